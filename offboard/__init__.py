@@ -1,0 +1,1 @@
+"""Offboard path following for PX4 and ArduPilot."""

@@ -1,0 +1,121 @@
+"""Time, handed in: the wall's, a sped-up simulator's, or one that is stepped."""
+
+import asyncio
+import heapq
+import itertools
+import time
+from abc import ABC, abstractmethod
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+class Clock(ABC):
+    """Monotonic seconds, as the vehicle experiences them."""
+
+    @abstractmethod
+    def now(self) -> float: ...
+
+    @abstractmethod
+    async def sleep_until(self, deadline_s: float) -> None: ...
+
+    async def sleep(self, duration_s: float) -> None:
+        await self.sleep_until(self.now() + duration_s)
+
+    async def wait_for(self, future: "asyncio.Future[T]", timeout_s: float) -> T:
+        """The future's result, or TimeoutError. The future itself is never cancelled."""
+        timer = asyncio.ensure_future(self.sleep(timeout_s))
+        try:
+            await asyncio.wait((future, timer), return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            timer.cancel()
+        if not future.done():
+            raise TimeoutError
+        return future.result()
+
+
+class WallClock(Clock):
+    """Real time, until `follow` ties it to a simulator that runs at another rate."""
+
+    # Past the simulator's last stamp we guess this far at its rate, then fall back to the wall's: a
+    # stalled simulator then stalls us too, and a dead link still times out.
+    _GUESS_S = 0.2
+
+    def __init__(self) -> None:
+        self.rate = 1.0
+        self._anchor_wall_s = self._anchor_s = self._latest_s = 0.0
+        self._offset_s: float | None = None
+
+    def now(self) -> float:
+        elapsed_s = time.monotonic() - self._anchor_wall_s
+        guess_s = min(elapsed_s * self.rate, self._GUESS_S + elapsed_s)
+        self._latest_s = max(self._latest_s, self._anchor_s + guess_s)
+        return self._latest_s
+
+    async def sleep_until(self, deadline_s: float) -> None:
+        await asyncio.sleep(max(0.0, deadline_s - self.now()) / self.rate)
+        while (remaining_s := deadline_s - self.now()) > 1e-3:
+            await asyncio.sleep(remaining_s / self.rate)
+
+    def follow(self, vehicle_time_s: float, rate: float) -> None:
+        """Keep step with a simulator whose own clock reads `vehicle_time_s` and runs at about `rate`."""
+        now_s = self.now()
+        if self._offset_s is None or vehicle_time_s + self._offset_s < now_s - self._GUESS_S:
+            self._offset_s = now_s - vehicle_time_s
+        self._anchor_wall_s = time.monotonic()
+        self._anchor_s = vehicle_time_s + self._offset_s
+        self.rate = rate
+
+
+class SteppedClock(Clock):
+    """Simulated time. It jumps to the next deadline once every task has had its turn.
+
+    A busy machine therefore slows a simulated flight down, and never changes it. Time moves only inside
+    `async with clock:`, at most `speedup` times faster than the wall's (None: as fast as it computes).
+    """
+
+    # Enough turns of the event loop for a datagram to be read and for its reader's tasks to answer.
+    _TURNS_PER_STEP = 5
+
+    def __init__(self, speedup: float | None = None) -> None:
+        self.speedup = speedup
+        self._now_s = 0.0
+        self._sleepers: list[tuple[float, int, asyncio.Future[None]]] = []
+        self._order = itertools.count()
+
+    def now(self) -> float:
+        return self._now_s
+
+    async def sleep_until(self, deadline_s: float) -> None:
+        woken = asyncio.get_running_loop().create_future()
+        heapq.heappush(self._sleepers, (deadline_s, next(self._order), woken))
+        await woken
+
+    async def __aenter__(self) -> "SteppedClock":
+        self._driver = asyncio.create_task(self._drive())
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._driver.cancel()
+        await asyncio.wait([self._driver])
+
+    async def _drive(self) -> None:
+        due_wall_s = time.monotonic()
+        while True:
+            for _ in range(self._TURNS_PER_STEP):
+                await asyncio.sleep(0)
+            while self._sleepers and self._sleepers[0][2].done():
+                heapq.heappop(self._sleepers)
+            if not self._sleepers:
+                await asyncio.sleep(0.001)
+                continue
+            step_s = max(0.0, self._sleepers[0][0] - self._now_s)
+            if self.speedup is not None:
+                due_wall_s = max(due_wall_s + step_s / self.speedup, time.monotonic() - 0.05)
+                if (ahead_s := due_wall_s - time.monotonic()) > 0.002:
+                    await asyncio.sleep(ahead_s)
+            self._now_s += step_s
+            while self._sleepers and self._sleepers[0][0] <= self._now_s + 1e-9:
+                woken = heapq.heappop(self._sleepers)[2]
+                if not woken.done():
+                    woken.set_result(None)

@@ -1,0 +1,1 @@
+"""MAVLink 2 framing, transports, commands and parameters."""

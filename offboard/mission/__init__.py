@@ -1,0 +1,1 @@
+"""Mission files in, a checked and flyable plan out."""

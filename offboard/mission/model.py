@@ -1,0 +1,160 @@
+"""A mission placed on the ground: metres east, north and up in one frame, whatever file it came from.
+
+Heights are above home. `place` fields say where a part stands in its file, for messages.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from offboard.geodesy import GeoPoint
+from offboard.guidance.law import GuidanceSettings
+from offboard.vectors import ZERO, Vec
+
+Vehicle = Literal["multicopter", "fixed-wing"]
+Finish = Literal["return", "land", "hold"]
+Direction = Literal["ccw", "cw"]
+
+
+@dataclass(frozen=True)
+class Limits:
+    lateral_mps2: float
+    vertical_mps2: float
+    jerk_mps3: float
+    climb_mps: float
+    descent_mps: float
+
+
+@dataclass(frozen=True)
+class Action:
+    """A camera, gimbal, servo or relay command, sent when the vehicle passes its place."""
+
+    command: int  # MAV_CMD
+    parameters: tuple[float, ...]  # seven
+    name: str
+
+
+@dataclass(frozen=True)
+class Loiter:
+    """Circles around a waypoint: a number of turns, or as many as last `duration_s`."""
+
+    radius_m: float | None  # None: what suits the speed and the bound
+    direction: Direction
+    turns: float = 0.0
+    duration_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Waypoint:
+    position: Vec
+    place: str = ""
+    speed_mps: float | None = None  # on the leg that ends here; None is the mission's
+    hold_s: float = 0.0
+    spline: bool = False  # the leg that ends here is curved
+    loiter: Loiter | None = None
+    actions: tuple[Action, ...] = ()  # sent on passing it
+
+
+@dataclass(frozen=True)
+class Line:
+    start: Vec
+    end: Vec
+    place: str = ""
+
+
+@dataclass(frozen=True)
+class Circle:
+    center: Vec
+    radius_m: float
+    direction: Direction = "ccw"
+    laps: float = 1.0
+    roll_rad: float = 0.0
+    pitch_rad: float = 0.0
+    place: str = ""
+
+
+@dataclass(frozen=True)
+class Sinusoid:
+    start: Vec
+    end: Vec
+    amplitude_m: float
+    wavelength_m: float
+    place: str = ""
+
+
+@dataclass(frozen=True)
+class Helix:
+    center: Vec
+    radius_m: float
+    climb_per_lap_m: float
+    laps: float = 1.0
+    direction: Direction = "ccw"
+    place: str = ""
+
+
+@dataclass(frozen=True)
+class FigureEight:
+    center: Vec
+    length_m: float  # east to west
+    width_m: float
+    laps: float = 1.0
+    place: str = ""
+
+
+@dataclass(frozen=True)
+class Spline:
+    points: tuple[Vec, ...]
+    closed: bool = False
+    laps: float = 1.0
+    place: str = ""
+
+
+@dataclass(frozen=True)
+class Route:
+    waypoints: tuple[Waypoint, ...]
+    tolerance_m: float | None = None  # None: the vehicle's default
+    place: str = ""
+
+
+Shape = Line | Circle | Sinusoid | Helix | FigureEight | Spline | Route
+
+
+@dataclass(frozen=True)
+class FenceCircle:
+    center: tuple[float, float]
+    radius_m: float
+    stay_inside: bool
+    place: str = ""
+
+
+@dataclass(frozen=True)
+class FencePolygon:
+    corners: tuple[tuple[float, float], ...]
+    stay_inside: bool
+    place: str = ""
+
+
+@dataclass(frozen=True)
+class Fence:
+    ceiling_m: float | None = None
+    floor_m: float | None = None
+    areas: tuple[FenceCircle | FencePolygon, ...] = ()
+
+
+@dataclass(frozen=True)
+class LocalMission:
+    name: str
+    source: str  # the file, as the user named it
+    vehicle: Vehicle
+    speed_mps: float  # ground speed for a multicopter, airspeed for a fixed-wing
+    limits: Limits
+    shapes: tuple[Shape, ...]
+    guidance: GuidanceSettings = field(default_factory=GuidanceSettings)
+    finish: Finish = "return"
+    fence: Fence = Fence()
+    takeoff_height_m: float | None = None  # None: what suits the path
+    start_actions: tuple[Action, ...] = ()  # sent after take-off
+    # Where the frame's (0, 0) is, mapped by AzimuthalEquidistant. None: at home, wherever that is.
+    origin: GeoPoint | None = None
+    home: Vec = ZERO  # where the vehicle takes off
+    warnings: tuple[str, ...] = ()  # what the file asks for that will not happen
+    notes: tuple[str, ...] = ()  # defaults that were assumed

@@ -1,0 +1,1 @@
+"""State out to a broker, commands in."""

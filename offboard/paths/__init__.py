@@ -1,0 +1,1 @@
+"""Curves, the closest point with progress, corners and speed profiles. Pure geometry."""

@@ -1,0 +1,42 @@
+"""What every path offers: local geometry at any distance along it."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from offboard.vectors import Vec
+
+
+class PathPoint(NamedTuple):
+    """Local geometry. `tangent`, `left` and `up` are a right-handed orthonormal frame.
+
+    `left` is level wherever the tangent is not vertical, and continuous along the path.
+    """
+
+    s: float  # distance along the path, m
+    position: Vec
+    tangent: Vec
+    curvature: Vec  # d(tangent)/ds, 1/m
+    left: Vec
+    up: Vec
+
+
+class Path(ABC):
+    """A smooth curve by arc length. A closed one repeats every `length`; an open one runs on straight."""
+
+    length: float
+    closed: bool
+
+    @abstractmethod
+    def at(self, s: float) -> PathPoint:
+        """The point at any real `s`, which it keeps unwrapped."""
+
+    @abstractmethod
+    def nearest(self, position: Vec) -> PathPoint:
+        """The closest point of the whole path, with 0 <= s <= length. Too slow for a tick."""
+
+    @abstractmethod
+    def closest(self, position: Vec, s: float) -> PathPoint:
+        """The closest point reached by sliding along the path from `s`, so never on another branch.
+
+        Its cost does not grow with the path. It may lie past an end, or in another lap.
+        """

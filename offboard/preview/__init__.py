@@ -1,0 +1,1 @@
+"""Guidance alone, on the paper's ideal vehicle."""

@@ -1,0 +1,1 @@
+"""Vehicle models behind a stand-in autopilot that speaks real MAVLink."""

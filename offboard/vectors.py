@@ -1,0 +1,54 @@
+"""3-vectors as plain tuples, east-north-up. Several times faster than numpy at this size."""
+
+import math
+
+Vec = tuple[float, float, float]
+
+ZERO: Vec = (0.0, 0.0, 0.0)
+UP: Vec = (0.0, 0.0, 1.0)
+GRAVITY_MPS2 = 9.80665
+
+
+def add(a: Vec, b: Vec) -> Vec:
+    return (a[0] + b[0], a[1] + b[1], a[2] + b[2])
+
+
+def sub(a: Vec, b: Vec) -> Vec:
+    return (a[0] - b[0], a[1] - b[1], a[2] - b[2])
+
+
+def scale(a: Vec, factor: float) -> Vec:
+    return (a[0] * factor, a[1] * factor, a[2] * factor)
+
+
+def add_scaled(a: Vec, b: Vec, factor: float) -> Vec:
+    """a + factor × b"""
+    return (a[0] + b[0] * factor, a[1] + b[1] * factor, a[2] + b[2] * factor)
+
+
+def dot(a: Vec, b: Vec) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def cross(a: Vec, b: Vec) -> Vec:
+    return (a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
+
+
+def norm(a: Vec) -> float:
+    return math.hypot(*a)
+
+
+def unit(a: Vec, fallback: Vec) -> Vec:
+    """The direction of `a`, or `fallback` where it has none."""
+    length = math.hypot(*a)
+    return scale(a, 1.0 / length) if length > 1e-9 else fallback
+
+
+def clamp(value: float, bound: float) -> float:
+    """`value`, kept within ±bound."""
+    return bound if value > bound else -bound if value < -bound else value
+
+
+def wrap_angle(angle_rad: float) -> float:
+    """The same angle within ±π."""
+    return math.remainder(angle_rad, math.tau)

@@ -1,0 +1,85 @@
+"""What a flight shows to those who watch it, and what they may ask of it."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Protocol
+
+from offboard.geodesy import GeoPoint
+
+Phase = Literal["takeoff", "join", "follow", "pause", "stop", "finish"]
+Outcome = Literal["completed", "aborted", "taken-over", "refused"]
+Severity = Literal["info", "warning", "error"]
+
+
+class Sample(NamedTuple):
+    """One tick, and one row of track.csv. SI units, east-north-up in the mission's frame."""
+
+    t: float
+    phase: Phase
+    east: float
+    north: float
+    up: float
+    v_east: float
+    v_north: float
+    v_up: float
+    d_h: float = 0.0  # cross-track error, positive left of the path
+    d_v: float = 0.0  # positive above it
+    a_h: float = 0.0  # commanded acceleration, positive to the left
+    a_v: float = 0.0
+    progress: float = 0.0  # share of the mission flown, 0 to 1
+    speed_target: float = 0.0
+    # What each saturation was given, as a share of its level: it is active beyond ±1.
+    inner_h: float = 0.0
+    outer_h: float = 0.0
+    inner_v: float = 0.0
+    outer_v: float = 0.0
+    lateness: float = 0.0  # how long after its deadline the tick ran
+    telemetry_age: float = 0.0
+    latency: float = 0.0  # one way
+    packet_loss: float = 0.0  # 0 to 1
+    battery: float = -1.0  # share left, 0 to 1; -1 where unknown
+
+
+class Event(NamedTuple):
+    t: float
+    name: str  # such as "armed", "autopilot" (its own words) or "take-over"
+    text: str
+    severity: Severity = "info"
+
+
+@dataclass(frozen=True)
+class FlightInfo:
+    """What is known once the vehicle has answered."""
+
+    mission_name: str
+    autopilot: str  # "px4", "ardupilot" or "preview"
+    vehicle: str
+    firmware: str = ""
+    system_id: int = 1
+    origin: GeoPoint | None = None  # of the mission's frame, mapped by AzimuthalEquidistant
+
+
+class Observer:
+    """Watches a flight. Called from the tick, so a method must return at once and never wait on I/O."""
+
+    def on_start(self, info: FlightInfo) -> None:
+        """The vehicle is known. Events may come before this; samples do not."""
+
+    def on_sample(self, sample: Sample) -> None:
+        """One tick."""
+
+    def on_event(self, event: Event) -> None:
+        """Something happened."""
+
+
+class Controls(Protocol):
+    """Requests to a flight under way. Each returns at once, or raises CommandRefused with the reason."""
+
+    def pause(self) -> None: ...
+
+    def resume(self) -> None: ...
+
+    def set_speed(self, speed_mps: float) -> None: ...
+
+    def return_home(self) -> None: ...
+
+    def land(self) -> None: ...
