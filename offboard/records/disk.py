@@ -1,0 +1,181 @@
+"""Writing files from the side, so that a full, slow or hung disk never holds the caller up."""
+
+import contextlib
+import os
+import threading
+from pathlib import Path
+
+WRITE_EVERY_S = 0.2
+SYNC_EVERY_S = 1.0
+PATIENCE_S = 3.0  # a disk that takes longer over one write counts as hung
+QUEUE_BYTES = 1 << 20  # for each log: about two minutes of flight
+
+
+class Log:
+    """A new file of whole records, and those that wait to be appended to it."""
+
+    def __init__(self, file: Path, header: bytes = b"") -> None:
+        self.file = file.open("xb", buffering=0)
+        try:
+            self.file.write(header)
+        except OSError:
+            self.file.close()
+            raise
+        self._size = len(header)
+        self.queue = bytearray()
+        self.queued = self.offered = self.written = 0
+
+    @property
+    def dropped(self) -> int:
+        """Records not in the file. Meaningful after a flush."""
+        return self.offered - self.written
+
+    def write(self, data: bytearray, records: int) -> None:
+        try:
+            _write_all(self.file.fileno(), data, self._size)
+        except OSError:
+            self.file.truncate(self._size)  # leave no half record in front of the next
+            raise
+        self._size += len(data)
+        self.written += records
+
+
+class Disk:
+    """Queues in front of one folder, emptied by a thread.
+
+    A full queue drops what comes next. With `lossless` the caller waits for room instead, unless the disk
+    has hung.
+    """
+
+    def __init__(self, folder: Path, logs: list[Log], lossless: bool) -> None:
+        self.error: str | None = None  # the first fault
+        self._folder, self._logs, self._lossless = folder.absolute(), logs, lossless
+        self._files: dict[str, bytes] = {}
+        self._unsynced = [self._folder]
+        self._changed = threading.Condition()  # never held across I/O
+        self._rounds_begun = self._rounds_done = 0
+        self._hurry = self._hung = False
+        self._closed = threading.Event()
+        # Daemons, or a hung disk would keep the process from exiting. An SD card can spend seconds on an
+        # fsync, so that has its own thread.
+        self._syncer = threading.Thread(target=self._keep_syncing, name="records-sync", daemon=True)
+        self._writer = threading.Thread(target=self._keep_writing, name="records-write", daemon=True)
+        self._syncer.start()
+        self._writer.start()
+
+    def append(self, log: Log, record: bytes) -> None:
+        if self._lossless and len(log.queue) >= QUEUE_BYTES:
+            self.flush()
+        with self._changed:
+            log.offered += 1
+            if len(log.queue) < QUEUE_BYTES:
+                log.queue += record
+                log.queued += 1
+            elif self.error is None:
+                self.error = "the disk is too slow"
+
+    def replace(self, name: str, content: bytes) -> None:
+        """Write a whole file. A reader finds the old one or the new, never a part."""
+        with self._changed:
+            self._files[name] = content
+
+    def flush(self) -> None:
+        """Wait until all that is queued has been written or has failed, or the disk proves hung."""
+        with self._changed:
+            if self._hung or self._closed.is_set():
+                return
+            awaited = self._rounds_begun + 1
+            self._hurry = True
+            self._changed.notify_all()
+            if not self._changed.wait_for(lambda: self._rounds_done >= awaited, PATIENCE_S):
+                self._hung = True
+                self.error = self.error or "the disk does not answer"
+
+    def close(self) -> None:
+        self.flush()
+        with self._changed:
+            self._closed.set()
+            self._changed.notify_all()
+        if not self._hung:
+            self._writer.join(PATIENCE_S)
+
+    def _keep_writing(self) -> None:
+        last_round = False
+        while not last_round:
+            with self._changed:
+                self._changed.wait_for(lambda: self._hurry or self._closed.is_set(), WRITE_EVERY_S)
+                last_round, self._hurry = self._closed.is_set(), False
+                self._rounds_begun += 1
+                batches = [(log, log.queue, log.queued) for log in self._logs if log.queued]
+                for log, _, _ in batches:
+                    log.queue, log.queued = bytearray(), 0
+                files, self._files = self._files, {}
+            self._write(batches, files)
+            with self._changed:
+                self._rounds_done += 1
+                self._hung = False
+                self._changed.notify_all()
+        self._syncer.join()
+        self._sync()
+        for log in self._logs:
+            with contextlib.suppress(OSError):
+                log.file.close()
+
+    def _write(self, batches: list[tuple[Log, bytearray, int]], files: dict[str, bytes]) -> None:
+        for log, data, records in batches:
+            try:
+                log.write(data, records)
+            except OSError as fault:
+                self._note(fault)
+        for name, content in files.items():
+            try:
+                _write_part(self._folder / name, content).replace(self._folder / name)
+                self._unsynced.append(self._folder / name)
+            except OSError as fault:
+                self._note(fault)
+
+    def _keep_syncing(self) -> None:
+        while not self._closed.wait(SYNC_EVERY_S):
+            self._sync()
+
+    def _sync(self) -> None:
+        try:
+            for log in self._logs:
+                os.fsync(log.file.fileno())
+            while self._unsynced:
+                descriptor = os.open(self._unsynced.pop(), os.O_RDONLY)
+                try:
+                    os.fsync(descriptor)
+                finally:
+                    os.close(descriptor)
+        except OSError as fault:
+            self._note(fault)
+
+    def _note(self, fault: OSError) -> None:
+        self.error = self.error or fault.strerror or str(fault)
+
+
+def reserve(file: Path, size: int) -> None:
+    """Set room aside now, so that `Disk.replace` can write this file once the disk is full."""
+    _part_of(file).write_bytes(b" " * size)
+
+
+def _part_of(file: Path) -> Path:
+    return file.with_name(f".{file.name}.part")
+
+
+def _write_part(file: Path, content: bytes) -> Path:
+    part = _part_of(file)
+    descriptor = os.open(part, os.O_WRONLY | os.O_CREAT, 0o666)  # no O_TRUNC: that would free reserved room
+    try:
+        _write_all(descriptor, content, 0)
+        os.ftruncate(descriptor, len(content))
+    finally:
+        os.close(descriptor)
+    return part
+
+
+def _write_all(descriptor: int, data: bytes | bytearray, offset: int) -> None:
+    done = 0
+    while done < len(data):
+        done += os.pwrite(descriptor, memoryview(data)[done:], offset + done)

@@ -1,0 +1,40 @@
+"""The mission as flown, as plain data: the content of plan.json."""
+
+import dataclasses
+import math
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from offboard.mission.plan import Plan
+
+_FINEST_SPACING_M = 0.25
+_MOST_POINTS = 10_000
+
+
+def describe_plan(plan: "Plan") -> dict[str, Any]:
+    """The placed mission, and `path`: rows of east, north, up and speed along the rounded path."""
+    from offboard.mission.export import sample_plan
+
+    length_m = sum(leg.end_s for leg in plan.legs)
+    points = sample_plan(plan, max(_FINEST_SPACING_M, length_m / _MOST_POINTS))
+    return {
+        **plain(plan.mission),
+        "takeoff_height_m": plan.takeoff_height_m,
+        "path": points.round(3).tolist(),
+    }
+
+
+def plain(value: Any) -> Any:
+    """Dataclasses and tuples as strict JSON's objects and arrays. A dataclass keeps its name, as `type`."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if dataclasses.is_dataclass(value):
+        fields = {field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        return {"type": type(value).__name__, **fields}
+    if isinstance(value, dict):
+        return {name: plain(item) for name, item in value.items()}
+    if hasattr(value, "_asdict"):
+        return plain(value._asdict())
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    return value

@@ -1,0 +1,24 @@
+"""The run folder's file names and format version, shared by its writer and its reader."""
+
+from offboard.watching import Sample
+
+VERSION = 1
+
+TRACK = "track.csv"
+TELEMETRY = "telemetry.tlog"
+EVENTS = "events.jsonl"
+RUN = "run.json"
+PLAN = "plan.json"
+SUMMARY = "summary.json"
+REPORT = "report.html"
+
+TRACK_HEADER = ",".join(Sample._fields).encode() + b"\n"
+
+# Accelerations are written exactly: rounding could carry one past its bound.
+_FORMATS = {"phase": "%s", "a_h": "%s", "a_v": "%s"}
+_FORMATS |= dict.fromkeys(("t", "east", "north", "up", "v_east", "v_north", "v_up", "d_h", "d_v"), "%.5f")
+_ROW = ",".join(_FORMATS.get(name, "%.5g") for name in Sample._fields) + "\n"
+
+
+def track_row(sample: Sample) -> bytes:
+    return (_ROW % sample).encode()

@@ -1,0 +1,142 @@
+"""The folder in which one flight or preview is recorded as it goes."""
+
+import contextlib
+import dataclasses
+import itertools
+import json
+import re
+import time
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from offboard.errors import InputError
+from offboard.records import layout
+from offboard.records.disk import Disk, Log, reserve
+from offboard.records.flown_plan import describe_plan, plain
+from offboard.records.summary import Metrics, Summary
+from offboard.watching import Event, FlightInfo, Observer, Outcome, Sample
+
+if TYPE_CHECKING:
+    from offboard.mission.plan import Plan
+
+_SUMMARY_BYTES = 4096
+_SETUP_SIGNING_ID = (256).to_bytes(3, "little")
+
+
+class RunFolder(Observer):
+    """Creates `out`, or a new folder under runs/. Only the constructor and `close` wait for the disk.
+
+    Give `lossless` where time is simulated and may wait: a full queue then holds the caller up, instead
+    of dropping records.
+    """
+
+    def __init__(self, out: Path | None, mission_name: str, *, lossless: bool = False) -> None:
+        try:
+            self.path = _new_folder(mission_name) if out is None else _empty_folder(Path(out))
+            self._create_files()
+        except OSError as fault:
+            raise InputError(
+                f"{out or 'runs'}: cannot write a run folder there ({fault.strerror}). "
+                "Name a new, writable folder with --out."
+            ) from None
+        self._disk = Disk(self.path, [self._track, self._events, self._telemetry], lossless)
+        self._metrics = Metrics()
+        self._summary: Summary | None = None
+        self._started_s = time.time()
+        self._run: dict[str, Any] = {
+            "version": layout.VERSION,
+            "started": datetime.fromtimestamp(self._started_s, UTC).isoformat(timespec="seconds"),
+            "mission_name": mission_name,
+        }
+        self._disk.replace(layout.RUN, _json(self._run, indent=2))
+
+    def _create_files(self) -> None:
+        with contextlib.ExitStack() as undo:
+
+            def create(name: str, header: bytes = b"") -> Log:
+                log = Log(self.path / name, header)
+                undo.callback(log.file.close)
+                return log
+
+            # Created exclusively: of two runs given one empty folder, only the first gets past this line.
+            self._track = create(layout.TRACK, layout.TRACK_HEADER)
+            self._events = create(layout.EVENTS)
+            self._telemetry = create(layout.TELEMETRY)
+            reserve(self.path / layout.SUMMARY, _SUMMARY_BYTES)
+            undo.pop_all()
+
+    def save_mission(self, original: bytes, suffix: str) -> None:
+        """Keep the mission file as it was given."""
+        plain_suffix = suffix if re.fullmatch(r"\.[A-Za-z0-9]{1,16}", suffix) else ""
+        self._disk.replace(f"mission{plain_suffix}", original)
+
+    def save_plan(self, plan: "Plan") -> None:
+        """Keep the mission as it will be flown. This computes, so call it before take-off."""
+        self._disk.replace(layout.PLAN, _json(describe_plan(plan)))
+
+    def on_start(self, info: FlightInfo) -> None:
+        self._run |= plain(vars(info))
+        self._disk.replace(layout.RUN, _json(self._run, indent=2))
+
+    def on_sample(self, sample: Sample) -> None:
+        self._metrics.add(sample)
+        self._disk.append(self._track, layout.track_row(sample))
+
+    def on_event(self, event: Event) -> None:
+        self._disk.append(self._events, _json(plain(event._replace(t=round(event.t, 3)))))
+
+    def on_frame(self, frame: bytes, time_s: float) -> None:
+        """One MAVLink frame, sent or received `time_s` after the start."""
+        if frame[:1] == b"\xfd" and frame[7:10] == _SETUP_SIGNING_ID:
+            return  # a ground station's SETUP_SIGNING, passed on to us, holds the secret key
+        # Ground stations read the stamp's two lowest bits as a link number.
+        stamp_us = int((self._started_s + time_s) * 1e6) & ~3
+        self._disk.append(self._telemetry, stamp_us.to_bytes(8, "big") + frame)
+
+    def close(self, outcome: Outcome, reason: str) -> Summary:
+        """Flush, and write summary.json. A disk fault is told in the summary, never raised."""
+        if self._summary is None:
+            self._disk.flush()
+            summary = Summary(
+                outcome=outcome,
+                reason=reason,
+                mission=self._run["mission_name"],
+                autopilot=self._run.get("autopilot"),
+                **plain(self._metrics.figures()),
+                rows_dropped=self._track.dropped,
+                frames_dropped=self._telemetry.dropped,
+                events_dropped=self._events.dropped,
+                disk_error=self._disk.error,
+                run_folder=self.path,
+            )
+            self._disk.replace(layout.SUMMARY, _json(summary.as_dict(), indent=2))
+            self._disk.close()
+            self._summary = dataclasses.replace(summary, disk_error=self._disk.error)
+        return self._summary
+
+
+def _json(value: object, indent: int | None = None) -> bytes:
+    return json.dumps(value, allow_nan=False, indent=indent).encode() + b"\n"
+
+
+def _new_folder(mission_name: str) -> Path:
+    slug = re.sub(r"[^a-z0-9]+", "-", mission_name.lower())[:40].strip("-") or "mission"
+    stem = f"{datetime.now():%Y%m%d-%H%M%S}-{slug}"
+    Path("runs").mkdir(exist_ok=True)
+    folder = Path("runs", stem)
+    for number in itertools.count(2):
+        with contextlib.suppress(FileExistsError):
+            folder.mkdir()
+            break
+        folder = Path("runs", f"{stem}-{number}")
+    return folder
+
+
+def _empty_folder(out: Path) -> Path:
+    out.mkdir(parents=True, exist_ok=True)
+    if any(out.iterdir()):
+        raise InputError(
+            f"{out}: not empty, and an earlier run is never overwritten. Give --out a new folder."
+        )
+    return out

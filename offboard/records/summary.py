@@ -1,0 +1,85 @@
+"""How a flight went, in a few figures."""
+
+import math
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from offboard.records.layout import VERSION
+from offboard.watching import Outcome, Sample
+
+GUIDED_PHASES = ("join", "follow", "pause", "stop")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """What summary.json holds. A figure is None where the flight had no phase to take it from."""
+
+    version: int = VERSION  # of the run folder's format
+    outcome: Outcome
+    reason: str
+    mission: str
+    autopilot: str | None  # None if none answered
+    cross_track_rms_m: float | None  # 3D distance from the path, over "follow"
+    cross_track_max_m: float | None
+    speed_mean_mps: float | None  # over the ground, over "follow"
+    peak_lateral_mps2: float  # commanded
+    peak_vertical_mps2: float
+    effort_rms_mps2: float | None  # size of the commanded acceleration, over the guided phases
+    duration_s: float  # first tick to last
+    worst_lateness_s: float
+    # What a full or slow disk cost. The figures above still cover every tick.
+    rows_dropped: int = 0
+    frames_dropped: int = 0
+    events_dropped: int = 0
+    disk_error: str | None = None
+    run_folder: Path
+
+    def as_dict(self) -> dict[str, Any]:
+        """Ready for strict JSON."""
+        return asdict(self) | {"run_folder": str(self.run_folder)}
+
+
+class Metrics:
+    """Running sums over samples. A value that is not finite counts for nothing."""
+
+    def __init__(self) -> None:
+        self._first_s: float | None = None
+        self._last_s = self._peak_h = self._peak_v = self._lateness_s = 0.0
+        self._follow_ticks = self._guided_ticks = 0
+        self._error_squares = self._error_max_m = self._speeds = self._effort_squares = 0.0
+
+    def add(self, sample: Sample) -> None:
+        if self._first_s is None:
+            self._first_s = sample.t
+        self._last_s = sample.t
+        self._lateness_s = max(self._lateness_s, sample.lateness)
+        effort_square = sample.a_h * sample.a_h + sample.a_v * sample.a_v
+        if math.isfinite(effort_square):
+            self._peak_h = max(self._peak_h, abs(sample.a_h))
+            self._peak_v = max(self._peak_v, abs(sample.a_v))
+            if sample.phase in GUIDED_PHASES:
+                self._guided_ticks += 1
+                self._effort_squares += effort_square
+        if sample.phase == "follow":
+            error_m = math.hypot(sample.d_h, sample.d_v)
+            speed_mps = math.hypot(sample.v_east, sample.v_north, sample.v_up)
+            if math.isfinite(error_m * error_m + speed_mps):
+                self._follow_ticks += 1
+                self._error_squares += error_m * error_m
+                self._error_max_m = max(self._error_max_m, error_m)
+                self._speeds += speed_mps
+
+    def figures(self) -> dict[str, Any]:
+        """The measured fields of a Summary, as plain floats."""
+        followed, guided = self._follow_ticks, self._guided_ticks
+        return {
+            "cross_track_rms_m": math.sqrt(self._error_squares / followed) if followed else None,
+            "cross_track_max_m": self._error_max_m if followed else None,
+            "speed_mean_mps": self._speeds / followed if followed else None,
+            "peak_lateral_mps2": float(self._peak_h),
+            "peak_vertical_mps2": float(self._peak_v),
+            "effort_rms_mps2": math.sqrt(self._effort_squares / guided) if guided else None,
+            "duration_s": round(float(self._last_s - (self._first_s or 0.0)), 6),
+            "worst_lateness_s": float(self._lateness_s),
+        }
