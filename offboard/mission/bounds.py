@@ -1,0 +1,30 @@
+"""How large a mission may be. Each bound is well above real use, and a file past one is refused."""
+
+from offboard.errors import InputError
+
+MAX_FILE_BYTES = 16 * 2**20  # also for what a KMZ unpacks to
+MAX_POINTS = 50_000  # with jumps unrolled
+MAX_VALUES = 600_000  # YAML values with aliases expanded, XML elements, or mission items run
+MAX_NESTING = 32
+MAX_PATHS = 1_000
+MAX_LAPS = 1_000  # also loiter turns and jump repeats
+MAX_RANGE_M = 1_000_000.0  # from the origin
+MAX_HEIGHT_M = 10_000.0
+MIN_SIZE_M = 0.01
+MIN_SPEED_MPS = 0.01
+MAX_SPEED_MPS = 150.0
+MIN_LIMIT = 0.01  # m/s, m/s² or m/s³
+MAX_ACCELERATION_MPS2 = 100.0
+MAX_HOLD_S = 86_400.0
+
+
+def within(value: float, low: float, high: float, what: str) -> float:
+    """`value`, unless it is out of range or NaN."""
+    if not low <= value <= high:
+        raise InputError(f"{what} must be between {low:,.10g} and {high:,.10g}, not {value:.10g}")
+    return value
+
+
+def limit_points(count: int) -> None:
+    if count > MAX_POINTS:
+        raise InputError(f"it has more than {MAX_POINTS:,} points; thin it out or split it")

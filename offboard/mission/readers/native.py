@@ -1,0 +1,182 @@
+"""Reads the native YAML or JSON format."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from pydantic import ValidationError
+
+from offboard.errors import InputError
+from offboard.geodesy import GeoPoint
+from offboard.guidance.law import Gains, GuidanceSettings
+from offboard.mission import bounds, model, schema
+from offboard.mission.draft import Draft, Frame, Ground, Layout, Spot
+from offboard.mission.readers.native_faults import describe
+from offboard.mission.readers.text import is_number, printable, quoted
+from offboard.mission.readers.tree import Location, Tree, parse_yaml
+from offboard.vectors import Vec
+
+_LIMIT_FIELDS = {
+    "lateral": "lateral_mps2",
+    "vertical": "vertical_mps2",
+    "jerk": "jerk_mps3",
+    "climb": "climb_mps",
+    "descent": "descent_mps",
+}
+_GAIN_LEFT_OUT = 1.0
+
+
+def read_native(text: str) -> Draft:
+    tree = parse_yaml(text)
+    _refuse_newer_version(tree)
+    try:
+        file = schema.MissionFile.model_validate(tree.root)
+    except ValidationError as error:
+        raise InputError(describe(error, tree)) from None
+
+    paths = _paths(file)
+    grounds = [_ground(point) for path, _ in paths for point in _points(path)]
+    fence_grounds = [_ground(point) for point in _fence_points(file.fence)]
+    bounds.limit_points(len(grounds) + len(fence_grounds))
+    origin = GeoPoint(file.origin.lat, file.origin.lon) if file.origin else None
+    mapped = (ground for ground in grounds + fence_grounds if isinstance(ground, GeoPoint))
+    planned_home = origin or next(mapped, None)
+    notes = []
+    if planned_home and not origin:
+        notes.append(
+            "no origin is given: until a vehicle is connected, home is taken to be at the first point"
+        )
+
+    # Only the lines of paths, points and fence areas outlive the reading.
+    places = Tree(None, {location: line for location, line in tree.lines.items() if _is_place(location)})
+    return Draft(
+        lay_out=partial(_lay_out, file, places),
+        planned_home=planned_home,
+        first=grounds[0],
+        fixed_origin=origin is not None,
+        name=printable(file.name or ""),
+        vehicle=file.vehicle,
+        speed_mps=file.speed,
+        limits={_LIMIT_FIELDS[key]: value for key, value in file.limits if value is not None},
+        guidance=_guidance(file.guidance, tree, notes),
+        finish=file.finish,
+        notes=tuple(notes),
+    )
+
+
+def _is_place(location: Location) -> bool:
+    return "points" not in location[:-2]
+
+
+def _refuse_newer_version(tree: Tree) -> None:
+    """Comes first, since a newer file's other keys would be reported as misspelt."""
+    version = tree.root.get("version") if isinstance(tree.root, dict) else None
+    if isinstance(version, str) and is_number(version) and float(version) > schema.VERSION:
+        raise InputError(
+            f"{tree.place(('version',))}: the file is in version {quoted(version)} of the mission format, "
+            f"and this Offboard reads version {schema.VERSION}; upgrade Offboard"
+        )
+
+
+def _guidance(section: schema.GuidanceSection, tree: Tree, notes: list[str]) -> GuidanceSettings:
+    def gains(channel: str, own: schema.GainsSection | None) -> Gains | None:
+        k1, k2 = (own and own.k1) or section.k1, (own and own.k2) or section.k2
+        if k1 is None and k2 is None:
+            return None
+        if k1 is None or k2 is None:
+            notes.append(f"{channel} {'k2' if k1 else 'k1'} is not given: assumed {_GAIN_LEFT_OUT:g}")
+        return Gains(k1 or _GAIN_LEFT_OUT, k2 or _GAIN_LEFT_OUT)
+
+    return GuidanceSettings(
+        law=section.law,
+        capture=section.capture,
+        horizontal=gains("horizontal", section.horizontal),
+        vertical=gains("vertical", section.vertical),
+        parameters=dict(section.parameters),
+    )
+
+
+def _paths(file: schema.MissionFile) -> list[tuple[schema.AnyPath, Location]]:
+    if isinstance(file.path, list):
+        return [(path, ("path", index)) for index, path in enumerate(file.path)]
+    return [(file.path, ("path",))]
+
+
+def _points(path: schema.AnyPath) -> list[Any]:
+    if isinstance(path, schema.LinePath | schema.SinusoidPath):
+        return [path.start, path.end]
+    if isinstance(path, schema.SplinePath | schema.RoutePath):
+        return path.points
+    return [path.center]
+
+
+def _fence_points(fence: schema.FenceSection) -> Iterator[schema.GroundPoint]:
+    yield from (circle.center for circle in fence.circles)
+    yield from (point for polygon in fence.polygons for point in polygon.points)
+
+
+def _ground(point: schema.Point | schema.GroundPoint) -> Ground:
+    if isinstance(point, tuple):
+        return point[0], point[1]
+    return (
+        GeoPoint(point.lat, point.lon) if isinstance(point, schema.GeoGround) else (point.east, point.north)
+    )
+
+
+def _position(point: schema.Point, frame: Frame, place: str) -> Vec:
+    if isinstance(point, tuple):
+        height_m = point[2]
+    else:
+        height_m = point.alt if isinstance(point, schema.GlobalPoint) else point.up
+    return frame.point(Spot(_ground(point), height_m), place)
+
+
+def _lay_out(file: schema.MissionFile, places: Tree, frame: Frame) -> Layout:
+    shapes = tuple(_shape(path, location, places, frame) for path, location in _paths(file))
+    return Layout(shapes, _fence(file.fence, places, frame), file.takeoff)
+
+
+def _shape(path: schema.AnyPath, location: Location, places: Tree, frame: Frame) -> model.Shape:
+    place = places.place(location)
+    at = partial(_position, frame=frame, place=place)
+    match path:
+        case schema.LinePath():
+            return model.Line(at(path.start), at(path.end), place)
+        case schema.CirclePath():
+            tilt_rad = math.radians(path.roll), math.radians(path.pitch)
+            return model.Circle(at(path.center), path.radius, path.direction, path.laps, *tilt_rad, place)
+        case schema.SinusoidPath():
+            return model.Sinusoid(at(path.start), at(path.end), path.amplitude, path.wavelength, place)
+        case schema.HelixPath():
+            return model.Helix(at(path.center), path.radius, path.climb, path.laps, path.direction, place)
+        case schema.FigureEightPath():
+            return model.FigureEight(at(path.center), path.length, path.width, path.laps, place)
+        case schema.SplinePath():
+            return model.Spline(tuple(at(point) for point in path.points), path.closed, path.laps, place)
+        case schema.RoutePath():
+            waypoints = tuple(
+                _waypoint(point, frame, f"point {index + 1} ({places.place((*location, 'points', index))})")
+                for index, point in enumerate(path.points)
+            )
+            return model.Route(waypoints, path.tolerance, place)
+
+
+def _waypoint(point: schema.RoutePoint, frame: Frame, place: str) -> model.Waypoint:
+    position = _position(point, frame, place)
+    if isinstance(point, tuple):
+        return model.Waypoint(position, place)
+    return model.Waypoint(position, place, speed_mps=point.speed, hold_s=point.hold)
+
+
+def _fence(fence: schema.FenceSection, places: Tree, frame: Frame) -> model.Fence:
+    areas: list[model.FenceCircle | model.FencePolygon] = []
+    for index, circle in enumerate(fence.circles):
+        place = places.place(("fence", "circles", index))
+        center = frame.ground(_ground(circle.center), place)
+        areas.append(model.FenceCircle(center, circle.radius, circle.stay == "inside", place))
+    for index, polygon in enumerate(fence.polygons):
+        place = places.place(("fence", "polygons", index))
+        corners = tuple(frame.ground(_ground(point), place) for point in polygon.points)
+        areas.append(model.FencePolygon(corners, polygon.stay == "inside", place))
+    return model.Fence(fence.ceiling, fence.floor, tuple(areas))

@@ -1,0 +1,296 @@
+"""The native mission format, version 1. Docstrings and descriptions here are what editors show."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    model_validator,
+)
+from pydantic_core import PydanticCustomError
+
+from offboard.mission import bounds
+from offboard.mission.model import Direction, Finish, Vehicle
+from offboard.mission.readers.text import quoted, suggestion, to_number
+
+VERSION = 1
+
+
+def _word(value: object) -> object:
+    return "-".join(value.lower().replace("_", " ").split()) if isinstance(value, str) else value
+
+
+_NUMBER = BeforeValidator(to_number)
+_WORD = BeforeValidator(_word)
+
+Offset = Annotated[float, Field(ge=-bounds.MAX_RANGE_M, le=bounds.MAX_RANGE_M), _NUMBER]
+Height = Annotated[float, Field(ge=-bounds.MAX_HEIGHT_M, le=bounds.MAX_HEIGHT_M), _NUMBER]
+Size = Annotated[float, Field(ge=bounds.MIN_SIZE_M, le=bounds.MAX_RANGE_M), _NUMBER]
+Latitude = Annotated[float, Field(ge=-90, le=90), _NUMBER]
+Longitude = Annotated[float, Field(ge=-180, le=180), _NUMBER]
+Tilt = Annotated[float, Field(ge=-90, le=90), _NUMBER]
+Speed = Annotated[float, Field(ge=bounds.MIN_SPEED_MPS, le=bounds.MAX_SPEED_MPS), _NUMBER]
+Bound = Annotated[float, Field(ge=bounds.MIN_LIMIT, le=bounds.MAX_ACCELERATION_MPS2), _NUMBER]
+Laps = Annotated[float, Field(ge=0.01, le=bounds.MAX_LAPS), _NUMBER]
+Gain = Annotated[float, Field(ge=0.001, le=100), _NUMBER]
+Seconds = Annotated[float, Field(ge=0, le=bounds.MAX_HOLD_S), _NUMBER]
+Turn = Annotated[Direction, _WORD, Field(description="As seen from above")]
+Stay = Annotated[Literal["inside", "outside"], _WORD]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: object) -> object:
+        """Ahead of pydantic's own check, which would first report the misspelt key as missing."""
+        if isinstance(given, dict):
+            keys = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in given:
+                if key not in keys:
+                    fault = f"unknown key {quoted(key)}; {suggestion(key, keys)}"
+                    raise PydanticCustomError("unknown_key", "{fault}", {"key": key, "fault": fault})
+        return given
+
+
+class LocalGround(Section):
+    """Metres from the origin."""
+
+    east: Offset
+    north: Offset
+
+
+class GeoGround(Section):
+    """Degrees, WGS84."""
+
+    lat: Latitude
+    lon: Longitude
+
+
+class LocalPoint(LocalGround):
+    """Metres from the origin, and above home."""
+
+    up: Height
+
+
+class GlobalPoint(GeoGround):
+    """Degrees, WGS84, and metres above home."""
+
+    alt: Height
+
+
+class Stop(Section):
+    speed: Speed | None = Field(None, description="m/s on the leg that ends here")
+    hold: Seconds = Field(0.0, description="Seconds to wait here")
+
+
+class LocalWaypoint(Stop, LocalPoint):
+    """Metres from the origin, and above home."""
+
+
+class GlobalWaypoint(Stop, GlobalPoint):
+    """Degrees, WGS84, and metres above home."""
+
+
+def _spelling(point: object) -> str | None:
+    if isinstance(point, dict):
+        return "<global>" if any(key.startswith(("lat", "lon", "lng")) for key in point) else "<local>"
+    return "<list>" if isinstance(point, list) else None
+
+
+def _spellings(forms: str) -> Discriminator:
+    return Discriminator(_spelling, custom_error_type="spelling", custom_error_message=f"must be {forms}")
+
+
+_Triple = Annotated[tuple[Offset, Offset, Height], Field(description="[east, north, up]"), Tag("<list>")]
+_IN_SPACE = _spellings("[east, north, up], {east:, north:, up:} or {lat:, lon:, alt:}")
+
+Point = Annotated[
+    _Triple | Annotated[LocalPoint, Tag("<local>")] | Annotated[GlobalPoint, Tag("<global>")], _IN_SPACE
+]
+RoutePoint = Annotated[
+    _Triple | Annotated[LocalWaypoint, Tag("<local>")] | Annotated[GlobalWaypoint, Tag("<global>")], _IN_SPACE
+]
+GroundPoint = Annotated[
+    Annotated[tuple[Offset, Offset], Field(description="[east, north]"), Tag("<list>")]
+    | Annotated[LocalGround, Tag("<local>")]
+    | Annotated[GeoGround, Tag("<global>")],
+    _spellings("[east, north], {east:, north:} or {lat:, lon:}"),
+]
+
+
+class LinePath(Section):
+    """A straight line."""
+
+    type: Literal["line"]
+    start: Point = Field(alias="from")
+    end: Point = Field(alias="to")
+
+
+class CirclePath(Section):
+    """A circle, level unless it is given a roll or a pitch."""
+
+    type: Literal["circle"]
+    center: Point
+    radius: Size
+    direction: Turn = "ccw"
+    laps: Laps = 1.0
+    roll: Tilt = Field(0.0, description="Degrees")
+    pitch: Tilt = Field(0.0, description="Degrees")
+
+
+class SinusoidPath(Section):
+    """A weave about a line. The first swing is to the left."""
+
+    type: Literal["sinusoid"]
+    start: Point = Field(alias="from")
+    end: Point = Field(alias="to")
+    amplitude: Annotated[float, Field(ge=0, le=bounds.MAX_RANGE_M), _NUMBER]
+    wavelength: Size
+
+
+class HelixPath(Section):
+    """A climbing or descending circle that starts at the height of its center."""
+
+    type: Literal["helix"]
+    center: Point
+    radius: Size
+    climb: Height = Field(description="Metres a lap; negative descends")
+    laps: Laps = 1.0
+    direction: Turn = "ccw"
+
+
+class FigureEightPath(Section):
+    """A level figure of eight."""
+
+    type: Literal["figure-eight"]
+    center: Point
+    length: Size = Field(description="Metres, east to west")
+    width: Size = Field(description="Metres, north to south")
+    laps: Laps = 1.0
+
+
+class SplinePath(Section):
+    """A smooth curve through every point."""
+
+    type: Literal["spline"]
+    points: list[Point] = Field(min_length=2, max_length=bounds.MAX_POINTS)
+    closed: bool = False
+    laps: Laps = Field(1.0, description="Only for a closed spline")
+
+    @model_validator(mode="after")
+    def _only_a_loop_laps(self) -> Self:
+        if self.laps != 1 and not self.closed:
+            raise ValueError("has laps, but is not closed; add 'closed: true' or remove 'laps'")
+        if self.closed and len(self.points) < 3:
+            raise ValueError("is closed, so it needs at least 3 points")
+        return self
+
+
+class RoutePath(Section):
+    """Straight legs with rounded corners."""
+
+    type: Literal["route"]
+    points: list[RoutePoint] = Field(min_length=2, max_length=bounds.MAX_POINTS)
+    tolerance: Annotated[float, Field(ge=0, le=bounds.MAX_RANGE_M), _NUMBER] | None = Field(
+        None, description="How far a rounded corner may pass from its waypoint, in metres"
+    )
+
+
+def _plain_type(path: object) -> object:
+    return {**path, "type": _word(path["type"])} if isinstance(path, dict) and "type" in path else path
+
+
+AnyPath = LinePath | CirclePath | SinusoidPath | HelixPath | FigureEightPath | SplinePath | RoutePath
+_OnePath = Annotated[AnyPath, Field(discriminator="type"), BeforeValidator(_plain_type)]
+_Paths = Annotated[
+    Annotated[_OnePath, Tag("<one>")]
+    | Annotated[list[_OnePath], Field(min_length=1, max_length=bounds.MAX_PATHS), Tag("<several>")],
+    Discriminator(lambda path: "<several>" if isinstance(path, list) else "<one>"),
+]
+
+
+class LimitsSection(Section):
+    """What the flight may never ask for more of."""
+
+    lateral: Bound | None = Field(None, description="m/s², level and square to the velocity")
+    vertical: Bound | None = Field(None, description="m/s²")
+    jerk: Annotated[float, Field(ge=bounds.MIN_LIMIT, le=10_000), _NUMBER] | None = Field(
+        None, description="m/s³"
+    )
+    climb: Speed | None = Field(None, description="m/s")
+    descent: Speed | None = Field(None, description="m/s, positive")
+
+
+class GainsSection(Section):
+    """Poles at -k1 and -k2, in 1/s."""
+
+    k1: Gain | None = None
+    k2: Gain | None = None
+
+
+class GuidanceSection(GainsSection):
+    """The guidance law. k1 and k2 are for both channels, unless a channel has its own."""
+
+    law: Annotated[str, _WORD] = "nested-saturation"
+    capture: Annotated[Literal["quick", "gentle"], _WORD] = "quick"
+    horizontal: GainsSection | None = None
+    vertical: GainsSection | None = None
+    parameters: dict[str, Annotated[float, _NUMBER]] = Field({}, description="A comparison law's own gains")
+
+
+class FenceCircleSection(Section):
+    center: GroundPoint
+    radius: Size
+    stay: Stay
+
+
+class FencePolygonSection(Section):
+    points: list[GroundPoint] = Field(min_length=3, max_length=bounds.MAX_POINTS)
+    stay: Stay
+
+
+class FenceSection(Section):
+    """Where the vehicle may be."""
+
+    ceiling: Height | None = Field(None, description="Metres above home")
+    floor: Height | None = Field(None, description="Metres above home")
+    circles: list[FenceCircleSection] = []
+    polygons: list[FencePolygonSection] = []
+
+    @model_validator(mode="after")
+    def _leaves_room(self) -> Self:
+        if self.ceiling is not None and self.floor is not None and self.floor >= self.ceiling:
+            raise ValueError(f"has its floor ({self.floor:g} m) at or above its ceiling ({self.ceiling:g} m)")
+        return self
+
+
+class MissionFile(Section):
+    """A mission for Offboard. Lengths are in metres and angles in degrees."""
+
+    model_config = ConfigDict(title="Offboard mission")
+
+    editor_schema: str | None = Field(None, alias="$schema", description="For editors")
+    version: Annotated[Literal[1], _NUMBER] = 1
+    name: str | None = None
+    vehicle: Annotated[Vehicle, _WORD] | None = None
+    speed: Speed | None = Field(None, description="m/s: ground speed, or a fixed-wing's airspeed")
+    limits: LimitsSection = Field(default_factory=LimitsSection)
+    guidance: GuidanceSection = Field(default_factory=GuidanceSection)
+    origin: GeoGround | None = Field(None, description="Where east and north count from; by default, home")
+    takeoff: Annotated[float, Field(ge=1, le=bounds.MAX_HEIGHT_M), _NUMBER] | None = Field(
+        None, description="The height to take off to, in metres above home"
+    )
+    path: _Paths = Field(description="One path, or a list flown in order")
+    fence: FenceSection = Field(default_factory=FenceSection)
+    finish: Annotated[Finish, _WORD] = "return"
+
+
+def json_schema() -> dict[str, Any]:
+    """The native format as a JSON Schema, for editors."""
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **MissionFile.model_json_schema()}
