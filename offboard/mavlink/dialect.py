@@ -1,0 +1,19 @@
+"""The one generated MAVLink 2 module that everything shares."""
+
+from typing import Any, TypeAlias
+
+# Only `all` has both PX4's CURRENT_MODE and ArduPilot's EKF_STATUS_REPORT.
+from pymavlink.dialects.v20 import all as mavlink
+
+__all__ = ["MESSAGE_CLASSES", "Message", "enum_name", "mavlink"]
+
+# A `mavlink.MAVLink_message`. Its fields depend on its type, which only the caller knows.
+Message: TypeAlias = Any
+
+MESSAGE_CLASSES = {kind.msgname: kind for kind in mavlink.mavlink_map.values()}
+
+
+def enum_name(enum: str, value: int) -> str:
+    """For people: `enum_name("MAV_TYPE", 26)` is "GIMBAL"."""
+    entry = mavlink.enums[enum].get(value)
+    return entry.name.removeprefix(f"{enum}_") if entry else f"{enum} {value}"

@@ -1,0 +1,125 @@
+"""Bytes to frames and back. No I/O.
+
+pymavlink's parser skips the whole length that a false header claims, and the good frames inside it. This one
+gives up a single byte, and leaves decoding, which costs far more than framing, to those who want a message.
+"""
+
+import re
+from typing import NamedTuple
+
+from fastcrc.crc16 import mcrf4xx
+
+from offboard.mavlink.dialect import Message, mavlink
+from offboard.mavlink.signing import Signer
+
+OVERHEAD_BYTES = 12  # MAVLink 2 header and checksum
+SIGNATURE_BYTES = 13
+
+_V2_MARKER = 0xFD
+_SIGNED_FLAG = 0x01
+_find_marker = re.compile(b"[\xfd\xfe]").search
+_CRC_EXTRAS = {number: bytes([kind.crc_extra]) for number, kind in mavlink.mavlink_map.items()}
+_CRC_STEPS = frozenset(mcrf4xx(bytes([byte]), 0) for byte in range(256))
+# Messages whose payload may hold whole frames, such as a log being downloaded.
+_CARRIERS = frozenset(
+    number for number, kind in mavlink.mavlink_map.items() if {"data", "payload"} & set(kind.fieldnames)
+)
+_codec = mavlink.MAVLink(None)
+
+
+class Frame(NamedTuple):
+    """A frame whose checksum holds, not yet decoded."""
+
+    raw: bytes
+    message_id: int
+    system_id: int
+    component_id: int
+    sequence: int
+
+    def decode(self) -> Message:
+        return _codec.decode(bytearray(self.raw))
+
+
+class Framer:
+    """One end of a link. It sends MAVLink 2, and also reads MAVLink 1, in which some autopilots start."""
+
+    def __init__(self, system_id: int, component_id: int, key: bytes | None = None) -> None:
+        self.system_id = system_id
+        self.component_id = component_id
+        self.untrusted_frames = 0  # unsigned, wrongly signed or replayed
+        self._signer = None if key is None else Signer(key)
+        self._packer = mavlink.MAVLink(None)
+        self._sequences: dict[int, int] = {}
+        self._unread = b""
+
+    def pack(self, message: Message, component_id: int | None = None) -> bytes:
+        """The next frame from our component, or from another of ours."""
+        packer = self._packer
+        packer.srcSystem = self.system_id
+        packer.srcComponent = sender = self.component_id if component_id is None else component_id
+        packer.seq = self._sequences.get(sender, 0)
+        self._sequences[sender] = (packer.seq + 1) % 256
+        frame: bytes = message.pack(packer)
+        if self._signer is None:
+            return frame
+        body = frame[1:2] + bytes([_SIGNED_FLAG]) + frame[3:-2]
+        frame = frame[:1] + body + mcrf4xx(body + _CRC_EXTRAS[message.get_msgId()]).to_bytes(2, "little")
+        return frame + self._signer.signature(frame)
+
+    def feed(self, data: bytes) -> list[Message]:
+        """The messages that `data` completes, of the types that the dialect knows."""
+        return [frame.decode() for frame in self.split(data) if frame.message_id in _CRC_EXTRAS]
+
+    def split(self, data: bytes) -> list[Frame]:
+        """The frames that `data` completes. With a key, only those that are signed and new."""
+        data = self._unread + data
+        frames = []
+        position, size = 0, len(data)
+        keep_from = size
+        while position < size and (marker := _find_marker(data, position)):
+            start = marker.start()
+            position = start + 1
+            is_v2 = data[start] == _V2_MARKER
+            payload_at = start + (10 if is_v2 else 6)
+            if payload_at > size:
+                keep_from = min(keep_from, start)
+                break
+            if is_v2:
+                length, flags, _, sequence, system, component, low, middle, high = data[position:payload_at]
+                message_id = low | middle << 8
+                if flags > _SIGNED_FLAG or high:
+                    continue
+            else:
+                length, sequence, system, component, message_id = data[position:payload_at]
+                flags = 0
+                if message_id not in _CRC_EXTRAS:
+                    continue
+            checksum_at = payload_at + length
+            end = checksum_at + 2 + (SIGNATURE_BYTES if flags else 0)
+            if end > size:
+                # Keep it, but look on: a good frame further along shows that this header was noise.
+                keep_from = min(keep_from, start)
+                if is_v2 and message_id in _CARRIERS:
+                    break
+                continue
+            checksum = data[checksum_at] | data[checksum_at + 1] << 8
+            if not _checksum_holds(data[position:checksum_at], message_id, checksum):
+                continue
+            raw = data[start:end]
+            if self._signer is not None and not (flags and self._signer.accepts(raw)):
+                self.untrusted_frames += 1
+                # A signature cut short may hide the start of the next frame.
+                position, keep_from = checksum_at + 2, size
+                continue
+            frames.append(Frame(raw, message_id, system, component, sequence))
+            position, keep_from = end, size
+        self._unread = data[keep_from:]
+        return frames
+
+
+def _checksum_holds(body: bytes, message_id: int, checksum: int) -> bool:
+    if extra := _CRC_EXTRAS.get(message_id):
+        return mcrf4xx(body + extra) == checksum
+    # A message newer than our dialect, worth recording. Its checksum ends on a byte that we do not know,
+    # which leaves 256 of the 65,536 values possible.
+    return checksum ^ mcrf4xx(body) >> 8 in _CRC_STEPS

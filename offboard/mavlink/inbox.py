@@ -1,0 +1,109 @@
+"""The latest message of each type, and who wants to hear of it. A message is decoded only if it is read."""
+
+import asyncio
+import contextlib
+import logging
+import math
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import TypeVarTuple
+
+from offboard.clock import Clock
+from offboard.mavlink.dialect import MESSAGE_CLASSES, Message
+from offboard.mavlink.framing import Frame
+from offboard.mavlink.meters import RateMeter
+
+Arguments = TypeVarTuple("Arguments")
+
+
+@dataclass(slots=True)
+class _Slot:
+    frame: Frame | None = None
+    message: Message | None = None
+    arrived_s: float = -math.inf
+    meter: RateMeter = field(default_factory=RateMeter)
+    callbacks: tuple[Callable[[Message], None], ...] = ()
+
+
+class Replies:
+    """The messages that someone is waiting for, in order of arrival."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._messages: deque[Message] = deque()
+        self._arrival: asyncio.Future[None] | None = None
+
+    def add(self, message: Message) -> None:
+        self._messages.append(message)
+        if self._arrival is not None and not self._arrival.done():
+            self._arrival.set_result(None)
+
+    async def next(self, timeout_s: float) -> Message | None:
+        if not self._messages:
+            self._arrival = asyncio.get_running_loop().create_future()
+            with contextlib.suppress(TimeoutError):
+                await self._clock.wait_for(self._arrival, timeout_s)
+        return self._messages.popleft() if self._messages else None
+
+
+class Inbox:
+    def __init__(self, clock: Clock) -> None:
+        self.fault: Exception | None = None
+        self._clock = clock
+        self._slots: defaultdict[int, _Slot] = defaultdict(_Slot)
+
+    def put(self, frame: Frame) -> None:
+        slot = self._slots[frame.message_id]
+        slot.frame, slot.arrived_s = frame, self._clock.now()
+        slot.meter.count(slot.arrived_s)
+        slot.message = message = frame.decode() if slot.callbacks else None
+        for callback in slot.callbacks:
+            self.call(callback, message)
+
+    def call(self, callback: Callable[[*Arguments], None], *arguments: *Arguments) -> None:
+        """Run someone else's code. If it raises, asyncio would close the transport that we fly on."""
+        try:
+            callback(*arguments)
+        except Exception as error:
+            if self.fault is None:
+                self.fault = error
+                logging.getLogger(__name__).exception("A MAVLink subscriber failed; the link stays open")
+
+    def subscribe(self, message_type: str, callback: Callable[[Message], None]) -> None:
+        self._slot(message_type).callbacks += (callback,)
+
+    @contextlib.contextmanager
+    def expecting(
+        self, message_type: str, is_wanted: Callable[[Message], bool] = lambda _: True
+    ) -> Iterator[Replies]:
+        """Collect the wanted messages that arrive inside this block."""
+        replies, slot = Replies(self._clock), self._slot(message_type)
+
+        def collect(message: Message) -> None:
+            if is_wanted(message):
+                replies.add(message)
+
+        slot.callbacks += (collect,)
+        try:
+            yield replies
+        finally:
+            slot.callbacks = tuple(callback for callback in slot.callbacks if callback is not collect)
+
+    def latest(self, message_type: str) -> Message | None:
+        slot = self._slot(message_type)
+        if slot.message is None and slot.frame is not None:
+            slot.message = slot.frame.decode()
+        return slot.message
+
+    def age_s(self, message_type: str) -> float:
+        return self._clock.now() - self._slot(message_type).arrived_s
+
+    def rate_hz(self, message_type: str) -> float:
+        return self._slot(message_type).meter.rate_hz(self._clock.now())
+
+    def restart_rate(self, message_type: str) -> None:
+        self._slot(message_type).meter = RateMeter()
+
+    def _slot(self, message_type: str) -> _Slot:
+        return self._slots[MESSAGE_CLASSES[message_type].id]

@@ -1,0 +1,296 @@
+"""A conversation with one autopilot: its latest messages, commands, parameters and streams."""
+
+import asyncio
+import struct
+from collections import defaultdict
+from collections.abc import Callable
+
+from offboard.clock import Clock
+from offboard.errors import LinkError
+from offboard.mavlink.dialect import MESSAGE_CLASSES, Message, enum_name, mavlink
+from offboard.mavlink.discovery import explain_silence, is_autopilot
+from offboard.mavlink.framing import Frame, Framer
+from offboard.mavlink.inbox import Inbox
+from offboard.mavlink.meters import LatencyMeter, LossMeter
+from offboard.mavlink.text import TextJoiner
+from offboard.mavlink.transport import Transport
+
+# Once the autopilot is known we take its system id, as a component of the same vehicle: ArduPilot then obeys
+# us even when it enforces its ground station's id. Never 255, whose heartbeat would keep ArduPilot from
+# noticing the loss of the real ground station.
+_UNATTACHED_SYSTEM_ID = 245
+_GROUND_STATION_SYSTEM_ID = 255
+_OUR_COMPONENT_ID = mavlink.MAV_COMP_ID_ONBOARD_COMPUTER
+_TEXT_COMPONENT_ID = mavlink.MAV_COMP_ID_ONBOARD_COMPUTER4
+
+_HEARTBEAT_PERIOD_S = 1.0
+_ANSWER_TIMEOUT_S = 0.5
+_PROGRESS_TIMEOUT_S = 5.0
+_SECOND_ACK_WAIT_S = 0.15
+_TEXT_WAIT_S = 1.0
+# MAV_PARAM_TYPE to struct's letter, for the types that fit the float field.
+_INTEGER_FORMATS = {1: "<B", 2: "<b", 3: "<H", 4: "<h", 5: "<I", 6: "<i"}
+
+
+class Link:
+    """Only the caller sends setpoints. By itself a link sends just heartbeats and TIMESYNC."""
+
+    def __init__(
+        self,
+        transport: Transport,
+        clock: Clock,
+        *,
+        key: bytes | None = None,
+        on_frame: Callable[[bytes], None] | None = None,
+    ) -> None:
+        if key is not None:
+            transport.check_signing()
+        self.transport = transport
+        self.signed = key is not None
+        self.system_id = self.component_id = 0  # the autopilot's, once connected
+        self._clock = clock
+        self._on_frame = on_frame
+        self._framer = Framer(_UNATTACHED_SYSTEM_ID, _OUR_COMPONENT_ID, key)
+        self._inbox = Inbox(clock)
+        self._loss, self._latency = LossMeter(), LatencyMeter()
+        self._text_callbacks: list[Callable[[int, str], None]] = []
+        self._text = TextJoiner(clock, self._deliver_text)
+        self._command_turns: defaultdict[int, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._heartbeats: asyncio.Task[None] | None = None
+        self._heard: dict[tuple[int, int], Frame] = {}
+        self._bytes_heard = self._frames_heard = 0
+        self.subscribe("STATUSTEXT", self._text.add)
+        self.subscribe("TIMESYNC", self._on_timesync)
+
+    async def connect(self, timeout_s: float) -> Message:
+        """Open the transport, lock onto the first autopilot heard, and return its HEARTBEAT."""
+        try:
+            with self._inbox.expecting("HEARTBEAT") as heartbeats:
+                await self.transport.open(self._receive)
+                self._heartbeats = asyncio.create_task(self._beat())
+                if (heartbeat := await heartbeats.next(timeout_s)) is not None:
+                    return heartbeat
+            heard = [frame.decode() for frame in self._heard.values()]
+            cause = explain_silence(
+                heard, self._bytes_heard, self._frames_heard, self._framer.untrusted_frames
+            )
+            raise LinkError(f"No autopilot on {self.transport} within {timeout_s:g} s. {cause}")
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        if self._heartbeats is not None:
+            self._heartbeats.cancel()
+        self._text.flush()
+        self.transport.close()
+
+    @property
+    def latency_s(self) -> float:
+        """One way. Zero until measured."""
+        return self._latency.latency_s
+
+    @property
+    def packet_loss(self) -> float:
+        """The share of the autopilot's recent frames that did not arrive."""
+        return self._loss.loss
+
+    @property
+    def fault(self) -> Exception | None:
+        """The first exception that a callback raised. The link carries on, so that we can still hand over."""
+        return self._inbox.fault
+
+    def subscribe(self, message_type: str, callback: Callable[[Message], None]) -> None:
+        """Call `callback` with each such message from our autopilot, as it arrives."""
+        self._inbox.subscribe(message_type, callback)
+
+    def on_text(self, callback: Callable[[int, str], None]) -> None:
+        """Call `callback` with the severity and the whole text of each STATUSTEXT."""
+        self._text_callbacks.append(callback)
+
+    def latest(self, message_type: str) -> Message | None:
+        return self._inbox.latest(message_type)
+
+    def age_s(self, message_type: str) -> float:
+        """Since the latest such message arrived; infinite if none has."""
+        return self._inbox.age_s(message_type)
+
+    def rate_hz(self, message_type: str) -> float:
+        """Measured over the last two seconds, and never from before `request_stream`."""
+        return self._inbox.rate_hz(message_type)
+
+    def send(self, message: Message, perishable: bool = False) -> None:
+        self._transmit(self._framer.pack(message), perishable)
+
+    async def command(
+        self, command: int, *parameters: float, attempts: int = 5, timeout_s: float = _ANSWER_TIMEOUT_S
+    ) -> int:
+        """Send a COMMAND_LONG until it is answered, and return its MAV_RESULT. LinkError on silence."""
+
+        def is_answer(ack: Message) -> bool:
+            return (
+                ack.command == command
+                and ack.target_system in (0, self._framer.system_id)
+                and ack.target_component in (0, _OUR_COMPONENT_ID)
+            )
+
+        padded = (*parameters, *[0.0] * (7 - len(parameters)))
+        # An ACK names only its command, so two of a kind cannot be in flight together.
+        async with self._command_turns[command]:
+            with self._inbox.expecting("COMMAND_ACK", is_answer) as acks:
+                ack = None
+                for attempt in range(attempts):
+                    self.send(
+                        mavlink.MAVLink_command_long_message(
+                            self.system_id, self.component_id, command, attempt % 256, *padded
+                        )
+                    )
+                    if (ack := await acks.next(timeout_s + 2 * self.latency_s)) is not None:
+                        break
+                while ack is not None and ack.result == mavlink.MAV_RESULT_IN_PROGRESS:
+                    ack = await acks.next(_PROGRESS_TIMEOUT_S)
+                if ack is None:
+                    name = enum_name("MAV_CMD", command)
+                    raise LinkError(f"The autopilot did not answer {name} on {self.transport}.")
+                if command == mavlink.MAV_CMD_DO_SET_MODE and self._is_px4():
+                    # PX4 first accepts any mode change, and then says what it really did.
+                    second = await acks.next(_SECOND_ACK_WAIT_S)
+                    if second is not None and ack.result == mavlink.MAV_RESULT_ACCEPTED:
+                        ack = second
+                return int(ack.result)
+
+    async def read_parameter(self, name: str, *, bytewise: bool, attempts: int = 3) -> float | None:
+        """Its value, or None without an answer. `bytewise`: integers lie in the float's bytes, as on PX4."""
+        request = mavlink.MAVLink_param_request_read_message(
+            self.system_id, self.component_id, name.encode(), -1
+        )
+        with self._inbox.expecting("PARAM_VALUE", lambda value: value.param_id == name) as values:
+            for _ in range(attempts):
+                self.send(request)
+                if (value := await values.next(_ANSWER_TIMEOUT_S + 2 * self.latency_s)) is not None:
+                    return _parameter_value(value, bytewise)
+        return None
+
+    async def request_stream(self, message_type: str, rate_hz: float) -> bool:
+        """Ask for a message at this rate, or at zero for no more of it. True if the autopilot agreed."""
+        interval_us = 1e6 / rate_hz if rate_hz > 0 else -1
+        message_id = MESSAGE_CLASSES[message_type].id
+        try:
+            result = await self.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, interval_us)
+        except LinkError:
+            return False
+        self._inbox.restart_rate(message_type)
+        return result == mavlink.MAV_RESULT_ACCEPTED
+
+    async def request_message(self, message_type: str) -> Message | None:
+        """One fresh message of this type, or None if the autopilot refuses or stays silent."""
+        message_id = MESSAGE_CLASSES[message_type].id
+        with self._inbox.expecting(message_type) as messages:
+            for _ in range(3):
+                try:
+                    result = await self.command(mavlink.MAV_CMD_REQUEST_MESSAGE, message_id)
+                except LinkError:
+                    return await messages.next(0)
+                if result != mavlink.MAV_RESULT_ACCEPTED:
+                    return await messages.next(0)
+                if (message := await messages.next(_ANSWER_TIMEOUT_S)) is not None:
+                    return message
+        return None
+
+    async def fetch_text(self) -> None:
+        """Have PX4 pass its last five seconds of text to `on_text`. Call it only after giving up on arming.
+
+        PX4 holds its text back until it hears a ground station, so we pose as one for a moment. Done before
+        arming, that would pass its check for a ground station and then trip its data-link failsafe in the
+        air; done in flight, it would hide the loss of a real one. So this does nothing while armed.
+        """
+        for _ in range(2):  # one heartbeat may be lost
+            heartbeat = self.latest("HEARTBEAT")
+            if heartbeat is None or heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED:
+                return
+            if self._is_px4():
+                self._transmit(self._framer.pack(_heartbeat(mavlink.MAV_TYPE_GCS), _TEXT_COMPONENT_ID), False)
+            await self._clock.sleep(_TEXT_WAIT_S / 2 + self.latency_s)
+
+    def _is_px4(self) -> bool:
+        heartbeat = self.latest("HEARTBEAT")
+        return heartbeat is not None and heartbeat.autopilot == mavlink.MAV_AUTOPILOT_PX4
+
+    def _transmit(self, frame: bytes, perishable: bool) -> None:
+        self.transport.send(frame, perishable)
+        if self._on_frame is not None:
+            self._inbox.call(self._on_frame, frame)
+
+    async def _beat(self) -> None:
+        while True:
+            self.send(_heartbeat(mavlink.MAV_TYPE_ONBOARD_CONTROLLER))
+            if self.system_id:
+                self._ask_time()
+            await self._clock.sleep(_HEARTBEAT_PERIOD_S)
+
+    def _ask_time(self) -> None:
+        self.send(mavlink.MAVLink_timesync_message(0, self._latency.ask(self._clock.now())))
+
+    def _receive(self, data: bytes) -> None:
+        self._bytes_heard += len(data)
+        for frame in self._framer.split(data):
+            if self._on_frame is not None:
+                self._inbox.call(self._on_frame, frame.raw)
+            if not self.system_id:
+                self._search(frame)
+            elif frame.system_id == self.system_id and frame.component_id == self.component_id:
+                self._loss.count(frame.sequence)
+                self._inbox.put(frame)
+
+    def _search(self, frame: Frame) -> None:
+        """Lock onto an autopilot's heartbeat; with a key, only once it has answered us, as no replay can."""
+        self._frames_heard += 1
+        sender = frame.system_id, frame.component_id
+        if frame.message_id == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
+            self._heard[sender] = frame
+            if is_autopilot(frame.decode()):
+                if not self.signed:
+                    self._lock(frame)
+                self._ask_time()
+        elif (
+            frame.message_id == mavlink.MAVLINK_MSG_ID_TIMESYNC
+            and sender in self._heard
+            and is_autopilot(self._heard[sender].decode())
+            and (answer := frame.decode()).tc1
+            and self._latency.answer(answer.ts1, self._clock.now())
+        ):
+            # The heartbeat that we hold may be the replayed one, so `connect` waits for the next.
+            self._lock(frame)
+
+    def _lock(self, frame: Frame) -> None:
+        self.system_id, self.component_id = frame.system_id, frame.component_id
+        if frame.system_id != _GROUND_STATION_SYSTEM_ID:
+            self._framer.system_id = frame.system_id
+        self.transport.keep_peer()
+        self._inbox.put(frame)
+
+    def _on_timesync(self, message: Message) -> None:
+        now_s = self._clock.now()
+        if not self._latency.answer(message.ts1, now_s) and message.tc1 == 0:
+            self.send(
+                mavlink.MAVLink_timesync_message(max(1, int(now_s * 1e9)), message.ts1), perishable=True
+            )
+
+    def _deliver_text(self, severity: int, text: str) -> None:
+        for callback in self._text_callbacks:
+            self._inbox.call(callback, severity, text)
+
+
+def _heartbeat(kind: int) -> Message:
+    return mavlink.MAVLink_heartbeat_message(
+        kind, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, mavlink.MAV_STATE_ACTIVE, 3
+    )
+
+
+def _parameter_value(message: Message, bytewise: bool) -> float:
+    if not bytewise or message.param_type not in _INTEGER_FORMATS:
+        return float(message.param_value)
+    # From the frame itself: some integers read as NaNs, whose bits do not survive being a Python float.
+    frame = message.get_msgbuf()
+    payload_at = mavlink.HEADER_LEN_V2 if frame[0] == mavlink.PROTOCOL_MARKER_V2 else mavlink.HEADER_LEN_V1
+    return float(struct.unpack_from(_INTEGER_FORMATS[message.param_type], frame, payload_at)[0])

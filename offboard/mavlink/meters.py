@@ -1,0 +1,77 @@
+"""How well a link is doing: rates, loss and latency. No I/O; times are handed in."""
+
+import secrets
+import statistics
+from collections import deque
+
+
+class RateMeter:
+    """How often one message type arrives."""
+
+    _WINDOW_S = 2.0
+    _FEWEST = 4  # a slow stream is judged over its last few arrivals instead
+
+    def __init__(self) -> None:
+        self._arrivals_s: deque[float] = deque(maxlen=128)
+
+    def count(self, now_s: float) -> None:
+        self._arrivals_s.append(now_s)
+
+    def rate_hz(self, now_s: float) -> float:
+        arrivals_s = list(self._arrivals_s)
+        recent = sum(time_s > now_s - self._WINDOW_S for time_s in arrivals_s)
+        arrivals_s = arrivals_s[-max(recent, self._FEWEST) :]
+        if len(arrivals_s) < 2 or arrivals_s[0] == arrivals_s[-1]:
+            return 0.0
+        intervals, span_s = len(arrivals_s) - 1, arrivals_s[-1] - arrivals_s[0]
+        # Silence counts against the rate once the next message is overdue.
+        overdue_s = max(0.0, now_s - arrivals_s[-1] - span_s / intervals)
+        return intervals / (span_s + overdue_s)
+
+
+class LossMeter:
+    """The share of one sender's last few hundred frames that never came, from their sequence numbers."""
+
+    _LATE_BY_AT_MOST = 32
+
+    def __init__(self) -> None:
+        self._newest: int | None = None
+        self._advances: deque[int] = deque(maxlen=500)
+
+    def count(self, sequence: int) -> None:
+        advance = 1 if self._newest is None else (sequence - self._newest) % 256
+        if advance >= 256 - self._LATE_BY_AT_MOST:
+            self._advances.append(0)  # overtaken on the way: it fills a gap that was counted as lost
+        elif advance:
+            self._advances.append(advance)
+            self._newest = sequence
+
+    @property
+    def loss(self) -> float:
+        sent = sum(self._advances)
+        return max(0.0, 1 - len(self._advances) / sent) if sent else 0.0
+
+
+class LatencyMeter:
+    """One-way delay: half the median of the last few TIMESYNC round trips."""
+
+    def __init__(self) -> None:
+        self.latency_s = 0.0
+        self._asked_at_s: dict[int, float] = {}
+        self._round_trips_s: deque[float] = deque(maxlen=9)
+
+    def ask(self, now_s: float) -> int:
+        """A stamp for the autopilot to echo. It is random, so that no recording can hold the answer."""
+        if len(self._asked_at_s) >= 8:
+            del self._asked_at_s[next(iter(self._asked_at_s))]
+        stamp = secrets.randbits(52) | 1 << 52  # survives a trip through a double
+        self._asked_at_s[stamp] = now_s
+        return stamp
+
+    def answer(self, stamp: int, now_s: float) -> bool:
+        """Whether `stamp` is one that we were waiting for."""
+        if stamp not in self._asked_at_s:
+            return False
+        self._round_trips_s.append(now_s - self._asked_at_s.pop(stamp))
+        self.latency_s = statistics.median_low(self._round_trips_s) / 2
+        return True

@@ -1,0 +1,98 @@
+"""What carries a link's bytes."""
+
+import asyncio
+import errno
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TypeAlias
+
+from offboard.errors import LinkError
+from offboard.mavlink.endpoint import Endpoint, SerialEndpoint, parse_url
+
+Receiver: TypeAlias = Callable[[bytes], None]
+
+_CURES = {
+    errno.EADDRINUSE: "Another program is using that port: close it, or choose another port.",
+    errno.EADDRNOTAVAIL: "To listen, give one of this computer's own addresses.",
+    errno.ECONNREFUSED: "Nothing listens there: start the autopilot or its simulator first.",
+    errno.ENOENT: "Check the cable and the device's name.",
+    errno.EACCES: "A serial port usually needs the dialout group, and a port below 1024 needs root.",
+    errno.EBUSY: "Another program is using that port: close it.",
+}
+
+
+class Transport(ABC):
+    """Bytes to and from one peer. Nothing is kept to be sent later, and nothing is ever repeated."""
+
+    bytes_per_second: float | None = None  # each way; None where there is no practical limit
+    port: int | None = None  # where a listening transport is bound, once open
+
+    @abstractmethod
+    async def open(self, receive: Receiver) -> None:
+        """Start passing what arrives to `receive`, or raise LinkError. Afterwards it reopens by itself."""
+
+    @abstractmethod
+    def send(self, data: bytes, perishable: bool = False) -> None:
+        """Never blocks or raises. Perishable data is dropped unless it can leave at once."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def keep_peer(self) -> None:  # noqa: B027 (most transports can only ever have one peer)
+        """Called from inside `receive`: talk only to the sender of these bytes from now on."""
+
+    def check_signing(self) -> None:  # noqa: B027 (most transports pass frames on untouched)
+        """Raise InputError if signatures would not survive this transport."""
+
+
+def cannot_open(endpoint: Endpoint, error: OSError) -> LinkError:
+    """The system's error as a cause and a cure."""
+    number = error.errno or 0
+    cause = os.strerror(number) if number > 0 else error.strerror or str(error) or "no answer"
+    return LinkError(f"Cannot open {endpoint}: {cause}. {_CURES.get(number, 'Check the address.')}")
+
+
+class _MemoryTransport(Transport):
+    other: "_MemoryTransport"
+    _receive: Receiver | None = None
+
+    def __str__(self) -> str:
+        return "the in-memory link"
+
+    async def open(self, receive: Receiver) -> None:
+        self._receive = receive
+
+    def send(self, data: bytes, perishable: bool = False) -> None:
+        if self._receive is not None:
+            asyncio.get_running_loop().call_soon(self.other._deliver, data)
+
+    def close(self) -> None:
+        self._receive = None
+
+    def _deliver(self, data: bytes) -> None:
+        if self._receive is not None:
+            self._receive(data)
+
+
+def memory_pair() -> tuple[Transport, Transport]:
+    """The two ends of a link inside this process."""
+    one, other = _MemoryTransport(), _MemoryTransport()
+    one.other, other.other = other, one
+    return one, other
+
+
+def make_transport(url: str) -> Transport:
+    """The transport for a URL, not yet open."""
+    # These modules build on this one.
+    from offboard.mavlink.tcp import TcpClient, TcpServer
+    from offboard.mavlink.udp import UdpTransport
+
+    endpoint = parse_url(url)
+    if isinstance(endpoint, SerialEndpoint):
+        from offboard.mavlink.serial_port import SerialPort
+
+        return SerialPort(endpoint)
+    if endpoint.scheme == "tcpout":
+        return TcpClient(endpoint)
+    return TcpServer(endpoint) if endpoint.scheme == "tcpin" else UdpTransport(endpoint)

@@ -1,0 +1,87 @@
+"""UDP, on a bare socket: asyncio's datagram transport queues what it cannot send at once."""
+
+import asyncio
+import contextlib
+import socket
+
+from offboard.mavlink.endpoint import NetworkEndpoint
+from offboard.mavlink.transport import Receiver, Transport, cannot_open
+
+_LARGEST_DATAGRAM = 65535
+_DATAGRAMS_PER_TURN = 64  # so that a flood cannot keep the tick from running
+# The kernel's own queue, as small as is practical, for when a Wi-Fi link stalls.
+_SEND_BUFFER_BYTES = 16384
+
+
+class UdpTransport(Transport):
+    """`udpout` talks to one address. `udpin` answers whoever spoke last, until `keep_peer`."""
+
+    def __init__(self, endpoint: NetworkEndpoint) -> None:
+        self._endpoint = endpoint
+        self._socket: socket.socket | None = None
+        self._peer: tuple[object, ...] | None = None
+        self._peer_is_fixed = False
+
+    def __str__(self) -> str:
+        return str(self._endpoint)
+
+    async def open(self, receive: Receiver) -> None:
+        self._loop = asyncio.get_running_loop()
+        try:
+            self._socket = await self._bound_socket()
+        except OSError as error:
+            raise cannot_open(self._endpoint, error) from None
+        self.port = self._socket.getsockname()[1]
+        self._loop.add_reader(self._socket, self._read, receive)
+
+    def send(self, data: bytes, perishable: bool = False) -> None:
+        if self._socket is not None and self._peer is not None:
+            with contextlib.suppress(OSError):  # a full buffer or a missing route is one more lost datagram
+                self._socket.sendto(data, self._peer)
+
+    def close(self) -> None:
+        if self._socket is not None:
+            self._loop.remove_reader(self._socket)
+            self._socket.close()
+            self._socket = None
+
+    def keep_peer(self) -> None:
+        self._peer_is_fixed = True
+
+    async def _bound_socket(self) -> socket.socket:
+        host, port = self._endpoint.host, self._endpoint.port
+        try:
+            # Without a thread where there is no name to look up, so that simulated time stands still.
+            found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM, flags=socket.AI_NUMERICHOST)
+        except socket.gaierror:
+            found = await self._loop.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
+        family, *_, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        with contextlib.ExitStack() as on_failure:
+            udp = on_failure.enter_context(socket.socket(family, socket.SOCK_DGRAM))
+            udp.setblocking(False)
+            udp.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
+            if self._endpoint.scheme == "udpin":
+                # No SO_REUSEADDR: two programs would then share the port, and one would silently go deaf.
+                udp.bind(address)
+            else:
+                # Bound to the one interface that leads there, but not connected: some systems refuse
+                # `sendto` on a connected socket.
+                with socket.socket(family, socket.SOCK_DGRAM) as route:
+                    route.connect(address)
+                    udp.bind((route.getsockname()[0], 0))
+                self._peer, self._peer_is_fixed = address, True
+            on_failure.pop_all()
+        return udp
+
+    def _read(self, receive: Receiver) -> None:
+        for _ in range(_DATAGRAMS_PER_TURN):
+            if self._socket is None:
+                return
+            try:
+                data, sender = self._socket.recvfrom(_LARGEST_DATAGRAM)
+            except OSError:
+                return
+            if not self._peer_is_fixed:
+                self._peer = sender
+            if sender == self._peer:
+                receive(data)
