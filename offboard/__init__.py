@@ -1,1 +1,52 @@
-"""Offboard path following for PX4 and ArduPilot."""
+"""Offboard path following for PX4 and ArduPilot.
+
+The names below are the whole public API, with the pytest fixture of `offboard.testing`. Everything else may
+change in any release. They are imported on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from offboard.api.flight import Flight, fly
+    from offboard.api.offline import check, preview_mission
+    from offboard.errors import CommandRefused, InputError, LinkError, OffboardError, VehicleError
+    from offboard.mission.check import Verdict
+    from offboard.mission.load import Mission, Overrides, load_mission
+    from offboard.preview.run import Start
+    from offboard.records.summary import Summary
+    from offboard.watching import Event, FlightInfo, Observer, Sample
+    from offboard.wind import Wind
+
+__all__ = [
+    "CommandRefused",
+    "Event",
+    "Flight",
+    "FlightInfo",
+    "InputError",
+    "LinkError",
+    "Mission",
+    "Observer",
+    "OffboardError",
+    "Overrides",
+    "Sample",
+    "Start",
+    "Summary",
+    "VehicleError",
+    "Verdict",
+    "Wind",
+    "check",
+    "fly",
+    "load_mission",
+    "preview_mission",
+]
+
+_MODULES = ("errors", "watching", "wind", "mission.load", "api.offline", "api.flight")
+
+
+def __getattr__(name: str) -> object:
+    if name in __all__:
+        for module in map(import_module, (f"offboard.{each}" for each in _MODULES)):
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module 'offboard' has no attribute '{name}'")

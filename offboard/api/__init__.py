@@ -1,0 +1,1 @@
+"""What the commands do, for Python programs. The public names are listed in offboard/__init__.py."""

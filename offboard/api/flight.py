@@ -1,0 +1,260 @@
+"""A whole flight, with its records and everyone who watches it."""
+
+import asyncio
+import math
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from contextlib import AsyncExitStack
+from dataclasses import KW_ONLY, dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, ParamSpec
+
+from offboard.api.links import LinkLibrary, serving, transport_for
+from offboard.api.offline import MissionSource, add_report, loaded
+from offboard.clock import Clock, SteppedClock, WallClock
+from offboard.errors import CommandRefused, InputError, OffboardError, VehicleError
+from offboard.flight.audience import Audience
+from offboard.flight.connection import LEAST_RATE_HZ, MOST_RATE_HZ, connect
+from offboard.flight.doctor import Inspection, inspect
+from offboard.flight.preparation import flyable_plan
+from offboard.flight.session import Session, Settings
+from offboard.flight.supervisor import Trigger
+from offboard.mavlink.link import Link
+from offboard.mavlink.signing import load_key
+from offboard.mavlink.transport import Transport
+from offboard.mission.load import Mission
+from offboard.records.run_folder import RunFolder
+from offboard.records.summary import Summary
+from offboard.vectors import norm
+from offboard.watching import Observer, Outcome
+from offboard.wind import Wind
+
+if TYPE_CHECKING:
+    from mavsdk.asyncio import System
+
+P = ParamSpec("P")
+
+CONNECT_TIMEOUT_S = 10.0
+BATTERY_RESERVE = 0.2
+SPEEDUP = 10.0
+MAVSDK_SPEEDUP = 3.0  # its threads run on the wall's time, so simulated time must not outrun them
+
+
+@dataclass
+class Flight:
+    """One flight of a mission. `run` flies it; the other methods steer it meanwhile, from the same event loop.
+
+    Without `connect` it flies the built-in simulator. With it, `run` arms a real vehicle, and asks nobody
+    unless `confirm` is given. docs/api.md describes each argument.
+    """
+
+    mission: MissionSource
+    _: KW_ONLY
+    connect: "str | Transport | System | None" = None
+    link: LinkLibrary = "pymavlink"
+    out: str | PathLike[str] | None = None
+    rate_hz: float | None = None
+    wait_for_pilot: bool = False
+    confirm: Callable[[str], Awaitable[bool]] | None = None
+    corridor_m: float | None = None
+    battery_reserve: float = BATTERY_RESERVE
+    timeout_s: float = CONNECT_TIMEOUT_S
+    key_file: str | PathLike[str] | None = None
+    wind: Wind = field(default_factory=Wind)
+    autopilot: Literal["px4", "ardupilot"] = "px4"
+    speedup: float | None = None
+    mqtt: str | None = None
+    mqtt_commands: bool = False
+    vehicle_id: str | None = None
+    observers: Sequence[Observer] = ()
+    report: bool = True
+    clock: Clock | None = None  # for a `connect` that runs on simulated time
+    summary: Summary | None = field(default=None, init=False)  # also after `run` has raised
+    _session: Session | None = field(default=None, init=False, repr=False)
+    _started: bool = field(default=False, init=False, repr=False)
+
+    async def run(self) -> Summary:
+        """Fly. An OffboardError means that the vehicle never left the ground on our account.
+
+        Cancelling it hands the vehicle to the autopilot's hold and closes the records first.
+        """
+        if self._started:
+            raise InputError("a Flight runs once: make a new one")
+        self._started = True
+        flying = asyncio.create_task(self._run())
+        cancelled = False
+        while not flying.done():
+            try:
+                await asyncio.wait([flying])
+            except asyncio.CancelledError:
+                cancelled = True
+                self._stop(Trigger.TERMINATED, "the program cancelled the flight")
+        if cancelled:
+            flying.exception()
+            raise asyncio.CancelledError
+        return flying.result()
+
+    def pause(self) -> None:
+        """Stop on the path; a fixed-wing circles beside it."""
+        self._under_way().pause()
+
+    def resume(self) -> None:
+        self._under_way().resume()
+
+    def set_speed(self, speed_mps: float) -> None:
+        """Fly the rest at this speed, and slower where the path needs it."""
+        self._under_way().set_speed(speed_mps)
+
+    def return_home(self) -> None:
+        self._under_way().return_home()
+
+    def land(self) -> None:
+        self._under_way().land()
+
+    def hold(self, cause: str = "the flight was interrupted") -> None:
+        """End the flight in the autopilot's hold, as Ctrl-C does."""
+        self._stop(Trigger.INTERRUPTED, cause)
+
+    def leave(self, cause: str = "the controller was told to exit") -> None:
+        """As `hold`, but a return or landing that is already under way goes on, as after SIGTERM."""
+        self._stop(Trigger.TERMINATED, cause)
+
+    def _stop(self, trigger: Trigger, cause: str) -> None:
+        if self._session:
+            self._session.stop(trigger, cause)
+        else:
+            asyncio.get_running_loop().call_soon(lambda: self._session and self._session.stop(trigger, cause))
+
+    def _under_way(self) -> Session:
+        if self._session is None:
+            raise CommandRefused("the flight has not started")
+        return self._session
+
+    async def _run(self) -> Summary:
+        self._check_options()
+        mission = loaded(self.mission)
+        key = load_key(Path(self.key_file) if self.key_file else None)
+        transport = None if self.connect is None else transport_for(self.connect, self.link)
+        clock = self.clock or (WallClock() if transport else self._simulated_clock())
+        observers, bridge = list(self.observers), None
+        if self.mqtt is not None:
+            from offboard.mqtt.bridge import MqttBridge
+
+            bridge = MqttBridge(self.mqtt, self if self.mqtt_commands else None, self.vehicle_id)
+            observers.append(bridge)
+        folder = RunFolder(
+            Path(self.out) if self.out else None, mission.name, lossless=isinstance(clock, SteppedClock)
+        )
+        folder.save_mission(mission.original, mission.suffix)
+        audience = Audience(clock, [folder, *observers])
+        self._session = session = Session(mission, self._settings(), audience, folder.save_plan)
+
+        outcome: Outcome = "aborted"
+        reason = "a fault in Offboard itself"
+        async with AsyncExitStack() as stack:
+            try:
+                self._check_mission(mission, folder, audience)
+                if bridge:
+                    await stack.enter_async_context(bridge)
+                async with AsyncExitStack() as vehicle:
+                    transport = transport or await self._simulate(vehicle, mission, clock, key)
+                    link = Link(
+                        transport, clock, key=key, on_frame=lambda f: folder.on_frame(f, audience.elapsed_s())
+                    )
+                    outcome, reason = await session.run(link, clock)
+                if outcome == "refused":
+                    raise VehicleError(reason)
+            except OffboardError as error:
+                outcome, reason = "refused", str(error)
+                raise
+            finally:
+                self.summary = await asyncio.to_thread(folder.close, outcome, reason)
+                if bridge:
+                    bridge.on_summary(self.summary)
+                if self.report and not self.summary.disk_error:
+                    await asyncio.to_thread(add_report, folder.path, audience)
+        return self.summary
+
+    def _check_mission(self, mission: Mission, folder: RunFolder, audience: Audience) -> None:
+        plan, verdict = flyable_plan(mission.place(), norm(self.wind.velocity))
+        folder.save_plan(plan)
+        for note in verdict.notes:
+            audience.tell("check", note)
+        for warning in verdict.warnings:
+            audience.tell("check", warning, "warning")
+
+    def _simulated_clock(self) -> SteppedClock:
+        speedup = self.speedup or (MAVSDK_SPEEDUP if self.link == "mavsdk" else SPEEDUP)
+        return SteppedClock(None if math.isinf(speedup) else speedup)
+
+    async def _simulate(
+        self, stack: AsyncExitStack, mission: Mission, clock: Clock, key: bytes | None
+    ) -> Transport:
+        from offboard.simulator.simulator import Simulator
+
+        if self.clock is None and isinstance(clock, SteppedClock):
+            await stack.enter_async_context(clock)
+        simulator = Simulator(
+            clock,
+            autopilot=self.autopilot,
+            vehicle=mission.vehicle,
+            home=mission.planned_home,
+            wind=self.wind,
+            key=key,
+        )
+        return transport_for(await stack.enter_async_context(serving(simulator)), self.link)
+
+    def _settings(self) -> Settings:
+        return Settings(
+            rate_hz=self.rate_hz,
+            timeout_s=self.timeout_s,
+            wait_for_pilot=self.wait_for_pilot,
+            corridor_m=self.corridor_m,
+            battery_reserve=self.battery_reserve,
+            forecast_wind_mps=norm(self.wind.velocity),
+            confirm=self.confirm,
+        )
+
+    def _check_options(self) -> None:
+        for name, value, least, most, unit in (
+            ("the setpoint rate", self.rate_hz, LEAST_RATE_HZ, MOST_RATE_HZ, " Hz"),
+            ("the corridor", self.corridor_m, 0.5, 1000, " m"),
+            ("the battery reserve", self.battery_reserve * 100, 0, 90, "%"),
+            ("the timeout", self.timeout_s, 0.1, math.inf, " s"),
+            ("the speed-up", self.speedup, 0.1, math.inf, ""),
+        ):
+            if value is not None and not least <= value <= most:
+                allowed = f"at least {least:g}" if math.isinf(most) else f"from {least:g} to {most:g}"
+                raise InputError(f"{name} is {value:g}{unit}; it must be {allowed}{unit}")
+        if self.link not in ("pymavlink", "mavsdk") or self.autopilot not in ("px4", "ardupilot"):
+            raise InputError("link must be pymavlink or mavsdk, and autopilot px4 or ardupilot")
+        if self.mqtt_commands and self.mqtt is None:
+            raise InputError("MQTT commands need a broker: add --mqtt URL")
+        if self.wait_for_pilot and self.connect is None:
+            raise InputError("the built-in simulator has no pilot to wait for: add --connect URL")
+
+
+def _runs(make: Callable[P, Flight]) -> Callable[P, Coroutine[Any, Any, Summary]]:
+    async def fly(*arguments: P.args, **options: P.kwargs) -> Summary:
+        """Do what `offboard fly` does. Takes the arguments of `Flight`."""
+        return await make(*arguments, **options).run()
+
+    return fly
+
+
+fly = _runs(Flight)
+
+
+async def doctor(
+    url: str,
+    *,
+    timeout_s: float = CONNECT_TIMEOUT_S,
+    key_file: Path | None = None,
+    library: LinkLibrary = "pymavlink",
+) -> Inspection:
+    clock = WallClock()
+    link = Link(transport_for(url, library), clock, key=load_key(key_file))
+    try:
+        return await inspect(await connect(link, clock, timeout_s), BATTERY_RESERVE)
+    finally:
+        link.close()

@@ -1,0 +1,77 @@
+"""Checking and previewing a mission: everything that needs no vehicle."""
+
+import math
+from os import PathLike
+from pathlib import Path
+
+from offboard.errors import InputError
+from offboard.mission.check import Verdict, check_plan
+from offboard.mission.load import Mission, load_mission
+from offboard.mission.plan import make_plan
+from offboard.preview.run import Start, run_preview
+from offboard.records.report import write_report
+from offboard.records.run_folder import RunFolder
+from offboard.records.summary import Summary
+from offboard.vectors import norm
+from offboard.watching import Event, Observer, Outcome
+from offboard.wind import Wind
+
+MissionSource = Mission | str | PathLike[str]
+
+CALM = Wind()
+LONGEST_PREVIEW_S = 86_400.0
+
+
+def loaded(mission: MissionSource) -> Mission:
+    return mission if isinstance(mission, Mission) else load_mission(mission)
+
+
+def check(mission: MissionSource, *, wind: Wind = CALM) -> Verdict:
+    """Do what `offboard check` does."""
+    wind_mps = norm(wind.velocity)
+    return check_plan(make_plan(loaded(mission).place(), wind_mps), wind_mps)
+
+
+def preview_mission(
+    mission: MissionSource,
+    *,
+    out: str | PathLike[str] | None = None,
+    start: Start | None = None,
+    duration_s: float | None = None,
+    wind: Wind = CALM,
+    report: bool = True,
+) -> Summary:
+    """Do what `offboard preview` does. A mission that fails `check` is previewed all the same."""
+    if duration_s is not None and not 0 < duration_s <= LONGEST_PREVIEW_S:
+        raise InputError(
+            f"the duration is {duration_s:g} s; it must be above 0 and at most {LONGEST_PREVIEW_S:g} s"
+        )
+    if start is not None and not all(
+        map(math.isfinite, (*start.position, start.heading_deg, start.climb_deg))
+    ):
+        raise InputError("the start must be finite numbers")
+    mission = loaded(mission)
+    plan = make_plan(mission.place(), norm(wind.velocity))
+    verdict = check_plan(plan)
+    folder = RunFolder(Path(out) if out else None, mission.name, lossless=True)
+    folder.save_mission(mission.original, mission.suffix)
+    folder.save_plan(plan)
+    for text in (*verdict.errors, *verdict.warnings):
+        folder.on_event(Event(0.0, "check", text, "warning"))
+    outcome: Outcome = "aborted"
+    reason = "the preview was interrupted"
+    try:
+        outcome, reason = run_preview(plan, folder, start=start, duration_s=duration_s, wind=wind)
+    finally:
+        summary = folder.close(outcome, reason)
+    if report and not summary.disk_error:
+        add_report(folder.path, Observer())
+    return summary
+
+
+def add_report(folder: Path, observer: Observer) -> None:
+    """A report that cannot be written must not hide how the flight went."""
+    try:
+        write_report([folder])
+    except InputError as error:
+        observer.on_event(Event(0.0, "report", str(error), "warning"))

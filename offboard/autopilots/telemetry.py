@@ -1,0 +1,101 @@
+"""Keeps a VehicleState current from the messages that every autopilot sends alike."""
+
+import math
+
+from offboard.autopilots.types import VehicleState
+from offboard.clock import Clock
+from offboard.geodesy import GeoPoint
+from offboard.mavlink.dialect import Message, mavlink
+from offboard.mavlink.link import Link
+from offboard.vectors import GRAVITY_MPS2, ZERO, Vec, add, add_scaled, norm, scale, sub
+
+REBOOT_STEP_S = 5.0  # a stamp this far back is no late packet
+JUMP_M = 0.8
+VELOCITY_JUMP_MPS = 2.0
+HARDEST_MANOEUVRE_MPS2 = 3 * GRAVITY_MPS2
+DRIFT_SMOOTHING_S = 0.5
+DELAY_SMOOTHING = 0.02  # per message
+INTERVAL_SMOOTHING = 0.2
+
+
+class Telemetry:
+    def __init__(self, link: Link, clock: Clock) -> None:
+        self.state = VehicleState()
+        self._clock = clock
+        self._stamp_s: float | None = None
+        self._usual_offset_s = 0.0  # arrival time less the stamp
+        link.subscribe("LOCAL_POSITION_NED", self._on_position)
+        link.subscribe("ATTITUDE", self._on_attitude)
+        link.subscribe("EXTENDED_SYS_STATE", self._on_landed_state)
+        link.subscribe("SYS_STATUS", self._on_status)
+        link.subscribe("GPS_GLOBAL_ORIGIN", self._on_origin)
+        link.subscribe("HOME_POSITION", self._on_home)
+
+    def _on_position(self, message: Message) -> None:
+        state = self.state
+        state.heard_at_s = now_s = self._clock.now()
+        stamp_s = message.time_boot_ms / 1000
+        if self._stamp_s is not None and stamp_s < self._stamp_s - REBOOT_STEP_S:
+            state.reboots += 1
+            self._stamp_s = None
+        if self._stamp_s is not None and stamp_s <= self._stamp_s:
+            return  # frozen, or overtaken by a newer one
+        position = (message.y, message.x, -message.z)
+        velocity = (message.vy, message.vx, -message.vz)
+        state.position_finite = math.isfinite(sum(position) + sum(velocity))
+        if not state.position_finite:
+            return
+        if self._stamp_s is None:
+            self._usual_offset_s = now_s - stamp_s
+        else:
+            self._compare_with_last(position, velocity, stamp_s - self._stamp_s)
+        surprise_s = now_s - stamp_s - self._usual_offset_s
+        self._usual_offset_s += surprise_s if abs(surprise_s) > 1.0 else DELAY_SMOOTHING * surprise_s
+        self._stamp_s = stamp_s
+        state.position, state.velocity = position, velocity
+        state.position_at_s, state.measured_at_s = now_s, stamp_s + self._usual_offset_s
+
+    def _compare_with_last(self, position: Vec, velocity: Vec, interval_s: float) -> None:
+        state = self.state
+        state.position_interval_s += INTERVAL_SMOOTHING * (min(interval_s, 1.0) - state.position_interval_s)
+        unexplained = add_scaled(
+            sub(position, state.position), add(velocity, state.velocity), -interval_s / 2
+        )
+        manoeuvre_mps = HARDEST_MANOEUVRE_MPS2 * interval_s
+        # ArduPilot announces no reset, and PX4's announcement can come after the jump.
+        if (
+            norm(unexplained) > JUMP_M + manoeuvre_mps * interval_s / 4
+            or norm(sub(velocity, state.velocity)) > VELOCITY_JUMP_MPS + manoeuvre_mps
+        ):
+            state.resets += 1
+            state.drift = ZERO
+        else:
+            share = interval_s / (interval_s + DRIFT_SMOOTHING_S)
+            state.drift = add_scaled(state.drift, sub(scale(unexplained, 1 / interval_s), state.drift), share)
+
+    def _on_attitude(self, message: Message) -> None:
+        self.state.heard_at_s = self._clock.now()
+        if math.isfinite(message.yaw):
+            self.state.heading_rad = math.pi / 2 - message.yaw
+
+    def _on_landed_state(self, message: Message) -> None:
+        if message.landed_state != mavlink.MAV_LANDED_STATE_UNDEFINED:
+            self.state.in_air = message.landed_state != mavlink.MAV_LANDED_STATE_ON_GROUND
+            self.state.taking_off = message.landed_state == mavlink.MAV_LANDED_STATE_TAKEOFF
+
+    def _on_status(self, message: Message) -> None:
+        self.state.may_arm = bool(
+            message.onboard_control_sensors_health & mavlink.MAV_SYS_STATUS_PREARM_CHECK
+        )
+        self.state.battery = message.battery_remaining / 100 if message.battery_remaining >= 0 else None
+
+    def _on_origin(self, message: Message) -> None:
+        self.state.origin = _place(message)
+
+    def _on_home(self, message: Message) -> None:
+        # Its x, y and z go stale when the origin moves; its latitude and longitude do not.
+        self.state.home = _place(message)
+
+
+def _place(message: Message) -> GeoPoint:
+    return GeoPoint(message.latitude / 1e7, message.longitude / 1e7, message.altitude / 1000)

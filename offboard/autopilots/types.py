@@ -1,0 +1,97 @@
+"""What adapters and the flight say to each other, free of any firmware's spelling."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+from typing import Literal, NamedTuple
+
+from offboard.geodesy import GeoPoint
+from offboard.vectors import ZERO, Vec
+
+
+class Mode(Enum):
+    OFFBOARD = "offboard"  # Guided, on ArduPilot
+    TAKEOFF = "take-off"
+    HOLD = "hold"
+    RETURN = "return"
+    LAND = "land"
+    OTHER = "other"  # a pilot's mode, a stored mission, or one we do not know
+
+
+@dataclass(slots=True)
+class VehicleState:
+    """The latest word on each thing. Vectors are east-north-up in the autopilot's local frame.
+
+    Times ending in `_at_s` are on the flight's clock.
+    """
+
+    position: Vec = ZERO
+    velocity: Vec = ZERO
+    drift: Vec = ZERO  # how much faster the position moves than the velocity says, m/s
+    position_at_s: float = -math.inf  # when the last new and finite position arrived
+    measured_at_s: float = -math.inf  # the same without the link's jitter
+    position_interval_s: float = 0.0  # between positions, smoothed
+    position_finite: bool = True
+    position_valid: bool = False  # the estimator trusts it
+    resets: int = 0  # estimator resets, announced or seen as a jump
+    reboots: int = 0
+    origin: GeoPoint | None = None
+    home: GeoPoint | None = None
+    heard_at_s: float = -math.inf
+    mode: Mode = Mode.OTHER
+    mode_name: str = "unknown"  # in the firmware's words
+    mode_at_s: float = -math.inf
+    offboard_selected: bool = False  # also while a failsafe flies in its place
+    armed: bool = False
+    in_air: bool = False
+    taking_off: bool = False
+    may_arm: bool = False
+    heading_rad: float = 0.0  # anticlockwise from east
+    wind: Vec = ZERO
+    battery: float | None = None  # share left
+
+
+class VelocitySetpoint(NamedTuple):
+    """What a multicopter is sent."""
+
+    velocity: Vec
+    acceleration: Vec
+    heading_rad: float  # anticlockwise from east
+
+
+class TurnSetpoint(NamedTuple):
+    """What a fixed-wing is sent."""
+
+    lateral_mps2: float  # square to the air's flow, positive to the left
+    up_m: float  # in the autopilot's local frame
+
+
+Setpoint = VelocitySetpoint | TurnSetpoint
+
+
+class Response(NamedTuple):
+    """How an autopilot and its airframe answer a setpoint, as measured."""
+
+    lag_s: float  # delay and lag together, level
+    vertical_lag_s: float
+    learns_drag: bool = False  # its velocity loop is too soft to hold speed around a curve
+    height_lead_s: float = 0.0  # a fixed-wing trails a height ramp by this much
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """The autopilot's own limits, each with the parameter that sets it. None where it has none."""
+
+    tilt_rad: tuple[float, str] | None = None
+    top_speed_mps: tuple[float, str] | None = None
+    least_speed_mps: tuple[float, str] | None = None
+    climb_mps: tuple[float, str] | None = None
+    descent_mps: tuple[float, str] | None = None
+    fixed_airspeed_mps: tuple[float, str] | None = None  # flown whatever the mission asks
+
+
+class Finding(NamedTuple):
+    """One line of the doctor's report."""
+
+    level: Literal["ok", "warning", "error"]
+    text: str

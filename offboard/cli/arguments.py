@@ -1,0 +1,212 @@
+"""The command line's grammar. It imports nothing heavy, so that --help answers at once."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import NoReturn
+
+from offboard.errors import InputError
+from offboard.wind import Wind
+
+MOST_WIND_MPS = 100.0
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`")
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="offboard", description="Fly a mission's 3D path on PX4 or ArduPilot.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="store_true", help="print the version")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, text: str, *groups: argparse.ArgumentParser) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text, parents=groups, allow_abbrev=False)
+
+    mission, output, out, wind, link, simulated = _mission(), _json(), _out(), _wind(), _link(), _simulated()
+
+    fly = command(
+        "fly",
+        "Fly a mission, on the built-in simulator unless --connect is given.",
+        mission,
+        output,
+        out,
+        link,
+        simulated,
+        wind,
+    )
+    fly.add_argument(
+        "--connect", metavar="URL", help="such as udpin://127.0.0.1:14540 or /dev/ttyAMA0,921600"
+    )
+    fly.add_argument("--yes", action="store_true", help="with --connect, arm without asking")
+    fly.add_argument(
+        "--wait-for-pilot", action="store_true", help="start when the pilot selects Offboard or Guided"
+    )
+    fly.add_argument(
+        "--link", choices=("pymavlink", "mavsdk"), default="pymavlink", help="the link's library"
+    )
+    fly.add_argument(
+        "--rate", type=_number, metavar="HZ", help="setpoint rate (50, or what link and airframe take)"
+    )
+    fly.add_argument(
+        "--corridor", type=_number, metavar="M", help="hold if this far off the path (5; fixed-wing 30)"
+    )
+    fly.add_argument(
+        "--battery-reserve", type=_number, default=20, metavar="PERCENT", help="return below this (20)"
+    )
+    fly.add_argument("--mqtt", metavar="URL", help="publish to this broker: mqtt://HOST or mqtts://HOST")
+    fly.add_argument("--mqtt-commands", action="store_true", help="also take commands from it")
+    fly.add_argument("--vehicle-id", metavar="ID", help="the vehicle's name in MQTT topics (its system id)")
+
+    check = command("check", "Say whether a mission can be flown within its limits.", mission, output, wind)
+    check.add_argument("--export", type=Path, metavar="FILE.csv", help="write the path to be flown")
+    check.add_argument(
+        "--plot", type=Path, nargs="?", const=Path("plan.html"), metavar="FILE.html", help="draw it"
+    )
+
+    preview = command(
+        "preview", "Run guidance alone on the paper's ideal vehicle.", mission, output, out, wind
+    )
+    preview.add_argument(
+        "--start", type=_start, metavar="E,N,U,HEADING[,CLIMB]", help="start there (compass degrees)"
+    )
+    preview.add_argument("--duration", type=_number, metavar="S", help="run exactly this long")
+    preview.add_argument(
+        "--law",
+        metavar="NAME",
+        help="nested-saturation, published, adaptive-optimal, plos, sliding-mode or patrikar",
+    )
+    fly.add_argument("--law", help=argparse.SUPPRESS)
+
+    report = command("report", "Write report.html from a run folder; given several, compare them.")
+    report.add_argument("folders", type=Path, nargs="+", metavar="RUN_FOLDER")
+    report.add_argument("--out", type=Path, metavar="FILE.html", help="where to write it")
+
+    doctor = command(
+        "doctor", "Inspect link, firmware and failsafes. It never arms or sets anything.", output, link
+    )
+    doctor.add_argument("--connect", metavar="URL", required=True)
+
+    simulator = command(
+        "simulator", "Run the built-in simulator alone, for any MAVLink client.", simulated, wind
+    )
+    simulator.add_argument("--connect", metavar="URL", required=True, help="such as udpout://127.0.0.1:14540")
+    simulator.add_argument("--vehicle", choices=("multicopter", "fixed-wing"), default="multicopter")
+    simulator.add_argument("--key-file", type=Path, metavar="FILE", help="sign with this MAVLink 2 key")
+
+    command("examples", "List the example missions.")
+    command("schema", "Print the mission format's JSON Schema, for editors.")
+    return parser
+
+
+def attach_values(arguments: list[str]) -> list[str]:
+    """Let `--wind -5,0,0` mean `--wind=-5,0,0`, which argparse would take for an option."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and joined[-1] in ("--wind", "--start") and argument[:2] != "--":
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
+
+
+def _mission() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(add_help=False)
+    parser.add_argument(
+        "mission", metavar="MISSION", help="a file, or an example's name (see `offboard examples`)"
+    )
+    group = parser.add_argument_group("overriding the mission")
+    group.add_argument("--vehicle", choices=("multicopter", "fixed-wing"))
+    group.add_argument("--speed", type=_number, metavar="M/S")
+    group.add_argument("--lateral", type=_number, metavar="M/S2", help="bound on lateral acceleration")
+    group.add_argument("--vertical", type=_number, metavar="M/S2", help="bound on vertical acceleration")
+    group.add_argument("--here", action="store_true", help="move a geographic mission to the vehicle")
+    group.add_argument(
+        "--altitude", type=_number, metavar="M", help="height above home, for a track without one"
+    )
+    group.add_argument("--flat-terrain", action="store_true", help="read terrain heights as above home")
+    return parser
+
+
+def _json() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(add_help=False)
+    parser.add_argument(
+        "--json", action="store_true", help="print one JSON object; all else goes to standard error"
+    )
+    return parser
+
+
+def _out() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(add_help=False)
+    parser.add_argument("--out", type=Path, metavar="DIR", help="the run folder (a new one under runs/)")
+    return parser
+
+
+def _wind() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(add_help=False)
+    text = "air velocity in m/s, between two times: simulated, and the forecast that a fixed-wing plans for"
+    parser.add_argument("--wind", type=_wind_value, default=Wind(), metavar="E,N,U[,FROM,UNTIL]", help=text)
+    return parser
+
+
+def _link() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(add_help=False)
+    parser.add_argument(
+        "--timeout", type=_number, default=10, metavar="S", help="wait this long for a heartbeat (10)"
+    )
+    parser.add_argument(
+        "--key-file", type=Path, metavar="FILE", help="MAVLink 2 key (or $OFFBOARD_SIGNING_KEY)"
+    )
+    return parser
+
+
+def _simulated() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(add_help=False)
+    group = parser.add_argument_group("the built-in simulator")
+    group.add_argument(
+        "--autopilot", choices=("px4", "ardupilot"), default="px4", help="what it stands in for"
+    )
+    group.add_argument(
+        "--speedup", type=_positive, metavar="N", help="times real time (fly: 10; simulator: 1)"
+    )
+    return parser
+
+
+def _number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise argparse.ArgumentTypeError(f"'{text}' is not a finite number")
+    return value
+
+
+def _positive(text: str) -> float:
+    if (value := _number(text)) <= 0:
+        raise argparse.ArgumentTypeError(f"'{text}' must be above 0")
+    return value
+
+
+def _numbers(text: str, counts: tuple[int, ...], example: str) -> list[float]:
+    if text.count(",") + 1 not in counts:
+        raise argparse.ArgumentTypeError(
+            f"'{text}' needs {counts[0]} or {counts[1]} numbers, such as {example}"
+        )
+    return [_number(part) for part in text.split(",")]
+
+
+def _wind_value(text: str) -> Wind:
+    east, north, up, *times = _numbers(text, (3, 5), "5,0,0 or 5,0,0,20,30")
+    if math.hypot(east, north, up) > MOST_WIND_MPS:
+        raise argparse.ArgumentTypeError(f"'{text}' is more than {MOST_WIND_MPS:g} m/s")
+    if times and times[0] >= times[1]:
+        raise argparse.ArgumentTypeError(f"in '{text}', FROM must come before UNTIL")
+    return Wind((east, north, up), *times)
+
+
+def _start(text: str) -> list[float]:
+    return _numbers(text, (4, 5), "20,10,30,90")

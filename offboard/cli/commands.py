@@ -1,0 +1,185 @@
+"""Each command: arguments in, an API call, words out, an exit status."""
+
+import asyncio
+import contextlib
+import json
+import signal
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+from offboard.api.flight import Flight, doctor
+from offboard.api.offline import preview_mission
+from offboard.cli.terminal import Terminal
+from offboard.cli.text import describe_inspection, describe_summary, describe_verdict, printable
+from offboard.clock import SteppedClock
+from offboard.errors import InputError, OffboardError, VehicleError
+from offboard.mavlink.signing import load_key
+from offboard.mavlink.transport import make_transport
+from offboard.mission.check import check_plan
+from offboard.mission.export import export_csv
+from offboard.mission.load import Mission, Overrides, example_names, load_mission
+from offboard.mission.plan import make_plan
+from offboard.mission.schema import json_schema
+from offboard.preview.run import Start
+from offboard.records.report import write_plan_plot, write_report
+from offboard.records.summary import Summary
+from offboard.vectors import norm
+
+
+def run_fly(arguments: Namespace) -> int:
+    terminal = Terminal()
+    flight = Flight(
+        _mission(arguments),
+        connect=arguments.connect,
+        link=arguments.link,
+        out=arguments.out,
+        rate_hz=arguments.rate,
+        wait_for_pilot=arguments.wait_for_pilot,
+        confirm=terminal.confirm if arguments.connect is not None and not arguments.yes else None,
+        corridor_m=arguments.corridor,
+        battery_reserve=arguments.battery_reserve / 100,
+        timeout_s=arguments.timeout,
+        key_file=arguments.key_file,
+        wind=arguments.wind,
+        autopilot=arguments.autopilot,
+        speedup=arguments.speedup,
+        mqtt=arguments.mqtt,
+        mqtt_commands=arguments.mqtt_commands,
+        vehicle_id=arguments.vehicle_id,
+        observers=[terminal],
+    )
+
+    async def fly() -> Summary:
+        loop = asyncio.get_running_loop()
+        loop.add_signal_handler(signal.SIGINT, flight.hold, "Ctrl-C")
+        for each in (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT):
+            if signal.getsignal(each) is not signal.SIG_IGN:  # under nohup, a hang-up is meant to pass
+                loop.add_signal_handler(each, flight.leave, f"the controller got {each.name}")
+        with terminal.showing(flight):
+            return await flight.run()
+
+    try:
+        return _show_summary(arguments, asyncio.run(fly()))
+    except OffboardError as error:
+        if flight.summary is None:
+            raise
+        _say(arguments, f"offboard: {error}", flight.summary.as_dict(), trouble=True)
+        return error.exit_status
+
+
+def run_check(arguments: Namespace) -> int:
+    mission, wind_mps = _mission(arguments), norm(arguments.wind.velocity)
+    plan = make_plan(mission.place(), wind_mps)
+    verdict = check_plan(plan, wind_mps)
+    lines = [describe_verdict(plan.mission, verdict)]
+    for file, write in ((arguments.export, export_csv), (arguments.plot, write_plan_plot)):
+        if file:
+            if file.exists() and file.is_file() and file.read_bytes() == mission.original:
+                raise InputError(f"{file} is the mission itself: name another file to write")
+            write(plan, file)
+            lines.append(f"Wrote {file}")
+    _say(arguments, "\n".join(lines), verdict.as_dict())
+    if not verdict.ok:
+        print(printable("\n".join(f"error: {text}" for text in verdict.errors)), file=sys.stderr)
+    return 0 if verdict.ok else InputError.exit_status
+
+
+def run_preview(arguments: Namespace) -> int:
+    start = None
+    if arguments.start:
+        east, north, up, *angles = arguments.start
+        start = Start((east, north, up), *angles)
+    summary = preview_mission(
+        _mission(arguments),
+        out=arguments.out,
+        start=start,
+        duration_s=arguments.duration,
+        wind=arguments.wind,
+    )
+    return _show_summary(arguments, summary)
+
+
+def run_report(arguments: Namespace) -> int:
+    print(printable(f"Wrote {write_report(arguments.folders, arguments.out)}"))
+    return 0
+
+
+def run_doctor(arguments: Namespace) -> int:
+    inspection = asyncio.run(
+        doctor(arguments.connect, timeout_s=arguments.timeout, key_file=arguments.key_file)
+    )
+    _say(arguments, describe_inspection(inspection), inspection.as_dict())
+    return VehicleError.exit_status if inspection.errors else 0
+
+
+def run_simulator(arguments: Namespace) -> int:
+    from offboard.simulator.simulator import Simulator
+
+    transport, key = make_transport(arguments.connect), load_key(arguments.key_file)
+
+    async def serve() -> None:
+        async with SteppedClock(arguments.speedup or 1.0) as clock:
+            simulator = Simulator(
+                clock, autopilot=arguments.autopilot, vehicle=arguments.vehicle, wind=arguments.wind, key=key
+            )
+            serving = asyncio.create_task(simulator.serve(transport))
+            for each in (signal.SIGINT, signal.SIGTERM):
+                asyncio.get_running_loop().add_signal_handler(each, serving.cancel)
+            print(f"Standing in for {arguments.autopilot} on {transport}. Ctrl-C ends it.", file=sys.stderr)
+            with contextlib.suppress(asyncio.CancelledError):
+                await serving
+
+    asyncio.run(serve())
+    return 0
+
+
+def run_examples(_: Namespace) -> int:
+    print("\n".join(example_names()))
+    return 0
+
+
+def run_schema(_: Namespace) -> int:
+    print(json.dumps(json_schema(), indent=2))
+    return 0
+
+
+COMMANDS: dict[str, Callable[[Namespace], int]] = {
+    "fly": run_fly,
+    "check": run_check,
+    "preview": run_preview,
+    "report": run_report,
+    "doctor": run_doctor,
+    "simulator": run_simulator,
+    "examples": run_examples,
+    "schema": run_schema,
+}
+
+
+def _mission(arguments: Namespace) -> Mission:
+    overrides = Overrides(
+        vehicle=arguments.vehicle,
+        speed_mps=arguments.speed,
+        lateral_mps2=arguments.lateral,
+        vertical_mps2=arguments.vertical,
+        here=arguments.here,
+        altitude_m=arguments.altitude,
+        flat_terrain=arguments.flat_terrain,
+        law=getattr(arguments, "law", None),
+    )
+    return load_mission(arguments.mission, overrides)
+
+
+def _show_summary(arguments: Namespace, summary: Summary) -> int:
+    _say(arguments, describe_summary(summary), summary.as_dict())
+    return 0 if summary.outcome == "completed" else 1
+
+
+def _say(arguments: Namespace, text: str, data: dict[str, Any], *, trouble: bool = False) -> None:
+    # After a hang-up there is no terminal, and the exit status must still be the flight's.
+    with contextlib.suppress(OSError):
+        if arguments.json:
+            print(json.dumps(data), flush=True)
+    with contextlib.suppress(OSError):
+        print(printable(text), file=sys.stderr if arguments.json or trouble else sys.stdout, flush=True)

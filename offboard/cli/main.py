@@ -1,0 +1,57 @@
+"""The `offboard` command."""
+
+import contextlib
+import json
+import sys
+
+from offboard.cli.arguments import attach_values, build_parser
+from offboard.cli.text import printable
+from offboard.errors import OffboardError
+
+INTERRUPTED = 1
+
+
+def main(argv: list[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # "m/s²" must not be an error on a plain console
+            stream.reconfigure(errors="replace")
+    try:
+        return _run(argv)
+    except KeyboardInterrupt:
+        print("offboard: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        return INTERRUPTED
+    except OffboardError as error:
+        with contextlib.suppress(OSError):
+            print(f"offboard: {printable(str(error))}", file=sys.stderr)
+            if "--json" in argv:
+                print(json.dumps(_refusal(argv[0], str(error))))
+        return error.exit_status
+
+
+def _run(argv: list[str]) -> int:
+    parser = build_parser()
+    arguments = parser.parse_args(attach_values(argv))
+    if arguments.version:
+        from importlib.metadata import version
+
+        print(f"offboard {version('offboard')}")
+        return 0
+    if arguments.command is None:
+        parser.print_help()
+        return 2
+    from offboard.cli.commands import COMMANDS
+
+    return COMMANDS[arguments.command](arguments)
+
+
+def _refusal(command: str, reason: str) -> dict[str, object]:
+    """The command's usual object, for when it could not even start."""
+    if command in ("fly", "preview"):
+        from offboard.records.summary import Summary
+
+        return Summary(outcome="refused", reason=reason).as_dict()
+    figures = ("path_length_m", "duration_s", "peak_lateral_mps2") if command == "check" else ()
+    return {"ok": False, "errors": reason.splitlines(), "warnings": [], **dict.fromkeys(figures)}

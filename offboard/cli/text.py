@@ -1,0 +1,69 @@
+"""Results in words, for a terminal."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from offboard.flight.doctor import Inspection
+    from offboard.mission.check import Verdict
+    from offboard.mission.model import LocalMission
+    from offboard.records.summary import Summary
+
+
+def printable(text: str) -> str:
+    """Names and autopilot messages are other people's text: they must not drive the terminal."""
+    return "".join(each if each.isprintable() or each == "\n" else " " for each in text)
+
+
+def describe_summary(summary: "Summary") -> str:
+    rows = []
+    if summary.cross_track_rms_m is not None:
+        rows += [
+            (
+                "Cross-track",
+                f"{summary.cross_track_rms_m:.2f} m RMS, {summary.cross_track_max_m:.2f} m at most",
+            ),
+            ("Mean speed", f"{summary.speed_mean_mps:.2f} m/s"),
+        ]
+    if summary.effort_rms_mps2 is not None:
+        peaks = (
+            f"{summary.peak_lateral_mps2:.2f} m/s² lateral, {summary.peak_vertical_mps2:.2f} m/s² vertical"
+        )
+        rows += [("Peak command", peaks), ("Effort", f"{summary.effort_rms_mps2:.2f} m/s² RMS")]
+    rows += [("Duration", f"{summary.duration_s:.0f} s"), ("Run folder", str(summary.run_folder))]
+    if summary.disk_error:
+        rows.append(("Records", f"incomplete: {summary.disk_error}"))
+    return f"{summary.outcome.capitalize()}: {summary.reason}\n{_table(rows)}"
+
+
+def describe_verdict(mission: "LocalMission", verdict: "Verdict") -> str:
+    limits = mission.limits
+    rows = [
+        ("Vehicle", f"{mission.vehicle}; at the end: {mission.finish}"),
+        (
+            "Path",
+            f"{verdict.path_length_m:.0f} m in {verdict.duration_s:.0f} s, at up to {verdict.top_speed_mps:.1f} m/s",
+        ),
+        ("Height", f"{verdict.lowest_m:.1f} to {verdict.highest_m:.1f} m above home"),
+        ("Lateral", f"{verdict.peak_lateral_mps2:.2f} of {limits.lateral_mps2:g} m/s²"),
+        ("Vertical", f"{verdict.peak_vertical_mps2:.2f} of {limits.vertical_mps2:g} m/s²"),
+        ("Climb", f"{verdict.peak_climb_mps:.2f} of {limits.climb_mps:g} m/s"),
+        ("Descent", f"{verdict.peak_descent_mps:.2f} of {limits.descent_mps:g} m/s"),
+    ]
+    return "\n".join(
+        [
+            f"{mission.name} {'can' if verdict.ok else 'cannot'} be flown.",
+            _table(rows),
+            *(f"note: {text}" for text in verdict.notes),
+            *(f"warning: {text}" for text in verdict.warnings),
+        ]
+    )
+
+
+def describe_inspection(inspection: "Inspection") -> str:
+    verdict = "The vehicle is not fit to fly." if inspection.errors else "The vehicle is fit to fly."
+    return f"{verdict}\n{_table(list(inspection.findings))}"
+
+
+def _table(rows: list[tuple[str, str]]) -> str:
+    width = max(len(label) for label, _ in rows)
+    return "\n".join(f"  {label:<{width}}  {value}" for label, value in rows)

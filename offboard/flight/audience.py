@@ -1,0 +1,38 @@
+"""Passes a flight's news to its observers, none of whom can stop it."""
+
+from collections.abc import Callable, Iterable
+
+from offboard.clock import Clock
+from offboard.watching import Event, FlightInfo, Observer, Sample, Severity
+
+
+class Audience(Observer):
+    def __init__(self, clock: Clock, observers: Iterable[Observer]) -> None:
+        self._clock = clock
+        self._observers = list(observers)
+        self._start_s = clock.now()
+
+    def elapsed_s(self) -> float:
+        return self._clock.now() - self._start_s
+
+    def tell(self, name: str, text: str, severity: Severity = "info") -> None:
+        self.on_event(Event(self.elapsed_s(), name, text, severity))
+
+    def on_start(self, info: FlightInfo) -> None:
+        self._each(lambda observer: observer.on_start(info))
+
+    def on_sample(self, sample: Sample) -> None:
+        self._each(lambda observer: observer.on_sample(sample))
+
+    def on_event(self, event: Event) -> None:
+        self._each(lambda observer: observer.on_event(event))
+
+    def _each(self, call: Callable[[Observer], None]) -> None:
+        for observer in self._observers:
+            try:
+                call(observer)
+            except Exception as error:
+                self._observers = [other for other in self._observers if other is not observer]
+                self.tell(
+                    "observer", f"{type(observer).__name__} failed and was dropped: {error!r}", "warning"
+                )

@@ -1,0 +1,108 @@
+"""From a transport to an adapter whose streams flow at known rates."""
+
+import asyncio
+import contextlib
+import time
+from collections import deque
+from dataclasses import dataclass
+
+from offboard.autopilots.autopilot import Autopilot
+from offboard.autopilots.choice import adapter_for
+from offboard.clock import Clock, WallClock
+from offboard.errors import LinkError
+from offboard.mavlink.budget import fit_rates
+from offboard.mavlink.dialect import Message
+from offboard.mavlink.link import Link
+
+POSITION = "LOCAL_POSITION_NED"
+LEAST_RATE_HZ, MOST_RATE_HZ = 10.0, 200.0
+
+
+@dataclass(frozen=True)
+class Connection:
+    autopilot: Autopilot
+    rate_hz: float  # of setpoints
+    stream_rates_hz: dict[str, float]
+    firmware: str
+
+    async def request_streams(self) -> None:
+        # One at a time: ArduPilot drops requests that come together.
+        for message_type, rate_hz in self.stream_rates_hz.items():
+            await self.autopilot.link.request_stream(message_type, rate_hz)
+
+    async def keep_streams(self) -> None:
+        """Ask again whenever the position thins out: a ground station may overwrite our rates."""
+        clock, state = self.autopilot.clock, self.autopilot.state
+        overdue_s = max(0.15, 2.5 / self.stream_rates_hz[POSITION])
+        while True:
+            await clock.sleep(0.1)
+            if max(clock.now() - state.position_at_s, state.position_interval_s) > overdue_s:
+                with contextlib.suppress(LinkError):  # the monitor reports a dead link
+                    await self.request_streams()
+                await clock.sleep(1.0)
+
+
+async def connect(link: Link, clock: Clock, timeout_s: float, rate_hz: float | None = None) -> Connection:
+    autopilot = adapter_for(await link.connect(timeout_s))(link, clock)
+    if isinstance(clock, WallClock):
+        link.subscribe("ATTITUDE", SimulatorPacing(clock).on_stamp)
+
+    budget, setpoint = link.transport.bytes_per_second, autopilot.setpoint_message
+    wanted_hz = rate_hz or autopilot.usual_rate_hz
+    rate_hz = fit_rates(budget, {setpoint: wanted_hz}, {setpoint: LEAST_RATE_HZ}, link.signed)[setpoint]
+    streams = {
+        POSITION: (max(min(wanted_hz, autopilot.usual_rate_hz), 20.0), LEAST_RATE_HZ),
+        **autopilot.streams,
+    }
+    stream_rates_hz = fit_rates(
+        budget,
+        {name: wanted for name, (wanted, _) in streams.items()},
+        {name: least for name, (_, least) in streams.items()},
+        link.signed,
+    )
+    version = await link.request_message("AUTOPILOT_VERSION")
+    connection = Connection(autopilot, rate_hz, stream_rates_hz, _firmware(version))
+    await connection.request_streams()
+    await autopilot.read_parameters()
+    if isinstance(clock, WallClock):
+        await asyncio.sleep(SimulatorPacing.WINDOW_S * 1.5)
+    return connection
+
+
+def _firmware(version: Message | None) -> str:
+    if version is None:
+        return ""
+    major, minor, patch, kind = version.flight_sw_version.to_bytes(4)
+    stage = "" if kind == 0xFF else ("-dev", "-alpha", "-beta", "-rc")[kind >> 6]
+    return f"{major}.{minor}.{patch}{stage}"
+
+
+class SimulatorPacing:
+    """Ties the clock to the autopilot's, once that is seen to run faster or slower than the wall's."""
+
+    WINDOW_S = 1.0
+    REAL_TIME = (0.8, 1.25)
+    RATES = (0.05, 100.0)
+
+    def __init__(self, clock: WallClock) -> None:
+        self._clock = clock
+        self._stamps: deque[tuple[float, float]] = deque()  # wall, vehicle
+        self._windows_left = 3  # a real link's later hiccups must never pass for a simulator
+        self._odd_windows = 0
+
+    def on_stamp(self, message: Message) -> None:
+        wall_s, vehicle_s, stamps = time.monotonic(), message.time_boot_ms / 1000, self._stamps
+        following = self._odd_windows >= 2
+        if not (following or self._windows_left) or (stamps and vehicle_s <= stamps[-1][1]):
+            return
+        stamps.append((wall_s, vehicle_s))
+        if wall_s - stamps[0][0] < self.WINDOW_S / 2:
+            return
+        rate = (vehicle_s - stamps[0][1]) / (wall_s - stamps[0][0])
+        if not following:
+            self._windows_left -= 1
+            self._odd_windows += not self.REAL_TIME[0] < rate < self.REAL_TIME[1]
+        if self._odd_windows >= 2:
+            self._clock.follow(vehicle_s, min(max(rate, self.RATES[0]), self.RATES[1]))
+        while len(stamps) > 1 and (self._odd_windows < 2 or wall_s - stamps[0][0] > self.WINDOW_S):
+            stamps.popleft()

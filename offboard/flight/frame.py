@@ -1,0 +1,37 @@
+"""From the autopilot's local frame to the mission's."""
+
+from typing import NamedTuple
+
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint, Projection
+from offboard.vectors import Vec
+
+
+class Motion(NamedTuple):
+    """Where the vehicle is now and how it moves, in the mission's frame."""
+
+    position: Vec
+    velocity: Vec
+    drift: Vec  # how much faster the position moves than the velocity says
+    heading_rad: float
+    wind: Vec
+
+
+class MissionFrame:
+    """Fixed before take-off, so that a home that moves later moves nothing.
+
+    Only positions are mapped. The two frames' axes differ by a tenth of a degree at 10 km, which the
+    guidance loop absorbs.
+    """
+
+    def __init__(self, autopilot_map: Projection, home: Vec, mission_origin: GeoPoint | None) -> None:
+        """`home` is in the autopilot's frame. Without `mission_origin`, the mission's frame starts there."""
+        self._autopilot_map = autopilot_map
+        self._mission_map = AzimuthalEquidistant(mission_origin) if mission_origin else None
+        self.home = home
+
+    def from_autopilot(self, position: Vec) -> Vec:
+        if self._mission_map is None:
+            east, north = position[0] - self.home[0], position[1] - self.home[1]
+        else:
+            east, north = self._mission_map.to_local(*self._autopilot_map.to_geo(position[0], position[1]))
+        return east, north, position[2] - self.home[2]

@@ -1,0 +1,49 @@
+"""The last look at a command before it goes to the vehicle."""
+
+import math
+
+from offboard.autopilots.types import VelocitySetpoint
+from offboard.flight.fixed_wing import LEAST_CRAB_COSINE, TurnYield
+from offboard.flight.follower import Command, forward_of
+from offboard.flight.multicopter import ALONG_MARGIN, LEASH_MPS, MOST_DRAG
+from offboard.mission.model import Limits
+from offboard.vectors import cross, dot, norm, unit
+
+ROUNDING = 1e-9
+
+
+class UnsafeSetpoint(Exception):
+    """A fault in our own code: no input should bring one about."""
+
+
+class Gate:
+    def __init__(self, limits: Limits, along_mps2: float, top_speed_mps: float) -> None:
+        self._limits = limits
+        self._along_mps2 = max(ALONG_MARGIN * along_mps2, limits.lateral_mps2)
+        self.top_speed_mps = top_speed_mps
+
+    def check(self, command: Command) -> None:
+        """Raise UnsafeSetpoint unless every value is finite and within its bound."""
+        limits, steering, setpoint = self._limits, command.steering, command.setpoint
+        _require("lateral acceleration", steering.a_h, limits.lateral_mps2)
+        _require("vertical acceleration", steering.a_v, limits.vertical_mps2)
+        _require("along-track acceleration", command.along_mps2, self._along_mps2 + ROUNDING)
+        if isinstance(setpoint, VelocitySetpoint):
+            speed_mps = norm(setpoint.velocity)
+            _require("speed", speed_mps, self.top_speed_mps + 2 * LEASH_MPS)
+            forward = forward_of(steering)
+            sideways = unit(cross((0.0, 0.0, 1.0), forward), steering.left)
+            most_across = math.hypot(limits.lateral_mps2, limits.vertical_mps2)
+            _require("sideways setpoint", dot(setpoint.acceleration, sideways), most_across + ROUNDING)
+            most = most_across + self._along_mps2 + MOST_DRAG * speed_mps
+            _require("acceleration setpoint", norm(setpoint.acceleration), most)
+            _require("heading", setpoint.heading_rad, 2 * math.tau)
+        else:
+            most = limits.lateral_mps2 / LEAST_CRAB_COSINE + TurnYield.MOST_OFFSET_MPS2
+            _require("turn setpoint", setpoint.lateral_mps2, most / TurnYield.GAIN_RANGE[0] + ROUNDING)
+            _require("height", setpoint.up_m, 1e5)
+
+
+def _require(name: str, value: float, bound: float) -> None:
+    if not abs(value) <= bound:  # so written that NaN fails
+        raise UnsafeSetpoint(f"{name} {value:.4g} is outside ±{bound:.4g}")

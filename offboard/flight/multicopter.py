@@ -1,0 +1,138 @@
+"""From bounded accelerations to a multicopter's velocity + acceleration setpoints.
+
+The velocity we send is the integral of the accelerations we command. Sending the mission's speed along the
+*measured* course instead leaves the autopilot's velocity loop nothing to correct sideways, and on PX4 the
+vehicle spirals out of a fast circle.
+"""
+
+import math
+
+from offboard.autopilots.types import Response, VelocitySetpoint
+from offboard.flight.follower import Command, Follower, cross_rate, forward_of, level_steering
+from offboard.flight.frame import Motion
+from offboard.guidance.law import Steering
+from offboard.mission.plan import Plan
+from offboard.vectors import ZERO, Vec, add_scaled, clamp, dot, norm, scale, sub, unit, wrap_angle
+
+LEAST_GUIDED_SPEED_MPS = 2.0
+SPEED_GAIN = 2.0  # 1/s
+STOP_GAIN = 1.0  # 1/s, over the last metres
+ALONG_MARGIN = 4 / 3  # over the plan's along-track acceleration, for catching up
+START_CREEP_M = 0.2  # a profile is at rest at its very start
+ARRIVAL_M, ARRIVAL_MPS = 0.4, 0.5
+YAW_RATE_RADPS = math.radians(90)
+# The commanded velocity is never further than this from the real one, so it cannot wind up.
+LEASH_MPS, VERTICAL_LEASH_MPS = 2.5, 1.0
+DRAG_LEARNING = 2.0  # 1/s²
+MOST_DRAG = 1.5  # 1/s
+MOST_DRAG_CHANGE = 0.5  # 1/s²
+HOLD_REACTION_S, HOLD_BRAKING_MPS2 = 0.7, 3.0
+
+
+class MulticopterFollower(Follower):
+    def __init__(self, plan: Plan, response: Response) -> None:
+        super().__init__(plan, response)
+        self._velocity: Vec = ZERO  # commanded
+        self._speed_mps = 0.0  # its part along the course
+        self._heading_rad = 0.0
+        self._drag = 0.0  # 1/s, learnt in flight
+        self._pause_at_s: float | None = None
+        self._held_s: float | None = None  # at the end of the leg
+
+    def reset(self, motion: Motion) -> None:
+        self._velocity, self._heading_rad = motion.velocity, motion.heading_rad
+
+    def is_steady(self, motion: Motion) -> bool:
+        return norm(self._velocity) < 0.1 and norm(motion.velocity) < ARRIVAL_MPS
+
+    def stopping_distance_m(self, speed_mps: float) -> float:
+        return speed_mps * HOLD_REACTION_S + speed_mps**2 / (2 * HOLD_BRAKING_MPS2)
+
+    def steady(self, motion: Motion, dt_s: float) -> Command:
+        return self.blind(dt_s)
+
+    def blind(self, dt_s: float, *, last: bool = False) -> Command:
+        frame = level_steering(self._heading_rad, 0.0, 0.0)
+        if last:  # ArduCopter would go on integrating any acceleration
+            return Command(VelocitySetpoint(ZERO, ZERO, self._heading_rad), frame)
+        forward = forward_of(frame)
+        braking = scale(self._velocity, -SPEED_GAIN)
+        gentlest = min(self.plan.along_mps2, self.limits.lateral_mps2, self.limits.vertical_mps2)
+        braking = scale(braking, min(1.0, gentlest / max(norm(braking), 1e-9)))
+        wanted = frame._replace(a_h=dot(braking, frame.left), a_v=braking[2])
+        steering, along = self._limit_jerk(wanted, dot(braking, forward), dt_s)
+        acceleration = add_scaled(self._across, forward, along)
+        self._velocity = add_scaled(self._velocity, acceleration, dt_s)
+        return Command(self._setpoint(acceleration, forward), steering, along)
+
+    def follow(self, motion: Motion, dt_s: float) -> Command:
+        leg = self._legs[0]
+        point = self._advance(motion.position)
+        speed = dot(motion.velocity, point.tangent)
+        target, along = self._speed_target(speed)
+        along = clamp(along + SPEED_GAIN * (target - self._speed_mps), ALONG_MARGIN * self.plan.along_mps2)
+        wanted = self._steer(motion, leg.path, point, LEAST_GUIDED_SPEED_MPS)
+        steering, along = self._limit_jerk(wanted, along, dt_s)
+        setpoint = self._integrate(motion, steering, along, dt_s)
+        self._turn_towards(point.tangent, dt_s)
+
+        if self._held_s is None and leg.end_s - point.s < ARRIVAL_M and abs(speed) < ARRIVAL_MPS:
+            self._held_s = 0.0
+        if self._held_s is not None:
+            self._held_s += dt_s
+            if self._held_s >= leg.hold_s and not self.paused:
+                self._held_s, self._speed_mps = None, 0.0
+                self._end_leg()
+        return Command(setpoint, steering, along, max(target, 0.0), cross_rate(motion.velocity, point))
+
+    def _speed_target(self, speed_mps: float) -> tuple[float, float]:
+        """Speed and acceleration along the path, for where the vehicle will be when they take effect."""
+        braking = self.plan.along_mps2
+        lead_s = self.response.lag_s + self.latency_s + braking / (2 * self.limits.jerk_mps3)
+        s = self._s + speed_mps * lead_s
+        if not self.paused:
+            self._pause_at_s = None
+        elif self._pause_at_s is None:
+            self._pause_at_s = s + speed_mps * (1 / STOP_GAIN + max(speed_mps, 0.0) / (2 * braking))
+        end_s = self._legs[0].end_s
+        left_m = (end_s if self._pause_at_s is None else min(end_s, self._pause_at_s)) - s
+        # Constant braking, then an exponential approach that also holds the spot against wind.
+        approach_m = braking / STOP_GAIN**2
+        if left_m > approach_m:
+            stopping = math.sqrt(2 * braking * (left_m - approach_m / 2)), -braking
+        else:
+            stopping = STOP_GAIN * left_m, -STOP_GAIN * self._speed_mps
+        return min(stopping, self._planned_speed(max(s, min(START_CREEP_M, end_s / 2))))
+
+    def _integrate(self, motion: Motion, steering: Steering, along: float, dt_s: float) -> VelocitySetpoint:
+        forward = forward_of(steering)
+        velocity = add_scaled(self._velocity, self._across, dt_s)
+        self._speed_mps += along * dt_s
+        velocity = add_scaled(velocity, forward, self._speed_mps - dot(velocity, forward))
+
+        lead = sub(velocity, motion.velocity)
+        share = min(1.0, LEASH_MPS / max(math.hypot(lead[0], lead[1]), 1e-9))
+        leashed = (lead[0] * share, lead[1] * share, clamp(lead[2], VERTICAL_LEASH_MPS))
+        self._velocity = add_scaled(motion.velocity, leashed, 1.0)
+        self._speed_mps = dot(self._velocity, forward)
+
+        if self.response.learns_drag and share == 1.0:
+            # Around a curve the drag turns faster than the autopilot's integrator can follow.
+            east, north, _ = self._velocity
+            shortfall_mps = dot(lead, forward) - along * self.response.lag_s
+            change = DRAG_LEARNING * shortfall_mps * math.hypot(east, north) / (east**2 + north**2 + 4.0)
+            self._drag = min(max(self._drag + clamp(change, MOST_DRAG_CHANGE) * dt_s, 0.0), MOST_DRAG)
+        return self._setpoint(add_scaled(self._across, forward, along), forward)
+
+    def _setpoint(self, acceleration: Vec, forward: Vec) -> VelocitySetpoint:
+        # Along the course only, so that what is sent sideways and upwards is what the law commanded.
+        course = unit((forward[0], forward[1], 0.0), ZERO)
+        against_drag = self._drag * dot(self._velocity, course)
+        return VelocitySetpoint(
+            self._velocity, add_scaled(acceleration, course, against_drag), self._heading_rad
+        )
+
+    def _turn_towards(self, tangent: Vec, dt_s: float) -> None:
+        if math.hypot(tangent[0], tangent[1]) > 0.2:  # a vertical leg has no course
+            error = wrap_angle(math.atan2(tangent[1], tangent[0]) - self._heading_rad)
+            self._heading_rad = wrap_angle(self._heading_rad + clamp(error, YAW_RATE_RADPS * dt_s))
