@@ -1,0 +1,1 @@
+"""Start simulated vehicles, and fly missions on them from pytest."""

@@ -1,0 +1,213 @@
+"""Start and stop a PX4 or ArduPilot SITL binary that the user names."""
+
+import asyncio
+import contextlib
+import fcntl
+import os
+import shutil
+import signal
+import socket
+import tempfile
+from collections.abc import AsyncIterator, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from offboard.errors import InputError, LinkError
+from offboard.testing.firmware import ardupilot_home, ardupilot_parameters, px4_environment
+from offboard.testing.probe import confirm_simulator
+from offboard.testing.vehicle import Autopilot, Setup, Sitl, Unsupported
+
+_BOOT_TIMEOUT_S = 60.0
+_PX4_LOCKS = Path("/tmp")  # fixed in PX4, whatever $TMPDIR says
+
+
+class _Airframe(NamedTuple):
+    binary: str
+    model: str
+    defaults: str  # under Tools/autotest in ArduPilot's source
+
+
+_ARDUPILOT = {
+    "multicopter": _Airframe("arducopter", "+", "default_params/copter.parm"),
+    "fixed-wing": _Airframe("arduplane", "plane", "models/plane.parm"),
+}
+
+
+def autopilot_of(binary: Path) -> Autopilot:
+    """Which firmware a binary is, by its name."""
+    if not (binary.is_file() and os.access(binary, os.X_OK)):
+        raise InputError(f"{binary} is not an executable file. Name a px4, arducopter or arduplane binary.")
+    if binary.name.startswith("px4"):
+        return "px4"
+    if binary.name.startswith(("arducopter", "arduplane")):
+        return "ardupilot"
+    raise InputError(f"Cannot tell what {binary} is: its name must start with px4, arducopter or arduplane.")
+
+
+@contextlib.asynccontextmanager
+async def run_binary(
+    binary: str | os.PathLike[str],
+    setup: Setup,
+    *,
+    defaults: Path | None = None,
+    log: Path | None = None,
+) -> AsyncIterator[Sitl]:
+    """Run it in a private directory, on free UDP ports, until the block ends.
+
+    `defaults` is ArduPilot's default parameter file; `log` is where to keep the firmware's console.
+    """
+    binary = Path(binary).absolute()
+    autopilot = autopilot_of(binary)
+    async with contextlib.AsyncExitStack() as stack:
+        directory = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="offboard-sitl-")))
+        log = log or directory / "console.log"
+        ports = _free_udp_ports()
+        # The user's own PX4_* settings would make the vehicle differ from the one asked for.
+        environment = {name: value for name, value in os.environ.items() if not name.startswith("PX4_")}
+        if autopilot == "px4":
+            environment |= px4_environment(setup)
+            environment["PATH"] = f"{directory}{os.pathsep}{os.environ.get('PATH', os.defpath)}"
+            command = _px4_command(binary, directory, ports, stack.enter_context(_px4_instance()))
+        else:
+            command = _ardupilot_command(binary, directory, ports, setup, defaults)
+        process = await stack.enter_async_context(_running(command, directory, environment, log))
+        sitl = Sitl(
+            autopilot, f"udpin://127.0.0.1:{ports.controller}", f"udpin://127.0.0.1:{ports.pilot}", log
+        )
+        await _wait_for_boot(process, sitl.url, setup, log)
+        yield sitl
+
+
+class _Ports(NamedTuple):
+    controller: int
+    pilot: int
+    firmware_first: int
+    firmware_second: int
+
+
+def _free_udp_ports() -> _Ports:
+    with contextlib.ExitStack() as stack:
+        sockets = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in _Ports._fields]
+        for udp in sockets:
+            udp.bind(("127.0.0.1", 0))
+        return _Ports(*(udp.getsockname()[1] for udp in sockets))
+
+
+@contextlib.contextmanager
+def _px4_instance() -> Iterator[int]:
+    """An instance number that no running PX4 has, and that no other launcher is about to use."""
+    for instance in range(100):
+        with contextlib.ExitStack() as stack:
+            try:
+                claim = stack.enter_context((_PX4_LOCKS / f"offboard-px4-{instance}.lock").open("a"))
+                fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                with (_PX4_LOCKS / f"px4_lock-{instance}").open("a") as px4_lock:
+                    fcntl.lockf(px4_lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError:
+                continue
+            yield instance
+            return
+    raise LinkError(f"No PX4 instance number is free. Check that {_PX4_LOCKS} can be written.")
+
+
+def _px4_command(binary: Path, directory: Path, ports: _Ports, instance: int) -> list[str]:
+    scripts = binary.resolve().parent.parent / "etc"
+    if not (scripts / "init.d-posix" / "rcS").is_file():
+        raise InputError(f"PX4's start-up scripts are not in {scripts}. Name the px4 in its bin directory.")
+    # Found on $PATH ahead of PX4's own, which would send to the fixed ports that real vehicles use.
+    (directory / "px4-rc.mavlink").write_text(
+        f"mavlink start -x -r 4000000 -m onboard -u {ports.firmware_first} -o {ports.controller}\n"
+        f"mavlink start -x -r 4000000 -u {ports.firmware_second} -o {ports.pilot}\n"
+    )
+    # PX4's script ends on an optional module, and a build without it would count that as a failed start.
+    (directory / "start.sh").write_text(". etc/init.d-posix/rcS\nexit 0\n")
+    return [str(binary), "-d", "-i", str(instance), "-w", str(directory), "-s", "start.sh", str(scripts)]
+
+
+def _ardupilot_command(
+    binary: Path, directory: Path, ports: _Ports, setup: Setup, defaults: Path | None
+) -> list[str]:
+    airframe = _ARDUPILOT[setup.vehicle]
+    if not binary.name.startswith(airframe.binary):
+        named, binary, defaults = binary, binary.with_name(airframe.binary), None
+        if not binary.is_file():
+            raise Unsupported(f"A {setup.vehicle} needs {airframe.binary}, and there is none beside {named}.")
+    source = defaults or _find_defaults(binary, airframe)
+    try:
+        shutil.copyfile(source, directory / "defaults.parm")
+    except OSError as error:
+        raise InputError(f"Cannot read ArduPilot's default parameters {source}: {error.strerror}.") from None
+    (directory / "setup.parm").write_text(ardupilot_parameters(setup))
+    options = {
+        "model": airframe.model,
+        "home": ardupilot_home(setup),
+        "speedup": f"{setup.speedup:g}",
+        "defaults": "defaults.parm,setup.parm",
+        "rc-in-port": str(ports.firmware_first),
+        # Its default TCP ports listen on every interface. Serial 0 stands for USB: it checks no signatures.
+        "serial0": f"udpclient:127.0.0.1:{ports.pilot}",
+        "serial1": f"udpclient:127.0.0.1:{ports.controller}",
+        **{f"serial{number}": "none:unused" for number in (2, 5, 6, 7, 8)},
+    }
+    return [str(binary), *(f"--{name}={value}" for name, value in options.items())]
+
+
+def _find_defaults(binary: Path, airframe: _Airframe) -> Path:
+    beside = binary.with_name(Path(airframe.defaults).name)
+    in_source = (parent / "Tools" / "autotest" / airframe.defaults for parent in binary.resolve().parents)
+    for candidate in (beside, *in_source):
+        if candidate.is_file():
+            return candidate
+    raise InputError(
+        f"{binary.name} needs the default parameters of its own release, Tools/autotest/{airframe.defaults} "
+        f"in ArduPilot's source. Save that file as {beside}, or name it with --sitl-defaults."
+    )
+
+
+def _restraints() -> list[str]:
+    """A prefix that ends the firmware with us, and denies it the real-time priority that would starve us."""
+    if not (shutil.which("setpriv") and shutil.which("prlimit")):
+        return []
+    as_root = ["--bounding-set=-sys_nice", "--inh-caps=-sys_nice"] if os.geteuid() == 0 else []
+    return ["prlimit", "--rtprio=0", "setpriv", "--pdeathsig=KILL", *as_root]
+
+
+@contextlib.asynccontextmanager
+async def _running(
+    command: list[str], directory: Path, environment: dict[str, str], log: Path
+) -> AsyncIterator[asyncio.subprocess.Process]:
+    with log.open("wb") as console:
+        process = await asyncio.create_subprocess_exec(
+            *_restraints(),
+            *command,
+            cwd=directory,
+            env=environment,
+            stdin=asyncio.subprocess.DEVNULL,
+            stdout=console,
+            stderr=console,
+            start_new_session=True,
+        )
+    try:
+        yield process
+    finally:
+        # It has nothing to save, and its start-up script may have left children in its group.
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        await process.wait()
+
+
+async def _wait_for_boot(process: asyncio.subprocess.Process, url: str, setup: Setup, log: Path) -> None:
+    booted = asyncio.create_task(confirm_simulator(url, setup, _BOOT_TIMEOUT_S))
+    exited = asyncio.create_task(process.wait())
+    try:
+        await asyncio.wait((booted, exited), return_when=asyncio.FIRST_COMPLETED)
+        if exited.done():
+            raise LinkError(f"The simulator exited with status {process.returncode}.")
+        booted.result()
+    except LinkError as error:
+        last_lines = "\n".join(log.read_text(errors="replace").splitlines()[-10:])
+        raise LinkError(f"{error} Its console ends:\n{last_lines}") from None
+    finally:
+        booted.cancel()
+        exited.cancel()
+        await asyncio.gather(booted, exited, return_exceptions=True)

@@ -1,0 +1,87 @@
+"""How each firmware's simulator is told about a Setup."""
+
+import math
+from collections.abc import Mapping
+
+from offboard.geodesy import GeoPoint
+from offboard.testing.vehicle import Setup, Unsupported
+
+_DEFAULT_HOME = GeoPoint(47.397742, 8.545594)
+
+_PX4_PARAMETERS = {
+    "multicopter": {},
+    "fixed-wing": {"FW_AIRSPD_TRIM": 12},  # the SIH aeroplane cannot hold the default 15 m/s
+}
+_PX4_COMMON = {
+    "IMU_GYRO_CAL_EN": 0,  # with it, the simulated sensors sometimes freeze at arming
+    "SDLOG_BACKEND": 0,  # a sped-up flight log is hundreds of megabytes
+}
+_ARDUPILOT_PARAMETERS = {
+    "multicopter": {"FS_THR_ENABLE": 0},  # there is no RC transmitter
+    "fixed-wing": {"THR_FAILSAFE": 0},
+}
+_ARDUPILOT_COMMON = {
+    "SIM_WIND_T": 1,  # the same wind at every height
+    "BATT_CAPACITY": 100_000,  # mAh: enough for several flights in a row
+    "LOG_BACKEND_TYPE": 0,
+    "SERIAL1_BAUD": 921,
+}
+
+
+def px4_environment(setup: Setup) -> dict[str, str]:
+    """The variables that PX4's start-up script reads, for its SIH physics."""
+    east, north, up = _steady_wind(setup)
+    home = setup.home or _DEFAULT_HOME
+    if up:
+        raise Unsupported("PX4's SIH simulator has no vertical wind.")
+    if setup.vehicle == "fixed-wing" and home.amsl_m:
+        raise Unsupported("PX4's SIH aeroplane only flies from sea level: give a home with no height.")
+    parameters = {
+        **_PX4_COMMON,
+        **_PX4_PARAMETERS[setup.vehicle],
+        "SIH_WIND_N": -north,  # these name where the wind comes from
+        "SIH_WIND_E": -east,
+        **setup.parameters,
+    }
+    return {
+        "PX4_SIM_MODEL": "sihsim_quadx" if setup.vehicle == "multicopter" else "sihsim_airplane",
+        "PX4_SIM_SPEED_FACTOR": _number(setup.speedup),
+        "PX4_HOME_LAT": _number(home.lat_deg),
+        "PX4_HOME_LON": _number(home.lon_deg),
+        "PX4_HOME_ALT": _number(home.amsl_m or 0),
+        **{f"PX4_PARAM_{name}": _number(value) for name, value in parameters.items()},
+    }
+
+
+def ardupilot_home(setup: Setup) -> str:
+    """The value of --home: latitude, longitude, height and heading."""
+    home = setup.home or _DEFAULT_HOME
+    return ",".join(map(_number, (home.lat_deg, home.lon_deg, home.amsl_m or 0, 0)))
+
+
+def ardupilot_parameters(setup: Setup) -> str:
+    """A parameter file, to be read after the release's own defaults."""
+    east, north, up = _steady_wind(setup)
+    parameters: Mapping[str, float] = {
+        **_ARDUPILOT_COMMON,
+        **_ARDUPILOT_PARAMETERS[setup.vehicle],
+        "SIM_WIND_SPD": math.hypot(east, north, up),
+        "SIM_WIND_DIR": math.degrees(math.atan2(-east, -north)) % 360,  # where it comes from
+        "SIM_WIND_DIR_Z": math.degrees(math.atan2(up, math.hypot(east, north))),
+        **setup.parameters,
+    }
+    return "".join(f"{name} {_number(value)}\n" for name, value in parameters.items())
+
+
+def _steady_wind(setup: Setup) -> tuple[float, float, float]:
+    east, north, up = setup.wind.velocity
+    if (east or north or up) and (setup.wind.from_s > 0 or setup.wind.until_s < math.inf):
+        raise Unsupported(
+            "Real SITL is started with a steady wind; only the built-in simulator times a gust."
+        )
+    return east, north, up
+
+
+def _number(value: float) -> str:
+    """Plain decimals: PX4 reads an integer parameter with strtol, and its script does sums with bc."""
+    return f"{value + 0.0:.9f}".rstrip("0").rstrip(".")

@@ -1,0 +1,52 @@
+"""Ask a vehicle what it is, before anything may arm it."""
+
+import contextlib
+import math
+
+from offboard.clock import WallClock
+from offboard.errors import InputError, VehicleError
+from offboard.mavlink.dialect import mavlink
+from offboard.mavlink.link import Link
+from offboard.mavlink.transport import make_transport
+from offboard.testing.vehicle import Autopilot, Setup, Unsupported
+
+# The low three bits of a sensor's id name its bus, and both firmwares give 4 to a simulated one.
+_ACCELEROMETER_ID = {"px4": "CAL_ACC0_ID", "ardupilot": "INS_ACC_ID"}
+_SIMULATED_BUS = 4
+
+
+async def confirm_simulator(url: str, setup: Setup, timeout_s: float) -> Autopilot:
+    """Wait for the autopilot at `url`. Raise unless its sensors are simulated and it matches `setup`."""
+    with contextlib.closing(Link(make_transport(url), WallClock())) as link:
+        heartbeat = await link.connect(timeout_s)
+        autopilot: Autopilot = "px4" if heartbeat.autopilot == mavlink.MAV_AUTOPILOT_PX4 else "ardupilot"
+        bytewise = autopilot == "px4"
+        sensor = await _sensor_id(link, autopilot)
+        if int(sensor) & 0b111 != _SIMULATED_BUS:
+            raise VehicleError(
+                f"The vehicle at {url} does not report a simulated accelerometer "
+                f"({_ACCELEROMETER_ID[autopilot]}), so it may be a real one. Tests arm only simulators."
+            )
+        if (heartbeat.type == mavlink.MAV_TYPE_FIXED_WING) != (setup.vehicle == "fixed-wing"):
+            raise Unsupported(f"The simulator at {url} is not a {setup.vehicle}.")
+        # Both firmwares pass over a name that they do not know in silence.
+        for name, wanted in setup.parameters.items():
+            value = await link.read_parameter(name, bytewise=bytewise)
+            if value is None:
+                raise InputError(f"This {autopilot} firmware has no parameter {name}. Check its name.")
+            if not math.isclose(value, wanted, rel_tol=1e-5, abs_tol=1e-8):
+                raise Unsupported(f"The simulator at {url} has {name} = {value:g}, not {wanted:g}.")
+    return autopilot
+
+
+async def _sensor_id(link: Link, autopilot: Autopilot) -> float:
+    """Zero if unknown. ArduPilot beats before it has found its sensors, so a zero is asked about again."""
+    clock = WallClock()
+    for _ in range(40):
+        sensor = await link.read_parameter(
+            _ACCELEROMETER_ID[autopilot], bytewise=autopilot == "px4", attempts=10
+        )
+        if sensor != 0:
+            return sensor if sensor is not None and math.isfinite(sensor) else 0
+        await clock.sleep(0.25)
+    return 0

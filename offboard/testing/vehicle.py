@@ -1,0 +1,58 @@
+"""What is asked of a simulated vehicle, and what a launcher hands back."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from offboard.errors import InputError
+from offboard.geodesy import GeoPoint
+from offboard.wind import Wind
+
+Autopilot = Literal["px4", "ardupilot"]
+Airframe = Literal["multicopter", "fixed-wing"]
+
+
+class Unsupported(InputError):
+    """This target cannot provide what was asked. Under pytest it becomes a skip."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """The vehicle to start. With no `home`, the target chooses the place."""
+
+    vehicle: Airframe = "multicopter"
+    home: GeoPoint | None = None
+    wind: Wind = field(default_factory=Wind)
+    speedup: float = 5.0
+    parameters: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.vehicle not in ("multicopter", "fixed-wing"):
+            raise InputError(f"The vehicle must be multicopter or fixed-wing, not {self.vehicle!r}.")
+        if not 0 < self.speedup < math.inf:
+            raise InputError(f"The speed-up must be a number above zero, not {self.speedup}.")
+        if not all(map(math.isfinite, self.wind.velocity)):
+            raise InputError(f"The wind must be finite, not {self.wind.velocity}.")
+        if (home := self.home) and not (
+            abs(home.lat_deg) <= 90 and abs(home.lon_deg) <= 180 and math.isfinite(home.amsl_m or 0)
+        ):
+            raise InputError(f"{home} is not a place on Earth.")
+        for name, value in self.parameters.items():
+            # Both end up in a start-up script or a parameter file.
+            if not re.fullmatch(r"[A-Z][A-Z0-9_]{0,15}", name):
+                raise InputError(f"{name!r} is not a parameter name: use up to 16 capitals, digits and _.")
+            if not isinstance(value, int | float) or not math.isfinite(value):
+                raise InputError(f"The parameter {name} must be a finite number, not {value!r}.")
+
+
+@dataclass(frozen=True)
+class Sitl:
+    """A running simulated vehicle."""
+
+    autopilot: Autopilot
+    url: str  # for the controller
+    pilot_url: str | None = None  # a second link, for a test that plays the ground station
+    log: Path | None = None  # the firmware's console
