@@ -10,6 +10,7 @@ from pathlib import Path
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission import bounds
+from offboard.mission.defaults import DEFAULT_LIMITS, DEFAULT_SPEED_MPS, DEFAULT_VEHICLE
 from offboard.mission.draft import Draft, Frame, distance_m
 from offboard.mission.model import Limits, LocalMission, Route, Shape, Vehicle
 from offboard.mission.overrides import Overrides
@@ -18,12 +19,6 @@ from offboard.mission.readers.text import printable, suggestion
 
 __all__ = ["Mission", "Overrides", "example_names", "load_mission"]
 
-_DEFAULT_SPEED_MPS: dict[Vehicle, float] = {"multicopter": 5.0, "fixed-wing": 15.0}
-_DEFAULT_LIMITS: dict[Vehicle, Limits] = {
-    # PX4 clips a multicopter's setpoints at 3 m/s up and 1.5 m/s down.
-    "multicopter": Limits(lateral_mps2=3, vertical_mps2=2, jerk_mps3=4, climb_mps=2.5, descent_mps=1.4),
-    "fixed-wing": Limits(lateral_mps2=6, vertical_mps2=2, jerk_mps3=5, climb_mps=2.5, descent_mps=2),
-}
 _UNITS = {"mps": "m/s", "mps2": "m/s²", "mps3": "m/s³"}
 # A vehicle farther than this from both the planned home and the path's start is at another field.
 _FAR_M: dict[Vehicle, float] = {"multicopter": 1_000.0, "fixed-wing": 3_000.0}
@@ -147,16 +142,16 @@ def _with_defaults(draft: Draft, overrides: Overrides, name: str, source: str) -
 
     vehicle = overrides.vehicle or draft.vehicle
     if vehicle is None:
-        vehicle = "multicopter"
-        notes.append("no vehicle type is given: assumed a multicopter (--vehicle changes it)")
+        vehicle = DEFAULT_VEHICLE
+        notes.append(f"no vehicle type is given: assumed a {vehicle} (--vehicle changes it)")
     speed_mps = overrides.speed_mps or draft.speed_mps
     if speed_mps is None:
-        speed_mps = _DEFAULT_SPEED_MPS[vehicle]
+        speed_mps = DEFAULT_SPEED_MPS[vehicle]
         notes.append(f"no speed is given: assumed {speed_mps:g} m/s (--speed changes it)")
 
     options = {"lateral_mps2": overrides.lateral_mps2, "vertical_mps2": overrides.vertical_mps2}
     limits = draft.limits | {key: value for key, value in options.items() if value is not None}
-    assumed = {key: value for key, value in asdict(_DEFAULT_LIMITS[vehicle]).items() if key not in limits}
+    assumed = {key: value for key, value in asdict(DEFAULT_LIMITS[vehicle]).items() if key not in limits}
     if assumed:
         notes.append("limits assumed: " + ", ".join(_with_unit(*entry) for entry in assumed.items()))
 

@@ -85,8 +85,8 @@ class GlobalPoint(GeoGround):
 
 
 class Stop(Section):
-    speed: Speed | None = Field(None, description="m/s on the leg that ends here")
-    hold: Seconds = Field(0.0, description="Seconds to wait here")
+    speed: Speed | None = Field(default=None, description="m/s on the leg that ends here")
+    hold: Seconds = Field(default=0.0, description="Seconds to wait here")
 
 
 class LocalWaypoint(Stop, LocalPoint):
@@ -140,8 +140,8 @@ class CirclePath(Section):
     radius: Size
     direction: Turn = "ccw"
     laps: Laps = 1.0
-    roll: Tilt = Field(0.0, description="Degrees")
-    pitch: Tilt = Field(0.0, description="Degrees")
+    roll: Tilt = Field(default=0.0, description="Degrees")
+    pitch: Tilt = Field(default=0.0, description="Degrees")
 
 
 class SinusoidPath(Section):
@@ -181,7 +181,7 @@ class SplinePath(Section):
     type: Literal["spline"]
     points: list[Point] = Field(min_length=2, max_length=bounds.MAX_POINTS)
     closed: bool = False
-    laps: Laps = Field(1.0, description="Only for a closed spline")
+    laps: Laps = Field(default=1.0, description="Only for a closed spline")
 
     @model_validator(mode="after")
     def _only_a_loop_laps(self) -> Self:
@@ -198,7 +198,7 @@ class RoutePath(Section):
     type: Literal["route"]
     points: list[RoutePoint] = Field(min_length=2, max_length=bounds.MAX_POINTS)
     tolerance: Annotated[float, Field(ge=0, le=bounds.MAX_RANGE_M), _NUMBER] | None = Field(
-        None, description="How far a rounded corner may pass from its waypoint, in metres"
+        default=None, description="How far a rounded corner may pass from its waypoint, in metres"
     )
 
 
@@ -218,13 +218,13 @@ _Paths = Annotated[
 class LimitsSection(Section):
     """What the flight may never ask for more of."""
 
-    lateral: Bound | None = Field(None, description="m/s², level and square to the velocity")
-    vertical: Bound | None = Field(None, description="m/s²")
+    lateral: Bound | None = Field(default=None, description="m/s², level and square to the velocity")
+    vertical: Bound | None = Field(default=None, description="m/s²")
     jerk: Annotated[float, Field(ge=bounds.MIN_LIMIT, le=10_000), _NUMBER] | None = Field(
-        None, description="m/s³"
+        default=None, description="m/s³"
     )
-    climb: Speed | None = Field(None, description="m/s")
-    descent: Speed | None = Field(None, description="m/s, positive")
+    climb: Speed | None = Field(default=None, description="m/s")
+    descent: Speed | None = Field(default=None, description="m/s, positive")
 
 
 class GainsSection(Section):
@@ -241,7 +241,9 @@ class GuidanceSection(GainsSection):
     capture: Annotated[Literal["quick", "gentle"], _WORD] = "quick"
     horizontal: GainsSection | None = None
     vertical: GainsSection | None = None
-    parameters: dict[str, Annotated[float, _NUMBER]] = Field({}, description="A comparison law's own gains")
+    parameters: dict[str, Annotated[float, _NUMBER]] = Field(
+        default={}, description="A comparison law's own gains"
+    )
 
 
 class FenceCircleSection(Section):
@@ -258,8 +260,8 @@ class FencePolygonSection(Section):
 class FenceSection(Section):
     """Where the vehicle may be."""
 
-    ceiling: Height | None = Field(None, description="Metres above home")
-    floor: Height | None = Field(None, description="Metres above home")
+    ceiling: Height | None = Field(default=None, description="Metres above home")
+    floor: Height | None = Field(default=None, description="Metres above home")
     circles: list[FenceCircleSection] = []
     polygons: list[FencePolygonSection] = []
 
@@ -275,16 +277,18 @@ class MissionFile(Section):
 
     model_config = ConfigDict(title="Offboard mission")
 
-    editor_schema: str | None = Field(None, alias="$schema", description="For editors")
+    editor_schema: str | None = Field(default=None, alias="$schema", description="For editors")
     version: Annotated[Literal[1], _NUMBER] = 1
     name: str | None = None
     vehicle: Annotated[Vehicle, _WORD] | None = None
-    speed: Speed | None = Field(None, description="m/s: ground speed, or a fixed-wing's airspeed")
+    speed: Speed | None = Field(default=None, description="m/s: ground speed, or a fixed-wing's airspeed")
     limits: LimitsSection = Field(default_factory=LimitsSection)
     guidance: GuidanceSection = Field(default_factory=GuidanceSection)
-    origin: GeoGround | None = Field(None, description="Where east and north count from; by default, home")
+    origin: GeoGround | None = Field(
+        default=None, description="Where east and north count from; by default, home"
+    )
     takeoff: Annotated[float, Field(ge=1, le=bounds.MAX_HEIGHT_M), _NUMBER] | None = Field(
-        None, description="The height to take off to, in metres above home"
+        default=None, description="The height to take off to, in metres above home"
     )
     path: _Paths = Field(description="One path, or a list flown in order")
     fence: FenceSection = Field(default_factory=FenceSection)

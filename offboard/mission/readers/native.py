@@ -45,7 +45,7 @@ def read_native(text: str) -> Draft:
     notes = []
     if planned_home and not origin:
         notes.append(
-            "no origin is given: until a vehicle is connected, home is taken to be at the first point"
+            "no origin is given: until a vehicle is connected, home is taken to be the first lat and lon"
         )
 
     # Only the lines of paths, points and fence areas outlive the reading.

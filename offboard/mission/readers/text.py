@@ -4,7 +4,7 @@ import codecs
 import difflib
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from offboard.errors import InputError
 
@@ -29,7 +29,8 @@ _LOOKALIKES = {
     "\N{MINUS SIGN}": "-",
 }
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+")
+_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def decode(data: bytes) -> tuple[str, list[str]]:
@@ -97,12 +98,38 @@ def number(value: object, what: str) -> float:
         raise InputError(f"{what} {error}") from None
 
 
+def with_decimal_points(cells: list[tuple[str, str]], delimiter: str) -> list[str]:
+    """A table's numbers, each given with its place, with any decimal commas made points."""
+    commas = [(place, cell) for place, cell in cells if _DECIMAL_COMMA.fullmatch(cell)]
+    points = [(place, cell) for place, cell in cells if "." in cell and is_number(cell)]
+    if commas and points:
+        raise InputError(
+            f"{commas[0][0]}: {quoted(commas[0][1])} has a comma, and {quoted(points[0][1])} "
+            f"({points[0][0]}) a point; use one decimal mark throughout, and no thousands separator"
+        )
+    # Semicolons go with decimal commas, and other delimiters with points. The other mark may group thousands.
+    unusual = points if delimiter == ";" else commas
+    if unusual and all(_THOUSANDS.fullmatch(cell) for _, cell in unusual):
+        place, cell = unusual[0]
+        raise InputError(
+            f"{place}: {quoted(cell)} could be {cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}; "
+            "write it with no thousands separator, or with more or fewer than three decimals"
+        )
+    return [cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell for _, cell in cells]
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
 def quoted(value: object) -> str:
     """A value from a file, short and safe to print."""
     if isinstance(value, dict | list):
         return "a list" if isinstance(value, list) else "a set of keys"
     if value is None:
         return "empty"
+    if isinstance(value, bool | float):
+        return str(value).lower().removesuffix(".0")
     return repr(value[:40] + "…" if isinstance(value, str) and len(value) > 40 else value)
 
 
