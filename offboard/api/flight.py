@@ -71,6 +71,7 @@ class Flight:
     clock: Clock | None = None  # for a `connect` that runs on simulated time
     summary: Summary | None = field(default=None, init=False)  # also after `run` has raised
     _session: Session | None = field(default=None, init=False, repr=False)
+    _early_stop: tuple[Trigger, str] | None = field(default=None, init=False, repr=False)
     _started: bool = field(default=False, init=False, repr=False)
 
     async def run(self) -> Summary:
@@ -123,7 +124,7 @@ class Flight:
         if self._session:
             self._session.stop(trigger, cause)
         else:
-            asyncio.get_running_loop().call_soon(lambda: self._session and self._session.stop(trigger, cause))
+            self._early_stop = trigger, cause
 
     def _under_way(self) -> Session:
         if self._session is None:
@@ -148,6 +149,8 @@ class Flight:
         folder.save_mission(mission.original, mission.suffix)
         audience = Audience(clock, [folder, *observers])
         self._session = session = Session(mission, self._settings(), audience, folder.save_plan)
+        if self._early_stop:
+            session.stop(*self._early_stop)
 
         outcome: Outcome = "aborted"
         reason = "a fault in Offboard itself"

@@ -7,7 +7,7 @@ from typing import ClassVar
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.types import Envelope, Finding, Mode, Response, Setpoint, TurnSetpoint
 from offboard.clock import Clock
-from offboard.geodesy import MidLatitude
+from offboard.geodesy import GeoPoint, MidLatitude, Projection
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
 from offboard.vectors import GRAVITY_MPS2
@@ -21,7 +21,7 @@ DEGREE, CENTIDEGREE = math.radians(1), math.radians(0.01)
 
 class ArduPilot(Autopilot):
     name = "ardupilot"
-    projection = MidLatitude
+    oldest_firmware = (4, 3)
     parameters_bytewise = False
     modes: ClassVar[Mapping[int, tuple[Mode, str]]]
     radio_failsafe_parameter: ClassVar[str]
@@ -34,6 +34,9 @@ class ArduPilot(Autopilot):
     def __init__(self, link: Link, clock: Clock) -> None:
         super().__init__(link, clock)
         link.subscribe("EKF_STATUS_REPORT", self._on_estimator)
+
+    def projection(self, origin: GeoPoint) -> Projection:
+        return MidLatitude(origin)
 
     def decode_mode(self, custom_mode: int) -> tuple[Mode, str]:
         return self.modes.get(custom_mode, (Mode.OTHER, f"mode {custom_mode}"))

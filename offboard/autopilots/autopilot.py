@@ -13,7 +13,7 @@ from offboard.autopilots.types import Envelope, Finding, Mode, Response, Setpoin
 from offboard.clock import Clock
 from offboard.errors import LinkError, VehicleError
 from offboard.geodesy import GeoPoint, Projection
-from offboard.mavlink.dialect import Message, mavlink
+from offboard.mavlink.dialect import Message, enum_name, mavlink
 from offboard.mavlink.link import Link
 from offboard.vectors import ZERO, Vec, wrap_angle
 
@@ -28,7 +28,7 @@ class Autopilot(ABC):
     name: ClassVar[str]  # as summary.json spells it
     vehicle: ClassVar[str]
     response: ClassVar[Response]
-    projection: ClassVar[Callable[[GeoPoint], Projection]]
+    oldest_firmware: ClassVar[tuple[int, int]]  # that has all we use
     takeoff_modes: ClassVar[frozenset[Mode]]  # what it reports while taking off for us
     setpoint_message: ClassVar[str] = "SET_POSITION_TARGET_LOCAL_NED"
     usual_rate_hz: ClassVar[float] = 50.0
@@ -52,6 +52,10 @@ class Autopilot(ABC):
         self._complaints: deque[tuple[float, str]] = deque(maxlen=20)
         link.on_text(self._on_text)
         link.subscribe("HEARTBEAT", self._on_heartbeat)
+
+    @abstractmethod
+    def projection(self, origin: GeoPoint) -> Projection:
+        """How it maps latitude and longitude to its local frame."""
 
     @abstractmethod
     def decode_mode(self, custom_mode: int) -> tuple[Mode, str]:
@@ -135,8 +139,7 @@ class Autopilot(ABC):
             if command == mavlink.MAV_CMD_COMPONENT_ARM_DISARM:
                 await self.ask_why_unfit()
             await self.clock.sleep(EXPLANATION_S)
-            entry = mavlink.enums["MAV_RESULT"].get(result)
-            answer = entry.name.removeprefix("MAV_RESULT_").replace("_", " ").lower() if entry else result
+            answer = enum_name("MAV_RESULT", result)
             raise VehicleError(
                 f"the autopilot refused to {what} ({answer}){self.complaints_since(asked_at_s)}"
             )

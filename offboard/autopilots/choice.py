@@ -4,7 +4,7 @@ from offboard.autopilots.ardupilot import ArduCopter, ArduPlane
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.px4 import Px4FixedWing, Px4Multicopter
 from offboard.errors import VehicleError
-from offboard.mavlink.dialect import Message, mavlink
+from offboard.mavlink.dialect import Message, enum_name, mavlink
 
 ADAPTERS: dict[int, tuple[type[Autopilot], type[Autopilot]]] = {
     mavlink.MAV_AUTOPILOT_PX4: (Px4Multicopter, Px4FixedWing),
@@ -22,17 +22,12 @@ MULTICOPTERS = {
 
 def adapter_for(heartbeat: Message) -> type[Autopilot]:
     if heartbeat.autopilot not in ADAPTERS:
-        name = _name("MAV_AUTOPILOT", heartbeat.autopilot)
+        name = enum_name("MAV_AUTOPILOT", heartbeat.autopilot)
         raise VehicleError(f"the autopilot is {name}; only PX4 and ArduPilot can be flown")
     multicopter, fixed_wing = ADAPTERS[heartbeat.autopilot]
     if heartbeat.type in MULTICOPTERS:
         return multicopter
     if heartbeat.type == mavlink.MAV_TYPE_FIXED_WING:
         return fixed_wing
-    name = _name("MAV_TYPE", heartbeat.type)
+    name = enum_name("MAV_TYPE", heartbeat.type)
     raise VehicleError(f"the vehicle's type is {name}; only multicopters and fixed-wings can be flown")
-
-
-def _name(enum: str, value: int) -> str:
-    entry = mavlink.enums[enum].get(value)
-    return entry.name.removeprefix(f"{enum}_").replace("_", " ").lower() if entry else f"number {value}"

@@ -8,7 +8,7 @@ from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.types import Envelope, Finding, Mode, Response, Setpoint, TurnSetpoint
 from offboard.clock import Clock
 from offboard.errors import VehicleError
-from offboard.geodesy import AzimuthalEquidistant
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint, Projection
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
 from offboard.vectors import ZERO, add_scaled, clamp, sub
@@ -47,7 +47,7 @@ USE_POSITION_VELOCITY = 0xDC0
 
 class Px4(Autopilot):
     name = "px4"
-    projection = AzimuthalEquidistant
+    oldest_firmware = (1, 14)
     parameters_bytewise = True
     takeoff_modes = frozenset({Mode.TAKEOFF, Mode.HOLD})
     takeoff_shortfall_m: ClassVar[float]  # it ends a take-off this far below the height, at most
@@ -65,6 +65,9 @@ class Px4(Autopilot):
         link.subscribe("CURRENT_MODE", self._on_current_mode)
         link.subscribe("ESTIMATOR_STATUS", self._on_estimator)
         link.subscribe("ODOMETRY", self._on_odometry)
+
+    def projection(self, origin: GeoPoint) -> Projection:
+        return AzimuthalEquidistant(origin)
 
     def decode_mode(self, custom_mode: int) -> tuple[Mode, str]:
         main, sub_mode = (custom_mode >> 16) & 0xFF, custom_mode >> 24

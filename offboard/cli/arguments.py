@@ -23,7 +23,7 @@ def build_parser() -> Parser:
     parser.add_argument("--version", action="store_true", help="print the version")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
 
-    def command(name: str, text: str, *groups: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    def command(name: str, text: str, *groups: Parser) -> Parser:
         return commands.add_parser(name, help=text, description=text, parents=groups, allow_abbrev=False)
 
     mission, output, out, wind, link, simulated = _mission(), _json(), _out(), _wind(), _link(), _simulated()
@@ -113,8 +113,8 @@ def attach_values(arguments: list[str]) -> list[str]:
     return joined
 
 
-def _mission() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(add_help=False)
+def _mission() -> Parser:
+    parser = Parser(add_help=False)
     parser.add_argument(
         "mission", metavar="MISSION", help="a file, or an example's name (see `offboard examples`)"
     )
@@ -131,29 +131,29 @@ def _mission() -> argparse.ArgumentParser:
     return parser
 
 
-def _json() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(add_help=False)
+def _json() -> Parser:
+    parser = Parser(add_help=False)
     parser.add_argument(
         "--json", action="store_true", help="print one JSON object; all else goes to standard error"
     )
     return parser
 
 
-def _out() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(add_help=False)
+def _out() -> Parser:
+    parser = Parser(add_help=False)
     parser.add_argument("--out", type=Path, metavar="DIR", help="the run folder (a new one under runs/)")
     return parser
 
 
-def _wind() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(add_help=False)
+def _wind() -> Parser:
+    parser = Parser(add_help=False)
     text = "air velocity in m/s, between two times: simulated, and the forecast that a fixed-wing plans for"
     parser.add_argument("--wind", type=_wind_value, default=Wind(), metavar="E,N,U[,FROM,UNTIL]", help=text)
     return parser
 
 
-def _link() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(add_help=False)
+def _link() -> Parser:
+    parser = Parser(add_help=False)
     parser.add_argument(
         "--timeout", type=_number, default=10, metavar="S", help="wait this long for a heartbeat (10)"
     )
@@ -163,8 +163,8 @@ def _link() -> argparse.ArgumentParser:
     return parser
 
 
-def _simulated() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(add_help=False)
+def _simulated() -> Parser:
+    parser = Parser(add_help=False)
     group = parser.add_argument_group("the built-in simulator")
     group.add_argument(
         "--autopilot", choices=("px4", "ardupilot"), default="px4", help="what it stands in for"

@@ -1,6 +1,7 @@
 """The `offboard` command."""
 
 import contextlib
+import dataclasses
 import json
 import sys
 
@@ -52,6 +53,7 @@ def _refusal(command: str, reason: str) -> dict[str, object]:
     if command in ("fly", "preview"):
         from offboard.records.summary import Summary
 
-        return Summary(outcome="refused", reason=reason).as_dict()
+        nothing = dict.fromkeys(each.name for each in dataclasses.fields(Summary))
+        return {**nothing, "version": Summary.version, "outcome": "refused", "reason": reason}
     figures = ("path_length_m", "duration_s", "peak_lateral_mps2") if command == "check" else ()
     return {"ok": False, "errors": reason.splitlines(), "warnings": [], **dict.fromkeys(figures)}

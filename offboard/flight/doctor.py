@@ -18,7 +18,6 @@ RATE_WINDOW_S = 2.0
 GOOD_LATENCY_S, MOST_LATENCY_S = 0.1, 0.4
 MOST_LOSS = 0.1
 BATTERY_TO_SPARE = 0.05
-OLDEST_FIRMWARE = {"px4": (1, 14), "ardupilot": (4, 3)}
 
 
 @dataclass(frozen=True)
@@ -132,7 +131,7 @@ def _readiness(connection: Connection) -> Finding:
 
 def _firmware(connection: Connection) -> Finding:
     autopilot = connection.autopilot
-    name, oldest = f"{autopilot.name} {connection.firmware}".strip(), OLDEST_FIRMWARE[autopilot.name]
+    name, oldest = f"{autopilot.name} {connection.firmware}".strip(), autopilot.oldest_firmware
     if not connection.firmware:
         return Finding("warning", f"{name} does not tell its version")
     if tuple(map(int, connection.firmware.split(".")[:2])) < oldest:

@@ -42,6 +42,7 @@ class Follower(ABC):
             self.limits.lateral_mps2,
             self.limits.vertical_mps2,
             (response.lag_s, response.vertical_lag_s),
+            jerk_mps3=self.limits.jerk_mps3,
         )
         self._legs: deque[Leg] = deque()
         self._actions: deque[tuple[float, Action]] = deque()

@@ -67,9 +67,12 @@ class VehicleMonitor:
         if state.resets != self._resets:
             self._resets = state.resets
             found[Trigger.ESTIMATOR_RESET] = "the estimator reset, or its position jumped"
-        if self._origin and state.origin and state.origin != self._origin:
-            if (step_m := origin_step_m(self._origin, state.origin)) > ORIGIN_STEP_M:
-                found[Trigger.ORIGIN_MOVED] = f"the autopilot's local origin moved by {step_m:.1f} m"
+        if (
+            (self._origin and state.origin)
+            and state.origin != self._origin
+            and (step_m := origin_step_m(self._origin, state.origin)) > ORIGIN_STEP_M
+        ):
+            found[Trigger.ORIGIN_MOVED] = f"the autopilot's local origin moved by {step_m:.1f} m"
         if self._battery_low.held(state.battery is not None and state.battery < self._battery_reserve, now_s):
             found[Trigger.BATTERY_LOW] = f"the battery is down to {state.battery:.0%}"
         return found

@@ -49,7 +49,7 @@ def prepare(connection: Connection, mission: Mission, forecast_wind_mps: float) 
             f"pass --vehicle {autopilot.vehicle} if the path suits it"
         )
     assert state.origin is not None and state.origin.amsl_m is not None  # the inspection saw to it
-    autopilot_map = type(autopilot).projection(state.origin)
+    autopilot_map = autopilot.projection(state.origin)
     home = _home(autopilot)
     local = mission.place(GeoPoint(*autopilot_map.to_geo(home[0], home[1]), state.origin.amsl_m + home[2]))
 
@@ -81,7 +81,7 @@ def _home(autopilot: Autopilot) -> Vec:
             "the vehicle is in the air but reports no home: land, and arm it again with a GPS fix"
         )
     east_m, north_m = (
-        type(autopilot).projection(state.origin).to_local(state.home.lat_deg, state.home.lon_deg)
+        autopilot.projection(state.origin).to_local(state.home.lat_deg, state.home.lon_deg)
     )
     return east_m, north_m, state.home.amsl_m - state.origin.amsl_m
 

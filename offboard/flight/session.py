@@ -54,6 +54,8 @@ class Session:
         """Raises an OffboardError only while nothing has been asked of the vehicle."""
         link.on_text(self._on_text)
         self._preflight = asyncio.create_task(self._get_ready(link, clock))
+        if self._stop_cause is not None:
+            self._preflight.cancel()
         try:
             await asyncio.wait([self._preflight])
             if self._stop_cause is not None:

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+MISSION ?= figure-eight
+
+.PHONY: fly test lint sitl paper clean
+
+fly: .venv/.run
+	$(BIN)/offboard fly $(MISSION)
+
+test: .venv/.dev
+	$(BIN)/pytest -n auto $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# On the built-in simulator, unless SITL names a real one: see docs/sitl.md.
+sitl: .venv/.dev
+	$(BIN)/pytest tests/sitl $(if $(SITL),--sitl=$(SITL)) $(ARGS)
+
+paper: .venv/.run
+	$(BIN)/python benchmarks/paper.py
+
+clean:
+	rm -rf .venv
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Offboard needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+# Compiling every dependency in advance would double the time to the first flight.
+.venv/.run: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable .
+	@touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev]'
+	@touch $@ .venv/.run
