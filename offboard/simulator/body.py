@@ -1,0 +1,88 @@
+"""The simulated vehicle's true motion, over flat ground.
+
+Throughout the simulator a level vector is a complex number, east + north·j, and its vertical part is
+a float beside it: multiplying by 1j turns it left, and Python does the arithmetic in one operation.
+"""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+from offboard.vectors import GRAVITY_MPS2
+
+STEP_S = 0.02
+CRASH_MPS = 3.5
+GROUND_BRAKING_MPS2 = 4.0
+FALLING_DRAG_PER_S = 0.3
+
+
+def limited(vector: complex, most: float) -> complex:
+    length = abs(vector)
+    return vector if length <= most or length == 0.0 else vector * (most / length)
+
+
+def direction(vector: complex, fallback: complex = 1j) -> complex:
+    length = abs(vector)
+    return vector / length if length > 1e-9 else fallback
+
+
+def along(vector: complex, unit: complex) -> float:
+    return vector.real * unit.real + vector.imag * unit.imag
+
+
+def compass_rad(vector: complex) -> float:
+    return math.atan2(vector.real, vector.imag)
+
+
+def from_compass(angle_rad: float) -> complex:
+    return cmath.rect(1.0, math.pi / 2 - angle_rad)
+
+
+def lag_share(lag_s: float) -> float:
+    """How much of the gap a first-order lag closes in one step."""
+    return 1.0 - math.exp(-STEP_S / lag_s)
+
+
+@dataclass(slots=True)
+class Body:
+    """SI units, measured from where the vehicle first stood."""
+
+    place: complex = 0j
+    up: float = 0.0
+    velocity: complex = 0j
+    climb: float = 0.0
+    acceleration: complex = 0j
+    lift: float = 0.0  # upward acceleration
+    nose: complex = 1j
+    roll_rad: float = 0.0  # right wing down
+    pitch_rad: float = 0.0
+    crashed: bool = False
+    # What the world does to it.
+    wind: complex = 0j
+    updraught: float = 0.0
+    push: complex = 0j
+    push_up: float = 0.0
+    stuck: bool = False
+
+    @property
+    def on_ground(self) -> bool:
+        return self.up <= 0.0
+
+    def move(self, acceleration: complex, lift: float) -> None:
+        """Advance one step."""
+        velocity, climb = self.velocity + acceleration * STEP_S, self.climb + lift * STEP_S
+        self.up += (self.climb + climb) * (STEP_S / 2)
+        if self.up <= 0.0:
+            self.crashed |= climb < -CRASH_MPS
+            self.up = climb = lift = 0.0
+        self.place += (self.velocity + velocity) * (STEP_S / 2)
+        self.velocity, self.climb, self.acceleration, self.lift = velocity, climb, acceleration, lift
+
+    def coast(self) -> None:
+        """Advance one step with the motors off: fall, or come to rest on the ground."""
+        if self.on_ground:
+            self.roll_rad = self.pitch_rad = 0.0
+            self.move(limited(-self.velocity / STEP_S, GROUND_BRAKING_MPS2), 0.0)
+        else:
+            drag = FALLING_DRAG_PER_S
+            self.move(drag * (self.wind - self.velocity), -GRAVITY_MPS2 - drag * self.climb)

@@ -1,0 +1,134 @@
+"""What a stand-in autopilot believes about its motion, and how it maps that to the Earth."""
+
+import math
+from collections.abc import Callable
+from random import Random
+from typing import NamedTuple
+
+from offboard.geodesy import GeoPoint, Projection
+from offboard.simulator.body import STEP_S, Body, from_compass
+from offboard.vectors import Vec
+
+POSITION_WANDER_S = 5.0
+VELOCITY_WANDER_S = 1.0
+STEPS_PER_DRAW = 5
+DEAD_RECKONING_ERROR_MPS2 = 0.03
+
+
+class Noise(NamedTuple):
+    """Standard deviations on each axis."""
+
+    position_m: float
+    velocity_mps: float
+
+
+class Estimator:
+    """`place` and `up` are the truth plus noise, and never jump: the autopilot's own modes fly by them.
+
+    The local frame it reports lies `offset` away, so a reset or a new origin moves only that.
+    """
+
+    def __init__(
+        self,
+        body: Body,
+        projection: Callable[[GeoPoint], Projection],
+        standing_at: GeoPoint,
+        local: Vec,
+        noise: Noise,
+        random: Random,
+    ) -> None:
+        self._body, self._projection, self._noise, self._random = body, projection, noise, random
+        self.place, self.up, self.velocity, self.climb = body.place, body.up, body.velocity, body.climb
+        self.resets = 0
+        self.without_gps_s: float | None = None
+        self._errors = [0.0] * 6  # position, then velocity
+        self._error_steps = [0.0] * 6
+        self._steps = 0
+        self._drift = self._drift_velocity = 0j
+        self._drift_direction = from_compass(random.uniform(0.0, math.tau))
+        self._choose_origin(standing_at, local)
+
+    def step(self) -> None:
+        if self._steps % STEPS_PER_DRAW == 0:
+            self._draw()
+        self._steps += 1
+        errors = self._errors = [
+            error + step for error, step in zip(self._errors, self._error_steps, strict=True)
+        ]
+        if self.without_gps_s is not None:
+            self.without_gps_s += STEP_S
+            self._drift_velocity += self._drift_direction * (DEAD_RECKONING_ERROR_MPS2 * STEP_S)
+            self._drift += self._drift_velocity * STEP_S
+        body = self._body
+        self.place = body.place + complex(errors[0], errors[1]) + self._drift
+        self.up = body.up + errors[2]
+        self.velocity = body.velocity + complex(errors[3], errors[4]) + self._drift_velocity
+        self.climb = body.climb + errors[5]
+
+    @property
+    def local(self) -> Vec:
+        place = self.place + self.offset
+        return place.real, place.imag, self.up + self.offset_up
+
+    @property
+    def geo(self) -> GeoPoint:
+        east, north, up = self.local
+        return GeoPoint(*self._map.to_geo(east, north), amsl_m(self.origin) + up)
+
+    def to_local(self, point: GeoPoint) -> Vec:
+        return (*self._map.to_local(point.lat_deg, point.lon_deg), amsl_m(point) - amsl_m(self.origin))
+
+    def locate(self, point: GeoPoint) -> tuple[complex, float]:
+        """A point on Earth in the terms of `place` and `up`."""
+        east, north, up = self.to_local(point)
+        return complex(east, north) - self.offset, up - self.offset_up
+
+    def height_of(self, height_amsl_m: float) -> float:
+        """A height above sea level in the terms of `up`."""
+        return height_amsl_m - amsl_m(self.origin) - self.offset_up
+
+    def lose_gps(self) -> None:
+        if self.without_gps_s is None:
+            self.without_gps_s = 0.0
+
+    def restore_gps(self) -> None:
+        """The estimate snaps back to the fix."""
+        if self.without_gps_s is not None:
+            self.without_gps_s = None
+            self._drift = self._drift_velocity = 0j
+            self.resets += 1
+
+    def jump(self, by: Vec) -> None:
+        self.offset += complex(by[0], by[1])
+        self.offset_up += by[2]
+
+    def move_origin(self, by: Vec) -> None:
+        east, north, up = self.local
+        self._choose_origin(self.geo, (east - by[0], north - by[1], up - by[2]))
+        self.resets += 1
+
+    def _choose_origin(self, here: GeoPoint, local: Vec) -> None:
+        """Find the origin from which `here` lies at `local`."""
+        origin = GeoPoint(here.lat_deg, here.lon_deg)
+        for _ in range(4):
+            guess = self._projection(origin)
+            east, north = guess.to_local(here.lat_deg, here.lon_deg)
+            origin = GeoPoint(*guess.to_geo(east - local[0], north - local[1]))
+        self.origin = origin._replace(amsl_m=amsl_m(here) - local[2])
+        self._map = self._projection(self.origin)
+        self.offset = complex(local[0], local[1]) - self.place
+        self.offset_up = local[2] - self.up
+
+    def _draw(self) -> None:
+        """Each error is a Gauss-Markov process, drawn a few steps ahead and approached evenly."""
+        for axis, error in enumerate(self._errors):
+            is_position = axis < 3
+            deviation = self._noise.position_m if is_position else self._noise.velocity_mps
+            kept = 1.0 - STEPS_PER_DRAW * STEP_S / (POSITION_WANDER_S if is_position else VELOCITY_WANDER_S)
+            drawn = self._random.gauss(kept * error, deviation * math.sqrt(1.0 - kept * kept))
+            self._error_steps[axis] = (drawn - error) / STEPS_PER_DRAW
+
+
+def amsl_m(point: GeoPoint) -> float:
+    assert point.amsl_m is not None
+    return point.amsl_m

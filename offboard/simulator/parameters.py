@@ -1,0 +1,82 @@
+"""Parameters by their real names, with each firmware's defaults. A whole number marks an integer one."""
+
+import difflib
+from collections.abc import Mapping
+
+from offboard.errors import InputError
+
+# fmt: off
+_PX4 = {
+    "MAV_SYS_ID": 1, "COM_OF_LOSS_T": 1.0, "COM_OBL_RC_ACT": 0, "COM_RC_IN_MODE": 3, "COM_RC_LOSS_T": 0.5,
+    "COM_RC_OVERRIDE": 1, "COM_RCL_EXCEPT": 0, "NAV_RCL_ACT": 2, "NAV_DLL_ACT": 0, "COM_DL_LOSS_T": 10,
+    "COM_FAIL_ACT_T": 5.0, "COM_DISARM_LAND": 2.0, "COM_LOW_BAT_ACT": 0, "BAT_LOW_THR": 0.15,
+    "BAT_CRIT_THR": 0.07, "BAT_EMERGEN_THR": 0.05, "GF_ACTION": 2, "GF_MAX_HOR_DIST": 0.0,
+    "GF_MAX_VER_DIST": 0.0, "EKF2_NOAID_TOUT": 5_000_000, "NAV_LOITER_RAD": 80.0, "NAV_MC_ALT_RAD": 0.8,
+    "NAV_FW_ALT_RAD": 10.0,
+}
+PX4_MULTICOPTER = _PX4 | {
+    "COM_DISARM_PRFLT": 10.0, "MIS_TAKEOFF_ALT": 2.5, "RTL_RETURN_ALT": 30.0, "RTL_MIN_DIST": 10.0,
+    "MPC_TILTMAX_AIR": 45.0, "MPC_XY_VEL_MAX": 12.0, "MPC_Z_VEL_MAX_UP": 3.0, "MPC_Z_VEL_MAX_DN": 1.5,
+    "MPC_XY_CRUISE": 5.0, "MPC_Z_V_AUTO_UP": 3.0, "MPC_Z_V_AUTO_DN": 1.5, "MPC_TKO_SPEED": 1.5,
+    "MPC_LAND_SPEED": 0.7, "MPC_ACC_HOR": 3.0, "MPC_ACC_HOR_MAX": 5.0, "MPC_ACC_UP_MAX": 4.0,
+    "MPC_ACC_DOWN_MAX": 3.0, "MPC_JERK_AUTO": 4.0, "SIH_KDV": 1.0,
+}
+PX4_FIXED_WING = _PX4 | {
+    "COM_DISARM_PRFLT": -1.0, "MIS_TAKEOFF_ALT": 25.0, "RTL_RETURN_ALT": 100.0, "FW_R_LIM": 50.0,
+    "FW_AIRSPD_MIN": 10.0, "FW_AIRSPD_MAX": 20.0, "FW_AIRSPD_STALL": 7.0, "FW_T_CLMB_R_SP": 3.0,
+    "FW_T_SINK_R_SP": 2.0, "FW_T_CLMB_MAX": 5.0, "FW_T_SINK_MAX": 5.0,
+    "NPFG_PERIOD": 10.0, "NPFG_DAMPING": 0.7,
+    "FW_AIRSPD_TRIM": 12.0,  # PX4's default is 15, which its own simulated aeroplane cannot fly
+}
+_ARDUPILOT = {
+    "MAV_SYSID": 1, "MAV_GCS_SYSID": 255, "FENCE_ENABLE": 0, "FENCE_ACTION": 1, "FENCE_ALT_MAX": 100.0,
+    "FENCE_RADIUS": 300.0, "FENCE_MARGIN": 2.0, "BATT_FS_LOW_ACT": 0, "BATT_FS_CRT_ACT": 0,
+}
+ARDUCOPTER = _ARDUPILOT | {
+    "GUID_TIMEOUT": 3.0, "GUID_OPTIONS": 0, "FS_THR_ENABLE": 1, "FS_GCS_ENABLE": 0, "FS_GCS_TIMEOUT": 5.0,
+    "FS_OPTIONS": 16, "FS_EKF_ACTION": 1, "DISARM_DELAY": 10, "FENCE_TYPE": 7, "ANGLE_MAX": 3000,
+    "WPNAV_SPEED": 1000.0, "WPNAV_SPEED_UP": 250.0, "WPNAV_SPEED_DN": 150.0, "WPNAV_ACCEL": 250.0,
+    "WPNAV_ACCEL_Z": 100.0, "RTL_ALT": 1500, "RTL_LOIT_TIME": 5000, "LAND_SPEED": 50,
+}
+ARDUPLANE = _ARDUPILOT | {
+    "THR_FAILSAFE": 1, "FS_SHORT_ACTN": 0, "FS_LONG_ACTN": 0, "FS_LONG_TIMEOUT": 5.0, "FS_GCS_ENABL": 0,
+    "FENCE_TYPE": 4, "Q_ENABLE": 0, "ROLL_LIMIT_DEG": 65.0, "AIRSPEED_MIN": 10, "AIRSPEED_CRUISE": 22.0,
+    "AIRSPEED_MAX": 30, "TECS_CLMB_MAX": 5.0, "TECS_SINK_MAX": 5.0, "TKOFF_ALT": 50, "RTL_ALTITUDE": 100.0,
+    "WP_LOITER_RAD": 80, "NAVL1_PERIOD": 15.0, "LAND_DISARMDELAY": 20, "YAW2SRV_DAMP": 0.0,
+    "YAW2SRV_INT": 0.0, "YAW2SRV_SLIP": 0.0, "YAW2SRV_IMAX": 1500,
+}
+# ArduCopter 4.7 renamed these, and went from centimetres and centidegrees to metres and degrees.
+RENAMED_IN_4_7 = {
+    "ANGLE_MAX": "ATC_ANGLE_MAX", "WPNAV_SPEED": "WP_SPD", "WPNAV_SPEED_UP": "WP_SPD_UP",
+    "WPNAV_SPEED_DN": "WP_SPD_DN", "WPNAV_ACCEL": "WP_ACC", "WPNAV_ACCEL_Z": "WP_ACC_Z",
+    "RTL_ALT": "RTL_ALT_M", "LAND_SPEED": "LAND_SPD_MS",
+}
+# fmt: on
+
+
+class Parameters(dict[str, float]):
+    """The parameters a client sees. The stand-in may still read one by its old name, or a deleted one."""
+
+    def __init__(self, defaults: Mapping[str, float], changes: Mapping[str, float], renamed: bool) -> None:
+        super().__init__(defaults)
+        self._defaults = defaults
+        for old, new in RENAMED_IN_4_7.items():
+            if renamed and old in self:
+                self[new] = self.pop(old) / 100
+        for name, value in changes.items():
+            if name not in self:
+                close = difflib.get_close_matches(name, self, n=1)
+                hint = f": did you mean {close[0]}?" if close else ""
+                raise InputError(f"this simulated autopilot has no parameter {name!r}{hint}")
+            self[name] = value
+
+    def __missing__(self, name: str) -> float:
+        new = RENAMED_IN_4_7.get(name, "")
+        return self[new] * 100 if new in self else self._defaults[name]
+
+    def is_integer(self, name: str) -> bool:
+        return isinstance(self._defaults.get(name), int)
+
+    def within(self, name: str, least: float, most: float) -> float:
+        """The value, kept to a range in which the simulation still makes sense."""
+        return min(max(self[name], least), most)

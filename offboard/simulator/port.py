@@ -1,0 +1,210 @@
+"""A stand-in's MAVLink port: streams, parameters and the envelope around commands. No I/O."""
+
+import math
+import struct
+from collections import Counter, deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from offboard.mavlink.dialect import MESSAGE_CLASSES, Message, mavlink
+from offboard.simulator.reports import REPORTS, is_px4
+from offboard.simulator.stand_in import ACCEPTED, DENIED, FAILED, StandIn, whole
+from offboard.vectors import Vec
+
+SYSTEM_ID = COMPONENT_ID = 1
+SETPOINTS = ("SET_POSITION_TARGET_LOCAL_NED", "SET_ATTITUDE_TARGET", "SET_POSITION_TARGET_GLOBAL_INT")
+REPORT_NAMES = {MESSAGE_CLASSES[name].id: name for name in REPORTS}
+PAYLOAD_COMMANDS = frozenset(
+    getattr(mavlink, f"MAV_CMD_{name}")
+    for name in (
+        *(
+            "DO_SET_RELAY",
+            "DO_REPEAT_RELAY",
+            "DO_SET_SERVO",
+            "DO_REPEAT_SERVO",
+            "DO_SET_ACTUATOR",
+            "DO_GRIPPER",
+        ),
+        *("DO_DIGICAM_CONFIGURE", "DO_DIGICAM_CONTROL", "DO_SET_CAM_TRIGG_DIST", "DO_SET_CAM_TRIGG_INTERVAL"),
+        *(
+            "DO_TRIGGER_CONTROL",
+            "SET_CAMERA_MODE",
+            "SET_CAMERA_ZOOM",
+            "SET_CAMERA_FOCUS",
+            "IMAGE_START_CAPTURE",
+        ),
+        *("IMAGE_STOP_CAPTURE", "VIDEO_START_CAPTURE", "VIDEO_STOP_CAPTURE", "DO_MOUNT_CONFIGURE"),
+        *("DO_MOUNT_CONTROL", "DO_GIMBAL_MANAGER_PITCHYAW", "DO_GIMBAL_MANAGER_CONFIGURE", "DO_SET_ROI"),
+        *("DO_SET_ROI_LOCATION", "DO_SET_ROI_WPNEXT_OFFSET", "DO_SET_ROI_NONE"),
+    )
+)
+
+
+class Command(NamedTuple):
+    time_s: float
+    command: int
+    parameters: tuple[float, ...]
+    position: Vec  # where the vehicle truly was
+
+
+@dataclass
+class Received:
+    """What the simulator was sent, in bounded memory. Times are its clock's."""
+
+    setpoint: Message | None = None
+    setpoint_at_s: float = -math.inf
+    setpoints: int = 0
+    counts: Counter[str] = field(default_factory=Counter)  # by message type
+    commands: deque[Command] = field(default_factory=lambda: deque(maxlen=1000))
+
+
+@dataclass(slots=True)
+class _Stream:
+    interval_s: float
+    due_s: float
+
+
+class Port:
+    def __init__(self, pilot: StandIn, received: Received) -> None:
+        self._pilot, self._received = pilot, received
+        self._streams = {name: _Stream(1 / hz, 0.0) for name, hz in pilot.default_streams_hz.items()}
+
+    def due_reports(self) -> list[Message]:
+        pilot, now_s = self._pilot, self._pilot.time_s + 1e-6
+        messages = []
+        for name, stream in self._streams.items():
+            if stream.due_s <= now_s:
+                stream.due_s += stream.interval_s
+                if stream.due_s <= now_s:
+                    stream.due_s = pilot.time_s + stream.interval_s
+                if (message := REPORTS[name](pilot)) is not None:
+                    messages.append(message)
+        return messages
+
+    def receive(self, message: Message, clock_s: float, since_step_s: float) -> None:
+        """Answers go to the stand-in's outbox."""
+        pilot, received, kind = self._pilot, self._received, message.get_type()
+        if getattr(message, "target_system", 0) not in (0, SYSTEM_ID):
+            return
+        received.counts[kind] += 1
+        if kind in ("COMMAND_LONG", "COMMAND_INT"):
+            self._on_command(message, clock_s)
+        elif getattr(message, "target_component", 0) not in (0, COMPONENT_ID):
+            return
+        elif kind in SETPOINTS:
+            received.setpoint, received.setpoint_at_s = message, clock_s
+            received.setpoints += 1
+            pilot.receive(message)
+        elif kind == "HEARTBEAT":
+            pilot.receive(message)
+        elif kind == "TIMESYNC" and message.tc1 == 0:
+            now_ns = round((pilot.time_s + since_step_s) * 1e9)
+            pilot.outbox.append(mavlink.MAVLink_timesync_message(now_ns, message.ts1))
+        elif kind in ("PARAM_REQUEST_LIST", "PARAM_REQUEST_READ", "PARAM_SET"):
+            self._on_parameter(message)
+        elif kind == "SET_MODE" and (mode := pilot.mode_numbered(message.custom_mode)):
+            pilot.request_mode(mode)
+        elif kind == "MISSION_REQUEST_LIST":
+            pilot.outbox.append(
+                mavlink.MAVLink_mission_count_message(*_sender(message), 0, message.mission_type)
+            )
+        elif kind == "REQUEST_DATA_STREAM" and not is_px4(pilot):
+            # The old request for a group of messages; here every group is all of them.
+            rate_hz = message.req_message_rate * message.start_stop
+            for name in sorted(REPORTS.keys() - pilot.denied_streams - {"HEARTBEAT", "AUTOPILOT_VERSION"}):
+                self._set_interval(name, 1e6 / rate_hz if rate_hz else -1)
+
+    def _on_command(self, message: Message, clock_s: float) -> None:
+        pilot, body = self._pilot, self._pilot.body
+        if message.get_type() == "COMMAND_INT":
+            place = (message.x / 1e7, message.y / 1e7, message.z)
+        else:
+            place = (message.param5, message.param6, message.param7)
+        values = (message.param1, message.param2, message.param3, message.param4, *place)
+        position = (body.place.real, body.place.imag, body.up)
+        self._received.commands.append(Command(clock_s, message.command, values, position))
+        if message.target_component in (0, COMPONENT_ID) or message.command in PAYLOAD_COMMANDS:
+            # The ACK leaves ahead of any text or message that the command brings about.
+            first = len(pilot.outbox)
+            pilot.outbox[first:first] = [
+                mavlink.MAVLink_command_ack_message(message.command, result, 0, 0, *_sender(message))
+                for result in self._obey(message.command, values)
+            ]
+
+    def _obey(self, command: int, values: Sequence[float]) -> Sequence[int]:
+        match command:
+            case mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
+                return (self._set_interval(REPORT_NAMES.get(whole(values[0])), values[1]),)
+            case mavlink.MAV_CMD_REQUEST_MESSAGE:
+                return (self._send_once(REPORT_NAMES.get(whole(values[0]))),)
+            case mavlink.MAV_CMD_REQUEST_AUTOPILOT_CAPABILITIES:
+                return (self._send_once("AUTOPILOT_VERSION"),)
+            case mavlink.MAV_CMD_GET_HOME_POSITION:
+                return (self._send_once("HOME_POSITION"),)
+            case mavlink.MAV_CMD_COMPONENT_ARM_DISARM:
+                return (self._pilot.arm_or_disarm(values),)
+            case mavlink.MAV_CMD_RUN_PREARM_CHECKS:
+                self._pilot.report_checks()
+                return (ACCEPTED,)
+        return (ACCEPTED,) if command in PAYLOAD_COMMANDS else self._pilot.command(command, values)
+
+    def _set_interval(self, name: str | None, interval_us: float) -> int:
+        pilot = self._pilot
+        if name is None or name in pilot.denied_streams or not math.isfinite(interval_us):
+            return FAILED if is_px4(pilot) else DENIED
+        if name == "HEARTBEAT" and is_px4(pilot):
+            return ACCEPTED  # and it stays at 1 Hz
+        if interval_us == 0 and name in pilot.default_streams_hz:
+            interval_us = 1e6 / pilot.default_streams_hz[name]
+        if interval_us <= 0:
+            self._streams.pop(name, None)
+        else:
+            self._streams[name] = _Stream(max(interval_us / 1e6, pilot.shortest_interval_s), pilot.time_s)
+        return ACCEPTED
+
+    def _send_once(self, name: str | None) -> int:
+        pilot = self._pilot
+        message = None if name is None or name in pilot.denied_streams else REPORTS[name](pilot)
+        if message is None:
+            return DENIED if is_px4(pilot) else FAILED
+        pilot.outbox.append(message)
+        return ACCEPTED
+
+    def _on_parameter(self, message: Message) -> None:
+        parameters = self._pilot.parameters
+        names = list(parameters)
+        for index, name in enumerate(names):
+            match message.get_type():
+                case "PARAM_REQUEST_READ" if message.param_index >= 0:
+                    if index != message.param_index:
+                        continue
+                case "PARAM_REQUEST_READ" | "PARAM_SET" if name != message.param_id:
+                    continue
+                case "PARAM_SET":
+                    self._set_parameter(name, message)
+            value, kind = float(parameters[name]), mavlink.MAV_PARAM_TYPE_REAL32
+            if parameters.is_integer(name):
+                kind = mavlink.MAV_PARAM_TYPE_INT32
+                if is_px4(self._pilot):
+                    (value,) = struct.unpack("<f", struct.pack("<i", int(value)))
+            answer = mavlink.MAVLink_param_value_message(name.encode(), value, kind, len(names), index)
+            self._pilot.outbox.append(answer)
+
+    def _set_parameter(self, name: str, message: Message) -> None:
+        pilot, value = self._pilot, message.param_value
+        is_integer = pilot.parameters.is_integer(name)
+        if is_px4(pilot):
+            if message.param_type != (
+                mavlink.MAV_PARAM_TYPE_INT32 if is_integer else mavlink.MAV_PARAM_TYPE_REAL32
+            ):
+                return
+            if is_integer:
+                (value,) = struct.unpack("<i", struct.pack("<f", value))
+        if math.isfinite(value):
+            pilot.parameters[name] = int(value) if is_integer else value
+            pilot.apply_parameters()
+
+
+def _sender(message: Message) -> tuple[int, int]:
+    return message.get_srcSystem(), message.get_srcComponent()

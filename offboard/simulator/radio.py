@@ -1,0 +1,102 @@
+"""A bad radio: loss, delay, jitter and a limited rate around any transport."""
+
+import asyncio
+import heapq
+import itertools
+from collections.abc import Callable
+from random import Random
+
+from offboard.clock import Clock
+from offboard.mavlink.transport import Receiver, Transport
+
+BUFFER_S = 1.0  # what a telemetry radio holds, in time on the air
+PERISHABLE_BACKLOG_S = 0.05
+POLL_S = 0.005
+
+
+class ImpairedTransport(Transport):
+    """Each direction loses a share `loss` of its packets and delays the rest by `delay_s` ± `jitter_s`.
+
+    Jitter can reorder packets, unless the rate is limited: a serial line keeps their order.
+    While `cut` is true nothing gets through, and what was under way is lost.
+    """
+
+    def __init__(
+        self,
+        inner: Transport,
+        clock: Clock,
+        loss: float = 0.0,
+        delay_s: float = 0.0,
+        jitter_s: float = 0.0,
+        bytes_per_second: float | None = None,
+        seed: int = 0,
+    ) -> None:
+        self.loss, self.delay_s, self.jitter_s = loss, delay_s, jitter_s
+        self.bytes_per_second = bytes_per_second or inner.bytes_per_second
+        self.cut = False
+        self._inner, self._clock, self._random = inner, clock, Random(seed)
+        self._under_way: list[tuple[float, int, Receiver, bytes]] = []
+        self._order = itertools.count()
+        self._free_at_s = {"in": 0.0, "out": 0.0}
+        self._arrives_at_s = {"in": 0.0, "out": 0.0}
+        self._courier: asyncio.Task[None] | None = None
+        self._sender_known = False
+
+    def __str__(self) -> str:
+        return str(self._inner)
+
+    async def open(self, receive: Receiver) -> None:
+        def at_once(data: bytes) -> None:
+            self._sender_known = True
+            try:
+                self._carry("in", receive, data, BUFFER_S)
+            finally:
+                self._sender_known = False
+
+        await self._inner.open(at_once)
+        self.port = self._inner.port
+
+    def send(self, data: bytes, perishable: bool = False) -> None:
+        self._carry("out", self._inner.send, data, PERISHABLE_BACKLOG_S if perishable else BUFFER_S)
+
+    def close(self) -> None:
+        if self._courier is not None:
+            self._courier.cancel()
+        self._under_way.clear()
+        self._inner.close()
+
+    def keep_peer(self) -> None:
+        if self._sender_known:  # of a delayed packet, the inner transport no longer knows it
+            self._inner.keep_peer()
+
+    def check_signing(self) -> None:
+        self._inner.check_signing()
+
+    def _carry(self, way: str, deliver: Callable[[bytes], None], data: bytes, most_backlog_s: float) -> None:
+        now_s = leaves_at_s = self._clock.now()
+        if self.bytes_per_second:
+            if self._free_at_s[way] > now_s + most_backlog_s:
+                return
+            leaves_at_s = self._free_at_s[way] = (
+                max(now_s, self._free_at_s[way]) + len(data) / self.bytes_per_second
+            )
+        if self.cut or self._random.random() < self.loss:
+            return
+        due_s = leaves_at_s + max(0.0, self.delay_s + self._random.uniform(-self.jitter_s, self.jitter_s))
+        if self.bytes_per_second:
+            due_s = self._arrives_at_s[way] = max(due_s, self._arrives_at_s[way])
+        if due_s <= now_s:
+            deliver(data)
+            return
+        heapq.heappush(self._under_way, (due_s, next(self._order), deliver, data))
+        if self._courier is None or self._courier.done():
+            self._courier = asyncio.create_task(self._deliver())
+
+    async def _deliver(self) -> None:
+        while self._under_way:
+            # Polling on a grid catches a packet that overtakes, and shares the clock's steps with others.
+            await self._clock.sleep_until((int(self._clock.now() / POLL_S + 1e-6) + 1) * POLL_S)
+            while self._under_way and self._under_way[0][0] <= self._clock.now() + POLL_S / 2:
+                _, _, deliver, data = heapq.heappop(self._under_way)
+                if not self.cut:
+                    deliver(data)

@@ -1,0 +1,224 @@
+"""The telemetry messages, each built from a stand-in's state. None: it has nothing to send yet."""
+
+import math
+from collections.abc import Callable
+
+from offboard.geodesy import GeoPoint
+from offboard.mavlink.dialect import Message, mavlink
+from offboard.simulator.body import compass_rad
+from offboard.simulator.estimator import amsl_m
+from offboard.simulator.fixed_wing import true_per_indicated
+from offboard.simulator.stand_in import POSITION_AFTER_S, StandIn
+from offboard.vectors import clamp
+
+# The estimator's flags mean the same in ESTIMATOR_STATUS and EKF_STATUS_REPORT.
+WITH_POSITION = 0b11_0011_1111
+WITHOUT_POSITION = 0b00_1010_0101  # attitude, height and climb rate, in constant-position mode
+GPS_SENSOR = mavlink.MAV_SYS_STATUS_SENSOR_GPS
+SENSORS = 0x0F | GPS_SENSOR | mavlink.MAV_SYS_STATUS_SENSOR_BATTERY | mavlink.MAV_SYS_STATUS_PREARM_CHECK
+STANDARD_MODES = {"position": 1, "altitude": 4, "return": 5, "land": 7, "takeoff": 8}
+UNKNOWN_COVARIANCE = [math.nan] * 21
+
+
+def is_px4(pilot: StandIn) -> bool:
+    return bool(pilot.autopilot_type == mavlink.MAV_AUTOPILOT_PX4)
+
+
+def heartbeat(pilot: StandIn) -> Message:
+    base_mode, status = pilot.heartbeat_fields()
+    base_mode |= mavlink.MAV_MODE_FLAG_SAFETY_ARMED * pilot.armed
+    mode = pilot.modes[pilot.mode]
+    return mavlink.MAVLink_heartbeat_message(
+        pilot.vehicle_type, pilot.autopilot_type, base_mode, mode, status, 3
+    )
+
+
+def current_mode(pilot: StandIn) -> Message:
+    standard = STANDARD_MODES.get(pilot.mode, 0)
+    return mavlink.MAVLink_current_mode_message(
+        standard, pilot.modes[pilot.mode], pilot.modes[pilot.intended]
+    )
+
+
+def autopilot_version(pilot: StandIn) -> Message:
+    blank = [0] * 8
+    return mavlink.MAVLink_autopilot_version_message(
+        pilot.capabilities, pilot.version, 0, 0, 0, blank, blank, blank, 0, 0, 1
+    )
+
+
+def sys_status(pilot: StandIn) -> Message:
+    healthy = SENSORS
+    if not (pilot.armed or pilot.may_arm()):
+        healthy &= ~mavlink.MAV_SYS_STATUS_PREARM_CHECK
+    if pilot.estimator.without_gps_s is not None:
+        healthy &= ~GPS_SENSOR
+    charge = min(max(pilot.aircraft.battery, 0.0), 1.0)
+    millivolts = round(14_400 + 1_800 * charge)
+    return mavlink.MAVLink_sys_status_message(
+        SENSORS, SENSORS, healthy, 100, millivolts, -1, round(100 * charge), 0, 0, 0, 0, 0, 0
+    )
+
+
+def extended_sys_state(pilot: StandIn) -> Message:
+    if pilot.taking_off:
+        state = mavlink.MAV_LANDED_STATE_TAKEOFF
+    elif not pilot.in_air:
+        state = mavlink.MAV_LANDED_STATE_ON_GROUND
+    else:
+        state = mavlink.MAV_LANDED_STATE_LANDING if pilot.mode == "land" else mavlink.MAV_LANDED_STATE_IN_AIR
+    return mavlink.MAVLink_extended_sys_state_message(mavlink.MAV_VTOL_STATE_UNDEFINED, state)
+
+
+def local_position_ned(pilot: StandIn) -> Message | None:
+    # PX4 goes on sending a position it no longer trusts, and so does a plane on its airspeed.
+    if not is_px4(pilot) and not (pilot.position_valid or (pilot.in_air and _is_plane(pilot))):
+        return None
+    return mavlink.MAVLink_local_position_ned_message(
+        _boot_ms(pilot), *_position_ned(pilot), *_velocity_ned(pilot)
+    )
+
+
+def odometry(pilot: StandIn) -> Message:
+    half_yaw = compass_rad(pilot.body.nose) / 2
+    return mavlink.MAVLink_odometry_message(
+        *(_boot_us(pilot), mavlink.MAV_FRAME_LOCAL_NED, mavlink.MAV_FRAME_LOCAL_NED, *_position_ned(pilot)),
+        *([math.cos(half_yaw), 0.0, 0.0, math.sin(half_yaw)], *_velocity_ned(pilot), 0.0, 0.0, 0.0),
+        *(UNKNOWN_COVARIANCE, UNKNOWN_COVARIANCE, pilot.estimator.resets % 256),
+        mavlink.MAV_ESTIMATOR_TYPE_AUTOPILOT,
+    )
+
+
+def attitude(pilot: StandIn) -> Message:
+    body = pilot.body
+    return mavlink.MAVLink_attitude_message(
+        _boot_ms(pilot), body.roll_rad, body.pitch_rad, compass_rad(body.nose), 0.0, 0.0, 0.0
+    )
+
+
+def global_position_int(pilot: StandIn) -> Message | None:
+    if not _has_origin(pilot) or (is_px4(pilot) and not pilot.position_valid):
+        return None
+    here = pilot.estimator.geo
+    above_home_mm = round(1000 * (amsl_m(here) - amsl_m(pilot.home)))
+    velocity = [round(clamp(100 * part, 32767)) for part in _velocity_ned(pilot)]
+    return mavlink.MAVLink_global_position_int_message(
+        _boot_ms(pilot), *_scaled(here), above_home_mm, *velocity, _centidegrees(pilot.body.nose)
+    )
+
+
+def gps_raw_int(pilot: StandIn) -> Message:
+    estimate = pilot.estimator
+    fixed = pilot.initialised and estimate.without_gps_s is None
+    return mavlink.MAVLink_gps_raw_int_message(
+        *(_boot_us(pilot), 3 if fixed else 1, *_scaled(estimate.geo), 70, 110),
+        *(min(round(100 * abs(estimate.velocity)), 65535), _centidegrees(estimate.velocity), 10 * fixed),
+    )
+
+
+def gps_global_origin(pilot: StandIn) -> Message | None:
+    if not _has_origin(pilot):
+        return None
+    return mavlink.MAVLink_gps_global_origin_message(*_scaled(pilot.estimator.origin), _boot_us(pilot))
+
+
+def home_position(pilot: StandIn) -> Message | None:
+    if not _has_origin(pilot):
+        return None
+    # PX4 keeps the local coordinates it had when home was set, whatever the origin has done since.
+    east, north, up = pilot.home_local if is_px4(pilot) else pilot.estimator.to_local(pilot.home)
+    return mavlink.MAVLink_home_position_message(
+        *_scaled(pilot.home), north, east, -up, [1.0, 0.0, 0.0, 0.0], 0.0, 0.0, 0.0, _boot_us(pilot)
+    )
+
+
+def estimator_status(pilot: StandIn) -> Message:
+    accuracy_m = 0.3 + 0.1 * (pilot.estimator.without_gps_s or 0.0) ** 2
+    return mavlink.MAVLink_estimator_status_message(
+        _boot_us(pilot), _estimator_flags(pilot), 0.1, 0.04, 0.02, 0.07, 0.02, math.nan, accuracy_m, 0.3
+    )
+
+
+def ekf_status_report(pilot: StandIn) -> Message:
+    variance = 0.01 if pilot.position_valid else 1.0
+    return mavlink.MAVLink_ekf_status_report_message(
+        _estimator_flags(pilot), variance, variance, 0.01, 0.01, 0.0
+    )
+
+
+def vfr_hud(pilot: StandIn) -> Message:
+    body, estimate = pilot.body, pilot.estimator
+    height_m = amsl_m(estimate.geo)
+    airspeed = math.hypot(abs(body.velocity - body.wind), body.climb) / true_per_indicated(height_m)
+    if not _is_plane(pilot):
+        airspeed = math.nan if is_px4(pilot) else abs(estimate.velocity)
+    return mavlink.MAVLink_vfr_hud_message(
+        airspeed,
+        abs(estimate.velocity),
+        _centidegrees(body.nose) // 100,
+        50 * pilot.in_air,
+        height_m,
+        estimate.climb,
+    )
+
+
+def wind_cov(pilot: StandIn) -> Message | None:
+    if not (_is_plane(pilot) and pilot.in_air):
+        return None
+    wind = pilot.body.wind
+    return mavlink.MAVLink_wind_cov_message(_boot_us(pilot), wind.imag, wind.real, math.nan, 0.1, 0, 0, 0, 0)
+
+
+def wind(pilot: StandIn) -> Message | None:
+    if not _is_plane(pilot):
+        return None
+    known = pilot.body.wind if pilot.in_air else 0j  # it takes flying to estimate it
+    return mavlink.MAVLink_wind_message(math.degrees(compass_rad(-known)), abs(known), 0.0)
+
+
+REPORTS: dict[str, Callable[[StandIn], Message | None]] = {
+    report.__name__.upper(): report
+    for report in (
+        *(heartbeat, current_mode, autopilot_version, sys_status, extended_sys_state, local_position_ned),
+        *(odometry, attitude, global_position_int, gps_raw_int, gps_global_origin, home_position),
+        *(estimator_status, ekf_status_report, vfr_hud, wind_cov, wind),
+    )
+}
+
+
+def _is_plane(pilot: StandIn) -> bool:
+    return bool(pilot.vehicle_type == mavlink.MAV_TYPE_FIXED_WING)
+
+
+def _has_origin(pilot: StandIn) -> bool:
+    return pilot.time_s >= POSITION_AFTER_S
+
+
+def _estimator_flags(pilot: StandIn) -> int:
+    return WITH_POSITION if pilot.position_valid else WITHOUT_POSITION
+
+
+def _boot_ms(pilot: StandIn) -> int:
+    return round(pilot.time_s * 1e3) % 2**32
+
+
+def _boot_us(pilot: StandIn) -> int:
+    return round(pilot.time_s * 1e6)
+
+
+def _position_ned(pilot: StandIn) -> tuple[float, float, float]:
+    east, north, up = pilot.estimator.local
+    return north, east, -up
+
+
+def _velocity_ned(pilot: StandIn) -> tuple[float, float, float]:
+    estimate = pilot.estimator
+    return estimate.velocity.imag, estimate.velocity.real, -estimate.climb
+
+
+def _scaled(point: GeoPoint) -> tuple[int, int, int]:
+    return round(point.lat_deg * 1e7), round(point.lon_deg * 1e7), round(amsl_m(point) * 1e3)
+
+
+def _centidegrees(vector: complex) -> int:
+    return round(100 * math.degrees(compass_rad(vector))) % 36000

@@ -1,0 +1,262 @@
+"""The built-in simulator: a vehicle behind a stand-in autopilot, on a transport, with faults to inject."""
+
+import math
+from random import Random
+from typing import Literal, get_args
+
+from offboard.clock import Clock
+from offboard.errors import InputError
+from offboard.geodesy import GeoPoint
+from offboard.mavlink.dialect import Message
+from offboard.mavlink.framing import Framer
+from offboard.mavlink.transport import Transport
+from offboard.simulator.arducopter import ArduCopter
+from offboard.simulator.arduplane import ArduPlane
+from offboard.simulator.body import STEP_S, Body
+from offboard.simulator.parameters import Parameters
+from offboard.simulator.port import COMPONENT_ID, SYSTEM_ID, Port, Received
+from offboard.simulator.px4 import Px4FixedWing, Px4Multicopter
+from offboard.simulator.stand_in import Aircraft, StandIn
+from offboard.vectors import ZERO, Vec
+from offboard.wind import Wind
+
+TelemetryFault = Literal["silent", "stale", "frozen", "stuck-values", "non-finite", "slow"]
+
+STAND_INS: dict[tuple[str, str], type[StandIn]] = {
+    ("px4", "multicopter"): Px4Multicopter,
+    ("px4", "fixed-wing"): Px4FixedWing,
+    ("ardupilot", "multicopter"): ArduCopter,
+    ("ardupilot", "fixed-wing"): ArduPlane,
+}
+DEFAULT_HOME = GeoPoint(47.397743, 8.545594)
+DEFAULT_HOME_AMSL_M = 489.4
+REBOOT_S = 1.0
+SLOW_INTERVAL_S = 0.5
+MOST_STEPS_AT_ONCE = 50
+
+
+class Simulator:
+    """The vehicle stands at `home`, which is `start` in the autopilot's local frame.
+
+    `renamed_parameters` gives ArduCopter the names and units of 4.7 and later.
+    """
+
+    def __init__(
+        self,
+        clock: Clock,
+        *,
+        autopilot: Literal["px4", "ardupilot"] = "px4",
+        vehicle: Literal["multicopter", "fixed-wing"] = "multicopter",
+        home: GeoPoint | None = None,
+        start: Vec = ZERO,
+        wind: Wind = Wind(),  # noqa: B008 (it is frozen)
+        seed: int = 0,
+        key: bytes | None = None,
+        parameters: dict[str, float] | None = None,
+        renamed_parameters: bool = False,
+    ) -> None:
+        if (autopilot, vehicle) not in STAND_INS:
+            raise InputError(
+                f"there is no simulated {vehicle} on {autopilot}: choose px4 or ardupilot, "
+                "and multicopter or fixed-wing"
+            )
+        kind = STAND_INS[autopilot, vehicle]
+        home = home or DEFAULT_HOME
+        field_amsl_m = DEFAULT_HOME_AMSL_M if home.amsl_m is None else home.amsl_m
+        self.home = home._replace(amsl_m=field_amsl_m)
+        self.wind = wind
+        self.received = Received()
+        self.parameters = Parameters(kind.default_parameters, parameters or {}, renamed_parameters)
+        self.body = Body()
+        # As in their own simulators, ArduPilot hears a radio with the throttle closed, and PX4 hears none.
+        radio = autopilot == "ardupilot"
+        self._aircraft = Aircraft(self.body, self.parameters, Random(seed), field_amsl_m, radio)
+        self._pilot = kind(self._aircraft, self.home, start)
+        self._port = Port(self._pilot, self.received)
+        self._clock = clock
+        self._framer = Framer(SYSTEM_ID, COMPONENT_ID, key)
+        self._keeps_first_peer = autopilot == "px4"
+        self._time_s = self._stepped_at_s = self._dead_until_s = self._push_until_s = 0.0
+        self._fault: TelemetryFault | None = None
+        self._last_position: Message | None = None
+
+    async def serve(self, transport: Transport) -> None:
+        """Open the transport and run until cancelled."""
+
+        def receive(data: bytes) -> None:
+            messages = self._framer.feed(data)
+            if messages and self._keeps_first_peer:
+                transport.keep_peer()
+            for message in messages:
+                self.receive(message)
+            self._send(transport, self.take_answers(), perishable=False)
+
+        await transport.open(receive)
+        try:
+            # Waking on multiples of the step lets a stepped clock serve us and a 50 Hz client in one go.
+            tick = math.floor(self._clock.now() / STEP_S + 1e-6)
+            while True:
+                await self._clock.sleep_until((tick + 1) * STEP_S)
+                due = max(tick + 1, math.floor(self._clock.now() / STEP_S + 1e-6))
+                for _ in range(min(due - tick, MOST_STEPS_AT_ONCE)):
+                    self._send(transport, self.step(), perishable=True)
+                tick, self._stepped_at_s = due, due * STEP_S
+                self._send(transport, self.take_answers(), perishable=False)
+        finally:
+            transport.close()
+
+    def step(self) -> list[Message]:
+        """Advance by STEP_S and return the telemetry that is due. `serve` calls this and `receive`."""
+        body = self.body
+        self._time_s += STEP_S
+        east, north, body.updraught = self.wind.at(self._time_s)
+        body.wind = complex(east, north)
+        if self._time_s > self._push_until_s:
+            body.push, body.push_up = 0j, 0.0
+        if self._time_s < self._dead_until_s:
+            body.coast()
+            return []
+        self._pilot.step()
+        reports = self._port.due_reports()
+        if self._fault is None:
+            return reports
+        return [spoilt for report in reports if (spoilt := self._spoil(report)) is not None]
+
+    def receive(self, message: Message) -> None:
+        if self._time_s >= self._dead_until_s:
+            now_s = self._clock.now()
+            self._port.receive(message, now_s, min(max(now_s - self._stepped_at_s, 0.0), STEP_S))
+
+    def take_answers(self) -> list[Message]:
+        """The ACKs, texts and other messages that wait to be sent."""
+        answers, self._pilot.outbox = self._pilot.outbox, []
+        return answers
+
+    # The truth, east-north-up from `home`.
+
+    @property
+    def position(self) -> Vec:
+        return self.body.place.real, self.body.place.imag, self.body.up
+
+    @property
+    def velocity(self) -> Vec:
+        return self.body.velocity.real, self.body.velocity.imag, self.body.climb
+
+    @property
+    def acceleration(self) -> Vec:
+        return self.body.acceleration.real, self.body.acceleration.imag, self.body.lift
+
+    @property
+    def armed(self) -> bool:
+        return self._pilot.armed
+
+    @property
+    def in_air(self) -> bool:
+        return self._pilot.in_air or not self.body.on_ground
+
+    @property
+    def crashed(self) -> bool:
+        """Whether it has ever hit the ground hard."""
+        return self.body.crashed
+
+    @property
+    def mode(self) -> str:
+        """One of offboard (Guided too), hold, return, land, takeoff, position, manual and so on."""
+        return self._pilot.mode
+
+    # Faults.
+
+    @property
+    def battery(self) -> float:
+        """The charge reported, 0 to 1. It does not drain by itself."""
+        return self._aircraft.battery
+
+    @battery.setter
+    def battery(self, charge: float) -> None:
+        self._aircraft.battery = charge
+
+    def set_mode(self, name: str) -> bool:
+        """Choose a mode as a pilot would, who then holds the sticks centred. False if it is refused."""
+        if name not in self._pilot.modes:
+            raise ValueError(f"no mode {name!r}: choose from {', '.join(self._pilot.modes)}")
+        self._aircraft.radio = self._aircraft.piloted = True
+        return self._pilot.request_mode(name)
+
+    def lose_radio(self) -> None:
+        """Switch the pilot's transmitter off."""
+        if self._aircraft.radio:
+            self._aircraft.radio = self._aircraft.piloted = False
+            self._pilot.lose_radio()
+
+    def refuse_arming(self, text: str | None, *, looks_ready: bool = True) -> None:
+        """Refuse with these words; None relents. Unless it `looks_ready`, the pre-arm bit says so too."""
+        self._aircraft.arming_refusal, self._aircraft.refusal_shows = text, not looks_ready
+
+    def lose_gps(self) -> None:
+        self._pilot.estimator.lose_gps()
+
+    def restore_gps(self) -> None:
+        self._pilot.estimator.restore_gps()
+
+    def reset_estimator(self, jump: Vec, *, announced: bool = True) -> None:
+        """Make the estimate jump. Only PX4 can announce that, in ODOMETRY's reset_counter."""
+        self._pilot.estimator.jump(jump)
+        self._pilot.estimator.resets += announced
+
+    def move_origin(self, by: Vec) -> None:
+        """Local coordinates jump the other way; latitude and longitude stay."""
+        self._pilot.estimator.move_origin(by)
+
+    def reboot(self) -> None:
+        """The motors stop. After a second it starts afresh, with its parameters and its origin where it is."""
+        before = self._pilot
+        self._pilot = type(before)(
+            self._aircraft, before.estimator.geo._replace(amsl_m=self.home.amsl_m), ZERO
+        )
+        self._pilot.estimator.offset_up = 0.0  # it is on the ground by the time it has an origin
+        self._pilot.estimator.without_gps_s = before.estimator.without_gps_s
+        self._port = Port(self._pilot, self.received)
+        self._dead_until_s = self._time_s + REBOOT_S
+
+    def spoil_telemetry(self, fault: TelemetryFault | None) -> None:
+        """`silent` stops everything it sends. The rest touch only LOCAL_POSITION_NED; None mends them."""
+        if fault not in (None, *get_args(TelemetryFault)):
+            raise ValueError(
+                f"no telemetry fault {fault!r}: choose from {', '.join(get_args(TelemetryFault))}"
+            )
+        self._fault, self._last_position = fault, None
+
+    def stick(self, stuck: bool = True) -> None:
+        """A multicopter is caught and stops where it is; a fixed-wing's ailerons jam with the wings level."""
+        self.body.stuck = stuck
+
+    def push(self, acceleration: Vec, duration_s: float) -> None:
+        self.body.push, self.body.push_up = complex(acceleration[0], acceleration[1]), acceleration[2]
+        self._push_until_s = self._time_s + duration_s + STEP_S / 2
+
+    def _spoil(self, report: Message) -> Message | None:
+        if report.get_type() != "LOCAL_POSITION_NED":
+            return report
+        last = self._last_position = self._last_position or report
+        match self._fault:
+            case "stale":
+                return None
+            case "frozen":
+                return last
+            case "stuck-values":
+                last.time_boot_ms = report.time_boot_ms
+                return last
+            case "non-finite":
+                report.x = report.vy = math.nan
+            case "slow" if last is not report:
+                if 0 <= report.time_boot_ms - last.time_boot_ms < 1000 * SLOW_INTERVAL_S:
+                    return None
+                self._last_position = report
+        return report
+
+    def _send(self, transport: Transport, messages: list[Message], perishable: bool) -> None:
+        """Several to a datagram, since each datagram costs both ends a turn of the event loop."""
+        for first in range(0, len(messages), 12):
+            data = b"".join(map(self._framer.pack, messages[first : first + 12]))
+            if self._fault != "silent":
+                transport.send(data, perishable)

@@ -1,0 +1,218 @@
+"""What the four stand-in autopilots do alike: boot, arm, change mode and notice the ground."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from random import Random
+from typing import ClassVar
+
+from offboard.geodesy import GeoPoint, Projection
+from offboard.mavlink.dialect import Message, mavlink
+from offboard.simulator.body import STEP_S, Body
+from offboard.simulator.estimator import Estimator, Noise
+from offboard.simulator.parameters import Parameters
+from offboard.vectors import Vec
+
+POSITION_AFTER_S = 2.0  # the real ones take 4 to 42 s
+READY_AFTER_S = 1.0
+LANDED_AFTER_S = 1.0
+FORCE = 21196  # COMPONENT_ARM_DISARM's second parameter
+TEXT_CHUNK = 50
+
+ACCEPTED: int = mavlink.MAV_RESULT_ACCEPTED
+REJECTED: int = mavlink.MAV_RESULT_TEMPORARILY_REJECTED
+DENIED: int = mavlink.MAV_RESULT_DENIED
+UNSUPPORTED: int = mavlink.MAV_RESULT_UNSUPPORTED
+FAILED: int = mavlink.MAV_RESULT_FAILED
+CRITICAL: int = mavlink.MAV_SEVERITY_CRITICAL
+WARNING: int = mavlink.MAV_SEVERITY_WARNING
+INFO: int = mavlink.MAV_SEVERITY_INFO
+
+
+@dataclass
+class Aircraft:
+    """Everything that outlasts a reboot of the autopilot."""
+
+    body: Body
+    parameters: Parameters
+    random: Random
+    field_amsl_m: float
+    radio: bool  # whether a pilot's transmitter is heard
+    piloted: bool = False  # whether anyone holds its sticks; if not, the throttle is closed
+    battery: float = 1.0
+    arming_refusal: str | None = None
+    refusal_shows: bool = False  # in the pre-arm bit, before anyone tries
+
+
+def whole(value: float) -> int:
+    """A command's parameter as a whole number; -1 if it is none."""
+    return round(value) if math.isfinite(value) else -1
+
+
+class StandIn(ABC):
+    autopilot_type: ClassVar[int]
+    vehicle_type: ClassVar[int]
+    projection: ClassVar[Callable[[GeoPoint], Projection]]
+    noise: ClassVar[Noise]
+    default_parameters: ClassVar[Mapping[str, float]]
+    modes: ClassVar[Mapping[str, int]]  # our name for each, and its custom_mode
+    first_mode: ClassVar[str]
+    version: ClassVar[int]
+    capabilities: ClassVar[int]
+    default_streams_hz: ClassVar[Mapping[str, float]]
+    denied_streams: ClassVar[frozenset[str]]
+    shortest_interval_s: ClassVar[float] = STEP_S
+
+    def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:
+        self.aircraft, self.body, self.parameters = aircraft, aircraft.body, aircraft.parameters
+        projection = type(self).projection
+        self.estimator = Estimator(self.body, projection, standing_at, local, self.noise, aircraft.random)
+        self.outbox: list[Message] = []
+        self.time_s = 0.0  # since boot
+        self.armed = self.in_air = self.taking_off = self.has_flown = False
+        self.mode = self.first_mode
+        self.intended = self.first_mode  # PX4 only: the mode last asked for
+        self.home, self.home_local = standing_at, local
+        self.ground_station_at_s = -math.inf
+        self._grounded_at_s = 0.0
+        self._texts = 0
+        self._manoeuvre = self.idle()
+
+    @property
+    @abstractmethod
+    def dead_reckoning_s(self) -> float:
+        """How long it trusts its position without GPS."""
+
+    @abstractmethod
+    def heartbeat_fields(self) -> tuple[int, int]:
+        """base_mode without the armed flag, and system_status."""
+
+    @abstractmethod
+    def may_arm(self) -> bool:
+        """SYS_STATUS's pre-arm bit."""
+
+    @abstractmethod
+    def report_checks(self) -> None:
+        """Say why it will not arm, if it will not."""
+
+    @abstractmethod
+    def request_arming(self) -> int: ...
+
+    @abstractmethod
+    def request_mode(self, mode: str) -> bool: ...
+
+    @abstractmethod
+    def command(self, command: int, values: Sequence[float]) -> Sequence[int]:
+        """Obey one of the firmware's own commands. Each result returned is sent as an ACK."""
+
+    @abstractmethod
+    def receive(self, message: Message) -> None:
+        """Take a heartbeat or a setpoint."""
+
+    @abstractmethod
+    def lose_radio(self) -> None: ...
+
+    @abstractmethod
+    def supervise(self) -> None:
+        """Run the failsafes, once a step."""
+
+    @abstractmethod
+    def manoeuvre(self) -> Iterator[None]:
+        """How the present mode flies, for ever: each `next` moves the body one step."""
+
+    @abstractmethod
+    def rest(self) -> None:
+        """Move the body one step with the motors off."""
+
+    @abstractmethod
+    def apply_parameters(self) -> None: ...
+
+    @property
+    def initialised(self) -> bool:
+        return self.time_s >= READY_AFTER_S
+
+    @property
+    def position_valid(self) -> bool:
+        lost_s = self.estimator.without_gps_s
+        return self.time_s >= POSITION_AFTER_S and (
+            lost_s is None or (self.armed and lost_s < self.dead_reckoning_s)
+        )
+
+    @property
+    def grounded_for_s(self) -> float:
+        """How long it has stood armed on the ground."""
+        return 0.0 if self.in_air else self.time_s - self._grounded_at_s
+
+    def step(self) -> None:
+        self.time_s = round(self.time_s + STEP_S, 3)
+        if self.armed:
+            self._notice_ground()
+            self.supervise()
+        if self.armed:
+            next(self._manoeuvre)
+        else:
+            self.rest()
+        self.estimator.step()
+
+    def idle(self) -> Iterator[None]:
+        while True:
+            self.rest()
+            yield
+
+    def wait(self, duration_s: float) -> Iterator[None]:
+        for _ in range(round(duration_s / STEP_S)):
+            self.rest()
+            yield
+
+    def enter(self, mode: str) -> None:
+        self.mode, self.taking_off = mode, False
+        self.begin(self.manoeuvre())
+
+    def begin(self, manoeuvre: Iterator[None]) -> None:
+        self.apply_parameters()
+        self._manoeuvre = manoeuvre
+
+    def arm(self) -> None:
+        self.armed, self.has_flown, self._grounded_at_s = True, False, self.time_s
+        self.home, self.home_local = self.estimator.geo, self.estimator.local
+        self.enter(self.mode)
+
+    def disarm(self) -> None:
+        self.armed = self.in_air = self.taking_off = False
+
+    def arm_or_disarm(self, values: Sequence[float]) -> int:
+        if whole(values[0]) == 1:
+            return ACCEPTED if self.armed else self.request_arming()
+        if whole(values[0]) != 0:
+            return UNSUPPORTED
+        if self.in_air and whole(values[1]) != FORCE:
+            return self.refuse_disarming()
+        if self.armed:
+            self.disarm()
+        return ACCEPTED
+
+    def refuse_disarming(self) -> int:
+        return FAILED
+
+    def mode_numbered(self, custom_mode: int) -> str | None:
+        return next((name for name, number in self.modes.items() if number == custom_mode), None)
+
+    def say(self, severity: int, text: str) -> None:
+        data = text.encode()
+        if len(data) <= TEXT_CHUNK:
+            self.outbox.append(mavlink.MAVLink_statustext_message(severity, data))
+            return
+        self._texts = self._texts % 0xFFFF + 1
+        # A chunk that is not full ends the text, so the last may be empty.
+        for number, start in enumerate(range(0, min(len(data), 250 * TEXT_CHUNK) + 1, TEXT_CHUNK)):
+            chunk = data[start : start + TEXT_CHUNK]
+            self.outbox.append(mavlink.MAVLink_statustext_message(severity, chunk, self._texts, number))
+
+    def _notice_ground(self) -> None:
+        body = self.body
+        if not body.on_ground:
+            self.in_air = self.has_flown = True
+            self._grounded_at_s = self.time_s
+        elif self.in_air and abs(body.velocity) < 0.5 and self.time_s > self._grounded_at_s + LANDED_AFTER_S:
+            self.in_air, self._grounded_at_s = False, self.time_s
