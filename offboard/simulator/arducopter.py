@@ -9,6 +9,7 @@ from offboard.mavlink.dialect import Message, mavlink
 from offboard.simulator import parameters
 from offboard.simulator.ardupilot import ArduPilot
 from offboard.simulator.body import STEP_S
+from offboard.simulator.estimator import Noise
 from offboard.simulator.multicopter import Build, Limits, Multicopter
 from offboard.simulator.setpoint import FRAMES, Setpoint, read_setpoint
 from offboard.simulator.stand_in import (
@@ -39,6 +40,7 @@ class ArduCopter(ArduPilot):
     }
     radio_failsafe = "FS_THR_ENABLE"
     ground_station_failsafe = ("FS_GCS_ENABLE", "FS_GCS_TIMEOUT")
+    noise = Noise(position_m=0.003, velocity_mps=0.015)
     build = Build(0.046, 0.12, 0.02, 0.08, 0.42, 1.0, level_pid=(2.0, 1.0, 0.25), vertical_pi=(5.0, 2.0))
 
     def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:

@@ -8,7 +8,6 @@ from typing import ClassVar
 from offboard.geodesy import MidLatitude
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.simulator import reports
-from offboard.simulator.estimator import Noise
 from offboard.simulator.stand_in import (
     ACCEPTED,
     CRITICAL,
@@ -25,7 +24,6 @@ class ArduPilot(StandIn):
 
     autopilot_type = mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA
     projection = MidLatitude
-    noise = Noise(position_m=0.005, velocity_mps=0.005)
     first_mode = "manual"
     version = 0x04070000
     capabilities = 64495

@@ -8,7 +8,7 @@ from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.simulator import parameters
 from offboard.simulator.ardupilot import ArduPilot
-from offboard.simulator.estimator import amsl_m
+from offboard.simulator.estimator import Noise, amsl_m
 from offboard.simulator.fixed_wing import Envelope, FixedWing, Wing
 from offboard.simulator.stand_in import (
     ACCEPTED,
@@ -37,6 +37,7 @@ class ArduPlane(ArduPilot):
     shortest_interval_s = 0.025
     radio_failsafe = "THR_FAILSAFE"
     ground_station_failsafe = ("FS_GCS_ENABL", "FS_LONG_TIMEOUT")
+    noise = Noise(position_m=0.08, velocity_mps=0.015)
     wing = Wing(roll_delay_s=0.12, roll_lag_s=0.38, height_lag_s=3.25)
 
     def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:

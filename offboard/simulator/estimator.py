@@ -10,13 +10,13 @@ from offboard.simulator.body import STEP_S, Body, from_compass
 from offboard.vectors import Vec
 
 POSITION_WANDER_S = 5.0
-VELOCITY_WANDER_S = 1.0
+VELOCITY_WANDER_S = 4.0
 STEPS_PER_DRAW = 5
 DEAD_RECKONING_ERROR_MPS2 = 0.03
 
 
 class Noise(NamedTuple):
-    """Standard deviations on each axis."""
+    """Standard deviations on each axis, fitted to how far reported position and velocity disagree."""
 
     position_m: float
     velocity_mps: float

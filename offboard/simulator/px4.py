@@ -49,7 +49,6 @@ class Px4(StandIn):
 
     autopilot_type = mavlink.MAV_AUTOPILOT_PX4
     projection = AzimuthalEquidistant
-    noise = Noise(position_m=0.12, velocity_mps=0.06)
     modes: ClassVar[Mapping[str, int]] = {
         "manual": 1 << 16,
         "altitude": 2 << 16,
@@ -236,6 +235,7 @@ class Px4(StandIn):
 class Px4Multicopter(Px4):
     vehicle_type = mavlink.MAV_TYPE_QUADROTOR
     default_parameters = parameters.PX4_MULTICOPTER
+    noise = Noise(position_m=0.05, velocity_mps=0.13)
     build = Build(0.10, 0.16, 0.02, 0.04, 1.0, 0.95, level_pid=(1.8, 0.4, 0.2), vertical_pi=(4.0, 2.0))
 
     def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:
@@ -328,6 +328,7 @@ class Px4Multicopter(Px4):
 class Px4FixedWing(Px4):
     vehicle_type = mavlink.MAV_TYPE_FIXED_WING
     default_parameters = parameters.PX4_FIXED_WING
+    noise = Noise(position_m=0.05, velocity_mps=0.25)
     wing = Wing(roll_delay_s=0.16, roll_lag_s=0.45, height_lag_s=2.5)
 
     def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:

@@ -53,10 +53,12 @@ def sys_status(pilot: StandIn) -> Message:
         healthy &= ~mavlink.MAV_SYS_STATUS_PREARM_CHECK
     if pilot.estimator.without_gps_s is not None:
         healthy &= ~GPS_SENSOR
+    # PX4 sets the pre-arm bit among the healthy sensors only.
+    present = SENSORS & ~mavlink.MAV_SYS_STATUS_PREARM_CHECK if is_px4(pilot) else SENSORS
     charge = min(max(pilot.aircraft.battery, 0.0), 1.0)
     millivolts = round(14_400 + 1_800 * charge)
     return mavlink.MAVLink_sys_status_message(
-        SENSORS, SENSORS, healthy, 100, millivolts, -1, round(100 * charge), 0, 0, 0, 0, 0, 0
+        present, present, healthy, 100, millivolts, -1, round(100 * charge), 0, 0, 0, 0, 0, 0
     )
 
 
@@ -81,11 +83,11 @@ def local_position_ned(pilot: StandIn) -> Message | None:
 
 def odometry(pilot: StandIn) -> Message:
     half_yaw = compass_rad(pilot.body.nose) / 2
+    frame, rotation = mavlink.MAV_FRAME_LOCAL_NED, [math.cos(half_yaw), 0.0, 0.0, math.sin(half_yaw)]
+    pose = (_boot_us(pilot), frame, frame, *_position_ned(pilot), rotation)
+    motion = (*_velocity_ned(pilot), 0.0, 0.0, 0.0)
     return mavlink.MAVLink_odometry_message(
-        *(_boot_us(pilot), mavlink.MAV_FRAME_LOCAL_NED, mavlink.MAV_FRAME_LOCAL_NED, *_position_ned(pilot)),
-        *([math.cos(half_yaw), 0.0, 0.0, math.sin(half_yaw)], *_velocity_ned(pilot), 0.0, 0.0, 0.0),
-        *(UNKNOWN_COVARIANCE, UNKNOWN_COVARIANCE, pilot.estimator.resets % 256),
-        mavlink.MAV_ESTIMATOR_TYPE_AUTOPILOT,
+        *pose, *motion, UNKNOWN_COVARIANCE, UNKNOWN_COVARIANCE, pilot.estimator.resets % 256
     )
 
 
@@ -101,9 +103,9 @@ def global_position_int(pilot: StandIn) -> Message | None:
         return None
     here = pilot.estimator.geo
     above_home_mm = round(1000 * (amsl_m(here) - amsl_m(pilot.home)))
-    velocity = [round(clamp(100 * part, 32767)) for part in _velocity_ned(pilot)]
+    north, east, down = (round(clamp(100 * part, 32767)) for part in _velocity_ned(pilot))
     return mavlink.MAVLink_global_position_int_message(
-        _boot_ms(pilot), *_scaled(here), above_home_mm, *velocity, _centidegrees(pilot.body.nose)
+        _boot_ms(pilot), *_scaled(here), above_home_mm, north, east, down, _centidegrees(pilot.body.nose)
     )
 
 

@@ -2,12 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from random import Random
 from typing import ClassVar
 
-from offboard.geodesy import GeoPoint, Projection
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint, MidLatitude
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.simulator.body import STEP_S, Body
 from offboard.simulator.estimator import Estimator, Noise
@@ -53,7 +53,7 @@ def whole(value: float) -> int:
 class StandIn(ABC):
     autopilot_type: ClassVar[int]
     vehicle_type: ClassVar[int]
-    projection: ClassVar[Callable[[GeoPoint], Projection]]
+    projection: ClassVar[type[AzimuthalEquidistant | MidLatitude]]
     noise: ClassVar[Noise]
     default_parameters: ClassVar[Mapping[str, float]]
     modes: ClassVar[Mapping[str, int]]  # our name for each, and its custom_mode
@@ -66,8 +66,9 @@ class StandIn(ABC):
 
     def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:
         self.aircraft, self.body, self.parameters = aircraft, aircraft.body, aircraft.parameters
-        projection = type(self).projection
-        self.estimator = Estimator(self.body, projection, standing_at, local, self.noise, aircraft.random)
+        self.estimator = Estimator(
+            self.body, self.projection, standing_at, local, self.noise, aircraft.random
+        )
         self.outbox: list[Message] = []
         self.time_s = 0.0  # since boot
         self.armed = self.in_air = self.taking_off = self.has_flown = False
