@@ -18,6 +18,8 @@ STRAIGHT_FROM_RAD = math.radians(70.0)
 SIN_STRAIGHT, COS_STRAIGHT = math.sin(STRAIGHT_FROM_RAD), math.cos(STRAIGHT_FROM_RAD)
 STEEPEST_CLIMB = math.sin(math.radians(30.0))  # towards the path, on top of its own slope
 BRAKING_SHARE = 0.85  # of the spare acceleration, planned for the turn onto the path
+# Arriving at HASTE × k1 × d rather than k1 × d cuts the slow tail, and overshoots by 0.2% of d.
+HASTE = 1.25
 LEAST_SPARE = 0.2  # of the bound, assumed spare even where the path asks for all of it
 NEAREST_TO_CENTRE = 0.25  # of the radius: any nearer, and the exact turn rate is not worth chasing
 STANDSTILL_MPS = 1e-6
@@ -47,10 +49,13 @@ class Channel:
 
         if self.quick:
             braking = BRAKING_SHARE * spare / (1.0 + 2.0 * k1 * self.lag_s)
-            closing, slope, inner = approach(error, k1, top_rate, braking)
+            rate, nearness, knee = approach(abs(error), HASTE * k1, top_rate, braking)
+            # With nearness at 1 this is k1 × error, and the demand is the paper's.
+            closing = math.copysign(rate, error) * (1.0 - nearness * (1.0 - 1.0 / HASTE))
             aim = -math.asin(clamp(closing / speed, 1.0))
             sine, cosine = continued_sine(aim + math.remainder(angle - aim, math.tau))
-            demand = (slope + k2) * speed * sine + k2 * closing
+            inner = error / knee
+            demand = (nearness * k1 + k2) * speed * sine + k2 * closing
         else:
             sine, cosine = continued_sine(angle)
             level = min(INNER_SHARE * spare * cosine, k1 * top_rate)
@@ -69,19 +74,19 @@ def continued_sine(angle: float) -> tuple[float, float]:
     return math.copysign(SIN_STRAIGHT + COS_STRAIGHT * beyond, angle), COS_STRAIGHT
 
 
-def approach(error: float, k1: float, top_rate: float, braking: float) -> tuple[float, float, float]:
-    """How fast to close on the path from `error` away, its slope, and `error` as a share of the knee.
+def approach(distance: float, slope: float, top_rate: float, braking: float) -> tuple[float, float, float]:
+    """The rate at which to close from `distance`, the share of `slope` left there, and the knee.
 
-    It is the paper's k1 × error as far as the knee, where following that takes all of `braking`.
-    From there it is an arc flown at `braking`, and beyond the arc it is `top_rate`.
+    The rate is slope × distance as far as the knee, where following that takes all of `braking`.
+    From there it is that of an arc flown at `braking`, and beyond the arc it is `top_rate`.
     """
-    hypotenuse = math.hypot(k1 * top_rate, braking)
-    knee = top_rate * braking / (k1 * hypotenuse)
-    if abs(error) <= knee:
-        return k1 * error, k1, error / knee
-    cosine = max(k1 * top_rate / hypotenuse - (abs(error) - knee) * braking / top_rate**2, 0.0)
-    rate = max(top_rate * math.sqrt(1.0 - cosine * cosine), k1 * knee)
-    return math.copysign(rate, error), braking * cosine / rate, error / knee
+    hypotenuse = math.hypot(slope * top_rate, braking)
+    knee = top_rate * braking / (slope * hypotenuse)
+    if distance <= knee:
+        return slope * distance, 1.0, knee
+    cosine = max(slope * top_rate / hypotenuse - (distance - knee) * braking / top_rate**2, 0.0)
+    rate = max(top_rate * math.sqrt(1.0 - cosine * cosine), slope * knee)
+    return rate, braking * cosine / (rate * slope), knee
 
 
 @dataclass(frozen=True)
