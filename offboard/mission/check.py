@@ -1,0 +1,144 @@
+"""Whether a plan can be flown within its limits, and what flying it takes."""
+
+import dataclasses
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from offboard.mission.check_limits import Faults, check_demands, check_wind
+from offboard.mission.check_space import Outline, check_clearance, check_fence, check_return, check_takeoff
+from offboard.mission.legs import Leg, chain_of
+from offboard.mission.model import LocalMission
+from offboard.mission.plan import Plan, fastest_speed
+from offboard.paths.knots import Floats, running_total
+from offboard.paths.speed import demands
+from offboard.vectors import ZERO
+
+__all__ = ["Verdict", "check_legs", "check_plan", "fastest_speed"]
+
+_MOST_OF_A_KIND = 3
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The figures are of the mission's own path, without take-off, join or return."""
+
+    ok: bool
+    errors: tuple[str, ...]
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    path_length_m: float
+    duration_s: float
+    peak_lateral_mps2: float
+    peak_vertical_mps2: float
+    top_speed_mps: float
+    peak_climb_mps: float
+    peak_descent_mps: float
+    lowest_m: float
+    highest_m: float
+
+    def as_dict(self) -> dict[str, Any]:
+        fields = dataclasses.asdict(self)
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in fields.items()}
+
+
+def check_plan(plan: Plan, wind_mps: float = 0.0) -> Verdict:
+    """A fixed-wing is checked as if the wind were always behind it."""
+    mission = plan.mission
+    fixed_wing = mission.vehicle == "fixed-wing"
+    tailwind_mps = wind_mps if fixed_wing else 0.0
+    stretches = [stretch for leg in plan.legs for stretch in leg.stretches]
+    faults = Faults(warnings=list(plan.warnings))
+    if fixed_wing:
+        check_wind(faults, min(float(stretch.pace.wanted_mps.min()) for stretch in stretches), wind_mps)
+    for stretch in stretches:
+        if fixed_wing or stretch.shape is not None:
+            check_demands(faults, mission.limits, stretch, tailwind_mps)
+
+    own = Outline.of(stretches)
+    check_takeoff(faults, mission, plan.takeoff_height_m)
+    check_clearance(faults, mission, own)
+    check_fence(faults, mission.fence, own)
+    flight = plan.legs_from((mission.home[0], mission.home[1], plan.takeoff_height_m), ZERO)
+    if not faults.errors:  # else the join only repeats the path's faults
+        _check_flight(faults, mission, flight)
+    if not faults.errors and mission.finish == "return":
+        check_return(faults, mission, flight[-1].stretches[-1].piece.end().position)
+
+    speeds, lateral, vertical, climb = _flown(plan.legs, tailwind_mps)
+    first_holds_s = sum(leg.hold_s for leg in flight if leg.follow_from_s == math.inf)
+    return Verdict(
+        ok=not faults.errors,
+        errors=_folded(mission, faults.errors),
+        warnings=(*mission.warnings, *_folded(mission, faults.warnings)),
+        notes=mission.notes,
+        path_length_m=sum(leg.end_s for leg in plan.legs),
+        duration_s=first_holds_s + sum(leg.speeds.duration_s() + leg.hold_s for leg in plan.legs),
+        peak_lateral_mps2=float(lateral.max()),
+        peak_vertical_mps2=float(vertical.max()),
+        top_speed_mps=float(speeds.max()),
+        peak_climb_mps=max(0.0, float(climb.max())),
+        peak_descent_mps=max(0.0, float(-climb.min())),
+        lowest_m=float(own.points[:, 2].min()),
+        highest_m=float(own.points[:, 2].max()),
+    )
+
+
+def check_legs(mission: LocalMission, legs: Sequence[Leg]) -> tuple[str, ...]:
+    """The fence and ground faults of what `legs_from` adds to a plan."""
+    faults = Faults()
+    _check_flight(faults, mission, legs)
+    return _folded(mission, faults.errors)
+
+
+def _check_flight(faults: Faults, mission: LocalMission, legs: Sequence[Leg]) -> None:
+    stretches = [stretch for leg in legs for stretch in leg.stretches]
+    # A lone closed path is lapped from wherever it is joined, so part of a lap may differ from the plan's.
+    laps = [stretch for stretch in stretches if stretch.role == "follow"]
+    if len(laps) > 1 or not laps[0].piece.curve.closed or laps[0].piece.length >= laps[0].piece.curve.length:
+        laps = []
+    for added in (
+        [s for s in stretches if s.role == "join"],
+        laps,
+        [s for s in stretches if s.role == "stop"],
+    ):
+        if added:
+            outline = Outline.of(added)
+            joining = added[0].role == "join"
+            check_clearance(faults, mission, outline, joining)
+            check_fence(faults, mission.fence, outline, joining)
+
+
+def _flown(legs: Sequence[Leg], tailwind_mps: float) -> tuple[Floats, Floats, Floats, Floats]:
+    """Speed, lateral and vertical acceleration and climb rate, wherever one of them may peak."""
+    knots = chain_of([stretch for leg in legs for stretch in leg.stretches]).knots()
+    needs = demands(knots)
+    starts = running_total(np.array([leg.end_s for leg in legs]))
+    breaks = np.concatenate(
+        [start + leg.speeds.breakpoints for start, leg in zip(starts, legs, strict=False)]
+    )
+    squares = np.concatenate([leg.speeds.squares for leg in legs])
+    speeds = np.sqrt(np.concatenate((np.interp(knots.s, breaks, squares), squares)))
+    lateral, vertical, climb = (
+        np.concatenate((need, np.interp(breaks, knots.s, need)))
+        for need in (needs.lateral, needs.vertical, needs.climb)
+    )
+    over_ground = speeds + tailwind_mps
+    return speeds, lateral * over_ground**2, vertical * over_ground**2, climb * over_ground
+
+
+def _folded(mission: LocalMission, messages: Iterable[str]) -> tuple[str, ...]:
+    """The messages with their file, and only the first few of those that differ in place and numbers alone."""
+    kinds: dict[str, list[str]] = {}
+    for message in dict.fromkeys(messages):
+        kinds.setdefault(re.sub(r"[-\d.,]+", "", message.rpartition(": ")[2]), []).append(message)
+    folded = []
+    for kind in kinds.values():
+        folded += [f"{mission.source}: {message}" for message in kind[:_MOST_OF_A_KIND]]
+        if len(kind) > _MOST_OF_A_KIND:
+            folded[-1] += f" (and {len(kind) - _MOST_OF_A_KIND:,} more like it)"
+    return tuple(folded)

@@ -1,0 +1,132 @@
+"""Faults of geometry that is flown at a set speed: too tight, too steep or too sudden."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from offboard.mission.envelope import USABLE
+from offboard.mission.legs import Stretch
+from offboard.mission.model import Circle, FigureEight, Helix, Limits, Line, Shape, Sinusoid
+from offboard.paths.knots import Floats, interval_of, running_total
+from offboard.paths.speed import demands
+
+_ROUNDING = 1.001  # a plan made to a bound must not fail it
+_WIND_ERROR, _WIND_WARNING = 0.8, 0.5  # of the airspeed
+
+
+@dataclass
+class Faults:
+    """Each is "place: cause: cure" or "place: cause; cure"."""
+
+    errors: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def check_wind(faults: Faults, airspeed_mps: float, wind_mps: float) -> None:
+    if wind_mps > _WIND_WARNING * airspeed_mps:
+        hopeless = wind_mps >= _WIND_ERROR * airspeed_mps
+        (faults.errors if hopeless else faults.warnings).append(
+            f"a wind of {wind_mps:.3g} m/s leaves {'too ' if hopeless else ''}little headway at an airspeed of "
+            f"{airspeed_mps:g} m/s: fly at {_up(wind_mps / _WIND_WARNING)} m/s or wait for less wind"
+        )
+
+
+def check_demands(faults: Faults, limits: Limits, stretch: Stretch, tailwind_mps: float) -> None:
+    curve, from_s, length_m = stretch.piece
+    knots = curve.knots() if curve.closed else curve.cut(from_s, length_m)  # laps may start anywhere
+    needs = demands(knots)
+    wanted = stretch.pace.wanted_mps[interval_of(running_total(stretch.pace.lengths_m), knots.s)]
+    speeds = wanted + tailwind_mps
+
+    def worst(need: Floats, power: int, limit: float) -> tuple[int, float, str, list[str]]:
+        """The knot that needs most, that need, the start of its message, and the cure by slowing."""
+        at = int(np.argmax(need * speeds**power))
+        slower_mps = (USABLE * limit / max(need[at], 1e-12)) ** (1 / power) - tailwind_mps
+        wind = f" with {tailwind_mps:.3g} m/s of wind behind" if tailwind_mps else ""
+        slow = [f"slow to {_down(slower_mps)} m/s"] if slower_mps > 0.0 else []
+        return at, float(need[at] * speeds[at] ** power), f"at {wanted[at]:g} m/s{wind}", slow
+
+    def report(at: int, cause: str, need: float, limit: float, cures: list[str]) -> None:
+        if need > USABLE * limit * _ROUNDING:
+            beyond = need > limit * _ROUNDING
+            verdict = f"the limit is {limit:g}" + ("" if beyond else ", which leaves little for corrections")
+            place = stretch.places.at(from_s + knots.s[at])
+            (faults.errors if beyond else faults.warnings).append(
+                f"{place}: {cause}; {verdict}: {' or '.join(cures)}"
+            )
+
+    at, need, flown, slow = worst(needs.lateral, 2, limits.lateral_mps2)
+    if need > 0.0:
+        radius_m, factor = 1 / needs.lateral[at], need / (USABLE * limits.lateral_mps2)
+        what, widen = _widening(stretch.shape, radius_m, factor)
+        report(at, f"{what} {flown} needs {_about(need)} m/s²", need, limits.lateral_mps2, [*slow, widen])
+
+    at, need, flown, slow = worst(needs.vertical, 2, limits.vertical_mps2)
+    cause = f"pulling up or down {flown} needs {_about(need)} m/s² vertically"
+    report(at, cause, need, limits.vertical_mps2, [*slow, _flattening(stretch.shape)])
+
+    for verb, sign, limit in (("climbs", 1, limits.climb_mps), ("descends", -1, limits.descent_mps)):
+        at, need, flown, slow = worst(sign * needs.climb, 1, limit)
+        flatten = _flattening(stretch.shape)
+        if isinstance(stretch.shape, Helix) and need > USABLE * limit:
+            gradient = math.tan(math.asin(USABLE * limit / speeds[at]))
+            flatten = f"change height by {_down(gradient * math.tau * stretch.shape.radius_m)} m a lap"
+        report(at, f"{flown} it {verb} at {_about(need)} m/s", need, limit, [*slow, flatten])
+
+    # Past the jerk limit the command lags, and the vehicle strays a little: nothing worse.
+    at, need, flown, slow = worst(np.append(needs.jerk, 0.0), 3, limits.jerk_mps3)
+    if need > limits.jerk_mps3 * _ROUNDING:
+        faults.warnings.append(
+            f"{stretch.places.at(from_s + knots.s[at])}: {flown} its acceleration changes by {_about(need)} m/s³; "
+            f"the jerk limit is {limits.jerk_mps3:g}, so the vehicle will stray: "
+            f"{' or '.join([*slow, 'make its bends gentler'])}"
+        )
+
+
+def _widening(shape: Shape | None, radius_m: float, factor: float) -> tuple[str, str]:
+    """What is too tight, and how to make it `factor` times less so."""
+    tightest = f"its tightest bend, of radius {_about(radius_m)} m,"
+    match shape:
+        case Circle():
+            return f"radius {shape.radius_m:g} m", f"widen to {_up(shape.radius_m * factor)} m"
+        case Helix():
+            # Its curvature is r / (r² + rise²), and widening flattens it too.
+            needed_m, rise_m = radius_m * factor, shape.climb_per_lap_m / math.tau
+            wider_m = needed_m / 2 + math.sqrt(max(needed_m**2 / 4 - rise_m**2, 0.0))
+            return f"radius {shape.radius_m:g} m", f"widen to {_up(wider_m)} m"
+        case FigureEight():
+            return tightest, f"enlarge to {_up(shape.length_m * factor)} by {_up(shape.width_m * factor)} m"
+        case Sinusoid():
+            return tightest, f"lengthen the wavelength to {_up(shape.wavelength_m * math.sqrt(factor))} m"
+        case _:
+            return tightest, f"widen it to {_up(radius_m * factor)} m"
+
+
+def _flattening(shape: Shape | None) -> str:
+    match shape:
+        case Circle():
+            return "tilt it less"
+        case Line() | Sinusoid():
+            return "make it less steep"
+        case _:
+            return "change height more gently"
+
+
+def _about(value: float) -> str:
+    return f"{value:.0f}" if value >= 100 else f"{round(value, 1 if value >= 1 else 3):g}"
+
+
+def _step(value: float) -> float:
+    """The last digit worth quoting in a cure."""
+    return (
+        1.0 if value >= 20 else 0.1 if value >= 1 else 10.0 ** (math.floor(math.log10(max(value, 1e-9))) - 1)
+    )
+
+
+def _down(value: float) -> str:
+    return f"{math.floor(value / _step(value) + 1e-6) * _step(value):.8g}"
+
+
+def _up(value: float) -> str:
+    return f"{math.ceil(value / _step(value) - 1e-3) * _step(value):.8g}"

@@ -1,0 +1,84 @@
+"""What a plan may use of a mission's limits. The rest is the guidance law's, for correcting errors."""
+
+import numpy as np
+
+from offboard.mission.model import LocalMission
+from offboard.paths.knots import Floats, Indices, Knots
+from offboard.paths.speed import Demands, Pace, demands
+from offboard.paths.turns import Turning
+
+USABLE = 0.8
+GENTLE_MPS2 = 1.5
+LEAST_HEIGHT_M = 2.0
+FIXED_WING_HEIGHT_M = 30.0
+_QUICKEST_ROLL_S = 1.5  # from level into a full turn
+_TINY = 1e-12
+
+
+class Envelope:
+    def __init__(self, mission: LocalMission, wind_mps: float) -> None:
+        limits = mission.limits
+        self.mission = mission
+        self.fixed_wing = mission.vehicle == "fixed-wing"
+        # A multicopter holds its ground speed, so wind changes nothing in its plan.
+        self.wind_mps = wind_mps if self.fixed_wing else 0.0
+        self.lateral_mps2 = USABLE * limits.lateral_mps2
+        self.vertical_mps2 = USABLE * limits.vertical_mps2
+        self.jerk_mps3 = USABLE * limits.jerk_mps3
+        self.climb_mps = USABLE * limits.climb_mps
+        self.descent_mps = USABLE * limits.descent_mps
+        self.along_mps2 = min(GENTLE_MPS2, limits.lateral_mps2 / 2)
+
+    def allowed_mps(self, needs: Demands) -> Floats:
+        """The highest speed between each two knots."""
+        bend = np.hypot(needs.lateral / self.lateral_mps2, needs.vertical / self.vertical_mps2)
+        slope = np.maximum(needs.climb / self.climb_mps, -needs.climb / self.descent_mps)
+        at_knots = np.maximum(np.sqrt(bend), slope)
+        slowness = np.maximum(np.maximum(at_knots[:-1], at_knots[1:]), np.cbrt(needs.jerk / self.jerk_mps3))
+        allowed: Floats = 1 / np.maximum(slowness, _TINY) - self.wind_mps
+        return allowed
+
+    def slowing_pace(self, knots: Knots, wanted_mps: Floats | float, groups: Indices | None = None) -> Pace:
+        """A pace that slows where it must. `groups` are the knots at which its intervals start."""
+        if groups is None:
+            groups = np.arange(len(knots.s) - 1)
+        needs = demands(knots)
+        steepness = np.maximum(np.abs(needs.climb[:-1]), np.abs(needs.climb[1:]))
+        lengths = np.diff(np.append(knots.s[groups], knots.s[-1]))
+        pace = Pace(
+            lengths,
+            np.broadcast_to(wanted_mps, lengths.shape),
+            np.minimum.reduceat(self.allowed_mps(needs), groups),
+            self._along_mps2(np.maximum.reduceat(steepness, groups)),
+        )
+        return Pace(*(column[lengths > 0.0] for column in pace))
+
+    def steady_pace(self, knots: Knots, wanted_mps: Floats | float, lengths_m: Floats | None = None) -> Pace:
+        """A pace that keeps the wanted speed whatever the geometry needs; the check reports that."""
+        lengths = knots.s[-1:] if lengths_m is None else lengths_m
+        wanted = np.broadcast_to(wanted_mps, lengths.shape)
+        allowed = np.maximum(wanted, self.allowed_mps(demands(knots)).min())
+        along = self._along_mps2(np.full(len(lengths), np.abs(knots.tangent[:, 2]).max()))
+        return Pace(lengths, wanted, allowed, along)
+
+    def turning(self, airspeed_mps: float) -> Turning:
+        """A fixed-wing's turns, sized for flying them downwind."""
+        speed = airspeed_mps + self.wind_mps
+        jerk = min(self.jerk_mps3, self.lateral_mps2 / _QUICKEST_ROLL_S)
+        return Turning(self.lateral_mps2 / speed**2, jerk / speed**3)
+
+    def slope(self, airspeed_mps: float, rise_m: float, share: float = USABLE) -> float:
+        """The steepest gradient, up or down as `rise_m` goes, at this share of a fixed-wing's limit."""
+        limits = self.mission.limits
+        rate_mps = share * (limits.climb_mps if rise_m > 0.0 else limits.descent_mps)
+        return min(rate_mps / (airspeed_mps + self.wind_mps), 1.0)
+
+    def blend_m(self, airspeed_mps: float, slope_range: float) -> float:
+        """The distance over which a fixed-wing eases from one gradient to another."""
+        speed = airspeed_mps + self.wind_mps
+        # Half the jerk and 0.7 of the lateral bound: added square to a full turn, both stay in their limits.
+        bend = min(self.vertical_mps2, 0.7 * self.lateral_mps2) / speed**2
+        return float(max(speed, slope_range / bend, (4 * slope_range * speed**3 / self.jerk_mps3) ** 0.5))
+
+    def _along_mps2(self, steepness: Floats) -> Floats:
+        return np.minimum(self.along_mps2, self.vertical_mps2 / np.maximum(steepness, _TINY))

@@ -1,0 +1,84 @@
+"""Stretches of path, and the legs they add up to between stops."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from offboard.mission.model import Action, Shape
+from offboard.paths.chain import Chain, Piece
+from offboard.paths.path import Path
+from offboard.paths.speed import Pace, SpeedProfile
+
+Role = Literal["join", "follow", "stop"]
+
+
+class Places(NamedTuple):
+    """What to call each part of a curve in a message: a name, and the distance it stands at."""
+
+    names: Sequence[str]
+    s: Sequence[float] = (0.0,)
+
+    def at(self, s: float) -> str:
+        return self.names[int(np.abs(np.array(self.s) - s).argmin())]
+
+
+@dataclass(frozen=True)
+class Stretch:
+    piece: Piece
+    pace: Pace
+    places: Places
+    role: Role = "follow"
+    shape: Shape | None = None  # where the geometry is the user's own, and is neither slowed nor widened
+    actions: tuple[tuple[float, Action], ...] = ()
+    hold_s: float | None = None  # None: the vehicle flies on without stopping
+
+    def stopping(self, hold_s: float = 0.0) -> "Stretch":
+        return replace(self, hold_s=(self.hold_s or 0.0) + hold_s)
+
+
+@dataclass(frozen=True)
+class Leg:
+    """Flown without stopping, from s = 0 to `end_s`, which is more than the path's length when it laps."""
+
+    path: Path
+    end_s: float
+    speeds: SpeedProfile
+    # The mission's own path. Before is the join, after is the stop; a leg that only joins has inf for both.
+    follow_from_s: float
+    follow_until_s: float
+    actions: tuple[tuple[float, Action], ...]  # sorted by s
+    hold_s: float  # a multicopter hovers at the end for this long
+    stretches: tuple[Stretch, ...]
+
+
+def make_legs(stretches: Sequence[Stretch], fastest_mps: float, from_rest: bool) -> tuple[Leg, ...]:
+    legs: list[Leg] = []
+    first = 0
+    for index, stretch in enumerate(stretches, start=1):
+        if stretch.hold_s is not None or index == len(stretches):
+            legs.append(_leg(tuple(stretches[first:index]), fastest_mps, from_rest or bool(legs)))
+            first = index
+    return tuple(legs)
+
+
+def chain_of(stretches: Sequence[Stretch]) -> Chain:
+    return Chain([stretch.piece for stretch in stretches])
+
+
+def _leg(stretches: tuple[Stretch, ...], fastest_mps: float, from_rest: bool) -> Leg:
+    end_s, follow_from_s, follow_until_s = 0.0, math.inf, math.inf
+    actions: list[tuple[float, Action]] = []
+    for stretch in stretches:
+        actions += [(end_s + s, action) for s, action in stretch.actions]
+        if stretch.role == "follow":
+            follow_from_s, follow_until_s = min(follow_from_s, end_s), end_s + stretch.piece.length
+        end_s += stretch.piece.length
+    curve, from_s, _ = stretches[0].piece
+    whole_curve = len(stretches) == 1 and from_s == 0.0 and (curve.closed or end_s == curve.length)
+    hold_s = stretches[-1].hold_s
+    speeds = SpeedProfile([stretch.pace for stretch in stretches], fastest_mps, from_rest, hold_s is not None)
+    path = curve if whole_curve else chain_of(stretches)
+    return Leg(path, end_s, speeds, follow_from_s, follow_until_s, tuple(actions), hold_s or 0.0, stretches)

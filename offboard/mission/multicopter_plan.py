@@ -1,0 +1,172 @@
+"""A multicopter's stretches: its shapes in order, and the way onto each from a hover."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeGuard
+
+import numpy as np
+
+from offboard.mission.envelope import LEAST_HEIGHT_M, Envelope
+from offboard.mission.fence import breach
+from offboard.mission.figures import SAME_POINT_M, Figure, name_of
+from offboard.mission.legs import Places, Role, Stretch
+from offboard.mission.model import Route, Shape, Waypoint
+from offboard.mission.multicopter_route import merge_repeats, route_stretches
+from offboard.paths.chain import Piece
+from offboard.paths.corners import ease_in
+from offboard.paths.curve import Curve
+from offboard.paths.path import PathPoint
+from offboard.paths.shapes import line
+from offboard.vectors import UP, ZERO, Vec, add_scaled, dot, norm, sub, unit
+
+_ENTRY_CHOICES = 48
+_MERGE_S = 0.8  # room for the corner onto a run-up, at the figure's speed
+_CORNER_COST_S = 2.0  # what a right angle costs a join, for choosing its entry
+_STEEP = 0.95  # of a tangent's upward part: such a run-up starts from a stop
+_TOUCHING_M = 1.0  # shapes this close in a list are meant to meet, so the second gets no run-up
+_HOP_M = 2 * SAME_POINT_M
+
+
+class MulticopterPlanner:
+    def __init__(self, envelope: Envelope, parts: Sequence[Figure | Route], takeoff: Vec) -> None:
+        self._envelope = envelope
+        self._first, self._last = parts[0], parts[-1]
+        self._alone = len(parts) == 1
+        self._start_hold_s = 0.0
+        self.stretches: list[Stretch] = []
+        last: Figure | Route | None = None
+        for part in parts:
+            if isinstance(part, Route):
+                self._add_route(part, self._stop(last) if last else None, takeoff)
+            elif last is None:
+                entry_s = self._best_entry(part, takeoff) if part.curve.closed and not self._alone else 0.0
+                self.stretches.append(part.flown_from(entry_s))
+            else:
+                self._add_figure(part, last)
+            last = part
+        if not _is_closed(self._last):
+            self.stretches[-1] = self.stretches[-1].stopping()
+
+    @property
+    def starts_at_rest(self) -> bool:
+        return isinstance(self._first, Route)
+
+    def join(self, position: Vec, velocity: Vec, first_leg: Sequence[Stretch]) -> list[Stretch]:
+        """The first leg, with the way onto it from a hover at `position`."""
+        first, start = self._first, first_leg[0].piece.start().position
+        if isinstance(first, Route):
+            if math.dist(position, start) < _HOP_M:
+                position = add_scaled(start, UP, _HOP_M)
+            *way, arrival = self._through([position, start], first.waypoints[0].speed_mps, first, "join")
+            return [*way, arrival.stopping(self._start_hold_s), *first_leg]
+        if self._alone and first.curve.closed:
+            first_leg = [first.flown_from(self._best_entry(first, position))]
+        return [*self._enter(first, position, first_leg[0].piece.from_s, "join"), *first_leg]
+
+    def finish(self, last: Stretch) -> list[Stretch]:
+        """What follows the mission's last stretch for the vehicle to come to rest."""
+        return [_brake_on(self._last, last, "stop")] if _is_closed(self._last) else []
+
+    def _stop(self, last: Figure | Route) -> Vec:
+        if _is_closed(last):
+            self.stretches.append(_brake_on(last, self.stretches[-1], "follow"))
+        else:
+            self.stretches[-1] = self.stretches[-1].stopping()
+        return self.stretches[-1].piece.end().position
+
+    def _add_route(self, route: Route, after: Vec | None, takeoff: Vec) -> None:
+        waypoints = merge_repeats(route.waypoints)
+        first = waypoints[0]
+        if after is not None or len(waypoints) == 1:
+            start = takeoff if after is None else after
+            if math.dist(start, first.position) >= SAME_POINT_M:
+                waypoints = [Waypoint(start, name_of(first)), replace(first, spline=False), *waypoints[1:]]
+            elif len(waypoints) == 1:  # nowhere to go, but a hold needs a leg to end
+                waypoints = [Waypoint(add_scaled(first.position, UP, _HOP_M), name_of(first)), first]
+        if self.stretches:
+            self.stretches[-1] = self.stretches[-1].stopping(waypoints[0].hold_s)
+        else:
+            self._start_hold_s = waypoints[0].hold_s
+        *way, arrival = route_stretches(self._envelope, waypoints, route.tolerance_m)
+        self.stretches += [*way, arrival.stopping(waypoints[-1].hold_s)]
+
+    def _add_figure(self, figure: Figure, last: Figure | Route) -> None:
+        entry_s = figure.entry_after(self.stretches[-1].piece.end())
+        if entry_s is None:
+            position = self._stop(last)
+            entry_s = self._best_entry(figure, position) if figure.curve.closed else 0.0
+            self.stretches += self._enter(figure, position, entry_s, "follow")
+        self.stretches.append(figure.flown_from(entry_s))
+
+    def _best_entry(self, figure: Figure, position: Vec) -> float:
+        """Where on a closed figure the laps should start."""
+
+        def cost(s: float) -> tuple[bool, float]:
+            merge = figure.curve.at(s)
+            corner = add_scaled(merge.position, merge.tangent, -(1 + _MERGE_S) * figure.speed_mps)
+            way = sub(corner, position)
+            turn = 1.0 - dot(unit(way, ZERO), merge.tangent)
+            return abs(merge.tangent[2]) > _STEEP, norm(way) + turn * _CORNER_COST_S * figure.speed_mps
+
+        choices = np.linspace(0.0, figure.curve.length, _ENTRY_CHOICES, endpoint=False).tolist()
+        return float(min(choices, key=cost)) + figure.run_up_m
+
+    def _enter(self, figure: Figure, position: Vec, entry_s: float, role: Role) -> list[Stretch]:
+        """From a hover to `entry_s` at the figure's speed, or as near that as ground and fence allow."""
+        closed, speed = figure.curve.closed, figure.speed_mps
+        # A closed figure is its own run-up.
+        on_figure = [figure.stretch(entry_s - figure.run_up_m, figure.run_up_m, role)] if closed else []
+        merge = figure.curve.at(entry_s - figure.run_up_m if closed else 0.0)
+        touching = (closed or role == "follow") and math.dist(position, merge.position) < _TOUCHING_M
+        for share in () if touching else (1.0, 0.5, 0.25):
+            lead_in = self._lead_in(figure, merge, 0.0 if closed else share * figure.run_up_m, role)
+            start = lead_in[0].piece.start() if lead_in else merge
+            corner = add_scaled(start.position, start.tangent, -max(share * _MERGE_S * speed, _HOP_M))
+            if self._is_clear(corner, merge) and self._is_clear(start.position, merge):
+                if abs(start.tangent[2]) > _STEEP:
+                    return [*self._go_and_stop(position, start.position, figure, role), *lead_in, *on_figure]
+                way = self._through([position, corner, start.position], speed, figure.shape, role)
+                return [*way, *lead_in, *on_figure]
+        return [*self._go_and_stop(position, merge.position, figure, role), *on_figure]
+
+    def _lead_in(self, figure: Figure, merge: PathPoint, straight_m: float, role: Role) -> list[Stretch]:
+        """A straight, then a clothoid into the figure's curvature."""
+        speed, bend = figure.speed_mps, norm(merge.curvature)
+        curves: list[Curve] = []
+        if bend > 1e-6:
+            length_m = min(max(speed, speed**3 * bend / self._envelope.jerk_mps3), 1 / bend)
+            curves.append(Curve(ease_in(merge, length_m)))
+            merge, straight_m = curves[0].at(0.0), straight_m - length_m
+        if straight_m > SAME_POINT_M:
+            curves.insert(0, line(add_scaled(merge.position, merge.tangent, -straight_m), merge.position))
+        places = Places([f"the way to {name_of(figure.shape)}"])
+        pace = self._envelope.slowing_pace if figure.slows else self._envelope.steady_pace
+        return [Stretch(Piece.whole(curve), pace(curve.knots(), speed), places, role) for curve in curves]
+
+    def _is_clear(self, point: Vec, merge: PathPoint) -> bool:
+        high_enough = point[2] >= min(LEAST_HEIGHT_M, merge.position[2]) - 1e-3
+        return high_enough and breach(self._envelope.mission.fence, point) is None
+
+    def _go_and_stop(self, position: Vec, goal: Vec, figure: Figure, role: Role) -> list[Stretch]:
+        if math.dist(position, goal) < SAME_POINT_M:
+            return []
+        return [self._through([position, goal], figure.speed_mps, figure.shape, role)[0].stopping()]
+
+    def _through(
+        self, points: Sequence[Vec], speed_mps: float | None, goal: Shape, role: Role
+    ) -> list[Stretch]:
+        place = f"the way to {name_of(goal.waypoints[0] if isinstance(goal, Route) else goal)}"
+        waypoints = [Waypoint(point, place, speed_mps) for point in points]
+        if len(points) > 2 and math.dist(*points[:2]) < SAME_POINT_M:
+            del waypoints[0]
+        return route_stretches(self._envelope, waypoints, None, role)
+
+
+def _is_closed(part: Figure | Route) -> TypeGuard[Figure]:
+    return isinstance(part, Figure) and part.curve.closed
+
+
+def _brake_on(figure: Figure, laps: Stretch, role: Role) -> Stretch:
+    """A closed figure keeps its speed to the end of its laps, and stops further along itself."""
+    return figure.stretch(laps.piece.from_s + laps.piece.length, figure.run_up_m, role).stopping()

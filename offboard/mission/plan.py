@@ -1,0 +1,109 @@
+"""From a placed mission to the legs that the vehicle flies."""
+
+import math
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from offboard.errors import InputError
+from offboard.mission.envelope import FIXED_WING_HEIGHT_M, LEAST_HEIGHT_M, Envelope
+from offboard.mission.figures import MAX_LENGTH_M, Figure, mission_parts, shape_path, start_of
+from offboard.mission.fixed_wing_plan import FixedWingPlanner
+from offboard.mission.legs import Leg, Stretch, make_legs
+from offboard.mission.model import LocalMission, Route
+from offboard.mission.multicopter_plan import MulticopterPlanner
+from offboard.vectors import Vec
+
+__all__ = ["Leg", "Plan", "fastest_speed", "make_plan", "shape_path"]
+
+_HIGHEST_TAKEOFF_M = {"multicopter": 50.0, "fixed-wing": 60.0}  # the join climbs the rest
+_FENCE_MARGIN_M = 2.0
+_FASTEST_MULTICOPTER_MPS = 12.0  # PX4 clips velocity setpoints here
+_FASTEST_FIXED_WING = 1.5  # times the mission's airspeed
+
+
+@dataclass(frozen=True)
+class Plan:
+    mission: LocalMission
+    legs: tuple[Leg, ...]  # the mission's own path: no join, and no stop after a closed path's laps
+    takeoff_height_m: float
+    along_mps2: float  # the along-track acceleration the profiles use
+    warnings: tuple[str, ...]  # where the path departs from what was asked
+    fastest_mps: float
+    _planner: MulticopterPlanner | FixedWingPlanner = field(repr=False)
+
+    def legs_from(self, position: Vec, velocity: Vec) -> tuple[Leg, ...]:
+        """The whole flight from here, join included. A multicopter is taken to start from a hover."""
+        planner, from_rest = self._planner, self.mission.vehicle == "multicopter"
+        joined = planner.join(position, velocity, self.legs[0].stretches)
+        if len(self.legs) == 1:
+            return make_legs([*joined, *planner.finish(joined[-1])], self.fastest_mps, from_rest)
+        last = self.legs[-1].stretches
+        return (
+            *make_legs(joined, self.fastest_mps, from_rest),
+            *self.legs[1:-1],
+            *make_legs([*last, *planner.finish(last[-1])], self.fastest_mps, from_rest),
+        )
+
+
+def make_plan(mission: LocalMission, wind_mps: float = 0.0) -> Plan:
+    """Wind widens a fixed-wing's corners and joins. Whether the plan can be flown is `check_plan`'s to say."""
+    envelope = Envelope(mission, wind_mps)
+    warnings: list[str] = []
+    planner: MulticopterPlanner | FixedWingPlanner
+    try:
+        parts = mission_parts(envelope, warnings)
+        _refuse_too_long(sum(_length_m(part) for part in parts))
+        takeoff_height_m = _takeoff_height_m(mission, start_of(parts[0])[2])
+        takeoff = (mission.home[0], mission.home[1], takeoff_height_m)
+        if envelope.fixed_wing:
+            planner = FixedWingPlanner(envelope, parts, takeoff, warnings)
+        else:
+            planner = MulticopterPlanner(envelope, parts, takeoff)
+        _refuse_too_long(sum(stretch.piece.length for stretch in planner.stretches))
+    except InputError as error:
+        raise InputError(f"{mission.source}: {error}") from None
+    fastest_mps = _fastest_mps(envelope, planner.stretches)
+    legs = make_legs(planner.stretches, fastest_mps, planner.starts_at_rest)
+    return Plan(mission, legs, takeoff_height_m, envelope.along_mps2, tuple(warnings), fastest_mps, planner)
+
+
+def fastest_speed(plan: Plan, wind_mps: float = 0.0) -> float:
+    """The highest speed that the mission may be asked to fly, in this wind or else the plan's own."""
+    if wind_mps == 0.0:
+        return plan.fastest_mps
+    return make_plan(plan.mission, wind_mps).fastest_mps
+
+
+def _fastest_mps(envelope: Envelope, stretches: list[Stretch]) -> float:
+    wanted_mps = max(float(stretch.pace.wanted_mps.max()) for stretch in stretches)
+    cap_mps = _FASTEST_FIXED_WING * wanted_mps if envelope.fixed_wing else _FASTEST_MULTICOPTER_MPS
+    for stretch in stretches:
+        if envelope.fixed_wing or stretch.shape is not None:
+            cap_mps = min(cap_mps, float(stretch.pace.allowed_mps.min()))
+    return max(wanted_mps, cap_mps)
+
+
+def _takeoff_height_m(mission: LocalMission, start_height_m: float) -> float:
+    least_m = FIXED_WING_HEIGHT_M if mission.vehicle == "fixed-wing" else LEAST_HEIGHT_M
+    if mission.takeoff_height_m is not None:
+        return mission.takeoff_height_m
+    height_m, fence = min(start_height_m, _HIGHEST_TAKEOFF_M[mission.vehicle]), mission.fence
+    if fence.floor_m is not None:
+        height_m = max(height_m, fence.floor_m + _FENCE_MARGIN_M)
+    if fence.ceiling_m is not None:
+        height_m = min(height_m, max(fence.ceiling_m - _FENCE_MARGIN_M, start_height_m))
+    return max(height_m, least_m)
+
+
+def _length_m(part: Figure | Route) -> float:
+    if isinstance(part, Figure):
+        return part.length_m
+    return sum(math.dist(a.position, b.position) for a, b in pairwise(part.waypoints))
+
+
+def _refuse_too_long(length_m: float) -> None:
+    if length_m > MAX_LENGTH_M:
+        raise InputError(
+            f"the path is {length_m / 1000:,.0f} km long, and the most is {MAX_LENGTH_M / 1000:,.0f} km; "
+            "fly fewer laps, or split it"
+        )

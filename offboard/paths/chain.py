@@ -1,0 +1,62 @@
+"""Parts of curves flown one after another, without copying them."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from offboard.paths.curve import HAIR_M, Curve
+from offboard.paths.knots import Floats, Knots, concatenate
+from offboard.paths.path import PathPoint
+from offboard.paths.smooth import Local, SmoothPath, run_on
+
+
+class Piece(NamedTuple):
+    """A part of a curve. On a closed curve it may be several laps long."""
+
+    curve: Curve
+    from_s: float
+    length: float
+
+    @classmethod
+    def whole(cls, curve: Curve) -> "Piece":
+        return cls(curve, 0.0, curve.length)
+
+    def start(self) -> PathPoint:
+        return self.curve.at(self.from_s + HAIR_M)
+
+    def end(self) -> PathPoint:
+        return self.curve.at(self.from_s + self.length - HAIR_M)
+
+
+class Chain(SmoothPath):
+    closed = False
+
+    def __init__(self, pieces: Sequence[Piece]) -> None:
+        self._pieces = tuple(pieces)
+        *self._starts, self.length = accumulate((piece.length for piece in pieces), initial=0.0)
+
+    def local(self, s: float) -> Local:
+        if s < 0.0:
+            return run_on(self.local(0.0), s)
+        if s > self.length:
+            return run_on(self.local(self.length), s - self.length)
+        index = bisect_right(self._starts, s) - 1
+        curve, from_s, length = self._pieces[index]
+        u = s - self._starts[index]
+        u = HAIR_M if u < HAIR_M else length - HAIR_M if u > length - HAIR_M else u
+        return curve.local(from_s + u)
+
+    def knots(self) -> Knots:
+        return concatenate([curve.cut(from_s, length) for curve, from_s, length in self._pieces])
+
+    def positions(self, s: Floats) -> Floats:
+        groups = np.split(s, np.searchsorted(s, self._starts[1:]))
+        return np.concatenate(
+            [
+                piece.curve.positions(group - start + piece.from_s)
+                for piece, start, group in zip(self._pieces, self._starts, groups, strict=True)
+            ]
+        )

@@ -1,0 +1,126 @@
+"""The one form every shape takes: quintics in arc length between knots, so curvature is continuous."""
+
+import math
+from bisect import bisect_right
+from struct import Struct
+
+import numpy as np
+from numpy.typing import NDArray
+
+from offboard.paths.knots import Floats, Knots, evaluate, interval_of, norms, quintics
+from offboard.paths.smooth import Local, SmoothPath, run_on
+
+# Keeps a look-up on the intended side of a kink, and is the shortest interval that is not one.
+HAIR_M = 1e-6
+
+_QUINTIC = Struct("18d")
+
+
+class Curve(SmoothPath):
+    def __init__(self, knots: Knots, closed: bool = False) -> None:
+        self.length = float(knots.s[-1])
+        self.closed = closed
+        self._knots = knots
+        spans = np.diff(knots.s)
+        first = np.flatnonzero(spans > HAIR_M)
+        self._edges = np.append(knots.s[first], self.length)
+        self._quintics = quintics(
+            [column[first] for column in knots[1:]], [column[first + 1] for column in knots[1:]], spans[first]
+        )
+        self._edge_list: list[float] = self._edges.tolist()
+        self._packed = self._quintics.data
+        steep, headings = _headings(knots, closed)
+        self._steep_headings = {
+            int(row): (float(headings[first[row]]), float(headings[first[row] + 1]))
+            for row in np.flatnonzero(steep[first] | steep[first + 1])
+        }
+
+    def local(self, s: float) -> Local:
+        if self.closed:
+            s %= self.length
+        elif s < 0.0:
+            return run_on(self.local(0.0), s)
+        elif s > self.length:
+            return run_on(self.local(self.length), s - self.length)
+        edges = self._edge_list
+        row = bisect_right(edges, s, 1, len(edges) - 1) - 1
+        u, ahead = s - edges[row], edges[row + 1] - s
+        x0, y0, z0, x1, y1, z1, x2, y2, z2, x3, y3, z3, x4, y4, z4, x5, y5, z5 = _QUINTIC.unpack_from(
+            self._packed, row * _QUINTIC.size
+        )
+        u2 = u * u
+        u3 = u2 * u
+        a, b, c, d = 2.0 * u, 3.0 * u2, 4.0 * u3, 5.0 * u2 * u2
+        tx = x1 + a * x2 + b * x3 + c * x4 + d * x5
+        ty = y1 + a * y2 + b * y3 + c * y4 + d * y5
+        tz = z1 + a * z2 + b * z3 + c * z4 + d * z5
+        rate = math.hypot(tx, ty, tz)
+        b, c, d = 6.0 * u, 12.0 * u2, 20.0 * u3
+        heading = None
+        if row in self._steep_headings:
+            before, after = self._steep_headings[row]
+            heading = before + (after - before) * u / (u + ahead)
+        position = (
+            x0 + u * (x1 + u * (x2 + u * (x3 + u * (x4 + u * x5)))),
+            y0 + u * (y1 + u * (y2 + u * (y3 + u * (y4 + u * y5)))),
+            z0 + u * (z1 + u * (z2 + u * (z3 + u * (z4 + u * z5)))),
+        )
+        curvature = (
+            2.0 * x2 + b * x3 + c * x4 + d * x5,
+            2.0 * y2 + b * y3 + c * y4 + d * y5,
+            2.0 * z2 + b * z3 + c * z4 + d * z5,
+        )
+        return position, (tx / rate, ty / rate, tz / rate), curvature, heading, u, ahead
+
+    def knots(self) -> Knots:
+        return self._knots
+
+    def positions(self, s: Floats) -> Floats:
+        return self.derivatives(s)[0]
+
+    def derivatives(self, s: Floats) -> tuple[Floats, Floats, Floats]:
+        """Position, tangent and curvature at many distances."""
+        within = s % self.length if self.closed else s
+        rows = interval_of(self._edges, within)
+        return evaluate(self._quintics, rows, within - self._edges[rows])
+
+    def cut(self, from_s: float, length: float) -> Knots:
+        """The knots of a part, laps unrolled, with a knot added at each end."""
+        s, to_s = self._knots.s, from_s + length
+        if from_s == 0.0 and length == self.length:
+            return self._knots
+        if self.closed:
+            laps = np.arange(math.floor(from_s / self.length), math.floor(to_s / self.length) + 1)
+            s = (s[:-1] + self.length * laps[:, None]).ravel()
+        inner = np.arange(*np.searchsorted(s, (from_s + 2 * HAIR_M, to_s - 2 * HAIR_M)))
+        rows = inner % (len(self._knots.s) - 1)
+        start, end = self.local(from_s + HAIR_M), self.local(to_s - HAIR_M)
+        return Knots(
+            np.concatenate(([0.0], s[inner] - from_s, [length])),
+            np.concatenate(([start[0]], self._knots.position[rows], [end[0]])),
+            np.concatenate(([start[1]], self._knots.tangent[rows], [end[1]])),
+            np.concatenate(([start[2]], self._knots.curvature[rows], [end[2]])),
+        )
+
+
+def _headings(knots: Knots, closed: bool) -> tuple[NDArray[np.bool_], Floats]:
+    """Which knots may have a vertical tangent beside them, and a heading for each knot.
+
+    A level `left` would flip there. Instead it twists, from the heading before to the heading after.
+    """
+    east, north = knots.tangent[:, 0], knots.tangent[:, 1]
+    bend = norms(knots.curvature)
+    turns = np.maximum(bend[:-1], bend[1:]) * np.diff(knots.s)
+    before, after = (turns[-1], turns[0]) if closed else (0.0, 0.0)
+    turn_beside = np.maximum(np.append(before, turns), np.append(turns, after))
+    steep = np.hypot(east, north) < np.minimum(turn_beside, 0.7) + 1e-3
+    if steep.all():
+        return steep, np.zeros_like(east)
+    s, headings = knots.s[~steep], np.arctan2(north, east)[~steep]
+    if closed:
+        s = np.concatenate(([s[-1] - knots.s[-1]], s, [s[0] + knots.s[-1]]))
+        headings = np.concatenate((headings[-1:], headings, headings[:1]))
+    headings = np.unwrap(headings)
+    result = np.interp(knots.s, s, headings)
+    result[~steep] = headings[1:-1] if closed else headings  # a kink has two headings at one distance
+    return steep, result

@@ -1,0 +1,113 @@
+"""A curve as a table: exact position, tangent and curvature at chosen distances along it."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+# Position and its first two derivatives, each (n, 3), at n values of any parameter.
+Formula = Callable[[Floats], tuple[Floats, Floats, Floats]]
+
+_LEGENDRE = np.polynomial.legendre.leggauss(4)
+GAUSS_NODES, GAUSS_WEIGHTS = (_LEGENDRE[0] + 1) / 2, _LEGENDRE[1] / 2  # on 0..1
+TURN_PER_KNOT_RAD = 0.2
+
+
+class Knots(NamedTuple):
+    """`s` starts at 0. Two knots at the same `s` make a kink, which only a stop can fly."""
+
+    s: Floats
+    position: Floats
+    tangent: Floats
+    curvature: Floats
+
+
+def norms(vectors: Floats) -> Floats:
+    return np.sqrt(dots(vectors, vectors))
+
+
+def dots(a: Floats, b: Floats) -> Floats:
+    products: Floats = np.einsum("...i,...i->...", a, b)
+    return products
+
+
+def running_total(steps: Floats) -> Floats:
+    """0, then the sum so far after each step."""
+    return np.concatenate(([0.0], np.cumsum(steps)))
+
+
+def subdivide(edges: Floats, counts: Floats) -> Floats:
+    """`edges`, with each interval cut into its count (rounded up, at least 1) of equal parts."""
+    marks = running_total(np.maximum(np.ceil(counts), 1))
+    return np.interp(np.arange(marks[-1] + 1), marks, edges)
+
+
+def concatenate(tables: Sequence[Knots]) -> Knots:
+    """One table after another."""
+    if len(tables) == 1:
+        return tables[0]
+    starts = running_total(np.array([table.s[-1] for table in tables]))
+    return Knots(
+        np.concatenate([table.s + start for table, start in zip(tables, starts, strict=False)]),
+        *(np.concatenate([table[column] for table in tables]) for column in (1, 2, 3)),
+    )
+
+
+def trace(formula: Formula, parameters: Floats) -> Knots:
+    """Knots at these parameters, which must lie close enough to follow the curve."""
+    position, first, second = formula(parameters)
+    rate = np.maximum(norms(first), 1e-12)[:, None]
+    tangent = first / rate
+    curvature = (second - dots(second, tangent)[:, None] * tangent) / rate**2
+    steps = np.diff(parameters)
+    mean_rate = sum(
+        weight * norms(formula(parameters[:-1] + node * steps)[1])
+        for node, weight in zip(GAUSS_NODES, GAUSS_WEIGHTS, strict=True)
+    )
+    return Knots(running_total(steps * mean_rate), position, tangent, curvature)
+
+
+def refine(formula: Formula, parameters: Floats) -> Floats:
+    """`parameters`, with more of them wherever the curve bends too much between two."""
+    for _ in range(10):
+        _, first, second = formula(parameters)
+        rate = np.maximum(norms(first), 1e-12)
+        # Change of pace counts as well as turning: it is the only sign of a hairpin between two knots.
+        bend = norms(second) / rate
+        counts = np.maximum(bend[:-1], bend[1:]) * np.diff(parameters) / (TURN_PER_KNOT_RAD / 2)
+        if counts.max() <= 1.0:
+            break
+        parameters = subdivide(parameters, np.minimum(counts, 2))
+    return parameters
+
+
+def quintics(start: Sequence[Floats], end: Sequence[Floats], spans: Floats) -> Floats:
+    """Coefficients (n, 6, 3), lowest power first, that meet a value and two derivatives at both ends."""
+    (p0, d0, c0), (p1, d1, c1), h = start, end, spans[:, None]
+    gap = (p1 - p0 - h * (d0 + h * c0 / 2)) / h**3
+    slope_gap = (d1 - d0 - h * c0) / h**2
+    bend_gap = (c1 - c0) / h
+    cubic = 10 * gap - 4 * slope_gap + bend_gap / 2
+    quartic = (-15 * gap + 7 * slope_gap - bend_gap) / h
+    quintic = (6 * gap - 3 * slope_gap + bend_gap / 2) / h**2
+    return np.stack((p0, d0, c0 / 2, cubic, quartic, quintic), axis=1)
+
+
+def evaluate(coefficients: Floats, rows: Indices, offsets: Floats) -> tuple[Floats, Floats, Floats]:
+    """Value and two derivatives of the quintics in `rows`, each at its offset."""
+    x = offsets[:, None]
+    value = coefficients[rows, 5]
+    first, half_second = np.zeros_like(value), np.zeros_like(value)
+    for power in range(4, -1, -1):
+        half_second = half_second * x + first
+        first = first * x + value
+        value = value * x + coefficients[rows, power]
+    return value, first, 2 * half_second
+
+
+def interval_of(edges: Floats, values: Floats) -> Indices:
+    """The interval each value lies in; the first or last for values beyond the ends."""
+    return np.searchsorted(edges[1:-1], values, side="right")
