@@ -1,5 +1,6 @@
 """The built-in simulator: a vehicle behind a stand-in autopilot, on a transport, with faults to inject."""
 
+import copy
 import math
 from random import Random
 from typing import Literal, get_args
@@ -244,6 +245,7 @@ class Simulator:
             case "frozen":
                 return last
             case "stuck-values":
+                last = copy.copy(last)
                 last.time_boot_ms = report.time_boot_ms
                 return last
             case "non-finite":

@@ -60,7 +60,7 @@ class Bench:
             if each_step:
                 each_step()
             self.clock.time_s += STEP_S
-            self._hear(self.sim.step())
+            self.hear(self.sim.step())
 
     def until(self, condition, timeout_s, each_step=None):
         """How long it took."""
@@ -74,7 +74,7 @@ class Bench:
         for decoded in self._theirs.feed(Framer(system, component).pack(message)):
             self.sim.receive(decoded)
         answers = self._theirs.feed(b"".join(map(self._theirs.pack, self.sim.take_answers())))
-        self._hear(answers)
+        self.hear(answers)
         return answers
 
     def command(self, name, *values):
@@ -104,7 +104,7 @@ class Bench:
         self.send(mavlink.MAVLink_heartbeat_message(mavlink.MAV_TYPE_GCS, 8, 0, 0, 4, 3), system, 190)
 
     def texts(self):
-        self._hear(self.sim.take_answers())
+        self.hear(self.sim.take_answers())
         return [m.text.strip() if not m.id else m.text for m in self.heard["STATUSTEXT"]]
 
     def setpoint(
@@ -155,6 +155,6 @@ class Bench:
     def left_mps2(self):
         return (self.sim.body.acceleration / cmath.rect(1, cmath.phase(self.velocity))).imag
 
-    def _hear(self, messages):
+    def hear(self, messages):
         for message in messages:
             self.heard[message.get_type()].append(message)
