@@ -155,12 +155,6 @@ def _with_defaults(draft: Draft, overrides: Overrides, name: str, source: str) -
     if assumed:
         notes.append("limits assumed: " + ", ".join(_with_unit(*entry) for entry in assumed.items()))
 
-    guidance = draft.guidance
-    if overrides.law is not None and overrides.law != guidance.law:
-        if guidance.parameters:
-            notes.append(f"the file's guidance parameters are for {guidance.law}, so they are not used")
-        guidance = replace(guidance, law=overrides.law, parameters={})
-
     home = draft.planned_home
     shapes, fence, takeoff_height_m = draft.lay_out(Frame(home, home.amsl_m if home else None))
     if overrides.speed_mps and (uniform := _at_one_speed(shapes)) != shapes:
@@ -176,7 +170,7 @@ def _with_defaults(draft: Draft, overrides: Overrides, name: str, source: str) -
         speed_mps=speed_mps,
         limits=Limits(**limits, **assumed),
         shapes=shapes,
-        guidance=guidance,
+        guidance=replace(draft.guidance, law=overrides.law or draft.guidance.law),
         finish=draft.finish,
         fence=fence,
         takeoff_height_m=takeoff_height_m,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import get_args
 
 from offboard.errors import InputError
+from offboard.guidance.laws import LAW_NAMES
 from offboard.mission import bounds
 from offboard.mission.model import Vehicle
 
@@ -22,6 +23,8 @@ class Overrides:
     def __post_init__(self) -> None:
         if self.vehicle not in (None, *get_args(Vehicle)):
             raise InputError(f"--vehicle must be multicopter or fixed-wing, not {self.vehicle!r}")
+        if self.law not in (None, *LAW_NAMES):
+            raise InputError(f"--law must be one of {', '.join(LAW_NAMES)}, not {self.law!r}")
         for option, value, low, high in (
             ("--speed", self.speed_mps, bounds.MIN_SPEED_MPS, bounds.MAX_SPEED_MPS),
             ("--lateral", self.lateral_mps2, bounds.MIN_LIMIT, bounds.MAX_ACCELERATION_MPS2),

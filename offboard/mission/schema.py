@@ -13,11 +13,13 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
+from offboard.guidance.laws import LAW_NAMES, law_parameters
 from offboard.mission import bounds
 from offboard.mission.model import Direction, Finish, Vehicle
 from offboard.mission.readers.text import quoted, suggestion, to_number
 
 VERSION = 1
+LAW_PARAMETERS = [name for law in LAW_NAMES for name in law_parameters(law)]
 
 
 def _word(value: object) -> object:
@@ -237,12 +239,14 @@ class GainsSection(Section):
 class GuidanceSection(GainsSection):
     """The guidance law. k1 and k2 are for both channels, unless a channel has its own."""
 
-    law: Annotated[str, _WORD] = "nested-saturation"
+    law: Annotated[str, _WORD] = Field(default="nested-saturation", json_schema_extra={"enum": [*LAW_NAMES]})
     capture: Annotated[Literal["quick", "gentle"], _WORD] = "quick"
     horizontal: GainsSection | None = None
     vertical: GainsSection | None = None
     parameters: dict[str, Annotated[float, _NUMBER]] = Field(
-        default={}, description="A comparison law's own gains"
+        default={},
+        description="The comparison laws' own gains",
+        json_schema_extra={"propertyNames": {"enum": [*LAW_PARAMETERS]}},
     )
 
 

@@ -27,7 +27,10 @@ _YAML_KEY = re.compile(r"""^[ \t-]*["']?\w+["']? *:(\s|$)""", re.MULTILINE)
 
 def read_draft(data: bytes, overrides: Overrides) -> Draft:
     text, notes = decode(unpack_kml(data) if data.startswith(b"PK\x03\x04") else data)
-    draft = _read_text(text, overrides)
+    try:
+        draft = _read_text(text, overrides)
+    except InputError as error:
+        raise InputError("\n  ".join([str(error), *notes])) from None
     return replace(draft, notes=(*notes, *draft.notes))
 
 

@@ -70,7 +70,7 @@ def _track(name: str, place: str, positions: object) -> Track:
     points = []
     for index, position in enumerate(positions, 1):
         where = f"point {index}" if len(positions) > 1 else place
-        lon_deg, lat_deg, *rest = numbers(position, 2, where)
+        lon_deg, lat_deg, *rest = numbers(position, 2, f"{where}: the position")
         points.append(TrackPoint(where, geo_point(lat_deg, lon_deg, where), rest[0] if rest else None))
     # Strictly above the ellipsoid, which is as far from a height above home as sea level is.
     return Track(name, place, points, "sea level")

@@ -6,6 +6,7 @@ from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mission.draft import geo_point
 from offboard.mission.readers.text import number, quoted
+from offboard.mission.readers.tree import AMBIGUOUS
 
 
 class Fields:
@@ -18,7 +19,10 @@ class Fields:
         self.place = place
 
     def get(self, key: str) -> object:
-        return self._entries.get(key.lower())
+        value = self._entries.get(key.lower())
+        if value is AMBIGUOUS:
+            raise InputError(f"{self.place}: the key {key!r} is repeated in another case; remove one of them")
+        return value
 
     def has(self, key: str) -> bool:
         return self.get(key) is not None
@@ -85,4 +89,4 @@ def numbers(values: object, count: int, what: str) -> list[float]:
     """At least `count` of them."""
     if not isinstance(values, list) or len(values) < count:
         raise InputError(f"{what} must be a list of {count} numbers")
-    return [number(value, what) for value in values]
+    return [number(value, f"{what} has a value that") for value in values]

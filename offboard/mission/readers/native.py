@@ -10,10 +10,11 @@ from pydantic import ValidationError
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.guidance.law import Gains, GuidanceSettings
+from offboard.guidance.laws import LAW_NAMES, make_law
 from offboard.mission import bounds, model, schema
 from offboard.mission.draft import Draft, Frame, Ground, Layout, Spot
 from offboard.mission.readers.native_faults import describe
-from offboard.mission.readers.text import is_number, printable, quoted
+from offboard.mission.readers.text import is_number, printable, quoted, suggestion
 from offboard.mission.readers.tree import Location, Tree, parse_yaml
 from offboard.vectors import Vec
 
@@ -88,13 +89,27 @@ def _guidance(section: schema.GuidanceSection, tree: Tree, notes: list[str]) -> 
             notes.append(f"{channel} {'k2' if k1 else 'k1'} is not given: assumed {_GAIN_LEFT_OUT:g}")
         return Gains(k1 or _GAIN_LEFT_OUT, k2 or _GAIN_LEFT_OUT)
 
-    return GuidanceSettings(
+    if section.law not in LAW_NAMES:
+        place = tree.place(("guidance", "law"))
+        raise InputError(f"{place}: 'law' is {quoted(section.law)}; {suggestion(section.law, LAW_NAMES)}")
+    for name in section.parameters:
+        if name not in schema.LAW_PARAMETERS:
+            place = tree.place(("guidance", "parameters", name))
+            raise InputError(
+                f"{place}: unknown key {quoted(name)}; {suggestion(name, schema.LAW_PARAMETERS)}"
+            )
+    settings = GuidanceSettings(
         law=section.law,
         capture=section.capture,
         horizontal=gains("horizontal", section.horizontal),
         vertical=gains("vertical", section.vertical),
         parameters=dict(section.parameters),
     )
+    try:
+        make_law(settings, lateral_mps2=1.0, vertical_mps2=1.0)  # it knows which values go together
+    except InputError as error:
+        raise InputError(f"{tree.place(('guidance', 'parameters'))}: {error}") from None
+    return settings
 
 
 def _paths(file: schema.MissionFile) -> list[tuple[schema.AnyPath, Location]]:

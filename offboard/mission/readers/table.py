@@ -154,7 +154,7 @@ def _values(text: str, header: Header, columns: dict[str, _Column]) -> list[tupl
     roles: list[str] = []
     body = "".join(text.split("\n", header.line)[header.line :])
     for line, row in _rows(body, header.delimiter):
-        if not any(row) or row[0].startswith("#"):
+        if not any(row) or _is_comment(row):
             continue
         place = f"line {header.line + line}"
         if any(row[len(header.titles) :]):
@@ -178,6 +178,12 @@ def _values(text: str, header: Header, columns: dict[str, _Column]) -> list[tupl
             if role not in row_values:
                 raise InputError(f"{place}: {role!r} is empty")
     return list(rows.items())
+
+
+def _is_comment(row: list[str]) -> bool:
+    """A spreadsheet's #REF! or #### in the first cell is a broken point, which must not vanish."""
+    broken = re.fullmatch(r"#(#+|[^\W\d]\S*)", row[0]) and any(row[1:])
+    return row[0].startswith("#") and not broken
 
 
 def _ground(row: dict[str, float], place: str) -> Ground:

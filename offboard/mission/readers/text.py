@@ -18,6 +18,8 @@ _MARKS = (
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]{1,40})["']""")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0e-\x1f]")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_CODE_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # copied along with an example
 _LOOKALIKES = {
     "\r\n": "\n",
     "\r": "\n",
@@ -28,6 +30,7 @@ _LOOKALIKES = {
     "\N{ZERO WIDTH NO-BREAK SPACE}": "",
     "\N{MINUS SIGN}": "-",
 }
+_JOINERS = "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}"
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -42,11 +45,13 @@ def decode(data: bytes) -> tuple[str, list[str]]:
         if encoding and not encoding.lower().startswith("utf-8"):
             raise InputError(f"it is not valid {encoding} text; save it again as UTF-8") from None
         # Numbers and keys are ASCII in every code page, so a wrong guess can only garble a name.
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-        notes.append("the file is not UTF-8, so it was read as Windows-1252; only names can be affected")
+        text = _STRAY_BYTE.sub(_as_windows_1252, data.decode("utf-8", errors="surrogateescape"))
+        notes.append(
+            "bytes that are not UTF-8 were read as Windows-1252, which may garble names; save it as UTF-8"
+        )
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain)
-    text = text.rstrip("\x00\x1a")  # padding, and the end-of-file mark of DOS
+    text = _CODE_FENCE.sub("", text).rstrip("\x00\x1a")  # padding, and the end-of-file mark of DOS
     if control := _CONTROL.search(text):
         raise InputError(
             f"line {line_at(text, control.start())} holds the control character {control[0]!r}, "
@@ -55,6 +60,10 @@ def decode(data: bytes) -> tuple[str, list[str]]:
     if not text.strip():
         raise InputError("the file is empty")
     return text, notes
+
+
+def _as_windows_1252(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -135,7 +144,8 @@ def quoted(value: object) -> str:
 
 def printable(name: str) -> str:
     """A name from a file, on one line and without terminal escapes."""
-    return " ".join("".join(c if c.isprintable() else " " for c in name[:200]).split())
+    kept = (c if c.isprintable() or c in _JOINERS else " " for c in name[:200])
+    return " ".join("".join(kept).split())
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,9 @@ from offboard.mission import bounds
 from offboard.mission.readers.text import line_at, quoted
 
 Location = tuple[str | int, ...]
+
+# The value of JSON keys that differ only in case. A map's "id" and "ID" do no harm unless they are read.
+AMBIGUOUS = object()
 
 _LOADER = yaml.CBaseLoader if yaml.__with_libyaml__ else yaml.BaseLoader
 _EMPTY = ("", "~", "null", "Null", "NULL")
@@ -156,7 +160,9 @@ def parse_json(text: str) -> object:
     def without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
         entries = {key.strip().lower(): value for key, value in pairs}
         if len(entries) < len(pairs):
-            _refuse_repeats([key for key, _ in pairs], text)
+            _refuse_exact_repeats([key for key, _ in pairs], text)
+            counts = Counter(key.strip().lower() for key, _ in pairs)
+            entries |= {key: AMBIGUOUS for key, count in counts.items() if count > 1}
         return entries
 
     try:
@@ -178,8 +184,7 @@ def parse_json(text: str) -> object:
     return root
 
 
-def _refuse_repeats(keys: list[str], text: str) -> None:
-    # Keys that differ in case alone are two keys to a program, such as a map's "name" and "Name".
+def _refuse_exact_repeats(keys: list[str], text: str) -> None:
     if len(set(keys)) < len(keys):
         parse_yaml(text)  # it meets the repeat too, and knows the line
         raise InputError("a key is repeated; remove one of them")

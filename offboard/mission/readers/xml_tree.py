@@ -13,7 +13,7 @@ from offboard.errors import InputError
 from offboard.mission import bounds
 
 # The text is already decoded, and a document type that declares nothing is harmless.
-_PROLOGUE = re.compile(r"<\?xml\s[^>]{0,200}>|<!DOCTYPE\s+\w+\s*>")
+_PROLOGUE = re.compile(r"<\?xml\s[^>]{0,200}>|<!DOCTYPE\s+\w+\s*>", re.IGNORECASE)
 
 
 @dataclass(slots=True)
