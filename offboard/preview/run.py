@@ -14,7 +14,7 @@ from offboard.mission.bounds import MAX_HEIGHT_M, MAX_RANGE_M, MAX_SPEED_MPS, wi
 from offboard.mission.plan import Plan
 from offboard.paths.path import PathPoint
 from offboard.preview.point_mass import PointMass
-from offboard.preview.stages import Stage, free_stages, planned_stages
+from offboard.preview.stages import Stage, free_stages, is_steady, planned_stages
 from offboard.vectors import ZERO, Vec, add_scaled, clamp, dot, norm, scale, unit
 from offboard.watching import Event, FlightInfo, Observer, Outcome, Phase, Sample, Severity
 from offboard.wind import Wind
@@ -94,7 +94,7 @@ class _Preview:
         else:
             self._vehicle = PointMass(start.position, start.direction, mission.speed_mps)
         self._joined = start is None
-        self._leans = mission.vehicle == "multicopter" and (start is None or len(self._stages) > 1)
+        self._leans = mission.vehicle == "multicopter" and (start is None or not is_steady(mission))
         self._length_m = sum(self._span_m(stage) for stage in self._stages)
         self._done_m = self._progress = self._now_s = 0.0
         self._step_s = STEP_S
@@ -108,7 +108,7 @@ class _Preview:
         for ticks, sample in enumerate(self._samples(), 1):
             if self._wind.at(self._now_s) != wind:
                 wind = self._wind.at(self._now_s)
-                self.tell("wind", "the wind is now {:g} east, {:g} north, {:g} up, in m/s".format(*wind))
+                self._tell_wind(wind)
             self._observer.on_sample(sample)
             if self._now_s >= until_s:
                 break
@@ -123,6 +123,12 @@ class _Preview:
         away_m = math.dist(self._vehicle.position, self._closest.position)
         state = "not done" if self._joined else "still not on the path"
         return "aborted", f"{state} after {until_s:.0f} s, and {away_m:.1f} m from the path"
+
+    def _tell_wind(self, wind: Vec) -> None:
+        text = "the wind is now {:g} east, {:g} north and {:g} up, in m/s".format(*wind)
+        if self._leans and norm(wind) > MOST_WIND_SHARE * self._mission.speed_mps:
+            text += f"; the multicopter leans into all above {MOST_WIND_SHARE:.0%} of its speed"
+        self.tell("wind", text)
 
     def _samples(self) -> Iterator[Sample]:
         for stage in self._stages:

@@ -9,7 +9,7 @@ from offboard.mission.plan import Leg, Plan, make_plan, shape_path
 from offboard.paths.path import Path
 from offboard.vectors import Vec
 
-Speeds = Callable[[float], tuple[float, float]]  # distance -> speed in m/s, acceleration in m/s²
+Speeds = Callable[[float], tuple[float, float]]  # as SpeedProfile.at
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def planned_stages(plan: Plan) -> list[Stage]:
 def free_stages(plan: Plan, position: Vec | None, duration_s: float | None) -> list[Stage]:
     """The mission from its part nearest `position`, already at speed. With a duration it has no end."""
     mission = plan.mission
-    if len(mission.shapes) == 1 and _has_own_speeds(mission.shapes[0]):
+    if is_steady(mission) or _is_one_loop(plan):
         stages = [_lone_stage(mission, mission.shapes[0])]
     else:
         if duration_s is not None and _laps(mission.shapes[-1]) is not None:
@@ -71,9 +71,14 @@ def _laps(shape: Shape) -> float | None:
     return None
 
 
-def _has_own_speeds(shape: Shape) -> bool:
-    """Whether its speed is steady or repeats with each lap, so that it can be flown from anywhere."""
-    return not isinstance(shape, Route | Spline) or _laps(shape) is not None
+def is_steady(mission: LocalMission) -> bool:
+    """Whether it is one analytic shape, which is flown at one speed as in the paper."""
+    return len(mission.shapes) == 1 and not isinstance(mission.shapes[0], Route | Spline)
+
+
+def _is_one_loop(plan: Plan) -> bool:
+    shapes = plan.mission.shapes
+    return len(shapes) == 1 and isinstance(shapes[0], Spline) and plan.legs[0].path.closed
 
 
 def _lone_stage(mission: LocalMission, shape: Shape) -> Stage:
@@ -81,10 +86,9 @@ def _lone_stage(mission: LocalMission, shape: Shape) -> Stage:
     end_s = path.length * (1.0 if laps is None else laps)
     if not isinstance(shape, Spline):
         return Stage(path, lambda s: (mission.speed_mps, 0.0), end_s, laps_from_join=laps is not None)
-    # The middle lap of three has the spline's own speeds, clear of the start and the stop.
-    leg = make_plan(replace(mission, shapes=(replace(shape, laps=3.0),))).legs[0]
-    lap_s = leg.follow_from_s + path.length
-    return Stage(path, lambda s: leg.speeds.at(lap_s + s % path.length), end_s, laps_from_join=True)
+    # The middle lap of three brakes for the bends of the next lap, as every lap must.
+    speeds = make_plan(replace(mission, shapes=(replace(shape, laps=3.0),))).legs[0].speeds
+    return Stage(path, lambda s: speeds.at(path.length + s % path.length), end_s, laps_from_join=True)
 
 
 def _lapping_for(mission: LocalMission, duration_s: float) -> Plan:
