@@ -13,7 +13,7 @@ from offboard.mission.model import Action, Direction, Finish, Loiter
 from offboard.mission.overrides import Overrides
 from offboard.mission.readers import commands, items
 from offboard.mission.readers.commands import Command
-from offboard.mission.readers.item_layout import Stop, lay_out_stops, spiral
+from offboard.mission.readers.item_layout import Stop, lay_out_stops
 from offboard.mission.readers.items import Item, ItemList, Remarks
 
 _HOME: Ground = (0.0, 0.0)
@@ -21,7 +21,6 @@ _HOME: Ground = (0.0, 0.0)
 _STRAY_HOME_M = 50_000.0
 # A fixed-wing is not led below this on its way in to land.
 _LOWEST_APPROACH_M = 30.0
-_DEFAULT_LOITER_RADIUS_M = 80.0  # PX4's
 _MOUNT_MODE_GPS_POINT = 4
 _LARGEST_PARAMETER = 3.4e38  # they travel as 32-bit floats
 
@@ -171,6 +170,8 @@ class _Run:
                 raise InputError(
                     f"{item.place}: a height of 0 means the one before, and there is none; set one"
                 )
+            if ground:
+                self._check_frame(item)  # staying level above terrain is still following it
             self._notes.add(item.place, "a height of 0 keeps the height before it, as on ArduPilot")
             return current._replace(ground=ground or current.ground)
         return self._at_height(ground or (current.ground if current else _HOME), item)
@@ -178,19 +179,22 @@ class _Run:
     def _at_height(self, ground: Ground, item: Item) -> Spot:
         height_m = item.parameters[6]
         bounds.within(height_m, -bounds.MAX_HEIGHT_M, bounds.MAX_HEIGHT_M, f"{item.place}: the height")
+        self._check_frame(item, over_home=ground == _HOME)
+        return Spot(ground, height_m, above_sea=item.frame in items.FRAMES_ABOVE_SEA)
+
+    def _check_frame(self, item: Item, over_home: bool = False) -> None:
         if item.frame not in (*items.FRAMES_ABOVE_SEA, *items.FRAMES_ABOVE_HOME, *items.FRAMES_ABOVE_TERRAIN):
             raise InputError(
                 f"{item.place}: frame {item.frame} is not a latitude, longitude and height; "
                 "use frame 3 (above home) or 0 (above sea level)"
             )
-        if item.frame in items.FRAMES_ABOVE_TERRAIN and ground != _HOME:
+        if item.frame in items.FRAMES_ABOVE_TERRAIN and not over_home:
             if not self._overrides.flat_terrain:
                 raise InputError(
                     f"{item.place}: the height is above terrain, which is not followed; "
                     "if the ground is level with home, add --flat-terrain"
                 )
             self._warn(item.place, "the height is above terrain, and is flown as above home")
-        return Spot(ground, height_m, above_sea=item.frame in items.FRAMES_ABOVE_SEA)
 
     def _go(self, spot: Spot, item: Item) -> Stop:
         stop = Stop(spot, item.place, self._now.speed_mps)
@@ -226,38 +230,28 @@ class _Run:
         turns = bounds.within(item.parameters[0], 0, bounds.MAX_LAPS, f"{item.place}: the number of turns")
         stop = self._go(self._spot(item), item)
         if turns:
-            stop.loiter = Loiter(*_circle(item, 3), turns=turns)
+            stop.loiter = Loiter(*_circle(item), turns=turns)
 
     def _loiter_time(self, item: Item) -> None:
         stop = self._go(self._spot(item), item)
         if self._hovers:
             stop.hold_s = _seconds(item)
         elif _seconds(item):
-            radius_m, direction = _circle(item, 3)  # ArduPilot keeps only the sign
+            radius_m, direction = _circle(item)  # ArduPilot keeps only the sign
             stop.loiter = Loiter(radius_m if self._plan.px4 else None, direction, duration_s=_seconds(item))
 
     def _loiter_to_altitude(self, item: Item) -> None:
         current, target = self._current(), self._spot(item)
-        if current is None or (self._hovers and not self._plan.px4):
-            self._go(target, item)
-        elif self._hovers:  # PX4 arrives level, then climbs or descends
+        # Only ArduCopter makes it one sloping leg. Arriving level never takes a descent in early.
+        if current and (self._plan.px4 or not self._hovers):
             self._go(current._replace(ground=target.ground), item)
-            self._go(target, item)
-        else:
-            self._spiral(current, target, item)
-
-    def _spiral(self, current: Spot, target: Spot, item: Item) -> None:
-        limits = DEFAULT_LIMITS[self._vehicle]
-        speed_mps = self._overrides.speed_mps or self._now.speed_mps or self._cruise_mps
-        radius_m, direction = _circle(item, 2)
-        roomy_m = 2 * speed_mps**2 / (self._overrides.lateral_mps2 or limits.lateral_mps2)
-        radius_m = max(radius_m or _DEFAULT_LOITER_RADIUS_M, roomy_m)
-        climb_m = self._height_above_home_m(target) - self._height_above_home_m(current)
-        rate_mps = min([limits.climb_mps, limits.descent_mps, *self._now.rate_limits.values()])
-        length_m = abs(climb_m) / (0.7 * rate_mps) * speed_mps
-        for spot in spiral(current.ground, target, climb_m, radius_m, direction, length_m, self._home):
-            self._go(spot, item)
-        self._notes.add(item.place, f"the height is changed on a rounded octagon of radius {radius_m:.0f} m")
+        self._go(target, item)
+        if not self._hovers:
+            self._warn(
+                item.place,
+                "this loiter's circle is not flown: the aircraft passes over at the higher of its two "
+                "heights, and circles on a leg only if that leg is too steep",
+            )
 
     def _take_off(self, item: Item) -> None:
         current = self._current()
@@ -374,8 +368,8 @@ def _seconds(item: Item) -> float:
     return bounds.within(item.parameter(1), 0, bounds.MAX_HOLD_S, f"{item.place}: the time to wait")
 
 
-def _circle(item: Item, position: int) -> tuple[float | None, Direction]:
+def _circle(item: Item) -> tuple[float | None, Direction]:
     """A negative radius is anticlockwise, and ±1 gives the direction alone."""
-    radius_m = item.parameter(position)
+    radius_m = item.parameter(3)
     bounds.within(abs(radius_m), 0, bounds.MAX_RANGE_M, f"{item.place}: the radius")
     return abs(radius_m) if abs(radius_m) > 1 else None, "ccw" if radius_m < 0 else "cw"

@@ -89,4 +89,4 @@ def numbers(values: object, count: int, what: str) -> list[float]:
     """At least `count` of them."""
     if not isinstance(values, list) or len(values) < count:
         raise InputError(f"{what} must be a list of {count} numbers")
-    return [number(value, f"{what} has a value that") for value in values]
+    return [number(value, f"{what}: each value") for value in values]

@@ -1,7 +1,6 @@
 """Mission items. WPL files stand for ArduPilot's conventions, and plans for PX4's."""
 
 import math
-from itertools import pairwise
 
 import pytest
 
@@ -96,19 +95,14 @@ def test_a_delay_holds_in_place(files):
     assert (order(mission), waypoints(mission)[1].hold_s) == ("AAB", 7)
 
 
-def test_a_multicopter_on_px4_loiters_to_altitude_straight_up(files):
-    mission = files.place(plan(A, item(31, at=(2, 0), height=50)))
-    assert positions(mission) == [(0, 111, 20), (0, 222, 20), (0, 222, 50)]
-
-
-def test_a_fixed_wing_loiters_to_altitude_within_its_climb_rate(files):
-    mission = files.place(plan(waypoint(-5, 0, 50), item(31, 0, -150, at=(0, 0), height=150), vehicleType=1))
-    spiral = [point.position for point in waypoints(mission)[1:]]
-    assert (spiral[0][2], spiral[-1][2]) == (50, 150)
-    assert [math.hypot(east, north) for east, north, _ in spiral] == pytest.approx([150] * len(spiral))
-    for a, b in pairwise(spiral):
-        assert a[0] * b[1] - a[1] * b[0] > 0  # anticlockwise
-        assert (b[2] - a[2]) / math.dist(a, b) * mission.speed_mps < mission.limits.climb_mps
+def test_a_loiter_to_altitude_is_reached_level_except_on_arducopter(files):
+    items = waypoint(1, 0, 90), item(31, 0, 80, at=(2, 0), height=50)
+    level_first = [(0, 111, 90), (0, 222, 90), (0, 222, 50)]
+    assert positions(files.place(plan(*items))) == level_first
+    assert positions(files.place(wpl(*items))) == level_first[::2]
+    fixed_wing = files.place(wpl(*items), vehicle="fixed-wing")
+    assert positions(fixed_wing) == level_first
+    assert said(fixed_wing.warnings, "circle is not flown")
 
 
 @pytest.mark.parametrize(("end", "finish"), [(RETURN, "return"), (item(21), "land"), (item(17), "hold")])
@@ -168,6 +162,7 @@ def test_what_is_skipped_is_named_and_never_sent(files, skipped, name):
         ([item(178, 1, 900)], "speed must be between"),
         ([waypoint(1, 0, frame=1)], "frame 1"),
         ([waypoint(1, 0, frame=10)], "--flat-terrain"),
+        ([waypoint(1, 0, 0, frame=10)], "--flat-terrain"),
         ([waypoint(1, 0, math.nan)], "height must be between"),
         ([waypoint(math.nan, 0)], "latitude must be between"),
         ([waypoint(1, 0, math.inf)], "finite number"),
