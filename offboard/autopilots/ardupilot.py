@@ -59,7 +59,7 @@ class ArduPilot(Autopilot):
 
 class ArduCopter(ArduPilot):
     vehicle = "multicopter"
-    response = Response(lag_s=0.17, vertical_lag_s=0.1)
+    response = Response(lag_s=0.17, vertical_lag_s=0.1, speed_trim="scale")
     takeoff_modes = frozenset({Mode.OFFBOARD})
     radio_failsafe_parameter = "FS_THR_ENABLE"
     modes: ClassVar[Mapping[int, tuple[Mode, str]]] = {

@@ -79,6 +79,9 @@ class Autopilot(ABC):
     def failsafe_findings(self) -> list[Finding]:
         """What its parameters make it do when we, or the pilot's radio, go quiet."""
 
+    def passes_prearm_checks(self) -> bool:
+        return self.state.may_arm
+
     def takeoff_interrupted(self, climbed_m: float, height_m: float) -> bool:
         """Whether somebody stopped the climb in a way that the mode alone does not show."""
         return False

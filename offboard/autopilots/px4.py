@@ -79,6 +79,7 @@ class Px4(Autopilot):
     async def take_off(self, height_m: float) -> None:
         # After a landing PX4 falls back to Offboard, in which it will not arm.
         await self.set_mode(Mode.HOLD)
+        await self.until(lambda: self.state.may_arm, 5.0)
         position = self.link.latest("GLOBAL_POSITION_INT")
         if position is None:
             raise VehicleError(
@@ -91,6 +92,10 @@ class Px4(Autopilot):
 
     def has_taken_off(self, climbed_m: float, height_m: float) -> bool:
         return self.state.mode is Mode.HOLD and climbed_m >= height_m - self.takeoff_shortfall_m
+
+    def passes_prearm_checks(self) -> bool:
+        # The bit speaks of the present mode, and a landing leaves one that cannot arm.
+        return self.state.may_arm or self.state.mode in (Mode.OFFBOARD, Mode.RETURN, Mode.LAND)
 
     def takeoff_interrupted(self, climbed_m: float, height_m: float) -> bool:
         # A take-off ends in Hold by itself, but only at its height.
@@ -154,7 +159,7 @@ class Px4(Autopilot):
 
 class Px4Multicopter(Px4):
     vehicle = "multicopter"
-    response = Response(lag_s=0.26, vertical_lag_s=0.06, learns_drag=True)
+    response = Response(lag_s=0.26, vertical_lag_s=0.06)
     takeoff_shortfall_m = 1.5
     parameter_names = (
         *FAILSAFE_PARAMETERS,

@@ -45,6 +45,8 @@ class Telemetry:
         state.position_finite = math.isfinite(sum(position) + sum(velocity))
         if not state.position_finite:
             return
+        if state.in_air and (position, velocity) == (state.position, state.velocity):
+            return  # frozen under a running stamp: no flying vehicle repeats itself to the last bit
         if self._stamp_s is None:
             self._usual_offset_s = now_s - stamp_s
         else:

@@ -74,7 +74,10 @@ class Response(NamedTuple):
 
     lag_s: float  # delay and lag together, level
     vertical_lag_s: float
-    learns_drag: bool = False  # its velocity loop is too soft to hold speed around a curve
+    # Around a curve, drag turns faster than a multicopter's integrators follow. A plain velocity loop then
+    # falls short, which feed-forward cures. One that integrates our setpoints into a position flies wide and
+    # fast, which only smaller setpoints cure.
+    speed_trim: Literal["drag", "scale"] = "drag"
     height_lead_s: float = 0.0  # a fixed-wing trails a height ramp by this much
 
 

@@ -48,9 +48,12 @@ async def inspect(connection: Connection, battery_reserve: float) -> Inspection:
     state = autopilot.state
     attitude = autopilot.link.latest("ATTITUDE")
     uptime_s = attitude.time_boot_ms / 1000 if attitude else 0.0
-    if not await autopilot.until(
-        lambda: _missing(connection) is None, max(BOOT_S - uptime_s, READY_TIMEOUT_S)
-    ):
+    deadline_s = autopilot.clock.now() + max(BOOT_S - uptime_s, READY_TIMEOUT_S)
+    while _missing(connection) and autopilot.clock.now() < deadline_s:
+        if state.position_valid and state.origin is None:
+            await autopilot.link.request_message("GPS_GLOBAL_ORIGIN")  # PX4 streams it only when it changes
+        await autopilot.clock.sleep(0.5)
+    if _missing(connection):
         await autopilot.ask_why_unfit()
     await autopilot.clock.sleep(RATE_WINDOW_S)
     findings = [_firmware(connection), _readiness(connection), _position_rate(connection), *_link(connection)]
@@ -116,7 +119,7 @@ def _missing(connection: Connection) -> str | None:
     state = connection.autopilot.state
     if not (state.position_valid and state.origin and math.isfinite(state.position_at_s)):
         return "it has no global position. Check the GPS, or wait for the estimator"
-    if not (state.armed or state.may_arm):
+    if not (state.armed or connection.autopilot.passes_prearm_checks()):
         return "its pre-arm checks fail"
     return None
 

@@ -19,13 +19,15 @@ SPEED_GAIN = 2.0  # 1/s
 STOP_GAIN = 1.0  # 1/s, over the last metres
 ALONG_MARGIN = 4 / 3  # over the plan's along-track acceleration, for catching up
 START_CREEP_M = 0.2  # a profile is at rest at its very start
-ARRIVAL_M, ARRIVAL_MPS = 0.4, 0.5
+ARRIVAL_M, ARRIVAL_MPS = 0.2, 0.5
 YAW_RATE_RADPS = math.radians(90)
 # The commanded velocity is never further than this from the real one, so it cannot wind up.
 LEASH_MPS, VERTICAL_LEASH_MPS = 2.5, 1.0
 DRAG_LEARNING = 2.0  # 1/s²
 MOST_DRAG = 1.5  # 1/s
 MOST_DRAG_CHANGE = 0.5  # 1/s²
+SCALE_LEARNING = 0.5  # 1/s
+LEAST_SCALE = 0.9
 HOLD_REACTION_S, HOLD_BRAKING_MPS2 = 0.7, 3.0
 
 
@@ -36,6 +38,7 @@ class MulticopterFollower(Follower):
         self._speed_mps = 0.0  # its part along the course
         self._heading_rad = 0.0
         self._drag = 0.0  # 1/s, learnt in flight
+        self._scale = 1.0
         self._pause_at_s: float | None = None
         self._held_s: float | None = None  # at the end of the leg
 
@@ -116,20 +119,28 @@ class MulticopterFollower(Follower):
         self._velocity = add_scaled(motion.velocity, leashed, 1.0)
         self._speed_mps = dot(self._velocity, forward)
 
-        if self.response.learns_drag and share == 1.0:
-            # Around a curve the drag turns faster than the autopilot's integrator can follow.
-            east, north, _ = self._velocity
-            shortfall_mps = dot(lead, forward) - along * self.response.lag_s
-            change = DRAG_LEARNING * shortfall_mps * math.hypot(east, north) / (east**2 + north**2 + 4.0)
-            self._drag = min(max(self._drag + clamp(change, MOST_DRAG_CHANGE) * dt_s, 0.0), MOST_DRAG)
+        if share == 1.0:  # a vehicle at the end of the leash is held back by something else
+            self._learn_speed_trim(dot(lead, forward) - along * self.response.lag_s, dt_s)
         return self._setpoint(add_scaled(self._across, forward, along), forward)
 
+    def _learn_speed_trim(self, shortfall_mps: float, dt_s: float) -> None:
+        speed_mps = math.hypot(self._velocity[0], self._velocity[1])
+        shortfall = shortfall_mps * speed_mps / (speed_mps**2 + LEAST_GUIDED_SPEED_MPS**2)
+        if self.response.speed_trim == "drag":
+            change = clamp(DRAG_LEARNING * shortfall, MOST_DRAG_CHANGE)
+            self._drag = min(max(self._drag + change * dt_s, 0.0), MOST_DRAG)
+        else:
+            self._scale = min(max(self._scale + SCALE_LEARNING * shortfall * dt_s, LEAST_SCALE), 1.0)
+
     def _setpoint(self, acceleration: Vec, forward: Vec) -> VelocitySetpoint:
-        # Along the course only, so that what is sent sideways and upwards is what the law commanded.
+        # Along the course only, so that no more is sent sideways or upwards than the law commanded.
         course = unit((forward[0], forward[1], 0.0), ZERO)
-        against_drag = self._drag * dot(self._velocity, course)
+        east, north, up = add_scaled(acceleration, course, self._drag * dot(self._velocity, course))
+        v_east, v_north, v_up = self._velocity
         return VelocitySetpoint(
-            self._velocity, add_scaled(acceleration, course, against_drag), self._heading_rad
+            (v_east * self._scale, v_north * self._scale, v_up),
+            (east * self._scale, north * self._scale, up),
+            self._heading_rad,
         )
 
     def _turn_towards(self, tangent: Vec, dt_s: float) -> None:
