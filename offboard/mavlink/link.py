@@ -18,9 +18,9 @@ from offboard.mavlink.transport import Transport
 # Once the autopilot is known we take its system id, as a component of the same vehicle: ArduPilot then obeys
 # us even when it enforces its ground station's id. Never 255, whose heartbeat would keep ArduPilot from
 # noticing the loss of the real ground station.
-_UNATTACHED_SYSTEM_ID = 245
+UNATTACHED_SYSTEM_ID = 245
 _GROUND_STATION_SYSTEM_ID = 255
-_OUR_COMPONENT_ID = mavlink.MAV_COMP_ID_ONBOARD_COMPUTER
+OUR_COMPONENT_ID = mavlink.MAV_COMP_ID_ONBOARD_COMPUTER
 _TEXT_COMPONENT_ID = mavlink.MAV_COMP_ID_ONBOARD_COMPUTER4
 
 _HEARTBEAT_PERIOD_S = 1.0
@@ -42,6 +42,7 @@ class Link:
         *,
         key: bytes | None = None,
         on_frame: Callable[[bytes], None] | None = None,
+        own_component_id: int = OUR_COMPONENT_ID,
     ) -> None:
         if key is not None:
             transport.check_signing()
@@ -50,7 +51,7 @@ class Link:
         self.system_id = self.component_id = 0  # the autopilot's, once connected
         self._clock = clock
         self._on_frame = on_frame
-        self._framer = Framer(_UNATTACHED_SYSTEM_ID, _OUR_COMPONENT_ID, key)
+        self._framer = Framer(UNATTACHED_SYSTEM_ID, own_component_id, key)
         self._inbox = Inbox(clock)
         self._loss, self._latency = LossMeter(), LatencyMeter()
         self._text_callbacks: list[Callable[[int, str], None]] = []
@@ -131,7 +132,7 @@ class Link:
             return (
                 ack.command == command
                 and ack.target_system in (0, self._framer.system_id)
-                and ack.target_component in (0, _OUR_COMPONENT_ID)
+                and ack.target_component in (0, self._framer.component_id)
             )
 
         padded = (*parameters, *[0.0] * (7 - len(parameters)))
