@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from offboard.errors import InputError, LinkError
 from offboard.testing.firmware import ardupilot_home, ardupilot_parameters, px4_environment
-from offboard.testing.probe import confirm_simulator
+from offboard.testing.probe import confirm_simulator, free_ports
 from offboard.testing.vehicle import Autopilot, Setup, Sitl, Unsupported
 
 _BOOT_TIMEOUT_S = 60.0
@@ -61,7 +61,7 @@ async def run_binary(
     async with contextlib.AsyncExitStack() as stack:
         directory = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="offboard-sitl-")))
         log = log or directory / "console.log"
-        ports = _free_udp_ports()
+        ports = _Ports(*free_ports(socket.SOCK_DGRAM, len(_Ports._fields)))
         # The user's own PX4_* settings would make the vehicle differ from the one asked for.
         environment = {name: value for name, value in os.environ.items() if not name.startswith("PX4_")}
         if autopilot == "px4":
@@ -83,14 +83,6 @@ class _Ports(NamedTuple):
     pilot: int
     firmware_first: int
     firmware_second: int
-
-
-def _free_udp_ports() -> _Ports:
-    with contextlib.ExitStack() as stack:
-        sockets = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in _Ports._fields]
-        for udp in sockets:
-            udp.bind(("127.0.0.1", 0))
-        return _Ports(*(udp.getsockname()[1] for udp in sockets))
 
 
 @contextlib.contextmanager

@@ -1,18 +1,53 @@
-"""Ask a vehicle what it is, before anything may arm it."""
+"""Find a way to a vehicle, and ask it what it is before anything may arm it."""
 
 import contextlib
 import math
+import socket
+from collections.abc import AsyncIterator
 
 from offboard.clock import WallClock
 from offboard.errors import InputError, VehicleError
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
 from offboard.mavlink.transport import make_transport
-from offboard.testing.vehicle import Autopilot, Setup, Unsupported
+from offboard.testing.vehicle import Autopilot, Setup, Sitl, Unsupported
 
 # The low three bits of a sensor's id name its bus, and both firmwares give 4 to a simulated one.
 _ACCELEROMETER_ID = {"px4": "CAL_ACC0_ID", "ardupilot": "INS_ACC_ID"}
 _SIMULATED_BUS = 4
+_URL_TIMEOUT_S = 10.0
+_SAME_PLACE_M = 50.0
+
+
+def free_ports(kind: socket.SocketKind, count: int) -> list[int]:
+    with contextlib.ExitStack() as stack:
+        sockets = [stack.enter_context(socket.socket(type=kind)) for _ in range(count)]
+        for each in sockets:
+            each.bind(("127.0.0.1", 0))
+        return [each.getsockname()[1] for each in sockets]
+
+
+@contextlib.asynccontextmanager
+async def use_url(url: str, setup: Setup) -> AsyncIterator[Sitl]:
+    """A simulator that someone else runs. It is left as it is, so it must already match `setup`."""
+    if any(setup.wind.velocity):
+        raise Unsupported("The wind of a simulator given by URL cannot be set.")
+    autopilot = await confirm_simulator(url, setup, _URL_TIMEOUT_S)
+    if setup.home is not None:
+        await _confirm_place(url, setup.home)
+    yield Sitl(autopilot, url)
+
+
+async def _confirm_place(url: str, home: GeoPoint) -> None:
+    with contextlib.closing(Link(make_transport(url), WallClock())) as link:
+        await link.connect(_URL_TIMEOUT_S)
+        fix = await link.request_message("GLOBAL_POSITION_INT")
+    to_local = AzimuthalEquidistant(home).to_local
+    if fix is None or math.hypot(*to_local(fix.lat / 1e7, fix.lon / 1e7)) > _SAME_PLACE_M:
+        raise Unsupported(
+            f"The simulator at {url} is not at {home.lat_deg}, {home.lon_deg} and cannot be moved."
+        )
 
 
 async def confirm_simulator(url: str, setup: Setup, timeout_s: float) -> Autopilot:

@@ -9,6 +9,7 @@ from typing import Literal
 
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
+from offboard.simulator.simulator import Simulator
 from offboard.wind import Wind
 
 Autopilot = Literal["px4", "ardupilot"]
@@ -56,3 +57,4 @@ class Sitl:
     url: str  # for the controller
     pilot_url: str | None = None  # a second link, for a test that plays the ground station
     log: Path | None = None  # the firmware's console
+    simulator: Simulator | None = None  # the built-in one: its truth, and faults to inject

@@ -1,0 +1,165 @@
+"""What the `sitl` fixture gives a test: a way to start vehicles and fly them, whatever the target."""
+
+import asyncio
+import contextlib
+import itertools
+from collections.abc import AsyncIterator, Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from offboard.api.flight import Flight
+from offboard.api.offline import MissionSource, loaded
+from offboard.clock import Clock, SteppedClock, WallClock
+from offboard.geodesy import GeoPoint
+from offboard.mavlink.dialect import mavlink
+from offboard.mavlink.link import Link
+from offboard.mavlink.transport import Transport, make_transport, memory_pair
+from offboard.records.summary import Summary
+from offboard.simulator.simulator import Simulator
+from offboard.testing.built_in import simulating
+from offboard.testing.target import Target
+from offboard.testing.vehicle import Airframe, Autopilot, Setup, Unsupported
+from offboard.wind import Wind
+
+_CALM = Wind()
+_PILOT_TIMEOUT_S = 10.0
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    """A running simulated vehicle. It stays as each flight leaves it."""
+
+    autopilot: Autopilot
+    setup: Setup
+    new_folder: Callable[[], Path]
+    _connect: str | Transport
+    _pilot_connect: str | Transport | None
+    _simulator: Simulator | None
+    _clock: Clock | None = None  # simulated time, where the test shares it
+
+    def flight(self, mission: MissionSource, **options: Any) -> Flight:
+        """A flight not yet run, for a test that steers or interrupts it. Takes `Flight`'s options."""
+        connect = self.url if options.get("link") == "mavsdk" else self._connect
+        defaults: dict[str, Any] = {"out": self.new_folder(), "wind": self.setup.wind, "report": False}
+        return Flight(mission, connect=connect, clock=self._clock, **defaults | options)
+
+    async def fly(self, mission: MissionSource, **options: Any) -> Summary:
+        return await self.flight(mission, **options).run()
+
+    async def sleep(self, duration_s: float) -> None:
+        """Let about this much of the vehicle's time pass."""
+        if self._clock is None:
+            await asyncio.sleep(duration_s / self.setup.speedup)
+        else:
+            await self._clock.sleep(duration_s)
+
+    @property
+    def url(self) -> str:
+        """For another process or library."""
+        if not isinstance(self._connect, str):
+            raise RuntimeError("This vehicle has no URL: start it with sitl.start(with_url=True).")
+        return self._connect
+
+    @property
+    def simulator(self) -> Simulator:
+        if self._simulator is None:
+            pytest.skip("Only the built-in simulator shows its truth and takes injected faults.")
+        return self._simulator
+
+    @contextlib.asynccontextmanager
+    async def pilot(self) -> AsyncIterator[Link]:
+        """A second link, on which the test can watch and command as a ground station would."""
+        way = self._pilot_connect
+        if way is None:
+            pytest.skip("A simulator given by URL has no second link for a pilot.")
+        transport = make_transport(way) if isinstance(way, str) else way
+        link = Link(
+            transport, self._clock or WallClock(), own_component_id=mavlink.MAV_COMP_ID_MISSIONPLANNER
+        )
+        with contextlib.closing(link):
+            await link.connect(_PILOT_TIMEOUT_S)
+            yield link
+
+
+class Airfield:
+    """Where one test flies. Run folders and firmware consoles go into `folder`."""
+
+    def __init__(self, target: Target, folder: Path, speedup: float, defaults: Path | None) -> None:
+        self.autopilot = target.autopilot
+        self.is_built_in = target.kind == "built-in"
+        self.folder = folder
+        self._target, self._speedup, self._defaults = target, speedup, defaults
+        self._flights, self._starts = itertools.count(1), itertools.count(1)
+
+    async def fly(
+        self,
+        mission: MissionSource,
+        *,
+        home: GeoPoint | None = None,
+        wind: Wind = _CALM,
+        parameters: Mapping[str, float] | None = None,
+        **options: Any,
+    ) -> Summary:
+        """Fly once, on a fresh vehicle of the mission's kind, from `home` or else the mission's own."""
+        mission = loaded(mission)
+        if home is None and (home := mission.planned_home) and mission.vehicle == "fixed-wing":
+            home = home._replace(amsl_m=None)  # PX4's simulated aeroplane only flies from sea level
+        async with self.start(
+            vehicle=mission.vehicle,
+            home=home,
+            wind=wind,
+            parameters=parameters,
+            with_url=options.get("link") == "mavsdk",
+        ) as vehicle:
+            return await vehicle.fly(mission, **options)
+
+    @contextlib.asynccontextmanager
+    async def start(
+        self,
+        *,
+        vehicle: Airframe = "multicopter",
+        home: GeoPoint | None = None,
+        wind: Wind = _CALM,
+        parameters: Mapping[str, float] | None = None,
+        speedup: float | None = None,
+        with_url: bool = False,
+    ) -> AsyncIterator[Vehicle]:
+        """Start a vehicle, or skip the test if the target cannot provide it.
+
+        `with_url` puts the built-in simulator on UDP and paces it, for a client that cannot share its clock.
+        """
+        setup = Setup(
+            vehicle=vehicle,
+            home=home,
+            wind=wind,
+            speedup=speedup or self._speedup,
+            parameters=parameters or {},
+        )
+        async with contextlib.AsyncExitStack() as stack:
+            try:
+                if self.is_built_in and self.autopilot and not with_url:
+                    started = await self._on_simulated_time(stack, self.autopilot, setup)
+                else:
+                    started = await self._launched(stack, setup)
+            except Unsupported as reason:
+                pytest.skip(str(reason))
+            yield started
+
+    async def _on_simulated_time(
+        self, stack: contextlib.AsyncExitStack, autopilot: Autopilot, setup: Setup
+    ) -> Vehicle:
+        (ours, theirs), (pilots, theirs_too) = memory_pair(), memory_pair()
+        clock = await stack.enter_async_context(SteppedClock())
+        simulator = await stack.enter_async_context(simulating(autopilot, setup, clock, theirs, theirs_too))
+        return Vehicle(autopilot, setup, self._new_folder, ours, pilots, simulator, clock)
+
+    async def _launched(self, stack: contextlib.AsyncExitStack, setup: Setup) -> Vehicle:
+        log = self.folder / f"console-{next(self._starts)}.log"
+        sitl = await stack.enter_async_context(self._target.launch(setup, defaults=self._defaults, log=log))
+        return Vehicle(sitl.autopilot, setup, self._new_folder, sitl.url, sitl.pilot_url, sitl.simulator)
+
+    def _new_folder(self) -> Path:
+        return self.folder / f"flight-{next(self._flights)}"
