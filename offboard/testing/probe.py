@@ -17,6 +17,7 @@ from offboard.testing.vehicle import Autopilot, Setup, Sitl, Unsupported
 _ACCELEROMETER_ID = {"px4": "CAL_ACC0_ID", "ardupilot": "INS_ACC_ID"}
 _SIMULATED_BUS = 4
 _URL_TIMEOUT_S = 10.0
+_FIRST_FIX_TIMEOUT_S = 60.0
 _SAME_PLACE_M = 50.0
 
 
@@ -40,14 +41,17 @@ async def use_url(url: str, setup: Setup) -> AsyncIterator[Sitl]:
 
 
 async def _confirm_place(url: str, home: GeoPoint) -> None:
-    with contextlib.closing(Link(make_transport(url), WallClock())) as link:
+    clock = WallClock()
+    with contextlib.closing(Link(make_transport(url), clock)) as link:
         await link.connect(_URL_TIMEOUT_S)
-        fix = await link.request_message("GLOBAL_POSITION_INT")
-    to_local = AzimuthalEquidistant(home).to_local
-    if fix is None or math.hypot(*to_local(fix.lat / 1e7, fix.lon / 1e7)) > _SAME_PLACE_M:
-        raise Unsupported(
-            f"The simulator at {url} is not at {home.lat_deg}, {home.lon_deg} and cannot be moved."
-        )
+        deadline_s = clock.now() + _FIRST_FIX_TIMEOUT_S
+        while not ((fix := await link.request_message("GLOBAL_POSITION_INT")) and (fix.lat or fix.lon)):
+            if clock.now() > deadline_s:
+                raise VehicleError(f"The simulator at {url} reports no position. Check its GPS.")
+            await clock.sleep(0.1)
+    if math.hypot(*AzimuthalEquidistant(home).to_local(fix.lat / 1e7, fix.lon / 1e7)) > _SAME_PLACE_M:
+        place = f"{home.lat_deg}, {home.lon_deg}"
+        raise Unsupported(f"The simulator at {url} is not at {place} and cannot be moved.")
 
 
 async def confirm_simulator(url: str, setup: Setup, timeout_s: float) -> Autopilot:
