@@ -5,6 +5,7 @@ import heapq
 import itertools
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -12,6 +13,8 @@ T = TypeVar("T")
 
 class Clock(ABC):
     """Monotonic seconds, as the vehicle experiences them."""
+
+    rate = 1.0  # how many of them a hiccup of this computer costs per second
 
     @abstractmethod
     def now(self) -> float: ...
@@ -21,6 +24,10 @@ class Clock(ABC):
 
     async def sleep(self, duration_s: float) -> None:
         await self.sleep_until(self.now() + duration_s)
+
+    async def compute(self, work: Callable[[], T]) -> T:
+        """Do long work without holding up the other tasks' time."""
+        return await asyncio.to_thread(work)
 
     async def wait_for(self, future: "asyncio.Future[T]", timeout_s: float) -> T:
         """The future's result, or TimeoutError. The future itself is never cancelled."""
@@ -42,7 +49,6 @@ class WallClock(Clock):
     _GUESS_S = 0.2
 
     def __init__(self) -> None:
-        self.rate = 1.0
         self._anchor_wall_s = self._anchor_s = self._latest_s = 0.0
         self._offset_s: float | None = None
 
@@ -90,6 +96,9 @@ class SteppedClock(Clock):
         woken = asyncio.get_running_loop().create_future()
         heapq.heappush(self._sleepers, (deadline_s, next(self._order), woken))
         await woken
+
+    async def compute(self, work: Callable[[], T]) -> T:
+        return work()  # time stands still meanwhile
 
     async def __aenter__(self) -> "SteppedClock":
         self._driver = asyncio.create_task(self._drive())

@@ -59,7 +59,7 @@ class ArduPilot(Autopilot):
 
 class ArduCopter(ArduPilot):
     vehicle = "multicopter"
-    response = Response(lag_s=0.17, vertical_lag_s=0.1, speed_trim="scale")
+    response = Response(lag_s=0.17, vertical_lag_s=0.1, gain_lag_s=(0.17, 0.1), speed_trim="scale")
     takeoff_modes = frozenset({Mode.OFFBOARD})
     radio_failsafe_parameter = "FS_THR_ENABLE"
     modes: ClassVar[Mapping[int, tuple[Mode, str]]] = {
@@ -109,7 +109,7 @@ class ArduCopter(ArduPilot):
 
 class ArduPlane(ArduPilot):
     vehicle = "fixed-wing"
-    response = Response(lag_s=0.55, vertical_lag_s=2.0, height_lead_s=2.5)
+    response = Response(lag_s=0.25, vertical_lag_s=0.0, gain_lag_s=(0.7, 0.7), height_lead_s=3.0)
     takeoff_modes = frozenset({Mode.TAKEOFF})
     setpoint_message = "SET_ATTITUDE_TARGET"
     usual_rate_hz = 25.0  # its main loop runs at 50 Hz, and streams at 40 Hz at most

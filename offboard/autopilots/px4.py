@@ -159,7 +159,7 @@ class Px4(Autopilot):
 
 class Px4Multicopter(Px4):
     vehicle = "multicopter"
-    response = Response(lag_s=0.26, vertical_lag_s=0.06)
+    response = Response(lag_s=0.26, vertical_lag_s=0.06, gain_lag_s=(0.26, 0.06))
     takeoff_shortfall_m = 1.5
     parameter_names = (
         *FAILSAFE_PARAMETERS,
@@ -190,7 +190,7 @@ class Px4Multicopter(Px4):
 
 class Px4FixedWing(Px4):
     vehicle = "fixed-wing"
-    response = Response(lag_s=0.65, vertical_lag_s=2.0, height_lead_s=1.0)
+    response = Response(lag_s=0.5, vertical_lag_s=0.0, gain_lag_s=(0.6, 0.7), height_lead_s=1.0)
     takeoff_shortfall_m = 15.0
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {**Px4.streams, "WIND_COV": (2, 1)}
     parameter_names = (

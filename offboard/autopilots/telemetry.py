@@ -7,10 +7,11 @@ from offboard.clock import Clock
 from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
-from offboard.vectors import GRAVITY_MPS2, ZERO, Vec, add, add_scaled, norm, scale, sub
+from offboard.vectors import GRAVITY_MPS2, ZERO, Vec, add, add_scaled, clamp, dot, norm, scale, sub, unit
 
 REBOOT_STEP_S = 5.0  # a stamp this far back is no late packet
 JUMP_M = 0.8
+STAMP_SLIP_S = 0.2
 VELOCITY_JUMP_MPS = 2.0
 HARDEST_MANOEUVRE_MPS2 = 3 * GRAVITY_MPS2
 DRIFT_SMOOTHING_S = 0.5
@@ -63,6 +64,10 @@ class Telemetry:
         unexplained = add_scaled(
             sub(position, state.position), add(velocity, state.velocity), -interval_s / 2
         )
+        # A busy autopilot stamps a position late, which looks like a slip along the course.
+        course = unit(velocity, ZERO)
+        slip_m = clamp(dot(unexplained, course), norm(velocity) * STAMP_SLIP_S)
+        unexplained = add_scaled(unexplained, course, -slip_m)
         manoeuvre_mps = HARDEST_MANOEUVRE_MPS2 * interval_s
         # ArduPilot announces no reset, and PX4's announcement can come after the jump.
         if (

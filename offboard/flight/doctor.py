@@ -46,16 +46,7 @@ class Inspection:
 async def inspect(connection: Connection, battery_reserve: float) -> Inspection:
     autopilot = connection.autopilot
     state = autopilot.state
-    attitude = autopilot.link.latest("ATTITUDE")
-    uptime_s = attitude.time_boot_ms / 1000 if attitude else 0.0
-    deadline_s = autopilot.clock.now() + max(BOOT_S - uptime_s, READY_TIMEOUT_S)
-    while _missing(connection) and autopilot.clock.now() < deadline_s:
-        if state.position_valid and state.origin is None:
-            await autopilot.link.request_message("GPS_GLOBAL_ORIGIN")  # PX4 streams it only when it changes
-        await autopilot.clock.sleep(0.5)
-    if _missing(connection):
-        await autopilot.ask_why_unfit()
-    await autopilot.clock.sleep(RATE_WINDOW_S)
+    await _wait_until_ready(connection)
     findings = [_firmware(connection), _readiness(connection), _position_rate(connection), *_link(connection)]
     if state.battery is None:
         findings.append(
@@ -73,7 +64,7 @@ async def inspect(connection: Connection, battery_reserve: float) -> Inspection:
 def mission_findings(connection: Connection, mission: LocalMission, verdict: Verdict) -> list[Finding]:
     """The mission's needs against the autopilot's own limits."""
     autopilot = connection.autopilot
-    lag_s = (autopilot.response.lag_s + 2 * autopilot.link.latency_s, autopilot.response.vertical_lag_s)
+    lag_s = autopilot.response.gain_lag_s
     findings = [
         Finding("warning", text) for text in gain_warnings(mission.guidance, lag_s, connection.rate_hz)
     ]
@@ -113,6 +104,22 @@ def _envelope_findings(envelope: Envelope, mission: LocalMission, verdict: Verdi
 def slowest_speed(mission: LocalMission) -> float:
     waypoints = (waypoint for shape in mission.shapes for waypoint in getattr(shape, "waypoints", ()))
     return min([mission.speed_mps, *(waypoint.speed_mps for waypoint in waypoints if waypoint.speed_mps)])
+
+
+async def _wait_until_ready(connection: Connection) -> None:
+    """Ready for a whole window on end, over which rates are measured too: a fresh estimator wavers."""
+    autopilot = connection.autopilot
+    state, clock = autopilot.state, autopilot.clock
+    attitude = autopilot.link.latest("ATTITUDE")
+    uptime_s = attitude.time_boot_ms / 1000 if attitude else 0.0
+    deadline_s = clock.now() + max(BOOT_S - uptime_s, READY_TIMEOUT_S)
+    while await autopilot.until(lambda: _missing(connection) is not None, RATE_WINDOW_S):
+        if clock.now() >= deadline_s:
+            await autopilot.ask_why_unfit()
+            return
+        if state.position_valid and state.origin is None:
+            await autopilot.link.request_message("GPS_GLOBAL_ORIGIN")  # PX4 streams it only when it changes
+        await clock.sleep(0.5)
 
 
 def _missing(connection: Connection) -> str | None:

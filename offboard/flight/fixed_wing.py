@@ -14,7 +14,10 @@ from offboard.vectors import ZERO, Vec, add_scaled, clamp, cross, dot, norm, sub
 from offboard.watching import Phase
 
 HEIGHT_LEASH_M = 15.0  # between the height we send and the real one, so that it cannot wind up
+HEIGHT_TRIM_RATE, HEIGHT_TRIM_ERROR_M, MOST_HEIGHT_TRIM_M = 0.1, 1.0, 5.0  # 1/s, m, m
+HEIGHT_STIFFENING = 1.5  # both autopilots take 5 s to mend a height error; this makes it 2 s
 CLIMB_MARGIN = 1.25  # over the mission's rates, for catching up
+LEVEL_MPS, LEVEL_M = 1.0, 3.0
 ORBIT_SHARE = 0.6  # of the lateral bound
 HOLD_REACTION_S = 1.5
 LEAST_CRAB_COSINE = 0.5
@@ -27,11 +30,13 @@ class TurnYield:
     MOST_OFFSET_MPS2 = 1.0
     RATE = 0.6  # 1/s
     SMOOTHING_S = 0.5
+    SWAY_S = 0.6
     QUIET_MPS2 = 1.0  # below this much asked, an error is put down to the offset
 
     def __init__(self, lag_s: float) -> None:
         self.gain, self.offset_mps2 = 1.0, 0.0
         self._lag_s = lag_s
+        self.sway_mps = 0.0  # sideways velocity that we did not ask for, over the last moments
         self._lagged = self._expected = self._flown = 0.0
 
     def ask_for(self, wanted_mps2: float) -> float:
@@ -39,6 +44,8 @@ class TurnYield:
 
     def learn(self, asked_mps2: float, flown_mps2: float, dt_s: float) -> None:
         self._lagged += (asked_mps2 - self._lagged) * dt_s / (dt_s + self._lag_s)
+        surprise = flown_mps2 - self.gain * self._lagged - self.offset_mps2
+        self.sway_mps = (self.sway_mps + surprise * dt_s) * self.SWAY_S / (dt_s + self.SWAY_S)
         share = dt_s / (dt_s + self.SMOOTHING_S)
         self._expected += share * (self._lagged - self._expected)
         self._flown += share * (flown_mps2 - self._flown)
@@ -55,6 +62,7 @@ class FixedWingFollower(Follower):
         super().__init__(plan, response)
         self.turn_yield = TurnYield(response.lag_s)
         self._height_m = self._climb_mps = 0.0  # commanded
+        self._height_trim_m = 0.0
         self._last_velocity: Vec = ZERO
         self._orbit: Path | None = None
         self._orbit_s = self._orbit_exit_s = 0.0
@@ -72,7 +80,8 @@ class FixedWingFollower(Follower):
         self._last_velocity = motion.velocity
 
     def is_steady(self, motion: Motion) -> bool:
-        return abs(motion.velocity[2]) < self.limits.descent_mps / 2
+        # A take-off ends in a zoom, whose top is level too.
+        return abs(motion.velocity[2]) < LEVEL_MPS and abs(motion.position[2] - self._height_m) < LEVEL_M
 
     def stopping_distance_m(self, speed_mps: float) -> float:
         return speed_mps * HOLD_REACTION_S + speed_mps**2 / self.limits.lateral_mps2
@@ -87,7 +96,17 @@ class FixedWingFollower(Follower):
 
     def follow(self, motion: Motion, dt_s: float) -> Command:
         path, point = self._path_and_point(motion)
-        steering, _ = self._limit_jerk(self._steer(motion, path, point), 0.0, dt_s)
+        # Steering against a Dutch roll feeds it, so the law is not shown that sway.
+        east, north, _ = add_scaled(motion.velocity, point.left, -self.turn_yield.sway_mps)
+        # The autopilot holds a height far better than we could across its seconds of lag. So the vertical
+        # channel steers the height we send, and the aircraft follows that.
+        commanded = motion._replace(
+            position=(*motion.position[:2], self._height_m),
+            velocity=(east, north, self._climb_mps),
+            drift=(*motion.drift[:2], 0.0),
+        )
+        steering, _ = self._limit_jerk(self._steer(commanded, path, point), 0.0, dt_s)
+        steering = steering._replace(d_v=dot(sub(motion.position, point.position), point.up))
         setpoint = TurnSetpoint(self._turn(motion, steering, dt_s), self._height(motion, dt_s))
         if not self._orbit and point.s >= self._legs[0].end_s:
             self._end_leg()
@@ -146,6 +165,9 @@ class FixedWingFollower(Follower):
         self._climb_mps = min(
             max(climb_mps, -CLIMB_MARGIN * self.limits.descent_mps), CLIMB_MARGIN * self.limits.climb_mps
         )
-        ahead_m = self._height_m + self._climb_mps * dt_s - motion.position[2]
-        self._height_m = motion.position[2] + clamp(ahead_m, HEIGHT_LEASH_M)
-        return self._height_m + self._climb_mps * self.response.height_lead_s
+        ahead_m = clamp(self._height_m + self._climb_mps * dt_s - motion.position[2], HEIGHT_LEASH_M)
+        self._height_m = motion.position[2] + ahead_m
+        trim_step_m = HEIGHT_TRIM_RATE * clamp(ahead_m, HEIGHT_TRIM_ERROR_M) * dt_s
+        self._height_trim_m = clamp(self._height_trim_m + trim_step_m, MOST_HEIGHT_TRIM_M)
+        correction_m = clamp(HEIGHT_STIFFENING * ahead_m + self._height_trim_m, MOST_HEIGHT_TRIM_M)
+        return self._height_m + self._climb_mps * self.response.height_lead_s + correction_m

@@ -41,7 +41,7 @@ class Follower(ABC):
             plan.mission.guidance,
             self.limits.lateral_mps2,
             self.limits.vertical_mps2,
-            (response.lag_s, response.vertical_lag_s),
+            response.gain_lag_s,
             jerk_mps3=self.limits.jerk_mps3,
         )
         self._legs: deque[Leg] = deque()

@@ -14,7 +14,7 @@ from offboard.flight.fixed_wing import FixedWingFollower
 from offboard.flight.follower import Command, Follower
 from offboard.flight.frame import Motion
 from offboard.flight.gate import Gate
-from offboard.flight.monitor import STALE_S, STALL_S, PathMonitor, VehicleMonitor
+from offboard.flight.monitor import SILENCE_S, PathMonitor, VehicleMonitor, longest_silence_s
 from offboard.flight.multicopter import MulticopterFollower
 from offboard.flight.preparation import Prepared
 from offboard.flight.steps import Result, Steps
@@ -91,7 +91,7 @@ class FlightLoop:
         now_s = self._clock.now()
         dt_s, self._ticked_at_s = max(now_s - self._ticked_at_s, 1e-4), now_s
         triggers, self._posted = self._posted, {}
-        if dt_s > STALL_S:
+        if dt_s > longest_silence_s(self._clock):
             triggers[Trigger.STALLED] = f"the controller did not run for {dt_s:.1f} s"
         try:
             triggers |= self._detect(now_s)
@@ -102,7 +102,7 @@ class FlightLoop:
             self._react(*decision, triggers[decision[0]])
         try:
             motion = self._motion()
-            command = self._command(motion, now_s, dt_s, decision[0] if decision else None)
+            command = self._command(motion, now_s, min(dt_s, SILENCE_S), decision[0] if decision else None)
             if command:
                 self._send(command)
             self._record(motion, command, now_s, now_s - deadline_s)
@@ -114,7 +114,7 @@ class FlightLoop:
         state, supervisor = self._state, self.supervisor
         # At touchdown the mode changes a moment before the heartbeat says disarmed.
         landed = supervisor.state in (State.FINISHING, State.RECOVERING) and not state.in_air
-        triggers = self._vehicle_monitor.detect(now_s, None if landed else self._our_modes)
+        triggers = self._vehicle_monitor.detect(now_s, longest_silence_s(self._clock), None if landed else self._our_modes)
         if landed and Trigger.DISARMED in triggers:
             triggers[Trigger.DISARMED] = "the vehicle has landed"
         if fault := self._autopilot.link.fault:
@@ -188,7 +188,7 @@ class FlightLoop:
         """The last measurement, carried forward over its age and the link's latency."""
         state = self._state
         age_s = self._clock.now() - state.measured_at_s + self._autopilot.link.latency_s
-        age_s = min(max(age_s, 0.0), 2 * STALE_S)
+        age_s = min(max(age_s, 0.0), 2 * SILENCE_S)
         velocity = add_scaled(state.velocity, self._acceleration, age_s)
         position = add_scaled(add_scaled(state.position, state.velocity, age_s / 2), velocity, age_s / 2)
         return Motion(

@@ -1,8 +1,10 @@
 """One flight over one link: connect, inspect, prepare, fly. Also the controls of a flight under way."""
 
 import asyncio
+import contextlib
+import gc
 import math
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from offboard.autopilots.types import Finding, Mode
@@ -61,7 +63,8 @@ class Session:
             if self._stop_cause is not None:
                 return "aborted", f"{self._stop_cause} before the flight began"
             self._loop = self._preflight.result()
-            await self._loop.run()
+            with _short_collections():
+                await self._loop.run()
         finally:
             self._preflight.cancel()
             link.close()
@@ -138,11 +141,10 @@ class Session:
             self._report(inspection.findings)
             if inspection.errors:
                 raise VehicleError("\n".join(inspection.errors))
-            prepared = prepare(connection, self._mission, settings.forecast_wind_mps)
+            prepared = await self._prepare(connection)
         except (InputError, VehicleError):
             self._announce(connection, None)
             raise
-        self._on_plan(prepared.plan)
         self._report(prepared.findings)
         if settings.wait_for_pilot:
             prepared, first_state = await self._wait_for_air(connection), State.WAITING
@@ -168,8 +170,12 @@ class Session:
             if autopilot.clock.now() - state.mode_at_s > MODE_STALE_S:
                 raise LinkError("the link to the autopilot went silent while waiting for the pilot")
         await autopilot.link.request_message("HOME_POSITION")  # arming has moved it
-        prepared = prepare(connection, self._mission, self._settings.forecast_wind_mps)
-        self._on_plan(prepared.plan)
+        return await self._prepare(connection)
+
+    async def _prepare(self, connection: Connection) -> Prepared:
+        clock, wind_mps = connection.autopilot.clock, self._settings.forecast_wind_mps
+        prepared = await clock.compute(lambda: prepare(connection, self._mission, wind_mps))
+        await clock.compute(lambda: self._on_plan(prepared.plan))
         return prepared
 
     async def _confirm(self, connection: Connection, prepared: Prepared, described: str) -> None:
@@ -228,3 +234,16 @@ class Session:
         self._audience.tell(
             "autopilot", text, "warning" if severity <= mavlink.MAV_SEVERITY_WARNING else "info"
         )
+
+
+@contextlib.contextmanager
+def _short_collections() -> Iterator[None]:
+    """A full garbage collection walks everything imported, which takes longer than several ticks."""
+    if gc.get_freeze_count():  # the program, or another flight, has seen to it
+        yield
+        return
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()

@@ -72,8 +72,8 @@ class Steps:
         self._audience.tell("offboard", f"{self._state.mode_name} confirmed")
         await self._autopilot.until(lambda: self._follower.is_steady(self._motion()), SETTLE_TIMEOUT_S)
         plan, motion = self._follower.plan, self._motion()
-        legs = plan.legs_from(motion.position, motion.velocity)
-        if faults := check_legs(plan.mission, legs):
+        legs = await self._clock.compute(lambda: plan.legs_from(motion.position, motion.velocity))
+        if faults := await self._clock.compute(lambda: check_legs(plan.mission, legs)):
             raise VehicleError(f"the path cannot be joined from here: {faults[0]}")
         self._follower.begin(legs)
         return DONE
