@@ -2,19 +2,17 @@
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from offboard.mission.plan import Plan
+from offboard.mission.export import sample_plan
+from offboard.mission.plan import Plan
 
 _FINEST_SPACING_M = 0.25
 _MOST_POINTS = 10_000
 
 
-def describe_plan(plan: "Plan") -> dict[str, Any]:
+def describe_plan(plan: Plan) -> dict[str, Any]:
     """The placed mission, and `path`: rows of east, north, up and speed along the rounded path."""
-    from offboard.mission.export import sample_plan
-
     length_m = sum(leg.end_s for leg in plan.legs)
     points = sample_plan(plan, max(_FINEST_SPACING_M, length_m / _MOST_POINTS))
     return {

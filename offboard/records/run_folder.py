@@ -8,17 +8,15 @@ import re
 import time
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from offboard.errors import InputError
+from offboard.mission.plan import Plan
 from offboard.records import layout
 from offboard.records.disk import Disk, Log, reserve
 from offboard.records.flown_plan import describe_plan, plain
 from offboard.records.summary import Metrics, Summary
 from offboard.watching import Event, FlightInfo, Observer, Outcome, Sample
-
-if TYPE_CHECKING:
-    from offboard.mission.plan import Plan
 
 _SUMMARY_BYTES = 4096
 _SETUP_SIGNING_ID = (256).to_bytes(3, "little")
@@ -71,7 +69,7 @@ class RunFolder(Observer):
         plain_suffix = suffix if re.fullmatch(r"\.[A-Za-z0-9]{1,16}", suffix) else ""
         self._disk.replace(f"mission{plain_suffix}", original)
 
-    def save_plan(self, plan: "Plan") -> None:
+    def save_plan(self, plan: Plan) -> None:
         """Keep the mission as it will be flown. This computes, so call it before take-off."""
         self._disk.replace(layout.PLAN, _json(describe_plan(plan)))
 

@@ -1,0 +1,190 @@
+"""The verdict: did it stay on the path and within the limits, and if not, where and why?"""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from offboard.mission.fence import area_breaches, breach, describe_breach
+from offboard.mission.model import Fence
+from offboard.records.reader import Run
+
+Grade = Literal["good", "doubt", "bad"]
+
+ON_PATH_M = {"multicopter": 1.0, "fixed-wing": 5.0}
+FLOWN_MARGIN = 1.15  # gusts, noise and the airframe's overshoot add to what was commanded
+
+_CAUSE_WINDOW_S = 3.0
+# Series, the value above which it can explain an error, the scale it is told in, and the words.
+_HEALTH = (
+    ("telemetry_age", 0.25, 1000, "telemetry was up to {:.0f} ms old"),
+    ("lateness", 0.1, 1000, "the loop ran up to {:.0f} ms late"),
+    ("latency", 0.1, 1000, "the link's latency was {:.0f} ms"),
+    ("packet_loss", 0.1, 100, "the link lost {:.0f}% of its packets"),
+)
+_ENDINGS = {"aborted": "Aborted", "taken-over": "Taken over", "refused": "Refused", "completed": "Completed"}
+
+
+class Finding(NamedTuple):
+    grade: Grade
+    topic: str
+    text: str
+
+
+class Judgement(NamedTuple):
+    grade: Grade
+    headline: str
+    findings: list[Finding]
+
+
+def judge(run: Run) -> Judgement:
+    ending, path, limits = _ending(run), _path(run), _limits(run)
+    findings = [*ending, *path, *limits, *_losses(run)]
+    grades = {finding.grade for finding in findings}
+    headline = "Cut off" if run.cut_off else _ENDINGS[run.summary.outcome]
+    remarks = []
+    if run.summary.cross_track_max_m is not None:
+        remarks.append("on the path" if path[0].grade == "good" else "strayed from the path")
+    if limits and run.plan:
+        within = all(finding.grade == "good" for finding in limits)
+        remarks.append("within the limits" if within else "passed a limit")
+    if remarks:
+        headline += ("; until then " if ending else ": ") + " and ".join(remarks)
+    return Judgement(
+        "bad" if "bad" in grades else "doubt" if "doubt" in grades else "good", headline, findings
+    )
+
+
+def _ending(run: Run) -> list[Finding]:
+    summary, track = run.summary, run.track
+    if run.cut_off:
+        where = f"The track ends {_place(run, track.end_s)}." if track.rows else "It holds no samples."
+        text = (
+            f"There is no summary: the power failed, the program was killed, or it is still running. {where}"
+        )
+        return [Finding("bad", "Ending", text)]
+    if summary.outcome == "completed":
+        return []
+    text = _sentence(summary.reason or "No reason was recorded")
+    if track.guided_rows:
+        route = track.route
+        guided_s = route[route[:, 4] == 1, 0]
+        text += f" Guidance ended {_place(run, guided_s[-1] if len(guided_s) else track.end_s)}."
+    warnings = [event for event in run.warnings if event.text not in summary.reason]
+    if warnings:
+        text += f" The last warning, at {warnings[-1].t:.1f} s: “{warnings[-1].text}”"
+    return [Finding("doubt" if summary.outcome == "taken-over" else "bad", "Ending", text)]
+
+
+def _path(run: Run) -> list[Finding]:
+    largest_m, rms_m = run.summary.cross_track_max_m, run.summary.cross_track_rms_m
+    if largest_m is None or rms_m is None:
+        return [Finding("doubt", "Path", "It never reached the path.")] if run.track.rows else []
+    allowed_m = ON_PATH_M.get(run.plan.vehicle if run.plan else run.info.vehicle, ON_PATH_M["multicopter"])
+    worst = run.track.series("error").peak()
+    where = f", {_place(run, worst[0])}" if worst else ""
+    text = f"At most {largest_m:.2f} m from the path{where}. Within {allowed_m:g} m counts as on it."
+    if largest_m <= allowed_m:
+        return [Finding("good", "Path", text)]
+    return [Finding("doubt", "Path", f"{text} {_causes(run, worst[0])}" if worst else text)]
+
+
+def _causes(run: Run, at_s: float) -> str:
+    """What the records show in the seconds before the largest error."""
+    track = run.track
+    from_s, until_s = at_s - _CAUSE_WINDOW_S - track.bucket_s, at_s + track.bucket_s
+    causes = []
+    if any(from_s <= began_s <= until_s for began_s, _ in track.spans["follow"]):
+        causes.append("it had only just joined the path")
+    for name, word in (("outer_h", "lateral"), ("outer_v", "vertical")):
+        if any(began_s <= until_s and ended_s >= from_s for began_s, ended_s in track.spans[name]):
+            causes.append(f"the {word} command was saturated")
+    for name, level, scale, words in _HEALTH:
+        if (peak := track.series(name).peak(from_s, until_s)) and peak[1] > level:
+            causes.append(words.format(peak[1] * scale))
+    warnings = [event for event in run.warnings if from_s <= event.t <= until_s]
+    causes += [f"there was the warning “{event.text}”" for event in warnings[-2:]]
+    if not causes:
+        return (
+            "Neither saturation nor the link explains it. That leaves a gust, the position estimate, or a "
+            "vehicle that did not fly what was commanded."
+        )
+    return f"Just before, {', and '.join(causes)}."
+
+
+def _limits(run: Run) -> list[Finding]:
+    if not run.track.guided_rows:
+        return []
+    if run.plan is None:
+        return [Finding("doubt", "Limits", "The plan is missing from the folder, so the bounds are unknown.")]
+    limits, summary = run.plan.limits, run.summary
+    return [
+        _acceleration(run, "Lateral", "h", summary.peak_lateral_mps2, limits.lateral_mps2),
+        _acceleration(run, "Vertical", "v", summary.peak_vertical_mps2, limits.vertical_mps2),
+        *_fence(run, run.plan.fence),
+    ]
+
+
+def _acceleration(run: Run, topic: str, channel: str, commanded: float, bound: float) -> Finding:
+    grade: Grade = "good"
+    text = f"Commanded at most {commanded:.2f} m/s² of the {bound:g} allowed"
+    if commanded > bound:
+        grade = "bad"
+        peak = run.track.series(f"a_{channel}").peak()
+        text = f"Commanded {commanded:g} m/s², past the bound of {bound:g}"
+        text += f", {_place(run, peak[0])}" if peak else ""
+    if flown := run.track.series(f"flown_{channel}").peak():
+        text += f"; flew {flown[1]:.2f}"
+        if flown[1] > bound * FLOWN_MARGIN:
+            text += f", {flown[1] / bound - 1:.0%} over the bound, {_place(run, flown[0])}"
+            if grade == "good":
+                grade = "doubt"
+                text += ". The excess is the air's, the autopilot's or the estimator's"
+    return Finding(grade, topic, text + ".")
+
+
+def _fence(run: Run, fence: Fence) -> list[Finding]:
+    route = run.track.route
+    route = route[np.isfinite(route).all(axis=1)]
+    if fence == Fence() or len(route) < 2:
+        return []
+    faults = [
+        (route[math.ceil(index), 0], describe_breach(area))
+        for area, index in area_breaches(fence, route[:, 1:4])
+    ]
+    # Take-off, the climb to the path and landing all pass below the floor.
+    follow = run.track.spans["follow"]
+    on_mission = (route[:, 4] == 1) & (route[:, 0] >= (follow[0][0] if follow else math.inf))
+    for level, rows in (
+        (Fence(ceiling_m=fence.ceiling_m), route),
+        (Fence(floor_m=fence.floor_m), route[on_mission]),
+    ):
+        faults += [(t, fault) for t, up in rows[:, [0, 3]].tolist() if (fault := breach(level, (0, 0, up)))]
+    if not faults:
+        return [Finding("good", "Fence", "Never crossed.")]
+    at_s, fault = min(faults)
+    return [Finding("bad", "Fence", f"Crossed {_place(run, at_s)}: {fault}.")]
+
+
+def _losses(run: Run) -> list[Finding]:
+    summary, texts = run.summary, []
+    if summary.disk_error or summary.rows_dropped:
+        texts.append(
+            f"Disk trouble ({summary.disk_error}) cost {summary.rows_dropped} rows, {summary.frames_dropped} "
+            f"MAVLink frames and {summary.events_dropped} events."
+        )
+    if run.track.damaged_rows:
+        texts.append(f"Torn or damaged rows left out: {run.track.damaged_rows}.")
+    if summary.duration_s and not run.track.rows:
+        texts.append("The track is missing, so nothing is drawn.")
+    return [Finding("doubt", "Records", " ".join(texts))] if texts else []
+
+
+def _place(run: Run, at_s: float) -> str:
+    route = run.track.route
+    _, east, north, up, _ = route[np.abs(route[:, 0] - at_s).argmin()]
+    return f"at {at_s:.1f} s ({east:z.0f} m east, {north:z.0f} m north, {up:z.0f} m up)"
+
+
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:] + ("" if text.endswith((".", "!", "?")) else ".")

@@ -1,0 +1,117 @@
+"""The planned and the flown path, from above and in 3D."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from offboard.mission.model import FenceCircle, FencePolygon
+from offboard.records.figures import GREY, INK, RED, Figure, Json, axis, frame, label, numbers
+from offboard.records.reader import FlownPlan
+from offboard.records.track import Array
+
+_MOST_NUMBERED = 40
+
+
+class Layer(NamedTuple):
+    """A line or a set of markers, drawn alike in both views."""
+
+    name: str
+    points: Array  # rows of east, north, up
+    style: Json
+    hover: Array | None = None  # a time for each point
+
+
+def stroke(color: str, width: float, dash: str = "solid") -> Json:
+    return {"mode": "lines", "line": {"color": color, "width": width, "dash": dash}}
+
+
+def dots(color: str, symbol: str, size: float) -> Json:
+    return {
+        "mode": "markers",
+        "marker": {"color": color, "symbol": symbol, "size": size, "line": {"width": 0}},
+    }
+
+
+def plan_layers(plan: FlownPlan, path_style: Json) -> list[Layer]:
+    layers = [Layer("planned", np.array(plan.path).reshape(-1, 4)[:, :3], path_style)]
+    if waypoints := plan.waypoints:
+        style = dots(INK, "circle", 3)
+        if len(waypoints) <= _MOST_NUMBERED:
+            texts = [str(number) for number in range(1, len(waypoints) + 1)]
+            style = dots(INK, "circle", 6) | {
+                "mode": "markers+text",
+                "text": texts,
+                "textposition": "top right",
+            }
+        layers.append(Layer("waypoints", np.array(waypoints), style))
+    for inside, name, dash in ((True, "fence", "dash"), (False, "keep out", "solid")):
+        rings = [_ring(area) for area in plan.fence.areas if area.stay_inside == inside]
+        if rings:
+            heights = {plan.fence.floor_m or 0.0, plan.fence.ceiling_m or 0.0}
+            gap = np.full((1, 3), np.nan)
+            parts = [np.vstack([np.insert(ring, 2, up, axis=1), gap]) for ring in rings for up in heights]
+            layers.append(Layer(name, np.vstack(parts), stroke(RED, 1.2, dash)))
+    layers.append(Layer("home", np.array([plan.home]), dots(GREY, "square", 9)))
+    return layers
+
+
+def _ring(area: FenceCircle | FencePolygon) -> Array:
+    if isinstance(area, FencePolygon):
+        return np.array([*area.corners, *area.corners[:1]]).reshape(-1, 2)
+    angles = np.linspace(0, 2 * np.pi, 121)
+    east, north = area.center
+    return np.column_stack([east + area.radius_m * np.cos(angles), north + area.radius_m * np.sin(angles)])
+
+
+def from_above(layers: Sequence[Layer]) -> Figure:
+    layout = frame(xaxis=axis("east, m"), yaxis=axis("north, m", scaleanchor="x", scaleratio=1))
+    data = []
+    for layer in layers:
+        trace = _trace(layer, "xy")
+        if layer.hover is not None:
+            trace |= {"customdata": numbers(layer.hover, 1), "hovertemplate": "%{customdata} s: %{x}, %{y}"}
+        data.append(trace)
+    return Figure("From above", "At equal scale.", "map", data, layout)
+
+
+def in_3d(layers: Sequence[Layer]) -> Figure:
+    points = np.vstack([np.empty((0, 3)), *(layer.points for layer in layers)])
+    points = points[np.isfinite(points).all(axis=1)]
+    low, high = (points.min(axis=0), points.max(axis=0)) if len(points) else (np.zeros(3), np.zeros(3))
+    sizes = np.maximum((high - low) * 1.08, 10.0)
+    sizes[:2] = np.maximum(sizes[:2], 0.4 * sizes[:2].max())
+    shares = sizes / sizes.max()
+    stretch = max(1.0, 0.25 / shares[2])
+    scene: Json = {
+        "aspectmode": "manual",
+        "aspectratio": dict(zip("xyz", (shares * [1, 1, stretch]).tolist(), strict=True)),
+        "camera": {"eye": {"x": 0.85, "y": -1.45, "z": 0.8}, "center": {"x": 0, "y": 0, "z": -0.15}},
+    }
+    for letter, name, middle, size in zip(
+        "xyz", ("east", "north", "up"), (low + high) / 2, sizes, strict=True
+    ):
+        scene[f"{letter}axis"] = {
+            "title": {"text": f"{name}, m"},
+            "range": numbers([middle - size / 2, middle + size / 2]),
+            "gridcolor": "#d9dee6",
+            "zeroline": False,
+            "nticks": 6,
+        }
+    data = []
+    for layer in layers:
+        trace = _trace(layer, "xyz") | {"type": "scatter3d"}
+        # WebGL draws the same numbers as thinner lines and larger markers.
+        if "line" in trace:
+            trace["line"] = trace["line"] | {"width": trace["line"]["width"] * 2, "dash": "solid"}
+        else:
+            trace["marker"] = trace["marker"] | {"size": trace["marker"]["size"] / 2}
+        data.append(trace)
+    layout = frame(scene=scene, margin={"l": 0, "r": 0, "t": 0, "b": 0}, showlegend=False)
+    caption = "Drag to turn." + (f" Heights are stretched {stretch:.1f} times." if stretch > 1.05 else "")
+    return Figure("In 3D", caption, "map", data, layout)
+
+
+def _trace(layer: Layer, letters: str) -> Json:
+    coordinates = {letter: numbers(layer.points[:, index], 2) for index, letter in enumerate(letters)}
+    return {"name": label(layer.name), **coordinates, **layer.style}

@@ -1,0 +1,83 @@
+"""One HTML file that opens offline: text, plots, and the plotting library itself."""
+
+import contextlib
+import json
+import os
+import shutil
+from collections.abc import Iterable, Sequence
+from html import escape
+from importlib import resources
+from importlib.util import find_spec
+from pathlib import Path
+
+from offboard.errors import InputError
+from offboard.records.figures import Figure
+
+# The browser itself then refuses any request. plotly's 3D code needs eval.
+_POLICY = (
+    "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; "
+    "img-src data: blob:"
+)
+
+
+class Html(str):
+    """Markup. Any other string put into a tag is escaped."""
+
+
+def tag(name: str, *children: str, css: str = "") -> Html:
+    inside = "".join(child if isinstance(child, Html) else escape(child) for child in children)
+    return Html(f'<{name} class="{escape(css)}">{inside}</{name}>' if css else f"<{name}>{inside}</{name}>")
+
+
+def table(heads: Sequence[str], rows: Iterable[Html], css: str) -> Html:
+    head = tag("thead", tag("tr", *(tag("th", text) for text in heads)))
+    return tag("div", tag("table", head, tag("tbody", *rows)), css=f"scroll {css}")
+
+
+def plot(figure: Figure) -> Html:
+    """A card that report.js draws the figure in."""
+    # With no "<" left, no text can close the script element.
+    data = json.dumps({"data": figure.data, "layout": figure.layout}, allow_nan=False, separators=(",", ":"))
+    script = Html('<script type="application/json">' + data.replace("<", "\\u003c") + "</script>")
+    heading = tag("figcaption", tag("h2", figure.title), tag("p", figure.caption))
+    return tag("figure", heading, tag("div", css="plot"), script, css=f"card {figure.kind}")
+
+
+def write_page(out: Path, title: str, body: Sequence[Html]) -> Path:
+    """InputError if `out` cannot be written; an earlier page there is then left as it was."""
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{out}: the page's name must end in .html.")
+    assets = resources.files("offboard.records")
+    style = assets.joinpath("report.css").read_text("utf-8")
+    top = (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">'
+        f"{tag('title', title)}<style>{style}</style></head><body><main>"
+    )
+    part = out.with_name(f".{out.name}.{os.getpid()}.part")
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with part.open("wb") as page:
+            for piece in (top, *body, "</main>"):
+                page.write(piece.encode(errors="replace"))
+            if any('<div class="plot">' in piece for piece in body):
+                page.write(b"<script>")
+                with _plotly_js().open("rb") as library:
+                    shutil.copyfileobj(library, page)
+                page.write(b"</script><script>" + assets.joinpath("report.js").read_bytes() + b"</script>")
+            page.write(b"</body></html>\n")
+        part.replace(out)
+    except OSError as fault:
+        with contextlib.suppress(OSError):
+            part.unlink()
+        raise InputError(f"{out}: cannot be written ({fault.strerror}). Name another file.") from None
+    return out
+
+
+def _plotly_js() -> Path:
+    """Found without importing plotly."""
+    spec = find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError("No module named 'plotly'")
+    return Path(spec.origin).parent / "package_data" / "plotly.min.js"

@@ -1,0 +1,165 @@
+"""A run folder read back, whole or cut off by a power loss."""
+
+import json
+from collections import deque
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, TypeAdapter
+
+from offboard.errors import InputError
+from offboard.mission.model import Fence, Limits
+from offboard.records import layout
+from offboard.records.summary import Metrics, Summary
+from offboard.records.track import Track, read_track
+from offboard.vectors import Vec
+from offboard.watching import Event
+
+T = TypeVar("T")
+
+_MOST_EVENTS = 500  # of each: the first, the last, and the warnings between
+
+
+class RunInfo(BaseModel):
+    """run.json. Only the name is known until the vehicle answers."""
+
+    mission_name: str = ""
+    started: str = ""
+    autopilot: str = ""
+    vehicle: str = ""
+    firmware: str = ""
+
+
+class _Waypoint(BaseModel):
+    position: Vec
+
+
+class _Shape(BaseModel):
+    waypoints: list[_Waypoint] = []
+    points: list[Vec] = []
+
+
+class FlownPlan(BaseModel):
+    """The part of plan.json that is drawn."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    vehicle: str
+    limits: Limits
+    fence: Fence
+    home: Vec
+    shapes: list[_Shape]
+    path: list[tuple[float, float, float, float]]  # east, north, up, speed
+
+    @property
+    def waypoints(self) -> list[Vec]:
+        return [
+            point
+            for shape in self.shapes
+            for point in (*shape.points, *(waypoint.position for waypoint in shape.waypoints))
+        ]
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    info: RunInfo
+    summary: Summary  # if cut off, worked out from the track, and its outcome means nothing
+    cut_off: bool
+    plan: FlownPlan | None
+    track: Track
+    events: list[Event]
+    events_left_out: int
+
+    @property
+    def warnings(self) -> list[Event]:
+        """The events that may explain a flight. Trouble with the broker never does."""
+        return [event for event in self.events if event.severity != "info" and event.name != "mqtt"]
+
+
+def read_run(folder: Path) -> Run:
+    """InputError unless it is a run folder of a known version. A missing or damaged file is done without."""
+    try:
+        return _read_run(folder)
+    except OSError as fault:
+        raise InputError(f"{fault.filename or folder}: cannot be read ({fault.strerror}).") from None
+
+
+def _read_run(folder: Path) -> Run:
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder. Name a run folder, such as one under runs/.")
+    info, stored = _object(folder / layout.RUN), _object(folder / layout.SUMMARY)
+    for version in (info.get("version"), stored.get("version")):
+        if isinstance(version, int) and version > layout.VERSION:
+            raise InputError(
+                f"{folder}: a run folder of version {version}, and this Offboard reads up to "
+                f"{layout.VERSION}. Upgrade Offboard."
+            )
+    run_info = _validated(RunInfo, info) or RunInfo()
+    known = {"mission": run_info.mission_name, "autopilot": run_info.autopilot or None, "run_folder": folder}
+    metrics = Metrics()
+    summary = _validated(Summary, known | metrics.figures() | stored)
+
+    track_file = folder / layout.TRACK
+    if not (track_file.is_file() or summary or run_info.started):
+        raise InputError(
+            f"{folder}: not a run folder, as it holds no {layout.TRACK}. Name a folder that `offboard fly` "
+            "or `offboard preview` wrote, such as one under runs/."
+        )
+    try:
+        track = read_track(track_file, None if summary else metrics) if track_file.is_file() else Track()
+    except ValueError as fault:
+        raise InputError(f"{track_file}: not the track of a run, as {fault}.") from None
+
+    return Run(
+        folder,
+        run_info,
+        summary or Summary(outcome="aborted", reason="", **(known | metrics.figures())),
+        summary is None,
+        _validated(FlownPlan, _object(folder / layout.PLAN)),
+        track,
+        *_read_events(folder / layout.EVENTS),
+    )
+
+
+def _object(file: Path) -> dict[str, Any]:
+    return _parse_object(file.read_bytes()) if file.is_file() else {}
+
+
+def _parse_object(text: bytes) -> dict[str, Any]:
+    try:
+        value = json.loads(text.strip(b"\0"))
+    except (ValueError, RecursionError):
+        return {}
+    return value if isinstance(value, dict) else {}
+
+
+def _validated(kind: type[T], value: object) -> T | None:
+    try:
+        return TypeAdapter(kind).validate_python(value)
+    except ValueError:
+        return None
+
+
+def _read_events(file: Path) -> tuple[list[Event], int]:
+    """The events worth showing, and how many more there are."""
+    if not file.is_file():
+        return [], 0
+    adapter: TypeAdapter[Event] = TypeAdapter(Event, config=ConfigDict(allow_inf_nan=False))
+    first: list[Event] = []
+    warnings: deque[Event] = deque(maxlen=_MOST_EVENTS)
+    last: deque[Event] = deque()
+    count = 0
+    with file.open("rb") as lines:
+        for line in lines:
+            try:
+                event = adapter.validate_python(_parse_object(line))
+            except ValueError:
+                continue
+            count += 1
+            (first if count <= _MOST_EVENTS else last).append(event)
+            if len(last) > _MOST_EVENTS and (older := last.popleft()).severity != "info":
+                warnings.append(older)
+    shown = [*first, *warnings, *last]
+    return shown, count - len(shown)

@@ -1,0 +1,182 @@
+"""report.html, for one run or several, and the page that shows a plan before it is flown."""
+
+import itertools
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from offboard.errors import InputError
+from offboard.mission.plan import Plan
+from offboard.records import layout
+from offboard.records.charts import Runs, time_charts
+from offboard.records.figures import BLUE, GREY, PALETTE, RED, Figure, axis, frame, line
+from offboard.records.findings import judge
+from offboard.records.flown_plan import describe_plan
+from offboard.records.maps import Layer, dots, from_above, in_3d, plan_layers, stroke
+from offboard.records.page import Html, plot, table, tag, write_page
+from offboard.records.reader import FlownPlan, Run, read_run
+
+# A field of the summary, its name, unit and decimals.
+_FIGURES = (
+    ("cross_track_rms_m", "Cross-track RMS", "m", 2),
+    ("cross_track_max_m", "Cross-track max", "m", 2),
+    ("speed_mean_mps", "Mean speed", "m/s", 2),
+    ("peak_lateral_mps2", "Peak lateral", "m/s²", 2),
+    ("peak_vertical_mps2", "Peak vertical", "m/s²", 2),
+    ("effort_rms_mps2", "Effort RMS", "m/s²", 2),
+    ("duration_s", "Duration", "s", 0),
+)
+_LONGEST_MESSAGE = 1000
+
+
+def write_report(folders: Sequence[Path], out: Path | None = None) -> Path:
+    """Write a run's report.html, or compare several runs, by default in the first one's comparison.html."""
+    distinct = list({Path(folder).resolve(): Path(folder) for folder in folders}.values())
+    if not distinct:
+        raise InputError("Name at least one run folder.")
+    names = [folder.resolve().name for folder in distinct]
+    if len(set(names)) < len(names):
+        names = [str(folder) for folder in distinct]
+    runs = {name: read_run(folder) for name, folder in zip(names, distinct, strict=True)}
+    if len(runs) == 1:
+        run = runs[names[0]]
+        title = run.summary.mission or names[0]
+        top = [_heading(title, _about(run)), _verdict(run), _tiles(run)]
+    else:
+        title = f"{len(runs)} runs compared"
+        top = [_heading(title, ""), _comparison(runs), *(_verdict(run, name) for name, run in runs.items())]
+    body = [*top, *_maps(_layers(runs))]
+    if any(run.track.rows for run in runs.values()):
+        body += map(plot, time_charts(runs))
+    body += [_events(run, "Events" if len(runs) == 1 else f"Events of {name}") for name, run in runs.items()]
+    default = distinct[0] / (layout.REPORT if len(runs) == 1 else "comparison.html")
+    return write_page(default if out is None else Path(out), title, body)
+
+
+def write_plan_plot(plan: Plan, out: Path) -> Path:
+    """Write a page with the rounded path and its speed profile."""
+    drawn = FlownPlan.model_validate(describe_plan(plan))
+    path = np.array(drawn.path)
+    along_m = np.append(0.0, np.linalg.norm(np.diff(path[:, :3], axis=0), axis=1).cumsum())
+    profiles = [
+        Figure(
+            title,
+            "",
+            "chart",
+            [line(title, along_m, values, BLUE)],
+            frame(xaxis=axis("along the path, m"), yaxis=axis(unit, rangemode="tozero"), showlegend=False),
+        )
+        for title, unit, values in (
+            ("Speed profile", "m/s", path[:, 3]),
+            ("Height", "m above home", path[:, 2]),
+        )
+    ]
+    mission = plan.mission
+    about = (
+        f"Planned, not flown · {mission.vehicle} · {along_m[-1]:,.0f} m · lateral bound "
+        f"{mission.limits.lateral_mps2:g} m/s² · vertical bound {mission.limits.vertical_mps2:g} m/s²"
+    )
+    body = [_heading(mission.name, about), *_maps(plan_layers(drawn, stroke(BLUE, 2))), *map(plot, profiles)]
+    return write_page(Path(out), mission.name, body)
+
+
+def _heading(title: str, about: str) -> Html:
+    return tag("header", tag("h1", title), tag("p", about))
+
+
+def _about(run: Run) -> str:
+    info = run.info
+    autopilot = f"{run.summary.autopilot or ''} {info.firmware}".strip()
+    started = info.started.replace("T", " ").replace("+00:00", " UTC")
+    return " · ".join(filter(None, (autopilot, info.vehicle, started)))
+
+
+def _verdict(run: Run, name: str = "") -> Html:
+    grade, headline, findings = judge(run)
+    items = [tag("li", tag("b", each.topic), tag("span", each.text), css=each.grade) for each in findings]
+    heading = tag("h2", f"{name} · {headline}" if name else headline)
+    return tag("section", heading, tag("ul", *items), css=f"card verdict {grade}")
+
+
+def _figure(run: Run, field: str, decimals: int) -> str:
+    value = getattr(run.summary, field)
+    return "–" if value is None else f"{value:.{decimals}f}"
+
+
+def _tiles(run: Run) -> Html:
+    if not (run.track.rows or run.summary.duration_s):
+        return Html()
+    tiles = [
+        tag(
+            "div",
+            tag("dt", name),
+            tag("dd", _figure(run, field, decimals), tag("small", f" {unit}")),
+            css="card",
+        )
+        for field, name, unit, decimals in _FIGURES
+    ]
+    return tag("dl", *tiles, css="tiles")
+
+
+def _comparison(runs: Runs) -> Html:
+    rows = [
+        tag(
+            "tr",
+            tag("td", name),
+            tag("td", "cut off" if run.cut_off else run.summary.outcome, css=judge(run).grade),
+            *(tag("td", _figure(run, field, decimals)) for field, _, _, decimals in _FIGURES),
+        )
+        for name, run in runs.items()
+    ]
+    heads = ["Run", "Outcome", *(f"{name}, {unit}" for _, name, unit, _ in _FIGURES)]
+    return tag("section", table(heads, rows, "comparison"), css="card")
+
+
+def _layers(runs: Runs) -> list[Layer]:
+    plans = [run.plan for run in runs.values() if run.plan]
+    layers = [
+        layer
+        for index, plan in enumerate(plans)
+        if plan not in plans[:index]
+        for layer in plan_layers(plan, stroke("#cdd3dc", 5))
+    ]
+    for (name, run), color in zip(runs.items(), itertools.cycle(PALETTE)):
+        route = run.track.route
+        if not len(route):
+            continue
+        t, points, guided = route[:, 0], route[:, 1:4], route[:, 4] == 1
+        if len(runs) > 1:
+            layers.append(Layer(name, points, stroke(color, 1.5), t))
+            continue
+        if not guided.all():
+            touching = ~guided | np.append(~guided[1:], False) | np.append(False, ~guided[:-1])
+            unguided = np.where(touching[:, None], points, np.nan)
+            layers.append(Layer("take-off and finish", unguided, stroke(GREY, 1.2, "dot"), t))
+        layers.append(Layer("flown", np.where(guided[:, None], points, np.nan), stroke(color, 1.6), t))
+        if worst := run.track.series("error").peak():
+            layers.append(Layer("largest error", points[t == worst[0]], dots(PALETTE[1], "diamond", 10)))
+        if guided.any() and (run.cut_off or run.summary.outcome != "completed"):
+            layers.append(Layer("ended", points[guided][-1:], dots(RED, "circle", 11)))
+    return layers
+
+
+def _maps(layers: list[Layer]) -> list[Html]:
+    return [tag("div", plot(from_above(layers)), plot(in_3d(layers)), css="pair")] if layers else []
+
+
+def _events(run: Run, title: str) -> Html:
+    rows = [
+        tag(
+            "tr",
+            tag("td", f"{event.t:.1f}"),
+            tag("td", event.name),
+            tag("td", event.text[:_LONGEST_MESSAGE]),
+            css=event.severity,
+        )
+        for event in run.events
+    ]
+    parts = [table(["Time, s", "Event", "Message"], rows, "events") if rows else tag("p", "None recorded.")]
+    if run.events_left_out:
+        parts.append(tag("p", f"{run.events_left_out} more are in {layout.EVENTS}."))
+    return tag("section", tag("h2", title), *parts, css="card")
