@@ -57,7 +57,7 @@ def check_plan(plan: Plan, wind_mps: float = 0.0) -> Verdict:
         check_wind(faults, min(float(stretch.pace.wanted_mps.min()) for stretch in stretches), wind_mps)
     for stretch in stretches:
         if fixed_wing or stretch.shape is not None:
-            check_demands(faults, mission.limits, stretch, tailwind_mps)
+            check_demands(faults, mission, stretch, tailwind_mps)
 
     own = Outline.of(stretches)
     check_takeoff(faults, mission, plan.takeoff_height_m)

@@ -5,19 +5,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from offboard.mission.bounds import MIN_SPEED_MPS
 from offboard.mission.envelope import USABLE
 from offboard.mission.legs import Stretch
-from offboard.mission.model import Circle, FigureEight, Helix, Limits, Line, Shape, Sinusoid
+from offboard.mission.model import Circle, FigureEight, Helix, Line, LocalMission, Shape, Sinusoid
 from offboard.paths.knots import Floats, interval_of, running_total
 from offboard.paths.speed import demands
 
 _ROUNDING = 1.001  # a plan made to a bound must not fail it
+_SLOWEST_FIXED_WING = 0.8  # of its airspeed: slowing further is no cure, since it may stall
 _WIND_ERROR, _WIND_WARNING = 0.8, 0.5  # of the airspeed
 
 
 @dataclass
 class Faults:
-    """Each is "place: cause: cure" or "place: cause; cure"."""
+    """Each message gives the place, the cause and a cure."""
 
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -32,7 +34,8 @@ def check_wind(faults: Faults, airspeed_mps: float, wind_mps: float) -> None:
         )
 
 
-def check_demands(faults: Faults, limits: Limits, stretch: Stretch, tailwind_mps: float) -> None:
+def check_demands(faults: Faults, mission: LocalMission, stretch: Stretch, tailwind_mps: float) -> None:
+    limits = mission.limits
     curve, from_s, length_m = stretch.piece
     knots = curve.knots() if curve.closed else curve.cut(from_s, length_m)  # laps may start anywhere
     needs = demands(knots)
@@ -44,7 +47,8 @@ def check_demands(faults: Faults, limits: Limits, stretch: Stretch, tailwind_mps
         at = int(np.argmax(need * speeds**power))
         slower_mps = (USABLE * limit / max(need[at], 1e-12)) ** (1 / power) - tailwind_mps
         wind = f" with {tailwind_mps:.3g} m/s of wind behind" if tailwind_mps else ""
-        slow = [f"slow to {_down(slower_mps)} m/s"] if slower_mps > 0.0 else []
+        slowest_mps = _SLOWEST_FIXED_WING * wanted[at] if mission.vehicle == "fixed-wing" else MIN_SPEED_MPS
+        slow = [f"slow to {_down(slower_mps)} m/s"] if slower_mps >= slowest_mps else []
         return at, float(need[at] * speeds[at] ** power), f"at {wanted[at]:g} m/s{wind}", slow
 
     def report(at: int, cause: str, need: float, limit: float, cures: list[str]) -> None:

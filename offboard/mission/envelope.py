@@ -1,5 +1,7 @@
 """What a plan may use of a mission's limits. The rest is the guidance law's, for correcting errors."""
 
+import math
+
 import numpy as np
 
 from offboard.mission.model import LocalMission
@@ -8,26 +10,33 @@ from offboard.paths.speed import Demands, Pace, demands
 from offboard.paths.turns import Turning
 
 USABLE = 0.8
+# Corrections need jerk as well, and a join should leave no error for the path to inherit.
+_USABLE_JERK = 0.6
+_JOIN_LATERAL, _JOIN_JERK = 0.5, 0.4
 GENTLE_MPS2 = 1.5
 LEAST_HEIGHT_M = 2.0
 FIXED_WING_HEIGHT_M = 30.0
 _QUICKEST_ROLL_S = 1.5  # from level into a full turn
+_SLOWEST_BLEND_S = 60.0  # a limit that needs longer is left for the check to report
 _TINY = 1e-12
 
 
 class Envelope:
-    def __init__(self, mission: LocalMission, wind_mps: float) -> None:
+    def __init__(self, mission: LocalMission, wind_mps: float, joining: bool = False) -> None:
         limits = mission.limits
         self.mission = mission
         self.fixed_wing = mission.vehicle == "fixed-wing"
         # A multicopter holds its ground speed, so wind changes nothing in its plan.
         self.wind_mps = wind_mps if self.fixed_wing else 0.0
-        self.lateral_mps2 = USABLE * limits.lateral_mps2
+        self.lateral_mps2 = (_JOIN_LATERAL if joining else USABLE) * limits.lateral_mps2
         self.vertical_mps2 = USABLE * limits.vertical_mps2
-        self.jerk_mps3 = USABLE * limits.jerk_mps3
+        self.jerk_mps3 = (_JOIN_JERK if joining else _USABLE_JERK) * limits.jerk_mps3
         self.climb_mps = USABLE * limits.climb_mps
         self.descent_mps = USABLE * limits.descent_mps
         self.along_mps2 = min(GENTLE_MPS2, limits.lateral_mps2 / 2)
+
+    def for_joins(self) -> "Envelope":
+        return Envelope(self.mission, self.wind_mps, joining=True)
 
     def allowed_mps(self, needs: Demands) -> Floats:
         """The highest speed between each two knots."""
@@ -45,13 +54,12 @@ class Envelope:
         needs = demands(knots)
         steepness = np.maximum(np.abs(needs.climb[:-1]), np.abs(needs.climb[1:]))
         lengths = np.diff(np.append(knots.s[groups], knots.s[-1]))
-        pace = Pace(
+        return Pace(
             lengths,
             np.broadcast_to(wanted_mps, lengths.shape),
             np.minimum.reduceat(self.allowed_mps(needs), groups),
             self._along_mps2(np.maximum.reduceat(steepness, groups)),
         )
-        return Pace(*(column[lengths > 0.0] for column in pace))
 
     def steady_pace(self, knots: Knots, wanted_mps: Floats | float, lengths_m: Floats | None = None) -> Pace:
         """A pace that keeps the wanted speed whatever the geometry needs; the check reports that."""
@@ -76,9 +84,10 @@ class Envelope:
     def blend_m(self, airspeed_mps: float, slope_range: float) -> float:
         """The distance over which a fixed-wing eases from one gradient to another."""
         speed = airspeed_mps + self.wind_mps
-        # Half the jerk and 0.7 of the lateral bound: added square to a full turn, both stay in their limits.
+        # Half the jerk and 0.7 of the bound: added square to a full turn, both stay in their limits.
         bend = min(self.vertical_mps2, 0.7 * self.lateral_mps2) / speed**2
-        return float(max(speed, slope_range / bend, (4 * slope_range * speed**3 / self.jerk_mps3) ** 0.5))
+        needed_m = max(slope_range / bend, math.sqrt(4 * slope_range * speed**3 / self.jerk_mps3))
+        return min(max(needed_m, speed), _SLOWEST_BLEND_S * speed)
 
     def _along_mps2(self, steepness: Floats) -> Floats:
         return np.minimum(self.along_mps2, self.vertical_mps2 / np.maximum(steepness, _TINY))

@@ -21,9 +21,12 @@ def sample_plan(plan: Plan, spacing_m: float = 1.0) -> Floats:
 
 
 def export_csv(plan: Plan, file: pathlib.Path) -> None:
+    source = pathlib.Path(plan.mission.source)
     origin = plan.mission.origin
     projection = AzimuthalEquidistant(origin) if origin else None
     try:
+        if file.exists() and source.exists() and file.samefile(source):
+            raise InputError(f"{file} is the mission itself; export to another file")
         with file.open("w", encoding="utf-8", newline="") as out:
             out.write("east,north,up,speed,lat,lon\n" if projection else "east,north,up,speed\n")
             for batch in _batches(plan, 1.0):

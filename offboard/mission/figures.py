@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from offboard.errors import InputError
+from offboard.mission.bounds import MAX_LAPS
 from offboard.mission.envelope import Envelope
 from offboard.mission.legs import Places, Role, Stretch
 from offboard.mission.model import (
@@ -26,7 +27,7 @@ from offboard.paths import shapes
 from offboard.paths.chain import Piece
 from offboard.paths.corners import Corners
 from offboard.paths.curve import Curve
-from offboard.paths.knots import Floats
+from offboard.paths.knots import Floats, tight_knots
 from offboard.paths.path import PathPoint
 from offboard.paths.speed import Pace
 from offboard.paths.spline import spline
@@ -34,6 +35,7 @@ from offboard.vectors import Vec, dot
 
 SAME_POINT_M = 0.05
 REVERSAL_RAD = math.radians(150)
+TIGHTEST_RADIUS_M = 0.4  # that a multicopter can track at any speed
 MAX_LENGTH_M = 5_000_000.0
 MAX_BENDS = 60_000  # waypoints, plus BENDS_PER_LAP for each lap or wave: it bounds time and memory
 BENDS_PER_LAP = 10
@@ -120,6 +122,10 @@ def describe_point(point: Sequence[float]) -> str:
     return f"{east} m east, {north} m north, {up} m up"
 
 
+def positions(waypoints: Sequence[Waypoint]) -> Floats:
+    return np.array([waypoint.position for waypoint in waypoints], float)
+
+
 def start_of(part: Figure | Route) -> Vec:
     return part.waypoints[0].position if isinstance(part, Route) else part.curve.at(0.0).position
 
@@ -130,25 +136,31 @@ def mission_parts(envelope: Envelope, warnings: list[str]) -> list[Figure | Rout
     bends = 0.0
     for shape in mission.shapes:
         bends += _count_bends(shape)
-        refuse_too_intricate(bends, shape)
+        _refuse_too_intricate(bends, shape)
     parts: list[Figure | Route] = []
     for shape in mission.shapes:
         if isinstance(shape, Route):
             for part in _split_at_loiters(envelope, shape, warnings):
                 if isinstance(part, Figure):
                     bends += BENDS_PER_LAP * max(part.length_m / part.curve.length, 1.0)
-                    refuse_too_intricate(bends, part.shape)
+                    _refuse_too_intricate(bends, part.shape)
                 parts.append(part)
-        elif (
-            isinstance(shape, Spline) and not envelope.fixed_wing and (not shape.closed or _turns_back(shape))
-        ):
+        elif isinstance(shape, Spline) and not envelope.fixed_wing and _has_stops(shape):
             parts.append(_spline_as_route(shape))
         else:
             parts.append(_figure(envelope, shape, mission.speed_mps))
     return parts
 
 
-def refuse_too_intricate(bends: float, shape: Shape) -> None:
+def refuse_endless_circling(circles: float, place: str) -> None:
+    if circles > MAX_LAPS:
+        raise InputError(
+            f"{place}: the changes of height up to here take more than {MAX_LAPS:,} circles; "
+            "make them smaller, or raise the climb and descent limits"
+        )
+
+
+def _refuse_too_intricate(bends: float, shape: Shape) -> None:
     if bends > MAX_BENDS:
         raise InputError(
             f"{name_of(shape)}: the mission has more than {MAX_BENDS:,} points, counting {BENDS_PER_LAP} "
@@ -165,7 +177,8 @@ def _count_bends(shape: Shape) -> float:
         case Spline():
             return len(shape.points) * (max(shape.laps, 1.0) if shape.closed else 1.0)
         case Sinusoid():
-            return BENDS_PER_LAP * math.dist(shape.start, shape.end) / shape.wavelength_m
+            sharpness = 1 + math.log1p(shape.amplitude_m / shape.wavelength_m)  # sharp crests take more knots
+            return BENDS_PER_LAP * sharpness * math.dist(shape.start, shape.end) / shape.wavelength_m
         case _:
             return BENDS_PER_LAP * shape.laps
 
@@ -228,6 +241,12 @@ def _turns_back(shape: Spline) -> bool:
     points = _spline_points(shape)
     corners = Corners(np.concatenate((points, points[:2])) if shape.closed else points)
     return bool((corners.turns_rad > REVERSAL_RAD).any())
+
+
+def _has_stops(shape: Spline) -> bool:
+    if not shape.closed or _turns_back(shape):
+        return True
+    return len(tight_knots(shape_path(shape).knots(), TIGHTEST_RADIUS_M)) > 0
 
 
 def _spline_as_route(shape: Spline) -> Route:

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
@@ -11,8 +11,9 @@ import numpy as np
 
 from offboard.mission.envelope import Envelope
 from offboard.mission.fence import area_breaches
-from offboard.mission.figures import Figure, flows, name_of
-from offboard.mission.fixed_wing_route import SAME_SPOT_M, distinct, route_stretch, spot
+from offboard.mission.figures import Figure, flows, name_of, refuse_endless_circling
+from offboard.mission.fixed_wing_route import route_stretch, split_at_folds
+from offboard.mission.fixed_wing_waypoints import SAME_SPOT_M, distinct, spot
 from offboard.mission.legs import Places, Role, Stretch
 from offboard.mission.model import Circle, Route, Waypoint
 from offboard.paths.chain import Piece
@@ -20,12 +21,14 @@ from offboard.paths.clothoid import chord
 from offboard.paths.curve import Curve
 from offboard.paths.heights import lift
 from offboard.paths.path import PathPoint
-from offboard.paths.turns import Link, Pose, Segment, Turning, level_track
+from offboard.paths.turns import Link, Pose, Segment, Turning, level_track, total_length
 from offboard.vectors import Vec, clamp, sub
 
 _CHOICES = 32  # of where to enter or leave a closed figure
-_TRIES_WITHIN_FENCE = 8
+_TRIES = 6  # at a link that keeps within the fence
 _STRAIGHT_FIRST_S = 1.5
+_SETTLE_S = 3.5  # a join ends flying like the path for this long, so that its errors die first
+_SETTLE_DIP_M = 2.0  # how much lower that may take the approach to a climbing path
 
 
 class _End(NamedTuple):
@@ -34,7 +37,7 @@ class _End(NamedTuple):
     pose: Pose
     height_m: float
     slope: float
-    easing: Segment
+    easing: list[Segment]
     free: Pose
 
 
@@ -44,11 +47,11 @@ class FixedWingPlanner:
     def __init__(
         self, envelope: Envelope, parts: Sequence[Figure | Route], takeoff: Vec, warnings: list[str]
     ) -> None:
-        self._envelope = envelope
+        self._envelope, self._joining = envelope, envelope.for_joins()
         self._alone = parts[0] if len(parts) == 1 and isinstance(parts[0], Figure) else None
         self.stretches: list[Stretch] = []
         last: Figure | Route | None = None
-        for part in parts:
+        for part in _unfolded(envelope, parts):
             if isinstance(part, Route):
                 waypoints = self._with_approach(part.waypoints, last, takeoff)
                 choices = [route_stretch(envelope, waypoints, part.tolerance_m, warnings)]
@@ -74,7 +77,7 @@ class FixedWingPlanner:
         pose = Pose(spot(position), math.atan2(course[1], course[0]))
         slope = clamp(velocity[2] / max(ground_speed, 1.0), envelope.slope(speed, velocity[2]))
         straight = Segment(_STRAIGHT_FIRST_S * speed)
-        start = _End(pose, position[2], slope, straight, pose.advanced(straight.length_m))
+        start = _End(pose, position[2], slope, [straight], pose.advanced(straight.length_m))
         return [*self._link(start, choices, speed, "join"), *first_leg[1:]]
 
     def finish(self, last: Stretch) -> list[Stretch]:
@@ -106,7 +109,7 @@ class FixedWingPlanner:
 
     def _go_on(self, last: Figure | Route, choices: Sequence[Stretch]) -> None:
         speed = float(max(self.stretches[-1].pace.wanted_mps[-1], choices[0].pace.wanted_mps[0]))
-        turning = self._envelope.turning(speed)
+        turning = self._joining.turning(speed)
         if isinstance(last, Figure) and last.is_loiter:  # it may go on round until it faces the right way
             _, from_s, length_m = self.stretches[-1].piece
             goals = [_end(choice.piece.start(), turning, leaving=False).free for choice in choices[::4]]
@@ -123,42 +126,58 @@ class FixedWingPlanner:
     def _link(
         self, start: _End, choices: Sequence[Stretch], speed: float, role: Role
     ) -> tuple[Stretch, Stretch]:
-        """The shortest link to any of the choices, inside the fence if a short one is, and that choice."""
-        envelope = self._envelope
-        turning = envelope.turning(speed)
-        ends = [_end(choice.piece.start(), turning, leaving=False) for choice in choices]
-        links = sorted(
-            (link, index) for index, end in enumerate(ends) for link in turning.links(start.free, end.free)
+        """A link to one of the choices, and that choice. It is the shortest gentle one, fence permitting."""
+        place = f"the way to {choices[0].places.names[0]}"
+        settle_m = _SETTLE_S * speed if role == "join" else 0.0
+        tries = chain(
+            _links(self._joining, start, choices, speed, settle_m, place),
+            _links(self._envelope, start, choices, speed, 0.0, place),
         )
-        # Neighbouring entries give nearly the same track, so spread the tries out.
-        tries = links[:: max(len(links) // (2 * _TRIES_WITHIN_FENCE), 1)][:_TRIES_WITHIN_FENCE]
-        built = ((self._curve(start, link, ends[index], speed), index) for link, index in tries)
-        shortest = next(built)
-        fence = envelope.mission.fence
-        inside = (c for c in chain([shortest], built) if not any(area_breaches(fence, c[0].outline(0.2)[1])))
-        curve, index = next(inside, shortest) if fence.areas else shortest
-        goal = choices[index]
-        pace = envelope.steady_pace(curve.knots(), float(goal.pace.wanted_mps[0]))
-        return Stretch(Piece.whole(curve), pace, Places([f"the way to {goal.places.names[0]}"]), role), goal
+        first, fence = next(tries), self._envelope.mission.fence
+        inside = (t for t in chain([first], tries) if not any(area_breaches(fence, t[0].outline()[1])))
+        curve, goal = next(inside, first) if fence.areas else first
+        pace = self._envelope.steady_pace(curve.knots(), float(goal.pace.wanted_mps[0]))
+        return Stretch(Piece.whole(curve), pace, Places([place]), role), goal
 
-    def _curve(self, start: _End, link: Link, end: _End, speed: float) -> Curve:
-        envelope = self._envelope
-        slopes = (start.slope, end.slope, envelope.slope(speed, 1.0), -envelope.slope(speed, -1.0))
-        level = max(abs(start.slope), abs(end.slope), abs(end.height_m - start.height_m)) < 1e-6
-        # Each end keeps its own gradient for one blend, so that the blending leaves the ends untouched.
-        blend_m = 0.0 if level else envelope.blend_m(speed, max(slopes) - min(slopes))
-        first_m, last_m = start.height_m + start.slope * blend_m, end.height_m - end.slope * blend_m
-        least_m = 2 * blend_m + abs(last_m - first_m) / envelope.slope(speed, last_m - first_m) + 1.0
-        least_m -= start.easing.length_m + end.easing.length_m
-        segments = [start.easing, *envelope.turning(speed).segments(link, least_m), end.easing]
-        track = level_track(start.pose, segments)
-        if level:
-            track.position[:, 2] = start.height_m
-            return Curve(track)
-        distances = np.array([0.0, blend_m, track.s[-1] - blend_m, track.s[-1]])
-        return Curve(
-            lift(track, distances, np.array([start.height_m, first_m, last_m, end.height_m]), blend_m)[0]
-        )
+
+def _unfolded(envelope: Envelope, parts: Sequence[Figure | Route]) -> Iterator[Figure | Route]:
+    for part in parts:
+        yield from split_at_folds(envelope, part) if isinstance(part, Route) else [part]
+
+
+def _links(
+    envelope: Envelope, start: _End, choices: Sequence[Stretch], speed: float, settle_m: float, place: str
+) -> Iterator[tuple[Curve, Stretch]]:
+    """A few of the shorter links, shortest first, each with the choice it leads to."""
+    turning = envelope.turning(speed)
+    ends = [_end(choice.piece.start(), turning, False, settle_m) for choice in choices]
+    links = sorted((link, i) for i, end in enumerate(ends) for link in turning.links(start.free, end.free))
+    rise_m = ends[0].height_m - start.height_m
+    circling_m = abs(rise_m) / envelope.slope(speed, rise_m) - links[0][0].length_m
+    refuse_endless_circling(circling_m / (math.tau * turning.radius_m), place)
+    # Neighbouring entries give nearly the same track, so the tries are spread out.
+    for link, index in links[:: max(len(links) // (2 * _TRIES), 1)][:_TRIES]:
+        yield _curve(envelope, start, link, ends[index], speed, settle_m), choices[index]
+
+
+def _curve(envelope: Envelope, start: _End, link: Link, end: _End, speed: float, settle_m: float) -> Curve:
+    turning = envelope.turning(speed)
+    if max(abs(start.slope), abs(end.slope), abs(end.height_m - start.height_m)) < 1e-6:
+        track = level_track(start.pose, [*start.easing, *turning.segments(link), *end.easing])
+        track.position[:, 2] = start.height_m
+        return Curve(track)
+    slopes = (start.slope, end.slope, envelope.slope(speed, 1.0), -envelope.slope(speed, -1.0))
+    blend_m = envelope.blend_m(speed, max(slopes) - min(slopes))
+    # Each end keeps its own gradient for a blend at least, so that the blending leaves the ends untouched.
+    approach_m = blend_m + min(settle_m, _SETTLE_DIP_M / max(end.slope, 1e-9))
+    first_m, last_m = start.height_m + start.slope * blend_m, end.height_m - end.slope * approach_m
+    least_m = blend_m + approach_m + abs(last_m - first_m) / envelope.slope(speed, last_m - first_m) + 1.0
+    between = turning.segments(link, least_m - total_length(start.easing + end.easing))
+    track = level_track(start.pose, [*start.easing, *between, *end.easing])
+    distances = np.array([0.0, blend_m, track.s[-1] - approach_m, track.s[-1]])
+    return Curve(
+        lift(track, distances, np.array([start.height_m, first_m, last_m, end.height_m]), blend_m)[0]
+    )
 
 
 def _entries(figure: Figure) -> list[Stretch]:
@@ -166,7 +185,8 @@ def _entries(figure: Figure) -> list[Stretch]:
     return [figure.flown_from(s) for s in entries.tolist()]
 
 
-def _end(point: PathPoint, turning: Turning, leaving: bool) -> _End:
+def _end(point: PathPoint, turning: Turning, leaving: bool, settle_m: float = 0.0) -> _End:
+    """An arrival holds the path's own curvature for the last `settle_m`."""
     (east, north, up), curvature = point.tangent, point.curvature
     level = max(math.hypot(east, north), 0.5)  # steeper than this the check refuses anyway
     bend = (east * curvature[1] - north * curvature[0]) / level**3
@@ -176,8 +196,12 @@ def _end(point: PathPoint, turning: Turning, leaving: bool) -> _End:
     if leaving:
         heading = pose.heading_rad + turn
         free = pose.point + cmath.rect(length_m, heading) * chord(-turn)
+        easing = [Segment(length_m, bend, 0.0)]
     else:
-        heading = pose.heading_rad - turn
-        free = pose.point - cmath.rect(length_m, heading) * chord(turn)
-    easing = Segment(length_m, bend, 0.0) if leaving else Segment(length_m, 0.0, bend)
+        settle_m = min(settle_m, math.pi / max(abs(bend), 1e-9))
+        arc = bend * settle_m
+        heading = pose.heading_rad - arc - turn
+        free = pose.point - cmath.rect(settle_m * float(np.sinc(arc / math.tau)), pose.heading_rad - arc / 2)
+        free -= cmath.rect(length_m, heading) * chord(turn)
+        easing = [Segment(length_m, 0.0, bend), Segment(settle_m, bend, bend)]
     return _End(pose, point.position[2], up / level, easing, Pose(free, heading))

@@ -1,46 +1,48 @@
 """A fixed-wing's way through waypoints. It cuts a corner where that fits, and else swings wide over it."""
 
 import cmath
-import heapq
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from offboard.mission.envelope import Envelope
-from offboard.mission.figures import REVERSAL_RAD, name_of
+from offboard.mission.figures import name_of, positions, refuse_endless_circling
+from offboard.mission.fixed_wing_waypoints import distinct, is_turn_around, spot, thin
 from offboard.mission.legs import Places, Stretch
-from offboard.mission.model import Waypoint
+from offboard.mission.model import Route, Waypoint
 from offboard.paths.chain import Piece
 from offboard.paths.curve import Curve
 from offboard.paths.heights import lift
-from offboard.paths.knots import running_total
+from offboard.paths.knots import Floats, Knots, norms, running_total, tight_knots
+from offboard.paths.speed import demands
+from offboard.paths.tracks import average, dense_spacing_m, folds
 from offboard.paths.turns import Pose, Segment, Turning, level_track, total_length
-from offboard.vectors import Vec, add_scaled, dot, sub, wrap_angle
+from offboard.vectors import wrap_angle
 
-SAME_SPOT_M = 1.0
 _WIDEST_CUT_RAD = math.radians(105)  # the default tolerance lets corners up to this be cut
-_TURN_AROUND_RADII = 6.0  # rows further apart than this are a circuit, not a survey
+_FINEST_M = 0.1  # a finer tolerance would loop at every bend of a nearly straight line
+_DENSE_S = 4.0  # points that pass quicker than this are a track
+_TRACK_STEPS_S = (0.5, 1.0, 1.5, 2.2, 3.3)  # how much of a track may be averaged
+_FOLD_RADIUS_M = 1.0
+_NEARLY = 0.92  # a track that fits this share of the airspeed eats into the reserve, but needs no loops
+_SLIGHT_RAD = 0.3  # cutting a corner this slight takes nothing from a row
 _ALIGNED_RAD = 1e-9
 
 
-def spot(position: Vec) -> complex:
-    return complex(position[0], position[1])
-
-
-def distinct(waypoints: Sequence[Waypoint]) -> list[int]:
-    """The indices of the waypoints to steer by: of those above one another, the highest."""
-    kept = [0]
-    for index, waypoint in enumerate(waypoints):
-        last = waypoints[kept[-1]].position
-        if abs(spot(waypoint.position) - spot(last)) >= SAME_SPOT_M:
-            kept.append(index)
-        elif waypoint.position[2] > last[2] and (
-            len(kept) == 1 or abs(spot(waypoint.position) - spot(waypoints[kept[-2]].position)) >= SAME_SPOT_M
-        ):
-            kept[-1] = index
-    return kept
+def split_at_folds(envelope: Envelope, route: Route) -> list[Route]:
+    """A dense track that doubles back is flown in parts, with a turn from each to the next."""
+    points, speed = positions(route.waypoints), envelope.mission.speed_mps
+    spacing_m = dense_spacing_m(points, _DENSE_S * speed)
+    if spacing_m is None:
+        return [route]
+    ends = sorted(folds(points, max(spacing_m, speed), _FOLD_RADIUS_M) - {0, len(points) - 1})
+    parts = [list(route.waypoints[first : last + 1]) for first, last in pairwise([0, *ends, len(points) - 1])]
+    for part in parts[1:]:
+        part[0] = replace(part[0], actions=())
+    return [replace(route, waypoints=tuple(part)) for part in parts]
 
 
 def route_stretch(
@@ -49,28 +51,18 @@ def route_stretch(
     """Needs two waypoints that are not above one another."""
     speeds = np.array([waypoint.speed_mps or envelope.mission.speed_mps for waypoint in waypoints], float)
     speed = float(speeds[1:].max())
-    turning = envelope.turning(speed)
-    tolerance_m = turning.miss_m(_WIDEST_CUT_RAD) if tolerance_m is None else tolerance_m
-    kept = distinct(waypoints)
-    kept = [kept[index] for index in _thin([waypoints[i].position for i in kept], turning, tolerance_m / 2)]
-    track = _Track(envelope, [waypoints[index] for index in kept], speed, tolerance_m, warnings)
-
-    heights = np.array([waypoints[index].position[2] for index in kept], float)
-    slopes = np.diff(heights) / np.diff(track.marks)
-    blend_m = envelope.blend_m(speed, float(np.ptp(slopes)))
-    knots, along = lift(level_track(track.start, track.segments), np.array(track.marks), heights, blend_m)
+    if tolerance_m is None:
+        tolerance_m = envelope.turning(speed).miss_m(_WIDEST_CUT_RAD)
+    tolerance_m = max(tolerance_m, _FINEST_M)
+    knots, waypoint_s = _averaged(envelope, waypoints, speed, tolerance_m) or _turned(
+        envelope, waypoints, speed, tolerance_m, warnings
+    )
     curve = Curve(knots)
-
-    # A waypoint that was thinned out is passed in proportion, between those on either side.
-    travelled = running_total(np.abs(np.diff([spot(waypoint.position) for waypoint in waypoints])))
-    on_legs, on_track = np.array(track.anchors).T
-    on_legs = np.interp(on_legs, np.arange(len(kept)), travelled[kept])
-    waypoint_s = np.interp(np.interp(travelled, on_legs, on_track), along, knots.s)
-    misses = np.linalg.norm(curve.positions(waypoint_s) - [w.position for w in waypoints], axis=1)
+    misses = norms(curve.positions(waypoint_s) - positions(waypoints))
     for index in np.flatnonzero(misses > 0.5).tolist():
         passed = curve.closest(waypoints[index].position, float(waypoint_s[index]))
         waypoint_s[index], miss_m = passed.s, math.dist(passed.position, waypoints[index].position)
-        if miss_m > tolerance_m + 0.1:
+        if miss_m > tolerance_m + _FINEST_M:
             warnings.append(
                 f"{name_of(waypoints[index])}: a fixed-wing passes {miss_m:.1f} m from it, beyond the tolerance "
                 f"of {tolerance_m:.1f} m; space the waypoints out, or change height more gently"
@@ -86,47 +78,101 @@ def route_stretch(
     return Stretch(Piece.whole(curve), pace, Places([name_of(w) for w in waypoints], marks), actions=actions)
 
 
+def _averaged(
+    envelope: Envelope, waypoints: Sequence[Waypoint], speed: float, tolerance_m: float
+) -> tuple[Knots, Floats] | None:
+    """The closest flyable fit to a densely sampled track, and where it passes each waypoint."""
+    points = positions(waypoints)
+    spacing_m = dense_spacing_m(points, _DENSE_S * speed)
+    best, best_mps = None, _NEARLY * speed
+    for step_m in sorted({max(spacing_m, s * speed) for s in _TRACK_STEPS_S}) if spacing_m else ():
+        knots, waypoint_s, miss_m = average(points, step_m)
+        allowed_mps = envelope.allowed_mps(demands(knots)).min()
+        if miss_m > tolerance_m or best_mps >= speed:
+            break
+        if allowed_mps > best_mps and not len(tight_knots(knots, _FOLD_RADIUS_M)):
+            best, best_mps = (knots, waypoint_s), allowed_mps
+    return best
+
+
+def _turned(
+    envelope: Envelope, waypoints: Sequence[Waypoint], speed: float, tolerance_m: float, warnings: list[str]
+) -> tuple[Knots, Floats]:
+    """Straights and turns, and roughly where they pass each waypoint."""
+    turning = envelope.turning(speed)
+    kept = distinct(waypoints)
+    kept = [kept[index] for index in thin([waypoints[i].position for i in kept], turning, tolerance_m / 2)]
+    steered = [waypoints[index] for index in kept]
+    shortest_m = _climbing_lengths(envelope, steered, speed, warnings)
+    track = _Track([spot(waypoint.position) for waypoint in steered], turning, tolerance_m, shortest_m)
+
+    heights = np.array([waypoint.position[2] for waypoint in steered], float)
+    slopes = np.diff(heights) / np.diff(track.marks)
+    blend_m = envelope.blend_m(speed, float(np.ptp(slopes)))
+    knots, along = lift(level_track(track.start, track.segments), np.array(track.marks), heights, blend_m)
+
+    # A waypoint that was thinned out is passed in proportion, between those on either side.
+    travelled = running_total(np.abs(np.diff([spot(waypoint.position) for waypoint in waypoints])))
+    on_legs, on_track = np.array(track.anchors).T
+    on_legs = np.interp(on_legs, np.arange(len(kept)), travelled[kept])
+    return knots, np.interp(np.interp(travelled, on_legs, on_track), along, knots.s)
+
+
+def _climbing_lengths(
+    envelope: Envelope, waypoints: Sequence[Waypoint], speed: float, warnings: list[str]
+) -> list[float]:
+    """The least length of each leg. One that is beyond the limit is lengthened until it has the reserve too."""
+    lengths, circles = [], 0.0
+    circle_m = math.tau * envelope.turning(speed).radius_m
+    for start, end in pairwise(waypoints):
+        leg_m, rise_m = abs(spot(end.position) - spot(start.position)), end.position[2] - start.position[2]
+        needed_m = abs(rise_m) / envelope.slope(speed, rise_m)
+        if abs(rise_m) <= leg_m * envelope.slope(speed, rise_m, share=1.0):
+            lengths.append(min(needed_m, leg_m))
+            continue
+        lengths.append(needed_m)
+        circles += (needed_m - leg_m) / circle_m
+        refuse_endless_circling(circles, name_of(end))
+        warnings.append(
+            f"{name_of(end)}: {abs(rise_m):.0f} m {'up' if rise_m > 0 else 'down'} in {leg_m:.0f} m is too "
+            f"steep, so the aircraft circles on the way; to avoid that, make the leg {math.ceil(needed_m)} m long"
+        )
+    return lengths
+
+
 class _Track:
     """The level track: `segments` from `start`, passing each waypoint at its distance in `marks`."""
 
     def __init__(
-        self,
-        envelope: Envelope,
-        waypoints: Sequence[Waypoint],
-        speed: float,
-        tolerance_m: float,
-        warnings: list[str],
+        self, points: Sequence[complex], turning: Turning, tolerance_m: float, shortest_m: Sequence[float]
     ) -> None:
-        self._turning = turning = envelope.turning(speed)
-        self._points = points = [spot(waypoint.position) for waypoint in waypoints]
+        """`shortest_m` is the length that each leg's change of height takes."""
+        self._turning, self._points = turning, points
         self._legs = legs = [after - before for before, after in pairwise(points)]
         self._turns = turns = [0.0, *(cmath.phase(after / before) for before, after in pairwise(legs)), 0.0]
         self._reaches = [0.0, *map(turning.reach_m, turns[1:-1]), 0.0]
+        self._rows: set[int] = set()  # the legs that are a survey's rows
         self._flown_over = [turning.miss_m(turn) > tolerance_m for turn in turns]
-        least_m = [0.0] * len(legs)
-        for index, leg in enumerate(legs):
-            rise_m = waypoints[index + 1].position[2] - waypoints[index].position[2]
-            cut_m = self._reaches[index] + self._reaches[index + 1]
-            needed_m = abs(rise_m) / envelope.slope(speed, rise_m, share=1.0)
-            if needed_m > abs(leg):
-                least_m[index] = abs(rise_m) / envelope.slope(speed, rise_m)
-                warnings.append(
-                    f"{name_of(waypoints[index + 1])}: {abs(rise_m):.0f} m {'up' if rise_m > 0 else 'down'} in "
-                    f"{abs(leg):.0f} m is too steep, so the aircraft circles on the way; "
-                    f"to avoid that, make the leg {math.ceil(least_m[index])} m long"
-                )
-            crowded = cut_m > abs(leg) or _is_turn_around(points[max(index - 1, 0) : index + 3], turning)
-            if crowded or needed_m > abs(leg) - self._shortening_m(index) - self._shortening_m(index + 1):
-                self._flown_over[index] = self._flown_over[index + 1] = True
         self._flown_over[0] = self._flown_over[-1] = True
+        for index, leg in enumerate(legs):
+            turns_around = is_turn_around(points[max(index - 1, 0) : index + 3], turning)
+            if turns_around:
+                self._rows |= {index - 1, index + 1}
+                for far_end in (index - 1, index + 2):
+                    self._flown_over[far_end] |= abs(turns[far_end]) > _SLIGHT_RAD
+            # Cutting corners shortens a leg, which steepens it.
+            cut_m = self._shortening_m(index) + self._shortening_m(index + 1)
+            crowded = self._reaches[index] + self._reaches[index + 1] > abs(leg)
+            if turns_around or crowded or shortest_m[index] > abs(leg) - cut_m:
+                self._flown_over[index] = self._flown_over[index + 1] = True
 
         self.start = self._pose(0)
         self.segments: list[Segment] = []
         self.marks = [0.0]
         self.anchors = [(0.0, 0.0)]  # (waypoint index, with a fraction; distance along the track)
         self._length_m = 0.0
-        for index, needed_m in enumerate(least_m):
-            self._fly_leg(index, needed_m)
+        for index, leg in enumerate(legs):
+            self._fly_leg(index, shortest_m[index] if shortest_m[index] > abs(leg) else 0.0)
             self._pass(index + 1)
 
     def _shortening_m(self, index: int) -> float:
@@ -137,8 +183,10 @@ class _Track:
         )
 
     def _pose(self, index: int) -> Pose:
-        """Over a waypoint, along the longer of its legs so that one is flown straight."""
+        """Over a waypoint, along the leg that matters more so that one is flown straight."""
         before, after = self._legs[max(index - 1, 0)], self._legs[min(index, len(self._legs) - 1)]
+        if (index - 1 in self._rows) != (index in self._rows):
+            return Pose(self._points[index], cmath.phase(after if index in self._rows else before))
         if abs(self._turns[index]) < math.pi / 2 and 0.75 < abs(before / after) < 1 / 0.75:
             return Pose(self._points[index], cmath.phase(before) + self._turns[index] / 2)
         return Pose(self._points[index], cmath.phase(before if abs(before) >= abs(after) - 1e-6 else after))
@@ -181,67 +229,3 @@ class _Track:
     def _add(self, segments: list[Segment]) -> None:
         self.segments += segments
         self._length_m += total_length(segments)
-
-
-def _is_turn_around(points: Sequence[complex], turning: Turning) -> bool:
-    """Whether four points are the end of one survey row and the start of the next."""
-    if len(points) < 4:
-        return False
-    row, across, next_row = (after - before for before, after in pairwise(points))
-    widest_m = min(abs(row) / 2, abs(next_row) / 2, _TURN_AROUND_RADII * turning.radius_m)
-    return abs(across) < widest_m and abs(cmath.phase(next_row / row)) > REVERSAL_RAD
-
-
-def _thin(points: Sequence[Vec], turning: Turning, slack_m: float) -> list[int]:
-    """The indices left when points too crowded for their corners are dropped, least important first.
-
-    Without this, a densely sampled track would get a loop at every point.
-    """
-    last = len(points) - 1
-    spots = [spot(point) for point in points]
-    before, after = list(range(-1, last)), list(range(1, last + 2))
-    strayed_m = [0.0] * len(points)  # a bound on how far dropped points lie from the leg after each point
-    dropped = [False] * len(points)
-
-    def reach_m(index: int) -> float:
-        if index in (0, last):
-            return 0.0
-        here = spots[index]
-        return turning.reach_m(cmath.phase((spots[after[index]] - here) / (here - spots[before[index]])))
-
-    def error_m(index: int) -> float:
-        start, end = before[index], after[index]
-        return _off_leg_m(points[index], points[start], points[end]) + max(strayed_m[start], strayed_m[index])
-
-    def may_drop(index: int) -> bool:
-        start, end = before[index], after[index]
-        if abs(spots[end] - spots[start]) < SAME_SPOT_M:
-            return False
-        around = [spots[i] for i in (before[start], start, index, end, after[end]) if 0 <= i <= last]
-        if (
-            any(_is_turn_around(four, turning) for four in (around[:4], around[-4:]))
-            and error_m(index) > SAME_SPOT_M
-        ):
-            return False
-        return any(
-            reach_m(index) + reach_m(other) > abs(spots[other] - spots[index]) for other in (start, end)
-        )
-
-    queue = [(error, index) for index in range(1, last) if (error := error_m(index)) <= slack_m]
-    heapq.heapify(queue)
-    while queue:
-        error, index = heapq.heappop(queue)
-        if dropped[index] or error != error_m(index) or not may_drop(index):
-            continue
-        start, end = before[index], after[index]
-        dropped[index], strayed_m[start], after[start], before[end] = True, error, end, start
-        for other in (before[start], start, end, after[end]):
-            if 0 < other < last and (error := error_m(other)) <= slack_m:
-                heapq.heappush(queue, (error, other))
-    return [index for index, gone in enumerate(dropped) if not gone]
-
-
-def _off_leg_m(point: Vec, start: Vec, end: Vec) -> float:
-    leg = sub(end, start)
-    share = dot(sub(point, start), leg) / max(dot(leg, leg), 1e-12)
-    return math.dist(point, add_scaled(start, leg, min(max(share, 0.0), 1.0)))

@@ -21,7 +21,8 @@ from offboard.paths.shapes import line
 from offboard.vectors import UP, ZERO, Vec, add_scaled, dot, norm, sub, unit
 
 _ENTRY_CHOICES = 48
-_MERGE_S = 0.8  # room for the corner onto a run-up, at the figure's speed
+_MERGE_S = 1.2  # room for the corner onto a run-up, at the figure's speed
+_JOIN_TOLERANCE_S = 0.6  # how far that corner may be cut, likewise
 _CORNER_COST_S = 2.0  # what a right angle costs a join, for choosing its entry
 _STEEP = 0.95  # of a tangent's upward part: such a run-up starts from a stop
 _TOUCHING_M = 1.0  # shapes this close in a list are meant to meet, so the second gets no run-up
@@ -30,7 +31,7 @@ _HOP_M = 2 * SAME_POINT_M
 
 class MulticopterPlanner:
     def __init__(self, envelope: Envelope, parts: Sequence[Figure | Route], takeoff: Vec) -> None:
-        self._envelope = envelope
+        self._envelope, self._joining = envelope, envelope.for_joins()
         self._first, self._last = parts[0], parts[-1]
         self._alone = len(parts) == 1
         self._start_hold_s = 0.0
@@ -135,7 +136,7 @@ class MulticopterPlanner:
         speed, bend = figure.speed_mps, norm(merge.curvature)
         curves: list[Curve] = []
         if bend > 1e-6:
-            length_m = min(max(speed, speed**3 * bend / self._envelope.jerk_mps3), 1 / bend)
+            length_m = min(max(speed, speed**3 * bend / self._joining.jerk_mps3), 1 / bend)
             curves.append(Curve(ease_in(merge, length_m)))
             merge, straight_m = curves[0].at(0.0), straight_m - length_m
         if straight_m > SAME_POINT_M:
@@ -160,7 +161,7 @@ class MulticopterPlanner:
         waypoints = [Waypoint(point, place, speed_mps) for point in points]
         if len(points) > 2 and math.dist(*points[:2]) < SAME_POINT_M:
             del waypoints[0]
-        return route_stretches(self._envelope, waypoints, None, role)
+        return route_stretches(self._joining, waypoints, _JOIN_TOLERANCE_S * (speed_mps or 0.0), role)
 
 
 def _is_closed(part: Figure | Route) -> TypeGuard[Figure]:

@@ -3,27 +3,31 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from offboard.mission.envelope import Envelope
-from offboard.mission.figures import REVERSAL_RAD, SAME_POINT_M, name_of
+from offboard.mission.figures import REVERSAL_RAD, SAME_POINT_M, TIGHTEST_RADIUS_M, name_of, positions
 from offboard.mission.legs import Places, Role, Stretch
 from offboard.mission.model import Action, Waypoint
 from offboard.paths.chain import Piece
 from offboard.paths.corners import Corners, round_corners
 from offboard.paths.curve import HAIR_M, Curve
-from offboard.paths.knots import Floats, Knots, concatenate, interval_of, running_total
-from offboard.paths.speed import Pace
+from offboard.paths.knots import Floats, Knots, concatenate, interval_of, running_total, tight_knots
+from offboard.paths.speed import Pace, SpeedProfile
 from offboard.paths.spline import spline
+from offboard.paths.tracks import average, dense_spacing_m, folds
 from offboard.vectors import ZERO, add, add_scaled, scale, sub, unit
 
 DEFAULT_TOLERANCE_M = 2.0
 _ROOMY = 1.2  # where there is room, corners are sized for this much more than their speed
 _SMALLEST_REACH_M = 0.02
-_SMALL_REACH_M, _SHARP_RAD = 0.3, 0.5  # a corner this small and this sharp is quicker with a stop
+_SHARP_RAD = 0.5  # a corner that turns more than this, too tightly to track, is a stop
+_STRAIGHTENINGS = 8
+_DENSE_S = 1.5  # points that pass quicker than this are a track
+_TRACK_STEPS_S = (0.3, 0.6, 1.2)  # how much of a track may be averaged
 _STUB_SHARE, _LONGEST_STUB_M = 0.2, 8.0
 
 
@@ -33,7 +37,18 @@ class _Section(NamedTuple):
     knots: Knots
     pace: Pace
     waypoint_s: Floats
-    stops: Sequence[bool]  # at each waypoint
+    stops: Sequence[bool]  # at each inner waypoint
+
+
+class _Layout(NamedTuple):
+    sections: list[_Section]
+    marks: list[tuple[float, Waypoint]]
+    stops: list[tuple[float, float | None]]  # where, and the hold there
+    hairpins_s: list[float]  # where a spline is too tight to track
+
+
+class _Stub(Waypoint):
+    """Not one of the mission's."""
 
 
 def merge_repeats(waypoints: Sequence[Waypoint]) -> list[Waypoint]:
@@ -54,28 +69,15 @@ def route_stretches(
 ) -> list[Stretch]:
     """One stretch for each run between stops; the last does not stop. Needs two different waypoints."""
     tolerance_m = DEFAULT_TOLERANCE_M if tolerance_m is None else tolerance_m
-    sections: list[_Section] = []
-    marks: list[tuple[float, Waypoint]] = [(0.0, waypoints[0])]
-    stops: list[tuple[float, float | None]] = []
-    start_s = 0.0
-    runs = list(_runs(waypoints))
-    for index, (run, stop_after) in enumerate(runs):
-        if run[1].spline:
-            flows_in, flows_out = (
-                index > 0 and not runs[index - 1][1],
-                index + 1 < len(runs) and not stop_after,
-            )
-            leave = _direction(*runs[index - 1][0][-2:]) if flows_in else None
-            arrive = _direction(*runs[index + 1][0][:2]) if flows_out else None
-            section = _curved(envelope, run, leave, arrive)
-        else:
-            section = _straight(envelope, run, tolerance_m)
-        passed = list(zip((start_s + section.waypoint_s[1:]).tolist(), run[1:], strict=True))
-        stopped = (*section.stops[1:-1], stop_after)
-        stops += [(s, waypoint.hold_s) for (s, waypoint), stop in zip(passed, stopped, strict=True) if stop]
-        marks += passed
-        sections.append(section)
-        start_s += section.knots.s[-1]
+    sections, marks, stops, hairpins_s = _lay_out(envelope, waypoints, tolerance_m)
+    for _ in range(_STRAIGHTENINGS):
+        # A spline may have to fold to reach a point. Such a leg is flown straight instead.
+        waypoint_s = np.array([s for s, waypoint in marks if not isinstance(waypoint, _Stub)])
+        folded = set((interval_of(waypoint_s, np.array(hairpins_s)) + 1).tolist())
+        if not folded:
+            break
+        waypoints = [replace(w, spline=False) if i in folded else w for i, w in enumerate(waypoints)]
+        sections, marks, stops, hairpins_s = _lay_out(envelope, waypoints, tolerance_m)
 
     curve = Curve(concatenate([section.knots for section in sections]))
     pace = Pace(*map(np.concatenate, zip(*(section.pace for section in sections), strict=True)))
@@ -98,12 +100,40 @@ def route_stretches(
     return stretches
 
 
+def _lay_out(envelope: Envelope, waypoints: Sequence[Waypoint], tolerance_m: float) -> _Layout:
+    layout = _Layout([], [(0.0, waypoints[0])], [], [])
+    start_s = 0.0
+    has_splines = any(waypoint.spline for waypoint in waypoints[1:])
+    is_track = not has_splines and _track_steps_m(envelope, waypoints)
+    runs = [(list(waypoints), False)]
+    if has_splines or is_track:
+        runs = list(_runs(waypoints) if has_splines else _track_runs(envelope, waypoints))
+    for index, (run, stop_after) in enumerate(runs):
+        if run[1].spline:
+            flows_in, flows_out = (
+                index > 0 and not runs[index - 1][1],
+                index + 1 < len(runs) and not stop_after,
+            )
+            leave = _direction(*runs[index - 1][0][-2:]) if flows_in else None
+            arrive = _direction(*runs[index + 1][0][:2]) if flows_out else None
+            section = _curved(envelope, run, leave, arrive)
+            layout.hairpins_s.extend(start_s + section.knots.s[tight_knots(section.knots, TIGHTEST_RADIUS_M)])
+        elif is_track:
+            section = _averaged(envelope, run, tolerance_m) or _straight(envelope, run, tolerance_m)
+        else:
+            section = _straight(envelope, run, tolerance_m)
+        passed = list(zip((start_s + section.waypoint_s[1:]).tolist(), run[1:], strict=True))
+        stopped = (*section.stops, stop_after)
+        layout.stops.extend((s, w.hold_s) for (s, w), stop in zip(passed, stopped, strict=True) if stop)
+        layout.marks.extend(passed)
+        layout.sections.append(section)
+        start_s += float(section.knots.s[-1])
+    return layout
+
+
 def _runs(waypoints: Sequence[Waypoint]) -> Iterator[tuple[list[Waypoint], bool]]:
     """Runs of one kind of leg, each starting at the last one's end, and whether the vehicle stops there."""
-    if not any(waypoint.spline for waypoint in waypoints[1:]):
-        yield list(waypoints), False
-        return
-    turns = Corners(np.array([waypoint.position for waypoint in waypoints], float)).turns_rad
+    turns = Corners(positions(waypoints)).turns_rad
     route = [(waypoints[0], False)]
     for before, here, after, turn in zip(waypoints, waypoints[1:], waypoints[2:], turns, strict=False):
         stop = bool(here.hold_s > 0.0 or turn > REVERSAL_RAD)
@@ -138,7 +168,7 @@ def _stub(
     level = scale(unit((east, north, 0.0), unit((chord[0], chord[1], 0.0), ZERO)), math.hypot(*chord[:2]))
     length_m = min(_STUB_SHARE * math.dist(corner.position, curved.position), _LONGEST_STUB_M)
     position = add_scaled(corner.position, (level[0], level[1], chord[2]), length_m)
-    return Waypoint(position, name_of(corner), speed_mps, spline=arriving)
+    return _Stub(position, name_of(corner), speed_mps, spline=arriving)
 
 
 def _direction(start: Waypoint, end: Waypoint) -> Floats:
@@ -150,7 +180,7 @@ def _speeds(envelope: Envelope, run: Sequence[Waypoint]) -> Floats:
 
 
 def _straight(envelope: Envelope, run: Sequence[Waypoint], tolerance_m: float) -> _Section:
-    corners = Corners(np.array([waypoint.position for waypoint in run], float))
+    corners = Corners(positions(run))
     turns, leg_speeds = corners.turns_rad, _speeds(envelope, run)
     corner_speeds = np.minimum(leg_speeds[:-1], leg_speeds[1:])
 
@@ -162,20 +192,62 @@ def _straight(envelope: Envelope, run: Sequence[Waypoint], tolerance_m: float) -
     reaches = corners.unit_reach * np.minimum(np.maximum(clothoid_m, 0.5), within_tolerance_m)
     reaches[(turns > REVERSAL_RAD) | np.array([waypoint.hold_s > 0.0 for waypoint in run[1:-1]], bool)] = 0.0
     reaches = corners.fit(reaches)
-    reaches[reaches < np.where(turns > _SHARP_RAD, _SMALL_REACH_M, _SMALLEST_REACH_M)] = 0.0
+    too_tight = (turns > _SHARP_RAD) & (reaches < TIGHTEST_RADIUS_M * turns * corners.unit_reach)
+    reaches[too_tight | (reaches < _SMALLEST_REACH_M)] = 0.0
 
     knots, first, last = round_corners(corners, reaches)
     # Legs and corners alternate, and a corner is flown at one speed.
     groups = np.column_stack((last[:-1], first[1:])).ravel()[:-1]
     wanted = np.column_stack((leg_speeds, np.append(corner_speeds, 0.0))).ravel()[:-1]
     pace = envelope.slowing_pace(knots, wanted, groups)
-    return _Section(knots, pace, (knots.s[first] + knots.s[last]) / 2, [False, *(reaches == 0.0), False])
+    # A corner's speed is reached a little early and kept a little late, so that the jerk of ending a
+    # change of speed does not fall on that of starting the turn.
+    legs_m, corners_m = pace.lengths_m[::2], pace.lengths_m[1::2]
+    easing_s = envelope.along_mps2 / envelope.mission.limits.jerk_mps3
+    steady_m = easing_s * np.minimum(corner_speeds, pace.allowed_mps[1::2]) * (reaches > 0.0)
+    steady_m = np.minimum(steady_m, 0.4 * np.minimum(legs_m[:-1], legs_m[1:]))
+    corners_m += 2 * steady_m
+    legs_m -= np.append(steady_m, 0.0) + np.append(0.0, steady_m)
+    return _Section(
+        knots, pace.without_empty(), (knots.s[first] + knots.s[last]) / 2, (reaches == 0.0).tolist()
+    )
 
 
 def _curved(
     envelope: Envelope, run: Sequence[Waypoint], leave: Floats | None, arrive: Floats | None
 ) -> _Section:
-    points = np.array([waypoint.position for waypoint in run], float)
-    knots, waypoint_s = spline(points, leave=leave, arrive=arrive)
+    return _slowed(envelope, run, *spline(positions(run), leave=leave, arrive=arrive))
+
+
+def _track_steps_m(envelope: Envelope, run: Sequence[Waypoint]) -> list[float]:
+    """The lengths worth averaging over, shortest first. Empty unless the waypoints are dense."""
+    speed = float(_speeds(envelope, run).max())
+    spacing_m = dense_spacing_m(positions(run), _DENSE_S * speed)
+    return sorted({max(spacing_m, seconds * speed) for seconds in _TRACK_STEPS_S}) if spacing_m else []
+
+
+def _track_runs(envelope: Envelope, track: Sequence[Waypoint]) -> Iterator[tuple[list[Waypoint], bool]]:
+    """A track, split at its holds and wherever it doubles back."""
+    stops = folds(positions(track), _track_steps_m(envelope, track)[-1], TIGHTEST_RADIUS_M)
+    stops |= {index for index, waypoint in enumerate(track) if waypoint.hold_s > 0.0}
+    for first, last in pairwise(sorted(stops | {0, len(track) - 1})):
+        yield list(track[first : last + 1]), last < len(track) - 1
+
+
+def _averaged(envelope: Envelope, run: Sequence[Waypoint], tolerance_m: float) -> _Section | None:
+    """The closest fit to a track that is nearly as quick as any within the tolerance."""
+    fits = (average(positions(run), step_m) for step_m in _track_steps_m(envelope, run))
+    sections = [
+        _slowed(envelope, run, knots, waypoint_s)
+        for knots, waypoint_s, miss_m in fits
+        if miss_m <= tolerance_m and not len(tight_knots(knots, TIGHTEST_RADIUS_M))
+    ]
+    times_s = [SpeedProfile([section.pace], 0.0, True, True).duration_s() for section in sections]
+    return next(
+        (s for s, time_s in zip(sections, times_s, strict=True) if time_s < 1.03 * min(times_s)), None
+    )
+
+
+def _slowed(envelope: Envelope, run: Sequence[Waypoint], knots: Knots, waypoint_s: Floats) -> _Section:
     wanted = _speeds(envelope, run)[interval_of(waypoint_s, (knots.s[:-1] + knots.s[1:]) / 2)]
-    return _Section(knots, envelope.slowing_pace(knots, wanted), waypoint_s, [False] * len(run))
+    return _Section(knots, envelope.slowing_pace(knots, wanted), waypoint_s, [False] * (len(run) - 2))

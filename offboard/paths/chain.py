@@ -10,7 +10,7 @@ import numpy as np
 from offboard.paths.curve import HAIR_M, Curve
 from offboard.paths.knots import Floats, Knots, concatenate
 from offboard.paths.path import PathPoint
-from offboard.paths.smooth import Local, SmoothPath, run_on
+from offboard.paths.sliding import Local, SlidingPath, run_on
 
 
 class Piece(NamedTuple):
@@ -31,7 +31,7 @@ class Piece(NamedTuple):
         return self.curve.at(self.from_s + self.length - HAIR_M)
 
 
-class Chain(SmoothPath):
+class Chain(SlidingPath):
     closed = False
 
     def __init__(self, pieces: Sequence[Piece]) -> None:

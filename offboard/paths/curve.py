@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from offboard.paths.knots import Floats, Knots, evaluate, interval_of, norms, quintics
-from offboard.paths.smooth import Local, SmoothPath, run_on
+from offboard.paths.sliding import Local, SlidingPath, run_on
 
 # Keeps a look-up on the intended side of a kink, and is the shortest interval that is not one.
 HAIR_M = 1e-6
@@ -16,7 +16,7 @@ HAIR_M = 1e-6
 _QUINTIC = Struct("18d")
 
 
-class Curve(SmoothPath):
+class Curve(SlidingPath):
     def __init__(self, knots: Knots, closed: bool = False) -> None:
         self.length = float(knots.s[-1])
         self.closed = closed

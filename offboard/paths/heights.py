@@ -15,9 +15,13 @@ def lift(track: Knots, distances: Floats, heights: Floats, blend_m: float) -> tu
     steepens a slope, and bends no more than the range of the slopes over `blend_m`.
     """
     level = Curve(track)
+    blend_m = min(blend_m, level.length)
     slopes = np.diff(heights) / np.diff(distances)
     bent = np.abs(np.diff(slopes)) > 1e-9
     bends_at, changes = distances[1:-1][bent], np.diff(slopes)[bent]
+    # Each bend's opposite, mirrored in either end, keeps the ends at their heights and straight.
+    bends_at = np.concatenate((-bends_at[::-1], bends_at, 2 * level.length - bends_at[::-1]))
+    changes = np.concatenate((-changes[::-1], changes, -changes[::-1]))
 
     def formula(along: Floats) -> tuple[Floats, Floats, Floats]:
         position, first, second = level.derivatives(along)

@@ -108,6 +108,23 @@ def evaluate(coefficients: Floats, rows: Indices, offsets: Floats) -> tuple[Floa
     return value, first, 2 * half_second
 
 
+def piecewise(edges: Floats, derivatives: Sequence[Floats]) -> Formula:
+    """The curve that has this position and these two derivatives at each of the parameters `edges`."""
+    coefficients = quintics([d[:-1] for d in derivatives], [d[1:] for d in derivatives], np.diff(edges))
+
+    def formula(parameters: Floats) -> tuple[Floats, Floats, Floats]:
+        rows = interval_of(edges, parameters)
+        return evaluate(coefficients, rows, parameters - edges[rows])
+
+    return formula
+
+
+def tight_knots(knots: Knots, radius_m: float) -> Indices:
+    """Those that bend tighter than `radius_m`, or after which the curve doubles back."""
+    doubles_back = np.append(dots(knots.tangent[:-1], knots.tangent[1:]) < 0.5, False)
+    return np.flatnonzero(doubles_back | (norms(knots.curvature) > 1 / radius_m))
+
+
 def interval_of(edges: Floats, values: Floats) -> Indices:
     """The interval each value lies in; the first or last for values beyond the ends."""
     return np.searchsorted(edges[1:-1], values, side="right")

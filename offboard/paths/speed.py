@@ -57,7 +57,10 @@ class Pace(NamedTuple):
         from_s %= lap_m
         laps = Pace(*(np.tile(column, math.ceil((from_s + length) / lap_m)) for column in self))
         lengths = np.diff(np.clip(running_total(laps.lengths_m), from_s, from_s + length))
-        return Pace(*(column[lengths > 0.0] for column in laps._replace(lengths_m=lengths)))
+        return laps._replace(lengths_m=lengths).without_empty()
+
+    def without_empty(self) -> "Pace":
+        return Pace(*(column[self.lengths_m > 0.0] for column in self))
 
 
 class SpeedProfile:

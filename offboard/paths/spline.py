@@ -5,17 +5,15 @@ import numpy as np
 from offboard.paths.knots import (
     Floats,
     Knots,
-    evaluate,
-    interval_of,
     norms,
-    quintics,
+    piecewise,
     refine,
     running_total,
     subdivide,
     trace,
 )
 
-_KNOTS_PER_SPAN = 6
+_KNOTS_PER_SPAN = 12
 _SWEEPS = 40  # each at least halves the error
 
 
@@ -31,15 +29,12 @@ def spline(
     spans = norms(np.diff(points, axis=0))
     first, second = _cubic_derivatives(points, spans, closed, leave, arrive)
     _keep_heights(points[:, 2], spans, first[:, 2], second[:, 2], closed)
-    columns = (points, first, second)
-    coefficients = quintics([c[:-1] for c in columns], [c[1:] for c in columns], spans)
     edges = running_total(spans)
-
-    def formula(parameters: Floats) -> tuple[Floats, Floats, Floats]:
-        rows = interval_of(edges, parameters)
-        return evaluate(coefficients, rows, parameters - edges[rows])
-
-    parameters = refine(formula, subdivide(edges, np.full(len(spans), _KNOTS_PER_SPAN)))
+    formula = piecewise(edges, (points, first, second))
+    parameters = subdivide(edges, np.full(len(spans), _KNOTS_PER_SPAN))
+    counts = np.ones(len(parameters) - 1)
+    counts[[0, -1]] = 4  # curvature changes fastest at an end that is held straight
+    parameters = refine(formula, subdivide(parameters, counts))
     knots = trace(formula, parameters)
     return knots, np.interp(edges, parameters, knots.s)
 

@@ -42,11 +42,13 @@ class Segment(NamedTuple):
 
 
 class Link(NamedTuple):
-    """A turn, then a straight or an opposite turn, then a turn."""
+    """A turn, then a straight or an opposite turn, then a turn. Or one wider turn and a straight."""
 
     length_m: float  # a close estimate, for choosing
     turns_rad: tuple[float, ...]  # a turn of none still has a side, so its sign counts
-    straight_m: float = 0.0
+    straight_m: float = 0.0  # before the last turn
+    run_out_m: float = 0.0  # after it
+    widening: float = 1.0  # of the last turn
 
 
 class Turning:
@@ -92,18 +94,39 @@ class Turning:
 
     def links(self, start: Pose, end: Pose) -> list[Link]:
         """The ways from one pose to another, straight at both, shortest first. There is always one."""
-        return sorted(self._links(start, end))
+        return sorted((*self._links(start, end), *self._single_turns(start, end)))
 
     def segments(self, link: Link, least_m: float = 0.0) -> list[Segment]:
         """The link, with whole circles added to its last turn until it is `least_m` long."""
         *turns, last = link.turns_rad
-        segments = [segment for turn in turns for segment in self._turn(turn)] + [Segment(link.straight_m)]
-        short_m = least_m - total_length(segments + self._turn(last))
-        circles = max(math.ceil(short_m * self.curvature / math.tau), 0)
-        return segments + self._turn(last + math.copysign(circles * math.tau, last))
+        before = [segment for turn in turns for segment in self._turn(turn)] + [Segment(link.straight_m)]
+        after = [Segment(link.run_out_m)]
+        short_m = least_m - total_length(before + self._turn(last, link.widening) + after)
+        circles = max(math.ceil(short_m * self.curvature / (math.tau * link.widening)), 0)
+        return before + self._turn(last + math.copysign(circles * math.tau, last), link.widening) + after
 
-    def _turn(self, turn_rad: float) -> list[Segment]:
-        return self.corner(turn_rad, self.lead_m + self.radius_m * math.tan(abs(turn_rad) / 2))
+    def _turn(self, turn_rad: float, widening: float = 1.0) -> list[Segment]:
+        segments = self.corner(turn_rad, self.lead_m + self.radius_m * math.tan(abs(turn_rad) / 2))
+        return [
+            Segment(length * widening, start / widening, end / widening) for length, start, end in segments
+        ]
+
+    def _single_turns(self, start: Pose, end: Pose) -> Iterator[Link]:
+        """One wider turn, for poses with room to turn but none to roll level between two turns."""
+        way = (end.point - start.point) * cmath.rect(1.0, -start.heading_rad)
+        for side in (1, -1):
+            turn = _sweep(start.heading_rad, end.heading_rad, side)
+            arriving = cmath.rect(1.0, turn)
+            across = self.lead_m * (1 + arriving) + 1j * side * self.radius_m * (1 - arriving)
+            for straight_first, along in ((True, 1 + 0j), (False, arriving)):
+                sideways = (across / along).imag
+                widening = (way / along).imag / sideways if abs(sideways) > 0.1 * self.radius_m else 0.0
+                run_m = ((way - widening * across) / along).real
+                if widening >= 1.0 and run_m > -1e-9:
+                    length_m = run_m + widening * (2 * self.lead_m + self.radius_m * abs(turn))
+                    yield Link(
+                        length_m, (turn,), run_m * straight_first, run_m * (not straight_first), widening
+                    )
 
     def _links(self, start: Pose, end: Pose) -> Iterator[Link]:
         lead, radius = self.lead_m, self.radius_m

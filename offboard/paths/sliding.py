@@ -20,7 +20,7 @@ _PAST_KNOT_M = 0.25
 _LEAST_STIFFNESS = 0.1
 
 
-class SmoothPath(Path):
+class SlidingPath(Path):
     @abstractmethod
     def local(self, s: float) -> Local:
         """The geometry at any real `s`."""
