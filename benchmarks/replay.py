@@ -3,8 +3,8 @@
     python benchmarks/replay.py [--wind E,N,U] TLOG...
 
 The simulator starts in the state the real vehicle had at its first setpoint in Offboard or Guided, with the
-parameters that the log shows, and is sent each setpoint at the vehicle time it was sent then. Its true
-velocity is compared with every one that the real autopilot reported, sensor noise included.
+parameters that the log shows, and is sent each setpoint at the vehicle time it was sent then. Each velocity
+that the real autopilot reported is compared with the one the stand-in reports, each with its own noise.
 
 A fixed-wing steered by roll has nothing to correct its heading, so any difference in turn rate grows without
 end. For fixed-wings a second figure therefore puts the simulator back in the real state every few seconds.
@@ -122,8 +122,7 @@ def replay(recording: Recording, wind: Wind, restart_s: float = math.inf) -> lis
 
     for _ in range(round(SETTLE_S / STEP_S)):
         simulator.step()
-    arm = mavlink.MAVLink_command_long_message(1, 1, mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0, 1, *[0] * 6)
-    simulator.receive(arm)
+    simulator.receive(_command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1))
     copy_state(first)
     simulator.step()
     simulator.set_mode("position")
@@ -132,10 +131,12 @@ def replay(recording: Recording, wind: Wind, restart_s: float = math.inf) -> lis
         if recording.vehicle == "fixed-wing":
             copy_state(first)
     copy_state(first)
+    simulator.step()
     simulator.receive(_for_simulator(setpoint))
     simulator.set_mode("offboard")
 
-    misses, time_s, restarted_at_s = [], 0.0, 0.0
+    ask_position = _command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED)
+    misses, time_s, restarted_at_s = [], STEP_S, 0.0
     for event in recording.events[2:]:
         if event.get_type() == "ATTITUDE":
             attitude = event
@@ -146,8 +147,10 @@ def replay(recording: Recording, wind: Wind, restart_s: float = math.inf) -> lis
                 simulator.step()
                 time_s += STEP_S
             real = complex(event.vy, event.vx)
-            level = (body.velocity - real) / direction(real)
-            misses.append(Miss(time_s, level.real, level.imag, body.climb + event.vz))
+            simulator.receive(ask_position)
+            ours = simulator.take_answers()[-1]
+            level = (complex(ours.vy, ours.vx) - real) / direction(real)
+            misses.append(Miss(time_s, level.real, level.imag, event.vz - ours.vz))
             if time_s >= restarted_at_s + restart_s:
                 restarted_at_s = time_s
                 copy_state(event)
@@ -182,6 +185,10 @@ def _parameter(message: Message, autopilot: str) -> float:
     if autopilot == "px4" and message.param_type == mavlink.MAV_PARAM_TYPE_INT32:
         return struct.unpack("<i", struct.pack("<f", message.param_value))[0]
     return message.param_value
+
+
+def _command(command: int, first: float) -> Message:
+    return mavlink.MAVLink_command_long_message(1, 1, command, 0, first, 0, 0, 0, 0, 0, 0)
 
 
 def _for_simulator(message: Message) -> Message:

@@ -33,15 +33,30 @@ MOST_SANE = 1000.0  # a larger velocity or acceleration is treated like NaN
 class ArduCopter(ArduPilot):
     vehicle_type = mavlink.MAV_TYPE_QUADROTOR
     default_parameters = parameters.ARDUCOPTER
-    # Stabilize, AltHold, Guided, Loiter, RTL, Land and Brake.
     modes: ClassVar[Mapping[str, int]] = {
-        **{"manual": 0, "altitude": 2, "offboard": 4, "position": 5},
-        **{"return": 6, "land": 9, "hold": 17},
+        "manual": 0,  # Stabilize
+        "altitude": 2,  # AltHold
+        "offboard": 4,  # Guided
+        "position": 5,  # Loiter
+        "return": 6,
+        "land": 9,
+        "hold": 17,  # Brake
     }
     radio_failsafe = "FS_THR_ENABLE"
     ground_station_failsafe = ("FS_GCS_ENABLE", "FS_GCS_TIMEOUT")
     noise = Noise(position_m=0.003, velocity_mps=0.015)
-    build = Build(0.046, 0.12, 0.02, 0.08, 0.42, 1.0, level_pid=(2.0, 1.0, 0.25), vertical_pi=(5.0, 2.0))
+    dead_reckoning_s = 7.2
+    flags_without_gps = 0b10_0101
+    build = Build(
+        delay_s=0.046,
+        lag_s=0.12,
+        vertical_delay_s=0.02,
+        vertical_lag_s=0.08,
+        drag_per_s=0.42,
+        position_gain=1.0,
+        level_pid=(2.0, 1.0, 0.25),
+        vertical_pi=(5.0, 2.0),
+    )
 
     def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:
         super().__init__(aircraft, standing_at, local)
@@ -55,6 +70,10 @@ class ArduCopter(ArduPilot):
 
     def apply_parameters(self) -> None:
         self.copter.limits = self._limits()
+
+    def heartbeat_fields(self) -> tuple[int, int]:
+        base_mode, status = super().heartbeat_fields()
+        return base_mode, mavlink.MAV_STATE_CRITICAL if self._ekf_failsafe and self.armed else status
 
     def arming_failure(self) -> str | None:
         if name := {"return": "RTL", "land": "LAND", "hold": "BRAKE"}.get(self.mode):
@@ -89,17 +108,7 @@ class ArduCopter(ArduPilot):
             return
         if self._climbing:
             self.enter("offboard")  # which cancels the take-off
-        # One masked axis masks its whole vector.
-        masked = [bool(message.type_mask >> first_bit & 0b111) for first_bit in (0, 3, 6)]
-        setpoint = read_setpoint(message, self.body.nose)
-        parts = [None if index < 6 and masked[index // 2] else part for index, part in enumerate(setpoint)]
-        sane = all(
-            masked[index // 2] or (part is not None and (index < 2 or abs(part) <= MOST_SANE))
-            for index, part in enumerate(parts[:6])
-        )
-        usable = sane and message.coordinate_frame in FRAMES and not all(masked)
-        self._setpoint = Setpoint(*parts) if usable else Setpoint()  # type: ignore[arg-type]
-        self._setpoint_at_s = self.time_s
+        self._setpoint, self._setpoint_at_s = _usable(message, self.body.nose), self.time_s
 
     def fail_safe(self, cause: str) -> None:
         if cause == "Radio" and self.mode == "offboard" and whole(self.parameters["FS_OPTIONS"]) & 1 << 2:
@@ -203,3 +212,23 @@ class ArduCopter(ArduPilot):
             level_mps2=within("WPNAV_ACCEL", 50, 1000) / 100,
             vertical_mps2=within("WPNAV_ACCEL_Z", 50, 500) / 100,
         )
+
+
+def _usable(message: Message, nose: complex) -> Setpoint:
+    """The setpoint as ArduCopter takes it. An empty one holds position."""
+    used = []
+    for first_bit, vector in (
+        (0, (message.x, message.y, message.z)),
+        (3, (message.vx, message.vy, message.vz)),
+        (6, (message.afx, message.afy, message.afz)),
+    ):
+        if message.type_mask >> first_bit & 0b111:  # one masked axis masks its whole vector
+            used += [False, False]
+        elif all(abs(part) < (MOST_SANE if first_bit else math.inf) for part in vector):
+            used += [True, True]
+        else:
+            return Setpoint()
+    if message.coordinate_frame not in FRAMES or not any(used):
+        return Setpoint()
+    unused = {name: None for name, is_used in zip(Setpoint._fields, used, strict=False) if not is_used}
+    return read_setpoint(message, nose)._replace(**unused)

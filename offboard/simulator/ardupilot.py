@@ -32,10 +32,6 @@ class ArduPilot(StandIn):
     radio_failsafe: ClassVar[str]  # the parameters that turn each on, and the last one's timeout
     ground_station_failsafe: ClassVar[tuple[str, str]]
 
-    @property
-    def dead_reckoning_s(self) -> float:
-        return 7.0
-
     @abstractmethod
     def mode_refusal(self, mode: str) -> str | None: ...
 
@@ -48,7 +44,7 @@ class ArduPilot(StandIn):
 
     def may_arm(self) -> bool:
         # The bit is set before there is a position, which Guided needs.
-        return self._pre_arm_failure() is None
+        return self.armed or self._pre_arm_failure() is None
 
     def arming_failure(self) -> str | None:
         no_position = None if self.position_valid else "Arm: Need Position Estimate"

@@ -29,16 +29,27 @@ ABOVE_HOME = (mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT, mavlink.MAV_FRAME_GLOBAL_RE
 class ArduPlane(ArduPilot):
     vehicle_type = mavlink.MAV_TYPE_FIXED_WING
     default_parameters = parameters.ARDUPLANE
-    # Manual, FBWA, FBWB, Cruise, RTL, Loiter, Takeoff, Guided and Autoland.
     modes: ClassVar[Mapping[str, int]] = {
-        **{"manual": 0, "stabilized": 5, "altitude": 6, "position": 7, "return": 11},
-        **{"hold": 12, "takeoff": 13, "offboard": 15, "land": 26},
+        "manual": 0,
+        "stabilized": 5,  # FBWA
+        "altitude": 6,  # FBWB
+        "position": 7,  # Cruise
+        "return": 11,
+        "hold": 12,  # Loiter
+        "takeoff": 13,
+        "offboard": 15,  # Guided
+        "land": 26,  # Autoland
     }
     shortest_interval_s = 0.025
     radio_failsafe = "THR_FAILSAFE"
     ground_station_failsafe = ("FS_GCS_ENABL", "FS_LONG_TIMEOUT")
     noise = Noise(position_m=0.08, velocity_mps=0.015)
-    wing = Wing(roll_delay_s=0.12, roll_lag_s=0.38, height_lag_s=3.25)
+    dead_reckoning_s = 10.0
+    flags_without_gps = 0b1_0010_1111  # a relative position, by airspeed
+    # Its lift rings, so that high gains oscillate in a steep turn though not on a line.
+    wing = Wing(
+        roll_delay_s=0.08, roll_frequency_rad_s=6.0, roll_damping=0.48, pitch_damping=0.08, height_lag_s=3.25
+    )
 
     def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:
         super().__init__(aircraft, standing_at, local)

@@ -6,14 +6,17 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from offboard.simulator.body import STEP_S, Body, direction, lag_share
+from offboard.simulator.body import STEP_S, Body, direction
 from offboard.simulator.estimator import Estimator
 from offboard.vectors import GRAVITY_MPS2, clamp
 
 RUNWAY_MPS2 = 8.0
 ROLL_RATE_RAD_S = math.radians(90)
 AIRSPEED_LAG_S = 2.0
+TRIMMING_S = 60.0
 CLIMB_LAG_S = 0.6
+SKID_LAG_S = 0.4
+PITCH_FREQUENCY_RAD_S = 5.4
 GUST_LAG_S = 1.0  # a change of wind takes this long to carry the aircraft along
 WINGS_LEVEL_BELOW_M = 5.0
 TOUCHDOWN_MPS = 0.7
@@ -23,8 +26,11 @@ class Wing(NamedTuple):
     """How an airframe and its firmware's loops respond, as measured."""
 
     roll_delay_s: float
-    roll_lag_s: float
+    roll_frequency_rad_s: float
+    roll_damping: float
+    pitch_damping: float
     height_lag_s: float
+    first_shortfall: float = 0.0  # the share of its airspeed that it lacks until its throttle is trimmed
 
 
 class Envelope(NamedTuple):
@@ -37,7 +43,7 @@ class Envelope(NamedTuple):
     loiter_radius_m: float
     heading_gain_per_s: float
     look_ahead_s: float
-    turn_yield: float  # the share of g·tan(roll) that it really turns with
+    turn_yield: float  # the share of g·tan(roll) left once the skid has built up
 
 
 def true_per_indicated(amsl_m: float) -> float:
@@ -53,8 +59,11 @@ class FixedWing:
         self.envelope = envelope
         self._field_amsl_m = field_amsl_m
         self._rolls = deque([0.0] * round(wing.roll_delay_s / STEP_S))
-        self._roll_share = lag_share(wing.roll_lag_s)
+        self._roll_rate = self._load_rate = 0.0
+        self._load = 1.0  # lift over weight
         self._carried = 0j  # the part of its velocity that it owes to the air's
+        self._skid_mps2 = 0.0
+        self._shortfall = wing.first_shortfall
         self.asked_airspeed_mps: float | None = None
 
     def rest(self) -> None:
@@ -64,17 +73,20 @@ class FixedWing:
     def fly(self, roll_rad: float, climb: float) -> None:
         """One step towards a bank angle and a climb rate. It keeps its own airspeed."""
         body, envelope = self._body, self.envelope
-        self._rolls.append(0.0 if body.stuck else clamp(roll_rad, envelope.bank_rad))
-        body.roll_rad += clamp(
-            self._roll_share * (self._rolls.popleft() - body.roll_rad), ROLL_RATE_RAD_S * STEP_S
-        )
+        self._bank(0.0 if body.stuck else clamp(roll_rad, envelope.bank_rad))
         through_air = body.velocity - self._carried
         airspeed = max(abs(through_air), 1.0)
         wanted = (self.asked_airspeed_mps or envelope.cruise_mps) * true_per_indicated(
             self._field_amsl_m + body.up
         )
+        self._shortfall *= 1.0 - STEP_S / TRIMMING_S
+        wanted *= 1.0 - self._shortfall
         level = math.sqrt(max(wanted**2 - body.climb**2, wanted**2 / 2))
-        turn = -envelope.turn_yield * GRAVITY_MPS2 * math.tan(body.roll_rad) / airspeed * STEP_S
+        banked_mps2 = GRAVITY_MPS2 * self._load * math.sin(body.roll_rad)
+        self._skid_mps2 += ((1.0 - envelope.turn_yield) * banked_mps2 - self._skid_mps2) * (
+            STEP_S / SKID_LAG_S
+        )
+        turn = -(banked_mps2 - self._skid_mps2) / airspeed * STEP_S
         body.nose = direction(through_air, body.nose) * cmath.rect(1.0, turn)
         body.pitch_rad = math.atan2(body.climb, airspeed)
         self._carried += ((body.wind - self._carried) / GUST_LAG_S + body.push) * STEP_S
@@ -121,14 +133,32 @@ class FixedWing:
             self.fly(0.0, climb_mps)
             yield
 
-    def land(self, centre: complex | None) -> Iterator[None]:
-        """Circle down, level the wings, touch down and stop. None: in whatever circle the wind leaves it."""
+    def land(self, centre: complex) -> Iterator[None]:
+        """Circle down, level the wings, touch down and stop."""
         body = self._body
         while not body.on_ground:
-            roll_rad = math.radians(15) if centre is None else self.roll_to_circle(centre)
             low = body.up < WINGS_LEVEL_BELOW_M
-            self.fly(0.0 if low else roll_rad, -TOUCHDOWN_MPS if low else -self.envelope.sink_mps)
+            self.fly(
+                0.0 if low else self.roll_to_circle(centre),
+                -TOUCHDOWN_MPS if low else -self.envelope.sink_mps,
+            )
             yield
         while True:
             self.rest()
             yield
+
+    def _bank(self, roll_rad: float) -> None:
+        """Roll follows the delayed, slew-limited demand, and lift follows roll, each as a damped spring."""
+        body, wing, latest = self._body, self._wing, self._rolls[-1]
+        self._rolls.append(latest + clamp(roll_rad - latest, ROLL_RATE_RAD_S * STEP_S))
+        error = self._rolls.popleft() - body.roll_rad
+        self._roll_rate += _spring(error, self._roll_rate, wing.roll_frequency_rad_s, wing.roll_damping)
+        body.roll_rad += self._roll_rate * STEP_S
+        error = 1.0 / max(math.cos(body.roll_rad), 0.2) - self._load
+        self._load_rate += _spring(error, self._load_rate, PITCH_FREQUENCY_RAD_S, wing.pitch_damping)
+        self._load += self._load_rate * STEP_S
+
+
+def _spring(error: float, rate: float, frequency_rad_s: float, damping: float) -> float:
+    """The change of rate in one step."""
+    return frequency_rad_s * (frequency_rad_s * error - 2 * damping * rate) * STEP_S

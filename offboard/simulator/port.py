@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from offboard.mavlink.dialect import MESSAGE_CLASSES, Message, mavlink
-from offboard.simulator.reports import REPORTS, is_px4
+from offboard.simulator.reports import REPORTS
 from offboard.simulator.stand_in import ACCEPTED, DENIED, FAILED, StandIn, whole
 from offboard.vectors import Vec
 
@@ -109,7 +109,7 @@ class Port:
             pilot.outbox.append(
                 mavlink.MAVLink_mission_count_message(*_sender(message), 0, message.mission_type)
             )
-        elif kind == "REQUEST_DATA_STREAM" and not is_px4(pilot):
+        elif kind == "REQUEST_DATA_STREAM" and not pilot.is_px4:
             # The old request for a group of messages; here every group is all of them.
             rate_hz = message.req_message_rate * message.start_stop
             for name in sorted(REPORTS.keys() - pilot.denied_streams - {"HEARTBEAT", "AUTOPILOT_VERSION"}):
@@ -152,8 +152,8 @@ class Port:
     def _set_interval(self, name: str | None, interval_us: float) -> int:
         pilot = self._pilot
         if name is None or name in pilot.denied_streams or not math.isfinite(interval_us):
-            return FAILED if is_px4(pilot) else DENIED
-        if name == "HEARTBEAT" and is_px4(pilot):
+            return FAILED if pilot.is_px4 else DENIED
+        if name == "HEARTBEAT" and pilot.is_px4:
             return ACCEPTED  # and it stays at 1 Hz
         if interval_us == 0 and name in pilot.default_streams_hz:
             interval_us = 1e6 / pilot.default_streams_hz[name]
@@ -167,7 +167,7 @@ class Port:
         pilot = self._pilot
         message = None if name is None or name in pilot.denied_streams else REPORTS[name](pilot)
         if message is None:
-            return DENIED if is_px4(pilot) else FAILED
+            return DENIED if pilot.is_px4 else FAILED
         pilot.outbox.append(message)
         return ACCEPTED
 
@@ -186,7 +186,7 @@ class Port:
             value, kind = float(parameters[name]), mavlink.MAV_PARAM_TYPE_REAL32
             if parameters.is_integer(name):
                 kind = mavlink.MAV_PARAM_TYPE_INT32
-                if is_px4(self._pilot):
+                if self._pilot.is_px4:
                     (value,) = struct.unpack("<f", struct.pack("<i", int(value)))
             answer = mavlink.MAVLink_param_value_message(name.encode(), value, kind, len(names), index)
             self._pilot.outbox.append(answer)
@@ -194,7 +194,7 @@ class Port:
     def _set_parameter(self, name: str, message: Message) -> None:
         pilot, value = self._pilot, message.param_value
         is_integer = pilot.parameters.is_integer(name)
-        if is_px4(pilot):
+        if pilot.is_px4:
             if message.param_type != (
                 mavlink.MAV_PARAM_TYPE_INT32 if is_integer else mavlink.MAV_PARAM_TYPE_REAL32
             ):

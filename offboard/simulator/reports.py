@@ -13,15 +13,12 @@ from offboard.vectors import clamp
 
 # The estimator's flags mean the same in ESTIMATOR_STATUS and EKF_STATUS_REPORT.
 WITH_POSITION = 0b11_0011_1111
-WITHOUT_POSITION = 0b00_1010_0101  # attitude, height and climb rate, in constant-position mode
+BEFORE_POSITION = 0b00_1010_0101  # attitude, height and climb rate, in constant-position mode
+ARDUCOPTER_GIVES_UP_S = 15.0
 GPS_SENSOR = mavlink.MAV_SYS_STATUS_SENSOR_GPS
 SENSORS = 0x0F | GPS_SENSOR | mavlink.MAV_SYS_STATUS_SENSOR_BATTERY | mavlink.MAV_SYS_STATUS_PREARM_CHECK
 STANDARD_MODES = {"position": 1, "altitude": 4, "return": 5, "land": 7, "takeoff": 8}
 UNKNOWN_COVARIANCE = [math.nan] * 21
-
-
-def is_px4(pilot: StandIn) -> bool:
-    return bool(pilot.autopilot_type == mavlink.MAV_AUTOPILOT_PX4)
 
 
 def heartbeat(pilot: StandIn) -> Message:
@@ -49,12 +46,13 @@ def autopilot_version(pilot: StandIn) -> Message:
 
 def sys_status(pilot: StandIn) -> Message:
     healthy = SENSORS
-    if not (pilot.armed or pilot.may_arm()):
+    if not pilot.may_arm():
         healthy &= ~mavlink.MAV_SYS_STATUS_PREARM_CHECK
-    if pilot.estimator.without_gps_s is not None:
+    # Only ArduPlane counts a receiver without a fix as unhealthy.
+    if pilot.estimator.without_gps_s is not None and pilot.is_fixed_wing and not pilot.is_px4:
         healthy &= ~GPS_SENSOR
     # PX4 sets the pre-arm bit among the healthy sensors only.
-    present = SENSORS & ~mavlink.MAV_SYS_STATUS_PREARM_CHECK if is_px4(pilot) else SENSORS
+    present = SENSORS & ~mavlink.MAV_SYS_STATUS_PREARM_CHECK if pilot.is_px4 else SENSORS
     charge = min(max(pilot.aircraft.battery, 0.0), 1.0)
     millivolts = round(14_400 + 1_800 * charge)
     return mavlink.MAVLink_sys_status_message(
@@ -73,8 +71,9 @@ def extended_sys_state(pilot: StandIn) -> Message:
 
 
 def local_position_ned(pilot: StandIn) -> Message | None:
-    # PX4 goes on sending a position it no longer trusts, and so does a plane on its airspeed.
-    if not is_px4(pilot) and not (pilot.position_valid or (pilot.in_air and _is_plane(pilot))):
+    # Long after they stop trusting it, all four go on sending a position. Only ArduCopter ever stops.
+    given_up = not pilot.is_fixed_wing and (pilot.estimator.without_gps_s or 0.0) > ARDUCOPTER_GIVES_UP_S
+    if not pilot.is_px4 and (given_up or not _has_origin(pilot)):
         return None
     return mavlink.MAVLink_local_position_ned_message(
         _boot_ms(pilot), *_position_ned(pilot), *_velocity_ned(pilot)
@@ -99,7 +98,7 @@ def attitude(pilot: StandIn) -> Message:
 
 
 def global_position_int(pilot: StandIn) -> Message | None:
-    if not _has_origin(pilot) or (is_px4(pilot) and not pilot.position_valid):
+    if not _has_origin(pilot) or (pilot.is_px4 and not pilot.is_fixed_wing and not pilot.position_valid):
         return None
     here = pilot.estimator.geo
     above_home_mm = round(1000 * (amsl_m(here) - amsl_m(pilot.home)))
@@ -128,7 +127,7 @@ def home_position(pilot: StandIn) -> Message | None:
     if not _has_origin(pilot):
         return None
     # PX4 keeps the local coordinates it had when home was set, whatever the origin has done since.
-    east, north, up = pilot.home_local if is_px4(pilot) else pilot.estimator.to_local(pilot.home)
+    east, north, up = pilot.home_local if pilot.is_px4 else pilot.estimator.to_local(pilot.home)
     return mavlink.MAVLink_home_position_message(
         *_scaled(pilot.home), north, east, -up, [1.0, 0.0, 0.0, 0.0], 0.0, 0.0, 0.0, _boot_us(pilot)
     )
@@ -152,8 +151,8 @@ def vfr_hud(pilot: StandIn) -> Message:
     body, estimate = pilot.body, pilot.estimator
     height_m = amsl_m(estimate.geo)
     airspeed = math.hypot(abs(body.velocity - body.wind), body.climb) / true_per_indicated(height_m)
-    if not _is_plane(pilot):
-        airspeed = math.nan if is_px4(pilot) else abs(estimate.velocity)
+    if not pilot.is_fixed_wing:
+        airspeed = math.nan if pilot.is_px4 else abs(estimate.velocity)
     return mavlink.MAVLink_vfr_hud_message(
         airspeed,
         abs(estimate.velocity),
@@ -165,14 +164,14 @@ def vfr_hud(pilot: StandIn) -> Message:
 
 
 def wind_cov(pilot: StandIn) -> Message | None:
-    if not (_is_plane(pilot) and pilot.in_air):
+    if not (pilot.is_fixed_wing and pilot.in_air):
         return None
     wind = pilot.body.wind
     return mavlink.MAVLink_wind_cov_message(_boot_us(pilot), wind.imag, wind.real, math.nan, 0.1, 0, 0, 0, 0)
 
 
 def wind(pilot: StandIn) -> Message | None:
-    if not _is_plane(pilot):
+    if not pilot.is_fixed_wing:
         return None
     known = pilot.body.wind if pilot.in_air else 0j  # it takes flying to estimate it
     return mavlink.MAVLink_wind_message(math.degrees(compass_rad(-known)), abs(known), 0.0)
@@ -188,16 +187,14 @@ REPORTS: dict[str, Callable[[StandIn], Message | None]] = {
 }
 
 
-def _is_plane(pilot: StandIn) -> bool:
-    return bool(pilot.vehicle_type == mavlink.MAV_TYPE_FIXED_WING)
-
-
 def _has_origin(pilot: StandIn) -> bool:
     return pilot.time_s >= POSITION_AFTER_S
 
 
 def _estimator_flags(pilot: StandIn) -> int:
-    return WITH_POSITION if pilot.position_valid else WITHOUT_POSITION
+    if pilot.position_valid:
+        return WITH_POSITION
+    return pilot.flags_without_gps if pilot.in_air else BEFORE_POSITION
 
 
 def _boot_ms(pilot: StandIn) -> int:

@@ -16,7 +16,8 @@ from offboard.simulator.arduplane import ArduPlane
 from offboard.simulator.body import STEP_S, Body
 from offboard.simulator.parameters import Parameters
 from offboard.simulator.port import COMPONENT_ID, SYSTEM_ID, Port, Received
-from offboard.simulator.px4 import Px4FixedWing, Px4Multicopter
+from offboard.simulator.px4_fixed_wing import Px4FixedWing
+from offboard.simulator.px4_multicopter import Px4Multicopter
 from offboard.simulator.stand_in import Aircraft, StandIn
 from offboard.vectors import ZERO, Vec
 from offboard.wind import Wind
@@ -76,7 +77,6 @@ class Simulator:
         self._port = Port(self._pilot, self.received)
         self._clock = clock
         self._framer = Framer(SYSTEM_ID, COMPONENT_ID, key)
-        self._keeps_first_peer = autopilot == "px4"
         self._time_s = self._stepped_at_s = self._dead_until_s = self._push_until_s = 0.0
         self._fault: TelemetryFault | None = None
         self._last_position: Message | None = None
@@ -86,7 +86,7 @@ class Simulator:
 
         def receive(data: bytes) -> None:
             messages = self._framer.feed(data)
-            if messages and self._keeps_first_peer:
+            if messages and self._pilot.is_px4:
                 transport.keep_peer()
             for message in messages:
                 self.receive(message)

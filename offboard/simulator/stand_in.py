@@ -62,6 +62,8 @@ class StandIn(ABC):
     capabilities: ClassVar[int]
     default_streams_hz: ClassVar[Mapping[str, float]]
     denied_streams: ClassVar[frozenset[str]]
+    dead_reckoning_s: ClassVar[float]  # how long it trusts its position without GPS
+    flags_without_gps: ClassVar[int]  # the estimator's, after that
     shortest_interval_s: ClassVar[float] = STEP_S
 
     def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:
@@ -79,11 +81,6 @@ class StandIn(ABC):
         self._grounded_at_s = 0.0
         self._texts = 0
         self._manoeuvre = self.idle()
-
-    @property
-    @abstractmethod
-    def dead_reckoning_s(self) -> float:
-        """How long it trusts its position without GPS."""
 
     @abstractmethod
     def heartbeat_fields(self) -> tuple[int, int]:
@@ -128,6 +125,14 @@ class StandIn(ABC):
 
     @abstractmethod
     def apply_parameters(self) -> None: ...
+
+    @property
+    def is_px4(self) -> bool:
+        return self.autopilot_type == mavlink.MAV_AUTOPILOT_PX4
+
+    @property
+    def is_fixed_wing(self) -> bool:
+        return self.vehicle_type == mavlink.MAV_TYPE_FIXED_WING
 
     @property
     def initialised(self) -> bool:

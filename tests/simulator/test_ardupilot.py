@@ -210,17 +210,33 @@ def test_a_plane_turns_with_less_than_its_bank_promises(yaw_gains, share):
     bench = plane(parameters=yaw_gains).offboard()
     bench.run(4, lambda: bench.roll(0))
     lag_s = bench.until(lambda: bench.sim.body.roll_rad > 0.63 * 0.5, 1, lambda: bench.roll(0.5))
-    bench.run(4, lambda: bench.roll(0.5))
+    bench.run(10, lambda: bench.roll(0.5))
     assert lag_s == pytest.approx(0.5, abs=0.05)
     assert -bench.left_mps2 / (9.81 * math.tan(0.5)) == pytest.approx(share, abs=0.01)
     assert bench.sim.position[2] == pytest.approx(50, abs=2)
+
+
+@pytest.mark.parametrize(("pole", "least_rad", "most_rad"), [(1.0, 0.5, 1.5), (0.5, 0.0, 0.02)])
+def test_on_a_planes_circle_poles_at_minus_one_oscillate_and_at_minus_a_half_do_not(
+    pole, least_rad, most_rad
+):
+    bench = plane().offboard()
+    bench.run(4, lambda: bench.roll(0))
+    centre, banks = bench.place - 83j * bench.velocity / abs(bench.velocity), []
+    for _ in range(750):
+        outward, velocity = bench.place - centre, bench.velocity
+        bench.run(0.04)
+        feedback = pole**2 * (abs(outward) - 80) + 2 * pole * (velocity / outward * abs(outward)).real
+        bench.roll(math.atan((abs(velocity) ** 2 / 80 + feedback) / (0.74 * 9.81)))
+        banks.append(bench.sim.body.roll_rad)
+    assert least_rad <= max(banks[600:]) - min(banks[600:]) <= most_rad
 
 
 def test_after_three_seconds_of_silence_a_plane_loiters_where_guided_began():
     bench = plane().offboard()
     began_at = bench.place
     bench.run(15, lambda: bench.roll(0))
-    assert bench.until(lambda: abs(bench.sim.body.roll_rad) > 0.01, 4) == pytest.approx(3.1, abs=0.1)
+    assert bench.until(lambda: abs(bench.sim.body.roll_rad) > 0.01, 4) == pytest.approx(3.15, abs=0.15)
     bench.run(60)
     assert bench.sim.mode == "offboard"
     assert abs(bench.place - began_at) == pytest.approx(90, abs=15)

@@ -13,11 +13,10 @@ def local(bench):
     return complex(message.y, message.x)
 
 
-def test_without_gps_px4_descends_and_then_re_enters_offboard_by_itself():
+def test_without_gps_px4_sinks_in_altitude_mode_and_then_re_enters_offboard_by_itself():
     bench = Bench().offboard(20)
     bench.sim.lose_gps()
-    assert not bench.ask("SYS_STATUS").onboard_control_sensors_health & mavlink.MAV_SYS_STATUS_SENSOR_GPS
-    assert bench.until(lambda: bench.sim.mode == "land", 7, bench.setpoint) == pytest.approx(5, abs=0.1)
+    assert bench.until(lambda: bench.sim.mode == "altitude", 7, bench.setpoint) == pytest.approx(5, abs=0.1)
     assert not bench.ask("ESTIMATOR_STATUS").flags & mavlink.ESTIMATOR_POS_HORIZ_ABS
     assert bench.mode("hold")[-1] != 0
     bench.run(3, bench.setpoint)
@@ -35,12 +34,27 @@ def test_without_gps_arducopter_lands_for_good():
     assert not bench.ask("EKF_STATUS_REPORT").flags & mavlink.EKF_POS_HORIZ_ABS
     assert "EKF Failsafe: changed to LAND Mode" in bench.texts()
     assert bench.mode("hold") != [0]
+    bench.run(7)
     bench.heard.clear()
     bench.run(1)
     assert not bench.heard["LOCAL_POSITION_NED"]
     bench.sim.restore_gps()
     bench.until(lambda: not bench.sim.armed, 40, bench.setpoint)
     assert (bench.sim.mode, bench.sim.crashed) == ("land", False)
+
+
+@pytest.mark.parametrize(
+    ("autopilot", "report", "flags", "mode"),
+    [("px4", "ESTIMATOR_STATUS", 383, "return"), ("ardupilot", "EKF_STATUS_REPORT", 303, "offboard")],
+)
+def test_without_gps_a_fixed_wing_flies_on_by_dead_reckoning(autopilot, report, flags, mode):
+    bench = Bench(autopilot, "fixed-wing").offboard()
+    bench.sim.lose_gps()
+    bench.run(30, bench.setpoint)
+    assert bench.sim.mode == "offboard"
+    bench.run(5, bench.setpoint)
+    assert (bench.sim.mode, bench.ask(report).flags) == (mode, flags)
+    assert abs(local(bench) - bench.place) > 10
 
 
 @both

@@ -72,7 +72,7 @@ def test_wind_blows_only_between_its_times():
 @pytest.mark.parametrize("autopilot", ["px4", "ardupilot"])
 def test_a_fixed_wing_is_carried_by_the_wind_and_reports_it(autopilot):
     bench = Bench(autopilot, "fixed-wing", wind=Wind((5, 0, 0))).take_off()
-    bench.run(10)
+    bench.run(250)
     cruise = 12 if autopilot == "px4" else 22
     assert abs(bench.velocity - 5) == pytest.approx(1.026 * cruise, abs=0.1)
     if autopilot == "px4":
@@ -136,4 +136,4 @@ def test_no_value_from_a_client_breaks_it(kind, data):
     for name in REPORTS:
         bench.command("REQUEST_MESSAGE", getattr(mavlink, f"MAVLINK_MSG_ID_{name}"))
     bench.send(mavlink.MAVLink_param_request_list_message(1, 1))
-    assert math.hypot(*bench.sim.velocity) < 60
+    assert math.hypot(*bench.sim.velocity) < 120  # a parameter may ask a fixed-wing for 100 m/s

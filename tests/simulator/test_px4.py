@@ -243,6 +243,9 @@ def test_a_fixed_wing_turns_by_a_tangent_through_itself_and_keeps_its_own_speed(
 
     bench.run(5, steer)
     assert flown[-1] == pytest.approx(left_mps2, rel=0.05)
+    assert bench.ask("VFR_HUD").airspeed == pytest.approx(10.8, abs=0.2)
+    bench.mode("hold")
+    bench.run(200)
     assert bench.ask("VFR_HUD").airspeed == pytest.approx(12, abs=0.1)
 
 

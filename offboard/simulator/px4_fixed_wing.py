@@ -1,0 +1,99 @@
+"""How PX4 flies a fixed-wing in each mode."""
+
+import math
+from collections.abc import Iterator
+
+from offboard.geodesy import GeoPoint
+from offboard.mavlink.dialect import mavlink
+from offboard.simulator import parameters
+from offboard.simulator.body import direction
+from offboard.simulator.estimator import Noise
+from offboard.simulator.fixed_wing import Envelope, FixedWing, Wing
+from offboard.simulator.px4 import Px4
+from offboard.simulator.stand_in import (
+    Aircraft,
+)
+from offboard.vectors import Vec
+
+
+class Px4FixedWing(Px4):
+    vehicle_type = mavlink.MAV_TYPE_FIXED_WING
+    default_parameters = parameters.PX4_FIXED_WING
+    noise = Noise(position_m=0.05, velocity_mps=0.25)
+    dead_reckoning_s = 33.0
+    flags_without_gps = 0b1_0111_1111  # it flies on by airspeed, and still claims an absolute position
+    wing = Wing(
+        roll_delay_s=0.06,
+        roll_frequency_rad_s=4.2,
+        roll_damping=0.95,
+        pitch_damping=0.7,
+        height_lag_s=2.5,
+        first_shortfall=0.15,
+    )
+
+    def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:
+        super().__init__(aircraft, standing_at, local)
+        self.plane = FixedWing(self.body, self.estimator, self.wing, self._envelope(), aircraft.field_amsl_m)
+
+    def rest(self) -> None:
+        self.plane.rest()
+
+    def apply_parameters(self) -> None:
+        self.plane.envelope = self._envelope()
+
+    def manoeuvre(self) -> Iterator[None]:
+        plane, estimate = self.plane, self.estimator
+        if self.mode == "takeoff":
+            up = self.takeoff_height()
+            if up > estimate.up or self.in_air:
+                self.taking_off = True
+                yield from plane.take_off(up - 2.0, self.parameters.within("FW_T_CLMB_MAX", 1.0, 15.0))
+                self.end_takeoff()
+                yield from plane.loiter(estimate.place, up)
+        if self.mode == "terminated" or not self.in_air:
+            yield from self.idle()
+        elif self.mode == "offboard":
+            yield from self._follow_setpoints()
+        elif self.mode == "hold":
+            yield from plane.loiter(estimate.place, estimate.up)
+        elif self.mode == "return":
+            home, home_up = estimate.locate(self.home)
+            yield from plane.loiter(home, max(estimate.up, home_up + self.parameters["RTL_RETURN_ALT"]))
+        elif self.mode == "land":
+            yield from plane.land(estimate.place)
+        while True:
+            plane.fly(0.0, 0.0)
+            yield
+
+    def _follow_setpoints(self) -> Iterator[None]:
+        """Only a position counts. With it, a velocity is the path's tangent and an acceleration its bend."""
+        plane, estimate = self.plane, self.estimator
+        height = estimate.up
+        while True:
+            place, up, velocity, climb, acceleration, *_ = self.setpoint
+            roll_rad = 0.0
+            if place is not None and up is not None:
+                place, height = place - estimate.offset, up - estimate.offset_up
+                if velocity is None or climb is None or abs(velocity) < 1e-3:
+                    roll_rad = plane.roll_to_circle(place)
+                else:
+                    tangent = direction(velocity)
+                    # This release bends the path away from the acceleration; a later one flips the sign.
+                    curvature = -((acceleration or 0j) / tangent).imag / abs(velocity) ** 2
+                    roll_rad = plane.roll_for(place, tangent, curvature)
+            plane.fly(roll_rad, plane.climb_for(height))
+            yield
+
+    def _envelope(self) -> Envelope:
+        within = self.parameters.within
+        period_s, damping = within("NPFG_PERIOD", 1.0, 100.0), within("NPFG_DAMPING", 0.1, 1.0)
+        return Envelope(
+            bank_rad=math.radians(within("FW_R_LIM", 1.0, 75.0)),
+            cruise_mps=within("FW_AIRSPD_TRIM", 5.0, 100.0),
+            climb_mps=within("FW_T_CLMB_R_SP", 0.5, 15.0),
+            sink_mps=within("FW_T_SINK_R_SP", 0.5, 15.0),
+            loiter_radius_m=within("NAV_LOITER_RAD", 25.0, 1000.0),
+            heading_gain_per_s=4 * math.pi * damping / period_s,
+            look_ahead_s=period_s * damping,
+            turn_yield=1.0,
+        )

@@ -1,0 +1,122 @@
+"""How PX4 flies a multicopter in each mode."""
+
+import math
+from collections.abc import Iterator
+
+from offboard.geodesy import GeoPoint
+from offboard.mavlink.dialect import mavlink
+from offboard.simulator import parameters
+from offboard.simulator.body import limited
+from offboard.simulator.estimator import Noise
+from offboard.simulator.multicopter import Build, Limits, Multicopter
+from offboard.simulator.px4 import STICK_MODES, Px4
+from offboard.simulator.stand_in import (
+    Aircraft,
+)
+from offboard.vectors import Vec
+
+SPOOL_UP_S = 1.0
+
+
+class Px4Multicopter(Px4):
+    vehicle_type = mavlink.MAV_TYPE_QUADROTOR
+    default_parameters = parameters.PX4_MULTICOPTER
+    noise = Noise(position_m=0.05, velocity_mps=0.13)
+    dead_reckoning_s = 5.0
+    flags_without_gps = 0b0110_0101
+    build = Build(
+        delay_s=0.10,
+        lag_s=0.16,
+        vertical_delay_s=0.02,
+        vertical_lag_s=0.04,
+        drag_per_s=1.0,
+        position_gain=0.95,
+        level_pid=(1.8, 0.4, 0.2),
+        vertical_pi=(4.0, 2.0),
+    )
+
+    def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:
+        super().__init__(aircraft, standing_at, local)
+        build = self.build._replace(drag_per_s=self.parameters.within("SIH_KDV", 0.0, 5.0))
+        self.copter = Multicopter(self.body, self.estimator, build, self._limits())
+
+    def rest(self) -> None:
+        self.copter.rest()
+
+    def apply_parameters(self) -> None:
+        self.copter.limits = self._limits()
+
+    def manoeuvre(self) -> Iterator[None]:
+        copter = self.copter
+        copter.start_from_here()
+        if self.mode == "takeoff":
+            yield from self._take_off()
+        elif self.mode == "offboard":
+            yield from self._follow_setpoints()
+        elif self.mode == "terminated" or not self.in_air:
+            yield from self.idle()
+        elif self.mode in ("hold", "position"):
+            yield from copter.hold()
+        elif self.mode == "return":
+            home, home_up = self.estimator.locate(self.home)
+            # Near home it climbs only as far as a 45° cone.
+            cone_m = max(abs(home - self.estimator.place), self.parameters["RTL_MIN_DIST"])
+            yield from copter.go_home(home, home_up + min(cone_m, self.parameters["RTL_RETURN_ALT"]), 0.0)
+        while self.in_air:
+            if self.mode in STICK_MODES and self.aircraft.radio:
+                copter.drift(0.0)
+            elif self.position_valid:
+                copter.steer(0j, copter.landing_climb())
+            else:
+                copter.drift(-copter.limits.landing_mps)
+            yield
+        yield from self.idle()
+
+    def _take_off(self) -> Iterator[None]:
+        up = self.takeoff_height()
+        if not self.in_air:
+            if up < self.estimator.up:
+                yield from self.idle()
+            yield from self.wait(SPOOL_UP_S)
+        self.taking_off = True
+        climb_mps = self.parameters.within("MPC_TKO_SPEED", 1.0, 5.0)
+        up = max(up, self.estimator.up)
+        yield from self.copter.climb_to(up, self.parameters.within("NAV_MC_ALT_RAD", 0.05, 200.0), climb_mps)
+        self.end_takeoff()
+        while True:
+            self.copter.approach(None, up, climb_mps)
+            yield
+
+    def _follow_setpoints(self) -> Iterator[None]:
+        """The setpoint goes straight to the velocity loop: nothing smooths it, or holds a position for it."""
+        estimate, limits = self.estimator, self.parameters
+        while True:
+            place, up, velocity, climb, acceleration, lift, yaw_rad, yaw_rate = self.setpoint
+            if place is not None:
+                velocity = (velocity or 0j) + self.build.position_gain * (
+                    place - estimate.offset - estimate.place
+                )
+            if up is not None:
+                climb = (climb or 0.0) + up - estimate.offset_up - estimate.up
+            if velocity is not None:
+                velocity = limited(velocity, limits["MPC_XY_VEL_MAX"])
+            if climb is not None:
+                climb = min(max(climb, -limits["MPC_Z_VEL_MAX_DN"]), limits["MPC_Z_VEL_MAX_UP"])
+            if self.in_air or (climb or lift or 0.0) > 0.0:
+                self.copter.track(velocity, climb, acceleration or 0j, lift or 0.0)
+                self.copter.turn(yaw_rad, yaw_rate)
+            else:
+                self.rest()
+            yield
+
+    def _limits(self) -> Limits:
+        within = self.parameters.within
+        return Limits(
+            tilt_rad=math.radians(within("MPC_TILTMAX_AIR", 1.0, 80.0)),
+            cruise_mps=within("MPC_XY_CRUISE", 0.5, 20.0),
+            climb_mps=within("MPC_Z_V_AUTO_UP", 0.5, 8.0),
+            descent_mps=within("MPC_Z_V_AUTO_DN", 0.5, 4.0),
+            landing_mps=within("MPC_LAND_SPEED", 0.3, 4.0),
+            level_mps2=within("MPC_ACC_HOR", 0.5, 15.0),
+            vertical_mps2=within("MPC_ACC_DOWN_MAX", 0.5, 15.0),
+        )
