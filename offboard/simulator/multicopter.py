@@ -130,7 +130,7 @@ class Multicopter:
         self.track(
             self._velocity + gain * (behind - self._velocity * STEP_S),
             self._climb + gain * (below - self._climb * STEP_S),
-            self._acceleration,
+            self._acceleration * (1.0 + self._build.level_pid[2]),  # here the D term acts on the error
             self._rise,
         )
 

@@ -15,6 +15,7 @@ from offboard.vectors import clamp
 WITH_POSITION = 0b11_0011_1111
 BEFORE_POSITION = 0b00_1010_0101  # attitude, height and climb rate, in constant-position mode
 ARDUCOPTER_GIVES_UP_S = 15.0
+FLAGS_CHANGE_BY_S = 10.0  # without GPS, even where the position is still used
 GPS_SENSOR = mavlink.MAV_SYS_STATUS_SENSOR_GPS
 SENSORS = 0x0F | GPS_SENSOR | mavlink.MAV_SYS_STATUS_SENSOR_BATTERY | mavlink.MAV_SYS_STATUS_PREARM_CHECK
 STANDARD_MODES = {"position": 1, "altitude": 4, "return": 5, "land": 7, "takeoff": 8}
@@ -192,7 +193,7 @@ def _has_origin(pilot: StandIn) -> bool:
 
 
 def _estimator_flags(pilot: StandIn) -> int:
-    if pilot.position_valid:
+    if pilot.position_valid and (pilot.estimator.without_gps_s or 0.0) < FLAGS_CHANGE_BY_S:
         return WITH_POSITION
     return pilot.flags_without_gps if pilot.in_air else BEFORE_POSITION
 

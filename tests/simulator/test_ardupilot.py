@@ -131,6 +131,17 @@ def test_it_keeps_integrating_the_last_acceleration():
     assert bench.sim.velocity[0] == pytest.approx(4.5, abs=0.3)
 
 
+# The real one overshoots by 20 to 45%. On a small step the model falls a little short of that.
+@pytest.mark.parametrize(("step_mps2", "least"), [(0.5, 1.15), (2, 1.2)])
+def test_a_step_in_acceleration_overshoots(step_mps2, least):
+    bench, peak_mps2 = copter().offboard(), 0.0
+    bench.setpoint(acceleration=step_mps2)
+    for _ in range(100):
+        bench.run(0.02)
+        peak_mps2 = max(peak_mps2, bench.sim.acceleration[0])
+    assert least < peak_mps2 / step_mps2 < 1.45
+
+
 def test_loiter_descends_without_a_pilot_and_brake_holds():
     bench = copter().offboard(30)
     bench.mode("hold")
