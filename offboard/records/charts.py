@@ -33,7 +33,7 @@ def time_charts(runs: Runs) -> list[Figure]:
         _chart(
             runs,
             "Cross-track error",
-            "Shaded: before and after following the path. Red lines mark warnings."
+            "Shaded: not following the path. Red lines mark warnings."
             if len(runs) == 1
             else "Distance from the path, while following it.",
             "m",
@@ -45,6 +45,7 @@ def time_charts(runs: Runs) -> list[Figure]:
         _chart(
             runs, "Speed", "", "m/s", [_Curve("speed", "over the ground"), _Curve("speed_target", "target")]
         ),
+        _height(runs),
     ]
     if any(run.summary.autopilot != "preview" for run in runs.values()):
         delays = [
@@ -78,11 +79,22 @@ def _acceleration(runs: Runs, name: str, channel: str, caption: str) -> Figure:
     caption += f" Flown is the {MEAN_WINDOW_S:g} s mean, from the recorded velocities."
     chart = _chart(runs, f"{name} acceleration", caption, "m/s²", curves)
     limits = [run.plan.limits for run in runs.values() if run.plan]
-    start_s, end_s = _extent(runs)
     for bound in sorted({each.lateral_mps2 if channel == "h" else each.vertical_mps2 for each in limits}):
-        times, levels = [start_s, end_s, np.nan, start_s, end_s], [bound, bound, np.nan, -bound, -bound]
-        chart.data.append(line(f"bound ±{bound:g}", times, levels, RED, 1.2, "dash"))
+        chart.data.append(_levels(runs, f"bound ±{bound:g}", [bound, -bound]))
     return chart
+
+
+def _height(runs: Runs) -> Figure:
+    chart = _chart(runs, "Height", "", "m", [_Curve("up", "above home")])
+    fences = [run.plan.fence for run in runs.values() if run.plan]
+    if heights := {up for fence in fences for up in (fence.floor_m, fence.ceiling_m) if up is not None}:
+        chart.data.append(_levels(runs, "fence", sorted(heights)))
+    return chart
+
+
+def _levels(runs: Runs, name: str, levels: list[float]) -> Json:
+    times = np.tile([*_extent(runs), np.nan], len(levels))
+    return line(name, times, np.repeat(levels, 3), RED, 1.2, "dash")
 
 
 def _saturations(runs: Runs) -> Figure:
@@ -126,7 +138,8 @@ def _saturations(runs: Runs) -> Figure:
 
 def _extent(runs: Runs) -> tuple[float, float]:
     tracks = [run.track for run in runs.values() if run.track.rows]
-    return min(track.start_s for track in tracks), max(track.end_s for track in tracks)
+    start_s, end_s = min(track.start_s for track in tracks), max(track.end_s for track in tracks)
+    return start_s, end_s + 0.01 * (end_s - start_s)  # the last moments matter most: keep them off the edge
 
 
 def _layout(runs: Runs, y_axis: Json) -> Json:
@@ -150,7 +163,7 @@ def _backdrop(run: Run) -> list[Json]:
         }
         for from_s, until_s in spans[-_MOST_MARKS:]
     ]
-    warnings = [event.t for event in run.warnings]
+    warnings = [event.t for event in run.warnings if event.t > run.track.start_s]
     marks = [
         {"type": "line", "x0": t, "x1": t, "line": {"color": RED, "width": 1}}
         for t in warnings[-_MOST_MARKS:]

@@ -58,7 +58,7 @@ def frame(**more: object) -> Json:
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#475467"},
         "margin": {"l": 56, "r": 10, "t": 30, "b": 40},
         "showlegend": True,
-        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
+        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "font": {"size": 11}},
         "hoverlabel": {"namelength": -1},
         **more,
     }

@@ -8,6 +8,7 @@ import numpy as np
 from offboard.mission.fence import area_breaches, breach, describe_breach
 from offboard.mission.model import Fence
 from offboard.records.reader import Run
+from offboard.watching import Event
 
 Grade = Literal["good", "doubt", "bad"]
 
@@ -15,6 +16,7 @@ ON_PATH_M = {"multicopter": 1.0, "fixed-wing": 5.0}
 FLOWN_MARGIN = 1.15  # gusts, noise and the airframe's overshoot add to what was commanded
 
 _CAUSE_WINDOW_S = 3.0
+_PUSH_MPS2 = 1.5  # flown beyond what was commanded
 # Series, the value above which it can explain an error, the scale it is told in, and the words.
 _HEALTH = (
     ("telemetry_age", 0.25, 1000, "telemetry was up to {:.0f} ms old"),
@@ -42,14 +44,17 @@ def judge(run: Run) -> Judgement:
     findings = [*ending, *path, *limits, *_losses(run)]
     grades = {finding.grade for finding in findings}
     headline = "Cut off" if run.cut_off else _ENDINGS[run.summary.outcome]
-    remarks = []
+    remarks: list[tuple[bool, str]] = []
     if run.summary.cross_track_max_m is not None:
-        remarks.append("on the path" if path[0].grade == "good" else "strayed from the path")
+        kept = path[0].grade == "good"
+        remarks.append((kept, "stayed on the path" if kept else "left the path"))
     if limits and run.plan:
-        within = all(finding.grade == "good" for finding in limits)
-        remarks.append("within the limits" if within else "passed a limit")
+        kept = all(finding.grade == "good" for finding in limits)
+        remarks.append((kept, "kept within the limits" if kept else "passed a limit"))
     if remarks:
-        headline += ("; until then " if ending else ": ") + " and ".join(remarks)
+        kepts, words = zip(*remarks, strict=True)
+        headline += "; until then it " if ending and all(kepts) else ": it "
+        headline += (" and " if len(set(kepts)) == 1 else " but ").join(words)
     return Judgement(
         "bad" if "bad" in grades else "doubt" if "doubt" in grades else "good", headline, findings
     )
@@ -66,13 +71,12 @@ def _ending(run: Run) -> list[Finding]:
     if summary.outcome == "completed":
         return []
     text = _sentence(summary.reason or "No reason was recorded")
-    if track.guided_rows:
-        route = track.route
-        guided_s = route[route[:, 4] == 1, 0]
-        text += f" Guidance ended {_place(run, guided_s[-1] if len(guided_s) else track.end_s)}."
-    warnings = [event for event in run.warnings if event.text not in summary.reason]
-    if warnings:
-        text += f" The last warning, at {warnings[-1].t:.1f} s: “{warnings[-1].text}”"
+    route, ended_s = track.route, run.events[-1].t if run.events else 0.0
+    if len(guided_s := route[route[:, 4] == 1, 0]):
+        ended_s = guided_s[-1]
+        text += f" Guidance ended {_place(run, ended_s)}."
+    if warnings := _warnings(run, ended_s - _CAUSE_WINDOW_S, math.inf):
+        text += f" At {warnings[0].t:.1f} s there was the warning “{warnings[0].text}”."
     return [Finding("doubt" if summary.outcome == "taken-over" else "bad", "Ending", text)]
 
 
@@ -96,20 +100,33 @@ def _causes(run: Run, at_s: float) -> str:
     causes = []
     if any(from_s <= began_s <= until_s for began_s, _ in track.spans["follow"]):
         causes.append("it had only just joined the path")
-    for name, word in (("outer_h", "lateral"), ("outer_v", "vertical")):
-        if any(began_s <= until_s and ended_s >= from_s for began_s, ended_s in track.spans[name]):
+    for channel, word in (("h", "lateral"), ("v", "vertical")):
+        flown, commanded = (
+            track.series(f"{kind}_{channel}").peak(from_s, until_s) for kind in ("flown", "a")
+        )
+        if flown and commanded and flown[1] > commanded[1] + _PUSH_MPS2:
+            causes.append(f"something pushed it, to {flown[1]:.1f} m/s² of {word} acceleration")
+        if any(
+            began_s <= until_s and ended_s >= from_s for began_s, ended_s in track.spans[f"outer_{channel}"]
+        ):
             causes.append(f"the {word} command was saturated")
     for name, level, scale, words in _HEALTH:
         if (peak := track.series(name).peak(from_s, until_s)) and peak[1] > level:
             causes.append(words.format(peak[1] * scale))
-    warnings = [event for event in run.warnings if from_s <= event.t <= until_s]
-    causes += [f"there was the warning “{event.text}”" for event in warnings[-2:]]
+    causes += [f"there was the warning “{event.text}”" for event in _warnings(run, from_s, until_s)[-2:]]
     if not causes:
         return (
             "Neither saturation nor the link explains it. That leaves a gust, the position estimate, or a "
             "vehicle that did not fly what was commanded."
         )
     return f"Just before, {', and '.join(causes)}."
+
+
+def _warnings(run: Run, from_s: float, until_s: float) -> list[Event]:
+    """Those that the reason for the ending does not already tell."""
+    return [
+        each for each in run.warnings if from_s <= each.t <= until_s and each.text not in run.summary.reason
+    ]
 
 
 def _limits(run: Run) -> list[Finding]:
@@ -139,7 +156,7 @@ def _acceleration(run: Run, topic: str, channel: str, commanded: float, bound: f
             text += f", {flown[1] / bound - 1:.0%} over the bound, {_place(run, flown[0])}"
             if grade == "good":
                 grade = "doubt"
-                text += ". The excess is the air's, the autopilot's or the estimator's"
+                text += ". That much was not commanded: suspect a gust, the autopilot or the estimate"
     return Finding(grade, topic, text + ".")
 
 

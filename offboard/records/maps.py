@@ -44,7 +44,7 @@ def plan_layers(plan: FlownPlan, path_style: Json) -> list[Layer]:
                 "text": texts,
                 "textposition": "top right",
             }
-        layers.append(Layer("waypoints", np.array(waypoints), style))
+        layers.append(Layer("waypoints", np.array(waypoints), style | {"cliponaxis": False}))
     for inside, name, dash in ((True, "fence", "dash"), (False, "keep out", "solid")):
         rings = [_ring(area) for area in plan.fence.areas if area.stay_inside == inside]
         if rings:
@@ -65,7 +65,14 @@ def _ring(area: FenceCircle | FencePolygon) -> Array:
 
 
 def from_above(layers: Sequence[Layer]) -> Figure:
-    layout = frame(xaxis=axis("east, m"), yaxis=axis("north, m", scaleanchor="x", scaleratio=1))
+    east, north, _ = (
+        {"include": numbers([middle - size / 2, middle + size / 2])}
+        for middle, size in zip(*_box(layers), strict=True)
+    )
+    layout = frame(
+        xaxis=axis("east, m", autorangeoptions=east),
+        yaxis=axis("north, m", autorangeoptions=north, scaleanchor="x", scaleratio=1),
+    )
     data = []
     for layer in layers:
         trace = _trace(layer, "xy")
@@ -76,21 +83,16 @@ def from_above(layers: Sequence[Layer]) -> Figure:
 
 
 def in_3d(layers: Sequence[Layer]) -> Figure:
-    points = np.vstack([np.empty((0, 3)), *(layer.points for layer in layers)])
-    points = points[np.isfinite(points).all(axis=1)]
-    low, high = (points.min(axis=0), points.max(axis=0)) if len(points) else (np.zeros(3), np.zeros(3))
-    sizes = np.maximum((high - low) * 1.08, 10.0)
+    middles, sizes = _box(layers)
     sizes[:2] = np.maximum(sizes[:2], 0.4 * sizes[:2].max())
     shares = sizes / sizes.max()
     stretch = max(1.0, 0.25 / shares[2])
     scene: Json = {
         "aspectmode": "manual",
         "aspectratio": dict(zip("xyz", (shares * [1, 1, stretch]).tolist(), strict=True)),
-        "camera": {"eye": {"x": 0.85, "y": -1.45, "z": 0.8}, "center": {"x": 0, "y": 0, "z": -0.15}},
+        "camera": {"eye": {"x": 0.6, "y": -1.45, "z": 0.8}, "center": {"x": 0, "y": 0, "z": -0.15}},
     }
-    for letter, name, middle, size in zip(
-        "xyz", ("east", "north", "up"), (low + high) / 2, sizes, strict=True
-    ):
+    for letter, name, middle, size in zip("xyz", ("east", "north", "up"), middles, sizes, strict=True):
         scene[f"{letter}axis"] = {
             "title": {"text": f"{name}, m"},
             "range": numbers([middle - size / 2, middle + size / 2]),
@@ -101,15 +103,23 @@ def in_3d(layers: Sequence[Layer]) -> Figure:
     data = []
     for layer in layers:
         trace = _trace(layer, "xyz") | {"type": "scatter3d"}
-        # WebGL draws the same numbers as thinner lines and larger markers.
+        # In 3D a wide plan would hide the flown line, and the same size makes a larger marker.
         if "line" in trace:
-            trace["line"] = trace["line"] | {"width": trace["line"]["width"] * 2, "dash": "solid"}
+            trace["line"] = trace["line"] | {"width": 3 if layer.hover is None else 4, "dash": "solid"}
         else:
             trace["marker"] = trace["marker"] | {"size": trace["marker"]["size"] / 2}
         data.append(trace)
     layout = frame(scene=scene, margin={"l": 0, "r": 0, "t": 0, "b": 0}, showlegend=False)
     caption = "Drag to turn." + (f" Heights are stretched {stretch:.1f} times." if stretch > 1.05 else "")
     return Figure("In 3D", caption, "map", data, layout)
+
+
+def _box(layers: Sequence[Layer]) -> tuple[Array, Array]:
+    """The middle and the size of a box that holds everything, with a margin."""
+    points = np.vstack([np.empty((0, 3)), *(layer.points for layer in layers)])
+    points = points[np.isfinite(points).all(axis=1)]
+    low, high = (points.min(axis=0), points.max(axis=0)) if len(points) else (np.zeros(3), np.zeros(3))
+    return (low + high) / 2, np.maximum((high - low) * 1.08, 10.0)
 
 
 def _trace(layer: Layer, letters: str) -> Json:

@@ -14,6 +14,9 @@ async function drawAll() {
   for (const plot of document.querySelectorAll(".plot")) {
     const { data, layout } = JSON.parse(plot.nextElementSibling.textContent);
     if (touch && !layout.scene) layout.dragmode = false; // a finger scrolls the page
+    if (layout.scene && plot.clientWidth < 450) {
+      for (const axis of "xyz") layout.scene.camera.eye[axis] *= 1.3; // or the sides are cut off
+    }
     await Plotly.newPlot(plot, data, layout, {
       responsive: true,
       displaylogo: false,

@@ -139,7 +139,7 @@ def _layers(runs: Runs) -> list[Layer]:
         layer
         for index, plan in enumerate(plans)
         if plan not in plans[:index]
-        for layer in plan_layers(plan, stroke("#cdd3dc", 5))
+        for layer in plan_layers(plan, stroke("#bcc4d0", 5))
     ]
     for (name, run), color in zip(runs.items(), itertools.cycle(PALETTE)):
         route = run.track.route
@@ -152,7 +152,7 @@ def _layers(runs: Runs) -> list[Layer]:
         if not guided.all():
             touching = ~guided | np.append(~guided[1:], False) | np.append(False, ~guided[:-1])
             unguided = np.where(touching[:, None], points, np.nan)
-            layers.append(Layer("take-off and finish", unguided, stroke(GREY, 1.2, "dot"), t))
+            layers.append(Layer("not guided", unguided, stroke(GREY, 1.2, "dot"), t))
         layers.append(Layer("flown", np.where(guided[:, None], points, np.nan), stroke(color, 1.6), t))
         if worst := run.track.series("error").peak():
             layers.append(Layer("largest error", points[t == worst[0]], dots(PALETTE[1], "diamond", 10)))

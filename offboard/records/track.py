@@ -20,7 +20,8 @@ SATURATIONS = ("outer_h", "inner_h", "outer_v", "inner_v")
 MEAN_WINDOW_S = 0.5
 
 _REQUIRED = Sample._fields[: Sample._fields.index("a_v") + 1]
-_DRAWN = ("d_h", "d_v", "a_h", "a_v", "speed_target", "lateness", "telemetry_age", "latency", "packet_loss")
+_DRAWN = ("up", "a_h", "a_v", "lateness", "telemetry_age", "latency", "packet_loss")
+_DRAWN_IF_GUIDED = ("d_h", "d_v", "speed_target")
 _GUIDED = [PHASES.index(phase) for phase in GUIDED_PHASES]
 _PIECE_BYTES = 1 << 19
 _ABSURD = 1e12  # nothing measured is larger, and sums of such values cannot overflow
@@ -77,7 +78,7 @@ class Track:
             self.bucket_s = bucket_rows * float(np.median(np.diff(t))) if len(t) > 1 else 0.0
 
         derived = {"error": error, "speed": np.linalg.norm(velocity, axis=1)}
-        derived |= {name: np.where(guided, columns[name], np.nan) for name in ("d_h", "d_v")}
+        derived |= {name: np.where(guided, columns[name], np.nan) for name in _DRAWN_IF_GUIDED}
         for name, values in ({name: columns[name] for name in _DRAWN} | derived).items():
             self._keep(name, t, values, bucket_rows)
         self._keep_flown(np.column_stack([t, velocity, guided]), bucket_rows)

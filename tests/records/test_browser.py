@@ -52,8 +52,8 @@ def test_the_report_is_drawn_and_its_text_stays_text(show, tmp_path):
     folder = record(tmp_path / "run", samples, events=events, outcome="aborted", reason=MARKUP, name=MARKUP)
     page = show(write_report([folder]), width=390)
 
-    assert page.locator(".plot").count() == 9
-    assert page.locator(".plot:has(.js-line), .plot:has(.bars .point)").count() == 8
+    assert page.locator(".plot").count() == 10
+    assert page.locator(".plot:has(.js-line), .plot:has(.bars .point)").count() == 9
     assert page.locator(".plot .gl-container canvas").count() == 1
     assert page.locator(".no-webgl").count() == 0
     assert page.title() == page.inner_text("h1") == page.inner_text(".events td:last-child") == MARKUP
@@ -63,7 +63,7 @@ def test_the_report_is_drawn_and_its_text_stays_text(show, tmp_path):
     assert page.evaluate(f"{axes}.xaxis._m") == pytest.approx(-page.evaluate(f"{axes}.yaxis._m"))
 
     page.evaluate("Plotly.relayout(timeCharts[0], {'xaxis.range': [2, 3]}).then(() => null)")
-    assert page.evaluate("timeCharts.map(chart => chart.layout.xaxis.range)") == [[2, 3]] * 7
+    assert page.evaluate("timeCharts.map(chart => chart.layout.xaxis.range)") == [[2, 3]] * 8
 
 
 def test_run_names_stay_text_in_legends(show, tmp_path):

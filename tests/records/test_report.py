@@ -37,13 +37,14 @@ def test_a_good_flight_shows_everything_and_the_verdict_first(run):
     page = write_report([run])
     assert page == run / "report.html"
     text, plots = words(page), plotted(page)
-    assert text.index("Completed: on the path and within the limits") < text.index("<figure")
+    assert text.index("Completed: it stayed on the path and kept within the limits") < text.index("<figure")
     assert "Wind is high" in text
     assert list(plots) == [
         *("From above", "In 3D", "Cross-track error", "Lateral acceleration", "Vertical acceleration"),
-        *("Saturations", "Speed", "Loop and link delays", "Packet loss"),
+        *("Saturations", "Speed", "Height", "Loop and link delays", "Packet loss"),
     ]
     assert {"planned", "flown", "fence"} <= plots["From above"].keys() & plots["In 3D"].keys()
+    assert set(plots["Height"]["fence"]["y"]) == {5, 50}
     assert list(plots["Lateral acceleration"]) == ["commanded", "flown", "bound ±3"]
 
 
@@ -84,13 +85,14 @@ def test_thinning_keeps_peaks_of_one_tick(tmp_path):
         ({"outer_h": -1.5}, "Just before, the lateral command was saturated."),
         ({"telemetry_age": 0.6}, "Just before, telemetry was up to 600 ms old."),
         ({"packet_loss": 0.4}, "lost 40% of its packets"),
+        ({"v_up": 0.9}, "something pushed it, to 1.8 m/s² of vertical acceleration"),
         ({}, "Neither saturation nor the link explains it"),
     ],
 )
 def test_a_stray_is_told_with_where_and_why(tmp_path, before, why):
     broker_trouble = [Event(7.5, "mqtt", "No connection", "warning")]
     folder = record(tmp_path / "run", circling(10, {350: before, 400: {"d_h": 2.5}}), events=broker_trouble)
-    assert judge(read_run(folder))[:2] == ("doubt", "Completed: strayed from the path and within the limits")
+    assert judge(read_run(folder))[:2] == ("doubt", "Completed: it left the path but kept within the limits")
     text = findings(folder)["Path"].text
     assert "2.50 m from the path, at 8.0 s (-8 m east, 48 m north, 20 m up)" in text
     assert why in text
@@ -115,12 +117,18 @@ def test_limits(tmp_path, change, topic, grade, told):
 
 
 def test_an_aborted_flight_says_why_and_where(tmp_path):
-    events = [Event(7.9, "autopilot", "Battery low", "warning")]
+    events = [
+        Event(1.0, "doctor", "Long before", "warning"),
+        Event(7.9, "autopilot", "Battery low", "warning"),
+    ]
     folder = record(tmp_path / "run", circling(8), events=events, outcome="aborted", reason="battery at 15%")
-    assert judge(read_run(folder))[:2] == ("bad", "Aborted; until then on the path and within the limits")
+    assert judge(read_run(folder))[:2] == (
+        "bad",
+        "Aborted; until then it stayed on the path and kept within the limits",
+    )
     assert findings(folder)["Ending"].text == (
         "Battery at 15%. Guidance ended at 8.0 s (-8 m east, 48 m north, 20 m up). "
-        "The last warning, at 7.9 s: “Battery low”"
+        "At 7.9 s there was the warning “Battery low”."
     )
 
 
@@ -145,7 +153,9 @@ def test_a_power_loss_costs_only_the_torn_row(run, tail):
     assert (cut.track.rows, len(cut.events)) == (501, 2)
     assert cut.summary.cross_track_rms_m == pytest.approx(expected.cross_track_rms_m)
     assert cut.summary.effort_rms_mps2 == pytest.approx(expected.effort_rms_mps2)
-    assert "Cut off; until then on the path and within the limits" in words(write_report([run]))
+    assert "Cut off; until then it stayed on the path and kept within the limits" in words(
+        write_report([run])
+    )
 
 
 @pytest.mark.parametrize("name", ["track.csv", "summary.json", "plan.json", "run.json", "events.jsonl"])
@@ -239,4 +249,4 @@ def test_a_version_1_folder_is_still_read(tmp_path):
     assert (run.info.vehicle, run.plan.limits.lateral_mps2, run.track.damaged_rows) == ("multicopter", 3, 0)
     assert run.track.series("error").peak()[1] == pytest.approx(stored["cross_track_max_m"], abs=1e-4)
     assert run.events
-    assert "Completed: on the path" in words(write_report([VERSION_1], tmp_path / "report.html"))
+    assert "Completed: it stayed on the path" in words(write_report([VERSION_1], tmp_path / "report.html"))
