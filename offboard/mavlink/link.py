@@ -12,6 +12,7 @@ from offboard.mavlink.discovery import explain_silence, is_autopilot
 from offboard.mavlink.framing import Frame, Framer
 from offboard.mavlink.inbox import Inbox
 from offboard.mavlink.meters import LatencyMeter, LossMeter
+from offboard.mavlink.signing import KEY_VARIABLE
 from offboard.mavlink.text import TextJoiner
 from offboard.mavlink.transport import Transport
 
@@ -28,6 +29,7 @@ _ANSWER_TIMEOUT_S = 0.5
 _PROGRESS_TIMEOUT_S = 5.0
 _SECOND_ACK_WAIT_S = 0.15
 _TEXT_WAIT_S = 1.0
+_KEY_CURE = f"give its key with --key-file or ${KEY_VARIABLE}."
 # MAV_PARAM_TYPE to struct's letter, for the types that fit the float field.
 _INTEGER_FORMATS = {1: "<B", 2: "<b", 3: "<H", 4: "<h", 5: "<I", 6: "<i"}
 
@@ -152,7 +154,8 @@ class Link:
                     ack = await acks.next(_PROGRESS_TIMEOUT_S)
                 if ack is None:
                     name = enum_name("MAV_CMD", command)
-                    raise LinkError(f"The autopilot did not answer {name} on {self.transport}.")
+                    cure = f" It signs its messages: {_KEY_CURE}" if self._lacks_key() else ""
+                    raise LinkError(f"The autopilot did not answer {name} on {self.transport}.{cure}")
                 if command == mavlink.MAV_CMD_DO_SET_MODE and self._is_px4():
                     # PX4 first accepts any mode change, and then says what it really did.
                     second = await acks.next(_SECOND_ACK_WAIT_S)
@@ -179,6 +182,8 @@ class Link:
         try:
             result = await self.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, interval_us)
         except LinkError:
+            if self._lacks_key():
+                raise  # or this would pass for a mere missing stream
             return False
         self._inbox.restart_rate(message_type)
         return result == mavlink.MAV_RESULT_ACCEPTED
@@ -216,6 +221,11 @@ class Link:
     def _is_px4(self) -> bool:
         heartbeat = self.latest("HEARTBEAT")
         return heartbeat is not None and heartbeat.autopilot == mavlink.MAV_AUTOPILOT_PX4
+
+    def _lacks_key(self) -> bool:
+        heartbeat = self.latest("HEARTBEAT")
+        flags = heartbeat.get_header().incompat_flags if heartbeat is not None else 0
+        return not self.signed and bool(flags & mavlink.MAVLINK_IFLAG_SIGNED)
 
     def _transmit(self, frame: bytes, perishable: bool) -> None:
         self.transport.send(frame, perishable)

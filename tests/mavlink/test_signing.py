@@ -110,3 +110,10 @@ async def test_a_recording_seconds_old_cannot_open_the_link():
         peer.answers["HEARTBEAT"] = lambda _: peer.transport.send(b"".join(recorded)) or []
         with pytest.raises(LinkError, match="replayed"):
             await link.connect(3)
+
+
+async def test_without_the_key_a_signing_autopilots_silence_is_explained():
+    async with unconnected(peer_key=KEY) as (link, _, _):
+        await link.connect(3)
+        with pytest.raises(LinkError, match="give its key"):
+            await link.request_stream("ATTITUDE", 10)
