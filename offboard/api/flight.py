@@ -141,7 +141,12 @@ class Flight:
         if self.mqtt is not None:
             from offboard.mqtt.bridge import MqttBridge
 
-            bridge = MqttBridge(self.mqtt, self if self.mqtt_commands else None, self.vehicle_id, notify=lambda event: audience.on_event(event))
+            bridge = MqttBridge(
+                self.mqtt,
+                self if self.mqtt_commands else None,
+                self.vehicle_id,
+                notify=lambda event: audience.on_event(event),
+            )
             observers.append(bridge)
         folder = RunFolder(
             Path(self.out) if self.out else None, mission.name, lossless=isinstance(clock, SteppedClock)

@@ -74,7 +74,9 @@ class Response(NamedTuple):
 
     lag_s: float  # delay and lag together, level: commands are given this much ahead
     vertical_lag_s: float
-    gain_lag_s: tuple[float, float]  # level and vertical: the lags that gains must allow for, resonances counted
+    gain_lag_s: tuple[
+        float, float
+    ]  # level and vertical: the lags that gains must allow for, resonances counted
     # Around a curve, drag turns faster than a multicopter's integrators follow. A plain velocity loop then
     # falls short, which feed-forward cures. One that integrates our setpoints into a position flies wide and
     # fast, which only smaller setpoints cure.

@@ -19,7 +19,7 @@ class UnsafeSetpoint(Exception):
 class Gate:
     def __init__(self, limits: Limits, along_mps2: float, top_speed_mps: float) -> None:
         self._limits = limits
-        self._along_mps2 = max(ALONG_MARGIN * along_mps2, limits.lateral_mps2)
+        self._along_mps2 = ALONG_MARGIN * along_mps2 + limits.lateral_mps2
         self.top_speed_mps = top_speed_mps
 
     def check(self, command: Command) -> None:

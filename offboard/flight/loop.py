@@ -114,7 +114,9 @@ class FlightLoop:
         state, supervisor = self._state, self.supervisor
         # At touchdown the mode changes a moment before the heartbeat says disarmed.
         landed = supervisor.state in (State.FINISHING, State.RECOVERING) and not state.in_air
-        triggers = self._vehicle_monitor.detect(now_s, longest_silence_s(self._clock), None if landed else self._our_modes)
+        triggers = self._vehicle_monitor.detect(
+            now_s, longest_silence_s(self._clock), None if landed else self._our_modes
+        )
         if landed and Trigger.DISARMED in triggers:
             triggers[Trigger.DISARMED] = "the vehicle has landed"
         if fault := self._autopilot.link.fault:

@@ -16,6 +16,7 @@ from offboard.vectors import ZERO, Vec, add_scaled, clamp, dot, norm, scale, sub
 
 LEAST_GUIDED_SPEED_MPS = 2.0
 SPEED_GAIN = 2.0  # 1/s
+OVERSPEED_MPS = 0.15
 STOP_GAIN = 1.0  # 1/s, over the last metres
 ALONG_MARGIN = 4 / 3  # over the plan's along-track acceleration, for catching up
 START_CREEP_M = 0.2  # a profile is at rest at its very start
@@ -73,8 +74,15 @@ class MulticopterFollower(Follower):
         point = self._advance(motion.position)
         speed = dot(motion.velocity, point.tangent)
         target, along = self._speed_target(speed)
-        along = clamp(along + SPEED_GAIN * (target - self._speed_mps), ALONG_MARGIN * self.plan.along_mps2)
         wanted = self._steer(motion, leg.path, point, LEAST_GUIDED_SPEED_MPS)
+        forward = forward_of(wanted)
+        self._speed_mps = dot(self._velocity, forward)
+        # A vehicle that runs ahead of its command must be slowed, or its turns ask for more and more.
+        running_mps = max(self._speed_mps, speed + self._along_mps2 * self.response.lag_s - OVERSPEED_MPS)
+        along = clamp(along + SPEED_GAIN * (target - running_mps), ALONG_MARGIN * self.plan.along_mps2)
+        # In a turn the commanded velocity leads the real one, so a pull square to that would speed it up.
+        leading = dot(self._across, self._velocity) / max(self._speed_mps, LEAST_GUIDED_SPEED_MPS)
+        along -= clamp(leading, self.limits.lateral_mps2)
         steering, along = self._limit_jerk(wanted, along, dt_s)
         setpoint = self._integrate(motion, steering, along, dt_s)
         self._turn_towards(point.tangent, dt_s)
@@ -109,10 +117,7 @@ class MulticopterFollower(Follower):
 
     def _integrate(self, motion: Motion, steering: Steering, along: float, dt_s: float) -> VelocitySetpoint:
         forward = forward_of(steering)
-        velocity = add_scaled(self._velocity, self._across, dt_s)
-        self._speed_mps += along * dt_s
-        velocity = add_scaled(velocity, forward, self._speed_mps - dot(velocity, forward))
-
+        velocity = add_scaled(self._velocity, add_scaled(self._across, forward, along), dt_s)
         lead = sub(velocity, motion.velocity)
         share = min(1.0, LEASH_MPS / max(math.hypot(lead[0], lead[1]), 1e-9))
         leashed = (lead[0] * share, lead[1] * share, clamp(lead[2], VERTICAL_LEASH_MPS))

@@ -80,9 +80,7 @@ def _home(autopilot: Autopilot) -> Vec:
         raise VehicleError(
             "the vehicle is in the air but reports no home: land, and arm it again with a GPS fix"
         )
-    east_m, north_m = (
-        autopilot.projection(state.origin).to_local(state.home.lat_deg, state.home.lon_deg)
-    )
+    east_m, north_m = autopilot.projection(state.origin).to_local(state.home.lat_deg, state.home.lon_deg)
     return east_m, north_m, state.home.amsl_m - state.origin.amsl_m
 
 
