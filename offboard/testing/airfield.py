@@ -74,7 +74,7 @@ class Vehicle:
         """A second link, on which the test can watch and command as a ground station would."""
         way = self._pilot_connect
         if way is None:
-            pytest.skip("A simulator given by URL has no second link for a pilot.")
+            pytest.skip("This target has no second link free for a pilot.")
         transport = make_transport(way) if isinstance(way, str) else way
         link = Link(
             transport, self._clock or WallClock(), own_component_id=mavlink.MAV_COMP_ID_MISSIONPLANNER

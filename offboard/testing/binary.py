@@ -13,7 +13,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from offboard.errors import InputError, LinkError
-from offboard.testing.firmware import ardupilot_home, ardupilot_parameters, px4_environment
+from offboard.mavlink.transport import make_transport
+from offboard.testing.firmware import (
+    ardupilot_home,
+    ardupilot_parameters,
+    px4_environment,
+    px4_wind_must_wait,
+)
+from offboard.testing.late_wind import wind_after_takeoff
 from offboard.testing.probe import confirm_simulator, free_ports
 from offboard.testing.vehicle import Autopilot, Setup, Sitl, Unsupported
 
@@ -75,14 +82,20 @@ async def run_binary(
             autopilot, f"udpin://127.0.0.1:{ports.controller}", f"udpin://127.0.0.1:{ports.pilot}", log
         )
         await _wait_for_boot(process, sitl.url, setup, log)
+        if autopilot == "px4" and px4_wind_must_wait(setup):
+            weather = make_transport(f"udpin://127.0.0.1:{ports.weather}")
+            await stack.enter_async_context(wind_after_takeoff(weather, setup.wind))
         yield sitl
 
 
 class _Ports(NamedTuple):
     controller: int
     pilot: int
+    weather: int
+    # The firmware's own ends.
     firmware_first: int
     firmware_second: int
+    firmware_third: int
 
 
 @contextlib.contextmanager
@@ -110,6 +123,7 @@ def _px4_command(binary: Path, directory: Path, ports: _Ports, instance: int) ->
     (directory / "px4-rc.mavlink").write_text(
         f"mavlink start -x -r 4000000 -m onboard -u {ports.firmware_first} -o {ports.controller}\n"
         f"mavlink start -x -r 4000000 -u {ports.firmware_second} -o {ports.pilot}\n"
+        f"mavlink start -x -r 40000 -m minimal -u {ports.firmware_third} -o {ports.weather}\n"
     )
     # PX4's script ends on an optional module, and a build without it would count that as a failed start.
     (directory / "start.sh").write_text(". etc/init.d-posix/rcS\nexit 0\n")

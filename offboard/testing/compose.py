@@ -12,7 +12,14 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 
 from offboard.errors import InputError, LinkError
-from offboard.testing.firmware import ardupilot_home, ardupilot_parameters, px4_environment
+from offboard.mavlink.transport import make_transport
+from offboard.testing.firmware import (
+    ardupilot_home,
+    ardupilot_parameters,
+    px4_environment,
+    px4_wind_must_wait,
+)
+from offboard.testing.late_wind import wind_after_takeoff
 from offboard.testing.probe import confirm_simulator, free_ports
 from offboard.testing.vehicle import Autopilot, Setup, Sitl, Unsupported
 
@@ -54,9 +61,13 @@ async def run_compose(
             status, output = await _compose([*options, "up", "--detach", "--wait", service], variables)
             if status:
                 raise LinkError(f"Docker Compose could not start {service}:\n{output[-1000:]}")
-            sitl = Sitl(autopilot, f"tcpout://127.0.0.1:{port}", f"tcpout://127.0.0.1:{pilot_port}", log)
-            await confirm_simulator(sitl.url, setup, _BOOT_TIMEOUT_S)
-            yield sitl
+            url, pilot_url = f"tcpout://127.0.0.1:{port}", f"tcpout://127.0.0.1:{pilot_port}"
+            await confirm_simulator(url, setup, _BOOT_TIMEOUT_S)
+            if autopilot == "px4" and px4_wind_must_wait(setup):
+                async with wind_after_takeoff(make_transport(pilot_url), setup.wind):
+                    yield Sitl(autopilot, url, None, log)
+            else:
+                yield Sitl(autopilot, url, pilot_url, log)
         finally:
             _, console = await _compose([*options, "logs", "--no-color"], variables)
             await _compose([*options, "down", "--timeout", "1"], variables)

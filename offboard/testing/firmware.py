@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from offboard.geodesy import GeoPoint
 from offboard.testing.vehicle import Setup, Unsupported
+from offboard.wind import Wind
 
 _DEFAULT_HOME = GeoPoint(47.397742, 8.545594)
 
@@ -30,17 +31,13 @@ _ARDUPILOT_COMMON = {
 
 def px4_environment(setup: Setup) -> dict[str, str]:
     """The variables that PX4's start-up script reads, for its SIH physics."""
-    east, north, up = _steady_wind(setup)
-    home = setup.home or _DEFAULT_HOME
-    if up:
-        raise Unsupported("PX4's SIH simulator has no vertical wind.")
+    home, wind = setup.home or _DEFAULT_HOME, px4_wind(setup.wind)
     if setup.vehicle == "fixed-wing" and home.amsl_m:
         raise Unsupported("PX4's SIH aeroplane only flies from sea level: give a home with no height.")
     parameters = {
         **_PX4_COMMON,
         **_PX4_PARAMETERS[setup.vehicle],
-        "SIH_WIND_N": -north,  # these name where the wind comes from
-        "SIH_WIND_E": -east,
+        **({} if px4_wind_must_wait(setup) else wind),
         **setup.parameters,
     }
     return {
@@ -53,6 +50,18 @@ def px4_environment(setup: Setup) -> dict[str, str]:
     }
 
 
+def px4_wind(wind: Wind) -> dict[str, float]:
+    east, north, up = _steady(wind)
+    if up:
+        raise Unsupported("PX4's SIH simulator has no vertical wind.")
+    return {"SIH_WIND_N": -north, "SIH_WIND_E": -east}  # these name where the wind comes from
+
+
+def px4_wind_must_wait(setup: Setup) -> bool:
+    """Whether PX4 starts calm, and needs `late_wind`."""
+    return setup.vehicle == "fixed-wing" and any(setup.wind.velocity)
+
+
 def ardupilot_home(setup: Setup) -> str:
     """The value of --home: latitude, longitude, height and heading."""
     home = setup.home or _DEFAULT_HOME
@@ -61,7 +70,7 @@ def ardupilot_home(setup: Setup) -> str:
 
 def ardupilot_parameters(setup: Setup) -> str:
     """A parameter file, to be read after the release's own defaults."""
-    east, north, up = _steady_wind(setup)
+    east, north, up = _steady(setup.wind)
     parameters: Mapping[str, float] = {
         **_ARDUPILOT_COMMON,
         **_ARDUPILOT_PARAMETERS[setup.vehicle],
@@ -73,9 +82,9 @@ def ardupilot_parameters(setup: Setup) -> str:
     return "".join(f"{name} {_number(value)}\n" for name, value in parameters.items())
 
 
-def _steady_wind(setup: Setup) -> tuple[float, float, float]:
-    east, north, up = setup.wind.velocity
-    if (east or north or up) and (setup.wind.from_s > 0 or setup.wind.until_s < math.inf):
+def _steady(wind: Wind) -> tuple[float, float, float]:
+    east, north, up = wind.velocity
+    if (east or north or up) and (wind.from_s > 0 or wind.until_s < math.inf):
         raise Unsupported(
             "Real SITL is started with a steady wind; only the built-in simulator times a gust."
         )
