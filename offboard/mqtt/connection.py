@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import random
 import secrets
 import threading
@@ -62,13 +63,8 @@ class Connection(threading.Thread):
         notify: Callable[[bool, str], None],
     ) -> None:
         super().__init__(name="mqtt", daemon=True)
-        self._broker, self._state, self._status, self._obey, self._notify = (
-            broker,
-            state,
-            status,
-            obey,
-            notify,
-        )
+        self._broker, self._state, self._status = broker, state, status
+        self._obey, self._notify = obey, notify
         self._outbox: deque[tuple[str, bytes]] = deque(maxlen=_QUEUED_OUT)  # when full, the oldest goes
         self._unconfirmed: tuple[str, bytes] | None = None
         self._stopping = threading.Event()
@@ -167,12 +163,16 @@ class Connection(threading.Thread):
         if getattr(codes[0], "value", codes[0]) >= 0x80:
             raise aiomqtt.MqttError("the broker denies the subscription to commands")
 
+    async def _publish(self, client: aiomqtt.Client, topic: str, payload: bytes, qos: int) -> None:
+        # The keep-alive finds a dead broker. On Python 3.11, aiomqtt's timeout can swallow a cancellation.
+        await client.publish(self._topics + topic, payload, qos, timeout=math.inf)
+
     async def _send_states(self, client: aiomqtt.Client) -> None:
         loop = asyncio.get_running_loop()
         due_s = loop.time()
         while True:
             if state := self._state():
-                await client.publish(self._topics + "state", state)
+                await self._publish(client, "state", state, qos=0)
             due_s = max(due_s + STATE_EVERY_S, loop.time())
             await asyncio.sleep(due_s - loop.time())
 
@@ -185,10 +185,10 @@ class Connection(threading.Thread):
                 await asyncio.sleep(_POLL_S)
                 continue
             topic, payload = self._unconfirmed
-            await client.publish(self._topics + topic, payload, qos=1)
+            await self._publish(client, topic, payload, qos=1)
             self._unconfirmed = None
         if state := self._state():
-            await client.publish(self._topics + "state", state)
+            await self._publish(client, "state", state, qos=0)
 
     async def _receive(self, client: aiomqtt.Client) -> None:
         """Also what notices a lost connection."""
@@ -221,4 +221,4 @@ class _InThisThread(ThreadPoolExecutor):
 def _cause(fault: BaseException) -> str:
     while isinstance(fault, BaseExceptionGroup):
         fault = fault.exceptions[0]
-    return str(fault) or type(fault).__name__
+    return str(fault).replace("Disconnected during message iteration", "it broke") or type(fault).__name__

@@ -23,7 +23,7 @@ class Layer(NamedTuple):
 
 
 def stroke(color: str, width: float, dash: str = "solid") -> Json:
-    return {"mode": "lines", "line": {"color": color, "width": width, "dash": dash}}
+    return {"mode": "lines", "line": {"color": color, "width": width, "dash": dash, "simplify": False}}
 
 
 def dots(color: str, symbol: str, size: float) -> Json:
