@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from offboard.mission.bounds import MIN_SPEED_MPS
-from offboard.mission.envelope import USABLE
+from offboard.mission.envelope import MAX_TURN_RADPS, USABLE
 from offboard.mission.legs import Stretch
 from offboard.mission.model import Circle, FigureEight, Helix, Line, LocalMission, Shape, Sinusoid
 from offboard.paths.knots import Floats, interval_of, running_total
@@ -65,6 +65,11 @@ def check_demands(faults: Faults, mission: LocalMission, stretch: Stretch, tailw
         radius_m, factor = 1 / needs.lateral[at], need / (USABLE * limits.lateral_mps2)
         what, widen = _widening(stretch.shape, radius_m, factor)
         report(at, f"{what} {flown} needs {_about(need)} m/s²", need, limits.lateral_mps2, [*slow, widen])
+
+    at, need, flown, slow = worst(needs.lateral, 1, MAX_TURN_RADPS)
+    if need > 0.0 and mission.vehicle == "multicopter":
+        what, widen = _widening(stretch.shape, 1 / needs.lateral[at], need / (USABLE * MAX_TURN_RADPS))
+        report(at, f"{what} {flown} turns at {need:.2f} rad/s", need, MAX_TURN_RADPS, [*slow, widen])
 
     at, need, flown, slow = worst(needs.vertical, 2, limits.vertical_mps2)
     cause = f"pulling up or down {flown} needs {_about(need)} m/s² vertically"

@@ -13,6 +13,8 @@ USABLE = 0.8
 # Corrections need jerk as well, and a join should leave no error for the path to inherit.
 _USABLE_JERK = 0.6
 _JOIN_LATERAL, _JOIN_JERK = 0.5, 0.4
+# Turning faster than the first excites a multicopter's position loop; plans keep to the second.
+MAX_TURN_RADPS, PLANNED_TURN_RADPS = 1.0, 0.7
 GENTLE_MPS2 = 1.5
 LEAST_HEIGHT_M = 2.0
 FIXED_WING_HEIGHT_M = 30.0
@@ -43,6 +45,8 @@ class Envelope:
         bend = np.hypot(needs.lateral / self.lateral_mps2, needs.vertical / self.vertical_mps2)
         slope = np.maximum(needs.climb / self.climb_mps, -needs.climb / self.descent_mps)
         at_knots = np.maximum(np.sqrt(bend), slope)
+        if not self.fixed_wing:
+            at_knots = np.maximum(at_knots, np.hypot(needs.lateral, needs.vertical) / PLANNED_TURN_RADPS)
         slowness = np.maximum(np.maximum(at_knots[:-1], at_knots[1:]), np.cbrt(needs.jerk / self.jerk_mps3))
         allowed: Floats = 1 / np.maximum(slowness, _TINY) - self.wind_mps
         return allowed

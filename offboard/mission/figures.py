@@ -8,7 +8,7 @@ import numpy as np
 
 from offboard.errors import InputError
 from offboard.mission.bounds import MAX_LAPS
-from offboard.mission.envelope import Envelope
+from offboard.mission.envelope import PLANNED_TURN_RADPS, Envelope
 from offboard.mission.legs import Places, Role, Stretch
 from offboard.mission.model import (
     Action,
@@ -210,6 +210,8 @@ def _loiter(envelope: Envelope, waypoint: Waypoint, warnings: list[str]) -> Figu
     speed = waypoint.speed_mps or envelope.mission.speed_mps
     ground_speed = speed + envelope.wind_mps
     tightest_m = ground_speed**2 / envelope.lateral_mps2
+    if not envelope.fixed_wing:
+        tightest_m = max(tightest_m, speed / PLANNED_TURN_RADPS)
     radius_m = loiter.radius_m or max(1.25 * tightest_m, _LEAST_LOITER_RADIUS_M)
     if radius_m < tightest_m and envelope.fixed_wing:
         warnings.append(
@@ -218,7 +220,7 @@ def _loiter(envelope: Envelope, waypoint: Waypoint, warnings: list[str]) -> Figu
         )
         radius_m = math.ceil(tightest_m)
     elif radius_m < tightest_m:
-        speed = math.sqrt(envelope.lateral_mps2 * radius_m)
+        speed = min(math.sqrt(envelope.lateral_mps2 * radius_m), PLANNED_TURN_RADPS * radius_m)
     timed_laps = (loiter.duration_s + waypoint.hold_s) * speed / (math.tau * radius_m)
     laps = max(loiter.turns + timed_laps, _LEAST_LOITER_LAPS)
     circle = Circle(waypoint.position, radius_m, loiter.direction, laps, place=name_of(waypoint))

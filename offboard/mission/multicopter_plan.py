@@ -26,6 +26,7 @@ _JOIN_TOLERANCE_S = 0.6  # how far that corner may be cut, likewise
 _CORNER_COST_S = 2.0  # what a right angle costs a join, for choosing its entry
 _STEEP = 0.95  # of a tangent's upward part: such a run-up starts from a stop
 _TOUCHING_M = 1.0  # shapes this close in a list are meant to meet, so the second gets no run-up
+_BESIDE_S = 1.0
 _HOP_M = 2 * SAME_POINT_M
 
 
@@ -110,6 +111,9 @@ class MulticopterPlanner:
             turn = 1.0 - dot(unit(way, ZERO), merge.tangent)
             return abs(merge.tangent[2]) > _STEEP, norm(way) + turn * _CORNER_COST_S * figure.speed_mps
 
+        nearest = figure.curve.nearest(position)
+        if _is_beside(figure, position, nearest):
+            return nearest.s + figure.run_up_m
         choices = np.linspace(0.0, figure.curve.length, _ENTRY_CHOICES, endpoint=False).tolist()
         return float(min(choices, key=cost)) + figure.run_up_m
 
@@ -119,7 +123,8 @@ class MulticopterPlanner:
         # A closed figure is its own run-up.
         on_figure = [figure.stretch(entry_s - figure.run_up_m, figure.run_up_m, role)] if closed else []
         merge = figure.curve.at(entry_s - figure.run_up_m if closed else 0.0)
-        touching = (closed or role == "follow") and math.dist(position, merge.position) < _TOUCHING_M
+        meets = role == "follow" and math.dist(position, merge.position) < _TOUCHING_M
+        touching = _is_beside(figure, position, merge) if closed else meets
         for share in () if touching else (1.0, 0.5, 0.25):
             lead_in = self._lead_in(figure, merge, 0.0 if closed else share * figure.run_up_m, role)
             start = lead_in[0].piece.start() if lead_in else merge
@@ -127,7 +132,11 @@ class MulticopterPlanner:
             if self._is_clear(corner, merge) and self._is_clear(start.position, merge):
                 if abs(start.tangent[2]) > _STEEP:
                     return [*self._go_and_stop(position, start.position, figure, role), *lead_in, *on_figure]
-                way = self._through([position, corner, start.position], speed, figure.shape, role)
+                if _hooks(position, corner, start):
+                    way = self._go_and_stop(position, corner, figure, role)
+                    way += self._through([corner, start.position], speed, figure.shape, role)
+                else:
+                    way = self._through([position, corner, start.position], speed, figure.shape, role)
                 return [*way, *lead_in, *on_figure]
         return [*self._go_and_stop(position, merge.position, figure, role), *on_figure]
 
@@ -159,9 +168,19 @@ class MulticopterPlanner:
     ) -> list[Stretch]:
         place = f"the way to {name_of(goal.waypoints[0] if isinstance(goal, Route) else goal)}"
         waypoints = [Waypoint(point, place, speed_mps) for point in points]
-        if len(points) > 2 and math.dist(*points[:2]) < SAME_POINT_M:
-            del waypoints[0]
         return route_stretches(self._joining, waypoints, _JOIN_TOLERANCE_S * (speed_mps or 0.0), role)
+
+
+def _is_beside(figure: Figure, position: Vec, point: PathPoint) -> bool:
+    """Whether a hover is so near a closed figure that it should step onto it and speed up along it."""
+    return math.dist(position, point.position) < max(_TOUCHING_M, _BESIDE_S * figure.speed_mps)
+
+
+def _hooks(position: Vec, corner: Vec, start: PathPoint) -> bool:
+    """Whether rounding the corner onto a run-up would make a tight hook, where a stop is safer."""
+    way = sub(corner, position)
+    cramped = norm(way) < math.dist(corner, start.position) / 2
+    return norm(way) < SAME_POINT_M or dot(unit(way, ZERO), start.tangent) < (0.8 if cramped else -0.2)
 
 
 def _is_closed(part: Figure | Route) -> TypeGuard[Figure]:

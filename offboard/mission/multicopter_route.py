@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offboard.mission.envelope import Envelope
+from offboard.mission.envelope import PLANNED_TURN_RADPS, Envelope
 from offboard.mission.figures import REVERSAL_RAD, SAME_POINT_M, TIGHTEST_RADIUS_M, name_of, positions
 from offboard.mission.legs import Places, Role, Stretch
 from offboard.mission.model import Action, Waypoint
@@ -24,7 +24,7 @@ from offboard.vectors import ZERO, add, add_scaled, scale, sub, unit
 DEFAULT_TOLERANCE_M = 2.0
 _ROOMY = 1.2  # where there is room, corners are sized for this much more than their speed
 _SMALLEST_REACH_M = 0.02
-_SHARP_RAD = 0.5  # a corner that turns more than this, too tightly to track, is a stop
+_SHARP_RAD, _SHARP_RADIUS_M = 0.5, 0.8  # a corner that turns further and tighter is quicker with a stop
 _STRAIGHTENINGS = 8
 _DENSE_S = 1.5  # points that pass quicker than this are a track
 _TRACK_STEPS_S = (0.3, 0.6, 1.2)  # how much of a track may be averaged
@@ -104,7 +104,8 @@ def _lay_out(envelope: Envelope, waypoints: Sequence[Waypoint], tolerance_m: flo
     layout = _Layout([], [(0.0, waypoints[0])], [], [])
     start_s = 0.0
     has_splines = any(waypoint.spline for waypoint in waypoints[1:])
-    is_track = not has_splines and _track_steps_m(envelope, waypoints)
+    often_holds = sum(waypoint.hold_s > 0.0 for waypoint in waypoints) > len(waypoints) / 8
+    is_track = not has_splines and not often_holds and _track_steps_m(envelope, waypoints)
     runs = [(list(waypoints), False)]
     if has_splines or is_track:
         runs = list(_runs(waypoints) if has_splines else _track_runs(envelope, waypoints))
@@ -188,11 +189,12 @@ def _straight(envelope: Envelope, run: Sequence[Waypoint], tolerance_m: float) -
     bound = np.where(level, envelope.lateral_mps2, min(envelope.lateral_mps2, envelope.vertical_mps2))
     speeds = _ROOMY * corner_speeds
     clothoid_m = np.maximum(turns * speeds**2 / bound, np.sqrt(turns * speeds**3 / envelope.jerk_mps3))
+    clothoid_m = np.maximum(clothoid_m, turns * speeds / PLANNED_TURN_RADPS)
     within_tolerance_m = max(tolerance_m, HAIR_M) / np.maximum(corners.unit_miss, 1e-15)
     reaches = corners.unit_reach * np.minimum(np.maximum(clothoid_m, 0.5), within_tolerance_m)
     reaches[(turns > REVERSAL_RAD) | np.array([waypoint.hold_s > 0.0 for waypoint in run[1:-1]], bool)] = 0.0
     reaches = corners.fit(reaches)
-    too_tight = (turns > _SHARP_RAD) & (reaches < TIGHTEST_RADIUS_M * turns * corners.unit_reach)
+    too_tight = (turns > _SHARP_RAD) & (reaches < _SHARP_RADIUS_M * turns * corners.unit_reach)
     reaches[too_tight | (reaches < _SMALLEST_REACH_M)] = 0.0
 
     knots, first, last = round_corners(corners, reaches)

@@ -5,7 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offboard.paths.knots import Floats, Knots, norms, piecewise, refine, running_total, tight_knots, trace
+from offboard.paths.knots import (
+    Floats,
+    Knots,
+    dots,
+    norms,
+    piecewise,
+    refine,
+    running_total,
+    tight_knots,
+    trace,
+)
 
 _SAMPLES_PER_STEP = 8
 _KNOTS_PER_STEP = 3
@@ -57,7 +67,10 @@ def average(points: Floats, step_m: float) -> Averaged:
     formula = piecewise(edges, derivatives)
     parameters = refine(formula, np.linspace(0.0, along[-1], _KNOTS_PER_STEP * steps + 1))
     knots = trace(formula, parameters)
-    miss_m = float(norms(formula(along)[0] - points).max())
+    # Averaging also moves points along the track, which is no miss: slide each back.
+    passed, rate, _ = formula(along)
+    slid = np.clip(along + dots(points - passed, rate) / np.maximum(dots(rate, rate), 0.1), 0.0, along[-1])
+    miss_m = float(np.minimum(norms(passed - points), norms(formula(slid)[0] - points)).max())
     return Averaged(knots, np.interp(along, parameters, knots.s), miss_m)
 
 

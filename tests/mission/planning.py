@@ -64,6 +64,7 @@ def assert_flyable(mission, legs, wind=0.0, share=0.82, smooth=True):
         ).max() <= share * limits.lateral_mps2
         assert (np.abs((curvature * up).sum(axis=1)) * speed**2 * level).max() <= share * limits.vertical_mps2
         assert (np.linalg.norm(curvature, axis=1) * speed**2).max() <= limits.lateral_mps2
+        assert (np.linalg.norm(curvature, axis=1) * speed).max() <= 0.72  # rad/s
         assert (speed * tangent[:, 2]).max() <= share * limits.climb_mps
         assert (-speed * tangent[:, 2]).max() <= share * limits.descent_mps
         assert np.abs(along).max() <= min(1.5, limits.lateral_mps2 / 2) * 1.001

@@ -53,6 +53,11 @@ def test_a_tight_circle_names_file_place_cause_and_cure():
     )
 
 
+def test_a_multicopter_may_not_turn_faster_than_a_radian_a_second():
+    (error,) = check(copter(Circle(CENTER, 1.5), speed=1.8)).errors
+    assert error.endswith("turns at 1.20 rad/s; the limit is 1: slow to 1.2 m/s or widen to 2.3 m")
+
+
 def test_eating_into_the_reserve_is_a_warning():
     verdict = check(copter(Circle(CENTER, 9)))
     assert verdict.ok
@@ -62,11 +67,11 @@ def test_eating_into_the_reserve_is_a_warning():
 @pytest.mark.parametrize(
     ("shape", "fields"),
     [
-        (Circle(CENTER, 5), ["radius_m"]),
-        (Helix(CENTER, 5, 6), ["radius_m"]),
+        (Circle(CENTER, 6), ["radius_m"]),
+        (Helix(CENTER, 6, 6), ["radius_m"]),
         (Helix(CENTER, 20, -60, 0.1), ["climb_per_lap_m"]),
-        (FigureEight(CENTER, 40, 20), ["length_m", "width_m"]),
-        (Sinusoid(CENTER, (200, 30, 15), 10, 40), ["wavelength_m"]),
+        (FigureEight(CENTER, 60, 30), ["length_m", "width_m"]),
+        (Sinusoid(CENTER, (200, 30, 15), 6, 40), ["wavelength_m"]),
     ],
 )
 def test_either_cure_restores_the_reserve(shape, fields):
@@ -138,6 +143,6 @@ def test_breach_knows_a_concave_polygon():
 
 
 def test_repeated_faults_are_folded():
-    errors = check(copter(*(Circle((n, 0, 15), 2 + n / 10, place=f"line {n}") for n in range(20)))).errors
+    errors = check(copter(*(Circle((n, 0, 15), 6.5 + n / 20, place=f"line {n}") for n in range(20)))).errors
     assert len(errors) == 3
     assert errors[-1].endswith("(and 17 more like it)")

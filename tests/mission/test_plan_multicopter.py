@@ -71,9 +71,17 @@ def test_a_figure_is_entered_at_its_speed_from_any_hover(shape, hover):
 
 
 def test_a_join_asks_for_half_the_bound_at_most():
-    leg = make_plan(copter(Line((0, 60, 15), (80, 60, 15)), speed=8.0)).legs_from((0, 0, 15), ZERO)[0]
+    leg = make_plan(copter(Line((0, 60, 15), (80, 60, 15)), speed=8.0)).legs_from((-50, 0, 15), ZERO)[0]
     along = np.linspace(0, leg.follow_from_s, 500).tolist()
     assert 1 < max(leg.speeds.at(s)[0] ** 2 * math.hypot(*leg.path.at(s).curvature) for s in along) <= 1.501
+
+
+@pytest.mark.parametrize("hover", [(20, 28, 15), (19, 31, 14), (24, 30, 15)])
+def test_a_hover_beside_a_closed_path_steps_onto_it_and_speeds_up_along_it(hover):
+    plan = make_plan(copter(Circle(CENTER, 20)))
+    step, laps = plan.legs_from(hover, ZERO)
+    assert step.end_s == pytest.approx(miss_m(plan.legs, hover), abs=1e-3)
+    assert math.dist(laps.path.at(laps.follow_from_s / 2).position, CENTER) == pytest.approx(20)
 
 
 def test_a_run_up_stays_above_the_ground_and_inside_the_fence():
