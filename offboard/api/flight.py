@@ -220,6 +220,7 @@ class Flight:
             corridor_m=self.corridor_m,
             battery_reserve=self.battery_reserve,
             forecast_wind_mps=norm(self.wind.velocity),
+            built_in=self.connect is None,
             confirm=self.confirm,
         )
 

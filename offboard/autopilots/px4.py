@@ -50,6 +50,7 @@ class Px4(Autopilot):
     oldest_firmware = (1, 14)
     parameters_bytewise = True
     takeoff_modes = frozenset({Mode.TAKEOFF, Mode.HOLD})
+    position_flags: ClassVar[int] = mavlink.ESTIMATOR_VELOCITY_HORIZ | mavlink.ESTIMATOR_POS_HORIZ_ABS
     takeoff_shortfall_m: ClassVar[float]  # it ends a take-off this far below the height, at most
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {
         **Autopilot.streams,
@@ -148,8 +149,7 @@ class Px4(Autopilot):
         self._note_mode(message.custom_mode)
 
     def _on_estimator(self, message: Message) -> None:
-        needed = mavlink.ESTIMATOR_VELOCITY_HORIZ | mavlink.ESTIMATOR_POS_HORIZ_ABS
-        self.state.position_valid = message.flags & needed == needed
+        self.state.position_valid = message.flags & self.position_flags == self.position_flags
 
     def _on_odometry(self, message: Message) -> None:
         if self._reset_counter not in (None, message.reset_counter):
@@ -192,6 +192,8 @@ class Px4FixedWing(Px4):
     vehicle = "fixed-wing"
     response = Response(lag_s=0.5, vertical_lag_s=0.0, gain_lag_s=(0.6, 0.7), height_lead_s=1.0)
     takeoff_shortfall_m = 15.0
+    # Without GPS it reckons on from airspeed and still calls that absolute. Only this flag tells.
+    position_flags = Px4.position_flags | mavlink.ESTIMATOR_PRED_POS_HORIZ_ABS
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {**Px4.streams, "WIND_COV": (2, 1)}
     parameter_names = (
         *FAILSAFE_PARAMETERS,

@@ -67,11 +67,11 @@ class Telemetry:
         # A busy autopilot stamps a position late, which looks like a slip along the course.
         course = unit(velocity, ZERO)
         slip_m = clamp(dot(unexplained, course), norm(velocity) * STAMP_SLIP_S)
-        unexplained = add_scaled(unexplained, course, -slip_m)
+        jump_m = norm(add_scaled(unexplained, course, -slip_m))
         manoeuvre_mps = HARDEST_MANOEUVRE_MPS2 * interval_s
         # ArduPilot announces no reset, and PX4's announcement can come after the jump.
         if (
-            norm(unexplained) > JUMP_M + manoeuvre_mps * interval_s / 4
+            jump_m > JUMP_M + manoeuvre_mps * interval_s / 4
             or norm(sub(velocity, state.velocity)) > VELOCITY_JUMP_MPS + manoeuvre_mps
         ):
             state.resets += 1

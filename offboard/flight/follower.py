@@ -16,6 +16,8 @@ from offboard.paths.path import Path, PathPoint
 from offboard.vectors import UP, ZERO, Vec, add, add_scaled, clamp, cross, dot, norm, scale, sub
 from offboard.watching import Phase
 
+SAME_COURSE_COSINE = 0.95
+
 
 class Command(NamedTuple):
     setpoint: Setpoint
@@ -50,6 +52,7 @@ class Follower(ABC):
         self._total_m = math.inf
         self._across: Vec = ZERO  # the last command, square to the course
         self._along_mps2 = 0.0
+        self._forward: Vec = ZERO
 
     @abstractmethod
     def reset(self, motion: Motion) -> None:
@@ -130,7 +133,9 @@ class Follower(ABC):
         Below `least_speed_mps` the law is shown that speed along the path: near a hover the course is noise.
         """
         # The position is what we are judged by, so the error's rate must be the position's own.
-        velocity = add(motion.velocity, motion.drift)
+        velocity = add_scaled(
+            add(motion.velocity, motion.drift), point.tangent, -dot(motion.drift, point.tangent)
+        )
         speed = dot(velocity, point.tangent)
         share = 1.0
         if least_speed_mps and speed < least_speed_mps:
@@ -147,6 +152,11 @@ class Follower(ABC):
 
     def _limit_jerk(self, wanted: Steering, along_mps2: float, dt_s: float) -> tuple[Steering, float]:
         """Move the command towards the wanted one no faster than the jerk limit, as seen from the course."""
+        forward = forward_of(wanted)
+        if dot(forward, self._forward) < SAME_COURSE_COSINE:  # a new leg: the same command, seen anew
+            self._across = add_scaled(self._across, self._forward, self._along_mps2)
+            self._along_mps2 = dot(self._across, forward)
+        self._forward = forward
         a_h, a_v = dot(self._across, wanted.left), dot(self._across, wanted.up)
         change = (wanted.a_h - a_h, wanted.a_v - a_v, along_mps2 - self._along_mps2)
         share = min(1.0, self.limits.jerk_mps3 * dt_s / max(norm(change), 1e-9))

@@ -15,12 +15,12 @@ from offboard.mission.plan import Plan
 from offboard.vectors import ZERO, Vec, add_scaled, clamp, dot, norm, scale, sub, unit, wrap_angle
 
 LEAST_GUIDED_SPEED_MPS = 2.0
-SPEED_GAIN = 2.0  # 1/s
-OVERSPEED_MPS = 0.15
+SPEED_GAIN = 1.2  # 1/s
+HOVER_GAIN = 2.0  # 1/s
 STOP_GAIN = 1.0  # 1/s, over the last metres
-ALONG_MARGIN = 4 / 3  # over the plan's along-track acceleration, for catching up
+ALONG_MARGIN = 1.5  # over the plan's along-track acceleration, for catching up
 START_CREEP_M = 0.2  # a profile is at rest at its very start
-ARRIVAL_M, ARRIVAL_MPS = 0.2, 0.5
+ARRIVAL_M, ARRIVAL_MPS = 0.25, 0.5
 YAW_RATE_RADPS = math.radians(90)
 # The commanded velocity is never further than this from the real one, so it cannot wind up.
 LEASH_MPS, VERTICAL_LEASH_MPS = 2.5, 1.0
@@ -36,7 +36,6 @@ class MulticopterFollower(Follower):
     def __init__(self, plan: Plan, response: Response) -> None:
         super().__init__(plan, response)
         self._velocity: Vec = ZERO  # commanded
-        self._speed_mps = 0.0  # its part along the course
         self._heading_rad = 0.0
         self._drag = 0.0  # 1/s, learnt in flight
         self._scale = 1.0
@@ -60,7 +59,7 @@ class MulticopterFollower(Follower):
         if last:  # ArduCopter would go on integrating any acceleration
             return Command(VelocitySetpoint(ZERO, ZERO, self._heading_rad), frame)
         forward = forward_of(frame)
-        braking = scale(self._velocity, -SPEED_GAIN)
+        braking = scale(self._velocity, -HOVER_GAIN)
         gentlest = min(self.plan.along_mps2, self.limits.lateral_mps2, self.limits.vertical_mps2)
         braking = scale(braking, min(1.0, gentlest / max(norm(braking), 1e-9)))
         wanted = frame._replace(a_h=dot(braking, frame.left), a_v=braking[2])
@@ -73,33 +72,34 @@ class MulticopterFollower(Follower):
         leg = self._legs[0]
         point = self._advance(motion.position)
         speed = dot(motion.velocity, point.tangent)
-        target, along = self._speed_target(speed)
+        # Near a hover the estimate's drift is a good part of the speed; at speed it is mostly late stamps.
+        speed += dot(motion.drift, point.tangent) * max(0.0, 1 - abs(speed) / LEAST_GUIDED_SPEED_MPS)
+        coming_mps = speed + self._along_mps2 * self.response.lag_s
+        target, along = self._speed_target(coming_mps)
+        along = clamp(along + SPEED_GAIN * (target - coming_mps), ALONG_MARGIN * self.plan.along_mps2)
         wanted = self._steer(motion, leg.path, point, LEAST_GUIDED_SPEED_MPS)
-        forward = forward_of(wanted)
-        self._speed_mps = dot(self._velocity, forward)
-        # A vehicle that runs ahead of its command must be slowed, or its turns ask for more and more.
-        running_mps = max(self._speed_mps, speed + self._along_mps2 * self.response.lag_s - OVERSPEED_MPS)
-        along = clamp(along + SPEED_GAIN * (target - running_mps), ALONG_MARGIN * self.plan.along_mps2)
         # In a turn the commanded velocity leads the real one, so a pull square to that would speed it up.
-        leading = dot(self._across, self._velocity) / max(self._speed_mps, LEAST_GUIDED_SPEED_MPS)
+        leading = dot(self._across, self._velocity) / max(norm(self._velocity), LEAST_GUIDED_SPEED_MPS)
         along -= clamp(leading, self.limits.lateral_mps2)
         steering, along = self._limit_jerk(wanted, along, dt_s)
         setpoint = self._integrate(motion, steering, along, dt_s)
         self._turn_towards(point.tangent, dt_s)
 
-        if self._held_s is None and leg.end_s - point.s < ARRIVAL_M and abs(speed) < ARRIVAL_MPS:
+        if self._held_s is None and abs(leg.end_s - point.s) < ARRIVAL_M and abs(speed) < ARRIVAL_MPS:
             self._held_s = 0.0
         if self._held_s is not None:
             self._held_s += dt_s
             if self._held_s >= leg.hold_s and not self.paused:
-                self._held_s, self._speed_mps = None, 0.0
+                self._held_s = None
                 self._end_leg()
         return Command(setpoint, steering, along, max(target, 0.0), cross_rate(motion.velocity, point))
 
     def _speed_target(self, speed_mps: float) -> tuple[float, float]:
         """Speed and acceleration along the path, for where the vehicle will be when they take effect."""
         braking = self.plan.along_mps2
-        lead_s = self.response.lag_s + self.latency_s + braking / (2 * self.limits.jerk_mps3)
+        # The jerk limit makes braking late, and later still if the vehicle is speeding up.
+        swing_s = (braking + 2 * max(self._along_mps2, 0.0)) / (2 * self.limits.jerk_mps3)
+        lead_s = self.response.lag_s + self.latency_s + swing_s
         s = self._s + speed_mps * lead_s
         if not self.paused:
             self._pause_at_s = None
@@ -112,7 +112,7 @@ class MulticopterFollower(Follower):
         if left_m > approach_m:
             stopping = math.sqrt(2 * braking * (left_m - approach_m / 2)), -braking
         else:
-            stopping = STOP_GAIN * left_m, -STOP_GAIN * self._speed_mps
+            stopping = STOP_GAIN * left_m, -STOP_GAIN * speed_mps
         return min(stopping, self._planned_speed(max(s, min(START_CREEP_M, end_s / 2))))
 
     def _integrate(self, motion: Motion, steering: Steering, along: float, dt_s: float) -> VelocitySetpoint:
@@ -122,7 +122,6 @@ class MulticopterFollower(Follower):
         share = min(1.0, LEASH_MPS / max(math.hypot(lead[0], lead[1]), 1e-9))
         leashed = (lead[0] * share, lead[1] * share, clamp(lead[2], VERTICAL_LEASH_MPS))
         self._velocity = add_scaled(motion.velocity, leashed, 1.0)
-        self._speed_mps = dot(self._velocity, forward)
 
         if share == 1.0:  # a vehicle at the end of the leash is held back by something else
             self._learn_speed_trim(dot(lead, forward) - along * self.response.lag_s, dt_s)

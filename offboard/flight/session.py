@@ -26,6 +26,7 @@ from offboard.watching import FlightInfo, Outcome
 
 LEAST_SPEED_MPS = 0.5
 MOVED_M = 3.0
+REPEAT_S = 5.0  # the same words from the autopilot are shown no more often
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Settings:
     corridor_m: float | None
     battery_reserve: float
     forecast_wind_mps: float
+    built_in: bool  # so that its records never pass for real firmware's
     confirm: Callable[[str], Awaitable[bool]] | None
 
 
@@ -51,6 +53,7 @@ class Session:
         self._connection: Connection | None = None
         self._preflight: asyncio.Task[FlightLoop] | None = None
         self._stop_cause: str | None = None
+        self._last_text = "", 0.0
 
     async def run(self, link: Link, clock: Clock) -> tuple[Outcome, str]:
         """Raises an OffboardError only while nothing has been asked of the vehicle."""
@@ -132,9 +135,8 @@ class Session:
         settings = self._settings
         self._connection = connection = await connect(link, clock, settings.timeout_s, settings.rate_hz)
         autopilot = connection.autopilot
-        described = (
-            f"{autopilot.name} {connection.firmware} on a {autopilot.vehicle}, system {link.system_id}"
-        )
+        firmware = "(built-in simulator)" if settings.built_in else connection.firmware
+        described = f"{autopilot.name} {firmware} on a {autopilot.vehicle}, system {link.system_id}"
         self._audience.tell("connected", f"Connected to {described}; checking it")
         try:
             inspection = await inspect(connection, settings.battery_reserve)
@@ -219,7 +221,7 @@ class Session:
                 self._mission.name,
                 autopilot.name,
                 autopilot.vehicle,
-                connection.firmware,
+                "built-in simulator" if self._settings.built_in else connection.firmware,
                 autopilot.link.system_id,
                 origin,
             )
@@ -231,9 +233,12 @@ class Session:
                 self._audience.tell("doctor", text, "warning")
 
     def _on_text(self, severity: int, text: str) -> None:
-        self._audience.tell(
-            "autopilot", text, "warning" if severity <= mavlink.MAV_SEVERITY_WARNING else "info"
-        )
+        now_s = self._audience.elapsed_s()
+        if text != self._last_text[0] or now_s > self._last_text[1] + REPEAT_S:
+            self._last_text = text, now_s
+            self._audience.tell(
+                "autopilot", text, "warning" if severity <= mavlink.MAV_SEVERITY_WARNING else "info"
+            )
 
 
 @contextlib.contextmanager

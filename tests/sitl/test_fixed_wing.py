@@ -1,0 +1,33 @@
+"""Whole fixed-wing missions, at the speed that each firmware's stock aeroplane cruises."""
+
+import pytest
+
+import offboard
+from tests.sitl.records import assert_completed, circle_error_m, roll_ripple_deg
+from tests.sitl.survey import HOME, survey_plan
+
+CRUISE_MPS = {"px4": 12, "ardupilot": 22}
+
+
+async def fly(sitl, source, home=None, wind_mps=0):
+    async with sitl.start(vehicle="fixed-wing", home=home, wind=offboard.Wind((wind_mps, 0, 0))) as vehicle:
+        mission = offboard.load_mission(source, offboard.Overrides(speed_mps=CRUISE_MPS[vehicle.autopilot]))
+        return await vehicle.fly(mission), mission
+
+
+@pytest.mark.parametrize(("wind_mps", "rms_m"), [(0, 0.5), (5, 0.8)])
+async def test_circle(sitl, wind_mps, rms_m):
+    summary, mission = await fly(sitl, "fixed-wing-circle", wind_mps=wind_mps)
+    assert_completed(summary, mission, rms_m)
+    assert circle_error_m(summary, (0, 250, 60), 80) <= rms_m
+    assert roll_ripple_deg(summary) < 1.5
+
+
+@pytest.mark.parametrize("name", ["fixed-wing-figure-eight", "fixed-wing-helix"])
+async def test_path_type(sitl, name):
+    assert_completed(*await fly(sitl, name), rms_m=2)
+
+
+async def test_imported_survey(sitl, mission_file):
+    plan = survey_plan(fixed_wing=True, row_m=300, spacing_m=70, height_m=60, speed_mps=15)
+    assert_completed(*await fly(sitl, mission_file(plan, "survey.plan"), HOME), rms_m=2)
