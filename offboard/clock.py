@@ -14,13 +14,15 @@ T = TypeVar("T")
 class Clock(ABC):
     """Monotonic seconds, as the vehicle experiences them."""
 
-    rate = 1.0  # how many of them a hiccup of this computer costs per second
-
     @abstractmethod
     def now(self) -> float: ...
 
     @abstractmethod
     async def sleep_until(self, deadline_s: float) -> None: ...
+
+    def host_now(self) -> float:
+        """Seconds as this computer experiences them, for telling whether it kept running."""
+        return self.now()
 
     async def sleep(self, duration_s: float) -> None:
         await self.sleep_until(self.now() + duration_s)
@@ -46,9 +48,10 @@ class WallClock(Clock):
 
     # Past the simulator's last stamp we guess this far at its rate, then fall back to the wall's: a
     # stalled simulator then stalls us too, and a dead link still times out.
-    _GUESS_S = 0.2
+    _GUESS_S = 0.15
 
     def __init__(self) -> None:
+        self.rate = 1.0
         self._anchor_wall_s = self._anchor_s = self._latest_s = 0.0
         self._offset_s: float | None = None
 
@@ -62,6 +65,9 @@ class WallClock(Clock):
         await asyncio.sleep(max(0.0, deadline_s - self.now()) / self.rate)
         while (remaining_s := deadline_s - self.now()) > 1e-3:
             await asyncio.sleep(remaining_s / self.rate)
+
+    def host_now(self) -> float:
+        return time.monotonic()
 
     def follow(self, vehicle_time_s: float, rate: float) -> None:
         """Keep step with a simulator whose own clock reads `vehicle_time_s` and runs at about `rate`."""

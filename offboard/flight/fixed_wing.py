@@ -92,7 +92,7 @@ class FixedWingFollower(Follower):
     def steady(self, motion: Motion, dt_s: float) -> Command:
         self._last_velocity = motion.velocity
         course_rad = math.atan2(motion.velocity[1], motion.velocity[0])
-        return Command(TurnSetpoint(0.0, self._height_m), level_steering(course_rad, 0.0, 0.0))
+        return Command(TurnSetpoint(0.0, self._height_m), level_steering(course_rad))
 
     def follow(self, motion: Motion, dt_s: float) -> Command:
         path, point = self._path_and_point(motion)

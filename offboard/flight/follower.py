@@ -50,9 +50,9 @@ class Follower(ABC):
         self._actions: deque[tuple[float, Action]] = deque()
         self._s = self._earlier_legs_m = 0.0
         self._total_m = math.inf
-        self._across: Vec = ZERO  # the last command, square to the course
+        self._steering = level_steering(0.0)  # the last command
+        self._across: Vec = ZERO  # its acceleration, square to the course
         self._along_mps2 = 0.0
-        self._forward: Vec = ZERO
 
     @abstractmethod
     def reset(self, motion: Motion) -> None:
@@ -152,24 +152,26 @@ class Follower(ABC):
 
     def _limit_jerk(self, wanted: Steering, along_mps2: float, dt_s: float) -> tuple[Steering, float]:
         """Move the command towards the wanted one no faster than the jerk limit, as seen from the course."""
-        forward = forward_of(wanted)
-        if dot(forward, self._forward) < SAME_COURSE_COSINE:  # a new leg: the same command, seen anew
-            self._across = add_scaled(self._across, self._forward, self._along_mps2)
-            self._along_mps2 = dot(self._across, forward)
-        self._forward = forward
-        a_h, a_v = dot(self._across, wanted.left), dot(self._across, wanted.up)
+        last = self._steering
+        a_h, a_v = last.a_h, last.a_v
+        if min(dot(wanted.left, last.left), dot(wanted.up, last.up)) < SAME_COURSE_COSINE:
+            # A new leg: the same command, seen from another course.
+            whole = add_scaled(self._across, forward_of(last), self._along_mps2)
+            a_h, a_v = dot(whole, wanted.left), dot(whole, wanted.up)
+            self._along_mps2 = dot(whole, forward_of(wanted))
         change = (wanted.a_h - a_h, wanted.a_v - a_v, along_mps2 - self._along_mps2)
         share = min(1.0, self.limits.jerk_mps3 * dt_s / max(norm(change), 1e-9))
         a_h = clamp(a_h + share * change[0], self.limits.lateral_mps2)
         a_v = clamp(a_v + share * change[1], self.limits.vertical_mps2)
         self._along_mps2 += share * change[2]
         self._across = add_scaled(scale(wanted.left, a_h), wanted.up, a_v)
-        return wanted._replace(a_h=a_h, a_v=a_v), self._along_mps2
+        self._steering = wanted._replace(a_h=a_h, a_v=a_v)
+        return self._steering, self._along_mps2
 
 
-def level_steering(heading_rad: float, a_h: float, a_v: float) -> Steering:
-    """A command that belongs to no path."""
-    return Steering(a_h, a_v, (-math.sin(heading_rad), math.cos(heading_rad), 0.0), UP, 0.0, 0.0)
+def level_steering(heading_rad: float) -> Steering:
+    """A command of nothing, which belongs to no path."""
+    return Steering(0.0, 0.0, (-math.sin(heading_rad), math.cos(heading_rad), 0.0), UP, 0.0, 0.0)
 
 
 def forward_of(steering: Steering) -> Vec:

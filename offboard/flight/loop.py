@@ -14,7 +14,7 @@ from offboard.flight.fixed_wing import FixedWingFollower
 from offboard.flight.follower import Command, Follower
 from offboard.flight.frame import Motion
 from offboard.flight.gate import Gate
-from offboard.flight.monitor import SILENCE_S, PathMonitor, VehicleMonitor, longest_silence_s
+from offboard.flight.monitor import SILENCE_S, PathMonitor, VehicleMonitor
 from offboard.flight.multicopter import MulticopterFollower
 from offboard.flight.preparation import Prepared
 from offboard.flight.steps import Result, Steps
@@ -65,7 +65,7 @@ class FlightLoop:
         self._commanding = False
         self._pilot_may_select = False
         self._acceleration: Vec = ZERO
-        self._ticked_at_s = self._clock.now()
+        self._ticked_at_s = self._ticked_at_host_s = 0.0
 
     def post(self, trigger: Trigger, cause: str) -> None:
         """Have the next tick see this trigger."""
@@ -74,6 +74,7 @@ class FlightLoop:
     async def run(self) -> None:
         period_s = 1 / self._connection.rate_hz
         deadline_s = self._ticked_at_s = self._clock.now()
+        self._ticked_at_host_s = self._clock.host_now()
         keeper = asyncio.create_task(self._connection.keep_streams())
         self._enter(Reaction(self.supervisor.state))
         try:
@@ -91,8 +92,10 @@ class FlightLoop:
         now_s = self._clock.now()
         dt_s, self._ticked_at_s = max(now_s - self._ticked_at_s, 1e-4), now_s
         triggers, self._posted = self._posted, {}
-        if dt_s > longest_silence_s(self._clock):
-            triggers[Trigger.STALLED] = f"the controller did not run for {dt_s:.1f} s"
+        host_s = self._clock.host_now()
+        away_s, self._ticked_at_host_s = host_s - self._ticked_at_host_s, host_s
+        if away_s > SILENCE_S:
+            triggers[Trigger.STALLED] = f"the controller did not run for {away_s:.1f} s"
         try:
             triggers |= self._detect(now_s)
         except Exception as error:
@@ -113,10 +116,9 @@ class FlightLoop:
     def _detect(self, now_s: float) -> dict[Trigger, str]:
         state, supervisor = self._state, self.supervisor
         # At touchdown the mode changes a moment before the heartbeat says disarmed.
-        landed = supervisor.state in (State.FINISHING, State.RECOVERING) and not state.in_air
-        triggers = self._vehicle_monitor.detect(
-            now_s, longest_silence_s(self._clock), None if landed else self._our_modes
-        )
+        watching = supervisor.state in (State.FINISHING, State.RECOVERING)
+        landed = watching and not (state.in_air and (state.armed or norm(state.velocity) > 1.0))
+        triggers = self._vehicle_monitor.detect(now_s, None if landed else self._our_modes)
         if landed and Trigger.DISARMED in triggers:
             triggers[Trigger.DISARMED] = "the vehicle has landed"
         if fault := self._autopilot.link.fault:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Set
 
 from offboard.autopilots.types import Mode, VehicleState
-from offboard.clock import Clock
 from offboard.flight.follower import Command, Follower
 from offboard.flight.frame import Motion
 from offboard.flight.supervisor import Trigger
@@ -12,6 +11,8 @@ from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission.fence import breach
 from offboard.vectors import add_scaled, norm, sub, unit
 
+# How long we, or the telemetry, may pause. It is shorter than PX4's offboard timeout, so that we are silent
+# before its failsafe acts.
 SILENCE_S = 0.5
 MODE_STALE_S = 5.0
 SLOW_INTERVAL_S, SLOW_FOR_S = 0.2, 2.0
@@ -20,15 +21,6 @@ PROGRESS_WINDOW_S, LEAST_PROGRESS_SHARE, LEAST_ASKED_M = 10.0, 0.1, 3.5
 MOST_WIND_SHARE, LEAST_GROUND_SPEED_SHARE, WIND_FOR_S = 0.8, 0.2, 2.0
 BATTERY_FOR_S = 2.0  # a voltage-based estimate sags under load
 ASTRAY_SHARE = 0.2  # of the corridor, in metres or in metres a second
-
-
-def longest_silence_s(clock: Clock) -> float:
-    """How long we, or the telemetry, may pause.
-
-    It is shorter than PX4's offboard timeout, so we are silent before its failsafe can act. A sped-up PX4
-    stretches that timeout by its rate, and so do we.
-    """
-    return SILENCE_S * max(clock.rate, 1.0)
 
 
 class Persistence:
@@ -58,7 +50,7 @@ class VehicleMonitor:
         self._slow = Persistence(SLOW_FOR_S)
         self._battery_low = Persistence(BATTERY_FOR_S)
 
-    def detect(self, now_s: float, silence_s: float, our_modes: Set[Mode] | None) -> dict[Trigger, str]:
+    def detect(self, now_s: float, our_modes: Set[Mode] | None) -> dict[Trigger, str]:
         state, found = self._state, {}
         if state.reboots != self._reboots:
             found[Trigger.REBOOTED] = "the autopilot rebooted"
@@ -66,9 +58,9 @@ class VehicleMonitor:
             found[Trigger.DISARMED] = "the vehicle disarmed"
         if our_modes is not None and state.mode not in our_modes:
             found[Trigger.MODE_CHANGED] = f"the pilot, a ground station or a failsafe chose {state.mode_name}"
-        if now_s - state.heard_at_s > silence_s or now_s - state.mode_at_s > silence_s + MODE_STALE_S:
+        if now_s - state.heard_at_s > SILENCE_S or now_s - state.mode_at_s > MODE_STALE_S:
             found[Trigger.LINK_LOST] = "the link to the autopilot went silent"
-        if fault := self._telemetry_fault(now_s, silence_s):
+        if fault := self._telemetry_fault(now_s):
             found[Trigger.TELEMETRY_BAD] = fault
         if not state.position_valid:
             found[Trigger.POSITION_LOST] = "the estimator lost its position"
@@ -85,12 +77,12 @@ class VehicleMonitor:
             found[Trigger.BATTERY_LOW] = f"the battery is down to {state.battery:.0%}"
         return found
 
-    def _telemetry_fault(self, now_s: float, silence_s: float) -> str | None:
+    def _telemetry_fault(self, now_s: float) -> str | None:
         state = self._state
         slow = self._slow.held(state.position_interval_s > SLOW_INTERVAL_S, now_s)
-        if now_s - state.position_at_s > silence_s:
+        if now_s - state.position_at_s > SILENCE_S:
             # Of a link that died, the position is often the first thing missed: wait to tell them apart.
-            if state.heard_at_s - state.position_at_s < silence_s / 2:
+            if state.heard_at_s - state.position_at_s < SILENCE_S / 2:
                 return None
             return (
                 "the position stopped updating" if state.position_finite else "the position is not a number"

@@ -55,7 +55,7 @@ class MulticopterFollower(Follower):
         return self.blind(dt_s)
 
     def blind(self, dt_s: float, *, last: bool = False) -> Command:
-        frame = level_steering(self._heading_rad, 0.0, 0.0)
+        frame = level_steering(self._heading_rad)
         if last:  # ArduCopter would go on integrating any acceleration
             return Command(VelocitySetpoint(ZERO, ZERO, self._heading_rad), frame)
         forward = forward_of(frame)

@@ -9,7 +9,7 @@ from offboard.vectors import Vec
 class PathPoint(NamedTuple):
     """Local geometry. `tangent`, `left` and `up` are a right-handed orthonormal frame.
 
-    `left` is level wherever the tangent is not vertical, and continuous along the path.
+    `left` is continuous along the path, and level except beside a vertical tangent.
     """
 
     s: float  # distance along the path, m
