@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from offboard.api.flight import Flight, fly
     from offboard.api.offline import check, preview_mission
     from offboard.errors import CommandRefused, InputError, LinkError, OffboardError, VehicleError
+    from offboard.geodesy import GeoPoint
     from offboard.mission.check import Verdict
     from offboard.mission.load import Mission, Overrides, load_mission
     from offboard.preview.run import Start
@@ -23,6 +24,7 @@ __all__ = [
     "Event",
     "Flight",
     "FlightInfo",
+    "GeoPoint",
     "InputError",
     "LinkError",
     "Mission",
@@ -41,7 +43,7 @@ __all__ = [
     "preview_mission",
 ]
 
-_MODULES = ("errors", "watching", "wind", "mission.load", "api.offline", "api.flight")
+_MODULES = ("errors", "geodesy", "watching", "wind", "mission.load", "api.offline", "api.flight")
 
 
 def __getattr__(name: str) -> object:

@@ -14,6 +14,8 @@ T = TypeVar("T")
 class Clock(ABC):
     """Monotonic seconds, as the vehicle experiences them."""
 
+    rate = 1.0  # of them in each second of `host_now`
+
     @abstractmethod
     def now(self) -> float: ...
 
@@ -51,7 +53,6 @@ class WallClock(Clock):
     _GUESS_S = 0.15
 
     def __init__(self) -> None:
-        self.rate = 1.0
         self._anchor_wall_s = self._anchor_s = self._latest_s = 0.0
         self._offset_s: float | None = None
 

@@ -79,6 +79,10 @@ class Autopilot(ABC):
     def failsafe_findings(self) -> list[Finding]:
         """What its parameters make it do when we, or the pilot's radio, go quiet."""
 
+    def offboard_timeout_s(self) -> float:
+        """The gap in setpoints after which it leaves Offboard, to re-enter on the next one."""
+        return math.inf
+
     def passes_prearm_checks(self) -> bool:
         return self.state.may_arm
 

@@ -94,6 +94,9 @@ class Px4(Autopilot):
     def has_taken_off(self, climbed_m: float, height_m: float) -> bool:
         return self.state.mode is Mode.HOLD and climbed_m >= height_m - self.takeoff_shortfall_m
 
+    def offboard_timeout_s(self) -> float:
+        return self.parameters.get("COM_OF_LOSS_T", 1.0)
+
     def passes_prearm_checks(self) -> bool:
         # The bit speaks of the present mode, and a landing leaves one that cannot arm.
         return self.state.may_arm or self.state.mode in (Mode.OFFBOARD, Mode.RETURN, Mode.LAND)
@@ -116,8 +119,8 @@ class Px4(Autopilot):
                 f"COM_OBL_RC_ACT is {action}, so the vehicle falls if setpoints stop: "
                 "set it to 5 (Hold) or 3 (Return)",
             )
-        if not 0.6 <= timeout_s <= 2.0:
-            harm = "flies blind for that long" if timeout_s > 2 else "can leave and re-enter Offboard unseen"
+        if not 0.5 <= timeout_s <= 2.0:
+            harm = "flies blind for that long" if timeout_s > 2 else "gives up at the least hiccup"
             return Finding(
                 "warning",
                 f"COM_OF_LOSS_T is {timeout_s:g} s: if setpoints stop, the vehicle {harm}. Set it to 1",

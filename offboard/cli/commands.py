@@ -76,8 +76,6 @@ def run_check(arguments: Namespace) -> int:
     lines = [describe_verdict(plan.mission, verdict)]
     for file, write in ((arguments.export, export_csv), (arguments.plot, write_plan_plot)):
         if file:
-            if file.exists() and file.is_file() and file.read_bytes() == mission.original:
-                raise InputError(f"{file} is the mission itself: name another file to write")
             write(plan, file)
             lines.append(f"Wrote {file}")
     _say(arguments, "\n".join(lines), verdict.as_dict())
@@ -124,6 +122,7 @@ def run_simulator(arguments: Namespace) -> int:
             simulator = Simulator(
                 clock, autopilot=arguments.autopilot, vehicle=arguments.vehicle, wind=arguments.wind, key=key
             )
+            simulator.allow_for_speedup(arguments.speedup or 1.0)
             serving = asyncio.create_task(simulator.serve(transport))
             for each in (signal.SIGINT, signal.SIGTERM):
                 asyncio.get_running_loop().add_signal_handler(each, serving.cancel)

@@ -9,7 +9,7 @@ from offboard.flight.connection import POSITION, Connection
 from offboard.flight.monitor import SLOW_INTERVAL_S
 from offboard.guidance.gains import gain_warnings
 from offboard.mission.check import Verdict
-from offboard.mission.model import LocalMission
+from offboard.mission.model import LocalMission, Route
 from offboard.vectors import GRAVITY_MPS2
 
 BOOT_S = 90.0  # ArduCopter trusts its position 42 s after boot
@@ -81,7 +81,7 @@ def _envelope_findings(envelope: Envelope, mission: LocalMission, verdict: Verdi
         if limit and needed > limit[0] * 1.001:
             text = f"The mission {what} {needed:.1f} m/s, but {limit[1]} allows {limit[0]:g}: {cure}, or raise that"
             findings.append(Finding("error", text))
-    if (least := envelope.least_speed_mps) and (slowest := slowest_speed(mission)) < least[0]:
+    if (least := envelope.least_speed_mps) and (slowest := _slowest_speed(mission)) < least[0]:
         text = f"The mission flies at {slowest:g} m/s, but {least[1]} is {least[0]:g}: raise its speed"
         findings.append(Finding("error", text))
     if envelope.tilt_rad:
@@ -101,8 +101,10 @@ def _envelope_findings(envelope: Envelope, mission: LocalMission, verdict: Verdi
     return findings or [Finding("ok", "The mission is within the autopilot's speed and tilt limits")]
 
 
-def slowest_speed(mission: LocalMission) -> float:
-    waypoints = (waypoint for shape in mission.shapes for waypoint in getattr(shape, "waypoints", ()))
+def _slowest_speed(mission: LocalMission) -> float:
+    waypoints = (
+        waypoint for shape in mission.shapes if isinstance(shape, Route) for waypoint in shape.waypoints
+    )
     return min([mission.speed_mps, *(waypoint.speed_mps for waypoint in waypoints if waypoint.speed_mps)])
 
 

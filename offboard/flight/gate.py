@@ -5,9 +5,9 @@ import math
 from offboard.autopilots.types import VelocitySetpoint
 from offboard.flight.fixed_wing import LEAST_CRAB_COSINE, TurnYield
 from offboard.flight.follower import Command, forward_of
-from offboard.flight.multicopter import ALONG_MARGIN, LEASH_MPS, MOST_DRAG
+from offboard.flight.multicopter import ALONG_MARGIN, LEASH_MPS, LEAST_SCALE, MOST_DRAG
 from offboard.mission.model import Limits
-from offboard.vectors import cross, dot, norm, unit
+from offboard.vectors import dot, norm
 
 ROUNDING = 1e-9
 
@@ -19,7 +19,9 @@ class UnsafeSetpoint(Exception):
 class Gate:
     def __init__(self, limits: Limits, along_mps2: float, top_speed_mps: float) -> None:
         self._limits = limits
-        self._along_mps2 = ALONG_MARGIN * along_mps2 + limits.lateral_mps2
+        self._along_mps2 = math.hypot(
+            ALONG_MARGIN * along_mps2 + limits.lateral_mps2, limits.lateral_mps2, limits.vertical_mps2
+        )
         self.top_speed_mps = top_speed_mps
 
     def check(self, command: Command) -> None:
@@ -27,16 +29,19 @@ class Gate:
         limits, steering, setpoint = self._limits, command.steering, command.setpoint
         _require("lateral acceleration", steering.a_h, limits.lateral_mps2)
         _require("vertical acceleration", steering.a_v, limits.vertical_mps2)
-        _require("along-track acceleration", command.along_mps2, self._along_mps2 + ROUNDING)
+        _require("along-track acceleration", command.along_mps2, self._along_mps2)
         if isinstance(setpoint, VelocitySetpoint):
             speed_mps = norm(setpoint.velocity)
             _require("speed", speed_mps, self.top_speed_mps + 2 * LEASH_MPS)
-            forward = forward_of(steering)
-            sideways = unit(cross((0.0, 0.0, 1.0), forward), steering.left)
-            most_across = math.hypot(limits.lateral_mps2, limits.vertical_mps2)
-            _require("sideways setpoint", dot(setpoint.acceleration, sideways), most_across + ROUNDING)
-            most = most_across + self._along_mps2 + MOST_DRAG * speed_mps
-            _require("acceleration setpoint", norm(setpoint.acceleration), most)
+            sideways, upwards = (dot(setpoint.acceleration, axis) for axis in (steering.left, steering.up))
+            _require("sideways setpoint", sideways, limits.lateral_mps2 + ROUNDING)
+            _require("upward setpoint", upwards, limits.vertical_mps2 + ROUNDING)
+            forwards = dot(setpoint.acceleration, forward_of(steering))
+            _require(
+                "forward setpoint",
+                forwards,
+                self._along_mps2 + MOST_DRAG * speed_mps / LEAST_SCALE + ROUNDING,
+            )
             _require("heading", setpoint.heading_rad, 2 * math.tau)
         else:
             most = limits.lateral_mps2 / LEAST_CRAB_COSINE + TurnYield.MOST_OFFSET_MPS2

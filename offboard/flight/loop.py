@@ -25,6 +25,7 @@ from offboard.watching import Phase, Sample
 
 FINISH_MODES = {"return": Mode.RETURN, "land": Mode.LAND, "hold": Mode.HOLD}
 DEFAULT_CORRIDOR_M = {"multicopter": 5.0, "fixed-wing": 30.0}
+TIMEOUT_SHARE = 0.8  # of the autopilot's own: a later setpoint could pull it out of its failsafe
 STREAMING = (State.ENGAGING, State.SETTLING, State.FLYING)
 QUIET_TRIGGERS = (Trigger.STEP_DONE, Trigger.FINISH_BEGAN, Trigger.RECOVERY_BEGAN)
 
@@ -94,7 +95,7 @@ class FlightLoop:
         triggers, self._posted = self._posted, {}
         host_s = self._clock.host_now()
         away_s, self._ticked_at_host_s = host_s - self._ticked_at_host_s, host_s
-        if away_s > SILENCE_S:
+        if away_s > min(SILENCE_S, TIMEOUT_SHARE * self._autopilot.offboard_timeout_s() / self._clock.rate):
             triggers[Trigger.STALLED] = f"the controller did not run for {away_s:.1f} s"
         try:
             triggers |= self._detect(now_s)

@@ -12,7 +12,7 @@ from offboard.flight.follower import Command, Follower, cross_rate, forward_of, 
 from offboard.flight.frame import Motion
 from offboard.guidance.law import Steering
 from offboard.mission.plan import Plan
-from offboard.vectors import ZERO, Vec, add_scaled, clamp, dot, norm, scale, sub, unit, wrap_angle
+from offboard.vectors import ZERO, Vec, add_scaled, clamp, dot, norm, scale, sub, wrap_angle
 
 LEAST_GUIDED_SPEED_MPS = 2.0
 SPEED_GAIN = 1.2  # 1/s
@@ -137,13 +137,14 @@ class MulticopterFollower(Follower):
             self._scale = min(max(self._scale + SCALE_LEARNING * shortfall * dt_s, LEAST_SCALE), 1.0)
 
     def _setpoint(self, acceleration: Vec, forward: Vec) -> VelocitySetpoint:
-        # Along the course only, so that no more is sent sideways or upwards than the law commanded.
-        course = unit((forward[0], forward[1], 0.0), ZERO)
-        east, north, up = add_scaled(acceleration, course, self._drag * dot(self._velocity, course))
+        # Along the course only, so that no more is sent sideways or upwards than the law commanded. The
+        # autopilot's vertical loop needs no help, so there is none in a steep climb.
+        level_share = forward[0] ** 2 + forward[1] ** 2
+        against_drag = self._drag * dot(self._velocity, forward) * level_share
         v_east, v_north, v_up = self._velocity
         return VelocitySetpoint(
             (v_east * self._scale, v_north * self._scale, v_up),
-            (east * self._scale, north * self._scale, up),
+            scale(add_scaled(acceleration, forward, against_drag), self._scale),
             self._heading_rad,
         )
 

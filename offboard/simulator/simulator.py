@@ -81,6 +81,11 @@ class Simulator:
         self._fault: TelemetryFault | None = None
         self._last_position: Message | None = None
 
+    def allow_for_speedup(self, speedup: float) -> None:
+        """For a client on the wall's time: stretch the offboard timeout, as PX4's own SITL does."""
+        if "COM_OF_LOSS_T" in self.parameters:
+            self.parameters["COM_OF_LOSS_T"] *= max(speedup, 1.0)
+
     async def serve(self, transport: Transport) -> None:
         """Open the transport and run until cancelled."""
 

@@ -62,5 +62,6 @@ async def run_built_in(autopilot: Autopilot, setup: Setup) -> AsyncIterator[Sitl
         SteppedClock(setup.speedup) as clock,
         simulating(autopilot, setup, clock, *transports) as simulator,
     ):
+        simulator.allow_for_speedup(setup.speedup)
         url, pilot_url = (f"udpin://127.0.0.1:{port}" for port in ports)
         yield Sitl(autopilot, url, pilot_url, simulator=simulator)

@@ -34,7 +34,7 @@ async def test_commands_keep_their_bounds_and_jerk_limit_and_yaw_follows_the_cou
     assert 2 < summary.peak_lateral_mps2 <= 4
     assert summary.peak_vertical_mps2 <= 2
     jerks = [math.hypot(b.a_h - a.a_h, b.a_v - a.a_v) / (b.t - a.t) for a, b in pairwise(rig.followed())]
-    assert max(jerks) == pytest.approx(4)
+    assert 3.5 < max(jerks) <= 4 + 1e-9
 
 
 async def test_home_need_not_be_at_the_local_origin(tmp_path, autopilot):

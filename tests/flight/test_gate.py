@@ -1,0 +1,68 @@
+import math
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import offboard
+from offboard.autopilots.ardupilot import ArduCopter, ArduPlane
+from offboard.autopilots.px4 import Px4FixedWing, Px4Multicopter
+from offboard.autopilots.types import TurnSetpoint, VelocitySetpoint
+from offboard.flight.fixed_wing import FixedWingFollower
+from offboard.flight.follower import Command, level_steering
+from offboard.flight.frame import Motion
+from offboard.flight.gate import Gate, UnsafeSetpoint
+from offboard.flight.multicopter import MulticopterFollower
+from offboard.mission.model import Limits
+from offboard.mission.plan import make_plan
+
+LIMITS = Limits(3, 2, 4, 2.5, 1.4)
+EAST = level_steering(0.0)
+CRUISE = VelocitySetpoint((5, 0, 0), (0, 0, 0), 0.0)
+PLANS = {name: make_plan(offboard.load_mission(name).place()) for name in ("route", "fixed-wing-helix")}
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        Command(CRUISE, EAST._replace(a_h=3.001)),
+        Command(CRUISE, EAST._replace(a_v=-2.001)),
+        Command(CRUISE, EAST, along_mps2=9),
+        Command(CRUISE._replace(velocity=(30, 0, 0)), EAST),
+        Command(CRUISE._replace(velocity=(5, math.nan, 0)), EAST),
+        Command(CRUISE._replace(acceleration=(0, 3.1, 0)), EAST),
+        Command(CRUISE._replace(acceleration=(0, 0, -2.1)), EAST),
+        Command(CRUISE._replace(acceleration=(math.inf, 0, 0)), EAST),
+        Command(CRUISE._replace(heading_rad=math.nan), EAST),
+        Command(TurnSetpoint(20, 50), EAST),
+        Command(TurnSetpoint(1, math.nan), EAST),
+    ],
+)
+def test_the_gate_refuses(command):
+    with pytest.raises(UnsafeSetpoint):
+        Gate(LIMITS, 1.5, 5).check(command)
+
+
+def vectors(bound):
+    return st.tuples(*[st.floats(-bound, bound)] * 3)
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(
+    st.sampled_from([Px4Multicopter, ArduCopter, Px4FixedWing, ArduPlane]),
+    st.lists(
+        st.tuples(vectors(80), vectors(6), st.booleans(), st.floats(0.005, 0.5)), min_size=1, max_size=12
+    ),
+)
+def test_no_telemetry_however_wild_gives_a_setpoint_out_of_bounds(adapter, readings):
+    fixed_wing = adapter.vehicle == "fixed-wing"
+    plan = PLANS["fixed-wing-helix" if fixed_wing else "route"]
+    follower = (FixedWingFollower if fixed_wing else MulticopterFollower)(plan, adapter.response)
+    follower.begin(plan.legs)
+    gate, limits = Gate(plan.mission.limits, plan.along_mps2, 12), plan.mission.limits
+    for position, velocity, follower.paused, dt_s in readings:
+        for _ in range(10):
+            command = follower.follow(Motion(position, velocity, (0, 0, 0), 0.0, (2, 0, 0)), dt_s)
+            gate.check(command)
+            assert abs(command.steering.a_h) <= limits.lateral_mps2
+            assert abs(command.steering.a_v) <= limits.vertical_mps2
