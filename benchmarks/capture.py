@@ -1,4 +1,4 @@
-"""Does the default law come home from every start, and how soon? Takes a few minutes."""
+"""Does the default law come home from every start, and how soon? Takes about five minutes."""
 
 import math
 import random

@@ -132,6 +132,8 @@ def table(example: str, flown: list[tuple[Run, int, Track]]) -> str:
         paper = PAPER_EFFORT.get(example, {}).get(run.law)
         beside = f"{paper:9.4f}{track.effort_mps2 / paper - 1:+9.1%}" if paper else " " * 18
         settled = "never" if track.settling_s is None else f"{track.settling_s:.1f}"
+        if track.settling_s is not None and track.samples[-1].phase != "follow":
+            settled = "reversed"
         rows.append(
             f"{run.law:18}{number:6}{track.effort_mps2:9.4f}{beside}"
             f"{track.peak_mps2:9.2f}{settled:>9}{track.errors_m[-1]:12.3f}"
@@ -199,7 +201,7 @@ def main() -> None:
         '<!doctype html><meta charset="utf-8"><title>The paper\'s scenarios</title>',
         "<body style='font-family: sans-serif; margin: 2em'><h1>The paper's scenarios</h1>",
         f"<p>Dotted lines are the default law, from the same starts. Settled is within {SETTLED_M} m for good."
-        " A saturation is active at ±1. Gusts are shaded.</p>",
+        " Reversed is settled the wrong way round. A saturation is active at ±1. Gusts are shaded.</p>",
     ]
     for index, example in enumerate(name for name in example_names() if name.startswith("paper/")):
         flown = fly_scenario(example)

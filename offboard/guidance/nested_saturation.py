@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 from offboard.guidance.frame import steering_axes
 from offboard.guidance.law import Gains, Steering
+from offboard.guidance.published import INNER_SHARE
 from offboard.paths.path import PathPoint
 from offboard.vectors import Vec, clamp, dot, scale, sub
 
-INNER_SHARE = 1.0 / 2.1  # the paper's M1 / M2
 # Past this angle to the path the sine runs on straight, so the law keeps its sense of direction.
 STRAIGHT_FROM_RAD = math.radians(70.0)
 SIN_STRAIGHT, COS_STRAIGHT = math.sin(STRAIGHT_FROM_RAD), math.cos(STRAIGHT_FROM_RAD)
@@ -20,6 +20,8 @@ STEEPEST_CLIMB = math.sin(math.radians(30.0))  # towards the path, on top of its
 BRAKING_SHARE = 0.85  # of the spare acceleration, planned for the turn onto the path
 # Arriving at HASTE × k1 × d rather than k1 × d cuts the slow tail, and overshoots by 0.2% of d.
 HASTE = 1.25
+# Any nearer, and the aim could swing faster than the vehicle turns, reversing a turn under way.
+FAR_TURN_RADII = 4.0
 LEAST_SPARE = 0.2  # of the bound, assumed spare even where the path asks for all of it
 NEAREST_TO_CENTRE = 0.25  # of the radius: any nearer, and the exact turn rate is not worth chasing
 STANDSTILL_MPS = 1e-6
@@ -52,7 +54,8 @@ class Channel:
             rate, nearness, knee = approach(abs(error), HASTE * k1, top_rate, braking)
             # With nearness at 1 this is k1 × error, and the demand is the paper's.
             closing = math.copysign(rate, error) * (1.0 - nearness * (1.0 - 1.0 / HASTE))
-            aim = -math.asin(clamp(closing / speed, 1.0))
+            # Turn back the short way to `aim`: along the path when near, and straight at it when far.
+            aim = -0.5 * math.pi * clamp(error * authority / (FAR_TURN_RADII * speed * speed), 1.0)
             sine, cosine = continued_sine(aim + math.remainder(angle - aim, math.tau))
             inner = error / knee
             demand = (nearness * k1 + k2) * speed * sine + k2 * closing

@@ -117,12 +117,19 @@ class _Preview:
         else:
             if self._joined:
                 return "completed", "the path is done"
-            return "aborted", "it passed the end before it was on the path: start earlier, or give --duration"
+            cure = "start earlier, or give --duration"
+            return "aborted", f"it passed the end {self._trouble()}: {cure}"
         if self._duration_s is not None:
             return "completed", f"ran for {until_s:g} s" + ("" if self._joined else ", never on the path")
-        away_m = math.dist(self._vehicle.position, self._closest.position)
         state = "not done" if self._joined else "still not on the path"
-        return "aborted", f"{state} after {until_s:.0f} s, and {away_m:.1f} m from the path"
+        return "aborted", f"{state} after {until_s:.0f} s: {self._trouble()}"
+
+    def _trouble(self) -> str:
+        vehicle, closest = self._vehicle, self._closest
+        away = f"{math.dist(vehicle.position, closest.position):.1f} m from the path"
+        if norm(self._felt_wind()) >= vehicle.speed_mps:
+            return f"{away}, in a wind that outruns the preview's constant airspeed"
+        return f"{away}, going the wrong way" if dot(vehicle.direction, closest.tangent) < 0.0 else away
 
     def _tell_wind(self, wind: Vec) -> None:
         text = "the wind is now {:g} east, {:g} north and {:g} up, in m/s".format(*wind)

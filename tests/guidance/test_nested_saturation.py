@@ -148,3 +148,13 @@ def test_quick_dives_no_more_steeply_than_it_needs(position, steepest_deg):
     track = fly_lagging("quick", position, 0.0, 10.0, (10.0, 10.0), (0.01, 0.01), math.inf)
     dives = [math.degrees(math.asin((a[2] - b[2]) / math.dist(a, b))) for a, b in pairwise(track)]
     assert 0.5 * steepest_deg < max(dives) < steepest_deg
+
+
+@pytest.mark.parametrize("achieved", [1.0, 0.5])
+def test_a_turn_back_is_not_reversed_even_if_the_vehicle_turns_less_than_asked(achieved):
+    steer, error, course_deg = law().steer, 0.0, 179.0
+    while course_deg > 60.0:
+        a_h = steer((0.0, error, 0.0), level(course_deg), EASTWARD).a_h
+        assert a_h == pytest.approx(-10.0)
+        error += level(course_deg)[1] * 0.02
+        course_deg += math.degrees(achieved * a_h / 10.0 * 0.02)

@@ -2,12 +2,13 @@
 
 import math
 import statistics
+from itertools import pairwise
 
 import pytest
 
-from benchmarks.capture import SHAPES, capture_ratios, dubins_s, ending, plan_for, starts
+from benchmarks.capture import SHAPES, Track, capture_ratios, dubins_s, ending, plan_for, starts
 from offboard.guidance.law import GuidanceSettings
-from offboard.preview.run import Start
+from offboard.preview.run import Start, run_preview
 
 
 @pytest.mark.parametrize("name", SHAPES)
@@ -22,6 +23,16 @@ def test_a_gentle_capture_comes_home_too(name):
     plan = plan_for(SHAPES[name], GuidanceSettings(capture="gentle"))
     for start in starts(plan, 3, seed=2):
         assert ending(plan, start).home, start
+
+
+@pytest.mark.parametrize("name", ["vertical line", "circle", "figure-eight"])
+def test_the_command_does_not_chatter_on_the_way(name):
+    plan = plan_for(SHAPES[name], GuidanceSettings())
+    for start in starts(plan, 4, seed=3):
+        track = Track()
+        run_preview(plan, track, start=start, duration_s=20.0)
+        jumps = sum(math.hypot(a.a_h - b.a_h, a.a_v - b.a_v) > 5.0 for a, b in pairwise(track.samples))
+        assert jumps <= 4, start  # the axes or the closest point may change over, but not to and fro
 
 
 @pytest.mark.parametrize("start", [Start((0, 0, 200), 0.0), Start((0, 0, 150), 0.0, 90.0)])

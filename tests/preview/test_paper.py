@@ -53,6 +53,11 @@ def test_published_flies_straight_on_from_ninety_degrees_and_the_default_does_no
     assert fly(replace(run, law=DEFAULT_LAW)).settling_s < 10.0
 
 
+def test_settling_the_wrong_way_round_is_not_shown_as_settling():
+    [run] = [run for run in paper_runs("paper/compare-circle") if run.law == "sliding-mode"]
+    assert "reversed" in table(run.example, [(run, 1, fly(run))])
+
+
 def test_only_published_has_a_standing_error_on_the_tilted_circle():
     run = replace(paper_runs("paper/circle-3d")[0], duration_s=75.0)
     assert fly(run, gain=1.0).standing_error_m == pytest.approx(1.33, abs=0.05)

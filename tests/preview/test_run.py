@@ -133,6 +133,18 @@ def test_a_law_that_flies_off_is_aborted():
     assert "still not on the path" in run.reason
 
 
+@pytest.mark.parametrize(
+    "law, wind, cause",
+    [
+        ("published", Wind(), "going the wrong way"),
+        ("nested-saturation", Wind((0, 6, 0)), "wind that outruns"),
+    ],
+)
+def test_an_abort_names_its_cause(law, wind, cause):
+    run = Preview(LINE, guidance=GuidanceSettings(law), start=Start((10, 1, 20), 270.0), wind=wind)
+    assert run.outcome == "aborted" and cause in run.reason
+
+
 def test_passing_the_end_before_reaching_the_path_is_not_completing_it():
     run = Preview(LINE, start=Start((99, 40, 20), 90.0))
     assert run.outcome == "aborted" and "--duration" in run.reason
