@@ -81,7 +81,7 @@ def _envelope_findings(envelope: Envelope, mission: LocalMission, verdict: Verdi
         if limit and needed > limit[0] * 1.001:
             text = f"The mission {what} {needed:.1f} m/s, but {limit[1]} allows {limit[0]:g}: {cure}, or raise that"
             findings.append(Finding("error", text))
-    if (least := envelope.least_speed_mps) and (slowest := _slowest_speed(mission)) < least[0]:
+    if (least := envelope.least_speed_mps) and (slowest := min(speeds_asked(mission))) < least[0]:
         text = f"The mission flies at {slowest:g} m/s, but {least[1]} is {least[0]:g}: raise its speed"
         findings.append(Finding("error", text))
     if envelope.tilt_rad:
@@ -101,11 +101,11 @@ def _envelope_findings(envelope: Envelope, mission: LocalMission, verdict: Verdi
     return findings or [Finding("ok", "The mission is within the autopilot's speed and tilt limits")]
 
 
-def _slowest_speed(mission: LocalMission) -> float:
+def speeds_asked(mission: LocalMission) -> list[float]:
     waypoints = (
         waypoint for shape in mission.shapes if isinstance(shape, Route) for waypoint in shape.waypoints
     )
-    return min([mission.speed_mps, *(waypoint.speed_mps for waypoint in waypoints if waypoint.speed_mps)])
+    return [mission.speed_mps, *(waypoint.speed_mps for waypoint in waypoints if waypoint.speed_mps)]
 
 
 async def _wait_until_ready(connection: Connection) -> None:

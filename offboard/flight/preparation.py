@@ -1,13 +1,14 @@
 """Places the mission where the vehicle really is, plans it, and checks it against that vehicle."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from offboard.autopilots.autopilot import Autopilot
-from offboard.autopilots.types import Finding
+from offboard.autopilots.types import Envelope, Finding
 from offboard.errors import InputError, VehicleError
 from offboard.flight.connection import Connection
-from offboard.flight.doctor import mission_findings
+from offboard.flight.doctor import mission_findings, speeds_asked
 from offboard.flight.frame import MissionFrame
 from offboard.geodesy import GeoPoint
 from offboard.guidance.laws import FLYABLE_LAWS
@@ -16,6 +17,8 @@ from offboard.mission.load import Mission
 from offboard.mission.model import LocalMission, Route
 from offboard.mission.plan import Plan, make_plan
 from offboard.vectors import Vec, norm
+
+TOP_SPEED_SHARE = 0.95  # of the autopilot's limit, leaving room to steer
 
 
 @dataclass(frozen=True)
@@ -53,15 +56,7 @@ def prepare(connection: Connection, mission: Mission, forecast_wind_mps: float) 
     home = _home(autopilot)
     local = mission.place(GeoPoint(*autopilot_map.to_geo(home[0], home[1]), state.origin.amsl_m + home[2]))
 
-    findings = []
-    if (fixed := autopilot.envelope().fixed_airspeed_mps) is not None:
-        if abs(fixed[0] - local.speed_mps) > 0.5:
-            text = f"It will fly at {fixed[1]}, {fixed[0]:g} m/s, not {local.speed_mps:g}: it takes no airspeed from us"
-            findings.append(Finding("warning", text))
-        local = _at_one_speed(local, fixed[0])
-    if local.vehicle == "fixed-wing" and local.finish == "land":
-        text = "At the end it goes to the autopilot's return mode, which lands only by a landing stored on the vehicle"
-        findings.append(Finding("warning", text))
+    local, findings = _fitted(local, autopilot.envelope())
     plan, verdict = flyable_plan(local, max(forecast_wind_mps, norm(state.wind) if state.in_air else 0.0))
     findings += mission_findings(connection, local, verdict)
     if errors := [text for level, text in findings if level == "error"]:
@@ -84,13 +79,42 @@ def _home(autopilot: Autopilot) -> Vec:
     return east_m, north_m, state.home.amsl_m - state.origin.amsl_m
 
 
-def _at_one_speed(mission: LocalMission, speed_mps: float) -> LocalMission:
-    shapes = tuple(
-        dataclasses.replace(
-            shape, waypoints=tuple(dataclasses.replace(w, speed_mps=None) for w in shape.waypoints)
+def _fitted(mission: LocalMission, envelope: Envelope) -> tuple[LocalMission, list[Finding]]:
+    """The mission as this vehicle will really fly it, and a warning for each difference."""
+    warnings = []
+    if envelope.fixed_airspeed_mps:
+        airspeed_mps, name = envelope.fixed_airspeed_mps
+        if any(abs(speed_mps - airspeed_mps) > 0.5 for speed_mps in speeds_asked(mission)):
+            warnings.append(f"It takes no airspeed from us, and will fly at {name}, {airspeed_mps:g} m/s")
+        mission = dataclasses.replace(
+            _with_leg_speeds(mission, lambda _: airspeed_mps), speed_mps=airspeed_mps
         )
-        if isinstance(shape, Route)
-        else shape
-        for shape in mission.shapes
-    )
-    return dataclasses.replace(mission, speed_mps=speed_mps, shapes=shapes)
+    elif mission.vehicle == "multicopter" and envelope.top_speed_mps:
+        # A route slows wherever it must anyway. A shape promises one speed, and is refused instead.
+        limit_mps, name = envelope.top_speed_mps
+        top_mps = TOP_SPEED_SHARE * limit_mps
+        slowed = _with_leg_speeds(mission, lambda speed_mps: min(speed_mps, top_mps))
+        if slowed != _with_leg_speeds(mission, lambda speed_mps: speed_mps):
+            warnings.append(
+                f"{name} is {limit_mps:g} m/s, so faster legs of the route are flown at {top_mps:g}"
+            )
+            mission = slowed
+    if mission.vehicle == "fixed-wing" and mission.finish == "land":
+        warnings.append(
+            "It ends in the autopilot's return mode, which lands only by a landing stored on the vehicle"
+        )
+    return mission, [Finding("warning", text) for text in warnings]
+
+
+def _with_leg_speeds(mission: LocalMission, change: Callable[[float], float]) -> LocalMission:
+    def changed(route: Route) -> Route:
+        waypoints = (
+            dataclasses.replace(each, speed_mps=change(each.speed_mps or mission.speed_mps))
+            for each in route.waypoints
+        )
+        return dataclasses.replace(route, waypoints=tuple(waypoints))
+
+    shapes = tuple(changed(shape) if isinstance(shape, Route) else shape for shape in mission.shapes)
+    if all(isinstance(shape, Route) for shape in shapes):
+        return dataclasses.replace(mission, shapes=shapes, speed_mps=change(mission.speed_mps))
+    return dataclasses.replace(mission, shapes=shapes)

@@ -49,7 +49,7 @@ class MavsdkTransport(Transport):
             from mavsdk.asyncio.plugins import mavlink_direct
         except (ImportError, OSError) as error:
             raise InputError(
-                f"The MAVSDK link needs MAVSDK 4 ({error}). Install it with: pip install 'offboard[mavsdk]'"
+                f"The MAVSDK link needs MAVSDK 4 ({error}). Install it with: pip install 'mavsdk>=4,<5'"
             ) from None
         self._api: Any = mavlink_direct
         self._source = source

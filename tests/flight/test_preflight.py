@@ -180,3 +180,11 @@ async def test_a_restarted_controller_does_not_take_a_left_over_choice_for_the_p
 def test_a_vehicle_we_cannot_fly_is_refused_by_name(firmware, kind, words):
     with pytest.raises(offboard.VehicleError, match=words):
         adapter_for(mavlink.MAVLink_heartbeat_message(kind, firmware, 0, 0, 0, 3))
+
+
+async def test_a_route_too_fast_for_the_autopilot_is_slowed_with_a_warning(tmp_path):
+    route = CIRCLE | {"speed": 9, "path": {"type": "route", "points": [[0, 0, 5], [70, 0, 5]]}}
+    async with flying(tmp_path, "px4", route, simulator={"parameters": {"MPC_XY_VEL_MAX": 4}}) as rig:
+        assert (await rig.summary()).outcome == "completed"
+    assert max(sample.speed_target for sample in rig.samples) == pytest.approx(3.8)
+    assert any("MPC_XY_VEL_MAX" in event.text and event.severity == "warning" for event in rig.events)
