@@ -1,0 +1,78 @@
+"""Fly the tracking benchmark on real SITL, and print its tables. docs/tracking.md has the method.
+
+Cases that already have a result are not flown again. With no binary, it only prints what has been measured.
+"""
+
+import argparse
+import asyncio
+import sys
+from pathlib import Path
+
+from benchmarks.tracking import cases
+from benchmarks.tracking.flights import fly_cases, read_result, result_file
+from benchmarks.tracking.tables import markdown
+from offboard.errors import InputError, OffboardError
+from offboard.testing.binary import autopilot_of
+
+SPEEDUPS = {"px4": 8.0, "ardupilot": 14.0}
+FILTERS = {
+    "autopilot": cases.AUTOPILOTS,
+    "airframe": cases.AIRFRAMES,
+    "path": cases.PATHS,
+    "method": cases.METHODS,
+}
+
+
+def tuning(text: str) -> str:
+    if text not in ("default", "tuned"):
+        cases.parse_settings(text)
+    return text
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.tracking", description=__doc__)
+    add = parser.add_argument
+    add("binaries", nargs="*", type=Path, help="px4, and arducopter with arduplane beside it")
+    for name, choices in FILTERS.items():
+        add(f"--{name}", nargs="+", choices=choices)
+    add("--wind", dest="wind_mps", nargs="+", type=int, choices=cases.WINDS_MPS, help="m/s")
+    add("--speed", dest="speed_mps", nargs="+", type=int, metavar="M/S", help="8 is the fast circle")
+    add("--tuning", nargs="+", type=tuning, help="default, tuned, or a trial: NAME=VALUE,NAME=VALUE")
+    add("--again", action="store_true", help="replace the results of the selected cases")
+    add("--speedup", type=float, help="default: 8 for PX4, 14 for ArduPilot")
+    add("--out", type=Path, default=Path("runs/tracking"), help="default: %(default)s")
+    return parser.parse_args()
+
+
+def run(arguments: argparse.Namespace) -> None:
+    binaries: dict[str, Path] = {autopilot_of(binary): binary for binary in arguments.binaries}
+    wanted = {
+        name: values for name in (*FILTERS, "wind_mps", "speed_mps") if (values := vars(arguments)[name])
+    }
+    selected = [
+        case
+        for case in cases.all_cases(arguments.tuning or ["default", "tuned"])
+        if all(getattr(case, name) in values for name, values in wanted.items())
+    ]
+    if not selected:
+        raise InputError("No case matches these options. docs/tracking.md lists what is flown.")
+    out = arguments.out
+    flyable = [case for case in selected if case.autopilot in binaries]
+    if arguments.again:  # first, so that an interrupted run can be resumed without it
+        for case in flyable:
+            result_file(out, case).unlink(missing_ok=True)
+    due = [case for case in flyable if read_result(out, case) is None]
+    if due:
+        speedups = SPEEDUPS if arguments.speedup is None else dict.fromkeys(SPEEDUPS, arguments.speedup)
+        asyncio.run(fly_cases(due, binaries, speedups, out))
+    results = {case: result for case in selected if (result := read_result(out, case))}
+    print(markdown(results) if results else f"Nothing is measured in {out}. Name a px4 or arducopter binary.")
+
+
+if __name__ == "__main__":
+    try:
+        run(parse_arguments())
+    except (OffboardError, OSError) as error:
+        sys.exit(str(error))
+    except KeyboardInterrupt:
+        sys.exit("Interrupted. The same command without --again resumes.")

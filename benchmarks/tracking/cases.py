@@ -1,0 +1,122 @@
+"""What is flown: vehicles, paths, methods, and the parameters that the peers are given."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import yaml
+
+import offboard
+from offboard.testing.vehicle import Airframe, Autopilot
+
+AUTOPILOTS: tuple[Autopilot, ...] = ("px4", "ardupilot")
+AIRFRAMES: tuple[Airframe, ...] = ("multicopter", "fixed-wing")
+PATHS = ("circle", "figure-eight", "survey")
+METHODS = ("ours", "orbit", "mission", "position", "trajectory")
+STREAMED = ("ours", "position", "trajectory")
+WINDS_MPS = (0, 5)
+FAST_MPS = 8
+AIRSPEEDS_MPS = {"px4": 12, "ardupilot": 22}
+# Where the example's own laps leave too little to settle in before the one that is scored.
+LAPS = {"figure-eight": 1.35, "fixed-wing-circle": 2.5}
+
+# Capitals are autopilot parameters. The others lay out a mission: `spacing_m` between the waypoints of a
+# curve, `splines` 0 for plain ones on ArduCopter, and `run_in_m` added to both ends of a fixed-wing's survey rows.
+Settings = Mapping[str, float]
+LAYOUT: Settings = {"spacing_m": 10, "splines": 1, "run_in_m": 0}
+
+_COORDINATED = {"YAW2SRV_DAMP": 0.5, "YAW2SRV_INT": 1, "YAW2SRV_SLIP": 1, "YAW2SRV_IMAX": 4500}
+_STIFF_PX4 = {"MPC_XY_P": 2, "MPC_XY_VEL_P_ACC": 5}
+_TIGHT_NPFG = {"NPFG_PERIOD": 4, "NPFG_ROLL_TC": 0.3}
+_AGILE = {"WPNAV_ACCEL": 800, "WPNAV_JERK": 10, "PSC_JERK_XY": 20}
+_STIFF_ARDUCOPTER = {"PSC_POSXY_P": 2, "PSC_VELXY_P": 4, "PSC_VELXY_I": 2}
+TUNED: Mapping[tuple[Autopilot, Airframe], Mapping[str, Settings]] = {
+    ("px4", "multicopter"): {
+        "orbit": {"MPC_XY_VEL_P_ACC": 4, "MPC_XY_VEL_I_ACC": 2},
+        "mission": {**_STIFF_PX4, "MPC_ACC_HOR": 6, "MPC_JERK_AUTO": 15, "MPC_XY_TRAJ_P": 1, "spacing_m": 6},
+        "position": _STIFF_PX4,
+        "trajectory": {"MPC_XY_VEL_P_ACC": 5},
+    },
+    ("ardupilot", "multicopter"): {
+        "orbit": {**_AGILE, **_STIFF_ARDUCOPTER},
+        "mission": {**_AGILE, "splines": 0, "spacing_m": 8},
+        "position": {**_AGILE, **_STIFF_ARDUCOPTER},
+        "trajectory": {**_AGILE, **_STIFF_ARDUCOPTER},
+    },
+    ("px4", "fixed-wing"): {"orbit": _TIGHT_NPFG, "mission": {**_TIGHT_NPFG, "run_in_m": 50}},
+    ("ardupilot", "fixed-wing"): {
+        "orbit": {**_COORDINATED, "NAVL1_PERIOD": 5, "NAVL1_LIM_BANK": 60},
+        "mission": {**_COORDINATED, "NAVL1_PERIOD": 7, "run_in_m": 100},
+    },
+}
+# On the fast circle ArduCopter's stock gains do better for these two than the stiff ones.
+TUNED_FAST: Mapping[tuple[Autopilot, str], Settings] = {
+    ("ardupilot", "orbit"): _AGILE,
+    ("ardupilot", "position"): {**_AGILE, "WPNAV_SPEED": 1500},
+}
+
+
+class Case(NamedTuple):
+    autopilot: Autopilot
+    airframe: Airframe
+    wind_mps: int  # towards the east
+    path: str
+    speed_mps: int
+    method: str
+    tuning: str = "default"  # or "tuned", or a trial's NAME=VALUE,NAME=VALUE
+
+    @property
+    def name(self) -> str:
+        return "_".join(map(str, self))
+
+    @property
+    def settings(self) -> Settings:
+        if self.tuning == "tuned":
+            fast = TUNED_FAST.get((self.autopilot, self.method)) if self.speed_mps == FAST_MPS else None
+            return fast or TUNED[self.autopilot, self.airframe][self.method]
+        return {} if self.tuning == "default" else parse_settings(self.tuning)
+
+
+def parse_settings(text: str) -> Settings:
+    """ValueError unless it reads NAME=VALUE,NAME=VALUE."""
+    settings = {name: float(value) for name, value in (pair.split("=") for pair in text.split(","))}
+    if not all(name in LAYOUT or (name.isidentifier() and name.isupper()) for name in settings):
+        raise ValueError(text)
+    return settings
+
+
+def all_cases(tunings: list[str]) -> Iterator[Case]:
+    """In flying order: ours last, and otherwise with as few boots as may be."""
+    peers = [(method, tuning) for tuning in tunings for method in METHODS[1:]]
+    for entrants in (peers, [("ours", "default")] if "default" in tunings else []):
+        for airframe in AIRFRAMES:
+            for autopilot in AUTOPILOTS:
+                for wind_mps in WINDS_MPS:
+                    for path, speed_mps in _paths(autopilot, airframe, wind_mps):
+                        for method, tuning in entrants:
+                            if _can_fly(method, airframe, path):
+                                yield Case(autopilot, airframe, wind_mps, path, speed_mps, method, tuning)
+
+
+def _paths(autopilot: Autopilot, airframe: Airframe, wind_mps: int) -> list[tuple[str, int]]:
+    if airframe == "fixed-wing":
+        return [(path, AIRSPEEDS_MPS[autopilot]) for path in ("circle", "survey")]
+    return [("circle", 5), *([] if wind_mps else [("circle", FAST_MPS)]), ("figure-eight", 5), ("survey", 5)]
+
+
+def _can_fly(method: str, airframe: Airframe, path: str) -> bool:
+    if method == "orbit":
+        return path == "circle"
+    # A fixed-wing takes no timed setpoints, and its mission flies a circle as a loiter.
+    return airframe == "multicopter" or method == "ours" or (method, path) == ("mission", "survey")
+
+
+def write_mission(case: Case, file: Path) -> offboard.Mission:
+    """The example at the case's speed. It ends in the air, so that the next flight needs no take-off."""
+    example = case.path if case.airframe == "multicopter" else f"fixed-wing-{case.path}"
+    fields = yaml.safe_load(offboard.load_mission(example).original)
+    fields |= {"speed": case.speed_mps, "finish": "hold"}
+    if example in LAPS:
+        fields["path"]["laps"] = LAPS[example]
+    file.write_text(yaml.safe_dump(fields))
+    return offboard.load_mission(file)
