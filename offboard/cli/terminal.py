@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 import math
 import os
 import sys
@@ -36,10 +37,13 @@ class Terminal(Observer):
         self._controls = controls
         writer = threading.Thread(target=self._write, daemon=True)
         writer.start()
+        # A library's log line must not wait on the terminal either.
+        logging.root.addHandler(handler := _LogLines(self._lines))
         try:
             with self._keyboard:
                 yield
         finally:
+            logging.root.removeHandler(handler)
             self._closing.set()
             writer.join(1.0)
 
@@ -105,6 +109,15 @@ class Terminal(Observer):
                         text, logged_s = text + status_line(sample) + "\n", time.monotonic()
                 if text:
                     os.write(2, text.encode(sys.stderr.encoding or "utf-8", "replace"))
+
+
+class _LogLines(logging.Handler):
+    def __init__(self, lines: deque[str]) -> None:
+        super().__init__(logging.WARNING)
+        self._lines = lines
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._lines.append(printable(record.getMessage()))
 
 
 def status_line(sample: Sample) -> str:

@@ -103,7 +103,7 @@ class FlightLoop:
             triggers[Trigger.INTERNAL_ERROR] = _describe(error)
         decision = self.supervisor.step(triggers)
         if decision:
-            self._react(*decision, triggers[decision[0]])
+            self._react(*decision)
         try:
             motion = self._motion()
             command = self._command(motion, now_s, min(dt_s, SILENCE_S), decision[0] if decision else None)

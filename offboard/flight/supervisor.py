@@ -74,7 +74,8 @@ GIVE_UP = Reaction(State.DONE, "aborted")
 LET_GO = Reaction(State.DONE, "taken-over")
 END = Reaction(State.DONE)
 
-_STOPS = (Trigger.INTERNAL_ERROR, Trigger.INTERRUPTED, Trigger.TERMINATED)
+_SIGNALS = (Trigger.INTERRUPTED, Trigger.TERMINATED)
+_STOPS = (Trigger.INTERNAL_ERROR, *_SIGNALS)
 _GONE = (Trigger.REBOOTED, Trigger.DISARMED)
 _AIRBORNE = {
     **dict.fromkeys(_GONE, GIVE_UP),
@@ -147,19 +148,29 @@ class Supervisor:
         self.state = state
         self.outcome: Outcome | None = None
         self.reason = ""
+        self._hand_over = HOLD
+        self._deferred: dict[Trigger, str] = {}
 
     def accepts(self, trigger: Trigger) -> bool:
         return trigger in TRANSITIONS[self.state]
 
-    def step(self, triggers: Mapping[Trigger, str]) -> tuple[Trigger, Reaction] | None:
+    def step(self, triggers: Mapping[Trigger, str]) -> tuple[Trigger, Reaction, str] | None:
         """React to this tick's triggers, each given with its cause in words."""
+        triggers = {**self._deferred, **triggers}
+        # A hand-over is not cut short, but a Ctrl-C during one is not forgotten either.
+        handing_over = self.state is State.HANDING_OVER
+        self._deferred = {each: triggers[each] for each in _SIGNALS if handing_over and each in triggers}
         trigger = min(filter(self.accepts, triggers), key=lambda each: each.value, default=None)
         if trigger is None:
             return None
         reaction = TRANSITIONS[self.state][trigger]
+        if reaction.state is State.HANDING_OVER:
+            if self.state is State.OUT_OF_TOUCH:
+                reaction = self._hand_over  # a return that the silence interrupted is still wanted
+            self._hand_over = reaction
         self.state = reaction.state
-        if reaction.outcome and self.outcome in (None, "completed"):
+        if reaction.outcome and (self.outcome is None or self.outcome == "completed" != reaction.outcome):
             self.outcome, self.reason = reaction.outcome, triggers[trigger]
         elif self.state is State.DONE and triggers[trigger]:
             self.reason += f"; {triggers[trigger]}"
-        return trigger, reaction
+        return trigger, reaction, triggers[trigger]

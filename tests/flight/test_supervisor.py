@@ -46,7 +46,7 @@ def test_a_take_over_outranks_a_fault_in_the_same_tick():
 def test_the_first_cause_is_kept():
     supervisor = Supervisor(State.FLYING)
     supervisor.step(causes(Trigger.LINK_LOST))
-    _, reaction = supervisor.step(causes(Trigger.STEP_DONE))
+    _, reaction, _ = supervisor.step(causes(Trigger.STEP_DONE))
     assert reaction.mode is Mode.HOLD
     assert (supervisor.outcome, supervisor.reason) == ("aborted", "LINK_LOST")
 
@@ -55,3 +55,18 @@ def test_ctrl_c_stops_the_missions_return_but_not_a_low_battery_return():
     finishing, recovering = Supervisor(State.FINISHING), Supervisor(State.RECOVERING)
     assert finishing.step(causes(Trigger.INTERRUPTED))[1].mode is Mode.HOLD
     assert recovering.step(causes(Trigger.INTERRUPTED))[1].state is State.DONE
+
+
+def test_a_ctrl_c_during_the_hand_over_acts_once_that_is_confirmed():
+    supervisor = Supervisor(State.FLYING)
+    supervisor.step(causes(Trigger.STEP_DONE))
+    assert supervisor.step(causes(Trigger.INTERRUPTED)) is None
+    supervisor.step(causes(Trigger.FINISH_BEGAN))
+    assert supervisor.step({})[1].mode is Mode.HOLD
+
+
+def test_a_low_battery_return_survives_a_blink_of_the_link():
+    supervisor = Supervisor(State.FLYING)
+    supervisor.step(causes(Trigger.BATTERY_LOW))
+    supervisor.step(causes(Trigger.LINK_LOST))
+    assert supervisor.step(causes(Trigger.STEP_DONE))[1].mode is Mode.RETURN

@@ -96,5 +96,5 @@ def test_a_key_is_refused():
 
 def test_without_the_extra_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "mavsdk.asyncio.plugins", None)
-    with pytest.raises(InputError, match="pip install .mavsdk"):
+    with pytest.raises(InputError, match="pip install 'mavsdk"):
         MavsdkTransport("udpin://127.0.0.1:0")
