@@ -19,6 +19,7 @@ from offboard.vectors import ZERO, Vec, wrap_angle
 
 POLL_S = 0.05
 MODE_RETRY_S = 0.4
+OVERSLEPT_S = 0.6
 MODE_TIMEOUT_S = 4.0
 EXPLANATION_S = 0.5  # the words follow the refusal
 USE_VELOCITY_ACCELERATION_YAW = 0x807
@@ -120,8 +121,11 @@ class Autopilot(ABC):
             # Once anyone else has chosen a mode, asking again would overrule them.
             if not self.state.armed or self.state.mode_name == mode_before:
                 self.link.send(request)
+            sent_at_host_s = self.clock.host_now()
             if await self.until(lambda: self.state.mode is mode, MODE_RETRY_S):
                 return
+            if self.clock.host_now() > sent_at_host_s + MODE_RETRY_S + OVERSLEPT_S:
+                break  # we were not running, so the mode that we know is old
         raise VehicleError(
             f"the autopilot stayed in {self.state.mode_name} when asked for {mode.value}"
             + self.complaints_since(asked_at_s)

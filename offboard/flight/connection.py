@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import time
 from collections import deque
+from collections.abc import Container
 from dataclasses import dataclass
 
 from offboard.autopilots.autopilot import Autopilot
@@ -11,11 +12,14 @@ from offboard.autopilots.choice import adapter_for
 from offboard.clock import Clock, WallClock
 from offboard.errors import LinkError
 from offboard.mavlink.budget import fit_rates
-from offboard.mavlink.dialect import Message
+from offboard.mavlink.dialect import MESSAGE_CLASSES, Message
 from offboard.mavlink.link import Link
 
 POSITION = "LOCAL_POSITION_NED"
 LEAST_RATE_HZ, MOST_RATE_HZ = 10.0, 200.0
+
+CROWDED_BYTES_PER_S = 50_000
+CHATTY_HZ = 2.5
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,8 @@ async def connect(link: Link, clock: Clock, timeout_s: float, rate_hz: float | N
         {name: least for name, (_, least) in streams.items()},
         link.signed,
     )
+    if budget is not None and budget < CROWDED_BYTES_PER_S:
+        await _thin_out(link, clock, keep=streams)
     version = await link.request_message("AUTOPILOT_VERSION")
     connection = Connection(autopilot, rate_hz, stream_rates_hz, _firmware(version))
     await connection.request_streams()
@@ -67,6 +73,17 @@ async def connect(link: Link, clock: Clock, timeout_s: float, rate_hz: float | N
     if isinstance(clock, WallClock):
         await asyncio.sleep(SimulatorPacing.WINDOW_S * 1.5)
     return connection
+
+
+async def _thin_out(link: Link, clock: Clock, keep: Container[str]) -> None:
+    """Slow the streams that we do not read. PX4's companion port sends eight times what 57600 baud carries."""
+    for _ in range(20):  # on a flooded line, some are heard only once others have gone
+        await clock.sleep(2.0)
+        chatty = [name for name in MESSAGE_CLASSES if name not in keep and link.rate_hz(name) > CHATTY_HZ]
+        for name in chatty:
+            await link.request_stream(name, 1.0)
+        if not chatty:
+            return
 
 
 def _firmware(version: Message | None) -> str:
