@@ -29,11 +29,6 @@ class Connection:
     stream_rates_hz: dict[str, float]
     firmware: str
 
-    async def request_streams(self) -> None:
-        # One at a time: ArduPilot drops requests that come together.
-        for message_type, rate_hz in self.stream_rates_hz.items():
-            await self.autopilot.link.request_stream(message_type, rate_hz)
-
     async def keep_streams(self) -> None:
         """Ask again whenever the position thins out: a ground station may overwrite our rates."""
         clock, state = self.autopilot.clock, self.autopilot.state
@@ -42,7 +37,7 @@ class Connection:
             await clock.sleep(0.1)
             if max(clock.now() - state.position_at_s, state.position_interval_s) > overdue_s:
                 with contextlib.suppress(LinkError):  # the monitor reports a dead link
-                    await self.request_streams()
+                    await _request(self.autopilot.link, self.stream_rates_hz)
                 await clock.sleep(1.0)
 
 
@@ -64,15 +59,20 @@ async def connect(link: Link, clock: Clock, timeout_s: float, rate_hz: float | N
         {name: least for name, (_, least) in streams.items()},
         link.signed,
     )
+    await _request(link, stream_rates_hz)
     if budget is not None and budget < CROWDED_BYTES_PER_S:
         await _thin_out(link, clock, keep=streams)
     version = await link.request_message("AUTOPILOT_VERSION")
-    connection = Connection(autopilot, rate_hz, stream_rates_hz, _firmware(version))
-    await connection.request_streams()
     await autopilot.read_parameters()
     if isinstance(clock, WallClock):
         await asyncio.sleep(SimulatorPacing.WINDOW_S * 1.5)
-    return connection
+    return Connection(autopilot, rate_hz, stream_rates_hz, _firmware(version))
+
+
+async def _request(link: Link, rates_hz: dict[str, float]) -> None:
+    # One at a time: ArduPilot drops requests that come together.
+    for message_type, rate_hz in rates_hz.items():
+        await link.request_stream(message_type, rate_hz)
 
 
 async def _thin_out(link: Link, clock: Clock, keep: Container[str]) -> None:

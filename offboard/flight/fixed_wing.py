@@ -30,7 +30,7 @@ class TurnYield:
     MOST_OFFSET_MPS2 = 1.0
     RATE = 0.6  # 1/s
     SMOOTHING_S = 0.5
-    SWAY_S = 0.6
+    SWAY_S = 1.2
     QUIET_MPS2 = 1.0  # below this much asked, an error is put down to the offset
 
     def __init__(self, lag_s: float) -> None:
