@@ -24,6 +24,14 @@ MODE_TIMEOUT_S = 4.0
 EXPLANATION_S = 0.5  # the words follow the refusal
 USE_VELOCITY_ACCELERATION_YAW = 0x807
 
+# If only the answer was lost, these would happen twice.
+NEVER_REPEATED = (
+    mavlink.MAV_CMD_DO_DIGICAM_CONTROL,
+    mavlink.MAV_CMD_IMAGE_START_CAPTURE,
+    mavlink.MAV_CMD_DO_REPEAT_RELAY,
+    mavlink.MAV_CMD_DO_REPEAT_SERVO,
+)
+
 
 class Autopilot(ABC):
     name: ClassVar[str]  # as summary.json spells it
@@ -43,6 +51,7 @@ class Autopilot(ABC):
         "HOME_POSITION": (0.5, 0.5),
     }
     parameter_names: ClassVar[tuple[str, ...]]
+    payloads_listen: ClassVar[bool] = False  # cameras and gimbals take commands themselves, not through it
     parameters_bytewise: ClassVar[bool]
 
     def __init__(self, link: Link, clock: Clock) -> None:
@@ -94,6 +103,21 @@ class Autopilot(ABC):
     async def set_airspeed(self, airspeed_mps: float) -> None:
         """Nothing to do, unless the autopilot takes an airspeed from us."""
         return
+
+    async def send_payload_command(self, command: int, parameters: tuple[float, ...]) -> str | None:
+        """Send a camera, gimbal, servo or relay command. What went wrong with it, if anything."""
+        attempts = 1 if command in NEVER_REPEATED else 2
+        try:
+            result = await self.link.command(
+                command, *parameters, attempts=attempts, to_all=self.payloads_listen
+            )
+        except LinkError:
+            return "was sent, but the autopilot did not confirm it"
+        return (
+            None
+            if result == mavlink.MAV_RESULT_ACCEPTED
+            else f"was answered {enum_name('MAV_RESULT', result)}"
+        )
 
     def send(self, setpoint: Setpoint) -> None:
         assert isinstance(setpoint, VelocitySetpoint)

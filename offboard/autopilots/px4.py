@@ -49,6 +49,7 @@ class Px4(Autopilot):
     name = "px4"
     oldest_firmware = (1, 14)
     parameters_bytewise = True
+    payloads_listen = True
     takeoff_modes = frozenset({Mode.TAKEOFF, Mode.HOLD})
     position_flags: ClassVar[int] = mavlink.ESTIMATOR_VELOCITY_HORIZ | mavlink.ESTIMATOR_POS_HORIZ_ABS
     takeoff_shortfall_m: ClassVar[float]  # it ends a take-off this far below the height, at most

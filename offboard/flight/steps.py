@@ -4,6 +4,7 @@ A step is cancelled the moment its state is left, so no retry outlives a take-ov
 trigger and its cause, or by raising an OffboardError.
 """
 
+import asyncio
 import math
 from collections.abc import Callable
 
@@ -15,6 +16,7 @@ from offboard.flight.follower import Follower
 from offboard.flight.frame import Motion
 from offboard.flight.supervisor import Trigger
 from offboard.mission.check import check_legs
+from offboard.mission.model import Action
 from offboard.vectors import norm, sub
 
 Result = tuple[Trigger, str]
@@ -81,22 +83,28 @@ class Steps:
     async def send_actions(self) -> Result:
         """For as long as the path is flown: payload commands, and a fixed-wing's airspeed."""
         follower, sent_airspeed_mps = self._follower, math.nan
-        while follower.due_actions or not follower.finished:
-            try:
-                if follower.due_actions:
-                    action = follower.due_actions.popleft()
-                    self._audience.tell("action", action.name)
-                    await self._autopilot.require(f"take {action.name}", action.command, *action.parameters)
-                elif (airspeed_mps := follower.airspeed_mps) and not abs(
+        async with asyncio.TaskGroup() as tasks:  # a command that gets no answer must not hold up the next
+            while follower.due_actions or not follower.finished:
+                while follower.due_actions:
+                    tasks.create_task(self._send_action(follower.due_actions.popleft()))
+                if (airspeed_mps := follower.airspeed_mps) and not abs(
                     airspeed_mps - sent_airspeed_mps
                 ) < 0.2:
                     sent_airspeed_mps = airspeed_mps
-                    await self._autopilot.set_airspeed(airspeed_mps)
-                else:
-                    await self._clock.sleep(0.04)
-            except OffboardError as error:
-                self._audience.tell("action", str(error), "warning")
+                    tasks.create_task(self._send_airspeed(airspeed_mps))
+                await self._clock.sleep(0.04)
         return Trigger.STEP_DONE, "the mission was flown to its end"
+
+    async def _send_action(self, action: Action) -> None:
+        self._audience.tell("action", action.name)
+        if trouble := await self._autopilot.send_payload_command(action.command, action.parameters):
+            self._audience.tell("action", f"{action.name} {trouble}", "warning")
+
+    async def _send_airspeed(self, airspeed_mps: float) -> None:
+        try:
+            await self._autopilot.set_airspeed(airspeed_mps)
+        except OffboardError as error:
+            self._audience.tell("airspeed", str(error), "warning")
 
     async def hand_over(self, mode: Mode, completed: bool) -> Result:
         if not (self._has_flown or self._state.in_air) and await self._autopilot.disarm():

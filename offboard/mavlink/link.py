@@ -62,6 +62,7 @@ class Link:
         self._heartbeats: asyncio.Task[None] | None = None
         self._heard: dict[tuple[int, int], Frame] = {}
         self._bytes_heard = self._frames_heard = 0
+        self._obeyed = False
         self.subscribe("STATUSTEXT", self._text.add)
         self.subscribe("TIMESYNC", self._on_timesync)
 
@@ -126,9 +127,17 @@ class Link:
         self._transmit(self._framer.pack(message), perishable)
 
     async def command(
-        self, command: int, *parameters: float, attempts: int = 5, timeout_s: float = _ANSWER_TIMEOUT_S
+        self,
+        command: int,
+        *parameters: float,
+        attempts: int = 5,
+        timeout_s: float = _ANSWER_TIMEOUT_S,
+        to_all: bool = False,
     ) -> int:
-        """Send a COMMAND_LONG until it is answered, and return its MAV_RESULT. LinkError on silence."""
+        """Send a COMMAND_LONG until the autopilot answers, and return its MAV_RESULT. LinkError on silence.
+
+        `to_all` addresses every component of the vehicle, such as its camera.
+        """
 
         def is_answer(ack: Message) -> bool:
             return (
@@ -145,7 +154,11 @@ class Link:
                 for attempt in range(attempts):
                     self.send(
                         mavlink.MAVLink_command_long_message(
-                            self.system_id, self.component_id, command, attempt % 256, *padded
+                            self.system_id,
+                            0 if to_all else self.component_id,
+                            command,
+                            attempt % 256,
+                            *padded,
                         )
                     )
                     if (ack := await acks.next(timeout_s + 2 * self.latency_s)) is not None:
@@ -156,6 +169,7 @@ class Link:
                     name = enum_name("MAV_CMD", command)
                     cure = f" It signs its messages: {_KEY_CURE}" if self._lacks_key() else ""
                     raise LinkError(f"The autopilot did not answer {name} on {self.transport}.{cure}")
+                self._obeyed = True
                 if command == mavlink.MAV_CMD_DO_SET_MODE and self._is_px4():
                     # PX4 first accepts any mode change, and then says what it really did.
                     second = await acks.next(_SECOND_ACK_WAIT_S)
@@ -225,7 +239,8 @@ class Link:
     def _lacks_key(self) -> bool:
         heartbeat = self.latest("HEARTBEAT")
         flags = heartbeat.get_header().incompat_flags if heartbeat is not None else 0
-        return not self.signed and bool(flags & mavlink.MAVLINK_IFLAG_SIGNED)
+        # PX4 signs even with no key set, so an autopilot that has once obeyed us needs none.
+        return not (self.signed or self._obeyed) and bool(flags & mavlink.MAVLINK_IFLAG_SIGNED)
 
     def _transmit(self, frame: bytes, perishable: bool) -> None:
         self.transport.send(frame, perishable)
