@@ -27,7 +27,6 @@ LAYOUT: Settings = {"spacing_m": 10, "splines": 1, "run_in_m": 0}
 
 _COORDINATED = {"YAW2SRV_DAMP": 0.5, "YAW2SRV_INT": 1, "YAW2SRV_SLIP": 1, "YAW2SRV_IMAX": 4500}
 _STIFF_PX4 = {"MPC_XY_P": 2, "MPC_XY_VEL_P_ACC": 5}
-_TIGHT_NPFG = {"NPFG_PERIOD": 4, "NPFG_ROLL_TC": 0.3}
 _AGILE = {"WPNAV_ACCEL": 800, "WPNAV_JERK": 10, "PSC_JERK_XY": 20}
 _STIFF_ARDUCOPTER = {"PSC_POSXY_P": 2, "PSC_VELXY_P": 4, "PSC_VELXY_I": 2}
 TUNED: Mapping[tuple[Autopilot, Airframe], Mapping[str, Settings]] = {
@@ -43,11 +42,18 @@ TUNED: Mapping[tuple[Autopilot, Airframe], Mapping[str, Settings]] = {
         "position": {**_AGILE, **_STIFF_ARDUCOPTER},
         "trajectory": {**_AGILE, **_STIFF_ARDUCOPTER},
     },
-    ("px4", "fixed-wing"): {"orbit": _TIGHT_NPFG, "mission": {**_TIGHT_NPFG, "run_in_m": 50}},
+    ("px4", "fixed-wing"): {
+        "orbit": {"NPFG_PERIOD": 4, "NPFG_ROLL_TC": 0.3},
+        "mission": {"NPFG_PERIOD": 7, "run_in_m": 50},
+    },
     ("ardupilot", "fixed-wing"): {
         "orbit": {**_COORDINATED, "NAVL1_PERIOD": 5, "NAVL1_LIM_BANK": 60},
         "mission": {**_COORDINATED, "NAVL1_PERIOD": 7, "run_in_m": 100},
     },
+}
+TUNED_IN_WIND: Mapping[tuple[Autopilot, Airframe], Mapping[str, Settings]] = {
+    # Upwind, a turn needs more than the default 30° of tilt.
+    ("ardupilot", "multicopter"): {method: {"ANGLE_MAX": 4500} for method in METHODS[1:]},
 }
 # On the fast circle ArduCopter's stock gains do better for these two than the stiff ones.
 TUNED_FAST: Mapping[tuple[Autopilot, str], Settings] = {
@@ -73,7 +79,11 @@ class Case(NamedTuple):
     def settings(self) -> Settings:
         if self.tuning == "tuned":
             fast = TUNED_FAST.get((self.autopilot, self.method)) if self.speed_mps == FAST_MPS else None
-            return fast or TUNED[self.autopilot, self.airframe][self.method]
+            windy = TUNED_IN_WIND.get((self.autopilot, self.airframe), {}) if self.wind_mps else {}
+            return {
+                **(fast or TUNED[self.autopilot, self.airframe][self.method]),
+                **windy.get(self.method, {}),
+            }
         return {} if self.tuning == "default" else parse_settings(self.tuning)
 
 
