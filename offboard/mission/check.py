@@ -11,9 +11,9 @@ import numpy as np
 
 from offboard.mission.check_limits import Faults, check_demands, check_wind
 from offboard.mission.check_space import Outline, check_clearance, check_fence, check_return, check_takeoff
-from offboard.mission.legs import Leg, chain_of
 from offboard.mission.model import LocalMission
 from offboard.mission.plan import Plan, fastest_speed
+from offboard.mission.planning.legs import Leg, chain_of
 from offboard.paths.knots import Floats, running_total
 from offboard.paths.speed import demands
 from offboard.vectors import ZERO

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from offboard.mission.bounds import MIN_SPEED_MPS
-from offboard.mission.envelope import MAX_TURN_RADPS, USABLE
-from offboard.mission.legs import Stretch
 from offboard.mission.model import Circle, FigureEight, Helix, Line, LocalMission, Shape, Sinusoid
+from offboard.mission.planning.envelope import MAX_TURN_RADPS, USABLE
+from offboard.mission.planning.legs import Stretch
 from offboard.paths.knots import Floats, interval_of, running_total
 from offboard.paths.speed import demands
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from offboard.mission.check_limits import Faults
 from offboard.mission.fence import area_breaches, breach, describe_breach
-from offboard.mission.figures import describe_point
-from offboard.mission.legs import Stretch, chain_of
 from offboard.mission.model import Fence, LocalMission
+from offboard.mission.planning.figures import describe_point
+from offboard.mission.planning.legs import Stretch, chain_of
 from offboard.paths.knots import Floats, interval_of, running_total
 from offboard.vectors import Vec
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant
-from offboard.mission.legs import chain_of
 from offboard.mission.plan import Plan
+from offboard.mission.planning.legs import chain_of
 from offboard.paths.knots import Floats, norms, running_total
 
 _TURN_PER_ROW_RAD = 0.1  # at a spacing of 1 m or less: curvature taken from three rows is then true

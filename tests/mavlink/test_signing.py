@@ -8,7 +8,7 @@ from offboard.errors import InputError, LinkError
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.framing import Framer
 from offboard.mavlink.signing import KEY_VARIABLE, load_key
-from tests.mavlink.peer import KEY, connected, position, unconnected
+from tests.mavlink.peer import KEY, ack, connected, position, unconnected
 
 
 def ticks(from_now_s):
@@ -117,3 +117,16 @@ async def test_without_the_key_a_signing_autopilots_silence_is_explained():
         await link.connect(3)
         with pytest.raises(LinkError, match="give its key"):
             await link.request_stream("ATTITUDE", 10)
+
+
+async def test_an_autopilot_that_signs_but_has_obeyed_is_not_said_to_need_a_key():
+    """PX4 marks its frames as signed even when no key is set."""
+    async with unconnected() as (link, peer, _):
+        signer = Framer(7, 1, bytes(32))
+        peer.framer.pack = signer.pack
+        peer.answers["COMMAND_LONG"] = lambda asked: [ack(asked.command)]
+        await link.connect(3)
+        await link.command(mavlink.MAV_CMD_RUN_PREARM_CHECKS)
+        peer.answers["COMMAND_LONG"] = lambda asked: []
+        assert await link.request_stream("ATTITUDE", 10) is False
+        assert link.latest("HEARTBEAT").get_header().incompat_flags & mavlink.MAVLINK_IFLAG_SIGNED

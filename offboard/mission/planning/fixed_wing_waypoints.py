@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from offboard.mission.figures import REVERSAL_RAD
 from offboard.mission.model import Waypoint
+from offboard.mission.planning.figures import REVERSAL_RAD
 from offboard.paths.turns import Turning
 from offboard.vectors import Vec, add_scaled, dot, sub
 

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offboard.mission.envelope import Envelope
 from offboard.mission.fence import area_breaches
-from offboard.mission.figures import Figure, flows, name_of, refuse_endless_circling
-from offboard.mission.fixed_wing_route import route_stretch, split_at_folds
-from offboard.mission.fixed_wing_waypoints import SAME_SPOT_M, distinct, spot
-from offboard.mission.legs import Places, Role, Stretch
 from offboard.mission.model import Circle, Route, Waypoint
+from offboard.mission.planning.envelope import Envelope
+from offboard.mission.planning.figures import Figure, flows, name_of, refuse_endless_circling
+from offboard.mission.planning.fixed_wing_route import route_stretch, split_at_folds
+from offboard.mission.planning.fixed_wing_waypoints import SAME_SPOT_M, distinct, spot
+from offboard.mission.planning.legs import Places, Role, Stretch
 from offboard.paths.chain import Piece
 from offboard.paths.clothoid import chord
 from offboard.paths.curve import Curve

@@ -8,10 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offboard.mission.envelope import PLANNED_TURN_RADPS, Envelope
-from offboard.mission.figures import REVERSAL_RAD, SAME_POINT_M, TIGHTEST_RADIUS_M, name_of, positions
-from offboard.mission.legs import Places, Role, Stretch
 from offboard.mission.model import Action, Waypoint
+from offboard.mission.planning.envelope import PLANNED_TURN_RADPS, Envelope
+from offboard.mission.planning.figures import (
+    REVERSAL_RAD,
+    SAME_POINT_M,
+    TIGHTEST_RADIUS_M,
+    name_of,
+    positions,
+)
+from offboard.mission.planning.legs import Places, Role, Stretch
 from offboard.paths.chain import Piece
 from offboard.paths.corners import Corners, round_corners
 from offboard.paths.curve import HAIR_M, Curve

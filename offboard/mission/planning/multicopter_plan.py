@@ -7,12 +7,12 @@ from typing import TypeGuard
 
 import numpy as np
 
-from offboard.mission.envelope import LEAST_HEIGHT_M, Envelope
 from offboard.mission.fence import breach
-from offboard.mission.figures import SAME_POINT_M, Figure, name_of
-from offboard.mission.legs import Places, Role, Stretch
 from offboard.mission.model import Route, Shape, Waypoint
-from offboard.mission.multicopter_route import merge_repeats, route_stretches
+from offboard.mission.planning.envelope import LEAST_HEIGHT_M, Envelope
+from offboard.mission.planning.figures import SAME_POINT_M, Figure, name_of
+from offboard.mission.planning.legs import Places, Role, Stretch
+from offboard.mission.planning.multicopter_route import merge_repeats, route_stretches
 from offboard.paths.chain import Piece
 from offboard.paths.corners import ease_in
 from offboard.paths.curve import Curve

@@ -8,8 +8,6 @@ import numpy as np
 
 from offboard.errors import InputError
 from offboard.mission.bounds import MAX_LAPS
-from offboard.mission.envelope import PLANNED_TURN_RADPS, Envelope
-from offboard.mission.legs import Places, Role, Stretch
 from offboard.mission.model import (
     Action,
     Circle,
@@ -23,6 +21,8 @@ from offboard.mission.model import (
     Spline,
     Waypoint,
 )
+from offboard.mission.planning.envelope import PLANNED_TURN_RADPS, Envelope
+from offboard.mission.planning.legs import Places, Role, Stretch
 from offboard.paths import shapes
 from offboard.paths.chain import Piece
 from offboard.paths.corners import Corners

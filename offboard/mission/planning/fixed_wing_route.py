@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from offboard.mission.envelope import Envelope
-from offboard.mission.figures import name_of, positions, refuse_endless_circling
-from offboard.mission.fixed_wing_waypoints import distinct, is_turn_around, spot, thin
-from offboard.mission.legs import Places, Stretch
 from offboard.mission.model import Route, Waypoint
+from offboard.mission.planning.envelope import Envelope
+from offboard.mission.planning.figures import name_of, positions, refuse_endless_circling
+from offboard.mission.planning.fixed_wing_waypoints import distinct, is_turn_around, spot, thin
+from offboard.mission.planning.legs import Places, Stretch
 from offboard.paths.chain import Piece
 from offboard.paths.curve import Curve
 from offboard.paths.heights import lift

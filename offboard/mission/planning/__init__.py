@@ -1,0 +1,1 @@
+"""How shapes and routes become legs, for each airframe. `offboard.mission.plan` is the way in."""
