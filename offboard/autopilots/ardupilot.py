@@ -7,6 +7,7 @@ from typing import ClassVar
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.types import Envelope, Finding, Mode, Response, Setpoint, TurnSetpoint
 from offboard.clock import Clock
+from offboard.errors import OffboardError
 from offboard.geodesy import GeoPoint, MidLatitude, Projection
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
@@ -79,7 +80,12 @@ class ArduCopter(ArduPilot):
     async def take_off(self, height_m: float) -> None:
         await self.set_mode(Mode.OFFBOARD)
         await self.arm()
-        await self.require("take off", mavlink.MAV_CMD_NAV_TAKEOFF, 0, 0, 0, 0, 0, 0, height_m)
+        try:
+            await self.require("take off", mavlink.MAV_CMD_NAV_TAKEOFF, 0, 0, 0, 0, 0, 0, height_m)
+        except OffboardError:
+            # If only its answer was lost, the repeat is refused because it is already climbing.
+            if not await self.until(lambda: self.state.in_air, 1.0):
+                raise
 
     def has_taken_off(self, climbed_m: float, height_m: float) -> bool:
         # A setpoint any sooner would cancel the take-off.

@@ -2,6 +2,8 @@
 
 import asyncio
 import contextlib
+import itertools
+import math
 import time
 from collections import deque
 from collections.abc import Container
@@ -20,6 +22,8 @@ LEAST_RATE_HZ, MOST_RATE_HZ = 10.0, 200.0
 
 CROWDED_BYTES_PER_S = 50_000
 CHATTY_HZ = 2.5
+ANSWERS = ("COMMAND_ACK", "PARAM_VALUE", "STATUSTEXT", "HEARTBEAT")  # however often they come, no streams
+OUR_STREAMS_SHARE = 0.75  # an autopilot's many 1 Hz streams take the rest
 
 
 @dataclass(frozen=True)
@@ -30,15 +34,20 @@ class Connection:
     firmware: str
 
     async def keep_streams(self) -> None:
-        """Ask again whenever the position thins out: a ground station may overwrite our rates."""
-        clock, state = self.autopilot.clock, self.autopilot.state
+        """Ask again when the position thins out, as a ground station may overwrite our rates.
+
+        On a narrow line, also slow the streams that begin only in flight.
+        """
+        link, clock, state = self.autopilot.link, self.autopilot.clock, self.autopilot.state
         overdue_s = max(0.15, 2.5 / self.stream_rates_hz[POSITION])
-        while True:
+        for turn in itertools.count():
             await clock.sleep(0.1)
-            if max(clock.now() - state.position_at_s, state.position_interval_s) > overdue_s:
-                with contextlib.suppress(LinkError):  # the monitor reports a dead link
-                    await _request(self.autopilot.link, self.stream_rates_hz)
-                await clock.sleep(1.0)
+            with contextlib.suppress(LinkError):  # the monitor reports a dead link
+                if max(clock.now() - state.position_at_s, state.position_interval_s) > overdue_s:
+                    await _request(link, self.stream_rates_hz)
+                    await clock.sleep(1.0)
+                elif turn % 10 == 0 and _is_crowded(link):
+                    await _thin_out(link, keep=self.stream_rates_hz)
 
 
 async def connect(link: Link, clock: Clock, timeout_s: float, rate_hz: float | None = None) -> Connection:
@@ -54,14 +63,18 @@ async def connect(link: Link, clock: Clock, timeout_s: float, rate_hz: float | N
         **autopilot.streams,
     }
     stream_rates_hz = fit_rates(
-        budget,
+        budget and budget * OUR_STREAMS_SHARE,
         {name: wanted for name, (wanted, _) in streams.items()},
         {name: least for name, (_, least) in streams.items()},
         link.signed,
     )
     await _request(link, stream_rates_hz)
-    if budget is not None and budget < CROWDED_BYTES_PER_S:
-        await _thin_out(link, clock, keep=streams)
+    for _ in range(
+        20 if _is_crowded(link) else 0
+    ):  # on a flooded line, some are heard only once others have gone
+        await clock.sleep(2.0)
+        if not await _thin_out(link, keep=streams):
+            break
     version = await link.request_message("AUTOPILOT_VERSION")
     await autopilot.read_parameters()
     if isinstance(clock, WallClock):
@@ -75,15 +88,22 @@ async def _request(link: Link, rates_hz: dict[str, float]) -> None:
         await link.request_stream(message_type, rate_hz)
 
 
-async def _thin_out(link: Link, clock: Clock, keep: Container[str]) -> None:
-    """Slow the streams that we do not read. PX4's companion port sends eight times what 57600 baud carries."""
-    for _ in range(20):  # on a flooded line, some are heard only once others have gone
-        await clock.sleep(2.0)
-        chatty = [name for name in MESSAGE_CLASSES if name not in keep and link.rate_hz(name) > CHATTY_HZ]
-        for name in chatty:
-            await link.request_stream(name, 1.0)
-        if not chatty:
-            return
+def _is_crowded(link: Link) -> bool:
+    return (link.transport.bytes_per_second or math.inf) < CROWDED_BYTES_PER_S
+
+
+async def _thin_out(link: Link, keep: Container[str]) -> bool:
+    """Slow the streams that we do not read, and say whether there were any.
+
+    PX4's companion port sends several times what 57600 baud carries.
+    """
+    chatty = [
+        name
+        for name in MESSAGE_CLASSES
+        if name not in keep and name not in ANSWERS and link.rate_hz(name) > CHATTY_HZ
+    ]
+    await _request(link, dict.fromkeys(chatty, 1.0))
+    return bool(chatty)
 
 
 def _firmware(version: Message | None) -> str:

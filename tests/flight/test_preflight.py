@@ -188,3 +188,22 @@ async def test_a_route_too_fast_for_the_autopilot_is_slowed_with_a_warning(tmp_p
         assert (await rig.summary()).outcome == "completed"
     assert max(sample.speed_target for sample in rig.samples) == pytest.approx(3.8)
     assert any("MPC_XY_VEL_MAX" in event.text and event.severity == "warning" for event in rig.events)
+
+
+async def test_a_take_off_whose_answer_was_lost_is_no_refusal(tmp_path):
+    def lose_the_first_answers(simulator):
+        take_answers = simulator.take_answers
+
+        def lossy():
+            lost = not simulator.in_air
+            return [
+                each
+                for each in take_answers()
+                if not (lost and getattr(each, "command", 0) == mavlink.MAV_CMD_NAV_TAKEOFF)
+            ]
+
+        simulator.take_answers = lossy
+
+    async with flying(tmp_path, "ardupilot", SHORT, before=lose_the_first_answers) as rig:
+        assert (await rig.summary()).outcome == "completed"
+    assert sum(each.command == mavlink.MAV_CMD_NAV_TAKEOFF for each in rig.commands_since(0)) > 1

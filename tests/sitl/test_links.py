@@ -11,6 +11,8 @@ from offboard.simulator.radio import ImpairedTransport
 from tests.sitl.pilot import Pilot
 from tests.sitl.records import assert_completed, messages
 
+# Twice the error over a clean link, or 0.3 m if that is more.
+RMS_M = {"px4": 2 * 0.2, "ardupilot": 0.3}
 HOP = "version: 1\nfinish: hold\npath: {type: line, from: [0, 0, 8], to: [15, 0, 8]}\n"
 
 
@@ -25,7 +27,7 @@ async def test_poor_link(sitl, radio):
         flight = vehicle.flight(mission)
         clock = flight.clock or WallClock()
         flight.connect = ImpairedTransport(transport_for(flight.connect, "pymavlink"), clock, **radio)
-        assert_completed(await flight.run(), mission, 0.3)
+        assert_completed(await flight.run(), mission, RMS_M[vehicle.autopilot])
 
 
 async def test_wait_for_pilot(sitl, mission_file):
