@@ -136,6 +136,8 @@ class Autopilot(ABC):
 
     async def set_mode(self, mode: Mode) -> None:
         """Ask until the mode is reported. An ACK proves nothing: PX4's first always says yes."""
+        if self.state.mode is mode:
+            return  # a needless request could overtake the next command, and undo it
         asked_at_s, mode_before = self.clock.now(), self.state.mode_name
         parameters = (mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, *self.encode_mode(mode), 0, 0, 0, 0, 0)[:7]
         request = mavlink.MAVLink_command_long_message(

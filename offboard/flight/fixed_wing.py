@@ -58,8 +58,8 @@ class TurnYield:
 
 
 class FixedWingFollower(Follower):
-    def __init__(self, plan: Plan, response: Response) -> None:
-        super().__init__(plan, response)
+    def __init__(self, plan: Plan, response: Response, latency_s: float = 0.0) -> None:
+        super().__init__(plan, response, latency_s)
         self.turn_yield = TurnYield(response.lag_s)
         self._height_m = self._climb_mps = 0.0  # commanded
         self._height_trim_m = 0.0

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from offboard.autopilots.types import Response, Setpoint
 from offboard.flight.frame import Motion
+from offboard.guidance.gains import default_gains
 from offboard.guidance.law import Steering
 from offboard.guidance.laws import make_law
 from offboard.mission.model import Action
@@ -17,6 +18,7 @@ from offboard.vectors import UP, ZERO, Vec, add, add_scaled, clamp, cross, dot, 
 from offboard.watching import Phase
 
 SAME_COURSE_COSINE = 0.95
+ROUND_TRIP_SHARE = 0.8
 
 
 class Command(NamedTuple):
@@ -30,11 +32,16 @@ class Command(NamedTuple):
 class Follower(ABC):
     """Steady flight until `begin`, then the legs. `latency_s` is kept current by the loop."""
 
-    def __init__(self, plan: Plan, response: Response) -> None:
+    def __init__(self, plan: Plan, response: Response, latency_s: float = 0.0) -> None:
         self.plan = plan
         self.limits = plan.mission.limits
         self.response = response
-        self.latency_s = 0.0
+        self.latency_s = latency_s
+        # Prediction hides only part of the round trip, so the default gains allow for the rest.
+        level_lag_s, vertical_lag_s = (
+            lag_s + ROUND_TRIP_SHARE * 2 * latency_s for lag_s in response.gain_lag_s
+        )
+        self._gain_share = default_gains(level_lag_s).k1 / default_gains(response.gain_lag_s[0]).k1
         self.paused = False
         self.finished = False
         self.requested_speed_mps: float | None = None
@@ -43,7 +50,7 @@ class Follower(ABC):
             plan.mission.guidance,
             self.limits.lateral_mps2,
             self.limits.vertical_mps2,
-            response.gain_lag_s,
+            (level_lag_s, vertical_lag_s),
             jerk_mps3=self.limits.jerk_mps3,
         )
         self._legs: deque[Leg] = deque()

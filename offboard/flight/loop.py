@@ -11,7 +11,7 @@ from offboard.errors import OffboardError
 from offboard.flight.audience import Audience
 from offboard.flight.connection import Connection
 from offboard.flight.fixed_wing import FixedWingFollower
-from offboard.flight.follower import Command, Follower
+from offboard.flight.follower import Command, Follower, forward_of
 from offboard.flight.frame import Motion
 from offboard.flight.gate import Gate
 from offboard.flight.monitor import SILENCE_S, PathMonitor, VehicleMonitor
@@ -50,7 +50,7 @@ class FlightLoop:
         plan = prepared.plan
         self._mission = plan.mission
         follower_type = FixedWingFollower if plan.mission.vehicle == "fixed-wing" else MulticopterFollower
-        self.follower: Follower = follower_type(plan, autopilot.response)
+        self.follower: Follower = follower_type(plan, autopilot.response, autopilot.link.latency_s)
         self.supervisor = Supervisor(first_state)
         self._gate = Gate(
             plan.mission.limits, plan.along_mps2, max(fastest_speed(plan), prepared.verdict.top_speed_mps)
@@ -235,7 +235,8 @@ class FlightLoop:
         self._acceleration = ZERO
         if command:
             steering = command.steering
-            self._acceleration = add_scaled(scale(steering.left, steering.a_h), steering.up, steering.a_v)
+            across = add_scaled(scale(steering.left, steering.a_h), steering.up, steering.a_v)
+            self._acceleration = add_scaled(across, forward_of(steering), command.along_mps2)
             guided = {name: getattr(steering, name) for name in STEERING_COLUMNS}
         self._audience.on_sample(
             Sample(

@@ -33,8 +33,8 @@ HOLD_REACTION_S, HOLD_BRAKING_MPS2 = 0.7, 3.0
 
 
 class MulticopterFollower(Follower):
-    def __init__(self, plan: Plan, response: Response) -> None:
-        super().__init__(plan, response)
+    def __init__(self, plan: Plan, response: Response, latency_s: float = 0.0) -> None:
+        super().__init__(plan, response, latency_s)
         self._velocity: Vec = ZERO  # commanded
         self._heading_rad = 0.0
         self._drag = 0.0  # 1/s, learnt in flight
@@ -74,9 +74,11 @@ class MulticopterFollower(Follower):
         speed = dot(motion.velocity, point.tangent)
         # Near a hover the estimate's drift is a good part of the speed; at speed it is mostly late stamps.
         speed += dot(motion.drift, point.tangent) * max(0.0, 1 - abs(speed) / LEAST_GUIDED_SPEED_MPS)
-        coming_mps = speed + self._along_mps2 * self.response.lag_s
+        coming_mps = speed + self._along_mps2 * (self.response.lag_s + self.latency_s)
         target, along = self._speed_target(coming_mps)
-        along = clamp(along + SPEED_GAIN * (target - coming_mps), ALONG_MARGIN * self.plan.along_mps2)
+        along = clamp(
+            along + self._gain_share * SPEED_GAIN * (target - coming_mps), ALONG_MARGIN * self.plan.along_mps2
+        )
         wanted = self._steer(motion, leg.path, point, LEAST_GUIDED_SPEED_MPS)
         # In a turn the commanded velocity leads the real one, so a pull square to that would speed it up.
         leading = dot(self._across, self._velocity) / max(norm(self._velocity), LEAST_GUIDED_SPEED_MPS)
@@ -124,14 +126,14 @@ class MulticopterFollower(Follower):
         self._velocity = add_scaled(motion.velocity, leashed, 1.0)
 
         if share == 1.0:  # a vehicle at the end of the leash is held back by something else
-            self._learn_speed_trim(dot(lead, forward) - along * self.response.lag_s, dt_s)
+            self._learn_speed_trim(dot(lead, forward) - along * (self.response.lag_s + self.latency_s), dt_s)
         return self._setpoint(add_scaled(self._across, forward, along), forward)
 
     def _learn_speed_trim(self, shortfall_mps: float, dt_s: float) -> None:
         speed_mps = math.hypot(self._velocity[0], self._velocity[1])
         shortfall = shortfall_mps * speed_mps / (speed_mps**2 + LEAST_GUIDED_SPEED_MPS**2)
         if self.response.speed_trim == "drag":
-            change = clamp(DRAG_LEARNING * shortfall, MOST_DRAG_CHANGE)
+            change = clamp(self._gain_share * DRAG_LEARNING * shortfall, MOST_DRAG_CHANGE)
             self._drag = min(max(self._drag + change * dt_s, 0.0), MOST_DRAG)
         else:
             self._scale = min(max(self._scale + SCALE_LEARNING * shortfall * dt_s, LEAST_SCALE), 1.0)

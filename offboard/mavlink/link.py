@@ -196,7 +196,7 @@ class Link:
         try:
             result = await self.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, interval_us)
         except LinkError:
-            if self._lacks_key():
+            if self._lacks_key() and not self._is_px4():  # whose signature proves nothing
                 raise  # or this would pass for a mere missing stream
             return False
         self._inbox.restart_rate(message_type)

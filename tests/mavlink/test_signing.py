@@ -113,7 +113,8 @@ async def test_a_recording_seconds_old_cannot_open_the_link():
 
 
 async def test_without_the_key_a_signing_autopilots_silence_is_explained():
-    async with unconnected(peer_key=KEY) as (link, _, _):
+    async with unconnected(peer_key=KEY) as (link, peer, _):
+        peer.heartbeat.autopilot = mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA
         await link.connect(3)
         with pytest.raises(LinkError, match="give its key"):
             await link.request_stream("ATTITUDE", 10)
@@ -128,5 +129,7 @@ async def test_an_autopilot_that_signs_but_has_obeyed_is_not_said_to_need_a_key(
         await link.connect(3)
         await link.command(mavlink.MAV_CMD_RUN_PREARM_CHECKS)
         peer.answers["COMMAND_LONG"] = lambda asked: []
-        assert await link.request_stream("ATTITUDE", 10) is False
+        with pytest.raises(LinkError) as silence:
+            await link.command(mavlink.MAV_CMD_RUN_PREARM_CHECKS)
+        assert "key" not in str(silence.value)
         assert link.latest("HEARTBEAT").get_header().incompat_flags & mavlink.MAVLINK_IFLAG_SIGNED
