@@ -18,7 +18,7 @@ from offboard.vectors import UP, ZERO, Vec, add, add_scaled, clamp, cross, dot, 
 from offboard.watching import Phase
 
 SAME_COURSE_COSINE = 0.95
-ROUND_TRIP_SHARE = 0.8
+ROUND_TRIP_SHARE = 0.6
 
 
 class Command(NamedTuple):
@@ -148,6 +148,8 @@ class Follower(ABC):
         if least_speed_mps and speed < least_speed_mps:
             velocity = add_scaled(velocity, point.tangent, least_speed_mps - speed)
             share = (max(speed, 0.0) / least_speed_mps) ** 2
+        if speed > 1.0:  # by the time the command arrives, the speed has changed too
+            share *= max(1 + self._along_mps2 * 2 * self.latency_s / speed, 0.0) ** 2
         level = path.at(point.s + speed * (self.response.lag_s + self.latency_s))
         vertical = path.at(point.s + speed * (self.response.vertical_lag_s + self.latency_s))
         curvature = add_scaled(

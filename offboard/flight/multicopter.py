@@ -133,7 +133,7 @@ class MulticopterFollower(Follower):
         speed_mps = math.hypot(self._velocity[0], self._velocity[1])
         shortfall = shortfall_mps * speed_mps / (speed_mps**2 + LEAST_GUIDED_SPEED_MPS**2)
         if self.response.speed_trim == "drag":
-            change = clamp(self._gain_share * DRAG_LEARNING * shortfall, MOST_DRAG_CHANGE)
+            change = clamp(DRAG_LEARNING * shortfall, MOST_DRAG_CHANGE)
             self._drag = min(max(self._drag + change * dt_s, 0.0), MOST_DRAG)
         else:
             self._scale = min(max(self._scale + SCALE_LEARNING * shortfall * dt_s, LEAST_SCALE), 1.0)
