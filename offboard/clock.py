@@ -10,6 +10,9 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
+# Linux's monotonic clock stops while the computer sleeps, and a flight would wake up none the wiser.
+_COUNTS_SLEEP = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
+
 
 class Clock(ABC):
     """Monotonic seconds, as the vehicle experiences them."""
@@ -30,7 +33,7 @@ class Clock(ABC):
         await self.sleep_until(self.now() + duration_s)
 
     async def compute(self, work: Callable[[], T]) -> T:
-        """Do long work without holding up the other tasks' time."""
+        """Do long work, or wait for a disk, without holding up the other tasks."""
         return await asyncio.to_thread(work)
 
     async def wait_for(self, future: "asyncio.Future[T]", timeout_s: float) -> T:
@@ -68,7 +71,7 @@ class WallClock(Clock):
             await asyncio.sleep(remaining_s / self.rate)
 
     def host_now(self) -> float:
-        return time.monotonic()
+        return time.clock_gettime(_COUNTS_SLEEP)
 
     def follow(self, vehicle_time_s: float, rate: float) -> None:
         """Keep step with a simulator whose own clock reads `vehicle_time_s` and runs at about `rate`."""
@@ -95,6 +98,7 @@ class SteppedClock(Clock):
         self._now_s = 0.0
         self._sleepers: list[tuple[float, int, asyncio.Future[None]]] = []
         self._order = itertools.count()
+        self._computations = 0
 
     def now(self) -> float:
         return self._now_s
@@ -105,7 +109,12 @@ class SteppedClock(Clock):
         await woken
 
     async def compute(self, work: Callable[[], T]) -> T:
-        return work()  # time stands still meanwhile
+        """Time stands still meanwhile, however long the machine takes."""
+        self._computations += 1
+        try:
+            return await super().compute(work)
+        finally:
+            self._computations -= 1
 
     async def __aenter__(self) -> "SteppedClock":
         self._driver = asyncio.create_task(self._drive())
@@ -122,7 +131,7 @@ class SteppedClock(Clock):
                 await asyncio.sleep(0)
             while self._sleepers and self._sleepers[0][2].done():
                 heapq.heappop(self._sleepers)
-            if not self._sleepers:
+            if self._computations or not self._sleepers:
                 await asyncio.sleep(0.001)
                 continue
             step_s = max(0.0, self._sleepers[0][0] - self._now_s)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, ParamSpec
 
 from offboard.api.links import LinkLibrary, serving, transport_for
-from offboard.api.offline import MissionSource, add_report, loaded
+from offboard.api.offline import MissionSource, loaded
 from offboard.clock import Clock, SteppedClock, WallClock
 from offboard.errors import CommandRefused, InputError, OffboardError, VehicleError
 from offboard.flight.audience import Audience
@@ -23,6 +23,7 @@ from offboard.mavlink.link import Link
 from offboard.mavlink.signing import load_key
 from offboard.mavlink.transport import Transport
 from offboard.mission.load import Mission
+from offboard.records.report import write_report
 from offboard.records.run_folder import RunFolder
 from offboard.records.summary import Summary
 from offboard.vectors import norm
@@ -133,10 +134,11 @@ class Flight:
 
     async def _run(self) -> Summary:
         self._check_options()
-        mission = loaded(self.mission)
         key = load_key(Path(self.key_file) if self.key_file else None)
         transport = None if self.connect is None else transport_for(self.connect, self.link)
         clock = self.clock or (WallClock() if transport else self._simulated_clock())
+        # Nothing long runs on the event loop: another vehicle may be flying on it.
+        mission = await clock.compute(lambda: loaded(self.mission))
         observers, bridge = list(self.observers), None
         if self.mqtt is not None:
             from offboard.mqtt.bridge import MqttBridge
@@ -148,9 +150,8 @@ class Flight:
                 notify=lambda event: audience.on_event(event),
             )
             observers.append(bridge)
-        folder = RunFolder(
-            Path(self.out) if self.out else None, mission.name, lossless=isinstance(clock, SteppedClock)
-        )
+        out, lossless = Path(self.out) if self.out else None, isinstance(clock, SteppedClock)
+        folder = await clock.compute(lambda: RunFolder(out, mission.name, lossless=lossless))
         folder.save_mission(mission.original, mission.suffix)
         audience = Audience(clock, [folder, *observers])
         self._session = session = Session(mission, self._settings(), audience, folder.save_plan)
@@ -161,7 +162,7 @@ class Flight:
         reason = "a fault in Offboard itself"
         async with AsyncExitStack() as stack:
             try:
-                self._check_mission(mission, folder, audience)
+                await self._check_mission(mission, folder, audience, clock)
                 if bridge:
                     await stack.enter_async_context(bridge)
                 async with AsyncExitStack() as vehicle:
@@ -176,20 +177,29 @@ class Flight:
                 outcome, reason = "refused", str(error)
                 raise
             finally:
-                self.summary = await asyncio.to_thread(folder.close, outcome, reason)
+                self.summary = await clock.compute(lambda: folder.close(outcome, reason))
                 if bridge:
                     bridge.on_summary(self.summary)
                 if self.report and not self.summary.disk_error:
-                    await asyncio.to_thread(add_report, folder.path, audience)
+                    await self._write_report(folder, audience, clock)
         return self.summary
 
-    def _check_mission(self, mission: Mission, folder: RunFolder, audience: Audience) -> None:
-        plan, verdict = flyable_plan(mission.place(), norm(self.wind.velocity))
-        folder.save_plan(plan)
+    async def _check_mission(
+        self, mission: Mission, folder: RunFolder, audience: Audience, clock: Clock
+    ) -> None:
+        """As planned, so that a bad file is refused with no vehicle. It is planned again at the real home."""
+        plan, verdict = await clock.compute(lambda: flyable_plan(mission.place(), norm(self.wind.velocity)))
+        await clock.compute(lambda: folder.save_plan(plan))
         for note in verdict.notes:
             audience.tell("check", note)
         for warning in verdict.warnings:
             audience.tell("check", warning, "warning")
+
+    async def _write_report(self, folder: RunFolder, audience: Audience, clock: Clock) -> None:
+        try:
+            await clock.compute(lambda: write_report([folder.path]))
+        except InputError as error:  # it must not hide how the flight went
+            audience.tell("report", str(error), "warning")
 
     def _simulated_clock(self) -> SteppedClock:
         speedup = self.speedup or (MAVSDK_SPEEDUP if self.link == "mavsdk" else SPEEDUP)

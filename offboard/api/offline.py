@@ -1,5 +1,6 @@
 """Checking and previewing a mission: everything that needs no vehicle."""
 
+import logging
 import math
 from os import PathLike
 from pathlib import Path
@@ -13,7 +14,7 @@ from offboard.records.report import write_report
 from offboard.records.run_folder import RunFolder
 from offboard.records.summary import Summary
 from offboard.vectors import norm
-from offboard.watching import Event, Observer, Outcome
+from offboard.watching import Event, Outcome
 from offboard.wind import Wind
 
 MissionSource = Mission | str | PathLike[str]
@@ -52,7 +53,7 @@ def preview_mission(
         raise InputError("the start must be finite numbers")
     mission = loaded(mission)
     plan = make_plan(mission.place(), norm(wind.velocity))
-    verdict = check_plan(plan)
+    verdict = check_plan(plan, norm(wind.velocity))
     folder = RunFolder(Path(out) if out else None, mission.name, lossless=True)
     folder.save_mission(mission.original, mission.suffix)
     folder.save_plan(plan)
@@ -65,13 +66,8 @@ def preview_mission(
     finally:
         summary = folder.close(outcome, reason)
     if report and not summary.disk_error:
-        add_report(folder.path, Observer())
+        try:
+            write_report([folder.path])
+        except InputError as error:  # it must not hide how the preview went
+            logging.getLogger(__name__).warning("%s", error)
     return summary
-
-
-def add_report(folder: Path, observer: Observer) -> None:
-    """A report that cannot be written must not hide how the flight went."""
-    try:
-        write_report([folder])
-    except InputError as error:
-        observer.on_event(Event(0.0, "report", str(error), "warning"))

@@ -51,7 +51,7 @@ class SuspendableClock(Clock):
             await self.inner.sleep_until(self.awake_at_s)
 
     async def compute(self, work):
-        return work()
+        return await self.inner.compute(work)
 
 
 class Rig(offboard.Observer):

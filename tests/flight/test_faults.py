@@ -5,6 +5,7 @@ import errno
 import json
 import math
 import os
+import time
 from itertools import pairwise
 
 import pytest
@@ -13,6 +14,7 @@ import offboard
 from offboard.flight.multicopter import MulticopterFollower
 from offboard.guidance.nested_saturation import NestedSaturation
 from offboard.mavlink.dialect import mavlink
+from offboard.records.run_folder import RunFolder
 from tests.flight.rig import AUTOPILOTS, CIRCLE, PLANE_CIRCLE, flying
 
 pytestmark = pytest.mark.parametrize("autopilot", AUTOPILOTS)
@@ -297,11 +299,22 @@ async def test_a_full_disk_and_a_broken_observer_do_not_stop_the_flight(tmp_path
     async with flying(tmp_path, autopilot, observers=[Broken()]) as rig:
         await rig.on_path()
         with monkeypatch.context() as patch:
-            patch.setattr(os, "write", full)
+            patch.setattr(os, "pwrite", full)
             patch.setattr(os, "fsync", full)
             summary = await rig.summary()
     assert summary.outcome == "completed"
     assert "No space" in summary.disk_error
+    assert summary.rows_dropped > 1000
+
+
+async def test_a_slow_disk_costs_no_simulated_time(tmp_path, autopilot, monkeypatch):
+    close = RunFolder.close
+    monkeypatch.setattr(RunFolder, "close", lambda *given: time.sleep(0.3) or close(*given))
+    async with flying(tmp_path, autopilot) as rig:
+        await rig.on_path()
+        rig.simulator.set_mode("hold")
+        await rig.until(rig.task.done, 1)
+        assert rig.task.result().outcome == "taken-over"
 
 
 async def test_streams_that_a_ground_station_slows_are_asked_for_again(tmp_path, autopilot):

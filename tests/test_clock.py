@@ -1,0 +1,37 @@
+import asyncio
+import threading
+import time
+
+import pytest
+
+from offboard.clock import SteppedClock, WallClock
+
+
+async def test_simulated_time_stands_still_for_slow_work_while_the_event_loop_runs():
+    begun, may_end = threading.Event(), threading.Event()
+
+    def slow_work():
+        begun.set()
+        return may_end.wait(60)
+
+    async with SteppedClock() as clock:
+        working = asyncio.create_task(clock.compute(slow_work))
+        sleeping = asyncio.create_task(clock.sleep(5))
+        await asyncio.to_thread(begun.wait)
+        for _ in range(100):
+            await asyncio.sleep(0)
+        assert clock.now() == 0
+        may_end.set()
+        assert await working
+        await sleeping
+        assert clock.now() == 5
+
+
+@pytest.mark.skipif(not hasattr(time, "CLOCK_BOOTTIME"), reason="only Linux has two monotonic clocks")
+def test_the_time_that_the_computer_slept_counts(monkeypatch):
+    clock, read = WallClock(), time.clock_gettime
+    before_s = clock.host_now()
+    monkeypatch.setattr(
+        time, "clock_gettime", lambda which: read(which) + 600 * (which == time.CLOCK_BOOTTIME)
+    )
+    assert clock.host_now() - before_s >= 600
