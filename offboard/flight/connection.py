@@ -4,8 +4,6 @@ import asyncio
 import contextlib
 import itertools
 import math
-import time
-from collections import deque
 from collections.abc import Container
 from dataclasses import dataclass
 
@@ -13,6 +11,7 @@ from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.choice import adapter_for
 from offboard.clock import Clock, WallClock
 from offboard.errors import LinkError
+from offboard.flight.pacing import SimulatorPacing
 from offboard.mavlink.budget import fit_rates
 from offboard.mavlink.dialect import MESSAGE_CLASSES, Message
 from offboard.mavlink.link import Link
@@ -22,6 +21,7 @@ LEAST_RATE_HZ, MOST_RATE_HZ = 10.0, 200.0
 
 CROWDED_BYTES_PER_S = 50_000
 CHATTY_HZ = 2.5
+THINNING_ROUNDS = 20  # on a flooded line, some streams are heard only once others have gone
 ANSWERS = ("COMMAND_ACK", "PARAM_VALUE", "STATUSTEXT", "HEARTBEAT")  # however often they come, no streams
 OUR_STREAMS_SHARE = 0.75  # an autopilot's many 1 Hz streams take the rest
 
@@ -69,12 +69,11 @@ async def connect(link: Link, clock: Clock, timeout_s: float, rate_hz: float | N
         link.signed,
     )
     await _request(link, stream_rates_hz)
-    for _ in range(
-        20 if _is_crowded(link) else 0
-    ):  # on a flooded line, some are heard only once others have gone
-        await clock.sleep(2.0)
-        if not await _thin_out(link, keep=streams):
-            break
+    if _is_crowded(link):
+        for _ in range(THINNING_ROUNDS):
+            await clock.sleep(2.0)
+            if not await _thin_out(link, keep=streams):
+                break
     version = await link.request_message("AUTOPILOT_VERSION")
     await autopilot.read_parameters()
     if isinstance(clock, WallClock):
@@ -112,34 +111,3 @@ def _firmware(version: Message | None) -> str:
     major, minor, patch, kind = version.flight_sw_version.to_bytes(4)
     stage = "" if kind == 0xFF else ("-dev", "-alpha", "-beta", "-rc")[kind >> 6]
     return f"{major}.{minor}.{patch}{stage}"
-
-
-class SimulatorPacing:
-    """Ties the clock to the autopilot's, once that is seen to run faster or slower than the wall's."""
-
-    WINDOW_S = 1.0
-    REAL_TIME = (0.8, 1.25)
-    RATES = (0.05, 100.0)
-
-    def __init__(self, clock: WallClock) -> None:
-        self._clock = clock
-        self._stamps: deque[tuple[float, float]] = deque()  # wall, vehicle
-        self._windows_left = 3  # a real link's later hiccups must never pass for a simulator
-        self._odd_windows = 0
-
-    def on_stamp(self, message: Message) -> None:
-        wall_s, vehicle_s, stamps = time.monotonic(), message.time_boot_ms / 1000, self._stamps
-        following = self._odd_windows >= 2
-        if not (following or self._windows_left) or (stamps and vehicle_s <= stamps[-1][1]):
-            return
-        stamps.append((wall_s, vehicle_s))
-        if wall_s - stamps[0][0] < self.WINDOW_S / 2:
-            return
-        rate = (vehicle_s - stamps[0][1]) / (wall_s - stamps[0][0])
-        if not following:
-            self._windows_left -= 1
-            self._odd_windows += not self.REAL_TIME[0] < rate < self.REAL_TIME[1]
-        if self._odd_windows >= 2:
-            self._clock.follow(vehicle_s, min(max(rate, self.RATES[0]), self.RATES[1]))
-        while len(stamps) > 1 and (self._odd_windows < 2 or wall_s - stamps[0][0] > self.WINDOW_S):
-            stamps.popleft()

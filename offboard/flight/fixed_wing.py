@@ -6,10 +6,11 @@ from offboard.autopilots.types import Response, TurnSetpoint
 from offboard.flight.follower import Command, Follower, cross_rate, level_steering
 from offboard.flight.frame import Motion
 from offboard.guidance.law import Steering
-from offboard.mission.fence import breach
-from offboard.mission.model import Circle
-from offboard.mission.plan import Plan, shape_path
+from offboard.mission.fence import area_breaches
+from offboard.mission.plan import Plan
+from offboard.paths.curve import Curve
 from offboard.paths.path import Path, PathPoint
+from offboard.paths.shapes import circle
 from offboard.vectors import ZERO, Vec, add_scaled, clamp, cross, dot, norm, sub, unit
 from offboard.watching import Phase
 
@@ -86,6 +87,12 @@ class FixedWingFollower(Follower):
     def stopping_distance_m(self, speed_mps: float) -> float:
         return speed_mps * HOLD_REACTION_S + speed_mps**2 / self.limits.lateral_mps2
 
+    def has_room_to_pause(self, motion: Motion) -> bool:
+        if self._orbit is not None:
+            return True
+        entry = self._legs[0].path.closest(motion.position, self._s)
+        return not self._crosses_fence(self._circle_beside(entry, motion))
+
     def blind(self, dt_s: float, *, last: bool = False) -> None:
         return None
 
@@ -130,24 +137,19 @@ class FixedWingFollower(Follower):
             self._orbit = None
         return self._legs[0].path, self._advance(motion.position)
 
-    def _circle_beside(self, entry: PathPoint, motion: Motion) -> Path:
+    def _circle_beside(self, entry: PathPoint, motion: Motion) -> Curve:
+        """On the side that the path turns to, unless only the other keeps inside the fence."""
         downwind_mps = norm(sub(motion.velocity, motion.wind)) + norm(motion.wind)
         radius_m = downwind_mps**2 / (ORBIT_SHARE * self.limits.lateral_mps2)
         turning = 1.0 if dot(entry.curvature, entry.left) >= 0 else -1.0
         circles = [
-            shape_path(
-                Circle(
-                    add_scaled(entry.position, entry.left, side * radius_m),
-                    radius_m,
-                    "ccw" if side > 0 else "cw",
-                )
-            )
+            circle(add_scaled(entry.position, entry.left, side * radius_m), radius_m, clockwise=side < 0)
             for side in (turning, -turning)
         ]
-        fence = self.plan.mission.fence
-        return min(
-            circles, key=lambda c: any(breach(fence, c.at(c.length * i / 24).position) for i in range(24))
-        )
+        return min(circles, key=self._crosses_fence)
+
+    def _crosses_fence(self, curve: Curve) -> bool:
+        return any(area_breaches(self.plan.mission.fence, curve.outline()[1]))
 
     def _turn(self, motion: Motion, steering: Steering, dt_s: float) -> float:
         # Lift pulls square to the air's flow; only its part square to the course turns the course.

@@ -83,6 +83,10 @@ class Follower(ABC):
     def stopping_distance_m(self, speed_mps: float) -> float:
         """How much further the vehicle goes once we hand it to the autopilot's hold."""
 
+    def has_room_to_pause(self, motion: Motion) -> bool:
+        """Whether a pause from here keeps inside the fence."""
+        return True
+
     def begin(self, legs: Sequence[Leg]) -> None:
         self._legs = deque(legs)
         self._total_m = sum(leg.end_s for leg in legs)

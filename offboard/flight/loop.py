@@ -19,7 +19,6 @@ from offboard.flight.multicopter import MulticopterFollower
 from offboard.flight.preparation import Prepared
 from offboard.flight.steps import Result, Steps
 from offboard.flight.supervisor import Reaction, State, Supervisor, Trigger
-from offboard.mission.plan import fastest_speed
 from offboard.vectors import ZERO, Vec, add_scaled, norm, scale
 from offboard.watching import Phase, Sample
 
@@ -53,13 +52,13 @@ class FlightLoop:
         self.follower: Follower = follower_type(plan, autopilot.response, autopilot.link.latency_s)
         self.supervisor = Supervisor(first_state)
         self._gate = Gate(
-            plan.mission.limits, plan.along_mps2, max(fastest_speed(plan), prepared.verdict.top_speed_mps)
+            plan.mission.limits, plan.along_mps2, max(plan.fastest_mps, prepared.verdict.top_speed_mps)
         )
         self._vehicle_monitor = VehicleMonitor(self._state, battery_reserve)
         self._path_monitor = PathMonitor(
             self.follower, corridor_m or DEFAULT_CORRIDOR_M[plan.mission.vehicle]
         )
-        self._steps = Steps(autopilot, self.follower, audience, self._motion)
+        self._steps = Steps(autopilot, self.follower, audience, self.motion)
         self._step: asyncio.Task[None] | None = None
         self._posted: dict[Trigger, str] = {}
         self._our_modes: Set[Mode] | None = None
@@ -105,7 +104,7 @@ class FlightLoop:
         if decision:
             self._react(*decision)
         try:
-            motion = self._motion()
+            motion = self.motion()
             command = self._command(motion, now_s, min(dt_s, SILENCE_S), decision[0] if decision else None)
             if command:
                 self._send(command)
@@ -176,7 +175,7 @@ class FlightLoop:
             case State.FINISHING | State.RECOVERING:
                 self._our_modes, step = {mode_now}, steps.watch_landing()
         if reaction.state is State.ENGAGING:
-            self.follower.reset(self._motion())
+            self.follower.reset(self.motion())
         self._step = asyncio.create_task(self._run_step(step)) if step else None
         if self._step and step:
             self._step.add_done_callback(lambda _: step.close())  # it may be cancelled before it starts
@@ -189,7 +188,7 @@ class FlightLoop:
         except Exception as error:
             self.post(Trigger.STEP_FAILED, _describe(error))
 
-    def _motion(self) -> Motion:
+    def motion(self) -> Motion:
         """The last measurement, carried forward over its age and the link's latency."""
         state = self._state
         age_s = self._clock.now() - state.measured_at_s + self._autopilot.link.latency_s

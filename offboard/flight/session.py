@@ -20,7 +20,7 @@ from offboard.flight.supervisor import State, Trigger
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
 from offboard.mission.load import Mission
-from offboard.mission.plan import Plan, fastest_speed
+from offboard.mission.plan import Plan
 from offboard.vectors import norm, sub
 from offboard.watching import FlightInfo, Outcome
 
@@ -99,7 +99,7 @@ class Session:
             )
         least = envelope.least_speed_mps[0] if envelope.least_speed_mps else LEAST_SPEED_MPS
         most = min(
-            fastest_speed(follower.plan, self._settings.forecast_wind_mps),
+            follower.plan.fastest_mps,
             envelope.top_speed_mps[0] if envelope.top_speed_mps else math.inf,
         )
         if not least <= speed_mps <= most:
@@ -126,8 +126,11 @@ class Session:
         return self._loop
 
     def _set_paused(self, paused: bool) -> None:
-        follower = self._flying().follower
+        loop = self._flying()
+        follower = loop.follower
         if follower.paused != paused:
+            if paused and not follower.has_room_to_pause(loop.motion()):
+                raise CommandRefused("the fence leaves no room to circle here: pause further on, or return")
             follower.paused = paused
             self._audience.tell(*(("paused", "Paused") if paused else ("resumed", "Resumed")))
 

@@ -12,13 +12,11 @@ import numpy as np
 from offboard.mission.check_limits import Faults, check_demands, check_wind
 from offboard.mission.check_space import Outline, check_clearance, check_fence, check_return, check_takeoff
 from offboard.mission.model import LocalMission
-from offboard.mission.plan import Plan, fastest_speed
+from offboard.mission.plan import Plan
 from offboard.mission.planning.legs import Leg, chain_of
 from offboard.paths.knots import Floats, running_total
 from offboard.paths.speed import demands
 from offboard.vectors import ZERO
-
-__all__ = ["Verdict", "check_legs", "check_plan", "fastest_speed"]
 
 _MOST_OF_A_KIND = 3
 

@@ -13,7 +13,7 @@ from offboard.mission.planning.legs import Leg, Stretch, make_legs
 from offboard.mission.planning.multicopter_plan import MulticopterPlanner
 from offboard.vectors import Vec
 
-__all__ = ["Leg", "Plan", "fastest_speed", "make_plan", "shape_path"]
+__all__ = ["Leg", "Plan", "make_plan", "shape_path"]
 
 _HIGHEST_TAKEOFF_M = {"multicopter": 50.0, "fixed-wing": 60.0}  # the join climbs the rest
 _FENCE_MARGIN_M = 2.0
@@ -28,7 +28,7 @@ class Plan:
     takeoff_height_m: float
     along_mps2: float  # the along-track acceleration the profiles use
     warnings: tuple[str, ...]  # where the path departs from what was asked
-    fastest_mps: float
+    fastest_mps: float  # the highest speed that may be asked for in flight
     _planner: MulticopterPlanner | FixedWingPlanner = field(repr=False)
 
     def legs_from(self, position: Vec, velocity: Vec) -> tuple[Leg, ...]:
@@ -65,13 +65,6 @@ def make_plan(mission: LocalMission, wind_mps: float = 0.0) -> Plan:
     fastest_mps = _fastest_mps(envelope, planner.stretches)
     legs = make_legs(planner.stretches, fastest_mps, planner.starts_at_rest)
     return Plan(mission, legs, takeoff_height_m, envelope.along_mps2, tuple(warnings), fastest_mps, planner)
-
-
-def fastest_speed(plan: Plan, wind_mps: float = 0.0) -> float:
-    """The highest speed that the mission may be asked to fly, in this wind or else the plan's own."""
-    if wind_mps == 0.0:
-        return plan.fastest_mps
-    return make_plan(plan.mission, wind_mps).fastest_mps
 
 
 def _fastest_mps(envelope: Envelope, stretches: list[Stretch]) -> float:

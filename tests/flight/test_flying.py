@@ -1,6 +1,7 @@
 """How well, and how smoothly, a sound vehicle is flown."""
 
 import math
+import threading
 from itertools import pairwise
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import offboard
 from offboard.geodesy import GeoPoint, MidLatitude
 from offboard.mavlink.dialect import mavlink
+from offboard.mission.planning.figures import mission_parts
 from tests.flight.rig import AUTOPILOTS, CIRCLE, PLANE_CIRCLE, flying
 
 pytestmark = pytest.mark.parametrize("autopilot", AUTOPILOTS)
@@ -84,6 +86,44 @@ async def test_a_paused_fixed_wing_circles_and_then_rejoins(tmp_path, autopilot)
         summary = await rig.summary()
     assert summary.outcome == "completed"
     assert summary.cross_track_max_m < 4
+
+
+async def test_a_fixed_wing_pauses_only_where_its_circle_fits_the_fence(tmp_path, autopilot):
+    # A corridor 60 m wide, which opens to the east from 1,000 m north.
+    corners = [[-300, -300], [300, -300], [300, 750], [30, 750], [30, 1000], [300, 1000], [300, 1700]]
+    corners += [[-30, 1700], [-30, 750], [-300, 750]]
+    line = PLANE_CIRCLE | {
+        "path": {"type": "line", "from": [0, 700, 50], "to": [0, 1300, 50]},
+        "fence": {"polygons": [{"points": corners, "stay": "inside"}]},
+    }
+    async with flying(tmp_path, autopilot, line) as rig:
+        await rig.until(lambda: rig.simulator.position[1] > 850)
+        with pytest.raises(offboard.CommandRefused, match="no room"):
+            rig.flight.pause()
+        await rig.until(lambda: rig.simulator.position[1] > 1150)
+        rig.flight.pause()
+        await rig.clock.sleep(40)
+        rig.flight.resume()
+        assert (await rig.summary()).outcome == "completed"
+    paused = [sample.east for sample in rig.samples if sample.phase == "pause"]
+    assert min(paused) > -5
+    assert max(paused) > 50
+
+
+async def test_nothing_is_planned_on_the_event_loop(tmp_path, autopilot, monkeypatch):
+    """A large mission takes seconds, for which no vehicle flown from this loop would get a setpoint."""
+    threads = []
+
+    def spy(*arguments):
+        threads.append(threading.current_thread())
+        return mission_parts(*arguments)
+
+    monkeypatch.setattr("offboard.mission.plan.mission_parts", spy)
+    async with flying(tmp_path, autopilot, wind=offboard.Wind((2, 0, 0))) as rig:
+        await rig.on_path()
+        rig.flight.set_speed(4)
+    assert threads
+    assert threading.current_thread() not in threads
 
 
 async def test_set_speed_is_checked_and_flown(tmp_path, autopilot):

@@ -19,7 +19,7 @@ from offboard.mission.model import (
     Spline,
     Waypoint,
 )
-from offboard.mission.plan import fastest_speed, make_plan
+from offboard.mission.plan import make_plan
 from offboard.vectors import ZERO
 from tests.mission.planning import assert_flyable, copter, miss_m, random_waypoints, route
 
@@ -163,8 +163,8 @@ def test_a_dense_track_is_flown_as_the_curve_it_samples(noise_m):
 
 
 def test_the_fastest_speed_keeps_the_reserve():
-    assert fastest_speed(make_plan(copter(Circle(CENTER, 20)))) == pytest.approx(math.sqrt(0.8 * 3 * 20))
-    assert fastest_speed(make_plan(copter(route((0, 0, 10), (500, 0, 10))))) == 12
+    assert make_plan(copter(Circle(CENTER, 20))).fastest_mps == pytest.approx(math.sqrt(0.8 * 3 * 20))
+    assert make_plan(copter(route((0, 0, 10), (500, 0, 10)))).fastest_mps == 12
 
 
 @pytest.mark.parametrize(
