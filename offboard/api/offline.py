@@ -1,7 +1,6 @@
 """Checking and previewing a mission: everything that needs no vehicle."""
 
 import logging
-import math
 from os import PathLike
 from pathlib import Path
 
@@ -9,18 +8,15 @@ from offboard.errors import InputError
 from offboard.mission.check import Verdict, check_plan
 from offboard.mission.load import Mission, load_mission
 from offboard.mission.plan import make_plan
-from offboard.preview.run import Start, run_preview
+from offboard.preview.run import Start, check_options, run_preview
 from offboard.records.report import write_report
 from offboard.records.run_folder import RunFolder
 from offboard.records.summary import Summary
 from offboard.vectors import norm
 from offboard.watching import Event, Outcome
-from offboard.wind import Wind
+from offboard.wind import CALM, Wind
 
 MissionSource = Mission | str | PathLike[str]
-
-CALM = Wind()
-LONGEST_PREVIEW_S = 86_400.0
 
 
 def loaded(mission: MissionSource) -> Mission:
@@ -43,14 +39,7 @@ def preview_mission(
     report: bool = True,
 ) -> Summary:
     """Do what `offboard preview` does. A mission that fails `check` is previewed all the same."""
-    if duration_s is not None and not 0 < duration_s <= LONGEST_PREVIEW_S:
-        raise InputError(
-            f"the duration is {duration_s:g} s; it must be above 0 and at most {LONGEST_PREVIEW_S:g} s"
-        )
-    if start is not None and not all(
-        map(math.isfinite, (*start.position, start.heading_deg, start.climb_deg))
-    ):
-        raise InputError("the start must be finite numbers")
+    check_options(start, duration_s)  # before a folder is made for it
     mission = loaded(mission)
     plan = make_plan(mission.place(), norm(wind.velocity))
     verdict = check_plan(plan, norm(wind.velocity))

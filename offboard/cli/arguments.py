@@ -8,8 +8,6 @@ from typing import NoReturn
 from offboard.errors import InputError
 from offboard.wind import Wind
 
-MOST_WIND_MPS = 100.0
-
 
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -201,11 +199,10 @@ def _numbers(text: str, counts: tuple[int, ...], example: str) -> list[float]:
 
 def _wind_value(text: str) -> Wind:
     east, north, up, *times = _numbers(text, (3, 5), "5,0,0 or 5,0,0,20,30")
-    if math.hypot(east, north, up) > MOST_WIND_MPS:
-        raise argparse.ArgumentTypeError(f"'{text}' is more than {MOST_WIND_MPS:g} m/s")
-    if times and times[0] >= times[1]:
-        raise argparse.ArgumentTypeError(f"in '{text}', FROM must come before UNTIL")
-    return Wind((east, north, up), *times)
+    try:
+        return Wind((east, north, up), *times)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _start(text: str) -> list[float]:

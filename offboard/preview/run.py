@@ -10,19 +10,18 @@ from offboard.guidance.frame import steering_axes
 from offboard.guidance.gains import chosen_gains, gain_warnings
 from offboard.guidance.law import Steering
 from offboard.guidance.laws import FLYABLE_LAWS, make_law
-from offboard.mission.bounds import MAX_HEIGHT_M, MAX_RANGE_M, MAX_SPEED_MPS, within
+from offboard.mission.bounds import MAX_HEIGHT_M, MAX_RANGE_M, within
 from offboard.mission.plan import Plan
 from offboard.paths.path import PathPoint
 from offboard.preview.point_mass import PointMass
 from offboard.preview.stages import Stage, free_stages, is_steady, planned_stages
 from offboard.vectors import ZERO, Vec, add_scaled, clamp, dot, norm, scale, unit
 from offboard.watching import Event, FlightInfo, Observer, Outcome, Phase, Sample, Severity
-from offboard.wind import Wind
+from offboard.wind import CALM, Wind
 
 RATE_HZ = 50
 STEP_S = 1.0 / RATE_HZ
 NO_LAG = (0.0, 0.0)
-CALM = Wind()
 LONGEST_DURATION_S = 86_400.0
 ON_PATH_M = 0.25
 ON_COURSE = math.cos(math.radians(10.0))
@@ -52,7 +51,7 @@ def run_preview(
     wind: Wind = CALM,
 ) -> tuple[Outcome, str]:
     """Fly the plan, or steer onto it from `start`, and tell `observer`. Returns the outcome and why."""
-    check_options(start, duration_s, wind)
+    check_options(start, duration_s)
     mission = plan.mission
     preview = _Preview(plan, observer, start, duration_s, wind)
     observer.on_start(FlightInfo(mission.name, "preview", mission.vehicle, origin=mission.origin))
@@ -63,7 +62,7 @@ def run_preview(
     return outcome, reason
 
 
-def check_options(start: Start | None, duration_s: float | None, wind: Wind) -> None:
+def check_options(start: Start | None, duration_s: float | None) -> None:
     """Raise InputError for what cannot be previewed."""
     if start is not None:
         within(math.hypot(*start.position[:2]), 0.0, MAX_RANGE_M, "--start: the distance from the origin")
@@ -73,7 +72,6 @@ def check_options(start: Start | None, duration_s: float | None, wind: Wind) -> 
             raise InputError(f"--start: the heading must be in compass degrees, not {start.heading_deg}")
     if duration_s is not None:
         within(duration_s, STEP_S, LONGEST_DURATION_S, "--duration")
-    within(norm(wind.velocity), 0.0, MAX_SPEED_MPS, "--wind: the speed")
 
 
 class _Preview:

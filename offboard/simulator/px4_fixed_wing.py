@@ -10,9 +10,7 @@ from offboard.simulator.body import direction
 from offboard.simulator.estimator import Noise
 from offboard.simulator.fixed_wing import Envelope, FixedWing, Wing
 from offboard.simulator.px4 import Px4
-from offboard.simulator.stand_in import (
-    Aircraft,
-)
+from offboard.simulator.stand_in import Aircraft
 from offboard.vectors import Vec
 
 

@@ -20,7 +20,7 @@ from offboard.simulator.px4_fixed_wing import Px4FixedWing
 from offboard.simulator.px4_multicopter import Px4Multicopter
 from offboard.simulator.stand_in import Aircraft, StandIn
 from offboard.vectors import ZERO, Vec
-from offboard.wind import Wind
+from offboard.wind import CALM, Wind
 
 TelemetryFault = Literal["silent", "stale", "frozen", "stuck-values", "non-finite", "slow"]
 
@@ -51,7 +51,7 @@ class Simulator:
         vehicle: Literal["multicopter", "fixed-wing"] = "multicopter",
         home: GeoPoint | None = None,
         start: Vec = ZERO,
-        wind: Wind = Wind(),  # noqa: B008 (it is frozen)
+        wind: Wind = CALM,
         seed: int = 0,
         key: bytes | None = None,
         parameters: dict[str, float] | None = None,

@@ -22,9 +22,8 @@ from offboard.simulator.simulator import Simulator
 from offboard.testing.built_in import simulating
 from offboard.testing.target import Target
 from offboard.testing.vehicle import Airframe, Autopilot, Setup, Unsupported
-from offboard.wind import Wind
+from offboard.wind import CALM, Wind
 
-_CALM = Wind()
 _PILOT_TIMEOUT_S = 10.0
 
 
@@ -99,7 +98,7 @@ class Airfield:
         mission: MissionSource,
         *,
         home: GeoPoint | None = None,
-        wind: Wind = _CALM,
+        wind: Wind = CALM,
         parameters: Mapping[str, float] | None = None,
         **options: Any,
     ) -> Summary:
@@ -122,7 +121,7 @@ class Airfield:
         *,
         vehicle: Airframe = "multicopter",
         home: GeoPoint | None = None,
-        wind: Wind = _CALM,
+        wind: Wind = CALM,
         parameters: Mapping[str, float] | None = None,
         speedup: float | None = None,
         with_url: bool = False,

@@ -35,8 +35,6 @@ class Setup:
             raise InputError(f"The vehicle must be multicopter or fixed-wing, not {self.vehicle!r}.")
         if not 0 < self.speedup < math.inf:
             raise InputError(f"The speed-up must be a number above zero, not {self.speedup}.")
-        if not all(map(math.isfinite, self.wind.velocity)):
-            raise InputError(f"The wind must be finite, not {self.wind.velocity}.")
         if (home := self.home) and not (
             abs(home.lat_deg) <= 90 and abs(home.lon_deg) <= 180 and math.isfinite(home.amsl_m or 0)
         ):

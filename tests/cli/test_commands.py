@@ -52,6 +52,8 @@ def test_fly_prints_one_json_object_and_writes_the_run_folder(run, tmp_path):
         ("fly circle --rate 2", "from 10 to 200 Hz"),
         ("fly circle --speed nan", "not a finite number"),
         ("fly circle --wind 1,2", "3 or 5 numbers"),
+        ("fly circle --wind 200,0,0", "100 m/s at most"),
+        ("check circle --wind 1,0,0,9,3", "must start first"),
         ("fly circle --mqtt-commands", "--mqtt URL"),
         ("fly circle --wait-for-pilot", "--connect URL"),
         ("preview circle --duration -1", "duration"),
@@ -68,6 +70,11 @@ def test_bad_input_exits_2_with_its_cause_and_still_gives_json(run, tmp_path, li
     answer = json.loads(out)
     assert answer.get("outcome") == "refused" or answer["ok"] is False
     assert (tmp_path / "short.yaml").read_text() == SHORT
+
+
+def test_a_refused_preview_leaves_no_folder(run, tmp_path):
+    assert run("preview circle --start 0,0,10,0,100 --out refused")[0] == 2
+    assert not (tmp_path / "refused").exists()
 
 
 def test_a_busy_port_and_a_silent_one_exit_3(run):

@@ -190,7 +190,6 @@ def test_gains_too_high_for_the_step_are_warned_of():
         ({"start": Start((0, 0, 1e9), 0.0)}, "--start: the height"),
         ({"start": Start((0, 0, 0), math.inf)}, "--start: the heading"),
         ({"start": Start((0, 0, 0), 0.0, 91.0)}, "--start: the climb"),
-        ({"wind": Wind((math.nan, 0, 0))}, "--wind"),
     ],
 )
 def test_impossible_options_are_refused(options, named):

@@ -46,7 +46,6 @@ def test_what_px4_cannot_simulate_is_unsupported(setup, reason):
         {"speedup": 0},
         {"speedup": math.nan},
         {"home": GeoPoint(91, 0)},
-        {"wind": Wind((math.inf, 0, 0))},
         {"parameters": {"A 1\nB": 1}},
         {"parameters": {"A": "1; reboot"}},
     ],
