@@ -50,6 +50,8 @@ class Autopilot(ABC):
         "GPS_GLOBAL_ORIGIN": (1, 0.5),
         "HOME_POSITION": (0.5, 0.5),
     }
+    silent_stream_ids: ClassVar[tuple[int, ...]] = ()  # they use up the port's data rate even while not sent
+    bandwidth_cure: ClassVar[str] = "raise the baud rate, or turn other streams off"
     parameter_names: ClassVar[tuple[str, ...]]
     payloads_listen: ClassVar[bool] = False  # cameras and gimbals take commands themselves, not through it
     parameters_bytewise: ClassVar[bool]

@@ -50,6 +50,8 @@ class Px4(Autopilot):
     oldest_firmware = (1, 14)
     parameters_bytewise = True
     payloads_listen = True
+    silent_stream_ids = (290, 291)  # ESC_INFO and ESC_STATUS, which our dialect lacks
+    bandwidth_cure = "raise the baud rate, or set the port's MAV_n_RATE to a twelfth of it"
     takeoff_modes = frozenset({Mode.TAKEOFF, Mode.HOLD})
     position_flags: ClassVar[int] = mavlink.ESTIMATOR_VELOCITY_HORIZ | mavlink.ESTIMATOR_POS_HORIZ_ABS
     takeoff_shortfall_m: ClassVar[float]  # it ends a take-off this far below the height, at most

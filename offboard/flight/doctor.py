@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from offboard.autopilots.types import Envelope, Finding
-from offboard.flight.connection import POSITION, Connection
+from offboard.flight.connection import Connection
 from offboard.flight.monitor import SLOW_INTERVAL_S
+from offboard.flight.streams import POSITION
 from offboard.guidance.gains import gain_warnings
 from offboard.mission.check import Verdict
 from offboard.mission.model import LocalMission, Route
@@ -154,11 +155,11 @@ def _firmware(connection: Connection) -> Finding:
 
 
 def _position_rate(connection: Connection) -> Finding:
-    rate_hz, asked_hz = connection.autopilot.link.rate_hz(POSITION), connection.stream_rates_hz[POSITION]
+    rate_hz, asked_hz = connection.autopilot.link.rate_hz(POSITION), connection.streams.rates_hz[POSITION]
     text = f"Position arrives at {rate_hz:.0f} Hz ({asked_hz:.0f} asked); setpoints go at {connection.rate_hz:.0f} Hz"
     if rate_hz >= 0.6 * asked_hz:
         return Finding("ok", text)
-    cure = ": raise the baud rate or the port's data rate, or turn other streams off"
+    cure = f": {connection.autopilot.bandwidth_cure}"
     return Finding("warning" if rate_hz > 1.5 / SLOW_INTERVAL_S else "error", text + cure)
 
 

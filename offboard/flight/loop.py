@@ -75,7 +75,7 @@ class FlightLoop:
         period_s = 1 / self._connection.rate_hz
         deadline_s = self._ticked_at_s = self._clock.now()
         self._ticked_at_host_s = self._clock.host_now()
-        keeper = asyncio.create_task(self._connection.keep_streams())
+        keeper = asyncio.create_task(self._connection.streams.keep())
         self._enter(Reaction(self.supervisor.state))
         try:
             while self.supervisor.state is not State.DONE:

@@ -102,8 +102,11 @@ class Inbox:
     def rate_hz(self, message_type: str) -> float:
         return self._slot(message_type).meter.rate_hz(self._clock.now())
 
-    def restart_rate(self, message_type: str) -> None:
-        self._slot(message_type).meter = RateMeter()
+    def rates_hz(self) -> dict[int, float]:
+        return {number: slot.meter.rate_hz(self._clock.now()) for number, slot in self._slots.items()}
+
+    def restart_rate(self, message_id: int) -> None:
+        self._slots[message_id].meter = RateMeter()
 
     def _slot(self, message_type: str) -> _Slot:
         return self._slots[MESSAGE_CLASSES[message_type].id]

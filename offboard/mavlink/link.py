@@ -123,6 +123,10 @@ class Link:
         """Measured over the last two seconds, and never from before `request_stream`."""
         return self._inbox.rate_hz(message_type)
 
+    def rates_hz(self) -> dict[int, float]:
+        """The same for every message, by its id: an autopilot sends some that our dialect has no name for."""
+        return self._inbox.rates_hz()
+
     def send(self, message: Message, perishable: bool = False) -> None:
         self._transmit(self._framer.pack(message), perishable)
 
@@ -177,6 +181,15 @@ class Link:
                         ack = second
                 return int(ack.result)
 
+    def require_answers(self) -> None:
+        """LinkError if no command so far has been answered."""
+        if not self._obeyed:
+            key = f" If it demands signing, {_KEY_CURE}" if self._lacks_key() else ""
+            raise LinkError(
+                f"The autopilot is heard on {self.transport}, but answers no command. "
+                f"Check the wire or the route towards it.{key}"
+            )
+
     async def read_parameter(self, name: str, *, bytewise: bool, attempts: int = 3) -> float | None:
         """Its value, or None without an answer. `bytewise`: integers lie in the float's bytes, as on PX4."""
         request = mavlink.MAVLink_param_request_read_message(
@@ -189,17 +202,17 @@ class Link:
                     return _parameter_value(value, bytewise)
         return None
 
-    async def request_stream(self, message_type: str, rate_hz: float) -> bool:
+    async def request_stream(self, name_or_id: str | int, rate_hz: float) -> bool:
         """Ask for a message at this rate, or at zero for no more of it. True if the autopilot agreed."""
         interval_us = 1e6 / rate_hz if rate_hz > 0 else -1
-        message_id = MESSAGE_CLASSES[message_type].id
+        message_id = MESSAGE_CLASSES[name_or_id].id if isinstance(name_or_id, str) else name_or_id
         try:
             result = await self.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, interval_us)
         except LinkError:
             if self._lacks_key() and not self._is_px4():  # whose signature proves nothing
                 raise  # or this would pass for a mere missing stream
             return False
-        self._inbox.restart_rate(message_type)
+        self._inbox.restart_rate(message_id)
         return result == mavlink.MAV_RESULT_ACCEPTED
 
     async def request_message(self, message_type: str) -> Message | None:

@@ -74,7 +74,7 @@ async def run_binary(
         if autopilot == "px4":
             environment |= px4_environment(setup)
             environment["PATH"] = f"{directory}{os.pathsep}{os.environ.get('PATH', os.defpath)}"
-            command = _px4_command(binary, directory, ports, stack.enter_context(_px4_instance()))
+            command = _px4_command(binary, directory, ports, setup, stack.enter_context(_px4_instance()))
         else:
             command = _ardupilot_command(binary, directory, ports, setup, defaults)
         process = await stack.enter_async_context(_running(command, directory, environment, log))
@@ -115,13 +115,14 @@ def _px4_instance() -> Iterator[int]:
     raise LinkError(f"No PX4 instance number is free. Check that {_PX4_LOCKS} can be written.")
 
 
-def _px4_command(binary: Path, directory: Path, ports: _Ports, instance: int) -> list[str]:
+def _px4_command(binary: Path, directory: Path, ports: _Ports, setup: Setup, instance: int) -> list[str]:
     scripts = binary.resolve().parent.parent / "etc"
     if not (scripts / "init.d-posix" / "rcS").is_file():
         raise InputError(f"PX4's start-up scripts are not in {scripts}. Name the px4 in its bin directory.")
+    bytes_per_second = int(setup.parameters.get("MAV_1_RATE") or 4_000_000)  # as on a vehicle's TELEM2
     # Found on $PATH ahead of PX4's own, which would send to the fixed ports that real vehicles use.
     (directory / "px4-rc.mavlink").write_text(
-        f"mavlink start -x -r 4000000 -m onboard -u {ports.firmware_first} -o {ports.controller}\n"
+        f"mavlink start -x -r {bytes_per_second} -m onboard -u {ports.firmware_first} -o {ports.controller}\n"
         f"mavlink start -x -r 4000000 -u {ports.firmware_second} -o {ports.pilot}\n"
         f"mavlink start -x -r 40000 -m minimal -u {ports.firmware_third} -o {ports.weather}\n"
     )

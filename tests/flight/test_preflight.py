@@ -33,6 +33,14 @@ async def test_a_refused_arming_quotes_the_autopilot(tmp_path, autopilot, looks_
         assert "Compass not calibrated" in await refusal(rig, offboard.VehicleError)
 
 
+@both
+async def test_an_autopilot_that_cannot_hear_us_is_a_link_error(tmp_path, autopilot):
+    async with flying(tmp_path, autopilot) as rig:
+        await rig.until(lambda: rig.simulator.received.counts["HEARTBEAT"])
+        rig.radio.send = lambda *_: None
+        assert "answers no command" in await refusal(rig, offboard.LinkError)
+
+
 async def test_a_silent_autopilot_is_a_link_error(tmp_path):
     async with flying(tmp_path, "px4", before=lambda simulator: simulator.spoil_telemetry("silent")) as rig:
         assert "No autopilot" in await refusal(rig, offboard.LinkError)

@@ -2,6 +2,7 @@
 
 import math
 
+import offboard
 from offboard.mavlink.dialect import mavlink
 
 # The heartbeat's custom mode, by firmware and airframe.
@@ -58,3 +59,20 @@ class Pilot:
         self.link.send(
             mavlink.MAVLink_param_set_message(self.link.system_id, self.link.component_id, name, 0, kind)
         )
+
+
+async def fly_with_a_pause(vehicle, mission, when, duration_s=20):
+    """Pause at the first sample on the path that `when` accepts."""
+
+    class Pauser(offboard.Observer):
+        paused_at_s = None
+
+        def on_sample(self, sample):
+            if self.paused_at_s is None and sample.phase == "follow" and when(sample):
+                self.paused_at_s = sample.t
+                flight.pause()
+            elif sample.phase == "pause" and sample.t > self.paused_at_s + duration_s:
+                flight.resume()
+
+    flight = vehicle.flight(mission, observers=[Pauser()])
+    return await flight.run()

@@ -3,7 +3,8 @@
 import pytest
 
 import offboard
-from tests.sitl.records import assert_completed, circle_error_m, roll_ripple_deg
+from tests.sitl.pilot import fly_with_a_pause
+from tests.sitl.records import assert_completed, circle_error_m, roll_ripple_deg, track
 from tests.sitl.survey import HOME, survey_plan
 
 CRUISE_MPS = {"px4": 12, "ardupilot": 22}
@@ -26,6 +27,23 @@ async def test_circle(sitl, wind_mps, rms_m):
 @pytest.mark.parametrize("name", ["fixed-wing-figure-eight", "fixed-wing-helix"])
 async def test_path_type(sitl, name):
     assert_completed(*await fly(sitl, name), rms_m=2)
+
+
+async def test_pause_keeps_inside_the_fence(sitl, mission_file):
+    """The fence leaves room to circle on the right only."""
+    text = (
+        "version: 1\nvehicle: fixed-wing\nfinish: hold\nlimits: {lateral: 8}\n"
+        "path: {type: line, from: [0, 900, 50], to: [0, 1500, 50]}\n"
+        "fence: {circles: [{center: [-330, 1100], radius: 300, stay: outside}]}\n"
+    )
+    async with sitl.start(vehicle="fixed-wing") as vehicle:
+        speed = offboard.Overrides(speed_mps=CRUISE_MPS[vehicle.autopilot])
+        mission = offboard.load_mission(mission_file(text), speed)
+        summary = await fly_with_a_pause(vehicle, mission, lambda sample: sample.north > 1100)
+    assert_completed(summary, mission, rms_m=2)
+    east_m = track(summary, ("pause",))["east"]
+    assert east_m.min() > -10
+    assert east_m.max() > 40
 
 
 async def test_imported_survey(sitl, mission_file):

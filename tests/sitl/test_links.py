@@ -17,13 +17,20 @@ HOP = "version: 1\nfinish: hold\npath: {type: line, from: [0, 0, 8], to: [15, 0,
 
 
 @pytest.mark.parametrize(
-    "radio",
-    [{"loss": 0.2, "delay_s": 0.15, "jitter_s": 0.03}, {"bytes_per_second": 5760}],
-    ids=["lossy", "57600-baud"],
+    ("radio", "parameters"),
+    [
+        pytest.param({"loss": 0.2, "delay_s": 0.15, "jitter_s": 0.03}, {}, id="lossy"),
+        pytest.param({"bytes_per_second": 5760}, {}, id="57600-baud"),
+        # On a serial port PX4 keeps to half the line by default, and slows every stream to fit.
+        pytest.param({"bytes_per_second": 5760}, {"MAV_1_RATE": 2880}, id="57600-baud-halved"),
+    ],
 )
-async def test_poor_link(sitl, radio):
+async def test_poor_link(sitl, radio, parameters):
+    if parameters and (sitl.is_built_in or sitl.autopilot != "px4"):
+        pytest.skip("only real PX4 limits its own data rate")
     mission = offboard.load_mission("circle")
-    async with sitl.start(speedup=1) as vehicle:  # the radio's delay runs on the wall's time
+    # The radio's delay runs on the wall's time.
+    async with sitl.start(speedup=1, parameters=parameters) as vehicle:
         flight = vehicle.flight(mission)
         clock = flight.clock or WallClock()
         flight.connect = ImpairedTransport(transport_for(flight.connect, "pymavlink"), clock, **radio)

@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
 import pytest
 
 import offboard
 from offboard.geodesy import GeoPoint
+from tests.sitl.pilot import fly_with_a_pause
 from tests.sitl.records import assert_completed, circle_error_m, flown_lateral_peak_mps2, messages, track
 from tests.sitl.survey import survey_plan
 
@@ -47,6 +49,17 @@ async def test_wind(sitl):
     summary = await sitl.fly(mission, wind=offboard.Wind((3, 4, 0)))
     assert_completed(summary, mission, 0.5)
     assert summary.speed_mean_mps == pytest.approx(5, rel=0.03)
+
+
+async def test_pause(sitl):
+    mission = offboard.load_mission("circle")
+    async with sitl.start() as vehicle:
+        summary = await fly_with_a_pause(vehicle, mission, lambda sample: sample.progress > 0.4)
+    assert_completed(summary, mission, RMS_M[summary.autopilot])
+    paused = track(summary, ("pause",))
+    assert abs(paused["d_h"]).max() < 1
+    resting = paused["t"] > paused["t"][0] + 10
+    assert math.hypot(np.ptp(paused["east"][resting]), np.ptp(paused["north"][resting])) < 1.5
 
 
 async def test_flights_in_a_row_from_wherever_the_last_one_landed(sitl, mission_file):
