@@ -166,6 +166,8 @@ class FlightLoop:
                 if mode is Mode.LAND and self._mission.vehicle == "fixed-wing":
                     mode = Mode.RETURN  # where its autopilot lands, if it has been told how
                 self._our_modes = {mode_now, mode} if self._our_modes else None
+                if steps.is_climbing_out:
+                    self._our_modes = {*self._autopilot.takeoff_modes, mode}
                 step = steps.hand_over(mode, self.supervisor.outcome == "completed")
             case State.OUT_OF_TOUCH:
                 self._our_modes, step = (

@@ -43,6 +43,11 @@ class Steps:
         self._motion = motion
         self._has_flown = self._state.in_air
 
+    @property
+    def is_climbing_out(self) -> bool:
+        """A fixed-wing that is asked to hold or return now would bank at once, however near the ground."""
+        return self._autopilot.vehicle == "fixed-wing" and self._state.mode is Mode.TAKEOFF
+
     async def arm(self) -> Result:
         await self._autopilot.take_off(self._follower.plan.takeoff_height_m)
         self._audience.tell("armed", f"Armed; taking off to {self._follower.plan.takeoff_height_m:.0f} m")
@@ -109,6 +114,10 @@ class Steps:
     async def hand_over(self, mode: Mode, completed: bool) -> Result:
         if not (self._has_flown or self._state.in_air) and await self._autopilot.disarm():
             return DONE
+        if self.is_climbing_out:
+            self._audience.tell("climbing", "The take-off goes on to its height first")
+            if (result := await self.climb()) != DONE:
+                return result
         await self._autopilot.set_mode(mode)
         self._audience.tell("handed-over", f"{self._state.mode_name} confirmed")
         if mode is Mode.HOLD or self._autopilot.vehicle == "fixed-wing":

@@ -262,6 +262,29 @@ async def test_ctrl_c_just_after_arming_disarms(tmp_path, autopilot):
         assert rig.simulator.position[2] < 0.1
 
 
+@pytest.mark.parametrize(("request_name", "mode"), [("hold", "hold"), ("return_home", "return")])
+async def test_a_fixed_wing_is_not_turned_near_the_ground(tmp_path, autopilot, request_name, mode):
+    async with flying(tmp_path, autopilot, PLANE_CIRCLE) as rig:
+        await rig.until(lambda: rig.simulator.position[2] > 2)
+        getattr(rig.flight, request_name)()
+        await rig.until(lambda: rig.simulator.mode != "takeoff")
+        assert rig.simulator.position[2] > 40
+        assert (await rig.summary()).outcome == "aborted"
+        assert (rig.simulator.mode, rig.simulator.received.setpoints) == (mode, 0)
+
+
+@pytest.mark.parametrize("mode", ["position", "hold"])
+async def test_a_pilot_who_takes_over_such_a_climb_keeps_the_vehicle(tmp_path, autopilot, mode):
+    async with flying(tmp_path, autopilot, PLANE_CIRCLE) as rig:
+        await rig.until(lambda: rig.simulator.position[2] > 2)
+        asked_s = rig.clock.now()
+        rig.flight.return_home()
+        await rig.until(lambda: rig.simulator.position[2] > 15)
+        rig.simulator.set_mode(mode)
+        await rig.summary()
+        assert not rig.commands_since(asked_s)
+
+
 async def test_cancelling_the_task_holds_and_closes_the_records(tmp_path, autopilot):
     async with flying(tmp_path, autopilot) as rig:
         await rig.on_path()

@@ -119,6 +119,19 @@ async def test_take_over(sitl, mission_file, airframe):
     assert not [m for t, m in log if t > told_s and m.get_type() in (*SETPOINTS, "COMMAND_LONG")]
 
 
+async def test_a_stop_lets_a_fixed_wing_climb_out(sitl, mission_file):
+    async with sitl.start(vehicle="fixed-wing") as vehicle, vehicle.pilot() as link:
+        pilot = await Pilot(vehicle, link).watch()
+        flight = vehicle.flight(mission_file(MISSIONS["fixed-wing"]))
+        task = asyncio.create_task(flight.run())
+        await pilot.until(lambda: (pilot.speed_mps > 5 and pilot.height_m > 3) or task.done())
+        flight.hold()
+        assert (await task).outcome == "aborted"
+        await vehicle.sleep(15)
+        assert pilot.mode == "hold"
+        assert pilot.height_m > 30
+
+
 async def test_link_loss(sitl, mission_file):
     async with on_the_path(sitl, mission_file) as (pilot, flight, task):
         flight.connect.cut = True
