@@ -131,7 +131,7 @@ def _saturations(runs: Runs) -> Figure:
     caption = (
         "Inner limits the approach to the path; outer, the command." if ever else "None was ever active."
     )
-    layout = _layout(runs, rows) | {"showlegend": False, "barmode": "overlay", "hovermode": "closest"}
+    layout: Json = _layout(runs, rows) | {"showlegend": False, "barmode": "overlay", "hovermode": "closest"}
     layout["margin"] = layout["margin"] | {"t": 4}
     return Figure("Saturations", caption, "strip", data, layout)
 

@@ -102,7 +102,7 @@ def in_3d(layers: Sequence[Layer]) -> Figure:
         }
     data = []
     for layer in layers:
-        trace = _trace(layer, "xyz") | {"type": "scatter3d"}
+        trace: Json = _trace(layer, "xyz") | {"type": "scatter3d"}
         # In 3D a wide plan would hide the flown line, and the same size makes a larger marker.
         if "line" in trace:
             trace["line"] = trace["line"] | {"width": 3 if layer.hover is None else 4, "dash": "solid"}

@@ -112,10 +112,11 @@ def _read_run(folder: Path) -> Run:
     except ValueError as fault:
         raise InputError(f"{track_file}: not the track of a run, as {fault}.") from None
 
+    recovered: dict[str, Any] = {} if summary else known | metrics.figures()
     return Run(
         folder,
         run_info,
-        summary or Summary(outcome="aborted", reason="", **(known | metrics.figures())),
+        summary or Summary(outcome="aborted", reason="", **recovered),
         summary is None,
         _validated(FlownPlan, _object(folder / layout.PLAN)),
         track,
