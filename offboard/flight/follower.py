@@ -103,6 +103,13 @@ class Follower(ABC):
         return self._earlier_legs_m + self._s
 
     @property
+    def beyond_leg_m(self) -> float:
+        """Before the leg's start or past its end, where the errors are measured from its extension."""
+        if self.finished:  # a fixed-wing flies on until its last payload commands are answered
+            return 0.0
+        return max(-self._s, self._s - self._legs[0].end_s, 0.0)
+
+    @property
     def progress(self) -> float:
         return min(max(self.flown_m / max(self._total_m, 1e-6), 0.0), 1.0)
 

@@ -102,7 +102,7 @@ class PathMonitor:
 
     def detect(self, now_s: float, dt_s: float, motion: Motion, command: Command) -> dict[Trigger, str]:
         found = {}
-        error_m = math.hypot(command.steering.d_h, command.steering.d_v)
+        error_m = math.hypot(command.steering.d_h, command.steering.d_v, self._follower.beyond_leg_m)
         if error_m > self._corridor_m:
             found[Trigger.OFF_PATH] = (
                 f"the vehicle is {error_m:.1f} m off the path; the corridor is {self._corridor_m:g} m"
@@ -147,7 +147,8 @@ class PathMonitor:
             return None
         asked_m, made_m = self._asked_m, self._follower.flown_m - self._window_from_m
         self._window_s, self._asked_m, self._window_from_m = 0.0, 0.0, self._follower.flown_m
-        if paused or asked_m < LEAST_ASKED_M or made_m > LEAST_PROGRESS_SHARE * asked_m:
+        lost_m = max(-made_m, 0.0)  # going backwards is a fault however little was asked
+        if paused or asked_m + lost_m < LEAST_ASKED_M or made_m > LEAST_PROGRESS_SHARE * asked_m:
             return None
         return (
             f"the vehicle made {made_m:.1f} m of the {asked_m:.0f} m asked of it in {PROGRESS_WINDOW_S:g} s"

@@ -112,10 +112,14 @@ class MulticopterFollower(Follower):
         # Constant braking, then an exponential approach that also holds the spot against wind.
         approach_m = braking / STOP_GAIN**2
         if left_m > approach_m:
-            stopping = math.sqrt(2 * braking * (left_m - approach_m / 2)), -braking
+            stopping = _as_flown(math.sqrt(2 * braking * (left_m - approach_m / 2)), -braking, speed_mps)
         else:
             stopping = STOP_GAIN * left_m, -STOP_GAIN * speed_mps
-        return min(stopping, self._planned_speed(max(s, min(START_CREEP_M, end_s / 2))))
+        creep_s = min(START_CREEP_M, end_s / 2)
+        planned_mps, along = self._planned_speed(max(s, creep_s))
+        if s < creep_s:  # the target stays as it is until there, even on a leg so short that it brakes there
+            along = max(along, 0.0)
+        return min(stopping, _as_flown(planned_mps, along, speed_mps))
 
     def _integrate(self, motion: Motion, steering: Steering, along: float, dt_s: float) -> VelocitySetpoint:
         forward = forward_of(steering)
@@ -154,3 +158,14 @@ class MulticopterFollower(Follower):
         if math.hypot(tangent[0], tangent[1]) > 0.2:  # a vertical leg has no course
             error = wrap_angle(math.atan2(tangent[1], tangent[0]) - self._heading_rad)
             self._heading_rad = wrap_angle(self._heading_rad + clamp(error, YAW_RATE_RADPS * dt_s))
+
+
+def _as_flown(target_mps: float, along_mps2: float, speed_mps: float) -> tuple[float, float]:
+    """A profile's speed and acceleration, for a vehicle that may be slower than the profile.
+
+    The target falls only as fast as the vehicle moves on. The whole of its braking would outweigh the speed
+    loop, and hold a slow vehicle still or drive it backwards.
+    """
+    if along_mps2 < 0.0 and speed_mps < target_mps:
+        along_mps2 *= speed_mps / target_mps if speed_mps > 0.0 else 0.0
+    return target_mps, along_mps2

@@ -202,6 +202,14 @@ async def test_leaving_the_corridor_ends_in_hold(tmp_path, autopilot):
         await assert_aborts_to_hold(rig, "off the path")
 
 
+async def test_running_on_past_the_end_leaves_the_corridor(tmp_path, autopilot):
+    line = CIRCLE | {"path": {"type": "route", "points": [[0, 0, 6], [20, 0, 6]]}}
+    async with flying(tmp_path, autopilot, line, corridor_m=2) as rig:
+        await rig.until(lambda: rig.simulator.position[0] > 17)
+        rig.simulator.push((14, 0, 0), 1.5)
+        await assert_aborts_to_hold(rig, "off the path")
+
+
 async def test_a_stuck_vehicle_ends_in_hold_and_winds_nothing_up(tmp_path, autopilot):
     async with flying(tmp_path, autopilot) as rig:
         await rig.on_path()

@@ -7,6 +7,7 @@ import pytest
 
 import offboard
 from offboard.geodesy import GeoPoint
+from offboard.mission.plan import Plan
 from tests.sitl.pilot import fly_with_a_pause
 from tests.sitl.records import assert_completed, circle_error_m, flown_lateral_peak_mps2, messages, track
 from tests.sitl.survey import survey_plan
@@ -60,6 +61,17 @@ async def test_pause(sitl):
     assert abs(paused["d_h"]).max() < 1
     resting = paused["t"] > paused["t"][0] + 10
     assert math.hypot(np.ptp(paused["east"][resting]), np.ptp(paused["north"][resting])) < 1.5
+
+
+async def test_a_vehicle_that_moved_while_its_join_was_planned(sitl, mission_file, monkeypatch):
+    """It starts a metre below a climb so short that the plan brakes from its very start."""
+    legs_from = Plan.legs_from
+    monkeypatch.setattr(Plan, "legs_from", lambda plan, _, velocity: legs_from(plan, (0, 0, 7.8), velocity))
+    text = "takeoff: 6.8\nfinish: hold\npath: {type: route, points: [[0, 0, 8], [15, 0, 8]]}\n"
+    summary = await sitl.fly(mission_file(text))
+    assert summary.outcome == "completed", summary.reason
+    heights = track(summary, ("join",))["up"]
+    assert heights.min() > heights[0] - 0.3
 
 
 async def test_flights_in_a_row_from_wherever_the_last_one_landed(sitl, mission_file):

@@ -16,6 +16,7 @@ _JOIN_LATERAL, _JOIN_JERK = 0.5, 0.4
 # Turning faster than the first excites a multicopter's position loop; plans keep to the second.
 MAX_TURN_RADPS, PLANNED_TURN_RADPS = 1.0, 0.7
 GENTLE_MPS2 = 1.5
+_ALONG_RISE_S = 0.5  # braking that the jerk limit takes longer to begin or end overshoots, and swings back
 LEAST_HEIGHT_M = 2.0
 FIXED_WING_HEIGHT_M = 30.0
 _QUICKEST_ROLL_S = 1.5  # from level into a full turn
@@ -36,6 +37,8 @@ class Envelope:
         self.climb_mps = USABLE * limits.climb_mps
         self.descent_mps = USABLE * limits.descent_mps
         self.along_mps2 = min(GENTLE_MPS2, limits.lateral_mps2 / 2)
+        if not self.fixed_wing:
+            self.along_mps2 = min(self.along_mps2, _ALONG_RISE_S * limits.jerk_mps3)
 
     def for_joins(self) -> "Envelope":
         return Envelope(self.mission, self.wind_mps, joining=True)

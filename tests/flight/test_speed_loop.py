@@ -1,0 +1,87 @@
+"""Along the path: wherever a multicopter is, and however slow, it gets to the end."""
+
+import math
+
+import numpy as np
+import pytest
+
+from offboard.autopilots.ardupilot import ArduCopter
+from offboard.autopilots.px4 import Px4FixedWing, Px4Multicopter
+from offboard.flight.fixed_wing import FixedWingFollower
+from offboard.flight.frame import Motion
+from offboard.flight.monitor import PathMonitor
+from offboard.flight.multicopter import MulticopterFollower
+from offboard.flight.supervisor import Trigger
+from offboard.mission.model import Circle, Limits, Line
+from offboard.mission.plan import make_plan
+from offboard.vectors import ZERO
+from tests.flight.bench import STEP_S, Bench
+from tests.mission.planning import copter, plane, random_waypoints, route
+
+PX4 = Px4Multicopter.response
+CIRCLE = Circle((0, 20, 8), 20, laps=0.1)
+
+
+def assert_arrives(bench):
+    bench.fly(bench.planned_s + 10 * len(bench.legs))
+    assert not bench.faults
+    assert bench.follower.finished
+
+
+@pytest.mark.parametrize("latency_s", [0, 0.4])
+@pytest.mark.parametrize("hop_m", [0.08, 0.17, 0.3, -0.17])
+def test_from_behind_a_very_short_leg_it_does_not_back_away(hop_m, latency_s):
+    moved = (0, 0, math.copysign(0.8, hop_m))
+    bench = Bench(copter(CIRCLE), PX4, latency_s, (0, 0, 8 + hop_m), moved)
+    assert abs(bench.fly(3).motion.position[2] - 8) < abs(hop_m + moved[2]) - 0.3
+    assert_arrives(bench)
+
+
+@pytest.mark.parametrize("jerk_mps3", [0.5, 1, 2])
+def test_a_low_jerk_limit_does_not_swing_the_vehicle_about_its_stop(jerk_mps3):
+    mission = copter(route((0, 0, 8), (14, 0, 8)), limits=Limits(3, 2, jerk_mps3, 2.5, 1.4))
+    bench = Bench(mission, PX4, 0, (0, 0, 7))
+    easts = [bench.fly(0.2).motion.position[0] for _ in range(300)]
+    assert bench.follower.finished
+    assert (np.maximum.accumulate(easts) - easts).max() < 0.3
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_cramped_routes_are_flown_at_any_latency_that_the_doctor_allows(seed):
+    rng = np.random.default_rng(seed)
+    limits = Limits(*(float(rng.choice(each)) for each in ([1, 3, 5], [0.5, 2], [1, 4, 10])), 2.5, 1.4)
+    waypoints = random_waypoints(rng, 5, leg_m=10, rise_m=3, lowest_m=6, awkward=True)
+    start, moved, velocity = rng.uniform(-0.3, 0.3, (3, 3)) + np.array([waypoints[0].position, ZERO, ZERO])
+    response = (PX4, ArduCopter.response)[seed % 2]
+    vectors = (tuple(each.tolist()) for each in (start, moved, velocity))
+    assert_arrives(Bench(copter(route(*waypoints), limits=limits), response, rng.uniform(0, 0.4), *vectors))
+
+
+def first_fault(mission, from_east_m, east_mps, duration_s):
+    """What the monitor makes of a vehicle that moves along the path's line whatever it is told."""
+    plan = make_plan(mission)
+    fixed_wing = mission.vehicle == "fixed-wing"
+    follower = (
+        FixedWingFollower(plan, Px4FixedWing.response) if fixed_wing else MulticopterFollower(plan, PX4)
+    )
+    follower.begin(plan.legs)
+    monitor = PathMonitor(follower, corridor_m=5)
+    for time_s in np.arange(0, duration_s, STEP_S).tolist():
+        motion = Motion((from_east_m + east_mps * time_s, 0, 50), (east_mps, 0, 0), ZERO, 0.0, ZERO)
+        if found := monitor.detect(time_s, STEP_S, motion, follower.follow(motion, STEP_S)):
+            return next(iter(found)), time_s
+    return None
+
+
+def test_backing_away_from_the_start_leaves_the_corridor():
+    mission = copter(route((0, 0, 50), (100, 0, 50)), speed=0.2)
+    assert first_fault(mission, 0, -1, 9) == (Trigger.OFF_PATH, pytest.approx(5, abs=0.1))
+
+
+def test_going_backwards_is_no_progress_however_little_was_asked():
+    mission = copter(route((0, 0, 50), (100, 0, 50)), speed=0.2)
+    assert first_fault(mission, 50, -0.5, 30) == (Trigger.NO_PROGRESS, pytest.approx(20, abs=0.1))
+
+
+def test_a_fixed_wing_may_fly_on_past_the_end():
+    assert first_fault(plane(Line((0, 0, 50), (100, 0, 50))), 0, 18, 9) is None
