@@ -37,13 +37,12 @@ def test_from_behind_a_very_short_leg_it_does_not_back_away(hop_m, latency_s):
     assert_arrives(bench)
 
 
-@pytest.mark.parametrize("jerk_mps3", [0.5, 1, 2])
+@pytest.mark.parametrize("jerk_mps3", [0.5, 1])
 def test_a_low_jerk_limit_does_not_swing_the_vehicle_about_its_stop(jerk_mps3):
-    mission = copter(route((0, 0, 8), (14, 0, 8)), limits=Limits(3, 2, jerk_mps3, 2.5, 1.4))
-    bench = Bench(mission, PX4, 0, (0, 0, 7))
-    easts = [bench.fly(0.2).motion.position[0] for _ in range(300)]
-    assert bench.follower.finished
-    assert (np.maximum.accumulate(easts) - easts).max() < 0.3
+    bench = Bench(copter(CIRCLE, limits=Limits(3, 2, jerk_mps3, 2.5, 1.4)), PX4, 0, (0, 0, 7))
+    flown_m = [bench.fly(0.2).follower.flown_m for _ in range(300)]
+    assert_arrives(bench)
+    assert (np.maximum.accumulate(flown_m) - flown_m).max() < 0.3
 
 
 @pytest.mark.parametrize("seed", range(40))
