@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from offboard.mission.check_limits import Faults, check_demands, check_wind
+from offboard.mission.check_limits import Faults, check_demands, check_seams, check_wind
 from offboard.mission.check_space import Outline, check_clearance, check_fence, check_return, check_takeoff
 from offboard.mission.model import LocalMission
 from offboard.mission.plan import Plan
@@ -56,6 +56,8 @@ def check_plan(plan: Plan, wind_mps: float = 0.0) -> Verdict:
     for stretch in stretches:
         if fixed_wing or stretch.shape is not None:
             check_demands(faults, mission, stretch, tailwind_mps)
+    for leg in plan.legs:
+        check_seams(faults, mission, leg, tailwind_mps)
 
     own = Outline.of(stretches)
     check_takeoff(faults, mission, plan.takeoff_height_m)

@@ -2,19 +2,21 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
 from offboard.mission.bounds import MIN_SPEED_MPS
 from offboard.mission.model import Circle, FigureEight, Helix, Line, LocalMission, Shape, Sinusoid
 from offboard.mission.planning.envelope import MAX_TURN_RADPS, USABLE
-from offboard.mission.planning.legs import Stretch
+from offboard.mission.planning.legs import Leg, Stretch
 from offboard.paths.knots import Floats, interval_of, running_total
 from offboard.paths.speed import demands
 
 _ROUNDING = 1.001  # a plan made to a bound must not fail it
 _SLOWEST_FIXED_WING = 0.8  # of its airspeed: slowing further is no cure, since it may stall
 _WIND_ERROR, _WIND_WARNING = 0.8, 0.5  # of the airspeed
+_LONGEST_SEAM_S = 1.0  # for the command to catch up with a step
 
 
 @dataclass
@@ -91,6 +93,23 @@ def check_demands(faults: Faults, mission: LocalMission, stretch: Stretch, tailw
             f"the jerk limit is {limits.jerk_mps3:g}, so the vehicle will stray: "
             f"{' or '.join([*slow, 'make its bends gentler'])}"
         )
+
+
+def check_seams(faults: Faults, mission: LocalMission, leg: Leg, tailwind_mps: float) -> None:
+    """Where one shape carries straight on into another, the curvature may change in a step."""
+    s, jerk_mps3 = 0.0, mission.limits.jerk_mps3
+    for before, after in pairwise(leg.stretches):
+        s += before.piece.length
+        if after.shape is None:
+            continue
+        step = math.dist(before.piece.end().curvature, after.piece.start().curvature)
+        step_mps2 = step * (leg.speeds.at(s)[0] + tailwind_mps) ** 2
+        if step_mps2 > jerk_mps3 * _LONGEST_SEAM_S:
+            faults.warnings.append(
+                f"{after.places.at(after.piece.from_s)}: where it begins, the acceleration steps by "
+                f"{_about(step_mps2)} m/s²; the jerk limit is {jerk_mps3:g}, so the vehicle will stray: "
+                f"fly slower or raise the limit to {_up(step_mps2 / _LONGEST_SEAM_S)}"
+            )
 
 
 def _widening(shape: Shape | None, radius_m: float, factor: float) -> tuple[str, str]:

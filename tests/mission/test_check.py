@@ -20,7 +20,7 @@ from offboard.mission.model import (
 )
 from offboard.mission.plan import make_plan
 from offboard.vectors import ZERO
-from tests.mission.planning import copter, plane, route
+from tests.mission.planning import COPTER_LIMITS, copter, plane, route
 
 CENTER = (0.0, 30.0, 15.0)
 WALL = FencePolygon(((20, -10), (20.1, -10), (20.1, 10), (20, 10)), False, "line 9")
@@ -146,3 +146,14 @@ def test_repeated_faults_are_folded():
     errors = check(copter(*(Circle((n, 0, 15), 6.5 + n / 20, place=f"line {n}") for n in range(20)))).errors
     assert len(errors) == 3
     assert errors[-1].endswith("(and 17 more like it)")
+
+
+@pytest.mark.parametrize(("jerk_mps3", "warned"), [(1, True), (1.3, False)])
+def test_a_step_in_curvature_between_shapes_is_held_against_the_jerk_limit(jerk_mps3, warned):
+    shapes = Line((-60, 10, 15), (0, 10, 15)), Circle(CENTER, 20, place="line 5")
+    warnings = check(copter(*shapes, limits=replace(COPTER_LIMITS, jerk_mps3=jerk_mps3))).warnings
+    expected = (
+        "test.yaml: line 5: where it begins, the acceleration steps by 1.2 m/s²; the jerk limit is 1, "
+        "so the vehicle will stray: fly slower or raise the limit to 1.3"
+    )
+    assert warnings == (expected,) * warned

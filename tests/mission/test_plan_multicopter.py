@@ -13,6 +13,7 @@ from offboard.mission.model import (
     FenceCircle,
     FigureEight,
     Helix,
+    Limits,
     Line,
     Loiter,
     Sinusoid,
@@ -187,3 +188,11 @@ def test_take_off_is_to_the_paths_height_within_reason(start_m, fence, expected_
 def test_absurd_paths_are_refused(shape, words):
     with pytest.raises(InputError, match=f"^test.yaml: .*{words}"):
         make_plan(copter(shape))
+
+
+@pytest.mark.parametrize(("jerk_mps3", "entry_mps"), [(1, 0), (4, 5)])
+def test_the_way_into_a_tight_bend_keeps_the_jerk_limit(jerk_mps3, entry_mps):
+    mission = copter(Helix((40, 0, 20), 8, 4), limits=Limits(5, 2, jerk_mps3, 3, 1.5))
+    legs = make_plan(mission).legs_from((0, 0, 20), ZERO)
+    assert_flyable(mission, legs)
+    assert legs[-1].speeds.at(legs[-1].follow_from_s)[0] == pytest.approx(entry_mps)

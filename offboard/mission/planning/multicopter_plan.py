@@ -125,7 +125,9 @@ class MulticopterPlanner:
         merge = figure.curve.at(entry_s - figure.run_up_m if closed else 0.0)
         meets = role == "follow" and math.dist(position, merge.position) < _TOUCHING_M
         touching = _is_beside(figure, position, merge) if closed else meets
-        for share in () if touching else (1.0, 0.5, 0.25):
+        # A lead-in is one radius long at most, which a low jerk limit cannot follow at speed.
+        sudden = speed**3 * norm(merge.curvature) ** 2 > self._envelope.mission.limits.jerk_mps3
+        for share in () if touching or sudden else (1.0, 0.5, 0.25):
             lead_in = self._lead_in(figure, merge, 0.0 if closed else share * figure.run_up_m, role)
             start = lead_in[0].piece.start() if lead_in else merge
             corner = add_scaled(start.position, start.tangent, -max(share * _MERGE_S * speed, _HOP_M))
