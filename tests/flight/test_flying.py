@@ -60,6 +60,15 @@ async def test_a_poor_link_costs_at_most_twice_the_error(tmp_path, autopilot, ra
     assert true_error_m(poor) <= max(2 * true_error_m(clean), 0.3)
 
 
+async def test_speeding_up_in_a_tight_bend_leaves_a_low_jerk_limit_room_to_steer(tmp_path, autopilot):
+    helix = {"type": "helix", "center": [0, -10, 6], "radius": 7.5, "climb": 4}
+    mission = CIRCLE | {"limits": {"lateral": 5, "vertical": 1, "jerk": 1}, "path": helix}
+    async with flying(tmp_path, autopilot, mission) as rig:
+        summary = await rig.summary()
+    assert summary.outcome == "completed"
+    assert summary.cross_track_max_m < 0.6
+
+
 async def test_pause_stops_on_the_path_and_resume_goes_on(tmp_path, autopilot):
     async with flying(tmp_path, autopilot, simulator={"wind": offboard.Wind((4, 0, 0))}) as rig:
         await rig.on_path(3)

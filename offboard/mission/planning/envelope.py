@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from offboard.mission.model import LocalMission
-from offboard.paths.knots import Floats, Indices, Knots
+from offboard.paths.knots import Floats, Indices, Knots, norms
 from offboard.paths.speed import Demands, Pace, demands
 from offboard.paths.turns import Turning
 
 USABLE = 0.8
 # Corrections need jerk as well, and a join should leave no error for the path to inherit.
-_USABLE_JERK = 0.6
+_USABLE_JERK, _SPEED_CHANGE_JERK = 0.6, 0.45
 _JOIN_LATERAL, _JOIN_JERK = 0.5, 0.4
 # Turning faster than the first excites a multicopter's position loop; plans keep to the second.
 MAX_TURN_RADPS, PLANNED_TURN_RADPS = 1.0, 0.7
@@ -74,6 +74,10 @@ class Envelope:
         wanted = np.broadcast_to(wanted_mps, lengths.shape)
         allowed = np.maximum(wanted, self.allowed_mps(demands(knots)).min())
         along = self._along_mps2(np.full(len(lengths), np.abs(knots.tangent[:, 2]).max()))
+        if not self.fixed_wing:
+            # In a bend, changing speed changes the lateral acceleration too: by twice the turn rate times it.
+            turn_radps = max(float(wanted.max() * norms(knots.curvature).max()), _TINY)
+            along = np.minimum(along, _SPEED_CHANGE_JERK * self.mission.limits.jerk_mps3 / (2 * turn_radps))
         return Pace(lengths, wanted, allowed, along)
 
     def turning(self, airspeed_mps: float) -> Turning:
