@@ -21,7 +21,7 @@ from offboard.mission.model import (
     Spline,
     Waypoint,
 )
-from offboard.mission.plan import Plan, make_plan
+from offboard.planning.plan import Plan, make_plan
 from offboard.preview.run import Start, run_preview
 from offboard.vectors import Vec, add, add_scaled, dot, scale, unit
 from offboard.watching import Observer, Sample

@@ -24,14 +24,14 @@ import numpy as np
 import offboard
 from offboard.autopilots.px4 import Px4Multicopter
 from offboard.clock import SteppedClock
-from offboard.flight.frame import Motion
-from offboard.flight.gate import Gate
-from offboard.flight.multicopter import MulticopterFollower
+from offboard.control.gate import Gate
+from offboard.control.multicopter import MulticopterFollower
+from offboard.control.types import Motion
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.framing import Framer
 from offboard.mavlink.link import Link
 from offboard.mavlink.transport import memory_pair
-from offboard.mission.plan import make_plan
+from offboard.planning.plan import make_plan
 from offboard.testing.probe import free_ports
 from offboard.vectors import ZERO, add_scaled
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from offboard.guidance.law import Gains
-from offboard.mission.export import sample_plan
 from offboard.mission.load import Overrides, example_names, load_mission
-from offboard.mission.plan import make_plan
+from offboard.planning.export import sample_plan
+from offboard.planning.plan import make_plan
 from offboard.preview.run import Start, run_preview
 from offboard.watching import Observer, Sample
 from offboard.wind import Wind

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from offboard.mission.load import load_mission
-from offboard.mission.plan import make_plan
+from offboard.planning.plan import make_plan
 from offboard.preview.run import run_preview
 from offboard.records.run_folder import RunFolder
 

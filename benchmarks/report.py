@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from offboard.mission.load import load_mission
-from offboard.mission.plan import Plan, make_plan
+from offboard.planning.plan import Plan, make_plan
 from offboard.records.report import write_report
 from offboard.records.run_folder import RunFolder
 from offboard.watching import Event, FlightInfo, Sample

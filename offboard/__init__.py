@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from offboard.api.offline import check, preview_mission
     from offboard.errors import CommandRefused, InputError, LinkError, OffboardError, VehicleError
     from offboard.geodesy import GeoPoint
-    from offboard.mission.check import Verdict
     from offboard.mission.load import Mission, Overrides, load_mission
+    from offboard.planning.check import Verdict
     from offboard.preview.run import Start
     from offboard.records.summary import Summary
     from offboard.watching import Event, FlightInfo, Observer, Sample

@@ -12,8 +12,8 @@ from offboard.autopilots.types import Mode
 from offboard.errors import VehicleError
 from offboard.mavlink.dialect import mavlink
 from offboard.mission.model import Circle, FigureEight, LocalMission, Route
-from offboard.mission.plan import make_plan, shape_path
-from offboard.mission.planning.legs import Leg
+from offboard.planning.legs import Leg
+from offboard.planning.plan import make_plan, shape_path
 from offboard.vectors import ZERO, Vec, add_scaled, scale, sub, unit
 
 WAYPOINT, SPLINE = mavlink.MAV_CMD_NAV_WAYPOINT, mavlink.MAV_CMD_NAV_SPLINE_WAYPOINT

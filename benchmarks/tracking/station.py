@@ -19,7 +19,7 @@ from offboard.errors import VehicleError
 from offboard.flight.connection import connect
 from offboard.mavlink.dialect import Message, enum_name, mavlink
 from offboard.mavlink.link import Link
-from offboard.mavlink.transport import make_transport
+from offboard.mavlink.urls import make_transport
 from offboard.testing.binary import run_binary
 from offboard.testing.vehicle import Setup
 from offboard.vectors import ZERO, Vec, add, norm, sub

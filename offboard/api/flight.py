@@ -177,7 +177,7 @@ class Flight:
                 outcome, reason = "refused", str(error)
                 raise
             finally:
-                self.summary = await clock.compute(lambda: folder.close(outcome, reason))
+                self.summary = await clock.compute(lambda: folder.close(outcome, reason, *session.left_as))
                 if bridge:
                     bridge.on_summary(self.summary)
                 if self.report and not self.summary.disk_error:

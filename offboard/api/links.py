@@ -6,7 +6,8 @@ from contextlib import asynccontextmanager
 from typing import TYPE_CHECKING, Literal
 
 from offboard.errors import InputError
-from offboard.mavlink.transport import Transport, make_transport
+from offboard.mavlink.transport import Transport
+from offboard.mavlink.urls import make_transport
 
 if TYPE_CHECKING:
     from mavsdk.asyncio import System

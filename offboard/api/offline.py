@@ -5,9 +5,9 @@ from os import PathLike
 from pathlib import Path
 
 from offboard.errors import InputError
-from offboard.mission.check import Verdict, check_plan
 from offboard.mission.load import Mission, load_mission
-from offboard.mission.plan import make_plan
+from offboard.planning.check import Verdict, check_plan
+from offboard.planning.plan import make_plan
 from offboard.preview.run import Start, check_options, run_preview
 from offboard.records.report import write_report
 from offboard.records.run_folder import RunFolder

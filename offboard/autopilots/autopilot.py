@@ -5,12 +5,15 @@ import contextlib
 import math
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import ClassVar
 
+from offboard.autopilots.batteries import watch_batteries
+from offboard.autopilots.payloads import Payloads
 from offboard.autopilots.telemetry import Telemetry
-from offboard.autopilots.types import Envelope, Finding, Mode, Response, Setpoint, VelocitySetpoint
+from offboard.autopilots.types import Envelope, Finding, Mode
 from offboard.clock import Clock
+from offboard.control.types import Response, Setpoint, VelocitySetpoint
 from offboard.errors import LinkError, VehicleError
 from offboard.geodesy import GeoPoint, Projection
 from offboard.mavlink.dialect import Message, enum_name, mavlink
@@ -23,14 +26,6 @@ OVERSLEPT_S = 0.6
 MODE_TIMEOUT_S = 4.0
 EXPLANATION_S = 0.5  # the words follow the refusal
 USE_VELOCITY_ACCELERATION_YAW = 0x807
-
-# If only the answer was lost, these would happen twice.
-NEVER_REPEATED = (
-    mavlink.MAV_CMD_DO_DIGICAM_CONTROL,
-    mavlink.MAV_CMD_IMAGE_START_CAPTURE,
-    mavlink.MAV_CMD_DO_REPEAT_RELAY,
-    mavlink.MAV_CMD_DO_REPEAT_SERVO,
-)
 
 
 class Autopilot(ABC):
@@ -60,6 +55,8 @@ class Autopilot(ABC):
         self.link = link
         self.clock = clock
         self.state = Telemetry(link, clock).state
+        watch_batteries(link, self.state)
+        self.payloads = Payloads(link, self.payloads_listen)
         self.parameters: dict[str, float] = {}
         self._complaints: deque[tuple[float, str]] = deque(maxlen=20)
         link.on_text(self._on_text)
@@ -106,21 +103,6 @@ class Autopilot(ABC):
         """Nothing to do, unless the autopilot takes an airspeed from us."""
         return
 
-    async def send_payload_command(self, command: int, parameters: tuple[float, ...]) -> str | None:
-        """Send a camera, gimbal, servo or relay command. What went wrong with it, if anything."""
-        attempts = 1 if command in NEVER_REPEATED else 2
-        try:
-            result = await self.link.command(
-                command, *parameters, attempts=attempts, to_all=self.payloads_listen
-            )
-        except LinkError:
-            return "was sent, but the autopilot did not confirm it"
-        return (
-            None
-            if result == mavlink.MAV_RESULT_ACCEPTED
-            else f"was answered {enum_name('MAV_RESULT', result)}"
-        )
-
     def send(self, setpoint: Setpoint) -> None:
         assert isinstance(setpoint, VelocitySetpoint)
         yaw_rad = wrap_angle(math.pi / 2 - setpoint.heading_rad)
@@ -128,13 +110,13 @@ class Autopilot(ABC):
             USE_VELOCITY_ACCELERATION_YAW, ZERO, setpoint.velocity, setpoint.acceleration, yaw_rad
         )
 
-    async def read_parameters(self) -> None:
+    async def read_parameters(self, names: Iterable[str]) -> None:
         async def read(name: str) -> None:
             value = await self.link.read_parameter(name, bytewise=self.parameters_bytewise, attempts=5)
             if value is not None and math.isfinite(value):
                 self.parameters[name] = value
 
-        await asyncio.gather(*map(read, self.parameter_names))
+        await asyncio.gather(*map(read, names))
 
     async def set_mode(self, mode: Mode) -> None:
         """Ask until the mode is reported. An ACK proves nothing: PX4's first always says yes."""

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from offboard.autopilots.autopilot import Autopilot
-from offboard.autopilots.types import Envelope, Finding, Mode, Response, Setpoint, TurnSetpoint
+from offboard.autopilots.types import Envelope, Finding, Mode
 from offboard.clock import Clock
+from offboard.control.types import Response, Setpoint, TurnSetpoint
 from offboard.errors import VehicleError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint, Projection
 from offboard.mavlink.dialect import Message, mavlink

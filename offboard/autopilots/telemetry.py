@@ -94,7 +94,6 @@ class Telemetry:
         self.state.may_arm = bool(
             message.onboard_control_sensors_health & mavlink.MAV_SYS_STATUS_PREARM_CHECK
         )
-        self.state.battery = message.battery_remaining / 100 if message.battery_remaining >= 0 else None
 
     def _on_origin(self, message: Message) -> None:
         self.state.origin = _place(message)

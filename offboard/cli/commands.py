@@ -12,16 +12,22 @@ from typing import Any
 from offboard.api.flight import Flight, doctor
 from offboard.api.offline import preview_mission
 from offboard.cli.terminal import Terminal
-from offboard.cli.text import describe_inspection, describe_summary, describe_verdict, printable
+from offboard.cli.text import (
+    describe_inspection,
+    describe_summary,
+    describe_vehicle,
+    describe_verdict,
+    printable,
+)
 from offboard.clock import SteppedClock
 from offboard.errors import InputError, OffboardError, VehicleError
 from offboard.mavlink.signing import load_key
-from offboard.mavlink.transport import make_transport
-from offboard.mission.check import check_plan
-from offboard.mission.export import export_csv
+from offboard.mavlink.urls import make_transport
 from offboard.mission.load import Mission, Overrides, example_names, load_mission
-from offboard.mission.plan import make_plan
 from offboard.mission.schema import json_schema
+from offboard.planning.check import check_plan
+from offboard.planning.export import export_csv
+from offboard.planning.plan import make_plan
 from offboard.preview.run import Start
 from offboard.records.report import write_plan_plot, write_report
 from offboard.records.summary import Summary
@@ -65,7 +71,12 @@ def run_fly(arguments: Namespace) -> int:
     except OffboardError as error:
         if flight.summary is None:
             raise
-        _say(arguments, f"offboard: {error}", flight.summary.as_dict(), trouble=True)
+        _say(
+            arguments,
+            f"offboard: {error}\n{describe_vehicle(flight.summary)}",
+            flight.summary.as_dict(),
+            trouble=True,
+        )
         return error.exit_status
 
 

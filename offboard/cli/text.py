@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from offboard.flight.doctor import Inspection
-    from offboard.mission.check import Verdict
     from offboard.mission.model import LocalMission
+    from offboard.planning.check import Verdict
     from offboard.records.summary import Summary
 
 
@@ -32,7 +32,14 @@ def describe_summary(summary: "Summary") -> str:
     rows += [("Duration", f"{summary.duration_s:.0f} s"), ("Run folder", str(summary.run_folder))]
     if summary.disk_error:
         rows.append(("Records", f"incomplete: {summary.disk_error}"))
-    return f"{summary.outcome.capitalize()}: {summary.reason}\n{_table(rows)}"
+    text = f"{summary.outcome.capitalize()}: {summary.reason}\n{_table(rows)}"
+    return text if summary.autopilot == "preview" else f"{text}\n{describe_vehicle(summary)}"
+
+
+def describe_vehicle(summary: "Summary") -> str:
+    if summary.armed is None:
+        return "It is not known whether the vehicle is armed, or in which mode."
+    return f"The vehicle is {'armed' if summary.armed else 'disarmed'}, in {summary.mode}."
 
 
 def describe_verdict(mission: "LocalMission", verdict: "Verdict") -> str:

@@ -34,7 +34,7 @@ async def connect(link: Link, clock: Clock, timeout_s: float, rate_hz: float | N
     streams = Streams(autopilot, position_hz=max(min(wanted_hz, autopilot.usual_rate_hz), 20.0))
     await streams.start()
     version = await link.request_message("AUTOPILOT_VERSION")
-    await autopilot.read_parameters()
+    await autopilot.read_parameters(autopilot.parameter_names)
     if isinstance(clock, WallClock):
         await asyncio.sleep(SimulatorPacing.WINDOW_S * 1.5)
     return Connection(autopilot, rate_hz, streams, _firmware(version))

@@ -9,8 +9,8 @@ from offboard.flight.connection import Connection
 from offboard.flight.monitor import SLOW_INTERVAL_S
 from offboard.flight.streams import POSITION
 from offboard.guidance.gains import gain_warnings
-from offboard.mission.check import Verdict
 from offboard.mission.model import LocalMission, Route
+from offboard.planning.check import Verdict
 from offboard.vectors import GRAVITY_MPS2
 
 BOOT_S = 90.0  # ArduCopter trusts its position 42 s after boot

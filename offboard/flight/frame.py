@@ -1,19 +1,7 @@
 """From the autopilot's local frame to the mission's."""
 
-from typing import NamedTuple
-
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint, Projection
 from offboard.vectors import Vec
-
-
-class Motion(NamedTuple):
-    """Where the vehicle is now and how it moves, in the mission's frame."""
-
-    position: Vec
-    velocity: Vec
-    drift: Vec  # how much faster the position moves than the velocity says
-    heading_rad: float
-    wind: Vec
 
 
 class MissionFrame:

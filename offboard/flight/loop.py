@@ -6,16 +6,16 @@ import traceback
 from collections.abc import Coroutine, Set
 from typing import Any
 
-from offboard.autopilots.types import Mode, TurnSetpoint
+from offboard.autopilots.types import Mode
+from offboard.control.fixed_wing import FixedWingFollower
+from offboard.control.follower import Command, Follower, forward_of
+from offboard.control.gate import Gate
+from offboard.control.multicopter import MulticopterFollower
+from offboard.control.types import Motion, TurnSetpoint
 from offboard.errors import OffboardError
 from offboard.flight.audience import Audience
 from offboard.flight.connection import Connection
-from offboard.flight.fixed_wing import FixedWingFollower
-from offboard.flight.follower import Command, Follower, forward_of
-from offboard.flight.frame import Motion
-from offboard.flight.gate import Gate
 from offboard.flight.monitor import SILENCE_S, PathMonitor, VehicleMonitor
-from offboard.flight.multicopter import MulticopterFollower
 from offboard.flight.preparation import Prepared
 from offboard.flight.steps import Result, Steps
 from offboard.flight.supervisor import Reaction, State, Supervisor, Trigger

@@ -4,8 +4,8 @@ import math
 from collections.abc import Set
 
 from offboard.autopilots.types import Mode, VehicleState
-from offboard.flight.follower import Command, Follower
-from offboard.flight.frame import Motion
+from offboard.control.follower import Command, Follower
+from offboard.control.types import Motion
 from offboard.flight.supervisor import Trigger
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission.fence import breach

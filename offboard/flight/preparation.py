@@ -12,10 +12,10 @@ from offboard.flight.doctor import mission_findings, speeds_asked
 from offboard.flight.frame import MissionFrame
 from offboard.geodesy import GeoPoint
 from offboard.guidance.laws import FLYABLE_LAWS
-from offboard.mission.check import Verdict, check_plan
 from offboard.mission.load import Mission
 from offboard.mission.model import LocalMission, Route
-from offboard.mission.plan import Plan, make_plan
+from offboard.planning.check import Verdict, check_plan
+from offboard.planning.plan import Plan, make_plan
 from offboard.vectors import Vec, norm
 
 TOP_SPEED_SHARE = 0.95  # of the autopilot's limit, leaving room to steer

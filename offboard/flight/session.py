@@ -20,7 +20,7 @@ from offboard.flight.supervisor import State, Trigger
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
 from offboard.mission.load import Mission
-from offboard.mission.plan import Plan
+from offboard.planning.plan import Plan
 from offboard.vectors import norm, sub
 from offboard.watching import FlightInfo, Outcome
 
@@ -54,6 +54,7 @@ class Session:
         self._preflight: asyncio.Task[FlightLoop] | None = None
         self._stop_cause: str | None = None
         self._last_text = "", 0.0
+        self.left_as: tuple[bool | None, str | None] = None, None  # armed, and the mode
 
     async def run(self, link: Link, clock: Clock) -> tuple[Outcome, str]:
         """Raises an OffboardError only while nothing has been asked of the vehicle."""
@@ -70,6 +71,9 @@ class Session:
                 await self._loop.run()
         finally:
             self._preflight.cancel()
+            if self._connection and link.age_s("HEARTBEAT") < 2.0:
+                state = self._connection.autopilot.state
+                self.left_as = state.armed, state.mode_name
             link.close()
         supervisor = self._loop.supervisor
         assert supervisor.outcome is not None  # every way to DONE sets one

@@ -10,13 +10,13 @@ from collections.abc import Callable
 
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.types import Mode
+from offboard.control.follower import Follower
+from offboard.control.types import Motion
 from offboard.errors import LinkError, OffboardError, VehicleError
 from offboard.flight.audience import Audience
-from offboard.flight.follower import Follower
-from offboard.flight.frame import Motion
 from offboard.flight.supervisor import Trigger
-from offboard.mission.check import check_legs
 from offboard.mission.model import Action
+from offboard.planning.check import check_legs
 from offboard.vectors import norm, sub
 
 Result = tuple[Trigger, str]
@@ -102,7 +102,7 @@ class Steps:
 
     async def _send_action(self, action: Action) -> None:
         self._audience.tell("action", action.name)
-        if trouble := await self._autopilot.send_payload_command(action.command, action.parameters):
+        if trouble := await self._autopilot.payloads.send(action.command, action.parameters):
             self._audience.tell("action", f"{action.name} {trouble}", "warning")
 
     async def _send_airspeed(self, airspeed_mps: float) -> None:

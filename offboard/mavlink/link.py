@@ -4,13 +4,14 @@ import asyncio
 import struct
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 
 from offboard.clock import Clock
 from offboard.errors import LinkError
 from offboard.mavlink.dialect import MESSAGE_CLASSES, Message, enum_name, mavlink
 from offboard.mavlink.discovery import explain_silence, is_autopilot
 from offboard.mavlink.framing import Frame, Framer
-from offboard.mavlink.inbox import Inbox
+from offboard.mavlink.inbox import Inbox, Replies
 from offboard.mavlink.meters import LatencyMeter, LossMeter
 from offboard.mavlink.signing import KEY_VARIABLE
 from offboard.mavlink.text import TextJoiner
@@ -54,7 +55,7 @@ class Link:
         self._clock = clock
         self._on_frame = on_frame
         self._framer = Framer(UNATTACHED_SYSTEM_ID, own_component_id, key)
-        self._inbox = Inbox(clock)
+        self._inbox, self._neighbours = Inbox(clock), Inbox(clock)
         self._loss, self._latency = LossMeter(), LatencyMeter()
         self._text_callbacks: list[Callable[[int, str], None]] = []
         self._text = TextJoiner(clock, self._deliver_text)
@@ -108,6 +109,23 @@ class Link:
         """Call `callback` with each such message from our autopilot, as it arrives."""
         self._inbox.subscribe(message_type, callback)
 
+    def expecting(
+        self, message_type: str, is_wanted: Callable[[Message], bool] = lambda _: True
+    ) -> AbstractContextManager[Replies]:
+        """Collect the wanted messages that our autopilot sends inside this block."""
+        return self._inbox.expecting(message_type, is_wanted)
+
+    def is_for_us(self, message: Message) -> bool:
+        framer = self._framer
+        return message.target_system in (0, framer.system_id) and message.target_component in (
+            0,
+            framer.component_id,
+        )
+
+    def on_neighbour(self, message_type: str, callback: Callable[[Message], None]) -> None:
+        """Call `callback` with each such message from anyone but our autopilot."""
+        self._neighbours.subscribe(message_type, callback)
+
     def on_text(self, callback: Callable[[int, str], None]) -> None:
         """Call `callback` with the severity and the whole text of each STATUSTEXT."""
         self._text_callbacks.append(callback)
@@ -144,11 +162,7 @@ class Link:
         """
 
         def is_answer(ack: Message) -> bool:
-            return (
-                ack.command == command
-                and ack.target_system in (0, self._framer.system_id)
-                and ack.target_component in (0, self._framer.component_id)
-            )
+            return ack.command == command and self.is_for_us(ack)
 
         padded = (*parameters, *[0.0] * (7 - len(parameters)))
         # An ACK names only its command, so two of a kind cannot be in flight together.
@@ -280,6 +294,8 @@ class Link:
             elif frame.system_id == self.system_id and frame.component_id == self.component_id:
                 self._loss.count(frame.sequence)
                 self._inbox.put(frame)
+            else:
+                self._neighbours.put(frame)
 
     def _search(self, frame: Frame) -> None:
         """Lock onto an autopilot's heartbeat; with a key, only once it has answered us, as no replay can."""

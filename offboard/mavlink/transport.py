@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 from offboard.errors import LinkError
-from offboard.mavlink.endpoint import Endpoint, SerialEndpoint, parse_url
+from offboard.mavlink.endpoint import Endpoint
 
 Receiver: TypeAlias = Callable[[bytes], None]
 
@@ -80,19 +80,3 @@ def memory_pair() -> tuple[Transport, Transport]:
     one, other = _MemoryTransport(), _MemoryTransport()
     one.other, other.other = other, one
     return one, other
-
-
-def make_transport(url: str) -> Transport:
-    """The transport for a URL, not yet open."""
-    # These modules build on this one.
-    from offboard.mavlink.tcp import TcpClient, TcpServer
-    from offboard.mavlink.udp import UdpTransport
-
-    endpoint = parse_url(url)
-    if isinstance(endpoint, SerialEndpoint):
-        from offboard.mavlink.serial_port import SerialPort
-
-        return SerialPort(endpoint)
-    if endpoint.scheme == "tcpout":
-        return TcpClient(endpoint)
-    return TcpServer(endpoint) if endpoint.scheme == "tcpin" else UdpTransport(endpoint)

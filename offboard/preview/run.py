@@ -11,8 +11,8 @@ from offboard.guidance.gains import chosen_gains, gain_warnings
 from offboard.guidance.law import Steering
 from offboard.guidance.laws import FLYABLE_LAWS, make_law
 from offboard.mission.bounds import MAX_HEIGHT_M, MAX_RANGE_M, within
-from offboard.mission.plan import Plan
 from offboard.paths.path import PathPoint
+from offboard.planning.plan import Plan
 from offboard.preview.point_mass import PointMass
 from offboard.preview.stages import Stage, free_stages, is_steady, planned_stages
 from offboard.vectors import ZERO, Vec, add_scaled, clamp, dot, norm, scale, unit

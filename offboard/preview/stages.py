@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from offboard.mission.model import Action, Circle, FigureEight, LocalMission, Route, Shape, Spline
-from offboard.mission.plan import Leg, Plan, make_plan, shape_path
 from offboard.paths.path import Path
+from offboard.planning.plan import Leg, Plan, make_plan, shape_path
 from offboard.vectors import Vec
 
 Speeds = Callable[[float], tuple[float, float]]  # as SpeedProfile.at

@@ -4,8 +4,8 @@ import dataclasses
 import math
 from typing import Any
 
-from offboard.mission.export import sample_plan
-from offboard.mission.plan import Plan
+from offboard.planning.export import sample_plan
+from offboard.planning.plan import Plan
 
 _FINEST_SPACING_M = 0.25
 _MOST_POINTS = 10_000

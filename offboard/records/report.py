@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from offboard.errors import InputError
-from offboard.mission.plan import Plan
+from offboard.planning.plan import Plan
 from offboard.records import layout
 from offboard.records.charts import Runs, time_charts
 from offboard.records.figures import BLUE, GREY, PALETTE, RED, Figure, axis, frame, line

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from offboard.errors import InputError
-from offboard.mission.plan import Plan
+from offboard.planning.plan import Plan
 from offboard.records import layout
 from offboard.records.disk import Disk, Log, reserve
 from offboard.records.flown_plan import describe_plan, plain
@@ -92,7 +92,9 @@ class RunFolder(Observer):
         stamp_us = int((self._started_s + time_s) * 1e6) & ~3
         self._disk.append(self._telemetry, stamp_us.to_bytes(8, "big") + frame)
 
-    def close(self, outcome: Outcome, reason: str) -> Summary:
+    def close(
+        self, outcome: Outcome, reason: str, armed: bool | None = None, mode: str | None = None
+    ) -> Summary:
         """Flush, and write summary.json. A disk fault is told in the summary, never raised."""
         if self._summary is None:
             self._disk.flush()
@@ -102,6 +104,8 @@ class RunFolder(Observer):
                 mission=self._run["mission_name"],
                 autopilot=self._run.get("autopilot"),
                 **plain(self._metrics.figures()),
+                armed=armed,
+                mode=mode,
                 rows_dropped=self._track.dropped,
                 frames_dropped=self._telemetry.dropped,
                 events_dropped=self._events.dropped,

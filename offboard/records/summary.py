@@ -28,6 +28,9 @@ class Summary:
     effort_rms_mps2: float | None  # size of the commanded acceleration, over the guided phases
     duration_s: float  # first tick to last
     worst_lateness_s: float
+    # The vehicle as it was last reported. None: not known, or a preview.
+    armed: bool | None = None
+    mode: str | None = None  # in the firmware's words
     # What a full or slow disk cost. The figures above still cover every tick.
     rows_dropped: int = 0
     frames_dropped: int = 0

@@ -16,7 +16,8 @@ from offboard.clock import Clock, SteppedClock, WallClock
 from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
-from offboard.mavlink.transport import Transport, make_transport, memory_pair
+from offboard.mavlink.transport import Transport, memory_pair
+from offboard.mavlink.urls import make_transport
 from offboard.records.summary import Summary
 from offboard.simulator.simulator import Simulator
 from offboard.testing.built_in import simulating

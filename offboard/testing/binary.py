@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from offboard.errors import InputError, LinkError
-from offboard.mavlink.transport import make_transport
+from offboard.mavlink.urls import make_transport
 from offboard.testing.firmware import (
     ardupilot_home,
     ardupilot_parameters,

@@ -6,7 +6,8 @@ import socket
 from collections.abc import AsyncIterator
 
 from offboard.clock import Clock, SteppedClock
-from offboard.mavlink.transport import Receiver, Transport, make_transport
+from offboard.mavlink.transport import Receiver, Transport
+from offboard.mavlink.urls import make_transport
 from offboard.simulator.simulator import Simulator
 from offboard.testing.probe import free_ports
 from offboard.testing.vehicle import Autopilot, Setup, Sitl

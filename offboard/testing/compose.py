@@ -12,7 +12,7 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 
 from offboard.errors import InputError, LinkError
-from offboard.mavlink.transport import make_transport
+from offboard.mavlink.urls import make_transport
 from offboard.testing.firmware import (
     ardupilot_home,
     ardupilot_parameters,

@@ -10,7 +10,7 @@ from offboard.errors import InputError, VehicleError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
-from offboard.mavlink.transport import make_transport
+from offboard.mavlink.urls import make_transport
 from offboard.testing.vehicle import Autopilot, Setup, Sitl, Unsupported
 
 # The low three bits of a sensor's id name its bus, and both firmwares give 4 to a simulated one.

@@ -2,12 +2,11 @@
 
 from collections import deque
 
-from offboard.autopilots.types import VelocitySetpoint
-from offboard.flight.frame import Motion
-from offboard.flight.gate import Gate
+from offboard.control.gate import Gate
+from offboard.control.multicopter import MulticopterFollower
+from offboard.control.types import Motion, VelocitySetpoint
 from offboard.flight.monitor import PathMonitor
-from offboard.flight.multicopter import MulticopterFollower
-from offboard.mission.plan import make_plan
+from offboard.planning.plan import make_plan
 from offboard.vectors import ZERO, add_scaled, sub
 
 STEP_S = 0.02

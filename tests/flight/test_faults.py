@@ -11,7 +11,7 @@ from itertools import pairwise
 import pytest
 
 import offboard
-from offboard.flight.multicopter import MulticopterFollower
+from offboard.control.multicopter import MulticopterFollower
 from offboard.guidance.nested_saturation import NestedSaturation
 from offboard.mavlink.dialect import mavlink
 from offboard.records.run_folder import RunFolder

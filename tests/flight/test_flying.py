@@ -9,7 +9,7 @@ import pytest
 import offboard
 from offboard.geodesy import GeoPoint, MidLatitude
 from offboard.mavlink.dialect import mavlink
-from offboard.mission.planning.figures import mission_parts
+from offboard.planning.figures import mission_parts
 from tests.flight.rig import AUTOPILOTS, CIRCLE, PLANE_CIRCLE, flying
 
 pytestmark = pytest.mark.parametrize("autopilot", AUTOPILOTS)
@@ -127,7 +127,7 @@ async def test_nothing_is_planned_on_the_event_loop(tmp_path, autopilot, monkeyp
         threads.append(threading.current_thread())
         return mission_parts(*arguments)
 
-    monkeypatch.setattr("offboard.mission.plan.mission_parts", spy)
+    monkeypatch.setattr("offboard.planning.plan.mission_parts", spy)
     async with flying(tmp_path, autopilot, wind=offboard.Wind((2, 0, 0))) as rig:
         await rig.on_path()
         rig.flight.set_speed(4)

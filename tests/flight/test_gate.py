@@ -7,14 +7,13 @@ from hypothesis import strategies as st
 import offboard
 from offboard.autopilots.ardupilot import ArduCopter, ArduPlane
 from offboard.autopilots.px4 import Px4FixedWing, Px4Multicopter
-from offboard.autopilots.types import TurnSetpoint, VelocitySetpoint
-from offboard.flight.fixed_wing import FixedWingFollower
-from offboard.flight.follower import Command, level_steering
-from offboard.flight.frame import Motion
-from offboard.flight.gate import Gate, UnsafeSetpoint
-from offboard.flight.multicopter import MulticopterFollower
+from offboard.control.fixed_wing import FixedWingFollower
+from offboard.control.follower import Command, level_steering
+from offboard.control.gate import Gate, UnsafeSetpoint
+from offboard.control.multicopter import MulticopterFollower
+from offboard.control.types import Motion, TurnSetpoint, VelocitySetpoint
 from offboard.mission.model import Limits
-from offboard.mission.plan import make_plan
+from offboard.planning.plan import make_plan
 
 LIMITS = Limits(3, 2, 4, 2.5, 1.4)
 EAST = level_steering(0.0)

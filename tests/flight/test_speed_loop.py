@@ -7,13 +7,13 @@ import pytest
 
 from offboard.autopilots.ardupilot import ArduCopter
 from offboard.autopilots.px4 import Px4FixedWing, Px4Multicopter
-from offboard.flight.fixed_wing import FixedWingFollower
-from offboard.flight.frame import Motion
+from offboard.control.fixed_wing import FixedWingFollower
+from offboard.control.multicopter import MulticopterFollower
+from offboard.control.types import Motion
 from offboard.flight.monitor import PathMonitor
-from offboard.flight.multicopter import MulticopterFollower
 from offboard.flight.supervisor import Trigger
 from offboard.mission.model import Circle, Limits, Line
-from offboard.mission.plan import make_plan
+from offboard.planning.plan import make_plan
 from offboard.vectors import ZERO
 from tests.flight.bench import STEP_S, Bench
 from tests.mission.planning import copter, plane, random_waypoints, route

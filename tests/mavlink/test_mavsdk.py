@@ -11,7 +11,7 @@ from offboard.errors import InputError, LinkError
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
 from offboard.mavlink.mavsdk_transport import MavsdkTransport
-from offboard.mavlink.transport import make_transport
+from offboard.mavlink.urls import make_transport
 from tests.mavlink.peer import KEY, Peer, ack, heartbeat, position, setpoint, until
 
 mavsdk = pytest.importorskip("mavsdk.asyncio", reason="the mavsdk extra is not installed")

@@ -9,7 +9,7 @@ from offboard.clock import WallClock
 from offboard.errors import LinkError
 from offboard.mavlink.framing import Framer
 from offboard.mavlink.link import Link
-from offboard.mavlink.transport import make_transport
+from offboard.mavlink.urls import make_transport
 from tests.mavlink.peer import Peer, ack, heartbeat, position, setpoint, until
 
 

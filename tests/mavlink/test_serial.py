@@ -11,7 +11,7 @@ from offboard.errors import LinkError
 from offboard.mavlink import serial_port
 from offboard.mavlink.framing import Framer
 from offboard.mavlink.link import Link
-from offboard.mavlink.transport import make_transport
+from offboard.mavlink.urls import make_transport
 from tests.mavlink.peer import heartbeat, position, setpoint, until
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import pytest
 
-from offboard.mission.check import check_legs, check_plan
 from offboard.mission.fence import breach
 from offboard.mission.model import (
     Circle,
@@ -18,7 +17,8 @@ from offboard.mission.model import (
     Sinusoid,
     Waypoint,
 )
-from offboard.mission.plan import make_plan
+from offboard.planning.check import check_legs, check_plan
+from offboard.planning.plan import make_plan
 from offboard.vectors import ZERO
 from tests.mission.planning import COPTER_LIMITS, copter, plane, route
 

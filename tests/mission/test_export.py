@@ -6,9 +6,9 @@ import pytest
 
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
-from offboard.mission.export import export_csv, sample_plan
 from offboard.mission.model import Circle
-from offboard.mission.plan import make_plan
+from offboard.planning.export import export_csv, sample_plan
+from offboard.planning.plan import make_plan
 from tests.mission.planning import copter, plane, random_waypoints, route
 
 CIRCLE = copter(Circle((0, 30, 15), 20, laps=3))

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from offboard.errors import InputError
-from offboard.mission.check import check_legs, check_plan
 from offboard.mission.model import (
     Action,
     Circle,
@@ -17,7 +16,8 @@ from offboard.mission.model import (
     Loiter,
     Waypoint,
 )
-from offboard.mission.plan import make_plan
+from offboard.planning.check import check_legs, check_plan
+from offboard.planning.plan import make_plan
 from tests.mission.planning import PLANE_LIMITS, assert_flyable, miss_m, plane, random_waypoints, route
 
 CENTER = (0.0, 300.0, 60.0)

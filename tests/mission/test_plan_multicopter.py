@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from offboard.errors import InputError
-from offboard.mission.check import check_plan
 from offboard.mission.model import (
     Action,
     Circle,
@@ -20,7 +19,8 @@ from offboard.mission.model import (
     Spline,
     Waypoint,
 )
-from offboard.mission.plan import make_plan
+from offboard.planning.check import check_plan
+from offboard.planning.plan import make_plan
 from offboard.vectors import ZERO
 from tests.mission.planning import assert_flyable, copter, miss_m, random_waypoints, route
 

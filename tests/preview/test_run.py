@@ -8,7 +8,7 @@ from offboard.guidance.law import Gains, GuidanceSettings
 from offboard.guidance.laws import LAW_NAMES
 from offboard.mission.load import example_names, load_mission
 from offboard.mission.model import Action, Circle, Limits, Line, LocalMission, Route, Spline, Waypoint
-from offboard.mission.plan import make_plan
+from offboard.planning.plan import make_plan
 from offboard.preview.run import Start, run_preview
 from offboard.watching import Observer
 from offboard.wind import Wind

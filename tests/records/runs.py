@@ -5,7 +5,7 @@ import math
 import re
 
 from offboard.mission.load import load_mission
-from offboard.mission.plan import make_plan
+from offboard.planning.plan import make_plan
 from offboard.records.run_folder import RunFolder
 from offboard.watching import FlightInfo, Sample
 

@@ -8,7 +8,8 @@ import pytest
 from offboard.clock import SteppedClock, WallClock
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.framing import Framer
-from offboard.mavlink.transport import make_transport, memory_pair
+from offboard.mavlink.transport import memory_pair
+from offboard.mavlink.urls import make_transport
 from offboard.simulator.simulator import Simulator
 
 KEY = bytes(range(32))

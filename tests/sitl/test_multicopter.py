@@ -7,7 +7,7 @@ import pytest
 
 import offboard
 from offboard.geodesy import GeoPoint
-from offboard.mission.plan import Plan
+from offboard.planning.plan import Plan
 from tests.sitl.pilot import fly_with_a_pause
 from tests.sitl.records import assert_completed, circle_error_m, flown_lateral_peak_mps2, messages, track
 from tests.sitl.survey import survey_plan

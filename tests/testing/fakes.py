@@ -6,7 +6,7 @@ import sys
 FIRMWARE = """
 import asyncio, os, sys
 from offboard.clock import WallClock
-from offboard.mavlink.transport import make_transport
+from offboard.mavlink.urls import make_transport
 from offboard.simulator.simulator import Simulator
 
 options = dict(argument[2:].split("=", 1) for argument in sys.argv[1:])

@@ -1,9 +1,9 @@
 import pytest
 
-from offboard.mission.check import check_plan
-from offboard.mission.export import export_csv
 from offboard.mission.load import Overrides, example_names, load_mission
-from offboard.mission.plan import make_plan
+from offboard.planning.check import check_plan
+from offboard.planning.export import export_csv
+from offboard.planning.plan import make_plan
 from tests.mission.readers.helpers import SAMPLES
 
 EXAMPLES = [name for name in example_names() if not name.startswith("paper/")]

@@ -2,10 +2,10 @@
 
 import math
 
-from offboard.autopilots.types import VelocitySetpoint
-from offboard.flight.fixed_wing import LEAST_CRAB_COSINE, TurnYield
-from offboard.flight.follower import Command, forward_of
-from offboard.flight.multicopter import ALONG_MARGIN, LEASH_MPS, LEAST_SCALE, MOST_DRAG
+from offboard.control.fixed_wing import LEAST_CRAB_COSINE, TurnYield
+from offboard.control.follower import Command, forward_of
+from offboard.control.multicopter import ALONG_MARGIN, LEASH_MPS, LEAST_SCALE, MOST_DRAG
+from offboard.control.types import VelocitySetpoint
 from offboard.mission.model import Limits
 from offboard.vectors import dot, norm
 

@@ -11,17 +11,17 @@ import numpy as np
 
 from offboard.mission.fence import area_breaches
 from offboard.mission.model import Circle, Route, Waypoint
-from offboard.mission.planning.envelope import Envelope
-from offboard.mission.planning.figures import Figure, flows, name_of, refuse_endless_circling
-from offboard.mission.planning.fixed_wing_route import route_stretch, split_at_folds
-from offboard.mission.planning.fixed_wing_waypoints import SAME_SPOT_M, distinct, spot
-from offboard.mission.planning.legs import Places, Role, Stretch
 from offboard.paths.chain import Piece
 from offboard.paths.clothoid import chord
 from offboard.paths.curve import Curve
 from offboard.paths.heights import lift
 from offboard.paths.path import PathPoint
 from offboard.paths.turns import Link, Pose, Segment, Turning, level_track, total_length
+from offboard.planning.envelope import Envelope
+from offboard.planning.figures import Figure, flows, name_of, refuse_endless_circling
+from offboard.planning.fixed_wing_route import route_stretch, split_at_folds
+from offboard.planning.fixed_wing_waypoints import SAME_SPOT_M, distinct, spot
+from offboard.planning.legs import Places, Role, Stretch
 from offboard.vectors import Vec, clamp, sub
 
 _CHOICES = 32  # of where to enter or leave a closed figure

@@ -9,15 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from offboard.mission.model import Action, Waypoint
-from offboard.mission.planning.envelope import PLANNED_TURN_RADPS, Envelope
-from offboard.mission.planning.figures import (
-    REVERSAL_RAD,
-    SAME_POINT_M,
-    TIGHTEST_RADIUS_M,
-    name_of,
-    positions,
-)
-from offboard.mission.planning.legs import Places, Role, Stretch
 from offboard.paths.chain import Piece
 from offboard.paths.corners import Corners, round_corners
 from offboard.paths.curve import HAIR_M, Curve
@@ -25,6 +16,15 @@ from offboard.paths.knots import Floats, Knots, concatenate, interval_of, runnin
 from offboard.paths.speed import Pace, SpeedProfile
 from offboard.paths.spline import spline
 from offboard.paths.tracks import average, dense_spacing_m, folds
+from offboard.planning.envelope import PLANNED_TURN_RADPS, Envelope
+from offboard.planning.figures import (
+    REVERSAL_RAD,
+    SAME_POINT_M,
+    TIGHTEST_RADIUS_M,
+    name_of,
+    positions,
+)
+from offboard.planning.legs import Places, Role, Stretch
 from offboard.vectors import ZERO, add, add_scaled, scale, sub, unit
 
 DEFAULT_TOLERANCE_M = 2.0

@@ -6,14 +6,13 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from offboard.autopilots.types import Response, Setpoint
-from offboard.flight.frame import Motion
+from offboard.control.types import Motion, Response, Setpoint
 from offboard.guidance.gains import default_gains
 from offboard.guidance.law import Steering
 from offboard.guidance.laws import make_law
 from offboard.mission.model import Action
-from offboard.mission.plan import Leg, Plan
 from offboard.paths.path import Path, PathPoint
+from offboard.planning.plan import Leg, Plan
 from offboard.vectors import UP, ZERO, Vec, add, add_scaled, clamp, cross, dot, norm, scale, sub
 from offboard.watching import Phase
 

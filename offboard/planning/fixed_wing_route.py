@@ -9,10 +9,6 @@ from itertools import pairwise
 import numpy as np
 
 from offboard.mission.model import Route, Waypoint
-from offboard.mission.planning.envelope import Envelope
-from offboard.mission.planning.figures import name_of, positions, refuse_endless_circling
-from offboard.mission.planning.fixed_wing_waypoints import distinct, is_turn_around, spot, thin
-from offboard.mission.planning.legs import Places, Stretch
 from offboard.paths.chain import Piece
 from offboard.paths.curve import Curve
 from offboard.paths.heights import lift
@@ -20,6 +16,10 @@ from offboard.paths.knots import Floats, Knots, norms, running_total, tight_knot
 from offboard.paths.speed import demands
 from offboard.paths.tracks import average, dense_spacing_m, folds
 from offboard.paths.turns import Pose, Segment, Turning, level_track, total_length
+from offboard.planning.envelope import Envelope
+from offboard.planning.figures import name_of, positions, refuse_endless_circling
+from offboard.planning.fixed_wing_waypoints import distinct, is_turn_around, spot, thin
+from offboard.planning.legs import Places, Stretch
 from offboard.vectors import wrap_angle
 
 _WIDEST_CUT_RAD = math.radians(105)  # the default tolerance lets corners up to this be cut

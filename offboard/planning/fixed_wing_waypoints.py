@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from offboard.mission.model import Waypoint
-from offboard.mission.planning.figures import REVERSAL_RAD
 from offboard.paths.turns import Turning
+from offboard.planning.figures import REVERSAL_RAD
 from offboard.vectors import Vec, add_scaled, dot, sub
 
 SAME_SPOT_M = 1.0

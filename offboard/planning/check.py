@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from offboard.mission.check_limits import Faults, check_demands, check_seams, check_wind
-from offboard.mission.check_space import Outline, check_clearance, check_fence, check_return, check_takeoff
 from offboard.mission.model import LocalMission
-from offboard.mission.plan import Plan
-from offboard.mission.planning.legs import Leg, chain_of
 from offboard.paths.knots import Floats, running_total
 from offboard.paths.speed import demands
+from offboard.planning.check_limits import Faults, check_demands, check_seams, check_wind
+from offboard.planning.check_space import Outline, check_clearance, check_fence, check_return, check_takeoff
+from offboard.planning.legs import Leg, chain_of
+from offboard.planning.plan import Plan
 from offboard.vectors import ZERO
 
 _MOST_OF_A_KIND = 3

@@ -9,15 +9,15 @@ import numpy as np
 
 from offboard.mission.fence import breach
 from offboard.mission.model import Route, Shape, Waypoint
-from offboard.mission.planning.envelope import LEAST_HEIGHT_M, Envelope
-from offboard.mission.planning.figures import SAME_POINT_M, Figure, name_of
-from offboard.mission.planning.legs import Places, Role, Stretch
-from offboard.mission.planning.multicopter_route import merge_repeats, route_stretches
 from offboard.paths.chain import Piece
 from offboard.paths.corners import ease_in
 from offboard.paths.curve import Curve
 from offboard.paths.path import PathPoint
 from offboard.paths.shapes import line
+from offboard.planning.envelope import LEAST_HEIGHT_M, Envelope
+from offboard.planning.figures import SAME_POINT_M, Figure, name_of
+from offboard.planning.legs import Places, Role, Stretch
+from offboard.planning.multicopter_route import merge_repeats, route_stretches
 from offboard.vectors import UP, ZERO, Vec, add_scaled, dot, norm, sub, unit
 
 _ENTRY_CHOICES = 48

@@ -7,11 +7,10 @@ vehicle spirals out of a fast circle.
 
 import math
 
-from offboard.autopilots.types import Response, VelocitySetpoint
-from offboard.flight.follower import Command, Follower, cross_rate, forward_of, level_steering
-from offboard.flight.frame import Motion
+from offboard.control.follower import Command, Follower, cross_rate, forward_of, level_steering
+from offboard.control.types import Motion, Response, VelocitySetpoint
 from offboard.guidance.law import Steering
-from offboard.mission.plan import Plan
+from offboard.planning.plan import Plan
 from offboard.vectors import ZERO, Vec, add_scaled, clamp, dot, norm, scale, sub, wrap_angle
 
 LEAST_GUIDED_SPEED_MPS = 2.0

@@ -21,8 +21,6 @@ from offboard.mission.model import (
     Spline,
     Waypoint,
 )
-from offboard.mission.planning.envelope import PLANNED_TURN_RADPS, Envelope
-from offboard.mission.planning.legs import Places, Role, Stretch
 from offboard.paths import shapes
 from offboard.paths.chain import Piece
 from offboard.paths.corners import Corners
@@ -31,6 +29,8 @@ from offboard.paths.knots import Floats, tight_knots
 from offboard.paths.path import PathPoint
 from offboard.paths.speed import Pace
 from offboard.paths.spline import spline
+from offboard.planning.envelope import PLANNED_TURN_RADPS, Envelope
+from offboard.planning.legs import Places, Role, Stretch
 from offboard.vectors import Vec, dot
 
 SAME_POINT_M = 0.05

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offboard.mission.check_limits import Faults
 from offboard.mission.fence import area_breaches, breach, describe_breach
 from offboard.mission.model import Fence, LocalMission
-from offboard.mission.planning.figures import describe_point
-from offboard.mission.planning.legs import Stretch, chain_of
 from offboard.paths.knots import Floats, interval_of, running_total
+from offboard.planning.check_limits import Faults
+from offboard.planning.figures import describe_point
+from offboard.planning.legs import Stretch, chain_of
 from offboard.vectors import Vec
 
 # Heights above home: an error under the first, a warning under the second. Terrain is not known.

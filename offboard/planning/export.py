@@ -7,9 +7,9 @@ import numpy as np
 
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant
-from offboard.mission.plan import Plan
-from offboard.mission.planning.legs import chain_of
 from offboard.paths.knots import Floats, norms, running_total
+from offboard.planning.legs import chain_of
+from offboard.planning.plan import Plan
 
 _TURN_PER_ROW_RAD = 0.1  # at a spacing of 1 m or less: curvature taken from three rows is then true
 _ROWS_AT_ONCE = 50_000

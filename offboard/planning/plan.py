@@ -6,11 +6,11 @@ from itertools import pairwise
 
 from offboard.errors import InputError
 from offboard.mission.model import LocalMission, Route
-from offboard.mission.planning.envelope import FIXED_WING_HEIGHT_M, LEAST_HEIGHT_M, Envelope
-from offboard.mission.planning.figures import MAX_LENGTH_M, Figure, mission_parts, shape_path, start_of
-from offboard.mission.planning.fixed_wing_plan import FixedWingPlanner
-from offboard.mission.planning.legs import Leg, Stretch, make_legs
-from offboard.mission.planning.multicopter_plan import MulticopterPlanner
+from offboard.planning.envelope import FIXED_WING_HEIGHT_M, LEAST_HEIGHT_M, Envelope
+from offboard.planning.figures import MAX_LENGTH_M, Figure, mission_parts, shape_path, start_of
+from offboard.planning.fixed_wing_plan import FixedWingPlanner
+from offboard.planning.legs import Leg, Stretch, make_legs
+from offboard.planning.multicopter_plan import MulticopterPlanner
 from offboard.vectors import Vec
 
 __all__ = ["Leg", "Plan", "make_plan", "shape_path"]

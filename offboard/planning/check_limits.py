@@ -8,10 +8,10 @@ import numpy as np
 
 from offboard.mission.bounds import MIN_SPEED_MPS
 from offboard.mission.model import Circle, FigureEight, Helix, Line, LocalMission, Shape, Sinusoid
-from offboard.mission.planning.envelope import MAX_TURN_RADPS, USABLE
-from offboard.mission.planning.legs import Leg, Stretch
 from offboard.paths.knots import Floats, interval_of, running_total
 from offboard.paths.speed import demands
+from offboard.planning.envelope import MAX_TURN_RADPS, USABLE
+from offboard.planning.legs import Leg, Stretch
 
 _ROUNDING = 1.001  # a plan made to a bound must not fail it
 _SLOWEST_FIXED_WING = 0.8  # of its airspeed: slowing further is no cure, since it may stall

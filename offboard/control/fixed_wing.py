@@ -2,15 +2,14 @@
 
 import math
 
-from offboard.autopilots.types import Response, TurnSetpoint
-from offboard.flight.follower import Command, Follower, cross_rate, level_steering
-from offboard.flight.frame import Motion
+from offboard.control.follower import Command, Follower, cross_rate, level_steering
+from offboard.control.types import Motion, Response, TurnSetpoint
 from offboard.guidance.law import Steering
 from offboard.mission.fence import area_breaches
-from offboard.mission.plan import Plan
 from offboard.paths.curve import Curve
 from offboard.paths.path import Path, PathPoint
 from offboard.paths.shapes import circle
+from offboard.planning.plan import Plan
 from offboard.vectors import ZERO, Vec, add_scaled, clamp, cross, dot, norm, sub, unit
 from offboard.watching import Phase
 

@@ -1,0 +1,1 @@
+"""From a plan and the vehicle's motion to a bounded command. No I/O."""

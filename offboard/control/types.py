@@ -1,0 +1,48 @@
+"""What control is given, and what it sends."""
+
+from typing import Literal, NamedTuple
+
+from offboard.vectors import Vec
+
+
+class Motion(NamedTuple):
+    """Where the vehicle is now and how it moves, in the mission's frame."""
+
+    position: Vec
+    velocity: Vec
+    drift: Vec  # how much faster the position moves than the velocity says
+    heading_rad: float
+    wind: Vec
+
+
+class VelocitySetpoint(NamedTuple):
+    """What a multicopter is sent."""
+
+    velocity: Vec
+    acceleration: Vec
+    heading_rad: float  # anticlockwise from east
+
+
+class TurnSetpoint(NamedTuple):
+    """What a fixed-wing is sent."""
+
+    lateral_mps2: float  # square to the air's flow, positive to the left
+    up_m: float  # in the autopilot's local frame
+
+
+Setpoint = VelocitySetpoint | TurnSetpoint
+
+
+class Response(NamedTuple):
+    """How an autopilot and its airframe answer a setpoint, as measured."""
+
+    lag_s: float  # delay and lag together, level: commands are given this much ahead
+    vertical_lag_s: float
+    gain_lag_s: tuple[
+        float, float
+    ]  # level and vertical: the lags that gains must allow for, resonances counted
+    # Around a curve, drag turns faster than a multicopter's integrators follow. A plain velocity loop then
+    # falls short, which feed-forward cures. One that integrates our setpoints into a position flies wide and
+    # fast, which only smaller setpoints cure.
+    speed_trim: Literal["drag", "scale"] = "drag"
+    height_lead_s: float = 0.0  # a fixed-wing trails a height ramp by this much

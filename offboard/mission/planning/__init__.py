@@ -1,1 +1,0 @@
-"""How shapes and routes become legs, for each airframe. `offboard.mission.plan` is the way in."""
