@@ -11,7 +11,8 @@ from typing import TypeVar
 T = TypeVar("T")
 
 # Linux's monotonic clock stops while the computer sleeps, and a flight would wake up none the wiser.
-_COUNTS_SLEEP = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
+# Windows names no clocks.
+_COUNTS_SLEEP = getattr(time, "CLOCK_BOOTTIME", getattr(time, "CLOCK_MONOTONIC", None))
 
 
 class Clock(ABC):
@@ -71,7 +72,7 @@ class WallClock(Clock):
             await asyncio.sleep(remaining_s / self.rate)
 
     def host_now(self) -> float:
-        return time.clock_gettime(_COUNTS_SLEEP)
+        return time.monotonic() if _COUNTS_SLEEP is None else time.clock_gettime(_COUNTS_SLEEP)
 
     def follow(self, vehicle_time_s: float, rate: float) -> None:
         """Keep step with a simulator whose own clock reads `vehicle_time_s` and runs at about `rate`."""

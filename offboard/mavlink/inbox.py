@@ -75,10 +75,13 @@ class Inbox:
 
     @contextlib.contextmanager
     def expecting(
-        self, message_type: str, is_wanted: Callable[[Message], bool] = lambda _: True
+        self,
+        message_type: str,
+        is_wanted: Callable[[Message], bool] = lambda _: True,
+        into: Replies | None = None,
     ) -> Iterator[Replies]:
         """Collect the wanted messages that arrive inside this block."""
-        replies, slot = Replies(self._clock), self._slot(message_type)
+        replies, slot = into or Replies(self._clock), self._slot(message_type)
 
         def collect(message: Message) -> None:
             if is_wanted(message):

@@ -30,6 +30,7 @@ _ANSWER_TIMEOUT_S = 0.5
 _PROGRESS_TIMEOUT_S = 5.0
 _SECOND_ACK_WAIT_S = 0.15
 _TEXT_WAIT_S = 1.0
+_AGREEMENTS = (mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_IN_PROGRESS)
 _KEY_CURE = f"give its key with --key-file or ${KEY_VARIABLE}."
 # MAV_PARAM_TYPE to struct's letter, for the types that fit the float field.
 _INTEGER_FORMATS = {1: "<B", 2: "<b", 3: "<H", 4: "<h", 5: "<I", 6: "<i"}
@@ -52,7 +53,7 @@ class Link:
         self.transport = transport
         self.signed = key is not None
         self.system_id = self.component_id = 0  # the autopilot's, once connected
-        self._clock = clock
+        self.clock = clock
         self._on_frame = on_frame
         self._framer = Framer(UNATTACHED_SYSTEM_ID, own_component_id, key)
         self._inbox, self._neighbours = Inbox(clock), Inbox(clock)
@@ -158,16 +159,19 @@ class Link:
     ) -> int:
         """Send a COMMAND_LONG until the autopilot answers, and return its MAV_RESULT. LinkError on silence.
 
-        `to_all` addresses every component of the vehicle, such as its camera.
+        `to_all` addresses every component of the vehicle, such as its camera, and any of them may accept it.
         """
 
         def is_answer(ack: Message) -> bool:
-            return ack.command == command and self.is_for_us(ack)
+            return ack.command == command and ack.get_srcSystem() == self.system_id and self.is_for_us(ack)
 
         padded = (*parameters, *[0.0] * (7 - len(parameters)))
         # An ACK names only its command, so two of a kind cannot be in flight together.
         async with self._command_turns[command]:
-            with self._inbox.expecting("COMMAND_ACK", is_answer) as acks:
+            with (
+                self._inbox.expecting("COMMAND_ACK", is_answer) as acks,
+                self._neighbours.expecting("COMMAND_ACK", lambda ack: to_all and is_answer(ack), acks),
+            ):
                 ack = None
                 for attempt in range(attempts):
                     self.send(
@@ -181,6 +185,11 @@ class Link:
                     )
                     if (ack := await acks.next(timeout_s + 2 * self.latency_s)) is not None:
                         break
+                # One component's refusal may only mean that the command is another's.
+                while to_all and ack is not None and ack.result not in _AGREEMENTS:
+                    if (other := await acks.next(timeout_s)) is None:
+                        break
+                    ack = other
                 while ack is not None and ack.result == mavlink.MAV_RESULT_IN_PROGRESS:
                     ack = await acks.next(_PROGRESS_TIMEOUT_S)
                 if ack is None:
@@ -257,7 +266,7 @@ class Link:
                 return
             if self._is_px4():
                 self._transmit(self._framer.pack(_heartbeat(mavlink.MAV_TYPE_GCS), _TEXT_COMPONENT_ID), False)
-            await self._clock.sleep(_TEXT_WAIT_S / 2 + self.latency_s)
+            await self.clock.sleep(_TEXT_WAIT_S / 2 + self.latency_s)
 
     def _is_px4(self) -> bool:
         heartbeat = self.latest("HEARTBEAT")
@@ -279,10 +288,10 @@ class Link:
             self.send(_heartbeat(mavlink.MAV_TYPE_ONBOARD_CONTROLLER))
             if self.system_id:
                 self._ask_time()
-            await self._clock.sleep(_HEARTBEAT_PERIOD_S)
+            await self.clock.sleep(_HEARTBEAT_PERIOD_S)
 
     def _ask_time(self) -> None:
-        self.send(mavlink.MAVLink_timesync_message(0, self._latency.ask(self._clock.now())))
+        self.send(mavlink.MAVLink_timesync_message(0, self._latency.ask(self.clock.now())))
 
     def _receive(self, data: bytes) -> None:
         self._bytes_heard += len(data)
@@ -312,7 +321,7 @@ class Link:
             and sender in self._heard
             and is_autopilot(self._heard[sender].decode())
             and (answer := frame.decode()).tc1
-            and self._latency.answer(answer.ts1, self._clock.now())
+            and self._latency.answer(answer.ts1, self.clock.now())
         ):
             # The heartbeat that we hold may be the replayed one, so `connect` waits for the next.
             self._lock(frame)
@@ -325,7 +334,7 @@ class Link:
         self._inbox.put(frame)
 
     def _on_timesync(self, message: Message) -> None:
-        now_s = self._clock.now()
+        now_s = self.clock.now()
         if not self._latency.answer(message.ts1, now_s) and message.tc1 == 0:
             self.send(
                 mavlink.MAVLink_timesync_message(max(1, int(now_s * 1e9)), message.ts1), perishable=True

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import fcntl
 import os
 import shutil
 import signal
@@ -18,6 +17,7 @@ from offboard.testing.firmware import (
     ardupilot_home,
     ardupilot_parameters,
     px4_environment,
+    px4_simulator_script,
     px4_wind_must_wait,
 )
 from offboard.testing.late_wind import wind_after_takeoff
@@ -101,6 +101,8 @@ class _Ports(NamedTuple):
 @contextlib.contextmanager
 def _px4_instance() -> Iterator[int]:
     """An instance number that no running PX4 has, and that no other launcher is about to use."""
+    import fcntl  # here, as Windows lacks it and can still use the other targets
+
     for instance in range(100):
         with contextlib.ExitStack() as stack:
             try:
@@ -126,6 +128,7 @@ def _px4_command(binary: Path, directory: Path, ports: _Ports, setup: Setup, ins
         f"mavlink start -x -r 4000000 -u {ports.firmware_second} -o {ports.pilot}\n"
         f"mavlink start -x -r 40000 -m minimal -u {ports.firmware_third} -o {ports.weather}\n"
     )
+    (directory / "px4-rc.simulator").write_text(px4_simulator_script(setup))
     # PX4's script ends on an optional module, and a build without it would count that as a failed start.
     (directory / "start.sh").write_text(". etc/init.d-posix/rcS\nexit 0\n")
     return [str(binary), "-d", "-i", str(instance), "-w", str(directory), "-s", "start.sh", str(scripts)]

@@ -16,6 +16,7 @@ _PX4_PARAMETERS = {
 _PX4_COMMON = {
     "IMU_GYRO_CAL_EN": 0,  # with it, the simulated sensors sometimes freeze at arming
     "SDLOG_BACKEND": 0,  # a sped-up flight log is hundreds of megabytes
+    "SDLOG_MODE": -1,  # the same, before 1.17
 }
 _ARDUPILOT_PARAMETERS = {
     "multicopter": {"FS_THR_ENABLE": 0},  # there is no RC transmitter
@@ -31,22 +32,46 @@ _ARDUPILOT_COMMON = {
 
 def px4_environment(setup: Setup) -> dict[str, str]:
     """The variables that PX4's start-up script reads, for its SIH physics."""
-    home, wind = setup.home or _DEFAULT_HOME, px4_wind(setup.wind)
+    home = setup.home or _DEFAULT_HOME
     if setup.vehicle == "fixed-wing" and home.amsl_m:
         raise Unsupported("PX4's SIH aeroplane only flies from sea level: give a home with no height.")
-    parameters = {
-        **_PX4_COMMON,
-        **_PX4_PARAMETERS[setup.vehicle],
-        **({} if px4_wind_must_wait(setup) else wind),
-        **setup.parameters,
-    }
     return {
         "PX4_SIM_MODEL": "sihsim_quadx" if setup.vehicle == "multicopter" else "sihsim_airplane",
-        "PX4_SIM_SPEED_FACTOR": _number(setup.speedup),
+        # On some builds, setting it at all zeroes Gazebo's gravity.
+        **({} if setup.speedup == 1 else {"PX4_SIM_SPEED_FACTOR": _number(setup.speedup)}),
         "PX4_HOME_LAT": _number(home.lat_deg),
         "PX4_HOME_LON": _number(home.lon_deg),
         "PX4_HOME_ALT": _number(home.amsl_m or 0),
-        **{f"PX4_PARAM_{name}": _number(value) for name, value in parameters.items()},
+        **{f"PX4_PARAM_{name}": _number(value) for name, value in _px4_parameters(setup).items()},
+    }
+
+
+def px4_simulator_script(setup: Setup) -> str:
+    """Stands in front of PX4's own px4-rc.simulator, which every release runs after its defaults are set.
+
+    1.14 and 1.15 ignore PX4_PARAM_*, and later releases overwrite some of them.
+    """
+    home = setup.home or _DEFAULT_HOME
+    lines = [
+        *(f"param set {name} {_number(value)}" for name, value in _px4_parameters(setup).items()),
+        f"param set SIH_LOC_H0 {_number(home.amsl_m or 0)}",
+        # Before 1.16 the place is in whole 1e-7 degrees.
+        'case "$(param show -q SIH_LOC_LAT0)" in',
+        "*.*) ;;",
+        f"*) PX4_HOME_LAT={round(home.lat_deg * 1e7)}; PX4_HOME_LON={round(home.lon_deg * 1e7)} ;;",
+        "esac",
+        ". etc/init.d-posix/px4-rc.simulator",
+    ]
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _px4_parameters(setup: Setup) -> dict[str, float]:
+    wind = px4_wind(setup.wind)
+    return {
+        **_PX4_COMMON,
+        **_PX4_PARAMETERS[setup.vehicle],
+        **(wind if any(wind.values()) and not px4_wind_must_wait(setup) else {}),
+        **setup.parameters,
     }
 
 

@@ -68,6 +68,12 @@ async def confirm_simulator(url: str, setup: Setup, timeout_s: float) -> Autopil
             )
         if (heartbeat.type == mavlink.MAV_TYPE_FIXED_WING) != (setup.vehicle == "fixed-wing"):
             raise Unsupported(f"The simulator at {url} is not a {setup.vehicle}.")
+        if (
+            bytewise
+            and any(setup.wind.velocity)
+            and await link.read_parameter("SIH_WIND_N", bytewise=True) is None
+        ):
+            raise Unsupported("This PX4's SIH simulator has no wind, which came after 1.17.")
         # Both firmwares pass over a name that they do not know in silence.
         for name, wanted in setup.parameters.items():
             value = await link.read_parameter(name, bytewise=bytewise)
