@@ -1,7 +1,7 @@
 """ArduPlane's modes, failsafes and commands."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import ClassVar
 
 from offboard.geodesy import GeoPoint
@@ -10,7 +10,10 @@ from offboard.simulator import parameters
 from offboard.simulator.ardupilot import ArduPilot
 from offboard.simulator.estimator import Noise, amsl_m
 from offboard.simulator.fixed_wing import Envelope, FixedWing, Wing
+from offboard.simulator.setpoint import read_roll_rad
 from offboard.simulator.stand_in import (
+    ABOVE_HOME,
+    ABOVE_SEA,
     ACCEPTED,
     DENIED,
     FAILED,
@@ -22,8 +25,13 @@ from offboard.simulator.stand_in import (
 from offboard.vectors import Vec
 
 ROLL_TIMEOUT_S = 3.0
-ABOVE_SEA = (mavlink.MAV_FRAME_GLOBAL, mavlink.MAV_FRAME_GLOBAL_INT)
-ABOVE_HOME = (mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT, mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT)
+STICK_MODES = ("manual", "stabilized", "altitude", "position")
+FENCE_GUIDED = (6, 7)  # the values of FENCE_ACTION that fly home in Guided
+NO_MODE_CHANGE = 1  # in FENCE_OPTIONS
+SHORT_FAILSAFE_MODES = {0: "circle", 1: "circle", 2: "stabilized", 4: "altitude"}
+LONG_FAILSAFE_MODES = {1: "return", 2: "stabilized"}
+ZOOM = 1.6  # a take-off's climb, as a share of TECS_CLMB_MAX
+TARGET_MASK = 0xFDF8
 
 
 class ArduPlane(ArduPilot):
@@ -31,6 +39,7 @@ class ArduPlane(ArduPilot):
     default_parameters = parameters.ARDUPLANE
     modes: ClassVar[Mapping[str, int]] = {
         "manual": 0,
+        "circle": 1,
         "stabilized": 5,  # FBWA
         "altitude": 6,  # FBWB
         "position": 7,  # Cruise
@@ -43,6 +52,8 @@ class ArduPlane(ArduPilot):
     shortest_interval_s = 0.025
     radio_failsafe = "THR_FAILSAFE"
     ground_station_failsafe = ("FS_GCS_ENABL", "FS_LONG_TIMEOUT")
+    battery_actions: ClassVar[Mapping[int, str]] = {1: "return", 2: "return", 3: "disarm"}
+    fence_actions: ClassVar[Mapping[int, str]] = {1: "return"} | dict.fromkeys(FENCE_GUIDED, "offboard")
     noise = Noise(position_m=0.08, velocity_mps=0.015)
     dead_reckoning_s = 10.0
     flags_without_gps = 0b1_0010_1111  # a relative position, by airspeed
@@ -55,7 +66,8 @@ class ArduPlane(ArduPilot):
         super().__init__(aircraft, standing_at, local)
         self.plane = FixedWing(self.body, self.estimator, self.wing, self._envelope(), aircraft.field_amsl_m)
         self._roll_rad, self._roll_at_s = 0.0, -math.inf
-        self._guided_up = 0.0
+        self._target = standing_at  # what it circles
+        self._long_failsafe_at_s = math.inf
 
     def rest(self) -> None:
         self.plane.rest()
@@ -64,10 +76,13 @@ class ArduPlane(ArduPilot):
         self.plane.envelope = self._envelope()
 
     def mode_refusal(self, mode: str) -> str | None:
+        locked = whole(self.parameters["FENCE_OPTIONS"]) & NO_MODE_CHANGE
+        if locked and self.fence.breached and self.failsafe() == "fence" and mode != self.mode:
+            return "Mode change denied, in fence recovery"
         return "Must already be flying!" if mode == "land" and not self.in_air else None
 
     def enter(self, mode: str) -> None:
-        self._roll_at_s, self._guided_up, self.plane.asked_airspeed_mps = -math.inf, self.estimator.up, None
+        self._roll_at_s, self._target, self.plane.asked_airspeed_mps = -math.inf, self.estimator.geo, None
         super().enter(mode)
 
     def command(self, command: int, values: Sequence[float]) -> Sequence[int]:
@@ -94,20 +109,52 @@ class ArduPlane(ArduPilot):
         if self.mode != "offboard":
             return
         match message.get_type():
-            case "SET_ATTITUDE_TARGET" if not message.type_mask & 1 and math.isfinite(sum(message.q)):
-                w, x, y, z = message.q
-                self._roll_rad = math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
-                self._roll_at_s = self.time_s
+            case "SET_ATTITUDE_TARGET" if (roll_rad := read_roll_rad(message)) is not None:
+                self._roll_rad, self._roll_at_s = roll_rad, self.time_s
             case "SET_POSITION_TARGET_GLOBAL_INT" if not message.type_mask & 0b100:
                 self._set_height(message.coordinate_frame, message.alt)
 
-    def fail_safe(self, cause: str) -> None:
-        self.say(WARNING, f"{cause} Failsafe On")
-        if self.mode != "land" and (self.mode != "offboard" or self.parameters["FS_LONG_ACTN"]):
-            self.request_mode("return")
+    def reposition(self, point: GeoPoint, may_change_mode: bool) -> int:
+        if self.fence_forbids(point):
+            return DENIED
+        if not (self.mode == "offboard" or (may_change_mode and self.request_mode("offboard"))):
+            return FAILED
+        self._target = point
+        return ACCEPTED
+
+    def own_report(self, name: str) -> Message | None:
+        if name != "POSITION_TARGET_GLOBAL_INT" or self.mode == "manual":
+            return None
+        place = round(self._target.lat_deg * 1e7), round(self._target.lon_deg * 1e7), amsl_m(self._target)
+        return mavlink.MAVLink_position_target_global_int_message(
+            self.boot_ms, mavlink.MAV_FRAME_GLOBAL, TARGET_MASK, *place, *[0.0] * 8
+        )
+
+    def react_to_breach(self) -> None:
+        super().react_to_breach()
+        if self.parameters["FENCE_ACTION"] in FENCE_GUIDED:
+            between_m = (self.parameters["FENCE_ALT_MIN"] + self.parameters["FENCE_ALT_MAX"]) / 2
+            self._target = self.home._replace(amsl_m=amsl_m(self.home) + between_m)
+
+    def lose_radio(self) -> None:
+        if not self.armed or self.parameters["THR_FAILSAFE"] != 1:
+            return
+        self.troubles.add("radio")
+        self._long_failsafe_at_s = self.time_s + self.parameters["FS_LONG_TIMEOUT"]
+        action = whole(self.parameters["FS_SHORT_ACTN"])
+        if action in SHORT_FAILSAFE_MODES:
+            self.say(WARNING, "RC Short Failsafe On")
+            if self.mode in STICK_MODES or (action and self.mode in ("offboard", "hold")):
+                self.overrule("radio", SHORT_FAILSAFE_MODES[action])
+
+    def lose_ground_station(self) -> None:
+        self._long_failsafe("link", "GCS")
 
     def supervise(self) -> None:
         super().supervise()
+        if "radio" in self.troubles and self.time_s > self._long_failsafe_at_s and not self.taking_off:
+            self._long_failsafe_at_s = math.inf
+            self._long_failsafe("radio", "RC Long")
         if self.mode == "land" and 0 < self.parameters["LAND_DISARMDELAY"] < self.grounded_for_s:
             self.say(INFO, "Auto disarmed")
             self.disarm()
@@ -116,35 +163,52 @@ class ArduPlane(ArduPilot):
         plane, estimate = self.plane, self.estimator
         home, home_up = estimate.locate(self.home)
         if self.mode == "takeoff":
-            up, self.taking_off = home_up + self.parameters["TKOFF_ALT"], True
-            yield from plane.take_off(up - 2.0, 1.6 * plane.envelope.climb_mps)
-            self.taking_off = False
-            yield from plane.loiter(estimate.place, up)
-        elif not self.in_air:
+            yield from self._take_off(estimate.anchored(home_up + self.parameters["TKOFF_ALT"]))
+        elif not self.in_air or (self.body.on_ground and self.mode in STICK_MODES):
             yield from self.idle()
-        elif self.mode == "hold":
+        elif self.mode in ("hold", "circle"):
             yield from plane.loiter(estimate.place, estimate.up)
         elif self.mode == "return":
-            yield from plane.loiter(home, home_up + self.parameters["RTL_ALTITUDE"])
+            self._target = estimate.geo_of(home, home_up + self.parameters["RTL_ALTITUDE"])
+            yield from plane.loiter(*estimate.locate(self._target))
         elif self.mode == "land":
             yield from plane.land(home)
-        entered_at = estimate.place
         while True:
             if self.mode != "offboard":
                 plane.fly(0.0, 0.0)
             else:
                 fresh = self.time_s < self._roll_at_s + ROLL_TIMEOUT_S
                 plane.fly(
-                    self._roll_rad if fresh else plane.roll_to_circle(entered_at),
-                    plane.climb_for(self._guided_up),
+                    self._roll_rad if fresh else plane.roll_to_circle(estimate.locate(self._target)[0]),
+                    plane.climb_for(estimate.height_of(amsl_m(self._target))),
                 )
             yield
 
+    def _take_off(self, up: Callable[[], float]) -> Iterator[None]:
+        """Straight ahead to the height or the distance, whichever is first; then round a point that far out."""
+        plane, estimate = self.plane, self.estimator
+        start = centre = estimate.place
+        distance_m = self.parameters["TKOFF_DIST"]
+        if estimate.up < up():
+            centre, self.taking_off = start + distance_m * self.body.nose, True
+            self._target = estimate.geo_of(centre, up())
+            yield from plane.take_off(
+                lambda: estimate.up >= up() - 2.0 or abs(estimate.place - start) >= distance_m,
+                ZOOM * plane.envelope.climb_mps,
+            )
+        self.taking_off, self.fence.took_off = False, True
+        yield from plane.loiter(centre, up())
+
+    def _long_failsafe(self, cause: str, words: str) -> None:
+        self.say(WARNING, f"{words} Failsafe On")
+        if self.mode not in ("land", "return"):
+            otherwise = None if self.mode == "offboard" else "return"
+            self.overrule(cause, LONG_FAILSAFE_MODES.get(whole(self.parameters["FS_LONG_ACTN"]), otherwise))
+
     def _set_height(self, frame: int, height_m: float) -> None:
         if frame in ABOVE_SEA + ABOVE_HOME and math.isfinite(height_m):
-            self._guided_up = self.estimator.height_of(
-                height_m + (amsl_m(self.home) if frame in ABOVE_HOME else 0.0)
-            )
+            base_m = amsl_m(self.home) if frame in ABOVE_HOME else 0.0
+            self._target = self._target._replace(amsl_m=base_m + height_m)
 
     def _envelope(self) -> Envelope:
         within = self.parameters.within

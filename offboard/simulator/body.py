@@ -14,6 +14,7 @@ STEP_S = 0.02
 CRASH_MPS = 3.5
 GROUND_BRAKING_MPS2 = 4.0
 FALLING_DRAG_PER_S = 0.3
+SINKING_LAG_S = 0.3
 
 
 def limited(vector: complex, most: float) -> complex:
@@ -63,6 +64,8 @@ class Body:
     push: complex = 0j
     push_up: float = 0.0
     stuck: bool = False
+    overloaded: bool = False  # it cannot leave the ground
+    sinking_mps: float = 0.0
 
     @property
     def on_ground(self) -> bool:
@@ -70,6 +73,10 @@ class Body:
 
     def move(self, acceleration: complex, lift: float) -> None:
         """Advance one step."""
+        if self.up <= 0.0 and (self.overloaded or self.sinking_mps):
+            lift = min(lift, 0.0)
+        elif self.sinking_mps and self.climb > -1.1 * self.sinking_mps:
+            lift = min(lift, (-self.sinking_mps - self.climb) / SINKING_LAG_S)
         velocity, climb = self.velocity + acceleration * STEP_S, self.climb + lift * STEP_S
         self.up += (self.climb + climb) * (STEP_S / 2)
         if self.up <= 0.0:

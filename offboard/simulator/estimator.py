@@ -23,9 +23,10 @@ class Noise(NamedTuple):
 
 
 class Estimator:
-    """`place` and `up` are the truth plus noise, and never jump: the autopilot's own modes fly by them.
+    """`place` and `up` are the truth plus noise, and never jump: the autopilot's loops fly by them.
 
-    The local frame it reports lies `offset` away, so a reset or a new origin moves only that.
+    The local frame it reports lies `offset` away, so a reset or a new origin moves only that. A reset
+    also moves whatever is fixed to the Earth, such as a fence or a take-off's height.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class Estimator:
         self._body, self._projection, self._noise, self._random = body, projection, noise, random
         self.place, self.up, self.velocity, self.climb = body.place, body.up, body.velocity, body.climb
         self.resets = 0
+        self.jumped, self.jumped_up = 0j, 0.0  # all the resets together
         self.without_gps_s: float | None = None
         self._errors = [0.0] * 6  # position, then velocity
         self._error_steps = [0.0] * 6
@@ -72,8 +74,23 @@ class Estimator:
 
     @property
     def geo(self) -> GeoPoint:
-        east, north, up = self.local
-        return GeoPoint(*self._map.to_geo(east, north), amsl_m(self.origin) + up)
+        return self.geo_of(self.place, self.up)
+
+    @property
+    def believed_place(self) -> complex:
+        """Where on Earth it thinks it is, in the body's terms."""
+        return self.place + self.jumped
+
+    def geo_of(self, place: complex, up: float) -> GeoPoint:
+        place += self.offset
+        return GeoPoint(
+            *self._map.to_geo(place.real, place.imag), amsl_m(self.origin) + (up + self.offset_up)
+        )
+
+    def anchored(self, up: float) -> Callable[[], float]:
+        """That height above the sea, in the terms of `up`, whatever resets come later."""
+        believed = up + self.jumped_up
+        return lambda: believed - self.jumped_up
 
     def to_local(self, point: GeoPoint) -> Vec:
         return (*self._map.to_local(point.lat_deg, point.lon_deg), amsl_m(point) - amsl_m(self.origin))
@@ -101,6 +118,8 @@ class Estimator:
     def jump(self, by: Vec) -> None:
         self.offset += complex(by[0], by[1])
         self.offset_up += by[2]
+        self.jumped += complex(by[0], by[1])
+        self.jumped_up += by[2]
 
     def move_origin(self, by: Vec) -> None:
         east, north, up = self.local

@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from offboard.simulator.body import STEP_S, Body, direction
@@ -73,7 +73,7 @@ class FixedWing:
     def fly(self, roll_rad: float, climb: float) -> None:
         """One step towards a bank angle and a climb rate. It keeps its own airspeed."""
         body, envelope = self._body, self.envelope
-        self._bank(0.0 if body.stuck else clamp(roll_rad, envelope.bank_rad))
+        self._bank(0.0 if body.stuck or body.on_ground else clamp(roll_rad, envelope.bank_rad))
         through_air = body.velocity - self._carried
         airspeed = max(abs(through_air), 1.0)
         wanted = (self.asked_airspeed_mps or envelope.cruise_mps) * true_per_indicated(
@@ -119,17 +119,18 @@ class FixedWing:
         return self.roll_for(centre + radius_m * outward, -1j * outward, -1.0 / radius_m)
 
     def loiter(self, centre: complex, up: float) -> Iterator[None]:
+        height = self._estimator.anchored(up)
         while True:
-            self.fly(self.roll_to_circle(centre), self.climb_for(up))
+            self.fly(self.roll_to_circle(centre), self.climb_for(height()))
             yield
 
-    def take_off(self, up: float, climb_mps: float) -> Iterator[None]:
-        """Run along the ground and climb straight ahead to `up`."""
+    def take_off(self, is_done: Callable[[], bool], climb_mps: float) -> Iterator[None]:
+        """Run along the ground and climb straight ahead."""
         body = self._body
         while body.on_ground and abs(body.velocity) < 0.9 * self.envelope.cruise_mps:
             body.move(body.nose * RUNWAY_MPS2, 0.0)
             yield
-        while body.on_ground or self._estimator.up < up:
+        while body.on_ground or not is_done():
             self.fly(0.0, climb_mps)
             yield
 

@@ -66,6 +66,12 @@ class Multicopter:
         self._place, self._velocity, self._acceleration = estimate.place, estimate.velocity, 0j
         self._up, self._climb, self._rise = estimate.up, estimate.climb, 0.0
 
+    def reference_errors_m(self) -> tuple[float, float]:
+        """How far the reference is from the estimate across its course (never negative), and above it."""
+        way = self._place - self._estimator.place
+        across = (way / direction(self._velocity)).imag if self._velocity else way
+        return abs(across), self._up - self._estimator.up
+
     def rest(self) -> None:
         """One step with the motors idle or off."""
         self._integral, self._lift_integral = 0j, 0.0
@@ -162,15 +168,12 @@ class Multicopter:
             self.steer(0j, 0.0, hard=hard)
             yield
 
-    def climb_to(self, up: float, within_m: float, climb_mps: float = math.inf) -> Manoeuvre:
-        while self._estimator.up < up - within_m:
-            self.approach(None, up, climb_mps)
-            yield
-
     def go_home(self, home: complex, up: float, wait_s: float) -> Manoeuvre:
         """Stop, climb to at least `up`, fly to above `home` and wait there."""
         up = max(up, self._estimator.up)
-        yield from self.climb_to(up, ARRIVED_M)
+        while self._estimator.up < up - ARRIVED_M:
+            self.approach(None, up)
+            yield
         while abs(self._place - home) > ARRIVED_M / 2:
             self.approach(home, up)
             yield

@@ -2,15 +2,16 @@
 
 import math
 import struct
-from collections import Counter, deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass
 
+from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import MESSAGE_CLASSES, Message, mavlink
+from offboard.simulator.boundaries import fence_items
+from offboard.simulator.estimator import amsl_m
+from offboard.simulator.received import Command, Received
 from offboard.simulator.reports import REPORTS
-from offboard.simulator.stand_in import ACCEPTED, DENIED, FAILED, StandIn, whole
-from offboard.vectors import Vec
+from offboard.simulator.stand_in import ABOVE_HOME, ACCEPTED, DENIED, FAILED, UNSUPPORTED, StandIn, whole
 
 SYSTEM_ID = COMPONENT_ID = 1
 SETPOINTS = ("SET_POSITION_TARGET_LOCAL_NED", "SET_ATTITUDE_TARGET", "SET_POSITION_TARGET_GLOBAL_INT")
@@ -41,24 +42,6 @@ PAYLOAD_COMMANDS = frozenset(
 )
 
 
-class Command(NamedTuple):
-    time_s: float
-    command: int
-    parameters: tuple[float, ...]
-    position: Vec  # where the vehicle truly was
-
-
-@dataclass
-class Received:
-    """What the simulator was sent, in bounded memory. Times are its clock's."""
-
-    setpoint: Message | None = None
-    setpoint_at_s: float = -math.inf
-    setpoints: int = 0
-    counts: Counter[str] = field(default_factory=Counter)  # by message type
-    commands: deque[Command] = field(default_factory=lambda: deque(maxlen=1000))
-
-
 @dataclass(slots=True)
 class _Stream:
     interval_s: float
@@ -68,7 +51,11 @@ class _Stream:
 class Port:
     def __init__(self, pilot: StandIn, received: Received) -> None:
         self._pilot, self._received = pilot, received
-        self._streams = {name: _Stream(1 / hz, 0.0) for name, hz in pilot.default_streams_hz.items()}
+        self._streams = {
+            name: _Stream(1 / hz, 0.0)
+            for name, hz in pilot.default_streams_hz.items()
+            if name not in pilot.denied_streams
+        }
 
     def due_reports(self) -> list[Message]:
         pilot, now_s = self._pilot, self._pilot.time_s + 1e-6
@@ -93,8 +80,7 @@ class Port:
         elif getattr(message, "target_component", 0) not in (0, COMPONENT_ID):
             return
         elif kind in SETPOINTS:
-            received.setpoint, received.setpoint_at_s = message, clock_s
-            received.setpoints += 1
+            received.note_setpoint(message, pilot.demand(message), clock_s)
             pilot.receive(message)
         elif kind == "HEARTBEAT":
             pilot.receive(message)
@@ -105,15 +91,27 @@ class Port:
             self._on_parameter(message)
         elif kind == "SET_MODE" and (mode := pilot.mode_numbered(message.custom_mode)):
             pilot.request_mode(mode)
-        elif kind == "MISSION_REQUEST_LIST":
-            pilot.outbox.append(
-                mavlink.MAVLink_mission_count_message(*_sender(message), 0, message.mission_type)
-            )
+        elif kind in ("MISSION_REQUEST_LIST", "MISSION_REQUEST_INT"):
+            pilot.outbox.append(self._mission_answer(message))
         elif kind == "REQUEST_DATA_STREAM" and not pilot.is_px4:
             # The old request for a group of messages; here every group is all of them.
             rate_hz = message.req_message_rate * message.start_stop
             for name in sorted(REPORTS.keys() - pilot.denied_streams - {"HEARTBEAT", "AUTOPILOT_VERSION"}):
                 self._set_interval(name, 1e6 / rate_hz if rate_hz else -1)
+
+    def _mission_answer(self, request: Message) -> Message:
+        """Only a fence is ever stored."""
+        aircraft, kind, sender = self._pilot.aircraft, request.mission_type, _sender(request)
+        areas = aircraft.fence if kind == mavlink.MAV_MISSION_TYPE_FENCE else []
+        items = list(fence_items(areas, aircraft.chart))
+        if request.get_type() == "MISSION_REQUEST_LIST":
+            return mavlink.MAVLink_mission_count_message(*sender, len(items), kind)
+        if request.seq >= len(items):
+            return mavlink.MAVLink_mission_ack_message(*sender, mavlink.MAV_MISSION_INVALID_SEQUENCE, kind)
+        command, size, lat, lon = items[request.seq]
+        return mavlink.MAVLink_mission_item_int_message(
+            *sender, request.seq, mavlink.MAV_FRAME_GLOBAL, command, 0, 0, size, 0, 0, 0, lat, lon, 0, kind
+        )
 
     def _on_command(self, message: Message, clock_s: float) -> None:
         pilot, body = self._pilot, self._pilot.body
@@ -129,11 +127,13 @@ class Port:
             first = len(pilot.outbox)
             pilot.outbox[first:first] = [
                 mavlink.MAVLink_command_ack_message(message.command, result, 0, 0, *_sender(message))
-                for result in self._obey(message.command, values)
+                for result in self._obey(message, values)
             ]
 
-    def _obey(self, command: int, values: Sequence[float]) -> Sequence[int]:
-        match command:
+    def _obey(self, message: Message, values: Sequence[float]) -> Sequence[int]:
+        match command := message.command:
+            case mavlink.MAV_CMD_DO_REPOSITION:
+                return (self._reposition(getattr(message, "frame", None), values),)
             case mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
                 return (self._set_interval(REPORT_NAMES.get(whole(values[0])), values[1]),)
             case mavlink.MAV_CMD_REQUEST_MESSAGE:
@@ -148,6 +148,21 @@ class Port:
                 self._pilot.report_checks()
                 return (ACCEPTED,)
         return (ACCEPTED,) if command in PAYLOAD_COMMANDS else self._pilot.command(command, values)
+
+    def _reposition(self, frame: int | None, values: Sequence[float]) -> int:
+        """What is left unset stays as it is. ArduPilot needs the frame that only COMMAND_INT has."""
+        pilot, here = self._pilot, self._pilot.estimator.geo
+        if frame is None and not pilot.is_px4:
+            return UNSUPPORTED
+        lat_deg, lon_deg, height_m = values[4:]
+        if not math.isfinite(lat_deg + lon_deg) or lat_deg == lon_deg == 0.0:
+            lat_deg, lon_deg = here.lat_deg, here.lon_deg
+        if abs(lat_deg) > 90.0 or abs(lon_deg) > 180.0:
+            return DENIED
+        if not pilot.is_px4 and frame in ABOVE_HOME:
+            height_m = height_m + amsl_m(pilot.home) if height_m else math.nan
+        point = GeoPoint(lat_deg, lon_deg, height_m if math.isfinite(height_m) else here.amsl_m)
+        return pilot.reposition(point, bool(max(whole(values[1]), 0) & 1))
 
     def _set_interval(self, name: str | None, interval_us: float) -> int:
         pilot = self._pilot

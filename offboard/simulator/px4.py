@@ -2,16 +2,20 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar
 
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
+from offboard.simulator.px4_failsafes import Failsafes
 from offboard.simulator.setpoint import FRAMES, Setpoint, read_setpoint
 from offboard.simulator.stand_in import (
     ACCEPTED,
+    BATTERY_BIT,
     CRITICAL,
     INFO,
+    PREARM_BIT,
+    RADIO_BIT,
     REJECTED,
     UNSUPPORTED,
     Aircraft,
@@ -31,7 +35,8 @@ OFFBOARD_LOSS_ACTIONS = (
     "terminated",
     "disarm",
 )
-RADIO_LOSS_ACTIONS = {1: "hold", 2: "return", 3: "land", 5: "terminated", 6: "disarm"}
+STANDARD_MODES = {"position": 1, "altitude": 4, "return": 5, "land": 7, "takeoff": 8}
+STATUS_INTERVAL_S = 0.5
 STICK_MODES = ("manual", "stabilized", "altitude", "position")
 BASE_MODES = {"offboard": 17, "manual": 65, "stabilized": 81, "altitude": 81, "position": 81}
 NOTICING_S = 0.2  # on top of COM_OF_LOSS_T
@@ -57,7 +62,7 @@ class Px4(StandIn):
         "terminated": 10 << 16,
     }
     first_mode = "hold"
-    version = 0x01110000
+    own_version = 0x01110000
     capabilities = 59647
     # The real companion link sends attitude, odometry and global position much faster than this.
     default_streams_hz: ClassVar[Mapping[str, float]] = {
@@ -83,7 +88,12 @@ class Px4(StandIn):
         self.setpoint = Setpoint()
         self._setpoint_at_s = -math.inf
         self._takeoff_amsl_m = math.nan
-        self._radio_failsafe = False
+        self._failsafes = Failsafes(self)
+        self._status_sent: tuple[str, str, bool, float] | None = None
+        self.destination: GeoPoint | None = None  # where a ground station has sent its Hold
+        self._release = aircraft.firmware or (1, 17, 0)
+        if self._release < (1, 15):
+            self.denied_streams |= {"CURRENT_MODE"}
         self._unheard: deque[tuple[float, int, str]] = deque(maxlen=8)
 
     def heartbeat_fields(self) -> tuple[int, int]:
@@ -92,8 +102,44 @@ class Px4(StandIn):
             return base_mode, mavlink.MAV_STATE_STANDBY if self.may_arm() else mavlink.MAV_STATE_UNINIT
         return (
             base_mode,
-            mavlink.MAV_STATE_ACTIVE if self.mode == self.intended else mavlink.MAV_STATE_CRITICAL,
+            mavlink.MAV_STATE_CRITICAL if self.failsafe() else mavlink.MAV_STATE_ACTIVE,
         )
+
+    def sensor_bits(self) -> tuple[int, int, int]:
+        # The pre-arm bit is set among the healthy sensors only.
+        present = BATTERY_BIT | RADIO_BIT * (self.aircraft.radio or self.radio_lost)
+        battery = BATTERY_BIT * (not self._failsafes.battery_is_critical)
+        return present, present, battery | RADIO_BIT * self.aircraft.radio | PREARM_BIT * self.may_arm()
+
+    def failsafe(self) -> str | None:
+        if cause := self._failsafes.cause:
+            return cause
+        if self.mode == self.intended:
+            return None
+        return "link" if self.position_valid else "position"
+
+    def own_report(self, name: str) -> Message | None:
+        if name == "HIGH_LATENCY2":
+            return self._summary()
+        # The mode goes out only when the status is published: on a change, and otherwise twice a second.
+        status = self.mode, self.intended, self.armed, self.time_s // STATUS_INTERVAL_S
+        if name != "CURRENT_MODE" or status == self._status_sent:
+            return None
+        self._status_sent = status
+        return mavlink.MAVLink_current_mode_message(
+            STANDARD_MODES.get(self.mode, 0), self.modes[self.mode], self.modes[self.intended]
+        )
+
+    def reposition(self, point: GeoPoint, may_change_mode: bool) -> int:
+        if not (self.mode == "hold" or may_change_mode) or not self.request_mode("hold"):
+            return REJECTED
+        self.enter("hold")
+        self.destination = point
+        return ACCEPTED
+
+    def enter(self, mode: str) -> None:
+        self.destination = None
+        super().enter(mode)
 
     def may_arm(self) -> bool:
         return (
@@ -124,13 +170,15 @@ class Px4(StandIn):
 
     def disarm(self) -> None:
         super().disarm()
-        self.mode = self.intended = self._after_disarming
-        self._takeoff_amsl_m, self._radio_failsafe = math.nan, False
+        if self.mode != "terminated":  # which only a reboot ends
+            self.mode = self.intended = self._after_disarming
+        self._takeoff_amsl_m, self._failsafes = math.nan, Failsafes(self)
 
     def request_mode(self, mode: str) -> bool:
         if self.mode == "terminated" or (self.armed and not self._can_run(mode)):
             return False
-        self.intended, self._radio_failsafe = mode, False
+        self.intended = mode
+        self._failsafes.dismiss()
         if mode not in ("takeoff", "return", "land"):
             self._after_disarming = mode
         if mode != self.mode:
@@ -164,7 +212,7 @@ class Px4(StandIn):
                         self.say(severity, text)
             case "SET_POSITION_TARGET_LOCAL_NED" if message.coordinate_frame not in FRAMES:
                 self.say(CRITICAL, f"coordinate frame {message.coordinate_frame} unsupported\t")
-            case "SET_POSITION_TARGET_LOCAL_NED":
+            case "SET_POSITION_TARGET_LOCAL_NED" if self.parameters["MAV_FWDEXTSP"]:
                 setpoint = read_setpoint(message, self.body.nose)
                 if any(part is not None for part in setpoint[:6]):
                     self.setpoint, self._setpoint_at_s = setpoint, self.time_s
@@ -176,10 +224,10 @@ class Px4(StandIn):
             self._unheard.append((self.time_s, severity, text))
 
     def lose_radio(self) -> None:
-        excepted = self.mode == "offboard" and whole(self.parameters["COM_RCL_EXCEPT"]) & 1 << 2
-        self._radio_failsafe = self.in_air and not excepted
+        self._failsafes.lose_radio()
 
     def supervise(self) -> None:
+        self._failsafes.watch()
         timeout_s = self.parameters["COM_DISARM_LAND" if self.has_flown else "COM_DISARM_PRFLT"]
         mode = self._mode_to_fly()
         if mode == "disarm" or 0 < timeout_s < self.grounded_for_s:
@@ -192,27 +240,41 @@ class Px4(StandIn):
                 self.say(CRITICAL, "Failsafe activated\t")
             self.enter(mode)
 
-    def takeoff_height(self) -> float:
+    def takeoff_height(self) -> Callable[[], float]:
         """As the estimator's `up`. The command counts from sea level, so a small height is underground."""
         if not math.isfinite(self._takeoff_amsl_m):
-            return self.estimator.up + self.parameters["MIS_TAKEOFF_ALT"]
+            return self.estimator.anchored(self.estimator.up + self.parameters["MIS_TAKEOFF_ALT"])
         up = self.estimator.height_of(self._takeoff_amsl_m)
         if up < self.estimator.up:
             self.say(CRITICAL, "Already higher than takeoff altitude\t")
-        return up
+        return self.estimator.anchored(up)
 
     def end_takeoff(self) -> None:
         """Report Hold, and leave the climb to settle at its height."""
         self.mode = self.intended = self._after_disarming = "hold"
         self.taking_off = False
 
+    def _summary(self) -> Message:
+        """HIGH_LATENCY2, of which only the failure flags are filled in."""
+        failures = (
+            mavlink.HL_FAILURE_FLAG_GEOFENCE * bool(self._failsafes.breach)
+            | mavlink.HL_FAILURE_FLAG_RC_RECEIVER * (not self.aircraft.radio)
+            | mavlink.HL_FAILURE_FLAG_OFFBOARD_LINK * (not self._hears_setpoints())
+            | mavlink.HL_FAILURE_FLAG_BATTERY * self._failsafes.battery_is_critical
+            | mavlink.HL_FAILURE_FLAG_GPS * (self.estimator.without_gps_s is not None)
+        )
+        fields = [self.boot_ms, self.vehicle_type, self.autopilot_type, *[0] * 20, failures, 0, 0, 0]
+        return mavlink.MAVLink_high_latency2_message(*fields)
+
+    def _hears_setpoints(self) -> bool:
+        return self.time_s < self._setpoint_at_s + self.parameters["COM_OF_LOSS_T"] + NOTICING_S
+
     def _answer(self, mode: str | None) -> int:
         return ACCEPTED if mode and self.request_mode(mode) else REJECTED
 
     def _can_run(self, mode: str) -> bool:
         if mode == "offboard":
-            fresh = self.time_s < self._setpoint_at_s + self.parameters["COM_OF_LOSS_T"] + NOTICING_S
-            return fresh and self.position_valid
+            return self._hears_setpoints() and self.position_valid
         if mode in STICK_MODES:
             return self.aircraft.radio and (mode != "position" or self._can_navigate())
         return self._can_navigate() or mode in ("land", "terminated", "disarm")
@@ -222,15 +284,25 @@ class Px4(StandIn):
         return self.position_valid or (self.in_air and self.is_fixed_wing)
 
     def _mode_to_fly(self) -> str:
-        mode = self.intended
         if self.mode == "terminated":
             return self.mode
-        if not self._radio_failsafe and self._can_run(mode):
-            return mode
+        mode = self.intended if self._can_run(self.intended) else self._fallback()
+        if self._failsafes.cause:
+            return self._runnable(self._failsafes.overrule(None if mode == self.intended else mode))
+        return mode
+
+    def _fallback(self) -> str:
+        """What stands in for an intended mode that cannot run."""
+        mode = self.intended
         if mode == "offboard":
             mode = OFFBOARD_LOSS_ACTIONS[whole(self.parameters.within("COM_OBL_RC_ACT", 0, 7))]
         if mode == "position" and not self._can_navigate():
             return "altitude"  # even with no radio to fly it
-        if self._radio_failsafe or (mode in STICK_MODES and not self.aircraft.radio):
-            mode = RADIO_LOSS_ACTIONS.get(whole(self.parameters["NAV_RCL_ACT"]), "return")
+        if mode in STICK_MODES and not self.aircraft.radio:
+            if self._release < (1, 17) and self.intended == "offboard":
+                return mode  # these releases do not ask whether anyone can fly it
+            mode = self._failsafes.radio_action or "return"
+        return self._runnable(mode)
+
+    def _runnable(self, mode: str) -> str:
         return next(fallback for fallback in (mode, "return", "land") if self._can_run(fallback))

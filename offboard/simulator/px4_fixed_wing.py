@@ -4,14 +4,15 @@ import math
 from collections.abc import Iterator
 
 from offboard.geodesy import GeoPoint
-from offboard.mavlink.dialect import mavlink
+from offboard.mavlink.dialect import Message, mavlink
 from offboard.simulator import parameters
 from offboard.simulator.body import direction
 from offboard.simulator.estimator import Noise
 from offboard.simulator.fixed_wing import Envelope, FixedWing, Wing
-from offboard.simulator.px4 import Px4
+from offboard.simulator.px4 import STICK_MODES, Px4
+from offboard.simulator.setpoint import Demand, Setpoint, read_setpoint
 from offboard.simulator.stand_in import Aircraft
-from offboard.vectors import Vec
+from offboard.vectors import GRAVITY_MPS2, Vec
 
 
 class Px4FixedWing(Px4):
@@ -43,17 +44,19 @@ class Px4FixedWing(Px4):
         plane, estimate = self.plane, self.estimator
         if self.mode == "takeoff":
             up = self.takeoff_height()
-            if up > estimate.up or self.in_air:
+            if up() > estimate.up or self.in_air:
                 self.taking_off = True
-                yield from plane.take_off(up - 2.0, self.parameters.within("FW_T_CLMB_MAX", 1.0, 15.0))
+                yield from plane.take_off(
+                    lambda: estimate.up > up(), self.parameters.within("FW_T_CLMB_MAX", 1.0, 15.0)
+                )
                 self.end_takeoff()
-                yield from plane.loiter(estimate.place, up)
-        if self.mode == "terminated" or not self.in_air:
+                yield from plane.loiter(estimate.place, up())
+        if self.mode == "terminated" or not self.in_air or (self.body.on_ground and self.mode in STICK_MODES):
             yield from self.idle()
         elif self.mode == "offboard":
             yield from self._follow_setpoints()
         elif self.mode == "hold":
-            yield from plane.loiter(estimate.place, estimate.up)
+            yield from plane.loiter(*estimate.locate(self.destination or estimate.geo))
         elif self.mode == "return":
             home, home_up = estimate.locate(self.home)
             yield from plane.loiter(home, max(estimate.up, home_up + self.parameters["RTL_RETURN_ALT"]))
@@ -63,24 +66,33 @@ class Px4FixedWing(Px4):
             plane.fly(0.0, 0.0)
             yield
 
+    def demand(self, setpoint: Message) -> Demand:
+        if setpoint.get_type() != "SET_POSITION_TARGET_LOCAL_NED":
+            return super().demand(setpoint)
+        return Demand(GRAVITY_MPS2 * abs(math.tan(self._roll_for(read_setpoint(setpoint, self.body.nose)))))
+
     def _follow_setpoints(self) -> Iterator[None]:
-        """Only a position counts. With it, a velocity is the path's tangent and an acceleration its bend."""
         plane, estimate = self.plane, self.estimator
         height = estimate.up
         while True:
-            place, up, velocity, climb, acceleration, *_ = self.setpoint
-            roll_rad = 0.0
-            if place is not None and up is not None:
-                place, height = place - estimate.offset, up - estimate.offset_up
-                if velocity is None or climb is None or abs(velocity) < 1e-3:
-                    roll_rad = plane.roll_to_circle(place)
-                else:
-                    tangent = direction(velocity)
-                    # This release bends the path away from the acceleration; a later one flips the sign.
-                    curvature = -((acceleration or 0j) / tangent).imag / abs(velocity) ** 2
-                    roll_rad = plane.roll_for(place, tangent, curvature)
-            plane.fly(roll_rad, plane.climb_for(height))
+            if self.setpoint.place is not None and self.setpoint.up is not None:
+                height = self.setpoint.up - estimate.offset_up
+            plane.fly(self._roll_for(self.setpoint), plane.climb_for(height))
             yield
+
+    def _roll_for(self, setpoint: Setpoint) -> float:
+        """Only a position counts. With it, a velocity is the path's tangent and an acceleration its bend."""
+        place, up, velocity, climb, acceleration, *_ = setpoint
+        if place is None or up is None:
+            return 0.0
+        place -= self.estimator.offset
+        if velocity is None or climb is None or abs(velocity) < 1e-3:
+            return self.plane.roll_to_circle(place)
+        tangent = direction(velocity)
+        # This release bends the path away from the acceleration; a later one flips the sign.
+        return self.plane.roll_for(
+            place, tangent, -((acceleration or 0j) / tangent).imag / abs(velocity) ** 2
+        )
 
     def _envelope(self) -> Envelope:
         within = self.parameters.within

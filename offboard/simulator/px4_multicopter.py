@@ -16,6 +16,7 @@ from offboard.simulator.stand_in import (
 from offboard.vectors import Vec
 
 SPOOL_UP_S = 1.0
+CLOSED_THROTTLE_MPS = -0.6  # Position mode with no radio
 
 
 class Px4Multicopter(Px4):
@@ -39,12 +40,22 @@ class Px4Multicopter(Px4):
         super().__init__(aircraft, standing_at, local)
         build = self.build._replace(drag_per_s=self.parameters.within("SIH_KDV", 0.0, 5.0))
         self.copter = Multicopter(self.body, self.estimator, build, self._limits())
+        self._spooled_up = False
 
     def rest(self) -> None:
         self.copter.rest()
 
     def apply_parameters(self) -> None:
         self.copter.limits = self._limits()
+
+    def seems_airborne(self) -> bool:
+        """It says so as its motors spool up, and only flying or Land takes that back."""
+        self._spooled_up &= self.body.on_ground and self.mode != "land"
+        return self._spooled_up or not self.body.on_ground
+
+    def disarm(self) -> None:
+        super().disarm()
+        self._spooled_up = False
 
     def manoeuvre(self) -> Iterator[None]:
         copter = self.copter
@@ -55,8 +66,15 @@ class Px4Multicopter(Px4):
             yield from self._follow_setpoints()
         elif self.mode == "terminated" or not self.in_air:
             yield from self.idle()
+        elif self.mode == "position" and not self.aircraft.radio:
+            while True:
+                copter.steer(0j, CLOSED_THROTTLE_MPS)
+                yield
         elif self.mode in ("hold", "position"):
-            yield from copter.hold()
+            while self.destination:
+                copter.approach(*self.estimator.locate(self.destination))
+                yield
+            yield from self.idle() if self.body.on_ground else copter.hold()
         elif self.mode == "return":
             home, home_up = self.estimator.locate(self.home)
             # Near home it climbs only as far as a 45° cone.
@@ -75,16 +93,22 @@ class Px4Multicopter(Px4):
     def _take_off(self) -> Iterator[None]:
         up = self.takeoff_height()
         if not self.in_air:
-            if up < self.estimator.up:
+            if up() < self.estimator.up:
                 yield from self.idle()
-            yield from self.wait(SPOOL_UP_S)
+            yield from self.wait(SPOOL_UP_S / 2)
+            self._spooled_up = self.taking_off = True
+            yield from self.wait(SPOOL_UP_S / 2)
         self.taking_off = True
         climb_mps = self.parameters.within("MPC_TKO_SPEED", 1.0, 5.0)
-        up = max(up, self.estimator.up)
-        yield from self.copter.climb_to(up, self.parameters.within("NAV_MC_ALT_RAD", 0.05, 200.0), climb_mps)
-        self.end_takeoff()
+        height_m, within_m = up() - self.estimator.up, self.parameters.within("NAV_MC_ALT_RAD", 0.05, 200.0)
+        if height_m < 0.0:
+            up = self.estimator.anchored(self.estimator.up)
+        elif height_m < within_m:
+            within_m = height_m / 2
         while True:
-            self.copter.approach(None, up, climb_mps)
+            if self.taking_off and self.estimator.up > up() - within_m:
+                self.end_takeoff()
+            self.copter.approach(None, up(), climb_mps)
             yield
 
     def _follow_setpoints(self) -> Iterator[None]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from operator import methodcaller
 
 from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
@@ -17,8 +18,11 @@ BEFORE_POSITION = 0b00_1010_0101  # attitude, height and climb rate, in constant
 ARDUCOPTER_GIVES_UP_S = 15.0
 FLAGS_CHANGE_BY_S = 10.0  # without GPS, even where the position is still used
 GPS_SENSOR = mavlink.MAV_SYS_STATUS_SENSOR_GPS
-SENSORS = 0x0F | GPS_SENSOR | mavlink.MAV_SYS_STATUS_SENSOR_BATTERY | mavlink.MAV_SYS_STATUS_PREARM_CHECK
-STANDARD_MODES = {"position": 1, "altitude": 4, "return": 5, "land": 7, "takeoff": 8}
+INERTIAL_SENSORS = 0x0F  # with the compass and the barometer
+OWN_REPORTS = (
+    *("CURRENT_MODE", "HIGH_LATENCY2", "NAV_CONTROLLER_OUTPUT"),
+    *("POSITION_TARGET_LOCAL_NED", "POSITION_TARGET_GLOBAL_INT"),
+)
 UNKNOWN_COVARIANCE = [math.nan] * 21
 
 
@@ -31,13 +35,6 @@ def heartbeat(pilot: StandIn) -> Message:
     )
 
 
-def current_mode(pilot: StandIn) -> Message:
-    standard = STANDARD_MODES.get(pilot.mode, 0)
-    return mavlink.MAVLink_current_mode_message(
-        standard, pilot.modes[pilot.mode], pilot.modes[pilot.intended]
-    )
-
-
 def autopilot_version(pilot: StandIn) -> Message:
     blank = [0] * 8
     return mavlink.MAVLink_autopilot_version_message(
@@ -45,19 +42,19 @@ def autopilot_version(pilot: StandIn) -> Message:
     )
 
 
+def battery_volts(charge: float) -> float:
+    return 14.4 + 1.8 * charge
+
+
 def sys_status(pilot: StandIn) -> Message:
-    healthy = SENSORS
-    if not pilot.may_arm():
-        healthy &= ~mavlink.MAV_SYS_STATUS_PREARM_CHECK
+    present, enabled, healthy = (bits | INERTIAL_SENSORS | GPS_SENSOR for bits in pilot.sensor_bits())
     # Only ArduPlane counts a receiver without a fix as unhealthy.
     if pilot.estimator.without_gps_s is not None and pilot.is_fixed_wing and not pilot.is_px4:
         healthy &= ~GPS_SENSOR
-    # PX4 sets the pre-arm bit among the healthy sensors only.
-    present = SENSORS & ~mavlink.MAV_SYS_STATUS_PREARM_CHECK if pilot.is_px4 else SENSORS
     charge = min(max(pilot.aircraft.battery, 0.0), 1.0)
-    millivolts = round(14_400 + 1_800 * charge)
+    millivolts = round(1000 * battery_volts(charge))
     return mavlink.MAVLink_sys_status_message(
-        present, present, healthy, 100, millivolts, -1, round(100 * charge), 0, 0, 0, 0, 0, 0
+        present, enabled, healthy, 100, millivolts, -1, round(100 * charge), 0, 0, 0, 0, 0, 0
     )
 
 
@@ -77,7 +74,7 @@ def local_position_ned(pilot: StandIn) -> Message | None:
     if not pilot.is_px4 and (given_up or not _has_origin(pilot)):
         return None
     return mavlink.MAVLink_local_position_ned_message(
-        _boot_ms(pilot), *_position_ned(pilot), *_velocity_ned(pilot)
+        pilot.boot_ms, *_position_ned(pilot), *_velocity_ned(pilot)
     )
 
 
@@ -94,7 +91,7 @@ def odometry(pilot: StandIn) -> Message:
 def attitude(pilot: StandIn) -> Message:
     body = pilot.body
     return mavlink.MAVLink_attitude_message(
-        _boot_ms(pilot), body.roll_rad, body.pitch_rad, compass_rad(body.nose), 0.0, 0.0, 0.0
+        pilot.boot_ms, body.roll_rad, body.pitch_rad, compass_rad(body.nose), 0.0, 0.0, 0.0
     )
 
 
@@ -105,7 +102,7 @@ def global_position_int(pilot: StandIn) -> Message | None:
     above_home_mm = round(1000 * (amsl_m(here) - amsl_m(pilot.home)))
     north, east, down = (round(clamp(100 * part, 32767)) for part in _velocity_ned(pilot))
     return mavlink.MAVLink_global_position_int_message(
-        _boot_ms(pilot), *_scaled(here), above_home_mm, north, east, down, _centidegrees(pilot.body.nose)
+        pilot.boot_ms, *_scaled(here), above_home_mm, north, east, down, _centidegrees(pilot.body.nose)
     )
 
 
@@ -181,11 +178,11 @@ def wind(pilot: StandIn) -> Message | None:
 REPORTS: dict[str, Callable[[StandIn], Message | None]] = {
     report.__name__.upper(): report
     for report in (
-        *(heartbeat, current_mode, autopilot_version, sys_status, extended_sys_state, local_position_ned),
+        *(heartbeat, autopilot_version, sys_status, extended_sys_state, local_position_ned),
         *(odometry, attitude, global_position_int, gps_raw_int, gps_global_origin, home_position),
         *(estimator_status, ekf_status_report, vfr_hud, wind_cov, wind),
     )
-}
+} | {name: methodcaller("own_report", name) for name in OWN_REPORTS}
 
 
 def _has_origin(pilot: StandIn) -> bool:
@@ -196,10 +193,6 @@ def _estimator_flags(pilot: StandIn) -> int:
     if pilot.position_valid and (pilot.estimator.without_gps_s or 0.0) < FLAGS_CHANGE_BY_S:
         return WITH_POSITION
     return pilot.flags_without_gps if pilot.in_air else BEFORE_POSITION
-
-
-def _boot_ms(pilot: StandIn) -> int:
-    return round(pilot.time_s * 1e3) % 2**32
 
 
 def _boot_us(pilot: StandIn) -> int:

@@ -1,11 +1,13 @@
-"""SET_POSITION_TARGET_LOCAL_NED, read into the simulator's terms."""
+"""Setpoints, read into the simulator's terms."""
 
 import math
 from typing import NamedTuple
 
 from offboard.mavlink.dialect import Message, mavlink
+from offboard.vectors import GRAVITY_MPS2
 
 FRAMES = (mavlink.MAV_FRAME_LOCAL_NED, mavlink.MAV_FRAME_BODY_NED)
+COURSE_FROM_MPS = 0.5  # a slower velocity has no course to speak of
 
 
 class Setpoint(NamedTuple):
@@ -19,6 +21,34 @@ class Setpoint(NamedTuple):
     lift: float | None = None
     yaw_rad: float | None = None
     yaw_rate_rad_s: float | None = None
+
+
+class Demand(NamedTuple):
+    """The sizes of the accelerations that a setpoint asks for."""
+
+    lateral_mps2: float = 0.0  # level, and across the course that it asks for
+    vertical_mps2: float = 0.0
+
+
+def read_demand(message: Message) -> Demand:
+    kind = message.get_type()
+    if kind == "SET_ATTITUDE_TARGET":
+        return Demand(GRAVITY_MPS2 * abs(math.tan(read_roll_rad(message) or 0.0)))
+    if kind != "SET_POSITION_TARGET_LOCAL_NED":
+        return Demand()
+    mask, velocity = message.type_mask, complex(message.vy, message.vx)
+    across = 0.0
+    if not mask & 0b1101_1000 and abs(velocity) > COURSE_FROM_MPS:
+        across = (complex(message.afy, message.afx) / velocity).imag * abs(velocity)
+    return Demand(abs(across), 0.0 if mask & 0b1_0000_0000 else abs(message.afz))
+
+
+def read_roll_rad(message: Message) -> float | None:
+    """Of a SET_ATTITUDE_TARGET."""
+    if message.type_mask & 1 or not math.isfinite(sum(message.q)):
+        return None
+    w, x, y, z = message.q
+    return math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
 
 
 def read_setpoint(message: Message, nose: complex) -> Setpoint:

@@ -2,27 +2,31 @@
 
 import copy
 import math
+from collections.abc import Sequence
 from random import Random
 from typing import Literal, get_args
 
 from offboard.clock import Clock
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
-from offboard.mavlink.dialect import Message
+from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.framing import Framer
 from offboard.mavlink.transport import Transport
 from offboard.simulator.arducopter import ArduCopter
 from offboard.simulator.arduplane import ArduPlane
-from offboard.simulator.body import STEP_S, Body
+from offboard.simulator.body import STEP_S, Body, direction
+from offboard.simulator.boundaries import Circle, Polygon, Wall, clearance_m
 from offboard.simulator.parameters import Parameters
-from offboard.simulator.port import COMPONENT_ID, SYSTEM_ID, Port, Received
+from offboard.simulator.port import COMPONENT_ID, SYSTEM_ID, Port
 from offboard.simulator.px4_fixed_wing import Px4FixedWing
 from offboard.simulator.px4_multicopter import Px4Multicopter
-from offboard.simulator.stand_in import Aircraft, StandIn
+from offboard.simulator.received import Received
+from offboard.simulator.stand_in import ACCEPTED, Aircraft, StandIn
 from offboard.vectors import ZERO, Vec
 from offboard.wind import CALM, Wind
 
 TelemetryFault = Literal["silent", "stale", "frozen", "stuck-values", "non-finite", "slow"]
+Level = tuple[float, float]  # east and north
 
 STAND_INS: dict[tuple[str, str], type[StandIn]] = {
     ("px4", "multicopter"): Px4Multicopter,
@@ -35,12 +39,17 @@ DEFAULT_HOME_AMSL_M = 489.4
 REBOOT_S = 1.0
 SLOW_INTERVAL_S = 0.5
 MOST_STEPS_AT_ONCE = 50
+LIDAR = 2  # PRX1_TYPE
+FOR_THE_ASKER = frozenset(
+    {"COMMAND_ACK", "TIMESYNC", "PARAM_VALUE", "MISSION_COUNT", "MISSION_ITEM_INT", "MISSION_ACK"}
+)
 
 
 class Simulator:
     """The vehicle stands at `home`, which is `start` in the autopilot's local frame.
 
-    `renamed_parameters` gives ArduCopter the names and units of 4.7 and later.
+    `renamed_parameters` gives ArduCopter the names and units of 4.7 and later. `firmware` is a release to
+    report, and for PX4 to behave like.
     """
 
     def __init__(
@@ -56,6 +65,7 @@ class Simulator:
         key: bytes | None = None,
         parameters: dict[str, float] | None = None,
         renamed_parameters: bool = False,
+        firmware: tuple[int, int, int] | None = None,
     ) -> None:
         if (autopilot, vehicle) not in STAND_INS:
             raise InputError(
@@ -72,12 +82,22 @@ class Simulator:
         self.body = Body()
         # As in their own simulators, ArduPilot hears a radio with the throttle closed, and PX4 hears none.
         radio = autopilot == "ardupilot"
-        self._aircraft = Aircraft(self.body, self.parameters, Random(seed), field_amsl_m, radio)
+        self._aircraft = Aircraft(
+            self.body,
+            self.parameters,
+            Random(seed),
+            field_amsl_m,
+            kind.projection(self.home),
+            firmware,
+            radio,
+        )
         self._pilot = kind(self._aircraft, self.home, start)
         self._port = Port(self._pilot, self.received)
         self._clock = clock
-        self._framer = Framer(SYSTEM_ID, COMPONENT_ID, key)
-        self._time_s = self._stepped_at_s = self._dead_until_s = self._push_until_s = 0.0
+        self._key = key
+        self._links: dict[Transport, Framer] = {}
+        self._tick = 0
+        self._time_s = self._stepped_at_s = self._dead_until_s = self._push_until_s = self._sink_until_s = 0.0
         self._fault: TelemetryFault | None = None
         self._last_position: Message | None = None
 
@@ -87,28 +107,35 @@ class Simulator:
             self.parameters["COM_OF_LOSS_T"] *= max(speedup, 1.0)
 
     async def serve(self, transport: Transport) -> None:
-        """Open the transport and run until cancelled."""
+        """Open the transport and run until cancelled. Each call adds a link; all share their stream rates."""
+        framer = Framer(SYSTEM_ID, COMPONENT_ID, self._key)
 
         def receive(data: bytes) -> None:
-            messages = self._framer.feed(data)
+            messages = framer.feed(data)
             if messages and self._pilot.is_px4:
                 transport.keep_peer()
             for message in messages:
-                self.receive(message)
-            self._send(transport, self.take_answers(), perishable=False)
+                self.receive(message, transport)
+            self._send(self.take_answers(), asker=transport)
 
         await transport.open(receive)
-        try:
+        if not self._links:
             # Waking on multiples of the step lets a stepped clock serve us and a 50 Hz client in one go.
-            tick = math.floor(self._clock.now() / STEP_S + 1e-6)
+            self._tick = math.floor(self._clock.now() / STEP_S + 1e-6)
+        self._links[transport] = framer
+        try:
             while True:
+                tick = self._tick
                 await self._clock.sleep_until((tick + 1) * STEP_S)
+                if tick != self._tick:
+                    continue  # another link's task has taken this step
                 due = max(tick + 1, math.floor(self._clock.now() / STEP_S + 1e-6))
                 for _ in range(min(due - tick, MOST_STEPS_AT_ONCE)):
-                    self._send(transport, self.step(), perishable=True)
-                tick, self._stepped_at_s = due, due * STEP_S
-                self._send(transport, self.take_answers(), perishable=False)
+                    self._send(self.step(), perishable=True)
+                self._tick, self._stepped_at_s = due, due * STEP_S
+                self._send(self.take_answers())
         finally:
+            del self._links[transport]
             transport.close()
 
     def step(self) -> list[Message]:
@@ -119,6 +146,10 @@ class Simulator:
         body.wind = complex(east, north)
         if self._time_s > self._push_until_s:
             body.push, body.push_up = 0j, 0.0
+        if self._time_s > self._sink_until_s:
+            body.sinking_mps = 0.0
+        if self._aircraft.walls and clearance_m(self._aircraft.walls, body.place) < 0.0:
+            body.crashed = True
         if self._time_s < self._dead_until_s:
             body.coast()
             return []
@@ -128,10 +159,16 @@ class Simulator:
             return reports
         return [spoilt for report in reports if (spoilt := self._spoil(report)) is not None]
 
-    def receive(self, message: Message) -> None:
-        if self._time_s >= self._dead_until_s:
-            now_s = self._clock.now()
-            self._port.receive(message, now_s, min(max(now_s - self._stepped_at_s, 0.0), STEP_S))
+    def receive(self, message: Message, source: Transport | None = None) -> None:
+        """Take a decoded message. A NAMED_VALUE_INT goes on, as it came, to every link but its source."""
+        if self._time_s < self._dead_until_s:
+            return
+        now_s = self._clock.now()
+        self._port.receive(message, now_s, min(max(now_s - self._stepped_at_s, 0.0), STEP_S))
+        if message.get_type() == "NAMED_VALUE_INT" and self._fault != "silent":
+            for link in self._links:
+                if link is not source:
+                    link.send(bytes(message.get_msgbuf()))
 
     def take_answers(self) -> list[Message]:
         """The ACKs, texts and other messages that wait to be sent."""
@@ -162,13 +199,47 @@ class Simulator:
 
     @property
     def crashed(self) -> bool:
-        """Whether it has ever hit the ground hard."""
+        """Whether it has ever hit the ground hard, or flown through a wall."""
         return self.body.crashed
 
     @property
     def mode(self) -> str:
         """One of offboard (Guided too), hold, return, land, takeoff, position, manual and so on."""
         return self._pilot.mode
+
+    @property
+    def failsafe(self) -> str | None:
+        """What has overruled the mode that was asked for: fence, battery, radio, position or link."""
+        return self._pilot.failsafe()
+
+    # Its surroundings, and a ground station. Places are the truth's.
+
+    def store_fence(
+        self,
+        circles: Sequence[tuple[Level, float, bool]] = (),
+        polygons: Sequence[tuple[Sequence[Level], bool]] = (),
+    ) -> None:
+        """Replace the autopilot's areas. Each ends in whether to stay inside. ArduPilot needs FENCE_ENABLE."""
+        self._aircraft.fence = [
+            *(Circle(complex(*centre), radius_m, inside) for centre, radius_m, inside in circles),
+            *(Polygon(tuple(complex(*each) for each in corners), inside) for corners, inside in polygons),
+        ]
+
+    def add_wall(self, point: Level, normal: Level) -> None:
+        """An endless wall, whose normal points to the vehicle's side. ArduCopter gets a lidar that sees it."""
+        self._aircraft.walls.append(Wall(complex(*point), direction(complex(*normal))))
+        if "PRX1_TYPE" in self.parameters:
+            self.parameters["PRX1_TYPE"] = LIDAR
+
+    def reposition(self, point: Vec) -> bool:
+        """A ground station's "fly to here", which may change the mode. False if it is refused."""
+        aircraft = self._aircraft
+        target = GeoPoint(*aircraft.chart.to_geo(point[0], point[1]), aircraft.field_amsl_m + point[2])
+        return self._pilot.reposition(target, may_change_mode=True) == ACCEPTED
+
+    def station_pause(self, paused: bool) -> bool:
+        """A ground station's pause or continue. False if it is refused: only ArduCopter has one."""
+        return ACCEPTED in self._pilot.command(mavlink.MAV_CMD_DO_PAUSE_CONTINUE, [not paused, *[0.0] * 6])
 
     # Faults.
 
@@ -192,6 +263,7 @@ class Simulator:
         """Switch the pilot's transmitter off."""
         if self._aircraft.radio:
             self._aircraft.radio = self._aircraft.piloted = False
+            self._pilot.radio_lost = True
             self._pilot.lose_radio()
 
     def refuse_arming(self, text: str | None, *, looks_ready: bool = True) -> None:
@@ -240,6 +312,17 @@ class Simulator:
         self.body.push, self.body.push_up = complex(acceleration[0], acceleration[1]), acceleration[2]
         self._push_until_s = self._time_s + duration_s + STEP_S / 2
 
+    def sink(self, rate_mps: float, duration_s: float) -> None:
+        """It loses height whatever it does."""
+        self.body.sinking_mps, self._sink_until_s = rate_mps, self._time_s + duration_s + STEP_S / 2
+
+    def overload(self) -> None:
+        """It cannot lift off: a multicopter stays where it is, and a fixed-wing rolls on under power."""
+        self.body.overloaded = True
+
+    def disarm_in_air(self) -> None:
+        self._pilot.disarm()
+
     def _spoil(self, report: Message) -> Message | None:
         if report.get_type() != "LOCAL_POSITION_NED":
             return report
@@ -261,9 +344,17 @@ class Simulator:
                 self._last_position = report
         return report
 
-    def _send(self, transport: Transport, messages: list[Message], perishable: bool) -> None:
+    def _send(
+        self, messages: list[Message], perishable: bool = False, asker: Transport | None = None
+    ) -> None:
         """Several to a datagram, since each datagram costs both ends a turn of the event loop."""
-        for first in range(0, len(messages), 12):
-            data = b"".join(map(self._framer.pack, messages[first : first + 12]))
-            if self._fault != "silent":
-                transport.send(data, perishable)
+        if not messages:
+            return
+        for link, framer in self._links.items():
+            due = messages
+            if asker and link is not asker:
+                due = [message for message in messages if message.get_type() not in FOR_THE_ASKER]
+            for first in range(0, len(due), 12):
+                data = b"".join(map(framer.pack, due[first : first + 12]))
+                if self._fault != "silent":
+                    link.send(data, perishable)

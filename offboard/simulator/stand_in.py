@@ -3,22 +3,27 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from random import Random
 from typing import ClassVar
 
-from offboard.geodesy import AzimuthalEquidistant, GeoPoint, MidLatitude
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint, MidLatitude, Projection
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.simulator.body import STEP_S, Body
+from offboard.simulator.boundaries import Area, Wall
 from offboard.simulator.estimator import Estimator, Noise
 from offboard.simulator.parameters import Parameters
+from offboard.simulator.setpoint import Demand, read_demand
 from offboard.vectors import Vec
 
 POSITION_AFTER_S = 2.0  # the real ones take 4 to 42 s
 READY_AFTER_S = 1.0
 LANDED_AFTER_S = 1.0
+ROLLING_MPS = 6.0  # a fixed-wing this fast counts as flying
 FORCE = 21196  # COMPONENT_ARM_DISARM's second parameter
 TEXT_CHUNK = 50
+ABOVE_SEA = (mavlink.MAV_FRAME_GLOBAL, mavlink.MAV_FRAME_GLOBAL_INT)
+ABOVE_HOME = (mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT, mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT)
 
 ACCEPTED: int = mavlink.MAV_RESULT_ACCEPTED
 REJECTED: int = mavlink.MAV_RESULT_TEMPORARILY_REJECTED
@@ -27,7 +32,12 @@ UNSUPPORTED: int = mavlink.MAV_RESULT_UNSUPPORTED
 FAILED: int = mavlink.MAV_RESULT_FAILED
 CRITICAL: int = mavlink.MAV_SEVERITY_CRITICAL
 WARNING: int = mavlink.MAV_SEVERITY_WARNING
+NOTICE: int = mavlink.MAV_SEVERITY_NOTICE
 INFO: int = mavlink.MAV_SEVERITY_INFO
+
+PREARM_BIT: int = mavlink.MAV_SYS_STATUS_PREARM_CHECK
+BATTERY_BIT: int = mavlink.MAV_SYS_STATUS_SENSOR_BATTERY
+RADIO_BIT: int = mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER
 
 
 @dataclass
@@ -38,11 +48,15 @@ class Aircraft:
     parameters: Parameters
     random: Random
     field_amsl_m: float
+    chart: Projection  # between the body's terms and the Earth
+    firmware: tuple[int, int, int] | None  # a release; None is the stand-in's own version
     radio: bool  # whether a pilot's transmitter is heard
     piloted: bool = False  # whether anyone holds its sticks; if not, the throttle is closed
     battery: float = 1.0
     arming_refusal: str | None = None
     refusal_shows: bool = False  # in the pre-arm bit, before anyone tries
+    fence: list[Area] = field(default_factory=list)  # stored in the autopilot
+    walls: list[Wall] = field(default_factory=list)
 
 
 def whole(value: float) -> int:
@@ -58,10 +72,10 @@ class StandIn(ABC):
     default_parameters: ClassVar[Mapping[str, float]]
     modes: ClassVar[Mapping[str, int]]  # our name for each, and its custom_mode
     first_mode: ClassVar[str]
-    version: ClassVar[int]
+    own_version: ClassVar[int]
     capabilities: ClassVar[int]
     default_streams_hz: ClassVar[Mapping[str, float]]
-    denied_streams: ClassVar[frozenset[str]]
+    denied_streams: frozenset[str]
     dead_reckoning_s: ClassVar[float]  # how long it trusts its position without GPS
     flags_without_gps: ClassVar[int]  # the estimator's, after that
     shortest_interval_s: ClassVar[float] = STEP_S
@@ -78,6 +92,8 @@ class StandIn(ABC):
         self.intended = self.first_mode  # PX4 only: the mode last asked for
         self.home, self.home_local = standing_at, local
         self.ground_station_at_s = -math.inf
+        self.home_place, self._home_up = self.body.place, 0.0  # in the terms of `believed_place`
+        self.radio_lost = False  # as opposed to never heard
         self._grounded_at_s = 0.0
         self._texts = 0
         self._manoeuvre = self.idle()
@@ -109,6 +125,22 @@ class StandIn(ABC):
         """Take a heartbeat or a setpoint."""
 
     @abstractmethod
+    def reposition(self, point: GeoPoint, may_change_mode: bool) -> int:
+        """A ground station's "fly to here"."""
+
+    @abstractmethod
+    def own_report(self, name: str) -> Message | None:
+        """A message that only this firmware or airframe sends."""
+
+    @abstractmethod
+    def sensor_bits(self) -> tuple[int, int, int]:
+        """What the firmware adds to SYS_STATUS: present, enabled and healthy."""
+
+    @abstractmethod
+    def failsafe(self) -> str | None:
+        """What has overruled the mode that was asked for: fence, battery, radio, position or link."""
+
+    @abstractmethod
     def lose_radio(self) -> None: ...
 
     @abstractmethod
@@ -125,6 +157,33 @@ class StandIn(ABC):
 
     @abstractmethod
     def apply_parameters(self) -> None: ...
+
+    def demand(self, setpoint: Message) -> Demand:
+        return read_demand(setpoint)
+
+    def seems_airborne(self) -> bool:
+        """To the land detector, which can be wrong."""
+        return not self.body.on_ground or (self.is_fixed_wing and abs(self.body.velocity) > ROLLING_MPS)
+
+    @property
+    def version(self) -> int:
+        if self.aircraft.firmware is None:
+            return self.own_version
+        return int.from_bytes(bytes((*self.aircraft.firmware, mavlink.FIRMWARE_VERSION_TYPE_OFFICIAL)), "big")
+
+    @property
+    def boot_ms(self) -> int:
+        return round(self.time_s * 1e3) % 2**32
+
+    @property
+    def height_above_home_m(self) -> float:
+        return self.estimator.up + self.estimator.jumped_up - self._home_up
+
+    @property
+    def is_landing(self) -> bool:
+        """In Land, or in the last part of a multicopter's return."""
+        descends = self.mode == "return" and not self.is_fixed_wing and self.body.climb < -0.2
+        return self.mode == "land" or descends
 
     @property
     def is_px4(self) -> bool:
@@ -173,15 +232,14 @@ class StandIn(ABC):
 
     def enter(self, mode: str) -> None:
         self.mode, self.taking_off = mode, False
-        self.begin(self.manoeuvre())
-
-    def begin(self, manoeuvre: Iterator[None]) -> None:
         self.apply_parameters()
-        self._manoeuvre = manoeuvre
+        self._manoeuvre = self.manoeuvre()
 
     def arm(self) -> None:
         self.armed, self.has_flown, self._grounded_at_s = True, False, self.time_s
         self.home, self.home_local = self.estimator.geo, self.estimator.local
+        self.home_place = self.estimator.believed_place
+        self._home_up = self.estimator.up + self.estimator.jumped_up
         self.enter(self.mode)
 
     def disarm(self) -> None:
@@ -217,7 +275,7 @@ class StandIn(ABC):
 
     def _notice_ground(self) -> None:
         body = self.body
-        if not body.on_ground:
+        if self.seems_airborne():
             self.in_air = self.has_flown = True
             self._grounded_at_s = self.time_s
         elif self.in_air and abs(body.velocity) < 0.5 and self.time_s > self._grounded_at_s + LANDED_AFTER_S:

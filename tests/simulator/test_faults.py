@@ -63,6 +63,7 @@ def test_losing_the_radio_makes_it_return(autopilot):
     bench.sim.set_mode("offboard")
     bench.sim.lose_radio()
     bench.run(0.5, bench.setpoint)
+    bench.run(5)  # PX4 holds first
     assert bench.sim.mode == "return"
 
 

@@ -49,13 +49,13 @@ def test_the_first_of_two_acks_accepts_offboard_even_without_a_setpoint():
     assert (bench.ask("HEARTBEAT").base_mode, bench.ask("HEARTBEAT").custom_mode) == (145, OFFBOARD)
 
 
-def test_the_heartbeat_stays_at_one_hertz_but_current_mode_can_be_streamed():
+def test_the_heartbeat_stays_at_one_hertz_and_current_mode_at_two():
     bench = Bench()
     assert bench.stream("HEARTBEAT", 10) == bench.stream("CURRENT_MODE", 10) == [0]
     bench.heard.clear()
     bench.run(5)
     assert len(bench.heard["HEARTBEAT"]) == 5
-    assert len(bench.heard["CURRENT_MODE"]) == pytest.approx(50, abs=1)
+    assert len(bench.heard["CURRENT_MODE"]) == pytest.approx(10, abs=1)
 
 
 @pytest.mark.parametrize(("climb", "clipped"), [(9, 3), (-9, -1.5)])
