@@ -15,6 +15,15 @@ async def read(stream: AsyncIterator[object]) -> None:
         pass
 
 
+async def send(offboard: OffboardAsync) -> None:
+    print("streaming", flush=True)
+    deadline_s = time.monotonic()
+    while True:
+        await offboard.set_velocity_ned(VelocityNedYaw(0, 0, 0, 0))
+        deadline_s += 0.02
+        await asyncio.sleep(deadline_s - time.monotonic())
+
+
 async def main(url: str) -> None:
     async with Mavsdk(Configuration.create_with_component_type(ComponentType.COMPANION_COMPUTER)) as sdk:
         await sdk.add_any_connection(url)
@@ -22,15 +31,11 @@ async def main(url: str) -> None:
         telemetry, offboard = TelemetryAsync(system), OffboardAsync(system)
         await telemetry.set_rate_position_velocity_ned(50)
         await telemetry.set_rate_attitude_euler(10)
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(read(telemetry.subscribe_position_velocity_ned()))
-            tasks.create_task(read(telemetry.subscribe_attitude_euler()))
-            print("streaming", flush=True)
-            deadline_s = time.monotonic()
-            while True:
-                await offboard.set_velocity_ned(VelocityNedYaw(0, 0, 0, 0))
-                deadline_s += 0.02
-                await asyncio.sleep(deadline_s - time.monotonic())
+        await asyncio.gather(
+            read(telemetry.subscribe_position_velocity_ned()),
+            read(telemetry.subscribe_attitude_euler()),
+            send(offboard),
+        )
 
 
 if __name__ == "__main__":

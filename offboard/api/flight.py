@@ -9,13 +9,13 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, ParamSpec
 
-from offboard.api.links import LinkLibrary, serving, transport_for
+from offboard.api.doctor import BATTERY_RESERVE
+from offboard.api.links import CONNECT_TIMEOUT_S, LinkLibrary, check_system_id, serving, transport_for
 from offboard.api.offline import MissionSource, loaded
 from offboard.clock import Clock, SteppedClock, WallClock
 from offboard.errors import CommandRefused, InputError, OffboardError, VehicleError
 from offboard.flight.audience import Audience
-from offboard.flight.connection import LEAST_RATE_HZ, MOST_RATE_HZ, connect
-from offboard.flight.doctor import Inspection, inspect
+from offboard.flight.connection import LEAST_RATE_HZ, MOST_RATE_HZ
 from offboard.flight.preparation import flyable_plan
 from offboard.flight.session import Session, Settings
 from offboard.flight.supervisor import Trigger
@@ -35,8 +35,6 @@ if TYPE_CHECKING:
 
 P = ParamSpec("P")
 
-CONNECT_TIMEOUT_S = 10.0
-BATTERY_RESERVE = 0.2
 SPEEDUP = 10.0
 MAVSDK_SPEEDUP = 3.0  # its threads run on the wall's time, so simulated time must not outrun them
 
@@ -53,6 +51,7 @@ class Flight:
     _: KW_ONLY
     connect: "str | Transport | System | None" = None
     link: LinkLibrary = "pymavlink"
+    system_id: int | None = None
     out: str | PathLike[str] | None = None
     rate_hz: float | None = None
     wait_for_pilot: bool = False
@@ -135,7 +134,7 @@ class Flight:
     async def _run(self) -> Summary:
         self._check_options()
         key = load_key(Path(self.key_file) if self.key_file else None)
-        transport = None if self.connect is None else transport_for(self.connect, self.link)
+        transport = None if self.connect is None else transport_for(self.connect, self.link, self.system_id)
         clock = self.clock or (WallClock() if transport else self._simulated_clock())
         # Nothing long runs on the event loop: another vehicle may be flying on it.
         mission = await clock.compute(lambda: loaded(self.mission))
@@ -168,7 +167,11 @@ class Flight:
                 async with AsyncExitStack() as vehicle:
                     transport = transport or await self._simulate(vehicle, mission, clock, key)
                     link = Link(
-                        transport, clock, key=key, on_frame=lambda f: folder.on_frame(f, audience.elapsed_s())
+                        transport,
+                        clock,
+                        key=key,
+                        system_id=self.system_id,
+                        on_frame=lambda f: folder.on_frame(f, audience.elapsed_s()),
                     )
                     outcome, reason = await session.run(link, clock)
                 if outcome == "refused":
@@ -235,6 +238,7 @@ class Flight:
         )
 
     def _check_options(self) -> None:
+        check_system_id(self.system_id)
         for name, value, least, most, unit in (
             ("the setpoint rate", self.rate_hz, LEAST_RATE_HZ, MOST_RATE_HZ, " Hz"),
             ("the corridor", self.corridor_m, 0.5, 1000, " m"),
@@ -262,18 +266,3 @@ def _runs(make: Callable[P, Flight]) -> Callable[P, Coroutine[Any, Any, Summary]
 
 
 fly = _runs(Flight)
-
-
-async def doctor(
-    url: str,
-    *,
-    timeout_s: float = CONNECT_TIMEOUT_S,
-    key_file: Path | None = None,
-    library: LinkLibrary = "pymavlink",
-) -> Inspection:
-    clock = WallClock()
-    link = Link(transport_for(url, library), clock, key=load_key(key_file))
-    try:
-        return await inspect(await connect(link, clock, timeout_s), BATTERY_RESERVE)
-    finally:
-        link.close()

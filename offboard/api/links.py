@@ -15,9 +15,17 @@ if TYPE_CHECKING:
     from offboard.simulator.simulator import Simulator
 
 LinkLibrary = Literal["pymavlink", "mavsdk"]
+CONNECT_TIMEOUT_S = 10.0
 
 
-def transport_for(connect: "str | Transport | System", library: LinkLibrary) -> Transport:
+def check_system_id(system_id: int | None) -> None:
+    if system_id is not None and system_id not in range(1, 256):
+        raise InputError(f"the system id is {system_id!r}; it must be a whole number from 1 to 255")
+
+
+def transport_for(
+    connect: "str | Transport | System", library: LinkLibrary, system_id: int | None = None
+) -> Transport:
     if isinstance(connect, Transport):
         return connect
     if isinstance(connect, str) and library == "pymavlink":
@@ -25,7 +33,7 @@ def transport_for(connect: "str | Transport | System", library: LinkLibrary) -> 
     from offboard.mavlink.mavsdk_transport import MavsdkTransport
 
     if isinstance(connect, str):
-        return MavsdkTransport(connect)
+        return MavsdkTransport(connect, system_id)
     if not type(connect).__module__.startswith("mavsdk.asyncio"):
         raise InputError(f"connect must be a URL or a mavsdk.asyncio System, not {type(connect).__name__}")
     return MavsdkTransport.of(connect)

@@ -52,9 +52,6 @@ def build_parser() -> Parser:
     fly.add_argument(
         "--corridor", type=_number, metavar="M", help="hold if this far off the path (5; fixed-wing 30)"
     )
-    fly.add_argument(
-        "--battery-reserve", type=_number, default=20, metavar="PERCENT", help="return below this (20)"
-    )
     fly.add_argument("--mqtt", metavar="URL", help="publish to this broker: mqtt://HOST or mqtts://HOST")
     fly.add_argument("--mqtt-commands", action="store_true", help="also take commands from it")
     fly.add_argument("--vehicle-id", metavar="ID", help="the vehicle's name in MQTT topics (its system id)")
@@ -83,10 +80,10 @@ def build_parser() -> Parser:
     report.add_argument("folders", type=Path, nargs="+", metavar="RUN_FOLDER")
     report.add_argument("--out", type=Path, metavar="FILE.html", help="where to write it")
 
-    doctor = command(
-        "doctor", "Inspect link, firmware and failsafes. It never arms or sets anything.", output, link
-    )
+    doctor = command("doctor", "Inspect link, firmware and failsafes. It never arms.", output, link)
     doctor.add_argument("--connect", metavar="URL", required=True)
+    doctor.add_argument("--fix", action="store_true", help="offer to set the parameters that it advises")
+    doctor.add_argument("--yes", action="store_true", help="with --fix, set them without asking")
 
     simulator = command(
         "simulator", "Run the built-in simulator alone, for any MAVLink client.", simulated, wind
@@ -152,6 +149,16 @@ def _wind() -> Parser:
 
 def _link() -> Parser:
     parser = Parser(add_help=False)
+    parser.add_argument(
+        "--system-id", type=int, metavar="N", help="the vehicle, where the link carries several"
+    )
+    parser.add_argument(
+        "--battery-reserve",
+        type=_number,
+        default=20,
+        metavar="PERCENT",
+        help="return below this (20); 0 turns it off",
+    )
     parser.add_argument(
         "--timeout", type=_number, default=10, metavar="S", help="wait this long for a heartbeat (10)"
     )

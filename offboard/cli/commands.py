@@ -3,17 +3,18 @@
 import asyncio
 import contextlib
 import json
-import signal
 import sys
 from argparse import Namespace
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from offboard.api.flight import Flight, doctor
+from offboard.api.flight import Flight
 from offboard.api.offline import preview_mission
+from offboard.cli import event_loop
+from offboard.cli.doctor import visit
 from offboard.cli.terminal import Terminal
 from offboard.cli.text import (
-    describe_inspection,
     describe_summary,
     describe_vehicle,
     describe_verdict,
@@ -40,6 +41,7 @@ def run_fly(arguments: Namespace) -> int:
         _mission(arguments),
         connect=arguments.connect,
         link=arguments.link,
+        system_id=arguments.system_id,
         out=arguments.out,
         rate_hz=arguments.rate,
         wait_for_pilot=arguments.wait_for_pilot,
@@ -58,16 +60,14 @@ def run_fly(arguments: Namespace) -> int:
     )
 
     async def fly() -> Summary:
-        loop = asyncio.get_running_loop()
-        loop.add_signal_handler(signal.SIGINT, flight.hold, "Ctrl-C")
-        for each in (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT):
-            if signal.getsignal(each) is not signal.SIG_IGN:  # under nohup, a hang-up is meant to pass
-                loop.add_signal_handler(each, flight.leave, f"the controller got {each.name}")
+        event_loop.on_signal("SIGINT", partial(flight.hold, "Ctrl-C"), even_if_ignored=True)
+        for name in "SIGTERM", "SIGHUP", "SIGQUIT":
+            event_loop.on_signal(name, partial(flight.leave, f"the controller got {name}"))
         with terminal.showing(flight):
             return await flight.run()
 
     try:
-        return _show_summary(arguments, asyncio.run(fly()))
+        return _show_summary(arguments, event_loop.run(fly()))
     except OffboardError as error:
         if flight.summary is None:
             raise
@@ -116,11 +116,9 @@ def run_report(arguments: Namespace) -> int:
 
 
 def run_doctor(arguments: Namespace) -> int:
-    inspection = asyncio.run(
-        doctor(arguments.connect, timeout_s=arguments.timeout, key_file=arguments.key_file)
-    )
-    _say(arguments, describe_inspection(inspection), inspection.as_dict())
-    return VehicleError.exit_status if inspection.errors else 0
+    text, data = visit(arguments)
+    _say(arguments, text, data)
+    return 0 if data["ok"] else VehicleError.exit_status
 
 
 def run_simulator(arguments: Namespace) -> int:
@@ -135,13 +133,13 @@ def run_simulator(arguments: Namespace) -> int:
             )
             simulator.allow_for_speedup(arguments.speedup or 1.0)
             serving = asyncio.create_task(simulator.serve(transport))
-            for each in (signal.SIGINT, signal.SIGTERM):
-                asyncio.get_running_loop().add_signal_handler(each, serving.cancel)
+            for name in "SIGINT", "SIGTERM":
+                event_loop.on_signal(name, serving.cancel, even_if_ignored=True)
             print(f"Standing in for {arguments.autopilot} on {transport}. Ctrl-C ends it.", file=sys.stderr)
             with contextlib.suppress(asyncio.CancelledError):
                 await serving
 
-    asyncio.run(serve())
+    event_loop.run(serve())
     return 0
 
 

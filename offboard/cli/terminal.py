@@ -6,16 +6,22 @@ import logging
 import math
 import os
 import sys
-import termios
 import threading
 import time
-import tty
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from offboard.cli.text import printable
 from offboard.errors import CommandRefused, InputError
 from offboard.watching import Controls, Event, Observer, Sample
+
+try:
+    import termios
+    import tty
+except ImportError:  # Windows, where there are no keys and no questions
+    _HAS_TERMIOS = False
+else:
+    _HAS_TERMIOS = True
 
 REDRAW_S = 0.1
 LOG_EVERY_S = 2.0  # the status line, where there is no terminal to redraw
@@ -58,17 +64,7 @@ class Terminal(Observer):
         self._lines.append(printable(f"{event.t:6.1f} s  {severity}{label}{event.text}"))
 
     async def confirm(self, question: str) -> bool:
-        if not _has_keyboard():
-            raise InputError("there is no terminal to confirm arming on: pass --yes to arm without asking")
-        termios.tcflush(sys.stdin, termios.TCIFLUSH)  # what was typed earlier is no answer
-        self._lines.append(f"{printable(question)} [y/N]")
-        loop, typed = asyncio.get_running_loop(), asyncio.Event()
-        loop.add_reader(sys.stdin, typed.set)
-        try:
-            await typed.wait()
-        finally:
-            loop.remove_reader(sys.stdin)
-        return _read_keys().strip() in ("y", "yes")
+        return await ask(question, self._lines.append, "arm")
 
     def _listen(self) -> None:
         settings = termios.tcgetattr(sys.stdin)
@@ -95,7 +91,7 @@ class Terminal(Observer):
 
     def _write(self) -> None:
         # Past sys.stderr, whose lock a blocked write would hold against everyone else.
-        live, logged_s, closing = os.isatty(2), -math.inf, False
+        live, logged_s, closing = _HAS_TERMIOS and os.isatty(2), -math.inf, False
         with contextlib.suppress(OSError):
             while not closing:
                 closing = self._closing.wait(REDRAW_S)
@@ -120,6 +116,20 @@ class _LogLines(logging.Handler):
         self._lines.append(printable(record.getMessage()))
 
 
+async def ask(question: str, show: Callable[[str], None], deed: str) -> bool:
+    if not _has_keyboard():
+        raise InputError(f"there is no terminal to confirm on: pass --yes to {deed} without asking")
+    termios.tcflush(sys.stdin, termios.TCIFLUSH)  # what was typed earlier is no answer
+    show(f"{printable(question)} [y/N]")
+    loop, typed = asyncio.get_running_loop(), asyncio.Event()
+    loop.add_reader(sys.stdin, typed.set)
+    try:
+        await typed.wait()
+    finally:
+        loop.remove_reader(sys.stdin)
+    return _read_keys().strip() in ("y", "yes")
+
+
 def status_line(sample: Sample) -> str:
     bar = ("#" * round(sample.progress * BAR_WIDTH)).ljust(BAR_WIDTH, "-")
     speed_mps = math.hypot(sample.v_east, sample.v_north, sample.v_up)
@@ -132,7 +142,7 @@ def status_line(sample: Sample) -> str:
 def _has_keyboard() -> bool:
     """Touching the terminal from the background would suspend the process."""
     try:
-        return sys.stdin.isatty() and os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()
+        return _HAS_TERMIOS and sys.stdin.isatty() and os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()
     except OSError:
         return sys.stdin.isatty()  # a terminal, but not the one that controls us
     except (AttributeError, ValueError):

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.choice import adapter_for
+from offboard.autopilots.failsafes.examination import Examination
+from offboard.autopilots.versions import Version
 from offboard.clock import Clock, WallClock
 from offboard.flight.pacing import SimulatorPacing
 from offboard.flight.streams import Streams
 from offboard.mavlink.budget import fit_rates
-from offboard.mavlink.dialect import Message
 from offboard.mavlink.link import Link
 
 LEAST_RATE_HZ, MOST_RATE_HZ = 10.0, 200.0
@@ -20,7 +21,12 @@ class Connection:
     autopilot: Autopilot
     rate_hz: float  # of setpoints
     streams: Streams
-    firmware: str
+    version: Version | None
+    examination: Examination
+
+    @property
+    def firmware(self) -> str:
+        return str(self.version or "")
 
 
 async def connect(link: Link, clock: Clock, timeout_s: float, rate_hz: float | None = None) -> Connection:
@@ -33,16 +39,10 @@ async def connect(link: Link, clock: Clock, timeout_s: float, rate_hz: float | N
     rate_hz = fit_rates(budget, {setpoint: wanted_hz}, {setpoint: LEAST_RATE_HZ}, link.signed)[setpoint]
     streams = Streams(autopilot, position_hz=max(min(wanted_hz, autopilot.usual_rate_hz), 20.0))
     await streams.start()
-    version = await link.request_message("AUTOPILOT_VERSION")
-    await autopilot.read_parameters(autopilot.parameter_names)
+    answer = await link.request_message("AUTOPILOT_VERSION")
+    version = Version.from_number(answer.flight_sw_version) if answer and answer.flight_sw_version else None
+    examination = Examination(autopilot, version)
+    await asyncio.gather(autopilot.read_parameters(autopilot.parameter_names), examination.read())
     if isinstance(clock, WallClock):
         await asyncio.sleep(SimulatorPacing.WINDOW_S * 1.5)
-    return Connection(autopilot, rate_hz, streams, _firmware(version))
-
-
-def _firmware(version: Message | None) -> str:
-    if version is None:
-        return ""
-    major, minor, patch, kind = version.flight_sw_version.to_bytes(4)
-    stage = "" if kind == 0xFF else ("-dev", "-alpha", "-beta", "-rc")[kind >> 6]
-    return f"{major}.{minor}.{patch}{stage}"
+    return Connection(autopilot, rate_hz, streams, version, examination)

@@ -5,11 +5,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from offboard.autopilots.types import Envelope, Finding
+from offboard.autopilots.versions import support
 from offboard.flight.connection import Connection
 from offboard.flight.monitor import SLOW_INTERVAL_S
+from offboard.flight.repair import Change
 from offboard.flight.streams import POSITION
 from offboard.guidance.gains import gain_warnings
+from offboard.mavlink.discovery import describe
+from offboard.mavlink.link import Link
 from offboard.mission.model import LocalMission, Route
+from offboard.mission.readers.commands import CAMERA_AND_GIMBAL
 from offboard.planning.check import Verdict
 from offboard.vectors import GRAVITY_MPS2
 
@@ -19,6 +24,7 @@ RATE_WINDOW_S = 2.0
 GOOD_LATENCY_S, MOST_LATENCY_S = 0.1, 0.4
 MOST_LOSS = 0.1
 BATTERY_TO_SPARE = 0.05
+LEAST_MODE_HZ = 3.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,8 @@ class Inspection:
     vehicle: str
     firmware: str
     findings: tuple[Finding, ...]
+    advised: tuple[Change, ...] = ()
+    simulated: bool = False
 
     @property
     def errors(self) -> list[str]:
@@ -41,25 +49,49 @@ class Inspection:
             "autopilot": self.autopilot,
             "vehicle": self.vehicle,
             "firmware": self.firmware,
+            "simulated": self.simulated,
+            "advised": [change._asdict() for change in self.advised],
         }
 
 
 async def inspect(connection: Connection, battery_reserve: float) -> Inspection:
-    autopilot = connection.autopilot
-    state = autopilot.state
+    autopilot, examination = connection.autopilot, connection.examination
+    about = autopilot.name, autopilot.vehicle, connection.firmware
     await _wait_until_ready(connection)
-    findings = [_firmware(connection), _readiness(connection), _position_rate(connection), *_link(connection)]
-    if state.battery is None:
-        findings.append(
-            Finding("warning", "No battery level is reported, so none is watched: set up its monitor")
+    if trouble := crowding(autopilot.link):  # all else might be said of the wrong vehicle
+        return Inspection(*about, (Finding("error", trouble),), simulated=examination.is_simulated)
+    findings = [
+        support(autopilot.name, autopilot.vehicle, connection.version),
+        _readiness(connection),
+        _position_rate(connection),
+        *_link(connection),
+        *await _mode_rate(connection),
+        *_battery(autopilot.state.battery, battery_reserve),
+    ]
+    advised: dict[str, Change] = {}
+    for level, text, cures in await examination.judge():
+        if level == "hazard" and examination.is_simulated:
+            findings.append(Finding("warning", f"{text}. A real vehicle would be refused"))
+        else:
+            findings.append(Finding("error" if level == "hazard" else level, text))
+        advised |= {name: Change(name, autopilot.parameters[name], value) for name, value in cures}
+    if trouble := crowding(autopilot.link):
+        findings.append(Finding("error", trouble))
+    return Inspection(*about, tuple(findings), tuple(advised.values()), examination.is_simulated)
+
+
+def crowding(link: Link) -> str | None:
+    """Why it is not certain which vehicle a command would reach, if it is not."""
+    if link.has_twin():
+        return (
+            f"Two vehicles answer to system id {link.system_id} on {link.transport}, so neither is armed: "
+            "give each its own (MAV_SYS_ID on PX4; SYSID_THISMAV or MAV_SYSID on ArduPilot)"
         )
-    elif state.battery < battery_reserve + BATTERY_TO_SPARE:
-        text = (
-            f"The battery is at {state.battery:.0%}, and a flight returns at {battery_reserve:.0%}: charge it"
-        )
-        findings.append(Finding("error", text))
-    findings += autopilot.failsafe_findings()
-    return Inspection(autopilot.name, autopilot.vehicle, connection.firmware, tuple(findings))
+    if link.chosen_system_id is None and (others := link.other_vehicles()):
+        heartbeats = [link.latest("HEARTBEAT"), *others]
+        heard = ", ".join(map(describe, heartbeats))
+        return f"Several vehicles are heard on {link.transport}: {heard}. Choose one with --system-id"
+    return None
 
 
 def mission_findings(connection: Connection, mission: LocalMission, verdict: Verdict) -> list[Finding]:
@@ -69,6 +101,15 @@ def mission_findings(connection: Connection, mission: LocalMission, verdict: Ver
     findings = [
         Finding("warning", text) for text in gain_warnings(mission.guidance, lag_s, connection.rate_hz)
     ]
+    routes = (shape for shape in mission.shapes if isinstance(shape, Route))
+    actions = [
+        *mission.start_actions,
+        *(each for route in routes for at in route.waypoints for each in at.actions),
+    ]
+    if any(action.command in CAMERA_AND_GIMBAL for action in actions):
+        findings += [
+            Finding("warning", advice.text) for advice in connection.examination.judge_camera_route()
+        ]
     return findings + _envelope_findings(autopilot.envelope(), mission, verdict)
 
 
@@ -116,7 +157,10 @@ async def _wait_until_ready(connection: Connection) -> None:
     attitude = autopilot.link.latest("ATTITUDE")
     uptime_s = attitude.time_boot_ms / 1000 if attitude else 0.0
     deadline_s = clock.now() + max(BOOT_S - uptime_s, READY_TIMEOUT_S)
+    listened_s = clock.now() + RATE_WINDOW_S  # by then, every vehicle has sent a heartbeat
     while await autopilot.until(lambda: _missing(connection) is not None, RATE_WINDOW_S):
+        if crowding(autopilot.link) and clock.now() >= listened_s:
+            return
         if clock.now() >= deadline_s:
             await autopilot.ask_why_unfit()
             return
@@ -129,7 +173,7 @@ def _missing(connection: Connection) -> str | None:
     state = connection.autopilot.state
     if not (state.position_valid and state.origin and math.isfinite(state.position_at_s)):
         return "it has no global position. Check the GPS, or wait for the estimator"
-    if not (state.armed or connection.autopilot.passes_prearm_checks()):
+    if not (_has_passed_checks(connection) or connection.examination.prearm_bit_says_nothing()):
         return "its pre-arm checks fail"
     return None
 
@@ -139,19 +183,47 @@ def _readiness(connection: Connection) -> Finding:
         return Finding(
             "error", f"The vehicle is not ready: {missing}{connection.autopilot.complaints_since(0.0)}"
         )
-    return Finding("ok", "The vehicle has a position and passes its own checks")
+    if _has_passed_checks(connection):
+        return Finding("ok", "The vehicle has a position and passes its own checks")
+    mode = connection.autopilot.state.mode_name
+    return Finding(
+        "warning", f"The vehicle has a position, but in {mode} it does not say whether it would arm"
+    )
 
 
-def _firmware(connection: Connection) -> Finding:
-    autopilot = connection.autopilot
-    name, oldest = f"{autopilot.name} {connection.firmware}".strip(), autopilot.oldest_firmware
-    if not connection.firmware:
-        return Finding("warning", f"{name} does not tell its version")
-    if tuple(map(int, connection.firmware.split(".")[:2])) < oldest:
-        return Finding(
-            "warning", f"{name} is older than {oldest[0]}.{oldest[1]} and may behave otherwise: update it"
-        )
-    return Finding("ok", f"{name} on a {autopilot.vehicle}")
+def _has_passed_checks(connection: Connection) -> bool:
+    return connection.autopilot.state.armed or connection.autopilot.passes_prearm_checks()
+
+
+def _battery(charge: float | None, reserve: float) -> list[Finding]:
+    if reserve == 0:
+        return [Finding("ok", "The battery reserve is 0, so Offboard does not watch the battery")]
+    if charge is None:
+        return [Finding("warning", "No battery level is reported, so none is watched: set up its monitor")]
+    if charge < reserve + BATTERY_TO_SPARE:
+        text = f"The battery is at {charge:.0%}, and a flight returns at {reserve:.0%}: charge it"
+        return [Finding("error", f"{text}, or pass --battery-reserve 0 if that level is wrong")]
+    return []
+
+
+async def _mode_rate(connection: Connection) -> list[Finding]:
+    """A take-over is seen only when the mode is reported."""
+    link = connection.autopilot.link
+    if "CURRENT_MODE" not in connection.streams.rates_hz:
+        if (rate_hz := link.rate_hz("HEARTBEAT")) >= LEAST_MODE_HZ:
+            return []
+        text = f"The mode is reported at only {rate_hz:.0f} Hz, so a take-over is seen late"
+        return [Finding("warning", f"{text}: {connection.autopilot.bandwidth_cure}")]
+    if link.latest("CURRENT_MODE") is not None:  # it comes at once on a change
+        return []
+    can_ask = await link.request_message("HEARTBEAT") is not None
+    delay = (
+        "Offboard asks for it, and sees a take-over up to 0.2 s"
+        if can_ask
+        else "a take-over is seen up to 1 s"
+    )
+    text = f"The mode is reported at only 1 Hz, as no CURRENT_MODE comes; {delay} late"
+    return [Finding("warning", f"{text}. PX4 sends it from 1.16 on, over MAVLink 2")]
 
 
 def _position_rate(connection: Connection) -> Finding:
@@ -171,6 +243,12 @@ def _link(connection: Connection) -> list[Finding]:
     else:
         text += ": run the controller on board, or use a faster link"
         findings = [Finding("error" if link.latency_s > MOST_LATENCY_S else "warning", text)]
+    if link.hears_mavlink_1:
+        text = (
+            "The link carries only MAVLink 1, which lacks the fence and some reports: set the port "
+            "(MAV_PROTO_VER on PX4, SERIALn_PROTOCOL on ArduPilot) and any router to MAVLink 2"
+        )
+        findings.append(Finding("warning", text))
     if link.packet_loss > MOST_LOSS:
         findings.append(
             Finding("warning", f"{link.packet_loss:.0%} of packets are lost: check wiring and baud rate")

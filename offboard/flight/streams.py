@@ -12,6 +12,7 @@ from offboard.mavlink.dialect import MESSAGE_CLASSES
 
 POSITION = "LOCAL_POSITION_NED"
 LEAST_POSITION_HZ = 10.0
+BATTERIES_HZ = 2.0, 0.5  # wanted, and least: ArduPilot reports one battery at a time
 OUR_SHARE = 0.75  # of a line: an autopilot's many 1 Hz streams take the rest
 
 CROWDED_BYTES_PER_S = 50_000
@@ -21,7 +22,8 @@ THINNING_ROUNDS = 20  # on a flooded line, some streams are heard only once othe
 # Each of these is news, however often they come, and slowing them would lose some.
 NOT_STREAMS = (
     *("COMMAND_ACK", "COMMAND_LONG", "PARAM_VALUE", "STATUSTEXT", "HEARTBEAT"),
-    *("CAMERA_TRIGGER", "CAMERA_IMAGE_CAPTURED", "ADSB_VEHICLE"),
+    *("CAMERA_TRIGGER", "CAMERA_IMAGE_CAPTURED", "ADSB_VEHICLE", "NAMED_VALUE_INT"),
+    *("MISSION_COUNT", "MISSION_ITEM_INT", "MISSION_REQUEST_INT", "MISSION_REQUEST", "MISSION_ACK"),
 )
 
 
@@ -29,7 +31,11 @@ class Streams:
     def __init__(self, autopilot: Autopilot, position_hz: float) -> None:
         self._autopilot, self._link, self._clock = autopilot, autopilot.link, autopilot.clock
         budget = self._link.transport.bytes_per_second
-        streams = {POSITION: (position_hz, LEAST_POSITION_HZ), **autopilot.streams}
+        streams = {
+            POSITION: (position_hz, LEAST_POSITION_HZ),
+            "BATTERY_STATUS": BATTERIES_HZ,
+            **autopilot.streams,
+        }
         self.rates_hz = fit_rates(
             budget and budget * OUR_SHARE,
             {name: wanted for name, (wanted, _) in streams.items()},

@@ -1,6 +1,7 @@
 """Which heartbeat is an autopilot's, and what to say when none comes."""
 
 from offboard.mavlink.dialect import Message, enum_name, mavlink
+from offboard.mavlink.framing import Frame
 
 # Some of these fill in an autopilot field, though they should not.
 _NOT_VEHICLES = frozenset(
@@ -35,10 +36,51 @@ def is_autopilot(heartbeat: Message) -> bool:
     )
 
 
-def explain_silence(
+def own_heartbeat(kind: int) -> Message:
+    return mavlink.MAVLink_heartbeat_message(
+        kind, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, mavlink.MAV_STATE_ACTIVE, 3
+    )
+
+
+def describe(heartbeat: Message) -> str:
+    """As in "system 2 (PX4 QUADROTOR)"."""
+    firmware, kind = enum_name("MAV_AUTOPILOT", heartbeat.autopilot), enum_name("MAV_TYPE", heartbeat.type)
+    return f"system {heartbeat.get_srcSystem()} ({firmware} {kind})"
+
+
+class Search:
+    """What is heard until the autopilot is found. With `system_id`, only that vehicle will do."""
+
+    def __init__(self, system_id: int | None) -> None:
+        self.byte_count = 0
+        self._system_id = system_id
+        self._frame_count = 0
+        self._heartbeats: dict[tuple[int, int], Message] = {}
+
+    def is_from_candidate(self, frame: Frame) -> bool:
+        self._frame_count += 1
+        sender = frame.system_id, frame.component_id
+        if frame.message_id == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
+            self._heartbeats[sender] = frame.decode()
+        heartbeat = self._heartbeats.get(sender)
+        return (
+            heartbeat is not None and is_autopilot(heartbeat) and self._system_id in (None, frame.system_id)
+        )
+
+    def explain(self, untrusted_count: int, silence_cure: str) -> str:
+        """What was heard in place of the autopilot, and the likely cure."""
+        heartbeats = list(self._heartbeats.values())
+        vehicles = {beat.get_srcSystem(): describe(beat) for beat in heartbeats if is_autopilot(beat)}
+        if vehicles and self._system_id not in (None, *vehicles):
+            heard = ", ".join(vehicles[number] for number in sorted(vehicles))
+            return f"System {self._system_id} was not heard, only {heard}. Check --system-id."
+        cause = _explain_silence(heartbeats, self.byte_count, self._frame_count, untrusted_count)
+        return cause if self.byte_count else f"{cause} {silence_cure}".strip()
+
+
+def _explain_silence(
     heartbeats: list[Message], byte_count: int, frame_count: int, untrusted_count: int
 ) -> str:
-    """What was heard in place of an autopilot, and the likely cure."""
     if any(map(is_autopilot, heartbeats)):
         return (
             "A signed heartbeat came, but its sender did not answer us. It may be a replayed recording, "

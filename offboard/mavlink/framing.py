@@ -36,6 +36,12 @@ class Frame(NamedTuple):
     component_id: int
     sequence: int
 
+    @property
+    def payload(self) -> bytes:
+        """MAVLink 2 leaves out the zeros at its end."""
+        start = 10 if self.raw[0] == _V2_MARKER else 6
+        return self.raw[start : start + self.raw[1]]
+
     def decode(self) -> Message:
         return _codec.decode(bytearray(self.raw))
 

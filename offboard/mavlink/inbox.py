@@ -7,14 +7,12 @@ import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import TypeVarTuple
+from typing import Any
 
 from offboard.clock import Clock
 from offboard.mavlink.dialect import MESSAGE_CLASSES, Message
 from offboard.mavlink.framing import Frame
 from offboard.mavlink.meters import RateMeter
-
-Arguments = TypeVarTuple("Arguments")
 
 
 @dataclass(slots=True)
@@ -53,15 +51,15 @@ class Inbox:
         self._clock = clock
         self._slots: defaultdict[int, _Slot] = defaultdict(_Slot)
 
-    def put(self, frame: Frame) -> None:
+    def put(self, frame: Frame, now_s: float) -> None:
         slot = self._slots[frame.message_id]
-        slot.frame, slot.arrived_s = frame, self._clock.now()
+        slot.frame, slot.arrived_s = frame, now_s
         slot.meter.count(slot.arrived_s)
         slot.message = message = frame.decode() if slot.callbacks else None
         for callback in slot.callbacks:
             self.call(callback, message)
 
-    def call(self, callback: Callable[[*Arguments], None], *arguments: *Arguments) -> None:
+    def call(self, callback: Callable[..., None], *arguments: Any) -> None:
         """Run someone else's code. If it raises, asyncio would close the transport that we fly on."""
         try:
             callback(*arguments)

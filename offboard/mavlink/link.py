@@ -1,18 +1,21 @@
 """A conversation with one autopilot: its latest messages, commands, parameters and streams."""
 
 import asyncio
-import struct
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 
 from offboard.clock import Clock
 from offboard.errors import LinkError
+from offboard.mavlink.company import Company
 from offboard.mavlink.dialect import MESSAGE_CLASSES, Message, enum_name, mavlink
-from offboard.mavlink.discovery import explain_silence, is_autopilot
+from offboard.mavlink.discovery import Search, own_heartbeat
 from offboard.mavlink.framing import Frame, Framer
 from offboard.mavlink.inbox import Inbox, Replies
 from offboard.mavlink.meters import LatencyMeter, LossMeter
+from offboard.mavlink.order import OrderFilter
+from offboard.mavlink.parameter_values import field_for, value_of
 from offboard.mavlink.signing import KEY_VARIABLE
 from offboard.mavlink.text import TextJoiner
 from offboard.mavlink.transport import Transport
@@ -30,10 +33,9 @@ _ANSWER_TIMEOUT_S = 0.5
 _PROGRESS_TIMEOUT_S = 5.0
 _SECOND_ACK_WAIT_S = 0.15
 _TEXT_WAIT_S = 1.0
+_PEER_GONE_S = 1.5  # longer than between two heartbeats
 _AGREEMENTS = (mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_IN_PROGRESS)
 _KEY_CURE = f"give its key with --key-file or ${KEY_VARIABLE}."
-# MAV_PARAM_TYPE to struct's letter, for the types that fit the float field.
-_INTEGER_FORMATS = {1: "<B", 2: "<b", 3: "<H", 4: "<h", 5: "<I", 6: "<i"}
 
 
 class Link:
@@ -47,10 +49,12 @@ class Link:
         key: bytes | None = None,
         on_frame: Callable[[bytes], None] | None = None,
         own_component_id: int = OUR_COMPONENT_ID,
+        system_id: int | None = None,
     ) -> None:
         if key is not None:
             transport.check_signing()
         self.transport = transport
+        self.chosen_system_id = system_id
         self.signed = key is not None
         self.system_id = self.component_id = 0  # the autopilot's, once connected
         self.clock = clock
@@ -62,24 +66,22 @@ class Link:
         self._text = TextJoiner(clock, self._deliver_text)
         self._command_turns: defaultdict[int, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._heartbeats: asyncio.Task[None] | None = None
-        self._heard: dict[tuple[int, int], Frame] = {}
-        self._bytes_heard = self._frames_heard = 0
+        self._search, self._order = Search(system_id), OrderFilter()
+        self._company, self._strangers = Company(self._order), Framer(0, 0, key)
         self._obeyed = False
         self.subscribe("STATUSTEXT", self._text.add)
         self.subscribe("TIMESYNC", self._on_timesync)
 
     async def connect(self, timeout_s: float) -> Message:
-        """Open the transport, lock onto the first autopilot heard, and return its HEARTBEAT."""
+        """Open the transport, lock onto the chosen autopilot or else the first, and return its HEARTBEAT."""
         try:
             with self._inbox.expecting("HEARTBEAT") as heartbeats:
+                self.transport.on_stranger(self._judge_stranger)
                 await self.transport.open(self._receive)
                 self._heartbeats = asyncio.create_task(self._beat())
                 if (heartbeat := await heartbeats.next(timeout_s)) is not None:
                     return heartbeat
-            heard = [frame.decode() for frame in self._heard.values()]
-            cause = explain_silence(
-                heard, self._bytes_heard, self._frames_heard, self._framer.untrusted_frames
-            )
+            cause = self._search.explain(self._framer.untrusted_frames, self.transport.silence_cure)
             raise LinkError(f"No autopilot on {self.transport} within {timeout_s:g} s. {cause}")
         except BaseException:
             self.close()
@@ -105,6 +107,20 @@ class Link:
     def fault(self) -> Exception | None:
         """The first exception that a callback raised. The link carries on, so that we can still hand over."""
         return self._inbox.fault
+
+    @property
+    def hears_mavlink_1(self) -> bool:
+        heartbeat = self.latest("HEARTBEAT")
+        return heartbeat is not None and heartbeat.get_msgbuf()[0] == mavlink.PROTOCOL_MARKER_V1
+
+    def other_vehicles(self) -> list[Message]:
+        """The heartbeat of each other vehicle that is being heard."""
+        vehicles = self._company.vehicles(self.clock.now())
+        return [beat for number, beat in sorted(vehicles.items()) if number != self.system_id]
+
+    def has_twin(self) -> bool:
+        """Whether a second vehicle speaks under our autopilot's id."""
+        return self._company.has_twin(self.clock.now())
 
     def subscribe(self, message_type: str, callback: Callable[[Message], None]) -> None:
         """Call `callback` with each such message from our autopilot, as it arrives."""
@@ -208,22 +224,30 @@ class Link:
         """LinkError if no command so far has been answered."""
         if not self._obeyed:
             key = f" If it demands signing, {_KEY_CURE}" if self._lacks_key() else ""
+            old = (
+                " It sends MAVLink 1: the port, radio and router must pass MAVLink 2." * self.hears_mavlink_1
+            )
             raise LinkError(
-                f"The autopilot is heard on {self.transport}, but answers no command. "
+                f"The autopilot is heard on {self.transport}, but answers no command.{old} "
                 f"Check the wire or the route towards it.{key}"
             )
 
     async def read_parameter(self, name: str, *, bytewise: bool, attempts: int = 3) -> float | None:
         """Its value, or None without an answer. `bytewise`: integers lie in the float's bytes, as on PX4."""
-        request = mavlink.MAVLink_param_request_read_message(
-            self.system_id, self.component_id, name.encode(), -1
-        )
-        with self._inbox.expecting("PARAM_VALUE", lambda value: value.param_id == name) as values:
-            for _ in range(attempts):
-                self.send(request)
-                if (value := await values.next(_ANSWER_TIMEOUT_S + 2 * self.latency_s)) is not None:
-                    return _parameter_value(value, bytewise)
-        return None
+        answer = await self._parameter(name, attempts)
+        return None if answer is None else value_of(answer, bytewise)
+
+    async def write_parameter(self, name: str, value: float, *, bytewise: bool) -> float | None:
+        """Set it, and return what the autopilot then says that it is."""
+        for _ in range(3):
+            if (before := await self._parameter(name, 3)) is None:
+                return None
+            if math.isclose(value_of(before, bytewise), value, rel_tol=1e-6):
+                return value
+            target, kind = (self.system_id, self.component_id, name.encode()), before.param_type
+            self.send(mavlink.MAVLink_param_set_message(*target, field_for(value, kind, bytewise), kind))
+            await self.clock.sleep(0.2 + 2 * self.latency_s)  # its echo must not pass for the reading
+        return await self.read_parameter(name, bytewise=bytewise)
 
     async def request_stream(self, name_or_id: str | int, rate_hz: float) -> bool:
         """Ask for a message at this rate, or at zero for no more of it. True if the autopilot agreed."""
@@ -265,8 +289,19 @@ class Link:
             if heartbeat is None or heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED:
                 return
             if self._is_px4():
-                self._transmit(self._framer.pack(_heartbeat(mavlink.MAV_TYPE_GCS), _TEXT_COMPONENT_ID), False)
+                self._transmit(
+                    self._framer.pack(own_heartbeat(mavlink.MAV_TYPE_GCS), _TEXT_COMPONENT_ID), False
+                )
             await self.clock.sleep(_TEXT_WAIT_S / 2 + self.latency_s)
+
+    async def _parameter(self, name: str, attempts: int) -> Message | None:
+        target = self.system_id, self.component_id, name.encode()
+        with self._inbox.expecting("PARAM_VALUE", lambda value: value.param_id == name) as values:
+            for _ in range(attempts):
+                self.send(mavlink.MAVLink_param_request_read_message(*target, -1))
+                if (value := await values.next(_ANSWER_TIMEOUT_S + 2 * self.latency_s)) is not None:
+                    return value
+        return None
 
     def _is_px4(self) -> bool:
         heartbeat = self.latest("HEARTBEAT")
@@ -285,41 +320,58 @@ class Link:
 
     async def _beat(self) -> None:
         while True:
-            self.send(_heartbeat(mavlink.MAV_TYPE_ONBOARD_CONTROLLER))
+            self.send(own_heartbeat(mavlink.MAV_TYPE_ONBOARD_CONTROLLER))
             if self.system_id:
                 self._ask_time()
             await self.clock.sleep(_HEARTBEAT_PERIOD_S)
 
     def _ask_time(self) -> None:
-        self.send(mavlink.MAVLink_timesync_message(0, self._latency.ask(self.clock.now())))
+        stamp = self._latency.ask(self.clock.now())
+        self._company.note_question(stamp, self.clock.now())
+        self.send(mavlink.MAVLink_timesync_message(0, stamp))
 
     def _receive(self, data: bytes) -> None:
-        self._bytes_heard += len(data)
+        self._search.byte_count += len(data)
+        now_s = self.clock.now()
         for frame in self._framer.split(data):
             if self._on_frame is not None:
                 self._inbox.call(self._on_frame, frame.raw)
             if not self.system_id:
-                self._search(frame)
-            elif frame.system_id == self.system_id and frame.component_id == self.component_id:
+                self._company.note(frame, now_s)
+                self._try_to_lock(frame)
+            elif frame.system_id != self.system_id or frame.component_id != self.component_id:
+                self._company.note(frame, now_s)
+                self._neighbours.put(frame, now_s)
+            elif self._order.admits(frame, now_s):
                 self._loss.count(frame.sequence)
-                self._inbox.put(frame)
-            else:
-                self._neighbours.put(frame)
+                self._inbox.put(frame, now_s)
 
-    def _search(self, frame: Frame) -> None:
+    def _judge_stranger(self, data: bytes, is_from_same_host: bool) -> bool:
+        """A router that restarts comes back on a new port, with the same vehicle's clock behind it."""
+        now_s, ours = self.clock.now(), []
+        for frame in self._strangers.split(data):
+            if (frame.system_id, frame.component_id) == (self.system_id, self.component_id):
+                self._company.note_from_elsewhere(frame, now_s)
+                ours.append(frame)
+            else:
+                self._company.note(frame, now_s)
+        return (
+            bool(ours)
+            and is_from_same_host
+            and now_s > self._order.heard_at_s + _PEER_GONE_S
+            and self._order.is_same_clock(ours, now_s, self.clock.rate)
+        )
+
+    def _try_to_lock(self, frame: Frame) -> None:
         """Lock onto an autopilot's heartbeat; with a key, only once it has answered us, as no replay can."""
-        self._frames_heard += 1
-        sender = frame.system_id, frame.component_id
+        if not self._search.is_from_candidate(frame):
+            return
         if frame.message_id == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
-            self._heard[sender] = frame
-            if is_autopilot(frame.decode()):
-                if not self.signed:
-                    self._lock(frame)
-                self._ask_time()
+            if not self.signed:
+                self._lock(frame)
+            self._ask_time()
         elif (
             frame.message_id == mavlink.MAVLINK_MSG_ID_TIMESYNC
-            and sender in self._heard
-            and is_autopilot(self._heard[sender].decode())
             and (answer := frame.decode()).tc1
             and self._latency.answer(answer.ts1, self.clock.now())
         ):
@@ -331,10 +383,12 @@ class Link:
         if frame.system_id != _GROUND_STATION_SYSTEM_ID:
             self._framer.system_id = frame.system_id
         self.transport.keep_peer()
-        self._inbox.put(frame)
+        self._order.admits(frame, self.clock.now())
+        self._inbox.put(frame, self.clock.now())
 
     def _on_timesync(self, message: Message) -> None:
         now_s = self.clock.now()
+        self._company.note_answer(message, now_s)
         if not self._latency.answer(message.ts1, now_s) and message.tc1 == 0:
             self.send(
                 mavlink.MAVLink_timesync_message(max(1, int(now_s * 1e9)), message.ts1), perishable=True
@@ -343,18 +397,3 @@ class Link:
     def _deliver_text(self, severity: int, text: str) -> None:
         for callback in self._text_callbacks:
             self._inbox.call(callback, severity, text)
-
-
-def _heartbeat(kind: int) -> Message:
-    return mavlink.MAVLink_heartbeat_message(
-        kind, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, mavlink.MAV_STATE_ACTIVE, 3
-    )
-
-
-def _parameter_value(message: Message, bytewise: bool) -> float:
-    if not bytewise or message.param_type not in _INTEGER_FORMATS:
-        return float(message.param_value)
-    # From the frame itself: some integers read as NaNs, whose bits do not survive being a Python float.
-    frame = message.get_msgbuf()
-    payload_at = mavlink.HEADER_LEN_V2 if frame[0] == mavlink.PROTOCOL_MARKER_V2 else mavlink.HEADER_LEN_V1
-    return float(struct.unpack_from(_INTEGER_FORMATS[message.param_type], frame, payload_at)[0])

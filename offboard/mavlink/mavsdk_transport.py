@@ -26,13 +26,14 @@ if TYPE_CHECKING:
 _MOST_WAITING_MESSAGES = 1000
 _PROBE_COMMAND = mavlink.MAV_CMD_GET_MESSAGE_INTERVAL  # changes nothing, and others seldom send it
 _PROBE_EVERY_S = 0.2
+_FIND_EVERY_S, _FIND_OTHERS_EVERY_S = 0.02, 0.5
 
 
 class MavsdkTransport(Transport):
     """MAVSDK hands over fields, not frames, and sends under its own ids. This frames them again for Link."""
 
-    def __init__(self, url: str) -> None:
-        endpoint = parse_url(url)
+    def __init__(self, url: str, system_id: int | None = None) -> None:
+        endpoint, self._chosen_system_id = parse_url(url), system_id
         if isinstance(endpoint, SerialEndpoint):
             self.bytes_per_second = endpoint.bytes_per_second
         self._prepare(endpoint)
@@ -57,8 +58,9 @@ class MavsdkTransport(Transport):
         self._direct: Any = None
         self._address: tuple[int, int] | None = None  # the system and component id that MAVSDK sends as
         self._arrived: deque[Any] = deque(maxlen=_MOST_WAITING_MESSAGES)
-        self._delivery_is_due = False
-        self._framer = Framer(0, 0)
+        self._delivery_is_due = self._is_open = False
+        self._outgoing = Framer(0, 0)
+        self._framers: dict[int, Framer] = {}  # each system counts its own sequence
 
     def __str__(self) -> str:
         return f"{self._source} (MAVSDK)" if isinstance(self._source, Endpoint) else "the MAVSDK connection"
@@ -70,11 +72,12 @@ class MavsdkTransport(Transport):
 
     async def open(self, receive: Receiver) -> None:
         self._loop, self._receive = asyncio.get_running_loop(), receive
+        self._is_open = True
         try:
             if isinstance(self._source, Endpoint):
                 joining = asyncio.create_task(self._discover(await self._connect(self._source)))
             else:
-                self._attach(self._source)
+                self._attach(self._source._system)
                 joining = asyncio.create_task(self._learn_address())
         except BaseException:
             self.close()
@@ -82,13 +85,14 @@ class MavsdkTransport(Transport):
         self._cleanup.callback(joining.cancel)
 
     def send(self, data: bytes, perishable: bool = False) -> None:
-        for message in self._framer.feed(data):
+        for message in self._outgoing.feed(data):
             # MAVSDK sends its own heartbeat, so only the one that asks PX4 for its text is passed on.
             if message.get_type() != "HEARTBEAT" or message.type == mavlink.MAV_TYPE_GCS:
                 self._send(message)
 
     def close(self) -> None:
         self._direct = self._address = None
+        self._is_open = False
         self._cleanup.close()
 
     async def _connect(self, endpoint: Endpoint) -> Any:
@@ -111,19 +115,39 @@ class MavsdkTransport(Transport):
         return mavsdk
 
     async def _discover(self, mavsdk: Any) -> None:
-        if (system := await mavsdk.first_autopilot(timeout_s=-1)) is not None:
-            self._address = UNATTACHED_SYSTEM_ID, OUR_COMPONENT_ID
-            self._attach(system)
+        """Attach to the chosen vehicle, or the first. Of the others, Link needs only the heartbeats."""
+        known: set[int] = set()
+        while True:
+            for system in mavsdk._mavsdk.get_systems() if mavsdk._mavsdk.system_count() > len(known) else ():
+                if (number := system.get_system_id()) in known:
+                    continue
+                if (
+                    self._direct is None
+                    and system.has_autopilot()
+                    and self._chosen_system_id in (None, number)
+                ):
+                    self._address = UNATTACHED_SYSTEM_ID, OUR_COMPONENT_ID
+                    self._attach(system)
+                elif system.has_autopilot():
+                    self._plugin(system).subscribe_message("HEARTBEAT", self._on_mavsdk_thread)
+                else:
+                    continue
+                known.add(number)
+            await asyncio.sleep(_FIND_EVERY_S if self._direct is None else _FIND_OTHERS_EVERY_S)
 
-    def _attach(self, system: "System") -> None:
-        # The asyncio wrapper sends from a thread pool, which can queue and reorder setpoints.
+    def _attach(self, system: Any) -> None:
+        self._direct = self._plugin(system)
+        self._system_id = system.get_system_id()
+        self._direct.subscribe_message("", self._on_mavsdk_thread)
+
+    def _plugin(self, system: Any) -> Any:
+        # Not the asyncio wrapper: it sends from a thread pool, which can queue and reorder setpoints.
         try:
-            self._direct = self._api.MavlinkDirect(system._system)
+            plugin = self._api.MavlinkDirect(system)
         except (ValueError, RuntimeError):
             raise LinkError("The MAVSDK connection is closed. Keep it open for the whole flight.") from None
-        self._cleanup.callback(self._direct.destroy)
-        self._system_id = system._system.get_system_id()
-        self._direct.subscribe_message("", self._on_mavsdk_thread)
+        self._cleanup.callback(plugin.destroy)
+        return plugin
 
     async def _learn_address(self) -> None:
         """A System does not tell its own ids, but the autopilot addresses its ACK to them."""
@@ -154,24 +178,31 @@ class MavsdkTransport(Transport):
             arrived = self._arrived.popleft()
             # A message that the two dialects define differently is lost, and no more than that.
             with contextlib.suppress(TypeError, ValueError, IndexError, OverflowError, struct.error):
-                if self._direct is not None and (frame := self._reframe(arrived)):
+                if self._is_open and (frame := self._reframe(arrived)):
                     self._receive(frame)
 
     def _reframe(self, arrived: Any) -> bytes | None:
         message = from_json(arrived.message_name, arrived.fields_json)
         if message is None:
             return None
-        if arrived.message_name == "COMMAND_ACK":
+        if "target_component" in message.fieldnames and "target_system" in message.fieldnames:
             target = message.target_system, message.target_component
-            if self._address is None and message.command == _PROBE_COMMAND:
+            if (
+                self._address is None
+                and message.get_type() == "COMMAND_ACK"
+                and message.command == _PROBE_COMMAND
+            ):
                 self._address = target
-            if target not in (self._address, (0, 0)):
+            # Link has other ids than MAVSDK: what is for MAVSDK's is for it, and what is for its own is not.
+            if target == self._address:
+                message.target_system = message.target_component = 0
+            elif target == (arrived.system_id, OUR_COMPONENT_ID):
                 return None
-            message.target_system = message.target_component = 0
-        if self._address is None:
+        if self._address is None and not isinstance(self._source, Endpoint):
             return None
-        self._framer.system_id = arrived.system_id
-        return self._framer.pack(message, arrived.component_id)
+        if arrived.system_id not in self._framers:
+            self._framers[arrived.system_id] = Framer(arrived.system_id, 0)
+        return self._framers[arrived.system_id].pack(message, arrived.component_id)
 
 
 def _log(_level: object, text: str, _file: str | None, _line: int) -> bool:

@@ -1,13 +1,15 @@
 """TCP, as client or as server. asyncio sets TCP_NODELAY on both."""
 
 import asyncio
-import fcntl
 import socket
 import sys
 
 from offboard.mavlink.endpoint import NetworkEndpoint
 from offboard.mavlink.stream import Connection, ReopeningTransport, StreamTransport
 from offboard.mavlink.transport import Receiver, cannot_open
+
+if sys.platform == "linux":
+    import fcntl
 
 _CONNECT_TIMEOUT_S = 3.0
 _DEAD_AFTER_MS = 3000
@@ -35,10 +37,12 @@ class _TcpTransport(StreamTransport):
 
 class TcpClient(_TcpTransport, ReopeningTransport):
     async def _connect(self, connection: Connection) -> asyncio.Transport:
-        async with asyncio.timeout(_CONNECT_TIMEOUT_S):
-            wire, _ = await asyncio.get_running_loop().create_connection(
-                lambda: connection, self._endpoint.host, self._endpoint.port
-            )
+        host, port = self._endpoint.host, self._endpoint.port
+        connecting = asyncio.get_running_loop().create_connection(lambda: connection, host, port)
+        try:
+            wire, _ = await asyncio.wait_for(connecting, _CONNECT_TIMEOUT_S)
+        except asyncio.TimeoutError:
+            raise TimeoutError from None  # an OSError, which asyncio's own is not before Python 3.11
         _limit_retransmission(wire)
         return wire
 

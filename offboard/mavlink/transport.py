@@ -27,6 +27,7 @@ class Transport(ABC):
 
     bytes_per_second: float | None = None  # each way; None where there is no practical limit
     port: int | None = None  # where a listening transport is bound, once open
+    silence_cure = ""  # what else to try when nothing at all is heard
 
     @abstractmethod
     async def open(self, receive: Receiver) -> None:
@@ -41,6 +42,12 @@ class Transport(ABC):
 
     def keep_peer(self) -> None:  # noqa: B027 (most transports can only ever have one peer)
         """Called from inside `receive`: talk only to the sender of these bytes from now on."""
+
+    def on_stranger(self, judge: Callable[[bytes, bool], bool]) -> None:  # noqa: B027 (as `keep_peer`)
+        """Show `judge` what others than the kept peer send, and whether they send from the peer's host.
+
+        If it returns True, that sender becomes the peer.
+        """
 
     def check_signing(self) -> None:  # noqa: B027 (most transports pass frames on untouched)
         """Raise InputError if signatures would not survive this transport."""

@@ -3,7 +3,9 @@
 import asyncio
 import contextlib
 import socket
+from collections.abc import Callable
 
+from offboard.errors import LinkError
 from offboard.mavlink.endpoint import NetworkEndpoint
 from offboard.mavlink.transport import Receiver, Transport, cannot_open
 
@@ -21,6 +23,12 @@ class UdpTransport(Transport):
         self._socket: socket.socket | None = None
         self._peer: tuple[object, ...] | None = None
         self._peer_is_fixed = False
+        self._judge: Callable[[bytes, bool], bool] | None = None
+        if endpoint.scheme == "udpout":
+            self.silence_cure = (
+                "PX4 answers only its first UDP peer, so a second udpout run hears nothing: "
+                "have it send to this computer and use udpin, or reboot it."
+            )
 
     def __str__(self) -> str:
         return str(self._endpoint)
@@ -32,7 +40,15 @@ class UdpTransport(Transport):
         except OSError as error:
             raise cannot_open(self._endpoint, error) from None
         self.port = self._socket.getsockname()[1]
-        self._loop.add_reader(self._socket, self._read, receive)
+        try:
+            self._loop.add_reader(self._socket, self._read, receive)
+        except NotImplementedError:
+            self._socket.close()
+            self._socket = None
+            raise LinkError(
+                f"Cannot open {self._endpoint}: this event loop cannot watch a socket. "
+                "On Windows, run on asyncio.SelectorEventLoop."
+            ) from None
 
     def send(self, data: bytes, perishable: bool = False) -> None:
         if self._socket is not None and self._peer is not None:
@@ -47,6 +63,10 @@ class UdpTransport(Transport):
 
     def keep_peer(self) -> None:
         self._peer_is_fixed = True
+
+    def on_stranger(self, judge: Callable[[bytes, bool], bool]) -> None:
+        if self._endpoint.scheme == "udpin":
+            self._judge = judge
 
     async def _bound_socket(self) -> socket.socket:
         host, port = self._endpoint.host, self._endpoint.port
@@ -81,7 +101,12 @@ class UdpTransport(Transport):
                 data, sender = self._socket.recvfrom(_LARGEST_DATAGRAM)
             except OSError:
                 return
-            if not self._peer_is_fixed:
+            if sender != self._peer and self._is_new_peer(data, sender):
                 self._peer = sender
             if sender == self._peer:
                 receive(data)
+
+    def _is_new_peer(self, data: bytes, sender: tuple[object, ...]) -> bool:
+        if self._peer is None or not self._peer_is_fixed:
+            return True
+        return self._judge is not None and self._judge(data, sender[0] == self._peer[0])

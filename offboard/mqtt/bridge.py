@@ -7,7 +7,7 @@ import math
 import re
 import time
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any
 
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant
@@ -58,7 +58,7 @@ class MqttBridge(Observer):
         self._ending: dict[str, Any] = {}
         self._loop: asyncio.AbstractEventLoop | None = None  # set while inside `async with`
 
-    async def __aenter__(self) -> Self:
+    async def __aenter__(self) -> "MqttBridge":
         self._loop = asyncio.get_running_loop()
         self._open()
         return self

@@ -7,7 +7,7 @@ import random
 import secrets
 import threading
 from collections import deque
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -124,11 +124,7 @@ class Connection(threading.Thread):
                 await self._subscribe(client)
             await client.publish(self._topics + "status", self._status("online"), qos=1, retain=True)
             self._report(True)
-            async with asyncio.TaskGroup() as tasks:
-                endless = [tasks.create_task(job(client)) for job in (self._send_states, self._receive)]
-                await self._send_outbox(client)
-                for task in endless:
-                    task.cancel()
+            await _until_one_ends(self._send_outbox(client), self._send_states(client), self._receive(client))
             await client.publish(self._topics + "status", self._status("offline"), qos=1, retain=True)
             await client.__aexit__(None, None, None)
         finally:
@@ -218,7 +214,18 @@ class _InThisThread(ThreadPoolExecutor):
         return future
 
 
+async def _until_one_ends(*jobs: Coroutine[Any, Any, None]) -> None:
+    """Cancel the others then, and raise what it raised."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+    for task in ended:
+        task.result()
+
+
 def _cause(fault: BaseException) -> str:
-    while isinstance(fault, BaseExceptionGroup):
-        fault = fault.exceptions[0]
     return str(fault).replace("Disconnected during message iteration", "it broke") or type(fault).__name__

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import sys
 import threading
 from pathlib import Path
 
@@ -9,6 +10,8 @@ WRITE_EVERY_S = 0.2
 SYNC_EVERY_S = 1.0
 PATIENCE_S = 3.0  # a disk that takes longer over one write counts as hung
 QUEUE_BYTES = 1 << 20  # for each log: about two minutes of flight
+# No O_TRUNC, which would free reserved room. Without O_BINARY, Windows rewrites line ends.
+_WRITE_IN_PLACE = os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0)
 
 
 class Log:
@@ -143,7 +146,10 @@ class Disk:
             for log in self._logs:
                 os.fsync(log.file.fileno())
             while self._unsynced:
-                descriptor = os.open(self._unsynced.pop(), os.O_RDONLY)
+                path = self._unsynced.pop()
+                if sys.platform == "win32":
+                    continue  # it opens no folder, and cannot replace a file while that is open
+                descriptor = os.open(path, os.O_RDONLY)
                 try:
                     os.fsync(descriptor)
                 finally:
@@ -166,7 +172,7 @@ def _part_of(file: Path) -> Path:
 
 def _write_part(file: Path, content: bytes) -> Path:
     part = _part_of(file)
-    descriptor = os.open(part, os.O_WRONLY | os.O_CREAT, 0o666)  # no O_TRUNC: that would free reserved room
+    descriptor = os.open(part, _WRITE_IN_PLACE, 0o666)
     try:
         _write_all(descriptor, content, 0)
         os.ftruncate(descriptor, len(content))
@@ -178,4 +184,8 @@ def _write_part(file: Path, content: bytes) -> Path:
 def _write_all(descriptor: int, data: bytes | bytearray, offset: int) -> None:
     done = 0
     while done < len(data):
-        done += os.pwrite(descriptor, memoryview(data)[done:], offset + done)
+        if hasattr(os, "pwrite"):
+            done += os.pwrite(descriptor, memoryview(data)[done:], offset + done)
+        else:  # Windows
+            os.lseek(descriptor, offset + done, os.SEEK_SET)
+            done += os.write(descriptor, memoryview(data)[done:])

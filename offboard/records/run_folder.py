@@ -6,7 +6,7 @@ import itertools
 import json
 import re
 import time
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +44,7 @@ class RunFolder(Observer):
         self._started_s = time.time()
         self._run: dict[str, Any] = {
             "version": layout.VERSION,
-            "started": datetime.fromtimestamp(self._started_s, UTC).isoformat(timespec="seconds"),
+            "started": datetime.fromtimestamp(self._started_s, timezone.utc).isoformat(timespec="seconds"),
             "mission_name": mission_name,
         }
         self._disk.replace(layout.RUN, _json(self._run, indent=2))

@@ -5,6 +5,7 @@ import math
 import socket
 from collections.abc import AsyncIterator
 
+from offboard.autopilots.simulated import ACCELEROMETER_ID, is_simulated_sensor
 from offboard.clock import WallClock
 from offboard.errors import InputError, VehicleError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
@@ -13,9 +14,6 @@ from offboard.mavlink.link import Link
 from offboard.mavlink.urls import make_transport
 from offboard.testing.vehicle import Autopilot, Setup, Sitl, Unsupported
 
-# The low three bits of a sensor's id name its bus, and both firmwares give 4 to a simulated one.
-_ACCELEROMETER_ID = {"px4": "CAL_ACC0_ID", "ardupilot": "INS_ACC_ID"}
-_SIMULATED_BUS = 4
 _URL_TIMEOUT_S = 10.0
 _FIRST_FIX_TIMEOUT_S = 60.0
 _SAME_PLACE_M = 50.0
@@ -61,10 +59,10 @@ async def confirm_simulator(url: str, setup: Setup, timeout_s: float) -> Autopil
         autopilot: Autopilot = "px4" if heartbeat.autopilot == mavlink.MAV_AUTOPILOT_PX4 else "ardupilot"
         bytewise = autopilot == "px4"
         sensor = await _sensor_id(link, autopilot)
-        if int(sensor) & 0b111 != _SIMULATED_BUS:
+        if not is_simulated_sensor(sensor):
             raise VehicleError(
                 f"The vehicle at {url} does not report a simulated accelerometer "
-                f"({_ACCELEROMETER_ID[autopilot]}), so it may be a real one. Tests arm only simulators."
+                f"({ACCELEROMETER_ID[autopilot]}), so it may be a real one. Tests arm only simulators."
             )
         if (heartbeat.type == mavlink.MAV_TYPE_FIXED_WING) != (setup.vehicle == "fixed-wing"):
             raise Unsupported(f"The simulator at {url} is not a {setup.vehicle}.")
@@ -89,9 +87,9 @@ async def _sensor_id(link: Link, autopilot: Autopilot) -> float:
     clock = WallClock()
     for _ in range(40):
         sensor = await link.read_parameter(
-            _ACCELEROMETER_ID[autopilot], bytewise=autopilot == "px4", attempts=10
+            ACCELEROMETER_ID[autopilot], bytewise=autopilot == "px4", attempts=10
         )
         if sensor != 0:
-            return sensor if sensor is not None and math.isfinite(sensor) else 0
+            return sensor or 0
         await clock.sleep(0.25)
     return 0

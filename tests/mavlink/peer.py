@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import time
 
 from offboard.clock import SteppedClock
 from offboard.mavlink.dialect import mavlink
@@ -30,9 +31,10 @@ def ack(command, result=mavlink.MAV_RESULT_ACCEPTED, to=(0, 0)):
 
 async def until(condition, timeout_s=20):
     """Wait on real sockets. The limit is only there to end a failing test."""
-    async with asyncio.timeout(timeout_s):
-        while not condition():
-            await asyncio.sleep(0.002)
+    deadline_s = time.monotonic() + timeout_s
+    while not condition():
+        assert time.monotonic() < deadline_s, "still waiting"
+        await asyncio.sleep(0.002)
 
 
 class Peer:

@@ -244,16 +244,18 @@ async def test_the_autopilots_timesync_is_answered_and_its_answers_are_not():
 
 
 async def test_latency_is_half_the_usual_round_trip():
-    async with connected() as (link, peer, clock), asyncio.TaskGroup() as replies:
+    async with connected() as (link, peer, clock):
+        replies = []
         round_trips_s = iter([0.3, 0.28, 2.5, 0.32, 0.3, 1.9, 0.29, 0.31, 0.3, 0.3, 0.3])
 
         async def reply(asked):
             await clock.sleep(next(round_trips_s))
             peer.send(peer.echo(asked))
 
-        peer.answers["TIMESYNC"] = lambda asked: replies.create_task(reply(asked)) and []
+        peer.answers["TIMESYNC"] = lambda asked: replies.append(asyncio.create_task(reply(asked))) or []
         await clock.sleep(9.9)
         peer.answers.clear()
+        await asyncio.gather(*replies)
         assert link.latency_s == pytest.approx(0.15, abs=0.005)
 
 

@@ -78,9 +78,10 @@ class BrokerProcess:
 
 async def until(condition):
     """The condition's value, once it is true."""
-    async with asyncio.timeout(PATIENCE_S):
-        while not (value := condition()):
-            await asyncio.sleep(0.01)
+    deadline_s = time.monotonic() + PATIENCE_S
+    while not (value := condition()):
+        assert time.monotonic() < deadline_s, "still waiting"
+        await asyncio.sleep(0.01)
     return value
 
 

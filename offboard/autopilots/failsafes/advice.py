@@ -1,0 +1,43 @@
+"""What the failsafes are judged from, and what is said of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from offboard.autopilots.versions import Version
+
+# A hazard loses the aircraft, by a fall or a fly-away: an error on a real vehicle, a warning on a simulator.
+Level = Literal["ok", "warning", "hazard", "error"]
+NO_RADIO = "No radio is heard, so no pilot can take over"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """A vehicle as it is set up now. A parameter that it did not answer for is missing."""
+
+    parameters: Mapping[str, float]
+    version: Version | None
+    is_fixed_wing: bool
+    has_radio: bool
+    batteries: tuple[int, ...] = (0,)
+    has_stored_mission: bool = False
+    has_stored_fence: bool = False
+
+
+class Advice(NamedTuple):
+    level: Level
+    text: str
+    cures: tuple[tuple[str, float], ...] = ()  # the parameters and values that the text advises
+
+
+def advise(level: Level, text: str, name: str, value: float, meaning: str = "") -> Advice:
+    return Advice(
+        level, f"{text}. Set {name} to {value:g}{f' ({meaning})' if meaning else ''}", ((name, value),)
+    )
+
+
+def unanswered(setting: Setting, *names: str) -> list[Advice]:
+    missing = [name for name in names if name not in setting.parameters]
+    return [Advice("warning", f"No answer for {', '.join(missing)}: check that failsafe by hand")] * bool(
+        missing
+    )

@@ -1,0 +1,145 @@
+"""ArduCopter's and ArduPlane's failsafes in Guided, after their events.cpp."""
+
+from offboard.autopilots.failsafes.advice import NO_RADIO, Advice, Setting, advise, unanswered
+
+PARAMETERS = {
+    "multicopter": ("ARMING_CHECK", "GUID_TIMEOUT", "GUID_OPTIONS", "FS_THR_ENABLE", "FS_OPTIONS"),
+    "fixed-wing": (
+        "ARMING_CHECK",
+        "THR_FAILSAFE",
+        "FS_SHORT_ACTN",
+        "FS_LONG_ACTN",
+        "FS_LONG_TIMEOUT",
+        "Q_ENABLE",
+    ),
+}
+
+_SMART_RTL, _STORED_LANDING = "SmartRTL, or else", "the stored landing, or else RTL"
+_COPTER_RADIO = {
+    1: "RTL",
+    2: "RTL",
+    4: f"{_SMART_RTL} RTL",
+    5: f"{_SMART_RTL} Land",
+    6: _STORED_LANDING,
+    7: "Brake",
+}
+_COPTER_BATTERY = {
+    **{1: "Land", 2: "RTL", 3: f"{_SMART_RTL} RTL", 4: f"{_SMART_RTL} Land"},
+    **{5: "Terminate", 6: _STORED_LANDING, 7: "Brake"},
+}
+_PLANE_BATTERY = {1: "RTL", 3: "Terminate", 5: "the parachute", **dict.fromkeys((2, 4, 6), _STORED_LANDING)}
+_PLANE_SHORT = {1: "Circle", 2: "a glide in FBWA", 4: "FBWB"}
+_PLANE_LONG = {1: "RTL", 2: "a glide in FBWA", 3: "the parachute", 4: "the stored mission"}
+_CONTINUE_IN_GUIDED = 1 << 2  # in FS_OPTIONS
+_NO_POSITION_LOOP, _NO_VELOCITY_LOOP = 1 << 4, 1 << 5  # in GUID_OPTIONS
+_NOTHING = "If the radio is lost: nothing happens, and the mission goes on with no pilot"
+_BATTERY_NAMES = ("FS_LOW_ACT", "FS_CRT_ACT", "LOW_VOLT", "LOW_MAH", "CRT_VOLT", "CRT_MAH")
+
+
+def battery_parameters(batteries: tuple[int, ...]) -> list[str]:
+    return [f"{_prefix(battery)}{name}" for battery in batteries for name in _BATTERY_NAMES]
+
+
+def judge(setting: Setting) -> list[Advice]:
+    found = _plane(setting) if setting.is_fixed_wing else _copter(setting)
+    for prefix in map(_prefix, setting.batteries):
+        found += unanswered(setting, f"{prefix}FS_LOW_ACT", f"{prefix}FS_CRT_ACT") or [
+            _low_battery(setting, prefix)
+        ]
+    return found
+
+
+def _prefix(battery: int) -> str:
+    return f"BATT{'23456789ABCDEFG'[battery - 1 : battery]}_" if battery else "BATT_"
+
+
+def _copter(setting: Setting) -> list[Advice]:
+    found = unanswered(setting, "GUID_TIMEOUT") or [_copter_setpoint_loss(setting.parameters["GUID_TIMEOUT"])]
+    options = int(setting.parameters.get("GUID_OPTIONS", 0))
+    cure = "GUID_OPTIONS", options & ~(_NO_POSITION_LOOP | _NO_VELOCITY_LOOP)
+    if options & _NO_VELOCITY_LOOP:
+        text = "Bit 5 of GUID_OPTIONS turns velocity control off: it keeps to no path, and does not stop by itself"
+        found.append(advise("hazard", text, *cure))
+    elif options & _NO_POSITION_LOOP:
+        text = "Bit 4 of GUID_OPTIONS turns position control off: it follows less closely, and may drift in a hover"
+        found.append(advise("warning", text, *cure))
+    return found + (unanswered(setting, "FS_THR_ENABLE") or [_copter_radio_loss(setting)])
+
+
+def _copter_setpoint_loss(timeout_s: float) -> Advice:
+    if timeout_s <= 1.0:
+        return Advice("ok", f"If setpoints stop: it stops and hovers in Guided, after {timeout_s:g} s")
+    text = (
+        f"If setpoints stop: it keeps accelerating for {timeout_s:g} s, and then stops and hovers in Guided"
+    )
+    return advise("warning", text, "GUID_TIMEOUT", 0.5)
+
+
+def _copter_radio_loss(setting: Setting) -> Advice:
+    number, options = int(setting.parameters["FS_THR_ENABLE"]), int(setting.parameters.get("FS_OPTIONS", 0))
+    if number == 0:
+        # With no radio, turning the failsafe on would keep it from arming.
+        if not setting.has_radio:
+            return Advice("warning", f"{NO_RADIO}, and with FS_THR_ENABLE 0 it does not miss one")
+        return advise("warning", _NOTHING, "FS_THR_ENABLE", 1, "RTL")
+    if options & _CONTINUE_IN_GUIDED:
+        return advise("warning", _NOTHING, "FS_OPTIONS", options & ~_CONTINUE_IN_GUIDED)
+    return Advice("ok", f"If the radio is lost: {_COPTER_RADIO.get(number, 'Land')}")
+
+
+def _plane(setting: Setting) -> list[Advice]:
+    found = [Advice("ok", "If setpoints stop: it keeps its bank for 3 s, then circles in Guided")]
+    if setting.parameters.get("Q_ENABLE"):
+        found.append(Advice("error", "This is a QuadPlane (Q_ENABLE): a VTOL cannot be flown"))
+    names = "THR_FAILSAFE", "FS_SHORT_ACTN", "FS_LONG_ACTN"
+    return found + (unanswered(setting, *names) or [_plane_radio_loss(setting)])
+
+
+def _plane_radio_loss(setting: Setting) -> Advice:
+    known = setting.parameters
+    if known["THR_FAILSAFE"] != 1:
+        if not setting.has_radio:
+            return Advice("warning", f"{NO_RADIO}, and with THR_FAILSAFE off it does not miss one")
+        if known["FS_LONG_ACTN"]:
+            return advise("warning", _NOTHING, "THR_FAILSAFE", 1)
+        cures = ("THR_FAILSAFE", 1), ("FS_LONG_ACTN", 1)
+        return Advice("warning", f"{_NOTHING}. Set THR_FAILSAFE to 1, and FS_LONG_ACTN to 1 (RTL)", cures)
+    number, first = int(known["FS_LONG_ACTN"]), _PLANE_SHORT.get(int(known["FS_SHORT_ACTN"]))
+    if number == 0 and first is None:
+        return advise("warning", _NOTHING, "FS_LONG_ACTN", 1, "RTL")
+    # "Continue" means RTL once the short failsafe has left Guided.
+    last = _PLANE_LONG.get(number or 1, f"action {number}")
+    when = f"after {known.get('FS_LONG_TIMEOUT', 5):g} s"
+    text = f"If the radio is lost: {f'{first}, and then ' if first else ''}{last} {when}"
+    if last == "RTL":
+        return advise("warning", text, "FS_SHORT_ACTN", 0) if first == _PLANE_SHORT[2] else Advice("ok", text)
+    if last == _PLANE_LONG[2]:
+        return advise("hazard", f"{text}, so it comes down wherever it is heading", "FS_LONG_ACTN", 1, "RTL")
+    return Advice("warning", f"{text}: make sure that it suits this flight, or set FS_LONG_ACTN to 1 (RTL)")
+
+
+def _low_battery(setting: Setting, prefix: str) -> Advice:
+    known, returns = setting.parameters, 1 if setting.is_fixed_wing else 2
+    actions = _PLANE_BATTERY if setting.is_fixed_wing else _COPTER_BATTERY
+    when = "If the battery runs low" if prefix == "BATT_" else f"If {prefix[:-1]} runs low"
+    steps = {
+        f"{prefix}FS_{stage}_ACT": action
+        for stage in ("LOW", "CRT")
+        if (action := actions.get(int(known[f"{prefix}FS_{stage}_ACT"])))
+        # An action without a threshold never fires.
+        and any(known.get(f"{prefix}{stage}_{unit}") != 0 for unit in ("VOLT", "MAH"))
+    }
+    for name, action in steps.items():
+        if action == "Terminate":
+            return advise(
+                "hazard", f"{when}: the motors stop and it falls ({name} is Terminate)", name, returns, "RTL"
+            )
+    if set(steps.values()) - {"Brake"}:
+        return Advice("ok", f"{when}: {', and then '.join(dict.fromkeys(steps.values()))}")
+    reaction = "Brake" if steps else "ArduPilot does nothing"
+    text = f"{when}: {reaction}, so a vehicle left holding flies until it is empty"
+    if known.get(f"{prefix}LOW_VOLT") == known.get(f"{prefix}LOW_MAH") == 0:
+        text += f". Give {prefix}LOW_VOLT or {prefix}LOW_MAH a value that suits the battery"
+        if known[f"{prefix}FS_LOW_ACT"] == returns:
+            return Advice("warning", text)
+    return advise("warning", text, f"{prefix}FS_LOW_ACT", returns, "RTL")

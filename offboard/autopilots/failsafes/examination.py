@@ -1,0 +1,113 @@
+"""Reads from a vehicle what its failsafes depend on, and judges them."""
+
+import dataclasses
+
+from offboard.autopilots.autopilot import Autopilot
+from offboard.autopilots.failsafes import ardupilot, px4
+from offboard.autopilots.failsafes.advice import Advice, Setting, advise
+from offboard.autopilots.simulated import ACCELEROMETER_ID, is_simulated_sensor
+from offboard.autopilots.types import Mode
+from offboard.autopilots.versions import Version
+from offboard.mavlink.dialect import mavlink
+from offboard.mavlink.link import Link
+
+_COUNT_ATTEMPTS, _COUNT_TIMEOUT_S = 4, 0.5
+
+
+class Examination:
+    def __init__(self, autopilot: Autopilot, version: Version | None) -> None:
+        self._autopilot, self._link, self._version = autopilot, autopilot.link, version
+        self._is_px4 = autopilot.name == "px4"
+        self._batteries = {0}
+        self._link.subscribe("BATTERY_STATUS", lambda status: self._batteries.add(status.id))
+
+    @property
+    def is_simulated(self) -> bool:
+        """After `read`. A vehicle that does not say counts as real."""
+        return is_simulated_sensor(self._autopilot.parameters.get(ACCELEROMETER_ID[self._autopilot.name], 0))
+
+    async def read(self) -> None:
+        autopilot = self._autopilot
+        names = [
+            ACCELEROMETER_ID[autopilot.name],
+            *(px4 if self._is_px4 else ardupilot).PARAMETERS[autopilot.vehicle],
+        ]
+        await self._read_missing(names if self._is_px4 else [*names, *ardupilot.battery_parameters((0,))])
+        if self._is_px4 and not self.is_simulated:  # SITL has no serial ports, and forwards on its own
+            await self._read_missing(list(px4.PORT_PARAMETERS))
+
+    async def judge(self) -> list[Advice]:
+        setting = self._setting()
+        if not self._is_px4:
+            await self._read_missing(ardupilot.battery_parameters(setting.batteries[1:]))
+            return [*ardupilot.judge(setting), *self._arming_checks()]
+        if px4.wants_stored_mission(setting):
+            has_items = await _has_items(self._link, mavlink.MAV_MISSION_TYPE_MISSION)
+            setting = dataclasses.replace(setting, has_stored_mission=has_items)
+        if px4.wants_stored_fence(setting):
+            has_items = await _has_items(self._link, mavlink.MAV_MISSION_TYPE_FENCE)
+            setting = dataclasses.replace(setting, has_stored_fence=has_items)
+        return px4.judge(setting)
+
+    def judge_camera_route(self) -> list[Advice]:
+        return px4.judge_camera_route(self._setting()) if self._is_px4 else []
+
+    def prearm_bit_says_nothing(self) -> bool:
+        """Whether a clear bit is no sign of a failing check."""
+        if not self._is_px4:
+            return self._skips_checks()
+        # It speaks only of the present mode, and we arm in another.
+        state = self._autopilot.state
+        return state.mode is Mode.OTHER and (state.mode_name == "Mission" or not self._has_radio())
+
+    def _setting(self) -> Setting:
+        return Setting(
+            parameters=self._autopilot.parameters,
+            version=self._version,
+            is_fixed_wing=self._autopilot.vehicle == "fixed-wing",
+            has_radio=self._has_radio(),
+            batteries=tuple(sorted(self._batteries)),
+        )
+
+    async def _read_missing(self, names: list[str]) -> None:
+        await self._autopilot.read_parameters(
+            name for name in names if name not in self._autopilot.parameters
+        )
+
+    def _has_radio(self) -> bool:
+        status = self._link.latest("SYS_STATUS")
+        working = (
+            status.onboard_control_sensors_present & status.onboard_control_sensors_health if status else 0
+        )
+        return bool(working & mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER)
+
+    def _skips_checks(self) -> bool:
+        status = self._link.latest("SYS_STATUS")
+        off = (
+            status.onboard_control_sensors_present & ~status.onboard_control_sensors_enabled if status else 0
+        )
+        return bool(off & mavlink.MAV_SYS_STATUS_PREARM_CHECK)
+
+    def _arming_checks(self) -> list[Advice]:
+        if not self._skips_checks():
+            return []
+        text = "Its pre-arm checks are off, so it arms with a bad compass or sensor"
+        if self._autopilot.parameters.get("ARMING_CHECK") == 0:
+            return [advise("warning", text, "ARMING_CHECK", 1)]
+        return [Advice("warning", f"{text}: set ARMING_CHECK to 1, or from 4.7 on ARMING_SKIPCHK to 0")]
+
+
+async def _has_items(link: Link, kind: int) -> bool:
+    """Whether it stores a mission or a fence. True if it does not say."""
+    target = link.system_id, link.component_id
+    with link.expecting("MISSION_COUNT", lambda count: count.mission_type == kind) as counts:
+        for _ in range(_COUNT_ATTEMPTS):
+            link.send(mavlink.MAVLink_mission_request_list_message(*target, kind))
+            if (count := await counts.next(_COUNT_TIMEOUT_S + 2 * link.latency_s)) is not None:
+                # Or it would wait for us to fetch them, and be busy for everyone else meanwhile.
+                ending = (
+                    mavlink.MAV_MISSION_OPERATION_CANCELLED if count.count else mavlink.MAV_MISSION_ACCEPTED
+                )
+                link.send(mavlink.MAVLink_mission_ack_message(*target, ending, kind))
+                return bool(count.count)
+    return True

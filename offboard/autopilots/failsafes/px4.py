@@ -1,0 +1,216 @@
+"""PX4's failsafes, after src/modules/commander/failsafe. Of several at once, it takes the gravest action."""
+
+from offboard.autopilots.failsafes.advice import NO_RADIO, Advice, Level, Setting, advise, unanswered
+from offboard.autopilots.versions import px4_checks_for_a_radio
+
+_COMMON = (
+    *("COM_OF_LOSS_T", "COM_OBL_RC_ACT", "NAV_RCL_ACT", "COM_RCL_EXCEPT", "COM_RC_IN_MODE", "NAV_DLL_ACT"),
+    *("COM_LOW_BAT_ACT", "BAT_CRIT_THR", "GF_ACTION", "GF_MAX_HOR_DIST", "GF_MAX_VER_DIST"),
+    *("MAV_FWDEXTSP", "COM_TAKEOFF_ACT"),
+)
+_STEERING = ("NPFG_PERIOD", "NPFG_DAMPING", "FW_AIRSPD_TRIM")
+PARAMETERS = {"multicopter": (*_COMMON, "COM_RC_OVERRIDE"), "fixed-wing": (*_COMMON, *_STEERING)}
+PORT_PARAMETERS = tuple(f"MAV_{port}_{name}" for port in range(3) for name in ("CONFIG", "MODE", "FORWARD"))
+
+_STICK_MODES = ("Position", "Altitude", "Stabilized")
+_FALLS = ("Disarm", "Terminate")
+_BY_GRAVITY = ("nothing", *_STICK_MODES, "Hold", "Return", "Land", *_FALLS)
+_OFFBOARD_LOSS = dict(enumerate((*_STICK_MODES, "Return", "Land", "Hold", "Terminate", "Disarm")))
+_LINK_LOSS = {1: "Hold", 2: "Return", 3: "Land", 5: "Terminate", 6: "Disarm"}
+_LOW_BATTERY = {1: "Return", 2: "Land", 3: "Return, and Land when it is nearly empty"}
+_OFFBOARD_EXCEPTED = 1 << 2  # in COM_RCL_EXCEPT
+_OFFBOARD_OVERRIDE = 1 << 1  # in COM_RC_OVERRIDE
+_STICKS_DISABLED = 4  # COM_RC_IN_MODE
+_FENCE_HOLDS = 2  # GF_ACTION
+_ONBOARD = 2  # MAV_n_MODE
+
+
+def judge(setting: Setting) -> list[Advice]:
+    needed = "COM_OF_LOSS_T", "COM_OBL_RC_ACT", "NAV_RCL_ACT", "COM_RCL_EXCEPT", "COM_RC_IN_MODE"
+    losses = unanswered(setting, *needed) or [
+        _setpoint_loss(setting),
+        *_setpoint_timeout(setting),
+        _radio_loss(setting),
+        *_holds_that_do_not_last(setting),
+    ]
+    return [*losses, *(unanswered(setting, "COM_LOW_BAT_ACT") or [_low_battery(setting)]), *_others(setting)]
+
+
+def wants_stored_mission(setting: Setting) -> bool:
+    return setting.parameters.get("COM_TAKEOFF_ACT") == 1
+
+
+def wants_stored_fence(setting: Setting) -> bool:
+    return setting.parameters.get("GF_ACTION") == _FENCE_HOLDS
+
+
+def judge_camera_route(setting: Setting) -> list[Advice]:
+    """A MAVLink camera takes its commands itself, so PX4 must pass them on."""
+    known = setting.parameters
+    return [
+        Advice(
+            "warning",
+            f"MAV_{port}_FORWARD is 0, so no command reaches a MAVLink camera or gimbal from that port or on "
+            "it: set it to 1, and reboot",
+        )
+        for port in range(3)
+        if known.get(f"MAV_{port}_CONFIG")
+        and known.get(f"MAV_{port}_MODE") == _ONBOARD
+        and known.get(f"MAV_{port}_FORWARD") == 0
+    ]
+
+
+def _chosen_action(setting: Setting) -> str:
+    return _OFFBOARD_LOSS.get(int(setting.parameters["COM_OBL_RC_ACT"]), "Position")
+
+
+def _radio_action(setting: Setting) -> str:
+    return _LINK_LOSS.get(int(setting.parameters["NAV_RCL_ACT"]), "nothing")
+
+
+def _action_without_setpoints(setting: Setting, has_radio: bool) -> str:
+    action = _chosen_action(setting)
+    if action in _STICK_MODES and not has_radio and px4_checks_for_a_radio(setting.version) is not False:
+        return _radio_action(setting)
+    return action
+
+
+def _has_sticks(setting: Setting) -> bool:
+    return setting.has_radio and setting.parameters["COM_RC_IN_MODE"] != _STICKS_DISABLED
+
+
+def _flies_on_without_radio(setting: Setting) -> bool:
+    return (
+        bool(int(setting.parameters["COM_RCL_EXCEPT"]) & _OFFBOARD_EXCEPTED)
+        or _radio_action(setting) == "nothing"
+    )
+
+
+def _setpoint_loss(setting: Setting) -> Advice:
+    has_sticks = _has_sticks(setting)
+    advice = _setpoint_loss_with(setting, has_sticks)
+    if has_sticks and _flies_on_without_radio(setting) and advice.level != "hazard":
+        later = _setpoint_loss_with(setting, has_radio=False)
+        return later if later.level == "hazard" else advice
+    return advice
+
+
+def _setpoint_loss_with(setting: Setting, has_radio: bool) -> Advice:
+    chosen, action = _chosen_action(setting), _action_without_setpoints(setting, has_radio)
+    level, outcome = _outcome(action, setting.is_fixed_wing, has_radio)
+    text = (
+        f"If setpoints stop{'' if has_radio or chosen not in _STICK_MODES else ' with no radio'}: {outcome}"
+    )
+    if level == "ok" and action != chosen and px4_checks_for_a_radio(setting.version) is None:
+        level, text = "warning", f"{text}, but builds from before 2026-01-29 fly on in {chosen} with no pilot"
+    if level == "ok":
+        return Advice("ok", f"{text}, after {setting.parameters['COM_OF_LOSS_T']:g} s")
+    cause = f"COM_OBL_RC_ACT is {chosen}" + f", and NAV_RCL_ACT is {action}" * (action != chosen)
+    return advise(level, f"{text} ({cause})", "COM_OBL_RC_ACT", 5, "Hold")
+
+
+def _outcome(action: str, is_fixed_wing: bool, has_radio: bool) -> tuple[Level, str]:
+    if action in _FALLS:
+        return "hazard", "the motors stop and it falls"
+    if action == "nothing":
+        return "hazard", "it stays in Offboard, and nobody flies it"
+    if action == "Land" and is_fixed_wing:
+        return "warning", "Land, on whatever is below"
+    if action not in _STICK_MODES:
+        return "ok", action
+    if not has_radio:
+        if action == "Stabilized":
+            return "hazard", "Stabilized with no pilot, and it falls"
+        end = "flies straight on for good" if is_fixed_wing else "sinks or drifts until it hits something"
+        return "hazard", f"{action} with no pilot, and it {end}"
+    if action == "Stabilized":
+        return "hazard", "Stabilized, and it falls if the throttle stick is still down"
+    if is_fixed_wing:
+        return "warning", f"{action}, and it flies straight on until the pilot steers"
+    return "warning", f"{action}, and it sinks to the ground if the throttle stick is still down"
+
+
+def _setpoint_timeout(setting: Setting) -> list[Advice]:
+    timeout_s = setting.parameters["COM_OF_LOSS_T"]
+    if 0.5 <= timeout_s <= 2.0:
+        return []
+    harm = "flies blind for that long" if timeout_s > 2 else "gives up at the least hiccup"
+    text = f"COM_OF_LOSS_T is {timeout_s:g} s: if setpoints stop, the vehicle {harm}"
+    return [advise("warning", text, "COM_OF_LOSS_T", 1)]
+
+
+def _radio_loss(setting: Setting) -> Advice:
+    if setting.parameters["COM_RC_IN_MODE"] == _STICKS_DISABLED:
+        text = "COM_RC_IN_MODE turns the sticks off, so no pilot can take over"
+        return advise("warning", text, "COM_RC_IN_MODE", 0)
+    action, excepted = _radio_action(setting), int(setting.parameters["COM_RCL_EXCEPT"])
+    if not setting.has_radio:
+        falls = f". Once one is, losing it stops the motors (NAV_RCL_ACT is {action})" * (action in _FALLS)
+        return Advice("warning", f"{NO_RADIO}, and PX4 does not miss it{falls}")
+    if action in _FALLS:  # an exception for Offboard would still leave the take-off and the ending
+        text = f"If the radio is lost: the motors stop and it falls (NAV_RCL_ACT is {action})"
+        return advise("hazard", text, "NAV_RCL_ACT", 2, "Return")
+    if excepted & _OFFBOARD_EXCEPTED:
+        text = "If the radio is lost: nothing happens, and the mission goes on with no pilot"
+        return advise("warning", text, "COM_RCL_EXCEPT", excepted & ~_OFFBOARD_EXCEPTED)
+    if action == "nothing":
+        text = "If the radio is lost: nothing happens, and the mission goes on with no pilot"
+        return advise("warning", text, "NAV_RCL_ACT", 2, "Return")
+    # We fall silent when it takes over, so the loss of setpoints follows.
+    last = max(action, _action_without_setpoints(setting, has_radio=False), key=_BY_GRAVITY.index)
+    if last != action:
+        text = f"If the radio is lost: {action}, and then {last} because our setpoints stop"
+        return advise("warning", text, "COM_OBL_RC_ACT", 5, "Hold")
+    level, outcome = _outcome(action, setting.is_fixed_wing, has_radio=False)
+    return Advice(level, f"If the radio is lost: {outcome}")
+
+
+def _holds_that_do_not_last(setting: Setting) -> list[Advice]:
+    known, then = setting.parameters, _action_without_setpoints(setting, _has_sticks(setting))
+    has_fence = setting.has_stored_fence or known.get("GF_MAX_HOR_DIST") or known.get("GF_MAX_VER_DIST")
+    causes = {
+        "At the fence (GF_ACTION)": known.get("GF_ACTION") == _FENCE_HOLDS and has_fence,
+        "If the ground station is lost (NAV_DLL_ACT)": _LINK_LOSS.get(int(known.get("NAV_DLL_ACT", 0)))
+        == "Hold",
+    }
+    return [
+        advise(
+            "warning",
+            f"{cause}: Hold, and then {then} because our setpoints stop",
+            "COM_OBL_RC_ACT",
+            5,
+            "Hold",
+        )
+        for cause, holds in causes.items()
+        if holds and _BY_GRAVITY.index(then) > _BY_GRAVITY.index("Hold")
+    ]
+
+
+def _low_battery(setting: Setting) -> Advice:
+    critical = setting.parameters.get("BAT_CRIT_THR")
+    when = "If the battery runs low" if critical is None else f"If the battery is down to {critical:.0%}"
+    if action := _LOW_BATTERY.get(int(setting.parameters["COM_LOW_BAT_ACT"])):
+        return Advice("ok", f"{when}: {action}")
+    text = f"{when}: PX4 only warns, so a vehicle left in Hold flies until it is empty"
+    return advise("warning", text, "COM_LOW_BAT_ACT", 3, "Return")
+
+
+def _others(setting: Setting) -> list[Advice]:
+    known, found = setting.parameters, []
+    if known.get("MAV_FWDEXTSP") == 0:
+        found.append(advise("error", "MAV_FWDEXTSP is 0, so PX4 drops every setpoint", "MAV_FWDEXTSP", 1))
+    if (action := _LINK_LOSS.get(int(known.get("NAV_DLL_ACT", 0)))) in _FALLS:
+        text = f"If the ground station is lost: the motors stop and it falls (NAV_DLL_ACT is {action})"
+        found.append(advise("hazard", text, "NAV_DLL_ACT", 2, "Return"))
+    if wants_stored_mission(setting) and setting.has_stored_mission:
+        text = "After the take-off it flies the mission that is stored on it, and not ours"
+        found.append(advise("hazard", text, "COM_TAKEOFF_ACT", 0, "Hold"))
+    if setting.is_fixed_wing:
+        if missing := [name for name in _STEERING if name not in known]:
+            found.append(
+                Advice("error", f"No answer for {', '.join(missing)}, which steering needs: update PX4")
+            )
+    elif not (override := int(known.get("COM_RC_OVERRIDE", _OFFBOARD_OVERRIDE))) & _OFFBOARD_OVERRIDE:
+        text = "Moving the sticks does not end Offboard, only the mode switch does"
+        found.append(advise("warning", text, "COM_RC_OVERRIDE", override | _OFFBOARD_OVERRIDE))
+    return found

@@ -1,0 +1,70 @@
+"""Firmware versions: which are flown, which are refused, and how they differ."""
+
+from typing import NamedTuple
+
+from offboard.autopilots.types import Finding
+
+
+class Version(NamedTuple):
+    major: int
+    minor: int
+    patch: int
+    stage: str  # dev, alpha, beta or rc; empty for a release
+
+    @classmethod
+    def from_number(cls, flight_sw_version: int) -> "Version":
+        major, minor, patch, kind = flight_sw_version.to_bytes(4, "big")
+        return cls(major, minor, patch, "" if kind == 0xFF else ("dev", "alpha", "beta", "rc")[kind >> 6])
+
+    @property
+    def series(self) -> tuple[int, int]:
+        return self.major, self.minor
+
+    def __str__(self) -> str:
+        return f"{self.major}.{self.minor}.{self.patch}{'-' if self.stage else ''}{self.stage}"
+
+
+_SUPPORTED = {"px4": ((1, 14), (1, 17)), "ardupilot": ((4, 5), (4, 6))}
+_SUPPORTED_IN_DEVELOPMENT = {"px4": (1, 17), "ardupilot": (4, 7)}
+# The oldest series that can be flown at all, and what those before it do.
+_OLDEST = {
+    ("px4", "multicopter"): ((1, 12), "does not add our acceleration to our velocity"),
+    ("px4", "fixed-wing"): ((1, 14), "does not steer by the path's tangent that we send"),
+    ("ardupilot", "multicopter"): ((4, 1), "takes no acceleration in Guided"),
+    ("ardupilot", "fixed-wing"): ((4, 1), "takes no airspeed from us in Guided"),
+}
+_QUIRKS = {
+    ("px4", "fixed-wing", (1, 14)): (
+        "circles instead of steering whenever it is 10 m from the height that we send: "
+        "keep climbs gentle, or update it"
+    ),
+}
+
+
+def support(autopilot: str, vehicle: str, version: Version | None) -> Finding:
+    if version is None:
+        return Finding("warning", f"{autopilot} does not tell its version, so the worst is assumed of it")
+    name, (first, last) = f"{autopilot} {version} on a {vehicle}", _SUPPORTED[autopilot]
+    supported = "{}.{} to {}.{}".format(*first, *last)
+    oldest, lack = _OLDEST[autopilot, vehicle]
+    if version.series < oldest:
+        return Finding("error", f"{name} {lack}, so it cannot be flown: update it to one of {supported}")
+    in_development = version.stage and version.series == _SUPPORTED_IN_DEVELOPMENT[autopilot]
+    if not (first <= version.series <= last or in_development):
+        return Finding(
+            "warning",
+            f"{name} is untested, and may not do what is said here: use {supported}, or try it in SITL",
+        )
+    if quirk := _QUIRKS.get((autopilot, vehicle, version.series)):
+        return Finding("warning", f"{name} {quirk}")
+    return Finding("ok", name)
+
+
+def px4_checks_for_a_radio(version: Version | None) -> bool | None:
+    """Whether it looks for a radio before it hands a vehicle without setpoints to the sticks.
+
+    None where the version does not tell: the check came during the work on 1.17, before its first candidate.
+    """
+    if version is None or version.series < (1, 17):
+        return False
+    return None if version[:3] == (1, 17, 0) and version.stage in ("dev", "alpha", "beta") else True

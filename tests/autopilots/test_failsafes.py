@@ -1,0 +1,118 @@
+"""What the doctor says of each setting. tests/sitl/test_failsafes.py holds those words against the firmware."""
+
+import pytest
+
+from offboard.autopilots.failsafes import ardupilot, px4
+from offboard.autopilots.failsafes.advice import Setting
+from offboard.autopilots.versions import Version, support
+
+PX4 = {
+    **{"COM_OF_LOSS_T": 1, "COM_OBL_RC_ACT": 5, "NAV_RCL_ACT": 2, "COM_RCL_EXCEPT": 0, "COM_RC_IN_MODE": 3},
+    **{"COM_LOW_BAT_ACT": 3, "GF_ACTION": 2, "NPFG_PERIOD": 10, "NPFG_DAMPING": 0.7, "FW_AIRSPD_TRIM": 15},
+}
+ARDUPILOT = {
+    **{"GUID_TIMEOUT": 0.5, "FS_THR_ENABLE": 1, "THR_FAILSAFE": 1, "FS_SHORT_ACTN": 0, "FS_LONG_ACTN": 1},
+    **{"BATT_FS_LOW_ACT": 1, "BATT_FS_CRT_ACT": 0, "BATT_LOW_VOLT": 14, "BATT_LOW_MAH": 0},
+}
+V16, V17 = Version(1, 16, 2, ""), Version(1, 17, 0, "")
+PLANE, NO_RADIO = {"is_fixed_wing": True}, {"has_radio": False}
+
+
+def troubles(firmware, parameters, **facts):
+    facts = {"version": V16, "is_fixed_wing": False, "has_radio": True} | facts
+    setting = Setting(parameters=(PX4 if firmware is px4 else ARDUPILOT) | parameters, **facts)
+    return [advice for advice in firmware.judge(setting) if advice.level != "ok"]
+
+
+@pytest.mark.parametrize("firmware", [px4, ardupilot])
+@pytest.mark.parametrize("facts", [{}, PLANE])
+def test_a_well_set_vehicle_passes(firmware, facts):
+    assert troubles(firmware, {}, **facts) == []
+
+
+@pytest.mark.parametrize(
+    ("firmware", "parameters", "facts", "level", "words"),
+    [
+        (px4, {"COM_OBL_RC_ACT": 0}, PLANE | NO_RADIO, "hazard", "flies straight on for good"),
+        (px4, {"COM_OBL_RC_ACT": 0}, NO_RADIO, "hazard", "Position with no pilot"),
+        (px4, {"COM_OBL_RC_ACT": 0}, NO_RADIO | {"version": None}, "hazard", "Position with no pilot"),
+        (
+            px4,
+            {"COM_OBL_RC_ACT": 0},
+            NO_RADIO | {"version": Version(1, 17, 0, "beta")},
+            "warning",
+            "builds from",
+        ),
+        (px4, {"COM_OBL_RC_ACT": 0, "COM_RCL_EXCEPT": 4}, {}, "hazard", "with no radio: Position"),
+        (px4, {"COM_OBL_RC_ACT": 0, "NAV_RCL_ACT": 6}, NO_RADIO | {"version": V17}, "hazard", "falls"),
+        (px4, {"COM_OBL_RC_ACT": 0}, {}, "warning", "sinks to the ground"),
+        (px4, {"COM_OBL_RC_ACT": 2}, {"version": V17}, "hazard", "Stabilized, and it falls"),
+        (px4, {"COM_OBL_RC_ACT": 6}, {}, "hazard", "COM_OBL_RC_ACT is Terminate"),
+        (px4, {"COM_OBL_RC_ACT": 4}, {}, "warning", "Return, and then Land"),
+        (px4, {"COM_OBL_RC_ACT": 3}, {"has_stored_fence": True}, "warning", "Hold, and then Return"),
+        (px4, {"COM_OBL_RC_ACT": 3, "NAV_DLL_ACT": 1}, {}, "warning", "Hold, and then Return"),
+        (px4, {"NAV_RCL_ACT": 5}, {}, "hazard", "radio is lost: the motors stop"),
+        (px4, {"NAV_DLL_ACT": 6}, {}, "hazard", "station is lost: the motors stop"),
+        (px4, {"COM_RCL_EXCEPT": 5}, {}, "warning", "Set COM_RCL_EXCEPT to 1"),
+        (px4, {"COM_OF_LOSS_T": 5}, {}, "warning", "flies blind"),
+        (px4, {"COM_LOW_BAT_ACT": 0}, {}, "warning", "only warns"),
+        (px4, {"COM_RC_OVERRIDE": 1}, {}, "warning", "Set COM_RC_OVERRIDE to 3"),
+        (px4, {"MAV_FWDEXTSP": 0}, {}, "error", "drops every setpoint"),
+        (px4, {"COM_TAKEOFF_ACT": 1}, {"has_stored_mission": True}, "hazard", "mission that is stored"),
+        (ardupilot, {"GUID_TIMEOUT": 3}, {}, "warning", "keeps accelerating for 3 s"),
+        (ardupilot, {"GUID_OPTIONS": 33}, {}, "hazard", "Set GUID_OPTIONS to 1"),
+        (ardupilot, {"FS_OPTIONS": 20}, {}, "warning", "Set FS_OPTIONS to 16"),
+        (ardupilot, {"FS_THR_ENABLE": 0}, {}, "warning", "nothing happens"),
+        (ardupilot, {"FS_LONG_ACTN": 0}, PLANE, "warning", "nothing happens"),
+        (ardupilot, {"THR_FAILSAFE": 2, "FS_LONG_ACTN": 0}, PLANE, "warning", "nothing happens"),
+        (ardupilot, {"FS_LONG_ACTN": 2}, PLANE, "hazard", "a glide"),
+        (ardupilot, {"BATT_FS_LOW_ACT": 0}, {}, "warning", "does nothing"),
+        (ardupilot, {"BATT_FS_CRT_ACT": 5}, {}, "hazard", "BATT_FS_CRT_ACT is Terminate"),
+        (
+            ardupilot,
+            {"BATT2_FS_LOW_ACT": 3, "BATT2_FS_CRT_ACT": 0},
+            PLANE | {"batteries": (0, 1)},
+            "hazard",
+            "BATT2",
+        ),
+    ],
+)
+def test_a_bad_setting_is_named_and_its_cure_cures_it(firmware, parameters, facts, level, words):
+    found = troubles(firmware, parameters, **facts)
+    assert level in [advice.level for advice in found if words in advice.text], found
+    cures = dict(cure for advice in found for cure in advice.cures)
+    assert [
+        each for each in troubles(firmware, parameters | cures, **facts) if "No radio" not in each.text
+    ] == []
+
+
+@pytest.mark.parametrize(
+    ("firmware", "parameters", "facts", "words"),
+    [
+        (px4, {"COM_OBL_RC_ACT": 0}, NO_RADIO | {"version": V17}, "No radio is heard"),
+        (ardupilot, {"FS_THR_ENABLE": 0}, NO_RADIO, "No radio is heard"),
+        (ardupilot, {"Q_ENABLE": 1}, PLANE, "QuadPlane"),
+        (ardupilot, {"BATT_LOW_VOLT": 0, "BATT_FS_LOW_ACT": 2}, {}, "Give BATT_LOW_VOLT"),
+    ],
+)
+def test_what_no_parameter_cures_is_only_told(firmware, parameters, facts, words):
+    (advice,) = troubles(firmware, parameters, **facts)
+    assert (words in advice.text, advice.cures) == (True, ())
+
+
+@pytest.mark.parametrize(
+    ("autopilot", "vehicle", "number", "level", "words"),
+    [
+        ("px4", "multicopter", 0x010E03FF, "ok", "px4 1.14.3 on a multicopter"),
+        ("px4", "fixed-wing", 0x010E03FF, "warning", "circles instead of steering"),
+        ("px4", "fixed-wing", 0x010D03FF, "error", "px4 1.13.3 on a fixed-wing"),
+        ("px4", "multicopter", 0x010D03FF, "warning", "untested"),
+        ("px4", "multicopter", 0x011200C0, "warning", "1.18.0-rc on a multicopter is untested"),
+        ("ardupilot", "multicopter", 0x040007FF, "error", "no acceleration"),
+        ("ardupilot", "fixed-wing", 0x04070000, "ok", "4.7.0-dev"),
+        ("ardupilot", "fixed-wing", 0x040700FF, "warning", "untested"),
+    ],
+)
+def test_versions(autopilot, vehicle, number, level, words):
+    finding = support(autopilot, vehicle, Version.from_number(number))
+    assert (finding.level, words in finding.text) == (level, True), finding
