@@ -89,13 +89,15 @@ class SteppedClock(Clock):
 
     A busy machine therefore slows a simulated flight down, and never changes it. Time moves only inside
     `async with clock:`, at most `speedup` times faster than the wall's (None: as fast as it computes).
+    With `in_memory`, which promises that no link is a socket, it spends no turn on looking for datagrams.
     """
 
     # Enough turns of the event loop for a datagram to be read and for its reader's tasks to answer.
     _TURNS_PER_STEP = 5
 
-    def __init__(self, speedup: float | None = None) -> None:
+    def __init__(self, speedup: float | None = None, *, in_memory: bool = False) -> None:
         self.speedup = speedup
+        self._enough_idle_turns = 1 if in_memory else 2
         self._now_s = 0.0
         self._sleepers: list[tuple[float, int, asyncio.Future[None]]] = []
         self._order = itertools.count()
@@ -127,9 +129,15 @@ class SteppedClock(Clock):
 
     async def _drive(self) -> None:
         due_wall_s = time.monotonic()
+        # asyncio has no public way to ask whether anything is ready to run. Without this, every turn is taken.
+        ready = getattr(asyncio.get_running_loop(), "_ready", True)
         while True:
+            idle_turns = 0
             for _ in range(self._TURNS_PER_STEP):
                 await asyncio.sleep(0)
+                idle_turns = 0 if ready else idle_turns + 1
+                if idle_turns == self._enough_idle_turns:
+                    break
             while self._sleepers and self._sleepers[0][2].done():
                 heapq.heappop(self._sleepers)
             if self._computations or not self._sleepers:

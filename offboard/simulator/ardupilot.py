@@ -132,7 +132,7 @@ class ArduPilot(StandIn):
 
     def command(self, command: int, values: Sequence[float]) -> Sequence[int]:
         if command == mavlink.MAV_CMD_DO_SET_MODE:
-            return (self.answer(self.mode_numbered(whole(values[1])) if whole(values[0]) & 1 else None),)
+            return (self.answer(self.mode_asked(values)),)
         if command == mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH:
             return (self.answer("return"),)
         return (UNSUPPORTED,)

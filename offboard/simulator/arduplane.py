@@ -77,7 +77,7 @@ class ArduPlane(ArduPilot):
 
     def mode_refusal(self, mode: str) -> str | None:
         locked = whole(self.parameters["FENCE_OPTIONS"]) & NO_MODE_CHANGE
-        if locked and self.fence.breached and self.failsafe() == "fence" and mode != self.mode:
+        if locked and self.fence.breached and self._overruled_by == "fence" and mode != self.mode:
             return "Mode change denied, in fence recovery"
         return "Must already be flying!" if mode == "land" and not self.in_air else None
 
@@ -129,6 +129,10 @@ class ArduPlane(ArduPilot):
         return mavlink.MAVLink_position_target_global_int_message(
             self.boot_ms, mavlink.MAV_FRAME_GLOBAL, TARGET_MASK, *place, *[0.0] * 8
         )
+
+    def failsafe(self) -> str | None:
+        guides_home = self.fence.breached and self.parameters["FENCE_ACTION"] in FENCE_GUIDED
+        return "fence" if guides_home and self.mode == "offboard" else super().failsafe()
 
     def react_to_breach(self) -> None:
         super().react_to_breach()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from operator import add
 from random import Random
 from typing import NamedTuple
 
@@ -38,7 +39,9 @@ class Estimator:
         noise: Noise,
         random: Random,
     ) -> None:
-        self._body, self._projection, self._noise, self._random = body, projection, noise, random
+        self._body, self._projection, self._random = body, projection, random
+        self._wanders = [_wander(noise.position_m, POSITION_WANDER_S)] * 3
+        self._wanders += [_wander(noise.velocity_mps, VELOCITY_WANDER_S)] * 3
         self.place, self.up, self.velocity, self.climb = body.place, body.up, body.velocity, body.climb
         self.resets = 0
         self.jumped, self.jumped_up = 0j, 0.0  # all the resets together
@@ -54,9 +57,7 @@ class Estimator:
         if self._steps % STEPS_PER_DRAW == 0:
             self._draw()
         self._steps += 1
-        errors = self._errors = [
-            error + step for error, step in zip(self._errors, self._error_steps, strict=True)
-        ]
+        errors = self._errors = list(map(add, self._errors, self._error_steps))
         if self.without_gps_s is not None:
             self.without_gps_s += STEP_S
             self._drift_velocity += self._drift_direction * (DEAD_RECKONING_ERROR_MPS2 * STEP_S)
@@ -140,12 +141,17 @@ class Estimator:
 
     def _draw(self) -> None:
         """Each error is a Gauss-Markov process, drawn a few steps ahead and approached evenly."""
-        for axis, error in enumerate(self._errors):
-            is_position = axis < 3
-            deviation = self._noise.position_m if is_position else self._noise.velocity_mps
-            kept = 1.0 - STEPS_PER_DRAW * STEP_S / (POSITION_WANDER_S if is_position else VELOCITY_WANDER_S)
-            drawn = self._random.gauss(kept * error, deviation * math.sqrt(1.0 - kept * kept))
-            self._error_steps[axis] = (drawn - error) / STEPS_PER_DRAW
+        gauss = self._random.gauss
+        self._error_steps = [
+            (gauss(kept * error, spread) - error) / STEPS_PER_DRAW
+            for error, (kept, spread) in zip(self._errors, self._wanders, strict=True)
+        ]
+
+
+def _wander(deviation: float, wander_s: float) -> tuple[float, float]:
+    """The share of an error that is kept from one draw to the next, and the spread of what is added."""
+    kept = 1.0 - STEPS_PER_DRAW * STEP_S / wander_s
+    return kept, deviation * math.sqrt(1.0 - kept * kept)
 
 
 def amsl_m(point: GeoPoint) -> float:

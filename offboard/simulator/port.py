@@ -121,7 +121,8 @@ class Port:
             place = (message.param5, message.param6, message.param7)
         values = (message.param1, message.param2, message.param3, message.param4, *place)
         position = (body.place.real, body.place.imag, body.up)
-        self._received.commands.append(Command(clock_s, message.command, values, position))
+        repeats = message.command == mavlink.MAV_CMD_DO_SET_MODE and pilot.mode_asked(values) == pilot.mode
+        self._received.commands.append(Command(clock_s, message.command, values, position, repeats))
         if message.target_component in (0, COMPONENT_ID) or message.command in PAYLOAD_COMMANDS:
             # The ACK leaves ahead of any text or message that the command brings about.
             first = len(pilot.outbox)

@@ -188,9 +188,7 @@ class Px4(StandIn):
     def command(self, command: int, values: Sequence[float]) -> Sequence[int]:
         match command:
             case mavlink.MAV_CMD_DO_SET_MODE:
-                main, sub_mode = whole(values[1]), max(whole(values[2]), 0)
-                mode = self.mode_numbered(main << 16 | (sub_mode << 24 if main == 4 else 0))
-                return ACCEPTED, self._answer(mode if whole(values[0]) & 1 else None)
+                return ACCEPTED, self._answer(self.mode_asked(values))
             case mavlink.MAV_CMD_NAV_TAKEOFF:
                 self._takeoff_amsl_m = values[6]
                 return (self._answer("takeoff"),)

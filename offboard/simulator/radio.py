@@ -5,6 +5,7 @@ import heapq
 import itertools
 from collections.abc import Callable
 from random import Random
+from typing import Literal
 
 from offboard.clock import Clock
 from offboard.mavlink.transport import Receiver, Transport
@@ -18,7 +19,8 @@ class ImpairedTransport(Transport):
     """Each direction loses a share `loss` of its packets and delays the rest by `delay_s` ± `jitter_s`.
 
     Jitter can reorder packets, unless the rate is limited: a serial line keeps their order.
-    While `cut` is true nothing gets through, and what was under way is lost.
+    While `cut` is true nothing gets through, and what was under way is lost. `cut_way` does that to
+    one direction: "out" is what this end sends, "in" what it receives.
     """
 
     def __init__(
@@ -34,8 +36,9 @@ class ImpairedTransport(Transport):
         self.loss, self.delay_s, self.jitter_s = loss, delay_s, jitter_s
         self.bytes_per_second = bytes_per_second or inner.bytes_per_second
         self.cut = False
+        self.cut_way: Literal["in", "out"] | None = None
         self._inner, self._clock, self._random = inner, clock, Random(seed)
-        self._under_way: list[tuple[float, int, Receiver, bytes]] = []
+        self._under_way: list[tuple[float, int, str, Receiver, bytes]] = []
         self._order = itertools.count()
         self._free_at_s = {"in": 0.0, "out": 0.0}
         self._arrives_at_s = {"in": 0.0, "out": 0.0}
@@ -80,7 +83,7 @@ class ImpairedTransport(Transport):
             leaves_at_s = self._free_at_s[way] = (
                 max(now_s, self._free_at_s[way]) + len(data) / self.bytes_per_second
             )
-        if self.cut or self._random.random() < self.loss:
+        if self.cut or self.cut_way == way or self._random.random() < self.loss:
             return
         due_s = leaves_at_s + max(0.0, self.delay_s + self._random.uniform(-self.jitter_s, self.jitter_s))
         if self.bytes_per_second:
@@ -88,7 +91,7 @@ class ImpairedTransport(Transport):
         if due_s <= now_s:
             deliver(data)
             return
-        heapq.heappush(self._under_way, (due_s, next(self._order), deliver, data))
+        heapq.heappush(self._under_way, (due_s, next(self._order), way, deliver, data))
         if self._courier is None or self._courier.done():
             self._courier = asyncio.create_task(self._deliver())
 
@@ -97,6 +100,6 @@ class ImpairedTransport(Transport):
             # Polling on a grid catches a packet that overtakes, and shares the clock's steps with others.
             await self._clock.sleep_until((int(self._clock.now() / POLL_S + 1e-6) + 1) * POLL_S)
             while self._under_way and self._under_way[0][0] <= self._clock.now() + POLL_S / 2:
-                _, _, deliver, data = heapq.heappop(self._under_way)
-                if not self.cut:
+                _, _, way, deliver, data = heapq.heappop(self._under_way)
+                if not self.cut and self.cut_way != way:
                     deliver(data)

@@ -16,6 +16,7 @@ class Command(NamedTuple):
     command: int
     parameters: tuple[float, ...]
     position: Vec  # where the vehicle truly was
+    repeats_mode: bool = False  # it only chose the mode that was already being flown
 
 
 @dataclass

@@ -10,7 +10,6 @@ from offboard.clock import Clock
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
-from offboard.mavlink.framing import Framer
 from offboard.mavlink.transport import Transport
 from offboard.simulator.arducopter import ArduCopter
 from offboard.simulator.arduplane import ArduPlane
@@ -22,6 +21,7 @@ from offboard.simulator.px4_fixed_wing import Px4FixedWing
 from offboard.simulator.px4_multicopter import Px4Multicopter
 from offboard.simulator.received import Received
 from offboard.simulator.stand_in import ACCEPTED, Aircraft, StandIn
+from offboard.simulator.wire import Wire
 from offboard.vectors import ZERO, Vec
 from offboard.wind import CALM, Wind
 
@@ -95,7 +95,7 @@ class Simulator:
         self._port = Port(self._pilot, self.received)
         self._clock = clock
         self._key = key
-        self._links: dict[Transport, Framer] = {}
+        self._links: dict[Transport, Wire] = {}
         self._tick = 0
         self._time_s = self._stepped_at_s = self._dead_until_s = self._push_until_s = self._sink_until_s = 0.0
         self._fault: TelemetryFault | None = None
@@ -108,10 +108,10 @@ class Simulator:
 
     async def serve(self, transport: Transport) -> None:
         """Open the transport and run until cancelled. Each call adds a link; all share their stream rates."""
-        framer = Framer(SYSTEM_ID, COMPONENT_ID, self._key)
+        wire = Wire(SYSTEM_ID, COMPONENT_ID, self._key)
 
         def receive(data: bytes) -> None:
-            messages = framer.feed(data)
+            messages = wire.feed(data)
             if messages and self._pilot.is_px4:
                 transport.keep_peer()
             for message in messages:
@@ -122,7 +122,7 @@ class Simulator:
         if not self._links:
             # Waking on multiples of the step lets a stepped clock serve us and a 50 Hz client in one go.
             self._tick = math.floor(self._clock.now() / STEP_S + 1e-6)
-        self._links[transport] = framer
+        self._links[transport] = wire
         try:
             while True:
                 tick = self._tick
@@ -198,6 +198,15 @@ class Simulator:
         return self._pilot.in_air or not self.body.on_ground
 
     @property
+    def taking_off(self) -> bool:
+        return self._pilot.taking_off
+
+    @property
+    def landing(self) -> bool:
+        """In Land, or in the last part of a multicopter's return."""
+        return self._pilot.is_landing
+
+    @property
     def crashed(self) -> bool:
         """Whether it has ever hit the ground hard, or flown through a wall."""
         return self.body.crashed
@@ -256,8 +265,12 @@ class Simulator:
         """Choose a mode as a pilot would, who then holds the sticks centred. False if it is refused."""
         if name not in self._pilot.modes:
             raise ValueError(f"no mode {name!r}: choose from {', '.join(self._pilot.modes)}")
-        self._aircraft.radio = self._aircraft.piloted = True
+        self.connect_radio()
         return self._pilot.request_mode(name)
+
+    def connect_radio(self) -> None:
+        """A pilot switches the transmitter on, and holds the sticks centred."""
+        self._aircraft.radio = self._aircraft.piloted = True
 
     def lose_radio(self) -> None:
         """Switch the pilot's transmitter off."""
@@ -350,11 +363,11 @@ class Simulator:
         """Several to a datagram, since each datagram costs both ends a turn of the event loop."""
         if not messages:
             return
-        for link, framer in self._links.items():
+        for link, wire in self._links.items():
             due = messages
             if asker and link is not asker:
                 due = [message for message in messages if message.get_type() not in FOR_THE_ASKER]
             for first in range(0, len(due), 12):
-                data = b"".join(map(framer.pack, due[first : first + 12]))
+                data = b"".join(map(wire.pack, due[first : first + 12]))
                 if self._fault != "silent":
                     link.send(data, perishable)

@@ -16,6 +16,7 @@ from offboard.simulator.parameters import Parameters
 from offboard.simulator.setpoint import Demand, read_demand
 from offboard.vectors import Vec
 
+STEP_MS = round(1000 * STEP_S)
 POSITION_AFTER_S = 2.0  # the real ones take 4 to 42 s
 READY_AFTER_S = 1.0
 LANDED_AFTER_S = 1.0
@@ -86,7 +87,7 @@ class StandIn(ABC):
             self.body, self.projection, standing_at, local, self.noise, aircraft.random
         )
         self.outbox: list[Message] = []
-        self.time_s = 0.0  # since boot
+        self.time_s, self.boot_ms = 0.0, 0  # since boot
         self.armed = self.in_air = self.taking_off = self.has_flown = False
         self.mode = self.first_mode
         self.intended = self.first_mode  # PX4 only: the mode last asked for
@@ -95,7 +96,7 @@ class StandIn(ABC):
         self.home_place, self._home_up = self.body.place, 0.0  # in the terms of `believed_place`
         self.radio_lost = False  # as opposed to never heard
         self._grounded_at_s = 0.0
-        self._texts = 0
+        self._texts = self._steps = 0
         self._manoeuvre = self.idle()
 
     @abstractmethod
@@ -172,10 +173,6 @@ class StandIn(ABC):
         return int.from_bytes(bytes((*self.aircraft.firmware, mavlink.FIRMWARE_VERSION_TYPE_OFFICIAL)), "big")
 
     @property
-    def boot_ms(self) -> int:
-        return round(self.time_s * 1e3) % 2**32
-
-    @property
     def height_above_home_m(self) -> float:
         return self.estimator.up + self.estimator.jumped_up - self._home_up
 
@@ -210,7 +207,8 @@ class StandIn(ABC):
         return 0.0 if self.in_air else self.time_s - self._grounded_at_s
 
     def step(self) -> None:
-        self.time_s = round(self.time_s + STEP_S, 3)
+        self._steps += 1
+        self.time_s, self.boot_ms = self._steps * STEP_MS / 1000, self._steps * STEP_MS % 2**32
         if self.armed:
             self._notice_ground()
             self.supervise()
@@ -258,6 +256,13 @@ class StandIn(ABC):
 
     def refuse_disarming(self) -> int:
         return FAILED
+
+    def mode_asked(self, values: Sequence[float]) -> str | None:
+        """By a DO_SET_MODE."""
+        number = whole(values[1])
+        if self.is_px4:
+            number = number << 16 | (max(whole(values[2]), 0) << 24 if number == 4 else 0)
+        return self.mode_numbered(number) if whole(values[0]) & 1 else None
 
     def mode_numbered(self, custom_mode: int) -> str | None:
         return next((name for name, number in self.modes.items() if number == custom_mode), None)

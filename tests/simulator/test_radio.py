@@ -57,3 +57,17 @@ async def test_perishable_data_is_dropped_and_not_queued():
 async def test_a_cut_loses_what_was_under_way(outward):
     numbers, _ = await exchange(outward, packets=40, cut_from=20, delay_s=0.11)
     assert numbers == list(range(15))
+
+
+@pytest.mark.parametrize(("way", "sent", "heard"), [("out", [], [b"down"]), ("in", [b"up"], [])])
+async def test_one_way_can_be_cut(way, sent, heard):
+    async with SteppedClock() as clock:
+        (ours, theirs), at_ours, at_theirs = memory_pair(), [], []
+        radio = ImpairedTransport(ours, clock, delay_s=0.1)
+        await radio.open(at_ours.append)
+        await theirs.open(at_theirs.append)
+        radio.cut_way = way
+        radio.send(b"up")
+        theirs.send(b"down")
+        await clock.sleep(1)
+    assert (at_theirs, at_ours) == (sent, heard)
