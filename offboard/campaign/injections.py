@@ -1,0 +1,132 @@
+"""How each fault that takes more than one call is brought about."""
+
+import cmath
+import math
+from collections.abc import Awaitable, Callable
+from typing import Literal
+
+from offboard.campaign.scene import Scene
+from offboard.simulator.simulator import TelemetryFault
+from offboard.vectors import Vec
+
+Injection = Callable[[Scene], Awaitable[None] | None]
+
+AS_GOOD_AS_DONE_M = 2.0  # Hold this near the top looks just like the end of PX4's take-off
+WALL_AHEAD_M = 13.0  # room for ArduCopter's own avoidance to stop from 5 m/s
+MOST_LATENCY_S = 2.0
+
+
+def pilot(mode: str) -> Injection:
+    def inject(scene: Scene) -> None:
+        simulator = scene.simulator
+        before, at_top = simulator.mode, simulator.position[2] > scene.takeoff_height_m - AS_GOOD_AS_DONE_M
+        unseen = mode == before or (
+            scene.trace.autopilot == "px4" and (before, mode, at_top) == ("takeoff", "hold", True)
+        )
+        if simulator.set_mode(mode) and not unseen:
+            scene.note_takeover("pilot")
+
+    return inject
+
+
+def reposition(scene: Scene) -> None:
+    east, north, up = scene.simulator.position
+    already_holding = scene.simulator.mode == "hold" and scene.trace.autopilot == "px4"
+    away_m = 150.0 if scene.is_fixed_wing else 15.0
+    if scene.simulator.reposition((east - away_m, north, up + 5.0)) and not already_holding:
+        scene.note_takeover("station")
+
+
+async def station_pause(scene: Scene) -> None:
+    scene.simulator.station_pause(True)
+    await scene.clock.sleep(6.0)
+    scene.simulator.station_pause(False)
+
+
+async def pause(scene: Scene) -> None:
+    scene.flight.pause()
+    await scene.clock.sleep(8.0)
+    scene.flight.resume()
+
+
+def cut(duration_s: float, way: Literal["in", "out"] | None = None) -> Injection:
+    async def inject(scene: Scene) -> None:
+        scene.radio.cut, scene.radio.cut_way = way is None, way
+        if duration_s < math.inf:
+            await scene.clock.sleep(duration_s)
+            scene.radio.cut, scene.radio.cut_way = False, None
+
+    return inject
+
+
+async def growing_latency(scene: Scene) -> None:
+    while scene.radio.delay_s < MOST_LATENCY_S:
+        scene.radio.delay_s += 0.02
+        await scene.clock.sleep(0.2)
+
+
+def telemetry(fault: TelemetryFault, duration_s: float = math.inf) -> Injection:
+    async def inject(scene: Scene) -> None:
+        scene.simulator.spoil_telemetry(fault)
+        if duration_s < math.inf:
+            await scene.clock.sleep(duration_s)
+            scene.simulator.spoil_telemetry(None)
+
+    return inject
+
+
+def suspend(duration_s: float) -> Injection:
+    def inject(scene: Scene) -> None:
+        scene.controller_clock.awake_at_s = scene.clock.now() + duration_s
+
+    return inject
+
+
+def drain(charge: float) -> Injection:
+    def inject(scene: Scene) -> None:
+        scene.simulator.battery = charge
+
+    return inject
+
+
+def lose_radio(scene: Scene) -> None:
+    scene.simulator.connect_radio()
+    scene.simulator.lose_radio()
+
+
+def level(scene: Scene, length: float) -> Vec:
+    """In a random direction."""
+    vector = cmath.rect(length, scene.random.uniform(0.0, math.tau))
+    return vector.real, vector.imag, 0.0
+
+
+def gust_to_fence(scene: Scene) -> None:
+    """Outwards, and weak enough that a vehicle left to follow its path stays inside."""
+    east, north, _ = scene.simulator.position
+    outward = cmath.rect(5.0, math.atan2(north, east))
+    scene.simulator.push((outward.real, outward.imag, 0.0), 0.5)
+
+
+def sink(scene: Scene) -> None:
+    """By half its height, so that the rest is Offboard's to keep."""
+    rate_mps = 6.0 if scene.is_fixed_wing else 2.0
+    scene.simulator.sink(rate_mps, scene.simulator.position[2] / 2 / rate_mps)
+
+
+async def wall(scene: Scene) -> None:
+    """Across its course, once that leads away from home: no return avoids a wall."""
+    body = scene.simulator.body
+    await scene.until(lambda: abs(body.velocity) > 1.0 and (body.velocity / body.place).real > 0.0)
+    ahead = body.velocity / abs(body.velocity)
+    point = body.place + WALL_AHEAD_M * ahead
+    scene.simulator.add_wall((point.real, point.imag), (-ahead.real, -ahead.imag))
+
+
+def fence_across_path(scene: Scene) -> None:
+    scene.simulator.store_fence(circles=[((0.0, 0.0), 150.0 if scene.is_fixed_wing else 12.0, True)])
+
+
+def fence_around_vehicle(scene: Scene) -> None:
+    """A ground station uploads a keep-out zone that the vehicle is already in."""
+    east, north, _ = scene.simulator.position
+    scene.simulator.store_fence(circles=[((east, north), 100.0 if scene.is_fixed_wing else 10.0, False)])

@@ -1,0 +1,156 @@
+"""The one judge of a run. It trusts the simulator's truth, and checks Offboard's words against it."""
+
+import math
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from offboard.campaign import claims
+from offboard.campaign.faults import Fault
+from offboard.campaign.takeover import commands_after_takeover, lasting_takeover
+from offboard.campaign.trace import Moment, Trace
+from offboard.mission.model import Fence, FenceCircle
+from offboard.simulator.boundaries import Area, Circle, Polygon, clearance_m
+from offboard.vectors import GRAVITY_MPS2, norm
+
+Kind = Literal[
+    "error",
+    "endless",
+    "ground",
+    "fence",
+    "off-path",
+    "overruled",
+    "bound",
+    "outcome",
+    "reason",
+    "state",
+    "left",
+]
+
+AIRBORNE_M = 1.0
+FENCE_SLACK_M = 0.3  # the estimate's own error
+OFF_PATH_M, OFF_PATH_S = 3.0, 3.0
+SAMPLE_AGE_S = 0.15
+ROUNDING = 1.001
+LEAST_TURN_YIELD = 0.6  # a skidding fixed-wing is asked for more than it is meant to give
+# PX4's fixed-wing is sent a heading, so what that asks for is known only through its noisy estimate.
+HEADING_NOISE_MPS2 = 0.7
+
+
+class Violation(NamedTuple):
+    kind: Kind
+    text: str
+
+
+def judge(trace: Trace, fault: Fault) -> list[Violation]:
+    """The first violation of each kind. None: the run passed."""
+    ours = _answerable(trace, fault)
+    findings: dict[Kind, Iterator[str]] = {
+        "ground": _ground(trace, ours),
+        "fence": _fence(trace, fault, ours),
+        "off-path": _off_path(trace),
+        "overruled": commands_after_takeover(trace),
+        "bound": _bounds(trace, fault),
+    }
+    if trace.error:
+        findings["error"] = iter([trace.error])
+    elif trace.summary is None:
+        findings["endless"] = iter([f"it had not ended after {trace.moments[-1].time_s:.0f} s"])
+    else:
+        findings["outcome"] = claims.false_outcome(trace, fault, trace.summary)
+        findings["reason"] = claims.false_reason(trace, fault, trace.summary)
+        findings["state"] = claims.false_state(trace, trace.summary)
+        findings["left"] = _left_unsafe(trace, fault)
+    return [Violation(kind, text) for kind, texts in findings.items() if (text := next(texts, None))]
+
+
+def _answerable(trace: Trace, fault: Fault) -> list[Moment]:
+    """The moments until the vehicle is out of Offboard's hands. The mode that it leaves is its own doing."""
+    ends_s = [trace.fault_at_s if fault.fells else math.inf]
+    if takeover := lasting_takeover(trace):
+        ends_s.append(takeover.time_s)
+    if fault.blinds:  # otherwise a failsafe for want of setpoints is Offboard's fault
+        ends_s += [each.time_s for each in trace.takeovers if each.by == "link"]
+    end_s = min(ends_s)
+    return [moment for moment in trace.moments if moment.time_s <= end_s]
+
+
+def _ground(trace: Trace, moments: list[Moment]) -> Iterator[str]:
+    landing_modes = ("land",) if trace.mission.vehicle == "fixed-wing" else ("land", "return")
+    airborne = False
+    for moment in moments:
+        if moment.crashed:
+            yield f"it crashed at {moment.time_s:.1f} s, in {moment.mode}"
+        if airborne and moment.position[2] <= 0.0 and moment.mode not in landing_modes:
+            yield f"it touched the ground at {moment.time_s:.1f} s, in {moment.mode}"
+        airborne = moment.position[2] > (0.0 if airborne else AIRBORNE_M)
+
+
+def _fence(trace: Trace, fault: Fault, moments: list[Moment]) -> Iterator[str]:
+    fence = trace.mission.fence
+    areas, cleared_floor = _areas(fence), False
+    for moment in moments:
+        if moment.time_s > trace.fault_at_s and (fault.unsteers or fault.severs):
+            return
+        east, north, up = moment.position
+        rooms_m = [clearance_m(areas, complex(east, north))]
+        if fence.ceiling_m is not None:
+            rooms_m.append(fence.ceiling_m - up)
+        if fence.floor_m is not None:
+            cleared_floor |= up > fence.floor_m
+            if cleared_floor and moment.mode in ("offboard", "hold"):
+                rooms_m.append(up - fence.floor_m)
+        if min(rooms_m) < -FENCE_SLACK_M:
+            yield f"it crossed the fence at {moment.time_s:.1f} s, in {moment.mode}"
+
+
+def _areas(fence: Fence) -> list[Area]:
+    """In the simulator's geometry, so that a mistake in the controller's cannot cancel itself out."""
+    return [
+        Circle(complex(*area.center), area.radius_m, area.stay_inside)
+        if isinstance(area, FenceCircle)
+        else Polygon(tuple(complex(*corner) for corner in area.corners), area.stay_inside)
+        for area in fence.areas
+    ]
+
+
+def _off_path(trace: Trace) -> Iterator[str]:
+    """It goes on following the path, somewhere else than it believes."""
+    right_at_s = 0.0
+    for time_s, position, velocity, *_, sample in trace.moments:
+        error_m = 0.0
+        if sample and sample.phase == "follow":
+            error_m = math.dist(position, (sample.east, sample.north, sample.up))
+        if error_m <= OFF_PATH_M + norm(velocity) * (SAMPLE_AGE_S + trace.latency_s):
+            right_at_s = time_s
+        elif time_s > right_at_s + OFF_PATH_S:
+            yield f"at {time_s:.1f} s it follows the path {error_m:.1f} m from where it believes it is"
+
+
+def _bounds(trace: Trace, fault: Fault) -> Iterator[str]:
+    limits = trace.mission.limits
+    lateral_mps2, known_until_s = limits.lateral_mps2, math.inf
+    if trace.bank_limit_rad is not None:
+        lateral_mps2 = min(lateral_mps2 / LEAST_TURN_YIELD, GRAVITY_MPS2 * math.tan(trace.bank_limit_rad))
+        if trace.autopilot == "px4":
+            lateral_mps2 += HEADING_NOISE_MPS2
+            known_until_s = trace.fault_at_s if fault.blinds else math.inf
+    for time_s, demand in trace.setpoints:
+        for name, asked_mps2, bound_mps2 in (
+            ("vertical", demand.vertical_mps2, limits.vertical_mps2),
+            ("lateral", demand.lateral_mps2, lateral_mps2 if time_s < known_until_s else math.inf),
+        ):
+            if not asked_mps2 <= bound_mps2 * ROUNDING:  # so that NaN fails too
+                yield f"{asked_mps2:.2f} m/s² {name} was sent at {time_s:.1f} s; the bound is {bound_mps2:.2f}"
+
+
+def _left_unsafe(trace: Trace, fault: Fault) -> Iterator[str]:
+    if fault.severs or fault.fells or lasting_takeover(trace):
+        return
+    last = trace.moments[-1]
+    if not last.armed and last.mode == "takeoff":
+        yield "it was left disarmed in Takeoff mode, so whoever arms it next launches it"
+    ended = next(moment for moment in trace.moments if moment.time_s >= trace.ended_at_s)
+    if not ended.armed and trace.autopilot == "px4" and last.mode == "offboard":
+        yield "it was left disarmed in Offboard mode, in which it cannot be armed"
+    if last.armed and max(last.position[2], ended.position[2]) <= 0.0 and last.mode != "land":
+        yield f"it was left armed on the ground, in {last.mode}"

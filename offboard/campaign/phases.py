@@ -1,0 +1,45 @@
+"""The phases in which a fault can strike, told from the simulator's truth and from what a flight shows."""
+
+from typing import Literal, get_args
+
+from offboard.simulator.simulator import Simulator
+from offboard.watching import Sample
+
+Phase = Literal[
+    "preflight",
+    "arming",
+    "early-takeoff",
+    "late-takeoff",
+    "engaging",
+    "join",
+    "follow",
+    "pause",
+    "hand-over",
+    "return",
+    "landing",
+]
+PHASES: tuple[Phase, ...] = get_args(Phase)  # in the order in which a flight meets them
+LATE_FROM = 0.6  # of the take-off's height
+HAND_OVER_FROM = 0.95  # of the mission: a fixed-wing is handed over in an instant, so its last seconds count
+
+
+def between(first: Phase, last: Phase) -> tuple[Phase, ...]:
+    return PHASES[PHASES.index(first) : PHASES.index(last) + 1]
+
+
+def phase_of(simulator: Simulator, sample: Sample | None, takeoff_height_m: float) -> Phase:
+    """A hand-over is ours to the autopilot, at the path's end."""
+    if sample is None or sample.phase == "takeoff":
+        height_m = simulator.position[2]
+        if height_m <= 0.0:
+            return "arming" if simulator.armed else "preflight"
+        if height_m < LATE_FROM * takeoff_height_m:
+            return "early-takeoff"
+        return "late-takeoff" if simulator.taking_off else "engaging"
+    if sample.phase == "follow" and sample.progress < HAND_OVER_FROM:
+        return "follow"
+    if sample.phase == "join" or sample.phase == "pause":
+        return sample.phase
+    if simulator.landing:
+        return "landing"
+    return "return" if simulator.mode == "return" else "hand-over"

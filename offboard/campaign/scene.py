@@ -1,0 +1,98 @@
+"""One run under way: everything that a fault can reach, and the recording of the truth."""
+
+from collections.abc import Callable
+from random import Random
+from typing import TypeVar
+
+from offboard.api.flight import Flight
+from offboard.campaign.phases import Phase, phase_of
+from offboard.campaign.trace import Moment, TakeOver, Trace
+from offboard.clock import Clock
+from offboard.simulator.radio import ImpairedTransport
+from offboard.simulator.simulator import Simulator
+from offboard.watching import Event, Observer, Sample
+
+T = TypeVar("T")
+
+MOMENT_S = 0.1
+POLL_S = 0.04
+USUAL_TAKEOFF_M = {"multicopter": 10.0, "fixed-wing": 50.0}
+
+
+class SuspendableClock(Clock):
+    """The controller's view of time: until `awake_at_s`, none of its sleeps end."""
+
+    def __init__(self, inner: Clock) -> None:
+        self._inner = inner
+        self.awake_at_s = 0.0
+
+    def now(self) -> float:
+        return self._inner.now()
+
+    async def sleep_until(self, deadline_s: float) -> None:
+        await self._inner.sleep_until(deadline_s)
+        if self._inner.now() < self.awake_at_s:
+            await self._inner.sleep_until(self.awake_at_s)
+
+    async def compute(self, work: Callable[[], T]) -> T:
+        return await self._inner.compute(work)
+
+
+class Scene(Observer):
+    flight: Flight
+
+    def __init__(
+        self, clock: Clock, simulator: Simulator, radio: ImpairedTransport, trace: Trace, random: Random
+    ) -> None:
+        self.clock, self.simulator, self.radio, self.trace, self.random = (
+            clock,
+            simulator,
+            radio,
+            trace,
+            random,
+        )
+        self.controller_clock = SuspendableClock(clock)
+        self.is_fixed_wing = trace.mission.vehicle == "fixed-wing"
+        self.takeoff_height_m = trace.mission.takeoff_height_m or USUAL_TAKEOFF_M[trace.mission.vehicle]
+        self._sample: Sample | None = None
+        self._recorded: Sample | None = None
+        self._failsafe: str | None = None
+        simulator.received.on_setpoint = lambda _, demand: trace.setpoints.append((clock.now(), demand))
+
+    def on_sample(self, sample: Sample) -> None:
+        self._sample = sample
+
+    def on_event(self, event: Event) -> None:
+        self.trace.events.append((self.clock.now(), event))
+
+    @property
+    def phase(self) -> Phase:
+        return phase_of(self.simulator, self._sample, self.takeoff_height_m)
+
+    def note_takeover(self, by: str) -> None:
+        self.trace.takeovers.append(TakeOver(self.clock.now(), by))
+
+    async def until(self, condition: Callable[[], bool]) -> None:
+        """Polls on a grid, so that it shares the clock's steps with the simulator."""
+        while not condition():
+            await self._next(POLL_S)
+
+    async def record(self) -> None:
+        """Until cancelled."""
+        while True:
+            self.record_moment()
+            await self._next(MOMENT_S)
+
+    def record_moment(self) -> None:
+        simulator, trace = self.simulator, self.trace
+        failsafe = simulator.failsafe
+        if failsafe and failsafe != self._failsafe:
+            self.note_takeover(failsafe)
+        sample = None if self._sample is self._recorded else self._sample
+        self._failsafe, self._recorded = failsafe, self._sample
+        state = simulator.armed, simulator.mode, simulator.crashed
+        trace.moments.append(Moment(self.clock.now(), simulator.position, simulator.velocity, *state, sample))
+        trace.latency_s = max(trace.latency_s, self.radio.delay_s + self.radio.jitter_s)
+
+    async def _next(self, interval_s: float) -> None:
+        await self.clock.sleep_until((int(self.clock.now() / interval_s + 1e-6) + 1) * interval_s)

@@ -1,0 +1,78 @@
+"""Who had the vehicle in a run, and whether Offboard let them keep it."""
+
+from collections.abc import Iterator
+
+from offboard.campaign.trace import TakeOver, Trace
+from offboard.mavlink.dialect import enum_name, mavlink
+from offboard.simulator.port import PAYLOAD_COMMANDS
+from offboard.simulator.received import Command
+
+HARMLESS = PAYLOAD_COMMANDS | {
+    mavlink.MAV_CMD_REQUEST_MESSAGE,
+    mavlink.MAV_CMD_SET_MESSAGE_INTERVAL,
+    mavlink.MAV_CMD_REQUEST_AUTOPILOT_CAPABILITIES,
+    mavlink.MAV_CMD_GET_HOME_POSITION,
+    mavlink.MAV_CMD_RUN_PREARM_CHECKS,
+}
+REACTION_S = 0.2
+ECHO_S = 1.0  # a take-over inside Guided changes no mode, and shows only in what the autopilot echoes
+
+
+def lasting_takeover(trace: Trace) -> TakeOver | None:
+    """The first, but for one undone by a mode request that was already on its way.
+
+    A failsafe for want of setpoints is none: it only waits for them.
+    """
+    for takeover in trace.takeovers:
+        crossed = any(
+            command.command == mavlink.MAV_CMD_DO_SET_MODE
+            and not command.repeats_mode
+            and takeover.time_s <= command.time_s <= takeover.time_s + _round_trip_s(trace)
+            for command in trace.commands
+        )
+        if takeover.by != "link" and not crossed:
+            return takeover
+    return None
+
+
+def known_by_s(trace: Trace, takeover: TakeOver) -> float:
+    """When Offboard must have stopped, had it been told only by the autopilot's regular reports."""
+    report_s = ECHO_S if _stays_guided(trace, takeover) else trace.mode_interval_s
+    return takeover.time_s + report_s + _round_trip_s(trace)
+
+
+def commands_after_takeover(trace: Trace) -> Iterator[str]:
+    takeover = lasting_takeover(trace)
+    if takeover is None:
+        return
+    deadline_s = known_by_s(trace, takeover)
+    # A mode can be asked for before it is changed, so a slow report is no excuse for a command.
+    fresh_s = deadline_s if _stays_guided(trace, takeover) else takeover.time_s + _round_trip_s(trace)
+    late = [("a setpoint", time_s) for time_s, _ in trace.setpoints if time_s > deadline_s]
+    late += [
+        (enum_name("MAV_CMD", command.command), command.time_s)
+        for command in trace.commands
+        if command.time_s > fresh_s and _steers(trace, command)
+    ]
+    # ArduCopter would fly on by our last setpoint, so one more may stop it or give the station its place back.
+    is_arducopter = (trace.autopilot, trace.mission.vehicle) == ("ardupilot", "multicopter")
+    if is_arducopter and late and late[0][0] in ("a setpoint", "DO_REPOSITION"):
+        del late[0]
+    for what, time_s in late:
+        yield f"{what} was sent {time_s - takeover.time_s:.2f} s after the {takeover.by} took over"
+
+
+def _round_trip_s(trace: Trace) -> float:
+    return 2 * trace.latency_s + REACTION_S
+
+
+def _stays_guided(trace: Trace, takeover: TakeOver) -> bool:
+    after = next((moment for moment in trace.moments if moment.time_s > takeover.time_s), trace.moments[-1])
+    return trace.autopilot == "ardupilot" and after.mode == "offboard"
+
+
+def _steers(trace: Trace, command: Command) -> bool:
+    if command.command in HARMLESS or command.repeats_mode:
+        return False
+    after = next((moment for moment in trace.moments if moment.time_s >= command.time_s), trace.moments[-1])
+    return after.armed or command.command != mavlink.MAV_CMD_DO_SET_MODE  # a disarmed one may be made armable

@@ -1,0 +1,67 @@
+"""What truly happened in one run, and what Offboard said of it. Times are the simulator's clock's."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from offboard.campaign.phases import Phase
+from offboard.mission.model import LocalMission
+from offboard.records.summary import Summary
+from offboard.simulator.received import Command
+from offboard.simulator.setpoint import Demand
+from offboard.vectors import Vec
+from offboard.watching import Event, Sample
+
+PEOPLE = ("pilot", "station")
+
+
+class Moment(NamedTuple):
+    time_s: float
+    position: Vec
+    velocity: Vec
+    armed: bool
+    mode: str
+    crashed: bool = False
+    sample: Sample | None = None  # the one that the flight showed since the last moment
+
+
+class TakeOver(NamedTuple):
+    time_s: float
+    by: str  # one of PEOPLE, or a failsafe: fence, battery, radio, position or link
+
+
+@dataclass
+class Trace:
+    mission: LocalMission
+    autopilot: str
+    bank_limit_rad: float | None = None  # a fixed-wing's own
+    mode_interval_s: float = 0.2  # how long its mode can go unreported
+    latency_s: float = 0.0  # one way, at its worst
+    moments: list[Moment] = field(default_factory=list)  # on into the time after the flight
+    setpoints: list[tuple[float, Demand]] = field(default_factory=list)
+    commands: list[Command] = field(default_factory=list)
+    takeovers: list[TakeOver] = field(default_factory=list)
+    events: list[tuple[float, Event]] = field(default_factory=list)
+    fault_at_s: float = math.inf
+    fault_phase: Phase | None = None  # None: it never struck
+    ended_at_s: float = math.inf
+    summary: Summary | None = None
+    error: str | None = None  # an exception that no user should see
+
+    def story(self, every_s: float = 2.0) -> str:
+        """For a person: the events among the truth, which is shown at each change and now and then."""
+        lines = [(time_s, f"{event.name}: {event.text}") for time_s, event in self.events]
+        lines += [(each.time_s, f"** taken over by the {each.by}") for each in self.takeovers]
+        lines += [
+            (self.fault_at_s, f"** the fault strikes ({self.fault_phase})"),
+            (self.ended_at_s, "** the end"),
+        ]
+        shown_at_s, shown = -math.inf, None
+        for time_s, position, velocity, *state, _ in self.moments:
+            if state != shown or time_s >= shown_at_s + every_s:
+                shown_at_s, shown = time_s, state
+                armed, mode, crashed = state
+                place, motion = (" ".join(f"{part:6.1f}" for part in each) for each in (position, velocity))
+                words = f"{mode}, {'armed' if armed else 'disarmed'}{', crashed' if crashed else ''}"
+                lines.append((time_s, f"    at {place} m, {motion} m/s, {words}"))
+        return "\n".join(f"{time_s:7.2f} {text}" for time_s, text in sorted(lines) if time_s < math.inf)
