@@ -8,9 +8,6 @@ from offboard.mavlink.endpoint import NetworkEndpoint
 from offboard.mavlink.stream import Connection, ReopeningTransport, StreamTransport
 from offboard.mavlink.transport import Receiver, cannot_open
 
-if sys.platform == "linux":
-    import fcntl
-
 _CONNECT_TIMEOUT_S = 3.0
 _DEAD_AFTER_MS = 3000
 _SIOCOUTQNSD = 0x894B  # Linux: the bytes that the kernel holds and has not yet sent
@@ -29,6 +26,8 @@ class _TcpTransport(StreamTransport):
     def _admit(self, wire: asyncio.Transport, size: int, perishable: bool) -> bool:
         unsent = 0
         if sys.platform == "linux":
+            import fcntl
+
             answer = fcntl.ioctl(wire.get_extra_info("socket").fileno(), _SIOCOUTQNSD, bytes(4))
             unsent = int.from_bytes(answer, sys.byteorder)
         # A perishable frame may wait behind about one other, sent in the same tick.
