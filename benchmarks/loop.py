@@ -32,6 +32,7 @@ from offboard.mavlink.framing import Framer
 from offboard.mavlink.link import Link
 from offboard.mavlink.transport import memory_pair
 from offboard.planning.plan import make_plan
+from offboard.planning.trajectory import mission_from
 from offboard.testing.probe import free_ports
 from offboard.vectors import ZERO, add_scaled
 
@@ -47,13 +48,13 @@ def tick_cost_us(source: str | Path) -> tuple[float, float]:
     clock = SteppedClock()
     autopilot = Px4Multicopter(Link(memory_pair()[0], clock), clock)
     follower = MulticopterFollower(plan, autopilot.response)
-    gate = Gate(plan.mission.limits, plan.along_mps2, 12.0)
+    gate = Gate(plan.mission.limits, plan.along_mps2, autopilot.response)
     position, velocity, costs_us = (0.0, 0.0, plan.takeoff_height_m), ZERO, []
-    follower.begin(plan.legs_from(position, velocity))
-    while not follower.finished and len(costs_us) < 20_000:
+    follower.fly(mission_from(plan, position, velocity))
+    while not follower.progress.finished and len(costs_us) < 20_000:
         began_ns = time.perf_counter_ns()
         command = follower.follow(Motion(position, velocity, ZERO, 0.0, ZERO), PERIOD_S)
-        gate.check(command)
+        gate.check(command, follower.trajectory.bounds)
         autopilot.send(command.setpoint)
         costs_us.append((time.perf_counter_ns() - began_ns) / 1000)
         velocity = command.setpoint.velocity

@@ -18,7 +18,7 @@ from offboard.flight.audience import Audience
 from offboard.flight.connection import LEAST_RATE_HZ, MOST_RATE_HZ
 from offboard.flight.preparation import flyable_plan
 from offboard.flight.session import Session, Settings
-from offboard.flight.supervisor import Trigger
+from offboard.flight.triggers import Trigger
 from offboard.mavlink.link import Link
 from offboard.mavlink.signing import load_key
 from offboard.mavlink.transport import Transport
@@ -196,7 +196,7 @@ class Flight:
         for note in verdict.notes:
             audience.tell("check", note)
         for warning in verdict.warnings:
-            audience.tell("check", warning, "warning")
+            audience.warn_once("check", warning)
 
     async def _write_report(self, folder: RunFolder, audience: Audience, clock: Clock) -> None:
         try:

@@ -5,27 +5,53 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from offboard.autopilots.autopilot import Autopilot
+from offboard.autopilots.fence import FenceSettings
+from offboard.autopilots.guided import CopterGuided, PlaneGuided
 from offboard.autopilots.types import Envelope, Finding, Mode
 from offboard.clock import Clock
-from offboard.control.types import Response, Setpoint, TurnSetpoint
+from offboard.control.types import Response, Setpoint, TurnSetpoint, VelocitySetpoint
 from offboard.errors import OffboardError
 from offboard.geodesy import GeoPoint, MidLatitude, Projection
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
-from offboard.vectors import GRAVITY_MPS2
+from offboard.planning.own_modes import OwnModes
+from offboard.vectors import GRAVITY_MPS2, ZERO, scale
 
 USE_ROLL = 0xFE
 USE_ALTITUDE = 0xFFFB
 HEIGHT_INTERVAL_S = 0.1
 AIRSPEED_CHANGE_MPS2 = 1.0
 DEGREE, CENTIDEGREE = math.radians(1), math.radians(0.01)
+USE_POSITION = 0xDF8
+FENCE_PARAMETERS = tuple(
+    f"FENCE_{name}"
+    for name in ("ENABLE", "AUTOENABLE", "TYPE", "ACTION", "ALT_MAX", "ALT_MIN", "RADIUS", "OPTIONS")
+)
+FENCE_CEILING, FENCE_CIRCLE, FENCE_AREAS, FENCE_FLOOR = 1, 2, 4, 8  # in FENCE_TYPE
+# A word in what it says as a failsafe acts, and that failsafe.
+FAILSAFES = {
+    "fence": "fence",
+    "batt": "battery",
+    "radio": "radio",
+    "throttle": "radio",
+    "rc ": "radio",
+    "gcs": "ground-station",
+    "ekf": "position",
+    "terrain": "terrain",
+}
+TEXT_WAIT_S, TEXT_AGE_S = 0.4, 3.0
+TARGET_WAIT_S = 0.5
+# What is left of the acceleration while avoidance acts: too little to fly, but its echo still tells a setpoint.
+TOKEN_SHARE = 0.01
 
 
 class ArduPilot(Autopilot):
     name = "ardupilot"
     oldest_firmware = (4, 3)
     parameters_bytewise = False
+    ground_mode_number = 0  # Stabilize, or Manual
     modes: ClassVar[Mapping[int, tuple[Mode, str]]]
+    _guided: CopterGuided | PlaneGuided
     radio_failsafe_parameter: ClassVar[str]
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {
         **Autopilot.streams,
@@ -43,8 +69,45 @@ class ArduPilot(Autopilot):
     def decode_mode(self, custom_mode: int) -> tuple[Mode, str]:
         return self.modes.get(custom_mode, (Mode.OTHER, f"mode {custom_mode}"))
 
-    def encode_mode(self, mode: Mode) -> tuple[int, ...]:
-        return (next(number for number, (meaning, _) in self.modes.items() if meaning is mode),)
+    def encode_mode(self, mode: Mode) -> int:
+        return next(number for number, (meaning, _) in self.modes.items() if meaning is mode)
+
+    def fence_settings(self) -> FenceSettings:
+        parameters, status = self.parameters, self.link.latest("SYS_STATUS")
+        # A switch or a command turns it on without changing a parameter.
+        switched_on = (
+            status is not None and status.onboard_control_sensors_enabled & mavlink.MAV_SYS_STATUS_GEOFENCE
+        )
+        acts = bool(parameters.get("FENCE_ACTION"))
+        if not (switched_on or parameters.get("FENCE_ENABLE") or parameters.get("FENCE_AUTOENABLE")):
+            return FenceSettings(acts)
+        kinds = int(parameters.get("FENCE_TYPE", 0))
+        ceiling, floor, radius = (
+            self.limit((name, 1)) if kinds & kind else None
+            for name, kind in (
+                ("FENCE_ALT_MAX", FENCE_CEILING),
+                ("FENCE_ALT_MIN", FENCE_FLOOR),
+                ("FENCE_RADIUS", FENCE_CIRCLE),
+            )
+        )
+        any_inclusion = bool(int(parameters.get("FENCE_OPTIONS", 0)) & 2)
+        return FenceSettings(acts, ceiling, floor, radius, bool(kinds & FENCE_AREAS), any_inclusion)
+
+    async def name_failsafe(self) -> str | None:
+        await self.clock.sleep(TEXT_WAIT_S)
+        for text in reversed(self._texts_since(self.clock.now() - TEXT_AGE_S, mavlink.MAV_SEVERITY_NOTICE)):
+            text = text.lower()
+            acted = any(word in text for word in ("failsafe", "breach", "is low", "is critical"))
+            if acted and not any(word in text for word in ("cleared", " off", "continuing")):
+                return next((name for word, name in FAILSAFES.items() if word in text), "")
+        if self.state.fence_breached:
+            return "fence"
+        return "" if self.state.in_failsafe and self.state.mode in (Mode.RETURN, Mode.LAND) else None
+
+    async def hear_target(self) -> None:
+        now_s = self.clock.now()
+        if self.state.mode is Mode.OFFBOARD:
+            await self.until(lambda: self._guided.reported_at_s > now_s, TARGET_WAIT_S)
 
     def failsafe_findings(self) -> list[Finding]:
         name = self.radio_failsafe_parameter
@@ -64,10 +127,17 @@ class ArduCopter(ArduPilot):
     response = Response(lag_s=0.17, vertical_lag_s=0.1, gain_lag_s=(0.17, 0.1), speed_trim="scale")
     takeoff_modes = frozenset({Mode.OFFBOARD})
     radio_failsafe_parameter = "FS_THR_ENABLE"
+    _guided: CopterGuided
+    streams: ClassVar[Mapping[str, tuple[float, float]]] = {
+        **ArduPilot.streams,
+        # Out of step with our setpoints, so that it does not always leave just as one arrives.
+        "POSITION_TARGET_LOCAL_NED": (13, 4),
+        "NAV_CONTROLLER_OUTPUT": (20, 6),
+    }
     modes: ClassVar[Mapping[int, tuple[Mode, str]]] = {
         0: (Mode.OTHER, "Stabilize"),
         2: (Mode.OTHER, "AltHold"),
-        3: (Mode.OTHER, "Auto"),
+        3: (Mode.MISSION, "Auto"),
         4: (Mode.OFFBOARD, "Guided"),
         5: (Mode.OTHER, "Loiter"),  # no hold for us: it descends unless a radio holds the throttle
         6: (Mode.RETURN, "RTL"),
@@ -76,11 +146,28 @@ class ArduCopter(ArduPilot):
         16: (Mode.OTHER, "PosHold"),
         17: (Mode.HOLD, "Brake"),
     }
-    parameter_names = ("GUID_TIMEOUT", "FS_THR_ENABLE", "FS_OPTIONS", "ANGLE_MAX", "ATC_ANGLE_MAX")
+    parameter_names = (
+        *(
+            "GUID_TIMEOUT",
+            "FS_THR_ENABLE",
+            "FS_OPTIONS",
+            "ANGLE_MAX",
+            "ATC_ANGLE_MAX",
+            "RTL_ALT",
+            "RTL_ALT_M",
+        ),
+        "AVOID_ENABLE",
+        *FENCE_PARAMETERS,
+    )
+
+    def __init__(self, link: Link, clock: Clock) -> None:
+        super().__init__(link, clock)
+        self._guided = CopterGuided(link, clock, self.state)
 
     async def take_off(self, height_m: float) -> None:
         await self.set_mode(Mode.OFFBOARD)
-        await self.arm()
+        await self.arm(Mode.OFFBOARD)
+        self._begin_takeoff(height_m)
         try:
             await self.require("take off", mavlink.MAV_CMD_NAV_TAKEOFF, 0, 0, 0, 0, 0, 0, height_m)
         except OffboardError:
@@ -88,9 +175,36 @@ class ArduCopter(ArduPilot):
             if not await self.until(lambda: self.state.in_air, 1.0):
                 raise
 
-    def has_taken_off(self, climbed_m: float, height_m: float) -> bool:
+    def has_taken_off(self) -> bool:
         # A setpoint any sooner would cancel the take-off.
-        return self.state.in_air and not self.state.taking_off and climbed_m > height_m / 2
+        return (
+            self.state.in_air and not self.state.taking_off and self._climbed_m > self._takeoff_height_m / 2
+        )
+
+    def own_modes(self) -> OwnModes:
+        height = self.limit(("RTL_ALT_M", 1), ("RTL_ALT", 0.01))
+        return OwnModes(return_height_m=height[0] if height else 0.0)
+
+    def is_being_guided(self, *, to_a_place: bool) -> bool:
+        guided = self._guided
+        in_use = guided.is_steered or (to_a_place and guided.has_destination)
+        return self.state.mode is Mode.OFFBOARD and not guided.is_silent and in_use
+
+    def watch_target(self) -> None:
+        self._guided.watch()
+
+    def restore_destination(self) -> bool:
+        if destination := self._guided.destination:
+            self._send_local(USE_POSITION, destination, ZERO, ZERO, 0.0)
+        return destination is not None
+
+    def send(self, setpoint: Setpoint) -> None:
+        """Its avoidance limits our velocity but adds our acceleration, which would push it through the wall."""
+        assert isinstance(setpoint, VelocitySetpoint)
+        if self.state.held_back or (self._guided.is_silent and self.parameters.get("AVOID_ENABLE", 1)):
+            setpoint = setpoint._replace(acceleration=scale(setpoint.acceleration, TOKEN_SHARE))
+        self._guided.note(setpoint.velocity, setpoint.acceleration)
+        super().send(setpoint)
 
     def envelope(self) -> Envelope:
         # It does not clamp the velocity we send, so tilt is its only limit.
@@ -121,7 +235,12 @@ class ArduPlane(ArduPilot):
     setpoint_message = "SET_ATTITUDE_TARGET"
     usual_rate_hz = 25.0  # its main loop runs at 50 Hz, and streams at 40 Hz at most
     radio_failsafe_parameter = "THR_FAILSAFE"
-    streams: ClassVar[Mapping[str, tuple[float, float]]] = {**ArduPilot.streams, "WIND": (2, 1)}
+    streams: ClassVar[Mapping[str, tuple[float, float]]] = {
+        **ArduPilot.streams,
+        "WIND": (2, 1),
+        "POSITION_TARGET_GLOBAL_INT": (10, 3),
+    }
+    _guided: PlaneGuided
     modes: ClassVar[Mapping[int, tuple[Mode, str]]] = {
         0: (Mode.OTHER, "Manual"),
         1: (Mode.OTHER, "Circle"),
@@ -129,7 +248,7 @@ class ArduPlane(ArduPilot):
         5: (Mode.OTHER, "FBWA"),
         6: (Mode.OTHER, "FBWB"),
         7: (Mode.OTHER, "Cruise"),
-        10: (Mode.OTHER, "Auto"),
+        10: (Mode.MISSION, "Auto"),
         11: (Mode.RETURN, "RTL"),
         12: (Mode.HOLD, "Loiter"),
         13: (Mode.TAKEOFF, "Takeoff"),
@@ -138,20 +257,43 @@ class ArduPlane(ArduPilot):
     parameter_names = (
         *("THR_FAILSAFE", "ROLL_LIMIT_DEG", "LIM_ROLL_CD", "AIRSPEED_MIN", "ARSPD_FBW_MIN", "AIRSPEED_MAX"),
         *("ARSPD_FBW_MAX", "TECS_CLMB_MAX", "TECS_SINK_MAX", "TKOFF_ALT", "Q_ENABLE"),
+        *("TKOFF_DIST", "AIRSPEED_CRUISE", "WP_LOITER_RAD", "RTL_ALTITUDE"),
+        *FENCE_PARAMETERS,
     )
 
     def __init__(self, link: Link, clock: Clock) -> None:
         super().__init__(link, clock)
         self._height_sent_at_s = -math.inf
+        self._guided = PlaneGuided(link, clock, self.state)
         link.subscribe("WIND", self._on_wind)
 
     async def take_off(self, height_m: float) -> None:
         await self.set_mode(Mode.TAKEOFF)
-        await self.arm()
+        self._begin_takeoff(self.parameters.get("TKOFF_ALT", 50.0))  # whatever height we ask for
+        await self.arm(Mode.TAKEOFF)
 
-    def has_taken_off(self, climbed_m: float, height_m: float) -> bool:
-        # The mode climbs to its own height, whatever ours is.
-        return self.state.in_air and climbed_m > 0.9 * self.parameters.get("TKOFF_ALT", 50.0)
+    def has_taken_off(self) -> bool:
+        return self.state.in_air and self._climbed_m > 0.9 * self._takeoff_height_m
+
+    def own_modes(self) -> OwnModes:
+        parameters = self.parameters
+        climb_mps = max(parameters.get("TECS_CLMB_MAX", 5.0), 1.0)
+        return OwnModes(
+            takeoff_height=(parameters.get("TKOFF_ALT", 50.0), "TKOFF_ALT"),
+            takeoff_climb_mps=(climb_mps / 2, 2 * climb_mps),  # at full throttle, it outclimbs that setting
+            takeoff_circle_m=parameters.get("TKOFF_DIST", 200.0),
+            cruise_mps=parameters.get("AIRSPEED_CRUISE"),
+            loiter_radius_m=abs(parameters.get("WP_LOITER_RAD", 80.0)),
+            return_height_m=parameters.get("RTL_ALTITUDE", 100.0),
+        )
+
+    def is_being_guided(self, *, to_a_place: bool) -> bool:
+        return self.state.mode is Mode.OFFBOARD and self._guided.has_destination
+
+    def restore_destination(self) -> bool:
+        if (amsl_m := self._guided.destination_amsl_m) is not None:
+            self._send_height(amsl_m)
+        return amsl_m is not None
 
     async def set_airspeed(self, airspeed_mps: float) -> None:
         command = mavlink.MAV_CMD_GUIDED_CHANGE_SPEED
@@ -187,12 +329,14 @@ class ArduPlane(ArduPilot):
             and origin.amsl_m is not None
             and self.clock.now() >= self._height_sent_at_s + HEIGHT_INTERVAL_S
         ):
-            self._height_sent_at_s = self.clock.now()
-            place = (0, 0, origin.amsl_m + setpoint.up_m)
-            height = mavlink.MAVLink_set_position_target_global_int_message(
-                *self._header(), mavlink.MAV_FRAME_GLOBAL, USE_ALTITUDE, *place, *(0.0,) * 8
-            )
-            self.link.send(height, perishable=True)
+            self._send_height(origin.amsl_m + setpoint.up_m)
+
+    def _send_height(self, amsl_m: float) -> None:
+        self._height_sent_at_s = self.clock.now()
+        height = mavlink.MAVLink_set_position_target_global_int_message(
+            *self._header(), mavlink.MAV_FRAME_GLOBAL, USE_ALTITUDE, 0, 0, amsl_m, *(0.0,) * 8
+        )
+        self.link.send(height, perishable=True)
 
     def _on_wind(self, message: Message) -> None:
         if math.isfinite(message.direction + message.speed):

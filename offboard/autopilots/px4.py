@@ -1,10 +1,12 @@
 """PX4, on a multicopter and on a fixed-wing."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar
 
 from offboard.autopilots.autopilot import Autopilot
+from offboard.autopilots.fence import FenceSettings
 from offboard.autopilots.types import Envelope, Finding, Mode
 from offboard.clock import Clock
 from offboard.control.types import Response, Setpoint, TurnSetpoint
@@ -12,6 +14,7 @@ from offboard.errors import VehicleError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint, Projection
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
+from offboard.planning.own_modes import OwnModes
 from offboard.vectors import ZERO, add_scaled, clamp, sub
 
 # (main mode, sub mode): what it means to us, and PX4's name for it.
@@ -22,7 +25,7 @@ MODES = {
     (3, 1): (Mode.OTHER, "Orbit"),
     (4, 2): (Mode.TAKEOFF, "Takeoff"),
     (4, 3): (Mode.HOLD, "Hold"),
-    (4, 4): (Mode.OTHER, "Mission"),
+    (4, 4): (Mode.MISSION, "Mission"),
     (4, 5): (Mode.RETURN, "Return"),
     (4, 6): (Mode.LAND, "Land"),
     (5, 0): (Mode.OTHER, "Acro"),
@@ -44,6 +47,15 @@ FAILSAFE_PARAMETERS = ("COM_OF_LOSS_T", "COM_OBL_RC_ACT", "NAV_RCL_ACT", "COM_RC
 OFFBOARD_EXCEPTED = 1 << 2  # in COM_RCL_EXCEPT
 STICKS_DISABLED = 4  # COM_RC_IN_MODE
 USE_POSITION_VELOCITY = 0xDC0
+FENCE_PARAMETERS = ("GF_ACTION", "GF_MAX_HOR_DIST", "GF_MAX_VER_DIST", "GF_COUNT", "RTL_RETURN_ALT")
+# HIGH_LATENCY2's failure flags are the only report of a failsafe's cause that needs no ground station.
+# Setpoints and a radio may be missing without being the cause, so they come last.
+FAILSAFES = {
+    mavlink.HL_FAILURE_FLAG_GEOFENCE: "fence",
+    mavlink.HL_FAILURE_FLAG_BATTERY: "battery",
+    mavlink.HL_FAILURE_FLAG_ENGINE: "motor",
+}
+MOST_HEIGHT_ERROR_M = 9.0  # at 10 m, 1.14's aeroplane circles to get there instead of steering
 
 
 class Px4(Autopilot):
@@ -55,7 +67,8 @@ class Px4(Autopilot):
     bandwidth_cure = "raise the baud rate, or set the port's MAV_n_RATE to a twelfth of it"
     takeoff_modes = frozenset({Mode.TAKEOFF, Mode.HOLD})
     position_flags: ClassVar[int] = mavlink.ESTIMATOR_VELOCITY_HORIZ | mavlink.ESTIMATOR_POS_HORIZ_ABS
-    takeoff_shortfall_m: ClassVar[float]  # it ends a take-off this far below the height, at most
+    needs_stream_first = True
+    ground_mode_number = 4 << 16 | 3 << 24  # Hold
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {
         **Autopilot.streams,
         "CURRENT_MODE": (20, 5),  # the heartbeat cannot be sped up
@@ -67,6 +80,9 @@ class Px4(Autopilot):
         super().__init__(link, clock)
         self._reset_counter: int | None = None
         self._intended_mode: Mode | None = None
+        self._had_radio = self._has_radio = False
+        self.mode_patience_s = 0.1
+        link.subscribe("SYS_STATUS", self._on_status)
         link.subscribe("CURRENT_MODE", self._on_current_mode)
         link.subscribe("ESTIMATOR_STATUS", self._on_estimator)
         link.subscribe("ODOMETRY", self._on_odometry)
@@ -78,8 +94,9 @@ class Px4(Autopilot):
         main, sub_mode = (custom_mode >> 16) & 0xFF, custom_mode >> 24
         return MODES.get((main, sub_mode), (Mode.OTHER, f"mode {main}.{sub_mode}"))
 
-    def encode_mode(self, mode: Mode) -> tuple[int, ...]:
-        return next(numbers for numbers, (meaning, _) in MODES.items() if meaning is mode)
+    def encode_mode(self, mode: Mode) -> int:
+        main, sub_mode = next(numbers for numbers, (meaning, _) in MODES.items() if meaning is mode)
+        return main << 16 | sub_mode << 24
 
     async def take_off(self, height_m: float) -> None:
         # After a landing PX4 falls back to Offboard, in which it will not arm.
@@ -90,13 +107,52 @@ class Px4(Autopilot):
             raise VehicleError(
                 "the autopilot sends no GLOBAL_POSITION_INT, so a take-off height cannot be set"
             )
+        self._begin_takeoff(height_m)
         amsl_m, unset = position.alt / 1000 + height_m, math.nan
         await self.require("take off", mavlink.MAV_CMD_NAV_TAKEOFF, unset, 0, 0, unset, unset, unset, amsl_m)
-        await self.arm()
         await self.until(lambda: self.state.mode is not Mode.HOLD, 2.0)
+        await self.arm(Mode.TAKEOFF)
 
-    def has_taken_off(self, climbed_m: float, height_m: float) -> bool:
-        return self.state.mode is Mode.HOLD and climbed_m >= height_m - self.takeoff_shortfall_m
+    def has_taken_off(self) -> bool:
+        return (
+            self.state.mode is Mode.HOLD
+            and self._intended_mode in (None, Mode.HOLD)  # else a failsafe holds it
+            and self._climbed_m >= self._takeoff_height_m - self._takeoff_shortfall_m()
+        )
+
+    @abstractmethod
+    def _takeoff_shortfall_m(self) -> float:
+        """It ends a take-off by itself this far below the height, at most."""
+
+    def fence_settings(self) -> FenceSettings:
+        action = self.parameters.get("GF_ACTION", 0)
+        if not action:
+            return FenceSettings()
+        ceiling, radius = (
+            self.limit((name, 1)) if self.parameters.get(name, 0) > 0 else None
+            for name in ("GF_MAX_VER_DIST", "GF_MAX_HOR_DIST")
+        )
+        # Up to 1.14, one stay-inside area of several is enough. GF_COUNT went with that.
+        any_inclusion = "GF_COUNT" in self.parameters
+        return FenceSettings(action > 1, ceiling, None, radius, has_areas=True, any_inclusion=any_inclusion)
+
+    async def name_failsafe(self) -> str | None:
+        state = self.state
+        if self._intended_mode is None:
+            if not state.in_failsafe:
+                return None
+        elif self._intended_mode is state.mode and state.mode_name != "Termination":
+            return None
+        unfed = self._intended_mode in (None, Mode.OFFBOARD)
+        report = await self.link.request_message("HIGH_LATENCY2")
+        flags = report.failure_flags if report else 0
+        if names := [name for flag, name in FAILSAFES.items() if flags & flag]:
+            return names[0]
+        if not state.position_valid:
+            return "position"
+        if self._had_radio and (flags & mavlink.HL_FAILURE_FLAG_RC_RECEIVER or not self._has_radio):
+            return "radio"
+        return "offboard-loss" if unfed and flags & mavlink.HL_FAILURE_FLAG_OFFBOARD_LINK else ""
 
     def offboard_timeout_s(self) -> float:
         return self.parameters.get("COM_OF_LOSS_T", 1.0)
@@ -105,9 +161,9 @@ class Px4(Autopilot):
         # The bit speaks of the present mode, and a landing leaves one that cannot arm.
         return self.state.may_arm or self.state.mode in (Mode.OFFBOARD, Mode.RETURN, Mode.LAND)
 
-    def takeoff_interrupted(self, climbed_m: float, height_m: float) -> bool:
+    def takeoff_interrupted(self) -> bool:
         # A take-off ends in Hold by itself, but only at its height.
-        return self.state.mode is Mode.HOLD and not self.has_taken_off(climbed_m, height_m)
+        return self.state.mode is Mode.HOLD and not self.has_taken_off()
 
     def failsafe_findings(self) -> list[Finding]:
         if missing := [name for name in FAILSAFE_PARAMETERS if name not in self.parameters]:
@@ -146,12 +202,21 @@ class Px4(Autopilot):
             )
         return Finding("ok", "The radio failsafe is on")
 
+    def _mode_parameters(self, number: int) -> tuple[int, ...]:
+        return number >> 16 & 0xFF, number >> 24
+
+    def _on_status(self, message: Message) -> None:
+        working = message.onboard_control_sensors_present & message.onboard_control_sensors_health
+        self._has_radio = bool(working & mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER)
+        self._had_radio |= self._has_radio
+
     def _offboard_selected(self) -> bool:
         if self._intended_mode is None:  # before CURRENT_MODE existed, any failsafe may hide Offboard
             return self.state.mode in (Mode.OFFBOARD, Mode.RETURN, Mode.LAND)
         return Mode.OFFBOARD in (self.state.mode, self._intended_mode)
 
     def _on_current_mode(self, message: Message) -> None:
+        self.mode_patience_s = 0.7  # this comes with each change, and otherwise at 2 Hz
         self._intended_mode = self.decode_mode(message.intended_custom_mode)[0]
         self._note_mode(message.custom_mode)
 
@@ -167,15 +232,19 @@ class Px4(Autopilot):
 class Px4Multicopter(Px4):
     vehicle = "multicopter"
     response = Response(lag_s=0.26, vertical_lag_s=0.06, gain_lag_s=(0.26, 0.06))
-    takeoff_shortfall_m = 1.5
     parameter_names = (
         *FAILSAFE_PARAMETERS,
+        *FENCE_PARAMETERS,
         *("COM_RC_OVERRIDE", "MPC_TILTMAX_AIR", "MPC_XY_VEL_MAX", "MPC_Z_VEL_MAX_UP", "MPC_Z_VEL_MAX_DN"),
         "NAV_MC_ALT_RAD",
     )
 
-    def has_taken_off(self, climbed_m: float, height_m: float) -> bool:
-        return super().has_taken_off(climbed_m + self.parameters.get("NAV_MC_ALT_RAD", 0.8), height_m)
+    def _takeoff_shortfall_m(self) -> float:
+        radius_m = self.parameters.get("NAV_MC_ALT_RAD", 0.8)
+        return (radius_m if radius_m <= self._takeoff_height_m else self._takeoff_height_m / 2) + 0.25
+
+    def own_modes(self) -> OwnModes:
+        return OwnModes(return_height_m=self.parameters.get("RTL_RETURN_ALT", 0.0))
 
     def envelope(self) -> Envelope:
         return Envelope(
@@ -198,19 +267,31 @@ class Px4Multicopter(Px4):
 class Px4FixedWing(Px4):
     vehicle = "fixed-wing"
     response = Response(lag_s=0.5, vertical_lag_s=0.0, gain_lag_s=(0.6, 0.7), height_lead_s=1.0)
-    takeoff_shortfall_m = 15.0
     # Without GPS it reckons on from airspeed and still calls that absolute. Only this flag tells.
     position_flags = Px4.position_flags | mavlink.ESTIMATOR_PRED_POS_HORIZ_ABS
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {**Px4.streams, "WIND_COV": (2, 1)}
     parameter_names = (
         *FAILSAFE_PARAMETERS,
+        *FENCE_PARAMETERS,
         *("FW_R_LIM", "FW_AIRSPD_MIN", "FW_AIRSPD_MAX", "FW_AIRSPD_TRIM", "FW_T_CLMB_R_SP", "FW_T_SINK_R_SP"),
-        *("NPFG_PERIOD", "NPFG_DAMPING"),
+        *("NPFG_PERIOD", "NPFG_DAMPING", "FW_T_CLMB_MAX", "NAV_LOITER_RAD"),
     )
 
     def __init__(self, link: Link, clock: Clock) -> None:
         super().__init__(link, clock)
         link.subscribe("WIND_COV", self._on_wind)
+
+    def _takeoff_shortfall_m(self) -> float:
+        return 1.0
+
+    def own_modes(self) -> OwnModes:
+        climb_mps = max(self.parameters.get("FW_T_CLMB_MAX", 5.0), 1.0)
+        return OwnModes(
+            takeoff_climb_mps=(climb_mps / 2, climb_mps),
+            cruise_mps=self.parameters.get("FW_AIRSPD_TRIM"),
+            loiter_radius_m=abs(self.parameters.get("NAV_LOITER_RAD", 80.0)),
+            return_height_m=self.parameters.get("RTL_RETURN_ALT", 0.0),
+        )
 
     def envelope(self) -> Envelope:
         return Envelope(
@@ -248,8 +329,9 @@ class Px4FixedWing(Px4):
             + math.asin(clamp(setpoint.lateral_mps2 / (gain * airspeed), 0.95))
         )
         tangent = add_scaled(state.wind, (math.cos(heading), math.sin(heading), 0.0), airspeed)
-        east, north, _ = add_scaled(state.position, state.velocity, arrives_in_s)
-        self._send_local(USE_POSITION_VELOCITY, (east, north, setpoint.up_m), tangent, ZERO, 0.0)
+        east, north, up = add_scaled(state.position, state.velocity, arrives_in_s)
+        up += clamp(setpoint.up_m - up, MOST_HEIGHT_ERROR_M)
+        self._send_local(USE_POSITION_VELOCITY, (east, north, up), tangent, ZERO, 0.0)
 
     def _on_wind(self, message: Message) -> None:
         if math.isfinite(message.wind_x + message.wind_y):

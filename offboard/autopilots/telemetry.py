@@ -24,6 +24,7 @@ class Telemetry:
         self.state = VehicleState()
         self._clock = clock
         self._stamp_s: float | None = None
+        self._uptime_s = 0.0
         self._usual_offset_s = 0.0  # arrival time less the stamp
         link.subscribe("LOCAL_POSITION_NED", self._on_position)
         link.subscribe("ATTITUDE", self._on_attitude)
@@ -36,9 +37,7 @@ class Telemetry:
         state = self.state
         state.heard_at_s = now_s = self._clock.now()
         stamp_s = message.time_boot_ms / 1000
-        if self._stamp_s is not None and stamp_s < self._stamp_s - REBOOT_STEP_S:
-            state.reboots += 1
-            self._stamp_s = None
+        self._note_uptime(stamp_s)
         if self._stamp_s is not None and stamp_s <= self._stamp_s:
             return  # frozen, or overtaken by a newer one
         position = (message.y, message.x, -message.z)
@@ -58,6 +57,12 @@ class Telemetry:
         state.position, state.velocity = position, velocity
         state.position_at_s, state.measured_at_s = now_s, stamp_s + self._usual_offset_s
 
+    def _note_uptime(self, stamp_s: float) -> None:
+        if stamp_s < self._uptime_s - REBOOT_STEP_S:
+            self.state.reboots += 1
+            self._stamp_s, self._uptime_s = None, stamp_s
+        self._uptime_s = max(self._uptime_s, stamp_s)
+
     def _compare_with_last(self, position: Vec, velocity: Vec, interval_s: float) -> None:
         state = self.state
         state.position_interval_s += INTERVAL_SMOOTHING * (min(interval_s, 1.0) - state.position_interval_s)
@@ -67,13 +72,12 @@ class Telemetry:
         # A busy autopilot stamps a position late, which looks like a slip along the course.
         course = unit(velocity, ZERO)
         slip_m = clamp(dot(unexplained, course), norm(velocity) * STAMP_SLIP_S)
-        jump_m = norm(add_scaled(unexplained, course, -slip_m))
+        jump = add_scaled(unexplained, course, -slip_m)
         manoeuvre_mps = HARDEST_MANOEUVRE_MPS2 * interval_s
         # ArduPilot announces no reset, and PX4's announcement can come after the jump.
-        if (
-            jump_m > JUMP_M + manoeuvre_mps * interval_s / 4
-            or norm(sub(velocity, state.velocity)) > VELOCITY_JUMP_MPS + manoeuvre_mps
-        ):
+        if has_jumped := norm(jump) > JUMP_M + manoeuvre_mps * interval_s / 4:
+            state.jumped = add(state.jumped, unexplained)
+        if has_jumped or norm(sub(velocity, state.velocity)) > VELOCITY_JUMP_MPS + manoeuvre_mps:
             state.resets += 1
             state.drift = ZERO
         else:
@@ -82,18 +86,23 @@ class Telemetry:
 
     def _on_attitude(self, message: Message) -> None:
         self.state.heard_at_s = self._clock.now()
-        if math.isfinite(message.yaw):
+        self._note_uptime(message.time_boot_ms / 1000)  # after a reboot, this comes long before a position
+        if math.isfinite(message.yaw + message.roll + message.pitch):
+            self.state.tilt_rad = math.acos(math.cos(message.roll) * math.cos(message.pitch))
             self.state.heading_rad = math.pi / 2 - message.yaw
 
     def _on_landed_state(self, message: Message) -> None:
         if message.landed_state != mavlink.MAV_LANDED_STATE_UNDEFINED:
             self.state.in_air = message.landed_state != mavlink.MAV_LANDED_STATE_ON_GROUND
             self.state.taking_off = message.landed_state == mavlink.MAV_LANDED_STATE_TAKEOFF
+            self.state.landing = message.landed_state == mavlink.MAV_LANDED_STATE_LANDING
 
     def _on_status(self, message: Message) -> None:
         self.state.may_arm = bool(
             message.onboard_control_sensors_health & mavlink.MAV_SYS_STATUS_PREARM_CHECK
         )
+        failing = message.onboard_control_sensors_enabled & ~message.onboard_control_sensors_health
+        self.state.fence_breached = bool(failing & mavlink.MAV_SYS_STATUS_GEOFENCE)
 
     def _on_origin(self, message: Message) -> None:
         self.state.origin = _place(message)

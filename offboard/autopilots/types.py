@@ -15,7 +15,8 @@ class Mode(Enum):
     HOLD = "hold"
     RETURN = "return"
     LAND = "land"
-    OTHER = "other"  # a pilot's mode, a stored mission, or one we do not know
+    MISSION = "mission"  # one that is stored on the vehicle
+    OTHER = "other"  # a pilot's mode, or one we do not know
 
 
 @dataclass(slots=True)
@@ -34,6 +35,7 @@ class VehicleState:
     position_finite: bool = True
     position_valid: bool = False  # the estimator trusts it
     resets: int = 0  # estimator resets, announced or seen as a jump
+    jumped: Vec = ZERO  # the sum of the jumps seen in the position
     reboots: int = 0
     origin: GeoPoint | None = None
     home: GeoPoint | None = None
@@ -41,12 +43,21 @@ class VehicleState:
     mode: Mode = Mode.OTHER
     mode_name: str = "unknown"  # in the firmware's words
     mode_at_s: float = -math.inf
+    mode_number: int = 0
+    heartbeat_at_s: float = -math.inf  # only a heartbeat tells whether it is armed
+    in_failsafe: bool = False
+    fence_breached: bool = False  # by its own account
+    commanded_elsewhere: str = ""  # what somebody else did, with no change of mode
+    station_paused: bool = False  # it ignores our setpoints until a ground station says to go on
+    held_back: bool = False  # its own avoidance limits the velocity that we ask for
     offboard_selected: bool = False  # also while a failsafe flies in its place
     armed: bool = False
     in_air: bool = False
     taking_off: bool = False
+    landing: bool = False
     may_arm: bool = False
     heading_rad: float = 0.0  # anticlockwise from east
+    tilt_rad: float = 0.0
     wind: Vec = ZERO
     battery: float | None = None  # share left
 

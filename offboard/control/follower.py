@@ -2,22 +2,22 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections import deque
-from collections.abc import Sequence
 from typing import NamedTuple
 
+from offboard.control.progress import Progress
 from offboard.control.types import Motion, Response, Setpoint
 from offboard.guidance.gains import default_gains
 from offboard.guidance.law import Steering
 from offboard.guidance.laws import make_law
-from offboard.mission.model import Action
 from offboard.paths.path import Path, PathPoint
 from offboard.planning.plan import Leg, Plan
-from offboard.vectors import UP, ZERO, Vec, add, add_scaled, clamp, cross, dot, norm, scale, sub
+from offboard.planning.trajectory import Trajectory
+from offboard.vectors import UP, ZERO, Vec, add, add_scaled, clamp, cross, dot, norm, scale
 from offboard.watching import Phase
 
 SAME_COURSE_COSINE = 0.95
 ROUND_TRIP_SHARE = 0.6
+RETUNE_S = 0.04  # of latency gained; gains are lowered for it, and never raised again
 
 
 class Command(NamedTuple):
@@ -25,51 +25,34 @@ class Command(NamedTuple):
     steering: Steering  # with the accelerations as commanded, after the jerk limit
     along_mps2: float = 0.0
     speed_target_mps: float = 0.0
-    cross_rate_mps: float = 0.0  # how fast the vehicle moves across the path
+    cross_velocity: Vec = ZERO  # the vehicle's, across the path
 
 
 class Follower(ABC):
-    """Steady flight until `begin`, then the legs. `latency_s` is kept current by the loop."""
+    """Stands by until it is given a trajectory. A new one replaces the last between two ticks."""
+
+    trajectory: Trajectory
+    progress: Progress[Leg]
 
     def __init__(self, plan: Plan, response: Response, latency_s: float = 0.0) -> None:
         self.plan = plan
         self.limits = plan.mission.limits
         self.response = response
         self.latency_s = latency_s
-        # Prediction hides only part of the round trip, so the default gains allow for the rest.
-        level_lag_s, vertical_lag_s = (
-            lag_s + ROUND_TRIP_SHARE * 2 * latency_s for lag_s in response.gain_lag_s
-        )
-        self._gain_share = default_gains(level_lag_s).k1 / default_gains(response.gain_lag_s[0]).k1
         self.paused = False
-        self.finished = False
         self.requested_speed_mps: float | None = None
-        self.due_actions: deque[Action] = deque()
-        self._law = make_law(
-            plan.mission.guidance,
-            self.limits.lateral_mps2,
-            self.limits.vertical_mps2,
-            (level_lag_s, vertical_lag_s),
-            jerk_mps3=self.limits.jerk_mps3,
-        )
-        self._legs: deque[Leg] = deque()
-        self._actions: deque[tuple[float, Action]] = deque()
-        self._s = self._earlier_legs_m = 0.0
-        self._total_m = math.inf
         self._steering = level_steering(0.0)  # the last command
         self._across: Vec = ZERO  # its acceleration, square to the course
         self._along_mps2 = 0.0
+        self._tune()
 
     @abstractmethod
     def reset(self, motion: Motion) -> None:
         """Take the vehicle's present motion as what we command."""
 
     @abstractmethod
-    def steady(self, motion: Motion, dt_s: float) -> Command:
-        """Fly no path: come to a hover, or fly straight and level."""
-
-    @abstractmethod
-    def is_steady(self, motion: Motion) -> bool: ...
+    def stand_by(self, motion: Motion, dt_s: float) -> Command:
+        """While somebody else flies: a command that would change nothing suddenly if it took effect."""
 
     @abstractmethod
     def follow(self, motion: Motion, dt_s: float) -> Command: ...
@@ -78,19 +61,23 @@ class Follower(ABC):
     def blind(self, dt_s: float, *, last: bool = False) -> Command | None:
         """A command that trusts no telemetry, if the airframe has one. `last`: none will follow it."""
 
-    @abstractmethod
-    def stopping_distance_m(self, speed_mps: float) -> float:
-        """How much further the vehicle goes once we hand it to the autopilot's hold."""
+    def fly(self, trajectory: Trajectory) -> None:
+        """The commanded velocity and acceleration carry on, so the setpoint takes no step."""
+        self.trajectory, self.progress = trajectory, Progress(trajectory.legs)
 
-    def has_room_to_pause(self, motion: Motion) -> bool:
-        """Whether a pause from here keeps inside the fence."""
-        return True
+    def pause(self, motion: Motion) -> None:
+        """Unflyable where the fence leaves no room for it."""
+        self.paused = True
 
-    def begin(self, legs: Sequence[Leg]) -> None:
-        self._legs = deque(legs)
-        self._total_m = sum(leg.end_s for leg in legs)
-        self._actions = deque(legs[0].actions)
-        self.due_actions.extend(self.plan.mission.start_actions)
+    def allow_for(self, latency_s: float) -> None:
+        self.latency_s = latency_s
+        if latency_s > self._tuned_for_s + RETUNE_S:
+            self._tune()
+
+    @property
+    def is_holding(self) -> bool:
+        """Whether it is meant to be going nowhere."""
+        return self.paused
 
     @property
     def airspeed_mps(self) -> float | None:
@@ -98,48 +85,27 @@ class Follower(ABC):
         return None
 
     @property
-    def flown_m(self) -> float:
-        return self._earlier_legs_m + self._s
-
-    @property
-    def beyond_leg_m(self) -> float:
-        """Before the leg's start or past its end, where the errors are measured from its extension."""
-        if self.finished:  # a fixed-wing flies on until its last payload commands are answered
-            return 0.0
-        return max(-self._s, self._s - self._legs[0].end_s, 0.0)
-
-    @property
-    def progress(self) -> float:
-        return min(max(self.flown_m / max(self._total_m, 1e-6), 0.0), 1.0)
-
-    @property
     def phase(self) -> Phase:
-        leg = self._legs[0]
-        if self.paused:
-            return "pause"
-        s = min(max(self._s, 0.0), leg.end_s)
-        return "join" if s < leg.follow_from_s else "follow" if s <= leg.follow_until_s else "stop"
+        return "pause" if self.paused else self.progress.phase()
 
-    def _advance(self, position: Vec) -> PathPoint:
-        point = self._legs[0].path.closest(position, self._s)
-        self._s = point.s
-        while self._actions and self._actions[0][0] <= point.s:
-            self.due_actions.append(self._actions.popleft()[1])
-        return point
-
-    def _end_leg(self) -> None:
-        self.due_actions.extend(action for _, action in self._actions)
-        self._actions.clear()
-        if len(self._legs) == 1:
-            self.finished = True
-            return
-        self._earlier_legs_m += self._legs.popleft().end_s
-        self._s = 0.0
-        self._actions.extend(self._legs[0].actions)
+    def _tune(self) -> None:
+        # Prediction hides only part of the round trip, so the default gains allow for the rest.
+        self._tuned_for_s, limits = self.latency_s, self.limits
+        level_lag_s, vertical_lag_s = (
+            lag_s + ROUND_TRIP_SHARE * 2 * self.latency_s for lag_s in self.response.gain_lag_s
+        )
+        self._gain_share = default_gains(level_lag_s).k1 / default_gains(self.response.gain_lag_s[0]).k1
+        self._law = make_law(
+            self.plan.mission.guidance,
+            limits.lateral_mps2,
+            limits.vertical_mps2,
+            (level_lag_s, vertical_lag_s),
+            jerk_mps3=limits.jerk_mps3,
+        )
 
     def _planned_speed(self, s: float) -> tuple[float, float]:
         """Speed and along-track acceleration: the plan's, or the requested speed where the path allows it."""
-        speeds = self._legs[0].speeds
+        speeds = self.progress.leg.speeds
         if self.requested_speed_mps is None:
             return speeds.at(s)
         return min(speeds.ceiling(s), (self.requested_speed_mps, 0.0))
@@ -197,5 +163,5 @@ def forward_of(steering: Steering) -> Vec:
     return cross(steering.left, steering.up)
 
 
-def cross_rate(velocity: Vec, point: PathPoint) -> float:
-    return norm(sub(velocity, scale(point.tangent, dot(velocity, point.tangent))))
+def cross_velocity(velocity: Vec, point: PathPoint) -> Vec:
+    return add_scaled(velocity, point.tangent, -dot(velocity, point.tangent))

@@ -2,11 +2,12 @@
 
 import math
 
-from offboard.control.fixed_wing import LEAST_CRAB_COSINE, TurnYield
+from offboard.control.fixed_wing import most_turn_mps2
 from offboard.control.follower import Command, forward_of
 from offboard.control.multicopter import ALONG_MARGIN, LEASH_MPS, LEAST_SCALE, MOST_DRAG
-from offboard.control.types import VelocitySetpoint
+from offboard.control.types import Response, VelocitySetpoint
 from offboard.mission.model import Limits
+from offboard.planning.trajectory import Bounds
 from offboard.vectors import dot, norm
 
 ROUNDING = 1e-9
@@ -17,14 +18,14 @@ class UnsafeSetpoint(Exception):
 
 
 class Gate:
-    def __init__(self, limits: Limits, along_mps2: float, top_speed_mps: float) -> None:
+    def __init__(self, limits: Limits, along_mps2: float, response: Response) -> None:
         self._limits = limits
         self._along_mps2 = math.hypot(
             ALONG_MARGIN * along_mps2 + limits.lateral_mps2, limits.lateral_mps2, limits.vertical_mps2
         )
-        self.top_speed_mps = top_speed_mps
+        self._most_turn_mps2 = most_turn_mps2(limits, response)
 
-    def check(self, command: Command) -> None:
+    def check(self, command: Command, bounds: Bounds) -> None:
         """Raise UnsafeSetpoint unless every value is finite and within its bound."""
         limits, steering, setpoint = self._limits, command.steering, command.setpoint
         _require("lateral acceleration", steering.a_h, limits.lateral_mps2)
@@ -32,10 +33,11 @@ class Gate:
         _require("along-track acceleration", command.along_mps2, self._along_mps2)
         if isinstance(setpoint, VelocitySetpoint):
             speed_mps = norm(setpoint.velocity)
-            _require("speed", speed_mps, self.top_speed_mps + 2 * LEASH_MPS)
+            _require("speed", speed_mps, bounds.top_speed_mps + 2 * LEASH_MPS)
             sideways, upwards = (dot(setpoint.acceleration, axis) for axis in (steering.left, steering.up))
             _require("sideways setpoint", sideways, limits.lateral_mps2 + ROUNDING)
             _require("upward setpoint", upwards, limits.vertical_mps2 + ROUNDING)
+            _require("vertical setpoint", setpoint.acceleration[2], limits.vertical_mps2 + ROUNDING)
             forwards = dot(setpoint.acceleration, forward_of(steering))
             _require(
                 "forward setpoint",
@@ -44,9 +46,11 @@ class Gate:
             )
             _require("heading", setpoint.heading_rad, 2 * math.tau)
         else:
-            most = limits.lateral_mps2 / LEAST_CRAB_COSINE + TurnYield.MOST_OFFSET_MPS2
-            _require("turn setpoint", setpoint.lateral_mps2, most / TurnYield.GAIN_RANGE[0] + ROUNDING)
-            _require("height", setpoint.up_m, 1e5)
+            _require("turn setpoint", setpoint.lateral_mps2, self._most_turn_mps2)
+            if not bounds.lowest_m <= setpoint.up_m <= bounds.highest_m:
+                raise UnsafeSetpoint(
+                    f"height {setpoint.up_m:.4g} is outside {bounds.lowest_m:.4g} to {bounds.highest_m:.4g}"
+                )
 
 
 def _require(name: str, value: float, bound: float) -> None:

@@ -7,10 +7,11 @@ vehicle spirals out of a fast circle.
 
 import math
 
-from offboard.control.follower import Command, Follower, cross_rate, forward_of, level_steering
+from offboard.control.follower import Command, Follower, cross_velocity, forward_of, level_steering
 from offboard.control.types import Motion, Response, VelocitySetpoint
-from offboard.guidance.law import Steering
+from offboard.planning.envelope import USABLE
 from offboard.planning.plan import Plan
+from offboard.planning.trajectory import Trajectory
 from offboard.vectors import ZERO, Vec, add_scaled, clamp, dot, norm, scale, sub, wrap_angle
 
 LEAST_GUIDED_SPEED_MPS = 2.0
@@ -28,7 +29,6 @@ MOST_DRAG = 1.5  # 1/s
 MOST_DRAG_CHANGE = 0.5  # 1/s²
 SCALE_LEARNING = 1.5  # 1/s
 LEAST_SCALE = 0.9
-HOLD_REACTION_S, HOLD_BRAKING_MPS2 = 0.7, 3.0
 
 
 class MulticopterFollower(Follower):
@@ -44,13 +44,17 @@ class MulticopterFollower(Follower):
     def reset(self, motion: Motion) -> None:
         self._velocity, self._heading_rad = motion.velocity, motion.heading_rad
 
-    def is_steady(self, motion: Motion) -> bool:
-        return norm(self._velocity) < 0.1 and norm(motion.velocity) < ARRIVAL_MPS
+    def fly(self, trajectory: Trajectory) -> None:
+        super().fly(trajectory)
+        self._pause_at_s = self._held_s = None
 
-    def stopping_distance_m(self, speed_mps: float) -> float:
-        return speed_mps * HOLD_REACTION_S + speed_mps**2 / (2 * HOLD_BRAKING_MPS2)
+    @property
+    def is_holding(self) -> bool:
+        return self.paused or self._held_s is not None
 
-    def steady(self, motion: Motion, dt_s: float) -> Command:
+    def stand_by(self, motion: Motion, dt_s: float) -> Command:
+        self.reset(motion)
+        self._pause_at_s = None
         return self.blind(dt_s)
 
     def blind(self, dt_s: float, *, last: bool = False) -> Command:
@@ -63,28 +67,29 @@ class MulticopterFollower(Follower):
         braking = scale(braking, min(1.0, gentlest / max(norm(braking), 1e-9)))
         wanted = frame._replace(a_h=dot(braking, frame.left), a_v=braking[2])
         steering, along = self._limit_jerk(wanted, dot(braking, forward), dt_s)
-        acceleration = add_scaled(self._across, forward, along)
-        self._velocity = add_scaled(self._velocity, acceleration, dt_s)
-        return Command(self._setpoint(acceleration, forward), steering, along)
+        self._velocity = add_scaled(self._velocity, add_scaled(self._across, forward, along), dt_s)
+        return Command(self._setpoint(forward, along), steering, along)
 
     def follow(self, motion: Motion, dt_s: float) -> Command:
-        leg = self._legs[0]
-        point = self._advance(motion.position)
+        leg = self.progress.leg
+        point = self.progress.advance(motion.position)
         speed = dot(motion.velocity, point.tangent)
         # Near a hover the estimate's drift is a good part of the speed; at speed it is mostly late stamps.
         speed += dot(motion.drift, point.tangent) * max(0.0, 1 - abs(speed) / LEAST_GUIDED_SPEED_MPS)
         coming_mps = speed + self._along_mps2 * (self.response.lag_s + self.latency_s)
-        target, along = self._speed_target(coming_mps)
-        along = clamp(
-            along + self._gain_share * SPEED_GAIN * (target - coming_mps), ALONG_MARGIN * self.plan.along_mps2
-        )
+        target, along = self._speed_target(coming_mps, abs(point.tangent[2]))
+        most_mps2 = max(ALONG_MARGIN * self.plan.along_mps2, self.trajectory.along_mps2 / USABLE)
+        along = clamp(along + self._gain_share * SPEED_GAIN * (target - coming_mps), most_mps2)
         wanted = self._steer(motion, leg.path, point, LEAST_GUIDED_SPEED_MPS)
         # In a turn the commanded velocity leads the real one, so a pull square to that would speed it up.
         leading = dot(self._across, self._velocity) / max(norm(self._velocity), LEAST_GUIDED_SPEED_MPS)
         along -= clamp(leading, self.limits.lateral_mps2)
         steering, along = self._limit_jerk(wanted, along, dt_s)
-        setpoint = self._integrate(motion, steering, along, dt_s)
-        self._turn_towards(point.tangent, dt_s)
+        forward = forward_of(steering)
+        along = self._along_mps2 = self._within_vertical(forward, along)
+        setpoint = self._integrate(motion, forward, along, dt_s)
+        if leg.hold_s < math.inf:  # a stop keeps the heading that it finds
+            self._turn_towards(point.tangent, dt_s)
 
         if self._held_s is None and abs(leg.end_s - point.s) < ARRIVAL_M and abs(speed) < ARRIVAL_MPS:
             self._held_s = 0.0
@@ -92,21 +97,21 @@ class MulticopterFollower(Follower):
             self._held_s += dt_s
             if self._held_s >= leg.hold_s and not self.paused:
                 self._held_s = None
-                self._end_leg()
-        return Command(setpoint, steering, along, max(target, 0.0), cross_rate(motion.velocity, point))
+                self.progress.end_leg()
+        return Command(setpoint, steering, along, max(target, 0.0), cross_velocity(motion.velocity, point))
 
-    def _speed_target(self, speed_mps: float) -> tuple[float, float]:
+    def _speed_target(self, speed_mps: float, steepness: float) -> tuple[float, float]:
         """Speed and acceleration along the path, for where the vehicle will be when they take effect."""
-        braking = self.plan.along_mps2
+        braking = min(self.trajectory.along_mps2, USABLE * self.limits.vertical_mps2 / max(steepness, 1e-9))
         # The jerk limit makes braking late, and later still if the vehicle is speeding up.
         swing_s = (braking + 2 * max(self._along_mps2, 0.0)) / (2 * self.limits.jerk_mps3)
         lead_s = self.response.lag_s + self.latency_s + swing_s
-        s = self._s + speed_mps * lead_s
+        s = self.progress.s + speed_mps * lead_s
         if not self.paused:
             self._pause_at_s = None
         elif self._pause_at_s is None:
             self._pause_at_s = s + speed_mps * (1 / STOP_GAIN + max(speed_mps, 0.0) / (2 * braking))
-        end_s = self._legs[0].end_s
+        end_s = self.progress.leg.end_s
         left_m = (end_s if self._pause_at_s is None else min(end_s, self._pause_at_s)) - s
         # Constant braking, then an exponential approach that also holds the spot against wind.
         approach_m = braking / STOP_GAIN**2
@@ -120,8 +125,7 @@ class MulticopterFollower(Follower):
             along = max(along, 0.0)
         return min(stopping, _as_flown(planned_mps, along, speed_mps))
 
-    def _integrate(self, motion: Motion, steering: Steering, along: float, dt_s: float) -> VelocitySetpoint:
-        forward = forward_of(steering)
+    def _integrate(self, motion: Motion, forward: Vec, along: float, dt_s: float) -> VelocitySetpoint:
         velocity = add_scaled(self._velocity, add_scaled(self._across, forward, along), dt_s)
         lead = sub(velocity, motion.velocity)
         share = min(1.0, LEASH_MPS / max(math.hypot(lead[0], lead[1]), 1e-9))
@@ -130,7 +134,7 @@ class MulticopterFollower(Follower):
 
         if share == 1.0:  # a vehicle at the end of the leash is held back by something else
             self._learn_speed_trim(dot(lead, forward) - along * (self.response.lag_s + self.latency_s), dt_s)
-        return self._setpoint(add_scaled(self._across, forward, along), forward)
+        return self._setpoint(forward, along)
 
     def _learn_speed_trim(self, shortfall_mps: float, dt_s: float) -> None:
         speed_mps = math.hypot(self._velocity[0], self._velocity[1])
@@ -141,15 +145,26 @@ class MulticopterFollower(Follower):
         else:
             self._scale = min(max(self._scale + SCALE_LEARNING * shortfall * dt_s, LEAST_SCALE), 1.0)
 
-    def _setpoint(self, acceleration: Vec, forward: Vec) -> VelocitySetpoint:
+    def _within_vertical(self, forward: Vec, along: float) -> float:
+        """On a slope a change of speed is a vertical acceleration too, and gets what steering leaves."""
+        bound_mps2 = self.limits.vertical_mps2
+        if abs(self._across[2]) > bound_mps2:  # near the vertical, `left` may tilt a little
+            self._across = scale(self._across, bound_mps2 / abs(self._across[2]))
+        rise_mps2 = self._across[2] + along * forward[2]
+        if abs(rise_mps2) <= bound_mps2 or abs(along * forward[2]) < 1e-12:
+            return along
+        return (math.copysign(bound_mps2, rise_mps2) - self._across[2]) / forward[2]
+
+    def _setpoint(self, forward: Vec, along: float) -> VelocitySetpoint:
         # Along the course only, so that no more is sent sideways or upwards than the law commanded. The
         # autopilot's vertical loop needs no help, so there is none in a steep climb.
         level_share = forward[0] ** 2 + forward[1] ** 2
         against_drag = self._drag * dot(self._velocity, forward) * level_share
+        along = self._within_vertical(forward, along + against_drag)
         v_east, v_north, v_up = self._velocity
         return VelocitySetpoint(
             (v_east * self._scale, v_north * self._scale, v_up),
-            scale(add_scaled(acceleration, forward, against_drag), self._scale),
+            scale(add_scaled(self._across, forward, along), self._scale),
             self._heading_rad,
         )
 

@@ -1,5 +1,6 @@
 """What control is given, and what it sends."""
 
+import math
 from typing import Literal, NamedTuple
 
 from offboard.vectors import Vec
@@ -46,3 +47,4 @@ class Response(NamedTuple):
     # fast, which only smaller setpoints cure.
     speed_trim: Literal["drag", "scale"] = "drag"
     height_lead_s: float = 0.0  # a fixed-wing trails a height ramp by this much
+    bank_rad: float = math.radians(60)  # a fixed-wing banks no further

@@ -11,12 +11,19 @@ class Audience(Observer):
         self._clock = clock
         self._observers = list(observers)
         self._start_s = clock.now()
+        self._warnings: set[str] = set()
 
     def elapsed_s(self) -> float:
         return self._clock.now() - self._start_s
 
     def tell(self, name: str, text: str, severity: Severity = "info") -> None:
         self.on_event(Event(self.elapsed_s(), name, text, severity))
+
+    def warn_once(self, name: str, text: str) -> None:
+        """A mission is checked more than once, as more becomes known of the vehicle."""
+        if text not in self._warnings:
+            self._warnings.add(text)
+            self.tell(name, text, "warning")
 
     def on_start(self, info: FlightInfo) -> None:
         self._each(lambda observer: observer.on_start(info))

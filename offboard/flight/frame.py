@@ -23,3 +23,6 @@ class MissionFrame:
         else:
             east, north = self._mission_map.to_local(*self._autopilot_map.to_geo(position[0], position[1]))
         return east, north, position[2] - self.home[2]
+
+    def from_geo(self, lat_deg: float, lon_deg: float) -> tuple[float, float]:
+        return self.from_autopilot((*self._autopilot_map.to_local(lat_deg, lon_deg), 0.0))[:2]

@@ -1,15 +1,15 @@
-"""Detects faults. What to do about them is the supervisor's business."""
+"""Detects faults of the link, the autopilot and its estimator. What to do about them is the supervisor's business."""
 
 import math
 from collections.abc import Set
 
-from offboard.autopilots.types import Mode, VehicleState
-from offboard.control.follower import Command, Follower
-from offboard.control.types import Motion
-from offboard.flight.supervisor import Trigger
+from offboard.autopilots.autopilot import Autopilot
+from offboard.autopilots.telemetry import JUMP_M
+from offboard.autopilots.types import Mode
+from offboard.flight.triggers import Causes, Trigger
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
-from offboard.mission.fence import breach
-from offboard.vectors import add_scaled, norm, sub, unit
+from offboard.mission.model import LocalMission
+from offboard.vectors import norm, sub
 
 # How long we, or the telemetry, may pause. It is shorter than PX4's offboard timeout, so that we are silent
 # before its failsafe acts.
@@ -17,10 +17,11 @@ SILENCE_S = 0.5
 MODE_STALE_S = 5.0
 SLOW_INTERVAL_S, SLOW_FOR_S = 0.2, 2.0
 ORIGIN_STEP_M = 0.2
-PROGRESS_WINDOW_S, LEAST_PROGRESS_SHARE, LEAST_ASKED_M = 10.0, 0.1, 3.5
-MOST_WIND_SHARE, LEAST_GROUND_SPEED_SHARE, WIND_FOR_S = 0.8, 0.2, 2.0
 BATTERY_FOR_S = 2.0  # a voltage-based estimate sags under load
-ASTRAY_SHARE = 0.2  # of the corridor, in metres or in metres a second
+MOST_LATENCY_S = 0.45  # each way; a little over what the doctor lets start
+JUMP_SHARE = 0.2  # of the corridor: a level jump that is smaller misplaces the mission harmlessly
+IMPACT_MPS, IMPACT_WITHIN_S = 3.0, 0.3
+UPSET_RAD = math.radians(75)
 
 
 class Persistence:
@@ -41,23 +42,45 @@ def origin_step_m(before: GeoPoint, after: GeoPoint) -> float:
 
 
 class VehicleMonitor:
-    """Faults of the link, the autopilot and its estimator."""
-
-    def __init__(self, state: VehicleState, battery_reserve: float) -> None:
-        self._state = state
-        self._battery_reserve = battery_reserve
+    def __init__(
+        self, autopilot: Autopilot, mission: LocalMission, battery_reserve: float, corridor_m: float
+    ) -> None:
+        self._autopilot = autopilot
+        self._state = state = autopilot.state
+        self._battery_reserve, self._most_jump_m = battery_reserve, JUMP_SHARE * corridor_m
+        self._falling_mps = max(mission.airframe.falling_mps, 2 * mission.limits.descent_mps)
+        self._hovers = mission.airframe.hovers
+        self._fence_acts = autopilot.fence_settings().acts
         self._origin, self._reboots, self._resets = state.origin, state.reboots, state.resets
+        self._jumped = state.jumped
+        self._was_armed = state.armed
+        self._sinking = 0.0, -math.inf  # the last hard descent: its rate, and when
         self._slow = Persistence(SLOW_FOR_S)
         self._battery_low = Persistence(BATTERY_FOR_S)
 
-    def detect(self, now_s: float, our_modes: Set[Mode] | None) -> dict[Trigger, str]:
+    def detect(self, now_s: float, our_modes: Set[Mode] | None, descending: bool) -> Causes:
+        """`descending`: a landing is expected."""
         state, found = self._state, {}
         if state.reboots != self._reboots:
             found[Trigger.REBOOTED] = "the autopilot rebooted"
-        if not state.armed:
-            found[Trigger.DISARMED] = "the vehicle disarmed"
-        if our_modes is not None and state.mode not in our_modes:
+        self._was_armed |= state.armed
+        if self._was_armed and not state.armed:
+            said = self._autopilot.complaints_since(now_s - 3.0)
+            found[Trigger.DISARMED] = (
+                "the vehicle has landed" if descending else f"the vehicle disarmed{said}"
+            )
+        # At touchdown the mode changes a moment before the heartbeat says disarmed.
+        may_be_taken = state.armed and (state.in_air or not descending)
+        if may_be_taken and our_modes is not None and state.mode not in our_modes:
             found[Trigger.MODE_CHANGED] = f"the pilot, a ground station or a failsafe chose {state.mode_name}"
+        if state.commanded_elsewhere and state.mode is Mode.OFFBOARD:
+            found[Trigger.COMMANDED_ELSEWHERE] = state.commanded_elsewhere
+        if state.fence_breached and state.armed:
+            # One that acts may do so in our own mode, where our setpoints would overrule it.
+            acts = self._fence_acts and state.mode is Mode.OFFBOARD
+            found[Trigger.COMMANDED_ELSEWHERE if acts else Trigger.FENCE] = (
+                "the autopilot reports a breach of its fence"
+            )
         if now_s - state.heard_at_s > SILENCE_S or now_s - state.mode_at_s > MODE_STALE_S:
             found[Trigger.LINK_LOST] = "the link to the autopilot went silent"
         if fault := self._telemetry_fault(now_s):
@@ -67,6 +90,16 @@ class VehicleMonitor:
         if state.resets != self._resets:
             self._resets = state.resets
             found[Trigger.ESTIMATOR_RESET] = "the estimator reset, or its position jumped"
+        if state.jumped != self._jumped:
+            east_m, north_m, up_m = jump = sub(state.jumped, self._jumped)
+            if abs(up_m) > JUMP_M or math.hypot(east_m, north_m) > self._most_jump_m:
+                found[Trigger.POSITION_JUMPED] = (
+                    f"the estimator reset: its position jumped by {norm(jump):.1f} m"
+                )
+        if fault := self._fall(now_s):
+            found[Trigger.FALLING] = fault
+        if (latency_s := self._autopilot.link.latency_s) > MOST_LATENCY_S:
+            found[Trigger.LATENCY] = f"the link's latency has grown to {latency_s:.2f} s each way"
         if (
             (self._origin and state.origin)
             and state.origin != self._origin
@@ -76,6 +109,18 @@ class VehicleMonitor:
         if self._battery_low.held(state.battery is not None and state.battery < self._battery_reserve, now_s):
             found[Trigger.BATTERY_LOW] = f"the battery is down to {state.battery:.0%}"
         return found
+
+    def _fall(self, now_s: float) -> str | None:
+        sink_mps = -self._state.velocity[2]
+        if sink_mps > self._falling_mps:
+            return f"the vehicle is falling at {sink_mps:.0f} m/s"
+        if sink_mps > IMPACT_MPS:
+            self._sinking = sink_mps, now_s
+        elif sink_mps < 0.5 and now_s < self._sinking[1] + IMPACT_WITHIN_S:
+            return f"the vehicle hit the ground at {self._sinking[0]:.0f} m/s"
+        if self._hovers and self._state.tilt_rad > UPSET_RAD:
+            return "the vehicle has crashed or turned over"
+        return None
 
     def _telemetry_fault(self, now_s: float) -> str | None:
         state = self._state
@@ -88,68 +133,3 @@ class VehicleMonitor:
                 "the position stopped updating" if state.position_finite else "the position is not a number"
             )
         return f"the position slowed to {1 / state.position_interval_s:.1f} Hz" if slow else None
-
-
-class PathMonitor:
-    """Faults in how the path is being flown."""
-
-    def __init__(self, follower: Follower, corridor_m: float) -> None:
-        self._follower = follower
-        self._mission = follower.plan.mission
-        self._corridor_m = corridor_m
-        self._window_s = self._asked_m = self._window_from_m = 0.0
-        self._blown = Persistence(WIND_FOR_S)
-
-    def detect(self, now_s: float, dt_s: float, motion: Motion, command: Command) -> dict[Trigger, str]:
-        found = {}
-        error_m = math.hypot(command.steering.d_h, command.steering.d_v, self._follower.beyond_leg_m)
-        if error_m > self._corridor_m:
-            found[Trigger.OFF_PATH] = (
-                f"the vehicle is {error_m:.1f} m off the path; the corridor is {self._corridor_m:g} m"
-            )
-        if fault := self._fence_fault(motion, max(error_m, command.cross_rate_mps)):
-            found[Trigger.FENCE] = fault
-        if fault := self._progress_fault(dt_s, command):
-            found[Trigger.NO_PROGRESS] = fault
-        if self._mission.vehicle == "fixed-wing":
-            wind_mps, airspeed_mps = norm(motion.wind), norm(sub(motion.velocity, motion.wind))
-            blown = (
-                wind_mps > MOST_WIND_SHARE * airspeed_mps
-                or norm(motion.velocity) < LEAST_GROUND_SPEED_SHARE * command.speed_target_mps
-            )
-            if self._blown.held(blown, now_s):
-                found[Trigger.WIND] = (
-                    f"the wind is too near the airspeed: {wind_mps:.0f} m/s estimated, and "
-                    f"{norm(motion.velocity):.0f} m/s over the ground"
-                )
-        return found
-
-    def _fence_fault(self, motion: Motion, astray: float) -> str | None:
-        fence = self._mission.fence
-        if crossed := breach(fence, motion.position):
-            return f"the vehicle crossed the fence: {crossed}"
-        # The path itself was checked. A vehicle that keeps to it turns or brakes in time, where a
-        # straight-line stop might not.
-        if astray < ASTRAY_SHARE * self._corridor_m:
-            return None
-        direction = unit(motion.velocity, (0.0, 0.0, 0.0))
-        distance_m = self._follower.stopping_distance_m(norm(motion.velocity))
-        for share in (0.25, 0.5, 0.75, 1.0):
-            if ahead := breach(fence, add_scaled(motion.position, direction, share * distance_m)):
-                return f"the vehicle is off the path and within stopping distance of the fence: {ahead}"
-        return None
-
-    def _progress_fault(self, dt_s: float, command: Command) -> str | None:
-        self._window_s += dt_s
-        self._asked_m += command.speed_target_mps * dt_s
-        paused = self._follower.phase == "pause"
-        if self._window_s < PROGRESS_WINDOW_S and not paused:
-            return None
-        asked_m, made_m = self._asked_m, self._follower.flown_m - self._window_from_m
-        self._window_s, self._asked_m, self._window_from_m = 0.0, 0.0, self._follower.flown_m
-        lost_m = max(-made_m, 0.0)  # going backwards is a fault however little was asked
-        if paused or asked_m + lost_m < LEAST_ASKED_M or made_m > LEAST_PROGRESS_SHARE * asked_m:
-            return None
-        return (
-            f"the vehicle made {made_m:.1f} m of the {asked_m:.0f} m asked of it in {PROGRESS_WINDOW_S:g} s"
-        )

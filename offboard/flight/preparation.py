@@ -1,20 +1,25 @@
 """Places the mission where the vehicle really is, plans it, and checks it against that vehicle."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.types import Envelope, Finding
-from offboard.errors import InputError, VehicleError
+from offboard.errors import InputError, LinkError, VehicleError
 from offboard.flight.connection import Connection
 from offboard.flight.doctor import mission_findings, speeds_asked
 from offboard.flight.frame import MissionFrame
 from offboard.geodesy import GeoPoint
 from offboard.guidance.laws import FLYABLE_LAWS
+from offboard.mavlink.dialect import Message, mavlink
+from offboard.mavlink.missions import download_items
+from offboard.mission.fence import combined
 from offboard.mission.load import Mission
-from offboard.mission.model import LocalMission, Route
-from offboard.planning.check import Verdict, check_plan
+from offboard.mission.model import Fence, LocalMission, Route
+from offboard.planning.check import UNKNOWN_LAUNCH, Launch, Verdict, check_plan
+from offboard.planning.own_modes import OwnModes
 from offboard.planning.plan import Plan, make_plan
 from offboard.vectors import Vec, norm
 
@@ -27,9 +32,24 @@ class Prepared:
     verdict: Verdict
     frame: MissionFrame
     findings: tuple[Finding, ...]
+    own_modes: OwnModes
+    own_fence: Fence  # the autopilot's. The plan's mission has it too, combined with its own.
+    own_fence_acts: bool
+
+    @property
+    def takeoff_height_m(self) -> float:
+        fixed = self.own_modes.takeoff_height
+        return fixed[0] if fixed else self.plan.takeoff_height_m
 
 
-def flyable_plan(mission: LocalMission, wind_mps: float) -> tuple[Plan, Verdict]:
+class StoredFence(NamedTuple):
+    items: Sequence[Message] = ()
+    findings: tuple[Finding, ...] = ()
+
+
+def flyable_plan(
+    mission: LocalMission, wind_mps: float, launch: Launch = UNKNOWN_LAUNCH
+) -> tuple[Plan, Verdict]:
     """InputError unless the mission passes `check` and its law is safe to fly."""
     if mission.guidance.law not in FLYABLE_LAWS:
         raise InputError(
@@ -37,13 +57,25 @@ def flyable_plan(mission: LocalMission, wind_mps: float) -> tuple[Plan, Verdict]
             f"Use {' or '.join(FLYABLE_LAWS)}, or try it with `offboard preview`"
         )
     plan = make_plan(mission, wind_mps)
-    verdict = check_plan(plan, wind_mps)
+    verdict = check_plan(plan, wind_mps, launch)
     if not verdict.ok:
         raise InputError("\n".join(verdict.errors))
     return plan, verdict
 
 
-def prepare(connection: Connection, mission: Mission, forecast_wind_mps: float) -> Prepared:
+async def read_stored_fence(autopilot: Autopilot) -> StoredFence:
+    if not autopilot.fence_settings().has_areas:
+        return StoredFence()
+    try:
+        return StoredFence(await download_items(autopilot.link, mavlink.MAV_MISSION_TYPE_FENCE))
+    except LinkError as error:
+        text = f"The fence stored on the vehicle could not be read ({error}): compare it with the mission by hand"
+        return StoredFence(findings=(Finding("warning", text),))
+
+
+def prepare(
+    connection: Connection, mission: Mission, forecast_wind_mps: float, stored: StoredFence
+) -> Prepared:
     autopilot = connection.autopilot
     state = autopilot.state
     if mission.vehicle != autopilot.vehicle:
@@ -56,14 +88,22 @@ def prepare(connection: Connection, mission: Mission, forecast_wind_mps: float) 
     home = _home(autopilot)
     local = mission.place(GeoPoint(*autopilot_map.to_geo(home[0], home[1]), state.origin.amsl_m + home[2]))
 
-    local, findings = _fitted(local, autopilot.envelope())
-    plan, verdict = flyable_plan(local, max(forecast_wind_mps, norm(state.wind) if state.in_air else 0.0))
+    # A mission in metres alone is flown in the autopilot's own metres.
+    frame = MissionFrame(autopilot_map, home, local.origin if mission.planned_home else None)
+    settings = autopilot.fence_settings()
+    own_fence = settings.placed(stored.items, frame.from_geo, local.home)
+    local, findings = _fitted(
+        dataclasses.replace(local, fence=combined(local.fence, own_fence)), autopilot.envelope()
+    )
+    launch = Launch(autopilot.own_modes(), state.heading_rad, state.in_air)
+    plan, verdict = flyable_plan(
+        local, max(forecast_wind_mps, norm(state.wind) if state.in_air else 0.0), launch
+    )
+    findings += stored.findings
     findings += mission_findings(connection, local, verdict)
     if errors := [text for level, text in findings if level == "error"]:
         raise InputError("\n".join(f"{mission.source}: {text}" for text in errors))
-    # A mission in metres alone is flown in the autopilot's own metres.
-    frame = MissionFrame(autopilot_map, home, local.origin if mission.planned_home else None)
-    return Prepared(plan, verdict, frame, tuple(findings))
+    return Prepared(plan, verdict, frame, tuple(findings), launch.own_modes, own_fence, settings.acts)
 
 
 def _home(autopilot: Autopilot) -> Vec:
@@ -89,7 +129,7 @@ def _fitted(mission: LocalMission, envelope: Envelope) -> tuple[LocalMission, li
         mission = dataclasses.replace(
             _with_leg_speeds(mission, lambda _: airspeed_mps), speed_mps=airspeed_mps
         )
-    elif mission.vehicle == "multicopter" and envelope.top_speed_mps:
+    elif mission.airframe.hovers and envelope.top_speed_mps:
         # A route slows wherever it must anyway. A shape promises one speed, and is refused instead.
         limit_mps, name = envelope.top_speed_mps
         top_mps = TOP_SPEED_SHARE * limit_mps
@@ -99,7 +139,7 @@ def _fitted(mission: LocalMission, envelope: Envelope) -> tuple[LocalMission, li
                 f"{name} is {limit_mps:g} m/s, so faster legs of the route are flown at {top_mps:g}"
             )
             mission = slowed
-    if mission.vehicle == "fixed-wing" and mission.finish == "land":
+    if not mission.airframe.hovers and mission.finish == "land":
         warnings.append(
             "It ends in the autopilot's return mode, which lands only by a landing stored on the vehicle"
         )

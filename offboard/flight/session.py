@@ -7,25 +7,29 @@ import math
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from offboard.autopilots.types import Finding, Mode
+from offboard.autopilots.types import Finding
 from offboard.clock import Clock
 from offboard.errors import CommandRefused, InputError, LinkError, VehicleError
 from offboard.flight.audience import Audience
+from offboard.flight.claim import Claim
+from offboard.flight.cockpit import Cockpit
 from offboard.flight.connection import Connection, connect
 from offboard.flight.doctor import inspect
 from offboard.flight.loop import FlightLoop
-from offboard.flight.monitor import MODE_STALE_S, origin_step_m
-from offboard.flight.preparation import Prepared, prepare
-from offboard.flight.supervisor import State, Trigger
+from offboard.flight.monitor import MODE_STALE_S, SILENCE_S
+from offboard.flight.preparation import Prepared, StoredFence, prepare, read_stored_fence
+from offboard.flight.start import require_idle, require_unmoved, snapshot, stake
+from offboard.flight.states import State
+from offboard.flight.triggers import Trigger
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
 from offboard.mission.load import Mission
 from offboard.planning.plan import Plan
-from offboard.vectors import norm, sub
+from offboard.planning.trajectory import Unflyable
 from offboard.watching import FlightInfo, Outcome
 
 LEAST_SPEED_MPS = 0.5
-MOVED_M = 3.0
+KNOWN_FOR_S = 1.5  # PX4 tells once a second whether it is armed
 REPEAT_S = 5.0  # the same words from the autopilot are shown no more often
 
 
@@ -71,13 +75,25 @@ class Session:
                 await self._loop.run()
         finally:
             self._preflight.cancel()
-            if self._connection and link.age_s("HEARTBEAT") < 2.0:
+            if self._connection:
                 state = self._connection.autopilot.state
-                self.left_as = state.armed, state.mode_name
+                if (
+                    clock.now() < state.heartbeat_at_s + KNOWN_FOR_S
+                    and clock.now() < state.heard_at_s + SILENCE_S
+                ):
+                    self.left_as = state.armed, state.mode_name
             link.close()
-        supervisor = self._loop.supervisor
-        assert supervisor.outcome is not None  # every way to DONE sets one
-        return supervisor.outcome, supervisor.reason
+        outcome, (armed, mode) = self._loop.supervisor.outcome, self.left_as
+        assert outcome is not None  # every way to DONE sets one
+        if outcome == "refused" and armed is False and not self._loop.cockpit.takeoff_monitor.has_lifted:
+            return outcome, self._loop.supervisor.reason
+        where = (
+            f"the vehicle is {'armed' if armed else 'disarmed'}, in {mode}"
+            if mode
+            else "its state is not known"
+        )
+        # A refusal promises that the vehicle stayed on the ground.
+        return "aborted" if outcome == "refused" else outcome, f"{self._loop.supervisor.reason}; {where}"
 
     def stop(self, trigger: Trigger, cause: str) -> None:
         if self._loop:
@@ -94,7 +110,7 @@ class Session:
         self._set_paused(False)
 
     def set_speed(self, speed_mps: float) -> None:
-        follower = self._flying().follower
+        follower = self._flying().cockpit.follower
         assert self._connection is not None
         envelope = self._connection.autopilot.envelope()
         if envelope.fixed_airspeed_mps:
@@ -125,52 +141,70 @@ class Session:
         self._loop.post(trigger, cause)
 
     def _flying(self) -> FlightLoop:
+        if self._loop and self._loop.supervisor.state is State.SUSPENDED:
+            raise CommandRefused("a ground station has paused the vehicle, and only that can continue it")
         if self._loop is None or self._loop.supervisor.state is not State.FLYING:
             raise CommandRefused("the path is not being flown")
         return self._loop
 
     def _set_paused(self, paused: bool) -> None:
-        loop = self._flying()
-        follower = loop.follower
-        if follower.paused != paused:
-            if paused and not follower.has_room_to_pause(loop.motion()):
-                raise CommandRefused("the fence leaves no room to circle here: pause further on, or return")
-            follower.paused = paused
-            self._audience.tell(*(("paused", "Paused") if paused else ("resumed", "Resumed")))
+        cockpit = self._flying().cockpit
+        if cockpit.follower.paused == paused:
+            return
+        if not paused:
+            cockpit.follower.paused = False
+        else:
+            try:
+                cockpit.follower.pause(cockpit.motion())
+            except Unflyable as error:
+                raise CommandRefused(str(error)) from None
+        self._audience.tell(*(("paused", "Paused") if paused else ("resumed", "Resumed")))
 
     async def _get_ready(self, link: Link, clock: Clock) -> FlightLoop:
-        settings = self._settings
+        settings, claim = self._settings, Claim(link, clock)
         self._connection = connection = await connect(link, clock, settings.timeout_s, settings.rate_hz)
         autopilot = connection.autopilot
         firmware = "(built-in simulator)" if settings.built_in else connection.firmware
         described = f"{autopilot.name} {firmware} on a {autopilot.vehicle}, system {link.system_id}"
         self._audience.tell("connected", f"Connected to {described}; checking it")
+        found = snapshot(autopilot)
         try:
             inspection = await inspect(connection, settings.battery_reserve)
             self._report(inspection.findings)
             if inspection.errors:
                 raise VehicleError("\n".join(inspection.errors))
-            prepared = await self._prepare(connection)
+            stored = await read_stored_fence(autopilot)
+            if not settings.wait_for_pilot:
+                await require_idle(autopilot, self._mission.vehicle, claim, found)
+            placed_at = snapshot(autopilot)
+            prepared = await self._prepare(connection, stored)
+            if settings.wait_for_pilot:
+                await self._wait_for_air(connection)
+                prepared, first_state = (
+                    await self._prepare(connection, await read_stored_fence(autopilot)),
+                    State.WAITING,
+                )
+            else:
+                await self._confirm(prepared, described, placed_at.in_air)
+                await stake(autopilot, claim)
+                require_unmoved(autopilot, prepared.plan.mission, placed_at)
+                await require_idle(autopilot, self._mission.vehicle, claim, found)
+                first_state = State.ENGAGING if placed_at.in_air else State.ARMING
         except (InputError, VehicleError):
             self._announce(connection, None)
             raise
-        self._report(prepared.findings)
-        if settings.wait_for_pilot:
-            prepared, first_state = await self._wait_for_air(connection), State.WAITING
-        else:
-            await self._confirm(connection, prepared, described)
-            first_state = self._first_state(connection)
         self._announce(connection, prepared)
-        return FlightLoop(
-            connection,
+        cockpit = Cockpit(
+            autopilot,
             prepared,
             self._audience,
-            first_state,
+            claim,
             corridor_m=settings.corridor_m,
             battery_reserve=settings.battery_reserve,
         )
+        return FlightLoop(connection, cockpit, first_state)
 
-    async def _wait_for_air(self, connection: Connection) -> Prepared:
+    async def _wait_for_air(self, connection: Connection) -> None:
         autopilot, state = connection.autopilot, connection.autopilot.state
         self._audience.tell(
             "waiting", "Waiting for the pilot to take off, and then to select Offboard or Guided"
@@ -179,46 +213,24 @@ class Session:
             if autopilot.clock.now() - state.mode_at_s > MODE_STALE_S:
                 raise LinkError("the link to the autopilot went silent while waiting for the pilot")
         await autopilot.link.request_message("HOME_POSITION")  # arming has moved it
-        return await self._prepare(connection)
 
-    async def _prepare(self, connection: Connection) -> Prepared:
+    async def _prepare(self, connection: Connection, stored: StoredFence) -> Prepared:
         clock, wind_mps = connection.autopilot.clock, self._settings.forecast_wind_mps
-        prepared = await clock.compute(lambda: prepare(connection, self._mission, wind_mps))
+        prepared = await clock.compute(lambda: prepare(connection, self._mission, wind_mps, stored))
         await clock.compute(lambda: self._on_plan(prepared.plan))
+        self._report(prepared.findings)
+        for warning in prepared.verdict.warnings:
+            self._audience.warn_once("check", warning)
         return prepared
 
-    async def _confirm(self, connection: Connection, prepared: Prepared, described: str) -> None:
-        if self._settings.confirm is None:
-            return
-        state = connection.autopilot.state
-        position, origin, in_air = state.position, state.origin, state.in_air
+    async def _confirm(self, prepared: Prepared, described: str, in_air: bool) -> None:
         verdict = prepared.verdict
         question = (
             f"{'Take control of' if in_air else 'Arm'} {described}, and fly {verdict.path_length_m:.0f} m "
             f"at up to {verdict.top_speed_mps:g} m/s and {verdict.highest_m:.0f} m above home?"
         )
-        if not await self._settings.confirm(question):
+        if self._settings.confirm and not await self._settings.confirm(question):
             raise InputError("the flight was not confirmed, so nothing was armed")
-        assert origin and state.origin
-        moved_m = max(
-            origin_step_m(origin, state.origin), 0.0 if in_air else norm(sub(state.position, position))
-        )
-        if moved_m > MOVED_M or state.in_air != in_air or state.reboots:
-            raise VehicleError("the vehicle moved or restarted while the question was open: start again")
-
-    def _first_state(self, connection: Connection) -> State:
-        state = connection.autopilot.state
-        if not state.in_air:
-            return State.ARMING
-        idle = {Mode.HOLD, *connection.autopilot.takeoff_modes}
-        if self._mission.vehicle == "fixed-wing":
-            idle.add(Mode.RETURN)  # it circles there for good
-        if state.mode not in idle:
-            raise VehicleError(
-                f"the vehicle is flying in {state.mode_name}, and is not taken from whoever flies it: "
-                "put it in its hold mode, or use --wait-for-pilot"
-            )
-        return State.ENGAGING
 
     def _announce(self, connection: Connection, prepared: Prepared | None) -> None:
         autopilot = connection.autopilot
@@ -237,7 +249,7 @@ class Session:
     def _report(self, findings: Iterable[Finding]) -> None:
         for level, text in findings:
             if level == "warning":
-                self._audience.tell("doctor", text, "warning")
+                self._audience.warn_once("doctor", text)
 
     def _on_text(self, severity: int, text: str) -> None:
         now_s = self._audience.elapsed_s()

@@ -1,4 +1,4 @@
-"""The work of each supervisor state: commands and waits. None of it sends a setpoint.
+"""The work of each state, up to the mission's end: commands and waits. None of it sends a setpoint.
 
 A step is cancelled the moment its state is left, so no retry outlives a take-over. It ends by returning a
 trigger and its cause, or by raising an OffboardError.
@@ -6,136 +6,129 @@ trigger and its cause, or by raising an OffboardError.
 
 import asyncio
 import math
-from collections.abc import Callable
 
-from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.types import Mode
-from offboard.control.follower import Follower
-from offboard.control.types import Motion
-from offboard.errors import LinkError, OffboardError, VehicleError
-from offboard.flight.audience import Audience
-from offboard.flight.supervisor import Trigger
+from offboard.errors import OffboardError, VehicleError
+from offboard.flight.cockpit import Cockpit
+from offboard.flight.triggers import DONE, Result, Trigger
 from offboard.mission.model import Action
-from offboard.planning.check import check_legs
-from offboard.vectors import norm, sub
+from offboard.planning.trajectory import mission_from, stop_from
+from offboard.vectors import ZERO
 
-Result = tuple[Trigger, str]
-
-DONE: Result = (Trigger.STEP_DONE, "")
-STREAM_FIRST_S = 0.3  # PX4 enters Offboard only on a stream that already flows
-CONFIRM_S = 0.5  # lets reports of the earlier mode, overtaken on the way, arrive
-SETTLE_TIMEOUT_S = 20.0
-SLOWEST_CLIMB_MPS, TAKEOFF_ALLOWANCE_S = 0.5, 45.0
-DRAIN_S = 0.5  # what waited in a buffer says nothing about now
-LINK_RETURN_TIMEOUT_S = 30.0
-STILL_FOR_S = 60.0
+POLL_S = 0.02
+STREAM_FIRST_S = 0.3
+AFTER_TAKEOFF_S = 3.0  # a switch this soon after the autopilot's take-off is a program's, not a pilot's
+LEVEL_MPS, LEVELLING_S = 0.4, 4.0
+SETTLE_ALLOWANCE_S = 20.0
 
 
-class Steps:
-    def __init__(
-        self, autopilot: Autopilot, follower: Follower, audience: Audience, motion: Callable[[], Motion]
-    ) -> None:
-        self._autopilot = autopilot
-        self._clock = autopilot.clock
-        self._state = autopilot.state
-        self._follower = follower
-        self._audience = audience
-        self._motion = motion
-        self._has_flown = self._state.in_air
-
-    @property
-    def is_climbing_out(self) -> bool:
-        """A fixed-wing that is asked to hold or return now would bank at once, however near the ground."""
-        return self._autopilot.vehicle == "fixed-wing" and self._state.mode is Mode.TAKEOFF
-
-    async def arm(self) -> Result:
-        await self._autopilot.take_off(self._follower.plan.takeoff_height_m)
-        self._audience.tell("armed", f"Armed; taking off to {self._follower.plan.takeoff_height_m:.0f} m")
-        return DONE
-
-    async def climb(self) -> Result:
-        autopilot, height_m = self._autopilot, self._follower.plan.takeoff_height_m
-        began_s = self._clock.now()
-        while self._clock.now() < began_s + TAKEOFF_ALLOWANCE_S + height_m / SLOWEST_CLIMB_MPS:
-            climbed_m = self._motion().position[2]
-            if autopilot.has_taken_off(climbed_m, height_m):
-                self._has_flown = True
+async def wait_for_switch(cockpit: Cockpit) -> Result:
+    """Only a fresh choice counts: one left over from before would start a flight that nobody asked for."""
+    autopilot, state, clock = cockpit.autopilot, cockpit.state, cockpit.clock
+    may_select, taking_off_at_s = False, -math.inf
+    while True:
+        if state.taking_off:
+            taking_off_at_s = clock.now()
+        if cockpit.troubled or not state.in_air or clock.now() < taking_off_at_s + AFTER_TAKEOFF_S:
+            may_select = False
+        elif not state.offboard_selected:
+            may_select = True
+        elif may_select and state.mode is Mode.OFFBOARD:
+            await autopilot.hear_target()
+            # "Fly to here" selects Guided too.
+            may_select = state.mode is Mode.OFFBOARD and not autopilot.is_being_guided(to_a_place=True)
+            if may_select and not cockpit.troubled:
                 return DONE
-            if self._state.in_air and autopilot.takeoff_interrupted(climbed_m, height_m):
-                return Trigger.MODE_CHANGED, f"somebody chose {self._state.mode_name} during the take-off"
-            await self._clock.sleep(0.02)
-        raise VehicleError(
-            f"the take-off did not reach {height_m:.0f} m{autopilot.complaints_since(began_s)}"
-        )
+        cockpit.may_stream = may_select and autopilot.needs_stream_first
+        await clock.sleep(POLL_S)
 
-    async def engage(self) -> Result:
-        await self._clock.sleep(STREAM_FIRST_S)
-        if self._state.mode is not Mode.OFFBOARD:
-            await self._autopilot.set_mode(Mode.OFFBOARD)
-            await self._clock.sleep(CONFIRM_S)
-        return DONE
 
-    async def settle(self) -> Result:
-        self._audience.tell("offboard", f"{self._state.mode_name} confirmed")
-        await self._autopilot.until(lambda: self._follower.is_steady(self._motion()), SETTLE_TIMEOUT_S)
-        plan, motion = self._follower.plan, self._motion()
-        legs = await self._clock.compute(lambda: plan.legs_from(motion.position, motion.velocity))
-        if faults := await self._clock.compute(lambda: check_legs(plan.mission, legs)):
-            raise VehicleError(f"the path cannot be joined from here: {faults[0]}")
-        self._follower.begin(legs)
-        return DONE
+async def arm(cockpit: Cockpit) -> Result:
+    await cockpit.autopilot.take_off(cockpit.plan.takeoff_height_m)
+    cockpit.audience.tell("armed", f"Armed; taking off to {cockpit.prepared.takeoff_height_m:.0f} m")
+    return DONE
 
-    async def send_actions(self) -> Result:
-        """For as long as the path is flown: payload commands, and a fixed-wing's airspeed."""
-        follower, sent_airspeed_mps = self._follower, math.nan
-        async with asyncio.TaskGroup() as tasks:  # a command that gets no answer must not hold up the next
-            while follower.due_actions or not follower.finished:
-                while follower.due_actions:
-                    tasks.create_task(self._send_action(follower.due_actions.popleft()))
-                if (airspeed_mps := follower.airspeed_mps) and not abs(
-                    airspeed_mps - sent_airspeed_mps
-                ) < 0.2:
-                    sent_airspeed_mps = airspeed_mps
-                    tasks.create_task(self._send_airspeed(airspeed_mps))
-                await self._clock.sleep(0.04)
-        return Trigger.STEP_DONE, "the mission was flown to its end"
 
-    async def _send_action(self, action: Action) -> None:
-        self._audience.tell("action", action.name)
-        if trouble := await self._autopilot.payloads.send(action.command, action.parameters):
-            self._audience.tell("action", f"{action.name} {trouble}", "warning")
+async def climb(cockpit: Cockpit) -> Result:
+    """For as long as it takes: the take-off's monitor notices a climb that goes nowhere."""
+    autopilot, state = cockpit.autopilot, cockpit.state
+    await autopilot.hear_target()
+    autopilot.watch_target()
+    while not autopilot.has_taken_off():
+        if autopilot.takeoff_interrupted():
+            return interrupted_takeoff(cockpit)
+        await cockpit.clock.sleep(POLL_S)
+    if cockpit.mission.airframe.hovers:  # a stop from the climb would end above the take-off's height
+        await autopilot.until(lambda: state.velocity[2] < LEVEL_MPS, LEVELLING_S)
+    return DONE
 
-    async def _send_airspeed(self, airspeed_mps: float) -> None:
-        try:
-            await self._autopilot.set_airspeed(airspeed_mps)
-        except OffboardError as error:
-            self._audience.tell("airspeed", str(error), "warning")
 
-    async def hand_over(self, mode: Mode, completed: bool) -> Result:
-        if not (self._has_flown or self._state.in_air) and await self._autopilot.disarm():
-            return DONE
-        if self.is_climbing_out:
-            self._audience.tell("climbing", "The take-off goes on to its height first")
-            if (result := await self.climb()) != DONE:
-                return result
-        await self._autopilot.set_mode(mode)
-        self._audience.tell("handed-over", f"{self._state.mode_name} confirmed")
-        if mode is Mode.HOLD or self._autopilot.vehicle == "fixed-wing":
-            return Trigger.STEP_DONE, f"the vehicle is in {self._state.mode_name}"
-        await self._clock.sleep(CONFIRM_S)
-        return (Trigger.FINISH_BEGAN if completed else Trigger.RECOVERY_BEGAN), ""
+def interrupted_takeoff(cockpit: Cockpit) -> Result:
+    name = cockpit.state.mode_name
+    return Trigger.MODE_CHANGED, f"the pilot, a ground station or a failsafe chose {name} during the take-off"
 
-    async def wait_for_link(self) -> Result:
-        await self._clock.sleep(DRAIN_S)
-        drained_s = self._clock.now()
-        if not await self._autopilot.until(lambda: self._state.mode_at_s > drained_s, LINK_RETURN_TIMEOUT_S):
-            raise LinkError("it did not come back, so the vehicle is left to its own failsafe")
-        return DONE
 
-    async def watch_landing(self) -> Result:
-        """Disarming ends this state. A return may also be set to hover for good."""
-        while True:
-            before = self._state.position
-            await self._clock.sleep(STILL_FOR_S)
-            if norm(sub(self._state.position, before)) < 2.0:
-                return Trigger.STEP_DONE, f"the vehicle stays in {self._state.mode_name}, still armed"
+async def engage(cockpit: Cockpit) -> Result:
+    if cockpit.autopilot.needs_stream_first:
+        await cockpit.clock.sleep(STREAM_FIRST_S)
+    await cockpit.select(Mode.OFFBOARD)
+    return DONE
+
+
+async def settle(cockpit: Cockpit) -> Result:
+    """Fly a stop at once, and plan the join meanwhile: from the stop's end, or from a fixed-wing's motion."""
+    autopilot, follower, plan = cockpit.autopilot, cockpit.follower, cockpit.plan
+    hovers, motion = cockpit.mission.airframe.hovers, cockpit.motion()
+    autopilot.watch_target()
+    cockpit.audience.tell("offboard", f"{cockpit.state.mode_name} confirmed")
+    stop = stop_from(plan, motion.position, motion.velocity, cockpit.response.lag_s + follower.latency_s)
+    follower.reset(motion)
+    cockpit.fly(stop)
+    start = (stop.end, ZERO) if hovers else (motion.position, motion.velocity)
+    mission = await cockpit.clock.compute(lambda: mission_from(plan, *start))
+    patience_s = stop.legs[0].speeds.duration_s() + SETTLE_ALLOWANCE_S
+    if hovers and not await autopilot.until(lambda: follower.is_holding, patience_s):
+        raise VehicleError(f"the vehicle did not come to a hover in {patience_s:.0f} s")
+    cockpit.fly(mission)
+    follower.progress.due_actions.extend(cockpit.mission.start_actions)
+    return DONE
+
+
+async def fly(cockpit: Cockpit) -> Result:
+    """For as long as the path is flown: payload commands, and a fixed-wing's airspeed."""
+    follower, progress, sent_airspeed_mps = cockpit.follower, cockpit.follower.progress, math.nan
+    sending: list[asyncio.Task[None]] = []  # a command that gets no answer must not hold up the next
+    try:
+        while progress.due_actions or sending or not progress.finished:
+            while progress.due_actions:
+                sending.append(asyncio.create_task(_send_action(cockpit, progress.due_actions.popleft())))
+            if (airspeed_mps := follower.airspeed_mps) and not abs(airspeed_mps - sent_airspeed_mps) < 0.2:
+                sent_airspeed_mps = airspeed_mps
+                sending.append(asyncio.create_task(_send_airspeed(cockpit, airspeed_mps)))
+            await cockpit.clock.sleep(2 * POLL_S)
+            for task in [task for task in sending if task.done()]:
+                sending.remove(task)
+                task.result()
+    finally:
+        for task in sending:
+            task.cancel()
+    return Trigger.STEP_DONE, "the mission was flown to its end"
+
+
+async def wait_for_station(cockpit: Cockpit) -> Result:
+    await cockpit.autopilot.until(lambda: not cockpit.state.station_paused, math.inf)
+    cockpit.audience.tell("resumed", "Resumed by a ground station")
+    return DONE
+
+
+async def _send_action(cockpit: Cockpit, action: Action) -> None:
+    cockpit.audience.tell("action", action.name)
+    if trouble := await cockpit.autopilot.payloads.send(action.command, action.parameters):
+        cockpit.audience.tell("action", f"{action.name} {trouble}", "warning")
+
+
+async def _send_airspeed(cockpit: Cockpit, airspeed_mps: float) -> None:
+    try:
+        await cockpit.autopilot.set_airspeed(airspeed_mps)
+    except OffboardError as error:
+        cockpit.audience.tell("airspeed", str(error), "warning")

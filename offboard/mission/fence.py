@@ -18,9 +18,9 @@ def breach(fence: Fence, position: Vec) -> str | None:
     """What is violated there, or None. Cheap enough for a tick."""
     east, north, up = position
     if fence.ceiling_m is not None and up > fence.ceiling_m:
-        return f"above the fence's ceiling of {fence.ceiling_m:g} m"
+        return describe_ceiling(fence)
     if fence.floor_m is not None and up < fence.floor_m:
-        return f"below the fence's floor of {fence.floor_m:g} m"
+        return describe_floor(fence)
     for area in fence.areas:
         if _holds(area, east, north) != area.stay_inside:
             return describe_breach(area)
@@ -29,8 +29,38 @@ def breach(fence: Fence, position: Vec) -> str | None:
 
 def describe_breach(area: Area) -> str:
     kind = "circle" if isinstance(area, FenceCircle) else "polygon"
-    words = f"outside the fence {kind}" if area.stay_inside else f"inside the keep-out {kind}"
-    return f"{words} ({area.place})" if area.place else words
+    return _placed(
+        f"outside the fence {kind}" if area.stay_inside else f"inside the keep-out {kind}", area.place
+    )
+
+
+def describe_ceiling(fence: Fence) -> str:
+    return _placed(f"above the fence's ceiling of {fence.ceiling_m:g} m", fence.ceiling_place)
+
+
+def describe_floor(fence: Fence) -> str:
+    return _placed(f"below the fence's floor of {fence.floor_m:g} m", fence.floor_place)
+
+
+def combined(one: Fence, other: Fence) -> Fence:
+    """What both allow."""
+    lower = min(one, other, key=lambda each: math.inf if each.ceiling_m is None else each.ceiling_m)
+    higher = max(one, other, key=lambda each: -math.inf if each.floor_m is None else each.floor_m)
+    return Fence(
+        lower.ceiling_m, higher.floor_m, one.areas + other.areas, lower.ceiling_place, higher.floor_place
+    )
+
+
+def clearances_m(fence: Fence, points: Floats) -> Floats:
+    """How far each point is from the nearest limit; negative beyond one."""
+    least = np.full(len(points), math.inf)
+    if fence.ceiling_m is not None:
+        least = np.minimum(least, fence.ceiling_m - points[:, 2])
+    if fence.floor_m is not None:
+        least = np.minimum(least, points[:, 2] - fence.floor_m)
+    for area in fence.areas:
+        least = np.minimum(least, _depths_m(area, points[:, :2]) * (1 if area.stay_inside else -1))
+    return least
 
 
 def area_breaches(fence: Fence, points: Floats) -> Iterator[tuple[Area, float]]:
@@ -45,6 +75,27 @@ def area_breaches(fence: Fence, points: Floats) -> Iterator[tuple[Area, float]]:
         )
         if crossing is not None:
             yield area, crossing
+
+
+def _placed(words: str, place: str) -> str:
+    return f"{words} ({place})" if place else words
+
+
+def _depths_m(area: Area, points: Floats) -> Floats:
+    """How far inside the area each point is."""
+    if isinstance(area, FenceCircle):
+        return area.radius_m - norms(points - area.center)
+    corners = np.array(area.corners)
+    edges = np.roll(corners, -1, axis=0) - corners
+    depths = []
+    for first in range(0, len(points), _BATCH):
+        offsets = points[first : first + _BATCH, None] - corners
+        shares = np.clip((offsets * edges).sum(axis=2) / np.maximum(dots(edges, edges), 1e-12), 0.0, 1.0)
+        distances = np.linalg.norm(offsets - shares[..., None] * edges, axis=2).min(axis=1)
+        spanned = (offsets[..., 1] < 0) != (offsets[..., 1] < edges[:, 1])
+        crossings = (spanned & (_cross(edges, offsets) * edges[:, 1] > 0)).sum(axis=1)
+        depths.append(np.where(crossings % 2, distances, -distances))
+    return np.concatenate(depths)
 
 
 def _holds(area: Area, east: float, north: float) -> bool:

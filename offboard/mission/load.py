@@ -10,6 +10,7 @@ from pathlib import Path
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission import bounds
+from offboard.mission.airframe import AIRFRAMES
 from offboard.mission.defaults import DEFAULT_LIMITS, DEFAULT_SPEED_MPS, DEFAULT_VEHICLE
 from offboard.mission.draft import Draft, Frame, distance_m
 from offboard.mission.model import Limits, LocalMission, Route, Shape, Vehicle
@@ -21,7 +22,6 @@ __all__ = ["Mission", "Overrides", "example_names", "load_mission"]
 
 _UNITS = {"mps": "m/s", "mps2": "m/s²", "mps3": "m/s³"}
 # A vehicle farther than this from both the planned home and the path's start is at another field.
-_FAR_M: dict[Vehicle, float] = {"multicopter": 1_000.0, "fixed-wing": 3_000.0}
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Mission:
             first = GeoPoint(*AzimuthalEquidistant(planned_home).to_geo(*first))
         marks = [planned_home, first] if isinstance(first, GeoPoint) else [planned_home]
         nearest_m = min(distance_m(home, mark) for mark in marks)
-        if not nearest_m <= _FAR_M[self.vehicle]:
+        if not nearest_m <= AIRFRAMES[self.vehicle].reach_m:
             raise InputError(
                 f"the mission is {nearest_m / 1000:,.1f} km from the vehicle (it was planned at "
                 f"{planned_home.lat_deg:.5f}, {planned_home.lon_deg:.5f}; the vehicle is at "

@@ -8,9 +8,10 @@ from typing import Literal
 
 from offboard.geodesy import GeoPoint
 from offboard.guidance.law import GuidanceSettings
+from offboard.mission.airframe import AIRFRAMES, Airframe
+from offboard.mission.airframe import Vehicle as Vehicle
 from offboard.vectors import ZERO, Vec
 
-Vehicle = Literal["multicopter", "fixed-wing"]
 Finish = Literal["return", "land", "hold"]
 Direction = Literal["ccw", "cw"]
 
@@ -138,6 +139,8 @@ class Fence:
     ceiling_m: float | None = None
     floor_m: float | None = None
     areas: tuple[FenceCircle | FencePolygon, ...] = ()
+    ceiling_place: str = ""
+    floor_place: str = ""
 
 
 @dataclass(frozen=True)
@@ -158,3 +161,7 @@ class LocalMission:
     home: Vec = ZERO  # where the vehicle takes off
     warnings: tuple[str, ...] = ()  # what the file asks for that will not happen
     notes: tuple[str, ...] = ()  # defaults that were assumed
+
+    @property
+    def airframe(self) -> Airframe:
+        return AIRFRAMES[self.vehicle]

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,15 @@ from offboard.mission.model import LocalMission
 from offboard.paths.knots import Floats, running_total
 from offboard.paths.speed import demands
 from offboard.planning.check_limits import Faults, check_demands, check_seams, check_wind
-from offboard.planning.check_space import Outline, check_clearance, check_fence, check_return, check_takeoff
+from offboard.planning.check_space import (
+    Outline,
+    check_clearance,
+    check_ending,
+    check_fence,
+)
+from offboard.planning.check_takeoff import check_launch, check_takeoff_height
 from offboard.planning.legs import Leg, chain_of
+from offboard.planning.own_modes import OwnModes
 from offboard.planning.plan import Plan
 from offboard.vectors import ZERO
 
@@ -44,10 +51,21 @@ class Verdict:
         return {name: list(value) if isinstance(value, tuple) else value for name, value in fields.items()}
 
 
-def check_plan(plan: Plan, wind_mps: float = 0.0) -> Verdict:
+class Launch(NamedTuple):
+    """What is known of the vehicle that will fly a plan."""
+
+    own_modes: OwnModes = OwnModes()
+    heading_rad: float | None = None  # the way it points, anticlockwise from east
+    in_air: bool = False
+
+
+UNKNOWN_LAUNCH = Launch()
+
+
+def check_plan(plan: Plan, wind_mps: float = 0.0, launch: Launch = UNKNOWN_LAUNCH) -> Verdict:
     """A fixed-wing is checked as if the wind were always behind it."""
     mission = plan.mission
-    fixed_wing = mission.vehicle == "fixed-wing"
+    fixed_wing = not mission.airframe.hovers
     tailwind_mps = wind_mps if fixed_wing else 0.0
     stretches = [stretch for leg in plan.legs for stretch in leg.stretches]
     faults = Faults(warnings=list(plan.warnings))
@@ -60,14 +78,17 @@ def check_plan(plan: Plan, wind_mps: float = 0.0) -> Verdict:
         check_seams(faults, mission, leg, tailwind_mps)
 
     own = Outline.of(stretches)
-    check_takeoff(faults, mission, plan.takeoff_height_m)
+    if not launch.in_air:
+        check_takeoff_height(faults, plan, launch.own_modes)
     check_clearance(faults, mission, own)
     check_fence(faults, mission.fence, own)
     flight = plan.legs_from((mission.home[0], mission.home[1], plan.takeoff_height_m), ZERO)
     if not faults.errors:  # else the join only repeats the path's faults
         _check_flight(faults, mission, flight)
-    if not faults.errors and mission.finish == "return":
-        check_return(faults, mission, flight[-1].stretches[-1].piece.end().position)
+    if not faults.errors:
+        check_ending(faults, mission, launch.own_modes, flight[-1].stretches[-1].piece.end())
+    if not (faults.errors or launch.in_air):
+        check_launch(faults, plan, launch.own_modes, launch.heading_rad, wind_mps)
 
     speeds, lateral, vertical, climb = _flown(plan.legs, tailwind_mps)
     first_holds_s = sum(leg.hold_s for leg in flight if leg.follow_from_s == math.inf)

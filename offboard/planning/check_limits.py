@@ -49,7 +49,7 @@ def check_demands(faults: Faults, mission: LocalMission, stretch: Stretch, tailw
         at = int(np.argmax(need * speeds**power))
         slower_mps = (USABLE * limit / max(need[at], 1e-12)) ** (1 / power) - tailwind_mps
         wind = f" with {tailwind_mps:.3g} m/s of wind behind" if tailwind_mps else ""
-        slowest_mps = _SLOWEST_FIXED_WING * wanted[at] if mission.vehicle == "fixed-wing" else MIN_SPEED_MPS
+        slowest_mps = MIN_SPEED_MPS if mission.airframe.hovers else _SLOWEST_FIXED_WING * wanted[at]
         slow = [f"slow to {_down(slower_mps)} m/s"] if slower_mps >= slowest_mps else []
         return at, float(need[at] * speeds[at] ** power), f"at {wanted[at]:g} m/s{wind}", slow
 
@@ -69,7 +69,7 @@ def check_demands(faults: Faults, mission: LocalMission, stretch: Stretch, tailw
         report(at, f"{what} {flown} needs {_about(need)} m/s²", need, limits.lateral_mps2, [*slow, widen])
 
     at, need, flown, slow = worst(needs.lateral, 1, MAX_TURN_RADPS)
-    if need > 0.0 and mission.vehicle == "multicopter":
+    if need > 0.0 and mission.airframe.hovers:
         what, widen = _widening(stretch.shape, 1 / needs.lateral[at], need / (USABLE * MAX_TURN_RADPS))
         report(at, f"{what} {flown} turns at {need:.2f} rad/s", need, MAX_TURN_RADPS, [*slow, widen])
 

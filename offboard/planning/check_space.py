@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offboard.mission.fence import area_breaches, breach, describe_breach
+from offboard.mission.fence import area_breaches, describe_breach, describe_ceiling, describe_floor
 from offboard.mission.model import Fence, LocalMission
 from offboard.paths.knots import Floats, interval_of, running_total
+from offboard.paths.path import PathPoint
 from offboard.planning.check_limits import Faults
 from offboard.planning.figures import describe_point
 from offboard.planning.legs import Stretch, chain_of
-from offboard.vectors import Vec
+from offboard.planning.own_modes import OwnModes
+from offboard.vectors import scale
 
-# Heights above home: an error under the first, a warning under the second. Terrain is not known.
-_CLEARANCES_M = {"multicopter": (0.5, 2.0), "fixed-wing": (5.0, 15.0)}
 _ROUNDING_M = 0.005
 
 
@@ -42,15 +42,8 @@ class Outline(NamedTuple):
         return self.place(self.s[index]), sign * float(heights.max())
 
 
-def check_takeoff(faults: Faults, mission: LocalMission, height_m: float) -> None:
-    if violated := breach(mission.fence, (mission.home[0], mission.home[1], height_m)):
-        faults.errors.append(
-            f"take-off: {height_m:g} m above home is {violated}; change the take-off height or the fence"
-        )
-
-
 def check_clearance(faults: Faults, mission: LocalMission, outline: Outline, joining: bool = False) -> None:
-    least_m, safe_m = _CLEARANCES_M[mission.vehicle]
+    least_m, safe_m = mission.airframe.least_height_m, mission.airframe.safe_height_m
     place, lowest_m = outline.extreme(-1)
     # A join is not to blame for where the vehicle already is.
     if lowest_m >= safe_m - _ROUNDING_M or (joining and lowest_m >= outline.points[0, 2] - _ROUNDING_M):
@@ -68,15 +61,15 @@ def check_fence(faults: Faults, fence: Fence, outline: Outline, joining: bool = 
         place, highest_m = outline.extreme(1)
         if highest_m > max(fence.ceiling_m, start_m if joining else -np.inf) + _ROUNDING_M:
             faults.errors.append(
-                f"{place}: the path rises to {highest_m:.1f} m, above the fence's ceiling of "
-                f"{fence.ceiling_m:g} m; lower it or raise the ceiling"
+                f"{place}: the path rises to {highest_m:.1f} m, {describe_ceiling(fence)}; "
+                "lower it or raise the ceiling"
             )
     if fence.floor_m is not None:
         place, lowest_m = outline.extreme(-1)
         if lowest_m < min(fence.floor_m, start_m if joining else np.inf) - _ROUNDING_M:
             faults.errors.append(
-                f"{place}: the path sinks to {lowest_m:.1f} m, below the fence's floor of "
-                f"{fence.floor_m:g} m; raise it or lower the floor"
+                f"{place}: the path sinks to {lowest_m:.1f} m, {describe_floor(fence)}; "
+                "raise it or lower the floor"
             )
     rows = np.arange(len(outline.s))
     for area, row in area_breaches(fence, outline.points):
@@ -88,10 +81,29 @@ def check_fence(faults: Faults, fence: Fence, outline: Outline, joining: bool = 
         )
 
 
-def check_return(faults: Faults, mission: LocalMission, end: Vec) -> None:
-    """The autopilot flies straight home."""
-    for area, _ in area_breaches(mission.fence, np.array([end, mission.home], float)):
-        faults.errors.append(
-            f"the return: the way home from {describe_point(end)} goes {describe_breach(area)}; "
-            "end the path where the way home is clear, or finish with land or hold"
+def check_ending(faults: Faults, mission: LocalMission, own: OwnModes, end: PathPoint) -> None:
+    """The autopilot flies straight home. It also returns a fixed-wing that is asked to land."""
+    hovers, fence = mission.airframe.hovers, mission.fence
+    velocity = scale(end.tangent, own.cruise_mps or mission.speed_mps)
+    if mission.finish == "return" or (mission.finish == "land" and not hovers):
+        for area, _ in area_breaches(fence, np.array([end.position, mission.home], float)):
+            faults.errors.append(
+                f"the return: the way home from {describe_point(end.position)} goes {describe_breach(area)}; "
+                f"end the path where the way home is clear, or finish with {'land or ' if hovers else ''}hold"
+            )
+            return
+        if fence.ceiling_m is not None and own.return_height_m > fence.ceiling_m:
+            faults.warnings.append(
+                f"the return: the autopilot may climb to {own.return_height_m:g} m, {describe_ceiling(fence)}; "
+                "lower its return height, or raise the ceiling"
+            )
+        elif not hovers and own.return_clearance_m(mission, end.position, velocity) < 0.0:
+            faults.warnings.append(
+                f"the return: the autopilot's turn at {describe_point(end.position)}, or its circle over home, "
+                "may cross the fence; end the path further inside, or move the fence"
+            )
+    elif not hovers and own.hold_clearance_m(mission, end.position, velocity) < 0.0:
+        faults.warnings.append(
+            f"the hold: the autopilot's circle round {describe_point(end.position)} may cross the fence, so it "
+            "returns instead if that keeps further in; end the path further inside, or move the fence"
         )

@@ -17,8 +17,6 @@ _JOIN_LATERAL, _JOIN_JERK = 0.5, 0.4
 MAX_TURN_RADPS, PLANNED_TURN_RADPS = 1.0, 0.7
 GENTLE_MPS2 = 1.5
 _ALONG_RISE_S = 0.5  # braking that the jerk limit takes longer to begin or end overshoots, and swings back
-LEAST_HEIGHT_M = 2.0
-FIXED_WING_HEIGHT_M = 30.0
 _QUICKEST_ROLL_S = 1.5  # from level into a full turn
 _SLOWEST_BLEND_S = 60.0  # a limit that needs longer is left for the check to report
 _TINY = 1e-12
@@ -28,16 +26,16 @@ class Envelope:
     def __init__(self, mission: LocalMission, wind_mps: float, joining: bool = False) -> None:
         limits = mission.limits
         self.mission = mission
-        self.fixed_wing = mission.vehicle == "fixed-wing"
+        self.hovers = mission.airframe.hovers
         # A multicopter holds its ground speed, so wind changes nothing in its plan.
-        self.wind_mps = wind_mps if self.fixed_wing else 0.0
+        self.wind_mps = 0.0 if self.hovers else wind_mps
         self.lateral_mps2 = (_JOIN_LATERAL if joining else USABLE) * limits.lateral_mps2
         self.vertical_mps2 = USABLE * limits.vertical_mps2
         self.jerk_mps3 = (_JOIN_JERK if joining else _USABLE_JERK) * limits.jerk_mps3
         self.climb_mps = USABLE * limits.climb_mps
         self.descent_mps = USABLE * limits.descent_mps
         self.along_mps2 = min(GENTLE_MPS2, limits.lateral_mps2 / 2)
-        if not self.fixed_wing:
+        if self.hovers:
             self.along_mps2 = min(self.along_mps2, _ALONG_RISE_S * limits.jerk_mps3)
 
     def for_joins(self) -> "Envelope":
@@ -48,7 +46,7 @@ class Envelope:
         bend = np.hypot(needs.lateral / self.lateral_mps2, needs.vertical / self.vertical_mps2)
         slope = np.maximum(needs.climb / self.climb_mps, -needs.climb / self.descent_mps)
         at_knots = np.maximum(np.sqrt(bend), slope)
-        if not self.fixed_wing:
+        if self.hovers:
             at_knots = np.maximum(at_knots, np.hypot(needs.lateral, needs.vertical) / PLANNED_TURN_RADPS)
         slowness = np.maximum(np.maximum(at_knots[:-1], at_knots[1:]), np.cbrt(needs.jerk / self.jerk_mps3))
         allowed: Floats = 1 / np.maximum(slowness, _TINY) - self.wind_mps
@@ -74,7 +72,7 @@ class Envelope:
         wanted = np.broadcast_to(wanted_mps, lengths.shape)
         allowed = np.maximum(wanted, self.allowed_mps(demands(knots)).min())
         along = self._along_mps2(np.full(len(lengths), np.abs(knots.tangent[:, 2]).max()))
-        if not self.fixed_wing:
+        if self.hovers:
             # In a bend, changing speed changes the lateral acceleration too: by twice the turn rate times it.
             turn_radps = max(float(wanted.max() * norms(knots.curvature).max()), _TINY)
             along = np.minimum(along, _SPEED_CHANGE_JERK * self.mission.limits.jerk_mps3 / (2 * turn_radps))

@@ -145,7 +145,7 @@ def mission_parts(envelope: Envelope, warnings: list[str]) -> list[Figure | Rout
                     bends += BENDS_PER_LAP * max(part.length_m / part.curve.length, 1.0)
                     _refuse_too_intricate(bends, part.shape)
                 parts.append(part)
-        elif isinstance(shape, Spline) and not envelope.fixed_wing and _has_stops(shape):
+        elif isinstance(shape, Spline) and envelope.hovers and _has_stops(shape):
             parts.append(_spline_as_route(shape))
         else:
             parts.append(_figure(envelope, shape, mission.speed_mps))
@@ -186,7 +186,7 @@ def _count_bends(shape: Shape) -> float:
 def _figure(envelope: Envelope, shape: Shape, speed_mps: float) -> Figure:
     curve = shape_path(shape)
     laps = shape.laps if curve.closed and isinstance(shape, Circle | FigureEight | Spline) else 1.0
-    slows = isinstance(shape, Spline) and not envelope.fixed_wing
+    slows = isinstance(shape, Spline) and envelope.hovers
     pace = (envelope.slowing_pace if slows else envelope.steady_pace)(curve.knots(), speed_mps)
     return Figure(shape, curve, laps * curve.length, pace, slows)
 
@@ -194,7 +194,7 @@ def _figure(envelope: Envelope, shape: Shape, speed_mps: float) -> Figure:
 def _split_at_loiters(envelope: Envelope, route: Route, warnings: list[str]) -> Iterator[Figure | Route]:
     run: list[Waypoint] = []
     for waypoint in route.waypoints:
-        if waypoint.loiter or (envelope.fixed_wing and waypoint.hold_s > 0.0):
+        if waypoint.loiter or (not envelope.hovers and waypoint.hold_s > 0.0):
             if run:
                 yield replace(route, waypoints=tuple(run))
                 run = []
@@ -210,10 +210,10 @@ def _loiter(envelope: Envelope, waypoint: Waypoint, warnings: list[str]) -> Figu
     speed = waypoint.speed_mps or envelope.mission.speed_mps
     ground_speed = speed + envelope.wind_mps
     tightest_m = ground_speed**2 / envelope.lateral_mps2
-    if not envelope.fixed_wing:
+    if envelope.hovers:
         tightest_m = max(tightest_m, speed / PLANNED_TURN_RADPS)
     radius_m = loiter.radius_m or max(1.25 * tightest_m, _LEAST_LOITER_RADIUS_M)
-    if radius_m < tightest_m and envelope.fixed_wing:
+    if radius_m < tightest_m and not envelope.hovers:
         warnings.append(
             f"{name_of(waypoint)}: a loiter of radius {radius_m:g} m is too tight at {speed:g} m/s; "
             f"it is widened to {math.ceil(tightest_m)} m"

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offboard.mission.fence import area_breaches
-from offboard.mission.model import Circle, Route, Waypoint
+from offboard.mission.fence import area_breaches, clearances_m
+from offboard.mission.model import Circle, Fence, Route, Waypoint
 from offboard.paths.chain import Piece
 from offboard.paths.clothoid import chord
 from offboard.paths.curve import Curve
@@ -26,6 +26,7 @@ from offboard.vectors import Vec, clamp, sub
 
 _CHOICES = 32  # of where to enter or leave a closed figure
 _TRIES = 6  # at a link that keeps within the fence
+_ROOM_M, _SAMPLE_M = 10.0, 5.0
 _STRAIGHT_FIRST_S = 1.5
 _SETTLE_S = 3.5  # a join ends flying like the path for this long, so that its errors die first
 _SETTLE_DIP_M = 2.0  # how much lower that may take the approach to a climbing path
@@ -133,11 +134,24 @@ class FixedWingPlanner:
             _links(self._joining, start, choices, speed, settle_m, place),
             _links(self._envelope, start, choices, speed, 0.0, place),
         )
-        first, fence = next(tries), self._envelope.mission.fence
-        inside = (t for t in chain([first], tries) if not any(area_breaches(fence, t[0].outline()[1])))
-        curve, goal = next(inside, first) if fence.areas else first
+        curve, goal = _clearest(self._envelope.mission.fence, tries)
         pace = self._envelope.steady_pace(curve.knots(), float(goal.pace.wanted_mps[0]))
         return Stretch(Piece.whole(curve), pace, Places([place]), role), goal
+
+
+def _clearest(fence: Fence, tries: Iterator[tuple[Curve, Stretch]]) -> tuple[Curve, Stretch]:
+    """The first that leaves room to stray, or else the one that leaves most."""
+    fence, ranked = Fence(areas=fence.areas), []
+    for curve, goal in tries:
+        if not fence.areas:
+            return curve, goal
+        points = curve.positions(np.linspace(0.0, curve.length, 2 + int(curve.length / _SAMPLE_M)))
+        clearance_m = float(clearances_m(fence, points).min())
+        inside = not any(area_breaches(fence, curve.outline()[1]))
+        if inside and clearance_m >= _ROOM_M:
+            return curve, goal
+        ranked.append(((inside, round(clearance_m)), (curve, goal)))
+    return max(ranked, key=lambda each: each[0])[1]
 
 
 def _unfolded(envelope: Envelope, parts: Sequence[Figure | Route]) -> Iterator[Figure | Route]:

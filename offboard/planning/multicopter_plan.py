@@ -14,7 +14,7 @@ from offboard.paths.corners import ease_in
 from offboard.paths.curve import Curve
 from offboard.paths.path import PathPoint
 from offboard.paths.shapes import line
-from offboard.planning.envelope import LEAST_HEIGHT_M, Envelope
+from offboard.planning.envelope import Envelope
 from offboard.planning.figures import SAME_POINT_M, Figure, name_of
 from offboard.planning.legs import Places, Role, Stretch
 from offboard.planning.multicopter_route import merge_repeats, route_stretches
@@ -31,7 +31,9 @@ _HOP_M = 2 * SAME_POINT_M
 
 
 class MulticopterPlanner:
-    def __init__(self, envelope: Envelope, parts: Sequence[Figure | Route], takeoff: Vec) -> None:
+    def __init__(
+        self, envelope: Envelope, parts: Sequence[Figure | Route], takeoff: Vec, warnings: list[str]
+    ) -> None:
         self._envelope, self._joining = envelope, envelope.for_joins()
         self._first, self._last = parts[0], parts[-1]
         self._alone = len(parts) == 1
@@ -157,7 +159,7 @@ class MulticopterPlanner:
         return [Stretch(Piece.whole(curve), pace(curve.knots(), speed), places, role) for curve in curves]
 
     def _is_clear(self, point: Vec, merge: PathPoint) -> bool:
-        high_enough = point[2] >= min(LEAST_HEIGHT_M, merge.position[2]) - 1e-3
+        high_enough = point[2] >= min(self._envelope.mission.airframe.safe_height_m, merge.position[2]) - 1e-3
         return high_enough and breach(self._envelope.mission.fence, point) is None
 
     def _go_and_stop(self, position: Vec, goal: Vec, figure: Figure, role: Role) -> list[Stretch]:

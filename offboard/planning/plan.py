@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from offboard.errors import InputError
+from offboard.mission.airframe import FIXED_WING, MULTICOPTER, Airframe
 from offboard.mission.model import LocalMission, Route
-from offboard.planning.envelope import FIXED_WING_HEIGHT_M, LEAST_HEIGHT_M, Envelope
+from offboard.planning.envelope import Envelope
 from offboard.planning.figures import MAX_LENGTH_M, Figure, mission_parts, shape_path, start_of
 from offboard.planning.fixed_wing_plan import FixedWingPlanner
 from offboard.planning.legs import Leg, Stretch, make_legs
@@ -15,10 +16,13 @@ from offboard.vectors import Vec
 
 __all__ = ["Leg", "Plan", "make_plan", "shape_path"]
 
-_HIGHEST_TAKEOFF_M = {"multicopter": 50.0, "fixed-wing": 60.0}  # the join climbs the rest
 _FENCE_MARGIN_M = 2.0
 _FASTEST_MULTICOPTER_MPS = 12.0  # PX4 clips velocity setpoints here
 _FASTEST_FIXED_WING = 1.5  # times the mission's airspeed
+_PLANNERS: dict[Airframe, type[MulticopterPlanner | FixedWingPlanner]] = {
+    MULTICOPTER: MulticopterPlanner,
+    FIXED_WING: FixedWingPlanner,
+}
 
 
 @dataclass(frozen=True)
@@ -31,9 +35,14 @@ class Plan:
     fastest_mps: float  # the highest speed that may be asked for in flight
     _planner: MulticopterPlanner | FixedWingPlanner = field(repr=False)
 
+    def join_from(self, position: Vec, velocity: Vec) -> list[Stretch]:
+        """The way onto the path alone."""
+        joined = self._planner.join(position, velocity, self.legs[0].stretches)
+        return [stretch for stretch in joined if stretch.role == "join"]
+
     def legs_from(self, position: Vec, velocity: Vec) -> tuple[Leg, ...]:
         """The whole flight from here, join included. A multicopter is taken to start from a hover."""
-        planner, from_rest = self._planner, self.mission.vehicle == "multicopter"
+        planner, from_rest = self._planner, self.mission.airframe.hovers
         joined = planner.join(position, velocity, self.legs[0].stretches)
         if len(self.legs) == 1:
             return make_legs([*joined, *planner.finish(joined[-1])], self.fastest_mps, from_rest)
@@ -49,16 +58,12 @@ def make_plan(mission: LocalMission, wind_mps: float = 0.0) -> Plan:
     """Wind widens a fixed-wing's corners and joins. Whether the plan can be flown is `check_plan`'s to say."""
     envelope = Envelope(mission, wind_mps)
     warnings: list[str] = []
-    planner: MulticopterPlanner | FixedWingPlanner
     try:
         parts = mission_parts(envelope, warnings)
         _refuse_too_long(sum(_length_m(part) for part in parts))
         takeoff_height_m = _takeoff_height_m(mission, start_of(parts[0])[2])
         takeoff = (mission.home[0], mission.home[1], takeoff_height_m)
-        if envelope.fixed_wing:
-            planner = FixedWingPlanner(envelope, parts, takeoff, warnings)
-        else:
-            planner = MulticopterPlanner(envelope, parts, takeoff)
+        planner = _PLANNERS[mission.airframe](envelope, parts, takeoff, warnings)
         _refuse_too_long(sum(stretch.piece.length for stretch in planner.stretches))
     except InputError as error:
         raise InputError(f"{mission.source}: {error}") from None
@@ -69,23 +74,25 @@ def make_plan(mission: LocalMission, wind_mps: float = 0.0) -> Plan:
 
 def _fastest_mps(envelope: Envelope, stretches: list[Stretch]) -> float:
     wanted_mps = max(float(stretch.pace.wanted_mps.max()) for stretch in stretches)
-    cap_mps = _FASTEST_FIXED_WING * wanted_mps if envelope.fixed_wing else _FASTEST_MULTICOPTER_MPS
+    cap_mps = _FASTEST_MULTICOPTER_MPS if envelope.hovers else _FASTEST_FIXED_WING * wanted_mps
     for stretch in stretches:
-        if envelope.fixed_wing or stretch.shape is not None:
+        if not envelope.hovers or stretch.shape is not None:
             cap_mps = min(cap_mps, float(stretch.pace.allowed_mps.min()))
     return max(wanted_mps, cap_mps)
 
 
 def _takeoff_height_m(mission: LocalMission, start_height_m: float) -> float:
-    least_m = FIXED_WING_HEIGHT_M if mission.vehicle == "fixed-wing" else LEAST_HEIGHT_M
     if mission.takeoff_height_m is not None:
         return mission.takeoff_height_m
-    height_m, fence = min(start_height_m, _HIGHEST_TAKEOFF_M[mission.vehicle]), mission.fence
+    airframe, fence = mission.airframe, mission.fence
+    least_m, most_m = airframe.takeoff_heights_m
+    height_m = min(max(start_height_m, least_m), most_m)
     if fence.floor_m is not None:
         height_m = max(height_m, fence.floor_m + _FENCE_MARGIN_M)
     if fence.ceiling_m is not None:
         height_m = min(height_m, max(fence.ceiling_m - _FENCE_MARGIN_M, start_height_m))
-    return max(height_m, least_m)
+        height_m = min(height_m, fence.ceiling_m - airframe.takeoff_overshoot_m)
+    return max(height_m, airframe.safe_height_m)
 
 
 def _length_m(part: Figure | Route) -> float:

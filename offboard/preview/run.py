@@ -1,10 +1,10 @@
 """Guidance alone, on the paper's ideal vehicle, as fast as it computes."""
 
 import math
-from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from offboard.control.progress import Progress
 from offboard.errors import InputError
 from offboard.guidance.frame import steering_axes
 from offboard.guidance.gains import chosen_gains, gain_warnings
@@ -92,7 +92,7 @@ class _Preview:
         else:
             self._vehicle = PointMass(start.position, start.direction, mission.speed_mps)
         self._joined = start is None
-        self._leans = mission.vehicle == "multicopter" and (start is None or not is_steady(mission))
+        self._leans = mission.airframe.hovers and (start is None or not is_steady(mission))
         self._length_m = sum(self._span_m(stage) for stage in self._stages)
         self._done_m = self._progress = self._now_s = 0.0
         self._step_s = STEP_S
@@ -143,14 +143,12 @@ class _Preview:
                 yield from self._hold(stage.hold_s)
 
     def _fly(self, stage: Stage) -> Iterator[Sample]:
-        vehicle, path = self._vehicle, stage.path
+        vehicle, progress = self._vehicle, Progress([stage], stage.from_s)
         if stage is not self._stages[0]:  # from rest, any direction is free
-            vehicle.direction = path.at(0.0).tangent
-        s = counted_from_s = stage.from_s
-        actions = deque(action for action in stage.actions if action[0] >= s)
+            vehicle.direction = stage.path.at(0.0).tangent
+        counted_from_s = stage.from_s
         while True:
-            closest = self._closest = path.closest(vehicle.position, s)
-            s = closest.s
+            closest = self._closest = progress.advance(vehicle.position)
             self._set_speed(stage, closest)
             wind = self._felt_wind()
             velocity = vehicle.velocity(wind)
@@ -158,14 +156,14 @@ class _Preview:
                 self._joined = True
                 self.tell("on-path", "on the path")
             if stage.laps_from_join and not self._joined:
-                counted_from_s = s
-            while actions and actions[0][0] <= s:
-                self.tell("action", actions.popleft()[1].name)
-            flown_m = s - counted_from_s
+                counted_from_s = closest.s
+            while progress.due_actions:
+                self.tell("action", progress.due_actions.popleft().name)
+            flown_m = closest.s - counted_from_s
             self._progress = max(self._progress, (self._done_m + flown_m) / max(self._length_m, 1e-9))
 
             steering = self._steer(stage, closest, velocity, wind)
-            yield self._sample(self._phase(stage, s), velocity, steering)
+            yield self._sample(progress.phase(ON_PATH_M) if self._joined else "join", velocity, steering)
             vehicle.advance(steering, wind, self._step_s)
             if flown_m >= self._span_m(stage):
                 return
@@ -219,11 +217,6 @@ class _Preview:
             and dot(unit(velocity, ZERO), closest.tangent) >= ON_COURSE
             and (stage.path.closed or closest.s >= -ON_PATH_M)
         )
-
-    def _phase(self, stage: Stage, s: float) -> Phase:
-        if not self._joined or s < stage.follow_from_s - ON_PATH_M:
-            return "join"
-        return "follow" if s <= stage.follow_until_s + ON_PATH_M else "stop"
 
     def _sample(self, phase: Phase, velocity: Vec, steering: Steering) -> Sample:
         progress = self._progress if self._duration_s is None else self._now_s / self._duration_s

@@ -12,10 +12,14 @@ from offboard.control.follower import Command, level_steering
 from offboard.control.gate import Gate, UnsafeSetpoint
 from offboard.control.multicopter import MulticopterFollower
 from offboard.control.types import Motion, TurnSetpoint, VelocitySetpoint
+from offboard.guidance.law import Steering
 from offboard.mission.model import Limits
 from offboard.planning.plan import make_plan
+from offboard.planning.trajectory import Bounds, trajectory_of
 
 LIMITS = Limits(3, 2, 4, 2.5, 1.4)
+BOUNDS = Bounds(top_speed_mps=5, lowest_m=20, highest_m=60)
+UPWARDS = Steering(0, 0, (0, 1, 0), (-1, 0, 0), 0, 0)
 EAST = level_steering(0.0)
 CRUISE = VelocitySetpoint((5, 0, 0), (0, 0, 0), 0.0)
 PLANS = {name: make_plan(offboard.load_mission(name).place()) for name in ("route", "fixed-wing-helix")}
@@ -33,13 +37,23 @@ PLANS = {name: make_plan(offboard.load_mission(name).place()) for name in ("rout
         Command(CRUISE._replace(acceleration=(0, 0, -2.1)), EAST),
         Command(CRUISE._replace(acceleration=(math.inf, 0, 0)), EAST),
         Command(CRUISE._replace(heading_rad=math.nan), EAST),
-        Command(TurnSetpoint(20, 50), EAST),
+        Command(VelocitySetpoint((0, 0, 2), (0, 0, -2.1), 0.0), UPWARDS),
+        Command(TurnSetpoint(5.1, 50), EAST),
+        Command(TurnSetpoint(1, 19), EAST),
+        Command(TurnSetpoint(1, 61), EAST),
         Command(TurnSetpoint(1, math.nan), EAST),
     ],
 )
 def test_the_gate_refuses(command):
     with pytest.raises(UnsafeSetpoint):
-        Gate(LIMITS, 1.5, 5).check(command)
+        Gate(LIMITS, 1.5, ArduPlane.response).check(command, BOUNDS)
+
+
+def test_the_gate_holds_a_fixed_wing_to_its_own_bank_limit():
+    gate = Gate(LIMITS, 1.5, ArduPlane.response._replace(bank_rad=math.radians(20)))
+    gate.check(Command(TurnSetpoint(3.5, 50), EAST), BOUNDS)
+    with pytest.raises(UnsafeSetpoint, match="turn"):
+        gate.check(Command(TurnSetpoint(3.6, 50), EAST), BOUNDS)
 
 
 def vectors(bound):
@@ -57,11 +71,11 @@ def test_no_telemetry_however_wild_gives_a_setpoint_out_of_bounds(adapter, readi
     fixed_wing = adapter.vehicle == "fixed-wing"
     plan = PLANS["fixed-wing-helix" if fixed_wing else "route"]
     follower = (FixedWingFollower if fixed_wing else MulticopterFollower)(plan, adapter.response)
-    follower.begin(plan.legs)
-    gate, limits = Gate(plan.mission.limits, plan.along_mps2, 12), plan.mission.limits
+    follower.fly(trajectory_of(plan, plan.legs, plan.along_mps2))
+    gate, limits = Gate(plan.mission.limits, plan.along_mps2, adapter.response), plan.mission.limits
     for position, velocity, follower.paused, dt_s in readings:
         for _ in range(10):
             command = follower.follow(Motion(position, velocity, (0, 0, 0), 0.0, (2, 0, 0)), dt_s)
-            gate.check(command)
+            gate.check(command, follower.trajectory.bounds._replace(top_speed_mps=12))
             assert abs(command.steering.a_h) <= limits.lateral_mps2
             assert abs(command.steering.a_v) <= limits.vertical_mps2

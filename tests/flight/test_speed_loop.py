@@ -10,10 +10,11 @@ from offboard.autopilots.px4 import Px4FixedWing, Px4Multicopter
 from offboard.control.fixed_wing import FixedWingFollower
 from offboard.control.multicopter import MulticopterFollower
 from offboard.control.types import Motion
-from offboard.flight.monitor import PathMonitor
-from offboard.flight.supervisor import Trigger
+from offboard.flight.path_monitor import PathMonitor
+from offboard.flight.triggers import Trigger
 from offboard.mission.model import Circle, Limits, Line
 from offboard.planning.plan import make_plan
+from offboard.planning.trajectory import trajectory_of
 from offboard.vectors import ZERO
 from tests.flight.bench import STEP_S, Bench
 from tests.mission.planning import copter, plane, random_waypoints, route
@@ -25,7 +26,7 @@ CIRCLE = Circle((0, 20, 8), 20, laps=0.1)
 def assert_arrives(bench):
     bench.fly(bench.planned_s + 10 * len(bench.legs))
     assert not bench.faults
-    assert bench.follower.finished
+    assert bench.follower.progress.finished
 
 
 @pytest.mark.parametrize("latency_s", [0, 0.4])
@@ -40,7 +41,7 @@ def test_from_behind_a_very_short_leg_it_does_not_back_away(hop_m, latency_s):
 @pytest.mark.parametrize("jerk_mps3", [0.5, 1])
 def test_a_low_jerk_limit_does_not_swing_the_vehicle_about_its_stop(jerk_mps3):
     bench = Bench(copter(CIRCLE, limits=Limits(3, 2, jerk_mps3, 2.5, 1.4)), PX4, 0, (0, 0, 7))
-    flown_m = [bench.fly(0.2).follower.flown_m for _ in range(300)]
+    flown_m = [bench.fly(0.2).follower.progress.flown_m for _ in range(300)]
     assert_arrives(bench)
     assert (np.maximum.accumulate(flown_m) - flown_m).max() < 0.3
 
@@ -63,7 +64,7 @@ def first_fault(mission, from_east_m, east_mps, duration_s):
     follower = (
         FixedWingFollower(plan, Px4FixedWing.response) if fixed_wing else MulticopterFollower(plan, PX4)
     )
-    follower.begin(plan.legs)
+    follower.fly(trajectory_of(plan, plan.legs, plan.along_mps2))
     monitor = PathMonitor(follower, corridor_m=5)
     for time_s in np.arange(0, duration_s, STEP_S).tolist():
         motion = Motion((from_east_m + east_mps * time_s, 0, 50), (east_mps, 0, 0), ZERO, 0.0, ZERO)

@@ -2,71 +2,96 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from offboard.autopilots.types import Mode
-from offboard.flight.supervisor import TRANSITIONS, State, Supervisor, Trigger
+from offboard.flight.cockpit import Ending
+from offboard.flight.states import ROWS, Commands, State, Watch
+from offboard.flight.supervisor import Supervisor
+from offboard.flight.triggers import GUARDS, Trigger
 
-COMMANDING = {State.WAITING, State.ARMING, State.CLIMBING, State.ENGAGING, State.SETTLING, State.FLYING}
+ON_MISSION = {
+    *(State.WAITING, State.ARMING, State.CLIMBING, State.ENGAGING),
+    *(State.SETTLING, State.FLYING, State.SUSPENDED),
+}
+SILENT = {State.OUT_OF_TOUCH, State.LETTING_GO, State.TIDYING, State.DONE}
 ticks = st.lists(st.sets(st.sampled_from(list(Trigger)), max_size=3), max_size=30)
 
 
-def causes(*triggers):
-    return {trigger: trigger.name for trigger in triggers}
+def after(state, *triggers):
+    supervisor = Supervisor(state)
+    for trigger in triggers:
+        supervisor.step({trigger: trigger.name} if trigger else {})
+    return supervisor
 
 
 @settings(derandomize=True, deadline=None, max_examples=500)
-@given(st.sampled_from(sorted(COMMANDING, key=str)), ticks)
+@given(st.sampled_from(sorted(ON_MISSION, key=str)), ticks)
 def test_any_order_of_events_keeps_the_rules(first_state, ticks):
     supervisor = Supervisor(first_state)
-    let_go = False
+    ended = went_silent = False
     for triggers in ticks:
         before = supervisor.state
-        decision = supervisor.step(causes(*triggers))
-        if let_go:
-            assert supervisor.state not in COMMANDING
-        let_go |= supervisor.state not in COMMANDING
-        # On the ground and while the pilot flies, other modes are no take-over.
-        if Trigger.MODE_CHANGED in triggers and before not in (State.WAITING, State.ARMING):
-            assert supervisor.state in (State.DONE, State.OUT_OF_TOUCH)
-            assert decision is None or decision[1].mode is None
-        if supervisor.state not in COMMANDING:
-            assert supervisor.outcome is not None
+        supervisor.step({trigger: trigger.name for trigger in triggers})
+        assert not (ended and supervisor.state in ON_MISSION)
+        assert not (
+            went_silent and ROWS[supervisor.state].commands in (Commands.TRAJECTORY, Commands.STANDBY)
+        )
+        ended |= supervisor.state not in ON_MISSION
+        went_silent |= supervisor.state in SILENT
+        if Trigger.MODE_CHANGED in triggers and before is not State.WAITING:  # there the pilot flies
+            assert supervisor.state in SILENT
+        assert ended == (supervisor.outcome is not None)
+
+
+@pytest.mark.parametrize("state", State)
+def test_every_guard_is_on_unless_the_row_says_why_not(state):
+    row = ROWS[state]
+    assert all(row.reaction(guard) or row.unguarded[guard] for guard in GUARDS)
+    assert row.unguarded.keys() <= GUARDS
+    if row.watch is Watch.NOTHING:  # then nothing would raise these
+        assert {Trigger.FENCE, Trigger.OFF_PATH, Trigger.NO_PROGRESS} <= row.unguarded.keys()
 
 
 @pytest.mark.parametrize("state", [state for state in State if state is not State.DONE])
 def test_no_state_is_a_dead_end(state):
-    assert {Trigger.STEP_DONE, Trigger.STALLED} & TRANSITIONS[state].keys()
+    assert ROWS[state].reaction(Trigger.STEP_DONE)
+    assert ROWS[state].reaction(Trigger.STEP_FAILED)
 
 
 def test_a_take_over_outranks_a_fault_in_the_same_tick():
     supervisor = Supervisor(State.FLYING)
-    supervisor.step(causes(Trigger.BATTERY_LOW, Trigger.MODE_CHANGED, Trigger.STEP_DONE))
-    assert (supervisor.state, supervisor.outcome) == (State.DONE, "taken-over")
+    supervisor.step(dict.fromkeys((Trigger.BATTERY_LOW, Trigger.MODE_CHANGED, Trigger.STEP_DONE), ""))
+    assert (supervisor.state, supervisor.outcome) == (State.LETTING_GO, "taken-over")
 
 
-def test_the_first_cause_is_kept():
-    supervisor = Supervisor(State.FLYING)
-    supervisor.step(causes(Trigger.LINK_LOST))
-    _, reaction, _ = supervisor.step(causes(Trigger.STEP_DONE))
-    assert reaction.mode is Mode.HOLD
-    assert (supervisor.outcome, supervisor.reason) == ("aborted", "LINK_LOST")
+def test_the_first_cause_decides_the_outcome():
+    supervisor = after(State.FLYING, Trigger.OFF_PATH, Trigger.MODE_CHANGED, Trigger.FAILSAFE)
+    assert (supervisor.outcome, supervisor.reason) == ("aborted", "OFF_PATH; FAILSAFE")
 
 
-def test_ctrl_c_stops_the_missions_return_but_not_a_low_battery_return():
-    finishing, recovering = Supervisor(State.FINISHING), Supervisor(State.RECOVERING)
-    assert finishing.step(causes(Trigger.INTERRUPTED))[1].mode is Mode.HOLD
-    assert recovering.step(causes(Trigger.INTERRUPTED))[1].state is State.DONE
+@pytest.mark.parametrize(
+    ("beginning", "state"),
+    [
+        ((Trigger.STEP_DONE,), State.HANDING_OVER),
+        ((Trigger.LAND_ASKED, Trigger.STEP_DONE), State.HANDING_OVER),
+        ((Trigger.RETURN_ASKED, Trigger.STEP_DONE), State.HANDING_OVER),
+        ((Trigger.BATTERY_LOW, Trigger.STEP_DONE), State.DONE),
+    ],
+)
+def test_ctrl_c_stops_any_return_but_that_of_a_low_battery(beginning, state):
+    supervisor = after(State.FLYING, *beginning, Trigger.DESCENT_BEGAN, Trigger.INTERRUPTED)
+    assert (supervisor.state, supervisor.ending) == (
+        state,
+        Ending.RESCUE if state is State.DONE else Ending.HOLD,
+    )
 
 
 def test_a_ctrl_c_during_the_hand_over_acts_once_that_is_confirmed():
-    supervisor = Supervisor(State.FLYING)
-    supervisor.step(causes(Trigger.STEP_DONE))
-    assert supervisor.step(causes(Trigger.INTERRUPTED)) is None
-    supervisor.step(causes(Trigger.FINISH_BEGAN))
-    assert supervisor.step({})[1].mode is Mode.HOLD
+    supervisor = after(State.FLYING, Trigger.STEP_DONE, Trigger.INTERRUPTED)
+    assert supervisor.ending is Ending.FINISH
+    supervisor.step({Trigger.DESCENT_BEGAN: ""})
+    supervisor.step({})
+    assert (supervisor.state, supervisor.ending) == (State.HANDING_OVER, Ending.HOLD)
 
 
-def test_a_low_battery_return_survives_a_blink_of_the_link():
-    supervisor = Supervisor(State.FLYING)
-    supervisor.step(causes(Trigger.BATTERY_LOW))
-    supervisor.step(causes(Trigger.LINK_LOST))
-    assert supervisor.step(causes(Trigger.STEP_DONE))[1].mode is Mode.RETURN
+@pytest.mark.parametrize("fault", [Trigger.LINK_LOST, Trigger.TELEMETRY_BAD])
+def test_a_low_battery_return_survives_a_second_fault(fault):
+    assert after(State.FLYING, Trigger.BATTERY_LOW, fault, Trigger.STEP_DONE).ending is Ending.RESCUE

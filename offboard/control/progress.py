@@ -1,0 +1,77 @@
+"""How far along its legs a vehicle has come. Flight and preview both count by this."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import Generic, Protocol, TypeVar
+
+from offboard.mission.model import Action
+from offboard.paths.path import Path, PathPoint
+from offboard.vectors import Vec
+from offboard.watching import Phase
+
+
+class Span(Protocol):
+    """What is needed of a leg."""
+
+    @property
+    def path(self) -> Path: ...
+    @property
+    def end_s(self) -> float: ...
+    @property
+    def follow_from_s(self) -> float: ...
+    @property
+    def follow_until_s(self) -> float: ...
+    @property
+    def actions(self) -> tuple[tuple[float, Action], ...]: ...
+
+
+LegKind = TypeVar("LegKind", bound=Span)
+
+
+class Progress(Generic[LegKind]):
+    def __init__(self, legs: Sequence[LegKind], from_s: float = 0.0) -> None:
+        self.leg, self.s = legs[0], from_s
+        self.finished = False
+        self.due_actions: deque[Action] = deque()  # passed, for the owner to take out
+        self._later = deque(legs[1:])
+        self._actions = deque(action for action in self.leg.actions if action[0] >= from_s)
+        self._earlier_m, self._total_m = 0.0, sum(leg.end_s for leg in legs)
+
+    def advance(self, position: Vec) -> PathPoint:
+        point = self.leg.path.closest(position, self.s)
+        self.s = point.s
+        while self._actions and self._actions[0][0] <= point.s:
+            self.due_actions.append(self._actions.popleft()[1])
+        return point
+
+    def end_leg(self) -> None:
+        self.due_actions.extend(action for _, action in self._actions)
+        self._actions.clear()
+        if not self._later:
+            self.finished = True
+            return
+        self._earlier_m += self.leg.end_s
+        self.leg, self.s = self._later.popleft(), 0.0
+        self._actions.extend(self.leg.actions)
+
+    @property
+    def flown_m(self) -> float:
+        return self._earlier_m + self.s
+
+    @property
+    def share(self) -> float:
+        return min(max(self.flown_m / max(self._total_m, 1e-6), 0.0), 1.0)
+
+    @property
+    def beyond_leg_m(self) -> float:
+        """Before the leg's start or past its end, where the errors are measured from its extension."""
+        if self.finished:  # a fixed-wing flies on until its last payload commands are answered
+            return 0.0
+        return max(-self.s, self.s - self.leg.end_s, 0.0)
+
+    def phase(self, slack_m: float = 0.0) -> Phase:
+        leg = self.leg
+        s = min(max(self.s, 0.0), leg.end_s)
+        if s < leg.follow_from_s - slack_m:
+            return "join"
+        return "follow" if s <= leg.follow_until_s + slack_m else "stop"

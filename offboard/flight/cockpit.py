@@ -1,0 +1,77 @@
+"""What the loop and the steps of one flight share."""
+
+import math
+from collections.abc import Set
+from enum import Enum, auto
+
+from offboard.autopilots.autopilot import Autopilot
+from offboard.autopilots.types import Mode
+from offboard.control.choice import FOLLOWERS
+from offboard.control.types import Motion
+from offboard.flight.audience import Audience
+from offboard.flight.claim import Claim
+from offboard.flight.monitor import SILENCE_S, VehicleMonitor
+from offboard.flight.path_monitor import PathMonitor
+from offboard.flight.preparation import Prepared
+from offboard.flight.takeoff_monitor import TakeoffMonitor
+from offboard.planning.trajectory import Trajectory
+from offboard.vectors import ZERO, Vec, add_scaled
+
+
+class Ending(Enum):
+    HOLD = auto()
+    RETURN = auto()
+    LAND = auto()
+    FINISH = auto()  # the mission's own
+    RESCUE = auto()  # a return on a low battery
+
+
+class Cockpit:
+    def __init__(
+        self,
+        autopilot: Autopilot,
+        prepared: Prepared,
+        audience: Audience,
+        claim: Claim,
+        *,
+        corridor_m: float | None,
+        battery_reserve: float,
+    ) -> None:
+        self.autopilot, self.state, self.clock = autopilot, autopilot.state, autopilot.clock
+        self.prepared, self.plan, self.mission = prepared, prepared.plan, prepared.plan.mission
+        self.audience, self.claim = audience, claim
+        self.corridor_m = corridor_m or self.mission.airframe.corridor_m
+        self.response = autopilot.response
+        if tilt := autopilot.envelope().tilt_rad:
+            self.response = self.response._replace(bank_rad=min(tilt[0], math.radians(80)))
+        self.follower = FOLLOWERS[self.mission.airframe](self.plan, self.response, autopilot.link.latency_s)
+        self.vehicle_monitor = VehicleMonitor(autopilot, self.mission, battery_reserve, self.corridor_m)
+        self.takeoff_monitor = TakeoffMonitor(prepared, self.state.in_air, self.corridor_m)
+        self.path_monitor: PathMonitor | None = None  # None until there is a trajectory
+        self.our_modes: Set[Mode] | None = None  # None: any
+        self.found_mode_number = self.state.mode_number
+        self.ending = Ending.HOLD
+        self.may_stream = True
+        self.troubled = False  # some guard saw a fault in the last tick, whether or not this state reacts
+        self.acceleration: Vec = ZERO  # last commanded
+
+    def motion(self) -> Motion:
+        """The last measurement, carried forward over its age and the link's latency."""
+        state = self.state
+        age_s = self.clock.now() - state.measured_at_s + self.autopilot.link.latency_s
+        age_s = min(max(age_s, 0.0), 2 * SILENCE_S)
+        velocity = add_scaled(state.velocity, self.acceleration, age_s)
+        position = add_scaled(add_scaled(state.position, state.velocity, age_s / 2), velocity, age_s / 2)
+        position = self.prepared.frame.from_autopilot(position)
+        return Motion(position, velocity, state.drift, state.heading_rad, state.wind)
+
+    def fly(self, trajectory: Trajectory) -> None:
+        """Replace what is being flown. The next tick follows it, and guards it."""
+        self.follower.fly(trajectory)
+        self.path_monitor = PathMonitor(self.follower, self.corridor_m)
+
+    async def select(self, mode: Mode) -> None:
+        """Ask for a mode, unless somebody else has chosen one."""
+        if self.our_modes is not None:
+            self.our_modes = {*self.our_modes, mode}
+        await self.autopilot.set_mode(mode, self.our_modes)

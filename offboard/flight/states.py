@@ -1,0 +1,342 @@
+"""One row for each state of a flight: its step, its modes, what it commands, and its guards.
+
+The rules behind the table:
+
+- Every guard is on in every state, unless the row says why not.
+- Nothing leads back to the mission. Once we have let go, or anyone else has chosen a mode, this flight never
+  follows a path again; PX4 would re-enter Offboard on a setpoint by itself.
+- We ask for a mode only while we know the present one to be ours. Without that knowledge (the link is
+  down, or we have just woken) we stay silent and leave the vehicle to its own failsafe.
+- A fault ends in the autopilot's hold, the least surprise to a pilot. Only a low battery returns.
+- A reaction is never worse than its fault. So a flight winds down before it hands over: a fixed-wing climbs
+  out, and a vehicle near the fence keeps to its checked path until the autopilot's own stop fits.
+"""
+
+from collections.abc import Callable, Coroutine, Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+from offboard.flight import ending_steps, steps
+from offboard.flight.cockpit import Cockpit, Ending
+from offboard.flight.triggers import GUARDS, Result
+from offboard.flight.triggers import Trigger as T
+from offboard.watching import Outcome
+
+
+class State(Enum):
+    WAITING = auto()  # for the pilot to select Offboard
+    ARMING = auto()
+    CLIMBING = auto()  # the autopilot's own take-off
+    ENGAGING = auto()  # Offboard is asked for
+    SETTLING = auto()  # coming to a hover, while the join is planned
+    FLYING = auto()
+    SUSPENDED = auto()  # a ground station has paused the autopilot
+    CLIMBING_OUT = auto()  # a take-off is cut short, as soon as that is safe
+    DISARMING = auto()  # it never left the ground
+    STOPPING = auto()  # on the checked path, until the autopilot may have the vehicle
+    HANDING_OVER = auto()  # the autopilot's own mode is asked for
+    OUT_OF_TOUCH = auto()  # silent, until we know the mode again
+    DESCENDING = auto()  # watching the autopilot's return or landing
+    LETTING_GO = auto()  # silent, finding out who has it
+    TIDYING = auto()  # disarmed; it is left in a mode that the next person can arm in
+    DONE = auto()
+
+
+class Modes(Enum):
+    """Which of the autopilot's modes are ours. A step adds the one that it asks for."""
+
+    ANY = auto()
+    TAKEOFF = auto()
+    PRESENT = auto()
+    AS_BEFORE = auto()
+
+
+class Commands(Enum):
+    NOTHING = auto()
+    STANDBY = auto()  # setpoints that mirror the vehicle, for an autopilot that may take them up
+    TRAJECTORY = auto()
+    BRAKING = auto()  # trusting no telemetry, until the autopilot's mode shows
+
+
+class Watch(Enum):
+    """What the fence, corridor and progress guards hold the vehicle to."""
+
+    NOTHING = auto()
+    TAKEOFF = auto()
+    TRAJECTORY = auto()
+
+
+class Reaction(NamedTuple):
+    state: State | None  # None: the state in which the present one winds down
+    outcome: Outcome | None = None
+    ending: Ending | None = None  # None: the one that is already wanted
+    corrects: bool = False  # the last cause was a guess, and this is what really happened
+
+
+HOLD = Reaction(None, "aborted", Ending.HOLD)
+HOLD_NOW = Reaction(State.HANDING_OVER, "aborted", Ending.HOLD)
+GO_SILENT = Reaction(State.OUT_OF_TOUCH, "aborted")
+LET_GO = Reaction(State.LETTING_GO, "taken-over")
+GIVE_UP = Reaction(State.DONE, "aborted")
+DISARM = Reaction(State.DISARMING, "aborted")
+END = Reaction(State.DONE)
+
+_SIGNALS = (T.INTERRUPTED, T.TERMINATED)
+_BLINDNESS = (T.TELEMETRY_BAD, T.POSITION_LOST, T.ORIGIN_MOVED, T.ESTIMATOR_RESET, T.POSITION_JUMPED)
+_TRACKING = (T.FENCE, T.OFF_PATH, T.WIND, T.NO_PROGRESS)
+_TAKE_OVERS = (T.MODE_CHANGED, T.COMMANDED_ELSEWHERE)
+_RESOURCES = (T.LATENCY, T.RIVAL, T.BATTERY_LOW)
+_FAULTS = (*_BLINDNESS, T.INTERNAL_ERROR, T.FALLING, *_TRACKING, *_RESOURCES)
+
+DEFAULT_REACTIONS: Mapping[T, Reaction] = {
+    T.REBOOTED: GIVE_UP,
+    T.DISARMED: Reaction(State.TIDYING, "aborted"),
+    **dict.fromkeys((T.STALLED, T.LINK_LOST), GO_SILENT),
+    **dict.fromkeys(_TAKE_OVERS, LET_GO),
+    # Winding down along the path needs a position, and code that works.
+    **dict.fromkeys((*_BLINDNESS, T.INTERNAL_ERROR, T.FALLING), HOLD_NOW),
+    **dict.fromkeys((*_SIGNALS, *_TRACKING, T.LATENCY, T.RIVAL), HOLD),
+    T.BATTERY_LOW: Reaction(None, "aborted", Ending.RESCUE),
+}
+_REQUESTS = {
+    T.LAND_ASKED: Reaction(None, "aborted", Ending.LAND),
+    T.RETURN_ASKED: Reaction(None, "aborted", Ending.RETURN),
+}
+_IN_CONTROL = {**_REQUESTS, T.STEP_FAILED: HOLD}
+# The autopilot flies these phases by its own estimate, so even a blind controller lets a fixed-wing climb out.
+_TAKING_OFF = {
+    **dict.fromkeys((*_BLINDNESS, T.INTERNAL_ERROR, T.FALLING), HOLD),
+    # The take-off itself is the danger.
+    **dict.fromkeys((T.FENCE, T.NO_PROGRESS), Reaction(State.HANDING_OVER, "aborted")),
+    T.NO_LIFT_OFF: DISARM,
+}
+
+
+def _why(reason: str, *triggers: T) -> dict[T, str]:
+    return dict.fromkeys(triggers, reason)
+
+
+_HEADING_RESET = _why("an estimator resets its heading in a take-off; a jump is guarded", T.ESTIMATOR_RESET)
+_FIRST_HERE = _why("we were here first, and the other one refuses", T.RIVAL)
+_ENDING = "the flight is already ending"
+_AUTOPILOT_FLIES = "the autopilot flies, by its own estimate and within its own fence"
+
+
+@dataclass(frozen=True)
+class Row:
+    step: Callable[[Cockpit], Coroutine[Any, Any, Result]] | None
+    modes: Modes
+    commands: Commands
+    watch: Watch
+    on: Mapping[T, Reaction]  # requests, results, and guards that react otherwise here
+    unguarded: Mapping[T, str] = field(default_factory=dict)  # and why
+    winds_down_in: State = State.HANDING_OVER
+
+    def reaction(self, trigger: T) -> Reaction | None:
+        if trigger in self.unguarded:
+            return None
+        return self.on.get(trigger) or DEFAULT_REACTIONS.get(trigger)
+
+
+ROWS: Mapping[State, Row] = {
+    State.WAITING: Row(
+        steps.wait_for_switch,
+        Modes.ANY,
+        Commands.STANDBY,
+        Watch.NOTHING,
+        on={
+            **dict.fromkeys((T.DISARMED, T.STALLED, T.LINK_LOST, T.ORIGIN_MOVED, T.POSITION_JUMPED), GIVE_UP),
+            **dict.fromkeys((T.INTERNAL_ERROR, *_SIGNALS, T.STEP_FAILED), GIVE_UP),
+            T.STEP_DONE: Reaction(State.SETTLING),
+        },
+        unguarded=_why(
+            "the pilot flies; while one of these holds, a switch starts nothing",
+            *(
+                *_TAKE_OVERS,
+                T.TELEMETRY_BAD,
+                T.POSITION_LOST,
+                T.ESTIMATOR_RESET,
+                T.FALLING,
+                *_TRACKING,
+                *_RESOURCES,
+            ),
+        ),
+    ),
+    State.ARMING: Row(
+        steps.arm,
+        Modes.ANY,  # on the ground another mode is no take-over; the step arms in none but its own
+        Commands.NOTHING,
+        Watch.TAKEOFF,
+        on={
+            **_TAKING_OFF,
+            T.STEP_FAILED: Reaction(None, "refused", Ending.HOLD),
+            T.STEP_DONE: Reaction(State.CLIMBING),
+        },
+        unguarded=_HEADING_RESET | _FIRST_HERE,
+        winds_down_in=State.CLIMBING_OUT,
+    ),
+    State.CLIMBING: Row(
+        steps.climb,
+        Modes.TAKEOFF,
+        Commands.NOTHING,
+        Watch.TAKEOFF,
+        on={**_IN_CONTROL, **_TAKING_OFF, T.STEP_DONE: Reaction(State.ENGAGING)},
+        unguarded=_HEADING_RESET | _FIRST_HERE,
+        winds_down_in=State.CLIMBING_OUT,
+    ),
+    State.ENGAGING: Row(
+        steps.engage,
+        Modes.PRESENT,
+        Commands.STANDBY,
+        Watch.TAKEOFF,
+        on={**_IN_CONTROL, T.STEP_DONE: Reaction(State.SETTLING)},
+        unguarded=_HEADING_RESET | _FIRST_HERE,
+    ),
+    State.SETTLING: Row(
+        steps.settle,
+        Modes.PRESENT,
+        Commands.TRAJECTORY,
+        Watch.TRAJECTORY,
+        on={**_IN_CONTROL, T.STATION_PAUSED: LET_GO, T.STEP_DONE: Reaction(State.FLYING)},
+        winds_down_in=State.STOPPING,
+    ),
+    State.FLYING: Row(
+        steps.fly,
+        Modes.AS_BEFORE,
+        Commands.TRAJECTORY,
+        Watch.TRAJECTORY,
+        on={
+            **_IN_CONTROL,
+            T.STATION_PAUSED: Reaction(State.SUSPENDED),
+            T.STEP_DONE: Reaction(State.HANDING_OVER, "completed", Ending.FINISH),
+        },
+        unguarded=_FIRST_HERE,
+        winds_down_in=State.STOPPING,
+    ),
+    State.SUSPENDED: Row(
+        steps.wait_for_station,
+        Modes.AS_BEFORE,
+        Commands.STANDBY,
+        Watch.NOTHING,
+        on={**_IN_CONTROL, T.STEP_DONE: Reaction(State.FLYING)},
+        unguarded=_why("the autopilot stops by itself, and ignores our setpoints", *_TRACKING) | _FIRST_HERE,
+    ),
+    State.CLIMBING_OUT: Row(
+        ending_steps.end_takeoff,
+        Modes.AS_BEFORE,
+        Commands.NOTHING,
+        Watch.TAKEOFF,
+        on={
+            **_REQUESTS,
+            **_TAKING_OFF,
+            T.FOUND_DISARMED: Reaction(State.TIDYING),
+            T.ON_GROUND: Reaction(State.DISARMING),
+            **dict.fromkeys((T.STEP_DONE, T.STEP_FAILED), Reaction(State.HANDING_OVER)),
+        },
+        unguarded=_why(
+            _ENDING, *_BLINDNESS, T.INTERNAL_ERROR, T.TERMINATED, T.FALLING, T.OFF_PATH, T.WIND, *_RESOURCES
+        ),
+        winds_down_in=State.CLIMBING_OUT,
+    ),
+    State.DISARMING: Row(
+        ending_steps.disarm,
+        Modes.AS_BEFORE,
+        Commands.NOTHING,
+        Watch.NOTHING,
+        on={
+            T.DISARMED: Reaction(State.TIDYING),
+            T.FOUND_DISARMED: Reaction(State.TIDYING),
+            T.STEP_DONE: Reaction(State.HANDING_OVER, ending=Ending.LAND),
+            T.STEP_FAILED: END,
+        },
+        unguarded=_why(_ENDING, *_FAULTS, *_SIGNALS),
+    ),
+    State.STOPPING: Row(
+        ending_steps.stop,
+        Modes.AS_BEFORE,
+        Commands.TRAJECTORY,
+        Watch.TRAJECTORY,
+        on={
+            **_REQUESTS,
+            T.INTERRUPTED: HOLD_NOW,  # whoever asks again has a reason
+            **dict.fromkeys((T.STATION_PAUSED, T.STEP_DONE, T.STEP_FAILED), Reaction(State.HANDING_OVER)),
+        },
+        unguarded=_why(
+            f"{_ENDING}, and the step weighs fence and corridor", T.TERMINATED, *_TRACKING, *_RESOURCES
+        ),
+        winds_down_in=State.STOPPING,
+    ),
+    State.HANDING_OVER: Row(
+        ending_steps.hand_over,
+        Modes.AS_BEFORE,
+        Commands.BRAKING,
+        Watch.NOTHING,
+        on={
+            T.STEP_FAILED: Reaction(State.LETTING_GO, "aborted"),
+            T.STEP_DONE: END,
+            T.DESCENT_BEGAN: Reaction(State.DESCENDING),
+        },
+        unguarded=_why("a hand-over is the reaction to these, and is not cut short", *_FAULTS)
+        | _why("it acts once the hand-over is confirmed", *_SIGNALS),
+    ),
+    State.OUT_OF_TOUCH: Row(
+        ending_steps.wait_for_link,
+        Modes.AS_BEFORE,
+        Commands.NOTHING,
+        Watch.NOTHING,
+        on={
+            **dict.fromkeys(_TAKE_OVERS, Reaction(State.LETTING_GO)),
+            **dict.fromkeys((*_SIGNALS, T.STEP_FAILED), GIVE_UP),
+            T.STEP_DONE: Reaction(State.CLIMBING_OUT),  # the link is back, and nobody has taken the vehicle
+        },
+        unguarded=_why("we can do nothing until we know the mode again", T.STALLED, T.LINK_LOST, *_FAULTS),
+    ),
+    State.DESCENDING: Row(
+        ending_steps.watch_descent,
+        Modes.PRESENT,
+        Commands.NOTHING,
+        Watch.NOTHING,
+        on={
+            # The mission is over, so none of these spoils it by itself.
+            T.DISARMED: Reaction(State.TIDYING),
+            **dict.fromkeys((T.STALLED, T.LINK_LOST), Reaction(State.OUT_OF_TOUCH)),
+            T.MODE_CHANGED: Reaction(State.LETTING_GO),
+            T.COMMANDED_ELSEWHERE: Reaction(State.LETTING_GO),
+            **dict.fromkeys((T.TERMINATED, T.STEP_DONE), END),
+            T.LAND_ASKED: Reaction(State.HANDING_OVER, ending=Ending.LAND),
+            T.INTERRUPTED: HOLD_NOW,
+            T.FALLING: Reaction(State.LETTING_GO, "aborted"),
+            T.INTERNAL_ERROR: GIVE_UP,
+            T.STEP_FAILED: GIVE_UP,
+        },
+        unguarded=_why(_AUTOPILOT_FLIES, *_BLINDNESS, *_TRACKING, *_RESOURCES),
+    ),
+    State.LETTING_GO: Row(
+        ending_steps.find_who_has_it,
+        Modes.ANY,
+        Commands.NOTHING,
+        Watch.NOTHING,
+        on={
+            T.FAILSAFE: Reaction(State.DONE, "taken-over", corrects=True),
+            T.DISARMED: Reaction(State.TIDYING, "aborted", corrects=True),
+            **dict.fromkeys((T.STEP_DONE, T.STEP_FAILED), END),
+        },
+        unguarded=_why(
+            "the vehicle is no longer ours", T.STALLED, T.LINK_LOST, *_TAKE_OVERS, *_FAULTS, *_SIGNALS
+        ),
+    ),
+    State.TIDYING: Row(
+        ending_steps.tidy,
+        Modes.ANY,
+        Commands.NOTHING,
+        Watch.NOTHING,
+        on={
+            T.FOUND_DISARMED: Reaction(State.DONE, "aborted", corrects=True),  # in the air, it turns out
+            T.REBOOTED: GIVE_UP._replace(corrects=True),
+            **dict.fromkeys((T.STALLED, T.STEP_DONE, T.STEP_FAILED), END),
+        },
+        unguarded=_why("the motors are off", T.DISARMED, T.LINK_LOST, *_TAKE_OVERS, *_FAULTS, *_SIGNALS),
+    ),
+    State.DONE: Row(None, Modes.ANY, Commands.NOTHING, Watch.NOTHING, {}, _why("it is over", *GUARDS)),
+}

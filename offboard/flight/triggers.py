@@ -1,0 +1,50 @@
+"""What can happen to a flight."""
+
+from enum import Enum, auto
+
+
+class Trigger(Enum):
+    """In order of precedence: of several in one tick, the first that has a reaction wins."""
+
+    # Guards: every state reacts to these, unless its row says why not.
+    REBOOTED = auto()
+    DISARMED = auto()
+    STALLED = auto()  # we ourselves did not run
+    MODE_CHANGED = auto()
+    COMMANDED_ELSEWHERE = auto()  # by somebody else, or by the autopilot's fence, with no change of mode
+    LINK_LOST = auto()
+    TELEMETRY_BAD = auto()
+    POSITION_LOST = auto()
+    ORIGIN_MOVED = auto()
+    ESTIMATOR_RESET = auto()
+    POSITION_JUMPED = auto()  # far enough to misplace the mission
+    INTERNAL_ERROR = auto()
+    INTERRUPTED = auto()  # Ctrl-C: somebody is there
+    TERMINATED = auto()  # SIGTERM, SIGHUP or a cancelled task: perhaps nobody is
+    FALLING = auto()
+    FENCE = auto()
+    OFF_PATH = auto()
+    WIND = auto()
+    NO_PROGRESS = auto()
+    LATENCY = auto()
+    RIVAL = auto()  # another Offboard
+    BATTERY_LOW = auto()
+
+    # Requests and results: a state reacts only to those that its row lists.
+    LAND_ASKED = auto()
+    RETURN_ASKED = auto()
+    STATION_PAUSED = auto()
+    ON_GROUND = auto()  # a take-off that is to be cut short has not left it
+    NO_LIFT_OFF = auto()
+    FAILSAFE = auto()  # it turns out that one chose the mode
+    FOUND_DISARMED = auto()
+    STEP_FAILED = auto()  # the present state's own work
+    STEP_DONE = auto()
+    DESCENT_BEGAN = auto()  # the autopilot's return or landing
+
+
+GUARDS = frozenset(trigger for trigger in Trigger if trigger.value <= Trigger.BATTERY_LOW.value)
+
+Causes = dict[Trigger, str]  # each in words
+Result = tuple[Trigger, str]
+DONE: Result = (Trigger.STEP_DONE, "")

@@ -1,0 +1,77 @@
+"""Where the autopilot's own take-off, hold and return take a vehicle. They know nothing of our plan.
+
+These are estimates from its parameters, and err on the wide side.
+"""
+
+import cmath
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from offboard.mission.fence import clearances_m
+from offboard.mission.model import Fence, LocalMission
+from offboard.paths.knots import Floats
+from offboard.vectors import Vec, clamp
+
+_REACTION_S, _BRAKING_MPS2 = 0.7, 3.0  # a multicopter's hold
+_LEVEL_MPS = 0.3
+_TURN_MPS2, _ROLL_S = 6.0, 1.0  # a fixed-wing's own turns
+_LOITER_OVERSHOOT = 1.25  # it starts at the centre, and crosses the circle before it settles on it
+_TRACK_STEP_S, _MOST_TURN_STEPS = 0.5, 120
+_SAMPLE_M, _MOST_SAMPLES = 2.0, 400
+
+
+@dataclass(frozen=True)
+class OwnModes:
+    """The defaults stand for an autopilot that is not known yet."""
+
+    takeoff_height: tuple[float, str] | None = None  # climbed to whatever we ask, and its parameter
+    takeoff_climb_mps: tuple[float, float] = (2.5, 5.0)  # a fixed-wing's, slowest and fastest
+    takeoff_circle_m: float = math.inf  # if still climbing this far out, it circles that point
+    cruise_mps: float | None = None  # a fixed-wing's airspeed; None is the mission's
+    loiter_radius_m: float = 80.0
+    return_height_m: float = 0.0  # it climbs to at least this
+
+    def loiter_reach_m(self, speed_mps: float) -> float:
+        return _LOITER_OVERSHOOT * max(self.loiter_radius_m, speed_mps**2 / _TURN_MPS2) + speed_mps / 2
+
+    def hold_clearance_m(self, mission: LocalMission, position: Vec, velocity: Vec) -> float:
+        """How far inside the fence a hold from here stays; negative where it crosses."""
+        speed_mps = math.hypot(velocity[0], velocity[1])
+        if not mission.airframe.hovers:
+            return _level_clearance_m(mission.fence, np.array([position])) - self.loiter_reach_m(speed_mps)
+        level_s, vertical_s = (
+            _REACTION_S + mps / (2 * _BRAKING_MPS2) if mps > _LEVEL_MPS else 0.0
+            for mps in (speed_mps, abs(velocity[2]))
+        )
+        rest = np.array(position) + np.array(velocity) * (level_s, level_s, vertical_s)
+        return float(clearances_m(mission.fence, straight(position, rest)[1:]).min())
+
+    def return_clearance_m(self, mission: LocalMission, position: Vec, velocity: Vec) -> float:
+        """The same for a fixed-wing's return: the turn, the way home, the climb, and the circle there."""
+        fence, home = mission.fence, complex(*mission.home[:2])
+        speed_mps, course_rad = cmath.polar(complex(*velocity[:2]))
+        track = [complex(*position[:2]) + cmath.rect(speed_mps * _ROLL_S, course_rad)]
+        for _ in range(_MOST_TURN_STEPS):
+            error_rad = math.remainder(cmath.phase(home - track[-1]) - course_rad, math.tau)
+            step_rad = clamp(error_rad, _TURN_MPS2 / max(speed_mps, 1.0) * _TRACK_STEP_S)
+            if step_rad == error_rad:
+                break
+            course_rad += step_rad
+            track.append(track[-1] + cmath.rect(speed_mps * _TRACK_STEP_S, course_rad))
+        turn = np.array([(point.real, point.imag, 0.0) for point in track])
+        return min(
+            _level_clearance_m(fence, np.vstack((turn, straight(turn[-1], mission.home)))),
+            _level_clearance_m(fence, np.array([mission.home])) - self.loiter_reach_m(speed_mps),
+            math.inf if fence.ceiling_m is None else fence.ceiling_m - self.return_height_m,
+        )
+
+
+def straight(start: Vec | Floats, end: Vec | Floats) -> Floats:
+    """Points along a line, close enough not to step over a keep-out zone."""
+    return np.linspace(start, end, min(2 + math.ceil(math.dist(start, end) / _SAMPLE_M), _MOST_SAMPLES))
+
+
+def _level_clearance_m(fence: Fence, points: Floats) -> float:
+    return float(clearances_m(replace(fence, ceiling_m=None, floor_m=None), points).min())
