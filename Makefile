@@ -27,7 +27,7 @@ clean:
 	rm -rf .venv
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Offboard needs Python 3.11 or later: make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 10) and "Offboard needs Python 3.10 or later: make PYTHON=python3.10")'
 	$(PYTHON) -m venv .venv
 
 # Compiling every dependency in advance would double the time to the first flight.

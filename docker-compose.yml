@@ -22,7 +22,12 @@ x-listening: &listening
 x-px4: &px4
   image: ${PX4_SIH_IMAGE:-px4io/px4-sitl}:${PX4_VERSION:-v1.18.0-rc1}
   # Not the image's entry point, which on Docker Desktop would send MAVLink past the relay.
-  entrypoint: [px4, -d]
+  # On some builds, any PX4_SIM_SPEED_FACTOR at all zeroes Gazebo's gravity.
+  entrypoint:
+    - sh
+    - -c
+    - '[ "$$SITL_SPEEDUP" = 1 ] || export PX4_SIM_SPEED_FACTOR="$$SITL_SPEEDUP"; exec "$$0" -d'
+  command: [px4]
   init: true
   network_mode: service:px4-relay
   depends_on: [px4-relay]
@@ -32,7 +37,7 @@ x-px4: &px4
     retries: 90
 
 x-px4-environment: &px4-environment
-  PX4_SIM_SPEED_FACTOR: ${SITL_SPEEDUP:-1}
+  SITL_SPEEDUP: ${SITL_SPEEDUP:-1}
   PX4_PARAM_IMU_GYRO_CAL_EN: "0" # with it, the simulated sensors sometimes freeze at arming
 
 x-ardupilot: &ardupilot
@@ -48,7 +53,7 @@ services:
     <<: *px4
     profiles: [px4]
     image: ${PX4_GAZEBO_IMAGE:-px4io/px4-sitl-gazebo}:${PX4_VERSION:-v1.18.0-rc1}
-    entrypoint: [px4-gazebo, -d]
+    command: [px4-gazebo]
     environment:
       <<: *px4-environment
       PX4_SIM_MODEL: gz_x500

@@ -82,7 +82,7 @@ def _environment(service: str, setup: Setup) -> dict[str, str]:
             "SITL_SPEEDUP": f"{setup.speedup:g}",
             "SITL_PARAMETERS": ardupilot_parameters(setup),
         }
-    environment = px4_environment(setup)
+    environment = px4_environment(setup) | {"SITL_SPEEDUP": f"{setup.speedup:g}"}
     if service != "px4":
         return environment
     if any(setup.wind.velocity):

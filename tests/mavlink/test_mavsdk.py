@@ -9,6 +9,7 @@ import pytest
 from offboard.clock import WallClock
 from offboard.errors import InputError, LinkError
 from offboard.mavlink.dialect import mavlink
+from offboard.mavlink.framing import Framer
 from offboard.mavlink.link import Link
 from offboard.mavlink.mavsdk_transport import MavsdkTransport
 from offboard.mavlink.urls import make_transport
@@ -82,6 +83,34 @@ async def test_a_borrowed_connection_works_and_is_left_usable(peer):
             assert (await asyncio.wait_for(anext(beats), 20)).system_id == 7
     with pytest.raises(LinkError, match="closed"):
         await Link(MavsdkTransport.of(system), WallClock()).connect(20)
+
+
+async def test_it_carries_a_mission_transfer_and_a_named_value(peer):
+    def count(asked):
+        return [mavlink.MAVLink_mission_count_message(asked.get_srcSystem(), asked.get_srcComponent(), 3, 1)]
+
+    peer.answers["MISSION_REQUEST_LIST"] = count
+    with contextlib.closing(Link(MavsdkTransport(peer.url), WallClock())) as link:
+        await link.connect(20)
+        with link.expecting("MISSION_COUNT", link.is_for_us) as counts:
+            link.send(mavlink.MAVLink_named_value_int_message(1, b"OFFBOARD", 42))
+            link.send(mavlink.MAVLink_mission_request_int_message(7, 1, 2, 1))
+            link.send(mavlink.MAVLink_mission_request_list_message(7, 1, 1))
+            answer = await counts.next(20)
+    assert (answer.count, answer.mission_type) == (3, 1)
+    assert [(each.name, each.value) for each in peer.got("NAMED_VALUE_INT")] == [("OFFBOARD", 42)]
+    assert [(each.seq, each.mission_type) for each in peer.got("MISSION_REQUEST_INT")] == [(2, 1)]
+
+
+async def test_it_finds_the_chosen_vehicle_and_hears_the_other(peer):
+    second = Framer(8, 1)
+    peer.answers["HEARTBEAT"] = lambda _: (
+        peer.send(heartbeat()) or peer.transport.send(second.pack(heartbeat())) or []
+    )
+    with contextlib.closing(Link(MavsdkTransport(peer.url, 8), WallClock(), system_id=8)) as link:
+        assert (await link.connect(20)).get_srcSystem() == 8
+        await until(link.other_vehicles)
+        assert [beat.get_srcSystem() for beat in link.other_vehicles()] == [7]
 
 
 async def test_a_busy_port_is_refused(peer):
