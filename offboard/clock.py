@@ -61,6 +61,8 @@ class WallClock(Clock):
         self._offset_s: float | None = None
 
     def now(self) -> float:
+        if self._offset_s is None:
+            return time.monotonic()
         elapsed_s = time.monotonic() - self._anchor_wall_s
         guess_s = min(elapsed_s * self.rate, self._GUESS_S + elapsed_s)
         self._latest_s = max(self._latest_s, self._anchor_s + guess_s)
@@ -76,7 +78,7 @@ class WallClock(Clock):
 
     def follow(self, vehicle_time_s: float, rate: float) -> None:
         """Keep step with a simulator whose own clock reads `vehicle_time_s` and runs at about `rate`."""
-        now_s = self.now()
+        now_s = self._latest_s = self.now()
         if self._offset_s is None or vehicle_time_s + self._offset_s < now_s - self._GUESS_S:
             self._offset_s = now_s - vehicle_time_s
         self._anchor_wall_s = time.monotonic()

@@ -24,6 +24,7 @@ else:
     _HAS_TERMIOS = True
 
 REDRAW_S = 0.1
+LOG_DELAY_S = 0.5  # where nobody watches, the thread need not wake so often
 LOG_EVERY_S = 2.0  # the status line, where there is no terminal to redraw
 CLEAR_LINE = "\r\x1b[K"
 BAR_WIDTH = 12
@@ -94,7 +95,7 @@ class Terminal(Observer):
         live, logged_s, closing = _HAS_TERMIOS and os.isatty(2), -math.inf, False
         with contextlib.suppress(OSError):
             while not closing:
-                closing = self._closing.wait(REDRAW_S)
+                closing = self._closing.wait(REDRAW_S if live else LOG_DELAY_S)
                 text = CLEAR_LINE if live else ""
                 while self._lines:
                     text += self._lines.popleft() + "\n"

@@ -65,13 +65,13 @@ class Streams:
         clock, state = self._clock, self._autopilot.state
         overdue_s = max(0.15, 2.5 / self.rates_hz[POSITION])
         for turn in itertools.count():
-            await clock.sleep(0.1)
+            await clock.sleep(0.2)
             overdue = max(clock.now() - state.position_at_s, state.position_interval_s) > overdue_s
             with contextlib.suppress(LinkError):  # the monitor reports a dead link
                 if overdue:
                     await self._request()
                     await clock.sleep(1.0)
-                if self._crowded and (overdue or turn % 10 == 0):
+                if self._crowded and (overdue or turn % 5 == 0):
                     await self._slow(self._chatty())
 
     async def _request(self) -> None:

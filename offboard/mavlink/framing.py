@@ -4,8 +4,11 @@ pymavlink's parser skips the whole length that a false header claims, and the go
 gives up a single byte, and leaves decoding, which costs far more than framing, to those who want a message.
 """
 
+import functools
+import operator
 import re
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from fastcrc.crc16 import mcrf4xx
 
@@ -43,7 +46,26 @@ class Frame(NamedTuple):
         return self.raw[start : start + self.raw[1]]
 
     def decode(self) -> Message:
-        return _codec.decode(bytearray(self.raw))
+        """pymavlink's own decoding checks the frame again, which costs as much as all the rest."""
+        raw, message_id, system_id, component_id, sequence = self
+        if (layout := _plain_layout(message_id)) is None or raw[0] != _V2_MARKER:
+            return _codec.decode(bytearray(raw))
+        kind, in_field_order = layout
+        payload = raw[10 : 10 + raw[1]].ljust(kind.unpacker.size, b"\0")
+        message = kind(*in_field_order(kind.unpacker.unpack_from(payload)))
+        header, message._msgbuf = message._header, bytearray(raw)
+        header.mlen, header.incompat_flags, header.seq = raw[1], raw[2], sequence
+        header.srcSystem, header.srcComponent = system_id, component_id
+        return message
+
+
+@functools.cache
+def _plain_layout(message_id: int) -> tuple[Any, Callable[[tuple[Any, ...]], tuple[Any, ...]]] | None:
+    """For a message of several single numbers: its class, and what puts them from wire order into field order."""
+    kind = mavlink.mavlink_map.get(message_id)
+    if kind is None or any(kind.array_lengths) or "char" in kind.fieldtypes or len(kind.orders) < 2:
+        return None
+    return kind, operator.itemgetter(*kind.orders)
 
 
 class Framer:

@@ -17,6 +17,7 @@ _PX4_COMMON = {
     "IMU_GYRO_CAL_EN": 0,  # with it, the simulated sensors sometimes freeze at arming
     "SDLOG_BACKEND": 0,  # a sped-up flight log is hundreds of megabytes
     "SDLOG_MODE": -1,  # the same, before 1.17
+    "COM_OBL_RC_ACT": 3,  # Return: there is no radio, and before 1.17 the default hands over to its sticks
 }
 _ARDUPILOT_PARAMETERS = {
     "multicopter": {"FS_THR_ENABLE": 0},  # there is no RC transmitter

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from pymavlink.generator.mavcrc import x25crc
 
 from offboard.mavlink.dialect import mavlink
-from offboard.mavlink.framing import Framer
+from offboard.mavlink.framing import Frame, Framer
 from tests.mavlink.peer import KEY, heartbeat, position
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=200)
@@ -101,3 +101,16 @@ def test_every_message_type_decodes_whatever_its_payload_holds():
             assert [message.get_type() for message in reader.feed(b"\xfd" + body + checksum)] == [
                 kind.msgname
             ]
+
+
+def test_every_message_decodes_as_pymavlink_decodes_it():
+    chance = random.Random(1)
+    for number, kind in mavlink.mavlink_map.items():
+        size = chance.randint(1, kind.unpacker.size)  # the rest are zeros, which the wire leaves out
+        body = bytes(
+            [size, 0, 0, 9, 7, 1, *number.to_bytes(3, "little"), *chance.choices(range(1, 120), k=size)]
+        )
+        raw = b"\xfd" + body + mavlink.x25crc(body + bytes([kind.crc_extra])).crc.to_bytes(2, "little")
+        ours, theirs = Frame(raw, number, 7, 1, 9).decode(), mavlink.MAVLink(None).decode(bytearray(raw))
+        assert ours.to_dict() == theirs.to_dict()
+        assert (vars(ours.get_header()), ours.get_msgbuf()) == (vars(theirs.get_header()), raw)

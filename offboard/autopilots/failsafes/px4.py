@@ -119,8 +119,6 @@ def _outcome(action: str, is_fixed_wing: bool, has_radio: bool) -> tuple[Level, 
     if action not in _STICK_MODES:
         return "ok", action
     if not has_radio:
-        if action == "Stabilized":
-            return "hazard", "Stabilized with no pilot, and it falls"
         end = "flies straight on for good" if is_fixed_wing else "sinks or drifts until it hits something"
         return "hazard", f"{action} with no pilot, and it {end}"
     if action == "Stabilized":
