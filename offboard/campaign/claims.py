@@ -47,7 +47,7 @@ def false_outcome(trace: Trace, fault: Fault, summary: Summary) -> Iterator[str]
         crashed = any(moment.crashed for moment in trace.moments if moment.time_s <= trace.ended_at_s)
         if crashed or (fault.fells and trace.fault_at_s < trace.ended_at_s and _was_aloft(trace)):
             yield f"{said}, but it fell"
-        if fault.severs and trace.fault_at_s < knowable_s and summary.armed is None:
+        if fault.severs and trace.fault_at_s < knowable_s and _ended_unseen(trace, summary):
             yield f"{said}, but the link never came back"
     if takeover and takeover.by in PEOPLE and outcome == "aborted":
         yield f"{said}, but the {takeover.by} took over"
@@ -86,6 +86,13 @@ def false_state(trace: Trace, summary: Summary) -> Iterator[str]:
 def _path_flown_at_s(trace: Trace) -> float:
     flown = (each.time_s for each in trace.moments if each.sample and each.sample.progress >= ALL_FLOWN)
     return next(flown, math.inf)
+
+
+def _ended_unseen(trace: Trace, summary: Summary) -> bool:
+    """A multicopter's return or landing was still under way, or its state is not known."""
+    last = next(each for each in trace.moments if each.time_s >= trace.ended_at_s)
+    coming_down = trace.mission.vehicle == "multicopter" and last.armed and last.mode in ("return", "land")
+    return coming_down or summary.armed is None
 
 
 def _was_aloft(trace: Trace) -> bool:

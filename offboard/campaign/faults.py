@@ -41,7 +41,7 @@ class Fault:
     near_fence: bool = False  # it is survivable even on a path that skirts the fence
 
 
-MODE = "pilot|mode|took over|taken over|station"
+MODE = "pilot|mode|chose|took over|taken over|station"
 LINK = "link|telemetry|heartbeat|answer|silent|heard|lost|latency|delay|setpoints|report|confirm"
 POSITION = f"position|estimat|{LINK}"
 JUMP = "estimat|jump|reset|origin"

@@ -156,6 +156,12 @@ def test_a_takeover_called_something_else(trace, outcome):
     assert kinds(trace, "pilot-position") == {"outcome"}
 
 
+def test_completed_though_the_link_never_came_back(trace):
+    rewrite(trace, trace.ended_at_s - 5, mode="return")
+    claim(trace, mode="RTL")
+    assert kinds(trace, "downlink-lost") == {"outcome"}
+
+
 def test_completed_though_it_fell_or_stopped_short(trace):
     assert kinds(trace, "disarm-in-air") == {"outcome"}
     rewrite(trace, MIDWAY_S, sample=None)
