@@ -37,7 +37,8 @@ def false_outcome(trace: Trace, fault: Fault, summary: Summary) -> Iterator[str]
         yield f"{said}, where it should be {fault.ending}"
     if outcome != "completed" and not struck:
         yield f"{said}, before anything had gone wrong"
-    if outcome == "refused" and any(moment.position[2] > OFF_THE_GROUND_M for moment in trace.moments):
+    lifted = not fault.pilot_starts and any(each.position[2] > OFF_THE_GROUND_M for each in trace.moments)
+    if outcome == "refused" and lifted:
         yield f"{said}, but it left the ground"
     if outcome == "taken-over" and not any(each.time_s <= trace.ended_at_s for each in trace.takeovers):
         yield f"{said}, but nobody took over"
@@ -68,7 +69,7 @@ def false_reason(trace: Trace, fault: Fault, summary: Summary) -> Iterator[str]:
             yield f'"{summary.reason}" does not name the {takeover.by} failsafe'
     elif summary.outcome == "taken-over" and not failsafes and re.search("(the|its|a) \\w+ failsafe", reason):
         yield f'"{summary.reason}", but no failsafe acted'
-    elif not re.search(fault.words, reason):
+    elif not re.search(fault.words, reason) and not (failsafes == ["link"] and "failsafe" in reason):
         yield f'"{summary.reason}" does not speak of {fault.name}'
 
 

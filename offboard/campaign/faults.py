@@ -39,6 +39,7 @@ class Fault:
     fells: bool = False  # the vehicle comes down, whatever anyone does
     unsteers: bool = False  # it cannot be kept inside a fence
     near_fence: bool = False  # it is survivable even on a path that skirts the fence
+    pilot_starts: bool = False  # the flight waits for the pilot's switch
 
 
 MODE = "pilot|mode|chose|took over|taken over|station"
@@ -57,6 +58,7 @@ _TABLE = (
     # Someone else commands.
     *(Fault(f"pilot-{mode}", do.pilot(mode), MODE) for mode in ("position", "altitude", "hold", "return")),
     Fault("pilot-land", do.pilot("land"), MODE, phases=AIRBORNE),
+    Fault("pilot-hands-over", do.pilot_hands_over, ASTRAY, phases=("preflight",), pilot_starts=True),
     Fault("station-reposition", do.reposition, f"{MODE}|target", phases=AIRBORNE),
     Fault("station-pause", do.station_pause, phases=GUIDED, crafts=(ARDUCOPTER,), ending="completed"),
     # The autopilot protects itself.

@@ -75,7 +75,13 @@ async def _fly(run: Run, clock: SteppedClock, out: Path, report: bool) -> Trace:
     radio = ImpairedTransport(ours, clock, run.loss, run.delay_s, run.jitter_s, seed=run.seed)
     scene = Scene(clock, simulator, radio, trace, Random(run.seed))
     scene.flight = Flight(
-        run.mission, connect=radio, clock=scene.controller_clock, out=out, observers=[scene], report=report
+        run.mission,
+        connect=radio,
+        clock=scene.controller_clock,
+        out=out,
+        wait_for_pilot=FAULTS[run.fault].pilot_starts,
+        observers=[scene],
+        report=report,
     )
     jobs = [simulator.serve(theirs), scene.record(), _strike(scene, run)]
     if run.phase == "pause":

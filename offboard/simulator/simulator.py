@@ -268,6 +268,19 @@ class Simulator:
         self.connect_radio()
         return self._pilot.request_mode(name)
 
+    def pilot_launch(self, height_m: float) -> bool:
+        """A pilot arms it for the autopilot's own take-off. False if that is refused."""
+        pilot, takeoff = self._pilot, mavlink.MAV_CMD_NAV_TAKEOFF
+        self.connect_radio()
+        if pilot.is_px4:
+            pilot.command(takeoff, [*[math.nan] * 6, self._aircraft.field_amsl_m + height_m])
+        else:
+            pilot.request_mode("takeoff" if pilot.is_fixed_wing else "offboard")
+        armed = pilot.request_arming() == ACCEPTED
+        if armed and pilot.mode == "offboard":
+            pilot.command(takeoff, [*[0.0] * 6, height_m])
+        return armed
+
     def connect_radio(self) -> None:
         """A pilot switches the transmitter on, and holds the sticks centred."""
         self._aircraft.radio = self._aircraft.piloted = True

@@ -18,6 +18,14 @@ def launch(autopilot, vehicle="multicopter", height_m=50, **options):
     return bench
 
 
+@pytest.mark.parametrize(("autopilot", "vehicle"), ALL_FOUR)
+def test_a_pilot_can_launch_it(autopilot, vehicle):
+    bench = Bench(autopilot, vehicle)
+    assert bench.sim.pilot_launch(50)
+    bench.run(45)
+    assert bench.sim.position[2] == pytest.approx(50, abs=0.5)
+
+
 def test_hold_before_lift_off_leaves_px4_armed_until_it_is_told_to_land():
     bench = launch("px4")
     bench.until(lambda: bench.ask("EXTENDED_SYS_STATE").landed_state != 1, 1)
