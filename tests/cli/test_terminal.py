@@ -63,6 +63,16 @@ def test_without_a_terminal_or_yes_it_refuses_and_the_doctor_passes(tmp_path, ur
     assert json.loads(doctor.stdout)["autopilot"] == "px4"
 
 
+def test_fix_needs_a_yes_and_says_how_to_undo_it(url):
+    command = [*OFFBOARD, "doctor", "--connect", url, "--fix"]
+    unasked = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+    assert (unasked.returncode, "--yes" in unasked.stderr) == (2, True)
+    assert "COM_OBL_RC_ACT from 0 to 5" in unasked.stderr
+    fixed = subprocess.run([*command, "--yes", "--json"], capture_output=True, text=True)
+    assert {"name": "COM_OBL_RC_ACT", "before": 0, "after": 5} in json.loads(fixed.stdout)["changed"]
+    assert "param set COM_OBL_RC_ACT 0" in fixed.stderr
+
+
 def test_it_asks_before_arming_and_takes_keys(tmp_path, url):
     with on_a_terminal(tmp_path, 300, "--connect", url) as (process, ours, theirs):
         for words, keys in (("[y/N]", b"y\n"), ("follow", b"p"), ("Paused", b"r"), ("Resumed", b"l")):

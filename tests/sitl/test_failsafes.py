@@ -34,7 +34,7 @@ MODES = {
     ("ardupilot", COPTER): {4: "ours", 6: "RTL", 9: "Land", 17: "Brake"},
     ("ardupilot", PLANE): {1: "Circle", 5: "FBWA", 11: "RTL", 15: "ours"},
 }
-WATCH_S = {COPTER: 14, PLANE: 25}
+WATCH_S = {COPTER: 19, PLANE: 28}
 
 
 class Sighting(NamedTuple):
@@ -52,10 +52,12 @@ class Field(offboard.Observer):
     def __init__(self, vehicle, link, mission):
         self.vehicle, self.link, self.mission = vehicle, link, mission
         self.is_px4, self.is_real = vehicle.autopilot == "px4", vehicle._simulator is None
-        self.sticks = self.station = self.phase = self.task = None
+        self.sticks = self.station = self.phase = self.task = self.began_at = None
 
     def on_sample(self, sample):
         self.phase = sample.phase
+        if self.began_at is None and (now := self.look()).mode == "ours":
+            self.began_at = now.place
 
     async def transmit(self):
         while True:
@@ -160,7 +162,6 @@ async def lose_radio(field):
 
 async def lose_station(field):
     field.station = False
-    await field.vehicle.sleep(6)
 
 
 async def drain_battery(field):
@@ -168,7 +169,6 @@ async def drain_battery(field):
         await field.set(SIM_BAT_DRAIN=2, SIM_BAT_MIN_PCT=20)
     else:
         await field.set(BATT_LOW_TIMER=1, BATT_LOW_VOLT=50)
-    await field.vehicle.sleep(4)
 
 
 async def shrink_fence(field):
@@ -220,7 +220,7 @@ def turned_rad(seen):
     return abs(sum(math.atan2(turn.imag, turn.real) for turn in turns))
 
 
-def came_true(sentence, seen):
+def came_true(sentence, seen, began_at):
     claim = re.split(r" \(COM_| \(NAV_|, but builds|\. [A-Z]|, and Land when", sentence.partition(": ")[2])[0]
     first, late, last = seen[0], seen[len(seen) // 2 :], seen[-1]
     named = re.findall("Position|Stabilized|Hold|Return|Land|RTL|Brake|FBWA", claim)
@@ -234,7 +234,7 @@ def came_true(sentence, seen):
         ),
         "sinks|glide": lambda: in_that_mode and first.height_m - last.height_m > 8,
         "hovers": lambda: last.mode == "ours" and abs(last.velocity) < 0.3 and last.height_m > 13,
-        "circles": lambda: last.mode == "ours" and turned_rad(late) > 1 and last.height_m > 35,
+        "circles": lambda: last.mode == "ours" and turned_rad(late) > 3 and abs(last.place - began_at) < 130,
     }.items():
         if re.search(words, claim):
             return is_true()
@@ -263,9 +263,10 @@ async def test_what_happens_is_what_the_doctor_said(field, firmware, airframe, c
         await field.fly_to_the_path()
         before = field.look()
         await provoke(field)
+        watch_s = 60 if "circles" in sentence else WATCH_S[airframe]
         # Sped up, PX4 stretches its timeouts.
-        seen = [before, *await field.watch(WATCH_S[airframe] + field.is_px4 * field.vehicle.setup.speedup)]
-        assert came_true(sentence, seen), (sentence, seen[:: len(seen) // 8])
+        seen = [before, *await field.watch(watch_s + field.is_px4 * field.vehicle.setup.speedup)]
+        assert came_true(sentence, seen, field.began_at), (sentence, seen[:: len(seen) // 8])
 
 
 async def test_px4_drops_setpoints_that_it_does_not_forward(field):
@@ -296,7 +297,8 @@ async def test_px4_flies_its_stored_mission_after_the_take_off(field):
         item = mavlink.MAVLink_mission_item_int_message(
             *target, 0, 6, 16, 1, 1, 0, 0, 0, 0, at.lat + 20_000, at.lon, 15
         )
-        link.subscribe("MISSION_REQUEST_INT", lambda _: link.send(item))
+        for request in "MISSION_REQUEST", "MISSION_REQUEST_INT":
+            link.subscribe(request, lambda _: link.send(item))
         with link.expecting("MISSION_ACK") as acks:
             link.send(mavlink.MAVLink_mission_count_message(*target, 1))
             assert (await acks.next(10)).type == mavlink.MAV_MISSION_ACCEPTED
@@ -328,7 +330,7 @@ async def test_arducopter_without_velocity_control_does_not_stop(field):
         await field.fly_to_the_path()
         await field.set(GUID_OPTIONS=32)
         field.wire.cut = True
-        seen = await field.watch(5)  # with it, 4 s stop it from this speed
+        seen = await field.watch(5)  # with velocity control, it would have stopped by then
         assert abs(seen[-1].velocity) > 0.3, seen[::3]
         field.task.cancel()
         await asyncio.wait([field.task])

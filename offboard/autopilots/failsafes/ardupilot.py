@@ -88,7 +88,7 @@ def _copter_radio_loss(setting: Setting) -> Advice:
 
 
 def _plane(setting: Setting) -> list[Advice]:
-    found = [Advice("ok", "If setpoints stop: it keeps its bank for 3 s, then circles in Guided")]
+    found = [Advice("ok", "If setpoints stop: it keeps its bank for 3 s, then circles where Guided began")]
     if setting.parameters.get("Q_ENABLE"):
         found.append(Advice("error", "This is a QuadPlane (Q_ENABLE): a VTOL cannot be flown"))
     names = "THR_FAILSAFE", "FS_SHORT_ACTN", "FS_LONG_ACTN"
