@@ -40,6 +40,7 @@ FAILSAFES = {
     "terrain": "terrain",
 }
 TEXT_WAIT_S, TEXT_AGE_S = 0.4, 3.0
+RESTS_SENT = 5  # some may be lost
 TARGET_WAIT_S = 0.5
 # What is left of the acceleration while avoidance acts: too little to fly, but its echo still tells a setpoint.
 TOKEN_SHARE = 0.01
@@ -124,7 +125,9 @@ class ArduPilot(Autopilot):
 
 class ArduCopter(ArduPilot):
     vehicle = "multicopter"
-    response = Response(lag_s=0.17, vertical_lag_s=0.1, gain_lag_s=(0.17, 0.1), speed_trim="scale")
+    response = Response(
+        lag_s=0.17, vertical_lag_s=0.1, gain_lag_s=(0.17, 0.1), speed_trim="scale", holds_position=True
+    )
     takeoff_modes = frozenset({Mode.OFFBOARD})
     radio_failsafe_parameter = "FS_THR_ENABLE"
     _guided: CopterGuided
@@ -163,6 +166,7 @@ class ArduCopter(ArduPilot):
     def __init__(self, link: Link, clock: Clock) -> None:
         super().__init__(link, clock)
         self._guided = CopterGuided(link, clock, self.state)
+        self._rests = 0
 
     async def take_off(self, height_m: float) -> None:
         await self.set_mode(Mode.OFFBOARD)
@@ -204,7 +208,10 @@ class ArduCopter(ArduPilot):
         if self.state.held_back or (self._guided.is_silent and self.parameters.get("AVOID_ENABLE", 1)):
             setpoint = setpoint._replace(acceleration=scale(setpoint.acceleration, TOKEN_SHARE))
         self._guided.note(setpoint.velocity, setpoint.acceleration)
-        super().send(setpoint)
+        # It holds a hover unasked, and then nothing of ours can replace a ground station's destination.
+        self._rests = self._rests + 1 if setpoint.velocity == setpoint.acceleration == ZERO else 0
+        if self._rests <= RESTS_SENT:
+            super().send(setpoint)
 
     def envelope(self) -> Envelope:
         # It does not clamp the velocity we send, so tilt is its only limit.
@@ -282,6 +289,7 @@ class ArduPlane(ArduPilot):
             takeoff_height=(parameters.get("TKOFF_ALT", 50.0), "TKOFF_ALT"),
             takeoff_climb_mps=(climb_mps / 2, 2 * climb_mps),  # at full throttle, it outclimbs that setting
             takeoff_circle_m=parameters.get("TKOFF_DIST", 200.0),
+            loiters_clockwise=parameters.get("WP_LOITER_RAD", 80.0) >= 0,
             cruise_mps=parameters.get("AIRSPEED_CRUISE"),
             loiter_radius_m=abs(parameters.get("WP_LOITER_RAD", 80.0)),
             return_height_m=parameters.get("RTL_ALTITUDE", 100.0),

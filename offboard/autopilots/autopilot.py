@@ -73,7 +73,7 @@ class Autopilot(ABC):
         self.mode_patience_s = 0.3  # between two reports of the mode, before we ask for one
         self._texts: deque[tuple[float, int, str]] = deque(maxlen=20)
         self._takeoff_from_m = self._takeoff_height_m = 0.0
-        self._mode_accepted = False
+        self._mode_accepted: bool | None = None
         self._pending: tuple[int, float] = 0, -math.inf  # the last mode asked for, and until when it may land
         link.subscribe("COMMAND_ACK", self._on_ack)
         link.on_text(self._on_text)
@@ -253,12 +253,16 @@ class Autopilot(ABC):
         # An earlier request that is still on its way could undo this one, or make it look needless.
         pending, lands_by_s = self._pending
         await self.until(lambda: state.mode_number == pending, lands_by_s - clock.now())
-        began_s, sent_at_s, self._mode_accepted = clock.now(), -math.inf, False
+        began_s, sent_at_s, self._mode_accepted = clock.now(), -math.inf, None
         round_trip_s = 2 * self.link.latency_s
         while state.mode_number != number:
             if clock.now() > began_s + MODE_TIMEOUT_S + round_trip_s:
+                unheard = ": it does not answer, so the link towards it may be down" * (
+                    self._mode_accepted is None
+                )
                 raise VehicleError(
                     f"the autopilot stayed in {state.mode_name} when asked for {self.decode_mode(number)[1]}"
+                    + unheard
                     + self.complaints_since(began_s)
                 )
             awake_at_s = clock.host_now()
@@ -266,7 +270,11 @@ class Autopilot(ABC):
             fresh = await self.hear_heartbeat(max(clock.now() - FRESH_S, sent_at_s))
             if not fresh or state.mode_number == number:
                 continue
-            if ours is not None and state.mode not in ours:
+            # PX4 takes any request for a pilot's, and drops the failsafe that is flying it.
+            failsafe_flies = (
+                state.armed and state.in_failsafe and state.mode in (Mode.HOLD, Mode.RETURN, Mode.LAND)
+            )
+            if ours is not None and (state.mode not in ours or failsafe_flies):
                 raise Overruled(f"the pilot, a ground station or a failsafe chose {state.mode_name}")
             if self._mode_accepted:
                 # An acknowledgement proves nothing, but asking again after one could overrule a pilot.

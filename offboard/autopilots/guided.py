@@ -22,6 +22,7 @@ _POSITION_UNUSED = 0b111
 _REMEMBERED_S = 12.0  # longer than it keeps flying a setpoint whose successors are lost
 _ROUNDING = 1e-6  # of a float32 that went through centimetres and back
 _CLIPPED_MPS, _CLIPPED_FOR_S = 0.1, 1.0
+_BACKING_MPS = 1.1
 _SHORTEST_STEP_S = 3e-4  # of its control loop
 _PAUSED_AFTER = 8  # reports in a row, since one may leave before the loop has run
 _ECHO_TIMEOUT_S = 1.0
@@ -85,11 +86,14 @@ class CopterGuided:
             return
         if self.has_destination and not self.is_steered:
             self._on_destination((message.y, message.x, -message.z))
-        elif sent := self._find(acceleration):
+        elif acceleration != ZERO and (sent := self._find(acceleration)):
             self._ours_since_s = min(self._ours_since_s, now_s)
             self._compare(sent, velocity, now_s)
-        elif self.is_steered and not (self._state.held_back and acceleration == ZERO):
-            self._state.commanded_elsewhere = "another program is steering it"
+        elif self.is_steered:
+            # With nothing asked of it, avoidance may still back it away.
+            idle = self._state.held_back or not self._sent or self._sent[-1].acceleration == ZERO
+            if not (idle and acceleration == ZERO and norm(velocity) < _BACKING_MPS):
+                self._state.commanded_elsewhere = "another program is steering it"
 
     def _on_destination(self, destination: Vec) -> None:
         # A take-off reports a destination too, as does whatever it last flew to.
@@ -98,7 +102,7 @@ class CopterGuided:
             self._state.commanded_elsewhere, self.destination = SENT_ELSEWHERE, destination
 
     def _find(self, acceleration: Vec) -> _Sent | None:
-        tolerance = _ROUNDING * norm(acceleration) + 1e-30
+        tolerance = _ROUNDING * norm(acceleration)
         matching = (
             each for each in reversed(self._sent) if math.dist(each.acceleration, acceleration) < tolerance
         )

@@ -17,6 +17,7 @@ from offboard.mavlink.link import Link
 from offboard.planning.own_modes import OwnModes
 from offboard.vectors import ZERO, add_scaled, clamp, sub
 
+TERMINATION = "Termination"
 # (main mode, sub mode): what it means to us, and PX4's name for it.
 MODES = {
     (1, 0): (Mode.OTHER, "Manual"),
@@ -31,7 +32,7 @@ MODES = {
     (5, 0): (Mode.OTHER, "Acro"),
     (6, 0): (Mode.OFFBOARD, "Offboard"),
     (7, 0): (Mode.OTHER, "Stabilized"),
-    (10, 0): (Mode.OTHER, "Termination"),
+    (10, 0): (Mode.OTHER, TERMINATION),
 }
 OFFBOARD_LOSS_ACTIONS = (
     "Position",
@@ -116,7 +117,7 @@ class Px4(Autopilot):
     def has_taken_off(self) -> bool:
         return (
             self.state.mode is Mode.HOLD
-            and self._intended_mode in (None, Mode.HOLD)  # else a failsafe holds it
+            and not self.state.in_failsafe
             and self._climbed_m >= self._takeoff_height_m - self._takeoff_shortfall_m()
         )
 
@@ -138,10 +139,7 @@ class Px4(Autopilot):
 
     async def name_failsafe(self) -> str | None:
         state = self.state
-        if self._intended_mode is None:
-            if not state.in_failsafe:
-                return None
-        elif self._intended_mode is state.mode and state.mode_name != "Termination":
+        if not state.in_failsafe:
             return None
         unfed = self._intended_mode in (None, Mode.OFFBOARD)
         report = await self.link.request_message("HIGH_LATENCY2")
@@ -219,6 +217,8 @@ class Px4(Autopilot):
         self.mode_patience_s = 0.7  # this comes with each change, and otherwise at 2 Hz
         self._intended_mode = self.decode_mode(message.intended_custom_mode)[0]
         self._note_mode(message.custom_mode)
+        stands_in = message.custom_mode != message.intended_custom_mode
+        self.state.in_failsafe = self.state.armed and (stands_in or self.state.mode_name == TERMINATION)
 
     def _on_estimator(self, message: Message) -> None:
         self.state.position_valid = message.flags & self.position_flags == self.position_flags

@@ -101,7 +101,8 @@ class Telemetry:
         self.state.may_arm = bool(
             message.onboard_control_sensors_health & mavlink.MAV_SYS_STATUS_PREARM_CHECK
         )
-        failing = message.onboard_control_sensors_enabled & ~message.onboard_control_sensors_health
+        # A fence that only reports does not count as enabled.
+        failing = message.onboard_control_sensors_present & ~message.onboard_control_sensors_health
         self.state.fence_breached = bool(failing & mavlink.MAV_SYS_STATUS_GEOFENCE)
 
     def _on_origin(self, message: Message) -> None:

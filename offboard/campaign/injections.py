@@ -12,7 +12,7 @@ from offboard.vectors import ZERO, Vec
 
 Injection = Callable[[Scene], Awaitable[None] | None]
 
-AS_GOOD_AS_DONE_M = 2.0  # Hold this near the top looks just like the end of PX4's take-off
+AS_GOOD_AS_DONE_M = 1.5  # Hold this near the top looks just like the end of PX4's take-off
 WALL_AHEAD_M = 13.0  # room for ArduCopter's own avoidance to stop from 5 m/s
 MOST_LATENCY_S = 2.0
 HAND_OVER_MPS = 10.0
@@ -108,8 +108,9 @@ def drain(charge: float) -> Injection:
     return inject
 
 
-def lose_radio(scene: Scene) -> None:
+async def lose_radio(scene: Scene) -> None:
     scene.simulator.connect_radio()
+    await scene.clock.sleep(1.2)  # long enough for the autopilot to have reported it
     scene.simulator.lose_radio()
 
 

@@ -4,7 +4,7 @@ import math
 
 from offboard.control.fixed_wing import most_turn_mps2
 from offboard.control.follower import Command, forward_of
-from offboard.control.multicopter import ALONG_MARGIN, LEASH_MPS, LEAST_SCALE, MOST_DRAG
+from offboard.control.multicopter import ALONG_MARGIN, LEASH_MPS, LEAST_SCALE, MOST_DRAG, turn_of
 from offboard.control.types import Response, VelocitySetpoint
 from offboard.mission.model import Limits
 from offboard.planning.trajectory import Bounds
@@ -38,6 +38,11 @@ class Gate:
             _require("sideways setpoint", sideways, limits.lateral_mps2 + ROUNDING)
             _require("upward setpoint", upwards, limits.vertical_mps2 + ROUNDING)
             _require("vertical setpoint", setpoint.acceleration[2], limits.vertical_mps2 + ROUNDING)
+            _require(
+                "turn setpoint",
+                turn_of(setpoint.velocity, setpoint.acceleration),
+                limits.lateral_mps2 + ROUNDING,
+            )
             forwards = dot(setpoint.acceleration, forward_of(steering))
             _require(
                 "forward setpoint",

@@ -9,6 +9,7 @@ import math
 
 from offboard.control.follower import Command, Follower, cross_velocity, forward_of, level_steering
 from offboard.control.types import Motion, Response, VelocitySetpoint
+from offboard.guidance.law import Steering
 from offboard.planning.envelope import USABLE
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory
@@ -21,6 +22,8 @@ STOP_GAIN = 1.0  # 1/s, over the last metres
 ALONG_MARGIN = 1.5  # over the plan's along-track acceleration, for catching up
 START_CREEP_M = 0.2  # a profile is at rest at its very start
 ARRIVAL_M, ARRIVAL_MPS = 0.25, 0.5
+REST = 0.07  # in metres, m/s and m/s²
+RESTING_M = 0.4
 YAW_RATE_RADPS = math.radians(90)
 # The commanded velocity is never further than this from the real one, so it cannot wind up.
 LEASH_MPS, VERTICAL_LEASH_MPS = 2.5, 1.0
@@ -38,6 +41,7 @@ class MulticopterFollower(Follower):
         self._heading_rad = 0.0
         self._drag = 0.0  # 1/s, learnt in flight
         self._scale = 1.0
+        self._resting = False
         self._pause_at_s: float | None = None
         self._held_s: float | None = None  # at the end of the leg
 
@@ -88,7 +92,12 @@ class MulticopterFollower(Follower):
         forward = forward_of(steering)
         along = self._along_mps2 = self._within_vertical(forward, along)
         setpoint = self._integrate(motion, forward, along, dt_s)
-        if leg.hold_s < math.inf:  # a stop keeps the heading that it finds
+        if self._comes_to_rest(motion, steering, target):
+            self._velocity = self._across = ZERO
+            along = self._along_mps2 = 0.0
+            steering = self._steering = steering._replace(a_h=0.0, a_v=0.0)
+            setpoint = VelocitySetpoint(ZERO, ZERO, self._heading_rad)
+        elif leg.hold_s < math.inf:  # a stop keeps the heading that it finds
             self._turn_towards(point.tangent, dt_s)
 
         if self._held_s is None and abs(leg.end_s - point.s) < ARRIVAL_M and abs(speed) < ARRIVAL_MPS:
@@ -99,6 +108,18 @@ class MulticopterFollower(Follower):
                 self._held_s = None
                 self.progress.end_leg()
         return Command(setpoint, steering, along, max(target, 0.0), cross_velocity(motion.velocity, point))
+
+    def _comes_to_rest(self, motion: Motion, steering: Steering, target_mps: float) -> bool:
+        """Whether to leave a hover to an autopilot that holds one by itself."""
+        if not (self.response.holds_position and self.is_holding):
+            self._resting = False
+            return False
+        away_m = math.hypot(steering.d_h, steering.d_v, target_mps / STOP_GAIN)
+        still = (
+            max(norm(motion.velocity), norm(self._velocity), norm(self._across), abs(self._along_mps2)) < REST
+        )
+        self._resting = away_m < (RESTING_M if self._resting else REST) and (self._resting or still)
+        return self._resting
 
     def _speed_target(self, speed_mps: float, steepness: float) -> tuple[float, float]:
         """Speed and acceleration along the path, for where the vehicle will be when they take effect."""
@@ -162,16 +183,27 @@ class MulticopterFollower(Follower):
         against_drag = self._drag * dot(self._velocity, forward) * level_share
         along = self._within_vertical(forward, along + against_drag)
         v_east, v_north, v_up = self._velocity
-        return VelocitySetpoint(
-            (v_east * self._scale, v_north * self._scale, v_up),
-            scale(add_scaled(self._across, forward, along), self._scale),
-            self._heading_rad,
-        )
+        velocity = (v_east * self._scale, v_north * self._scale, v_up)
+        acceleration = scale(add_scaled(self._across, forward, along), self._scale)
+        # The velocity that is sent is not quite along the course, and the bound holds across that too.
+        if (turn_mps2 := abs(turn_of(velocity, acceleration))) > self.limits.lateral_mps2:
+            acceleration = scale(acceleration, self.limits.lateral_mps2 / turn_mps2)
+        return VelocitySetpoint(velocity, acceleration, self._heading_rad)
 
     def _turn_towards(self, tangent: Vec, dt_s: float) -> None:
         if math.hypot(tangent[0], tangent[1]) > 0.2:  # a vertical leg has no course
             error = wrap_angle(math.atan2(tangent[1], tangent[0]) - self._heading_rad)
             self._heading_rad = wrap_angle(self._heading_rad + clamp(error, YAW_RATE_RADPS * dt_s))
+
+
+def turn_of(velocity: Vec, acceleration: Vec) -> float:
+    """The level acceleration square to a velocity. A hover has no course to turn."""
+    level_mps = math.hypot(velocity[0], velocity[1])
+    return (
+        (velocity[0] * acceleration[1] - velocity[1] * acceleration[0]) / level_mps
+        if level_mps > 0.1
+        else 0.0
+    )
 
 
 def _as_flown(target_mps: float, along_mps2: float, speed_mps: float) -> tuple[float, float]:

@@ -46,5 +46,6 @@ class Response(NamedTuple):
     # falls short, which feed-forward cures. One that integrates our setpoints into a position flies wide and
     # fast, which only smaller setpoints cure.
     speed_trim: Literal["drag", "scale"] = "drag"
+    holds_position: bool = False  # by itself, on a velocity of zero
     height_lead_s: float = 0.0  # a fixed-wing trails a height ramp by this much
     bank_rad: float = math.radians(60)  # a fixed-wing banks no further

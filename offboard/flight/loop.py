@@ -34,6 +34,7 @@ BLINDING = {Trigger.TELEMETRY_BAD, Trigger.POSITION_LOST, Trigger.ORIGIN_MOVED, 
 STEERING_COLUMNS = ("d_h", "d_v", "a_h", "a_v", "inner_h", "outer_h", "inner_v", "outer_v")
 HELD_BACK = "the autopilot's own avoidance holds it back from an obstacle or its fence"
 TELL_AGAIN_S = 10.0
+TELLING_LATENCY_S = 0.1
 
 
 class FlightLoop:
@@ -116,6 +117,10 @@ class FlightLoop:
             found[Trigger.RIVAL] = "another Offboard is flying this vehicle"
         if state.station_paused:
             found[Trigger.STATION_PAUSED] = "a ground station paused the vehicle"
+        if self._row.watch is Watch.TAKEOFF and state.in_failsafe and state.mode is Mode.HOLD:
+            found[Trigger.MODE_CHANGED] = (
+                f"a failsafe keeps it in {state.mode_name}"  # where a take-off ends, too
+            )
         if not takeoff.is_over:
             takeoff.trusts_position = now_s < state.position_at_s + SILENCE_S and not BLINDING & found.keys()
             takeoff.note(motion)
@@ -158,8 +163,6 @@ class FlightLoop:
                 cockpit.our_modes = self._autopilot.takeoff_modes
             case Modes.PRESENT:
                 cockpit.our_modes = {self._state.mode}
-            case Modes.AS_BEFORE:
-                cockpit.our_modes = cockpit.our_modes or self._autopilot.takeoff_modes
         if self.supervisor.state is State.LETTING_GO:
             for keeper in self._keepers:
                 keeper.cancel()
@@ -211,7 +214,11 @@ class FlightLoop:
         monitor = self.cockpit.path_monitor
         if monitor and self._row.watch is Watch.TRAJECTORY:
             for trigger, cause in monitor.detect(now_s, dt_s, motion, command).items():
-                self.post(trigger, f"{cause}: {HELD_BACK}" if self._state.held_back else cause)
+                if self._state.held_back:
+                    cause += f": {HELD_BACK}"
+                elif (latency_s := self._autopilot.link.latency_s) > TELLING_LATENCY_S:
+                    cause += f", at a latency of {latency_s:.2f} s each way"
+                self.post(trigger, cause)
 
     def _record(self, motion: Motion, command: Command | None, now_s: float, lateness_s: float) -> None:
         cockpit, state, link = self.cockpit, self._state, self._autopilot.link

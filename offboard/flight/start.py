@@ -72,9 +72,15 @@ def require_unmoved(autopilot: Autopilot, mission: LocalMission, before: Vehicle
     # A fixed-wing's take-off was checked against the fence for the way it pointed.
     aimed = not (mission.airframe.hovers or before.in_air) and mission.fence.areas
     turned = aimed and abs(wrap_angle(state.heading_rad - before.heading_rad)) > TURNED_RAD
-    changed = (state.in_air, state.reboots, state.jumped) != (before.in_air, before.reboots, before.jumped)
-    if moved_m > MOVED_M or turned or changed:
-        raise VehicleError("the vehicle moved, turned or restarted after the mission was placed: start again")
+    for happened, what in (
+        (state.reboots != before.reboots, "restarted"),
+        (state.in_air != before.in_air, "took off" if state.in_air else "landed"),
+        (state.jumped != before.jumped, "reset its estimator"),
+        (moved_m > MOVED_M, f"moved by {moved_m:.1f} m"),
+        (turned, "was turned"),
+    ):
+        if happened:
+            raise VehicleError(f"the vehicle {what} after the mission was placed: start again")
 
 
 async def stake(autopilot: Autopilot, claim: Claim) -> None:

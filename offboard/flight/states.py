@@ -44,7 +44,7 @@ class State(Enum):
 
 
 class Modes(Enum):
-    """Which of the autopilot's modes are ours. A step adds the one that it asks for."""
+    """Which of the autopilot's modes are ours, once it is armed. A step adds the one that it asks for."""
 
     ANY = auto()
     TAKEOFF = auto()
@@ -165,7 +165,7 @@ ROWS: Mapping[State, Row] = {
     ),
     State.ARMING: Row(
         steps.arm,
-        Modes.ANY,  # on the ground another mode is no take-over; the step arms in none but its own
+        Modes.TAKEOFF,
         Commands.NOTHING,
         Watch.TAKEOFF,
         on={

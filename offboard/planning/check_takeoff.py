@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from offboard.mission.fence import area_breaches, breach, clearances_m, describe_breach
+from offboard.paths.shapes import circle
 from offboard.planning.check_limits import Faults
 from offboard.planning.check_space import Outline
 from offboard.planning.own_modes import OwnModes
@@ -13,6 +14,7 @@ from offboard.planning.plan import Plan
 from offboard.vectors import Vec, add_scaled, scale
 
 _ROLL_S = (1.0, 5.0)  # from standing to climbing, as seconds at its airspeed: least and most
+_LOITER_POINTS = 6
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
@@ -54,18 +56,14 @@ def check_launch(
     found = {name: _launch_fault(plan, own, heading, runs_m) for name, heading in headings.items()}
     if not (barred := [name for name, fault in found.items() if fault]):
         return
-    hopeless = len(barred) == len(found) and all(
-        _launch_fault(plan, own, heading, runs_m[:1]) for heading in headings.values()
-    )
-    ways = (
-        "whichever way it is launched"
-        if len(barred) == len(found)
-        else f"launched to the {', '.join(barred)}"
-    )
-    (faults.errors if hopeless else faults.warnings).append(
-        f"take-off: {ways}, {found[barred[0]]}; "
-        f"{'take off lower, or move the fence' if hopeless else 'fly checks the real heading and settings'}"
-    )
+    ways = f"launched to the {', '.join(barred)}"
+    if len(barred) == len(found):
+        ways = "whichever way it is launched"
+        at_best = [_launch_fault(plan, own, heading, runs_m[:1]) for heading in headings.values()]
+        if all(at_best):
+            faults.errors.append(f"take-off: {ways}, {at_best[0]}; take off lower, or move the fence")
+            return
+    faults.warnings.append(f"take-off: {ways}, {found[barred[0]]}; fly checks the real heading and settings")
 
 
 def _runs_m(plan: Plan, own: OwnModes, wind_mps: float) -> list[float]:
@@ -86,13 +84,20 @@ def _launch_fault(plan: Plan, own: OwnModes, heading_rad: float, runs_m: list[fl
     start: Vec = (*mission.home[:2], height_m)
     ahead = (math.cos(heading_rad), math.sin(heading_rad), 0.0)
     speed_mps = own.cruise_mps or mission.speed_mps
-    ends = [add_scaled(start, ahead, run_m) for run_m in runs_m]
-    for area, _ in area_breaches(fence, np.array([start, ends[-1]])):
+    furthest = add_scaled(start, ahead, runs_m[-1])
+    for area, _ in area_breaches(fence, np.array([start, furthest])):
         return f"its straight climb of up to {runs_m[-1]:.0f} m goes {describe_breach(area)}"
-    circles = runs_m[-1] == own.takeoff_circle_m
-    if circles and clearances_m(fence, np.array(ends[-1:]))[0] < own.loiter_radius_m:
-        return f"the circle in which its climb may end, {runs_m[-1]:.0f} m out, crosses the fence"
-    for run_m, end in zip(runs_m, ends, strict=True):
-        for area, _ in area_breaches(fence, Outline.of(plan.join_from(end, scale(ahead, speed_mps))).points):
-            return f"its climb may end {run_m:.0f} m out, from where the way to the path goes {describe_breach(area)}"
+    ends = [(add_scaled(start, ahead, run_m), ahead) for run_m in runs_m]
+    if runs_m[-1] == own.takeoff_circle_m:
+        if clearances_m(fence, np.array([furthest]))[0] < own.loiter_radius_m:
+            return f"the circle in which its climb may end, {runs_m[-1]:.0f} m out, crosses the fence"
+        loiter = circle(furthest, own.loiter_radius_m, own.loiters_clockwise)
+        points = (loiter.at(loiter.length * index / _LOITER_POINTS) for index in range(_LOITER_POINTS))
+        ends += [(point.position, point.tangent) for point in points]
+    for end, course in ends:
+        for area, _ in area_breaches(fence, Outline.of(plan.join_from(end, scale(course, speed_mps))).points):
+            return (
+                f"its climb may end {math.dist(start, end):.0f} m out, "
+                f"from where the way to the path goes {describe_breach(area)}"
+            )
     return None

@@ -27,6 +27,7 @@ from offboard.vectors import Vec, clamp, sub
 _CHOICES = 32  # of where to enter or leave a closed figure
 _TRIES = 6  # at a link that keeps within the fence
 _ROOM_M, _SAMPLE_M = 10.0, 5.0
+_MOST_DETOUR = 0.75  # of a circle
 _STRAIGHT_FIRST_S = 1.5
 _SETTLE_S = 3.5  # a join ends flying like the path for this long, so that its errors die first
 _SETTLE_DIP_M = 2.0  # how much lower that may take the approach to a climbing path
@@ -130,10 +131,16 @@ class FixedWingPlanner:
         """A link to one of the choices, and that choice. It is the shortest gentle one, fence permitting."""
         place = f"the way to {choices[0].places.names[0]}"
         settle_m = _SETTLE_S * speed if role == "join" else 0.0
-        tries = chain(
-            _links(self._joining, start, choices, speed, settle_m, place),
-            _links(self._envelope, start, choices, speed, 0.0, place),
-        )
+        gentle = _links(self._joining, start, choices, speed, settle_m, place)
+        firm = _links(self._envelope, start, choices, speed, 0.0, place)
+        firsts = [next(gentle)]
+        # A take-off ends fast and off its heading, and a gentle way back may take a whole extra circle.
+        circle_m = math.tau * self._joining.turning(speed).radius_m
+        if role == "join" and firsts[0][0].length > circle_m:
+            firmer = next(_links(self._envelope, start, choices, speed, settle_m, place))
+            if firmer[0].length < firsts[0][0].length - _MOST_DETOUR * circle_m:
+                firsts.insert(0, firmer)
+        tries = chain(firsts, gentle, firm)
         curve, goal = _clearest(self._envelope.mission.fence, tries)
         pace = self._envelope.steady_pace(curve.knots(), float(goal.pace.wanted_mps[0]))
         return Stretch(Piece.whole(curve), pace, Places([place]), role), goal

@@ -27,8 +27,9 @@ class OwnModes:
     """The defaults stand for an autopilot that is not known yet."""
 
     takeoff_height: tuple[float, str] | None = None  # climbed to whatever we ask, and its parameter
-    takeoff_climb_mps: tuple[float, float] = (2.5, 5.0)  # a fixed-wing's, slowest and fastest
-    takeoff_circle_m: float = math.inf  # if still climbing this far out, it circles that point
+    takeoff_climb_mps: tuple[float, float] = (2.5, 10.0)  # a fixed-wing's, slowest and fastest
+    takeoff_circle_m: float = math.inf  # it may end its climb in a loiter round a point this far ahead
+    loiters_clockwise: bool = True
     cruise_mps: float | None = None  # a fixed-wing's airspeed; None is the mission's
     loiter_radius_m: float = 80.0
     return_height_m: float = 0.0  # it climbs to at least this

@@ -82,6 +82,11 @@ class Rig(offboard.Observer):
         await self.until(self.task.done, 2000)
         return self.task.result()
 
+    async def ends(self, outcome, words):
+        summary = await self.summary()
+        assert (summary.outcome, words in summary.reason) == (outcome, True), summary.reason
+        return summary
+
     async def comes_to_rest(self):
         await self.clock.sleep(12)
         return self.simulator.in_air and self.speed_mps < 0.5 and self.simulator.position[2] > 3
@@ -98,12 +103,17 @@ class Rig(offboard.Observer):
         return [sample for sample in self.samples if sample.phase == "follow"]
 
 
+def load(tmp_path, mission):
+    if not isinstance(mission, dict):
+        return mission
+    file = tmp_path / "mission.json"
+    file.write_text(json.dumps(mission))
+    return offboard.load_mission(file)
+
+
 @contextlib.asynccontextmanager
 async def flying(tmp_path, autopilot, mission=CIRCLE, *, simulator=None, radio=None, before=None, **options):
-    if isinstance(mission, dict):
-        file = tmp_path / "mission.json"
-        file.write_text(json.dumps(mission))
-        mission = offboard.load_mission(file)
+    mission = load(tmp_path, mission)
     ours, theirs = memory_pair()
     async with SteppedClock() as clock:
         settings = {"home": mission.planned_home, **(simulator or {})}
@@ -113,11 +123,11 @@ async def flying(tmp_path, autopilot, mission=CIRCLE, *, simulator=None, radio=N
             before(vehicle)
         serving = asyncio.create_task(vehicle.serve(theirs))
 
-        def start(**options):
+        def start(mission=mission, **options):
             observers = [rig, *options.pop("observers", ())]
             out = tmp_path / f"run-{len(list(tmp_path.glob('run-*')))}"
             rig.flight = offboard.Flight(
-                mission,
+                load(tmp_path, mission),
                 connect=rig.radio,
                 clock=rig.controller_clock,
                 out=out,

@@ -134,7 +134,7 @@ async def test_a_rebooted_autopilot_is_left_alone(tmp_path, autopilot):
         await rig.on_path()
         rebooted_s = rig.clock.now()
         rig.simulator.reboot()
-        assert (await rig.summary()).outcome == "aborted"
+        await rig.ends("aborted", "rebooted")
         assert not rig.commands_since(rebooted_s)
         assert not rig.simulator.armed
 

@@ -38,6 +38,7 @@ PLANS = {name: make_plan(offboard.load_mission(name).place()) for name in ("rout
         Command(CRUISE._replace(acceleration=(math.inf, 0, 0)), EAST),
         Command(CRUISE._replace(heading_rad=math.nan), EAST),
         Command(VelocitySetpoint((0, 0, 2), (0, 0, -2.1), 0.0), UPWARDS),
+        Command(VelocitySetpoint((4, 3, 0), (-2, 2.9, 0), 0.0), EAST),
         Command(TurnSetpoint(5.1, 50), EAST),
         Command(TurnSetpoint(1, 19), EAST),
         Command(TurnSetpoint(1, 61), EAST),

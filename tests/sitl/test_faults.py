@@ -9,11 +9,7 @@ import sys
 
 import pytest
 
-import offboard
-from offboard.api.links import transport_for
-from offboard.clock import WallClock
-from offboard.simulator.radio import ImpairedTransport
-from tests.sitl.pilot import Pilot
+from tests.sitl.pilot import Pilot, outing
 from tests.sitl.records import messages
 
 MISSIONS = {
@@ -27,30 +23,11 @@ SETPOINTS = ("SET_POSITION_TARGET_LOCAL_NED", "SET_ATTITUDE_TARGET")
 airframes = pytest.mark.parametrize("airframe", MISSIONS)
 
 
-class Phase(offboard.Observer):
-    name = ""
-
-    def on_sample(self, sample):
-        self.name = sample.phase
-
-
 @contextlib.asynccontextmanager
 async def on_the_path(sitl, mission_file, airframe="multicopter"):
-    async with sitl.start(vehicle=airframe) as vehicle, vehicle.pilot() as link:
-        phase = Phase()
-        flight = vehicle.flight(mission_file(MISSIONS[airframe]), observers=[phase])
-        flight.connect = ImpairedTransport(
-            transport_for(flight.connect, "pymavlink"), flight.clock or WallClock()
-        )
-        task = asyncio.create_task(flight.run())
-        try:
-            pilot = await Pilot(vehicle, link).watch()
-            await pilot.until(lambda: phase.name == "follow" or task.done())
-            assert not task.done(), task.result()
-            yield pilot, flight, task
-        finally:
-            task.cancel()
-            await asyncio.wait([task])
+    async with outing(sitl, mission_file(MISSIONS[airframe]), vehicle=airframe) as out:
+        await out.on_path()
+        yield out.pilot, out.flight, out.task
 
 
 @contextlib.asynccontextmanager
