@@ -22,7 +22,7 @@ _POSITION_UNUSED = 0b111
 _REMEMBERED_S = 12.0  # longer than it keeps flying a setpoint whose successors are lost
 _ROUNDING = 1e-6  # of a float32 that went through centimetres and back
 _CLIPPED_MPS, _CLIPPED_FOR_S = 0.1, 1.0
-_BACKING_MPS = 1.1
+_BACKING_MPS, _HOVER_MPS = 1.1, 0.25
 _SHORTEST_STEP_S = 3e-4  # of its control loop
 _PAUSED_AFTER = 8  # reports in a row, since one may leave before the loop has run
 _ECHO_TIMEOUT_S = 1.0
@@ -127,7 +127,7 @@ class CopterGuided:
         height_is_zero, height_snapped = self._height.add(abs(message.alt_error), now_s)
         across_is_zero, across_snapped = self._cross_track.add(abs(message.xtrack_error), now_s)
         # Near a hover the track's direction swings about, and the error across it does too.
-        snapped = height_snapped or (across_snapped and math.hypot(*state.velocity[:2]) > 1.0)
+        snapped = height_snapped or (across_snapped and math.hypot(*state.velocity[:2]) > _HOVER_MPS)
         steering = state.mode is Mode.OFFBOARD and now_s > self._ours_since_s + _START_UP_S
         if steering and snapped and height_is_zero and across_is_zero:
             state.commanded_elsewhere = state.commanded_elsewhere or (

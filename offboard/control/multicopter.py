@@ -22,8 +22,9 @@ STOP_GAIN = 1.0  # 1/s, over the last metres
 ALONG_MARGIN = 1.5  # over the plan's along-track acceleration, for catching up
 START_CREEP_M = 0.2  # a profile is at rest at its very start
 ARRIVAL_M, ARRIVAL_MPS = 0.25, 0.5
-REST = 0.07  # in metres, m/s and m/s²
-RESTING_M = 0.4
+# In metres, m/s and m/s² alike. A waypoint is to be met exactly, but a pause may rest anywhere on the path.
+REST, PAUSE_REST = 0.07, 0.35
+RESTING_M = 0.6
 YAW_RATE_RADPS = math.radians(90)
 # The commanded velocity is never further than this from the real one, so it cannot wind up.
 LEASH_MPS, VERTICAL_LEASH_MPS = 2.5, 1.0
@@ -115,10 +116,13 @@ class MulticopterFollower(Follower):
             self._resting = False
             return False
         away_m = math.hypot(steering.d_h, steering.d_v, target_mps / STOP_GAIN)
-        still = (
-            max(norm(motion.velocity), norm(self._velocity), norm(self._across), abs(self._along_mps2)) < REST
-        )
-        self._resting = away_m < (RESTING_M if self._resting else REST) and (self._resting or still)
+        if self._resting:
+            self._resting = away_m < RESTING_M
+        else:
+            moving = max(
+                norm(motion.velocity), norm(self._velocity), norm(self._across), abs(self._along_mps2)
+            )
+            self._resting = max(away_m, moving) < (PAUSE_REST if self.paused else REST)
         return self._resting
 
     def _speed_target(self, speed_mps: float, steepness: float) -> tuple[float, float]:
