@@ -200,7 +200,7 @@ def _losses(run: Run) -> list[Finding]:
 def _place(run: Run, at_s: float) -> str:
     route = run.track.route
     _, east, north, up, _ = route[np.abs(route[:, 0] - at_s).argmin()]
-    return f"at {at_s:.1f} s ({east:z.0f} m east, {north:z.0f} m north, {up:z.0f} m up)"
+    return f"at {at_s:.1f} s ({round(east)} m east, {round(north)} m north, {round(up)} m up)"
 
 
 def _sentence(text: str) -> str:
