@@ -7,7 +7,7 @@ from typing import ClassVar
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.fence import FenceSettings
 from offboard.autopilots.guided import CopterGuided, PlaneGuided
-from offboard.autopilots.types import Envelope, Finding, Mode
+from offboard.autopilots.types import Envelope, Mode
 from offboard.clock import Clock
 from offboard.control.types import Response, Setpoint, TurnSetpoint, VelocitySetpoint
 from offboard.errors import OffboardError
@@ -48,12 +48,10 @@ TOKEN_SHARE = 0.01
 
 class ArduPilot(Autopilot):
     name = "ardupilot"
-    oldest_firmware = (4, 3)
     parameters_bytewise = False
     ground_mode_number = 0  # Stabilize, or Manual
     modes: ClassVar[Mapping[int, tuple[Mode, str]]]
     _guided: CopterGuided | PlaneGuided
-    radio_failsafe_parameter: ClassVar[str]
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {
         **Autopilot.streams,
         "HEARTBEAT": (10, 5),
@@ -110,14 +108,6 @@ class ArduPilot(Autopilot):
         if self.state.mode is Mode.OFFBOARD:
             await self.until(lambda: self._guided.reported_at_s > now_s, TARGET_WAIT_S)
 
-    def failsafe_findings(self) -> list[Finding]:
-        name = self.radio_failsafe_parameter
-        if name not in self.parameters:
-            return [Finding("warning", f"No answer for {name}: check the radio failsafe by hand")]
-        if self.parameters[name] == 0:
-            return [Finding("warning", f"{name} is 0, so losing the pilot's radio does nothing: set it to 1")]
-        return [Finding("ok", "The radio failsafe is on")]
-
     def _on_estimator(self, message: Message) -> None:
         needed = mavlink.EKF_VELOCITY_HORIZ | mavlink.EKF_POS_HORIZ_ABS
         self.state.position_valid = message.flags & (needed | mavlink.EKF_CONST_POS_MODE) == needed
@@ -129,7 +119,6 @@ class ArduCopter(ArduPilot):
         lag_s=0.17, vertical_lag_s=0.1, gain_lag_s=(0.17, 0.1), speed_trim="scale", holds_position=True
     )
     takeoff_modes = frozenset({Mode.OFFBOARD})
-    radio_failsafe_parameter = "FS_THR_ENABLE"
     _guided: CopterGuided
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {
         **ArduPilot.streams,
@@ -151,9 +140,6 @@ class ArduCopter(ArduPilot):
     }
     parameter_names = (
         *(
-            "GUID_TIMEOUT",
-            "FS_THR_ENABLE",
-            "FS_OPTIONS",
             "ANGLE_MAX",
             "ATC_ANGLE_MAX",
             "RTL_ALT",
@@ -217,23 +203,6 @@ class ArduCopter(ArduPilot):
         # It does not clamp the velocity we send, so tilt is its only limit.
         return Envelope(tilt_rad=self.limit(("ATC_ANGLE_MAX", DEGREE), ("ANGLE_MAX", CENTIDEGREE)))
 
-    def failsafe_findings(self) -> list[Finding]:
-        findings = super().failsafe_findings()
-        if int(self.parameters.get("FS_OPTIONS", 0)) & 1 << 2:
-            findings = [
-                Finding("warning", "FS_OPTIONS lets Guided go on without the pilot's radio: clear bit 2")
-            ]
-        timeout_s = self.parameters.get("GUID_TIMEOUT")
-        if timeout_s is None:
-            return [Finding("warning", "No answer for GUID_TIMEOUT: check it by hand"), *findings]
-        if timeout_s > 1.0:
-            text = (
-                f"GUID_TIMEOUT is {timeout_s:g} s: if setpoints stop, the vehicle keeps accelerating "
-                "for that long. Set it to 0.5"
-            )
-            return [Finding("warning", text), *findings]
-        return [Finding("ok", f"If setpoints stop: it stops in Guided after {timeout_s:g} s"), *findings]
-
 
 class ArduPlane(ArduPilot):
     vehicle = "fixed-wing"
@@ -241,7 +210,6 @@ class ArduPlane(ArduPilot):
     takeoff_modes = frozenset({Mode.TAKEOFF})
     setpoint_message = "SET_ATTITUDE_TARGET"
     usual_rate_hz = 25.0  # its main loop runs at 50 Hz, and streams at 40 Hz at most
-    radio_failsafe_parameter = "THR_FAILSAFE"
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {
         **ArduPilot.streams,
         "WIND": (2, 1),
@@ -262,8 +230,8 @@ class ArduPlane(ArduPilot):
         15: (Mode.OFFBOARD, "Guided"),
     }
     parameter_names = (
-        *("THR_FAILSAFE", "ROLL_LIMIT_DEG", "LIM_ROLL_CD", "AIRSPEED_MIN", "ARSPD_FBW_MIN", "AIRSPEED_MAX"),
-        *("ARSPD_FBW_MAX", "TECS_CLMB_MAX", "TECS_SINK_MAX", "TKOFF_ALT", "Q_ENABLE"),
+        *("ROLL_LIMIT_DEG", "LIM_ROLL_CD", "AIRSPEED_MIN", "ARSPD_FBW_MIN", "AIRSPEED_MAX"),
+        *("ARSPD_FBW_MAX", "TECS_CLMB_MAX", "TECS_SINK_MAX", "TKOFF_ALT"),
         *("TKOFF_DIST", "AIRSPEED_CRUISE", "WP_LOITER_RAD", "RTL_ALTITUDE"),
         *FENCE_PARAMETERS,
     )
@@ -315,14 +283,6 @@ class ArduPlane(ArduPilot):
             climb_mps=self.limit(("TECS_CLMB_MAX", 1)),
             descent_mps=self.limit(("TECS_SINK_MAX", 1)),
         )
-
-    def failsafe_findings(self) -> list[Finding]:
-        findings = [
-            Finding("ok", "If setpoints stop: it keeps its bank for 3 s, then circles where Guided began")
-        ]
-        if self.parameters.get("Q_ENABLE", 0):
-            findings.append(Finding("error", "This is a QuadPlane (Q_ENABLE): a VTOL cannot be flown"))
-        return findings + super().failsafe_findings()
 
     def send(self, setpoint: Setpoint) -> None:
         """Roll and height only. Pitch and throttle stay with ArduPlane, and so does stall protection."""

@@ -12,7 +12,7 @@ from offboard.autopilots.batteries import watch_batteries
 from offboard.autopilots.fence import FenceSettings
 from offboard.autopilots.payloads import Payloads
 from offboard.autopilots.telemetry import Telemetry
-from offboard.autopilots.types import Envelope, Finding, Mode
+from offboard.autopilots.types import Envelope, Mode
 from offboard.clock import Clock
 from offboard.control.types import Response, Setpoint, VelocitySetpoint
 from offboard.errors import LinkError, VehicleError
@@ -42,7 +42,6 @@ class Autopilot(ABC):
     name: ClassVar[str]  # as summary.json spells it
     vehicle: ClassVar[str]
     response: ClassVar[Response]
-    oldest_firmware: ClassVar[tuple[int, int]]  # that has all we use
     takeoff_modes: ClassVar[frozenset[Mode]]  # what it reports while taking off for us
     needs_stream_first: ClassVar[bool] = False  # it enters Offboard only on setpoints that already flow
     ground_mode_number: ClassVar[int]  # one that can be armed in, and that launches nothing
@@ -72,6 +71,7 @@ class Autopilot(ABC):
         self.parameters: dict[str, float] = {}
         self.mode_patience_s = 0.3  # between two reports of the mode, before we ask for one
         self._texts: deque[tuple[float, int, str]] = deque(maxlen=20)
+        self._sent_at_s = -math.inf  # the last local setpoint
         self._takeoff_from_m = self._takeoff_height_m = 0.0
         self._mode_accepted: bool | None = None
         self._pending: tuple[int, float] = 0, -math.inf  # the last mode asked for, and until when it may land
@@ -110,10 +110,6 @@ class Autopilot(ABC):
 
     @abstractmethod
     def envelope(self) -> Envelope: ...
-
-    @abstractmethod
-    def failsafe_findings(self) -> list[Finding]:
-        """What its parameters make it do when we, or the pilot's radio, go quiet."""
 
     def offboard_timeout_s(self) -> float:
         """The gap in setpoints after which it leaves Offboard, to re-enter on the next one."""
@@ -329,6 +325,7 @@ class Autopilot(ABC):
             0.0,
         )
         self.link.send(message, perishable=True)
+        self._sent_at_s = self.clock.now()
 
     def _header(self) -> tuple[int, int, int]:
         return int(self.clock.now() * 1000) % 2**32, self.link.system_id, self.link.component_id

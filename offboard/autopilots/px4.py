@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.fence import FenceSettings
-from offboard.autopilots.types import Envelope, Finding, Mode
+from offboard.autopilots.types import Envelope, Mode
 from offboard.clock import Clock
 from offboard.control.types import Response, Setpoint, TurnSetpoint
 from offboard.errors import VehicleError
@@ -34,19 +34,6 @@ MODES = {
     (7, 0): (Mode.OTHER, "Stabilized"),
     (10, 0): (Mode.OTHER, TERMINATION),
 }
-OFFBOARD_LOSS_ACTIONS = (
-    "Position",
-    "Altitude",
-    "Stabilized",
-    "Return",
-    "Land",
-    "Hold",
-    "Terminate",
-    "Disarm",
-)
-FAILSAFE_PARAMETERS = ("COM_OF_LOSS_T", "COM_OBL_RC_ACT", "NAV_RCL_ACT", "COM_RCL_EXCEPT", "COM_RC_IN_MODE")
-OFFBOARD_EXCEPTED = 1 << 2  # in COM_RCL_EXCEPT
-STICKS_DISABLED = 4  # COM_RC_IN_MODE
 USE_POSITION_VELOCITY = 0xDC0
 FENCE_PARAMETERS = ("GF_ACTION", "GF_MAX_HOR_DIST", "GF_MAX_VER_DIST", "GF_COUNT", "RTL_RETURN_ALT")
 # HIGH_LATENCY2's failure flags are the only report of a failsafe's cause that needs no ground station.
@@ -61,7 +48,6 @@ MOST_HEIGHT_ERROR_M = 9.0  # at 10 m, 1.14's aeroplane circles to get there inst
 
 class Px4(Autopilot):
     name = "px4"
-    oldest_firmware = (1, 14)
     parameters_bytewise = True
     payloads_listen = True
     silent_stream_ids = (290, 291)  # ESC_INFO and ESC_STATUS, which our dialect lacks
@@ -141,7 +127,7 @@ class Px4(Autopilot):
         state = self.state
         if not state.in_failsafe:
             return None
-        unfed = self._intended_mode in (None, Mode.OFFBOARD)
+        unfed = -math.inf < self._sent_at_s < self.clock.now() - self.offboard_timeout_s() / 2
         report = await self.link.request_message("HIGH_LATENCY2")
         flags = report.failure_flags if report else 0
         if names := [name for flag, name in FAILSAFES.items() if flags & flag]:
@@ -162,43 +148,6 @@ class Px4(Autopilot):
     def takeoff_interrupted(self) -> bool:
         # A take-off ends in Hold by itself, but only at its height.
         return self.state.mode is Mode.HOLD and not self.has_taken_off()
-
-    def failsafe_findings(self) -> list[Finding]:
-        if missing := [name for name in FAILSAFE_PARAMETERS if name not in self.parameters]:
-            return [Finding("warning", f"No answer for {', '.join(missing)}: check the failsafes by hand")]
-        return [self._offboard_loss(), self._radio_loss()]
-
-    def _offboard_loss(self) -> Finding:
-        timeout_s, number = self.parameters["COM_OF_LOSS_T"], int(self.parameters["COM_OBL_RC_ACT"])
-        action = OFFBOARD_LOSS_ACTIONS[number] if 0 <= number < len(OFFBOARD_LOSS_ACTIONS) else str(number)
-        if action in ("Terminate", "Disarm"):
-            return Finding(
-                "error",
-                f"COM_OBL_RC_ACT is {action}, so the vehicle falls if setpoints stop: "
-                "set it to 5 (Hold) or 3 (Return)",
-            )
-        if not 0.5 <= timeout_s <= 2.0:
-            harm = "flies blind for that long" if timeout_s > 2 else "gives up at the least hiccup"
-            return Finding(
-                "warning",
-                f"COM_OF_LOSS_T is {timeout_s:g} s: if setpoints stop, the vehicle {harm}. Set it to 1",
-            )
-        return Finding("ok", f"If setpoints stop: {action} after {timeout_s:g} s (Return without a radio)")
-
-    def _radio_loss(self) -> Finding:
-        if self.parameters["COM_RC_IN_MODE"] == STICKS_DISABLED:
-            return Finding(
-                "warning", "COM_RC_IN_MODE turns the sticks off, so no pilot can take over: set it to 0"
-            )
-        if int(self.parameters["COM_RCL_EXCEPT"]) & OFFBOARD_EXCEPTED:
-            return Finding(
-                "warning", "COM_RCL_EXCEPT lets Offboard go on without the pilot's radio: clear its bit 2"
-            )
-        if self.parameters["NAV_RCL_ACT"] not in (1, 2, 3):
-            return Finding(
-                "warning", "NAV_RCL_ACT neither holds, returns nor lands on radio loss: set it to 2"
-            )
-        return Finding("ok", "The radio failsafe is on")
 
     def _mode_parameters(self, number: int) -> tuple[int, ...]:
         return number >> 16 & 0xFF, number >> 24
@@ -233,9 +182,9 @@ class Px4Multicopter(Px4):
     vehicle = "multicopter"
     response = Response(lag_s=0.26, vertical_lag_s=0.06, gain_lag_s=(0.26, 0.06))
     parameter_names = (
-        *FAILSAFE_PARAMETERS,
+        "COM_OF_LOSS_T",
         *FENCE_PARAMETERS,
-        *("COM_RC_OVERRIDE", "MPC_TILTMAX_AIR", "MPC_XY_VEL_MAX", "MPC_Z_VEL_MAX_UP", "MPC_Z_VEL_MAX_DN"),
+        *("MPC_TILTMAX_AIR", "MPC_XY_VEL_MAX", "MPC_Z_VEL_MAX_UP", "MPC_Z_VEL_MAX_DN"),
         "NAV_MC_ALT_RAD",
     )
 
@@ -254,15 +203,6 @@ class Px4Multicopter(Px4):
             descent_mps=self.limit(("MPC_Z_VEL_MAX_DN", 1)),
         )
 
-    def failsafe_findings(self) -> list[Finding]:
-        findings = super().failsafe_findings()
-        if not int(self.parameters.get("COM_RC_OVERRIDE", 2)) & 2:
-            text = (
-                "Moving the sticks does not end Offboard, only the mode switch does: set COM_RC_OVERRIDE to 3"
-            )
-            findings.append(Finding("warning", text))
-        return findings
-
 
 class Px4FixedWing(Px4):
     vehicle = "fixed-wing"
@@ -271,7 +211,7 @@ class Px4FixedWing(Px4):
     position_flags = Px4.position_flags | mavlink.ESTIMATOR_PRED_POS_HORIZ_ABS
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {**Px4.streams, "WIND_COV": (2, 1)}
     parameter_names = (
-        *FAILSAFE_PARAMETERS,
+        "COM_OF_LOSS_T",
         *FENCE_PARAMETERS,
         *("FW_R_LIM", "FW_AIRSPD_MIN", "FW_AIRSPD_MAX", "FW_AIRSPD_TRIM", "FW_T_CLMB_R_SP", "FW_T_SINK_R_SP"),
         *("NPFG_PERIOD", "NPFG_DAMPING", "FW_T_CLMB_MAX", "NAV_LOITER_RAD"),
@@ -302,15 +242,6 @@ class Px4FixedWing(Px4):
             descent_mps=self.limit(("FW_T_SINK_R_SP", 1)),
             fixed_airspeed_mps=self.limit(("FW_AIRSPD_TRIM", 1)),
         )
-
-    def failsafe_findings(self) -> list[Finding]:
-        findings = super().failsafe_findings()
-        if not {"NPFG_PERIOD", "NPFG_DAMPING", "FW_AIRSPD_TRIM"} <= self.parameters.keys():
-            text = (
-                "No answer for NPFG_PERIOD, NPFG_DAMPING or FW_AIRSPD_TRIM, which steering needs: update PX4"
-            )
-            findings.append(Finding("error", text))
-        return findings
 
     def send(self, setpoint: Setpoint) -> None:
         """PX4 ignores an acceleration here, so we give it a path through itself whose tangent asks for one.

@@ -41,6 +41,6 @@ async def download_items(link: Link, kind: int) -> list[Message]:
         if (item := await ask(request, "MISSION_ITEM_INT", lambda each: each.seq == len(items))) is None:
             raise LinkError("the autopilot refused to send an item that it had listed")
         items.append(item)
-    if items:
+    if count is not None:  # even for none: PX4 would report a timeout to the ground station
         link.send(mavlink.MAVLink_mission_ack_message(*target, mavlink.MAV_MISSION_ACCEPTED, kind))
     return items

@@ -230,7 +230,9 @@ def came_true(sentence, seen, began_at):
         "nothing|only warns": lambda: {each.mode for each in seen} == {"ours"} and abs(last.velocity) > 3,
         "straight on": lambda: in_that_mode and turned_rad(late) < 0.3,
         # Stabilized holds no place, but in a calm it hardly leaves it.
-        "sinks or drifts": lambda: in_that_mode and (last.mode == "Stabilized" or first.height_m - last.height_m > 3),
+        "sinks or drifts": lambda: (
+            in_that_mode and (last.mode == "Stabilized" or first.height_m - last.height_m > 3)
+        ),
         "sinks|glide": lambda: in_that_mode and first.height_m - last.height_m > 8,
         "hovers": lambda: last.mode == "ours" and abs(last.velocity) < 0.3 and last.height_m > 13,
         "circles": lambda: last.mode == "ours" and turned_rad(late) > 3 and abs(last.place - began_at) < 130,
