@@ -199,8 +199,8 @@ def _losses(run: Run) -> list[Finding]:
 
 def _place(run: Run, at_s: float) -> str:
     route = run.track.route
-    _, east, north, up, _ = route[np.abs(route[:, 0] - at_s).argmin()]
-    return f"at {at_s:.1f} s ({round(east)} m east, {round(north)} m north, {round(up)} m up)"
+    _, east, north, up, _ = route[np.abs(route[:, 0] - at_s).argmin()].round() + 0.0  # never -0
+    return f"at {at_s:.1f} s ({east:.0f} m east, {north:.0f} m north, {up:.0f} m up)"
 
 
 def _sentence(text: str) -> str:

@@ -254,7 +254,9 @@ def scenario_id(firmware, airframe, cause, radio, parameters):
 )
 async def test_what_happens_is_what_the_doctor_said(field, firmware, airframe, cause, radio, parameters):
     provoke, opening, needed = CAUSES[cause]
-    lacks = "battery that drains" if cause == "battery" else None
+    lacks = {"battery": "battery that drains", "station": "data-link failsafe"}.get(cause)
+    if parameters.get("FS_LONG_ACTN") == 2:
+        lacks = "glide"
     if firmware == "px4":
         needed = needed | (PX4_BATTERY if cause == "battery" else {})
         lacks = lacks or ("radio over MAVLink" if radio else None)
