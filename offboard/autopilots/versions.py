@@ -33,12 +33,6 @@ _OLDEST = {
     ("ardupilot", "multicopter"): ((4, 1), "takes no acceleration in Guided"),
     ("ardupilot", "fixed-wing"): ((4, 1), "takes no airspeed from us in Guided"),
 }
-_QUIRKS = {
-    ("px4", "fixed-wing", (1, 14)): (
-        "circles instead of steering whenever it is 10 m from the height that we send: "
-        "keep climbs gentle, or update it"
-    ),
-}
 
 
 def support(autopilot: str, vehicle: str, version: Version | None) -> Finding:
@@ -55,8 +49,6 @@ def support(autopilot: str, vehicle: str, version: Version | None) -> Finding:
             "warning",
             f"{name} is untested, and may not do what is said here: use {supported}, or try it in SITL",
         )
-    if quirk := _QUIRKS.get((autopilot, vehicle, version.series)):
-        return Finding("warning", f"{name} {quirk}")
     return Finding("ok", name)
 
 

@@ -14,7 +14,7 @@ from offboard.flight.audience import Audience
 from offboard.flight.claim import Claim
 from offboard.flight.cockpit import Cockpit
 from offboard.flight.connection import Connection, connect
-from offboard.flight.doctor import inspect
+from offboard.flight.doctor import crowding, inspect
 from offboard.flight.loop import FlightLoop
 from offboard.flight.monitor import MODE_STALE_S, SILENCE_S
 from offboard.flight.preparation import Prepared, StoredFence, prepare, read_stored_fence
@@ -187,6 +187,8 @@ class Session:
             else:
                 await self._confirm(prepared, described, placed_at.in_air)
                 await stake(autopilot, claim)
+                if crowded := crowding(link):
+                    raise VehicleError(crowded)
                 require_unmoved(autopilot, prepared.plan.mission, placed_at)
                 await require_idle(autopilot, self._mission.vehicle, claim, found)
                 first_state = State.ENGAGING if placed_at.in_air else State.ARMING

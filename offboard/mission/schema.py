@@ -1,6 +1,6 @@
 """The native mission format, version 1. Docstrings and descriptions here are what editors show."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     BaseModel,
@@ -186,7 +186,7 @@ class SplinePath(Section):
     laps: Laps = Field(default=1.0, description="Only for a closed spline")
 
     @model_validator(mode="after")
-    def _only_a_loop_laps(self) -> Self:
+    def _only_a_loop_laps(self) -> "SplinePath":
         if self.laps != 1 and not self.closed:
             raise ValueError("has laps, but is not closed; add 'closed: true' or remove 'laps'")
         if self.closed and len(self.points) < 3:
@@ -270,7 +270,7 @@ class FenceSection(Section):
     polygons: list[FencePolygonSection] = []
 
     @model_validator(mode="after")
-    def _leaves_room(self) -> Self:
+    def _leaves_room(self) -> "FenceSection":
         if self.ceiling is not None and self.floor is not None and self.floor >= self.ceiling:
             raise ValueError(f"has its floor ({self.floor:g} m) at or above its ceiling ({self.ceiling:g} m)")
         return self

@@ -30,9 +30,9 @@ def export_csv(plan: Plan, file: pathlib.Path) -> None:
         with file.open("w", encoding="utf-8", newline="") as out:
             out.write("east,north,up,speed,lat,lon\n" if projection else "east,north,up,speed\n")
             for batch in _batches(plan, 1.0):
-                for east, north, up, speed in batch.tolist():
+                for east, north, up, speed in (batch.round(6) + 0.0).tolist():  # which makes -0 a plain 0
                     geo = ",{:.11f},{:.11f}".format(*projection.to_geo(east, north)) if projection else ""
-                    out.write(f"{east:z.6f},{north:z.6f},{up:z.6f},{speed:.4f}{geo}\n")
+                    out.write(f"{east:.6f},{north:.6f},{up:.6f},{speed:.4f}{geo}\n")
     except OSError as error:
         raise InputError(f"cannot write {file}: {error.strerror}; choose another place") from None
 

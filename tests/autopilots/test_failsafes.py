@@ -104,7 +104,7 @@ def test_what_no_parameter_cures_is_only_told(firmware, parameters, facts, words
     ("autopilot", "vehicle", "number", "level", "words"),
     [
         ("px4", "multicopter", 0x010E03FF, "ok", "px4 1.14.3 on a multicopter"),
-        ("px4", "fixed-wing", 0x010E03FF, "warning", "circles instead of steering"),
+        ("px4", "fixed-wing", 0x010E03FF, "ok", "1.14.3 on a fixed-wing"),
         ("px4", "fixed-wing", 0x010D03FF, "error", "px4 1.13.3 on a fixed-wing"),
         ("px4", "multicopter", 0x010D03FF, "warning", "untested"),
         ("px4", "multicopter", 0x011200C0, "warning", "1.18.0-rc on a multicopter is untested"),

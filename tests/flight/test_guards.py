@@ -206,8 +206,11 @@ async def test_a_take_off_that_stops_climbing_is_ended(tmp_path, autopilot):
 async def test_a_fixed_wing_in_doubt_of_its_height_is_never_forced_to_disarm(tmp_path, autopilot):
     async with flying(tmp_path, autopilot, PLANE_CIRCLE) as rig:
         await rig.until(lambda: rig.simulator.armed)
-        rig.simulator.spoil_telemetry("stale")
-        await rig.summary()
+        rig.simulator.spoil_telemetry("stale")  # so its last position is on the runway
+        rig.radio.cut = True
+        await rig.until(lambda: rig.simulator.position[2] > 10)
+        rig.radio.cut = False
+        await rig.ends("aborted", "its take-off goes on; the vehicle is armed")
     assert not [each for each in rig.commands_since(0) if each.command == 400 and each.parameters[1]]
 
 

@@ -87,7 +87,7 @@ async def test_a_failsafe_that_holds_as_the_take_off_ends_is_not_asked_away(tmp_
         await rig.until(lambda: rig.simulator.position[2] > 5 and rig.simulator.mode == "hold")
         rig.simulator.parameters["GF_MAX_VER_DIST"] = 5.0
         await rig.ends("taken-over", "fence failsafe")
-        assert rig.simulator.mode != "offboard"
+        assert rig.simulator.received.setpoints < 10  # of the 15 that come before a request
 
 
 @pytest.mark.parametrize("autopilot", AUTOPILOTS)

@@ -52,7 +52,7 @@ async def test_a_silent_autopilot_is_a_link_error(tmp_path):
         (
             "px4",
             CIRCLE,
-            {"parameters": {"COM_OBL_RC_ACT": 7}},
+            {"parameters": {"COM_OBL_RC_ACT": 7, "CAL_ACC0_ID": 2490378}},
             offboard.VehicleError,
             "COM_OBL_RC_ACT is Disarm",
         ),

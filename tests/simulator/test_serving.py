@@ -48,8 +48,10 @@ async def test_its_stamps_keep_step_with_the_clock_and_timesync_is_echoed():
 async def test_it_runs_on_the_wall_clock():
     ours, theirs = memory_pair()
     heard, _ = await listen(ours)
-    async with asyncio.timeout(30), serving(Simulator(WallClock()), theirs):
-        while len(stamps := [m.time_boot_ms for m in heard if m.get_type() == "LOCAL_POSITION_NED"]) < 4:
+    async with serving(Simulator(WallClock()), theirs):
+        for _ in range(1500):
+            if len(stamps := [m.time_boot_ms for m in heard if m.get_type() == "LOCAL_POSITION_NED"]) >= 4:
+                break
             await asyncio.sleep(0.02)
     assert stamps[:4] == [20, 40, 80, 100]
 
@@ -108,7 +110,6 @@ async def test_mavsdk_discovers_it_arms_takes_off_and_lands():
     # It must not disarm itself while a busy machine holds MAVSDK up between arming and take-off.
     patient = {"COM_DISARM_PRFLT": -1}
     async with (
-        asyncio.timeout(120),
         SteppedClock(speedup=10) as clock,
         serving(simulator := Simulator(clock, parameters=patient), transport),
         mavsdk.Mavsdk(configuration) as sdk,
@@ -118,11 +119,15 @@ async def test_mavsdk_discovers_it_arms_takes_off_and_lands():
         system = await sdk.first_autopilot(60)
         assert await system.autopilot_type() == mavsdk.Autopilot.PX4
         action, telemetry = ActionAsync(system), TelemetryAsync(system)
-        await until(telemetry.health, lambda health: health.is_armable and health.is_home_position_ok)
+        await asyncio.wait_for(
+            until(telemetry.health, lambda health: health.is_armable and health.is_home_position_ok), 120
+        )
         await action.arm()
         await action.takeoff()
-        await until(telemetry.position, lambda position: position.relative_altitude_m > 2)
+        await asyncio.wait_for(
+            until(telemetry.position, lambda position: position.relative_altitude_m > 2), 120
+        )
         assert simulator.position[2] > 1.7
         await action.land()
-        await until(telemetry.armed, lambda armed: not armed)
+        await asyncio.wait_for(until(telemetry.armed, lambda armed: not armed), 120)
     assert (simulator.in_air, simulator.crashed) == (False, False)

@@ -21,7 +21,10 @@ def messages(folder):
         start = at + 8
         length = data[start + 1] + (12 + 13 * (data[start + 2] & 1) if data[start] == 0xFD else 8)
         if start + length <= len(data):
-            yield int.from_bytes(data[at:start]) / 1e6, parser.decode(bytearray(data[start : start + length]))
+            yield (
+                int.from_bytes(data[at:start], "big") / 1e6,
+                parser.decode(bytearray(data[start : start + length])),
+            )
         at = start + length
 
 
