@@ -91,17 +91,19 @@ class SteppedClock(Clock):
 
     A busy machine therefore slows a simulated flight down, and never changes it. Time moves only inside
     `async with clock:`, at most `speedup` times faster than the wall's (None: as fast as it computes).
-    With `in_memory`, which promises that no link is a socket, it spends no turn on looking for datagrams.
+    With `in_memory`, which promises that no link is a socket, it spends no turn on looking for datagrams, and
+    starts no thread.
     """
 
     # Enough turns of the event loop for a datagram to be read and for its reader's tasks to answer.
     _TURNS_PER_STEP = 5
+    _MOST_STEPS_WITHOUT_A_TURN = 50
 
     def __init__(self, speedup: float | None = None, *, in_memory: bool = False) -> None:
         self.speedup = speedup
-        self._enough_idle_turns = 1 if in_memory else 2
+        self._in_memory = in_memory
         self._now_s = 0.0
-        self._sleepers: list[tuple[float, int, asyncio.Future[None]]] = []
+        self._sleepers: list[tuple[float, int, asyncio.Future[None] | Callable[[], None]]] = []
         self._order = itertools.count()
         self._computations = 0
 
@@ -113,8 +115,14 @@ class SteppedClock(Clock):
         heapq.heappush(self._sleepers, (deadline_s, next(self._order), woken))
         await woken
 
+    def call_at(self, deadline_s: float, callback: Callable[[], None]) -> None:
+        """Far cheaper than a task that sleeps. Tasks that are already awake have their turn first."""
+        heapq.heappush(self._sleepers, (deadline_s, next(self._order), callback))
+
     async def compute(self, work: Callable[[], T]) -> T:
         """Time stands still meanwhile, however long the machine takes."""
+        if self._in_memory:
+            return work()
         self._computations += 1
         try:
             return await super().compute(work)
@@ -131,27 +139,41 @@ class SteppedClock(Clock):
 
     async def _drive(self) -> None:
         due_wall_s = time.monotonic()
+        loop, sleepers = asyncio.get_running_loop(), self._sleepers
         # asyncio has no public way to ask whether anything is ready to run. Without this, every turn is taken.
-        ready = getattr(asyncio.get_running_loop(), "_ready", True)
-        while True:
-            idle_turns = 0
-            for _ in range(self._TURNS_PER_STEP):
-                await asyncio.sleep(0)
-                idle_turns = 0 if ready else idle_turns + 1
-                if idle_turns == self._enough_idle_turns:
-                    break
-            while self._sleepers and self._sleepers[0][2].done():
-                heapq.heappop(self._sleepers)
-            if self._computations or not self._sleepers:
+        ready = getattr(loop, "_ready", True)
+        enough_idle_turns = 1 if self._in_memory else 2
+        for step in itertools.count():
+            if ready or not self._in_memory or step % self._MOST_STEPS_WITHOUT_A_TURN == 0:
+                idle_turns = 0
+                for _ in range(self._TURNS_PER_STEP):
+                    await asyncio.sleep(0)
+                    idle_turns = 0 if ready else idle_turns + 1
+                    if idle_turns == enough_idle_turns:
+                        break
+            while sleepers and not callable(first := sleepers[0][2]) and first.done():
+                heapq.heappop(sleepers)
+            if self._computations or not sleepers:
                 await asyncio.sleep(0.001)
                 continue
-            step_s = max(0.0, self._sleepers[0][0] - self._now_s)
-            if self.speedup is not None:
-                due_wall_s = max(due_wall_s + step_s / self.speedup, time.monotonic() - 0.05)
-                if (ahead_s := due_wall_s - time.monotonic()) > 0.002:
-                    await asyncio.sleep(ahead_s)
-            self._now_s += step_s
-            while self._sleepers and self._sleepers[0][0] <= self._now_s + 1e-9:
-                woken = heapq.heappop(self._sleepers)[2]
-                if not woken.done():
-                    woken.set_result(None)
+            if (step_s := sleepers[0][0] - self._now_s) > 0.0:
+                if self.speedup is not None:
+                    due_wall_s = max(due_wall_s + step_s / self.speedup, time.monotonic() - 0.05)
+                    if (ahead_s := due_wall_s - time.monotonic()) > 0.002:
+                        await asyncio.sleep(ahead_s)
+                self._now_s += step_s
+            self._wake(loop)
+
+    def _wake(self, loop: asyncio.AbstractEventLoop) -> None:
+        """What these add for the present moment waits for the next step."""
+        sleepers, until_s, callbacks = self._sleepers, self._now_s + 1e-9, []
+        while sleepers and sleepers[0][0] <= until_s:
+            if callable(woken := heapq.heappop(sleepers)[2]):
+                callbacks.append(woken)
+            elif not woken.done():
+                woken.set_result(None)
+        for callback in callbacks:
+            try:
+                callback()
+            except Exception as error:
+                loop.call_exception_handler({"message": f"Exception in {callback!r}", "exception": error})

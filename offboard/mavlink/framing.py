@@ -7,6 +7,7 @@ gives up a single byte, and leaves decoding, which costs far more than framing, 
 import functools
 import operator
 import re
+import struct
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ SIGNATURE_BYTES = 13
 
 _V2_MARKER = 0xFD
 _SIGNED_FLAG = 0x01
+_HEADER = struct.Struct("<BBxBBBHx")  # after the marker: length, flags, sequence, system, component, message
 _find_marker = re.compile(b"[\xfd\xfe]").search
 _CRC_EXTRAS = {number: bytes([kind.crc_extra]) for number, kind in mavlink.mavlink_map.items()}
 _CRC_STEPS = frozenset(mcrf4xx(bytes([byte]), 0) for byte in range(256))
@@ -68,6 +70,13 @@ def _plain_layout(message_id: int) -> tuple[Any, Callable[[tuple[Any, ...]], tup
     return kind, operator.itemgetter(*kind.orders)
 
 
+@functools.cache
+def _field_reader(message_id: int) -> Callable[[Message], tuple[float, ...]] | None:
+    """For the same messages: their fields in wire order."""
+    layout = _plain_layout(message_id)
+    return operator.attrgetter(*layout[0].ordered_fieldnames) if layout else None
+
+
 class Framer:
     """One end of a link. It sends MAVLink 2, and also reads MAVLink 1, in which some autopilots start."""
 
@@ -76,23 +85,23 @@ class Framer:
         self.component_id = component_id
         self.untrusted_frames = 0  # unsigned, wrongly signed or replayed
         self._signer = None if key is None else Signer(key)
-        self._packer = mavlink.MAVLink(None)
         self._sequences: dict[int, int] = {}
         self._unread = b""
 
     def pack(self, message: Message, component_id: int | None = None) -> bytes:
         """The next frame from our component, or from another of ours."""
-        packer = self._packer
-        packer.srcSystem = self.system_id
-        packer.srcComponent = sender = self.component_id if component_id is None else component_id
-        packer.seq = self._sequences.get(sender, 0)
-        self._sequences[sender] = (packer.seq + 1) % 256
-        frame: bytes = message.pack(packer)
-        if self._signer is None:
-            return frame
-        body = frame[1:2] + bytes([_SIGNED_FLAG]) + frame[3:-2]
-        frame = frame[:1] + body + mcrf4xx(body + _CRC_EXTRAS[message.get_msgId()]).to_bytes(2, "little")
-        return frame + self._signer.signature(frame)
+        sender = self.component_id if component_id is None else component_id
+        sequence = self._sequences.get(sender, 0)
+        self._sequences[sender] = (sequence + 1) % 256
+        kind: type[Message] = type(message)
+        if read_fields := _field_reader(kind.id):  # pymavlink's own packing costs three times as much
+            payload = kind.unpacker.pack(*read_fields(message)).rstrip(b"\0") or b"\0"
+        else:
+            payload = message.pack(_codec)[10:-2]
+        flags = _SIGNED_FLAG if self._signer else 0
+        body = _HEADER.pack(len(payload), flags, sequence, self.system_id, sender, kind.id) + payload
+        frame = b"\xfd" + body + mcrf4xx(body + _CRC_EXTRAS[kind.id]).to_bytes(2, "little")
+        return frame + self._signer.signature(frame) if self._signer else frame
 
     def feed(self, data: bytes) -> list[Message]:
         """The messages that `data` completes, of the types that the dialect knows."""

@@ -37,19 +37,24 @@ class LossMeter:
     def __init__(self) -> None:
         self._newest: int | None = None
         self._advances: deque[int] = deque(maxlen=500)
+        self._sent = 0  # their sum
 
     def count(self, sequence: int) -> None:
         advance = 1 if self._newest is None else (sequence - self._newest) % 256
         if advance >= 256 - self._LATE_BY_AT_MOST:
-            self._advances.append(0)  # overtaken on the way: it fills a gap that was counted as lost
+            self._note(0)  # overtaken on the way: it fills a gap that was counted as lost
         elif advance:
-            self._advances.append(advance)
+            self._note(advance)
             self._newest = sequence
 
     @property
     def loss(self) -> float:
-        sent = sum(self._advances)
-        return max(0.0, 1 - len(self._advances) / sent) if sent else 0.0
+        return max(0.0, 1 - len(self._advances) / self._sent) if self._sent else 0.0
+
+    def _note(self, advance: int) -> None:
+        advances = self._advances
+        self._sent += advance - (advances[0] if len(advances) == advances.maxlen else 0)
+        advances.append(advance)
 
 
 class LatencyMeter:

@@ -72,7 +72,8 @@ class ArduCopter(ArduPilot):
 
     def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:
         super().__init__(aircraft, standing_at, local)
-        self.copter = Multicopter(self.body, self.estimator, self.build, self._limits())
+        build = self.build.varied(aircraft.variation)
+        self.copter = Multicopter(self.body, self.estimator, build, self._limits())
         self.guided = Guided(self, self.copter, self.fence)
         self._pause_until_s = 0.0
 

@@ -64,7 +64,8 @@ class ArduPlane(ArduPilot):
 
     def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:
         super().__init__(aircraft, standing_at, local)
-        self.plane = FixedWing(self.body, self.estimator, self.wing, self._envelope(), aircraft.field_amsl_m)
+        wing = self.wing.varied(aircraft.variation)
+        self.plane = FixedWing(self.body, self.estimator, wing, self._envelope(), aircraft.field_amsl_m)
         self._roll_rad, self._roll_at_s = 0.0, -math.inf
         self._target = standing_at  # what it circles
         self._long_failsafe_at_s = math.inf

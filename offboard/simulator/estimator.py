@@ -40,8 +40,8 @@ class Estimator:
         random: Random,
     ) -> None:
         self._body, self._projection, self._random = body, projection, random
-        self._wanders = [_wander(noise.position_m, POSITION_WANDER_S)] * 3
-        self._wanders += [_wander(noise.velocity_mps, VELOCITY_WANDER_S)] * 3
+        self._wanders = [wander(noise.position_m, POSITION_WANDER_S)] * 3
+        self._wanders += [wander(noise.velocity_mps, VELOCITY_WANDER_S)] * 3
         self.place, self.up, self.velocity, self.climb = body.place, body.up, body.velocity, body.climb
         self.resets = 0
         self.jumped, self.jumped_up = 0j, 0.0  # all the resets together
@@ -148,7 +148,7 @@ class Estimator:
         ]
 
 
-def _wander(deviation: float, wander_s: float) -> tuple[float, float]:
+def wander(deviation: float, wander_s: float) -> tuple[float, float]:
     """The share of an error that is kept from one draw to the next, and the spread of what is added."""
     kept = 1.0 - STEPS_PER_DRAW * STEP_S / wander_s
     return kept, deviation * math.sqrt(1.0 - kept * kept)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from offboard.simulator.body import STEP_S, Body, direction
 from offboard.simulator.estimator import Estimator
+from offboard.simulator.variation import Variation
 from offboard.vectors import GRAVITY_MPS2, clamp
 
 RUNWAY_MPS2 = 8.0
@@ -31,6 +32,13 @@ class Wing(NamedTuple):
     pitch_damping: float
     height_lag_s: float
     first_shortfall: float = 0.0  # the share of its airspeed that it lacks until its throttle is trimmed
+
+    def varied(self, by: Variation) -> "Wing":
+        return self._replace(
+            roll_delay_s=max(by.lag * self.roll_delay_s, STEP_S),
+            roll_frequency_rad_s=self.roll_frequency_rad_s / by.lag,
+            height_lag_s=by.lag * self.height_lag_s,
+        )
 
 
 class Envelope(NamedTuple):

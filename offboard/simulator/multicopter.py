@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from offboard.simulator.body import STEP_S, Body, along, direction, from_compass, lag_share, limited
 from offboard.simulator.estimator import Estimator
+from offboard.simulator.variation import Variation
 from offboard.vectors import GRAVITY_MPS2, clamp
 
 Manoeuvre = Iterator[None]  # each `next` flies one step
@@ -35,6 +36,15 @@ class Build(NamedTuple):
     position_gain: float
     level_pid: tuple[float, float, float]
     vertical_pi: tuple[float, float]
+
+    def varied(self, by: Variation) -> "Build":
+        return self._replace(
+            delay_s=by.lag * self.delay_s,
+            lag_s=by.lag * self.lag_s,
+            vertical_delay_s=by.lag * self.vertical_delay_s,
+            vertical_lag_s=by.lag * self.vertical_lag_s,
+            drag_per_s=by.drag * self.drag_per_s,
+        )
 
 
 class Limits(NamedTuple):

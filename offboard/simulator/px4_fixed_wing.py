@@ -32,7 +32,8 @@ class Px4FixedWing(Px4):
 
     def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:
         super().__init__(aircraft, standing_at, local)
-        self.plane = FixedWing(self.body, self.estimator, self.wing, self._envelope(), aircraft.field_amsl_m)
+        wing = self.wing.varied(aircraft.variation)
+        self.plane = FixedWing(self.body, self.estimator, wing, self._envelope(), aircraft.field_amsl_m)
 
     def rest(self) -> None:
         self.plane.rest()

@@ -39,7 +39,7 @@ class Px4Multicopter(Px4):
     def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:
         super().__init__(aircraft, standing_at, local)
         build = self.build._replace(drag_per_s=self.parameters.within("SIH_KDV", 0.0, 5.0))
-        self.copter = Multicopter(self.body, self.estimator, build, self._limits())
+        self.copter = Multicopter(self.body, self.estimator, build.varied(aircraft.variation), self._limits())
         self._spooled_up = False
 
     def rest(self) -> None:

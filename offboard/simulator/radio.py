@@ -1,6 +1,5 @@
 """A bad radio: loss, delay, jitter and a limited rate around any transport."""
 
-import asyncio
 import heapq
 import itertools
 from collections.abc import Callable
@@ -9,10 +8,11 @@ from typing import Literal
 
 from offboard.clock import Clock
 from offboard.mavlink.transport import Receiver, Transport
+from offboard.simulator.timers import call_at
 
 BUFFER_S = 1.0  # what a telemetry radio holds, in time on the air
 PERISHABLE_BACKLOG_S = 0.05
-POLL_S = 0.005
+DIRECT_DELAY_S = 0.002  # with none, an answer would come inside `send`, and a poll would never let time pass
 
 
 class ImpairedTransport(Transport):
@@ -42,8 +42,8 @@ class ImpairedTransport(Transport):
         self._order = itertools.count()
         self._free_at_s = {"in": 0.0, "out": 0.0}
         self._arrives_at_s = {"in": 0.0, "out": 0.0}
-        self._courier: asyncio.Task[None] | None = None
         self._sender_known = False
+        self._least_delay_s = DIRECT_DELAY_S if isinstance(inner, _DirectEnd) else 0.0
 
     def __str__(self) -> str:
         return str(self._inner)
@@ -63,8 +63,6 @@ class ImpairedTransport(Transport):
         self._carry("out", self._inner.send, data, PERISHABLE_BACKLOG_S if perishable else BUFFER_S)
 
     def close(self) -> None:
-        if self._courier is not None:
-            self._courier.cancel()
         self._under_way.clear()
         self._inner.close()
 
@@ -85,21 +83,45 @@ class ImpairedTransport(Transport):
             )
         if self.cut or self.cut_way == way or self._random.random() < self.loss:
             return
-        due_s = leaves_at_s + max(0.0, self.delay_s + self._random.uniform(-self.jitter_s, self.jitter_s))
+        due_s = leaves_at_s + max(
+            self._least_delay_s, self.delay_s + self.jitter_s * (2.0 * self._random.random() - 1.0)
+        )
         if self.bytes_per_second:
             due_s = self._arrives_at_s[way] = max(due_s, self._arrives_at_s[way])
         if due_s <= now_s:
             deliver(data)
             return
         heapq.heappush(self._under_way, (due_s, next(self._order), way, deliver, data))
-        if self._courier is None or self._courier.done():
-            self._courier = asyncio.create_task(self._deliver())
+        call_at(self._clock, due_s, self._deliver)
 
-    async def _deliver(self) -> None:
-        while self._under_way:
-            # Polling on a grid catches a packet that overtakes, and shares the clock's steps with others.
-            await self._clock.sleep_until((int(self._clock.now() / POLL_S + 1e-6) + 1) * POLL_S)
-            while self._under_way and self._under_way[0][0] <= self._clock.now() + POLL_S / 2:
-                _, _, way, deliver, data = heapq.heappop(self._under_way)
-                if not self.cut and self.cut_way != way:
-                    deliver(data)
+    def _deliver(self) -> None:
+        """The earliest packet, so that the wall's imprecise timers cannot reorder them."""
+        if self._under_way:
+            _, _, way, deliver, data = heapq.heappop(self._under_way)
+            if not self.cut and self.cut_way != way:
+                deliver(data)
+
+
+class _DirectEnd(Transport):
+    other: "_DirectEnd"
+    _receive: Receiver | None = None
+
+    def __str__(self) -> str:
+        return "the in-memory link"
+
+    async def open(self, receive: Receiver) -> None:
+        self._receive = receive
+
+    def send(self, data: bytes, perishable: bool = False) -> None:
+        if self._receive and (receive := self.other._receive):
+            receive(data)
+
+    def close(self) -> None:
+        self._receive = None
+
+
+def direct_pair() -> tuple[Transport, Transport]:
+    """As `memory_pair`, without its turn of the event loop each way. Put an ImpairedTransport around one end."""
+    one, other = _DirectEnd(), _DirectEnd()
+    one.other, other.other = other, one
+    return one, other

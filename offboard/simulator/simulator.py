@@ -1,31 +1,34 @@
 """The built-in simulator: a vehicle behind a stand-in autopilot, on a transport, with faults to inject."""
 
-import copy
+import asyncio
 import math
 from collections.abc import Sequence
 from random import Random
-from typing import Literal, get_args
+from typing import Literal
 
 from offboard.clock import Clock
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
+from offboard.mavlink.framing import Framer
 from offboard.mavlink.transport import Transport
 from offboard.simulator.arducopter import ArduCopter
 from offboard.simulator.arduplane import ArduPlane
-from offboard.simulator.body import STEP_S, Body, direction
+from offboard.simulator.body import STEP_S, Body, direction, from_compass
 from offboard.simulator.boundaries import Circle, Polygon, Wall, clearance_m
 from offboard.simulator.parameters import Parameters
 from offboard.simulator.port import COMPONENT_ID, SYSTEM_ID, Port
 from offboard.simulator.px4_fixed_wing import Px4FixedWing
 from offboard.simulator.px4_multicopter import Px4Multicopter
 from offboard.simulator.received import Received
+from offboard.simulator.spoiler import Spoiler
+from offboard.simulator.spoiler import TelemetryFault as TelemetryFault
 from offboard.simulator.stand_in import ACCEPTED, Aircraft, StandIn
-from offboard.simulator.wire import Wire
+from offboard.simulator.timers import call_at
+from offboard.simulator.variation import AS_MEASURED, Gusts, Variation
 from offboard.vectors import ZERO, Vec
 from offboard.wind import CALM, Wind
 
-TelemetryFault = Literal["silent", "stale", "frozen", "stuck-values", "non-finite", "slow"]
 Level = tuple[float, float]  # east and north
 
 STAND_INS: dict[tuple[str, str], type[StandIn]] = {
@@ -37,7 +40,6 @@ STAND_INS: dict[tuple[str, str], type[StandIn]] = {
 DEFAULT_HOME = GeoPoint(47.397743, 8.545594)
 DEFAULT_HOME_AMSL_M = 489.4
 REBOOT_S = 1.0
-SLOW_INTERVAL_S = 0.5
 MOST_STEPS_AT_ONCE = 50
 LIDAR = 2  # PRX1_TYPE
 FOR_THE_ASKER = frozenset(
@@ -66,6 +68,7 @@ class Simulator:
         parameters: dict[str, float] | None = None,
         renamed_parameters: bool = False,
         firmware: tuple[int, int, int] | None = None,
+        variation: Variation = AS_MEASURED,
     ) -> None:
         if (autopilot, vehicle) not in STAND_INS:
             raise InputError(
@@ -79,7 +82,8 @@ class Simulator:
         self.wind = wind
         self.received = Received()
         self.parameters = Parameters(kind.default_parameters, parameters or {}, renamed_parameters)
-        self.body = Body()
+        self.body = Body(nose=from_compass(math.radians(variation.heading_deg)))
+        self._gusts = Gusts(variation.gust_mps, Random(f"{seed} gusts")) if variation.gust_mps else None
         # As in their own simulators, ArduPilot hears a radio with the throttle closed, and PX4 hears none.
         radio = autopilot == "ardupilot"
         self._aircraft = Aircraft(
@@ -90,16 +94,17 @@ class Simulator:
             kind.projection(self.home),
             firmware,
             radio,
+            variation,
         )
         self._pilot = kind(self._aircraft, self.home, start)
         self._port = Port(self._pilot, self.received)
         self._clock = clock
         self._key = key
-        self._links: dict[Transport, Wire] = {}
+        self._links: dict[Transport, Framer] = {}
         self._tick = 0
         self._time_s = self._stepped_at_s = self._dead_until_s = self._push_until_s = self._sink_until_s = 0.0
-        self._fault: TelemetryFault | None = None
-        self._last_position: Message | None = None
+        self._spoiler: Spoiler | None = None
+        self._silent = False
 
     def allow_for_speedup(self, speedup: float) -> None:
         """For a client on the wall's time: stretch the offboard timeout, as PX4's own SITL does."""
@@ -108,32 +113,26 @@ class Simulator:
 
     async def serve(self, transport: Transport) -> None:
         """Open the transport and run until cancelled. Each call adds a link; all share their stream rates."""
-        wire = Wire(SYSTEM_ID, COMPONENT_ID, self._key)
+        framer = Framer(SYSTEM_ID, COMPONENT_ID, self._key)
 
         def receive(data: bytes) -> None:
-            messages = wire.feed(data)
+            messages = framer.feed(data)
             if messages and self._pilot.is_px4:
                 transport.keep_peer()
             for message in messages:
                 self.receive(message, transport)
-            self._send(self.take_answers(), asker=transport)
+            if self._pilot.outbox:
+                self._send(self.take_answers(), asker=transport)
 
         await transport.open(receive)
         if not self._links:
             # Waking on multiples of the step lets a stepped clock serve us and a 50 Hz client in one go.
             self._tick = math.floor(self._clock.now() / STEP_S + 1e-6)
-        self._links[transport] = wire
+        self._links[transport] = framer
+        failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._step_after(self._tick, failure)
         try:
-            while True:
-                tick = self._tick
-                await self._clock.sleep_until((tick + 1) * STEP_S)
-                if tick != self._tick:
-                    continue  # another link's task has taken this step
-                due = max(tick + 1, math.floor(self._clock.now() / STEP_S + 1e-6))
-                for _ in range(min(due - tick, MOST_STEPS_AT_ONCE)):
-                    self._send(self.step(), perishable=True)
-                self._tick, self._stepped_at_s = due, due * STEP_S
-                self._send(self.take_answers())
+            await failure
         finally:
             del self._links[transport]
             transport.close()
@@ -144,6 +143,10 @@ class Simulator:
         self._time_s += STEP_S
         east, north, body.updraught = self.wind.at(self._time_s)
         body.wind = complex(east, north)
+        if self._gusts:
+            level, up = self._gusts.step(body.up)
+            body.wind += level
+            body.updraught += up
         if self._time_s > self._push_until_s:
             body.push, body.push_up = 0j, 0.0
         if self._time_s > self._sink_until_s:
@@ -155,9 +158,7 @@ class Simulator:
             return []
         self._pilot.step()
         reports = self._port.due_reports()
-        if self._fault is None:
-            return reports
-        return [spoilt for report in reports if (spoilt := self._spoil(report)) is not None]
+        return self._spoiler.spoil(reports) if self._spoiler else reports
 
     def receive(self, message: Message, source: Transport | None = None) -> None:
         """Take a decoded message. A NAMED_VALUE_INT goes on, as it came, to every link but its source."""
@@ -165,7 +166,7 @@ class Simulator:
             return
         now_s = self._clock.now()
         self._port.receive(message, now_s, min(max(now_s - self._stepped_at_s, 0.0), STEP_S))
-        if message.get_type() == "NAMED_VALUE_INT" and self._fault != "silent":
+        if message.get_type() == "NAMED_VALUE_INT" and not self._silent:
             for link in self._links:
                 if link is not source:
                     link.send(bytes(message.get_msgbuf()))
@@ -324,11 +325,7 @@ class Simulator:
 
     def spoil_telemetry(self, fault: TelemetryFault | None) -> None:
         """`silent` stops everything it sends. The rest touch only LOCAL_POSITION_NED; None mends them."""
-        if fault not in (None, *get_args(TelemetryFault)):
-            raise ValueError(
-                f"no telemetry fault {fault!r}: choose from {', '.join(get_args(TelemetryFault))}"
-            )
-        self._fault, self._last_position = fault, None
+        self._spoiler, self._silent = Spoiler(fault) if fault else None, fault == "silent"
 
     def stick(self, stuck: bool = True) -> None:
         """A multicopter is caught and stops where it is; a fixed-wing's ailerons jam with the wings level."""
@@ -349,26 +346,28 @@ class Simulator:
     def disarm_in_air(self) -> None:
         self._pilot.disarm()
 
-    def _spoil(self, report: Message) -> Message | None:
-        if report.get_type() != "LOCAL_POSITION_NED":
-            return report
-        last = self._last_position = self._last_position or report
-        match self._fault:
-            case "stale":
-                return None
-            case "frozen":
-                return last
-            case "stuck-values":
-                last = copy.copy(last)
-                last.time_boot_ms = report.time_boot_ms
-                return last
-            case "non-finite":
-                report.x = report.vy = math.nan
-            case "slow" if last is not report:
-                if 0 <= report.time_boot_ms - last.time_boot_ms < 1000 * SLOW_INTERVAL_S:
-                    return None
-                self._last_position = report
-        return report
+    def _step_after(self, tick: int, failure: "asyncio.Future[None]") -> None:
+        """And so on, until `failure` is done: by being cancelled, or by a fault of ours."""
+
+        def step() -> None:
+            if failure.done():
+                return
+            try:
+                if tick == self._tick:  # or else another link has taken this step
+                    self._catch_up()
+            except Exception as error:
+                failure.set_exception(error)
+            self._step_after(self._tick, failure)
+
+        call_at(self._clock, (tick + 1) * STEP_S, step)
+
+    def _catch_up(self) -> None:
+        due = max(self._tick + 1, math.floor(self._clock.now() / STEP_S + 1e-6))
+        for _ in range(min(due - self._tick, MOST_STEPS_AT_ONCE)):
+            self._send(self.step(), perishable=True)
+        self._tick, self._stepped_at_s = due, due * STEP_S
+        if self._pilot.outbox:
+            self._send(self.take_answers())
 
     def _send(
         self, messages: list[Message], perishable: bool = False, asker: Transport | None = None
@@ -376,11 +375,11 @@ class Simulator:
         """Several to a datagram, since each datagram costs both ends a turn of the event loop."""
         if not messages:
             return
-        for link, wire in self._links.items():
+        for link, framer in self._links.items():
             due = messages
             if asker and link is not asker:
                 due = [message for message in messages if message.get_type() not in FOR_THE_ASKER]
             for first in range(0, len(due), 12):
-                data = b"".join(map(wire.pack, due[first : first + 12]))
-                if self._fault != "silent":
+                data = b"".join(map(framer.pack, due[first : first + 12]))
+                if not self._silent:
                     link.send(data, perishable)

@@ -14,6 +14,7 @@ from offboard.simulator.boundaries import Area, Wall
 from offboard.simulator.estimator import Estimator, Noise
 from offboard.simulator.parameters import Parameters
 from offboard.simulator.setpoint import Demand, read_demand
+from offboard.simulator.variation import Variation
 from offboard.vectors import Vec
 
 STEP_MS = round(1000 * STEP_S)
@@ -52,6 +53,7 @@ class Aircraft:
     chart: Projection  # between the body's terms and the Earth
     firmware: tuple[int, int, int] | None  # a release; None is the stand-in's own version
     radio: bool  # whether a pilot's transmitter is heard
+    variation: Variation
     piloted: bool = False  # whether anyone holds its sticks; if not, the throttle is closed
     battery: float = 1.0
     arming_refusal: str | None = None
@@ -83,9 +85,8 @@ class StandIn(ABC):
 
     def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:
         self.aircraft, self.body, self.parameters = aircraft, aircraft.body, aircraft.parameters
-        self.estimator = Estimator(
-            self.body, self.projection, standing_at, local, self.noise, aircraft.random
-        )
+        noise = Noise(*(aircraft.variation.noise * deviation for deviation in self.noise))
+        self.estimator = Estimator(self.body, self.projection, standing_at, local, noise, aircraft.random)
         self.outbox: list[Message] = []
         self.time_s, self.boot_ms = 0.0, 0  # since boot
         self.armed = self.in_air = self.taking_off = self.has_flown = False
