@@ -5,6 +5,7 @@ import math
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, ParamSpec
@@ -23,9 +24,10 @@ from offboard.mavlink.link import Link
 from offboard.mavlink.signing import load_key
 from offboard.mavlink.transport import Transport
 from offboard.mission.load import Mission
+from offboard.planning.plan import Plan
 from offboard.records.report import write_report
 from offboard.records.run_folder import RunFolder
-from offboard.records.summary import Summary
+from offboard.records.summary import Summary, Tally
 from offboard.vectors import norm
 from offboard.watching import Observer, Outcome
 from offboard.wind import Wind
@@ -69,6 +71,8 @@ class Flight:
     observers: Sequence[Observer] = ()
     report: bool = True
     clock: Clock | None = None  # for a `connect` that runs on simulated time
+    records: bool = True  # False writes no run folder, for a campaign's thousands of simulated flights
+    plan: Plan | None = field(default=None, init=False, repr=False)  # the latest
     summary: Summary | None = field(default=None, init=False)  # also after `run` has raised
     _session: Session | None = field(default=None, init=False, repr=False)
     _early_stop: tuple[Trigger, str] | None = field(default=None, init=False, repr=False)
@@ -150,10 +154,13 @@ class Flight:
             )
             observers.append(bridge)
         out, lossless = Path(self.out) if self.out else None, isinstance(clock, SteppedClock)
-        folder = await clock.compute(lambda: RunFolder(out, mission.name, lossless=lossless))
-        folder.save_mission(mission.original, mission.suffix)
-        audience = Audience(clock, [folder, *observers])
-        self._session = session = Session(mission, self._settings(), audience, folder.save_plan)
+        folder = None
+        if self.records:
+            folder = await clock.compute(lambda: RunFolder(out, mission.name, lossless=lossless))
+            folder.save_mission(mission.original, mission.suffix)
+        tally, keep_plan = folder or Tally(mission.name), partial(self._keep_plan, folder)
+        audience = Audience(clock, [tally, *observers])
+        self._session = session = Session(mission, self._settings(), audience, keep_plan)
         if self._early_stop:
             session.stop(*self._early_stop)
 
@@ -171,7 +178,7 @@ class Flight:
                         clock,
                         key=key,
                         system_id=self.system_id,
-                        on_frame=lambda f: folder.on_frame(f, audience.elapsed_s()),
+                        on_frame=(lambda f: folder.on_frame(f, audience.elapsed_s())) if folder else None,
                     )
                     outcome, reason = await session.run(link, clock)
                 if outcome == "refused":
@@ -180,23 +187,28 @@ class Flight:
                 outcome, reason = "refused", str(error)
                 raise
             finally:
-                self.summary = await clock.compute(lambda: folder.close(outcome, reason, *session.left_as))
+                self.summary = await clock.compute(lambda: tally.close(outcome, reason, *session.left_as))
                 if bridge:
                     bridge.on_summary(self.summary)
-                if self.report and not self.summary.disk_error:
+                if folder and self.report and not self.summary.disk_error:
                     await self._write_report(folder, audience, clock)
         return self.summary
 
     async def _check_mission(
-        self, mission: Mission, folder: RunFolder, audience: Audience, clock: Clock
+        self, mission: Mission, folder: RunFolder | None, audience: Audience, clock: Clock
     ) -> None:
         """As planned, so that a bad file is refused with no vehicle. It is planned again at the real home."""
         plan, verdict = await clock.compute(lambda: flyable_plan(mission.place(), norm(self.wind.velocity)))
-        await clock.compute(lambda: folder.save_plan(plan))
+        await clock.compute(lambda: self._keep_plan(folder, plan))
         for note in verdict.notes:
             audience.tell("check", note)
         for warning in verdict.warnings:
             audience.warn_once("check", warning)
+
+    def _keep_plan(self, folder: RunFolder | None, plan: Plan) -> None:
+        self.plan = plan
+        if folder:
+            folder.save_plan(plan)
 
     async def _write_report(self, folder: RunFolder, audience: Audience, clock: Clock) -> None:
         try:

@@ -29,6 +29,18 @@ def tag(name: str, *children: str, css: str = "") -> Html:
     return Html(f'<{name} class="{escape(css)}">{inside}</{name}>' if css else f"<{name}>{inside}</{name}>")
 
 
+def heading(title: str, about: str) -> Html:
+    return tag("header", tag("h1", title), tag("p", about))
+
+
+def verdict(grade: str, headline: str, findings: Iterable[tuple[str, str, str]]) -> Html:
+    """Each finding is a grade, a topic and a text."""
+    items = (
+        tag("li", tag("b", topic), tag("span", text), css=its_grade) for its_grade, topic, text in findings
+    )
+    return tag("section", tag("h2", headline), tag("ul", *items), css=f"card verdict {grade}")
+
+
 def table(heads: Sequence[str], rows: Iterable[Html], css: str) -> Html:
     head = tag("thead", tag("tr", *(tag("th", text) for text in heads)))
     return tag("div", tag("table", head, tag("tbody", *rows)), css=f"scroll {css}")

@@ -14,7 +14,7 @@ from offboard.records.figures import BLUE, GREY, PALETTE, RED, Figure, axis, fra
 from offboard.records.findings import judge
 from offboard.records.flown_plan import describe_plan
 from offboard.records.maps import Layer, dots, from_above, in_3d, plan_layers, stroke
-from offboard.records.page import Html, plot, table, tag, write_page
+from offboard.records.page import Html, heading, plot, table, tag, verdict, write_page
 from offboard.records.reader import FlownPlan, Run, read_run
 
 # A field of the summary, its name, unit and decimals.
@@ -42,10 +42,10 @@ def write_report(folders: Sequence[Path], out: Path | None = None) -> Path:
     if len(runs) == 1:
         run = runs[names[0]]
         title = run.summary.mission or names[0]
-        top = [_heading(title, _about(run)), _verdict(run), _tiles(run)]
+        top = [heading(title, _about(run)), _verdict(run), _tiles(run)]
     else:
         title = f"{len(runs)} runs compared"
-        top = [_heading(title, ""), _comparison(runs), *(_verdict(run, name) for name, run in runs.items())]
+        top = [heading(title, ""), _comparison(runs), *(_verdict(run, name) for name, run in runs.items())]
     body = [*top, *_maps(_layers(runs))]
     if any(run.track.rows for run in runs.values()):
         body += map(plot, time_charts(runs))
@@ -77,12 +77,8 @@ def write_plan_plot(plan: Plan, out: Path) -> Path:
         f"Planned, not flown · {mission.vehicle} · {along_m[-1]:,.0f} m · lateral bound "
         f"{mission.limits.lateral_mps2:g} m/s² · vertical bound {mission.limits.vertical_mps2:g} m/s²"
     )
-    body = [_heading(mission.name, about), *_maps(plan_layers(drawn, stroke(BLUE, 2))), *map(plot, profiles)]
+    body = [heading(mission.name, about), *_maps(plan_layers(drawn, stroke(BLUE, 2))), *map(plot, profiles)]
     return write_page(Path(out), mission.name, body)
-
-
-def _heading(title: str, about: str) -> Html:
-    return tag("header", tag("h1", title), tag("p", about))
 
 
 def _about(run: Run) -> str:
@@ -94,9 +90,11 @@ def _about(run: Run) -> str:
 
 def _verdict(run: Run, name: str = "") -> Html:
     grade, headline, findings = judge(run)
-    items = [tag("li", tag("b", each.topic), tag("span", each.text), css=each.grade) for each in findings]
-    heading = tag("h2", f"{name} · {headline}" if name else headline)
-    return tag("section", heading, tag("ul", *items), css=f"card verdict {grade}")
+    return verdict(
+        grade,
+        f"{name} · {headline}" if name else headline,
+        ((each.grade, each.topic, each.text) for each in findings),
+    )
 
 
 def _figure(run: Run, field: str, decimals: int) -> str:

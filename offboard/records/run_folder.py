@@ -15,14 +15,14 @@ from offboard.planning.plan import Plan
 from offboard.records import layout
 from offboard.records.disk import Disk, Log, reserve
 from offboard.records.flown_plan import describe_plan, plain
-from offboard.records.summary import Metrics, Summary
-from offboard.watching import Event, FlightInfo, Observer, Outcome, Sample
+from offboard.records.summary import Summary, Tally
+from offboard.watching import Event, FlightInfo, Outcome, Sample
 
 _SUMMARY_BYTES = 4096
 _SETUP_SIGNING_ID = (256).to_bytes(3, "little")
 
 
-class RunFolder(Observer):
+class RunFolder(Tally):
     """Creates `out`, or a new folder under runs/. Only the constructor and `close` wait for the disk.
 
     Give `lossless` where time is simulated and may wait: a full queue then holds the caller up, instead
@@ -30,8 +30,9 @@ class RunFolder(Observer):
     """
 
     def __init__(self, out: Path | None, mission_name: str, *, lossless: bool = False) -> None:
+        super().__init__(mission_name)
         try:
-            self.path = _new_folder(mission_name) if out is None else _empty_folder(Path(out))
+            self.path = new_folder(mission_name) if out is None else empty_folder(Path(out))
             self._create_files()
         except OSError as fault:
             raise InputError(
@@ -39,7 +40,6 @@ class RunFolder(Observer):
                 "Name a new, writable folder with --out."
             ) from None
         self._disk = Disk(self.path, [self._track, self._events, self._telemetry], lossless)
-        self._metrics = Metrics()
         self._summary: Summary | None = None
         self._started_s = time.time()
         self._run: dict[str, Any] = {
@@ -74,11 +74,12 @@ class RunFolder(Observer):
         self._disk.replace(layout.PLAN, _json(describe_plan(plan)))
 
     def on_start(self, info: FlightInfo) -> None:
+        super().on_start(info)
         self._run |= plain(vars(info))
         self._disk.replace(layout.RUN, _json(self._run, indent=2))
 
     def on_sample(self, sample: Sample) -> None:
-        self._metrics.add(sample)
+        super().on_sample(sample)
         self._disk.append(self._track, layout.track_row(sample))
 
     def on_event(self, event: Event) -> None:
@@ -98,19 +99,12 @@ class RunFolder(Observer):
         """Flush, and write summary.json. A disk fault is told in the summary, never raised."""
         if self._summary is None:
             self._disk.flush()
-            summary = Summary(
-                outcome=outcome,
-                reason=reason,
-                mission=self._run["mission_name"],
-                autopilot=self._run.get("autopilot"),
-                **plain(self._metrics.figures()),
-                armed=armed,
-                mode=mode,
+            summary = dataclasses.replace(
+                super().close(outcome, reason, armed, mode),
                 rows_dropped=self._track.dropped,
                 frames_dropped=self._telemetry.dropped,
                 events_dropped=self._events.dropped,
                 disk_error=self._disk.error,
-                run_folder=self.path,
             )
             self._disk.replace(layout.SUMMARY, _json(summary.as_dict(), indent=2))
             self._disk.close()
@@ -122,7 +116,7 @@ def _json(value: object, indent: int | None = None) -> bytes:
     return json.dumps(value, allow_nan=False, indent=indent).encode() + b"\n"
 
 
-def _new_folder(mission_name: str) -> Path:
+def new_folder(mission_name: str) -> Path:
     slug = re.sub(r"[^a-z0-9]+", "-", mission_name.lower())[:40].strip("-") or "mission"
     stem = f"{datetime.now():%Y%m%d-%H%M%S}-{slug}"
     Path("runs").mkdir(exist_ok=True)
@@ -135,7 +129,7 @@ def _new_folder(mission_name: str) -> Path:
     return folder
 
 
-def _empty_folder(out: Path) -> Path:
+def empty_folder(out: Path) -> Path:
     out.mkdir(parents=True, exist_ok=True)
     if any(out.iterdir()):
         raise InputError(

@@ -1,12 +1,14 @@
 """How a flight went, in a few figures."""
 
 import math
+import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from offboard.records.flown_plan import plain
 from offboard.records.layout import VERSION
-from offboard.watching import Outcome, Sample
+from offboard.watching import FlightInfo, Observer, Outcome, Sample
 
 GUIDED_PHASES = ("join", "follow", "pause", "stop")
 
@@ -86,3 +88,32 @@ class Metrics:
             "duration_s": round(float(self._last_s - (self._first_s or 0.0)), 6),
             "worst_lateness_s": float(self._lateness_s),
         }
+
+
+class Tally(Observer):
+    """Makes a flight's summary, and writes nothing."""
+
+    def __init__(self, mission_name: str) -> None:
+        self.path = Path(os.devnull)
+        self._mission_name, self._metrics = mission_name, Metrics()
+        self._autopilot: str | None = None
+
+    def on_start(self, info: FlightInfo) -> None:
+        self._mission_name, self._autopilot = info.mission_name, info.autopilot
+
+    def on_sample(self, sample: Sample) -> None:
+        self._metrics.add(sample)
+
+    def close(
+        self, outcome: Outcome, reason: str, armed: bool | None = None, mode: str | None = None
+    ) -> Summary:
+        return Summary(
+            outcome=outcome,
+            reason=reason,
+            mission=self._mission_name,
+            autopilot=self._autopilot,
+            **plain(self._metrics.figures()),
+            armed=armed,
+            mode=mode,
+            run_folder=self.path,
+        )
