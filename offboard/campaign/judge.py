@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from offboard.campaign import claims
+from offboard.campaign.cross_track import worst_error
 from offboard.campaign.faults import Fault
 from offboard.campaign.takeover import commands_after_takeover, lasting_takeover
 from offboard.campaign.trace import Moment, Trace
@@ -18,6 +19,7 @@ Kind = Literal[
     "ground",
     "fence",
     "off-path",
+    "strayed",
     "overruled",
     "bound",
     "outcome",
@@ -48,6 +50,7 @@ def judge(trace: Trace, fault: Fault) -> list[Violation]:
         "ground": _ground(trace, ours),
         "fence": _fence(trace, fault, ours),
         "off-path": _off_path(trace),
+        "strayed": _strayed(trace),
         "overruled": commands_after_takeover(trace),
         "bound": _bounds(trace, fault),
     }
@@ -124,6 +127,11 @@ def _off_path(trace: Trace) -> Iterator[str]:
             right_at_s = time_s
         elif time_s > right_at_s + OFF_PATH_S:
             yield f"at {time_s:.1f} s it follows the path {error_m:.1f} m from where it believes it is"
+
+
+def _strayed(trace: Trace) -> Iterator[str]:
+    if trace.max_error_m < math.inf and (worst := worst_error(trace)) and worst.error_m > trace.max_error_m:
+        yield f"it was {worst.error_m:.2f} m from the path at {worst.time_s:.1f} s; {trace.max_error_m:g} m is allowed"
 
 
 def _bounds(trace: Trace, fault: Fault) -> Iterator[str]:

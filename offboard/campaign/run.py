@@ -3,15 +3,16 @@
 import asyncio
 import contextlib
 import math
-import tempfile
 import traceback
-from collections.abc import Mapping
+from collections.abc import Coroutine, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from random import Random
+from typing import Any, NamedTuple
 
 from offboard.api.flight import Flight
 from offboard.campaign import injections
+from offboard.campaign.cross_track import path_of
 from offboard.campaign.faults import FAULTS, Autopilot
 from offboard.campaign.judge import Violation, judge
 from offboard.campaign.phases import PHASES, Phase
@@ -19,16 +20,25 @@ from offboard.campaign.scene import Scene
 from offboard.campaign.trace import Trace
 from offboard.clock import SteppedClock
 from offboard.errors import CommandRefused, OffboardError
-from offboard.mavlink.transport import memory_pair
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission.load import Mission
-from offboard.simulator.radio import ImpairedTransport
+from offboard.simulator.radio import ImpairedTransport, direct_pair
 from offboard.simulator.simulator import STAND_INS, Simulator
+from offboard.simulator.variation import AS_MEASURED, Variation
+from offboard.watching import Observer
 from offboard.wind import CALM, Wind
 
 # A fault strikes at a random moment this long into its phase at most, or as the phase ends.
 LATEST_S: Mapping[Phase, float] = {"preflight": 0.0, "join": 3.0, "follow": 8.0, "pause": 6.0, "return": 4.0}
 OTHERWISE_LATEST_S = 1.0
 AFTERMATH_S = {"multicopter": 15.0, "fixed-wing": 45.0}  # long enough to stop, or to fly a whole loiter
+
+
+class Request(NamedTuple):
+    """What the operator asks for on the way: a new speed, or else a pause."""
+
+    progress: float  # the share of the mission flown by then
+    speed_mps: float | None = None
 
 
 @dataclass(frozen=True)
@@ -40,7 +50,7 @@ class Run:
     _: KW_ONLY
     seed: int = 0
     fault: str = "none"  # a key of FAULTS
-    phase: Phase = "follow"
+    phase: Phase | None = "follow"  # None: no fault strikes
     firmware: tuple[int, int, int] | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)
     wind: Wind = CALM
@@ -48,30 +58,51 @@ class Run:
     jitter_s: float = 0.0
     loss: float = 0.0
     longest_s: float = 600.0  # of simulated time, after which it counts as never ending
+    forecast: Wind = CALM  # what Offboard is told of the wind
+    variation: Variation = AS_MEASURED
+    start: tuple[float, float] = (
+        0.0,
+        0.0,
+    )  # east and north of the planned home, and of the autopilot's origin
+    requests: tuple[Request, ...] = ()
+    fault_progress: float = 0.0  # a fault on the path waits until this share of the mission is flown
+    takeoff_height_m: float | None = None  # as planned, where the mission names none
+    max_error_m: float = math.inf  # from the path, until a fault strikes
+
+    @property
+    def home(self) -> GeoPoint | None:
+        """Where the vehicle stands. None: the mission is flown from wherever that is."""
+        planned = self.mission.planned_home
+        if planned is None or not any(self.start):
+            return planned
+        return GeoPoint(*AzimuthalEquidistant(planned).to_geo(*self.start), planned.amsl_m)
+
+    def new_trace(self) -> Trace:
+        placed = self.mission.place(self.home if any(self.start) else None)
+        return Trace(placed, self.autopilot, max_error_m=self.max_error_m)
 
 
 @dataclass(frozen=True)
 class Result:
-    trace: Trace
+    trace: Trace = field(repr=False)  # asyncio.run formats its result, which would take longer than judging
     violations: tuple[Violation, ...]
 
 
-async def fly_run(run: Run, out: Path | None = None) -> Result:
+async def fly_run(run: Run, out: Path | None = None, observers: Sequence[Observer] = ()) -> Result:
     """With `out`, the run folder is kept there, with its report."""
-    with tempfile.TemporaryDirectory() as scratch:
-        async with SteppedClock(in_memory=True) as clock:
-            trace = await _fly(run, clock, out or Path(scratch) / "run", report=out is not None)
+    async with SteppedClock(in_memory=True) as clock:
+        trace = await _fly(run, clock, out, observers)
     return Result(trace, tuple(judge(trace, FAULTS[run.fault])))
 
 
-async def _fly(run: Run, clock: SteppedClock, out: Path, report: bool) -> Trace:
+async def _fly(run: Run, clock: SteppedClock, out: Path | None, observers: Sequence[Observer]) -> Trace:
     simulator = _simulator(run, clock)
-    trace = Trace(run.mission.place(), run.autopilot)
+    trace = run.new_trace()
     if bank_deg := simulator.parameters.get("FW_R_LIM") or simulator.parameters.get("ROLL_LIMIT_DEG"):
         trace.bank_limit_rad = math.radians(bank_deg)
     if run.autopilot == "px4" and run.firmware and run.firmware < (1, 15):
         trace.mode_interval_s = 1.0
-    ours, theirs = memory_pair()
+    ours, theirs = direct_pair()
     radio = ImpairedTransport(ours, clock, run.loss, run.delay_s, run.jitter_s, seed=run.seed)
     scene = Scene(clock, simulator, radio, trace, Random(run.seed))
     scene.flight = Flight(
@@ -80,10 +111,19 @@ async def _fly(run: Run, clock: SteppedClock, out: Path, report: bool) -> Trace:
         clock=scene.controller_clock,
         out=out,
         wait_for_pilot=FAULTS[run.fault].pilot_starts,
-        observers=[scene],
-        report=report,
+        wind=run.forecast,
+        observers=[scene, *observers],
+        records=out is not None,
     )
-    jobs = [simulator.serve(theirs), scene.record(), _strike(scene, run)]
+    await play(scene, run, simulator.serve(theirs))
+    return trace
+
+
+async def play(scene: Scene, run: Run, vehicle: Coroutine[Any, Any, None]) -> None:
+    """Fly the scene's flight, with the run's requests and fault, and fill its trace. `vehicle` runs meanwhile."""
+    clock, trace = scene.clock, scene.trace
+    scene.takeoff_height_m = run.takeoff_height_m or scene.takeoff_height_m
+    jobs = [vehicle, scene.record(), _strike(scene, run), _operate(scene, run)]
     if run.phase == "pause":
         jobs.append(_pause_on_path(scene))
     tasks = [asyncio.create_task(job) for job in jobs]
@@ -92,7 +132,7 @@ async def _fly(run: Run, clock: SteppedClock, out: Path, report: bool) -> Trace:
         with contextlib.suppress(TimeoutError):
             await clock.wait_for(flying, run.longest_s)
             await clock.sleep(AFTERMATH_S[trace.mission.vehicle])
-        trace.commands = list(simulator.received.commands)
+        trace.commands = list(scene.simulator.received.commands)
     finally:
         for task in (flying, *tasks):
             task.cancel()
@@ -100,7 +140,8 @@ async def _fly(run: Run, clock: SteppedClock, out: Path, report: bool) -> Trace:
     for task in tasks:
         if not task.cancelled():
             task.result()  # a fault in the rig must not pass for a good flight
-    return trace
+    if scene.flight.plan and run.max_error_m < math.inf:
+        trace.path = path_of(scene.flight.plan)
 
 
 def _simulator(run: Run, clock: SteppedClock) -> Simulator:
@@ -110,11 +151,13 @@ def _simulator(run: Run, clock: SteppedClock) -> Simulator:
         clock,
         autopilot=run.autopilot,
         vehicle=run.mission.vehicle,
-        home=run.mission.planned_home,
+        home=run.home,
+        start=(*run.start, 0.0),
         wind=run.wind,
         seed=run.seed,
         parameters={**run.parameters, **needed},
         firmware=run.firmware,
+        variation=run.variation,
     )
 
 
@@ -131,7 +174,11 @@ async def _fly_to_end(scene: Scene) -> None:
 
 async def _strike(scene: Scene, run: Run) -> None:
     """A phase that is passed over gives way to the next."""
-    await scene.until(lambda: PHASES.index(scene.phase) >= PHASES.index(run.phase))
+    if run.phase is None:
+        return
+    first = PHASES.index(run.phase)
+    await scene.until(lambda: PHASES.index(scene.phase) >= first)
+    await scene.until(lambda: scene.phase != "follow" or scene.progress >= run.fault_progress)
     phase = scene.phase
     due_s = scene.clock.now() + scene.random.uniform(0.0, LATEST_S.get(phase, OTHERWISE_LATEST_S))
     await scene.until(lambda: scene.clock.now() >= due_s or scene.phase != phase)
@@ -141,6 +188,17 @@ async def _strike(scene: Scene, run: Run) -> None:
     with contextlib.suppress(CommandRefused):
         if lasting := FAULTS[run.fault].inject(scene):
             await lasting
+
+
+async def _operate(scene: Scene, run: Run) -> None:
+    waiting = list(run.requests)
+    while waiting:
+        await scene.until(lambda: scene.phase == "follow" and scene.progress >= waiting[0].progress)
+        with contextlib.suppress(CommandRefused):
+            if speed_mps := waiting.pop(0).speed_mps:
+                scene.flight.set_speed(speed_mps)
+            else:
+                await injections.pause(scene)
 
 
 async def _pause_on_path(scene: Scene) -> None:

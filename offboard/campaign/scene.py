@@ -10,6 +10,7 @@ from offboard.campaign.trace import Moment, TakeOver, Trace
 from offboard.clock import Clock
 from offboard.simulator.radio import ImpairedTransport
 from offboard.simulator.simulator import Simulator
+from offboard.vectors import add
 from offboard.watching import Event, Observer, Sample
 
 T = TypeVar("T")
@@ -69,6 +70,10 @@ class Scene(Observer):
     def phase(self) -> Phase:
         return phase_of(self.simulator, self._sample, self.takeoff_height_m)
 
+    @property
+    def progress(self) -> float:
+        return self._sample.progress if self._sample else 0.0
+
     def note_takeover(self, by: str) -> None:
         self.trace.takeovers.append(TakeOver(self.clock.now(), by))
 
@@ -91,7 +96,8 @@ class Scene(Observer):
         sample = None if self._sample is self._recorded else self._sample
         self._failsafe, self._recorded = failsafe, self._sample
         state = simulator.armed, simulator.mode, simulator.crashed
-        trace.moments.append(Moment(self.clock.now(), simulator.position, simulator.velocity, *state, sample))
+        position = add(simulator.position, trace.mission.home)
+        trace.moments.append(Moment(self.clock.now(), position, simulator.velocity, *state, sample))
         trace.latency_s = max(trace.latency_s, self.radio.delay_s + self.radio.jitter_s)
 
     async def _next(self, interval_s: float) -> None:

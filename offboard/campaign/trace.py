@@ -7,6 +7,7 @@ from typing import NamedTuple
 from offboard.campaign.phases import Phase
 from offboard.mission.model import LocalMission
 from offboard.records.summary import Summary
+from offboard.records.track import Array
 from offboard.simulator.received import Command
 from offboard.simulator.setpoint import Demand
 from offboard.vectors import Vec
@@ -37,6 +38,8 @@ class Trace:
     bank_limit_rad: float | None = None  # a fixed-wing's own
     mode_interval_s: float = 0.2  # how long its mode can go unreported
     latency_s: float = 0.0  # one way, at its worst
+    path: Array | None = None  # as last planned: rows of east, north and up
+    max_error_m: float = math.inf  # the distance from it that is allowed
     moments: list[Moment] = field(default_factory=list)  # on into the time after the flight
     setpoints: list[tuple[float, Demand]] = field(default_factory=list)
     commands: list[Command] = field(default_factory=list)

@@ -1,0 +1,57 @@
+"""The true distance from the planned path, found without the controller's idea of the closest point."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from offboard.campaign.trace import Trace
+from offboard.mission.model import Circle, FigureEight, Spline
+from offboard.planning.export import sample_plan
+from offboard.planning.plan import Plan, make_plan
+from offboard.records.track import Array
+
+POINTS_AT_ONCE = 32
+
+
+class Worst(NamedTuple):
+    error_m: float
+    time_s: float
+
+
+def path_of(plan: Plan) -> Array:
+    """Rows of east, north and up. A lone closed path is joined anywhere, so part of a lap may be any part."""
+    match plan.mission.shapes:
+        case [Circle() | FigureEight() | Spline(closed=True) as shape] if shape.laps < 1.0:
+            plan = make_plan(replace(plan.mission, shapes=(replace(shape, laps=1.0),)))
+    return sample_plan(plan)[:, :3]
+
+
+def worst_error(trace: Trace) -> Worst | None:
+    """While it says that it follows the path, and before any fault. None if it never did."""
+    following = [
+        moment
+        for moment in trace.moments
+        if moment.sample and moment.sample.phase == "follow" and moment.time_s <= trace.fault_at_s
+    ]
+    if trace.path is None or not following:
+        return None
+    errors_m = distances_m(np.array([moment.position for moment in following]), trace.path)
+    worst = int(errors_m.argmax())
+    return Worst(float(errors_m[worst]), following[worst].time_s)
+
+
+def distances_m(points: Array, path: Array) -> Array:
+    """From each point to the nearest of the path's segments."""
+    starts, steps = path[:-1], np.diff(path, axis=0)
+    squares = np.maximum((steps * steps).sum(axis=1), 1e-12)
+    longest_m, found = np.sqrt(squares.max()), []
+    for first in range(0, len(points), POINTS_AT_ONCE):
+        batch = points[first : first + POINTS_AT_ONCE]
+        # Neighbours in time lie close together, which rules out most of a long path.
+        away_m = np.linalg.norm(starts - batch[0], axis=1)
+        near = away_m <= away_m.min() + 2 * np.linalg.norm(batch - batch[0], axis=1).max() + longest_m
+        offsets = batch[:, None] - starts[near]
+        shares = np.clip((offsets * steps[near]).sum(axis=2) / squares[near], 0.0, 1.0)
+        found.append(np.linalg.norm(offsets - shares[..., None] * steps[near], axis=2).min(axis=1))
+    return np.concatenate(found)
