@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 MISSION ?= figure-eight
 
-.PHONY: fly test lint sitl paper clean
+.PHONY: fly test lint sitl campaign paper clean
 
 fly: .venv/.run
 	$(BIN)/offboard fly $(MISSION)
@@ -19,6 +19,10 @@ lint: .venv/.dev
 # On the built-in simulator, unless SITL names a real one: see docs/sitl.md.
 sitl: .venv/.dev
 	$(BIN)/pytest tests/sitl $(if $(SITL),--sitl=$(SITL)) $(ARGS)
+
+# Our own random missions: see docs/campaigns.md.
+campaign: .venv/.run
+	$(BIN)/offboard campaign --random --runs 400 $(ARGS)
 
 paper: .venv/.run
 	$(BIN)/python benchmarks/paper.py

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from offboard.api.flight import Flight, fly
     from offboard.api.offline import check, preview_mission
+    from offboard.campaign.result import CampaignResult
+    from offboard.campaign.runner import run_campaign
     from offboard.errors import CommandRefused, InputError, LinkError, OffboardError, VehicleError
     from offboard.geodesy import GeoPoint
     from offboard.mission.load import Mission, Overrides, load_mission
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from offboard.wind import Wind
 
 __all__ = [
+    "CampaignResult",
     "CommandRefused",
     "Event",
     "Flight",
@@ -41,9 +44,13 @@ __all__ = [
     "fly",
     "load_mission",
     "preview_mission",
+    "run_campaign",
 ]
 
-_MODULES = ("errors", "geodesy", "watching", "wind", "mission.load", "api.offline", "api.flight")
+_MODULES = (
+    *("errors", "geodesy", "watching", "wind", "mission.load"),
+    *("api.offline", "api.flight", "campaign.runner"),
+)
 
 
 def __getattr__(name: str) -> object:

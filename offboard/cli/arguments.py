@@ -76,6 +76,15 @@ def build_parser() -> Parser:
     )
     fly.add_argument("--law", help=argparse.SUPPRESS)
 
+    _campaign(
+        command(
+            "campaign",
+            "Fly missions many times in simulation, in varied conditions.",
+            _mission(many=True),
+            output,
+        )
+    )
+
     report = command("report", "Write report.html from a run folder; given several, compare them.")
     report.add_argument("folders", type=Path, nargs="+", metavar="RUN_FOLDER")
     report.add_argument("--out", type=Path, metavar="FILE.html", help="where to write it")
@@ -108,11 +117,39 @@ def attach_values(arguments: list[str]) -> list[str]:
     return joined
 
 
-def _mission() -> Parser:
-    parser = Parser(add_help=False)
-    parser.add_argument(
-        "mission", metavar="MISSION", help="a file, or an example's name (see `offboard examples`)"
+def _campaign(parser: Parser) -> None:
+    add = parser.add_argument
+    add("--random", action="store_true", help="fly a new random mission in each run, instead of MISSION")
+    add("--runs", type=int, default=100, metavar="N", help="how many (100)")
+    add("--seed", type=int, default=0, metavar="S", help="with a run's number, it decides that run (0)")
+    add("--faults", action="store_true", help="add a fault to each run, at a random moment")
+    add(
+        "--range",
+        type=_range,
+        action="append",
+        default=[],
+        metavar="NAME=LOW:HIGH",
+        help="of wind_mps, wind_from_deg, gust_mps, latency_s, jitter_s, loss, start_m, heading_deg, "
+        "or the factors noise, lag, drag and tilt; NAME=VALUE fixes it",
     )
+    add("--autopilot", choices=("px4", "ardupilot"), help="only this one (both, in turn)")
+    add("--max-error", type=_number, metavar="M", help="fail a run this far off the path (1; fixed-wing 5)")
+    add("--only", type=int, metavar="RUN", help="fly that run again, with its run folder and report")
+    add("--out", type=Path, metavar="DIR", help="the folder (a new one under runs/); it goes on from one")
+    add("--junit", type=Path, metavar="FILE", help="also write JUnit XML")
+    add("--law", help=argparse.SUPPRESS)
+    add = parser.add_argument_group("where it flies").add_argument
+    add("--workers", type=int, metavar="N", help="runs at once on this machine (one for each core)")
+    add("--scheduler", metavar="tcp://HOST:PORT", help="on this Dask cluster")
+    add("--sitl", metavar="TARGET", help="on real firmware: a px4 or arducopter binary, or compose:SERVICE")
+    add("--speedup", type=_number, metavar="N", help="of real firmware (5)")
+    add("--stall", type=_number, default=180, metavar="S", help="retry a run that is stuck this long (180)")
+
+
+def _mission(many: bool = False) -> Parser:
+    parser = Parser(add_help=False)
+    text = "a file, or an example's name (see `offboard examples`)"
+    parser.add_argument("mission", nargs="*" if many else None, metavar="MISSION", help=text)
     group = parser.add_argument_group("overriding the mission")
     group.add_argument("--vehicle", choices=("multicopter", "fixed-wing"))
     group.add_argument("--speed", type=_number, metavar="M/S")
@@ -210,6 +247,16 @@ def _wind_value(text: str) -> Wind:
         return Wind((east, north, up), *times)
     except InputError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _range(text: str) -> tuple[str, tuple[float, float]]:
+    name, _, values = text.partition("=")
+    if not values or values.count(":") > 1:
+        raise argparse.ArgumentTypeError(
+            f"'{text}' needs a name and one or two numbers, such as wind_mps=0:8"
+        )
+    ends = [_number(part) for part in values.split(":")]
+    return name, (ends[0], ends[-1])
 
 
 def _start(text: str) -> list[float]:

@@ -110,6 +110,17 @@ def run_preview(arguments: Namespace) -> int:
     return _show_summary(arguments, summary)
 
 
+def run_campaign(arguments: Namespace) -> int:
+    from offboard.cli.campaign import fly_campaign
+
+    overrides = _overrides(arguments)
+    if arguments.random and overrides != Overrides():
+        raise InputError("--random draws its own vehicles, speeds and limits: leave out the overrides")
+    text, result = fly_campaign(arguments, [load_mission(each, overrides) for each in arguments.mission])
+    _say(arguments, text, result.as_dict())
+    return 0 if result.ok else 1
+
+
 def run_report(arguments: Namespace) -> int:
     print(printable(f"Wrote {write_report(arguments.folders, arguments.out)}"))
     return 0
@@ -157,6 +168,7 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "fly": run_fly,
     "check": run_check,
     "preview": run_preview,
+    "campaign": run_campaign,
     "report": run_report,
     "doctor": run_doctor,
     "simulator": run_simulator,
@@ -166,7 +178,11 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
 
 
 def _mission(arguments: Namespace) -> Mission:
-    overrides = Overrides(
+    return load_mission(arguments.mission, _overrides(arguments))
+
+
+def _overrides(arguments: Namespace) -> Overrides:
+    return Overrides(
         vehicle=arguments.vehicle,
         speed_mps=arguments.speed,
         lateral_mps2=arguments.lateral,
@@ -176,7 +192,6 @@ def _mission(arguments: Namespace) -> Mission:
         flat_terrain=arguments.flat_terrain,
         law=getattr(arguments, "law", None),
     )
-    return load_mission(arguments.mission, overrides)
 
 
 def _show_summary(arguments: Namespace, summary: Summary) -> int:

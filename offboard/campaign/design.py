@@ -1,0 +1,182 @@
+"""Everything that decides a campaign's results, and from it each run."""
+
+import cmath
+import dataclasses
+import functools
+import hashlib
+import math
+import os
+import shlex
+import subprocess
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from random import Random
+from typing import Any
+
+from offboard.campaign.conditions import CONDITIONS, Range, draw
+from offboard.campaign.faults import FAULTS, Autopilot, Craft
+from offboard.campaign.phases import HAND_OVER_FROM, Phase
+from offboard.campaign.random_missions import random_mission, random_requests
+from offboard.campaign.run import Run
+from offboard.mission.load import Mission
+from offboard.mission.model import LocalMission, Vehicle
+from offboard.planning.check import check_plan
+from offboard.planning.plan import make_plan
+from offboard.records.findings import ON_PATH_M
+from offboard.simulator.body import from_compass
+from offboard.simulator.simulator import STAND_INS
+from offboard.simulator.variation import Variation
+from offboard.wind import Wind
+
+VEHICLES: tuple[Vehicle, ...] = ("multicopter", "fixed-wing")
+TILT_PARAMETERS = ("MPC_TILTMAX_AIR", "ANGLE_MAX", "FW_R_LIM", "ROLL_LIMIT_DEG")
+# The second is a refusal that only the sweep's own missions are sure to earn.
+NOT_DRAWN = ("none", "own-fence-across-path")
+# These need only the link and the controller, and nothing from the simulator.
+FIRMWARE_FAULTS = (
+    *("link-blip", "link-cut", "link-lost", "uplink-lost", "downlink-lost", "growing-latency"),
+    *("ctrl-c", "sigterm", "ask-land", "ask-return", "ask-pause", "ask-speed"),
+)
+OVERRIDE_OPTIONS = {
+    "speed_mps": "speed",
+    "lateral_mps2": "lateral",
+    "vertical_mps2": "vertical",
+    "altitude_m": "altitude",
+    "flat_terrain": "flat-terrain",
+}
+SPARE_S, SLOWEST = 600.0, 3.0  # a flight never ends if it takes this much more than so many times its plan
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    missions: tuple[Mission, ...]  # none: each run draws its own
+    seed: int
+    faults: bool
+    ranges: Mapping[str, Range]
+    autopilots: tuple[Autopilot, ...]
+    max_error_m: float | None
+    sitl: str | None
+    speedup: float | None
+    code: str  # `code_digest` of the Offboard that is tested
+
+    def craft(self, number: int) -> Craft:
+        """Missions, or else vehicles, take turns; then autopilots."""
+        vehicles = [mission.vehicle for mission in self.missions] or VEHICLES
+        turn, index = divmod(number, len(vehicles))
+        return self.autopilots[turn % len(self.autopilots)], vehicles[index]
+
+    def conditions(self, number: int) -> dict[str, float]:
+        drawn = draw(self.ranges, self.seed, number)
+        if self.craft(number)[1] == "fixed-wing":
+            drawn.pop("drag", None)  # it keeps its airspeed whatever the drag
+        return drawn
+
+    def allowed_m(self, vehicle: str) -> float:
+        """From the path. Unless it is set, what a run's own report calls on the path."""
+        return self.max_error_m or ON_PATH_M[vehicle]
+
+    def mission(self, number: int) -> Mission:
+        if self.missions:
+            return self.missions[number % len(self.missions)]
+        drawn, random = self.conditions(number), self._random(number, "mission")
+        wind_mps, heading_deg = drawn.get("wind_mps", 0.0), drawn.get("heading_deg", 0.0)
+        return random_mission(random, f"random {number}", self.craft(number), wind_mps, heading_deg)
+
+    def run(self, number: int) -> Run:
+        craft, drawn, mission = self.craft(number), self.conditions(number), self.mission(number)
+        random, placed = self._random(number, "run"), mission.place()
+        duration_s, takeoff_height_m = _as_planned(mission)
+        air = -drawn.get("wind_mps", 0.0) * from_compass(math.radians(drawn.get("wind_from_deg", 0.0)))
+        wind = Wind((air.real, air.imag, 0.0))
+        start = cmath.rect(drawn["start_m"], random.uniform(0.0, math.tau))
+        defaults = STAND_INS[craft].default_parameters
+        tilts = [name for name in TILT_PARAMETERS if name in defaults and "tilt" in drawn]
+        run = Run(
+            mission,
+            craft[0],
+            seed=random.getrandbits(32),
+            parameters={name: type(defaults[name])(drawn["tilt"] * defaults[name]) for name in tilts},
+            wind=wind,
+            forecast=wind,
+            delay_s=drawn["latency_s"],
+            jitter_s=drawn["jitter_s"],
+            loss=drawn["loss"],
+            longest_s=SPARE_S + SLOWEST * duration_s,
+            variation=Variation(**{name: drawn[name] for name in Variation._fields if name in drawn}),
+            start=(start.real, start.imag),
+            requests=() if self.missions else random_requests(random, placed.speed_mps),
+            takeoff_height_m=takeoff_height_m if placed.airframe.hovers else None,
+            phase=None,
+            max_error_m=self.allowed_m(mission.vehicle),
+        )
+        return self._with_fault(run, craft, self._random(number, "fault")) if self.faults else run
+
+    def command(self, number: int) -> str:
+        """What flies that run again."""
+        words = ["offboard", "campaign"]
+        words += [f".{os.sep}" * each.source.startswith("-") + each.source for each in self.missions]
+        options: dict[str, Any] = {"random": not self.missions}
+        if self.missions:
+            overrides = dataclasses.asdict(self.mission(number)._overrides)
+            options |= {OVERRIDE_OPTIONS.get(name, name): value for name, value in overrides.items()}
+        options |= {
+            "seed": self.seed,
+            "faults": self.faults,
+            "autopilot": self.autopilots[0] if len(self.autopilots) == 1 and not self.sitl else None,
+            "max-error": self.max_error_m,
+            "sitl": self.sitl,
+            "speedup": self.speedup,
+        }
+        for name, value in options.items():
+            if value is not None and value is not False:
+                words += [f"--{name}"] if value is True else [f"--{name}", str(value)]
+        for name, (low, high) in self.ranges.items():
+            if (low, high) != CONDITIONS[name].default:
+                words += ["--range", f"{name}={low}:{high}"]
+        words += ["--only", str(number)]
+        return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+    def fingerprint(self) -> dict[str, Any]:
+        """As JSON. Campaigns with the same one have the same rows."""
+        missions = [
+            [each.name, hashlib.sha256(each.original).hexdigest()[:16], dataclasses.asdict(each._overrides)]
+            for each in self.missions
+        ]
+        return vars(self) | {
+            "missions": missions,
+            "ranges": {name: list(each) for name, each in self.ranges.items()},
+            "autopilots": list(self.autopilots),
+        }
+
+    def _random(self, number: int, purpose: str) -> Random:
+        return Random(f"{self.seed} {number} {purpose}")
+
+    def _with_fault(self, run: Run, craft: Craft, random: Random) -> Run:
+        names = FIRMWARE_FAULTS if self.sitl else [name for name in FAULTS if name not in NOT_DRAWN]
+        fault = FAULTS[random.choice([name for name in names if craft in FAULTS[name].crafts])]
+        phase = random.choice([each for each in fault.phases if _comes(each, run.mission.place())])
+        return dataclasses.replace(
+            run, fault=fault.name, phase=phase, fault_progress=random.uniform(0.0, HAND_OVER_FROM)
+        )
+
+
+@functools.lru_cache(maxsize=32)
+def _as_planned(mission: Mission) -> tuple[float, float]:
+    """How long its path takes, and how high it takes off."""
+    plan = make_plan(mission.place())
+    return check_plan(plan).duration_s, plan.takeoff_height_m
+
+
+def _comes(phase: Phase, mission: LocalMission) -> bool:
+    finishes = {"return": ("return",), "landing": ("return", "land")}
+    return phase not in finishes or (mission.airframe.hovers and mission.finish in finishes[phase])
+
+
+@functools.cache
+def code_digest() -> str:
+    """Of the package's source: a version number stays the same while a controller is being changed."""
+    package, digest = Path(__file__).parent.parent, hashlib.sha256()
+    for file in sorted(package.rglob("*.py"), key=Path.as_posix):
+        digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]

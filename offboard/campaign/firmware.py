@@ -1,0 +1,108 @@
+"""Fly one run on real firmware, started afresh by the launchers that the pytest fixture uses."""
+
+import contextlib
+import math
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from random import Random
+from typing import cast
+
+from offboard.api.flight import Flight
+from offboard.campaign.faults import FAULTS
+from offboard.campaign.judge import judge
+from offboard.campaign.run import Result, Run, play
+from offboard.campaign.scene import MOMENT_S, Scene
+from offboard.campaign.trace import Trace
+from offboard.campaign.truth import MODE_POLL_S, FirmwareTruth
+from offboard.clock import Clock, WallClock
+from offboard.mavlink.dialect import mavlink
+from offboard.mavlink.framing import Framer
+from offboard.mavlink.link import Link
+from offboard.mavlink.transport import Receiver, Transport
+from offboard.mavlink.urls import make_transport
+from offboard.simulator.port import SETPOINTS
+from offboard.simulator.radio import ImpairedTransport
+from offboard.simulator.received import Received
+from offboard.simulator.setpoint import read_demand
+from offboard.simulator.simulator import Simulator
+from offboard.testing.target import parse_targets
+from offboard.testing.vehicle import Setup, Sitl
+from offboard.watching import Observer
+
+CONNECT_S = 30.0
+BANK_LIMITS = {"px4": "FW_R_LIM", "ardupilot": "ROLL_LIMIT_DEG"}
+
+
+class _Tap(Transport):
+    """Notes the setpoints that reach the firmware."""
+
+    def __init__(self, inner: Transport, clock: Clock, received: Received) -> None:
+        self._inner, self._clock, self._received, self._framer = inner, clock, received, Framer(0, 0)
+
+    def __str__(self) -> str:
+        return str(self._inner)
+
+    async def open(self, receive: Receiver) -> None:
+        await self._inner.open(receive)
+
+    def send(self, data: bytes, perishable: bool = False) -> None:
+        self._inner.send(data, perishable)
+        for message in self._framer.feed(data):
+            if message.get_type() in SETPOINTS:
+                self._received.note_setpoint(message, read_demand(message), self._clock.now())
+
+    def close(self) -> None:
+        self._inner.close()
+
+
+async def fly_on_firmware(
+    run: Run, target: str, speedup: float | None, out: Path | None, observers: Sequence[Observer]
+) -> Result:
+    home = run.home
+    if home and (run.autopilot, run.mission.vehicle) == ("px4", "fixed-wing"):
+        home = home._replace(amsl_m=None)  # its simulated aeroplane only flies from sea level
+    setup = Setup(vehicle=run.mission.vehicle, home=home, wind=run.wind, speedup=speedup or Setup.speedup)
+    with tempfile.TemporaryDirectory() as scratch:
+        log = Path(scratch, "console.log")
+        async with parse_targets(target)[0].launch(setup, log=log) as sitl:
+            trace = await _fly(run, sitl, out, observers)
+        if out and log.exists():
+            (out / log.name).write_bytes(log.read_bytes())
+    return Result(trace, tuple(judge(trace, FAULTS[run.fault])))
+
+
+async def _fly(run: Run, sitl: Sitl, out: Path | None, observers: Sequence[Observer]) -> Trace:
+    assert sitl.pilot_url  # only PX4's wind takes it, and PX4 is given none
+    clock, trace = WallClock(), run.new_trace()
+    link = Link(make_transport(sitl.pilot_url), clock, own_component_id=mavlink.MAV_COMP_ID_USER2)
+    with contextlib.closing(link):
+        await link.connect(CONNECT_S)
+        truth = FirmwareTruth(link, clock, (run.autopilot, run.mission.vehicle))
+        await truth.start()
+        if not trace.mission.airframe.hovers:
+            bank_deg = await link.read_parameter(BANK_LIMITS[run.autopilot], bytewise=False, attempts=10)
+            trace.bank_limit_rad = math.radians(bank_deg or 90.0)
+        tap = _Tap(make_transport(sitl.url), clock, truth.received)
+        radio = ImpairedTransport(tap, clock, run.loss, run.delay_s, run.jitter_s, seed=run.seed)
+        # The faults that are drawn for firmware use no more of a Simulator than the truth shows.
+        scene = Scene(clock, cast(Simulator, truth), radio, trace, Random(run.seed))
+        scene.flight = Flight(
+            run.mission,
+            connect=radio,
+            out=out,
+            timeout_s=CONNECT_S,
+            wind=run.forecast,
+            observers=[scene, *observers],
+            records=out is not None,
+        )
+        await play(scene, run, truth.watch_mode())
+    _backdate_modes(trace)
+    return trace
+
+
+def _backdate_modes(trace: Trace) -> None:
+    """They were polled, so Offboard may have heard of a change before we did."""
+    moments, late = trace.moments, round(MODE_POLL_S / MOMENT_S) + 2
+    for index, later in enumerate(moments[late:]):
+        moments[index] = moments[index]._replace(armed=later.armed, mode=later.mode)

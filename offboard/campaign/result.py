@@ -1,0 +1,65 @@
+"""How a campaign went."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from offboard.campaign.design import Design
+from offboard.campaign.rows import Row
+
+Z_95 = 1.959964
+
+
+@dataclass(frozen=True)
+class CampaignResult:
+    runs: int  # as many as were asked for; an interrupted campaign has fewer rows
+    rows: tuple[Row, ...] = field(repr=False)
+    folder: Path
+    _design: Design = field(repr=False, compare=False)
+
+    @property
+    def passed(self) -> int:
+        return sum(row.passed for row in self.rows)
+
+    @property
+    def ok(self) -> bool:
+        return self.passed == self.runs
+
+    @property
+    def failures(self) -> list[Row]:
+        return [row for row in self.rows if not row.passed]
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Wilson's 95% confidence interval of the pass rate."""
+        count, passed, square = len(self.rows), self.passed, Z_95**2
+        half = Z_95 * math.sqrt(passed * (count - passed) / max(count, 1) + square / 4)
+        middle = passed + square / 2
+        return max((middle - half) / (count + square), 0.0), min((middle + half) / (count + square), 1.0)
+
+    @property
+    def headline(self) -> str:
+        count, (low, high) = len(self.rows), self.interval
+        # Rounded outwards, so that one failure in thousands never reads as 100%.
+        bounds = f"{math.floor(1000 * low + 1e-9) / 10:g}% to {math.ceil(1000 * high - 1e-9) / 10:g}%"
+        text = f"{self.passed} of {count} runs passed: a pass rate of {bounds}, with 95% confidence"
+        return text if count == self.runs else f"Unfinished, with {self.runs - count} runs to go. {text}"
+
+    def command(self, run: int) -> str:
+        """The shell command that flies that run again, with its run folder and report."""
+        return self._design.command(run)
+
+    def as_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        shown = ("run", "mission", "autopilot", "vehicle", "fault", "outcome", "violations", "reason")
+        return {
+            "runs": self.runs,
+            "passed": self.passed,
+            "failures": [
+                {name: getattr(row, name) for name in shown} | {"command": self.command(row.run)}
+                for row in self.failures
+            ],
+            "interval": list(self.interval),
+            "folder": str(self.folder),
+        }

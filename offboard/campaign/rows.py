@@ -1,0 +1,101 @@
+"""What is kept of each run."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from offboard.campaign.cross_track import worst_error
+from offboard.campaign.design import Design
+from offboard.campaign.run import Result, Run
+
+Outline = list[tuple[float, float]]  # a track from above, east and north
+
+LOST = "lost"
+TURN_PER_POINT_RAD = 0.15
+MOST_POINTS = 400
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class Row:
+    """A line of results.csv."""
+
+    run: int
+    passed: bool
+    outcome: str  # the flight's own; or "error", "endless", or "lost" if no worker finished it
+    reason: str  # why it failed, or else how the flight ended
+    cross_track_max_m: float | None = None  # true, while following the path and before any fault
+    violations: str = ""  # their kinds
+    mission: str
+    autopilot: str
+    vehicle: str
+    fault: str = ""
+    fault_phase: str = ""  # empty if it never struck
+    simulated_s: float = 0.0
+    conditions: dict[str, float]
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """A row, and what only the report and the benchmark need."""
+
+    row: Row
+    outline: Outline = field(default_factory=list)
+    cpu_s: float = 0.0
+
+
+def one_line(text: str) -> str:
+    return "".join(each if each.isprintable() else " " for each in text).rstrip()
+
+
+def judged_row(design: Design, number: int, run: Run, result: Result) -> Row:
+    trace, violations = result.trace, result.violations
+    summary, worst = trace.summary, worst_error(trace)
+    reason = "; ".join(each.text for each in violations) or (summary.reason if summary else "")
+    if not design.missions:
+        reason = reason.replace(run.mission.source, run.mission.name)  # a temporary file
+    return Row(
+        run=number,
+        passed=not violations,
+        outcome="error" if trace.error else summary.outcome if summary else "endless",
+        reason=one_line(reason),
+        cross_track_max_m=round(worst.error_m, 3) if worst else None,
+        violations=" ".join(each.kind for each in violations),
+        mission=run.mission.name,
+        autopilot=run.autopilot,
+        vehicle=run.mission.vehicle,
+        fault=run.fault if design.faults else "",
+        fault_phase=(trace.fault_phase or "") if design.faults else "",
+        simulated_s=round(trace.moments[-1].time_s - trace.moments[0].time_s, 1),
+        conditions=design.conditions(number),
+    )
+
+
+def lost_row(design: Design, number: int, reason: str) -> Row:
+    autopilot, vehicle = design.craft(number)
+    return Row(
+        run=number,
+        passed=False,
+        outcome=LOST,
+        reason=one_line(reason),
+        violations=LOST,
+        mission=design.mission(number).name if design.missions else f"random {number}",
+        autopilot=autopilot,
+        vehicle=vehicle,
+        conditions=design.conditions(number),
+    )
+
+
+def outline_of(run: Run, result: Result) -> Outline:
+    """The true track until the flight ended, in the frame of the plan, thinned where it is straight."""
+    trace = result.trace
+    flown = [moment for moment in trace.moments if moment.time_s <= trace.ended_at_s]
+    points = np.array([moment.position[:2] for moment in flown])
+    if trace.mission.shapes != run.mission.place().shapes:  # it was laid out anew around the start
+        points += run.start
+    courses = np.unwrap([math.atan2(moment.velocity[1], moment.velocity[0]) for moment in flown])
+    moving = np.array([math.hypot(*moment.velocity[:2]) > 0.3 for moment in flown])
+    turned = (np.abs(np.diff(courses, prepend=courses[0])) * moving).cumsum()
+    marks = turned // max(TURN_PER_POINT_RAD, turned[-1] / MOST_POINTS)
+    kept = (np.diff(marks, prepend=-1) > 0) | np.diff(moving, append=~moving[-1])
+    return [(east, north) for east, north in points[kept].round(1).tolist()]

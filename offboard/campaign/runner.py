@@ -1,0 +1,192 @@
+"""`run_campaign`: check the input, fly what is left, and write the results."""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+
+from offboard.api.offline import MissionSource, loaded
+from offboard.campaign.conditions import BOTH, Range, chosen_ranges
+from offboard.campaign.crew import Crew, RunLost
+from offboard.campaign.design import Design, code_digest
+from offboard.campaign.dispatch import cluster_pool, fly_all, local_cores, local_pool
+from offboard.campaign.faults import Autopilot
+from offboard.campaign.folder import SETTINGS, CampaignFolder, write_results, writing
+from offboard.campaign.junit import write_junit
+from offboard.campaign.report import write_campaign_report
+from offboard.campaign.result import CampaignResult
+from offboard.campaign.rows import lost_row
+from offboard.errors import InputError
+from offboard.flight.preparation import flyable_plan
+from offboard.mission.load import Mission
+from offboard.records.run_folder import empty_folder, new_folder
+from offboard.testing.target import parse_targets
+
+MOST_RUNS = 1_000_000
+MOST_WORKERS = 1024
+
+
+def run_campaign(
+    missions: MissionSource | Sequence[MissionSource] = (),
+    *,
+    random: bool = False,
+    runs: int = 100,
+    seed: int = 0,
+    faults: bool = False,
+    ranges: Mapping[str, Range | float] | None = None,
+    autopilot: Autopilot | None = None,
+    max_error_m: float | None = None,
+    sitl: str | PathLike[str] | None = None,
+    speedup: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    stall_s: float = 180.0,
+    only: int | None = None,
+    out: str | PathLike[str] | None = None,
+    junit: str | PathLike[str] | None = None,
+    on_progress: Callable[[CampaignResult], None] | None = None,
+) -> CampaignResult:
+    """Do what `offboard campaign` does. docs/campaigns.md describes each argument.
+
+    `on_progress` is given the results so far: once at the start, and then as runs finish.
+    """
+    sources = [missions] if isinstance(missions, Mission | str | PathLike) else list(missions)
+    if bool(sources) == random:
+        raise InputError("name one or more missions, or else give --random")
+    if workers is not None and scheduler is not None:
+        raise InputError("--workers is for this machine, and a scheduler has its own: give only one of them")
+    _check_numbers(runs, seed, workers, only, max_error_m, speedup, stall_s)
+    autopilots, target, usual_workers = _vehicles(
+        autopilot, None if sitl is None else str(sitl), workers, scheduler
+    )
+    if speedup is not None and target is None:
+        raise InputError("--speedup is for real firmware; the built-in simulator runs as fast as it computes")
+    design = Design(
+        missions=tuple(map(loaded, sources)),
+        seed=seed,
+        faults=faults,
+        ranges=chosen_ranges(ranges or {}, autopilots[0] if target else None),
+        autopilots=autopilots,
+        max_error_m=max_error_m,
+        sitl=target,
+        speedup=speedup,
+        code=code_digest(),
+    )
+    for mission in design.missions if only is None else [design.mission(only)]:
+        try:
+            flyable_plan(mission.place(), 0.0)
+        except InputError as error:
+            raise InputError(f"{mission.name} cannot be flown even in calm air:\n{error}") from None
+    place, junit_file = (None if each is None else Path(each) for each in (out, junit))
+    if junit_file:
+        _require_writable(junit_file, place)
+    if only is not None:
+        result = _fly_one(design, only, stall_s, place)
+        if junit_file:
+            write_junit(result, junit_file)
+        return result
+
+    with (
+        local_pool(design, stall_s, workers or usual_workers)
+        if scheduler is None
+        else cluster_pool(design, stall_s, scheduler)
+    ) as pool:
+        folder = CampaignFolder(place, design)
+
+        def so_far() -> CampaignResult:
+            rows = tuple(row for number, row in sorted(folder.rows.items()) if number < runs)
+            return CampaignResult(runs, rows, folder.path, design)
+
+        try:
+            if on_progress:
+                on_progress(so_far())
+            for entry in fly_all(design, [n for n in range(runs) if n not in folder.rows], pool, stall_s):
+                folder.add(entry)
+                if on_progress:
+                    on_progress(so_far())
+        finally:
+            result = so_far()
+            write_results(folder.path, result.rows)
+            write_campaign_report(design, result, folder.entries)
+            if junit_file:
+                write_junit(result, junit_file)
+    return result
+
+
+def _fly_one(design: Design, number: int, stall_s: float, out: Path | None) -> CampaignResult:
+    """On this machine, into a run folder: inside `out`, if that is a campaign's."""
+    with writing(out or "runs"):
+        if out is None:
+            out = new_folder(f"run {number}")
+        elif (out / SETTINGS).exists():
+            names = itertools.chain([f"run-{number}"], (f"run-{number}-{n}" for n in itertools.count(2)))
+            campaign = out
+            out = next(campaign / name for name in names if not (campaign / name).exists())
+        empty_folder(out)
+    with contextlib.closing(Crew()) as crew:
+        try:
+            row = crew.fly(design, number, stall_s, out.absolute()).row
+        except RunLost as error:
+            row = lost_row(design, number, f"no verdict: {error}")
+    write_results(out, [row])
+    return CampaignResult(1, (row,), out, design)
+
+
+def _vehicles(
+    autopilot: Autopilot | None, sitl: str | None, workers: int | None, scheduler: str | None
+) -> tuple[tuple[Autopilot, ...], str | None, int]:
+    """The autopilots, the real firmware if any, and how many runs to fly at once unless told."""
+    if autopilot not in (None, *BOTH):
+        raise InputError(f"the autopilot is {autopilot!r}; it must be px4 or ardupilot")
+    targets = parse_targets(sitl or "built-in")
+    if targets[0].kind == "simulator":
+        raise InputError(
+            "a campaign starts a fresh vehicle for each run: give --sitl a binary or compose:SERVICE"
+        )
+    autopilots = tuple(
+        each.autopilot for each in targets if each.autopilot and autopilot in (None, each.autopilot)
+    )
+    if not autopilots:
+        raise InputError(f"{sitl} is not {autopilot}: leave out --autopilot")
+    if targets[0].kind == "built-in":
+        return autopilots, None, local_cores()
+    if targets[0].kind == "binary":
+        return autopilots, targets[0].name, max(local_cores() // 2, 1)  # the firmware needs a core too
+    if scheduler is not None or (workers or 1) > 1:
+        raise InputError("Compose runs one vehicle at a time: leave out --workers and --scheduler")
+    return autopilots, sitl, 1
+
+
+def _check_numbers(
+    runs: int,
+    seed: int,
+    workers: int | None,
+    only: int | None,
+    max_error_m: float | None,
+    speedup: float | None,
+    stall_s: float,
+) -> None:
+    for option, value, kind, least, most in (
+        ("--runs", runs, int, 1, MOST_RUNS),
+        ("--seed", seed, int, 0, math.inf),
+        ("--workers", workers, int, 1, MOST_WORKERS),
+        ("--only", only, int, 0, MOST_RUNS - 1),
+        ("--max-error", max_error_m, float, 0.001, 1000),
+        ("--speedup", speedup, float, 0.1, 100),
+        ("--stall", stall_s, float, 1, 86_400),
+    ):
+        if value is not None and not (isinstance(value, (int, kind)) and least <= value <= most):
+            allowed = f"of at least {least}" if math.isinf(most) else f"from {least:,} to {most:,}"
+            raise InputError(
+                f"{option} is {value!r}; it must be a {'whole ' * (kind is int)}number {allowed}"
+            )
+
+
+def _require_writable(file: Path, out: Path | None) -> None:
+    """Found out now, and not after an hour's flying. It must not make a new `out` look used."""
+    if out is None or not file.absolute().is_relative_to(out.absolute()):
+        with writing(file):
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.open("ab").close()

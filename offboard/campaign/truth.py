@@ -1,0 +1,85 @@
+"""What real firmware's simulator says is true, heard on a second link and shown as the built-in one shows it."""
+
+from offboard.campaign.faults import Craft
+from offboard.clock import WallClock
+from offboard.errors import LinkError
+from offboard.flight.pacing import SimulatorPacing
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint
+from offboard.mavlink.dialect import Message, mavlink
+from offboard.mavlink.link import Link
+from offboard.simulator.body import CRASH_MPS
+from offboard.simulator.received import Received
+from offboard.simulator.simulator import STAND_INS
+from offboard.vectors import ZERO
+
+TRUTH_MESSAGES = {"px4": "HIL_STATE_QUATERNION", "ardupilot": "SIM_STATE"}
+ESTIMATE = "GLOBAL_POSITION_INT"
+RATE_HZ = 25
+MODE_POLL_S = 0.2
+WAIT_S, FIRST_FIX_S = 5.0, 90.0
+ON_GROUND_M = 0.15
+ALARMED = (mavlink.MAV_STATE_CRITICAL, mavlink.MAV_STATE_EMERGENCY)
+
+
+class FirmwareTruth:
+    """Where the firmware sends no truth, as with Gazebo, its own estimate stands in."""
+
+    def __init__(self, link: Link, clock: WallClock, craft: Craft) -> None:
+        self._link, self._clock, self._craft = link, clock, craft
+        self._modes = {number: name for name, number in STAND_INS[craft].modes.items()}
+        self._ground: tuple[AzimuthalEquidistant, float] | None = None
+        self.position = self.velocity = ZERO
+        self.armed = self.crashed = self.taking_off = False
+        self.mode = "unknown"
+        self.failsafe: str | None = None
+        self.received = Received()
+
+    @property
+    def landing(self) -> bool:
+        descends = self.mode == "return" and self._craft[1] == "multicopter" and self.velocity[2] < -0.2
+        return self.mode == "land" or descends
+
+    async def start(self) -> None:
+        link = self._link
+        link.subscribe("HEARTBEAT", self._on_heartbeat)
+        link.subscribe("EXTENDED_SYS_STATE", self._on_state)
+        link.subscribe("ATTITUDE", SimulatorPacing(self._clock).on_stamp)
+        await link.request_stream("ATTITUDE", RATE_HZ)
+        await link.request_stream("EXTENDED_SYS_STATE", 1 / MODE_POLL_S)
+        for name, wait_s in (TRUTH_MESSAGES[self._craft[0]], WAIT_S), (ESTIMATE, FIRST_FIX_S):
+            with link.expecting(name, lambda place: bool(place.lat or place.lon)) as places:
+                if await link.request_stream(name, RATE_HZ) and (first := await places.next(wait_s)):
+                    self._on_place(first)
+                    link.subscribe(name, self._on_place)
+                    return
+        raise LinkError("The simulator reports no position on its second link.")
+
+    async def watch_mode(self) -> None:
+        """Until cancelled. PX4 will not stream its heartbeat faster than 1 Hz, but sends one when asked."""
+        link, request = self._link, (mavlink.MAV_CMD_REQUEST_MESSAGE, 0, mavlink.MAVLINK_MSG_ID_HEARTBEAT)
+        while True:
+            link.send(
+                mavlink.MAVLink_command_long_message(link.system_id, link.component_id, *request, *[0] * 6)
+            )
+            await self._clock.sleep(MODE_POLL_S)
+
+    def _on_heartbeat(self, heartbeat: Message) -> None:
+        self.armed = bool(heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+        self.mode = self._modes.get(heartbeat.custom_mode, f"mode {heartbeat.custom_mode}")
+        # Only faults of the link are injected here, so no other failsafe would be in order.
+        self.failsafe = "link" if self.armed and heartbeat.system_status in ALARMED else None
+
+    def _on_state(self, state: Message) -> None:
+        self.taking_off = state.landed_state == mavlink.MAV_LANDED_STATE_TAKEOFF
+
+    def _on_place(self, m: Message) -> None:
+        if m.get_type() == "SIM_STATE":  # its float latitude is too coarse
+            place, velocity = GeoPoint(m.lat_int / 1e7, m.lon_int / 1e7), (m.ve, m.vn, -m.vd)
+            amsl_m = m.alt
+        else:
+            place, velocity = GeoPoint(m.lat / 1e7, m.lon / 1e7), (m.vy / 100, m.vx / 100, -m.vz / 100)
+            amsl_m = m.alt / 1000
+        chart, ground_m = self._ground = self._ground or (AzimuthalEquidistant(place), amsl_m)
+        up = amsl_m - ground_m if amsl_m > ground_m + ON_GROUND_M else 0.0
+        self.crashed |= up == 0.0 and self.position[2] > 0.0 and self.velocity[2] < -CRASH_MPS
+        self.position, self.velocity = (*chart.to_local(place.lat_deg, place.lon_deg), up), velocity

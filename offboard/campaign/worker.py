@@ -1,0 +1,85 @@
+"""A worker process: it flies the runs that it is sent, one at a time, until its input ends."""
+
+import asyncio
+import gc
+import os
+import pickle
+import signal
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+
+from offboard.campaign.design import Design, code_digest
+from offboard.campaign.rows import Entry, judged_row, outline_of
+from offboard.campaign.run import fly_run
+from offboard.errors import InputError, LinkError, OffboardError
+from offboard.watching import Observer, Sample
+
+TICKS_PER_BEAT = 250
+
+
+class Pulse(Observer):
+    """Shows that the flight still ticks."""
+
+    def __init__(self, beat: Callable[[], None]) -> None:
+        self._beat, self._ticks = beat, 0
+
+    def on_sample(self, sample: Sample) -> None:
+        self._ticks += 1
+        if self._ticks % TICKS_PER_BEAT == 0:
+            self._beat()
+
+
+def serve() -> None:
+    """Answers each job with None now and then, and at last with an Entry, an OffboardError or a traceback."""
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # a stray print must not pass for an answer
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that the launchers stop their firmware
+    if sys.platform == "win32":  # its default event loop cannot watch a socket
+        asyncio.set_event_loop_policy(asyncio.WindowsSelectorEventLoopPolicy())
+
+    def answer(what: object) -> None:
+        try:
+            answers.write(pickle.dumps(what))
+            answers.flush()
+        except OSError:  # the campaign has gone
+            sys.exit(1)
+
+    code_digest()
+    # A flight makes next to no cycles, so collecting between runs is enough.
+    gc.freeze()
+    gc.disable()
+    while True:
+        try:
+            job = pickle.load(sys.stdin.buffer)
+        except EOFError:
+            return
+        try:
+            answer(_fly(*job, pulse=Pulse(lambda: answer(None))))
+        except LinkError as error:  # firmware that did not boot may do so next time
+            answer(str(error))
+        except OffboardError as error:
+            answer(error)
+        except Exception:
+            answer(traceback.format_exc())
+
+
+def _fly(design: Design, number: int, out: Path | None, *, pulse: Pulse) -> Entry:
+    began_s = time.process_time()
+    if design.code != code_digest():
+        raise InputError("a worker has other code than this Offboard: install the same on every machine")
+    run = design.run(number)
+    if design.sitl:
+        from offboard.campaign.firmware import fly_on_firmware
+
+        result = asyncio.run(fly_on_firmware(run, design.sitl, design.speedup, out, [pulse]))
+    else:
+        result = asyncio.run(fly_run(run, out, [pulse]))
+    row, outline = judged_row(design, number, run, result), outline_of(run, result)
+    if out is not None and out.is_dir():
+        (out / "truth.txt").write_text(f"{result.trace.story()}\n", "utf-8", "replace")
+    del result
+    gc.collect()
+    return Entry(row, outline, time.process_time() - began_s)
