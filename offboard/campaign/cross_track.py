@@ -19,12 +19,17 @@ class Worst(NamedTuple):
     time_s: float
 
 
-def path_of(plan: Plan) -> Array:
-    """Rows of east, north and up. A lone closed path is joined anywhere, so part of a lap may be any part."""
+def with_whole_lap(plan: Plan) -> Plan:
+    """A lone closed path is joined anywhere, so part of a lap may be any part."""
     match plan.mission.shapes:
         case [Circle() | FigureEight() | Spline(closed=True) as shape] if shape.laps < 1.0:
-            plan = make_plan(replace(plan.mission, shapes=(replace(shape, laps=1.0),)))
-    return sample_plan(plan)[:, :3]
+            return make_plan(replace(plan.mission, shapes=(replace(shape, laps=1.0),)))
+    return plan
+
+
+def path_of(plan: Plan) -> Array:
+    """Rows of east, north and up."""
+    return sample_plan(with_whole_lap(plan))[:, :3]
 
 
 def worst_error(trace: Trace) -> Worst | None:

@@ -14,8 +14,8 @@ from offboard.campaign.judge import judge
 from offboard.campaign.run import Result, Run, play
 from offboard.campaign.scene import MOMENT_S, Scene
 from offboard.campaign.trace import Trace
-from offboard.campaign.truth import MODE_POLL_S, FirmwareTruth
-from offboard.clock import Clock, WallClock
+from offboard.campaign.truth import MODE_POLL_S, FirmwareClock, FirmwareTruth
+from offboard.clock import Clock
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.framing import Framer
 from offboard.mavlink.link import Link
@@ -66,15 +66,15 @@ async def fly_on_firmware(
     with tempfile.TemporaryDirectory() as scratch:
         log = Path(scratch, "console.log")
         async with parse_targets(target)[0].launch(setup, log=log) as sitl:
-            trace = await _fly(run, sitl, out, observers)
+            result = await _fly(run, sitl, out, observers)
         if out and log.exists():
             (out / log.name).write_bytes(log.read_bytes())
-    return Result(trace, tuple(judge(trace, FAULTS[run.fault])))
+    return result
 
 
-async def _fly(run: Run, sitl: Sitl, out: Path | None, observers: Sequence[Observer]) -> Trace:
+async def _fly(run: Run, sitl: Sitl, out: Path | None, observers: Sequence[Observer]) -> Result:
     assert sitl.pilot_url  # only PX4's wind takes it, and PX4 is given none
-    clock, trace = WallClock(), run.new_trace()
+    clock, trace = FirmwareClock(), run.new_trace()
     link = Link(make_transport(sitl.pilot_url), clock, own_component_id=mavlink.MAV_COMP_ID_USER2)
     with contextlib.closing(link):
         await link.connect(CONNECT_S)
@@ -98,7 +98,7 @@ async def _fly(run: Run, sitl: Sitl, out: Path | None, observers: Sequence[Obser
         )
         await play(scene, run, truth.watch_mode())
     _backdate_modes(trace)
-    return trace
+    return Result(trace, tuple(judge(trace, FAULTS[run.fault])), truth.is_estimated)
 
 
 def _backdate_modes(trace: Trace) -> None:

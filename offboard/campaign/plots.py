@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from offboard.campaign.conditions import CONDITIONS
+from offboard.campaign.cross_track import with_whole_lap
 from offboard.campaign.onset import Onset
 from offboard.campaign.rows import Entry, Row
 from offboard.mission.load import Mission
@@ -17,11 +18,15 @@ from offboard.records.reader import FlownPlan
 MOST_POINTS = 100_000  # of the passed runs, and as many of the failed: beyond that a browser slows down
 MOST_DOTS = 2000
 GAP = (np.nan, np.nan)
+LEGEND = (
+    "A blue dot passed, a red cross failed, and a red triangle failed before it reached the path. "
+    "The grey line is the error allowed; a red one is where runs start to fail."
+)
 
 
 def tracks(mission: Mission, entries: Iterable[Entry], share: float) -> Figure:
     """`share` is this map's part of the page's points."""
-    plan = FlownPlan.model_validate(describe_plan(make_plan(mission.place())))
+    plan = FlownPlan.model_validate(describe_plan(with_whole_lap(make_plan(mission.place()))))
     outlines: dict[bool, list[np.ndarray]] = {True: [], False: []}
     room, count = dict.fromkeys(outlines, share * MOST_POINTS), 0
     for entry in entries:
@@ -53,7 +58,7 @@ def error_against(name: str, rows: Sequence[Row], limits_m: dict[str, float], on
     for label, passed, measured, style in (
         ("passed", True, True, dots(BLUE, "circle", 5) | {"opacity": 0.55}),
         ("failed", False, True, dots(RED, "x", 7)),
-        ("failed before the path", False, False, dots(RED, "triangle-up", 8) | {"cliponaxis": False}),
+        ("failed before the path", False, False, dots(RED, "triangle-up", 10) | {"cliponaxis": False}),
     ):
         chosen = [
             row
@@ -80,8 +85,10 @@ def error_against(name: str, rows: Sequence[Row], limits_m: dict[str, float], on
         xaxis=axis(f"{name}, {unit}" if unit == "×" else name, zeroline=False),
         yaxis=axis("error / allowed" if is_shared else "largest error, m", rangemode="tozero"),
         shapes=shapes,
+        showlegend=False,
+        margin={"l": 48, "r": 10, "t": 10, "b": 40},
     )
-    return Figure(title, "The red line is where it starts to fail." if onset else "", "chart", data, layout)
+    return Figure(title, "", "chart", data, layout)
 
 
 def _rule(color: str, **place: object) -> Json:

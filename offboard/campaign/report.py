@@ -7,7 +7,7 @@ from pathlib import Path
 from offboard.campaign.conditions import CONDITIONS
 from offboard.campaign.design import Design
 from offboard.campaign.onset import Onset, onsets
-from offboard.campaign.plots import error_against, tracks
+from offboard.campaign.plots import LEGEND, error_against, tracks
 from offboard.campaign.result import CampaignResult
 from offboard.campaign.rows import Entry, Row
 from offboard.records import layout
@@ -38,9 +38,10 @@ def write_campaign_report(
         charts = [plot(error_against(name, rows, limits_m, starts.get(name))) for name in varied]
         body += [
             _maps(design, worst, entries),
-            tag("div", *charts, css="grid"),
             _worst(result, worst),
-            tag("div", *_groups(design, rows), _ranges(design), css="pair"),
+            *([tag("header", tag("h2", "Error against each condition"), tag("p", LEGEND))] if charts else []),
+            tag("div", *charts, css="grid"),
+            tag("div", *_groups(design, rows), _ranges(design), css="pair uneven"),
         ]
     return write_page(result.folder / layout.REPORT, title, body)
 
@@ -63,6 +64,9 @@ def _verdict(design: Design, result: CampaignResult, found: Sequence[Onset]) -> 
             findings.append(
                 ("doubt", "Onset", "No single condition explains the failures better than chance")
             )
+    if estimated := sum(row.judged_on == "estimate" for row in result.rows):
+        text = f"The firmware sent none in {estimated} runs, which were judged on its own estimate"
+        findings.append(("doubt", "Truth", text))
     for vehicle in sorted({row.vehicle for row in result.rows}):
         errors_m = sorted(
             row.cross_track_max_m

@@ -25,6 +25,7 @@ class Row:
     outcome: str  # the flight's own; or "error", "endless", or "lost" if no worker finished it
     reason: str  # why it failed, or else how the flight ended
     cross_track_max_m: float | None = None  # true, while following the path and before any fault
+    believed_cross_track_m: float | None = None  # the largest by the autopilot's estimate
     violations: str = ""  # their kinds
     mission: str
     autopilot: str
@@ -32,6 +33,7 @@ class Row:
     fault: str = ""
     fault_phase: str = ""  # empty if it never struck
     simulated_s: float = 0.0
+    judged_on: str = ""  # "truth", or "estimate" where real firmware sent none
     conditions: dict[str, float]
 
 
@@ -52,6 +54,7 @@ def judged_row(design: Design, number: int, run: Run, result: Result) -> Row:
     trace, violations = result.trace, result.violations
     summary, worst = trace.summary, worst_error(trace)
     reason = "; ".join(each.text for each in violations) or (summary.reason if summary else "")
+    believed_m = summary.cross_track_max_m if summary else None
     if not design.missions:
         reason = reason.replace(run.mission.source, run.mission.name)  # a temporary file
     return Row(
@@ -60,6 +63,7 @@ def judged_row(design: Design, number: int, run: Run, result: Result) -> Row:
         outcome="error" if trace.error else summary.outcome if summary else "endless",
         reason=one_line(reason),
         cross_track_max_m=round(worst.error_m, 3) if worst else None,
+        believed_cross_track_m=None if believed_m is None else round(believed_m, 3),
         violations=" ".join(each.kind for each in violations),
         mission=run.mission.name,
         autopilot=run.autopilot,
@@ -67,6 +71,7 @@ def judged_row(design: Design, number: int, run: Run, result: Result) -> Row:
         fault=run.fault if design.faults else "",
         fault_phase=(trace.fault_phase or "") if design.faults else "",
         simulated_s=round(trace.moments[-1].time_s - trace.moments[0].time_s, 1),
+        judged_on="estimate" if result.is_estimated else "truth",
         conditions=design.conditions(number),
     )
 
@@ -87,9 +92,9 @@ def lost_row(design: Design, number: int, reason: str) -> Row:
 
 
 def outline_of(run: Run, result: Result) -> Outline:
-    """The true track until the flight ended, in the frame of the plan, thinned where it is straight."""
+    """The true track in the frame of the plan, thinned where it is straight. A failure's goes on past its end."""
     trace = result.trace
-    flown = [moment for moment in trace.moments if moment.time_s <= trace.ended_at_s]
+    flown = [moment for moment in trace.moments if result.violations or moment.time_s <= trace.ended_at_s]
     points = np.array([moment.position[:2] for moment in flown])
     if trace.mission.shapes != run.mission.place().shapes:  # it was laid out anew around the start
         points += run.start

@@ -21,8 +21,9 @@ from offboard.campaign.trace import Trace
 from offboard.clock import SteppedClock
 from offboard.errors import CommandRefused, OffboardError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
+from offboard.mavlink.transport import memory_pair
 from offboard.mission.load import Mission
-from offboard.simulator.radio import ImpairedTransport, direct_pair
+from offboard.simulator.radio import ImpairedTransport
 from offboard.simulator.simulator import STAND_INS, Simulator
 from offboard.simulator.variation import AS_MEASURED, Variation
 from offboard.watching import Observer
@@ -86,6 +87,7 @@ class Run:
 class Result:
     trace: Trace = field(repr=False)  # asyncio.run formats its result, which would take longer than judging
     violations: tuple[Violation, ...]
+    is_estimated: bool = False  # the firmware sent no truth, so its estimate was judged
 
 
 async def fly_run(run: Run, out: Path | None = None, observers: Sequence[Observer] = ()) -> Result:
@@ -102,13 +104,13 @@ async def _fly(run: Run, clock: SteppedClock, out: Path | None, observers: Seque
         trace.bank_limit_rad = math.radians(bank_deg)
     if run.autopilot == "px4" and run.firmware and run.firmware < (1, 15):
         trace.mode_interval_s = 1.0
-    ours, theirs = direct_pair()
+    ours, theirs = memory_pair(direct=True)
     radio = ImpairedTransport(ours, clock, run.loss, run.delay_s, run.jitter_s, seed=run.seed)
     scene = Scene(clock, simulator, radio, trace, Random(run.seed))
     scene.flight = Flight(
         run.mission,
         connect=radio,
-        clock=scene.controller_clock,
+        clock=scene.controller_clock if run.phase else clock,  # only a fault suspends it
         out=out,
         wait_for_pilot=FAULTS[run.fault].pilot_starts,
         wind=run.forecast,

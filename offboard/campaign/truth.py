@@ -1,7 +1,7 @@
 """What real firmware's simulator says is true, heard on a second link and shown as the built-in one shows it."""
 
 from offboard.campaign.faults import Craft
-from offboard.clock import WallClock
+from offboard.clock import Clock, WallClock
 from offboard.errors import LinkError
 from offboard.flight.pacing import SimulatorPacing
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
@@ -21,15 +21,34 @@ ON_GROUND_M = 0.15
 ALARMED = (mavlink.MAV_STATE_CRITICAL, mavlink.MAV_STATE_EMERGENCY)
 
 
+class FirmwareClock(Clock):
+    """The firmware's seconds, from zero, once `on_stamp` has heard how fast they pass."""
+
+    def __init__(self) -> None:
+        self._wall = WallClock()
+        self._pacing, self._began_s = SimulatorPacing(self._wall), self._wall.now()
+
+    def now(self) -> float:
+        return self._wall.now() - self._began_s
+
+    async def sleep_until(self, deadline_s: float) -> None:
+        await self._wall.sleep_until(deadline_s + self._began_s)
+
+    def on_stamp(self, message: Message) -> None:
+        self._pacing.on_stamp(message)
+        self.rate = self._wall.rate
+
+
 class FirmwareTruth:
     """Where the firmware sends no truth, as with Gazebo, its own estimate stands in."""
 
-    def __init__(self, link: Link, clock: WallClock, craft: Craft) -> None:
+    def __init__(self, link: Link, clock: FirmwareClock, craft: Craft) -> None:
         self._link, self._clock, self._craft = link, clock, craft
         self._modes = {number: name for name, number in STAND_INS[craft].modes.items()}
         self._ground: tuple[AzimuthalEquidistant, float] | None = None
         self.position = self.velocity = ZERO
         self.armed = self.crashed = self.taking_off = False
+        self.is_estimated = False
         self.mode = "unknown"
         self.failsafe: str | None = None
         self.received = Received()
@@ -43,12 +62,13 @@ class FirmwareTruth:
         link = self._link
         link.subscribe("HEARTBEAT", self._on_heartbeat)
         link.subscribe("EXTENDED_SYS_STATE", self._on_state)
-        link.subscribe("ATTITUDE", SimulatorPacing(self._clock).on_stamp)
+        link.subscribe("ATTITUDE", self._clock.on_stamp)
         await link.request_stream("ATTITUDE", RATE_HZ)
         await link.request_stream("EXTENDED_SYS_STATE", 1 / MODE_POLL_S)
         for name, wait_s in (TRUTH_MESSAGES[self._craft[0]], WAIT_S), (ESTIMATE, FIRST_FIX_S):
             with link.expecting(name, lambda place: bool(place.lat or place.lon)) as places:
                 if await link.request_stream(name, RATE_HZ) and (first := await places.next(wait_s)):
+                    self.is_estimated = name == ESTIMATE
                     self._on_place(first)
                     link.subscribe(name, self._on_place)
                     return

@@ -28,6 +28,7 @@ class Transport(ABC):
     bytes_per_second: float | None = None  # each way; None where there is no practical limit
     port: int | None = None  # where a listening transport is bound, once open
     silence_cure = ""  # what else to try when nothing at all is heard
+    is_direct = False  # the peer hears inside `send`
 
     @abstractmethod
     async def open(self, receive: Receiver) -> None:
@@ -71,7 +72,11 @@ class _MemoryTransport(Transport):
         self._receive = receive
 
     def send(self, data: bytes, perishable: bool = False) -> None:
-        if self._receive is not None:
+        if self._receive is None:
+            return
+        if self.is_direct:
+            self.other._deliver(data)
+        else:
             asyncio.get_running_loop().call_soon(self.other._deliver, data)
 
     def close(self) -> None:
@@ -82,8 +87,12 @@ class _MemoryTransport(Transport):
             self._receive(data)
 
 
-def memory_pair() -> tuple[Transport, Transport]:
-    """The two ends of a link inside this process."""
+def memory_pair(*, direct: bool = False) -> tuple[Transport, Transport]:
+    """The two ends of a link inside this process.
+
+    `direct` saves a turn of the event loop each way, for a link that something else delays.
+    """
     one, other = _MemoryTransport(), _MemoryTransport()
     one.other, other.other = other, one
+    one.is_direct = other.is_direct = direct
     return one, other

@@ -43,7 +43,7 @@ class ImpairedTransport(Transport):
         self._free_at_s = {"in": 0.0, "out": 0.0}
         self._arrives_at_s = {"in": 0.0, "out": 0.0}
         self._sender_known = False
-        self._least_delay_s = DIRECT_DELAY_S if isinstance(inner, _DirectEnd) else 0.0
+        self._least_delay_s = DIRECT_DELAY_S if inner.is_direct else 0.0
 
     def __str__(self) -> str:
         return str(self._inner)
@@ -100,28 +100,3 @@ class ImpairedTransport(Transport):
             _, _, way, deliver, data = heapq.heappop(self._under_way)
             if not self.cut and self.cut_way != way:
                 deliver(data)
-
-
-class _DirectEnd(Transport):
-    other: "_DirectEnd"
-    _receive: Receiver | None = None
-
-    def __str__(self) -> str:
-        return "the in-memory link"
-
-    async def open(self, receive: Receiver) -> None:
-        self._receive = receive
-
-    def send(self, data: bytes, perishable: bool = False) -> None:
-        if self._receive and (receive := self.other._receive):
-            receive(data)
-
-    def close(self) -> None:
-        self._receive = None
-
-
-def direct_pair() -> tuple[Transport, Transport]:
-    """As `memory_pair`, without its turn of the event loop each way. Put an ImpairedTransport around one end."""
-    one, other = _DirectEnd(), _DirectEnd()
-    one.other, other.other = other, one
-    return one, other
