@@ -23,7 +23,8 @@ from offboard.planning.plan import Plan, make_plan
 Json = dict[str, Any]
 
 LONGEST_S = 100.0  # at its speed: many short missions find more than a few long ones
-MOST_ATTEMPTS = 300
+PATIENCE = 30  # attempts, after which it may be that much longer again
+MOST_ATTEMPTS = 600
 ORIGIN = {"lat": 47.397742, "lon": 8.545594}
 
 
@@ -50,11 +51,12 @@ SCALES: dict[Craft, Scale] = {
 class _Sketch:
     """Draws one mission's parts, sized by the tightest turn that its speed and limit allow."""
 
-    def __init__(self, random: Random, craft: Craft) -> None:
+    def __init__(self, random: Random, craft: Craft, wind_mps: float) -> None:
         self.random, self.scale, self.hovers = random, SCALES[craft], craft[1] == "multicopter"
         self.speed_mps = self.uniform(*self.scale.speed_mps)
         self.lateral_mps2 = self.uniform(*self.scale.lateral_mps2)
-        self.turn_m = max(self.speed_mps**2 / self.lateral_mps2, 3.0)
+        ground_mps = self.speed_mps + (0.0 if self.hovers else wind_mps)
+        self.turn_m = max(ground_mps**2 / self.lateral_mps2, 3.0)
         self._height_m = self.uniform(*self.scale.height_m)
         self._place = 0j
 
@@ -132,14 +134,14 @@ def random_mission(random: Random, name: str, craft: Craft, wind_mps: float, hea
     kind = random.choice([*SHAPES, "route", "list", "list"])
     fenced = random.random() < 0.5
     launch = Launch(heading_rad=math.radians(90.0 - heading_deg))
-    for _ in range(MOST_ATTEMPTS):
-        sketch = _Sketch(random, craft)
+    for attempt in range(MOST_ATTEMPTS):
+        sketch = _Sketch(random, craft, wind_mps)
         kinds = random.choices(list(SHAPES), k=random.randint(2, 3)) if kind == "list" else [kind]
         content = {"name": f"{name} ({kind})", "vehicle": craft[1], **_settings(sketch)}
         content["path"] = [{"type": each, **SHAPES[each](sketch)} for each in kinds]
         with contextlib.suppress(InputError):
             mission, plan = _planned(content, wind_mps)
-            if sum(leg.end_s for leg in plan.legs) > LONGEST_S * sketch.speed_mps:
+            if sum(leg.end_s for leg in plan.legs) > LONGEST_S * (1 + attempt // PATIENCE) * sketch.speed_mps:
                 continue
             if fenced:
                 mission, plan = _planned(content | {"fence": _fence(sketch, plan)}, wind_mps)

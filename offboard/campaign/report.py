@@ -9,7 +9,7 @@ from offboard.campaign.design import Design
 from offboard.campaign.onset import Onset, onsets
 from offboard.campaign.plots import LEGEND, error_against, tracks
 from offboard.campaign.result import CampaignResult
-from offboard.campaign.rows import Entry, Row
+from offboard.campaign.rows import LOST, Entry, Row
 from offboard.records import layout
 from offboard.records.page import Html, heading, plot, table, tag, verdict, write_page
 
@@ -91,7 +91,7 @@ def _badness(design: Design, row: Row) -> tuple[bool, bool, float]:
 def _maps(design: Design, worst: Sequence[Row], entries: Callable[[], Iterable[Entry]]) -> Html:
     """A map for each mission; of many, those with the worst runs."""
     runs_by_mission = defaultdict(set)
-    for row in worst:
+    for row in (each for each in worst if each.outcome != LOST):
         runs_by_mission[row.run % len(design.missions) if design.missions else row.run].add(row.run)
     shown = list(runs_by_mission.items())[:MOST_MAPS]
     maps = [

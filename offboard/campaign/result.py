@@ -44,7 +44,9 @@ class CampaignResult:
         # Rounded outwards, so that one failure in thousands never reads as 100%.
         bounds = f"{math.floor(1000 * low + 1e-9) / 10:g}% to {math.ceil(1000 * high - 1e-9) / 10:g}%"
         text = f"{self.passed} of {count} runs passed: a pass rate of {bounds}, with 95% confidence"
-        return text if count == self.runs else f"Unfinished, with {self.runs - count} runs to go. {text}"
+        if count == self.runs:
+            return text
+        return f"Unfinished, with {self.runs - count} runs to go" + (f". {text}" if count else "")
 
     def command(self, run: int) -> str:
         """The shell command that flies that run again, with its run folder and report."""

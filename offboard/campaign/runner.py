@@ -24,7 +24,7 @@ from offboard.mission.load import Mission
 from offboard.records.run_folder import empty_folder, new_folder
 from offboard.testing.target import parse_targets
 
-MOST_RUNS = 1_000_000
+MOST_RUNS = 100_000
 MOST_WORKERS = 1024
 
 

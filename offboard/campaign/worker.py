@@ -8,12 +8,12 @@ import signal
 import sys
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 
 from offboard.campaign.design import Design, code_digest
 from offboard.campaign.rows import Entry, judged_row, outline_of
-from offboard.campaign.run import fly_run
+from offboard.campaign.run import Result, fly_run
 from offboard.errors import InputError, LinkError, OffboardError
 from offboard.watching import Observer, Sample
 
@@ -36,7 +36,6 @@ def serve() -> None:
     """Answers each job with None now and then, and at last with an Entry, an OffboardError or a traceback."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # a stray print must not pass for an answer
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that the launchers stop their firmware
     if sys.platform == "win32":  # its default event loop cannot watch a socket
         asyncio.set_event_loop_policy(asyncio.WindowsSelectorEventLoopPolicy())
 
@@ -45,7 +44,7 @@ def serve() -> None:
             answers.write(pickle.dumps(what))
             answers.flush()
         except OSError:  # the campaign has gone
-            sys.exit(1)
+            signal.raise_signal(signal.SIGTERM)
 
     code_digest()
     # A flight makes next to no cycles, so collecting between runs is enough.
@@ -74,7 +73,9 @@ def _fly(design: Design, number: int, out: Path | None, *, pulse: Pulse) -> Entr
     if design.sitl:
         from offboard.campaign.firmware import fly_on_firmware
 
-        result = asyncio.run(fly_on_firmware(run, design.sitl, design.speedup, out, [pulse]))
+        result = asyncio.run(
+            _until_terminated(fly_on_firmware(run, design.sitl, design.speedup, out, [pulse]))
+        )
     else:
         result = asyncio.run(fly_run(run, out, [pulse]))
     row, outline = judged_row(design, number, run, result), outline_of(run, result)
@@ -83,3 +84,16 @@ def _fly(design: Design, number: int, out: Path | None, *, pulse: Pulse) -> Entr
     del result
     gc.collect()
     return Entry(row, outline, time.process_time() - began_s)
+
+
+async def _until_terminated(flying: Awaitable[Result]) -> Result:
+    """SIGTERM lets the launcher stop its firmware first."""
+    task, loop = asyncio.ensure_future(flying), asyncio.get_running_loop()
+    before = signal.signal(signal.SIGTERM, lambda *_: loop.call_soon_threadsafe(task.cancel))
+    try:
+        await asyncio.wait([task])
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    if task.cancelled():
+        signal.raise_signal(signal.SIGTERM)
+    return task.result()

@@ -127,7 +127,8 @@ def _describe_one(result: CampaignResult) -> str:
 
 def _with_report(lines: list[str], result: CampaignResult) -> str:
     """A line break in a name must not start a line that passes for a command."""
-    lines = [*lines, f"Report: {result.folder / layout.REPORT}"]
+    if (report := result.folder / layout.REPORT).exists():
+        lines = [*lines, f"Report: {report}"]
     return "\n".join(map(one_line, lines))
 
 
