@@ -77,7 +77,7 @@ def _verdict(design: Design, result: CampaignResult, found: Sequence[Onset]) -> 
             allowed_m = design.allowed_m(vehicle)
             text = (
                 f"The {vehicle} was at most {errors_m[-1]:.2f} m from it, and within "
-                f"{errors_m[len(errors_m) // 2]:.2f} m in half of the runs; {allowed_m:g} m is allowed"
+                f"{errors_m[(len(errors_m) - 1) // 2]:.2f} m in half of the runs; {allowed_m:g} m is allowed"
             )
             findings.append(("good" if errors_m[-1] <= allowed_m else "bad", "Path", text))
     return verdict("good" if result.ok else "bad" if failures else "doubt", result.headline, findings)
