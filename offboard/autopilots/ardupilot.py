@@ -46,6 +46,15 @@ TARGET_WAIT_S = 0.5
 TOKEN_SHARE = 0.01
 
 
+def _failsafe_in(text: str) -> str | None:
+    """The failsafe whose start these words announce; empty if it has no name of ours."""
+    text = text.lower()
+    begins = any(word in text for word in ("failsafe", "breach", "is low", "is critical"))
+    if not begins or any(word in text for word in ("cleared", " off", "continuing", "prearm")):
+        return None
+    return next((name for word, name in FAILSAFES.items() if word in text), "")
+
+
 class ArduPilot(Autopilot):
     name = "ardupilot"
     parameters_bytewise = False
@@ -60,6 +69,7 @@ class ArduPilot(Autopilot):
 
     def __init__(self, link: Link, clock: Clock) -> None:
         super().__init__(link, clock)
+        self._failsafes_said: set[str] = set()
         link.subscribe("EKF_STATUS_REPORT", self._on_estimator)
 
     def projection(self, origin: GeoPoint) -> Projection:
@@ -94,11 +104,10 @@ class ArduPilot(Autopilot):
 
     async def name_failsafe(self) -> str | None:
         await self.clock.sleep(TEXT_WAIT_S)
-        for text in reversed(self._texts_since(self.clock.now() - TEXT_AGE_S, mavlink.MAV_SEVERITY_NOTICE)):
-            text = text.lower()
-            acted = any(word in text for word in ("failsafe", "breach", "is low", "is critical"))
-            if acted and not any(word in text for word in ("cleared", " off", "continuing")):
-                return next((name for word, name in FAILSAFES.items() if word in text), "")
+        said = self._texts_since(self.clock.now() - TEXT_AGE_S, mavlink.MAV_SEVERITY_NOTICE)
+        for name in map(_failsafe_in, reversed(said)):
+            if name is not None and not self._only_warns(name):
+                return name
         if self.state.fence_breached:
             return "fence"
         return "" if self.state.in_failsafe and self.state.mode in (Mode.RETURN, Mode.LAND) else None
@@ -107,6 +116,20 @@ class ArduPilot(Autopilot):
         now_s = self.clock.now()
         if self.state.mode is Mode.OFFBOARD:
             await self.until(lambda: self._guided.reported_at_s > now_s, TARGET_WAIT_S)
+
+    def _only_warns(self, failsafe: str) -> bool:
+        actions = (self.parameters.get(name) for name in ("BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT"))
+        return failsafe == "battery" and all(action == 0 for action in actions)
+
+    def _on_text(self, severity: int, text: str) -> None:
+        super()._on_text(severity, text)
+        if severity <= mavlink.MAV_SEVERITY_NOTICE and (name := _failsafe_in(text)) is not None:
+            self._failsafes_said.add(name)
+
+    def _on_heartbeat(self, message: Message) -> None:
+        super()._on_heartbeat(message)
+        if self._failsafes_said and all(map(self._only_warns, self._failsafes_said)):
+            self.state.in_failsafe = False  # its status is as critical for a warning as for an action
 
     def _on_estimator(self, message: Message) -> None:
         needed = mavlink.EKF_VELOCITY_HORIZ | mavlink.EKF_POS_HORIZ_ABS
@@ -146,6 +169,7 @@ class ArduCopter(ArduPilot):
             "RTL_ALT_M",
         ),
         "AVOID_ENABLE",
+        *("BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT"),
         *FENCE_PARAMETERS,
     )
 
@@ -233,6 +257,7 @@ class ArduPlane(ArduPilot):
         *("ROLL_LIMIT_DEG", "LIM_ROLL_CD", "AIRSPEED_MIN", "ARSPD_FBW_MIN", "AIRSPEED_MAX"),
         *("ARSPD_FBW_MAX", "TECS_CLMB_MAX", "TECS_SINK_MAX", "TKOFF_ALT"),
         *("TKOFF_DIST", "AIRSPEED_CRUISE", "WP_LOITER_RAD", "RTL_ALTITUDE"),
+        *("BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT"),
         *FENCE_PARAMETERS,
     )
 

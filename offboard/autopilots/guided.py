@@ -21,6 +21,7 @@ SENT_ELSEWHERE = "a ground station or another program sent it elsewhere"
 _POSITION_UNUSED = 0b111
 _REMEMBERED_S = 12.0  # longer than it keeps flying a setpoint whose successors are lost
 _ROUNDING = 1e-6  # of a float32 that went through centimetres and back
+_SAME_FOR_S = 0.3
 _CLIPPED_MPS, _CLIPPED_FOR_S = 0.1, 1.0
 _BACKING_MPS, _HOVER_MPS = 1.1, 0.25
 _SHORTEST_STEP_S = 3e-4  # of its control loop
@@ -86,7 +87,7 @@ class CopterGuided:
             return
         if self.has_destination and not self.is_steered:
             self._on_destination((message.y, message.x, -message.z))
-        elif acceleration != ZERO and (sent := self._find(acceleration)):
+        elif acceleration != ZERO and (sent := self._find(velocity, acceleration)):
             self._ours_since_s = min(self._ours_since_s, now_s)
             self._compare(sent, velocity, now_s)
         elif self.is_steered:
@@ -101,12 +102,18 @@ class CopterGuided:
         if destination != self._earlier_destination or self._ours_since_s < math.inf:
             self._state.commanded_elsewhere, self.destination = SENT_ELSEWHERE, destination
 
-    def _find(self, acceleration: Vec) -> _Sent | None:
-        tolerance = _ROUNDING * norm(acceleration)
-        matching = (
-            each for each in reversed(self._sent) if math.dist(each.acceleration, acceleration) < tolerance
-        )
-        return next(matching, None)
+    def _find(self, velocity: Vec, acceleration: Vec) -> _Sent | None:
+        """While an acceleration stays at its bound, several setpoints in a row have the same one."""
+        tolerance, found = _ROUNDING * norm(acceleration), None
+        until_s = -math.inf
+        for sent in reversed(self._sent):
+            if sent.at_s < until_s:
+                break
+            if math.dist(sent.acceleration, acceleration) < tolerance:
+                until_s = max(until_s, sent.at_s - _SAME_FOR_S)
+                if found is None or math.dist(sent.velocity, velocity) < math.dist(found.velocity, velocity):
+                    found = sent
+        return found
 
     def _compare(self, sent: _Sent, velocity: Vec, now_s: float) -> None:
         change, size_mps2 = sub(velocity, sent.velocity), norm(sent.acceleration)

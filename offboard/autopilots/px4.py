@@ -128,6 +128,8 @@ class Px4(Autopilot):
         if not state.in_failsafe:
             return None
         unfed = -math.inf < self._sent_at_s < self.clock.now() - self.offboard_timeout_s() / 2
+        unfed &= self._intended_mode in (None, Mode.OFFBOARD)
+        await self.link.request_message("ESTIMATOR_STATUS")
         report = await self.link.request_message("HIGH_LATENCY2")
         flags = report.failure_flags if report else 0
         if names := [name for flag, name in FAILSAFES.items() if flags & flag]:

@@ -13,6 +13,7 @@ REBOOT_STEP_S = 5.0  # a stamp this far back is no late packet
 JUMP_M = 0.8
 STAMP_SLIP_S = 0.2
 VELOCITY_JUMP_MPS = 2.0
+GUST_SHARE = 0.3  # of a vertical one: rough air throws a wing up and down
 HARDEST_MANOEUVRE_MPS2 = 3 * GRAVITY_MPS2
 DRIFT_SMOOTHING_S = 0.5
 DELAY_SMOOTHING = 0.02  # per message
@@ -24,7 +25,7 @@ class Telemetry:
         self.state = VehicleState()
         self._clock = clock
         self._stamp_s: float | None = None
-        self._uptime_s = 0.0
+        self._uptimes_s: dict[int, float] = {}  # by message
         self._usual_offset_s = 0.0  # arrival time less the stamp
         link.subscribe("LOCAL_POSITION_NED", self._on_position)
         link.subscribe("ATTITUDE", self._on_attitude)
@@ -37,7 +38,7 @@ class Telemetry:
         state = self.state
         state.heard_at_s = now_s = self._clock.now()
         stamp_s = message.time_boot_ms / 1000
-        self._note_uptime(stamp_s)
+        self._note_uptime(message)
         if self._stamp_s is not None and stamp_s <= self._stamp_s:
             return  # frozen, or overtaken by a newer one
         position = (message.y, message.x, -message.z)
@@ -57,11 +58,13 @@ class Telemetry:
         state.position, state.velocity = position, velocity
         state.position_at_s, state.measured_at_s = now_s, stamp_s + self._usual_offset_s
 
-    def _note_uptime(self, stamp_s: float) -> None:
-        if stamp_s < self._uptime_s - REBOOT_STEP_S:
+    def _note_uptime(self, message: Message) -> None:
+        """Each stream against itself: one that is frozen falls behind the other without any reboot."""
+        kind, stamp_s = message.get_msgId(), message.time_boot_ms / 1000
+        if stamp_s < self._uptimes_s.get(kind, 0.0) - REBOOT_STEP_S:
             self.state.reboots += 1
-            self._stamp_s, self._uptime_s = None, stamp_s
-        self._uptime_s = max(self._uptime_s, stamp_s)
+            self._stamp_s, self._uptimes_s = None, {}
+        self._uptimes_s[kind] = max(self._uptimes_s.get(kind, 0.0), stamp_s)
 
     def _compare_with_last(self, position: Vec, velocity: Vec, interval_s: float) -> None:
         state = self.state
@@ -77,7 +80,11 @@ class Telemetry:
         # ArduPilot announces no reset, and PX4's announcement can come after the jump.
         if has_jumped := norm(jump) > JUMP_M + manoeuvre_mps * interval_s / 4:
             state.jumped = add(state.jumped, unexplained)
-        if has_jumped or norm(sub(velocity, state.velocity)) > VELOCITY_JUMP_MPS + manoeuvre_mps:
+        east_mps, north_mps, up_mps = sub(velocity, state.velocity)
+        if (
+            has_jumped
+            or math.hypot(east_mps, north_mps, GUST_SHARE * up_mps) > VELOCITY_JUMP_MPS + manoeuvre_mps
+        ):
             state.resets += 1
             state.drift = ZERO
         else:
@@ -86,7 +93,7 @@ class Telemetry:
 
     def _on_attitude(self, message: Message) -> None:
         self.state.heard_at_s = self._clock.now()
-        self._note_uptime(message.time_boot_ms / 1000)  # after a reboot, this comes long before a position
+        self._note_uptime(message)  # after a reboot, this comes long before a position
         if math.isfinite(message.yaw + message.roll + message.pitch):
             self.state.tilt_rad = math.acos(math.cos(message.roll) * math.cos(message.pitch))
             self.state.heading_rad = math.pi / 2 - message.yaw

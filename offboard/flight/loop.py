@@ -191,7 +191,9 @@ class FlightLoop:
             self._streaming, self._bounds = True, follower.trajectory.bounds
             return follower.follow(motion, dt_s)
         if commands in (Commands.STANDBY, Commands.TRAJECTORY):
-            self._streaming = cockpit.may_stream and (in_offboard or self._autopilot.needs_stream_first)
+            # Until its first trajectory, ArduPilot is better off with none.
+            wanted = self._autopilot.needs_stream_first or cockpit.path_monitor is not None
+            self._streaming = cockpit.may_stream and wanted
             self._bounds = Bounds(norm(motion.velocity), motion.position[2], motion.position[2])
             return follower.stand_by(motion, dt_s) if self._streaming else None
         if commands is Commands.BRAKING:  # which keeps the offboard failsafe away until the new mode shows

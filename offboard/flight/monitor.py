@@ -96,7 +96,7 @@ class VehicleMonitor:
                 found[Trigger.POSITION_JUMPED] = (
                     f"the estimator reset: its position jumped by {norm(jump):.1f} m"
                 )
-        if fault := self._fall(now_s):
+        if fault := self._fall(now_s, descending):
             found[Trigger.FALLING] = fault
         if (latency_s := self._autopilot.link.latency_s) > MOST_LATENCY_S:
             found[Trigger.LATENCY] = f"the link's latency has grown to {latency_s:.2f} s each way"
@@ -110,13 +110,14 @@ class VehicleMonitor:
             found[Trigger.BATTERY_LOW] = f"the battery is down to {state.battery:.0%}"
         return found
 
-    def _fall(self, now_s: float) -> str | None:
+    def _fall(self, now_s: float, descending: bool) -> str | None:
         sink_mps = -self._state.velocity[2]
         if sink_mps > self._falling_mps:
             return f"the vehicle is falling at {sink_mps:.0f} m/s"
         if sink_mps > IMPACT_MPS:
             self._sinking = sink_mps, now_s
-        elif sink_mps < 0.5 and now_s < self._sinking[1] + IMPACT_WITHIN_S:
+        # Elsewhere a gust may do the same, and the corridor watches the height.
+        elif descending and sink_mps < 0.5 and now_s < self._sinking[1] + IMPACT_WITHIN_S:
             return f"the vehicle hit the ground at {self._sinking[0]:.0f} m/s"
         if self._hovers and self._state.tilt_rad > UPSET_RAD:
             return "the vehicle has crashed or turned over"

@@ -174,17 +174,14 @@ class Session:
             if inspection.errors:
                 raise VehicleError("\n".join(inspection.errors))
             stored = await read_stored_fence(autopilot)
-            if not settings.wait_for_pilot:
-                await require_idle(autopilot, self._mission.vehicle, claim, found)
-            placed_at = snapshot(autopilot)
-            prepared = await self._prepare(connection, stored)
             if settings.wait_for_pilot:
-                await self._wait_for_air(connection)
-                prepared, first_state = (
-                    await self._prepare(connection, await read_stored_fence(autopilot)),
-                    State.WAITING,
-                )
+                if not autopilot.state.in_air:  # so that the pilot learns on the ground what cannot be flown
+                    await self._prepare(connection, stored)
+                prepared, first_state = await self._prepare_in_air(connection), State.WAITING
             else:
+                await require_idle(autopilot, self._mission.vehicle, claim, found)
+                placed_at = snapshot(autopilot)
+                prepared = await self._prepare(connection, stored)
                 await self._confirm(prepared, described, placed_at.in_air)
                 await stake(autopilot, claim)
                 if crowded := crowding(link):
@@ -206,7 +203,7 @@ class Session:
         )
         return FlightLoop(connection, cockpit, first_state)
 
-    async def _wait_for_air(self, connection: Connection) -> None:
+    async def _prepare_in_air(self, connection: Connection) -> Prepared:
         autopilot, state = connection.autopilot, connection.autopilot.state
         self._audience.tell(
             "waiting", "Waiting for the pilot to take off, and then to select Offboard or Guided"
@@ -215,6 +212,10 @@ class Session:
             if autopilot.clock.now() - state.mode_at_s > MODE_STALE_S:
                 raise LinkError("the link to the autopilot went silent while waiting for the pilot")
         await autopilot.link.request_message("HOME_POSITION")  # arming has moved it
+        try:
+            return await self._prepare(connection, await read_stored_fence(autopilot))
+        except InputError as error:  # in the air, the wind and the place count too, and those pass
+            raise VehicleError(str(error)) from None
 
     async def _prepare(self, connection: Connection, stored: StoredFence) -> Prepared:
         clock, wind_mps = connection.autopilot.clock, self._settings.forecast_wind_mps

@@ -18,7 +18,7 @@ from offboard.vectors import ZERO
 POLL_S = 0.02
 STREAM_FIRST_S = 0.3
 AFTER_TAKEOFF_S = 3.0  # a switch this soon after the autopilot's take-off is a program's, not a pilot's
-LEVEL_MPS, LEVELLING_S = 0.4, 4.0
+LEVEL_MPS, SINKING_MPS, LEVELLING_S = 0.4, 0.6, 4.0
 SETTLE_ALLOWANCE_S = 20.0
 
 
@@ -80,9 +80,11 @@ async def engage(cockpit: Cockpit) -> Result:
 async def settle(cockpit: Cockpit) -> Result:
     """Fly a stop at once, and plan the join meanwhile: from the stop's end, or from a fixed-wing's motion."""
     autopilot, follower, plan = cockpit.autopilot, cockpit.follower, cockpit.plan
-    hovers, motion = cockpit.mission.airframe.hovers, cockpit.motion()
     autopilot.watch_target()
     cockpit.audience.tell("offboard", f"{cockpit.state.mode_name} confirmed")
+    if cockpit.response.holds_position:
+        await autopilot.until(lambda: not _is_best_left_alone(cockpit), LEVELLING_S)
+    hovers, motion = cockpit.mission.airframe.hovers, cockpit.motion()
     stop = stop_from(plan, motion.position, motion.velocity, cockpit.response.lag_s + follower.latency_s)
     follower.reset(motion)
     cockpit.fly(stop)
@@ -94,6 +96,15 @@ async def settle(cockpit: Cockpit) -> Result:
     cockpit.fly(mission)
     follower.progress.due_actions.extend(cockpit.mission.start_actions)
     return DONE
+
+
+def _is_best_left_alone(cockpit: Cockpit) -> bool:
+    """ArduCopter stops a descent sooner by itself, on entering Guided, than our bounds or its Brake would."""
+    (east, north, up), (east_mps, north_mps, climb_mps) = cockpit.motion()[:2]
+    mission, own = cockpit.mission, cockpit.prepared.own_modes
+    fence_presses = own.hold_clearance_m(mission, (east, north, up), (east_mps, north_mps, 0.0)) < 0.0
+    ground_presses = own.hold_clearance_m(mission, (east, north, up), (0.0, 0.0, climb_mps)) < 0.0
+    return climb_mps < -SINKING_MPS and (ground_presses or not fence_presses)
 
 
 async def fly(cockpit: Cockpit) -> Result:

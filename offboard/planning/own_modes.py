@@ -15,6 +15,7 @@ from offboard.paths.knots import Floats
 from offboard.vectors import Vec, clamp
 
 _REACTION_S, _BRAKING_MPS2 = 0.7, 3.0  # a multicopter's hold
+_VERTICAL_STOP_S = 1.7  # ArduCopter's Brake takes the longest
 _LEVEL_MPS = 0.3
 _TURN_MPS2, _ROLL_S = 6.0, 1.0  # a fixed-wing's own turns
 _LOITER_OVERSHOOT = 1.25  # it starts at the centre, and crosses the circle before it settles on it
@@ -38,16 +39,15 @@ class OwnModes:
         return _LOITER_OVERSHOOT * max(self.loiter_radius_m, speed_mps**2 / _TURN_MPS2) + speed_mps / 2
 
     def hold_clearance_m(self, mission: LocalMission, position: Vec, velocity: Vec) -> float:
-        """How far inside the fence a hold from here stays; negative where it crosses."""
+        """How far inside the fence and above the ground a hold from here stays; negative where it crosses."""
         speed_mps = math.hypot(velocity[0], velocity[1])
         if not mission.airframe.hovers:
             return _level_clearance_m(mission.fence, np.array([position])) - self.loiter_reach_m(speed_mps)
-        level_s, vertical_s = (
-            _REACTION_S + mps / (2 * _BRAKING_MPS2) if mps > _LEVEL_MPS else 0.0
-            for mps in (speed_mps, abs(velocity[2]))
-        )
+        level_s = _REACTION_S + speed_mps / (2 * _BRAKING_MPS2) if speed_mps > _LEVEL_MPS else 0.0
+        vertical_s = _VERTICAL_STOP_S if abs(velocity[2]) > _LEVEL_MPS else 0.0
         rest = np.array(position) + np.array(velocity) * (level_s, level_s, vertical_s)
-        return float(clearances_m(mission.fence, straight(position, rest)[1:]).min())
+        ground_m = rest[2] - mission.airframe.least_height_m if rest[2] < position[2] else math.inf
+        return min(float(clearances_m(mission.fence, straight(position, rest)[1:]).min()), float(ground_m))
 
     def return_clearance_m(self, mission: LocalMission, position: Vec, velocity: Vec) -> float:
         """The same for a fixed-wing's return: the turn, the way home, the climb, and the circle there."""

@@ -336,3 +336,46 @@ async def test_the_join_is_planned_while_the_stop_is_flown(tmp_path, monkeypatch
         monkeypatch.setattr(rig.controller_clock, "compute", slowly)
         await rig.ends("completed", "flown to its end")
     assert max(math.hypot(*place[:2]) for place in rig.truth) < 2
+
+
+async def test_arducopter_is_left_to_stop_a_dive_before_we_steer_it(tmp_path):
+    high = HOP | {"path": {"type": "route", "points": [[0, 0, 25], [1, 0, 25]]}}
+    async with flying(tmp_path, "ardupilot", high) as rig:
+        await hand_over_at(rig, 8, -3.5)
+        setpoints = rig.simulator.received.setpoints
+        await rig.until(
+            lambda: rig.simulator.received.setpoints > setpoints or rig.simulator.mode != "offboard"
+        )
+        assert rig.simulator.velocity[2] > -0.8
+        await rig.ends("completed", "flown to its end")
+
+
+async def test_a_gust_that_ends_a_descent_is_no_crash(tmp_path):
+    async with flying(tmp_path, "ardupilot", PLANE_CIRCLE) as rig:
+        await rig.on_path()
+        for climb_mps in (-4.5, 0.5):
+            rig.simulator.body.climb = climb_mps
+            await rig.clock.sleep(0.1)
+        await rig.clock.sleep(3)
+        assert rig.samples[-1].phase == "follow"
+
+
+async def test_a_stop_low_in_a_descent_is_not_left_to_the_autopilots_long_one(tmp_path):
+    down = CIRCLE | {"takeoff": 12, "path": {"type": "route", "points": [[0, 0, 12], [0, 0, 0.5]]}}
+    async with flying(tmp_path, "ardupilot", down) as rig:
+        await rig.until(lambda: rig.simulator.velocity[2] < -0.5 and rig.simulator.position[2] < 1.9)
+        rig.flight.hold()
+        await rig.ends("aborted", "interrupted")
+    assert any(event.name == "stopping" for event in rig.events)
+
+
+async def test_a_wind_found_after_the_pilots_take_off_is_not_the_missions_fault(tmp_path):
+    """A service would not start again after bad input."""
+    async with flying(tmp_path, "ardupilot", PLANE_CIRCLE) as rig:
+        await rig.on_path()
+        rig.simulator.set_mode("hold")
+        await rig.summary()
+        rig.simulator.wind = offboard.Wind((0, -11, 0))
+        rig.start(wait_for_pilot=True)
+        with pytest.raises(offboard.VehicleError, match="wind"):
+            await rig.summary()

@@ -169,3 +169,12 @@ async def test_of_two_that_start_together_neither_arms(tmp_path, autopilot):
         "another Offboard is flying this vehicle: stop that one first"
     ] * 2
     assert not simulator.armed
+
+
+async def test_a_battery_that_only_warns_does_not_keep_ctrl_c_from_stopping_a_landing(tmp_path):
+    async with flying(tmp_path, "ardupilot", HOP | {"finish": "land"}, battery_reserve=0) as rig:
+        await rig.on_path()
+        rig.simulator.battery = 0.1
+        await rig.until(lambda: rig.simulator.mode == "land")
+        rig.flight.hold("Ctrl-C")
+        await rig.ends("aborted", "Ctrl-C; the vehicle is armed, in Brake")

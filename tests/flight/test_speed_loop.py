@@ -83,5 +83,10 @@ def test_going_backwards_is_no_progress_however_little_was_asked():
     assert first_fault(mission, 50, -0.5, 30) == (Trigger.NO_PROGRESS, pytest.approx(20, abs=0.1))
 
 
+def test_being_stuck_just_past_the_end_is_no_progress():
+    mission = copter(route((0, 0, 50), (2, 0, 50)))
+    assert first_fault(mission, 4, 0, 90)[0] is Trigger.NO_PROGRESS
+
+
 def test_a_fixed_wing_may_fly_on_past_the_end():
     assert first_fault(plane(Line((0, 0, 50), (100, 0, 50))), 0, 18, 9) is None
