@@ -118,8 +118,8 @@ class CopterGuided:
     def _compare(self, sent: _Sent, velocity: Vec, now_s: float) -> None:
         change, size_mps2 = sub(velocity, sent.velocity), norm(sent.acceleration)
         integrated_s = dot(change, sent.acceleration) / max(size_mps2**2, 1e-30)
-        possible_s = min(max(integrated_s, 0.0), now_s - sent.at_s + 0.05)
-        if norm(add_scaled(change, sent.acceleration, -possible_s)) > _CLIPPED_MPS:
+        # A clip along our own acceleration passes for integration, but then we are already braking.
+        if norm(add_scaled(change, sent.acceleration, -max(integrated_s, 0.0))) > _CLIPPED_MPS:
             self._clipped_at_s, self._state.held_back = now_s, True
         if size_mps2 * _SHORTEST_STEP_S > _ROUNDING * norm(velocity):  # else rounding would hide a step
             self._unintegrated = self._unintegrated + 1 if norm(change) < size_mps2 * _SHORTEST_STEP_S else 0

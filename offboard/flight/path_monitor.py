@@ -13,7 +13,7 @@ from offboard.mission.fence import breach, clearances_m
 from offboard.vectors import Vec, add_scaled, dot, norm, sub
 
 PROGRESS_WINDOW_S, LEAST_PROGRESS_SHARE, LEAST_ASKED_M = 10.0, 0.1, 3.5
-LONGEST_WINDOW_S = 40.0
+STALLED_S, NOTHING_ASKED_M = 40.0, 0.3
 MOST_WIND_SHARE, LEAST_GROUND_SPEED_SHARE, WIND_FOR_S = 0.8, 0.2, 2.0
 ASTRAY_SHARE = 0.2  # of the corridor, in metres or in metres a second
 LOST_SHARE = 2.0  # of the corridor: steering has failed
@@ -96,7 +96,8 @@ class PathMonitor:
         lost_m = max(-made_m, 0.0)  # going backwards is a fault however little was asked
         telling = window_s >= PROGRESS_WINDOW_S and max(asked_m + lost_m, made_m) >= LEAST_ASKED_M
         # Nothing is asked of a vehicle that is stuck just past the end of its leg.
-        if not (holding or telling or window_s >= LONGEST_WINDOW_S):
+        stalled = window_s >= STALLED_S and asked_m < NOTHING_ASKED_M
+        if not (holding or telling or stalled):
             return None
         self._window_s, self._asked_m, self._window_from_m = 0.0, 0.0, flown_m
         if holding or made_m > LEAST_PROGRESS_SHARE * max(asked_m, LEAST_ASKED_M):
