@@ -19,11 +19,11 @@ from offboard.campaign.faults import FAULTS, Autopilot, Craft
 from offboard.campaign.phases import HAND_OVER_FROM, Phase
 from offboard.campaign.random_missions import random_mission, random_requests
 from offboard.campaign.run import Run
+from offboard.mission.airframe import AIRFRAMES
 from offboard.mission.load import Mission
 from offboard.mission.model import LocalMission, Vehicle
 from offboard.planning.check import check_plan
 from offboard.planning.plan import make_plan
-from offboard.records.findings import ON_PATH_M
 from offboard.simulator.body import from_compass
 from offboard.simulator.simulator import STAND_INS
 from offboard.simulator.variation import Variation
@@ -74,7 +74,7 @@ class Design:
 
     def allowed_m(self, vehicle: str) -> float:
         """From the path. Unless it is set, what a run's own report calls on the path."""
-        return self.max_error_m or ON_PATH_M[vehicle]
+        return self.max_error_m or AIRFRAMES[vehicle].on_path_m
 
     def mission(self, number: int) -> Mission:
         if self.missions:

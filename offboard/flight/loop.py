@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Coroutine
 from typing import Any
 
-from offboard.autopilots.autopilot import Overruled
+from offboard.autopilots.commander import Overruled
 from offboard.autopilots.types import Mode
 from offboard.control.follower import Command, forward_of
 from offboard.control.gate import Gate

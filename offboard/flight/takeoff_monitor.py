@@ -13,7 +13,7 @@ LIFTED_M = 1.5  # up or down: it may be launched from a slope
 HOVER_LIFTED_M = 0.7
 GAIN_M, GAIN_WITHIN_S = 1.0, 15.0
 LAUNCH_WITHIN_S = 60.0  # a fixed-wing may wait to be thrown
-MOVING_MPS = 2.0
+MOVING_MPS, CLIMBING_MPS = 2.0, 2.0
 SINKING_SHARE = 0.5  # of the corridor
 TURN_AWAY_S = 4.0  # a fixed-wing's turn away from the fence takes it about this far ahead
 
@@ -31,7 +31,9 @@ class TakeoffMonitor:
     def note(self, motion: Motion) -> None:
         """In every state, as a vehicle may lift off while we are out of touch."""
         lifted_m = HOVER_LIFTED_M if self._mission.airframe.hovers else LIFTED_M
-        self.has_lifted |= self.trusts_position and abs(motion.position[2]) > lifted_m
+        # A blocked barometer may hold the height while the climb rate, from GPS, tells the truth.
+        aloft = abs(motion.position[2]) > lifted_m or motion.velocity[2] > CLIMBING_MPS
+        self.has_lifted |= self.trusts_position and aloft
 
     def detect(self, now_s: float, motion: Motion) -> Causes:
         """For an armed vehicle. Nothing is concluded from a position that is in doubt."""

@@ -7,40 +7,60 @@ Vehicle = Literal["multicopter", "fixed-wing"]
 
 
 @dataclass(frozen=True)
+class Limits:
+    lateral_mps2: float
+    vertical_mps2: float
+    jerk_mps3: float
+    climb_mps: float
+    descent_mps: float
+
+
+@dataclass(frozen=True)
 class Airframe:
     """Heights are above home."""
 
     name: Vehicle
     hovers: bool  # it can stop, land where it is, and hold a ground speed whatever the wind
+    speed_mps: float  # this and the limits are assumed where neither the file nor an option says
+    limits: Limits
     least_height_m: float  # a path any lower is refused
     safe_height_m: float  # a path any lower gets a warning, and a fixed-wing any lower is not turned
     takeoff_heights_m: tuple[float, float]  # chosen within these; the join climbs the rest
     takeoff_overshoot_m: float
     reach_m: float  # a mission that starts further from the vehicle was planned for somewhere else
     corridor_m: float
+    on_path_m: float  # a report calls an error any larger poor
     falling_mps: float  # no mode of an autopilot descends this fast
 
 
 MULTICOPTER = Airframe(
     "multicopter",
     hovers=True,
+    speed_mps=5.0,
+    # PX4 clips its setpoints at 3 m/s up and 1.5 m/s down.
+    limits=Limits(lateral_mps2=3.0, vertical_mps2=2.0, jerk_mps3=4.0, climb_mps=2.5, descent_mps=1.4),
     least_height_m=0.5,
     safe_height_m=2.0,
     takeoff_heights_m=(2.0, 50.0),
     takeoff_overshoot_m=0.0,
     reach_m=1_000.0,
     corridor_m=5.0,
+    on_path_m=1.0,
     falling_mps=7.0,
 )
 FIXED_WING = Airframe(
     "fixed-wing",
     hovers=False,
+    speed_mps=15.0,
+    limits=Limits(lateral_mps2=6.0, vertical_mps2=2.0, jerk_mps3=5.0, climb_mps=2.5, descent_mps=2.0),
     least_height_m=5.0,
     safe_height_m=15.0,
     takeoff_heights_m=(30.0, 60.0),
     takeoff_overshoot_m=8.0,
     reach_m=3_000.0,
     corridor_m=30.0,
+    on_path_m=5.0,
     falling_mps=10.0,
 )
-AIRFRAMES = {airframe.name: airframe for airframe in (MULTICOPTER, FIXED_WING)}
+DEFAULT_VEHICLE = MULTICOPTER.name
+AIRFRAMES: dict[str, Airframe] = {airframe.name: airframe for airframe in (MULTICOPTER, FIXED_WING)}

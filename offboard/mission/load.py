@@ -10,8 +10,7 @@ from pathlib import Path
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission import bounds
-from offboard.mission.airframe import AIRFRAMES
-from offboard.mission.defaults import DEFAULT_LIMITS, DEFAULT_SPEED_MPS, DEFAULT_VEHICLE
+from offboard.mission.airframe import AIRFRAMES, DEFAULT_VEHICLE
 from offboard.mission.draft import Draft, Frame, distance_m
 from offboard.mission.model import Limits, LocalMission, Route, Shape, Vehicle
 from offboard.mission.overrides import Overrides
@@ -146,12 +145,12 @@ def _with_defaults(draft: Draft, overrides: Overrides, name: str, source: str) -
         notes.append(f"no vehicle type is given: assumed a {vehicle} (--vehicle changes it)")
     speed_mps = overrides.speed_mps or draft.speed_mps
     if speed_mps is None:
-        speed_mps = DEFAULT_SPEED_MPS[vehicle]
+        speed_mps = AIRFRAMES[vehicle].speed_mps
         notes.append(f"no speed is given: assumed {speed_mps:g} m/s (--speed changes it)")
 
     options = {"lateral_mps2": overrides.lateral_mps2, "vertical_mps2": overrides.vertical_mps2}
     limits = draft.limits | {key: value for key, value in options.items() if value is not None}
-    assumed = {key: value for key, value in asdict(DEFAULT_LIMITS[vehicle]).items() if key not in limits}
+    assumed = {key: value for key, value in asdict(AIRFRAMES[vehicle].limits).items() if key not in limits}
     if assumed:
         notes.append("limits assumed: " + ", ".join(_with_unit(*entry) for entry in assumed.items()))
 

@@ -9,20 +9,12 @@ from typing import Literal
 from offboard.geodesy import GeoPoint
 from offboard.guidance.law import GuidanceSettings
 from offboard.mission.airframe import AIRFRAMES, Airframe
+from offboard.mission.airframe import Limits as Limits
 from offboard.mission.airframe import Vehicle as Vehicle
 from offboard.vectors import ZERO, Vec
 
 Finish = Literal["return", "land", "hold"]
 Direction = Literal["ccw", "cw"]
-
-
-@dataclass(frozen=True)
-class Limits:
-    lateral_mps2: float
-    vertical_mps2: float
-    jerk_mps3: float
-    climb_mps: float
-    descent_mps: float
 
 
 @dataclass(frozen=True)

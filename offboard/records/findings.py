@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from offboard.mission.airframe import AIRFRAMES, MULTICOPTER
 from offboard.mission.fence import area_breaches, breach, describe_breach
 from offboard.mission.model import Fence
 from offboard.records.reader import Run
@@ -12,7 +13,7 @@ from offboard.watching import Event
 
 Grade = Literal["good", "doubt", "bad"]
 
-ON_PATH_M = {"multicopter": 1.0, "fixed-wing": 5.0}
+
 FLOWN_MARGIN = 1.15  # gusts, noise and the airframe's overshoot add to what was commanded
 
 _CAUSE_WINDOW_S = 3.0
@@ -84,7 +85,7 @@ def _path(run: Run) -> list[Finding]:
     largest_m, rms_m = run.summary.cross_track_max_m, run.summary.cross_track_rms_m
     if largest_m is None or rms_m is None:
         return [Finding("doubt", "Path", "It never reached the path.")] if run.track.rows else []
-    allowed_m = ON_PATH_M.get(run.plan.vehicle if run.plan else run.info.vehicle, ON_PATH_M["multicopter"])
+    allowed_m = AIRFRAMES.get(run.plan.vehicle if run.plan else run.info.vehicle, MULTICOPTER).on_path_m
     worst = run.track.series("error").peak()
     where = f", {_place(run, worst[0])}" if worst else ""
     text = f"At most {largest_m:.2f} m from the path{where}. Within {allowed_m:g} m counts as on it."

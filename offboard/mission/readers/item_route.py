@@ -7,7 +7,7 @@ from functools import partial
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
-from offboard.mission.defaults import DEFAULT_LIMITS, DEFAULT_SPEED_MPS, DEFAULT_VEHICLE
+from offboard.mission.airframe import AIRFRAMES, DEFAULT_VEHICLE
 from offboard.mission.draft import Draft, Ground, Spot, distance_m
 from offboard.mission.model import Action, Direction, Finish, Loiter
 from offboard.mission.overrides import Overrides
@@ -44,8 +44,8 @@ class _Run:
     def __init__(self, plan: ItemList, overrides: Overrides) -> None:
         self._plan, self._overrides = plan, overrides
         self._vehicle = overrides.vehicle or plan.vehicle or DEFAULT_VEHICLE
-        self._hovers = self._vehicle == "multicopter"
-        self._cruise_mps = plan.speed_mps or DEFAULT_SPEED_MPS[self._vehicle]
+        self._hovers = AIRFRAMES[self._vehicle].hovers
+        self._cruise_mps = plan.speed_mps or AIRFRAMES[self._vehicle].speed_mps
         self._warn = plan.warnings.add
         self._notes = Remarks()
         self._home = plan.home
@@ -331,7 +331,7 @@ class _Run:
             now.stops[0].speed_mps = speed_mps
 
     def _limit_rate(self, limit: str, rate_mps: float, item: Item) -> None:
-        before_mps = self._now.rate_limits.get(limit, getattr(DEFAULT_LIMITS[self._vehicle], limit))
+        before_mps = self._now.rate_limits.get(limit, getattr(AIRFRAMES[self._vehicle].limits, limit))
         self._now.rate_limits[limit] = min(before_mps, rate_mps)
         self._warn(
             item.place, "a climb or descent speed can only lower the limit, and does so for the whole mission"
