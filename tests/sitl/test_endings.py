@@ -73,7 +73,7 @@ async def test_a_gap_at_arming_does_not_call_a_flying_vehicle_disarmed(sitl, mis
         out.flight.connect.cut_way = None
         summary = await out.ends("aborted", "went silent")
         await out.vehicle.sleep(2)
-        assert summary.armed == out.pilot.armed == (out.pilot.height_m > 1)
+        assert summary.armed == out.pilot.armed == (out.pilot.height_m > 0.5)
 
 
 @pytest.mark.parametrize(("request_name", "mode"), [("land", "land"), ("return_home", "return")])
