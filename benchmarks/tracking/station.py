@@ -97,7 +97,7 @@ class Station:
         east, north, up = map(float, truth.position.mean(axis=0) - estimate.position.mean(axis=0))
         self.takeoff_offset_m = east, north, up
         await autopilot.take_off(height_m)
-        await self.wait("the take-off", lambda: autopilot.has_taken_off(self.position[2], height_m), 120)
+        await self.wait("the take-off", autopilot.has_taken_off, 120)
         await self.hold()
 
     async def hold(self) -> None:
