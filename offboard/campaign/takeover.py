@@ -15,7 +15,7 @@ HARMLESS = PAYLOAD_COMMANDS | {
     mavlink.MAV_CMD_RUN_PREARM_CHECKS,
 }
 REACTION_S = 0.2
-ECHO_S = 1.0  # a take-over inside Guided changes no mode, and shows only in what the autopilot echoes
+UNCHANGED_MODE_S = 1.0  # a take-over that changes no mode shows only in a heartbeat, or in an echoed target
 
 
 def lasting_takeover(trace: Trace) -> TakeOver | None:
@@ -37,7 +37,7 @@ def lasting_takeover(trace: Trace) -> TakeOver | None:
 
 def known_by_s(trace: Trace, takeover: TakeOver) -> float:
     """When Offboard must have stopped, had it been told only by the autopilot's regular reports."""
-    report_s = ECHO_S if _stays_guided(trace, takeover) else trace.mode_interval_s
+    report_s = UNCHANGED_MODE_S if _keeps_mode(trace, takeover) else trace.mode_interval_s
     return takeover.time_s + report_s + _round_trip_s(trace)
 
 
@@ -66,9 +66,17 @@ def _round_trip_s(trace: Trace) -> float:
     return 2 * trace.latency_s + REACTION_S
 
 
+def _mode_after(trace: Trace, time_s: float) -> str:
+    return next((moment for moment in trace.moments if moment.time_s > time_s), trace.moments[-1]).mode
+
+
 def _stays_guided(trace: Trace, takeover: TakeOver) -> bool:
-    after = next((moment for moment in trace.moments if moment.time_s > takeover.time_s), trace.moments[-1])
-    return trace.autopilot == "ardupilot" and after.mode == "offboard"
+    return trace.autopilot == "ardupilot" and _mode_after(trace, takeover.time_s) == "offboard"
+
+
+def _keeps_mode(trace: Trace, takeover: TakeOver) -> bool:
+    before, after = (_mode_after(trace, takeover.time_s + shift_s) for shift_s in (-REACTION_S, 0.0))
+    return before == after or _stays_guided(trace, takeover)
 
 
 def _steers(trace: Trace, command: Command) -> bool:

@@ -233,6 +233,16 @@ async def test_a_slow_mission_that_is_stuck_ends(tmp_path):
     assert summary.duration_s < 70
 
 
+@pytest.mark.parametrize("height_m", [4, 5, 6])  # at different moments between two heartbeats
+async def test_a_disarming_in_px4s_take_off_is_no_take_over(tmp_path, height_m):
+    async with flying(tmp_path, "px4", LINE) as rig:
+        rig.may_crash = True
+        await rig.until(lambda: rig.simulator.position[2] > height_m)
+        rig.simulator.disarm_in_air()
+        summary = await rig.ends("aborted", "disarmed in the air")
+    assert summary.armed is False
+
+
 @both
 @pytest.mark.parametrize(("fault", "words"), [("reboot", "rebooted"), ("disarm_in_air", "in the air")])
 async def test_a_fall_in_the_return_is_not_completed(tmp_path, autopilot, fault, words):
