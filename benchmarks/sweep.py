@@ -7,6 +7,7 @@ python benchmarks/sweep.py --only 17       # one run's events and truth
 
 import argparse
 import asyncio
+import gc
 import sys
 import time
 from collections import defaultdict
@@ -74,7 +75,8 @@ def main() -> int:
         numbers = [n for n in range(options.runs) if options.fault in (None, case_of(options.seed, n).fault)]
         if not numbers:
             parser.error("no run is left to fly: raise --runs")
-        with ProcessPoolExecutor(options.workers) as pool:
+        # Otherwise each flight freezes the heap for itself, and what the last one left is never collected.
+        with ProcessPoolExecutor(options.workers, initializer=gc.freeze) as pool:
             rows = list(pool.map(partial(fly, options.seed), numbers))
     report(options.seed, rows)
     return int(any(row.violations for row in rows))
