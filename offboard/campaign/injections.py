@@ -1,11 +1,13 @@
 """How each fault that takes more than one call is brought about."""
 
 import cmath
+import contextlib
 import math
 from collections.abc import Awaitable, Callable
 from typing import Literal
 
 from offboard.campaign.scene import Scene
+from offboard.errors import CommandRefused
 from offboard.simulator.simulator import TelemetryFault
 from offboard.simulator.stand_in import POSITION_AFTER_S
 from offboard.vectors import ZERO, Vec
@@ -64,8 +66,11 @@ async def station_pause(scene: Scene) -> None:
 
 async def pause(scene: Scene) -> None:
     scene.flight.pause()
-    await scene.clock.sleep(8.0)
-    scene.flight.resume()
+    for _ in range(2):  # a ground station's pause refuses the first resume, and an operator would ask again
+        await scene.clock.sleep(8.0)
+        with contextlib.suppress(CommandRefused):
+            scene.flight.resume()
+            return
 
 
 def cut(duration_s: float, way: Literal["in", "out"] | None = None) -> Injection:
