@@ -28,6 +28,7 @@ _SHORTEST_STEP_S = 3e-4  # of its control loop
 _PAUSED_AFTER = 8  # reports in a row, since one may leave before the loop has run
 _ECHO_TIMEOUT_S = 1.0
 _START_UP_S = 1.0  # our own first setpoint restarts its controller too
+_REORDERED_S = 0.1
 _NEAR_ENTRY_S = 2.0
 
 
@@ -55,7 +56,7 @@ class CopterGuided:
         self._sent: deque[_Sent] = deque()
         self._watching = False
         self._earlier_destination: Vec | None = None
-        self._ours_since_s = math.inf
+        self._ours_since_s = self._restarted_at_s = math.inf
         self._clipped_at_s = -math.inf
         self._unintegrated = 0
         self._height, self._cross_track = _Trace(), _Trace()
@@ -135,8 +136,12 @@ class CopterGuided:
         across_is_zero, across_snapped = self._cross_track.add(abs(message.xtrack_error), now_s)
         # Near a hover the track's direction swings about, and the error across it does too.
         snapped = height_snapped or (across_snapped and math.hypot(*state.velocity[:2]) > _HOVER_MPS)
-        steering = state.mode is Mode.OFFBOARD and now_s > self._ours_since_s + _START_UP_S
-        if steering and snapped and height_is_zero and across_is_zero:
+        if state.mode is not Mode.OFFBOARD or now_s <= self._ours_since_s + _START_UP_S:
+            self._restarted_at_s = math.inf
+        elif snapped and height_is_zero and across_is_zero:
+            self._restarted_at_s = min(self._restarted_at_s, now_s)
+        # A change of mode restarts it too, and its heartbeat may come later.
+        if state.mode_at_s > self._restarted_at_s + _REORDERED_S:
             state.commanded_elsewhere = state.commanded_elsewhere or (
                 f"{SENT_ELSEWHERE}; a setpoint of ours replaced that, so send it again"
             )

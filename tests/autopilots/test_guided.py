@@ -1,0 +1,25 @@
+from types import SimpleNamespace
+
+import pytest
+
+from offboard.autopilots.guided import CopterGuided
+from offboard.autopilots.types import Mode, VehicleState
+
+
+@pytest.mark.parametrize(("mode_after", "is_sent_elsewhere"), [(Mode.OFFBOARD, True), (Mode.HOLD, False)])
+def test_a_restarted_controller_is_a_fly_to_here_only_if_the_mode_stays(mode_after, is_sent_elsewhere):
+    """It restarts at 3 s, and the heartbeats of the next 0.3 s are lost."""
+    handlers, state, time_s = {}, VehicleState(), 0.0
+    link, clock = SimpleNamespace(subscribe=handlers.__setitem__), SimpleNamespace(now=lambda: time_s)
+    guided = CopterGuided(link, clock, state)
+    guided.watch()
+    guided.note((0.0, 2.0, 0.0), (0.0, 1.0, 0.0))
+    echo = SimpleNamespace(type_mask=0b111, vx=2.01, vy=0.0, vz=0.0, afx=1.0, afy=0.0, afz=0.0)
+    handlers["POSITION_TARGET_LOCAL_NED"](echo)
+    for step in range(80):
+        time_s = step / 20
+        if not 3.0 <= time_s < 3.3:
+            state.mode, state.mode_at_s = Mode.OFFBOARD if time_s < 3 else mode_after, time_s
+        error_m = 0.1 if time_s < 3 else 0.0
+        handlers["NAV_CONTROLLER_OUTPUT"](SimpleNamespace(alt_error=error_m, xtrack_error=error_m))
+    assert ("sent it elsewhere" in state.commanded_elsewhere) == is_sent_elsewhere
