@@ -12,8 +12,10 @@ class Version(NamedTuple):
     stage: str  # dev, alpha, beta or rc; empty for a release
 
     @classmethod
-    def from_number(cls, flight_sw_version: int) -> "Version":
+    def from_number(cls, flight_sw_version: int) -> "Version | None":
         major, minor, patch, kind = flight_sw_version.to_bytes(4, "big")
+        if major == 0:  # PX4 built from a checkout without tags
+            return None
         return cls(major, minor, patch, "" if kind == 0xFF else ("dev", "alpha", "beta", "rc")[kind >> 6])
 
     @property

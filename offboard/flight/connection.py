@@ -40,7 +40,7 @@ async def connect(link: Link, clock: Clock, timeout_s: float, rate_hz: float | N
     streams = Streams(autopilot, position_hz=max(min(wanted_hz, autopilot.usual_rate_hz), 20.0))
     await streams.start()
     answer = await link.request_message("AUTOPILOT_VERSION")
-    version = Version.from_number(answer.flight_sw_version) if answer and answer.flight_sw_version else None
+    version = Version.from_number(answer.flight_sw_version) if answer else None
     examination = Examination(autopilot, version)
     await asyncio.gather(autopilot.read_parameters(autopilot.parameter_names), examination.read())
     if isinstance(clock, WallClock):

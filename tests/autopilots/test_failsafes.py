@@ -108,6 +108,8 @@ def test_what_no_parameter_cures_is_only_told(firmware, parameters, facts, words
         ("px4", "fixed-wing", 0x010D03FF, "error", "px4 1.13.3 on a fixed-wing"),
         ("px4", "multicopter", 0x010D03FF, "warning", "untested"),
         ("px4", "multicopter", 0x011200C0, "warning", "1.18.0-rc on a multicopter is untested"),
+        ("px4", "multicopter", 0x00000040, "warning", "does not tell its version"),
+        ("px4", "fixed-wing", 0, "warning", "does not tell its version"),
         ("ardupilot", "multicopter", 0x040007FF, "error", "no acceleration"),
         ("ardupilot", "fixed-wing", 0x04070000, "ok", "4.7.0-dev"),
         ("ardupilot", "fixed-wing", 0x040700FF, "warning", "untested"),
