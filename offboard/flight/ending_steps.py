@@ -127,7 +127,8 @@ async def find_who_has_it(cockpit: Cockpit) -> Result:
         what = "took over" if kept_ours else f"chose {mode_name}"
         who = f"the autopilot's {failsafe} failsafe" if failsafe else "a failsafe of the autopilot"
         return Trigger.FAILSAFE, f"{who} {what}{autopilot.complaints_since(began_s - 3.0)}"
-    await autopilot.hear_heartbeat(began_s)  # PX4 changes mode as it disarms, a moment before it says so
+    # PX4 changes mode as it disarms, a moment before it says so.
+    await autopilot.until(lambda: state.heartbeat_at_s > began_s, HEARTBEAT_S)
     await cockpit.clock.sleep(2 * POLL_S)
     return DONE
 
