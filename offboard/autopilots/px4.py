@@ -167,9 +167,11 @@ class Px4(Autopilot):
     def _on_current_mode(self, message: Message) -> None:
         self.mode_patience_s = 0.7  # this comes with each change, and otherwise at 2 Hz
         self._intended_mode = self.decode_mode(message.intended_custom_mode)[0]
+        state, stands_in = self.state, message.custom_mode != message.intended_custom_mode
+        # A failsafe in the intended mode shows only in the heartbeat, so that alone can end it.
+        lasts = state.in_failsafe and message.custom_mode == state.mode_number
         self._note_mode(message.custom_mode)
-        stands_in = message.custom_mode != message.intended_custom_mode
-        self.state.in_failsafe = self.state.armed and (stands_in or self.state.mode_name == TERMINATION)
+        state.in_failsafe = state.armed and (stands_in or lasts or state.mode_name == TERMINATION)
 
     def _on_estimator(self, message: Message) -> None:
         self.state.position_valid = message.flags & self.position_flags == self.position_flags
