@@ -1,5 +1,6 @@
 """The paper's figures that reproduce, and the faults of its law that must stay in `published`."""
 
+import math
 from dataclasses import replace
 
 import pytest
@@ -55,7 +56,13 @@ def test_published_flies_straight_on_from_ninety_degrees_and_the_default_does_no
 
 def test_settling_the_wrong_way_round_is_not_shown_as_settling():
     [run] = [run for run in paper_runs("paper/compare-circle") if run.law == "sliding-mode"]
-    assert "reversed" in table(run.example, [(run, 1, fly(run))])
+    # From the paper's start it passes a singularity, after which rounding decides the way round.
+    end = fly(replace(run, law=DEFAULT_LAW)).samples[-1]
+    for turn_deg, is_reversed in (0, False), (180, True):
+        heading_deg = math.degrees(math.atan2(end.v_east, end.v_north)) + turn_deg
+        start = run.start._replace(position=(end.east, end.north, end.up), heading_deg=heading_deg)
+        track = fly(replace(run, start=start, duration_s=10.0))
+        assert ("reversed" in table(run.example, [(run, 1, track)])) == is_reversed
 
 
 def test_only_published_has_a_standing_error_on_the_tilted_circle():
