@@ -37,6 +37,24 @@ class Loiter:
 
 
 @dataclass(frozen=True)
+class AlongCourse:
+    """The nose points the way the vehicle goes."""
+
+
+@dataclass(frozen=True)
+class FixedHeading:
+    heading_rad: float  # anticlockwise from east
+
+
+@dataclass(frozen=True)
+class LookAt:
+    point: Vec
+
+
+Heading = AlongCourse | FixedHeading | LookAt
+
+
+@dataclass(frozen=True)
 class Waypoint:
     position: Vec
     place: str = ""
@@ -45,6 +63,8 @@ class Waypoint:
     spline: bool = False  # the leg that ends here is curved
     loiter: Loiter | None = None
     actions: tuple[Action, ...] = ()  # sent on passing it
+    heading: Heading | None = None  # on the leg that ends here, and in its hold; None is the mission's
+    tolerance_m: float | None = None  # how far its rounded corner may pass from it; None is the route's
 
 
 @dataclass(frozen=True)
@@ -145,6 +165,7 @@ class LocalMission:
     shapes: tuple[Shape, ...]
     guidance: GuidanceSettings = field(default_factory=GuidanceSettings)
     finish: Finish = "return"
+    heading: Heading = AlongCourse()
     fence: Fence = Fence()
     takeoff_height_m: float | None = None  # None: what suits the path
     start_actions: tuple[Action, ...] = ()  # sent after take-off
