@@ -34,6 +34,25 @@ class Loiter:
     direction: Direction
     turns: float = 0.0
     duration_s: float = 0.0
+    from_height_m: float | None = None  # the circles start here, and last until the waypoint's height
+
+
+@dataclass(frozen=True)
+class Touchdown:
+    """A multicopter lands straight down from a waypoint, then takes off and climbs back to it."""
+
+    wait_s: float = 0.0  # on the ground
+    actions: tuple[Action, ...] = ()  # sent on the ground, before the wait
+
+
+@dataclass(frozen=True)
+class LandingItem:
+    """A MAVLink mission item of a fixed-wing's landing sequence."""
+
+    command: int  # MAV_CMD
+    parameters: tuple[float, ...]  # the first four; NaN where one is left unset
+    position: Vec | None  # None: the item has no place
+    place: str = ""
 
 
 @dataclass(frozen=True)
@@ -65,6 +84,7 @@ class Waypoint:
     actions: tuple[Action, ...] = ()  # sent on passing it
     heading: Heading | None = None  # on the leg that ends here, and in its hold; None is the mission's
     tolerance_m: float | None = None  # how far its rounded corner may pass from it; None is the route's
+    touchdown: Touchdown | None = None  # after its hold and its actions
 
 
 @dataclass(frozen=True)
@@ -165,6 +185,8 @@ class LocalMission:
     shapes: tuple[Shape, ...]
     guidance: GuidanceSettings = field(default_factory=GuidanceSettings)
     finish: Finish = "return"
+    # A fixed-wing's, after DO_LAND_START and up to NAV_LAND. Only if the user asked for it to be stored and flown.
+    landing: tuple[LandingItem, ...] = ()
     heading: Heading = AlongCourse()
     fence: Fence = Fence()
     takeoff_height_m: float | None = None  # None: what suits the path
@@ -178,3 +200,17 @@ class LocalMission:
     @property
     def airframe(self) -> Airframe:
         return AIRFRAMES[self.vehicle]
+
+    @property
+    def least_height_m(self) -> float:
+        """A path any lower is refused. The ground is taken to be level with home, unless a floor is below it."""
+        return self._floor_below_home_m or self.airframe.least_height_m
+
+    @property
+    def safe_height_m(self) -> float:
+        """A path any lower gets a warning."""
+        return self._floor_below_home_m or self.airframe.safe_height_m
+
+    @property
+    def _floor_below_home_m(self) -> float:
+        return min(self.fence.floor_m or 0.0, 0.0)
