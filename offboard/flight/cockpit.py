@@ -14,7 +14,7 @@ from offboard.flight.monitor import SILENCE_S, VehicleMonitor
 from offboard.flight.path_monitor import PathMonitor
 from offboard.flight.preparation import Prepared
 from offboard.flight.takeoff_monitor import TakeoffMonitor
-from offboard.planning.trajectory import Trajectory
+from offboard.planning.trajectory import Trajectory, mission_from
 from offboard.vectors import ZERO, Vec, add_scaled
 
 
@@ -64,6 +64,10 @@ class Cockpit:
         position = add_scaled(add_scaled(state.position, state.velocity, age_s / 2), velocity, age_s / 2)
         position = self.prepared.frame.from_autopilot(position)
         return Motion(position, velocity, state.drift, state.heading_rad, state.wind)
+
+    def course(self, position: Vec, velocity: Vec) -> Trajectory:
+        """What is to be flown, from a hover or a fixed-wing's motion. It computes, so call it off the loop."""
+        return mission_from(self.plan, position, velocity)
 
     def fly(self, trajectory: Trajectory) -> None:
         """Replace what is being flown. The next tick follows it, and guards it."""
