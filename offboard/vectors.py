@@ -52,3 +52,8 @@ def clamp(value: float, bound: float) -> float:
 def wrap_angle(angle_rad: float) -> float:
     """The same angle within ±π."""
     return math.remainder(angle_rad, math.tau)
+
+
+def compass_deg(heading_rad: float) -> float:
+    """From anticlockwise from east, to 0 to 360 degrees clockwise from north."""
+    return (90.0 - math.degrees(heading_rad)) % 360.0

@@ -37,6 +37,7 @@ class Sample(NamedTuple):
     latency: float = 0.0  # one way
     packet_loss: float = 0.0  # 0 to 1
     battery: float = -1.0  # share left, 0 to 1; -1 where unknown
+    heading: float = 0.0  # the vehicle's own, in compass degrees
 
 
 class Event(NamedTuple):

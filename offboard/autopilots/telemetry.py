@@ -18,6 +18,7 @@ HARDEST_MANOEUVRE_MPS2 = 3 * GRAVITY_MPS2
 DRIFT_SMOOTHING_S = 0.5
 DELAY_SMOOTHING = 0.02  # per message
 INTERVAL_SMOOTHING = 0.2
+HEADING_CARRIED_S = 0.3
 
 
 class Telemetry:
@@ -27,6 +28,7 @@ class Telemetry:
         self._stamp_s: float | None = None
         self._uptimes_s: dict[int, float] = {}  # by message
         self._usual_offset_s = 0.0  # arrival time less the stamp
+        self._attitude = (0.0, 0.0, 0.0)  # its stamp, the heading, and the heading's rate
         link.subscribe("LOCAL_POSITION_NED", self._on_position)
         link.subscribe("ATTITUDE", self._on_attitude)
         link.subscribe("EXTENDED_SYS_STATE", self._on_landed_state)
@@ -57,6 +59,9 @@ class Telemetry:
         self._stamp_s = stamp_s
         state.position, state.velocity = position, velocity
         state.position_at_s, state.measured_at_s = now_s, stamp_s + self._usual_offset_s
+        # The attitude comes less often, and a turning nose would seem to lag.
+        attitude_s, heading_rad, rate_radps = self._attitude
+        state.heading_rad = heading_rad + rate_radps * clamp(stamp_s - attitude_s, HEADING_CARRIED_S)
 
     def _note_uptime(self, message: Message) -> None:
         """Each stream against itself: one that is frozen falls behind the other without any reboot."""
@@ -97,6 +102,11 @@ class Telemetry:
         if math.isfinite(message.yaw + message.roll + message.pitch):
             self.state.tilt_rad = math.acos(math.cos(message.roll) * math.cos(message.pitch))
             self.state.heading_rad = math.pi / 2 - message.yaw
+            turn_radps = message.pitchspeed * math.sin(message.roll) + message.yawspeed * math.cos(
+                message.roll
+            )
+            turn_radps = turn_radps / max(math.cos(message.pitch), 0.1) if math.isfinite(turn_radps) else 0.0
+            self._attitude = message.time_boot_ms / 1000, self.state.heading_rad, -turn_radps
 
     def _on_landed_state(self, message: Message) -> None:
         if message.landed_state != mavlink.MAV_LANDED_STATE_UNDEFINED:

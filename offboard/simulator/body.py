@@ -55,6 +55,7 @@ class Body:
     acceleration: complex = 0j
     lift: float = 0.0  # upward acceleration
     nose: complex = 1j
+    turn_rad_s: float = 0.0  # of the nose, anticlockwise
     roll_rad: float = 0.0  # right wing down
     pitch_rad: float = 0.0
     crashed: bool = False

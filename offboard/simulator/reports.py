@@ -90,9 +90,10 @@ def odometry(pilot: StandIn) -> Message:
 
 def attitude(pilot: StandIn) -> Message:
     body = pilot.body
-    return mavlink.MAVLink_attitude_message(
-        pilot.boot_ms, body.roll_rad, body.pitch_rad, compass_rad(body.nose), 0.0, 0.0, 0.0
-    )
+    roll, pitch = body.roll_rad, body.pitch_rad
+    axis = (-math.sin(pitch), math.sin(roll) * math.cos(pitch), math.cos(roll) * math.cos(pitch))
+    rates = (-body.turn_rad_s * part for part in axis)  # of the turn alone
+    return mavlink.MAVLink_attitude_message(pilot.boot_ms, roll, pitch, compass_rad(body.nose), *rates)
 
 
 def global_position_int(pilot: StandIn) -> Message | None:

@@ -1,6 +1,7 @@
 """The built-in simulator: a vehicle behind a stand-in autopilot, on a transport, with faults to inject."""
 
 import asyncio
+import cmath
 import math
 from collections.abc import Sequence
 from random import Random
@@ -156,7 +157,9 @@ class Simulator:
         if self._time_s < self._dead_until_s:
             body.coast()
             return []
+        nose = body.nose
         self._pilot.step()
+        body.turn_rad_s = cmath.phase(body.nose / nose) / STEP_S
         reports = self._port.due_reports()
         return self._spoiler.spoil(reports) if self._spoiler else reports
 
