@@ -160,6 +160,24 @@ def _mission(many: bool = False) -> Parser:
         "--altitude", type=_number, metavar="M", help="height above home, for a track without one"
     )
     group.add_argument("--flat-terrain", action="store_true", help="read terrain heights as above home")
+    add = group.add_argument
+    add("--tolerance", type=_number, metavar="M", help="how far a rounded corner may pass from its point")
+    add("--laps", type=_number, metavar="N", help="of an endless loop or a closed path")
+    add("--floor", type=_number, metavar="M", help="the lowest height allowed, which may be below home")
+    add(
+        "--home-altitude",
+        type=_home_altitude,
+        metavar="M|start",
+        help="home's height above sea level; start takes a track's first point",
+    )
+    add("--axes", choices=("enu", "ned"), type=str.lower, help="what a table's x, y and z mean")
+    add("--line", metavar="NAME|all", help="which of a file's lines to fly; all joins them in order")
+    add("--spacing", type=_number, metavar="M", help="fly a file's polygon in rows this far apart")
+    add(
+        "--store-landing",
+        action="store_true",
+        help="replace the vehicle's stored mission with a fixed-wing plan's landing, and hand over to it",
+    )
     return parser
 
 
@@ -225,6 +243,10 @@ def _number(text: str) -> float:
     if not math.isfinite(value):
         raise argparse.ArgumentTypeError(f"'{text}' is not a finite number")
     return value
+
+
+def _home_altitude(text: str) -> float | str:
+    return "start" if text.lower() == "start" else _number(text)
 
 
 def _positive(text: str) -> float:

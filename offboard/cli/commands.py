@@ -191,6 +191,14 @@ def _overrides(arguments: Namespace) -> Overrides:
         altitude_m=arguments.altitude,
         flat_terrain=arguments.flat_terrain,
         law=getattr(arguments, "law", None),
+        tolerance_m=arguments.tolerance,
+        laps=arguments.laps,
+        floor_m=arguments.floor,
+        home_altitude_m=arguments.home_altitude,
+        axes=arguments.axes,
+        line=arguments.line,
+        spacing_m=arguments.spacing,
+        store_landing=arguments.store_landing,
     )
 
 

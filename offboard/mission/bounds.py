@@ -11,6 +11,7 @@ MAX_LAPS = 1_000  # also loiter turns and jump repeats
 MAX_RANGE_M = 1_000_000.0  # from the origin
 MAX_HEIGHT_M = 10_000.0
 MIN_SIZE_M = 0.01
+MIN_SPACING_M = 0.1  # between an area's rows
 MIN_SPEED_MPS = 0.01
 MAX_SPEED_MPS = 150.0
 MIN_LIMIT = 0.01  # m/s, m/s² or m/s³

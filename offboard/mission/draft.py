@@ -9,7 +9,7 @@ from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.guidance.law import GuidanceSettings
 from offboard.mission import bounds
-from offboard.mission.model import Action, Fence, Finish, Shape, Vehicle
+from offboard.mission.model import Action, Fence, Finish, Heading, LandingItem, Shape, Vehicle
 from offboard.vectors import Vec
 
 Ground = GeoPoint | tuple[float, float]  # or metres east and north of the origin
@@ -24,11 +24,17 @@ class Spot(NamedTuple):
 class Frame:
     """Maps a file's spots to metres east and north of an origin, and above home."""
 
-    def __init__(self, origin: GeoPoint | None, home_amsl_m: float | None) -> None:
+    def __init__(
+        self, origin: GeoPoint | None, home_amsl_m: float | None, own_origin: GeoPoint | None = None
+    ) -> None:
+        """`own_origin`: where the file's metres count from, if that is not `origin`."""
+        self._own = AzimuthalEquidistant(own_origin) if own_origin and own_origin != origin else None
         self._projection = AzimuthalEquidistant(origin) if origin else None
         self._home_amsl_m = home_amsl_m
 
     def ground(self, ground: Ground, place: str) -> tuple[float, float]:
+        if self._own and not isinstance(ground, GeoPoint):
+            ground = GeoPoint(*self._own.to_geo(*ground))
         if isinstance(ground, GeoPoint):
             assert self._projection, "a draft with any latitude has a planned home"
             ground = self._projection.to_local(ground.lat_deg, ground.lon_deg)
@@ -53,9 +59,14 @@ class Frame:
 
 
 class Layout(NamedTuple):
+    """All that depends on where home is. Each is the field of `LocalMission` with that name, unless it is None."""
+
     shapes: tuple[Shape, ...]
     fence: Fence = Fence()
     takeoff_height_m: float | None = None
+    heading: Heading | None = None
+    start_actions: tuple[Action, ...] = ()
+    landing: tuple[LandingItem, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -72,8 +83,7 @@ class Draft:
     limits: dict[str, float] = field(default_factory=dict)  # by the field names of `Limits`
     guidance: GuidanceSettings = field(default_factory=GuidanceSettings)
     finish: Finish = "return"
-    start_actions: tuple[Action, ...] = ()
-    used_altitude: bool = False
+    used: frozenset[str] = frozenset()  # the options that the reader acted on, by their names in `Overrides`
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -89,3 +99,8 @@ def geo_point(lat_deg: float, lon_deg: float, place: str) -> GeoPoint:
         bounds.within(lat_deg, -90, 90, f"{place}: latitude"),
         bounds.within(lon_deg, -180, 180, f"{place}: longitude"),
     )
+
+
+def from_compass(degrees: float) -> float:
+    """Radians anticlockwise from east."""
+    return math.remainder(math.radians(90 - degrees), math.tau)

@@ -2,25 +2,45 @@
 
 import os
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
-from offboard.mission import bounds
+from offboard.mission import bounds, schema
+from offboard.mission.adjust import adjusted
 from offboard.mission.airframe import AIRFRAMES, DEFAULT_VEHICLE
+from offboard.mission.doubts import doubts
 from offboard.mission.draft import Draft, Frame, distance_m
-from offboard.mission.model import Limits, LocalMission, Route, Shape, Vehicle
+from offboard.mission.model import Limits, LocalMission, Vehicle
 from offboard.mission.overrides import Overrides
 from offboard.mission.readers.formats import read_draft
+from offboard.mission.readers.mapping import as_json, tree_of
+from offboard.mission.readers.native import read_heading, read_point, read_tree
 from offboard.mission.readers.text import printable, suggestion
 
-__all__ = ["Mission", "Overrides", "example_names", "load_mission"]
+__all__ = [
+    "Mission",
+    "Overrides",
+    "example_names",
+    "load_mission",
+    "load_settings",
+    "read_heading",
+    "read_point",
+]
 
 _UNITS = {"mps": "m/s", "mps2": "m/s²", "mps3": "m/s³"}
-# A vehicle farther than this from both the planned home and the path's start is at another field.
+# Why an option that no reader acted on has no effect.
+_UNUSED = {
+    "altitude_m": "--altitude is not used, since the file gives its own heights",
+    "home_altitude_m": "--home-altitude is not used, since no height is read as above sea level",
+    "axes": "--axes is not used, since the file has no x, y and z in metres",
+    "line": "--line is not used, since the file has no lines to choose from",
+    "spacing_m": "--spacing is not used, since it is for a polygon in a KML or GeoJSON file",
+}
 
 
 @dataclass(frozen=True)
@@ -35,6 +55,7 @@ class Mission:
     planned_home: GeoPoint | None  # None: the mission is all in metres from home, wherever that is
     _draft: Draft = field(repr=False, compare=False)
     _overrides: Overrides = field(repr=False)
+    _bare: LocalMission = field(repr=False, compare=False)  # without all that depends on where home is
     _as_planned: LocalMission = field(repr=False, compare=False)
 
     def place(self, home: GeoPoint | None = None) -> LocalMission:
@@ -47,15 +68,36 @@ class Mission:
             self._refuse_if_far(home, self.planned_home)
             origin = self.planned_home if self._draft.fixed_origin else home
             frame = Frame(origin, home.amsl_m)
-            shapes, fence, takeoff_height_m = self._draft.lay_out(frame)
-            return replace(
-                self._as_planned,
-                shapes=_at_one_speed(shapes) if self._overrides.speed_mps else shapes,
-                fence=fence,
-                takeoff_height_m=takeoff_height_m,
-                origin=origin,
-                home=(*frame.ground(home, "home"), 0.0),
+            bare = replace(self._bare, origin=origin, home=(*frame.ground(home, "home"), 0.0))
+            return _laid_out(bare, self._draft, frame, self._overrides)
+
+    def place_within(self, flight: LocalMission, home_amsl_m: float | None = None) -> LocalMission:
+        """The mission in the frame of a flight that is under way, which gives whatever it leaves out.
+
+        Its fence is its own alone.
+        """
+        draft, overrides = self._draft, self._overrides
+        with _naming(self.source):
+            if (overrides.vehicle or draft.vehicle or flight.vehicle) != flight.vehicle:
+                raise InputError(f"it is for a {self.vehicle}, and a {flight.vehicle} is flying")
+            if self.planned_home is None or overrides.here:
+                frame = Frame(self.planned_home, self.planned_home.amsl_m if self.planned_home else None)
+            elif flight.origin is None:
+                raise InputError(
+                    "the vehicle's latitude and longitude are not known; give the points in metres"
+                )
+            else:
+                amsl_m = flight.origin.amsl_m if home_amsl_m is None else home_amsl_m
+                frame = Frame(flight.origin, amsl_m, self.planned_home if draft.fixed_origin else None)
+            inherited = replace(
+                draft,
+                vehicle=flight.vehicle,
+                speed_mps=draft.speed_mps or flight.speed_mps,
+                limits=asdict(flight.limits) | draft.limits,
             )
+            bare = _with_defaults(inherited, overrides, self.name, self.source)
+            bare = replace(bare, origin=flight.origin, home=flight.home, heading=flight.heading)
+            return _laid_out(bare, draft, frame, overrides)
 
     def _refuse_if_far(self, home: GeoPoint, planned_home: GeoPoint) -> None:
         first = self._draft.first
@@ -71,25 +113,49 @@ class Mission:
             )
 
 
-def load_mission(file_or_example: str | os.PathLike[str], overrides: Overrides = Overrides()) -> Mission:  # noqa: B008
-    """Reads a mission file in any supported format, or an example by its name. Raises InputError."""
+def load_mission(
+    file_or_example: str | os.PathLike[str] | Mapping[str, Any],
+    overrides: Overrides = Overrides(),  # noqa: B008
+) -> Mission:
+    """Reads a file in any supported format, an example by its name, or a mapping in the mission format.
+
+    Raises InputError.
+    """
+    if not isinstance(file_or_example, str | os.PathLike):
+        return _from_mapping(file_or_example, schema.MissionFile, "mission", overrides)
     source = os.fspath(file_or_example)
     with _naming(source):
         file = _find(source)
         original = _read(file)
         draft = read_draft(original, overrides)
-        planned = _with_defaults(draft, overrides, draft.name or printable(file.stem), source)
-    return Mission(
-        planned.name,
-        source,
-        planned.vehicle,
-        original,
-        file.suffix,
-        draft.planned_home,
-        draft,
-        overrides,
-        planned,
-    )
+        return _mission(draft, overrides, printable(file.stem), source, original, file.suffix)
+
+
+def load_settings(settings: Mapping[str, Any] | None, overrides: Overrides = Overrides()) -> Mission:  # noqa: B008
+    """Reads the mission format without a path. The mission has no shapes."""
+    return _from_mapping({} if settings is None else settings, schema.Settings, "settings", overrides)
+
+
+def _from_mapping(mapping: object, form: type[schema.Settings], source: str, overrides: Overrides) -> Mission:
+    with _naming(source):
+        if not isinstance(mapping, Mapping):
+            raise InputError(f"it must be a mapping in the mission format, not a {type(mapping).__name__}")
+        tree = tree_of(mapping)
+        return _mission(read_tree(tree, form), overrides, "mission", source, as_json(tree), ".json")
+
+
+def _mission(
+    draft: Draft, overrides: Overrides, name: str, source: str, original: bytes, suffix: str
+) -> Mission:
+    bare, home = _with_defaults(draft, overrides, draft.name or name, source), draft.planned_home
+    planned = _laid_out(bare, draft, Frame(home, home.amsl_m if home else None), overrides)
+    return Mission(bare.name, source, bare.vehicle, original, suffix, home, draft, overrides, bare, planned)
+
+
+def _laid_out(bare: LocalMission, draft: Draft, frame: Frame, overrides: Overrides) -> LocalMission:
+    layout = {name: value for name, value in draft.lay_out(frame)._asdict().items() if value is not None}
+    mission = adjusted(replace(bare, **layout), overrides, "laps" in draft.used)
+    return replace(mission, warnings=(*mission.warnings, *doubts(mission)))
 
 
 def example_names() -> list[str]:
@@ -154,13 +220,15 @@ def _with_defaults(draft: Draft, overrides: Overrides, name: str, source: str) -
     if assumed:
         notes.append("limits assumed: " + ", ".join(_with_unit(*entry) for entry in assumed.items()))
 
-    home = draft.planned_home
-    shapes, fence, takeoff_height_m = draft.lay_out(Frame(home, home.amsl_m if home else None))
-    if overrides.speed_mps and (uniform := _at_one_speed(shapes)) != shapes:
-        shapes = uniform
-        warnings.append(f"--speed replaces the file's speed changes: every leg is at {speed_mps:g} m/s")
-    if overrides.altitude_m is not None and not draft.used_altitude:
-        warnings.append("--altitude is not used, since the file gives its own heights")
+    warnings += [
+        text
+        for option, text in _UNUSED.items()
+        if getattr(overrides, option) is not None and option not in draft.used
+    ]
+    if overrides.store_landing and "store_landing" not in draft.used:
+        raise InputError(
+            "--store-landing needs a fixed-wing's plan with a landing in it; leave the option out"
+        )
 
     return LocalMission(
         name=name,
@@ -168,13 +236,10 @@ def _with_defaults(draft: Draft, overrides: Overrides, name: str, source: str) -
         vehicle=vehicle,
         speed_mps=speed_mps,
         limits=Limits(**limits, **assumed),
-        shapes=shapes,
+        shapes=(),
         guidance=replace(draft.guidance, law=overrides.law or draft.guidance.law),
         finish=draft.finish,
-        fence=fence,
-        takeoff_height_m=takeoff_height_m,
-        start_actions=draft.start_actions,
-        origin=home,
+        origin=draft.planned_home,
         warnings=tuple(warnings),
         notes=tuple(notes),
     )
@@ -184,14 +249,3 @@ def _with_unit(field_name: str, value: float) -> str:
     """("jerk_mps3", 4) is "jerk 4 m/s³"."""
     name, unit = field_name.split("_")
     return f"{name} {value:g} {_UNITS[unit]}"
-
-
-def _at_one_speed(shapes: tuple[Shape, ...]) -> tuple[Shape, ...]:
-    return tuple(
-        replace(
-            shape, waypoints=tuple(replace(w, speed_mps=None) if w.speed_mps else w for w in shape.waypoints)
-        )
-        if isinstance(shape, Route)
-        else shape
-        for shape in shapes
-    )

@@ -24,6 +24,7 @@ class Action:
     command: int  # MAV_CMD
     parameters: tuple[float, ...]  # seven
     name: str
+    point: Vec | None = None  # what a gimbal is to look at: its place on the Earth becomes parameters 5 to 7
 
 
 @dataclass(frozen=True)

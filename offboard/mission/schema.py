@@ -16,7 +16,7 @@ from pydantic_core import PydanticCustomError
 from offboard.guidance.laws import LAW_NAMES, law_parameters
 from offboard.mission import bounds
 from offboard.mission.model import Direction, Finish, Vehicle
-from offboard.mission.readers.text import quoted, suggestion, to_number
+from offboard.mission.readers.text import is_number, quoted, suggestion, to_number
 
 VERSION = 1
 LAW_PARAMETERS = [name for law in LAW_NAMES for name in law_parameters(law)]
@@ -32,6 +32,7 @@ _WORD = BeforeValidator(_word)
 Offset = Annotated[float, Field(ge=-bounds.MAX_RANGE_M, le=bounds.MAX_RANGE_M), _NUMBER]
 Height = Annotated[float, Field(ge=-bounds.MAX_HEIGHT_M, le=bounds.MAX_HEIGHT_M), _NUMBER]
 Size = Annotated[float, Field(ge=bounds.MIN_SIZE_M, le=bounds.MAX_RANGE_M), _NUMBER]
+Tolerance = Annotated[float, Field(ge=0, le=bounds.MAX_RANGE_M), _NUMBER]
 Latitude = Annotated[float, Field(ge=-90, le=90), _NUMBER]
 Longitude = Annotated[float, Field(ge=-180, le=180), _NUMBER]
 Tilt = Annotated[float, Field(ge=-90, le=90), _NUMBER]
@@ -86,19 +87,6 @@ class GlobalPoint(GeoGround):
     alt: Height
 
 
-class Stop(Section):
-    speed: Speed | None = Field(default=None, description="m/s on the leg that ends here")
-    hold: Seconds = Field(default=0.0, description="Seconds to wait here")
-
-
-class LocalWaypoint(Stop, LocalPoint):
-    """Metres from the origin, and above home."""
-
-
-class GlobalWaypoint(Stop, GlobalPoint):
-    """Degrees, WGS84, and metres above home."""
-
-
 def _spelling(point: object) -> str | None:
     if isinstance(point, dict):
         return "<global>" if any(key.startswith(("lat", "lon", "lng")) for key in point) else "<local>"
@@ -115,6 +103,49 @@ _IN_SPACE = _spellings("[east, north, up], {east:, north:, up:} or {lat:, lon:, 
 Point = Annotated[
     _Triple | Annotated[LocalPoint, Tag("<local>")] | Annotated[GlobalPoint, Tag("<global>")], _IN_SPACE
 ]
+
+
+class LookAtSection(Section):
+    """Keep the nose towards a point."""
+
+    look_at: Point
+
+
+def _kind_of_heading(heading: object) -> str | None:
+    if isinstance(heading, dict):
+        return "<point>"
+    if isinstance(heading, float) or (isinstance(heading, str) and is_number(heading)):
+        return "<degrees>"
+    return "<course>" if _word(heading) == "course" else None
+
+
+AnyHeading = Annotated[
+    Annotated[Literal["course"], _WORD, Tag("<course>")]
+    | Annotated[float, Field(ge=-360, le=360, description="Compass degrees"), _NUMBER, Tag("<degrees>")]
+    | Annotated[LookAtSection, Tag("<point>")],
+    Discriminator(
+        _kind_of_heading,
+        custom_error_type="spelling",
+        custom_error_message="must be course, compass degrees or {look_at: POINT}",
+    ),
+]
+
+
+class Stop(Section):
+    speed: Speed | None = Field(default=None, description="m/s on the leg that ends here")
+    hold: Seconds = Field(default=0.0, description="Seconds to wait here")
+    heading: AnyHeading | None = Field(default=None, description="On the leg that ends here, and in its hold")
+    tolerance: Tolerance | None = Field(default=None, description="Metres, in place of the route's")
+
+
+class LocalWaypoint(Stop, LocalPoint):
+    """Metres from the origin, and above home."""
+
+
+class GlobalWaypoint(Stop, GlobalPoint):
+    """Degrees, WGS84, and metres above home."""
+
+
 RoutePoint = Annotated[
     _Triple | Annotated[LocalWaypoint, Tag("<local>")] | Annotated[GlobalWaypoint, Tag("<global>")], _IN_SPACE
 ]
@@ -199,16 +230,34 @@ class RoutePath(Section):
 
     type: Literal["route"]
     points: list[RoutePoint] = Field(min_length=2, max_length=bounds.MAX_POINTS)
-    tolerance: Annotated[float, Field(ge=0, le=bounds.MAX_RANGE_M), _NUMBER] | None = Field(
+    tolerance: Tolerance | None = Field(
         default=None, description="How far a rounded corner may pass from its waypoint, in metres"
     )
+
+
+class AreaPath(Section):
+    """A polygon, covered in level rows."""
+
+    type: Literal["area"]
+    points: list[GroundPoint] = Field(min_length=3, max_length=bounds.MAX_POINTS)
+    up: Height = Field(description="Metres above home")
+    spacing: Annotated[float, Field(ge=bounds.MIN_SPACING_M, le=bounds.MAX_RANGE_M), _NUMBER] = Field(
+        description="Metres between rows"
+    )
+    angle: Annotated[float, Field(ge=-360, le=360), _NUMBER] | None = Field(
+        default=None,
+        description="The rows' direction in compass degrees; by default, the one with fewest rows",
+    )
+    tolerance: Tolerance | None = Field(default=None, description="As for a route")
 
 
 def _plain_type(path: object) -> object:
     return {**path, "type": _word(path["type"])} if isinstance(path, dict) and "type" in path else path
 
 
-AnyPath = LinePath | CirclePath | SinusoidPath | HelixPath | FigureEightPath | SplinePath | RoutePath
+AnyPath = (
+    LinePath | CirclePath | SinusoidPath | HelixPath | FigureEightPath | SplinePath | RoutePath | AreaPath
+)
 _OnePath = Annotated[AnyPath, Field(discriminator="type"), BeforeValidator(_plain_type)]
 _Paths = Annotated[
     Annotated[_OnePath, Tag("<one>")]
@@ -276,10 +325,8 @@ class FenceSection(Section):
         return self
 
 
-class MissionFile(Section):
-    """A mission for Offboard. Lengths are in metres and angles in degrees."""
-
-    model_config = ConfigDict(title="Offboard mission")
+class Settings(Section):
+    """A mission without its path."""
 
     editor_schema: str | None = Field(default=None, alias="$schema", description="For editors")
     version: Annotated[Literal[1], _NUMBER] = 1
@@ -294,9 +341,27 @@ class MissionFile(Section):
     takeoff: Annotated[float, Field(ge=1, le=bounds.MAX_HEIGHT_M), _NUMBER] | None = Field(
         default=None, description="The height to take off to, in metres above home"
     )
-    path: _Paths = Field(description="One path, or a list flown in order")
+    heading: AnyHeading | None = Field(
+        default=None, description="Of a multicopter's nose; by default, course"
+    )
     fence: FenceSection = Field(default_factory=FenceSection)
     finish: Annotated[Finish, _WORD] = "return"
+
+
+class MissionFile(Settings):
+    """A mission for Offboard. Lengths are in metres and angles in degrees."""
+
+    model_config = ConfigDict(title="Offboard mission")
+
+    path: _Paths = Field(description="One path, or a list flown in order")
+
+
+class OnePoint(Section):
+    point: Point
+
+
+class OneHeading(Section):
+    heading: AnyHeading
 
 
 def json_schema() -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from offboard.mission.draft import Frame, Layout, Spot
+from offboard.mission.draft import Frame, Ground, Layout, Spot
 from offboard.mission.model import (
     Action,
     Fence,
@@ -30,7 +30,11 @@ class Stop:
 
 
 def lay_out_stops(
-    stops: Sequence[Stop], takeoff: Stop | None, fence: Sequence[FenceArea], frame: Frame
+    stops: Sequence[Stop],
+    takeoff: Stop | None,
+    fence: Sequence[FenceArea],
+    start_actions: Sequence[Action],
+    frame: Frame,
 ) -> Layout:
     waypoints = tuple(
         Waypoint(
@@ -48,7 +52,24 @@ def lay_out_stops(
         (Route(waypoints, place=stops[0].place),),
         Fence(areas=tuple(_lay_out_area(area, frame) for area in fence)),
         frame.point(takeoff.spot, takeoff.place)[2] if takeoff else None,
+        start_actions=tuple(start_actions),
     )
+
+
+def area_route(
+    rings: Sequence[Sequence[Ground]],
+    height_m: float,
+    spacing_m: float,
+    angle_rad: float | None,
+    place: str,
+    frame: Frame,
+) -> Route:
+    """Rows over the first ring, round any others."""
+    from offboard.mission.area import cover  # shapely, which other missions need not load
+
+    way = cover([[frame.ground(each, place) for each in ring] for ring in rings], spacing_m, angle_rad, place)
+    waypoints = (Waypoint((*corner, height_m), f"the area ({place})") for corner in way)
+    return Route(tuple(waypoints), place=place)
 
 
 def _lay_out_area(area: FenceArea, frame: Frame) -> FenceCircle | FencePolygon:

@@ -85,14 +85,13 @@ class _Run:
         speed_mps = stops[0].speed_mps
         stops = [replace(stop, speed_mps=None) if stop.speed_mps == speed_mps else stop for stop in stops]
         return Draft(
-            lay_out=partial(lay_out_stops, stops, now.takeoff, self._plan.fence),
+            lay_out=partial(lay_out_stops, stops, now.takeoff, self._plan.fence, now.start_actions),
             planned_home=home,
             first=first.spot.ground,
             vehicle=self._plan.vehicle,
             speed_mps=speed_mps,
             limits=now.rate_limits,
             finish=now.finish or "return",
-            start_actions=tuple(now.start_actions),
             warnings=self._plan.warnings.texts(),
             notes=self._notes.texts(),
         )

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
@@ -12,7 +13,9 @@ from offboard.geodesy import GeoPoint
 from offboard.guidance.law import Gains, GuidanceSettings
 from offboard.guidance.laws import LAW_NAMES, make_law
 from offboard.mission import bounds, model, schema
-from offboard.mission.draft import Draft, Frame, Ground, Layout, Spot
+from offboard.mission.draft import Draft, Frame, Ground, Layout, Spot, from_compass
+from offboard.mission.readers.item_layout import area_route
+from offboard.mission.readers.mapping import tree_of
 from offboard.mission.readers.native_faults import describe
 from offboard.mission.readers.text import is_number, printable, quoted, suggestion
 from offboard.mission.readers.tree import Location, Tree, parse_yaml
@@ -26,22 +29,22 @@ _LIMIT_FIELDS = {
     "descent": "descent_mps",
 }
 _GAIN_LEFT_OUT = 1.0
+_Section = TypeVar("_Section", bound=schema.Section)
 
 
 def read_native(text: str) -> Draft:
-    tree = parse_yaml(text)
-    _refuse_newer_version(tree)
-    try:
-        file = schema.MissionFile.model_validate(tree.root)
-    except ValidationError as error:
-        raise InputError(describe(error, tree)) from None
+    return read_tree(parse_yaml(text))
 
+
+def read_tree(tree: Tree, form: type[schema.Settings] = schema.MissionFile) -> Draft:
+    _refuse_newer_version(tree)
+    file = _validated(form, tree)
     paths = _paths(file)
     grounds = [_ground(point) for path, _ in paths for point in _points(path)]
     fence_grounds = [_ground(point) for point in _fence_points(file.fence)]
     bounds.limit_points(len(grounds) + len(fence_grounds))
     origin = GeoPoint(file.origin.lat, file.origin.lon) if file.origin else None
-    mapped = (ground for ground in grounds + fence_grounds if isinstance(ground, GeoPoint))
+    mapped = (ground for ground in grounds + fence_grounds + _targets(file) if isinstance(ground, GeoPoint))
     planned_home = origin or next(mapped, None)
     notes = []
     if planned_home and not origin:
@@ -50,11 +53,12 @@ def read_native(text: str) -> Draft:
         )
 
     # Only the lines of paths, points and fence areas outlive the reading.
-    places = Tree(None, {location: line for location, line in tree.lines.items() if _is_place(location)})
+    lines = {location: line for location, line in tree.lines.items() if _is_place(location)}
+    places = replace(tree, root=None, lines=lines)
     return Draft(
         lay_out=partial(_lay_out, file, places),
         planned_home=planned_home,
-        first=grounds[0],
+        first=grounds[0] if grounds else (0.0, 0.0),
         fixed_origin=origin is not None,
         name=printable(file.name or ""),
         vehicle=file.vehicle,
@@ -66,6 +70,31 @@ def read_native(text: str) -> Draft:
     )
 
 
+def read_point(point: object, origin: GeoPoint | None) -> Vec:
+    """One point in any of the format's spellings, in metres from `origin`."""
+    given = _validated(schema.OnePoint, tree_of({"point": point})).point
+    return _position(given, _frame_for(given, origin), "point")
+
+
+def read_heading(heading: object, origin: GeoPoint | None) -> model.Heading:
+    given = _validated(schema.OneHeading, tree_of({"heading": heading})).heading
+    target = given.look_at if isinstance(given, schema.LookAtSection) else None
+    return _heading(given, _frame_for(target, origin), "heading")
+
+
+def _frame_for(point: schema.Point | None, origin: GeoPoint | None) -> Frame:
+    if isinstance(point, schema.GlobalPoint) and origin is None:
+        raise InputError("the vehicle's latitude and longitude are not known; give the point in metres")
+    return Frame(origin, None)
+
+
+def _validated(form: type[_Section], tree: Tree) -> _Section:
+    try:
+        return form.model_validate(tree.root)
+    except ValidationError as error:
+        raise InputError(describe(error, tree)) from None
+
+
 def _is_place(location: Location) -> bool:
     return "points" not in location[:-2]
 
@@ -73,7 +102,7 @@ def _is_place(location: Location) -> bool:
 def _refuse_newer_version(tree: Tree) -> None:
     """Comes first, since a newer file's other keys would be reported as misspelt."""
     version = tree.root.get("version") if isinstance(tree.root, dict) else None
-    if isinstance(version, str) and is_number(version) and float(version) > schema.VERSION:
+    if isinstance(version, str | float) and is_number(str(version)) and float(version) > schema.VERSION:
         raise InputError(
             f"{tree.place(('version',))}: the file is in version {quoted(version)} of the mission format, "
             f"and this Offboard reads version {schema.VERSION}; upgrade Offboard"
@@ -112,7 +141,9 @@ def _guidance(section: schema.GuidanceSection, tree: Tree, notes: list[str]) -> 
     return settings
 
 
-def _paths(file: schema.MissionFile) -> list[tuple[schema.AnyPath, Location]]:
+def _paths(file: schema.Settings) -> list[tuple[schema.AnyPath, Location]]:
+    if not isinstance(file, schema.MissionFile):
+        return []
     if isinstance(file.path, list):
         return [(path, ("path", index)) for index, path in enumerate(file.path)]
     return [(file.path, ("path",))]
@@ -121,9 +152,16 @@ def _paths(file: schema.MissionFile) -> list[tuple[schema.AnyPath, Location]]:
 def _points(path: schema.AnyPath) -> list[Any]:
     if isinstance(path, schema.LinePath | schema.SinusoidPath):
         return [path.start, path.end]
-    if isinstance(path, schema.SplinePath | schema.RoutePath):
+    if isinstance(path, schema.SplinePath | schema.RoutePath | schema.AreaPath):
         return path.points
     return [path.center]
+
+
+def _targets(file: schema.Settings) -> list[Ground]:
+    """What the headings look at."""
+    stops = (point for path, _ in _paths(file) for point in _points(path) if isinstance(point, schema.Stop))
+    headings = [file.heading, *(stop.heading for stop in stops)]
+    return [_ground(each.look_at) for each in headings if isinstance(each, schema.LookAtSection)]
 
 
 def _fence_points(fence: schema.FenceSection) -> Iterator[schema.GroundPoint]:
@@ -147,9 +185,16 @@ def _position(point: schema.Point, frame: Frame, place: str) -> Vec:
     return frame.point(Spot(_ground(point), height_m), place)
 
 
-def _lay_out(file: schema.MissionFile, places: Tree, frame: Frame) -> Layout:
+def _heading(heading: schema.AnyHeading, frame: Frame, place: str) -> model.Heading:
+    if isinstance(heading, schema.LookAtSection):
+        return model.LookAt(_position(heading.look_at, frame, place))
+    return model.AlongCourse() if isinstance(heading, str) else model.FixedHeading(from_compass(heading))
+
+
+def _lay_out(file: schema.Settings, places: Tree, frame: Frame) -> Layout:
     shapes = tuple(_shape(path, location, places, frame) for path, location in _paths(file))
-    return Layout(shapes, _fence(file.fence, places, frame), file.takeoff)
+    heading = None if file.heading is None else _heading(file.heading, frame, places.place(("heading",)))
+    return Layout(shapes, _fence(file.fence, places, frame), file.takeoff, heading)
 
 
 def _shape(path: schema.AnyPath, location: Location, places: Tree, frame: Frame) -> model.Shape:
@@ -175,13 +220,21 @@ def _shape(path: schema.AnyPath, location: Location, places: Tree, frame: Frame)
                 for index, point in enumerate(path.points)
             )
             return model.Route(waypoints, path.tolerance, place)
+        case schema.AreaPath():
+            angle_rad = None if path.angle is None else from_compass(path.angle)
+            outline = [_ground(point) for point in path.points]
+            route = area_route([outline], path.up, path.spacing, angle_rad, place, frame)
+            return replace(route, tolerance_m=path.tolerance)
 
 
 def _waypoint(point: schema.RoutePoint, frame: Frame, place: str) -> model.Waypoint:
     position = _position(point, frame, place)
     if isinstance(point, tuple):
         return model.Waypoint(position, place)
-    return model.Waypoint(position, place, speed_mps=point.speed, hold_s=point.hold)
+    heading = None if point.heading is None else _heading(point.heading, frame, place)
+    return model.Waypoint(
+        position, place, point.speed, point.hold, heading=heading, tolerance_m=point.tolerance
+    )
 
 
 def _fence(fence: schema.FenceSection, places: Tree, frame: Frame) -> model.Fence:

@@ -92,12 +92,12 @@ def draft_from_track(track: Track, overrides: Overrides, home: GeoPoint | None =
         for point in points
     ]
     return Draft(
-        lay_out=partial(lay_out_stops, stops, None, ()),
+        lay_out=partial(lay_out_stops, stops, None, (), ()),
         planned_home=home,
         first=first,
         name=printable(track.name),
         speed_mps=speed_mps,
-        used_altitude=altitude_m is not None,
+        used=frozenset(["altitude_m"] if altitude_m else []),
         warnings=tuple(warnings),
         notes=tuple(notes),
     )
