@@ -219,7 +219,8 @@ class ArduCopter(ArduPilot):
             setpoint = setpoint._replace(acceleration=scale(setpoint.acceleration, TOKEN_SHARE))
         self._guided.note(setpoint.velocity, setpoint.acceleration)
         # It holds a hover unasked, and then nothing of ours can replace a ground station's destination.
-        self._rests = self._rests + 1 if setpoint.velocity == setpoint.acceleration == ZERO else 0
+        rests = setpoint.velocity == setpoint.acceleration == ZERO and not setpoint.yaw_rate_radps
+        self._rests = self._rests + 1 if rests else 0
         if self._rests <= RESTS_SENT:
             super().send(setpoint)
 

@@ -19,7 +19,7 @@ from offboard.mavlink.link import Link
 from offboard.planning.own_modes import OwnModes
 from offboard.vectors import ZERO, Vec, wrap_angle
 
-USE_VELOCITY_ACCELERATION_YAW = 0x807
+USE_VELOCITY_ACCELERATION_YAW, USE_YAW_RATE_TOO = 0x807, 0x007
 
 
 class Autopilot(Commander):
@@ -111,8 +111,9 @@ class Autopilot(Commander):
     def send(self, setpoint: Setpoint) -> None:
         assert isinstance(setpoint, VelocitySetpoint)
         yaw_rad = wrap_angle(math.pi / 2 - setpoint.heading_rad)
+        mask = USE_YAW_RATE_TOO if setpoint.yaw_rate_radps else USE_VELOCITY_ACCELERATION_YAW
         self._send_local(
-            USE_VELOCITY_ACCELERATION_YAW, ZERO, setpoint.velocity, setpoint.acceleration, yaw_rad
+            mask, ZERO, setpoint.velocity, setpoint.acceleration, yaw_rad, -setpoint.yaw_rate_radps
         )
 
     async def read_parameters(self, names: Iterable[str]) -> None:
@@ -139,7 +140,15 @@ class Autopilot(Commander):
         age_s = min(self.clock.now() - state.position_at_s, 0.5)
         return state.position[2] + state.velocity[2] * age_s - self._takeoff_from_m
 
-    def _send_local(self, mask: int, position: Vec, velocity: Vec, acceleration: Vec, yaw_rad: float) -> None:
+    def _send_local(
+        self,
+        mask: int,
+        position: Vec,
+        velocity: Vec,
+        acceleration: Vec,
+        yaw_rad: float,
+        yaw_radps: float = 0.0,
+    ) -> None:
         message = mavlink.MAVLink_set_position_target_local_ned_message(
             *self._header(),
             mavlink.MAV_FRAME_LOCAL_NED,
@@ -148,7 +157,7 @@ class Autopilot(Commander):
             *_north_east_down(velocity),
             *_north_east_down(acceleration),
             yaw_rad,
-            0.0,
+            yaw_radps,
         )
         self.link.send(message, perishable=True)
         self._sent_at_s = self.clock.now()

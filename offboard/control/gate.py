@@ -4,6 +4,7 @@ import math
 
 from offboard.control.fixed_wing import most_turn_mps2
 from offboard.control.follower import Command, forward_of
+from offboard.control.heading import YAW_RATE_RADPS
 from offboard.control.multicopter import ALONG_MARGIN, LEASH_MPS, LEAST_SCALE, MOST_DRAG, turn_of
 from offboard.control.types import Response, VelocitySetpoint
 from offboard.mission.model import Limits
@@ -50,6 +51,7 @@ class Gate:
                 self._along_mps2 + MOST_DRAG * speed_mps / LEAST_SCALE + ROUNDING,
             )
             _require("heading", setpoint.heading_rad, 2 * math.tau)
+            _require("yaw rate", setpoint.yaw_rate_radps, YAW_RATE_RADPS + ROUNDING)
         else:
             _require("turn setpoint", setpoint.lateral_mps2, self._most_turn_mps2)
             if not bounds.lowest_m <= setpoint.up_m <= bounds.highest_m:

@@ -8,12 +8,13 @@ vehicle spirals out of a fast circle.
 import math
 
 from offboard.control.follower import Command, Follower, cross_velocity, forward_of, level_steering
+from offboard.control.heading import Nose
 from offboard.control.types import Motion, Response, VelocitySetpoint
 from offboard.guidance.law import Steering
 from offboard.planning.envelope import USABLE
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory
-from offboard.vectors import ZERO, Vec, add_scaled, clamp, dot, norm, scale, sub, wrap_angle
+from offboard.vectors import ZERO, Vec, add_scaled, clamp, dot, norm, scale, sub
 
 LEAST_GUIDED_SPEED_MPS = 2.0
 SPEED_GAIN = 1.2  # 1/s
@@ -25,7 +26,6 @@ ARRIVAL_M, ARRIVAL_MPS = 0.25, 0.5
 # In metres, m/s and m/s² alike. A waypoint is to be met exactly, but a pause may rest anywhere on the path.
 REST, PAUSE_REST = 0.07, 0.35
 RESTING_M = 0.6
-YAW_RATE_RADPS = math.radians(90)
 # The commanded velocity is never further than this from the real one, so it cannot wind up.
 LEASH_MPS, VERTICAL_LEASH_MPS = 2.5, 1.0
 DRAG_LEARNING = 2.0  # 1/s²
@@ -39,7 +39,7 @@ class MulticopterFollower(Follower):
     def __init__(self, plan: Plan, response: Response, latency_s: float = 0.0) -> None:
         super().__init__(plan, response, latency_s)
         self._velocity: Vec = ZERO  # commanded
-        self._heading_rad = 0.0
+        self._nose = Nose()
         self._drag = 0.0  # 1/s, learnt in flight
         self._scale = 1.0
         self._resting = False
@@ -47,7 +47,8 @@ class MulticopterFollower(Follower):
         self._held_s: float | None = None  # at the end of the leg
 
     def reset(self, motion: Motion) -> None:
-        self._velocity, self._heading_rad = motion.velocity, motion.heading_rad
+        self._velocity = motion.velocity
+        self._nose.reset(motion.heading_rad)
 
     def fly(self, trajectory: Trajectory) -> None:
         super().fly(trajectory)
@@ -63,9 +64,10 @@ class MulticopterFollower(Follower):
         return self.blind(dt_s)
 
     def blind(self, dt_s: float, *, last: bool = False) -> Command:
-        frame = level_steering(self._heading_rad)
+        self._nose.stop(dt_s)
+        frame = level_steering(self._nose.heading_rad)
         if last:  # ArduCopter would go on integrating any acceleration
-            return Command(VelocitySetpoint(ZERO, ZERO, self._heading_rad), frame)
+            return Command(VelocitySetpoint(ZERO, ZERO, self._nose.heading_rad), frame)
         forward = forward_of(frame)
         braking = scale(self._velocity, -HOVER_GAIN)
         gentlest = min(self.plan.along_mps2, self.limits.lateral_mps2, self.limits.vertical_mps2)
@@ -76,8 +78,10 @@ class MulticopterFollower(Follower):
         return Command(self._setpoint(forward, along), steering, along)
 
     def follow(self, motion: Motion, dt_s: float) -> Command:
-        leg = self.progress.leg
-        point = self.progress.advance(motion.position)
+        leg, nose, heading_rad = self.progress.leg, self._nose, self._nose.heading_rad
+        nose.look_ahead(self.progress, motion, self.plan.mission.heading)
+        point = self.progress.advance(motion.position, nose.waits_at_s)
+        nose.turn(self.progress, point, motion, self.plan.mission.heading, dt_s)
         speed = dot(motion.velocity, point.tangent)
         # Near a hover the estimate's drift is a good part of the speed; at speed it is mostly late stamps.
         speed += dot(motion.drift, point.tangent) * max(0.0, 1 - abs(speed) / LEAST_GUIDED_SPEED_MPS)
@@ -97,13 +101,13 @@ class MulticopterFollower(Follower):
             self._velocity = self._across = ZERO
             along = self._along_mps2 = 0.0
             steering = self._steering = steering._replace(a_h=0.0, a_v=0.0)
-            setpoint = VelocitySetpoint(ZERO, ZERO, self._heading_rad)
-        elif leg.hold_s < math.inf:  # a stop keeps the heading that it finds
-            self._turn_towards(point.tangent, dt_s)
+            if nose.is_settled:
+                nose.reset(heading_rad)
+            setpoint = VelocitySetpoint(ZERO, ZERO, nose.heading_rad, nose.rate_radps)
 
         if self._held_s is None and abs(leg.end_s - point.s) < ARRIVAL_M and abs(speed) < ARRIVAL_MPS:
             self._held_s = 0.0
-        if self._held_s is not None:
+        if self._held_s is not None and nose.is_pointing:  # a hold counts from when the nose has arrived
             self._held_s += dt_s
             if self._held_s >= leg.hold_s and not self.paused:
                 self._held_s = None
@@ -137,7 +141,9 @@ class MulticopterFollower(Follower):
         elif self._pause_at_s is None:
             self._pause_at_s = s + speed_mps * (1 / STOP_GAIN + max(speed_mps, 0.0) / (2 * braking))
         end_s = self.progress.leg.end_s
-        left_m = (end_s if self._pause_at_s is None else min(end_s, self._pause_at_s)) - s
+        left_m = (
+            min(end_s, self._nose.waits_at_s, math.inf if self._pause_at_s is None else self._pause_at_s) - s
+        )
         # Constant braking, then an exponential approach that also holds the spot against wind.
         approach_m = braking / STOP_GAIN**2
         if left_m > approach_m:
@@ -192,12 +198,7 @@ class MulticopterFollower(Follower):
         # The velocity that is sent is not quite along the course, and the bound holds across that too.
         if (turn_mps2 := abs(turn_of(velocity, acceleration))) > self.limits.lateral_mps2:
             acceleration = scale(acceleration, self.limits.lateral_mps2 / turn_mps2)
-        return VelocitySetpoint(velocity, acceleration, self._heading_rad)
-
-    def _turn_towards(self, tangent: Vec, dt_s: float) -> None:
-        if math.hypot(tangent[0], tangent[1]) > 0.2:  # a vertical leg has no course
-            error = wrap_angle(math.atan2(tangent[1], tangent[0]) - self._heading_rad)
-            self._heading_rad = wrap_angle(self._heading_rad + clamp(error, YAW_RATE_RADPS * dt_s))
+        return VelocitySetpoint(velocity, acceleration, self._nose.heading_rad, self._nose.rate_radps)
 
 
 def turn_of(velocity: Vec, acceleration: Vec) -> float:

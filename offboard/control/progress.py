@@ -1,5 +1,6 @@
 """How far along its legs a vehicle has come. Flight and preview both count by this."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from typing import Generic, Protocol, TypeVar
@@ -34,25 +35,26 @@ class Progress(Generic[LegKind]):
         self.finished = False
         self.due_actions: deque[Action] = deque()  # passed, for the owner to take out
         self._later = deque(legs[1:])
-        self._actions = deque(action for action in self.leg.actions if action[0] >= from_s)
+        self.coming_actions = deque(action for action in self.leg.actions if action[0] >= from_s)
         self._earlier_m, self._total_m = 0.0, sum(leg.end_s for leg in legs)
 
-    def advance(self, position: Vec) -> PathPoint:
+    def advance(self, position: Vec, withheld_from_s: float = math.inf) -> PathPoint:
+        """Actions from `withheld_from_s` on do not fall due yet."""
         point = self.leg.path.closest(position, self.s)
         self.s = point.s
-        while self._actions and self._actions[0][0] <= point.s:
-            self.due_actions.append(self._actions.popleft()[1])
+        while self.coming_actions and withheld_from_s > self.coming_actions[0][0] <= point.s:
+            self.due_actions.append(self.coming_actions.popleft()[1])
         return point
 
     def end_leg(self) -> None:
-        self.due_actions.extend(action for _, action in self._actions)
-        self._actions.clear()
+        self.due_actions.extend(action for _, action in self.coming_actions)
+        self.coming_actions.clear()
         if not self._later:
             self.finished = True
             return
         self._earlier_m += self.leg.end_s
         self.leg, self.s = self._later.popleft(), 0.0
-        self._actions.extend(self.leg.actions)
+        self.coming_actions.extend(self.leg.actions)
 
     @property
     def flown_m(self) -> float:

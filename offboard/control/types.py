@@ -22,6 +22,7 @@ class VelocitySetpoint(NamedTuple):
     velocity: Vec
     acceleration: Vec
     heading_rad: float  # anticlockwise from east
+    yaw_rate_radps: float = 0.0  # likewise
 
 
 class TurnSetpoint(NamedTuple):

@@ -19,7 +19,7 @@ from offboard.flight.states import ROWS, Commands, Modes, State, Watch
 from offboard.flight.supervisor import Decision, Supervisor
 from offboard.flight.triggers import Causes, Result, Trigger
 from offboard.planning.trajectory import Bounds
-from offboard.vectors import ZERO, add_scaled, norm, scale
+from offboard.vectors import ZERO, add_scaled, compass_deg, norm, scale
 from offboard.watching import Phase, Sample
 
 TIMEOUT_SHARE = 0.8  # of the autopilot's own: a later setpoint could pull it out of its failsafe
@@ -245,6 +245,7 @@ class FlightLoop:
                 latency=link.latency_s,
                 packet_loss=link.packet_loss,
                 battery=-1.0 if state.battery is None else state.battery,
+                heading=compass_deg(motion.heading_rad),
             )
         )
 

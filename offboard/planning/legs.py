@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from offboard.mission.model import Action, Shape
+from offboard.mission.model import Action, Heading, Shape
 from offboard.paths.chain import Chain, Piece
 from offboard.paths.path import Path
 from offboard.paths.speed import Pace, SpeedProfile
@@ -34,6 +34,8 @@ class Stretch:
     shape: Shape | None = None  # where the geometry is the user's own, and is neither slowed nor widened
     actions: tuple[tuple[float, Action], ...] = ()
     hold_s: float | None = None  # None: the vehicle flies on without stopping
+    # Each holds up to its distance from the start, and the last one beyond. None, or none: the mission's.
+    headings: tuple[tuple[float, Heading | None], ...] = ()
 
     def stopping(self, hold_s: float = 0.0) -> "Stretch":
         return replace(self, hold_s=(self.hold_s or 0.0) + hold_s)

@@ -171,7 +171,8 @@ class MulticopterPlanner:
         self, points: Sequence[Vec], speed_mps: float | None, goal: Shape, role: Role
     ) -> list[Stretch]:
         place = f"the way to {name_of(goal.waypoints[0] if isinstance(goal, Route) else goal)}"
-        waypoints = [Waypoint(point, place, speed_mps) for point in points]
+        heading = goal.waypoints[0].heading if isinstance(goal, Route) else None
+        waypoints = [Waypoint(point, place, speed_mps, heading=heading) for point in points]
         return route_stretches(self._joining, waypoints, _JOIN_TOLERANCE_S * (speed_mps or 0.0), role)
 
 

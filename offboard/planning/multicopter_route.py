@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offboard.mission.model import Action, Waypoint
+from offboard.mission.model import Action, Heading, Waypoint
 from offboard.paths.chain import Piece
 from offboard.paths.corners import Corners, round_corners
 from offboard.paths.curve import HAIR_M, Curve
@@ -25,7 +25,7 @@ from offboard.planning.figures import (
     positions,
 )
 from offboard.planning.legs import Places, Role, Stretch
-from offboard.vectors import ZERO, add, add_scaled, scale, sub, unit
+from offboard.vectors import UP, ZERO, add, add_scaled, scale, sub, unit
 
 DEFAULT_TOLERANCE_M = 2.0
 _ROOMY = 1.2  # where there is room, corners are sized for this much more than their speed
@@ -34,6 +34,7 @@ _SHARP_RAD, _SHARP_RADIUS_M = 0.5, 0.8  # a corner that turns further and tighte
 _STRAIGHTENINGS = 8
 _DENSE_S = 1.5  # points that pass quicker than this are a track
 _TRACK_STEPS_S = (0.3, 0.6, 1.2)  # how much of a track may be averaged
+_TURN_HOLD_S = 0.1
 _STUB_SHARE, _LONGEST_STUB_M = 0.2, 8.0
 
 
@@ -61,12 +62,18 @@ def merge_repeats(waypoints: Sequence[Waypoint]) -> list[Waypoint]:
     merged = [waypoints[0]]
     for waypoint in waypoints[1:]:
         last = merged[-1]
-        if math.dist(waypoint.position, last.position) < SAME_POINT_M:
+        if math.dist(waypoint.position, last.position) >= SAME_POINT_M:
+            merged.append(waypoint)
+        elif waypoint.heading in (None, last.heading):
             merged[-1] = replace(
                 last, hold_s=last.hold_s + waypoint.hold_s, actions=last.actions + waypoint.actions
             )
-        else:
-            merged.append(waypoint)
+        else:  # a turn on the spot, which needs a leg of its own however short
+            merged[-1] = replace(last, hold_s=last.hold_s or _TURN_HOLD_S)
+            hop = add_scaled(waypoint.position, UP, 2 * SAME_POINT_M)
+            merged.append(
+                replace(waypoint, position=hop, hold_s=waypoint.hold_s or _TURN_HOLD_S, spline=False)
+            )
     return merged
 
 
@@ -91,17 +98,22 @@ def route_stretches(
     stops.append((curve.length, None))
     ends_s = np.array([s for s, _ in stops])
     actions: list[list[tuple[float, Action]]] = [[] for _ in stops]
+    headings: list[list[tuple[float, Heading | None]]] = [[] for _ in stops]
+    has_headings = any(waypoint.heading for waypoint in waypoints)
     for s, waypoint in marks:
         if waypoint.actions:
             actions[np.searchsorted(ends_s, s - HAIR_M)] += [(s, action) for action in waypoint.actions]
+        if has_headings and not isinstance(waypoint, _Stub):
+            headings[np.searchsorted(ends_s, s - HAIR_M)].append((s, waypoint.heading))
 
     stretches = []
     from_s, first = 0.0, 0
     last_intervals = np.searchsorted(running_total(pace.lengths_m), ends_s - 10 * HAIR_M).tolist()
-    for (to_s, hold_s), end, due in zip(stops, last_intervals, actions, strict=True):
+    for (to_s, hold_s), end, due, aims in zip(stops, last_intervals, actions, headings, strict=True):
         piece = Piece(curve, from_s, to_s - from_s)
         relative = tuple((s - from_s, action) for s, action in due)
-        stretches.append(Stretch(piece, pace.part(first, end), places, role, None, relative, hold_s))
+        turns = tuple((s - from_s, heading) for s, heading in aims)
+        stretches.append(Stretch(piece, pace.part(first, end), places, role, None, relative, hold_s, turns))
         from_s, first = to_s, end
     return stretches
 

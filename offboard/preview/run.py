@@ -15,7 +15,7 @@ from offboard.paths.path import PathPoint
 from offboard.planning.plan import Plan
 from offboard.preview.point_mass import PointMass
 from offboard.preview.stages import Stage, free_stages, is_steady, planned_stages
-from offboard.vectors import ZERO, Vec, add_scaled, clamp, dot, norm, scale, unit
+from offboard.vectors import ZERO, Vec, add_scaled, clamp, compass_deg, dot, norm, scale, unit
 from offboard.watching import Event, FlightInfo, Observer, Outcome, Phase, Sample, Severity
 from offboard.wind import CALM, Wind
 
@@ -222,7 +222,9 @@ class _Preview:
         progress = self._progress if self._duration_s is None else self._now_s / self._duration_s
         a_h, a_v, _, _, d_h, d_v, *loads = steering
         state = (*self._vehicle.position, *velocity, d_h, d_v, a_h, a_v)
-        return Sample(self._now_s, phase, *state, min(progress, 1.0), self._vehicle.speed_mps, *loads)
+        return Sample(
+            self._now_s, phase, *state, min(progress, 1.0), self._vehicle.speed_mps, *loads
+        )._replace(heading=compass_deg(math.atan2(velocity[1], velocity[0])))
 
     @staticmethod
     def _span_m(stage: Stage) -> float:
