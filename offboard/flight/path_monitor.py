@@ -36,6 +36,11 @@ class PathMonitor:
         if fence.floor_m is not None and start_m < fence.floor_m + WAY_IN_M:
             self._fence = replace(fence, floor_m=min(fence.floor_m, start_m) - WAY_IN_M * corridor_m / 5)
 
+    def carry_on(self, earlier: "PathMonitor", flown_m: float) -> None:
+        """Keep what was seen `flown_m` along the last trajectory: ten new ones a second must not blind a guard."""
+        self._window_s, self._asked_m, self._blown = earlier._window_s, earlier._asked_m, earlier._blown
+        self._window_from_m = self._follower.progress.flown_m - (flown_m - earlier._window_from_m)
+
     def detect(self, now_s: float, dt_s: float, motion: Motion, command: Command) -> Causes:
         found, steering = {}, command.steering
         self._error_m = error_m = math.hypot(steering.d_h, steering.d_v, self._follower.progress.beyond_leg_m)
