@@ -14,6 +14,7 @@ from offboard.flight.monitor import SILENCE_S, VehicleMonitor
 from offboard.flight.path_monitor import PathMonitor
 from offboard.flight.preparation import Prepared
 from offboard.flight.takeoff_monitor import TakeoffMonitor
+from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory, mission_from
 from offboard.vectors import ZERO, Vec, add_scaled
 
@@ -73,6 +74,17 @@ class Cockpit:
         """Replace what is being flown. The next tick follows it, and guards it."""
         self.follower.fly(trajectory)
         self.path_monitor = PathMonitor(self.follower, self.corridor_m)
+
+    def fly_on(self, trajectory: Trajectory, s: float, plan: Plan) -> None:
+        """Go over to a trajectory that branches off the present one, `s` along it. Nothing due is forgotten."""
+        before, monitor = self.follower.progress, self.path_monitor
+        self.plan, self.follower.plan, self.mission = plan, plan, plan.mission
+        self.fly(trajectory)
+        self.follower.progress.s = s
+        self.follower.progress.due_actions.extend(before.due_actions)
+        before.due_actions.clear()
+        if self.path_monitor and monitor:
+            self.path_monitor.carry_on(monitor, before.flown_m)
 
     async def select(self, mode: Mode) -> None:
         """Ask for a mode, unless somebody else has chosen one."""

@@ -1,0 +1,60 @@
+"""Replaces the trajectory of a vehicle in flight: planned off the loop, and taken up between two ticks."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from offboard.flight.cockpit import Cockpit
+from offboard.planning.departure import AHEAD_S, Departure
+from offboard.planning.plan import Plan
+from offboard.planning.trajectory import Trajectory, Unflyable
+from offboard.vectors import dot
+
+Course = Callable[[Departure], Trajectory]
+
+TRIES = 4
+# How far the old trajectory may have parted from the new one, when that is ready.
+PARTED_SHARE, PARTED_COSINE = 0.05, 0.98  # of the corridor; between their courses
+LEAST_PARTED_M, MOVING_MPS = 0.06, 1.0
+
+
+async def replan(
+    cockpit: Cockpit, course: Course, plan: Plan | None = None, wanted: Callable[[], bool] = lambda: True
+) -> Trajectory | None:
+    """Fly what `course` makes of a departure just ahead. If it raises, the old trajectory is still being flown.
+
+    `plan` takes the place of the cockpit's. None: once planned, it was no longer `wanted`. Several may call at
+    once: a trajectory that leaves one since replaced is planned again.
+    """
+    follower, clock, ahead_s = cockpit.follower, cockpit.clock, AHEAD_S
+    for _ in range(TRIES):
+        old, began_s = follower.trajectory, clock.now()
+        trajectory = await clock.compute(partial(course, departure_of(cockpit, ahead_s)))
+        if not wanted():
+            return None
+        if follower.trajectory is old and (s := _place_on(cockpit, trajectory)) is not None:
+            cockpit.fly_on(trajectory, s, plan or cockpit.plan)
+            return trajectory
+        ahead_s = AHEAD_S + 2 * (clock.now() - began_s)
+    raise Unflyable("the vehicle moved on faster than its way could be planned: the computer is too busy")
+
+
+def departure_of(cockpit: Cockpit, ahead_s: float = AHEAD_S) -> Departure:
+    """From the path, not from the vehicle: an error across it stays an error, to be mended and guarded."""
+    follower, velocity = cockpit.follower, cockpit.motion().velocity
+    leg, s = follower.progress.leg, follower.progress.s
+    # A fixed-wing that circles in a pause comes back to where it left its leg.
+    speed_mps = (
+        dot(velocity, leg.path.at(s).tangent) if cockpit.mission.airframe.hovers else math.hypot(*velocity)
+    )
+    return Departure(leg, s, max(speed_mps, 0.0), cockpit.response.lag_s + follower.latency_s, ahead_s)
+
+
+def _place_on(cockpit: Cockpit, trajectory: Trajectory) -> float | None:
+    """How far along a new trajectory the vehicle has come meanwhile. None if it has gone another way."""
+    now, first = departure_of(cockpit), trajectory.legs[0]
+    old = now.here
+    new = first.path.at(min(max(first.path.closest(old.position, 0.0).s, 0.0), first.end_s))
+    near = math.dist(old.position, new.position) <= max(PARTED_SHARE * cockpit.corridor_m, LEAST_PARTED_M)
+    parallel = now.speed_mps < MOVING_MPS or dot(old.tangent, new.tangent) >= PARTED_COSINE
+    return new.s if near and parallel else None

@@ -1,0 +1,124 @@
+"""A moving multicopter's ways onto a path that was planned from a hover: a curve at speed, or else a stop."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from offboard.paths.chain import Piece
+from offboard.paths.curve import Curve
+from offboard.paths.knots import Knots, piecewise, refine, tight_knots, trace
+from offboard.paths.path import PathPoint
+from offboard.planning.departure import Departure
+from offboard.planning.envelope import PLANNED_TURN_RADPS, Envelope
+from offboard.planning.figures import REVERSAL_RAD, TIGHTEST_RADIUS_M
+from offboard.planning.legs import Leg, Stretch
+from offboard.planning.parts import part_of
+from offboard.vectors import Vec, add_scaled, clamp, dot, norm
+
+_HOVER_MPS = 0.4  # any slower, and the course is of no account
+# A curve is sized like a rounded corner: by its reach, from each of its ends to where their tangents meet.
+_REACH_S = (0.75, 2.5)  # least and most, at the present speed
+_REACH_SHARES = (1.0, 0.7, 1.4, 2.0, 0.45)  # of the first guess, in the order tried
+_MOST_OF_THE_WAY = 0.45
+_KNOTS = 9
+
+
+class Way(NamedTuple):
+    """A flight from somewhere. Legs that do not depend on where are not made again."""
+
+    head: Sequence[Stretch]
+    tail: Sequence[Leg] = ()
+    from_rest: bool = False
+    entered_mps: float = 0.0  # it is no good unless its bends and its stop allow this speed at its start
+
+
+def ways_on(envelope: Envelope, departure: Departure, way_from: Callable[[Vec], Way]) -> Iterator[Way]:
+    """The best first. The last is always within the limits; whether any fits the fence is not looked at."""
+    speed_mps, kept = departure.speed_mps, departure.kept()
+    if speed_mps < _HOVER_MPS or not kept:
+        yield way_from(departure.here.position)._replace(from_rest=True)
+        return
+    if kept[-1].hold_s is None:
+        start = kept[-1].piece.end()
+        for reach_m in _reaches_m(envelope, start, speed_mps, way_from(start.position).head):
+            way = way_from(add_scaled(start.position, start.tangent, reach_m))
+            if curved := _curved(envelope, start, reach_m, way.head):
+                lead_in = [_leading_to(way.head[0], each, speed_mps) for each in kept]
+                yield Way([*lead_in, *curved], way.tail, entered_mps=speed_mps)
+    # On the present leg, whose end stays put: a stop that each new request moved on would never come.
+    kept = departure.kept(stopping_m(envelope, speed_mps, departure.lag_s))
+    way = way_from(kept[-1].piece.end().position)
+    *lead_in, last = (_leading_to(way.head[0], each, speed_mps) for each in kept)
+    yield Way([*lead_in, last.stopping(), *way.head], way.tail)
+
+
+def stopping_m(envelope: Envelope, speed_mps: float, lag_s: float) -> float:
+    """How far ahead of a stop a multicopter begins to brake."""
+    along_mps2 = envelope.along_mps2
+    lead_s = lag_s + along_mps2 / (2 * envelope.mission.limits.jerk_mps3)
+    return speed_mps * lead_s + speed_mps**2 / (2 * along_mps2) + min(along_mps2 / 2, speed_mps)
+
+
+def _reaches_m(envelope: Envelope, start: PathPoint, speed_mps: float, way: Sequence[Stretch]) -> list[float]:
+    turn = _turn_rad(start, way[0].piece.start())
+    if turn > REVERSAL_RAD:
+        return []
+    # A quintic's curvature peaks at 1.5 times its mean, and changes fastest at its ends.
+    length_m = max(
+        1.5 * turn * speed_mps * max(speed_mps / envelope.lateral_mps2, 1 / PLANNED_TURN_RADPS),
+        math.sqrt(6 * turn * speed_mps**3 / envelope.jerk_mps3),
+        4 * norm(start.curvature) * speed_mps**3 / envelope.jerk_mps3,
+    )
+    least_m, most_m = (seconds * speed_mps for seconds in _REACH_S)
+    room_m = _MOST_OF_THE_WAY * _free_m(way)
+    guess_m = min(max(0.65 * length_m, least_m), most_m, room_m)
+    return list(dict.fromkeys(min(share * guess_m, room_m) for share in _REACH_SHARES if guess_m > 0.0))
+
+
+def _free_m(way: Sequence[Stretch]) -> float:
+    """How much of a way a curve may replace: no stop, no action, and none of the path that it joins."""
+    free_m = 0.0
+    for stretch in takewhile(lambda each: each.role == way[0].role, way):
+        if stretch.actions:
+            return free_m + stretch.actions[0][0]
+        free_m += stretch.piece.length
+        if stretch.hold_s is not None:
+            break
+    return free_m
+
+
+def _curved(envelope: Envelope, start: PathPoint, reach_m: float, way: Sequence[Stretch]) -> list[Stretch]:
+    """A curve from `start` into a way that begins `reach_m` ahead, and the rest of it. None may be flyable."""
+    merge_m = min(reach_m, 0.9 * _free_m(way))
+    rest = part_of(way, merge_m, math.inf)
+    if merge_m < reach_m / 2 or not rest:
+        return []
+    end = rest[0].piece.start()
+    if (turn := _turn_rad(start, end)) > REVERSAL_RAD:
+        return []
+    knots = _quintic(start, end, (reach_m + merge_m) * (1 + math.cos(turn / 2)) / 2)
+    if len(tight_knots(knots, TIGHTEST_RADIUS_M)):
+        return []
+    pace = envelope.slowing_pace(knots, float(rest[0].pace.wanted_mps[0]))
+    return [replace(way[0], piece=Piece.whole(Curve(knots)), pace=pace, actions=(), hold_s=None), *rest]
+
+
+def _quintic(start: PathPoint, end: PathPoint, length_m: float) -> Knots:
+    """It takes up the present curvature, so that a turn goes on however often it is planned again."""
+    ends = [np.array((start[column], end[column])) for column in (1, 2, 3)]
+    formula = piecewise(np.array([0.0, length_m]), ends)
+    return trace(formula, refine(formula, np.linspace(0.0, length_m, _KNOTS)))
+
+
+def _leading_to(new: Stretch, old: Stretch, speed_mps: float) -> Stretch:
+    """The old path's geometry at the present speed, as a part of the new way."""
+    pace = old.pace._replace(wanted_mps=np.full_like(old.pace.wanted_mps, speed_mps))
+    return replace(new, piece=old.piece, pace=pace, actions=(), hold_s=None)
+
+
+def _turn_rad(before: PathPoint, after: PathPoint) -> float:
+    return math.acos(clamp(dot(before.tangent, after.tangent), 1.0))
