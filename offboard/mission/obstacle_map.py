@@ -1,0 +1,127 @@
+"""How far points and lines are from obstacles, at a cost that grows only with the obstacles near them."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from offboard.mission.obstacles import Obstacle
+from offboard.paths.knots import Floats, Indices, norms
+
+_FINEST_M, _FINEST_RISE_M = 1.0, 0.05  # of the parts that a line is cut into near an obstacle
+_SPLIT, _MOST_PARTS = 12, 100_000
+_BATCH = 256
+
+
+class Intrusions(NamedTuple):
+    """Short parts of a line that are too near an obstacle, in order along it."""
+
+    from_s: Floats
+    to_s: Floats
+    obstacle: Indices
+    distance_m: Floats
+
+
+class ObstacleMap:
+    def __init__(self, obstacles: Sequence[Obstacle]) -> None:
+        self.obstacles = obstacles
+        self.shapes = np.array([_shape(each) for each in obstacles], object)
+        self.radii_m = np.array([each.radius_m for each in obstacles], float)
+        self.clearances_m = np.array([each.clearance_m for each in obstacles], float)
+        self.bottoms_m, self.tops_m = np.array([each.heights_m for each in obstacles]).reshape(-1, 2).T
+        self.bounds = shapely.bounds(self.shapes) + np.outer(self.radii_m, (-1, -1, 1, 1))
+        self._tree = shapely.STRtree(
+            shapely.box(*(self.bounds + np.outer(self.clearances_m, (-1, -1, 1, 1))).T)
+        )
+
+    def around(self, points: Floats, reach_m: float) -> Indices:
+        """The obstacles whose clearance may come this near to the box that holds the points."""
+        low, high = points[:, :2].min(axis=0) - reach_m, points[:, :2].max(axis=0) + reach_m
+        return np.sort(self._tree.query(shapely.box(low[0], low[1], high[0], high[1])))
+
+    def distances_m(self, points: Floats, which: Indices) -> Floats:
+        """From points to obstacles, broadcast against each other. Negative only inside a cylinder."""
+        level_m = shapely.distance(shapely.points(points[..., :2]), self.shapes[which]) - self.radii_m[which]
+        return self._in_space_m(level_m, points[..., 2], points[..., 2], which)
+
+    def nearest(self, points: Floats, share: float = 0.0) -> tuple[Floats, Indices]:
+        """For each point, the least of the distances less this share of the clearances, and whose it is."""
+        everything, kept_m = np.arange(len(self.shapes)), share * self.clearances_m
+        least, whose = [], []
+        for first in range(0, len(points), _BATCH):
+            batch = points[first : first + _BATCH]
+            middle = batch[len(batch) // 2]
+            from_middle_m = self.distances_m(middle, everything) - kept_m
+            which = np.flatnonzero(~(from_middle_m > from_middle_m.min() + 2 * norms(batch - middle).max()))
+            gaps_m = self.distances_m(batch[:, None], which) - kept_m[which]
+            least.append(gaps_m.min(axis=1))
+            whose.append(which[gaps_m.argmin(axis=1)])
+        return np.concatenate(least), np.concatenate(whose)
+
+    def within(self, point: Sequence[float], share: float) -> Obstacle | None:
+        """An obstacle that is nearer than this share of its clearance. Cheap enough for a tick."""
+        which = self._tree.query(shapely.points(point[0], point[1]))
+        if len(which):
+            gaps_m = self.distances_m(np.array(point), which) - share * self.clearances_m[which]
+            if gaps_m.min() < 0.0:
+                return self.obstacles[int(which[gaps_m.argmin()])]
+        return None
+
+    def blocks(self, lines: Floats, keep_m: Floats) -> NDArray[np.bool_]:
+        """Which level lines (n, points, 2) come nearer than `keep_m`. An obstacle with NaN there is ignored."""
+        shapes = shapely.linestrings(lines) if lines.shape[1] > 1 else shapely.points(lines[:, 0])
+        line, which = self._pairs(shapes, keep_m)
+        near = shapely.distance(shapes[line], self.shapes[which]) < (keep_m + self.radii_m)[which]
+        return np.bincount(line[near], minlength=len(lines)) > 0
+
+    def intrusions(self, s: Floats, points: Floats, keep_m: Floats) -> Intrusions:
+        """Where a polyline comes nearer than `keep_m`, which has a value for each obstacle."""
+        rows = np.column_stack((points, s))
+        parts = np.stack((rows[:-1], rows[1:]), axis=1)
+        part, which = self._pairs(shapely.linestrings(parts[..., :2]), keep_m)
+        parts, found = parts[part], [np.empty((0, 4))]
+        while len(parts):
+            level_m = shapely.distance(shapely.linestrings(parts[..., :2]), self.shapes[which])
+            heights = np.sort(parts[..., 2], axis=1)
+            distances_m = self._in_space_m(level_m - self.radii_m[which], *heights.T, which)
+            near = distances_m < keep_m[which]
+            steps = parts[:, 1] - parts[:, 0]
+            coarse = near & ((norms(steps[:, :3]) > _FINEST_M) | (np.abs(steps[:, 2]) > _FINEST_RISE_M))
+            coarse &= coarse.sum() * _SPLIT < _MOST_PARTS  # a coarse part errs on the safe side
+            found.append(np.column_stack((parts[..., 3], which, distances_m))[near & ~coarse])
+            cuts = parts[coarse, :1] + steps[coarse, None] * np.linspace(0.0, 1.0, _SPLIT + 1)[:, None]
+            parts = np.stack((cuts[:, :-1], cuts[:, 1:]), axis=2).reshape(-1, 2, 4)
+            which = np.repeat(which[coarse], _SPLIT)
+        table = np.concatenate(found)
+        from_s, to_s, whose, distances_m = table[np.argsort(table[:, 0], kind="stable")].T
+        return Intrusions(from_s, to_s, whose.astype(np.intp), distances_m)
+
+    def outline(self, index: int, tolerance_m: float) -> Floats:
+        """An obstacle's corners, without those that lie within the tolerance of the rest."""
+        corners = np.array(self.obstacles[index].corners, float)
+        if len(corners) <= 4:
+            return corners
+        ring = shapely.linestrings(np.vstack((corners, corners[:1])))
+        simpler: Floats = shapely.get_coordinates(shapely.simplify(ring, tolerance_m))[:-1]
+        return simpler
+
+    def _pairs(self, shapes: Any, keep_m: Floats) -> tuple[Indices, Indices]:
+        beyond_m = float(np.fmax.reduce(keep_m - self.clearances_m, initial=0.0))
+        if beyond_m > 0.0:
+            shapes = shapely.box(*(shapely.bounds(shapes) + beyond_m * np.array([-1, -1, 1, 1])).T)
+        shape, which = self._tree.query(shapes)
+        counts = ~np.isnan(keep_m[which])
+        return shape[counts], which[counts]
+
+    def _in_space_m(self, level_m: Floats, low_m: Floats, high_m: Floats, which: Indices) -> Floats:
+        upright_m = np.maximum(low_m - self.tops_m[which], self.bottoms_m[which] - high_m)
+        return np.where(upright_m > 0.0, np.hypot(np.maximum(level_m, 0.0), upright_m), level_m)
+
+
+def _shape(obstacle: Obstacle) -> shapely.Geometry:
+    corners = obstacle.corners
+    if len(corners) < 3:
+        return shapely.linestrings(corners) if len(corners) == 2 else shapely.points(corners[0])  # type: ignore[return-value]
+    return shapely.Polygon(corners) if obstacle.solid else shapely.LinearRing(corners)

@@ -1,0 +1,73 @@
+"""Obstacles: upright cylinders and prisms, each with the clearance that is kept from it."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar
+
+from offboard.errors import InputError
+from offboard.vectors import ZERO, Vec
+
+if TYPE_CHECKING:
+    from offboard.mission.obstacle_map import ObstacleMap
+
+MAX_OBSTACLES = 2_000
+MAX_CORNERS = 20_000  # of all obstacles together
+MIN_CLEARANCE_M, MAX_CLEARANCE_M = 0.2, 1_000.0
+# A plan keeps the whole clearance. A flight that has lost more than the rest is ended.
+GUARDED_SHARE = 0.5
+ROUNDING_M = 0.03  # a path that is meant to pass at exactly the clearance does
+TRAFFIC_BERTH_M = 300.0
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """All that is within `radius_m` of a point, a line or a polygon, between two heights above home."""
+
+    name: str  # for messages, such as "the obstacle 'mast'"
+    corners: tuple[tuple[float, float], ...]
+    radius_m: float = 0.0
+    top_m: float | None = None  # None: of any height
+    clearance_m: float = 0.0
+    bottom_m: float | None = None  # None: it stands on the ground
+    velocity: Vec = ZERO
+
+    solid: ClassVar[bool] = True  # else only the polygon's outline counts
+
+    def after(self, seconds: float) -> "Obstacle":
+        east_m, north_m, up_m = (seconds * each for each in self.velocity)
+        return replace(
+            self,
+            corners=tuple((east + east_m, north + north_m) for east, north in self.corners),
+            top_m=None if self.top_m is None else self.top_m + up_m,
+            bottom_m=None if self.bottom_m is None else self.bottom_m + up_m,
+        )
+
+    @property
+    def heights_m(self) -> tuple[float, float]:
+        return (
+            -math.inf if self.bottom_m is None else self.bottom_m,
+            math.inf if self.top_m is None else self.top_m,
+        )
+
+
+class Obstacles(tuple[Obstacle, ...]):
+    @cached_property
+    def map(self) -> "ObstacleMap":
+        from offboard.mission.obstacle_map import (
+            ObstacleMap,
+        )  # a flight without obstacles never loads shapely
+
+        return ObstacleMap(self)
+
+
+def limit_obstacles(count: int, corners: int = 0) -> None:
+    if count > MAX_OBSTACLES:
+        raise InputError(
+            f"there are {count:,} obstacles, and the most is {MAX_OBSTACLES:,}; "
+            "leave out those far from the path, or draw one polygon round each group"
+        )
+    if corners > MAX_CORNERS:
+        raise InputError(
+            f"the obstacles have {corners:,} corners, and the most is {MAX_CORNERS:,}; simplify their outlines"
+        )
