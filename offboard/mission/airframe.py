@@ -29,6 +29,7 @@ class Airframe:
     takeoff_overshoot_m: float
     reach_m: float  # a mission that starts further from the vehicle was planned for somewhere else
     corridor_m: float
+    clearance_m: float  # from obstacles, unless the mission says
     on_path_m: float  # a report calls an error any larger poor
     falling_mps: float  # no mode of an autopilot descends this fast
 
@@ -45,6 +46,7 @@ MULTICOPTER = Airframe(
     takeoff_overshoot_m=0.0,
     reach_m=1_000.0,
     corridor_m=5.0,
+    clearance_m=3.0,
     on_path_m=1.0,
     falling_mps=7.0,
 )
@@ -59,6 +61,7 @@ FIXED_WING = Airframe(
     takeoff_overshoot_m=8.0,
     reach_m=3_000.0,
     corridor_m=30.0,
+    clearance_m=15.0,
     on_path_m=5.0,
     falling_mps=10.0,
 )

@@ -11,6 +11,7 @@ from offboard.guidance.law import GuidanceSettings
 from offboard.mission.airframe import AIRFRAMES, Airframe
 from offboard.mission.airframe import Limits as Limits
 from offboard.mission.airframe import Vehicle as Vehicle
+from offboard.mission.obstacles import TRAFFIC_BERTH_M, Obstacles
 from offboard.vectors import ZERO, Vec
 
 Finish = Literal["return", "land", "hold"]
@@ -174,6 +175,12 @@ class Fence:
     areas: tuple[FenceCircle | FencePolygon, ...] = ()
     ceiling_place: str = ""
     floor_place: str = ""
+    obstacles: Obstacles = field(default_factory=Obstacles)
+
+    @property
+    def has_walls(self) -> bool:
+        """Whether it limits anything but the height."""
+        return bool(self.areas or self.obstacles)
 
 
 @dataclass(frozen=True)
@@ -190,6 +197,9 @@ class LocalMission:
     landing: tuple[LandingItem, ...] = ()
     heading: Heading = AlongCourse()
     fence: Fence = Fence()
+    clearance_m: float = 3.0  # from an obstacle, and by a detour from a keep-out zone
+    avoids_zones: bool = False  # the path gets detours round the keep-out zones that it crosses
+    traffic_berth_m: float = TRAFFIC_BERTH_M  # from crewed traffic; 0 ignores all that ADS-B reports
     takeoff_height_m: float | None = None  # None: what suits the path
     start_actions: tuple[Action, ...] = ()  # sent after take-off
     # Where the frame's (0, 0) is, mapped by AzimuthalEquidistant. None: at home, wherever that is.
