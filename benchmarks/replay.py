@@ -178,7 +178,10 @@ def _asks_for_offboard(command: Message, stand_in: type[StandIn]) -> bool | None
 
 def _changes_speed(message: Message) -> bool:
     is_command = message.get_type() in ("COMMAND_LONG", "COMMAND_INT")
-    return is_command and message.command == mavlink.MAV_CMD_GUIDED_CHANGE_SPEED
+    return is_command and message.command in (
+        mavlink.MAV_CMD_DO_CHANGE_SPEED,
+        mavlink.MAV_CMD_GUIDED_CHANGE_SPEED,
+    )
 
 
 def _parameter(message: Message, autopilot: str) -> float:

@@ -20,7 +20,6 @@ from offboard.vectors import GRAVITY_MPS2, ZERO, scale
 USE_ROLL = 0xFE
 USE_ALTITUDE = 0xFFFB
 HEIGHT_INTERVAL_S = 0.1
-AIRSPEED_CHANGE_MPS2 = 1.0
 DEGREE, CENTIDEGREE = math.radians(1), math.radians(0.01)
 USE_POSITION = 0xDF8
 FENCE_PARAMETERS = tuple(
@@ -257,7 +256,7 @@ class ArduPlane(ArduPilot):
     parameter_names = (
         *("ROLL_LIMIT_DEG", "LIM_ROLL_CD", "AIRSPEED_MIN", "ARSPD_FBW_MIN", "AIRSPEED_MAX"),
         *("ARSPD_FBW_MAX", "TECS_CLMB_MAX", "TECS_SINK_MAX", "TKOFF_ALT"),
-        *("TKOFF_DIST", "AIRSPEED_CRUISE", "WP_LOITER_RAD", "RTL_ALTITUDE"),
+        *("TKOFF_DIST", "AIRSPEED_CRUISE", "TRIM_ARSPD_CM", "WP_LOITER_RAD", "RTL_ALTITUDE"),
         *("BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT"),
         *FENCE_PARAMETERS,
     )
@@ -298,11 +297,21 @@ class ArduPlane(ArduPilot):
         return amsl_m is not None
 
     async def set_airspeed(self, airspeed_mps: float) -> None:
-        command = mavlink.MAV_CMD_GUIDED_CHANGE_SPEED
-        await self.require("change airspeed", command, 0, airspeed_mps, AIRSPEED_CHANGE_MPS2)
+        """Small boards lack GUIDED_CHANGE_SPEED. The throttle is left alone: setting it changes a parameter."""
+        envelope = self.envelope()
+        if envelope.least_speed_mps and envelope.top_speed_mps:  # it refuses even a rounding beyond these
+            airspeed_mps = min(max(airspeed_mps, envelope.least_speed_mps[0]), envelope.top_speed_mps[0])
+        await self.require("change airspeed", mavlink.MAV_CMD_DO_CHANGE_SPEED, 0, airspeed_mps, -1)
 
     def envelope(self) -> Envelope:
+        # Without a sensor it accepts any airspeed, and keeps the throttle that is meant to give its cruise.
+        status, sensor = self.link.latest("SYS_STATUS"), mavlink.MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE
+        cruise = self.limit(("AIRSPEED_CRUISE", 1), ("TRIM_ARSPD_CM", 0.01))
+        fixed = None
+        if cruise and status and not status.onboard_control_sensors_enabled & sensor:
+            fixed = cruise[0], f"about {cruise[1]} (it uses no airspeed sensor)"
         return Envelope(
+            fixed_airspeed_mps=fixed,
             tilt_rad=self.limit(("ROLL_LIMIT_DEG", DEGREE), ("LIM_ROLL_CD", CENTIDEGREE)),
             top_speed_mps=self.limit(("AIRSPEED_MAX", 1), ("ARSPD_FBW_MAX", 1)),
             least_speed_mps=self.limit(("AIRSPEED_MIN", 1), ("ARSPD_FBW_MIN", 1)),

@@ -7,6 +7,8 @@ from offboard.control.types import Motion, Response, TurnSetpoint
 from offboard.guidance.law import Steering
 from offboard.mission.model import Limits
 from offboard.paths.path import Path, PathPoint
+from offboard.planning.envelope import USABLE
+from offboard.planning.fixed_wing_air import true_per_indicated
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import circle_beside
 from offboard.vectors import GRAVITY_MPS2, ZERO, Vec, add_scaled, clamp, cross, dot, norm, sub, unit
@@ -17,6 +19,9 @@ HEIGHT_TRIM_RATE, HEIGHT_TRIM_ERROR_M, MOST_HEIGHT_TRIM_M = 0.1, 1.0, 5.0  # 1/s
 HEIGHT_STIFFENING = 1.5  # both autopilots take 5 s to mend a height error; this makes it 2 s
 CLIMB_MARGIN = 1.25  # over the mission's rates, for catching up
 LEAST_CRAB_COSINE = 0.5
+SLOWING_LEAD_S = 3.0  # an autopilot takes this long to answer a new airspeed
+SPEED_STEP_MPS = 1.0  # ArduPlane announces each one, so a change is sent in steps
+MOST_WIND_SHARE = 0.7  # of an airspeed that is asked for in flight
 
 
 class TurnYield:
@@ -68,6 +73,8 @@ class FixedWingFollower(Follower):
         self._last_velocity: Vec = ZERO
         self._orbit: Path | None = None
         self._orbit_s = self._orbit_exit_s = 0.0
+        self._orbit_mps = math.inf  # the highest airspeed that it can be flown at
+        self._ratio_of = plan, true_per_indicated(plan.mission)
 
     @property
     def phase(self) -> Phase:
@@ -75,7 +82,29 @@ class FixedWingFollower(Follower):
 
     @property
     def airspeed_mps(self) -> float:
-        return self._planned_speed(self.progress.s)[0]
+        """Indicated, where the plan's speeds are true ones."""
+        s, speeds, ratio = self.progress.s, self.progress.leg.speeds, self._true_per_indicated
+        speed_at = speeds.at if self.requested_speed_mps is None else speeds.ceiling
+        now = speed_at(s)
+        speed_mps, along_mps2 = min(now, speed_at(s + SLOWING_LEAD_S * now[0]))
+        speed_mps /= ratio
+        if along_mps2:
+            speed_mps = SPEED_STEP_MPS * round(speed_mps / SPEED_STEP_MPS)
+        if self._orbit:
+            return min(self.requested_speed_mps or speed_mps, self._orbit_mps)
+        return min(speed_mps, self.requested_speed_mps or math.inf)
+
+    @property
+    def _true_per_indicated(self) -> float:
+        if self._ratio_of[0] is not self.plan:
+            self._ratio_of = self.plan, true_per_indicated(self.plan.mission)
+        return self._ratio_of[1]
+
+    def speed_range(self, motion: Motion) -> tuple[float, float]:
+        """It must keep its headway, and a pause's circle is not widened for it."""
+        ratio = self._true_per_indicated
+        most_mps = min(self.plan.fastest_mps / ratio, self._orbit_mps if self._orbit else math.inf)
+        return min(norm(motion.wind) / MOST_WIND_SHARE / ratio, self.airspeed_mps), most_mps + 0.01
 
     @property
     def is_holding(self) -> bool:
@@ -89,8 +118,11 @@ class FixedWingFollower(Follower):
         """Circle beside the path, and leave that circle where it was entered."""
         if self._orbit is None:
             entry = self.progress.advance(motion.position)
-            downwind_mps = norm(sub(motion.velocity, motion.wind)) + norm(motion.wind)
-            self._orbit = circle_beside(self.plan.mission, entry, downwind_mps)
+            ratio, wind_mps = self._true_per_indicated, norm(motion.wind)
+            true_mps = max(norm(sub(motion.velocity, motion.wind)), ratio * self.airspeed_mps)
+            self._orbit = circle_beside(self.plan.mission, entry, true_mps + wind_mps)
+            downwind_mps = math.sqrt(USABLE * self.limits.lateral_mps2 * self._orbit.length / math.tau)
+            self._orbit_mps = (downwind_mps - wind_mps) / ratio
             self._orbit_s = self._orbit.nearest(entry.position).s
             roll_out_m = norm(motion.velocity) * self.response.lag_s
             self._orbit_exit_s = self._orbit_s + self._orbit.length - roll_out_m

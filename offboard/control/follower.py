@@ -69,6 +69,10 @@ class Follower(ABC):
         """Unflyable where the fence leaves no room for it."""
         self.paused = True
 
+    def speed_range(self, motion: Motion) -> tuple[float, float]:
+        """The speeds that may be asked for now."""
+        return 0.0, self.plan.fastest_mps
+
     def allow_for(self, latency_s: float) -> None:
         self.latency_s = latency_s
         if latency_s > self._tuned_for_s + RETUNE_S:

@@ -9,7 +9,8 @@ from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.types import Envelope, Finding
 from offboard.errors import InputError, LinkError, VehicleError
 from offboard.flight.connection import Connection
-from offboard.flight.doctor import mission_findings, speeds_asked
+from offboard.flight.doctor import mission_findings
+from offboard.flight.fixed_wing_fit import fitted_to_wing
 from offboard.flight.frame import MissionFrame
 from offboard.geodesy import GeoPoint
 from offboard.guidance.laws import FLYABLE_LAWS
@@ -92,13 +93,18 @@ def prepare(
     frame = MissionFrame(autopilot_map, home, local.origin if mission.planned_home else None)
     settings = autopilot.fence_settings()
     own_fence = settings.placed(stored.items, frame.from_geo, local.home)
-    local, findings = _fitted(
-        dataclasses.replace(local, fence=combined(local.fence, own_fence)), autopilot.envelope()
-    )
+    local = dataclasses.replace(local, fence=combined(local.fence, own_fence))
     launch = Launch(autopilot.own_modes(), state.heading_rad, state.in_air)
-    plan, verdict = flyable_plan(
-        local, max(forecast_wind_mps, norm(state.wind) if state.in_air else 0.0), launch
-    )
+    wind_mps = max(forecast_wind_mps, norm(state.wind) if state.in_air else 0.0)
+    if local.airframe.hovers:
+        local, findings = _fitted(local, autopilot.envelope())
+    else:
+        home_amsl_m, cruise_mps = state.origin.amsl_m + home[2], launch.own_modes.cruise_mps
+        local, findings = fitted_to_wing(local, autopilot.envelope(), cruise_mps, home_amsl_m, wind_mps)
+    try:
+        plan, verdict = flyable_plan(local, wind_mps, launch)
+    except InputError as error:  # the file passed `check`, so what this vehicle changes is part of the cause
+        raise InputError("\n".join((str(error), *(text for _, text in findings)))) from None
     findings += stored.findings
     findings += mission_findings(connection, local, verdict)
     if errors := [text for level, text in findings if level == "error"]:
@@ -122,14 +128,7 @@ def _home(autopilot: Autopilot) -> Vec:
 def _fitted(mission: LocalMission, envelope: Envelope) -> tuple[LocalMission, list[Finding]]:
     """The mission as this vehicle will really fly it, and a warning for each difference."""
     warnings = []
-    if envelope.fixed_airspeed_mps:
-        airspeed_mps, name = envelope.fixed_airspeed_mps
-        if any(abs(speed_mps - airspeed_mps) > 0.5 for speed_mps in speeds_asked(mission)):
-            warnings.append(f"It takes no airspeed from us, and will fly at {name}, {airspeed_mps:g} m/s")
-        mission = dataclasses.replace(
-            _with_leg_speeds(mission, lambda _: airspeed_mps), speed_mps=airspeed_mps
-        )
-    elif mission.airframe.hovers and envelope.top_speed_mps:
+    if envelope.top_speed_mps:
         # A route slows wherever it must anyway. A shape promises one speed, and is refused instead.
         limit_mps, name = envelope.top_speed_mps
         top_mps = TOP_SPEED_SHARE * limit_mps
@@ -139,10 +138,6 @@ def _fitted(mission: LocalMission, envelope: Envelope) -> tuple[LocalMission, li
                 f"{name} is {limit_mps:g} m/s, so faster legs of the route are flown at {top_mps:g}"
             )
             mission = slowed
-    if not mission.airframe.hovers and mission.finish == "land":
-        warnings.append(
-            "It ends in the autopilot's return mode, which lands only by a landing stored on the vehicle"
-        )
     return mission, [Finding("warning", text) for text in warnings]
 
 

@@ -110,21 +110,20 @@ class Session:
         self._set_paused(False)
 
     def set_speed(self, speed_mps: float) -> None:
-        follower = self._flying().cockpit.follower
+        cockpit = self._flying().cockpit
+        follower = cockpit.follower
         assert self._connection is not None
         envelope = self._connection.autopilot.envelope()
         if envelope.fixed_airspeed_mps:
             raise CommandRefused(
                 f"this autopilot flies at {envelope.fixed_airspeed_mps[1]} and takes no airspeed"
             )
-        least = envelope.least_speed_mps[0] if envelope.least_speed_mps else LEAST_SPEED_MPS
-        most = min(
-            follower.plan.fastest_mps,
-            envelope.top_speed_mps[0] if envelope.top_speed_mps else math.inf,
-        )
+        least, most = follower.speed_range(cockpit.motion())
+        least = max(least, envelope.least_speed_mps[0] if envelope.least_speed_mps else LEAST_SPEED_MPS)
+        most = min(most, envelope.top_speed_mps[0] if envelope.top_speed_mps else math.inf)
         if not least <= speed_mps <= most:
             raise CommandRefused(
-                f"{speed_mps:g} m/s is outside the {least:g} to {most:.1f} m/s that this path and vehicle allow"
+                f"{speed_mps:g} m/s is outside the {least:.3g} to {most:.1f} m/s that this path and vehicle allow"
             )
         follower.requested_speed_mps = speed_mps
         self._audience.tell("speed", f"Speed set to {speed_mps:g} m/s")

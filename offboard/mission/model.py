@@ -205,6 +205,9 @@ class LocalMission:
     # Where the frame's (0, 0) is, mapped by AzimuthalEquidistant. None: at home, wherever that is.
     origin: GeoPoint | None = None
     home: Vec = ZERO  # where the vehicle takes off
+    # What is known of a fixed-wing. None: the standard atmosphere's, and no slower than undoes thin air.
+    true_per_indicated: float | None = None  # airspeed
+    least_airspeed_mps: float | None = None  # that it may be slowed to, to hold a shape
     warnings: tuple[str, ...] = ()  # what the file asks for that will not happen
     notes: tuple[str, ...] = ()  # defaults that were assumed
 

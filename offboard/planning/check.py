@@ -20,6 +20,7 @@ from offboard.planning.check_space import (
     check_fence,
 )
 from offboard.planning.check_takeoff import check_launch, check_takeoff_height
+from offboard.planning.fixed_wing_air import true_per_indicated
 from offboard.planning.legs import Leg, chain_of
 from offboard.planning.own_modes import OwnModes
 from offboard.planning.plan import Plan
@@ -91,6 +92,7 @@ def check_plan(plan: Plan, wind_mps: float = 0.0, launch: Launch = UNKNOWN_LAUNC
         check_launch(faults, plan, launch.own_modes, launch.heading_rad, wind_mps)
 
     speeds, lateral, vertical, climb = _flown(plan.legs, tailwind_mps)
+    ratio = true_per_indicated(mission)  # the top speed is an indicated one, as the mission's is
     first_holds_s = sum(leg.hold_s for leg in flight if leg.follow_from_s == math.inf)
     return Verdict(
         ok=not faults.errors,
@@ -101,7 +103,7 @@ def check_plan(plan: Plan, wind_mps: float = 0.0, launch: Launch = UNKNOWN_LAUNC
         duration_s=first_holds_s + sum(leg.speeds.duration_s() + leg.hold_s for leg in plan.legs),
         peak_lateral_mps2=float(lateral.max()),
         peak_vertical_mps2=float(vertical.max()),
-        top_speed_mps=float(speeds.max()),
+        top_speed_mps=round(float(speeds.max()) / ratio, 1) if ratio != 1.0 else float(speeds.max()),
         peak_climb_mps=max(0.0, float(climb.max())),
         peak_descent_mps=max(0.0, float(-climb.min())),
         lowest_m=float(own.points[:, 2].min()),

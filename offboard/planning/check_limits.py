@@ -11,6 +11,7 @@ from offboard.mission.model import Circle, FigureEight, Helix, Line, LocalMissio
 from offboard.paths.knots import Floats, interval_of, running_total
 from offboard.paths.speed import demands
 from offboard.planning.envelope import MAX_TURN_RADPS, USABLE
+from offboard.planning.fixed_wing_limits import FIRM
 from offboard.planning.legs import Leg, Stretch
 
 _ROUNDING = 1.001  # a plan made to a bound must not fail it
@@ -54,7 +55,7 @@ def check_demands(faults: Faults, mission: LocalMission, stretch: Stretch, tailw
         return at, float(need[at] * speeds[at] ** power), f"at {wanted[at]:g} m/s{wind}", slow
 
     def report(at: int, cause: str, need: float, limit: float, cures: list[str]) -> None:
-        if need > USABLE * limit * _ROUNDING:
+        if need > (USABLE if stretch.shape else FIRM) * limit * _ROUNDING:
             beyond = need > limit * _ROUNDING
             verdict = f"the limit is {limit:g}" + ("" if beyond else ", which leaves little for corrections")
             place = stretch.places.at(from_s + knots.s[at])

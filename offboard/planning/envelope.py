@@ -8,6 +8,7 @@ from offboard.mission.model import LocalMission
 from offboard.paths.knots import Floats, Indices, Knots, norms
 from offboard.paths.speed import Demands, Pace, demands
 from offboard.paths.turns import Turning
+from offboard.planning.fixed_wing_air import in_true_airspeed
 
 USABLE = 0.8
 # Corrections need jerk as well, and a join should leave no error for the path to inherit.
@@ -25,7 +26,7 @@ _TINY = 1e-12
 class Envelope:
     def __init__(self, mission: LocalMission, wind_mps: float, joining: bool = False) -> None:
         limits = mission.limits
-        self.mission = mission
+        self.mission = in_true_airspeed(mission)
         self.hovers = mission.airframe.hovers
         # A multicopter holds its ground speed, so wind changes nothing in its plan.
         self.wind_mps = 0.0 if self.hovers else wind_mps

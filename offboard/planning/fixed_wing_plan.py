@@ -19,6 +19,7 @@ from offboard.paths.path import PathPoint
 from offboard.paths.turns import Link, Pose, Segment, Turning, level_track, total_length
 from offboard.planning.envelope import Envelope
 from offboard.planning.figures import Figure, flows, name_of, refuse_endless_circling
+from offboard.planning.fixed_wing_limits import firm, slowed_to_hold
 from offboard.planning.fixed_wing_route import route_stretch, split_at_folds
 from offboard.planning.fixed_wing_waypoints import SAME_SPOT_M, distinct, spot
 from offboard.planning.legs import Places, Role, Stretch
@@ -50,6 +51,8 @@ class FixedWingPlanner:
         self, envelope: Envelope, parts: Sequence[Figure | Route], takeoff: Vec, warnings: list[str]
     ) -> None:
         self._envelope, self._joining = envelope, envelope.for_joins()
+        self._firm = firm(envelope)
+        parts = [slowed_to_hold(envelope, p, warnings) if isinstance(p, Figure) else p for p in parts]
         self._alone = parts[0] if len(parts) == 1 and isinstance(parts[0], Figure) else None
         self.stretches: list[Stretch] = []
         last: Figure | Route | None = None
@@ -111,7 +114,7 @@ class FixedWingPlanner:
 
     def _go_on(self, last: Figure | Route, choices: Sequence[Stretch]) -> None:
         speed = float(max(self.stretches[-1].pace.wanted_mps[-1], choices[0].pace.wanted_mps[0]))
-        turning = self._joining.turning(speed)
+        turning = self._firm.turning(speed)
         if isinstance(last, Figure) and last.is_loiter:  # it may go on round until it faces the right way
             _, from_s, length_m = self.stretches[-1].piece
             goals = [_end(choice.piece.start(), turning, leaving=False).free for choice in choices[::4]]
@@ -128,22 +131,34 @@ class FixedWingPlanner:
     def _link(
         self, start: _End, choices: Sequence[Stretch], speed: float, role: Role
     ) -> tuple[Stretch, Stretch]:
-        """A link to one of the choices, and that choice. It is the shortest gentle one, fence permitting."""
+        """A link to one of the choices, and that choice. It is the shortest, fence permitting."""
         place = f"the way to {choices[0].places.names[0]}"
-        settle_m = _SETTLE_S * speed if role == "join" else 0.0
-        gentle = _links(self._joining, start, choices, speed, settle_m, place)
-        firm = _links(self._envelope, start, choices, speed, 0.0, place)
-        firsts = [next(gentle)]
-        # A take-off ends fast and off its heading, and a gentle way back may take a whole extra circle.
-        circle_m = math.tau * self._joining.turning(speed).radius_m
-        if role == "join" and firsts[0][0].length > circle_m:
-            firmer = next(_links(self._envelope, start, choices, speed, settle_m, place))
-            if firmer[0].length < firsts[0][0].length - _MOST_DETOUR * circle_m:
-                firsts.insert(0, firmer)
-        tries = chain(firsts, gentle, firm)
+        if role == "join":
+            tries = self._joins(start, choices, speed, place)
+        else:
+            tries = chain(
+                *(_links(e, start, choices, speed, 0.0, place) for e in (self._firm, self._joining))
+            )
         curve, goal = _clearest(self._envelope.mission.fence, tries)
         pace = self._envelope.steady_pace(curve.knots(), float(goal.pace.wanted_mps[0]))
         return Stretch(Piece.whole(curve), pace, Places([place]), role), goal
+
+    def _joins(
+        self, start: _End, choices: Sequence[Stretch], speed: float, place: str
+    ) -> Iterator[tuple[Curve, Stretch]]:
+        """Gentle ones first: little is known yet of how the aircraft turns."""
+        settle_m = _SETTLE_S * speed
+        gentle = _links(self._joining, start, choices, speed, settle_m, place)
+        first = next(gentle)
+        # A take-off ends fast and off its heading, and a gentle way back may take a whole extra circle.
+        circle_m = math.tau * self._joining.turning(speed).radius_m
+        if first[0].length > circle_m:
+            firmer = next(_links(self._envelope, start, choices, speed, settle_m, place))
+            if firmer[0].length < first[0].length - _MOST_DETOUR * circle_m:
+                yield firmer
+        yield first
+        yield from gentle
+        yield from _links(self._envelope, start, choices, speed, 0.0, place)
 
 
 def _clearest(fence: Fence, tries: Iterator[tuple[Curve, Stretch]]) -> tuple[Curve, Stretch]:

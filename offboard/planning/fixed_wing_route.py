@@ -18,6 +18,7 @@ from offboard.paths.tracks import average, dense_spacing_m, folds
 from offboard.paths.turns import Pose, Segment, Turning, level_track, total_length
 from offboard.planning.envelope import Envelope
 from offboard.planning.figures import name_of, positions, refuse_endless_circling
+from offboard.planning.fixed_wing_limits import firm
 from offboard.planning.fixed_wing_waypoints import distinct, is_turn_around, spot, thin
 from offboard.planning.legs import Places, Stretch
 from offboard.vectors import wrap_angle
@@ -29,6 +30,7 @@ _TRACK_STEPS_S = (0.5, 1.0, 1.5, 2.2, 3.3)  # how much of a track may be average
 _FOLD_RADIUS_M = 1.0
 _NEARLY = 0.92  # a track that fits this share of the airspeed eats into the reserve, but needs no loops
 _SLIGHT_RAD = 0.3  # cutting a corner this slight takes nothing from a row
+_MOST_OF_ROW = 0.2  # that a tolerance may take off each end
 _ALIGNED_RAD = 1e-9
 
 
@@ -51,21 +53,21 @@ def route_stretch(
     """Needs two waypoints that are not above one another."""
     speeds = np.array([waypoint.speed_mps or envelope.mission.speed_mps for waypoint in waypoints], float)
     speed = float(speeds[1:].max())
-    if tolerance_m is None:
-        tolerance_m = envelope.turning(speed).miss_m(_WIDEST_CUT_RAD)
-    tolerance_m = max(tolerance_m, _FINEST_M)
-    knots, waypoint_s = _averaged(envelope, waypoints, speed, tolerance_m) or _turned(
-        envelope, waypoints, speed, tolerance_m, warnings
+    given_m = np.array([tolerance_m if w.tolerance_m is None else w.tolerance_m for w in waypoints], float)
+    default_m = envelope.turning(speed).miss_m(_WIDEST_CUT_RAD)
+    tolerances_m = np.maximum(np.nan_to_num(given_m, nan=default_m), _FINEST_M)
+    knots, waypoint_s = _averaged(envelope, waypoints, speed, float(tolerances_m.min())) or _turned(
+        envelope, waypoints, speed, tolerances_m, np.nan_to_num(given_m), warnings
     )
     curve = Curve(knots)
     misses = norms(curve.positions(waypoint_s) - positions(waypoints))
     for index in np.flatnonzero(misses > 0.5).tolist():
         passed = curve.closest(waypoints[index].position, float(waypoint_s[index]))
         waypoint_s[index], miss_m = passed.s, math.dist(passed.position, waypoints[index].position)
-        if miss_m > tolerance_m + _FINEST_M:
+        if miss_m > tolerances_m[index] + _FINEST_M:
             warnings.append(
                 f"{name_of(waypoints[index])}: a fixed-wing passes {miss_m:.1f} m from it, beyond the tolerance "
-                f"of {tolerance_m:.1f} m; space the waypoints out, or change height more gently"
+                f"of {tolerances_m[index]:.1f} m; space the waypoints out, or change height more gently"
             )
     waypoint_s = np.maximum.accumulate(np.clip(waypoint_s, 0.0, curve.length))
 
@@ -96,15 +98,27 @@ def _averaged(
 
 
 def _turned(
-    envelope: Envelope, waypoints: Sequence[Waypoint], speed: float, tolerance_m: float, warnings: list[str]
+    envelope: Envelope,
+    waypoints: Sequence[Waypoint],
+    speed: float,
+    tolerances_m: Floats,
+    given_m: Floats,
+    warnings: list[str],
 ) -> tuple[Knots, Floats]:
-    """Straights and turns, and roughly where they pass each waypoint."""
+    """Straights and turns, and roughly where they pass each waypoint. `given_m` is 0 for a default tolerance."""
     turning = envelope.turning(speed)
     kept = distinct(waypoints)
-    kept = [kept[index] for index in thin([waypoints[i].position for i in kept], turning, tolerance_m / 2)]
+    slacks_m = (tolerances_m[kept] / 2).tolist()
+    kept = [kept[index] for index in thin([waypoints[i].position for i in kept], turning, slacks_m)]
     steered = [waypoints[index] for index in kept]
     shortest_m = _climbing_lengths(envelope, steered, speed, warnings)
-    track = _Track([spot(waypoint.position) for waypoint in steered], turning, tolerance_m, shortest_m)
+    track = _Track(
+        [spot(waypoint.position) for waypoint in steered],
+        (turning, firm(envelope).turning(speed)),
+        tolerances_m[kept].tolist(),
+        given_m[kept].tolist(),
+        shortest_m,
+    )
 
     heights = np.array([waypoint.position[2] for waypoint in steered], float)
     slopes = np.diff(heights) / np.diff(track.marks)
@@ -144,20 +158,36 @@ class _Track:
     """The level track: `segments` from `start`, passing each waypoint at its distance in `marks`."""
 
     def __init__(
-        self, points: Sequence[complex], turning: Turning, tolerance_m: float, shortest_m: Sequence[float]
+        self,
+        points: Sequence[complex],
+        turnings: tuple[Turning, Turning],
+        tolerances_m: Sequence[float],
+        spare_m: Sequence[float],
+        shortest_m: Sequence[float],
     ) -> None:
-        """`shortest_m` is the length that each leg's change of height takes."""
-        self._turning, self._points = turning, points
+        """The first turning cuts corners, and the second swings wide.
+
+        `spare_m` is how much of a row may be left out at each point, and `shortest_m` is the length that each
+        leg's change of height takes.
+        """
+        (turning, self._swinging), self._points = turnings, points
+        self._turning = turning
         self._legs = legs = [after - before for before, after in pairwise(points)]
         self._turns = turns = [0.0, *(cmath.phase(after / before) for before, after in pairwise(legs)), 0.0]
         self._reaches = [0.0, *map(turning.reach_m, turns[1:-1]), 0.0]
         self._rows: set[int] = set()  # the legs that are a survey's rows
-        self._flown_over = [turning.miss_m(turn) > tolerance_m for turn in turns]
+        self._flown_over = [
+            turning.miss_m(turn) > most for turn, most in zip(turns, tolerances_m, strict=True)
+        ]
+        self._shifts_m = [0.0] * len(points)  # along its row, to where a turn-around begins or ends
         self._flown_over[0] = self._flown_over[-1] = True
         for index, leg in enumerate(legs):
             turns_around = is_turn_around(points[max(index - 1, 0) : index + 3], turning)
             if turns_around:
                 self._rows |= {index - 1, index + 1}
+                for row, end, sign in ((index - 1, index, -1), (index + 1, index + 1, 1)):
+                    room_m = _MOST_OF_ROW * (abs(legs[row]) - shortest_m[row])
+                    self._shifts_m[end] = sign * max(min(spare_m[end], room_m), 0.0)
                 for far_end in (index - 1, index + 2):
                     self._flown_over[far_end] |= abs(turns[far_end]) > _SLIGHT_RAD
             # Cutting corners shortens a leg, which steepens it.
@@ -172,7 +202,10 @@ class _Track:
         self.anchors = [(0.0, 0.0)]  # (waypoint index, with a fraction; distance along the track)
         self._length_m = 0.0
         for index, leg in enumerate(legs):
-            self._fly_leg(index, shortest_m[index] if shortest_m[index] > abs(leg) else 0.0)
+            may_be_short = (
+                shortest_m[index] > abs(leg) or self._shifts_m[index] < 0.0 or self._shifts_m[index + 1] > 0.0
+            )
+            self._fly_leg(index, shortest_m[index] if may_be_short else 0.0)
             self._pass(index + 1)
 
     def _shortening_m(self, index: int) -> float:
@@ -186,7 +219,8 @@ class _Track:
         """Over a waypoint, along the leg that matters more so that one is flown straight."""
         before, after = self._legs[max(index - 1, 0)], self._legs[min(index, len(self._legs) - 1)]
         if (index - 1 in self._rows) != (index in self._rows):
-            return Pose(self._points[index], cmath.phase(after if index in self._rows else before))
+            row = Pose(self._points[index], cmath.phase(after if index in self._rows else before))
+            return row.advanced(self._shifts_m[index])
         if abs(self._turns[index]) < math.pi / 2 and 0.75 < abs(before / after) < 1 / 0.75:
             return Pose(self._points[index], cmath.phase(before) + self._turns[index] / 2)
         return Pose(self._points[index], cmath.phase(before if abs(before) >= abs(after) - 1e-6 else after))
@@ -201,7 +235,7 @@ class _Track:
         swings_in, swings_out = (
             abs(wrap_angle(pose.heading_rad - heading)) > _ALIGNED_RAD for pose in (start, end)
         )
-        swing_m = 3 * self._turning.radius_m + 4 * self._turning.lead_m
+        swing_m = 3 * self._swinging.radius_m + 4 * self._swinging.lead_m
         from_m = abs(start.point - origin.point) + swing_m * swings_in
         to_m = abs(end.point - origin.point) - swing_m * swings_out
         if least_m or to_m < from_m - 1e-6:
@@ -224,7 +258,7 @@ class _Track:
         self._add(corner)
 
     def _link(self, start: Pose, end: Pose, least_m: float = 0.0) -> None:
-        self._add(self._turning.segments(self._turning.links(start, end)[0], least_m))
+        self._add(self._swinging.segments(self._swinging.links(start, end)[0], least_m))
 
     def _add(self, segments: list[Segment]) -> None:
         self.segments += segments

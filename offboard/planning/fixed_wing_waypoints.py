@@ -42,9 +42,10 @@ def is_turn_around(points: Sequence[complex], turning: Turning) -> bool:
     return abs(across) < widest_m and abs(cmath.phase(next_row / row)) > REVERSAL_RAD
 
 
-def thin(points: Sequence[Vec], turning: Turning, slack_m: float) -> list[int]:
+def thin(points: Sequence[Vec], turning: Turning, slacks_m: Sequence[float]) -> list[int]:
     """The indices left when points too crowded for their corners are dropped, least important first.
 
+    Each stays within its slack of the leg that replaces it.
     Without this, a densely sampled track would get a loop at every point.
     """
     last = len(points) - 1
@@ -52,6 +53,10 @@ def thin(points: Sequence[Vec], turning: Turning, slack_m: float) -> list[int]:
     before, after = list(range(-1, last)), list(range(1, last + 2))
     strayed_m = [0.0] * len(points)  # a bound on how far dropped points lie from the leg after each point
     dropped = [False] * len(points)
+    allowed_m = [math.inf] * len(points)  # the least slack of those points
+
+    def slack_m(index: int) -> float:
+        return min(slacks_m[index], allowed_m[before[index]], allowed_m[index])
 
     def reach_m(index: int) -> float:
         if index in (0, last):
@@ -77,16 +82,17 @@ def thin(points: Sequence[Vec], turning: Turning, slack_m: float) -> list[int]:
             reach_m(index) + reach_m(other) > abs(spots[other] - spots[index]) for other in (start, end)
         )
 
-    queue = [(error, index) for index in range(1, last) if (error := error_m(index)) <= slack_m]
+    queue = [(error, index) for index in range(1, last) if (error := error_m(index)) <= slack_m(index)]
     heapq.heapify(queue)
     while queue:
         error, index = heapq.heappop(queue)
-        if dropped[index] or error != error_m(index) or not may_drop(index):
+        if dropped[index] or error != error_m(index) or error > slack_m(index) or not may_drop(index):
             continue
         start, end = before[index], after[index]
+        allowed_m[start] = slack_m(index)
         dropped[index], strayed_m[start], after[start], before[end] = True, error, end, start
         for other in (before[start], start, end, after[end]):
-            if 0 < other < last and (error := error_m(other)) <= slack_m:
+            if 0 < other < last and (error := error_m(other)) <= slack_m(other):
                 heapq.heappush(queue, (error, other))
     return [index for index, gone in enumerate(dropped) if not gone]
 

@@ -32,6 +32,8 @@ SHORT_FAILSAFE_MODES = {0: "circle", 1: "circle", 2: "stabilized", 4: "altitude"
 LONG_FAILSAFE_MODES = {1: "return", 2: "stabilized"}
 ZOOM = 1.6  # a take-off's climb, as a share of TECS_CLMB_MAX
 TARGET_MASK = 0xFDF8
+AIRSPEED_SENSOR = mavlink.MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE
+SPEED_COMMANDS = (mavlink.MAV_CMD_DO_CHANGE_SPEED, mavlink.MAV_CMD_GUIDED_CHANGE_SPEED)
 
 
 class ArduPlane(ArduPilot):
@@ -76,6 +78,11 @@ class ArduPlane(ArduPilot):
     def apply_parameters(self) -> None:
         self.plane.envelope = self._envelope()
 
+    def sensor_bits(self) -> tuple[int, int, int]:
+        present, enabled, healthy = super().sensor_bits()
+        used = AIRSPEED_SENSOR if self.parameters["ARSPD_USE"] else 0
+        return present | AIRSPEED_SENSOR, enabled | used, healthy | AIRSPEED_SENSOR
+
     def mode_refusal(self, mode: str) -> str | None:
         locked = whole(self.parameters["FENCE_OPTIONS"]) & NO_MODE_CHANGE
         if locked and self.fence.breached and self._overruled_by == "fence" and mode != self.mode:
@@ -89,7 +96,7 @@ class ArduPlane(ArduPilot):
     def command(self, command: int, values: Sequence[float]) -> Sequence[int]:
         if command == mavlink.MAV_CMD_NAV_TAKEOFF:
             return (FAILED,)
-        if command not in (mavlink.MAV_CMD_GUIDED_CHANGE_SPEED, mavlink.MAV_CMD_GUIDED_CHANGE_ALTITUDE):
+        if command not in (*SPEED_COMMANDS, mavlink.MAV_CMD_GUIDED_CHANGE_ALTITUDE):
             return super().command(command, values)
         if self.mode != "offboard":
             return (FAILED,)
@@ -100,7 +107,8 @@ class ArduPlane(ArduPilot):
         elif whole(values[0]) != 0:
             return (DENIED,)
         elif self.parameters["AIRSPEED_MIN"] <= values[1] <= self.parameters["AIRSPEED_MAX"]:
-            self.plane.asked_airspeed_mps = min(max(values[1], 5.0), 100.0)
+            if self.parameters["ARSPD_USE"]:  # otherwise it accepts, and keeps its cruise throttle
+                self.plane.asked_airspeed_mps = min(max(values[1], 5.0), 100.0)
         else:
             return (FAILED,)
         return (ACCEPTED,)

@@ -49,6 +49,7 @@ ARDUPLANE = _ARDUPILOT | {
     "AIRSPEED_MAX": 30, "TECS_CLMB_MAX": 5.0, "TECS_SINK_MAX": 5.0, "TKOFF_ALT": 50, "RTL_ALTITUDE": 100.0,
     "WP_LOITER_RAD": 80, "NAVL1_PERIOD": 15.0, "LAND_DISARMDELAY": 20, "YAW2SRV_DAMP": 0.0,
     "YAW2SRV_INT": 0.0, "YAW2SRV_SLIP": 0.0, "YAW2SRV_IMAX": 1500, "TKOFF_DIST": 200, "FENCE_OPTIONS": 1,
+    "ARSPD_USE": 1,
 }
 # ArduCopter 4.7 renamed these, and went from centimetres and centidegrees to metres and degrees.
 RENAMED_IN_4_7 = {

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from offboard.errors import InputError
+from offboard.geodesy import GeoPoint
 from offboard.mission.model import (
     Action,
     Circle,
@@ -18,7 +19,8 @@ from offboard.mission.model import (
 )
 from offboard.planning.check import check_legs, check_plan
 from offboard.planning.plan import make_plan
-from tests.mission.planning import PLANE_LIMITS, assert_flyable, miss_m, plane, random_waypoints, route
+from tests.mission import planning
+from tests.mission.planning import PLANE_LIMITS, miss_m, plane, random_waypoints, route
 
 CENTER = (0.0, 300.0, 60.0)
 FIGURES = [
@@ -27,6 +29,11 @@ FIGURES = [
     Helix(CENTER, 120, 30, 1.5),
     FigureEight(CENTER, 1200, 600),
 ]
+
+
+def assert_flyable(mission, legs, wind=0.0):
+    """A turn-around may use 90% of the bound."""
+    planning.assert_flyable(mission, legs, wind, share=0.92)
 
 
 def flying(rng):
@@ -59,7 +66,7 @@ def test_a_join_starts_straight_from_the_aircrafts_own_state(shape, seed):
     position, velocity = flying(np.random.default_rng(seed))
     (leg,) = plan.legs_from(position, velocity)
 
-    assert_flyable(mission, [leg], 3.0)
+    planning.assert_flyable(mission, [leg], 3.0)
     assert leg.path.at(0).position == pytest.approx(position, abs=1e-3)
     assert leg.path.at(0).tangent == pytest.approx(np.divide(velocity, math.hypot(*velocity)), abs=1e-4)
     assert leg.path.at(20).left == pytest.approx(leg.path.at(0).left)
@@ -141,3 +148,44 @@ def test_endless_circling_is_refused():
     mission = plane(route((0, 0, 50), (100, 0, 9000)), limits=replace(PLANE_LIMITS, climb_mps=0.1))
     with pytest.raises(InputError, match=r"point 2: .* more than 1,000 circles"):
         make_plan(mission)
+
+
+def two_rows(apart_m, tolerance_m=None):
+    ends = [(0, 0, 80), (600, 0, 80), (600, apart_m, 80), (0, apart_m, 80)]
+    return plane(route(*(Waypoint(end, tolerance_m=tolerance_m) for end in ends)))
+
+
+@pytest.mark.parametrize("apart_m", [20, 70, 110])
+def test_a_turn_around_is_within_four_seconds_of_dubinss_at_nine_tenths_of_the_bound(apart_m):
+    """Dubins's is the shortest there is, but rolls in no time."""
+    radius_m = 18**2 / (0.9 * 6)
+    bulge_rad = math.acos(min((2 * radius_m + apart_m) / (4 * radius_m), 1.0))
+    verdict = check_plan(make_plan(two_rows(apart_m)))
+    assert 0 < verdict.path_length_m - 1200 - radius_m * (math.pi + 4 * bulge_rad) < 4 * 18
+    assert (verdict.peak_lateral_mps2, verdict.warnings) == (pytest.approx(0.9 * 6), ())
+
+
+def test_an_acceptance_radius_shortens_a_turn_around():
+    whole, cut = make_plan(two_rows(70)), make_plan(two_rows(70, tolerance_m=25))
+    assert whole.legs[0].end_s - cut.legs[0].end_s == pytest.approx(50)
+    assert 1 < miss_m(cut.legs, (600, 0, 80)) < 25
+
+
+def test_each_waypoint_keeps_its_own_tolerance():
+    near, far = Waypoint((600, 0, 80), tolerance_m=2), Waypoint((600, 900, 80), tolerance_m=60)
+    plan = make_plan(plane(route((0, 0, 80), near, far, (0, 900, 80), (0, 1500, 80), tolerance=5)))
+    misses_m = [miss_m(plan.legs, point) for point in (near.position, far.position, (0, 900, 80))]
+    assert (misses_m[0] < 2, 20 < misses_m[1] < 60, misses_m[2] < 5) == (True, True, True)
+
+
+def test_thin_air_widens_the_turns_and_slows_a_shape_that_needs_it():
+    high = GeoPoint(39.2, -106.3, 3500.0)
+    low, thin = (check_plan(make_plan(replace(two_rows(70), origin=origin))) for origin in (None, high))
+    assert thin.path_length_m > low.path_length_m + 100
+    assert (thin.peak_lateral_mps2, thin.top_speed_mps) == pytest.approx((0.9 * 6, 18), abs=0.01)
+
+    roomy, tight = (check_plan(make_plan(plane(Circle(CENTER, r), origin=high))) for r in (150, 68))
+    assert roomy.peak_lateral_mps2 == pytest.approx((18 * 1.196) ** 2 / 150, rel=0.01)
+    assert (tight.ok, tight.peak_lateral_mps2) == (True, pytest.approx(0.8 * 6, rel=0.01))
+    assert "true airspeed of 21.5 m/s, so it is flown 16% slower" in tight.warnings[0]
+    assert not check_plan(make_plan(plane(Circle(CENTER, 50), origin=high))).ok
