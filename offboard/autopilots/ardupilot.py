@@ -60,6 +60,7 @@ class ArduPilot(Autopilot):
     ground_mode_number = 0  # Stabilize, or Manual
     modes: ClassVar[Mapping[int, tuple[Mode, str]]]
     _guided: CopterGuided | PlaneGuided
+    sensor_streams: ClassVar[tuple[str, ...]] = ("ADSB_VEHICLE",)  # one aircraft at a time
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {
         **Autopilot.streams,
         "HEARTBEAT": (10, 5),

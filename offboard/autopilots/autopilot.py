@@ -10,6 +10,7 @@ from offboard.autopilots.batteries import watch_batteries
 from offboard.autopilots.commander import Commander
 from offboard.autopilots.fence import FenceSettings
 from offboard.autopilots.payloads import Payloads
+from offboard.autopilots.traffic import watch_traffic
 from offboard.autopilots.types import Envelope, Mode
 from offboard.clock import Clock
 from offboard.control.types import Response, Setpoint, VelocitySetpoint
@@ -39,6 +40,8 @@ class Autopilot(Commander):
         "GPS_GLOBAL_ORIGIN": (1, 0.5),
         "HOME_POSITION": (0.5, 0.5),
     }
+    # These come only from a vehicle with such a sensor, so no room is kept for them on a narrow line.
+    sensor_streams: ClassVar[tuple[str, ...]] = ()
     silent_stream_ids: ClassVar[tuple[int, ...]] = ()  # they use up the port's data rate even while not sent
     bandwidth_cure: ClassVar[str] = "raise the baud rate, or turn other streams off"
     parameter_names: ClassVar[tuple[str, ...]]
@@ -48,6 +51,7 @@ class Autopilot(Commander):
     def __init__(self, link: Link, clock: Clock) -> None:
         super().__init__(link, clock)
         watch_batteries(link, self.state)
+        watch_traffic(link, self.state)
         self.payloads = Payloads(link, self.payloads_listen)
         self.parameters: dict[str, float] = {}
         self._sent_at_s = -math.inf  # the last local setpoint

@@ -63,8 +63,13 @@ class Payloads:
 
     async def _command(self, command: int, parameters: tuple[float, ...]) -> int | None:
         attempts = 1 if command in NEVER_REPEATED else 2
+        # The autopilot tracks a region of interest itself. In COMMAND_LONG, the two count its height differently.
+        has_place = command == mavlink.MAV_CMD_DO_SET_ROI_LOCATION
+        to_all = self._listen and not has_place and command != mavlink.MAV_CMD_DO_SET_ROI_NONE
         try:
-            return await self._link.command(command, *parameters, attempts=attempts, to_all=self._listen)
+            return await self._link.command(
+                command, *parameters, attempts=attempts, to_all=to_all, has_place=has_place
+            )
         except LinkError:
             return None
 

@@ -1,7 +1,7 @@
 """What adapters and the flight say to each other, free of any firmware's spelling."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import Literal, NamedTuple
 
@@ -17,6 +17,18 @@ class Mode(Enum):
     LAND = "land"
     MISSION = "mission"  # one that is stored on the vehicle
     OTHER = "other"  # a pilot's mode, or one we do not know
+
+
+class Traffic(NamedTuple):
+    """Another aircraft, as last reported."""
+
+    lat_deg: float
+    lon_deg: float
+    amsl_m: float | None  # often a pressure altitude, which may be 100 m and more off
+    velocity: Vec  # east-north-up; zero where it is not known
+    name: str  # its callsign, or else its address in hex
+    crewed: bool
+    measured_at_s: float
 
 
 @dataclass(slots=True)
@@ -60,6 +72,7 @@ class VehicleState:
     tilt_rad: float = 0.0
     wind: Vec = ZERO
     battery: float | None = None  # share left
+    traffic: dict[int, Traffic] = field(default_factory=dict)  # by ICAO address; old reports stay in it
 
 
 @dataclass(frozen=True)

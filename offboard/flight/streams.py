@@ -13,6 +13,7 @@ from offboard.mavlink.dialect import MESSAGE_CLASSES
 POSITION = "LOCAL_POSITION_NED"
 LEAST_POSITION_HZ = 10.0
 BATTERIES_HZ = 2.0, 0.5  # wanted, and least: ArduPilot reports one battery at a time
+SENSORS_HZ, CROWDED_SENSORS_HZ = 20.0, 4.0
 OUR_SHARE = 0.75  # of a line: an autopilot's many 1 Hz streams take the rest
 
 CROWDED_BYTES_PER_S = 50_000
@@ -43,7 +44,9 @@ class Streams:
             self._link.signed,
         )
         self._crowded = (budget or math.inf) < CROWDED_BYTES_PER_S
-        self._kept = {MESSAGE_CLASSES[name].id for name in (*self.rates_hz, *NOT_STREAMS)}
+        self._kept = {
+            MESSAGE_CLASSES[name].id for name in (*self.rates_hz, *autopilot.sensor_streams, *NOT_STREAMS)
+        }
         self._slowed: set[int] = set()
 
     async def start(self) -> None:
@@ -78,6 +81,8 @@ class Streams:
         # One at a time: ArduPilot drops requests that come together.
         for name, rate_hz in self.rates_hz.items():
             await self._link.request_stream(name, rate_hz)
+        for name in self._autopilot.sensor_streams:
+            await self._link.request_stream(name, CROWDED_SENSORS_HZ if self._crowded else SENSORS_HZ)
 
     async def _slow(self, message_ids: Iterable[int]) -> None:
         for message_id in message_ids:

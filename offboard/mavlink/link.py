@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager
 
 from offboard.clock import Clock
 from offboard.errors import LinkError
+from offboard.mavlink.commands import command_message
 from offboard.mavlink.company import Company
 from offboard.mavlink.dialect import MESSAGE_CLASSES, Message, enum_name, mavlink
 from offboard.mavlink.discovery import Search, own_heartbeat
@@ -172,16 +173,19 @@ class Link:
         attempts: int = 5,
         timeout_s: float = _ANSWER_TIMEOUT_S,
         to_all: bool = False,
+        has_place: bool = False,
     ) -> int:
         """Send a COMMAND_LONG until the autopilot answers, and return its MAV_RESULT. LinkError on silence.
 
         `to_all` addresses every component of the vehicle, such as its camera, and any of them may accept it.
+        `has_place`: it ends in latitude, longitude and height above the sea, which only COMMAND_INT keeps exact.
         """
 
         def is_answer(ack: Message) -> bool:
             return ack.command == command and ack.get_srcSystem() == self.system_id and self.is_for_us(ack)
 
         padded = (*parameters, *[0.0] * (7 - len(parameters)))
+        target = self.system_id, 0 if to_all else self.component_id
         # An ACK names only its command, so two of a kind cannot be in flight together.
         async with self._command_turns[command]:
             with (
@@ -190,15 +194,7 @@ class Link:
             ):
                 ack = None
                 for attempt in range(attempts):
-                    self.send(
-                        mavlink.MAVLink_command_long_message(
-                            self.system_id,
-                            0 if to_all else self.component_id,
-                            command,
-                            attempt % 256,
-                            *padded,
-                        )
-                    )
+                    self.send(command_message(target, command, padded, attempt, has_place))
                     if (ack := await acks.next(timeout_s + 2 * self.latency_s)) is not None:
                         break
                 # One component's refusal may only mean that the command is another's.

@@ -26,6 +26,7 @@ from offboard.simulator.spoiler import Spoiler
 from offboard.simulator.spoiler import TelemetryFault as TelemetryFault
 from offboard.simulator.stand_in import ACCEPTED, Aircraft, StandIn
 from offboard.simulator.timers import call_at
+from offboard.simulator.traffic import Intruder
 from offboard.simulator.variation import AS_MEASURED, Gusts, Variation
 from offboard.vectors import ZERO, Vec
 from offboard.wind import CALM, Wind
@@ -106,6 +107,7 @@ class Simulator:
         self._time_s = self._stepped_at_s = self._dead_until_s = self._push_until_s = self._sink_until_s = 0.0
         self._spoiler: Spoiler | None = None
         self._silent = False
+        self.traffic: dict[int, Intruder] = {}  # delete one, and its reports stop
 
     def allow_for_speedup(self, speedup: float) -> None:
         """For a client on the wall's time: stretch the offboard timeout, as PX4's own SITL does."""
@@ -161,6 +163,9 @@ class Simulator:
         self._pilot.step()
         body.turn_rad_s = cmath.phase(body.nose / nose) / STEP_S
         reports = self._port.due_reports()
+        if self._pilot.boot_ms % 1000 == 0:
+            earth = self._aircraft.chart, self._aircraft.field_amsl_m
+            reports += [each.report(self._time_s, *earth) for each in self.traffic.values()]
         return self._spoiler.spoil(reports) if self._spoiler else reports
 
     def receive(self, message: Message, source: Transport | None = None) -> None:
@@ -243,6 +248,15 @@ class Simulator:
         self._aircraft.walls.append(Wall(complex(*point), direction(complex(*normal))))
         if "PRX1_TYPE" in self.parameters:
             self.parameters["PRX1_TYPE"] = LIDAR
+
+    def add_traffic(self, position: Vec, velocity: Vec, *, crewed: bool = True) -> int:
+        """An aircraft that flies straight on from here and now, reported by ADS-B each second. Gives its address."""
+        address = max(self.traffic, default=0) + 1
+        self.traffic[address] = Intruder(address, position, velocity, crewed, self._time_s)
+        return address
+
+    def traffic_position(self, address: int) -> Vec:
+        return self.traffic[address].position(self._time_s)
 
     def reposition(self, point: Vec) -> bool:
         """A ground station's "fly to here", which may change the mode. False if it is refused."""

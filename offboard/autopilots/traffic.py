@@ -1,0 +1,67 @@
+"""Other aircraft, from ADSB_VEHICLE."""
+
+import math
+
+from offboard.autopilots.types import Traffic, VehicleState
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint
+from offboard.mavlink.dialect import Message, mavlink
+from offboard.mavlink.link import Link
+
+MOST_KEPT = 64
+FORGOTTEN_AFTER_S = 60.0
+_UNCREWED = (
+    mavlink.ADSB_EMITTER_TYPE_UAV,
+    mavlink.ADSB_EMITTER_TYPE_EMERGENCY_SURFACE,
+    mavlink.ADSB_EMITTER_TYPE_SERVICE_SURFACE,
+    mavlink.ADSB_EMITTER_TYPE_POINT_OBSTACLE,
+)
+_MOVING = mavlink.ADSB_FLAGS_VALID_HEADING | mavlink.ADSB_FLAGS_VALID_VELOCITY
+_UNKNOWN_16, _UNKNOWN_SIGNED_16, _UNKNOWN_32 = 0xFFFF, 0x7FFF, 0x7FFF_FFFF
+
+
+def watch_traffic(link: Link, state: VehicleState) -> None:
+    """Keep `state.traffic`, from the autopilot or from a receiver whose messages it forwards."""
+
+    def on_report(message: Message) -> None:
+        now_s, known = link.clock.now(), state.traffic
+        report, last = read_traffic(message, now_s - link.latency_s), known.get(message.ICAO_address)
+        # ArduPilot repeats a report for seconds, and the age in it stays the same.
+        if report is None or (last and any(last.velocity) and report[:3] == last[:3]):
+            return
+        known[message.ICAO_address] = report
+        if len(known) > MOST_KEPT:
+            del known[max(known, key=lambda address: _irrelevance(known[address], state, now_s))]
+
+    link.subscribe("ADSB_VEHICLE", on_report)
+    link.on_neighbour("ADSB_VEHICLE", on_report)
+
+
+def read_traffic(message: Message, sent_at_s: float) -> Traffic | None:
+    """None without a position. An emitter that does not say what it is counts as crewed."""
+    lat_deg, lon_deg = message.lat / 1e7, message.lon / 1e7
+    if not (message.flags & mavlink.ADSB_FLAGS_VALID_COORDS and abs(lat_deg) <= 90 and abs(lon_deg) <= 180):
+        return None
+    has_height = message.flags & mavlink.ADSB_FLAGS_VALID_ALTITUDE and message.altitude != _UNKNOWN_32
+    moves = message.flags & _MOVING == _MOVING and _UNKNOWN_16 not in (message.heading, message.hor_velocity)
+    speed_mps, course_rad = message.hor_velocity / 100 * moves, math.radians(message.heading / 100)
+    # PX4 passes a climb rate on without its own flag.
+    climbs = message.flags & (mavlink.ADSB_FLAGS_VERTICAL_VELOCITY_VALID | mavlink.ADSB_FLAGS_VALID_VELOCITY)
+    climb_mps = message.ver_velocity / 100 if climbs and message.ver_velocity != _UNKNOWN_SIGNED_16 else 0.0
+    callsign = message.callsign if message.flags & mavlink.ADSB_FLAGS_VALID_CALLSIGN else ""
+    return Traffic(
+        lat_deg,
+        lon_deg,
+        message.altitude / 1000 if has_height else None,
+        (speed_mps * math.sin(course_rad), speed_mps * math.cos(course_rad), climb_mps),
+        "".join(each for each in callsign if each.isascii() and each.isalnum())
+        or f"{message.ICAO_address:06X}",
+        message.emitter_type not in _UNCREWED,
+        sent_at_s - message.tslc,
+    )
+
+
+def _irrelevance(traffic: Traffic, state: VehicleState, now_s: float) -> tuple[bool, float]:
+    """Near an airport there are more than are kept. The stale go first, and then the furthest."""
+    place = GeoPoint(traffic.lat_deg, traffic.lon_deg)
+    east_north = AzimuthalEquidistant(state.origin or place).to_local(place.lat_deg, place.lon_deg)
+    return now_s > traffic.measured_at_s + FORGOTTEN_AFTER_S, math.dist(east_north, state.position[:2])

@@ -1,0 +1,55 @@
+"""Points a gimbal at whatever the mission looks at. The autopilot does the tracking."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from offboard.geodesy import GeoPoint
+from offboard.mavlink.dialect import mavlink
+from offboard.mission.model import Action, Heading, LocalMission, LookAt, Route
+from offboard.vectors import Vec
+
+_TURNS_THE_GIMBAL = (
+    mavlink.MAV_CMD_DO_MOUNT_CONFIGURE,
+    mavlink.MAV_CMD_DO_MOUNT_CONTROL,
+    mavlink.MAV_CMD_DO_GIMBAL_MANAGER_PITCHYAW,
+    mavlink.MAV_CMD_DO_GIMBAL_MANAGER_CONFIGURE,
+)
+
+
+def with_regions_of_interest(mission: LocalMission, to_geo: Callable[[Vec], GeoPoint]) -> LocalMission:
+    """The mission with a command at the start of each leg that looks at another place, or no longer at any."""
+
+    def looked_at(heading: Heading | None) -> Vec | None:
+        heading = heading or mission.heading
+        return heading.point if isinstance(heading, LookAt) else None
+
+    def added(actions: tuple[Action, ...], before: Vec | None, after: Vec | None) -> tuple[Action, ...]:
+        if after == before:
+            return actions
+        if after is None:
+            action = Action(mavlink.MAV_CMD_DO_SET_ROI_NONE, (0.0,) * 7, "DO_SET_ROI_NONE")
+        else:
+            lat_deg, lon_deg, amsl_m = to_geo(after)
+            place = (0.0, 0.0, 0.0, 0.0, lat_deg, lon_deg, amsl_m or 0.0)
+            action = Action(mavlink.MAV_CMD_DO_SET_ROI_LOCATION, place, "DO_SET_ROI_LOCATION")
+        # After the photos of the leg that ends, and before the mission's own word on the gimbal.
+        at = next((i for i, each in enumerate(actions) if each.command in _TURNS_THE_GIMBAL), len(actions))
+        return (*actions[:at], action, *actions[at:])
+
+    firsts = [
+        looked_at(each.waypoints[0].heading if isinstance(each, Route) else None) for each in mission.shapes
+    ]
+    shapes, present = list(mission.shapes), firsts[0] if firsts else None
+    start_actions = added(mission.start_actions, None, present)
+    for index, shape in enumerate(shapes):
+        if isinstance(shape, Route):
+            places = [looked_at(each.heading) for each in shape.waypoints]
+            following = [*places[1:], *(firsts[index + 1 : index + 2] or places[-1:])]
+            waypoints = []
+            for waypoint, after in zip(shape.waypoints, following, strict=True):
+                if after != present:
+                    waypoint = replace(waypoint, actions=added(waypoint.actions, present, after))
+                waypoints.append(waypoint)
+                present = after
+            shapes[index] = replace(shape, waypoints=tuple(waypoints))
+    return replace(mission, shapes=tuple(shapes), start_actions=start_actions)

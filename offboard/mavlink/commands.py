@@ -1,0 +1,17 @@
+"""The two messages that carry a command."""
+
+from collections.abc import Sequence
+
+from offboard.mavlink.dialect import Message, mavlink
+
+
+def command_message(
+    target: tuple[int, int], command: int, parameters: Sequence[float], attempt: int, has_place: bool
+) -> Message:
+    if not has_place:
+        return mavlink.MAVLink_command_long_message(*target, command, attempt % 256, *parameters)
+    *values, lat_deg, lon_deg, amsl_m = parameters
+    place = round(lat_deg * 1e7), round(lon_deg * 1e7), amsl_m
+    return mavlink.MAVLink_command_int_message(
+        *target, mavlink.MAV_FRAME_GLOBAL, command, 0, 0, *values, *place
+    )
