@@ -57,9 +57,9 @@ class Commander(ABC):
         """Ask until the mode is reported, and only while the present one is known to be among `ours`."""
         await self._select(self.encode_mode(mode), ours)
 
-    async def leave_armable(self, found_number: int) -> None:
+    async def leave_armable(self, found_number: int, *also_ours: Mode) -> None:
         """Put a disarmed vehicle back in the mode that it was found in, unless that would launch it or not arm."""
-        ours = {Mode.OFFBOARD, Mode.TAKEOFF, Mode.HOLD, Mode.RETURN, Mode.LAND}
+        ours = {Mode.OFFBOARD, Mode.TAKEOFF, Mode.HOLD, Mode.RETURN, Mode.LAND, *also_ours}
         if self.state.mode in ours:
             pilots = self.decode_mode(found_number)[0] is Mode.OTHER
             await self._select(found_number if pilots else self.ground_mode_number, ours)

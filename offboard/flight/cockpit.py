@@ -13,6 +13,7 @@ from offboard.flight.claim import Claim
 from offboard.flight.monitor import SILENCE_S, VehicleMonitor
 from offboard.flight.path_monitor import PathMonitor
 from offboard.flight.preparation import Prepared
+from offboard.flight.stored_landing import StoredLanding
 from offboard.flight.takeoff_monitor import TakeoffMonitor
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory, mission_from
@@ -52,6 +53,7 @@ class Cockpit:
         self.our_modes: Set[Mode] | None = None  # None: any
         self.found_mode_number = self.state.mode_number
         self.ending = Ending.HOLD
+        self.landing: StoredLanding | None = None  # a fixed-wing's, if we have stored one on the vehicle
         self.may_stream = True
         self.troubled = False  # some guard saw a fault in the last tick, whether or not this state reacts
         self.acceleration: Vec = ZERO  # last commanded

@@ -2,14 +2,15 @@
 
 import math
 
+from offboard.autopilots.commander import Overruled
 from offboard.autopilots.types import Mode
-from offboard.errors import LinkError, VehicleError
+from offboard.errors import LinkError, OffboardError, VehicleError
 from offboard.flight.cockpit import Cockpit, Ending
 from offboard.flight.monitor import SILENCE_S
 from offboard.flight.steps import POLL_S, interrupted_takeoff
 from offboard.flight.triggers import DONE, Result, Trigger
 from offboard.mission.fence import breach
-from offboard.vectors import norm, sub
+from offboard.vectors import Vec, norm, sub
 
 FINISH_MODES = {"return": Mode.RETURN, "land": Mode.LAND, "hold": Mode.HOLD}
 ENDING_MODES = {
@@ -25,6 +26,7 @@ STANDING_MPS = 3.0
 DRAIN_S = 0.5  # what waited in a buffer says nothing about now
 LINK_RETURN_TIMEOUT_S = 30.0
 STILL_FOR_S = 60.0
+LANDING_TIMEOUT_S = 900.0  # after a landing that it has given up, a fixed-wing circles for good
 HEARTBEAT_S = 1.2
 FALL_SHOWS_S, FALL_MPS = 0.8, 2.0
 
@@ -88,10 +90,36 @@ async def stop(cockpit: Cockpit) -> Result:
 
 async def hand_over(cockpit: Cockpit) -> Result:
     mode, _ = _hand_over_mode(cockpit)
+    if mode is Mode.MISSION:
+        return await _hand_over_to_landing(cockpit)
     await cockpit.select(mode)
     cockpit.audience.tell("handed-over", f"{cockpit.state.mode_name} confirmed")
     if mode is Mode.HOLD or not cockpit.mission.airframe.hovers:
         return DONE
+    return Trigger.DESCENT_BEGAN, ""
+
+
+async def _hand_over_to_landing(cockpit: Cockpit) -> Result:
+    """It holds while the stored mission is read once more, since anyone may have replaced that in flight."""
+    assert cockpit.landing is not None
+    if cockpit.state.mode is Mode.MISSION:
+        if cockpit.ending is not Ending.HOLD:
+            return Trigger.DESCENT_BEGAN, ""
+        cockpit.audience.tell("landing", "It is too low to hold, so the landing goes on", "warning")
+        return DONE
+    await cockpit.select(Mode.HOLD)
+    try:
+        await cockpit.landing.make_current()
+        await cockpit.select(Mode.MISSION)
+    except Overruled:
+        raise
+    except OffboardError as error:
+        position, velocity = cockpit.motion()[:2]
+        await cockpit.select(_hold_or_return(cockpit, Mode.HOLD, position, velocity)[0])
+        raise VehicleError(f"the landing was not begun: {error}") from None
+    cockpit.audience.tell(
+        "handed-over", f"{cockpit.state.mode_name} confirmed: the autopilot flies the landing"
+    )
     return Trigger.DESCENT_BEGAN, ""
 
 
@@ -109,11 +137,14 @@ async def wait_for_link(cockpit: Cockpit) -> Result:
 
 async def watch_descent(cockpit: Cockpit) -> Result:
     """Disarming ends this state. A return may also be set to hover for good."""
-    while True:
-        before = cockpit.state.position
-        await cockpit.clock.sleep(STILL_FOR_S)
-        if norm(sub(cockpit.state.position, before)) < 2.0:
-            return Trigger.STEP_DONE, "the vehicle has stopped without landing"
+    state, clock = cockpit.state, cockpit.clock
+    deadline_s = clock.now() + (math.inf if cockpit.mission.airframe.hovers else LANDING_TIMEOUT_S)
+    while clock.now() < deadline_s:
+        before = state.position
+        await clock.sleep(STILL_FOR_S)
+        if norm(sub(state.position, before)) < 2.0 and norm(state.velocity) < STANDING_MPS:
+            return Trigger.STEP_DONE, "the vehicle has stopped without landing" if state.in_air else ""
+    raise VehicleError(f"the autopilot has not landed in {LANDING_TIMEOUT_S / 60:.0f} minutes")
 
 
 async def find_who_has_it(cockpit: Cockpit) -> Result:
@@ -143,7 +174,7 @@ async def tidy(cockpit: Cockpit) -> Result:
             return Trigger.FOUND_DISARMED, f"the vehicle disarmed in the air{said}"
     await autopilot.hear_heartbeat(cockpit.clock.now())
     if not state.armed:
-        await autopilot.leave_armable(cockpit.found_mode_number)
+        await autopilot.leave_armable(cockpit.found_mode_number, *([Mode.MISSION] if cockpit.landing else []))
     return DONE
 
 
@@ -154,10 +185,24 @@ def _hand_over_mode(cockpit: Cockpit) -> tuple[Mode, float]:
     position, velocity = motion.position, motion.velocity
     if not math.isfinite(sum(position) + sum(velocity)):
         return mode, math.inf
-    holding_m = own.hold_clearance_m(mission, position, velocity)
     if mission.airframe.hovers:
-        return mode, holding_m  # a return or a landing begins with the same stop
-    # A fixed-wing lands, if it has been told how, by returning. That is also its one mode that climbs.
+        return mode, own.hold_clearance_m(
+            mission, position, velocity
+        )  # a return or a landing begins with that stop
+    if cockpit.landing:
+        touchdown = cockpit.landing.touchdown
+        is_low = position[2] < touchdown[2] + mission.airframe.safe_height_m
+        if cockpit.state.mode is Mode.MISSION and (is_low or mode is Mode.LAND):
+            return Mode.MISSION, math.inf  # a loiter would bank it at the ground
+        if mode is Mode.LAND and cockpit.takeoff_monitor.is_over:
+            return Mode.MISSION, own.landing_clearance_m(cockpit.landing.mission, position, velocity)
+    return _hold_or_return(cockpit, mode, position, velocity)
+
+
+def _hold_or_return(cockpit: Cockpit, mode: Mode, position: Vec, velocity: Vec) -> tuple[Mode, float]:
+    """A fixed-wing lands, if it has been told how, by returning. That is also its one mode that climbs."""
+    mission, own = cockpit.mission, cockpit.prepared.own_modes
+    holding_m = own.hold_clearance_m(mission, position, velocity)
     returning_m = own.return_clearance_m(mission, position, velocity)
     too_low = position[2] < mission.airframe.safe_height_m and not cockpit.takeoff_monitor.is_over
     if mode is not Mode.HOLD or too_low or holding_m < min(returning_m, 0.0):

@@ -12,6 +12,7 @@ import numpy as np
 from offboard.mission.model import LocalMission
 from offboard.paths.knots import Floats, running_total
 from offboard.paths.speed import demands
+from offboard.planning.check_landing import check_landing
 from offboard.planning.check_limits import Faults, check_demands, check_seams, check_wind
 from offboard.planning.check_space import (
     Outline,
@@ -87,7 +88,8 @@ def check_plan(plan: Plan, wind_mps: float = 0.0, launch: Launch = UNKNOWN_LAUNC
     if not faults.errors:  # else the join only repeats the path's faults
         _check_flight(faults, mission, flight)
     if not faults.errors:
-        check_ending(faults, mission, launch.own_modes, flight[-1].stretches[-1].piece.end())
+        check_last = check_landing if mission.landing else check_ending
+        check_last(faults, mission, launch.own_modes, flight[-1].stretches[-1].piece.end())
     if not (faults.errors or launch.in_air):
         check_launch(faults, plan, launch.own_modes, launch.heading_rad, wind_mps)
 

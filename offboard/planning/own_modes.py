@@ -51,22 +51,30 @@ class OwnModes:
 
     def return_clearance_m(self, mission: LocalMission, position: Vec, velocity: Vec) -> float:
         """The same for a fixed-wing's return: the turn, the way home, the climb, and the circle there."""
-        fence, home = mission.fence, complex(*mission.home[:2])
+        fence, speed_mps = mission.fence, math.hypot(velocity[0], velocity[1])
+        return min(
+            self._way_clearance_m(fence, position, velocity, mission.home),
+            _level_clearance_m(fence, np.array([mission.home])) - self.loiter_reach_m(speed_mps),
+            math.inf if fence.ceiling_m is None else fence.ceiling_m - self.return_height_m,
+        )
+
+    def landing_clearance_m(self, mission: LocalMission, position: Vec, velocity: Vec) -> float:
+        """The same for the way to the first item of its stored landing. The rest is checked with the plan."""
+        first = next((item.position for item in mission.landing if item.position), mission.home)
+        return self._way_clearance_m(mission.fence, position, velocity, first)
+
+    def _way_clearance_m(self, fence: Fence, position: Vec, velocity: Vec, goal: Vec) -> float:
         speed_mps, course_rad = cmath.polar(complex(*velocity[:2]))
         track = [complex(*position[:2]) + cmath.rect(speed_mps * _ROLL_S, course_rad)]
         for _ in range(_MOST_TURN_STEPS):
-            error_rad = math.remainder(cmath.phase(home - track[-1]) - course_rad, math.tau)
+            error_rad = math.remainder(cmath.phase(complex(*goal[:2]) - track[-1]) - course_rad, math.tau)
             step_rad = clamp(error_rad, _TURN_MPS2 / max(speed_mps, 1.0) * _TRACK_STEP_S)
             if step_rad == error_rad:
                 break
             course_rad += step_rad
             track.append(track[-1] + cmath.rect(speed_mps * _TRACK_STEP_S, course_rad))
-        turn = np.array([(point.real, point.imag, 0.0) for point in track])
-        return min(
-            _level_clearance_m(fence, np.vstack((turn, straight(turn[-1], mission.home)))),
-            _level_clearance_m(fence, np.array([mission.home])) - self.loiter_reach_m(speed_mps),
-            math.inf if fence.ceiling_m is None else fence.ceiling_m - self.return_height_m,
-        )
+        turn = np.array([(point.real, point.imag, position[2]) for point in track])
+        return _level_clearance_m(fence, np.vstack((turn, straight(turn[-1], (*goal[:2], position[2])))))
 
 
 def straight(start: Vec | Floats, end: Vec | Floats) -> Floats:

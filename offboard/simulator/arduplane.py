@@ -45,6 +45,7 @@ class ArduPlane(ArduPilot):
         "stabilized": 5,  # FBWA
         "altitude": 6,  # FBWB
         "position": 7,  # Cruise
+        "mission": 10,  # Auto
         "return": 11,
         "hold": 12,  # Loiter
         "takeoff": 13,
@@ -83,6 +84,12 @@ class ArduPlane(ArduPilot):
         used = AIRSPEED_SENSOR if self.parameters["ARSPD_USE"] else 0
         return present | AIRSPEED_SENSOR, enabled | used, healthy | AIRSPEED_SENSOR
 
+    def arming_failure(self) -> str | None:
+        marked = any(item.command == mavlink.MAV_CMD_DO_LAND_START for item in self.aircraft.mission.items)
+        if marked and not self.parameters["RTL_AUTOLAND"]:
+            return "PreArm: DO_LAND_START set and RTL_AUTOLAND disabled"
+        return super().arming_failure()
+
     def mode_refusal(self, mode: str) -> str | None:
         locked = whole(self.parameters["FENCE_OPTIONS"]) & NO_MODE_CHANGE
         if locked and self.fence.breached and self._overruled_by == "fence" and mode != self.mode:
@@ -96,6 +103,12 @@ class ArduPlane(ArduPilot):
     def command(self, command: int, values: Sequence[float]) -> Sequence[int]:
         if command == mavlink.MAV_CMD_NAV_TAKEOFF:
             return (FAILED,)
+        if command == mavlink.MAV_CMD_DO_SET_MISSION_CURRENT:
+            store = self.aircraft.mission
+            if not 0 <= whole(values[0]) < len(store.items):
+                return (DENIED,)
+            store.current = whole(values[0])
+            return (ACCEPTED,)
         if command not in (*SPEED_COMMANDS, mavlink.MAV_CMD_GUIDED_CHANGE_ALTITUDE):
             return super().command(command, values)
         if self.mode != "offboard":
@@ -168,7 +181,7 @@ class ArduPlane(ArduPilot):
         if "radio" in self.troubles and self.time_s > self._long_failsafe_at_s and not self.taking_off:
             self._long_failsafe_at_s = math.inf
             self._long_failsafe("radio", "RC Long")
-        if self.mode == "land" and 0 < self.parameters["LAND_DISARMDELAY"] < self.grounded_for_s:
+        if self.mode in ("land", "mission") and 0 < self.parameters["LAND_DISARMDELAY"] < self.grounded_for_s:
             self.say(INFO, "Auto disarmed")
             self.disarm()
 
@@ -186,6 +199,10 @@ class ArduPlane(ArduPilot):
             yield from plane.loiter(*estimate.locate(self._target))
         elif self.mode == "land":
             yield from plane.land(home)
+        elif self.mode == "mission":
+            store = self.aircraft.mission
+            yield from plane.fly_items(store.items[max(store.current, 1) :], self.home)  # the first is home
+            self.request_mode("return")
         while True:
             if self.mode != "offboard":
                 plane.fly(0.0, 0.0)

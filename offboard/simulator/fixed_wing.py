@@ -3,11 +3,14 @@
 import cmath
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from offboard.simulator.body import STEP_S, Body, direction
-from offboard.simulator.estimator import Estimator
+from offboard.geodesy import GeoPoint
+from offboard.mavlink.dialect import mavlink
+from offboard.simulator.body import STEP_S, Body, along, direction
+from offboard.simulator.estimator import Estimator, amsl_m
+from offboard.simulator.stored_mission import StoredItem
 from offboard.simulator.variation import Variation
 from offboard.vectors import GRAVITY_MPS2, clamp
 
@@ -21,6 +24,7 @@ PITCH_FREQUENCY_RAD_S = 5.4
 GUST_LAG_S = 1.0  # a change of wind takes this long to carry the aircraft along
 WINGS_LEVEL_BELOW_M = 5.0
 TOUCHDOWN_MPS = 0.7
+ARRIVED_M = 3.0  # in height
 
 
 class Wing(NamedTuple):
@@ -155,6 +159,32 @@ class FixedWing:
         while True:
             self.rest()
             yield
+
+    def fly_items(self, items: Sequence[StoredItem], home: GeoPoint) -> Iterator[None]:
+        """Waypoints and loiters, and then a straight glide to a landing. It ends after the last item."""
+        estimate, body = self._estimator, self._body
+        start, start_up = estimate.place, estimate.up
+        for item in (item for item in items if item.x or item.y):
+            place, up = estimate.locate(item.point(amsl_m(home)))
+            tangent, length_m = direction(place - start), max(abs(place - start), 1.0)
+            lands = item.command == mavlink.MAV_CMD_NAV_LAND
+            while not body.on_ground and (
+                (to_go_m := along(place - estimate.place, tangent)) > self.envelope.loiter_radius_m / 2
+                or lands
+            ):
+                ahead_m = to_go_m - self._wing.height_lag_s * abs(estimate.velocity)
+                climb = self.climb_for(up + (start_up - up) * min(max(ahead_m / length_m, 0.0), 1.0))
+                if lands and body.up < WINGS_LEVEL_BELOW_M:
+                    self.fly(0.0, -TOUCHDOWN_MPS)
+                else:
+                    self.fly(self.roll_for(place, tangent), climb)
+                yield
+            while item.command == mavlink.MAV_CMD_NAV_LOITER_TO_ALT and abs(estimate.up - up) > ARRIVED_M:
+                self.fly(self.roll_to_circle(place), self.climb_for(up))
+                yield
+            if lands:
+                yield from self.land(place)
+            start, start_up = place, up
 
     def _bank(self, roll_rad: float) -> None:
         """Roll follows the delayed, slew-limited demand, and lift follows roll, each as a damped spring."""

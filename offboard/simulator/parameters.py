@@ -26,7 +26,7 @@ PX4_FIXED_WING = _PX4 | {
     "COM_DISARM_PRFLT": -1.0, "MIS_TAKEOFF_ALT": 25.0, "RTL_RETURN_ALT": 100.0, "FW_R_LIM": 50.0,
     "FW_AIRSPD_MIN": 10.0, "FW_AIRSPD_MAX": 20.0, "FW_AIRSPD_STALL": 7.0, "FW_T_CLMB_R_SP": 3.0,
     "FW_T_SINK_R_SP": 2.0, "FW_T_CLMB_MAX": 5.0, "FW_T_SINK_MAX": 5.0,
-    "NPFG_PERIOD": 10.0, "NPFG_DAMPING": 0.7,
+    "NPFG_PERIOD": 10.0, "NPFG_DAMPING": 0.7, "FW_LND_ANG": 5.0,
     "FW_AIRSPD_TRIM": 12.0,  # PX4's default is 15, which its own simulated aeroplane cannot fly
 }
 _ARDUPILOT = {
@@ -49,7 +49,7 @@ ARDUPLANE = _ARDUPILOT | {
     "AIRSPEED_MAX": 30, "TECS_CLMB_MAX": 5.0, "TECS_SINK_MAX": 5.0, "TKOFF_ALT": 50, "RTL_ALTITUDE": 100.0,
     "WP_LOITER_RAD": 80, "NAVL1_PERIOD": 15.0, "LAND_DISARMDELAY": 20, "YAW2SRV_DAMP": 0.0,
     "YAW2SRV_INT": 0.0, "YAW2SRV_SLIP": 0.0, "YAW2SRV_IMAX": 1500, "TKOFF_DIST": 200, "FENCE_OPTIONS": 1,
-    "ARSPD_USE": 1,
+    "ARSPD_USE": 1, "RTL_AUTOLAND": 0,
 }
 # ArduCopter 4.7 renamed these, and went from centimetres and centidegrees to metres and degrees.
 RENAMED_IN_4_7 = {

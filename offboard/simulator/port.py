@@ -12,6 +12,7 @@ from offboard.simulator.estimator import amsl_m
 from offboard.simulator.received import Command, Received
 from offboard.simulator.reports import REPORTS
 from offboard.simulator.stand_in import ABOVE_HOME, ACCEPTED, DENIED, FAILED, UNSUPPORTED, StandIn, whole
+from offboard.simulator.stored_mission import MISSION_MESSAGES
 
 SYSTEM_ID = COMPONENT_ID = 1
 SETPOINTS = ("SET_POSITION_TARGET_LOCAL_NED", "SET_ATTITUDE_TARGET", "SET_POSITION_TARGET_GLOBAL_INT")
@@ -91,6 +92,9 @@ class Port:
             self._on_parameter(message)
         elif kind == "SET_MODE" and (mode := pilot.mode_numbered(message.custom_mode)):
             pilot.request_mode(mode)
+        elif kind in MISSION_MESSAGES and not getattr(message, "mission_type", 0):
+            if answer := pilot.aircraft.mission.answer(message, pilot.is_px4, pilot.time_s):
+                pilot.outbox.append(answer)
         elif kind in ("MISSION_REQUEST_LIST", "MISSION_REQUEST_INT"):
             pilot.outbox.append(self._mission_answer(message))
         elif kind == "REQUEST_DATA_STREAM" and not pilot.is_px4:
@@ -100,7 +104,7 @@ class Port:
                 self._set_interval(name, 1e6 / rate_hz if rate_hz else -1)
 
     def _mission_answer(self, request: Message) -> Message:
-        """Only a fence is ever stored."""
+        """Of the other kinds of item, only a fence is ever stored."""
         aircraft, kind, sender = self._pilot.aircraft, request.mission_type, _sender(request)
         areas = aircraft.fence if kind == mavlink.MAV_MISSION_TYPE_FENCE else []
         items = list(fence_items(areas, aircraft.chart))

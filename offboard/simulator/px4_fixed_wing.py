@@ -1,15 +1,16 @@
 """How PX4 flies a fixed-wing in each mode."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import ClassVar
 
 from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.simulator import parameters
 from offboard.simulator.body import direction
-from offboard.simulator.estimator import Noise
+from offboard.simulator.estimator import Noise, amsl_m
 from offboard.simulator.fixed_wing import Envelope, FixedWing, Wing
-from offboard.simulator.px4 import STICK_MODES, Px4
+from offboard.simulator.px4 import AUTO, STICK_MODES, Px4
 from offboard.simulator.setpoint import Demand, Setpoint, read_setpoint
 from offboard.simulator.stand_in import Aircraft
 from offboard.vectors import GRAVITY_MPS2, Vec
@@ -18,6 +19,7 @@ from offboard.vectors import GRAVITY_MPS2, Vec
 class Px4FixedWing(Px4):
     vehicle_type = mavlink.MAV_TYPE_FIXED_WING
     default_parameters = parameters.PX4_FIXED_WING
+    modes: ClassVar[Mapping[str, int]] = {**Px4.modes, "mission": AUTO | 4 << 24}
     noise = Noise(position_m=0.05, velocity_mps=0.25)
     dead_reckoning_s = 33.0
     flags_without_gps = 0b1_0111_1111  # it flies on by airspeed, and still claims an absolute position
@@ -63,6 +65,10 @@ class Px4FixedWing(Px4):
             yield from plane.loiter(home, max(estimate.up, home_up + self.parameters["RTL_RETURN_ALT"]))
         elif self.mode == "land":
             yield from plane.land(estimate.place)
+        elif self.mode == "mission":
+            store = self.aircraft.mission
+            yield from plane.fly_items(store.items[store.current :], self.home)
+            yield from plane.loiter(estimate.place, estimate.up)
         while True:
             plane.fly(0.0, 0.0)
             yield
@@ -71,6 +77,23 @@ class Px4FixedWing(Px4):
         if setpoint.get_type() != "SET_POSITION_TARGET_LOCAL_NED":
             return super().demand(setpoint)
         return Demand(GRAVITY_MPS2 * abs(math.tan(self._roll_for(read_setpoint(setpoint, self.body.nose)))))
+
+    def _can_run(self, mode: str) -> bool:
+        return super()._can_run(mode) and (mode != "mission" or self._has_a_landing())
+
+    def _has_a_landing(self) -> bool:
+        """It flies no mission without one, nor one whose glide is too steep."""
+        items = self.aircraft.mission.items
+        if len(items) < 2 or items[-1].command != mavlink.MAV_CMD_NAV_LAND:
+            return False
+        (approach, high), (touchdown, low) = (
+            self.estimator.locate(item.point(amsl_m(self.home))) for item in items[-2:]
+        )
+        return (
+            0.0
+            < math.atan2(high - low, abs(touchdown - approach))
+            < math.radians(self.parameters["FW_LND_ANG"] + 0.1)
+        )
 
     def _follow_setpoints(self) -> Iterator[None]:
         plane, estimate = self.plane, self.estimator

@@ -14,6 +14,7 @@ from offboard.simulator.boundaries import Area, Wall
 from offboard.simulator.estimator import Estimator, Noise
 from offboard.simulator.parameters import Parameters
 from offboard.simulator.setpoint import Demand, read_demand
+from offboard.simulator.stored_mission import MissionStore
 from offboard.simulator.variation import Variation
 from offboard.vectors import Vec
 
@@ -59,6 +60,7 @@ class Aircraft:
     arming_refusal: str | None = None
     refusal_shows: bool = False  # in the pre-arm bit, before anyone tries
     fence: list[Area] = field(default_factory=list)  # stored in the autopilot
+    mission: MissionStore = field(default_factory=MissionStore)  # likewise
     walls: list[Wall] = field(default_factory=list)
 
 

@@ -1,0 +1,165 @@
+"""The mission that an autopilot stores: reading and replacing it, and a landing as each firmware wants it."""
+
+import math
+from collections.abc import Sequence
+
+from offboard.autopilots.autopilot import Autopilot
+from offboard.autopilots.types import Mode
+from offboard.errors import LinkError, VehicleError
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint
+from offboard.mavlink.dialect import mavlink
+from offboard.mavlink.missions import MissionItem, download_items, upload_mission
+from offboard.mission.model import LandingItem
+
+Items = Sequence[MissionItem]
+
+_MARKER = MissionItem(mavlink.MAV_FRAME_MISSION, mavlink.MAV_CMD_DO_LAND_START)
+_LOCAL_FRAMES = (1, 4, 7, 8, 9, 12, 20, 21)  # their x and y are in tenths of a millimetre
+_ROUNDING_M = 0.05
+_JUDGED_AFTER_S, _JUDGED_WITHIN_S = (
+    2.0,
+    3.0,
+)  # PX4 reports twice a second, and looks at a mission once a second
+
+
+class StoredMission:
+    def __init__(self, autopilot: Autopilot) -> None:
+        self._autopilot = autopilot
+
+    async def read(self) -> list[MissionItem]:
+        """LinkError on silence."""
+        items = await download_items(self._autopilot.link, mavlink.MAV_MISSION_TYPE_MISSION)
+        return [MissionItem.of(item) for item in items]
+
+    async def write(self, items: Items) -> None:
+        """Upload it, and read it back. An OffboardError unless it is there."""
+        try:
+            await self._upload(items)
+        except (LinkError, VehicleError) as error:
+            # The last acknowledgement is sent once. If it is lost, our repeat is refused or ignored.
+            try:
+                stored = await self.read()
+            except LinkError:
+                raise error from None
+            if not _same(stored, items):
+                raise
+        else:
+            if not _same(await self.read(), items):
+                raise VehicleError("the autopilot accepted it, but stores something else")
+
+    async def holds(self, items: Items) -> bool:
+        return _same(await self.read(), items)
+
+    async def landing(self, sequence: Sequence[LandingItem], origin: GeoPoint) -> list[MissionItem]:
+        """A mission of that sequence alone. The marker lets the autopilot's own return land by it too."""
+        return [_MARKER, *(_placed(item, origin) for item in sequence)]
+
+    async def make_ready(self) -> None:
+        """See that its mission mode would fly this mission. VehicleError if not."""
+        return
+
+    async def rewind(self) -> None:
+        """Have its mission mode begin with the first item."""
+        return
+
+    def as_text(self, items: Items, home: GeoPoint) -> str:
+        """As a .waypoints file, which QGroundControl and Mission Planner both load. Its first row is home."""
+        shifted = [
+            item._replace(parameters=(item.parameters[0] + 1, *item.parameters[1:]))
+            if item.command == mavlink.MAV_CMD_DO_JUMP
+            else item
+            for item in items
+        ]
+        return _waypoints_file([_home_item(home), *shifted])
+
+    async def _upload(self, items: Items) -> None:
+        await upload_mission(self._autopilot.link, items)
+
+
+class Px4StoredMission(StoredMission):
+    async def rewind(self) -> None:
+        link = (
+            self._autopilot.link
+        )  # an upload has done so already, unless a ground station has moved it since
+        link.send(mavlink.MAVLink_mission_set_current_message(link.system_id, link.component_id, 0))
+
+    async def make_ready(self) -> None:
+        """It accepts any upload, and judges it afterwards. The verdict shows as whether it would arm in Mission."""
+        autopilot, state = self._autopilot, self._autopilot.state
+        if state.armed:  # that mode would start at once
+            return
+        found_number, began_s = state.mode_number, autopilot.clock.now()
+        try:
+            await autopilot.set_mode(Mode.MISSION)
+            await autopilot.clock.sleep(_JUDGED_AFTER_S)
+            if not await autopilot.until(lambda: state.may_arm, _JUDGED_WITHIN_S - _JUDGED_AFTER_S):
+                await autopilot.ask_why_unfit()
+                raise VehicleError(
+                    "PX4 would not fly it: compare its glide slope with FW_LND_ANG, and see MIS_TKO_LAND_REQ"
+                    + autopilot.complaints_since(began_s)
+                )
+        finally:
+            await autopilot.leave_armable(found_number, Mode.MISSION)
+
+
+class ArduPilotStoredMission(StoredMission):
+    """Its first item is home, which it keeps for itself, and which moves."""
+
+    async def read(self) -> list[MissionItem]:
+        return (await super().read())[1:]
+
+    async def _upload(self, items: Items) -> None:
+        await super()._upload([_home_item(self._autopilot.state.home or GeoPoint(0.0, 0.0)), *items])
+
+    async def landing(self, sequence: Sequence[LandingItem], origin: GeoPoint) -> list[MissionItem]:
+        """It refuses to arm with a marker that its return is not set to use, and refuses any NaN."""
+        await self._autopilot.read_parameters(["RTL_AUTOLAND"])
+        items = await super().landing(sequence, origin)
+        return [
+            item._replace(parameters=tuple(0.0 if math.isnan(each) else each for each in item.parameters))
+            for item in (items if self._autopilot.parameters.get("RTL_AUTOLAND") else items[1:])
+        ]
+
+    async def rewind(self) -> None:
+        """An upload leaves it at whichever item it had come to."""
+        await self._autopilot.require(
+            "go to the landing's first item", mavlink.MAV_CMD_DO_SET_MISSION_CURRENT, 1
+        )
+
+    def as_text(self, items: Items, home: GeoPoint) -> str:
+        return _waypoints_file([_home_item(home), *items])
+
+
+def stored_mission(autopilot: Autopilot) -> StoredMission:
+    return {"px4": Px4StoredMission, "ardupilot": ArduPilotStoredMission}[autopilot.name](autopilot)
+
+
+def _placed(item: LandingItem, origin: GeoPoint) -> MissionItem:
+    if item.position is None:
+        return MissionItem(mavlink.MAV_FRAME_MISSION, item.command, item.parameters)
+    lat_deg, lon_deg = AzimuthalEquidistant(origin).to_geo(*item.position[:2])
+    place = round(lat_deg * 1e7), round(lon_deg * 1e7), item.position[2]
+    return MissionItem(mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT, item.command, item.parameters, *place)
+
+
+def _home_item(home: GeoPoint) -> MissionItem:
+    place = round(home.lat_deg * 1e7), round(home.lon_deg * 1e7), home.amsl_m or 0.0
+    return MissionItem(mavlink.MAV_FRAME_GLOBAL, mavlink.MAV_CMD_NAV_WAYPOINT, (0.0,) * 4, *place)
+
+
+def _same(stored: Items, wanted: Items) -> bool:
+    """By command and place. Each firmware rounds or drops the other parameters in its own way."""
+    return len(stored) == len(wanted) and all(
+        (a.command, a.x, a.y) == (b.command, b.x, b.y) and not abs(a.z - b.z) > _ROUNDING_M
+        for a, b in zip(stored, wanted, strict=True)
+    )
+
+
+def _waypoints_file(items: Items) -> str:
+    rows = ["QGC WPL 110"]
+    for number, (frame, command, parameters, x, y, z, continues) in enumerate(items):
+        unit = 1 if frame == mavlink.MAV_FRAME_MISSION else 1e4 if frame in _LOCAL_FRAMES else 1e7
+        values = [*(f"{each:.9g}" for each in parameters), f"{x / unit:.7f}", f"{y / unit:.7f}", f"{z:.9g}"]
+        fields = (number, int(number == 0), frame, command, *values, continues)
+        rows.append("\t".join(map(str, fields)).replace("nan", "NaN"))
+    return "\n".join(rows) + "\n"

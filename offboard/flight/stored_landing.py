@@ -1,0 +1,140 @@
+"""A fixed-wing's landing, stored on the vehicle before it flies, in place of the mission that was there."""
+
+import contextlib
+import math
+import os
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from offboard.autopilots.autopilot import Autopilot
+from offboard.autopilots.stored_mission import Items, StoredMission, stored_mission
+from offboard.errors import InputError, LinkError, OffboardError, VehicleError
+from offboard.flight.audience import Audience
+from offboard.mission.model import LocalMission
+from offboard.vectors import Vec
+
+SAVED_AS = "vehicle-mission.waypoints"
+_RESTORE_TRIES, _RESTORE_PAUSE_S = 3, 3.0  # an autopilot takes up to 8 s to give up a broken transfer
+
+
+@dataclass
+class StoredLanding:
+    autopilot: Autopilot
+    audience: Audience
+    mission: LocalMission
+    store: StoredMission
+    items: Items
+    earlier: Items
+    file: Path  # where those are saved
+
+    @property
+    def touchdown(self) -> Vec:
+        return self.mission.landing[-1].position or self.mission.home
+
+    @property
+    def question(self) -> str:
+        touchdown, home = self.touchdown, self.mission.home
+        east_m, north_m = touchdown[0] - home[0], touchdown[1] - home[1]
+        bearing_deg = round(math.degrees(math.atan2(east_m, north_m))) % 360
+        return (
+            f"The mission stored on the vehicle ({len(self.earlier)} items) will be saved in the run folder, and "
+            f"replaced by a landing {math.hypot(east_m, north_m):.0f} m from home, bearing {bearing_deg:03}°."
+        )
+
+    @contextlib.asynccontextmanager
+    async def replacing(self) -> AsyncIterator[None]:
+        """Store the landing. If that fails, or the block does, the earlier mission is put back."""
+        try:
+            self.earlier = await self.store.read()  # somebody may have changed it while the user thought
+        except LinkError as error:
+            raise VehicleError(_unread(error)) from None
+        await self.autopilot.clock.compute(self._save)
+        try:
+            try:
+                await self.store.write(self.items)
+                await self.store.make_ready()
+            except OffboardError as error:
+                raise VehicleError(f"the landing could not be stored: {error}") from None
+            yield
+        except OffboardError as error:
+            raise VehicleError(f"{error}; {await self.restore()}") from None
+        except BaseException:  # such as Ctrl-C, which must not leave half a mission there
+            await self.restore()
+            raise
+        self.audience.tell(
+            "landing", f"The landing is stored on the vehicle; its earlier mission is in {self.file}"
+        )
+
+    async def restore(self) -> str:
+        """Put the earlier mission back, and say whether that worked."""
+        for attempt in range(_RESTORE_TRIES):
+            await self.autopilot.clock.sleep(_RESTORE_PAUSE_S if attempt else 0.0)
+            with contextlib.suppress(OffboardError):
+                if not await self._holds(self.earlier):
+                    await self.store.write(self.earlier)
+                self.audience.tell("landing", "The vehicle's earlier mission is in place")
+                return "the vehicle's earlier mission is in place"
+        text = (
+            f"earlier mission could not be put back: upload {self.file} with a ground station before it flies"
+        )
+        self.audience.tell("landing", f"The vehicle's {text}", "error")
+        return f"the vehicle's {text}"
+
+    async def make_current(self) -> None:
+        """Just before it is flown. An OffboardError unless the vehicle still holds it."""
+        if not await self.store.holds(self.items):
+            raise VehicleError("the mission on the vehicle is no longer the landing that was stored")
+        await self.store.rewind()
+
+    async def _holds(self, items: Items) -> bool:
+        try:
+            return await self.store.holds(items)
+        except LinkError:  # it gives nothing out during an upload, but ArduPilot lets us begin another
+            return False
+
+    def _save(self) -> None:
+        state = self.autopilot.state
+        home = state.home or state.origin
+        assert home is not None  # the inspection saw to it
+        try:
+            with self.file.open("w", encoding="ascii") as stream:
+                stream.write(self.store.as_text(self.earlier, home))
+                stream.flush()
+                os.fsync(stream.fileno())
+        except OSError as error:
+            raise InputError(
+                f"{self.file}: the vehicle's mission cannot be saved ({error.strerror}), so it is not replaced"
+            ) from None
+
+
+def require_storable(mission: LocalMission, folder: Path | None, wait_for_pilot: bool) -> None:
+    if mission.landing and folder is None:
+        raise InputError(
+            "a landing is stored only where a run folder can keep the vehicle's mission: keep records"
+        )
+    if mission.landing and wait_for_pilot:
+        raise InputError(
+            "--store-landing would replace a mission that the pilot may take off by: leave out --wait-for-pilot, "
+            "or store the landing with a ground station, and the autopilot's return mode can land by it"
+        )
+
+
+async def plan_landing(
+    autopilot: Autopilot, mission: LocalMission, folder: Path | None, audience: Audience
+) -> StoredLanding | None:
+    """It only reads. None: the mission has no landing to store."""
+    if not mission.landing:
+        return None
+    assert folder is not None and mission.origin is not None
+    store = stored_mission(autopilot)
+    try:
+        earlier = await store.read()
+    except LinkError as error:
+        raise VehicleError(_unread(error)) from None
+    items = await store.landing(mission.landing, mission.origin)
+    return StoredLanding(autopilot, audience, mission, store, items, earlier, folder / SAVED_AS)
+
+
+def _unread(error: LinkError) -> str:
+    return f"the mission stored on the vehicle could not be read ({error}), so it is not replaced: try again"

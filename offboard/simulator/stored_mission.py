@@ -1,0 +1,95 @@
+"""The mission protocol's side of an autopilot, and the items that it stores."""
+
+import math
+from typing import NamedTuple
+
+from offboard.geodesy import GeoPoint
+from offboard.mavlink.dialect import Message, mavlink
+
+MOST_ITEMS = 500
+UPLOAD_TIMEOUT_S = 8.0
+KIND = mavlink.MAV_MISSION_TYPE_MISSION
+MISSION_MESSAGES = (
+    "MISSION_COUNT",
+    "MISSION_ITEM_INT",
+    "MISSION_REQUEST_LIST",
+    "MISSION_REQUEST_INT",
+    "MISSION_SET_CURRENT",
+)
+
+
+class StoredItem(NamedTuple):
+    frame: int
+    command: int
+    parameters: tuple[float, float, float, float]
+    x: int
+    y: int
+    z: float
+
+    def point(self, home_amsl_m: float) -> GeoPoint:
+        above_sea = self.frame in (mavlink.MAV_FRAME_GLOBAL, mavlink.MAV_FRAME_GLOBAL_INT)
+        return GeoPoint(self.x / 1e7, self.y / 1e7, self.z + (0.0 if above_sea else home_amsl_m))
+
+
+class MissionStore:
+    """PX4 keeps its old mission until the new one is whole. ArduPilot overwrites it item by item."""
+
+    def __init__(self) -> None:
+        self.items: list[StoredItem] = []
+        self.current = 0
+        self.refused_command: int | None = None  # an upload fails at the first such item
+        self._arrived: list[StoredItem] = []
+        self._expected, self._heard_at_s = 0, -math.inf
+
+    def answer(self, message: Message, is_px4: bool, time_s: float) -> Message | None:
+        sender = message.get_srcSystem(), message.get_srcComponent()
+        uploading = len(self._arrived) < self._expected and time_s < self._heard_at_s + UPLOAD_TIMEOUT_S
+
+        def ack(result: int) -> Message:
+            return mavlink.MAVLink_mission_ack_message(*sender, result, KIND)
+
+        match message.get_type():
+            case "MISSION_SET_CURRENT":
+                self.current = message.seq if message.seq < len(self.items) else self.current
+                return None
+            case "MISSION_REQUEST_LIST" | "MISSION_REQUEST_INT" if uploading:
+                return ack(mavlink.MAV_MISSION_DENIED)
+            case "MISSION_REQUEST_LIST":
+                return mavlink.MAVLink_mission_count_message(*sender, len(self.items), KIND)
+            case "MISSION_REQUEST_INT" if message.seq < len(self.items):
+                frame, command, (a, b, c, d), x, y, z = self.items[message.seq]
+                return mavlink.MAVLink_mission_item_int_message(
+                    *sender, message.seq, frame, command, 0, 1, a, b, c, d, x, y, z, KIND
+                )
+            case "MISSION_COUNT" if message.count > MOST_ITEMS:
+                return ack(mavlink.MAV_MISSION_NO_SPACE)
+            case "MISSION_COUNT":
+                self._arrived, self._expected = [], message.count
+                if not is_px4:
+                    del self.items[message.count :]
+            case "MISSION_ITEM_INT" if not uploading:
+                return ack(mavlink.MAV_MISSION_ERROR)
+            case "MISSION_ITEM_INT" if message.command == self.refused_command:
+                self._expected = 0
+                return ack(mavlink.MAV_MISSION_UNSUPPORTED)
+            case "MISSION_ITEM_INT" if message.seq == len(self._arrived):
+                parameters = message.param1, message.param2, message.param3, message.param4
+                item = StoredItem(message.frame, message.command, parameters, message.x, message.y, message.z)
+                self._arrived.append(item)
+                if not is_px4:
+                    self.items[message.seq : message.seq + 1] = [item]
+            case "MISSION_ITEM_INT" if is_px4:
+                pass  # it asks again for the one that it wants
+            case _:
+                return ack(mavlink.MAV_MISSION_INVALID_SEQUENCE)
+        self._heard_at_s = time_s
+        if len(self._arrived) < self._expected:
+            request = (
+                mavlink.MAVLink_mission_request_int_message
+                if is_px4
+                else mavlink.MAVLink_mission_request_message
+            )
+            return request(*sender, len(self._arrived), KIND)
+        if is_px4:
+            self.items, self.current = self._arrived, 0
+        return ack(mavlink.MAV_MISSION_ACCEPTED)
