@@ -1,0 +1,77 @@
+"""A multicopter's landings in the middle of its mission.
+
+The plan shows each as a short dip with a long hold. A trajectory ends there, the autopilot lands, and the next
+trajectory is the rest of the mission.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from offboard.mission.model import LocalMission, Route, Shape, Touchdown, Waypoint
+from offboard.planning.figures import SAME_POINT_M, name_of
+from offboard.planning.legs import Leg
+from offboard.planning.milestones import Milestone, milestones_of
+
+_DIP_M = 3 * SAME_POINT_M
+_STEADY_S = 0.5
+# For estimating how long it takes: both autopilots land slowly from 10 m, and spool down and up.
+_DESCENT_MPS, _LANDING_MPS, _LANDING_FROM_M, _CLIMB_MPS, _SPOOLING_S = 1.5, 0.6, 10.0, 1.5, 10.0
+
+
+def with_own_return(mission: LocalMission) -> LocalMission:
+    """Both autopilots move home to wherever they are armed, so the way to the first home is part of the path."""
+    waypoints = [each for shape in mission.shapes if isinstance(shape, Route) for each in shape.waypoints]
+    if mission.finish != "return" or not any(each.touchdown for each in waypoints):
+        return mission
+    height_m, last = max(each.position[2] for each in waypoints), mission.shapes[-1]
+    way = [Waypoint((*mission.home[:2], height_m), "the return")]
+    if isinstance(last, Route):
+        way.insert(0, Waypoint((*last.waypoints[-1].position[:2], height_m), "the return"))
+    shapes: tuple[Shape, ...] = (*mission.shapes, Route(tuple(way), place="the return"))
+    note = (
+        f"each take-off moves the autopilot's home, so Offboard itself flies back to the first one, "
+        f"{height_m:g} m up, and lands there"
+    )
+    return replace(mission, shapes=shapes, finish="land", notes=(*mission.notes, note))
+
+
+def with_dips(waypoints: Sequence[Waypoint]) -> Iterator[Waypoint]:
+    """The waypoints, with each touchdown moved to one of its own a little lower."""
+    for waypoint, after in zip(waypoints, (*waypoints[1:], None), strict=True):
+        if (touchdown := waypoint.touchdown) is None:
+            yield waypoint
+            continue
+        east, north, up = waypoint.position
+        bare = Waypoint(waypoint.position, name_of(waypoint), waypoint.speed_mps, heading=waypoint.heading)
+        # A next waypoint over the same spot is where the take-off is to end.
+        over_it = after and math.dist(after.position[:2], (east, north)) < SAME_POINT_M
+        low_m = (min(up, after.position[2]) if after and over_it else up) - _DIP_M
+        yield replace(waypoint, touchdown=None, hold_s=max(waypoint.hold_s, _STEADY_S))
+        yield replace(
+            bare, position=(east, north, low_m), hold_s=_duration_s(touchdown, low_m), touchdown=touchdown
+        )
+        if not over_it:
+            yield replace(bare, hold_s=_STEADY_S)
+
+
+def until_touchdown(legs: Sequence[Leg]) -> Sequence[Leg]:
+    for index, leg in enumerate(legs):
+        if leg.hold_s > _SPOOLING_S and any(each.touchdown for _, each in milestones_of(leg.stretches)):
+            return (*legs[:index], replace(leg, hold_s=0.0))
+    return legs
+
+
+def touchdown_warning(milestone: Milestone, place: str) -> str:
+    assert milestone.touchdown
+    return (
+        f"{place}: it lands here, and after {milestone.touchdown.wait_s:g} s on the ground it arms and takes off "
+        "again by itself: keep people clear"
+    )
+
+
+def _duration_s(touchdown: Touchdown, height_m: float) -> float:
+    height_m = max(height_m, 1.0)
+    slow_m = min(height_m, _LANDING_FROM_M)
+    down_s = (height_m - slow_m) / _DESCENT_MPS + slow_m / _LANDING_MPS
+    return down_s + _SPOOLING_S + touchdown.wait_s + height_m / _CLIMB_MPS
