@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from statistics import median_low
 
-from offboard.mission.model import AlongCourse, Line, LocalMission, Route, Sinusoid, Spline
+from offboard.mission.model import FixedHeading, Line, LocalMission, Route, Sinusoid, Spline
 from offboard.mission.readers.text import listed
 from offboard.vectors import Vec
 
@@ -39,7 +39,7 @@ def doubts(mission: LocalMission) -> list[str]:
             "floor allows; nothing here knows the terrain, so check that the ground falls away along every leg"
         )
     if not airframe.hovers and _has_heading(mission):
-        found.append("a heading is not used: a fixed-wing points the way it flies")
+        found.append("a compass heading is not used: a fixed-wing points the way it flies")
     return found
 
 
@@ -66,4 +66,4 @@ def _implausible(places: Sequence[str], values_m: Sequence[float], everyday_m: f
 def _has_heading(mission: LocalMission) -> bool:
     routes = (shape for shape in mission.shapes if isinstance(shape, Route))
     headings = {mission.heading, *(point.heading for route in routes for point in route.waypoints)}
-    return not headings <= {None, AlongCourse()}
+    return any(isinstance(heading, FixedHeading) for heading in headings)

@@ -52,7 +52,7 @@ class Frame:
             if self._home_amsl_m is None:
                 raise InputError(
                     f"{place}: the height is above sea level, but home's own height is not known; "
-                    "set the home position in the planner, or plan with heights above home"
+                    "set the home position in the planner, or give its height with --home-altitude"
                 )
             height_m -= self._home_amsl_m
         return (*self.ground(spot.ground, place), height_m)

@@ -20,12 +20,11 @@ Direction = Literal["ccw", "cw"]
 
 @dataclass(frozen=True)
 class Action:
-    """A camera, gimbal, servo or relay command, sent when the vehicle passes its place."""
+    """A camera, gimbal, servo, relay or payload command, sent when the vehicle passes its place."""
 
     command: int  # MAV_CMD
     parameters: tuple[float, ...]  # seven
     name: str
-    point: Vec | None = None  # what a gimbal is to look at: its place on the Earth becomes parameters 5 to 7
 
 
 @dataclass(frozen=True)
@@ -87,6 +86,9 @@ class Waypoint:
     heading: Heading | None = None  # on the leg that ends here, and in its hold; None is the mission's
     tolerance_m: float | None = None  # how far its rounded corner may pass from it; None is the route's
     touchdown: Touchdown | None = None  # after its hold and its actions
+    after_hold: bool = (
+        False  # it is where the last one was, and its actions wait until that one's hold is over
+    )
 
 
 @dataclass(frozen=True)

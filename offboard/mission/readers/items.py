@@ -9,6 +9,7 @@ from typing import NamedTuple
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
+from offboard.mission.adjust import whole_laps
 from offboard.mission.draft import geo_point
 from offboard.mission.model import Vehicle
 from offboard.mission.readers.commands import Command
@@ -75,7 +76,12 @@ class ItemList:
     warnings: Remarks
     fence: Sequence[FenceArea] = ()
     vehicle: Vehicle | None = None
-    speed_mps: float | None = None
+    speed_mps: float | None = None  # a planner's estimate, for legs whose speed no item sets
+    notes: Remarks = field(default_factory=Remarks)
+    recounts: bool = (
+        False  # an inner jump counts afresh when an outer loop comes round, as ArduPilot's always does
+    )
+    yaw_lasts: bool = False  # CONDITION_YAW holds until the next, or a region of interest
 
 
 def whole_number(value: object, what: str) -> int:
@@ -93,7 +99,7 @@ def planned_home(lat_deg: float, lon_deg: float, amsl_m: float, place: str) -> G
     return geo_point(lat_deg, lon_deg, place)._replace(amsl_m=amsl_m or None)
 
 
-def in_running_order(plan: ItemList) -> Iterator[int]:
+def in_running_order(plan: ItemList, laps: float | None) -> Iterator[int]:
     """The index of each item as it runs, jumps included. An endless loop stops after its laps."""
     targets = _jump_targets(plan.items)
     taken: Counter[int] = Counter()
@@ -107,24 +113,23 @@ def in_running_order(plan: ItemList) -> Iterator[int]:
             continue
         item = plan.items[index]
         taken[index] += 1
-        if item.parameter(2) in _FOREVER:
-            if targets[index] <= index and taken[index] == ENDLESS_LAPS:
-                plan.warnings.add(
-                    item.place,
-                    f"this jump repeats for ever: {ENDLESS_LAPS} laps are flown, and then the mission ends; "
-                    "give it a repeat count for more",
-                )
+        if is_endless(item):
+            if targets[index] <= index and taken[index] == whole_laps(laps or ENDLESS_LAPS):
                 return
             index = targets[index]
         elif taken[index] <= item.parameter(2):
             index = targets[index]
         else:
-            if not plan.px4:  # ArduPilot counts afresh when an outer loop comes round; PX4 does not
+            if plan.recounts or not plan.px4:
                 taken[index] = 0
             index += 1
     raise InputError(
         f"with its jumps unrolled it runs more than {bounds.MAX_VALUES:,} items; lower their counts"
     )
+
+
+def is_endless(item: Item) -> bool:
+    return item.command in (Command.JUMP, Command.JUMP_TO_TAG) and item.parameter(2) in _FOREVER
 
 
 def _jump_targets(items: Sequence[Item]) -> dict[int, int]:

@@ -60,7 +60,8 @@ def read_plan(root: Fields, overrides: Overrides) -> Draft:
     if root.has("rallyPoints") and root.section("rallyPoints").entries("points"):
         warnings.add("rally points", "they are not used: only those stored on the vehicle count")
 
-    vehicle = _vehicle(mission, overrides)
+    has_vtol_items = any(item.command in commands.VTOL for item in items)  # which have a refusal of their own
+    vehicle = None if has_vtol_items else _vehicle(mission, overrides)
     plan = ItemList(
         items,
         _home(mission),
@@ -83,9 +84,10 @@ def _refuse_newer(section: Fields, newest: int) -> None:
 def _vehicle(mission: Fields, overrides: Overrides) -> Vehicle | None:
     kind = mission.number("vehicleType", _GENERIC)
     if kind not in _VEHICLES and kind != _GENERIC and overrides.vehicle is None:
-        made_for = "a VTOL, whose transitions cannot be flown" if kind in _VTOLS else f"vehicle type {kind:g}"
+        if kind in _VTOLS:
+            raise InputError(f"the plan is for a VTOL. {commands.NO_VTOL}")
         raise InputError(
-            f"the plan is for {made_for}; to fly it as a multicopter or a fixed-wing, give --vehicle"
+            f"the plan is for vehicle type {kind:g}; to fly it with a multicopter or a fixed-wing, give --vehicle"
         )
     return _VEHICLES.get(kind)
 
@@ -124,13 +126,11 @@ def _expand(entry: Fields, warnings: Remarks) -> Iterator[Item]:
         yield from _landing_pattern(entry)
     elif kind == "structurescan":
         raise InputError(
-            f"{entry.place}: a structure scan cannot be flown: the file stores no waypoints for it, and the "
-            "vehicle would have to face the structure; remove it, or fly it from QGroundControl"
+            f"{entry.place}: a structure scan cannot be flown: the file stores no waypoints for it; "
+            "fly it from QGroundControl"
         )
     elif kind == "vtollandingpattern":
-        raise InputError(
-            f"{entry.place}: a VTOL landing pattern cannot be flown; replace it with a return item"
-        )
+        raise InputError(f"{entry.place}: this landing pattern is for a VTOL. {commands.NO_VTOL}")
     else:
         raise InputError(f"{entry.place}: the pattern {quoted(entry.get('complexItemType'))} cannot be flown")
 
@@ -174,14 +174,26 @@ def _landing_pattern(entry: Fields) -> Iterator[Item]:
     )
     frame = FRAME_ABOVE_HOME if relative else FRAME_ABOVE_SEA
     unset = (0.0,) * 7
-    # The cameras stop first, because a fixed-wing's path ends at the marker.
+    # The cameras stop first, because a fixed-wing's path may end at the marker.
     if entry.flag("stopTakingPhotos", False):
         yield Item(place, commands.TRIGGER_DISTANCE, FRAME_NONE, unset)
         yield Item(place, commands.STOP_IMAGES, FRAME_NONE, unset)
     if entry.flag("stopVideoPhotos", False):
         yield Item(place, commands.STOP_VIDEO, FRAME_NONE, unset)
     yield Item(place, Command.LAND_START, FRAME_NONE, unset)
-    yield Item(place, Command.WAYPOINT, frame, (*unset[:4], *approach[:3]))
+    if entry.flag("useDoChangeSpeed", False):
+        yield Item(
+            place,
+            Command.CHANGE_SPEED,
+            FRAME_NONE,
+            (0.0, entry.number("finalApproachSpeed"), -1.0, *unset[3:]),
+        )
+    if entry.flag("useLoiterToAlt", entry.has("loiterRadius")):
+        radius_m = entry.number("loiterRadius", 0) * (1 if entry.flag("loiterClockwise", True) else -1)
+        # It leaves the circle heading for the landing, along the tangent.
+        yield Item(place, Command.LOITER_TO_ALTITUDE, frame, (1.0, radius_m, 0.0, 1.0, *approach[:3]))
+    else:
+        yield Item(place, Command.WAYPOINT, frame, (0.0, 0.0, 0.0, math.nan, *approach[:3]))
     yield Item(place, Command.LAND, frame, (*unset[:4], *entry.numbers("landCoordinate", 3)[:3]))
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from statistics import median_low
 from typing import Literal, NamedTuple
 
@@ -11,7 +10,7 @@ from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
 from offboard.mission.draft import Draft, Ground, Spot
 from offboard.mission.overrides import Overrides
-from offboard.mission.readers.item_layout import Stop, lay_out_stops
+from offboard.mission.readers.item_layout import Itinerary, Stop
 from offboard.mission.readers.text import listed, printable, quoted
 
 Datum = Literal["home", "terrain", "sea level"]
@@ -92,7 +91,7 @@ def draft_from_track(track: Track, overrides: Overrides, home: GeoPoint | None =
         for point in points
     ]
     return Draft(
-        lay_out=partial(lay_out_stops, stops, None, (), ()),
+        lay_out=Itinerary(stops).lay_out,
         planned_home=home,
         first=first,
         name=printable(track.name),

@@ -33,8 +33,8 @@ def test_only_px4_goes_to_the_take_off_position(files):
     assert (order(files.place(wpl(*items))), order(files.place(plan(*items)))) == ("BC", "ABC")
 
 
-def test_a_single_waypoint_is_flown_from_home(files):
-    assert positions(files.place(wpl(TAKEOFF, A, RETURN))) == [(0, 0, 10), (0, 111, 20)]
+def test_a_single_waypoint_gets_no_other(files):
+    assert positions(files.place(wpl(TAKEOFF, A, RETURN))) == [(0, 111, 20)]
 
 
 def test_zeros_keep_the_place_and_on_ardupilot_the_height(files):
@@ -63,6 +63,7 @@ def test_an_endless_jump_becomes_stated_laps(files):
     assert said(mission.warnings, "item 3 ", "2 laps")
     assert said(mission.warnings, "item 4 ", "not flown")
     assert order(files.place(wpl(A, item(177, 4, -1), B, C))) == "AC"
+    assert "whole number" in files.refusal(wpl(A, B, item(177, 1, -1)), laps=2.5)
 
 
 def test_speed_changes_hold_until_the_next(files):
@@ -101,8 +102,8 @@ def test_a_loiter_to_altitude_is_reached_level_except_on_arducopter(files):
     assert positions(files.place(plan(*items))) == level_first
     assert positions(files.place(wpl(*items))) == level_first[::2]
     fixed_wing = files.place(wpl(*items), vehicle="fixed-wing")
-    assert positions(fixed_wing) == level_first
-    assert said(fixed_wing.warnings, "circle is not flown")
+    assert positions(fixed_wing) == level_first[::2]
+    assert waypoints(fixed_wing)[1].loiter == Loiter(80, "cw", from_height_m=90)
 
 
 @pytest.mark.parametrize(("end", "finish"), [(RETURN, "return"), (item(21), "land"), (item(17), "hold")])
@@ -111,14 +112,6 @@ def test_items_after_the_end_are_named(files, end, finish):
     assert mission.finish == finish
     assert "C" not in order(mission)
     assert said(mission.warnings, "item 4 ", "not flown")
-
-
-@pytest.mark.parametrize("marker", [[item(189)], []])
-def test_a_fixed_wing_stops_short_of_its_landing(files, marker):
-    items = waypoint(1, 0, 80), waypoint(2, 0, 60), *marker, waypoint(3, 0, 15), item(21, at=(0, 0))
-    mission = files.place(wpl(*items), vehicle="fixed-wing")
-    assert (order(mission), mission.finish) == ("AB", "land")
-    assert said(mission.warnings, "return mode", "circles home")
 
 
 def test_commands_are_sent_at_the_waypoint_before_them(files):
@@ -130,9 +123,9 @@ def test_commands_are_sent_at_the_waypoint_before_them(files):
 @pytest.mark.parametrize(
     ("skipped", "name"),
     [
-        (item(115, 90), "CONDITION_YAW"),
-        (item(211, 1), "DO_GRIPPER"),
-        (item(195, at=(9, 9)), "DO_SET_ROI_LOCATION"),
+        (item(223, 1), "DO_ENGINE_CONTROL"),
+        (item(208, 1), "DO_PARACHUTE"),
+        (item(198, 2), "DO_SET_ROI_SYSID"),
         (item(5100, at=(9, 9)), "NAV_RALLY_POINT"),
         (item(112, 3), "condition"),
         (waypoint(1, 0, 20, 0, 0, 0, 90), "yaw"),
@@ -155,7 +148,8 @@ def test_what_is_skipped_is_named_and_never_sent(files, skipped, name):
         ([item(177, 9, 1)], "no mission item has"),
         ([item(177, 0, 1)], "no mission item has"),
         ([item(177, 1, 5000)], "repeat count must be between 0 and 1,000"),
-        ([item(21), TAKEOFF], "takes off again"),
+        ([item(208, 2)], "DO_PARACHUTE"),
+        ([item(112, 10), item(211, 1)], "wrong place"),
         ([item(93, -1, 12)], "time of day"),
         ([item(114, 10), item(183, 9, 1900)], "wrong place"),
         ([item(206, 1e300)], "too large"),

@@ -25,6 +25,8 @@ def test_vehicle_and_speed_come_from_the_file(files):
     ):
         mission = files.place(text, **overrides)
         assert (mission.vehicle, mission.speed_mps) == expected
+        assert said(mission.notes, f"assumed {expected[1]} m/s, QGroundControl's estimate")
+    assert not said(files.place(plan(item(178, 1, 4), A, B)).notes, "estimate")
 
 
 def test_the_old_layouts_of_a_simple_item(files):
@@ -66,10 +68,10 @@ def test_an_old_survey_turned_with_turnarounds_and_a_second_pass(files):
     assert sorted(ground[4:]) == [(38, -10), (38, 0), (38, 111), (38, 121)]
 
 
-def test_a_landing_pattern_is_left_to_the_autopilot(files):
+def test_a_landing_patterns_approach_is_flown(files):
     mission = files.place(plan(A, B, LANDING, vehicleType=1))
-    assert (positions(mission), mission.finish) == ([(0, 111, 60), (0, 222, 60)], "land")
-    assert [action.name for action in waypoints(mission)[-1].actions] == [
+    assert (positions(mission)[1:], mission.finish) == ([(0, 222, 60), (0, 334, 40)], "return")
+    assert [action.name for action in waypoints(mission)[1].actions] == [
         "DO_SET_CAM_TRIGG_DIST",
         "IMAGE_STOP_CAPTURE",
     ]
