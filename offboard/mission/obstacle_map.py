@@ -32,9 +32,7 @@ class ObstacleMap:
         self.clearances_m = np.array([each.clearance_m for each in obstacles], float)
         self.bottoms_m, self.tops_m = np.array([each.heights_m for each in obstacles]).reshape(-1, 2).T
         self.bounds = shapely.bounds(self.shapes) + np.outer(self.radii_m, (-1, -1, 1, 1))
-        self._tree = shapely.STRtree(
-            shapely.box(*(self.bounds + np.outer(self.clearances_m, (-1, -1, 1, 1))).T)
-        )
+        self._tree = shapely.STRtree(_boxes(self.bounds, self.clearances_m))
 
     def around(self, points: Floats, reach_m: float) -> Indices:
         """The obstacles whose clearance may come this near to the box that holds the points."""
@@ -71,7 +69,7 @@ class ObstacleMap:
 
     def blocks(self, lines: Floats, keep_m: Floats) -> NDArray[np.bool_]:
         """Which level lines (n, points, 2) come nearer than `keep_m`. An obstacle with NaN there is ignored."""
-        shapes = shapely.linestrings(lines) if lines.shape[1] > 1 else shapely.points(lines[:, 0])
+        shapes = np.asarray(shapely.linestrings(lines) if lines.shape[1] > 1 else shapely.points(lines[:, 0]))
         line, which = self._pairs(shapes, keep_m)
         near = shapely.distance(shapes[line], self.shapes[which]) < (keep_m + self.radii_m)[which]
         return np.bincount(line[near], minlength=len(lines)) > 0
@@ -81,11 +79,12 @@ class ObstacleMap:
         rows = np.column_stack((points, s))
         parts = np.stack((rows[:-1], rows[1:]), axis=1)
         part, which = self._pairs(shapely.linestrings(parts[..., :2]), keep_m)
-        parts, found = parts[part], [np.empty((0, 4))]
+        parts = parts[part]
+        found: list[Any] = [np.empty((0, 4))]
         while len(parts):
             level_m = shapely.distance(shapely.linestrings(parts[..., :2]), self.shapes[which])
             heights = np.sort(parts[..., 2], axis=1)
-            distances_m = self._in_space_m(level_m - self.radii_m[which], *heights.T, which)
+            distances_m = self._in_space_m(level_m - self.radii_m[which], heights[:, 0], heights[:, 1], which)
             near = distances_m < keep_m[which]
             steps = parts[:, 1] - parts[:, 0]
             coarse = near & ((norms(steps[:, :3]) > _FINEST_M) | (np.abs(steps[:, 2]) > _FINEST_RISE_M))
@@ -110,7 +109,7 @@ class ObstacleMap:
     def _pairs(self, shapes: Any, keep_m: Floats) -> tuple[Indices, Indices]:
         beyond_m = float(np.fmax.reduce(keep_m - self.clearances_m, initial=0.0))
         if beyond_m > 0.0:
-            shapes = shapely.box(*(shapely.bounds(shapes) + beyond_m * np.array([-1, -1, 1, 1])).T)
+            shapes = _boxes(shapely.bounds(shapes), np.array([beyond_m]))
         shape, which = self._tree.query(shapes)
         counts = ~np.isnan(keep_m[which])
         return shape[counts], which[counts]
@@ -120,8 +119,12 @@ class ObstacleMap:
         return np.where(upright_m > 0.0, np.hypot(np.maximum(level_m, 0.0), upright_m), level_m)
 
 
+def _boxes(bounds: Floats, margins_m: Floats) -> Any:
+    return shapely.box(*(bounds + np.outer(margins_m, (-1, -1, 1, 1))).T)
+
+
 def _shape(obstacle: Obstacle) -> shapely.Geometry:
     corners = obstacle.corners
     if len(corners) < 3:
-        return shapely.linestrings(corners) if len(corners) == 2 else shapely.points(corners[0])  # type: ignore[return-value]
+        return shapely.linestrings(corners) if len(corners) == 2 else shapely.points(corners[0])
     return shapely.Polygon(corners) if obstacle.solid else shapely.LinearRing(corners)
