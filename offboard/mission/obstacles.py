@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
+from pydantic import GetCoreSchemaHandler
+from pydantic_core import CoreSchema, core_schema
+
 from offboard.errors import InputError
 from offboard.vectors import ZERO, Vec
 
@@ -59,6 +62,13 @@ class Obstacles(tuple[Obstacle, ...]):
         )  # a flight without obstacles never loads shapely
 
         return ObstacleMap(self)
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, _: object, handler: GetCoreSchemaHandler) -> CoreSchema:
+        """For reading a run folder's plan."""
+        return core_schema.no_info_after_validator_function(
+            cls, handler.generate_schema(tuple[Obstacle, ...])
+        )
 
 
 def limit_obstacles(count: int, corners: int = 0) -> None:
