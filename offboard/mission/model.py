@@ -11,6 +11,7 @@ from offboard.guidance.law import GuidanceSettings
 from offboard.mission.airframe import AIRFRAMES, Airframe
 from offboard.mission.airframe import Limits as Limits
 from offboard.mission.airframe import Vehicle as Vehicle
+from offboard.mission.bookmark import Bookmark
 from offboard.mission.obstacles import TRAFFIC_BERTH_M, Obstacles
 from offboard.vectors import ZERO, Vec
 
@@ -210,6 +211,7 @@ class LocalMission:
     # What is known of a fixed-wing. None: the standard atmosphere's, and no slower than undoes thin air.
     true_per_indicated: float | None = None  # airspeed
     least_airspeed_mps: float | None = None  # that it may be slowed to, to hold a shape
+    since: Bookmark | None = None  # only what comes after this is to be flown
     warnings: tuple[str, ...] = ()  # what the file asks for that will not happen
     notes: tuple[str, ...] = ()  # defaults that were assumed
 

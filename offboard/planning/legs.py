@@ -11,6 +11,7 @@ from offboard.mission.model import Action, Heading, Shape
 from offboard.paths.chain import Chain, Piece
 from offboard.paths.path import Path
 from offboard.paths.speed import Pace, SpeedProfile
+from offboard.planning.milestones import Milestone
 
 Role = Literal["join", "follow", "stop"]
 
@@ -74,7 +75,7 @@ def _leg(stretches: tuple[Stretch, ...], fastest_mps: float, from_rest: bool) ->
     end_s, follow_from_s, follow_until_s = 0.0, math.inf, math.inf
     actions: list[tuple[float, Action]] = []
     for stretch in stretches:
-        actions += [(end_s + s, action) for s, action in stretch.actions]
+        actions += [(end_s + s, action) for s, action in stretch.actions if not isinstance(action, Milestone)]
         if stretch.role == "follow":
             follow_from_s, follow_until_s = min(follow_from_s, end_s), end_s + stretch.piece.length
         end_s += stretch.piece.length

@@ -1,7 +1,8 @@
 """From a placed mission to the legs that the vehicle flies."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from offboard.errors import InputError
@@ -12,6 +13,8 @@ from offboard.planning.figures import MAX_LENGTH_M, Figure, mission_parts, shape
 from offboard.planning.fixed_wing_plan import FixedWingPlanner
 from offboard.planning.legs import Leg, Stretch, make_legs
 from offboard.planning.multicopter_plan import MulticopterPlanner
+from offboard.planning.rest import opening_route, rest_of, with_milestones
+from offboard.planning.touchdowns import with_own_return
 from offboard.vectors import Vec
 
 __all__ = ["Leg", "Plan", "make_plan", "shape_path"]
@@ -34,16 +37,20 @@ class Plan:
     warnings: tuple[str, ...]  # where the path departs from what was asked
     fastest_mps: float  # the highest speed that may be asked for in flight
     _planner: MulticopterPlanner | FixedWingPlanner = field(repr=False)
+    _joiner: MulticopterPlanner | FixedWingPlanner = field(
+        repr=False
+    )  # the same, unless the start is cut off
+    wind_mps: float = 0.0  # that it was planned for
 
     def join_from(self, position: Vec, velocity: Vec) -> list[Stretch]:
         """The way onto the path alone."""
-        joined = self._planner.join(position, velocity, self.legs[0].stretches)
+        joined = self._joiner.join(position, velocity, self.legs[0].stretches)
         return [stretch for stretch in joined if stretch.role == "join"]
 
     def legs_from(self, position: Vec, velocity: Vec) -> tuple[Leg, ...]:
         """The whole flight from here, join included. A multicopter is taken to start from a hover."""
         planner, from_rest = self._planner, self.mission.airframe.hovers
-        joined = planner.join(position, velocity, self.legs[0].stretches)
+        joined = self._joiner.join(position, velocity, self.legs[0].stretches)
         if len(self.legs) == 1:
             return make_legs([*joined, *planner.finish(joined[-1])], self.fastest_mps, from_rest)
         last = self.legs[-1].stretches
@@ -56,23 +63,41 @@ class Plan:
 
 def make_plan(mission: LocalMission, wind_mps: float = 0.0) -> Plan:
     """Wind widens a fixed-wing's corners and joins. Whether the plan can be flown is `check_plan`'s to say."""
+    mission = with_own_return(mission)
     envelope = Envelope(mission, wind_mps)
     warnings: list[str] = []
     try:
-        parts = mission_parts(envelope, warnings)
+        parts = with_milestones(mission_parts(envelope, warnings), mission.since)
         _refuse_too_long(sum(_length_m(part) for part in parts))
         takeoff_height_m = _takeoff_height_m(mission, start_of(parts[0])[2])
         takeoff = (mission.home[0], mission.home[1], takeoff_height_m)
-        planner = _PLANNERS[mission.airframe](envelope, parts, takeoff, warnings)
+        planner = joiner = _PLANNERS[mission.airframe](envelope, parts, takeoff, warnings)
         _refuse_too_long(sum(stretch.piece.length for stretch in planner.stretches))
+        stretches = rest_of(mission, planner.stretches, warnings)
+        if mission.since:
+            opening = opening_route(stretches[0])
+            joiner = _PLANNERS[mission.airframe](envelope, [opening], takeoff, [])
+            # The way there was never part of the mission, so it is flown no lower than the path.
+            as_high = _takeoff_height_m(replace(mission, takeoff_height_m=None), start_of(opening)[2])
+            takeoff_height_m = max(as_high, mission.takeoff_height_m or 0.0)
     except InputError as error:
         raise InputError(f"{mission.source}: {error}") from None
-    fastest_mps = _fastest_mps(envelope, planner.stretches)
-    legs = make_legs(planner.stretches, fastest_mps, planner.starts_at_rest)
-    return Plan(mission, legs, takeoff_height_m, envelope.along_mps2, tuple(warnings), fastest_mps, planner)
+    fastest_mps = _fastest_mps(envelope, stretches)
+    legs = make_legs(stretches, fastest_mps, joiner.starts_at_rest)
+    return Plan(
+        mission,
+        legs,
+        takeoff_height_m,
+        envelope.along_mps2,
+        tuple(warnings),
+        fastest_mps,
+        planner,
+        joiner,
+        wind_mps,
+    )
 
 
-def _fastest_mps(envelope: Envelope, stretches: list[Stretch]) -> float:
+def _fastest_mps(envelope: Envelope, stretches: Sequence[Stretch]) -> float:
     wanted_mps = max(float(stretch.pace.wanted_mps.max()) for stretch in stretches)
     cap_mps = _FASTEST_MULTICOPTER_MPS if envelope.hovers else _FASTEST_FIXED_WING * wanted_mps
     for stretch in stretches:

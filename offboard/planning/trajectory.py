@@ -21,6 +21,7 @@ from offboard.planning.check import check_legs
 from offboard.planning.envelope import USABLE
 from offboard.planning.legs import Leg, Places, Stretch, make_legs
 from offboard.planning.plan import Plan
+from offboard.planning.touchdowns import until_touchdown
 from offboard.vectors import Vec, add_scaled, dot, norm
 
 _HEIGHT_ROOM_M = 12.0  # the height that is sent leads a climb, and corrects the autopilot's error
@@ -88,6 +89,7 @@ def circle_beside(mission: LocalMission, entry: PathPoint, downwind_mps: float) 
 
 
 def trajectory_of(plan: Plan, legs: Sequence[Leg], along_mps2: float) -> Trajectory:
+    legs = until_touchdown(legs)
     curves = {stretch.piece.curve for leg in legs for stretch in leg.stretches}
     heights = np.concatenate([curve.knots().position[:, 2] for curve in curves])
     lowest_m, highest_m = float(heights.min()), float(heights.max())
