@@ -36,6 +36,7 @@ class Prepared:
     own_modes: OwnModes
     own_fence: Fence  # the autopilot's. The plan's mission has it too, combined with its own.
     own_fence_acts: bool
+    home_amsl_m: float
 
     @property
     def takeoff_height_m(self) -> float:
@@ -79,6 +80,22 @@ def prepare(
 ) -> Prepared:
     autopilot = connection.autopilot
     state = autopilot.state
+    local, frame, home_amsl_m = placed(autopilot, mission)
+    settings = autopilot.fence_settings()
+    own_fence = settings.placed(stored.items, frame.from_geo, local.home)
+    local = dataclasses.replace(local, fence=combined(local.fence, own_fence))
+    launch = Launch(autopilot.own_modes(), state.heading_rad, state.in_air)
+    wind_mps = max(forecast_wind_mps, norm(state.wind) if state.in_air else 0.0)
+    plan, verdict, findings = planned_for(connection, local, wind_mps, launch, home_amsl_m)
+    findings += stored.findings
+    return Prepared(
+        plan, verdict, frame, tuple(findings), launch.own_modes, own_fence, settings.acts, home_amsl_m
+    )
+
+
+def placed(autopilot: Autopilot, mission: Mission) -> tuple[LocalMission, MissionFrame, float]:
+    """The mission where the vehicle is, its frame, and home's height above the sea."""
+    state = autopilot.state
     if mission.vehicle != autopilot.vehicle:
         raise InputError(
             f"{mission.source} is for a {mission.vehicle}, but the vehicle is a {autopilot.vehicle}: "
@@ -87,29 +104,33 @@ def prepare(
     assert state.origin is not None and state.origin.amsl_m is not None  # the inspection saw to it
     autopilot_map = autopilot.projection(state.origin)
     home = _home(autopilot)
-    local = mission.place(GeoPoint(*autopilot_map.to_geo(home[0], home[1]), state.origin.amsl_m + home[2]))
-
+    home_amsl_m = state.origin.amsl_m + home[2]
+    local = mission.place(GeoPoint(*autopilot_map.to_geo(home[0], home[1]), home_amsl_m))
     # A mission in metres alone is flown in the autopilot's own metres.
-    frame = MissionFrame(autopilot_map, home, local.origin if mission.planned_home else None)
-    settings = autopilot.fence_settings()
-    own_fence = settings.placed(stored.items, frame.from_geo, local.home)
-    local = dataclasses.replace(local, fence=combined(local.fence, own_fence))
-    launch = Launch(autopilot.own_modes(), state.heading_rad, state.in_air)
-    wind_mps = max(forecast_wind_mps, norm(state.wind) if state.in_air else 0.0)
+    return (
+        local,
+        MissionFrame(autopilot_map, home, local.origin if mission.planned_home else None),
+        home_amsl_m,
+    )
+
+
+def planned_for(
+    connection: Connection, local: LocalMission, wind_mps: float, launch: Launch, home_amsl_m: float
+) -> tuple[Plan, Verdict, list[Finding]]:
+    """InputError unless this vehicle can fly it."""
+    envelope = connection.autopilot.envelope()
     if local.airframe.hovers:
-        local, findings = _fitted(local, autopilot.envelope())
+        local, findings = _fitted(local, envelope)
     else:
-        home_amsl_m, cruise_mps = state.origin.amsl_m + home[2], launch.own_modes.cruise_mps
-        local, findings = fitted_to_wing(local, autopilot.envelope(), cruise_mps, home_amsl_m, wind_mps)
+        local, findings = fitted_to_wing(local, envelope, launch.own_modes.cruise_mps, home_amsl_m, wind_mps)
     try:
         plan, verdict = flyable_plan(local, wind_mps, launch)
     except InputError as error:  # the file passed `check`, so what this vehicle changes is part of the cause
         raise InputError("\n".join((str(error), *(text for _, text in findings)))) from None
-    findings += stored.findings
     findings += mission_findings(connection, local, verdict)
     if errors := [text for level, text in findings if level == "error"]:
-        raise InputError("\n".join(f"{mission.source}: {text}" for text in errors))
-    return Prepared(plan, verdict, frame, tuple(findings), launch.own_modes, own_fence, settings.acts)
+        raise InputError("\n".join(f"{local.source}: {text}" for text in errors))
+    return plan, verdict, findings
 
 
 def _home(autopilot: Autopilot) -> Vec:
