@@ -102,6 +102,7 @@ DEFAULT_REACTIONS: Mapping[T, Reaction] = {
 _REQUESTS = {
     T.LAND_ASKED: Reaction(None, "aborted", Ending.LAND),
     T.RETURN_ASKED: Reaction(None, "aborted", Ending.RETURN),
+    T.FINISH_ASKED: Reaction(None, "completed", Ending.FINISH),
 }
 _IN_CONTROL = {**_REQUESTS, T.STEP_FAILED: HOLD}
 # The autopilot flies these phases by its own estimate, so even a blind controller lets a fixed-wing climb out.

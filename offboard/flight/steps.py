@@ -12,7 +12,7 @@ from offboard.errors import OffboardError, VehicleError
 from offboard.flight.cockpit import Cockpit
 from offboard.flight.triggers import DONE, Result, Trigger
 from offboard.mission.model import Action
-from offboard.planning.trajectory import mission_from, stop_from
+from offboard.planning.trajectory import stop_from
 from offboard.vectors import ZERO
 
 POLL_S = 0.02
@@ -89,7 +89,7 @@ async def settle(cockpit: Cockpit) -> Result:
     follower.reset(motion)
     cockpit.fly(stop)
     start = (stop.end, ZERO) if hovers else (motion.position, motion.velocity)
-    mission = await cockpit.clock.compute(lambda: mission_from(plan, *start))
+    mission = await cockpit.clock.compute(lambda: cockpit.course(*start))
     patience_s = stop.legs[0].speeds.duration_s() + SETTLE_ALLOWANCE_S
     if hovers and not await autopilot.until(lambda: follower.is_holding, patience_s):
         raise VehicleError(f"the vehicle did not come to a hover in {patience_s:.0f} s")
@@ -109,10 +109,10 @@ def _is_best_left_alone(cockpit: Cockpit) -> bool:
 
 async def fly(cockpit: Cockpit) -> Result:
     """For as long as the path is flown: payload commands, and a fixed-wing's airspeed."""
-    follower, progress, sent_airspeed_mps = cockpit.follower, cockpit.follower.progress, math.nan
+    follower, sent_airspeed_mps = cockpit.follower, math.nan
     sending: list[asyncio.Task[None]] = []  # a command that gets no answer must not hold up the next
     try:
-        while progress.due_actions or sending or not progress.finished:
+        while (progress := follower.progress).due_actions or sending or not progress.finished:
             while progress.due_actions:
                 sending.append(asyncio.create_task(_send_action(cockpit, progress.due_actions.popleft())))
             if (airspeed_mps := follower.airspeed_mps) and not abs(airspeed_mps - sent_airspeed_mps) < 0.2:

@@ -33,6 +33,7 @@ class Trigger(Enum):
     # Requests and results: a state reacts only to those that its row lists.
     LAND_ASKED = auto()
     RETURN_ASKED = auto()
+    FINISH_ASKED = auto()  # a program's own end
     STATION_PAUSED = auto()
     ON_GROUND = auto()  # a take-off that is to be cut short has not left it
     NO_LIFT_OFF = auto()

@@ -9,6 +9,7 @@ TELEMETRY = "telemetry.tlog"
 EVENTS = "events.jsonl"
 RUN = "run.json"
 PLAN = "plan.json"
+PLANS = "plans.jsonl"
 SUMMARY = "summary.json"
 REPORT = "report.html"
 
