@@ -57,7 +57,12 @@ def build_parser() -> Parser:
     fly.add_argument("--vehicle-id", metavar="ID", help="the vehicle's name in MQTT topics (its system id)")
 
     check = command("check", "Say whether a mission can be flown within its limits.", mission, output, wind)
-    check.add_argument("--export", type=Path, metavar="FILE.csv", help="write the path to be flown")
+    check.add_argument(
+        "--export",
+        type=Path,
+        metavar="FILE",
+        help="write the path to be flown: .csv, .kml, .geojson or .plan",
+    )
     check.add_argument(
         "--plot", type=Path, nargs="?", const=Path("plan.html"), metavar="FILE.html", help="draw it"
     )

@@ -27,7 +27,7 @@ from offboard.mavlink.urls import make_transport
 from offboard.mission.load import Mission, Overrides, example_names, load_mission
 from offboard.mission.schema import json_schema
 from offboard.planning.check import check_plan
-from offboard.planning.export import export_csv
+from offboard.planning.export import export
 from offboard.planning.plan import make_plan
 from offboard.preview.run import Start
 from offboard.records.report import write_plan_plot, write_report
@@ -85,7 +85,7 @@ def run_check(arguments: Namespace) -> int:
     plan = make_plan(mission.place(), wind_mps)
     verdict = check_plan(plan, wind_mps)
     lines = [describe_verdict(plan.mission, verdict)]
-    for file, write in ((arguments.export, export_csv), (arguments.plot, write_plan_plot)):
+    for file, write in ((arguments.export, export), (arguments.plot, write_plan_plot)):
         if file:
             write(plan, file)
             lines.append(f"Wrote {file}")

@@ -2,7 +2,7 @@ import pytest
 
 from offboard.mission.load import Overrides, example_names, load_mission
 from offboard.planning.check import check_plan
-from offboard.planning.export import export_csv
+from offboard.planning.export import export
 from offboard.planning.plan import make_plan
 from tests.mission.readers.helpers import SAMPLES
 
@@ -30,7 +30,7 @@ def test_the_circle_can_be_flown_at_8_m_s():
 
 def test_an_export_loads_as_the_same_path(tmp_path):
     exported = tmp_path / "path.csv"
-    export_csv(make_plan(load_mission(SAMPLES / "corner.plan").place()), exported)
+    export(make_plan(load_mission(SAMPLES / "corner.plan").place()), exported)
     before, after = verdict(SAMPLES / "corner.plan"), verdict(exported)
     assert after.ok
     assert (after.path_length_m, after.highest_m) == pytest.approx(

@@ -1,0 +1,40 @@
+"""How far the path to be flown lies from the one that was given."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from offboard.mission.model import LocalMission, Route
+from offboard.paths.polylines import furthest
+from offboard.planning.check_space import Outline
+from offboard.planning.figures import name_of, positions
+
+_NEGLIGIBLE_M = 0.005
+
+
+class Deviation(NamedTuple):
+    distance_m: float = 0.0
+    place: str = ""
+
+
+def deviation_of(mission: LocalMission, flown: Outline) -> Deviation:
+    """The furthest that a given point lies from the flown path, or the flown path from a route's straight legs.
+
+    A figure is flown as it is given, and so is the circle of a loiter.
+    """
+    routes = [shape for shape in mission.shapes if isinstance(shape, Route)]
+    given = [point for route in routes for point in route.waypoints if not point.loiter]
+    if not mission.airframe.hovers:  # which circles for a hold
+        given = [point for point in given if not point.hold_s]
+    if not given or mission.since:  # the rest of a mission leaves points out on purpose
+        return Deviation()
+    points = positions(given)
+    index, distance_m = furthest(points, flown.points, _NEGLIGIBLE_M)
+    found = [Deviation(distance_m, name_of(given[index]))]
+    # Otherwise some of the path leads to a shape, or is meant to curve, and has no leg to be compared with.
+    only_legs = len(mission.shapes) == 1 and len(given) == len(routes[0].waypoints)
+    if only_legs and not any(point.spline for point in given) and np.ptp(points, axis=0)[:2].max() > 1.0:
+        index, distance_m = furthest(flown.points, points, _NEGLIGIBLE_M)
+        found.append(Deviation(distance_m, flown.place(flown.s[index])))
+    worst = max(found, key=lambda each: each.distance_m)
+    return worst if worst.distance_m else Deviation()
