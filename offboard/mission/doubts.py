@@ -33,11 +33,6 @@ def doubts(mission: LocalMission) -> list[str]:
             f"{high}: up to {max(heights_m):,.0f} m above home, which is unusually high; "
             "check the height, its unit, and that it is not above sea level"
         )
-    if mission.least_height_m < 0 and min(heights_m) < 0:
-        found.append(
-            f"{places[heights_m.index(min(heights_m))]}: the path goes {-min(heights_m):,.1f} m below home, as the "
-            "floor allows; nothing here knows the terrain, so check that the ground falls away along every leg"
-        )
     if not airframe.hovers and _has_heading(mission):
         found.append("a compass heading is not used: a fixed-wing points the way it flies")
     return found

@@ -87,9 +87,7 @@ class Waypoint:
     heading: Heading | None = None  # on the leg that ends here, and in its hold; None is the mission's
     tolerance_m: float | None = None  # how far its rounded corner may pass from it; None is the route's
     touchdown: Touchdown | None = None  # after its hold and its actions
-    after_hold: bool = (
-        False  # it is where the last one was, and its actions wait until that one's hold is over
-    )
+    unmerged: bool = False  # it is where the last one was, but their holds and actions keep their order
 
 
 @dataclass(frozen=True)
@@ -228,6 +226,11 @@ class LocalMission:
     def safe_height_m(self) -> float:
         """A path any lower gets a warning."""
         return self._floor_below_home_m or self.airframe.safe_height_m
+
+    @property
+    def valley_m(self) -> float:
+        """The height that a simulation gives the ground away from home."""
+        return self._floor_below_home_m and self._floor_below_home_m - self.airframe.safe_height_m
 
     @property
     def _floor_below_home_m(self) -> float:

@@ -39,7 +39,7 @@ class Stop:
     heading: Aim | None = None
     tolerance_m: float | None = None
     touchdown: Touchdown | None = None
-    after_hold: bool = False
+    unmerged: bool = False
     circles_from: Spot | None = None  # its loiter starts at this height
     gate: bool = False  # its spot only marks a place on the leg that passes it
 
@@ -108,7 +108,7 @@ def _waypoint(stop: Stop, frame: Frame) -> Waypoint:
         _heading(stop, frame),
         stop.tolerance_m,
         stop.touchdown,
-        stop.after_hold,
+        stop.unmerged,
     )
 
 

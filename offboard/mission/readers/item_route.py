@@ -328,7 +328,12 @@ class _Run:
         if self._landed and (down := self._landed.touchdown):
             self._landed.touchdown = replace(down, wait_s=down.wait_s + _seconds(item))
         elif current and self._hovers:
-            self._go(item, current).hold_s = _seconds(item)
+            # The first waypoint's own hold is part of the way there, and so comes before its commands.
+            at_start = all(stop.spot == current for stop in self._stops) and any(
+                s.actions for s in self._stops
+            )
+            stop = self._go(item, current)
+            stop.hold_s, stop.unmerged = _seconds(item), at_start
         else:
             self._warn(item.place, "this delay is skipped: only a multicopter that has taken off waits")
 
@@ -365,7 +370,7 @@ class _Run:
         turning = turn_rad is not None and turn_rad != (last and last.heading) and not self._plan.yaw_lasts
         if current and not (last and last.gate) and (turning or (last and last.hold_s)):
             condition, held = self._condition, bool(last and last.hold_s)
-            self._go(item, current).after_hold = held
+            self._go(item, current).unmerged = held
             self._condition = condition
         (self._stops[-1].actions if self._stops else self._route.start_actions).append(action)
 

@@ -85,7 +85,7 @@ def test_a_gate_marks_where_on_the_leg_its_commands_are_sent(files):
 def test_a_payload_command_waits_for_the_hold_before_it(files, command):
     first, second, _ = waypoints(files.place(wpl(waypoint(1, 0, 20, 5), item(command, 1), waypoint(2, 0))))
     assert (first.hold_s, first.actions, second.position) == (5, (), first.position)
-    assert (second.after_hold, second.actions[0].command) == (True, command)
+    assert (second.unmerged, second.actions[0].command) == (True, command)
     assert said(files.place(wpl(item(command, 1), TAKEOFF, waypoint(1, 0))).warnings, "sent after it")
 
 
