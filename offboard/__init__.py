@@ -8,11 +8,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from offboard.api.drone import Drone, connect
     from offboard.api.flight import Flight, fly
     from offboard.api.offline import check, preview_mission
     from offboard.campaign.result import CampaignResult
     from offboard.campaign.runner import run_campaign
-    from offboard.errors import CommandRefused, InputError, LinkError, OffboardError, VehicleError
+    from offboard.errors import (
+        CommandRefused,
+        FlightEnded,
+        InputError,
+        LinkError,
+        OffboardError,
+        VehicleError,
+    )
     from offboard.geodesy import GeoPoint
     from offboard.mission.load import Mission, Overrides, load_mission
     from offboard.planning.check import Verdict
@@ -24,8 +32,10 @@ if TYPE_CHECKING:
 __all__ = [
     "CampaignResult",
     "CommandRefused",
+    "Drone",
     "Event",
     "Flight",
+    "FlightEnded",
     "FlightInfo",
     "GeoPoint",
     "InputError",
@@ -41,6 +51,7 @@ __all__ = [
     "Verdict",
     "Wind",
     "check",
+    "connect",
     "fly",
     "load_mission",
     "preview_mission",
@@ -49,7 +60,7 @@ __all__ = [
 
 _MODULES = (
     *("errors", "geodesy", "watching", "wind", "mission.load"),
-    *("api.offline", "api.flight", "campaign.runner"),
+    *("api.offline", "api.flight", "api.drone", "campaign.runner"),
 )
 
 

@@ -26,4 +26,16 @@ class VehicleError(OffboardError):
 
 
 class CommandRefused(OffboardError):
-    """A pause, resume, speed, return or land request cannot be honoured now."""
+    """A request cannot be honoured now. The flight goes on as it was."""
+
+
+class BadRequest(CommandRefused, InputError):
+    """One that could not be honoured at any time."""
+
+
+class FlightEnded(OffboardError):
+    """The flight is over, or is ending, so a request is void. `outcome` is as in its summary."""
+
+    def __init__(self, reason: str, outcome: str = "aborted") -> None:
+        super().__init__(reason)
+        self.outcome = outcome

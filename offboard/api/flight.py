@@ -17,7 +17,9 @@ from offboard.clock import Clock, SteppedClock, WallClock
 from offboard.errors import CommandRefused, InputError, OffboardError, VehicleError
 from offboard.flight.audience import Audience
 from offboard.flight.connection import LEAST_RATE_HZ, MOST_RATE_HZ
+from offboard.flight.desk import Desk
 from offboard.flight.preparation import flyable_plan
+from offboard.flight.requests import GoTo
 from offboard.flight.session import Session, Settings
 from offboard.flight.triggers import Trigger
 from offboard.mavlink.link import Link
@@ -76,6 +78,7 @@ class Flight:
     summary: Summary | None = field(default=None, init=False)  # also after `run` has raised
     _session: Session | None = field(default=None, init=False, repr=False)
     _early_stop: tuple[Trigger, str] | None = field(default=None, init=False, repr=False)
+    _desk: Desk | None = field(default=None, init=False, repr=False)  # of a program's flight
     _started: bool = field(default=False, init=False, repr=False)
 
     async def run(self) -> Summary:
@@ -109,6 +112,14 @@ class Flight:
     def set_speed(self, speed_mps: float) -> None:
         """Fly the rest at this speed, and slower where the path needs it."""
         self._under_way().set_speed(speed_mps)
+
+    async def go_to(
+        self, point: object, *, speed_mps: float | None = None, heading: object = None, wait: bool = True
+    ) -> bool:
+        """Leave the mission for a point, as `Drone.go_to` does. The flight then stays there until it is ended."""
+        if (program := self._under_way().program) is None:
+            raise CommandRefused("the flight has not started")
+        return await program.ask(GoTo(point, speed_mps, heading), wait)
 
     def return_home(self) -> None:
         self._under_way().return_home()
@@ -159,8 +170,8 @@ class Flight:
             folder = await clock.compute(lambda: RunFolder(out, mission.name, lossless=lossless))
             folder.save_mission(mission.original, mission.suffix)
         tally, keep_plan = folder or Tally(mission.name), partial(self._keep_plan, folder)
-        audience = Audience(clock, [tally, *observers])
-        self._session = session = Session(mission, self._settings(), audience, keep_plan)
+        audience = Audience(clock, [tally, *observers], folder.on_way if folder else None)
+        self._session = session = Session(mission, self._settings(), audience, keep_plan, self._desk)
         if self._early_stop:
             session.stop(*self._early_stop)
 
@@ -168,7 +179,8 @@ class Flight:
         reason = "a fault in Offboard itself"
         async with AsyncExitStack() as stack:
             try:
-                await self._check_mission(mission, folder, audience, clock)
+                if not self._desk:
+                    await self._check_mission(mission, folder, audience, clock)
                 if bridge:
                     await stack.enter_async_context(bridge)
                 async with AsyncExitStack() as vehicle:

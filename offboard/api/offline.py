@@ -1,8 +1,10 @@
 """Checking and previewing a mission: everything that needs no vehicle."""
 
 import logging
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from offboard.errors import InputError
 from offboard.mission.load import Mission, load_mission
@@ -16,7 +18,7 @@ from offboard.vectors import norm
 from offboard.watching import Event, Outcome
 from offboard.wind import CALM, Wind
 
-MissionSource = Mission | str | PathLike[str]
+MissionSource = Mission | str | PathLike[str] | Mapping[str, Any]
 
 
 def loaded(mission: MissionSource) -> Mission:

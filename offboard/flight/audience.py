@@ -1,13 +1,18 @@
 """Passes a flight's news to its observers, none of whom can stop it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from offboard.clock import Clock
+from offboard.vectors import Vec
 from offboard.watching import Event, FlightInfo, Observer, Sample, Severity
+
+# When a new way was taken up in flight, what it is for, and its outline.
+OnWay = Callable[[float, str, Sequence[Vec]], None]
 
 
 class Audience(Observer):
-    def __init__(self, clock: Clock, observers: Iterable[Observer]) -> None:
+    def __init__(self, clock: Clock, observers: Iterable[Observer], on_way: OnWay | None = None) -> None:
+        self.on_way = on_way
         self._clock = clock
         self._observers = list(observers)
         self._start_s = clock.now()

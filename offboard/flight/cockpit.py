@@ -1,7 +1,7 @@
 """What the loop and the steps of one flight share."""
 
 import math
-from collections.abc import Set
+from collections.abc import Callable, Set
 from enum import Enum, auto
 
 from offboard.autopilots.autopilot import Autopilot
@@ -57,6 +57,8 @@ class Cockpit:
         self.may_stream = True
         self.troubled = False  # some guard saw a fault in the last tick, whether or not this state reacts
         self.acceleration: Vec = ZERO  # last commanded
+        # What is to be flown, from a hover or a fixed-wing's motion. It computes, so call it off the loop.
+        self.course: Callable[[Vec, Vec], Trajectory] = lambda *motion: mission_from(self.plan, *motion)
 
     def motion(self) -> Motion:
         """The last measurement, carried forward over its age and the link's latency."""
@@ -68,10 +70,6 @@ class Cockpit:
         position = self.prepared.frame.from_autopilot(position)
         return Motion(position, velocity, state.drift, state.heading_rad, state.wind)
 
-    def course(self, position: Vec, velocity: Vec) -> Trajectory:
-        """What is to be flown, from a hover or a fixed-wing's motion. It computes, so call it off the loop."""
-        return mission_from(self.plan, position, velocity)
-
     def fly(self, trajectory: Trajectory) -> None:
         """Replace what is being flown. The next tick follows it, and guards it."""
         self.follower.fly(trajectory)
@@ -80,7 +78,8 @@ class Cockpit:
     def fly_on(self, trajectory: Trajectory, s: float, plan: Plan) -> None:
         """Go over to a trajectory that branches off the present one, `s` along it. Nothing due is forgotten."""
         before, monitor = self.follower.progress, self.path_monitor
-        self.plan, self.follower.plan, self.mission = plan, plan, plan.mission
+        if plan is not self.plan:
+            self.plan, self.follower.plan, self.mission = plan, plan, plan.mission
         self.fly(trajectory)
         self.follower.progress.s = s
         self.follower.progress.due_actions.extend(before.due_actions)

@@ -28,6 +28,7 @@ REQUESTS = (
     Trigger.TERMINATED,
     Trigger.LAND_ASKED,
     Trigger.RETURN_ASKED,
+    Trigger.FINISH_ASKED,
     Trigger.INTERNAL_ERROR,
 )
 BLINDING = {Trigger.TELEMETRY_BAD, Trigger.POSITION_LOST, Trigger.ORIGIN_MOVED, Trigger.POSITION_JUMPED}
@@ -93,7 +94,7 @@ class FlightLoop:
             motion = self.cockpit.motion()
             triggers |= self._detect(now_s, motion)
         except Exception as error:
-            triggers[Trigger.INTERNAL_ERROR] = _describe(error)
+            triggers[Trigger.INTERNAL_ERROR] = describe_fault(error)
         if decision := self.supervisor.step(triggers):
             self._react(decision)
         try:
@@ -105,14 +106,14 @@ class FlightLoop:
                 self._record(motion, command, now_s, now_s - deadline_s)
         except Exception as error:
             self._streaming = False
-            self.post(Trigger.INTERNAL_ERROR, _describe(error))
+            self.post(Trigger.INTERNAL_ERROR, describe_fault(error))
 
     def _detect(self, now_s: float, motion: Motion) -> Causes:
         cockpit, state, takeoff = self.cockpit, self._state, self.cockpit.takeoff_monitor
         descending = self.supervisor.state is State.DESCENDING
         found = cockpit.vehicle_monitor.detect(now_s, cockpit.our_modes, descending)
         if fault := self._autopilot.link.fault:
-            found[Trigger.INTERNAL_ERROR] = _describe(fault)
+            found[Trigger.INTERNAL_ERROR] = describe_fault(fault)
         if cockpit.claim.has_rival:
             found[Trigger.RIVAL] = "another Offboard is flying this vehicle"
         if state.station_paused:
@@ -180,7 +181,7 @@ class FlightLoop:
         except OffboardError as error:
             self.post(Trigger.STEP_FAILED, str(error))
         except Exception as error:
-            self.post(Trigger.STEP_FAILED, _describe(error))
+            self.post(Trigger.STEP_FAILED, describe_fault(error))
 
     def _command(self, motion: Motion, dt_s: float, trigger: Trigger | None) -> Command | None:
         cockpit, follower, commands = self.cockpit, self.cockpit.follower, self._row.commands
@@ -258,6 +259,6 @@ class FlightLoop:
         return "finish" if self.supervisor.outcome else "takeoff"
 
 
-def _describe(error: Exception) -> str:
+def describe_fault(error: Exception) -> str:
     place = traceback.extract_tb(error.__traceback__)[-1]
     return f"a fault in Offboard itself: {error!r} in {place.name}, line {place.lineno}"

@@ -6,9 +6,10 @@ from functools import partial
 
 from offboard.flight.cockpit import Cockpit
 from offboard.planning.departure import AHEAD_S, Departure
+from offboard.planning.onward import sketch
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory, Unflyable
-from offboard.vectors import dot
+from offboard.vectors import Vec, dot
 
 Course = Callable[[Departure], Trajectory]
 
@@ -19,21 +20,33 @@ LEAST_PARTED_M, MOVING_MPS = 0.06, 1.0
 
 
 async def replan(
-    cockpit: Cockpit, course: Course, plan: Plan | None = None, wanted: Callable[[], bool] = lambda: True
+    cockpit: Cockpit,
+    course: Course,
+    plan: Plan | None = None,
+    wanted: Callable[[], bool] = lambda: True,
+    purpose: str = "",
 ) -> Trajectory | None:
     """Fly what `course` makes of a departure just ahead. If it raises, the old trajectory is still being flown.
 
     `plan` takes the place of the cockpit's. None: once planned, it was no longer `wanted`. Several may call at
-    once: a trajectory that leaves one since replaced is planned again.
+    once: a trajectory that leaves one since replaced is planned again. The records keep it under `purpose`.
     """
     follower, clock, ahead_s = cockpit.follower, cockpit.clock, AHEAD_S
+    on_way = cockpit.audience.on_way
+
+    def work(departure: Departure) -> tuple[Trajectory, list[Vec]]:
+        trajectory = course(departure)
+        return trajectory, sketch(trajectory) if on_way else []
+
     for _ in range(TRIES):
         old, began_s = follower.trajectory, clock.now()
-        trajectory = await clock.compute(partial(course, departure_of(cockpit, ahead_s)))
+        trajectory, points = await clock.compute(partial(work, departure_of(cockpit, ahead_s)))
         if not wanted():
             return None
         if follower.trajectory is old and (s := _place_on(cockpit, trajectory)) is not None:
             cockpit.fly_on(trajectory, s, plan or cockpit.plan)
+            if on_way and points:
+                on_way(cockpit.audience.elapsed_s(), purpose, points)
             return trajectory
         ahead_s = AHEAD_S + 2 * (clock.now() - began_s)
     raise Unflyable("the vehicle moved on faster than its way could be planned: the computer is too busy")

@@ -7,29 +7,33 @@ import math
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from offboard.autopilots.types import Finding
+from offboard.autopilots.types import Finding, VehicleState
 from offboard.clock import Clock
 from offboard.errors import CommandRefused, InputError, LinkError, VehicleError
 from offboard.flight.audience import Audience
 from offboard.flight.claim import Claim
 from offboard.flight.cockpit import Cockpit
 from offboard.flight.connection import Connection, connect
+from offboard.flight.desk import Desk
 from offboard.flight.doctor import crowding, inspect
 from offboard.flight.loop import FlightLoop
 from offboard.flight.monitor import MODE_STALE_S, SILENCE_S
 from offboard.flight.preparation import Prepared, StoredFence, prepare, read_stored_fence
+from offboard.flight.program import STATION_HAS_IT, Program
 from offboard.flight.start import require_idle, require_unmoved, snapshot, stake
 from offboard.flight.states import State
 from offboard.flight.triggers import Trigger
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
 from offboard.mission.load import Mission
+from offboard.mission.model import Finish
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Unflyable
 from offboard.watching import FlightInfo, Outcome
 
 LEAST_SPEED_MPS = 0.5
 KNOWN_FOR_S = 1.5  # PX4 tells once a second whether it is armed
+INSPECTED_FOR_S = 5.0  # a program may take any time over its first request
 REPEAT_S = 5.0  # the same words from the autopilot are shown no more often
 
 
@@ -47,9 +51,17 @@ class Settings:
 
 class Session:
     def __init__(
-        self, mission: Mission, settings: Settings, audience: Audience, on_plan: Callable[[Plan], None]
+        self,
+        mission: Mission,
+        settings: Settings,
+        audience: Audience,
+        on_plan: Callable[[Plan], None],
+        desk: Desk | None = None,
     ) -> None:
+        """With a `desk`, the mission is a program's settings, and the flight begins with its first request."""
         self._mission = mission
+        self._desk = desk
+        self.program: Program | None = None
         self._settings = settings
         self._audience = audience
         self._on_plan = on_plan
@@ -71,10 +83,17 @@ class Session:
             if self._stop_cause is not None:
                 return "aborted", f"{self._stop_cause} before the flight began"
             self._loop = self._preflight.result()
+            assert self._connection is not None
+            wind_mps, stays = self._settings.forecast_wind_mps, self._desk is not None
+            self.program = Program(self._loop, self._connection, wind_mps, stays)
+            if self._desk:
+                self._desk.hand_to(self.program)
             with _short_collections():
                 await self._loop.run()
         finally:
             self._preflight.cancel()
+            if self.program:
+                self.program.close()
             if self._connection:
                 state = self._connection.autopilot.state
                 if (
@@ -134,6 +153,15 @@ class Session:
     def land(self) -> None:
         self._ask(Trigger.LAND_ASKED, "a landing was asked for")
 
+    def finish(self, ending: Finish, cause: str) -> bool:
+        """End a program's flight as planned. False while that cannot be asked yet, or no longer."""
+        loop = self._loop
+        if not (loop and self.program and loop.supervisor.accepts(Trigger.FINISH_ASKED)):
+            return False
+        self.program.finish(ending)
+        loop.post(Trigger.FINISH_ASKED, cause)
+        return True
+
     def _ask(self, trigger: Trigger, cause: str) -> None:
         if self._loop is None or not self._loop.supervisor.accepts(trigger):
             raise CommandRefused("Offboard is not in control of the vehicle")
@@ -141,7 +169,7 @@ class Session:
 
     def _flying(self) -> FlightLoop:
         if self._loop and self._loop.supervisor.state is State.SUSPENDED:
-            raise CommandRefused("a ground station has paused the vehicle, and only that can continue it")
+            raise CommandRefused(STATION_HAS_IT)
         if self._loop is None or self._loop.supervisor.state is not State.FLYING:
             raise CommandRefused("the path is not being flown")
         return self._loop
@@ -166,28 +194,12 @@ class Session:
         firmware = "(built-in simulator)" if settings.built_in else connection.firmware
         described = f"{autopilot.name} {firmware} on a {autopilot.vehicle}, system {link.system_id}"
         self._audience.tell("connected", f"Connected to {described}; checking it")
-        found = snapshot(autopilot)
         try:
-            inspection = await inspect(connection, settings.battery_reserve)
-            self._report(inspection.findings)
-            if inspection.errors:
-                raise VehicleError("\n".join(inspection.errors))
-            stored = await read_stored_fence(autopilot)
-            if settings.wait_for_pilot:
-                if not autopilot.state.in_air:  # so that the pilot learns on the ground what cannot be flown
-                    await self._prepare(connection, stored)
-                prepared, first_state = await self._prepare_in_air(connection), State.WAITING
+            found = await self._inspect(connection)
+            if self._desk:
+                prepared, first_state = await self._open(self._desk, connection, claim, described, found)
             else:
-                await require_idle(autopilot, self._mission.vehicle, claim, found)
-                placed_at = snapshot(autopilot)
-                prepared = await self._prepare(connection, stored)
-                await self._confirm(prepared, described, placed_at.in_air)
-                await stake(autopilot, claim)
-                if crowded := crowding(link):
-                    raise VehicleError(crowded)
-                require_unmoved(autopilot, prepared.plan.mission, placed_at)
-                await require_idle(autopilot, self._mission.vehicle, claim, found)
-                first_state = State.ENGAGING if placed_at.in_air else State.ARMING
+                prepared, first_state = await self._launch(connection, claim, described, found)
         except (InputError, VehicleError):
             self._announce(connection, None)
             raise
@@ -201,6 +213,52 @@ class Session:
             battery_reserve=settings.battery_reserve,
         )
         return FlightLoop(connection, cockpit, first_state)
+
+    async def _inspect(self, connection: Connection) -> VehicleState:
+        """How the vehicle was found."""
+        found = snapshot(connection.autopilot)
+        inspection = await inspect(connection, self._settings.battery_reserve)
+        self._report(inspection.findings)
+        if inspection.errors:
+            raise VehicleError("\n".join(inspection.errors))
+        return found
+
+    async def _open(
+        self, desk: Desk, connection: Connection, claim: Claim, described: str, found: VehicleState
+    ) -> tuple[Prepared, State]:
+        """Wait for a first request that can be flown."""
+        clock = connection.autopilot.clock
+        desk.open(connection, self._audience, self._settings.wait_for_pilot)
+        inspected_at_s = clock.now()
+        while True:
+            await desk.wait_for_first()
+            if clock.now() > inspected_at_s + INSPECTED_FOR_S:
+                found, inspected_at_s = await self._inspect(connection), clock.now()
+            try:
+                self._mission = desk.opening()
+                return await self._launch(connection, claim, described, found)
+            except InputError as error:
+                desk.refuse_first(error)
+
+    async def _launch(
+        self, connection: Connection, claim: Claim, described: str, found: VehicleState
+    ) -> tuple[Prepared, State]:
+        autopilot = connection.autopilot
+        stored = await read_stored_fence(autopilot)
+        if self._settings.wait_for_pilot:
+            if not autopilot.state.in_air:  # so that the pilot learns on the ground what cannot be flown
+                await self._prepare(connection, stored)
+            return await self._prepare_in_air(connection), State.WAITING
+        await require_idle(autopilot, self._mission.vehicle, claim, found)
+        placed_at = snapshot(autopilot)
+        prepared = await self._prepare(connection, stored)
+        await self._confirm(prepared, described, placed_at.in_air)
+        await stake(autopilot, claim)
+        if crowded := crowding(autopilot.link):
+            raise VehicleError(crowded)
+        require_unmoved(autopilot, prepared.plan.mission, placed_at)
+        await require_idle(autopilot, self._mission.vehicle, claim, found)
+        return prepared, State.ENGAGING if placed_at.in_air else State.ARMING
 
     async def _prepare_in_air(self, connection: Connection) -> Prepared:
         autopilot, state = connection.autopilot, connection.autopilot.state
@@ -219,6 +277,8 @@ class Session:
     async def _prepare(self, connection: Connection, stored: StoredFence) -> Prepared:
         clock, wind_mps = connection.autopilot.clock, self._settings.forecast_wind_mps
         prepared = await clock.compute(lambda: prepare(connection, self._mission, wind_mps, stored))
+        if self._desk:
+            await self._desk.check_first(prepared, wind_mps)
         await clock.compute(lambda: self._on_plan(prepared.plan))
         self._report(prepared.findings)
         for warning in prepared.verdict.warnings:
@@ -227,10 +287,12 @@ class Session:
 
     async def _confirm(self, prepared: Prepared, described: str, in_air: bool) -> None:
         verdict = prepared.verdict
-        question = (
-            f"{'Take control of' if in_air else 'Arm'} {described}, and fly {verdict.path_length_m:.0f} m "
-            f"at up to {verdict.top_speed_mps:g} m/s and {verdict.highest_m:.0f} m above home?"
+        what = (
+            f"{verdict.path_length_m:.0f} m at up to {verdict.top_speed_mps:g} m/s "
+            f"and {verdict.highest_m:.0f} m above home"
         )
+        what = "wherever the program asks" if self._desk else what
+        question = f"{'Take control of' if in_air else 'Arm'} {described}, and fly {what}?"
         if self._settings.confirm and not await self._settings.confirm(question):
             raise InputError("the flight was not confirmed, so nothing was armed")
 

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from offboard.mission.fence import breach
 from offboard.mission.model import LocalMission, Waypoint
 from offboard.paths.chain import Piece
@@ -19,7 +21,7 @@ from offboard.planning.check_space import Outline, check_clearance, check_fence
 from offboard.planning.departure import Departure
 from offboard.planning.envelope import Envelope
 from offboard.planning.figures import SAME_POINT_M, name_of
-from offboard.planning.legs import Leg, Places, Stretch, make_legs
+from offboard.planning.legs import Leg, Places, Stretch, chain_of, make_legs
 from offboard.planning.multicopter_route import merge_repeats, route_stretches
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory, Unflyable, trajectory_of
@@ -28,6 +30,7 @@ from offboard.vectors import ZERO, Vec, add_scaled, scale
 
 _HOP_M = 2 * SAME_POINT_M
 _OVERSPEED = 1.08  # a curve that is entered this much too fast still leaves some of the bounds in reserve
+_SKETCH_SAG_M, _MOST_SKETCHED = 0.1, 4000
 Legs = tuple[Leg, ...]
 
 
@@ -61,6 +64,17 @@ def circling_on(plan: Plan, departure: Departure, wind_mps: float = 0.0) -> Traj
     """More circles, for a fixed-wing that stays."""
     kept = make_legs([replace(each, role="stop") for each in _lead_in(departure)], plan.fastest_mps, False)
     return trajectory_of(plan, _with_stay(plan, Envelope(plan.mission, wind_mps), kept), plan.along_mps2)
+
+
+def sketch(trajectory: Trajectory) -> list[Vec]:
+    """A few points that show it on a map, without its stay."""
+    stretches = [stretch for leg in trajectory.legs for stretch in leg.stretches if stretch.role != "stop"]
+    if not stretches:
+        return []
+    chain = chain_of(stretches)
+    points = chain.outline(_SKETCH_SAG_M)[1]
+    rows = np.linspace(0, len(points) - 1, min(len(points), _MOST_SKETCHED)).round().astype(int)
+    return [(east, north, up) for east, north, up in points[rows].round(2).tolist()]
 
 
 def faults_of(mission: LocalMission, stretches: Sequence[Stretch]) -> list[str]:
@@ -107,7 +121,14 @@ def _with_stay(plan: Plan, envelope: Envelope, legs: Legs) -> Legs:
         end = last.piece.end()
         hop = line(add_scaled(end.position, end.tangent, -_HOP_M), end.position)
         pace = envelope.steady_pace(hop.knots(), float(last.pace.wanted_mps[-1]))
-        hover = replace(last, piece=Piece.whole(hop), pace=pace, places=Places(["the hover"]), actions=())
+        hover = replace(
+            last,
+            piece=Piece.whole(hop),
+            pace=pace,
+            places=Places(["the hover"]),
+            actions=(),
+            headings=last.headings[-1:],
+        )
         stay = make_legs([replace(hover, role="stop", shape=None, hold_s=math.inf)], plan.fastest_mps, True)
         return (*legs, _as_stop(stay[0]))
     for circles in wheel.circlings(envelope, last):
@@ -129,7 +150,7 @@ def _copter_through(envelope: Envelope, departure: Departure, waypoints: Sequenc
 
     def way_from(start: Vec) -> Way:
         first = Waypoint(start, name_of(waypoints[0]))
-        route = merge_repeats([first, *waypoints])
+        route = merge_repeats([replace(first, heading=waypoints[0].heading), *waypoints])
         if len(route) == 1:  # nowhere to go, but an arrival needs a leg to end
             route = [
                 replace(first, position=add_scaled(goal.position, departure.here.tangent, -_HOP_M)),

@@ -6,6 +6,7 @@ import itertools
 import json
 import re
 import time
+from collections.abc import Sequence
 from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from offboard.records import layout
 from offboard.records.disk import Disk, Log, reserve
 from offboard.records.flown_plan import describe_plan, plain
 from offboard.records.summary import Summary, Tally
+from offboard.vectors import Vec
 from offboard.watching import Event, FlightInfo, Outcome, Sample
 
 _SUMMARY_BYTES = 4096
@@ -39,7 +41,7 @@ class RunFolder(Tally):
                 f"{out or 'runs'}: cannot write a run folder there ({fault.strerror}). "
                 "Name a new, writable folder with --out."
             ) from None
-        self._disk = Disk(self.path, [self._track, self._events, self._telemetry], lossless)
+        self._disk = Disk(self.path, [self._track, self._events, self._telemetry, self._plans], lossless)
         self._summary: Summary | None = None
         self._started_s = time.time()
         self._run: dict[str, Any] = {
@@ -61,6 +63,7 @@ class RunFolder(Tally):
             self._track = create(layout.TRACK, layout.TRACK_HEADER)
             self._events = create(layout.EVENTS)
             self._telemetry = create(layout.TELEMETRY)
+            self._plans = create(layout.PLANS)
             reserve(self.path / layout.SUMMARY, _SUMMARY_BYTES)
             undo.pop_all()
 
@@ -84,6 +87,11 @@ class RunFolder(Tally):
 
     def on_event(self, event: Event) -> None:
         self._disk.append(self._events, _json(plain(event._replace(t=round(event.t, 3)))))
+
+    def on_way(self, time_s: float, purpose: str, points: Sequence[Vec]) -> None:
+        """A way that was planned in flight, and taken up `time_s` after the start."""
+        way = {"t": round(time_s, 3), "purpose": purpose, "path": points}
+        self._disk.append(self._plans, json.dumps(way, separators=(",", ":")).encode() + b"\n")
 
     def on_frame(self, frame: bytes, time_s: float) -> None:
         """One MAVLink frame, sent or received `time_s` after the start."""

@@ -1,0 +1,161 @@
+"""A vehicle that a program flies, one request after another."""
+
+import asyncio
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+from copy import deepcopy
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+from offboard.api.flight import Flight
+from offboard.api.offline import MissionSource
+from offboard.errors import FlightEnded, InputError, OffboardError
+from offboard.flight.desk import Desk
+from offboard.flight.requests import Follow, GoTo, TakeOff
+from offboard.mavlink.transport import Transport
+from offboard.mission.load import Mission, Overrides, load_settings
+from offboard.mission.model import Finish, Vehicle
+from offboard.mission.readers.text import suggestion
+from offboard.records.summary import Summary
+from offboard.watching import Sample
+
+if TYPE_CHECKING:
+    from mavsdk.asyncio import System
+
+_POLL_S = 0.05
+
+
+class Drone:
+    """What `connect` gives. Points are east, north and up in metres from home, or as a mission file spells them.
+
+    `take_off`, `go_to` and `follow` return True on arrival, and False once a later call has replaced them. They
+    raise CommandRefused for what cannot be flown, which leaves the flight as it was, and FlightEnded after a
+    take-over or an abort. Cancelling one ends the wait, not the request.
+    """
+
+    def __init__(self, flight: Flight, desk: Desk) -> None:
+        self._flight, self._desk = flight, desk
+        self._is_finishing = False
+        self._flying = asyncio.create_task(flight.run())
+        self._flying.add_done_callback(self._on_end)
+
+    @property
+    def state(self) -> Sample:
+        return self._desk.sample
+
+    @property
+    def summary(self) -> Summary | None:
+        """None until the flight is over."""
+        return self._flight.summary
+
+    async def take_off(self, height_m: float) -> bool:
+        """Arm, and climb to this height over home. A vehicle that was found flying goes to it where it is."""
+        return await self._desk.ask(TakeOff(height_m))
+
+    async def go_to(
+        self, point: object, *, speed_mps: float | None = None, heading: object = None, wait: bool = True
+    ) -> bool:
+        """Then hover there, or circle beside it. Without `wait`, it returns as soon as it is on its way."""
+        return await self._desk.ask(GoTo(deepcopy(point), speed_mps, deepcopy(heading)), wait)
+
+    async def follow(self, mission: MissionSource, *, wait: bool = True) -> bool:
+        """Join a mission's path and fly it, within this flight's limits and fence as well as its own."""
+        return await self._desk.ask(Follow(mission), wait)
+
+    async def land(self) -> None:
+        """End the flight in the autopilot's landing, and wait for that. A fixed-wing returns instead."""
+        await self._finish("land", "the program asked for a landing")
+
+    async def return_home(self) -> None:
+        await self._finish("return", "the program asked for a return")
+
+    def pause(self) -> None:
+        """Stop on the path, until `resume` or another request."""
+        self._flight.pause()
+
+    def resume(self) -> None:
+        self._flight.resume()
+
+    async def sleep(self, duration_s: float) -> None:
+        """By the vehicle's clock, which a simulator may run faster than the wall's."""
+        sleeping = asyncio.ensure_future(self._desk.clock.sleep(duration_s))
+        try:
+            await asyncio.wait((sleeping, self._flying), return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            sleeping.cancel()
+        await self._desk.until_open()  # which raises once the flight is over
+
+    async def _finish(self, ending: Finish, cause: str) -> None:
+        program = await self._desk.until_under_way()
+        if self._is_finishing and ending == "land":  # in place of the return
+            self._flight.land()
+        else:
+            program.require_flying()
+            while not self._flight._under_way().finish(ending, cause):  # not while it arms
+                await self.sleep(_POLL_S)
+                program.require_flying()
+            self._is_finishing = True
+        summary = await asyncio.shield(self._flying)
+        if summary.outcome != "completed":
+            raise FlightEnded(summary.reason, summary.outcome)
+
+    async def _leave(self, error: BaseException | None) -> None:
+        """The block is over. An ending that is under way goes on, and is waited for unless the program failed."""
+        program = self._desk.program
+        try:
+            if error and not isinstance(error, FlightEnded):
+                fate = "was cancelled" if isinstance(error, asyncio.CancelledError) else f"raised {error!r}"
+                self._flight.leave(f"the program {fate}")
+            elif program is None or (
+                not program.has_ended and not self._flight._under_way().finish("hold", "the program ended")
+            ):
+                self._flight.leave("the program ended")
+            await asyncio.wait([self._flying])
+        finally:
+            while not self._flying.done():  # we were cancelled, and the vehicle is seen to first
+                self._flying.cancel()
+                await asyncio.wait([self._flying])
+        if not (self._flying.cancelled() or isinstance(self._flying.exception(), OffboardError | None)):
+            self._flying.result()
+
+    def _on_end(self, flying: "asyncio.Task[Summary]") -> None:
+        error, summary = None if flying.cancelled() else flying.exception(), self.summary
+        if not isinstance(error, OffboardError):
+            error = FlightEnded(summary.reason, summary.outcome) if summary else FlightEnded("it never began")
+        self._desk.close(error)
+
+
+@asynccontextmanager
+async def connect(
+    url: "str | Transport | System | None" = None, settings: Mapping[str, Any] | None = None, **options: Any
+) -> AsyncIterator[Drone]:
+    """Connect to a vehicle and inspect it. Nothing is armed before `take_off`.
+
+    With no URL it is the built-in simulator. `settings` is the mission format without a path, and `options`
+    are those of `Flight`. Leaving the block in the air hands over to the autopilot's hold.
+    """
+    known = [each.name for each in fields(Flight) if each.init and each.name not in ("mission", "connect")]
+    if unknown := next((name for name in options if name not in known), None):
+        raise InputError(f"connect has no option {unknown!r}; {suggestion(unknown, known)}")
+    given, settings = load_settings(settings), deepcopy(settings)
+
+    def settings_for(vehicle: Vehicle) -> Mission:
+        """Settings that name no airframe are for the one that answers."""
+        return (
+            given
+            if settings and "vehicle" in settings
+            else load_settings(settings, Overrides(vehicle=vehicle))
+        )
+
+    desk = Desk(settings_for)
+    options["observers"] = [desk, *options.get("observers", ())]
+    flight = Flight(given, connect=url, **options)
+    flight._desk = desk
+    drone = Drone(flight, desk)
+    try:
+        await desk.until_open()
+        yield drone
+    except BaseException as error:
+        await drone._leave(error)
+        raise
+    await drone._leave(None)
