@@ -246,6 +246,7 @@ class Flight:
             home=mission.planned_home,
             wind=self.wind,
             key=key,
+            valley_m=mission.place().valley_m,
         )
         return transport_for(await stack.enter_async_context(serving(simulator)), self.link)
 

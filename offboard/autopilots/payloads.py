@@ -15,6 +15,7 @@ NEVER_REPEATED = (
     mavlink.MAV_CMD_IMAGE_START_CAPTURE,
     mavlink.MAV_CMD_DO_REPEAT_RELAY,
     mavlink.MAV_CMD_DO_REPEAT_SERVO,
+    mavlink.MAV_CMD_DO_WINCH,  # its length counts from where the line is
 )
 STOP_TIMEOUT_S = 1.0
 _SENDER, _UNCHANGED = -2, -1  # who controls the gimbal, in DO_GIMBAL_MANAGER_CONFIGURE
@@ -101,6 +102,8 @@ def _capture(command: int, parameters: tuple[float, ...]) -> tuple[_Stop | None,
             return _Stop(command, (0, _UNCHANGED, _UNCHANGED)), first > 0
         case mavlink.MAV_CMD_DO_SET_CAM_TRIGG_INTERVAL if first > 0:  # an interval of 0 is ignored
             return _Stop(mavlink.MAV_CMD_DO_TRIGGER_CONTROL, (0, _UNCHANGED, _UNCHANGED)), True
+        case mavlink.MAV_CMD_DO_SPRAYER:  # no capture, but it must not run on all the way home either
+            return _Stop(command, (0,)), first == 1
     return None, False
 
 

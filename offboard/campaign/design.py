@@ -38,13 +38,6 @@ FIRMWARE_FAULTS = (
     *("link-blip", "link-cut", "link-lost", "uplink-lost", "downlink-lost", "growing-latency"),
     *("ctrl-c", "sigterm", "ask-land", "ask-return", "ask-pause", "ask-speed"),
 )
-OVERRIDE_OPTIONS = {
-    "speed_mps": "speed",
-    "lateral_mps2": "lateral",
-    "vertical_mps2": "vertical",
-    "altitude_m": "altitude",
-    "flat_terrain": "flat-terrain",
-}
 SPARE_S, SLOWEST = 600.0, 3.0  # a flight never ends if it takes this much more than so many times its plan
 
 
@@ -118,8 +111,7 @@ class Design:
         words += [f".{os.sep}" * each.source.startswith("-") + each.source for each in self.missions]
         options: dict[str, Any] = {"random": not self.missions}
         if self.missions:
-            overrides = dataclasses.asdict(self.mission(number)._overrides)
-            options |= {OVERRIDE_OPTIONS.get(name, name): value for name, value in overrides.items()}
+            options |= self.mission(number)._overrides.as_options()
         options |= {
             "seed": self.seed,
             "faults": self.faults,

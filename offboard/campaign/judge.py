@@ -83,9 +83,9 @@ def _ground(trace: Trace, moments: list[Moment]) -> Iterator[str]:
     for moment in moments:
         if moment.crashed:
             yield f"it crashed at {moment.time_s:.1f} s, in {moment.mode}"
-        if airborne and moment.position[2] <= 0.0 and moment.mode not in landing_modes:
+        if airborne and moment.position[2] <= trace.mission.valley_m and moment.mode not in landing_modes:
             yield f"it touched the ground at {moment.time_s:.1f} s, in {moment.mode}"
-        airborne = moment.position[2] > (0.0 if airborne else AIRBORNE_M)
+        airborne = moment.position[2] > (trace.mission.valley_m if airborne else AIRBORNE_M)
 
 
 def _fence(trace: Trace, fault: Fault, moments: list[Moment]) -> Iterator[str]:

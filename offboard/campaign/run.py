@@ -155,6 +155,7 @@ def _simulator(run: Run, clock: SteppedClock) -> Simulator:
         vehicle=run.mission.vehicle,
         home=run.home,
         start=(*run.start, 0.0),
+        valley_m=run.mission.place().valley_m,
         wind=run.wind,
         seed=run.seed,
         parameters={**run.parameters, **needed},

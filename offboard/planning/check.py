@@ -21,6 +21,7 @@ from offboard.planning.check_space import (
     check_fence,
 )
 from offboard.planning.check_takeoff import check_launch, check_takeoff_height
+from offboard.planning.deviation import deviation_of
 from offboard.planning.fixed_wing_air import true_per_indicated
 from offboard.planning.legs import Leg, chain_of
 from offboard.planning.own_modes import OwnModes
@@ -47,6 +48,8 @@ class Verdict:
     peak_descent_mps: float
     lowest_m: float
     highest_m: float
+    deviation_m: float = 0.0  # the furthest that the flown path lies from the given one
+    deviation_place: str = ""
 
     def as_dict(self) -> dict[str, Any]:
         fields = dataclasses.asdict(self)
@@ -96,6 +99,7 @@ def check_plan(plan: Plan, wind_mps: float = 0.0, launch: Launch = UNKNOWN_LAUNC
     speeds, lateral, vertical, climb = _flown(plan.legs, tailwind_mps)
     ratio = true_per_indicated(mission)  # the top speed is an indicated one, as the mission's is
     first_holds_s = sum(leg.hold_s for leg in flight if leg.follow_from_s == math.inf)
+    deviation = deviation_of(mission, own)
     return Verdict(
         ok=not faults.errors,
         errors=_folded(mission, faults.errors),
@@ -110,6 +114,8 @@ def check_plan(plan: Plan, wind_mps: float = 0.0, launch: Launch = UNKNOWN_LAUNC
         peak_descent_mps=max(0.0, float(-climb.min())),
         lowest_m=float(own.points[:, 2].min()),
         highest_m=float(own.points[:, 2].max()),
+        deviation_m=deviation.distance_m,
+        deviation_place=deviation.place,
     )
 
 

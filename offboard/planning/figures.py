@@ -11,6 +11,7 @@ from offboard.mission.bounds import MAX_LAPS
 from offboard.mission.model import (
     Action,
     Circle,
+    Direction,
     FigureEight,
     Helix,
     Line,
@@ -25,10 +26,12 @@ from offboard.paths import shapes
 from offboard.paths.chain import Piece
 from offboard.paths.corners import Corners
 from offboard.paths.curve import Curve
+from offboard.paths.heights import lift
 from offboard.paths.knots import Floats, tight_knots
 from offboard.paths.path import PathPoint
 from offboard.paths.speed import Pace
 from offboard.paths.spline import spline
+from offboard.paths.turns import Pose, Segment, level_track
 from offboard.planning.envelope import PLANNED_TURN_RADPS, Envelope
 from offboard.planning.legs import Places, Role, Stretch
 from offboard.vectors import Vec, dot
@@ -52,6 +55,7 @@ class Figure:
     slows: bool  # to fit its bends
     is_loiter: bool = False
     actions: tuple[Action, ...] = ()
+    last_actions: tuple[Action, ...] = ()  # sent at its end
 
     @property
     def speed_mps(self) -> float:
@@ -69,6 +73,7 @@ class Figure:
 
     def flown_from(self, entry_s: float) -> Stretch:
         actions = tuple((0.0, action) for action in self.actions)
+        actions += tuple((self.length_m, action) for action in self.last_actions)
         return replace(self.stretch(entry_s, self.length_m), actions=actions)
 
     def entry_after(self, end: PathPoint) -> float | None:
@@ -221,10 +226,31 @@ def _loiter(envelope: Envelope, waypoint: Waypoint, warnings: list[str]) -> Figu
         radius_m = math.ceil(tightest_m)
     elif radius_m < tightest_m:
         speed = min(math.sqrt(envelope.lateral_mps2 * radius_m), PLANNED_TURN_RADPS * radius_m)
+    if loiter.from_height_m is not None:
+        return _loiter_to_height(envelope, waypoint, loiter.from_height_m, radius_m, loiter.direction, speed)
     timed_laps = (loiter.duration_s + waypoint.hold_s) * speed / (math.tau * radius_m)
     laps = max(loiter.turns + timed_laps, _LEAST_LOITER_LAPS)
     circle = Circle(waypoint.position, radius_m, loiter.direction, laps, place=name_of(waypoint))
     return replace(_figure(envelope, circle, speed), is_loiter=True, actions=waypoint.actions)
+
+
+def _loiter_to_height(
+    envelope: Envelope, waypoint: Waypoint, from_m: float, radius_m: float, direction: Direction, speed: float
+) -> Figure:
+    """A helix that is level at both ends, so that the ways to and from it keep between its two heights."""
+    east, north, up = waypoint.position
+    slope = abs(envelope.slope(speed, up - from_m))
+    blend_m = envelope.blend_m(speed, slope)
+    length_m = 2 * blend_m + max(abs(up - from_m) / slope, blend_m)
+    laps, side = length_m / (math.tau * radius_m), 1 if direction == "ccw" else -1
+    refuse_endless_circling(laps, name_of(waypoint))
+    start = Pose(complex(east + radius_m, north), side * math.pi / 2)
+    track = level_track(start, [Segment(length_m, side / radius_m, side / radius_m)])
+    distances, heights = np.array([0.0, blend_m, length_m - blend_m, length_m]), np.repeat([from_m, up], 2)
+    curve = Curve(lift(track, distances, heights, blend_m)[0])
+    helix = Helix((east, north, from_m), radius_m, (up - from_m) / laps, laps, direction, name_of(waypoint))
+    pace = envelope.steady_pace(curve.knots(), speed)
+    return Figure(helix, curve, curve.length, pace, slows=False, last_actions=waypoint.actions)
 
 
 def _spline_points(shape: Spline) -> Floats:

@@ -64,11 +64,11 @@ def merge_repeats(waypoints: Sequence[Waypoint]) -> list[Waypoint]:
         last = merged[-1]
         if math.dist(waypoint.position, last.position) >= SAME_POINT_M:
             merged.append(waypoint)
-        elif waypoint.heading in (None, last.heading):
+        elif waypoint.heading in (None, last.heading) and not waypoint.unmerged:
             merged[-1] = replace(
                 last, hold_s=last.hold_s + waypoint.hold_s, actions=last.actions + waypoint.actions
             )
-        else:  # a turn on the spot, which needs a leg of its own however short
+        else:  # a turn on the spot, or a command after a hold, which needs a leg of its own however short
             merged[-1] = replace(last, hold_s=last.hold_s or _TURN_HOLD_S)
             hop = add_scaled(waypoint.position, UP, 2 * SAME_POINT_M)
             merged.append(

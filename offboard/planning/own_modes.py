@@ -46,7 +46,7 @@ class OwnModes:
         level_s = _REACTION_S + speed_mps / (2 * _BRAKING_MPS2) if speed_mps > _LEVEL_MPS else 0.0
         vertical_s = _VERTICAL_STOP_S if abs(velocity[2]) > _LEVEL_MPS else 0.0
         rest = np.array(position) + np.array(velocity) * (level_s, level_s, vertical_s)
-        ground_m = rest[2] - mission.airframe.least_height_m if rest[2] < position[2] else math.inf
+        ground_m = rest[2] - mission.least_height_m if rest[2] < position[2] else math.inf
         return min(float(clearances_m(mission.fence, straight(position, rest)[1:]).min()), float(ground_m))
 
     def return_clearance_m(self, mission: LocalMission, position: Vec, velocity: Vec) -> float:

@@ -93,7 +93,7 @@ def trajectory_of(plan: Plan, legs: Sequence[Leg], along_mps2: float) -> Traject
     curves = {stretch.piece.curve for leg in legs for stretch in leg.stretches}
     heights = np.concatenate([curve.knots().position[:, 2] for curve in curves])
     lowest_m, highest_m = float(heights.min()), float(heights.max())
-    fence, ground_m = plan.mission.fence, plan.mission.airframe.least_height_m
+    fence, ground_m = plan.mission.fence, plan.mission.least_height_m
     floor_m = ground_m if fence.floor_m is None else max(fence.floor_m, ground_m)
     ceiling_m = math.inf if fence.ceiling_m is None else fence.ceiling_m
     bounds = Bounds(
@@ -135,7 +135,7 @@ def _stop_fault(mission: LocalMission, curve: Curve) -> str | None:
         return describe_breach(area)
     if abs(rest[2] - start[2]) < _HOVER_M:
         return None  # it is not to blame for the height that the vehicle already has
-    if rest[2] < min(mission.airframe.safe_height_m / 2, start[2]):
+    if rest[2] < min(mission.safe_height_m / 2, mission.safe_height_m, start[2]):
         return "too near the ground"
     # A climb from under the floor, or a descent from over the ceiling, is on its way in.
     fence = mission.fence

@@ -1,4 +1,4 @@
-"""The simulated vehicle's true motion, over flat ground.
+"""The simulated vehicle's true motion, over flat ground or round a hilltop.
 
 Throughout the simulator a level vector is a complex number, east + north·j, and its vertical part is
 a float beside it: multiplying by 1j turns it left, and Python does the arithmetic in one operation.
@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from offboard.vectors import GRAVITY_MPS2
 
 STEP_S = 0.02
+HILLTOP_M = 3.0
 CRASH_MPS = 3.5
 GROUND_BRAKING_MPS2 = 4.0
 FALLING_DRAG_PER_S = 0.3
@@ -67,22 +68,27 @@ class Body:
     stuck: bool = False
     overloaded: bool = False  # it cannot leave the ground
     sinking_mps: float = 0.0
+    valley_m: float = 0.0  # the ground's height away from the hilltop where it starts
+    ground_m: float = 0.0  # under it now
 
     @property
     def on_ground(self) -> bool:
-        return self.up <= 0.0
+        return self.up <= self.ground_m
 
     def move(self, acceleration: complex, lift: float) -> None:
         """Advance one step."""
-        if self.up <= 0.0 and (self.overloaded or self.sinking_mps):
+        if not self.on_ground:  # a take-off run stays on the hill
+            self.ground_m = 0.0 if abs(self.place) < HILLTOP_M else self.valley_m
+            self.crashed |= self.on_ground
+        if self.on_ground and (self.overloaded or self.sinking_mps):
             lift = min(lift, 0.0)
         elif self.sinking_mps and self.climb > -1.1 * self.sinking_mps:
             lift = min(lift, (-self.sinking_mps - self.climb) / SINKING_LAG_S)
         velocity, climb = self.velocity + acceleration * STEP_S, self.climb + lift * STEP_S
         self.up += (self.climb + climb) * (STEP_S / 2)
-        if self.up <= 0.0:
+        if self.on_ground:
             self.crashed |= climb < -CRASH_MPS
-            self.up = climb = lift = 0.0
+            self.up, climb, lift = self.ground_m, 0.0, 0.0
         self.place += (self.velocity + velocity) * (STEP_S / 2)
         self.velocity, self.climb, self.acceleration, self.lift = velocity, climb, acceleration, lift
 

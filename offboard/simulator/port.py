@@ -27,6 +27,8 @@ PAYLOAD_COMMANDS = frozenset(
             "DO_REPEAT_SERVO",
             "DO_SET_ACTUATOR",
             "DO_GRIPPER",
+            "DO_SPRAYER",
+            "DO_WINCH",
         ),
         *("DO_DIGICAM_CONFIGURE", "DO_DIGICAM_CONTROL", "DO_SET_CAM_TRIGG_DIST", "DO_SET_CAM_TRIGG_INTERVAL"),
         *(

@@ -53,7 +53,7 @@ class Simulator:
     """The vehicle stands at `home`, which is `start` in the autopilot's local frame.
 
     `renamed_parameters` gives ArduCopter the names and units of 4.7 and later. `firmware` is a release to
-    report, and for PX4 to behave like.
+    report, and for PX4 to behave like. `valley_m` is the height of the ground away from home.
     """
 
     def __init__(
@@ -71,6 +71,7 @@ class Simulator:
         renamed_parameters: bool = False,
         firmware: tuple[int, int, int] | None = None,
         variation: Variation = AS_MEASURED,
+        valley_m: float = 0.0,
     ) -> None:
         if (autopilot, vehicle) not in STAND_INS:
             raise InputError(
@@ -84,7 +85,7 @@ class Simulator:
         self.wind = wind
         self.received = Received()
         self.parameters = Parameters(kind.default_parameters, parameters or {}, renamed_parameters)
-        self.body = Body(nose=from_compass(math.radians(variation.heading_deg)))
+        self.body = Body(nose=from_compass(math.radians(variation.heading_deg)), valley_m=valley_m)
         self._gusts = Gusts(variation.gust_mps, Random(f"{seed} gusts")) if variation.gust_mps else None
         # As in their own simulators, ArduPilot hears a radio with the throttle closed, and PX4 hears none.
         radio = autopilot == "ardupilot"

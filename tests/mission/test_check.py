@@ -102,7 +102,8 @@ def test_wind_near_airspeed_is_an_error_for_a_fixed_wing_only():
 def test_the_ground():
     below = check(copter(route((0, 0, 10), (30, 0, -3), (30, 0, 10), tolerance=0)))
     assert below.errors == (
-        "test.yaml: point 2: the path passes 3.0 m below the ground at home; raise it by 5 m",
+        "test.yaml: point 2: the path passes 3.0 m below the ground at home; raise it by 5 m, "
+        "or if the ground there is lower than home, allow it with --floor -8",
     )
     low = check(copter(Circle((0, 30, 1), 20)))
     assert low.ok
