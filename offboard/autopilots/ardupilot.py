@@ -7,7 +7,7 @@ from typing import ClassVar
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.fence import FenceSettings
 from offboard.autopilots.guided import CopterGuided, PlaneGuided
-from offboard.autopilots.types import Envelope, Mode
+from offboard.autopilots.types import MADE_UP_ORIGIN, Envelope, Mode
 from offboard.clock import Clock
 from offboard.control.types import Response, Setpoint, TurnSetpoint, VelocitySetpoint
 from offboard.errors import OffboardError
@@ -41,6 +41,8 @@ FAILSAFES = {
 TEXT_WAIT_S, TEXT_AGE_S = 0.4, 3.0
 RESTS_SENT = 5  # some may be lost
 TARGET_WAIT_S = 0.5
+HOME_WAIT_S = 1.0
+GPS_SOURCE = 3  # in EK3_SRC1_POSXY
 # What is left of the acceleration while avoidance acts: too little to fly, but its echo still tells a setpoint.
 TOKEN_SHARE = 0.01
 
@@ -132,8 +134,16 @@ class ArduPilot(Autopilot):
             self.state.in_failsafe = False  # its status is as critical for a warning as for an action
 
     def _on_estimator(self, message: Message) -> None:
-        needed = mavlink.EKF_VELOCITY_HORIZ | mavlink.EKF_POS_HORIZ_ABS
-        self.state.position_valid = message.flags & (needed | mavlink.EKF_CONST_POS_MODE) == needed
+        flags, status = message.flags, self.link.latest("SYS_STATUS")
+        working = (
+            status.onboard_control_sensors_present & status.onboard_control_sensors_health if status else 0
+        )
+        self._is_aided = bool(working & mavlink.MAV_SYS_STATUS_SENSOR_VISION_POSITION)
+        moves = bool(flags & mavlink.EKF_VELOCITY_HORIZ and not flags & mavlink.EKF_CONST_POS_MODE)
+        self._note_estimator(
+            moves and bool(flags & mavlink.EKF_POS_HORIZ_ABS),
+            moves and bool(flags & mavlink.EKF_POS_HORIZ_REL),
+        )
 
 
 class ArduCopter(ArduPilot):
@@ -142,6 +152,7 @@ class ArduCopter(ArduPilot):
         lag_s=0.17, vertical_lag_s=0.1, gain_lag_s=(0.17, 0.1), speed_trim="scale", holds_position=True
     )
     takeoff_modes = frozenset({Mode.OFFBOARD})
+    flies_indoors = True
     _guided: CopterGuided
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {
         **ArduPilot.streams,
@@ -169,6 +180,7 @@ class ArduCopter(ArduPilot):
             "RTL_ALT_M",
         ),
         "AVOID_ENABLE",
+        "EK3_SRC1_POSXY",
         *("BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT"),
         *FENCE_PARAMETERS,
     )
@@ -178,7 +190,12 @@ class ArduCopter(ArduPilot):
         self._guided = CopterGuided(link, clock, self.state)
         self._rests = 0
 
+    def ignores_gps(self) -> bool:
+        return self.parameters.get("EK3_SRC1_POSXY", GPS_SOURCE) != GPS_SOURCE
+
     async def take_off(self, height_m: float) -> None:
+        if self.state.indoors and self.state.origin is None:
+            await self._lend_origin()
         await self.set_mode(Mode.OFFBOARD)
         await self.arm(Mode.OFFBOARD)
         self._begin_takeoff(height_m)
@@ -194,6 +211,15 @@ class ArduCopter(ArduPilot):
         return (
             self.state.in_air and not self.state.taking_off and self._climbed_m > self._takeoff_height_m / 2
         )
+
+    async def _lend_origin(self) -> None:
+        """It has no home without one, and will neither arm nor take off in Guided. If this fails, it says so."""
+        lat_deg, lon_deg, amsl_m = MADE_UP_ORIGIN
+        place = round(lat_deg * 1e7), round(lon_deg * 1e7), round((amsl_m or 0.0) * 1000)
+        for _ in range(3):
+            self.link.send(mavlink.MAVLink_set_gps_global_origin_message(self.link.system_id, *place))
+            if await self.until(lambda: self.state.home is not None, HOME_WAIT_S):
+                return
 
     def own_modes(self) -> OwnModes:
         height = self.limit(("RTL_ALT_M", 1), ("RTL_ALT", 0.01))

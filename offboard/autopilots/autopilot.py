@@ -11,7 +11,7 @@ from offboard.autopilots.commander import Commander
 from offboard.autopilots.fence import FenceSettings
 from offboard.autopilots.payloads import Payloads
 from offboard.autopilots.traffic import watch_traffic
-from offboard.autopilots.types import Envelope, Mode
+from offboard.autopilots.types import INDOOR_JUMP_M, JUMP_M, Envelope, Mode
 from offboard.clock import Clock
 from offboard.control.types import Response, Setpoint, VelocitySetpoint
 from offboard.geodesy import GeoPoint, Projection
@@ -27,7 +27,8 @@ class Autopilot(Commander):
     name: ClassVar[str]  # as summary.json spells it
     vehicle: ClassVar[str]
     response: ClassVar[Response]
-    takeoff_modes: ClassVar[frozenset[Mode]]  # what it reports while taking off for us
+    takeoff_modes: frozenset[Mode]  # what it reports while taking off for us
+    flies_indoors: ClassVar[bool] = False
     needs_stream_first: ClassVar[bool] = False  # it enters Offboard only on setpoints that already flow
     setpoint_message: ClassVar[str] = "SET_POSITION_TARGET_LOCAL_NED"
     usual_rate_hz: ClassVar[float] = 50.0
@@ -56,6 +57,7 @@ class Autopilot(Commander):
         self.parameters: dict[str, float] = {}
         self._sent_at_s = -math.inf  # the last local setpoint
         self._takeoff_from_m = self._takeoff_height_m = 0.0
+        self._is_aided = self._needs_aid = False  # by a local source that is being heard
 
     @abstractmethod
     def projection(self, origin: GeoPoint) -> Projection:
@@ -84,6 +86,24 @@ class Autopilot(Commander):
     def offboard_timeout_s(self) -> float:
         """The gap in setpoints after which it leaves Offboard, to re-enter on the next one."""
         return math.inf
+
+    def ignores_gps(self) -> bool:
+        """Whether its estimator is set up not to use one."""
+        return False
+
+    def fly_by_local_position(self, indoors: bool) -> None:
+        state = self.state
+        state.indoors, state.least_jump_m = indoors, INDOOR_JUMP_M if indoors else JUMP_M
+        self._needs_aid = self._is_aided
+        self._note_estimator(state.has_global_position, state.has_local_position)
+
+    def can_hold(self) -> bool:
+        """Whether its hold mode would keep the place. Indoors, a drift of seconds ends at a wall."""
+        return self.state.position_valid or not self.state.indoors
+
+    def feed_takeoff(self) -> None:
+        """Each tick of a take-off, for an autopilot that cannot fly one by itself."""
+        return
 
     def passes_prearm_checks(self) -> bool:
         return self.state.may_arm
@@ -134,6 +154,13 @@ class Autopilot(Commander):
             if name in self.parameters:
                 return self.parameters[name] * factor, name
         return None
+
+    def _note_estimator(self, has_global: bool, has_local: bool) -> None:
+        state = self.state
+        state.has_global_position, state.has_local_position = has_global, has_local
+        # Both go on trusting a position for five seconds and more after its source has gone.
+        is_fed = self._is_aided or not self._needs_aid
+        state.position_valid = has_local and is_fed if state.indoors else has_global
 
     def _begin_takeoff(self, height_m: float) -> None:
         self._takeoff_from_m, self._takeoff_height_m = self.state.position[2], height_m

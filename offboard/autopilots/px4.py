@@ -15,7 +15,7 @@ from offboard.geodesy import AzimuthalEquidistant, GeoPoint, Projection
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
 from offboard.planning.own_modes import OwnModes
-from offboard.vectors import ZERO, add_scaled, clamp, sub
+from offboard.vectors import ZERO, Vec, add_scaled, clamp, sub, wrap_angle
 
 TERMINATION = "Termination"
 # (main mode, sub mode): what it means to us, and PX4's name for it.
@@ -34,7 +34,11 @@ MODES = {
     (7, 0): (Mode.OTHER, "Stabilized"),
     (10, 0): (Mode.OTHER, TERMINATION),
 }
-USE_POSITION_VELOCITY = 0xDC0
+USE_POSITION_VELOCITY, USE_POSITION_YAW = 0xDC0, 0x9F8
+LOCAL_POSITION_FLAGS = mavlink.ESTIMATOR_VELOCITY_HORIZ | mavlink.ESTIMATOR_POS_HORIZ_REL
+STREAM_FIRST_S = 0.3
+TAKEOFF_LEAD_M = 0.6  # its position loop makes about as many m/s of that
+INDOOR_SHORTFALL_M = 0.15
 FENCE_PARAMETERS = ("GF_ACTION", "GF_MAX_HOR_DIST", "GF_MAX_VER_DIST", "GF_COUNT", "RTL_RETURN_ALT")
 # HIGH_LATENCY2's failure flags are the only report of a failsafe's cause that needs no ground station.
 # Setpoints and a radio may be missing without being the cause, so they come last.
@@ -174,7 +178,9 @@ class Px4(Autopilot):
         state.in_failsafe = state.armed and (stands_in or lasts or state.mode_name == TERMINATION)
 
     def _on_estimator(self, message: Message) -> None:
-        self.state.position_valid = message.flags & self.position_flags == self.position_flags
+        flags = message.flags
+        self._is_aided = bool(flags & mavlink.ESTIMATOR_PRED_POS_HORIZ_REL)
+        self._note_estimator(*(flags & each == each for each in (self.position_flags, LOCAL_POSITION_FLAGS)))
 
     def _on_odometry(self, message: Message) -> None:
         if self._reset_counter not in (None, message.reset_counter):
@@ -190,7 +196,61 @@ class Px4Multicopter(Px4):
         *FENCE_PARAMETERS,
         *("MPC_TILTMAX_AIR", "MPC_XY_VEL_MAX", "MPC_Z_VEL_MAX_UP", "MPC_Z_VEL_MAX_DN"),
         "NAV_MC_ALT_RAD",
+        "EKF2_GPS_CTRL",
     )
+
+    flies_indoors = True
+    _lifting_from: tuple[Vec, float] | None = None  # place and heading, while our setpoints take it off
+
+    def ignores_gps(self) -> bool:
+        return not int(self.parameters.get("EKF2_GPS_CTRL", 1)) & 1
+
+    def fly_by_local_position(self, indoors: bool) -> None:
+        super().fly_by_local_position(indoors)
+        self.takeoff_modes = frozenset({Mode.OFFBOARD}) if indoors else Px4.takeoff_modes
+
+    def can_hold(self) -> bool:
+        """Hold needs a global position, and Position needs a pilot."""
+        return super().can_hold() and (self._is_on_earth() or not self.state.indoors)
+
+    def passes_prearm_checks(self) -> bool:
+        cannot_run = self.state.indoors and self.state.mode is Mode.HOLD and not self._is_on_earth()
+        return super().passes_prearm_checks() or cannot_run
+
+    def is_being_guided(self, *, to_a_place: bool) -> bool:
+        return self.state.mode is Mode.OFFBOARD and not to_a_place  # it stays there only while it is fed
+
+    async def take_off(self, height_m: float) -> None:
+        """Its own take-off goes to a height above the sea, so indoors we fly one in Offboard."""
+        if not self.state.indoors:
+            await super().take_off(height_m)
+            return
+        self._begin_takeoff(height_m)
+        self._lifting_from = self.state.position, self.state.heading_rad
+        await self.clock.sleep(STREAM_FIRST_S)
+        await self.set_mode(Mode.OFFBOARD)
+        await self.until(lambda: self.state.may_arm, 5.0)
+        await self.arm(Mode.OFFBOARD)
+
+    def feed_takeoff(self) -> None:
+        """A place, not a climb rate: if we or the telemetry stop, so does the vehicle."""
+        if self._lifting_from:
+            (east, north, ground), heading_rad = self._lifting_from
+            up = min(ground + self._takeoff_height_m, max(self.state.position[2], ground) + TAKEOFF_LEAD_M)
+            yaw_rad = wrap_angle(math.pi / 2 - heading_rad)
+            self._send_local(USE_POSITION_YAW, (east, north, up), ZERO, ZERO, yaw_rad)
+
+    def send(self, setpoint: Setpoint) -> None:
+        self._lifting_from = None
+        super().send(setpoint)
+
+    def has_taken_off(self) -> bool:
+        if not self.state.indoors:
+            return super().has_taken_off()
+        return self.state.in_air and self._climbed_m >= self._takeoff_height_m - INDOOR_SHORTFALL_M
+
+    def _is_on_earth(self) -> bool:
+        return self.state.has_global_position and self.state.origin is not None
 
     def _takeoff_shortfall_m(self) -> float:
         radius_m = self.parameters.get("NAV_MC_ALT_RAD", 0.8)

@@ -2,6 +2,7 @@
 
 import math
 
+from offboard.autopilots.types import JUMP_M as JUMP_M
 from offboard.autopilots.types import VehicleState
 from offboard.clock import Clock
 from offboard.geodesy import GeoPoint
@@ -10,7 +11,6 @@ from offboard.mavlink.link import Link
 from offboard.vectors import GRAVITY_MPS2, ZERO, Vec, add, add_scaled, clamp, dot, norm, scale, sub, unit
 
 REBOOT_STEP_S = 5.0  # a stamp this far back is no late packet
-JUMP_M = 0.8
 STAMP_SLIP_S = 0.2
 VELOCITY_JUMP_MPS = 2.0
 GUST_SHARE = 0.3  # of a vertical one: rough air throws a wing up and down
@@ -83,7 +83,7 @@ class Telemetry:
         jump = add_scaled(unexplained, course, -slip_m)
         manoeuvre_mps = HARDEST_MANOEUVRE_MPS2 * interval_s
         # ArduPilot announces no reset, and PX4's announcement can come after the jump.
-        if has_jumped := norm(jump) > JUMP_M + manoeuvre_mps * interval_s / 4:
+        if has_jumped := norm(jump) > state.least_jump_m + manoeuvre_mps * interval_s / 4:
             state.jumped = add(state.jumped, unexplained)
         east_mps, north_mps, up_mps = sub(velocity, state.velocity)
         if (
@@ -111,6 +111,8 @@ class Telemetry:
     def _on_landed_state(self, message: Message) -> None:
         if message.landed_state != mavlink.MAV_LANDED_STATE_UNDEFINED:
             self.state.in_air = message.landed_state != mavlink.MAV_LANDED_STATE_ON_GROUND
+            if not self.state.in_air and math.isfinite(self.state.position_at_s):
+                self.state.stood_at = self.state.position
             self.state.taking_off = message.landed_state == mavlink.MAV_LANDED_STATE_TAKEOFF
             self.state.landing = message.landed_state == mavlink.MAV_LANDED_STATE_LANDING
 

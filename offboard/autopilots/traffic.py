@@ -26,7 +26,7 @@ def watch_traffic(link: Link, state: VehicleState) -> None:
         now_s, known = link.clock.now(), state.traffic
         report, last = read_traffic(message, now_s - link.latency_s), known.get(message.ICAO_address)
         # ArduPilot repeats a report for seconds, and the age in it stays the same.
-        if report is None or (last and any(last.velocity) and report[:3] == last[:3]):
+        if report is None or state.indoors or (last and any(last.velocity) and report[:3] == last[:3]):
             return
         known[message.ICAO_address] = report
         if len(known) > MOST_KEPT:

@@ -8,6 +8,10 @@ from typing import Literal, NamedTuple
 from offboard.geodesy import GeoPoint
 from offboard.vectors import ZERO, Vec
 
+JUMP_M, INDOOR_JUMP_M = 0.8, 0.2  # a step in the position that is no noise
+# Given to an ArduCopter that has none, and known again by these very digits.
+MADE_UP_ORIGIN = GeoPoint(47.4, 8.5, 400.0)
+
 
 class Mode(Enum):
     OFFBOARD = "offboard"  # Guided, on ArduPilot
@@ -45,9 +49,14 @@ class VehicleState:
     measured_at_s: float = -math.inf  # the same without the link's jitter
     position_interval_s: float = 0.0  # between positions, smoothed
     position_finite: bool = True
-    position_valid: bool = False  # the estimator trusts it
+    position_valid: bool = False  # the estimator trusts it, by the source that the flight began with
+    has_global_position: bool = False
+    has_local_position: bool = False
+    indoors: bool = False  # it flies by a local position: motion capture, visual odometry or optical flow
+    stood_at: Vec | None = None  # where it was last seen on the ground
     resets: int = 0  # estimator resets, announced or seen as a jump
     jumped: Vec = ZERO  # the sum of the jumps seen in the position
+    least_jump_m: float = JUMP_M
     reboots: int = 0
     origin: GeoPoint | None = None
     home: GeoPoint | None = None

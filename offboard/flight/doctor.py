@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from offboard.autopilots.indoors import choose_position_source
 from offboard.autopilots.types import Envelope, Finding
 from offboard.autopilots.versions import support
 from offboard.flight.connection import Connection
@@ -63,6 +64,7 @@ async def inspect(connection: Connection, battery_reserve: float) -> Inspection:
     findings = [
         support(autopilot.name, autopilot.vehicle, connection.version),
         _readiness(connection),
+        *_indoors(connection),
         _position_rate(connection),
         *_link(connection),
         *await _mode_rate(connection),
@@ -153,7 +155,7 @@ def speeds_asked(mission: LocalMission) -> list[float]:
 async def _wait_until_ready(connection: Connection) -> None:
     """Ready for a whole window on end, over which rates are measured too: a fresh estimator wavers."""
     autopilot = connection.autopilot
-    state, clock = autopilot.state, autopilot.clock
+    clock = autopilot.clock
     attitude = autopilot.link.latest("ATTITUDE")
     uptime_s = attitude.time_boot_ms / 1000 if attitude else 0.0
     deadline_s = clock.now() + max(BOOT_S - uptime_s, READY_TIMEOUT_S)
@@ -161,17 +163,21 @@ async def _wait_until_ready(connection: Connection) -> None:
     while await autopilot.until(lambda: _missing(connection) is not None, RATE_WINDOW_S):
         if crowding(autopilot.link) and clock.now() >= listened_s:
             return
-        if clock.now() >= deadline_s:
-            await autopilot.ask_why_unfit()
+        is_late = clock.now() >= deadline_s
+        await choose_position_source(autopilot, has_waited=is_late)
+        if is_late:
+            if _missing(connection):
+                await autopilot.ask_why_unfit()
             return
-        if state.position_valid and state.origin is None:
-            await autopilot.link.request_message("GPS_GLOBAL_ORIGIN")  # PX4 streams it only when it changes
         await clock.sleep(0.5)
+    await choose_position_source(autopilot, has_waited=False)
 
 
 def _missing(connection: Connection) -> str | None:
     state = connection.autopilot.state
-    if not (state.position_valid and state.origin and math.isfinite(state.position_at_s)):
+    if not (state.position_valid and (state.origin or state.indoors) and math.isfinite(state.position_at_s)):
+        if state.indoors or connection.autopilot.ignores_gps():
+            return "it has no local position. Check its motion capture, visual odometry or optical flow"
         return "it has no global position. Check the GPS, or wait for the estimator"
     if not (_has_passed_checks(connection) or connection.examination.prearm_bit_says_nothing()):
         return "its pre-arm checks fail"
@@ -189,6 +195,20 @@ def _readiness(connection: Connection) -> Finding:
     return Finding(
         "warning", f"The vehicle has a position, but in {mode} it does not say whether it would arm"
     )
+
+
+def _indoors(connection: Connection) -> list[Finding]:
+    autopilot = connection.autopilot
+    if not (autopilot.state.indoors and autopilot.state.position_valid):
+        return []
+    text = (
+        "It flies by a local position, without GPS: Offboard flies a return itself, at the height that it has"
+    )
+    findings = [Finding("ok" if autopilot.ignores_gps() else "warning", text)]
+    if not autopilot.can_hold():
+        text = "Its hold mode needs a global position, so it lands wherever it would otherwise hold"
+        findings.append(Finding("warning", f"{text}. To have it hold, set its estimator's origin"))
+    return findings
 
 
 def _has_passed_checks(connection: Connection) -> bool:

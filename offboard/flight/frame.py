@@ -24,13 +24,5 @@ class MissionFrame:
             east, north = self._mission_map.to_local(*self._autopilot_map.to_geo(position[0], position[1]))
         return east, north, position[2] - self.home[2]
 
-    def to_geo(self, point: Vec, origin_amsl_m: float) -> GeoPoint:
-        """`origin_amsl_m` is that of the autopilot's origin."""
-        if self._mission_map is None:
-            place = self._autopilot_map.to_geo(point[0] + self.home[0], point[1] + self.home[1])
-        else:
-            place = self._mission_map.to_geo(point[0], point[1])
-        return GeoPoint(*place, origin_amsl_m + self.home[2] + point[2])
-
     def from_geo(self, lat_deg: float, lon_deg: float) -> tuple[float, float]:
         return self.from_autopilot((*self._autopilot_map.to_local(lat_deg, lon_deg), 0.0))[:2]

@@ -1,9 +1,8 @@
 """Points a gimbal at whatever the mission looks at. The autopilot does the tracking."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
-from offboard.geodesy import GeoPoint
+from offboard.geodesy import AzimuthalEquidistant
 from offboard.mavlink.dialect import mavlink
 from offboard.mission.model import Action, Heading, LocalMission, LookAt, Route
 from offboard.vectors import Vec
@@ -16,8 +15,11 @@ _TURNS_THE_GIMBAL = (
 )
 
 
-def with_regions_of_interest(mission: LocalMission, to_geo: Callable[[Vec], GeoPoint]) -> LocalMission:
+def with_regions_of_interest(mission: LocalMission, home_amsl_m: float) -> LocalMission:
     """The mission with a command at the start of each leg that looks at another place, or no longer at any."""
+    if mission.origin is None:
+        return mission
+    chart = AzimuthalEquidistant(mission.origin)
 
     def looked_at(heading: Heading | None) -> Vec | None:
         heading = heading or mission.heading
@@ -29,8 +31,7 @@ def with_regions_of_interest(mission: LocalMission, to_geo: Callable[[Vec], GeoP
         if after is None:
             action = Action(mavlink.MAV_CMD_DO_SET_ROI_NONE, (0.0,) * 7, "DO_SET_ROI_NONE")
         else:
-            lat_deg, lon_deg, amsl_m = to_geo(after)
-            place = (0.0, 0.0, 0.0, 0.0, lat_deg, lon_deg, amsl_m or 0.0)
+            place = (0.0, 0.0, 0.0, 0.0, *chart.to_geo(after[0], after[1]), home_amsl_m + after[2])
             action = Action(mavlink.MAV_CMD_DO_SET_ROI_LOCATION, place, "DO_SET_ROI_LOCATION")
         # After the photos of the leg that ends, and before the mission's own word on the gimbal.
         at = next((i for i, each in enumerate(actions) if each.command in _TURNS_THE_GIMBAL), len(actions))

@@ -12,7 +12,7 @@ from offboard.mission.airframe import AIRFRAMES, Vehicle
 from offboard.mission.model import LocalMission
 from offboard.vectors import norm, sub, wrap_angle
 
-MOVED_M, TURNED_RAD = 3.0, math.radians(20)
+MOVED_M, INDOOR_MOVED_M, TURNED_RAD = 3.0, 0.3, math.radians(20)
 IDLE_MPS, IDLE_CLIMB_MPS = 1.0, 1.5
 IDLE_FOR_S, COMES_TO_REST_S = 1.0, 8.0
 
@@ -65,8 +65,7 @@ async def require_idle(autopilot: Autopilot, vehicle: Vehicle, claim: Claim, fou
 
 def require_unmoved(autopilot: Autopilot, mission: LocalMission, before: VehicleState) -> None:
     state = autopilot.state
-    assert before.origin and state.origin
-    moved_m = origin_step_m(before.origin, state.origin)
+    moved_m = origin_step_m(before.origin, state.origin) if before.origin and state.origin else 0.0
     if not before.in_air:
         moved_m = max(moved_m, norm(sub(state.position, before.position)))
     # A fixed-wing's take-off was checked against the fence for the way it pointed.
@@ -76,7 +75,7 @@ def require_unmoved(autopilot: Autopilot, mission: LocalMission, before: Vehicle
         (state.reboots != before.reboots, "restarted"),
         (state.in_air != before.in_air, "took off" if state.in_air else "landed"),
         (state.jumped != before.jumped, "reset its estimator"),
-        (moved_m > MOVED_M, f"moved by {moved_m:.1f} m"),
+        (moved_m > (INDOOR_MOVED_M if state.indoors else MOVED_M), f"moved by {moved_m:.1f} m"),
         (turned, "was turned"),
     ):
         if happened:

@@ -30,7 +30,7 @@ class TakeoffMonitor:
 
     def note(self, motion: Motion) -> None:
         """In every state, as a vehicle may lift off while we are out of touch."""
-        lifted_m = HOVER_LIFTED_M if self._mission.airframe.hovers else LIFTED_M
+        lifted_m = min(HOVER_LIFTED_M, self._height_m / 2) if self._mission.airframe.hovers else LIFTED_M
         # A blocked barometer may hold the height while the climb rate, from GPS, tells the truth.
         aloft = abs(motion.position[2]) > lifted_m or motion.velocity[2] > CLIMBING_MPS
         self.has_lifted |= self.trusts_position and aloft
@@ -42,7 +42,7 @@ class TakeoffMonitor:
         found, up_m, hovers = {}, motion.position[2], self._mission.airframe.hovers
         self._highest_m = max(self._highest_m, up_m)
         if (lost_m := self._highest_m - up_m) > SINKING_SHARE * self._corridor_m:
-            found[Trigger.FALLING] = f"the vehicle lost {lost_m:.0f} m of height in the take-off"
+            found[Trigger.FALLING] = f"the vehicle lost {lost_m:.1f} m of height in the take-off"
         astray_m = math.dist(motion.position[:2], self._mission.home[:2]) if hovers else 0.0
         if (astray_m := max(astray_m, up_m - self._height_m)) > self._corridor_m:
             found[Trigger.OFF_PATH] = (
@@ -78,7 +78,7 @@ class TakeoffMonitor:
         if now_s > self._gained_at_s + GAIN_WITHIN_S:
             if self.has_lifted:
                 return (
-                    f"the take-off did not reach {self._height_m:.0f} m: it stopped climbing at {up_m:.0f} m"
+                    f"the take-off did not reach {self._height_m:.3g} m: it stopped climbing at {up_m:.1f} m"
                 )
             return f"the vehicle did not lift off in {GAIN_WITHIN_S:g} s of its take-off"
         if self._gained_at_s == math.inf and now_s > self._armed_at_s + LAUNCH_WITHIN_S:

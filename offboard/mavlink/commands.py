@@ -10,8 +10,7 @@ def command_message(
 ) -> Message:
     if not has_place:
         return mavlink.MAVLink_command_long_message(*target, command, attempt % 256, *parameters)
-    *values, lat_deg, lon_deg, amsl_m = parameters
-    place = round(lat_deg * 1e7), round(lon_deg * 1e7), amsl_m
-    return mavlink.MAVLink_command_int_message(
-        *target, mavlink.MAV_FRAME_GLOBAL, command, 0, 0, *values, *place
-    )
+    first, second, third, fourth, lat_deg, lon_deg, amsl_m = parameters
+    header = *target, mavlink.MAV_FRAME_GLOBAL, command, 0, 0
+    lat, lon = round(lat_deg * 1e7), round(lon_deg * 1e7)
+    return mavlink.MAVLink_command_int_message(*header, first, second, third, fourth, lat, lon, amsl_m)

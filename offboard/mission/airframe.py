@@ -1,6 +1,6 @@
 """What differs between airframes. The rest of the package asks these, and never compares names."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 Vehicle = Literal["multicopter", "fixed-wing"]
@@ -15,9 +15,9 @@ class Limits:
     descent_mps: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Airframe:
-    """Heights are above home."""
+    """Heights are above home. It is the same airframe at any scale."""
 
     name: Vehicle
     hovers: bool  # it can stop, land where it is, and hold a ground speed whatever the wind
@@ -27,11 +27,18 @@ class Airframe:
     safe_height_m: float  # a path any lower gets a warning, and a fixed-wing any lower is not turned
     takeoff_heights_m: tuple[float, float]  # chosen within these; the join climbs the rest
     takeoff_overshoot_m: float
+    fence_margin_m: float  # kept from a floor or ceiling, where the height is ours to choose
     reach_m: float  # a mission that starts further from the vehicle was planned for somewhere else
     corridor_m: float
     clearance_m: float  # from obstacles, unless the mission says
     on_path_m: float  # a report calls an error any larger poor
     falling_mps: float  # no mode of an autopilot descends this fast
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Airframe) and self.name == other.name
+
+    def __hash__(self) -> int:
+        return hash(self.name)
 
 
 MULTICOPTER = Airframe(
@@ -44,6 +51,7 @@ MULTICOPTER = Airframe(
     safe_height_m=2.0,
     takeoff_heights_m=(2.0, 50.0),
     takeoff_overshoot_m=0.0,
+    fence_margin_m=2.0,
     reach_m=1_000.0,
     corridor_m=5.0,
     clearance_m=3.0,
@@ -59,11 +67,22 @@ FIXED_WING = Airframe(
     safe_height_m=15.0,
     takeoff_heights_m=(30.0, 60.0),
     takeoff_overshoot_m=8.0,
+    fence_margin_m=2.0,
     reach_m=3_000.0,
     corridor_m=30.0,
     clearance_m=15.0,
     on_path_m=5.0,
     falling_mps=10.0,
+)
+INDOOR_MULTICOPTER = replace(
+    MULTICOPTER,
+    speed_mps=0.5,
+    least_height_m=0.3,
+    safe_height_m=0.5,
+    takeoff_heights_m=(0.5, 50.0),
+    fence_margin_m=0.5,
+    clearance_m=0.5,
+    falling_mps=4.0,
 )
 DEFAULT_VEHICLE = MULTICOPTER.name
 AIRFRAMES: dict[str, Airframe] = {airframe.name: airframe for airframe in (MULTICOPTER, FIXED_WING)}

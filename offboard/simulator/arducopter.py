@@ -86,6 +86,8 @@ class ArduCopter(ArduPilot):
     def arming_failure(self) -> str | None:
         if name := {"return": "RTL", "land": "LAND", "hold": "BRAKE"}.get(self.mode):
             return f"Arm: {name} mode not armable"
+        if self.mode == "offboard" and self.position_valid and not self.has_origin:
+            return "Arm: AHRS: waiting for home"
         return super().arming_failure()
 
     def mode_refusal(self, mode: str) -> str | None:

@@ -127,6 +127,9 @@ class Estimator:
         self._choose_origin(self.geo, (east - by[0], north - by[1], up - by[2]))
         self.resets += 1
 
+    def put_origin_at(self, origin: GeoPoint) -> None:
+        self.origin, self._map = origin, self._projection(origin)
+
     def _choose_origin(self, here: GeoPoint, local: Vec) -> None:
         """Find the origin from which `here` lies at `local`."""
         origin = GeoPoint(here.lat_deg, here.lon_deg)

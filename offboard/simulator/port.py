@@ -87,6 +87,10 @@ class Port:
             pilot.receive(message)
         elif kind == "HEARTBEAT":
             pilot.receive(message)
+        elif kind == "SET_GPS_GLOBAL_ORIGIN" and abs(message.latitude) <= 90e7:
+            pilot.take_origin(
+                GeoPoint(message.latitude / 1e7, message.longitude / 1e7, message.altitude / 1e3)
+            )
         elif kind == "TIMESYNC" and message.tc1 == 0:
             now_ns = round((pilot.time_s + since_step_s) * 1e9)
             pilot.outbox.append(mavlink.MAVLink_timesync_message(now_ns, message.ts1))

@@ -275,6 +275,8 @@ class Px4(StandIn):
             return self._hears_setpoints() and self.position_valid
         if mode in STICK_MODES:
             return self.aircraft.radio and (mode != "position" or self._can_navigate())
+        if mode in ("hold", "return") and not self.has_origin:
+            return False
         return self._can_navigate() or mode in ("land", "terminated", "disarm")
 
     def _can_navigate(self) -> bool:

@@ -18,6 +18,7 @@ BEFORE_POSITION = 0b00_1010_0101  # attitude, height and climb rate, in constant
 ARDUCOPTER_GIVES_UP_S = 15.0
 FLAGS_CHANGE_BY_S = 10.0  # without GPS, even where the position is still used
 GPS_SENSOR = mavlink.MAV_SYS_STATUS_SENSOR_GPS
+VISION_SENSOR = mavlink.MAV_SYS_STATUS_SENSOR_VISION_POSITION
 INERTIAL_SENSORS = 0x0F  # with the compass and the barometer
 OWN_REPORTS = (
     *("CURRENT_MODE", "HIGH_LATENCY2", "NAV_CONTROLLER_OUTPUT"),
@@ -47,10 +48,12 @@ def battery_volts(charge: float) -> float:
 
 
 def sys_status(pilot: StandIn) -> Message:
-    present, enabled, healthy = (bits | INERTIAL_SENSORS | GPS_SENSOR for bits in pilot.sensor_bits())
+    indoors = pilot.aircraft.indoors
+    source = VISION_SENSOR * (not pilot.is_px4) if indoors else GPS_SENSOR
+    present, enabled, healthy = (bits | INERTIAL_SENSORS | source for bits in pilot.sensor_bits())
     # Only ArduPlane counts a receiver without a fix as unhealthy.
-    if pilot.estimator.without_gps_s is not None and pilot.is_fixed_wing and not pilot.is_px4:
-        healthy &= ~GPS_SENSOR
+    if pilot.estimator.without_gps_s is not None and (pilot.is_fixed_wing or indoors) and not pilot.is_px4:
+        healthy &= ~source
     charge = min(max(pilot.aircraft.battery, 0.0), 1.0)
     millivolts = round(1000 * battery_volts(charge))
     return mavlink.MAVLink_sys_status_message(
@@ -71,7 +74,7 @@ def extended_sys_state(pilot: StandIn) -> Message:
 def local_position_ned(pilot: StandIn) -> Message | None:
     # Long after they stop trusting it, all four go on sending a position. Only ArduCopter ever stops.
     given_up = not pilot.is_fixed_wing and (pilot.estimator.without_gps_s or 0.0) > ARDUCOPTER_GIVES_UP_S
-    if not pilot.is_px4 and (given_up or not _has_origin(pilot)):
+    if not pilot.is_px4 and (given_up or pilot.time_s < POSITION_AFTER_S):
         return None
     return mavlink.MAVLink_local_position_ned_message(
         pilot.boot_ms, *_position_ned(pilot), *_velocity_ned(pilot)
@@ -97,7 +100,7 @@ def attitude(pilot: StandIn) -> Message:
 
 
 def global_position_int(pilot: StandIn) -> Message | None:
-    if not _has_origin(pilot) or (pilot.is_px4 and not pilot.is_fixed_wing and not pilot.position_valid):
+    if not pilot.has_origin or (pilot.is_px4 and not pilot.is_fixed_wing and not pilot.position_valid):
         return None
     here = pilot.estimator.geo
     above_home_mm = round(1000 * (amsl_m(here) - amsl_m(pilot.home)))
@@ -107,7 +110,9 @@ def global_position_int(pilot: StandIn) -> Message | None:
     )
 
 
-def gps_raw_int(pilot: StandIn) -> Message:
+def gps_raw_int(pilot: StandIn) -> Message | None:
+    if pilot.aircraft.indoors:
+        return None
     estimate = pilot.estimator
     fixed = pilot.initialised and estimate.without_gps_s is None
     return mavlink.MAVLink_gps_raw_int_message(
@@ -117,13 +122,13 @@ def gps_raw_int(pilot: StandIn) -> Message:
 
 
 def gps_global_origin(pilot: StandIn) -> Message | None:
-    if not _has_origin(pilot):
+    if not pilot.has_origin:
         return None
     return mavlink.MAVLink_gps_global_origin_message(*_scaled(pilot.estimator.origin), _boot_us(pilot))
 
 
 def home_position(pilot: StandIn) -> Message | None:
-    if not _has_origin(pilot):
+    if not pilot.has_origin:
         return None
     # PX4 keeps the local coordinates it had when home was set, whatever the origin has done since.
     east, north, up = pilot.home_local if pilot.is_px4 else pilot.estimator.to_local(pilot.home)
@@ -186,13 +191,15 @@ REPORTS: dict[str, Callable[[StandIn], Message | None]] = {
 } | {name: methodcaller("own_report", name) for name in OWN_REPORTS}
 
 
-def _has_origin(pilot: StandIn) -> bool:
-    return pilot.time_s >= POSITION_AFTER_S
-
-
 def _estimator_flags(pilot: StandIn) -> int:
     if pilot.position_valid and (pilot.estimator.without_gps_s or 0.0) < FLAGS_CHANGE_BY_S:
-        return WITH_POSITION
+        if not (pilot.is_px4 and pilot.aircraft.indoors):
+            return WITH_POSITION
+        unset = mavlink.ESTIMATOR_PRED_POS_HORIZ_ABS | mavlink.ESTIMATOR_POS_HORIZ_ABS * (
+            not pilot.has_origin
+        )
+        unset |= mavlink.ESTIMATOR_PRED_POS_HORIZ_REL * (pilot.estimator.without_gps_s is not None)
+        return int(WITH_POSITION & ~unset)
     return pilot.flags_without_gps if pilot.in_air else BEFORE_POSITION
 
 

@@ -17,7 +17,7 @@ from offboard.simulator.arducopter import ArduCopter
 from offboard.simulator.arduplane import ArduPlane
 from offboard.simulator.body import STEP_S, Body, direction, from_compass
 from offboard.simulator.boundaries import Circle, Polygon, Wall, clearance_m
-from offboard.simulator.parameters import Parameters
+from offboard.simulator.parameters import WITHOUT_GPS, Parameters
 from offboard.simulator.port import COMPONENT_ID, SYSTEM_ID, Port
 from offboard.simulator.px4_fixed_wing import Px4FixedWing
 from offboard.simulator.px4_multicopter import Px4Multicopter
@@ -54,6 +54,7 @@ class Simulator:
 
     `renamed_parameters` gives ArduCopter the names and units of 4.7 and later. `firmware` is a release to
     report, and for PX4 to behave like. `valley_m` is the height of the ground away from home.
+    `indoors`, a multicopter has motion capture for its GPS, and no origin.
     """
 
     def __init__(
@@ -72,20 +73,24 @@ class Simulator:
         firmware: tuple[int, int, int] | None = None,
         variation: Variation = AS_MEASURED,
         valley_m: float = 0.0,
+        indoors: bool = False,
     ) -> None:
         if (autopilot, vehicle) not in STAND_INS:
             raise InputError(
                 f"there is no simulated {vehicle} on {autopilot}: choose px4 or ardupilot, "
                 "and multicopter or fixed-wing"
             )
+        if indoors and vehicle != "multicopter":
+            raise InputError("only a multicopter is simulated indoors")
         kind = STAND_INS[autopilot, vehicle]
+        parameters = {**(WITHOUT_GPS[autopilot] if indoors else {}), **(parameters or {})}
         home = home or DEFAULT_HOME
         field_amsl_m = DEFAULT_HOME_AMSL_M if home.amsl_m is None else home.amsl_m
         self.home = home._replace(amsl_m=field_amsl_m)
         self.wind = wind
         self.received = Received()
-        self.parameters = Parameters(kind.default_parameters, parameters or {}, renamed_parameters)
         self.body = Body(nose=from_compass(math.radians(variation.heading_deg)), valley_m=valley_m)
+        self.parameters = Parameters(kind.default_parameters, parameters, renamed_parameters)
         self._gusts = Gusts(variation.gust_mps, Random(f"{seed} gusts")) if variation.gust_mps else None
         # As in their own simulators, ArduPilot hears a radio with the throttle closed, and PX4 hears none.
         radio = autopilot == "ardupilot"
@@ -98,6 +103,7 @@ class Simulator:
             firmware,
             radio,
             variation,
+            indoors=indoors,
         )
         self._pilot = kind(self._aircraft, self.home, start)
         self._port = Port(self._pilot, self.received)
@@ -316,6 +322,7 @@ class Simulator:
         self._aircraft.arming_refusal, self._aircraft.refusal_shows = text, not looks_ready
 
     def lose_gps(self) -> None:
+        """Or, indoors, the motion capture."""
         self._pilot.estimator.lose_gps()
 
     def restore_gps(self) -> None:

@@ -25,6 +25,7 @@ LANDED_AFTER_S = 1.0
 ROLLING_MPS = 6.0  # a fixed-wing this fast counts as flying
 FORCE = 21196  # COMPONENT_ARM_DISARM's second parameter
 TEXT_CHUNK = 50
+MOTION_CAPTURE = Noise(position_m=0.005, velocity_mps=0.02)
 ABOVE_SEA = (mavlink.MAV_FRAME_GLOBAL, mavlink.MAV_FRAME_GLOBAL_INT)
 ABOVE_HOME = (mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT, mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT)
 
@@ -56,6 +57,7 @@ class Aircraft:
     radio: bool  # whether a pilot's transmitter is heard
     variation: Variation
     piloted: bool = False  # whether anyone holds its sticks; if not, the throttle is closed
+    indoors: bool = False  # motion capture takes the place of GPS
     battery: float = 1.0
     arming_refusal: str | None = None
     refusal_shows: bool = False  # in the pre-arm bit, before anyone tries
@@ -87,7 +89,8 @@ class StandIn(ABC):
 
     def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:
         self.aircraft, self.body, self.parameters = aircraft, aircraft.body, aircraft.parameters
-        noise = Noise(*(aircraft.variation.noise * deviation for deviation in self.noise))
+        deviations = map(min, self.noise, MOTION_CAPTURE) if aircraft.indoors else self.noise
+        noise = Noise(*(aircraft.variation.noise * deviation for deviation in deviations))
         self.estimator = Estimator(self.body, self.projection, standing_at, local, noise, aircraft.random)
         self.outbox: list[Message] = []
         self.time_s, self.boot_ms = 0.0, 0  # since boot
@@ -97,6 +100,7 @@ class StandIn(ABC):
         self.home, self.home_local = standing_at, local
         self.ground_station_at_s = -math.inf
         self.home_place, self._home_up = self.body.place, 0.0  # in the terms of `believed_place`
+        self.was_given_origin = False
         self.radio_lost = False  # as opposed to never heard
         self._grounded_at_s = 0.0
         self._texts = self._steps = 0
@@ -196,6 +200,17 @@ class StandIn(ABC):
     @property
     def initialised(self) -> bool:
         return self.time_s >= READY_AFTER_S
+
+    @property
+    def has_origin(self) -> bool:
+        return self.time_s >= POSITION_AFTER_S and (self.was_given_origin or not self.aircraft.indoors)
+
+    def take_origin(self, origin: GeoPoint) -> None:
+        """Only the first counts. The local position stays as it is."""
+        if self.aircraft.indoors and not self.was_given_origin:
+            self.was_given_origin = True
+            self.estimator.put_origin_at(origin)
+            self.home = self.estimator.geo_of(self.home_place, self._home_up)
 
     @property
     def position_valid(self) -> bool:

@@ -24,9 +24,11 @@ class Intruder(NamedTuple):
 
     def report(self, time_s: float, chart: Projection, field_amsl_m: float) -> Message:
         (east, north, up), (east_mps, north_mps, climb_mps) = self.position(time_s), self.velocity
+        lat_deg, lon_deg = chart.to_geo(east, north)
         return mavlink.MAVLink_adsb_vehicle_message(
             self.address,
-            *(round(1e7 * degrees) for degrees in chart.to_geo(east, north)),
+            round(1e7 * lat_deg),
+            round(1e7 * lon_deg),
             mavlink.ADSB_ALTITUDE_TYPE_GEOMETRIC,
             round(1000 * (field_amsl_m + up)),
             round(100 * math.degrees(math.atan2(east_mps, north_mps))) % 36000,

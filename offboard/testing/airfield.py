@@ -101,6 +101,7 @@ class Airfield:
         home: GeoPoint | None = None,
         wind: Wind = CALM,
         parameters: Mapping[str, float] | None = None,
+        indoors: bool = False,
         **options: Any,
     ) -> Summary:
         """Fly once, on a fresh vehicle of the mission's kind, from `home` or else the mission's own."""
@@ -112,6 +113,7 @@ class Airfield:
             home=home,
             wind=wind,
             parameters=parameters,
+            indoors=indoors,
             with_url=options.get("link") == "mavsdk",
         ) as vehicle:
             return await vehicle.fly(mission, **options)
@@ -126,6 +128,7 @@ class Airfield:
         parameters: Mapping[str, float] | None = None,
         speedup: float | None = None,
         with_url: bool = False,
+        indoors: bool = False,
     ) -> AsyncIterator[Vehicle]:
         """Start a vehicle, or skip the test if the target cannot provide it.
 
@@ -137,6 +140,7 @@ class Airfield:
             wind=wind,
             speedup=speedup or self._speedup,
             parameters=parameters or {},
+            indoors=indoors,
         )
         async with contextlib.AsyncExitStack() as stack:
             try:

@@ -21,6 +21,7 @@ from offboard.testing.firmware import (
     px4_wind_must_wait,
 )
 from offboard.testing.late_wind import wind_after_takeoff
+from offboard.testing.motion_capture import motion_capture
 from offboard.testing.probe import confirm_simulator, free_ports
 from offboard.testing.vehicle import Autopilot, Setup, Sitl, Unsupported
 
@@ -85,6 +86,10 @@ async def run_binary(
         if autopilot == "px4" and px4_wind_must_wait(setup):
             weather = make_transport(f"udpin://127.0.0.1:{ports.weather}")
             await stack.enter_async_context(wind_after_takeoff(weather, setup.wind))
+        elif autopilot == "px4" and setup.indoors:
+            await stack.enter_async_context(
+                motion_capture(make_transport(f"udpin://127.0.0.1:{ports.weather}"))
+            )
         yield sitl
 
 
@@ -158,6 +163,7 @@ def _ardupilot_command(
         "serial0": f"udpclient:127.0.0.1:{ports.pilot}",
         "serial1": f"udpclient:127.0.0.1:{ports.controller}",
         **{f"serial{number}": "none:unused" for number in (2, 5, 6, 7, 8)},
+        **({"serial5": "sim:vicon:"} if setup.indoors else {}),
     }
     return [str(binary), *(f"--{name}={value}" for name, value in options.items())]
 

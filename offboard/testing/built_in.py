@@ -43,6 +43,7 @@ async def simulating(
         home=setup.home,
         wind=setup.wind,
         parameters=dict(setup.parameters),
+        indoors=setup.indoors,
     )
     serving = asyncio.create_task(simulator.serve(_Splitter(transports)))
     try:

@@ -19,6 +19,24 @@ _PX4_COMMON = {
     "SDLOG_MODE": -1,  # the same, before 1.17
     "COM_OBL_RC_ACT": 3,  # Return: there is no radio, and before 1.17 the default hands over to its sticks
 }
+_PX4_INDOORS = {
+    "EKF2_GPS_CTRL": 0,
+    "SYS_HAS_GPS": 0,
+    "SIM_GPS_USED": 0,
+    "EKF2_EV_CTRL": 11,  # position, height and yaw
+    "EKF2_HGT_REF": 3,
+    "EKF2_BARO_CTRL": 0,
+    "EKF2_MAG_TYPE": 5,
+    "EKF2_EVP_NOISE": 0.02,
+    "COM_OBL_RC_ACT": 4,  # Land
+}
+_ARDUPILOT_INDOORS = {
+    **dict.fromkeys(("GPS_TYPE", "GPS1_TYPE"), 0),  # renamed in 4.6
+    **dict.fromkeys((f"EK3_SRC1_{part}" for part in ("POSXY", "POSZ", "VELXY", "VELZ", "YAW")), 6),
+    **dict.fromkeys(("COMPASS_USE", "COMPASS_USE2", "COMPASS_USE3"), 0),
+    "VISO_TYPE": 1,
+    "SERIAL5_PROTOCOL": 2,
+}
 _ARDUPILOT_PARAMETERS = {
     "multicopter": {"FS_THR_ENABLE": 0},  # there is no RC transmitter
     "fixed-wing": {"THR_FAILSAFE": 0},
@@ -71,6 +89,7 @@ def _px4_parameters(setup: Setup) -> dict[str, float]:
     return {
         **_PX4_COMMON,
         **_PX4_PARAMETERS[setup.vehicle],
+        **(_PX4_INDOORS if setup.indoors else {}),
         **(wind if any(wind.values()) and not px4_wind_must_wait(setup) else {}),
         **setup.parameters,
     }
@@ -100,6 +119,7 @@ def ardupilot_parameters(setup: Setup) -> str:
     parameters: Mapping[str, float] = {
         **_ARDUPILOT_COMMON,
         **_ARDUPILOT_PARAMETERS[setup.vehicle],
+        **(_ARDUPILOT_INDOORS if setup.indoors else {}),
         "SIM_WIND_SPD": math.hypot(east, north, up),
         "SIM_WIND_DIR": math.degrees(math.atan2(-east, -north)) % 360,  # where it comes from
         "SIM_WIND_DIR_Z": math.degrees(math.atan2(up, math.hypot(east, north))),

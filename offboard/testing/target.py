@@ -10,7 +10,7 @@ from offboard.testing.binary import autopilot_of, run_binary
 from offboard.testing.built_in import run_built_in
 from offboard.testing.compose import autopilot_of_service, run_compose
 from offboard.testing.probe import use_url
-from offboard.testing.vehicle import Autopilot, Setup, Sitl
+from offboard.testing.vehicle import Autopilot, Setup, Sitl, Unsupported
 
 
 class Target(NamedTuple):
@@ -24,6 +24,8 @@ class Target(NamedTuple):
     def launch(
         self, setup: Setup, *, defaults: Path | None = None, log: Path | None = None
     ) -> contextlib.AbstractAsyncContextManager[Sitl]:
+        if setup.indoors and self.kind in ("compose", "simulator"):
+            raise Unsupported("Only a binary or the built-in simulator can be given motion capture.")
         if self.kind == "binary":
             return run_binary(self.name, setup, defaults=defaults, log=log)
         if self.kind == "compose":

@@ -29,10 +29,13 @@ class Setup:
     wind: Wind = field(default_factory=Wind)
     speedup: float = 5.0
     parameters: Mapping[str, float] = field(default_factory=dict)
+    indoors: bool = False  # a multicopter with GPS off, and simulated motion capture
 
     def __post_init__(self) -> None:
         if self.vehicle not in ("multicopter", "fixed-wing"):
             raise InputError(f"The vehicle must be multicopter or fixed-wing, not {self.vehicle!r}.")
+        if self.indoors and self.vehicle != "multicopter":
+            raise InputError("Only a multicopter is simulated indoors.")
         if not 0 < self.speedup < math.inf:
             raise InputError(f"The speed-up must be a number above zero, not {self.speedup}.")
         if (home := self.home) and not (

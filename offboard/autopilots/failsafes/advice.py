@@ -22,6 +22,8 @@ class Setting:
     batteries: tuple[int, ...] = (0,)
     has_stored_mission: bool = False
     has_stored_fence: bool = False
+    indoors: bool = False
+    has_origin: bool = True
 
 
 class Advice(NamedTuple):
@@ -34,6 +36,17 @@ def advise(level: Level, text: str, name: str, value: float, meaning: str = "") 
     return Advice(
         level, f"{text}. Set {name} to {value:g}{f' ({meaning})' if meaning else ''}", ((name, value),)
     )
+
+
+def advise_return(
+    setting: Setting, level: Level, text: str, name: str, outdoors: tuple[int, str], lands: int
+) -> Advice:
+    """Advise the value and meaning in `outdoors`; indoors, the value that `lands`."""
+    return advise(level, text, name, *((lands, "Land") if setting.indoors else outdoors))
+
+
+def climbs_indoors(text: str, name: str, lands: int) -> Advice:
+    return advise("warning", f"{text}, which first climbs, and under a roof hits it", name, lands, "Land")
 
 
 def unanswered(setting: Setting, *names: str) -> list[Advice]:

@@ -1,9 +1,24 @@
 """ArduCopter's and ArduPlane's failsafes in Guided, after their events.cpp."""
 
-from offboard.autopilots.failsafes.advice import NO_RADIO, Advice, Setting, advise, unanswered
+from offboard.autopilots.failsafes.advice import (
+    NO_RADIO,
+    Advice,
+    Setting,
+    advise,
+    advise_return,
+    climbs_indoors,
+    unanswered,
+)
 
 PARAMETERS = {
-    "multicopter": ("ARMING_CHECK", "GUID_TIMEOUT", "GUID_OPTIONS", "FS_THR_ENABLE", "FS_OPTIONS"),
+    "multicopter": (
+        "ARMING_CHECK",
+        "GUID_TIMEOUT",
+        "GUID_OPTIONS",
+        "FS_THR_ENABLE",
+        "FS_OPTIONS",
+        "FS_GCS_ENABLE",
+    ),
     "fixed-wing": (
         "ARMING_CHECK",
         "THR_FAILSAFE",
@@ -30,6 +45,7 @@ _COPTER_BATTERY = {
 _PLANE_BATTERY = {1: "RTL", 3: "Terminate", 5: "the parachute", **dict.fromkeys((2, 4, 6), _STORED_LANDING)}
 _PLANE_SHORT = {1: "Circle", 2: "a glide in FBWA", 4: "FBWB"}
 _PLANE_LONG = {1: "RTL", 2: "a glide in FBWA", 3: "the parachute", 4: "the stored mission"}
+_FENCE_RETURNS, _STATION_RETURNS = (1, 3), (1, 2, 3, 6)  # FENCE_ACTION and FS_GCS_ENABLE
 _CONTINUE_IN_GUIDED = 1 << 2  # in FS_OPTIONS
 _NO_POSITION_LOOP, _NO_VELOCITY_LOOP = 1 << 4, 1 << 5  # in GUID_OPTIONS
 _NOTHING = "If the radio is lost: nothing happens, and the mission goes on with no pilot"
@@ -63,6 +79,8 @@ def _copter(setting: Setting) -> list[Advice]:
     elif options & _NO_POSITION_LOOP:
         text = "Bit 4 of GUID_OPTIONS turns position control off: it follows less closely, and may drift in a hover"
         found.append(advise("warning", text, *cure))
+    if setting.indoors:
+        found += _copter_indoors(setting)
     return found + (unanswered(setting, "FS_THR_ENABLE") or [_copter_radio_loss(setting)])
 
 
@@ -81,10 +99,29 @@ def _copter_radio_loss(setting: Setting) -> Advice:
         # With no radio, turning the failsafe on would keep it from arming.
         if not setting.has_radio:
             return Advice("warning", f"{NO_RADIO}, and with FS_THR_ENABLE 0 it does not miss one")
-        return advise("warning", _NOTHING, "FS_THR_ENABLE", 1, "RTL")
+        return advise_return(setting, "warning", _NOTHING, "FS_THR_ENABLE", (1, "RTL"), 3)
     if options & _CONTINUE_IN_GUIDED:
         return advise("warning", _NOTHING, "FS_OPTIONS", options & ~_CONTINUE_IN_GUIDED)
-    return Advice("ok", f"If the radio is lost: {_COPTER_RADIO.get(number, 'Land')}")
+    text = f"If the radio is lost: {_COPTER_RADIO.get(number, 'Land')}"
+    return (
+        climbs_indoors(text, "FS_THR_ENABLE", 3)
+        if setting.indoors and text.endswith("RTL")
+        else Advice("ok", text)
+    )
+
+
+def _copter_indoors(setting: Setting) -> list[Advice]:
+    known, found = setting.parameters, []
+    if known.get("FENCE_ENABLE") and known.get("FENCE_ACTION") in _FENCE_RETURNS:
+        found.append(climbs_indoors("At the fence: RTL", "FENCE_ACTION", 2))
+    if known.get("FS_GCS_ENABLE") in _STATION_RETURNS:
+        found.append(climbs_indoors("If the ground station is lost: RTL", "FS_GCS_ENABLE", 5))
+    if not setting.has_origin:
+        text = "It has no origin, which Guided needs, so a flight gives it a made-up one until it is next started"
+        found.append(
+            Advice("warning", f"{text}. If it uses a compass or will later use GPS, set the true one first")
+        )
+    return found
 
 
 def _plane(setting: Setting) -> list[Advice]:
@@ -119,7 +156,8 @@ def _plane_radio_loss(setting: Setting) -> Advice:
 
 
 def _low_battery(setting: Setting, prefix: str) -> Advice:
-    known, returns = setting.parameters, 1 if setting.is_fixed_wing else 2
+    known = setting.parameters
+    cure = (1, "Land") if setting.indoors else (1 if setting.is_fixed_wing else 2, "RTL")
     actions = _PLANE_BATTERY if setting.is_fixed_wing else _COPTER_BATTERY
     when = "If the battery runs low" if prefix == "BATT_" else f"If {prefix[:-1]} runs low"
     steps = {
@@ -132,14 +170,16 @@ def _low_battery(setting: Setting, prefix: str) -> Advice:
     for name, action in steps.items():
         if action == "Terminate":
             return advise(
-                "hazard", f"{when}: the motors stop and it falls ({name} is Terminate)", name, returns, "RTL"
+                "hazard", f"{when}: the motors stop and it falls ({name} is Terminate)", name, *cure
             )
+        if setting.indoors and action.endswith("RTL"):
+            return climbs_indoors(f"{when}: {action}", name, 1)
     if set(steps.values()) - {"Brake"}:
         return Advice("ok", f"{when}: {', and then '.join(dict.fromkeys(steps.values()))}")
     reaction = "Brake" if steps else "ArduPilot does nothing"
     text = f"{when}: {reaction}, so a vehicle left holding flies until it is empty"
     if known.get(f"{prefix}LOW_VOLT") == known.get(f"{prefix}LOW_MAH") == 0:
         text += f". Give {prefix}LOW_VOLT or {prefix}LOW_MAH a value that suits the battery"
-        if known[f"{prefix}FS_LOW_ACT"] == returns:
+        if known[f"{prefix}FS_LOW_ACT"] == cure[0]:
             return Advice("warning", text)
-    return advise("warning", text, f"{prefix}FS_LOW_ACT", returns, "RTL")
+    return advise("warning", text, f"{prefix}FS_LOW_ACT", *cure)

@@ -67,6 +67,8 @@ class Examination:
             is_fixed_wing=self._autopilot.vehicle == "fixed-wing",
             has_radio=self._has_radio(),
             batteries=tuple(sorted(self._batteries)),
+            indoors=self._autopilot.state.indoors,
+            has_origin=self._autopilot.state.origin is not None,
         )
 
     async def _read_missing(self, names: list[str]) -> None:

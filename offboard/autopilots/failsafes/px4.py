@@ -1,6 +1,15 @@
 """PX4's failsafes, after src/modules/commander/failsafe. Of several at once, it takes the gravest action."""
 
-from offboard.autopilots.failsafes.advice import NO_RADIO, Advice, Level, Setting, advise, unanswered
+from offboard.autopilots.failsafes.advice import (
+    NO_RADIO,
+    Advice,
+    Level,
+    Setting,
+    advise,
+    advise_return,
+    climbs_indoors,
+    unanswered,
+)
 from offboard.autopilots.versions import px4_checks_for_a_radio
 
 _COMMON = (
@@ -21,7 +30,7 @@ _LOW_BATTERY = {1: "Return", 2: "Land", 3: "Return, and Land when it is nearly e
 _OFFBOARD_EXCEPTED = 1 << 2  # in COM_RCL_EXCEPT
 _OFFBOARD_OVERRIDE = 1 << 1  # in COM_RC_OVERRIDE
 _STICKS_DISABLED = 4  # COM_RC_IN_MODE
-_FENCE_HOLDS = 2  # GF_ACTION
+_FENCE_HOLDS, _FENCE_RETURNS = 2, 3  # GF_ACTION
 _ONBOARD = 2  # MAV_n_MODE
 
 
@@ -60,12 +69,21 @@ def judge_camera_route(setting: Setting) -> list[Advice]:
     ]
 
 
+def _as_flown(setting: Setting, action: str) -> str:
+    """Hold and Return need a global position."""
+    return (
+        "Land"
+        if setting.indoors and not setting.has_origin and action.startswith(("Hold", "Return"))
+        else action
+    )
+
+
 def _chosen_action(setting: Setting) -> str:
-    return _OFFBOARD_LOSS.get(int(setting.parameters["COM_OBL_RC_ACT"]), "Position")
+    return _as_flown(setting, _OFFBOARD_LOSS.get(int(setting.parameters["COM_OBL_RC_ACT"]), "Position"))
 
 
 def _radio_action(setting: Setting) -> str:
-    return _LINK_LOSS.get(int(setting.parameters["NAV_RCL_ACT"]), "nothing")
+    return _as_flown(setting, _LINK_LOSS.get(int(setting.parameters["NAV_RCL_ACT"]), "nothing"))
 
 
 def _action_without_setpoints(setting: Setting, has_radio: bool) -> str:
@@ -103,10 +121,12 @@ def _setpoint_loss_with(setting: Setting, has_radio: bool) -> Advice:
     )
     if level == "ok" and action != chosen and px4_checks_for_a_radio(setting.version) is None:
         level, text = "warning", f"{text}, but builds from before 2026-01-29 fly on in {chosen} with no pilot"
+    if level == "ok" and setting.indoors and action == "Return":
+        return climbs_indoors(text, "COM_OBL_RC_ACT", 4)
     if level == "ok":
         return Advice("ok", f"{text}, after {setting.parameters['COM_OF_LOSS_T']:g} s")
     cause = f"COM_OBL_RC_ACT is {chosen}" + f", and NAV_RCL_ACT is {action}" * (action != chosen)
-    return advise(level, f"{text} ({cause})", "COM_OBL_RC_ACT", 5, "Hold")
+    return advise_return(setting, level, f"{text} ({cause})", "COM_OBL_RC_ACT", (5, "Hold"), 4)
 
 
 def _outcome(action: str, is_fixed_wing: bool, has_radio: bool) -> tuple[Level, str]:
@@ -147,18 +167,20 @@ def _radio_loss(setting: Setting) -> Advice:
         return Advice("warning", f"{NO_RADIO}, and PX4 does not miss it{falls}")
     if action in _FALLS:  # an exception for Offboard would still leave the take-off and the ending
         text = f"If the radio is lost: the motors stop and it falls (NAV_RCL_ACT is {action})"
-        return advise("hazard", text, "NAV_RCL_ACT", 2, "Return")
+        return advise_return(setting, "hazard", text, "NAV_RCL_ACT", (2, "Return"), 3)
     if excepted & _OFFBOARD_EXCEPTED:
         text = "If the radio is lost: nothing happens, and the mission goes on with no pilot"
         return advise("warning", text, "COM_RCL_EXCEPT", excepted & ~_OFFBOARD_EXCEPTED)
     if action == "nothing":
         text = "If the radio is lost: nothing happens, and the mission goes on with no pilot"
-        return advise("warning", text, "NAV_RCL_ACT", 2, "Return")
+        return advise_return(setting, "warning", text, "NAV_RCL_ACT", (2, "Return"), 3)
     # We fall silent when it takes over, so the loss of setpoints follows.
     last = max(action, _action_without_setpoints(setting, has_radio=False), key=_BY_GRAVITY.index)
     if last != action:
         text = f"If the radio is lost: {action}, and then {last} because our setpoints stop"
-        return advise("warning", text, "COM_OBL_RC_ACT", 5, "Hold")
+        return advise_return(setting, "warning", text, "COM_OBL_RC_ACT", (5, "Hold"), 4)
+    if setting.indoors and action == "Return":
+        return climbs_indoors("If the radio is lost: Return", "NAV_RCL_ACT", 3)
     level, outcome = _outcome(action, setting.is_fixed_wing, has_radio=False)
     return Advice(level, f"If the radio is lost: {outcome}")
 
@@ -172,12 +194,13 @@ def _holds_that_do_not_last(setting: Setting) -> list[Advice]:
         == "Hold",
     }
     return [
-        advise(
+        advise_return(
+            setting,
             "warning",
             f"{cause}: Hold, and then {then} because our setpoints stop",
             "COM_OBL_RC_ACT",
-            5,
-            "Hold",
+            (5, "Hold"),
+            4,
         )
         for cause, holds in causes.items()
         if holds and _BY_GRAVITY.index(then) > _BY_GRAVITY.index("Hold")
@@ -188,9 +211,14 @@ def _low_battery(setting: Setting) -> Advice:
     critical = setting.parameters.get("BAT_CRIT_THR")
     when = "If the battery runs low" if critical is None else f"If the battery is down to {critical:.0%}"
     if action := _LOW_BATTERY.get(int(setting.parameters["COM_LOW_BAT_ACT"])):
-        return Advice("ok", f"{when}: {action}")
+        text = f"{when}: {_as_flown(setting, action)}"
+        return (
+            climbs_indoors(text, "COM_LOW_BAT_ACT", 2)
+            if setting.indoors and "Return" in text
+            else Advice("ok", text)
+        )
     text = f"{when}: PX4 only warns, so a vehicle left in Hold flies until it is empty"
-    return advise("warning", text, "COM_LOW_BAT_ACT", 3, "Return")
+    return advise_return(setting, "warning", text, "COM_LOW_BAT_ACT", (3, "Return"), 2)
 
 
 def _others(setting: Setting) -> list[Advice]:
@@ -199,8 +227,15 @@ def _others(setting: Setting) -> list[Advice]:
         found.append(advise("error", "MAV_FWDEXTSP is 0, so PX4 drops every setpoint", "MAV_FWDEXTSP", 1))
     if (action := _LINK_LOSS.get(int(known.get("NAV_DLL_ACT", 0)))) in _FALLS:
         text = f"If the ground station is lost: the motors stop and it falls (NAV_DLL_ACT is {action})"
-        found.append(advise("hazard", text, "NAV_DLL_ACT", 2, "Return"))
-    if wants_stored_mission(setting) and setting.has_stored_mission:
+        found.append(advise_return(setting, "hazard", text, "NAV_DLL_ACT", (2, "Return"), 3))
+    if setting.indoors and _as_flown(setting, action or "") == "Return":
+        found.append(climbs_indoors("If the ground station is lost: Return", "NAV_DLL_ACT", 3))
+    if setting.indoors and setting.has_origin and known.get("GF_ACTION") == _FENCE_RETURNS:
+        found.append(climbs_indoors("At the fence: Return", "GF_ACTION", 5))
+    if setting.indoors and not setting.has_origin and setting.version and setting.version.series < (1, 15):
+        text = "Without an origin, Land in PX4 1.14 flies to the local frame's zero as it descends"
+        found.append(Advice("warning", f"{text}: set the estimator's origin, or update PX4"))
+    if wants_stored_mission(setting) and setting.has_stored_mission and not setting.indoors:
         text = "After the take-off it flies the mission that is stored on it, and not ours"
         found.append(advise("hazard", text, "COM_TAKEOFF_ACT", 0, "Hold"))
     if setting.is_fixed_wing:

@@ -1,0 +1,45 @@
+"""Motion capture for PX4's SIH simulator, which has none: its true pose is sent back to it as a measured one."""
+
+import contextlib
+import math
+from collections.abc import AsyncIterator
+
+from offboard.clock import WallClock
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint
+from offboard.mavlink.dialect import Message, mavlink
+from offboard.mavlink.link import Link
+from offboard.mavlink.transport import Transport
+
+_RATE_HZ = 30.0
+_TIMEOUT_S = 10.0
+_STANDS_AT = (2.0, -3.0)  # east and north: a room's origin is seldom where the vehicle takes off
+_UNKNOWN_COVARIANCE = [math.nan] * 21
+
+
+@contextlib.asynccontextmanager
+async def motion_capture(transport: Transport) -> AsyncIterator[None]:
+    link = Link(transport, WallClock(), own_component_id=mavlink.MAV_COMP_ID_VISUAL_INERTIAL_ODOMETRY)
+    start: GeoPoint | None = None
+
+    def on_truth(truth: Message) -> None:
+        nonlocal start
+        start = start or GeoPoint(truth.lat / 1e7, truth.lon / 1e7, truth.alt / 1000)
+        east, north = AzimuthalEquidistant(start).to_local(truth.lat / 1e7, truth.lon / 1e7)
+        w, x, y, z = truth.attitude_quaternion
+        pose = mavlink.MAVLink_vision_position_estimate_message(
+            0,  # PX4 stamps it on arrival
+            north + _STANDS_AT[1],
+            east + _STANDS_AT[0],
+            (start.amsl_m or 0.0) - truth.alt / 1000,
+            math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y)),
+            math.asin(max(-1.0, min(1.0, 2 * (w * y - z * x)))),
+            math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)),
+            _UNKNOWN_COVARIANCE,
+        )
+        link.send(pose, perishable=True)
+
+    with contextlib.closing(link):
+        await link.connect(_TIMEOUT_S)
+        await link.request_stream("HIL_STATE_QUATERNION", _RATE_HZ)
+        link.subscribe("HIL_STATE_QUATERNION", on_truth)
+        yield
