@@ -22,6 +22,8 @@ if TYPE_CHECKING:
         VehicleError,
     )
     from offboard.geodesy import GeoPoint
+    from offboard.guidance.laws import register_law
+    from offboard.guidance.own import LawInput, LawSetup
     from offboard.mission.load import Mission, Overrides, load_mission
     from offboard.planning.check import Verdict
     from offboard.preview.run import Start
@@ -39,6 +41,8 @@ __all__ = [
     "FlightInfo",
     "GeoPoint",
     "InputError",
+    "LawInput",
+    "LawSetup",
     "LinkError",
     "Mission",
     "Observer",
@@ -55,11 +59,12 @@ __all__ = [
     "fly",
     "load_mission",
     "preview_mission",
+    "register_law",
     "run_campaign",
 ]
 
 _MODULES = (
-    *("errors", "geodesy", "watching", "wind", "mission.load"),
+    *("errors", "geodesy", "watching", "wind", "guidance.own", "guidance.laws", "mission.load"),
     *("api.offline", "api.flight", "api.drone", "campaign.runner"),
 )
 

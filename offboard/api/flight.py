@@ -74,6 +74,7 @@ class Flight:
     report: bool = True
     clock: Clock | None = None  # for a `connect` that runs on simulated time
     records: bool = True  # False writes no run folder, for a campaign's thousands of simulated flights
+    allow_own_law: bool = False  # on a vehicle that is not simulated
     plan: Plan | None = field(default=None, init=False, repr=False)  # the latest
     summary: Summary | None = field(default=None, init=False)  # also after `run` has raised
     _session: Session | None = field(default=None, init=False, repr=False)
@@ -117,9 +118,7 @@ class Flight:
         self, point: object, *, speed_mps: float | None = None, heading: object = None, wait: bool = True
     ) -> bool:
         """Leave the mission for a point, as `Drone.go_to` does. The flight then stays there until it is ended."""
-        if (program := self._under_way().program) is None:
-            raise CommandRefused("the flight has not started")
-        return await program.ask(GoTo(point, speed_mps, heading), wait)
+        return await self._under_way().go_to(GoTo(point, speed_mps, heading), wait)
 
     def return_home(self) -> None:
         self._under_way().return_home()
@@ -260,6 +259,7 @@ class Flight:
             forecast_wind_mps=norm(self.wind.velocity),
             built_in=self.connect is None,
             confirm=self.confirm,
+            allow_own_law=self.allow_own_law,
         )
 
     def _check_options(self) -> None:

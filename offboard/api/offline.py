@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from offboard.errors import InputError
+from offboard.guidance.own import LawFault
 from offboard.mission.load import Mission, load_mission
 from offboard.planning.check import Verdict, check_plan
 from offboard.planning.plan import make_plan
@@ -54,6 +55,9 @@ def preview_mission(
     reason = "the preview was interrupted"
     try:
         outcome, reason = run_preview(plan, folder, start=start, duration_s=duration_s, wind=wind)
+    except LawFault as error:
+        reason = str(error)
+        raise
     finally:
         summary = folder.close(outcome, reason)
     if report and not summary.disk_error:

@@ -18,6 +18,7 @@ from offboard.flight.monitor import SILENCE_S
 from offboard.flight.states import ROWS, Commands, Modes, State, Watch
 from offboard.flight.supervisor import Decision, Supervisor
 from offboard.flight.triggers import Causes, Result, Trigger
+from offboard.guidance.own import LawFault
 from offboard.planning.trajectory import Bounds
 from offboard.vectors import ZERO, add_scaled, compass_deg, norm, scale
 from offboard.watching import Phase, Sample
@@ -187,6 +188,7 @@ class FlightLoop:
         cockpit, follower, commands = self.cockpit, self.cockpit.follower, self._row.commands
         was_streaming, self._streaming = self._streaming, False
         in_offboard = self._state.mode is Mode.OFFBOARD
+        follower.interval_s = dt_s
         follower.allow_for(self._autopilot.link.latency_s)
         if commands is Commands.TRAJECTORY and cockpit.path_monitor:
             self._streaming, self._bounds = True, follower.trajectory.bounds
@@ -260,5 +262,7 @@ class FlightLoop:
 
 
 def describe_fault(error: Exception) -> str:
+    if isinstance(error, LawFault):
+        return str(error)
     place = traceback.extract_tb(error.__traceback__)[-1]
     return f"a fault in Offboard itself: {error!r} in {place.name}, line {place.lineno}"

@@ -50,6 +50,7 @@ class Ticket:
     number: int
     request: Accepted
     at_height: bool = False  # arrival is at its height, wherever that is
+    was_paused: bool = False  # a pause that comes after it outlasts it
     taken_up: bool = False
     result: bool | OffboardError | None = None
     changed: asyncio.Event = field(default_factory=asyncio.Event)
@@ -96,6 +97,7 @@ class Program:
         """True once it is done, or only taken up; False if a later one came first."""
         self._numbers = number = self._numbers + 1
         self.require_flying()
+        was_paused = self._cockpit.follower.paused
         at_height = isinstance(request, TakeOff) and not self._hovers
         if isinstance(request, TakeOff) and not self._from_ground:  # from wherever the vehicle is handed over
             while self._loop.supervisor.state is not State.FLYING:
@@ -109,7 +111,7 @@ class Program:
         self.require_flying()
         if isinstance(accepted.target, Waypoint) and not isinstance(request, TakeOff):
             self._pursuit.note(self._clock.now(), accepted.target.position)
-        ticket = Ticket(number, accepted, at_height)
+        ticket = Ticket(number, accepted, at_height, was_paused)
         self._waiting.append(ticket)
         if len(self._waiting) > MOST_WAITING:
             self._waiting.popleft().end(False)
@@ -253,7 +255,7 @@ class Program:
                 self._cockpit.audience.warn_once("check", finding)
         self._present, self._target, self._stays = ticket, target, True
         self._taken_number, self._taken_at_s, self._stopped_at_s = ticket.number, self._clock.now(), -math.inf
-        follower.paused, follower.requested_speed_mps = False, None
+        follower.paused, follower.requested_speed_mps = follower.paused and not ticket.was_paused, None
         ticket.changed.set()
 
     def _is_being_flown(self, target: Waypoint | Plan) -> bool:

@@ -20,9 +20,11 @@ from offboard.flight.loop import FlightLoop
 from offboard.flight.monitor import MODE_STALE_S, SILENCE_S
 from offboard.flight.preparation import Prepared, StoredFence, prepare, read_stored_fence
 from offboard.flight.program import STATION_HAS_IT, Program
+from offboard.flight.requests import GoTo
 from offboard.flight.start import require_idle, require_unmoved, snapshot, stake
 from offboard.flight.states import State
 from offboard.flight.triggers import Trigger
+from offboard.guidance.laws import is_own
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
 from offboard.mission.load import Mission
@@ -47,6 +49,7 @@ class Settings:
     forecast_wind_mps: float
     built_in: bool  # so that its records never pass for real firmware's
     confirm: Callable[[str], Awaitable[bool]] | None
+    allow_own_law: bool = False
 
 
 class Session:
@@ -153,6 +156,11 @@ class Session:
     def land(self) -> None:
         self._ask(Trigger.LAND_ASKED, "a landing was asked for")
 
+    async def go_to(self, request: GoTo, for_arrival: bool) -> bool:
+        self._flying()
+        assert self.program is not None
+        return await self.program.ask(request, for_arrival)
+
     def finish(self, ending: Finish, cause: str) -> bool:
         """End a program's flight as planned. False while that cannot be asked yet, or no longer."""
         loop = self._loop
@@ -221,6 +229,12 @@ class Session:
         self._report(inspection.findings)
         if inspection.errors:
             raise VehicleError("\n".join(inspection.errors))
+        law, settings = self._mission.place().guidance.law, self._settings
+        if is_own(law) and not (inspection.simulated or settings.built_in or settings.allow_own_law):
+            raise InputError(
+                f"the law {law!r} is your own, and this vehicle is not simulated: "
+                "try it in SITL first, and then pass allow_own_law=True"
+            )
         return found
 
     async def _open(

@@ -1,6 +1,9 @@
 """The guidance laws by name."""
 
 import math
+import pickle
+import re
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
 
 from offboard.errors import InputError
@@ -8,6 +11,7 @@ from offboard.guidance.comparisons import AdaptiveOptimal, Comparison, Patrikar,
 from offboard.guidance.gains import chosen_gains
 from offboard.guidance.law import GuidanceSettings, Law
 from offboard.guidance.nested_saturation import Channel, NestedSaturation
+from offboard.guidance.own import LawFactory, LawSetup, OwnLaw
 from offboard.guidance.published import Published
 
 _COMPARISONS: dict[str, type[AdaptiveOptimal | Plos | SlidingMode | Patrikar]] = {
@@ -20,11 +24,61 @@ FLYABLE_LAWS: tuple[str, ...] = ("nested-saturation",)
 LAW_NAMES: tuple[str, ...] = (*FLYABLE_LAWS, "published", *_COMPARISONS)
 PARAMETER_RANGE = (1e-6, 1e6)
 
+_OWN: dict[str, LawFactory] = {}
+
+
+def register_law(name: str, factory: LawFactory) -> None:
+    """Let missions name a guidance law of your own. It replaces an earlier one of that name.
+
+    `factory(setup)` is called for each flight, and gives an object with `steer(now) -> (a_h, a_v)`.
+    """
+    if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,39}", name)):
+        raise InputError(f"a law cannot be called {name!r}: use up to 40 letters, digits and dashes")
+    if name in LAW_NAMES:
+        raise InputError(f"{name!r} is one of Offboard's laws: give yours another name")
+    if not callable(factory):
+        raise InputError(
+            f"the law {name!r} needs a class or a function that makes it, not a {type(factory).__name__}"
+        )
+    _OWN[name] = factory
+
+
+def law_names() -> tuple[str, ...]:
+    return (*LAW_NAMES, *_OWN)
+
+
+def is_own(law: str) -> bool:
+    return law in _OWN
+
+
+def is_flyable(law: str) -> bool:
+    return law in FLYABLE_LAWS or is_own(law)
+
+
+def packed_laws(names: Iterable[str]) -> bytes:
+    """Those that are the user's own, for another process. A script's own classes travel with their code."""
+    if not (own := {name: _OWN[name] for name in names if is_own(name)}):
+        return b""
+    import cloudpickle
+
+    try:
+        return bytes(cloudpickle.dumps(own))
+    except Exception as error:
+        raise InputError(
+            f"the law {' or '.join(map(repr, own))} cannot be sent to a worker ({error}): "
+            "open its files and connections inside its factory"
+        ) from None
+
+
+def unpack_laws(packed: bytes) -> None:
+    if packed:
+        _OWN.update(pickle.loads(packed))
+
 
 def law_parameters(law: str) -> dict[str, float]:
     """A law's own parameters and their defaults. No two laws share a name."""
-    if law not in LAW_NAMES:
-        raise InputError(f"there is no guidance law {law!r}: choose one of {', '.join(LAW_NAMES)}")
+    if law not in law_names():
+        raise InputError(f"there is no guidance law {law!r}: choose one of {', '.join(law_names())}")
     return asdict(_COMPARISONS[law]()) if law in _COMPARISONS else {}
 
 
@@ -34,14 +88,19 @@ def make_law(
     vertical_mps2: float,
     lag_s: tuple[float, float] = (0.0, 0.0),
     jerk_mps3: float = math.inf,
+    interval_s: Callable[[], float] = lambda: 0.02,
 ) -> Law:
     """The law for a vehicle with these bounds, horizontal and vertical lags, and jerk limit.
 
-    The settings may hold parameters of several laws, so that one mission can compare them.
+    The settings may hold parameters of several laws, so that one mission can compare them. `interval_s`
+    gives the time since the last tick, to a law that has state.
     """
     own = {name: settings.parameters.get(name, value) for name, value in law_parameters(settings.law).items()}
-    _check_parameters(settings.parameters)
+    check_parameters(settings.parameters)
     horizontal, vertical = chosen_gains(settings, lag_s)
+    if is_own(settings.law):
+        setup = LawSetup(lateral_mps2, vertical_mps2, jerk_mps3, lag_s, (horizontal, vertical))
+        return OwnLaw(settings.law, _OWN[settings.law], setup, interval_s)
     if settings.law in _COMPARISONS:
         return Comparison(_COMPARISONS[settings.law](**own), vertical, vertical_mps2)
     if settings.law == "published":
@@ -53,7 +112,7 @@ def make_law(
     )
 
 
-def _check_parameters(parameters: dict[str, float]) -> None:
+def check_parameters(parameters: dict[str, float]) -> None:
     defaults = {name: value for law in _COMPARISONS for name, value in law_parameters(law).items()}
     least, most = PARAMETER_RANGE
     for name, value in parameters.items():

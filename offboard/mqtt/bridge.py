@@ -12,7 +12,7 @@ from typing import Any
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant
 from offboard.mqtt.broker import parse_broker
-from offboard.mqtt.commands import Commands
+from offboard.mqtt.commands import Commands, Reply
 from offboard.mqtt.connection import Connection
 from offboard.records.summary import Summary
 from offboard.watching import Controls, Event, FlightInfo, Observer, Sample, Severity
@@ -55,6 +55,7 @@ class MqttBridge(Observer):
         self._projection: AzimuthalEquidistant | None = None
         self._sample: Sample | None = None
         self._sent: Sample | None = None
+        self._planning: set[asyncio.Task[Reply]] = set()
         self._ending: dict[str, Any] = {}
         self._loop: asyncio.AbstractEventLoop | None = None  # set while inside `async with`
 
@@ -95,10 +96,23 @@ class MqttBridge(Observer):
             self._notify(Event(self._sample.t if self._sample else 0.0, "mqtt", text, severity))
 
     async def _obey(self, commands: Commands, payload: bytes, retained: bool) -> None:
-        if self._loop and (reply := commands.handle(payload, retained, time.time())):
-            self._connection.send("reply", _json(reply._asdict()))
-            if reply.ok:
-                self._tell(f"Command {reply.id}: {reply.text}")
+        answer = commands.handle(payload, retained, time.time()) if self._loop else None
+        if isinstance(answer, Reply):
+            self._reply(answer)
+        elif answer:  # a landing must not wait behind it
+            planning = asyncio.create_task(answer)
+            self._planning.add(planning)
+            planning.add_done_callback(self._on_planned)
+
+    def _on_planned(self, planning: "asyncio.Task[Reply]") -> None:
+        self._planning.discard(planning)
+        if not planning.cancelled():
+            self._reply(planning.result())
+
+    def _reply(self, reply: Reply) -> None:
+        self._connection.send("reply", _json(reply._replace(text=reply.text[:_LONGEST_TEXT])._asdict()))
+        if reply.ok:
+            self._tell(f"Command {reply.id}: {reply.text}")
 
     # The rest runs on the connection's thread.
 

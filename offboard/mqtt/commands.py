@@ -2,10 +2,10 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from typing import Any, NamedTuple
 
-from offboard.errors import CommandRefused
+from offboard.errors import CommandRefused, FlightEnded
 from offboard.watching import Controls
 
 LARGEST_BYTES = 1024
@@ -13,6 +13,8 @@ LONGEST_LIFE_S = 600.0
 
 _LONGEST_ID = 64
 _REMEMBERED_IDS = 4096
+_OWN_KEYS = {"set-speed": ("speed",), "go-to": ("point", "speed", "heading")}
+_Action = Callable[[], Coroutine[Any, Any, bool] | None]
 
 
 class Reply(NamedTuple):
@@ -28,8 +30,13 @@ class Commands:
         self._controls = controls
         self._seen: dict[str | int, int] = {}  # id: hash of the message, oldest first
 
-    def handle(self, payload: bytes, retained: bool, now_s: float) -> Reply | None:
-        """Obey or refuse one message. None for a copy of one already answered. `now_s` is Unix time."""
+    def handle(
+        self, payload: bytes, retained: bool, now_s: float
+    ) -> Reply | Coroutine[Any, Any, Reply] | None:
+        """Obey or refuse one message. None for a copy of one already answered. `now_s` is Unix time.
+
+        A go-to is answered once its way has been planned.
+        """
         if not payload:
             return None  # how MQTT deletes a retained message
         identifier = None
@@ -45,7 +52,8 @@ class Commands:
                 )
             action = self._action(fields)
             _check_expiry(fields, now_s)
-            action()
+            if planning := action():
+                return _once_planned(identifier, planning)
         except CommandRefused as refusal:
             return Reply(identifier, False, str(refusal))
         return Reply(identifier, True, f"{fields['command']} accepted")
@@ -57,21 +65,43 @@ class Commands:
         if len(self._seen) > _REMEMBERED_IDS:
             del self._seen[next(iter(self._seen))]
 
-    def _action(self, fields: dict[str, Any]) -> Callable[[], None]:
+    def _action(self, fields: dict[str, Any]) -> _Action:
         controls, name = self._controls, fields.get("command")
-        actions: dict[str, Callable[[], None]] = {
+        actions: dict[str, _Action] = {
             "pause": controls.pause,
             "resume": controls.resume,
             "set-speed": lambda: controls.set_speed(_positive(fields, "speed", "m/s")),
+            "go-to": lambda: controls.go_to(
+                _given(fields, "point"),
+                speed_mps=_positive(fields, "speed", "m/s") if "speed" in fields else None,
+                heading=fields.get("heading"),
+                wait=False,
+            ),
             "return": controls.return_home,
             "land": controls.land,
         }
         if not isinstance(name, str) or name not in actions:
             raise CommandRefused(f'"command" must be one of {", ".join(actions)}')
-        keys = ["id", "command", "expires", *(["speed"] if name == "set-speed" else [])]
+        keys = ["id", "command", "expires", *_OWN_KEYS.get(name, ())]
         if fields.keys() - keys:
             raise CommandRefused(f"{name} takes only the keys {', '.join(keys)}")
         return actions[name]
+
+
+async def _once_planned(identifier: str | int, planning: Coroutine[Any, Any, bool]) -> Reply:
+    try:
+        taken_up = await planning
+    except CommandRefused as refusal:
+        return Reply(identifier, False, str(refusal))
+    except FlightEnded as ended:
+        return Reply(identifier, False, f"the flight has ended: {ended}")
+    return Reply(identifier, taken_up, "go-to accepted" if taken_up else "a later request has replaced it")
+
+
+def _given(fields: dict[str, Any], key: str) -> object:
+    if key not in fields:
+        raise CommandRefused(f'{fields["command"]} needs "{key}"')
+    return fields[key]
 
 
 def _decode(payload: bytes) -> dict[str, Any]:

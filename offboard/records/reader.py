@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, TypeAdapter
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
 from offboard.errors import InputError
 from offboard.mission.model import Fence, Limits
@@ -19,6 +19,7 @@ from offboard.watching import Event
 T = TypeVar("T")
 
 _MOST_EVENTS = 500  # of each: the first, the last, and the warnings between
+_MOST_WAY_POINTS, _MOST_GOALS, _LASTING_S = 20_000, 2_000, 0.5
 
 
 class RunInfo(BaseModel):
@@ -61,6 +62,15 @@ class FlownPlan(BaseModel):
         ]
 
 
+class Way(BaseModel):
+    """A line of plans.jsonl."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    t: float
+    path: list[Vec] = Field(min_length=1)
+
+
 @dataclass(frozen=True)
 class Run:
     folder: Path
@@ -71,6 +81,8 @@ class Run:
     track: Track
     events: list[Event]
     events_left_out: int
+    ways: tuple[Way, ...] = ()  # planned in flight, and flown for a while
+    goals: tuple[Way, ...] = ()  # the ends of those that were replaced at once
 
     @property
     def warnings(self) -> list[Event]:
@@ -121,6 +133,7 @@ def _read_run(folder: Path) -> Run:
         _validated(FlownPlan, _object(folder / layout.PLAN)),
         track,
         *_read_events(folder / layout.EVENTS),
+        *_read_ways(folder / layout.PLANS),
     )
 
 
@@ -141,6 +154,41 @@ def _validated(kind: type[T], value: object) -> T | None:
         return TypeAdapter(kind).validate_python(value)
     except ValueError:
         return None
+
+
+def _read_ways(file: Path) -> tuple[tuple[Way, ...], tuple[Way, ...]]:
+    """Every second one is dropped, as often as it takes to keep a page small."""
+    if not file.is_file():
+        return (), ()
+    lasting, fleeting = _Thinned(_MOST_WAY_POINTS), _Thinned(_MOST_GOALS)
+    last: Way | None = None
+    with file.open("rb") as lines:
+        for line in lines:
+            try:
+                way = Way.model_validate_json(line)
+            except ValueError:
+                continue
+            if last and way.t < last.t + _LASTING_S:
+                fleeting.add(Way(t=last.t, path=last.path[-1:]))
+            elif last:
+                lasting.add(last)
+            last = way
+    return (*lasting.ways, *filter(None, [last])), tuple(fleeting.ways)
+
+
+class _Thinned:
+    def __init__(self, most_points: int) -> None:
+        self.ways: list[Way] = []
+        self._most_points, self._points, self._offered, self._stride = most_points, 0, 0, 1
+
+    def add(self, way: Way) -> None:
+        if self._offered % self._stride == 0:
+            self.ways.append(way)
+            self._points += len(way.path)
+        self._offered += 1
+        if self._points > self._most_points and len(self.ways) > 1:
+            self.ways, self._stride = self.ways[::2], 2 * self._stride
+            self._points = sum(len(each.path) for each in self.ways)
 
 
 def _read_events(file: Path) -> tuple[list[Event], int]:

@@ -139,6 +139,7 @@ def _layers(runs: Runs) -> list[Layer]:
         if plan not in plans[:index]
         for layer in plan_layers(plan, stroke("#bcc4d0", 5))
     ]
+    layers[:0] = [layer for run in runs.values() for layer in _way_layers(run)]
     for (name, run), color in zip(runs.items(), itertools.cycle(PALETTE)):
         route = run.track.route
         if not len(route):
@@ -156,6 +157,24 @@ def _layers(runs: Runs) -> list[Layer]:
             layers.append(Layer("largest error", points[t == worst[0]], dots(PALETTE[1], "diamond", 10)))
         if guided.any() and (run.cut_off or run.summary.outcome != "completed"):
             layers.append(Layer("ended", points[guided][-1:], dots(RED, "circle", 11)))
+    return layers
+
+
+def _way_layers(run: Run) -> list[Layer]:
+    """What was planned in flight, each way with the time at which it was taken up."""
+    layers = []
+    if run.ways:
+        gap = (np.nan,) * 3
+        points = np.array([point for way in run.ways for point in (*way.path, gap)])
+        times = np.repeat([way.t for way in run.ways], [len(way.path) + 1 for way in run.ways])
+        layers.append(Layer("planned in flight", points, stroke("#c9bfe3", 4), times))
+    for name, ways, style in (
+        ("their ends", run.ways, dots("#6b54a8", "circle", 6)),
+        ("passing goals", run.goals, dots("#6b54a8", "circle", 2)),
+    ):
+        if ways:
+            ends, times = np.array([way.path[-1] for way in ways]), np.array([way.t for way in ways])
+            layers.append(Layer(name, ends, style, times))
     return layers
 
 
