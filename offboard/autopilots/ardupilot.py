@@ -7,9 +7,10 @@ from typing import ClassVar
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.fence import FenceSettings
 from offboard.autopilots.guided import CopterGuided, PlaneGuided
+from offboard.autopilots.tuning import ARDUCOPTER_PARAMETERS, arducopter_jerk_mps3, arducopter_response
 from offboard.autopilots.types import MADE_UP_ORIGIN, Envelope, Mode
 from offboard.clock import Clock
-from offboard.control.types import Response, Setpoint, TurnSetpoint, VelocitySetpoint
+from offboard.control.types import Loops, Response, Setpoint, TurnSetpoint, VelocitySetpoint
 from offboard.errors import OffboardError
 from offboard.geodesy import GeoPoint, MidLatitude, Projection
 from offboard.mavlink.dialect import Message, mavlink
@@ -149,7 +150,11 @@ class ArduPilot(Autopilot):
 class ArduCopter(ArduPilot):
     vehicle = "multicopter"
     response = Response(
-        lag_s=0.17, vertical_lag_s=0.1, gain_lag_s=(0.17, 0.1), speed_trim="scale", holds_position=True
+        lag_s=0.17,
+        vertical_lag_s=0.1,
+        gain_lag_s=(0.17, 0.1),
+        loops=Loops(1.0, 2.0, 1.0, 0.25),
+        holds_position=True,
     )
     takeoff_modes = frozenset({Mode.OFFBOARD})
     flies_indoors = True
@@ -181,6 +186,8 @@ class ArduCopter(ArduPilot):
         ),
         "AVOID_ENABLE",
         "EK3_SRC1_POSXY",
+        *("RTL_SPEED", "RTL_SPEED_MS", "WPNAV_SPEED", "WP_SPD", "WPNAV_SPEED_DN", "WP_SPD_DN"),
+        *ARDUCOPTER_PARAMETERS,
         *("BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT"),
         *FENCE_PARAMETERS,
     )
@@ -223,7 +230,15 @@ class ArduCopter(ArduPilot):
 
     def own_modes(self) -> OwnModes:
         height = self.limit(("RTL_ALT_M", 1), ("RTL_ALT", 0.01))
-        return OwnModes(return_height_m=height[0] if height else 0.0)
+        cruise = self.limit(("RTL_SPEED_MS", 1), ("RTL_SPEED", 0.01))
+        if not (cruise and cruise[0] > 0):
+            cruise = self.limit(("WP_SPD", 1), ("WPNAV_SPEED", 0.01))
+        descent = self.limit(("WP_SPD_DN", 1), ("WPNAV_SPEED_DN", 0.01))
+        return OwnModes(
+            cruise_mps=cruise[0] if cruise else None,
+            descent_mps=descent[0] if descent else OwnModes.descent_mps,
+            return_height_m=height[0] if height else 0.0,
+        )
 
     def is_being_guided(self, *, to_a_place: bool) -> bool:
         guided = self._guided
@@ -250,9 +265,15 @@ class ArduCopter(ArduPilot):
         if self._rests <= RESTS_SENT:
             super().send(setpoint)
 
+    def tuned_response(self) -> Response:
+        return arducopter_response(super().tuned_response(), self.parameters)
+
     def envelope(self) -> Envelope:
-        # It does not clamp the velocity we send, so tilt is its only limit.
-        return Envelope(tilt_rad=self.limit(("ATC_ANGLE_MAX", DEGREE), ("ANGLE_MAX", CENTIDEGREE)))
+        # It does not clamp the velocity that we send.
+        return Envelope(
+            tilt_rad=self.limit(("ATC_ANGLE_MAX", DEGREE), ("ANGLE_MAX", CENTIDEGREE)),
+            jerk_mps3=arducopter_jerk_mps3(self.parameters),
+        )
 
 
 class ArduPlane(ArduPilot):

@@ -83,6 +83,17 @@ class Autopilot(Commander):
     @abstractmethod
     def envelope(self) -> Envelope: ...
 
+    def tuned_response(self) -> Response:
+        """How this vehicle answers, by its parameters."""
+        envelope, response = self.envelope(), self.response
+        if envelope.tilt_rad:
+            response = response._replace(bank_rad=min(envelope.tilt_rad[0], math.radians(80)))
+        return response._replace(jerk_mps3=envelope.jerk_mps3[0]) if envelope.jerk_mps3 else response
+
+    def least_battery(self) -> float:
+        """The share below which a simulated battery never falls, however fast it drains at first."""
+        return self.parameters.get("SIM_BAT_MIN_PCT", 0.0) / 100
+
     def offboard_timeout_s(self) -> float:
         """The gap in setpoints after which it leaves Offboard, to re-enter on the next one."""
         return math.inf

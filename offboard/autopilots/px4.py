@@ -7,6 +7,7 @@ from typing import ClassVar
 
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.fence import FenceSettings
+from offboard.autopilots.tuning import PX4_PARAMETERS, px4_response
 from offboard.autopilots.types import Envelope, Mode
 from offboard.clock import Clock
 from offboard.control.types import Response, Setpoint, TurnSetpoint
@@ -192,10 +193,11 @@ class Px4Multicopter(Px4):
     vehicle = "multicopter"
     response = Response(lag_s=0.26, vertical_lag_s=0.06, gain_lag_s=(0.26, 0.06))
     parameter_names = (
-        "COM_OF_LOSS_T",
+        *("COM_OF_LOSS_T", "SIM_BAT_MIN_PCT"),
         *FENCE_PARAMETERS,
         *("MPC_TILTMAX_AIR", "MPC_XY_VEL_MAX", "MPC_Z_VEL_MAX_UP", "MPC_Z_VEL_MAX_DN"),
-        "NAV_MC_ALT_RAD",
+        *("NAV_MC_ALT_RAD", "MPC_XY_CRUISE", "MPC_Z_V_AUTO_DN"),
+        *PX4_PARAMETERS,
         "EKF2_GPS_CTRL",
     )
 
@@ -252,12 +254,19 @@ class Px4Multicopter(Px4):
     def _is_on_earth(self) -> bool:
         return self.state.has_global_position and self.state.origin is not None
 
+    def tuned_response(self) -> Response:
+        return px4_response(super().tuned_response(), self.parameters)
+
     def _takeoff_shortfall_m(self) -> float:
         radius_m = self.parameters.get("NAV_MC_ALT_RAD", 0.8)
         return (radius_m if radius_m <= self._takeoff_height_m else self._takeoff_height_m / 2) + 0.25
 
     def own_modes(self) -> OwnModes:
-        return OwnModes(return_height_m=self.parameters.get("RTL_RETURN_ALT", 0.0))
+        return OwnModes(
+            cruise_mps=self.parameters.get("MPC_XY_CRUISE"),
+            descent_mps=self.parameters.get("MPC_Z_V_AUTO_DN", OwnModes.descent_mps),
+            return_height_m=self.parameters.get("RTL_RETURN_ALT", 0.0),
+        )
 
     def envelope(self) -> Envelope:
         return Envelope(
@@ -275,7 +284,7 @@ class Px4FixedWing(Px4):
     position_flags = Px4.position_flags | mavlink.ESTIMATOR_PRED_POS_HORIZ_ABS
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {**Px4.streams, "WIND_COV": (2, 1)}
     parameter_names = (
-        "COM_OF_LOSS_T",
+        *("COM_OF_LOSS_T", "SIM_BAT_MIN_PCT"),
         *FENCE_PARAMETERS,
         *("FW_R_LIM", "FW_AIRSPD_MIN", "FW_AIRSPD_MAX", "FW_AIRSPD_TRIM", "FW_T_CLMB_R_SP", "FW_T_SINK_R_SP"),
         *("NPFG_PERIOD", "NPFG_DAMPING", "FW_T_CLMB_MAX", "NAV_LOITER_RAD"),

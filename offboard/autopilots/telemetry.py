@@ -1,5 +1,6 @@
 """Keeps a VehicleState current from the messages that every autopilot sends alike."""
 
+import cmath
 import math
 
 from offboard.autopilots.types import JUMP_M as JUMP_M
@@ -11,6 +12,7 @@ from offboard.mavlink.link import Link
 from offboard.vectors import GRAVITY_MPS2, ZERO, Vec, add, add_scaled, clamp, dot, norm, scale, sub, unit
 
 REBOOT_STEP_S = 5.0  # a stamp this far back is no late packet
+MOST_LEAN_RAD = math.radians(70)
 STAMP_SLIP_S = 0.2
 VELOCITY_JUMP_MPS = 2.0
 GUST_SHARE = 0.3  # of a vertical one: rough air throws a wing up and down
@@ -102,6 +104,9 @@ class Telemetry:
         if math.isfinite(message.yaw + message.roll + message.pitch):
             self.state.tilt_rad = math.acos(math.cos(message.roll) * math.cos(message.pitch))
             self.state.heading_rad = math.pi / 2 - message.yaw
+            forward, left = -math.tan(message.pitch), -math.tan(message.roll) / math.cos(message.pitch)
+            lean = cmath.rect(GRAVITY_MPS2, self.state.heading_rad) * complex(forward, left)
+            self.state.lean = (lean.real, lean.imag, 0.0) if self.state.tilt_rad < MOST_LEAN_RAD else None
             turn_radps = message.pitchspeed * math.sin(message.roll) + message.yawspeed * math.cos(
                 message.roll
             )

@@ -79,6 +79,7 @@ class VehicleState:
     may_arm: bool = False
     heading_rad: float = 0.0  # anticlockwise from east
     tilt_rad: float = 0.0
+    lean: Vec | None = None  # the level acceleration that this tilt makes in level flight
     wind: Vec = ZERO
     battery: float | None = None  # share left
     traffic: dict[int, Traffic] = field(default_factory=dict)  # by ICAO address; old reports stay in it
@@ -93,6 +94,7 @@ class Envelope:
     least_speed_mps: tuple[float, str] | None = None
     climb_mps: tuple[float, str] | None = None
     descent_mps: tuple[float, str] | None = None
+    jerk_mps3: tuple[float, str] | None = None
     fixed_airspeed_mps: tuple[float, str] | None = None  # flown whatever the mission asks
 
 

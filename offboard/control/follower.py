@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from offboard.control.progress import Progress
 from offboard.control.types import Motion, Response, Setpoint
-from offboard.guidance.gains import default_gains
+from offboard.guidance.gains import PAPER_GAIN, default_gains
 from offboard.guidance.law import Steering
 from offboard.guidance.laws import make_law
 from offboard.paths.path import Path, PathPoint
@@ -16,6 +16,7 @@ from offboard.vectors import UP, ZERO, Vec, add, add_scaled, clamp, cross, dot, 
 from offboard.watching import Phase
 
 SAME_COURSE_COSINE = 0.95
+STEERING_JERK_SHARE = 0.7
 ROUND_TRIP_SHARE = 0.6
 RETUNE_S = 0.04  # of latency gained; gains are lowered for it, and never raised again
 
@@ -41,6 +42,7 @@ class Follower(ABC):
         self.latency_s = latency_s
         self.paused = False
         self.requested_speed_mps: float | None = None
+        self.notices: list[str] = []  # of speed given up, for the owner to take out and tell
         self._steering = level_steering(0.0)  # the last command
         self._across: Vec = ZERO  # its acceleration, square to the course
         self._along_mps2 = 0.0
@@ -73,6 +75,11 @@ class Follower(ABC):
         """The speeds that may be asked for now."""
         return 0.0, self.plan.fastest_mps
 
+    def made_good_mps(self, course: complex, speed_mps: float, motion: Motion) -> float:
+        """The ground speed on a course, east + north·j, of the autopilot flying by itself at this speed."""
+        wind = complex(*motion.wind[:2]) * course.conjugate()
+        return math.sqrt(max(speed_mps**2 - wind.imag**2, 0.0)) + wind.real
+
     def allow_for(self, latency_s: float) -> None:
         self.latency_s = latency_s
         if latency_s > self._tuned_for_s + RETUNE_S:
@@ -98,7 +105,7 @@ class Follower(ABC):
         level_lag_s, vertical_lag_s = (
             lag_s + ROUND_TRIP_SHARE * 2 * self.latency_s for lag_s in self.response.gain_lag_s
         )
-        self._gain_share = default_gains(level_lag_s).k1 / default_gains(self.response.gain_lag_s[0]).k1
+        self._gain_share = default_gains(level_lag_s).k1 / PAPER_GAIN
         self._law = make_law(
             self.plan.mission.guidance,
             limits.lateral_mps2,
@@ -128,8 +135,8 @@ class Follower(ABC):
         if least_speed_mps and speed < least_speed_mps:
             velocity = add_scaled(velocity, point.tangent, least_speed_mps - speed)
             share = (max(speed, 0.0) / least_speed_mps) ** 2
-        if speed > 1.0:  # by the time the command arrives, the speed has changed too
-            share *= max(1 + self._along_mps2 * 2 * self.latency_s / speed, 0.0) ** 2
+        if speed > 1.0:  # by the time the command takes effect, the speed has changed too
+            share *= max(1 + self._along_mps2 * (self.response.lag_s + 2 * self.latency_s) / speed, 0.0) ** 2
         level = path.at(point.s + speed * (self.response.lag_s + self.latency_s))
         vertical = path.at(point.s + speed * (self.response.vertical_lag_s + self.latency_s))
         curvature = add_scaled(
@@ -149,10 +156,12 @@ class Follower(ABC):
             a_h, a_v = dot(whole, wanted.left), dot(whole, wanted.up)
             self._along_mps2 = dot(whole, forward_of(wanted))
         change = (wanted.a_h - a_h, wanted.a_v - a_v, along_mps2 - self._along_mps2)
-        share = min(1.0, self.limits.jerk_mps3 * dt_s / max(norm(change), 1e-9))
+        most, steer = self.limits.jerk_mps3 * dt_s, max(math.hypot(change[0], change[1]), 1e-9)
+        # The path comes before the speed.
+        share = min(1.0, max(most / max(norm(change), 1e-9), STEERING_JERK_SHARE * most / steer))
         a_h = clamp(a_h + share * change[0], self.limits.lateral_mps2)
         a_v = clamp(a_v + share * change[1], self.limits.vertical_mps2)
-        self._along_mps2 += share * change[2]
+        self._along_mps2 += clamp(change[2], math.sqrt(max(most**2 - (share * steer) ** 2, 0.0)))
         self._across = add_scaled(scale(wanted.left, a_h), wanted.up, a_v)
         self._steering = wanted._replace(a_h=a_h, a_v=a_v)
         return self._steering, self._along_mps2

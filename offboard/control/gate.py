@@ -2,10 +2,11 @@
 
 import math
 
+from offboard.control.drag import MOST_DRAG
 from offboard.control.fixed_wing import most_turn_mps2
 from offboard.control.follower import Command, forward_of
 from offboard.control.heading import YAW_RATE_RADPS
-from offboard.control.multicopter import ALONG_MARGIN, LEASH_MPS, LEAST_SCALE, MOST_DRAG, turn_of
+from offboard.control.multicopter import ALONG_MARGIN, LEASH_MPS, MOST_SCALE, turn_of
 from offboard.control.types import Response, VelocitySetpoint
 from offboard.mission.model import Limits
 from offboard.planning.trajectory import Bounds
@@ -48,7 +49,7 @@ class Gate:
             _require(
                 "forward setpoint",
                 forwards,
-                self._along_mps2 + MOST_DRAG * speed_mps / LEAST_SCALE + ROUNDING,
+                self._along_mps2 + MOST_DRAG * speed_mps * MOST_SCALE + ROUNDING,
             )
             _require("heading", setpoint.heading_rad, 2 * math.tau)
             _require("yaw rate", setpoint.yaw_rate_radps, YAW_RATE_RADPS + ROUNDING)

@@ -7,8 +7,11 @@ vehicle spirals out of a fast circle.
 
 import math
 
+from offboard.control.drag import Drag
 from offboard.control.follower import Command, Follower, cross_velocity, forward_of, level_steering
+from offboard.control.governor import Governor
 from offboard.control.heading import Nose
+from offboard.control.inner_loop import InnerLoop
 from offboard.control.types import Motion, Response, VelocitySetpoint
 from offboard.guidance.law import Steering
 from offboard.planning.envelope import USABLE
@@ -17,10 +20,12 @@ from offboard.planning.trajectory import Trajectory
 from offboard.vectors import ZERO, Vec, add_scaled, clamp, dot, norm, scale, sub
 
 LEAST_GUIDED_SPEED_MPS = 2.0
-SPEED_GAIN = 1.2  # 1/s
+SPEED_GAIN = 1.5  # 1/s
 HOVER_GAIN = 2.0  # 1/s
-STOP_GAIN = 1.0  # 1/s, over the last metres
-ALONG_MARGIN = 1.5  # over the plan's along-track acceleration, for catching up
+STOP_GAIN = 1.5  # 1/s, over the last metres
+EASING_LEAD = 0.3  # braking ends this share as early as it begins: late only loses a moment
+STOP_JERK_SHARE = 0.7
+ALONG_MARGIN = 1 / USABLE  # over the plan's along-track acceleration, for catching up
 START_CREEP_M = 0.2  # a profile is at rest at its very start
 ARRIVAL_M, ARRIVAL_MPS = 0.25, 0.5
 # In metres, m/s and m/s² alike. A waypoint is to be met exactly, but a pause may rest anywhere on the path.
@@ -28,11 +33,10 @@ REST, PAUSE_REST = 0.07, 0.35
 RESTING_M = 0.6
 # The commanded velocity is never further than this from the real one, so it cannot wind up.
 LEASH_MPS, VERTICAL_LEASH_MPS = 2.5, 1.0
-DRAG_LEARNING = 2.0  # 1/s²
-MOST_DRAG = 1.5  # 1/s
 MOST_DRAG_CHANGE = 0.5  # 1/s²
-SCALE_LEARNING = 1.5  # 1/s
-LEAST_SCALE = 0.9
+SCALE_LEARNING = 0.7  # 1/s
+LEAST_SCALE, MOST_SCALE = 0.9, 1.1
+SLOWED_SHARE, SLOWED_S, TELL_AGAIN_S = 0.9, 1.0, 60.0
 
 
 class MulticopterFollower(Follower):
@@ -40,14 +44,20 @@ class MulticopterFollower(Follower):
         super().__init__(plan, response, latency_s)
         self._velocity: Vec = ZERO  # commanded
         self._nose = Nose()
-        self._drag = 0.0  # 1/s, learnt in flight
+        self.room_m = math.inf  # how much further along the path it may go, for whoever sees something ahead
+        self._drag = Drag()
+        self._governor = Governor(self._drag, response)
+        self._inner = InnerLoop(response.loops, response.lag_s)
+        self._fed_drag = 0.0  # 1/s
         self._scale = 1.0
+        self._slowed_s = self._untold_s = 0.0
         self._resting = False
         self._pause_at_s: float | None = None
         self._held_s: float | None = None  # at the end of the leg
 
     def reset(self, motion: Motion) -> None:
         self._velocity = motion.velocity
+        self._inner = InnerLoop(self.response.loops, self.response.lag_s)
         self._nose.reset(motion.heading_rad)
 
     def fly(self, trajectory: Trajectory) -> None:
@@ -57,6 +67,9 @@ class MulticopterFollower(Follower):
     @property
     def is_holding(self) -> bool:
         return self.paused or self._held_s is not None
+
+    def made_good_mps(self, course: complex, speed_mps: float, motion: Motion) -> float:
+        return self._governor.held_mps(speed_mps, course, 0j)
 
     def stand_by(self, motion: Motion, dt_s: float) -> Command:
         self.reset(motion)
@@ -75,7 +88,7 @@ class MulticopterFollower(Follower):
         wanted = frame._replace(a_h=dot(braking, frame.left), a_v=braking[2])
         steering, along = self._limit_jerk(wanted, dot(braking, forward), dt_s)
         self._velocity = add_scaled(self._velocity, add_scaled(self._across, forward, along), dt_s)
-        return Command(self._setpoint(forward, along), steering, along)
+        return Command(self._setpoint(forward, along, dt_s), steering, along)
 
     def follow(self, motion: Motion, dt_s: float) -> Command:
         leg, nose, heading_rad = self.progress.leg, self._nose, self._nose.heading_rad
@@ -86,12 +99,17 @@ class MulticopterFollower(Follower):
         # Near a hover the estimate's drift is a good part of the speed; at speed it is mostly late stamps.
         speed += dot(motion.drift, point.tangent) * max(0.0, 1 - abs(speed) / LEAST_GUIDED_SPEED_MPS)
         coming_mps = speed + self._along_mps2 * (self.response.lag_s + self.latency_s)
-        target, along = self._speed_target(coming_mps, abs(point.tangent[2]))
-        most_mps2 = max(ALONG_MARGIN * self.plan.along_mps2, self.trajectory.along_mps2 / USABLE)
-        along = clamp(along + self._gain_share * SPEED_GAIN * (target - coming_mps), most_mps2)
+        self._drag.learn(motion, dt_s)
+        target, along = self._speed_target(coming_mps, abs(point.tangent[2]), dt_s)
         wanted = self._steer(motion, leg.path, point, LEAST_GUIDED_SPEED_MPS)
-        # In a turn the commanded velocity leads the real one, so a pull square to that would speed it up.
-        leading = dot(self._across, self._velocity) / max(norm(self._velocity), LEAST_GUIDED_SPEED_MPS)
+        along += self._gain_share * SPEED_GAIN * (target - coming_mps)
+        along = min(along, self._governor.most_along_mps2(self._velocity, self._across, point.tangent))
+        along = clamp(along, ALONG_MARGIN * max(self.plan.along_mps2, self.trajectory.along_mps2))
+        # In a turn the commanded velocity leads the real one, and both parts are meant as seen from that.
+        ahead_mps = max(norm(self._velocity), LEAST_GUIDED_SPEED_MPS)
+        turned = clamp(dot(wanted.left, self._velocity) / ahead_mps, 1.0)
+        leading = dot(self._across, self._velocity) / ahead_mps
+        wanted = wanted._replace(a_h=wanted.a_h + turned * along)
         along -= clamp(leading, self.limits.lateral_mps2)
         steering, along = self._limit_jerk(wanted, along, dt_s)
         forward = forward_of(steering)
@@ -99,6 +117,7 @@ class MulticopterFollower(Follower):
         setpoint = self._integrate(motion, forward, along, dt_s)
         if self._comes_to_rest(motion, steering, target):
             self._velocity = self._across = ZERO
+            self._inner = InnerLoop(self.response.loops, self.response.lag_s)
             along = self._along_mps2 = 0.0
             steering = self._steering = steering._replace(a_h=0.0, a_v=0.0)
             if nose.is_settled:
@@ -126,35 +145,56 @@ class MulticopterFollower(Follower):
             moving = max(
                 norm(motion.velocity), norm(self._velocity), norm(self._across), abs(self._along_mps2)
             )
-            self._resting = max(away_m, moving) < (PAUSE_REST if self.paused else REST)
+            self._resting = max(away_m, moving, self._inner.unsettled) < (PAUSE_REST if self.paused else REST)
         return self._resting
 
-    def _speed_target(self, speed_mps: float, steepness: float) -> tuple[float, float]:
+    def _speed_target(self, speed_mps: float, steepness: float, dt_s: float) -> tuple[float, float]:
         """Speed and acceleration along the path, for where the vehicle will be when they take effect."""
+        leg, jerk_mps3 = self.progress.leg, self.limits.jerk_mps3
         braking = min(self.trajectory.along_mps2, USABLE * self.limits.vertical_mps2 / max(steepness, 1e-9))
-        # The jerk limit makes braking late, and later still if the vehicle is speeding up.
-        swing_s = (braking + 2 * max(self._along_mps2, 0.0)) / (2 * self.limits.jerk_mps3)
-        lead_s = self.response.lag_s + self.latency_s + swing_s
-        s = self.progress.s + speed_mps * lead_s
+        gain = min(STOP_GAIN * self._gain_share, STOP_JERK_SHARE * jerk_mps3 / braking)
+        s = self.progress.s + speed_mps * (self.response.lag_s + self.latency_s)
+        # The jerk limit makes a change of acceleration late, and braking later still if it is speeding up.
+        swing_m = max(speed_mps, 0.0) * braking / (2 * jerk_mps3)
+        reversal_m = max(speed_mps, 0.0) * max(self._along_mps2, 0.0) / jerk_mps3
         if not self.paused:
             self._pause_at_s = None
         elif self._pause_at_s is None:
-            self._pause_at_s = s + speed_mps * (1 / STOP_GAIN + max(speed_mps, 0.0) / (2 * braking))
-        end_s = self.progress.leg.end_s
-        left_m = (
-            min(end_s, self._nose.waits_at_s, math.inf if self._pause_at_s is None else self._pause_at_s) - s
+            stopping_m = speed_mps * (1 / gain + max(speed_mps, 0.0) / (2 * braking))
+            self._pause_at_s = s + swing_m + reversal_m + stopping_m
+        rest_s = min(
+            leg.end_s,
+            self._nose.waits_at_s,
+            self.progress.s + self.room_m,
+            math.inf if self._pause_at_s is None else self._pause_at_s,
         )
-        # Constant braking, then an exponential approach that also holds the spot against wind.
-        approach_m = braking / STOP_GAIN**2
-        if left_m > approach_m:
-            stopping = _as_flown(math.sqrt(2 * braking * (left_m - approach_m / 2)), -braking, speed_mps)
-        else:
-            stopping = STOP_GAIN * left_m, -STOP_GAIN * speed_mps
-        creep_s = min(START_CREEP_M, end_s / 2)
-        planned_mps, along = self._planned_speed(max(s, creep_s))
-        if s < creep_s:  # the target stays as it is until there, even on a leg so short that it brakes there
-            along = max(along, 0.0)
-        return min(stopping, _as_flown(planned_mps, along, speed_mps))
+        creep_s = min(START_CREEP_M, leg.end_s / 2)
+
+        def planned(at_s: float) -> tuple[float, float]:
+            planned_mps, along = self._planned_speed(max(at_s, creep_s))
+            # The target stays as it is until there, even on a leg so short that it brakes there.
+            along = max(along, 0.0) if at_s < creep_s else along
+            return min((planned_mps, along), _approach(rest_s - at_s, braking, gain))
+
+        self._governor.look_ahead(leg.path, s, speed_mps, lambda at_s: planned(at_s)[0], braking)
+        wanted, allowed = planned(s), self._governor.cap(s)
+        self._tell_if_slowed(wanted[0], allowed[0], dt_s)
+        target_mps = min(wanted, allowed)[0]
+        ahead = (s + EASING_LEAD * swing_m, s + swing_m + reversal_m)
+        along = min(min(planned(at_s), self._governor.cap(at_s))[1] for at_s in ahead)
+        if rest_s - s - swing_m < braking / gain**2 and target_mps >= gain * (rest_s - s):
+            return target_mps, -gain * speed_mps
+        return _as_flown(target_mps, along, speed_mps)
+
+    def _tell_if_slowed(self, planned_mps: float, allowed_mps: float, dt_s: float) -> None:
+        self._slowed_s = self._slowed_s + dt_s if allowed_mps < SLOWED_SHARE * planned_mps else 0.0
+        self._untold_s -= dt_s
+        if self._slowed_s > SLOWED_S and self._untold_s <= 0.0:
+            self._untold_s = TELL_AGAIN_S
+            self.notices.append(
+                f"Slowing to {allowed_mps:.1f} m/s from the planned {planned_mps:.1f}, and as needed from here on: "
+                "the vehicle's tilt or jerk limit leaves too little to hold the path, against wind and drag"
+            )
 
     def _integrate(self, motion: Motion, forward: Vec, along: float, dt_s: float) -> VelocitySetpoint:
         velocity = add_scaled(self._velocity, add_scaled(self._across, forward, along), dt_s)
@@ -163,18 +203,15 @@ class MulticopterFollower(Follower):
         leashed = (lead[0] * share, lead[1] * share, clamp(lead[2], VERTICAL_LEASH_MPS))
         self._velocity = add_scaled(motion.velocity, leashed, 1.0)
 
+        trailing = complex(*lead[:2]) - self._inner.flown * (self.response.lag_s + self.latency_s)
+        shortfall_mps = trailing.real * forward[0] + trailing.imag * forward[1]
+        self._governor.watch(shortfall_mps, motion.lean, dt_s)
         if share == 1.0:  # a vehicle at the end of the leash is held back by something else
-            self._learn_speed_trim(dot(lead, forward) - along * (self.response.lag_s + self.latency_s), dt_s)
-        return self._setpoint(forward, along)
-
-    def _learn_speed_trim(self, shortfall_mps: float, dt_s: float) -> None:
-        speed_mps = math.hypot(self._velocity[0], self._velocity[1])
-        shortfall = shortfall_mps * speed_mps / (speed_mps**2 + LEAST_GUIDED_SPEED_MPS**2)
-        if self.response.speed_trim == "drag":
-            change = clamp(DRAG_LEARNING * shortfall, MOST_DRAG_CHANGE)
-            self._drag = min(max(self._drag + change * dt_s, 0.0), MOST_DRAG)
-        else:
-            self._scale = min(max(self._scale + SCALE_LEARNING * shortfall * dt_s, LEAST_SCALE), 1.0)
+            # Whatever the model leaves would make a turn wider or tighter than the one commanded.
+            speed_mps = math.hypot(self._velocity[0], self._velocity[1])
+            shortfall = shortfall_mps * speed_mps / (speed_mps**2 + LEAST_GUIDED_SPEED_MPS**2)
+            self._scale = min(max(self._scale + SCALE_LEARNING * shortfall * dt_s, LEAST_SCALE), MOST_SCALE)
+        return self._setpoint(forward, along, dt_s)
 
     def _within_vertical(self, forward: Vec, along: float) -> float:
         """On a slope a change of speed is a vertical acceleration too, and gets what steering leaves."""
@@ -186,18 +223,30 @@ class MulticopterFollower(Follower):
             return along
         return (math.copysign(bound_mps2, rise_mps2) - self._across[2]) / forward[2]
 
-    def _setpoint(self, forward: Vec, along: float) -> VelocitySetpoint:
-        # Along the course only, so that no more is sent sideways or upwards than the law commanded. The
-        # autopilot's vertical loop needs no help, so there is none in a steep climb.
-        level_share = forward[0] ** 2 + forward[1] ** 2
-        against_drag = self._drag * dot(self._velocity, forward) * level_share
-        along = self._within_vertical(forward, along + against_drag)
-        v_east, v_north, v_up = self._velocity
-        velocity = (v_east * self._scale, v_north * self._scale, v_up)
-        acceleration = scale(add_scaled(self._across, forward, along), self._scale)
-        # The velocity that is sent is not quite along the course, and the bound holds across that too.
-        if (turn_mps2 := abs(turn_of(velocity, acceleration))) > self.limits.lateral_mps2:
-            acceleration = scale(acceleration, self.limits.lateral_mps2 / turn_mps2)
+    def _setpoint(self, forward: Vec, along: float, dt_s: float) -> VelocitySetpoint:
+        inner, steering, limits = self._inner, self._steering, self.limits
+        east, north, _ = add_scaled(self._across, forward, along)
+        inner.step(complex(east, north), self._drag.per_s, dt_s)
+        if not self.response.loops.position_gain:
+            # Along the course only, so that no more is sent sideways or upwards than the law commanded. The
+            # autopilot's vertical loop needs no help, so there is none in a steep climb.
+            self._fed_drag += clamp(self._drag.per_s - self._fed_drag, MOST_DRAG_CHANGE * dt_s)
+            level_share = forward[0] ** 2 + forward[1] ** 2
+            along = self._within_vertical(
+                forward, along + self._fed_drag * dot(self._velocity, forward) * level_share
+            )
+        acceleration = add_scaled(self._across, forward, along)
+        level = (complex(*acceleration[:2]) + inner.acceleration) * self._scale
+        acceleration = (level.real, level.imag, acceleration[2])
+        level = (complex(*self._velocity[:2]) + inner.velocity) * self._scale
+        velocity = (level.real, level.imag, self._velocity[2])
+        over = max(
+            abs(dot(acceleration, steering.left)) / limits.lateral_mps2,
+            abs(dot(acceleration, steering.up)) / limits.vertical_mps2,
+            # The velocity that is sent is not quite along the course, and the bound holds across that too.
+            abs(turn_of(velocity, acceleration)) / limits.lateral_mps2,
+        )
+        acceleration = scale(acceleration, 1 / max(over, 1.0))
         return VelocitySetpoint(velocity, acceleration, self._nose.heading_rad, self._nose.rate_radps)
 
 
@@ -209,6 +258,14 @@ def turn_of(velocity: Vec, acceleration: Vec) -> float:
         if level_mps > 0.1
         else 0.0
     )
+
+
+def _approach(left_m: float, braking_mps2: float, gain: float) -> tuple[float, float]:
+    """Speed and acceleration before a stop: even braking, then an exponential tail that also holds the spot."""
+    tail_m = braking_mps2 / gain**2
+    if left_m > tail_m:
+        return math.sqrt(2 * braking_mps2 * (left_m - tail_m / 2)), -braking_mps2
+    return gain * left_m, -(gain**2) * left_m
 
 
 def _as_flown(target_mps: float, along_mps2: float, speed_mps: float) -> tuple[float, float]:

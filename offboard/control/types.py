@@ -1,7 +1,7 @@
 """What control is given, and what it sends."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from offboard.vectors import Vec
 
@@ -14,6 +14,7 @@ class Motion(NamedTuple):
     drift: Vec  # how much faster the position moves than the velocity says
     heading_rad: float
     wind: Vec
+    lean: Vec | None = None  # the level acceleration that its tilt makes, where that is known
 
 
 class VelocitySetpoint(NamedTuple):
@@ -35,6 +36,15 @@ class TurnSetpoint(NamedTuple):
 Setpoint = VelocitySetpoint | TurnSetpoint
 
 
+class Loops(NamedTuple):
+    """A multicopter autopilot's level loops: the gain round a position of its own, if it keeps one, then velocity."""
+
+    position_gain: float
+    p: float
+    i: float
+    d: float
+
+
 class Response(NamedTuple):
     """How an autopilot and its airframe answer a setpoint, as measured."""
 
@@ -43,10 +53,8 @@ class Response(NamedTuple):
     gain_lag_s: tuple[
         float, float
     ]  # level and vertical: the lags that gains must allow for, resonances counted
-    # Around a curve, drag turns faster than a multicopter's integrators follow. A plain velocity loop then
-    # falls short, which feed-forward cures. One that integrates our setpoints into a position flies wide and
-    # fast, which only smaller setpoints cure.
-    speed_trim: Literal["drag", "scale"] = "drag"
+    loops: Loops = Loops(0.0, 1.8, 0.4, 0.2)
+    jerk_mps3: float = math.inf  # that it shapes our setpoints to, as seen from the ground
     holds_position: bool = False  # by itself, on a velocity of zero
     height_lead_s: float = 0.0  # a fixed-wing trails a height ramp by this much
-    bank_rad: float = math.radians(60)  # a fixed-wing banks no further
+    bank_rad: float = math.radians(60)  # it banks or tilts no further

@@ -1,6 +1,5 @@
 """What the loop and the steps of one flight share."""
 
-import math
 from collections.abc import Callable, Set
 from enum import Enum, auto
 
@@ -9,6 +8,7 @@ from offboard.autopilots.types import Mode
 from offboard.control.choice import FOLLOWERS
 from offboard.control.types import Motion
 from offboard.flight.audience import Audience
+from offboard.flight.battery import BatteryMonitor
 from offboard.flight.claim import Claim
 from offboard.flight.monitor import SILENCE_S, VehicleMonitor
 from offboard.flight.path_monitor import PathMonitor
@@ -43,11 +43,10 @@ class Cockpit:
         self.prepared, self.plan, self.mission = prepared, prepared.plan, prepared.plan.mission
         self.audience, self.claim = audience, claim
         self.corridor_m = corridor_m or self.mission.airframe.corridor_m
-        self.response = autopilot.response
-        if tilt := autopilot.envelope().tilt_rad:
-            self.response = self.response._replace(bank_rad=min(tilt[0], math.radians(80)))
+        self.response = autopilot.tuned_response()
         self.follower = FOLLOWERS[self.mission.airframe](self.plan, self.response, autopilot.link.latency_s)
-        self.vehicle_monitor = VehicleMonitor(autopilot, self.mission, battery_reserve, self.corridor_m)
+        self.vehicle_monitor = VehicleMonitor(autopilot, self.mission, self.corridor_m)
+        self.battery_monitor = BatteryMonitor(autopilot, self.follower, battery_reserve)
         self.takeoff_monitor = TakeoffMonitor(prepared, self.state.in_air, self.corridor_m)
         self.path_monitor: PathMonitor | None = None  # None until there is a trajectory
         self.our_modes: Set[Mode] | None = None  # None: any
@@ -68,7 +67,7 @@ class Cockpit:
         velocity = add_scaled(state.velocity, self.acceleration, age_s)
         position = add_scaled(add_scaled(state.position, state.velocity, age_s / 2), velocity, age_s / 2)
         position = self.prepared.frame.from_autopilot(position)
-        return Motion(position, velocity, state.drift, state.heading_rad, state.wind)
+        return Motion(position, velocity, state.drift, state.heading_rad, state.wind, state.lean)
 
     def fly(self, trajectory: Trajectory) -> None:
         """Replace what is being flown. The next tick follows it, and guards it."""

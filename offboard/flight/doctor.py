@@ -99,7 +99,7 @@ def crowding(link: Link) -> str | None:
 def mission_findings(connection: Connection, mission: LocalMission, verdict: Verdict) -> list[Finding]:
     """The mission's needs against the autopilot's own limits."""
     autopilot = connection.autopilot
-    lag_s = autopilot.response.gain_lag_s
+    lag_s = autopilot.tuned_response().gain_lag_s
     findings = [
         Finding("warning", text) for text in gain_warnings(mission.guidance, lag_s, connection.rate_hz)
     ]

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from offboard.autopilots.types import Envelope, Finding
 from offboard.flight.doctor import speeds_asked
+from offboard.flight.fitting import within_limits
 from offboard.mission.model import Circle, LocalMission, Shape
 from offboard.planning.figures import name_of
 from offboard.planning.fixed_wing_air import true_per_indicated, with_speeds
@@ -13,7 +14,6 @@ from offboard.vectors import GRAVITY_MPS2
 _STALL_MARGIN = 1.15  # over the least airspeed, in the steepest turn
 _SLOWEST_CRUISE = 0.7  # the least airspeed is often left at its default, which may be below the stall
 _MOST_WIDENING = 0.9  # of the distance that still counts as on the path
-_STEEPEST_RAD = math.radians(85)
 
 
 def fitted_to_wing(
@@ -22,7 +22,7 @@ def fitted_to_wing(
     """The mission, and a warning for each difference from what was asked."""
     warnings: list[str] = []
     ratio = true_per_indicated(mission, home_amsl_m)
-    mission = replace(_within_limits(mission, envelope, warnings), true_per_indicated=ratio)
+    mission = replace(within_limits(mission, envelope, warnings), true_per_indicated=ratio)
     if envelope.fixed_airspeed_mps:
         mission = _at_fixed_airspeed(mission, envelope.fixed_airspeed_mps, wind_mps, warnings)
     else:
@@ -44,28 +44,6 @@ def _at_fixed_airspeed(
     shapes = tuple(_widened(mission, shape, tightest_m, warnings) for shape in mission.shapes)
     mission = replace(mission, shapes=shapes, least_airspeed_mps=airspeed_mps)
     return with_speeds(mission, lambda _: airspeed_mps)
-
-
-def _within_limits(mission: LocalMission, envelope: Envelope, warnings: list[str]) -> LocalMission:
-    """Joins and turn-arounds are planned to the mission's limits, so none may be beyond the autopilot's."""
-    limits = mission.limits
-    if envelope.tilt_rad:
-        bank_rad, name = envelope.tilt_rad
-        most_mps2 = GRAVITY_MPS2 * math.tan(min(bank_rad, _STEEPEST_RAD))
-        if 0.0 < most_mps2 < limits.lateral_mps2:
-            warnings.append(
-                f"limits.lateral is {limits.lateral_mps2:g} m/s², but {name} ({math.degrees(bank_rad):.0f}°) "
-                f"allows {most_mps2:.1f}, so turns are planned for that"
-            )
-            limits = replace(limits, lateral_mps2=math.floor(100 * most_mps2) / 100 or most_mps2)
-    for key, own in (("climb", envelope.climb_mps), ("descent", envelope.descent_mps)):
-        asked_mps = getattr(limits, f"{key}_mps")
-        if own and 0.0 < own[0] < asked_mps:
-            warnings.append(
-                f"limits.{key} is {asked_mps:g} m/s, but {own[1]} allows {own[0]:g}, so it is planned for that"
-            )
-            limits = replace(limits, **{f"{key}_mps": own[0]})
-    return replace(mission, limits=limits)
 
 
 def _least_mps(mission: LocalMission, envelope: Envelope, cruise_mps: float | None) -> float:

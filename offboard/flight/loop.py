@@ -113,6 +113,7 @@ class FlightLoop:
         cockpit, state, takeoff = self.cockpit, self._state, self.cockpit.takeoff_monitor
         descending = self.supervisor.state is State.DESCENDING
         found = cockpit.vehicle_monitor.detect(now_s, cockpit.our_modes, descending)
+        found |= cockpit.battery_monitor.detect(now_s, motion)
         if fault := self._autopilot.link.fault:
             found[Trigger.INTERNAL_ERROR] = describe_fault(fault)
         if cockpit.claim.has_rival:
@@ -216,7 +217,9 @@ class FlightLoop:
         self._autopilot.send(setpoint)
 
     def _watch_trajectory(self, now_s: float, dt_s: float, motion: Motion, command: Command) -> None:
-        monitor = self.cockpit.path_monitor
+        monitor, notices = self.cockpit.path_monitor, self.cockpit.follower.notices
+        while notices:
+            self.cockpit.audience.tell("slowed", notices.pop(), "warning")
         if monitor and self._row.watch is Watch.TRAJECTORY:
             for trigger, cause in monitor.detect(now_s, dt_s, motion, command).items():
                 if self._state.held_back:

@@ -17,7 +17,6 @@ SILENCE_S = 0.5
 MODE_STALE_S = 5.0
 SLOW_INTERVAL_S, SLOW_FOR_S = 0.2, 2.0
 ORIGIN_STEP_M = 0.2
-BATTERY_FOR_S = 2.0  # a voltage-based estimate sags under load
 MOST_LATENCY_S = 0.45  # each way; a little over what the doctor lets start
 JUMP_SHARE = 0.2  # of the corridor: a level jump that is smaller misplaces the mission harmlessly
 IMPACT_MPS, IMPACT_WITHIN_S = 3.0, 0.3
@@ -42,12 +41,10 @@ def origin_step_m(before: GeoPoint, after: GeoPoint) -> float:
 
 
 class VehicleMonitor:
-    def __init__(
-        self, autopilot: Autopilot, mission: LocalMission, battery_reserve: float, corridor_m: float
-    ) -> None:
+    def __init__(self, autopilot: Autopilot, mission: LocalMission, corridor_m: float) -> None:
         self._autopilot = autopilot
         self._state = state = autopilot.state
-        self._battery_reserve, self._most_jump_m = battery_reserve, JUMP_SHARE * corridor_m
+        self._most_jump_m = JUMP_SHARE * corridor_m
         self._falling_mps = max(mission.airframe.falling_mps, 2 * mission.limits.descent_mps)
         self._hovers = mission.airframe.hovers
         self._fence_acts = autopilot.fence_settings().acts
@@ -56,7 +53,6 @@ class VehicleMonitor:
         self._was_armed = state.armed
         self._sinking = 0.0, -math.inf  # the last hard descent: its rate, and when
         self._slow = Persistence(SLOW_FOR_S)
-        self._battery_low = Persistence(BATTERY_FOR_S)
 
     def detect(self, now_s: float, our_modes: Set[Mode] | None, descending: bool) -> Causes:
         """`descending`: a landing is expected."""
@@ -106,8 +102,6 @@ class VehicleMonitor:
             and (step_m := origin_step_m(self._origin, state.origin)) > ORIGIN_STEP_M
         ):
             found[Trigger.ORIGIN_MOVED] = f"the autopilot's local origin moved by {step_m:.1f} m"
-        if self._battery_low.held(state.battery is not None and state.battery < self._battery_reserve, now_s):
-            found[Trigger.BATTERY_LOW] = f"the battery is down to {state.battery:.0%}"
         return found
 
     def _fall(self, now_s: float, descending: bool) -> str | None:

@@ -1,30 +1,29 @@
 """Places the mission where the vehicle really is, plans it, and checks it against that vehicle."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from offboard.autopilots.autopilot import Autopilot
-from offboard.autopilots.types import Envelope, Finding
+from offboard.autopilots.types import Finding
 from offboard.errors import InputError, LinkError, VehicleError
 from offboard.flight.connection import Connection
 from offboard.flight.doctor import mission_findings
 from offboard.flight.fixed_wing_fit import fitted_to_wing
 from offboard.flight.frame import MissionFrame
+from offboard.flight.multicopter_fit import fitted_to_copter
 from offboard.geodesy import GeoPoint
 from offboard.guidance.laws import FLYABLE_LAWS
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.missions import download_items
 from offboard.mission.fence import combined
 from offboard.mission.load import Mission
-from offboard.mission.model import Fence, LocalMission, Route
+from offboard.mission.model import Fence, LocalMission
 from offboard.planning.check import UNKNOWN_LAUNCH, Launch, Verdict, check_plan
 from offboard.planning.own_modes import OwnModes
 from offboard.planning.plan import Plan, make_plan
 from offboard.vectors import Vec, norm
-
-TOP_SPEED_SHARE = 0.95  # of the autopilot's limit, leaving room to steer
 
 
 @dataclass(frozen=True)
@@ -120,7 +119,7 @@ def planned_for(
     """InputError unless this vehicle can fly it."""
     envelope = connection.autopilot.envelope()
     if local.airframe.hovers:
-        local, findings = _fitted(local, envelope)
+        local, findings = fitted_to_copter(local, envelope)
     else:
         local, findings = fitted_to_wing(local, envelope, launch.own_modes.cruise_mps, home_amsl_m, wind_mps)
     try:
@@ -144,33 +143,3 @@ def _home(autopilot: Autopilot) -> Vec:
         )
     east_m, north_m = autopilot.projection(state.origin).to_local(state.home.lat_deg, state.home.lon_deg)
     return east_m, north_m, state.home.amsl_m - state.origin.amsl_m
-
-
-def _fitted(mission: LocalMission, envelope: Envelope) -> tuple[LocalMission, list[Finding]]:
-    """The mission as this vehicle will really fly it, and a warning for each difference."""
-    warnings = []
-    if envelope.top_speed_mps:
-        # A route slows wherever it must anyway. A shape promises one speed, and is refused instead.
-        limit_mps, name = envelope.top_speed_mps
-        top_mps = TOP_SPEED_SHARE * limit_mps
-        slowed = _with_leg_speeds(mission, lambda speed_mps: min(speed_mps, top_mps))
-        if slowed != _with_leg_speeds(mission, lambda speed_mps: speed_mps):
-            warnings.append(
-                f"{name} is {limit_mps:g} m/s, so faster legs of the route are flown at {top_mps:g}"
-            )
-            mission = slowed
-    return mission, [Finding("warning", text) for text in warnings]
-
-
-def _with_leg_speeds(mission: LocalMission, change: Callable[[float], float]) -> LocalMission:
-    def changed(route: Route) -> Route:
-        waypoints = (
-            dataclasses.replace(each, speed_mps=change(each.speed_mps or mission.speed_mps))
-            for each in route.waypoints
-        )
-        return dataclasses.replace(route, waypoints=tuple(waypoints))
-
-    shapes = tuple(changed(shape) if isinstance(shape, Route) else shape for shape in mission.shapes)
-    if all(isinstance(shape, Route) for shape in shapes):
-        return dataclasses.replace(mission, shapes=shapes, speed_mps=change(mission.speed_mps))
-    return dataclasses.replace(mission, shapes=shapes)

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from offboard.autopilots.types import Finding
 from offboard.errors import InputError
 from offboard.flight.connection import Connection
-from offboard.flight.preparation import TOP_SPEED_SHARE, Prepared, planned_for
+from offboard.flight.multicopter_fit import TOP_SPEED_SHARE
+from offboard.flight.preparation import Prepared, planned_for
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
 from offboard.mission.fence import breach, combined

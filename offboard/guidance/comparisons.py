@@ -40,7 +40,7 @@ class Plos:
 
 @dataclass(frozen=True)
 class SlidingMode:
-    """C3: terminal sliding mode, with the usual β q/p where the paper prints β p/q."""
+    """C3: terminal sliding mode. Its switch is smoothed to a tanh, which the paper's figures need."""
 
     beta: float = 5.0
     eta: float = 15.0
@@ -50,8 +50,8 @@ class SlidingMode:
     def __call__(self, state: Tracking) -> float:
         power = self.p / self.q
         surface = state.error + _odd_power(state.rate, power) / self.beta
-        switching = math.copysign(self.eta, surface) if surface else 0.0
-        holding = self.beta / power * _odd_power(state.rate, 2.0 - power)
+        switching = self.eta * math.tanh(surface)
+        holding = self.beta * power * _odd_power(state.rate, 2.0 - power)
         return -(holding + switching) / _nonzero(math.cos(state.angle))
 
 

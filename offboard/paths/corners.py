@@ -1,14 +1,34 @@
-"""Polylines in space, with each corner replaced by two mirrored clothoids in the plane of its legs."""
+"""Polylines in space, with each corner rounded in the plane of its legs.
+
+A corner is the track of a vehicle that keeps its velocity across the bisector and accelerates along it: evenly,
+but for a ramp at each end. Without the ramps that is a parabola, which is the quickest way past a point for a given
+acceleration. With them the curvature is continuous.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from offboard.paths.clothoid import chords
-from offboard.paths.knots import Floats, Indices, Knots, dots, norms, running_total
+from offboard.paths.knots import (
+    GAUSS_NODES,
+    GAUSS_WEIGHTS,
+    Floats,
+    Indices,
+    Knots,
+    dots,
+    norms,
+    running_total,
+)
 from offboard.paths.path import PathPoint
+from offboard.vectors import scale
 
-_STEPS = 4  # knot intervals in each clothoid
+# Entered at 1 m/s with a reach of 1 m, a corner takes 2 s. These times crowd its apex, where it is tightest.
+_HALF_TIMES = np.array([0.0, 0.25, 0.5, 0.7, 0.84, 0.93])
+_TIMES = np.concatenate((_HALF_TIMES, [1.0], 2.0 - _HALF_TIMES[::-1]))
+RAMP_S = 0.5
+_PEAK = 1 / (2.0 - RAMP_S)
+_EASING_STEPS = 4
 _LEG_SHARE = 0.98  # what corners may take of a leg; a sliver of straight would be numerically rough
 
 
@@ -22,11 +42,11 @@ class Corners:
         self.directions = legs / self.leg_lengths[:, None]
         before, after = self.directions[:-1], self.directions[1:]
         self.turns_rad = 2 * np.arctan2(norms(after - before), norms(after + before))
-        half = self.turns_rad / 2
-        apex = chords(half)
-        # For clothoids of length 1:
-        self.unit_reach: Floats = apex.real + apex.imag * np.tan(half)
-        self.unit_miss: Floats = apex.imag / np.cos(half)
+        swing = norms(after - before)
+        # For a reach of 1 m, entered at 1 m/s:
+        self.unit_miss: Floats = swing * float(_blend(np.ones(1))[0][0])
+        self.unit_peak: Floats = swing * _PEAK  # the acceleration
+        self.apex_speed: Floats = norms(after + before) / 2
 
     def fit(self, wanted_m: Floats) -> Floats:
         """The wanted reaches, cut where a leg cannot hold both of its corners."""
@@ -47,18 +67,23 @@ class Rounded(NamedTuple):
 
 def round_corners(corners: Corners, reaches_m: Floats) -> Rounded:
     """A reach of 0 leaves a kink."""
-    before, after = corners.directions[:-1], corners.directions[1:]
-    apexes = corners.points[1:-1]
-    lengths = reaches_m / corners.unit_reach
-    entering = _clothoids(apexes - before * reaches_m[:, None], before, after, corners.turns_rad, lengths)
-    leaving = _clothoids(apexes + after * reaches_m[:, None], -after, -before, corners.turns_rad, lengths)
-    position, tangent, curvature = (
-        np.concatenate((into, sign * out[:, -2::-1]), axis=1)
-        for into, out, sign in zip(entering, leaving, (1, -1, 1), strict=True)
-    )
+    before, after = corners.directions[:-1, None], corners.directions[1:, None]
+    size, swing = reaches_m[:, None, None], after - before
+    moved, share, pull = (part[:, None] for part in _blend(_TIMES))
+    position = corners.points[1:-1, None] + size * (before * (_TIMES[:, None] - 1.0) + swing * moved)
+    velocity = before + swing * share
+    speed = np.maximum(norms(velocity), 1e-12)[..., None]
+    tangent = velocity / speed
+    across = swing - dots(swing, tangent)[..., None] * tangent
+    curvature = across * pull / (speed**2 * np.maximum(size, 1e-12))
+
+    steps = np.diff(_TIMES)
+    nodes = _blend(_TIMES[:-1, None] + steps[:, None] * GAUSS_NODES)[1]
+    speeds = np.sqrt(np.maximum(1.0 - dots(swing, swing)[..., None] * nodes * (1.0 - nodes), 0.0))
+    along = np.cumsum(np.pad(speeds @ GAUSS_WEIGHTS * steps, ((0, 0), (1, 0))), axis=1) * reaches_m[:, None]
     reaches = np.concatenate(([0.0], reaches_m, [0.0]))
-    starts = running_total(corners.leg_lengths - reaches[:-1] - reaches[1:] + np.append(0.0, 2 * lengths))
-    s = starts[1:-1, None] + lengths[:, None] * np.linspace(0.0, 2.0, 2 * _STEPS + 1)
+    starts = running_total(corners.leg_lengths - reaches[:-1] - reaches[1:] + np.append(0.0, along[:, -1]))
+    s = starts[1:-1, None] + along
 
     keep = np.ones(s.shape, bool)
     keep[reaches_m == 0.0, 1:-1] = False
@@ -79,27 +104,30 @@ def ease_in(end: PathPoint, length_m: float) -> Knots:
     position, tangent, curvature = np.array((end.position, end.tangent, end.curvature))
     bend = float(norms(curvature))
     turn = bend * length_m / 2
-    along = tangent * np.cos(turn) - curvature / max(bend, 1e-12) * np.sin(turn)
-    points, tangents, curvatures = _clothoids(
-        np.zeros((1, 3)), along[None], tangent[None], np.array([2 * turn]), np.array([length_m])
+    shares = np.linspace(0.0, 1.0, _EASING_STEPS + 1)
+    headings = np.exp(1j * turn * (shares**2 - 1.0))
+    offsets = chords(turn * shares**2) * shares * length_m * headings[0]
+    axes = np.array((tangent, curvature / max(bend, 1e-12)))
+    points, tangents, curvatures = (
+        np.column_stack((plane.real, plane.imag)) @ axes
+        for plane in (offsets - offsets[-1], headings, 1j * headings * bend * shares)
     )
-    s = np.linspace(0.0, length_m, _STEPS + 1)
-    return Knots(s, points[0] - points[0, -1] + position, tangents[0], curvatures[0])
+    return Knots(shares * length_m, points + position, tangents, curvatures)
 
 
-def _clothoids(
-    starts: Floats, along: Floats, toward: Floats, turns_rad: Floats, lengths_m: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Position, tangent and curvature (n, knots, 3) of the first half of each turn."""
-    inward = toward - dots(toward, along)[:, None] * along
-    inward /= np.maximum(norms(inward), 1e-12)[:, None]
-    shares = np.linspace(0.0, 1.0, _STEPS + 1)
-    angles = np.outer(turns_rad / 2, shares**2)
-    headings = np.exp(1j * angles)
-    offsets = chords(angles) * np.outer(lengths_m, shares)
-    bends = 1j * headings * np.outer(turns_rad / np.maximum(lengths_m, 1e-12), shares)
-    offset, tangent, curvature = (
-        plane.real[..., None] * along[:, None] + plane.imag[..., None] * inward[:, None]
-        for plane in (offsets, headings, bends)
-    )
-    return starts[:, None] + offset, tangent, curvature
+def ease_out(start: PathPoint, length_m: float) -> Knots:
+    """A clothoid that starts with this geometry and ends straight."""
+    s, position, tangent, curvature = ease_in(start._replace(tangent=scale(start.tangent, -1.0)), length_m)
+    return Knots(s, position[::-1], -tangent[::-1], curvature[::-1])
+
+
+def _blend(times: Floats) -> tuple[Floats, Floats, Floats]:
+    """How much of a corner's change of velocity is made by then: its integral, the share, and its rate."""
+    early = np.minimum(times, 2.0 - times)
+    ramp = np.minimum(early, RAMP_S)
+    even = early - ramp
+    pull = _PEAK * ramp / RAMP_S
+    share = pull * (ramp / 2 + even)
+    moved = pull * (ramp**2 / 6 + ramp * even / 2 + even**2 / 2)
+    late = times > 1.0
+    return np.where(late, moved + times - 1.0, moved), np.where(late, 1.0 - share, share), pull

@@ -75,11 +75,11 @@ class SpeedProfile:
 
     def at(self, s: float) -> tuple[float, float]:
         """The speed in m/s, and the along-track acceleration in m/s²."""
-        return _look_up(*self._planned, s)
+        return look_up(*self._planned, s)
 
     def ceiling(self, s: float) -> tuple[float, float]:
         """The same for the fastest flight that may be asked for."""
-        return _look_up(*self._ceiling, s)
+        return look_up(*self._ceiling, s)
 
     def speeds(self, s: Floats) -> Floats:
         return np.sqrt(np.interp(s, self.breakpoints, self.squares))
@@ -89,7 +89,7 @@ class SpeedProfile:
         return float(np.sum(2 * np.diff(self.breakpoints) / np.maximum(speeds[:-1] + speeds[1:], 1e-9)))
 
 
-def _look_up(breakpoints: list[float], squares: list[float], s: float) -> tuple[float, float]:
+def look_up(breakpoints: list[float], squares: list[float], s: float) -> tuple[float, float]:
     after = bisect_right(breakpoints, s)
     if after == 0:
         return math.sqrt(squares[0]), 0.0
@@ -100,20 +100,24 @@ def _look_up(breakpoints: list[float], squares: list[float], s: float) -> tuple[
     return math.sqrt(max(square + slope * (s - start), 0.0)), slope / 2
 
 
-def _fastest_run(pace: Pace, wanted_mps: Floats, from_rest: bool, to_rest: bool) -> tuple[Floats, Floats]:
-    """Breakpoints, and speed squared at each."""
-    lengths, gain = pace.lengths_m, 2 * pace.along_mps2
-    caps = np.minimum(wanted_mps, pace.allowed_mps) ** 2
+def edge_squares(pace: Pace, caps: Floats, from_rest: bool = False, to_rest: bool = False) -> Floats:
+    """The highest speed squared at each end of an interval, given the highest within each."""
     squares = np.minimum(
         np.concatenate(([0.0 if from_rest else math.inf], caps)),
         np.concatenate((caps, [0.0 if to_rest else math.inf])),
     )
     # The forward and backward passes: no edge is faster than any other plus what can be gained between.
-    gained = running_total(gain * lengths)
+    gained = running_total(2 * pace.along_mps2 * pace.lengths_m)
     forward = np.minimum.accumulate(squares - gained) + gained
     backward = np.minimum.accumulate((squares + gained)[::-1])[::-1] - gained
-    squares = np.maximum(np.minimum(squares, np.minimum(forward, backward)), 0.0)
+    return np.maximum(np.minimum(squares, np.minimum(forward, backward)), 0.0)
 
+
+def _fastest_run(pace: Pace, wanted_mps: Floats, from_rest: bool, to_rest: bool) -> tuple[Floats, Floats]:
+    """Breakpoints, and speed squared at each."""
+    lengths, gain = pace.lengths_m, 2 * pace.along_mps2
+    caps = np.minimum(wanted_mps, pace.allowed_mps) ** 2
+    squares = edge_squares(pace, caps, from_rest, to_rest)
     first, last = squares[:-1], squares[1:]
     peak = np.maximum(np.minimum(caps, (first + last + gain * lengths) / 2), np.maximum(first, last))
     rising, falling = (peak - first) / gain, (peak - last) / gain

@@ -14,6 +14,8 @@ from offboard.paths.knots import Floats, running_total
 from offboard.paths.speed import demands
 from offboard.planning.check_landing import check_landing
 from offboard.planning.check_limits import Faults, check_demands, check_seams, check_wind
+from offboard.planning.check_notes import assumptions
+from offboard.planning.check_room import check_room
 from offboard.planning.check_space import (
     Outline,
     check_clearance,
@@ -87,6 +89,8 @@ def check_plan(plan: Plan, wind_mps: float = 0.0, launch: Launch = UNKNOWN_LAUNC
         check_takeoff_height(faults, plan, launch.own_modes)
     check_clearance(faults, mission, own)
     check_fence(faults, mission.fence, own)
+    if not faults.errors:
+        check_room(faults, mission, own)
     flight = plan.legs_from((mission.home[0], mission.home[1], plan.takeoff_height_m), ZERO)
     if not faults.errors:  # else the join only repeats the path's faults
         _check_flight(faults, mission, flight)
@@ -104,7 +108,7 @@ def check_plan(plan: Plan, wind_mps: float = 0.0, launch: Launch = UNKNOWN_LAUNC
         ok=not faults.errors,
         errors=_folded(mission, faults.errors),
         warnings=(*mission.warnings, *_folded(mission, faults.warnings)),
-        notes=mission.notes,
+        notes=(*mission.notes, *assumptions(plan, wind_mps, launch.own_modes)),
         path_length_m=sum(leg.end_s for leg in plan.legs),
         duration_s=first_holds_s + sum(leg.speeds.duration_s() + leg.hold_s for leg in plan.legs),
         peak_lateral_mps2=float(lateral.max()),

@@ -29,10 +29,10 @@ from offboard.paths.curve import Curve
 from offboard.paths.heights import lift
 from offboard.paths.knots import Floats, tight_knots
 from offboard.paths.path import PathPoint
-from offboard.paths.speed import Pace
+from offboard.paths.speed import Pace, demands
 from offboard.paths.spline import spline
 from offboard.paths.turns import Pose, Segment, level_track
-from offboard.planning.envelope import PLANNED_TURN_RADPS, Envelope
+from offboard.planning.envelope import PLANNED_TURN_RADPS, USABLE, Envelope
 from offboard.planning.legs import Places, Role, Stretch
 from offboard.vectors import Vec, dot
 
@@ -153,7 +153,7 @@ def mission_parts(envelope: Envelope, warnings: list[str]) -> list[Figure | Rout
         elif isinstance(shape, Spline) and envelope.hovers and _has_stops(shape):
             parts.append(_spline_as_route(shape))
         else:
-            parts.append(_figure(envelope, shape, mission.speed_mps))
+            parts.append(_within_jerk(envelope, _figure(envelope, shape, mission.speed_mps), warnings))
     return parts
 
 
@@ -194,6 +194,24 @@ def _figure(envelope: Envelope, shape: Shape, speed_mps: float) -> Figure:
     slows = isinstance(shape, Spline) and envelope.hovers
     pace = (envelope.slowing_pace if slows else envelope.steady_pace)(curve.knots(), speed_mps)
     return Figure(shape, curve, laps * curve.length, pace, slows)
+
+
+def _within_jerk(envelope: Envelope, figure: Figure, warnings: list[str]) -> Figure:
+    """A multicopter gives up speed rather than the path, where its command could not change fast enough."""
+    if figure.slows or not envelope.hovers:
+        return figure
+    knots, limit_mps3 = figure.curve.knots(), envelope.mission.limits.jerk_mps3
+    need_mps3 = float(demands(knots).jerk.max()) * figure.speed_mps**3
+    # One that is too tight as well is left for the check to refuse.
+    if need_mps3 <= limit_mps3 or envelope.slowness(demands(knots)).max() * figure.speed_mps > USABLE**-0.5:
+        return figure
+    speed_mps = figure.speed_mps * (USABLE * limit_mps3 / need_mps3) ** (1 / 3)
+    warnings.append(
+        f"{name_of(figure.shape)}: at {figure.speed_mps:g} m/s its acceleration would change by {need_mps3:.1f} m/s³; "
+        f"the jerk limit is {limit_mps3:g}, so it is flown at {speed_mps:.1f} m/s: make its bends gentler, "
+        "or raise the limit"
+    )
+    return replace(figure, pace=envelope.steady_pace(knots, speed_mps))
 
 
 def _split_at_loiters(envelope: Envelope, route: Route, warnings: list[str]) -> Iterator[Figure | Route]:

@@ -1,23 +1,25 @@
 """A multicopter's stretches: its shapes in order, and the way onto each from a hover."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import TypeGuard
 
 import numpy as np
 
-from offboard.mission.fence import breach
+from offboard.mission.fence import area_breaches, breach
 from offboard.mission.model import Route, Shape, Waypoint
 from offboard.paths.chain import Piece
-from offboard.paths.corners import ease_in
+from offboard.paths.corners import ease_in, ease_out
 from offboard.paths.curve import Curve
 from offboard.paths.path import PathPoint
 from offboard.paths.shapes import line
 from offboard.planning.envelope import Envelope
-from offboard.planning.figures import SAME_POINT_M, Figure, name_of
-from offboard.planning.legs import Places, Role, Stretch
-from offboard.planning.multicopter_route import merge_repeats, route_stretches
+from offboard.planning.figures import SAME_POINT_M, Figure, name_of, start_of
+from offboard.planning.legs import Places, Role, Stretch, chain_of, make_legs
+from offboard.planning.multicopter_route import DEFAULT_TOLERANCE_M, merge_repeats, route_stretches
+from offboard.planning.seams import carried
 from offboard.vectors import UP, ZERO, Vec, add_scaled, dot, norm, sub, unit
 
 _ENTRY_CHOICES = 48
@@ -26,6 +28,7 @@ _JOIN_TOLERANCE_S = 0.6  # how far that corner may be cut, likewise
 _CORNER_COST_S = 2.0  # what a right angle costs a join, for choosing its entry
 _STEEP = 0.95  # of a tangent's upward part: such a run-up starts from a stop
 _TOUCHING_M = 1.0  # shapes this close in a list are meant to meet, so the second gets no run-up
+_STOP_COST_S = 1.0  # beyond its profile: the last half metre is slow
 _BESIDE_S = 1.0
 _HOP_M = 2 * SAME_POINT_M
 
@@ -39,16 +42,15 @@ class MulticopterPlanner:
         self._alone = len(parts) == 1
         self._start_hold_s = 0.0
         self.stretches: list[Stretch] = []
-        last: Figure | Route | None = None
-        for part in parts:
-            if isinstance(part, Route):
-                self._add_route(part, self._stop(last) if last else None, takeoff)
-            elif last is None:
-                entry_s = self._best_entry(part, takeoff) if part.curve.closed and not self._alone else 0.0
-                self.stretches.append(part.flown_from(entry_s))
-            else:
-                self._add_figure(part, last)
-            last = part
+        first = parts[0]
+        if isinstance(first, Route):
+            self._start_hold_s, self.stretches = self._route(first, takeoff, goes_there=False)
+        else:
+            entry_s = self._best_entry(first, takeoff) if first.curve.closed and not self._alone else 0.0
+            self.stretches.append(first.flown_from(entry_s))
+        for last, part in pairwise(parts):
+            arrival = self.stretches.pop()
+            self.stretches += min(self._links(last, arrival, part), key=_duration_s)
         if not _is_closed(self._last):
             self.stretches[-1] = self.stretches[-1].stopping()
 
@@ -63,7 +65,8 @@ class MulticopterPlanner:
             if math.dist(position, start) < _HOP_M:
                 position = add_scaled(start, UP, _HOP_M)
             *way, arrival = self._through([position, start], first.waypoints[0].speed_mps, first, "join")
-            return [*way, arrival.stopping(self._start_hold_s), *first_leg]
+            way.append(arrival.stopping(self._start_hold_s))
+            return carried(self._envelope, way, first_leg, _tolerance_m(first, 0))
         if self._alone and first.curve.closed:
             first_leg = [first.flown_from(self._best_entry(first, position))]
         return [*self._enter(first, position, first_leg[0].piece.from_s, "join"), *first_leg]
@@ -72,36 +75,77 @@ class MulticopterPlanner:
         """What follows the mission's last stretch for the vehicle to come to rest."""
         return [_brake_on(self._last, last, "stop")] if _is_closed(self._last) else []
 
-    def _stop(self, last: Figure | Route) -> Vec:
-        if _is_closed(last):
-            self.stretches.append(_brake_on(last, self.stretches[-1], "follow"))
-        else:
-            self.stretches[-1] = self.stretches[-1].stopping()
-        return self.stretches[-1].piece.end().position
+    def _links(self, last: Figure | Route, arrival: Stretch, part: Figure | Route) -> Iterator[list[Stretch]]:
+        """Ways from the last stretch of one part through the whole of the next."""
+        end = arrival.piece.end()
+        if isinstance(part, Figure) and (entry_s := part.entry_after(end)) is not None:
+            yield [arrival, part.flown_from(entry_s)]
+            return
+        if isinstance(last, Route):
+            yield self._go_on([arrival], part, _tolerance_m(last, -1))
+            return
+        yield self._go_on(
+            [arrival, _brake_on(last, arrival, "follow")] if last.curve.closed else [arrival], part, 0.0
+        )
+        gap_m = math.dist(end.position, start_of(part))
+        if gap_m > _TOUCHING_M and abs(end.tangent[2]) < _STEEP and (run_out := self._run_out(last, end)):
+            link = self._go_on([arrival, *run_out], part, _JOIN_TOLERANCE_S * last.speed_mps)
+            if not self._crosses_fence(link[1 : -1 if isinstance(part, Figure) else len(run_out) + 4]):
+                yield link
 
-    def _add_route(self, route: Route, after: Vec | None, takeoff: Vec) -> None:
+    def _go_on(self, before: list[Stretch], part: Figure | Route, tolerance_m: float) -> list[Stretch]:
+        position, hold_s = before[-1].piece.end().position, 0.0
+        if isinstance(part, Route):
+            hold_s, after = self._route(part, position, goes_there=True)
+            if math.dist(position, start_of(part)) < SAME_POINT_M:
+                tolerance_m = min(tolerance_m, _tolerance_m(part, 0))
+        else:
+            entry_s = self._best_entry(part, position) if part.curve.closed else 0.0
+            way = self._enter(part, position, entry_s, "follow")
+            after = [*way, part.flown_from(entry_s)]
+            tolerance_m = tolerance_m if way else 0.0  # a figure is flown whole
+        return carried(self._envelope, [*before[:-1], before[-1].stopping(hold_s)], after, tolerance_m)
+
+    def _route(self, route: Route, start: Vec, goes_there: bool) -> tuple[float, list[Stretch]]:
+        """The hold where it starts, and its stretches."""
         waypoints = merge_repeats(route.waypoints)
         first = waypoints[0]
-        if after is not None or len(waypoints) == 1:
-            start = takeoff if after is None else after
+        if goes_there or len(waypoints) == 1:
             if math.dist(start, first.position) >= SAME_POINT_M:
                 waypoints = [Waypoint(start, name_of(first)), replace(first, spline=False), *waypoints[1:]]
             elif len(waypoints) == 1:  # nowhere to go, but a hold needs a leg to end
                 waypoints = [Waypoint(add_scaled(first.position, UP, _HOP_M), name_of(first)), first]
-        if self.stretches:
-            self.stretches[-1] = self.stretches[-1].stopping(waypoints[0].hold_s)
-        else:
-            self._start_hold_s = waypoints[0].hold_s
         *way, arrival = route_stretches(self._envelope, waypoints, route.tolerance_m)
-        self.stretches += [*way, arrival.stopping(waypoints[-1].hold_s)]
+        return waypoints[0].hold_s, [*way, arrival.stopping(waypoints[-1].hold_s)]
 
-    def _add_figure(self, figure: Figure, last: Figure | Route) -> None:
-        entry_s = figure.entry_after(self.stretches[-1].piece.end())
-        if entry_s is None:
-            position = self._stop(last)
-            entry_s = self._best_entry(figure, position) if figure.curve.closed else 0.0
-            self.stretches += self._enter(figure, position, entry_s, "follow")
-        self.stretches.append(figure.flown_from(entry_s))
+    def _run_out(self, figure: Figure, end: PathPoint) -> list[Stretch]:
+        """A clothoid out of the figure's curvature, then a straight to turn off. None if that leaves the fence."""
+        curves, free = [], end
+        if easing_m := self._easing_m(figure, end):
+            curves.append(Curve(ease_out(end, easing_m)))
+            free = curves[0].at(easing_m)
+        corner = add_scaled(free.position, free.tangent, max(2 * _MERGE_S * figure.speed_mps, _HOP_M))
+        if self._is_sudden(figure, end) or not (
+            self._is_clear(free.position, end) and self._is_clear(corner, end)
+        ):
+            return []
+        places = Places([f"the way from {name_of(figure.shape)}"])
+        return [
+            Stretch(Piece.whole(curve), self._envelope.slowing_pace(curve.knots(), figure.speed_mps), places)
+            for curve in (*curves, line(free.position, corner))
+        ]
+
+    def _crosses_fence(self, stretches: Sequence[Stretch]) -> bool:
+        fence = self._envelope.mission.fence
+        return fence.has_walls and any(area_breaches(fence, chain_of(stretches).outline()[1]))
+
+    def _easing_m(self, figure: Figure, point: PathPoint) -> float:
+        speed, bend = figure.speed_mps, norm(point.curvature)
+        return min(max(speed, speed**3 * bend / self._joining.jerk_mps3), 1 / bend) if bend > 1e-6 else 0.0
+
+    def _is_sudden(self, figure: Figure, point: PathPoint) -> bool:
+        """An easing is one radius long at most, which a low jerk limit cannot follow at speed."""
+        return figure.speed_mps**3 * norm(point.curvature) ** 2 > self._envelope.mission.limits.jerk_mps3
 
     def _best_entry(self, figure: Figure, position: Vec) -> float:
         """Where on a closed figure the laps should start."""
@@ -127,9 +171,7 @@ class MulticopterPlanner:
         merge = figure.curve.at(entry_s - figure.run_up_m if closed else 0.0)
         meets = role == "follow" and math.dist(position, merge.position) < _TOUCHING_M
         touching = _is_beside(figure, position, merge) if closed else meets
-        # A lead-in is one radius long at most, which a low jerk limit cannot follow at speed.
-        sudden = speed**3 * norm(merge.curvature) ** 2 > self._envelope.mission.limits.jerk_mps3
-        for share in () if touching or sudden else (1.0, 0.5, 0.25):
+        for share in () if touching or self._is_sudden(figure, merge) else (1.0, 0.5, 0.25):
             lead_in = self._lead_in(figure, merge, 0.0 if closed else share * figure.run_up_m, role)
             start = lead_in[0].piece.start() if lead_in else merge
             corner = add_scaled(start.position, start.tangent, -max(share * _MERGE_S * speed, _HOP_M))
@@ -146,10 +188,9 @@ class MulticopterPlanner:
 
     def _lead_in(self, figure: Figure, merge: PathPoint, straight_m: float, role: Role) -> list[Stretch]:
         """A straight, then a clothoid into the figure's curvature."""
-        speed, bend = figure.speed_mps, norm(merge.curvature)
+        speed = figure.speed_mps
         curves: list[Curve] = []
-        if bend > 1e-6:
-            length_m = min(max(speed, speed**3 * bend / self._joining.jerk_mps3), 1 / bend)
+        if length_m := self._easing_m(figure, merge):
             curves.append(Curve(ease_in(merge, length_m)))
             merge, straight_m = curves[0].at(0.0), straight_m - length_m
         if straight_m > SAME_POINT_M:
@@ -174,6 +215,16 @@ class MulticopterPlanner:
         heading = goal.waypoints[0].heading if isinstance(goal, Route) else None
         waypoints = [Waypoint(point, place, speed_mps, heading=heading) for point in points]
         return route_stretches(self._joining, waypoints, _JOIN_TOLERANCE_S * (speed_mps or 0.0), role)
+
+
+def _tolerance_m(route: Route, index: int) -> float:
+    choices = (route.waypoints[index].tolerance_m, route.tolerance_m, DEFAULT_TOLERANCE_M)
+    return next(each for each in choices if each is not None)
+
+
+def _duration_s(stretches: Sequence[Stretch]) -> float:
+    legs = make_legs(stretches, 0.0, from_rest=False)
+    return sum(leg.speeds.duration_s() + _STOP_COST_S for leg in legs)
 
 
 def _is_beside(figure: Figure, position: Vec, point: PathPoint) -> bool:

@@ -16,7 +16,7 @@ from offboard.paths.knots import Floats, Knots, concatenate, interval_of, runnin
 from offboard.paths.speed import Pace, SpeedProfile
 from offboard.paths.spline import spline
 from offboard.paths.tracks import average, dense_spacing_m, folds
-from offboard.planning.envelope import PLANNED_TURN_RADPS, Envelope
+from offboard.planning.envelope import Envelope
 from offboard.planning.figures import (
     REVERSAL_RAD,
     SAME_POINT_M,
@@ -25,12 +25,10 @@ from offboard.planning.figures import (
     positions,
 )
 from offboard.planning.legs import Places, Role, Stretch
+from offboard.planning.multicopter_corners import corner_pace, corner_reaches
 from offboard.vectors import UP, ZERO, add, add_scaled, scale, sub, unit
 
 DEFAULT_TOLERANCE_M = 2.0
-_ROOMY = 1.2  # where there is room, corners are sized for this much more than their speed
-_SMALLEST_REACH_M = 0.02
-_SHARP_RAD, _SHARP_RADIUS_M = 0.5, 0.8  # a corner that turns further and tighter is quicker with a stop
 _STRAIGHTENINGS = 8
 _DENSE_S = 1.5  # points that pass quicker than this are a track
 _TRACK_STEPS_S = (0.3, 0.6, 1.2)  # how much of a track may be averaged
@@ -200,37 +198,13 @@ def _speeds(envelope: Envelope, run: Sequence[Waypoint]) -> Floats:
 
 def _straight(envelope: Envelope, run: Sequence[Waypoint], tolerance_m: float) -> _Section:
     corners = Corners(positions(run))
-    turns, leg_speeds = corners.turns_rad, _speeds(envelope, run)
-    corner_speeds = np.minimum(leg_speeds[:-1], leg_speeds[1:])
-
-    level = np.abs(np.diff(corners.directions[:, 2])) < 0.05
-    bound = np.where(level, envelope.lateral_mps2, min(envelope.lateral_mps2, envelope.vertical_mps2))
-    speeds = _ROOMY * corner_speeds
-    clothoid_m = np.maximum(turns * speeds**2 / bound, np.sqrt(turns * speeds**3 / envelope.jerk_mps3))
-    clothoid_m = np.maximum(clothoid_m, turns * speeds / PLANNED_TURN_RADPS)
-    within_tolerance_m = max(tolerance_m, HAIR_M) / np.maximum(corners.unit_miss, 1e-15)
-    reaches = corners.unit_reach * np.minimum(np.maximum(clothoid_m, 0.5), within_tolerance_m)
-    reaches[(turns > REVERSAL_RAD) | np.array([waypoint.hold_s > 0.0 for waypoint in run[1:-1]], bool)] = 0.0
-    reaches = corners.fit(reaches)
-    too_tight = (turns > _SHARP_RAD) & (reaches < _SHARP_RADIUS_M * turns * corners.unit_reach)
-    reaches[too_tight | (reaches < _SMALLEST_REACH_M)] = 0.0
-
-    knots, first, last = round_corners(corners, reaches)
-    # Legs and corners alternate, and a corner is flown at one speed.
-    groups = np.column_stack((last[:-1], first[1:])).ravel()[:-1]
-    wanted = np.column_stack((leg_speeds, np.append(corner_speeds, 0.0))).ravel()[:-1]
-    pace = envelope.slowing_pace(knots, wanted, groups)
-    # A corner's speed is reached a little early and kept a little late, so that the jerk of ending a
-    # change of speed does not fall on that of starting the turn.
-    legs_m, corners_m = pace.lengths_m[::2], pace.lengths_m[1::2]
-    easing_s = envelope.along_mps2 / envelope.mission.limits.jerk_mps3
-    steady_m = easing_s * np.minimum(corner_speeds, pace.allowed_mps[1::2]) * (reaches > 0.0)
-    steady_m = np.minimum(steady_m, 0.4 * np.minimum(legs_m[:-1], legs_m[1:]))
-    corners_m += 2 * steady_m
-    legs_m -= np.append(steady_m, 0.0) + np.append(0.0, steady_m)
-    return _Section(
-        knots, pace.without_empty(), (knots.s[first] + knots.s[last]) / 2, (reaches == 0.0).tolist()
-    )
+    leg_speeds = _speeds(envelope, run)
+    own_m = np.array([tolerance_m if each.tolerance_m is None else each.tolerance_m for each in run[1:-1]])
+    tolerances_m = np.where([each.hold_s > 0.0 for each in run[1:-1]], 0.0, np.maximum(own_m, HAIR_M))
+    reaches = corner_reaches(envelope, corners, np.minimum(leg_speeds[:-1], leg_speeds[1:]), tolerances_m)
+    knots, first, last = rounded = round_corners(corners, reaches)
+    pace = corner_pace(envelope, corners, reaches, rounded, leg_speeds)
+    return _Section(knots, pace, (knots.s[first] + knots.s[last]) / 2, (reaches == 0.0).tolist())
 
 
 def _curved(

@@ -16,6 +16,7 @@ from offboard.vectors import Vec, clamp
 
 _REACTION_S, _BRAKING_MPS2 = 0.7, 3.0  # a multicopter's hold
 _VERTICAL_STOP_S = 1.7  # ArduCopter's Brake takes the longest
+_LEAST_HEADWAY_MPS, _LANDING_S = 0.5, 20.0  # the last metres are flown slowly
 _LEVEL_MPS = 0.3
 _TURN_MPS2, _ROLL_S = 6.0, 1.0  # a fixed-wing's own turns
 _LOITER_OVERSHOOT = 1.25  # it starts at the centre, and crosses the circle before it settles on it
@@ -31,9 +32,17 @@ class OwnModes:
     takeoff_climb_mps: tuple[float, float] = (2.5, 10.0)  # a fixed-wing's, slowest and fastest
     takeoff_circle_m: float = math.inf  # it may end its climb in a loiter round a point this far ahead
     loiters_clockwise: bool = True
-    cruise_mps: float | None = None  # a fixed-wing's airspeed; None is the mission's
+    cruise_mps: float | None = None  # its speed, for a fixed-wing through the air; None is the mission's
+    descent_mps: float = 1.5
     loiter_radius_m: float = 80.0
     return_height_m: float = 0.0  # it climbs to at least this
+
+    def return_s(self, mission: LocalMission, distance_m: float, height_m: float, speed_mps: float) -> float:
+        """How long a return takes until it is on the ground, at this speed made good."""
+        top_m = max(height_m, min(self.return_height_m, distance_m), 0.0)  # PX4 climbs less near home
+        level_s = distance_m / max(speed_mps, _LEAST_HEADWAY_MPS)
+        climb_s = (top_m - max(height_m, 0.0)) / self.takeoff_climb_mps[0] if mission.airframe.hovers else 0.0
+        return climb_s + level_s + top_m / max(self.descent_mps, _LEAST_HEADWAY_MPS) + _LANDING_S
 
     def loiter_reach_m(self, speed_mps: float) -> float:
         return _LOITER_OVERSHOOT * max(self.loiter_radius_m, speed_mps**2 / _TURN_MPS2) + speed_mps / 2

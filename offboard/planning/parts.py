@@ -24,8 +24,12 @@ def part_of(stretches: Sequence[Stretch], from_s: float, to_s: float) -> list[St
                 (s - first, each) for s, each in stretch.actions if first <= s and (ends or s < last)
             )
             piece, pace = Piece(curve, curve_s + first, last - first), stretch.pace.cut(first, last - first)
+            marks = [(s - first, heading) for s, heading in stretch.headings]
+            headings = tuple(mark for mark in marks if mark[0] > 0.0) or tuple(marks[-1:])
             hold_s = stretch.hold_s if ends else None
-            parts.append(replace(stretch, piece=piece, pace=pace, actions=actions, hold_s=hold_s))
+            parts.append(
+                replace(stretch, piece=piece, pace=pace, actions=actions, hold_s=hold_s, headings=headings)
+            )
     return parts
 
 

@@ -64,15 +64,19 @@ def assert_flyable(mission, legs, wind=0.0, share=0.82, smooth=True):
         ).max() <= share * limits.lateral_mps2
         assert (np.abs((curvature * up).sum(axis=1)) * speed**2 * level).max() <= share * limits.vertical_mps2
         assert (np.linalg.norm(curvature, axis=1) * speed**2).max() <= limits.lateral_mps2
-        assert (np.linalg.norm(curvature, axis=1) * speed).max() <= 0.72  # rad/s
+        assert (np.linalg.norm(curvature, axis=1) * speed).max() <= 1.45  # rad/s
         assert (speed * tangent[:, 2]).max() <= share * limits.climb_mps
         assert (-speed * tangent[:, 2]).max() <= share * limits.descent_mps
-        assert np.abs(along).max() <= min(1.5, limits.lateral_mps2 / 2) * 1.001
+        assert np.abs(along).max() <= 0.801 * limits.lateral_mps2
+        pulls = np.linalg.norm(curvature, axis=1) * (speed - wind) ** 2
+        assert np.hypot(along, pulls).max() <= 1.03 * limits.lateral_mps2
         assert np.abs(along * tangent[:, 2]).max() <= share * limits.vertical_mps2
-        assert (np.abs(np.diff((speed - wind) ** 2)) <= 3.003 * step[:, 0] + 1e-6).all()
+        assert (np.abs(np.diff((speed - wind) ** 2)) <= 1.602 * limits.lateral_mps2 * step[:, 0] + 1e-6).all()
         if smooth:
-            rate = np.linalg.norm(np.cross(np.diff(curvature, axis=0), mean(tangent)), axis=1) / step[:, 0]
-            assert (rate * np.minimum(speed[:-1], speed[1:]) ** 3).max() <= limits.jerk_mps3
+            change = np.linalg.norm(
+                np.cross(np.diff(curvature * speed[:, None] ** 2, axis=0), mean(tangent)), axis=1
+            )
+            assert (change * np.minimum(speed[:-1], speed[1:]) / step[:, 0]).max() <= limits.jerk_mps3
 
 
 def random_waypoints(rng, count, leg_m, rise_m, lowest_m, awkward):

@@ -44,7 +44,7 @@ def test_the_figures_of_a_circle():
 def test_the_figures_of_a_route_count_holds_and_rates():
     verdict = check(copter(route(Waypoint((0, 0, 10), hold_s=5), (0, 0, 70), (0, 0, 10))))
     assert (verdict.peak_climb_mps, verdict.peak_descent_mps) == pytest.approx((2.4, 1.2))
-    assert verdict.duration_s == pytest.approx(5 + 60 / 2.4 + 2.4 / 1.5 + 60 / 1.2 + 1.2 / 1.5)
+    assert verdict.duration_s == pytest.approx(5 + 60 / 2.4 + 2.4 / 1.6 + 60 / 1.2 + 1.2 / 1.6)
 
 
 def test_a_tight_circle_names_file_place_cause_and_cure():

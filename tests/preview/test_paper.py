@@ -37,6 +37,8 @@ def test_the_scenarios_pass_check(example):
     [
         ("paper/compare-line", "published", 0.01),
         ("paper/compare-line", "plos", 0.02),
+        ("paper/compare-line", "sliding-mode", 0.03),
+        ("paper/compare-circle", "sliding-mode", 0.03),
         ("paper/compare-line", "patrikar", 0.02),
         ("paper/compare-circle", "published", 0.05),
         ("paper/compare-circle", "adaptive-optimal", 0.01),
@@ -55,8 +57,7 @@ def test_published_flies_straight_on_from_ninety_degrees_and_the_default_does_no
 
 
 def test_settling_the_wrong_way_round_is_not_shown_as_settling():
-    [run] = [run for run in paper_runs("paper/compare-circle") if run.law == "sliding-mode"]
-    # From the paper's start it passes a singularity, after which rounding decides the way round.
+    [run] = [run for run in paper_runs("paper/compare-line") if run.law == "published"]
     end = fly(replace(run, law=DEFAULT_LAW)).samples[-1]
     for turn_deg, is_reversed in (0, False), (180, True):
         heading_deg = math.degrees(math.atan2(end.v_east, end.v_north)) + turn_deg

@@ -1,0 +1,67 @@
+"""How a multicopter answers setpoints, from the parameters that tune it. Defaults are the firmware's."""
+
+import math
+from collections.abc import Mapping
+
+from offboard.control.types import Loops, Response
+from offboard.vectors import GRAVITY_MPS2
+
+PX4_PARAMETERS = ("MPC_XY_VEL_P_ACC", "MPC_XY_VEL_I_ACC", "MPC_XY_VEL_D_ACC", "MC_ROLL_P", "MC_PITCH_P")
+# Each with its name from 4.7 on, and the factor that brings the earlier one to the same unit.
+_ARDUCOPTER = {
+    "PSC_POSXY_P": ("PSC_NE_POS_P", 1.0),
+    "PSC_VELXY_P": ("PSC_NE_VEL_P", 1.0),
+    "PSC_VELXY_I": ("PSC_NE_VEL_I", 1.0),
+    "PSC_VELXY_D": ("PSC_NE_VEL_D", 1.0),
+    "PSC_JERK_XY": ("PSC_NE_JERK", 1.0),
+    "PSC_JERK_Z": ("PSC_D_JERK", 1.0),
+    "WPNAV_ACCEL": ("WP_ACC", 0.01),
+    "ATC_ACCEL_R_MAX": ("ATC_ACC_R_MAX", 0.01),
+    "ATC_ACCEL_P_MAX": ("ATC_ACC_P_MAX", 0.01),
+    "ATC_INPUT_TC": ("ATC_INPUT_TC", 1.0),
+}
+ARDUCOPTER_PARAMETERS = tuple(sorted({*_ARDUCOPTER, *(later for later, _ in _ARDUCOPTER.values())}))
+_USUAL_INPUT_S, _USUAL_ATTITUDE_GAIN = 0.15, 4.0
+
+
+def px4_response(usual: Response, parameters: Mapping[str, float]) -> Response:
+    _, p, i, d = usual.loops
+    p, i, d = (
+        parameters.get(f"MPC_XY_VEL_{term}_ACC", each) for term, each in zip("PID", (p, i, d), strict=True)
+    )
+    gain = min(parameters.get(name, _USUAL_ATTITUDE_GAIN) for name in ("MC_ROLL_P", "MC_PITCH_P"))
+    later_s = 1 / max(gain, 1.0) - 1 / _USUAL_ATTITUDE_GAIN
+    return _with_loops(usual, Loops(0.0, p, i, d), later_s)
+
+
+def arducopter_response(usual: Response, parameters: Mapping[str, float]) -> Response:
+    names = ("PSC_POSXY_P", "PSC_VELXY_P", "PSC_VELXY_I", "PSC_VELXY_D")
+    loops = Loops(*(_read(parameters, *each) for each in zip(names, usual.loops, strict=True)))
+    return _with_loops(usual, loops, _read(parameters, "ATC_INPUT_TC", _USUAL_INPUT_S) - _USUAL_INPUT_S)
+
+
+def arducopter_jerk_mps3(parameters: Mapping[str, float]) -> tuple[float, str] | None:
+    """It shapes our setpoints to its own jerk limits, and to what its angular acceleration allows on average."""
+    jerks = [(_read(parameters, name, 5.0), name) for name in ("PSC_JERK_XY", "PSC_JERK_Z")]
+    for name in ("ATC_ACCEL_R_MAX", "ATC_ACCEL_P_MAX"):
+        snap_mps4 = GRAVITY_MPS2 * math.radians(_read(parameters, name, 0.0))
+        jerks.append((math.sqrt(max(_read(parameters, "WPNAV_ACCEL", 2.5) * snap_mps4, 0.0)) / 2, name))
+    jerks = [
+        (jerk, name if name in parameters else _ARDUCOPTER[name][0]) for jerk, name in jerks if jerk > 0.0
+    ]
+    return min(jerks, default=None)
+
+
+def _read(parameters: Mapping[str, float], name: str, default: float) -> float:
+    later, factor = _ARDUCOPTER[name]
+    return factor * parameters[name] if name in parameters else parameters.get(later, default)
+
+
+def _with_loops(usual: Response, loops: Loops, later_s: float) -> Response:
+    """A quicker attitude loop than was measured is not counted on, nor are gains that could not fly."""
+    later_s = max(later_s, 0.0)
+    return usual._replace(
+        lag_s=usual.lag_s + later_s,
+        gain_lag_s=(usual.gain_lag_s[0] + later_s, usual.gain_lag_s[1]),
+        loops=loops if loops.p > 0.1 and min(loops) >= 0.0 else usual.loops,
+    )

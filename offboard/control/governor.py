@@ -1,0 +1,124 @@
+"""Keeps a multicopter within its tilt limit, by giving up speed before it would have to give up the path."""
+
+import math
+from collections.abc import Callable
+
+from offboard.control.drag import Drag
+from offboard.control.types import Response
+from offboard.paths.path import Path
+from offboard.paths.speed import look_up
+from offboard.vectors import GRAVITY_MPS2, Vec
+
+# Lean that is kept for corrections, in m/s²: along the course + across it·j. Into a wind these add in quadrature,
+# so the path costs little speed.
+_STEADY_RESERVE, _BRAKING_RESERVE, _PUSHING_RESERVE = 0.3 + 0.8j, 0.6 + 0.8j, 0.15 + 0.4j
+SLOWEST_MPS = 0.5
+_SAMPLES, _RENEW_S, _HALVINGS = 12, 0.3, 6
+_LEAST_BRAKING_SHARE = 0.25
+_SLACK, _SWING_SHARE = 1.05, 0.7
+# A heavy vehicle runs out of thrust before it reaches its tilt limit. It then trails what it is asked for.
+_TRAILING_MPS, _TRAILING_S, _LEAST_MOST_MPS2, _RECOVERY_MPS3 = 1.2, 0.7, 2.0, 0.03
+
+
+class Governor:
+    """Level vectors are complex: east + north·j."""
+
+    def __init__(self, drag: Drag, response: Response) -> None:
+        self._drag, self._jerk_mps3 = drag, response.jerk_mps3
+        self._limit_mps2 = self.most_mps2 = GRAVITY_MPS2 * math.tan(response.bank_rad)
+        self._trailing_s = self._age_s = 0.0
+        self._caps: tuple[list[float], list[float]] | None = None  # distances, and speeds squared
+        self._path: Path | None = None
+
+    def watch(self, trailing_mps: float, lean: Vec | None, dt_s: float) -> None:
+        self._age_s += dt_s
+        self._trailing_s = self._trailing_s + dt_s if trailing_mps > _TRAILING_MPS else 0.0
+        self.most_mps2 = min(self.most_mps2 + _RECOVERY_MPS3 * dt_s, self._limit_mps2)
+        if lean is not None and self._trailing_s > _TRAILING_S:
+            self.most_mps2 = min(self.most_mps2, max(math.hypot(lean[0], lean[1]), _LEAST_MOST_MPS2))
+
+    def look_ahead(
+        self,
+        path: Path,
+        s: float,
+        speed_mps: float,
+        planned_mps: Callable[[float], float],
+        braking_mps2: float,
+    ) -> None:
+        if self._age_s >= _RENEW_S or path is not self._path:
+            self._age_s, self._path = 0.0, path
+            self._caps = self._caps_ahead(path, s, speed_mps, planned_mps, braking_mps2)
+
+    def cap(self, s: float) -> tuple[float, float]:
+        """The highest speed at `s` from which all that lies ahead can be flown, and its acceleration."""
+        return look_up(*self._caps, s) if self._caps else (math.inf, 0.0)
+
+    def most_along_mps2(self, velocity: Vec, across: Vec, forward: Vec) -> float:
+        """What steering and drag leave for speeding up. Negative if they leave less than nothing."""
+        need = complex(*across[:2]) + self._drag.per_s * complex(*velocity[:2]) + self._drag.hover
+        return _room(need, complex(*forward[:2]), self.most_mps2, _PUSHING_RESERVE)
+
+    def _caps_ahead(
+        self,
+        path: Path,
+        s: float,
+        speed_mps: float,
+        planned_mps: Callable[[float], float],
+        braking_mps2: float,
+    ) -> tuple[list[float], list[float]] | None:
+        most_mps2, hover = self.most_mps2, self._drag.hover
+        least_mps2 = _LEAST_BRAKING_SHARE * braking_mps2
+        surely_mps2 = min(max(most_mps2 - abs(hover) - abs(_BRAKING_RESERVE), least_mps2), braking_mps2)
+        speed_mps = max(speed_mps, 2.0)
+        # The same places are sampled each time, so that the cap does not flicker.
+        step_m = 2.0 ** math.ceil(math.log2((speed_mps**2 / (2 * surely_mps2) + speed_mps) / _SAMPLES))
+        first = math.floor(s / step_m)
+        places = [step_m * (first + index) for index in range(_SAMPLES + 1)]
+        squares, binds, square = [], False, math.inf
+        for place in reversed(places):
+            point = path.at(place)
+            course, bend = complex(*point.tangent[:2]), complex(*point.curvature[:2])
+            planned = _SLACK * max(planned_mps(place), 0.0) + SLOWEST_MPS
+            held = self.held_mps(planned, course, bend)
+            speed = min(held, math.sqrt(square))
+            room_mps2 = _room(self._lean(speed, course, bend), -course, most_mps2, _BRAKING_RESERVE)
+            braked = square + 2 * step_m * min(max(room_mps2, least_mps2), braking_mps2 * _SLACK**2)
+            square = min(held**2, braked)
+            binds |= held < planned or (room_mps2 < braking_mps2 and braked < held**2)
+            squares.append(square)
+        return (places, squares[::-1]) if binds else None
+
+    def held_mps(self, planned_mps: float, course: complex, bend: complex) -> float:
+        """The speed, no more than the planned one, at which it can keep to this course and curvature."""
+        # In a steady turn the acceleration swings round, and an autopilot's jerk limit counts that.
+        if abs(bend) > 1e-6:
+            planned_mps = min(planned_mps, (_SWING_SHARE * self._jerk_mps3 / abs(bend) ** 2) ** (1 / 3))
+        turned = course.conjugate() / abs(course) if course else 1.0
+
+        def needed_mps2(speed_mps: float) -> float:
+            seen = self._lean(speed_mps, course, bend) * turned
+            return abs(complex(abs(seen.real), abs(seen.imag)) + _STEADY_RESERVE)
+
+        if needed_mps2(planned_mps) <= self.most_mps2:
+            return planned_mps
+        low, high = SLOWEST_MPS, planned_mps
+        # Where the wind alone takes all of it, going slower would help only against the wind.
+        most_mps2 = max(self.most_mps2, needed_mps2(low))
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            low, high = (middle, high) if needed_mps2(middle) <= most_mps2 else (low, middle)
+        return low
+
+    def _lean(self, speed_mps: float, course: complex, bend: complex) -> complex:
+        return (bend * speed_mps + self._drag.per_s * course) * speed_mps + self._drag.hover
+
+
+def _room(need: complex, way: complex, most: float, reserve: complex) -> float:
+    """How many times `way` can be added to `need` within `most`; or, if never, how many come nearest."""
+    size = abs(way)
+    if size < 0.1:  # a steep leg takes little lean
+        return math.inf
+    seen = need * way.conjugate() / size
+    return (
+        math.sqrt(max(most**2 - (abs(seen.imag) + reserve.imag) ** 2, 0.0)) - reserve.real - seen.real
+    ) / size
