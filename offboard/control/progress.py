@@ -36,7 +36,8 @@ class Progress(Generic[LegKind]):
         self.due_actions: deque[Action] = deque()  # passed, for the owner to take out
         self._later = deque(legs[1:])
         self.coming_actions = deque(action for action in self.leg.actions if action[0] >= from_s)
-        self._earlier_m, self._total_m = 0.0, sum(leg.end_s for leg in legs)
+        self.earlier_m, self._total_m = 0.0, sum(leg.end_s for leg in legs)
+        self._from_share = 0.0
 
     def advance(self, position: Vec, withheld_from_s: float = math.inf) -> PathPoint:
         """Actions from `withheld_from_s` on do not fall due yet."""
@@ -52,17 +53,23 @@ class Progress(Generic[LegKind]):
         if not self._later:
             self.finished = True
             return
-        self._earlier_m += self.leg.end_s
+        self.earlier_m += self.leg.end_s
         self.leg, self.s = self._later.popleft(), 0.0
         self.coming_actions.extend(self.leg.actions)
 
+    def count_as_part(self, from_share: float, later_m: float) -> None:
+        """Have `share` speak of a whole flight, of which some came before these legs and some follows them."""
+        self._from_share = from_share
+        self._total_m += later_m
+
     @property
     def flown_m(self) -> float:
-        return self._earlier_m + self.s
+        return self.earlier_m + self.s
 
     @property
     def share(self) -> float:
-        return min(max(self.flown_m / max(self._total_m, 1e-6), 0.0), 1.0)
+        done = min(max(self.flown_m / max(self._total_m, 1e-6), 0.0), 1.0)
+        return self._from_share + (1 - self._from_share) * done
 
     @property
     def beyond_leg_m(self) -> float:

@@ -79,7 +79,8 @@ def opening_route(first: Stretch) -> Route:
     heading = first.headings[0][1] if first.headings else None
     points = start.position, add_scaled(start.position, course, 10 * speed_mps)
     return Route(
-        tuple(Waypoint(each, "the place where it goes on", speed_mps, heading=heading) for each in points)
+        tuple(Waypoint(each, "the place where it goes on", speed_mps, heading=heading) for each in points),
+        tolerance_m=0.0,
     )
 
 

@@ -1,0 +1,61 @@
+"""Whether a setpoint may follow a gap.
+
+PX4 leaves Offboard when setpoints stop for its timeout, and re-enters it by itself on the next one. So one is sent
+only where that timeout cannot have run out unseen.
+"""
+
+import math
+
+from offboard.autopilots.autopilot import Autopilot
+from offboard.control.follower import Command, Follower
+from offboard.control.types import Motion
+from offboard.vectors import ZERO
+
+SURE_SHARE = 0.9  # of the autopilot's timeout
+NOTICED_WITHIN_S = 0.35  # after that timeout, its failsafe has acted
+LONGEST_BRIDGE_S = 1.0  # however long the timeout: a dead link must not put the failsafe off
+GENTLE_FOR_S, LAST_CALL_S = 0.75, 0.15  # without a position; before the bridge ends
+
+
+class Contact:
+    """Times are the computer's own, which go on while it is suspended."""
+
+    def __init__(self, autopilot: Autopilot) -> None:
+        self._autopilot, self._clock = autopilot, autopilot.clock
+        self._sent_s = self._delivered_s = -math.inf  # the last setpoint; the last that surely arrived
+
+    def note_setpoint(self) -> None:
+        clock = self._clock
+        self._sent_s = clock.host_now()
+        self._delivered_s = self._sent_s - (clock.now() - self._autopilot.state.heard_at_s) / clock.rate
+
+    def bridge(self, follower: Follower, motion: Motion, dt_s: float) -> Command | None:
+        """What keeps the timeout away through a short gap. None where there is none, or once it may be too late."""
+        left_s = min(self._left_s(self._delivered_s), LONGEST_BRIDGE_S - self._since_s(self._delivered_s))
+        if left_s <= 0.0 or math.isinf(self._autopilot.offboard_timeout_s()):
+            return None
+        is_brief = self._clock.now() < self._autopilot.state.position_at_s + GENTLE_FOR_S
+        if is_brief and left_s > LAST_CALL_S:
+            return follower.blind(dt_s) or follower.stand_by(motion, dt_s)
+        follower.reset(motion._replace(velocity=ZERO))  # so that no later braking starts from the old speed
+        return follower.blind(dt_s, last=True) or follower.stand_by(motion, dt_s)
+
+    def doubt_s(self) -> float:
+        """For how much longer the timeout may run out at any moment, if the setpoints in the gap were lost."""
+        if self._left_s(self._delivered_s) > 0.0:
+            return 0.0
+        return max(
+            self._autopilot.offboard_timeout_s() + NOTICED_WITHIN_S - self._since_s(self._delivered_s), 0.0
+        )
+
+    def may_go_on(self) -> bool:
+        """Given a fresh report that the mode is still ours: whether a setpoint would now arrive in time."""
+        return self.doubt_s() == 0.0 and self._left_s(self._sent_s) > 0.0
+
+    def _since_s(self, then_s: float) -> float:
+        return (self._clock.host_now() - then_s) * self._clock.rate
+
+    def _left_s(self, then_s: float) -> float:
+        if math.isinf(timeout_s := self._autopilot.offboard_timeout_s()):
+            return math.inf
+        return SURE_SHARE * timeout_s - self._since_s(then_s) - 2 * self._autopilot.link.latency_s
