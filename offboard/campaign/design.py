@@ -52,6 +52,7 @@ class Design:
     sitl: str | None
     speedup: float | None
     code: str  # `code_digest` of the Offboard that is tested
+    laws: bytes = b""  # the user's own, packed
 
     def craft(self, number: int) -> Craft:
         """Missions, or else vehicles, take turns; then autopilots."""
@@ -135,7 +136,7 @@ class Design:
             [each.name, hashlib.sha256(each.original).hexdigest()[:16], dataclasses.asdict(each._overrides)]
             for each in self.missions
         ]
-        return vars(self) | {
+        return {name: value for name, value in vars(self).items() if name != "laws"} | {
             "missions": missions,
             "ranges": {name: list(each) for name, each in self.ranges.items()},
             "autopilots": list(self.autopilots),

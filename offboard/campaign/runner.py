@@ -20,6 +20,7 @@ from offboard.campaign.result import CampaignResult
 from offboard.campaign.rows import lost_row
 from offboard.errors import InputError
 from offboard.flight.preparation import flyable_plan
+from offboard.guidance.laws import packed_laws
 from offboard.mission.load import Mission
 from offboard.records.run_folder import empty_folder, new_folder
 from offboard.testing.target import parse_targets
@@ -52,7 +53,7 @@ def run_campaign(
 
     `on_progress` is given the results so far: once at the start, and then as runs finish.
     """
-    sources = [missions] if isinstance(missions, Mission | str | PathLike) else list(missions)
+    sources = [missions] if isinstance(missions, Mission | str | PathLike | Mapping) else list(missions)
     if bool(sources) == random:
         raise InputError("name one or more missions, or else give --random")
     if workers is not None and scheduler is not None:
@@ -63,8 +64,9 @@ def run_campaign(
     )
     if speedup is not None and target is None:
         raise InputError("--speedup is for real firmware; the built-in simulator runs as fast as it computes")
+    given = tuple(map(loaded, sources))
     design = Design(
-        missions=tuple(map(loaded, sources)),
+        missions=given,
         seed=seed,
         faults=faults,
         ranges=chosen_ranges(ranges or {}, autopilots[0] if target else None),
@@ -73,6 +75,7 @@ def run_campaign(
         sitl=target,
         speedup=speedup,
         code=code_digest(),
+        laws=packed_laws(mission.place().guidance.law for mission in given),
     )
     for mission in design.missions if only is None else [design.mission(only)]:
         try:

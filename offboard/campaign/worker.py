@@ -15,6 +15,7 @@ from offboard.campaign.design import Design, code_digest
 from offboard.campaign.rows import Entry, judged_row, outline_of
 from offboard.campaign.run import Result, fly_run
 from offboard.errors import InputError, LinkError, OffboardError
+from offboard.guidance.laws import unpack_laws
 from offboard.watching import Observer, Sample
 
 TICKS_PER_BEAT = 250
@@ -69,6 +70,7 @@ def _fly(design: Design, number: int, out: Path | None, *, pulse: Pulse) -> Entr
     began_s = time.process_time()
     if design.code != code_digest():
         raise InputError("a worker has other code than this Offboard: install the same on every machine")
+    unpack_laws(design.laws)
     run = design.run(number)
     if design.sitl:
         from offboard.campaign.firmware import fly_on_firmware

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from offboard.control.progress import Progress
 from offboard.control.types import Motion, Response, Setpoint
 from offboard.guidance.gains import PAPER_GAIN, default_gains
-from offboard.guidance.law import Steering
-from offboard.guidance.laws import make_law
+from offboard.guidance.law import Law, Steering
+from offboard.guidance.laws import is_own, make_law
 from offboard.paths.path import Path, PathPoint
 from offboard.planning.plan import Leg, Plan
 from offboard.planning.trajectory import Trajectory
@@ -40,6 +40,7 @@ class Follower(ABC):
         self.limits = plan.mission.limits
         self.response = response
         self.latency_s = latency_s
+        self.interval_s = 0.02  # since the last tick
         self.paused = False
         self.requested_speed_mps: float | None = None
         self.notices: list[str] = []  # of speed given up, for the owner to take out and tell
@@ -106,12 +107,15 @@ class Follower(ABC):
             lag_s + ROUND_TRIP_SHARE * 2 * self.latency_s for lag_s in self.response.gain_lag_s
         )
         self._gain_share = default_gains(level_lag_s).k1 / PAPER_GAIN
-        self._law = make_law(
+        if is_own(self.plan.mission.guidance.law) and hasattr(self, "_law"):
+            return  # it may have state
+        self._law: Law = make_law(
             self.plan.mission.guidance,
             limits.lateral_mps2,
             limits.vertical_mps2,
             (level_lag_s, vertical_lag_s),
             jerk_mps3=limits.jerk_mps3,
+            interval_s=lambda: self.interval_s,
         )
 
     def _planned_speed(self, s: float) -> tuple[float, float]:

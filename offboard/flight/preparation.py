@@ -14,7 +14,7 @@ from offboard.flight.fixed_wing_fit import fitted_to_wing
 from offboard.flight.frame import MissionFrame
 from offboard.flight.multicopter_fit import fitted_to_copter
 from offboard.geodesy import GeoPoint
-from offboard.guidance.laws import FLYABLE_LAWS
+from offboard.guidance.laws import FLYABLE_LAWS, is_flyable
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.missions import download_items
 from offboard.mission.fence import combined
@@ -52,7 +52,7 @@ def flyable_plan(
     mission: LocalMission, wind_mps: float, launch: Launch = UNKNOWN_LAUNCH
 ) -> tuple[Plan, Verdict]:
     """InputError unless the mission passes `check` and its law is safe to fly."""
-    if mission.guidance.law not in FLYABLE_LAWS:
+    if not is_flyable(mission.guidance.law):
         raise InputError(
             f"{mission.source}: the law '{mission.guidance.law}' is not safe to fly. "
             f"Use {' or '.join(FLYABLE_LAWS)}, or try it with `offboard preview`"

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Literal, get_args
 
 from offboard.errors import InputError
-from offboard.guidance.laws import LAW_NAMES
+from offboard.guidance.laws import law_names
 from offboard.mission import bounds
 from offboard.mission.model import Vehicle
 
@@ -34,8 +34,8 @@ class Overrides:
     def __post_init__(self) -> None:
         if self.vehicle not in (None, *get_args(Vehicle)):
             raise InputError(f"--vehicle must be multicopter or fixed-wing, not {self.vehicle!r}")
-        if self.law not in (None, *LAW_NAMES):
-            raise InputError(f"--law must be one of {', '.join(LAW_NAMES)}, not {self.law!r}")
+        if self.law not in (None, *law_names()):
+            raise InputError(f"--law must be one of {', '.join(law_names())}, not {self.law!r}")
         if self.axes not in (None, "enu", "ned"):
             raise InputError(f"--axes must be enu or ned, not {self.axes!r}")
         home_m = self.home_altitude_m

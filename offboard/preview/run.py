@@ -9,7 +9,7 @@ from offboard.errors import InputError
 from offboard.guidance.frame import steering_axes
 from offboard.guidance.gains import chosen_gains, gain_warnings
 from offboard.guidance.law import Steering
-from offboard.guidance.laws import FLYABLE_LAWS, make_law
+from offboard.guidance.laws import is_flyable, make_law
 from offboard.mission.bounds import MAX_HEIGHT_M, MAX_RANGE_M, within
 from offboard.paths.path import PathPoint
 from offboard.planning.plan import Plan
@@ -80,7 +80,12 @@ class _Preview:
     ) -> None:
         self._plan, self._observer, self._duration_s, self._wind = plan, observer, duration_s, wind
         mission = self._mission = plan.mission
-        self._law = make_law(mission.guidance, mission.limits.lateral_mps2, mission.limits.vertical_mps2)
+        self._law = make_law(
+            mission.guidance,
+            mission.limits.lateral_mps2,
+            mission.limits.vertical_mps2,
+            interval_s=lambda: self._step_s,
+        )
         if start is None and duration_s is None:
             self._stages = planned_stages(plan)
         else:
@@ -206,7 +211,7 @@ class _Preview:
             bend = stage.path.at(closest.s + 0.5 * STEP_S * dot(velocity, closest.tangent)).curvature
             bend = add_scaled(bend, closest.tangent, -dot(bend, closest.tangent))
             closest = closest._replace(curvature=bend)
-        if self._mission.guidance.law not in FLYABLE_LAWS:  # the paper's laws know only the airspeed
+        if not is_flyable(self._mission.guidance.law):  # the paper's laws know only the airspeed
             return self._law.steer(vehicle.position, vehicle.velocity(ZERO), closest)
         steering = self._law.steer(vehicle.position, velocity, closest)
         return steering if wind == ZERO else vehicle.crabbed(steering, closest, self._mission.limits)

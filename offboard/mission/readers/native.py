@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.guidance.law import Gains, GuidanceSettings
-from offboard.guidance.laws import LAW_NAMES, make_law
+from offboard.guidance.laws import check_parameters, law_names
 from offboard.mission import bounds, model, schema
 from offboard.mission.draft import Draft, Frame, Ground, Layout, Spot, from_compass
 from offboard.mission.readers.item_layout import area_route
@@ -118,9 +118,9 @@ def _guidance(section: schema.GuidanceSection, tree: Tree, notes: list[str]) -> 
             notes.append(f"{channel} {'k2' if k1 else 'k1'} is not given: assumed {_GAIN_LEFT_OUT:g}")
         return Gains(k1 or _GAIN_LEFT_OUT, k2 or _GAIN_LEFT_OUT)
 
-    if section.law not in LAW_NAMES:
+    if section.law not in law_names():
         place = tree.place(("guidance", "law"))
-        raise InputError(f"{place}: 'law' is {quoted(section.law)}; {suggestion(section.law, LAW_NAMES)}")
+        raise InputError(f"{place}: 'law' is {quoted(section.law)}; {suggestion(section.law, law_names())}")
     for name in section.parameters:
         if name not in schema.LAW_PARAMETERS:
             place = tree.place(("guidance", "parameters", name))
@@ -135,7 +135,7 @@ def _guidance(section: schema.GuidanceSection, tree: Tree, notes: list[str]) -> 
         parameters=dict(section.parameters),
     )
     try:
-        make_law(settings, lateral_mps2=1.0, vertical_mps2=1.0)  # it knows which values go together
+        check_parameters(settings.parameters)  # it knows which values go together
     except InputError as error:
         raise InputError(f"{tree.place(('guidance', 'parameters'))}: {error}") from None
     return settings
