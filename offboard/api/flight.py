@@ -246,6 +246,7 @@ class Flight:
             wind=self.wind,
             key=key,
             valley_m=mission.place().valley_m,
+            indoors=mission.place().indoors and not mission.planned_home,
         )
         return transport_for(await stack.enter_async_context(serving(simulator)), self.link)
 

@@ -104,6 +104,7 @@ def build_parser() -> Parser:
     )
     simulator.add_argument("--connect", metavar="URL", required=True, help="such as udpout://127.0.0.1:14540")
     simulator.add_argument("--vehicle", choices=("multicopter", "fixed-wing"), default="multicopter")
+    simulator.add_argument("--indoors", action="store_true", help="with motion capture, and no GPS or origin")
     simulator.add_argument("--key-file", type=Path, metavar="FILE", help="sign with this MAVLink 2 key")
 
     command("examples", "List the example missions.")

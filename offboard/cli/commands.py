@@ -140,7 +140,12 @@ def run_simulator(arguments: Namespace) -> int:
     async def serve() -> None:
         async with SteppedClock(arguments.speedup or 1.0) as clock:
             simulator = Simulator(
-                clock, autopilot=arguments.autopilot, vehicle=arguments.vehicle, wind=arguments.wind, key=key
+                clock,
+                autopilot=arguments.autopilot,
+                vehicle=arguments.vehicle,
+                wind=arguments.wind,
+                key=key,
+                indoors=arguments.indoors,
             )
             simulator.allow_for_speedup(arguments.speedup or 1.0)
             serving = asyncio.create_task(simulator.serve(transport))

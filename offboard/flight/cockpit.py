@@ -42,7 +42,7 @@ class Cockpit:
         self.autopilot, self.state, self.clock = autopilot, autopilot.state, autopilot.clock
         self.prepared, self.plan, self.mission = prepared, prepared.plan, prepared.plan.mission
         self.audience, self.claim = audience, claim
-        self.corridor_m = corridor_m or self.mission.airframe.corridor_m
+        self.corridor_m = corridor_m or prepared.corridor_m
         self.response = autopilot.tuned_response()
         self.follower = FOLLOWERS[self.mission.airframe](self.plan, self.response, autopilot.link.latency_s)
         self.vehicle_monitor = VehicleMonitor(autopilot, self.mission, self.corridor_m)
@@ -53,6 +53,7 @@ class Cockpit:
         self.found_mode_number = self.state.mode_number
         self.ending = Ending.HOLD
         self.landing: StoredLanding | None = None  # a fixed-wing's, if we have stored one on the vehicle
+        self.came_home: bool | None = None  # by a return of our own; None until one is tried
         self.may_stream = True
         self.troubled = False  # some guard saw a fault in the last tick, whether or not this state reacts
         self.acceleration: Vec = ZERO  # last commanded

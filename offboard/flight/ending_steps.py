@@ -5,6 +5,7 @@ import math
 from offboard.autopilots.commander import Overruled
 from offboard.autopilots.types import Mode
 from offboard.errors import LinkError, OffboardError, VehicleError
+from offboard.flight import homing
 from offboard.flight.cockpit import Cockpit, Ending
 from offboard.flight.monitor import SILENCE_S
 from offboard.flight.steps import POLL_S, interrupted_takeoff
@@ -85,11 +86,11 @@ async def stop(cockpit: Cockpit) -> Result:
                 "stopping", "Keeping to the path until the autopilot can take over inside the fence"
             )
         await clock.sleep(POLL_S)
-    return DONE
+    return (Trigger.OWN_RETURN, "") if homing.is_due(cockpit, _hand_over_mode(cockpit)[0]) else DONE
 
 
 async def hand_over(cockpit: Cockpit) -> Result:
-    mode, _ = _hand_over_mode(cockpit)
+    mode = homing.stand_in(cockpit, _hand_over_mode(cockpit)[0])
     if mode is Mode.MISSION:
         return await _hand_over_to_landing(cockpit)
     await cockpit.select(mode)

@@ -191,6 +191,8 @@ class FlightLoop:
         in_offboard = self._state.mode is Mode.OFFBOARD
         follower.interval_s = dt_s
         follower.allow_for(self._autopilot.link.latency_s)
+        if commands is Commands.NOTHING and self._row.watch is Watch.TAKEOFF and not self.supervisor.outcome:
+            self._autopilot.feed_takeoff()
         if commands is Commands.TRAJECTORY and cockpit.path_monitor:
             self._streaming, self._bounds = True, follower.trajectory.bounds
             return follower.follow(motion, dt_s)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Set
 
 from offboard.autopilots.autopilot import Autopilot
-from offboard.autopilots.telemetry import JUMP_M
 from offboard.autopilots.types import Mode
 from offboard.flight.triggers import Causes, Trigger
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
@@ -88,7 +87,7 @@ class VehicleMonitor:
             found[Trigger.ESTIMATOR_RESET] = "the estimator reset, or its position jumped"
         if state.jumped != self._jumped:
             east_m, north_m, up_m = jump = sub(state.jumped, self._jumped)
-            if abs(up_m) > JUMP_M or math.hypot(east_m, north_m) > self._most_jump_m:
+            if abs(up_m) > state.least_jump_m or math.hypot(east_m, north_m) > self._most_jump_m:
                 found[Trigger.POSITION_JUMPED] = (
                     f"the estimator reset: its position jumped by {norm(jump):.1f} m"
                 )

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from offboard.autopilots.autopilot import Autopilot
-from offboard.autopilots.types import Finding
+from offboard.autopilots.types import MADE_UP_ORIGIN, Finding, VehicleState
 from offboard.errors import InputError, LinkError, VehicleError
 from offboard.flight.connection import Connection
 from offboard.flight.doctor import mission_findings
 from offboard.flight.fixed_wing_fit import fitted_to_wing
 from offboard.flight.frame import MissionFrame
+from offboard.flight.gimbal import with_regions_of_interest
 from offboard.flight.multicopter_fit import fitted_to_copter
 from offboard.geodesy import GeoPoint
 from offboard.guidance.laws import FLYABLE_LAWS, is_flyable
@@ -23,7 +24,9 @@ from offboard.mission.model import Fence, LocalMission
 from offboard.planning.check import UNKNOWN_LAUNCH, Launch, Verdict, check_plan
 from offboard.planning.own_modes import OwnModes
 from offboard.planning.plan import Plan, make_plan
-from offboard.vectors import Vec, norm
+from offboard.vectors import ZERO, Vec, norm
+
+INDOOR_CORRIDOR_M, INDOOR_CORRIDOR_S = 0.75, 0.5  # at least; and at the top speed
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Prepared:
     own_fence: Fence  # the autopilot's. The plan's mission has it too, combined with its own.
     own_fence_acts: bool
     home_amsl_m: float
+    corridor_m: float  # unless the user gives one
 
     @property
     def takeoff_height_m(self) -> float:
@@ -81,14 +85,32 @@ def prepare(
     state = autopilot.state
     local, frame, home_amsl_m = placed(autopilot, mission)
     settings = autopilot.fence_settings()
+    if stored.items and local.origin is None:
+        text = "Without an origin, the fence areas stored on the vehicle have no place, and are not kept to"
+        stored = StoredFence(findings=(Finding("warning", text),))
     own_fence = settings.placed(stored.items, frame.from_geo, local.home)
     local = dataclasses.replace(local, fence=combined(local.fence, own_fence))
     launch = Launch(autopilot.own_modes(), state.heading_rad, state.in_air)
     wind_mps = max(forecast_wind_mps, norm(state.wind) if state.in_air else 0.0)
     plan, verdict, findings = planned_for(connection, local, wind_mps, launch, home_amsl_m)
     findings += stored.findings
+    corridor_m = local.airframe.corridor_m
+    if state.indoors:  # GPS is too noisy for this, however small the mission
+        corridor_m = min(corridor_m, max(INDOOR_CORRIDOR_M, INDOOR_CORRIDOR_S * verdict.top_speed_mps))
+    if state.indoors and state.in_air and state.stood_at is None and not _has_home(state):
+        findings.append(
+            Finding("warning", "It was found in the air with no home, so its frame's zero is taken for one")
+        )
     return Prepared(
-        plan, verdict, frame, tuple(findings), launch.own_modes, own_fence, settings.acts, home_amsl_m
+        plan,
+        verdict,
+        frame,
+        tuple(findings),
+        launch.own_modes,
+        own_fence,
+        settings.acts,
+        home_amsl_m,
+        corridor_m,
     )
 
 
@@ -100,11 +122,20 @@ def placed(autopilot: Autopilot, mission: Mission) -> tuple[LocalMission, Missio
             f"{mission.source} is for a {mission.vehicle}, but the vehicle is a {autopilot.vehicle}: "
             f"pass --vehicle {autopilot.vehicle} if the path suits it"
         )
-    assert state.origin is not None and state.origin.amsl_m is not None  # the inspection saw to it
-    autopilot_map = autopilot.projection(state.origin)
-    home = _home(autopilot)
-    home_amsl_m = state.origin.amsl_m + home[2]
-    local = mission.place(GeoPoint(*autopilot_map.to_geo(home[0], home[1]), home_amsl_m))
+    if state.indoors:
+        mission = mission.for_indoors()
+    origin = state.origin or MADE_UP_ORIGIN  # only indoors does the inspection pass without one
+    autopilot_map, home = autopilot.projection(origin), _home(autopilot)
+    home_amsl_m = (origin.amsl_m or 0.0) + home[2]
+    if not (state.indoors and origin == MADE_UP_ORIGIN):
+        local = mission.place(GeoPoint(*autopilot_map.to_geo(home[0], home[1]), home_amsl_m))
+    elif mission.is_fixed_to_the_earth:
+        raise VehicleError(
+            f"{mission.source} has latitudes and longitudes, but the vehicle has no global position: "
+            "give its points in metres, add --here, or check the GPS"
+        )
+    else:
+        local = dataclasses.replace(mission.place(), origin=None)
     # A mission in metres alone is flown in the autopilot's own metres.
     return (
         local,
@@ -117,7 +148,7 @@ def planned_for(
     connection: Connection, local: LocalMission, wind_mps: float, launch: Launch, home_amsl_m: float
 ) -> tuple[Plan, Verdict, list[Finding]]:
     """InputError unless this vehicle can fly it."""
-    envelope = connection.autopilot.envelope()
+    envelope, local = connection.autopilot.envelope(), with_regions_of_interest(local, home_amsl_m)
     if local.airframe.hovers:
         local, findings = fitted_to_copter(local, envelope)
     else:
@@ -137,9 +168,15 @@ def _home(autopilot: Autopilot) -> Vec:
     state = autopilot.state
     if not state.in_air:
         return state.position
+    if state.indoors and (state.stood_at or not _has_home(state)):
+        return state.stood_at or ZERO
     if not (state.home and state.origin) or state.home.amsl_m is None or state.origin.amsl_m is None:
         raise VehicleError(
             "the vehicle is in the air but reports no home: land, and arm it again with a GPS fix"
         )
     east_m, north_m = autopilot.projection(state.origin).to_local(state.home.lat_deg, state.home.lon_deg)
     return east_m, north_m, state.home.amsl_m - state.origin.amsl_m
+
+
+def _has_home(state: VehicleState) -> bool:
+    return state.home is not None and state.origin is not None

@@ -17,7 +17,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from offboard.flight import ending_steps, steps
+from offboard.flight import ending_steps, homing, steps
 from offboard.flight.cockpit import Cockpit, Ending
 from offboard.flight.triggers import GUARDS, Result
 from offboard.flight.triggers import Trigger as T
@@ -35,6 +35,7 @@ class State(Enum):
     CLIMBING_OUT = auto()  # a take-off is cut short, as soon as that is safe
     DISARMING = auto()  # it never left the ground
     STOPPING = auto()  # on the checked path, until the autopilot may have the vehicle
+    HOMING = auto()  # a return of our own, where the autopilot's would not do
     HANDING_OVER = auto()  # the autopilot's own mode is asked for
     OUT_OF_TOUCH = auto()  # silent, until we know the mode again
     DESCENDING = auto()  # watching the autopilot's return or landing
@@ -210,7 +211,7 @@ ROWS: Mapping[State, Row] = {
         on={
             **_IN_CONTROL,
             T.STATION_PAUSED: Reaction(State.SUSPENDED),
-            T.STEP_DONE: Reaction(State.HANDING_OVER, "completed", Ending.FINISH),
+            T.STEP_DONE: Reaction(None, "completed", Ending.FINISH),
         },
         unguarded=_FIRST_HERE,
         winds_down_in=State.STOPPING,
@@ -261,11 +262,26 @@ ROWS: Mapping[State, Row] = {
         on={
             **_REQUESTS,
             T.INTERRUPTED: HOLD_NOW,  # whoever asks again has a reason
+            T.OWN_RETURN: Reaction(State.HOMING),
             **dict.fromkeys((T.STATION_PAUSED, T.STEP_DONE, T.STEP_FAILED), Reaction(State.HANDING_OVER)),
         },
         unguarded=_why(
             f"{_ENDING}, and the step weighs fence and corridor", T.TERMINATED, *_TRACKING, *_RESOURCES
         ),
+        winds_down_in=State.STOPPING,
+    ),
+    State.HOMING: Row(
+        homing.come_home,
+        Modes.AS_BEFORE,
+        Commands.TRAJECTORY,
+        Watch.TRAJECTORY,
+        on={
+            T.LAND_ASKED: Reaction(None, ending=Ending.LAND),
+            T.STATION_PAUSED: LET_GO,
+            T.STEP_FAILED: Reaction(None, "aborted"),
+            T.STEP_DONE: Reaction(State.HANDING_OVER),
+        },
+        unguarded=_FIRST_HERE | _why("it is on its way home", T.BATTERY_LOW),
         winds_down_in=State.STOPPING,
     ),
     State.HANDING_OVER: Row(

@@ -47,7 +47,7 @@ async def arm(cockpit: Cockpit) -> Result:
     if cockpit.state.armed:  # by a pilot, in a mode of theirs
         cockpit.our_modes = {cockpit.state.mode, *cockpit.autopilot.takeoff_modes}
     await cockpit.autopilot.take_off(cockpit.plan.takeoff_height_m)
-    cockpit.audience.tell("armed", f"Armed; taking off to {cockpit.prepared.takeoff_height_m:.0f} m")
+    cockpit.audience.tell("armed", f"Armed; taking off to {cockpit.prepared.takeoff_height_m:.3g} m")
     return DONE
 
 

@@ -41,6 +41,7 @@ class Trigger(Enum):
     FOUND_DISARMED = auto()
     STEP_FAILED = auto()  # the present state's own work
     STEP_DONE = auto()
+    OWN_RETURN = auto()  # the autopilot's would not do
     DESCENT_BEGAN = auto()  # the autopilot's return or landing
 
 

@@ -83,6 +83,7 @@ class Draft:
     limits: dict[str, float] = field(default_factory=dict)  # by the field names of `Limits`
     guidance: GuidanceSettings = field(default_factory=GuidanceSettings)
     finish: Finish = "return"
+    indoors: bool | None = None
     used: frozenset[str] = frozenset()  # the options that the reader acted on, by their names in `Overrides`
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()

@@ -12,7 +12,7 @@ from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission import bounds, schema
 from offboard.mission.adjust import adjusted
-from offboard.mission.airframe import AIRFRAMES, DEFAULT_VEHICLE
+from offboard.mission.airframe import AIRFRAMES, DEFAULT_VEHICLE, INDOOR_MULTICOPTER
 from offboard.mission.doubts import doubts
 from offboard.mission.draft import Draft, Frame, distance_m
 from offboard.mission.model import Limits, LocalMission, Vehicle
@@ -21,6 +21,7 @@ from offboard.mission.readers.formats import read_draft
 from offboard.mission.readers.mapping import as_json, tree_of
 from offboard.mission.readers.native import read_heading, read_point, read_tree
 from offboard.mission.readers.text import printable, suggestion
+from offboard.mission.room import fits_a_room
 
 __all__ = [
     "Mission",
@@ -71,6 +72,17 @@ class Mission:
             bare = replace(self._bare, origin=origin, home=(*frame.ground(home, "home"), 0.0))
             return _laid_out(bare, self._draft, frame, self._overrides)
 
+    @property
+    def is_fixed_to_the_earth(self) -> bool:
+        return self.planned_home is not None and not self._overrides.here
+
+    def for_indoors(self) -> "Mission":
+        """For a vehicle without GPS: with a room's defaults, unless the file says otherwise."""
+        if self._draft.indoors is not None:
+            return self
+        draft = _indoors(self._draft, "the vehicle has no GPS")
+        return _mission(draft, self._overrides, self.name, self.source, self.original, self.suffix)
+
     def place_within(self, flight: LocalMission, home_amsl_m: float | None = None) -> LocalMission:
         """The mission in the frame of a flight that is under way, which gives whatever it leaves out.
 
@@ -94,6 +106,7 @@ class Mission:
                 vehicle=flight.vehicle,
                 speed_mps=draft.speed_mps or flight.speed_mps,
                 limits=asdict(flight.limits) | draft.limits,
+                indoors=flight.indoors,
             )
             bare = _with_defaults(inherited, overrides, self.name, self.source)
             bare = replace(bare, origin=flight.origin, home=flight.home, heading=flight.heading)
@@ -149,7 +162,14 @@ def _mission(
 ) -> Mission:
     bare, home = _with_defaults(draft, overrides, draft.name or name, source), draft.planned_home
     planned = _laid_out(bare, draft, Frame(home, home.amsl_m if home else None), overrides)
+    if draft.indoors is None and fits_a_room(planned):
+        return _mission(_indoors(draft, "the path fits a room"), overrides, name, source, original, suffix)
     return Mission(bare.name, source, bare.vehicle, original, suffix, home, draft, overrides, bare, planned)
+
+
+def _indoors(draft: Draft, why: str) -> Draft:
+    note = f"{why}: assumed defaults for flying indoors (`indoors: false` changes it)"
+    return replace(draft, indoors=True, notes=(*draft.notes, note))
 
 
 def _laid_out(bare: LocalMission, draft: Draft, frame: Frame, overrides: Overrides) -> LocalMission:
@@ -209,9 +229,12 @@ def _with_defaults(draft: Draft, overrides: Overrides, name: str, source: str) -
     if vehicle is None:
         vehicle = DEFAULT_VEHICLE
         notes.append(f"no vehicle type is given: assumed a {vehicle} (--vehicle changes it)")
+    if draft.indoors and not AIRFRAMES[vehicle].hovers:
+        raise InputError("only a multicopter flies indoors; leave `indoors` out")
+    airframe = INDOOR_MULTICOPTER if draft.indoors else AIRFRAMES[vehicle]
     speed_mps = overrides.speed_mps or draft.speed_mps
     if speed_mps is None:
-        speed_mps = AIRFRAMES[vehicle].speed_mps
+        speed_mps = airframe.speed_mps
         notes.append(f"no speed is given: assumed {speed_mps:g} m/s (--speed changes it)")
 
     options = {"lateral_mps2": overrides.lateral_mps2, "vertical_mps2": overrides.vertical_mps2}
@@ -239,6 +262,7 @@ def _with_defaults(draft: Draft, overrides: Overrides, name: str, source: str) -
         shapes=(),
         guidance=replace(draft.guidance, law=overrides.law or draft.guidance.law),
         finish=draft.finish,
+        indoors=bool(draft.indoors),
         origin=draft.planned_home,
         warnings=tuple(warnings),
         notes=tuple(notes),

@@ -8,7 +8,7 @@ from typing import Literal
 
 from offboard.geodesy import GeoPoint
 from offboard.guidance.law import GuidanceSettings
-from offboard.mission.airframe import AIRFRAMES, Airframe
+from offboard.mission.airframe import AIRFRAMES, INDOOR_MULTICOPTER, Airframe
 from offboard.mission.airframe import Limits as Limits
 from offboard.mission.airframe import Vehicle as Vehicle
 from offboard.mission.bookmark import Bookmark
@@ -196,6 +196,7 @@ class LocalMission:
     finish: Finish = "return"
     # A fixed-wing's, after DO_LAND_START and up to NAV_LAND. Only if the user asked for it to be stored and flown.
     landing: tuple[LandingItem, ...] = ()
+    indoors: bool = False  # a multicopter's: defaults and margins suit a room, and a return does not climb
     heading: Heading = AlongCourse()
     fence: Fence = Fence()
     clearance_m: float = 3.0  # from an obstacle, and by a detour from a keep-out zone
@@ -215,7 +216,7 @@ class LocalMission:
 
     @property
     def airframe(self) -> Airframe:
-        return AIRFRAMES[self.vehicle]
+        return INDOOR_MULTICOPTER if self.indoors else AIRFRAMES[self.vehicle]
 
     @property
     def least_height_m(self) -> float:

@@ -338,11 +338,15 @@ class Settings(Section):
     origin: GeoGround | None = Field(
         default=None, description="Where east and north count from; by default, home"
     )
-    takeoff: Annotated[float, Field(ge=1, le=bounds.MAX_HEIGHT_M), _NUMBER] | None = Field(
+    takeoff: Annotated[float, Field(ge=0.3, le=bounds.MAX_HEIGHT_M), _NUMBER] | None = Field(
         default=None, description="The height to take off to, in metres above home"
     )
     heading: AnyHeading | None = Field(
         default=None, description="Of a multicopter's nose; by default, course"
+    )
+    indoors: bool | None = Field(
+        default=None,
+        description="Defaults that suit a room; by default, for a path that fits one or without GPS",
     )
     fence: FenceSection = Field(default_factory=FenceSection)
     finish: Annotated[Finish, _WORD] = "return"

@@ -122,7 +122,8 @@ def check_ending(faults: Faults, mission: LocalMission, own: OwnModes, end: Path
                 f"end the path where the way home is clear, or finish with {'land or ' if hovers else ''}hold"
             )
             return
-        if fence.ceiling_m is not None and own.return_height_m > fence.ceiling_m:
+        # Offboard flies a multicopter home itself then.
+        if not hovers and fence.ceiling_m is not None and own.return_height_m > fence.ceiling_m:
             faults.warnings.append(
                 f"the return: the autopilot may climb to {own.return_height_m:g} m, {describe_ceiling(fence)}; "
                 "lower its return height, or raise the ceiling"

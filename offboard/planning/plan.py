@@ -19,7 +19,6 @@ from offboard.vectors import Vec
 
 __all__ = ["Leg", "Plan", "make_plan", "shape_path"]
 
-_FENCE_MARGIN_M = 2.0
 _FASTEST_MULTICOPTER_MPS = 12.0  # PX4 clips velocity setpoints here
 _FASTEST_FIXED_WING = 1.5  # times the mission's airspeed
 _PLANNERS: dict[Airframe, type[MulticopterPlanner | FixedWingPlanner]] = {
@@ -113,9 +112,9 @@ def _takeoff_height_m(mission: LocalMission, start_height_m: float) -> float:
     least_m, most_m = airframe.takeoff_heights_m
     height_m = min(max(start_height_m, least_m), most_m)
     if fence.floor_m is not None:
-        height_m = max(height_m, fence.floor_m + _FENCE_MARGIN_M)
+        height_m = max(height_m, fence.floor_m + airframe.fence_margin_m)
     if fence.ceiling_m is not None:
-        height_m = min(height_m, max(fence.ceiling_m - _FENCE_MARGIN_M, start_height_m))
+        height_m = min(height_m, max(fence.ceiling_m - airframe.fence_margin_m, start_height_m))
         height_m = min(height_m, fence.ceiling_m - airframe.takeoff_overshoot_m)
     return max(height_m, airframe.safe_height_m)
 

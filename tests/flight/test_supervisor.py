@@ -85,7 +85,7 @@ def test_ctrl_c_stops_any_return_but_that_of_a_low_battery(beginning, state):
 
 
 def test_a_ctrl_c_during_the_hand_over_acts_once_that_is_confirmed():
-    supervisor = after(State.FLYING, Trigger.STEP_DONE, Trigger.INTERRUPTED)
+    supervisor = after(State.FLYING, Trigger.STEP_DONE, Trigger.STEP_DONE, Trigger.INTERRUPTED)
     assert supervisor.ending is Ending.FINISH
     supervisor.step({Trigger.DESCENT_BEGAN: ""})
     supervisor.step({})

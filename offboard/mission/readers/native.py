@@ -66,6 +66,7 @@ def read_tree(tree: Tree, form: type[schema.Settings] = schema.MissionFile) -> D
         limits={_LIMIT_FIELDS[key]: value for key, value in file.limits if value is not None},
         guidance=_guidance(file.guidance, tree, notes),
         finish=file.finish,
+        indoors=file.indoors,
         notes=tuple(notes),
     )
 
