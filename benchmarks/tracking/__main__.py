@@ -10,6 +10,7 @@ from pathlib import Path
 
 from benchmarks.tracking import cases
 from benchmarks.tracking.flights import fly_cases, read_result, result_file
+from benchmarks.tracking.picture import draw
 from benchmarks.tracking.tables import markdown
 from offboard.errors import InputError, OffboardError
 from offboard.testing.binary import autopilot_of
@@ -38,6 +39,13 @@ def parse_arguments() -> argparse.Namespace:
     add("--wind", dest="wind_mps", nargs="+", type=int, choices=cases.WINDS_MPS, help="m/s")
     add("--speed", dest="speed_mps", nargs="+", type=int, metavar="M/S", help="8 is the fast circle")
     add("--tuning", nargs="+", type=tuning, help="default, tuned, or a trial: NAME=VALUE,NAME=VALUE")
+    add("--repeats", type=int, default=3, help="flights of each case; default: %(default)s")
+    add(
+        "--closest",
+        action="store_true",
+        help="of the peers, only the tuned one that comes closest on each path",
+    )
+    add("--picture", type=Path, metavar="FILE.html", help="draw the multicopter surveys that are measured")
     add("--again", action="store_true", help="replace the results of the selected cases")
     add("--speedup", type=float, help="default: 8 for PX4, 14 for ArduPilot")
     add("--out", type=Path, default=Path("runs/tracking"), help="default: %(default)s")
@@ -51,8 +59,9 @@ def run(arguments: argparse.Namespace) -> None:
     }
     selected = [
         case
-        for case in cases.all_cases(arguments.tuning or ["default", "tuned"])
+        for case in cases.all_cases(arguments.tuning or ["default", "tuned"], arguments.repeats)
         if all(getattr(case, name) in values for name, values in wanted.items())
+        and (not arguments.closest or case.method == "ours" or case.is_closest_peer)
     ]
     if not selected:
         raise InputError("No case matches these options. docs/tracking.md lists what is flown.")
@@ -66,6 +75,8 @@ def run(arguments: argparse.Namespace) -> None:
         speedups = SPEEDUPS if arguments.speedup is None else dict.fromkeys(SPEEDUPS, arguments.speedup)
         asyncio.run(fly_cases(due, binaries, speedups, out))
     results = {case: result for case in selected if (result := read_result(out, case))}
+    if arguments.picture:
+        draw(results, out, arguments.picture)
     print(markdown(results) if results else f"Nothing is measured in {out}. Name a px4 or arducopter binary.")
 
 

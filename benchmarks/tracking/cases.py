@@ -1,6 +1,7 @@
 """What is flown: vehicles, paths, methods, and the parameters that the peers are given."""
 
 from collections.abc import Iterator, Mapping
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,8 +23,16 @@ LAPS = {"figure-eight": 1.35, "fixed-wing-circle": 2.5}
 
 # Capitals are autopilot parameters. The others lay out a mission: `spacing_m` between the waypoints of a
 # curve, `splines` 0 for plain ones on ArduCopter, and `run_in_m` added to both ends of a fixed-wing's survey rows.
+# `tolerance_m`, `lateral_mps2` and `gain` replace the example's own for Offboard.
 Settings = Mapping[str, float]
-LAYOUT: Settings = {"spacing_m": 10, "splines": 1, "run_in_m": 0}
+LAYOUT: Settings = {
+    "spacing_m": 10,
+    "splines": 1,
+    "run_in_m": 0,
+    "tolerance_m": 0,
+    "lateral_mps2": 0,
+    "gain": 0,
+}
 
 _COORDINATED = {"YAW2SRV_DAMP": 0.5, "YAW2SRV_INT": 1, "YAW2SRV_SLIP": 1, "YAW2SRV_IMAX": 4500}
 _STIFF_PX4 = {"MPC_XY_P": 2, "MPC_XY_VEL_P_ACC": 5}
@@ -31,34 +40,55 @@ _AGILE = {"WPNAV_ACCEL": 800, "WPNAV_JERK": 10, "PSC_JERK_XY": 20}
 _STIFF_ARDUCOPTER = {"PSC_POSXY_P": 2, "PSC_VELXY_P": 4, "PSC_VELXY_I": 2}
 TUNED: Mapping[tuple[Autopilot, Airframe], Mapping[str, Settings]] = {
     ("px4", "multicopter"): {
+        "ours": _STIFF_PX4,
         "orbit": {"MPC_XY_VEL_P_ACC": 4, "MPC_XY_VEL_I_ACC": 2},
         "mission": {**_STIFF_PX4, "MPC_ACC_HOR": 6, "MPC_JERK_AUTO": 15, "MPC_XY_TRAJ_P": 1, "spacing_m": 6},
         "position": _STIFF_PX4,
         "trajectory": {"MPC_XY_VEL_P_ACC": 5},
     },
     ("ardupilot", "multicopter"): {
+        "ours": {**_AGILE, **_STIFF_ARDUCOPTER},
         "orbit": {**_AGILE, **_STIFF_ARDUCOPTER},
         "mission": {**_AGILE, "splines": 0, "spacing_m": 8},
         "position": {**_AGILE, **_STIFF_ARDUCOPTER},
         "trajectory": {**_AGILE, **_STIFF_ARDUCOPTER},
     },
     ("px4", "fixed-wing"): {
+        "ours": {"NPFG_PERIOD": 7},
         "orbit": {"NPFG_PERIOD": 4, "NPFG_ROLL_TC": 0.3},
         "mission": {"NPFG_PERIOD": 7, "run_in_m": 50},
     },
     ("ardupilot", "fixed-wing"): {
+        "ours": _COORDINATED,
         "orbit": {**_COORDINATED, "NAVL1_PERIOD": 5, "NAVL1_LIM_BANK": 60},
         "mission": {**_COORDINATED, "NAVL1_PERIOD": 7, "run_in_m": 100},
     },
 }
 TUNED_IN_WIND: Mapping[tuple[Autopilot, Airframe], Mapping[str, Settings]] = {
     # Upwind, a turn needs more than the default 30° of tilt.
-    ("ardupilot", "multicopter"): {method: {"ANGLE_MAX": 4500} for method in METHODS[1:]},
+    ("ardupilot", "multicopter"): {method: {"ANGLE_MAX": 4500} for method in METHODS},
 }
 # On the fast circle ArduCopter's stock gains do better for these two than the stiff ones.
 TUNED_FAST: Mapping[tuple[Autopilot, str], Settings] = {
     ("ardupilot", "orbit"): _AGILE,
     ("ardupilot", "position"): {**_AGILE, "WPNAV_SPEED": 1500},
+}
+# The tuned peer that came closest on each path, when all were flown: calm, and in wind.
+CLOSEST: Mapping[tuple[Autopilot, Airframe], Mapping[str, tuple[str, str]]] = {
+    ("px4", "multicopter"): {
+        "circle": ("position", "mission"),
+        "figure-eight": ("mission", "mission"),
+        "survey": ("mission", "position"),
+    },
+    ("ardupilot", "multicopter"): {
+        "circle": ("position", "position"),
+        "figure-eight": ("trajectory", "position"),
+        "survey": ("trajectory", "trajectory"),
+    },
+    **{
+        (autopilot, "fixed-wing"): {"circle": ("orbit", "orbit"), "survey": ("mission", "mission")}
+        for autopilot in AUTOPILOTS
+    },
 }
 
 
@@ -70,6 +100,14 @@ class Case(NamedTuple):
     speed_mps: int
     method: str
     tuning: str = "default"  # or "tuned", or a trial's NAME=VALUE,NAME=VALUE
+    repeat: int = 1
+
+    @property
+    def is_closest_peer(self) -> bool:
+        method = CLOSEST[self.autopilot, self.airframe][self.path][bool(self.wind_mps)]
+        if (self.autopilot, self.speed_mps) == ("ardupilot", FAST_MPS):
+            method = "orbit"
+        return (self.method, self.tuning) == (method, "tuned")
 
     @property
     def name(self) -> str:
@@ -95,17 +133,16 @@ def parse_settings(text: str) -> Settings:
     return settings
 
 
-def all_cases(tunings: list[str]) -> Iterator[Case]:
-    """In flying order: ours last, and otherwise with as few boots as may be."""
-    peers = [(method, tuning) for tuning in tunings for method in METHODS[1:]]
-    for entrants in (peers, [("ours", "default")] if "default" in tunings else []):
-        for airframe in AIRFRAMES:
-            for autopilot in AUTOPILOTS:
-                for wind_mps in WINDS_MPS:
-                    for path, speed_mps in _paths(autopilot, airframe, wind_mps):
-                        for method, tuning in entrants:
-                            if _can_fly(method, airframe, path):
-                                yield Case(autopilot, airframe, wind_mps, path, speed_mps, method, tuning)
+def all_cases(tunings: list[str], repeats: int) -> Iterator[Case]:
+    """In flying order: with as few boots as may be, and a case's repeats apart."""
+    for airframe, autopilot, wind_mps, repeat in product(
+        AIRFRAMES, AUTOPILOTS, WINDS_MPS, range(1, repeats + 1)
+    ):
+        for (path, speed_mps), tuning, method in product(
+            _paths(autopilot, airframe, wind_mps), tunings, METHODS
+        ):
+            if _can_fly(method, airframe, path):
+                yield Case(autopilot, airframe, wind_mps, path, speed_mps, method, tuning, repeat)
 
 
 def _paths(autopilot: Autopilot, airframe: Airframe, wind_mps: int) -> list[tuple[str, int]]:
@@ -128,5 +165,12 @@ def write_mission(case: Case, file: Path) -> offboard.Mission:
     fields |= {"speed": case.speed_mps, "finish": "hold"}
     if example in LAPS:
         fields["path"]["laps"] = LAPS[example]
+    settings = case.settings
+    if tolerance_m := settings.get("tolerance_m"):
+        fields["path"]["tolerance"] = tolerance_m
+    if lateral_mps2 := settings.get("lateral_mps2"):
+        fields["limits"]["lateral"] = lateral_mps2
+    if gain := settings.get("gain"):
+        fields["guidance"] = {"horizontal": {"k1": gain, "k2": gain}}
     file.write_text(yaml.safe_dump(fields))
     return offboard.load_mission(file)

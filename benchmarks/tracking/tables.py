@@ -1,9 +1,15 @@
-"""Results as Markdown: for each vehicle, a row for each method and a column for each path."""
+"""Results as Markdown: for each vehicle, a row for each method and a column for each path.
 
+Each figure is the median of a case's flights, and ± is half of their range.
+"""
+
+import statistics
 from collections.abc import Iterator, Mapping, Sequence
 
 from benchmarks.tracking.cases import METHODS, PATHS, Case
 from benchmarks.tracking.flights import Result
+
+Score = Mapping[str, float]
 
 VEHICLES = {
     ("px4", "multicopter"): "PX4 multicopter",
@@ -28,7 +34,7 @@ TABLES = {
 
 
 def markdown(results: Mapping[Case, Result]) -> str:
-    lines = []
+    lines = [*_overview(results), ""]
     for vehicle, title in VEHICLES.items():
         own = {case: result for case, result in results.items() if (case.autopilot, case.airframe) == vehicle}
         if not own:
@@ -45,10 +51,53 @@ def markdown(results: Mapping[Case, Result]) -> str:
     return "\n".join([*lines, f"Attempts discarded: {len(discarded)}.", *discarded])
 
 
+def _repeats(results: Mapping[Case, Result]) -> dict[Case, list[Score]]:
+    flights: dict[Case, list[Score]] = {}
+    for case, result in results.items():
+        flights.setdefault(case._replace(repeat=1), []).extend([result["score"]] if "score" in result else [])
+    return flights
+
+
+def _medians(flights: Sequence[Score]) -> Score:
+    return {
+        name: statistics.median(score[name] for score in flights) for name in (flights[0] if flights else ())
+    }
+
+
+def _overview(results: Mapping[Case, Result]) -> Iterator[str]:
+    """A row for each path. It is lost if Offboard's best flight, either way tuned, is worse than the peer's worst."""
+    errors = {case: [score[ERRORS[0]] for score in each] for case, each in _repeats(results).items() if each}
+    yield _line(["Level error, m", "Offboard", "Offboard, tuned", "Closest tuned peer", ""])
+    yield _line(["---"] * 5)
+    for case in sorted(
+        (case for case in errors if case[-3:-1] == ("ours", "default")), key=lambda c: (c[:2], _column(c))
+    ):
+        ours = [errors[case], errors.get(case._replace(tuning="tuned"), [])]
+        peers = [
+            each
+            for each in errors
+            if each[:5] == case[:5] and each.method != "ours" and each.tuning == "tuned"
+        ]
+        peer = min(peers, key=lambda each: statistics.median(errors[each]), default=None)
+        rival = f"{_spread(errors[peer])}, {_row(peer._replace(tuning='default'))[1].lower()}" if peer else ""
+        lost = peer is not None and min(ours[0] + ours[1]) > max(errors[peer])
+        title = f"{VEHICLES[case.autopilot, case.airframe]}: {_column(case)[1].lower()}"
+        yield _line([title, *map(_spread, ours), rival, "lost" if lost else ""])
+
+
+def _spread(values: Sequence[float]) -> str:
+    digits = 3 if values and statistics.median(values) < 0.1 else 2
+    return (
+        f"{statistics.median(values):.{digits}f} ±{(max(values) - min(values)) / 2:.{digits}f}"
+        if values
+        else ""
+    )
+
+
 def _table(heading: str, formats: Mapping[str, str], results: Mapping[Case, Result]) -> Iterator[str]:
     columns = sorted({_column(case) for case in results})
     rows = sorted({_row(case) for case in results})
-    scores = {(_row(case), _column(case)): result.get("score", {}) for case, result in results.items()}
+    scores = {(_row(case), _column(case)): _medians(flights) for case, flights in _repeats(results).items()}
     yield _line([heading, *(title for _, title in columns)])
     yield _line(["---"] * (len(columns) + 1))
     for row in rows:
