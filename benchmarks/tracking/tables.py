@@ -65,7 +65,7 @@ def _medians(flights: Sequence[Score]) -> Score:
 
 
 def _overview(results: Mapping[Case, Result]) -> Iterator[str]:
-    """A row for each path. It is lost if Offboard's best flight, either way tuned, is worse than the peer's worst."""
+    """A row for each path. It is lost if Offboard's best flight is worse than the peer's worst."""
     errors = {case: [score[ERRORS[0]] for score in each] for case, each in _repeats(results).items() if each}
     yield _line(["Level error, m", "Offboard", "Offboard, tuned", "Closest tuned peer", ""])
     yield _line(["---"] * 5)
