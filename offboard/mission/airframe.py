@@ -82,6 +82,7 @@ INDOOR_MULTICOPTER = replace(
     takeoff_heights_m=(0.5, 50.0),
     fence_margin_m=0.5,
     clearance_m=0.5,
+    on_path_m=0.25,
     falling_mps=4.0,
 )
 DEFAULT_VEHICLE = MULTICOPTER.name
