@@ -158,6 +158,7 @@ class ArduCopter(ArduPilot):
     )
     takeoff_modes = frozenset({Mode.OFFBOARD})
     flies_indoors = True
+    sensor_streams = (*ArduPilot.sensor_streams, "DISTANCE_SENSOR")
     _guided: CopterGuided
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {
         **ArduPilot.streams,

@@ -10,6 +10,7 @@ from offboard.autopilots.batteries import watch_batteries
 from offboard.autopilots.commander import Commander
 from offboard.autopilots.fence import FenceSettings
 from offboard.autopilots.payloads import Payloads
+from offboard.autopilots.ranges import Ranges
 from offboard.autopilots.traffic import watch_traffic
 from offboard.autopilots.types import INDOOR_JUMP_M, JUMP_M, Envelope, Mode
 from offboard.clock import Clock
@@ -53,6 +54,7 @@ class Autopilot(Commander):
         super().__init__(link, clock)
         watch_batteries(link, self.state)
         watch_traffic(link, self.state)
+        self.ranges = Ranges(link, self.state, self.name == "px4")
         self.payloads = Payloads(link, self.payloads_listen)
         self.parameters: dict[str, float] = {}
         self._sent_at_s = -math.inf  # the last local setpoint

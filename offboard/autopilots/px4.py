@@ -202,6 +202,7 @@ class Px4Multicopter(Px4):
     )
 
     flies_indoors = True
+    sensor_streams = ("DISTANCE_SENSOR", "OBSTACLE_DISTANCE")
     _lifting_from: tuple[Vec, float] | None = None  # place and heading, while our setpoints take it off
 
     def ignores_gps(self) -> bool:

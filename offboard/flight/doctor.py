@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from offboard.autopilots.indoors import choose_position_source
+from offboard.autopilots.ranges import SILENT_S
 from offboard.autopilots.types import Envelope, Finding
 from offboard.autopilots.versions import support
+from offboard.control.sight import covered_deg
 from offboard.flight.connection import Connection
 from offboard.flight.monitor import SLOW_INTERVAL_S
 from offboard.flight.repair import Change
@@ -14,6 +16,7 @@ from offboard.flight.streams import POSITION
 from offboard.guidance.gains import gain_warnings
 from offboard.mavlink.discovery import describe
 from offboard.mavlink.link import Link
+from offboard.mission.airframe import AIRFRAMES
 from offboard.mission.model import LocalMission, Route
 from offboard.mission.readers.commands import CAMERA_AND_GIMBAL
 from offboard.planning.check import Verdict
@@ -65,6 +68,7 @@ async def inspect(connection: Connection, battery_reserve: float) -> Inspection:
         support(autopilot.name, autopilot.vehicle, connection.version),
         _readiness(connection),
         *_indoors(connection),
+        *_range_sensors(connection),
         _position_rate(connection),
         *_link(connection),
         *await _mode_rate(connection),
@@ -209,6 +213,21 @@ def _indoors(connection: Connection) -> list[Finding]:
         text = "Its hold mode needs a global position, so it lands wherever it would otherwise hold"
         findings.append(Finding("warning", f"{text}. To have it hold, set its estimator's origin"))
     return findings
+
+
+def _range_sensors(connection: Connection) -> list[Finding]:
+    autopilot = connection.autopilot
+    if not (scans := autopilot.ranges.scans()) or not AIRFRAMES[autopilot.vehicle].hovers:
+        return []
+    if silent := autopilot.ranges.silent_since(autopilot.state.position_at_s - SILENT_S):
+        return [Finding("error", f"The {silent[0]} has gone silent: check it, or turn it off")]
+    degrees, reach_m = covered_deg(scans), min(scan.reach_m for scan in scans)
+    text = f"Range sensors cover {degrees}° round it, to {reach_m:g} m at the least; speed is kept to what they see"
+    return [
+        Finding("ok", text)
+        if degrees >= 355
+        else Finding("warning", f"{text}. In other directions nothing slows it")
+    ]
 
 
 def _has_passed_checks(connection: Connection) -> bool:

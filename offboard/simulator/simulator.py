@@ -13,6 +13,7 @@ from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.framing import Framer
 from offboard.mavlink.transport import Transport
+from offboard.simulator import lidar
 from offboard.simulator.arducopter import ArduCopter
 from offboard.simulator.arduplane import ArduPlane
 from offboard.simulator.body import STEP_S, Body, direction, from_compass
@@ -114,6 +115,7 @@ class Simulator:
         self._time_s = self._stepped_at_s = self._dead_until_s = self._push_until_s = self._sink_until_s = 0.0
         self._spoiler: Spoiler | None = None
         self._silent = False
+        self.lidar_reach_m: float | None = None  # set it, and a lidar's view of the walls is reported
         self.traffic: dict[int, Intruder] = {}  # delete one, and its reports stop
 
     def allow_for_speedup(self, speedup: float) -> None:
@@ -170,6 +172,8 @@ class Simulator:
         self._pilot.step()
         body.turn_rad_s = cmath.phase(body.nose / nose) / STEP_S
         reports = self._port.due_reports()
+        if self.lidar_reach_m and self._pilot.boot_ms % lidar.INTERVAL_MS == 0:
+            reports += lidar.lidar_reports(self._pilot, self.lidar_reach_m)
         if self._pilot.boot_ms % 1000 == 0:
             earth = self._aircraft.chart, self._aircraft.field_amsl_m
             reports += [each.report(self._time_s, *earth) for each in self.traffic.values()]
@@ -255,6 +259,9 @@ class Simulator:
         self._aircraft.walls.append(Wall(complex(*point), direction(complex(*normal))))
         if "PRX1_TYPE" in self.parameters:
             self.parameters["PRX1_TYPE"] = LIDAR
+
+    def remove_walls(self) -> None:
+        self._aircraft.walls.clear()
 
     def add_traffic(self, position: Vec, velocity: Vec, *, crewed: bool = True) -> int:
         """An aircraft that flies straight on from here and now, reported by ADS-B each second. Gives its address."""

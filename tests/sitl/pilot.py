@@ -31,6 +31,9 @@ class Pilot:
         self.vehicle, self.link = vehicle, link
         self.modes = MODES[vehicle.autopilot, vehicle.setup.vehicle]
         self.track = []  # east, north and up, from where it was first seen
+        self._answer = lambda request: None  # of the upload that is under way
+        for kind in ("MISSION_REQUEST", "MISSION_REQUEST_INT"):
+            link.subscribe(kind, lambda request: self._answer(request))
 
     async def watch(self):
         assert await self.link.request_stream("GLOBAL_POSITION_INT", 10)
@@ -104,7 +107,13 @@ class Pilot:
         )
 
     async def upload_keep_out(self, corners):
-        kind, command = mavlink.MAV_MISSION_TYPE_FENCE, mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_EXCLUSION
+        await self.upload_polygon(corners, stay_inside=False)
+
+    async def upload_polygon(self, corners, stay_inside):
+        kind = mavlink.MAV_MISSION_TYPE_FENCE
+        command = (
+            mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_EXCLUSION - stay_inside
+        )  # the inclusion's is one less
 
         def answer(request):
             place = (*self._scaled(*corners[request.seq]), 0)
@@ -123,11 +132,10 @@ class Pilot:
             )
             self.link.send(mavlink.MAVLink_mission_item_int_message(*self._target, *fields))
 
-        self.link.subscribe("MISSION_REQUEST", answer)
-        self.link.subscribe("MISSION_REQUEST_INT", answer)
-        self.link.send(mavlink.MAVLink_mission_count_message(*self._target, len(corners), kind))
-        await self.until(lambda: self.link.latest("MISSION_ACK"), 20)
-        assert self.link.latest("MISSION_ACK").type == mavlink.MAV_MISSION_ACCEPTED
+        with self.link.expecting("MISSION_ACK") as acks:
+            self._answer = answer
+            self.link.send(mavlink.MAVLink_mission_count_message(*self._target, len(corners), kind))
+            assert (await acks.next(20)).type == mavlink.MAV_MISSION_ACCEPTED
 
     @property
     def _target(self):

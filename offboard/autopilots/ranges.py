@@ -1,0 +1,162 @@
+"""Range sensors that look level or up, from DISTANCE_SENSOR and OBSTACLE_DISTANCE.
+
+One that looks down is left out: it sees the ground, which level flight and a landing must be allowed near.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from offboard.autopilots.types import Mode, VehicleState
+from offboard.control.sight import Scan
+from offboard.mavlink.dialect import Message, mavlink
+from offboard.mavlink.link import Link
+from offboard.vectors import add_scaled
+
+SECTOR_RAD = math.radians(45)  # both autopilots let a single beam stand for this much
+SILENT_S = 1.5
+KEPT_S = 0.5  # the parts of a scan may come one after another
+MOST_SENSORS = 32
+_SURE_AFTER = 3  # reports
+_NEAR_M = 1.0  # an echo that is lost from this near has come nearer, not gone
+_FIRST_PROXIMITY_ID = 10  # ArduPilot's
+_UNKNOWN_CM, _INVALID_QUALITY = 0xFFFF, 1
+_DIRECTIONS = ("forward", "forward right", "right", "back right", "back", "back left", "left", "forward left")
+
+
+@dataclass
+class Sensor:
+    name: str
+    is_proximity: bool  # ArduPilot's own, which says nothing while it sees nothing
+    reports: int = 0
+    heard_at_s: float = -math.inf
+    scans: dict[float, tuple[float, Scan]] = field(
+        default_factory=dict
+    )  # by where each begins, with its time
+
+
+class Ranges:
+    """Positions are in the autopilot's local frame."""
+
+    def __init__(self, link: Link, state: VehicleState, is_px4: bool) -> None:
+        self._link, self._state, self._is_px4 = link, state, is_px4
+        self._sensors: dict[tuple[int, ...], Sensor] = {}
+        for kind, callback in (("DISTANCE_SENSOR", self._on_beam), ("OBSTACLE_DISTANCE", self._on_scan)):
+            link.subscribe(kind, callback)
+            link.on_neighbour(kind, callback)
+
+    @property
+    def sensors(self) -> list[Sensor]:
+        return [sensor for sensor in self._sensors.values() if sensor.reports >= _SURE_AFTER]
+
+    def scans(self) -> list[Scan]:
+        """The latest of each sensor, however old: what it saw is still where it was seen."""
+        found = []
+        for sensor in self.sensors:
+            sees_nothing = self._vouches_for(sensor) and self._link.clock.now() > sensor.heard_at_s + KEPT_S
+            for _, scan in sensor.scans.values():
+                if sees_nothing:
+                    scan = scan._replace(position=self._state.position, ranges_m=scan.ranges_m * math.inf)
+                found.append(scan)
+        return found
+
+    def silent_since(self, time_s: float) -> list[str]:
+        return [
+            each.name for each in self.sensors if each.heard_at_s < time_s and not self._vouches_for(each)
+        ]
+
+    def _vouches_for(self, sensor: Sensor) -> bool:
+        status = self._link.latest("SYS_STATUS")
+        working = (
+            status.onboard_control_sensors_enabled & status.onboard_control_sensors_health if status else 0
+        )
+        return sensor.is_proximity and bool(working & mavlink.MAV_SYS_STATUS_SENSOR_PROXIMITY)
+
+    def _on_beam(self, message: Message) -> None:
+        if (facing := _facing(message)) is None or message.max_distance <= message.min_distance:
+            return
+        name, clockwise_rad = facing
+        is_proximity = not self._is_px4 and message.id >= _FIRST_PROXIMITY_ID
+        if not (
+            sensor := self._sensor(
+                message, (message.id, message.orientation), f"{name} range sensor", is_proximity
+            )
+        ):
+            return
+        range_m = (
+            message.current_distance / 100 if message.current_distance < message.max_distance else math.inf
+        )
+        if message.current_distance == 0 or message.signal_quality == _INVALID_QUALITY:
+            last_m = min((float(scan.ranges_m[0]) for _, scan in sensor.scans.values()), default=math.inf)
+            range_m = last_m if last_m < _NEAR_M else math.inf
+        bearings = None if clockwise_rad is None else np.array([self._state.heading_rad - clockwise_rad])
+        width_rad = message.horizontal_fov if SECTOR_RAD < message.horizontal_fov <= math.tau else SECTOR_RAD
+        self._note(
+            sensor,
+            0.0,
+            Scan(
+                self._state.position, bearings, np.array([range_m]), width_rad / 2, message.max_distance / 100
+            ),
+        )
+
+    def _on_scan(self, message: Message) -> None:
+        # PX4's own comes from its collision prevention, which stops when Offboard begins.
+        is_pilots = self._state.mode is Mode.OTHER and message.get_srcComponent() == self._link.component_id
+        step_deg = message.increment_f or message.increment
+        if (self._is_px4 and is_pilots) or not (
+            0 < abs(step_deg) <= 360 and math.isfinite(message.angle_offset)
+        ):
+            return
+        distances_cm = np.array(message.distances[: math.ceil(360 / abs(step_deg))], float)
+        known = np.flatnonzero(distances_cm != _UNKNOWN_CM)
+        if not (
+            len(known) and message.max_distance and (sensor := self._sensor(message, (), "obstacle scanner"))
+        ):
+            return
+        first_rad = self._state.heading_rad if message.frame == mavlink.MAV_FRAME_BODY_FRD else math.pi / 2
+        bearings = first_rad - np.radians(message.angle_offset + step_deg * known)
+        ranges_m = np.where(distances_cm < message.max_distance, np.maximum(distances_cm, 1) / 100, math.inf)[
+            known
+        ]
+        scan = Scan(
+            self._state.position,
+            bearings,
+            ranges_m,
+            math.radians(abs(step_deg)) / 2,
+            message.max_distance / 100,
+        )
+        self._note(sensor, round(message.angle_offset % 360 / 10), scan)
+
+    def _sensor(
+        self, message: Message, key: tuple[int, ...], name: str, is_proximity: bool = False
+    ) -> Sensor | None:
+        """None for another vehicle's."""
+        key = (message.get_srcComponent(), *key)
+        if message.get_srcSystem() == self._link.system_id and len(self._sensors) < MOST_SENSORS:
+            self._sensors.setdefault(key, Sensor(name, is_proximity))
+        return self._sensors.get(key) if message.get_srcSystem() == self._link.system_id else None
+
+    def _note(self, sensor: Sensor, part: float, scan: Scan) -> None:
+        now_s, state = self._link.clock.now(), self._state
+        age_s = min(now_s - state.position_at_s, KEPT_S)
+        scan = scan._replace(position=add_scaled(scan.position, state.velocity, age_s))
+        sensor.scans = {each: kept for each, kept in sensor.scans.items() if kept[0] > now_s - KEPT_S}
+        sensor.scans[part] = now_s, scan
+        sensor.reports, sensor.heard_at_s = sensor.reports + 1, now_s
+
+
+def _facing(message: Message) -> tuple[str, float | None] | None:
+    """Its name, and its angle clockwise from the nose or None for up. None at all if it looks elsewhere."""
+    if message.orientation < len(_DIRECTIONS):
+        return _DIRECTIONS[message.orientation], message.orientation * SECTOR_RAD
+    if message.orientation == mavlink.MAV_SENSOR_ROTATION_PITCH_90:
+        return "upward", None
+    w, x, y, z = message.quaternion
+    if message.orientation != mavlink.MAV_SENSOR_ROTATION_CUSTOM or not abs(math.hypot(w, x, y, z) - 1) < 0.1:
+        return None
+    down = 2 * (x * z - w * y)
+    if abs(down) > math.sin(SECTOR_RAD / 2):
+        return ("upward", None) if down < -math.cos(SECTOR_RAD / 2) else None
+    clockwise_rad = math.atan2(2 * (x * y + w * z), 1 - 2 * (y * y + z * z))
+    return _DIRECTIONS[round(clockwise_rad / SECTOR_RAD) % len(_DIRECTIONS)], clockwise_rad

@@ -1,0 +1,24 @@
+"""With GPS off and simulated motion capture, and with no origin or home to begin with."""
+
+import math
+
+import numpy as np
+
+import offboard
+from tests.sitl.records import assert_completed, circle_error_m, track
+
+EVERY_PHASE = ("takeoff", "join", "follow", "stop", "finish")
+
+
+async def test_a_one_metre_circle_in_a_room_ends_where_it_took_off(sitl):
+    mission = offboard.load_mission("indoor-circle")
+    summary = await sitl.fly(mission, indoors=True)
+    assert_completed(summary, mission, 0.1)
+    assert "landed" in summary.reason
+    rows = track(summary, EVERY_PHASE)
+    error_m, away_m = circle_error_m(summary, (0, 0, 1.5), 1), math.hypot(rows["east"][-1], rows["north"][-1])
+    print(f"{error_m:.3f} m RMS, landed {away_m:.3f} m away, at most {rows['up'].max():.2f} m up")
+    assert error_m < 0.1
+    assert away_m < 0.15
+    assert rows["up"].max() < 1.75
+    assert np.hypot(rows["east"], rows["north"]).max() < 1.3
