@@ -10,11 +10,12 @@ from functools import partial
 from typing import Any
 
 from offboard.api.flight import Flight
-from offboard.api.offline import preview_mission
+from offboard.api.offline import check, preview_mission
 from offboard.cli import event_loop
 from offboard.cli.doctor import visit
 from offboard.cli.terminal import Terminal
 from offboard.cli.text import (
+    describe_remarks,
     describe_summary,
     describe_vehicle,
     describe_verdict,
@@ -89,6 +90,8 @@ def run_check(arguments: Namespace) -> int:
         if file:
             write(plan, file)
             lines.append(f"Wrote {file}")
+    if arguments.export and arguments.export.suffix.lower() == ".plan":
+        lines.append("The plan is for looking at: it leaves out headings, landings on the way and obstacles.")
     _say(arguments, "\n".join(lines), verdict.as_dict())
     if not verdict.ok:
         print(printable("\n".join(f"error: {text}" for text in verdict.errors)), file=sys.stderr)
@@ -100,8 +103,15 @@ def run_preview(arguments: Namespace) -> int:
     if arguments.start:
         east, north, up, *angles = arguments.start
         start = Start((east, north, up), *angles)
+    mission = _mission(arguments)
+    verdict = check(mission, wind=arguments.wind)
+    found = [*describe_remarks(verdict), *(f"error: {text}" for text in verdict.errors)]
+    if not verdict.ok:
+        found.append(f"{mission.name} cannot be flown. It is previewed all the same.")
+    if found:
+        print(printable("\n".join(found)), file=sys.stderr)
     summary = preview_mission(
-        _mission(arguments),
+        mission,
         out=arguments.out,
         start=start,
         duration_s=arguments.duration,

@@ -57,5 +57,7 @@ def _refusal(command: str, reason: str) -> dict[str, object]:
         return {**nothing, "version": Summary.version, "outcome": "refused", "reason": reason}
     if command == "campaign":
         return {"runs": 0, "passed": 0, "failures": [], "error": reason}
-    figures = ("path_length_m", "duration_s", "peak_lateral_mps2") if command == "check" else ()
+    figures = (
+        ("path_length_m", "duration_s", "peak_lateral_mps2", "deviation_m") if command == "check" else ()
+    )
     return {"ok": False, "errors": reason.splitlines(), "warnings": [], **dict.fromkeys(figures)}

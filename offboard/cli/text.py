@@ -45,11 +45,12 @@ def describe_vehicle(summary: "Summary") -> str:
 def describe_verdict(mission: "LocalMission", verdict: "Verdict") -> str:
     limits = mission.limits
     rows = [
-        ("Vehicle", f"{mission.vehicle}; at the end: {mission.finish}"),
+        ("Vehicle", f"{mission.vehicle}; at the end: {_ending(mission)}"),
         (
             "Path",
             f"{verdict.path_length_m:.0f} m in {verdict.duration_s:.0f} s, at up to {verdict.top_speed_mps:.1f} m/s",
         ),
+        ("Deviation", _deviation(verdict)),
         ("Height", f"{verdict.lowest_m:.1f} to {verdict.highest_m:.1f} m above home"),
         ("Lateral", f"{verdict.peak_lateral_mps2:.2f} of {limits.lateral_mps2:g} m/s²"),
         ("Vertical", f"{verdict.peak_vertical_mps2:.2f} of {limits.vertical_mps2:g} m/s²"),
@@ -60,10 +61,28 @@ def describe_verdict(mission: "LocalMission", verdict: "Verdict") -> str:
         [
             f"{mission.name} {'can' if verdict.ok else 'cannot'} be flown.",
             _table(rows),
-            *(f"note: {text}" for text in verdict.notes),
-            *(f"warning: {text}" for text in verdict.warnings),
+            *describe_remarks(verdict),
         ]
     )
+
+
+def describe_remarks(verdict: "Verdict") -> list[str]:
+    return [*(f"note: {text}" for text in verdict.notes), *(f"warning: {text}" for text in verdict.warnings)]
+
+
+def _ending(mission: "LocalMission") -> str:
+    """What will really happen: only a stored landing brings a fixed-wing down."""
+    if mission.landing:
+        return "land, by the file's landing sequence, once it is stored on the vehicle"
+    if mission.airframe.hovers:
+        return mission.finish
+    return "hold, circling there" if mission.finish == "hold" else "return, in the autopilot's return mode"
+
+
+def _deviation(verdict: "Verdict") -> str:
+    if not verdict.deviation_m:
+        return "0.00 m from the given path"
+    return f"{verdict.deviation_m:.2f} m from the given path at most, at {verdict.deviation_place}"
 
 
 def describe_inspection(inspection: "Inspection") -> str:
