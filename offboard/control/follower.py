@@ -42,6 +42,7 @@ class Follower(ABC):
         self.latency_s = latency_s
         self.interval_s = 0.02  # since the last tick
         self.paused = False
+        self.sight_m = math.inf  # how much further along the path a multicopter's range sensors let it go
         self.requested_speed_mps: float | None = None
         self.notices: list[str] = []  # of speed given up, for the owner to take out and tell
         self._steering = level_steering(0.0)  # the last command

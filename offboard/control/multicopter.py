@@ -165,7 +165,7 @@ class MulticopterFollower(Follower):
         rest_s = min(
             leg.end_s,
             self._nose.waits_at_s,
-            self.progress.s + self.room_m,
+            self.progress.s + min(self.room_m, self.sight_m),
             math.inf if self._pause_at_s is None else self._pause_at_s,
         )
         creep_s = min(START_CREEP_M, leg.end_s / 2)

@@ -14,6 +14,7 @@ from offboard.control.types import Motion, TurnSetpoint
 from offboard.errors import OffboardError
 from offboard.flight.cockpit import Cockpit
 from offboard.flight.connection import Connection
+from offboard.flight.lookout import Lookout
 from offboard.flight.monitor import SILENCE_S
 from offboard.flight.states import ROWS, Commands, Modes, State, Watch
 from offboard.flight.supervisor import Decision, Supervisor
@@ -47,6 +48,7 @@ class FlightLoop:
         self._autopilot, self._state, self._clock = cockpit.autopilot, cockpit.state, cockpit.clock
         self._row = ROWS[first_state]
         self._gate = Gate(cockpit.mission.limits, cockpit.plan.along_mps2, cockpit.response)
+        self._lookout = Lookout(cockpit)
         self._bounds = Bounds(0.0, 0.0, 0.0)
         self._step: asyncio.Task[None] | None = None
         self._stopping_cameras: asyncio.Task[None] | None = None
@@ -223,7 +225,10 @@ class FlightLoop:
         while notices:
             self.cockpit.audience.tell("slowed", notices.pop(), "warning")
         if monitor and self._row.watch is Watch.TRAJECTORY:
+            self._posted |= self._lookout.watch(now_s, dt_s, motion)
             for trigger, cause in monitor.detect(now_s, dt_s, motion, command).items():
+                if trigger is Trigger.NO_PROGRESS and self._lookout.has_stopped_it:
+                    continue
                 if self._state.held_back:
                     cause += f": {HELD_BACK}"
                 elif (latency_s := self._autopilot.link.latency_s) > TELLING_LATENCY_S:

@@ -25,6 +25,7 @@ class Trigger(Enum):
     FENCE = auto()
     OFF_PATH = auto()
     WIND = auto()
+    SENSOR_SILENT = auto()  # a range sensor
     NO_PROGRESS = auto()
     LATENCY = auto()
     RIVAL = auto()  # another Offboard
