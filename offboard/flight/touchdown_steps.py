@@ -1,0 +1,113 @@
+"""The work of a multicopter's landing in the middle of its mission. They keep the rules of `steps`.
+
+Both autopilots disarm on the ground, so going on means arming. Any sign of somebody else's hand prevents that.
+"""
+
+import math
+
+from offboard.autopilots.types import Mode
+from offboard.errors import LinkError, VehicleError
+from offboard.flight.cockpit import Cockpit
+from offboard.flight.ending_steps import LINK_RETURN_TIMEOUT_S, STILL_FOR_S
+from offboard.flight.pickup_steps import hear_afresh
+from offboard.flight.steps import POLL_S, send_action, stand_down
+from offboard.flight.takeoff_monitor import TakeoffMonitor
+from offboard.flight.triggers import DONE, Result, Trigger
+
+DISARMS_WITHIN_S = 3.0  # where the autopilot is set to take longer, we disarm it
+TIMING_S = 0.6  # how late the report of a landing may be
+SINKING_MPS, AT_REST_S = 0.25, 0.4  # no autopilot believes in a landing sooner
+FALL_SHOWS_S, FALL_MPS = 0.8, 1.5
+MOVED_M, TILTED_RAD = 2.0, math.radians(25)
+LEAST_CLIMB_M = 1.0
+
+
+async def ask_to_land(cockpit: Cockpit) -> Result:
+    cockpit.vehicle_monitor.begin_touchdown()
+    await cockpit.select(Mode.LAND)
+    stand_down(cockpit)
+    cockpit.audience.tell("landing", f"{cockpit.state.mode_name} confirmed; it will take off again")
+    return DONE
+
+
+async def watch_landing(cockpit: Cockpit) -> Result:
+    """Until it is disarmed. A disarming that comes sooner than the autopilot's own is somebody else's."""
+    autopilot, state, clock = cockpit.autopilot, cockpit.state, cockpit.clock
+    sank_at_s = await _until_down(cockpit)
+    cockpit.our_modes = autopilot.modes_after_landing
+    landed_at_s, own_s = clock.now(), autopilot.disarms_after_landing_s()
+    while state.armed and clock.now() < landed_at_s + min(own_s, DISARMS_WITHIN_S) + 2 * TIMING_S:
+        await autopilot.hear_heartbeat(clock.now())
+        await clock.sleep(5 * POLL_S if state.armed else 0.0)
+        if state.armed and state.in_air:  # it bounced
+            await _until_down(cockpit)
+            landed_at_s = clock.now()
+    if state.armed:
+        if not await autopilot.disarm():
+            raise VehicleError("the vehicle has landed, but refuses to disarm")
+        return DONE
+    too_soon = clock.now() < landed_at_s + own_s - TIMING_S or clock.now() < sank_at_s + AT_REST_S
+    if await autopilot.until(lambda: state.velocity[2] < -FALL_MPS, FALL_SHOWS_S):
+        return Trigger.DISARMED, "the vehicle disarmed in the air"
+    if too_soon:
+        return Trigger.COMMANDED_ELSEWHERE, "somebody else disarmed the vehicle as it landed"
+    return DONE
+
+
+async def wait_on_ground(cockpit: Cockpit) -> Result:
+    autopilot, state, touchdown = cockpit.autopilot, cockpit.state, cockpit.logbook.touchdown
+    assert touchdown is not None
+    await autopilot.hear_heartbeat(cockpit.clock.now())
+    cockpit.our_modes, landed_at = {state.mode}, state.position
+    for action in touchdown.actions:
+        await send_action(cockpit, action)
+    cockpit.logbook.note_landed()
+    if cockpit.started_by_pilot:
+        cockpit.vehicle_monitor.end_touchdown()
+        autopilot.forget_target()
+        cockpit.audience.tell("waiting", "Landed. Take off, and switch to Offboard or Guided to go on")
+        return Trigger.LEFT_TO_PILOT, ""
+    cockpit.audience.tell("landed", f"Landed; arming again in {touchdown.wait_s:g} s", "warning")
+
+    def is_disturbed() -> bool:
+        return state.armed or math.dist(state.position, landed_at) > MOVED_M or state.tilt_rad > TILTED_RAD
+
+    if not await autopilot.until(is_disturbed, touchdown.wait_s):
+        await hear_afresh(cockpit)
+    if state.armed:
+        return Trigger.COMMANDED_ELSEWHERE, "somebody else armed the vehicle on the ground"
+    if is_disturbed():
+        raise VehicleError("the vehicle was moved on the ground, or stands too steeply to take off")
+    return DONE
+
+
+async def arm_again(cockpit: Cockpit) -> Result:
+    autopilot, position = cockpit.autopilot, cockpit.motion().position
+    cockpit.our_modes = {cockpit.state.mode, *autopilot.takeoff_modes}
+    # The ground here need not be level with home.
+    height_m = max(cockpit.follower.trajectory.end[2] - position[2], LEAST_CLIMB_M)
+    autopilot.forget_target()
+    cockpit.takeoff_monitor = TakeoffMonitor(
+        cockpit.prepared, False, cockpit.corridor_m, (position, height_m)
+    )
+    await autopilot.take_off(height_m)
+    cockpit.audience.tell("armed", f"Armed; taking off to {height_m:.0f} m")
+    return DONE
+
+
+async def _until_down(cockpit: Cockpit) -> float:
+    """When it was last seen sinking."""
+    state, clock = cockpit.state, cockpit.clock
+    before, before_s = state.position, clock.now()
+    sank_at_s = -math.inf
+    while state.armed and state.in_air:
+        if state.velocity[2] < -SINKING_MPS:
+            sank_at_s = clock.now()
+        if clock.now() > state.heard_at_s + LINK_RETURN_TIMEOUT_S:
+            raise LinkError("the link to the autopilot went silent during the landing, and did not come back")
+        if math.dist(state.position, before) > MOVED_M:
+            before, before_s = state.position, clock.now()
+        elif clock.now() > before_s + STILL_FOR_S:
+            raise VehicleError("the vehicle has stopped without landing")
+        await clock.sleep(POLL_S)
+    return sank_at_s
