@@ -132,8 +132,10 @@ class CopterGuided:
         But taking it up restarts the position controller, whose errors snap to zero. Otherwise they are smooth.
         """
         now_s, state = self._clock.now(), self._state
-        height_is_zero, height_snapped = self._height.add(abs(message.alt_error), now_s)
-        across_is_zero, across_snapped = self._cross_track.add(abs(message.xtrack_error), now_s)
+        height_is_zero, height_snapped = self._height.add(abs(message.alt_error), now_s, state.indoors)
+        across_is_zero, across_snapped = self._cross_track.add(
+            abs(message.xtrack_error), now_s, state.indoors
+        )
         # Near a hover the track's direction swings about, and the error across it does too.
         snapped = height_snapped or (across_snapped and math.hypot(*state.velocity[:2]) > _HOVER_MPS)
         if state.mode is not Mode.OFFBOARD or now_s <= self._ours_since_s + _START_UP_S:
@@ -151,13 +153,14 @@ class _Trace:
     """The size of an error that changes smoothly, in metres."""
 
     _ZERO_M = 0.0015  # it grows this much between a restart and the next report
+    _INDOOR_SNAP_M = 0.01  # there both errors are millimetres, and often pass through zero together
     _LONGEST_GAP_S = 0.3
 
     def __init__(self) -> None:
         self._recent: deque[float] = deque(maxlen=6)
         self._at_s = -math.inf
 
-    def add(self, size_m: float, now_s: float) -> tuple[bool, bool]:
+    def add(self, size_m: float, now_s: float, indoors: bool) -> tuple[bool, bool]:
         """Whether it is now about zero, and whether it got there in a way that its course does not explain."""
         if now_s > self._at_s + self._LONGEST_GAP_S:
             self._recent.clear()
@@ -168,7 +171,9 @@ class _Trace:
         step_m = max(abs(after - before) for before, after in pairwise(earlier))
         is_zero = size_m < max(self._ZERO_M, 0.1 * earlier[-1])
         # Four steps, as three reports in a row may be lost.
-        return is_zero, is_zero and earlier[-1] - size_m > max(4 * step_m, self._ZERO_M)
+        return is_zero, is_zero and earlier[-1] - size_m > max(
+            4 * step_m, self._INDOOR_SNAP_M if indoors else self._ZERO_M
+        )
 
 
 class PlaneGuided:

@@ -23,11 +23,12 @@ _PX4_INDOORS = {
     "EKF2_GPS_CTRL": 0,
     "SYS_HAS_GPS": 0,
     "SIM_GPS_USED": 0,
-    "EKF2_EV_CTRL": 11,  # position, height and yaw
+    "EKF2_EV_CTRL": 15,  # position, height, velocity and yaw
     "EKF2_HGT_REF": 3,
     "EKF2_BARO_CTRL": 0,
     "EKF2_MAG_TYPE": 5,
     "EKF2_EVP_NOISE": 0.02,
+    "EKF2_EVV_NOISE": 0.05,
     "COM_OBL_RC_ACT": 4,  # Land
 }
 _ARDUPILOT_INDOORS = {

@@ -25,16 +25,15 @@ async def motion_capture(transport: Transport) -> AsyncIterator[None]:
         nonlocal start
         start = start or GeoPoint(truth.lat / 1e7, truth.lon / 1e7, truth.alt / 1000)
         east, north = AzimuthalEquidistant(start).to_local(truth.lat / 1e7, truth.lon / 1e7)
-        w, x, y, z = truth.attitude_quaternion
-        pose = mavlink.MAVLink_vision_position_estimate_message(
+        pose = mavlink.MAVLink_odometry_message(
             0,  # PX4 stamps it on arrival
-            north + _STANDS_AT[1],
-            east + _STANDS_AT[0],
-            (start.amsl_m or 0.0) - truth.alt / 1000,
-            math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y)),
-            math.asin(max(-1.0, min(1.0, 2 * (w * y - z * x)))),
-            math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)),
-            _UNKNOWN_COVARIANCE,
+            *(mavlink.MAV_FRAME_LOCAL_NED, mavlink.MAV_FRAME_LOCAL_NED),
+            *(north + _STANDS_AT[1], east + _STANDS_AT[0], (start.amsl_m or 0.0) - truth.alt / 1000),
+            truth.attitude_quaternion,
+            *(truth.vx / 100, truth.vy / 100, truth.vz / 100),
+            *(math.nan, math.nan, math.nan),
+            *(_UNKNOWN_COVARIANCE, _UNKNOWN_COVARIANCE),
+            estimator_type=mavlink.MAV_ESTIMATOR_TYPE_VISION,  # its estimator takes no other
         )
         link.send(pose, perishable=True)
 
