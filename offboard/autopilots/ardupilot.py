@@ -249,6 +249,10 @@ class ArduCopter(ArduPilot):
     def watch_target(self) -> None:
         self._guided.watch()
 
+    def forget_target(self) -> None:
+        self._guided.forget()
+        self._rests = 0
+
     def restore_destination(self) -> bool:
         if destination := self._guided.destination:
             self._send_local(USE_POSITION, destination, ZERO, ZERO, 0.0)

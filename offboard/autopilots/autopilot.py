@@ -30,6 +30,7 @@ class Autopilot(Commander):
     response: ClassVar[Response]
     takeoff_modes: frozenset[Mode]  # what it reports while taking off for us
     flies_indoors: ClassVar[bool] = False
+    modes_after_landing: ClassVar[frozenset[Mode]] = frozenset({Mode.LAND})  # unless somebody chooses another
     needs_stream_first: ClassVar[bool] = False  # it enters Offboard only on setpoints that already flow
     setpoint_message: ClassVar[str] = "SET_POSITION_TARGET_LOCAL_NED"
     usual_rate_hz: ClassVar[float] = 50.0
@@ -136,6 +137,14 @@ class Autopilot(Commander):
     def watch_target(self) -> None:
         """From now on, set `state.commanded_elsewhere` if somebody else commands in our mode."""
         return
+
+    def forget_target(self) -> None:
+        """Undo `watch_target`: we have left our mode, and may enter it afresh."""
+        return
+
+    def disarms_after_landing_s(self) -> float:
+        """By itself, in its landing mode."""
+        return 0.0
 
     def restore_destination(self) -> bool:
         """Give back what somebody else asked for, in case a setpoint of ours has replaced it."""

@@ -67,6 +67,13 @@ class CopterGuided:
         """From now on, a target that we did not give is somebody else's."""
         self._watching = True
 
+    def forget(self) -> None:
+        """What we sent, and what was concluded from it."""
+        self._watching, self.destination, self._earlier_destination = False, None, None
+        self._ours_since_s = self._restarted_at_s = math.inf
+        self._unintegrated, self._state.station_paused, self._state.commanded_elsewhere = 0, False, ""
+        self._sent.clear()
+
     def note(self, velocity: Vec, acceleration: Vec) -> None:
         now_s = self._clock.now()
         self._sent.append(_Sent(now_s, velocity, acceleration))

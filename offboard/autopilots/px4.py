@@ -60,6 +60,7 @@ class Px4(Autopilot):
     takeoff_modes = frozenset({Mode.TAKEOFF, Mode.HOLD})
     position_flags: ClassVar[int] = mavlink.ESTIMATOR_VELOCITY_HORIZ | mavlink.ESTIMATOR_POS_HORIZ_ABS
     needs_stream_first = True
+    modes_after_landing = frozenset({Mode.LAND, Mode.OFFBOARD})  # disarming brings back the mode before
     ground_mode_number = 4 << 16 | 3 << 24  # Hold
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {
         **Autopilot.streams,
@@ -185,7 +186,7 @@ class Px4(Autopilot):
 
     def _on_odometry(self, message: Message) -> None:
         if self._reset_counter not in (None, message.reset_counter):
-            self.state.resets += 1
+            self.state.announced_resets += 1
         self._reset_counter = message.reset_counter
 
 
@@ -198,7 +199,7 @@ class Px4Multicopter(Px4):
         *("MPC_TILTMAX_AIR", "MPC_XY_VEL_MAX", "MPC_Z_VEL_MAX_UP", "MPC_Z_VEL_MAX_DN"),
         *("NAV_MC_ALT_RAD", "MPC_XY_CRUISE", "MPC_Z_V_AUTO_DN"),
         *PX4_PARAMETERS,
-        "EKF2_GPS_CTRL",
+        *("EKF2_GPS_CTRL", "COM_DISARM_LAND"),
     )
 
     flies_indoors = True
@@ -261,6 +262,10 @@ class Px4Multicopter(Px4):
     def _takeoff_shortfall_m(self) -> float:
         radius_m = self.parameters.get("NAV_MC_ALT_RAD", 0.8)
         return (radius_m if radius_m <= self._takeoff_height_m else self._takeoff_height_m / 2) + 0.25
+
+    def disarms_after_landing_s(self) -> float:
+        delay_s = self.parameters.get("COM_DISARM_LAND", 2.0)
+        return delay_s if delay_s > 0 else math.inf
 
     def own_modes(self) -> OwnModes:
         return OwnModes(

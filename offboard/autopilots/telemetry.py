@@ -13,10 +13,13 @@ from offboard.vectors import GRAVITY_MPS2, ZERO, Vec, add, add_scaled, clamp, do
 
 REBOOT_STEP_S = 5.0  # a stamp this far back is no late packet
 MOST_LEAN_RAD = math.radians(70)
+STEP_SHARE = 0.4  # of the least jump: together with an announced reset, this much is one
 STAMP_SLIP_S = 0.2
 VELOCITY_JUMP_MPS = 2.0
 GUST_SHARE = 0.3  # of a vertical one: rough air throws a wing up and down
 HARDEST_MANOEUVRE_MPS2 = 3 * GRAVITY_MPS2
+# Through a gap. The flight goes on after one, so it must hide as small a jump as can be.
+SWERVE_M, LASTING_MANOEUVRE_MPS2 = 0.3, 5.0
 DRIFT_SMOOTHING_S = 0.5
 DELAY_SMOOTHING = 0.02  # per message
 INTERVAL_SMOOTHING = 0.2
@@ -85,8 +88,11 @@ class Telemetry:
         jump = add_scaled(unexplained, course, -slip_m)
         manoeuvre_mps = HARDEST_MANOEUVRE_MPS2 * interval_s
         # ArduPilot announces no reset, and PX4's announcement can come after the jump.
-        if has_jumped := norm(jump) > state.least_jump_m + manoeuvre_mps * interval_s / 4:
+        swerve_m = min(manoeuvre_mps * interval_s / 4, SWERVE_M + LASTING_MANOEUVRE_MPS2 * interval_s**2 / 4)
+        if has_jumped := norm(jump) > state.least_jump_m + swerve_m:
             state.jumped = add(state.jumped, unexplained)
+        if norm(unexplained) > STEP_SHARE * state.least_jump_m:
+            state.stepped_at_s = self._clock.now()
         east_mps, north_mps, up_mps = sub(velocity, state.velocity)
         if (
             has_jumped

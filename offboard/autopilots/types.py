@@ -54,7 +54,9 @@ class VehicleState:
     has_local_position: bool = False
     indoors: bool = False  # it flies by a local position: motion capture, visual odometry or optical flow
     stood_at: Vec | None = None  # where it was last seen on the ground
-    resets: int = 0  # estimator resets, announced or seen as a jump
+    resets: int = 0  # of the estimator, seen as a jump of position or velocity
+    announced_resets: int = 0  # with or without one: PX4 counts each switch between its estimators
+    stepped_at_s: float = -math.inf  # the last step in the position that could be noise, or a small jump
     jumped: Vec = ZERO  # the sum of the jumps seen in the position
     least_jump_m: float = JUMP_M
     reboots: int = 0

@@ -10,6 +10,8 @@ from offboard.control.types import Motion
 from offboard.flight.audience import Audience
 from offboard.flight.battery import BatteryMonitor
 from offboard.flight.claim import Claim
+from offboard.flight.contact import Contact
+from offboard.flight.logbook import Logbook
 from offboard.flight.monitor import SILENCE_S, VehicleMonitor
 from offboard.flight.path_monitor import PathMonitor
 from offboard.flight.preparation import Prepared
@@ -49,6 +51,8 @@ class Cockpit:
         self.battery_monitor = BatteryMonitor(autopilot, self.follower, battery_reserve)
         self.takeoff_monitor = TakeoffMonitor(prepared, self.state.in_air, self.corridor_m)
         self.path_monitor: PathMonitor | None = None  # None until there is a trajectory
+        self.logbook, self.contact = Logbook(self.follower, self.corridor_m), Contact(autopilot)
+        self.started_by_pilot = False  # so it is never armed by us
         self.our_modes: Set[Mode] | None = None  # None: any
         self.found_mode_number = self.state.mode_number
         self.ending = Ending.HOLD

@@ -145,7 +145,9 @@ class FlightLoop:
         if cause and trigger is not Trigger.STEP_DONE:
             spoils = reaction.outcome not in (None, "completed")
             self.cockpit.audience.tell(
-                trigger.name.lower().replace("_", "-"), cause, "error" if spoils else "info"
+                trigger.name.lower().replace("_", "-"),
+                cause,
+                "error" if spoils else "warning" if reaction.otherwise else "info",
             )
         if self._step:
             self._step.cancel()
@@ -207,6 +209,14 @@ class FlightLoop:
         if commands is Commands.BRAKING:  # which keeps the offboard failsafe away until the new mode shows
             self._streaming = was_streaming
             return follower.blind(dt_s) if was_streaming and in_offboard else None
+        if commands is Commands.BRIDGING and was_streaming and in_offboard:
+            command = cockpit.contact.bridge(follower, motion, dt_s)
+            if command or trigger in (
+                None,
+                Trigger.STEP_DONE,
+            ):  # else the gap has just begun: a last one follows
+                self._streaming = command is not None
+                return command
         # ArduCopter would fly on with our last acceleration. After a stall that is long over.
         abandoned = was_streaming and in_offboard and trigger not in (Trigger.STALLED, Trigger.REBOOTED)
         if abandoned and not self._autopilot.restore_destination():
@@ -219,6 +229,7 @@ class FlightLoop:
         if isinstance(setpoint, TurnSetpoint):
             setpoint = setpoint._replace(up_m=setpoint.up_m + self.cockpit.prepared.frame.home[2])
         self._autopilot.send(setpoint)
+        self.cockpit.contact.note_setpoint()
 
     def _watch_trajectory(self, now_s: float, dt_s: float, motion: Motion, command: Command) -> None:
         monitor, notices = self.cockpit.path_monitor, self.cockpit.follower.notices
@@ -268,7 +279,11 @@ class FlightLoop:
             return self.cockpit.follower.phase
         if self.supervisor.state is State.SUSPENDED:
             return "pause"
-        return "finish" if self.supervisor.outcome else "takeoff"
+        if self.supervisor.outcome:
+            return "finish"
+        return (
+            "pause" if self.cockpit.logbook.has_begun and self._row.watch is not Watch.TAKEOFF else "takeoff"
+        )
 
 
 def describe_fault(error: Exception) -> str:

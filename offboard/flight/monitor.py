@@ -7,6 +7,7 @@ from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.types import Mode
 from offboard.flight.triggers import Causes, Trigger
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
+from offboard.mavlink.dialect import Message, mavlink
 from offboard.mission.model import LocalMission
 from offboard.vectors import norm, sub
 
@@ -19,6 +20,7 @@ ORIGIN_STEP_M = 0.2
 MOST_LATENCY_S = 0.45  # each way; a little over what the doctor lets start
 JUMP_SHARE = 0.2  # of the corridor: a level jump that is smaller misplaces the mission harmlessly
 IMPACT_MPS, IMPACT_WITHIN_S = 3.0, 0.3
+ANNOUNCED_WITHIN_S = 1.5  # PX4's count of resets comes once or twice a second
 UPSET_RAD = math.radians(75)
 
 
@@ -46,19 +48,43 @@ class VehicleMonitor:
         self._most_jump_m = JUMP_SHARE * corridor_m
         self._falling_mps = max(mission.airframe.falling_mps, 2 * mission.limits.descent_mps)
         self._hovers = mission.airframe.hovers
+        self._landed_modes = autopilot.modes_after_landing
         self._fence_acts = autopilot.fence_settings().acts
         self._origin, self._reboots, self._resets = state.origin, state.reboots, state.resets
         self._jumped = state.jumped
         self._was_armed = state.armed
         self._sinking = 0.0, -math.inf  # the last hard descent: its rate, and when
         self._slow = Persistence(SLOW_FOR_S)
+        self._announced_resets, self._announced_at_s = state.announced_resets, -math.inf
+        self._unseen_at_s = -math.inf  # when the position was last missing
+        self.silent_for_s = 0.0  # how long the link had been silent, or we had not run, at the last tick
+        self._ticked_at_host_s = autopilot.clock.host_now()
+        self._touching_down = self._other_hand = False
+        autopilot.link.subscribe("COMMAND_ACK", self._on_ack)
+
+    def begin_touchdown(self) -> None:
+        """Until it is armed again: a disarming is expected, and the mode is guarded on the ground too."""
+        self._touching_down = True
+
+    def end_touchdown(self) -> None:
+        self._touching_down, self._was_armed = False, self._state.armed
+
+    def _on_ack(self, message: Message) -> None:
+        """On a shared link, this shows even a disarming of a vehicle that is disarmed already."""
+        if message.command == mavlink.MAV_CMD_COMPONENT_ARM_DISARM and self._touching_down:
+            self._other_hand |= not self._autopilot.link.is_for_us(message)
 
     def detect(self, now_s: float, our_modes: Set[Mode] | None, descending: bool) -> Causes:
         """`descending`: a landing is expected."""
         state, found = self._state, {}
         if state.reboots != self._reboots:
             found[Trigger.REBOOTED] = "the autopilot rebooted"
-        self._was_armed |= state.armed
+        if self._touching_down and state.armed and not self._was_armed:
+            self.end_touchdown()
+        descending |= self._touching_down
+        self._was_armed = state.armed or (self._was_armed and not self._touching_down)
+        if self._other_hand:
+            found[Trigger.COMMANDED_ELSEWHERE] = "somebody else asked the vehicle to arm or disarm"
         if self._was_armed and not state.armed:
             said = self._autopilot.complaints_since(now_s - 3.0)
             found[Trigger.DISARMED] = (
@@ -66,6 +92,8 @@ class VehicleMonitor:
             )
         # At touchdown the mode changes a moment before the heartbeat says disarmed.
         may_be_taken = state.armed and (state.in_air or not descending)
+        if self._touching_down and our_modes is not None:
+            may_be_taken = state.in_air or Mode.LAND not in our_modes or state.mode not in self._landed_modes
         if may_be_taken and our_modes is not None and state.mode not in our_modes:
             found[Trigger.MODE_CHANGED] = f"the pilot, a ground station or a failsafe chose {state.mode_name}"
         if state.commanded_elsewhere and state.mode is Mode.OFFBOARD:
@@ -78,13 +106,13 @@ class VehicleMonitor:
             )
         if now_s - state.heard_at_s > SILENCE_S or now_s - state.mode_at_s > MODE_STALE_S:
             found[Trigger.LINK_LOST] = "the link to the autopilot went silent"
-        if fault := self._telemetry_fault(now_s):
-            found[Trigger.TELEMETRY_BAD] = fault
+        found |= self._telemetry_faults(now_s)
         if not state.position_valid:
             found[Trigger.POSITION_LOST] = "the estimator lost its position"
         if state.resets != self._resets:
             self._resets = state.resets
             found[Trigger.ESTIMATOR_RESET] = "the estimator reset, or its position jumped"
+        found |= self._announced(now_s)
         if state.jumped != self._jumped:
             east_m, north_m, up_m = jump = sub(state.jumped, self._jumped)
             if abs(up_m) > state.least_jump_m or math.hypot(east_m, north_m) > self._most_jump_m:
@@ -103,6 +131,19 @@ class VehicleMonitor:
             found[Trigger.ORIGIN_MOVED] = f"the autopilot's local origin moved by {step_m:.1f} m"
         return found
 
+    def _announced(self, now_s: float) -> Causes:
+        """A reset is harmless only if the position was seen to go smoothly through it."""
+        state, found = self._state, {}
+        if state.announced_resets != self._announced_resets:
+            self._announced_resets, self._announced_at_s = state.announced_resets, now_s
+            if now_s < self._unseen_at_s + ANNOUNCED_WITHIN_S:
+                return {Trigger.ESTIMATOR_RESET: "the estimator reset during a gap, which may hide a jump"}
+            found[Trigger.ESTIMATOR_SWITCHED] = "the estimator reset or switched, with no jump"
+        if now_s < min(self._announced_at_s, state.stepped_at_s) + ANNOUNCED_WITHIN_S:
+            self._announced_at_s = -math.inf
+            return {Trigger.ESTIMATOR_RESET: "the estimator reset, and its position jumped a little"}
+        return found
+
     def _fall(self, now_s: float, descending: bool) -> str | None:
         sink_mps = -self._state.velocity[2]
         if sink_mps > self._falling_mps:
@@ -116,14 +157,20 @@ class VehicleMonitor:
             return "the vehicle has crashed or turned over"
         return None
 
-    def _telemetry_fault(self, now_s: float) -> str | None:
-        state = self._state
+    def _telemetry_faults(self, now_s: float) -> Causes:
+        state, host_s = self._state, self._autopilot.clock.host_now()
+        self.silent_for_s = max(now_s - state.heard_at_s, host_s - self._ticked_at_host_s)
+        self._ticked_at_host_s = host_s
         slow = self._slow.held(state.position_interval_s > SLOW_INTERVAL_S, now_s)
         if now_s - state.position_at_s > SILENCE_S:
+            self._unseen_at_s = now_s
             # Of a link that died, the position is often the first thing missed: wait to tell them apart.
             if state.heard_at_s - state.position_at_s < SILENCE_S / 2:
-                return None
-            return (
-                "the position stopped updating" if state.position_finite else "the position is not a number"
-            )
-        return f"the position slowed to {1 / state.position_interval_s:.1f} Hz" if slow else None
+                return {}
+            if not state.position_finite:
+                return {Trigger.TELEMETRY_BAD: "the position is not a number"}
+            if not slow:
+                return {Trigger.POSITION_LATE: "the position stopped updating"}
+        if slow:
+            return {Trigger.TELEMETRY_BAD: f"the position slowed to {1 / state.position_interval_s:.1f} Hz"}
+        return {}

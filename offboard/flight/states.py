@@ -3,8 +3,8 @@
 The rules behind the table:
 
 - Every guard is on in every state, unless the row says why not.
-- Nothing leads back to the mission. Once we have let go, or anyone else has chosen a mode, this flight never
-  follows a path again; PX4 would re-enter Offboard on a setpoint by itself.
+- Control is never taken back. After a gap the mission goes on only if the mode is still ours, and after a
+  take-over only on a fresh switch by a pilot who started it. Once a flight has an outcome, nothing leads back.
 - We ask for a mode only while we know the present one to be ours. Without that knowledge (the link is
   down, or we have just woken) we stay silent and leave the vehicle to its own failsafe.
 - A fault ends in the autopilot's hold, the least surprise to a pilot. Only a low battery returns.
@@ -13,11 +13,11 @@ The rules behind the table:
 """
 
 from collections.abc import Callable, Coroutine, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from offboard.flight import ending_steps, homing, steps
+from offboard.flight import ending_steps, homing, pickup_steps, steps, touchdown_steps
 from offboard.flight.cockpit import Cockpit, Ending
 from offboard.flight.triggers import GUARDS, Result
 from offboard.flight.triggers import Trigger as T
@@ -32,6 +32,14 @@ class State(Enum):
     SETTLING = auto()  # coming to a hover, while the join is planned
     FLYING = auto()
     SUSPENDED = auto()  # a ground station has paused the autopilot
+    RECONNECTING = auto()  # after a gap or a stall, until we know the mode again
+    RECONNECTING_IN_CLIMB = auto()
+    CHECKING = auto()  # whether the mission can go on, and from where
+    YIELDING = auto()  # silent, finding out whether it was the pilot who took over
+    ASKING_TO_LAND = auto()  # in the middle of the mission
+    LANDING = auto()
+    LANDED = auto()
+    ARMING_AGAIN = auto()
     CLIMBING_OUT = auto()  # a take-off is cut short, as soon as that is safe
     DISARMING = auto()  # it never left the ground
     STOPPING = auto()  # on the checked path, until the autopilot may have the vehicle
@@ -58,6 +66,7 @@ class Commands(Enum):
     STANDBY = auto()  # setpoints that mirror the vehicle, for an autopilot that may take them up
     TRAJECTORY = auto()
     BRAKING = auto()  # trusting no telemetry, until the autopilot's mode shows
+    BRIDGING = auto()  # the same, and only while that cannot pull the autopilot out of a failsafe
 
 
 class Watch(Enum):
@@ -73,6 +82,7 @@ class Reaction(NamedTuple):
     outcome: Outcome | None = None
     ending: Ending | None = None  # None: the one that is already wanted
     corrects: bool = False  # the last cause was a guess, and this is what really happened
+    otherwise: "Reaction | None" = None  # the mission may yet go on; if it does not, this is how it ended
 
 
 HOLD = Reaction(None, "aborted", Ending.HOLD)
@@ -84,7 +94,10 @@ DISARM = Reaction(State.DISARMING, "aborted")
 END = Reaction(State.DONE)
 
 _SIGNALS = (T.INTERRUPTED, T.TERMINATED)
-_BLINDNESS = (T.TELEMETRY_BAD, T.POSITION_LOST, T.ORIGIN_MOVED, T.ESTIMATOR_RESET, T.POSITION_JUMPED)
+_GAPS = (T.STALLED, T.LINK_LOST)
+_DOUBTS = (T.POSITION_LATE, T.ESTIMATOR_SWITCHED)
+_BAD_ESTIMATE = (T.TELEMETRY_BAD, T.POSITION_LOST, T.ORIGIN_MOVED, T.ESTIMATOR_RESET, T.POSITION_JUMPED)
+_BLINDNESS = (*_BAD_ESTIMATE, *_DOUBTS)
 _TRACKING = (T.FENCE, T.OFF_PATH, T.WIND, T.SENSOR_SILENT, T.NO_PROGRESS)
 _TAKE_OVERS = (T.MODE_CHANGED, T.COMMANDED_ELSEWHERE)
 _RESOURCES = (T.LATENCY, T.RIVAL, T.BATTERY_LOW)
@@ -106,6 +119,12 @@ _REQUESTS = {
     T.FINISH_ASKED: Reaction(None, "completed", Ending.FINISH),
 }
 _IN_CONTROL = {**_REQUESTS, T.STEP_FAILED: HOLD}
+_RECONNECT = Reaction(State.RECONNECTING, otherwise=GO_SILENT)
+_PICKING_UP = {
+    **dict.fromkeys(_GAPS, _RECONNECT),
+    **dict.fromkeys(_DOUBTS, Reaction(State.CHECKING, otherwise=HOLD_NOW)),
+}
+YIELD = Reaction(State.YIELDING, otherwise=LET_GO)
 # The autopilot flies these phases by its own estimate, so even a blind controller lets a fixed-wing climb out.
 _TAKING_OFF = {
     **dict.fromkeys((*_BLINDNESS, T.INTERNAL_ERROR, T.FALLING), HOLD),
@@ -119,7 +138,11 @@ def _why(reason: str, *triggers: T) -> dict[T, str]:
     return dict.fromkeys(triggers, reason)
 
 
-_HEADING_RESET = _why("an estimator resets its heading in a take-off; a jump is guarded", T.ESTIMATOR_RESET)
+_HEADING_RESET = _why(
+    "an estimator resets its heading in a take-off; a jump is guarded",
+    T.ESTIMATOR_RESET,
+    T.ESTIMATOR_SWITCHED,
+)
 _FIRST_HERE = _why("we were here first, and the other one refuses", T.RIVAL)
 _ENDING = "the flight is already ending"
 _AUTOPILOT_FLIES = "the autopilot flies, by its own estimate and within its own fence"
@@ -134,12 +157,42 @@ class Row:
     on: Mapping[T, Reaction]  # requests, results, and guards that react otherwise here
     unguarded: Mapping[T, str] = field(default_factory=dict)  # and why
     winds_down_in: State = State.HANDING_OVER
+    postponed: tuple[T, ...] = ()  # kept for the next state to react to
+    yields: bool = False  # to a pilot who started the flight, and may switch back
 
     def reaction(self, trigger: T) -> Reaction | None:
-        if trigger in self.unguarded:
+        if trigger in self.unguarded or trigger in self.postponed:
             return None
         return self.on.get(trigger) or DEFAULT_REACTIONS.get(trigger)
 
+
+_ARMING = Row(
+    steps.arm,
+    Modes.TAKEOFF,
+    Commands.NOTHING,
+    Watch.TAKEOFF,
+    on={
+        **_TAKING_OFF,
+        T.STEP_FAILED: Reaction(None, "refused", Ending.HOLD),
+        T.STEP_DONE: Reaction(State.CLIMBING),
+    },
+    unguarded=_HEADING_RESET | _FIRST_HERE,
+    winds_down_in=State.CLIMBING_OUT,
+)
+_PASSING = "the step waits for that to pass"
+_LASTING = _why("these last, and act once the flight goes on", *_TRACKING, *_RESOURCES)
+_RECONNECTING = Row(
+    pickup_steps.regain_contact,
+    Modes.AS_BEFORE,
+    Commands.BRIDGING,
+    Watch.NOTHING,
+    on={T.STALLED: _RECONNECT, T.STEP_FAILED: GO_SILENT, T.STEP_DONE: Reaction(State.CHECKING)},
+    unguarded=_why(_PASSING, T.LINK_LOST, *_DOUBTS) | _LASTING,
+    # Each would ask for a mode, which needs a fresh report of the present one.
+    postponed=(*_BAD_ESTIMATE, T.INTERNAL_ERROR, T.FALLING, *_SIGNALS, *_REQUESTS),
+)
+_RECONNECT_IN_CLIMB = Reaction(State.RECONNECTING_IN_CLIMB, otherwise=GO_SILENT)
+_STAY_DOWN = Reaction(State.TIDYING, "aborted")
 
 ROWS: Mapping[State, Row] = {
     State.WAITING: Row(
@@ -148,7 +201,7 @@ ROWS: Mapping[State, Row] = {
         Commands.STANDBY,
         Watch.NOTHING,
         on={
-            **dict.fromkeys((T.DISARMED, T.STALLED, T.LINK_LOST, T.ORIGIN_MOVED, T.POSITION_JUMPED), GIVE_UP),
+            **dict.fromkeys((T.DISARMED, T.STALLED, T.ORIGIN_MOVED, T.POSITION_JUMPED), GIVE_UP),
             **dict.fromkeys((T.INTERNAL_ERROR, *_SIGNALS, T.STEP_FAILED), GIVE_UP),
             T.STEP_DONE: Reaction(State.SETTLING),
         },
@@ -156,6 +209,8 @@ ROWS: Mapping[State, Row] = {
             "the pilot flies; while one of these holds, a switch starts nothing",
             *(
                 *_TAKE_OVERS,
+                T.LINK_LOST,
+                *_DOUBTS,
                 T.TELEMETRY_BAD,
                 T.POSITION_LOST,
                 T.ESTIMATOR_RESET,
@@ -165,25 +220,18 @@ ROWS: Mapping[State, Row] = {
             ),
         ),
     ),
-    State.ARMING: Row(
-        steps.arm,
-        Modes.TAKEOFF,
-        Commands.NOTHING,
-        Watch.TAKEOFF,
-        on={
-            **_TAKING_OFF,
-            T.STEP_FAILED: Reaction(None, "refused", Ending.HOLD),
-            T.STEP_DONE: Reaction(State.CLIMBING),
-        },
-        unguarded=_HEADING_RESET | _FIRST_HERE,
-        winds_down_in=State.CLIMBING_OUT,
-    ),
+    State.ARMING: _ARMING,
     State.CLIMBING: Row(
         steps.climb,
         Modes.TAKEOFF,
         Commands.NOTHING,
         Watch.TAKEOFF,
-        on={**_IN_CONTROL, **_TAKING_OFF, T.STEP_DONE: Reaction(State.ENGAGING)},
+        on={
+            **_IN_CONTROL,
+            **_TAKING_OFF,
+            **dict.fromkeys((*_GAPS, T.POSITION_LATE), _RECONNECT_IN_CLIMB),
+            T.STEP_DONE: Reaction(State.ENGAGING),
+        },
         unguarded=_HEADING_RESET | _FIRST_HERE,
         winds_down_in=State.CLIMBING_OUT,
     ),
@@ -200,8 +248,9 @@ ROWS: Mapping[State, Row] = {
         Modes.PRESENT,
         Commands.TRAJECTORY,
         Watch.TRAJECTORY,
-        on={**_IN_CONTROL, T.STATION_PAUSED: LET_GO, T.STEP_DONE: Reaction(State.FLYING)},
+        on={**_IN_CONTROL, **_PICKING_UP, T.STATION_PAUSED: LET_GO, T.STEP_DONE: Reaction(State.FLYING)},
         winds_down_in=State.STOPPING,
+        yields=True,
     ),
     State.FLYING: Row(
         steps.fly,
@@ -210,11 +259,14 @@ ROWS: Mapping[State, Row] = {
         Watch.TRAJECTORY,
         on={
             **_IN_CONTROL,
+            **_PICKING_UP,
             T.STATION_PAUSED: Reaction(State.SUSPENDED),
             T.STEP_DONE: Reaction(None, "completed", Ending.FINISH),
+            T.TOUCHDOWN_DUE: Reaction(State.ASKING_TO_LAND),
         },
         unguarded=_FIRST_HERE,
         winds_down_in=State.STOPPING,
+        yields=True,
     ),
     State.SUSPENDED: Row(
         steps.wait_for_station,
@@ -223,6 +275,85 @@ ROWS: Mapping[State, Row] = {
         Watch.NOTHING,
         on={**_IN_CONTROL, T.STEP_DONE: Reaction(State.FLYING)},
         unguarded=_why("the autopilot stops by itself, and ignores our setpoints", *_TRACKING) | _FIRST_HERE,
+        yields=True,
+    ),
+    State.RECONNECTING: _RECONNECTING,
+    State.RECONNECTING_IN_CLIMB: replace(
+        _RECONNECTING,
+        step=pickup_steps.regain_contact_in_takeoff,
+        commands=Commands.NOTHING,
+        on={T.STALLED: _RECONNECT_IN_CLIMB, T.STEP_FAILED: GO_SILENT, T.STEP_DONE: Reaction(State.CLIMBING)},
+    ),
+    State.CHECKING: Row(
+        pickup_steps.choose_way_on,
+        Modes.AS_BEFORE,
+        Commands.BRIDGING,
+        Watch.NOTHING,
+        on={
+            **dict.fromkeys(_GAPS, _RECONNECT),
+            T.STEP_FAILED: HOLD_NOW,
+            T.STILL_ON_PATH: Reaction(State.FLYING),
+            T.STEP_DONE: Reaction(State.SETTLING),
+        },
+        unguarded=_why(_PASSING, *_DOUBTS) | _LASTING,
+        postponed=(*_SIGNALS, *_REQUESTS),  # winding down needs a checked path
+    ),
+    State.YIELDING: Row(
+        pickup_steps.yield_to_pilot,
+        Modes.ANY,
+        Commands.NOTHING,
+        Watch.NOTHING,
+        on={
+            T.FAILSAFE: Reaction(State.DONE, "taken-over", corrects=True),
+            T.DISARMED: Reaction(State.TIDYING, "aborted", corrects=True),
+            **dict.fromkeys((T.STALLED, T.STEP_FAILED), GIVE_UP),
+            T.STEP_DONE: Reaction(State.WAITING),
+        },
+        unguarded=_why("the vehicle is not ours now", T.LINK_LOST, *_TAKE_OVERS, *_FAULTS, *_SIGNALS),
+    ),
+    State.ASKING_TO_LAND: Row(
+        touchdown_steps.ask_to_land,
+        Modes.AS_BEFORE,
+        Commands.BRAKING,
+        Watch.NOTHING,
+        on={**_IN_CONTROL, T.STEP_DONE: Reaction(State.LANDING)},
+        unguarded=_why(_AUTOPILOT_FLIES, *_DOUBTS, *_TRACKING, *_RESOURCES),
+    ),
+    State.LANDING: Row(
+        touchdown_steps.watch_landing,
+        Modes.PRESENT,
+        Commands.NOTHING,
+        Watch.NOTHING,
+        on={
+            **_REQUESTS,
+            **dict.fromkeys((T.TERMINATED, T.INTERNAL_ERROR, T.STEP_FAILED), GIVE_UP),
+            T.FALLING: Reaction(State.LETTING_GO, "aborted"),
+            T.STEP_DONE: Reaction(State.LANDED),
+        },
+        unguarded=_why(
+            f"{_AUTOPILOT_FLIES}; what lasts keeps it on the ground",
+            *_GAPS,
+            *_BLINDNESS,
+            *_TRACKING,
+            *_RESOURCES,
+        ),
+    ),
+    State.LANDED: Row(
+        touchdown_steps.wait_on_ground,
+        Modes.AS_BEFORE,
+        Commands.NOTHING,
+        Watch.NOTHING,
+        on={
+            **dict.fromkeys((*_FAULTS, *_SIGNALS, *_REQUESTS, T.STEP_FAILED), _STAY_DOWN),
+            T.FINISH_ASKED: Reaction(State.TIDYING, "completed"),
+            T.LEFT_TO_PILOT: Reaction(State.WAITING),
+            T.STEP_DONE: Reaction(State.ARMING_AGAIN),
+        },
+        unguarded=_HEADING_RESET
+        | _why("nothing moves, and the step asks afresh before it ends", *_GAPS, T.POSITION_LATE, *_TRACKING),
+    ),
+    State.ARMING_AGAIN: replace(
+        _ARMING, step=touchdown_steps.arm_again, on={**_ARMING.on, T.STEP_FAILED: HOLD}
     ),
     State.CLIMBING_OUT: Row(
         ending_steps.end_takeoff,

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from offboard.flight.cockpit import Ending
-from offboard.flight.states import ROWS, Reaction, State
+from offboard.flight.states import LET_GO, ROWS, YIELD, Reaction, State
 from offboard.flight.triggers import Causes, Trigger
 from offboard.watching import Outcome
 
+MOST_PICK_UPS = 10  # in one flight: after that, something is wrong that will not pass
 _SIGNALS = (Trigger.INTERRUPTED, Trigger.TERMINATED)
 _GUESSES = (Trigger.MODE_CHANGED, Trigger.COMMANDED_ELSEWHERE, Trigger.DISARMED)
 
@@ -24,6 +25,9 @@ class Supervisor:
         self.ending = Ending.HOLD
         self._story: list[Decision] = []  # from the first that has an outcome
         self._deferred: Causes = {}
+        self.yields = state is State.WAITING  # a take-over then only interrupts the mission
+        self._interruptions: list[Decision] = []  # they begin the story, unless the mission goes on
+        self._pick_ups = 0
 
     @property
     def outcome(self) -> Outcome | None:
@@ -36,29 +40,49 @@ class Supervisor:
         return "; ".join(dict.fromkeys(each.cause for each in self._story if each.cause))
 
     def accepts(self, trigger: Trigger) -> bool:
-        return ROWS[self.state].reaction(trigger) is not None
+        row = ROWS[self.state]
+        return row.reaction(trigger) is not None or trigger in row.postponed
 
     def step(self, triggers: Mapping[Trigger, str]) -> Decision | None:
         """React to this tick's triggers, each given with its cause in words."""
         if not (triggers or self._deferred):
             return None
         triggers, row = {**self._deferred, **triggers}, ROWS[self.state]
-        trigger = min(filter(self.accepts, triggers), key=lambda each: each.value, default=None)
-        # A signal that cannot act now, or that something graver outranks, is not forgotten.
-        self._deferred = {
-            each: triggers[each] for each in _SIGNALS if each in triggers and each is not trigger
-        }
+        trigger = min(filter(row.reaction, triggers), key=lambda each: each.value, default=None)
+        # A signal that cannot act now, or that something graver outranks, is not forgotten. Nor is what was postponed.
+        kept = (*_SIGNALS, *row.postponed, *filter(row.reaction, self._deferred))
+        self._deferred = {each: triggers[each] for each in kept if each in triggers and each is not trigger}
         if trigger is None or (reaction := row.reaction(trigger)) is None:
             return None
+        cause = triggers[trigger]
+        if reaction.otherwise:
+            self._pick_ups += 1
+            if self._pick_ups > MOST_PICK_UPS:
+                reaction, cause = reaction.otherwise, f"{cause}, after {MOST_PICK_UPS} interruptions already"
+        elif trigger is Trigger.MODE_CHANGED and reaction is LET_GO and row.yields and self.yields:
+            reaction = YIELD
         if self.ending is Ending.RESCUE and reaction.ending not in (None, Ending.LAND):
             # An empty battery will not wait in a hold: whatever else happens, the return goes on.
             state = State.DONE if self.state is State.DESCENDING else reaction.state
             reaction = reaction._replace(state=state, ending=None)
         self.state = reaction.state or row.winds_down_in
         self.ending = reaction.ending or self.ending
-        decision = Decision(trigger, reaction, triggers[trigger])
-        if reaction.corrects and self._story and self._story[-1].trigger in _GUESSES:
-            self._story.pop()
-        if reaction.outcome or self._story:
-            self._story.append(decision)
+        decision = Decision(trigger, reaction, cause)
+        self._note(decision)
         return decision
+
+    def _note(self, decision: Decision) -> None:
+        reaction, interruptions = decision.reaction, self._interruptions
+        if reaction.otherwise:
+            interruptions.append(decision._replace(reaction=reaction.otherwise))
+        elif reaction.outcome or self._story:
+            self._story, self._interruptions = [*self._story, *interruptions], []
+            if reaction.corrects and self._story and self._story[-1].trigger in _GUESSES:
+                self._story.pop()
+            self._story.append(decision)
+        elif (
+            self.state is State.SETTLING
+        ):  # they still explain a join that fails, but no longer decide the outcome
+            self._interruptions = [each._replace(reaction=reaction) for each in interruptions]
+        elif self.state in (State.FLYING, State.CLIMBING):
+            interruptions.clear()

@@ -7,7 +7,7 @@ from offboard.control.types import Motion
 from offboard.flight.preparation import Prepared
 from offboard.flight.triggers import Causes, Trigger
 from offboard.mission.fence import breach
-from offboard.vectors import add_scaled, norm
+from offboard.vectors import Vec, add_scaled, norm
 
 LIFTED_M = 1.5  # up or down: it may be launched from a slope
 HOVER_LIFTED_M = 0.7
@@ -19,11 +19,15 @@ TURN_AWAY_S = 4.0  # a fixed-wing's turn away from the fence takes it about this
 
 
 class TakeoffMonitor:
-    def __init__(self, prepared: Prepared, in_air: bool, corridor_m: float) -> None:
+    def __init__(
+        self, prepared: Prepared, in_air: bool, corridor_m: float, again: tuple[Vec, float] | None = None
+    ) -> None:
+        """`again`: where a take-off after a touchdown begins, and how high it climbs from there."""
         self.has_lifted = self.is_over = in_air
         self.trusts_position = True
         self._mission = prepared.plan.mission
-        self._height_m, self._corridor_m = prepared.takeoff_height_m, corridor_m
+        self._ground, self._height_m = again or (self._mission.home, prepared.takeoff_height_m)
+        self._corridor_m = corridor_m
         self._fence = replace(self._mission.fence, floor_m=None)  # every take-off starts under it
         self._highest_m = self._gained_to_m = 0.0
         self._armed_at_s = self._gained_at_s = math.inf
@@ -32,18 +36,18 @@ class TakeoffMonitor:
         """In every state, as a vehicle may lift off while we are out of touch."""
         lifted_m = min(HOVER_LIFTED_M, self._height_m / 2) if self._mission.airframe.hovers else LIFTED_M
         # A blocked barometer may hold the height while the climb rate, from GPS, tells the truth.
-        aloft = abs(motion.position[2]) > lifted_m or motion.velocity[2] > CLIMBING_MPS
+        aloft = abs(motion.position[2] - self._ground[2]) > lifted_m or motion.velocity[2] > CLIMBING_MPS
         self.has_lifted |= self.trusts_position and aloft
 
     def detect(self, now_s: float, motion: Motion) -> Causes:
         """For an armed vehicle. Nothing is concluded from a position that is in doubt."""
         if self.is_over or not self.trusts_position:
             return {}
-        found, up_m, hovers = {}, motion.position[2], self._mission.airframe.hovers
+        found, up_m, hovers = {}, motion.position[2] - self._ground[2], self._mission.airframe.hovers
         self._highest_m = max(self._highest_m, up_m)
         if (lost_m := self._highest_m - up_m) > SINKING_SHARE * self._corridor_m:
             found[Trigger.FALLING] = f"the vehicle lost {lost_m:.1f} m of height in the take-off"
-        astray_m = math.dist(motion.position[:2], self._mission.home[:2]) if hovers else 0.0
+        astray_m = math.dist(motion.position[:2], self._ground[:2]) if hovers else 0.0
         if (astray_m := max(astray_m, up_m - self._height_m)) > self._corridor_m:
             found[Trigger.OFF_PATH] = (
                 f"the take-off is {astray_m:.1f} m off its path; the corridor is {self._corridor_m:g} m"
@@ -69,7 +73,7 @@ class TakeoffMonitor:
         return None
 
     def _progress_fault(self, now_s: float, motion: Motion) -> str | None:
-        up_m = motion.position[2]
+        up_m = motion.position[2] - self._ground[2]
         self._armed_at_s = min(self._armed_at_s, now_s)
         if self._mission.airframe.hovers or norm(motion.velocity) > MOVING_MPS:
             self._gained_at_s = min(self._gained_at_s, now_s)

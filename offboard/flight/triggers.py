@@ -18,6 +18,8 @@ class Trigger(Enum):
     ORIGIN_MOVED = auto()
     ESTIMATOR_RESET = auto()
     POSITION_JUMPED = auto()  # far enough to misplace the mission
+    POSITION_LATE = auto()  # on a link that is alive
+    ESTIMATOR_SWITCHED = auto()  # it says so, and no jump was seen
     INTERNAL_ERROR = auto()
     INTERRUPTED = auto()  # Ctrl-C: somebody is there
     TERMINATED = auto()  # SIGTERM, SIGHUP or a cancelled task: perhaps nobody is
@@ -44,6 +46,9 @@ class Trigger(Enum):
     STEP_DONE = auto()
     OWN_RETURN = auto()  # the autopilot's would not do
     DESCENT_BEGAN = auto()  # the autopilot's return or landing
+    STILL_ON_PATH = auto()  # after an interruption
+    TOUCHDOWN_DUE = auto()  # the mission lands here, and goes on
+    LEFT_TO_PILOT = auto()  # who is to take off again
 
 
 GUARDS = frozenset(trigger for trigger in Trigger if trigger.value <= Trigger.BATTERY_LOW.value)

@@ -18,6 +18,7 @@ from offboard.records.run_folder import RunFolder
 from tests.flight.rig import AUTOPILOTS, CIRCLE, PLANE_CIRCLE, flying
 
 pytestmark = pytest.mark.parametrize("autopilot", AUTOPILOTS)
+TOO_LONG_S = {"px4": 5, "ardupilot": 14}  # to go on after; test_pickup.py has the shorter gaps
 
 
 async def assert_aborts_to_hold(rig, words):
@@ -90,11 +91,11 @@ async def test_a_blink_of_the_link_is_flown_through(tmp_path, autopilot):
         assert max(abs(sample.d_h) for sample in rig.followed()) < 0.7  # PX4's noise alone reaches 0.5
 
 
-async def test_a_link_that_returns_does_not_bring_the_flight_back(tmp_path, autopilot):
+async def test_a_link_that_returns_late_does_not_bring_the_flight_back(tmp_path, autopilot):
     async with flying(tmp_path, autopilot) as rig:
         await rig.on_path()
         rig.radio.cut = True
-        await rig.clock.sleep(5)
+        await rig.clock.sleep(TOO_LONG_S[autopilot])
         setpoints = rig.simulator.received.setpoints
         rig.radio.cut = False
         summary = await rig.summary()
@@ -171,12 +172,11 @@ async def test_a_moved_origin_is_not_chased(tmp_path, autopilot):
         assert abs(math.dist(rig.simulator.position[:2], (0, 20)) - 20) < 6
 
 
-@pytest.mark.parametrize("duration_s", [0.7, 6.0])
-async def test_a_suspended_controller_sends_nothing_asleep_or_awake(tmp_path, autopilot, duration_s):
+async def test_a_suspended_controller_sends_nothing_asleep_or_awake(tmp_path, autopilot):
     async with flying(tmp_path, autopilot) as rig:
         await rig.on_path()
         setpoints = rig.simulator.received.setpoints
-        rig.controller_clock.awake_at_s = rig.clock.now() + duration_s
+        rig.controller_clock.awake_at_s = rig.clock.now() + TOO_LONG_S[autopilot]
         summary = await rig.summary()
         assert (summary.outcome, "did not run" in summary.reason) == ("aborted", True)
         assert rig.simulator.received.setpoints <= setpoints + 1

@@ -10,6 +10,8 @@ from offboard.flight.triggers import GUARDS, Trigger
 ON_MISSION = {
     *(State.WAITING, State.ARMING, State.CLIMBING, State.ENGAGING),
     *(State.SETTLING, State.FLYING, State.SUSPENDED),
+    *(State.RECONNECTING, State.RECONNECTING_IN_CLIMB, State.CHECKING, State.YIELDING),
+    *(State.ASKING_TO_LAND, State.LANDING, State.LANDED, State.ARMING_AGAIN),
 }
 SILENT = {State.OUT_OF_TOUCH, State.LETTING_GO, State.TIDYING, State.DONE}
 ticks = st.lists(st.sets(st.sampled_from(list(Trigger)), max_size=3), max_size=30)
@@ -23,7 +25,7 @@ def after(state, *triggers):
 
 
 @settings(derandomize=True, deadline=None, max_examples=500)
-@given(st.sampled_from(sorted(ON_MISSION, key=str)), ticks)
+@given(st.sampled_from(sorted(ON_MISSION - {State.YIELDING}, key=str)), ticks)
 def test_any_order_of_events_keeps_the_rules(first_state, ticks):
     supervisor = Supervisor(first_state)
     ended = went_silent = False
@@ -36,15 +38,22 @@ def test_any_order_of_events_keeps_the_rules(first_state, ticks):
         )
         ended |= supervisor.state not in ON_MISSION
         went_silent |= supervisor.state in SILENT
-        if Trigger.MODE_CHANGED in triggers and before is not State.WAITING:  # there the pilot flies
-            assert supervisor.state in SILENT
+        # After a stall the report is old, and is asked for again.
+        if (
+            Trigger.MODE_CHANGED in triggers
+            and Trigger.STALLED not in triggers
+            and before not in (State.WAITING, State.YIELDING)
+        ):  # the pilot flies
+            assert supervisor.state in SILENT | ({State.YIELDING} if first_state is State.WAITING else set())
+        if before is State.YIELDING:  # only the pilot's next switch leads on
+            assert supervisor.state in {State.YIELDING, State.WAITING, *SILENT}
         assert ended == (supervisor.outcome is not None)
 
 
 @pytest.mark.parametrize("state", State)
 def test_every_guard_is_on_unless_the_row_says_why_not(state):
     row = ROWS[state]
-    assert all(row.reaction(guard) or row.unguarded[guard] for guard in GUARDS)
+    assert all(row.reaction(guard) or guard in row.postponed or row.unguarded[guard] for guard in GUARDS)
     assert row.unguarded.keys() <= GUARDS
     if row.watch is Watch.NOTHING:  # then nothing would raise these
         assert {Trigger.FENCE, Trigger.OFF_PATH, Trigger.NO_PROGRESS} <= row.unguarded.keys()
@@ -95,3 +104,17 @@ def test_a_ctrl_c_during_the_hand_over_acts_once_that_is_confirmed():
 @pytest.mark.parametrize("fault", [Trigger.LINK_LOST, Trigger.TELEMETRY_BAD])
 def test_a_low_battery_return_survives_a_second_fault(fault):
     assert after(State.FLYING, Trigger.BATTERY_LOW, fault, Trigger.STEP_DONE).ending is Ending.RESCUE
+
+
+def test_an_interruption_counts_only_if_the_mission_does_not_go_on():
+    gap = (Trigger.LINK_LOST, Trigger.STEP_DONE)
+    failed = after(State.FLYING, *gap, Trigger.MODE_CHANGED)
+    assert (failed.outcome, failed.reason) == ("aborted", "LINK_LOST; MODE_CHANGED")
+    later = after(State.FLYING, *gap, Trigger.STILL_ON_PATH, Trigger.MODE_CHANGED)
+    assert (later.outcome, later.reason) == ("taken-over", "MODE_CHANGED")
+
+
+def test_a_jump_that_was_seen_while_reconnecting_outranks_going_on():
+    seen = (Trigger.STALLED, Trigger.ESTIMATOR_RESET, Trigger.STEP_DONE, Trigger.STILL_ON_PATH)
+    supervisor = after(State.FLYING, *seen)
+    assert (supervisor.state, supervisor.reason) == (State.HANDING_OVER, "STALLED; ESTIMATOR_RESET")

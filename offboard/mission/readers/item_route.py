@@ -277,10 +277,6 @@ class _Run:
         if current and (ground or takes_off_again):
             stop = self._go(item, current._replace(ground=ground or current.ground))
             if takes_off_again:
-                raise InputError(
-                    f"{item.place}: it takes off again after landing; split it into two missions"
-                )
-            if takes_off_again:
                 stop.touchdown, self._landed = Touchdown(), stop
                 return
         self._finish = "land"
