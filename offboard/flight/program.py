@@ -276,18 +276,15 @@ class Program:
             return True
         plan, aim, leading = self._settings, None, False
         if self._hovers and not self._pursuit.is_over(self._clock.now()):
-            speed_mps, lag_s = target.speed_mps or plan.mission.speed_mps, cockpit.response.lag_s
-            envelope = Envelope(plan.mission, wind_mps)
-            aim = self._pursuit.ahead_of(
-                target.position, envelope, speed_mps, lag_s + cockpit.follower.latency_s
-            )
+            lag_s, position = cockpit.response.lag_s + cockpit.follower.latency_s, cockpit.motion().position
+            aim = self._pursuit.in_place_of(target, position, Envelope(plan.mission, wind_mps), lag_s)
 
         def course(departure: Departure) -> Trajectory:
             nonlocal leading
             if aim is not None:
                 with contextlib.suppress(Unflyable):  # the target is heading for the fence
                     leading = True
-                    return through(plan, departure, [replace(target, position=aim)], wind_mps)
+                    return through(plan, departure, [aim], wind_mps)
             leading = False
             return through(plan, departure, [target], wind_mps)
 

@@ -1,21 +1,24 @@
 """Tells a moving target from the goals that a program keeps asking for.
 
 A multicopter that is always about to stop at its goal trails it by its braking distance. So it is sent to
-where the target will be, until the goals stop coming.
+where the target will be, at the speed that keeps its distance, until the goals stop coming.
 """
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
+from offboard.mission.model import Waypoint
 from offboard.planning.envelope import Envelope
 from offboard.planning.veer import stopping_m
-from offboard.vectors import Vec, add_scaled, norm
+from offboard.vectors import Vec, add_scaled, norm, sub
 
-WINDOW_S, LEAST_GOALS = 1.0, 3
+WINDOW_S, LEAST_SPAN_S, LEAST_GOALS = 1.0, 0.15, 3
 LONGEST_GAP_S, MISSED_GOALS = 1.5, 3  # either ends a stream
-TRAIL_S = 0.6  # behind the target; any nearer, and it would overshoot further when that stops
+SPARE_S, CLOSING_GAIN = 0.5, 0.7  # before it would have to brake; 1/s
+TRAIL_S = 0.5  # behind the target; any nearer, and it would overshoot further when that stops
 SCATTER_SHARE = 0.25  # of the way that the target made in the window
 LEAST_MPS, MOST_SHARE = 0.3, 1.5  # of the vehicle's speed: a quicker goal has jumped
 
@@ -40,13 +43,19 @@ class Pursuit:
             return True
         return now_s > self._goals[-1][0] + min(MISSED_GOALS * max(self._interval_s(), 0.1), LONGEST_GAP_S)
 
-    def ahead_of(self, goal: Vec, envelope: Envelope, speed_mps: float, lag_s: float) -> Vec | None:
-        """Where to aim instead. None unless the goals move steadily."""
-        if (velocity := self._velocity()) is None or not LEAST_MPS < norm(velocity) < MOST_SHARE * speed_mps:
+    def in_place_of(self, goal: Waypoint, position: Vec, envelope: Envelope, lag_s: float) -> Waypoint | None:
+        """Where to aim, and how fast, to keep just behind the target. None unless the goals move steadily."""
+        most_mps = goal.speed_mps or envelope.mission.speed_mps
+        if (velocity := self._velocity()) is None or not LEAST_MPS < norm(velocity) < MOST_SHARE * most_mps:
             return None
-        target_mps = min(norm(velocity), speed_mps)
-        lead_m = stopping_m(envelope, target_mps, lag_s) + target_mps * (self._interval_s() - TRAIL_S)
-        return add_scaled(goal, velocity, lead_m / norm(velocity)) if lead_m > 0.0 else None
+        gap = sub(add_scaled(goal.position, velocity, -TRAIL_S), position)
+        speed_mps = min(max(norm(add_scaled(velocity, gap, CLOSING_GAIN)), LEAST_MPS), most_mps)
+        target_mps = min(norm(velocity), most_mps)
+        lead_m = stopping_m(envelope, target_mps, lag_s) + target_mps * (
+            self._interval_s() + SPARE_S - TRAIL_S
+        )
+        aim = add_scaled(goal.position, velocity, lead_m / norm(velocity))
+        return replace(goal, position=aim, speed_mps=speed_mps)
 
     def _interval_s(self) -> float:
         return (self._goals[-1][0] - self._goals[0][0]) / (len(self._goals) - 1)
@@ -55,7 +64,7 @@ class Pursuit:
         """The slope of the line that fits the goals best, if they keep to it."""
         if (
             len(self._goals) < LEAST_GOALS
-            or (span_s := self._goals[-1][0] - self._goals[0][0]) < WINDOW_S / 4
+            or (span_s := self._goals[-1][0] - self._goals[0][0]) < LEAST_SPAN_S
         ):
             return None
         times, points = (np.array(column) for column in zip(*self._goals, strict=True))

@@ -56,11 +56,12 @@ def departure_of(cockpit: Cockpit, ahead_s: float = AHEAD_S) -> Departure:
     """From the path, not from the vehicle: an error across it stays an error, to be mended and guarded."""
     follower, velocity = cockpit.follower, cockpit.motion().velocity
     leg, s = follower.progress.leg, follower.progress.s
-    # A fixed-wing that circles in a pause comes back to where it left its leg.
-    speed_mps = (
-        dot(velocity, leg.path.at(s).tangent) if cockpit.mission.airframe.hovers else math.hypot(*velocity)
+    tangent, lag_s = leg.path.at(s).tangent, cockpit.response.lag_s + follower.latency_s
+    if not cockpit.mission.airframe.hovers:  # one that circles in a pause comes back to where it left its leg
+        return Departure(leg, s, math.hypot(*velocity), lag_s, ahead_s)
+    return Departure(
+        leg, s, max(dot(velocity, tangent), 0.0), lag_s, ahead_s, dot(cockpit.acceleration, tangent)
     )
-    return Departure(leg, s, max(speed_mps, 0.0), cockpit.response.lag_s + follower.latency_s, ahead_s)
 
 
 def _place_on(cockpit: Cockpit, trajectory: Trajectory) -> float | None:

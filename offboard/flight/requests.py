@@ -7,6 +7,8 @@ from numbers import Real
 from os import PathLike
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from offboard.autopilots.types import Finding
 from offboard.errors import InputError
 from offboard.flight.connection import Connection
@@ -14,7 +16,7 @@ from offboard.flight.multicopter_fit import TOP_SPEED_SHARE
 from offboard.flight.preparation import Prepared, planned_for
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
-from offboard.mission.fence import breach, combined
+from offboard.mission.fence import breach, clearances_m, combined
 from offboard.mission.load import Mission, Overrides, load_mission, read_heading, read_point
 from offboard.mission.model import Limits, LocalMission, Route, Waypoint
 from offboard.planning.check import Launch
@@ -24,6 +26,7 @@ from offboard.planning.plan import Plan
 from offboard.vectors import Vec
 
 MissionSource = Mission | str | PathLike[str] | Mapping[str, Any]
+LEAST_ROOM_SHARE = 0.25  # of the distance that counts as on the path
 FURTHEST_REACHES = 10  # of the airframe's: a goal any further off is a slip in its coordinates
 
 
@@ -167,6 +170,11 @@ def _require_within(mission: LocalMission, goal: Waypoint) -> None:
     place = f"{goal.place}: {describe_point(goal.position)}"
     if crossed := breach(mission.fence, goal.position):
         raise InputError(f"{place} is {crossed}; move the point or the fence")
+    room_m = LEAST_ROOM_SHARE * mission.airframe.on_path_m
+    if clearances_m(mission.fence, np.array([goal.position]))[0] < room_m:
+        raise InputError(
+            f"{place} is within {room_m:g} m of the fence, and straying across it ends the flight"
+        )
     if goal.position[2] < mission.least_height_m:
         raise InputError(f"{place} is too near the ground; ask for {mission.least_height_m:g} m up or more")
 

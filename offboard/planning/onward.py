@@ -10,13 +10,14 @@ from functools import partial
 
 import numpy as np
 
-from offboard.mission.fence import breach
+from offboard.mission.fence import breach, clearances_m
 from offboard.mission.model import LocalMission, Waypoint
 from offboard.paths.chain import Piece
 from offboard.paths.shapes import line
 from offboard.planning import wheel
 from offboard.planning.check import check_legs
 from offboard.planning.check_limits import Faults
+from offboard.planning.check_room import check_room
 from offboard.planning.check_space import Outline, check_clearance, check_fence
 from offboard.planning.departure import Departure
 from offboard.planning.envelope import Envelope
@@ -83,6 +84,8 @@ def faults_of(mission: LocalMission, stretches: Sequence[Stretch]) -> list[str]:
     start = stretches[0].piece.start().position
     check_clearance(faults, mission, outline, joining=start[2] < mission.least_height_m)
     check_fence(faults, mission.fence, outline, joining=breach(mission.fence, start) is not None)
+    if not faults.errors and clearances_m(mission.fence, outline.points[:1])[0] >= mission.airframe.on_path_m:
+        check_room(faults, mission, outline)
     return faults.errors
 
 
@@ -97,8 +100,9 @@ def _first_flyable(
     """Every way that is planned in flight becomes legs here."""
     refusals = []
     for way in ways:
-        legs = (*make_legs(way.head, max(plan.fastest_mps, way.entered_mps), way.from_rest), *way.tail)
-        if legs[0].speeds.ceiling(0.0)[0] * _OVERSPEED < way.entered_mps:
+        fastest_mps = max([plan.fastest_mps, *(speed_mps for _, speed_mps in way.passed)])
+        legs = (*make_legs(way.head, fastest_mps, way.from_rest), *way.tail)
+        if any(legs[0].speeds.ceiling(s)[0] * _OVERSPEED < speed_mps for s, speed_mps in way.passed):
             continue
         try:
             if faults := check(legs):

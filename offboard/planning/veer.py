@@ -33,26 +33,28 @@ class Way(NamedTuple):
     head: Sequence[Stretch]
     tail: Sequence[Leg] = ()
     from_rest: bool = False
-    entered_mps: float = 0.0  # it is no good unless its bends and its stop allow this speed at its start
+    # Distances and speeds that the vehicle cannot help. The way is no good unless its bends and stop allow them.
+    passed: Sequence[tuple[float, float]] = ()
 
 
 def ways_on(envelope: Envelope, departure: Departure, way_from: Callable[[Vec], Way]) -> Iterator[Way]:
     """The best first. The last is always within the limits; whether any fits the fence is not looked at."""
     speed_mps, kept = departure.speed_mps, departure.kept()
-    if speed_mps < _HOVER_MPS or not kept:
+    gaining_m, peak_mps = departure.peak(envelope.mission.limits.jerk_mps3)
+    if peak_mps < _HOVER_MPS or not kept:
         yield way_from(departure.here.position)._replace(from_rest=True)
         return
     if kept[-1].hold_s is None:
         start = kept[-1].piece.end()
-        for reach_m in _reaches_m(envelope, start, speed_mps, way_from(start.position).head):
+        for reach_m in _reaches_m(envelope, start, peak_mps, way_from(start.position).head):
             way = way_from(add_scaled(start.position, start.tangent, reach_m))
             if curved := _curved(envelope, start, reach_m, way.head):
                 lead_in = [_leading_to(way.head[0], each, speed_mps) for each in kept]
-                yield Way([*lead_in, *curved], way.tail, entered_mps=speed_mps)
+                yield Way([*lead_in, *curved], way.tail, passed=((0.0, speed_mps), (gaining_m, peak_mps)))
     # On the present leg, whose end stays put: a stop that each new request moved on would never come.
-    kept = departure.kept(stopping_m(envelope, speed_mps, departure.lag_s))
+    kept = departure.kept(gaining_m + stopping_m(envelope, peak_mps, departure.lag_s))
     way = way_from(kept[-1].piece.end().position)
-    *lead_in, last = (_leading_to(way.head[0], each, speed_mps) for each in kept)
+    *lead_in, last = (_leading_to(way.head[0], each, peak_mps) for each in kept)
     yield Way([*lead_in, last.stopping(), *way.head], way.tail)
 
 
@@ -60,7 +62,7 @@ def stopping_m(envelope: Envelope, speed_mps: float, lag_s: float) -> float:
     """How far ahead of a stop a multicopter begins to brake."""
     along_mps2 = envelope.along_mps2
     lead_s = lag_s + along_mps2 / (2 * envelope.mission.limits.jerk_mps3)
-    return speed_mps * lead_s + speed_mps**2 / (2 * along_mps2) + min(along_mps2 / 2, speed_mps)
+    return speed_mps * lead_s + speed_mps**2 / (2 * along_mps2) + min(along_mps2, speed_mps) / 2
 
 
 def _reaches_m(envelope: Envelope, start: PathPoint, speed_mps: float, way: Sequence[Stretch]) -> list[float]:
@@ -116,7 +118,7 @@ def _quintic(start: PathPoint, end: PathPoint, length_m: float) -> Knots:
 
 def _leading_to(new: Stretch, old: Stretch, speed_mps: float) -> Stretch:
     """The old path's geometry at the present speed, as a part of the new way."""
-    pace = old.pace._replace(wanted_mps=np.full_like(old.pace.wanted_mps, speed_mps))
+    pace = old.pace._replace(wanted_mps=np.full_like(old.pace.wanted_mps, max(speed_mps, _HOVER_MPS)))
     return replace(new, piece=old.piece, pace=pace, actions=(), hold_s=None)
 
 
