@@ -170,7 +170,7 @@ class Flight:
             folder.save_mission(mission.original, mission.suffix)
         tally, keep_plan = folder or Tally(mission.name), partial(self._keep_plan, folder)
         audience = Audience(clock, [tally, *observers], folder.on_way if folder else None)
-        self._session = session = Session(mission, self._settings(), audience, keep_plan, self._desk)
+        self._session = session = Session(mission, self._settings(folder), audience, keep_plan, self._desk)
         if self._early_stop:
             session.stop(*self._early_stop)
 
@@ -250,7 +250,7 @@ class Flight:
         )
         return transport_for(await stack.enter_async_context(serving(simulator)), self.link)
 
-    def _settings(self) -> Settings:
+    def _settings(self, folder: RunFolder | None) -> Settings:
         return Settings(
             rate_hz=self.rate_hz,
             timeout_s=self.timeout_s,
@@ -260,6 +260,7 @@ class Flight:
             forecast_wind_mps=norm(self.wind.velocity),
             built_in=self.connect is None,
             confirm=self.confirm,
+            folder=folder.path if folder else None,
             allow_own_law=self.allow_own_law,
         )
 

@@ -77,9 +77,11 @@ async def stop(cockpit: Cockpit) -> Result:
     if cockpit.prepared.own_fence_acts and breach(cockpit.prepared.own_fence, cockpit.motion().position):
         await clock.sleep(OWN_FENCE_ACTS_S)  # PX4 would take our request for a pilot's, and drop its failsafe
     while clock.now() < began_s + STOP_TIMEOUT_S and not follower.progress.finished:
-        clearance_m = _hand_over_mode(cockpit)[1]
+        mode, clearance_m = _hand_over_mode(cockpit)
         if clearance_m >= 0.0 or monitor.does_worse_than(clearance_m):
             break
+        if not hovers and homing.is_due(cockpit, mode):
+            break  # its way home is planned from here, and checked
         if not told:
             told = True
             cockpit.audience.tell(
@@ -187,9 +189,8 @@ def _hand_over_mode(cockpit: Cockpit) -> tuple[Mode, float]:
     if not math.isfinite(sum(position) + sum(velocity)):
         return mode, math.inf
     if mission.airframe.hovers:
-        return mode, own.hold_clearance_m(
-            mission, position, velocity
-        )  # a return or a landing begins with that stop
+        # A return or a landing begins with the same stop.
+        return mode, own.hold_clearance_m(mission, position, velocity)
     if cockpit.landing:
         touchdown = cockpit.landing.touchdown
         is_low = position[2] < touchdown[2] + mission.airframe.safe_height_m
@@ -206,6 +207,8 @@ def _hold_or_return(cockpit: Cockpit, mode: Mode, position: Vec, velocity: Vec) 
     holding_m = own.hold_clearance_m(mission, position, velocity)
     returning_m = own.return_clearance_m(mission, position, velocity)
     too_low = position[2] < mission.airframe.safe_height_m and not cockpit.takeoff_monitor.is_over
+    if cockpit.came_home is not None and cockpit.ending is not Ending.RESCUE and returning_m < 0.0:
+        mode = Mode.HOLD  # our own way home is over, and the autopilot's would still cross the fence
     if mode is not Mode.HOLD or too_low or holding_m < min(returning_m, 0.0):
         return Mode.RETURN, returning_m
     return Mode.HOLD, holding_m

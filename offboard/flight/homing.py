@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from offboard.autopilots.types import Mode
-from offboard.flight.cockpit import Cockpit
+from offboard.flight.cockpit import Cockpit, Ending
 from offboard.flight.replanning import replan
 from offboard.flight.triggers import DONE, Result, Trigger
 from offboard.mission.model import Waypoint
@@ -31,8 +31,10 @@ def way_home(cockpit: Cockpit) -> WayHome | None:
     if _is_indoors(cockpit):
         return WayHome("indoors the autopilot's return would climb, or is not to be had")
     ceiling_m = mission.fence.ceiling_m
-    if mission.airframe.hovers and ceiling_m is not None and return_height_m > ceiling_m:
+    if ceiling_m is not None and return_height_m > ceiling_m:
         why = f"the autopilot's return may climb to {return_height_m:g} m, above the fence's ceiling"
+        if not mission.airframe.hovers:  # it ends in a hold, which on a low battery is worse than the climb
+            return None if cockpit.ending is Ending.RESCUE else WayHome(why)
         # As the autopilot would, it climbs less near home.
         range_m = math.dist(cockpit.motion().position[:2], mission.home[:2])
         return WayHome(why, min(range_m, ceiling_m - mission.airframe.fence_margin_m))

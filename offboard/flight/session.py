@@ -6,6 +6,7 @@ import gc
 import math
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 from offboard.autopilots.types import Finding, VehicleState
 from offboard.clock import Clock
@@ -23,6 +24,7 @@ from offboard.flight.program import STATION_HAS_IT, Program
 from offboard.flight.requests import GoTo
 from offboard.flight.start import require_idle, require_unmoved, snapshot, stake
 from offboard.flight.states import State
+from offboard.flight.stored_landing import StoredLanding, plan_landing, require_storable
 from offboard.flight.triggers import Trigger
 from offboard.guidance.laws import is_own
 from offboard.mavlink.dialect import mavlink
@@ -50,6 +52,7 @@ class Settings:
     built_in: bool  # so that its records never pass for real firmware's
     confirm: Callable[[str], Awaitable[bool]] | None
     allow_own_law: bool = False
+    folder: Path | None = None  # the run's
 
 
 class Session:
@@ -73,6 +76,7 @@ class Session:
         self._preflight: asyncio.Task[FlightLoop] | None = None
         self._stop_cause: str | None = None
         self._last_text = "", 0.0
+        self._landing: StoredLanding | None = None
         self.left_as: tuple[bool | None, str | None] = None, None  # armed, and the mode
 
     async def run(self, link: Link, clock: Clock) -> tuple[Outcome, str]:
@@ -93,6 +97,8 @@ class Session:
                 self._desk.hand_to(self.program)
             with _short_collections():
                 await self._loop.run()
+            if self._landing and not self._loop.cockpit.takeoff_monitor.has_lifted:
+                await self._landing.restore_if_idle()
         finally:
             self._preflight.cancel()
             if self.program:
@@ -220,6 +226,7 @@ class Session:
             corridor_m=settings.corridor_m,
             battery_reserve=settings.battery_reserve,
         )
+        cockpit.landing = self._landing
         return FlightLoop(connection, cockpit, first_state)
 
     async def _inspect(self, connection: Connection) -> VehicleState:
@@ -258,6 +265,7 @@ class Session:
         self, connection: Connection, claim: Claim, described: str, found: VehicleState
     ) -> tuple[Prepared, State]:
         autopilot = connection.autopilot
+        require_storable(self._mission.place(), self._settings.folder, self._settings.wait_for_pilot)
         stored = await read_stored_fence(autopilot)
         if self._settings.wait_for_pilot:
             if not autopilot.state.in_air:  # so that the pilot learns on the ground what cannot be flown
@@ -266,12 +274,19 @@ class Session:
         await require_idle(autopilot, self._mission.vehicle, claim, found)
         placed_at = snapshot(autopilot)
         prepared = await self._prepare(connection, stored)
+        self._landing = await plan_landing(
+            autopilot, prepared.plan.mission, self._settings.folder, self._audience
+        )
         await self._confirm(prepared, described, placed_at.in_air)
         await stake(autopilot, claim)
         if crowded := crowding(autopilot.link):
             raise VehicleError(crowded)
         require_unmoved(autopilot, prepared.plan.mission, placed_at)
         await require_idle(autopilot, self._mission.vehicle, claim, found)
+        if self._landing:
+            async with self._landing.replacing():
+                require_unmoved(autopilot, prepared.plan.mission, placed_at)
+                await require_idle(autopilot, self._mission.vehicle, claim, found)
         return prepared, State.ENGAGING if placed_at.in_air else State.ARMING
 
     async def _prepare_in_air(self, connection: Connection) -> Prepared:
@@ -307,6 +322,8 @@ class Session:
         )
         what = "wherever the program asks" if self._desk else what
         question = f"{'Take control of' if in_air else 'Arm'} {described}, and fly {what}?"
+        if self._landing:
+            question = f"{self._landing.question} {question}"
         if self._settings.confirm and not await self._settings.confirm(question):
             raise InputError("the flight was not confirmed, so nothing was armed")
 

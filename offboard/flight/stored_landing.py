@@ -81,6 +81,11 @@ class StoredLanding:
         self.audience.tell("landing", f"The vehicle's {text}", "error")
         return f"the vehicle's {text}"
 
+    async def restore_if_idle(self) -> None:
+        """After a flight that never left the ground."""
+        if not self.autopilot.state.armed:
+            await self.restore()
+
     async def make_current(self) -> None:
         """Just before it is flown. An OffboardError unless the vehicle still holds it."""
         if not await self.store.holds(self.items):

@@ -122,10 +122,11 @@ def check_ending(faults: Faults, mission: LocalMission, own: OwnModes, end: Path
                 f"end the path where the way home is clear, or finish with {'land or ' if hovers else ''}hold"
             )
             return
-        # Offboard flies a multicopter home itself then.
+        # Offboard flies home itself then, which changes nothing for a multicopter.
         if not hovers and fence.ceiling_m is not None and own.return_height_m > fence.ceiling_m:
             faults.warnings.append(
-                f"the return: the autopilot may climb to {own.return_height_m:g} m, {describe_ceiling(fence)}; "
+                f"the return: the autopilot may climb to {own.return_height_m:g} m, {describe_ceiling(fence)}, "
+                "so Offboard flies home itself and ends in a hold, which does not land; "
                 "lower its return height, or raise the ceiling"
             )
         elif not hovers and own.return_clearance_m(mission, end.position, velocity) < 0.0:

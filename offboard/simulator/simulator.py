@@ -26,6 +26,7 @@ from offboard.simulator.received import Received
 from offboard.simulator.spoiler import Spoiler
 from offboard.simulator.spoiler import TelemetryFault as TelemetryFault
 from offboard.simulator.stand_in import ACCEPTED, Aircraft, StandIn
+from offboard.simulator.stored_mission import MissionStore
 from offboard.simulator.timers import call_at
 from offboard.simulator.traffic import Intruder
 from offboard.simulator.variation import AS_MEASURED, Gusts, Variation
@@ -196,6 +197,10 @@ class Simulator:
         return answers
 
     # The truth, east-north-up from `home`.
+
+    @property
+    def stored_mission(self) -> MissionStore:
+        return self._aircraft.mission
 
     @property
     def position(self) -> Vec:

@@ -72,3 +72,13 @@ async def test_a_new_speed_must_suit_the_wind_and_a_pauses_circle(tmp_path):
         await rig.clock.sleep(20)
         assert math.dist(rig.simulator.velocity, wind.velocity) == pytest.approx(21 * 1.027, abs=0.3)
         assert max(abs(sample.d_h) for sample in rig.samples if sample.phase == "pause") < 3
+
+
+async def test_it_flies_home_itself_where_the_return_would_climb_through_the_ceiling(tmp_path):
+    line = {"type": "line", "from": [0, 330, 50], "to": [0, 400, 50]}
+    async with flying(tmp_path, "ardupilot", plane(line, finish="return", fence={"ceiling": 80})) as rig:
+        await rig.ends("completed", "Loiter")
+        assert math.hypot(*rig.simulator.position[:2]) < 30
+        await rig.clock.sleep(15)
+        assert max(at[2] for at in (*rig.truth, rig.simulator.position)) < 70
+    assert has_warned(rig, "ends in a hold")
