@@ -28,6 +28,7 @@ STOP_JERK_SHARE = 0.7
 ALONG_MARGIN = 1 / USABLE  # over the plan's along-track acceleration, for catching up
 START_CREEP_M = 0.2  # a profile is at rest at its very start
 ARRIVAL_M, ARRIVAL_MPS = 0.25, 0.5
+ARRIVAL_SHARE = 0.4  # of what counts as on the path, which is less indoors
 # In metres, m/s and m/s² alike. A waypoint is to be met exactly, but a pause may rest anywhere on the path.
 REST, PAUSE_REST = 0.07, 0.35
 RESTING_M = 0.6
@@ -124,7 +125,8 @@ class MulticopterFollower(Follower):
                 nose.reset(heading_rad)
             setpoint = VelocitySetpoint(ZERO, ZERO, nose.heading_rad, nose.rate_radps)
 
-        if self._held_s is None and abs(leg.end_s - point.s) < ARRIVAL_M and abs(speed) < ARRIVAL_MPS:
+        arrival_m = min(ARRIVAL_M, ARRIVAL_SHARE * self.plan.mission.airframe.on_path_m)
+        if self._held_s is None and abs(leg.end_s - point.s) < arrival_m and abs(speed) < ARRIVAL_MPS:
             self._held_s = 0.0
         if self._held_s is not None and nose.is_pointing:  # a hold counts from when the nose has arrived
             self._held_s += dt_s

@@ -20,7 +20,12 @@ def assumptions(plan: Plan, wind_mps: float, own: OwnModes) -> list[str]:
             f"{top_mps + wind_mps:.3g} m/s through the air may be beyond its tilt limit (a usual one gives "
             f"{airspeed_mps:.0f}): it then slows to hold the path, and takes longer"
         )
-    if own == OwnModes() and ceiling_m is not None and ceiling_m < _USUAL_RETURN_M[hovers]:
+    if (
+        own == OwnModes()
+        and not mission.indoors
+        and ceiling_m is not None
+        and ceiling_m < _USUAL_RETURN_M[hovers]
+    ):
         notes.append(
             f"an autopilot's own return may climb to {_USUAL_RETURN_M[hovers]:g} m, above the ceiling: "
             "fly reads the vehicle's return height, and says what will happen"
