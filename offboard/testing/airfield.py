@@ -4,12 +4,14 @@ import asyncio
 import contextlib
 import itertools
 from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pytest
 
+from offboard.api.drone import Drone, connect
 from offboard.api.flight import Flight
 from offboard.api.offline import MissionSource, loaded
 from offboard.clock import Clock, SteppedClock, WallClock
@@ -45,6 +47,14 @@ class Vehicle:
         connect = self.url if options.get("link") == "mavsdk" else self._connect
         defaults: dict[str, Any] = {"out": self.new_folder(), "wind": self.setup.wind, "report": False}
         return Flight(mission, connect=connect, clock=self._clock, **defaults | options)
+
+    def connect(
+        self, settings: Mapping[str, Any] | None = None, **options: Any
+    ) -> AbstractAsyncContextManager[Drone]:
+        """`offboard.connect`, to this vehicle."""
+        way = self.url if options.get("link") == "mavsdk" else self._connect
+        defaults: dict[str, Any] = {"out": self.new_folder(), "wind": self.setup.wind, "report": False}
+        return connect(way, settings, clock=self._clock, **defaults | options)
 
     async def fly(self, mission: MissionSource, **options: Any) -> Summary:
         return await self.flight(mission, **options).run()
