@@ -12,9 +12,11 @@ from offboard.autopilots.fence import FenceSettings
 from offboard.autopilots.payloads import Payloads
 from offboard.autopilots.ranges import Ranges
 from offboard.autopilots.traffic import watch_traffic
-from offboard.autopilots.types import INDOOR_JUMP_M, JUMP_M, Envelope, Mode
+from offboard.autopilots.types import INDOOR_JUMP_M, JUMP_M, MADE_UP_ORIGIN, Envelope, Mode
+from offboard.autopilots.versions import Version
 from offboard.clock import Clock
 from offboard.control.types import Response, Setpoint, VelocitySetpoint
+from offboard.errors import VehicleError
 from offboard.geodesy import GeoPoint, Projection
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
@@ -22,6 +24,7 @@ from offboard.planning.own_modes import OwnModes
 from offboard.vectors import ZERO, Vec, wrap_angle
 
 USE_VELOCITY_ACCELERATION_YAW, USE_YAW_RATE_TOO = 0x807, 0x007
+HOME_WAIT_S = 1.0
 
 
 class Autopilot(Commander):
@@ -58,6 +61,7 @@ class Autopilot(Commander):
         self.ranges = Ranges(link, self.state, self.name == "px4")
         self.payloads = Payloads(link, self.payloads_listen)
         self.parameters: dict[str, float] = {}
+        self.version: Version | None = None
         self._sent_at_s = -math.inf  # the last local setpoint
         self._takeoff_from_m = self._takeoff_height_m = 0.0
         self._is_aided = self._needs_aid = False  # by a local source that is being heard
@@ -103,6 +107,10 @@ class Autopilot(Commander):
 
     def ignores_gps(self) -> bool:
         """Whether its estimator is set up not to use one."""
+        return False
+
+    def needs_origin(self) -> bool:
+        """Even indoors. One that has none is given a made-up one as it takes off."""
         return False
 
     def fly_by_local_position(self, indoors: bool) -> None:
@@ -183,6 +191,20 @@ class Autopilot(Commander):
         # Both go on trusting a position for five seconds and more after its source has gone.
         is_fed = self._is_aided or not self._needs_aid
         state.position_valid = has_local and is_fed if state.indoors else has_global
+
+    async def _lend_origin(self) -> None:
+        if not (self.state.indoors and self.state.origin is None and self.needs_origin()):
+            return
+        lat_deg, lon_deg, amsl_m = MADE_UP_ORIGIN
+        place = round(lat_deg * 1e7), round(lon_deg * 1e7), round((amsl_m or 0.0) * 1000)
+        for _ in range(5):
+            self.link.send(mavlink.MAVLink_set_gps_global_origin_message(self.link.system_id, *place))
+            await self.link.request_message("GPS_GLOBAL_ORIGIN")
+            if await self.until(lambda: bool(self.state.origin and self.state.home), HOME_WAIT_S):
+                return
+        raise VehicleError(
+            "the autopilot needs an origin, and did not take ours: set one from a ground station"
+        )
 
     def _begin_takeoff(self, height_m: float) -> None:
         self._takeoff_from_m, self._takeoff_height_m = self.state.position[2], height_m

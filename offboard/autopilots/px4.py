@@ -209,13 +209,18 @@ class Px4Multicopter(Px4):
     def ignores_gps(self) -> bool:
         return not int(self.parameters.get("EKF2_GPS_CTRL", 1)) & 1
 
+    def needs_origin(self) -> bool:
+        """Without one, 1.14's Land flies to the local frame's zero."""
+        return self.version is not None and self.version.series < (1, 15)
+
     def fly_by_local_position(self, indoors: bool) -> None:
         super().fly_by_local_position(indoors)
         self.takeoff_modes = frozenset({Mode.OFFBOARD}) if indoors else Px4.takeoff_modes
 
     def can_hold(self) -> bool:
         """Hold needs a global position, and Position needs a pilot."""
-        return super().can_hold() and (self._is_on_earth() or not self.state.indoors)
+        will_be_on_earth = self._is_on_earth() or (self.needs_origin() and not self.state.armed)
+        return super().can_hold() and (will_be_on_earth or not self.state.indoors)
 
     def passes_prearm_checks(self) -> bool:
         cannot_run = self.state.indoors and self.state.mode is Mode.HOLD and not self._is_on_earth()
@@ -229,6 +234,7 @@ class Px4Multicopter(Px4):
         if not self.state.indoors:
             await super().take_off(height_m)
             return
+        await self._lend_origin()
         self._begin_takeoff(height_m)
         self._lifting_from = self.state.position, self.state.heading_rad
         await self.clock.sleep(STREAM_FIRST_S)

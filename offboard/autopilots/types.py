@@ -9,7 +9,7 @@ from offboard.geodesy import GeoPoint
 from offboard.vectors import ZERO, Vec
 
 JUMP_M, INDOOR_JUMP_M = 0.8, 0.2  # a step in the position that is no noise
-# Given to an ArduCopter that has none, and known again by these very digits.
+# Given to an autopilot that needs one indoors, and known again by its digits.
 MADE_UP_ORIGIN = GeoPoint(47.4, 8.5, 400.0)
 
 

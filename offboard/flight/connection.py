@@ -41,6 +41,7 @@ async def connect(link: Link, clock: Clock, timeout_s: float, rate_hz: float | N
     await streams.start()
     answer = await link.request_message("AUTOPILOT_VERSION")
     version = Version.from_number(answer.flight_sw_version) if answer else None
+    autopilot.version = version
     examination = Examination(autopilot, version)
     await asyncio.gather(autopilot.read_parameters(autopilot.parameter_names), examination.read())
     if isinstance(clock, WallClock):

@@ -209,6 +209,11 @@ def _indoors(connection: Connection) -> list[Finding]:
         "It flies by a local position, without GPS: Offboard flies a return itself, at the height that it has"
     )
     findings = [Finding("ok" if autopilot.ignores_gps() else "warning", text)]
+    if autopilot.state.origin is None and autopilot.needs_origin():
+        text = "It needs an origin and has none, so our take-off gives it a made-up one, which lasts until it restarts"
+        findings.append(
+            Finding("warning", f"{text}. If it uses a compass, or GPS later, set the true one first")
+        )
     if not autopilot.can_hold():
         text = "Its hold mode needs a global position, so it lands wherever it would otherwise hold"
         findings.append(Finding("warning", f"{text}. To have it hold, set its estimator's origin"))

@@ -18,6 +18,7 @@ from offboard.geodesy import GeoPoint
 from offboard.guidance.laws import FLYABLE_LAWS, is_flyable
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.missions import download_items
+from offboard.mission.draft import distance_m
 from offboard.mission.fence import combined
 from offboard.mission.load import Mission
 from offboard.mission.model import Fence, LocalMission
@@ -127,7 +128,7 @@ def placed(autopilot: Autopilot, mission: Mission) -> tuple[LocalMission, Missio
     origin = state.origin or MADE_UP_ORIGIN  # only indoors does the inspection pass without one
     autopilot_map, home = autopilot.projection(origin), _home(autopilot)
     home_amsl_m = (origin.amsl_m or 0.0) + home[2]
-    if not (state.indoors and origin == MADE_UP_ORIGIN):
+    if not (state.indoors and distance_m(origin, MADE_UP_ORIGIN) < 0.1):
         local = mission.place(GeoPoint(*autopilot_map.to_geo(home[0], home[1]), home_amsl_m))
     elif mission.is_fixed_to_the_earth:
         raise VehicleError(

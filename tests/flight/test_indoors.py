@@ -7,7 +7,6 @@ import pytest
 import offboard
 from offboard.autopilots.failsafes import ardupilot, px4
 from offboard.autopilots.failsafes.advice import Setting
-from offboard.autopilots.versions import Version
 from offboard.mavlink.dialect import mavlink
 from offboard.simulator import parameters, reports
 from tests.flight.rig import AUTOPILOTS, flying
@@ -164,16 +163,8 @@ def test_indoors_every_failsafe_that_would_climb_is_advised_to_land():
     assert cures(ardupilot.judge, known | lands) == {}
 
 
-def test_px4_1_14_is_said_to_land_elsewhere_without_an_origin():
-    def warns(minor):
-        old = Setting(
-            parameters=parameters.PX4_MULTICOPTER,
-            version=Version(1, minor, 3, ""),
-            is_fixed_wing=False,
-            has_radio=True,
-            indoors=True,
-            has_origin=False,
-        )
-        return any("local frame's zero" in advice.text for advice in px4.judge(old))
-
-    assert (warns(14), warns(15)) == (True, False)
+@pytest.mark.parametrize(("firmware", "is_given"), [((1, 14, 3), True), ((1, 16, 2), False)])
+async def test_only_the_px4_whose_landing_needs_an_origin_is_given_one(tmp_path, firmware, is_given):
+    async with flying(tmp_path, "px4", ROOM, simulator=INDOORS | {"firmware": firmware}) as rig:
+        await rig.until(lambda: rig.simulator.armed)
+        assert bool(rig.simulator.received.counts["SET_GPS_GLOBAL_ORIGIN"]) == is_given

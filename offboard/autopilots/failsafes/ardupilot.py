@@ -116,11 +116,6 @@ def _copter_indoors(setting: Setting) -> list[Advice]:
         found.append(climbs_indoors("At the fence: RTL", "FENCE_ACTION", 2))
     if known.get("FS_GCS_ENABLE") in _STATION_RETURNS:
         found.append(climbs_indoors("If the ground station is lost: RTL", "FS_GCS_ENABLE", 5))
-    if not setting.has_origin:
-        text = "It has no origin, which Guided needs, so a flight gives it a made-up one until it is next started"
-        found.append(
-            Advice("warning", f"{text}. If it uses a compass or will later use GPS, set the true one first")
-        )
     return found
 
 

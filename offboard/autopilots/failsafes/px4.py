@@ -232,9 +232,6 @@ def _others(setting: Setting) -> list[Advice]:
         found.append(climbs_indoors("If the ground station is lost: Return", "NAV_DLL_ACT", 3))
     if setting.indoors and setting.has_origin and known.get("GF_ACTION") == _FENCE_RETURNS:
         found.append(climbs_indoors("At the fence: Return", "GF_ACTION", 5))
-    if setting.indoors and not setting.has_origin and setting.version and setting.version.series < (1, 15):
-        text = "Without an origin, Land in PX4 1.14 flies to the local frame's zero as it descends"
-        found.append(Advice("warning", f"{text}: set the estimator's origin, or update PX4"))
     if wants_stored_mission(setting) and setting.has_stored_mission and not setting.indoors:
         text = "After the take-off it flies the mission that is stored on it, and not ours"
         found.append(advise("hazard", text, "COM_TAKEOFF_ACT", 0, "Hold"))
