@@ -1,4 +1,8 @@
-"""The fence. The vehicle must be inside every stay-inside area, and outside every other."""
+"""The fence. The vehicle must be inside every stay-inside area, outside every other, and clear of its obstacles.
+
+A line that is planned keeps an obstacle's whole clearance. A point, which is where a vehicle is or would come
+to be, breaches the fence once it has lost more than the guarded share of that.
+"""
 
 import math
 from collections.abc import Iterator
@@ -7,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from offboard.mission.model import Fence, FenceCircle, FencePolygon
+from offboard.mission.obstacles import GUARDED_SHARE, ROUNDING_M, Obstacle, Obstacles
 from offboard.paths.knots import Floats, dots, norms
 from offboard.vectors import Vec
 
@@ -24,14 +29,20 @@ def breach(fence: Fence, position: Vec) -> str | None:
     for area in fence.areas:
         if _holds(area, east, north) != area.stay_inside:
             return describe_breach(area)
+    if fence.obstacles and (near := fence.obstacles.map.within(position, GUARDED_SHARE)):
+        return f"within {GUARDED_SHARE * near.clearance_m:g} m of {near.name}"
     return None
 
 
-def describe_breach(area: Area) -> str:
+def describe_breach(area: Area | Obstacle) -> str:
+    if isinstance(area, Obstacle):
+        return f"within {area.clearance_m:g} m of {area.name}"
+    return f"{'outside' if area.stay_inside else 'inside'} {describe_area(area)}"
+
+
+def describe_area(area: Area) -> str:
     kind = "circle" if isinstance(area, FenceCircle) else "polygon"
-    return _placed(
-        f"outside the fence {kind}" if area.stay_inside else f"inside the keep-out {kind}", area.place
-    )
+    return _placed(f"the fence {kind}" if area.stay_inside else f"the keep-out {kind}", area.place)
 
 
 def describe_ceiling(fence: Fence) -> str:
@@ -46,9 +57,15 @@ def combined(one: Fence, other: Fence) -> Fence:
     """What both allow."""
     lower = min(one, other, key=lambda each: math.inf if each.ceiling_m is None else each.ceiling_m)
     higher = max(one, other, key=lambda each: -math.inf if each.floor_m is None else each.floor_m)
-    return Fence(
-        lower.ceiling_m, higher.floor_m, one.areas + other.areas, lower.ceiling_place, higher.floor_place
-    )
+    both = one.obstacles and other.obstacles  # else the one's map is kept
+    obstacles = Obstacles(one.obstacles + other.obstacles) if both else one.obstacles or other.obstacles
+    places = lower.ceiling_place, higher.floor_place
+    return Fence(lower.ceiling_m, higher.floor_m, one.areas + other.areas, *places, obstacles)
+
+
+def barriers(fence: Fence) -> Fence:
+    """What can be flown round: the keep-out zones and the obstacles."""
+    return Fence(areas=tuple(area for area in fence.areas if not area.stay_inside), obstacles=fence.obstacles)
 
 
 def clearances_m(fence: Fence, points: Floats) -> Floats:
@@ -60,11 +77,13 @@ def clearances_m(fence: Fence, points: Floats) -> Floats:
         least = np.minimum(least, points[:, 2] - fence.floor_m)
     for area in fence.areas:
         least = np.minimum(least, _depths_m(area, points[:, :2]) * (1 if area.stay_inside else -1))
+    if fence.obstacles and len(points):
+        least = np.minimum(least, fence.obstacles.map.nearest(points, GUARDED_SHARE)[0])
     return least
 
 
-def area_breaches(fence: Fence, points: Floats) -> Iterator[tuple[Area, float]]:
-    """Each area that a polyline violates, and where it first does: a point's index, with a fraction."""
+def area_breaches(fence: Fence, points: Floats) -> Iterator[tuple[Area | Obstacle, float]]:
+    """Each area or obstacle that a polyline violates, and where it first does: a point's index, with a fraction."""
     level = points[:, :2]
     for area in fence.areas:
         if _holds(area, *level[0].tolist()) != area.stay_inside:
@@ -75,6 +94,21 @@ def area_breaches(fence: Fence, points: Floats) -> Iterator[tuple[Area, float]]:
         )
         if crossing is not None:
             yield area, crossing
+    if fence.obstacles:
+        yield from _obstacles_met(fence.obstacles, points)
+
+
+def _obstacles_met(obstacles: Obstacles, points: Floats) -> Iterator[tuple[Obstacle, float]]:
+    """A line may lead out of a clearance that it starts in, if it comes no nearer on the way."""
+    where = obstacles.map
+    found = where.intrusions(np.arange(len(points), dtype=float), points, where.clearances_m - ROUNDING_M)
+    for index in dict.fromkeys(found.obstacle.tolist()):
+        from_s, to_s, _, distances_m = (column[found.obstacle == index] for column in found)
+        start_m = float(where.distances_m(points[0], np.array([index]))[0])
+        leading_out = np.logical_and.accumulate(from_s <= np.append(0.0, to_s[:-1]) + 1e-9)
+        leading_out &= distances_m > max(start_m - 2 * ROUNDING_M, 0.0)
+        if not leading_out.all():
+            yield obstacles[index], float(from_s[leading_out.argmin()])
 
 
 def _placed(words: str, place: str) -> str:

@@ -1,0 +1,1 @@
+"""Ways round and over obstacles, spliced into planned stretches."""

@@ -1,0 +1,117 @@
+"""Which way to take past one gap: round or over, how fast, and with how much margin."""
+
+import math
+
+from offboard.paths.knots import norms
+from offboard.paths.speed import demands
+from offboard.planning.detours.around import way_round
+from offboard.planning.detours.gaps import Entry, Gap, Way
+from offboard.planning.detours.over import way_over, way_up_and_across
+from offboard.planning.detours.surroundings import Surroundings
+from offboard.planning.detours.tangents import Effort
+from offboard.planning.envelope import Envelope
+from offboard.planning.figures import TIGHTEST_RADIUS_M
+from offboard.planning.legs import chain_of
+
+_SLOWER, _CRAWL_MPS = (0.6, 0.35), 1.2  # a multicopter's turns may be sized for these shares of its speed
+_SLOWING_S = 3.0  # a slower way must be shorter by what this long at the lower speed loses
+_STOPPING_S = 15.0  # likewise for the four stops of a way straight up, across and down
+_DIRECT = 1.25  # a way within so many times the path that it replaces is not bettered by slowing
+_NEARLY = 0.96  # a fixed-wing's way that fits this share of its airspeed eats into the reserve
+_LAST_M = 0.05  # of a path that does not stop is kept, for what is planned on from its end
+_EFFORT, _HURRIED_EFFORT = (80_000, 8_000), (6_000, 2_500)  # for one gap, and for one search
+
+
+def best_way(
+    site: Surroundings, envelope: Envelope, gap: Gap, free_from_s: float, entry: Entry
+) -> Way | None:
+    """It keeps to the path at every stop that is not itself blocked, and at every waypoint if it can."""
+    course = gap.path
+    pins_s = [s for s, _ in course.waypoints]
+    if _is_meant(gap) or (entry.keeps_waypoints and any(gap.from_s < s < gap.to_s for s in pins_s)):
+        return None
+    stop_before_s = max((s for s in course.holds if s <= gap.from_s), default=-math.inf)
+    stop_before_s = max(stop_before_s, 0.0) if entry.speed_mps == 0.0 else stop_before_s
+    stop_after_s = min((s for s in course.holds if s >= gap.to_s), default=math.inf)
+    widest = gap._replace(
+        earliest_s=max(stop_before_s, free_from_s),
+        latest_s=stop_after_s if stop_after_s < math.inf else course.length - _LAST_M,
+        rests_at_earliest=stop_before_s >= free_from_s,
+        rests_at_latest=stop_after_s < math.inf,
+    )
+    if gap.to_s >= widest.latest_s or gap.from_s <= widest.earliest_s:
+        return None
+    pinned = widest.no_earlier(max((s for s in pins_s if s <= gap.from_s), default=0.0))
+    pinned = pinned.no_later(min((s for s in pins_s if s >= gap.to_s), default=math.inf))
+    rooms = [pinned.no_later(gap.latest_s), pinned]
+    rooms += [] if entry.keeps_waypoints and envelope.hovers else [widest]
+    effort = Effort(*(_HURRIED_EFFORT if entry.hurried else _EFFORT))
+    for room, last in zip(rooms, [None, *rooms], strict=False):
+        if room is not last and (way := _Choice(site, envelope, room, entry, effort).best()):
+            return way
+    return None
+
+
+def _is_meant(gap: Gap) -> bool:
+    """Whether it holds what no detour can stand in for: a wait, or the whole of a shape."""
+    course = gap.path
+    return any(hold_s for s, hold_s in course.holds.items() if gap.from_s < s < gap.to_s) or any(
+        stretch.shape and stretch.role == "follow" and gap.from_s <= from_s and to_s <= gap.to_s
+        for stretch, from_s, to_s in zip(course.stretches, course.edges_s, course.edges_s[1:], strict=False)
+        if stretch.piece.length >= stretch.piece.curve.length
+    )
+
+
+class _Choice:
+    def __init__(
+        self, site: Surroundings, envelope: Envelope, gap: Gap, entry: Entry, effort: Effort
+    ) -> None:
+        self._site, self._envelope, self._gap, self._entry = site, envelope, gap, entry
+        self._speed_mps = gap.speed_mps if envelope.hovers else max(gap.speed_mps, entry.speed_mps or 0.0)
+        self._effort = effort
+        self._best: Way | None = None
+        self._cost_m = math.inf
+
+    def best(self) -> Way | None:
+        site, envelope, gap, speed_mps = self._site, self._envelope, self._gap, self._speed_mps
+        speeds = [speed_mps]
+        if envelope.hovers:
+            speeds += [each for each in (share * speed_mps for share in _SLOWER) if each > 1.2 * _CRAWL_MPS]
+            speeds += [_CRAWL_MPS] if speed_mps > _CRAWL_MPS else []
+        rooms = {each: gap.no_earlier(self._entry.braking_m(envelope, each)) for each in speeds}
+        rooms = {each: room for each, room in rooms.items() if room.earliest_s < gap.from_s}
+        for each, room in rooms.items():
+            self._offer(way_over(site, envelope, room, each), _SLOWING_S * (speed_mps - each))
+        for keep_m in (site.roomy_m, site.tight_m):
+            for each, room in rooms.items():
+                slowing_m = _SLOWING_S * (speed_mps - each)
+                way = way_round(site, envelope, room, each, keep_m, self._effort, self._cost_m - slowing_m)
+                if self._offer(way, slowing_m) and way and way.curve.length < _DIRECT * way.skipped_m:
+                    return way
+            if self._best:
+                break
+        if (
+            envelope.hovers
+            and (room := gap.no_earlier(self._entry.braking_m(envelope, 0.0))).earliest_s < gap.from_s
+        ):
+            way = way_up_and_across(site, room)
+            self._offer(way, _STOPPING_S * speed_mps + (way.added_m if way else 0.0))
+        return self._best
+
+    def _offer(self, way: Way | None, penalty_m: float) -> bool:
+        """Whether it is the best so far, and can be flown."""
+        if way is None or (cost_m := way.cost_m(self._gap) + penalty_m) >= self._cost_m:
+            return False
+        if not (self._is_flyable(way) and self._site.admits(way.curve)):
+            return False
+        self._best, self._cost_m = way, cost_m
+        return True
+
+    def _is_flyable(self, way: Way) -> bool:
+        knots, envelope = way.curve.knots(), self._envelope
+        if envelope.hovers:
+            return bool(norms(knots.curvature).max() < 1 / TIGHTEST_RADIUS_M)
+        # Its ends are the path's own, which may be as demanding as the user dared.
+        bypassed = chain_of(self._gap.path.between(way.from_s, way.to_s)).knots()
+        own_mps, way_mps = (float(envelope.allowed_mps(demands(each)).min()) for each in (bypassed, knots))
+        return way_mps >= min(_NEARLY * self._speed_mps, 0.999 * own_mps)

@@ -1,0 +1,110 @@
+"""A part of a path that cannot be flown, and a way that could take its place."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from offboard.paths.curve import Curve
+from offboard.paths.knots import Floats, Indices, Knots, piecewise, subdivide, trace
+from offboard.planning.detours.course import Course
+from offboard.planning.envelope import Envelope
+
+# Of two ways, the one that stays on the path a metre longer may be this much longer in all.
+LEAVING_COST = 0.4
+_SAME_SPEED, _BRAKING_LAG_S = 0.9, 0.3
+_KNOTS_PER_EASING = 8
+_CLOSEST_KNOTS_M = 0.02
+
+
+class Entry(NamedTuple):
+    """How the stretches are begun."""
+
+    speed_mps: float | None = 0.0  # 0 from a hover; None at whatever speed they are planned for
+    ahead_m: float = 0.0  # in flight: this much of them is flown before anything can change
+    keeps_waypoints: bool = False  # rather no way than one that leaves out a blocked waypoint
+    horizon_m: float = math.inf  # gaps that begin further on are left for later
+    hurried: bool = False  # better no way than a long search
+
+    def braking_m(self, envelope: Envelope, to_mps: float) -> float:
+        """The earliest that a way can begin which is flown at this speed."""
+        speed_mps = self.speed_mps or 0.0
+        if not envelope.hovers or to_mps > _SAME_SPEED * speed_mps or not speed_mps:
+            return self.ahead_m
+        return (
+            self.ahead_m + _BRAKING_LAG_S * speed_mps + (speed_mps**2 - to_mps**2) / (2 * envelope.along_mps2)
+        )
+
+
+class Gap(NamedTuple):
+    """Distances are along `path`."""
+
+    path: Course
+    from_s: float
+    to_s: float
+    blockers: Indices  # in the map
+    earliest_s: float = 0.0  # to leave the path
+    latest_s: float = math.inf  # to be back on it
+    rests_at_earliest: bool = False  # a multicopter stops there, and may go on in any direction
+    rests_at_latest: bool = False
+
+    @property
+    def speed_mps(self) -> float:
+        parts = self.path.between(self.from_s - 1.0, self.to_s + 1.0)
+        return max(float(stretch.pace.wanted_mps.max()) for stretch in parts)
+
+    def through(self, later: "Gap") -> "Gap":
+        return later._replace(from_s=self.from_s, blockers=np.union1d(self.blockers, later.blockers))
+
+    def no_earlier(self, s: float) -> "Gap":
+        return self._replace(earliest_s=s, rests_at_earliest=False) if s > self.earliest_s + 1e-3 else self
+
+    def no_later(self, s: float) -> "Gap":
+        return self._replace(latest_s=s, rests_at_latest=False) if s < self.latest_s - 1e-3 else self
+
+
+class Way(NamedTuple):
+    from_s: float
+    to_s: float
+    curve: Curve
+    stops_s: tuple[float, ...] = ()  # along the curve; either end may be one
+
+    @property
+    def added_m(self) -> float:
+        return self.curve.length - self.skipped_m
+
+    @property
+    def skipped_m(self) -> float:
+        return self.to_s - self.from_s
+
+    @property
+    def burden_m(self) -> float:
+        """For comparing ways past different gaps."""
+        return max(self.added_m, 0.0) + LEAVING_COST * self.skipped_m
+
+    def cost_m(self, gap: Gap) -> float:
+        return self.curve.length + end_cost_m(gap, self.from_s) + end_cost_m(gap, self.to_s)
+
+
+def end_cost_m(gap: Gap, s: float) -> float:
+    """Of leaving or rejoining at `s`. Cutting off a bend of the path shortens the flight, but earns nothing."""
+    edge_s = gap.from_s if s <= gap.from_s else gap.to_s
+    chord_m = math.dist(gap.path.local(s)[0], gap.path.local(edge_s)[0])
+    return abs(s - edge_s) - (2 - LEAVING_COST) * chord_m
+
+
+def raised(track: Curve, profile: Floats) -> Knots:
+    """The track, higher by a smooth profile: rows of distance, height, slope and the slope's change."""
+    edges = profile[:, 0]
+    rise = piecewise(edges, [profile[:, column, None] for column in (1, 2, 3)])
+
+    def formula(along: Floats) -> tuple[Floats, Floats, Floats]:
+        derivatives = track.derivatives(along)
+        for whole, upward in zip(derivatives, rise(along), strict=True):
+            whole[:, 2] += upward[:, 0]
+        return derivatives
+
+    eases = np.abs(np.diff(profile[:, 2])) + np.abs(profile[:-1, 3]) + np.abs(profile[1:, 3]) > 1e-9
+    along = np.unique(np.concatenate((track.knots().s, subdivide(edges, _KNOTS_PER_EASING * eases))))
+    apart = (np.diff(along[:-1]) > _CLOSEST_KNOTS_M) & (along[1:-1] < along[-1] - _CLOSEST_KNOTS_M)
+    return trace(formula, along[np.concatenate(([True], apart, [True]))])

@@ -1,0 +1,73 @@
+"""All that a detour keeps away from, as one map: obstacles, keep-out zones and the fence's outlines."""
+
+import math
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from offboard.mission.fence import Area, describe_area
+from offboard.mission.model import FenceCircle, LocalMission
+from offboard.mission.obstacles import ROUNDING_M, Obstacle, Obstacles
+from offboard.paths.curve import Curve
+from offboard.paths.knots import Floats
+
+# Beyond the clearance, for the vehicle's error: this share of its corridor where there is room.
+_MARGIN_SHARE, _LEAST_MARGIN_M = 0.1, 0.08
+_FENCE_MARGINS = 4  # from a fence that is stayed in
+_RING_CORNERS = 96
+FINE_SAG_M = ROUNDING_M / 8
+_TOUCHING_M = 0.03  # a zone or a fence, which have no clearance of their own
+
+
+class _Outline(Obstacle):
+    solid: ClassVar[bool] = False
+
+
+class Surroundings:
+    """Its arrays have a value for each entry of the map. The fence's areas come first."""
+
+    def __init__(self, mission: LocalMission, others: Sequence[Obstacle] = ()) -> None:
+        self.mission = mission
+        areas = mission.fence.areas
+        self.map = Obstacles((*map(_as_obstacle, areas), *mission.fence.obstacles, *others)).map
+        self.margin_m = margin_m = _MARGIN_SHARE * mission.airframe.corridor_m
+        self.required_m = self.map.clearances_m - ROUNDING_M / 6  # stricter than the check that follows
+        self.required_m[: len(areas)] = _TOUCHING_M
+        self.blocking_m = self.required_m.copy()  # a path that leaves the fence gets no detour
+        self.blocking_m[[index for index, area in enumerate(areas) if area.stay_inside]] = np.nan
+        self.roomy_m, self.tight_m = self.required_m + margin_m, self.required_m + _LEAST_MARGIN_M
+        self.tight_m[: len(areas)] = margin_m
+        self.roomy_m[: len(areas)] = [
+            _FENCE_MARGINS * margin_m if area.stay_inside else mission.clearance_m + margin_m
+            for area in areas
+        ]
+
+    def admits(self, curve: Curve) -> bool:
+        """Whether a detour keeps every limit of space. It is not to blame for the heights of its ends."""
+        s, points = curve.outline(FINE_SAG_M)
+        fence, ends_m = self.mission.fence, points[[0, -1], 2].tolist()
+        floor_m = max(self.mission.safe_height_m, -math.inf if fence.floor_m is None else fence.floor_m)
+        ceiling_m = math.inf if fence.ceiling_m is None else fence.ceiling_m - self.margin_m
+        return bool(
+            points[:, 2].min() >= min(floor_m, *ends_m) - 1e-3
+            and points[:, 2].max() <= max(ceiling_m, *ends_m) + 1e-3
+            and not len(self.map.intrusions(s, points, self.required_m).obstacle)
+        )
+
+    def between_heights(self, keep_m: Floats, low_m: float, high_m: float) -> Floats:
+        """`keep_m`, with NaN for what a way between these heights passes over or under."""
+        passed = (self.map.tops_m + self.required_m < low_m) | (self.map.bottoms_m - self.required_m > high_m)
+        return np.where(passed, np.nan, keep_m)
+
+
+def _as_obstacle(area: Area) -> Obstacle:
+    kind = _Outline if area.stay_inside else Obstacle
+    if not isinstance(area, FenceCircle):
+        return kind(describe_area(area), area.corners)
+    if not area.stay_inside:
+        return Obstacle(describe_area(area), (area.center,), area.radius_m)
+    ring = complex(*area.center) + area.radius_m * np.exp(
+        1j * np.linspace(0, math.tau, _RING_CORNERS + 1)[1:]
+    )
+    return _Outline(describe_area(area), tuple(zip(ring.real.tolist(), ring.imag.tolist(), strict=True)))

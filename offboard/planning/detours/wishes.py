@@ -1,0 +1,53 @@
+"""What the user asked for, before any planning, against obstacles and keep-out zones."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from offboard.mission.fence import area_breaches, barriers
+from offboard.mission.model import Fence, Helix, Line, LocalMission, Route, Sinusoid, Spline, Waypoint
+from offboard.mission.obstacles import ROUNDING_M
+from offboard.planning.figures import describe_point, name_of, positions, shape_path
+
+
+def zones_crossed(mission: LocalMission) -> list[int]:
+    """The indices, among the fence's areas, of the keep-out zones that a shape or a leg of a route enters."""
+    areas = mission.fence.areas
+    zones = Fence(areas=barriers(mission.fence).areas)
+    crossed = set()
+    for shape in mission.shapes if zones.has_walls else ():
+        points = positions(shape.waypoints) if isinstance(shape, Route) else shape_path(shape).outline()[1]
+        crossed |= {area for area, _ in area_breaches(zones, np.vstack((points, points[-1:])))}
+    return [index for index, area in enumerate(areas) if area in crossed]
+
+
+def blocked_points(mission: LocalMission) -> Iterator[str]:
+    """An error for home, and for each place to be flown to, that lies within an obstacle's clearance."""
+    obstacles = mission.fence.obstacles
+    if not obstacles:
+        return
+    points = [Waypoint(mission.home, "home"), *points_to_reach(mission)]
+    gaps_m, nearest = obstacles.map.nearest(positions(points), share=1.0)
+    for index in np.flatnonzero(gaps_m < -ROUNDING_M / 6).tolist():
+        point, obstacle = points[index], obstacles[nearest[index]]
+        distance_m = gaps_m[index] + obstacle.clearance_m
+        where = "inside" if distance_m <= 0.0 else f"only {distance_m:.1f} m from"
+        cure = "move it" if index else "take off elsewhere"
+        if index and obstacle.top_m is not None:
+            cure += f", or raise it to {obstacle.top_m + obstacle.clearance_m:g} m"
+        yield (
+            f"{name_of(point)}: {describe_point(point.position)} is {where} {obstacle.name}, "
+            f"and the clearance is {obstacle.clearance_m:g} m; {cure}"
+        )
+
+
+def points_to_reach(mission: LocalMission) -> Iterator[Waypoint]:
+    for shape in mission.shapes:
+        if isinstance(shape, Line | Sinusoid | Helix) or (isinstance(shape, Spline) and not shape.closed):
+            curve = shape.points if isinstance(shape, Spline) else shape_path(shape).knots().position.tolist()
+            yield from (Waypoint((x, y, z), name_of(shape)) for x, y, z in (curve[0], curve[-1]))
+        for point in shape.waypoints if isinstance(shape, Route) else ():
+            if not point.loiter and (mission.airframe.hovers or not point.hold_s):  # else it is circled
+                yield point
+            if point.touchdown:
+                yield Waypoint((*point.position[:2], 0.0), f"the landing at {name_of(point)}")
