@@ -151,7 +151,7 @@ class ArduCopter(ArduPilot):
     response = Response(
         lag_s=0.17,
         vertical_lag_s=0.1,
-        gain_lag_s=(0.17, 0.1),
+        gain_lag_s=(0.26, 0.1),
         loops=Loops(1.0, 2.0, 1.0, 0.25),
         holds_position=True,
     )

@@ -21,6 +21,8 @@ _ARDUCOPTER = {
     "ATC_INPUT_TC": ("ATC_INPUT_TC", 1.0),
 }
 ARDUCOPTER_PARAMETERS = tuple(sorted({*_ARDUCOPTER, *(later for later, _ in _ARDUCOPTER.values())}))
+_STIFFNESS_POWER = 0.3
+_JERK_SHARE = 0.8  # its reference must never fall behind ours, or the two swing against each other
 _USUAL_INPUT_S, _USUAL_ATTITUDE_GAIN = 0.15, 4.0
 
 
@@ -47,7 +49,7 @@ def arducopter_jerk_mps3(parameters: Mapping[str, float]) -> tuple[float, str] |
         snap_mps4 = GRAVITY_MPS2 * math.radians(_read(parameters, name, 0.0))
         jerks.append((math.sqrt(max(_read(parameters, "WPNAV_ACCEL", 2.5) * snap_mps4, 0.0)) / 2, name))
     jerks = [
-        (jerk, name if name in parameters else _ARDUCOPTER[name][0]) for jerk, name in jerks if jerk > 0.0
+        (_JERK_SHARE * jerk, name if name in parameters else _ARDUCOPTER[name][0]) for jerk, name in jerks if jerk > 0.0
     ]
     return min(jerks, default=None)
 
@@ -60,8 +62,7 @@ def _read(parameters: Mapping[str, float], name: str, default: float) -> float:
 def _with_loops(usual: Response, loops: Loops, later_s: float) -> Response:
     """A quicker attitude loop than was measured is not counted on, nor are gains that could not fly."""
     later_s = max(later_s, 0.0)
-    return usual._replace(
-        lag_s=usual.lag_s + later_s,
-        gain_lag_s=(usual.gain_lag_s[0] + later_s, usual.gain_lag_s[1]),
-        loops=loops if loops.p > 0.1 and min(loops) >= 0.0 else usual.loops,
-    )
+    loops = loops if loops.p > 0.1 and min(loops) >= 0.0 else usual.loops
+    # A stiffer velocity loop hides a part of the lag.
+    level_s = (usual.gain_lag_s[0] + later_s) * (usual.loops.p / loops.p) ** _STIFFNESS_POWER
+    return usual._replace(lag_s=usual.lag_s + later_s, gain_lag_s=(level_s, usual.gain_lag_s[1]), loops=loops)

@@ -15,7 +15,7 @@ _STEADY_RESERVE, _BRAKING_RESERVE, _PUSHING_RESERVE = 0.3 + 0.8j, 0.6 + 0.8j, 0.
 SLOWEST_MPS = 0.5
 _SAMPLES, _RENEW_S, _HALVINGS = 12, 0.3, 6
 _LEAST_BRAKING_SHARE = 0.25
-_SLACK, _SWING_SHARE = 1.05, 0.7
+_SLACK, _SWING_SHARE = 1.05, 0.85
 # A heavy vehicle runs out of thrust before it reaches its tilt limit. It then trails what it is asked for.
 _TRAILING_MPS, _TRAILING_S, _LEAST_MOST_MPS2, _RECOVERY_MPS3 = 1.2, 0.7, 2.0, 0.03
 

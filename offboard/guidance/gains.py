@@ -1,23 +1,32 @@
 """Gains that suit an airframe's lag, and warnings about gains that do not."""
 
+import math
 from offboard.guidance.law import Gains, GuidanceSettings
 
 PAPER_GAIN = 1.0  # 1/s
 # With both poles at -k behind a first-order lag, k × lag = 0.35 leaves a damping ratio of 0.53.
 GAIN_TIMES_LAG = 0.35
+MOST_LEVEL_GAIN = 1.8  # 1/s
+USUAL_ERROR_M = 0.8  # closing an error takes a jerk of about the gain cubed times that error
 # The loop crosses over near k1 + k2, so (k1 + k2) × delay is about the phase it loses, in radians.
 MOST_PHASE_LOSS_RAD = 0.9
 
 
-def default_gains(lag_s: float) -> Gains:
-    """The paper's gains, lowered where the vehicle takes `lag_s` to answer a command."""
-    gain = min(PAPER_GAIN, GAIN_TIMES_LAG / lag_s) if lag_s > 0.0 else PAPER_GAIN
+def default_gains(lag_s: float, most: float = PAPER_GAIN) -> Gains:
+    """As high as a vehicle allows that takes `lag_s` to answer a command. The paper's ideal one gets the paper's."""
+    gain = min(most, GAIN_TIMES_LAG / lag_s) if lag_s > 0.0 else PAPER_GAIN
     return Gains(gain, gain)
 
 
-def chosen_gains(settings: GuidanceSettings, lag_s: tuple[float, float]) -> tuple[Gains, Gains]:
-    """The horizontal and the vertical gains: the mission's, or else the defaults for these lags."""
-    return settings.horizontal or default_gains(lag_s[0]), settings.vertical or default_gains(lag_s[1])
+def chosen_gains(
+    settings: GuidanceSettings, lag_s: tuple[float, float], jerk_mps3: float = math.inf
+) -> tuple[Gains, Gains]:
+    """The horizontal and the vertical gains: the mission's, or else the defaults for these lags and this jerk."""
+    within_jerk = (jerk_mps3 / USUAL_ERROR_M) ** (1 / 3)
+    return (
+        settings.horizontal or default_gains(lag_s[0], min(MOST_LEVEL_GAIN, within_jerk)),
+        settings.vertical or default_gains(lag_s[1], min(PAPER_GAIN, within_jerk)),
+    )
 
 
 def gain_warnings(settings: GuidanceSettings, lag_s: tuple[float, float], rate_hz: float) -> list[str]:

@@ -97,7 +97,7 @@ def make_law(
     """
     own = {name: settings.parameters.get(name, value) for name, value in law_parameters(settings.law).items()}
     check_parameters(settings.parameters)
-    horizontal, vertical = chosen_gains(settings, lag_s)
+    horizontal, vertical = chosen_gains(settings, lag_s, jerk_mps3)
     if is_own(settings.law):
         setup = LawSetup(lateral_mps2, vertical_mps2, jerk_mps3, lag_s, (horizontal, vertical))
         return OwnLaw(settings.law, _OWN[settings.law], setup, interval_s)

@@ -24,7 +24,7 @@ from offboard.paths.path import PathPoint
 from offboard.vectors import scale
 
 # Entered at 1 m/s with a reach of 1 m, a corner takes 2 s. These times crowd its apex, where it is tightest.
-_HALF_TIMES = np.array([0.0, 0.25, 0.5, 0.7, 0.84, 0.93])
+_HALF_TIMES = np.array([0.0, 0.25, 0.5, 0.65, 0.77, 0.87, 0.94])
 _TIMES = np.concatenate((_HALF_TIMES, [1.0], 2.0 - _HALF_TIMES[::-1]))
 RAMP_S = 0.5
 _PEAK = 1 / (2.0 - RAMP_S)

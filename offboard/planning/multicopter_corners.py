@@ -13,7 +13,6 @@ _ROOMY = 1.2  # where there is room, corners are sized for this much more than t
 _SMALLEST_REACH_M, _LEAST_WANTED_M = 0.02, 0.5
 _SHARP_RAD = 0.5  # a corner that turns further, and tighter than can be tracked, is quicker with a stop
 _APEX_TURN_RADPS = 1.4  # for a moment only, so it excites nothing
-_HASTE = 1.4  # times the jerk of a steady speed: braking on the way in takes back most of that
 _BETWEEN_KNOTS = 1.02  # where the acceleration peaks a little higher
 _TINY = 1e-12
 
@@ -45,14 +44,12 @@ def corner_pace(
         np.pad(_pulls_mps2(envelope, corners, reaches_m), 1, constant_values=np.inf), counts
     )
     bends = knots._replace(curvature=_BETWEEN_KNOTS * knots.curvature)
-    needs = demands(bends)
-    slowness = np.maximum(envelope.slowness(needs), np.sqrt(norms(bends.curvature) / pulls_mps2))
+    slowness = np.maximum(envelope.slowness(demands(bends)), np.sqrt(norms(bends.curvature) / pulls_mps2))
     # A knot gets the lower speed of the intervals beside it, so each interval takes that of its quicker end.
     between = np.minimum(slowness[:-1], slowness[1:])
     apexes = ((first + last) // 2)[1:-1][reaches_m > 0.0]
     for beside in (apexes - 1, apexes):
         between[beside] = np.maximum(slowness[beside], slowness[beside + 1])
-    between = np.maximum(between, np.cbrt(needs.jerk / (_HASTE * envelope.jerk_mps3)))
     legs = last[:-1]
     between[legs] = np.maximum(slowness[legs], slowness[legs + 1])
 
