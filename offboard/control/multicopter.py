@@ -20,6 +20,7 @@ from offboard.planning.trajectory import Trajectory
 from offboard.vectors import ZERO, Vec, add_scaled, clamp, dot, norm, scale, sub
 
 LEAST_GUIDED_SPEED_MPS = 2.0
+PUSH = 1.0
 SPEED_GAIN = 1.5  # 1/s
 HOVER_GAIN = 2.0  # 1/s
 STOP_GAIN = 1.5  # 1/s, over the last metres
@@ -106,12 +107,7 @@ class MulticopterFollower(Follower):
         along += self._gain_share * SPEED_GAIN * (target - coming_mps)
         along = min(along, self._governor.most_along_mps2(self._velocity, self._across, point.tangent))
         along = clamp(along, ALONG_MARGIN * max(self.plan.along_mps2, self.trajectory.along_mps2))
-        # In a turn the commanded velocity leads the real one, and both parts are meant as seen from that.
-        ahead_mps = max(norm(self._velocity), LEAST_GUIDED_SPEED_MPS)
-        turned = clamp(dot(wanted.left, self._velocity) / ahead_mps, 1.0)
-        leading = dot(self._across, self._velocity) / ahead_mps
-        wanted = wanted._replace(a_h=wanted.a_h + turned * along)
-        along -= clamp(leading, self.limits.lateral_mps2)
+        wanted, along = self._as_commanded(wanted, along, point.tangent)
         steering, along = self._limit_jerk(wanted, along, dt_s)
         forward = forward_of(steering)
         along = self._along_mps2 = self._within_vertical(forward, along)
@@ -134,6 +130,18 @@ class MulticopterFollower(Follower):
                 self._held_s = None
                 self.progress.end_leg()
         return Command(setpoint, steering, along, max(target, 0.0), cross_velocity(motion.velocity, point))
+
+    def _as_commanded(self, wanted: Steering, along: float, tangent: Vec) -> tuple[Steering, float]:
+        """The law knows nothing of a change of speed, nor that the commanded velocity leads the real one."""
+        ahead_mps = max(norm(self._velocity), LEAST_GUIDED_SPEED_MPS)
+        turned = self._steering.a_h * (self.response.lag_s + self.latency_s) / ahead_mps
+        # Speeding up along a course that leaves the path would leave it faster.
+        pushing = PUSH * max(along, 0.0) / max(dot(forward_of(wanted), tangent), 0.5)
+        steering = wanted._replace(
+            a_h=wanted.a_h + turned * along + pushing * dot(wanted.left, tangent),
+            a_v=wanted.a_v + pushing * dot(wanted.up, tangent),
+        )
+        return steering, along - clamp(dot(self._across, self._velocity) / ahead_mps, self.limits.lateral_mps2)
 
     def _comes_to_rest(self, motion: Motion, steering: Steering, target_mps: float) -> bool:
         """Whether to leave a hover to an autopilot that holds one by itself."""
