@@ -32,6 +32,7 @@ class Command(NamedTuple):
 class Follower(ABC):
     """Stands by until it is given a trajectory. A new one replaces the last between two ticks."""
 
+    correcting_jerk_share = 1.0
     trajectory: Trajectory
     progress: Progress[Leg]
 
@@ -115,7 +116,7 @@ class Follower(ABC):
             limits.lateral_mps2,
             limits.vertical_mps2,
             (level_lag_s, vertical_lag_s),
-            jerk_mps3=limits.jerk_mps3,
+            jerk_mps3=self.correcting_jerk_share * limits.jerk_mps3,
             interval_s=lambda: self.interval_s,
         )
 

@@ -20,8 +20,7 @@ from offboard.planning.trajectory import Trajectory
 from offboard.vectors import ZERO, Vec, add_scaled, clamp, dot, norm, scale, sub
 
 LEAST_GUIDED_SPEED_MPS = 2.0
-PUSH = 1.0
-SPEED_GAIN = 1.5  # 1/s
+SPEED_GAIN = 1.2  # 1/s
 HOVER_GAIN = 2.0  # 1/s
 STOP_GAIN = 1.5  # 1/s, over the last metres
 EASING_LEAD = 0.3  # braking ends this share as early as it begins: late only loses a moment
@@ -42,6 +41,8 @@ SLOWED_SHARE, SLOWED_S, TELL_AGAIN_S = 0.9, 1.0, 60.0
 
 
 class MulticopterFollower(Follower):
+    correcting_jerk_share = 0.5  # its corners and changes of speed take the rest
+
     def __init__(self, plan: Plan, response: Response, latency_s: float = 0.0) -> None:
         super().__init__(plan, response, latency_s)
         self._velocity: Vec = ZERO  # commanded
@@ -104,7 +105,7 @@ class MulticopterFollower(Follower):
         self._drag.learn(motion, dt_s)
         target, along = self._speed_target(coming_mps, abs(point.tangent[2]), dt_s)
         wanted = self._steer(motion, leg.path, point, LEAST_GUIDED_SPEED_MPS)
-        along += self._gain_share * SPEED_GAIN * (target - coming_mps)
+        along += self._speed_correction(target - coming_mps)
         along = min(along, self._governor.most_along_mps2(self._velocity, self._across, point.tangent))
         along = clamp(along, ALONG_MARGIN * max(self.plan.along_mps2, self.trajectory.along_mps2))
         wanted, along = self._as_commanded(wanted, along, point.tangent)
@@ -131,12 +132,18 @@ class MulticopterFollower(Follower):
                 self.progress.end_leg()
         return Command(setpoint, steering, along, max(target, 0.0), cross_velocity(motion.velocity, point))
 
+    def _speed_correction(self, shortfall_mps: float) -> float:
+        """No more, and no sooner, than the jerk limit can take back: else the speed would swing."""
+        jerk_mps3 = self.correcting_jerk_share * self.limits.jerk_mps3
+        gain = min(self._gain_share * SPEED_GAIN, math.sqrt(jerk_mps3))
+        return clamp(gain * shortfall_mps, jerk_mps3 / gain)
+
     def _as_commanded(self, wanted: Steering, along: float, tangent: Vec) -> tuple[Steering, float]:
         """The law knows nothing of a change of speed, nor that the commanded velocity leads the real one."""
         ahead_mps = max(norm(self._velocity), LEAST_GUIDED_SPEED_MPS)
         turned = self._steering.a_h * (self.response.lag_s + self.latency_s) / ahead_mps
         # Speeding up along a course that leaves the path would leave it faster.
-        pushing = PUSH * max(along, 0.0) / max(dot(forward_of(wanted), tangent), 0.5)
+        pushing = max(along, 0.0) / max(dot(forward_of(wanted), tangent), 0.5)
         steering = wanted._replace(
             a_h=wanted.a_h + turned * along + pushing * dot(wanted.left, tangent),
             a_v=wanted.a_v + pushing * dot(wanted.up, tangent),
