@@ -87,7 +87,9 @@ class PathMonitor:
                 motion.position, across, STEERING_DELAY_S + across_mps / (2 * spare_mps2)
             )
         if crossed := breach(self._fence, motion.position):
-            return f"the vehicle crossed the fence: {crossed}"
+            return (
+                f"the vehicle {'came ' if crossed.startswith('within') else 'crossed the fence: '}{crossed}"
+            )
         if self._swerves_to and (ahead := breach(self._fence, self._swerves_to)):
             return f"the vehicle is leaving the path towards the fence, and would soon be {ahead}"
         return None

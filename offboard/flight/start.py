@@ -69,7 +69,7 @@ def require_unmoved(autopilot: Autopilot, mission: LocalMission, before: Vehicle
     if not before.in_air:
         moved_m = max(moved_m, norm(sub(state.position, before.position)))
     # A fixed-wing's take-off was checked against the fence for the way it pointed.
-    aimed = not (mission.airframe.hovers or before.in_air) and mission.fence.areas
+    aimed = not (mission.airframe.hovers or before.in_air) and mission.fence.has_walls
     turned = aimed and abs(wrap_angle(state.heading_rad - before.heading_rad)) > TURNED_RAD
     for happened, what in (
         (state.reboots != before.reboots, "restarted"),

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from offboard.mission.fence import barriers
 from offboard.mission.model import LocalMission
 from offboard.paths.knots import Floats, running_total
 from offboard.paths.speed import demands
@@ -23,6 +24,7 @@ from offboard.planning.check_space import (
     check_fence,
 )
 from offboard.planning.check_takeoff import check_launch, check_takeoff_height
+from offboard.planning.detours.wishes import blocked_points
 from offboard.planning.deviation import deviation_of
 from offboard.planning.fixed_wing_air import true_per_indicated
 from offboard.planning.legs import Leg, chain_of
@@ -88,7 +90,10 @@ def check_plan(plan: Plan, wind_mps: float = 0.0, launch: Launch = UNKNOWN_LAUNC
     if not launch.in_air:
         check_takeoff_height(faults, plan, launch.own_modes)
     check_clearance(faults, mission, own)
-    check_fence(faults, mission.fence, own)
+    if blocked := list(blocked_points(mission)):  # else the path would only repeat them
+        faults.errors += blocked
+    else:
+        check_fence(faults, mission.fence, own)
     if not faults.errors:
         check_room(faults, mission, own)
     flight = plan.legs_from((mission.home[0], mission.home[1], plan.takeoff_height_m), ZERO)
@@ -146,6 +151,9 @@ def _check_flight(faults: Faults, mission: LocalMission, legs: Sequence[Leg]) ->
             joining = added[0].role == "join"
             check_clearance(faults, mission, outline, joining)
             check_fence(faults, mission.fence, outline, joining)
+    # Detours are found for each flight anew, so the plan's own say nothing of these.
+    if not faults.errors and barriers(mission.fence).has_walls:
+        check_fence(faults, barriers(mission.fence), Outline.of(stretches))
 
 
 def _flown(legs: Sequence[Leg], tailwind_mps: float) -> tuple[Floats, Floats, Floats, Floats]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from offboard.mission.fence import area_breaches, describe_breach, describe_ceiling, describe_floor
 from offboard.mission.model import Fence, LocalMission
+from offboard.mission.obstacles import Obstacle
 from offboard.paths.knots import Floats, interval_of, running_total
 from offboard.paths.path import PathPoint
 from offboard.planning.check_limits import Faults
@@ -105,10 +106,19 @@ def check_fence(faults: Faults, fence: Fence, outline: Outline, joining: bool = 
     for area, row in area_breaches(fence, outline.points):
         point = [float(np.interp(row, rows, column)) for column in outline.points.T]
         cure = "start the mission with a waypoint that leads clear of it" if joining else "move the path"
+        cure += ", or move the fence"
+        if isinstance(area, Obstacle):
+            cure = (
+                "no way round or over it fits the limits and the fence: move the path, or lower the clearance"
+            )
+        elif not (area.stay_inside or joining):
+            cure += "; --avoid flies round a keep-out zone, where there is a way"
         faults.errors.append(
             f"{outline.place(float(np.interp(row, rows, outline.s)))}: the path goes {describe_breach(area)} "
-            f"at {describe_point(point)}; {cure}, or move the fence"
+            f"at {describe_point(point)}; {cure}"
         )
+        if isinstance(area, Obstacle):
+            return  # no detour has been sought beyond it
 
 
 def check_ending(faults: Faults, mission: LocalMission, own: OwnModes, end: PathPoint) -> None:

@@ -42,7 +42,7 @@ def check_launch(
     faults: Faults, plan: Plan, own: OwnModes, heading_rad: float | None, wind_mps: float
 ) -> None:
     """A fixed-wing climbs straight ahead, the way it points. Until that is known, every way is tried."""
-    if plan.mission.airframe.hovers or not plan.mission.fence.areas:
+    if plan.mission.airframe.hovers or not plan.mission.fence.has_walls:
         return
     runs_m = _runs_m(plan, own, wind_mps)
     if heading_rad is not None:
@@ -85,7 +85,8 @@ def _launch_fault(plan: Plan, own: OwnModes, heading_rad: float, runs_m: list[fl
     ahead = (math.cos(heading_rad), math.sin(heading_rad), 0.0)
     speed_mps = own.cruise_mps or mission.speed_mps
     furthest = add_scaled(start, ahead, runs_m[-1])
-    for area, _ in area_breaches(fence, np.array([start, furthest])):
+    lift_off = add_scaled(mission.home, ahead, min(speed_mps * _ROLL_S[1], runs_m[-1] / 2))
+    for area, _ in area_breaches(fence, np.array([mission.home, lift_off, furthest])):
         return f"its straight climb of up to {runs_m[-1]:.0f} m goes {describe_breach(area)}"
     ends = [(add_scaled(start, ahead, run_m), ahead) for run_m in runs_m]
     if runs_m[-1] == own.takeoff_circle_m:

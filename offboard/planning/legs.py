@@ -37,6 +37,7 @@ class Stretch:
     hold_s: float | None = None  # None: the vehicle flies on without stopping
     # Each holds up to its distance from the start, and the last one beyond. None, or none: the mission's.
     headings: tuple[tuple[float, Heading | None], ...] = ()
+    is_detour: bool = False  # it takes the place of a part that is blocked
 
     def stopping(self, hold_s: float = 0.0) -> "Stretch":
         return replace(self, hold_s=(self.hold_s or 0.0) + hold_s)

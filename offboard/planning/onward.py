@@ -20,6 +20,7 @@ from offboard.planning.check_limits import Faults
 from offboard.planning.check_room import check_room
 from offboard.planning.check_space import Outline, check_clearance, check_fence
 from offboard.planning.departure import Departure
+from offboard.planning.detours.gaps import Entry
 from offboard.planning.envelope import Envelope
 from offboard.planning.figures import SAME_POINT_M, name_of
 from offboard.planning.legs import Leg, Places, Stretch, chain_of, make_legs
@@ -102,6 +103,9 @@ def _first_flyable(
     for way in ways:
         fastest_mps = max([plan.fastest_mps, *(speed_mps for _, speed_mps in way.passed)])
         legs = (*make_legs(way.head, fastest_mps, way.from_rest), *way.tail)
+        legs = plan.detours.clear(
+            legs, fastest_mps, Entry() if way.from_rest else entry_at(envelope, departure)
+        )
         if any(legs[0].speeds.ceiling(s)[0] * _OVERSPEED < speed_mps for s, speed_mps in way.passed):
             continue
         try:
@@ -117,6 +121,12 @@ def _first_flyable(
         top_mps = max(trajectory.bounds.top_speed_mps, departure.speed_mps, *planned_mps)
         return replace(trajectory, bounds=trajectory.bounds._replace(top_speed_mps=top_mps))
     raise refusals[0] if refusals else Unflyable("no turn leads there from here: ask again in a moment")
+
+
+def entry_at(envelope: Envelope, departure: Departure) -> Entry:
+    """For detours from a way that is taken up at speed."""
+    gaining_m, peak_mps = departure.peak(envelope.mission.limits.jerk_mps3)
+    return Entry(max(peak_mps, 1e-3) if envelope.hovers else None, gaining_m + peak_mps * departure.ahead_s)
 
 
 def _with_stay(plan: Plan, envelope: Envelope, legs: Legs) -> Legs:
@@ -168,7 +178,7 @@ def _copter_through(envelope: Envelope, departure: Departure, waypoints: Sequenc
 
 def _copter_onto(plan: Plan, envelope: Envelope, departure: Departure) -> Iterator[Way]:
     def way_from(start: Vec) -> Way:
-        first, *later = plan.legs_from(start, ZERO)
+        first, *later = plan.direct_from(start, ZERO)
         return Way(first.stretches, later)
 
     return ways_on(envelope, departure, way_from)
@@ -184,7 +194,7 @@ def _plane_onto(plan: Plan, envelope: Envelope, departure: Departure) -> Iterato
     kept = [replace(each, role="join") for each in _lead_in(departure)]
     kept += wheel.rolled_out(envelope, kept[-1].piece.end(), float(kept[-1].pace.wanted_mps[-1]))
     start = kept[-1].piece.end()
-    first, *later = plan.legs_from(start.position, scale(start.tangent, departure.speed_mps))
+    first, *later = plan.direct_from(start.position, scale(start.tangent, departure.speed_mps))
     yield Way([*kept, *first.stretches], later)
 
 

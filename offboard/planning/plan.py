@@ -8,17 +8,21 @@ from itertools import pairwise
 from offboard.errors import InputError
 from offboard.mission.airframe import FIXED_WING, MULTICOPTER, Airframe
 from offboard.mission.model import LocalMission, Route
+from offboard.planning.detours.gaps import Entry
+from offboard.planning.detours.splice import Detours, stretches_of
 from offboard.planning.envelope import Envelope
 from offboard.planning.figures import MAX_LENGTH_M, Figure, mission_parts, shape_path, start_of
 from offboard.planning.fixed_wing_plan import FixedWingPlanner
 from offboard.planning.legs import Leg, Stretch, make_legs
 from offboard.planning.multicopter_plan import MulticopterPlanner
+from offboard.planning.parts import length_of, part_of
 from offboard.planning.rest import opening_route, rest_of, with_milestones
 from offboard.planning.touchdowns import with_own_return
 from offboard.vectors import Vec
 
 __all__ = ["Leg", "Plan", "make_plan", "shape_path"]
 
+_JOIN_LOOKS_AHEAD_S = 30.0  # a detour that begins in a join may end this much later
 _FASTEST_MULTICOPTER_MPS = 12.0  # PX4 clips velocity setpoints here
 _FASTEST_FIXED_WING = 1.5  # times the mission's airspeed
 _PLANNERS: dict[Airframe, type[MulticopterPlanner | FixedWingPlanner]] = {
@@ -39,23 +43,36 @@ class Plan:
     _joiner: MulticopterPlanner | FixedWingPlanner = field(
         repr=False
     )  # the same, unless the start is cut off
+    detours: Detours = field(repr=False)
+    _direct: tuple[Leg, ...] = field(repr=False)  # `legs` without their detours
     wind_mps: float = 0.0  # that it was planned for
 
     def join_from(self, position: Vec, velocity: Vec) -> list[Stretch]:
         """The way onto the path alone."""
-        joined = self._joiner.join(position, velocity, self.legs[0].stretches)
-        return [stretch for stretch in joined if stretch.role == "join"]
+        joined = self._joiner.join(position, velocity, self._direct[0].stretches)
+        join_m = length_of([stretch for stretch in joined if stretch.role == "join"])
+        near = part_of(joined, 0.0, join_m + _JOIN_LOOKS_AHEAD_S * self.mission.speed_mps)
+        cleared = self.detours.clear_stretches(near, self._entry._replace(horizon_m=join_m))
+        return [stretch for stretch in cleared if stretch.role == "join"]
 
     def legs_from(self, position: Vec, velocity: Vec) -> tuple[Leg, ...]:
         """The whole flight from here, join included. A multicopter is taken to start from a hover."""
+        return self.detours.clear(self.direct_from(position, velocity), self.fastest_mps, self._entry)
+
+    @property
+    def _entry(self) -> Entry:
+        return Entry(0.0 if self.mission.airframe.hovers else None)
+
+    def direct_from(self, position: Vec, velocity: Vec) -> tuple[Leg, ...]:
+        """The same without detours, for whoever adds to its start and then has `detours` clear the whole."""
         planner, from_rest = self._planner, self.mission.airframe.hovers
-        joined = self._joiner.join(position, velocity, self.legs[0].stretches)
-        if len(self.legs) == 1:
+        joined = self._joiner.join(position, velocity, self._direct[0].stretches)
+        if len(self._direct) == 1:
             return make_legs([*joined, *planner.finish(joined[-1])], self.fastest_mps, from_rest)
-        last = self.legs[-1].stretches
+        last = self._direct[-1].stretches
         return (
             *make_legs(joined, self.fastest_mps, from_rest),
-            *self.legs[1:-1],
+            *self._direct[1:-1],
             *make_legs([*last, *planner.finish(last[-1])], self.fastest_mps, from_rest),
         )
 
@@ -72,7 +89,12 @@ def make_plan(mission: LocalMission, wind_mps: float = 0.0) -> Plan:
         takeoff = (mission.home[0], mission.home[1], takeoff_height_m)
         planner = joiner = _PLANNERS[mission.airframe](envelope, parts, takeoff, warnings)
         _refuse_too_long(sum(stretch.piece.length for stretch in planner.stretches))
-        stretches = rest_of(mission, planner.stretches, warnings)
+        detours = Detours(envelope)
+        # A bookmark may lie on a detour.
+        whole = (
+            detours.clear_stretches(planner.stretches, Entry(None)) if mission.since else planner.stretches
+        )
+        stretches = rest_of(mission, whole, warnings)
         if mission.since:
             opening = opening_route(stretches[0])
             joiner = _PLANNERS[mission.airframe](envelope, [opening], takeoff, [])
@@ -82,7 +104,10 @@ def make_plan(mission: LocalMission, wind_mps: float = 0.0) -> Plan:
     except InputError as error:
         raise InputError(f"{mission.source}: {error}") from None
     fastest_mps = _fastest_mps(envelope, stretches)
-    legs = make_legs(stretches, fastest_mps, joiner.starts_at_rest)
+    direct = make_legs(stretches, fastest_mps, joiner.starts_at_rest)
+    legs = detours.own_path(direct, fastest_mps, joiner.starts_at_rest, warnings)
+    if legs is not direct:
+        fastest_mps = _fastest_mps(envelope, stretches_of(legs))
     return Plan(
         mission,
         legs,
@@ -92,6 +117,8 @@ def make_plan(mission: LocalMission, wind_mps: float = 0.0) -> Plan:
         fastest_mps,
         planner,
         joiner,
+        detours,
+        direct,
         wind_mps,
     )
 

@@ -128,7 +128,11 @@ def test_the_fence_is_checked_between_waypoints_too(fence, words):
 def test_the_fence_is_checked_on_the_way_there_and_back():
     fence = Fence(areas=(WALL,))
     there = copter(route((40, 0, 10), (40, 60, 10)), fence=fence)
-    assert "the way to point 1: the path goes inside" in check(there).errors[0]
+    plan = make_plan(there)
+    assert (
+        "the way to point 1: the path goes inside" in check_legs(there, plan.direct_from((0, 0, 10), ZERO))[0]
+    )
+    assert not check_legs(there, plan.legs_from((0, 0, 10), ZERO))  # by a detour
     assert not check_legs(there, make_plan(there).legs_from((30, 0, 10), ZERO))
     back = copter(route((0, 60, 10), (40, 60, 10), (40, 0, 10)), fence=fence)
     assert "the return: the way home" in check(back).errors[0]
