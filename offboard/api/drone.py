@@ -88,7 +88,8 @@ class Drone:
     async def _finish(self, ending: Finish, cause: str) -> None:
         program = await self._desk.until_under_way()
         if self._is_finishing and ending == "land":  # in place of the return
-            self._flight.land()
+            if not self._flight._under_way().finish(ending, cause):
+                self._flight.land()
         else:
             program.require_flying()
             while not self._flight._under_way().finish(ending, cause):  # not while it arms

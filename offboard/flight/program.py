@@ -11,11 +11,12 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from offboard.errors import BadRequest, CommandRefused, FlightEnded, InputError, OffboardError
+from offboard.flight import homing
 from offboard.flight.connection import Connection
 from offboard.flight.loop import FlightLoop, describe_fault
 from offboard.flight.pursuit import Pursuit
 from offboard.flight.replanning import Course, replan
-from offboard.flight.requests import Accepted, Circumstances, Follow, Request, TakeOff
+from offboard.flight.requests import Accepted, Circumstances, Follow, GoTo, Request, TakeOff
 from offboard.flight.states import State
 from offboard.flight.triggers import Trigger
 from offboard.mission.model import Finish, Waypoint
@@ -32,7 +33,7 @@ from offboard.vectors import UP, ZERO, Vec, norm
 
 POLL_S = 0.04
 MOST_WAITING = 8  # older requests stand in for a newer one that is refused
-TELL_AFTER_S = 2.0  # of a stream of goals, only the first is an event
+TELL_AFTER_S = 1.5  # of a stream of goals, only the first is an event
 ARRIVED_SHARE, SETTLING_S = (
     0.06,
     3.0,
@@ -49,6 +50,7 @@ class Ticket:
 
     number: int
     request: Accepted
+    is_goal: bool = False
     at_height: bool = False  # arrival is at its height, wherever that is
     was_paused: bool = False  # a pause that comes after it outlasts it
     taken_up: bool = False
@@ -87,11 +89,13 @@ class Program:
         self._present: Ticket | None = None
         self._numbers = self._taken_number = 0
         self._pursuit, self._leading = Pursuit(), False
-        self._taken_at_s = self._stopped_at_s = self._refused_at_s = -math.inf
+        self._taken_at_s = self._goal_at_s = self._stopped_at_s = self._refused_at_s = -math.inf
         self._ended: FlightEnded | None = None
         self._running: asyncio.Task[None] | None = None
         self._woken: asyncio.Future[None] | None = None
         loop.cockpit.course = self._course
+        # A mission may go on at the pilot's next switch. A goal from before a take-over would be a surprise.
+        loop.supervisor.yields &= not stays
 
     async def ask(self, request: Request, for_arrival: bool = True) -> bool:
         """True once it is done, or only taken up; False if a later one came first."""
@@ -109,9 +113,9 @@ class Program:
             self._tell_refusal(error)
             raise BadRequest(str(error)) from None
         self.require_flying()
-        if isinstance(accepted.target, Waypoint) and not isinstance(request, TakeOff):
+        if isinstance(accepted.target, Waypoint) and isinstance(request, GoTo):
             self._pursuit.note(self._clock.now(), accepted.target.position)
-        ticket = Ticket(number, accepted, at_height, was_paused)
+        ticket = Ticket(number, accepted, isinstance(request, GoTo), at_height, was_paused)
         self._waiting.append(ticket)
         if len(self._waiting) > MOST_WAITING:
             self._waiting.popleft().end(False)
@@ -124,7 +128,8 @@ class Program:
         """Before the flight is asked to end in this way. A return is refused where it would cross the fence."""
         cockpit = self._cockpit
         mission = replace(cockpit.mission, finish=ending)
-        if ending == "return" and self._hovers:  # a fixed-wing has no other way down
+        # A fixed-wing has no other way down, and a return that we fly ourselves is planned round what is in the way.
+        if ending == "return" and self._hovers and homing.way_home(cockpit) is None:
             faults, here = Faults(), PathPoint(0.0, cockpit.motion().position, UP, ZERO, ZERO, ZERO)
             check_ending(faults, mission, cockpit.prepared.own_modes, here)
             if faults.errors:
@@ -244,12 +249,11 @@ class Program:
         self._waiting = deque(each for each in self._waiting if each.number > ticket.number)
         for replaced in filter(None, (self._present, *older)):
             replaced.end(False)
-        streaming = self._present and self._present.result is False and isinstance(target, Waypoint)
-        if not (
-            streaming
-            and self._clock.now() < self._taken_at_s + TELL_AFTER_S + WING_REPLAN_S * (not self._hovers)
-        ):
+        quiet_s = TELL_AFTER_S if self._hovers else TELL_AFTER_S + WING_REPLAN_S
+        if not ticket.is_goal or self._clock.now() > self._goal_at_s + quiet_s:
             self._cockpit.audience.tell("request", text)
+        self._goal_at_s = self._clock.now() if ticket.is_goal else -math.inf
+        self._loop.supervisor.yields = False
         for level, finding in findings:
             if level == "warning":
                 self._cockpit.audience.warn_once("check", finding)
@@ -326,10 +330,13 @@ class Program:
         return near or not self._hovers or now_s > self._stopped_at_s + SETTLING_S
 
     def _arrive(self, ticket: Ticket) -> None:
+        cockpit = self._cockpit
         if isinstance(self._target, Plan):  # whatever interrupts the stay must not start the plan again
             self._target = (
                 Waypoint(self._cockpit.follower.trajectory.end, "the path's end") if self._hovers else None
             )
+            cockpit.plan = cockpit.follower.plan = self._settings
+            cockpit.mission = self._settings.mission
         self._pursuit.forget()
         ticket.end(True)
 

@@ -93,6 +93,10 @@ class Follow:
         flight = now.prepared.plan.mission
         mission = self._loaded(flight)
         asked = mission.place_within(flight, now.prepared.home_amsl_m)
+        if any(
+            each.touchdown for shape in asked.shapes if isinstance(shape, Route) for each in shape.waypoints
+        ):
+            raise InputError(f"{asked.source}: it lands and takes off again, which only offboard.fly does")
         limits = Limits(*map(min, vars(asked.limits).values(), vars(flight.limits).values()))
         warnings = []
         if limits != asked.limits:

@@ -205,6 +205,45 @@ async def test_a_program_that_fails_leaves_the_vehicle_in_the_hold(tmp_path, err
         assert await rig.comes_to_rest()
 
 
+async def test_a_request_goes_on_after_a_stall_of_the_program(tmp_path):
+    line = {"path": {"type": "line", "from": (0, 60, 4), "to": (20, 60, 4)}}
+    async with vehicle(tmp_path) as rig, rig.connect() as drone:
+        going = await under_way(rig, drone, (0, 50, 4))
+        for request in going, drone.follow(line), drone.sleep(12):
+            rig.controller_clock.awake_at_s = rig.clock.now() + 0.7
+            assert await request is not False
+        assert math.dist(rig.simulator.position, (20, 60, 4)) < 0.6
+        assert [each.name for each in rig.events].count("stalled") == 3
+    assert drone.summary.outcome == "completed"
+
+
+async def test_a_pilot_starts_a_program_and_ends_it_for_good(tmp_path):
+    async with vehicle(tmp_path, "ardupilot") as rig, rig.connect(wait_for_pilot=True) as drone:
+        going = asyncio.create_task(drone.go_to((0, 80, 5)))
+        await drone.sleep(3)
+        assert not rig.simulator.armed
+        rig.simulator.pilot_launch(5)
+        await drone.sleep(15)
+        rig.simulator.set_mode("hold")
+        await drone.sleep(4)
+        rig.simulator.set_mode("offboard")
+        await rig.until(lambda: drone.state.north > 10)
+        rig.simulator.set_mode("hold")
+        await rig.until(going.done, 5)
+        assert going.exception().outcome == "taken-over"
+
+
+async def test_a_return_across_a_keep_out_zone_never_crosses_it(tmp_path):
+    zone = {"center": [0, 15], "radius": 4, "stay": "outside"}
+    async with vehicle(tmp_path) as rig, rig.connect(COPTER | {"fence": {"circles": [zone]}}) as drone:
+        await drone.take_off(4)
+        await drone.go_to((12, 15, 4))
+        await drone.go_to((0, 30, 4))
+        with pytest.raises(CommandRefused, match="the way home"):
+            await drone.return_home()
+        assert await drone.go_to((12, 15, 4))
+
+
 async def test_a_second_program_takes_a_hovering_vehicle_only_for_what_can_be_flown(tmp_path):
     async with vehicle(tmp_path) as rig:
         async with rig.connect() as drone:
