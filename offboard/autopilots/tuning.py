@@ -49,7 +49,9 @@ def arducopter_jerk_mps3(parameters: Mapping[str, float]) -> tuple[float, str] |
         snap_mps4 = GRAVITY_MPS2 * math.radians(_read(parameters, name, 0.0))
         jerks.append((math.sqrt(max(_read(parameters, "WPNAV_ACCEL", 2.5) * snap_mps4, 0.0)) / 2, name))
     jerks = [
-        (_JERK_SHARE * jerk, name if name in parameters else _ARDUCOPTER[name][0]) for jerk, name in jerks if jerk > 0.0
+        (_JERK_SHARE * jerk, name if name in parameters else _ARDUCOPTER[name][0])
+        for jerk, name in jerks
+        if jerk > 0.0
     ]
     return min(jerks, default=None)
 

@@ -148,7 +148,9 @@ class MulticopterFollower(Follower):
             a_h=wanted.a_h + turned * along + pushing * dot(wanted.left, tangent),
             a_v=wanted.a_v + pushing * dot(wanted.up, tangent),
         )
-        return steering, along - clamp(dot(self._across, self._velocity) / ahead_mps, self.limits.lateral_mps2)
+        return steering, along - clamp(
+            dot(self._across, self._velocity) / ahead_mps, self.limits.lateral_mps2
+        )
 
     def _comes_to_rest(self, motion: Motion, steering: Steering, target_mps: float) -> bool:
         """Whether to leave a hover to an autopilot that holds one by itself."""

@@ -1,6 +1,7 @@
 """Gains that suit an airframe's lag, and warnings about gains that do not."""
 
 import math
+
 from offboard.guidance.law import Gains, GuidanceSettings
 
 PAPER_GAIN = 1.0  # 1/s

@@ -24,9 +24,9 @@ from offboard.paths.path import PathPoint
 from offboard.vectors import scale
 
 # Entered at 1 m/s with a reach of 1 m, a corner takes 2 s. These times crowd its apex, where it is tightest.
-_HALF_TIMES = np.array([0.0, 0.25, 0.5, 0.65, 0.77, 0.87, 0.94])
+_HALF_TIMES = np.array([0.0, 0.28, 0.5, 0.65, 0.77, 0.87, 0.94])
 _TIMES = np.concatenate((_HALF_TIMES, [1.0], 2.0 - _HALF_TIMES[::-1]))
-RAMP_S = 0.5
+RAMP_S = 0.65
 _PEAK = 1 / (2.0 - RAMP_S)
 _EASING_STEPS = 4
 _LEG_SHARE = 0.98  # what corners may take of a leg; a sliver of straight would be numerically rough
@@ -63,6 +63,7 @@ class Rounded(NamedTuple):
     # For each point, the knots at which its corner begins and ends. It is passed halfway between them.
     first_knot: Indices
     last_knot: Indices
+    unit_speed: Floats  # at each knot, of a corner entered at 1 m/s
 
 
 def round_corners(corners: Corners, reaches_m: Floats) -> Rounded:
@@ -96,7 +97,7 @@ def round_corners(corners: Corners, reaches_m: Floats) -> Rounded:
         np.concatenate((straight, curvature[keep], straight)),
     )
     ends = np.cumsum(counts)
-    return Rounded(knots, ends - counts, ends - 1)
+    return Rounded(knots, ends - counts, ends - 1, np.pad(speed[keep][:, 0], 1, constant_values=1.0))
 
 
 def ease_in(end: PathPoint, length_m: float) -> Knots:

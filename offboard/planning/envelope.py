@@ -24,7 +24,6 @@ _LEAST_LEAN_SHARE = 0.3
 _ALONG_RISE_S = 0.6  # braking that the jerk limit takes longer to begin or end overshoots, and swings back
 _QUICKEST_ROLL_S = 1.5  # from level into a full turn
 _SLOWEST_BLEND_S = 60.0  # a limit that needs longer is left for the check to report
-_FLOWN_JERK, _SHORTEST_M = 0.8, 1e-3
 _TINY = 1e-12
 
 
@@ -77,16 +76,8 @@ class Envelope:
         lengths, steepness = np.diff(knots.s), np.abs(knots.tangent[:, 2])
         along = self._along_mps2(np.maximum(steepness[:-1], steepness[1:]))
         pace = Pace(lengths, np.broadcast_to(wanted_mps, lengths.shape), allowed_mps, along)
-        squares = edge_squares(pace, np.minimum(pace.wanted_mps, allowed_mps) ** 2)
-        pulls, speeds = squares * norms(knots.curvature), np.sqrt(squares)
-        along = np.minimum(along, self._beside((pulls[:-1] + pulls[1:]) / 2))
-        # A change of speed in a bend may add to its jerk or take from it, so that is looked at as flown.
-        jerks = np.abs(np.diff(pulls)) * (speeds[:-1] + speeds[1:]) / (2 * np.maximum(lengths, _SHORTEST_M))
-        slower = np.cbrt(
-            np.minimum(_FLOWN_JERK * self.mission.limits.jerk_mps3 / np.maximum(jerks, _TINY), 1.0)
-        )
-        allowed_mps = np.where(slower < 1.0, slower * np.maximum(speeds[:-1], speeds[1:]), allowed_mps)
-        return pace._replace(allowed_mps=allowed_mps, along_mps2=along * slower**2)
+        pulls = edge_squares(pace, np.minimum(pace.wanted_mps, allowed_mps) ** 2) * norms(knots.curvature)
+        return pace._replace(along_mps2=np.minimum(along, self._beside((pulls[:-1] + pulls[1:]) / 2)))
 
     def steady_pace(self, knots: Knots, wanted_mps: Floats | float, lengths_m: Floats | None = None) -> Pace:
         """A pace that keeps the wanted speed whatever the geometry needs; the check reports that."""

@@ -13,6 +13,9 @@ _ROOMY = 1.2  # where there is room, corners are sized for this much more than t
 _SMALLEST_REACH_M, _LEAST_WANTED_M = 0.02, 0.5
 _SHARP_RAD = 0.5  # a corner that turns further, and tighter than can be tracked, is quicker with a stop
 _APEX_TURN_RADPS = 1.4  # for a moment only, so it excites nothing
+_HASTE = (
+    1.12  # over the speeds that a corner is drawn for: braking on the way in takes back most of that jerk
+)
 _BETWEEN_KNOTS = 1.02  # where the acceleration peaks a little higher
 _TINY = 1e-12
 
@@ -38,20 +41,21 @@ def corner_pace(
     envelope: Envelope, corners: Corners, reaches_m: Floats, rounded: Rounded, leg_speeds_mps: Floats
 ) -> Pace:
     """The vehicle brakes into each corner and speeds out of it, so only the apex is as slow as the apex needs."""
-    knots, first, last = rounded
+    knots, first, last, unit_speed = rounded
     counts = last - first + 1
-    pulls_mps2 = np.repeat(
-        np.pad(_pulls_mps2(envelope, corners, reaches_m), 1, constant_values=np.inf), counts
-    )
+    limits = _jerk_limits(envelope, corners, reaches_m)
+    entry_mps, pulls_mps2 = (np.repeat(np.pad(each, 1, constant_values=np.inf), counts) for each in limits)
     bends = knots._replace(curvature=_BETWEEN_KNOTS * knots.curvature)
-    slowness = np.maximum(envelope.slowness(demands(bends)), np.sqrt(norms(bends.curvature) / pulls_mps2))
+    slopes = envelope.slowness(demands(bends))
+    slowness = np.maximum(slopes, np.sqrt(norms(bends.curvature) / pulls_mps2))
+    slowness = np.maximum(slowness, 1 / np.maximum(_HASTE * entry_mps * unit_speed, _TINY))
     # A knot gets the lower speed of the intervals beside it, so each interval takes that of its quicker end.
     between = np.minimum(slowness[:-1], slowness[1:])
     apexes = ((first + last) // 2)[1:-1][reaches_m > 0.0]
     for beside in (apexes - 1, apexes):
         between[beside] = np.maximum(slowness[beside], slowness[beside + 1])
     legs = last[:-1]
-    between[legs] = np.maximum(slowness[legs], slowness[legs + 1])
+    between[legs] = np.maximum(slopes[legs], slopes[legs + 1])
 
     wanted = np.repeat(
         np.minimum(np.append(np.inf, leg_speeds_mps), np.append(leg_speeds_mps, np.inf)), counts
@@ -63,13 +67,13 @@ def corner_pace(
     ).without_empty()
 
 
-def _pulls_mps2(envelope: Envelope, corners: Corners, reaches_m: Floats) -> Floats:
-    """The acceleration in each corner that the jerk limit and the turn rate allow."""
+def _jerk_limits(envelope: Envelope, corners: Corners, reaches_m: Floats) -> tuple[Floats, Floats]:
+    """For each corner, the entry speed and the acceleration that the jerk limit and turn rate allow."""
     peak, apex = np.maximum(corners.unit_peak, _TINY), np.maximum(corners.apex_speed, _TINY)
     reach_m, jerk_mps3 = np.maximum(reaches_m, _TINY), envelope.jerk_mps3
     ramped_mps = np.cbrt(jerk_mps3 * RAMP_S * reach_m**2 / peak)
     # At the apex the course swings round under a steady acceleration, which the jerk limit counts too.
     swung_mps = np.cbrt(jerk_mps3 * apex * reach_m**2 / peak**2)
+    entry_mps = np.minimum(ramped_mps, swung_mps)
     turned_mps = _APEX_TURN_RADPS * apex * reach_m / peak
-    pulls: Floats = np.minimum(np.minimum(ramped_mps, swung_mps), turned_mps) ** 2 * peak / reach_m
-    return pulls
+    return entry_mps, np.minimum(swung_mps, turned_mps) ** 2 * peak / reach_m

@@ -202,7 +202,7 @@ def _straight(envelope: Envelope, run: Sequence[Waypoint], tolerance_m: float) -
     own_m = np.array([tolerance_m if each.tolerance_m is None else each.tolerance_m for each in run[1:-1]])
     tolerances_m = np.where([each.hold_s > 0.0 for each in run[1:-1]], 0.0, np.maximum(own_m, HAIR_M))
     reaches = corner_reaches(envelope, corners, np.minimum(leg_speeds[:-1], leg_speeds[1:]), tolerances_m)
-    knots, first, last = rounded = round_corners(corners, reaches)
+    knots, first, last, _ = rounded = round_corners(corners, reaches)
     pace = corner_pace(envelope, corners, reaches, rounded, leg_speeds)
     return _Section(knots, pace, (knots.s[first] + knots.s[last]) / 2, (reaches == 0.0).tolist())
 
