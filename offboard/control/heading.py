@@ -30,7 +30,8 @@ class Nose:
     It also tells the follower when the flight must wait for it. A nose along the course is never waited for.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, notices: list[str] | None = None) -> None:
+        self._notices = [] if notices is None else notices
         self.heading_rad = self.rate_radps = 0.0  # anticlockwise from east
         self.waits_at_s = math.inf  # the next payload command for which it does not point yet
         self.is_pointing = True  # as the plan asks here
@@ -72,6 +73,8 @@ class Nose:
         aim_rad, aim_radps = aim or (self.heading_rad, 0.0)
         error_rad = wrap_angle(aim_rad - self.heading_rad)
         lags = abs(error_rad) < POINTING_RAD < abs(wrap_angle(aim_rad - motion.heading_rad))
+        if lags and self._stuck_s <= PATIENCE_S < self._stuck_s + dt_s and not isinstance(asked, AlongCourse):
+            self._notices.append("The nose does not turn as it is asked to, and is no longer waited for")
         self._stuck_s = self._stuck_s + dt_s if lags else 0.0
         self.is_settled = max(abs(error_rad), abs(self.rate_radps) / YAW_GAIN) < SETTLED_RAD
         braking_radps = math.sqrt(YAW_ACCELERATION_RADPS2 * abs(error_rad))

@@ -91,3 +91,4 @@ async def test_a_nose_that_will_not_turn_does_not_hold_the_flight_up_for_ever(tm
     monkeypatch.setattr("offboard.simulator.multicopter.YAW_RATE_RAD_S", 0.0)
     async with flying(tmp_path, "px4", shaped(heading=compass(90))) as rig:
         await rig.ends("completed", "flown to its end")
+    assert sum("no longer waited for" in event.text for event in rig.events) == 1

@@ -8,6 +8,10 @@ import offboard
 from tests.sitl.records import assert_completed, circle_error_m, track
 
 EVERY_PHASE = ("takeoff", "join", "follow", "stop", "finish")
+LANDING_M = {
+    "px4": 0.3,
+    "ardupilot": 0.15,
+}  # with SIH's noisy sensors, PX4's own Land wanders by 0.1 m and more
 
 
 async def test_a_one_metre_circle_in_a_room_ends_where_it_took_off(sitl):
@@ -19,6 +23,6 @@ async def test_a_one_metre_circle_in_a_room_ends_where_it_took_off(sitl):
     error_m, away_m = circle_error_m(summary, (0, 0, 1.5), 1), math.hypot(rows["east"][-1], rows["north"][-1])
     print(f"{error_m:.3f} m RMS, landed {away_m:.3f} m away, at most {rows['up'].max():.2f} m up")
     assert error_m < 0.1
-    assert away_m < 0.15
+    assert away_m < LANDING_M[summary.autopilot]
     assert rows["up"].max() < 1.75
     assert np.hypot(rows["east"], rows["north"]).max() < 1.3
