@@ -46,7 +46,7 @@ class MulticopterFollower(Follower):
     def __init__(self, plan: Plan, response: Response, latency_s: float = 0.0) -> None:
         super().__init__(plan, response, latency_s)
         self._velocity: Vec = ZERO  # commanded
-        self._nose = Nose()
+        self._nose = Nose(self.notices)
         self.room_m = math.inf  # how much further along the path it may go, for whoever sees something ahead
         self._drag = Drag()
         self._governor = Governor(self._drag, response)
