@@ -10,6 +10,7 @@ EVENTS = "events.jsonl"
 RUN = "run.json"
 PLAN = "plan.json"
 PLANS = "plans.jsonl"
+BOOKMARKS = "bookmarks.jsonl"
 SUMMARY = "summary.json"
 REPORT = "report.html"
 

@@ -33,6 +33,7 @@ class Summary:
     # The vehicle as it was last reported. None: not known, or a preview.
     armed: bool | None = None
     mode: str | None = None  # in the firmware's words
+    resumable: bool = False  # it ended early, and `--resume` can fly the rest
     # What a full or slow disk cost. The figures above still cover every tick.
     rows_dropped: int = 0
     frames_dropped: int = 0
@@ -97,6 +98,7 @@ class Tally(Observer):
         self.path = Path(os.devnull)
         self._mission_name, self._metrics = mission_name, Metrics()
         self._autopilot: str | None = None
+        self.resumable = False  # enough has been recorded for that
 
     def on_start(self, info: FlightInfo) -> None:
         self._mission_name, self._autopilot = info.mission_name, info.autopilot
@@ -115,5 +117,6 @@ class Tally(Observer):
             **plain(self._metrics.figures()),
             armed=armed,
             mode=mode,
+            resumable=self.resumable and outcome in ("aborted", "taken-over"),
             run_folder=self.path,
         )
