@@ -20,10 +20,10 @@ from offboard.planning.trajectory import Trajectory
 from offboard.vectors import ZERO, Vec, add_scaled, clamp, dot, norm, scale, sub
 
 LEAST_GUIDED_SPEED_MPS = 2.0
-SPEED_GAIN = 1.2  # 1/s
+SPEED_GAIN = 1.3  # 1/s
 HOVER_GAIN = 2.0  # 1/s
 STOP_GAIN = 1.5  # 1/s, over the last metres
-EASING_LEAD = 0.3  # braking ends this share as early as it begins: late only loses a moment
+EASING_LEAD = 0.6  # braking ends this share as early as it begins: late only loses a moment
 STOP_JERK_SHARE = 0.7
 ALONG_MARGIN = 1 / USABLE  # over the plan's along-track acceleration, for catching up
 START_CREEP_M = 0.2  # a profile is at rest at its very start
@@ -200,7 +200,8 @@ class MulticopterFollower(Follower):
         self._tell_if_slowed(wanted[0], allowed[0], dt_s)
         target_mps = min(wanted, allowed)[0]
         ahead = (s + EASING_LEAD * swing_m, s + swing_m + reversal_m)
-        along = min(min(planned(at_s), self._governor.cap(at_s))[1] for at_s in ahead)
+        soon, later = (min(planned(at_s), self._governor.cap(at_s))[1] for at_s in ahead)
+        along = min(soon, later) if later < 0.0 else soon
         if rest_s - s - swing_m < braking / gain**2 and target_mps >= gain * (rest_s - s):
             return target_mps, -gain * speed_mps
         return _as_flown(target_mps, along, speed_mps)
