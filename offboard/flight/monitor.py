@@ -93,7 +93,7 @@ class VehicleMonitor:
         # At touchdown the mode changes a moment before the heartbeat says disarmed.
         may_be_taken = state.armed and (state.in_air or not descending)
         if self._touching_down and our_modes is not None:
-            may_be_taken = state.in_air or Mode.LAND not in our_modes or state.mode not in self._landed_modes
+            may_be_taken = Mode.LAND not in our_modes or state.mode not in self._landed_modes
         if may_be_taken and our_modes is not None and state.mode not in our_modes:
             found[Trigger.MODE_CHANGED] = f"the pilot, a ground station or a failsafe chose {state.mode_name}"
         if state.commanded_elsewhere and state.mode is Mode.OFFBOARD:

@@ -108,7 +108,11 @@ def test_done_actions_are_not_repeated_but_the_camera_is_restored():
     )
     rest = make_plan(replace(mission, start_actions=(tilt,), since=Bookmark(1, 0.05, (42, 0))))
     assert rest.legs[0].path.at(0).position[0] == pytest.approx(34.5)
-    assert [each for _, each in rest.legs[0].actions] == [tilt, action(206, 12, 0, 1), action(206, 0)]
+    assert [each for leg in rest.legs for _, each in leg.actions] == [
+        tilt,
+        action(206, 12, 0, 1),
+        action(206, 0),
+    ]
     assert any("command 183" in text and "not sent again" in text for text in rest.warnings)
 
 
@@ -117,11 +121,11 @@ def test_only_the_last_word_to_each_camera_is_repeated():
     assert restoring([video, other_video, action(2000, 0, 0, 1), stop]) == [other_video, stop]
 
 
-@pytest.mark.parametrize(("share", "holds"), [(0.0, [9, 0]), (0.01, [0])])
+@pytest.mark.parametrize(("share", "holds"), [(0.0, [1, 9, 0]), (0.01, [1, 0])])
 def test_a_hold_is_repeated_only_if_it_was_interrupted(share, holds):
     mission = route_of(Waypoint((0, 0, 10)), Waypoint((40, 0, 10), hold_s=9), Waypoint((80, 0, 10)))
     rest = make_plan(replace(mission, since=Bookmark(1, share, (40 + 40 * share, 0))))
-    assert [leg.hold_s for leg in rest.legs] == holds
+    assert [leg.hold_s for leg in rest.legs] == holds  # the first is for turning the nose
 
 
 def test_a_bookmark_of_another_mission_is_refused():
