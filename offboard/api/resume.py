@@ -1,0 +1,154 @@
+"""Flying what an earlier run left undone, and keeping what that takes."""
+
+import contextlib
+import json
+import time
+from dataclasses import asdict, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from offboard.errors import InputError
+from offboard.flight.cockpit import Cockpit
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint
+from offboard.mission import bounds
+from offboard.mission.bookmark import Bookmark
+from offboard.mission.load import Mission, Overrides, load_mission
+from offboard.mission.resumed import ResumedMission
+from offboard.records import layout
+from offboard.records.bookmarks import Left, Start, digest, line_of, read_bookmarks
+from offboard.records.run_folder import RunFolder
+
+# Any other option would change what the path is, and so what is left of it.
+_MAY_CHANGE = ("speed", "lateral", "vertical", "law", "floor", "avoid", "store-landing")
+_SAME_FLIGHT_S = 600.0
+_AFRESH = "Fly the mission afresh."
+
+
+def load_rest(run_folder: str | PathLike[str], overrides: Overrides = Overrides()) -> Mission:  # noqa: B008
+    """What that run left undone, as a mission that stays where the run put it. Raises InputError.
+
+    The run's own overrides still hold. Speed, bounds and floor may be given anew.
+    """
+    folder = Path(run_folder)
+    left = _left_in(folder)
+    if left.finished:
+        raise InputError(f"{folder}: that run flew its whole path, so nothing is left to resume.")
+    if left.home is None:
+        raise InputError(f"{folder}: that run was flown without GPS, so its place is not known. {_AFRESH}")
+    try:
+        earlier = TypeAdapter(Overrides).validate_python(left.start.options)
+    except (ValueError, InputError):
+        earlier = None
+    if earlier is None or _set_in(earlier).keys() != left.start.options.keys():
+        raise InputError(f"{folder}: this Offboard does not know that run's options, {left.start.options}.")
+    for name, value in overrides.as_options().items():
+        if name not in _MAY_CHANGE and value != earlier.as_options().get(name):
+            raise InputError(
+                f"--{name} would change the path that {folder} began. Leave it out: that run's options still hold."
+            )
+    first = load_mission(_mission_file(folder, left.start), replace(earlier, **_set_in(overrides)))
+    since = replace(left.bookmark, speed_mps=None) if left.bookmark and overrides.speed_mps else left.bookmark
+    return ResumedMission.of(first, left.start.name, left.home, since)
+
+
+def interrupted_lately(runs: Path, mission: Mission) -> ResumedMission | None:
+    """The rest of this mission, if the latest run of it in `runs` was cut short some minutes ago."""
+    with contextlib.suppress(OSError, InputError):
+        logs = sorted(
+            ((log.stat().st_mtime, log) for log in runs.glob(f"*/{layout.BOOKMARKS}")), reverse=True
+        )
+        for written_s, log in logs:
+            if abs(time.time() - written_s) > _SAME_FLIGHT_S:
+                break
+            start = left.start if (left := read_bookmarks(log.parent)) else None
+            if start and (start.sha256, start.options) == (
+                digest(mission.original),
+                _set_in(mission.overrides),
+            ):
+                rest = load_rest(log.parent)
+                return rest if isinstance(rest, ResumedMission) else None
+    return None
+
+
+def note_start(folder: RunFolder, mission: Mission, cockpit: Cockpit | None = None) -> None:
+    """With a `cockpit`, also every bookmark from now on. Without one, only a resumed mission's place is known."""
+    if isinstance(mission, ResumedMission):
+        home, since = mission.planned_home, mission.since
+    elif cockpit:
+        home, since = _home_of(cockpit), None
+    else:
+        return
+    place = (home.lat_deg, home.lon_deg, home.amsl_m or 0.0) if home else None
+    folder.on_bookmark(
+        line_of(Start(mission.name, digest(mission.original), _set_in(mission.overrides), place))
+    )
+
+    def note(bookmark: Bookmark | None) -> None:
+        folder.on_bookmark(line_of(bookmark))
+        folder.resumable = home is not None and bookmark is not None
+
+    if since:
+        note(since)
+    folder.resumable = home is not None
+    if cockpit:
+        cockpit.logbook.on_bookmark = note
+
+
+def _home_of(cockpit: Cockpit) -> GeoPoint | None:
+    mission = cockpit.mission
+    if mission.origin is None or cockpit.state.indoors:
+        return None
+    return GeoPoint(
+        *AzimuthalEquidistant(mission.origin).to_geo(*mission.home[:2]), cockpit.prepared.home_amsl_m
+    )
+
+
+def _set_in(overrides: Overrides) -> dict[str, Any]:
+    return {
+        name: value for name, value in asdict(overrides).items() if value is not None and value is not False
+    }
+
+
+def _left_in(folder: Path) -> Left:
+    try:
+        if not (folder / layout.TRACK).is_file() and not (folder / layout.RUN).is_file():
+            raise InputError(
+                f"{folder}: not a run folder. Name one that `offboard fly` wrote, such as one under runs/."
+            )
+        has_bookmarks = (folder / layout.BOOKMARKS).is_file()
+    except (OSError, ValueError) as fault:
+        raise InputError(f"{folder}: cannot be read ({fault}).") from None
+    version = None
+    with contextlib.suppress(
+        OSError, ValueError, AttributeError, RecursionError
+    ):  # a power cut may have emptied it
+        version = json.loads((folder / layout.RUN).read_bytes()).get("version")
+    if isinstance(version, int) and version > layout.VERSION:
+        raise InputError(
+            f"{folder}: a run folder of version {version}, which this Offboard cannot read. Upgrade it."
+        )
+    if not has_bookmarks:
+        raise InputError(
+            f"{folder}: it has no {layout.BOOKMARKS}, so it cannot be resumed: earlier releases of Offboard recorded "
+            f"neither their options nor how far they came. {_AFRESH}"
+        )
+    if left := read_bookmarks(folder):
+        return left
+    raise InputError(
+        f"{folder}: no mission was begun in that run: it was refused, or a preview, or a program's flight. {_AFRESH}"
+    )
+
+
+def _mission_file(folder: Path, start: Start) -> Path:
+    for file in folder.glob("mission*"):
+        with contextlib.suppress(OSError):
+            fits = file.is_file() and file.stat().st_size <= bounds.MAX_FILE_BYTES
+            if fits and digest(file.read_bytes()) == start.sha256:
+                return file
+    raise InputError(
+        f"{folder}: its copy of the mission is missing or has been changed. Put the file that was flown there, "
+        "under a name that begins with `mission`."
+    )
