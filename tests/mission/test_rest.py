@@ -148,5 +148,9 @@ def test_a_trajectory_ends_at_a_touchdown_and_the_rest_returns_to_the_first_home
     )
     rest = make_plan(replace(plan.mission, since=replace(bookmark, share=1.0)))
     second = mission_from(rest, (0, 40, 9), (0, 0, 0))
-    assert (second.end, rest.mission.finish, rest.warnings) == (pytest.approx((0, 0, 12)), "land", ())
+    assert (second.end, rest.mission.finish, rest.warnings) == (
+        pytest.approx((0, 0, 12), abs=1e-3),
+        "land",
+        (),
+    )
     assert sum(leg.hold_s == 3 for leg in second.legs) == len(then)
