@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from offboard.api.drone import Drone, connect
     from offboard.api.flight import Flight, fly
     from offboard.api.offline import check, preview_mission
+    from offboard.api.resume import load_rest
     from offboard.campaign.result import CampaignResult
     from offboard.campaign.runner import run_campaign
     from offboard.errors import (
@@ -58,6 +59,7 @@ __all__ = [
     "connect",
     "fly",
     "load_mission",
+    "load_rest",
     "preview_mission",
     "register_law",
     "run_campaign",
@@ -65,7 +67,7 @@ __all__ = [
 
 _MODULES = (
     *("errors", "geodesy", "watching", "wind", "guidance.own", "guidance.laws", "mission.load"),
-    *("api.offline", "api.flight", "api.drone", "campaign.runner"),
+    *("api.offline", "api.resume", "api.flight", "api.drone", "campaign.runner"),
 )
 
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal, ParamSpec
 from offboard.api.doctor import BATTERY_RESERVE
 from offboard.api.links import CONNECT_TIMEOUT_S, LinkLibrary, check_system_id, serving, transport_for
 from offboard.api.offline import MissionSource, loaded
+from offboard.api.resume import interrupted_lately, note_start
 from offboard.clock import Clock, SteppedClock, WallClock
 from offboard.errors import CommandRefused, InputError, OffboardError, VehicleError
 from offboard.flight.audience import Audience
@@ -171,6 +172,13 @@ class Flight:
         tally, keep_plan = folder or Tally(mission.name), partial(self._keep_plan, folder)
         audience = Audience(clock, [tally, *observers], folder.on_way if folder else None)
         self._session = session = Session(mission, self._settings(folder), audience, keep_plan, self._desk)
+        if folder and not self._desk:
+            if self.wait_for_pilot and out is None:  # as a service is restarted
+                session.interrupted = await clock.compute(
+                    lambda: interrupted_lately(folder.path.parent, mission)
+                )
+            note_start(folder, mission)
+            session.on_cockpit = partial(note_start, folder)
         if self._early_stop:
             session.stop(*self._early_stop)
 

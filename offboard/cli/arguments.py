@@ -29,7 +29,7 @@ def build_parser() -> Parser:
     fly = command(
         "fly",
         "Fly a mission, on the built-in simulator unless --connect is given.",
-        mission,
+        _mission(resumes=True),
         output,
         out,
         link,
@@ -56,7 +56,9 @@ def build_parser() -> Parser:
     fly.add_argument("--mqtt-commands", action="store_true", help="also take commands from it")
     fly.add_argument("--vehicle-id", metavar="ID", help="the vehicle's name in MQTT topics (its system id)")
 
-    check = command("check", "Say whether a mission can be flown within its limits.", mission, output, wind)
+    check = command(
+        "check", "Say whether a mission can be flown within its limits.", _mission(resumes=True), output, wind
+    )
     check.add_argument(
         "--export",
         type=Path,
@@ -152,10 +154,16 @@ def _campaign(parser: Parser) -> None:
     add("--stall", type=_number, default=180, metavar="S", help="retry a run that is stuck this long (180)")
 
 
-def _mission(many: bool = False) -> Parser:
+def _mission(many: bool = False, resumes: bool = False) -> Parser:
     parser = Parser(add_help=False)
     text = "a file, or an example's name (see `offboard examples`)"
-    parser.add_argument("mission", nargs="*" if many else None, metavar="MISSION", help=text)
+    parser.add_argument(
+        "mission", nargs="*" if many else "?" if resumes else None, metavar="MISSION", help=text
+    )
+    if resumes:
+        parser.add_argument(
+            "--resume", type=Path, metavar="RUN_FOLDER", help="what that run left undone, in place of MISSION"
+        )
     group = parser.add_argument_group("overriding the mission")
     group.add_argument("--vehicle", choices=("multicopter", "fixed-wing"))
     group.add_argument("--speed", type=_number, metavar="M/S")

@@ -13,6 +13,7 @@ from offboard.api.flight import Flight
 from offboard.api.offline import check, preview_mission
 from offboard.cli import event_loop
 from offboard.cli.doctor import visit
+from offboard.cli.resume import mission_or_rest, resume_command
 from offboard.cli.terminal import Terminal
 from offboard.cli.text import (
     describe_remarks,
@@ -39,7 +40,7 @@ from offboard.vectors import norm
 def run_fly(arguments: Namespace) -> int:
     terminal = Terminal()
     flight = Flight(
-        _mission(arguments),
+        mission_or_rest(arguments, _overrides(arguments)),
         connect=arguments.connect,
         link=arguments.link,
         system_id=arguments.system_id,
@@ -82,7 +83,7 @@ def run_fly(arguments: Namespace) -> int:
 
 
 def run_check(arguments: Namespace) -> int:
-    mission, wind_mps = _mission(arguments), norm(arguments.wind.velocity)
+    mission, wind_mps = mission_or_rest(arguments, _overrides(arguments)), norm(arguments.wind.velocity)
     plan = make_plan(mission.place(), wind_mps)
     verdict = check_plan(plan, wind_mps)
     lines = [describe_verdict(plan.mission, verdict)]
@@ -218,7 +219,7 @@ def _overrides(arguments: Namespace) -> Overrides:
 
 
 def _show_summary(arguments: Namespace, summary: Summary) -> int:
-    _say(arguments, describe_summary(summary), summary.as_dict())
+    _say(arguments, describe_summary(summary, resume_command(arguments, summary)), summary.as_dict())
     return 0 if summary.outcome == "completed" else 1
 
 

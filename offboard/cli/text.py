@@ -14,7 +14,7 @@ def printable(text: str) -> str:
     return "".join(each if each.isprintable() or each == "\n" else " " for each in text)
 
 
-def describe_summary(summary: "Summary") -> str:
+def describe_summary(summary: "Summary", resume_command: str | None = None) -> str:
     rows = []
     if summary.cross_track_rms_m is not None:
         rows += [
@@ -30,6 +30,8 @@ def describe_summary(summary: "Summary") -> str:
         )
         rows += [("Peak command", peaks), ("Effort", f"{summary.effort_rms_mps2:.2f} m/s² RMS")]
     rows += [("Duration", f"{summary.duration_s:.0f} s"), ("Run folder", str(summary.run_folder))]
+    if resume_command:
+        rows.append(("To fly the rest", resume_command))
     if summary.disk_error:
         rows.append(("Records", f"incomplete: {summary.disk_error}"))
     text = f"{summary.outcome.capitalize()}: {summary.reason}\n{_table(rows)}"

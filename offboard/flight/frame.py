@@ -1,6 +1,6 @@
 """From the autopilot's local frame to the mission's."""
 
-from offboard.geodesy import AzimuthalEquidistant, GeoPoint, Projection
+from offboard.geodesy import Projection
 from offboard.vectors import Vec
 
 
@@ -11,10 +11,10 @@ class MissionFrame:
     guidance loop absorbs.
     """
 
-    def __init__(self, autopilot_map: Projection, home: Vec, mission_origin: GeoPoint | None) -> None:
-        """`home` is in the autopilot's frame. Without `mission_origin`, the mission's frame starts there."""
+    def __init__(self, autopilot_map: Projection, home: Vec, mission_map: Projection | None) -> None:
+        """`home` is in the autopilot's frame. Without `mission_map`, the mission's frame starts there."""
         self._autopilot_map = autopilot_map
-        self._mission_map = AzimuthalEquidistant(mission_origin) if mission_origin else None
+        self._mission_map = mission_map
         self.home = home
 
     def from_autopilot(self, position: Vec) -> Vec:

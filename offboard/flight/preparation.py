@@ -14,7 +14,7 @@ from offboard.flight.fixed_wing_fit import fitted_to_wing
 from offboard.flight.frame import MissionFrame
 from offboard.flight.gimbal import with_regions_of_interest
 from offboard.flight.multicopter_fit import fitted_to_copter
-from offboard.geodesy import GeoPoint
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.guidance.laws import FLYABLE_LAWS, is_flyable
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.missions import download_items
@@ -22,6 +22,7 @@ from offboard.mission.draft import distance_m
 from offboard.mission.fence import combined
 from offboard.mission.load import Mission
 from offboard.mission.model import Fence, LocalMission
+from offboard.mission.resumed import ResumedMission
 from offboard.planning.check import UNKNOWN_LAUNCH, Launch, Verdict, check_plan
 from offboard.planning.own_modes import OwnModes
 from offboard.planning.plan import Plan, make_plan
@@ -137,12 +138,11 @@ def placed(autopilot: Autopilot, mission: Mission) -> tuple[LocalMission, Missio
         )
     else:
         local = dataclasses.replace(mission.place(), origin=None)
-    # A mission in metres alone is flown in the autopilot's own metres.
-    return (
-        local,
-        MissionFrame(autopilot_map, home, local.origin if mission.planned_home else None),
-        home_amsl_m,
-    )
+    # A mission in metres alone is flown in the autopilot's own metres, and so is its rest.
+    in_metres = (mission.first if isinstance(mission, ResumedMission) else mission).planned_home is None
+    projection = autopilot.projection if in_metres else AzimuthalEquidistant
+    mission_map = projection(local.origin) if local.origin and mission.planned_home else None
+    return local, MissionFrame(autopilot_map, home, mission_map), home_amsl_m
 
 
 def planned_for(

@@ -22,7 +22,7 @@ from offboard.flight.monitor import MODE_STALE_S, SILENCE_S
 from offboard.flight.preparation import Prepared, StoredFence, prepare, read_stored_fence
 from offboard.flight.program import STATION_HAS_IT, Program
 from offboard.flight.requests import GoTo
-from offboard.flight.start import require_idle, require_unmoved, snapshot, stake
+from offboard.flight.start import is_same_flight, require_idle, require_unmoved, snapshot, stake
 from offboard.flight.states import State
 from offboard.flight.stored_landing import StoredLanding, plan_landing, require_storable
 from offboard.flight.triggers import Trigger
@@ -68,6 +68,8 @@ class Session:
         self._mission = mission
         self._desk = desk
         self.program: Program | None = None
+        self.on_cockpit: Callable[[Mission, Cockpit], None] | None = None
+        self.interrupted: Mission | None = None  # the rest of a run of this mission that has just ended early
         self._settings = settings
         self._audience = audience
         self._on_plan = on_plan
@@ -227,7 +229,11 @@ class Session:
             battery_reserve=settings.battery_reserve,
         )
         cockpit.landing = self._landing
-        return FlightLoop(connection, cockpit, first_state)
+        if self.on_cockpit:
+            self.on_cockpit(self._mission, cockpit)
+        loop = FlightLoop(connection, cockpit, first_state)
+        loop.supervisor.yields &= self._desk is None  # a program is told of a take-over instead
+        return loop
 
     async def _inspect(self, connection: Connection) -> VehicleState:
         """How the vehicle was found."""
@@ -270,6 +276,11 @@ class Session:
         if self._settings.wait_for_pilot:
             if not autopilot.state.in_air:  # so that the pilot learns on the ground what cannot be flown
                 await self._prepare(connection, stored)
+            elif self.interrupted and is_same_flight(autopilot.state, self.interrupted.planned_home):
+                self._mission = self.interrupted
+                self._audience.tell(
+                    "resuming", f"Still in the air: the switch resumes {self._mission.source}"
+                )
             return await self._prepare_in_air(connection), State.WAITING
         await require_idle(autopilot, self._mission.vehicle, claim, found)
         placed_at = snapshot(autopilot)

@@ -8,7 +8,9 @@ from offboard.autopilots.types import Mode, VehicleState
 from offboard.errors import VehicleError
 from offboard.flight.claim import INTERVAL_S, Claim
 from offboard.flight.monitor import origin_step_m
+from offboard.geodesy import GeoPoint
 from offboard.mission.airframe import AIRFRAMES, Vehicle
+from offboard.mission.draft import distance_m
 from offboard.mission.model import LocalMission
 from offboard.vectors import norm, sub, wrap_angle
 
@@ -80,6 +82,11 @@ def require_unmoved(autopilot: Autopilot, mission: LocalMission, before: Vehicle
     ):
         if happened:
             raise VehicleError(f"the vehicle {what} after the mission was placed: start again")
+
+
+def is_same_flight(state: VehicleState, home: GeoPoint | None) -> bool:
+    """Whether it has been in the air since it took off there. Each arming moves home."""
+    return bool(state.in_air and home and state.home and distance_m(home, state.home) < MOVED_M)
 
 
 async def stake(autopilot: Autopilot, claim: Claim) -> None:

@@ -73,6 +73,10 @@ class Mission:
             return _laid_out(bare, self._draft, frame, self._overrides)
 
     @property
+    def overrides(self) -> Overrides:
+        return self._overrides
+
+    @property
     def is_fixed_to_the_earth(self) -> bool:
         return self.planned_home is not None and not self._overrides.here
 

@@ -41,7 +41,9 @@ class RunFolder(Tally):
                 f"{out or 'runs'}: cannot write a run folder there ({fault.strerror}). "
                 "Name a new, writable folder with --out."
             ) from None
-        self._disk = Disk(self.path, [self._track, self._events, self._telemetry, self._plans], lossless)
+        self._disk = Disk(
+            self.path, [self._track, self._events, self._telemetry, self._plans, self._bookmarks], lossless
+        )
         self._summary: Summary | None = None
         self._started_s = time.time()
         self._run: dict[str, Any] = {
@@ -64,6 +66,7 @@ class RunFolder(Tally):
             self._events = create(layout.EVENTS)
             self._telemetry = create(layout.TELEMETRY)
             self._plans = create(layout.PLANS)
+            self._bookmarks = create(layout.BOOKMARKS)
             reserve(self.path / layout.SUMMARY, _SUMMARY_BYTES)
             undo.pop_all()
 
@@ -92,6 +95,9 @@ class RunFolder(Tally):
         """A way that was planned in flight, and taken up `time_s` after the start."""
         way = {"t": round(time_s, 3), "purpose": purpose, "path": points}
         self._disk.append(self._plans, json.dumps(way, separators=(",", ":")).encode() + b"\n")
+
+    def on_bookmark(self, line: bytes) -> None:
+        self._disk.append(self._bookmarks, line)
 
     def on_frame(self, frame: bytes, time_s: float) -> None:
         """One MAVLink frame, sent or received `time_s` after the start."""

@@ -117,5 +117,6 @@ def test_the_public_names_are_these_and_all_resolve():
         "CommandRefused Event Flight FlightInfo GeoPoint InputError LinkError Mission Observer OffboardError "
         "Overrides Sample Start Summary VehicleError Verdict Wind check fly load_mission preview_mission"
     )
-    assert set(offboard.__all__) == {*released.split(), "CampaignResult", "run_campaign"}
+    added = "CampaignResult Drone FlightEnded LawInput LawSetup connect load_rest register_law run_campaign"
+    assert set(offboard.__all__) == {*released.split(), *added.split()}
     assert all(callable(getattr(offboard, name)) for name in offboard.__all__)

@@ -47,7 +47,11 @@ def test_the_folder_explains_itself(tmp_path):
     summary = folder.close("completed", "done")
 
     names = {"track.csv", "telemetry.tlog", "events.jsonl", "mission.yaml", "plan.json", "run.json"}
-    assert {file.name for file in folder.path.iterdir()} == names | {"plans.jsonl", "summary.json"}
+    assert {file.name for file in folder.path.iterdir()} == names | {
+        "bookmarks.jsonl",
+        "plans.jsonl",
+        "summary.json",
+    }
     assert (folder.path / "mission.yaml").read_bytes() == b"as given"
     assert strict_json(folder.path / "summary.json") == summary.as_dict()
     assert (summary.version, summary.autopilot, summary.disk_error) == (1, "px4", None)
