@@ -30,6 +30,7 @@ _ECHO_TIMEOUT_S = 1.0
 _START_UP_S = 1.0  # our own first setpoint restarts its controller too
 _REORDERED_S = 0.1
 _NEAR_ENTRY_S = 2.0
+_OVERTAKEN_S = 0.4
 
 
 class _Sent(NamedTuple):
@@ -192,13 +193,17 @@ class PlaneGuided:
         self.destination_amsl_m: float | None = None
         self._clock, self._state = clock, state
         self._target: tuple[int, int] | None = None
+        self._earlier: tuple[tuple[int, int] | None, float] = None, -math.inf  # another mode's, and its stamp
         link.subscribe("POSITION_TARGET_GLOBAL_INT", self._on_target)
 
     def _on_target(self, message: Message) -> None:
+        state, target, stamp_s = self._state, (message.lat_int, message.lon_int), message.time_boot_ms / 1000
+        earlier, earlier_s = self._earlier
+        if state.mode is Mode.OFFBOARD and target == earlier and abs(stamp_s - earlier_s) < _OVERTAKEN_S:
+            return  # it left before the change of mode, and the heartbeat overtook it
         self.reported_at_s = self._clock.now()
-        state, target = self._state, (message.lat_int, message.lon_int)
         if state.mode is not Mode.OFFBOARD or state.origin is None:
-            self._target, self.has_destination = None, False
+            self._target, self.has_destination, self._earlier = None, False, (target, stamp_s)
             state.commanded_elsewhere, self.destination_amsl_m = "", None
         elif self._target is None:
             self._target = target

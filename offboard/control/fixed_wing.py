@@ -73,6 +73,7 @@ class FixedWingFollower(Follower):
         self._last_velocity: Vec = ZERO
         self._orbit: Path | None = None
         self._orbit_s = self._orbit_exit_s = 0.0
+        self.most_airspeed_mps = math.inf  # at which the path ahead can be held, as the air is found to be
         self._orbit_mps = math.inf  # the highest airspeed that it can be flown at
         self._ratio_of = plan, true_per_indicated(plan.mission)
 
@@ -82,6 +83,10 @@ class FixedWingFollower(Follower):
 
     @property
     def airspeed_mps(self) -> float:
+        return min(self.wanted_airspeed_mps, self.most_airspeed_mps)
+
+    @property
+    def wanted_airspeed_mps(self) -> float:
         """Indicated, where the plan's speeds are true ones."""
         s, speeds, ratio = self.progress.s, self.progress.leg.speeds, self._true_per_indicated
         speed_at = speeds.at if self.requested_speed_mps is None else speeds.ceiling

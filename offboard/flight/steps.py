@@ -12,6 +12,7 @@ from dataclasses import replace
 from offboard.autopilots.types import Mode
 from offboard.errors import LinkError, OffboardError, VehicleError
 from offboard.flight.cockpit import Cockpit
+from offboard.flight.fixed_wing_air import watch_air
 from offboard.flight.monitor import MODE_STALE_S, SILENCE_S
 from offboard.flight.triggers import DONE, Result, Trigger
 from offboard.mission.bookmark import Bookmark
@@ -153,8 +154,11 @@ async def fly(cockpit: Cockpit) -> Result:
     follower, logbook, sent_airspeed_mps = cockpit.follower, cockpit.logbook, math.nan
     sending: list[asyncio.Task[None]] = []  # a command that gets no answer must not hold up the next
     unanswered: dict[asyncio.Task[None], Bookmark | None] = {}  # and the place before each
+    watching = asyncio.create_task(watch_air(cockpit))
     try:
         while True:
+            if watching.done():
+                watching.result()
             progress = follower.progress  # a new trajectory brings its own
             acted = bool(progress.due_actions)
             while progress.due_actions:
@@ -174,7 +178,7 @@ async def fly(cockpit: Cockpit) -> Result:
                 unanswered.pop(task, None)
                 task.result()
     finally:
-        for task in sending:
+        for task in (*sending, watching):
             task.cancel()
         logbook.is_behind = bool(unanswered)
         logbook.record()

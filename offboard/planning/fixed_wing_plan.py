@@ -23,7 +23,7 @@ from offboard.planning.fixed_wing_limits import firm, slowed_to_hold
 from offboard.planning.fixed_wing_route import route_stretch, split_at_folds
 from offboard.planning.fixed_wing_waypoints import SAME_SPOT_M, distinct, spot
 from offboard.planning.legs import Places, Role, Stretch
-from offboard.vectors import Vec, clamp, sub
+from offboard.vectors import Vec, clamp, norm, sub
 
 _CHOICES = 32  # of where to enter or leave a closed figure
 _TRIES = 6  # at a link that keeps within the fence
@@ -31,6 +31,8 @@ _ROOM_M, _SAMPLE_M = 10.0, 5.0
 _MOST_DETOUR = 0.75  # of a circle
 _STRAIGHT_FIRST_S = 1.5
 _SETTLE_S = 3.5  # a join ends flying like the path for this long, so that its errors die first
+# A wing yields less of a steep bank than of a gentle one. That takes longer to learn, with little left to mend it.
+_STEEP_SHARES, _STEEP_SETTLE_S = (0.7, 0.9), 8.0
 _SETTLE_DIP_M = 2.0  # how much lower that may take the approach to a climbing path
 
 
@@ -147,7 +149,9 @@ class FixedWingPlanner:
         self, start: _End, choices: Sequence[Stretch], speed: float, place: str
     ) -> Iterator[tuple[Curve, Stretch]]:
         """Gentle ones first: little is known yet of how the aircraft turns."""
-        settle_m = _SETTLE_S * speed
+        envelope, bend = self._envelope, norm(choices[0].piece.start().curvature)
+        share = bend * (speed + envelope.wind_mps) ** 2 / envelope.mission.limits.lateral_mps2
+        settle_m = speed * float(np.interp(share, _STEEP_SHARES, (_SETTLE_S, _STEEP_SETTLE_S)))
         gentle = _links(self._joining, start, choices, speed, settle_m, place)
         first = next(gentle)
         # A take-off ends fast and off its heading, and a gentle way back may take a whole extra circle.

@@ -2,8 +2,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from offboard.autopilots.guided import CopterGuided
+from offboard.autopilots.guided import CopterGuided, PlaneGuided
 from offboard.autopilots.types import Mode, VehicleState
+from offboard.geodesy import GeoPoint
 
 
 @pytest.mark.parametrize(("mode_after", "is_sent_elsewhere"), [(Mode.OFFBOARD, True), (Mode.HOLD, False)])
@@ -23,3 +24,23 @@ def test_a_restarted_controller_is_a_fly_to_here_only_if_the_mode_stays(mode_aft
         error_m = 0.1 if time_s < 3 else 0.0
         handlers["NAV_CONTROLLER_OUTPUT"](SimpleNamespace(alt_error=error_m, xtrack_error=error_m))
     assert ("sent it elsewhere" in state.commanded_elsewhere) == is_sent_elsewhere
+
+
+def test_a_take_offs_target_that_arrives_late_is_no_fly_to_here():
+    handlers, state = {}, VehicleState(origin=GeoPoint(0.0, 0.0))
+    PlaneGuided(SimpleNamespace(subscribe=handlers.__setitem__), SimpleNamespace(now=lambda: 0.0), state)
+
+    def report(mode, stamp_ms, lat_int):
+        state.mode = mode
+        handlers["POSITION_TARGET_GLOBAL_INT"](
+            SimpleNamespace(time_boot_ms=stamp_ms, lat_int=lat_int, lon_int=0, alt=50)
+        )
+        return bool(state.commanded_elsewhere)
+
+    reports = [
+        (Mode.TAKEOFF, 0, 9000),
+        (Mode.OFFBOARD, 100, 9000),
+        (Mode.OFFBOARD, 200, 1),
+        (Mode.OFFBOARD, 900, 9000),
+    ]
+    assert [report(*each) for each in reports] == [False, False, False, True]

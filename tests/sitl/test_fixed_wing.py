@@ -49,3 +49,43 @@ async def test_pause_keeps_inside_the_fence(sitl, mission_file):
 async def test_imported_survey(sitl, mission_file):
     plan = survey_plan(fixed_wing=True, row_m=300, spacing_m=70, height_m=60, speed_mps=15)
     assert_completed(*await fly(sitl, mission_file(plan, "survey.plan"), HOME), rms_m=2)
+
+
+ROWS = (
+    "path: {type: route, points: "
+    "[[0, 400, 50], [350, 400, 50], [350, 460, 50], [0, 460, 50], [0, 520, 50], [350, 520, 50]]}"
+)
+
+
+async def fly_unforeseen(sitl, mission_file, path, wind_mps=0, speed_mps=None, **setup):
+    """With the default bound, and told nothing of the wind."""
+    if sitl.autopilot == "px4" and (speed_mps or setup):
+        pytest.skip("PX4 takes no airspeed from us, and its simulated aeroplane flies only from sea level")
+    async with sitl.start(vehicle="fixed-wing", wind=offboard.Wind((wind_mps, 0, 0)), **setup) as vehicle:
+        speed = offboard.Overrides(speed_mps=speed_mps or CRUISE_MPS[vehicle.autopilot])
+        file = mission_file(f"vehicle: fixed-wing\nfinish: hold\n{path}\n")
+        summary = await vehicle.fly(offboard.load_mission(file, speed), wind=offboard.Wind())
+    assert (summary.outcome, summary.cross_track_max_m < 5) == ("completed", True), summary
+    return summary
+
+
+async def test_rows_in_wind_that_was_not_forecast(sitl, mission_file):
+    await fly_unforeseen(sitl, mission_file, ROWS, wind_mps=6)
+
+
+async def test_circle_in_wind_that_was_not_forecast(sitl, mission_file):
+    await fly_unforeseen(
+        sitl, mission_file, "path: {type: circle, center: [0, 400, 50], radius: 101, laps: 2}", 6, 22
+    )
+
+
+async def test_circle_in_thin_air(sitl, mission_file):
+    circle = "path: {type: circle, center: [0, 400, 50], radius: 84, laps: 2}"
+    await fly_unforeseen(sitl, mission_file, circle, speed_mps=20, home=HOME._replace(amsl_m=3500.0))
+
+
+@pytest.mark.parametrize(
+    "parameters", [{"ARSPD_USE": 0, "TRIM_THROTTLE": 65}, {"ROLL_LIMIT_DEG": 32}], ids=["no-sensor", "bank"]
+)
+async def test_rows_on_an_aircraft_that_turns_wider_than_asked(sitl, mission_file, parameters):
+    await fly_unforeseen(sitl, mission_file, ROWS, speed_mps=18, parameters=parameters)
