@@ -205,7 +205,7 @@ class ArduCopter(ArduPilot):
         return self.parameters.get("EK3_SRC1_POSXY", GPS_SOURCE) != GPS_SOURCE
 
     async def take_off(self, height_m: float) -> None:
-        await self._lend_origin()
+        await self._lend_origin()  # if that fails, it says itself whether it can do without
         await self.set_mode(Mode.OFFBOARD)
         await self.arm(Mode.OFFBOARD)
         self._begin_takeoff(height_m)

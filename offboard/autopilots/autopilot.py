@@ -16,7 +16,6 @@ from offboard.autopilots.types import INDOOR_JUMP_M, JUMP_M, MADE_UP_ORIGIN, Env
 from offboard.autopilots.versions import Version
 from offboard.clock import Clock
 from offboard.control.types import Response, Setpoint, VelocitySetpoint
-from offboard.errors import VehicleError
 from offboard.geodesy import GeoPoint, Projection
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
@@ -192,19 +191,18 @@ class Autopilot(Commander):
         is_fed = self._is_aided or not self._needs_aid
         state.position_valid = has_local and is_fed if state.indoors else has_global
 
-    async def _lend_origin(self) -> None:
+    async def _lend_origin(self) -> bool:
+        """False if it needs one, and did not take ours."""
         if not (self.state.indoors and self.state.origin is None and self.needs_origin()):
-            return
+            return True
         lat_deg, lon_deg, amsl_m = MADE_UP_ORIGIN
         place = round(lat_deg * 1e7), round(lon_deg * 1e7), round((amsl_m or 0.0) * 1000)
-        for _ in range(5):
+        for _ in range(3):
             self.link.send(mavlink.MAVLink_set_gps_global_origin_message(self.link.system_id, *place))
             await self.link.request_message("GPS_GLOBAL_ORIGIN")
             if await self.until(lambda: bool(self.state.origin and self.state.home), HOME_WAIT_S):
-                return
-        raise VehicleError(
-            "the autopilot needs an origin, and did not take ours: set one from a ground station"
-        )
+                return True
+        return False
 
     def _begin_takeoff(self, height_m: float) -> None:
         self._takeoff_from_m, self._takeoff_height_m = self.state.position[2], height_m

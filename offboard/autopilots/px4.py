@@ -234,7 +234,10 @@ class Px4Multicopter(Px4):
         if not self.state.indoors:
             await super().take_off(height_m)
             return
-        await self._lend_origin()
+        if not await self._lend_origin():
+            raise VehicleError(
+                "PX4 1.14 lands in place only with an origin, and did not take ours: set one, or update it"
+            )
         self._begin_takeoff(height_m)
         self._lifting_from = self.state.position, self.state.heading_rad
         await self.clock.sleep(STREAM_FIRST_S)

@@ -168,3 +168,25 @@ async def test_only_the_px4_whose_landing_needs_an_origin_is_given_one(tmp_path,
     async with flying(tmp_path, "px4", ROOM, simulator=INDOORS | {"firmware": firmware}) as rig:
         await rig.until(lambda: rig.simulator.armed)
         assert bool(rig.simulator.received.counts["SET_GPS_GLOBAL_ORIGIN"]) == is_given
+
+
+@pytest.mark.parametrize("autopilot", AUTOPILOTS)
+async def test_a_local_position_is_enough_whatever_the_parameters_say(tmp_path, monkeypatch, autopilot):
+    for name in ("GPS_GLOBAL_ORIGIN", "GLOBAL_POSITION_INT", "HOME_POSITION", "GPS_RAW_INT"):
+        monkeypatch.setitem(reports.REPORTS, name, lambda _: None)
+    monkeypatch.setattr(reports, "WITH_POSITION", reports.WITH_POSITION & ~mavlink.ESTIMATOR_POS_HORIZ_ABS)
+    async with flying(tmp_path, autopilot, ROOM | {"finish": "land"}) as rig:
+        await rig.ends("completed", "has landed")
+
+
+async def test_a_pilot_may_hand_over_indoors_and_home_is_where_it_stood(tmp_path):
+    settings = INDOORS | {"start": (3, -2, 0.4)}
+    async with flying(tmp_path, "px4", ROOM, simulator=settings, wait_for_pilot=True) as rig:
+        await rig.until(lambda: any(event.name == "waiting" for event in rig.events))
+        rig.simulator.pilot_launch(1.5)
+        await rig.until(lambda: rig.simulator.position[2] > 1.2)
+        rig.simulator.set_mode("position")
+        await rig.clock.sleep(5)
+        assert rig.simulator.set_mode("offboard")
+        await rig.ends("completed", "has landed")
+        assert math.hypot(*rig.simulator.position) < 0.15
