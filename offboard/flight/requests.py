@@ -152,6 +152,9 @@ class Opening(Mission):
         height_m = _number(request.height_m, 0.0, bounds.MAX_HEIGHT_M, "take_off: the height")
         return cls(**vars(settings), height_m=height_m)
 
+    def for_indoors(self) -> "Opening":
+        return replace(self, **vars(super().for_indoors()))
+
     def place(self, home: GeoPoint | None = None) -> LocalMission:
         local = super().place(home)
         (least_m, most_m), fence = local.airframe.takeoff_heights_m, local.fence

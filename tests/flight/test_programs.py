@@ -261,6 +261,19 @@ async def test_a_second_program_takes_a_hovering_vehicle_only_for_what_can_be_fl
         assert (drone.summary.outcome, drone.summary.armed) == ("completed", False)
 
 
+async def test_a_program_flies_in_a_room_without_gps(tmp_path):
+    room = {"points": [[-2, -2], [2, -2], [2, 2], [-2, 2]], "stay": "inside"}
+    settings = {"fence": {"ceiling": 2.5, "polygons": [room]}}
+    async with vehicle(tmp_path, indoors=True) as rig, rig.connect(settings) as drone:
+        await drone.take_off(1.2)
+        await drone.go_to((1, 1, 1.5), wait=False)
+        await drone.sleep(1.5)
+        assert await drone.go_to((1, -1, 1.2))
+        assert math.dist(rig.simulator.position, (1, -1, 1.2)) < 0.15
+        await drone.return_home()
+        assert math.hypot(*rig.simulator.position) < 0.3
+
+
 async def test_a_fixed_wing_circles_for_as_long_as_it_takes(tmp_path, monkeypatch):
     monkeypatch.setattr("offboard.planning.wheel.CIRCLING_S", 45.0)
     async with vehicle(tmp_path, "ardupilot", "fixed-wing") as rig, rig.connect({}) as drone:
