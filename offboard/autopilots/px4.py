@@ -192,7 +192,7 @@ class Px4(Autopilot):
 
 class Px4Multicopter(Px4):
     vehicle = "multicopter"
-    response = Response(lag_s=0.26, vertical_lag_s=0.06, gain_lag_s=(0.26, 0.06))
+    response = Response(lag_s=0.26, vertical_lag_s=0.06, gain_lag_s=(0.32, 0.06))
     parameter_names = (
         *("COM_OF_LOSS_T", "SIM_BAT_MIN_PCT"),
         *FENCE_PARAMETERS,

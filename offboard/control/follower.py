@@ -16,7 +16,7 @@ from offboard.vectors import UP, ZERO, Vec, add, add_scaled, clamp, cross, dot, 
 from offboard.watching import Phase
 
 SAME_COURSE_COSINE = 0.95
-STEERING_JERK_SHARE = 0.7
+STEERING_JERK_SHARE = 0.8
 ROUND_TRIP_SHARE = 0.6
 RETUNE_S = 0.04  # of latency gained; gains are lowered for it, and never raised again
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from offboard.control.drag import Drag
 from offboard.control.types import Response
+from offboard.mission.model import LocalMission
 from offboard.paths.path import Path
 from offboard.paths.speed import look_up
 from offboard.vectors import GRAVITY_MPS2, Vec
@@ -15,6 +16,7 @@ _STEADY_RESERVE, _BRAKING_RESERVE, _PUSHING_RESERVE = 0.3 + 0.8j, 0.6 + 0.8j, 0.
 SLOWEST_MPS = 0.5
 _SAMPLES, _RENEW_S, _HALVINGS = 12, 0.3, 6
 _LEAST_BRAKING_SHARE = 0.25
+_ROUGH, _ROUGH_SWING, _CALMING_S = 0.4, 0.6, 30.0
 _SLACK, _SWING_SHARE = 1.05, 0.85
 # A heavy vehicle runs out of thrust before it reaches its tilt limit. It then trails what it is asked for.
 _TRAILING_MPS, _TRAILING_S, _LEAST_MOST_MPS2, _RECOVERY_MPS3 = 1.2, 0.7, 2.0, 0.03
@@ -23,14 +25,17 @@ _TRAILING_MPS, _TRAILING_S, _LEAST_MOST_MPS2, _RECOVERY_MPS3 = 1.2, 0.7, 2.0, 0.
 class Governor:
     """Level vectors are complex: east + north·j."""
 
-    def __init__(self, drag: Drag, response: Response) -> None:
-        self._drag, self._jerk_mps3 = drag, response.jerk_mps3
+    def __init__(self, drag: Drag, response: Response, mission: LocalMission) -> None:
+        self._drag, self._autopilot_jerk_mps3, self._mission = drag, response.jerk_mps3, mission
+        self._roughness = 0.0  # the largest error of late, as a share of what counts as on the path
         self._limit_mps2 = self.most_mps2 = GRAVITY_MPS2 * math.tan(response.bank_rad)
         self._trailing_s = self._age_s = 0.0
         self._caps: tuple[list[float], list[float]] | None = None  # distances, and speeds squared
         self._path: Path | None = None
 
-    def watch(self, trailing_mps: float, lean: Vec | None, dt_s: float) -> None:
+    def watch(self, trailing_mps: float, error_m: float, lean: Vec | None, dt_s: float) -> None:
+        share = min(error_m / self._mission.airframe.on_path_m, 1.0)
+        self._roughness = max(share, self._roughness * (1.0 - dt_s / _CALMING_S))
         self._age_s += dt_s
         self._trailing_s = self._trailing_s + dt_s if trailing_mps > _TRAILING_MPS else 0.0
         self.most_mps2 = min(self.most_mps2 + _RECOVERY_MPS3 * dt_s, self._limit_mps2)
@@ -90,9 +95,8 @@ class Governor:
 
     def held_mps(self, planned_mps: float, course: complex, bend: complex) -> float:
         """The speed, no more than the planned one, at which it can keep to this course and curvature."""
-        # In a steady turn the acceleration swings round, and an autopilot's jerk limit counts that.
         if abs(bend) > 1e-6:
-            planned_mps = min(planned_mps, (_SWING_SHARE * self._jerk_mps3 / abs(bend) ** 2) ** (1 / 3))
+            planned_mps = min(planned_mps, (self._swing_mps3() / abs(bend) ** 2) ** (1 / 3))
         turned = course.conjugate() / abs(course) if course else 1.0
 
         def needed_mps2(speed_mps: float) -> float:
@@ -108,6 +112,11 @@ class Governor:
             middle = (low + high) / 2
             low, high = (middle, high) if needed_mps2(middle) <= most_mps2 else (low, middle)
         return low
+
+    def _swing_mps3(self) -> float:
+        """How fast a turn may swing its acceleration round. In rough air, corrections need more of the jerk."""
+        rough = _ROUGH_SWING * (_ROUGH / self._roughness) ** 2 if self._roughness > _ROUGH else math.inf
+        return min(_SWING_SHARE * self._autopilot_jerk_mps3, rough * self._mission.limits.jerk_mps3)
 
     def _lean(self, speed_mps: float, course: complex, bend: complex) -> complex:
         return (bend * speed_mps + self._drag.per_s * course) * speed_mps + self._drag.hover

@@ -23,7 +23,7 @@ LEAST_GUIDED_SPEED_MPS = 2.0
 SPEED_GAIN = 1.3  # 1/s
 HOVER_GAIN = 2.0  # 1/s
 STOP_GAIN = 1.5  # 1/s, over the last metres
-EASING_LEAD = 0.6  # braking ends this share as early as it begins: late only loses a moment
+EASING_LEAD = 0.5  # braking ends this share as early as it begins: late only loses a moment
 STOP_JERK_SHARE = 0.7
 ALONG_MARGIN = 1 / USABLE  # over the plan's along-track acceleration, for catching up
 START_CREEP_M = 0.2  # a profile is at rest at its very start
@@ -49,7 +49,7 @@ class MulticopterFollower(Follower):
         self._nose = Nose(self.notices)
         self.room_m = math.inf  # how much further along the path it may go, for whoever sees something ahead
         self._drag = Drag()
-        self._governor = Governor(self._drag, response)
+        self._governor = Governor(self._drag, response, plan.mission)
         self._inner = InnerLoop(response.loops, response.lag_s)
         self._fed_drag = 0.0  # 1/s
         self._scale = 1.0
@@ -213,7 +213,7 @@ class MulticopterFollower(Follower):
             self._untold_s = TELL_AGAIN_S
             self.notices.append(
                 f"Slowing to {allowed_mps:.1f} m/s from the planned {planned_mps:.1f}, and as needed from here on: "
-                "the vehicle's tilt or jerk limit leaves too little to hold the path, against wind and drag"
+                "the vehicle's tilt or jerk limit leaves too little to hold the path in this air"
             )
 
     def _integrate(self, motion: Motion, forward: Vec, along: float, dt_s: float) -> VelocitySetpoint:
@@ -225,7 +225,7 @@ class MulticopterFollower(Follower):
 
         trailing = complex(*lead[:2]) - self._inner.flown * (self.response.lag_s + self.latency_s)
         shortfall_mps = trailing.real * forward[0] + trailing.imag * forward[1]
-        self._governor.watch(shortfall_mps, motion.lean, dt_s)
+        self._governor.watch(shortfall_mps, abs(self._steering.d_h), motion.lean, dt_s)
         if share == 1.0:  # a vehicle at the end of the leash is held back by something else
             # Whatever the model leaves would make a turn wider or tighter than the one commanded.
             speed_mps = math.hypot(self._velocity[0], self._velocity[1])
