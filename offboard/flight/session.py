@@ -1,10 +1,8 @@
 """One flight over one link: connect, inspect, prepare, fly. Also the controls of a flight under way."""
 
 import asyncio
-import contextlib
-import gc
 import math
-from collections.abc import Awaitable, Callable, Iterable, Iterator
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +15,7 @@ from offboard.flight.cockpit import Cockpit
 from offboard.flight.connection import Connection, connect
 from offboard.flight.desk import Desk
 from offboard.flight.doctor import crowding, inspect
+from offboard.flight.interpreter import short_pauses
 from offboard.flight.loop import FlightLoop
 from offboard.flight.monitor import MODE_STALE_S, SILENCE_S
 from offboard.flight.preparation import Prepared, StoredFence, prepare, read_stored_fence
@@ -97,7 +96,7 @@ class Session:
             self.program = Program(self._loop, self._connection, wind_mps, stays)
             if self._desk:
                 self._desk.hand_to(self.program)
-            with _short_collections():
+            with short_pauses():
                 await self._loop.run()
             if self._landing and not self._loop.cockpit.takeoff_monitor.has_lifted:
                 await self._landing.restore_if_idle()
@@ -364,16 +363,3 @@ class Session:
             self._audience.tell(
                 "autopilot", text, "warning" if severity <= mavlink.MAV_SEVERITY_WARNING else "info"
             )
-
-
-@contextlib.contextmanager
-def _short_collections() -> Iterator[None]:
-    """A full garbage collection walks everything imported, which takes longer than several ticks."""
-    if gc.get_freeze_count():  # the program, or another flight, has seen to it
-        yield
-        return
-    gc.freeze()
-    try:
-        yield
-    finally:
-        gc.unfreeze()

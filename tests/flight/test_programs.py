@@ -3,6 +3,7 @@
 import asyncio
 import json
 import math
+import sys
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 
 import offboard
 from offboard import CommandRefused, FlightEnded
+from offboard.flight.interpreter import short_pauses
 from offboard.mqtt.commands import Commands
 from offboard.records.reader import read_run
 from offboard.records.report import write_report
@@ -307,6 +309,15 @@ async def test_a_go_to_command_calls_a_mission_off_its_path(tmp_path):
         rig.simulator.set_mode("land")
         await rig.clock.sleep(0.5)
         assert not (await send(5, point=[0, 0, 6])).ok
+
+
+def test_the_interpreter_is_put_back_when_the_last_flight_ends():
+    before_s, first, second = sys.getswitchinterval(), short_pauses(), short_pauses()
+    first.__enter__()
+    with second:
+        first.__exit__(None, None, None)
+        assert sys.getswitchinterval() < before_s / 10
+    assert sys.getswitchinterval() == pytest.approx(before_s, abs=1e-5)
 
 
 async def test_bad_arguments_of_connect_are_refused_by_name():
