@@ -8,7 +8,7 @@ from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.fence import FenceSettings
 from offboard.autopilots.guided import CopterGuided, PlaneGuided
 from offboard.autopilots.tuning import ARDUCOPTER_PARAMETERS, arducopter_jerk_mps3, arducopter_response
-from offboard.autopilots.types import Envelope, Mode
+from offboard.autopilots.types import MADE_UP_ORIGIN, Envelope, Mode
 from offboard.clock import Clock
 from offboard.control.types import Loops, Response, Setpoint, TurnSetpoint, VelocitySetpoint
 from offboard.errors import OffboardError
@@ -42,6 +42,7 @@ FAILSAFES = {
 TEXT_WAIT_S, TEXT_AGE_S = 0.4, 3.0
 RESTS_SENT = 5  # some may be lost
 TARGET_WAIT_S = 0.5
+HOME_WAIT_S = 1.0
 GPS_SOURCE = 3  # in EK3_SRC1_POSXY
 # What is left of the acceleration while avoidance acts: too little to fly, but its echo still tells a setpoint.
 TOKEN_SHARE = 0.01
@@ -205,7 +206,8 @@ class ArduCopter(ArduPilot):
         return self.parameters.get("EK3_SRC1_POSXY", GPS_SOURCE) != GPS_SOURCE
 
     async def take_off(self, height_m: float) -> None:
-        await self._lend_origin()  # if that fails, it says itself whether it can do without
+        if self.state.indoors and self.state.origin is None:
+            await self._lend_origin()
         await self.set_mode(Mode.OFFBOARD)
         await self.arm(Mode.OFFBOARD)
         self._begin_takeoff(height_m)
@@ -221,6 +223,14 @@ class ArduCopter(ArduPilot):
         return (
             self.state.in_air and not self.state.taking_off and self._climbed_m > self._takeoff_height_m / 2
         )
+
+    async def _lend_origin(self) -> None:
+        """If this fails, it says itself whether it can do without."""
+        place = round(MADE_UP_ORIGIN.lat_deg * 1e7), round(MADE_UP_ORIGIN.lon_deg * 1e7), 0
+        for _ in range(3):
+            self.link.send(mavlink.MAVLink_set_gps_global_origin_message(self.link.system_id, *place))
+            if await self.until(lambda: self.state.home is not None, HOME_WAIT_S):
+                return
 
     def own_modes(self) -> OwnModes:
         height = self.limit(("RTL_ALT_M", 1), ("RTL_ALT", 0.01))

@@ -12,7 +12,7 @@ from offboard.autopilots.fence import FenceSettings
 from offboard.autopilots.payloads import Payloads
 from offboard.autopilots.ranges import Ranges
 from offboard.autopilots.traffic import watch_traffic
-from offboard.autopilots.types import INDOOR_JUMP_M, JUMP_M, MADE_UP_ORIGIN, Envelope, Mode
+from offboard.autopilots.types import INDOOR_JUMP_M, JUMP_M, Envelope, Mode
 from offboard.autopilots.versions import Version
 from offboard.clock import Clock
 from offboard.control.types import Response, Setpoint, VelocitySetpoint
@@ -23,7 +23,6 @@ from offboard.planning.own_modes import OwnModes
 from offboard.vectors import ZERO, Vec, wrap_angle
 
 USE_VELOCITY_ACCELERATION_YAW, USE_YAW_RATE_TOO = 0x807, 0x007
-HOME_WAIT_S = 1.0
 
 
 class Autopilot(Commander):
@@ -112,6 +111,10 @@ class Autopilot(Commander):
         """Even indoors. One that has none is given a made-up one as it takes off."""
         return False
 
+    def lands_at_zero(self) -> bool:
+        """Whether, indoors, its landing flies to the local frame's zero as it descends."""
+        return False
+
     def fly_by_local_position(self, indoors: bool) -> None:
         state = self.state
         state.indoors, state.least_jump_m = indoors, INDOOR_JUMP_M if indoors else JUMP_M
@@ -190,19 +193,6 @@ class Autopilot(Commander):
         # Both go on trusting a position for five seconds and more after its source has gone.
         is_fed = self._is_aided or not self._needs_aid
         state.position_valid = has_local and is_fed if state.indoors else has_global
-
-    async def _lend_origin(self) -> bool:
-        """False if it needs one, and did not take ours."""
-        if not (self.state.indoors and self.state.origin is None and self.needs_origin()):
-            return True
-        lat_deg, lon_deg, amsl_m = MADE_UP_ORIGIN
-        place = round(lat_deg * 1e7), round(lon_deg * 1e7), round((amsl_m or 0.0) * 1000)
-        for _ in range(3):
-            self.link.send(mavlink.MAVLink_set_gps_global_origin_message(self.link.system_id, *place))
-            await self.link.request_message("GPS_GLOBAL_ORIGIN")
-            if await self.until(lambda: bool(self.state.origin and self.state.home), HOME_WAIT_S):
-                return True
-        return False
 
     def _begin_takeoff(self, height_m: float) -> None:
         self._takeoff_from_m, self._takeoff_height_m = self.state.position[2], height_m

@@ -209,9 +209,9 @@ class Px4Multicopter(Px4):
     def ignores_gps(self) -> bool:
         return not int(self.parameters.get("EKF2_GPS_CTRL", 1)) & 1
 
-    def needs_origin(self) -> bool:
-        """Without one, 1.14's Land flies to the local frame's zero."""
-        return self.version is not None and self.version.series < (1, 15)
+    def lands_at_zero(self) -> bool:
+        """1.14 aims at latitude and longitude 0 then, and an origin that it is sent never becomes valid."""
+        return self.version is not None and self.version.series < (1, 15) and not self._is_on_earth()
 
     def fly_by_local_position(self, indoors: bool) -> None:
         super().fly_by_local_position(indoors)
@@ -219,8 +219,7 @@ class Px4Multicopter(Px4):
 
     def can_hold(self) -> bool:
         """Hold needs a global position, and Position needs a pilot."""
-        will_be_on_earth = self._is_on_earth() or (self.needs_origin() and not self.state.armed)
-        return super().can_hold() and (will_be_on_earth or not self.state.indoors)
+        return super().can_hold() and (self._is_on_earth() or not self.state.indoors)
 
     def passes_prearm_checks(self) -> bool:
         cannot_run = self.state.indoors and self.state.mode is Mode.HOLD and not self._is_on_earth()
@@ -234,10 +233,6 @@ class Px4Multicopter(Px4):
         if not self.state.indoors:
             await super().take_off(height_m)
             return
-        if not await self._lend_origin():
-            raise VehicleError(
-                "PX4 1.14 lands in place only with an origin, and did not take ours: set one, or update it"
-            )
         self._begin_takeoff(height_m)
         self._lifting_from = self.state.position, self.state.heading_rad
         await self.clock.sleep(STREAM_FIRST_S)

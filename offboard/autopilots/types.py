@@ -10,7 +10,7 @@ from offboard.vectors import ZERO, Vec
 
 JUMP_M, INDOOR_JUMP_M = 0.8, 0.2  # a step in the position that is no noise
 # Given to an autopilot that needs one indoors, and known again by its digits.
-MADE_UP_ORIGIN = GeoPoint(47.4, 8.5, 0.0)  # any other height makes PX4 1.14's local position jump
+MADE_UP_ORIGIN = GeoPoint(47.4, 8.5, 0.0)
 
 
 class Mode(Enum):

@@ -29,6 +29,7 @@ GOOD_LATENCY_S, MOST_LATENCY_S = 0.1, 0.4
 MOST_LOSS = 0.1
 BATTERY_TO_SPARE = 0.05
 LEAST_MODE_HZ = 3.0
+NEAR_ZERO_M = 0.5
 
 
 @dataclass(frozen=True)
@@ -213,6 +214,15 @@ def _indoors(connection: Connection) -> list[Finding]:
         text = "It needs an origin and has none, so our take-off gives it a made-up one, which lasts until it restarts"
         findings.append(
             Finding("warning", f"{text}. If it uses a compass, or GPS later, set the true one first")
+        )
+    if autopilot.lands_at_zero():
+        away_m = math.hypot(*(autopilot.state.stood_at or autopilot.state.position)[:2])
+        text = f"In a landing, PX4 1.14 flies to the local frame's zero, which is {away_m:.1f} m from the take-off"
+        findings.append(
+            Finding(
+                "error" if away_m > NEAR_ZERO_M else "warning",
+                f"{text}: take off there, and keep the way to it clear, or update PX4",
+            )
         )
     if not autopilot.can_hold():
         text = "Its hold mode needs a global position, so it lands wherever it would otherwise hold"

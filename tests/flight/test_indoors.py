@@ -163,11 +163,11 @@ def test_indoors_every_failsafe_that_would_climb_is_advised_to_land():
     assert cures(ardupilot.judge, known | lands) == {}
 
 
-@pytest.mark.parametrize(("firmware", "is_given"), [((1, 14, 3), True), ((1, 16, 2), False)])
-async def test_only_the_px4_whose_landing_needs_an_origin_is_given_one(tmp_path, firmware, is_given):
-    async with flying(tmp_path, "px4", ROOM, simulator=INDOORS | {"firmware": firmware}) as rig:
-        await rig.until(lambda: rig.simulator.armed)
-        assert bool(rig.simulator.received.counts["SET_GPS_GLOBAL_ORIGIN"]) == is_given
+async def test_px4_1_14_is_refused_away_from_the_zero_at_which_it_would_land(tmp_path):
+    settings = INDOORS | {"firmware": (1, 14, 3), "start": (3, -4, 0)}
+    async with flying(tmp_path, "px4", ROOM, simulator=settings) as rig:
+        with pytest.raises(offboard.VehicleError, match=r"zero, which is 5.0 m from the take-off"):
+            await rig.summary()
 
 
 @pytest.mark.parametrize("autopilot", AUTOPILOTS)

@@ -23,7 +23,7 @@ class Setting:
     has_stored_mission: bool = False
     has_stored_fence: bool = False
     indoors: bool = False
-    has_origin: bool = True  # by the time it flies
+    has_origin: bool = True
 
 
 class Advice(NamedTuple):

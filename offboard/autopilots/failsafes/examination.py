@@ -68,7 +68,7 @@ class Examination:
             has_radio=self._has_radio(),
             batteries=tuple(sorted(self._batteries)),
             indoors=self._autopilot.state.indoors,
-            has_origin=self._autopilot.state.origin is not None or self._autopilot.needs_origin(),
+            has_origin=self._autopilot.state.origin is not None,
         )
 
     async def _read_missing(self, names: list[str]) -> None:
