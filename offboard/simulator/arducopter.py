@@ -227,6 +227,7 @@ class ArduCopter(ArduPilot):
             climb_mps=within("WPNAV_SPEED_UP", 10, 1000) / 100,
             descent_mps=within("WPNAV_SPEED_DN", 10, 500) / 100,
             landing_mps=within("LAND_SPEED", 30, 200) / 100,
+            level_jerk_mps3=self.parameters.within("PSC_JERK_XY", 1.0, 20.0),
             level_mps2=within("WPNAV_ACCEL", 50, 1000) / 100,
             vertical_mps2=within("WPNAV_ACCEL_Z", 50, 500) / 100,
         )
