@@ -3,7 +3,9 @@
 from offboard.errors import InputError
 
 MAX_FILE_BYTES = 16 * 2**20  # also for what a KMZ unpacks to
-MAX_POINTS = 50_000  # with jumps unrolled
+MAX_LOG_BYTES = 256 * 2**20  # a .tlog, a ULog or a table
+MAX_POINTS = 50_000  # with jumps unrolled, and logs thinned
+MAX_ROWS = 2_000_000  # of a line, before it is thinned
 MAX_VALUES = 600_000  # YAML values with aliases expanded, XML elements, or mission items run
 MAX_NESTING = 32
 MAX_PATHS = 1_000
@@ -29,3 +31,8 @@ def within(value: float, low: float, high: float, what: str) -> float:
 def limit_points(count: int) -> None:
     if count > MAX_POINTS:
         raise InputError(f"it has more than {MAX_POINTS:,} points; thin it out or split it")
+
+
+def limit_rows(count: int) -> None:
+    if count > MAX_ROWS:
+        raise InputError(f"it has more than {MAX_ROWS:,} positions; thin it out or split it")

@@ -20,6 +20,7 @@ from offboard.mission.overrides import Overrides
 from offboard.mission.readers.formats import read_draft
 from offboard.mission.readers.mapping import as_json, tree_of
 from offboard.mission.readers.native import read_heading, read_point, read_tree
+from offboard.mission.readers.run_folder import recording_in
 from offboard.mission.readers.text import printable, suggestion
 from offboard.mission.room import fits_a_room
 
@@ -134,7 +135,7 @@ def load_mission(
     file_or_example: str | os.PathLike[str] | Mapping[str, Any],
     overrides: Overrides = Overrides(),  # noqa: B008
 ) -> Mission:
-    """Reads a file in any supported format, an example by its name, or a mapping in the mission format.
+    """Reads a file in any supported format, a run folder, an example by its name, or a mapping in the mission format.
 
     Raises InputError.
     """
@@ -143,9 +144,13 @@ def load_mission(
     source = os.fspath(file_or_example)
     with _naming(source):
         file = _find(source)
-        original = _read(file)
+        name = printable(file.stem)
+        with _reading(file):
+            if file.is_dir():
+                file, overrides = recording_in(file, overrides)
+            original = _read(file)
         draft = read_draft(original, overrides)
-        return _mission(draft, overrides, printable(file.stem), source, original, file.suffix)
+        return _mission(draft, overrides, name or "flight", source, original, file.suffix)
 
 
 def load_settings(settings: Mapping[str, Any] | None, overrides: Overrides = Overrides()) -> Mission:  # noqa: B008
@@ -208,21 +213,33 @@ def _find(source: str) -> Path:
     return Path(source)
 
 
-def _read(file: Path) -> bytes:
+@contextmanager
+def _reading(file: Path) -> Iterator[None]:
     try:
-        mode = file.stat().st_mode
-        if stat.S_ISDIR(mode):
-            raise InputError("this is a folder; name a mission file or an example")
-        if not (stat.S_ISREG(mode) or stat.S_ISFIFO(mode)):
-            raise InputError("this is a device, not a mission file")
-        with file.open("rb") as stream:
-            data = stream.read(bounds.MAX_FILE_BYTES + 1)
+        yield
+    except InputError:
+        raise
     except (FileNotFoundError, ValueError):
         raise InputError(f"no such file or example; {suggestion(file.stem, example_names())}") from None
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror}") from None
-    if len(data) > bounds.MAX_FILE_BYTES:
-        raise InputError(f"it is larger than {bounds.MAX_FILE_BYTES >> 20} MB; thin it out or split it")
+
+
+def _read(file: Path) -> bytes:
+    status = file.stat()
+    if not (stat.S_ISREG(status.st_mode) or stat.S_ISFIFO(status.st_mode)):
+        raise InputError("this is a device, not a mission file")
+    if status.st_size > bounds.MAX_LOG_BYTES:
+        raise InputError(
+            f"it is larger than {bounds.MAX_FILE_BYTES >> 20} MB, or for a log {bounds.MAX_LOG_BYTES >> 20} MB; "
+            "thin it out or split it"
+        )
+    with file.open("rb") as stream:
+        data = stream.read(max(status.st_size, bounds.MAX_FILE_BYTES + 1))
+    if stat.S_ISFIFO(status.st_mode) and len(data) > bounds.MAX_FILE_BYTES:
+        raise InputError(
+            f"it is larger than {bounds.MAX_FILE_BYTES >> 20} MB; save a long log as a file first"
+        )
     return data
 
 

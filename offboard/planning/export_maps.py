@@ -13,6 +13,7 @@ from offboard.geodesy import AzimuthalEquidistant
 from offboard.mission.model import Action, FenceCircle
 from offboard.mission.readers.commands import SENT, Command
 from offboard.mission.readers.items import FRAME_ABOVE_HOME, FRAME_NONE
+from offboard.mission.readers.track import ABOVE_HOME
 from offboard.paths.knots import Floats, interval_of, running_total
 from offboard.paths.polylines import simplify
 from offboard.planning.legs import Leg, chain_of
@@ -23,7 +24,6 @@ _PLAN_WITHIN_M = 0.2  # a ground station draws each waypoint as a marker, so a p
 _SPEED_STEP = 0.05  # a smaller share is no change of speed
 _MOST_ITEMS = 65_000  # MAVLink numbers them in 16 bits
 _QUADROTOR, _AEROPLANE = 2, 1  # MAV_TYPE
-ABOVE_HOME = "above home"  # marks the heights, so that the file is read back as it was meant
 
 
 def as_kml(plan: Plan) -> str:

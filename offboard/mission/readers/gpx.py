@@ -1,31 +1,35 @@
 """Reads GPX routes, tracks and waypoints."""
 
+import math
 from collections.abc import Iterable
 
-from offboard.mission import bounds
-from offboard.mission.draft import geo_point
-from offboard.mission.readers.text import number
-from offboard.mission.readers.tracks import Track, TrackPoint, choose_track
+from offboard.mission.readers.text import clock_s, number
+from offboard.mission.readers.track import Drawing, MapPoints, Track
 from offboard.mission.readers.xml_tree import Element
 
 
-def read_gpx(root: Element) -> Track:
+def read_gpx(root: Element) -> Drawing:
     lines = [_track(line, line.all("rtept", "trkpt")) for line in root.all("rte", "trk")]
-    markers = [_track(marker, [marker]) for marker in root.all("wpt")]
-    return choose_track([line for line in lines if line.points], markers)
+    markers = [_track(marker, [marker]) for marker in root.all("wpt") if marker.is_whole]
+    return Drawing([line for line in lines if len(line)], markers)
 
 
 def _track(parent: Element, elements: Iterable[Element]) -> Track:
-    points: list[TrackPoint] = []
-    for element in elements:
+    points = MapPoints()
+    for element in (each for each in elements if each.is_whole):
         place = f"point {len(points) + 1} (line {element.line})"
         lat_deg, lon_deg = (
             number(element.attributes.get(key), f"{place}: {key!r}") for key in ("lat", "lon")
         )
         height = element.text_of("ele")
-        height_m = number(height, f"{place}: 'ele'") if height else None
-        points.append(TrackPoint(place, geo_point(lat_deg, lon_deg, place), height_m))
-        bounds.limit_points(len(points))
+        height_m = number(height, f"{place}: 'ele'") if height else math.nan
+        # A route's times say when its points were drawn.
+        time_s = clock_s(element.text_of("time")) if element.tag == "trkpt" else math.nan
+        points.add(lat_deg, lon_deg, height_m, element.line, time_s)
+    track = points.track(parent.text_of("name"), f"line {parent.line}", "sea level")
     segments = sum(1 for segment in parent.all("trkseg") if segment.children)
-    warnings = [f"the track's {segments:,} segments are joined by straight legs"] if segments > 1 else []
-    return Track(parent.text_of("name"), f"line {parent.line}", points, "sea level", warnings)
+    return (
+        track.warning(f"the track's {segments:,} segments are joined by straight legs")
+        if segments > 1
+        else track
+    )

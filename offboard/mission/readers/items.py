@@ -22,6 +22,11 @@ FRAMES_ABOVE_SEA = (FRAME_ABOVE_SEA, 5)
 FRAMES_ABOVE_HOME = (FRAME_ABOVE_HOME, 6)
 FRAMES_ABOVE_TERRAIN = (10, 11)
 
+VEHICLES: dict[float, Vehicle] = {  # by MAV_TYPE
+    1: "fixed-wing",
+    **dict.fromkeys((2, 3, 4, 13, 14, 15, 29, 35, 43), "multicopter"),
+}
+
 ENDLESS_LAPS = 2
 _FOREVER = (-1, 65535)
 

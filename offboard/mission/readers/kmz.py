@@ -1,4 +1,4 @@
-"""Unpacks the KML from a KMZ, in memory and within the size bound."""
+"""Unpacks the KML or WPML from a KMZ, in memory and within the size bound."""
 
 import io
 import zipfile
@@ -22,11 +22,9 @@ def unpack_kml(data: bytes) -> bytes:
 
 def _main_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
     members = [member for member in archive.infolist() if not member.filename.startswith("__MACOSX/")]
-    if any(member.filename.lower().endswith(".wpml") for member in members):
-        raise InputError(
-            "this is a DJI mission, whose heights and actions are not read; export its line as KML"
-        )
-    found = [member for member in members if member.filename.lower().endswith(".kml")]
+    # A DJI mission has both: the waylines are what is flown, and the KML what they were made from.
+    found = [member for member in members if member.filename.lower().endswith(".wpml")]
+    found = found or [member for member in members if member.filename.lower().endswith(".kml")]
     if not found:
         raise InputError("this archive holds no KML file; if it is a spreadsheet, save it as CSV")
     if len(found) > 1:

@@ -17,6 +17,7 @@ from offboard.mission.readers.items import (
     FRAME_ABOVE_HOME,
     FRAME_ABOVE_SEA,
     FRAME_NONE,
+    VEHICLES,
     FenceArea,
     Item,
     ItemList,
@@ -31,10 +32,6 @@ from offboard.mission.readers.text import number, quoted
 _ARDUPILOT = 3  # MAV_AUTOPILOT
 # MAV_TYPE
 _GENERIC = 0
-_VEHICLES: dict[float, Vehicle] = {
-    1: "fixed-wing",
-    **dict.fromkeys((2, 3, 4, 13, 14, 15, 29, 35, 43), "multicopter"),
-}
 _VTOLS = range(19, 26)
 
 
@@ -83,13 +80,13 @@ def _refuse_newer(section: Fields, newest: int) -> None:
 
 def _vehicle(mission: Fields, overrides: Overrides) -> Vehicle | None:
     kind = mission.number("vehicleType", _GENERIC)
-    if kind not in _VEHICLES and kind != _GENERIC and overrides.vehicle is None:
+    if kind not in VEHICLES and kind != _GENERIC and overrides.vehicle is None:
         if kind in _VTOLS:
             raise InputError(f"the plan is for a VTOL. {commands.NO_VTOL}")
         raise InputError(
             f"the plan is for vehicle type {kind:g}; to fly it with a multicopter or a fixed-wing, give --vehicle"
         )
-    return _VEHICLES.get(kind)
+    return VEHICLES.get(kind)
 
 
 def _speed(mission: Fields, vehicle: Vehicle) -> float | None:

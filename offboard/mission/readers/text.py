@@ -5,6 +5,7 @@ import difflib
 import math
 import re
 from collections.abc import Iterable, Sequence
+from datetime import date
 
 from offboard.errors import InputError
 
@@ -34,6 +35,10 @@ _JOINERS = "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}"
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_CLOCK = re.compile(
+    r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T ])?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?(?:Z|UTC|[+-]\d\d:?\d\d)?",
+    re.ASCII | re.IGNORECASE,
+)
 
 
 def decode(data: bytes) -> tuple[str, list[str]]:
@@ -57,7 +62,7 @@ def decode(data: bytes) -> tuple[str, list[str]]:
             f"line {line_at(text, control.start())} holds the control character {control[0]!r}, "
             "so this is not a text file, or it is damaged"
         )
-    if not text.strip():
+    if not text or text.isspace():
         raise InputError("the file is empty")
     return text, notes
 
@@ -107,24 +112,56 @@ def number(value: object, what: str) -> float:
         raise InputError(f"{what} {error}") from None
 
 
-def with_decimal_points(cells: list[tuple[str, str]], delimiter: str) -> list[str]:
-    """A table's numbers, each given with its place, with any decimal commas made points."""
-    commas = [(place, cell) for place, cell in cells if _DECIMAL_COMMA.fullmatch(cell)]
-    points = [(place, cell) for place, cell in cells if "." in cell and is_number(cell)]
-    if commas and points:
-        raise InputError(
-            f"{commas[0][0]}: {quoted(commas[0][1])} has a comma, and {quoted(points[0][1])} "
-            f"({points[0][0]}) a point; use one decimal mark throughout, and no thousands separator"
-        )
-    # Semicolons go with decimal commas, and other delimiters with points. The other mark may group thousands.
-    unusual = points if delimiter == ";" else commas
-    if unusual and all(_THOUSANDS.fullmatch(cell) for _, cell in unusual):
-        place, cell = unusual[0]
-        raise InputError(
-            f"{place}: {quoted(cell)} could be {cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}; "
-            "write it with no thousands separator, or with more or fewer than three decimals"
-        )
-    return [cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell for _, cell in cells]
+class DecimalMarks:
+    """Makes a table's decimal commas points, and keeps the few cells that show whether that was safe."""
+
+    def __init__(self, delimiter: str) -> None:
+        self._delimiter = delimiter
+        self._first: dict[str, tuple[int, str]] = {}  # by its mark: a cell, and its line
+        self._certain: set[str] = set()  # the marks that were seen where they cannot group thousands
+
+    def as_points(self, cells: Sequence[str], lines: Sequence[int]) -> Sequence[str]:
+        joined = "".join(cells)
+        for mark in (mark for mark in ",." if mark in joined and mark not in self._certain):
+            for line, cell in zip(lines, map(str.strip, cells), strict=True):
+                if mark in cell and (_DECIMAL_COMMA.fullmatch(cell) if mark == "," else is_number(cell)):
+                    self._first.setdefault(mark, (line, cell))
+                    if not _THOUSANDS.fullmatch(cell):
+                        self._certain.add(mark)
+                        break
+        if "," not in joined:
+            return cells
+        return [cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell.strip()) else cell for cell in cells]
+
+    def refuse_doubt(self) -> None:
+        if len(self._first) == 2:
+            (line, comma), (other_line, point) = self._first[","], self._first["."]
+            raise InputError(
+                f"line {line}: {quoted(comma)} has a comma, and {quoted(point)} "
+                f"(line {other_line}) a point; use one decimal mark throughout, and no thousands separator"
+            )
+        # Semicolons go with decimal commas, and other delimiters with points. The other mark may group thousands.
+        unusual = "." if self._delimiter == ";" else ","
+        if unusual in self._first and unusual not in self._certain:
+            line, cell = self._first[unusual]
+            raise InputError(
+                f"line {line}: {quoted(cell)} could be {cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}; "
+                "write it with no thousands separator, or with more or fewer than three decimals"
+            )
+
+
+def clock_s(text: str) -> float:
+    """A number of seconds, a time of day, or that after a date that starts with its year. Otherwise NaN."""
+    if is_number(text):
+        return float(text)
+    if not (match := _CLOCK.fullmatch(text)):
+        return math.nan
+    *day, hours, minutes, seconds = match.groups()
+    try:
+        days = date(*map(int, day)).toordinal() if day[0] else 0
+    except ValueError:
+        return math.nan
+    return ((days * 24 + int(hours)) * 60 + int(minutes)) * 60 + float(seconds.replace(",", "."))
 
 
 def listed(names: Sequence[str], most: int = 5) -> str:

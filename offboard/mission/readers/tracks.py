@@ -1,126 +1,217 @@
-"""What KML, GPX, GeoJSON and CSV have in common: a line of points, whose heights may not be usable."""
+"""From the lines, markers and polygons of a map, a table or a log to a mission."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from statistics import median_low
-from typing import Literal, NamedTuple
+from typing import TypeVar
+
+import numpy as np
 
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
-from offboard.mission.draft import Draft, Ground, Spot
+from offboard.mission.airframe import AIRFRAMES, DEFAULT_VEHICLE
+from offboard.mission.draft import Draft, Frame, Ground, Layout, Spot
 from offboard.mission.overrides import Overrides
-from offboard.mission.readers.item_layout import Itinerary, Stop
+from offboard.mission.readers.item_layout import Itinerary, Stop, area_route
 from offboard.mission.readers.text import listed, printable, quoted
+from offboard.mission.readers.track import Drawing, Track
+from offboard.mission.readers.track_ground import flights_in
+from offboard.mission.readers.track_heights import above_home
+from offboard.mission.readers.track_timing import paced, with_sound_times
+from offboard.mission.readers.track_wing import eased
 
-Datum = Literal["home", "terrain", "sea level"]
-
-
-class TrackPoint(NamedTuple):
-    place: str
-    ground: Ground
-    height_m: float | None
-    speed_mps: float | None = None
-    hold_s: float = 0.0
+_Choice = TypeVar("_Choice")
+_NO_HOME = "no home is given: until a vehicle is connected, it is taken to be at the first point"
 
 
-@dataclass(frozen=True)
-class Track:
-    name: str
-    place: str
-    points: Sequence[TrackPoint]
-    datum: Datum | None  # None: the file says to disregard the heights
-    warnings: Sequence[str] = ()
-    notes: Sequence[str] = ()
+def draft_from_drawing(drawing: Drawing, overrides: Overrides) -> Draft:
+    if overrides.spacing_m is not None and drawing.polygons:
+        return _area_draft(drawing, overrides, overrides.spacing_m)
+    used: set[str] = set()
+    lines, warnings = _chosen_lines(drawing, overrides.line, used)
+    for line in lines:
+        if len(line) < 2:
+            raise InputError(f"{line.place}: a line needs at least 2 points, and this has {len(line)}")
+    airframe = AIRFRAMES[overrides.vehicle or lines[0].vehicle or DEFAULT_VEHICLE]
+    start_m = float(lines[0].heights_m[0])
+    parts = [
+        flight
+        for line in lines
+        for flight in flights_in(above_home(with_sound_times(line), overrides, start_m, used), airframe)
+    ]
+    if len(parts) > len(lines) == 1:
+        names = [(f"flight {number}", f"from {part.place_of(0)}") for number, part in enumerate(parts, 1)]
+        parts = choose(parts, names, "flights", None if "line" in used else overrides.line, used)
+    parts = [paced(part, airframe) for part in parts]
+    if not airframe.hovers:
+        limits = replace(airframe.limits, lateral_mps2=overrides.lateral_mps2 or airframe.limits.lateral_mps2)
+        parts = [eased(part, overrides.speed_mps or _usual_mps(part), limits) for part in parts]
+    bounds.limit_points(sum(map(len, parts)))
+    stops = [stop for part in parts for stop in _stops(part)]
+    notes = [note for part in parts for note in part.notes]
+    if len(parts) > 1:
+        notes.append(f"its {len(parts):,} parts are joined by straight legs")
+    first, home = stops[0].spot.ground, parts[0].home
+    if home is None and isinstance(first, GeoPoint):
+        home = first
+        notes.append(_NO_HOME)
+    # Where every leg has a speed, the mission's own is only for the way to the first point.
+    speeds_mps = [stop.speed_mps for stop in stops[1:] if stop.speed_mps]
+    speed_mps = median_low(speeds_mps) if speeds_mps and len(speeds_mps) == len(stops) - 1 else None
+    if speed_mps and set(speeds_mps) == {speed_mps}:
+        stops = [replace(stop, speed_mps=None) for stop in stops]
+    return Draft(
+        lay_out=Itinerary(stops).lay_out,
+        planned_home=home,
+        first=first,
+        name=printable(lines[0].name if len(lines) == 1 else ""),
+        vehicle=lines[0].vehicle,
+        speed_mps=speed_mps,
+        used=frozenset(used),
+        warnings=tuple(dict.fromkeys([*(text for part in parts for text in part.warnings), *warnings])),
+        notes=tuple(dict.fromkeys(notes)),
+    )
 
 
-def choose_track(lines: Sequence[Track], markers: Sequence[Track], areas: int = 0) -> Track:
-    """The one line. A file with none is flown through its markers, each a track of one point."""
-    if len(lines) > 1:
-        names = [f"{quoted(line.name)} ({line.place})" if line.name else line.place for line in lines]
+def _usual_mps(track: Track) -> float:
+    return math.nan if track.speeds_mps is None else float(track.speeds_mps[0])
+
+
+def choose(
+    choices: Sequence[_Choice],
+    names: Sequence[tuple[str, str]],
+    kind: str,
+    wanted: str | None,
+    used: set[str],
+) -> list[_Choice]:
+    """Those that --line asks for: by name, by number from 1, or all. `names` has each one's name and place."""
+    if wanted is None and len(choices) == 1:
+        return list(choices)
+    word = " ".join((wanted or "").split()).casefold()
+    found = [
+        choice
+        for choice, (name, _) in zip(choices, names, strict=True)
+        if word and printable(name).casefold() == word
+    ]
+    if not found and word.isascii() and word.isdigit() and len(word) < 9 and 0 < int(word) <= len(choices):
+        found = [choices[int(word) - 1]]
+    if found or word == "all":
+        used.add("line")
+        return found or list(choices)
+    known = listed([f"{quoted(name)} ({place})" if name else place for name, place in names], 10)
+    missing = f"it has none called {quoted(wanted)}; " if wanted is not None else ""
+    raise InputError(
+        f"{missing}it holds {len(choices):,} {kind}: {known}; "
+        "choose with --line and a name or a number, or join them in order with --line all"
+    )
+
+
+def _names(tracks: Sequence[Track]) -> list[tuple[str, str]]:
+    return [(track.name, track.place) for track in tracks]
+
+
+def _chosen_lines(drawing: Drawing, wanted: str | None, used: set[str]) -> tuple[list[Track], list[str]]:
+    """With warnings of what is left. A file with no line is flown through its markers."""
+    lines, markers = drawing.lines, drawing.markers
+    outlines = [rings[0] for rings in drawing.polygons]
+    if wanted is not None and outlines:
+        # A polygon's edge is flown if it is asked for by name, or if there is no line.
+        named = [each for each in outlines if printable(each.name).casefold() == wanted.strip().casefold()]
+        if named or not lines:
+            return choose(named or outlines, _names(named or outlines), "polygons", wanted, used), []
+    if not lines and outlines and len(markers) < 2:
+        edge = f"--line {quoted(outlines[0].name)}" if outlines[0].name else "--line 1"
         raise InputError(
-            f"it holds {len(lines):,} lines: {listed(names, 10)}; save the one to fly in a file of its own"
+            f"it holds only an area, and no line; cover it in rows with --spacing M, or fly its edge with {edge}"
         )
     if not lines and len(markers) < 2:
-        found = "only an area, and no line" if areas else "no line"
-        raise InputError(f"it holds {found} to fly; draw a path, and save that")
-    unused = [f"{areas:,} polygon(s) are not used, as a path or as a fence"] if areas else []
-    if lines:
-        unused += [f"{len(markers):,} separate point(s) are not flown, only the line"] if markers else []
-        return replace(lines[0], warnings=[*lines[0].warnings, *unused])
+        raise InputError("it holds no line to fly; draw a path, and save that")
+    warnings = []
+    if outlines:
+        warnings.append(
+            f"{len(outlines):,} polygon(s) are not used, as a path or as a fence; --spacing covers them"
+        )
+    if not lines:
+        return [_through(markers)], warnings
+    if markers:
+        warnings.append(f"{len(markers):,} separate point(s) are not flown, only the line")
+    if len(lines) == 1 and lines[0].times_s is not None and not (wanted and wanted == lines[0].name):
+        return lines, warnings  # --line may be meant for one of its flights
+    return choose(lines, _names(lines), "lines", wanted, used), warnings
+
+
+def _through(markers: Sequence[Track]) -> Track:
     datums = {marker.datum for marker in markers}
+    heights_m = np.concatenate([marker.heights_m for marker in markers])
     return Track(
-        name="",
-        place=markers[0].place,
-        points=[point for marker in markers for point in marker.points],
-        datum=datums.pop() if len(datums) == 1 else None,
-        warnings=unused,
+        "",
+        markers[0].place,
+        np.concatenate([marker.grounds for marker in markers]),
+        True,
+        heights_m if len(datums) == 1 else np.full(len(markers), math.nan),
+        markers[0].datum,
+        np.arange(len(markers), dtype=float),
+        lambda index: markers[int(index)].place_of(0),
         notes=[
             f"the file holds no line, so its {len(markers):,} points are flown in the order they are listed"
         ],
     )
 
 
-def draft_from_track(track: Track, overrides: Overrides, home: GeoPoint | None = None) -> Draft:
-    points = track.points
-    bounds.limit_points(len(points))
-    if len(points) < 2:
-        raise InputError(f"{track.place}: a line needs at least 2 points, and this has {len(points)}")
-    warnings, notes = list(track.warnings), list(track.notes)
-    altitude_m = None
-    if lack := _why_heights_are_unusable(track, overrides):
-        cause, cure = lack
-        altitude_m = overrides.altitude_m
-        if altitude_m is None:
-            raise InputError(f"{cause}; {cure}give --altitude with the height to fly, in metres above home")
-        warnings.append(
-            f"{cause}: all of it is flown level, {altitude_m:g} m above home, whatever the ground does"
-        )
-    elif track.datum == "terrain":
-        warnings.append("the heights are above terrain, and are flown as above home")
-
-    first = points[0].ground
-    if home is None and isinstance(first, GeoPoint):
-        home = first
-        notes.append("no home is given: until a vehicle is connected, it is taken to be at the first point")
-    # Where every leg has a speed, the mission's own is only for the way to the first point.
-    speeds_mps = [point.speed_mps for point in points[1:] if point.speed_mps]
-    speed_mps = median_low(speeds_mps) if len(speeds_mps) == len(points) - 1 else None
-    stops = [
-        Stop(Spot(point.ground, altitude_m or _height_m(point)), point.place, point.speed_mps, point.hold_s)
-        for point in points
+def _stops(track: Track) -> list[Stop]:
+    nothing = np.zeros(len(track))
+    speeds_mps, holds_s = (
+        nothing if each is None else np.nan_to_num(each) for each in (track.speeds_mps, track.holds_s)
+    )
+    rows = zip(track.heights_m.tolist(), speeds_mps.tolist(), holds_s.tolist(), strict=True)
+    return [
+        Stop(Spot(track.ground_of(index), height_m), track.place_of(index), speed_mps or None, hold_s)
+        for index, (height_m, speed_mps, hold_s) in enumerate(rows)
     ]
-    return Draft(
-        lay_out=Itinerary(stops).lay_out,
-        planned_home=home,
-        first=first,
-        name=printable(track.name),
-        speed_mps=speed_mps,
-        used=frozenset(["altitude_m"] if altitude_m else []),
-        warnings=tuple(warnings),
-        notes=tuple(notes),
-    )
 
 
-def _why_heights_are_unusable(track: Track, overrides: Overrides) -> tuple[str, str] | None:
-    """The cause, and any cure other than --altitude."""
-    if track.datum is None or not any(point.height_m for point in track.points):
-        return "the line has no heights", ""
-    if track.datum == "sea level":
-        # A walked or driven track lies on the ground, and nothing in the file tells it from a flown one.
-        return "the heights are above sea level, and the file does not say how high the ground is", ""
-    if gap := next((point for point in track.points if point.height_m is None), None):
-        return f"{gap.place} has no height", "fill it in, or "
-    if track.datum == "terrain" and not overrides.flat_terrain:
-        return (
-            "the heights are above terrain, which is not followed",
-            "add --flat-terrain if the ground is level, or ",
+def _area_draft(drawing: Drawing, overrides: Overrides, spacing_m: float) -> Draft:
+    used = {"spacing_m"}
+    outlines = [rings[0] for rings in drawing.polygons]
+    chosen = choose(drawing.polygons, _names(outlines), "polygons", overrides.line, used)
+    bounds.within(len(chosen), 1, bounds.MAX_PATHS, "the number of polygons")
+    bounds.limit_points(sum(len(ring) for rings in chosen for ring in rings))
+    areas, warnings, notes = [], list[str](), [_NO_HOME]
+    for rings in chosen:
+        if len(rings[0]) < 3:
+            raise InputError(f"{rings[0].place}: an area needs at least 3 different corners")
+        outline = above_home(rings[0], overrides, float(rings[0].heights_m[0]), used)
+        height_m = float(outline.heights_m.max())
+        warnings += outline.warnings
+        notes += outline.notes
+        if height_m > outline.heights_m.min():
+            notes.append(f"{outline.place}: the rows are level, at its highest corner's {height_m:g} m")
+        areas.append(
+            ([[ring.ground_of(i) for i in range(len(ring))] for ring in rings], height_m, outline.place)
         )
-    return None
-
-
-def _height_m(point: TrackPoint) -> float:
-    assert point.height_m is not None
-    return bounds.within(
-        point.height_m, -bounds.MAX_HEIGHT_M, bounds.MAX_HEIGHT_M, f"{point.place}: the height"
+    if others := len(drawing.lines) + len(drawing.markers):
+        warnings.append(f"{others:,} line(s) or point(s) are not flown, only the area")
+    first = chosen[0][0].ground_of(0)
+    return Draft(
+        lay_out=partial(_lay_out_areas, areas, spacing_m),
+        planned_home=first if isinstance(first, GeoPoint) else None,
+        first=first,
+        name=printable(chosen[0][0].name if len(chosen) == 1 else ""),
+        used=frozenset(used),
+        warnings=tuple(dict.fromkeys(warnings)),
+        notes=tuple(dict.fromkeys(notes)),
     )
+
+
+def _lay_out_areas(
+    areas: Sequence[tuple[list[list[Ground]], float, str]], spacing_m: float, frame: Frame
+) -> Layout:
+    routes, count = [], 0
+    for rings, height_m, place in areas:
+        routes.append(area_route(rings, height_m, spacing_m, None, place, frame))
+        count += len(routes[-1].waypoints)
+        bounds.limit_points(count)
+    return Layout(tuple(routes))

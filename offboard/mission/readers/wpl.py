@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 
 from offboard.errors import InputError
@@ -20,7 +21,7 @@ from offboard.mission.readers.items import (
     planned_home,
     whole_number,
 )
-from offboard.mission.readers.text import line_at, number, quoted, with_decimal_points
+from offboard.mission.readers.text import DecimalMarks, line_at, number, quoted
 
 HEADER = re.compile(r'^[ \t"]*QGC[ \t,;]+WPL[ \t,;]*(\w*)', re.IGNORECASE | re.MULTILINE)
 
@@ -51,7 +52,8 @@ def read_wpl(text: str, header: re.Match[str], overrides: Overrides) -> Draft:
 
 
 def _items(text: str, header_line: int) -> list[Item]:
-    cells: list[tuple[str, str]] = []
+    cells: list[str] = []
+    lines: list[int] = []
     for line_number, line in enumerate(text.split("\n")[header_line:], header_line + 1):
         row = line.partition("#")[0].replace('"', "").strip(" \t,;")
         if not row:
@@ -63,14 +65,17 @@ def _items(text: str, header_line: int) -> list[Item]:
             raise InputError(
                 f"line {line_number}: it has {len(fields)} fields, and an item has {len(_COLUMNS)}"
             )
-        cells += [(f"line {line_number}", field) for field in fields]
+        cells += fields
+        lines += [line_number] * len(fields)
         bounds.limit_points(len(cells) // len(_COLUMNS))
-    values = with_decimal_points(cells, ";" if ";" in text else "\t")
+    marks = DecimalMarks(";" if ";" in text else "\t")
+    values = marks.as_points(cells, lines)
+    marks.refuse_doubt()
     starts = range(0, len(values), len(_COLUMNS))
-    return [_item(cells[start][0], values[start : start + len(_COLUMNS)]) for start in starts]
+    return [_item(f"line {lines[start]}", values[start : start + len(_COLUMNS)]) for start in starts]
 
 
-def _item(line: str, fields: list[str]) -> Item:
+def _item(line: str, fields: Sequence[str]) -> Item:
     index, _, frame, command, continues = (
         whole_number(fields[column], f"{line}: the {_COLUMNS[column]}") for column in (0, 1, 2, 3, 11)
     )

@@ -14,6 +14,7 @@ from offboard.mission import bounds
 
 # The text is already decoded, and a document type that declares nothing is harmless.
 _PROLOGUE = re.compile(r"<\?xml\s[^>]{0,200}>|<!DOCTYPE\s+\w+\s*>", re.IGNORECASE)
+_CUT_OFF = ("no element found", "unclosed token", "partial character")
 
 
 @dataclass(slots=True)
@@ -25,6 +26,7 @@ class Element:
     attributes: dict[str, str]
     text: str = ""
     children: list["Element"] = field(default_factory=list)
+    is_whole: bool = False  # it was closed, as all are unless the file is cut off
 
     def all(self, *tags: str) -> Iterator["Element"]:
         """Those at any depth below, in order."""
@@ -40,12 +42,14 @@ class Element:
 
 
 def parse_xml(text: str) -> Element:
+    """Of a recording that is cut off, the part before the cut."""
     builder = _Builder()
     text = _PROLOGUE.sub(lambda match: "\n" * match[0].count("\n"), text, count=2)
     try:
         defusedxml.sax.parseString(text.encode(errors="replace"), builder, forbid_dtd=True)
     except SAXParseException as error:
-        raise InputError(f"line {error.getLineNumber()}: not valid XML: {error.getMessage()}") from None
+        if error.getMessage() not in _CUT_OFF or not any(builder.document.all("trkpt", "coord")):
+            raise InputError(f"line {error.getLineNumber()}: not valid XML: {error.getMessage()}") from None
     except DefusedXmlException:
         raise InputError(
             "it declares a document type or entities, which are not read; remove the <!DOCTYPE>"
@@ -85,3 +89,4 @@ class _Builder(ContentHandler):
     def endElement(self, name: str) -> None:
         element, pieces = self._open.pop()
         element.text = "".join(pieces)
+        element.is_whole = True

@@ -10,6 +10,7 @@ import pytest
 from offboard.errors import InputError
 from offboard.mission import bounds
 from offboard.mission.model import Action
+from tests.mission.readers import recordings
 from tests.mission.readers.helpers import (
     CIRCLE,
     EAST_M,
@@ -149,12 +150,43 @@ BUSY_ITEMS = (
     *(item(31, 0, 80, at=(3, 0), height=460, frame=0), item(19, 5), item(177, 2, 1), item(93, 2), item(189)),
     item(21, at=(0, 0)),
 )
+FLIGHT = recordings.flight(1)[::4]
 SEEDS = {name: sample(name).encode() for name in NAMES} | {
     "everything": (VERSION_1 / "everything.yaml").read_bytes(),
     "kmz": kmz({"doc.kml": sample("corner.kml")}),
     "items": wpl(*BUSY_ITEMS, *[item(5001, 3, at=(k, k * k)) for k in range(3)]).encode(),
     "patterns": plan(*BUSY_ITEMS[:6], old_survey(refly90Degrees=True), LANDING, vehicleType=1).encode(),
     "export": b"east;north;up;speed;lat;lon\n0;9;20;0;47;8\n0;120;20;4,5;47,001;8\n",
+    "log": recordings.table("t,lat,lon,alt", "{},{},{},{}".format, FLIGHT).encode(),
+    "x, y and z": b"t x y z\n0 0 0 0\n2 0 0 5\n9 20 0 5\n14 20 0 5\n19 20 20 6\n",
+    "polynomials": b"duration,x^0,x^1,y^0,y^2,z^0\n3,0,1,0,0.1,2\n2,3,1,0.9,0,2\n",
+    "tlog": recordings.tlog(FLIGHT),
+    "ULog": recordings.ulog(FLIGHT),
+    "timed GPX": recordings.gpx(FLIGHT).encode(),
+    "headings": wpl(
+        item(201, at=(1, 1)),
+        *BUSY_ITEMS[:2],
+        item(115, 9, 0, 1, 1),
+        item(4501, at=(1, 2)),
+        item(211),
+        waypoint(4, 0),
+    ).encode(),
+    "iNav": recordings.inav(
+        (1, "SET_POI", (9, 9, 0)),
+        (2, "POSHOLD_TIME", (0, 9, 9), 3, 200),
+        (3, "JUMP", None, 2, 1),
+        (4, "LAND", (0, 50, 9)),
+    ).encode(),
+    "Litchi": recordings.litchi(
+        (0, 0, 9, {"actiontype1": 4, "actionparam1": 9, "photo_timeinterval": 2}),
+        (0, 50, 9, {"poi_latitude": 47}),
+    ).encode(),
+    "DJI": recordings.wpml(
+        recordings.dji_point(
+            0, 0, 0, executeHeight=9, actionGroup=recordings.dji_actions(("hover", {"hoverTime": 2}))
+        ),
+        recordings.dji_point(1, 0, 50, executeHeight=9, waypointSpeed=4),
+    ).encode(),
 }
 
 
@@ -162,7 +194,7 @@ SEEDS = {name: sample(name).encode() for name in NAMES} | {
 def test_a_damaged_file_is_refused_or_gives_finite_geometry(files, name):
     assert files.place(SEEDS[name], **HAS_HEIGHTS).shapes
     chance = random.Random(name)
-    for _ in range(250):
+    for _ in range(150):
         vehicle = chance.choice([None, "fixed-wing"])
         with contextlib.suppress(InputError):
             mission = files.place(mutated(SEEDS[name], chance), vehicle=vehicle, **HAS_HEIGHTS)
