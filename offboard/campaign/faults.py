@@ -22,6 +22,7 @@ CRAFTS = (PX4_COPTER, PX4_PLANE, ARDUCOPTER, ARDUPLANE)
 ARMED = between("arming", "landing")
 AIRBORNE = between("early-takeoff", "landing")
 GUIDED = between("join", "pause")
+GOES_ON: tuple[Phase, ...] = ("early-takeoff", *GUIDED)  # a short interruption there must cost nothing
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,10 @@ _TABLE = (
           phases=("preflight",), ending="refused"),
     # The link.
     Fault("link-blip", do.cut(0.15), ending="completed"),
+    Fault("link-gap", do.cut(0.7), phases=GOES_ON, ending="completed"),
+    Fault("downlink-gap", do.cut(0.7, "in"), phases=GOES_ON, ending="completed"),
+    Fault("gap-at-timeout", do.cut_about(1.2), POSITION, phases=GUIDED, blinds=True),
+    Fault("jump-in-gap", do.jump_in_gap, JUMP, phases=GUIDED, blinds=True),
     Fault("link-cut", do.cut(4.0), POSITION, blinds=True),
     Fault("link-lost", do.cut(math.inf), POSITION, blinds=True, severs=True),
     Fault("uplink-lost", do.cut(math.inf, "out"), f"{POSITION}|{ASTRAY}", blinds=True, severs=True),
@@ -91,6 +96,8 @@ _TABLE = (
     # The estimator.
     Fault("gps-loss", lambda s: s.simulator.lose_gps(), "position|gps|estimat", blinds=True),
     Fault("estimator-jump", lambda s: s.simulator.reset_estimator(do.level(s, 8.0)), JUMP, blinds=True),
+    Fault("estimator-switch", lambda s: s.simulator.reset_estimator((0.0, 0.0, 0.0)), phases=GOES_ON,
+          crafts=(PX4_COPTER, PX4_PLANE), ending="completed", near_fence=True),
     Fault("silent-jump", lambda s: s.simulator.reset_estimator(do.level(s, 8.0), announced=False), JUMP,
           phases=AIRBORNE, blinds=True),
     Fault("height-jump", lambda s: s.simulator.reset_estimator((0.0, 0.0, s.random.choice((-6.0, 6.0)))), JUMP,
@@ -108,6 +115,7 @@ _TABLE = (
           phases=("preflight",), unsteers=True),
     # The computer, and its operator.
     Fault("hiccup", do.suspend(0.15), ending="completed"),
+    Fault("stall", do.suspend(0.7), phases=GOES_ON, ending="completed"),
     Fault("suspended", do.suspend(5.0), f"did not run|suspend|{LINK}", blinds=True),
     Fault("ctrl-c", lambda s: s.flight.hold(), STOPPED, near_fence=True),
     Fault("sigterm", lambda s: s.flight.leave(), STOPPED, near_fence=True),

@@ -83,6 +83,23 @@ def cut(duration_s: float, way: Literal["in", "out"] | None = None) -> Injection
     return inject
 
 
+def cut_about(duration_s: float) -> Injection:
+    """Half to one and a half times as long, downwards or both ways."""
+
+    def inject(scene: Scene) -> Awaitable[None] | None:
+        return cut(scene.random.uniform(0.5, 1.5) * duration_s, scene.random.choice((None, "in")))(scene)
+
+    return inject
+
+
+async def jump_in_gap(scene: Scene) -> None:
+    scene.radio.cut = True
+    await scene.clock.sleep(0.3)
+    scene.simulator.reset_estimator(level(scene, 8.0), announced=False)
+    await scene.clock.sleep(0.4)
+    scene.radio.cut = False
+
+
 async def growing_latency(scene: Scene) -> None:
     while scene.radio.delay_s < MOST_LATENCY_S:
         scene.radio.delay_s += 0.02

@@ -42,6 +42,11 @@ def known_by_s(trace: Trace, takeover: TakeOver) -> float:
 
 
 def commands_after_takeover(trace: Trace) -> Iterator[str]:
+    for failed_s in (each.time_s for each in trace.takeovers if each.by == "link"):
+        # PX4 leaves its failsafe by itself on the next setpoint.
+        for moment in (each for each in trace.moments if each.time_s > failed_s and each.armed):
+            if moment.mode == "offboard":
+                yield f"it was back in Offboard {moment.time_s - failed_s:.2f} s after the link failsafe took over"
     takeover = lasting_takeover(trace)
     if takeover is None:
         return

@@ -203,3 +203,8 @@ def test_no_end_and_an_exception(trace):
     assert kinds(trace) == {"endless"}
     trace.error = "ZeroDivisionError"
     assert kinds(trace) == {"error"}
+
+
+def test_a_flight_that_goes_on_after_the_link_failsafe_has_overruled_it(trace):
+    trace.takeovers = [TakeOver(MIDWAY_S, "link")]
+    assert "overruled" in kinds(trace, "link-cut")
