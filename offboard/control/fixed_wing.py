@@ -152,7 +152,9 @@ class FixedWingFollower(Follower):
             velocity=(east, north, self._climb_mps),
             drift=(*motion.drift[:2], 0.0),
         )
-        steering, _ = self._limit_jerk(self._steer(commanded, path, point), 0.0, dt_s)
+        wanted = self._steer(commanded, path, point)
+        wanted = wanted._replace(a_h=wanted.a_h + self._wind_lead_mps2(motion, point))
+        steering, _ = self._limit_jerk(wanted, 0.0, dt_s)
         steering = steering._replace(d_v=dot(sub(motion.position, point.position), point.up))
         setpoint = TurnSetpoint(self._turn(motion, steering, dt_s), self._height(motion, dt_s))
         leg = self.progress.leg
@@ -170,6 +172,16 @@ class FixedWingFollower(Follower):
                 return self._orbit, point
             self._orbit = None
         return self.progress.leg.path, self.progress.advance(motion.position)
+
+    def _wind_lead_mps2(self, motion: Motion, point: PathPoint) -> float:
+        """Turning in wind changes the ground speed, so a bend needs more or less by the time the bank follows."""
+        bend, ground_mps = dot(point.curvature, point.left), dot(motion.velocity, point.tangent)
+        air = sub(motion.velocity, motion.wind)
+        crab_tangent = -dot(air, point.left) / max(
+            dot(air, point.tangent), LEAST_CRAB_COSINE * norm(air), 1.0
+        )
+        speeding_mps2 = bend * ground_mps**2 * crab_tangent
+        return 2 * bend * ground_mps * speeding_mps2 * (self.response.lag_s + 2 * self.latency_s)
 
     def _turn(self, motion: Motion, steering: Steering, dt_s: float) -> float:
         # Lift pulls square to the air's flow; only its part square to the course turns the course.

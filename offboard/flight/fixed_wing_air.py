@@ -29,6 +29,7 @@ SETTLING_S = 8.0  # from a take-off's speed, or to a new one
 SLOWING_S = 20.0  # before a place that needs it
 REPLAN_EVERY_S, REJOIN_S = 5.0, 5.0
 SPEED_STEP_MPS = 0.5
+UNGOVERNED_SPARE = 1.08  # with no sensor, ArduPlane gains this much speed in a long turn
 SPARE = 1.03  # on the measured speed and wind, so that the next small change needs no new plan
 BANK_SHARE = 0.95
 
@@ -106,10 +107,11 @@ class AirWatch:
         if cockpit.logbook.bookmark != cockpit.logbook.place:
             return  # a payload command is still unanswered, and must stay on record as that
         since_s, coming = progress.s, len(progress.coming_actions)
+        spare = UNGOVERNED_SPARE if cockpit.autopilot.envelope().fixed_airspeed_mps else SPARE
         mission = replace(
             old.mission,
             since=cockpit.logbook.place,
-            true_per_indicated=max(SPARE * self._ratio, true_per_indicated(old.mission)),
+            true_per_indicated=max(spare * self._ratio, true_per_indicated(old.mission)),
             limits=replace(
                 old.mission.limits, lateral_mps2=min(air.turn_mps2, old.mission.limits.lateral_mps2)
             ),
