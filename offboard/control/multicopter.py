@@ -35,7 +35,8 @@ RESTING_M = 0.6
 # The commanded velocity is never further than this from the real one, so it cannot wind up.
 LEASH_MPS, VERTICAL_LEASH_MPS = 2.5, 1.0
 MOST_DRAG_CHANGE = 0.5  # 1/s²
-SCALE_LEARNING = 0.7  # 1/s
+# 1/s. A plain velocity loop is slow to take up the wind, and that must not pass for an error of scale.
+SCALE_LEARNING, PLAIN_SCALE_LEARNING = 0.7, 0.15
 LEAST_SCALE, MOST_SCALE = 0.9, 1.1
 SLOWED_SHARE, SLOWED_S, TELL_AGAIN_S = 0.95, 1.0, 60.0
 
@@ -230,7 +231,8 @@ class MulticopterFollower(Follower):
             # Whatever the model leaves would make a turn wider or tighter than the one commanded.
             speed_mps = math.hypot(self._velocity[0], self._velocity[1])
             shortfall = shortfall_mps * speed_mps / (speed_mps**2 + LEAST_GUIDED_SPEED_MPS**2)
-            self._scale = min(max(self._scale + SCALE_LEARNING * shortfall * dt_s, LEAST_SCALE), MOST_SCALE)
+            learning = SCALE_LEARNING if self.response.loops.position_gain else PLAIN_SCALE_LEARNING
+            self._scale = min(max(self._scale + learning * shortfall * dt_s, LEAST_SCALE), MOST_SCALE)
         return self._setpoint(forward, along, dt_s)
 
     def _within_vertical(self, forward: Vec, along: float) -> float:
