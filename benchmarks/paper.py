@@ -175,7 +175,7 @@ def figure(example: str, flown: list[tuple[Run, int, Track]]):
             for row, values in enumerate(series, 1):
                 trace = go.Scatter(y=values.astype(np.float32), dx=track.samples[1].t, **style)
                 drawn.add_trace(trace.update(showlegend=False, mode="lines"), row, column)
-    if example in PAPER_EFFORT:  # sliding-mode's singular peaks would flatten all the rest
+    if example in PAPER_EFFORT:  # the comparison laws' first peaks would flatten all the rest
         drawn.update_yaxes(range=[-60, 60], row=1, col=2)
     wind = flown[0][0].wind
     for column in range(2, 2 + len(channels)):
