@@ -9,7 +9,8 @@ from offboard.mavlink.dialect import MESSAGE_CLASSES
 
 IDS = {name: kind.id for name, kind in MESSAGE_CLASSES.items()} | {"ESC_INFO": 290, "ESC_STATUS": 291}
 SIZES = {kind.id: 12 + kind.unpacker.size for kind in MESSAGE_CLASSES.values()} | {290: 174, 291: 207}
-UNSENT = (290, 291, IDS["STATUSTEXT"])
+SIZES[IDS["OBSTACLE_DISTANCE"]] = 0  # PX4 keeps no room for it until there is one to send
+UNSENT = (290, 291, IDS["OBSTACLE_DISTANCE"], IDS["STATUSTEXT"])
 
 
 class ThrottledPort:
@@ -26,7 +27,7 @@ class ThrottledPort:
     def subscribe(self, *_):
         """Nothing is delivered: only rates are read."""
 
-    on_text = require_answers = subscribe
+    on_neighbour = on_text = require_answers = subscribe
 
     async def request_stream(self, name_or_id, rate_hz):
         self.set_hz[IDS.get(name_or_id, name_or_id)] = rate_hz
