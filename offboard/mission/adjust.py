@@ -9,7 +9,7 @@ from offboard.errors import InputError
 from offboard.mission import bounds
 from offboard.mission.model import Circle, Fence, FigureEight, LocalMission, Route, Shape, Spline
 from offboard.mission.overrides import Overrides
-from offboard.paths.knots import Floats, norms
+from offboard.paths.knots import Floats, dots, norms
 
 _USUAL_TOLERANCE_M = 2.0  # a multicopter's, on a path with room for it
 _OF_SIZE = 0.1
@@ -23,6 +23,9 @@ def adjusted(mission: LocalMission, overrides: Overrides, lapped: bool) -> Local
     """`lapped`: the reader has used --laps already."""
     shapes, warnings, notes = mission.shapes, list(mission.warnings), list(mission.notes)
     routes = [shape for shape in shapes if isinstance(shape, Route)]
+    for point in (point for route in routes for point in route.waypoints if not mission.airframe.hovers):
+        if point.touchdown:
+            raise InputError(f"{point.place}: a fixed-wing cannot land on the way; make it two missions")
     if overrides.speed_mps and any(point.speed_mps for route in routes for point in route.waypoints):
         shapes = tuple(_without(shape, "speed_mps") for shape in shapes)
         warnings.append(
@@ -49,12 +52,11 @@ def suited_tolerance_m(points: Floats) -> float:
     tolerance_m = min(_USUAL_TOLERANCE_M, _OF_SIZE * size_m)
     if len(points) >= _LEAST_SAMPLES:
         chords, steps = points[2:] - points[:-2], points[1:-1] - points[:-2]
-        lengths_m = norms(chords)
-        off_chord_m = np.where(
-            lengths_m > 1e-6, norms(np.cross(steps, chords)) / np.maximum(lengths_m, 1e-6), norms(steps)
-        )
+        shares = dots(steps, chords) / np.maximum(dots(chords, chords), 1e-12)
+        # On a smooth curve, each point lies off its neighbours' chord much as the last one did.
+        roughness_m = norms(np.diff(steps - shares[:, None] * chords, axis=0)) / 2
         smooth_m = min(_SMOOTH_OF_SIZE * size_m, _SMOOTH_TOLERANCE_M)
-        tolerance_m = min(tolerance_m, max(smooth_m, _OF_ROUGHNESS * float(np.percentile(off_chord_m, 90))))
+        tolerance_m = min(tolerance_m, max(smooth_m, _OF_ROUGHNESS * float(np.percentile(roughness_m, 90))))
     return float(f"{max(tolerance_m, bounds.MIN_SIZE_M):.2g}")
 
 

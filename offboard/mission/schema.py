@@ -134,6 +134,9 @@ AnyHeading = Annotated[
 class Stop(Section):
     speed: Speed | None = Field(default=None, description="m/s on the leg that ends here")
     hold: Seconds = Field(default=0.0, description="Seconds to wait here")
+    land: Seconds | None = Field(
+        default=None, description="Land here, wait this many seconds, and take off again"
+    )
     heading: AnyHeading | None = Field(default=None, description="On the leg that ends here, and in its hold")
     tolerance: Tolerance | None = Field(default=None, description="Metres, in place of the route's")
 

@@ -29,7 +29,7 @@ def track_of(name: str, positions: Positions, vehicle: Vehicle | None) -> Track 
     ]  # with no fix, autopilots report about zero
     notes = []
     if len(on_earth) > 1:
-        rows = _filled_in(on_earth, local) if len(local) > len(on_earth) else on_earth
+        rows = _filled_in(on_earth, local) if len(local) else on_earth
     elif len(local) > 1:
         rows, lift_off = local, max(int(local[:, 4].argmin()) - 1, 0)
         rows[:, 1:4] -= rows[lift_off, 1:4]
@@ -66,18 +66,12 @@ def _sound(rows: Floats) -> Floats:
 def _filled_in(on_earth: Floats, local: Floats) -> Floats:
     """The global positions, with the bends that the more frequent local ones show between them."""
     known_s = on_earth[:, 0]
-    within = (local[:, 0] >= known_s[0]) & (local[:, 0] <= known_s[-1])
-    if not (
-        local[0, 0] <= known_s[0] + _LONG_GAP_S
-        and local[-1, 0] >= known_s[-1] - _LONG_GAP_S
-        and within.sum() > 1
-    ):
+    shared_s = known_s[(known_s >= local[0, 0]) & (known_s <= local[-1, 0])]
+    if len(shared_s) < 2:
         return on_earth
-    rows: Floats = local[within]
+    rows = local[(local[:, 0] > shared_s[0]) & (local[:, 0] < shared_s[-1])]
     times_s = rows[:, 0]
-    chords = [
-        np.interp(times_s, known_s, np.interp(known_s, local[:, 0], column)) for column in local[:, 1:4].T
-    ]
+    chords = [np.interp(times_s, known_s, np.interp(known_s, local[:, 0], each)) for each in local[:, 1:4].T]
     bends_m = rows[:, 1:4] - np.column_stack(chords)
     bends_m[norms(bends_m) > _MOST_BEND_M] = 0.0
     degrees_per_m = math.degrees(1 / AzimuthalEquidistant.RADIUS_M)
@@ -85,4 +79,5 @@ def _filled_in(on_earth: Floats, local: Floats) -> Floats:
     lon_deg = np.interp(times_s, known_s, np.unwrap(on_earth[:, 2], period=360))
     rows[:, 2] = (lon_deg + degrees_per_m * bends_m[:, 0] / np.cos(np.radians(rows[:, 1])) + 180) % 360 - 180
     rows[:, 3] = np.interp(times_s, known_s, on_earth[:, 3]) + bends_m[:, 2]
-    return rows
+    rows = np.concatenate((rows, on_earth))
+    return _sound(rows[rows[:, 0].argsort(kind="stable")])

@@ -220,6 +220,10 @@ def _shape(path: schema.AnyPath, location: Location, places: Tree, frame: Frame)
                 _waypoint(point, frame, f"point {index + 1} ({places.place((*location, 'points', index))})")
                 for index, point in enumerate(path.points)
             )
+            if waypoints[-1].touchdown:
+                raise InputError(
+                    f"{waypoints[-1].place}: a route's last point cannot have 'land'; use finish: land"
+                )
             return model.Route(waypoints, path.tolerance, place)
         case schema.AreaPath():
             angle_rad = None if path.angle is None else from_compass(path.angle)
@@ -232,9 +236,16 @@ def _waypoint(point: schema.RoutePoint, frame: Frame, place: str) -> model.Waypo
     position = _position(point, frame, place)
     if isinstance(point, tuple):
         return model.Waypoint(position, place)
+    touchdown = None if point.land is None else model.Touchdown(point.land)
     heading = None if point.heading is None else _heading(point.heading, frame, place)
     return model.Waypoint(
-        position, place, point.speed, point.hold, heading=heading, tolerance_m=point.tolerance
+        position,
+        place,
+        point.speed,
+        point.hold,
+        heading=heading,
+        tolerance_m=point.tolerance,
+        touchdown=touchdown,
     )
 
 

@@ -61,6 +61,7 @@ def tlog(
     system=1,
     kind=2,
     global_every=1,
+    local=True,
     old=False,
     landed=lambda t, up: up <= 0,
     armed_until_s=math.inf,
@@ -75,6 +76,8 @@ def tlog(
             common.MAVLink_local_position_ned_message(ms, north + 7, east - 3, 2 - up, 0, 0, 0),
             common.MAVLink_attitude_message(ms, 0, 0, 0, 0, 0, 0),
         ]
+        if not local:
+            del messages[1]
         if step % 10 == 0:
             messages.insert(0, common.MAVLink_heartbeat_message(kind, 12, 128 * (t < armed_until_s), 0, 4, 3))
         if global_every and step % global_every == 0:

@@ -89,7 +89,9 @@ def test_every_log_gives_the_part_in_the_air_with_its_speeds_and_its_hover(files
 
 
 def test_local_positions_fill_in_the_bends_between_global_ones(files):
-    points = points_of(files.place(tlog(circling(20), global_every=20)))
+    rows = circling(30)
+    points = points_of(files.place(tlog(rows[:90], local=False) + tlog(rows[90:], global_every=20)))
+    assert len(points) > 140
     assert np.hypot(points[:, 0] + 20, points[:, 1]) == pytest.approx(20, abs=0.03)
 
 

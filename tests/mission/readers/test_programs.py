@@ -1,14 +1,16 @@
 """Missions, settings and points as a program gives them, and headings."""
 
+import json
 import math
 
 import numpy as np
 import pytest
 
+import offboard
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mission.load import load_mission, load_settings, read_heading, read_point
-from offboard.mission.model import AlongCourse, FixedHeading, LookAt
+from offboard.mission.model import AlongCourse, FixedHeading, LookAt, Touchdown
 from tests.mission.readers.helpers import CIRCLE, NORTH_M, positions, said, waypoints
 
 HOME = GeoPoint(47.0, 8.0, 400.0)
@@ -101,3 +103,19 @@ path:
     assert waypoints(mission)[1].tolerance_m == 0.5
     assert said(files.place(text, vehicle="fixed-wing").warnings, "heading is not used")
     assert "line 1: 'heading' must be course, compass degrees" in files.refusal(f"heading: north\n{CIRCLE}")
+
+
+def test_a_routes_point_may_land_and_take_off_again(files):
+    def text(*lands):
+        return json.dumps(
+            route([{"east": 0, "north": 30 * n, "up": 9, "land": s} for n, s in enumerate(lands)])
+        )
+
+    assert [point.touchdown for point in waypoints(files.place(text(0, 7, None)))] == [
+        Touchdown(0),
+        Touchdown(7),
+        None,
+    ]
+    assert offboard.check(files.load(text(0, 7, None))).ok
+    assert "use finish: land" in files.refusal(text(None, 7))
+    assert "a fixed-wing cannot land on the way" in files.refusal(text(7, None), vehicle="fixed-wing")
