@@ -159,7 +159,9 @@ class VehicleMonitor:
 
     def _telemetry_faults(self, now_s: float) -> Causes:
         state, host_s = self._state, self._autopilot.clock.host_now()
-        self.silent_for_s = max(now_s - state.heard_at_s, host_s - self._ticked_at_host_s)
+        self.silent_for_s = max(
+            now_s - state.heard_at_s, (host_s - self._ticked_at_host_s) * self._autopilot.clock.rate
+        )
         self._ticked_at_host_s = host_s
         slow = self._slow.held(state.position_interval_s > SLOW_INTERVAL_S, now_s)
         if now_s - state.position_at_s > SILENCE_S:

@@ -106,7 +106,7 @@ _FAULTS = (*_BLINDNESS, T.INTERNAL_ERROR, T.FALLING, *_TRACKING, *_RESOURCES)
 DEFAULT_REACTIONS: Mapping[T, Reaction] = {
     T.REBOOTED: GIVE_UP,
     T.DISARMED: Reaction(State.TIDYING, "aborted"),
-    **dict.fromkeys((T.STALLED, T.LINK_LOST), GO_SILENT),
+    **dict.fromkeys(_GAPS, GO_SILENT),
     **dict.fromkeys(_TAKE_OVERS, LET_GO),
     # Winding down along the path needs a position, and code that works.
     **dict.fromkeys((*_BLINDNESS, T.INTERNAL_ERROR, T.FALLING), HOLD_NOW),
@@ -124,6 +124,7 @@ _PICKING_UP = {
     **dict.fromkeys(_GAPS, _RECONNECT),
     **dict.fromkeys(_DOUBTS, Reaction(State.CHECKING, otherwise=HOLD_NOW)),
 }
+_GAP_IN_ENDING = dict.fromkeys(_GAPS, Reaction(State.OUT_OF_TOUCH))  # it spoils nothing by itself
 YIELD = Reaction(State.YIELDING, otherwise=LET_GO)
 # The autopilot flies these phases by its own estimate, so even a blind controller lets a fixed-wing climb out.
 _TAKING_OFF = {
@@ -400,6 +401,7 @@ ROWS: Mapping[State, Row] = {
         Watch.TRAJECTORY,
         on={
             **_REQUESTS,
+            **_GAP_IN_ENDING,
             T.INTERRUPTED: HOLD_NOW,  # whoever asks again has a reason
             T.OWN_RETURN: Reaction(State.HOMING),
             **dict.fromkeys((T.STATION_PAUSED, T.STEP_DONE, T.STEP_FAILED), Reaction(State.HANDING_OVER)),
@@ -429,6 +431,7 @@ ROWS: Mapping[State, Row] = {
         Commands.BRAKING,
         Watch.NOTHING,
         on={
+            **_GAP_IN_ENDING,
             T.STEP_FAILED: Reaction(State.LETTING_GO, "aborted"),
             T.STEP_DONE: END,
             T.DESCENT_BEGAN: Reaction(State.DESCENDING),
@@ -456,7 +459,7 @@ ROWS: Mapping[State, Row] = {
         on={
             # The mission is over, so none of these spoils it by itself.
             T.DISARMED: Reaction(State.TIDYING),
-            **dict.fromkeys((T.STALLED, T.LINK_LOST), Reaction(State.OUT_OF_TOUCH)),
+            **_GAP_IN_ENDING,
             T.MODE_CHANGED: Reaction(State.LETTING_GO),
             T.COMMANDED_ELSEWHERE: Reaction(State.LETTING_GO),
             **dict.fromkeys((T.TERMINATED, T.STEP_DONE), END),

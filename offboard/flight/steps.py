@@ -154,6 +154,7 @@ async def fly(cockpit: Cockpit) -> Result:
     follower, logbook, sent_airspeed_mps = cockpit.follower, cockpit.logbook, math.nan
     sending: list[asyncio.Task[None]] = []  # a command that gets no answer must not hold up the next
     unanswered: dict[asyncio.Task[None], Bookmark | None] = {}  # and the place before each
+    once: dict[asyncio.Task[None], str] = {}  # these count as done, answered or not
     watching = asyncio.create_task(watch_air(cockpit))
     try:
         while True:
@@ -164,7 +165,9 @@ async def fly(cockpit: Cockpit) -> Result:
             while progress.due_actions:
                 action = progress.due_actions.popleft()
                 sending.append(asyncio.create_task(send_action(cockpit, action)))
-                if not must_not_happen_twice(action):
+                if must_not_happen_twice(action):
+                    once[sending[-1]] = action.name
+                else:
                     unanswered[sending[-1]] = logbook.place
             logbook.note(cockpit.motion().position, unanswered.values(), cockpit.clock.now(), acted)
             if progress.finished and not sending:
@@ -176,10 +179,12 @@ async def fly(cockpit: Cockpit) -> Result:
             for task in [task for task in sending if task.done()]:
                 sending.remove(task)
                 unanswered.pop(task, None)
+                once.pop(task, None)
                 task.result()
     finally:
         for task in (*sending, watching):
-            task.cancel()
+            if task.cancel() and (name := once.get(task)):
+                cockpit.audience.tell("action", f"{name} was not confirmed, and is not sent again", "warning")
         logbook.is_behind = bool(unanswered)
         logbook.record()
     if logbook.touchdown:

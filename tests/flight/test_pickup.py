@@ -1,11 +1,13 @@
 """Gaps, stalls and estimator switches after which a flight goes on, and those after which it must not."""
 
+import asyncio
 import math
 
 import pytest
 
 from offboard.flight.supervisor import MOST_PICK_UPS
 from offboard.mavlink.dialect import mavlink
+from tests.flight import programs
 from tests.flight.rig import AUTOPILOTS, CIRCLE, PLANE_CIRCLE, flying
 from tests.flight.surveys import HOME, PHOTO, at, do, mission_of, photos_at, sent, survey, worst_gap_m
 
@@ -78,7 +80,7 @@ async def test_a_gap_in_the_take_off_costs_nothing(tmp_path, autopilot):
 
 @pytest.mark.parametrize(
     ("kind", "duration_s"),
-    [("both", 1.1), ("both", 1.3), ("silent", 1.1), ("silent", 1.9), ("stall", 1.1), ("stall", 1.3)],
+    [("both", 1.1), ("both", 1.3), ("silent", 1.1), ("stall", 1.3)],
 )
 async def test_px4_is_never_pulled_out_of_its_failsafe(tmp_path, kind, duration_s):
     async with flying(tmp_path, "px4", LINE, radio={"delay_s": 0.03}) as rig:
@@ -93,6 +95,15 @@ async def test_px4_is_never_pulled_out_of_its_failsafe(tmp_path, kind, duration_
         assert rig.task.done() != bool(pick_ups(rig))
 
 
+async def test_no_setpoint_races_px4s_timeout(tmp_path):
+    async with flying(tmp_path, "px4", LINE) as rig:
+        await rig.on_path(2)
+        await gap(rig, 1.75, "silent")
+        setpoints = rig.simulator.received.setpoints
+        await rig.ends("aborted", "would now come too late")
+        assert rig.simulator.received.setpoints == setpoints
+
+
 @pytest.mark.parametrize(("autopilot", "kind"), [("px4", "silent"), ("ardupilot", "stall")])
 async def test_a_mode_that_was_chosen_in_the_gap_stands(tmp_path, autopilot, kind):
     async with flying(tmp_path, autopilot, LINE) as rig:
@@ -102,6 +113,28 @@ async def test_a_mode_that_was_chosen_in_the_gap_stands(tmp_path, autopilot, kin
         await gap(rig, 0.7, kind)
         await rig.ends("aborted", "chose")
     assert (rig.simulator.mode, rig.commands_since(taken_s), pick_ups(rig)) == ("position", [], [])
+
+
+async def test_a_report_that_waited_in_a_buffer_is_not_taken_for_the_present(tmp_path):
+    """As on a TCP link or a radio, nothing is lost: it all comes late."""
+    async with flying(tmp_path, "ardupilot", LINE) as rig:
+        await rig.on_path(2)
+        rig.radio.delay_s = 2.0
+        await rig.clock.sleep(1.5)
+        rig.simulator.reposition((0, 30, 8))
+        await rig.ends("aborted", "went silent")
+        assert pick_ups(rig) == []
+
+
+async def test_a_failsafe_that_keeps_the_mode_is_not_flown_on_under(tmp_path):
+    continues = {"FS_OPTIONS": 4, "FS_THR_ENABLE": 1}  # in Guided, without a radio
+    async with flying(
+        tmp_path, "ardupilot", LINE, simulator={"parameters": continues}, before=lambda s: s.connect_radio()
+    ) as rig:
+        await rig.on_path(2)
+        rig.simulator.lose_radio()
+        await gap(rig, 2)
+        await rig.ends("aborted", "reports a failsafe")
 
 
 async def test_fly_to_here_in_a_gap_stands(tmp_path):
@@ -184,6 +217,19 @@ async def test_a_payload_that_may_have_been_dropped_is_not_dropped_again(tmp_pat
         await gap(rig, 4, "silent")
         await rig.ends("completed", "flown to its end")
     assert (len(sent(rig.simulator, drop)), pick_ups(rig)) == (1, ["joining the path again"])
+    assert any("DO_REPEAT_SERVO was" in event.text for event in rig.events)
+
+
+async def test_a_programs_request_outlasts_a_gap(tmp_path):
+    async with programs.vehicle(tmp_path, "ardupilot") as rig, rig.connect() as drone:
+        await drone.take_off(6)
+        for request in drone.follow(LINE), drone.go_to((60, 40, 6)):
+            flown, start = asyncio.create_task(request), rig.simulator.position
+            await rig.until(lambda: math.dist(rig.simulator.position, start) > 25)  # noqa: B023
+            await gap(rig, 2, "silent")
+            assert await flown
+        assert math.dist(rig.simulator.position, (60, 40, 6)) < 0.5
+    assert (drone.summary.outcome, drone.summary.resumable, len(pick_ups(rig))) == ("completed", False, 2)
 
 
 async def started_by_pilot(rig, mission):

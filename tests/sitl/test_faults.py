@@ -9,6 +9,7 @@ import sys
 
 import pytest
 
+from offboard.flight.pickup_steps import LONGEST_GAP_S
 from tests.sitl.pilot import Pilot, outing
 from tests.sitl.records import messages
 
@@ -109,10 +110,11 @@ async def test_a_stop_lets_a_fixed_wing_climb_out(sitl, mission_file):
         assert pilot.height_m > 30
 
 
-async def test_link_loss(sitl, mission_file):
+async def test_a_link_that_is_lost_for_too_long(sitl, mission_file):
     async with on_the_path(sitl, mission_file) as (pilot, flight, task):
         flight.connect.cut = True
         await assert_safe_without_us(pilot)
+        await pilot.vehicle.sleep(LONGEST_GAP_S)
         flight.connect.cut = False
         summary = await task
         await pilot.vehicle.sleep(3)
@@ -135,6 +137,7 @@ async def test_suspended_controller(sitl, mission_file):
     async with process_on_the_path(sitl, mission_file) as (pilot, process, folder):
         process.send_signal(signal.SIGSTOP)
         await assert_safe_without_us(pilot)
+        await pilot.vehicle.sleep(LONGEST_GAP_S)
         process.send_signal(signal.SIGCONT)
         assert await process.wait() == 1
         await pilot.vehicle.sleep(3)
