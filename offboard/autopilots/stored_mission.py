@@ -15,6 +15,7 @@ Items = Sequence[MissionItem]
 
 _MARKER = MissionItem(mavlink.MAV_FRAME_MISSION, mavlink.MAV_CMD_DO_LAND_START)
 _LOCAL_FRAMES = (1, 4, 7, 8, 9, 12, 20, 21)  # their x and y are in tenths of a millimetre
+_PLAIN_FRAMES = {5: 0, 6: 3, 11: 10}  # PX4 reports the integer forms, which files do not use
 _ROUNDING_M = 0.05
 _JUDGED_AFTER_S, _JUDGED_WITHIN_S = (
     2.0,
@@ -160,6 +161,6 @@ def _waypoints_file(items: Items) -> str:
     for number, (frame, command, parameters, x, y, z, continues) in enumerate(items):
         unit = 1 if frame == mavlink.MAV_FRAME_MISSION else 1e4 if frame in _LOCAL_FRAMES else 1e7
         values = [*(f"{each:.9g}" for each in parameters), f"{x / unit:.7f}", f"{y / unit:.7f}", f"{z:.9g}"]
-        fields = (number, int(number == 0), frame, command, *values, continues)
+        fields = (number, int(number == 0), _PLAIN_FRAMES.get(frame, frame), command, *values, continues)
         rows.append("\t".join(map(str, fields)).replace("nan", "NaN"))
     return "\n".join(rows) + "\n"

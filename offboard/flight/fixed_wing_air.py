@@ -56,7 +56,7 @@ class AirWatch:
             troubles = troubles_ahead(
                 progress.leg, progress.s, self._air(), follower.requested_speed_mps is None
             )
-            slowest_mps = self._slow_for([each for each in troubles if each.in_s <= SLOWING_S])
+            slowest_mps = self._slow_for(troubles)
             lost = [each for each in troubles if each.least_mps < slowest_mps]
             ours = [each for each in troubles if each.stretch.shape is None]
             if ours and clock.now() >= self._replanned_at_s + REPLAN_EVERY_S:
@@ -89,7 +89,7 @@ class AirWatch:
         least_mps = min(max(least_mps, norm(self._wind) / MOST_WIND_SHARE / self._ratio), wanted_mps)
         if not troubles:
             follower.most_airspeed_mps = math.inf
-        elif least_mps < wanted_mps - SPEED_STEP_MPS / 2:
+        elif least_mps < wanted_mps - SPEED_STEP_MPS / 2 and troubles[0].in_s <= SLOWING_S:
             worst = min(troubles, key=lambda each: each.holdable_mps)
             steps = math.floor(worst.holdable_mps / self._ratio / SPEED_STEP_MPS)
             follower.most_airspeed_mps = min(
@@ -117,6 +117,10 @@ class AirWatch:
             ),
         )
         wind_mps = max(SPARE * norm(air.wind), old.wind_mps)
+        planned_mps = true_per_indicated(old.mission) * self._follower.wanted_airspeed_mps + old.wind_mps
+        planned_m = planned_mps**2 / old.mission.limits.lateral_mps2
+        if (air.true_mps + norm(air.wind)) ** 2 / air.turn_mps2 <= planned_m:
+            return  # the same plan would come of it
         stays = progress.leg.stretches[-1].role == "stop"
 
         def is_unchanged() -> bool:

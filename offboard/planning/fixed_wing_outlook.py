@@ -6,12 +6,13 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from offboard.planning.legs import Leg, Stretch
-from offboard.vectors import Vec
+from offboard.vectors import Vec, norm
 
 HORIZON_S, _STEP_S = 30.0, 1.0
 _HELD_SHARE = 0.85  # of what it can turn: a speed is chosen to leave this much reserve
 # A turn that is flown wider than planned ends twice as far from the path: this much is trouble, and this is lost.
 _WIDER_M, _LOST_M = 1.0, 2.0
+_EASING_S = 15.0  # a join ends on the bend of the shape that it leads to
 _MOST_CLIMB = 1.2  # of the limit: the follower has a little in hand for catching up
 
 
@@ -55,6 +56,8 @@ def troubles_ahead(leg: Leg, from_s: float, air: Air, slows_with_plan: bool = Tr
         sloping_mps = (air.climb_mps if slope > 0.0 else air.descent_mps) / max(abs(slope), 1e-9)
         if ground_mps**2 > air.turn_mps2 * (radius_m + _WIDER_M) or ground_mps > _MOST_CLIMB * sloping_mps:
             index = min(bisect_right(starts, s), len(leg.stretches)) - 1
+            if starts[index + 1] - s < _EASING_S * ground_mps and _eases_in(leg, index, radius_m):
+                index += 1
             stretch = leg.stretches[index]
             speeds_mps = (
                 math.hypot(max(most_mps - behind_mps, 0.0), across_mps)
@@ -67,3 +70,11 @@ def troubles_ahead(leg: Leg, from_s: float, air: Air, slows_with_plan: bool = Tr
             troubles.append(Trouble(s, step * _STEP_S, stretch, place, *speeds_mps))
         s += max(ground_mps, 1.0) * _STEP_S
     return troubles
+
+
+def _eases_in(leg: Leg, index: int, radius_m: float) -> bool:
+    """Whether a bend of a stretch of ours is that of the user's shape after it, which no new plan would widen."""
+    if leg.stretches[index].shape or index + 1 == len(leg.stretches):
+        return False
+    after = leg.stretches[index + 1]
+    return after.shape is not None and radius_m * norm(after.piece.start().curvature) > 0.98

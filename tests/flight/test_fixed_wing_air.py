@@ -44,7 +44,13 @@ async def test_speed_is_given_up_to_hold_a_circle_in_wind(tmp_path):
         await rig.ends("completed", "")
     assert off_circle_m(rig, 101) < 3
     assert has_warned(rig, "speed is given up")
-    assert "straying" not in told(rig)
+    assert not told(rig) & {"straying", "replanned"}
+    asked = [
+        c.parameters[1]
+        for c in rig.simulator.received.commands
+        if c.command == mavlink.MAV_CMD_DO_CHANGE_SPEED
+    ]
+    assert asked[:-1] == sorted(asked[:-1], reverse=True)  # it does not hunt; at the end nothing lies ahead
 
 
 async def test_it_says_so_where_there_is_no_speed_to_give_up(tmp_path):
