@@ -11,6 +11,7 @@ from offboard.mission.model import Circle, FigureEight, Helix, Line, LocalMissio
 from offboard.paths.knots import Floats, interval_of, running_total
 from offboard.paths.speed import demands
 from offboard.planning.envelope import MAX_TURN_RADPS, USABLE
+from offboard.planning.fixed_wing_air import true_per_indicated
 from offboard.planning.fixed_wing_limits import FIRM
 from offboard.planning.legs import Leg, Stretch
 
@@ -44,6 +45,7 @@ def check_demands(faults: Faults, mission: LocalMission, stretch: Stretch, tailw
     needs = demands(knots)
     wanted = stretch.pace.wanted_mps[interval_of(running_total(stretch.pace.lengths_m), knots.s)]
     speeds = wanted + tailwind_mps
+    ratio = true_per_indicated(mission)  # a cure is a speed for the mission, and so an indicated one
 
     def worst(need: Floats, power: int, limit: float) -> tuple[int, float, str, list[str]]:
         """The knot that needs most, that need, the start of its message, and the cure by slowing."""
@@ -51,8 +53,9 @@ def check_demands(faults: Faults, mission: LocalMission, stretch: Stretch, tailw
         slower_mps = (USABLE * limit / max(need[at], 1e-12)) ** (1 / power) - tailwind_mps
         wind = f" with {tailwind_mps:.3g} m/s of wind behind" if tailwind_mps else ""
         slowest_mps = MIN_SPEED_MPS if mission.airframe.hovers else _SLOWEST_FIXED_WING * wanted[at]
-        slow = [f"slow to {_down(slower_mps)} m/s"] if slower_mps >= slowest_mps else []
-        return at, float(need[at] * speeds[at] ** power), f"at {wanted[at]:g} m/s{wind}", slow
+        slow = [f"slow to {_down(slower_mps / ratio)} m/s"] if slower_mps >= slowest_mps else []
+        flown = f"at {wanted[at]:g} m/s{'' if ratio == 1.0 else ' true'}{wind}"
+        return at, float(need[at] * speeds[at] ** power), flown, slow
 
     def report(at: int, cause: str, need: float, limit: float, cures: list[str]) -> None:
         if need > (USABLE if stretch.shape else FIRM) * limit * _ROUNDING:
