@@ -70,3 +70,22 @@ async def test_a_gripper_lets_go_after_the_hold_at_its_waypoint(sitl, mission_fi
     (sent,) = (event for event in out.events if event.name == "action")  # a refusal would be a second
     resting = [each for each in out.samples if each.t < sent.t and each.north > 21.5]
     assert (sent.text, resting[-1].t - resting[0].t > 3) == ("DO_GRIPPER", True)
+
+
+async def test_a_fixed_wing_circles_to_its_altitude(sitl, mission_file):
+    items = (
+        item(22, height=40),
+        waypoint(3, 0, 50),
+        item(31, 0, 100, at=(5, 0), height=90),
+        item(17, at=(2, 2)),
+    )
+    overrides = offboard.Overrides(vehicle="fixed-wing", speed_mps=16, here=True)
+    async with outing(
+        sitl, offboard.load_mission(mission_file(wpl(*items)), overrides), vehicle="fixed-wing"
+    ) as out:
+        await out.ends("completed", "flown to its end")
+    climbing = np.array(
+        [(each.east, each.north) for each in out.samples if each.phase == "follow" and 60 < each.up < 80]
+    )
+    assert np.hypot(*(climbing - (0, 556)).T) == pytest.approx(100, abs=5)
+    assert len(climbing) > 20

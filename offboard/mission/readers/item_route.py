@@ -251,6 +251,13 @@ class _Run:
         ground = item.ground() if self._plan.px4 else None
         spot = self._spots.at_height(ground or (current.ground if current else HOME), item)
         height_m = self._spots.above_home_m(spot)
+        if current is None and height_m <= 0 and self._hovers and not (self._plan.px4 or spot.above_sea):
+            spot = spot._replace(height_m=(least_m := self._airframe.takeoff_heights_m[0]))
+            self._warn(
+                item.place,
+                f"its height is {height_m:g} m: as ArduCopter would, it only lifts off, to {least_m:g} m",
+            )
+            height_m = least_m
         if current is None:
             if spot.above_sea and height_m < bounds.MIN_SIZE_M:
                 raise InputError(f"{item.place}: the take-off's {self._spots.explain_sea_level(spot)}")

@@ -20,8 +20,10 @@ from offboard.paths.knots import Floats, norms
 
 _HOME_WITHIN_M = 50_000.0  # further off, it is a national grid and not metres from home
 _SITE_DEG = 0.2  # x and y that vary by less than this, far from zero, are degrees
+_FEW = 12  # any fewer rows are waypoints, and none may go missing
 _TUM = ["timestamp", "tx", "ty", "tz", "qx", "qy", "qz", "qw"]
 _TIME_UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
+_LATEST = 1e20  # beyond any clock, even in nanoseconds
 _SLOWEST_MPS = 0.05  # on average; a thousand times this is about the fastest
 _DATUMS: dict[str, Datum] = {"home": "home", "down": "home", "terrain": "terrain", "sea level": "sea level"}
 _MODES: dict[str, Datum] = {
@@ -177,9 +179,9 @@ class _Table:
     def _complete(self, track: Track, pair: tuple[str, str]) -> Track:
         """A log goes on without the rows that have no fix. In any other table they are a fault."""
         lacking = np.isnan(track.grounds).any(axis=1)
-        if track.times_s is not None:
+        if track.times_s is not None and len(track) > _FEW:
             lacking |= (track.grounds == 0).all(axis=1) & track.geographic
-            if not np.isnan(track.heights_m[~lacking]).all() and len(track) > 20:
+            if not np.isnan(track.heights_m[~lacking]).all():
                 lacking |= np.isnan(track.heights_m)
             if lacking.any() and (~lacking).sum() >= 2:
                 where = track.place_of(int(lacking.argmax()))
@@ -251,9 +253,11 @@ class _Table:
         role, times = "time" if "time" in self._columns else "date", track.times_s
         if times is None:
             return track
-        if not np.isfinite(times).all() or np.abs(times).max() > 1e20:
-            del self._columns[role]
-            return replace(track, times_s=None)
+        if (unread := ~(np.abs(times) < _LATEST)).any():
+            where, title = track.place_of(int(unread.argmax())), quoted(self._columns[role].title)
+            return replace(track, times_s=None).warning(
+                f"{where}: {title} is not a time, so no times are used"
+            )
         column, times = self._columns[role], times - times[0]
         level = np.nan_to_num(track.points())[:: max(len(track) // 1000, 1)]
         length_m = float(norms(np.diff(level, axis=0)).sum())

@@ -36,7 +36,8 @@ _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK = re.compile(
-    r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T ])?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?(?:Z|UTC|[+-]\d\d:?\d\d)?",
+    r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T ]|\d\d?[-/. ]\w{1,3}[-/. ]\d{4} )?"
+    r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?(?:Z|UTC|[+-]\d\d:?\d\d)?",
     re.ASCII | re.IGNORECASE,
 )
 
@@ -151,7 +152,7 @@ class DecimalMarks:
 
 
 def clock_s(text: str) -> float:
-    """A number of seconds, a time of day, or that after a date that starts with its year. Otherwise NaN."""
+    """A number of seconds, or a time of day; otherwise NaN. A date before it counts if it starts with its year."""
     if is_number(text):
         return float(text)
     if not (match := _CLOCK.fullmatch(text)):

@@ -7,8 +7,8 @@ import numpy as np
 
 from offboard.mission import bounds
 from offboard.mission.airframe import Airframe
-from offboard.mission.readers.track import Track
-from offboard.paths.knots import Floats, Indices, norms, running_total
+from offboard.mission.readers.track import Flags, Track
+from offboard.paths.knots import Floats, Indices, dots, norms, running_total
 
 _MOST_KEPT = 20_000  # of a track that is thinned
 _STEP_S = 0.15  # between the points kept, at the usual speed
@@ -20,6 +20,7 @@ _HOLD_S, _HOLD_STEPS = (
 )  # a stay within one step is a hold if it takes this long, and this many steps' time
 _SMOOTHING_S = 1.0
 _SLOWEST_OF_USUAL = 0.2
+_STOPPING_OF_USUAL, _SHARP, _AROUND, _BRIEF_S = 0.3, 0.3, 2, 0.1  # 0.3 is one less the cosine of 45°
 _SAME_SPEED = 0.03
 _GLITCH_MPS = 2 * bounds.MAX_SPEED_MPS
 _BELIEVABLE_MPS = {True: (0.03, 30.0), False: (3.0, 90.0)}  # by whether the vehicle hovers
@@ -122,12 +123,32 @@ def _timed(
             else ""
         )
         note = f"its times give the speeds, {usual_mps:.2f} m/s as a rule{waits}"
+        holds_s = np.maximum(
+            holds_s, _BRIEF_S * _stopped_to_turn(points[kept], speeds_mps / usual_mps, holds_s)
+        )
     if track.holds_s is not None:
         holds_s = np.maximum(holds_s, np.maximum.reduceat(np.nan_to_num(track.holds_s), kept))
     thinned = _thinned(track, kept, step_m).noting(note)
     return replace(
         thinned, speeds_mps=speeds_mps.round(3), holds_s=np.minimum(holds_s, bounds.MAX_HOLD_S).round(2)
     )
+
+
+def _stopped_to_turn(points: Floats, shares: Floats, holds_s: Floats) -> Flags:
+    """The corners at which it all but stopped. Unless it stops again, the track cannot be averaged across them."""
+    if len(points) < 2 * _AROUND + 3:
+        return np.zeros(len(points), bool)
+    before, after = points[2:-2] - points[:-4], points[4:] - points[2:-2]
+    sharpness = np.pad(1 - dots(before, after) / np.maximum(norms(before) * norms(after), 1e-12), 2)
+
+    def nearby(values: Floats) -> Floats:
+        return np.lib.stride_tricks.sliding_window_view(np.pad(values, _AROUND, "edge"), 2 * _AROUND + 1)
+
+    sharpest = (sharpness > _SHARP) & (sharpness == nearby(sharpness).max(axis=1))
+    stopped: Flags = (
+        sharpest & (nearby(shares).min(axis=1) < _STOPPING_OF_USUAL) & ~nearby(holds_s).any(axis=1)
+    )
+    return stopped
 
 
 def _a_step_apart(points: Floats, step_m: float) -> Indices:

@@ -95,6 +95,14 @@ def test_a_mission_that_stays_over_home_is_flown_anywhere(files):
     assert "no waypoints" in files.refusal(wpl(TAKEOFF, LAND), vehicle="fixed-wing")
 
 
+def test_only_arducopter_lifts_off_for_a_take_off_with_no_height(files):
+    items = item(22), waypoint(1, 0), waypoint(2, 0)
+    mission = files.place(wpl(*items))
+    assert (mission.takeoff_height_m, said(mission.warnings, "item 1 ", "only lifts off")) == (2, True)
+    for text, vehicle in (plan(*items), "multicopter"), (wpl(*items), "fixed-wing"):
+        assert "the take-off height must be" in files.refusal(text, vehicle=vehicle)
+
+
 def test_sea_level_heights_below_home_are_explained_and_home_can_be_given_a_height(files):
     items = waypoint(1, 0, 30, frame=0), waypoint(2, 0, 40, frame=0)
     assert said(files.place(wpl(*items)).warnings, "30 m is above sea level", "home is at 400 m")

@@ -228,3 +228,13 @@ def test_a_run_folder_is_read_by_its_telemetry_or_else_its_track(tmp_path):
     assert (mission.vehicle, mission.planned_home, mission.suffix) == ("fixed-wing", None, ".csv")
     (tmp_path / "telemetry.tlog").write_bytes(recordings.tlog())
     assert offboard.load_mission(tmp_path).planned_home[:2] == pytest.approx((47, 8))
+
+
+def test_a_recording_stops_again_at_a_corner_where_it_stopped(files):
+    def row(t):
+        """It brakes evenly to a corner at 10 s, and speeds up from it."""
+        return t, min(t - 10, 0) ** 2 * -0.3, max(t - 10, 0) ** 2 * 0.3, 9
+
+    text = "t,east,north,up\n" + "".join("{},{},{},{}\n".format(*row(step / 10)) for step in range(200))
+    (stop,) = (point for point in waypoints(files.place(text)) if point.hold_s)
+    assert np.hypot(*stop.position[:2]) < 0.7

@@ -48,9 +48,18 @@ def test_a_few_timed_points_give_each_legs_speed_and_a_wait(files):
 
 
 def test_times_that_go_back_or_cannot_be_read_are_not_used(files):
-    for last, words in ("3", "does not go forwards"), ("noon", "not used: 't'"):
+    for last, words in ("3", "does not go forwards"), ("noon", "line 4: 't' is not a time"):
         mission = files.place(f"t,east,north,up\n0,0,0,9\n5,9,0,9\n{last},9,9,9\n")
         assert (mission.speed_mps, said(mission.warnings, words)) == (5, True)
+
+
+@pytest.mark.parametrize("day", ["", "2025-05-31T", "31.05.2025 ", "5/31/2025 ", "31 May 2025 "])
+def test_times_of_day(files, day):
+    assert files.place(f"time,east,north,up\n{day}9:59:55,0,0,9\n{day}10:00:05,30,0,9\n").speed_mps == 3
+
+
+def test_a_waypoint_with_a_time_is_not_dropped_for_an_empty_cell(files):
+    assert "line 3: 'east' is empty" in files.refusal("t,east,north,up\n0,0,0,9\n9,,9,9\n20,9,9,9\n")
 
 
 def piece(duration_s, **terms):
