@@ -13,7 +13,7 @@ from offboard.paths.curve import Curve
 from offboard.paths.knots import Floats
 
 # Beyond the clearance, for the vehicle's error: this share of its corridor where there is room.
-_MARGIN_SHARE, _LEAST_MARGIN_M = 0.1, 0.08
+MARGIN_SHARE, _LEAST_MARGIN_M = 0.1, 0.08
 _FENCE_MARGINS = 4  # from a fence that is stayed in
 _RING_CORNERS = 96
 FINE_SAG_M = ROUNDING_M / 8
@@ -31,7 +31,7 @@ class Surroundings:
         self.mission = mission
         areas = mission.fence.areas
         self.map = Obstacles((*map(_as_obstacle, areas), *mission.fence.obstacles, *others)).map
-        self.margin_m = margin_m = _MARGIN_SHARE * mission.airframe.corridor_m
+        self.margin_m = margin_m = MARGIN_SHARE * mission.airframe.corridor_m
         self.required_m = self.map.clearances_m - ROUNDING_M / 6  # stricter than the check that follows
         self.required_m[: len(areas)] = _TOUCHING_M
         self.blocking_m = self.required_m.copy()  # a path that leaves the fence gets no detour

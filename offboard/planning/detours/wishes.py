@@ -9,6 +9,8 @@ from offboard.mission.model import Fence, Helix, Line, LocalMission, Route, Sinu
 from offboard.mission.obstacles import ROUNDING_M
 from offboard.planning.figures import describe_point, name_of, positions, shape_path
 
+_HOME = "home"
+
 
 def zones_crossed(mission: LocalMission) -> list[int]:
     """The indices, among the fence's areas, of the keep-out zones that a shape or a leg of a route enters."""
@@ -21,19 +23,22 @@ def zones_crossed(mission: LocalMission) -> list[int]:
     return [index for index, area in enumerate(areas) if area in crossed]
 
 
-def blocked_points(mission: LocalMission) -> Iterator[str]:
+def blocked_points(mission: LocalMission, in_air: bool) -> Iterator[str]:
     """An error for home, and for each place to be flown to, that lies within an obstacle's clearance."""
     obstacles = mission.fence.obstacles
     if not obstacles:
         return
-    points = [Waypoint(mission.home, "home"), *points_to_reach(mission)]
+    points = list(points_to_reach(mission))
+    points += [] if in_air else [Waypoint(mission.home, _HOME)]
+    if not points:
+        return
     gaps_m, nearest = obstacles.map.nearest(positions(points), share=1.0)
     for index in np.flatnonzero(gaps_m < -ROUNDING_M / 6).tolist():
         point, obstacle = points[index], obstacles[nearest[index]]
         distance_m = gaps_m[index] + obstacle.clearance_m
         where = "inside" if distance_m <= 0.0 else f"only {distance_m:.1f} m from"
-        cure = "move it" if index else "take off elsewhere"
-        if index and obstacle.top_m is not None:
+        cure = "take off elsewhere" if point.place == _HOME else "move it"
+        if obstacle.top_m is not None and point.position[2] > 0.0:
             cure += f", or raise it to {obstacle.top_m + obstacle.clearance_m:g} m"
         yield (
             f"{name_of(point)}: {describe_point(point.position)} is {where} {obstacle.name}, "

@@ -1,0 +1,284 @@
+"""The decision, as a pure function of the moment: fly on with detours, stop short on the path, or escape.
+
+What is being flown is replaced only once it no longer keeps the clearance, and by something that keeps more. So a
+side that has been chosen is kept.
+"""
+
+import copy
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from offboard.mission.fence import area_breaches
+from offboard.mission.obstacles import Obstacle
+from offboard.paths.curve import Curve
+from offboard.paths.knots import Floats, norms, running_total
+from offboard.paths.path import Path
+from offboard.planning.avoidance.escapes import Escape, Escapes, laps_of
+from offboard.planning.avoidance.forecast import Forecast, Miss, Pacing, Threats, forecast_of
+from offboard.planning.avoidance.remainder import HOVER_MPS, Remainder, soonest_stop_m, way_back
+from offboard.planning.departure import Departure
+from offboard.planning.detours.course import Course
+from offboard.planning.detours.gaps import Entry
+from offboard.planning.detours.splice import Detours
+from offboard.planning.detours.surroundings import MARGIN_SHARE
+from offboard.planning.envelope import USABLE, Envelope
+from offboard.planning.legs import Leg, Stretch, make_legs
+from offboard.planning.onward import entry_at, faults_of
+from offboard.planning.parts import length_of, part_of
+from offboard.planning.plan import Plan
+from offboard.planning.trajectory import Trajectory, trajectory_of
+
+KEPT = 0.98  # of a clearance
+_STANDING_AHEAD_S = 12.0  # beyond the time that a stop, or half a circle, takes
+_SHADOWS_S = (
+    (0.3, 3.0),
+    (1.5, 10.0),
+)  # of a mover's track: round the encounter, and more ahead of it across the path
+_LONGEST_DODGE_S = 15.0  # added by a detour round what moves: beyond that, waiting is as good
+_URGENT = 0.95  # of the lateral limit, when nothing within the usual share keeps the clearance
+_IMMINENT_S = 2.5  # no time is then spent on gentle escapes
+_BETTER = 0.05  # an escape is worth changing to when it scores so much more
+_STOPS, _MOST_BUILT = 5, 4
+_STAY_S, _PAUSE_LAG_S = 600.0, 1.5
+
+
+class Advice(NamedTuple):
+    kind: Literal["go", "wait", "escape"]
+    trajectory: Trajectory
+    shared_m: float  # of its start is the wish's own
+    miss: Miss  # as it will be flown
+
+
+@dataclass(frozen=True)
+class Situation:
+    plan: Plan
+    envelope: Envelope
+    threats: Threats
+    pacing: Pacing
+    top_speed_mps: float  # a multicopter may escape at this
+
+    @cached_property
+    def standing_s(self) -> float:
+        """How far ahead what stands is looked for."""
+        speed_mps = max(self.pacing.speed_mps, self.cruise_mps)
+        if self.envelope.hovers:
+            return _STANDING_AHEAD_S + speed_mps / self.envelope.along_mps2
+        return _STANDING_AHEAD_S + math.pi * self.envelope.turning(self.cruise_mps).radius_m / speed_mps
+
+    @property
+    def ahead_s(self) -> float:
+        return max(self.standing_s, self.threats.ahead_s)
+
+    @property
+    def cruise_mps(self) -> float:
+        return self.pacing.asked_mps or self.envelope.mission.speed_mps
+
+    def forecast(
+        self, legs: Sequence[Leg], s: float = 0.0, held_s: float = 0.0, extra_s: float = 0.0
+    ) -> Forecast:
+        return forecast_of(legs, s, held_s, self.pacing, self.ahead_s + extra_s)
+
+    def look(self, legs: Sequence[Leg], s: float, held_s: float, stops: bool) -> tuple[Forecast, Miss]:
+        """What comes of flying on. `stops`: a multicopter is paused, and so comes to rest as soon as it can."""
+        if stops:
+            speed_mps, leg = self.pacing.speed_mps, legs[0]
+            stop_m = speed_mps * (_PAUSE_LAG_S + speed_mps / (2 * self.envelope.along_mps2))
+            legs = [replace(leg, end_s=min(leg.end_s, max(s, 0.0) + stop_m), hold_s=math.inf)]
+        forecast = self.forecast(legs, s, held_s)
+        return forecast, self.threats.closest(forecast, self.standing_s)
+
+    def circling(self, orbit: Path, s: float) -> Trajectory:
+        """A paused fixed-wing's circle, from where it is on it."""
+        assert isinstance(orbit, Curve)
+        legs = make_legs([laps_of(self.envelope, orbit, s, self.cruise_mps)], self.plan.fastest_mps, False)
+        return trajectory_of(self.plan, legs, self.plan.along_mps2)
+
+
+class Adviser:
+    def __init__(self, now: Situation, departure: Departure, wish: Remainder, is_astray: bool) -> None:
+        """`wish` is what would be flown but for the obstacles. `is_astray`: the vehicle is not at its start."""
+        self._now, self._departure, self._is_astray = now, departure, is_astray
+        self._at_rest = now.envelope.hovers and departure.speed_mps < HOVER_MPS
+        self._margin_m = MARGIN_SHARE * now.plan.mission.airframe.corridor_m
+        self._fast_mps = max(now.cruise_mps, departure.speed_mps) + now.envelope.wind_mps
+        self._wish = wish.reaching(3 * now.ahead_s * self._fast_mps)
+
+    def going_on(self, extra_s: float = 0.0, hurried: bool = True) -> Advice | None:
+        """The wish, with whatever detours keep it clear for the look-ahead and `extra_s` more."""
+        now, (head, tail) = self._now, self._wish
+        link = way_back(now.envelope, self._departure, head[0]) if self._is_astray else []
+        extra_s += length_of(link) / now.cruise_mps
+        whole = Course([*link, *head])
+        near_m = min((now.standing_s + extra_s) * self._fast_mps, whole.length)
+        end_m = min(near_m + 2 * now.ahead_s * self._fast_mps, whole.length)
+        course, far = Course(whole.between(0.0, end_m)), whole.between(end_m, whole.length)
+        direct = now.forecast(self._legs(Remainder(whole.stretches, tail)), extra_s=extra_s)
+        entry = Entry() if self._at_rest else entry_at(now.envelope, self._departure)
+        entry = entry._replace(keeps_waypoints=True, horizon_m=near_m, hurried=hurried)
+        if not now.envelope.hovers:
+            entry = entry._replace(
+                speed_mps=now.pacing.asked_mps, ahead_m=entry.ahead_m + self._fast_mps * self._departure.lag_s
+            )
+        for shadows in self._shadows(direct):
+            detours = Detours(now.envelope, (*now.threats.standing, *shadows))
+            ways = detours.ways(
+                course, detours.gaps(course), entry._replace(horizon_m=end_m) if shadows else entry
+            )
+            if shadows and sum(way.added_m for way in ways) > _LONGEST_DODGE_S * now.cruise_mps:
+                continue
+            near = detours.spliced(course, ways)
+            legs = self._legs(Remainder([*near, *far], tail))
+            forecast = now.forecast(legs, extra_s=extra_s)
+            miss = now.threats.closest(forecast, now.standing_s + extra_s)
+            spare = now.threats.moving_shares(forecast, 0.0).min(initial=math.inf)
+            # Detours have been held to the fence already, and so has the wish.
+            if (
+                miss.share >= KEPT
+                and spare >= KEPT
+                and not (link and self._faults(part_of(near, 0.0, near_m)))
+            ):
+                shared_m = 0.0 if link else ways[0].from_s if ways else math.inf
+                return Advice("go", self._trajectory(legs), shared_m, miss)
+        return None
+
+    def giving_way(self, present: Forecast, cause: Miss, may_stop_later: bool = True) -> Advice | None:
+        """The least that keeps the clearance, or else what keeps the most. None if that is what is being flown."""
+        ranked: list[tuple[float, int, Escape, float]] = []
+        for order, (escape, shared_m) in enumerate(self._choices(present, cause, may_stop_later)):
+            keeps, score = self._judged(escape.forecast, 0.0 if shared_m else self._margin_m)
+            if keeps and (advice := self._built(escape, shared_m)):
+                return advice
+            if not keeps:
+                ranked.append((-round(score, 2), order, escape, shared_m))
+        least = self._judged(present, self._margin_m)[1] + _BETTER
+        better = (each for each in sorted(ranked, key=lambda each: each[:2]) if -each[0] > least)
+        fitting = (each for each in better if self._fits(each[2].forecast))
+        for _, (_, _, escape, shared_m) in zip(range(_MOST_BUILT), fitting, strict=False):
+            if advice := self._built(escape, shared_m):
+                return advice
+        return None
+
+    def _shadows(self, direct: Forecast) -> Iterator[list[Obstacle]]:
+        """Standing obstacles that take the place of the movers in the way: narrow ones, and then wider."""
+        threats = self._now.threats
+        near = threats.moving_shares(direct, self._margin_m) < 1.0
+        in_the_way = np.flatnonzero(near.any(axis=1)).tolist()
+        if not in_the_way:
+            yield []
+        if not in_the_way or any(threats.movers[index].crewed for index in in_the_way):
+            return
+        spares_m = threats.spares_m(0.0)[:, 0]
+        for around_s, across_s in _SHADOWS_S:
+            yield [
+                _shadow(
+                    threats.movers[index].obstacle, direct, near[index], around_s, across_s, spares_m[index]
+                )
+                for index in in_the_way
+            ]
+
+    def _choices(
+        self, present: Forecast, cause: Miss, may_stop_later: bool
+    ) -> Iterator[tuple[Escape, float]]:
+        """Each with how much of the wish it flies."""
+        now, obstacle = self._now, cause.obstacle
+        if now.envelope.hovers and not self._is_astray:
+            yield from self._stops(present, may_stop_later)
+        reach_m = self._margin_m + (obstacle.clearance_m + obstacle.radius_m if obstacle else 0.0)
+        urgent = copy.copy(now.envelope)
+        urgent.lateral_mps2 *= _URGENT / USABLE
+        urgent.jerk_mps3 = _URGENT * now.plan.mission.limits.jerk_mps3
+        speed_mps = now.cruise_mps if now.envelope.hovers else float(self._wish.head[0].pace.wanted_mps[0])
+        speed_mps = now.pacing.asked_mps or speed_mps
+        moves = bool(obstacle and any(obstacle.velocity))
+        may_hurry = now.envelope.hovers and moves and not now.pacing.asked_mps
+        ways = [
+            (now.envelope, speed_mps),
+            (urgent, max(now.top_speed_mps, speed_mps) if may_hurry else speed_mps),
+        ]
+        for envelope, escape_mps in ways[1:] if cause.in_s < _IMMINENT_S and not self._at_rest else ways:
+            escapes = Escapes(envelope, self._departure, now.pacing, escape_mps, reach_m, now.ahead_s)
+            yield from ((escape, 0.0) for escape in escapes.choices(may_stop_first=moves))
+
+    def _stops(self, present: Forecast, may_stop_later: bool) -> Iterator[tuple[Escape, float]]:
+        """On the path, as late as can be. There is room after each to leave it for a detour."""
+        now, head = self._now, self._wish.head
+        soonest_m = 0.05 if self._at_rest else soonest_stop_m(now.envelope, self._departure)
+        direct = now.forecast(self._legs(self._wish)) if may_stop_later else present
+        clear = self._shares(direct, 2 * self._margin_m) >= 1.0
+        clear_m = running_total(norms(np.diff(direct.points, axis=0)))[max(int(clear.argmin()) - 1, 0)]
+        latest_m = max(clear_m if may_stop_later else 0.0, soonest_m)
+        for stop_m in dict.fromkeys(np.linspace(latest_m, soonest_m, _STOPS).tolist()):
+            *way, last = Course(head).between(0.0, stop_m)
+            stretches = [*way, replace(last, hold_s=math.inf)]
+            forecast = forecast_of(self._legs(Remainder(stretches)), 0.0, 0.0, now.pacing, _STAY_S)
+            yield Escape(forecast, partial(list, stretches)), length_of(stretches)
+
+    def _shares(self, forecast: Forecast, margin_m: float) -> Floats:
+        """At the end of each step, for as far as the forecast goes."""
+        threats = self._now.threats
+        moving = threats.moving_shares(forecast, self._margin_m, for_good=True).min(axis=0, initial=math.inf)
+        shares: Floats = np.minimum(moving, threats.standing_shares(forecast.points[1:], margin_m))
+        return shares
+
+    def _judged(self, forecast: Forecast, margin_m: float) -> tuple[bool, float]:
+        """Whether it keeps all that can be kept, and a score. It is not to blame for where it starts."""
+        shares = np.minimum(self._shares(forecast, margin_m), 1.0)
+        moments_s = np.linspace(0.0, self._now.ahead_s, 32)
+        score = float(shares.min() + 0.5 * np.interp(moments_s, forecast.times_s[1:], shares).mean())
+        return bool(shares.min() >= KEPT), score
+
+    def _fits(self, forecast: Forecast) -> bool:
+        """A first look at the fence, which spares building most of what would cross it."""
+        fence = self._now.plan.mission.fence
+        return not any(area_breaches(fence, forecast.points))
+
+    def _built(self, escape: Escape, shared_m: float) -> Advice | None:
+        if not (shared_m or self._fits(escape.forecast)):
+            return None
+        stretches = escape.build()
+        if not shared_m and self._faults(stretches):
+            return None
+        legs = self._legs(Remainder(stretches))
+        miss = self._now.threats.closest(self._now.forecast(legs))
+        return Advice("wait" if shared_m else "escape", self._trajectory(legs), shared_m, miss)
+
+    def _faults(self, stretches: Sequence[Stretch]) -> list[str]:
+        """Of fence and ground. One lap stands for all."""
+        curve = (last := stretches[-1]).piece.curve
+        once = part_of([last], 0.0, curve.length) if curve.closed else [last]
+        return faults_of(self._now.plan.mission, [*stretches[:-1], *once])
+
+    def _legs(self, remainder: Remainder) -> tuple[Leg, ...]:
+        return remainder.legs(max(self._now.plan.fastest_mps, self._departure.speed_mps), self._at_rest)
+
+    def _trajectory(self, legs: Sequence[Leg]) -> Trajectory:
+        trajectory = trajectory_of(self._now.plan, legs, self._now.plan.along_mps2)
+        planned_mps = max(math.sqrt(leg.speeds.squares.max()) for leg in legs)
+        top_mps = max(trajectory.bounds.top_speed_mps, self._departure.speed_mps, planned_mps)
+        return replace(trajectory, bounds=trajectory.bounds._replace(top_speed_mps=top_mps))
+
+
+def _shadow(
+    mover: Obstacle,
+    direct: Forecast,
+    near: NDArray[np.bool_],
+    around_s: float,
+    across_s: float,
+    spare_m: float,
+) -> Obstacle:
+    """The part of its track that matters. It reaches further on across the path, so that it is passed behind."""
+    first = int(near.argmax())
+    end = first + int(np.append(near[first:], False).argmin())
+    before, after = mover.after(direct.times_s[first] - around_s), mover.after(direct.times_s[end] + around_s)
+    course, velocity = complex(*(direct.points[end] - direct.points[first])[:2]), complex(*mover.velocity[:2])
+    across = 1j * course * (velocity / course).imag if abs(course) > 1e-3 else 0j
+    beyond = complex(*after.corners[0]) + across_s * across
+    top_m = None if before.top_m is None or after.top_m is None else max(before.top_m, after.top_m)
+    corners = (before.corners[0], (beyond.real, beyond.imag))
+    return Obstacle(mover.name, corners, mover.radius_m + spare_m, top_m, mover.clearance_m)
