@@ -17,13 +17,16 @@ from offboard.guidance.law import Steering
 from offboard.planning.envelope import USABLE
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory
-from offboard.vectors import ZERO, Vec, add_scaled, clamp, dot, norm, scale, sub
+from offboard.vectors import ZERO, Vec, add, add_scaled, clamp, dot, norm, scale, sub
 
 LEAST_GUIDED_SPEED_MPS = 2.0
 SPEED_GAIN = 1.3  # 1/s
 HOVER_GAIN = 2.0  # 1/s
 STOP_GAIN = 1.5  # 1/s, over the last metres
-EASING_LEAD = 0.5  # braking ends this share as early as it begins: late only loses a moment
+# Places ahead whose speed must stay within reach, in rise times of the braking; and the jerk to count on for that.
+AHEAD, BRAKING_JERK_SHARE = (1.0, 1.8, 2.6), 0.38
+FULL_TURN, YIELDING = 0.96, 10.0  # from this share of the bound on, each m/s² of steering brakes by so much
+DRIFT_SMOOTHING_S, MOST_DRIFT_MPS = 0.3, 1.0
 STOP_JERK_SHARE = 0.7
 ALONG_MARGIN = 1 / USABLE  # over the plan's along-track acceleration, for catching up
 START_CREEP_M = 0.2  # a profile is at rest at its very start
@@ -54,13 +57,14 @@ class MulticopterFollower(Follower):
         self._inner = InnerLoop(response.loops, response.lag_s)
         self._fed_drag = 0.0  # 1/s
         self._scale = 1.0
+        self._drift: Vec = ZERO  # of the estimate, taken as a part of the velocity
         self._slowed_s = self._untold_s = 0.0
         self._resting = False
         self._pause_at_s: float | None = None
         self._held_s: float | None = None  # at the end of the leg
 
     def reset(self, motion: Motion) -> None:
-        self._velocity = motion.velocity
+        self._velocity, self._drift = motion.velocity, ZERO
         self._inner = InnerLoop(self.response.loops, self.response.lag_s)
         self._nose.reset(motion.heading_rad)
 
@@ -82,6 +86,7 @@ class MulticopterFollower(Follower):
 
     def blind(self, dt_s: float, *, last: bool = False) -> Command:
         self._nose.stop(dt_s)
+        self._drift = scale(self._drift, 1 / (1 + dt_s))
         frame = level_steering(self._nose.heading_rad)
         if last:  # ArduCopter would go on integrating any acceleration
             return Command(VelocitySetpoint(ZERO, ZERO, self._nose.heading_rad), frame)
@@ -95,6 +100,8 @@ class MulticopterFollower(Follower):
         return Command(self._setpoint(forward, along, dt_s), steering, along)
 
     def follow(self, motion: Motion, dt_s: float) -> Command:
+        self._drag.learn(motion, dt_s)
+        motion = self._with_drift(motion, dt_s)
         leg, nose, heading_rad = self.progress.leg, self._nose, self._nose.heading_rad
         nose.look_ahead(self.progress, motion, self.plan.mission.heading)
         point = self.progress.advance(motion.position, nose.waits_at_s)
@@ -103,10 +110,12 @@ class MulticopterFollower(Follower):
         # Near a hover the estimate's drift is a good part of the speed; at speed it is mostly late stamps.
         speed += dot(motion.drift, point.tangent) * max(0.0, 1 - abs(speed) / LEAST_GUIDED_SPEED_MPS)
         coming_mps = speed + self._along_mps2 * (self.response.lag_s + self.latency_s)
-        self._drag.learn(motion, dt_s)
         target, along = self._speed_target(coming_mps, abs(point.tangent[2]), dt_s)
         wanted = self._steer(motion, leg.path, point, LEAST_GUIDED_SPEED_MPS)
-        along += self._speed_correction(target - coming_mps)
+        if (
+            speed > LEAST_GUIDED_SPEED_MPS
+        ):  # where steering takes the whole bound, only a lower speed holds the path
+            along = min(along, (FULL_TURN * self.limits.lateral_mps2 - abs(wanted.a_h)) * YIELDING)
         along = min(along, self._governor.most_along_mps2(self._velocity, self._across, point.tangent))
         along = clamp(along, ALONG_MARGIN * max(self.plan.along_mps2, self.trajectory.along_mps2))
         wanted, along = self._as_commanded(wanted, along, point.tangent)
@@ -132,6 +141,14 @@ class MulticopterFollower(Follower):
                 self._held_s = None
                 self.progress.end_leg()
         return Command(setpoint, steering, along, max(target, 0.0), cross_velocity(motion.velocity, point))
+
+    def _with_drift(self, motion: Motion, dt_s: float) -> Motion:
+        """An estimate's position may move 0.5 m/s faster than its velocity says, and the position is what counts."""
+        east, north, _ = add_scaled(
+            self._drift, sub(motion.drift, self._drift), dt_s / (dt_s + DRIFT_SMOOTHING_S)
+        )
+        drift = self._drift = (clamp(east, MOST_DRIFT_MPS), clamp(north, MOST_DRIFT_MPS), 0.0)
+        return motion._replace(velocity=add(motion.velocity, drift), drift=sub(motion.drift, drift))
 
     def _speed_correction(self, shortfall_mps: float) -> float:
         """No more, and no sooner, than the jerk limit can take back: else the speed would swing."""
@@ -200,12 +217,19 @@ class MulticopterFollower(Follower):
         wanted, allowed = planned(s), self._governor.cap(s)
         self._tell_if_slowed(wanted[0], allowed[0], dt_s)
         target_mps = min(wanted, allowed)[0]
-        ahead = (s + EASING_LEAD * swing_m, s + swing_m + reversal_m)
-        soon, later = (min(planned(at_s), self._governor.cap(at_s))[1] for at_s in ahead)
-        along = min(soon, later) if later < 0.0 else soon
+        along = min(planned(s + swing_m), self._governor.cap(s + swing_m))[1]
         if rest_s - s - swing_m < braking / gain**2 and target_mps >= gain * (rest_s - s):
-            return target_mps, -gain * speed_mps
-        return _as_flown(target_mps, along, speed_mps)
+            along = -gain * speed_mps
+        else:
+            along = _as_flown(target_mps, along, speed_mps)
+        along += self._speed_correction(target_mps - speed_mps)
+        # Catching up must not take it too fast into what comes next, where steering needs most of the jerk.
+        for ahead_s in AHEAD if speed_mps > LEAST_GUIDED_SPEED_MPS else ():
+            ahead_m = speed_mps * ahead_s * braking / jerk_mps3
+            then_mps = max(min(planned(s + ahead_m), self._governor.cap(s + ahead_m))[0], 0.0)
+            time_s = 2 * ahead_m / (speed_mps + then_mps)
+            along = min(along, (then_mps - speed_mps) / time_s + BRAKING_JERK_SHARE * jerk_mps3 * time_s / 2)
+        return target_mps, along
 
     def _tell_if_slowed(self, planned_mps: float, allowed_mps: float, dt_s: float) -> None:
         self._slowed_s = self._slowed_s + dt_s if allowed_mps < SLOWED_SHARE * planned_mps else 0.0
@@ -261,6 +285,8 @@ class MulticopterFollower(Follower):
         level = (complex(*acceleration[:2]) + inner.acceleration) * self._scale
         acceleration = (level.real, level.imag, acceleration[2])
         level = (complex(*self._velocity[:2]) + inner.velocity) * self._scale
+        if not self.response.loops.position_gain:  # one that keeps a position makes up for the drift itself
+            level -= complex(*self._drift[:2])
         velocity = (level.real, level.imag, self._velocity[2])
         over = max(
             abs(dot(acceleration, steering.left)) / limits.lateral_mps2,
@@ -290,12 +316,12 @@ def _approach(left_m: float, braking_mps2: float, gain: float) -> tuple[float, f
     return gain * left_m, -(gain**2) * left_m
 
 
-def _as_flown(target_mps: float, along_mps2: float, speed_mps: float) -> tuple[float, float]:
-    """A profile's speed and acceleration, for a vehicle that may be slower than the profile.
+def _as_flown(target_mps: float, along_mps2: float, speed_mps: float) -> float:
+    """A profile's acceleration, for a vehicle that may be slower than the profile.
 
     The target falls only as fast as the vehicle moves on. The whole of its braking would outweigh the speed
     loop, and hold a slow vehicle still or drive it backwards.
     """
     if along_mps2 < 0.0 and speed_mps < target_mps:
         along_mps2 *= speed_mps / target_mps if speed_mps > 0.0 else 0.0
-    return target_mps, along_mps2
+    return along_mps2

@@ -27,7 +27,8 @@ def told(summary):
 
 async def test_a_circle_in_a_wind_that_takes_most_of_its_tilt(sitl):
     circle = {"type": "circle", "center": [0, 30, 8], "radius": 20}
-    summary = await fly(sitl, {"speed": 5, "path": circle}, wind=offboard.Wind((8, 0, 0)))
+    # PX4's own take-off is blown further than the usual corridor.
+    summary = await fly(sitl, {"speed": 5, "path": circle}, wind=offboard.Wind((8, 0, 0)), corridor_m=15)
     assert "Slowing to" in told(summary)
 
 
