@@ -109,6 +109,10 @@ async def test_three_vehicles_share_a_broker_and_each_obeys_only_its_own(broker,
         assert speeds == pytest.approx([0, 2, 4], abs=0.3)
         assert [len(ground.heard(name, "reply")) for name in names] == [1, 2, 0]
 
+        assert "ground" in (await ground.ask("one-two", 3, "go-to", point=[0, 0, -5]))["text"]
+        assert (await ground.ask("one-two", 4, "go-to", point=[-5, 5, 7]))["ok"]
+        await until(lambda: math.dist(slowed.simulator.position, (-5, 5, 7)) < 0.5)
+
         assert (await ground.ask("one", 2, "resume"))["ok"]
         await paused.follows_for(1)
         piloted.simulator.set_mode("position")
