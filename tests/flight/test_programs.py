@@ -58,7 +58,7 @@ async def test_a_refused_request_leaves_the_flight_as_it_was(tmp_path):
             (drone.go_to((0, 79.9, 4)), "within 0.25 m of the fence"),
             (drone.go_to((0, 20, 21)), "ceiling"),
             (drone.go_to((0, 20, 0.1)), "too near the ground"),
-            (drone.go_to((65, 40, 4)), "the path goes inside the keep-out"),
+            (drone.go_to((40, 33, 4)), "inside the keep-out"),
             (drone.go_to((0, math.nan, 4)), "go_to"),
             (drone.go_to("north"), "go_to"),
             (drone.go_to({"lat": 1, "lon": 1, "alt": 4}), "km"),
@@ -87,12 +87,16 @@ async def test_a_missions_own_limits_never_loosen_the_flights(tmp_path):
 
 
 async def test_the_newest_request_that_can_be_flown_wins(tmp_path):
-    async with vehicle(tmp_path) as rig, rig.connect(FENCED) as drone:
+    """The last goal is inside the fence, but a wall right across that leaves no way to it."""
+    wall = {"points": [[20, -90], [25, -90], [25, 90], [20, 90]], "stay": "outside"}
+    settings = COPTER | {"fence": FENCED["fence"] | {"polygons": [wall]}}
+    async with vehicle(tmp_path) as rig, rig.connect(settings) as drone:
         point = np.array([5.0, 0, 4])
-        requests = [drone.take_off(4), drone.go_to((0, 9, 4)), drone.go_to(point), drone.go_to((65, 49, 4))]
+        requests = [drone.take_off(4), drone.go_to((0, 9, 4)), drone.go_to(point), drone.go_to((50, 0, 4))]
         results = await asyncio.gather(*requests, return_exceptions=True)
         assert results[:3] == [False, False, True]
         assert isinstance(results[3], CommandRefused)
+        assert "the path goes inside the keep-out polygon" in str(results[3])
         assert math.dist(position(drone.state), point) < 0.5
 
 

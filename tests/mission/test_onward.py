@@ -151,5 +151,9 @@ def test_parts_keep_each_action_once():
     points = [Waypoint((0, north, 10), actions=(photo,)) for north in (0, 30, 60)]
     stretches = make_plan(copter(route(*points))).legs[0].stretches
     first, second = part_of(stretches, 0, 20), part_of(stretches, 20, math.inf)
-    assert [round(s) for part in (*first, *second) for s, each in part.actions if each is photo] == [0, 10, 40]
+    assert [round(s) for part in (*first, *second) for s, each in part.actions if each is photo] == [
+        0,
+        10,
+        40,
+    ]
     assert (first[-1].hold_s, second[-1].hold_s) == (None, 0.0)
