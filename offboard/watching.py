@@ -83,6 +83,21 @@ class Controls(Protocol):
 
     async def go_to(self, point: object, *, speed_mps: float | None, heading: object, wait: bool) -> bool: ...
 
+    def set_obstacle(
+        self,
+        name: str,
+        *,
+        center: object = None,
+        radius_m: float | None = None,
+        points: object = None,
+        top_m: float | None = None,
+        velocity: object = None,
+        clearance_m: float | None = None,
+        lasts_s: float | None = None,
+    ) -> None: ...
+
+    def remove_obstacle(self, name: str) -> None: ...
+
     def return_home(self) -> None: ...
 
     def land(self) -> None: ...

@@ -76,6 +76,33 @@ class Drone:
     def resume(self) -> None:
         self._flight.resume()
 
+    def set_obstacle(
+        self,
+        name: str,
+        *,
+        center: object = None,
+        radius_m: float | None = None,
+        points: object = None,
+        top_m: float | None = None,
+        velocity: object = None,
+        clearance_m: float | None = None,
+        lasts_s: float | None = None,
+    ) -> None:
+        """Keep clear of a cylinder, which may move, or of a polygon. It replaces any that was set by this name."""
+        self._flight.set_obstacle(
+            name,
+            center=center,
+            radius_m=radius_m,
+            points=points,
+            top_m=top_m,
+            velocity=velocity,
+            clearance_m=clearance_m,
+            lasts_s=lasts_s,
+        )
+
+    def remove_obstacle(self, name: str) -> None:
+        self._flight.remove_obstacle(name)
+
     async def sleep(self, duration_s: float) -> None:
         """By the vehicle's clock, which a simulator may run faster than the wall's."""
         sleeping = asyncio.ensure_future(self._desk.clock.sleep(duration_s))

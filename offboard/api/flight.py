@@ -16,6 +16,7 @@ from offboard.api.offline import MissionSource, loaded
 from offboard.api.resume import interrupted_lately, note_start
 from offboard.clock import Clock, SteppedClock, WallClock
 from offboard.errors import CommandRefused, InputError, OffboardError, VehicleError
+from offboard.flight.airspace import Airspace
 from offboard.flight.audience import Audience
 from offboard.flight.connection import LEAST_RATE_HZ, MOST_RATE_HZ
 from offboard.flight.desk import Desk
@@ -81,6 +82,7 @@ class Flight:
     _session: Session | None = field(default=None, init=False, repr=False)
     _early_stop: tuple[Trigger, str] | None = field(default=None, init=False, repr=False)
     _desk: Desk | None = field(default=None, init=False, repr=False)  # of a program's flight
+    _airspace: Airspace = field(default_factory=Airspace, init=False, repr=False)
     _started: bool = field(default=False, init=False, repr=False)
 
     async def run(self) -> Summary:
@@ -120,6 +122,33 @@ class Flight:
     ) -> bool:
         """Leave the mission for a point, as `Drone.go_to` does. The flight then stays there until it is ended."""
         return await self._under_way().go_to(GoTo(point, speed_mps, heading), wait)
+
+    def set_obstacle(
+        self,
+        name: str,
+        *,
+        center: object = None,
+        radius_m: float | None = None,
+        points: object = None,
+        top_m: float | None = None,
+        velocity: object = None,
+        clearance_m: float | None = None,
+        lasts_s: float | None = None,
+    ) -> None:
+        """Keep clear of a cylinder, which may move, or of a polygon. It replaces any that was set by this name."""
+        self._airspace.set(
+            name,
+            center=center,
+            radius_m=radius_m,
+            points=points,
+            top_m=top_m,
+            velocity=velocity,
+            clearance_m=clearance_m,
+            lasts_s=lasts_s,
+        )
+
+    def remove_obstacle(self, name: str) -> None:
+        self._airspace.remove(name)
 
     def return_home(self) -> None:
         self._under_way().return_home()
@@ -179,6 +208,7 @@ class Flight:
                 )
             note_start(folder, mission)
             session.on_cockpit = partial(note_start, folder)
+        session.airspace, audience.keep_obstacle = self._airspace, folder.on_obstacle if folder else None
         if self._early_stop:
             session.stop(*self._early_stop)
 

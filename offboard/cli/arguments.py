@@ -177,6 +177,7 @@ def _mission(many: bool = False, resumes: bool = False) -> Parser:
     add = group.add_argument
     add("--tolerance", type=_number, metavar="M", help="how far a rounded corner may pass from its point")
     add("--laps", type=_number, metavar="N", help="of an endless loop or a closed path")
+    add("--avoid", action="store_true", help="fly round the keep-out zones that the path crosses")
     add("--floor", type=_number, metavar="M", help="the lowest height allowed, which may be below home")
     add(
         "--home-altitude",

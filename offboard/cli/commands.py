@@ -215,6 +215,7 @@ def _overrides(arguments: Namespace) -> Overrides:
         line=arguments.line,
         spacing_m=arguments.spacing,
         store_landing=arguments.store_landing,
+        avoid=arguments.avoid,
     )
 
 

@@ -115,6 +115,13 @@ class FixedWingFollower(Follower):
     def is_holding(self) -> bool:
         return self._orbit is not None
 
+    @property
+    def orbit(self) -> tuple[Path, float] | None:
+        return None if self._orbit is None else (self._orbit, self._orbit_s)
+
+    def leave_orbit(self) -> None:
+        self._orbit = None
+
     def reset(self, motion: Motion) -> None:
         self._height_m, self._climb_mps = motion.position[2], 0.0
         self._last_velocity = motion.velocity

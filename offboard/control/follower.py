@@ -43,6 +43,7 @@ class Follower(ABC):
         self.latency_s = latency_s
         self.interval_s = 0.02  # since the last tick
         self.paused = False
+        self.is_evading = False  # this trajectory gets out of something's way, so a pause does not stop it
         self.sight_m = math.inf  # how much further along the path a multicopter's range sensors let it go
         self.requested_speed_mps: float | None = None
         self.notices: list[str] = []  # of speed given up, for the owner to take out and tell
@@ -69,6 +70,15 @@ class Follower(ABC):
     def fly(self, trajectory: Trajectory) -> None:
         """The commanded velocity and acceleration carry on, so the setpoint takes no step."""
         self.trajectory, self.progress = trajectory, Progress(trajectory.legs)
+        self.is_evading = False
+
+    @property
+    def orbit(self) -> tuple[Path, float] | None:
+        """The circle that a paused fixed-wing flies instead of its trajectory, and where on it."""
+        return None
+
+    def leave_orbit(self) -> None:  # noqa: B027
+        """At once, for a trajectory that begins on it."""
 
     def pause(self, motion: Motion) -> None:
         """Unflyable where the fence leaves no room for it."""

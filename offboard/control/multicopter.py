@@ -74,7 +74,7 @@ class MulticopterFollower(Follower):
 
     @property
     def is_holding(self) -> bool:
-        return self.paused or self._held_s is not None
+        return (self.paused and not self.is_evading) or self._held_s is not None
 
     def made_good_mps(self, course: complex, speed_mps: float, motion: Motion) -> float:
         return self._governor.held_mps(speed_mps, course, 0j)
@@ -194,7 +194,7 @@ class MulticopterFollower(Follower):
         # The jerk limit makes a change of acceleration late, and braking later still if it is speeding up.
         swing_m = max(speed_mps, 0.0) * braking / (2 * jerk_mps3)
         reversal_m = max(speed_mps, 0.0) * max(self._along_mps2, 0.0) / jerk_mps3
-        if not self.paused:
+        if not self.paused or self.is_evading:
             self._pause_at_s = None
         elif self._pause_at_s is None:
             stopping_m = speed_mps * (1 / gain + max(speed_mps, 0.0) / (2 * braking))

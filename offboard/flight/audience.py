@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 
 from offboard.clock import Clock
+from offboard.mission.obstacles import Obstacle
 from offboard.vectors import Vec
 from offboard.watching import Event, FlightInfo, Observer, Sample, Severity
 
@@ -13,6 +14,7 @@ OnWay = Callable[[float, str, Sequence[Vec]], None]
 class Audience(Observer):
     def __init__(self, clock: Clock, observers: Iterable[Observer], on_way: OnWay | None = None) -> None:
         self.on_way = on_way
+        self.keep_obstacle: Callable[[float, str, Obstacle | None], None] | None = None
         self._clock = clock
         self._observers = list(observers)
         self._start_s = clock.now()
@@ -23,6 +25,11 @@ class Audience(Observer):
 
     def tell(self, name: str, text: str, severity: Severity = "info") -> None:
         self.on_event(Event(self.elapsed_s(), name, text, severity))
+
+    def on_obstacle(self, name: str, obstacle: Obstacle | None) -> None:
+        """One has become known in flight, or changed. None: it is gone."""
+        if self.keep_obstacle:
+            self.keep_obstacle(self.elapsed_s(), name, obstacle)
 
     def warn_once(self, name: str, text: str) -> None:
         """A mission is checked more than once, as more becomes known of the vehicle."""

@@ -1,12 +1,14 @@
 """What the loop and the steps of one flight share."""
 
 from collections.abc import Callable, Set
+from dataclasses import replace
 from enum import Enum, auto
 
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.types import Mode
 from offboard.control.choice import FOLLOWERS
 from offboard.control.types import Motion
+from offboard.flight.airspace import Airspace
 from offboard.flight.audience import Audience
 from offboard.flight.battery import BatteryMonitor
 from offboard.flight.claim import Claim
@@ -17,6 +19,9 @@ from offboard.flight.path_monitor import PathMonitor
 from offboard.flight.preparation import Prepared
 from offboard.flight.stored_landing import StoredLanding
 from offboard.flight.takeoff_monitor import TakeoffMonitor
+from offboard.mission.fence import combined
+from offboard.mission.model import Fence, LocalMission
+from offboard.mission.obstacles import Obstacles
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory, mission_from
 from offboard.vectors import ZERO, Vec, add_scaled
@@ -58,11 +63,25 @@ class Cockpit:
         self.ending = Ending.HOLD
         self.landing: StoredLanding | None = None  # a fixed-wing's, if we have stored one on the vehicle
         self.came_home: bool | None = None  # by a return of our own; None until one is tried
+        self.homing_for = Mode.RETURN  # or another of the autopilot's modes that cannot begin here
+        self.airspace = Airspace()
+        self._surroundings: tuple[LocalMission, Obstacles, LocalMission] | None = None
         self.may_stream = True
         self.troubled = False  # some guard saw a fault in the last tick, whether or not this state reacts
         self.acceleration: Vec = ZERO  # last commanded
         # What is to be flown, from a hover or a fixed-wing's motion. It computes, so call it off the loop.
         self.course: Callable[[Vec, Vec], Trajectory] = lambda *motion: mission_from(self.plan, *motion)
+
+    @property
+    def surroundings(self) -> LocalMission:
+        """The mission, whose fence also has the standing obstacles that were set in flight."""
+        mission, standing, known = self.mission, self.airspace.standing, self._surroundings
+        if not standing:
+            return mission
+        if known is None or known[0] is not mission or known[1] is not standing:
+            fence = combined(mission.fence, Fence(obstacles=standing))
+            known = self._surroundings = mission, standing, replace(mission, fence=fence)
+        return known[2]
 
     def motion(self) -> Motion:
         """The last measurement, carried forward over its age and the link's latency."""

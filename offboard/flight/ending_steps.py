@@ -183,7 +183,7 @@ async def tidy(cockpit: Cockpit) -> Result:
 
 def _hand_over_mode(cockpit: Cockpit) -> tuple[Mode, float]:
     """The autopilot's mode for the ending that is wanted, and how far inside the fence it would keep from here."""
-    mission, own, motion = cockpit.mission, cockpit.prepared.own_modes, cockpit.motion()
+    mission, own, motion = cockpit.surroundings, cockpit.prepared.own_modes, cockpit.motion()
     mode = ENDING_MODES.get(cockpit.ending) or FINISH_MODES[mission.finish]
     position, velocity = motion.position, motion.velocity
     if not math.isfinite(sum(position) + sum(velocity)):
@@ -203,7 +203,7 @@ def _hand_over_mode(cockpit: Cockpit) -> tuple[Mode, float]:
 
 def _hold_or_return(cockpit: Cockpit, mode: Mode, position: Vec, velocity: Vec) -> tuple[Mode, float]:
     """A fixed-wing lands, if it has been told how, by returning. That is also its one mode that climbs."""
-    mission, own = cockpit.mission, cockpit.prepared.own_modes
+    mission, own = cockpit.surroundings, cockpit.prepared.own_modes
     holding_m = own.hold_clearance_m(mission, position, velocity)
     returning_m = own.return_clearance_m(mission, position, velocity)
     too_low = position[2] < mission.airframe.safe_height_m and not cockpit.takeoff_monitor.is_over

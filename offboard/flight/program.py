@@ -19,14 +19,17 @@ from offboard.flight.replanning import Course, replan
 from offboard.flight.requests import Accepted, Circumstances, Follow, GoTo, Request, TakeOff
 from offboard.flight.states import State
 from offboard.flight.triggers import Trigger
+from offboard.mission.fence import describe_breach
 from offboard.mission.model import Finish, Waypoint
 from offboard.paths.path import PathPoint
+from offboard.planning.avoidance.advice import KEPT
 from offboard.planning.check_limits import Faults
 from offboard.planning.check_space import check_ending
 from offboard.planning.departure import Departure, departure_from
 from offboard.planning.envelope import Envelope
 from offboard.planning.figures import SAME_POINT_M
 from offboard.planning.onward import circling_on, onto, staying, through
+from offboard.planning.parts import part_of
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory, Unflyable, mission_from
 from offboard.vectors import UP, ZERO, Vec, norm
@@ -223,8 +226,13 @@ class Program:
 
     def _is_due(self, ticket: Ticket) -> bool:
         old, new = self._target, ticket.request.target
-        if self._hovers or not (isinstance(old, Waypoint) and isinstance(new, Waypoint)):
+        if not (isinstance(old, Waypoint) and isinstance(new, Waypoint)):
             return True
+        if self._hovers:  # a detour that is planned anew ten times a second is put off until it is too late
+            progress, near_m = self._cockpit.follower.progress, 2 * self._settings.mission.clearance_m
+            ahead = part_of(progress.leg.stretches, progress.s, math.inf)
+            if math.dist(old.position, new.position) > near_m or not any(each.is_detour for each in ahead):
+                return True
         far = math.dist(old.position, new.position) > WING_NEAR_S * self._settings.mission.speed_mps
         return far or self._clock.now() > self._taken_at_s + WING_REPLAN_S
 
@@ -278,18 +286,24 @@ class Program:
             self._pursuit.forget()
             self._leading = False
             return True
-        plan, aim, leading = self._settings, None, False
+        plan, aim, leading, standing = self._settings, None, False, cockpit.airspace.standing
         if self._hovers and not self._pursuit.is_over(self._clock.now()):
             lag_s, position = cockpit.response.lag_s + cockpit.follower.latency_s, cockpit.motion().position
             aim = self._pursuit.in_place_of(target, position, Envelope(plan.mission, wind_mps), lag_s)
 
         def course(departure: Departure) -> Trajectory:
             nonlocal leading
+            if standing and (near := standing.map.within(target.position, KEPT)):
+                raise Unflyable(f"{target.place}: it is {describe_breach(near)}; move the point")
+            around = plan.among(standing) if standing else plan
             if aim is not None:
                 with contextlib.suppress(Unflyable):  # the target is heading for the fence
                     leading = True
-                    return through(plan, departure, [aim], wind_mps)
+                    return through(around, departure, [aim], wind_mps)
             leading = False
+            if standing:
+                with contextlib.suppress(Unflyable):  # then it waits for the way to clear
+                    return through(around, departure, [target], wind_mps)
             return through(plan, departure, [target], wind_mps)
 
         if flown := await self._fly(course, plan, text):

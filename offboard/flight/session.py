@@ -9,7 +9,9 @@ from pathlib import Path
 from offboard.autopilots.types import Finding, VehicleState
 from offboard.clock import Clock
 from offboard.errors import CommandRefused, InputError, LinkError, VehicleError
+from offboard.flight.airspace import Airspace
 from offboard.flight.audience import Audience
+from offboard.flight.avoider import Avoider
 from offboard.flight.claim import Claim
 from offboard.flight.cockpit import Cockpit
 from offboard.flight.connection import Connection, connect
@@ -66,6 +68,7 @@ class Session:
         """With a `desk`, the mission is a program's settings, and the flight begins with its first request."""
         self._mission = mission
         self._desk = desk
+        self.airspace = Airspace()
         self.program: Program | None = None
         self.on_cockpit: Callable[[Mission, Cockpit], None] | None = None
         self.interrupted: Mission | None = None  # the rest of a run of this mission that has just ended early
@@ -96,8 +99,12 @@ class Session:
             self.program = Program(self._loop, self._connection, wind_mps, stays)
             if self._desk:
                 self._desk.hand_to(self.program)
-            with short_pauses():
-                await self._loop.run()
+            avoiding = asyncio.create_task(Avoider(self._loop).run())
+            try:
+                with short_pauses():
+                    await self._loop.run()
+            finally:
+                avoiding.cancel()
             if self._landing and not self._loop.cockpit.takeoff_monitor.has_lifted:
                 await self._landing.restore_if_idle()
         finally:
@@ -227,7 +234,8 @@ class Session:
             corridor_m=settings.corridor_m,
             battery_reserve=settings.battery_reserve,
         )
-        cockpit.landing = self._landing
+        cockpit.landing, cockpit.airspace = self._landing, self.airspace
+        self.airspace.open(prepared.plan.mission, clock.now)
         if self.on_cockpit:
             self.on_cockpit(self._mission, cockpit)
         loop = FlightLoop(connection, cockpit, first_state)

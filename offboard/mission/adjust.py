@@ -8,6 +8,7 @@ import numpy as np
 from offboard.errors import InputError
 from offboard.mission import bounds
 from offboard.mission.model import Circle, Fence, FigureEight, LocalMission, Route, Shape, Spline
+from offboard.mission.obstacles import Obstacles
 from offboard.mission.overrides import Overrides
 from offboard.paths.knots import Floats, dots, norms
 
@@ -43,6 +44,10 @@ def adjusted(mission: LocalMission, overrides: Overrides, lapped: bool) -> Local
             warnings.append("--laps is not used, since the path is not closed and has no endless loop")
         shapes = tuple(loop or shape for loop, shape in zip(loops, shapes, strict=True))
     fence = _with_floor(mission.fence, overrides.floor_m)
+    if fence.obstacles:
+        kept = Obstacles(replace(each, clearance_m=mission.clearance_m) for each in fence.obstacles)
+        fence = replace(fence, obstacles=kept)
+        notes.append(f"{mission.clearance_m:g} m is kept from each obstacle ('clearance' changes it)")
     return replace(mission, shapes=shapes, fence=fence, warnings=tuple(warnings), notes=tuple(notes))
 
 

@@ -67,6 +67,8 @@ class Layout(NamedTuple):
     heading: Heading | None = None
     start_actions: tuple[Action, ...] = ()
     landing: tuple[LandingItem, ...] = ()
+    clearance_m: float | None = None
+    traffic_berth_m: float | None = None
 
 
 @dataclass(frozen=True)

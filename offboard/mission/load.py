@@ -2,9 +2,10 @@
 
 import os
 import stat
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,10 @@ from offboard.mission import bounds, schema
 from offboard.mission.adjust import adjusted
 from offboard.mission.airframe import AIRFRAMES, DEFAULT_VEHICLE, INDOOR_MULTICOPTER
 from offboard.mission.doubts import doubts
-from offboard.mission.draft import Draft, Frame, distance_m
-from offboard.mission.model import Limits, LocalMission, Vehicle
+from offboard.mission.draft import Draft, Frame, Layout, distance_m
+from offboard.mission.fence import combined
+from offboard.mission.model import Fence, Limits, LocalMission, Vehicle
+from offboard.mission.obstacles import Obstacle, Obstacles
 from offboard.mission.overrides import Overrides
 from offboard.mission.readers.formats import read_draft
 from offboard.mission.readers.mapping import as_json, tree_of
@@ -115,7 +118,17 @@ class Mission:
             )
             bare = _with_defaults(inherited, overrides, self.name, self.source)
             bare = replace(bare, origin=flight.origin, home=flight.home, heading=flight.heading)
+            bare = replace(bare, clearance_m=flight.clearance_m, traffic_berth_m=flight.traffic_berth_m)
             return _laid_out(bare, draft, frame, overrides)
+
+    def with_obstacles(self, more: Sequence[Obstacle]) -> "Mission":
+        """They are given as the mission is placed by default, and stay with its path wherever home turns out."""
+        planned = self._as_planned
+        draft = replace(
+            self._draft, lay_out=partial(_with_more, self._draft.lay_out, planned.origin, tuple(more))
+        )
+        fence = combined(planned.fence, Fence(obstacles=Obstacles(more)))
+        return replace(self, _draft=draft, _as_planned=replace(planned, fence=fence))
 
     def _refuse_if_far(self, home: GeoPoint, planned_home: GeoPoint) -> None:
         first = self._draft.first
@@ -185,6 +198,19 @@ def _laid_out(bare: LocalMission, draft: Draft, frame: Frame, overrides: Overrid
     layout = {name: value for name, value in draft.lay_out(frame)._asdict().items() if value is not None}
     mission = adjusted(replace(bare, **layout), overrides, "laps" in draft.used)
     return replace(mission, warnings=(*mission.warnings, *doubts(mission)))
+
+
+def _with_more(
+    lay_out: Callable[[Frame], Layout], origin: GeoPoint | None, more: Sequence[Obstacle], frame: Frame
+) -> Layout:
+    def placed(corner: tuple[float, float]) -> tuple[float, float]:
+        return frame.ground(GeoPoint(*AzimuthalEquidistant(origin).to_geo(*corner)) if origin else corner, "")
+
+    layout, obstacles = (
+        lay_out(frame),
+        (replace(each, corners=tuple(map(placed, each.corners))) for each in more),
+    )
+    return layout._replace(fence=combined(layout.fence, Fence(obstacles=Obstacles(obstacles))))
 
 
 def example_names() -> list[str]:
@@ -281,6 +307,8 @@ def _with_defaults(draft: Draft, overrides: Overrides, name: str, source: str) -
         speed_mps=speed_mps,
         limits=Limits(**limits, **assumed),
         shapes=(),
+        clearance_m=airframe.clearance_m,
+        avoids_zones=overrides.avoid,
         guidance=replace(draft.guidance, law=overrides.law or draft.guidance.law),
         finish=draft.finish,
         indoors=bool(draft.indoors),

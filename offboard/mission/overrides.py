@@ -30,6 +30,7 @@ class Overrides:
     line: str | None = None  # which of a file's lines to fly: its name, its number or "all"
     spacing_m: float | None = None  # fly a file's polygon in rows this far apart
     store_landing: bool = False  # store a fixed-wing's landing sequence on the vehicle, and hand over to it
+    avoid: bool = False  # fly round the keep-out zones that the path crosses
 
     def __post_init__(self) -> None:
         if self.vehicle not in (None, *get_args(Vehicle)):

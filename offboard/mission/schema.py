@@ -14,7 +14,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from offboard.guidance.laws import LAW_NAMES, law_parameters
-from offboard.mission import bounds
+from offboard.mission import bounds, obstacles
 from offboard.mission.model import Direction, Finish, Vehicle
 from offboard.mission.readers.text import is_number, quoted, suggestion, to_number
 
@@ -328,6 +328,34 @@ class FenceSection(Section):
         return self
 
 
+class ObstacleSection(Section):
+    """A cylinder, by its center and radius, or a polygon, by its points."""
+
+    name: str | None = Field(default=None, description="For messages")
+    center: GroundPoint | None = None
+    radius: Annotated[float, Field(ge=0, le=bounds.MAX_RANGE_M), _NUMBER] | None = None
+    points: Annotated[list[GroundPoint], Field(min_length=3, max_length=obstacles.MAX_CORNERS)] | None = None
+    top: Height | None = Field(default=None, description="Metres above home; without it, of any height")
+
+    @model_validator(mode="after")
+    def _has_one_shape(self) -> "ObstacleSection":
+        if (self.center is None, self.radius is None) != (bool(self.points), bool(self.points)):
+            raise ValueError("needs either 'center' and 'radius', or 'points'")
+        return self
+
+
+def _few_enough(given: object) -> object:
+    """Ahead of reading each, so that too many are refused at once."""
+    if isinstance(given, list):
+        outlines = (each.get("points") for each in given if isinstance(each, dict))
+        obstacles.limit_obstacles(len(given), sum(len(each) for each in outlines if isinstance(each, list)))
+    return given
+
+
+_Obstacles = Annotated[list[ObstacleSection], BeforeValidator(_few_enough)]
+Clearance = Annotated[float, Field(ge=obstacles.MIN_CLEARANCE_M, le=obstacles.MAX_CLEARANCE_M), _NUMBER]
+
+
 class Settings(Section):
     """A mission without its path."""
 
@@ -352,6 +380,11 @@ class Settings(Section):
         description="Defaults that suit a room; by default, for a path that fits one or without GPS",
     )
     fence: FenceSection = Field(default_factory=FenceSection)
+    obstacles: _Obstacles = Field(default=[], description="Always flown round or over")
+    clearance: Clearance | None = Field(default=None, description="Metres kept from every obstacle")
+    traffic: Annotated[float, Field(ge=0, le=5_000), _NUMBER] | None = Field(
+        default=None, description="Metres kept from crewed aircraft that ADS-B reports; 0 ignores ADS-B"
+    )
     finish: Annotated[Finish, _WORD] = "return"
 
 

@@ -13,7 +13,21 @@ LONGEST_LIFE_S = 600.0
 
 _LONGEST_ID = 64
 _REMEMBERED_IDS = 4096
-_OWN_KEYS = {"set-speed": ("speed",), "go-to": ("point", "speed", "heading")}
+_OBSTACLE_ARGUMENTS = {
+    "center": "center",
+    "radius": "radius_m",
+    "points": "points",
+    "top": "top_m",
+    "velocity": "velocity",
+    "clearance": "clearance_m",
+    "lasts": "lasts_s",
+}
+_OWN_KEYS = {
+    "set-speed": ("speed",),
+    "go-to": ("point", "speed", "heading"),
+    "set-obstacle": ("name", *_OBSTACLE_ARGUMENTS),
+    "remove-obstacle": ("name",),
+}
 _Action = Callable[[], Coroutine[Any, Any, bool] | None]
 
 
@@ -77,6 +91,10 @@ class Commands:
                 heading=fields.get("heading"),
                 wait=False,
             ),
+            "set-obstacle": lambda: controls.set_obstacle(
+                _given(fields, "name"), **{word: fields.get(key) for key, word in _OBSTACLE_ARGUMENTS.items()}
+            ),
+            "remove-obstacle": lambda: controls.remove_obstacle(_given(fields, "name")),
             "return": controls.return_home,
             "land": controls.land,
         }
@@ -98,7 +116,7 @@ async def _once_planned(identifier: str | int, planning: Coroutine[Any, Any, boo
     return Reply(identifier, taken_up, "go-to accepted" if taken_up else "a later request has replaced it")
 
 
-def _given(fields: dict[str, Any], key: str) -> object:
+def _given(fields: dict[str, Any], key: str) -> Any:
     if key not in fields:
         raise CommandRefused(f'{fields["command"]} needs "{key}"')
     return fields[key]

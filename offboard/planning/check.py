@@ -13,6 +13,7 @@ from offboard.mission.fence import barriers
 from offboard.mission.model import LocalMission
 from offboard.paths.knots import Floats, running_total
 from offboard.paths.speed import demands
+from offboard.planning.check_barriers import check_barriers
 from offboard.planning.check_landing import check_landing
 from offboard.planning.check_limits import Faults, check_demands, check_seams, check_wind
 from offboard.planning.check_notes import assumptions
@@ -90,7 +91,7 @@ def check_plan(plan: Plan, wind_mps: float = 0.0, launch: Launch = UNKNOWN_LAUNC
     if not launch.in_air:
         check_takeoff_height(faults, plan, launch.own_modes)
     check_clearance(faults, mission, own)
-    if blocked := list(blocked_points(mission)):  # else the path would only repeat them
+    if blocked := list(blocked_points(mission, launch.in_air)):  # else the path would only repeat them
         faults.errors += blocked
     else:
         check_fence(faults, mission.fence, own)
@@ -102,6 +103,8 @@ def check_plan(plan: Plan, wind_mps: float = 0.0, launch: Launch = UNKNOWN_LAUNC
     if not faults.errors:
         check_last = check_landing if mission.landing else check_ending
         check_last(faults, mission, launch.own_modes, flight[-1].stretches[-1].piece.end())
+    if not faults.errors:
+        check_barriers(faults, plan, launch.own_modes, flight[-1].stretches[-1])
     if not (faults.errors or launch.in_air):
         check_launch(faults, plan, launch.own_modes, launch.heading_rad, wind_mps)
 

@@ -1,13 +1,14 @@
 """Faults of where a path goes: too near the ground, or through the fence."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from offboard.mission.fence import area_breaches, describe_breach, describe_ceiling, describe_floor
 from offboard.mission.model import Fence, LocalMission
-from offboard.mission.obstacles import Obstacle
+from offboard.mission.obstacles import Obstacle, Obstacles
 from offboard.paths.knots import Floats, interval_of, running_total
 from offboard.paths.path import PathPoint
 from offboard.planning.check_limits import Faults
@@ -123,10 +124,13 @@ def check_fence(faults: Faults, fence: Fence, outline: Outline, joining: bool = 
 
 def check_ending(faults: Faults, mission: LocalMission, own: OwnModes, end: PathPoint) -> None:
     """The autopilot flies straight home. It also returns a fixed-wing that is asked to land."""
+    mission = replace(mission, fence=replace(mission.fence, obstacles=Obstacles()))
     hovers, fence = mission.airframe.hovers, mission.fence
     velocity = scale(end.tangent, own.cruise_mps or mission.speed_mps)
     if mission.finish == "return" or (mission.finish == "land" and not hovers):
-        for area, _ in area_breaches(fence, np.array([end.position, mission.home], float)):
+        # Offboard leads it past keep-out zones and obstacles.
+        outlines = Fence(areas=tuple(area for area in fence.areas if area.stay_inside))
+        for area, _ in area_breaches(outlines, np.array([end.position, mission.home], float)):
             faults.errors.append(
                 f"the return: the way home from {describe_point(end.position)} goes {describe_breach(area)}; "
                 f"end the path where the way home is clear, or finish with {'land or ' if hovers else ''}hold"

@@ -61,9 +61,10 @@ class OwnModes:
     def return_clearance_m(self, mission: LocalMission, position: Vec, velocity: Vec) -> float:
         """The same for a fixed-wing's return: the turn, the way home, the climb, and the circle there."""
         fence, speed_mps = mission.fence, math.hypot(velocity[0], velocity[1])
+        over_home = (*mission.home[:2], min(position[2], self.return_height_m or math.inf))
         return min(
             self._way_clearance_m(fence, position, velocity, mission.home),
-            _level_clearance_m(fence, np.array([mission.home])) - self.loiter_reach_m(speed_mps),
+            _level_clearance_m(fence, np.array([over_home])) - self.loiter_reach_m(speed_mps),
             math.inf if fence.ceiling_m is None else fence.ceiling_m - self.return_height_m,
         )
 

@@ -7,7 +7,9 @@ from itertools import pairwise
 
 from offboard.errors import InputError
 from offboard.mission.airframe import FIXED_WING, MULTICOPTER, Airframe
-from offboard.mission.model import LocalMission, Route
+from offboard.mission.fence import combined
+from offboard.mission.model import Fence, LocalMission, Route
+from offboard.mission.obstacles import Obstacles
 from offboard.planning.detours.gaps import Entry
 from offboard.planning.detours.splice import Detours, stretches_of
 from offboard.planning.envelope import Envelope
@@ -58,6 +60,11 @@ class Plan:
     def legs_from(self, position: Vec, velocity: Vec) -> tuple[Leg, ...]:
         """The whole flight from here, join included. A multicopter is taken to start from a hover."""
         return self.detours.clear(self.direct_from(position, velocity), self.fastest_mps, self._entry)
+
+    def among(self, obstacles: Obstacles) -> "Plan":
+        """For planning a new way that is clear of these too. Its own legs stay as they are."""
+        mission = replace(self.mission, fence=combined(self.mission.fence, Fence(obstacles=obstacles)))
+        return replace(self, mission=mission, detours=Detours(Envelope(mission, self.wind_mps)))
 
     @property
     def _entry(self) -> Entry:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from offboard.errors import InputError
+from offboard.mission.obstacles import Obstacle
 from offboard.planning.plan import Plan
 from offboard.records import layout
 from offboard.records.disk import Disk, Log, reserve
@@ -98,6 +99,10 @@ class RunFolder(Tally):
 
     def on_bookmark(self, line: bytes) -> None:
         self._disk.append(self._bookmarks, line)
+
+    def on_obstacle(self, time_s: float, name: str, obstacle: Obstacle | None) -> None:
+        sighting = {"t": round(time_s, 3), "name": name, "obstacle": plain(obstacle)}
+        self._disk.append(self._plans, json.dumps(sighting, separators=(",", ":")).encode() + b"\n")
 
     def on_frame(self, frame: bytes, time_s: float) -> None:
         """One MAVLink frame, sent or received `time_s` after the start."""

@@ -141,11 +141,12 @@ async def test_a_fixed_wing_is_not_left_to_circle_across_the_fence(tmp_path, aut
 
 @both
 async def test_the_real_join_is_checked(tmp_path, autopilot):
-    """The vehicle is elsewhere than any check could know, with a keep-out zone between it and the path."""
+    """The vehicle is elsewhere than any check could know, and a keep-out zone bars every way to the path."""
     away = CIRCLE | {"path": {"type": "route", "points": [[0, 0, 10], [60, 0, 10]]}}
     async with flying(tmp_path, autopilot, away) as rig:
         await rig.summary()
-        rig.start(mission=LINE | {"fence": ring([30, 0], 8, "outside")})
+        wall = {"points": [[25, -300], [35, -300], [35, 300], [25, 300]], "stay": "outside"}
+        rig.start(mission=LINE | {"fence": ring([0, 0], 200, "inside") | {"polygons": [wall]}})
         await rig.ends("aborted", "cannot be joined from here")
         assert await rig.comes_to_rest()
         assert rig.simulator.position[0] > 55

@@ -245,9 +245,8 @@ async def test_a_return_across_a_keep_out_zone_never_crosses_it(tmp_path):
         await drone.take_off(4)
         await drone.go_to((12, 15, 4))
         await drone.go_to((0, 30, 4))
-        with pytest.raises(CommandRefused, match="the way home"):
-            await drone.return_home()
-        assert await drone.go_to((12, 15, 4))
+        await drone.return_home()
+        assert min(math.dist(each[:2], zone["center"]) for each in rig.truth) > zone["radius"]
 
 
 async def test_a_second_program_takes_a_hovering_vehicle_only_for_what_can_be_flown(tmp_path):

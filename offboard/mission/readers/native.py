@@ -17,6 +17,7 @@ from offboard.mission.draft import Draft, Frame, Ground, Layout, Spot, from_comp
 from offboard.mission.readers.item_layout import area_route
 from offboard.mission.readers.mapping import tree_of
 from offboard.mission.readers.native_faults import describe
+from offboard.mission.readers.native_obstacles import lay_out_obstacles, obstacle_points
 from offboard.mission.readers.text import is_number, printable, quoted, suggestion
 from offboard.mission.readers.tree import Location, Tree, parse_yaml
 from offboard.vectors import Vec
@@ -42,6 +43,7 @@ def read_tree(tree: Tree, form: type[schema.Settings] = schema.MissionFile) -> D
     paths = _paths(file)
     grounds = [_ground(point) for path, _ in paths for point in _points(path)]
     fence_grounds = [_ground(point) for point in _fence_points(file.fence)]
+    fence_grounds += [_ground(point) for each in file.obstacles for point in obstacle_points(each)]
     bounds.limit_points(len(grounds) + len(fence_grounds))
     origin = GeoPoint(file.origin.lat, file.origin.lon) if file.origin else None
     mapped = (ground for ground in grounds + fence_grounds + _targets(file) if isinstance(ground, GeoPoint))
@@ -195,7 +197,13 @@ def _heading(heading: schema.AnyHeading, frame: Frame, place: str) -> model.Head
 def _lay_out(file: schema.Settings, places: Tree, frame: Frame) -> Layout:
     shapes = tuple(_shape(path, location, places, frame) for path, location in _paths(file))
     heading = None if file.heading is None else _heading(file.heading, frame, places.place(("heading",)))
-    return Layout(shapes, _fence(file.fence, places, frame), file.takeoff, heading)
+    obstacles = lay_out_obstacles(
+        file.obstacles, places, lambda point, place: frame.ground(_ground(point), place)
+    )
+    fence = replace(_fence(file.fence, places, frame), obstacles=obstacles)
+    return Layout(
+        shapes, fence, file.takeoff, heading, clearance_m=file.clearance, traffic_berth_m=file.traffic
+    )
 
 
 def _shape(path: schema.AnyPath, location: Location, places: Tree, frame: Frame) -> model.Shape:
