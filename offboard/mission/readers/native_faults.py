@@ -46,7 +46,10 @@ def _predicate(detail: ErrorDetails) -> str:
     location, context, given = detail["loc"], detail.get("ctx", {}), detail["input"]
     kind = detail["type"]
     if "<list>" in location[-2:] and kind in ("missing", "too_long"):
-        return f"has {len(given)} numbers; a point is [east, north, up], and in a fence, an obstacle or an area [east, north]"
+        return (
+            f"has {len(given)} numbers; "
+            "a point is [east, north, up], and in a fence, an obstacle or an area [east, north]"
+        )
     match kind:
         case "missing":
             return f"needs the key {location[-1]!r}"
