@@ -32,6 +32,7 @@ DEFAULT_TOLERANCE_M = 2.0
 _STRAIGHTENINGS = 8
 _DENSE_S = 1.5  # points that pass quicker than this are a track
 _TRACK_STEPS_S = (0.3, 0.6, 1.2)  # how much of a track may be averaged
+_FINEST_STEP_S = 0.1  # where those cut a recording's slow corners by more than the tolerance
 _TURN_HOLD_S = 0.1
 _STUB_SHARE, _LONGEST_STUB_M = 0.2, 8.0
 
@@ -213,11 +214,13 @@ def _curved(
     return _slowed(envelope, run, *spline(positions(run), leave=leave, arrive=arrive))
 
 
-def _track_steps_m(envelope: Envelope, run: Sequence[Waypoint]) -> list[float]:
+def _track_steps_m(
+    envelope: Envelope, run: Sequence[Waypoint], steps_s: Sequence[float] = _TRACK_STEPS_S
+) -> list[float]:
     """The lengths worth averaging over, shortest first. Empty unless the waypoints are dense."""
     speed = float(_speeds(envelope, run).max())
     spacing_m = dense_spacing_m(positions(run), _DENSE_S * speed)
-    return sorted({max(spacing_m, seconds * speed) for seconds in _TRACK_STEPS_S}) if spacing_m else []
+    return sorted({max(spacing_m, seconds * speed) for seconds in steps_s}) if spacing_m else []
 
 
 def _track_runs(envelope: Envelope, track: Sequence[Waypoint]) -> Iterator[tuple[list[Waypoint], bool]]:
@@ -230,12 +233,16 @@ def _track_runs(envelope: Envelope, track: Sequence[Waypoint]) -> Iterator[tuple
 
 def _averaged(envelope: Envelope, run: Sequence[Waypoint], tolerance_m: float) -> _Section | None:
     """The closest fit to a track that is nearly as quick as any within the tolerance."""
-    fits = (average(positions(run), step_m) for step_m in _track_steps_m(envelope, run))
-    sections = [
-        _slowed(envelope, run, knots, waypoint_s)
-        for knots, waypoint_s, miss_m in fits
-        if miss_m <= tolerance_m and not len(tight_knots(knots, TIGHTEST_RADIUS_M))
-    ]
+
+    def fitting(steps_s: Sequence[float]) -> list[_Section]:
+        fits = (average(positions(run), step_m) for step_m in _track_steps_m(envelope, run, steps_s))
+        return [
+            _slowed(envelope, run, knots, waypoint_s)
+            for knots, waypoint_s, miss_m in fits
+            if miss_m <= tolerance_m and not len(tight_knots(knots, TIGHTEST_RADIUS_M))
+        ]
+
+    sections = fitting(_TRACK_STEPS_S) or fitting([_FINEST_STEP_S])
     times_s = [SpeedProfile([section.pace], 0.0, True, True).duration_s() for section in sections]
     return next(
         (s for s, time_s in zip(sections, times_s, strict=True) if time_s < 1.03 * min(times_s)), None
