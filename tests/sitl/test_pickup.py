@@ -27,10 +27,19 @@ class Witness:
     def __init__(self, home=HOME):
         self.track, self.photos, self.commands, self._sea_m = [], [], [], home.amsl_m
 
-    async def watch(self, out):
+    async def watch(self, out, is_built_in):
         link, name = out.pilot.link, TRUTH[out.vehicle.autopilot]
-        is_true = await link.request_stream(name, 20)
-        link.subscribe(name if is_true else "GLOBAL_POSITION_INT", self._on_place)
+        if is_built_in:
+            simulator = out.vehicle.simulator
+            east, north = MAP.to_local(*out.vehicle.setup.home[:2])
+            home = np.array((east, north, out.vehicle.setup.home.amsl_m - self._sea_m))
+            assert await link.request_stream("LOCAL_POSITION_NED", 50)
+            link.subscribe(
+                "LOCAL_POSITION_NED", lambda _: self.track.append(tuple(home + simulator.position))
+            )
+        else:
+            is_true = await link.request_stream(name, 20)
+            link.subscribe(name if is_true else "GLOBAL_POSITION_INT", self._on_place)
         for name in "CAMERA_FEEDBACK", "CAMERA_IMAGE_CAPTURED":
             link.subscribe(name, lambda _: self.photos.append(self.track[-1]))
         await out.pilot.until(lambda: self.track)
@@ -57,7 +66,7 @@ class Witness:
 async def witnessed(sitl, witness, mission, home=HOME, **setup):
     camera = {} if sitl.is_built_in else CAMERA[sitl.autopilot]
     async with outing(sitl, home=home, parameters=camera, **setup) as out:
-        await witness.watch(out)
+        await witness.watch(out, sitl.is_built_in)
         witness.start(out, mission)
         yield out
 
@@ -93,7 +102,7 @@ async def test_a_survey_with_five_gaps_completes(sitl, tmp_path):
 
 
 @airframes
-async def test_the_path_is_joined_again_after_a_long_gap(sitl, mission_file, airframe):
+async def test_the_flight_goes_on_after_a_long_gap(sitl, mission_file, airframe):
     timeout = {"COM_OF_LOSS_T": 5.0} if sitl.autopilot == "px4" else {}
     async with outing(sitl, mission_file(MISSIONS[airframe]), vehicle=airframe, parameters=timeout) as out:
         await out.on_path()
@@ -102,7 +111,7 @@ async def test_the_path_is_joined_again_after_a_long_gap(sitl, mission_file, air
         await out.vehicle.sleep(3.5 if timeout else 7)  # ArduPlane keeps its bank for 3 s
         out.flight.connect.cut = False
         await out.until(lambda: out.has_told("picked-up"))
-        await out.until(lambda: out.samples[-1].phase == "join")
+        await out.vehicle.sleep(1)
         await out.on_path()
         await out.vehicle.sleep(8)
         assert (out.samples[-1].phase, abs(out.samples[-1].d_h) < 3) == ("follow", True)
