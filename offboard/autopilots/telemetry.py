@@ -19,7 +19,7 @@ VELOCITY_JUMP_MPS = 2.0
 GUST_SHARE = 0.3  # of a vertical one: rough air throws a wing up and down
 HARDEST_MANOEUVRE_MPS2 = 3 * GRAVITY_MPS2
 # Through a gap. The flight goes on after one, so it must hide as small a jump as can be.
-SWERVE_M, LASTING_MANOEUVRE_MPS2 = 0.3, 5.0
+SWERVE_M, LASTING_MANOEUVRE_MPS2, LASTING_TURN_RADPS = 0.3, 5.0, 0.5
 DRIFT_SMOOTHING_S = 0.5
 DELAY_SMOOTHING = 0.02  # per message
 INTERVAL_SMOOTHING = 0.2
@@ -88,7 +88,8 @@ class Telemetry:
         jump = add_scaled(unexplained, course, -slip_m)
         manoeuvre_mps = HARDEST_MANOEUVRE_MPS2 * interval_s
         # ArduPilot announces no reset, and PX4's announcement can come after the jump.
-        swerve_m = min(manoeuvre_mps * interval_s / 4, SWERVE_M + LASTING_MANOEUVRE_MPS2 * interval_s**2 / 4)
+        lasting_mps2 = max(LASTING_MANOEUVRE_MPS2, LASTING_TURN_RADPS * norm(velocity))
+        swerve_m = min(manoeuvre_mps * interval_s / 4, SWERVE_M + lasting_mps2 * interval_s**2 / 4)
         if has_jumped := norm(jump) > state.least_jump_m + swerve_m:
             state.jumped = add(state.jumped, unexplained)
         if norm(unexplained) > STEP_SHARE * state.least_jump_m:
