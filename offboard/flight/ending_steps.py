@@ -118,7 +118,8 @@ async def _hand_over_to_landing(cockpit: Cockpit) -> Result:
         raise
     except OffboardError as error:
         position, velocity = cockpit.motion()[:2]
-        await cockpit.select(_hold_or_return(cockpit, Mode.HOLD, position, velocity)[0])
+        instead = Mode.RETURN if cockpit.ending is Ending.RESCUE else Mode.HOLD
+        await cockpit.select(_hold_or_return(cockpit, instead, position, velocity)[0])
         raise VehicleError(f"the landing was not begun: {error}") from None
     cockpit.audience.tell(
         "handed-over", f"{cockpit.state.mode_name} confirmed: the autopilot flies the landing"
@@ -194,9 +195,10 @@ def _hand_over_mode(cockpit: Cockpit) -> tuple[Mode, float]:
     if cockpit.landing:
         touchdown = cockpit.landing.touchdown
         is_low = position[2] < touchdown[2] + mission.airframe.safe_height_m
-        if cockpit.state.mode is Mode.MISSION and (is_low or mode is Mode.LAND):
+        lands = mode is Mode.LAND or cockpit.ending is Ending.RESCUE  # a return may only circle home
+        if cockpit.state.mode is Mode.MISSION and (is_low or lands):
             return Mode.MISSION, math.inf  # a loiter would bank it at the ground
-        if mode is Mode.LAND and cockpit.takeoff_monitor.is_over:
+        if lands and cockpit.takeoff_monitor.is_over:
             return Mode.MISSION, own.landing_clearance_m(cockpit.landing.mission, position, velocity)
     return _hold_or_return(cockpit, mode, position, velocity)
 

@@ -208,7 +208,11 @@ class FlightLoop:
             return follower.stand_by(motion, dt_s) if self._streaming else None
         if commands is Commands.BRAKING:  # which keeps the offboard failsafe away until the new mode shows
             self._streaming = was_streaming
-            return follower.blind(dt_s) if was_streaming and in_offboard else None
+            if not (was_streaming and in_offboard):
+                return None
+            # A fixed-wing has no brake, but PX4's would run into that failsafe while a lost request is repeated.
+            is_fed = self._autopilot.needs_stream_first and math.isfinite(sum(motion.position))
+            return follower.blind(dt_s) or (follower.stand_by(motion, dt_s) if is_fed else None)
         if commands is Commands.BRIDGING and was_streaming and in_offboard:
             command = cockpit.contact.bridge(follower, motion, dt_s)
             if command or trigger in (

@@ -20,6 +20,7 @@ ORIGIN_STEP_M = 0.2
 MOST_LATENCY_S = 0.45  # each way; a little over what the doctor lets start
 JUMP_SHARE = 0.2  # of the corridor: a level jump that is smaller misplaces the mission harmlessly
 IMPACT_MPS, IMPACT_WITHIN_S = 3.0, 0.3
+WING_DOWN_M = 2.0  # above home
 ANNOUNCED_WITHIN_S = 1.5  # PX4's count of resets comes once or twice a second
 UPSET_RAD = math.radians(75)
 
@@ -151,11 +152,23 @@ class VehicleMonitor:
         if sink_mps > IMPACT_MPS:
             self._sinking = sink_mps, now_s
         # Elsewhere a gust may do the same, and the corridor watches the height.
-        elif descending and sink_mps < 0.5 and now_s < self._sinking[1] + IMPACT_WITHIN_S:
+        elif (
+            descending
+            and sink_mps < 0.5
+            and now_s < self._sinking[1] + IMPACT_WITHIN_S
+            and self._may_be_down()
+        ):
             return f"the vehicle hit the ground at {self._sinking[0]:.0f} m/s"
         if self._hovers and self._state.tilt_rad > UPSET_RAD:
             return "the vehicle has crashed or turned over"
         return None
+
+    def _may_be_down(self) -> bool:
+        """A wing can stop a descent as suddenly in the air."""
+        home, origin = self._state.home, self._state.origin
+        if self._hovers or not (home and origin) or home.amsl_m is None or origin.amsl_m is None:
+            return True
+        return self._state.position[2] - (home.amsl_m - origin.amsl_m) < WING_DOWN_M
 
     def _telemetry_faults(self, now_s: float) -> Causes:
         state, host_s = self._state, self._autopilot.clock.host_now()

@@ -5,6 +5,7 @@ import math
 import pytest
 
 import offboard
+from offboard.mavlink.dialect import mavlink
 from tests.flight.rig import flying
 
 HIGH_FIELD = {"home": offboard.GeoPoint(39.2, -106.3, 3500.0)}
@@ -82,3 +83,21 @@ async def test_it_flies_home_itself_where_the_return_would_climb_through_the_cei
         await rig.clock.sleep(15)
         assert max(at[2] for at in (*rig.truth, rig.simulator.position)) < 70
     assert has_warned(rig, "ends in a hold")
+
+
+async def test_px4_is_kept_fed_while_a_lost_hand_over_is_repeated(tmp_path):
+    line = {"type": "line", "from": [0, 230, 40], "to": [0, 270, 40]}
+    async with flying(tmp_path, "px4", plane(line, 12)) as rig:
+        await rig.on_path(0)
+        send, lost = rig.radio.send, []
+
+        def losing_requests(data, perishable=False):
+            message = mavlink.MAVLink(None).decode(bytearray(data))
+            if getattr(message, "command", None) == mavlink.MAV_CMD_DO_SET_MODE and len(lost) < 4:
+                lost.append(message)
+            else:
+                send(data, perishable)
+
+        rig.radio.send = losing_requests
+        await rig.ends("completed", "in Hold")
+    assert len(lost) == 4

@@ -142,6 +142,18 @@ async def test_ctrl_c_holds_a_landing_unless_it_is_too_low_to_turn(tmp_path, bel
         assert rig.simulator.mode == mode
 
 
+async def test_a_low_battery_lands_by_it_and_a_sharp_round_out_is_no_crash(tmp_path):
+    async with flying(tmp_path, "ardupilot", landing(tmp_path)) as rig:
+        await rig.until(lambda: rig.samples and rig.samples[-1].phase == "join")
+        rig.simulator.battery = 0.17
+        await rig.until(lambda: rig.simulator.mode == "mission" and rig.simulator.position[2] < 20)
+        for climb_mps in (-4.0, -2.0, 0.5):
+            rig.simulator._aircraft.body.climb = climb_mps
+            await rig.clock.sleep(0.1)
+        summary = await rig.ends("aborted", "battery")
+    assert (summary.armed, [event.text for event in rig.events if event.name == "falling"]) == (False, [])
+
+
 async def test_it_is_not_stored_under_a_pilot(tmp_path):
     async with flying(tmp_path, "px4", landing(tmp_path), before=with_earlier, wait_for_pilot=True) as rig:
         with pytest.raises(offboard.InputError, match="--wait-for-pilot"):
