@@ -4,9 +4,11 @@ Those loops know nothing of drag or of their own lag, and mend both only once th
 of them runs here, and is asked what would have needed no mending. Level vectors are complex: east + north·j.
 """
 
+import math
+
 from offboard.control.types import Loops
 
-_LONGEST_STEP_S = 0.1
+_LONGEST_STEP_S = 0.06
 
 
 class InnerLoop:
@@ -23,8 +25,12 @@ class InnerLoop:
         return max(abs(self._ahead), abs(self.velocity))
 
     def step(self, commanded: complex, drag_per_s: float, dt_s: float) -> None:
-        position_gain, p, i, d = self._loops
-        lag_s, dt_s = self._lag_s, min(dt_s, _LONGEST_STEP_S)
+        steps = math.ceil(dt_s / _LONGEST_STEP_S)  # after a late tick
+        for _ in range(steps):
+            self._advance(commanded, drag_per_s, dt_s / steps)
+
+    def _advance(self, commanded: complex, drag_per_s: float, dt_s: float) -> None:
+        (position_gain, p, i, d), lag_s = self._loops, self._lag_s
         self.flown += (commanded - self.flown) * dt_s / (dt_s + lag_s)
         if not position_gain:
             # Its velocity loop should see only what it takes to offset its D term, and drag's turning.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from offboard.autopilots.types import Mode
 from offboard.flight.cockpit import Cockpit, Ending
+from offboard.flight.lookout import sees_something_towards
 from offboard.flight.replanning import replan
 from offboard.flight.triggers import DONE, Result, Trigger
 from offboard.mission.model import Waypoint
@@ -25,7 +26,7 @@ MODE_WORDS = {
     Mode.HOLD: "hold",
     Mode.LAND: "landing",
 }
-WORTH_A_CLIMB_M = 0.5
+WORTH_A_CLIMB_M, AT_HOME_M = 0.5, 3.0
 
 
 class WayHome(NamedTuple):
@@ -100,19 +101,30 @@ def stand_in(cockpit: Cockpit, mode: Mode) -> Mode:
     if mode is Mode.RETURN and (cockpit.came_home or _is_indoors(cockpit)):
         return Mode.LAND
     begins_return = mode in (Mode.RETURN, Mode.MISSION) and cockpit.state.mode is not mode
-    if (
-        begins_return
-        and is_blocked(cockpit, mode)
-        and homeward.return_would_breach(
-            cockpit.surroundings, cockpit.prepared.own_modes, cockpit.motion().position
-        )
-    ):
+    if begins_return and (hazard := _hazard_of_return(cockpit, mode)):
         hovers, is_high = cockpit.mission.airframe.hovers, cockpit.takeoff_monitor.is_over
         if hovers or (is_high and not is_blocked(cockpit, Mode.HOLD)):
-            mode = Mode.LAND if hovers and cockpit.ending is Ending.RESCUE else Mode.HOLD
-            text = f"The way home is blocked, so the flight ends in the autopilot's {MODE_WORDS[mode]}"
+            is_home = math.dist(cockpit.motion().position[:2], cockpit.mission.home[:2]) < AT_HOME_M
+            lands = cockpit.ending is Ending.RESCUE or (is_home and not is_blocked(cockpit, Mode.LAND))
+            mode = Mode.LAND if hovers and lands else Mode.HOLD
+            text = f"{hazard}, so the flight ends in the autopilot's {MODE_WORDS[mode]}"
             cockpit.audience.tell("blocked", text, "warning")
     return Mode.LAND if mode is Mode.HOLD and not cockpit.autopilot.can_hold() else mode
+
+
+def _hazard_of_return(cockpit: Cockpit, mode: Mode) -> str | None:
+    """Why the autopilot's return must not begin, now that Offboard cannot fly home itself."""
+    mission, own, position = cockpit.surroundings, cockpit.prepared.own_modes, cockpit.motion().position
+    if is_blocked(cockpit, mode) and homeward.return_would_breach(mission, own, position):
+        return "The way home is blocked"
+    if not mission.airframe.hovers:
+        return None
+    if mission.fence.ceiling_m is not None and own.return_height_m > mission.fence.ceiling_m:
+        return f"The autopilot's return may climb to {own.return_height_m:g} m, above the fence's ceiling"
+    # From lower down it climbs first, and what the sensors see says nothing of its way.
+    if position[2] > own.return_height_m - WORTH_A_CLIMB_M and sees_something_towards(cockpit, mission.home):
+        return "A range sensor sees something on the way home"
+    return None
 
 
 async def come_home(cockpit: Cockpit) -> Result:

@@ -6,7 +6,7 @@ import numpy as np
 
 from offboard.autopilots.ranges import SILENT_S
 from offboard.control.follower import Follower
-from offboard.control.sight import room_m
+from offboard.control.sight import Scan, room_m
 from offboard.control.types import Motion
 from offboard.flight.cockpit import Cockpit
 from offboard.flight.triggers import Causes, Trigger
@@ -60,11 +60,12 @@ class Lookout:
 
     def _look(self, motion: Motion, horizon_m: float) -> float:
         cockpit = self._cockpit
-        leg, s, frame = cockpit.follower.progress.leg, cockpit.follower.progress.s, cockpit.prepared.frame
+        leg, s = cockpit.follower.progress.leg, cockpit.follower.progress.s
         ahead_m = np.linspace(0.0, min(horizon_m, max(leg.end_s - s, 0.0)), _SAMPLES)  # a leg ends at rest
         points = np.array([leg.path.at(s + each).position for each in ahead_m.tolist()])
-        scans = [each._replace(position=frame.from_autopilot(each.position)) for each in self._ranges.scans()]
-        return room_m(scans, ahead_m, points + (motion.position - points[0]), cockpit.mission.clearance_m)
+        return room_m(
+            _scans(cockpit), ahead_m, points + (motion.position - points[0]), cockpit.mission.clearance_m
+        )
 
     def _note_stop(self, now_s: float, motion: Motion, speed_mps: float) -> Causes:
         cockpit, sight_m = self._cockpit, self._cockpit.follower.sight_m
@@ -84,6 +85,27 @@ class Lookout:
         elif now_s > since_s + PATIENCE_S:
             return {Trigger.NO_PROGRESS: f"a range sensor has seen something in the way for {PATIENCE_S:g} s"}
         return {}
+
+
+def sees_something_towards(cockpit: Cockpit, goal: Vec) -> bool:
+    """Whether an echo lies on the straight and level way from the vehicle to above `goal`."""
+    position = cockpit.motion().position
+    length_m = math.dist(position[:2], goal[:2])
+    if not (cockpit.autopilot.ranges.sensors and length_m > 1.0):
+        return False
+    points = np.linspace(position, (*goal[:2], position[2]), _SAMPLES)
+    echoes = [each._replace(reach_m=2 * (length_m + cockpit.mission.clearance_m)) for each in _scans(cockpit)]
+    return (
+        room_m(echoes, np.linspace(0.0, length_m, _SAMPLES), points, cockpit.mission.clearance_m) < length_m
+    )
+
+
+def _scans(cockpit: Cockpit) -> list[Scan]:
+    frame = cockpit.prepared.frame
+    return [
+        each._replace(position=frame.from_autopilot(each.position))
+        for each in cockpit.autopilot.ranges.scans()
+    ]
 
 
 def _horizon_m(follower: Follower, speed_mps: float) -> float:

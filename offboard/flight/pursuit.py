@@ -54,7 +54,8 @@ class Pursuit:
         lead_m = stopping_m(envelope, target_mps, lag_s) + target_mps * (
             self._interval_s() + SPARE_S - TRAIL_S
         )
-        aim = add_scaled(goal.position, velocity, lead_m / norm(velocity))
+        east, north, up = add_scaled(goal.position, velocity, lead_m / norm(velocity))
+        aim = (east, north, max(up, min(goal.position[2], envelope.mission.safe_height_m)))
         return replace(goal, position=aim, speed_mps=speed_mps)
 
     def _interval_s(self) -> float:

@@ -70,5 +70,7 @@ def _place_on(cockpit: Cockpit, trajectory: Trajectory) -> float | None:
     old = now.here
     new = first.path.at(min(max(first.path.closest(old.position, 0.0).s, 0.0), first.end_s))
     near = math.dist(old.position, new.position) <= max(PARTED_SHARE * cockpit.corridor_m, LEAST_PARTED_M)
-    parallel = now.speed_mps < MOVING_MPS or dot(old.tangent, new.tangent) >= PARTED_COSINE
+    # One that is just setting off on its next leg cannot be turned back at once.
+    is_slow = now.peak(cockpit.mission.limits.jerk_mps3)[1] < MOVING_MPS
+    parallel = is_slow or dot(old.tangent, new.tangent) >= PARTED_COSINE
     return new.s if near and parallel else None

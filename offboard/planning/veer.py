@@ -23,6 +23,7 @@ _HOVER_MPS = 0.4  # any slower, and the course is of no account
 # A curve is sized like a rounded corner: by its reach, from each of its ends to where their tangents meet.
 _REACH_S = (0.75, 2.5)  # least and most, at the present speed
 _REACH_SHARES = (1.0, 0.7, 1.4, 2.0, 0.45)  # of the first guess, in the order tried
+_DIP_M = 0.02
 _MOST_OF_THE_WAY = 0.45
 _KNOTS = 9
 
@@ -103,7 +104,9 @@ def _curved(envelope: Envelope, start: PathPoint, reach_m: float, way: Sequence[
     if (turn := _turn_rad(start, end)) > REVERSAL_RAD:
         return []
     knots = _quintic(start, end, (reach_m + merge_m) * (1 + math.cos(turn / 2)) / 2)
-    if len(tight_knots(knots, TIGHTEST_RADIUS_M)):
+    # A descent that is turned at speed goes on for a while, and near the ground it must not.
+    lowest_m = min(start.position[2], end.position[2], envelope.mission.safe_height_m) - _DIP_M
+    if len(tight_knots(knots, TIGHTEST_RADIUS_M)) or knots.position[:, 2].min() < lowest_m:
         return []
     pace = envelope.slowing_pace(knots, float(rest[0].pace.wanted_mps[0]))
     return [replace(way[0], piece=Piece.whole(Curve(knots)), pace=pace, actions=(), hold_s=None), *rest]

@@ -1,0 +1,72 @@
+"""Where the autopilot's return would hit something, no fault leads to it."""
+
+import math
+
+import pytest
+
+from offboard.mission.model import Waypoint
+from offboard.planning.departure import Departure
+from offboard.planning.onward import sketch, through
+from offboard.planning.plan import make_plan
+from tests.flight.rig import AUTOPILOTS, flying
+from tests.flight.test_lookout import NORTH, told, with_lidar
+from tests.mission.planning import copter, route
+
+UNDER_A_CEILING = {"fence": {"ceiling": 10}, "path": {"type": "line", "from": [0, 10, 4], "to": [0, 50, 4]}}
+
+
+async def gap(rig):
+    rig.radio.cut = True
+    await rig.clock.sleep(0.7)
+    rig.radio.cut = False
+
+
+async def hang_up(rig):
+    rig.flight.leave()
+
+
+@pytest.mark.parametrize("autopilot", AUTOPILOTS)
+@pytest.mark.parametrize(
+    "fault, battery, mode", [(gap, 1.0, "hold"), (gap, 0.15, "land"), (hang_up, 0.15, "land")]
+)
+async def test_a_fault_on_the_way_home_does_not_send_it_through_the_ceiling(
+    tmp_path, autopilot, fault, battery, mode
+):
+    async with flying(tmp_path, autopilot, UNDER_A_CEILING) as rig:
+        await rig.on_path(4)
+        rig.simulator.battery = battery
+        await rig.until(lambda: told(rig, "returning"))
+        await rig.clock.sleep(3)
+        await fault(rig)
+        await rig.until(lambda: rig.simulator.mode != "offboard")
+        assert rig.simulator.mode == mode
+        await rig.summary()
+        assert any("above the fence's ceiling, so the flight ends" in event.text for event in rig.events)
+        assert max(up for _, _, up in rig.truth) < 10
+
+
+async def test_a_return_does_not_begin_towards_a_wall_that_a_sensor_sees(tmp_path):
+    mission = NORTH | {"finish": "return", "path": {"type": "route", "points": [[0, 0, 16], [0, 40, 16]]}}
+    async with with_lidar(tmp_path, "ardupilot", mission) as rig:
+        await rig.until(lambda: rig.simulator.position[1] > 30)
+        rig.simulator.add_wall((0, 20), (0, 1))
+        await rig.summary()
+        assert rig.simulator.mode == "hold"
+        assert any("A range sensor sees something on the way home" in event.text for event in rig.events)
+
+
+async def test_but_a_sensor_that_sees_nothing_keeps_no_return_from_beginning(tmp_path):
+    mission = NORTH | {"finish": "return", "path": {"type": "route", "points": [[0, 0, 16], [0, 40, 16]]}}
+    async with with_lidar(tmp_path, "ardupilot", mission, reach_m=10) as rig:
+        await rig.until(lambda: rig.simulator.mode == "return" or rig.task.done())
+        assert rig.simulator.mode == "return"
+
+
+@pytest.mark.parametrize("goal", [(60, 0, 11), (40, 40, 1), (25, 30, 11)])
+def test_a_descent_that_is_turned_near_the_ground_goes_no_lower_than_its_goal(goal):
+    plan = make_plan(copter(route((0, 0, 8), (40, 0, 1)), speed=6))
+    [leg] = plan.legs
+    for s in range(20, 40, 2):
+        onward = through(plan, Departure(leg, s, leg.speeds.at(s)[0], 0.2), [Waypoint(goal)])
+        assert min(up for _, _, up in sketch(onward)) > 0.97
+        assert math.dist(onward.end, goal) < 0.01
