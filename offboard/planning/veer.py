@@ -105,7 +105,9 @@ def _curved(envelope: Envelope, start: PathPoint, reach_m: float, way: Sequence[
         return []
     knots = _quintic(start, end, (reach_m + merge_m) * (1 + math.cos(turn / 2)) / 2)
     # A descent that is turned at speed goes on for a while, and near the ground it must not.
-    lowest_m = min(start.position[2], end.position[2], envelope.mission.safe_height_m) - _DIP_M
+    lowest_m = (
+        min(start.position[2], way[-1].piece.end().position[2], envelope.mission.safe_height_m) - _DIP_M
+    )
     if len(tight_knots(knots, TIGHTEST_RADIUS_M)) or knots.position[:, 2].min() < lowest_m:
         return []
     pace = envelope.slowing_pace(knots, float(rest[0].pace.wanted_mps[0]))
