@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Set
+from typing import NamedTuple
 
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.types import Mode
@@ -9,7 +10,7 @@ from offboard.flight.triggers import Causes, Trigger
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mission.model import LocalMission
-from offboard.vectors import norm, sub
+from offboard.vectors import Vec, norm, sub
 
 # How long we, or the telemetry, may pause. It is shorter than PX4's offboard timeout, so that we are silent
 # before its failsafe acts.
@@ -23,6 +24,12 @@ IMPACT_MPS, IMPACT_WITHIN_S = 3.0, 0.3
 WING_DOWN_M = 2.0  # above home
 ANNOUNCED_WITHIN_S = 1.5  # PX4's count of resets comes once or twice a second
 UPSET_RAD = math.radians(75)
+
+
+class Sighting(NamedTuple):
+    position: Vec  # in the autopilot's frame
+    velocity: Vec
+    at_host_s: float
 
 
 class Persistence:
@@ -60,6 +67,8 @@ class VehicleMonitor:
         self._unseen_at_s = -math.inf  # when the position was last missing
         self.silent_for_s = 0.0  # how long the link had been silent, or we had not run, at the last tick
         self._ticked_at_host_s = autopilot.clock.host_now()
+        self._last_seen = Sighting(state.position, state.velocity, self._ticked_at_host_s)
+        self.before_gap: Sighting | None = None  # until whoever goes on clears it
         self._touching_down = self._other_hand = False
         autopilot.link.subscribe("COMMAND_ACK", self._on_ack)
 
@@ -108,6 +117,7 @@ class VehicleMonitor:
         if now_s - state.heard_at_s > SILENCE_S or now_s - state.mode_at_s > MODE_STALE_S:
             found[Trigger.LINK_LOST] = "the link to the autopilot went silent"
         found |= self._telemetry_faults(now_s)
+        self._note_gap(now_s, Trigger.LINK_LOST in found or Trigger.POSITION_LATE in found)
         if not state.position_valid:
             found[Trigger.POSITION_LOST] = "the estimator lost its position"
         if state.resets != self._resets:
@@ -131,6 +141,18 @@ class VehicleMonitor:
         ):
             found[Trigger.ORIGIN_MOVED] = f"the autopilot's local origin moved by {step_m:.1f} m"
         return found
+
+    def _note_gap(self, now_s: float, is_unseen: bool) -> None:
+        state, clock = self._state, self._autopilot.clock
+        host_s = clock.host_now()
+        away_s, self._ticked_at_host_s = host_s - self._ticked_at_host_s, host_s
+        self.silent_for_s = max(now_s - state.heard_at_s, away_s * clock.rate)
+        if is_unseen or away_s > SILENCE_S:
+            self.before_gap = self.before_gap or self._last_seen
+        else:
+            self._last_seen = Sighting(
+                state.position, state.velocity, host_s - (now_s - state.position_at_s) / clock.rate
+            )
 
     def _announced(self, now_s: float) -> Causes:
         """A reset is harmless only if the position was seen to go smoothly through it."""
@@ -171,11 +193,7 @@ class VehicleMonitor:
         return self._state.position[2] - (home.amsl_m - origin.amsl_m) < WING_DOWN_M
 
     def _telemetry_faults(self, now_s: float) -> Causes:
-        state, host_s = self._state, self._autopilot.clock.host_now()
-        self.silent_for_s = max(
-            now_s - state.heard_at_s, (host_s - self._ticked_at_host_s) * self._autopilot.clock.rate
-        )
-        self._ticked_at_host_s = host_s
+        state = self._state
         slow = self._slow.held(state.position_interval_s > SLOW_INTERVAL_S, now_s)
         if now_s - state.position_at_s > SILENCE_S:
             self._unseen_at_s = now_s

@@ -6,7 +6,7 @@ from offboard.autopilots.types import Mode
 from offboard.errors import LinkError, VehicleError
 from offboard.flight.cockpit import Cockpit
 from offboard.flight.ending_steps import find_who_has_it
-from offboard.flight.monitor import SILENCE_S
+from offboard.flight.monitor import SILENCE_S, Sighting
 from offboard.flight.steps import stand_down
 from offboard.flight.triggers import DONE, Result, Trigger
 from offboard.vectors import add_scaled, dot, norm
@@ -14,6 +14,11 @@ from offboard.vectors import add_scaled, dot, norm
 LONGEST_GAP_S = 12.0  # whoever has watched it hover for longer does not expect it to move off
 POSITION_BACK_S = 1.0
 JUMP_SHOWS_S = 0.1  # an announcement may overtake the position that it is about
+FLIES_ON_S, STOPS_WITHIN_S, BRAKING_MPS2 = (
+    3.5,
+    1.5,
+    1.5,
+)  # ArduPilot, on our last setpoint; and then its own stop
 STEERING_S, TOO_FAST_MPS = 0.5, 0.5
 
 
@@ -34,16 +39,18 @@ async def regain_contact_in_takeoff(cockpit: Cockpit) -> Result:
 
 async def choose_way_on(cockpit: Cockpit) -> Result:
     """Straight on if nothing of the path was missed, and otherwise back to where it was left."""
-    await cockpit.clock.sleep(JUMP_SHOWS_S)
-    await _require_fit(cockpit)
-    if not cockpit.contact.may_go_on():
-        raise VehicleError("a setpoint would now come too late to keep the autopilot's failsafe away")
+    await _require_untouched(cockpit)
     if _is_still_on_path(cockpit):
-        cockpit.follower.reset(cockpit.motion())
-        cockpit.audience.tell("picked-up", "Nobody else has taken the vehicle; flying on", "warning")
+        _go_on(cockpit, "flying on")
         return Trigger.STILL_ON_PATH, ""
     stand_down(cockpit)
-    cockpit.audience.tell("picked-up", "Nobody else has taken the vehicle; joining the path again", "warning")
+    _go_on(cockpit, "joining the path again")
+    return DONE
+
+
+async def keep_coming_home(cockpit: Cockpit) -> Result:
+    await _require_untouched(cockpit)
+    _go_on(cockpit, "flying on")
     return DONE
 
 
@@ -73,6 +80,40 @@ async def hear_afresh(cockpit: Cockpit, *, setpoints_follow: bool = False) -> No
             return
         await clock.sleep(SILENCE_S / 10)
     raise LinkError(f"that lasted over {LONGEST_GAP_S:g} s, too long to go on after")
+
+
+async def _require_untouched(cockpit: Cockpit) -> None:
+    await cockpit.clock.sleep(JUMP_SHOWS_S)
+    await _require_fit(cockpit)
+    if not cockpit.contact.may_go_on():
+        raise VehicleError("a setpoint would now come too late to keep the autopilot's failsafe away")
+    before, cockpit.vehicle_monitor.before_gap = cockpit.vehicle_monitor.before_gap, None
+    if before and (moved := _moved_by_others(cockpit, before)):
+        raise VehicleError(
+            f"the vehicle is {moved} than it would be by itself, so somebody may have flown it"
+        )
+
+
+def _moved_by_others(cockpit: Cockpit, before: Sighting) -> str | None:
+    """A mode that was chosen and undone inside a gap shows in nothing else."""
+    state, clock, lateral_mps2 = cockpit.state, cockpit.clock, cockpit.mission.limits.lateral_mps2
+    coast_s = min((clock.host_now() - before.at_host_s) * clock.rate, FLIES_ON_S)
+    spare_m, rise_m = cockpit.corridor_m / 2, state.position[2] - before.position[2]
+    coasted_m = before.velocity[2] * (coast_s + STOPS_WITHIN_S)
+    if (beyond_m := max(rise_m - max(coasted_m, 0.0), min(coasted_m, 0.0) - rise_m)) > spare_m:
+        return f"{beyond_m:.0f} m {'higher' if rise_m > 0 else 'lower'}"
+    speed_mps = math.hypot(*before.velocity[:2])
+    reach_m = (speed_mps + lateral_mps2 * coast_s / 2) * coast_s + speed_mps**2 / (2 * BRAKING_MPS2)
+    beyond_m = math.dist(state.position[:2], before.position[:2]) - reach_m
+    # A fixed-wing flies on for as long as the gap lasts.
+    return (
+        f"{beyond_m:.0f} m further away" if cockpit.mission.airframe.hovers and beyond_m > spare_m else None
+    )
+
+
+def _go_on(cockpit: Cockpit, how: str) -> None:
+    cockpit.follower.reset(cockpit.motion())
+    cockpit.audience.tell("picked-up", f"The vehicle is in {cockpit.state.mode_name}; {how}", "warning")
 
 
 async def _require_fit(cockpit: Cockpit) -> None:

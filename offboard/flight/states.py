@@ -44,6 +44,8 @@ class State(Enum):
     DISARMING = auto()  # it never left the ground
     STOPPING = auto()  # on the checked path, until the autopilot may have the vehicle
     HOMING = auto()  # a return of our own, where the autopilot's would not do
+    RECONNECTING_HOMEWARD = auto()
+    CHECKING_HOMEWARD = auto()
     HANDING_OVER = auto()  # the autopilot's own mode is asked for
     OUT_OF_TOUCH = auto()  # silent, until we know the mode again
     DESCENDING = auto()  # watching the autopilot's return or landing
@@ -192,6 +194,21 @@ _RECONNECTING = Row(
     # Each would ask for a mode, which needs a fresh report of the present one.
     postponed=(*_BAD_ESTIMATE, T.INTERNAL_ERROR, T.FALLING, *_SIGNALS, *_REQUESTS),
 )
+_CHECKING = Row(
+    pickup_steps.choose_way_on,
+    Modes.AS_BEFORE,
+    Commands.BRIDGING,
+    Watch.NOTHING,
+    on={
+        **dict.fromkeys(_GAPS, _RECONNECT),
+        T.STEP_FAILED: HOLD_NOW,
+        T.STILL_ON_PATH: Reaction(State.FLYING),
+        T.STEP_DONE: Reaction(State.SETTLING),
+    },
+    unguarded=_why(_PASSING, *_DOUBTS) | _LASTING,
+    postponed=(*_SIGNALS, *_REQUESTS),  # winding down needs a checked path
+)
+_RECONNECT_HOMEWARD = Reaction(State.RECONNECTING_HOMEWARD, otherwise=GO_SILENT)
 _RECONNECT_IN_CLIMB = Reaction(State.RECONNECTING_IN_CLIMB, otherwise=GO_SILENT)
 _STAY_DOWN = Reaction(State.TIDYING, "aborted")
 
@@ -285,20 +302,7 @@ ROWS: Mapping[State, Row] = {
         commands=Commands.NOTHING,
         on={T.STALLED: _RECONNECT_IN_CLIMB, T.STEP_FAILED: GO_SILENT, T.STEP_DONE: Reaction(State.CLIMBING)},
     ),
-    State.CHECKING: Row(
-        pickup_steps.choose_way_on,
-        Modes.AS_BEFORE,
-        Commands.BRIDGING,
-        Watch.NOTHING,
-        on={
-            **dict.fromkeys(_GAPS, _RECONNECT),
-            T.STEP_FAILED: HOLD_NOW,
-            T.STILL_ON_PATH: Reaction(State.FLYING),
-            T.STEP_DONE: Reaction(State.SETTLING),
-        },
-        unguarded=_why(_PASSING, *_DOUBTS) | _LASTING,
-        postponed=(*_SIGNALS, *_REQUESTS),  # winding down needs a checked path
-    ),
+    State.CHECKING: _CHECKING,
     State.YIELDING: Row(
         pickup_steps.yield_to_pilot,
         Modes.ANY,
@@ -401,7 +405,6 @@ ROWS: Mapping[State, Row] = {
         Watch.TRAJECTORY,
         on={
             **_REQUESTS,
-            **_GAP_IN_ENDING,
             T.INTERRUPTED: HOLD_NOW,  # whoever asks again has a reason
             T.OWN_RETURN: Reaction(State.HOMING),
             **dict.fromkeys((T.STATION_PAUSED, T.STEP_DONE, T.STEP_FAILED), Reaction(State.HANDING_OVER)),
@@ -417,6 +420,8 @@ ROWS: Mapping[State, Row] = {
         Commands.TRAJECTORY,
         Watch.TRAJECTORY,
         on={
+            **dict.fromkeys(_GAPS, _RECONNECT_HOMEWARD),
+            **dict.fromkeys(_DOUBTS, Reaction(State.CHECKING_HOMEWARD, otherwise=HOLD_NOW)),
             T.LAND_ASKED: Reaction(None, ending=Ending.LAND),
             T.STATION_PAUSED: LET_GO,
             T.STEP_FAILED: Reaction(None, "aborted"),
@@ -424,6 +429,23 @@ ROWS: Mapping[State, Row] = {
         },
         unguarded=_FIRST_HERE | _why("it is on its way home", T.BATTERY_LOW),
         winds_down_in=State.STOPPING,
+    ),
+    State.RECONNECTING_HOMEWARD: replace(
+        _RECONNECTING,
+        on={
+            T.STALLED: _RECONNECT_HOMEWARD,
+            T.STEP_FAILED: GO_SILENT,
+            T.STEP_DONE: Reaction(State.CHECKING_HOMEWARD),
+        },
+    ),
+    State.CHECKING_HOMEWARD: replace(
+        _CHECKING,
+        step=pickup_steps.keep_coming_home,
+        on={
+            **dict.fromkeys(_GAPS, _RECONNECT_HOMEWARD),
+            T.STEP_FAILED: HOLD_NOW,
+            T.STEP_DONE: Reaction(State.HOMING),
+        },
     ),
     State.HANDING_OVER: Row(
         ending_steps.hand_over,

@@ -94,6 +94,7 @@ async def settle(cockpit: Cockpit) -> Result:
     """
     autopilot, follower, logbook = cockpit.autopilot, cockpit.follower, cockpit.logbook
     autopilot.watch_target()
+    cockpit.vehicle_monitor.before_gap = None  # a gap in the take-off, or the pilot's flying, is over
     cockpit.audience.tell("offboard", f"{cockpit.state.mode_name} confirmed")
     if cockpit.response.holds_position:
         await autopilot.until(lambda: not _is_best_left_alone(cockpit), LEVELLING_S)

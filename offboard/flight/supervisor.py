@@ -75,6 +75,9 @@ class Supervisor:
         reaction, interruptions = decision.reaction, self._interruptions
         if reaction.otherwise:
             interruptions.append(decision._replace(reaction=reaction.otherwise))
+        elif interruptions and self.state in (State.CHECKING_HOMEWARD, State.HOMING):
+            if self.state is State.HOMING:
+                interruptions.clear()
         elif reaction.outcome or self._story:
             self._story, self._interruptions = [*self._story, *interruptions], []
             if reaction.corrects and self._story and self._story[-1].trigger in _GUESSES:

@@ -8,10 +8,13 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from offboard.mission.model import LocalMission, Route, Shape, Touchdown, Waypoint
-from offboard.planning.figures import SAME_POINT_M, name_of
-from offboard.planning.legs import Leg
+from offboard.planning.figures import SAME_POINT_M, describe_point, name_of
+from offboard.planning.legs import Leg, chain_of
 from offboard.planning.milestones import Milestone, milestones_of
+from offboard.vectors import Vec
 
 _DIP_M = 3 * SAME_POINT_M
 _STEADY_S = 0.5
@@ -60,6 +63,23 @@ def until_touchdown(legs: Sequence[Leg]) -> Sequence[Leg]:
         if leg.hold_s > _SPOOLING_S and any(each.touchdown for _, each in milestones_of(leg.stretches)):
             return (*legs[:index], replace(leg, hold_s=0.0))
     return legs
+
+
+def beyond_moved_fence(legs: Sequence[Leg], radius: tuple[float, str]) -> Iterator[str]:
+    """The autopilot's round fence is about its home, and so about the latest take-off."""
+    home: Vec | None = None
+    for leg in legs:
+        if home:
+            range_m = float(np.hypot(*(chain_of(leg.stretches).outline()[1] - home)[:, :2].T).max())
+            if range_m > radius[0]:
+                yield (
+                    f"after landing at {describe_point((*home[:2], 0))} the path goes {range_m:.0f} m from there, and "
+                    f"taking off moves the centre of the autopilot's fence ({radius[1]}, {radius[0]:g} m) to that "
+                    "place; widen that fence, or land nearer"
+                )
+                return
+        if any(each.touchdown for _, each in milestones_of(leg.stretches)):
+            home = leg.stretches[-1].piece.end().position
 
 
 def touchdown_warning(milestone: Milestone, place: str) -> str:

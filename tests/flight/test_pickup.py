@@ -137,6 +137,30 @@ async def test_a_failsafe_that_keeps_the_mode_is_not_flown_on_under(tmp_path):
         await rig.ends("aborted", "reports a failsafe")
 
 
+async def test_a_vehicle_that_somebody_brought_down_in_a_gap_is_not_flown_off(tmp_path):
+    high = CIRCLE | {"path": CIRCLE["path"] | {"center": [0, 20, 12]}}
+    async with flying(tmp_path, "ardupilot", high) as rig:
+        await rig.on_path(2)
+        rig.radio.cut = True
+        rig.simulator.set_mode("land")
+        await rig.clock.sleep(9)
+        rig.simulator.set_mode("offboard")
+        await gap(rig, 1.5)
+        await rig.ends("aborted", "m lower than it would be by itself")
+        assert (rig.simulator.mode, pick_ups(rig)) == ("hold", [])
+
+
+@both
+async def test_our_own_way_home_outlasts_a_gap(tmp_path, autopilot):
+    low = LINE | {"finish": "return", "fence": {"ceiling": 10}}
+    async with flying(tmp_path, autopilot, low) as rig:
+        await rig.until(lambda: rig.simulator.velocity[0] < -4)
+        await gap(rig, 0.7 if autopilot == "px4" else 2)
+        await rig.ends("completed", "has landed")
+    assert pick_ups(rig) == ["flying on"]
+    assert (max(up for *_, up in rig.truth) < 10, math.hypot(*rig.simulator.position) < 1) == (True, True)
+
+
 async def test_fly_to_here_in_a_gap_stands(tmp_path):
     async with flying(tmp_path, "ardupilot", LINE) as rig:
         await rig.on_path(2)
