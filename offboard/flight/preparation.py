@@ -26,6 +26,7 @@ from offboard.mission.resumed import ResumedMission
 from offboard.planning.check import UNKNOWN_LAUNCH, Launch, Verdict, check_plan
 from offboard.planning.own_modes import OwnModes
 from offboard.planning.plan import Plan, make_plan
+from offboard.planning.touchdowns import beyond_moved_fence
 from offboard.vectors import ZERO, Vec, norm
 
 INDOOR_CORRIDOR_M, INDOOR_CORRIDOR_S = 0.75, 0.5  # at least; and at the top speed
@@ -159,6 +160,8 @@ def planned_for(
     except InputError as error:  # the file passed `check`, so what this vehicle changes is part of the cause
         raise InputError("\n".join((str(error), *(text for _, text in findings)))) from None
     findings += mission_findings(connection, local, verdict)
+    if radius := connection.autopilot.fence_settings().radius:
+        findings += [Finding("error", text) for text in beyond_moved_fence(plan.legs, radius)]
     if errors := [text for level, text in findings if level == "error"]:
         raise InputError("\n".join(f"{local.source}: {text}" for text in errors))
     return plan, verdict, findings

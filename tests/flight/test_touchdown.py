@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+import offboard
 from offboard.mavlink.dialect import mavlink
 from tests.flight.rig import AUTOPILOTS, flying
 from tests.flight.surveys import DELAY, HOME, LAND, RETURN, SERVO, TAKEOFF, at, do, mission_of, sent
@@ -143,3 +144,14 @@ async def test_a_flight_that_a_pilot_started_is_never_armed_by_us(tmp_path):
         await switch_in(rig, 4)
         await rig.ends("completed", "has landed")
     assert (len(sent(rig.simulator, ARM)), len(sent(rig.simulator, SERVO))) == (1, 1)
+
+
+async def test_a_path_outside_the_round_fence_that_a_take_off_moves_is_refused(tmp_path):
+    mission = mission_of(
+        tmp_path, at(25, 0), at(25, 0, 0, LAND), do(TAKEOFF, *[0] * 6, 6), at(-28, 0), do(LAND)
+    )
+    fence = {"parameters": {"FENCE_ENABLE": 1, "FENCE_RADIUS": 40}}
+    async with flying(tmp_path, "ardupilot", mission, simulator=fence) as rig:
+        with pytest.raises(offboard.InputError, match=r"goes 53 m from there.*FENCE_RADIUS, 40 m"):
+            await rig.summary()
+        assert not sent(rig.simulator, ARM)
