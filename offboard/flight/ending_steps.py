@@ -23,6 +23,7 @@ ENDING_MODES = {
 CLIMB_OUT_TIMEOUT_S = 60.0
 STOP_TIMEOUT_S = 20.0
 OWN_FENCE_ACTS_S = 2.0
+LANDING_MPS, BRAKING_S = 2.0, 8.0
 STANDING_MPS = 3.0
 DRAIN_S = 0.5  # what waited in a buffer says nothing about now
 LINK_RETURN_TIMEOUT_S = 30.0
@@ -88,7 +89,16 @@ async def stop(cockpit: Cockpit) -> Result:
                 "stopping", "Keeping to the path until the autopilot can take over inside the fence"
             )
         await clock.sleep(POLL_S)
+    if hovers and _is_asked_to_land(cockpit):  # else it may touch down still moving, and tip over
+        await cockpit.autopilot.until(
+            lambda: math.hypot(*cockpit.state.velocity[:2]) < LANDING_MPS, BRAKING_S
+        )
     return (Trigger.OWN_RETURN, "") if homing.is_due(cockpit, _hand_over_mode(cockpit)[0]) else DONE
+
+
+def _is_asked_to_land(cockpit: Cockpit) -> bool:
+    finishes_so = cockpit.ending is Ending.FINISH and cockpit.mission.finish == "land"
+    return finishes_so or cockpit.ending is Ending.LAND
 
 
 async def hand_over(cockpit: Cockpit) -> Result:
