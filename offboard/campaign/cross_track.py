@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offboard.campaign.trace import Trace
+from offboard.campaign.trace import Moment, Trace
 from offboard.mission.model import Circle, FigureEight, Spline
 from offboard.planning.export import sample_plan
 from offboard.planning.plan import Plan, make_plan
@@ -33,17 +33,30 @@ def path_of(plan: Plan) -> Array:
 
 
 def worst_error(trace: Trace) -> Worst | None:
-    """While it says that it follows the path, and before any fault. None if it never did."""
+    """While it says that it follows the path, and before any fault or encounter. None if it never did."""
+    until_s = min([trace.fault_at_s, *(each.from_s for each in trace.appearances)])
     following = [
         moment
         for moment in trace.moments
-        if moment.sample and moment.sample.phase == "follow" and moment.time_s <= trace.fault_at_s
+        if moment.sample and moment.sample.phase == "follow" and moment.time_s <= until_s
     ]
     if trace.path is None or not following:
         return None
     errors_m = distances_m(np.array([moment.position for moment in following]), trace.path)
+    if trace.mission.fence.obstacles:
+        # A detour that begins in the join, or that ends the laps, is another than the plan's own.
+        errors_m = np.minimum(errors_m, [_from_what_it_flew_m(moment) for moment in following])
     worst = int(errors_m.argmax())
     return Worst(float(errors_m[worst]), following[worst].time_s)
+
+
+def _from_what_it_flew_m(moment: Moment) -> float:
+    """At most: the error that it knew of, and its estimate's, apart from the time between the two."""
+    assert moment.sample
+    sample, velocity = moment.sample, np.array(moment.velocity)
+    off = np.subtract(moment.position, (sample.east, sample.north, sample.up))
+    off -= velocity * (off @ velocity) / max(velocity @ velocity, 1.0)
+    return float(np.hypot(sample.d_h, sample.d_v) + np.linalg.norm(off))
 
 
 def distances_m(points: Array, path: Array) -> Array:

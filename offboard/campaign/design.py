@@ -19,10 +19,12 @@ from offboard.campaign.faults import FAULTS, Autopilot, Craft
 from offboard.campaign.phases import HAND_OVER_FROM, Phase
 from offboard.campaign.random_missions import random_mission, random_requests
 from offboard.campaign.run import Run
+from offboard.campaign.scatter import scattered
+from offboard.errors import InputError
 from offboard.mission.airframe import AIRFRAMES
 from offboard.mission.load import Mission
 from offboard.mission.model import LocalMission, Vehicle
-from offboard.planning.check import check_plan
+from offboard.planning.check import Launch, check_plan
 from offboard.planning.plan import make_plan
 from offboard.simulator.body import from_compass
 from offboard.simulator.simulator import STAND_INS
@@ -38,6 +40,7 @@ FIRMWARE_FAULTS = (
     *("link-blip", "link-cut", "link-lost", "uplink-lost", "downlink-lost", "growing-latency"),
     *("ctrl-c", "sigterm", "ask-land", "ask-return", "ask-pause", "ask-speed"),
 )
+MOST_MISSIONS = 20
 SPARE_S, SLOWEST = 600.0, 3.0  # a flight never ends if it takes this much more than so many times its plan
 
 
@@ -52,6 +55,8 @@ class Design:
     sitl: str | None
     speedup: float | None
     code: str  # `code_digest` of the Offboard that is tested
+    obstacles: int = 0  # scattered over each run
+    encounters: bool = False
     laws: bytes = b""  # the user's own, packed
 
     def craft(self, number: int) -> Craft:
@@ -71,9 +76,21 @@ class Design:
         return self.max_error_m or AIRFRAMES[vehicle].on_path_m
 
     def mission(self, number: int) -> Mission:
+        if not self.obstacles:
+            return self._bare_mission(number)
+        drawn, random = self.conditions(number), self._random(number, "obstacles")
+        launch = Launch(heading_rad=math.radians(90.0 - drawn.get("heading_deg", 0.0)))
+        # A random mission that leaves no room for a field gives way to another.
+        for again in range(MOST_MISSIONS):
+            bare = self._bare_mission(number, again)
+            if field := scattered(random, bare, self.obstacles, drawn.get("wind_mps", 0.0), launch):
+                return field
+        raise InputError(f"{bare.name}: no field of {self.obstacles} obstacles passes check: scatter fewer")
+
+    def _bare_mission(self, number: int, again: int = 0) -> Mission:
         if self.missions:
             return self.missions[number % len(self.missions)]
-        drawn, random = self.conditions(number), self._random(number, "mission")
+        drawn, random = self.conditions(number), self._random(number, "mission" + "'" * again)
         wind_mps, heading_deg = drawn.get("wind_mps", 0.0), drawn.get("heading_deg", 0.0)
         return random_mission(random, f"random {number}", self.craft(number), wind_mps, heading_deg)
 
@@ -102,6 +119,7 @@ class Design:
             requests=() if self.missions else random_requests(random, placed.speed_mps),
             takeoff_height_m=takeoff_height_m if placed.airframe.hovers else None,
             phase=None,
+            has_encounter=self.encounters,
             max_error_m=self.allowed_m(mission.vehicle),
         )
         return self._with_fault(run, craft, self._random(number, "fault")) if self.faults else run
@@ -112,10 +130,12 @@ class Design:
         words += [f".{os.sep}" * each.source.startswith("-") + each.source for each in self.missions]
         options: dict[str, Any] = {"random": not self.missions}
         if self.missions:
-            options |= self.mission(number)._overrides.as_options()
+            options |= self._bare_mission(number)._overrides.as_options()
         options |= {
             "seed": self.seed,
             "faults": self.faults,
+            "obstacles": self.obstacles or None,
+            "encounters": self.encounters,
             "autopilot": self.autopilots[0] if len(self.autopilots) == 1 and not self.sitl else None,
             "max-error": self.max_error_m,
             "sitl": self.sitl,

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from offboard.campaign import claims
+from offboard.campaign.clearance import closest_call
 from offboard.campaign.cross_track import worst_error
 from offboard.campaign.faults import Fault
 from offboard.campaign.takeover import commands_after_takeover, lasting_takeover
 from offboard.campaign.trace import Moment, Trace
 from offboard.mission.model import Fence, FenceCircle
+from offboard.mission.obstacles import GUARDED_SHARE
 from offboard.simulator.boundaries import Area, Circle, Polygon, clearance_m
 from offboard.vectors import GRAVITY_MPS2, norm
 
@@ -18,6 +20,7 @@ Kind = Literal[
     "endless",
     "ground",
     "fence",
+    "obstacle",
     "off-path",
     "strayed",
     "overruled",
@@ -49,6 +52,7 @@ def judge(trace: Trace, fault: Fault) -> list[Violation]:
     findings: dict[Kind, Iterator[str]] = {
         "ground": _ground(trace, ours),
         "fence": _fence(trace, fault, ours),
+        "obstacle": _obstacle(trace, fault, ours),
         "off-path": _off_path(trace),
         "strayed": _strayed(trace),
         "overruled": commands_after_takeover(trace),
@@ -104,6 +108,14 @@ def _fence(trace: Trace, fault: Fault, moments: list[Moment]) -> Iterator[str]:
                 rooms_m.append(up - fence.floor_m)
         if min(rooms_m) < -FENCE_SLACK_M:
             yield f"it crossed the fence at {moment.time_s:.1f} s, in {moment.mode}"
+
+
+def _obstacle(trace: Trace, fault: Fault, moments: list[Moment]) -> Iterator[str]:
+    until_s = trace.fault_at_s if fault.unsteers or fault.severs else math.inf
+    call = closest_call(trace, [moment for moment in moments if moment.time_s <= until_s])
+    if call and call.share < GUARDED_SHARE:
+        nearness = f"came within {call.distance_m:.2f} m of" if call.distance_m > 0.0 else "hit"
+        yield f"it {nearness} {call.name} at {call.time_s:.1f} s, in {call.mode}"
 
 
 def _areas(fence: Fence) -> list[Area]:

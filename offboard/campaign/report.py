@@ -17,7 +17,7 @@ MOST_WORST, LEAST_WORST = 30, 5
 MOST_MAPS = 6
 MOST_ONSETS = 3
 LONGEST_REASON = 600
-GRAVEST = ("ground", "fence", "error", "endless", "overruled")
+GRAVEST = ("obstacle", "ground", "fence", "error", "endless", "overruled")
 
 
 def write_campaign_report(
@@ -67,6 +67,9 @@ def _verdict(design: Design, result: CampaignResult, found: Sequence[Onset]) -> 
     if estimated := sum(row.judged_on == "estimate" for row in result.rows):
         text = f"The firmware sent none in {estimated} runs, which were judged on its own estimate"
         findings.append(("doubt", "Truth", text))
+    if result.clearance:
+        is_near = any("obstacle" in row.violations.split() for row in result.rows)
+        findings.append(("bad" if is_near else "good", "Clearance", result.clearance))
     for vehicle in sorted({row.vehicle for row in result.rows}):
         errors_m = sorted(
             row.cross_track_max_m

@@ -7,6 +7,7 @@ from typing import Any
 
 from offboard.campaign.design import Design
 from offboard.campaign.rows import Row
+from offboard.mission.obstacles import KEPT_SHARE
 
 Z_95 = 1.959964
 
@@ -47,6 +48,18 @@ class CampaignResult:
         if count == self.runs:
             return text
         return f"Unfinished, with {self.runs - count} runs to go" + (f". {text}" if count else "")
+
+    @property
+    def clearance(self) -> str:
+        """In words. Empty where no run met an obstacle."""
+        shares = [row.clearance_kept for row in self.rows if row.clearance_kept is not None]
+        if not shares:
+            return ""
+        kept, touched = sum(each >= KEPT_SHARE for each in shares), sum(each <= 0.0 for each in shares)
+        return (
+            f"Of {len(shares)} runs among obstacles, {touched} touched one, and {kept} kept nine tenths of the "
+            f"clearance; the least kept {max(min(shares), 0.0):.0%}"
+        )
 
     def command(self, run: int) -> str:
         """The shell command that flies that run again, with its run folder and report."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from offboard.campaign.clearance import closest_call
 from offboard.campaign.cross_track import worst_error
 from offboard.campaign.design import Design
 from offboard.campaign.run import Result, Run
@@ -26,6 +27,9 @@ class Row:
     reason: str  # why it failed, or else how the flight ended
     cross_track_max_m: float | None = None  # true, while following the path and before any fault
     believed_cross_track_m: float | None = None  # the largest by the autopilot's estimate
+    clearance_kept: float | None = (
+        None  # the least true distance from an obstacle, as a share of its clearance
+    )
     violations: str = ""  # their kinds
     mission: str
     autopilot: str
@@ -64,6 +68,7 @@ def judged_row(design: Design, number: int, run: Run, result: Result) -> Row:
         reason=one_line(reason),
         cross_track_max_m=round(worst.error_m, 3) if worst else None,
         believed_cross_track_m=None if believed_m is None else round(believed_m, 3),
+        clearance_kept=round(call.share, 3) if (call := closest_call(trace, trace.moments)) else None,
         violations=" ".join(each.kind for each in violations),
         mission=run.mission.name,
         autopilot=run.autopilot,

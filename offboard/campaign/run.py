@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from offboard.api.flight import Flight
 from offboard.campaign import injections
 from offboard.campaign.cross_track import path_of
+from offboard.campaign.encounters import meet
 from offboard.campaign.faults import FAULTS, Autopilot
 from offboard.campaign.judge import Violation, judge
 from offboard.campaign.phases import PHASES, Phase
@@ -68,6 +69,7 @@ class Run:
     requests: tuple[Request, ...] = ()
     fault_progress: float = 0.0  # a fault on the path waits until this share of the mission is flown
     takeoff_height_m: float | None = None  # as planned, where the mission names none
+    has_encounter: bool = False  # with an obstacle that appears, or moves
     max_error_m: float = math.inf  # from the path, until a fault strikes
 
     @property
@@ -126,6 +128,8 @@ async def play(scene: Scene, run: Run, vehicle: Coroutine[Any, Any, None]) -> No
     clock, trace = scene.clock, scene.trace
     scene.takeoff_height_m = run.takeoff_height_m or scene.takeoff_height_m
     jobs = [vehicle, scene.record(), _strike(scene, run), _operate(scene, run)]
+    if run.has_encounter:
+        jobs.append(meet(scene, Random(f"{run.seed} encounter")))
     if run.phase == "pause":
         jobs.append(_pause_on_path(scene))
     tasks = [asyncio.create_task(job) for job in jobs]

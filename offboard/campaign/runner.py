@@ -26,6 +26,7 @@ from offboard.records.run_folder import empty_folder, new_folder
 from offboard.testing.target import parse_targets
 
 MOST_RUNS = 100_000
+MOST_SCATTERED = 1_000
 MOST_WORKERS = 1024
 
 
@@ -36,6 +37,8 @@ def run_campaign(
     runs: int = 100,
     seed: int = 0,
     faults: bool = False,
+    obstacles: int = 0,
+    encounters: bool = False,
     ranges: Mapping[str, Range | float] | None = None,
     autopilot: Autopilot | None = None,
     max_error_m: float | None = None,
@@ -59,6 +62,8 @@ def run_campaign(
     if workers is not None and scheduler is not None:
         raise InputError("--workers is for this machine, and a scheduler has its own: give only one of them")
     _check_numbers(runs, seed, workers, only, max_error_m, speedup, stall_s)
+    if not (isinstance(obstacles, int) and 0 <= obstacles <= MOST_SCATTERED):
+        raise InputError(f"--obstacles is {obstacles!r}; give a whole number from 0 to {MOST_SCATTERED:,}")
     autopilots, target, usual_workers = _vehicles(
         autopilot, None if sitl is None else str(sitl), workers, scheduler
     )
@@ -69,6 +74,8 @@ def run_campaign(
         missions=given,
         seed=seed,
         faults=faults,
+        obstacles=obstacles,
+        encounters=encounters,
         ranges=chosen_ranges(ranges or {}, autopilots[0] if target else None),
         autopilots=autopilots,
         max_error_m=max_error_m,

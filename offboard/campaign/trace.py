@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from offboard.campaign.phases import Phase
 from offboard.mission.model import LocalMission
+from offboard.mission.obstacles import Obstacle
 from offboard.records.summary import Summary
 from offboard.records.track import Array
 from offboard.simulator.received import Command
@@ -31,6 +32,12 @@ class TakeOver(NamedTuple):
     by: str  # one of PEOPLE, or a failsafe: fence, battery, radio, position or link
 
 
+class Appearance(NamedTuple):
+    obstacle: Obstacle  # where it was at first
+    from_s: float
+    until_s: float = math.inf
+
+
 @dataclass
 class Trace:
     mission: LocalMission
@@ -45,6 +52,7 @@ class Trace:
     commands: list[Command] = field(default_factory=list)
     takeovers: list[TakeOver] = field(default_factory=list)
     events: list[tuple[float, Event]] = field(default_factory=list)
+    appearances: list[Appearance] = field(default_factory=list)
     fault_at_s: float = math.inf
     fault_phase: Phase | None = None  # None: it never struck
     ended_at_s: float = math.inf

@@ -108,11 +108,13 @@ class Avoider:
             now_s,
         )
         diversion = self._diversion
-        now = self._situation()
+        now, removals = self._situation(), self._airspace.removals
         if not (now.threats.standing or now.threats.movers or diversion):
             return
         present, miss = await self._clock.compute(self._look(now))
         if not self._is_ours() or follower.trajectory is not self._seen:
+            return
+        if removals != self._airspace.removals and not self._airspace:  # it is about what has gone meanwhile
             return
         may_try = now_s >= self._tried_at_s + TRY_EVERY_S
         if miss.share < KEPT or self._circles_run_out():

@@ -82,6 +82,14 @@ def clearances_m(fence: Fence, points: Floats) -> Floats:
     return least
 
 
+def room_to_circle_m(fence: Fence, points: Floats) -> Floats:
+    """The widest level circle round each point that does not breach the fence."""
+    room_m = clearances_m(Fence(areas=fence.areas), points)
+    if fence.obstacles:
+        room_m = np.minimum(room_m, fence.obstacles.map.nearest_beside(points, GUARDED_SHARE))
+    return room_m
+
+
 def area_breaches(fence: Fence, points: Floats) -> Iterator[tuple[Area | Obstacle, float]]:
     """Each area or obstacle that a polyline violates, and where it first does: a point's index, with a fraction."""
     level = points[:, :2]

@@ -58,6 +58,15 @@ class ObstacleMap:
             whose.append(which[gaps_m.argmin(axis=1)])
         return np.concatenate(least), np.concatenate(whose)
 
+    def nearest_beside(self, points: Floats, share: float) -> Floats:
+        """The same, level, and only from those that a level flight at each point's height does not pass over."""
+        which = np.flatnonzero(self.tops_m + self.clearances_m > points[:, 2].min())
+        level_m = shapely.distance(shapely.points(points[:, None, :2]), self.shapes[which])
+        gaps_m = level_m - (self.radii_m + share * self.clearances_m)[which]
+        passes_over = points[:, 2:] >= (self.tops_m + self.clearances_m)[which]
+        least: Floats = np.where(passes_over, np.inf, gaps_m).min(axis=1, initial=np.inf)
+        return least
+
     def within(self, point: Sequence[float], share: float) -> Obstacle | None:
         """An obstacle that is nearer than this share of its clearance. Cheap enough for a tick."""
         which = self._tree.query(shapely.points(point[0], point[1]))
@@ -96,6 +105,23 @@ class ObstacleMap:
         table = np.concatenate(found)
         from_s, to_s, whose, distances_m = table[np.argsort(table[:, 0], kind="stable")].T
         return Intrusions(from_s, to_s, whose.astype(np.intp), distances_m)
+
+    def closest(self, s: Floats, points: Floats) -> tuple[float, float, int]:
+        """A polyline's least distance from any obstacle, where along it that is, and which."""
+        distances_m, whose = self.nearest(points)
+        row = int(distances_m.argmin())
+        least = float(distances_m[row]), float(s[row]), int(whose[row])
+        found = self.intrusions(s, points, np.full(len(self.shapes), least[0] - 0.01))  # between the points
+        if not len(found.obstacle):
+            return least
+        row = int(found.distance_m.argmin())
+        return float(found.distance_m[row]), float(found.from_s[row]), int(found.obstacle[row])
+
+    def ring(self, index: int, beyond_m: float = 0.0) -> Floats:
+        """A closed line round an obstacle, for drawing."""
+        reach_m, shape = self.radii_m[index] + beyond_m, self.shapes[index]
+        drawn: Floats = shapely.get_coordinates(shapely.buffer(shape, reach_m) if reach_m else shape)
+        return drawn
 
     def outline(self, index: int, tolerance_m: float) -> Floats:
         """An obstacle's corners, without those that lie within the tolerance of the rest."""

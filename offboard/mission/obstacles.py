@@ -19,6 +19,7 @@ MAX_CORNERS = 20_000  # of all obstacles together
 MIN_CLEARANCE_M, MAX_CLEARANCE_M = 0.2, 1_000.0
 # A plan keeps the whole clearance. A flight that has lost more than the rest is ended.
 GUARDED_SHARE = 0.5
+KEPT_SHARE = 0.9  # a flight that keeps this much has kept its clearance
 ROUNDING_M = 0.03  # a path that is meant to pass at exactly the clearance does
 TRAFFIC_BERTH_M = 300.0
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from offboard.mission.fence import area_breaches, barriers, describe_breach
 from offboard.mission.model import Fence
+from offboard.mission.obstacles import Obstacles
 from offboard.planning.check_limits import Faults
+from offboard.planning.check_takeoff import check_launch
 from offboard.planning.detours import homeward
 from offboard.planning.figures import describe_point
 from offboard.planning.legs import Stretch
@@ -37,9 +39,9 @@ def check_barriers(faults: Faults, plan: Plan, own: OwnModes, last: Stretch) -> 
     if returns and homeward.return_is_blocked(mission, own, position, velocity):
         if not homeward.has_way_to(plan.detours, last, goal := homeward.over_home(mission, position)):
             crossed = next(area_breaches(barriers(mission.fence), np.array([position, goal])), None)
-            faults.errors.append(
+            (faults.errors if crossed or mission.fence.obstacles else faults.warnings).append(
                 f"the return: the way home from {describe_point(position)} goes "
-                f"{describe_breach(crossed[0]) if crossed else 'too near an obstacle'}, and no way round fits the "
+                f"{describe_breach(crossed[0]) if crossed else 'near an obstacle or a keep-out zone'}, and no way round fits the "
                 f"limits and the fence; end the path elsewhere, or finish with {'land or ' if hovers else ''}hold"
             )
     elif mission.finish == "land" and hovers:
@@ -55,3 +57,16 @@ def check_barriers(faults: Faults, plan: Plan, own: OwnModes, last: Stretch) -> 
                 f"the hold: the autopilot's circle round {describe_point(position)} may meet an obstacle or a "
                 "keep-out zone, and there is no room for it nearby; end the path in the open"
             )
+
+
+def takeoff_fault(
+    plan: Plan, standing: Obstacles, own: OwnModes, heading_rad: float, wind_mps: float
+) -> str | None:
+    """Of the autopilot's take-off, among obstacles that the plan did not know of."""
+    faults, home = Faults(), plan.mission.home
+    if not standing:
+        return None
+    if near := standing.map.within(home, 1.0):
+        return f"take-off: home is {describe_breach(near)}; remove the obstacle, or take off elsewhere"
+    check_launch(faults, plan.among(standing), own, heading_rad, wind_mps)
+    return faults.errors[0] if faults.errors else None

@@ -85,17 +85,5 @@ def closest_call(known: Iterable[Obstacle], seen: Iterable[Sighting], track: Flo
 
 
 def _closest(obstacles: Obstacles, track: Floats) -> Call:
-    """The track's rows may be far apart, so it is measured between them too."""
-    where, points = obstacles.map, track[:, 1:4]
-    distances_m, whose = where.nearest(points)
-    row = int(distances_m.argmin())
-    distance_m, at, index = float(distances_m[row]), float(track[row, 0]), int(whose[row])
-    found = where.intrusions(track[:, 0], points, np.full(len(obstacles), distance_m - 0.01))
-    if len(found.obstacle):
-        row = int(found.distance_m.argmin())
-        distance_m, at, index = (
-            float(found.distance_m[row]),
-            float(found.from_s[row]),
-            int(found.obstacle[row]),
-        )
+    distance_m, at, index = obstacles.map.closest(track[:, 0], track[:, 1:4])
     return Call(distance_m / obstacles[index].clearance_m, distance_m, at, obstacles[index])

@@ -64,6 +64,12 @@ def test_an_ending_that_nothing_can_lead_clear_is_refused(mission, words):
     assert words in " ".join(offboard.check({"path": LINE} | mission).errors)
 
 
+def test_a_fixed_wing_may_return_over_a_low_hangar():
+    path = {"type": "line", "from": [0, 300, 50], "to": [0, 700, 50]}
+    hangar = {"center": [-60, 0], "radius": 10, "top": 6}
+    assert offboard.check({"vehicle": "fixed-wing", "path": path, "obstacles": [hangar]}).ok
+
+
 def test_avoid_turns_a_refusal_into_a_detour(tmp_path, capsys):
     mission = {"path": LINE, "fence": {"circles": [MAST | {"stay": "outside"}]}}
     (file := tmp_path / "zone.json").write_text(json.dumps(mission))

@@ -1,15 +1,14 @@
 """The autopilot's own return and hold know of no obstacle. This finds where they may be given the vehicle."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from offboard.mission.fence import Area, area_breaches, barriers, clearances_m
+from offboard.mission.fence import Area, area_breaches, barriers, clearances_m, room_to_circle_m
 from offboard.mission.model import Fence, LocalMission, Waypoint
 from offboard.mission.obstacles import GUARDED_SHARE, Obstacle
-from offboard.paths.knots import Floats
 from offboard.planning import wheel
 from offboard.planning.detours.gaps import Entry
 from offboard.planning.detours.splice import Detours
@@ -18,49 +17,73 @@ from offboard.planning.multicopter_route import route_stretches
 from offboard.planning.own_modes import OwnModes, straight
 from offboard.vectors import Vec, add_scaled, norm
 
-_ZONE_MARGIN_SHARE = 0.3  # of the corridor: an autopilot keeps to its line only so well
+_MARGIN_SHARE = 0.3  # of the corridor: an autopilot keeps to its line only so well
 _SWING_S, _SWING_MPS2 = 1.0, 2.0  # how far a multicopter carries on before it makes for home
 _RINGS = (0.4, 0.8, 1.2, 1.7, 2.4, 3.5, 5.0, 8.0)  # of a hold's reach
 _BEARINGS = 16
-_TURN_SLACK_M = 1.0
+_TAPERS = 6
 _ROOMY = 1.15  # the ground speed, and with it the circle, may have grown by the time it gets there
 
 
 def return_is_blocked(mission: LocalMission, own: OwnModes, position: Vec, velocity: Vec) -> bool:
-    """The way, not what the autopilot does once it is over home. No climb is counted on."""
+    """The way, not what the autopilot does once it is over home. No climb is counted on.
+
+    A multicopter carries on a little first, and PX4's then comes back. PX4's fixed-wing climbs in a circle, and
+    makes for home from anywhere on that.
+    """
     fence, speed_mps = barriers(mission.fence), norm(velocity)
     if not fence.has_walls:
         return False
-    if not mission.airframe.hovers:
-        position = (*position[:2], return_height_m(own, position))
-        way_m = own.landing_clearance_m(replace(mission, fence=fence), position, velocity)
-        straight_home = np.array([position, (*_goal(mission)[:2], position[2])])
-        return way_m < min(_spare_m(mission), _least_m(fence, straight_home) - _TURN_SLACK_M) or any(
-            area_breaches(fence, straight_home)
-        )
-    level = (velocity[0], velocity[1], 0.0)
-    rest, home = (
-        add_scaled(position, level, _SWING_S + speed_mps / (2 * _SWING_MPS2)),
-        over_home(mission, position),
-    )
-    for line in ([position, home], [position, rest, home]):
-        zones, ends = Fence(areas=fence.areas), np.array(line[-2:])
-        margin_m = min(_ZONE_MARGIN_SHARE * mission.airframe.corridor_m, _least_m(zones, ends) - 0.1)
-        if any(area_breaches(fence, np.array(line))) or _least_m(zones, straight(*line[-2:])) < margin_m:
+    margin_m = _MARGIN_SHARE * mission.airframe.corridor_m
+    if mission.airframe.hovers:
+        rest = add_scaled(position, (*velocity[:2], 0.0), _SWING_S + speed_mps / (2 * _SWING_MPS2))
+        if any(in_the_way_down(mission, home := over_home(mission, position))):
             return True
-    return False
+        return any(
+            _comes_within(fence, line, margin_m) for line in ([position, home], [position, rest, home])
+        )
+    position = (*position[:2], return_height_m(own, position))
+    points, reach_m = (
+        np.linspace(position, over_home(mission, position), _TAPERS + 1),
+        own.loiter_reach_m(speed_mps),
+    )
+    return any(
+        _comes_within(fence, points[index : index + 2].tolist(), margin_m + reach_m * (1 - index / _TAPERS))
+        for index in range(_TAPERS)
+    )
+
+
+def _comes_within(fence: Fence, line: Sequence[Vec], margin_m: float) -> bool:
+    """Whether a level line passes a zone, or an obstacle's clearance, by less than the margin."""
+    points, zones = np.array(line), Fence(areas=fence.areas)
+    if fence.obstacles:
+        where = fence.obstacles.map
+        passes_over = points[0, 2] >= where.tops_m + where.clearances_m
+        if where.blocks(points[None, :, :2], np.where(passes_over, np.nan, where.clearances_m + margin_m))[0]:
+            return True
+    if not zones.has_walls:
+        return False
+    return (
+        any(area_breaches(zones, points)) or float(clearances_m(zones, straight(*line[-2:])).min()) < margin_m
+    )
 
 
 def return_would_breach(mission: LocalMission, own: OwnModes, position: Vec) -> bool:
     """Far worse than blocked: the straight way enters a zone, or what a flight is ended for of a clearance."""
     if not mission.airframe.hovers:
         position = (*position[:2], return_height_m(own, position))
-    fence, line = barriers(mission.fence), np.array([position, over_home(mission, position)])
+    down = [mission.home] if mission.airframe.hovers else []
+    fence, line = barriers(mission.fence), np.array([position, over_home(mission, position), *down])
     if any(area_breaches(Fence(areas=fence.areas), line)):
         return True
     where = fence.obstacles.map if fence.obstacles else None
     return bool(
-        where and len(where.intrusions(np.arange(2.0), line, GUARDED_SHARE * where.clearances_m).obstacle)
+        where
+        and len(
+            where.intrusions(
+                np.arange(len(line), dtype=float), line, GUARDED_SHARE * where.clearances_m
+            ).obstacle
+        )
     )
 
 
@@ -88,7 +111,7 @@ def clear_places(mission: LocalMission, own: OwnModes, position: Vec, velocity: 
         np.argsort(np.abs(offsets) + (not hovers) * reach_m * np.abs(np.angle(offsets / ahead[0])))
     ]
     points = np.array(position) + np.column_stack((offsets.real, offsets.imag, np.zeros(len(offsets))))
-    room_m = clearances_m(replace(mission.fence, ceiling_m=None, floor_m=None), points * (1, 1, not hovers))
+    room_m = room_to_circle_m(mission.fence, points * (1, 1, not hovers))
     needed_m = mission.airframe.on_path_m if hovers else _ROOMY * reach_m
     return [(east, north, up) for east, north, up in points[room_m > needed_m + _spare_m(mission)].tolist()]
 
@@ -126,7 +149,3 @@ def _goal(mission: LocalMission) -> Vec:
 def _spare_m(mission: LocalMission) -> float:
     """What makes up the whole clearance, of which the fence counts only the guarded share."""
     return (1 - GUARDED_SHARE) * mission.clearance_m if mission.fence.obstacles else 0.0
-
-
-def _least_m(fence: Fence, points: Floats) -> float:
-    return float(clearances_m(fence, points).min())

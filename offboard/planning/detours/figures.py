@@ -1,0 +1,20 @@
+"""A plan's detours and its least clearance, for whoever shows them."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+
+from offboard.mission.obstacles import Obstacles
+from offboard.paths.knots import Floats
+from offboard.planning.legs import Leg, Stretch
+
+
+def detours_of(legs: Sequence[Leg]) -> list[list[Stretch]]:
+    stretches = (stretch for leg in legs for stretch in leg.stretches)
+    return [list(run) for is_detour, run in groupby(stretches, lambda each: each.is_detour) if is_detour]
+
+
+def least_distance_m(obstacles: Obstacles, points: Floats) -> float | None:
+    """Of a polyline. None where there are no obstacles."""
+    return obstacles.map.closest(np.arange(len(points), dtype=float), points)[0] if obstacles else None
