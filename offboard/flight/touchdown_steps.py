@@ -7,6 +7,7 @@ import math
 
 from offboard.autopilots.types import Mode
 from offboard.errors import LinkError, VehicleError
+from offboard.flight.airspace import traffic_of
 from offboard.flight.cockpit import Cockpit
 from offboard.flight.ending_steps import LINK_RETURN_TIMEOUT_S, STILL_FOR_S
 from offboard.flight.pickup_steps import hear_afresh
@@ -20,6 +21,8 @@ SINKING_MPS, AT_REST_S = 0.25, 0.4  # no autopilot believes in a landing sooner
 FALL_SHOWS_S, FALL_MPS = 0.8, 1.5
 MOVED_M, TILTED_RAD = 2.0, math.radians(25)
 LEAST_CLIMB_M = 1.0
+SPOOLING_S, CLIMB_MPS = 10.0, 1.0  # a slow take-off's
+WAITS_FOR_TRAFFIC_S = 120.0
 
 
 async def ask_to_land(cockpit: Cockpit) -> Result:
@@ -72,7 +75,13 @@ async def wait_on_ground(cockpit: Cockpit) -> Result:
     def is_disturbed() -> bool:
         return state.armed or math.dist(state.position, landed_at) > MOVED_M or state.tilt_rad > TILTED_RAD
 
-    if not await autopilot.until(is_disturbed, touchdown.wait_s):
+    if not await autopilot.until(is_disturbed, touchdown.wait_s) and (name := _passing_over(cockpit)):
+        cockpit.audience.tell("waiting", f"Staying on the ground until {name} has passed", "warning")
+        if not await autopilot.until(
+            lambda: is_disturbed() or not _passing_over(cockpit), WAITS_FOR_TRAFFIC_S
+        ):
+            raise VehicleError(f"the way up did not come clear of {name} in {WAITS_FOR_TRAFFIC_S:g} s")
+    if not is_disturbed():
         await hear_afresh(cockpit)
     if state.armed:
         return Trigger.COMMANDED_ELSEWHERE, "somebody else armed the vehicle on the ground"
@@ -93,6 +102,22 @@ async def arm_again(cockpit: Cockpit) -> Result:
     await autopilot.take_off(height_m)
     cockpit.audience.tell("armed", f"Armed; taking off to {height_m:.0f} m")
     return DONE
+
+
+def _passing_over(cockpit: Cockpit) -> str | None:
+    """What would come within its clearance of the autopilot's take-off, which gives way to nothing."""
+    prepared, (east, north, top_m) = cockpit.prepared, cockpit.follower.trajectory.end
+    reports = cockpit.state.traffic, prepared.plan.mission, prepared.frame, prepared.home_amsl_m
+    ground_m = cockpit.motion().position[2]
+    lasts_s = math.ceil(SPOOLING_S + max(top_m - ground_m, 0.0) / CLIMB_MPS)
+    for mover in (*cockpit.airspace.movers(), *traffic_of(*reports, cockpit.clock.now())):
+        for obstacle in map(mover.obstacle.after, range(lasts_s + 1)):
+            low_m, high_m = obstacle.heights_m
+            beside_m = max(math.dist(obstacle.corners[0], (east, north)) - obstacle.radius_m, 0.0)
+            over_m = max(low_m - top_m, ground_m - high_m, 0.0) * (2 if mover.crewed else 1)
+            if math.hypot(beside_m, over_m) < obstacle.clearance_m:
+                return obstacle.name
+    return None
 
 
 async def _until_down(cockpit: Cockpit) -> float:

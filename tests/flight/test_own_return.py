@@ -15,19 +15,27 @@ from tests.mission.planning import copter, route
 UNDER_A_CEILING = {"fence": {"ceiling": 10}, "path": {"type": "line", "from": [0, 10, 4], "to": [0, 50, 4]}}
 
 
-async def gap(rig):
+async def long_gap(rig):
+    """Too long to go on after. test_pickup.py has the short one, after which it gets home."""
     rig.radio.cut = True
-    await rig.clock.sleep(0.7)
+    await rig.clock.sleep(14)
     rig.radio.cut = False
+
+
+async def lost_position(rig):
+    rig.simulator.spoil_telemetry("non-finite")
 
 
 async def hang_up(rig):
     rig.flight.leave()
 
 
-@pytest.mark.parametrize("autopilot", AUTOPILOTS)
 @pytest.mark.parametrize(
-    "fault, battery, mode", [(gap, 1.0, "hold"), (gap, 0.15, "land"), (hang_up, 0.15, "land")]
+    "autopilot, fault, battery, mode",
+    [
+        ("ardupilot", long_gap, 1.0, "hold"),  # on PX4 its own failsafe acts
+        *((each, fault, 0.15, "land") for each in AUTOPILOTS for fault in (lost_position, hang_up)),
+    ],
 )
 async def test_a_fault_on_the_way_home_does_not_send_it_through_the_ceiling(
     tmp_path, autopilot, fault, battery, mode
@@ -40,7 +48,7 @@ async def test_a_fault_on_the_way_home_does_not_send_it_through_the_ceiling(
         await fault(rig)
         await rig.until(lambda: rig.simulator.mode != "offboard")
         assert rig.simulator.mode == mode
-        await rig.summary()
+        assert (await rig.summary()).outcome == "aborted"
         assert any("above the fence's ceiling, so the flight ends" in event.text for event in rig.events)
         assert max(up for _, _, up in rig.truth) < 10
 
