@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, ParamSpec
@@ -136,6 +137,8 @@ class Flight:
         lasts_s: float | None = None,
     ) -> None:
         """Keep clear of a cylinder, which may move, or of a polygon. It replaces any that was set by this name."""
+        if self.summary:
+            raise CommandRefused("the flight is over, and the autopilot knows of no obstacle")
         self._airspace.set(
             name,
             center=center,
@@ -182,6 +185,8 @@ class Flight:
         clock = self.clock or (WallClock() if transport else self._simulated_clock())
         # Nothing long runs on the event loop: another vehicle may be flying on it.
         mission = await clock.compute(lambda: loaded(self.mission))
+        if self._desk or self.mqtt_commands:  # loading Shapely would delay the answer to a sudden obstacle
+            await clock.compute(lambda: import_module("offboard.mission.obstacle_map"))
         observers, bridge = list(self.observers), None
         if self.mqtt is not None:
             from offboard.mqtt.bridge import MqttBridge

@@ -132,6 +132,18 @@ def _campaign(parser: Parser) -> None:
     add("--seed", type=int, default=0, metavar="S", help="with a run's number, it decides that run (0)")
     add("--faults", action="store_true", help="add a fault to each run, at a random moment")
     add(
+        "--obstacles",
+        type=int,
+        default=0,
+        metavar="N",
+        help="scatter so many over each run, some on its path",
+    )
+    add(
+        "--encounters",
+        action="store_true",
+        help="in each run an obstacle appears ahead, or comes at the vehicle",
+    )
+    add(
         "--range",
         type=_range,
         action="append",

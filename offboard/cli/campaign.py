@@ -75,6 +75,8 @@ def fly_campaign(arguments: Namespace, missions: list[Mission]) -> tuple[str, Ca
                 runs=arguments.runs,
                 seed=arguments.seed,
                 faults=arguments.faults,
+                obstacles=arguments.obstacles,
+                encounters=arguments.encounters,
                 ranges=dict(arguments.range),
                 autopilot=arguments.autopilot,
                 max_error_m=arguments.max_error,
@@ -104,6 +106,7 @@ def fly_campaign(arguments: Namespace, missions: list[Mission]) -> tuple[str, Ca
 def _describe(result: CampaignResult) -> str:
     failures = result.failures
     lines = [f"{result.headline}.", *(f"{each}." for each in onsets(result.rows)[:1])]
+    lines += [f"{result.clearance}."] if result.clearance else []
     for row in failures[:MOST_SHOWN]:
         fault = f", {row.fault}" if row.fault else ""
         lines.append(f"Run {row.run} ({row.mission}, {row.autopilot} {row.vehicle}{fault}): {row.reason}")

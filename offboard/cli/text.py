@@ -59,6 +59,11 @@ def describe_verdict(mission: "LocalMission", verdict: "Verdict") -> str:
         ("Climb", f"{verdict.peak_climb_mps:.2f} of {limits.climb_mps:g} m/s"),
         ("Descent", f"{verdict.peak_descent_mps:.2f} of {limits.descent_mps:g} m/s"),
     ]
+    if verdict.detours:
+        rows.append(("Detours", f"{verdict.detours}, {verdict.detours_length_m:.0f} m in all"))
+    if verdict.least_clearance_m is not None:
+        kept = f"{max(verdict.least_clearance_m, 0.0):.1f} m from the nearest obstacle"
+        rows.append(("Clearance", f"{kept}; {mission.clearance_m:g} m is asked for"))
     return "\n".join(
         [
             f"{mission.name} {'can' if verdict.ok else 'cannot'} be flown.",

@@ -43,6 +43,7 @@ class Follower(ABC):
         self.latency_s = latency_s
         self.interval_s = 0.02  # since the last tick
         self.paused = False
+        self.barred: tuple[Leg, float] | None = None  # a multicopter stops before this place on this leg
         self.is_evading = False  # this trajectory gets out of something's way, so a pause does not stop it
         self.sight_m = math.inf  # how much further along the path a multicopter's range sensors let it go
         self.requested_speed_mps: float | None = None
@@ -70,7 +71,7 @@ class Follower(ABC):
     def fly(self, trajectory: Trajectory) -> None:
         """The commanded velocity and acceleration carry on, so the setpoint takes no step."""
         self.trajectory, self.progress = trajectory, Progress(trajectory.legs)
-        self.is_evading = False
+        self.is_evading, self.barred = False, None
 
     @property
     def orbit(self) -> tuple[Path, float] | None:

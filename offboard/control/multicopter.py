@@ -51,7 +51,6 @@ class MulticopterFollower(Follower):
         super().__init__(plan, response, latency_s)
         self._velocity: Vec = ZERO  # commanded
         self._nose = Nose(self.notices)
-        self.room_m = math.inf  # how much further along the path it may go, for whoever sees something ahead
         self._drag = Drag()
         self._governor = Governor(self._drag, response, plan.mission)
         self._inner = InnerLoop(response.loops, response.lag_s)
@@ -202,7 +201,8 @@ class MulticopterFollower(Follower):
         rest_s = min(
             leg.end_s,
             self._nose.waits_at_s,
-            self.progress.s + min(self.room_m, self.sight_m),
+            self.progress.s + self.sight_m,
+            self.barred[1] if self.barred and self.barred[0] is leg else math.inf,
             math.inf if self._pause_at_s is None else self._pause_at_s,
         )
         creep_s = min(START_CREEP_M, leg.end_s / 2)

@@ -4,19 +4,23 @@ import asyncio
 import contextlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
+from offboard.autopilots.types import Mode
 from offboard.flight.airspace import traffic_of
 from offboard.flight.loop import FlightLoop, describe_fault
 from offboard.flight.obstacle_news import News
+from offboard.flight.reflex import brake_for
 from offboard.flight.replanning import replan
 from offboard.flight.states import State
 from offboard.flight.triggers import Trigger
+from offboard.mission.model import Fence
 from offboard.planning.avoidance.advice import KEPT, Advice, Adviser, Situation
 from offboard.planning.avoidance.forecast import Forecast, Miss, Pacing, Threats
 from offboard.planning.avoidance.remainder import HOVER_MPS, Remainder, flown_on
 from offboard.planning.departure import Departure
+from offboard.planning.detours.homeward import return_would_breach
 from offboard.planning.envelope import Envelope
 from offboard.planning.fixed_wing_air import true_per_indicated
 from offboard.planning.touchdowns import until_touchdown
@@ -63,6 +67,8 @@ class Avoider:
         self._searched: object = None  # the standing obstacles that a hover has found no way past
         self._looked_at_s = self._tried_at_s = self._waited_at_s = self._waiting_since_s = -math.inf
         self._holding_since_s = math.inf
+        self._unplanned: set[str] = set()  # changed since the last look began
+        self._changes = self._changes_in_return = 0
         self._woken: asyncio.Future[None] | None = None
 
     async def run(self) -> None:
@@ -72,7 +78,9 @@ class Avoider:
             self._news.note_change(name)
         while True:
             self._woken = woken = asyncio.get_running_loop().create_future()
-            is_idle = not (self._airspace or self._cockpit.state.traffic or self._diversion)
+            is_idle = not (
+                self._airspace or self._cockpit.state.traffic or self._diversion or self._follower.barred
+            )
             try:
                 if not is_idle:
                     await self._attend()
@@ -84,8 +92,21 @@ class Avoider:
     def _on_change(self, name: str) -> None:
         if self._news.note_change(name):  # and a stream of reports is looked at no oftener than usual
             self._looked_at_s = self._tried_at_s = -math.inf
+            self._changes += 1
+            self._unplanned.add(name)
+            self._brake_for(name)
             if self._woken and not self._woken.done():
                 self._woken.set_result(None)
+
+    def _brake_for(self, name: str) -> None:
+        cockpit, obstacle = self._cockpit, self._airspace.named(name)
+        if (
+            obstacle
+            and cockpit.path_monitor
+            and cockpit.mission.airframe.hovers
+            and not self._follower.is_evading
+        ):
+            brake_for(self._follower, obstacle, norm(cockpit.state.velocity))
 
     def _is_ours(self) -> bool:
         is_flying = self._loop.supervisor.state in (State.FLYING, State.HOMING)
@@ -96,6 +117,8 @@ class Avoider:
         self._airspace.expire()
         if self._diversion and follower.trajectory is not self._diversion.advice.trajectory:
             self._diversion, self._waited_at_s = None, -math.inf  # somebody has asked for something else
+        if self._loop.supervisor.state is State.DESCENDING and self._changes != self._changes_in_return:
+            await self._watch_return()
         if not self._is_ours():
             return
         is_held = follower.is_holding and not follower.paused and self._cockpit.mission.airframe.hovers
@@ -108,14 +131,17 @@ class Avoider:
             now_s,
         )
         diversion = self._diversion
-        now, removals = self._situation(), self._airspace.removals
+        now, self._unplanned = self._situation(), set()
         if not (now.threats.standing or now.threats.movers or diversion):
+            follower.barred = None
             return
         present, miss = await self._clock.compute(self._look(now))
         if not self._is_ours() or follower.trajectory is not self._seen:
             return
-        if removals != self._airspace.removals and not self._airspace:  # it is about what has gone meanwhile
+        if self._unplanned and not self._airspace:  # it is about what has gone meanwhile
             return
+        if miss.share >= KEPT and not self._unplanned:
+            follower.barred = None
         may_try = now_s >= self._tried_at_s + TRY_EVERY_S
         if miss.share < KEPT or self._circles_run_out():
             if may_try or (is_new and not diversion) or miss.share < self._news.least_share - 0.2:
@@ -129,6 +155,21 @@ class Avoider:
             self._diversion = None if self._diversion is diversion else self._diversion
         elif diversion and diversion.advice.shared_m == math.inf:
             self._diversion = None
+
+    async def _watch_return(self) -> None:
+        """The autopilot's return or landing is our own request, so it is stopped for what is set in its way."""
+        cockpit, standing = self._cockpit, self._airspace.standing
+        self._changes_in_return, position = self._changes, cockpit.motion().position
+        if not (standing and cockpit.mission.airframe.hovers and cockpit.state.in_air):
+            return
+        home = cockpit.mission.home if cockpit.state.mode is Mode.RETURN else (*position[:2], 0.0)
+        mission = replace(cockpit.mission, fence=Fence(obstacles=standing), home=home)
+        if await self._clock.compute(
+            partial(return_would_breach, mission, cockpit.prepared.own_modes, position)
+        ):
+            self._loop.post(
+                Trigger.INTERRUPTED, f"an obstacle was set in the way of {cockpit.state.mode_name}"
+            )
 
     def _situation(self) -> Situation:
         cockpit, follower, plan = self._cockpit, self._follower, self._cockpit.plan
@@ -225,7 +266,10 @@ class Avoider:
             if not await replan(self._cockpit, course, wanted=is_wanted, purpose="Avoiding an obstacle"):
                 self._tried_at_s = -math.inf
                 return None
-        except (_AsItIs, Unflyable):
+        except _AsItIs:
+            follower.barred = follower.barred if self._unplanned else None  # braking is no better either
+            return None
+        except Unflyable:
             return None
         (advice, wish), (meanwhile,) = found[-1], found_sent
         # Payload commands that went out while it was being planned must not go out again.
@@ -234,6 +278,8 @@ class Avoider:
         for _ in range(min(meanwhile, len(follower.progress.coming_actions))):
             follower.progress.coming_actions.popleft()
         self._fly(_Diversion(advice, wish, share, removals))
+        for name in self._unplanned:
+            self._brake_for(name)
         return advice
 
     def _fly(self, diversion: _Diversion) -> None:

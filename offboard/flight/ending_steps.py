@@ -81,6 +81,8 @@ async def stop(cockpit: Cockpit) -> Result:
         mode, clearance_m = _hand_over_mode(cockpit)
         if clearance_m >= 0.0 or monitor.does_worse_than(clearance_m):
             break
+        if follower.barred:
+            break  # the path itself leads into an obstacle, and the autopilot brakes harder
         if not hovers and homing.is_due(cockpit, mode):
             break  # its way home is planned from here, and checked
         if not told:
@@ -105,8 +107,11 @@ async def hand_over(cockpit: Cockpit) -> Result:
     mode = homing.stand_in(cockpit, _hand_over_mode(cockpit)[0])
     if mode is Mode.MISSION:
         return await _hand_over_to_landing(cockpit)
+    is_cut_off = mode is Mode.HOLD and homing.is_cut_off(cockpit)
     await cockpit.select(mode)
     cockpit.audience.tell("handed-over", f"{cockpit.state.mode_name} confirmed")
+    if is_cut_off:
+        raise VehicleError("the way home is blocked, so it holds instead")
     if mode is Mode.HOLD or not cockpit.mission.airframe.hovers:
         return DONE
     return Trigger.DESCENT_BEGAN, ""

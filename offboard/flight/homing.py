@@ -15,7 +15,7 @@ from offboard.planning.departure import Departure
 from offboard.planning.detours import homeward
 from offboard.planning.onward import through
 from offboard.planning.trajectory import Trajectory, Unflyable
-from offboard.vectors import Vec, add_scaled, norm
+from offboard.vectors import Vec, add_scaled, norm, sub
 
 PLACE = "the return"
 STEADY_S = 1.5  # over home, so that it lands on the spot
@@ -76,6 +76,17 @@ def _way_clear(cockpit: Cockpit, mode: Mode) -> WayHome | None:
         return None
     position, velocity = cockpit.motion()[:2]
     goals = [homeward.over_home(cockpit.mission, position)] if mode is Mode.MISSION else []
+    if mode is Mode.RETURN and cockpit.mission.airframe.hovers:
+        home = homeward.over_home(cockpit.mission, position)
+        if any(homeward.in_the_way_down(cockpit.surroundings, home)):
+            goals = homeward.clear_places(
+                cockpit.surroundings, cockpit.prepared.own_modes, home, sub(position, home)
+            )
+            return (
+                WayHome("an obstacle stands on home, so it lands beside that", goals=goals[:GOALS_TRIED])
+                if goals
+                else None
+            )
     if mode in (Mode.HOLD, Mode.LAND):
         goals = homeward.clear_places(cockpit.surroundings, cockpit.prepared.own_modes, position, velocity)
         if not goals:
@@ -94,6 +105,14 @@ def is_due(cockpit: Cockpit, mode: Mode) -> bool:
     due = [] if cockpit.came_home is not None else [each for each in modes if way_home(cockpit, each)]
     cockpit.homing_for = due[0] if due else mode
     return bool(due)
+
+
+def is_cut_off(cockpit: Cockpit) -> bool:
+    """Whether a return is wanted, and an obstacle or a keep-out zone is in its way."""
+    finishes_so = cockpit.ending is Ending.FINISH and cockpit.mission.finish == "return"
+    return (finishes_so or cockpit.ending in (Ending.RETURN, Ending.RESCUE)) and is_blocked(
+        cockpit, Mode.RETURN
+    )
 
 
 def stand_in(cockpit: Cockpit, mode: Mode) -> Mode:
@@ -137,6 +156,8 @@ async def come_home(cockpit: Cockpit) -> Result:
         for goal in way.goals:
             with contextlib.suppress(Unflyable):
                 return through(plan, departure, [Waypoint(goal, PLACE)], wind_mps, stays=False)
+        if way.goals and cockpit.homing_for is not Mode.HOLD:
+            raise Unflyable("no clear place can be reached")
         east, north, up = departure.here.position
         floor_m = -math.inf if mission.fence.floor_m is None else mission.fence.floor_m
         height_m = max(up, way.least_height_m, mission.airframe.safe_height_m, floor_m)
@@ -153,7 +174,7 @@ async def come_home(cockpit: Cockpit) -> Result:
     cockpit.audience.tell("returning", f"Offboard flies {'on' if way.goals else 'home'} itself: {way.why}")
     while not (follower.progress.finished or way.until()):
         await cockpit.clock.sleep(ASK_EVERY_S)
-    cockpit.came_home = follower.progress.finished and mission.airframe.hovers and not way.goals
+    cockpit.came_home = follower.progress.finished and mission.airframe.hovers
     return DONE
 
 

@@ -13,7 +13,7 @@ from offboard.vectors import Vec, dot
 
 Course = Callable[[Departure], Trajectory]
 
-TRIES = 4
+TRIES, OVERSPEED = 4, 1.1
 # How far the old trajectory may have parted from the new one, when that is ready.
 PARTED_SHARE, PARTED_COSINE = 0.05, 0.98  # of the corridor; between their courses
 LEAST_PARTED_M, MOVING_MPS = 0.06, 1.0
@@ -43,7 +43,10 @@ async def replan(
         trajectory, points = await clock.compute(partial(work, departure_of(cockpit, ahead_s)))
         if not wanted():
             return None
-        if follower.trajectory is old and (s := _place_on(cockpit, trajectory)) is not None:
+        if (
+            follower.trajectory is old
+            and (s := _place_on(cockpit, trajectory, clock.now() > began_s + ahead_s)) is not None
+        ):
             cockpit.fly_on(trajectory, s, plan or cockpit.plan)
             if on_way and points:
                 on_way(cockpit.audience.elapsed_s(), purpose, points)
@@ -64,7 +67,7 @@ def departure_of(cockpit: Cockpit, ahead_s: float = AHEAD_S) -> Departure:
     )
 
 
-def _place_on(cockpit: Cockpit, trajectory: Trajectory) -> float | None:
+def _place_on(cockpit: Cockpit, trajectory: Trajectory, is_late: bool) -> float | None:
     """How far along a new trajectory the vehicle has come meanwhile. None if it has gone another way."""
     now, first = departure_of(cockpit), trajectory.legs[0]
     old = now.here
@@ -73,4 +76,11 @@ def _place_on(cockpit: Cockpit, trajectory: Trajectory) -> float | None:
     # One that is just setting off on its next leg cannot be turned back at once.
     is_slow = now.peak(cockpit.mission.limits.jerk_mps3)[1] < MOVING_MPS
     parallel = is_slow or dot(old.tangent, new.tangent) >= PARTED_COSINE
+    # A stop that was planned too slowly has lost the room that it needs.
+    too_fast = (
+        now.speed_mps
+        > OVERSPEED * first.speeds.ceiling(new.s + now.speed_mps * now.lag_s)[0] + MOVING_MPS / 2
+    )
+    if is_late and too_fast and cockpit.mission.airframe.hovers:
+        return None
     return new.s if near and parallel else None

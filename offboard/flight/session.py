@@ -4,6 +4,7 @@ import asyncio
 import math
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from offboard.autopilots.types import Finding, VehicleState
@@ -32,6 +33,7 @@ from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
 from offboard.mission.load import Mission
 from offboard.mission.model import Finish
+from offboard.planning.check_barriers import takeoff_fault
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Unflyable
 from offboard.watching import FlightInfo, Outcome
@@ -296,6 +298,12 @@ class Session:
             autopilot, prepared.plan.mission, self._settings.folder, self._audience
         )
         await self._confirm(prepared, described, placed_at.in_air)
+        if self.airspace and not placed_at.in_air:
+            self.airspace.open(prepared.plan.mission, autopilot.clock.now)
+            launch = prepared.own_modes, autopilot.state.heading_rad, self._settings.forecast_wind_mps
+            finding = partial(takeoff_fault, prepared.plan, self.airspace.standing, *launch)
+            if fault := await autopilot.clock.compute(finding):
+                raise InputError(fault)
         await stake(autopilot, claim)
         if crowded := crowding(autopilot.link):
             raise VehicleError(crowded)

@@ -25,11 +25,13 @@ from offboard.planning.check_space import (
     check_fence,
 )
 from offboard.planning.check_takeoff import check_launch, check_takeoff_height
+from offboard.planning.detours.figures import detours_of, least_distance_m
 from offboard.planning.detours.wishes import blocked_points
 from offboard.planning.deviation import deviation_of
 from offboard.planning.fixed_wing_air import true_per_indicated
 from offboard.planning.legs import Leg, chain_of
 from offboard.planning.own_modes import OwnModes
+from offboard.planning.parts import length_of
 from offboard.planning.plan import Plan
 from offboard.vectors import ZERO
 
@@ -55,6 +57,9 @@ class Verdict:
     highest_m: float
     deviation_m: float = 0.0  # the furthest that the flown path lies from the given one
     deviation_place: str = ""
+    detours: int = 0
+    detours_length_m: float = 0.0
+    least_clearance_m: float | None = None  # from any obstacle
 
     def as_dict(self) -> dict[str, Any]:
         fields = dataclasses.asdict(self)
@@ -128,6 +133,9 @@ def check_plan(plan: Plan, wind_mps: float = 0.0, launch: Launch = UNKNOWN_LAUNC
         highest_m=float(own.points[:, 2].max()),
         deviation_m=deviation.distance_m,
         deviation_place=deviation.place,
+        detours=len(detours := detours_of(plan.legs)),
+        detours_length_m=sum(map(length_of, detours)),
+        least_clearance_m=least_distance_m(mission.fence.obstacles, own.points),
     )
 
 

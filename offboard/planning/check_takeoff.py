@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from offboard.mission.fence import area_breaches, breach, clearances_m, describe_breach
+from offboard.mission.fence import area_breaches, breach, describe_breach, room_to_circle_m
 from offboard.paths.shapes import circle
 from offboard.planning.check_limits import Faults
 from offboard.planning.check_space import Outline
@@ -90,7 +90,7 @@ def _launch_fault(plan: Plan, own: OwnModes, heading_rad: float, runs_m: list[fl
         return f"its straight climb of up to {runs_m[-1]:.0f} m goes {describe_breach(area)}"
     ends = [(add_scaled(start, ahead, run_m), ahead) for run_m in runs_m]
     if runs_m[-1] == own.takeoff_circle_m:
-        if clearances_m(fence, np.array([furthest]))[0] < own.loiter_radius_m:
+        if room_to_circle_m(fence, np.array([furthest]))[0] < own.loiter_radius_m:
             return f"the circle in which its climb may end, {runs_m[-1]:.0f} m out, crosses the fence"
         loiter = circle(furthest, own.loiter_radius_m, own.loiters_clockwise)
         points = (loiter.at(loiter.length * index / _LOITER_POINTS) for index in range(_LOITER_POINTS))

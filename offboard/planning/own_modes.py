@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from offboard.mission.fence import clearances_m
+from offboard.mission.fence import clearances_m, room_to_circle_m
 from offboard.mission.model import Fence, LocalMission
 from offboard.paths.knots import Floats
 from offboard.vectors import Vec, clamp
@@ -51,7 +51,9 @@ class OwnModes:
         """How far inside the fence and above the ground a hold from here stays; negative where it crosses."""
         speed_mps = math.hypot(velocity[0], velocity[1])
         if not mission.airframe.hovers:
-            return _level_clearance_m(mission.fence, np.array([position])) - self.loiter_reach_m(speed_mps)
+            return float(room_to_circle_m(mission.fence, np.array([position]))[0]) - self.loiter_reach_m(
+                speed_mps
+            )
         level_s = _REACTION_S + speed_mps / (2 * _BRAKING_MPS2) if speed_mps > _LEVEL_MPS else 0.0
         vertical_s = _VERTICAL_STOP_S if abs(velocity[2]) > _LEVEL_MPS else 0.0
         rest = np.array(position) + np.array(velocity) * (level_s, level_s, vertical_s)
@@ -64,7 +66,7 @@ class OwnModes:
         over_home = (*mission.home[:2], min(position[2], self.return_height_m or math.inf))
         return min(
             self._way_clearance_m(fence, position, velocity, mission.home),
-            _level_clearance_m(fence, np.array([over_home])) - self.loiter_reach_m(speed_mps),
+            float(room_to_circle_m(fence, np.array([over_home]))[0]) - self.loiter_reach_m(speed_mps),
             math.inf if fence.ceiling_m is None else fence.ceiling_m - self.return_height_m,
         )
 

@@ -12,7 +12,7 @@ from offboard.paths.chain import Piece
 from offboard.paths.curve import Curve
 from offboard.paths.knots import Knots, piecewise, refine, tight_knots, trace
 from offboard.paths.path import PathPoint
-from offboard.planning.departure import Departure
+from offboard.planning.departure import AHEAD_S, Departure
 from offboard.planning.envelope import PLANNED_TURN_RADPS, Envelope
 from offboard.planning.figures import REVERSAL_RAD, TIGHTEST_RADIUS_M
 from offboard.planning.legs import Leg, Stretch
@@ -53,7 +53,9 @@ def ways_on(envelope: Envelope, departure: Departure, way_from: Callable[[Vec], 
                 lead_in = [_leading_to(way.head[0], each, speed_mps) for each in kept]
                 yield Way([*lead_in, *curved], way.tail, passed=((0.0, speed_mps), (gaining_m, peak_mps)))
     # On the present leg, whose end stays put: a stop that each new request moved on would never come.
-    kept = departure.kept(gaining_m + stopping_m(envelope, peak_mps, departure.lag_s))
+    kept = departure.kept(
+        gaining_m + stopping_m(envelope, peak_mps, departure.lag_s + departure.ahead_s - AHEAD_S)
+    )
     way = way_from(kept[-1].piece.end().position)
     *lead_in, last = (_leading_to(way.head[0], each, peak_mps) for each in kept)
     yield Way([*lead_in, last.stopping(), *way.head], way.tail)

@@ -1,6 +1,7 @@
 """The verdict: did it stay on the path and within the limits, and if not, where and why?"""
 
 import math
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -8,7 +9,10 @@ import numpy as np
 from offboard.mission.airframe import AIRFRAMES, MULTICOPTER
 from offboard.mission.fence import area_breaches, breach, describe_breach
 from offboard.mission.model import Fence
+from offboard.mission.obstacles import GUARDED_SHARE, KEPT_SHARE, Obstacles
 from offboard.records.reader import Run
+from offboard.records.sightings import closest_call
+from offboard.records.track import Array
 from offboard.watching import Event
 
 Grade = Literal["good", "doubt", "bad"]
@@ -164,8 +168,9 @@ def _acceleration(run: Run, topic: str, channel: str, commanded: float, bound: f
 def _fence(run: Run, fence: Fence) -> list[Finding]:
     route = run.track.route
     route = route[np.isfinite(route).all(axis=1)]
+    near, fence = _clearance(run, fence, route), replace(fence, obstacles=Obstacles())
     if fence == Fence() or len(route) < 2:
-        return []
+        return near
     faults = [
         (route[math.ceil(index), 0], describe_breach(area))
         for area, index in area_breaches(fence, route[:, 1:4])
@@ -179,9 +184,17 @@ def _fence(run: Run, fence: Fence) -> list[Finding]:
     ):
         faults += [(t, fault) for t, up in rows[:, [0, 3]].tolist() if (fault := breach(level, (0, 0, up)))]
     if not faults:
-        return [Finding("good", "Fence", "Never crossed.")]
+        return [Finding("good", "Fence", "Never crossed."), *near]
     at_s, fault = min(faults)
-    return [Finding("bad", "Fence", f"Crossed {_place(run, at_s)}: {fault}.")]
+    return [Finding("bad", "Fence", f"Crossed {_place(run, at_s)}: {fault}."), *near]
+
+
+def _clearance(run: Run, fence: Fence, route: Array) -> list[Finding]:
+    if (call := closest_call(fence.obstacles, run.sightings, route)) is None:
+        return []
+    grade: Grade = "good" if call.share >= KEPT_SHARE else "doubt" if call.share >= GUARDED_SHARE else "bad"
+    text = f"At least {max(call.distance_m, 0.0):.1f} m from {call.obstacle.name}, {_place(run, call.at)}"
+    return [Finding(grade, "Clearance", f"{text}; {call.obstacle.clearance_m:g} m was asked for.")]
 
 
 def _losses(run: Run) -> list[Finding]:

@@ -4,10 +4,13 @@ import dataclasses
 import math
 from typing import Any
 
+from offboard.planning.detours.figures import detours_of
 from offboard.planning.export import sample_plan
+from offboard.planning.legs import chain_of
 from offboard.planning.plan import Plan
 
 _FINEST_SPACING_M = 0.25
+_SAG_M, _MOST_DETOURS = 0.05, 500
 _MOST_POINTS = 10_000
 
 
@@ -15,10 +18,12 @@ def describe_plan(plan: Plan) -> dict[str, Any]:
     """The placed mission, and `path`: rows of east, north, up and speed along the rounded path."""
     length_m = sum(leg.end_s for leg in plan.legs)
     points = sample_plan(plan, max(_FINEST_SPACING_M, length_m / _MOST_POINTS))
+    detours = detours_of(plan.legs)[:_MOST_DETOURS]
     return {
         **plain(plan.mission),
         "takeoff_height_m": plan.takeoff_height_m,
         "path": points.round(3).tolist(),
+        "detours": [chain_of(each).outline(_SAG_M)[1].round(2).tolist() for each in detours],
     }
 
 

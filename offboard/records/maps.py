@@ -1,16 +1,19 @@
 """The planned and the flown path, from above and in 3D."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from offboard.mission.model import FenceCircle, FencePolygon
+from offboard.mission.obstacles import Obstacle, Obstacles
 from offboard.records.figures import GREY, INK, RED, Figure, Json, axis, frame, label, numbers
 from offboard.records.reader import FlownPlan
+from offboard.records.sightings import Sighting, is_sound
 from offboard.records.track import Array
 
-_MOST_NUMBERED = 40
+_MOST_NUMBERED, _MOST_WITH_CLEARANCE = 40, 200
+AMBER = "#e69f00"
 
 
 class Layer(NamedTuple):
@@ -20,6 +23,7 @@ class Layer(NamedTuple):
     points: Array  # rows of east, north, up
     style: Json
     hover: Array | None = None  # a time for each point
+    fits: bool = True  # the 3D view is made large enough to hold it
 
 
 def stroke(color: str, width: float, dash: str = "solid") -> Json:
@@ -52,8 +56,56 @@ def plan_layers(plan: FlownPlan, path_style: Json) -> list[Layer]:
             gap = np.full((1, 3), np.nan)
             parts = [np.vstack([np.insert(ring, 2, up, axis=1), gap]) for ring in rings for up in heights]
             layers.append(Layer(name, np.vstack(parts), stroke(RED, 1.2, dash)))
+    if plan.detours:
+        layers.append(
+            Layer(
+                "detours", _joined(np.array(each).reshape(-1, 3) for each in plan.detours), stroke(AMBER, 3)
+            )
+        )
+    layers += obstacle_layers(plan.fence.obstacles, max((row[2] for row in plan.path), default=0.0))
     layers.append(Layer("home", np.array([plan.home]), dots(GREY, "square", 9)))
     return layers
+
+
+def obstacle_layers(
+    all_of_them: Iterable[Obstacle], highest_m: float, name: str = "obstacles"
+) -> list[Layer]:
+    """Each at its foot and its top. One of any height is drawn up to `highest_m`."""
+    if not (obstacles := Obstacles(filter(is_sound, all_of_them))):
+        return []
+    solid, kept = [], []
+    for index, each in enumerate(obstacles):
+        ring, top_m = obstacles.map.ring(index), highest_m if each.top_m is None else each.top_m
+        solid += [np.insert(ring, 2, up, axis=1) for up in (each.bottom_m or 0.0, top_m)]
+        if len(obstacles) <= _MOST_WITH_CLEARANCE:
+            kept.append(np.insert(obstacles.map.ring(index, each.clearance_m), 2, top_m, axis=1))
+    layers = [Layer(name, _joined(solid), stroke(INK, 1.6))]
+    return layers + ([Layer("their clearance", _joined(kept), stroke(GREY, 0.8, "dot"))] if kept else [])
+
+
+def sighting_layers(sightings: Sequence[Sighting], track: Array) -> list[Layer]:
+    """What stood, and the tracks of what moved, for as long as the vehicle's own lasts."""
+    if not (sightings and len(track)):
+        return []
+    standing = dict.fromkeys(each.obstacle for each in sightings if not any(each.obstacle.velocity))
+    layers = obstacle_layers(standing, float(np.nanmax(track[:, 3])), "seen in flight")
+    tracks = []
+    for obstacle, from_s, until_s in sightings:
+        if any(obstacle.velocity):
+            times = np.array([from_s, max(min(until_s, track[-1, 0]), from_s)])
+            start = (*obstacle.corners[0], np.interp(from_s, track[:, 0], track[:, 3]))
+            tracks.append(np.column_stack((start + np.outer(times - from_s, obstacle.velocity), times)))
+    if tracks:
+        rows = _joined(tracks)
+        layers.append(
+            Layer("moving obstacles", rows[:, :3], stroke(RED, 1.2, "dashdot"), rows[:, 3], fits=False)
+        )
+    return layers
+
+
+def _joined(lines: Iterable[Array]) -> Array:
+    """As one, with a gap after each."""
+    return np.vstack([part for line in lines for part in (line, np.full((1, line.shape[1]), np.nan))])
 
 
 def _ring(area: FenceCircle | FencePolygon) -> Array:
@@ -116,7 +168,7 @@ def in_3d(layers: Sequence[Layer]) -> Figure:
 
 def _box(layers: Sequence[Layer]) -> tuple[Array, Array]:
     """The middle and the size of a box that holds everything, with a margin."""
-    points = np.vstack([np.empty((0, 3)), *(layer.points for layer in layers)])
+    points = np.vstack([np.empty((0, 3)), *(layer.points for layer in layers if layer.fits)])
     points = points[np.isfinite(points).all(axis=1)]
     low, high = (points.min(axis=0), points.max(axis=0)) if len(points) else (np.zeros(3), np.zeros(3))
     return (low + high) / 2, np.maximum((high - low) * 1.08, 10.0)

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 from offboard.errors import InputError
 from offboard.mission.model import Fence, Limits
 from offboard.records import layout
+from offboard.records.sightings import Sighting, read_sightings
 from offboard.records.summary import Metrics, Summary
 from offboard.records.track import Track, read_track
 from offboard.vectors import Vec
@@ -52,6 +53,7 @@ class FlownPlan(BaseModel):
     home: Vec
     shapes: list[_Shape]
     path: list[tuple[float, float, float, float]]  # east, north, up, speed
+    detours: list[list[Vec]] = []
 
     @property
     def waypoints(self) -> list[Vec]:
@@ -83,6 +85,7 @@ class Run:
     events_left_out: int
     ways: tuple[Way, ...] = ()  # planned in flight, and flown for a while
     goals: tuple[Way, ...] = ()  # the ends of those that were replaced at once
+    sightings: tuple[Sighting, ...] = ()  # obstacles that became known in flight
 
     @property
     def warnings(self) -> list[Event]:
@@ -134,6 +137,7 @@ def _read_run(folder: Path) -> Run:
         track,
         *_read_events(folder / layout.EVENTS),
         *_read_ways(folder / layout.PLANS),
+        read_sightings(folder / layout.PLANS),
     )
 
 

@@ -13,9 +13,10 @@ from offboard.records.charts import Runs, time_charts
 from offboard.records.figures import BLUE, GREY, PALETTE, RED, Figure, axis, frame, line
 from offboard.records.findings import judge
 from offboard.records.flown_plan import describe_plan
-from offboard.records.maps import Layer, dots, from_above, in_3d, plan_layers, stroke
+from offboard.records.maps import Layer, dots, from_above, in_3d, plan_layers, sighting_layers, stroke
 from offboard.records.page import Html, heading, plot, table, tag, verdict, write_page
 from offboard.records.reader import FlownPlan, Run, read_run
+from offboard.records.sightings import closest_call
 
 # A field of the summary, its name, unit and decimals.
 _FIGURES = (
@@ -77,6 +78,8 @@ def write_plan_plot(plan: Plan, out: Path) -> Path:
         f"Planned, not flown · {mission.vehicle} · {along_m[-1]:,.0f} m · lateral bound "
         f"{mission.limits.lateral_mps2:g} m/s² · vertical bound {mission.limits.vertical_mps2:g} m/s²"
     )
+    if call := closest_call(mission.fence.obstacles, (), np.column_stack((along_m, path[:, :3]))):
+        about += f" · least clearance {max(call.distance_m, 0.0):.1f} m, from {call.obstacle.name}"
     body = [heading(mission.name, about), *_maps(plan_layers(drawn, stroke(BLUE, 2))), *map(plot, profiles)]
     return write_page(Path(out), mission.name, body)
 
@@ -144,6 +147,7 @@ def _layers(runs: Runs) -> list[Layer]:
         route = run.track.route
         if not len(route):
             continue
+        layers += sighting_layers(run.sightings, route)
         t, points, guided = route[:, 0], route[:, 1:4], route[:, 4] == 1
         if len(runs) > 1:
             layers.append(Layer(name, points, stroke(color, 1.5), t))
