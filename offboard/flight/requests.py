@@ -70,7 +70,7 @@ class GoTo:
         goal = Waypoint(position, "go_to", self._speed_mps(now), heading=heading)
         _require_near(goal.place, position, now.position, FURTHEST_REACHES * mission.airframe.reach_m)
         _require_within(mission, goal)
-        return Accepted(f"Going to {describe_point(position)}", goal)
+        return Accepted(f"Going to {describe_point(position)}", goal, _low_flying(mission, goal))
 
     def _speed_mps(self, now: Circumstances) -> float | None:
         if self.speed_mps is None:
@@ -171,6 +171,14 @@ def _number(value: object, least: float, most: float, what: str) -> float:
     if not isinstance(value, Real) or isinstance(value, bool):
         raise InputError(f"{what} must be a number, not a {type(value).__name__}")
     return bounds.within(float(value), least, most, what)
+
+
+def _low_flying(mission: LocalMission, goal: Waypoint) -> tuple[Finding, ...]:
+    """As `check` warns of a path. A multicopter may be meant to hover low, but a fixed-wing circles at its goal."""
+    if mission.airframe.hovers or goal.position[2] >= mission.safe_height_m:
+        return ()
+    text = f"it will circle only {goal.position[2]:.0f} m above the ground at home"
+    return (Finding("warning", f"{goal.place}: {text}; keep a fixed-wing above {mission.safe_height_m:g} m"),)
 
 
 def _require_within(mission: LocalMission, goal: Waypoint) -> None:

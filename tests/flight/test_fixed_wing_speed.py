@@ -6,6 +6,7 @@ import pytest
 
 import offboard
 from offboard.mavlink.dialect import mavlink
+from tests.flight import programs
 from tests.flight.rig import flying
 
 HIGH_FIELD = {"home": offboard.GeoPoint(39.2, -106.3, 3500.0)}
@@ -101,3 +102,15 @@ async def test_px4_is_kept_fed_while_a_lost_hand_over_is_repeated(tmp_path):
         rig.radio.send = losing_requests
         await rig.ends("completed", "in Hold")
     assert len(lost) == 4
+
+
+async def test_a_program_is_warned_of_a_goal_near_the_ground(tmp_path):
+    async with (
+        programs.vehicle(tmp_path, "ardupilot", "fixed-wing") as rig,
+        rig.connect(programs.PLANE) as drone,
+    ):
+        await drone.take_off(50)
+        await drone.go_to((0, 900, 20), wait=False)
+        assert not has_warned(rig, "will circle only")
+        await drone.go_to((0, 900, 6), wait=False)
+        assert has_warned(rig, "go_to: it will circle only 6 m above")
