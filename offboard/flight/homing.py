@@ -108,11 +108,11 @@ def is_due(cockpit: Cockpit, mode: Mode) -> bool:
 
 
 def is_cut_off(cockpit: Cockpit) -> bool:
-    """Whether a return is wanted, and an obstacle or a keep-out zone is in its way."""
+    """Whether a return is wanted, and something is in its way."""
     finishes_so = cockpit.ending is Ending.FINISH and cockpit.mission.finish == "return"
-    return (finishes_so or cockpit.ending in (Ending.RETURN, Ending.RESCUE)) and is_blocked(
-        cockpit, Mode.RETURN
-    )
+    if not (finishes_so or cockpit.ending in (Ending.RETURN, Ending.RESCUE)):
+        return False
+    return is_blocked(cockpit, Mode.RETURN) or _hazard_of_return(cockpit, Mode.RETURN) is not None
 
 
 def stand_in(cockpit: Cockpit, mode: Mode) -> Mode:

@@ -58,7 +58,7 @@ async def test_a_return_does_not_begin_towards_a_wall_that_a_sensor_sees(tmp_pat
     async with with_lidar(tmp_path, "ardupilot", mission) as rig:
         await rig.until(lambda: rig.simulator.position[1] > 30)
         rig.simulator.add_wall((0, 20), (0, 1))
-        await rig.summary()
+        await rig.ends("aborted", "the way home is blocked")
         assert rig.simulator.mode == "hold"
         assert any("A range sensor sees something on the way home" in event.text for event in rig.events)
 
