@@ -1,7 +1,7 @@
 """The obstacles that become known in flight: those that a program or the broker sets, and traffic from ADS-B."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import NamedTuple
@@ -23,6 +23,7 @@ MOVING_LASTS_S = 120.0  # a track is not extended for longer, unless whoever set
 TRAFFIC_LASTS_S = 20.0
 UNCREWED_SHARE = 0.1  # of the berth for crewed traffic
 PARKED_MPS, PARKED_M = 5.0, 30.0  # slower and lower than this, an aircraft is taken to be on the ground
+SPOOLING_S, CLIMB_MPS = 10.0, 1.0  # a slow take-off's
 LONGEST_NAME = 64
 
 
@@ -181,6 +182,19 @@ def traffic_of(
         yield Mover(
             Obstacle(name, (place,), 0.0, height_m, berth_m, height_m, report.velocity).after(age_s), crewed
         )
+
+
+def in_the_way_up(movers: Iterable[Mover], ground: Vec, top_m: float) -> Obstacle | None:
+    """What would come within its clearance of the autopilot's take-off, which gives way to nothing."""
+    lasts_s = math.ceil(SPOOLING_S + max(top_m - ground[2], 0.0) / CLIMB_MPS)
+    for mover in movers:
+        for obstacle in map(mover.obstacle.after, range(lasts_s + 1)):
+            low_m, high_m = obstacle.heights_m
+            beside_m = max(math.dist(obstacle.corners[0], ground[:2]) - obstacle.radius_m, 0.0)
+            over_m = max(low_m - top_m, ground[2] - high_m, 0.0) * (2 if mover.crewed else 1)
+            if math.hypot(beside_m, over_m) < obstacle.clearance_m:
+                return obstacle
+    return None
 
 
 def _number(value: object, least: float, most: float, what: str) -> float:

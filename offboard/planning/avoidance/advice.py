@@ -21,7 +21,7 @@ from offboard.paths.knots import Floats, norms, running_total
 from offboard.paths.path import Path
 from offboard.planning.avoidance.escapes import Escape, Escapes, laps_of
 from offboard.planning.avoidance.forecast import Forecast, Miss, Pacing, Threats, forecast_of
-from offboard.planning.avoidance.remainder import HOVER_MPS, Remainder, soonest_stop_m, way_back
+from offboard.planning.avoidance.remainder import HOVER_MPS, Remainder, soonest_stop_m, stop_on, way_back
 from offboard.planning.departure import Departure
 from offboard.planning.detours.course import Course
 from offboard.planning.detours.gaps import Entry
@@ -149,6 +149,19 @@ class Adviser:
 
     def giving_way(self, present: Forecast, cause: Miss, may_stop_later: bool = True) -> Advice | None:
         """The least that keeps the clearance, or else what keeps the most. None if that is what is being flown."""
+        advice = self._best(present, cause, may_stop_later)
+        miss, envelope = advice.miss if advice else cause, self._now.envelope
+        hits = miss.share <= 0.0 and miss.obstacle and not any(miss.obstacle.velocity)
+        if not (hits and envelope.hovers and (stop := stop_on(envelope, self._departure))):
+            return advice
+        # What cannot be missed is met as slowly as can be.
+        stop[-1] = replace(stop[-1], hold_s=math.inf)
+        legs = self._legs(Remainder(stop))
+        return Advice(
+            "escape", self._trajectory(legs), 0.0, self._now.threats.closest(self._now.forecast(legs))
+        )
+
+    def _best(self, present: Forecast, cause: Miss, may_stop_later: bool) -> Advice | None:
         ranked: list[tuple[float, int, Escape, float]] = []
         for order, (escape, shared_m) in enumerate(self._choices(present, cause, may_stop_later)):
             keeps, score = self._judged(escape.forecast, 0.0 if shared_m else self._margin_m)
