@@ -10,7 +10,7 @@ from pathlib import Path
 from offboard.autopilots.types import Finding, VehicleState
 from offboard.clock import Clock
 from offboard.errors import CommandRefused, InputError, LinkError, VehicleError
-from offboard.flight.airspace import Airspace
+from offboard.flight.airspace import Airspace, in_the_way_up, traffic_of
 from offboard.flight.audience import Audience
 from offboard.flight.avoider import Avoider
 from offboard.flight.claim import Claim
@@ -31,6 +31,7 @@ from offboard.flight.triggers import Trigger
 from offboard.guidance.laws import is_own
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
+from offboard.mission.fence import describe_breach
 from offboard.mission.load import Mission
 from offboard.mission.model import Finish
 from offboard.planning.check_barriers import takeoff_fault
@@ -298,12 +299,8 @@ class Session:
             autopilot, prepared.plan.mission, self._settings.folder, self._audience
         )
         await self._confirm(prepared, described, placed_at.in_air)
-        if self.airspace and not placed_at.in_air:
-            self.airspace.open(prepared.plan.mission, autopilot.clock.now)
-            launch = prepared.own_modes, autopilot.state.heading_rad, self._settings.forecast_wind_mps
-            finding = partial(takeoff_fault, prepared.plan, self.airspace.standing, *launch)
-            if fault := await autopilot.clock.compute(finding):
-                raise InputError(fault)
+        if not placed_at.in_air:
+            await self._require_clear_takeoff(connection, prepared)
         await stake(autopilot, claim)
         if crowded := crowding(autopilot.link):
             raise VehicleError(crowded)
@@ -314,6 +311,21 @@ class Session:
                 require_unmoved(autopilot, prepared.plan.mission, placed_at)
                 await require_idle(autopilot, self._mission.vehicle, claim, found)
         return prepared, State.ENGAGING if placed_at.in_air else State.ARMING
+
+    async def _require_clear_takeoff(self, connection: Connection, prepared: Prepared) -> None:
+        state, clock, mission = connection.autopilot.state, connection.autopilot.clock, prepared.plan.mission
+        self.airspace.open(mission, clock.now)
+        traffic = traffic_of(state.traffic, mission, prepared.frame, prepared.home_amsl_m, clock.now())
+        if near := in_the_way_up(
+            (*self.airspace.movers(), *traffic), mission.home, prepared.takeoff_height_m
+        ):
+            raise InputError(
+                f"take-off: it would come {describe_breach(near)}; try again once that has passed"
+            )
+        if standing := self.airspace.standing:
+            launch = prepared.own_modes, state.heading_rad, self._settings.forecast_wind_mps
+            if fault := await clock.compute(partial(takeoff_fault, prepared.plan, standing, *launch)):
+                raise InputError(fault)
 
     async def _prepare_in_air(self, connection: Connection) -> Prepared:
         autopilot, state = connection.autopilot, connection.autopilot.state

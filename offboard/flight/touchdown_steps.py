@@ -7,7 +7,7 @@ import math
 
 from offboard.autopilots.types import Mode
 from offboard.errors import LinkError, VehicleError
-from offboard.flight.airspace import traffic_of
+from offboard.flight.airspace import in_the_way_up, traffic_of
 from offboard.flight.cockpit import Cockpit
 from offboard.flight.ending_steps import LINK_RETURN_TIMEOUT_S, STILL_FOR_S
 from offboard.flight.pickup_steps import hear_afresh
@@ -21,7 +21,6 @@ SINKING_MPS, AT_REST_S = 0.25, 0.4  # no autopilot believes in a landing sooner
 FALL_SHOWS_S, FALL_MPS = 0.8, 1.5
 MOVED_M, TILTED_RAD = 2.0, math.radians(25)
 LEAST_CLIMB_M = 1.0
-SPOOLING_S, CLIMB_MPS = 10.0, 1.0  # a slow take-off's
 WAITS_FOR_TRAFFIC_S = 120.0
 
 
@@ -108,16 +107,10 @@ def _passing_over(cockpit: Cockpit) -> str | None:
     """What would come within its clearance of the autopilot's take-off, which gives way to nothing."""
     prepared, (east, north, top_m) = cockpit.prepared, cockpit.follower.trajectory.end
     reports = cockpit.state.traffic, prepared.plan.mission, prepared.frame, prepared.home_amsl_m
-    ground_m = cockpit.motion().position[2]
-    lasts_s = math.ceil(SPOOLING_S + max(top_m - ground_m, 0.0) / CLIMB_MPS)
-    for mover in (*cockpit.airspace.movers(), *traffic_of(*reports, cockpit.clock.now())):
-        for obstacle in map(mover.obstacle.after, range(lasts_s + 1)):
-            low_m, high_m = obstacle.heights_m
-            beside_m = max(math.dist(obstacle.corners[0], (east, north)) - obstacle.radius_m, 0.0)
-            over_m = max(low_m - top_m, ground_m - high_m, 0.0) * (2 if mover.crewed else 1)
-            if math.hypot(beside_m, over_m) < obstacle.clearance_m:
-                return obstacle.name
-    return None
+    ground, standing = (east, north, cockpit.motion().position[2]), cockpit.airspace.standing
+    movers = (*cockpit.airspace.movers(), *traffic_of(*reports, cockpit.clock.now()))
+    near = in_the_way_up(movers, ground, top_m) or (standing.map.within(ground, 1.0) if standing else None)
+    return near.name if near else None
 
 
 async def _until_down(cockpit: Cockpit) -> float:
