@@ -17,6 +17,7 @@ import shapely
 
 import offboard
 from offboard.campaign.scatter import random_field
+from offboard.clock import WallClock
 from offboard.planning.avoidance.advice import Adviser
 from offboard.planning.check import Launch, check_plan
 from offboard.planning.detours.figures import detours_of
@@ -74,7 +75,7 @@ def cost():
 
 
 async def replan():
-    """In real time, so that a late tick shows."""
+    """On the wall's clock, since a stepped one stands still for a plan. The simulator shares the process."""
     took_s, going_on = [], Adviser.going_on
 
     def timed(*arguments, **options):
@@ -92,7 +93,7 @@ async def replan():
             samples.append(sample)
 
     async with offboard.connect(
-        settings={"speed": 5}, speedup=1, observers=[Watcher()], records=False
+        settings={"speed": 5}, clock=WallClock(), observers=[Watcher()], records=False
     ) as drone:
         field = [each for each in posts(130, 250, 120) if abs(each["center"][0]) > each["radius"] + 4][:99]
         for number, each in enumerate(field):
@@ -106,11 +107,11 @@ async def replan():
         await drone.sleep(1)
     Adviser.going_on = going_on
     replanning = [each.lateness for each in samples if any(0 <= each.t - at < 0.3 for at in moments)]
-    gaps = np.diff([each.t for each in samples])
+    others = [each.lateness for each in samples if all(not 0 <= each.t - at < 0.3 for at in moments)]
     print(
         f"{len(took_s)} replans among 100: {1000 * statistics.median(took_s):.0f} ms of CPU in the median, "
         f"{1000 * max(took_s):.0f} ms at most; ticks meanwhile at most {1000 * max(replanning):.1f} ms late, "
-        f"and {1000 * gaps.max():.0f} ms apart in the whole flight"
+        f"and the others {1000 * np.percentile(others, 99):.1f} ms at the 99th percentile"
     )
 
 
