@@ -73,7 +73,12 @@ async def test_mavproxy_restarted_in_the_air(sitl, mission_file):
         async with mavproxy(vehicle.url, port, sitl.folder):
             summary = await task
         await vehicle.sleep(5)
-        assert (summary.outcome, "link" in summary.reason) == ("aborted", True), summary.reason
+        # PX4 may have begun its failsafe by the time that MAVProxy is back; otherwise the mission goes on.
+        if pilot.mode == "return":
+            assert (vehicle.autopilot, summary.outcome, "link" in summary.reason) == ("px4", "aborted", True)
+        else:
+            assert (summary.outcome, pilot.mode, "pause" in phases) == ("completed", "hold", True), (
+                summary.reason
+            )
         assert summary.armed  # known, so the vehicle was heard again
-        assert pilot.mode == "hold" or (vehicle.autopilot, pilot.mode) == ("px4", "return")
         assert pilot.height_m > 6
