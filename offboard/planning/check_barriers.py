@@ -30,8 +30,7 @@ def check_barriers(faults: Faults, plan: Plan, own: OwnModes, last: Stretch) -> 
         over_home = (*mission.home[:2], homeward.return_height_m(own, position))
         solid = replace(mission, fence=Fence(obstacles=mission.fence.obstacles))
         if own.hold_clearance_m(solid, over_home, velocity) < 0.0:
-            where = mission.fence.obstacles.map
-            near = mission.fence.obstacles[where.nearest(np.array([over_home]))[1][0]]
+            near = mission.fence.obstacles[mission.fence.obstacles.map.nearest(np.array([over_home]))[1][0]]
             (faults.errors if returns else faults.warnings).append(
                 f"{'the' if returns else 'any'} return: the autopilot's circle over home may meet {near.name}; "
                 f"{'finish with hold, or ' * returns}take off further from it"
@@ -39,9 +38,10 @@ def check_barriers(faults: Faults, plan: Plan, own: OwnModes, last: Stretch) -> 
     if returns and homeward.return_is_blocked(mission, own, position, velocity):
         if not homeward.has_way_to(plan.detours, last, goal := homeward.over_home(mission, position)):
             crossed = next(area_breaches(barriers(mission.fence), np.array([position, goal])), None)
+            where = describe_breach(crossed[0]) if crossed else "near an obstacle or a keep-out zone"
             (faults.errors if crossed or mission.fence.obstacles else faults.warnings).append(
                 f"the return: the way home from {describe_point(position)} goes "
-                f"{describe_breach(crossed[0]) if crossed else 'near an obstacle or a keep-out zone'}, and no way round fits the "
+                f"{where}, and no way round fits the "
                 f"limits and the fence; end the path elsewhere, or finish with {'land or ' if hovers else ''}hold"
             )
     elif mission.finish == "land" and hovers:
