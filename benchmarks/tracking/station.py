@@ -16,7 +16,7 @@ from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.types import Mode
 from offboard.clock import WallClock
 from offboard.errors import VehicleError
-from offboard.flight.connection import connect
+from offboard.flight.preflight.connection import connect
 from offboard.mavlink.dialect import Message, enum_name, mavlink
 from offboard.mavlink.link import Link
 from offboard.mavlink.urls import make_transport

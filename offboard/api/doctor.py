@@ -7,9 +7,9 @@ from pathlib import Path
 from offboard.api.links import CONNECT_TIMEOUT_S, LinkLibrary, check_system_id, transport_for
 from offboard.clock import Clock, WallClock
 from offboard.errors import InputError, VehicleError
-from offboard.flight.connection import connect
-from offboard.flight.doctor import Inspection, crowding, inspect
-from offboard.flight.repair import Change, apply, require_disarmed
+from offboard.flight.preflight.connection import connect
+from offboard.flight.preflight.doctor import Inspection, crowding, inspect
+from offboard.flight.preflight.repair import Change, apply, require_disarmed
 from offboard.mavlink.link import Link
 from offboard.mavlink.signing import load_key
 from offboard.mavlink.transport import Transport

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from offboard.api.flight import Flight
 from offboard.api.offline import MissionSource
 from offboard.errors import FlightEnded, InputError, OffboardError
-from offboard.flight.desk import Desk
-from offboard.flight.requests import Follow, GoTo, TakeOff
+from offboard.flight.programs.desk import Desk
+from offboard.flight.programs.requests import Follow, GoTo, TakeOff
 from offboard.mavlink.transport import Transport
 from offboard.mission.load import Mission, Overrides, load_settings
 from offboard.mission.model import Finish, Vehicle

@@ -17,12 +17,12 @@ from offboard.api.offline import MissionSource, loaded
 from offboard.api.resume import interrupted_lately, note_start
 from offboard.clock import Clock, SteppedClock, WallClock
 from offboard.errors import CommandRefused, InputError, OffboardError, VehicleError
-from offboard.flight.airspace import Airspace
 from offboard.flight.audience import Audience
-from offboard.flight.connection import LEAST_RATE_HZ, MOST_RATE_HZ
-from offboard.flight.desk import Desk
-from offboard.flight.preparation import flyable_plan
-from offboard.flight.requests import GoTo
+from offboard.flight.obstacles.airspace import Airspace
+from offboard.flight.preflight.connection import LEAST_RATE_HZ, MOST_RATE_HZ
+from offboard.flight.preflight.preparation import flyable_plan
+from offboard.flight.programs.desk import Desk
+from offboard.flight.programs.requests import GoTo
 from offboard.flight.session import Session, Settings
 from offboard.flight.triggers import Trigger
 from offboard.mavlink.link import Link

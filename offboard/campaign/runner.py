@@ -19,7 +19,7 @@ from offboard.campaign.report import write_campaign_report
 from offboard.campaign.result import CampaignResult
 from offboard.campaign.rows import lost_row
 from offboard.errors import InputError
-from offboard.flight.preparation import flyable_plan
+from offboard.flight.preflight.preparation import flyable_plan
 from offboard.guidance.laws import packed_laws
 from offboard.mission.load import Mission
 from offboard.records.run_folder import empty_folder, new_folder

@@ -3,7 +3,7 @@
 from offboard.campaign.faults import Craft
 from offboard.clock import Clock, WallClock
 from offboard.errors import LinkError
-from offboard.flight.pacing import SimulatorPacing
+from offboard.flight.preflight.pacing import SimulatorPacing
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link

@@ -10,7 +10,7 @@ from offboard.cli import event_loop
 from offboard.cli.terminal import ask
 from offboard.cli.text import describe_inspection
 from offboard.errors import InputError
-from offboard.flight.repair import Change
+from offboard.flight.preflight.repair import Change
 
 
 def visit(arguments: Namespace) -> tuple[str, dict[str, Any]]:

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from offboard.flight.doctor import Inspection
+    from offboard.flight.preflight.doctor import Inspection
     from offboard.mission.model import LocalMission
     from offboard.planning.check import Verdict
     from offboard.records.summary import Summary

@@ -8,7 +8,7 @@ from offboard.guidance.law import Steering
 from offboard.mission.model import Limits
 from offboard.paths.path import Path, PathPoint
 from offboard.planning.envelope import USABLE
-from offboard.planning.fixed_wing_air import true_per_indicated
+from offboard.planning.fixed_wing.air import true_per_indicated
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import circle_beside
 from offboard.vectors import GRAVITY_MPS2, ZERO, Vec, add_scaled, clamp, cross, dot, norm, sub, unit

@@ -8,17 +8,17 @@ from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.types import Mode
 from offboard.control.choice import FOLLOWERS
 from offboard.control.types import Motion
-from offboard.flight.airspace import Airspace
 from offboard.flight.audience import Audience
-from offboard.flight.battery import BatteryMonitor
 from offboard.flight.claim import Claim
 from offboard.flight.contact import Contact
+from offboard.flight.guards.battery import BatteryMonitor
+from offboard.flight.guards.monitor import SILENCE_S, VehicleMonitor
+from offboard.flight.guards.path_monitor import PathMonitor
+from offboard.flight.guards.takeoff_monitor import TakeoffMonitor
 from offboard.flight.logbook import Logbook
-from offboard.flight.monitor import SILENCE_S, VehicleMonitor
-from offboard.flight.path_monitor import PathMonitor
-from offboard.flight.preparation import Prepared
+from offboard.flight.obstacles.airspace import Airspace
+from offboard.flight.preflight.preparation import Prepared
 from offboard.flight.stored_landing import StoredLanding
-from offboard.flight.takeoff_monitor import TakeoffMonitor
 from offboard.mission.fence import combined
 from offboard.mission.model import Fence, LocalMission
 from offboard.mission.obstacles import Obstacles

@@ -13,12 +13,12 @@ from offboard.errors import InputError
 from offboard.flight.cockpit import Cockpit
 from offboard.flight.replanning import replan
 from offboard.planning.departure import Departure
-from offboard.planning.fixed_wing_air import true_per_indicated
-from offboard.planning.fixed_wing_outlook import Air, Trouble, troubles_ahead
-from offboard.planning.fixed_wing_splice import NothingShared, checked_plan, in_air_of, spliced
-from offboard.planning.milestones import milestones_of
+from offboard.planning.fixed_wing.air import true_per_indicated
+from offboard.planning.fixed_wing.outlook import Air, Trouble, troubles_ahead
+from offboard.planning.fixed_wing.splice import NothingShared, checked_plan, in_air_of, spliced
 from offboard.planning.onward import onto, staying
 from offboard.planning.plan import Plan
+from offboard.planning.resuming.milestones import milestones_of
 from offboard.planning.trajectory import Trajectory, Unflyable
 from offboard.vectors import GRAVITY_MPS2, Vec, add_scaled, norm, sub
 

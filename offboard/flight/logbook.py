@@ -8,8 +8,8 @@ from offboard.control.follower import Follower
 from offboard.mission.bookmark import Bookmark
 from offboard.mission.model import Touchdown
 from offboard.paths.curve import HAIR_M
-from offboard.planning.milestones import Odometer
 from offboard.planning.plan import Plan
+from offboard.planning.resuming.milestones import Odometer
 from offboard.planning.trajectory import Trajectory
 from offboard.vectors import Vec
 

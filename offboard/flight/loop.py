@@ -13,9 +13,9 @@ from offboard.control.gate import Gate
 from offboard.control.types import Motion, TurnSetpoint
 from offboard.errors import OffboardError
 from offboard.flight.cockpit import Cockpit
-from offboard.flight.connection import Connection
-from offboard.flight.lookout import Lookout
-from offboard.flight.monitor import SILENCE_S
+from offboard.flight.guards.lookout import Lookout
+from offboard.flight.guards.monitor import SILENCE_S
+from offboard.flight.preflight.connection import Connection
 from offboard.flight.states import ROWS, Commands, Modes, State, Watch
 from offboard.flight.supervisor import Decision, Supervisor
 from offboard.flight.triggers import Causes, Result, Trigger

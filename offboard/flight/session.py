@@ -10,21 +10,21 @@ from pathlib import Path
 from offboard.autopilots.types import Finding, VehicleState
 from offboard.clock import Clock
 from offboard.errors import CommandRefused, InputError, LinkError, VehicleError
-from offboard.flight.airspace import Airspace, in_the_way_up, traffic_of
 from offboard.flight.audience import Audience
-from offboard.flight.avoider import Avoider
 from offboard.flight.claim import Claim
 from offboard.flight.cockpit import Cockpit
-from offboard.flight.connection import Connection, connect
-from offboard.flight.desk import Desk
-from offboard.flight.doctor import crowding, inspect
+from offboard.flight.guards.monitor import MODE_STALE_S, SILENCE_S
 from offboard.flight.interpreter import short_pauses
 from offboard.flight.loop import FlightLoop
-from offboard.flight.monitor import MODE_STALE_S, SILENCE_S
-from offboard.flight.preparation import Prepared, StoredFence, prepare, read_stored_fence
-from offboard.flight.program import STATION_HAS_IT, Program
-from offboard.flight.requests import GoTo
-from offboard.flight.start import is_same_flight, require_idle, require_unmoved, snapshot, stake
+from offboard.flight.obstacles.airspace import Airspace, in_the_way_up, traffic_of
+from offboard.flight.obstacles.avoider import Avoider
+from offboard.flight.preflight.connection import Connection, connect
+from offboard.flight.preflight.doctor import crowding, inspect
+from offboard.flight.preflight.preparation import Prepared, StoredFence, prepare, read_stored_fence
+from offboard.flight.preflight.start import is_same_flight, require_idle, require_unmoved, snapshot, stake
+from offboard.flight.programs.desk import Desk
+from offboard.flight.programs.program import STATION_HAS_IT, Program
+from offboard.flight.programs.requests import GoTo
 from offboard.flight.states import State
 from offboard.flight.stored_landing import StoredLanding, plan_landing, require_storable
 from offboard.flight.triggers import Trigger
@@ -34,7 +34,7 @@ from offboard.mavlink.link import Link
 from offboard.mission.fence import describe_breach
 from offboard.mission.load import Mission
 from offboard.mission.model import Finish
-from offboard.planning.check_barriers import takeoff_fault
+from offboard.planning.checks.barriers import takeoff_fault
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Unflyable
 from offboard.watching import FlightInfo, Outcome

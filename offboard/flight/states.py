@@ -17,8 +17,8 @@ from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from offboard.flight import ending_steps, homing, pickup_steps, steps, touchdown_steps
 from offboard.flight.cockpit import Cockpit, Ending
+from offboard.flight.phases import ending_steps, homing, pickup_steps, steps, touchdown_steps
 from offboard.flight.triggers import GUARDS, Result
 from offboard.flight.triggers import Trigger as T
 from offboard.watching import Outcome

@@ -13,22 +13,22 @@ from offboard.mission.fence import barriers
 from offboard.mission.model import LocalMission
 from offboard.paths.knots import Floats, running_total
 from offboard.paths.speed import demands
-from offboard.planning.check_barriers import check_barriers
-from offboard.planning.check_landing import check_landing
-from offboard.planning.check_limits import Faults, check_demands, check_seams, check_wind
-from offboard.planning.check_notes import assumptions
-from offboard.planning.check_room import check_room
-from offboard.planning.check_space import (
+from offboard.planning.checks.barriers import check_barriers
+from offboard.planning.checks.landing import check_landing
+from offboard.planning.checks.limits import Faults, check_demands, check_seams, check_wind
+from offboard.planning.checks.notes import assumptions
+from offboard.planning.checks.room import check_room
+from offboard.planning.checks.space import (
     Outline,
     check_clearance,
     check_ending,
     check_fence,
 )
-from offboard.planning.check_takeoff import check_launch, check_takeoff_height
+from offboard.planning.checks.takeoff import check_launch, check_takeoff_height
 from offboard.planning.detours.figures import detours_of, least_distance_m
 from offboard.planning.detours.wishes import blocked_points
 from offboard.planning.deviation import deviation_of
-from offboard.planning.fixed_wing_air import true_per_indicated
+from offboard.planning.fixed_wing.air import true_per_indicated
 from offboard.planning.legs import Leg, chain_of
 from offboard.planning.own_modes import OwnModes
 from offboard.planning.parts import length_of

@@ -6,7 +6,7 @@ import numpy as np
 
 from offboard.mission.model import LocalMission, Route
 from offboard.paths.polylines import furthest
-from offboard.planning.check_space import Outline
+from offboard.planning.checks.space import Outline
 from offboard.planning.figures import name_of, positions
 
 _NEGLIGIBLE_M = 0.005

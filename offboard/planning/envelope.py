@@ -8,7 +8,7 @@ from offboard.mission.model import Limits, LocalMission
 from offboard.paths.knots import Floats, Knots, norms
 from offboard.paths.speed import Demands, Pace, demands, edge_squares
 from offboard.paths.turns import Turning
-from offboard.planning.fixed_wing_air import in_true_airspeed
+from offboard.planning.fixed_wing.air import in_true_airspeed
 
 USABLE = 0.8
 # Corrections need jerk as well, and a join should leave no error for the path to inherit.

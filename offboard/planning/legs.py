@@ -11,7 +11,7 @@ from offboard.mission.model import Action, Heading, Shape
 from offboard.paths.chain import Chain, Piece
 from offboard.paths.path import Path
 from offboard.paths.speed import Pace, SpeedProfile
-from offboard.planning.milestones import Milestone
+from offboard.planning.resuming.milestones import Milestone
 
 Role = Literal["join", "follow", "stop"]
 

@@ -14,20 +14,20 @@ from offboard.mission.fence import breach, clearances_m
 from offboard.mission.model import LocalMission, Waypoint
 from offboard.paths.chain import Piece
 from offboard.paths.shapes import line
-from offboard.planning import wheel
 from offboard.planning.check import check_legs
-from offboard.planning.check_limits import Faults
-from offboard.planning.check_room import check_room
-from offboard.planning.check_space import Outline, check_clearance, check_fence
+from offboard.planning.checks.limits import Faults
+from offboard.planning.checks.room import check_room
+from offboard.planning.checks.space import Outline, check_clearance, check_fence
 from offboard.planning.departure import Departure
 from offboard.planning.detours.gaps import Entry
 from offboard.planning.envelope import Envelope
 from offboard.planning.figures import SAME_POINT_M, name_of
+from offboard.planning.fixed_wing import wheel
 from offboard.planning.legs import Leg, Places, Stretch, chain_of, make_legs
-from offboard.planning.multicopter_route import merge_repeats, route_stretches
+from offboard.planning.multicopter.route import merge_repeats, route_stretches
+from offboard.planning.multicopter.veer import Way, ways_on
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory, Unflyable, trajectory_of
-from offboard.planning.veer import Way, ways_on
 from offboard.vectors import ZERO, Vec, add_scaled, scale
 
 _HOP_M = 2 * SAME_POINT_M

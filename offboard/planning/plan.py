@@ -14,11 +14,11 @@ from offboard.planning.detours.gaps import Entry
 from offboard.planning.detours.splice import Detours, stretches_of
 from offboard.planning.envelope import Envelope
 from offboard.planning.figures import MAX_LENGTH_M, Figure, mission_parts, shape_path, start_of
-from offboard.planning.fixed_wing_plan import FixedWingPlanner
+from offboard.planning.fixed_wing.plan import FixedWingPlanner
 from offboard.planning.legs import Leg, Stretch, make_legs
-from offboard.planning.multicopter_plan import MulticopterPlanner
+from offboard.planning.multicopter.plan import MulticopterPlanner
 from offboard.planning.parts import length_of, part_of
-from offboard.planning.rest import opening_route, rest_of, with_milestones
+from offboard.planning.resuming.rest import opening_route, rest_of, with_milestones
 from offboard.planning.touchdowns import with_own_return
 from offboard.vectors import Vec
 

@@ -5,7 +5,7 @@ from collections import deque
 from offboard.control.gate import Gate
 from offboard.control.multicopter import MulticopterFollower
 from offboard.control.types import Motion, VelocitySetpoint
-from offboard.flight.path_monitor import PathMonitor
+from offboard.flight.guards.path_monitor import PathMonitor
 from offboard.planning.plan import make_plan
 from offboard.planning.trajectory import trajectory_of
 from offboard.vectors import ZERO, add_scaled, sub

@@ -280,7 +280,7 @@ async def test_a_program_flies_in_a_room_without_gps(tmp_path):
 
 
 async def test_a_fixed_wing_circles_for_as_long_as_it_takes(tmp_path, monkeypatch):
-    monkeypatch.setattr("offboard.planning.wheel.CIRCLING_S", 45.0)
+    monkeypatch.setattr("offboard.planning.fixed_wing.wheel.CIRCLING_S", 45.0)
     async with vehicle(tmp_path, "ardupilot", "fixed-wing") as rig, rig.connect({}) as drone:
         await drone.take_off(50)
         await chase(drone, lambda t: (300 + 3 * t, 300, 65), 12, 0.2)

@@ -10,7 +10,7 @@ from offboard.autopilots.px4 import Px4FixedWing, Px4Multicopter
 from offboard.control.fixed_wing import FixedWingFollower
 from offboard.control.multicopter import MulticopterFollower
 from offboard.control.types import Motion
-from offboard.flight.path_monitor import PathMonitor
+from offboard.flight.guards.path_monitor import PathMonitor
 from offboard.flight.triggers import Trigger
 from offboard.mission.model import Circle, Limits, Line
 from offboard.planning.plan import make_plan

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 from offboard.autopilots.px4 import Px4Multicopter
 from offboard.clock import SteppedClock
-from offboard.flight.streams import POSITION, Streams
+from offboard.flight.preflight.streams import POSITION, Streams
 from offboard.mavlink.dialect import MESSAGE_CLASSES
 
 IDS = {name: kind.id for name, kind in MESSAGE_CLASSES.items()} | {"ESC_INFO": 290, "ESC_STATUS": 291}

@@ -10,10 +10,10 @@ import offboard
 from offboard.mission.bookmark import Bookmark
 from offboard.mission.model import Action, Route, Touchdown, Waypoint
 from offboard.planning.check import check_plan
-from offboard.planning.lasting import restoring
 from offboard.planning.legs import chain_of
-from offboard.planning.milestones import Odometer
 from offboard.planning.plan import make_plan
+from offboard.planning.resuming.lasting import restoring
+from offboard.planning.resuming.milestones import Odometer
 from offboard.planning.trajectory import mission_from
 
 ROWS = [[0, 20, 10], [80, 20, 10], [80, 35, 10], [0, 35, 10], [0, 50, 10], [80, 50, 10]]

@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from offboard.flight.pickup_steps import LONGEST_GAP_S
+from offboard.flight.phases.pickup_steps import LONGEST_GAP_S
 from tests.sitl.pilot import Pilot, outing
 from tests.sitl.records import messages
 

@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 from offboard.mission.bookmark import Bookmark
 from offboard.mission.model import Action, Waypoint
-from offboard.planning import wheel
 from offboard.planning.departure import Departure
 from offboard.planning.detours.course import Course
 from offboard.planning.envelope import Envelope
 from offboard.planning.figures import SAME_POINT_M
-from offboard.planning.fixed_wing_plan import FixedWingPlanner
+from offboard.planning.fixed_wing import wheel
+from offboard.planning.fixed_wing.plan import FixedWingPlanner
 from offboard.planning.legs import Leg, Stretch, make_legs
-from offboard.planning.milestones import Milestone
-from offboard.planning.multicopter_route import route_stretches
+from offboard.planning.multicopter.route import route_stretches
+from offboard.planning.multicopter.veer import stopping_m
 from offboard.planning.parts import length_of
-from offboard.planning.rest import opening_route
-from offboard.planning.veer import stopping_m
+from offboard.planning.resuming.milestones import Milestone
+from offboard.planning.resuming.rest import opening_route
 from offboard.vectors import scale
 
 HOVER_MPS = 0.4

@@ -9,11 +9,11 @@ import numpy as np
 from offboard.mission.fence import Area, area_breaches, barriers, clearances_m, room_to_circle_m
 from offboard.mission.model import Fence, LocalMission, Waypoint
 from offboard.mission.obstacles import GUARDED_SHARE, Obstacle
-from offboard.planning import wheel
 from offboard.planning.detours.gaps import Entry
 from offboard.planning.detours.splice import Detours
+from offboard.planning.fixed_wing import wheel
 from offboard.planning.legs import Stretch, chain_of
-from offboard.planning.multicopter_route import route_stretches
+from offboard.planning.multicopter.route import route_stretches
 from offboard.planning.own_modes import OwnModes, straight
 from offboard.vectors import Vec, add_scaled, norm
 

@@ -1,0 +1,1 @@
+"""Each detects faults, and leaves the reaction to the table of states."""

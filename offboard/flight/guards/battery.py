@@ -1,0 +1,61 @@
+"""Calls the flight home while the battery still holds the way there, and the reserve on top."""
+
+import math
+
+from offboard.autopilots.autopilot import Autopilot
+from offboard.control.follower import Follower
+from offboard.control.types import Motion
+from offboard.flight.guards.monitor import Persistence
+from offboard.flight.triggers import Causes, Trigger
+
+LOW_FOR_S = 2.0  # a voltage-based estimate sags under load
+SETTLING_S = 10.0  # and does so most just after take-off
+LEAST_SEEN = 0.02  # of the charge, before it tells a rate
+LARGEST_STEP = 0.05  # a level that moves further at once is a new estimate, not consumption
+MARGIN = 1.2  # on the way home
+
+
+class BatteryMonitor:
+    def __init__(self, autopilot: Autopilot, follower: Follower, reserve: float) -> None:
+        self._state, self._follower, self._reserve = autopilot.state, follower, reserve
+        self._own_modes = autopilot.own_modes()
+        self._may_empty = reserve > autopilot.least_battery()
+        self._low = Persistence(LOW_FOR_S)
+        self._aloft = Persistence(SETTLING_S)
+        self._lowest = math.inf
+        self._since: tuple[float, float] | None = None  # a time at which the level fell, and to what
+        self._per_s = 0.0
+
+    def detect(self, now_s: float, motion: Motion) -> Causes:
+        charge = self._state.battery
+        if charge is None:
+            self._low.held(False, now_s)
+            return {}
+        self._note(charge, now_s)
+        home_s = self._way_home_s(motion) if self._per_s and self._may_empty and self._state.in_air else 0.0
+        needed = MARGIN * self._per_s * home_s
+        if not self._low.held(charge < self._reserve + needed, now_s):
+            return {}
+        cause = f"the battery is down to {charge:.0%}"
+        if charge >= self._reserve:
+            cause += (
+                f": the {home_s:.0f} s home may take {needed:.0%}, and the reserve is {self._reserve:.0%}"
+            )
+        return {Trigger.BATTERY_LOW: cause}
+
+    def _note(self, charge: float, now_s: float) -> None:
+        """The level comes in whole percents, so the rate is taken between two moments at which it fell."""
+        if not self._aloft.held(self._state.in_air, now_s) or abs(charge - self._lowest) > LARGEST_STEP:
+            self._lowest, self._since = charge, None
+        elif charge < self._lowest:
+            self._lowest = charge
+            since_s, level = self._since = self._since or (now_s, charge)
+            if level - charge >= LEAST_SEEN - 1e-9:
+                self._per_s = (level - charge) / (now_s - since_s)
+
+    def _way_home_s(self, motion: Motion) -> float:
+        mission, own = self._follower.plan.mission, self._own_modes
+        way = complex(*mission.home[:2]) - complex(*motion.position[:2])
+        course = way / abs(way) if way else 1.0
+        speed_mps = self._follower.made_good_mps(course, own.cruise_mps or mission.speed_mps, motion)
+        return own.return_s(mission, abs(way), motion.position[2], speed_mps)

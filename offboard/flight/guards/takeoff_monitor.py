@@ -1,0 +1,90 @@
+"""Faults while the autopilot flies its own take-off."""
+
+import math
+from dataclasses import replace
+
+from offboard.control.types import Motion
+from offboard.flight.preflight.preparation import Prepared
+from offboard.flight.triggers import Causes, Trigger
+from offboard.mission.fence import breach
+from offboard.vectors import Vec, add_scaled, norm
+
+LIFTED_M = 1.5  # up or down: it may be launched from a slope
+HOVER_LIFTED_M = 0.7
+GAIN_M, GAIN_WITHIN_S = 1.0, 15.0
+LAUNCH_WITHIN_S = 60.0  # a fixed-wing may wait to be thrown
+MOVING_MPS, CLIMBING_MPS = 2.0, 2.0
+SINKING_SHARE = 0.5  # of the corridor
+TURN_AWAY_S = 4.0  # a fixed-wing's turn away from the fence takes it about this far ahead
+
+
+class TakeoffMonitor:
+    def __init__(
+        self, prepared: Prepared, in_air: bool, corridor_m: float, again: tuple[Vec, float] | None = None
+    ) -> None:
+        """`again`: where a take-off after a touchdown begins, and how high it climbs from there."""
+        self.has_lifted = self.is_over = in_air
+        self.trusts_position = True
+        self._mission = prepared.plan.mission
+        self._ground, self._height_m = again or (self._mission.home, prepared.takeoff_height_m)
+        self._corridor_m = corridor_m
+        self._fence = replace(self._mission.fence, floor_m=None)  # every take-off starts under it
+        self._highest_m = self._gained_to_m = 0.0
+        self._armed_at_s = self._gained_at_s = math.inf
+
+    def note(self, motion: Motion) -> None:
+        """In every state, as a vehicle may lift off while we are out of touch."""
+        lifted_m = min(HOVER_LIFTED_M, self._height_m / 2) if self._mission.airframe.hovers else LIFTED_M
+        # A blocked barometer may hold the height while the climb rate, from GPS, tells the truth.
+        aloft = abs(motion.position[2] - self._ground[2]) > lifted_m or motion.velocity[2] > CLIMBING_MPS
+        self.has_lifted |= self.trusts_position and aloft
+
+    def detect(self, now_s: float, motion: Motion) -> Causes:
+        """For an armed vehicle. Nothing is concluded from a position that is in doubt."""
+        if self.is_over or not self.trusts_position:
+            return {}
+        found, up_m, hovers = {}, motion.position[2] - self._ground[2], self._mission.airframe.hovers
+        self._highest_m = max(self._highest_m, up_m)
+        if (lost_m := self._highest_m - up_m) > SINKING_SHARE * self._corridor_m:
+            found[Trigger.FALLING] = f"the vehicle lost {lost_m:.1f} m of height in the take-off"
+        astray_m = math.dist(motion.position[:2], self._ground[:2]) if hovers else 0.0
+        if (astray_m := max(astray_m, up_m - self._height_m)) > self._corridor_m:
+            found[Trigger.OFF_PATH] = (
+                f"the take-off is {astray_m:.1f} m off its path; the corridor is {self._corridor_m:g} m"
+            )
+        if fault := self._fence_fault(motion):
+            found[Trigger.FENCE if self.has_lifted else Trigger.NO_LIFT_OFF] = fault
+        if fault := self._progress_fault(now_s, motion):
+            found[Trigger.NO_PROGRESS if self.has_lifted else Trigger.NO_LIFT_OFF] = fault
+        return found
+
+    def _fence_fault(self, motion: Motion) -> str | None:
+        airframe, position = self._mission.airframe, motion.position
+        if not airframe.hovers and self.has_lifted and position[2] < airframe.safe_height_m:
+            return None  # too late to stop and too low to turn
+        if crossed := breach(self._fence, position):
+            return f"the take-off crossed the fence: {crossed}"
+        if airframe.hovers:
+            return None
+        level = (motion.velocity[0], motion.velocity[1], 0.0)
+        for share in (0.5, 1.0):
+            if ahead := breach(self._fence, add_scaled(position, level, share * TURN_AWAY_S)):
+                return f"the take-off is heading for the fence, and would soon be {ahead}"
+        return None
+
+    def _progress_fault(self, now_s: float, motion: Motion) -> str | None:
+        up_m = motion.position[2] - self._ground[2]
+        self._armed_at_s = min(self._armed_at_s, now_s)
+        if self._mission.airframe.hovers or norm(motion.velocity) > MOVING_MPS:
+            self._gained_at_s = min(self._gained_at_s, now_s)
+        if up_m > self._gained_to_m + GAIN_M:
+            self._gained_to_m, self._gained_at_s = up_m, now_s
+        if now_s > self._gained_at_s + GAIN_WITHIN_S:
+            if self.has_lifted:
+                return (
+                    f"the take-off did not reach {self._height_m:.3g} m: it stopped climbing at {up_m:.1f} m"
+                )
+            return f"the vehicle did not lift off in {GAIN_WITHIN_S:g} s of its take-off"
+        if self._gained_at_s == math.inf and now_s > self._armed_at_s + LAUNCH_WITHIN_S:
+            return f"the vehicle did not lift off: its take-off did not begin within {LAUNCH_WITHIN_S:g} s"
+        return None

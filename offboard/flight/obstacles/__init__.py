@@ -1,0 +1,1 @@
+"""Obstacles that become known in flight."""

@@ -1,0 +1,339 @@
+"""Keeps what is flown clear of the airspace's obstacles: it looks ahead, off the loop, and swaps in the advice."""
+
+import asyncio
+import contextlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+from offboard.autopilots.types import Mode
+from offboard.flight.loop import FlightLoop, describe_fault
+from offboard.flight.obstacles.airspace import traffic_of
+from offboard.flight.obstacles.obstacle_news import News
+from offboard.flight.obstacles.reflex import brake_for
+from offboard.flight.replanning import replan
+from offboard.flight.states import State
+from offboard.flight.triggers import Trigger
+from offboard.mission.model import Fence
+from offboard.planning.avoidance.advice import KEPT, Advice, Adviser, Situation
+from offboard.planning.avoidance.forecast import Forecast, Miss, Pacing, Threats
+from offboard.planning.avoidance.remainder import HOVER_MPS, Remainder, flown_on
+from offboard.planning.departure import Departure
+from offboard.planning.detours.homeward import return_would_breach
+from offboard.planning.envelope import Envelope
+from offboard.planning.fixed_wing.air import true_per_indicated
+from offboard.planning.touchdowns import until_touchdown
+from offboard.planning.trajectory import Trajectory, Unflyable
+from offboard.vectors import norm
+
+POLL_S, IDLE_S, LOOK_EVERY_S = 0.04, 0.5, 0.2
+TRY_EVERY_S = 1.0  # to go on, or to do better
+PATIENCE_S, MOVING_PATIENCE_S = 60.0, 180.0  # by what is in the way
+# It goes on only where the way is clear for this much longer than it looks ahead, or it would stop again at once.
+SURE_S = 5.0
+FREE_AGAIN_S = 20.0  # of flying on, after which a new wait has the whole patience
+CIRCLING_LEFT_S = 60.0
+TOP_SPEED_SHARE = 0.9
+ENDLESS_M = 1e12
+
+
+class _AsItIs(Exception):
+    """Nothing better was found than what is being flown."""
+
+
+@dataclass(frozen=True)
+class _Diversion:
+    """A trajectory of ours, and what would be flown in its place."""
+
+    advice: Advice
+    wish: Remainder
+    share: float  # of the flight that was done
+    removals: int
+
+    @property
+    def waits(self) -> bool:
+        return self.advice.kind != "go"
+
+
+class Avoider:
+    def __init__(self, loop: FlightLoop) -> None:
+        self._loop, self._cockpit, self._clock = loop, loop.cockpit, loop.cockpit.clock
+        self._airspace, self._follower = loop.cockpit.airspace, loop.cockpit.follower
+        self._news = News(loop.cockpit)
+        self._diversion: _Diversion | None = None
+        self._cause = Miss(math.inf)  # of the wait
+        self._seen: Trajectory | None = None
+        self._searched: object = None  # the standing obstacles that a hover has found no way past
+        self._looked_at_s = self._tried_at_s = self._waited_at_s = self._waiting_since_s = -math.inf
+        self._holding_since_s = math.inf
+        self._unplanned: set[str] = set()  # changed since the last look began
+        self._changes = self._changes_in_return = 0
+        self._woken: asyncio.Future[None] | None = None
+
+    async def run(self) -> None:
+        """Until cancelled."""
+        self._airspace.on_change = self._on_change
+        for name in self._airspace.names:
+            self._news.note_change(name)
+        while True:
+            self._woken = woken = asyncio.get_running_loop().create_future()
+            is_idle = not (
+                self._airspace or self._cockpit.state.traffic or self._diversion or self._follower.barred
+            )
+            try:
+                if not is_idle:
+                    await self._attend()
+            except Exception as error:
+                self._loop.post(Trigger.INTERNAL_ERROR, describe_fault(error))
+            with contextlib.suppress(TimeoutError):
+                await self._clock.wait_for(woken, IDLE_S if is_idle else POLL_S)
+
+    def _on_change(self, name: str) -> None:
+        if self._news.note_change(name):  # and a stream of reports is looked at no oftener than usual
+            self._looked_at_s = self._tried_at_s = -math.inf
+            self._changes += 1
+            self._unplanned.add(name)
+            self._brake_for(name)
+            if self._woken and not self._woken.done():
+                self._woken.set_result(None)
+
+    def _brake_for(self, name: str) -> None:
+        cockpit, obstacle = self._cockpit, self._airspace.named(name)
+        if (
+            obstacle
+            and cockpit.path_monitor
+            and cockpit.mission.airframe.hovers
+            and not self._follower.is_evading
+        ):
+            brake_for(self._follower, obstacle, norm(cockpit.state.velocity))
+
+    def _is_ours(self) -> bool:
+        is_flying = self._loop.supervisor.state in (State.FLYING, State.HOMING)
+        return is_flying and self._cockpit.path_monitor is not None and not self._follower.progress.finished
+
+    async def _attend(self) -> None:
+        follower, now_s = self._follower, self._clock.now()
+        self._airspace.expire()
+        if self._diversion and follower.trajectory is not self._diversion.advice.trajectory:
+            self._diversion, self._waited_at_s = None, -math.inf  # somebody has asked for something else
+        if self._loop.supervisor.state is State.DESCENDING and self._changes != self._changes_in_return:
+            await self._watch_return()
+        if not self._is_ours():
+            return
+        is_held = follower.is_holding and not follower.paused and self._cockpit.mission.airframe.hovers
+        self._holding_since_s = min(self._holding_since_s, now_s) if is_held else math.inf
+        if follower.trajectory is self._seen and now_s < self._looked_at_s + LOOK_EVERY_S:
+            return
+        is_new, self._seen, self._looked_at_s = (
+            follower.trajectory is not self._seen,
+            follower.trajectory,
+            now_s,
+        )
+        diversion = self._diversion
+        now, self._unplanned = self._situation(), set()
+        if not (now.threats.standing or now.threats.movers or diversion):
+            follower.barred = None
+            return
+        present, miss = await self._clock.compute(self._look(now))
+        if not self._is_ours() or follower.trajectory is not self._seen:
+            return
+        if self._unplanned and not self._airspace:  # it is about what has gone meanwhile
+            return
+        if miss.share >= KEPT and not self._unplanned:
+            follower.barred = None
+        may_try = now_s >= self._tried_at_s + TRY_EVERY_S
+        if miss.share < KEPT or self._circles_run_out():
+            if may_try or (is_new and not diversion) or miss.share < self._news.least_share - 0.2:
+                await self._avoid(now, present, miss)
+        elif diversion and diversion.waits:
+            await self._wait(now, diversion, may_try)
+        elif diversion and self._flown_m() > diversion.advice.shared_m:
+            self._diversion = None
+        elif diversion and diversion.removals != self._airspace.removals:
+            await self._swap(lambda adviser: adviser.going_on(), now, undoes=True)
+            self._diversion = None if self._diversion is diversion else self._diversion
+        elif diversion and diversion.advice.shared_m == math.inf:
+            self._diversion = None
+
+    async def _watch_return(self) -> None:
+        """The autopilot's return or landing is our own request, so it is stopped for what is set in its way."""
+        cockpit, standing = self._cockpit, self._airspace.standing
+        self._changes_in_return, position = self._changes, cockpit.motion().position
+        if not (standing and cockpit.mission.airframe.hovers and cockpit.state.in_air):
+            return
+        home = cockpit.mission.home if cockpit.state.mode is Mode.RETURN else (*position[:2], 0.0)
+        mission = replace(cockpit.mission, fence=Fence(obstacles=standing), home=home)
+        if await self._clock.compute(
+            partial(return_would_breach, mission, cockpit.prepared.own_modes, position)
+        ):
+            self._loop.post(
+                Trigger.INTERRUPTED, f"an obstacle was set in the way of {cockpit.state.mode_name}"
+            )
+
+    def _situation(self) -> Situation:
+        cockpit, follower, plan = self._cockpit, self._follower, self._cockpit.plan
+        mission, motion, prepared = plan.mission, cockpit.motion(), cockpit.prepared
+        envelope = Envelope(mission, max(plan.wind_mps, norm(motion.wind)))
+        # A program's own settings have the berth, whatever it follows.
+        reports = cockpit.state.traffic, prepared.plan.mission, prepared.frame, prepared.home_amsl_m
+        traffic = list(traffic_of(*reports, self._clock.now()))
+        self._news.note_traffic([each.obstacle for each in traffic], motion.position)
+        movers = [*self._airspace.movers(), *traffic]
+        asked_mps = follower.requested_speed_mps and follower.requested_speed_mps * true_per_indicated(
+            mission
+        )
+        pacing = Pacing(
+            norm(motion.velocity), envelope.along_mps2 if envelope.hovers else None, asked_mps, motion.wind
+        )
+        own_mps = cockpit.autopilot.envelope().top_speed_mps
+        top_mps = min(plan.fastest_mps, TOP_SPEED_SHARE * own_mps[0] if own_mps else math.inf)
+        return Situation(
+            plan, envelope, Threats(self._airspace.standing, movers, mission.speed_mps), pacing, top_mps
+        )
+
+    def _look(self, now: Situation) -> Callable[[], tuple[Forecast, Miss]]:
+        follower, progress = self._follower, self._follower.progress
+        legs, s = follower.trajectory.legs[self._leg_index() :], progress.s
+        if orbit := follower.orbit:
+            legs, s = now.circling(*orbit).legs, 0.0
+        stops = now.envelope.hovers and follower.paused and not follower.is_evading
+        return partial(now.look, legs, s, self._held_s(), stops)
+
+    async def _avoid(self, now: Situation, present: Forecast, miss: Miss) -> None:
+        follower, before = self._follower, self._diversion
+        is_paused = follower.paused or follower.orbit is not None
+        may_go = not (is_paused or (before and before.waits))
+        self._tried_at_s = self._clock.now()
+
+        def advise(adviser: Adviser) -> Advice | None:
+            return (may_go and adviser.going_on()) or adviser.giving_way(
+                present, miss, may_stop_later=not is_paused
+            )
+
+        if follower.orbit:
+            self._take_over_orbit(now)
+        advice = await self._swap(advise, now)
+        if advice and advice.kind != "go" and miss.share < KEPT:
+            self._cause = miss
+        if miss.share < KEPT:
+            self._news.tell_of(miss, advice)
+
+    async def _wait(self, now: Situation, diversion: _Diversion, may_try: bool) -> None:
+        now_s, follower, cause = self._clock.now(), self._follower, self._cause.obstacle
+        is_idle = follower.paused or follower.orbit is not None
+        if is_idle or now_s > self._waited_at_s + FREE_AGAIN_S or diversion.wish.head[0].role == "stop":
+            self._waiting_since_s = now_s
+        self._waited_at_s = now_s
+        at_rest = now.envelope.hovers and follower.is_holding and now.pacing.speed_mps < HOVER_MPS
+        in_vain = at_rest and self._searched is now.threats.standing and not now.threats.movers
+        if may_try and not (is_idle or in_vain):
+            self._tried_at_s = now_s
+            if await self._swap(lambda adviser: adviser.going_on(SURE_S, hurried=not at_rest), now):
+                self._searched = None
+                self._news.tell_clear()
+                return
+            self._searched = now.threats.standing if at_rest and not now.threats.movers else None
+        patience_s = MOVING_PATIENCE_S if cause and any(cause.velocity) else PATIENCE_S
+        if now_s > self._waiting_since_s + patience_s and self._is_ours():
+            name = cause.name if cause else "an obstacle"
+            self._loop.post(Trigger.NO_PROGRESS, f"{name} has blocked the way for {patience_s:g} s")
+
+    async def _swap(
+        self, advise: Callable[[Adviser], Advice | None], now: Situation, undoes: bool = False
+    ) -> Advice | None:
+        follower, flown, removals = self._follower, self._follower.trajectory, self._airspace.removals
+        leg, sent, share = follower.progress.leg, self._sent(), self._share()
+        wish_at, is_astray = self._wish(undoes)
+        found: list[tuple[Advice, Remainder]] = []
+
+        def course(departure: Departure) -> Trajectory:
+            wish = wish_at(departure)
+            if (advice := advise(Adviser(now, departure, wish, is_astray))) is None:
+                raise _AsItIs
+            found.append((advice, wish))
+            return advice.trajectory
+
+        def is_wanted() -> bool:
+            unchanged = (
+                follower.trajectory is flown and follower.progress.leg is leg and follower.orbit is None
+            )
+            found_sent[:] = [self._sent() - sent] if unchanged else []
+            return unchanged and self._is_ours()
+
+        found_sent: list[int] = []
+        try:
+            if not await replan(self._cockpit, course, wanted=is_wanted, purpose="Avoiding an obstacle"):
+                self._tried_at_s = -math.inf
+                return None
+        except _AsItIs:
+            follower.barred = follower.barred if self._unplanned else None  # braking is no better either
+            return None
+        except Unflyable:
+            return None
+        (advice, wish), (meanwhile,) = found[-1], found_sent
+        # Payload commands that went out while it was being planned must not go out again.
+        if advice.kind == "escape":
+            wish = wish.after(0.0, meanwhile, 0.0)
+        for _ in range(min(meanwhile, len(follower.progress.coming_actions))):
+            follower.progress.coming_actions.popleft()
+        self._fly(_Diversion(advice, wish, share, removals))
+        for name in self._unplanned:
+            self._brake_for(name)
+        return advice
+
+    def _fly(self, diversion: _Diversion) -> None:
+        follower, legs = self._follower, self._cockpit.plan.legs
+        self._diversion, self._seen, self._holding_since_s = diversion, diversion.advice.trajectory, math.inf
+        follower.is_evading = diversion.advice.kind == "escape"
+        later_m = sum(leg.end_s for leg in legs[len(until_touchdown(legs)) :])
+        follower.progress.count_as_part(diversion.share, ENDLESS_M if diversion.waits else later_m)
+
+    def _take_over_orbit(self, now: Situation) -> None:
+        """A pause's circle is the follower's own affair, until it is made a trajectory that can be left."""
+        follower, share, (wish_at, _) = self._follower, self._share(), self._wish(False)
+        wish = wish_at(Departure(follower.progress.leg, follower.progress.s, 0.0, 0.0))
+        assert follower.orbit
+        circling = now.circling(*follower.orbit)
+        follower.leave_orbit()
+        self._cockpit.fly_on(circling, 0.0, now.plan)
+        self._fly(
+            _Diversion(Advice("escape", circling, 0.0, Miss(math.inf)), wish, share, self._airspace.removals)
+        )
+
+    def _wish(self, undoes: bool) -> tuple[Callable[[Departure], Remainder], bool]:
+        """How to find what would be flown but for the obstacles, and whether the vehicle is away from that."""
+        follower, diversion, index = self._follower, self._diversion, self._leg_index()
+        legs, sent, place = follower.trajectory.legs, self._sent(), self._cockpit.logbook.place
+        if diversion and diversion.advice.kind == "escape":
+            return lambda _: diversion.wish, True
+        whole, earlier_m, held_s = Remainder([], legs[index:]), 0.0, self._held_s()
+        if diversion and (diversion.waits or undoes):
+            whole, earlier_m = diversion.wish, follower.progress.earlier_m
+            sent += sum(len(leg.actions) for leg in legs[:index])
+            held_s = 0.0 if legs[index].hold_s == math.inf else held_s
+        return lambda at: whole.after(earlier_m + flown_on(at.leg, at.s), sent, held_s).marked(place), False
+
+    def _circles_run_out(self) -> bool:
+        progress, mission = self._follower.progress, self._cockpit.mission
+        is_circling = self._diversion and self._diversion.waits and not mission.airframe.hovers
+        return bool(is_circling) and progress.leg.end_s - progress.s < CIRCLING_LEFT_S * mission.speed_mps
+
+    def _leg_index(self) -> int:
+        leg = self._follower.progress.leg
+        return next(index for index, each in enumerate(self._follower.trajectory.legs) if each is leg)
+
+    def _sent(self) -> int:
+        """Of the present leg's actions."""
+        progress = self._follower.progress
+        return len(progress.leg.actions) - len(progress.coming_actions)
+
+    def _share(self) -> float:
+        return self._follower.progress.share
+
+    def _flown_m(self) -> float:
+        """Including what cannot be changed any more."""
+        return self._follower.progress.flown_m + norm(self._cockpit.state.velocity)
+
+    def _held_s(self) -> float:
+        return max(self._clock.now() - self._holding_since_s, 0.0)

@@ -1,0 +1,1 @@
+"""The work of each state: commands and waits, never a setpoint."""

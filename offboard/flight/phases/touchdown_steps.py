@@ -1,0 +1,131 @@
+"""The work of a multicopter's landing in the middle of its mission. They keep the rules of `steps`.
+
+Both autopilots disarm on the ground, so going on means arming. Any sign of somebody else's hand prevents that.
+"""
+
+import math
+
+from offboard.autopilots.types import Mode
+from offboard.errors import LinkError, VehicleError
+from offboard.flight.cockpit import Cockpit
+from offboard.flight.guards.takeoff_monitor import TakeoffMonitor
+from offboard.flight.obstacles.airspace import in_the_way_up, traffic_of
+from offboard.flight.phases.ending_steps import LINK_RETURN_TIMEOUT_S, STILL_FOR_S
+from offboard.flight.phases.pickup_steps import hear_afresh
+from offboard.flight.phases.steps import POLL_S, send_action, stand_down
+from offboard.flight.triggers import DONE, Result, Trigger
+
+DISARMS_WITHIN_S = 3.0  # where the autopilot is set to take longer, we disarm it
+TIMING_S = 0.6  # how late the report of a landing may be
+SINKING_MPS, AT_REST_S = 0.25, 0.4  # no autopilot believes in a landing sooner
+FALL_SHOWS_S, FALL_MPS = 0.8, 1.5
+MOVED_M, TILTED_RAD = 2.0, math.radians(25)
+LEAST_CLIMB_M = 1.0
+WAITS_FOR_TRAFFIC_S = 120.0
+
+
+async def ask_to_land(cockpit: Cockpit) -> Result:
+    cockpit.vehicle_monitor.begin_touchdown()
+    await cockpit.select(Mode.LAND)
+    stand_down(cockpit)
+    cockpit.audience.tell("landing", f"{cockpit.state.mode_name} confirmed; it will take off again")
+    return DONE
+
+
+async def watch_landing(cockpit: Cockpit) -> Result:
+    """Until it is disarmed. A disarming that comes sooner than the autopilot's own is somebody else's."""
+    autopilot, state, clock = cockpit.autopilot, cockpit.state, cockpit.clock
+    sank_at_s = await _until_down(cockpit)
+    cockpit.our_modes = autopilot.modes_after_landing
+    landed_at_s, own_s = clock.now(), autopilot.disarms_after_landing_s()
+    while state.armed and clock.now() < landed_at_s + min(own_s, DISARMS_WITHIN_S) + 2 * TIMING_S:
+        await autopilot.hear_heartbeat(clock.now())
+        await clock.sleep(5 * POLL_S if state.armed else 0.0)
+        if state.armed and state.in_air:  # it bounced
+            await _until_down(cockpit)
+            landed_at_s = clock.now()
+    if state.armed:
+        if not await autopilot.disarm():
+            raise VehicleError("the vehicle has landed, but refuses to disarm")
+        return DONE
+    too_soon = clock.now() < landed_at_s + own_s - TIMING_S or clock.now() < sank_at_s + AT_REST_S
+    if await autopilot.until(lambda: state.velocity[2] < -FALL_MPS, FALL_SHOWS_S):
+        return Trigger.DISARMED, "the vehicle disarmed in the air"
+    if too_soon:
+        return Trigger.COMMANDED_ELSEWHERE, "somebody else disarmed the vehicle as it landed"
+    return DONE
+
+
+async def wait_on_ground(cockpit: Cockpit) -> Result:
+    autopilot, state, touchdown = cockpit.autopilot, cockpit.state, cockpit.logbook.touchdown
+    assert touchdown is not None
+    await autopilot.hear_heartbeat(cockpit.clock.now())
+    cockpit.our_modes, landed_at = {state.mode}, state.position
+    for action in touchdown.actions:
+        await send_action(cockpit, action)
+    cockpit.logbook.note_landed()
+    if cockpit.started_by_pilot:
+        cockpit.vehicle_monitor.end_touchdown()
+        autopilot.forget_target()
+        cockpit.audience.tell("waiting", "Landed. Take off, and switch to Offboard or Guided to go on")
+        return Trigger.LEFT_TO_PILOT, ""
+    cockpit.audience.tell("landed", f"Landed; arming again in {touchdown.wait_s:g} s", "warning")
+
+    def is_disturbed() -> bool:
+        return state.armed or math.dist(state.position, landed_at) > MOVED_M or state.tilt_rad > TILTED_RAD
+
+    if not await autopilot.until(is_disturbed, touchdown.wait_s) and (name := _passing_over(cockpit)):
+        cockpit.audience.tell("waiting", f"Staying on the ground until {name} has passed", "warning")
+        if not await autopilot.until(
+            lambda: is_disturbed() or not _passing_over(cockpit), WAITS_FOR_TRAFFIC_S
+        ):
+            raise VehicleError(f"the way up did not come clear of {name} in {WAITS_FOR_TRAFFIC_S:g} s")
+    if not is_disturbed():
+        await hear_afresh(cockpit)
+    if state.armed:
+        return Trigger.COMMANDED_ELSEWHERE, "somebody else armed the vehicle on the ground"
+    if is_disturbed():
+        raise VehicleError("the vehicle was moved on the ground, or stands too steeply to take off")
+    return DONE
+
+
+async def arm_again(cockpit: Cockpit) -> Result:
+    autopilot, position = cockpit.autopilot, cockpit.motion().position
+    cockpit.our_modes = {cockpit.state.mode, *autopilot.takeoff_modes}
+    # The ground here need not be level with home.
+    height_m = max(cockpit.follower.trajectory.end[2] - position[2], LEAST_CLIMB_M)
+    autopilot.forget_target()
+    cockpit.takeoff_monitor = TakeoffMonitor(
+        cockpit.prepared, False, cockpit.corridor_m, (position, height_m)
+    )
+    await autopilot.take_off(height_m)
+    cockpit.audience.tell("armed", f"Armed; taking off to {height_m:.0f} m")
+    return DONE
+
+
+def _passing_over(cockpit: Cockpit) -> str | None:
+    """What would come within its clearance of the autopilot's take-off, which gives way to nothing."""
+    prepared, (east, north, top_m) = cockpit.prepared, cockpit.follower.trajectory.end
+    reports = cockpit.state.traffic, prepared.plan.mission, prepared.frame, prepared.home_amsl_m
+    ground, standing = (east, north, cockpit.motion().position[2]), cockpit.airspace.standing
+    movers = (*cockpit.airspace.movers(), *traffic_of(*reports, cockpit.clock.now()))
+    near = in_the_way_up(movers, ground, top_m) or (standing.map.within(ground, 1.0) if standing else None)
+    return near.name if near else None
+
+
+async def _until_down(cockpit: Cockpit) -> float:
+    """When it was last seen sinking."""
+    state, clock = cockpit.state, cockpit.clock
+    before, before_s = state.position, clock.now()
+    sank_at_s = -math.inf
+    while state.armed and state.in_air:
+        if state.velocity[2] < -SINKING_MPS:
+            sank_at_s = clock.now()
+        if clock.now() > state.heard_at_s + LINK_RETURN_TIMEOUT_S:
+            raise LinkError("the link to the autopilot went silent during the landing, and did not come back")
+        if math.dist(state.position, before) > MOVED_M:
+            before, before_s = state.position, clock.now()
+        elif clock.now() > before_s + STILL_FOR_S:
+            raise VehicleError("the vehicle has stopped without landing")
+        await clock.sleep(POLL_S)
+    return sank_at_s

@@ -1,0 +1,1 @@
+"""From opening the link to a mission that this vehicle can fly."""

@@ -1,0 +1,310 @@
+"""Inspects link, firmware and parameters, and a mission against them. It changes nothing."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from offboard.autopilots.indoors import choose_position_source
+from offboard.autopilots.ranges import SILENT_S
+from offboard.autopilots.types import Envelope, Finding
+from offboard.autopilots.versions import support
+from offboard.control.sight import covered_deg
+from offboard.flight.guards.monitor import SLOW_INTERVAL_S
+from offboard.flight.preflight.connection import Connection
+from offboard.flight.preflight.repair import Change
+from offboard.flight.preflight.streams import POSITION
+from offboard.guidance.gains import gain_warnings
+from offboard.mavlink.discovery import describe
+from offboard.mavlink.link import Link
+from offboard.mission.airframe import AIRFRAMES
+from offboard.mission.model import LocalMission, Route
+from offboard.mission.readers.commands import CAMERA_AND_GIMBAL
+from offboard.planning.check import Verdict
+from offboard.vectors import GRAVITY_MPS2
+
+BOOT_S = 90.0  # ArduCopter trusts its position 42 s after boot
+READY_TIMEOUT_S = 10.0  # for an autopilot that has long been up
+RATE_WINDOW_S = 2.0
+GOOD_LATENCY_S, MOST_LATENCY_S = 0.1, 0.4
+MOST_LOSS = 0.1
+BATTERY_TO_SPARE = 0.05
+LEAST_MODE_HZ = 3.0
+NEAR_ZERO_M = 0.5
+
+
+@dataclass(frozen=True)
+class Inspection:
+    autopilot: str
+    vehicle: str
+    firmware: str
+    findings: tuple[Finding, ...]
+    advised: tuple[Change, ...] = ()
+    simulated: bool = False
+
+    @property
+    def errors(self) -> list[str]:
+        return [text for level, text in self.findings if level == "error"]
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "ok": not self.errors,
+            "errors": self.errors,
+            "warnings": [text for level, text in self.findings if level == "warning"],
+            "passed": [text for level, text in self.findings if level == "ok"],
+            "autopilot": self.autopilot,
+            "vehicle": self.vehicle,
+            "firmware": self.firmware,
+            "simulated": self.simulated,
+            "advised": [change._asdict() for change in self.advised],
+        }
+
+
+async def inspect(connection: Connection, battery_reserve: float) -> Inspection:
+    autopilot, examination = connection.autopilot, connection.examination
+    about = autopilot.name, autopilot.vehicle, connection.firmware
+    await _wait_until_ready(connection)
+    if trouble := crowding(autopilot.link):  # all else might be said of the wrong vehicle
+        return Inspection(*about, (Finding("error", trouble),), simulated=examination.is_simulated)
+    findings = [
+        support(autopilot.name, autopilot.vehicle, connection.version),
+        _readiness(connection),
+        *_indoors(connection),
+        *_range_sensors(connection),
+        _position_rate(connection),
+        *_link(connection),
+        *await _mode_rate(connection),
+        *_battery(autopilot.state.battery, battery_reserve),
+    ]
+    advised: dict[str, Change] = {}
+    for level, text, cures in await examination.judge():
+        if level == "hazard" and examination.is_simulated:
+            findings.append(Finding("warning", f"{text}. A real vehicle would be refused"))
+        else:
+            findings.append(Finding("error" if level == "hazard" else level, text))
+        advised |= {name: Change(name, autopilot.parameters[name], value) for name, value in cures}
+    if trouble := crowding(autopilot.link):
+        findings.append(Finding("error", trouble))
+    return Inspection(*about, tuple(findings), tuple(advised.values()), examination.is_simulated)
+
+
+def crowding(link: Link) -> str | None:
+    """Why it is not certain which vehicle a command would reach, if it is not."""
+    if link.has_twin():
+        return (
+            f"Two vehicles answer to system id {link.system_id} on {link.transport}, so neither is armed: "
+            "give each its own (MAV_SYS_ID on PX4; SYSID_THISMAV or MAV_SYSID on ArduPilot)"
+        )
+    if link.chosen_system_id is None and (others := link.other_vehicles()):
+        heartbeats = [link.latest("HEARTBEAT"), *others]
+        heard = ", ".join(map(describe, heartbeats))
+        return f"Several vehicles are heard on {link.transport}: {heard}. Choose one with --system-id"
+    return None
+
+
+def mission_findings(connection: Connection, mission: LocalMission, verdict: Verdict) -> list[Finding]:
+    """The mission's needs against the autopilot's own limits."""
+    autopilot = connection.autopilot
+    lag_s = autopilot.tuned_response().gain_lag_s
+    findings = [
+        Finding("warning", text) for text in gain_warnings(mission.guidance, lag_s, connection.rate_hz)
+    ]
+    routes = (shape for shape in mission.shapes if isinstance(shape, Route))
+    actions = [
+        *mission.start_actions,
+        *(each for route in routes for at in route.waypoints for each in at.actions),
+    ]
+    if any(action.command in CAMERA_AND_GIMBAL for action in actions):
+        findings += [
+            Finding("warning", advice.text) for advice in connection.examination.judge_camera_route()
+        ]
+    return findings + _envelope_findings(autopilot.envelope(), mission, verdict)
+
+
+def _envelope_findings(envelope: Envelope, mission: LocalMission, verdict: Verdict) -> list[Finding]:
+    findings = []
+    for what, needed, limit, cure in (
+        ("flies at", verdict.top_speed_mps, envelope.top_speed_mps, "lower its speed"),
+        ("climbs at", verdict.peak_climb_mps, envelope.climb_mps, "lower limits.climb"),
+        ("descends at", verdict.peak_descent_mps, envelope.descent_mps, "lower limits.descent"),
+    ):
+        if limit and needed > limit[0] * 1.001:
+            text = f"The mission {what} {needed:.1f} m/s, but {limit[1]} allows {limit[0]:g}: {cure}, or raise that"
+            findings.append(Finding("error", text))
+    if (least := envelope.least_speed_mps) and (slowest := min(speeds_asked(mission))) < least[0]:
+        text = f"The mission flies at {slowest:g} m/s, but {least[1]} is {least[0]:g}: raise its speed"
+        findings.append(Finding("error", text))
+    if envelope.tilt_rad:
+        tilt_rad, name = envelope.tilt_rad
+        most_mps2 = GRAVITY_MPS2 * math.tan(min(tilt_rad, math.radians(85)))
+        allows = f"{name} ({math.degrees(tilt_rad):.0f}°) allows {most_mps2:.1f}"
+        if verdict.peak_lateral_mps2 > most_mps2:
+            text = f"The path needs {verdict.peak_lateral_mps2:.1f} m/s², but {allows}: slow down or widen its turns"
+            findings.append(Finding("error", text))
+        elif mission.limits.lateral_mps2 > most_mps2:
+            text = f"limits.lateral is {mission.limits.lateral_mps2:g} m/s², but {allows}: lower it, or raise that"
+            findings.append(Finding("error", text))
+    else:
+        findings.append(
+            Finding("warning", "The tilt limit could not be read: compare it with limits.lateral by hand")
+        )
+    return findings or [Finding("ok", "The mission is within the autopilot's speed and tilt limits")]
+
+
+def speeds_asked(mission: LocalMission) -> list[float]:
+    waypoints = (
+        waypoint for shape in mission.shapes if isinstance(shape, Route) for waypoint in shape.waypoints
+    )
+    return [mission.speed_mps, *(waypoint.speed_mps for waypoint in waypoints if waypoint.speed_mps)]
+
+
+async def _wait_until_ready(connection: Connection) -> None:
+    """Ready for a whole window on end, over which rates are measured too: a fresh estimator wavers."""
+    autopilot = connection.autopilot
+    clock = autopilot.clock
+    attitude = autopilot.link.latest("ATTITUDE")
+    uptime_s = attitude.time_boot_ms / 1000 if attitude else 0.0
+    deadline_s = clock.now() + max(BOOT_S - uptime_s, READY_TIMEOUT_S)
+    listened_s = clock.now() + RATE_WINDOW_S  # by then, every vehicle has sent a heartbeat
+    while await autopilot.until(lambda: _missing(connection) is not None, RATE_WINDOW_S):
+        if crowding(autopilot.link) and clock.now() >= listened_s:
+            return
+        is_late = clock.now() >= deadline_s
+        await choose_position_source(autopilot, has_waited=is_late)
+        if is_late:
+            if _missing(connection):
+                await autopilot.ask_why_unfit()
+            return
+        await clock.sleep(0.5)
+    await choose_position_source(autopilot, has_waited=False)
+
+
+def _missing(connection: Connection) -> str | None:
+    state = connection.autopilot.state
+    if not (state.position_valid and (state.origin or state.indoors) and math.isfinite(state.position_at_s)):
+        if state.indoors or connection.autopilot.ignores_gps():
+            return "it has no local position. Check its motion capture, visual odometry or optical flow"
+        return "it has no global position. Check the GPS, or wait for the estimator"
+    if not (_has_passed_checks(connection) or connection.examination.prearm_bit_says_nothing()):
+        return "its pre-arm checks fail"
+    return None
+
+
+def _readiness(connection: Connection) -> Finding:
+    if missing := _missing(connection):
+        return Finding(
+            "error", f"The vehicle is not ready: {missing}{connection.autopilot.complaints_since(0.0)}"
+        )
+    if _has_passed_checks(connection):
+        return Finding("ok", "The vehicle has a position and passes its own checks")
+    mode = connection.autopilot.state.mode_name
+    return Finding(
+        "warning", f"The vehicle has a position, but in {mode} it does not say whether it would arm"
+    )
+
+
+def _indoors(connection: Connection) -> list[Finding]:
+    autopilot = connection.autopilot
+    if not (autopilot.state.indoors and autopilot.state.position_valid):
+        return []
+    text = (
+        "It flies by a local position, without GPS: Offboard flies a return itself, at the height that it has"
+    )
+    findings = [Finding("ok" if autopilot.ignores_gps() else "warning", text)]
+    if autopilot.state.origin is None and autopilot.needs_origin():
+        text = "It needs an origin and has none, so our take-off gives it a made-up one, which lasts until it restarts"
+        findings.append(
+            Finding("warning", f"{text}. If it uses a compass, or GPS later, set the true one first")
+        )
+    if autopilot.lands_at_zero():
+        away_m = math.hypot(*(autopilot.state.stood_at or autopilot.state.position)[:2])
+        text = f"In a landing, PX4 1.14 flies to the local frame's zero, which is {away_m:.1f} m from the take-off"
+        findings.append(
+            Finding(
+                "error" if away_m > NEAR_ZERO_M else "warning",
+                f"{text}: take off there, and keep the way to it clear, or update PX4",
+            )
+        )
+    if not autopilot.can_hold():
+        text = "Its hold mode needs a global position, so it lands wherever it would otherwise hold"
+        findings.append(Finding("warning", f"{text}. To have it hold, set its estimator's origin"))
+    return findings
+
+
+def _range_sensors(connection: Connection) -> list[Finding]:
+    autopilot = connection.autopilot
+    if not (scans := autopilot.ranges.scans()) or not AIRFRAMES[autopilot.vehicle].hovers:
+        return []
+    if silent := autopilot.ranges.silent_since(autopilot.state.position_at_s - SILENT_S):
+        return [Finding("error", f"The {silent[0]} has gone silent: check it, or turn it off")]
+    degrees, reach_m = covered_deg(scans), min(scan.reach_m for scan in scans)
+    text = f"Range sensors cover {degrees}° round it, to {reach_m:g} m at the least; speed is kept to what they see"
+    return [
+        Finding("ok", text)
+        if degrees >= 355
+        else Finding("warning", f"{text}. In other directions nothing slows it")
+    ]
+
+
+def _has_passed_checks(connection: Connection) -> bool:
+    return connection.autopilot.state.armed or connection.autopilot.passes_prearm_checks()
+
+
+def _battery(charge: float | None, reserve: float) -> list[Finding]:
+    if reserve == 0:
+        return [Finding("ok", "The battery reserve is 0, so Offboard does not watch the battery")]
+    if charge is None:
+        return [Finding("warning", "No battery level is reported, so none is watched: set up its monitor")]
+    if charge < reserve + BATTERY_TO_SPARE:
+        text = f"The battery is at {charge:.0%}, and a flight returns at {reserve:.0%}: charge it"
+        return [Finding("error", f"{text}, or pass --battery-reserve 0 if that level is wrong")]
+    return []
+
+
+async def _mode_rate(connection: Connection) -> list[Finding]:
+    """A take-over is seen only when the mode is reported."""
+    link = connection.autopilot.link
+    if "CURRENT_MODE" not in connection.streams.rates_hz:
+        if (rate_hz := link.rate_hz("HEARTBEAT")) >= LEAST_MODE_HZ:
+            return []
+        text = f"The mode is reported at only {rate_hz:.0f} Hz, so a take-over is seen late"
+        return [Finding("warning", f"{text}: {connection.autopilot.bandwidth_cure}")]
+    if link.latest("CURRENT_MODE") is not None:  # it comes at once on a change
+        return []
+    can_ask = await link.request_message("HEARTBEAT") is not None
+    delay = (
+        "Offboard asks for it, and sees a take-over up to 0.2 s"
+        if can_ask
+        else "a take-over is seen up to 1 s"
+    )
+    text = f"The mode is reported at only 1 Hz, as no CURRENT_MODE comes; {delay} late"
+    return [Finding("warning", f"{text}. PX4 sends it from 1.16 on, over MAVLink 2")]
+
+
+def _position_rate(connection: Connection) -> Finding:
+    rate_hz, asked_hz = connection.autopilot.link.rate_hz(POSITION), connection.streams.rates_hz[POSITION]
+    text = f"Position arrives at {rate_hz:.0f} Hz ({asked_hz:.0f} asked); setpoints go at {connection.rate_hz:.0f} Hz"
+    if rate_hz >= 0.6 * asked_hz:
+        return Finding("ok", text)
+    cure = f": {connection.autopilot.bandwidth_cure}"
+    return Finding("warning" if rate_hz > 1.5 / SLOW_INTERVAL_S else "error", text + cure)
+
+
+def _link(connection: Connection) -> list[Finding]:
+    link = connection.autopilot.link
+    text = f"Latency is {link.latency_s * 1000:.0f} ms each way"
+    if link.latency_s <= GOOD_LATENCY_S:
+        findings = [Finding("ok", text)]
+    else:
+        text += ": run the controller on board, or use a faster link"
+        findings = [Finding("error" if link.latency_s > MOST_LATENCY_S else "warning", text)]
+    if link.hears_mavlink_1:
+        text = (
+            "The link carries only MAVLink 1, which lacks the fence and some reports: set the port "
+            "(MAV_PROTO_VER on PX4, SERIALn_PROTOCOL on ArduPilot) and any router to MAVLink 2"
+        )
+        findings.append(Finding("warning", text))
+    if link.packet_loss > MOST_LOSS:
+        findings.append(
+            Finding("warning", f"{link.packet_loss:.0%} of packets are lost: check wiring and baud rate")
+        )
+    return findings

@@ -1,0 +1,186 @@
+"""Places the mission where the vehicle really is, plans it, and checks it against that vehicle."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from offboard.autopilots.autopilot import Autopilot
+from offboard.autopilots.types import MADE_UP_ORIGIN, Finding, VehicleState
+from offboard.errors import InputError, LinkError, VehicleError
+from offboard.flight.frame import MissionFrame
+from offboard.flight.gimbal import with_regions_of_interest
+from offboard.flight.preflight.connection import Connection
+from offboard.flight.preflight.doctor import mission_findings
+from offboard.flight.preflight.fixed_wing_fit import fitted_to_wing
+from offboard.flight.preflight.multicopter_fit import fitted_to_copter
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint
+from offboard.guidance.laws import FLYABLE_LAWS, is_flyable
+from offboard.mavlink.dialect import Message, mavlink
+from offboard.mavlink.missions import download_items
+from offboard.mission.draft import distance_m
+from offboard.mission.fence import combined
+from offboard.mission.load import Mission
+from offboard.mission.model import Fence, LocalMission
+from offboard.mission.resumed import ResumedMission
+from offboard.planning.check import UNKNOWN_LAUNCH, Launch, Verdict, check_plan
+from offboard.planning.own_modes import OwnModes
+from offboard.planning.plan import Plan, make_plan
+from offboard.planning.touchdowns import beyond_moved_fence
+from offboard.vectors import ZERO, Vec, norm
+
+INDOOR_CORRIDOR_M, INDOOR_CORRIDOR_S = 0.75, 0.5  # at least; and at the top speed
+
+
+@dataclass(frozen=True)
+class Prepared:
+    plan: Plan
+    verdict: Verdict
+    frame: MissionFrame
+    findings: tuple[Finding, ...]
+    own_modes: OwnModes
+    own_fence: Fence  # the autopilot's. The plan's mission has it too, combined with its own.
+    own_fence_acts: bool
+    home_amsl_m: float
+    corridor_m: float  # unless the user gives one
+
+    @property
+    def takeoff_height_m(self) -> float:
+        fixed = self.own_modes.takeoff_height
+        return fixed[0] if fixed else self.plan.takeoff_height_m
+
+
+class StoredFence(NamedTuple):
+    items: Sequence[Message] = ()
+    findings: tuple[Finding, ...] = ()
+
+
+def flyable_plan(
+    mission: LocalMission, wind_mps: float, launch: Launch = UNKNOWN_LAUNCH
+) -> tuple[Plan, Verdict]:
+    """InputError unless the mission passes `check` and its law is safe to fly."""
+    if not is_flyable(mission.guidance.law):
+        raise InputError(
+            f"{mission.source}: the law '{mission.guidance.law}' is not safe to fly. "
+            f"Use {' or '.join(FLYABLE_LAWS)}, or try it with `offboard preview`"
+        )
+    plan = make_plan(mission, wind_mps)
+    verdict = check_plan(plan, wind_mps, launch)
+    if not verdict.ok:
+        raise InputError("\n".join(verdict.errors))
+    return plan, verdict
+
+
+async def read_stored_fence(autopilot: Autopilot) -> StoredFence:
+    if not autopilot.fence_settings().has_areas:
+        return StoredFence()
+    try:
+        return StoredFence(await download_items(autopilot.link, mavlink.MAV_MISSION_TYPE_FENCE))
+    except LinkError as error:
+        text = f"The fence stored on the vehicle could not be read ({error}): compare it with the mission by hand"
+        return StoredFence(findings=(Finding("warning", text),))
+
+
+def prepare(
+    connection: Connection, mission: Mission, forecast_wind_mps: float, stored: StoredFence
+) -> Prepared:
+    autopilot = connection.autopilot
+    state = autopilot.state
+    local, frame, home_amsl_m = placed(autopilot, mission)
+    settings = autopilot.fence_settings()
+    if stored.items and local.origin is None:
+        text = "Without an origin, the fence areas stored on the vehicle have no place, and are not kept to"
+        stored = StoredFence(findings=(Finding("warning", text),))
+    own_fence = settings.placed(stored.items, frame.from_geo, local.home)
+    local = dataclasses.replace(local, fence=combined(local.fence, own_fence))
+    launch = Launch(autopilot.own_modes(), state.heading_rad, state.in_air)
+    wind_mps = max(forecast_wind_mps, norm(state.wind) if state.in_air else 0.0)
+    plan, verdict, findings = planned_for(connection, local, wind_mps, launch, home_amsl_m)
+    findings += stored.findings
+    corridor_m = local.airframe.corridor_m
+    if state.indoors:  # GPS is too noisy for this, however small the mission
+        corridor_m = min(corridor_m, max(INDOOR_CORRIDOR_M, INDOOR_CORRIDOR_S * verdict.top_speed_mps))
+    if state.indoors and state.in_air and state.stood_at is None and not _has_home(state):
+        findings.append(
+            Finding("warning", "It was found in the air with no home, so its frame's zero is taken for one")
+        )
+    return Prepared(
+        plan,
+        verdict,
+        frame,
+        tuple(findings),
+        launch.own_modes,
+        own_fence,
+        settings.acts,
+        home_amsl_m,
+        corridor_m,
+    )
+
+
+def placed(autopilot: Autopilot, mission: Mission) -> tuple[LocalMission, MissionFrame, float]:
+    """The mission where the vehicle is, its frame, and home's height above the sea."""
+    state = autopilot.state
+    if mission.vehicle != autopilot.vehicle:
+        raise InputError(
+            f"{mission.source} is for a {mission.vehicle}, but the vehicle is a {autopilot.vehicle}: "
+            f"pass --vehicle {autopilot.vehicle} if the path suits it"
+        )
+    if state.indoors:
+        mission = mission.for_indoors()
+    origin = state.origin or MADE_UP_ORIGIN  # only indoors does the inspection pass without one
+    autopilot_map, home = autopilot.projection(origin), _home(autopilot)
+    home_amsl_m = (origin.amsl_m or 0.0) + home[2]
+    if not (state.indoors and distance_m(origin, MADE_UP_ORIGIN) < 0.1):
+        local = mission.place(GeoPoint(*autopilot_map.to_geo(home[0], home[1]), home_amsl_m))
+    elif mission.is_fixed_to_the_earth:
+        raise VehicleError(
+            f"{mission.source} has latitudes and longitudes, but the vehicle has no global position: "
+            "give its points in metres, add --here, or check the GPS"
+        )
+    else:
+        local = dataclasses.replace(mission.place(), origin=None)
+    # A mission in metres alone is flown in the autopilot's own metres, and so is its rest.
+    in_metres = (mission.first if isinstance(mission, ResumedMission) else mission).planned_home is None
+    projection = autopilot.projection if in_metres else AzimuthalEquidistant
+    mission_map = projection(local.origin) if local.origin and mission.planned_home else None
+    return local, MissionFrame(autopilot_map, home, mission_map), home_amsl_m
+
+
+def planned_for(
+    connection: Connection, local: LocalMission, wind_mps: float, launch: Launch, home_amsl_m: float
+) -> tuple[Plan, Verdict, list[Finding]]:
+    """InputError unless this vehicle can fly it."""
+    envelope, local = connection.autopilot.envelope(), with_regions_of_interest(local, home_amsl_m)
+    if local.airframe.hovers:
+        local, findings = fitted_to_copter(local, envelope)
+    else:
+        local, findings = fitted_to_wing(local, envelope, launch.own_modes.cruise_mps, home_amsl_m, wind_mps)
+    try:
+        plan, verdict = flyable_plan(local, wind_mps, launch)
+    except InputError as error:  # the file passed `check`, so what this vehicle changes is part of the cause
+        raise InputError("\n".join((str(error), *(text for _, text in findings)))) from None
+    findings += mission_findings(connection, local, verdict)
+    if radius := connection.autopilot.fence_settings().radius:
+        findings += [Finding("error", text) for text in beyond_moved_fence(plan.legs, radius)]
+    if errors := [text for level, text in findings if level == "error"]:
+        raise InputError("\n".join(f"{local.source}: {text}" for text in errors))
+    return plan, verdict, findings
+
+
+def _home(autopilot: Autopilot) -> Vec:
+    """In the autopilot's local frame. Arming will move home to wherever the vehicle stands."""
+    state = autopilot.state
+    if not state.in_air:
+        return state.position
+    if state.indoors and (state.stood_at or not _has_home(state)):
+        return state.stood_at or ZERO
+    if not (state.home and state.origin) or state.home.amsl_m is None or state.origin.amsl_m is None:
+        raise VehicleError(
+            "the vehicle is in the air but reports no home: land, and arm it again with a GPS fix"
+        )
+    east_m, north_m = autopilot.projection(state.origin).to_local(state.home.lat_deg, state.home.lon_deg)
+    return east_m, north_m, state.home.amsl_m - state.origin.amsl_m
+
+
+def _has_home(state: VehicleState) -> bool:
+    return state.home is not None and state.origin is not None

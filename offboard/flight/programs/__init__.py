@@ -1,0 +1,1 @@
+"""A program's requests, in flight."""

@@ -1,0 +1,164 @@
+"""Faults of geometry that is flown at a set speed: too tight, too steep or too sudden."""
+
+import math
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from offboard.mission.bounds import MIN_SPEED_MPS
+from offboard.mission.model import Circle, FigureEight, Helix, Line, LocalMission, Shape, Sinusoid
+from offboard.paths.knots import Floats, interval_of, running_total
+from offboard.paths.speed import demands
+from offboard.planning.envelope import MAX_TURN_RADPS, USABLE
+from offboard.planning.fixed_wing.air import true_per_indicated
+from offboard.planning.fixed_wing.limits import FIRM
+from offboard.planning.legs import Leg, Stretch
+
+_ROUNDING = 1.001  # a plan made to a bound must not fail it
+_SLOWEST_FIXED_WING = 0.8  # of its airspeed: slowing further is no cure, since it may stall
+_WIND_ERROR, _WIND_WARNING = 0.8, 0.5  # of the airspeed
+_LONGEST_SEAM_S = 1.0  # for the command to catch up with a step
+
+
+@dataclass
+class Faults:
+    """Each message gives the place, the cause and a cure."""
+
+    errors: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def check_wind(faults: Faults, airspeed_mps: float, wind_mps: float) -> None:
+    if wind_mps > _WIND_WARNING * airspeed_mps:
+        hopeless = wind_mps >= _WIND_ERROR * airspeed_mps
+        (faults.errors if hopeless else faults.warnings).append(
+            f"a wind of {wind_mps:.3g} m/s leaves {'too ' if hopeless else ''}little headway at an airspeed of "
+            f"{airspeed_mps:g} m/s: fly at {_up(wind_mps / _WIND_WARNING)} m/s or wait for less wind"
+        )
+
+
+def check_demands(faults: Faults, mission: LocalMission, stretch: Stretch, tailwind_mps: float) -> None:
+    limits = mission.limits
+    curve, from_s, length_m = stretch.piece
+    knots = curve.knots() if curve.closed else curve.cut(from_s, length_m)  # laps may start anywhere
+    needs = demands(knots)
+    wanted = stretch.pace.wanted_mps[interval_of(running_total(stretch.pace.lengths_m), knots.s)]
+    speeds = wanted + tailwind_mps
+    ratio = true_per_indicated(mission)  # a cure is a speed for the mission, and so an indicated one
+
+    def worst(need: Floats, power: int, limit: float) -> tuple[int, float, str, list[str]]:
+        """The knot that needs most, that need, the start of its message, and the cure by slowing."""
+        at = int(np.argmax(need * speeds**power))
+        slower_mps = (USABLE * limit / max(need[at], 1e-12)) ** (1 / power) - tailwind_mps
+        wind = f" with {tailwind_mps:.3g} m/s of wind behind" if tailwind_mps else ""
+        slowest_mps = MIN_SPEED_MPS if mission.airframe.hovers else _SLOWEST_FIXED_WING * wanted[at]
+        slow = [f"slow to {_down(slower_mps / ratio)} m/s"] if slower_mps >= slowest_mps else []
+        flown = f"at {wanted[at]:g} m/s{'' if ratio == 1.0 else ' true'}{wind}"
+        return at, float(need[at] * speeds[at] ** power), flown, slow
+
+    def report(at: int, cause: str, need: float, limit: float, cures: list[str]) -> None:
+        if need > (USABLE if stretch.shape else FIRM) * limit * _ROUNDING:
+            beyond = need > limit * _ROUNDING
+            verdict = f"the limit is {limit:g}" + ("" if beyond else ", which leaves little for corrections")
+            place = stretch.places.at(from_s + knots.s[at])
+            (faults.errors if beyond else faults.warnings).append(
+                f"{place}: {cause}; {verdict}: {' or '.join(cures)}"
+            )
+
+    at, need, flown, slow = worst(needs.lateral, 2, limits.lateral_mps2)
+    if need > 0.0:
+        radius_m, factor = 1 / needs.lateral[at], need / (USABLE * limits.lateral_mps2)
+        what, widen = _widening(stretch.shape, radius_m, factor)
+        report(at, f"{what} {flown} needs {_about(need)} m/s²", need, limits.lateral_mps2, [*slow, widen])
+
+    at, need, flown, slow = worst(needs.lateral, 1, MAX_TURN_RADPS)
+    if need > 0.0 and mission.airframe.hovers:
+        what, widen = _widening(stretch.shape, 1 / needs.lateral[at], need / (USABLE * MAX_TURN_RADPS))
+        report(at, f"{what} {flown} turns at {need:.2f} rad/s", need, MAX_TURN_RADPS, [*slow, widen])
+
+    at, need, flown, slow = worst(needs.vertical, 2, limits.vertical_mps2)
+    cause = f"pulling up or down {flown} needs {_about(need)} m/s² vertically"
+    report(at, cause, need, limits.vertical_mps2, [*slow, _flattening(stretch.shape)])
+
+    for verb, sign, limit in (("climbs", 1, limits.climb_mps), ("descends", -1, limits.descent_mps)):
+        at, need, flown, slow = worst(sign * needs.climb, 1, limit)
+        flatten = _flattening(stretch.shape)
+        if isinstance(stretch.shape, Helix) and need > USABLE * limit:
+            gradient = math.tan(math.asin(USABLE * limit / speeds[at]))
+            flatten = f"change height by {_down(gradient * math.tau * stretch.shape.radius_m)} m a lap"
+        report(at, f"{flown} it {verb} at {_about(need)} m/s", need, limit, [*slow, flatten])
+
+    # Past the jerk limit the command lags, and the vehicle strays a little: nothing worse.
+    at, need, flown, slow = worst(np.append(needs.jerk, 0.0), 3, limits.jerk_mps3)
+    if need > limits.jerk_mps3 * _ROUNDING:
+        faults.warnings.append(
+            f"{stretch.places.at(from_s + knots.s[at])}: {flown} its acceleration changes by {_about(need)} m/s³; "
+            f"the jerk limit is {limits.jerk_mps3:g}, so the vehicle will stray: "
+            f"{' or '.join([*slow, 'make its bends gentler'])}"
+        )
+
+
+def check_seams(faults: Faults, mission: LocalMission, leg: Leg, tailwind_mps: float) -> None:
+    """Where one shape carries straight on into another, the curvature may change in a step."""
+    s, jerk_mps3 = 0.0, mission.limits.jerk_mps3
+    for before, after in pairwise(leg.stretches):
+        s += before.piece.length
+        if after.shape is None:
+            continue
+        step = math.dist(before.piece.end().curvature, after.piece.start().curvature)
+        step_mps2 = step * (leg.speeds.at(s)[0] + tailwind_mps) ** 2
+        if step_mps2 > jerk_mps3 * _LONGEST_SEAM_S:
+            faults.warnings.append(
+                f"{after.places.at(after.piece.from_s)}: where it begins, the acceleration steps by "
+                f"{_about(step_mps2)} m/s²; the jerk limit is {jerk_mps3:g}, so the vehicle will stray: "
+                f"fly slower or raise the limit to {_up(step_mps2 / _LONGEST_SEAM_S)}"
+            )
+
+
+def _widening(shape: Shape | None, radius_m: float, factor: float) -> tuple[str, str]:
+    """What is too tight, and how to make it `factor` times less so."""
+    tightest = f"its tightest bend, of radius {_about(radius_m)} m,"
+    match shape:
+        case Circle():
+            return f"radius {shape.radius_m:g} m", f"widen to {_up(shape.radius_m * factor)} m"
+        case Helix():
+            # Its curvature is r / (r² + rise²), and widening flattens it too.
+            needed_m, rise_m = radius_m * factor, shape.climb_per_lap_m / math.tau
+            wider_m = needed_m / 2 + math.sqrt(max(needed_m**2 / 4 - rise_m**2, 0.0))
+            return f"radius {shape.radius_m:g} m", f"widen to {_up(wider_m)} m"
+        case FigureEight():
+            return tightest, f"enlarge to {_up(shape.length_m * factor)} by {_up(shape.width_m * factor)} m"
+        case Sinusoid():
+            return tightest, f"lengthen the wavelength to {_up(shape.wavelength_m * math.sqrt(factor))} m"
+        case _:
+            return tightest, f"widen it to {_up(radius_m * factor)} m"
+
+
+def _flattening(shape: Shape | None) -> str:
+    match shape:
+        case Circle():
+            return "tilt it less"
+        case Line() | Sinusoid():
+            return "make it less steep"
+        case _:
+            return "change height more gently"
+
+
+def _about(value: float) -> str:
+    return f"{value:.0f}" if value >= 100 else f"{round(value, 1 if value >= 1 else 3):g}"
+
+
+def _step(value: float) -> float:
+    """The last digit worth quoting in a cure."""
+    return (
+        1.0 if value >= 20 else 0.1 if value >= 1 else 10.0 ** (math.floor(math.log10(max(value, 1e-9))) - 1)
+    )
+
+
+def _down(value: float) -> str:
+    return f"{math.floor(value / _step(value) + 1e-6) * _step(value):.8g}"
+
+
+def _up(value: float) -> str:
+    return f"{math.ceil(value / _step(value) - 1e-3) * _step(value):.8g}"

@@ -1,0 +1,155 @@
+"""Faults of where a path goes: too near the ground, or through the fence."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from offboard.mission.fence import area_breaches, describe_breach, describe_ceiling, describe_floor
+from offboard.mission.model import Fence, LocalMission
+from offboard.mission.obstacles import Obstacle, Obstacles
+from offboard.paths.knots import Floats, interval_of, running_total
+from offboard.paths.path import PathPoint
+from offboard.planning.checks.limits import Faults
+from offboard.planning.figures import describe_point
+from offboard.planning.legs import Stretch, chain_of
+from offboard.planning.own_modes import OwnModes
+from offboard.vectors import scale
+
+_ROUNDING_M = 0.005
+_MOST_SAMPLES = 200_000
+HILLTOP_M = 3.0  # round home, the ground is level with it whatever the floor
+
+
+class Outline(NamedTuple):
+    """Consecutive stretches as one close polyline."""
+
+    stretches: Sequence[Stretch]
+    s: Floats
+    points: Floats
+
+    @classmethod
+    def of(cls, stretches: Sequence[Stretch]) -> "Outline":
+        return cls(stretches, *chain_of(stretches).outline())
+
+    def place(self, s: float) -> str:
+        starts = running_total(np.array([stretch.piece.length for stretch in self.stretches]))
+        index = int(interval_of(starts, np.array([s]))[0])
+        stretch = self.stretches[index]
+        return stretch.places.at(stretch.piece.from_s + s - starts[index])
+
+    def extreme(self, sign: int) -> tuple[str, float]:
+        """The place and height of its highest point, or with -1 its lowest."""
+        heights = sign * self.points[:, 2]
+        index = int(np.argmax(heights >= heights.max() - _ROUNDING_M))
+        return self.place(self.s[index]), sign * float(heights.max())
+
+
+def check_clearance(faults: Faults, mission: LocalMission, outline: Outline, joining: bool = False) -> None:
+    least_m, safe_m = mission.airframe.least_height_m, mission.airframe.safe_height_m
+    place, lowest_m = outline.extreme(-1)
+    # A join is not to blame for where the vehicle already is.
+    if lowest_m >= safe_m - _ROUNDING_M or (joining and lowest_m >= outline.points[0, 2] - _ROUNDING_M):
+        return
+    if mission.least_height_m < 0.0:  # the fence's check holds the floor
+        _check_below_home(faults, mission, outline, joining)
+        return
+    height = f"{-lowest_m:.1f} m below" if lowest_m < -0.05 else f"only {abs(lowest_m):.1f} m above"
+    cure = "start higher" if joining else f"raise it by {np.ceil(10 * (safe_m - lowest_m) - 0.05) / 10:g} m"
+    if lowest_m < -1.0 and not joining:
+        cure += (
+            f", or if the ground there is lower than home, allow it with --floor {np.floor(lowest_m) - 5:g}"
+        )
+    (faults.errors if lowest_m < least_m - _ROUNDING_M else faults.warnings).append(
+        f"{place}: the path passes {height} the ground at home; {cure}"
+    )
+
+
+def _check_below_home(faults: Faults, mission: LocalMission, outline: Outline, joining: bool) -> None:
+    """The only ground that is known is the spot where the vehicle takes off."""
+    s = np.linspace(0.0, outline.s[-1], min(2 + int(outline.s[-1]), _MOST_SAMPLES))
+    east, north, up = (np.interp(s, outline.s, column) for column in outline.points.T)
+    at_home = np.hypot(east - mission.home[0], north - mission.home[1]) < HILLTOP_M
+    if (at_home & (up < mission.airframe.least_height_m - _ROUNDING_M)).any():
+        cure = (
+            "take off higher, or start with a waypoint above home's height" if joining else "raise it there"
+        )
+        place = outline.place(s[at_home][up[at_home].argmin()])
+        faults.errors.append(f"{place}: the path meets the ground at home itself; {cure}")
+    elif not (joining and outline.points[0, 2] < mission.airframe.least_height_m):
+        place, lowest_m = outline.extreme(-1)
+        height = f"{-lowest_m:.1f} m below" if lowest_m < 0 else f"only {lowest_m:.1f} m above"
+        risk = "" if mission.airframe.hovers else ", and under a return, which climbs only on its way home"
+        faults.warnings.append(
+            f"{place}: the path goes {height} home, as the floor allows; the terrain is not known, "
+            f"so check that there is room under every leg{risk}"
+        )
+
+
+def check_fence(faults: Faults, fence: Fence, outline: Outline, joining: bool = False) -> None:
+    start_m = outline.points[0, 2]
+    if fence.ceiling_m is not None:
+        place, highest_m = outline.extreme(1)
+        if highest_m > max(fence.ceiling_m, start_m if joining else -np.inf) + _ROUNDING_M:
+            faults.errors.append(
+                f"{place}: the path rises to {highest_m:.1f} m, {describe_ceiling(fence)}; "
+                "lower it or raise the ceiling"
+            )
+    if fence.floor_m is not None:
+        place, lowest_m = outline.extreme(-1)
+        if lowest_m < min(fence.floor_m, start_m if joining else np.inf) - _ROUNDING_M:
+            faults.errors.append(
+                f"{place}: the path sinks to {lowest_m:.1f} m, {describe_floor(fence)}; "
+                "raise it or lower the floor"
+            )
+    rows = np.arange(len(outline.s))
+    for area, row in area_breaches(fence, outline.points):
+        point = [float(np.interp(row, rows, column)) for column in outline.points.T]
+        cure = "start the mission with a waypoint that leads clear of it" if joining else "move the path"
+        cure += ", or move the fence"
+        if isinstance(area, Obstacle):
+            cure = (
+                "no way round or over it fits the limits and the fence: move the path, or lower the clearance"
+            )
+        elif not (area.stay_inside or joining):
+            cure += "; --avoid flies round a keep-out zone, where there is a way"
+        faults.errors.append(
+            f"{outline.place(float(np.interp(row, rows, outline.s)))}: the path goes {describe_breach(area)} "
+            f"at {describe_point(point)}; {cure}"
+        )
+        if isinstance(area, Obstacle):
+            return  # no detour has been sought beyond it
+
+
+def check_ending(faults: Faults, mission: LocalMission, own: OwnModes, end: PathPoint) -> None:
+    """The autopilot flies straight home. It also returns a fixed-wing that is asked to land."""
+    mission = replace(mission, fence=replace(mission.fence, obstacles=Obstacles()))
+    hovers, fence = mission.airframe.hovers, mission.fence
+    velocity = scale(end.tangent, own.cruise_mps or mission.speed_mps)
+    if mission.finish == "return" or (mission.finish == "land" and not hovers):
+        # Offboard leads it past keep-out zones and obstacles.
+        outlines = Fence(areas=tuple(area for area in fence.areas if area.stay_inside))
+        for area, _ in area_breaches(outlines, np.array([end.position, mission.home], float)):
+            faults.errors.append(
+                f"the return: the way home from {describe_point(end.position)} goes {describe_breach(area)}; "
+                f"end the path where the way home is clear, or finish with {'land or ' if hovers else ''}hold"
+            )
+            return
+        # Offboard flies home itself then, which changes nothing for a multicopter.
+        if not hovers and fence.ceiling_m is not None and own.return_height_m > fence.ceiling_m:
+            faults.warnings.append(
+                f"the return: the autopilot may climb to {own.return_height_m:g} m, {describe_ceiling(fence)}, "
+                "so Offboard flies home itself and ends in a hold, which does not land; "
+                "lower its return height, or raise the ceiling"
+            )
+        elif not hovers and own.return_clearance_m(mission, end.position, velocity) < 0.0:
+            faults.warnings.append(
+                f"the return: the autopilot's turn at {describe_point(end.position)}, or its circle over home, "
+                "may cross the fence; end the path further inside, or move the fence"
+            )
+    elif not hovers and own.hold_clearance_m(mission, end.position, velocity) < 0.0:
+        faults.warnings.append(
+            f"the hold: the autopilot's circle round {describe_point(end.position)} may cross the fence, so it "
+            "returns instead if that keeps further in; end the path further inside, or move the fence"
+        )

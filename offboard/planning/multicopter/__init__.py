@@ -1,0 +1,1 @@
+"""A multicopter's ways: it slows or stops where it must."""

@@ -1,0 +1,1 @@
+"""What is left of a mission, from a place on it."""

@@ -1,0 +1,172 @@
+"""The rest of a mission from a bookmark. The whole is planned and then cut, so that what is left keeps its shape."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from itertools import accumulate, count
+
+from offboard.errors import InputError
+from offboard.mission.bookmark import Bookmark
+from offboard.mission.model import Action, AlongCourse, FixedHeading, LocalMission, Route, Waypoint
+from offboard.paths.curve import HAIR_M
+from offboard.planning.figures import Figure
+from offboard.planning.legs import Stretch, chain_of
+from offboard.planning.parts import length_of, part_of
+from offboard.planning.resuming.lasting import restoring, sets_an_output
+from offboard.planning.resuming.milestones import Milestone, milestones_of
+from offboard.planning.touchdowns import touchdown_warning, with_dips
+from offboard.vectors import add_scaled
+
+OVERLAP_S = 1.5  # of the path that was already flown, at its speed
+_LEAST_OVERLAP_M = 0.5
+_TURN_M, _STEADY_S = 0.1, 1.0  # a turn on the spot needs a leg of its own, however short
+_LEVEL_SHARE = 0.5  # of a tangent: a steeper one has no course
+_SLIDES = 50  # each goes two dozen knots at most
+
+
+@dataclass(frozen=True, kw_only=True)
+class _MarkedFigure(Figure):
+    """With a milestone at each end of its laps, wherever a planner begins them."""
+
+    number: int
+    entry: float | None  # where an earlier flight began them
+
+    def flown_from(self, entry_s: float) -> Stretch:
+        lap_m, closed = self.curve.length, self.curve.closed
+        laps = super().flown_from(entry_s if self.entry is None or not closed else self.entry * lap_m)
+        start = Milestone(number=self.number, entry=laps.piece.from_s / lap_m % 1.0 if closed else None)
+        end = Milestone(number=self.number + 1)
+        return replace(laps, actions=((0.0, start), *laps.actions, (laps.piece.length, end)))
+
+
+def with_milestones(parts: Iterable[Figure | Route], since: Bookmark | None) -> list[Figure | Route]:
+    numbers = count()
+
+    def marked(part: Figure | Route) -> Figure | Route:
+        if isinstance(part, Route):
+            waypoints = (
+                replace(
+                    each, actions=(Milestone(number=next(numbers), touchdown=each.touchdown), *each.actions)
+                )
+                for each in with_dips(part.waypoints)
+            )
+            return replace(part, waypoints=tuple(waypoints))
+        number, _ = next(numbers), next(numbers)
+        entry = since.entry if since and since.milestone == number else None
+        return _MarkedFigure(
+            **{f.name: getattr(part, f.name) for f in fields(part)}, number=number, entry=entry
+        )
+
+    return [marked(part) for part in parts]
+
+
+def rest_of(mission: LocalMission, stretches: Sequence[Stretch], warnings: list[str]) -> Sequence[Stretch]:
+    """From a little before `mission.since`, without the actions that are done, and with those that restore them."""
+    if since := mission.since:
+        stretches = _cut(mission, since, stretches, warnings)
+    for stretch in stretches:
+        if stretch.hold_s:
+            for s, milestone in milestones_of([stretch]):
+                if milestone.touchdown:
+                    warnings.append(touchdown_warning(milestone, stretch.places.at(stretch.piece.from_s + s)))
+    return stretches
+
+
+def opening_route(first: Stretch) -> Route:
+    """A route that starts as this stretch does. A planner's way onto that is a way onto the stretch."""
+    start, speed_mps = first.piece.start(), float(first.pace.wanted_mps[0])
+    east, north, _ = start.tangent
+    course = start.tangent if math.hypot(east, north) > _LEVEL_SHARE else (1.0, 0.0, 0.0)
+    turns_there = first.piece.length <= _TURN_M + HAIR_M
+    heading = first.headings[0][1] if first.headings and not turns_there else None
+    points = start.position, add_scaled(start.position, course, 10 * speed_mps)
+    return Route(
+        tuple(Waypoint(each, "the place where it goes on", speed_mps, heading=heading) for each in points),
+        tolerance_m=0.0,
+    )
+
+
+def _cut(
+    mission: LocalMission, since: Bookmark, stretches: Sequence[Stretch], warnings: list[str]
+) -> list[Stretch]:
+    ahead = (each for each in milestones_of(stretches) if each[1].number >= since.milestone)
+    passed_m, passed = next(ahead, (0.0, None))
+    if passed is None or passed.number != since.milestone:
+        raise InputError("it has fewer points than were flown, so it is not the mission that was interrupted")
+    next_m = next(ahead, (passed_m,))[0]
+    left_m = _distance_of(mission, since, stretches, passed_m, next_m)
+
+    # The overlap goes back past no stop, which may be a hold or a landing that is done.
+    ends_m = list(accumulate(stretch.piece.length for stretch in stretches))
+    index = min(bisect_left(ends_m, left_m - 10 * HAIR_M), len(stretches) - 1)
+    stop_m = max((ends_m[i] for i in range(index) if stretches[i].hold_s is not None), default=0.0)
+    overlap_m = max(OVERLAP_S * float(stretches[index].pace.wanted_mps.max()), _LEAST_OVERLAP_M)
+    # Nor before the laps of a closed shape: the way onto them leads elsewhere now.
+    from_m = max(left_m - overlap_m, stop_m, 0.0 if since.entry is None else passed_m)
+
+    done: list[Action] = list(mission.start_actions)
+    rest = part_of(list(_without_done(stretches, since, done)), from_m, math.inf)
+    if outputs := dict.fromkeys(action.name for action in done if sets_an_output(action)):
+        warnings.append(
+            f"{', '.join(outputs)} came before the place where it goes on, and is not sent again, as that might "
+            "drop a payload: if the vehicle was restarted, set that output by hand"
+        )
+    share = passed.share if next_m == passed_m else (left_m - passed_m) / (next_m - passed_m)
+    resumed = replace(passed, share=share, touchdown=None if since.share else passed.touchdown)
+    rest = _with_action(rest, min(left_m - from_m, length_of(rest)), resumed)
+    rest[0] = replace(rest[0], actions=(*((0.0, action) for action in restoring(done)), *rest[0].actions))
+    return _turning_first(mission, rest) if mission.airframe.hovers else rest
+
+
+def _turning_first(mission: LocalMission, rest: list[Stretch]) -> list[Stretch]:
+    """It often arrives from the far side, and PX4 strays by metres if it turns about while it speeds up."""
+    *start, last = part_of(rest, 0.0, _TURN_M)
+    east, north, _ = last.piece.end().tangent
+    heading = (last.headings[0][1] if last.headings else None) or mission.heading
+    stops_anyway = any(each.hold_s is not None for each in (*start, last)) or length_of(rest) < 2 * _TURN_M
+    if stops_anyway or math.hypot(east, north) < _LEVEL_SHARE or not isinstance(heading, AlongCourse):
+        return rest
+    headings = ((_TURN_M, FixedHeading(math.atan2(north, east))),)
+    turn = [replace(each, headings=headings) for each in (*start, last.stopping(_STEADY_S))]
+    return [*turn, *part_of(rest, _TURN_M, math.inf)]
+
+
+def _distance_of(
+    mission: LocalMission, since: Bookmark, stretches: Sequence[Stretch], passed_m: float, next_m: float
+) -> float:
+    """The share tells the lap, and the place where on it. If this plan misses the place, the milestone counts."""
+    path, s = chain_of(stretches), passed_m + since.share * (next_m - passed_m)
+    place = (*since.place, path.at(s).position[2])
+    for _ in range(_SLIDES if since.share else 0):
+        s = min(max(path.closest(place, s).s, passed_m), next_m)
+    return s if math.dist(path.at(s).position[:2], since.place) <= mission.airframe.corridor_m else passed_m
+
+
+def _without_done(stretches: Iterable[Stretch], since: Bookmark, done: list[Action]) -> Iterator[Stretch]:
+    """A milestone comes before the actions of its place. Those that are left out are added to `done`."""
+    is_done = True
+    for stretch in stretches:
+        kept = []
+        for s, action in stretch.actions:
+            if isinstance(action, Milestone):
+                is_done = action.number <= since.milestone
+                if action.touchdown and (action.number, 0.0) < (since.milestone, since.share):
+                    done += action.touchdown.actions
+            if not is_done:
+                kept.append((s, action))
+            elif not isinstance(action, Milestone):
+                done.append(action)
+        yield replace(stretch, actions=tuple(kept))
+
+
+def _with_action(stretches: Sequence[Stretch], at_m: float, action: Action) -> list[Stretch]:
+    """Before all their others."""
+    changed, last = list(stretches), len(stretches) - 1
+    for index, stretch in enumerate(stretches):
+        if at_m <= stretch.piece.length + 100 * HAIR_M or stretch.actions or index == last:
+            s = min(at_m, stretch.piece.length, *(s for s, _ in stretch.actions[:1]))
+            changed[index] = replace(stretch, actions=((s, action), *stretch.actions))
+            break
+        at_m -= stretch.piece.length
+    return changed
