@@ -18,6 +18,7 @@ from offboard.mission.model import (
     Helix,
     Line,
     Sinusoid,
+    Spline,
     Waypoint,
 )
 from offboard.mission.obstacles import Obstacle
@@ -181,6 +182,14 @@ def test_a_keep_out_zone_on_the_path_is_refused_unless_it_is_to_be_avoided():
     mission = copter(LINE, fence=Fence(areas=(FenceCircle((0, 50), 4, False),)), finish="hold")
     assert "inside the keep-out circle" in errors(mission) and "--avoid" in errors(mission)
     _, points = flown(replace(mission, avoids_zones=True))
+    assert least_distance([cylinder(0, 50, 4)], points) >= 3
+
+
+def test_a_spline_that_turns_back_is_flown_among_obstacles_and_zones():
+    there_and_back = Spline(((0, 10, 10), (0, 90, 10), (1, 10, 10)))
+    _, points = flown(
+        among(copter(there_and_back), cylinder(0, 50, 4), areas=(FenceCircle((60, 0), 4, False),))
+    )
     assert least_distance([cylinder(0, 50, 4)], points) >= 3
 
 

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from offboard.errors import InputError
 from offboard.mission.fence import area_breaches, barriers
-from offboard.mission.model import Fence, Helix, Line, LocalMission, Route, Sinusoid, Spline, Waypoint
+from offboard.mission.model import Fence, Helix, Line, LocalMission, Route, Shape, Sinusoid, Spline, Waypoint
 from offboard.mission.obstacles import ROUNDING_M
+from offboard.paths.knots import Floats
 from offboard.planning.figures import describe_point, name_of, positions, shape_path
 
 _HOME = "home"
@@ -18,9 +20,21 @@ def zones_crossed(mission: LocalMission) -> list[int]:
     zones = Fence(areas=barriers(mission.fence).areas)
     crossed = set()
     for shape in mission.shapes if zones.has_walls else ():
-        points = positions(shape.waypoints) if isinstance(shape, Route) else shape_path(shape).outline()[1]
+        points = _as_drawn(shape)
         crossed |= {area for area, _ in area_breaches(zones, np.vstack((points, points[-1:])))}
     return [index for index, area in enumerate(areas) if area in crossed]
+
+
+def _as_drawn(shape: Shape) -> Floats:
+    if isinstance(shape, Route):
+        return positions(shape.waypoints)
+    try:
+        return shape_path(shape).outline()[1]
+    except InputError:
+        if not isinstance(shape, Spline):
+            raise
+        # It turns back on itself, so a multicopter flies it from point to point.
+        return np.array([*shape.points, *shape.points[: shape.closed]], float)
 
 
 def blocked_points(mission: LocalMission, in_air: bool) -> Iterator[str]:
