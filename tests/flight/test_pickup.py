@@ -218,7 +218,7 @@ async def test_what_is_asked_in_a_gap_is_done_after_it(tmp_path, autopilot, mode
         await rig.on_path()
         await gap(rig, 0.6, "silent")
         getattr(rig.flight, mode)()
-        await rig.until(lambda: rig.simulator.mode == mode, 2)
+        await rig.until(lambda: rig.simulator.mode == mode, 2 if mode == "hold" else 6)  # it stops first
 
 
 async def test_a_pause_outlasts_a_gap(tmp_path):

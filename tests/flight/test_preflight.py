@@ -56,22 +56,6 @@ async def test_a_silent_autopilot_is_a_link_error(tmp_path):
             offboard.VehicleError,
             "COM_OBL_RC_ACT is Disarm",
         ),
-        (
-            "px4",
-            CIRCLE,
-            {"parameters": {"MPC_XY_VEL_MAX": 4}},
-            offboard.InputError,
-            "MPC_XY_VEL_MAX allows 4",
-        ),
-        ("px4", CIRCLE, {"parameters": {"MPC_TILTMAX_AIR": 20}}, offboard.InputError, "(20°) allows 3.6"),
-        ("ardupilot", CIRCLE, {"parameters": {"ANGLE_MAX": 1500}}, offboard.InputError, "ANGLE_MAX (15°)"),
-        (
-            "ardupilot",
-            CIRCLE,
-            {"renamed_parameters": True, "parameters": {"ATC_ANGLE_MAX": 15}},
-            offboard.InputError,
-            "ATC_ANGLE_MAX (15°)",
-        ),
         ("px4", PLANE_CIRCLE, {"parameters": {"FW_R_LIM": 8}}, offboard.InputError, "FW_R_LIM"),
         (
             "ardupilot",
@@ -87,6 +71,28 @@ async def test_the_vehicles_own_settings_can_refuse_a_mission(
 ):
     async with flying(tmp_path, autopilot, mission, simulator=settings) as rig:
         assert words in await refusal(rig, kind)
+
+
+@pytest.mark.parametrize(
+    "autopilot, settings, words",
+    [
+        ("px4", {"parameters": {"MPC_XY_VEL_MAX": 4}}, "MPC_XY_VEL_MAX is 4 m/s"),
+        ("px4", {"parameters": {"MPC_TILTMAX_AIR": 20}}, "(20°) allows 3.6"),
+        ("ardupilot", {"parameters": {"ANGLE_MAX": 1500}}, "ANGLE_MAX (15°)"),
+        (
+            "ardupilot",
+            {"renamed_parameters": True, "parameters": {"ATC_ANGLE_MAX": 15}},
+            "ATC_ANGLE_MAX (15°)",
+        ),
+    ],
+)
+async def test_a_mission_that_fits_the_vehicles_lower_limits_is_flown_within_them(
+    tmp_path, autopilot, settings, words
+):
+    async with flying(tmp_path, autopilot, SHORT, simulator=settings) as rig:
+        summary = await rig.ends("completed", "flown to its end")
+        assert any(words in event.text and event.severity == "warning" for event in rig.events)
+        assert summary.cross_track_max_m < 1
 
 
 async def test_a_flat_battery_refuses(tmp_path):

@@ -69,6 +69,12 @@ async def test_a_mission_in_metres_stays_where_ardupilot_put_it(tmp_path):
         rig.samples.clear()
         rig.start(rest)
         await rig.on_path(5)
+        print(
+            [
+                (s.phase[0], round(s.east, 1), round(s.north, 1), round(s.speed_target, 1))
+                for s in rig.samples[-500::25]
+            ]
+        )
         assert (rig.simulator.position[1], rig.speed_mps) == pytest.approx((north_m, 3), abs=0.25)
 
 

@@ -87,7 +87,7 @@ def test_payload_commands_are_acknowledged_and_recorded_with_their_place():
     recorded = bench.sim.received.commands[-1]
     assert (recorded.command, recorded.parameters[:2]) == (mavlink.MAV_CMD_DO_SET_SERVO, (9, 1500))
     assert (recorded.time_s, recorded.position) == (bench.clock.time_s, bench.sim.position)
-    assert bench.command("DO_WINCH") == [mavlink.MAV_RESULT_UNSUPPORTED]
+    assert bench.command("DO_ENGINE_CONTROL") == [mavlink.MAV_RESULT_UNSUPPORTED]
 
 
 def test_a_command_for_another_system_is_ignored():

@@ -88,4 +88,6 @@ async def test_circle_in_thin_air(sitl, mission_file):
     "parameters", [{"ARSPD_USE": 0, "TRIM_THROTTLE": 65}, {"ROLL_LIMIT_DEG": 32}], ids=["no-sensor", "bank"]
 )
 async def test_rows_on_an_aircraft_that_turns_wider_than_asked(sitl, mission_file, parameters):
+    if sitl.is_built_in and "TRIM_THROTTLE" in parameters:
+        pytest.skip("the built-in simulator has no throttle")
     await fly_unforeseen(sitl, mission_file, ROWS, speed_mps=18, parameters=parameters)

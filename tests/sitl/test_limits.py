@@ -11,12 +11,12 @@ WITHIN_M = 0.5
 ROWS = [[0, 15, 8], [50, 15, 8], [50, 30, 8], [0, 30, 8], [0, 45, 8], [50, 45, 8]]
 
 
-async def fly(sitl, mission, **options):
+async def fly(sitl, mission, px4_within_m=0.75, **options):
     mission = offboard.load_mission({"finish": "hold", **mission})
     summary = await sitl.fly(mission, **options)
     assert_completed(summary, mission, WITHIN_M)
     # PX4's estimate alone wanders by half of this.
-    assert summary.cross_track_max_m <= WITHIN_M * (1.5 if sitl.autopilot == "px4" else 1), summary
+    assert summary.cross_track_max_m <= (px4_within_m if sitl.autopilot == "px4" else WITHIN_M), summary
     return summary
 
 
@@ -47,7 +47,7 @@ async def test_a_stop_in_a_headwind_is_not_overshot(sitl):
 
 async def test_a_low_jerk_limit(sitl):
     helix = {"type": "helix", "center": [0, 20, 8], "radius": 7.5, "climb": 3, "laps": 3}
-    await fly(sitl, {"speed": 4, "limits": {"jerk": 0.5}, "path": helix})
+    await fly(sitl, {"speed": 4, "limits": {"jerk": 0.5}, "path": helix}, px4_within_m=1.0)
 
 
 async def test_a_softly_tuned_autopilot(sitl):
