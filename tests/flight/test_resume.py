@@ -68,13 +68,7 @@ async def test_a_mission_in_metres_stays_where_ardupilot_put_it(tmp_path):
         rest = offboard.load_rest((await rig.summary()).run_folder)
         rig.samples.clear()
         rig.start(rest)
-        await rig.on_path(5)
-        print(
-            [
-                (s.phase[0], round(s.east, 1), round(s.north, 1), round(s.speed_target, 1))
-                for s in rig.samples[-500::25]
-            ]
-        )
+        await rig.on_path(9)  # it first waits at its entry
         assert (rig.simulator.position[1], rig.speed_mps) == pytest.approx((north_m, 3), abs=0.25)
 
 
