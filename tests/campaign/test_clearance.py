@@ -11,7 +11,7 @@ from offboard.campaign.run import Run, fly_run
 from offboard.campaign.scatter import scattered
 from offboard.campaign.trace import Appearance, Moment, Trace
 from offboard.planning.check import Launch
-from tests.mission.fields import box, cylinder
+from tests.planning.fields import box, cylinder
 
 LINE = {"speed": 5, "finish": "hold", "path": {"type": "route", "points": [[0, 2, 5], [0, 90, 5]]}}
 

@@ -18,7 +18,7 @@ from offboard.planning.onward import through
 from offboard.records.report import write_plan_plot
 from tests.flight import programs
 from tests.flight.encounters import flying, told
-from tests.mission.fields import box, cylinder, least_distance
+from tests.planning.fields import box, cylinder, least_distance
 
 LINE = {"speed": 5, "finish": "hold", "path": {"type": "route", "points": [[0, 2, 5], [0, 80, 5]]}}
 LONG_LINE = {

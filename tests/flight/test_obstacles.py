@@ -7,7 +7,7 @@ import pytest
 import offboard
 from tests.flight import programs
 from tests.flight.encounters import flying, told
-from tests.mission.fields import box, cylinder, least_distance
+from tests.planning.fields import box, cylinder, least_distance
 
 MAST = cylinder(0, 25, 3)
 PAST_A_MAST = {

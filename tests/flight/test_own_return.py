@@ -10,7 +10,7 @@ from offboard.planning.onward import sketch, through
 from offboard.planning.plan import make_plan
 from tests.flight.rig import AUTOPILOTS, flying
 from tests.flight.test_lookout import NORTH, told, with_lidar
-from tests.mission.planning import copter, route
+from tests.planning.plans import copter, route
 
 UNDER_A_CEILING = {"fence": {"ceiling": 10}, "path": {"type": "line", "from": [0, 10, 4], "to": [0, 50, 4]}}
 

@@ -4,7 +4,7 @@ import math
 
 import offboard
 from offboard.mavlink.dialect import mavlink
-from tests.mission.fields import cylinder, least_distance
+from tests.planning.fields import cylinder, least_distance
 from tests.sitl.missions import airframes
 from tests.sitl.pilot import outing
 from tests.sitl.records import assert_completed

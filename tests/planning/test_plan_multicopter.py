@@ -22,7 +22,7 @@ from offboard.mission.model import (
 from offboard.planning.check import check_plan
 from offboard.planning.plan import make_plan
 from offboard.vectors import ZERO
-from tests.mission.planning import assert_flyable, copter, miss_m, random_waypoints, route
+from tests.planning.plans import assert_flyable, copter, miss_m, random_waypoints, route
 
 PHOTO = Action(2000, (0.0,) * 7, "photo")
 CENTER = (0.0, 30.0, 15.0)

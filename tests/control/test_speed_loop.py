@@ -16,8 +16,8 @@ from offboard.mission.model import Circle, Limits, Line
 from offboard.planning.plan import make_plan
 from offboard.planning.trajectory import trajectory_of
 from offboard.vectors import ZERO
-from tests.flight.bench import STEP_S, Bench
-from tests.mission.planning import copter, plane, random_waypoints, route
+from tests.control.bench import STEP_S, Bench
+from tests.planning.plans import copter, plane, random_waypoints, route
 
 PX4 = Px4Multicopter.response
 CIRCLE = Circle((0, 20, 8), 20, laps=0.1)

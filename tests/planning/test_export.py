@@ -9,7 +9,7 @@ from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission.model import Circle
 from offboard.planning.export import export, sample_plan
 from offboard.planning.plan import make_plan
-from tests.mission.planning import copter, plane, random_waypoints, route
+from tests.planning.plans import copter, plane, random_waypoints, route
 
 CIRCLE = copter(Circle((0, 30, 15), 20, laps=3))
 

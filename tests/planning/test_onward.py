@@ -11,7 +11,7 @@ from offboard.planning.onward import circling_on, onto, through
 from offboard.planning.parts import part_of
 from offboard.planning.plan import make_plan
 from offboard.planning.trajectory import Unflyable
-from tests.mission.planning import assert_flyable, copter, miss_m, plane, route
+from tests.planning.plans import assert_flyable, copter, miss_m, plane, route
 
 NORTH = Line((0, 0, 10), (0, 200, 10))
 RING = Circle((0, 0, 10), 20, laps=3)

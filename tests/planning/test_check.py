@@ -20,7 +20,7 @@ from offboard.mission.model import (
 from offboard.planning.check import check_legs, check_plan
 from offboard.planning.plan import make_plan
 from offboard.vectors import ZERO
-from tests.mission.planning import COPTER_LIMITS, copter, plane, route
+from tests.planning.plans import COPTER_LIMITS, copter, plane, route
 
 CENTER = (0.0, 30.0, 15.0)
 WALL = FencePolygon(((20, -10), (20.1, -10), (20.1, 10), (20, 10)), False, "line 9")

@@ -28,8 +28,8 @@ from offboard.planning.export import sample_plan
 from offboard.planning.onward import through
 from offboard.planning.plan import make_plan
 from offboard.planning.trajectory import Unflyable, stop_from
-from tests.mission.fields import among, box, cylinder, least_distance
-from tests.mission.planning import assert_flyable, copter, miss_m, plane, route
+from tests.planning.fields import among, box, cylinder, least_distance
+from tests.planning.plans import assert_flyable, copter, miss_m, plane, route
 
 LINE, LONG_LINE = Line((0, 10, 10), (0, 110, 10)), Line((0, 300, 50), (0, 1300, 50))
 SOUTH = Launch(heading_rad=-math.pi / 2)

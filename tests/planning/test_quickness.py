@@ -6,7 +6,7 @@ from offboard.mission.model import Circle, Fence, FenceCircle, Limits, Line, Sin
 from offboard.planning.check import check_plan
 from offboard.planning.plan import make_plan
 from offboard.vectors import ZERO
-from tests.mission.planning import assert_flyable, copter, miss_m, route
+from tests.planning.plans import assert_flyable, copter, miss_m, route
 
 TAKEOFF = (0, 0, 10)
 ELBOW = route((0, 40, 10), (40, 40, 10))

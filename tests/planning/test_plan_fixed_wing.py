@@ -19,8 +19,8 @@ from offboard.mission.model import (
 )
 from offboard.planning.check import check_legs, check_plan
 from offboard.planning.plan import make_plan
-from tests.mission import planning
-from tests.mission.planning import PLANE_LIMITS, miss_m, plane, random_waypoints, route
+from tests.planning import plans
+from tests.planning.plans import PLANE_LIMITS, miss_m, plane, random_waypoints, route
 
 CENTER = (0.0, 300.0, 60.0)
 FIGURES = [
@@ -33,7 +33,7 @@ FIGURES = [
 
 def assert_flyable(mission, legs, wind=0.0):
     """A turn-around may use 90% of the bound."""
-    planning.assert_flyable(mission, legs, wind, share=0.92)
+    plans.assert_flyable(mission, legs, wind, share=0.92)
 
 
 def flying(rng):
@@ -66,7 +66,7 @@ def test_a_join_starts_straight_from_the_aircrafts_own_state(shape, seed):
     position, velocity = flying(np.random.default_rng(seed))
     (leg,) = plan.legs_from(position, velocity)
 
-    planning.assert_flyable(mission, [leg], 3.0)
+    plans.assert_flyable(mission, [leg], 3.0)
     assert leg.path.at(0).position == pytest.approx(position, abs=1e-3)
     assert leg.path.at(0).tangent == pytest.approx(np.divide(velocity, math.hypot(*velocity)), abs=1e-4)
     assert leg.path.at(20).left == pytest.approx(leg.path.at(0).left)
