@@ -8,8 +8,10 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from offboard.api.flight import Flight
+from offboard.api.obstacles import TakesObstacles
 from offboard.api.offline import MissionSource
 from offboard.errors import FlightEnded, InputError, OffboardError
+from offboard.flight.obstacles.airspace import Airspace
 from offboard.flight.programs.desk import Desk
 from offboard.flight.programs.requests import Follow, GoTo, TakeOff
 from offboard.mavlink.transport import Transport
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
 _POLL_S = 0.05
 
 
-class Drone:
+class Drone(TakesObstacles):
     """What `connect` gives. Points are east, north and up in metres from home, or as a mission file spells them.
 
     `take_off`, `go_to` and `follow` return True on arrival, and False once a later call has replaced them. They
@@ -34,7 +36,7 @@ class Drone:
     """
 
     def __init__(self, flight: Flight, desk: Desk) -> None:
-        self._flight, self._desk = flight, desk
+        self._flight, self._desk, self._airspace = flight, desk, flight._airspace
         self._is_finishing = False
         self._flying = asyncio.create_task(flight.run())
         self._flying.add_done_callback(self._on_end)
@@ -76,33 +78,6 @@ class Drone:
     def resume(self) -> None:
         self._flight.resume()
 
-    def set_obstacle(
-        self,
-        name: str,
-        *,
-        center: object = None,
-        radius_m: float | None = None,
-        points: object = None,
-        top_m: float | None = None,
-        velocity: object = None,
-        clearance_m: float | None = None,
-        lasts_s: float | None = None,
-    ) -> None:
-        """Keep clear of a cylinder, which may move, or of a polygon. It replaces any that was set by this name."""
-        self._flight.set_obstacle(
-            name,
-            center=center,
-            radius_m=radius_m,
-            points=points,
-            top_m=top_m,
-            velocity=velocity,
-            clearance_m=clearance_m,
-            lasts_s=lasts_s,
-        )
-
-    def remove_obstacle(self, name: str) -> None:
-        self._flight.remove_obstacle(name)
-
     async def sleep(self, duration_s: float) -> None:
         """By the vehicle's clock, which a simulator may run faster than the wall's."""
         sleeping = asyncio.ensure_future(self._desk.clock.sleep(duration_s))
@@ -111,6 +86,9 @@ class Drone:
         finally:
             sleeping.cancel()
         await self._desk.until_open()  # which raises once the flight is over
+
+    def _open_airspace(self) -> Airspace:
+        return self._flight._open_airspace()
 
     async def _finish(self, ending: Finish, cause: str) -> None:
         program = await self._desk.until_under_way()

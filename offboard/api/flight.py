@@ -13,17 +13,19 @@ from typing import TYPE_CHECKING, Any, Literal, ParamSpec
 
 from offboard.api.doctor import BATTERY_RESERVE
 from offboard.api.links import CONNECT_TIMEOUT_S, LinkLibrary, check_system_id, serving, transport_for
+from offboard.api.obstacles import TakesObstacles
 from offboard.api.offline import MissionSource, loaded
 from offboard.api.resume import interrupted_lately, note_start
 from offboard.clock import Clock, SteppedClock, WallClock
 from offboard.errors import CommandRefused, InputError, OffboardError, VehicleError
 from offboard.flight.audience import Audience
+from offboard.flight.launcher import Launcher, Settings
 from offboard.flight.obstacles.airspace import Airspace
 from offboard.flight.preflight.connection import LEAST_RATE_HZ, MOST_RATE_HZ
 from offboard.flight.preflight.preparation import flyable_plan
 from offboard.flight.programs.desk import Desk
 from offboard.flight.programs.requests import GoTo
-from offboard.flight.session import Session, Settings
+from offboard.flight.session import Session
 from offboard.flight.triggers import Trigger
 from offboard.mavlink.link import Link
 from offboard.mavlink.signing import load_key
@@ -47,7 +49,7 @@ MAVSDK_SPEEDUP = 3.0  # its threads run on the wall's time, so simulated time mu
 
 
 @dataclass
-class Flight:
+class Flight(TakesObstacles):
     """One flight of a mission. `run` flies it; the other methods steer it meanwhile, from the same event loop.
 
     Without `connect` it flies the built-in simulator. With it, `run` arms a real vehicle, and asks nobody
@@ -124,35 +126,6 @@ class Flight:
         """Leave the mission for a point, as `Drone.go_to` does. The flight then stays there until it is ended."""
         return await self._under_way().go_to(GoTo(point, speed_mps, heading), wait)
 
-    def set_obstacle(
-        self,
-        name: str,
-        *,
-        center: object = None,
-        radius_m: float | None = None,
-        points: object = None,
-        top_m: float | None = None,
-        velocity: object = None,
-        clearance_m: float | None = None,
-        lasts_s: float | None = None,
-    ) -> None:
-        """Keep clear of a cylinder, which may move, or of a polygon. It replaces any that was set by this name."""
-        if self.summary:
-            raise CommandRefused("the flight is over, and the autopilot knows of no obstacle")
-        self._airspace.set(
-            name,
-            center=center,
-            radius_m=radius_m,
-            points=points,
-            top_m=top_m,
-            velocity=velocity,
-            clearance_m=clearance_m,
-            lasts_s=lasts_s,
-        )
-
-    def remove_obstacle(self, name: str) -> None:
-        self._airspace.remove(name)
-
     def return_home(self) -> None:
         self._under_way().return_home()
 
@@ -166,6 +139,11 @@ class Flight:
     def leave(self, cause: str = "the controller was told to exit") -> None:
         """As `hold`, but a return or landing that is already under way goes on, as after SIGTERM."""
         self._stop(Trigger.TERMINATED, cause)
+
+    def _open_airspace(self) -> Airspace:
+        if self.summary:
+            raise CommandRefused("the flight is over, and the autopilot knows of no obstacle")
+        return self._airspace
 
     def _stop(self, trigger: Trigger, cause: str) -> None:
         if self._session:
@@ -205,15 +183,16 @@ class Flight:
             folder.save_mission(mission.original, mission.suffix)
         tally, keep_plan = folder or Tally(mission.name), partial(self._keep_plan, folder)
         audience = Audience(clock, [tally, *observers], folder.on_way if folder else None)
-        self._session = session = Session(mission, self._settings(folder), audience, keep_plan, self._desk)
+        launcher = Launcher(mission, self._settings(folder), audience, keep_plan, self._airspace, self._desk)
+        self._session = session = Session(launcher)
         if folder and not self._desk:
             if self.wait_for_pilot and out is None:  # as a service is restarted
-                session.interrupted = await clock.compute(
+                launcher.interrupted = await clock.compute(
                     lambda: interrupted_lately(folder.path.parent, mission)
                 )
             note_start(folder, mission)
-            session.on_cockpit = partial(note_start, folder)
-        session.airspace, audience.keep_obstacle = self._airspace, folder.on_obstacle if folder else None
+            launcher.on_cockpit = partial(note_start, folder)
+        audience.keep_obstacle = folder.on_obstacle if folder else None
         if self._early_stop:
             session.stop(*self._early_stop)
 

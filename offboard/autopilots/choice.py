@@ -1,6 +1,7 @@
 """Picks the adapter from a heartbeat."""
 
-from offboard.autopilots.ardupilot import ArduCopter, ArduPlane
+from offboard.autopilots.arducopter import ArduCopter
+from offboard.autopilots.arduplane import ArduPlane
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.px4 import Px4FixedWing, Px4Multicopter
 from offboard.errors import VehicleError

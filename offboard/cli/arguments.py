@@ -224,7 +224,9 @@ def _out() -> Parser:
 
 def _wind() -> Parser:
     parser = Parser(add_help=False)
-    text = "air velocity in m/s, between two times: simulated, and the forecast that a fixed-wing plans for"
+    text = (
+        "air velocity in m/s, between two times: simulated, and the forecast that the flight is planned for"
+    )
     parser.add_argument("--wind", type=_wind_value, default=Wind(), metavar="E,N,U[,FROM,UNTIL]", help=text)
     return parser
 

@@ -50,27 +50,9 @@ class Governor:
         planned_mps: Callable[[float], float],
         braking_mps2: float,
     ) -> None:
-        if self._age_s >= _RENEW_S or path is not self._path:
-            self._age_s, self._path = 0.0, path
-            self._caps = self._caps_ahead(path, s, speed_mps, planned_mps, braking_mps2)
-
-    def cap(self, s: float) -> tuple[float, float]:
-        """The highest speed at `s` from which all that lies ahead can be flown, and its acceleration."""
-        return look_up(*self._caps, s) if self._caps else (math.inf, 0.0)
-
-    def most_along_mps2(self, velocity: Vec, across: Vec, forward: Vec) -> float:
-        """What steering and drag leave for speeding up. Negative if they leave less than nothing."""
-        need = complex(*across[:2]) + self._drag.per_s * complex(*velocity[:2]) + self._drag.hover
-        return _room(need, complex(*forward[:2]), self.most_mps2, _PUSHING_RESERVE)
-
-    def _caps_ahead(
-        self,
-        path: Path,
-        s: float,
-        speed_mps: float,
-        planned_mps: Callable[[float], float],
-        braking_mps2: float,
-    ) -> tuple[list[float], list[float]] | None:
+        if self._age_s < _RENEW_S and path is self._path:
+            return
+        self._age_s, self._path = 0.0, path
         most_mps2, hover = self.most_mps2, self._drag.hover
         least_mps2 = _LEAST_BRAKING_SHARE * braking_mps2
         surely_mps2 = min(max(most_mps2 - abs(hover) - abs(_BRAKING_RESERVE), least_mps2), braking_mps2)
@@ -91,7 +73,16 @@ class Governor:
             square = min(held**2, braked)
             binds |= held < planned or (room_mps2 < braking_mps2 and braked < held**2)
             squares.append(square)
-        return (places, squares[::-1]) if binds else None
+        self._caps = (places, squares[::-1]) if binds else None
+
+    def cap(self, s: float) -> tuple[float, float]:
+        """The highest speed at `s` from which all that lies ahead can be flown, and its acceleration."""
+        return look_up(*self._caps, s) if self._caps else (math.inf, 0.0)
+
+    def most_along_mps2(self, velocity: Vec, across: Vec, forward: Vec) -> float:
+        """What steering and drag leave for speeding up. Negative if they leave less than nothing."""
+        need = complex(*across[:2]) + self._drag.per_s * complex(*velocity[:2]) + self._drag.hover
+        return _room(need, complex(*forward[:2]), self.most_mps2, _PUSHING_RESERVE)
 
     def held_mps(self, planned_mps: float, course: complex, bend: complex) -> float:
         """The speed, no more than the planned one, at which it can keep to this course and curvature."""

@@ -2,7 +2,7 @@
 
 import pytest
 
-from offboard.autopilots.ardupilot import ArduCopter
+from offboard.autopilots.arducopter import ArduCopter
 from offboard.autopilots.px4 import Px4Multicopter
 from offboard.autopilots.tuning import arducopter_jerk_mps3, arducopter_response, px4_response
 

@@ -5,7 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import offboard
-from offboard.autopilots.ardupilot import ArduCopter, ArduPlane
+from offboard.autopilots.arducopter import ArduCopter
+from offboard.autopilots.arduplane import ArduPlane
 from offboard.autopilots.px4 import Px4FixedWing, Px4Multicopter
 from offboard.control.fixed_wing import FixedWingFollower
 from offboard.control.follower import Command, level_steering

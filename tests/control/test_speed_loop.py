@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from offboard.autopilots.ardupilot import ArduCopter
+from offboard.autopilots.arducopter import ArduCopter
 from offboard.autopilots.px4 import Px4FixedWing, Px4Multicopter
 from offboard.control.fixed_wing import FixedWingFollower
 from offboard.control.multicopter import MulticopterFollower

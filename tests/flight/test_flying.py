@@ -207,7 +207,7 @@ async def test_a_waypoint_is_reached_at_its_latitude_10_km_from_the_origin(tmp_p
 
 
 async def reported_position(rig):
-    link = rig.flight._session._connection.autopilot.link
+    link = rig.flight._session._launcher.connection.autopilot.link
     return await link.request_message("GLOBAL_POSITION_INT")
 
 

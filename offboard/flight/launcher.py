@@ -1,0 +1,230 @@
+"""All that comes before a flight's first tick: connect, inspect, plan for this vehicle, and ask."""
+
+from collections.abc import Awaitable, Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from offboard.autopilots.types import Finding, VehicleState
+from offboard.clock import Clock
+from offboard.errors import InputError, LinkError, VehicleError
+from offboard.flight.audience import Audience
+from offboard.flight.claim import Claim
+from offboard.flight.cockpit import Cockpit
+from offboard.flight.guards.monitor import MODE_STALE_S
+from offboard.flight.loop import FlightLoop
+from offboard.flight.obstacles.airspace import Airspace, in_the_way_up, traffic_of
+from offboard.flight.preflight.connection import Connection, connect
+from offboard.flight.preflight.doctor import crowding, inspect
+from offboard.flight.preflight.preparation import Prepared, StoredFence, prepare, read_stored_fence
+from offboard.flight.preflight.start import is_same_flight, require_idle, require_unmoved, snapshot, stake
+from offboard.flight.programs.desk import Desk
+from offboard.flight.states import State
+from offboard.flight.stored_landing import StoredLanding, plan_landing, require_storable
+from offboard.guidance.laws import is_own
+from offboard.mavlink.link import Link
+from offboard.mission.fence import describe_breach
+from offboard.mission.load import Mission
+from offboard.planning.checks.barriers import takeoff_fault
+from offboard.planning.plan import Plan
+from offboard.watching import FlightInfo
+
+INSPECTED_FOR_S = 5.0  # a program may take any time over its first request
+
+
+@dataclass(frozen=True)
+class Settings:
+    rate_hz: float | None
+    timeout_s: float
+    wait_for_pilot: bool
+    corridor_m: float | None
+    battery_reserve: float
+    forecast_wind_mps: float
+    built_in: bool  # so that its records never pass for real firmware's
+    confirm: Callable[[str], Awaitable[bool]] | None
+    allow_own_law: bool = False
+    folder: Path | None = None  # the run's
+
+
+@dataclass
+class Launcher:
+    mission: Mission  # with a `desk`, a program's settings: the flight then begins with its first request
+    settings: Settings
+    audience: Audience
+    on_plan: Callable[[Plan], None]
+    airspace: Airspace
+    desk: Desk | None = None
+    on_cockpit: Callable[[Mission, Cockpit], None] | None = None
+    interrupted: Mission | None = None  # the rest of a run of this mission that has just ended early
+    connection: Connection | None = field(default=None, init=False)
+    landing: StoredLanding | None = field(default=None, init=False)
+
+    async def get_ready(self, link: Link, clock: Clock) -> FlightLoop:
+        settings, claim = self.settings, Claim(link, clock)
+        self.connection = connection = await connect(link, clock, settings.timeout_s, settings.rate_hz)
+        autopilot = connection.autopilot
+        firmware = "(built-in simulator)" if settings.built_in else connection.firmware
+        described = f"{autopilot.name} {firmware} on a {autopilot.vehicle}, system {link.system_id}"
+        self.audience.tell("connected", f"Connected to {described}; checking it")
+        try:
+            found = await self._inspect(connection)
+            if self.desk:
+                prepared, first_state = await self._open(self.desk, connection, claim, described, found)
+            else:
+                prepared, first_state = await self._start(connection, claim, described, found)
+        except (InputError, VehicleError):
+            self._announce(connection, None)
+            raise
+        self._announce(connection, prepared)
+        cockpit = Cockpit(
+            autopilot,
+            prepared,
+            self.audience,
+            claim,
+            corridor_m=settings.corridor_m,
+            battery_reserve=settings.battery_reserve,
+        )
+        cockpit.landing, cockpit.airspace = self.landing, self.airspace
+        self.airspace.open(prepared.plan.mission, clock.now)
+        if self.on_cockpit:
+            self.on_cockpit(self.mission, cockpit)
+        loop = FlightLoop(connection, cockpit, first_state)
+        loop.supervisor.yields &= self.desk is None  # a program is told of a take-over instead
+        return loop
+
+    async def _inspect(self, connection: Connection) -> VehicleState:
+        """How the vehicle was found."""
+        found = snapshot(connection.autopilot)
+        inspection = await inspect(connection, self.settings.battery_reserve)
+        self._report(inspection.findings)
+        if inspection.errors:
+            raise VehicleError("\n".join(inspection.errors))
+        law, settings = self.mission.place().guidance.law, self.settings
+        if is_own(law) and not (inspection.simulated or settings.built_in or settings.allow_own_law):
+            raise InputError(
+                f"the law {law!r} is your own, and this vehicle is not simulated: "
+                "try it in SITL first, and then pass allow_own_law=True"
+            )
+        return found
+
+    async def _open(
+        self, desk: Desk, connection: Connection, claim: Claim, described: str, found: VehicleState
+    ) -> tuple[Prepared, State]:
+        """Wait for a first request that can be flown."""
+        clock = connection.autopilot.clock
+        desk.open(connection, self.audience, self.settings.wait_for_pilot)
+        inspected_at_s = clock.now()
+        while True:
+            await desk.wait_for_first()
+            if clock.now() > inspected_at_s + INSPECTED_FOR_S:
+                found, inspected_at_s = await self._inspect(connection), clock.now()
+            try:
+                self.mission = desk.opening()
+                return await self._start(connection, claim, described, found)
+            except InputError as error:
+                desk.refuse_first(error)
+
+    async def _start(
+        self, connection: Connection, claim: Claim, described: str, found: VehicleState
+    ) -> tuple[Prepared, State]:
+        autopilot = connection.autopilot
+        require_storable(self.mission.place(), self.settings.folder, self.settings.wait_for_pilot)
+        stored = await read_stored_fence(autopilot)
+        if self.settings.wait_for_pilot:
+            if not autopilot.state.in_air:  # so that the pilot learns on the ground what cannot be flown
+                await self._prepare(connection, stored)
+            elif self.interrupted and is_same_flight(autopilot.state, self.interrupted.planned_home):
+                self.mission = self.interrupted
+                self.audience.tell("resuming", f"Still in the air: the switch resumes {self.mission.source}")
+            return await self._prepare_in_air(connection), State.WAITING
+        await require_idle(autopilot, self.mission.vehicle, claim, found)
+        placed_at = snapshot(autopilot)
+        prepared = await self._prepare(connection, stored)
+        self.landing = await plan_landing(
+            autopilot, prepared.plan.mission, self.settings.folder, self.audience
+        )
+        await self._confirm(prepared, described, placed_at.in_air)
+        if not placed_at.in_air:
+            await self._require_clear_takeoff(connection, prepared)
+        await stake(autopilot, claim)
+        if crowded := crowding(autopilot.link):
+            raise VehicleError(crowded)
+        require_unmoved(autopilot, prepared.plan.mission, placed_at)
+        await require_idle(autopilot, self.mission.vehicle, claim, found)
+        if self.landing:
+            async with self.landing.replacing():
+                require_unmoved(autopilot, prepared.plan.mission, placed_at)
+                await require_idle(autopilot, self.mission.vehicle, claim, found)
+        return prepared, State.ENGAGING if placed_at.in_air else State.ARMING
+
+    async def _require_clear_takeoff(self, connection: Connection, prepared: Prepared) -> None:
+        state, clock, mission = connection.autopilot.state, connection.autopilot.clock, prepared.plan.mission
+        self.airspace.open(mission, clock.now)
+        traffic = traffic_of(state.traffic, mission, prepared.frame, prepared.home_amsl_m, clock.now())
+        if near := in_the_way_up(
+            (*self.airspace.movers(), *traffic), mission.home, prepared.takeoff_height_m
+        ):
+            raise InputError(
+                f"take-off: it would come {describe_breach(near)}; try again once that has passed"
+            )
+        if standing := self.airspace.standing:
+            launch = prepared.own_modes, state.heading_rad, self.settings.forecast_wind_mps
+            if fault := await clock.compute(partial(takeoff_fault, prepared.plan, standing, *launch)):
+                raise InputError(fault)
+
+    async def _prepare_in_air(self, connection: Connection) -> Prepared:
+        autopilot, state = connection.autopilot, connection.autopilot.state
+        self.audience.tell(
+            "waiting", "Waiting for the pilot to take off, and then to select Offboard or Guided"
+        )
+        while not await autopilot.until(lambda: state.armed and state.in_air, MODE_STALE_S):
+            if autopilot.clock.now() - state.mode_at_s > MODE_STALE_S:
+                raise LinkError("the link to the autopilot went silent while waiting for the pilot")
+        await autopilot.link.request_message("HOME_POSITION")  # arming has moved it
+        try:
+            return await self._prepare(connection, await read_stored_fence(autopilot))
+        except InputError as error:  # in the air, the wind and the place count too, and those pass
+            raise VehicleError(str(error)) from None
+
+    async def _prepare(self, connection: Connection, stored: StoredFence) -> Prepared:
+        clock, wind_mps = connection.autopilot.clock, self.settings.forecast_wind_mps
+        prepared = await clock.compute(lambda: prepare(connection, self.mission, wind_mps, stored))
+        if self.desk:
+            await self.desk.check_first(prepared, wind_mps)
+        await clock.compute(lambda: self.on_plan(prepared.plan))
+        self._report(prepared.findings)
+        for warning in prepared.verdict.warnings:
+            self.audience.warn_once("check", warning)
+        return prepared
+
+    async def _confirm(self, prepared: Prepared, described: str, in_air: bool) -> None:
+        verdict = prepared.verdict
+        what = (
+            f"{verdict.path_length_m:.0f} m at up to {verdict.top_speed_mps:g} m/s "
+            f"and {verdict.highest_m:.0f} m above home"
+        )
+        what = "wherever the program asks" if self.desk else what
+        question = f"{'Take control of' if in_air else 'Arm'} {described}, and fly {what}?"
+        if self.landing:
+            question = f"{self.landing.question} {question}"
+        if self.settings.confirm and not await self.settings.confirm(question):
+            raise InputError("the flight was not confirmed, so nothing was armed")
+
+    def _announce(self, connection: Connection, prepared: Prepared | None) -> None:
+        autopilot = connection.autopilot
+        origin = prepared.plan.mission.origin if prepared else None
+        self.audience.on_start(
+            FlightInfo(
+                self.mission.name,
+                autopilot.name,
+                autopilot.vehicle,
+                "built-in simulator" if self.settings.built_in else connection.firmware,
+                autopilot.link.system_id,
+                origin,
+            )
+        )
+
+    def _report(self, findings: Iterable[Finding]) -> None:
+        for level, text in findings:
+            if level == "warning":
+                self.audience.warn_once("doctor", text)
