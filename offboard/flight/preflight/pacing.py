@@ -25,8 +25,12 @@ class SimulatorPacing:
         following = self._odd_windows >= 2
         if not (following or self._windows_left) or (stamps and vehicle_s <= stamps[-1][1]):
             return
+        if following and wall_s - stamps[-1][0] > self.WINDOW_S:
+            stamps.clear()  # we may have been suspended, and old stamps would pass for a slow simulator
         stamps.append((wall_s, vehicle_s))
         if wall_s - stamps[0][0] < self.WINDOW_S / 2:
+            if following:
+                self._clock.follow(vehicle_s, self._clock.rate)
             return
         rate = (vehicle_s - stamps[0][1]) / (wall_s - stamps[0][0])
         if not following:
