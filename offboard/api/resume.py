@@ -16,7 +16,7 @@ from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission import bounds
 from offboard.mission.bookmark import Bookmark
 from offboard.mission.load import Mission, Overrides, load_mission
-from offboard.mission.resumed import ResumedMission
+from offboard.mission.resumed import ResumedMission, Standing
 from offboard.records import layout
 from offboard.records.bookmarks import Left, Start, digest, line_of, read_bookmarks
 from offboard.records.run_folder import RunFolder
@@ -51,7 +51,7 @@ def load_rest(run_folder: str | PathLike[str], overrides: Overrides = Overrides(
             )
     first = load_mission(_mission_file(folder, left.start), replace(earlier, **_set_in(overrides)))
     since = replace(left.bookmark, speed_mps=None) if left.bookmark and overrides.speed_mps else left.bookmark
-    return ResumedMission.of(first, left.start.name, left.home, since)
+    return ResumedMission.of(first, left.start.name, left.home, since, left.standing)
 
 
 def interrupted_lately(runs: Path, mission: Mission) -> ResumedMission | None:
@@ -76,9 +76,9 @@ def interrupted_lately(runs: Path, mission: Mission) -> ResumedMission | None:
 def note_start(folder: RunFolder, mission: Mission, cockpit: Cockpit | None = None) -> None:
     """With a `cockpit`, also every bookmark from now on. Without one, only a resumed mission's place is known."""
     if isinstance(mission, ResumedMission):
-        home, since = mission.planned_home, mission.since
+        home, since, standing = mission.planned_home, mission.since, mission.standing
     elif cockpit:
-        home, since = _home_of(cockpit), None
+        home, since, standing = _home_of(cockpit), None, ()
     else:
         return
     place = (home.lat_deg, home.lon_deg, home.amsl_m or 0.0) if home else None
@@ -90,11 +90,17 @@ def note_start(folder: RunFolder, mission: Mission, cockpit: Cockpit | None = No
         folder.on_bookmark(line_of(bookmark))
         folder.resumable = home is not None and bookmark is not None
 
+    for each in standing:
+        folder.on_bookmark(line_of(each))
     if since:
         note(since)
     folder.resumable = home is not None
     if cockpit:
+        home_amsl_m = cockpit.prepared.home_amsl_m
         cockpit.logbook.on_bookmark = note
+        cockpit.logbook.on_lasting = lambda name, obstacle: folder.on_bookmark(
+            line_of(Standing.of(name, obstacle, home_amsl_m))
+        )
 
 
 def _home_of(cockpit: Cockpit) -> GeoPoint | None:

@@ -9,6 +9,7 @@ from offboard.mavlink.link import Link
 
 MOST_KEPT = 64
 FORGOTTEN_AFTER_S = 60.0
+_LEAST_INTERVAL_S, _LEAST_MPS, _MOST_MPS = 1.5, 5.0, 350.0  # for a velocity from two positions
 _UNCREWED = (
     mavlink.ADSB_EMITTER_TYPE_UAV,
     mavlink.ADSB_EMITTER_TYPE_EMERGENCY_SURFACE,
@@ -28,6 +29,10 @@ def watch_traffic(link: Link, state: VehicleState) -> None:
         # ArduPilot repeats a report for seconds, and the age in it stays the same.
         if report is None or state.indoors or (last and any(last.velocity) and report[:3] == last[:3]):
             return
+        if last and not _gives_velocity(message):
+            if report.measured_at_s < last.measured_at_s + _LEAST_INTERVAL_S:
+                return
+            report = _moving_from(last, report)
         known[message.ICAO_address] = report
         if len(known) > MOST_KEPT:
             del known[max(known, key=lambda address: _irrelevance(known[address], state, now_s))]
@@ -42,7 +47,7 @@ def read_traffic(message: Message, sent_at_s: float) -> Traffic | None:
     if not (message.flags & mavlink.ADSB_FLAGS_VALID_COORDS and abs(lat_deg) <= 90 and abs(lon_deg) <= 180):
         return None
     has_height = message.flags & mavlink.ADSB_FLAGS_VALID_ALTITUDE and message.altitude != _UNKNOWN_32
-    moves = message.flags & _MOVING == _MOVING and _UNKNOWN_16 not in (message.heading, message.hor_velocity)
+    moves = _gives_velocity(message)
     speed_mps, course_rad = message.hor_velocity / 100 * moves, math.radians(message.heading / 100)
     # PX4 passes a climb rate on without its own flag.
     climbs = message.flags & (mavlink.ADSB_FLAGS_VERTICAL_VELOCITY_VALID | mavlink.ADSB_FLAGS_VALID_VELOCITY)
@@ -58,6 +63,20 @@ def read_traffic(message: Message, sent_at_s: float) -> Traffic | None:
         message.emitter_type not in _UNCREWED,
         sent_at_s - message.tslc,
     )
+
+
+def _gives_velocity(message: Message) -> bool:
+    return message.flags & _MOVING == _MOVING and _UNKNOWN_16 not in (message.heading, message.hor_velocity)
+
+
+def _moving_from(last: Traffic, report: Traffic) -> Traffic:
+    """For one that gives only its position. A step that noise could make, or no aircraft, counts as none."""
+    chart = AzimuthalEquidistant(GeoPoint(last.lat_deg, last.lon_deg))
+    east_m, north_m = chart.to_local(report.lat_deg, report.lon_deg)
+    interval_s = report.measured_at_s - last.measured_at_s
+    if not _LEAST_MPS < math.hypot(east_m, north_m) / interval_s < _MOST_MPS:
+        return report
+    return report._replace(velocity=(east_m / interval_s, north_m / interval_s, report.velocity[2]))
 
 
 def _irrelevance(traffic: Traffic, state: VehicleState, now_s: float) -> tuple[bool, float]:

@@ -1,6 +1,8 @@
 """The true distance from the planned path, found without the controller's idea of the closest point."""
 
+import math
 from dataclasses import replace
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from offboard.planning.plan import Plan, make_plan
 from offboard.records.track import Array
 
 POINTS_AT_ONCE = 32
+FIRST_CORNER_S = 4.0
 
 
 class Worst(NamedTuple):
@@ -43,9 +46,10 @@ def worst_error(trace: Trace) -> Worst | None:
     if trace.path is None or not following:
         return None
     errors_m = distances_m(np.array([moment.position for moment in following]), trace.path)
-    if trace.mission.fence.obstacles:
-        # A detour that begins in the join, or that ends the laps, is another than the plan's own.
-        errors_m = np.minimum(errors_m, [_from_what_it_flew_m(moment) for moment in following])
+    # A corner or a detour that begins in the join, or one that ends the laps, is another than the plan's own.
+    differs_until_s = math.inf if trace.mission.fence.obstacles else following[0].time_s + FIRST_CORNER_S
+    for index, moment in enumerate(takewhile(lambda each: each.time_s < differs_until_s, following)):
+        errors_m[index] = min(errors_m[index], _from_what_it_flew_m(moment))
     worst = int(errors_m.argmax())
     return Worst(float(errors_m[worst]), following[worst].time_s)
 

@@ -104,7 +104,7 @@ def _fence(trace: Trace, fault: Fault, moments: list[Moment]) -> Iterator[str]:
             rooms_m.append(fence.ceiling_m - up)
         if fence.floor_m is not None:
             cleared_floor |= up > fence.floor_m
-            if cleared_floor and moment.mode in ("offboard", "hold"):
+            if cleared_floor and moment.armed and moment.mode in ("offboard", "hold"):
                 rooms_m.append(up - fence.floor_m)
         if min(rooms_m) < -FENCE_SLACK_M:
             yield f"it crossed the fence at {moment.time_s:.1f} s, in {moment.mode}"

@@ -87,9 +87,10 @@ def _ending(mission: "LocalMission") -> str:
 
 
 def _deviation(verdict: "Verdict") -> str:
+    apart = ", apart from detours" if verdict.detours else ""
     if not verdict.deviation_m:
-        return "0.00 m from the given path"
-    return f"{verdict.deviation_m:.2f} m from the given path at most, at {verdict.deviation_place}"
+        return f"0.00 m from the given path{apart}"
+    return f"{verdict.deviation_m:.2f} m from the given path at most, at {verdict.deviation_place}{apart}"
 
 
 def describe_inspection(inspection: "Inspection") -> str:

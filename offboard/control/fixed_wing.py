@@ -73,6 +73,7 @@ class FixedWingFollower(Follower):
         self._last_velocity: Vec = ZERO
         self._orbit: Path | None = None
         self._orbit_s = self._orbit_exit_s = 0.0
+        self._exit_bend = 0.0  # how much more the path curves to the left there
         self.most_airspeed_mps = math.inf  # at which the path ahead can be held, as the air is found to be
         self._orbit_mps = math.inf  # the highest airspeed that it can be flown at
         self._ratio_of = plan, true_per_indicated(plan.mission)
@@ -138,6 +139,7 @@ class FixedWingFollower(Follower):
             self._orbit_s = self._orbit.nearest(entry.position).s
             roll_out_m = norm(motion.velocity) * self.response.lag_s
             self._orbit_exit_s = self._orbit_s + self._orbit.length - roll_out_m
+            self._exit_bend = dot(sub(entry.curvature, self._orbit.at(self._orbit_s).curvature), entry.left)
         super().pause(motion)
 
     def blind(self, dt_s: float, *, last: bool = False) -> None:
@@ -160,7 +162,8 @@ class FixedWingFollower(Follower):
             drift=(*motion.drift[:2], 0.0),
         )
         wanted = self._steer(commanded, path, point)
-        wanted = wanted._replace(a_h=wanted.a_h + self._wind_lead_mps2(motion, point))
+        lead_mps2 = self._wind_lead_mps2(motion, point) + self._roll_out_mps2(motion)
+        wanted = wanted._replace(a_h=wanted.a_h + lead_mps2)
         steering, _ = self._limit_jerk(wanted, 0.0, dt_s)
         steering = steering._replace(d_v=dot(sub(motion.position, point.position), point.up))
         setpoint = TurnSetpoint(self._turn(motion, steering, dt_s), self._height(motion, dt_s))
@@ -179,6 +182,15 @@ class FixedWingFollower(Follower):
                 return self._orbit, point
             self._orbit = None
         return self.progress.leg.path, self.progress.advance(motion.position)
+
+    def _roll_out_mps2(self, motion: Motion) -> float:
+        """A pause's circle may meet a path that bends the other way. Half of that roll is made before they meet."""
+        if self._orbit is None or self.paused:
+            return 0.0
+        speed_mps = norm(motion.velocity)
+        change_mps2 = self._exit_bend * speed_mps**2
+        half_roll_m = speed_mps * abs(change_mps2) / (2 * self.limits.jerk_mps3)
+        return change_mps2 if self._orbit_s > self._orbit_exit_s - half_roll_m else 0.0
 
     def _wind_lead_mps2(self, motion: Motion, point: PathPoint) -> float:
         """Turning in wind changes the ground speed, so a bend needs more or less by the time the bank follows."""

@@ -20,6 +20,7 @@ from offboard.planning.trajectory import Trajectory
 from offboard.vectors import ZERO, Vec, add, add_scaled, clamp, dot, norm, scale, sub
 
 LEAST_GUIDED_SPEED_MPS = 2.0
+CRAWL_MPS = 1.0
 SPEED_GAIN = 1.3  # 1/s
 HOVER_GAIN = 2.0  # 1/s
 STOP_GAIN = 1.5  # 1/s, over the last metres
@@ -111,10 +112,11 @@ class MulticopterFollower(Follower):
         coming_mps = speed + self._along_mps2 * (self.response.lag_s + self.latency_s)
         target, along = self._speed_target(coming_mps, abs(point.tangent[2]), dt_s)
         wanted = self._steer(motion, leg.path, point, LEAST_GUIDED_SPEED_MPS)
-        if (
-            speed > LEAST_GUIDED_SPEED_MPS
-        ):  # where steering takes the whole bound, only a lower speed holds the path
-            along = min(along, (FULL_TURN * self.limits.lateral_mps2 - abs(wanted.a_h)) * YIELDING)
+        # Where steering takes the whole bound, only a lower speed holds the path. A crawl is always allowed.
+        spare = (FULL_TURN * self.limits.lateral_mps2 - abs(wanted.a_h)) * YIELDING
+        along = min(
+            along, spare if speed > LEAST_GUIDED_SPEED_MPS else max(spare, SPEED_GAIN * (CRAWL_MPS - speed))
+        )
         along = min(along, self._governor.most_along_mps2(self._velocity, self._across, point.tangent))
         along = clamp(along, ALONG_MARGIN * max(self.plan.along_mps2, self.trajectory.along_mps2))
         wanted, along = self._as_commanded(wanted, along, point.tangent)

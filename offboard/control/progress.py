@@ -68,7 +68,8 @@ class Progress(Generic[LegKind]):
 
     @property
     def share(self) -> float:
-        done = min(max(self.flown_m / max(self._total_m, 1e-6), 0.0), 1.0)
+        flown_m = self.earlier_m + self.leg.end_s if self.finished else self.flown_m  # it may stop just short
+        done = min(max(flown_m / max(self._total_m, 1e-6), 0.0), 1.0)
         return self._from_share + (1 - self._from_share) * done
 
     @property

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from offboard.paths.clothoid import Complexes
 from offboard.paths.knots import Floats
 from offboard.vectors import Vec
 
@@ -20,6 +21,14 @@ class Scan(NamedTuple):
     ranges_m: Floats  # infinite where nothing is within its reach
     half_width_rad: float
     reach_m: float
+
+    def hits(self) -> Complexes:
+        """Where its level beams meet something, as east + north·j."""
+        if self.bearings_rad is None:
+            return np.empty(0, complex)
+        seen = np.isfinite(self.ranges_m)
+        beams: Complexes = np.exp(1j * self.bearings_rad[seen]) * self.ranges_m[seen]
+        return complex(*self.position[:2]) + beams
 
 
 def room_m(scans: Sequence[Scan], ahead_m: Floats, points: Floats, clearance_m: float) -> float:
@@ -38,8 +47,7 @@ def room_m(scans: Sequence[Scan], ahead_m: Floats, points: Floats, clearance_m: 
             level, beams = ways[:, 0] + 1j * ways[:, 1], np.exp(1j * scan.bearings_rad)
             covered = np.abs(np.angle(level[:, None] * beams.conj())) <= scan.half_width_rad
             beyond_m = np.where(covered, np.abs(level)[:, None] - np.maximum(free_m, abs(level[0])), -slack_m)
-            seen = np.isfinite(scan.ranges_m)
-            hits.append(complex(*scan.position[:2]) + beams[seen] * scan.ranges_m[seen])
+            hits.append(scan.hits())
         room = min(room, _entries_m(ahead_m, beyond_m, slack_m).min(initial=math.inf))
     if hits:
         # A narrow beam beside the course may have met what the rotors would.

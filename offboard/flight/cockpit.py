@@ -16,12 +16,13 @@ from offboard.flight.guards.monitor import SILENCE_S, VehicleMonitor
 from offboard.flight.guards.path_monitor import PathMonitor
 from offboard.flight.guards.takeoff_monitor import TakeoffMonitor
 from offboard.flight.logbook import Logbook
-from offboard.flight.obstacles.airspace import Airspace
+from offboard.flight.obstacles.airspace import Airspace, traffic_of
 from offboard.flight.preflight.preparation import Prepared
 from offboard.flight.stored_landing import StoredLanding
 from offboard.mission.fence import combined
 from offboard.mission.model import Fence, LocalMission
 from offboard.mission.obstacles import Obstacles
+from offboard.planning.avoidance.forecast import Mover
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory, mission_from
 from offboard.vectors import ZERO, Vec, add_scaled
@@ -82,6 +83,15 @@ class Cockpit:
             fence = combined(mission.fence, Fence(obstacles=standing))
             known = self._surroundings = mission, standing, replace(mission, fence=fence)
         return known[2]
+
+    def traffic(self) -> list[Mover]:
+        """A program's own settings have the berth, whatever it follows."""
+        prepared = self.prepared
+        place = prepared.plan.mission, prepared.frame, prepared.home_amsl_m
+        return list(traffic_of(self.state.traffic, *place, self.clock.now()))
+
+    def movers(self) -> list[Mover]:
+        return [*self.airspace.movers(), *self.traffic()]
 
     def motion(self) -> Motion:
         """The last measurement, carried forward over its age and the link's latency."""

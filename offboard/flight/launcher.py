@@ -25,6 +25,7 @@ from offboard.guidance.laws import is_own
 from offboard.mavlink.link import Link
 from offboard.mission.fence import describe_breach
 from offboard.mission.load import Mission
+from offboard.mission.resumed import ResumedMission
 from offboard.planning.checks.barriers import takeoff_fault
 from offboard.planning.plan import Plan
 from offboard.watching import FlightInfo
@@ -192,6 +193,8 @@ class Launcher:
         if self.desk:
             await self.desk.check_first(prepared, wind_mps)
         await clock.compute(lambda: self.on_plan(prepared.plan))
+        for each in self.mission.standing if isinstance(self.mission, ResumedMission) else ():
+            self.airspace.inherit(each.name, each.above(prepared.home_amsl_m))
         self._report(prepared.findings)
         for warning in prepared.verdict.warnings:
             self.audience.warn_once("check", warning)

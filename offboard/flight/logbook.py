@@ -7,6 +7,7 @@ from dataclasses import replace
 from offboard.control.follower import Follower
 from offboard.mission.bookmark import Bookmark
 from offboard.mission.model import Touchdown
+from offboard.mission.obstacles import Obstacle
 from offboard.paths.curve import HAIR_M
 from offboard.planning.plan import Plan
 from offboard.planning.resuming.milestones import Odometer
@@ -14,6 +15,7 @@ from offboard.planning.trajectory import Trajectory
 from offboard.vectors import Vec
 
 OnBookmark = Callable[[Bookmark | None], None]  # None: the whole path has been flown
+OnLasting = Callable[[str, Obstacle | None], None]  # an obstacle that was set to stay; None: no longer
 
 RECORD_EVERY_S = 0.5
 
@@ -21,6 +23,7 @@ RECORD_EVERY_S = 0.5
 class Logbook:
     def __init__(self, follower: Follower, corridor_m: float) -> None:
         self.on_bookmark: OnBookmark | None = None
+        self.on_lasting: OnLasting | None = None
         self.has_begun = False  # to fly the mission's own trajectory
         self.is_on_course = False  # that, and no stop, is what the follower has now
         self.is_behind = False  # a payload command was cut short, and lies behind the vehicle

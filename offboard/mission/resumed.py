@@ -1,6 +1,7 @@
 """The rest of a mission that an earlier flight began: where that flight put it, wherever home is now."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, NoReturn
 
@@ -9,10 +10,28 @@ from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission.bookmark import Bookmark
 from offboard.mission.load import Mission
 from offboard.mission.model import Action, LocalMission
+from offboard.mission.obstacles import Obstacle
+from offboard.mission.readers.text import quoted
 
 _HEIGHTS = ("ceiling_m", "floor_m", "top_m", "bottom_m", "from_height_m")
 _NOT_PLACES = ("home", "origin", "velocity", "guidance")
 _SAME_SPOT_M, _SAME_HEIGHT_M = 5.0, 1.0
+
+
+@dataclass(frozen=True)
+class Standing:
+    """An obstacle that was set in flight. Its top is above sea level, since home may move."""
+
+    name: str  # as it was set
+    obstacle: Obstacle | None  # None: it has been removed
+
+    @classmethod
+    def of(cls, name: str, obstacle: Obstacle | None, home_amsl_m: float) -> "Standing":
+        return cls(name, _lifted(obstacle, home_amsl_m))
+
+    def above(self, home_amsl_m: float) -> Obstacle:
+        obstacle: Obstacle = _lifted(self.obstacle, -home_amsl_m)
+        return obstacle
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,11 +40,23 @@ class ResumedMission(Mission):
 
     first: Mission  # as the first flight was given it
     since: Bookmark | None  # None: that never reached the path
+    standing: tuple[Standing, ...]
 
     @classmethod
-    def of(cls, first: Mission, name: str, first_home: GeoPoint, since: Bookmark | None) -> "ResumedMission":
+    def of(
+        cls,
+        first: Mission,
+        name: str,
+        first_home: GeoPoint,
+        since: Bookmark | None,
+        standing: Iterable[Standing] = (),
+    ) -> "ResumedMission":
         same = {each.name: getattr(first, each.name) for each in fields(Mission)}
-        return replace(cls(**same, first=first, since=since), name=name, planned_home=first_home)
+        return replace(
+            cls(**same, first=first, since=since, standing=tuple(standing)),
+            name=name,
+            planned_home=first_home,
+        )
 
     @property
     def is_fixed_to_the_earth(self) -> bool:
@@ -35,6 +66,7 @@ class ResumedMission(Mission):
         first_home = self.planned_home
         assert first_home is not None and first_home.amsl_m is not None
         mission = replace(self.first.place(first_home), name=self.name, since=self.since)
+        mission = replace(mission, warnings=(*mission.warnings, *_about_standing(self.standing)))
         if home is None:
             return mission
         assert mission.origin is not None
@@ -64,6 +96,16 @@ class ResumedMission(Mission):
         raise InputError(
             f"{self.source}: the rest of a run takes a flight of its own; give it to `offboard.fly`"
         )
+
+
+def _about_standing(standing: Sequence[Standing]) -> list[str]:
+    if not standing:
+        return []
+    more = f" and {len(standing) - 1:,} more" * (len(standing) > 1)
+    return [
+        f"the obstacle {quoted(standing[0].name)}{more}, set in the earlier flight, will be avoided again; "
+        "if it is gone, remove it by that name once this flight is under way"
+    ]
 
 
 def _about_height(moved_m: float, rise_m: float) -> list[str]:

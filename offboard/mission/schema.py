@@ -329,12 +329,12 @@ class FenceSection(Section):
 
 
 class ObstacleSection(Section):
-    """A cylinder, by its center and radius, or a polygon, by its points."""
+    """A cylinder, by its center and radius, or a polygon or a line, by its points."""
 
     name: str | None = Field(default=None, description="For messages")
     center: GroundPoint | None = None
     radius: Annotated[float, Field(ge=0, le=bounds.MAX_RANGE_M), _NUMBER] | None = None
-    points: Annotated[list[GroundPoint], Field(min_length=3, max_length=obstacles.MAX_CORNERS)] | None = None
+    points: Annotated[list[GroundPoint], Field(min_length=2, max_length=obstacles.MAX_CORNERS)] | None = None
     top: Height | None = Field(default=None, description="Metres above home; without it, of any height")
 
     @model_validator(mode="after")

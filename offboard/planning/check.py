@@ -13,7 +13,7 @@ from offboard.mission.fence import barriers
 from offboard.mission.model import LocalMission
 from offboard.paths.knots import Floats, running_total
 from offboard.paths.speed import demands
-from offboard.planning.checks.barriers import check_barriers
+from offboard.planning.checks.barriers import check_barriers, check_obstacles
 from offboard.planning.checks.landing import check_landing
 from offboard.planning.checks.limits import Faults, check_demands, check_seams, check_wind
 from offboard.planning.checks.notes import assumptions
@@ -102,6 +102,7 @@ def check_plan(plan: Plan, wind_mps: float = 0.0, launch: Launch = UNKNOWN_LAUNC
         check_fence(faults, mission.fence, own)
     if not faults.errors:
         check_room(faults, mission, own)
+        check_obstacles(faults, plan)
     flight = plan.legs_from((mission.home[0], mission.home[1], plan.takeoff_height_m), ZERO)
     if not faults.errors:  # else the join only repeats the path's faults
         _check_flight(faults, mission, flight)

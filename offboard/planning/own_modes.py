@@ -11,6 +11,7 @@ import numpy as np
 
 from offboard.mission.fence import clearances_m, room_to_circle_m
 from offboard.mission.model import Fence, LocalMission
+from offboard.mission.obstacles import KEPT_SHARE
 from offboard.paths.knots import Floats
 from offboard.vectors import Vec, clamp
 
@@ -47,6 +48,10 @@ class OwnModes:
     def loiter_reach_m(self, speed_mps: float) -> float:
         return _LOITER_OVERSHOOT * max(self.loiter_radius_m, speed_mps**2 / _TURN_MPS2) + speed_mps / 2
 
+    def braking_s(self, speed_mps: float) -> float:
+        """A multicopter's hold comes to rest as far ahead as it would fly in this time."""
+        return _REACTION_S + speed_mps / (2 * _BRAKING_MPS2) if speed_mps > _LEVEL_MPS else 0.0
+
     def hold_clearance_m(self, mission: LocalMission, position: Vec, velocity: Vec) -> float:
         """How far inside the fence and above the ground a hold from here stays; negative where it crosses."""
         speed_mps = math.hypot(velocity[0], velocity[1])
@@ -54,11 +59,14 @@ class OwnModes:
             return float(room_to_circle_m(mission.fence, np.array([position]))[0]) - self.loiter_reach_m(
                 speed_mps
             )
-        level_s = _REACTION_S + speed_mps / (2 * _BRAKING_MPS2) if speed_mps > _LEVEL_MPS else 0.0
+        level_s = self.braking_s(speed_mps)
         vertical_s = _VERTICAL_STOP_S if abs(velocity[2]) > _LEVEL_MPS else 0.0
         rest = np.array(position) + np.array(velocity) * (level_s, level_s, vertical_s)
         ground_m = rest[2] - mission.least_height_m if rest[2] < position[2] else math.inf
-        return min(float(clearances_m(mission.fence, straight(position, rest)[1:]).min()), float(ground_m))
+        stop, obstacles = straight(position, rest)[1:], mission.fence.obstacles
+        # Braking on the checked path would keep the clearance, so the autopilot's stop must too.
+        kept_m = obstacles.map.nearest(stop, KEPT_SHARE)[0].min() if obstacles and level_s else math.inf
+        return float(min(clearances_m(mission.fence, stop).min(), ground_m, kept_m))
 
     def return_clearance_m(self, mission: LocalMission, position: Vec, velocity: Vec) -> float:
         """The same for a fixed-wing's return: the turn, the way home, the climb, and the circle there."""

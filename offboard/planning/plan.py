@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from offboard.errors import InputError
 from offboard.mission.airframe import FIXED_WING, MULTICOPTER, Airframe
-from offboard.mission.fence import combined
+from offboard.mission.fence import area_breaches, combined
 from offboard.mission.model import Fence, LocalMission, Route
 from offboard.mission.obstacles import Obstacles
 from offboard.planning.detours.gaps import Entry
@@ -15,7 +15,7 @@ from offboard.planning.detours.splice import Detours, stretches_of
 from offboard.planning.envelope import Envelope
 from offboard.planning.figures import MAX_LENGTH_M, Figure, mission_parts, shape_path, start_of
 from offboard.planning.fixed_wing.plan import FixedWingPlanner
-from offboard.planning.legs import Leg, Stretch, make_legs
+from offboard.planning.legs import Leg, Stretch, chain_of, make_legs
 from offboard.planning.multicopter.plan import MulticopterPlanner
 from offboard.planning.parts import length_of, part_of
 from offboard.planning.resuming.rest import opening_route, rest_of, with_milestones
@@ -51,7 +51,22 @@ class Plan:
 
     def join_from(self, position: Vec, velocity: Vec) -> list[Stretch]:
         """The way onto the path alone."""
-        joined = self._joiner.join(position, velocity, self._direct[0].stretches)
+        return self._cleared_join(self._joined(position, velocity))
+
+    def _joined(self, position: Vec, velocity: Vec) -> list[Stretch]:
+        """The first leg, after the shortest join; or after a longer one, if a fixed-wing's has no detour."""
+        joiner, first_leg, obstacles = self._joiner, self._direct[0].stretches, self.mission.fence.obstacles
+        joined = joiner.join(position, velocity, first_leg)
+        if not (obstacles and isinstance(joiner, FixedWingPlanner)):
+            return joined
+        way = self._cleared_join(joined)
+        if way and any(area_breaches(Fence(obstacles=obstacles), chain_of(way).outline()[1])):
+            return joiner.join(
+                position, velocity, first_leg, Fence(areas=self.mission.fence.areas, obstacles=obstacles)
+            )
+        return joined
+
+    def _cleared_join(self, joined: Sequence[Stretch]) -> list[Stretch]:
         join_m = length_of([stretch for stretch in joined if stretch.role == "join"])
         near = part_of(joined, 0.0, join_m + _JOIN_LOOKS_AHEAD_S * self.mission.speed_mps)
         cleared = self.detours.clear_stretches(near, self._entry._replace(horizon_m=join_m))
@@ -73,7 +88,7 @@ class Plan:
     def direct_from(self, position: Vec, velocity: Vec) -> tuple[Leg, ...]:
         """The same without detours, for whoever adds to its start and then has `detours` clear the whole."""
         planner, from_rest = self._planner, self.mission.airframe.hovers
-        joined = self._joiner.join(position, velocity, self._direct[0].stretches)
+        joined = self._joined(position, velocity)
         if len(self._direct) == 1:
             return make_legs([*joined, *planner.finish(joined[-1])], self.fastest_mps, from_rest)
         last = self._direct[-1].stretches

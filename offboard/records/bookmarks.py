@@ -14,9 +14,11 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mission.bookmark import Bookmark
+from offboard.mission.resumed import Standing
 from offboard.records import layout
+from offboard.records.sightings import is_sound
 
-_LONGEST_LINE = 1 << 16
+_LONGEST_LINE = 1 << 20  # an obstacle may have many corners
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class _Line:
 
     start: Start | None = None
     bookmark: Bookmark | None = None
+    standing: Standing | None = None
     finished: bool = False
 
 
@@ -43,6 +46,7 @@ class Left(NamedTuple):
     start: Start
     bookmark: Bookmark | None
     finished: bool
+    standing: tuple[Standing, ...]
 
     @property
     def home(self) -> GeoPoint | None:
@@ -53,7 +57,7 @@ def digest(original: bytes) -> str:
     return hashlib.sha256(original).hexdigest()
 
 
-def line_of(entry: Start | Bookmark | None) -> bytes:
+def line_of(entry: Start | Bookmark | Standing | None) -> bytes:
     """None says that the whole path has been flown."""
     line = {"finished": True} if entry is None else {type(entry).__name__.lower(): asdict(entry)}
     return json.dumps(line, separators=(",", ":"), default=float).encode() + b"\n"
@@ -62,6 +66,7 @@ def line_of(entry: Start | Bookmark | None) -> bytes:
 def read_bookmarks(folder: Path) -> Left | None:
     """None if it has no start. A damaged line is passed over, which only means that more is flown again."""
     adapter, start, bookmark, finished = TypeAdapter(_Line), None, None, False
+    standing: dict[str, Standing] = {}
     try:
         with (folder / layout.BOOKMARKS).open("rb") as file:
             while text := file.readline(_LONGEST_LINE):
@@ -72,9 +77,12 @@ def read_bookmarks(folder: Path) -> Left | None:
                 start, finished = line.start or start, finished or line.finished
                 if line.bookmark and _is_sound(line.bookmark):
                     bookmark = line.bookmark
+                if line.standing:
+                    standing[line.standing.name] = line.standing
     except OSError as fault:
         raise InputError(f"{folder / layout.BOOKMARKS}: cannot be read ({fault.strerror}).") from None
-    return Left(start, bookmark, finished) if start else None
+    left = tuple(each for each in standing.values() if each.obstacle and is_sound(each.obstacle))
+    return Left(start, bookmark, finished, left) if start else None
 
 
 def _is_sound(bookmark: Bookmark) -> bool:

@@ -63,3 +63,11 @@ def test_of_too_many_the_nearest_are_kept():
         hear(report(address, (100.0 * address, 0, 100)))
     hear(report(999, (50_000.0, 0, 100)))
     assert sorted(traffic) == list(range(MOST_KEPT))
+
+
+@pytest.mark.parametrize(("step_m", "east_mps"), [(40, 40), (2, 0), (5000, 0)])
+def test_one_that_gives_no_velocity_has_that_of_its_positions(step_m, east_mps):
+    traffic, hear, time = receiver()
+    for time.now_s in range(5):
+        hear(report(start=(step_m * time.now_s, 0, 100), flags=mavlink.ADSB_FLAGS_VALID_COORDS))
+    assert traffic[7].velocity == pytest.approx((east_mps, 0, 0), abs=0.1)

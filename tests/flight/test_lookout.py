@@ -113,3 +113,38 @@ def test_an_upward_sensor_limits_only_a_climb():
     assert room([roof], (0, 0.6, 0.8)) == pytest.approx(5)
     low_roof = roof._replace(ranges_m=np.array([1.0]))
     assert [room([low_roof], way) for way in ((0, 0, 1), (0, 1, 0), (0, 0, -1))] == [0, math.inf, math.inf]
+
+
+async def test_a_sensor_that_goes_silent_does_not_cut_the_stop_for_what_it_saw_short(tmp_path):
+    fast = NORTH | {"speed": 10, "limits": {"lateral": 4.5}}
+    async with with_lidar(tmp_path, "ardupilot", fast, wall_m=60) as rig:
+        await rig.until(lambda: rig.simulator.position[1] > 31)
+        rig.simulator.lidar_reach_m = None
+        await rig.ends("aborted", "went silent")
+        await rig.clock.sleep(8)
+        assert told(rig, "stopping") and rig.simulator.position[1] < 57.5
+
+
+async def test_it_gives_way_while_it_waits_at_a_wall(tmp_path):
+    async with with_lidar(tmp_path, "ardupilot", wall_m=30) as rig:
+        await rig.until(lambda: told(rig, "blocked"))
+        began_s, least_m = rig.clock.now(), math.inf
+        rig.flight.set_obstacle("it", center=(-24, 3), radius_m=3, velocity=(2, 2))
+        while (seconds := rig.clock.now() - began_s) < 20:
+            least_m = min(
+                least_m, math.dist(rig.simulator.position[:2], (2 * seconds - 24, 2 * seconds + 3)) - 3
+            )
+            await rig.clock.sleep(0.1)
+        assert told(rig, "giving-way") and least_m > 2.7
+
+
+async def test_it_does_not_give_way_towards_a_wall(tmp_path):
+    hover = NORTH | {
+        "path": {"type": "route", "points": [[0, 0, 3], {"east": 0, "north": 20, "up": 3, "hold": 40}]}
+    }
+    async with with_lidar(tmp_path, "ardupilot", hover, wall_m=25) as rig:
+        await rig.until(lambda: rig.simulator.position[1] > 19.8)
+        rig.flight.set_obstacle("it", center=(-40, 15), radius_m=6, velocity=(3, 0))
+        seen = len(rig.truth)
+        await rig.clock.sleep(8)
+        assert told(rig, "giving-way") and max(north for _, north, _ in rig.truth[seen:]) < 21

@@ -205,3 +205,27 @@ def test_so_does_one_of_an_earlier_release_and_what_is_no_run_folder(run, tmp_pa
     for folder, words in (released, "earlier releases"), (tmp_path / "nothing", "not a run folder"):
         status, verdict = run(folder=folder)
         assert (status, words in verdict["errors"][0]) == (2, True), verdict
+
+
+async def test_obstacles_that_were_set_to_stay_are_avoided_in_each_later_run(tmp_path):
+    path = {"type": "route", "points": [[0, 0, 6], [0, 90, 6]]}
+    async with flying(tmp_path, "px4", CIRCLE | {"path": path}, simulator={"home": HOME}) as rig:
+        await rig.on_path()
+        rig.flight.set_obstacle("crane", center=(0, 60), radius_m=3, top_m=40)
+        rig.flight.set_obstacle("gone", center=(40, 0), radius_m=3)
+        rig.flight.set_obstacle("brief", center=(50, 0), radius_m=3, lasts_s=500)
+        rig.flight.set_obstacle("lorry", center=(60, 0), radius_m=3, velocity=(1, 0))
+        rig.flight.remove_obstacle("gone")
+        rig.flight.hold()
+        rest = offboard.load_rest((await rig.summary()).run_folder)
+    assert any("'crane', set in the earlier flight" in each for each in offboard.check(rest).warnings)
+    async with flying(tmp_path, "px4", rest, simulator={"home": moved(10, 0, -5)}) as rig:
+        await rig.on_path()
+        rig.flight.hold()
+        rest = offboard.load_rest((await rig.summary()).run_folder)
+    assert [(each.name, each.above(HOME.amsl_m).top_m) for each in rest.standing] == [
+        ("crane", pytest.approx(40, abs=0.5))
+    ]
+    async with flying(tmp_path, "px4", rest, simulator={"home": HOME}) as rig:
+        await rig.ends("completed", "")
+        assert min(math.dist(place[:2], (0, 60)) for place in rig.truth) > 5.7

@@ -75,3 +75,17 @@ def test_avoid_turns_a_refusal_into_a_detour(tmp_path, capsys):
     (file := tmp_path / "zone.json").write_text(json.dumps(mission))
     assert main(["check", str(file)]) == 2
     assert main(["check", str(file), "--avoid"]) == 0
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"obstacles": [MAST | {"top": -30}]}, "its top, -30 m, is not above the ground"),
+        ({"obstacles": [MAST], "clearance": 0.5}, "0.5 m is less than the 1 m that a multicopter may stray"),
+        ({"obstacles": [{"points": [[-900, 60], [900, 60]], "top": 70}]}, "a detour climbs to 73 m"),
+    ],
+)
+def test_what_may_not_be_meant_is_warned_of(keys, words):
+    verdict = offboard.check({"path": LINE, "finish": "hold", **keys})
+    assert verdict.ok and [words in each for each in verdict.warnings] == [True]
+    assert not offboard.check({"path": LINE, "obstacles": [MAST]}).warnings

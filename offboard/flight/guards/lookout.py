@@ -10,6 +10,7 @@ from offboard.control.sight import Scan, room_m
 from offboard.control.types import Motion
 from offboard.flight.cockpit import Cockpit
 from offboard.flight.triggers import Causes, Trigger
+from offboard.paths.knots import Floats
 from offboard.planning.envelope import USABLE
 from offboard.vectors import Vec, norm
 
@@ -98,6 +99,12 @@ def sees_something_towards(cockpit: Cockpit, goal: Vec) -> bool:
     return (
         room_m(echoes, np.linspace(0.0, length_m, _SAMPLES), points, cockpit.mission.clearance_m) < length_m
     )
+
+
+def echoes_of(cockpit: Cockpit) -> Floats:
+    """East and north of all that the level sensors see."""
+    hits = np.concatenate([np.empty(0, complex), *(each.hits() for each in _scans(cockpit))])
+    return np.column_stack((hits.real, hits.imag))
 
 
 def _scans(cockpit: Cockpit) -> list[Scan]:

@@ -32,6 +32,10 @@ class TakeoffMonitor:
         self._highest_m = self._gained_to_m = 0.0
         self._armed_at_s = self._gained_at_s = math.inf
 
+    @property
+    def top_m(self) -> float:
+        return self._ground[2] + self._height_m
+
     def note(self, motion: Motion) -> None:
         """In every state, as a vehicle may lift off while we are out of touch."""
         lifted_m = min(HOVER_LIFTED_M, self._height_m / 2) if self._mission.airframe.hovers else LIFTED_M

@@ -116,6 +116,20 @@ class Airspace:
         obstacle = self._placed.get(name)
         return obstacle and obstacle.after(self._now() - self._entries[name].since_s)
 
+    def lasting(self, name: str) -> Obstacle | None:
+        """The same, if it stands and never expires."""
+        obstacle = self._placed.get(name)
+        return (
+            obstacle
+            if obstacle and not any(obstacle.velocity) and self._entries[name].lasts_s == math.inf
+            else None
+        )
+
+    def inherit(self, name: str, obstacle: Obstacle) -> None:
+        """One that an earlier flight left standing, unless that name has been set since."""
+        if name not in self._entries:
+            self._keep(name, _Entry(obstacle, obstacle.corners, self._now(), math.inf))
+
     @property
     def names(self) -> list[str]:
         return list(self._placed)
@@ -224,8 +238,8 @@ def _ground(point: object, what: str) -> Ground:
 
 
 def _outline(points: object) -> tuple[Ground, ...]:
-    if len(items := _items(points)) < 3:
-        raise InputError("the points must be a list of at least 3 corners")
+    if len(items := _items(points)) < 2:
+        raise InputError("the points must be a list of a polygon's corners, or of a line's two ends")
     limit_obstacles(1, len(items))
     return tuple(_ground(each, f"point {number}") for number, each in enumerate(items, start=1))
 

@@ -4,23 +4,23 @@ import asyncio
 import contextlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
-from offboard.autopilots.types import Mode
+import numpy as np
+
+from offboard.flight.guards.lookout import echoes_of
 from offboard.flight.loop import FlightLoop, describe_fault
-from offboard.flight.obstacles.airspace import traffic_of
+from offboard.flight.obstacles.escort import Escort
 from offboard.flight.obstacles.obstacle_news import News
 from offboard.flight.obstacles.reflex import brake_for
 from offboard.flight.replanning import replan
 from offboard.flight.states import State
 from offboard.flight.triggers import Trigger
-from offboard.mission.model import Fence
 from offboard.planning.avoidance.advice import KEPT, Advice, Adviser, Situation
 from offboard.planning.avoidance.forecast import Forecast, Miss, Pacing, Threats
 from offboard.planning.avoidance.remainder import HOVER_MPS, Remainder, flown_on
 from offboard.planning.departure import Departure
-from offboard.planning.detours.homeward import return_would_breach
 from offboard.planning.envelope import Envelope
 from offboard.planning.fixed_wing.air import true_per_indicated
 from offboard.planning.touchdowns import until_touchdown
@@ -36,6 +36,8 @@ FREE_AGAIN_S = 20.0  # of flying on, after which a new wait has the whole patien
 CIRCLING_LEFT_S = 60.0
 TOP_SPEED_SHARE = 0.9
 ENDLESS_M = 1e12
+HALTED_M = 1.5  # with no more room than this, a range sensor is stopping the vehicle
+NO_ECHOES = np.empty((0, 2))
 
 
 class _AsItIs(Exception):
@@ -61,6 +63,7 @@ class Avoider:
         self._loop, self._cockpit, self._clock = loop, loop.cockpit, loop.cockpit.clock
         self._airspace, self._follower = loop.cockpit.airspace, loop.cockpit.follower
         self._news = News(loop.cockpit)
+        self._escort = Escort(loop, self._news)
         self._diversion: _Diversion | None = None
         self._cause = Miss(math.inf)  # of the wait
         self._seen: Trajectory | None = None
@@ -68,7 +71,7 @@ class Avoider:
         self._looked_at_s = self._tried_at_s = self._waited_at_s = self._waiting_since_s = -math.inf
         self._holding_since_s = math.inf
         self._unplanned: set[str] = set()  # changed since the last look began
-        self._changes = self._changes_in_return = 0
+        self._barring = NO_ECHOES
         self._woken: asyncio.Future[None] | None = None
 
     async def run(self) -> None:
@@ -92,7 +95,6 @@ class Avoider:
     def _on_change(self, name: str) -> None:
         if self._news.note_change(name):  # and a stream of reports is looked at no oftener than usual
             self._looked_at_s = self._tried_at_s = -math.inf
-            self._changes += 1
             self._unplanned.add(name)
             self._brake_for(name)
             if self._woken and not self._woken.done():
@@ -117,8 +119,7 @@ class Avoider:
         self._airspace.expire()
         if self._diversion and follower.trajectory is not self._diversion.advice.trajectory:
             self._diversion, self._waited_at_s = None, -math.inf  # somebody has asked for something else
-        if self._loop.supervisor.state is State.DESCENDING and self._changes != self._changes_in_return:
-            await self._watch_return()
+        await self._escort.watch()
         if not self._is_ours():
             return
         is_held = follower.is_holding and not follower.paused and self._cockpit.mission.airframe.hovers
@@ -156,28 +157,11 @@ class Avoider:
         elif diversion and diversion.advice.shared_m == math.inf:
             self._diversion = None
 
-    async def _watch_return(self) -> None:
-        """The autopilot's return or landing is our own request, so it is stopped for what is set in its way."""
-        cockpit, standing = self._cockpit, self._airspace.standing
-        self._changes_in_return, position = self._changes, cockpit.motion().position
-        if not (standing and cockpit.mission.airframe.hovers and cockpit.state.in_air):
-            return
-        home = cockpit.mission.home if cockpit.state.mode is Mode.RETURN else (*position[:2], 0.0)
-        mission = replace(cockpit.mission, fence=Fence(obstacles=standing), home=home)
-        if await self._clock.compute(
-            partial(return_would_breach, mission, cockpit.prepared.own_modes, position)
-        ):
-            self._loop.post(
-                Trigger.INTERRUPTED, f"an obstacle was set in the way of {cockpit.state.mode_name}"
-            )
-
     def _situation(self) -> Situation:
         cockpit, follower, plan = self._cockpit, self._follower, self._cockpit.plan
-        mission, motion, prepared = plan.mission, cockpit.motion(), cockpit.prepared
+        mission, motion = plan.mission, cockpit.motion()
         envelope = Envelope(mission, max(plan.wind_mps, norm(motion.wind)))
-        # A program's own settings have the berth, whatever it follows.
-        reports = cockpit.state.traffic, prepared.plan.mission, prepared.frame, prepared.home_amsl_m
-        traffic = list(traffic_of(*reports, self._clock.now()))
+        traffic = cockpit.traffic()
         self._news.note_traffic([each.obstacle for each in traffic], motion.position)
         movers = [*self._airspace.movers(), *traffic]
         asked_mps = follower.requested_speed_mps and follower.requested_speed_mps * true_per_indicated(
@@ -188,9 +172,13 @@ class Avoider:
         )
         own_mps = cockpit.autopilot.envelope().top_speed_mps
         top_mps = min(plan.fastest_mps, TOP_SPEED_SHARE * own_mps[0] if own_mps else math.inf)
-        return Situation(
-            plan, envelope, Threats(self._airspace.standing, movers, mission.speed_mps), pacing, top_mps
-        )
+        echoes = echoes_of(cockpit) if envelope.hovers else NO_ECHOES
+        if follower.sight_m < HALTED_M:
+            self._barring = echoes
+        elif not self._diversion:  # else its sensors may look another way for now
+            self._barring = NO_ECHOES
+        threats = Threats(self._airspace.standing, movers, mission.speed_mps)
+        return Situation(plan, envelope, threats, pacing, top_mps, echoes, self._barring)
 
     def _look(self, now: Situation) -> Callable[[], tuple[Forecast, Miss]]:
         follower, progress = self._follower, self._follower.progress

@@ -20,6 +20,7 @@ class News:
         self._cockpit = cockpit
         self._known: dict[str, tuple[float, Obstacle]] = {}  # as last recorded, and when
         self._traffic: set[str] = set()
+        self._lasting: set[str] = set()
         self._told_at_s: dict[tuple[str, str], float] = {}
         self.least_share = KEPT  # that the last advice was known to keep
 
@@ -31,13 +32,23 @@ class News:
             if self._known.pop(name, None) and before:
                 self._cockpit.audience.tell("obstacle", f"{_sentence(before.name)} is gone")
                 self._cockpit.audience.on_obstacle(before.name, None)
+            self._note_lasting(name, True)
             return True
         if before is None:
             east, north = obstacle.corners[0]
             self._cockpit.audience.tell(
                 "obstacle", f"{_sentence(obstacle.name)} is at {east:.0f} m east, {north:.0f} m north"
             )
-        return self._note(name, obstacle, before and before.after(now_s - since_s))
+        is_news = self._note(name, obstacle, before and before.after(now_s - since_s))
+        self._note_lasting(name, is_news)
+        return is_news
+
+    def _note_lasting(self, name: str, is_news: bool) -> None:
+        """For a flight that resumes this one."""
+        lasting, keep = self._cockpit.airspace.lasting(name), self._cockpit.logbook.on_lasting
+        if keep and ((is_news and lasting) or bool(lasting) != (name in self._lasting)):
+            (self._lasting.add if lasting else self._lasting.discard)(name)
+            keep(name, lasting)
 
     def note_traffic(self, traffic: Sequence[Obstacle], position: Vec) -> None:
         """For the records, as long as it is near."""
@@ -70,12 +81,7 @@ class News:
         kept = advice.miss if advice else miss
         self.least_share = min(kept.share, KEPT)
         if kept.obstacle and kept.share < KEPT:
-            nearness = f"within {kept.distance_m:.1f} m" if kept.distance_m > 0.0 else "into it"
-            text = (
-                f"The clearance of {kept.obstacle.clearance_m:g} m from {kept.obstacle.name} cannot be kept: "
-                f"the best that the limits allow comes {nearness}"
-            )
-            self._tell("too-close", kept.obstacle.name, text, "error")
+            self._tell_too_close(kept, "the best that the limits allow")
         if advice and advice.kind == "go":
             self._tell("detour", name, f"Flying a detour past {name}", "info")
         elif advice and advice.kind == "wait":
@@ -83,6 +89,20 @@ class News:
         elif advice:
             what = "Moving out of the way of" if hovers else "Turning away from"
             self._tell("giving-way", name, f"{what} {name}, until the way is clear", "warning")
+
+    def tell_unavoided(self, miss: Miss, mode_name: str) -> None:
+        self._tell_too_close(
+            miss, f"the autopilot's {mode_name} gives way to nothing, and in {miss.in_s:.0f} s"
+        )
+
+    def _tell_too_close(self, miss: Miss, what: str) -> None:
+        obstacle = miss.obstacle
+        assert obstacle
+        result = f"comes within {miss.distance_m:.1f} m" if miss.share > 0.0 else "comes into it"
+        if obstacle.bottom_m is not None:  # from an aircraft, a metre of height may count as two
+            result = f"keeps only {max(miss.share, 0.0):.0%} of it"
+        text = f"The clearance of {obstacle.clearance_m:g} m from {obstacle.name} cannot be kept: {what} {result}"
+        self._tell("too-close", obstacle.name, text, "error")
 
     def tell_clear(self) -> None:
         self.least_share = KEPT

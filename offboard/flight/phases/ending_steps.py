@@ -2,16 +2,21 @@
 
 import math
 
+import numpy as np
+
 from offboard.autopilots.commander import Overruled
 from offboard.autopilots.types import Mode
 from offboard.errors import LinkError, OffboardError, VehicleError
 from offboard.flight.cockpit import Cockpit, Ending
+from offboard.flight.guards.lookout import sees_something_towards
 from offboard.flight.guards.monitor import SILENCE_S
 from offboard.flight.phases import homing
 from offboard.flight.phases.steps import POLL_S, interrupted_takeoff
 from offboard.flight.triggers import DONE, Result, Trigger
 from offboard.mission.fence import breach
-from offboard.vectors import Vec, norm, sub
+from offboard.mission.obstacles import KEPT_SHARE
+from offboard.planning.own_modes import straight
+from offboard.vectors import Vec, add_scaled, norm, sub
 
 FINISH_MODES = {"return": Mode.RETURN, "land": Mode.LAND, "hold": Mode.HOLD}
 ENDING_MODES = {
@@ -25,6 +30,7 @@ STOP_TIMEOUT_S = 20.0
 OWN_FENCE_ACTS_S = 2.0
 LANDING_MPS, BRAKING_S = 2.0, 8.0
 STANDING_MPS = 3.0
+OWN_LAG_S, STOP_POINTS, SAME_M = 0.7, 30, 0.1  # for comparing our own stop with the autopilot's
 DRAIN_S = 0.5  # what waited in a buffer says nothing about now
 LINK_RETURN_TIMEOUT_S = 30.0
 STILL_FOR_S = 60.0
@@ -79,23 +85,57 @@ async def stop(cockpit: Cockpit) -> Result:
         await clock.sleep(OWN_FENCE_ACTS_S)  # PX4 would take our request for a pilot's, and drop its failsafe
     while clock.now() < began_s + STOP_TIMEOUT_S and not follower.progress.finished:
         mode, clearance_m = _hand_over_mode(cockpit)
-        if clearance_m >= 0.0 or monitor.does_worse_than(clearance_m):
+        fits = clearance_m >= 0.0 and not _would_brake_into_echo(cockpit)
+        if fits or monitor.does_worse_than(min(clearance_m, 0.0)):
             break
-        if follower.barred:
-            break  # the path itself leads into an obstacle, and the autopilot brakes harder
+        if hovers and _autopilot_stops_clearer(cockpit):
+            break
         if not hovers and homing.is_due(cockpit, mode):
             break  # its way home is planned from here, and checked
         if not told:
             told = True
-            cockpit.audience.tell(
-                "stopping", "Keeping to the path until the autopilot can take over inside the fence"
-            )
+            cockpit.audience.tell("stopping", "Keeping to the path until the autopilot can take over safely")
         await clock.sleep(POLL_S)
-    if hovers and _is_asked_to_land(cockpit):  # else it may touch down still moving, and tip over
+    # Else it may touch down still moving, and tip over. What is giving way goes on with that instead.
+    if (
+        hovers
+        and _is_asked_to_land(cockpit)
+        and not (follower.is_evading and homing.is_due(cockpit, Mode.LAND))
+    ):
+        follower.is_evading = False
         await cockpit.autopilot.until(
             lambda: math.hypot(*cockpit.state.velocity[:2]) < LANDING_MPS, BRAKING_S
         )
     return (Trigger.OWN_RETURN, "") if homing.is_due(cockpit, _hand_over_mode(cockpit)[0]) else DONE
+
+
+def _autopilot_stops_clearer(cockpit: Cockpit) -> bool:
+    """Of the obstacles that were set in flight, which the path may lead into."""
+    if not (standing := cockpit.airspace.standing):
+        return False
+    follower, (position, velocity) = cockpit.follower, cockpit.motion()[:2]
+    leg, s, speed_mps = follower.progress.leg, follower.progress.s, norm(velocity)
+    stop_m = (
+        math.inf
+        if follower.is_evading
+        else speed_mps * (OWN_LAG_S + speed_mps / (2 * cockpit.plan.along_mps2))
+    )
+    ours = [
+        leg.path.at(each).position
+        for each in np.linspace(s, min(s + stop_m, leg.end_s), STOP_POINTS).tolist()
+    ]
+    theirs = straight(
+        position, add_scaled(position, velocity, cockpit.prepared.own_modes.braking_s(speed_mps))
+    )
+    ours_m, theirs_m = (standing.map.nearest(each, KEPT_SHARE)[0].min() for each in (np.array(ours), theirs))
+    return bool(ours_m < 0.0 and ours_m < theirs_m + SAME_M)
+
+
+def _would_brake_into_echo(cockpit: Cockpit) -> bool:
+    """What a range sensor saw is still there, even if it has gone silent since."""
+    position, velocity = cockpit.motion()[:2]
+    rest = add_scaled(position, velocity, cockpit.prepared.own_modes.braking_s(math.hypot(*velocity[:2])))
+    return cockpit.mission.airframe.hovers and sees_something_towards(cockpit, rest)
 
 
 def _is_asked_to_land(cockpit: Cockpit) -> bool:

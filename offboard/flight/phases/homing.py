@@ -8,14 +8,18 @@ from typing import NamedTuple
 from offboard.autopilots.types import Mode
 from offboard.flight.cockpit import Cockpit, Ending
 from offboard.flight.guards.lookout import sees_something_towards
+from offboard.flight.obstacles.crossing import closest_crossing
 from offboard.flight.replanning import replan
 from offboard.flight.triggers import DONE, Result, Trigger
+from offboard.mission.fence import barriers
 from offboard.mission.model import Waypoint
+from offboard.mission.obstacles import Obstacle
+from offboard.planning.avoidance.advice import KEPT
 from offboard.planning.departure import Departure
 from offboard.planning.detours import homeward
 from offboard.planning.onward import through
 from offboard.planning.trajectory import Trajectory, Unflyable
-from offboard.vectors import Vec, add_scaled, norm, sub
+from offboard.vectors import Vec, add_scaled, norm, scale, sub, unit
 
 PLACE = "the return"
 STEADY_S = 1.5  # over home, so that it lands on the spot
@@ -26,6 +30,7 @@ MODE_WORDS = {
     Mode.HOLD: "hold",
     Mode.LAND: "landing",
 }
+WAITS_TO_LAND_S = 60.0
 WORTH_A_CLIMB_M, AT_HOME_M = 0.5, 3.0
 
 
@@ -72,27 +77,68 @@ def is_blocked(cockpit: Cockpit, mode: Mode) -> bool:
 
 
 def _way_clear(cockpit: Cockpit, mode: Mode) -> WayHome | None:
-    if not is_blocked(cockpit, mode):
-        return None
+    if mode is Mode.RETURN and (way := _way_beside_home(cockpit)):
+        return way
     position, velocity = cockpit.motion()[:2]
     goals = [homeward.over_home(cockpit.mission, position)] if mode is Mode.MISSION else []
-    if mode is Mode.RETURN and cockpit.mission.airframe.hovers:
-        home = homeward.over_home(cockpit.mission, position)
-        if any(homeward.in_the_way_down(cockpit.surroundings, home)):
+    if is_blocked(cockpit, mode):
+        what = "an obstacle or a keep-out zone"
+        if mode in (Mode.HOLD, Mode.LAND):
             goals = homeward.clear_places(
-                cockpit.surroundings, cockpit.prepared.own_modes, home, sub(position, home)
+                cockpit.surroundings, cockpit.prepared.own_modes, position, velocity
             )
-            return (
-                WayHome("an obstacle stands on home, so it lands beside that", goals=goals[:GOALS_TRIED])
-                if goals
-                else None
-            )
-    if mode in (Mode.HOLD, Mode.LAND):
-        goals = homeward.clear_places(cockpit.surroundings, cockpit.prepared.own_modes, position, velocity)
-        if not goals:
-            return None
-    why = f"the autopilot's {MODE_WORDS[mode]} from here would meet an obstacle or a keep-out zone"
-    return WayHome(why, until=lambda: not is_blocked(cockpit, mode), goals=goals[:GOALS_TRIED])
+            if not goals:
+                return None
+    elif crosser := _crosser(cockpit, mode):
+        what = crosser.name
+        if mode is Mode.LAND:  # here, and not wherever it may give way to
+            return WayHome(f"the autopilot's landing would meet {what}", goals=[position])
+    else:
+        return None
+
+    def is_clear() -> bool:
+        return not (is_blocked(cockpit, mode) or _crosser(cockpit, mode) or _turns_too_wide(cockpit, mode))
+
+    why = f"the autopilot's {MODE_WORDS[mode]} from here would meet {what}"
+    return WayHome(why, until=is_clear, goals=goals[:GOALS_TRIED])
+
+
+def _turns_too_wide(cockpit: Cockpit, mode: Mode) -> bool:
+    """Whether a fixed-wing would be given a hold in place of its return, for the sake of the fence."""
+    if mode is not Mode.RETURN or cockpit.mission.airframe.hovers or cockpit.ending is Ending.RESCUE:
+        return False
+    return cockpit.prepared.own_modes.return_clearance_m(cockpit.surroundings, *cockpit.motion()[:2]) < 0.0
+
+
+def _way_beside_home(cockpit: Cockpit) -> WayHome | None:
+    """Where home itself is no place to land at, or to circle over."""
+    mission, own, (position, velocity) = (
+        cockpit.surroundings,
+        cockpit.prepared.own_modes,
+        cockpit.motion()[:2],
+    )
+    if not (barriers(mission.fence).has_walls and math.isfinite(sum(position) + sum(velocity))):
+        return None
+    home = homeward.over_home(mission, position)
+    if mission.airframe.hovers:
+        is_taken, towards = any(homeward.in_the_way_down(mission, home)), sub(position, home)
+        why = "an obstacle stands on home, so it lands beside that"
+    else:  # on a low battery the return is still the better chance
+        is_taken = cockpit.ending is not Ending.RESCUE and homeward.home_is_blocked(
+            mission, own, position, velocity
+        )
+        towards = scale(unit(sub(position, home), velocity), norm(velocity))
+        why = "the autopilot's circle over home would meet an obstacle or a keep-out zone, so it holds beside that"
+    goals = homeward.clear_places(mission, own, home, towards) if is_taken else []
+    return WayHome(why, goals=goals[:GOALS_TRIED]) if goals else None
+
+
+def _crosser(cockpit: Cockpit, mode: Mode) -> Obstacle | None:
+    """Of what moves. Whoever asks for a hold wants it now, and no landing waits while a guard sees a fault."""
+    if mode is Mode.HOLD or (mode is Mode.LAND and cockpit.troubled):
+        return None
+    miss = closest_crossing(cockpit, mode)
+    return miss.obstacle if miss.share < KEPT else None
 
 
 def is_due(cockpit: Cockpit, mode: Mode) -> bool:
@@ -112,6 +158,8 @@ def is_cut_off(cockpit: Cockpit) -> bool:
     finishes_so = cockpit.ending is Ending.FINISH and cockpit.mission.finish == "return"
     if not (finishes_so or cockpit.ending in (Ending.RETURN, Ending.RESCUE)):
         return False
+    if not cockpit.mission.airframe.hovers and _way_beside_home(cockpit):
+        return True
     return is_blocked(cockpit, Mode.RETURN) or _hazard_of_return(cockpit, Mode.RETURN) is not None
 
 
@@ -147,15 +195,35 @@ def _hazard_of_return(cockpit: Cockpit, mode: Mode) -> str | None:
 
 
 async def come_home(cockpit: Cockpit) -> Result:
-    cockpit.came_home, follower, plan = False, cockpit.follower, cockpit.plan
+    cockpit.came_home, clock = False, cockpit.clock
     if (way := way_home(cockpit, cockpit.homing_for)) is None:
         return DONE
+    try:
+        await _lead(cockpit, way, is_news=True)
+        has_arrived = cockpit.follower.progress.finished and cockpit.mission.airframe.hovers
+        deadline_s = clock.now() + WAITS_TO_LAND_S
+        # Something may be in the way down by now. A hover of our own gives way, where the autopilot's would not.
+        while has_arrived and clock.now() < deadline_s and (onward := _way_clear(cockpit, Mode.LAND)):
+            await _lead(cockpit, onward, is_news=onward.why != way.why)
+            way = onward
+    except Unflyable as error:
+        return Trigger.STEP_FAILED, f"no way home could be planned: {error}"
+    cockpit.came_home = has_arrived
+    return DONE
+
+
+async def _lead(cockpit: Cockpit, way: WayHome, is_news: bool) -> None:
+    """Until the way's end, or until the autopilot may have the vehicle."""
+    follower, plan = cockpit.follower, cockpit.plan
     mission, wind_mps = plan.mission, norm(cockpit.motion().wind)
+    steady_s = STEADY_S if mission.airframe.hovers else 0.0
 
     def course(departure: Departure) -> Trajectory:
         for goal in way.goals:
             with contextlib.suppress(Unflyable):
-                return through(plan, departure, [Waypoint(goal, PLACE)], wind_mps, stays=False)
+                return through(
+                    plan, departure, [Waypoint(goal, PLACE, hold_s=steady_s)], wind_mps, stays=False
+                )
         if way.goals and cockpit.homing_for is not Mode.HOLD:
             raise Unflyable("no clear place can be reached")
         east, north, up = departure.here.position
@@ -166,16 +234,15 @@ async def come_home(cockpit: Cockpit) -> Result:
         home = Waypoint((*mission.home[:2], height_m), PLACE, hold_s=STEADY_S)
         return through(plan, departure, [*climb, home], wind_mps, stays=False)
 
-    try:
-        await replan(cockpit, course, purpose="Return")
-    except Unflyable as error:
-        return Trigger.STEP_FAILED, f"no way home could be planned: {error}"
+    await replan(cockpit, course, purpose="Return")
     follower.paused = False
-    cockpit.audience.tell("returning", f"Offboard flies {'on' if way.goals else 'home'} itself: {way.why}")
+    if is_news:
+        cockpit.audience.tell(
+            "returning", f"Offboard flies {'on' if way.goals else 'home'} itself: {way.why}"
+        )
+    await cockpit.clock.sleep(ASK_EVERY_S)
     while not (follower.progress.finished or way.until()):
         await cockpit.clock.sleep(ASK_EVERY_S)
-    cockpit.came_home = follower.progress.finished and mission.airframe.hovers
-    return DONE
 
 
 def _is_indoors(cockpit: Cockpit) -> bool:

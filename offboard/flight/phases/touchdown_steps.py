@@ -9,7 +9,7 @@ from offboard.autopilots.types import Mode
 from offboard.errors import LinkError, VehicleError
 from offboard.flight.cockpit import Cockpit
 from offboard.flight.guards.takeoff_monitor import TakeoffMonitor
-from offboard.flight.obstacles.airspace import in_the_way_up, traffic_of
+from offboard.flight.obstacles.airspace import in_the_way_up
 from offboard.flight.phases.ending_steps import LINK_RETURN_TIMEOUT_S, STILL_FOR_S
 from offboard.flight.phases.pickup_steps import hear_afresh
 from offboard.flight.phases.steps import POLL_S, send_action, stand_down
@@ -105,11 +105,10 @@ async def arm_again(cockpit: Cockpit) -> Result:
 
 def _passing_over(cockpit: Cockpit) -> str | None:
     """What would come within its clearance of the autopilot's take-off, which gives way to nothing."""
-    prepared, (east, north, top_m) = cockpit.prepared, cockpit.follower.trajectory.end
-    reports = cockpit.state.traffic, prepared.plan.mission, prepared.frame, prepared.home_amsl_m
+    east, north, top_m = cockpit.follower.trajectory.end
     ground, standing = (east, north, cockpit.motion().position[2]), cockpit.airspace.standing
-    movers = (*cockpit.airspace.movers(), *traffic_of(*reports, cockpit.clock.now()))
-    near = in_the_way_up(movers, ground, top_m) or (standing.map.within(ground, 1.0) if standing else None)
+    near = in_the_way_up(cockpit.movers(), ground, top_m)
+    near = near or (standing.map.within(ground, 1.0) if standing else None)
     return near.name if near else None
 
 

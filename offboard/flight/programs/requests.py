@@ -16,9 +16,10 @@ from offboard.flight.preflight.multicopter_fit import TOP_SPEED_SHARE
 from offboard.flight.preflight.preparation import Prepared, planned_for
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
-from offboard.mission.fence import breach, clearances_m, combined
+from offboard.mission.fence import breach, clearances_m, combined, describe_breach
 from offboard.mission.load import Mission, Overrides, load_mission, read_heading, read_point
 from offboard.mission.model import Limits, LocalMission, Route, Waypoint
+from offboard.planning.avoidance.advice import KEPT
 from offboard.planning.check import Launch
 from offboard.planning.figures import describe_point
 from offboard.planning.fixed_wing.air import true_per_indicated
@@ -183,6 +184,8 @@ def _low_flying(mission: LocalMission, goal: Waypoint) -> tuple[Finding, ...]:
 
 def _require_within(mission: LocalMission, goal: Waypoint) -> None:
     place = f"{goal.place}: {describe_point(goal.position)}"
+    if mission.fence.obstacles and (near := mission.fence.obstacles.map.within(goal.position, KEPT)):
+        raise InputError(f"{place} is {describe_breach(near)}; move the point")
     if crossed := breach(mission.fence, goal.position):
         raise InputError(f"{place} is {crossed}; move the point or the fence")
     room_m = LEAST_ROOM_SHARE * mission.airframe.on_path_m

@@ -62,6 +62,8 @@ class Situation:
     threats: Threats
     pacing: Pacing
     top_speed_mps: float  # a multicopter may escape at this
+    echoes: Floats  # east and north of what its range sensors see
+    barring: Floats  # the same, of what they have stopped it for; the rest may be what it is avoiding
 
     @cached_property
     def standing_s(self) -> float:
@@ -82,7 +84,8 @@ class Situation:
     def forecast(
         self, legs: Sequence[Leg], s: float = 0.0, held_s: float = 0.0, extra_s: float = 0.0
     ) -> Forecast:
-        return forecast_of(legs, s, held_s, self.pacing, self.ahead_s + extra_s)
+        forecast = forecast_of(legs, s, held_s, self.pacing, self.ahead_s + extra_s)
+        return forecast.halted(self.barring, self.plan.mission.clearance_m)
 
     def look(self, legs: Sequence[Leg], s: float, held_s: float, stops: bool) -> tuple[Forecast, Miss]:
         """What comes of flying on. `stops`: a multicopter is paused, and so comes to rest as soon as it can."""
@@ -241,6 +244,9 @@ class Adviser:
 
     def _judged(self, forecast: Forecast, margin_m: float) -> tuple[bool, float]:
         """Whether it keeps all that can be kept, and a score. It is not to blame for where it starts."""
+        forecast = forecast.halted(
+            np.vstack((self._now.echoes, self._now.barring)), self._now.plan.mission.clearance_m
+        )
         shares = np.minimum(self._shares(forecast, margin_m), 1.0)
         moments_s = np.linspace(0.0, self._now.ahead_s, 32)
         score = float(shares.min() + 0.5 * np.interp(moments_s, forecast.times_s[1:], shares).mean())

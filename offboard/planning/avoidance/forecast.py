@@ -13,9 +13,8 @@ from offboard.planning.parts import part_of
 from offboard.vectors import ZERO, Vec
 
 _STEP_S, _MOST_STEPS = 0.25, 240
-_HANDED_OVER_S = (
-    30.0  # the autopilot gives way to nothing, so it is not given a vehicle that is about to be met
-)
+# The autopilot gives way to nothing, so it is not given a vehicle that is about to be met.
+_HANDED_OVER_S = 30.0
 _LEAST_HEADWAY = 0.2  # of the airspeed
 # What moves is looked for this long ahead, and longer by the time that it takes to get out of its way.
 _AHEAD_S, _CLEARANCES_AHEAD, _MOST_AHEAD_S = 15.0, 2.5, 120.0
@@ -57,6 +56,15 @@ class Forecast(NamedTuple):
     def then(self, later: "Forecast") -> "Forecast":
         times_s = np.concatenate((self.times_s, self.times_s[-1] + later.times_s))
         return Forecast(times_s, np.concatenate((self.points, later.points)))
+
+    def halted(self, echoes: Floats, clearance_m: float) -> "Forecast":
+        """As it is flown by a multicopter that stops short of these level places."""
+        if not len(echoes):
+            return self
+        away_m = norms(self.points[:, None, :2] - echoes)
+        barred = (away_m < np.minimum(away_m[0], clearance_m) - _SPARE_SHARE * clearance_m).any(axis=1)
+        last = int(barred.argmax()) - 1 if barred.any() else len(barred)
+        return Forecast(self.times_s, self.points[np.minimum(np.arange(len(barred)), last)])
 
     def staying(self, seconds: float) -> "Forecast":
         times_s = np.linspace(0.0, seconds, 9)[1:]
@@ -173,11 +181,11 @@ class Threats:
             )
         return shares
 
-    def closest(self, forecast: Forecast, standing_s: float = math.inf) -> Miss:
+    def closest(self, forecast: Forecast, standing_s: float = math.inf, for_good: bool = False) -> Miss:
         """What stands counts for the first `standing_s` only. What keeps its clearance may be left out."""
         times_s, misses = forecast.times_s, [Miss(math.inf)]
         if self.movers:
-            shares = self.moving_shares(forecast)
+            shares = self.moving_shares(forecast, for_good=for_good)
             mover, step = np.unravel_index(shares.argmin(), shares.shape)
             misses.append(
                 Miss(float(shares[mover, step]), self.movers[int(mover)].obstacle, float(times_s[step]))

@@ -91,7 +91,8 @@ def _launch_fault(plan: Plan, own: OwnModes, heading_rad: float, runs_m: list[fl
     ends = [(add_scaled(start, ahead, run_m), ahead) for run_m in runs_m]
     if runs_m[-1] == own.takeoff_circle_m:
         if room_to_circle_m(fence, np.array([furthest]))[0] < own.loiter_radius_m:
-            return f"the circle in which its climb may end, {runs_m[-1]:.0f} m out, crosses the fence"
+            what = "crosses the fence" + " or meets an obstacle" * bool(fence.obstacles)
+            return f"the circle in which its climb may end, {runs_m[-1]:.0f} m out, {what}"
         loiter = circle(furthest, own.loiter_radius_m, own.loiters_clockwise)
         points = (loiter.at(loiter.length * index / _LOITER_POINTS) for index in range(_LOITER_POINTS))
         ends += [(point.position, point.tangent) for point in points]

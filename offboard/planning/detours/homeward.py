@@ -95,6 +95,12 @@ def hold_is_blocked(mission: LocalMission, own: OwnModes, position: Vec, velocit
     return own.hold_clearance_m(replace(mission, fence=fence), position, velocity) < _spare_m(mission)
 
 
+def home_is_blocked(mission: LocalMission, own: OwnModes, position: Vec, velocity: Vec) -> bool:
+    """Whether the circle in which a fixed-wing's return ends would breach what can be flown round."""
+    centre = (*mission.home[:2], return_height_m(own, position))
+    return own.hold_clearance_m(replace(mission, fence=barriers(mission.fence)), centre, velocity) < 0.0
+
+
 def in_the_way_down(mission: LocalMission, position: Vec) -> Iterator[Area | Obstacle]:
     """Of a multicopter's landing."""
     line = np.array([position, (*position[:2], min(position[2], 0.0))])

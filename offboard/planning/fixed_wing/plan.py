@@ -74,8 +74,13 @@ class FixedWingPlanner:
                 self._go_on(last, choices)
             last = part
 
-    def join(self, position: Vec, velocity: Vec, first_leg: Sequence[Stretch]) -> list[Stretch]:
-        """The only leg, with the way onto it from this position and ground velocity."""
+    def join(
+        self, position: Vec, velocity: Vec, first_leg: Sequence[Stretch], fence: Fence | None = None
+    ) -> list[Stretch]:
+        """The only leg, with the way onto it from this position and ground velocity.
+
+        It keeps within `fence` if it can. By default that has no obstacles, which are left to detours.
+        """
         envelope = self._envelope
         choices = _entries(self._alone) if self._alone else first_leg[:1]
         ground_speed = math.hypot(velocity[0], velocity[1])
@@ -85,7 +90,7 @@ class FixedWingPlanner:
         slope = clamp(velocity[2] / max(ground_speed, 1.0), envelope.slope(speed, velocity[2]))
         straight = Segment(_STRAIGHT_FIRST_S * speed)
         start = _End(pose, position[2], slope, [straight], pose.advanced(straight.length_m))
-        return [*self._link(start, choices, speed, "join"), *first_leg[1:]]
+        return [*self._link(start, choices, speed, "join", fence), *first_leg[1:]]
 
     def finish(self, last: Stretch) -> list[Stretch]:
         """Nothing: the autopilot takes over where the path ends."""
@@ -131,7 +136,7 @@ class FixedWingPlanner:
         self.stretches += self._link(start, choices, speed, "follow")
 
     def _link(
-        self, start: _End, choices: Sequence[Stretch], speed: float, role: Role
+        self, start: _End, choices: Sequence[Stretch], speed: float, role: Role, fence: Fence | None = None
     ) -> tuple[Stretch, Stretch]:
         """A link to one of the choices, and that choice. It is the shortest, fence permitting."""
         place = f"the way to {choices[0].places.names[0]}"
@@ -141,7 +146,7 @@ class FixedWingPlanner:
             tries = chain(
                 *(_links(e, start, choices, speed, 0.0, place) for e in (self._firm, self._joining))
             )
-        curve, goal = _clearest(self._envelope.mission.fence, tries)
+        curve, goal = _clearest(fence or Fence(areas=self._envelope.mission.fence.areas), tries)
         pace = self._envelope.steady_pace(curve.knots(), float(goal.pace.wanted_mps[0]))
         return Stretch(Piece.whole(curve), pace, Places([place]), role), goal
 
@@ -167,9 +172,9 @@ class FixedWingPlanner:
 
 def _clearest(fence: Fence, tries: Iterator[tuple[Curve, Stretch]]) -> tuple[Curve, Stretch]:
     """The first that leaves room to stray, or else the one that leaves most."""
-    fence, ranked = Fence(areas=fence.areas), []
+    ranked = []
     for curve, goal in tries:
-        if not fence.areas:
+        if not fence.has_walls:
             return curve, goal
         points = curve.positions(np.linspace(0.0, curve.length, 2 + int(curve.length / _SAMPLE_M)))
         clearance_m = float(clearances_m(fence, points).min())

@@ -1,0 +1,151 @@
+"""The autopilot's take-off, hold, return and landing give way to nothing, so they are timed and watched."""
+
+import math
+
+import numpy as np
+import pytest
+
+import offboard
+from tests.flight import programs
+from tests.flight.encounters import flying, told
+from tests.flight.test_avoiding import LINE, least_from, north_of
+from tests.flight.test_obstacles import MAST, PAST_A_MAST, PAST_A_TOWER, track_for
+from tests.planning.fields import cylinder, least_distance
+
+HOVER = {"speed": 5, "path": {"type": "route", "points": [[0, 0, 12], [0, 10, 12]]}, "finish": "land"}
+
+
+async def least_from_lorry(rig, start, velocity, for_s):
+    """Of radius 3 and top 4."""
+    rig.flight.set_obstacle("lorry", center=start, radius_m=3, top_m=4, velocity=velocity)
+    began_s, least_m = rig.clock.now(), math.inf
+    while (seconds := rig.clock.now() - began_s) < for_s:
+        lorry = cylinder(*np.add(start, np.multiply(seconds, velocity)), 3, top=4)
+        least_m = min(least_m, least_distance([lorry], [rig.simulator.position] * 2))
+        await rig.clock.sleep(0.1)
+    return least_m
+
+
+@pytest.mark.parametrize("autopilot", ["px4", "ardupilot"])
+async def test_a_landing_waits_for_what_would_cross_it(autopilot):
+    async with flying(autopilot, HOVER) as rig:
+        await north_of(rig, 3)
+        assert await least_from_lorry(rig, (-100, 10), (5, 0), 40) > 2.9
+        await rig.ends("completed", "has landed")
+        assert "landing would meet the obstacle 'lorry'" in told(rig, "returning")[0]
+        assert math.dist(rig.simulator.position[:2], (0, 10)) < 1.5
+
+
+async def test_a_landing_under_way_is_stopped_for_what_would_cross_it():
+    async with flying("ardupilot", HOVER) as rig:
+        await rig.until(lambda: told(rig, "handed-over"))
+        assert await least_from_lorry(rig, (-70, 10), (5, 0), 25) > 2.9
+        await rig.ends("aborted", "'lorry' is crossing the way of the autopilot's Land")
+        assert rig.simulator.mode == "hold"
+
+
+@pytest.mark.parametrize("autopilot", ["px4", "ardupilot"])
+async def test_a_return_is_not_handed_over_across_traffic(autopilot):
+    far = LINE | {"traffic": 60, "speed": 8, "path": {"type": "route", "points": [[0, 2, 20], [0, 300, 20]]}}
+    async with flying(autopilot, far) as rig:
+        await north_of(rig, 200)
+        address = rig.simulator.add_traffic((-900, 100, 25), (40, 0, 0))
+        await rig.clock.sleep(2)
+        rig.flight.return_home()
+        where = lambda _: rig.simulator.traffic_position(address)  # noqa: E731
+        assert await least_from(rig, where, lambda _: where(0)[0] > 300) > 54
+        await rig.ends("aborted", "has landed")
+        assert "would meet the aircraft" in told(rig, "returning")[0]
+        assert math.hypot(*rig.simulator.position) < 2
+
+
+async def test_what_would_meet_a_take_off_is_told_at_once():
+    high = LINE | {"path": {"type": "route", "points": [[0, 2, 25], [0, 20, 25]]}}
+    async with flying("ardupilot", high) as rig:
+        await rig.until(lambda: rig.simulator.position[2] > 2)
+        rig.flight.set_obstacle("it", center=(-40, 0), radius_m=1, velocity=(5, 0))
+        await rig.clock.sleep(0.5)
+        assert "the autopilot's take-off gives way to nothing" in told(rig, "too-close")[0]
+
+
+async def test_a_take_off_is_stopped_under_an_aircraft():
+    high = LINE | {"traffic": 60, "path": {"type": "route", "points": [[0, 2, 40], [0, 20, 40]]}}
+    async with flying("ardupilot", high) as rig:
+        await rig.until(lambda: rig.simulator.position[2] > 3)
+        rig.simulator.add_traffic((-600, 0, 45), (40, 0, 0))
+        await rig.ends("aborted", "is crossing the way of the autopilot's take-off")
+        assert max(up for _, _, up in await track_for(rig, 15)) < 15
+        assert "keeps only" in told(rig, "too-close")[0]
+
+
+async def test_on_a_low_battery_a_return_that_is_barred_becomes_a_landing():
+    async with flying("ardupilot", LINE) as rig:
+        await north_of(rig, 50)
+        rig.simulator.battery = 0.1
+        await rig.until(lambda: rig.simulator.mode == "return")
+        rig.flight.set_obstacle("crane", center=(0, 25), radius_m=4)
+        seen = len(rig.truth)
+        await rig.ends("aborted", "an obstacle was set in the way of RTL, so it lands where it is")
+        assert not rig.simulator.armed and least_distance([cylinder(0, 25, 4)], rig.truth[seen:]) > 3
+
+
+@pytest.mark.parametrize("north_m", [8, 11, 14, 17])
+async def test_a_hold_that_is_asked_for_before_a_detour_keeps_the_clearance(north_m):
+    async with flying("px4", PAST_A_MAST) as rig:
+        await north_of(rig, north_m)
+        rig.flight.hold()
+        await rig.ends("aborted", "interrupted")
+        assert least_distance([MAST], await track_for(rig, 8)) > 2.6
+
+
+async def test_what_is_set_on_home_during_our_own_return_is_landed_beside():
+    async with flying("ardupilot", PAST_A_MAST | {"fence": {"ceiling": 12}}) as rig:
+        await rig.until(lambda: told(rig, "returning"))
+        rig.flight.set_obstacle("car", center=(0, 0), radius_m=2, top_m=1)
+        await rig.ends("completed", "has landed")
+        assert 4.7 < math.hypot(*rig.simulator.position) < 12
+
+
+async def test_a_fixed_wing_whose_circle_over_home_is_barred_holds_beside_it_and_says_so():
+    async with flying("ardupilot", PAST_A_TOWER | {"obstacles": [], "speed": 22}) as rig:
+        await north_of(rig, 600)
+        rig.flight.set_obstacle("crane", center=(80, 0), radius_m=5)
+        seen = len(rig.truth)
+        await rig.ends("aborted", "the way home is blocked")
+        track = (await track_for(rig, 50))[seen:]
+        assert least_distance([cylinder(80, 0, 5)], track) > 13.5
+        assert rig.simulator.mode == "hold" and math.hypot(*track[-1][:2]) < 300
+
+
+async def test_a_goal_within_a_known_clearance_is_refused_by_that_name(tmp_path):
+    settings = programs.COPTER | {"obstacles": [{"name": "wire", "points": [[-9, 20], [9, 20]]}]}
+    async with programs.vehicle(tmp_path) as rig, rig.connect(settings, records=False) as drone:
+        await drone.take_off(5)
+        with pytest.raises(
+            offboard.CommandRefused, match=r"within 3 m of the obstacle 'wire'.*; move the point$"
+        ):
+            await drone.go_to((0, 21, 5))
+        assert await drone.go_to((0, 40, 5))
+        assert min(math.hypot(max(abs(east) - 9, 0), north - 20) for east, north, _ in rig.truth) > 2.7
+
+
+async def test_a_hold_is_not_put_off_for_a_stop_of_our_own_that_would_hit():
+    path = {"type": "route", "points": [[0, 2, 5], [0, 200, 5]]}
+    async with flying("ardupilot", LINE | {"speed": 9, "limits": {"lateral": 2}, "path": path}) as rig:
+        north_m = await north_of(rig, 60)
+        rig.flight.set_obstacle("hangar", center=(0, north_m + 56), radius_m=30)
+        await rig.clock.sleep(0.5)
+        rig.flight.hold()
+        await rig.clock.sleep(0.5)
+        assert rig.simulator.mode == "hold"
+        await rig.ends("aborted", "interrupted")
+
+
+async def test_a_landing_does_not_wait_for_a_crewed_aircraft():
+    async with flying("px4", LINE | {"speed": 4}) as rig:
+        await north_of(rig, 10)
+        rig.simulator.add_traffic((0, 1000, 30), (0, -20, 0))
+        await rig.until(lambda: told(rig, "giving-way") and abs(rig.simulator.velocity[0]) > 3)
+        rig.flight.land()
+        await rig.until(lambda: rig.simulator.mode == "land", 4)
+        await rig.ends("aborted", "has landed")
