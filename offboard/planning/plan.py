@@ -55,16 +55,22 @@ class Plan:
 
     def _joined(self, position: Vec, velocity: Vec) -> list[Stretch]:
         """The first leg, after the shortest join; or after a longer one, if a fixed-wing's has no detour."""
-        joiner, first_leg, obstacles = self._joiner, self._direct[0].stretches, self.mission.fence.obstacles
+        joiner, first_leg = self._joiner, self._direct[0].stretches
         joined = joiner.join(position, velocity, first_leg)
-        if not (obstacles and isinstance(joiner, FixedWingPlanner)):
-            return joined
-        way = self._cleared_join(joined)
-        if way and any(area_breaches(Fence(obstacles=obstacles), chain_of(way).outline()[1])):
-            return joiner.join(
-                position, velocity, first_leg, Fence(areas=self.mission.fence.areas, obstacles=obstacles)
-            )
+        obstacles = self.mission.fence.obstacles
+        if (
+            isinstance(joiner, FixedWingPlanner)
+            and obstacles
+            and self._meets_obstacle(self._cleared_join(joined))
+        ):
+            return joiner.join(position, velocity, first_leg, among_obstacles=True)
         return joined
+
+    def _meets_obstacle(self, stretches: Sequence[Stretch]) -> bool:
+        fence = Fence(obstacles=self.mission.fence.obstacles)
+        return bool(stretches and fence.obstacles) and any(
+            area_breaches(fence, chain_of(stretches).outline()[1])
+        )
 
     def _cleared_join(self, joined: Sequence[Stretch]) -> list[Stretch]:
         join_m = length_of([stretch for stretch in joined if stretch.role == "join"])
@@ -74,7 +80,15 @@ class Plan:
 
     def legs_from(self, position: Vec, velocity: Vec) -> tuple[Leg, ...]:
         """The whole flight from here, join included. A multicopter is taken to start from a hover."""
-        return self.detours.clear(self.direct_from(position, velocity), self.fastest_mps, self._entry)
+        legs = self.detours.clear(self.direct_from(position, velocity), self.fastest_mps, self._entry)
+        if not (isinstance(self._joiner, FixedWingPlanner) and self._meets_obstacle(stretches_of(legs))):
+            return legs
+        # Its detours depend on where it comes from. The plan's own are known to fit.
+        joined = self._joiner.join(
+            position, velocity, stretches_of(self.legs), among_obstacles=True, at_start=True
+        )
+        again = self.detours.clear(make_legs(joined, self.fastest_mps, False), self.fastest_mps, self._entry)
+        return legs if self._meets_obstacle(stretches_of(again)) else again
 
     def among(self, obstacles: Obstacles) -> "Plan":
         """For planning a new way that is clear of these too. Its own legs stay as they are."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from offboard.mission.fence import area_breaches, clearances_m
 from offboard.mission.model import Circle, Fence, Route, Waypoint
+from offboard.mission.obstacles import Obstacles
 from offboard.paths.chain import Piece
 from offboard.paths.clothoid import chord
 from offboard.paths.curve import Curve
@@ -75,14 +76,20 @@ class FixedWingPlanner:
             last = part
 
     def join(
-        self, position: Vec, velocity: Vec, first_leg: Sequence[Stretch], fence: Fence | None = None
+        self,
+        position: Vec,
+        velocity: Vec,
+        first_leg: Sequence[Stretch],
+        *,
+        among_obstacles: bool = False,
+        at_start: bool = False,
     ) -> list[Stretch]:
         """The only leg, with the way onto it from this position and ground velocity.
 
-        It keeps within `fence` if it can. By default that has no obstacles, which are left to detours.
+        Obstacles are left to detours, unless `among_obstacles`. A lone figure is joined anywhere, unless `at_start`.
         """
         envelope = self._envelope
-        choices = _entries(self._alone) if self._alone else first_leg[:1]
+        choices = _entries(self._alone) if self._alone and not at_start else first_leg[:1]
         ground_speed = math.hypot(velocity[0], velocity[1])
         speed = max(float(choices[0].pace.wanted_mps[0]), ground_speed - envelope.wind_mps)
         course = velocity if ground_speed > 1.0 else sub(choices[0].piece.start().position, position)
@@ -90,7 +97,7 @@ class FixedWingPlanner:
         slope = clamp(velocity[2] / max(ground_speed, 1.0), envelope.slope(speed, velocity[2]))
         straight = Segment(_STRAIGHT_FIRST_S * speed)
         start = _End(pose, position[2], slope, [straight], pose.advanced(straight.length_m))
-        return [*self._link(start, choices, speed, "join", fence), *first_leg[1:]]
+        return [*self._link(start, choices, speed, "join", among_obstacles), *first_leg[1:]]
 
     def finish(self, last: Stretch) -> list[Stretch]:
         """Nothing: the autopilot takes over where the path ends."""
@@ -136,7 +143,7 @@ class FixedWingPlanner:
         self.stretches += self._link(start, choices, speed, "follow")
 
     def _link(
-        self, start: _End, choices: Sequence[Stretch], speed: float, role: Role, fence: Fence | None = None
+        self, start: _End, choices: Sequence[Stretch], speed: float, role: Role, among_obstacles: bool = False
     ) -> tuple[Stretch, Stretch]:
         """A link to one of the choices, and that choice. It is the shortest, fence permitting."""
         place = f"the way to {choices[0].places.names[0]}"
@@ -146,7 +153,9 @@ class FixedWingPlanner:
             tries = chain(
                 *(_links(e, start, choices, speed, 0.0, place) for e in (self._firm, self._joining))
             )
-        curve, goal = _clearest(fence or Fence(areas=self._envelope.mission.fence.areas), tries)
+        fence = self._envelope.mission.fence
+        walls = Fence(areas=fence.areas, obstacles=fence.obstacles if among_obstacles else Obstacles())
+        curve, goal = _clearest(walls, tries)
         pace = self._envelope.steady_pace(curve.knots(), float(goal.pace.wanted_mps[0]))
         return Stretch(Piece.whole(curve), pace, Places([place]), role), goal
 
