@@ -150,7 +150,7 @@ def _with_stay(plan: Plan, envelope: Envelope, legs: Legs) -> Legs:
             (leg,) = make_legs([*legs[-1].stretches, *circles], plan.fastest_mps, from_rest=False)
             return (*legs[:-1], _as_stop(leg))
     raise Unflyable(
-        f"{last.places.names[-1]}: the fence leaves no room to circle there; end further inside it"
+        f"{last.places.names[-1]}: the fence or an obstacle leaves no room to circle there; end in the open"
     )
 
 

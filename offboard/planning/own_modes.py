@@ -73,7 +73,7 @@ class OwnModes:
         fence, speed_mps = mission.fence, math.hypot(velocity[0], velocity[1])
         over_home = (*mission.home[:2], min(position[2], self.return_height_m or math.inf))
         return min(
-            self._way_clearance_m(fence, position, velocity, mission.home),
+            self.way_clearance_m(fence, position, velocity, mission.home),
             float(room_to_circle_m(fence, np.array([over_home]))[0]) - self.loiter_reach_m(speed_mps),
             math.inf if fence.ceiling_m is None else fence.ceiling_m - self.return_height_m,
         )
@@ -81,9 +81,10 @@ class OwnModes:
     def landing_clearance_m(self, mission: LocalMission, position: Vec, velocity: Vec) -> float:
         """The same for the way to the first item of its stored landing. The rest is checked with the plan."""
         first = next((item.position for item in mission.landing if item.position), mission.home)
-        return self._way_clearance_m(mission.fence, position, velocity, first)
+        return self.way_clearance_m(mission.fence, position, velocity, first)
 
-    def _way_clearance_m(self, fence: Fence, position: Vec, velocity: Vec, goal: Vec) -> float:
+    def way_clearance_m(self, fence: Fence, position: Vec, velocity: Vec, goal: Vec) -> float:
+        """The same for its turn and its way to a goal alone."""
         speed_mps, course_rad = cmath.polar(complex(*velocity[:2]))
         track = [complex(*position[:2]) + cmath.rect(speed_mps * _ROLL_S, course_rad)]
         for _ in range(_MOST_TURN_STEPS):

@@ -85,7 +85,7 @@ def circle_beside(mission: LocalMission, entry: PathPoint, downwind_mps: float) 
         curve = circle(add_scaled(entry.position, entry.left, side * radius_m), radius_m, clockwise=side < 0)
         if not any(area_breaches(mission.fence, curve.outline()[1])):
             return curve
-    raise Unflyable("the fence leaves no room to circle here: pause further on, or return")
+    raise Unflyable("the fence or an obstacle leaves no room to circle here: pause further on, or return")
 
 
 def trajectory_of(plan: Plan, legs: Sequence[Leg], along_mps2: float) -> Trajectory:

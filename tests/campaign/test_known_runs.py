@@ -2,26 +2,15 @@
 
 import pytest
 
-from offboard.campaign.conditions import chosen_ranges
-from offboard.campaign.design import Design
 from offboard.campaign.run import fly_run
+from tests.campaign.test_design import design
 
-COMMON = {
-    "missions": (),
-    "faults": False,
-    "ranges": chosen_ranges({}, None),
-    "autopilots": ("px4", "ardupilot"),
-    "max_error_m": None,
-    "sitl": None,
-    "speedup": None,
-    "code": "",
-}
-FIELDS = Design(**COMMON, seed=1, obstacles=6)
-ENCOUNTERS = Design(**COMMON, seed=2, encounters=True)
+FIELDS = design(obstacles=6)
+ENCOUNTERS = design(seed=2, encounters=True)
 
 
 @pytest.mark.parametrize(
-    ("design", "number"),
+    ("campaign", "number"),
     [
         pytest.param(FIELDS, 20, id="a slow hairpin that takes the whole bound"),
         pytest.param(FIELDS, 31, id="a pause that ends on a path bending the other way"),
@@ -30,6 +19,6 @@ ENCOUNTERS = Design(**COMMON, seed=2, encounters=True)
         pytest.param(ENCOUNTERS, 82, id="a wait just before the end"),
     ],
 )
-async def test_it_is_flown_to_its_end_and_on_its_path(design, number):
-    result = await fly_run(design.run(number))
+async def test_it_is_flown_to_its_end_and_on_its_path(campaign, number):
+    result = await fly_run(campaign.run(number))
     assert (result.trace.summary.outcome, result.violations) == ("completed", ())

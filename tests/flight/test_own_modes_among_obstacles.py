@@ -149,3 +149,14 @@ async def test_a_landing_does_not_wait_for_a_crewed_aircraft():
         rig.flight.land()
         await rig.until(lambda: rig.simulator.mode == "land", 4)
         await rig.ends("aborted", "has landed")
+
+
+async def test_a_fixed_wing_on_a_low_battery_turns_home_at_once_and_tells_what_stands_there():
+    far = {"obstacles": [], "speed": 22, "path": {"type": "line", "from": [0, 300, 40], "to": [0, 2000, 40]}}
+    async with flying("ardupilot", PAST_A_TOWER | far) as rig:
+        await north_of(rig, 600)
+        rig.flight.set_obstacle("crane", center=(0, -85), radius_m=5)
+        rig.simulator.battery = 0.1
+        await rig.until(lambda: rig.simulator.mode == "return", 5)
+        await rig.ends("aborted", "battery")
+        assert "circle over home may meet an obstacle" in told(rig, "too-close")[0]

@@ -62,3 +62,24 @@ async def test_a_multicopter_gives_way_to_an_aircraft_that_adsb_reports(sitl):
         await out.ends("completed", "flown to its end")
     print(f"the aircraft passed at {least_m:.0f} m")
     assert least_m > 135 and out.has_told("giving-way") and out.has_told("clear")
+
+
+async def test_a_landing_waits_for_a_lorry_to_pass_under_it(sitl):
+    path = {"type": "route", "points": [[0, 0, 12], [0, 15, 12]]}
+    async with outing(sitl, offboard.load_mission({"finish": "land", "path": path})) as out:
+        await out.until(lambda: out.pilot.track[-1][1] > 5)
+        out.flight.set_obstacle("lorry", center=(-90, 15), radius_m=3, top_m=4, velocity=(5, 0))
+        await out.vehicle.sleep(18)
+        assert out.pilot.height_m > 9 and out.has_told("returning")
+        await out.ends("completed", "has landed")
+
+
+async def test_a_hold_that_is_asked_for_as_a_detour_begins_keeps_the_clearance(sitl):
+    mast, path = cylinder(0, 50, 4), {"type": "route", "points": [[0, 0, 6], [0, 90, 6]]}
+    mission = offboard.load_mission({"obstacles": [{"center": [0, 50], "radius": 4}], "path": path})
+    async with outing(sitl, mission) as out:
+        await out.until(lambda: out.pilot.track[-1][1] > 37)
+        out.flight.hold()
+        await out.ends("aborted", "interrupted")
+        await out.vehicle.sleep(6)
+        assert out.pilot.mode == "hold" and least_distance([mast], out.pilot.track) > 2.6

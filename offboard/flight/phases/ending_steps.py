@@ -263,8 +263,10 @@ def _hold_or_return(cockpit: Cockpit, mode: Mode, position: Vec, velocity: Vec) 
     mission, own = cockpit.surroundings, cockpit.prepared.own_modes
     holding_m = own.hold_clearance_m(mission, position, velocity)
     returning_m = own.return_clearance_m(mission, position, velocity)
+    if cockpit.ending is Ending.RESCUE:  # flying on mends nothing over home, and empties the battery
+        return Mode.RETURN, own.way_clearance_m(mission.fence, position, velocity, mission.home)
     too_low = position[2] < mission.airframe.safe_height_m and not cockpit.takeoff_monitor.is_over
-    if cockpit.came_home is not None and cockpit.ending is not Ending.RESCUE and returning_m < 0.0:
+    if cockpit.came_home is not None and returning_m < 0.0:
         mode = Mode.HOLD  # our own way home is over, and the autopilot's would still cross the fence
     if mode is not Mode.HOLD or too_low or holding_m < min(returning_m, 0.0):
         return Mode.RETURN, returning_m

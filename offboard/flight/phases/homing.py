@@ -124,13 +124,19 @@ def _way_beside_home(cockpit: Cockpit) -> WayHome | None:
         is_taken, towards = any(homeward.in_the_way_down(mission, home)), sub(position, home)
         why = "an obstacle stands on home, so it lands beside that"
     else:  # on a low battery the return is still the better chance
-        is_taken = cockpit.ending is not Ending.RESCUE and homeward.home_is_blocked(
-            mission, own, position, velocity
-        )
+        is_taken = cockpit.ending is not Ending.RESCUE and _circles_into_something(cockpit)
         towards = scale(unit(sub(position, home), velocity), norm(velocity))
         why = "the autopilot's circle over home would meet an obstacle or a keep-out zone, so it holds beside that"
     goals = homeward.clear_places(mission, own, home, towards) if is_taken else []
     return WayHome(why, goals=goals[:GOALS_TRIED]) if goals else None
+
+
+def _circles_into_something(cockpit: Cockpit) -> bool:
+    """At the end of a fixed-wing's return."""
+    mission, (position, velocity) = cockpit.surroundings, cockpit.motion()[:2]
+    if mission.airframe.hovers or not math.isfinite(sum(position) + sum(velocity)):
+        return False
+    return homeward.home_is_blocked(mission, cockpit.prepared.own_modes, position, velocity)
 
 
 def _crosser(cockpit: Cockpit, mode: Mode) -> Obstacle | None:
@@ -158,7 +164,7 @@ def is_cut_off(cockpit: Cockpit) -> bool:
     finishes_so = cockpit.ending is Ending.FINISH and cockpit.mission.finish == "return"
     if not (finishes_so or cockpit.ending in (Ending.RETURN, Ending.RESCUE)):
         return False
-    if not cockpit.mission.airframe.hovers and _way_beside_home(cockpit):
+    if _circles_into_something(cockpit):
         return True
     return is_blocked(cockpit, Mode.RETURN) or _hazard_of_return(cockpit, Mode.RETURN) is not None
 
@@ -176,6 +182,11 @@ def stand_in(cockpit: Cockpit, mode: Mode) -> Mode:
             mode = Mode.LAND if hovers and lands else Mode.HOLD
             text = f"{hazard}, so the flight ends in the autopilot's {MODE_WORDS[mode]}"
             cockpit.audience.tell("blocked", text, "warning")
+    if begins_return and mode is Mode.RETURN and _circles_into_something(cockpit):
+        text = (
+            "The autopilot's circle over home may meet an obstacle or a keep-out zone: be ready to take over"
+        )
+        cockpit.audience.tell("too-close", text, "error")
     return Mode.LAND if mode is Mode.HOLD and not cockpit.autopilot.can_hold() else mode
 
 
