@@ -13,7 +13,7 @@ from offboard.mission.fence import clearances_m, room_to_circle_m
 from offboard.mission.model import Fence, LocalMission
 from offboard.mission.obstacles import KEPT_SHARE
 from offboard.paths.knots import Floats
-from offboard.vectors import Vec, clamp
+from offboard.vectors import Vec, add_scaled, clamp
 
 _REACTION_S, _BRAKING_MPS2 = 0.7, 3.0  # a multicopter's hold
 _VERTICAL_STOP_S = 1.7  # ArduCopter's Brake takes the longest
@@ -51,6 +51,9 @@ class OwnModes:
     def braking_s(self, speed_mps: float) -> float:
         """A multicopter's hold comes to rest as far ahead as it would fly in this time."""
         return _REACTION_S + speed_mps / (2 * _BRAKING_MPS2) if speed_mps > _LEVEL_MPS else 0.0
+
+    def braking_line(self, position: Vec, velocity: Vec) -> Floats:
+        return straight(position, add_scaled(position, velocity, self.braking_s(math.hypot(*velocity[:2]))))
 
     def hold_clearance_m(self, mission: LocalMission, position: Vec, velocity: Vec) -> float:
         """How far inside the fence and above the ground a hold from here stays; negative where it crosses."""

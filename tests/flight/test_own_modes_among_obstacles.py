@@ -8,8 +8,9 @@ import pytest
 import offboard
 from tests.flight import programs
 from tests.flight.encounters import flying, told
+from tests.flight.rig import flying as rig_flying
 from tests.flight.test_avoiding import LINE, least_from, north_of
-from tests.flight.test_obstacles import MAST, PAST_A_MAST, PAST_A_TOWER, track_for
+from tests.flight.test_obstacles import PAST_A_MAST, PAST_A_TOWER, track_for
 from tests.planning.fields import cylinder, least_distance
 
 HOVER = {"speed": 5, "path": {"type": "route", "points": [[0, 0, 12], [0, 10, 12]]}, "finish": "land"}
@@ -66,6 +67,7 @@ async def test_what_would_meet_a_take_off_is_told_at_once():
         rig.flight.set_obstacle("it", center=(-40, 0), radius_m=1, velocity=(5, 0))
         await rig.clock.sleep(0.5)
         assert "the autopilot's take-off gives way to nothing" in told(rig, "too-close")[0]
+        assert not told(rig, "interrupted")  # a hold would be no better
 
 
 async def test_a_take_off_is_stopped_under_an_aircraft():
@@ -89,13 +91,25 @@ async def test_on_a_low_battery_a_return_that_is_barred_becomes_a_landing():
         assert not rig.simulator.armed and least_distance([cylinder(0, 25, 4)], rig.truth[seen:]) > 3
 
 
-@pytest.mark.parametrize("north_m", [8, 11, 14, 17])
+@pytest.mark.parametrize("north_m", [36, 38, 40])
 async def test_a_hold_that_is_asked_for_before_a_detour_keeps_the_clearance(north_m):
-    async with flying("px4", PAST_A_MAST) as rig:
+    async with flying("px4", LINE | {"obstacles": [{"center": [0, 50], "radius": 4}]}) as rig:
         await north_of(rig, north_m)
         rig.flight.hold()
         await rig.ends("aborted", "interrupted")
-        assert least_distance([MAST], await track_for(rig, 8)) > 2.6
+        assert least_distance([cylinder(0, 50, 4)], await track_for(rig, 8)) > 2.6
+
+
+async def test_a_low_battery_ends_the_wait_for_a_landing():
+    async with flying("px4", HOVER) as rig:
+        await north_of(rig, 3)
+        rig.flight.set_obstacle("lorry", center=(-4, 10), radius_m=3, top_m=4, velocity=(0.02, 0))
+        await rig.until(lambda: told(rig, "returning"))
+        await rig.clock.sleep(5)
+        assert rig.simulator.mode == "offboard"
+        rig.simulator.battery = 0.1
+        await rig.until(lambda: rig.simulator.mode == "land", 8)
+        assert (await rig.summary()).armed is False
 
 
 async def test_what_is_set_on_home_during_our_own_return_is_landed_beside():
@@ -106,14 +120,15 @@ async def test_what_is_set_on_home_during_our_own_return_is_landed_beside():
         assert 4.7 < math.hypot(*rig.simulator.position) < 12
 
 
-async def test_a_fixed_wing_whose_circle_over_home_is_barred_holds_beside_it_and_says_so():
+@pytest.mark.parametrize("crane", [(80, 0), (0, -95)])
+async def test_a_fixed_wing_whose_circle_over_home_is_barred_holds_beside_it_and_says_so(crane):
     async with flying("ardupilot", PAST_A_TOWER | {"obstacles": [], "speed": 22}) as rig:
         await north_of(rig, 600)
-        rig.flight.set_obstacle("crane", center=(80, 0), radius_m=5)
+        rig.flight.set_obstacle("crane", center=crane, radius_m=5)
         seen = len(rig.truth)
         await rig.ends("aborted", "the way home is blocked")
         track = (await track_for(rig, 50))[seen:]
-        assert least_distance([cylinder(80, 0, 5)], track) > 13.5
+        assert least_distance([cylinder(*crane, 5)], track) > 13.5
         assert rig.simulator.mode == "hold" and math.hypot(*track[-1][:2]) < 300
 
 
@@ -133,7 +148,7 @@ async def test_a_hold_is_not_put_off_for_a_stop_of_our_own_that_would_hit():
     path = {"type": "route", "points": [[0, 2, 5], [0, 200, 5]]}
     async with flying("ardupilot", LINE | {"speed": 9, "limits": {"lateral": 2}, "path": path}) as rig:
         north_m = await north_of(rig, 60)
-        rig.flight.set_obstacle("hangar", center=(0, north_m + 56), radius_m=30)
+        rig.flight.set_obstacle("hangar", center=(0, north_m + 48), radius_m=30)
         await rig.clock.sleep(0.5)
         rig.flight.hold()
         await rig.clock.sleep(0.5)
@@ -142,7 +157,9 @@ async def test_a_hold_is_not_put_off_for_a_stop_of_our_own_that_would_hit():
 
 
 async def test_a_landing_does_not_wait_for_a_crewed_aircraft():
-    async with flying("px4", LINE | {"speed": 4}) as rig:
+    async with flying(
+        "px4", LINE | {"speed": 4, "path": {"type": "route", "points": [[0, 2, 25], [0, 80, 25]]}}
+    ) as rig:
         await north_of(rig, 10)
         rig.simulator.add_traffic((0, 1000, 30), (0, -20, 0))
         await rig.until(lambda: told(rig, "giving-way") and abs(rig.simulator.velocity[0]) > 3)
@@ -160,3 +177,23 @@ async def test_a_fixed_wing_on_a_low_battery_turns_home_at_once_and_tells_what_s
         await rig.until(lambda: rig.simulator.mode == "return", 5)
         await rig.ends("aborted", "battery")
         assert "circle over home may meet an obstacle" in told(rig, "too-close")[0]
+
+
+async def test_the_autopilot_is_given_a_stop_that_the_bound_is_too_low_for():
+    path = {"type": "route", "points": [[0, 2, 5], [0, 200, 5]]}
+    async with flying("ardupilot", LINE | {"speed": 9, "limits": {"lateral": 2}, "path": path}) as rig:
+        hangar = cylinder(0, await north_of(rig, 60) + 84, 60)
+        rig.flight.set_obstacle("hangar", center=hangar.corners[0], radius_m=60)
+        await rig.ends("aborted", "only the autopilot's own stop can keep clear of the obstacle 'hangar'")
+        assert least_distance([hangar], await track_for(rig, 10)) > 1.5
+
+
+async def test_a_flight_that_coasted_through_an_obstacle_in_a_gap_does_not_go_on(tmp_path):
+    path = {"type": "route", "points": [[0, 2, 5], [0, 110, 5]]}
+    mission = LINE | {"speed": 8, "obstacles": [{"center": [0, 60], "radius": 1}], "path": path}
+    async with rig_flying(tmp_path, "ardupilot", mission) as rig:
+        await north_of(rig, 26)
+        rig.radio.cut = True
+        await rig.clock.sleep(6)
+        rig.radio.cut = False
+        await rig.ends("aborted", "may have struck obstacle 1")

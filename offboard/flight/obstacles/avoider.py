@@ -11,12 +11,13 @@ import numpy as np
 
 from offboard.flight.guards.lookout import echoes_of
 from offboard.flight.loop import FlightLoop, describe_fault
-from offboard.flight.obstacles.escort import Escort
+from offboard.flight.obstacles.escort import BETTER_SHARE, Escort
 from offboard.flight.obstacles.obstacle_news import News
 from offboard.flight.obstacles.reflex import brake_for
 from offboard.flight.replanning import replan
 from offboard.flight.states import State
 from offboard.flight.triggers import Trigger
+from offboard.mission.obstacles import GUARDED_SHARE
 from offboard.planning.avoidance.advice import KEPT, Advice, Adviser, Situation
 from offboard.planning.avoidance.forecast import Forecast, Miss, Pacing, Threats
 from offboard.planning.avoidance.remainder import HOVER_MPS, Remainder, flown_on
@@ -206,6 +207,16 @@ class Avoider:
             self._cause = miss
         if miss.share < KEPT:
             self._news.tell_of(miss, advice)
+            self._give_up_if_it_helps(now, advice.miss if advice else miss)
+
+    def _give_up_if_it_helps(self, now: Situation, kept: Miss) -> None:
+        """The autopilot's hold keeps to no bound of the mission's, so it may stop where we cannot."""
+        obstacle, cockpit = kept.obstacle, self._cockpit
+        if not (now.envelope.hovers and obstacle and kept.share < GUARDED_SHARE) or any(obstacle.velocity):
+            return
+        stop = cockpit.prepared.own_modes.braking_line(*cockpit.motion()[:2])
+        if now.threats.standing_shares(stop).min() > max(kept.share, 0.0) + BETTER_SHARE and self._is_ours():
+            self._loop.post(Trigger.FENCE, f"only the autopilot's own stop can keep clear of {obstacle.name}")
 
     async def _wait(self, now: Situation, diversion: _Diversion, may_try: bool) -> None:
         now_s, follower, cause = self._clock.now(), self._follower, self._cause.obstacle

@@ -15,8 +15,7 @@ from offboard.flight.phases.steps import POLL_S, interrupted_takeoff
 from offboard.flight.triggers import DONE, Result, Trigger
 from offboard.mission.fence import breach
 from offboard.mission.obstacles import KEPT_SHARE
-from offboard.planning.own_modes import straight
-from offboard.vectors import Vec, add_scaled, norm, sub
+from offboard.vectors import Vec, norm, sub
 
 FINISH_MODES = {"return": Mode.RETURN, "land": Mode.LAND, "hold": Mode.HOLD}
 ENDING_MODES = {
@@ -110,8 +109,8 @@ async def stop(cockpit: Cockpit) -> Result:
 
 
 def _autopilot_stops_clearer(cockpit: Cockpit) -> bool:
-    """Of the obstacles that were set in flight, which the path may lead into."""
-    if not (standing := cockpit.airspace.standing):
+    """Of obstacles. One that was set in flight, or that a pilot hands over beside, may be in the path's way."""
+    if not (standing := cockpit.surroundings.fence.obstacles):
         return False
     follower, (position, velocity) = cockpit.follower, cockpit.motion()[:2]
     leg, s, speed_mps = follower.progress.leg, follower.progress.s, norm(velocity)
@@ -124,18 +123,17 @@ def _autopilot_stops_clearer(cockpit: Cockpit) -> bool:
         leg.path.at(each).position
         for each in np.linspace(s, min(s + stop_m, leg.end_s), STOP_POINTS).tolist()
     ]
-    theirs = straight(
-        position, add_scaled(position, velocity, cockpit.prepared.own_modes.braking_s(speed_mps))
-    )
+    theirs = cockpit.prepared.own_modes.braking_line(position, velocity)
     ours_m, theirs_m = (standing.map.nearest(each, KEPT_SHARE)[0].min() for each in (np.array(ours), theirs))
     return bool(ours_m < 0.0 and ours_m < theirs_m + SAME_M)
 
 
 def _would_brake_into_echo(cockpit: Cockpit) -> bool:
     """What a range sensor saw is still there, even if it has gone silent since."""
-    position, velocity = cockpit.motion()[:2]
-    rest = add_scaled(position, velocity, cockpit.prepared.own_modes.braking_s(math.hypot(*velocity[:2])))
-    return cockpit.mission.airframe.hovers and sees_something_towards(cockpit, rest)
+    if not (cockpit.mission.airframe.hovers and cockpit.autopilot.ranges.sensors):
+        return False
+    east, north, up = cockpit.prepared.own_modes.braking_line(*cockpit.motion()[:2])[-1].tolist()
+    return sees_something_towards(cockpit, (east, north, up))
 
 
 def _is_asked_to_land(cockpit: Cockpit) -> bool:

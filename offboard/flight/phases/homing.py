@@ -97,17 +97,10 @@ def _way_clear(cockpit: Cockpit, mode: Mode) -> WayHome | None:
         return None
 
     def is_clear() -> bool:
-        return not (is_blocked(cockpit, mode) or _crosser(cockpit, mode) or _turns_too_wide(cockpit, mode))
+        return not (is_blocked(cockpit, mode) or _crosser(cockpit, mode))
 
     why = f"the autopilot's {MODE_WORDS[mode]} from here would meet {what}"
     return WayHome(why, until=is_clear, goals=goals[:GOALS_TRIED])
-
-
-def _turns_too_wide(cockpit: Cockpit, mode: Mode) -> bool:
-    """Whether a fixed-wing would be given a hold in place of its return, for the sake of the fence."""
-    if mode is not Mode.RETURN or cockpit.mission.airframe.hovers or cockpit.ending is Ending.RESCUE:
-        return False
-    return cockpit.prepared.own_modes.return_clearance_m(cockpit.surroundings, *cockpit.motion()[:2]) < 0.0
 
 
 def _way_beside_home(cockpit: Cockpit) -> WayHome | None:

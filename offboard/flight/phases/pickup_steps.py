@@ -9,6 +9,8 @@ from offboard.flight.guards.monitor import SILENCE_S, Sighting
 from offboard.flight.phases.ending_steps import find_who_has_it
 from offboard.flight.phases.steps import stand_down
 from offboard.flight.triggers import DONE, Result, Trigger
+from offboard.mission.obstacles import GUARDED_SHARE, Obstacle
+from offboard.planning.own_modes import straight
 from offboard.vectors import add_scaled, dot, norm
 
 LONGEST_GAP_S = 12.0  # whoever has watched it hover for longer does not expect it to move off
@@ -92,6 +94,18 @@ async def _require_untouched(cockpit: Cockpit) -> None:
         raise VehicleError(
             f"the vehicle is {moved} than it would be by itself, so somebody may have flown it"
         )
+    if before and (near := _passed_through(cockpit, before)):
+        raise VehicleError(f"it flew on unguided, and may have struck {near.name}")
+
+
+def _passed_through(cockpit: Cockpit, before: Sighting) -> Obstacle | None:
+    """A fixed-wing may have circled meanwhile, so the straight line says nothing of it."""
+    obstacles = cockpit.surroundings.fence.obstacles
+    if not (obstacles and cockpit.mission.airframe.hovers):
+        return None
+    line = straight(cockpit.prepared.frame.from_autopilot(before.position), cockpit.motion().position)
+    gaps_m, whose = obstacles.map.nearest(line, GUARDED_SHARE)
+    return obstacles[int(whose[gaps_m.argmin()])] if gaps_m.min() < 0.0 else None
 
 
 def _moved_by_others(cockpit: Cockpit, before: Sighting) -> str | None:
