@@ -16,6 +16,7 @@ from offboard.paths.knots import Floats
 from offboard.vectors import Vec, add_scaled, clamp
 
 _REACTION_S, _BRAKING_MPS2 = 0.7, 3.0  # a multicopter's hold
+_DOUBT_S = 0.4  # in a turn, it may end this much flight to the side of a straight stop
 _VERTICAL_STOP_S = 1.7  # ArduCopter's Brake takes the longest
 _LEAST_HEADWAY_MPS, _LANDING_S = 0.5, 20.0  # the last metres are flown slowly
 _LEVEL_MPS = 0.3
@@ -69,7 +70,7 @@ class OwnModes:
         stop, obstacles = straight(position, rest)[1:], mission.fence.obstacles
         # Braking on the checked path would keep the clearance, so the autopilot's stop must too.
         kept_m = obstacles.map.nearest(stop, KEPT_SHARE)[0].min() if obstacles and level_s else math.inf
-        return float(min(clearances_m(mission.fence, stop).min(), ground_m, kept_m))
+        return float(min(clearances_m(mission.fence, stop).min(), ground_m, kept_m - _DOUBT_S * speed_mps))
 
     def return_clearance_m(self, mission: LocalMission, position: Vec, velocity: Vec) -> float:
         """The same for a fixed-wing's return: the turn, the way home, the climb, and the circle there."""

@@ -91,13 +91,13 @@ async def test_on_a_low_battery_a_return_that_is_barred_becomes_a_landing():
         assert not rig.simulator.armed and least_distance([cylinder(0, 25, 4)], rig.truth[seen:]) > 3
 
 
-@pytest.mark.parametrize("north_m", [36, 38, 40])
+@pytest.mark.parametrize("north_m", [39, 41])
 async def test_a_hold_that_is_asked_for_before_a_detour_keeps_the_clearance(north_m):
     async with flying("px4", LINE | {"obstacles": [{"center": [0, 50], "radius": 4}]}) as rig:
         await north_of(rig, north_m)
         rig.flight.hold()
         await rig.ends("aborted", "interrupted")
-        assert least_distance([cylinder(0, 50, 4)], await track_for(rig, 8)) > 2.6
+        assert told(rig, "stopping") and least_distance([cylinder(0, 50, 4)], await track_for(rig, 8)) > 3
 
 
 async def test_a_low_battery_ends_the_wait_for_a_landing():

@@ -78,7 +78,7 @@ async def test_a_hold_that_is_asked_for_as_a_detour_begins_keeps_the_clearance(s
     mast, path = cylinder(0, 50, 4), {"type": "route", "points": [[0, 0, 6], [0, 90, 6]]}
     mission = offboard.load_mission({"obstacles": [{"center": [0, 50], "radius": 4}], "path": path})
     async with outing(sitl, mission) as out:
-        await out.until(lambda: out.pilot.track[-1][1] > 37)
+        await out.until(lambda: out.pilot.track[-1][1] > 39)
         out.flight.hold()
         await out.ends("aborted", "interrupted")
         await out.vehicle.sleep(6)
