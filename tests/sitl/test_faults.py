@@ -115,8 +115,6 @@ async def test_a_link_that_is_lost_for_too_long(sitl, mission_file):
         flight.connect.cut = True
         await assert_safe_without_us(pilot)
         await pilot.vehicle.sleep(LONGEST_GAP_S)
-        if pilot.vehicle.autopilot == "ardupilot":  # no failsafe ends it, and a busy host's pace is uncertain
-            await asyncio.sleep(LONGEST_GAP_S)
         flight.connect.cut = False
         summary = await task
         await pilot.vehicle.sleep(3)
