@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import offboard
-from offboard.flight import session
+from offboard.flight import launcher
 from offboard.guidance import laws
 from offboard.guidance.own import LawFault
 from tests.flight.programs import vehicle
@@ -90,12 +90,12 @@ async def test_a_law_that_goes_wrong_stays_in_bounds_and_ends_in_the_hold(tmp_pa
 
 
 async def test_a_real_vehicle_takes_an_explicit_argument(tmp_path, monkeypatch):
-    inspected = session.inspect
+    inspected = launcher.inspect
 
     async def as_real(*arguments):
         return dataclasses.replace(await inspected(*arguments), simulated=False)
 
-    monkeypatch.setattr(session, "inspect", as_real)
+    monkeypatch.setattr(launcher, "inspect", as_real)
     async with vehicle(tmp_path) as rig:
         with pytest.raises(offboard.InputError, match="allow_own_law=True"):
             async with rig.connect(OWN):

@@ -44,7 +44,7 @@ async def test_a_multicopter_gives_way_to_an_aircraft_that_adsb_reports(sitl):
     """The reports come in on another port, as from a receiver."""
     path = {"type": "route", "points": [[0, 0, 10], [0, 120, 10]]}
     mission = offboard.load_mission({"speed": 4, "finish": "hold", "traffic": 150, "path": path})
-    parameters = {"ADSB_TYPE": 1} if sitl.autopilot == "ardupilot" else {}
+    parameters = {"ADSB_TYPE": 1} if sitl.autopilot == "ardupilot" and not sitl.is_built_in else {}
     async with outing(sitl, mission, parameters=parameters) as out:
         await out.on_path()
         pilot, began_s, least_m = out.pilot, out.samples[-1].t, math.inf
