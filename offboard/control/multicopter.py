@@ -226,7 +226,9 @@ class MulticopterFollower(Follower):
             along = _as_flown(target_mps, along, speed_mps)
         along += self._speed_correction(target_mps - speed_mps)
         # Catching up must not take it too fast into what comes next, where steering needs most of the jerk.
-        for ahead_s in AHEAD if speed_mps > LEAST_GUIDED_SPEED_MPS else ():
+        # Just off a stop it is still slow, but the jerk limit will let it gain more.
+        peak_mps = speed_mps + max(self._along_mps2, 0.0) ** 2 / (2 * BRAKING_JERK_SHARE * jerk_mps3)
+        for ahead_s in AHEAD if peak_mps > LEAST_GUIDED_SPEED_MPS and speed_mps > ARRIVAL_MPS else ():
             ahead_m = speed_mps * ahead_s * braking / jerk_mps3
             then_mps = max(min(planned(s + ahead_m), self._governor.cap(s + ahead_m))[0], 0.0)
             time_s = 2 * ahead_m / (speed_mps + then_mps)

@@ -16,6 +16,8 @@ ENCOUNTERS = design(seed=2, encounters=True)
         pytest.param(FIELDS, 31, id="a pause that ends on a path bending the other way"),
         pytest.param(FIELDS, 83, id="a shortest join that has no detour"),
         pytest.param(FIELDS, 95, id="laps whose detours depend on the join"),
+        pytest.param(FIELDS, 170, id="a tight corner just after the start"),
+        pytest.param(FIELDS, 196, id="a tight corner just after a stop"),
         pytest.param(ENCOUNTERS, 82, id="a wait just before the end"),
     ],
 )
