@@ -36,6 +36,7 @@ MODES = {
     (10, 0): (Mode.OTHER, TERMINATION),
 }
 USE_POSITION_VELOCITY, USE_POSITION_YAW = 0xDC0, 0x9F8
+USE_VELOCITY, USE_POSITION_VELOCITY_ACCELERATION = 0xDC7, 0xC00
 LOCAL_POSITION_FLAGS = mavlink.ESTIMATOR_VELOCITY_HORIZ | mavlink.ESTIMATOR_POS_HORIZ_REL
 STREAM_FIRST_S = 0.3
 TAKEOFF_LEAD_M = 0.6  # its position loop makes about as many m/s of that
@@ -49,6 +50,8 @@ FAILSAFES = {
     mavlink.HL_FAILURE_FLAG_ENGINE: "motor",
 }
 MOST_HEIGHT_ERROR_M = 9.0  # at 10 m, 1.14's aeroplane circles to get there instead of steering
+KIND_NOTICED_S = 0.7  # it looks at the kind of setpoint twice a second
+NEXT_TO_NO_TURN = 1e-4  # rad/s
 
 
 class Px4(Autopilot):
@@ -302,6 +305,7 @@ class Px4FixedWing(Px4):
 
     def __init__(self, link: Link, clock: Clock) -> None:
         super().__init__(link, clock)
+        self._idle_since_s: float | None = None  # from then on, only setpoints that it ignores were sent
         link.subscribe("WIND_COV", self._on_wind)
 
     def _takeoff_shortfall_m(self) -> float:
@@ -345,7 +349,23 @@ class Px4FixedWing(Px4):
         tangent = add_scaled(state.wind, (math.cos(heading), math.sin(heading), 0.0), airspeed)
         east, north, up = add_scaled(state.position, state.velocity, arrives_in_s)
         up += clamp(setpoint.up_m - up, MOST_HEIGHT_ERROR_M)
-        self._send_local(USE_POSITION_VELOCITY, (east, north, up), tangent, ZERO, 0.0)
+        turn = (-NEXT_TO_NO_TURN * tangent[1], NEXT_TO_NO_TURN * tangent[0], 0.0)
+        self._send_local(self._mask(), (east, north, up), tangent, turn, 0.0)
+
+    def _mask(self) -> int:
+        """1.15 and 1.16 fly one step of a new mode on the old one's setpoint, and a NaN from that stays in their roll.
+
+        Into Offboard, a waypoint has no tangent: a velocity alone is ignored, and resets the roll.
+        Out of it, a path has no radius to circle at, unless it was given an acceleration.
+        """
+        if self.version and self.version.series not in ((1, 15), (1, 16)):
+            return USE_POSITION_VELOCITY
+        now_s, since_s = self.clock.now(), self._idle_since_s
+        if self.state.mode is Mode.OFFBOARD and (since_s is None or now_s > since_s + KIND_NOTICED_S):
+            self._idle_since_s = None
+            return USE_POSITION_VELOCITY_ACCELERATION
+        self._idle_since_s = now_s if since_s is None else since_s
+        return USE_VELOCITY
 
     def _on_wind(self, message: Message) -> None:
         if math.isfinite(message.wind_x + message.wind_y):

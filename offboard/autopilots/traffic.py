@@ -29,7 +29,7 @@ def watch_traffic(link: Link, state: VehicleState) -> None:
         # ArduPilot repeats a report for seconds, and the age in it stays the same.
         if report is None or state.indoors or (last and any(last.velocity) and report[:3] == last[:3]):
             return
-        if last and not _gives_velocity(message):
+        if last and math.hypot(*report.velocity[:2]) < _LEAST_MPS:  # some send 0 for a speed that they lack
             if report.measured_at_s < last.measured_at_s + _LEAST_INTERVAL_S:
                 return
             report = _moving_from(last, report)
@@ -47,7 +47,7 @@ def read_traffic(message: Message, sent_at_s: float) -> Traffic | None:
     if not (message.flags & mavlink.ADSB_FLAGS_VALID_COORDS and abs(lat_deg) <= 90 and abs(lon_deg) <= 180):
         return None
     has_height = message.flags & mavlink.ADSB_FLAGS_VALID_ALTITUDE and message.altitude != _UNKNOWN_32
-    moves = _gives_velocity(message)
+    moves = message.flags & _MOVING == _MOVING and _UNKNOWN_16 not in (message.heading, message.hor_velocity)
     speed_mps, course_rad = message.hor_velocity / 100 * moves, math.radians(message.heading / 100)
     # PX4 passes a climb rate on without its own flag.
     climbs = message.flags & (mavlink.ADSB_FLAGS_VERTICAL_VELOCITY_VALID | mavlink.ADSB_FLAGS_VALID_VELOCITY)
@@ -65,12 +65,8 @@ def read_traffic(message: Message, sent_at_s: float) -> Traffic | None:
     )
 
 
-def _gives_velocity(message: Message) -> bool:
-    return message.flags & _MOVING == _MOVING and _UNKNOWN_16 not in (message.heading, message.hor_velocity)
-
-
 def _moving_from(last: Traffic, report: Traffic) -> Traffic:
-    """For one that gives only its position. A step that noise could make, or no aircraft, counts as none."""
+    """For one that gives no speed. A step that noise could make, or no aircraft, counts as none."""
     chart = AzimuthalEquidistant(GeoPoint(last.lat_deg, last.lon_deg))
     east_m, north_m = chart.to_local(report.lat_deg, report.lon_deg)
     interval_s = report.measured_at_s - last.measured_at_s

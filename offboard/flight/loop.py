@@ -130,7 +130,7 @@ class FlightLoop:
             takeoff.trusts_position = now_s < state.position_at_s + SILENCE_S and not BLINDING & found.keys()
             takeoff.note(motion)
             if self._row.watch is Watch.TAKEOFF and state.armed:
-                found = takeoff.detect(now_s, motion) | found
+                found = takeoff.detect(now_s, motion, cockpit.surroundings.fence) | found
         cockpit.troubled = bool(found)
         if self.supervisor.outcome is None and self.supervisor.state is not State.WAITING:
             cockpit.claim.renew()

@@ -34,6 +34,11 @@ def breach(fence: Fence, position: Vec) -> str | None:
     return None
 
 
+def describe_crossing(breached: str) -> str:
+    """What a vehicle did, of which `breach` says this."""
+    return f"came {breached}" if breached.startswith("within") else f"crossed the fence: {breached}"
+
+
 def describe_breach(area: Area | Obstacle) -> str:
     if isinstance(area, Obstacle):
         return f"within {area.clearance_m:g} m of {area.name}"

@@ -58,9 +58,7 @@ class Obstacle:
 class Obstacles(tuple[Obstacle, ...]):
     @cached_property
     def map(self) -> "ObstacleMap":
-        from offboard.mission.obstacle_map import (
-            ObstacleMap,
-        )  # a flight without obstacles never loads shapely
+        from offboard.mission.obstacle_map import ObstacleMap  # shapely, which a check may not need
 
         return ObstacleMap(self)
 

@@ -17,7 +17,7 @@ from offboard.vectors import Vec, add_scaled, clamp
 
 _REACTION_S, _BRAKING_MPS2 = 0.7, 3.0  # a multicopter's hold
 _DOUBT_S = 0.4  # in a turn, it may end this much flight to the side of a straight stop
-_VERTICAL_STOP_S = 1.7  # ArduCopter's Brake takes the longest
+_SHORTEST_STOP_S = 1.7  # ArduCopter's Brake carries on for this long at any speed, also up and down
 _LEAST_HEADWAY_MPS, _LANDING_S = 0.5, 20.0  # the last metres are flown slowly
 _LEVEL_MPS = 0.3
 _TURN_MPS2, _ROLL_S = 6.0, 1.0  # a fixed-wing's own turns
@@ -51,7 +51,9 @@ class OwnModes:
 
     def braking_s(self, speed_mps: float) -> float:
         """A multicopter's hold comes to rest as far ahead as it would fly in this time."""
-        return _REACTION_S + speed_mps / (2 * _BRAKING_MPS2) if speed_mps > _LEVEL_MPS else 0.0
+        if speed_mps <= _LEVEL_MPS:
+            return 0.0
+        return max(_REACTION_S + speed_mps / (2 * _BRAKING_MPS2), _SHORTEST_STOP_S)
 
     def braking_line(self, position: Vec, velocity: Vec) -> Floats:
         return straight(position, add_scaled(position, velocity, self.braking_s(math.hypot(*velocity[:2]))))
@@ -64,7 +66,7 @@ class OwnModes:
                 speed_mps
             )
         level_s = self.braking_s(speed_mps)
-        vertical_s = _VERTICAL_STOP_S if abs(velocity[2]) > _LEVEL_MPS else 0.0
+        vertical_s = _SHORTEST_STOP_S if abs(velocity[2]) > _LEVEL_MPS else 0.0
         rest = np.array(position) + np.array(velocity) * (level_s, level_s, vertical_s)
         ground_m = rest[2] - mission.least_height_m if rest[2] < position[2] else math.inf
         stop, obstacles = straight(position, rest)[1:], mission.fence.obstacles

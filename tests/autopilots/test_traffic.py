@@ -71,3 +71,10 @@ def test_one_that_gives_no_velocity_has_that_of_its_positions(step_m, east_mps):
     for time.now_s in range(5):
         hear(report(start=(step_m * time.now_s, 0, 100), flags=mavlink.ADSB_FLAGS_VALID_COORDS))
     assert traffic[7].velocity == pytest.approx((east_mps, 0, 0), abs=0.1)
+
+
+def test_positions_that_move_outweigh_a_speed_of_nought():
+    traffic, hear, time = receiver()
+    for time.now_s in range(5):
+        hear(report(start=(30 * time.now_s, 0, 20), velocity=(0, 0, 0)))
+    assert traffic[7].velocity == pytest.approx((30, 0, 0), abs=0.1)

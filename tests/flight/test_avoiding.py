@@ -3,8 +3,11 @@
 import json
 import math
 import re
+import subprocess
+import sys
 import time
 from functools import partial
+from pathlib import Path
 from random import Random
 
 import numpy as np
@@ -343,3 +346,38 @@ def test_too_many_are_refused():
         flight.set_obstacle(str(number), center=(0, 9), radius_m=1, velocity=(1, 0))
     with pytest.raises(offboard.CommandRefused, match="200 obstacles move already"):
         flight.set_obstacle("more", center=(0, 9), radius_m=1, velocity=(1, 0))
+
+
+@pytest.mark.parametrize("autopilot", ["px4", "ardupilot"])
+async def test_a_flight_that_went_into_an_obstacle_gets_clear_and_does_not_go_on(autopilot):
+    async with flying(autopilot, LINE | {"speed": 8}) as rig:
+        mast = cylinder(0, await north_of(rig, 35) + 10, 6)
+        rig.flight.set_obstacle("mast", center=mast.corners[0], radius_m=6)
+        await rig.ends("aborted", "may have struck the obstacle 'mast'")
+        assert least_distance([mast], rig.truth[-2:]) > 2.7
+
+
+async def test_an_obstacle_that_is_set_round_the_vehicle_has_not_been_struck():
+    async with flying("px4", LINE) as rig:
+        rig.flight.set_obstacle("far", center=(60, 60), radius_m=1)
+        rig.flight.set_obstacle("crowd", center=(0, await north_of(rig, 30)), radius_m=5, lasts_s=12)
+        await rig.ends("completed", "flown to its end")
+
+
+def test_no_library_is_left_to_be_loaded_when_the_first_obstacle_appears():
+    code = """
+import asyncio, sys
+from tests.flight.encounters import flying, told
+
+async def main():
+    async with flying("px4", {"path": {"type": "route", "points": [[0, 2, 5], [0, 80, 5]]}}) as rig:
+        await rig.until(lambda: rig.simulator.position[1] > 10)
+        loaded = set(sys.modules)
+        rig.flight.set_obstacle("mast", center=(0, 45), radius_m=3)
+        await rig.until(lambda: told(rig, "detour"))
+        print(sorted(sys.modules.keys() - loaded))
+
+asyncio.run(main())
+"""
+    root = Path(__file__).parents[2]
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=root, text=True).strip() == "[]"

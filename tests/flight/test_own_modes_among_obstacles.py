@@ -197,3 +197,90 @@ async def test_a_flight_that_coasted_through_an_obstacle_in_a_gap_does_not_go_on
         await rig.clock.sleep(6)
         rig.radio.cut = False
         await rig.ends("aborted", "may have struck obstacle 1")
+
+
+FAST = LINE | {"speed": 8, "path": {"type": "route", "points": [[0, 2, 10], [0, 140, 10]]}}
+
+
+async def barred_on_a_low_battery(rig, crane_m):
+    await north_of(rig, 100)
+    rig.simulator.battery = 0.1
+    await rig.until(lambda: rig.simulator.mode == "return" and rig.simulator.position[1] < 85)
+    rig.flight.set_obstacle("crane", center=(0, crane_m), radius_m=4)
+    await rig.ends("aborted", "so it lands where it is")
+
+
+async def test_a_barred_return_on_a_low_battery_goes_on_to_clear_ground():
+    async with flying("ardupilot", FAST | {"obstacles": [{"center": [0, 64], "radius": 8, "top": 4}]}) as rig:
+        await barred_on_a_low_battery(rig, 10)
+        assert least_distance([cylinder(0, 64, 8, top=4), cylinder(0, 10, 4)], rig.truth[-400:]) > 3
+
+
+async def test_with_no_clear_ground_before_what_bars_it_the_landing_is_told_of():
+    async with flying(
+        "ardupilot", FAST | {"obstacles": [{"center": [0, 55], "radius": 30, "top": 2}]}
+    ) as rig:
+        await barred_on_a_low_battery(rig, 20)
+        assert "The landing may come down on an obstacle: take over" in told(rig, "too-close")
+        assert rig.simulator.position[1] > 25.5
+
+
+@pytest.mark.parametrize("on_the_way_home", [False, True])
+async def test_a_mast_whose_clearance_covers_home_is_landed_beside_at_once(on_the_way_home):
+    async with flying("ardupilot", PAST_A_MAST | {"fence": {"ceiling": 12}}) as rig:
+        await rig.until(lambda: told(rig, "returning" if on_the_way_home else "offboard"))
+        await rig.clock.sleep(0 if on_the_way_home else 6)
+        rig.flight.set_obstacle("mast", center=(3, 0), radius_m=1)
+        await rig.ends("completed", "has landed")
+        assert 3.9 < math.dist(rig.simulator.position[:2], (3, 0)) < 12
+
+
+async def test_a_low_battery_does_not_wait_long_for_a_way_home():
+    async with flying(
+        "px4", LINE | {"fence": {"circles": [{"center": [0, 40], "radius": 55, "stay": "inside"}]}}
+    ) as rig:
+        await north_of(rig, 50)
+        rig.flight.set_obstacle("wire", points=[(-70, 30), (70, 30)])
+        rig.simulator.battery = 0.1
+        await rig.ends("aborted", "has blocked the way for 20 s")
+        assert not rig.simulator.armed
+
+
+@pytest.mark.parametrize(("east_m", "is_ended"), [(1.5, True), (3, False)])
+async def test_what_is_set_beside_a_climb_is_told_at_once_and_ends_it_within_half(east_m, is_ended):
+    async with flying("px4", LINE | {"path": {"type": "route", "points": [[0, 2, 25], [0, 20, 25]]}}) as rig:
+        await rig.until(lambda: rig.simulator.position[2] > 2)
+        rig.flight.set_obstacle("wire", center=(east_m, 0), radius_m=0.5)
+        await rig.clock.sleep(0.5)
+        if is_ended:
+            await rig.ends("aborted", "the take-off came within 1.5 m of the obstacle 'wire'")
+            assert rig.simulator.position[2] < 8
+        else:
+            assert "take-off gives way to nothing" in told(rig, "too-close")[0] and not rig.task.done()
+
+
+async def test_a_fixed_wing_does_not_climb_on_into_what_was_set_ahead():
+    async with flying("px4", PAST_A_TOWER | {"obstacles": []}) as rig:
+        await rig.until(lambda: rig.simulator.position[2] > 5)
+        rig.flight.set_obstacle("crane", center=(0, rig.simulator.position[1] + 110), radius_m=5)
+        await rig.ends("aborted", "would soon be within 7.5 m of the obstacle 'crane'")
+
+
+async def test_a_hold_that_is_asked_for_while_it_brakes_for_a_new_obstacle_lets_it_brake():
+    async with flying("px4", FAST) as rig:
+        north_m = await north_of(rig, 40)
+        mast = cylinder(0, north_m + 26, 4)
+        rig.flight.set_obstacle("mast", center=mast.corners[0], radius_m=4)
+        rig.clock.compute = slowly(rig.clock)
+        await rig.clock.sleep(0.8)
+        rig.flight.hold()
+        await rig.ends("aborted", "interrupted")
+        assert told(rig, "stopping") and least_distance([mast], await track_for(rig, 8)) > 2.7
+
+
+def slowly(clock):
+    async def compute(work):
+        await clock.sleep(1)
+        return work()
+
+    return compute

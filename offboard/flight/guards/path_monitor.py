@@ -9,7 +9,7 @@ from offboard.control.follower import Command, Follower
 from offboard.control.types import Motion
 from offboard.flight.guards.monitor import Persistence
 from offboard.flight.triggers import Causes, Trigger
-from offboard.mission.fence import breach, clearances_m
+from offboard.mission.fence import breach, clearances_m, describe_crossing
 from offboard.vectors import Vec, add_scaled, dot, norm, sub
 
 PROGRESS_WINDOW_S, LEAST_PROGRESS_SHARE, LEAST_ASKED_M = 10.0, 0.1, 3.5
@@ -87,9 +87,7 @@ class PathMonitor:
                 motion.position, across, STEERING_DELAY_S + across_mps / (2 * spare_mps2)
             )
         if crossed := breach(self._fence, motion.position):
-            return (
-                f"the vehicle {'came ' if crossed.startswith('within') else 'crossed the fence: '}{crossed}"
-            )
+            return f"the vehicle {describe_crossing(crossed)}"
         if self._swerves_to and (ahead := breach(self._fence, self._swerves_to)):
             return f"the vehicle is leaving the path towards the fence, and would soon be {ahead}"
         return None

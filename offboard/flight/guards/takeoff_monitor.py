@@ -6,7 +6,8 @@ from dataclasses import replace
 from offboard.control.types import Motion
 from offboard.flight.preflight.preparation import Prepared
 from offboard.flight.triggers import Causes, Trigger
-from offboard.mission.fence import breach
+from offboard.mission.fence import breach, describe_crossing
+from offboard.mission.model import Fence
 from offboard.vectors import Vec, add_scaled, norm
 
 LIFTED_M = 1.5  # up or down: it may be launched from a slope
@@ -28,7 +29,6 @@ class TakeoffMonitor:
         self._mission = prepared.plan.mission
         self._ground, self._height_m = again or (self._mission.home, prepared.takeoff_height_m)
         self._corridor_m = corridor_m
-        self._fence = replace(self._mission.fence, floor_m=None)  # every take-off starts under it
         self._highest_m = self._gained_to_m = 0.0
         self._armed_at_s = self._gained_at_s = math.inf
 
@@ -43,7 +43,7 @@ class TakeoffMonitor:
         aloft = abs(motion.position[2] - self._ground[2]) > lifted_m or motion.velocity[2] > CLIMBING_MPS
         self.has_lifted |= self.trusts_position and aloft
 
-    def detect(self, now_s: float, motion: Motion) -> Causes:
+    def detect(self, now_s: float, motion: Motion, fence: Fence) -> Causes:
         """For an armed vehicle. Nothing is concluded from a position that is in doubt."""
         if self.is_over or not self.trusts_position:
             return {}
@@ -56,23 +56,23 @@ class TakeoffMonitor:
             found[Trigger.OFF_PATH] = (
                 f"the take-off is {astray_m:.1f} m off its path; the corridor is {self._corridor_m:g} m"
             )
-        if fault := self._fence_fault(motion):
+        if fault := self._fence_fault(motion, replace(fence, floor_m=None)):  # every take-off starts under it
             found[Trigger.FENCE if self.has_lifted else Trigger.NO_LIFT_OFF] = fault
         if fault := self._progress_fault(now_s, motion):
             found[Trigger.NO_PROGRESS if self.has_lifted else Trigger.NO_LIFT_OFF] = fault
         return found
 
-    def _fence_fault(self, motion: Motion) -> str | None:
+    def _fence_fault(self, motion: Motion, fence: Fence) -> str | None:
         airframe, position = self._mission.airframe, motion.position
         if not airframe.hovers and self.has_lifted and position[2] < airframe.safe_height_m:
             return None  # too late to stop and too low to turn
-        if crossed := breach(self._fence, position):
-            return f"the take-off crossed the fence: {crossed}"
+        if crossed := breach(fence, position):
+            return f"the take-off {describe_crossing(crossed)}"
         if airframe.hovers:
             return None
         level = (motion.velocity[0], motion.velocity[1], 0.0)
         for share in (0.5, 1.0):
-            if ahead := breach(self._fence, add_scaled(position, level, share * TURN_AWAY_S)):
+            if ahead := breach(fence, add_scaled(position, level, share * TURN_AWAY_S)):
                 return f"the take-off is heading for the fence, and would soon be {ahead}"
         return None
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import importlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,11 +10,13 @@ from functools import partial
 
 import numpy as np
 
+from offboard.flight.cockpit import Ending
 from offboard.flight.guards.lookout import echoes_of
 from offboard.flight.loop import FlightLoop, describe_fault
 from offboard.flight.obstacles.escort import BETTER_SHARE, Escort
 from offboard.flight.obstacles.obstacle_news import News
 from offboard.flight.obstacles.reflex import brake_for
+from offboard.flight.obstacles.strikes import Strikes
 from offboard.flight.replanning import replan
 from offboard.flight.states import State
 from offboard.flight.triggers import Trigger
@@ -31,6 +34,7 @@ from offboard.vectors import norm
 POLL_S, IDLE_S, LOOK_EVERY_S = 0.04, 0.5, 0.2
 TRY_EVERY_S = 1.0  # to go on, or to do better
 PATIENCE_S, MOVING_PATIENCE_S = 60.0, 180.0  # by what is in the way
+RESCUE_PATIENCE_S = 20.0  # on a low battery
 # It goes on only where the way is clear for this much longer than it looks ahead, or it would stop again at once.
 SURE_S = 5.0
 FREE_AGAIN_S = 20.0  # of flying on, after which a new wait has the whole patience
@@ -39,6 +43,10 @@ TOP_SPEED_SHARE = 0.9
 ENDLESS_M = 1e12
 HALTED_M = 1.5  # with no more room than this, a range sensor is stopping the vehicle
 NO_ECHOES = np.empty((0, 2))
+
+# Loaded on first use, these would hold up the reaction to the first obstacle.
+importlib.import_module("numpy.ma")
+importlib.import_module("offboard.mission.obstacle_map")
 
 
 class _AsItIs(Exception):
@@ -65,6 +73,7 @@ class Avoider:
         self._airspace, self._follower = loop.cockpit.airspace, loop.cockpit.follower
         self._news = News(loop.cockpit)
         self._escort = Escort(loop, self._news)
+        self._strikes = Strikes()
         self._diversion: _Diversion | None = None
         self._cause = Miss(math.inf)  # of the wait
         self._seen: Trajectory | None = None
@@ -134,6 +143,7 @@ class Avoider:
         )
         diversion = self._diversion
         now, self._unplanned = self._situation(), set()
+        self._strikes.note(now_s, self._cockpit.motion().position, now.threats)
         if not (now.threats.standing or now.threats.movers or diversion):
             follower.barred = None
             return
@@ -144,6 +154,10 @@ class Avoider:
             return
         if miss.share >= KEPT and not self._unplanned:
             follower.barred = None
+        if miss.share >= KEPT and (struck := self._strikes.struck):  # it may be damaged, but gets clear first
+            self._strikes.struck = None
+            self._loop.post(Trigger.FENCE, f"the vehicle may have struck {struck.name}")
+            return
         may_try = now_s >= self._tried_at_s + TRY_EVERY_S
         if miss.share < KEPT or self._circles_run_out():
             if may_try or (is_new and not diversion) or miss.share < self._news.least_share - 0.2:
@@ -234,6 +248,7 @@ class Avoider:
                 return
             self._searched = now.threats.standing if at_rest and not now.threats.movers else None
         patience_s = MOVING_PATIENCE_S if cause and any(cause.velocity) else PATIENCE_S
+        patience_s = RESCUE_PATIENCE_S if self._cockpit.ending is Ending.RESCUE else patience_s
         if now_s > self._waiting_since_s + patience_s and self._is_ours():
             name = cause.name if cause else "an obstacle"
             self._loop.post(Trigger.NO_PROGRESS, f"{name} has blocked the way for {patience_s:g} s")

@@ -13,9 +13,13 @@ _HOLDS_S = 60.0
 
 
 def closest_crossing(cockpit: Cockpit, mode: Mode) -> Miss:
-    """From here, by the worst of the ways in which that mode may be flown."""
+    """From here, by the worst of the ways in which that mode may be flown.
+
+    In a take-off, what has been set standing counts too: the others begin only where that is not in the way.
+    """
     mission, own, (position, velocity) = cockpit.mission, cockpit.prepared.own_modes, cockpit.motion()[:2]
-    if not ((movers := cockpit.movers()) and math.isfinite(sum(position) + sum(velocity))):
+    movers, standing = cockpit.movers(), cockpit.airspace.standing if mode is Mode.TAKEOFF else Obstacles()
+    if not ((movers or standing) and math.isfinite(sum(position) + sum(velocity))):
         return Miss(math.inf)
     tracks: Iterable[Forecast]
     match mode:
@@ -28,5 +32,5 @@ def closest_crossing(cockpit: Cockpit, mode: Mode) -> Miss:
             tracks = [own_tracks.hover_track(position, velocity, _HOLDS_S)]
         case _:
             tracks = own_tracks.return_tracks(mission, own, position, velocity)
-    threats = Threats(Obstacles(), movers, mission.speed_mps)
+    threats = Threats(standing, movers, mission.speed_mps)
     return min((threats.closest(each, for_good=True) for each in tracks), key=lambda each: each.share)

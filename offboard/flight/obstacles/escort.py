@@ -12,15 +12,19 @@ from offboard.flight.cockpit import Ending
 from offboard.flight.loop import FlightLoop
 from offboard.flight.obstacles.crossing import closest_crossing
 from offboard.flight.obstacles.obstacle_news import News
+from offboard.flight.phases import homing
 from offboard.flight.states import State
 from offboard.flight.triggers import Trigger
 from offboard.mission.model import Fence
-from offboard.mission.obstacles import GUARDED_SHARE, Obstacles
+from offboard.mission.obstacles import GUARDED_SHARE, KEPT_SHARE, Obstacles
 from offboard.planning.avoidance.advice import KEPT
 from offboard.planning.detours.homeward import return_would_breach
+from offboard.planning.own_modes import straight
+from offboard.vectors import add_scaled, norm
 
 LOOK_EVERY_S = 0.2
 SURE_WITHIN_S = 20.0  # further ahead, the autopilot's timing is too rough to end a flight for
+SPARE_S = 1.0  # of flight, before the last moment for a stop
 BETTER_SHARE = 0.25  # of a clearance
 
 
@@ -73,8 +77,18 @@ class Escort:
         """An empty battery will not wait in a hold."""
         if not self._is_low_on_battery:
             self._loop.post(Trigger.INTERRUPTED, cause)
-        elif mode is Mode.RETURN:
+        elif mode is Mode.RETURN and not self._lands_better_later():
             self._loop.post(Trigger.LAND_ASKED, f"{cause}, so it lands where it is")
         else:
-            text = f"The battery is too low to hold, though {cause}: take over"
-            self._cockpit.audience.tell("too-close", text, "error")
+            self._news.tell_low_battery(cause)
+            self._cleared = None if mode is Mode.RETURN else self._cleared
+
+    def _lands_better_later(self) -> bool:
+        """Whether something stands below, and the return can safely go on for another look or two."""
+        cockpit, (position, velocity) = self._cockpit, self._cockpit.motion()[:2]
+        if not homing.is_blocked(cockpit, Mode.LAND):
+            return False
+        level = (*velocity[:2], 0.0)
+        ahead_s = cockpit.prepared.own_modes.braking_s(norm(level)) + SPARE_S
+        way = straight(position, add_scaled(position, level, ahead_s))
+        return bool(cockpit.surroundings.fence.obstacles.map.nearest(way, KEPT_SHARE)[0].min() > 0.0)

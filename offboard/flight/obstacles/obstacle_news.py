@@ -95,6 +95,9 @@ class News:
             miss, f"the autopilot's {mode_name} gives way to nothing, and in {miss.in_s:.0f} s"
         )
 
+    def tell_low_battery(self, cause: str) -> None:
+        self._tell("too-close", cause, f"The battery is too low to hold, though {cause}: take over", "error")
+
     def _tell_too_close(self, miss: Miss, what: str) -> None:
         obstacle = miss.obstacle
         assert obstacle

@@ -15,7 +15,7 @@ from offboard.flight.phases.steps import POLL_S, interrupted_takeoff
 from offboard.flight.triggers import DONE, Result, Trigger
 from offboard.mission.fence import breach
 from offboard.mission.obstacles import KEPT_SHARE
-from offboard.vectors import Vec, norm, sub
+from offboard.vectors import Vec, dot, norm, sub
 
 FINISH_MODES = {"return": Mode.RETURN, "land": Mode.LAND, "hold": Mode.HOLD}
 ENDING_MODES = {
@@ -114,11 +114,10 @@ def _autopilot_stops_clearer(cockpit: Cockpit) -> bool:
         return False
     follower, (position, velocity) = cockpit.follower, cockpit.motion()[:2]
     leg, s, speed_mps = follower.progress.leg, follower.progress.s, norm(velocity)
-    stop_m = (
-        math.inf
-        if follower.is_evading
-        else speed_mps * (OWN_LAG_S + speed_mps / (2 * cockpit.plan.along_mps2))
-    )
+    along_mps2 = cockpit.plan.along_mps2
+    braking_share = min(max(-dot(cockpit.acceleration, leg.path.at(s).tangent) / along_mps2, 0.0), 1.0)
+    lag_s = max(OWN_LAG_S * (1 - braking_share), cockpit.response.lag_s + follower.latency_s)
+    stop_m = math.inf if follower.is_evading else speed_mps * (lag_s + speed_mps / (2 * along_mps2))
     ours = [
         leg.path.at(each).position
         for each in np.linspace(s, min(s + stop_m, leg.end_s), STOP_POINTS).tolist()
@@ -148,6 +147,8 @@ async def hand_over(cockpit: Cockpit) -> Result:
     is_cut_off = mode is Mode.HOLD and homing.is_cut_off(cockpit)
     await cockpit.select(mode)
     cockpit.audience.tell("handed-over", f"{cockpit.state.mode_name} confirmed")
+    if mode is Mode.LAND and homing.is_blocked(cockpit, mode):
+        cockpit.audience.tell("too-close", "The landing may come down on an obstacle: take over", "error")
     if is_cut_off:
         raise VehicleError("the way home is blocked, so it holds instead")
     if mode is Mode.HOLD or not cockpit.mission.airframe.hovers:

@@ -19,11 +19,11 @@ from offboard.planning.departure import Departure
 from offboard.planning.detours import homeward
 from offboard.planning.onward import through
 from offboard.planning.trajectory import Trajectory, Unflyable
-from offboard.vectors import Vec, add_scaled, norm, scale, sub, unit
+from offboard.vectors import Vec, norm, scale, sub, unit
 
 PLACE = "the return"
 STEADY_S = 1.5  # over home, so that it lands on the spot
-ASK_EVERY_S, GOALS_TRIED, LANDING_SWING_S = 0.1, 4, 1.5
+ASK_EVERY_S, GOALS_TRIED = 0.1, 4
 MODE_WORDS = {
     Mode.RETURN: "return",
     Mode.MISSION: "way to its landing",
@@ -71,8 +71,7 @@ def is_blocked(cockpit: Cockpit, mode: Mode) -> bool:
     if mode is Mode.HOLD:
         return homeward.hold_is_blocked(mission, own, position, velocity)
     if mode is Mode.LAND:
-        ends = position, add_scaled(position, (velocity[0], velocity[1], 0.0), LANDING_SWING_S)
-        return any(any(homeward.in_the_way_down(mission, each)) for each in ends)
+        return homeward.landing_is_blocked(mission, own, position, velocity)
     return homeward.return_is_blocked(mission, own, position, velocity)
 
 
@@ -114,8 +113,8 @@ def _way_beside_home(cockpit: Cockpit) -> WayHome | None:
         return None
     home = homeward.over_home(mission, position)
     if mission.airframe.hovers:
-        is_taken, towards = any(homeward.in_the_way_down(mission, home)), sub(position, home)
-        why = "an obstacle stands on home, so it lands beside that"
+        is_taken, towards = homeward.home_is_taken(mission), sub(position, home)
+        why = "an obstacle stands on or by home, so it lands beside that"
     else:  # on a low battery the return is still the better chance
         is_taken = cockpit.ending is not Ending.RESCUE and _circles_into_something(cockpit)
         towards = scale(unit(sub(position, home), velocity), norm(velocity))
@@ -218,7 +217,7 @@ async def come_home(cockpit: Cockpit) -> Result:
 
 async def _lead(cockpit: Cockpit, way: WayHome, is_news: bool) -> None:
     """Until the way's end, or until the autopilot may have the vehicle."""
-    follower, plan = cockpit.follower, cockpit.plan
+    follower, plan, standing = cockpit.follower, cockpit.plan, None
     mission, wind_mps = plan.mission, norm(cockpit.motion().wind)
     steady_s = STEADY_S if mission.airframe.hovers else 0.0
 
@@ -246,6 +245,12 @@ async def _lead(cockpit: Cockpit, way: WayHome, is_news: bool) -> None:
         )
     await cockpit.clock.sleep(ASK_EVERY_S)
     while not (follower.progress.finished or way.until()):
+        is_bound_for_home = mission.airframe.hovers and cockpit.homing_for is Mode.RETURN and not way.goals
+        if is_bound_for_home and cockpit.airspace.standing is not standing:
+            standing = cockpit.airspace.standing
+            if beside := _way_beside_home(cockpit):  # else it would wait for home to be clear
+                await _lead(cockpit, beside, is_news=True)
+                return
         await cockpit.clock.sleep(ASK_EVERY_S)
 
 
