@@ -10,7 +10,7 @@ from offboard.paths.path import Path, PathPoint
 from offboard.planning.envelope import USABLE
 from offboard.planning.fixed_wing.air import true_per_indicated
 from offboard.planning.plan import Plan
-from offboard.planning.trajectory import circle_beside
+from offboard.planning.trajectory import Unflyable, circle_beside
 from offboard.vectors import GRAVITY_MPS2, ZERO, Vec, add_scaled, clamp, cross, dot, norm, sub, unit
 from offboard.watching import Phase
 
@@ -18,6 +18,7 @@ HEIGHT_LEASH_M = 15.0  # between the height we send and the real one, so that it
 HEIGHT_TRIM_RATE, HEIGHT_TRIM_ERROR_M, MOST_HEIGHT_TRIM_M = 0.1, 1.0, 5.0  # 1/s, m, m
 HEIGHT_STIFFENING = 1.5  # both autopilots take 5 s to mend a height error; this makes it 2 s
 CLIMB_MARGIN = 1.25  # over the mission's rates, for catching up
+MOST_STRAY_SHARE = 0.7  # of the corridor, on entering a pause's circle
 LEAST_CRAB_COSINE = 0.5
 SLOWING_LEAD_S = 3.0  # an autopilot takes this long to answer a new airspeed
 SPEED_STEP_MPS = 1.0  # ArduPlane announces each one, so a change is sent in steps
@@ -133,14 +134,26 @@ class FixedWingFollower(Follower):
             entry = self.progress.advance(motion.position)
             ratio, wind_mps = self._true_per_indicated, norm(motion.wind)
             true_mps = max(norm(sub(motion.velocity, motion.wind)), ratio * self.airspeed_mps)
-            self._orbit = circle_beside(self.plan.mission, entry, true_mps + wind_mps)
+            orbit = circle_beside(self.plan.mission, entry, true_mps + wind_mps)
+            on_orbit = orbit.nearest(entry.position)
+            exit_bend = dot(sub(entry.curvature, on_orbit.curvature), entry.left)
+            strays_m = self._strays_m(exit_bend * norm(motion.velocity) ** 2)
+            if strays_m > MOST_STRAY_SHARE * self.plan.mission.airframe.corridor_m:
+                raise Unflyable(
+                    "it cannot roll into a circle here and keep to its corridor: pause further on, or return"
+                )
+            self._orbit, self._orbit_s, self._exit_bend = orbit, on_orbit.s, exit_bend
             downwind_mps = math.sqrt(USABLE * self.limits.lateral_mps2 * self._orbit.length / math.tau)
             self._orbit_mps = (downwind_mps - wind_mps) / ratio
-            self._orbit_s = self._orbit.nearest(entry.position).s
             roll_out_m = norm(motion.velocity) * self.response.lag_s
             self._orbit_exit_s = self._orbit_s + self._orbit.length - roll_out_m
-            self._exit_bend = dot(sub(entry.curvature, self._orbit.at(self._orbit_s).curvature), entry.left)
         super().pause(motion)
+
+    def _strays_m(self, change_mps2: float) -> float:
+        """Roughly, while it rolls into a turn that begins without warning, and until it has caught up."""
+        change_mps2, limits = abs(change_mps2), self.limits
+        late_s = self.response.lag_s + change_mps2 / (2 * limits.jerk_mps3)
+        return change_mps2 * late_s**2 / 2 + (change_mps2 * late_s) ** 2 / (2 * limits.lateral_mps2)
 
     def blind(self, dt_s: float, *, last: bool = False) -> None:
         return None

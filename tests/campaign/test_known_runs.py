@@ -18,6 +18,8 @@ ENCOUNTERS = design(seed=2, encounters=True)
         pytest.param(FIELDS, 95, id="laps whose detours depend on the join"),
         pytest.param(FIELDS, 170, id="a tight corner just after the start"),
         pytest.param(FIELDS, 196, id="a tight corner just after a stop"),
+        pytest.param(FIELDS, 655, id="the return's target overtakes its heartbeat"),
+        pytest.param(FIELDS, 811, id="a pause with room only against a steep turn"),
         pytest.param(ENCOUNTERS, 82, id="a wait just before the end"),
     ],
 )

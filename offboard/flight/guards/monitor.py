@@ -14,6 +14,7 @@ from offboard.vectors import Vec, norm, sub
 
 # How long we, or the telemetry, may pause. It is shorter than PX4's offboard timeout, so that we are silent
 # before its failsafe acts.
+REORDERED_S = 0.1  # one message may overtake another by so much
 SILENCE_S = 0.5
 MODE_STALE_S = 5.0
 SLOW_INTERVAL_S, SLOW_FOR_S = 0.2, 2.0
@@ -70,6 +71,7 @@ class VehicleMonitor:
         self._last_seen = Sighting(state.position, state.velocity, self._ticked_at_host_s)
         self.before_gap: Sighting | None = None  # until whoever goes on clears it
         self._touching_down = self._other_hand = False
+        self._elsewhere_since_s = math.inf
         autopilot.link.subscribe("COMMAND_ACK", self._on_ack)
 
     def begin_touchdown(self) -> None:
@@ -106,7 +108,13 @@ class VehicleMonitor:
             may_be_taken = Mode.LAND not in our_modes or state.mode not in self._landed_modes
         if may_be_taken and our_modes is not None and state.mode not in our_modes:
             found[Trigger.MODE_CHANGED] = f"the pilot, a ground station or a failsafe chose {state.mode_name}"
-        if state.commanded_elsewhere and state.mode is Mode.OFFBOARD:
+        self._elsewhere_since_s = (
+            min(self._elsewhere_since_s, now_s) if state.commanded_elsewhere else math.inf
+        )
+        # The target of a mode that we have asked for may come before the heartbeat that reports it.
+        is_leaving = not self._hovers and our_modes and our_modes & {Mode.HOLD, Mode.RETURN, Mode.MISSION}
+        is_sure = not is_leaving or state.heartbeat_at_s > self._elsewhere_since_s + REORDERED_S
+        if state.commanded_elsewhere and state.mode is Mode.OFFBOARD and is_sure:
             found[Trigger.COMMANDED_ELSEWHERE] = state.commanded_elsewhere
         if state.fence_breached and state.armed:
             # One that acts may do so in our own mode, where our setpoints would overrule it.
