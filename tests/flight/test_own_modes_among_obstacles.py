@@ -254,7 +254,7 @@ async def test_what_is_set_beside_a_climb_is_told_at_once_and_ends_it_within_hal
         await rig.clock.sleep(0.5)
         if is_ended:
             await rig.ends("aborted", "the take-off came within 1.5 m of the obstacle 'wire'")
-            assert rig.simulator.position[2] < 8
+            assert rig.simulator.position[2] < 8 and not told(rig, "interrupted")
         else:
             assert "take-off gives way to nothing" in told(rig, "too-close")[0] and not rig.task.done()
 
@@ -276,6 +276,7 @@ async def test_a_hold_that_is_asked_for_while_it_brakes_for_a_new_obstacle_lets_
         rig.flight.hold()
         await rig.ends("aborted", "interrupted")
         assert told(rig, "stopping") and least_distance([mast], await track_for(rig, 8)) > 2.7
+        assert not told(rig, "too-close")
 
 
 def slowly(clock):

@@ -219,7 +219,7 @@ class Avoider:
         advice = await self._swap(advise, now)
         if advice and advice.kind != "go" and miss.share < KEPT:
             self._cause = miss
-        if miss.share < KEPT:
+        if miss.share < KEPT and (advice or self._is_ours()):  # else an ending has taken over meanwhile
             self._news.tell_of(miss, advice)
             self._give_up_if_it_helps(now, advice.miss if advice else miss)
 

@@ -49,7 +49,7 @@ class Escort:
             return
         name = "take-off" if mode is Mode.TAKEOFF else cockpit.state.mode_name
         self._news.tell_unavoided(miss, name)
-        if miss.share < GUARDED_SHARE and cockpit.mission.airframe.hovers:
+        if miss.share < GUARDED_SHARE and cockpit.mission.airframe.hovers and any(miss.obstacle.velocity):
             instead = Mode.LAND if self._is_low_on_battery else Mode.HOLD
             if closest_crossing(cockpit, instead).share > max(miss.share, 0.0) + BETTER_SHARE:
                 self._stop(mode, f"{miss.obstacle.name} is crossing the way of the autopilot's {name}")
