@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import offboard
+from offboard.planning.own_modes import OwnModes
 from tests.flight import programs
 from tests.flight.encounters import flying, told
 from tests.flight.rig import flying as rig_flying
@@ -266,13 +267,14 @@ async def test_a_fixed_wing_does_not_climb_on_into_what_was_set_ahead():
         await rig.ends("aborted", "would soon be within 7.5 m of the obstacle 'crane'")
 
 
-async def test_a_hold_that_is_asked_for_while_it_brakes_for_a_new_obstacle_lets_it_brake():
+@pytest.mark.parametrize("after_s", [0.8, 1.3], ids=["while it looks", "while it plans"])
+async def test_a_hold_that_is_asked_for_while_it_brakes_for_a_new_obstacle_lets_it_brake(after_s):
     async with flying("px4", FAST) as rig:
         north_m = await north_of(rig, 40)
         mast = cylinder(0, north_m + 26, 4)
         rig.flight.set_obstacle("mast", center=mast.corners[0], radius_m=4)
         rig.clock.compute = slowly(rig.clock)
-        await rig.clock.sleep(0.8)
+        await rig.clock.sleep(after_s)
         rig.flight.hold()
         await rig.ends("aborted", "interrupted")
         assert told(rig, "stopping") and least_distance([mast], await track_for(rig, 8)) > 2.7
@@ -285,3 +287,8 @@ def slowly(clock):
         return work()
 
     return compute
+
+
+@pytest.mark.parametrize(("speed_mps", "measured_m"), [(1.0, 1.7), (3.7, 6.1), (9.6, 19.3)])
+def test_a_hold_is_given_the_room_that_brake_took_on_real_arducopter(speed_mps, measured_m):
+    assert OwnModes().braking_line((0, 0, 10), (speed_mps, 0, 0))[-1, 0] >= measured_m - 0.01
