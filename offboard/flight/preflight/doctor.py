@@ -63,6 +63,7 @@ async def inspect(connection: Connection, battery_reserve: float) -> Inspection:
     autopilot, examination = connection.autopilot, connection.examination
     about = autopilot.name, autopilot.vehicle, connection.firmware
     await _wait_until_ready(connection)
+    await connection.streams.renew()
     if trouble := crowding(autopilot.link):  # all else might be said of the wrong vehicle
         return Inspection(*about, (Finding("error", trouble),), simulated=examination.is_simulated)
     findings = [
@@ -283,7 +284,7 @@ async def _mode_rate(connection: Connection) -> list[Finding]:
 def _position_rate(connection: Connection) -> Finding:
     rate_hz, asked_hz = connection.autopilot.link.rate_hz(POSITION), connection.streams.rates_hz[POSITION]
     text = f"Position arrives at {rate_hz:.0f} Hz ({asked_hz:.0f} asked); setpoints go at {connection.rate_hz:.0f} Hz"
-    if rate_hz >= 0.6 * asked_hz:
+    if not connection.streams.is_thin:
         return Finding("ok", text)
     cure = f": {connection.autopilot.bandwidth_cure}"
     return Finding("warning" if rate_hz > 1.5 / SLOW_INTERVAL_S else "error", text + cure)

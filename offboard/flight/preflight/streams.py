@@ -14,6 +14,7 @@ POSITION = "LOCAL_POSITION_NED"
 LEAST_POSITION_HZ = 10.0
 BATTERIES_HZ = 2.0, 0.5  # wanted, and least: ArduPilot reports one battery at a time
 SENSORS_HZ, CROWDED_SENSORS_HZ = 20.0, 4.0
+ENOUGH_SHARE = 0.6  # of the position's rate that was asked for
 OUR_SHARE = 0.75  # of a line: an autopilot's many 1 Hz streams take the rest
 
 CROWDED_BYTES_PER_S = 50_000
@@ -59,6 +60,17 @@ class Streams:
                 if not (chatty := self._chatty()):
                     break
                 await self._slow(chatty)
+
+    @property
+    def is_thin(self) -> bool:
+        return self._link.rate_hz(POSITION) < ENOUGH_SHARE * self.rates_hz[POSITION]
+
+    async def renew(self) -> None:
+        """Before the rates are judged: a ground station may have overwritten ours while the vehicle got ready."""
+        if self.is_thin and self._link.latest(POSITION):
+            with contextlib.suppress(LinkError):  # the inspection reports a dead link
+                await self._request()
+            await self._clock.sleep(LISTEN_S)
 
     async def keep(self) -> None:
         """Ask again when the position thins out, as a ground station may overwrite our rates.
