@@ -9,7 +9,7 @@ from collections import deque
 from itertools import pairwise
 from typing import NamedTuple
 
-from offboard.autopilots.types import Mode, VehicleState
+from offboard.autopilots.types import REORDERED_S, Mode, VehicleState
 from offboard.clock import Clock
 from offboard.geodesy import MidLatitude
 from offboard.mavlink.dialect import Message
@@ -28,7 +28,6 @@ _SHORTEST_STEP_S = 3e-4  # of its control loop
 _PAUSED_AFTER = 8  # reports in a row, since one may leave before the loop has run
 _ECHO_TIMEOUT_S = 1.0
 _START_UP_S = 1.0  # our own first setpoint restarts its controller too
-_REORDERED_S = 0.1
 _NEAR_ENTRY_S = 2.0
 _OVERTAKEN_S = 0.4
 
@@ -151,7 +150,7 @@ class CopterGuided:
         elif snapped and height_is_zero and across_is_zero:
             self._restarted_at_s = min(self._restarted_at_s, now_s)
         # A change of mode restarts it too, and its heartbeat may come later.
-        if state.mode_at_s > self._restarted_at_s + _REORDERED_S:
+        if state.mode_at_s > self._restarted_at_s + REORDERED_S:
             state.commanded_elsewhere = state.commanded_elsewhere or (
                 f"{SENT_ELSEWHERE}; a setpoint of ours replaced that, so send it again"
             )

@@ -12,6 +12,8 @@ JUMP_M, INDOOR_JUMP_M = 0.8, 0.2  # a step in the position that is no noise
 # Given to an autopilot that needs one indoors, and known again by its digits.
 MADE_UP_ORIGIN = GeoPoint(47.4, 8.5, 0.0)
 
+REORDERED_S = 0.1  # one message may overtake another by so much
+
 
 class Mode(Enum):
     OFFBOARD = "offboard"  # Guided, on ArduPilot

@@ -5,7 +5,7 @@ from collections.abc import Set
 from typing import NamedTuple
 
 from offboard.autopilots.autopilot import Autopilot
-from offboard.autopilots.types import Mode
+from offboard.autopilots.types import REORDERED_S, Mode
 from offboard.flight.triggers import Causes, Trigger
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
@@ -14,7 +14,6 @@ from offboard.vectors import Vec, norm, sub
 
 # How long we, or the telemetry, may pause. It is shorter than PX4's offboard timeout, so that we are silent
 # before its failsafe acts.
-REORDERED_S = 0.1  # one message may overtake another by so much
 SILENCE_S = 0.5
 MODE_STALE_S = 5.0
 SLOW_INTERVAL_S, SLOW_FOR_S = 0.2, 2.0

@@ -113,7 +113,7 @@ def _way_beside_home(cockpit: Cockpit) -> WayHome | None:
         return None
     home = homeward.over_home(mission, position)
     if mission.airframe.hovers:
-        is_taken, towards = homeward.home_is_taken(mission), sub(position, home)
+        is_taken, towards = homeward.home_is_taken(mission, KEPT), sub(position, home)
         why = "an obstacle stands on or by home, so it lands beside that"
     else:  # on a low battery the return is still the better chance
         is_taken = cockpit.ending is not Ending.RESCUE and _circles_into_something(cockpit)
@@ -244,8 +244,8 @@ async def _lead(cockpit: Cockpit, way: WayHome, is_news: bool) -> None:
             "returning", f"Offboard flies {'on' if way.goals else 'home'} itself: {way.why}"
         )
     await cockpit.clock.sleep(ASK_EVERY_S)
+    is_bound_for_home = mission.airframe.hovers and cockpit.homing_for is Mode.RETURN and not way.goals
     while not (follower.progress.finished or way.until()):
-        is_bound_for_home = mission.airframe.hovers and cockpit.homing_for is Mode.RETURN and not way.goals
         if is_bound_for_home and cockpit.airspace.standing is not standing:
             standing = cockpit.airspace.standing
             if beside := _way_beside_home(cockpit):  # else it would wait for home to be clear

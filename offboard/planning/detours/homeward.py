@@ -20,7 +20,6 @@ from offboard.vectors import Vec, add_scaled, norm
 _MARGIN_SHARE = 0.3  # of the corridor: an autopilot keeps to its line only so well
 _SWING_S, _SWING_MPS2 = 1.0, 2.0  # how far a multicopter carries on before it makes for home
 _LANDING_LAG_S = 0.3  # a landing brakes more gently than a hold
-_WHOLE_SHARE = 0.98  # of a clearance
 _RINGS = (0.4, 0.8, 1.2, 1.7, 2.4, 3.5, 5.0, 8.0)  # of a hold's reach
 _BEARINGS = 16
 _TAPERS = 6
@@ -117,10 +116,10 @@ def landing_is_blocked(mission: LocalMission, own: OwnModes, position: Vec, velo
     return any(area_breaches(Fence(obstacles=mission.fence.obstacles), line))
 
 
-def home_is_taken(mission: LocalMission) -> bool:
-    """Whether it lies within a clearance, so that no way of ours could end there."""
+def home_is_taken(mission: LocalMission, share: float) -> bool:
+    """Whether it lies within this share of a clearance."""
     obstacles = mission.fence.obstacles
-    return bool(obstacles and obstacles.map.within(mission.home, _WHOLE_SHARE))
+    return bool(obstacles and obstacles.map.within(mission.home, share))
 
 
 def clear_places(mission: LocalMission, own: OwnModes, position: Vec, velocity: Vec) -> list[Vec]:
