@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from offboard.guidance.law import GuidanceSettings
+from offboard.mission.airframe import Limits
 from offboard.mission.model import (
     Circle,
     FigureEight,
     Helix,
-    Limits,
     Line,
     LocalMission,
     Route,

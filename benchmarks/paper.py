@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from offboard.guidance.law import Gains
-from offboard.mission.load import Overrides, example_names, load_mission
 from offboard.planning.export import sample_plan
 from offboard.planning.plan import make_plan
 from offboard.preview.run import Start, run_preview
+from offboard.readers.load import example_names, load_mission
+from offboard.readers.overrides import Overrides
 from offboard.watching import Observer, Sample
 from offboard.wind import Wind
 

@@ -4,9 +4,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from offboard.mission.load import load_mission
 from offboard.planning.plan import make_plan
 from offboard.preview.run import run_preview
+from offboard.readers.load import load_mission
 from offboard.records.run_folder import RunFolder
 
 EXAMPLES = ("line", "circle", "figure-eight", "helix", "spline", "survey", "fixed-wing-survey")

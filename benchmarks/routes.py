@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from offboard.mission.load import load_mission
 from offboard.planning.check import check_plan
 from offboard.planning.plan import Plan, make_plan
+from offboard.readers.load import load_mission
 from offboard.vectors import Vec, add_scaled
 
 SIZES, LOADS = (10, 1_000, 10_000), (10, 10, 1)

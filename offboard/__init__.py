@@ -25,9 +25,10 @@ if TYPE_CHECKING:
     from offboard.geodesy import GeoPoint
     from offboard.guidance.laws import register_law
     from offboard.guidance.own import LawInput, LawSetup
-    from offboard.mission.load import Mission, Overrides, load_mission
     from offboard.planning.check import Verdict
     from offboard.preview.run import Start
+    from offboard.readers.load import Mission, load_mission
+    from offboard.readers.overrides import Overrides
     from offboard.records.summary import Summary
     from offboard.watching import Event, FlightInfo, Observer, Sample
     from offboard.wind import Wind
@@ -66,7 +67,8 @@ __all__ = [
 ]
 
 _MODULES = (
-    *("errors", "geodesy", "watching", "wind", "guidance.own", "guidance.laws", "mission.load"),
+    *("errors", "geodesy", "watching", "wind", "guidance.own", "guidance.laws"),
+    *("readers.overrides", "readers.load"),
     *("api.offline", "api.resume", "api.flight", "api.drone", "campaign.runner"),
 )
 

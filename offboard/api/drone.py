@@ -15,11 +15,13 @@ from offboard.flight.obstacles.airspace import Airspace
 from offboard.flight.programs.desk import Desk
 from offboard.flight.programs.requests import Follow, GoTo, TakeOff
 from offboard.mavlink.transport import Transport
-from offboard.mission.load import Mission, Overrides, load_settings
-from offboard.mission.model import Finish, Vehicle
-from offboard.mission.readers.text import suggestion
+from offboard.mission.airframe import Vehicle
+from offboard.mission.model import Finish
+from offboard.readers.load import Mission, load_settings
+from offboard.readers.overrides import Overrides
 from offboard.records.summary import Summary
 from offboard.watching import Sample
+from offboard.wording import suggestion
 
 if TYPE_CHECKING:
     from mavsdk.asyncio import System

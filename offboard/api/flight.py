@@ -30,8 +30,8 @@ from offboard.flight.triggers import Trigger
 from offboard.mavlink.link import Link
 from offboard.mavlink.signing import load_key
 from offboard.mavlink.transport import Transport
-from offboard.mission.load import Mission
 from offboard.planning.plan import Plan
+from offboard.readers.load import Mission
 from offboard.records.report import write_report
 from offboard.records.run_folder import RunFolder
 from offboard.records.summary import Summary, Tally

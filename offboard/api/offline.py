@@ -8,10 +8,10 @@ from typing import Any
 
 from offboard.errors import InputError
 from offboard.guidance.own import LawFault
-from offboard.mission.load import Mission, load_mission
 from offboard.planning.check import Verdict, check_plan
 from offboard.planning.plan import make_plan
 from offboard.preview.run import Start, check_options, run_preview
+from offboard.readers.load import Mission, load_mission
 from offboard.records.report import write_report
 from offboard.records.run_folder import RunFolder
 from offboard.records.summary import Summary

@@ -15,8 +15,9 @@ from offboard.flight.cockpit import Cockpit
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission import bounds
 from offboard.mission.bookmark import Bookmark
-from offboard.mission.load import Mission, Overrides, load_mission
-from offboard.mission.resumed import ResumedMission, Standing
+from offboard.readers.load import Mission, load_mission
+from offboard.readers.overrides import Overrides
+from offboard.readers.resumed import ResumedMission, Standing
 from offboard.records import layout
 from offboard.records.bookmarks import Left, Start, digest, line_of, read_bookmarks
 from offboard.records.run_folder import RunFolder

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offboard.campaign.trace import Appearance, Moment, Trace
-from offboard.mission.obstacles import Obstacle
+from offboard.mission.obstacle import Obstacle
 from offboard.simulator.boundaries import Circle, Polygon, clearance_m
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from offboard.campaign.faults import Autopilot
 from offboard.errors import InputError
-from offboard.mission.readers.text import suggestion
+from offboard.wording import suggestion
 
 Range = tuple[float, float]
 BOTH: tuple[Autopilot, ...] = ("px4", "ardupilot")

@@ -21,11 +21,11 @@ from offboard.campaign.random_missions import random_mission, random_requests
 from offboard.campaign.run import Run
 from offboard.campaign.scatter import scattered
 from offboard.errors import InputError
-from offboard.mission.airframe import AIRFRAMES
-from offboard.mission.load import Mission
-from offboard.mission.model import LocalMission, Vehicle
+from offboard.mission.airframe import AIRFRAMES, Vehicle
+from offboard.mission.model import LocalMission
 from offboard.planning.check import Launch, check_plan
 from offboard.planning.plan import make_plan
+from offboard.readers.load import Mission
 from offboard.simulator.body import from_compass
 from offboard.simulator.simulator import STAND_INS
 from offboard.simulator.variation import Variation

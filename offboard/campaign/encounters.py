@@ -13,7 +13,7 @@ from offboard.campaign.scatter import RADII
 from offboard.campaign.scene import Scene
 from offboard.campaign.trace import Appearance
 from offboard.errors import CommandRefused
-from offboard.mission.obstacles import Obstacle
+from offboard.mission.obstacle import Obstacle
 from offboard.paths.knots import Floats, norms, running_total
 from offboard.planning.export import sample_plan
 from offboard.vectors import ZERO, Vec, add, norm

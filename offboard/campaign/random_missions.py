@@ -15,10 +15,10 @@ import numpy as np
 from offboard.campaign.faults import Craft
 from offboard.campaign.run import Request
 from offboard.errors import InputError
-from offboard.mission.load import Mission, load_mission
 from offboard.planning.check import Launch, check_plan
 from offboard.planning.export import sample_plan
 from offboard.planning.plan import Plan, make_plan
+from offboard.readers.load import Mission, load_mission
 
 Json = dict[str, Any]
 

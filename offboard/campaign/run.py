@@ -23,7 +23,7 @@ from offboard.clock import SteppedClock
 from offboard.errors import CommandRefused, OffboardError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.transport import memory_pair
-from offboard.mission.load import Mission
+from offboard.readers.load import Mission
 from offboard.simulator.radio import ImpairedTransport
 from offboard.simulator.simulator import STAND_INS, Simulator
 from offboard.simulator.variation import AS_MEASURED, Variation

@@ -21,7 +21,7 @@ from offboard.campaign.rows import lost_row
 from offboard.errors import InputError
 from offboard.flight.preflight.preparation import flyable_plan
 from offboard.guidance.laws import packed_laws
-from offboard.mission.load import Mission
+from offboard.readers.load import Mission
 from offboard.records.run_folder import empty_folder, new_folder
 from offboard.testing.target import parse_targets
 

@@ -6,9 +6,9 @@ from random import Random
 
 import numpy as np
 
-from offboard.mission.load import Mission
 from offboard.mission.model import LocalMission
-from offboard.mission.obstacles import Obstacle, Obstacles
+from offboard.mission.obstacle import Obstacle
+from offboard.mission.obstacles import Obstacles
 from offboard.paths.knots import Floats
 from offboard.planning.check import Launch, check_plan
 from offboard.planning.detours.wishes import points_to_reach
@@ -16,6 +16,7 @@ from offboard.planning.export import sample_plan
 from offboard.planning.figures import positions
 from offboard.planning.own_modes import OwnModes
 from offboard.planning.plan import make_plan
+from offboard.readers.load import Mission
 
 MOST_ATTEMPTS = 3
 ON_THE_PATH = 3  # at most; the rest stand anywhere near it

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from offboard.campaign.phases import Phase
 from offboard.mission.model import LocalMission
-from offboard.mission.obstacles import Obstacle
+from offboard.mission.obstacle import Obstacle
 from offboard.records.summary import Summary
 from offboard.records.track import Array
 from offboard.simulator.received import Command

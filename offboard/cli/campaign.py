@@ -17,7 +17,7 @@ from offboard.campaign.result import CampaignResult
 from offboard.campaign.rows import one_line
 from offboard.campaign.runner import run_campaign
 from offboard.errors import OffboardError
-from offboard.mission.load import Mission
+from offboard.readers.load import Mission
 from offboard.records import layout
 
 LOG_EVERY_S = 10.0  # where there is no terminal to redraw

@@ -26,12 +26,13 @@ from offboard.clock import SteppedClock
 from offboard.errors import InputError, OffboardError, VehicleError
 from offboard.mavlink.signing import load_key
 from offboard.mavlink.urls import make_transport
-from offboard.mission.load import Mission, Overrides, example_names, load_mission
 from offboard.mission.schema import json_schema
 from offboard.planning.check import check_plan
 from offboard.planning.export import export
 from offboard.planning.plan import make_plan
 from offboard.preview.run import Start
+from offboard.readers.load import Mission, example_names, load_mission
+from offboard.readers.overrides import Overrides
 from offboard.records.report import write_plan_plot, write_report
 from offboard.records.summary import Summary
 from offboard.vectors import norm

@@ -6,7 +6,8 @@ from argparse import Namespace
 from offboard.api.resume import load_rest
 from offboard.cli.arguments import build_parser
 from offboard.errors import InputError
-from offboard.mission.load import Mission, Overrides, load_mission
+from offboard.readers.load import Mission, load_mission
+from offboard.readers.overrides import Overrides
 from offboard.records.summary import Summary
 from offboard.wind import Wind
 

@@ -5,7 +5,7 @@ import math
 from offboard.control.follower import Command, Follower, cross_velocity, level_steering
 from offboard.control.types import Motion, Response, TurnSetpoint
 from offboard.guidance.law import Steering
-from offboard.mission.model import Limits
+from offboard.mission.airframe import Limits
 from offboard.paths.path import Path, PathPoint
 from offboard.planning.envelope import USABLE
 from offboard.planning.fixed_wing.air import true_per_indicated

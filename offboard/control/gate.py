@@ -8,7 +8,7 @@ from offboard.control.follower import Command, forward_of
 from offboard.control.heading import YAW_RATE_RADPS
 from offboard.control.multicopter import ALONG_MARGIN, LEASH_MPS, MOST_SCALE, turn_of
 from offboard.control.types import Response, VelocitySetpoint
-from offboard.mission.model import Limits
+from offboard.mission.airframe import Limits
 from offboard.planning.trajectory import Bounds
 from offboard.vectors import dot, norm
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 
 from offboard.clock import Clock
-from offboard.mission.obstacles import Obstacle
+from offboard.mission.obstacle import Obstacle
 from offboard.vectors import Vec
 from offboard.watching import Event, FlightInfo, Observer, Sample, Severity
 

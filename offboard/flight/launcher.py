@@ -24,10 +24,10 @@ from offboard.flight.stored_landing import StoredLanding, plan_landing, require_
 from offboard.guidance.laws import is_own
 from offboard.mavlink.link import Link
 from offboard.mission.fence import describe_breach
-from offboard.mission.load import Mission
-from offboard.mission.resumed import ResumedMission
 from offboard.planning.checks.barriers import takeoff_fault
 from offboard.planning.plan import Plan
+from offboard.readers.load import Mission
+from offboard.readers.resumed import ResumedMission
 from offboard.watching import FlightInfo
 
 INSPECTED_FOR_S = 5.0  # a program may take any time over its first request

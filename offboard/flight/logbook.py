@@ -7,7 +7,7 @@ from dataclasses import replace
 from offboard.control.follower import Follower
 from offboard.mission.bookmark import Bookmark
 from offboard.mission.model import Touchdown
-from offboard.mission.obstacles import Obstacle
+from offboard.mission.obstacle import Obstacle
 from offboard.paths.curve import HAIR_M
 from offboard.planning.plan import Plan
 from offboard.planning.resuming.milestones import Odometer

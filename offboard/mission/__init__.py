@@ -1,1 +1,1 @@
-"""Mission files in, a checked and flyable plan out."""
+"""What the user asked for: the model of a mission, and the schema of our own format."""

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from offboard.mission.model import Fence, FenceCircle, FencePolygon
-from offboard.mission.obstacles import GUARDED_SHARE, ROUNDING_M, Obstacle, Obstacles
+from offboard.mission.obstacle import Obstacle
+from offboard.mission.obstacles import GUARDED_SHARE, ROUNDING_M, Obstacles
 from offboard.paths.knots import Floats, dots, norms
 from offboard.vectors import Vec
 

@@ -8,9 +8,7 @@ from typing import Literal
 
 from offboard.geodesy import GeoPoint
 from offboard.guidance.law import GuidanceSettings
-from offboard.mission.airframe import AIRFRAMES, INDOOR_MULTICOPTER, Airframe
-from offboard.mission.airframe import Limits as Limits
-from offboard.mission.airframe import Vehicle as Vehicle
+from offboard.mission.airframe import AIRFRAMES, INDOOR_MULTICOPTER, Airframe, Limits, Vehicle
 from offboard.mission.bookmark import Bookmark
 from offboard.mission.obstacles import TRAFFIC_BERTH_M, Obstacles
 from offboard.vectors import ZERO, Vec

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from offboard.mission.obstacles import Obstacle
+from offboard.mission.obstacle import Obstacle
 from offboard.paths.knots import Floats, Indices, norms
 
 _FINEST_M, _FINEST_RISE_M = 1.0, 0.05  # of the parts that a line is cut into near an obstacle

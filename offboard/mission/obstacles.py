@@ -1,15 +1,13 @@
-"""Obstacles: upright cylinders and prisms, each with the clearance that is kept from it."""
+"""A set of obstacles, and the limits on their number and clearance."""
 
-import math
-from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 from pydantic import GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
 from offboard.errors import InputError
-from offboard.vectors import ZERO, Vec
+from offboard.mission.obstacle import Obstacle
 
 if TYPE_CHECKING:
     from offboard.mission.obstacle_map import ObstacleMap
@@ -22,37 +20,6 @@ GUARDED_SHARE = 0.5
 KEPT_SHARE = 0.9  # a flight that keeps this much has kept its clearance
 ROUNDING_M = 0.03  # a path that is meant to pass at exactly the clearance does
 TRAFFIC_BERTH_M = 300.0
-
-
-@dataclass(frozen=True)
-class Obstacle:
-    """All that is within `radius_m` of a point, a line or a polygon, between two heights above home."""
-
-    name: str  # for messages, such as "the obstacle 'mast'"
-    corners: tuple[tuple[float, float], ...]
-    radius_m: float = 0.0
-    top_m: float | None = None  # None: of any height
-    clearance_m: float = 0.0
-    bottom_m: float | None = None  # None: it stands on the ground
-    velocity: Vec = ZERO
-
-    solid: ClassVar[bool] = True  # else only the polygon's outline counts
-
-    def after(self, seconds: float) -> "Obstacle":
-        east_m, north_m, up_m = (seconds * each for each in self.velocity)
-        return replace(
-            self,
-            corners=tuple((east + east_m, north + north_m) for east, north in self.corners),
-            top_m=None if self.top_m is None else self.top_m + up_m,
-            bottom_m=None if self.bottom_m is None else self.bottom_m + up_m,
-        )
-
-    @property
-    def heights_m(self) -> tuple[float, float]:
-        return (
-            -math.inf if self.bottom_m is None else self.bottom_m,
-            math.inf if self.top_m is None else self.top_m,
-        )
 
 
 class Obstacles(tuple[Obstacle, ...]):

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from offboard.mission.model import Limits, LocalMission
+from offboard.mission.airframe import Limits
+from offboard.mission.model import LocalMission
 from offboard.paths.knots import Floats, Knots, norms
 from offboard.paths.speed import Demands, Pace, demands, edge_squares
 from offboard.paths.turns import Turning

@@ -11,13 +11,13 @@ import numpy as np
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant
 from offboard.mission.model import Action, FenceCircle
-from offboard.mission.readers.commands import SENT, Command
-from offboard.mission.readers.items import FRAME_ABOVE_HOME, FRAME_NONE
-from offboard.mission.readers.track import ABOVE_HOME
 from offboard.paths.knots import Floats, interval_of, running_total
 from offboard.paths.polylines import simplify
 from offboard.planning.legs import Leg, chain_of
 from offboard.planning.plan import Plan
+from offboard.readers.commands import SENT, Command
+from offboard.readers.items import FRAME_ABOVE_HOME, FRAME_NONE
+from offboard.readers.track import ABOVE_HOME
 
 _LINE_WITHIN_M = 0.02
 _PLAN_WITHIN_M = 0.2  # a ground station draws each waypoint as a marker, so a plan has fewer

@@ -14,7 +14,7 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mission.bookmark import Bookmark
-from offboard.mission.resumed import Standing
+from offboard.readers.resumed import Standing
 from offboard.records import layout
 from offboard.records.sightings import is_sound
 

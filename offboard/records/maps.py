@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from offboard.mission.model import FenceCircle, FencePolygon
-from offboard.mission.obstacles import Obstacle, Obstacles
+from offboard.mission.obstacle import Obstacle
+from offboard.mission.obstacles import Obstacles
 from offboard.records.figures import GREY, INK, RED, Figure, Json, axis, frame, label, numbers
 from offboard.records.reader import FlownPlan
 from offboard.records.sightings import Sighting, is_sound

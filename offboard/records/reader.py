@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
 from offboard.errors import InputError
-from offboard.mission.model import Fence, Limits
+from offboard.mission.airframe import Limits
+from offboard.mission.model import Fence
 from offboard.records import layout
 from offboard.records.sightings import Sighting, read_sightings
 from offboard.records.summary import Metrics, Summary

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from offboard.errors import InputError
-from offboard.mission.obstacles import Obstacle
+from offboard.mission.obstacle import Obstacle
 from offboard.planning.plan import Plan
 from offboard.records import layout
 from offboard.records.disk import Disk, Log, reserve

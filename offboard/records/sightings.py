@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from offboard.mission.obstacles import Obstacle, Obstacles
+from offboard.mission.obstacle import Obstacle
+from offboard.mission.obstacles import Obstacles
 from offboard.paths.knots import Floats, subdivide
 
 MOST_SIGHTINGS = 5_000

@@ -15,7 +15,7 @@ from offboard.campaign.random_missions import SHAPES, random_mission
 from offboard.campaign.rows import outline_of
 from offboard.campaign.run import Request, Run, fly_run
 from offboard.campaign.sweep import short_mission
-from offboard.mission.load import load_mission
+from offboard.readers.load import load_mission
 from offboard.simulator.variation import Variation
 from offboard.wind import Wind
 

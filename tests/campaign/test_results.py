@@ -15,7 +15,7 @@ from offboard.campaign.onset import onsets
 from offboard.campaign.report import write_campaign_report
 from offboard.campaign.result import CampaignResult
 from offboard.campaign.rows import Entry, lost_row
-from offboard.mission.load import load_mission
+from offboard.readers.load import load_mission
 from tests.campaign.test_design import design
 from tests.records.test_browser import MARKUP, browser, show  # noqa: F401 (fixtures)
 

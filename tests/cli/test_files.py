@@ -11,11 +11,11 @@ import pytest
 import offboard
 from offboard.cli.main import main
 from offboard.mavlink.dialect import mavlink
-from offboard.mission.readers.polynomials import TITLES
 from offboard.paths.polylines import furthest
+from offboard.readers.polynomials import TITLES
 from tests.flight.rig import flying
-from tests.mission.readers.helpers import item, kmz, plan, said, waypoint, waypoints, wpl
-from tests.mission.readers.recordings import MAP, circling, dji_point, inav, litchi, wpml
+from tests.readers.helpers import item, kmz, plan, said, waypoint, waypoints, wpl
+from tests.readers.recordings import MAP, circling, dji_point, inav, litchi, wpml
 
 SQUARE = [(0, 0, 12), (0, 80, 18), (80, 80, 33), (80, 0, 21)]
 ON_EARTH = [(*MAP.to_geo(east, north), up) for east, north, up in SQUARE]

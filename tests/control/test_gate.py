@@ -14,7 +14,7 @@ from offboard.control.gate import Gate, UnsafeSetpoint
 from offboard.control.multicopter import MulticopterFollower
 from offboard.control.types import Motion, TurnSetpoint, VelocitySetpoint
 from offboard.guidance.law import Steering
-from offboard.mission.model import Limits
+from offboard.mission.airframe import Limits
 from offboard.planning.plan import make_plan
 from offboard.planning.trajectory import Bounds, trajectory_of
 

@@ -12,7 +12,8 @@ from offboard.control.multicopter import MulticopterFollower
 from offboard.control.types import Motion
 from offboard.flight.guards.path_monitor import PathMonitor
 from offboard.flight.triggers import Trigger
-from offboard.mission.model import Circle, Limits, Line
+from offboard.mission.airframe import Limits
+from offboard.mission.model import Circle, Line
 from offboard.planning.plan import make_plan
 from offboard.planning.trajectory import trajectory_of
 from offboard.vectors import ZERO

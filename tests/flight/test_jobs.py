@@ -5,7 +5,7 @@ import pytest
 import offboard
 from offboard.mavlink.dialect import mavlink
 from tests.flight.rig import AUTOPILOTS, flying
-from tests.mission.readers.helpers import Files, item, waypoint, wpl
+from tests.readers.helpers import Files, item, waypoint, wpl
 
 VALLEY = {
     "path": {"type": "route", "points": [[0, 0, 5], [0, 20, 5], [0, 45, -6], [25, 45, -6]]},

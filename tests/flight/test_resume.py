@@ -12,7 +12,7 @@ import pytest
 import offboard
 from offboard.cli.main import main
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
-from offboard.mission.resumed import ResumedMission
+from offboard.readers.resumed import ResumedMission
 from tests.flight.rig import AUTOPILOTS, CIRCLE, PLANE_CIRCLE, flying
 from tests.flight.surveys import HOME, PHOTO, TRIGGER, photos_at, sent, survey, worst_gap_m
 from tests.flight.test_pickup import LINE, switch_in

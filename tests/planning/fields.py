@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from offboard.mission.model import Fence
-from offboard.mission.obstacles import Obstacle, Obstacles
+from offboard.mission.obstacle import Obstacle
+from offboard.mission.obstacles import Obstacles
 
 
 def cylinder(east, north, radius, top=None):

@@ -4,7 +4,7 @@ import pytest
 
 import offboard
 from offboard.planning.plan import make_plan
-from tests.mission.readers.helpers import Files, item, said, waypoint, wpl
+from tests.readers.helpers import Files, item, said, waypoint, wpl
 
 
 def verdict(points, **overrides):

@@ -21,7 +21,7 @@ from offboard.mission.model import (
     Spline,
     Waypoint,
 )
-from offboard.mission.obstacles import Obstacle
+from offboard.mission.obstacle import Obstacle
 from offboard.planning.check import Launch, check_legs, check_plan
 from offboard.planning.departure import Departure
 from offboard.planning.export import sample_plan

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from offboard.errors import InputError
+from offboard.mission.airframe import Limits
 from offboard.mission.model import (
     Action,
     Circle,
@@ -12,7 +13,6 @@ from offboard.mission.model import (
     FenceCircle,
     FigureEight,
     Helix,
-    Limits,
     Line,
     Loiter,
     Sinusoid,

@@ -2,7 +2,8 @@
 
 import pytest
 
-from offboard.mission.model import Circle, Fence, FenceCircle, Limits, Line, Sinusoid, Waypoint
+from offboard.mission.airframe import Limits
+from offboard.mission.model import Circle, Fence, FenceCircle, Line, Sinusoid, Waypoint
 from offboard.planning.check import check_plan
 from offboard.planning.plan import make_plan
 from offboard.vectors import ZERO

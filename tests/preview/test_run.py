@@ -6,10 +6,11 @@ import pytest
 from offboard.errors import InputError
 from offboard.guidance.law import Gains, GuidanceSettings
 from offboard.guidance.laws import LAW_NAMES
-from offboard.mission.load import example_names, load_mission
-from offboard.mission.model import Action, Circle, Limits, Line, LocalMission, Route, Spline, Waypoint
+from offboard.mission.airframe import Limits
+from offboard.mission.model import Action, Circle, Line, LocalMission, Route, Spline, Waypoint
 from offboard.planning.plan import make_plan
 from offboard.preview.run import Start, run_preview
+from offboard.readers.load import example_names, load_mission
 from offboard.watching import Observer
 from offboard.wind import Wind
 

@@ -6,7 +6,7 @@ import pytest
 import offboard
 from offboard.mavlink.dialect import mavlink
 from offboard.paths.polylines import furthest
-from tests.mission.readers.helpers import item, waypoint, wpl
+from tests.readers.helpers import item, waypoint, wpl
 from tests.sitl.missions import line, only_on
 from tests.sitl.pilot import outing
 

@@ -11,12 +11,13 @@ from offboard.errors import BadRequest, CommandRefused, InputError
 from offboard.flight.frame import MissionFrame
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
-from offboard.mission.draft import Frame, Ground, geo_point
 from offboard.mission.model import LocalMission
-from offboard.mission.obstacles import MAX_CLEARANCE_M, MIN_CLEARANCE_M, Obstacle, Obstacles, limit_obstacles
-from offboard.mission.readers.text import quoted
+from offboard.mission.obstacle import Obstacle
+from offboard.mission.obstacles import MAX_CLEARANCE_M, MIN_CLEARANCE_M, Obstacles, limit_obstacles
 from offboard.planning.avoidance.forecast import Mover
+from offboard.readers.draft import Frame, Ground, geo_point
 from offboard.vectors import ZERO, Vec, norm
+from offboard.wording import quoted
 
 MOST_MOVING = 200
 MOVING_LASTS_S = 120.0  # a track is not extended for longer, unless whoever set it says

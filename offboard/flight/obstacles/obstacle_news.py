@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from offboard.flight.cockpit import Cockpit
-from offboard.mission.obstacles import Obstacle
+from offboard.mission.obstacle import Obstacle
 from offboard.planning.avoidance.advice import KEPT, Advice
 from offboard.planning.avoidance.forecast import Miss
 from offboard.vectors import Vec

@@ -3,7 +3,7 @@
 import numpy as np
 
 from offboard.control.follower import Follower
-from offboard.mission.obstacles import Obstacle
+from offboard.mission.obstacle import Obstacle
 from offboard.paths.knots import norms
 
 _AHEAD_S = 4.0  # beyond a stop

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from offboard.mission.obstacles import Obstacle
+from offboard.mission.obstacle import Obstacle
 from offboard.planning.avoidance.forecast import Forecast, Threats
 from offboard.vectors import Vec
 

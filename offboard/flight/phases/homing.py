@@ -13,7 +13,7 @@ from offboard.flight.replanning import replan
 from offboard.flight.triggers import DONE, Result, Trigger
 from offboard.mission.fence import barriers
 from offboard.mission.model import Waypoint
-from offboard.mission.obstacles import Obstacle
+from offboard.mission.obstacle import Obstacle
 from offboard.planning.avoidance.advice import KEPT
 from offboard.planning.departure import Departure
 from offboard.planning.detours import homeward

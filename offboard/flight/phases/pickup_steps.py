@@ -9,7 +9,8 @@ from offboard.flight.guards.monitor import SILENCE_S, Sighting
 from offboard.flight.phases.ending_steps import find_who_has_it
 from offboard.flight.phases.steps import stand_down
 from offboard.flight.triggers import DONE, Result, Trigger
-from offboard.mission.obstacles import GUARDED_SHARE, Obstacle
+from offboard.mission.obstacle import Obstacle
+from offboard.mission.obstacles import GUARDED_SHARE
 from offboard.planning.own_modes import straight
 from offboard.vectors import add_scaled, dot, norm
 

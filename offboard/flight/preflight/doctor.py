@@ -18,8 +18,8 @@ from offboard.mavlink.discovery import describe
 from offboard.mavlink.link import Link
 from offboard.mission.airframe import AIRFRAMES
 from offboard.mission.model import LocalMission, Route
-from offboard.mission.readers.commands import CAMERA_AND_GIMBAL
 from offboard.planning.check import Verdict
+from offboard.readers.commands import CAMERA_AND_GIMBAL
 from offboard.vectors import GRAVITY_MPS2
 
 BOOT_S = 90.0  # ArduCopter trusts its position 42 s after boot

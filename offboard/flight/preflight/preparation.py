@@ -18,15 +18,15 @@ from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.guidance.laws import FLYABLE_LAWS, is_flyable
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.missions import download_items
-from offboard.mission.draft import distance_m
 from offboard.mission.fence import combined
-from offboard.mission.load import Mission
 from offboard.mission.model import Fence, LocalMission
-from offboard.mission.resumed import ResumedMission
 from offboard.planning.check import UNKNOWN_LAUNCH, Launch, Verdict, check_plan
 from offboard.planning.own_modes import OwnModes
 from offboard.planning.plan import Plan, make_plan
 from offboard.planning.touchdowns import beyond_moved_fence
+from offboard.readers.draft import distance_m
+from offboard.readers.load import Mission
+from offboard.readers.resumed import ResumedMission
 from offboard.vectors import ZERO, Vec, norm
 
 INDOOR_CORRIDOR_M, INDOOR_CORRIDOR_S = 0.75, 0.5  # at least; and at the top speed

@@ -10,8 +10,8 @@ from offboard.flight.claim import INTERVAL_S, Claim
 from offboard.flight.guards.monitor import origin_step_m
 from offboard.geodesy import GeoPoint
 from offboard.mission.airframe import AIRFRAMES, Vehicle
-from offboard.mission.draft import distance_m
 from offboard.mission.model import LocalMission
+from offboard.readers.draft import distance_m
 from offboard.vectors import norm, sub, wrap_angle
 
 MOVED_M, INDOOR_MOVED_M, TURNED_RAD = 3.0, 0.3, math.radians(20)

@@ -11,9 +11,8 @@ from offboard.flight.preflight.connection import Connection
 from offboard.flight.preflight.preparation import Prepared, placed
 from offboard.flight.programs.program import Program
 from offboard.flight.programs.requests import Circumstances, Opening, Request, TakeOff
-from offboard.mission.airframe import AIRFRAMES
-from offboard.mission.load import Mission
-from offboard.mission.model import Vehicle
+from offboard.mission.airframe import AIRFRAMES, Vehicle
+from offboard.readers.load import Mission
 from offboard.vectors import compass_deg
 from offboard.watching import Observer, Sample
 

@@ -16,14 +16,17 @@ from offboard.flight.preflight.multicopter_fit import TOP_SPEED_SHARE
 from offboard.flight.preflight.preparation import Prepared, planned_for
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
+from offboard.mission.airframe import Limits
 from offboard.mission.fence import breach, clearances_m, combined, describe_breach
-from offboard.mission.load import Mission, Overrides, load_mission, read_heading, read_point
-from offboard.mission.model import Limits, LocalMission, Route, Waypoint
+from offboard.mission.model import LocalMission, Route, Waypoint
 from offboard.planning.avoidance.advice import KEPT
 from offboard.planning.check import Launch
 from offboard.planning.figures import describe_point
 from offboard.planning.fixed_wing.air import true_per_indicated
 from offboard.planning.plan import Plan
+from offboard.readers.load import Mission, load_mission
+from offboard.readers.native import read_heading, read_point
+from offboard.readers.overrides import Overrides
 from offboard.vectors import Vec
 
 MissionSource = Mission | str | PathLike[str] | Mapping[str, Any]

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from offboard.mission.fence import area_breaches
-from offboard.mission.obstacles import Obstacle
+from offboard.mission.obstacle import Obstacle
 from offboard.paths.curve import Curve
 from offboard.paths.knots import Floats, norms, running_total
 from offboard.paths.path import Path

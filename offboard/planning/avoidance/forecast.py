@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offboard.mission.obstacles import Obstacle, Obstacles
+from offboard.mission.obstacle import Obstacle
+from offboard.mission.obstacles import Obstacles
 from offboard.paths.knots import Floats, dots, norms, running_total
 from offboard.planning.legs import Leg, chain_of
 from offboard.planning.parts import part_of

@@ -8,7 +8,8 @@ import numpy as np
 
 from offboard.mission.fence import area_breaches, describe_breach, describe_ceiling, describe_floor
 from offboard.mission.model import Fence, LocalMission
-from offboard.mission.obstacles import Obstacle, Obstacles
+from offboard.mission.obstacle import Obstacle
+from offboard.mission.obstacles import Obstacles
 from offboard.paths.knots import Floats, interval_of, running_total
 from offboard.paths.path import PathPoint
 from offboard.planning.checks.limits import Faults

@@ -8,7 +8,8 @@ import numpy as np
 
 from offboard.mission.fence import Area, area_breaches, barriers, clearances_m, room_to_circle_m
 from offboard.mission.model import Fence, LocalMission, Waypoint
-from offboard.mission.obstacles import GUARDED_SHARE, Obstacle
+from offboard.mission.obstacle import Obstacle
+from offboard.mission.obstacles import GUARDED_SHARE
 from offboard.planning.detours.gaps import Entry
 from offboard.planning.detours.splice import Detours
 from offboard.planning.fixed_wing import wheel

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offboard.mission.fence import area_breaches, barriers
-from offboard.mission.obstacles import Obstacle
+from offboard.mission.obstacle import Obstacle
 from offboard.paths.chain import Piece
 from offboard.paths.knots import Floats
 from offboard.planning.detours.choice import best_way

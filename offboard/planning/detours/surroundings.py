@@ -8,7 +8,8 @@ import numpy as np
 
 from offboard.mission.fence import Area, describe_area
 from offboard.mission.model import FenceCircle, LocalMission
-from offboard.mission.obstacles import ROUNDING_M, Obstacle, Obstacles
+from offboard.mission.obstacle import Obstacle
+from offboard.mission.obstacles import ROUNDING_M, Obstacles
 from offboard.paths.curve import Curve
 from offboard.paths.knots import Floats
 

@@ -1,1 +1,0 @@
-"""One reader for each mission file format. Each turns a file into a `Draft`."""

@@ -1,0 +1,118 @@
+"""Applies the user's options, and the defaults that depend on a path's size, to a mission in metres."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from offboard.errors import InputError
+from offboard.mission import bounds
+from offboard.mission.model import Circle, Fence, FigureEight, LocalMission, Route, Shape, Spline
+from offboard.mission.obstacles import Obstacles
+from offboard.paths.knots import Floats, dots, norms
+from offboard.readers.overrides import Overrides
+
+_USUAL_TOLERANCE_M = 2.0  # a multicopter's, on a path with room for it
+_OF_SIZE = 0.1
+_SMOOTH_OF_SIZE, _SMOOTH_TOLERANCE_M = 0.02, 0.3
+_OF_ROUGHNESS = 4.0
+_LEAST_SAMPLES = 12
+_CLOSED_OF_LENGTH = 0.02  # a route is a loop if its ends are this close
+
+
+def adjusted(mission: LocalMission, overrides: Overrides, lapped: bool) -> LocalMission:
+    """`lapped`: the reader has used --laps already."""
+    shapes, warnings, notes = mission.shapes, list(mission.warnings), list(mission.notes)
+    routes = [shape for shape in shapes if isinstance(shape, Route)]
+    for point in (point for route in routes for point in route.waypoints if not mission.airframe.hovers):
+        if point.touchdown:
+            raise InputError(f"{point.place}: a fixed-wing cannot land on the way; make it two missions")
+    if overrides.speed_mps and any(point.speed_mps for route in routes for point in route.waypoints):
+        shapes = tuple(_without(shape, "speed_mps") for shape in shapes)
+        warnings.append(
+            f"--speed replaces the file's speed changes: every leg is at {mission.speed_mps:g} m/s"
+        )
+    if overrides.tolerance_m is not None:
+        shapes = tuple(_within(_without(shape, "tolerance_m"), overrides.tolerance_m) for shape in shapes)
+        if not routes and shapes:
+            warnings.append("--tolerance is not used, since the path has no corners to round")
+    elif mission.airframe.hovers:
+        shapes = tuple(_suited(shape, notes) for shape in shapes)
+    if overrides.laps is not None and not lapped and shapes:
+        loops = [_lapped(shape, overrides.laps) for shape in shapes]
+        if not any(loops):
+            warnings.append("--laps is not used, since the path is not closed and has no endless loop")
+        shapes = tuple(loop or shape for loop, shape in zip(loops, shapes, strict=True))
+    fence = _with_floor(mission.fence, overrides.floor_m)
+    if fence.obstacles:
+        kept = Obstacles(replace(each, clearance_m=mission.clearance_m) for each in fence.obstacles)
+        fence = replace(fence, obstacles=kept)
+        notes.append(f"{mission.clearance_m:g} m is kept from each obstacle ('clearance' changes it)")
+    return replace(mission, shapes=shapes, fence=fence, warnings=tuple(warnings), notes=tuple(notes))
+
+
+def suited_tolerance_m(points: Floats) -> float:
+    """Less on a small path, and on a densely sampled curve, whose points are all meant. Noise is allowed for."""
+    size_m = float(np.ptp(points, axis=0).max())
+    tolerance_m = min(_USUAL_TOLERANCE_M, _OF_SIZE * size_m)
+    if len(points) >= _LEAST_SAMPLES:
+        chords, steps = points[2:] - points[:-2], points[1:-1] - points[:-2]
+        shares = dots(steps, chords) / np.maximum(dots(chords, chords), 1e-12)
+        # On a smooth curve, each point lies off its neighbours' chord much as the last one did.
+        roughness_m = norms(np.diff(steps - shares[:, None] * chords, axis=0)) / 2
+        smooth_m = min(_SMOOTH_OF_SIZE * size_m, _SMOOTH_TOLERANCE_M)
+        tolerance_m = min(tolerance_m, max(smooth_m, _OF_ROUGHNESS * float(np.percentile(roughness_m, 90))))
+    return float(f"{max(tolerance_m, bounds.MIN_SIZE_M):.2g}")
+
+
+def _suited(shape: Shape, notes: list[str]) -> Shape:
+    if not isinstance(shape, Route) or shape.tolerance_m is not None or len(shape.waypoints) < 3:
+        return shape
+    tolerance_m = suited_tolerance_m(np.array([point.position for point in shape.waypoints], float))
+    if tolerance_m >= _USUAL_TOLERANCE_M:
+        return shape
+    notes.append(
+        f"{shape.place}: no tolerance is given: assumed {tolerance_m:g} m, to suit the path's size and detail "
+        "(--tolerance changes it)"
+    )
+    return replace(shape, tolerance_m=tolerance_m)
+
+
+def _without(shape: Shape, field: str) -> Shape:
+    if not isinstance(shape, Route):
+        return shape
+    unset = {field: None}
+    points = (w if getattr(w, field) is None else replace(w, **unset) for w in shape.waypoints)  # type: ignore[arg-type]
+    return replace(shape, waypoints=tuple(points))
+
+
+def _within(shape: Shape, tolerance_m: float) -> Shape:
+    return replace(shape, tolerance_m=tolerance_m) if isinstance(shape, Route) else shape
+
+
+def _lapped(shape: Shape, laps: float) -> Shape | None:
+    """None unless it is closed."""
+    if isinstance(shape, Circle | FigureEight) or (isinstance(shape, Spline) and shape.closed):
+        return replace(shape, laps=laps)
+    if not isinstance(shape, Route):
+        return None
+    points = shape.waypoints
+    length_m = float(norms(np.diff(np.array([point.position for point in points], float), axis=0)).sum())
+    if not math.dist(points[0].position, points[-1].position) < _CLOSED_OF_LENGTH * length_m:
+        return None
+    bounds.limit_points(len(points) * whole_laps(laps))
+    return replace(shape, waypoints=points * whole_laps(laps))
+
+
+def whole_laps(laps: float) -> int:
+    if laps != int(laps):
+        raise InputError(f"--laps must be a whole number for a loop of waypoints, not {laps:g}")
+    return int(laps)
+
+
+def _with_floor(fence: Fence, floor_m: float | None) -> Fence:
+    if floor_m is None:
+        return fence
+    if fence.ceiling_m is not None and floor_m >= fence.ceiling_m:
+        raise InputError(f"--floor {floor_m:g} is at or above the fence's ceiling of {fence.ceiling_m:g} m")
+    return replace(fence, floor_m=floor_m, floor_place="--floor")

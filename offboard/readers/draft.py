@@ -1,0 +1,110 @@
+"""A mission as its file gives it: before defaults are filled in, and before home is known."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from offboard.errors import InputError
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint
+from offboard.guidance.law import GuidanceSettings
+from offboard.mission import bounds
+from offboard.mission.airframe import Vehicle
+from offboard.mission.model import Action, Fence, Finish, Heading, LandingItem, Shape
+from offboard.vectors import Vec
+
+Ground = GeoPoint | tuple[float, float]  # or metres east and north of the origin
+
+
+class Spot(NamedTuple):
+    ground: Ground
+    height_m: float
+    above_sea: bool = False  # otherwise above home
+
+
+class Frame:
+    """Maps a file's spots to metres east and north of an origin, and above home."""
+
+    def __init__(
+        self, origin: GeoPoint | None, home_amsl_m: float | None, own_origin: GeoPoint | None = None
+    ) -> None:
+        """`own_origin`: where the file's metres count from, if that is not `origin`."""
+        self._own = AzimuthalEquidistant(own_origin) if own_origin and own_origin != origin else None
+        self._projection = AzimuthalEquidistant(origin) if origin else None
+        self._home_amsl_m = home_amsl_m
+
+    def ground(self, ground: Ground, place: str) -> tuple[float, float]:
+        if self._own and not isinstance(ground, GeoPoint):
+            ground = GeoPoint(*self._own.to_geo(*ground))
+        if isinstance(ground, GeoPoint):
+            assert self._projection, "a draft with any latitude has a planned home"
+            ground = self._projection.to_local(ground.lat_deg, ground.lon_deg)
+        distance_m = math.hypot(*ground)
+        if distance_m > bounds.MAX_RANGE_M:
+            raise InputError(
+                f"{place}: a point is {distance_m / 1000:,.0f} km from the mission's origin, and the most is "
+                f"{bounds.MAX_RANGE_M / 1000:,.0f} km; check its coordinates and their order"
+            )
+        return ground
+
+    def point(self, spot: Spot, place: str) -> Vec:
+        height_m = spot.height_m
+        if spot.above_sea:
+            if self._home_amsl_m is None:
+                raise InputError(
+                    f"{place}: the height is above sea level, but home's own height is not known; "
+                    "set the home position in the planner, or give its height with --home-altitude"
+                )
+            height_m -= self._home_amsl_m
+        return (*self.ground(spot.ground, place), height_m)
+
+
+class Layout(NamedTuple):
+    """All that depends on where home is. Each is the field of `LocalMission` with that name, unless it is None."""
+
+    shapes: tuple[Shape, ...]
+    fence: Fence = Fence()
+    takeoff_height_m: float | None = None
+    heading: Heading | None = None
+    start_actions: tuple[Action, ...] = ()
+    landing: tuple[LandingItem, ...] = ()
+    clearance_m: float | None = None
+    traffic_berth_m: float | None = None
+
+
+@dataclass(frozen=True)
+class Draft:
+    """What a reader returns. None means that the file does not say."""
+
+    lay_out: Callable[[Frame], Layout]
+    planned_home: GeoPoint | None  # set whenever the file holds a latitude
+    first: Ground  # where the path begins, near enough to tell how far away it is
+    fixed_origin: bool = False  # the frame stays at `planned_home` wherever the vehicle takes off
+    name: str | None = None
+    vehicle: Vehicle | None = None
+    speed_mps: float | None = None
+    limits: dict[str, float] = field(default_factory=dict)  # by the field names of `Limits`
+    guidance: GuidanceSettings = field(default_factory=GuidanceSettings)
+    finish: Finish = "return"
+    indoors: bool | None = None
+    used: frozenset[str] = frozenset()  # the options that the reader acted on, by their names in `Overrides`
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def distance_m(a: GeoPoint, b: GeoPoint) -> float:
+    return math.hypot(*AzimuthalEquidistant(a).to_local(b.lat_deg, b.lon_deg))
+
+
+def geo_point(lat_deg: float, lon_deg: float, place: str) -> GeoPoint:
+    if abs(lat_deg) > 90 and abs(lat_deg) <= 180 and abs(lon_deg) <= 90:
+        raise InputError(f"{place}: latitude {lat_deg:g} is impossible; are latitude and longitude swapped?")
+    return GeoPoint(
+        bounds.within(lat_deg, -90, 90, f"{place}: latitude"),
+        bounds.within(lon_deg, -180, 180, f"{place}: longitude"),
+    )
+
+
+def from_compass(degrees: float) -> float:
+    """Radians anticlockwise from east."""
+    return math.remainder(math.radians(90 - degrees), math.tau)

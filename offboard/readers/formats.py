@@ -1,0 +1,118 @@
+"""Recognises a mission file's format by its content, and hands it to the right reader."""
+
+import re
+from dataclasses import replace
+
+from offboard.errors import InputError
+from offboard.mission import bounds
+from offboard.readers import geojson, polynomials, table, ulog, wpl
+from offboard.readers.draft import Draft
+from offboard.readers.json_fields import Fields
+from offboard.readers.kmz import unpack_kml
+from offboard.readers.litchi import is_litchi, read_litchi
+from offboard.readers.native import read_native
+from offboard.readers.overrides import Overrides
+from offboard.readers.qgc_plan import read_plan
+from offboard.readers.text import decode
+from offboard.readers.tlog import is_tlog, read_tlog
+from offboard.readers.tracks import draft_from_drawing
+from offboard.readers.tree import parse_json
+from offboard.wording import quoted
+
+_FORMATS = (
+    "a mission in YAML or JSON, a plan from QGroundControl, Mission Planner, Litchi, DJI or iNav, KML, KMZ, GPX, "
+    "GeoJSON, a .tlog or ULog, or a table whose header names lat and lon, east and north, or x and y"
+)
+_DATAFLASH = b"\xa3\x95\x80"
+_OPENING = re.compile(r"\S")
+_HEAD_BYTES = 2**18
+_FOREIGN_JSON = re.compile(r'"(filetype|groundstation|coordinates|features|geometry)"\s*:', re.IGNORECASE)
+_NATIVE_PATH = re.compile(r"""^ *["']?path["']? *:[ \t]*($|[#{\[&])""", re.IGNORECASE | re.MULTILINE)
+_YAML_KEY = re.compile(r"""^[ \t-]*["']?\w+["']? *:(\s|$)""", re.MULTILINE)
+
+
+def read_draft(data: bytes, overrides: Overrides) -> Draft:
+    if data.startswith(ulog.MAGIC):
+        return draft_from_drawing(ulog.read_ulog(data), overrides)
+    if is_tlog(data):
+        return draft_from_drawing(read_tlog(data), overrides)
+    if data.startswith(_DATAFLASH):
+        raise InputError(
+            "ArduPilot's on-board log is not read; use the ground station's .tlog, or export it as GPX"
+        )
+    is_long = len(data) > bounds.MAX_FILE_BYTES
+    if is_long and not table.find_header(data[:_HEAD_BYTES].decode(errors="replace")):
+        raise InputError(
+            f"it is larger than {bounds.MAX_FILE_BYTES >> 20} MB, which only a log or a table with a header may be; "
+            "thin it out or split it"
+        )
+    text, notes = decode(unpack_kml(data) if data.startswith(b"PK\x03\x04") else data)
+    try:
+        draft = (_read_table if is_long else _read_text)(text, overrides)
+        if draft is None:
+            raise InputError(f"its format is not recognised; it must be {_FORMATS}")
+    except InputError as error:
+        raise InputError("\n  ".join([str(error), *notes])) from None
+    return replace(draft, notes=(*notes, *draft.notes))
+
+
+def _read_text(text: str, overrides: Overrides) -> Draft | None:
+    opening = _OPENING.search(text)
+    if opening and opening[0] == "<":
+        return _read_xml(text, overrides)
+    if opening and opening[0] == "{":
+        return _read_foreign_json(text, overrides) if _FOREIGN_JSON.search(text) else read_native(text)
+    if wpl_header := wpl.HEADER.search(text):
+        return wpl.read_wpl(text, wpl_header, overrides)
+    # In this order, because a YAML comment can look like a header, and a table's title like a key.
+    if _NATIVE_PATH.search(text):
+        return read_native(text)
+    if draft := _read_table(text, overrides):
+        return draft
+    if _YAML_KEY.search(text):
+        return read_native(text)
+    if first_row := table.bare_numbers(text):
+        if sum(map(bool, first_row.titles)) == len(polynomials.TITLES):
+            return polynomials.read_polynomials(
+                text, first_row._replace(titles=polynomials.TITLES), overrides
+            )
+        return table.read_table(text, table.header_for(first_row), overrides)
+    return None
+
+
+def _read_table(text: str, overrides: Overrides) -> Draft | None:
+    if header := polynomials.find_polynomials(text):
+        return polynomials.read_polynomials(text, header, overrides)
+    if header := table.find_header(text):
+        return (read_litchi if is_litchi(header) else table.read_table)(text, header, overrides)
+    return None
+
+
+def _read_xml(text: str, overrides: Overrides) -> Draft:
+    # Imported here because the SAX parser brings in urllib and ssl, which other flights need not carry.
+    from offboard.readers.gpx import read_gpx
+    from offboard.readers.inav import read_inav
+    from offboard.readers.kml import read_kml
+    from offboard.readers.wpml import is_wpml, read_wpml
+    from offboard.readers.xml_tree import parse_xml
+
+    root = parse_xml(text)
+    if root.tag == "mission":
+        return read_inav(root, overrides)
+    if root.tag not in ("gpx", "kml", "document", "folder"):
+        raise InputError(f"it is XML, but {quoted(root.tag)} and not KML or GPX, nor an iNav mission")
+    if is_wpml(root):
+        return read_wpml(root, overrides)
+    draft = draft_from_drawing(read_gpx(root) if root.tag == "gpx" else read_kml(root), overrides)
+    if root.is_whole:
+        return draft
+    return replace(draft, warnings=("the recording is cut off, and is read up to there", *draft.warnings))
+
+
+def _read_foreign_json(text: str, overrides: Overrides) -> Draft:
+    root = Fields(parse_json(text), "the file")
+    if root.has("fileType") or root.has("groundStation"):
+        return read_plan(root, overrides)
+    if root.has("path"):
+        return read_native(text)
+    return draft_from_drawing(geojson.read_geojson(root), overrides)

@@ -1,0 +1,102 @@
+"""Reads the XML mission of iNav's configurator and mwp. A waypoint's speed is that of the leg that ends at it."""
+
+import math
+from dataclasses import replace
+
+from offboard.errors import InputError
+from offboard.geodesy import GeoPoint
+from offboard.mission import bounds
+from offboard.mission.airframe import AIRFRAMES, DEFAULT_VEHICLE
+from offboard.readers.commands import Command
+from offboard.readers.draft import Draft, geo_point
+from offboard.readers.item_script import Script
+from offboard.readers.items import FRAME_ABOVE_HOME, FRAME_ABOVE_SEA, whole_number
+from offboard.readers.overrides import Overrides
+from offboard.readers.text import number
+from offboard.readers.tracks import choose
+from offboard.readers.xml_tree import Element
+from offboard.wording import quoted, suggestion
+
+_ACTIONS = ("waypoint", "poshold_time", "poshold_unlim", "land", "rth", "jump", "set_poi", "set_head")
+_LAST, _FLY_BY_HOME = 0xA5, 0x48  # flags
+_ABOVE_SEA = 1  # a bit of the third parameter. The others are user actions.
+
+
+def read_inav(root: Element, overrides: Overrides) -> Draft:
+    missions: list[list[Element]] = [[]]
+    for item in root.all("missionitem"):
+        if missions[-1] and (_whole(missions[-1][-1], "flag") == _LAST or _whole(item, "no") == 1):
+            missions.append([])
+        missions[-1].append(item)
+    if not missions[0]:
+        raise InputError("it holds no waypoints, so there is nothing to fly")
+    used: set[str] = set()
+    names = [(f"mission {count}", f"line {items[0].line}") for count, items in enumerate(missions, 1)]
+    script, earlier = Script(), 0
+    hovers = AIRFRAMES[overrides.vehicle or DEFAULT_VEHICLE].hovers
+    for items in choose(missions, names, "missions", overrides.line, used):
+        bounds.limit_points(earlier + len(items))
+        for count, item in enumerate(items, 1):  # a jump counts from the start of its own mission
+            script.place, script.label = f"item {count} (line {item.line})", earlier + count
+            _add(script, item, earlier, hovers)
+        earlier += len(items)
+    draft = script.draft(overrides, _home(root), None, yaw_lasts=True)
+    return replace(draft, used=draft.used | used)
+
+
+def _add(script: Script, item: Element, earlier: int, hovers: bool) -> None:
+    action = item.attributes.get("action", "").strip().lower()
+    if action not in _ACTIONS:
+        raise InputError(f"{script.place}: the action is {quoted(action)}; {suggestion(action, _ACTIONS)}")
+    first, second, third = (_whole(item, f"parameter{count}") for count in (1, 2, 3))
+    if action == "rth":
+        script.add(Command.RETURN)
+    elif action == "jump":
+        script.add(Command.JUMP, earlier + first, second)
+    elif action == "set_head":
+        if 0 <= first < 360:
+            script.add(Command.YAW, first)
+        else:
+            script.look_at(None)
+    elif action == "set_poi":
+        script.look_at(_ground(item))
+    else:
+        speed_cmps = second if action == "poshold_time" else first
+        script.speed(speed_cmps / 100 if hovers and speed_cmps > 0 else None)  # iNav's aeroplanes ignore it
+        ground = _ground(item)
+        if _whole(item, "flag") == _FLY_BY_HOME or ground[:2] == (0, 0):
+            raise InputError(
+                f"{script.place}: it is to be wherever home is; give it home's latitude and longitude"
+            )
+        if third & ~_ABOVE_SEA:
+            script.warnings.add(
+                script.place, "its user actions are skipped, as they run iNav's logic conditions"
+            )
+        place = (ground, _number(item, "alt"), FRAME_ABOVE_SEA if third & _ABOVE_SEA else FRAME_ABOVE_HOME)
+        if action == "poshold_time":
+            script.go(*place, hold_s=first, command=Command.LOITER_TIME)
+        else:
+            script.go(
+                *place, command=Command.LOITER_UNLIMITED if action == "poshold_unlim" else Command.WAYPOINT
+            )
+        if action == "land":
+            script.add(Command.LAND, 0, 0, 0, math.nan)
+
+
+def _home(root: Element) -> GeoPoint | None:
+    for meta in root.all("mwp", "meta"):
+        if meta.attributes.get("home-x") and (lon_deg := _number(meta, "home-x")):
+            return geo_point(_number(meta, "home-y"), lon_deg, f"line {meta.line}")
+    return None
+
+
+def _ground(item: Element) -> GeoPoint:
+    return geo_point(_number(item, "lat"), _number(item, "lon"), f"line {item.line}")
+
+
+def _number(item: Element, key: str) -> float:
+    return number(item.attributes.get(key), f"line {item.line}: {key!r}")
+
+
+def _whole(item: Element, key: str) -> int:
+    return whole_number(item.attributes.get(key) or "0", f"line {item.line}: {key!r}")

@@ -1,0 +1,154 @@
+"""An imported route's stops before home is known, and their lay-out in metres once it is."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from offboard.mission.model import (
+    Action,
+    Fence,
+    FenceCircle,
+    FencePolygon,
+    FixedHeading,
+    Heading,
+    LandingItem,
+    Loiter,
+    LookAt,
+    Route,
+    Touchdown,
+    Waypoint,
+)
+from offboard.readers.draft import Frame, Ground, Layout, Spot
+from offboard.readers.items import FenceArea, Item
+from offboard.vectors import Vec, add_scaled, dot, sub
+
+Aim = float | Spot  # radians anticlockwise from east, or what to look at
+
+
+@dataclass(slots=True)
+class Stop:
+    """A `Waypoint` in the making."""
+
+    spot: Spot
+    place: str
+    speed_mps: float | None = None
+    hold_s: float = 0.0
+    spline: bool = False
+    loiter: Loiter | None = None
+    actions: list[Action] = field(default_factory=list)
+    heading: Aim | None = None
+    tolerance_m: float | None = None
+    touchdown: Touchdown | None = None
+    unmerged: bool = False
+    circles_from: Spot | None = None  # its loiter starts at this height
+    gate: bool = False  # its spot only marks a place on the leg that passes it
+
+
+class LandingStep(NamedTuple):
+    item: Item
+    spot: Spot | None
+
+
+@dataclass
+class Itinerary:
+    stops: list[Stop] = field(default_factory=list)
+    takeoff: Stop | None = None
+    fence: Sequence[FenceArea] = ()
+    start_actions: list[Action] = field(default_factory=list)
+    landing: Sequence[LandingStep] = ()
+    tolerance_m: float | None = None
+
+    def lay_out(self, frame: Frame) -> Layout:
+        waypoints = [_waypoint(stop, frame) for stop in self.stops]
+        takeoff = frame.point(self.takeoff.spot, self.takeoff.place) if self.takeoff else None
+        gates = [index for index, stop in enumerate(self.stops) if stop.gate]
+        if gates:
+            waypoints = _through_gates(waypoints, gates, takeoff)
+        landing = tuple(
+            LandingItem(item.command, item.parameters[:4], spot and frame.point(spot, item.place), item.place)
+            for item, spot in self.landing
+        )
+        return Layout(
+            (Route(tuple(waypoints), self.tolerance_m, waypoints[0].place),),
+            Fence(areas=tuple(_lay_out_area(area, frame) for area in self.fence)),
+            takeoff[2] if takeoff else None,
+            start_actions=tuple(self.start_actions),
+            landing=landing,
+        )
+
+
+def area_route(
+    rings: Sequence[Sequence[Ground]],
+    height_m: float,
+    spacing_m: float,
+    angle_rad: float | None,
+    place: str,
+    frame: Frame,
+) -> Route:
+    """Rows over the first ring, round any others."""
+    from offboard.readers.area import cover  # shapely, which other missions need not load
+
+    way = cover([[frame.ground(each, place) for each in ring] for ring in rings], spacing_m, angle_rad, place)
+    waypoints = (Waypoint((*corner, height_m), f"the area ({place})") for corner in way)
+    return Route(tuple(waypoints), place=place)
+
+
+def _waypoint(stop: Stop, frame: Frame) -> Waypoint:
+    loiter = stop.loiter
+    if loiter and stop.circles_from:
+        loiter = replace(loiter, from_height_m=frame.point(stop.circles_from, stop.place)[2])
+    return Waypoint(
+        frame.point(stop.spot, stop.place),
+        stop.place,
+        stop.speed_mps,
+        stop.hold_s,
+        stop.spline,
+        loiter,
+        tuple(stop.actions),
+        _heading(stop, frame),
+        stop.tolerance_m,
+        stop.touchdown,
+        stop.unmerged,
+    )
+
+
+def _heading(stop: Stop, frame: Frame) -> Heading | None:
+    if isinstance(stop.heading, Spot):
+        return LookAt(frame.point(stop.heading, stop.place))
+    return None if stop.heading is None else FixedHeading(stop.heading)
+
+
+def _through_gates(waypoints: list[Waypoint], gates: list[int], takeoff: Vec | None) -> list[Waypoint]:
+    """Each gate moved onto its leg, or left out if nothing happens there. A waypoint follows the last."""
+    kept: list[Waypoint] = []
+    waiting: list[Waypoint] = []
+    is_gate = set(gates)
+    for index, waypoint in enumerate(waypoints):
+        if index in is_gate:
+            waiting.append(waypoint)
+            continue
+        end = waypoint.position
+        start = kept[-1].position if kept else takeoff or (0.0, 0.0, end[2])
+        for gate, following in zip(waiting, [*waiting[1:], waypoint], strict=False):
+            start = _gate_crossing(start, end, gate.position)
+            heading = gate.heading or waypoint.heading
+            if gate.actions or gate.speed_mps != following.speed_mps or heading != waypoint.heading:
+                kept.append(replace(gate, position=start, heading=heading))
+        kept.append(waypoint)
+        waiting = []
+    return kept
+
+
+def _gate_crossing(start: Vec, end: Vec, gate: Vec) -> Vec:
+    """PX4 passes a gate at the upright plane through it that faces the next waypoint."""
+    facing, leg = (end[0] - gate[0], end[1] - gate[1], 0.0), sub(end, start)
+    ahead, whole = dot(sub(gate, start), facing), dot(leg, facing)
+    share = 1.0 if facing[:2] == (0.0, 0.0) else min(ahead / whole, 1.0) if ahead > 0 and whole > 0 else 0.0
+    return add_scaled(start, leg, share)
+
+
+def _lay_out_area(area: FenceArea, frame: Frame) -> FenceCircle | FencePolygon:
+    points = tuple(frame.ground(point, area.place) for point in area.points)
+    if area.radius_m is None:
+        return FencePolygon(points, area.stay_inside, area.place)
+    return FenceCircle(points[0], area.radius_m, area.stay_inside, area.place)

@@ -1,0 +1,88 @@
+"""Reads Google Earth's KML."""
+
+import math
+import re
+from collections.abc import Iterator
+
+from offboard.errors import InputError
+from offboard.mission import bounds
+from offboard.readers.text import clock_s, number
+from offboard.readers.track import ABOVE_HOME, Datum, Drawing, MapPoints, Track
+from offboard.readers.xml_tree import Element
+from offboard.wording import quoted, suggestion
+
+_DATUMS: dict[str, Datum] = {
+    "clamptoground": "clamped",
+    "clamptoseafloor": "clamped",
+    "relativetoground": "terrain",
+    "relativetoseafloor": "terrain",
+    "absolute": "sea level",
+}
+
+
+def read_kml(root: Element) -> Drawing:
+    drawing = Drawing()
+    for placemark in root.all("placemark"):
+        # The tracks of a MultiTrack take its altitude mode.
+        around = next(placemark.all("multitrack"), None)
+        for geometry in placemark.all("linestring", "linearring", "track", "point", "polygon"):
+            datum = _datum(geometry, around, placemark)
+            if geometry.tag == "polygon":
+                rings = [*geometry.all("outerboundaryis")][:1] + [
+                    ring for hole in geometry.all("innerboundaryis") for ring in hole.all("linearring")
+                ]
+                drawing.polygons.append([_track(ring, placemark, datum) for ring in rings or [geometry]])
+            elif geometry.is_whole or geometry.tag == "track":
+                track = _track(geometry, placemark, datum)
+                if geometry.tag != "point":
+                    drawing.lines.append(track)
+                elif len(track):
+                    drawing.markers.append(track.rows(slice(1)))
+            bounds.limit_points(len(drawing.lines) + len(drawing.markers) + len(drawing.polygons))
+    if link := next(root.all("networklink"), None):
+        raise InputError(
+            f"line {link.line}: it links to another file, which is not fetched; save the line on its own"
+        )
+    return drawing
+
+
+def _datum(geometry: Element, around: Element | None, placemark: Element) -> Datum:
+    mode = (
+        geometry.text_of("altitudemode") or (around and around.text_of("altitudemode")) or "clamptoground"
+    ).lower()
+    if mode not in _DATUMS:
+        raise InputError(
+            f"line {geometry.line}: the altitude mode is {quoted(mode)}; {suggestion(mode, _DATUMS)}"
+        )
+    marks = (each for data in placemark.children if data.tag == "extendeddata" for each in data.children[:1])
+    is_export = any(each.text_of("value").lower() == ABOVE_HOME for each in marks)
+    return "home" if is_export and _DATUMS[mode] == "terrain" else _DATUMS[mode]
+
+
+def _track(geometry: Element, placemark: Element, datum: Datum) -> Track:
+    place = f"line {geometry.line}"
+    offset_m = number(geometry.text_of("altitudeoffset") or "0", f"{place}: the altitude offset")
+    times_s = (clock_s(each.text.strip()) for each in geometry.children if each.tag == "when")
+    points = MapPoints()
+    for line, values in _tuples(geometry):
+        where = f"point {len(points) + 1} (line {line})"
+        if len(values) not in (2, 3):
+            raise InputError(
+                f"{where}: {quoted(','.join(values))} is not longitude,latitude,height; "
+                "use decimal points, and a space between points"
+            )
+        lon_deg, lat_deg, *height_m = (number(value, f"{where}: each coordinate") for value in values)
+        points.add(
+            lat_deg, lon_deg, height_m[0] + offset_m if height_m else math.nan, line, next(times_s, math.nan)
+        )
+    return points.track(placemark.text_of("name"), place, datum)
+
+
+def _tuples(geometry: Element) -> Iterator[tuple[int, list[str]]]:
+    for element in (each for each in geometry.all("coord", "coordinates") if each.is_whole):
+        if element.tag == "coord":  # a recorded track has one for each point
+            yield element.line, element.text.split()
+            continue
+        for line, row in enumerate(element.text.split("\n"), element.line):
+            for point in re.sub(" ?, ?", ",", " ".join(row.split())).split():
+                yield line, point.rstrip(",").split(",")

@@ -1,0 +1,315 @@
+"""Finds and reads a mission, fills in what it leaves out, and places it on the ground."""
+
+import os
+import stat
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from offboard.errors import InputError
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint
+from offboard.mission import bounds, schema
+from offboard.mission.airframe import AIRFRAMES, DEFAULT_VEHICLE, INDOOR_MULTICOPTER, Limits, Vehicle
+from offboard.mission.fence import combined
+from offboard.mission.model import Fence, LocalMission
+from offboard.mission.obstacle import Obstacle
+from offboard.mission.obstacles import Obstacles
+from offboard.readers.adjust import adjusted
+from offboard.readers.doubts import doubts
+from offboard.readers.draft import Draft, Frame, Layout, distance_m
+from offboard.readers.formats import read_draft
+from offboard.readers.mapping import as_json, tree_of
+from offboard.readers.native import read_tree
+from offboard.readers.overrides import Overrides
+from offboard.readers.room import fits_a_room
+from offboard.readers.run_folder import recording_in
+from offboard.wording import printable, suggestion
+
+_UNITS = {"mps": "m/s", "mps2": "m/s²", "mps3": "m/s³"}
+# Why an option that no reader acted on has no effect.
+_UNUSED = {
+    "altitude_m": "--altitude is not used, since the file gives its own heights",
+    "home_altitude_m": "--home-altitude is not used, since no height is read as above sea level",
+    "axes": "--axes is not used, since the file has no x, y and z in metres",
+    "line": "--line is not used, since the file has no lines to choose from",
+    "spacing_m": "--spacing is not used, since it is for a polygon in a KML or GeoJSON file",
+}
+
+
+@dataclass(frozen=True)
+class Mission:
+    """A mission that has been read and validated. `load_mission` makes one."""
+
+    name: str
+    source: str  # the file or example, as the user named it
+    vehicle: Vehicle
+    original: bytes = field(repr=False)  # the file as read
+    suffix: str
+    planned_home: GeoPoint | None  # None: the mission is all in metres from home, wherever that is
+    _draft: Draft = field(repr=False, compare=False)
+    _overrides: Overrides = field(repr=False)
+    _bare: LocalMission = field(repr=False, compare=False)  # without all that depends on where home is
+    _as_planned: LocalMission = field(repr=False, compare=False)
+
+    def place(self, home: GeoPoint | None = None) -> LocalMission:
+        """The mission in metres, for a vehicle that takes off at `home` (by default, the planned home)."""
+        if home is None:
+            return self._as_planned
+        if self.planned_home is None or self._overrides.here:
+            return replace(self._as_planned, origin=home)
+        with _naming(self.source):
+            self._refuse_if_far(home, self.planned_home)
+            origin = self.planned_home if self._draft.fixed_origin else home
+            frame = Frame(origin, home.amsl_m)
+            bare = replace(self._bare, origin=origin, home=(*frame.ground(home, "home"), 0.0))
+            return _laid_out(bare, self._draft, frame, self._overrides)
+
+    @property
+    def overrides(self) -> Overrides:
+        return self._overrides
+
+    @property
+    def is_fixed_to_the_earth(self) -> bool:
+        return self.planned_home is not None and not self._overrides.here
+
+    def for_indoors(self) -> "Mission":
+        """For a vehicle without GPS: with a room's defaults, unless the file says otherwise."""
+        if self._draft.indoors is not None:
+            return self
+        draft = _indoors(self._draft, "the vehicle has no GPS")
+        return _mission(draft, self._overrides, self.name, self.source, self.original, self.suffix)
+
+    def place_within(self, flight: LocalMission, home_amsl_m: float | None = None) -> LocalMission:
+        """The mission in the frame of a flight that is under way, which gives whatever it leaves out.
+
+        Its fence is its own alone.
+        """
+        draft, overrides = self._draft, self._overrides
+        with _naming(self.source):
+            if (overrides.vehicle or draft.vehicle or flight.vehicle) != flight.vehicle:
+                raise InputError(f"it is for a {self.vehicle}, and a {flight.vehicle} is flying")
+            if self.planned_home is None or overrides.here:
+                frame = Frame(self.planned_home, self.planned_home.amsl_m if self.planned_home else None)
+            elif flight.origin is None:
+                raise InputError(
+                    "the vehicle's latitude and longitude are not known; give the points in metres"
+                )
+            else:
+                amsl_m = flight.origin.amsl_m if home_amsl_m is None else home_amsl_m
+                frame = Frame(flight.origin, amsl_m, self.planned_home if draft.fixed_origin else None)
+            inherited = replace(
+                draft,
+                vehicle=flight.vehicle,
+                speed_mps=draft.speed_mps or flight.speed_mps,
+                limits=asdict(flight.limits) | draft.limits,
+                indoors=flight.indoors,
+            )
+            bare = _with_defaults(inherited, overrides, self.name, self.source)
+            bare = replace(bare, origin=flight.origin, home=flight.home, heading=flight.heading)
+            bare = replace(bare, clearance_m=flight.clearance_m, traffic_berth_m=flight.traffic_berth_m)
+            return _laid_out(bare, draft, frame, overrides)
+
+    def with_obstacles(self, more: Sequence[Obstacle]) -> "Mission":
+        """They are given as the mission is placed by default, and stay with its path wherever home turns out."""
+        planned = self._as_planned
+        draft = replace(
+            self._draft, lay_out=partial(_with_more, self._draft.lay_out, planned.origin, tuple(more))
+        )
+        fence = combined(planned.fence, Fence(obstacles=Obstacles(more)))
+        return replace(self, _draft=draft, _as_planned=replace(planned, fence=fence))
+
+    def _refuse_if_far(self, home: GeoPoint, planned_home: GeoPoint) -> None:
+        first = self._draft.first
+        if not isinstance(first, GeoPoint) and self._draft.fixed_origin:
+            first = GeoPoint(*AzimuthalEquidistant(planned_home).to_geo(*first))
+        marks = [planned_home, first] if isinstance(first, GeoPoint) else [planned_home]
+        nearest_m = min(distance_m(home, mark) for mark in marks)
+        if not nearest_m <= AIRFRAMES[self.vehicle].reach_m:
+            raise InputError(
+                f"the mission is {nearest_m / 1000:,.1f} km from the vehicle (it was planned at "
+                f"{planned_home.lat_deg:.5f}, {planned_home.lon_deg:.5f}; the vehicle is at "
+                f"{home.lat_deg:.5f}, {home.lon_deg:.5f}); add --here to move it to the vehicle"
+            )
+
+
+def load_mission(
+    file_or_example: str | os.PathLike[str] | Mapping[str, Any],
+    overrides: Overrides = Overrides(),  # noqa: B008
+) -> Mission:
+    """Reads a file in any supported format, a run folder, an example by its name, or a mapping in the mission format.
+
+    Raises InputError.
+    """
+    if not isinstance(file_or_example, str | os.PathLike):
+        return _from_mapping(file_or_example, schema.MissionFile, "mission", overrides)
+    source = os.fspath(file_or_example)
+    with _naming(source):
+        file = _find(source)
+        name = printable(file.stem)
+        with _reading(file):
+            if file.is_dir():
+                file, overrides = recording_in(file, overrides)
+            original = _read(file)
+        draft = read_draft(original, overrides)
+        return _mission(draft, overrides, name or "flight", source, original, file.suffix)
+
+
+def load_settings(settings: Mapping[str, Any] | None, overrides: Overrides = Overrides()) -> Mission:  # noqa: B008
+    """Reads the mission format without a path. The mission has no shapes."""
+    return _from_mapping({} if settings is None else settings, schema.Settings, "settings", overrides)
+
+
+def _from_mapping(mapping: object, form: type[schema.Settings], source: str, overrides: Overrides) -> Mission:
+    with _naming(source):
+        if not isinstance(mapping, Mapping):
+            raise InputError(f"it must be a mapping in the mission format, not a {type(mapping).__name__}")
+        tree = tree_of(mapping)
+        return _mission(read_tree(tree, form), overrides, "mission", source, as_json(tree), ".json")
+
+
+def _mission(
+    draft: Draft, overrides: Overrides, name: str, source: str, original: bytes, suffix: str
+) -> Mission:
+    bare, home = _with_defaults(draft, overrides, draft.name or name, source), draft.planned_home
+    planned = _laid_out(bare, draft, Frame(home, home.amsl_m if home else None), overrides)
+    if draft.indoors is None and fits_a_room(planned):
+        return _mission(_indoors(draft, "the path fits a room"), overrides, name, source, original, suffix)
+    return Mission(bare.name, source, bare.vehicle, original, suffix, home, draft, overrides, bare, planned)
+
+
+def _indoors(draft: Draft, why: str) -> Draft:
+    note = f"{why}: assumed defaults for flying indoors (`indoors: false` changes it)"
+    return replace(draft, indoors=True, notes=(*draft.notes, note))
+
+
+def _laid_out(bare: LocalMission, draft: Draft, frame: Frame, overrides: Overrides) -> LocalMission:
+    layout = {name: value for name, value in draft.lay_out(frame)._asdict().items() if value is not None}
+    mission = adjusted(replace(bare, **layout), overrides, "laps" in draft.used)
+    return replace(mission, warnings=(*mission.warnings, *doubts(mission)))
+
+
+def _with_more(
+    lay_out: Callable[[Frame], Layout], origin: GeoPoint | None, more: Sequence[Obstacle], frame: Frame
+) -> Layout:
+    def placed(corner: tuple[float, float]) -> tuple[float, float]:
+        return frame.ground(GeoPoint(*AzimuthalEquidistant(origin).to_geo(*corner)) if origin else corner, "")
+
+    layout, obstacles = (
+        lay_out(frame),
+        (replace(each, corners=tuple(map(placed, each.corners))) for each in more),
+    )
+    return layout._replace(fence=combined(layout.fence, Fence(obstacles=Obstacles(obstacles))))
+
+
+def example_names() -> list[str]:
+    folder = _examples_folder()
+    return sorted(file.relative_to(folder).with_suffix("").as_posix() for file in folder.rglob("*.yaml"))
+
+
+def _examples_folder() -> Path:
+    package = Path(__file__).parent.parent
+    installed = package / "examples"
+    return installed if installed.is_dir() else package.parent / "missions"
+
+
+@contextmanager
+def _naming(source: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source if source.isprintable() and source else repr(source)}: {error}") from None
+
+
+def _find(source: str) -> Path:
+    """A file wins over an example of the same name, but a folder, such as an earlier --out, does not."""
+    if not os.path.isfile(source) and source in example_names():  # noqa: PTH113 (it never raises)
+        return _examples_folder() / f"{source}.yaml"
+    return Path(source)
+
+
+@contextmanager
+def _reading(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (FileNotFoundError, ValueError):
+        raise InputError(f"no such file or example; {suggestion(file.stem, example_names())}") from None
+    except OSError as error:
+        raise InputError(f"it cannot be read: {error.strerror}") from None
+
+
+def _read(file: Path) -> bytes:
+    status = file.stat()
+    if not (stat.S_ISREG(status.st_mode) or stat.S_ISFIFO(status.st_mode)):
+        raise InputError("this is a device, not a mission file")
+    if status.st_size > bounds.MAX_LOG_BYTES:
+        raise InputError(
+            f"it is larger than {bounds.MAX_FILE_BYTES >> 20} MB, or for a log {bounds.MAX_LOG_BYTES >> 20} MB; "
+            "thin it out or split it"
+        )
+    with file.open("rb") as stream:
+        data = stream.read(max(status.st_size, bounds.MAX_FILE_BYTES + 1))
+    if stat.S_ISFIFO(status.st_mode) and len(data) > bounds.MAX_FILE_BYTES:
+        raise InputError(
+            f"it is larger than {bounds.MAX_FILE_BYTES >> 20} MB; save a long log as a file first"
+        )
+    return data
+
+
+def _with_defaults(draft: Draft, overrides: Overrides, name: str, source: str) -> LocalMission:
+    warnings, notes = list(draft.warnings), list(draft.notes)
+
+    vehicle = overrides.vehicle or draft.vehicle
+    if vehicle is None:
+        vehicle = DEFAULT_VEHICLE
+        notes.append(f"no vehicle type is given: assumed a {vehicle} (--vehicle changes it)")
+    if draft.indoors and not AIRFRAMES[vehicle].hovers:
+        raise InputError("only a multicopter flies indoors; leave `indoors` out")
+    airframe = INDOOR_MULTICOPTER if draft.indoors else AIRFRAMES[vehicle]
+    speed_mps = overrides.speed_mps or draft.speed_mps
+    if speed_mps is None:
+        speed_mps = airframe.speed_mps
+        notes.append(f"no speed is given: assumed {speed_mps:g} m/s (--speed changes it)")
+
+    options = {"lateral_mps2": overrides.lateral_mps2, "vertical_mps2": overrides.vertical_mps2}
+    limits = draft.limits | {key: value for key, value in options.items() if value is not None}
+    assumed = {key: value for key, value in asdict(AIRFRAMES[vehicle].limits).items() if key not in limits}
+    if assumed:
+        notes.append("limits assumed: " + ", ".join(_with_unit(*entry) for entry in assumed.items()))
+
+    warnings += [
+        text
+        for option, text in _UNUSED.items()
+        if getattr(overrides, option) is not None and option not in draft.used
+    ]
+    if overrides.store_landing and "store_landing" not in draft.used:
+        raise InputError(
+            "--store-landing needs a fixed-wing's plan with a landing in it; leave the option out"
+        )
+
+    return LocalMission(
+        name=name,
+        source=source,
+        vehicle=vehicle,
+        speed_mps=speed_mps,
+        limits=Limits(**limits, **assumed),
+        shapes=(),
+        clearance_m=airframe.clearance_m,
+        avoids_zones=overrides.avoid,
+        guidance=replace(draft.guidance, law=overrides.law or draft.guidance.law),
+        finish=draft.finish,
+        indoors=bool(draft.indoors),
+        origin=draft.planned_home,
+        warnings=tuple(warnings),
+        notes=tuple(notes),
+    )
+
+
+def _with_unit(field_name: str, value: float) -> str:
+    """("jerk_mps3", 4) is "jerk 4 m/s³"."""
+    name, unit = field_name.split("_")
+    return f"{name} {value:g} {_UNITS[unit]}"

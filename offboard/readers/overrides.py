@@ -1,0 +1,67 @@
+"""What the user may set from outside a mission file."""
+
+import re
+from dataclasses import asdict, dataclass
+from typing import Literal, get_args
+
+from offboard.errors import InputError
+from offboard.guidance.laws import law_names
+from offboard.mission import bounds
+from offboard.mission.airframe import Vehicle
+
+
+@dataclass(frozen=True)
+class Overrides:
+    vehicle: Vehicle | None = None
+    speed_mps: float | None = None  # for the whole mission, in place of every speed in the file
+    lateral_mps2: float | None = None
+    vertical_mps2: float | None = None
+    here: bool = False  # move the mission's home to the vehicle
+    altitude_m: float | None = None  # above home, for a track with no usable heights
+    flat_terrain: bool = False  # read heights above terrain as above home
+    law: str | None = None
+    tolerance_m: float | None = None  # how far a rounded corner may pass from its point
+    laps: float | None = None  # of an endless loop or a closed path
+    floor_m: float | None = None  # the lowest height allowed, which may be below home
+    home_altitude_m: float | Literal["start"] | None = (
+        None  # above sea level; "start" is a track's first point
+    )
+    axes: Literal["enu", "ned"] | None = None  # what a table's x, y and z mean
+    line: str | None = None  # which of a file's lines to fly: its name, its number or "all"
+    spacing_m: float | None = None  # fly a file's polygon in rows this far apart
+    store_landing: bool = False  # store a fixed-wing's landing sequence on the vehicle, and hand over to it
+    avoid: bool = False  # fly round the keep-out zones that the path crosses
+
+    def __post_init__(self) -> None:
+        if self.vehicle not in (None, *get_args(Vehicle)):
+            raise InputError(f"--vehicle must be multicopter or fixed-wing, not {self.vehicle!r}")
+        if self.law not in (None, *law_names()):
+            raise InputError(f"--law must be one of {', '.join(law_names())}, not {self.law!r}")
+        if self.axes not in (None, "enu", "ned"):
+            raise InputError(f"--axes must be enu or ned, not {self.axes!r}")
+        home_m = self.home_altitude_m
+        if isinstance(home_m, str):
+            if home_m != "start":
+                raise InputError(f"--home-altitude must be a number or start, not {home_m!r}")
+        elif home_m is not None:
+            bounds.within(home_m, -bounds.MAX_HEIGHT_M, bounds.MAX_HEIGHT_M, "--home-altitude")
+        for option, value, low, high in (
+            ("--speed", self.speed_mps, bounds.MIN_SPEED_MPS, bounds.MAX_SPEED_MPS),
+            ("--lateral", self.lateral_mps2, bounds.MIN_LIMIT, bounds.MAX_ACCELERATION_MPS2),
+            ("--vertical", self.vertical_mps2, bounds.MIN_LIMIT, bounds.MAX_ACCELERATION_MPS2),
+            ("--altitude", self.altitude_m, bounds.MIN_SIZE_M, bounds.MAX_HEIGHT_M),
+            ("--tolerance", self.tolerance_m, 0, bounds.MAX_RANGE_M),
+            ("--laps", self.laps, 0.01, bounds.MAX_LAPS),
+            ("--floor", self.floor_m, -bounds.MAX_HEIGHT_M, bounds.MAX_HEIGHT_M),
+            ("--spacing", self.spacing_m, bounds.MIN_SPACING_M, bounds.MAX_RANGE_M),
+        ):
+            if value is not None:
+                bounds.within(value, low, high, option)
+
+    def as_options(self) -> dict[str, object]:
+        """Those that are set, by their names on the command line."""
+        return {
+            re.sub("_(m|mps2?)$", "", name).replace("_", "-"): value
+            for name, value in asdict(self).items()
+            if value is not None and value is not False
+        }

@@ -1,0 +1,138 @@
+"""Reads `QGC WPL 110`, the text format of Mission Planner and MAVProxy."""
+
+import math
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+
+from offboard.errors import InputError
+from offboard.geodesy import GeoPoint
+from offboard.mission import bounds
+from offboard.readers.commands import Command
+from offboard.readers.draft import Draft, geo_point
+from offboard.readers.item_route import draft_from_items
+from offboard.readers.items import (
+    FRAMES_ABOVE_SEA,
+    FenceArea,
+    Item,
+    ItemList,
+    Remarks,
+    planned_home,
+    whole_number,
+)
+from offboard.readers.overrides import Overrides
+from offboard.readers.text import DecimalMarks, line_at, number
+from offboard.wording import quoted
+
+HEADER = re.compile(r'^[ \t"]*QGC[ \t,;]+WPL[ \t,;]*(\w*)', re.IGNORECASE | re.MULTILINE)
+
+_COLUMNS = (
+    *("index", "current flag", "frame", "command"),
+    *("first parameter", "second parameter", "third parameter", "fourth parameter"),
+    *("latitude", "longitude", "height", "autocontinue flag"),
+)
+_CORNERS = (Command.FENCE_CORNER_INSIDE, Command.FENCE_CORNER_OUTSIDE)
+_CIRCLES = (Command.FENCE_CIRCLE_INSIDE, Command.FENCE_CIRCLE_OUTSIDE)
+
+
+def read_wpl(text: str, header: re.Match[str], overrides: Overrides) -> Draft:
+    header_line = line_at(text, header.start())
+    if header[1] != "110":
+        raise InputError(
+            f"line {header_line}: this is QGC WPL {quoted(header[1])}, and only version 110 is read"
+        )
+    items = _items(text, header_line)
+    warnings = Remarks()
+    _check_numbering(items, warnings)
+    home = None
+    if items and items[0].label == 0 and items[0].command in (0, Command.WAYPOINT):
+        home = _home(items.pop(0), warnings)
+    fence = _fence([item for item in items if item.command in _CORNERS + _CIRCLES])
+    items = [item for item in items if item.command not in _CORNERS + _CIRCLES]
+    return draft_from_items(ItemList(items, home, px4=False, warnings=warnings, fence=fence), overrides)
+
+
+def _items(text: str, header_line: int) -> list[Item]:
+    cells: list[str] = []
+    lines: list[int] = []
+    for line_number, line in enumerate(text.split("\n")[header_line:], header_line + 1):
+        row = line.partition("#")[0].replace('"', "").strip(" \t,;")
+        if not row:
+            continue
+        fields = [field.rstrip(",") for field in re.split(r"[\s;]+", row)]
+        if len(fields) == 1:
+            fields = row.split(",")
+        if len(fields) != len(_COLUMNS):
+            raise InputError(
+                f"line {line_number}: it has {len(fields)} fields, and an item has {len(_COLUMNS)}"
+            )
+        cells += fields
+        lines += [line_number] * len(fields)
+        bounds.limit_points(len(cells) // len(_COLUMNS))
+    marks = DecimalMarks(";" if ";" in text else "\t")
+    values = marks.as_points(cells, lines)
+    marks.refuse_doubt()
+    starts = range(0, len(values), len(_COLUMNS))
+    return [_item(f"line {lines[start]}", values[start : start + len(_COLUMNS)]) for start in starts]
+
+
+def _item(line: str, fields: Sequence[str]) -> Item:
+    index, _, frame, command, continues = (
+        whole_number(fields[column], f"{line}: the {_COLUMNS[column]}") for column in (0, 1, 2, 3, 11)
+    )
+    parameters = tuple(
+        # NaN is MAVLink's way to leave a parameter unset. Where one is needed, it is refused later.
+        math.nan
+        if fields[column].lower() == "nan"
+        else number(fields[column], f"{line}: the {_COLUMNS[column]}")
+        for column in range(4, 11)
+    )
+    return Item(f"item {index} ({line})", command, frame, parameters, index, continues != 0)
+
+
+def _check_numbering(items: list[Item], warnings: Remarks) -> None:
+    for before, item in pairwise(items):
+        if item.label != (before.label or 0) + 1:
+            if any(other.command == Command.JUMP for other in items):
+                raise InputError(
+                    f"{item.place}: it follows item {before.label}, so the jumps' targets are in doubt; "
+                    "number the items in order"
+                )
+            warnings.add(
+                item.place, "it is numbered out of turn; items are flown in the order of their lines"
+            )
+
+
+def _home(item: Item, warnings: Remarks) -> GeoPoint | None:
+    lat_deg, lon_deg, height_m = item.parameters[4:]
+    if item.frame not in FRAMES_ABOVE_SEA:
+        if height_m:
+            warnings.add(item.place, "item 0 is home, as in every ground station, so it is not flown")
+        height_m = 0.0
+    return planned_home(lat_deg, lon_deg, height_m, item.place)
+
+
+def _fence(items: list[Item]) -> list[FenceArea]:
+    areas = []
+    start = 0
+    while start < len(items):
+        first = items[start]
+        inside = first.command in (Command.FENCE_CORNER_INSIDE, Command.FENCE_CIRCLE_INSIDE)
+        size, radius_m = first.parameter(1), None
+        if first.command in _CIRCLES:
+            radius_m = bounds.within(
+                size, bounds.MIN_SIZE_M, bounds.MAX_RANGE_M, f"{first.place}: the radius"
+            )
+            group = [first]
+        else:
+            group = items[start : start + int(min(size, len(items)))]
+            alike = all((item.command, item.parameter(1)) == (first.command, size) for item in group)
+            if size < 3 or len(group) != size or not alike:
+                raise InputError(
+                    f"{first.place}: this fence polygon claims {size:g} corners; "
+                    "it needs at least 3, each on a line of its own with that count"
+                )
+        points = tuple(geo_point(item.parameters[4], item.parameters[5], item.place) for item in group)
+        areas.append(FenceArea(first.place, inside, points, radius_m))
+        start += len(group)
+    return areas

@@ -1,0 +1,254 @@
+"""Reads DJI's WPML: the waylines.wpml of a KMZ, or failing that its template.kml.
+
+A waypoint's speed and heading mode are those of the leg that starts at it.
+"""
+
+import math
+from dataclasses import replace
+
+from offboard.errors import InputError
+from offboard.geodesy import GeoPoint
+from offboard.mission import bounds
+from offboard.readers.commands import Command
+from offboard.readers.draft import Draft, geo_point
+from offboard.readers.item_script import BRIEF_STOP_S, Script
+from offboard.readers.items import FRAME_ABOVE_HOME, FRAMES_ABOVE_TERRAIN
+from offboard.readers.overrides import Overrides
+from offboard.readers.text import number
+from offboard.readers.tracks import choose
+from offboard.readers.xml_tree import Element
+from offboard.wording import quoted, suggestion
+
+_ABOVE_HOME, _ABSOLUTE = "relativetostartpoint", ("wgs84", "egm96")
+_HEIGHT_MODES = (_ABOVE_HOME, *_ABSOLUTE, "abovegroundlevel", "realtimefollowsurface")
+_FINISHES = ("gohome", "autoland", "noaction", "gotofirstwaypoint")
+_MISS_OF_DAMPING = 0.4  # how far a turn that starts that early passes from a square corner
+_NOTHING = Element("", 0, {})
+
+
+def is_wpml(root: Element) -> bool:
+    return any(root.all("missionconfig"))
+
+
+def read_wpml(root: Element, overrides: Overrides) -> Draft:
+    config = next(root.all("missionconfig"))
+    folders = [folder for folder in root.all("folder") if any(folder.all("placemark"))]
+    if not folders:
+        raise InputError(
+            "this DJI file holds no waypoints; if it is a template.kml, give the whole KMZ instead"
+        )
+    used: set[str] = set()
+    names = [(f"wayline {count}", f"line {each.line}") for count, each in enumerate(folders, 1)]
+    script, first = Script(), None
+    for folder in choose(folders, names, "waylines", overrides.line, used):
+        wayline = _Wayline(folder, script, overrides, used)
+        if first is None:
+            first = wayline
+            wayline.approach(config)
+        wayline.fly()
+    assert first
+    script.place = f"the finish (line {config.line})"
+    finish = _choice(config, "finishaction", _FINISHES, "gohome")
+    if finish == "gotofirstwaypoint":
+        script.look_at(None)
+        script.go(*first.position(first.points[0]))
+    ending = {"gohome": Command.RETURN, "autoland": Command.LAND}.get(finish, Command.LOITER_UNLIMITED)
+    script.add(ending, 0, 0, 0, math.nan)
+    draft = script.draft(overrides, None, "multicopter")
+    return replace(
+        draft, used=draft.used | used, notes=tuple(n for n in draft.notes if "a height of 0" not in n)
+    )
+
+
+class _Wayline:
+    def __init__(self, folder: Element, script: Script, overrides: Overrides, used: set[str]) -> None:
+        self._folder, self._script = folder, script
+        if (kind := folder.text_of("templatetype") or "waypoint").lower() != "waypoint":
+            raise InputError(
+                f"line {folder.line}: this is DJI's template for {quoted(kind)}, which stores no waypoints; "
+                "export the whole KMZ from DJI Pilot, whose waylines.wpml has them"
+            )
+        self.points = sorted(folder.all("placemark"), key=lambda each: _number(each, "index", 0.0))
+        bounds.limit_points(len(self.points))
+        system = _child(folder, "waylinecoordinatesysparam")
+        holder, tag = (
+            (folder, "executeheightmode") if folder.text_of("executeheightmode") else (system, "heightmode")
+        )
+        mode, self._home_m = _choice(holder if holder.line else folder, tag, _HEIGHT_MODES), 0.0
+        self._frame = FRAME_ABOVE_HOME if mode in (_ABOVE_HOME, *_ABSOLUTE) else FRAMES_ABOVE_TERRAIN[0]
+        if mode in _ABSOLUTE:
+            if not isinstance(overrides.home_altitude_m, int | float):
+                datum = (
+                    "the WGS84 ellipsoid, which is up to 100 m from sea level"
+                    if mode == "wgs84"
+                    else "sea level"
+                )
+                raise InputError(
+                    f"line {folder.line}: the heights are above {datum}; give home's height above the same "
+                    "with --home-altitude M, or plan it relative to the take-off point"
+                )
+            self._home_m = overrides.home_altitude_m
+            used.add("home_altitude_m")
+        self._until_index = -1.0  # of photos at an interval
+
+    def position(self, point: Element) -> tuple[GeoPoint, float, int]:
+        place = f"line {point.line}"
+        values = _child(point, "point").text_of("coordinates").split(",")
+        if len(values) not in (2, 3):
+            raise InputError(f"{place}: this waypoint's coordinates are not longitude,latitude")
+        lon_deg, lat_deg = (number(value, f"{place}: each coordinate") for value in values[:2])
+        if point.text_of("executeheight"):
+            height_m = _number(point, "executeheight")
+        else:
+            height_m = (
+                _number(self._folder, "globalheight")
+                if _is_on(point, "useglobalheight")
+                else _number(point, "height")
+            )
+        return geo_point(lat_deg, lon_deg, place), height_m - self._home_m, self._frame
+
+    def approach(self, config: Element) -> None:
+        """Safely, it climbs to the first waypoint's height before it sets off."""
+        script, (_, height_m, frame) = self._script, self.position(self.points[0])
+        script.place = f"the take-off (line {config.line})"
+        safe_m = _number(config, "takeoffsecurityheight", 0.0)
+        if config.text_of("flytowaylinemode").lower() != "pointtopoint" and frame == FRAME_ABOVE_HOME:
+            safe_m = max(safe_m, height_m)
+        if safe_m >= 1:
+            script.add(Command.TAKEOFF, 0, 0, 0, math.nan, 0, 0, safe_m, frame=FRAME_ABOVE_HOME)
+        script.speed(
+            _number(config, "globaltransitionalspeed", 0.0) or _number(self._folder, "autoflightspeed", 0.0)
+        )
+
+    def fly(self) -> None:
+        script = self._script
+        script.place = f"the wayline (line {self._folder.line})"
+        for action in _child(self._folder, "startactiongroup").all("action"):
+            self._act(action)
+        heading, steering = math.nan, _NOTHING
+        for count, point in enumerate(self.points, 1):
+            script.place = f"waypoint {count} (line {point.line})"
+            is_smooth = steering.text_of("waypointheadingmode").lower() == "smoothtransition"
+            steering = self._own(
+                point, "useglobalheadingparam", "waypointheadingparam", "globalwaypointheadingparam"
+            )
+            mode = steering.text_of("waypointheadingmode").lower()
+            if is_smooth or (count == 1 and mode == "smoothtransition"):
+                heading = _number(steering, "waypointheadingangle", math.nan)
+            self._arrive(point, heading, is_end=count in (1, len(self.points)))
+            heading = self._actions(point, heading)
+            if count == len(self.points):
+                script.photos_every()
+                continue
+            own_mps = 0.0 if _is_on(point, "useglobalspeed") else _number(point, "waypointspeed", 0.0)
+            script.speed(own_mps or _number(self._folder, "autoflightspeed", 0.0))
+            script.look_at(*self._target(steering) if mode == "towardpoi" else (None,))
+            if mode == "manually" or (mode == "fixed" and math.isnan(heading)):
+                script.warnings.add(
+                    script.place, f"the heading mode {mode} is not kept: the nose follows the course"
+                )
+            if mode != "fixed":
+                heading = math.nan
+
+    def _own(self, point: Element, switch: str, tag: str, shared: str) -> Element:
+        return _child(self._folder, shared) if _is_on(point, switch) else _child(point, tag)
+
+    def _arrive(self, point: Element, heading: float, is_end: bool) -> None:
+        turn = _child(point, "waypointturnparam")
+        shared = _is_on(point, "useglobalturnparam")
+        mode = (
+            self._folder.text_of("globalwaypointturnmode") if shared else turn.text_of("waypointturnmode")
+        ).lower()
+        straight = _is_on(point, "usestraightline") or (
+            shared and _is_on(self._folder, "globalusestraightline")
+        )
+        curved = mode.endswith("withcontinuitycurvature") and not straight
+        rounded = mode == "coordinateturn" or (mode.startswith("topointandpass") and straight)
+        self._script.go(
+            *self.position(point),
+            heading=heading,
+            tolerance_m=_MISS_OF_DAMPING * _number(turn, "waypointturndampingdist", 0.0) if rounded else 0.0,
+            hold_s=BRIEF_STOP_S if mode.startswith("topointandstop") and not is_end else 0.0,
+            command=Command.SPLINE_WAYPOINT if curved else Command.WAYPOINT,
+        )
+
+    def _target(self, steering: Element) -> tuple[GeoPoint, float]:
+        place, values = self._script.place, steering.text_of("waypointpoipoint").split(",")
+        if len(values) not in (2, 3):
+            raise InputError(f"{place}: its point of interest is not latitude,longitude,height")
+        lat_deg, lon_deg = (number(value, f"{place}: each coordinate") for value in values[:2])
+        return geo_point(lat_deg, lon_deg, place), 0.0  # DJI does not use the height
+
+    def _actions(self, point: Element, heading: float) -> float:
+        """The heading that they leave."""
+        script, index = self._script, _number(point, "index", 0.0)
+        if index >= self._until_index:
+            script.photos_every()
+        for group in point.all("actiongroup"):
+            trigger = _child(group, "actiontrigger")
+            kind = trigger.text_of("actiontriggertype").lower()
+            for action in group.all("action"):
+                function = action.text_of("actionactuatorfunc").lower()
+                if kind in ("multipletiming", "multipledistance") and function == "takephoto":
+                    interval = _number(trigger, "actiontriggerparam")
+                    script.photos_every(*((interval, 0.0) if kind == "multipletiming" else (0.0, interval)))
+                    self._until_index = _number(group, "actiongroupendindex", math.inf)
+                elif (turned := self._act(action)) is not None:
+                    heading = turned
+        return heading
+
+    def _act(self, action: Element) -> float | None:
+        """The heading that it turns to, if any."""
+        script, given, heading = self._script, _child(action, "actionactuatorfuncparam"), None
+        name = action.text_of("actionactuatorfunc")
+        function = name.lower()
+        aimed = function in ("orientedshoot", "accurateshoot")
+        if function == "rotateyaw" or aimed:
+            script.turn(heading := _number(given, "aircraftheading"))
+        if (
+            aimed
+            or function == "gimbalevenlyrotate"
+            or (function == "gimbalrotate" and _is_on(given, "gimbalpitchrotateenable"))
+        ):
+            script.tilt(_number(given, "gimbalpitchrotateangle"))
+        if (
+            function == "gimbalrotate"
+            and _is_on(given, "gimbalyawrotateenable")
+            and _number(given, "gimbalyawrotateangle", 0.0)
+        ):
+            script.warnings.add(script.place, "the gimbal's yaw is not set, only its pitch")
+        if function == "takephoto" or aimed:
+            script.photo()
+        elif function in ("startrecord", "stoprecord"):
+            script.video(function == "startrecord")
+        elif function == "hover":
+            script.wait(_number(given, "hovertime"))
+        elif function == "starttimelapse":
+            script.photos_every(seconds=_number(given, "minshootinterval"))
+            self._until_index = math.inf
+        elif function == "stoptimelapse":
+            script.photos_every()
+        elif function not in ("rotateyaw", "gimbalrotate", "gimbalevenlyrotate"):
+            script.warnings.add(script.place, f"the action {quoted(name)} is skipped")
+        return heading
+
+
+def _child(parent: Element, tag: str) -> Element:
+    return next((child for child in parent.children if child.tag == tag), _NOTHING)
+
+
+def _is_on(parent: Element, tag: str) -> bool:
+    return parent.text_of(tag) == "1"
+
+
+def _number(parent: Element, tag: str, default: float | None = None) -> float:
+    if default is not None and not parent.text_of(tag):
+        return default
+    return number(parent.text_of(tag) or None, f"line {_child(parent, tag).line or parent.line}: {tag!r}")
+
+
+def _choice(parent: Element, tag: str, words: tuple[str, ...], default: str = "") -> str:
+    word = parent.text_of(tag).lower() or default
+    if word not in words:
+        raise InputError(f"line {parent.line}: {tag!r} is {quoted(word or None)}; {suggestion(word, words)}")
+    return word
