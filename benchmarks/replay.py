@@ -4,7 +4,7 @@
 
 The simulator starts in the state the real vehicle had at its first setpoint in Offboard or Guided, with the
 parameters that the log shows, and is sent each setpoint at the vehicle time it was sent then. Each velocity
-that the real autopilot reported is compared with the one the stand-in reports, each with its own noise.
+that the real autopilot reported is compared with the one the simulated autopilot reports, each with its own noise.
 
 A fixed-wing steered by roll has nothing to correct its heading, so any difference in turn rate grows without
 end. For fixed-wings a second figure therefore puts the simulator back in the real state every few seconds.
@@ -22,10 +22,10 @@ from offboard.clock import SteppedClock
 from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.framing import Framer
+from offboard.simulator.autopilot import SimulatedAutopilot
 from offboard.simulator.body import STEP_S, direction
 from offboard.simulator.port import SETPOINTS
-from offboard.simulator.simulator import STAND_INS, Simulator
-from offboard.simulator.stand_in import StandIn
+from offboard.simulator.simulator import AUTOPILOTS, Simulator
 from offboard.wind import Wind
 
 TARGET_MPS = 0.3
@@ -66,7 +66,7 @@ def read_recording(file: Path) -> Recording:
         "px4" if heartbeat.autopilot == mavlink.MAV_AUTOPILOT_PX4 else "ardupilot",
         "fixed-wing" if heartbeat.type == mavlink.MAV_TYPE_FIXED_WING else "multicopter",
     )
-    stand_in = STAND_INS[recording.autopilot, recording.vehicle]
+    simulated = AUTOPILOTS[recording.autopilot, recording.vehicle]
     events, latest = recording.events, {}
     asked = reported = False
     for message in messages:
@@ -76,13 +76,13 @@ def read_recording(file: Path) -> Recording:
             recording.origin_amsl_m = message.altitude / 1000
         elif kind == "HOME_POSITION":
             recording.home_amsl_m = message.altitude / 1000
-        elif kind == "PARAM_VALUE" and message.param_id in stand_in.default_parameters:
+        elif kind == "PARAM_VALUE" and message.param_id in simulated.default_parameters:
             recording.parameters[message.param_id] = _parameter(message, recording.autopilot)
         elif kind == "HEARTBEAT" and message.autopilot == heartbeat.autopilot:
-            if reported and events and message.custom_mode != stand_in.modes["offboard"]:
+            if reported and events and message.custom_mode != simulated.modes["offboard"]:
                 break
-            reported = message.custom_mode == stand_in.modes["offboard"]
-        elif kind == "COMMAND_LONG" and (offboard := _asks_for_offboard(message, stand_in)) is not None:
+            reported = message.custom_mode == simulated.modes["offboard"]
+        elif kind == "COMMAND_LONG" and (offboard := _asks_for_offboard(message, simulated)) is not None:
             if events and not offboard:
                 break
             asked = offboard
@@ -169,11 +169,11 @@ def describe(misses: list[Miss]) -> str:
     )
 
 
-def _asks_for_offboard(command: Message, stand_in: type[StandIn]) -> bool | None:
+def _asks_for_offboard(command: Message, simulated: type[SimulatedAutopilot]) -> bool | None:
     """None if the command asks for no mode."""
     if command.command != mavlink.MAV_CMD_DO_SET_MODE:
         return False if command.command in ENDING_COMMANDS else None
-    return stand_in.modes["offboard"] in (command.param2, command.param2 * 2**16)
+    return simulated.modes["offboard"] in (command.param2, command.param2 * 2**16)
 
 
 def _changes_speed(message: Message) -> bool:

@@ -92,15 +92,18 @@ class SteppedClock(Clock):
     A busy machine therefore slows a simulated flight down, and never changes it. Time moves only inside
     `async with clock:`, at most `speedup` times faster than the wall's (None: as fast as it computes).
     With `in_memory`, which promises that no link is a socket, it spends no turn on looking for datagrams, and
-    starts no thread.
+    starts no thread. Each `compute` takes `compute_s` of simulated time, as planning does on a slow computer.
     """
 
     # Enough turns of the event loop for a datagram to be read and for its reader's tasks to answer.
     _TURNS_PER_STEP = 5
     _MOST_STEPS_WITHOUT_A_TURN = 50
 
-    def __init__(self, speedup: float | None = None, *, in_memory: bool = False) -> None:
+    def __init__(
+        self, speedup: float | None = None, *, in_memory: bool = False, compute_s: float = 0.0
+    ) -> None:
         self.speedup = speedup
+        self.compute_s = compute_s
         self._in_memory = in_memory
         self._now_s = 0.0
         self._sleepers: list[tuple[float, int, asyncio.Future[None] | Callable[[], None]]] = []
@@ -120,6 +123,20 @@ class SteppedClock(Clock):
         heapq.heappush(self._sleepers, (deadline_s, next(self._order), callback))
 
     async def compute(self, work: Callable[[], T]) -> T:
+        """The work sees the moment at which it was started, and its result or error comes `compute_s` later."""
+        try:
+            result = await self._in_no_time(work)
+        except Exception:
+            await self._spend_compute_time()
+            raise
+        await self._spend_compute_time()
+        return result
+
+    async def _spend_compute_time(self) -> None:
+        if self.compute_s:
+            await self.sleep(self.compute_s)
+
+    async def _in_no_time(self, work: Callable[[], T]) -> T:
         """Time stands still meanwhile, however long the machine takes."""
         if self._in_memory:
             return work()

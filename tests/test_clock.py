@@ -35,3 +35,12 @@ def test_the_time_that_the_computer_slept_counts(monkeypatch):
         time, "clock_gettime", lambda which: read(which) + 600 * (which == time.CLOCK_BOOTTIME)
     )
     assert clock.host_now() - before_s >= 600
+
+
+@pytest.mark.parametrize("in_memory", [False, True])
+async def test_work_sees_its_start_and_its_result_or_error_comes_after_the_compute_time(in_memory):
+    async with SteppedClock(in_memory=in_memory, compute_s=0.25) as clock:
+        assert (await clock.compute(clock.now), clock.now()) == (0, 0.25)
+        with pytest.raises(ZeroDivisionError):
+            await clock.compute(lambda: 1 / 0)
+        assert clock.now() == 0.5

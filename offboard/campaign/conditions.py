@@ -33,6 +33,7 @@ CONDITIONS = {
     "lag": Condition("Vehicle lag", "×", (0.8, 1.3), (0.3, 10)),
     "drag": Condition("Drag", "×", (0.7, 1.2), (0, 5)),
     "tilt": Condition("Tilt limit", "×", (0.9, 1.1), (0.1, 1.5)),
+    "planning_s": Condition("Planning time", "s", (0.02, 0.15), (0, 5)),
 }
 
 

@@ -27,7 +27,7 @@ from offboard.planning.check import Launch, check_plan
 from offboard.planning.plan import make_plan
 from offboard.readers.load import Mission
 from offboard.simulator.body import from_compass
-from offboard.simulator.simulator import STAND_INS
+from offboard.simulator.simulator import AUTOPILOTS
 from offboard.simulator.variation import Variation
 from offboard.wind import Wind
 
@@ -101,7 +101,7 @@ class Design:
         air = -drawn.get("wind_mps", 0.0) * from_compass(math.radians(drawn.get("wind_from_deg", 0.0)))
         wind = Wind((air.real, air.imag, 0.0))
         start = cmath.rect(drawn["start_m"], random.uniform(0.0, math.tau))
-        defaults = STAND_INS[craft].default_parameters
+        defaults = AUTOPILOTS[craft].default_parameters
         tilts = [name for name in TILT_PARAMETERS if name in defaults and "tilt" in drawn]
         run = Run(
             mission,
@@ -113,6 +113,7 @@ class Design:
             delay_s=drawn["latency_s"],
             jitter_s=drawn["jitter_s"],
             loss=drawn["loss"],
+            planning_s=drawn.get("planning_s", 0.0),
             longest_s=SPARE_S + SLOWEST * duration_s,
             variation=Variation(**{name: drawn[name] for name in Variation._fields if name in drawn}),
             start=(start.real, start.imag),

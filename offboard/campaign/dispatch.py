@@ -10,16 +10,16 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPo
 from functools import partial
 from typing import NamedTuple
 
-from offboard.campaign.crew import Crew, RunLost
 from offboard.campaign.design import Design
 from offboard.campaign.rows import Entry, lost_row
+from offboard.campaign.worker_pool import RunLost, WorkerPool
 from offboard.errors import InputError, LinkError, OffboardError
 
 ATTEMPTS = 3
 LOOK_EVERY_S = 2.0
 CONNECT_S = 20.0
 
-_cluster_crew = Crew()  # in each Dask worker
+_cluster_workers = WorkerPool()  # in each Dask worker
 
 
 class Pool(NamedTuple):
@@ -34,8 +34,8 @@ def local_cores() -> int:
 
 @contextlib.contextmanager
 def local_pool(design: Design, stall_s: float, workers: int) -> Iterator[Pool]:
-    with ThreadPoolExecutor(workers) as threads, contextlib.closing(Crew()) as crew:
-        yield Pool(lambda number: threads.submit(crew.fly, design, number, stall_s), lambda: workers)
+    with ThreadPoolExecutor(workers) as threads, contextlib.closing(WorkerPool()) as processes:
+        yield Pool(lambda number: threads.submit(processes.fly, design, number, stall_s), lambda: workers)
 
 
 @contextlib.contextmanager
@@ -73,11 +73,11 @@ def cluster_pool(design: Design, stall_s: float, scheduler: str) -> Iterator[Poo
 
 
 def _fly_on_cluster(design: Design, stall_s: float, number: int) -> Entry:
-    return _cluster_crew.fly(design, number, stall_s)
+    return _cluster_workers.fly(design, number, stall_s)
 
 
 def _dismiss_on_cluster() -> None:
-    _cluster_crew.dismiss_idle()
+    _cluster_workers.dismiss_idle()
 
 
 def fly_all(design: Design, numbers: Iterable[int], pool: Pool, stall_s: float) -> Iterator[Entry]:

@@ -8,8 +8,8 @@ from typing import Literal
 
 from offboard.campaign.scene import Scene
 from offboard.errors import CommandRefused
-from offboard.simulator.simulator import TelemetryFault
-from offboard.simulator.stand_in import POSITION_AFTER_S
+from offboard.simulator.autopilot import POSITION_AFTER_S
+from offboard.simulator.telemetry_faults import TelemetryFault
 from offboard.vectors import ZERO, Vec
 
 Injection = Callable[[Scene], Awaitable[None] | None]

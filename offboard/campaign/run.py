@@ -25,7 +25,7 @@ from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.transport import memory_pair
 from offboard.readers.load import Mission
 from offboard.simulator.radio import ImpairedTransport
-from offboard.simulator.simulator import STAND_INS, Simulator
+from offboard.simulator.simulator import AUTOPILOTS, Simulator
 from offboard.simulator.variation import AS_MEASURED, Variation
 from offboard.watching import Observer
 from offboard.wind import CALM, Wind
@@ -59,6 +59,7 @@ class Run:
     delay_s: float = 0.0
     jitter_s: float = 0.0
     loss: float = 0.0
+    planning_s: float = 0.0  # the simulated time that each piece of work off the loop takes
     longest_s: float = 600.0  # of simulated time, after which it counts as never ending
     forecast: Wind = CALM  # what Offboard is told of the wind
     variation: Variation = AS_MEASURED
@@ -94,7 +95,7 @@ class Result:
 
 async def fly_run(run: Run, out: Path | None = None, observers: Sequence[Observer] = ()) -> Result:
     """With `out`, the run folder is kept there, with its report."""
-    async with SteppedClock(in_memory=True) as clock:
+    async with SteppedClock(in_memory=True, compute_s=run.planning_s) as clock:
         trace = await _fly(run, clock, out, observers)
     return Result(trace, tuple(judge(trace, FAULTS[run.fault])))
 
@@ -151,7 +152,7 @@ async def play(scene: Scene, run: Run, vehicle: Coroutine[Any, Any, None]) -> No
 
 
 def _simulator(run: Run, clock: SteppedClock) -> Simulator:
-    known = STAND_INS[run.autopilot, run.mission.vehicle].default_parameters
+    known = AUTOPILOTS[run.autopilot, run.mission.vehicle].default_parameters
     needed = {name: value for name, value in FAULTS[run.fault].parameters.items() if name in known}
     return Simulator(
         clock,

@@ -9,7 +9,6 @@ from pathlib import Path
 
 from offboard.api.offline import MissionSource, loaded
 from offboard.campaign.conditions import BOTH, Range, chosen_ranges
-from offboard.campaign.crew import Crew, RunLost
 from offboard.campaign.design import Design, code_digest
 from offboard.campaign.dispatch import cluster_pool, fly_all, local_cores, local_pool
 from offboard.campaign.faults import Autopilot
@@ -18,6 +17,7 @@ from offboard.campaign.junit import write_junit
 from offboard.campaign.report import write_campaign_report
 from offboard.campaign.result import CampaignResult
 from offboard.campaign.rows import lost_row
+from offboard.campaign.worker_pool import RunLost, WorkerPool
 from offboard.errors import InputError
 from offboard.flight.preflight.preparation import flyable_plan
 from offboard.guidance.laws import packed_laws
@@ -135,9 +135,9 @@ def _fly_one(design: Design, number: int, stall_s: float, out: Path | None) -> C
             campaign = out
             out = next(campaign / name for name in names if not (campaign / name).exists())
         empty_folder(out)
-    with contextlib.closing(Crew()) as crew:
+    with contextlib.closing(WorkerPool()) as processes:
         try:
-            row = crew.fly(design, number, stall_s, out.absolute()).row
+            row = processes.fly(design, number, stall_s, out.absolute()).row
         except RunLost as error:
             row = lost_row(design, number, f"no verdict: {error}")
     write_results(out, [row])

@@ -9,7 +9,7 @@ from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
 from offboard.simulator.body import CRASH_MPS
 from offboard.simulator.received import Received
-from offboard.simulator.simulator import STAND_INS
+from offboard.simulator.simulator import AUTOPILOTS
 from offboard.vectors import ZERO
 
 TRUTH_MESSAGES = {"px4": "HIL_STATE_QUATERNION", "ardupilot": "SIM_STATE"}
@@ -44,7 +44,7 @@ class FirmwareTruth:
 
     def __init__(self, link: Link, clock: FirmwareClock, craft: Craft) -> None:
         self._link, self._clock, self._craft = link, clock, craft
-        self._modes = {number: name for name, number in STAND_INS[craft].modes.items()}
+        self._modes = {number: name for name, number in AUTOPILOTS[craft].modes.items()}
         self._ground: tuple[AzimuthalEquidistant, float] | None = None
         self.position = self.velocity = ZERO
         self.armed = self.crashed = self.taking_off = False

@@ -1,1 +1,1 @@
-"""Vehicle models behind a stand-in autopilot that speaks real MAVLink."""
+"""Vehicle models behind a simulated autopilot that speaks real MAVLink."""

@@ -9,10 +9,7 @@ from offboard.mavlink.dialect import Message, mavlink
 from offboard.simulator import parameters
 from offboard.simulator.arducopter_guided import Guided, usable
 from offboard.simulator.ardupilot import ArduPilot
-from offboard.simulator.estimator import Noise
-from offboard.simulator.multicopter import Build, Limits, Multicopter
-from offboard.simulator.setpoint import Setpoint
-from offboard.simulator.stand_in import (
+from offboard.simulator.autopilot import (
     ACCEPTED,
     CRITICAL,
     DENIED,
@@ -22,6 +19,10 @@ from offboard.simulator.stand_in import (
     Aircraft,
     whole,
 )
+from offboard.simulator.battery import multicopter_power
+from offboard.simulator.estimator import Noise
+from offboard.simulator.multicopter import Build, Limits, Multicopter
+from offboard.simulator.setpoint import Setpoint
 from offboard.vectors import Vec
 
 SPOOL_UP_S = 3.0
@@ -79,6 +80,9 @@ class ArduCopter(ArduPilot):
 
     def rest(self) -> None:
         self.copter.rest()
+
+    def power(self) -> float:
+        return multicopter_power(self.body)
 
     def apply_parameters(self) -> None:
         self.copter.limits = self._limits()
@@ -177,10 +181,12 @@ class ArduCopter(ArduPilot):
                 self.rest()
             yield
         if self.in_air and self.mode == "return":
-            home, home_up = self.estimator.locate(self.home)
-            height_m = min(self.parameters["RTL_ALT"] / 100, 3 * abs(home - self.estimator.place))
+            home_up = self.estimator.locate(self.home)[1]
+            place, up = self.estimator.locate(self.rally_point() or self.home)
+            height_m = max(self.parameters["RTL_ALT"] / 100, up - home_up)
+            height_m = min(height_m, 3 * abs(place - self.estimator.place))
             yield from copter.go_home(
-                home, home_up + height_m, self.parameters.within("RTL_LOIT_TIME", 0, 6e4) / 1e3
+                place, home_up + height_m, self.parameters.within("RTL_LOIT_TIME", 0, 6e4) / 1e3
             )
         while self.in_air or not self.body.on_ground:
             stick_climb = 0.0 if self.aircraft.piloted else CLOSED_THROTTLE_MPS

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.simulator.ardupilot_fence import CEILING, Fence
+from offboard.simulator.autopilot import SimulatedAutopilot, whole
 from offboard.simulator.body import STEP_S, along
 from offboard.simulator.multicopter import Multicopter
 from offboard.simulator.setpoint import FRAMES, Setpoint, read_setpoint
-from offboard.simulator.stand_in import StandIn, whole
 
 MOST_SANE = 1000.0  # a larger velocity or acceleration is treated like NaN
 # Each sub-mode, as the type mask with which it is echoed.
@@ -20,7 +20,7 @@ TAKEOFF_WITHIN_M = 0.1
 
 
 class Guided:
-    def __init__(self, pilot: StandIn, copter: Multicopter, fence: Fence) -> None:
+    def __init__(self, pilot: SimulatedAutopilot, copter: Multicopter, fence: Fence) -> None:
         self._pilot, self._copter, self._fence = pilot, copter, fence
         self.restart()
 

@@ -9,8 +9,7 @@ from offboard.geodesy import GeoPoint, MidLatitude
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.simulator import reports
 from offboard.simulator.ardupilot_fence import Fence, describe
-from offboard.simulator.estimator import amsl_m
-from offboard.simulator.stand_in import (
+from offboard.simulator.autopilot import (
     ACCEPTED,
     BATTERY_BIT,
     CRITICAL,
@@ -21,15 +20,16 @@ from offboard.simulator.stand_in import (
     UNSUPPORTED,
     WARNING,
     Aircraft,
-    StandIn,
+    SimulatedAutopilot,
     whole,
 )
+from offboard.simulator.estimator import amsl_m
 from offboard.vectors import Vec
 
 FENCE_BIT: int = mavlink.MAV_SYS_STATUS_GEOFENCE
 
 
-class ArduPilot(StandIn):
+class ArduPilot(SimulatedAutopilot):
     """A failsafe changes the mode for good: nothing switches back."""
 
     autopilot_type = mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA
@@ -75,6 +75,16 @@ class ArduPilot(StandIn):
         if self.troubles:
             return base_mode, mavlink.MAV_STATE_CRITICAL
         return base_mode, mavlink.MAV_STATE_ACTIVE if self.in_air else mavlink.MAV_STATE_STANDBY
+
+    def rally_point(self) -> GeoPoint | None:
+        """Where a return goes instead of home. A copter passes over those that its fence forbids."""
+        usable = (
+            each for each in self.rally_points() if self.is_fixed_wing or not self.fence_forbids(each[1])
+        )
+        distance_m, point = next(usable, (math.inf, None))
+        is_too_far = 0 < 1000 * self.parameters["RALLY_LIMIT_KM"] < distance_m
+        home_wins = self.parameters["RALLY_INCL_HOME"] and self.distance_m(self.home) <= distance_m
+        return None if is_too_far or home_wins else point
 
     def sensor_bits(self) -> tuple[int, int, int]:
         fence, checks = self.fence, PREARM_BIT * bool(self.parameters["ARMING_CHECK"])

@@ -1,7 +1,7 @@
 """ArduPilot's own fence: which parts are on, and which are breached."""
 
+from offboard.simulator.autopilot import SimulatedAutopilot, whole
 from offboard.simulator.boundaries import Area, Circle, clearance_m
-from offboard.simulator.stand_in import StandIn, whole
 
 CEILING, CIRCLE, AREAS, FLOOR = 1, 2, 4, 8  # FENCE_TYPE's bits
 NAMES = {CEILING: "Max Alt", CIRCLE: "Circle", AREAS: "Polygon", FLOOR: "Min Alt"}
@@ -9,7 +9,7 @@ AFTER_TAKEOFF, WHEN_ARMED = (1, 2), 3  # FENCE_AUTOENABLE
 
 
 class Fence:
-    def __init__(self, pilot: StandIn) -> None:
+    def __init__(self, pilot: SimulatedAutopilot) -> None:
         self._pilot, self._parameters = pilot, pilot.parameters
         self.breached = 0
         self.took_off = self._cleared_floor = False

@@ -8,10 +8,7 @@ from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.simulator import parameters
 from offboard.simulator.ardupilot import ArduPilot
-from offboard.simulator.estimator import Noise, amsl_m
-from offboard.simulator.fixed_wing import Envelope, FixedWing, Wing
-from offboard.simulator.setpoint import read_roll_rad
-from offboard.simulator.stand_in import (
+from offboard.simulator.autopilot import (
     ABOVE_HOME,
     ABOVE_SEA,
     ACCEPTED,
@@ -22,6 +19,10 @@ from offboard.simulator.stand_in import (
     Aircraft,
     whole,
 )
+from offboard.simulator.battery import fixed_wing_power
+from offboard.simulator.estimator import Noise, amsl_m
+from offboard.simulator.fixed_wing import Envelope, FixedWing, Wing
+from offboard.simulator.setpoint import read_roll_rad
 from offboard.vectors import Vec
 
 ROLL_TIMEOUT_S = 3.0
@@ -75,6 +76,9 @@ class ArduPlane(ArduPilot):
 
     def rest(self) -> None:
         self.plane.rest()
+
+    def power(self) -> float:
+        return fixed_wing_power(self.body, self.plane.envelope.cruise_mps)
 
     def apply_parameters(self) -> None:
         self.plane.envelope = self._envelope()
@@ -195,7 +199,8 @@ class ArduPlane(ArduPilot):
         elif self.mode in ("hold", "circle"):
             yield from plane.loiter(estimate.place, estimate.up)
         elif self.mode == "return":
-            self._target = estimate.geo_of(home, home_up + self.parameters["RTL_ALTITUDE"])
+            over_home = estimate.geo_of(home, home_up + self.parameters["RTL_ALTITUDE"])
+            self._target = self.rally_point() or over_home
             yield from plane.loiter(*estimate.locate(self._target))
         elif self.mode == "land":
             yield from plane.land(home)

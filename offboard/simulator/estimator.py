@@ -1,4 +1,4 @@
-"""What a stand-in autopilot believes about its motion, and how it maps that to the Earth."""
+"""What a simulated autopilot believes about its motion, and how it maps that to the Earth."""
 
 import math
 from collections.abc import Callable

@@ -5,16 +5,16 @@ import math
 from collections.abc import Sequence
 
 from offboard.mavlink.dialect import Message, mavlink
+from offboard.simulator.autopilot import SimulatedAutopilot
 from offboard.simulator.body import along
 from offboard.simulator.boundaries import Wall
-from offboard.simulator.stand_in import StandIn
 
 INTERVAL_MS = 100
 _FIRST_PROXIMITY_ID = 10
 _LEAST_CM = 10
 
 
-def lidar_reports(pilot: StandIn, reach_m: float) -> list[Message]:
+def lidar_reports(pilot: SimulatedAutopilot, reach_m: float) -> list[Message]:
     """ArduPilot's is 8 sectors of DISTANCE_SENSOR, and PX4's one OBSTACLE_DISTANCE."""
     body, count, reach_cm = pilot.body, 72 if pilot.is_px4 else 8, round(100 * reach_m)
     beams = (body.nose * cmath.rect(1.0, -math.tau * index / count) for index in range(count))

@@ -20,13 +20,13 @@ PX4_MULTICOPTER = _PX4 | {
     "MPC_TILTMAX_AIR": 45.0, "MPC_XY_VEL_MAX": 12.0, "MPC_Z_VEL_MAX_UP": 3.0, "MPC_Z_VEL_MAX_DN": 1.5,
     "MPC_XY_CRUISE": 5.0, "MPC_Z_V_AUTO_UP": 3.0, "MPC_Z_V_AUTO_DN": 1.5, "MPC_TKO_SPEED": 1.5,
     "MPC_LAND_SPEED": 0.7, "MPC_ACC_HOR": 3.0, "MPC_ACC_HOR_MAX": 5.0, "MPC_ACC_UP_MAX": 4.0,
-    "MPC_ACC_DOWN_MAX": 3.0, "MPC_JERK_AUTO": 4.0, "SIH_KDV": 1.0, "EKF2_GPS_CTRL": 7,
+    "MPC_ACC_DOWN_MAX": 3.0, "MPC_JERK_AUTO": 4.0, "SIH_KDV": 1.0, "EKF2_GPS_CTRL": 7, "RTL_TYPE": 0,
 }
 PX4_FIXED_WING = _PX4 | {
     "COM_DISARM_PRFLT": -1.0, "MIS_TAKEOFF_ALT": 25.0, "RTL_RETURN_ALT": 100.0, "FW_R_LIM": 50.0,
     "FW_AIRSPD_MIN": 10.0, "FW_AIRSPD_MAX": 20.0, "FW_AIRSPD_STALL": 7.0, "FW_T_CLMB_R_SP": 3.0,
     "FW_T_SINK_R_SP": 2.0, "FW_T_CLMB_MAX": 5.0, "FW_T_SINK_MAX": 5.0,
-    "NPFG_PERIOD": 10.0, "NPFG_DAMPING": 0.7, "FW_LND_ANG": 5.0,
+    "NPFG_PERIOD": 10.0, "NPFG_DAMPING": 0.7, "FW_LND_ANG": 5.0, "RTL_TYPE": 1,
     "FW_AIRSPD_TRIM": 12.0,  # PX4's default is 15, which its own simulated aeroplane cannot fly
 }
 _ARDUPILOT = {
@@ -42,6 +42,7 @@ ARDUCOPTER = _ARDUPILOT | {
     "WPNAV_SPEED": 1000.0, "WPNAV_SPEED_UP": 250.0, "WPNAV_SPEED_DN": 150.0, "WPNAV_ACCEL": 250.0,
     "WPNAV_ACCEL_Z": 100.0, "RTL_ALT": 1500, "RTL_LOIT_TIME": 5000, "LAND_SPEED": 50,
     "FENCE_OPTIONS": 0, "PSC_JERK_XY": 5.0, "AVOID_ENABLE": 3, "AVOID_MARGIN": 2.0, "PRX1_TYPE": 0, "EK3_SRC1_POSXY": 3,
+    "RALLY_LIMIT_KM": 0.3, "RALLY_INCL_HOME": 1,
 }
 ARDUPLANE = _ARDUPILOT | {
     "THR_FAILSAFE": 1, "FS_SHORT_ACTN": 0, "FS_LONG_ACTN": 0, "FS_LONG_TIMEOUT": 5.0, "FS_GCS_ENABL": 0,
@@ -49,7 +50,7 @@ ARDUPLANE = _ARDUPILOT | {
     "AIRSPEED_MAX": 30, "TECS_CLMB_MAX": 5.0, "TECS_SINK_MAX": 5.0, "TKOFF_ALT": 50, "RTL_ALTITUDE": 100.0,
     "WP_LOITER_RAD": 80, "NAVL1_PERIOD": 15.0, "LAND_DISARMDELAY": 20, "YAW2SRV_DAMP": 0.0,
     "YAW2SRV_INT": 0.0, "YAW2SRV_SLIP": 0.0, "YAW2SRV_IMAX": 1500, "TKOFF_DIST": 200, "FENCE_OPTIONS": 1,
-    "ARSPD_USE": 1, "RTL_AUTOLAND": 0,
+    "ARSPD_USE": 1, "RTL_AUTOLAND": 0, "RALLY_LIMIT_KM": 5.0, "RALLY_INCL_HOME": 0,
 }
 WITHOUT_GPS = {"px4": {"EKF2_GPS_CTRL": 0}, "ardupilot": {"EK3_SRC1_POSXY": 6}}
 # ArduCopter 4.7 renamed these, and went from centimetres and centidegrees to metres and degrees.
@@ -62,7 +63,7 @@ RENAMED_IN_4_7 = {
 
 
 class Parameters(dict[str, float]):
-    """The parameters a client sees. The stand-in may still read one by its old name, or a deleted one."""
+    """The parameters a client sees. The simulated autopilot may still read one by its old name, or a deleted one."""
 
     def __init__(self, defaults: Mapping[str, float], changes: Mapping[str, float], renamed: bool) -> None:
         super().__init__(defaults)

@@ -1,4 +1,4 @@
-"""A stand-in's MAVLink port: streams, parameters and the envelope around commands. No I/O."""
+"""A simulated autopilot's MAVLink port: streams, parameters and the envelope around commands. No I/O."""
 
 import math
 import struct
@@ -7,11 +7,20 @@ from dataclasses import dataclass
 
 from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import MESSAGE_CLASSES, Message, mavlink
+from offboard.simulator.autopilot import (
+    ABOVE_HOME,
+    ACCEPTED,
+    DENIED,
+    FAILED,
+    UNSUPPORTED,
+    SimulatedAutopilot,
+    whole,
+)
 from offboard.simulator.boundaries import fence_items
 from offboard.simulator.estimator import amsl_m
+from offboard.simulator.payload import switched
 from offboard.simulator.received import Command, Received
 from offboard.simulator.reports import REPORTS
-from offboard.simulator.stand_in import ABOVE_HOME, ACCEPTED, DENIED, FAILED, UNSUPPORTED, StandIn, whole
 from offboard.simulator.stored_mission import MISSION_MESSAGES
 
 SYSTEM_ID = COMPONENT_ID = 1
@@ -33,6 +42,7 @@ PAYLOAD_COMMANDS = frozenset(
         *("DO_DIGICAM_CONFIGURE", "DO_DIGICAM_CONTROL", "DO_SET_CAM_TRIGG_DIST", "DO_SET_CAM_TRIGG_INTERVAL"),
         *(
             "DO_TRIGGER_CONTROL",
+            "OBLIQUE_SURVEY",
             "SET_CAMERA_MODE",
             "SET_CAMERA_ZOOM",
             "SET_CAMERA_FOCUS",
@@ -52,8 +62,12 @@ class _Stream:
 
 
 class Port:
-    def __init__(self, pilot: StandIn, received: Received) -> None:
+    def __init__(self, pilot: SimulatedAutopilot, received: Received) -> None:
         self._pilot, self._received = pilot, received
+        self._stores = {
+            mavlink.MAV_MISSION_TYPE_MISSION: pilot.aircraft.mission,
+            mavlink.MAV_MISSION_TYPE_RALLY: pilot.aircraft.rally,
+        }
         self._streams = {
             name: _Stream(1 / hz, 0.0)
             for name, hz in pilot.default_streams_hz.items()
@@ -73,7 +87,7 @@ class Port:
         return messages
 
     def receive(self, message: Message, clock_s: float, since_step_s: float) -> None:
-        """Answers go to the stand-in's outbox."""
+        """Answers go to the simulated autopilot's outbox."""
         pilot, received, kind = self._pilot, self._received, message.get_type()
         if getattr(message, "target_system", 0) not in (0, SYSTEM_ID):
             return
@@ -98,8 +112,8 @@ class Port:
             self._on_parameter(message)
         elif kind == "SET_MODE" and (mode := pilot.mode_numbered(message.custom_mode)):
             pilot.request_mode(mode)
-        elif kind in MISSION_MESSAGES and not getattr(message, "mission_type", 0):
-            if answer := pilot.aircraft.mission.answer(message, pilot.is_px4, pilot.time_s):
+        elif kind in MISSION_MESSAGES and (store := self._stores.get(getattr(message, "mission_type", 0))):
+            if answer := store.answer(message, pilot.is_px4, pilot.time_s):
                 pilot.outbox.append(answer)
         elif kind in ("MISSION_REQUEST_LIST", "MISSION_REQUEST_INT"):
             pilot.outbox.append(self._mission_answer(message))
@@ -158,7 +172,10 @@ class Port:
             case mavlink.MAV_CMD_RUN_PREARM_CHECKS:
                 self._pilot.report_checks()
                 return (ACCEPTED,)
-        return (ACCEPTED,) if command in PAYLOAD_COMMANDS else self._pilot.command(command, values)
+        if command not in PAYLOAD_COMMANDS:
+            return self._pilot.command(command, values)
+        self._pilot.aircraft.payload = switched(self._pilot.aircraft.payload, command, values)
+        return (ACCEPTED,)
 
     def _reposition(self, frame: int | None, values: Sequence[float]) -> int:
         """What is left unset stays as it is. ArduPilot needs the frame that only COMMAND_INT has."""

@@ -7,9 +7,7 @@ from typing import ClassVar
 
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
-from offboard.simulator.px4_failsafes import Failsafes
-from offboard.simulator.setpoint import FRAMES, Setpoint, read_setpoint
-from offboard.simulator.stand_in import (
+from offboard.simulator.autopilot import (
     ACCEPTED,
     BATTERY_BIT,
     CRITICAL,
@@ -19,9 +17,11 @@ from offboard.simulator.stand_in import (
     REJECTED,
     UNSUPPORTED,
     Aircraft,
-    StandIn,
+    SimulatedAutopilot,
     whole,
 )
+from offboard.simulator.px4_failsafes import Failsafes
+from offboard.simulator.setpoint import FRAMES, Setpoint, read_setpoint
 from offboard.vectors import Vec
 
 AUTO = 4 << 16
@@ -42,9 +42,11 @@ BASE_MODES = {"offboard": 17, "manual": 65, "stabilized": 81, "altitude": 81, "p
 NOTICING_S = 0.2  # on top of COM_OF_LOSS_T
 GROUND_STATION_TIMEOUT_S = 2.5
 TEXT_KEPT_S = 5.0  # for a ground station that turns up late
+RALLY_FROM_HOME_M = 10.0  # a rally point any nearer to home only describes the approach to it
+RALLY_NEARER_BY_M = 2.0  # MIN_DIST_THRESHOLD in PX4's rtl.cpp
 
 
-class Px4(StandIn):
+class Px4(SimulatedAutopilot):
     """The mode that was asked for, `intended`, flies whenever it can. A failsafe only stands in for it."""
 
     autopilot_type = mavlink.MAV_AUTOPILOT_PX4
@@ -104,6 +106,17 @@ class Px4(StandIn):
             base_mode,
             mavlink.MAV_STATE_CRITICAL if self.failsafe() else mavlink.MAV_STATE_ACTIVE,
         )
+
+    def return_point(self) -> GeoPoint:
+        """Home, or the nearest rally point if that is nearer. With RTL_TYPE 1, any rally point beats home."""
+        home = self.estimator.locate(self.home)[0]
+        best = self.home
+        best_m = math.inf if self.parameters["RTL_TYPE"] == 1 else self.distance_m(self.home)
+        for distance_m, point in self.rally_points():
+            is_apart = abs(self.estimator.locate(point)[0] - home) > RALLY_FROM_HOME_M
+            if is_apart and distance_m + RALLY_NEARER_BY_M < best_m:
+                best, best_m = point, distance_m
+        return best
 
     def sensor_bits(self) -> tuple[int, int, int]:
         # The pre-arm bit is set among the healthy sensors only.

@@ -2,8 +2,8 @@
 
 import math
 
+from offboard.simulator.autopilot import CRITICAL, SimulatedAutopilot, whole
 from offboard.simulator.boundaries import clearance_m
-from offboard.simulator.stand_in import CRITICAL, StandIn, whole
 
 RADIO_ACTIONS = {1: "hold", 2: "return", 3: "land", 5: "terminated", 6: "disarm"}
 FENCE_ACTIONS = {2: "hold", 3: "return", 4: "terminated", 5: "land"}
@@ -14,7 +14,7 @@ RADIO_EXCEPTIONS = {"hold": 1 << 1, "takeoff": 1 << 1, "offboard": 1 << 2}  # CO
 
 
 class Failsafes:
-    def __init__(self, pilot: StandIn) -> None:
+    def __init__(self, pilot: SimulatedAutopilot) -> None:
         self._pilot, self._parameters = pilot, pilot.parameters
         self.breach: str | None = None
         self.cause: str | None = None  # of the most severe that is raised

@@ -7,12 +7,13 @@ from typing import ClassVar
 from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.simulator import parameters
+from offboard.simulator.autopilot import Aircraft
+from offboard.simulator.battery import fixed_wing_power
 from offboard.simulator.body import direction
 from offboard.simulator.estimator import Noise, amsl_m
 from offboard.simulator.fixed_wing import Envelope, FixedWing, Wing
 from offboard.simulator.px4 import AUTO, STICK_MODES, Px4
 from offboard.simulator.setpoint import Demand, Setpoint, read_setpoint
-from offboard.simulator.stand_in import Aircraft
 from offboard.vectors import GRAVITY_MPS2, Vec
 
 
@@ -40,6 +41,9 @@ class Px4FixedWing(Px4):
     def rest(self) -> None:
         self.plane.rest()
 
+    def power(self) -> float:
+        return fixed_wing_power(self.body, self.plane.envelope.cruise_mps)
+
     def apply_parameters(self) -> None:
         self.plane.envelope = self._envelope()
 
@@ -61,7 +65,7 @@ class Px4FixedWing(Px4):
         elif self.mode == "hold":
             yield from plane.loiter(*estimate.locate(self.destination or estimate.geo))
         elif self.mode == "return":
-            home, home_up = estimate.locate(self.home)
+            home, home_up = estimate.locate(self.return_point())
             yield from plane.loiter(home, max(estimate.up, home_up + self.parameters["RTL_RETURN_ALT"]))
         elif self.mode == "land":
             yield from plane.land(estimate.place)

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import mavlink
 from offboard.simulator import parameters
+from offboard.simulator.autopilot import (
+    Aircraft,
+)
+from offboard.simulator.battery import multicopter_power
 from offboard.simulator.body import limited
 from offboard.simulator.estimator import Noise
 from offboard.simulator.multicopter import Build, Limits, Multicopter
 from offboard.simulator.px4 import STICK_MODES, Px4
-from offboard.simulator.stand_in import (
-    Aircraft,
-)
 from offboard.vectors import Vec
 
 SPOOL_UP_S = 1.0
@@ -45,6 +46,9 @@ class Px4Multicopter(Px4):
     def rest(self) -> None:
         self.copter.rest()
 
+    def power(self) -> float:
+        return multicopter_power(self.body)
+
     def apply_parameters(self) -> None:
         self.copter.limits = self._limits()
 
@@ -76,7 +80,7 @@ class Px4Multicopter(Px4):
                 yield
             yield from self.idle() if self.body.on_ground else copter.hold()
         elif self.mode == "return":
-            home, home_up = self.estimator.locate(self.home)
+            home, home_up = self.estimator.locate(self.return_point())
             # Near home it climbs only as far as a 45° cone.
             cone_m = max(abs(home - self.estimator.place), self.parameters["RTL_MIN_DIST"])
             yield from copter.go_home(home, home_up + min(cone_m, self.parameters["RTL_RETURN_ALT"]), 0.0)

@@ -1,4 +1,4 @@
-"""The telemetry messages, each built from a stand-in's state. None: it has nothing to send yet."""
+"""The telemetry messages, each built from a simulated autopilot's state. None: it has nothing to send yet."""
 
 import math
 from collections.abc import Callable
@@ -6,10 +6,10 @@ from operator import methodcaller
 
 from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
+from offboard.simulator.autopilot import POSITION_AFTER_S, SimulatedAutopilot
 from offboard.simulator.body import compass_rad
 from offboard.simulator.estimator import amsl_m
 from offboard.simulator.fixed_wing import true_per_indicated
-from offboard.simulator.stand_in import POSITION_AFTER_S, StandIn
 from offboard.vectors import clamp
 
 # The estimator's flags mean the same in ESTIMATOR_STATUS and EKF_STATUS_REPORT.
@@ -27,7 +27,7 @@ OWN_REPORTS = (
 UNKNOWN_COVARIANCE = [math.nan] * 21
 
 
-def heartbeat(pilot: StandIn) -> Message:
+def heartbeat(pilot: SimulatedAutopilot) -> Message:
     base_mode, status = pilot.heartbeat_fields()
     base_mode |= mavlink.MAV_MODE_FLAG_SAFETY_ARMED * pilot.armed
     mode = pilot.modes[pilot.mode]
@@ -36,7 +36,7 @@ def heartbeat(pilot: StandIn) -> Message:
     )
 
 
-def autopilot_version(pilot: StandIn) -> Message:
+def autopilot_version(pilot: SimulatedAutopilot) -> Message:
     blank = [0] * 8
     return mavlink.MAVLink_autopilot_version_message(
         pilot.capabilities, pilot.version, 0, 0, 0, blank, blank, blank, 0, 0, 1
@@ -47,7 +47,7 @@ def battery_volts(charge: float) -> float:
     return 14.4 + 1.8 * charge
 
 
-def sys_status(pilot: StandIn) -> Message:
+def sys_status(pilot: SimulatedAutopilot) -> Message:
     indoors = pilot.aircraft.indoors
     source = VISION_SENSOR * (not pilot.is_px4) if indoors else GPS_SENSOR
     present, enabled, healthy = (bits | INERTIAL_SENSORS | source for bits in pilot.sensor_bits())
@@ -61,7 +61,7 @@ def sys_status(pilot: StandIn) -> Message:
     )
 
 
-def extended_sys_state(pilot: StandIn) -> Message:
+def extended_sys_state(pilot: SimulatedAutopilot) -> Message:
     if pilot.taking_off:
         state = mavlink.MAV_LANDED_STATE_TAKEOFF
     elif not pilot.in_air:
@@ -71,7 +71,7 @@ def extended_sys_state(pilot: StandIn) -> Message:
     return mavlink.MAVLink_extended_sys_state_message(mavlink.MAV_VTOL_STATE_UNDEFINED, state)
 
 
-def local_position_ned(pilot: StandIn) -> Message | None:
+def local_position_ned(pilot: SimulatedAutopilot) -> Message | None:
     # Long after they stop trusting it, all four go on sending a position. Only ArduCopter ever stops.
     given_up = not pilot.is_fixed_wing and (pilot.estimator.without_gps_s or 0.0) > ARDUCOPTER_GIVES_UP_S
     if not pilot.is_px4 and (given_up or pilot.time_s < POSITION_AFTER_S):
@@ -81,7 +81,7 @@ def local_position_ned(pilot: StandIn) -> Message | None:
     )
 
 
-def odometry(pilot: StandIn) -> Message:
+def odometry(pilot: SimulatedAutopilot) -> Message:
     half_yaw = compass_rad(pilot.body.nose) / 2
     frame, rotation = mavlink.MAV_FRAME_LOCAL_NED, [math.cos(half_yaw), 0.0, 0.0, math.sin(half_yaw)]
     pose = (_boot_us(pilot), frame, frame, *_position_ned(pilot), rotation)
@@ -91,7 +91,7 @@ def odometry(pilot: StandIn) -> Message:
     )
 
 
-def attitude(pilot: StandIn) -> Message:
+def attitude(pilot: SimulatedAutopilot) -> Message:
     body = pilot.body
     roll, pitch = body.roll_rad, body.pitch_rad
     axis = (-math.sin(pitch), math.sin(roll) * math.cos(pitch), math.cos(roll) * math.cos(pitch))
@@ -99,7 +99,7 @@ def attitude(pilot: StandIn) -> Message:
     return mavlink.MAVLink_attitude_message(pilot.boot_ms, roll, pitch, compass_rad(body.nose), *rates)
 
 
-def global_position_int(pilot: StandIn) -> Message | None:
+def global_position_int(pilot: SimulatedAutopilot) -> Message | None:
     if not pilot.has_origin or (pilot.is_px4 and not pilot.is_fixed_wing and not pilot.position_valid):
         return None
     here = pilot.estimator.geo
@@ -110,7 +110,7 @@ def global_position_int(pilot: StandIn) -> Message | None:
     )
 
 
-def gps_raw_int(pilot: StandIn) -> Message | None:
+def gps_raw_int(pilot: SimulatedAutopilot) -> Message | None:
     if pilot.aircraft.indoors:
         return None
     estimate = pilot.estimator
@@ -121,13 +121,13 @@ def gps_raw_int(pilot: StandIn) -> Message | None:
     )
 
 
-def gps_global_origin(pilot: StandIn) -> Message | None:
+def gps_global_origin(pilot: SimulatedAutopilot) -> Message | None:
     if not pilot.has_origin:
         return None
     return mavlink.MAVLink_gps_global_origin_message(*_scaled(pilot.estimator.origin), _boot_us(pilot))
 
 
-def home_position(pilot: StandIn) -> Message | None:
+def home_position(pilot: SimulatedAutopilot) -> Message | None:
     if not pilot.has_origin:
         return None
     # PX4 keeps the local coordinates it had when home was set, whatever the origin has done since.
@@ -137,21 +137,21 @@ def home_position(pilot: StandIn) -> Message | None:
     )
 
 
-def estimator_status(pilot: StandIn) -> Message:
+def estimator_status(pilot: SimulatedAutopilot) -> Message:
     accuracy_m = 0.3 + 0.1 * (pilot.estimator.without_gps_s or 0.0) ** 2
     return mavlink.MAVLink_estimator_status_message(
         _boot_us(pilot), _estimator_flags(pilot), 0.1, 0.04, 0.02, 0.07, 0.02, math.nan, accuracy_m, 0.3
     )
 
 
-def ekf_status_report(pilot: StandIn) -> Message:
+def ekf_status_report(pilot: SimulatedAutopilot) -> Message:
     variance = 0.01 if pilot.position_valid else 1.0
     return mavlink.MAVLink_ekf_status_report_message(
         _estimator_flags(pilot), variance, variance, 0.01, 0.01, 0.0
     )
 
 
-def vfr_hud(pilot: StandIn) -> Message:
+def vfr_hud(pilot: SimulatedAutopilot) -> Message:
     body, estimate = pilot.body, pilot.estimator
     height_m = amsl_m(estimate.geo)
     airspeed = math.hypot(abs(body.velocity - body.wind), body.climb) / true_per_indicated(height_m)
@@ -167,21 +167,21 @@ def vfr_hud(pilot: StandIn) -> Message:
     )
 
 
-def wind_cov(pilot: StandIn) -> Message | None:
+def wind_cov(pilot: SimulatedAutopilot) -> Message | None:
     if not (pilot.is_fixed_wing and pilot.in_air):
         return None
     wind = pilot.body.wind
     return mavlink.MAVLink_wind_cov_message(_boot_us(pilot), wind.imag, wind.real, math.nan, 0.1, 0, 0, 0, 0)
 
 
-def wind(pilot: StandIn) -> Message | None:
+def wind(pilot: SimulatedAutopilot) -> Message | None:
     if not pilot.is_fixed_wing:
         return None
     known = pilot.body.wind if pilot.in_air else 0j  # it takes flying to estimate it
     return mavlink.MAVLink_wind_message(math.degrees(compass_rad(-known)), abs(known), 0.0)
 
 
-REPORTS: dict[str, Callable[[StandIn], Message | None]] = {
+REPORTS: dict[str, Callable[[SimulatedAutopilot], Message | None]] = {
     report.__name__.upper(): report
     for report in (
         *(heartbeat, autopilot_version, sys_status, extended_sys_state, local_position_ned),
@@ -191,7 +191,7 @@ REPORTS: dict[str, Callable[[StandIn], Message | None]] = {
 } | {name: methodcaller("own_report", name) for name in OWN_REPORTS}
 
 
-def _estimator_flags(pilot: StandIn) -> int:
+def _estimator_flags(pilot: SimulatedAutopilot) -> int:
     if pilot.position_valid and (pilot.estimator.without_gps_s or 0.0) < FLAGS_CHANGE_BY_S:
         if not (pilot.is_px4 and pilot.aircraft.indoors):
             return WITH_POSITION
@@ -203,16 +203,16 @@ def _estimator_flags(pilot: StandIn) -> int:
     return pilot.flags_without_gps if pilot.in_air else BEFORE_POSITION
 
 
-def _boot_us(pilot: StandIn) -> int:
+def _boot_us(pilot: SimulatedAutopilot) -> int:
     return round(pilot.time_s * 1e6)
 
 
-def _position_ned(pilot: StandIn) -> tuple[float, float, float]:
+def _position_ned(pilot: SimulatedAutopilot) -> tuple[float, float, float]:
     east, north, up = pilot.estimator.local
     return north, east, -up
 
 
-def _velocity_ned(pilot: StandIn) -> tuple[float, float, float]:
+def _velocity_ned(pilot: SimulatedAutopilot) -> tuple[float, float, float]:
     estimate = pilot.estimator
     return estimate.velocity.imag, estimate.velocity.real, -estimate.climb
 

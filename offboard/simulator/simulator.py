@@ -1,4 +1,4 @@
-"""The built-in simulator: a vehicle behind a stand-in autopilot, on a transport, with faults to inject."""
+"""The built-in simulator: a vehicle behind a simulated autopilot, on a transport, with faults to inject."""
 
 import asyncio
 import cmath
@@ -16,17 +16,17 @@ from offboard.mavlink.transport import Transport
 from offboard.simulator import lidar
 from offboard.simulator.arducopter import ArduCopter
 from offboard.simulator.arduplane import ArduPlane
+from offboard.simulator.autopilot import ACCEPTED, Aircraft, SimulatedAutopilot
 from offboard.simulator.body import STEP_S, Body, direction, from_compass
 from offboard.simulator.boundaries import Circle, Polygon, Wall, clearance_m
 from offboard.simulator.parameters import WITHOUT_GPS, Parameters
+from offboard.simulator.payload import Device
 from offboard.simulator.port import COMPONENT_ID, SYSTEM_ID, Port
 from offboard.simulator.px4_fixed_wing import Px4FixedWing
 from offboard.simulator.px4_multicopter import Px4Multicopter
 from offboard.simulator.received import Received
-from offboard.simulator.spoiler import Spoiler
-from offboard.simulator.spoiler import TelemetryFault as TelemetryFault
-from offboard.simulator.stand_in import ACCEPTED, Aircraft, StandIn
-from offboard.simulator.stored_mission import MissionStore
+from offboard.simulator.stored_mission import MissionStore, StoredItem
+from offboard.simulator.telemetry_faults import TelemetryFault, TelemetryFaultInjector
 from offboard.simulator.timers import call_at
 from offboard.simulator.traffic import Intruder
 from offboard.simulator.variation import AS_MEASURED, Gusts, Variation
@@ -35,7 +35,7 @@ from offboard.wind import CALM, Wind
 
 Level = tuple[float, float]  # east and north
 
-STAND_INS: dict[tuple[str, str], type[StandIn]] = {
+AUTOPILOTS: dict[tuple[str, str], type[SimulatedAutopilot]] = {
     ("px4", "multicopter"): Px4Multicopter,
     ("px4", "fixed-wing"): Px4FixedWing,
     ("ardupilot", "multicopter"): ArduCopter,
@@ -77,14 +77,14 @@ class Simulator:
         valley_m: float = 0.0,
         indoors: bool = False,
     ) -> None:
-        if (autopilot, vehicle) not in STAND_INS:
+        if (autopilot, vehicle) not in AUTOPILOTS:
             raise InputError(
                 f"there is no simulated {vehicle} on {autopilot}: choose px4 or ardupilot, "
                 "and multicopter or fixed-wing"
             )
         if indoors and vehicle != "multicopter":
             raise InputError("only a multicopter is simulated indoors")
-        kind = STAND_INS[autopilot, vehicle]
+        kind = AUTOPILOTS[autopilot, vehicle]
         parameters = {**(WITHOUT_GPS[autopilot] if indoors else {}), **(parameters or {})}
         home = home or DEFAULT_HOME
         field_amsl_m = DEFAULT_HOME_AMSL_M if home.amsl_m is None else home.amsl_m
@@ -114,7 +114,7 @@ class Simulator:
         self._links: dict[Transport, Framer] = {}
         self._tick = 0
         self._time_s = self._stepped_at_s = self._dead_until_s = self._push_until_s = self._sink_until_s = 0.0
-        self._spoiler: Spoiler | None = None
+        self._telemetry_faults: TelemetryFaultInjector | None = None
         self._silent = False
         self.lidar_reach_m: float | None = None  # set it, and a lidar's view of the walls is reported
         self.traffic: dict[int, Intruder] = {}  # delete one, and its reports stop
@@ -178,7 +178,7 @@ class Simulator:
         if self._pilot.boot_ms % 1000 == 0:
             earth = self._aircraft.chart, self._aircraft.field_amsl_m
             reports += [each.report(self._time_s, *earth) for each in self.traffic.values()]
-        return self._spoiler.spoil(reports) if self._spoiler else reports
+        return self._telemetry_faults.spoil(reports) if self._telemetry_faults else reports
 
     def receive(self, message: Message, source: Transport | None = None) -> None:
         """Take a decoded message. A NAMED_VALUE_INT goes on, as it came, to every link but its source."""
@@ -246,6 +246,11 @@ class Simulator:
         """What has overruled the mode that was asked for: fence, battery, radio, position or link."""
         return self._pilot.failsafe()
 
+    @property
+    def payload(self) -> frozenset[Device]:
+        """What is on: sprayer, distance trigger, interval trigger, video, and gimbal while it tracks a place."""
+        return self._aircraft.payload
+
     # Its surroundings, and a ground station. Places are the truth's.
 
     def store_fence(
@@ -257,6 +262,15 @@ class Simulator:
         self._aircraft.fence = [
             *(Circle(complex(*centre), radius_m, inside) for centre, radius_m, inside in circles),
             *(Polygon(tuple(complex(*each) for each in corners), inside) for corners, inside in polygons),
+        ]
+
+    def store_rally(self, points: Sequence[Vec]) -> None:
+        """Replace the autopilot's rally points, which its return may then fly to."""
+        frame, command = mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT, mavlink.MAV_CMD_NAV_RALLY_POINT
+        places = ((*self._aircraft.chart.to_geo(east, north), up) for east, north, up in points)
+        self._aircraft.rally.items = [
+            StoredItem(frame, command, (0, 0, 0, 0), round(1e7 * lat_deg), round(1e7 * lon_deg), up)
+            for lat_deg, lon_deg, up in places
         ]
 
     def add_wall(self, point: Level, normal: Level) -> None:
@@ -291,12 +305,23 @@ class Simulator:
 
     @property
     def battery(self) -> float:
-        """The charge reported, 0 to 1. It does not drain by itself."""
+        """The charge, 0 to 1. It drains while the vehicle is armed, and at 0 the motors stop."""
         return self._aircraft.battery
 
     @battery.setter
     def battery(self, charge: float) -> None:
         self._aircraft.battery = charge
+
+    @property
+    def endurance_s(self) -> float:
+        """How long a full battery lasts in a hover, or in a fixed-wing's level cruise."""
+        return self._aircraft.endurance_s
+
+    @endurance_s.setter
+    def endurance_s(self, duration_s: float) -> None:
+        if not duration_s > 0.0:
+            raise InputError(f"the endurance is {duration_s!r} s; give more than 0, or math.inf for no drain")
+        self._aircraft.endurance_s = duration_s
 
     def set_mode(self, name: str) -> bool:
         """Choose a mode as a pilot would, who then holds the sticks centred. False if it is refused."""
@@ -362,7 +387,10 @@ class Simulator:
 
     def spoil_telemetry(self, fault: TelemetryFault | None) -> None:
         """`silent` stops everything it sends. The rest touch only LOCAL_POSITION_NED; None mends them."""
-        self._spoiler, self._silent = Spoiler(fault) if fault else None, fault == "silent"
+        self._telemetry_faults, self._silent = (
+            TelemetryFaultInjector(fault) if fault else None,
+            fault == "silent",
+        )
 
     def stick(self, stuck: bool = True) -> None:
         """A multicopter is caught and stops where it is; a fixed-wing's ailerons jam with the wings level."""

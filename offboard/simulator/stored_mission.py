@@ -1,4 +1,4 @@
-"""The mission protocol's side of an autopilot, and the items that it stores."""
+"""The mission protocol's side of an autopilot, and the mission or the rally points that it stores."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,6 @@ from offboard.mavlink.dialect import Message, mavlink
 
 MOST_ITEMS = 500
 UPLOAD_TIMEOUT_S = 8.0
-KIND = mavlink.MAV_MISSION_TYPE_MISSION
 MISSION_MESSAGES = (
     "MISSION_COUNT",
     "MISSION_ITEM_INT",
@@ -34,7 +33,8 @@ class StoredItem(NamedTuple):
 class MissionStore:
     """PX4 keeps its old mission until the new one is whole. ArduPilot overwrites it item by item."""
 
-    def __init__(self) -> None:
+    def __init__(self, kind: int = mavlink.MAV_MISSION_TYPE_MISSION) -> None:
+        self._kind = kind
         self.items: list[StoredItem] = []
         self.current = 0
         self.refused_command: int | None = None  # an upload fails at the first such item
@@ -46,7 +46,7 @@ class MissionStore:
         uploading = len(self._arrived) < self._expected and time_s < self._heard_at_s + UPLOAD_TIMEOUT_S
 
         def ack(result: int) -> Message:
-            return mavlink.MAVLink_mission_ack_message(*sender, result, KIND)
+            return mavlink.MAVLink_mission_ack_message(*sender, result, self._kind)
 
         match message.get_type():
             case "MISSION_SET_CURRENT":
@@ -55,11 +55,11 @@ class MissionStore:
             case "MISSION_REQUEST_LIST" | "MISSION_REQUEST_INT" if uploading:
                 return ack(mavlink.MAV_MISSION_DENIED)
             case "MISSION_REQUEST_LIST":
-                return mavlink.MAVLink_mission_count_message(*sender, len(self.items), KIND)
+                return mavlink.MAVLink_mission_count_message(*sender, len(self.items), self._kind)
             case "MISSION_REQUEST_INT" if message.seq < len(self.items):
                 frame, command, (a, b, c, d), x, y, z = self.items[message.seq]
                 return mavlink.MAVLink_mission_item_int_message(
-                    *sender, message.seq, frame, command, 0, 1, a, b, c, d, x, y, z, KIND
+                    *sender, message.seq, frame, command, 0, 1, a, b, c, d, x, y, z, self._kind
                 )
             case "MISSION_COUNT" if message.count > MOST_ITEMS:
                 return ack(mavlink.MAV_MISSION_NO_SPACE)
@@ -89,7 +89,7 @@ class MissionStore:
                 if is_px4
                 else mavlink.MAVLink_mission_request_message
             )
-            return request(*sender, len(self._arrived), KIND)
+            return request(*sender, len(self._arrived), self._kind)
         if is_px4:
             self.items, self.current = self._arrived, 0
         return ack(mavlink.MAV_MISSION_ACCEPTED)

@@ -1,4 +1,4 @@
-"""What all four stand-ins must do."""
+"""What all four simulated autopilots must do."""
 
 import math
 

@@ -11,7 +11,7 @@ TelemetryFault = Literal["silent", "stale", "frozen", "stuck-values", "non-finit
 SLOW_INTERVAL_S = 0.5
 
 
-class Spoiler:
+class TelemetryFaultInjector:
     def __init__(self, fault: TelemetryFault) -> None:
         if fault not in get_args(TelemetryFault):
             raise ValueError(

@@ -78,7 +78,7 @@ class _Worker:
             self.end()
 
 
-class Crew:
+class WorkerPool:
     """Starts a worker whenever none is idle. Any number of threads may use it."""
 
     def __init__(self) -> None:

@@ -1,4 +1,4 @@
-"""What the four stand-in autopilots do alike: boot, arm, change mode and notice the ground."""
+"""What the four simulated autopilots do alike: boot, arm, change mode and notice the ground."""
 
 import math
 from abc import ABC, abstractmethod
@@ -9,10 +9,12 @@ from typing import ClassVar
 
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint, MidLatitude, Projection
 from offboard.mavlink.dialect import Message, mavlink
+from offboard.simulator.battery import ENDURANCE_S
 from offboard.simulator.body import STEP_S, Body
 from offboard.simulator.boundaries import Area, Wall
-from offboard.simulator.estimator import Estimator, Noise
+from offboard.simulator.estimator import Estimator, Noise, amsl_m
 from offboard.simulator.parameters import Parameters
+from offboard.simulator.payload import Device
 from offboard.simulator.setpoint import Demand, read_demand
 from offboard.simulator.stored_mission import MissionStore
 from offboard.simulator.variation import Variation
@@ -25,6 +27,7 @@ LANDED_AFTER_S = 1.0
 ROLLING_MPS = 6.0  # a fixed-wing this fast counts as flying
 FORCE = 21196  # COMPONENT_ARM_DISARM's second parameter
 TEXT_CHUNK = 50
+DRAIN_STEPS = 10  # the power is worked out once in so many, which is often enough and far cheaper
 MOTION_CAPTURE = Noise(position_m=0.005, velocity_mps=0.02)
 ABOVE_SEA = (mavlink.MAV_FRAME_GLOBAL, mavlink.MAV_FRAME_GLOBAL_INT)
 ABOVE_HOME = (mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT, mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT)
@@ -53,16 +56,19 @@ class Aircraft:
     random: Random
     field_amsl_m: float
     chart: Projection  # between the body's terms and the Earth
-    firmware: tuple[int, int, int] | None  # a release; None is the stand-in's own version
+    firmware: tuple[int, int, int] | None  # a release; None is the simulated autopilot's own version
     radio: bool  # whether a pilot's transmitter is heard
     variation: Variation
     piloted: bool = False  # whether anyone holds its sticks; if not, the throttle is closed
     indoors: bool = False  # motion capture takes the place of GPS
     battery: float = 1.0
+    endurance_s: float = ENDURANCE_S
+    payload: frozenset[Device] = frozenset()  # what is on
     arming_refusal: str | None = None
     refusal_shows: bool = False  # in the pre-arm bit, before anyone tries
     fence: list[Area] = field(default_factory=list)  # stored in the autopilot
     mission: MissionStore = field(default_factory=MissionStore)  # likewise
+    rally: MissionStore = field(default_factory=lambda: MissionStore(mavlink.MAV_MISSION_TYPE_RALLY))
     walls: list[Wall] = field(default_factory=list)
 
 
@@ -71,7 +77,7 @@ def whole(value: float) -> int:
     return round(value) if math.isfinite(value) else -1
 
 
-class StandIn(ABC):
+class SimulatedAutopilot(ABC):
     autopilot_type: ClassVar[int]
     vehicle_type: ClassVar[int]
     projection: ClassVar[type[AzimuthalEquidistant | MidLatitude]]
@@ -166,6 +172,18 @@ class StandIn(ABC):
     @abstractmethod
     def apply_parameters(self) -> None: ...
 
+    @abstractmethod
+    def power(self) -> float:
+        """What it draws, as a multiple of what it draws in a hover or in level cruise."""
+
+    def rally_points(self) -> list[tuple[float, GeoPoint]]:
+        """Each stored one after its level distance, the nearest first."""
+        points = (item.point(amsl_m(self.home)) for item in self.aircraft.rally.items)
+        return sorted((self.distance_m(point), point) for point in points)
+
+    def distance_m(self, point: GeoPoint) -> float:
+        return abs(self.estimator.locate(point)[0] - self.estimator.place)
+
     def demand(self, setpoint: Message) -> Demand:
         return read_demand(setpoint)
 
@@ -230,7 +248,11 @@ class StandIn(ABC):
         if self.armed:
             self._notice_ground()
             self.supervise()
-        if self.armed:
+        aircraft = self.aircraft
+        if self.armed and self._steps % DRAIN_STEPS == 0:
+            drawn = self.power() * DRAIN_STEPS * STEP_S / aircraft.endurance_s
+            aircraft.battery = max(aircraft.battery - drawn, 0.0)
+        if self.armed and aircraft.battery > 0.0:
             next(self._manoeuvre)
         else:
             self.rest()
