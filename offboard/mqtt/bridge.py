@@ -7,18 +7,25 @@ import math
 import re
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant
 from offboard.mqtt.broker import parse_broker
-from offboard.mqtt.commands import Commands, Reply
+from offboard.mqtt.commands import Command, Commands, Reply
 from offboard.mqtt.connection import Connection
+from offboard.mqtt.inbox import Inbox
+from offboard.mqtt.outbox import Outbox
 from offboard.records.summary import Summary
 from offboard.watching import Controls, Event, FlightInfo, Observer, Sample, Severity
 
 FAREWELL_S = 2.0  # the longest that leaving waits for the broker
+COMMANDS_PER_S = 500  # twice a second for as many obstacles as may move, and little of the flight's loop
+GO_TO_COST = 10  # it counts as this many commands, since each starts the planner
+MOST_PLANNING = 256  # go-tos that the flight has been given, and has not answered
 
+_CATCH_UP_S = 0.1  # of turns that were missed while the flight's loop was busy
 _LONGEST_TEXT = 1000
 
 
@@ -26,7 +33,7 @@ class MqttBridge(Observer):
     """Observes a flight inside `async with`. Without `controls` it does not listen for commands.
 
     It connects once the vehicle's id is known: `vehicle_id`, or else the autopilot's system id. `notify` is
-    told, on the flight's loop, of each change in the connection and of each command that was obeyed.
+    told, on the flight's loop, of each change in the connection and of each steering command that was obeyed.
     """
 
     def __init__(
@@ -45,27 +52,36 @@ class MqttBridge(Observer):
         self._broker = parse_broker(url)
         self._vehicle_id, self._notify = vehicle_id, notify
         self._commands = None if controls is None else Commands(controls)
+        self._inbox, self._outbox = Inbox(self._answer, self._wake_from_thread), Outbox()
         self._connection = Connection(
             self._broker,
+            None if controls is None else self._inbox,
+            self._outbox,
             state=self._state,
             status=self._status,
-            obey=None if controls is None else self._obey_from_thread,
             notify=self._notify_from_thread,
         )
         self._projection: AzimuthalEquidistant | None = None
         self._sample: Sample | None = None
         self._sent: Sample | None = None
+        self._arrived = asyncio.Event()
+        self._obeying: asyncio.Task[None] | None = None
         self._planning: set[asyncio.Task[Reply]] = set()
         self._ending: dict[str, Any] = {}
         self._loop: asyncio.AbstractEventLoop | None = None  # set while inside `async with`
 
     async def __aenter__(self) -> "MqttBridge":
         self._loop = asyncio.get_running_loop()
+        if self._commands:
+            self._obeying = asyncio.create_task(self._obey_all(self._commands))
         self._open()
         return self
 
     async def __aexit__(self, *_: object) -> None:
+        self._inbox.close()
         self._loop = None
+        if self._obeying:
+            self._obeying.cancel()
         self._connection.stop()
         deadline_s = time.monotonic() + FAREWELL_S
         while self._connection.is_alive() and time.monotonic() < deadline_s:
@@ -81,7 +97,7 @@ class MqttBridge(Observer):
 
     def on_event(self, event: Event) -> None:
         fields = event._replace(text=event.text[:_LONGEST_TEXT])._asdict()
-        self._connection.send("event", _json({"time": time.time(), **fields}))
+        self._outbox.put("event", event.severity, _json({"time": time.time(), **fields}))
 
     def on_summary(self, summary: Summary) -> None:
         """The summary becomes part of the last status."""
@@ -95,24 +111,43 @@ class MqttBridge(Observer):
         if self._loop:
             self._notify(Event(self._sample.t if self._sample else 0.0, "mqtt", text, severity))
 
-    async def _obey(self, commands: Commands, payload: bytes, retained: bool) -> None:
-        answer = commands.handle(payload, retained, time.time()) if self._loop else None
-        if isinstance(answer, Reply):
-            self._reply(answer)
-        elif answer:  # a landing must not wait behind it
+    async def _obey_all(self, commands: Commands) -> None:
+        """One command in a turn of the loop, so that a tick never waits behind a queue of them."""
+        due_s = time.monotonic()
+        while True:
+            self._arrived.clear()
+            if (command := self._inbox.take()) is None:
+                await self._arrived.wait()
+                continue
+            self._obey(commands, command)
+            cost = GO_TO_COST if command.name == "go-to" else 1
+            due_s = max(due_s, time.monotonic() - _CATCH_UP_S) + cost / COMMANDS_PER_S
+            await asyncio.sleep(due_s - time.monotonic())
+
+    def _obey(self, commands: Commands, command: Command) -> None:
+        if command.name == "go-to" and len(self._planning) >= MOST_PLANNING:
+            self._reply(command, Reply(command.id, False, "too many go-tos are being planned: send fewer"))
+        elif isinstance(answer := commands.obey(command, time.time()), Reply):
+            self._reply(command, answer)
+        else:  # a landing must not wait behind it
             planning = asyncio.create_task(answer)
             self._planning.add(planning)
-            planning.add_done_callback(self._on_planned)
+            planning.add_done_callback(partial(self._on_planned, command))
 
-    def _on_planned(self, planning: "asyncio.Task[Reply]") -> None:
+    def _on_planned(self, command: Command, planning: "asyncio.Task[Reply]") -> None:
         self._planning.discard(planning)
         if not planning.cancelled():
-            self._reply(planning.result())
+            self._reply(command, planning.result())
 
-    def _reply(self, reply: Reply) -> None:
-        self._connection.send("reply", _json(reply._replace(text=reply.text[:_LONGEST_TEXT])._asdict()))
-        if reply.ok:
+    def _reply(self, command: Command, reply: Reply) -> None:
+        self._answer(command.name, reply)
+        if reply.ok and command.obstacle is None:  # the flight tells of an obstacle itself, if it is news
             self._tell(f"Command {reply.id}: {reply.text}")
+
+    def _answer(self, kind: str, reply: Reply) -> None:
+        """Either thread calls this."""
+        fields = reply._replace(text=reply.text[:_LONGEST_TEXT])._asdict()
+        self._outbox.put("reply", (kind, reply.ok), _json(fields))
 
     # The rest runs on the connection's thread.
 
@@ -134,19 +169,20 @@ class MqttBridge(Observer):
         details = {"online": {"commands": self._commands is not None}, "offline": self._ending}
         return _json({"status": status, **details.get(status, {})})
 
-    async def _obey_from_thread(self, payload: bytes, retained: bool) -> None:
-        if (loop := self._loop) and self._commands:
-            obeyed = asyncio.run_coroutine_threadsafe(self._obey(self._commands, payload, retained), loop)
-            await asyncio.wrap_future(obeyed)
+    def _wake_from_thread(self) -> None:
+        self._on_loop(self._arrived.set)
 
     def _notify_from_thread(self, online: bool, cause: str) -> None:
+        if online:
+            self._on_loop(partial(self._tell, f"Connected to the broker at {self._broker}"))
+        else:
+            text = f"No connection to the broker at {self._broker} ({cause}); still trying"
+            self._on_loop(partial(self._tell, text, "warning"))
+
+    def _on_loop(self, callback: Callable[[], None]) -> None:
         if loop := self._loop:
             with contextlib.suppress(RuntimeError):  # the loop has just closed
-                if online:
-                    loop.call_soon_threadsafe(self._tell, f"Connected to the broker at {self._broker}")
-                else:
-                    text = f"No connection to the broker at {self._broker} ({cause}); still trying"
-                    loop.call_soon_threadsafe(self._tell, text, "warning")
+                loop.call_soon_threadsafe(callback)
 
 
 def _json(fields: dict[str, Any]) -> bytes:

@@ -1,4 +1,4 @@
-"""Commands from the broker: what is obeyed, and what each is answered. No I/O."""
+"""Commands from the broker: how one is read, what it asks of the flight, and what it is answered. No I/O."""
 
 import json
 import math
@@ -10,9 +10,9 @@ from offboard.watching import Controls
 
 LARGEST_BYTES = 1024
 LONGEST_LIFE_S = 600.0
+REPLACED = "a later request has replaced it"
 
 _LONGEST_ID = 64
-_REMEMBERED_IDS = 4096
 _OBSTACLE_ARGUMENTS = {
     "center": "center",
     "radius": "radius_m",
@@ -23,12 +23,16 @@ _OBSTACLE_ARGUMENTS = {
     "lasts": "lasts_s",
 }
 _OWN_KEYS = {
+    "pause": (),
+    "resume": (),
     "set-speed": ("speed",),
     "go-to": ("point", "speed", "heading"),
     "set-obstacle": ("name", *_OBSTACLE_ARGUMENTS),
     "remove-obstacle": ("name",),
+    "return": (),
+    "land": (),
 }
-_Action = Callable[[], Coroutine[Any, Any, bool] | None]
+_Action = Callable[[Controls], Coroutine[Any, Any, bool] | None]
 
 
 class Reply(NamedTuple):
@@ -37,89 +41,110 @@ class Reply(NamedTuple):
     text: str
 
 
+class Command(NamedTuple):
+    """A message that is well formed. The flight may still refuse it."""
+
+    id: str | int
+    name: str
+    obstacle: str | None  # the one that it sets or removes
+    expires_s: float
+    action: _Action
+    payload: bytes
+
+
 class Commands:
     """There is no command to arm or to change mode, and `controls` refuses all after a take-over."""
 
     def __init__(self, controls: Controls) -> None:
         self._controls = controls
-        self._seen: dict[str | int, int] = {}  # id: hash of the message, oldest first
 
-    def handle(
-        self, payload: bytes, retained: bool, now_s: float
-    ) -> Reply | Coroutine[Any, Any, Reply] | None:
-        """Obey or refuse one message. None for a copy of one already answered. `now_s` is Unix time.
+    def handle(self, payload: bytes, retained: bool, now_s: float) -> Reply | Coroutine[Any, Any, Reply]:
+        """Read and obey one message at once, with no queue before it."""
+        command = read(payload, retained, now_s)
+        return command if isinstance(command, Reply) else self.obey(command, now_s)
 
-        A go-to is answered once its way has been planned.
-        """
-        if not payload:
-            return None  # how MQTT deletes a retained message
-        identifier = None
+    def obey(self, command: Command, now_s: float) -> Reply | Coroutine[Any, Any, Reply]:
+        """The reply. A go-to is answered once its way has been planned."""
         try:
-            fields = _decode(payload)
-            identifier = _identifier(fields)
-            if self._seen.get(identifier) == hash(payload):
-                return None
-            self._remember(identifier, payload)
-            if retained:
-                raise CommandRefused(
-                    "retained, so never obeyed: send it under a new id, without the retain flag"
-                )
-            action = self._action(fields)
-            _check_expiry(fields, now_s)
-            if planning := action():
-                return _once_planned(identifier, planning)
-        except CommandRefused as refusal:
-            return Reply(identifier, False, str(refusal))
-        return Reply(identifier, True, f"{fields['command']} accepted")
+            _check_expiry(command.expires_s, now_s)  # it may have waited
+            if planning := command.action(self._controls):
+                return _once_planned(command.id, planning)
+        except Exception as error:
+            return _refusal(command.id, error)
+        return Reply(command.id, True, f"{command.name} accepted")
 
-    def _remember(self, identifier: str | int, payload: bytes) -> None:
-        if identifier in self._seen:
-            raise CommandRefused("this id has been used: give each command a new one")
-        self._seen[identifier] = hash(payload)
-        if len(self._seen) > _REMEMBERED_IDS:
-            del self._seen[next(iter(self._seen))]
 
-    def _action(self, fields: dict[str, Any]) -> _Action:
-        controls, name = self._controls, fields.get("command")
-        actions: dict[str, _Action] = {
-            "pause": controls.pause,
-            "resume": controls.resume,
-            "set-speed": lambda: controls.set_speed(_positive(fields, "speed", "m/s")),
-            "go-to": lambda: controls.go_to(
-                _given(fields, "point"),
-                speed_mps=_positive(fields, "speed", "m/s") if "speed" in fields else None,
-                heading=fields.get("heading"),
-                wait=False,
-            ),
-            "set-obstacle": lambda: controls.set_obstacle(
-                _given(fields, "name"), **{word: fields.get(key) for key, word in _OBSTACLE_ARGUMENTS.items()}
-            ),
-            "remove-obstacle": lambda: controls.remove_obstacle(_given(fields, "name")),
-            "return": controls.return_home,
-            "land": controls.land,
-        }
-        if not isinstance(name, str) or name not in actions:
-            raise CommandRefused(f'"command" must be one of {", ".join(actions)}')
-        keys = ["id", "command", "expires", *_OWN_KEYS.get(name, ())]
-        if fields.keys() - keys:
-            raise CommandRefused(f"{name} takes only the keys {', '.join(keys)}")
-        return actions[name]
+def read(payload: bytes, retained: bool, now_s: float) -> Command | Reply:
+    """The command in a message, or its refusal. `now_s` is Unix time."""
+    identifier = None
+    try:
+        fields = _decode(payload)
+        identifier = _identifier(fields)
+        if retained:
+            return as_retained(identifier)
+        name = _name(fields)
+        expires_s = _positive(fields, "expires", "seconds since 1970")
+        _check_expiry(expires_s, now_s)
+        obstacle = repr(fields["name"]) if "name" in fields else None
+        return Command(identifier, name, obstacle, expires_s, _action(name, fields), payload)
+    except CommandRefused as refusal:
+        return _refusal(identifier, refusal)
+
+
+def as_retained(identifier: str | int) -> Reply:
+    return Reply(
+        identifier, False, "retained, so never obeyed: send it under a new id, without the retain flag"
+    )
+
+
+def _name(fields: dict[str, Any]) -> str:
+    name = fields.get("command")
+    if not isinstance(name, str) or name not in _OWN_KEYS:
+        raise CommandRefused(f'"command" must be one of {", ".join(_OWN_KEYS)}')
+    keys = ["id", "command", "expires", *_OWN_KEYS[name]]
+    if fields.keys() - keys:
+        raise CommandRefused(f"{name} takes only the keys {', '.join(keys)}")
+    return name
+
+
+def _action(name: str, fields: dict[str, Any]) -> _Action:
+    """The keys are checked now, so that a malformed command never takes the place of a sound one."""
+    speed_mps = _positive(fields, "speed", "m/s") if name == "set-speed" or "speed" in fields else None
+    for key in ("point", "name"):
+        if key in _OWN_KEYS[name] and key not in fields:
+            raise CommandRefused(f'{name} needs "{key}"')
+    actions: dict[str, _Action] = {
+        "pause": lambda flight: flight.pause(),
+        "resume": lambda flight: flight.resume(),
+        "set-speed": lambda flight: flight.set_speed(float(fields["speed"])),
+        "go-to": lambda flight: flight.go_to(
+            fields["point"], speed_mps=speed_mps, heading=fields.get("heading"), wait=False
+        ),
+        "set-obstacle": lambda flight: flight.set_obstacle(
+            fields["name"], **{word: fields.get(key) for key, word in _OBSTACLE_ARGUMENTS.items()}
+        ),
+        "remove-obstacle": lambda flight: flight.remove_obstacle(fields["name"]),
+        "return": lambda flight: flight.return_home(),
+        "land": lambda flight: flight.land(),
+    }
+    return actions[name]
 
 
 async def _once_planned(identifier: str | int, planning: Coroutine[Any, Any, bool]) -> Reply:
     try:
         taken_up = await planning
-    except CommandRefused as refusal:
-        return Reply(identifier, False, str(refusal))
-    except FlightEnded as ended:
-        return Reply(identifier, False, f"the flight has ended: {ended}")
-    return Reply(identifier, taken_up, "go-to accepted" if taken_up else "a later request has replaced it")
+    except Exception as error:
+        return _refusal(identifier, error)
+    return Reply(identifier, taken_up, "go-to accepted" if taken_up else REPLACED)
 
 
-def _given(fields: dict[str, Any], key: str) -> Any:
-    if key not in fields:
-        raise CommandRefused(f'{fields["command"]} needs "{key}"')
-    return fields[key]
+def _refusal(identifier: str | int | None, error: Exception) -> Reply:
+    """Even a fault of our own is answered, so that it cannot stop the commands after it."""
+    if isinstance(error, CommandRefused):
+        return Reply(identifier, False, str(error))
+    if isinstance(error, FlightEnded):
+        return Reply(identifier, False, f"the flight has ended: {error}")
+    return Reply(identifier, False, f"a fault in Offboard itself: {error!r}")
 
 
 def _decode(payload: bytes) -> dict[str, Any]:
@@ -156,8 +181,8 @@ def _positive(fields: dict[str, Any], key: str, unit: str) -> float:
     raise CommandRefused(f'"{key}" must be a positive number, in {unit}')
 
 
-def _check_expiry(fields: dict[str, Any], now_s: float) -> None:
-    life_s = _positive(fields, "expires", "seconds since 1970") - now_s
+def _check_expiry(expires_s: float, now_s: float) -> None:
+    life_s = expires_s - now_s
     clock = f"the vehicle's clock reads {math.floor(now_s)}"
     if life_s <= 0:
         raise CommandRefused(f"expired: {clock}")

@@ -6,35 +6,44 @@ import math
 import random
 import secrets
 import threading
-from collections import deque
-from collections.abc import Awaitable, Callable, Coroutine
+import time
+from collections.abc import Callable, Coroutine
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import aiomqtt
+from paho.mqtt.client import MQTTMessage
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from offboard.mqtt.broker import Broker
+from offboard.mqtt.inbox import Inbox
+from offboard.mqtt.outbox import Outbox, Outgoing
 
 STATE_EVERY_S = 0.2
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.25, 8.0
 TIMEOUT_S = 5
 
-_QUEUED_OUT, _QUEUED_IN = 256, 64
+_MOST_UNCONFIRMED = 20  # as many as Mosquitto takes at once
+_FLUSH_S = 1.0  # at the end, a flood of replies may keep the last status waiting this long
 _LARGEST_PACKET = 1 << 16
 _POLL_S = 0.05
 _HUNG_UP = "it hung up without an answer"
 _NO_VERSION_5 = ("protocol version", _HUNG_UP, "Operation timed out")  # how older brokers take it
-_COMMAND_GAP_S = 0.01  # so that a flood cannot keep the flight's loop busy
 
 # aiomqtt would print to the terminal from this thread. Faults are told through `notify` instead.
 _QUIET = logging.Logger("offboard.mqtt", logging.CRITICAL)
 
 
 class _Client(aiomqtt.Client):
-    """The two things that aiomqtt has no public way to do."""
+    """The three things that aiomqtt has no public way to do."""
+
+    receive: Callable[[bytes, bool], None]
+
+    def _on_message(self, client: object, userdata: object, message: MQTTMessage) -> None:
+        """Pass it on as it is read. aiomqtt's own queue drops whatever comes once it is full."""
+        self.receive(bytes(message.payload), message.retain)
 
     def hang_up(self) -> None:
         """Close without a goodbye, so that the broker publishes the will."""
@@ -50,23 +59,23 @@ class Connection(threading.Thread):
     """Reconnects until stopped. A daemon, since DNS, connect and TLS cannot be interrupted at exit.
 
     Every callback runs on this thread. `state` gives the newest state, or None if it has been sent.
-    `status` is given "online", "offline" or "lost". `obey` is given a command and whether it is retained.
+    `status` is given "online", "offline" or "lost". Without an inbox it does not listen for commands.
     """
 
     def __init__(
         self,
         broker: Broker,
+        inbox: Inbox | None,
+        outbox: Outbox,
         *,
         state: Callable[[], bytes | None],
         status: Callable[[str], bytes],
-        obey: Callable[[bytes, bool], Awaitable[None]] | None,
         notify: Callable[[bool, str], None],
     ) -> None:
         super().__init__(name="mqtt", daemon=True)
         self._broker, self._state, self._status = broker, state, status
-        self._obey, self._notify = obey, notify
-        self._outbox: deque[tuple[str, bytes]] = deque(maxlen=_QUEUED_OUT)  # when full, the oldest goes
-        self._unconfirmed: tuple[str, bytes] | None = None
+        self._inbox, self._outbox, self._notify = inbox, outbox, notify
+        self._unconfirmed: list[Outgoing] = []  # sent again on the next connection
         self._stopping = threading.Event()
         self._client_id = f"offboard{secrets.token_hex(7)}"  # every broker takes 23 letters and digits
         self._version5 = False
@@ -75,9 +84,6 @@ class Connection(threading.Thread):
     def open(self, vehicle_id: str) -> None:
         self._topics = f"offboard/{vehicle_id}/"
         self.start()
-
-    def send(self, topic: str, payload: bytes) -> None:
-        self._outbox.append((topic, payload))
 
     def stop(self) -> None:
         """Send what is queued, go offline and end the thread."""
@@ -107,7 +113,7 @@ class Connection(threading.Thread):
         loop.set_default_executor(_InThisThread())
         loop.set_exception_handler(lambda *_: None)  # aiomqtt leaves failed futures unread
         # Only commands gain from version 5: it flags retained messages, and keeps huge ones from us.
-        self._version5 = self._obey is not None
+        self._version5 = self._inbox is not None
         try:
             await self._session()
         except aiomqtt.MqttError as fault:
@@ -118,17 +124,23 @@ class Connection(threading.Thread):
 
     async def _session(self) -> None:
         client = self._new_client()
+        client.receive = self._receive
         try:
             await client.__aenter__()
-            if self._obey:
+            if self._inbox:
                 await self._subscribe(client)
             await client.publish(self._topics + "status", self._status("online"), qos=1, retain=True)
             self._report(True)
-            await _until_one_ends(self._send_outbox(client), self._send_states(client), self._receive(client))
+            jobs = [self._send_outbox(client), self._send_states(client), _until_broken(client)]
+            if self._inbox and not self._version5:
+                jobs.append(self._vet(client, self._inbox))
+            await _until_one_ends(*jobs)
             await client.publish(self._topics + "status", self._status("offline"), qos=1, retain=True)
             await client.__aexit__(None, None, None)
         finally:
             client.hang_up()
+            if self._inbox:
+                self._inbox.refuse_held()
 
     def _new_client(self) -> _Client:
         limits = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
@@ -145,7 +157,6 @@ class Connection(threading.Thread):
             will=aiomqtt.Will(self._topics + "status", self._status("lost"), qos=1, retain=True),
             timeout=TIMEOUT_S,
             keepalive=TIMEOUT_S,
-            max_queued_incoming_messages=_QUEUED_IN,
             logger=_QUIET,
         )
 
@@ -173,36 +184,54 @@ class Connection(threading.Thread):
             await asyncio.sleep(due_s - loop.time())
 
     async def _send_outbox(self, client: aiomqtt.Client) -> None:
-        """One at a time, so a slow broker fills only our bounded queue. Returns once stopped and empty."""
-        while not self._stopping.is_set() or self._unconfirmed or self._outbox:
-            if self._unconfirmed is None and self._outbox:
-                self._unconfirmed = self._outbox.popleft()
-            if self._unconfirmed is None:
-                await asyncio.sleep(_POLL_S)
-                continue
-            topic, payload = self._unconfirmed
-            await self._publish(client, topic, payload, qos=1)
-            self._unconfirmed = None
+        """A few at a time, so a slow broker fills only our bounded outbox. Returns once stopped and empty."""
+        sending = {asyncio.create_task(self._deliver(client, each)) for each in self._unconfirmed}
+        flush_by_s = math.inf
+        try:
+            while True:
+                if is_stopping := self._stopping.is_set():
+                    flush_by_s = min(flush_by_s, time.monotonic() + _FLUSH_S)
+                if time.monotonic() > flush_by_s:
+                    self._outbox.drop_floods()
+                while len(sending) < _MOST_UNCONFIRMED and (message := self._outbox.take()):
+                    self._unconfirmed.append(message)
+                    sending.add(asyncio.create_task(self._deliver(client, message)))
+                if sending:
+                    sent, sending = await asyncio.wait(
+                        sending, timeout=_POLL_S, return_when=asyncio.FIRST_COMPLETED
+                    )
+                    for task in sent:
+                        task.result()
+                elif is_stopping:
+                    break
+                else:
+                    await asyncio.sleep(_POLL_S)
+        finally:
+            for task in sending:
+                task.cancel()
         if state := self._state():
             await self._publish(client, "state", state, qos=0)
 
-    async def _receive(self, client: aiomqtt.Client) -> None:
-        """Also what notices a lost connection."""
-        backlog: deque[aiomqtt.Message] = deque()
+    async def _deliver(self, client: aiomqtt.Client, message: Outgoing) -> None:
+        await self._publish(client, message.topic, message.payload, qos=1)
+        self._unconfirmed.remove(message)
+
+    def _receive(self, payload: bytes, retained: bool) -> None:
+        if self._inbox:
+            self._inbox.receive(payload, retained, time.time(), hold=not self._version5)
+
+    async def _vet(self, client: aiomqtt.Client, inbox: Inbox) -> None:
+        """Under 3.1.1 a retained publish reaches a live subscriber unflagged.
+
+        Subscribing again brings a flagged copy, which has arrived by the time a further subscription is answered.
+        """
         while True:
-            message = backlog.popleft() if backlog else await anext(client.messages)
-            retained = message.retain
-            if not (retained or self._version5):
-                # Under 3.1.1 a retained publish reaches a live subscriber unflagged. Subscribing again brings
-                # a flagged copy, which has arrived by the time a further subscription is answered.
-                await self._subscribe(client)
-                await self._subscribe(client)
-                arrived = [await anext(client.messages) for _ in range(len(client.messages))]
-                retained = any(each.retain and each.payload == message.payload for each in arrived)
-                backlog += [each for each in arrived if not each.retain][: _QUEUED_IN - len(backlog)]
-            if self._obey:
-                await self._obey(message.payload, retained)
-            await asyncio.sleep(_COMMAND_GAP_S)
+            while not inbox.holds_any:
+                await asyncio.sleep(_POLL_S)
+            inbox.begin_vetting()
+            await self._subscribe(client)
+            await self._subscribe(client)
+            inbox.end_vetting()
 
 
 class _InThisThread(ThreadPoolExecutor):
@@ -212,6 +241,11 @@ class _InThisThread(ThreadPoolExecutor):
         future: Future[Any] = Future()
         future.set_result(function(*args, **kwargs))
         return future
+
+
+async def _until_broken(client: aiomqtt.Client) -> None:
+    """No message comes this way, so it only ever raises."""
+    await anext(client.messages)
 
 
 async def _until_one_ends(*jobs: Coroutine[Any, Any, None]) -> None:

@@ -131,7 +131,7 @@ class Ground:
         )
 
 
-def command(identifier, name, **fields):
+def command(identifier, name, /, **fields):
     return json.dumps({"id": identifier, "command": name, "expires": time.time() + 120, **fields}).encode()
 
 
@@ -143,7 +143,7 @@ class RecordedControls:
         self.refusal = None
 
     def __getattr__(self, name):
-        def request(*arguments):
+        def request(*arguments, **_):
             if self.refusal:
                 raise self.refusal
             self.calls.append((name, *arguments))

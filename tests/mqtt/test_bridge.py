@@ -92,7 +92,9 @@ async def test_only_fresh_commands_are_obeyed_and_each_gets_one_reply(tmp_path, 
                 await ground.ask("v", "retained live", "land", retain=True)
                 await ground.ask("v", "late", "land", expires=time.time() - 1)
                 twice = command("twice", "pause")
-                for payload in (twice, twice, b"{", command("big", "land", pad="x" * 2000)):
+                await ground.send("v", twice)
+                await until(lambda: controls.calls)
+                for payload in (twice, b"{", command("big", "land", pad="x" * 2000)):
                     await ground.send("v", payload)
                 await ground.ask("v", "last", "set-speed", speed=2)
     assert controls.calls == [("pause",), ("set_speed", 2.0)]

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from offboard.errors import CommandRefused
-from offboard.mqtt.commands import Commands, Reply
+from offboard.mqtt.commands import Commands, Reply, read
 from tests.mqtt.brokers import RecordedControls
 
 NOW_S = 1_800_000_000.0
@@ -71,32 +71,19 @@ def test_a_bad_command_does_nothing_and_is_told_why(controls, payload, identifie
     assert words in reply.text
 
 
-def test_a_retained_command_stays_refused_when_it_comes_again_unflagged(controls):
-    commands = Commands(controls)
-    assert "retained" in commands.handle(message(), True, NOW_S).text
-    assert commands.handle(message(), False, NOW_S) is None
-    assert controls.calls == []
-
-
-def test_a_copy_gets_no_second_reply_and_a_reused_id_is_refused(controls):
-    commands = Commands(controls)
-    assert commands.handle(message(command="pause"), False, NOW_S).ok
-    assert commands.handle(message(command="pause"), False, NOW_S) is None
-    assert "has been used" in commands.handle(message(command="land"), False, NOW_S).text
-    assert controls.calls == [("pause",)]
-
-
 def test_the_flights_refusal_is_the_reply(controls):
     controls.refusal = CommandRefused("the pilot has control")
     assert Commands(controls).handle(message(), False, NOW_S) == Reply("a", False, "the pilot has control")
 
 
-def test_only_the_latest_ids_are_remembered(controls):
-    commands = Commands(controls)
-    for number in range(5000):
-        commands.handle(message(id=number), False, NOW_S)
-    assert commands.handle(message(id=1000), False, NOW_S) is None
-    assert "expired" in commands.handle(message(id=0), False, NOW_S + 10).text
+def test_a_fault_in_the_flight_is_answered_too(controls):
+    controls.refusal = ZeroDivisionError()
+    assert "a fault in Offboard" in Commands(controls).handle(message(), False, NOW_S).text
+
+
+def test_a_command_that_expired_while_it_waited_is_refused(controls):
+    assert "expired" in Commands(controls).obey(read(message(), False, NOW_S), NOW_S + 6).text
+    assert controls.calls == []
 
 
 _values = st.recursive(

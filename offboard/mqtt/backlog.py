@@ -1,0 +1,84 @@
+"""The commands that wait for the flight: which goes next, and which gives way when too many come. No I/O."""
+
+import itertools
+from collections import Counter, OrderedDict
+from collections.abc import Callable
+
+from offboard.mqtt.commands import REPLACED, Command
+
+URGENT = ("land", "return", "pause")
+MOST_ALIKE = (
+    8  # of each steering command: more than a person sends at once, and few for a landing to wait for
+)
+MOST_REPORTS = 2_000  # one for every obstacle that a flight can know
+
+_TOO_MANY = (
+    f"{MOST_REPORTS:,} obstacles wait already, which is the most: report fewer, or send it again later"
+)
+
+
+class Backlog:
+    """Commands leave in the order in which they came, except that steering may pass reports of obstacles.
+
+    Steering commands never pass each other, since a go-to that fell behind a pause would undo it. A command
+    only ever gives way to a later one that makes it pointless. `refuse` is told of each, with the reason.
+    """
+
+    def __init__(self, refuse: Callable[[Command, str], None]) -> None:
+        self._refuse = refuse
+        self._turns = itertools.count()
+        self._steering: list[tuple[int, Command]] = []
+        self._reports: OrderedDict[tuple[str, str], tuple[int, Command]] = OrderedDict()
+        self._has_passed = False
+
+    def __len__(self) -> int:
+        return len(self._steering) + len(self._reports)
+
+    def put(self, command: Command) -> None:
+        if command.obstacle is None:
+            self._put_steering(command)
+        else:
+            self._put_report(command, command.obstacle)
+
+    def take(self) -> Command | None:
+        """The next to obey. Steering passes only every other turn, so its flood does not starve the reports."""
+        if not self._reports:
+            return self._steering.pop(0)[1] if self._steering else None
+        first_report_turn = next(iter(self._reports.values()))[0]
+        if self._steering and self._steering[0][0] < first_report_turn:
+            return self._steering.pop(0)[1]
+        self._has_passed = not self._has_passed and self._is_pressing()
+        return self._steering.pop(0)[1] if self._has_passed else self._reports.popitem(last=False)[1][1]
+
+    def drain(self) -> list[Command]:
+        """All of them, in the order in which they came."""
+        waiting = sorted((*self._steering, *self._reports.values()), key=lambda entry: entry[0])
+        self._steering.clear()
+        self._reports.clear()
+        return [command for _, command in waiting]
+
+    def _is_pressing(self) -> bool:
+        """A stream of go-tos counts too: behind many reports, each would be replaced before its turn."""
+        counts = Counter(command.name for _, command in self._steering)
+        return any(name in URGENT or count > 1 for name, count in counts.items())
+
+    def _put_steering(self, command: Command) -> None:
+        alike = [index for index, (_, each) in enumerate(self._steering) if each.name == command.name]
+        if len(alike) == MOST_ALIKE:
+            self._refuse(self._steering.pop(alike[0])[1], REPLACED)
+        self._steering.append((next(self._turns), command))
+
+    def _put_report(self, command: Command, obstacle: str) -> None:
+        """A newer report keeps the older one's turn, so that every obstacle is reached however often they come."""
+        if command.name == "set-obstacle" and (
+            removal := self._reports.pop(("remove-obstacle", obstacle), None)
+        ):
+            self._refuse(removal[1], REPLACED)
+        key = command.name, obstacle
+        if older := self._reports.get(key):
+            self._reports[key] = older[0], command
+            self._refuse(older[1], REPLACED)
+        elif len(self._reports) < MOST_REPORTS:
+            self._reports[key] = next(self._turns), command
+        else:
+            self._refuse(command, _TOO_MANY)

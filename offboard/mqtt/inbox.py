@@ -1,0 +1,113 @@
+"""Takes each message as it arrives, answers what is refused, and keeps the rest for the flight. No I/O."""
+
+import threading
+from collections import OrderedDict, defaultdict
+from collections.abc import Callable
+
+from offboard.mqtt.backlog import Backlog
+from offboard.mqtt.commands import Command, Reply, as_retained, read
+
+REMEMBERED_IDS = 4096  # of each kind, so that a flood of one does not make us obey a copy of another
+MALFORMED = "malformed"  # the kind of a message that is refused as it is read
+
+_ENDED = "the flight has ended"
+
+
+class Inbox:
+    """The connection's thread fills it, and the flight's loop empties it.
+
+    `answer` is given a command's kind and its refusal. `wake` is called when there is something to take again.
+    """
+
+    def __init__(self, answer: Callable[[str, Reply], None], wake: Callable[[], None]) -> None:
+        self._answer, self._wake = answer, wake
+        self._lock = threading.Lock()
+        self._ready = Backlog(self._refuse)
+        self._held = Backlog(self._refuse)
+        self._vetted: list[Command] = []  # those that the broker is being asked about
+        self._retained: set[bytes] = set()  # what it has shown us meanwhile
+        self._seen: dict[str, OrderedDict[str | int, int]] = defaultdict(
+            OrderedDict
+        )  # id: its message's hash
+        self._is_closed = False
+
+    @property
+    def holds_any(self) -> bool:
+        return bool(self._held)
+
+    def receive(self, payload: bytes, retained: bool, now_s: float, *, hold: bool = False) -> None:
+        """With `hold` it is not yet known whether the message is retained, and it waits to be vetted."""
+        if not payload or self._is_closed:  # an empty one is how MQTT deletes a retained message
+            return
+        if retained and self._vetted:
+            self._retained.add(payload)
+            return
+        message = read(payload, retained, now_s)
+        kind = message.name if isinstance(message, Command) else MALFORMED
+        if message.id is not None and not self._is_new(message.id, kind, hash(payload)):
+            return
+        if isinstance(message, Reply):
+            self._answer(kind, message)
+        else:
+            self._put(self._held if hold else self._ready, message)
+
+    def begin_vetting(self) -> None:
+        with self._lock:
+            self._vetted, self._retained = self._held.drain(), set()
+
+    def end_vetting(self) -> None:
+        """Lets through what was held at the beginning, unless a retained copy of it has come since."""
+        with self._lock:
+            vetted, self._vetted = self._vetted, []
+        for command in vetted:
+            if command.payload in self._retained:
+                self._answer(command.name, as_retained(command.id))
+            else:
+                self._put(self._ready, command)
+
+    def refuse_held(
+        self, reason: str = "the connection broke as it came: send it again under a new id"
+    ) -> None:
+        with self._lock:
+            for command in (*self._vetted, *self._held.drain()):
+                self._refuse(command, reason)
+            self._vetted = []
+
+    def take(self) -> Command | None:
+        with self._lock:
+            return self._ready.take()
+
+    def close(self) -> None:
+        """Refuses what waits. What comes later is not read, as if the vehicle had gone offline."""
+        with self._lock:
+            self._is_closed = True
+            for command in self._ready.drain():
+                self._refuse(command, _ENDED)
+        self.refuse_held(_ENDED)
+
+    def _put(self, backlog: Backlog, command: Command) -> None:
+        with self._lock:
+            if self._is_closed:
+                self._refuse(command, _ENDED)
+                return
+            was_idle = not self._ready
+            backlog.put(command)
+            if was_idle and self._ready:
+                self._wake()
+
+    def _refuse(self, command: Command, reason: str) -> None:
+        self._answer(command.name, Reply(command.id, False, reason))
+
+    def _is_new(self, identifier: str | int, kind: str, digest: int) -> bool:
+        """An id that has been used is refused here. An exact copy gets no second reply."""
+        for seen in self._seen.values():
+            if identifier in seen:
+                if seen[identifier] != digest:
+                    reason = "this id has been used: give each command a new one"
+                    self._answer(kind, Reply(identifier, False, reason))
+                return False
+        seen = self._seen[kind]
+        seen[identifier] = digest
+        if len(seen) > REMEMBERED_IDS:
+            seen.popitem(last=False)
+        return True
