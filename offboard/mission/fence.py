@@ -6,18 +6,19 @@ to be, breaches the fence once it has lost more than the guarded share of that.
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from offboard.mission.model import Fence, FenceCircle, FencePolygon
 from offboard.mission.obstacle import Obstacle
 from offboard.mission.obstacles import GUARDED_SHARE, ROUNDING_M, Obstacles
 from offboard.paths.knots import Floats, dots, norms
+from offboard.paths.rings import Ring, plane_points
 from offboard.vectors import Vec
 
 Area = FenceCircle | FencePolygon
-_BATCH = 256  # chords tested against a polygon's edges at once
+_RINGS_KEPT = 1_024  # more polygons than an autopilot's fence can have
 
 
 def breach(fence: Fence, position: Vec) -> str | None:
@@ -104,7 +105,9 @@ def area_breaches(fence: Fence, points: Floats) -> Iterator[tuple[Area | Obstacl
             yield area, 0.0
             continue
         crossing = (
-            _crosses_circle(area, level) if isinstance(area, FenceCircle) else _crosses_polygon(area, level)
+            _crosses_circle(area, level)
+            if isinstance(area, FenceCircle)
+            else _ring(area).first_crossing(plane_points(level))
         )
         if crossing is not None:
             yield area, crossing
@@ -133,29 +136,13 @@ def _depths_m(area: Area, points: Floats) -> Floats:
     """How far inside the area each point is."""
     if isinstance(area, FenceCircle):
         return area.radius_m - norms(points - area.center)
-    corners = np.array(area.corners)
-    edges = np.roll(corners, -1, axis=0) - corners
-    depths = []
-    for first in range(0, len(points), _BATCH):
-        offsets = points[first : first + _BATCH, None] - corners
-        shares = np.clip((offsets * edges).sum(axis=2) / np.maximum(dots(edges, edges), 1e-12), 0.0, 1.0)
-        distances = np.linalg.norm(offsets - shares[..., None] * edges, axis=2).min(axis=1)
-        spanned = (offsets[..., 1] < 0) != (offsets[..., 1] < edges[:, 1])
-        crossings = (spanned & (_cross(edges, offsets) * edges[:, 1] > 0)).sum(axis=1)
-        depths.append(np.where(crossings % 2, distances, -distances))
-    return np.concatenate(depths)
+    return _ring(area).depths_m(plane_points(points))
 
 
 def _holds(area: Area, east: float, north: float) -> bool:
     if isinstance(area, FenceCircle):
         return math.hypot(east - area.center[0], north - area.center[1]) <= area.radius_m
-    inside = False
-    x0, y0 = area.corners[-1]
-    for x1, y1 in area.corners:
-        if (y0 > north) != (y1 > north) and east < x0 + (north - y0) * (x1 - x0) / (y1 - y0):
-            inside = not inside
-        x0, y0 = x1, y1
-    return inside
+    return _ring(area).holds(east, north)
 
 
 def _crosses_circle(circle: FenceCircle, points: Floats) -> float | None:
@@ -165,33 +152,27 @@ def _crosses_circle(circle: FenceCircle, points: Floats) -> float | None:
     half_squared = circle.radius_m**2 - dots(starts, starts) + to_nearest**2
     half = np.sqrt(np.maximum(half_squared, 0.0))
     shares = (to_nearest + half if circle.stay_inside else to_nearest - half) / lengths
-    return _first(shares, (half_squared > 0.0) & (shares >= 0.0) & (shares < 1.0) & (lengths > 1e-9))
+    crosses = np.flatnonzero((half_squared > 0.0) & (shares >= 0.0) & (shares < 1.0) & (lengths > 1e-9))
+    return float(crosses[0] + shares[crosses[0]]) if len(crosses) else None
 
 
-def _crosses_polygon(polygon: FencePolygon, points: Floats) -> float | None:
-    corners = np.array(polygon.corners)
-    following = np.roll(corners, -1, axis=0)
-    low, high = np.minimum(corners, following), np.maximum(corners, following)
-    for first in range(0, len(points) - 1, _BATCH):
-        batch = points[first : first + _BATCH + 1]
-        near = ((low <= batch.max(axis=0)) & (high >= batch.min(axis=0))).all(axis=1)
-        if not near.any():
-            continue
-        edges, chords = (following - corners)[near], np.diff(batch, axis=0)[:, None]
-        offsets = corners[near] - batch[:-1, None]
-        with np.errstate(divide="ignore", invalid="ignore"):  # parallel lines never cross
-            on_chord, on_edge = (_cross(offsets, other) / _cross(chords, edges) for other in (edges, chords))
-        crosses = (on_chord >= 0.0) & (on_chord <= 1.0) & (on_edge >= 0.0) & (on_edge <= 1.0)
-        crossing = _first(np.where(crosses, on_chord, 1.0).min(axis=1), np.asarray(crosses.any(axis=1)))
-        if crossing is not None:
-            return first + crossing
-    return None
+def _ring(polygon: FencePolygon) -> Ring:
+    return _ring_of(_ByIdentity(polygon))
 
 
-def _cross(a: Floats, b: Floats) -> Floats:
-    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+class _ByIdentity:
+    """A key that spares a tick the hashing of every corner."""
+
+    def __init__(self, polygon: FencePolygon) -> None:
+        self.corners = polygon.corners
+
+    def __hash__(self) -> int:
+        return id(self.corners)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _ByIdentity) and other.corners is self.corners
 
 
-def _first(shares: Floats, crosses: NDArray[np.bool_]) -> float | None:
-    index = int(crosses.argmax())
-    return index + float(shares[index]) if crosses[index] else None
+@lru_cache(_RINGS_KEPT)
+def _ring_of(key: _ByIdentity) -> Ring:
+    return Ring(key.corners)
