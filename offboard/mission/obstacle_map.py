@@ -1,5 +1,7 @@
 """How far points and lines are from obstacles, at a cost that grows only with the obstacles near them."""
 
+import copy
+import threading
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,11 +10,16 @@ import shapely
 from numpy.typing import NDArray
 
 from offboard.mission.obstacle import Obstacle
+from offboard.paths.clothoid import Complexes
 from offboard.paths.knots import Floats, Indices, norms
+from offboard.paths.rings import plane_points
 
 _FINEST_M, _FINEST_RISE_M = 1.0, 0.05  # of the parts that a line is cut into near an obstacle
 _SPLIT, _MOST_PARTS = 12, 100_000
 _BATCH = 256
+_MANY_CORNERS = 32  # an obstacle with more is measured through an index of its edges
+_NEGLIGIBLE_M = 0.001  # of so many corners, those this near to the outline of the rest are left out
+_FEW = 4  # so few distances are not worth building an index for, which a tick has no time to do
 
 
 class Intrusions(NamedTuple):
@@ -33,6 +40,8 @@ class ObstacleMap:
         self.bottoms_m, self.tops_m = np.array([each.heights_m for each in obstacles]).reshape(-1, 2).T
         self.bounds = shapely.bounds(self.shapes) + np.outer(self.radii_m, (-1, -1, 1, 1))
         self._tree = shapely.STRtree(_boxes(self.bounds, self.clearances_m))
+        self._is_detailed = shapely.get_num_coordinates(self.shapes) > _MANY_CORNERS
+        self._indexed: dict[tuple[int, int], tuple[shapely.Geometry, shapely.Geometry]] = {}
 
     def around(self, points: Floats, reach_m: float) -> Indices:
         """The obstacles whose clearance may come this near to the box that holds the points."""
@@ -41,7 +50,7 @@ class ObstacleMap:
 
     def distances_m(self, points: Floats, which: Indices) -> Floats:
         """From points to obstacles, broadcast against each other. Negative only inside a cylinder."""
-        level_m = shapely.distance(shapely.points(points[..., :2]), self.shapes[which]) - self.radii_m[which]
+        level_m = self._level_m(shapely.points(points[..., :2]), which) - self.radii_m[which]
         return self._in_space_m(level_m, points[..., 2], points[..., 2], which)
 
     def nearest(self, points: Floats, share: float = 0.0) -> tuple[Floats, Indices]:
@@ -61,7 +70,7 @@ class ObstacleMap:
     def nearest_beside(self, points: Floats, share: float) -> Floats:
         """The same, level, and only from those that a level flight at each point's height does not pass over."""
         which = np.flatnonzero(self.tops_m + self.clearances_m > points[:, 2].min())
-        level_m = shapely.distance(shapely.points(points[:, None, :2]), self.shapes[which])
+        level_m = self._level_m(shapely.points(points[:, None, :2]), which)
         gaps_m = level_m - (self.radii_m + share * self.clearances_m)[which]
         passes_over = points[:, 2:] >= (self.tops_m + self.clearances_m)[which]
         least: Floats = np.where(passes_over, np.inf, gaps_m).min(axis=1, initial=np.inf)
@@ -80,7 +89,7 @@ class ObstacleMap:
         """Which level lines (n, points, 2) come nearer than `keep_m`. An obstacle with NaN there is ignored."""
         shapes = np.asarray(shapely.linestrings(lines) if lines.shape[1] > 1 else shapely.points(lines[:, 0]))
         line, which = self._pairs(shapes, keep_m)
-        near = shapely.distance(shapes[line], self.shapes[which]) < (keep_m + self.radii_m)[which]
+        near = self._level_m(shapes[line], which) < (keep_m + self.radii_m)[which]
         return np.bincount(line[near], minlength=len(lines)) > 0
 
     def intrusions(self, s: Floats, points: Floats, keep_m: Floats) -> Intrusions:
@@ -91,7 +100,7 @@ class ObstacleMap:
         parts = parts[part]
         found: list[Any] = [np.empty((0, 4))]
         while len(parts):
-            level_m = shapely.distance(shapely.linestrings(parts[..., :2]), self.shapes[which])
+            level_m = self._level_m(shapely.linestrings(parts[..., :2]), which)
             heights = np.sort(parts[..., 2], axis=1)
             distances_m = self._in_space_m(level_m - self.radii_m[which], heights[:, 0], heights[:, 1], which)
             near = distances_m < keep_m[which]
@@ -123,14 +132,41 @@ class ObstacleMap:
         drawn: Floats = shapely.get_coordinates(shapely.buffer(shape, reach_m) if reach_m else shape)
         return drawn
 
+    def corners(self, index: int) -> Complexes:
+        """An obstacle's corners, as east + i north."""
+        return plane_points(shapely.get_coordinates(self.shapes[index]))
+
     def outline(self, index: int, tolerance_m: float) -> Floats:
         """An obstacle's corners, without those that lie within the tolerance of the rest."""
-        corners = np.array(self.obstacles[index].corners, float)
-        if len(corners) <= 4:
-            return corners
-        ring = shapely.linestrings(np.vstack((corners, corners[:1])))
+        if len(corners := self.obstacles[index].corners) <= 4:
+            return np.array(corners, float)
+        kept = shapely.get_coordinates(self.shapes[index])
+        ring = shapely.linestrings(np.vstack((kept, kept[:1])))
         simpler: Floats = shapely.get_coordinates(shapely.simplify(ring, tolerance_m))[:-1]
         return simpler
+
+    def _level_m(self, shapes: Any, which: Indices) -> Floats:
+        """From shapes to the obstacles' own, broadcast against each other."""
+        if np.size(shapes) <= _FEW or not self._is_detailed[which].any():
+            return np.asarray(shapely.distance(shapes, self.shapes[which]))
+        shapes, which = np.broadcast_arrays(shapes, which)
+        # Through an index, GEOS crashes on a line of no length, which is not valid.
+        level_m, plain = np.zeros(which.shape), ~(self._is_detailed[which] & shapely.is_valid(shapes))
+        level_m[plain] = shapely.distance(shapes[plain], self.shapes[which[plain]])
+        for index in np.unique(which[~plain]).tolist():
+            whole, edges = self._index_of(index)
+            apart = (which == index) & ~plain
+            apart[apart] = ~shapely.intersects(whole, shapes[apart])
+            level_m[apart] = shapely.length(shapely.shortest_line(edges, shapes[apart]))
+        return level_m
+
+    def _index_of(self, index: int) -> tuple[shapely.Geometry, shapely.Geometry]:
+        """An obstacle and its edges, prepared. Each thread has its own, since using one changes it."""
+        if (key := (threading.get_ident(), index)) not in self._indexed:
+            edges = shapely.linestrings(shapely.get_coordinates(self.shapes[index]))
+            self._indexed[key] = copy.copy(self.shapes[index]), edges
+            shapely.prepare(self._indexed[key])
+        return self._indexed[key]
 
     def _pairs(self, shapes: Any, keep_m: Floats) -> tuple[Indices, Indices]:
         beyond_m = float(np.fmax.reduce(keep_m - self.clearances_m, initial=0.0))
@@ -150,7 +186,10 @@ def _boxes(bounds: Floats, margins_m: Floats) -> Any:
 
 
 def _shape(obstacle: Obstacle) -> shapely.Geometry:
-    corners = obstacle.corners
+    corners: Any = obstacle.corners
+    if len(corners) > _MANY_CORNERS:
+        line = shapely.simplify(shapely.linestrings(corners), _NEGLIGIBLE_M, preserve_topology=False)
+        corners = shapely.get_coordinates(line)
     if len(corners) < 3:
         return shapely.linestrings(corners) if len(corners) == 2 else shapely.points(corners[0])
     return shapely.Polygon(corners) if obstacle.solid else shapely.LinearRing(corners)

@@ -2,14 +2,16 @@
 
 import cmath
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from offboard.paths.clothoid import chord
+from offboard.paths.covers import Arc, cover, disc
 from offboard.paths.curve import Curve
 from offboard.paths.knots import Floats
 from offboard.paths.turns import Pose, Segment, Turning, level_track
@@ -17,6 +19,7 @@ from offboard.planning.detours.gaps import Gap, Way, end_cost_m, raised
 from offboard.planning.detours.surroundings import Surroundings
 from offboard.planning.detours.tangents import SPACING_RAD, Bend, Effort, Search, Track, bends_at
 from offboard.planning.envelope import Envelope
+from offboard.planning.figures import TIGHTEST_RADIUS_M
 
 # Where the path may be left and rejoined: so many times a quarter turn's reach from the gap, or its width.
 _TURNS_AWAY = (0.15, 0.4, 0.65, 0.9, 1.15, 1.4, 1.7, 2.1, 2.6, 3.3, 4.5)
@@ -24,9 +27,12 @@ _WIDTHS_AWAY = (0.15, 0.35)
 _LOOSER = 0.15  # of its radius: a second bend stands this much further out, for corners close together
 _SMALL = 0.75  # of the room inside a turn
 _PAD_M = 0.05
+_MOST_CURVATURE = 0.9 / TIGHTEST_RADIUS_M  # however slowly it is flown, a tighter turn cannot be tracked
 _LEAST_LEVEL = 0.3  # of a tangent: a steeper path is left only from a stop
 _WIDENINGS = (1.0, 4.0, 16.0, math.inf)  # of the search, round the gap's own obstacles
 _MOST_BENDS, _OBSTACLE_COST = 12_000, 30
+_STRAIGHT_LEADS = 2.2  # two turns need a straight this long between them, to roll out and in
+_HULL_EFFORT = 10_000  # more than trying every tangent round a hull takes
 
 
 class _End(NamedTuple):
@@ -49,16 +55,14 @@ def way_round(
     effort: Effort,
     most_cost_m: float,
 ) -> Way | None:
-    """With turns sized for this speed."""
-    if effort.left <= 0:
-        return None
+    """With turns sized for this speed. If no way past the corners is found, it goes round the blockers' hull."""
     turning, obstacles = envelope.turning(speed_mps), site.map
+    turning = Turning(min(turning.curvature, _MOST_CURVATURE), turning.sharpness)
     corners = obstacles.bounds[gap.blockers].reshape(-1, 2)
     reach_m, width_m = turning.radius_m + turning.lead_m, float(np.hypot(*np.ptp(corners, axis=0)))
     offsets = [reach_m * each for each in _TURNS_AWAY]
     offsets += [width_m * each for each in _WIDTHS_AWAY if width_m * each > offsets[4]]
-    leaving = list(_ends(gap, sorted({max(gap.from_s - m, gap.earliest_s) for m in offsets}), turning, True))
-    joining = list(_ends(gap, sorted({min(gap.to_s + m, gap.latest_s) for m in offsets}), turning, False))
+    leaving, joining = (list(_ends(gap, offsets, turning, leaves)) for leaves in (True, False))
     if not (leaving and joining):
         return None
     heights = [end.heights[0] for end in (*leaving, *joining)]
@@ -68,7 +72,7 @@ def way_round(
         return obstacles.blocks(lines, keep_m)
 
     def clear_bends(ends: list[_End], leaves: bool) -> list[tuple[_End, Bend]]:
-        easings = np.array([[(p.point.real, p.point.imag) for p in (end.pose, end.free)] for end in ends])
+        easings = np.array([(end.pose.point, end.free.point) for end in ends]).view(float).reshape(-1, 2, 2)
         clear = [end for end, blocked in zip(ends, blocks(easings), strict=True) if not blocked]
         return [(end, bend) for end in clear for bend in _bends_of(gap, end, turning, leaves)]
 
@@ -78,14 +82,15 @@ def way_round(
     )
     between: list[Bend] = []
     offered: set[int] = set()
-    for widening in _WIDENINGS if starts and goals else ():
+    for widening in _WIDENINGS if starts and goals and effort.left > 0 else ():
         near = set(obstacles.around(corners, min(widening * reach_m, 1e9)).tolist()) - offered
         near = {index for index in near if not math.isnan(keep_m[index])}
         if offered and not near:
             continue
         offered |= near
         effort.left -= _OBSTACLE_COST * len(near)
-        between += _bends_round(site, sorted(near), keep_m, turning, course_rad)
+        arcs = (arc for i in sorted(near) for arc in _touches(site, i, float(keep_m[i]), turning, course_rad))
+        between += _bends_on(site, arcs, keep_m, turning, (0.0, _LOOSER))
         if len(between) > _MOST_BENDS or effort.left <= 0:
             break
         search = Search([bend for _, bend in starts], between, [bend for _, bend in goals], blocks)
@@ -93,11 +98,25 @@ def way_round(
             return _way(envelope, starts[track.start][0], track, goals[track.goal][0], speed_mps)
         if not search.is_exhausted:
             break
-    return None
+
+    # These bends are so few that the search cannot run out, however many corners there are.
+    offsets = [*offsets[1::3], 2 * offsets[-1] + width_m]
+    starts, goals = (clear_bends(list(_ends(gap, offsets, turning, each)), each) for each in (True, False))
+    if not (starts and goals):
+        return None
+    between = _bends_on(site, _hull(site, gap, keep_m, turning), keep_m, turning, (0.0,))
+    search = Search([bend for _, bend in starts], between, [bend for _, bend in goals], blocks)
+    track = search.shortest(Effort(_HULL_EFFORT, _HULL_EFFORT), most_cost_m)
+    return track and _way(envelope, starts[track.start][0], track, goals[track.goal][0], speed_mps)
 
 
-def _ends(gap: Gap, distances: list[float], turning: Turning, leaving: bool) -> Iterator[_End]:
-    for s in distances:
+def _ends(gap: Gap, offsets_m: list[float], turning: Turning, leaving: bool) -> Iterator[_End]:
+    for s in sorted(
+        {
+            max(gap.from_s - m, gap.earliest_s) if leaving else min(gap.to_s + m, gap.latest_s)
+            for m in offsets_m
+        }
+    ):
         if (s > gap.from_s) if leaving else (s < gap.to_s):
             continue
         (x, y, z), (east, north, up), curvature, *_ = gap.path.local(s + (-1e-6 if leaving else 1e-6))
@@ -126,10 +145,10 @@ def _bends_of(gap: Gap, end: _End, turning: Turning, leaving: bool) -> list[Bend
     )
 
 
-def _bends_round(
-    site: Surroundings, indices: list[int], keep_m: Floats, tightest: Turning, course_rad: float
+def _bends_on(
+    site: Surroundings, arcs: Iterable[Arc], keep_m: Floats, tightest: Turning, loosenings: tuple[float, ...]
 ) -> list[Bend]:
-    """Turns that just keep clear of these obstacles, to either side, wherever nothing else is in the way."""
+    """Turns that just keep outside these arcs, to either side, wherever nothing else is in the way."""
 
     @cache
     def turning_for(radius_m: float) -> Turning:
@@ -137,32 +156,33 @@ def _bends_round(
             tightest if radius_m * tightest.curvature < 1.0001 else Turning(1 / radius_m, tightest.sharpness)
         )
 
-    touches: list[tuple[complex, float, Turning]] = []
-    for index in indices:
-        for centre, radius_m, outward_rad in _touches(
-            site, index, float(keep_m[index]), tightest, course_rad
-        ):
-            turning = turning_for(radius_m)
-            # The turn itself runs a little inside the circle that places it.
-            tight_m = radius_m + _PAD_M + turning.radius_m - 1 / turning.curvature
-            for reach_m in (tight_m, tight_m + _LOOSER * tightest.radius_m):
-                touches.append((centre + cmath.rect(reach_m, outward_rad), outward_rad, turning))
-    points = np.array([(point.real, point.imag) for point, _, _ in touches]).reshape(-1, 1, 2)
-    return [
-        Bend(
-            point - cmath.rect(turning.radius_m, outward_rad), side, outward_rad + side * math.pi / 2, turning
-        )
-        for (point, outward_rad, turning), blocked in zip(
-            touches, site.map.blocks(points, keep_m), strict=True
-        )
-        if not blocked
-        for side in (1, -1)
-    ]
+    points, bends = [], []
+    for centre, radius_m, outward_rad, sweep_rad in arcs:
+        turning, slack_rad = turning_for(radius_m), (SPACING_RAD + sweep_rad) / 2
+        # The turn itself runs a little inside the circle that places it.
+        tight_m = radius_m + _PAD_M + turning.radius_m - 1 / turning.curvature
+        for share in loosenings:
+            points.append(centre + cmath.rect(tight_m + share * tightest.radius_m, outward_rad))
+            middle = points[-1] - cmath.rect(turning.radius_m, outward_rad)
+            bends += [
+                Bend(middle, s, outward_rad + s * math.pi / 2, turning, 0.0, slack_rad) for s in (1, -1)
+            ]
+    blocked = site.map.blocks(np.array(points, complex).view(float).reshape(-1, 1, 2), keep_m)
+    return list(compress(bends, np.repeat(~blocked, 2)))
+
+
+def _hull(site: Surroundings, gap: Gap, keep_m: Floats, tightest: Turning) -> Iterator[Arc]:
+    """Arcs round all that blocks a gap. Those that are as wide as a turn can be flown one after another."""
+    points = np.concatenate([site.map.corners(index) for index in gap.blockers.tolist()])
+    beyond_m = float(np.fmax.reduce((site.map.radii_m + keep_m)[gap.blockers], initial=0.0))
+    for arc in dict.fromkeys((*cover(points, _STRAIGHT_LEADS * tightest.lead_m), *disc(points))):
+        for radius_m in {arc.radius_m + beyond_m, max(arc.radius_m + beyond_m, 1 / tightest.curvature)}:
+            yield arc._replace(radius_m=radius_m)
 
 
 def _touches(
     site: Surroundings, index: int, keep_m: float, tightest: Turning, course_rad: float
-) -> Iterator[tuple[complex, float, float]]:
+) -> Iterator[Arc]:
     """Discs that cover an obstacle's corners, each with a direction in which a track may touch it."""
     obstacle = site.map.obstacles[index]
     radius_m, tolerance_m = obstacle.radius_m + keep_m, 0.2 * keep_m
@@ -176,15 +196,14 @@ def _touches(
             outward = cmath.rect(1.0, outward_rad := course_rad + step * SPACING_RAD)
             seen = [(corner - middle) / outward for corner in corners]
             inward_m = min(math.sqrt(inner_m**2 - each.imag**2) - each.real for each in seen)
-            yield middle - inward_m * outward, radius_m + inner_m, outward_rad
+            yield Arc(middle - inward_m * outward, radius_m + inner_m, outward_rad)
         return
     edges = [after - before for before, after in zip(corners, [*corners[1:], corners[0]], strict=True)]
-    # Two turns need a straight between them to roll in, so a short edge is passed in one turn.
-    short = [abs(edge) < 2.2 * tightest.lead_m for edge in edges]
+    short = [abs(edge) < _STRAIGHT_LEADS * tightest.lead_m for edge in edges]  # each is passed in one turn
     for step in (
         range(round(math.tau / SPACING_RAD)) if obstacle.solid and sum(short) > len(short) / 2 else ()
     ):
-        yield middle, radius_m + spread_m, course_rad + step * SPACING_RAD
+        yield Arc(middle, radius_m + spread_m, course_rad + step * SPACING_RAD)
     for corner, before, after, is_short in zip(corners, [edges[-1], *edges], edges, short, strict=False):
         if not (before and after):
             continue
@@ -196,12 +215,12 @@ def _touches(
             cmath.phase(before) - math.copysign(math.pi / 2, turn_rad),
         )
         for step in range(steps + 1):
-            yield corner, radius_m, first_rad + turn_rad * step / max(steps, 1)
+            yield Arc(corner, radius_m, first_rad + turn_rad * step / max(steps, 1))
         if is_short:
             inner_m = max(1 / tightest.curvature - radius_m, 0.6 * abs(after))
             outward_rad = first_rad + turn_rad
             inward = cmath.rect(math.sqrt(inner_m**2 - abs(after) ** 2 / 4), outward_rad)
-            yield corner + after / 2 - inward, radius_m + inner_m, outward_rad
+            yield Arc(corner + after / 2 - inward, radius_m + inner_m, outward_rad)
 
 
 def _way(envelope: Envelope, start: _End, track: Track, goal: _End, speed_mps: float) -> Way:

@@ -33,6 +33,7 @@ class Bend(NamedTuple):
     heading_rad: float
     turning: Turning | None
     cost_m: float = 0.0  # of starting or ending with it
+    slack_rad: float = 1e-9  # the whole turn may lie this far to one side of that heading
 
 
 @dataclass
@@ -89,16 +90,15 @@ class Search:
         self._bends, self._blocks = (bends := [*starts, *between, *goals]), blocks
         self._starts, self._first_goal = len(starts), len(starts) + len(between)
         self._centres = np.array([bend.centre for bend in bends], complex)
-        self._sides, self._headings, self._costs, self._radii, self._leads = np.array(
+        self._sides, self._headings, self._costs, self._slack, self._radii, self._leads = np.array(
             [
-                (side, heading, cost, *((turning.radius_m, turning.lead_m) if turning else (0.0, 0.0)))
-                for _, side, heading, turning, cost in bends
+                (side, heading, cost, slack, *((turning.radius_m, turning.lead_m) if turning else (0.0, 0.0)))
+                for _, side, heading, turning, cost, slack in bends
             ]
         ).T
         at_end = np.ones(len(bends), bool)
         at_end[self._starts : self._first_goal] = False
-        self._slack = np.where(at_end, 1e-9, SPACING_RAD / 2)
-        self._most_sweep = np.where(at_end, math.tau, _MOST_SWEEP_RAD)
+        self._most_sweep = np.where(at_end, math.tau, _MOST_SWEEP_RAD + self._slack - SPACING_RAD / 2)
         self.is_exhausted = False  # it has tried every track, so only more bends could help
         self._open = np.arange(len(bends)) >= self._starts
         points = self._on(np.arange(len(bends)), self._headings)
@@ -197,7 +197,7 @@ class Search:
         return Track(step.bend, end.bend - self._first_goal, heading_rad, segments)
 
     def _turn(self, index: int, sweep_rad: float) -> list[Segment]:
-        _, side, _, turning, _ = self._bends[index]
+        _, side, _, turning, *_ = self._bends[index]
         if turning is None:
             return []
         sweep_rad = max(sweep_rad, 0.0)
