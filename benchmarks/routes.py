@@ -15,15 +15,19 @@ from offboard.vectors import Vec, add_scaled
 
 SIZES, LOADS = (10, 1_000, 10_000), (10, 10, 1)
 VEHICLES = {"multicopter": (5.0, 40.0), "fixed-wing": (15.0, 300.0)}  # speed in m/s, mean leg in m
+LONGEST_M = 4_500_000  # a little under the limit
 TICK_S = 0.02
 TICKS_A_PLACE, PLACES = 500, 10
 ROUNDS = 5
 
 
 def write_route(folder: Path, vehicle: str, waypoints: int) -> Path:
-    """A seeded random walk: corners up to 120°, and gentle changes of height."""
+    """A seeded random walk: corners up to 120°, and gentle changes of height.
+
+    Where it would be too long, its legs are shorter and its corners slighter.
+    """
     speed_mps, leg_m = VEHICLES[vehicle]
-    chance = random.Random(1)
+    chance, share = random.Random(1), min(LONGEST_M / (waypoints * leg_m), 1.0)
     lines = [
         "version: 1",
         f"vehicle: {vehicle}",
@@ -34,8 +38,8 @@ def write_route(folder: Path, vehicle: str, waypoints: int) -> Path:
     ]
     east = north = heading = 0.0
     for _ in range(waypoints):
-        heading += chance.uniform(-1, 1) * math.radians(120)
-        length_m = leg_m * chance.uniform(0.5, 1.5)
+        heading += chance.uniform(-1, 1) * math.radians(120) * share
+        length_m = leg_m * share * chance.uniform(0.5, 1.5)
         east, north = east + length_m * math.cos(heading), north + length_m * math.sin(heading)
         lines.append(f"    - [{east:.2f}, {north:.2f}, {chance.uniform(50, 55):.2f}]")
     file = folder / f"{vehicle}-{waypoints}.yaml"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offboard.paths.curve import HAIR_M, Curve
-from offboard.paths.knots import Floats, Knots, concatenate
+from offboard.paths.knots import Floats, Knots, concatenate, in_batches
 from offboard.paths.path import PathPoint
 from offboard.paths.sliding import Local, SlidingPath, run_on
 
@@ -53,10 +53,16 @@ class Chain(SlidingPath):
         return concatenate([curve.cut(from_s, length) for curve, from_s, length in self._pieces])
 
     def positions(self, s: Floats) -> Floats:
-        groups = np.split(s, np.searchsorted(s, self._starts[1:]))
+        return in_batches(lambda first, end: [self._positions(s[first:end])], len(s))[0]
+
+    def _positions(self, s: Floats) -> Floats:
+        first = max(bisect_right(self._starts, s.min(initial=self.length)) - 1, 0)
+        end = max(bisect_right(self._starts, s.max(initial=0.0)), first + 1)
+        pieces, starts = self._pieces[first:end], self._starts[first:end]
+        groups = np.split(s, np.searchsorted(s, starts[1:]))
         return np.concatenate(
             [
                 piece.curve.positions(group - start + piece.from_s)
-                for piece, start, group in zip(self._pieces, self._starts, groups, strict=True)
+                for piece, start, group in zip(pieces, starts, groups, strict=True)
             ]
         )

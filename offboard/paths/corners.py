@@ -17,6 +17,7 @@ from offboard.paths.knots import (
     Indices,
     Knots,
     dots,
+    in_batches,
     norms,
     running_total,
 )
@@ -68,36 +69,39 @@ class Rounded(NamedTuple):
 
 def round_corners(corners: Corners, reaches_m: Floats) -> Rounded:
     """A reach of 0 leaves a kink."""
-    before, after = corners.directions[:-1, None], corners.directions[1:, None]
-    size, swing = reaches_m[:, None, None], after - before
-    moved, share, pull = (part[:, None] for part in _blend(_TIMES))
-    position = corners.points[1:-1, None] + size * (before * (_TIMES[:, None] - 1.0) + swing * moved)
-    velocity = before + swing * share
-    speed = np.maximum(norms(velocity), 1e-12)[..., None]
-    tangent = velocity / speed
-    across = swing - dots(swing, tangent)[..., None] * tangent
-    curvature = across * pull / (speed**2 * np.maximum(size, 1e-12))
-
-    steps = np.diff(_TIMES)
-    nodes = _blend(_TIMES[:-1, None] + steps[:, None] * GAUSS_NODES)[1]
-    speeds = np.sqrt(np.maximum(1.0 - dots(swing, swing)[..., None] * nodes * (1.0 - nodes), 0.0))
-    along = np.cumsum(np.pad(speeds @ GAUSS_WEIGHTS * steps, ((0, 0), (1, 0))), axis=1) * reaches_m[:, None]
+    along = in_batches(lambda first, end: [_lengths(corners, first, end)], len(reaches_m))[0]
+    along *= reaches_m[:, None]
     reaches = np.concatenate(([0.0], reaches_m, [0.0]))
     starts = running_total(corners.leg_lengths - reaches[:-1] - reaches[1:] + np.append(0.0, along[:, -1]))
-    s = starts[1:-1, None] + along
+    # Each end of the polyline is a corner of one knot that does not turn.
+    keep = np.ones((len(reaches), len(_TIMES)), bool)
+    keep[reaches == 0.0, 1:-1] = keep[[0, -1], 1:] = False
+    directions = np.concatenate((corners.directions[:1], corners.directions, corners.directions[-1:]))
+    moved, share, pull = (part[:, None] for part in _blend(_TIMES))
 
-    keep = np.ones(s.shape, bool)
-    keep[reaches_m == 0.0, 1:-1] = False
-    counts = np.concatenate(([1], keep.sum(axis=1), [1]))
-    straight = np.zeros((1, 3))
-    knots = Knots(
-        np.concatenate(([0.0], s[keep], starts[-1:])),
-        np.concatenate((corners.points[:1], position[keep], corners.points[-1:])),
-        np.concatenate((corners.directions[:1], tangent[keep], corners.directions[-1:])),
-        np.concatenate((straight, curvature[keep], straight)),
-    )
-    ends = np.cumsum(counts)
-    return Rounded(knots, ends - counts, ends - 1, np.pad(speed[keep][:, 0], 1, constant_values=1.0))
+    def geometry(first: int, end: int) -> list[Floats]:
+        before, after = directions[first:end, None], directions[first + 1 : end + 1, None]
+        size, swing = reaches[first:end, None, None], after - before
+        position = corners.points[first:end, None] + size * (before * (_TIMES[:, None] - 1.0) + swing * moved)
+        velocity = before + swing * share
+        speed = np.maximum(norms(velocity), 1e-12)[..., None]
+        tangent = velocity / speed
+        across = swing - dots(swing, tangent)[..., None] * tangent
+        curvature = across * pull / (speed**2 * np.maximum(size, 1e-12))
+        return [each[keep[first:end]] for each in (position, tangent, curvature, speed[..., 0])]
+
+    position, tangent, curvature, speed = in_batches(geometry, len(reaches))
+    s = (starts[:, None] + np.pad(along, ((1, 1), (0, 0))))[keep]
+    ends = np.cumsum(counts := keep.sum(axis=1))
+    return Rounded(Knots(s, position, tangent, curvature), ends - counts, ends - 1, speed)
+
+
+def _lengths(corners: Corners, first: int, end: int) -> Floats:
+    """Along each of these corners, up to each of its knots, for a reach of 1 m."""
+    swing, steps = np.diff(corners.directions[first : end + 1], axis=0), np.diff(_TIMES)
+    nodes = _blend(_TIMES[:-1, None] + steps[:, None] * GAUSS_NODES)[1]
+    speeds = np.sqrt(np.maximum(1.0 - dots(swing, swing)[:, None, None] * nodes * (1.0 - nodes), 0.0))
+    return np.cumsum(np.pad(speeds @ GAUSS_WEIGHTS * steps, ((0, 0), (1, 0))), axis=1)
 
 
 def ease_in(end: PathPoint, length_m: float) -> Knots:

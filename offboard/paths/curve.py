@@ -2,18 +2,32 @@
 
 import math
 from bisect import bisect_right
+from functools import lru_cache, partial
 from struct import Struct
 
 import numpy as np
 from numpy.typing import NDArray
 
-from offboard.paths.knots import Floats, Knots, evaluate, interval_of, norms, quintics
+from offboard.paths.knots import (
+    Floats,
+    Indices,
+    Knots,
+    evaluate,
+    floats_of,
+    in_batches,
+    interval_of,
+    norms,
+    quintics,
+)
 from offboard.paths.sliding import Local, SlidingPath, run_on
 
 # Keeps a look-up on the intended side of a kink, and is the shortest interval that is not one.
 HAIR_M = 1e-6
 
 _QUINTIC = Struct("18d")
+# Quintics take twice the memory of their knots, so they are worked out a block at a time, where they are needed.
+_BLOCK = 512  # a tick has time for this many
+_BLOCKS_KEPT = 16  # for all that look at different parts of one curve at once
 
 
 class Curve(SlidingPath):
@@ -21,14 +35,10 @@ class Curve(SlidingPath):
         self.length = float(knots.s[-1])
         self.closed = closed
         self._knots = knots
-        spans = np.diff(knots.s)
-        first = np.flatnonzero(spans > HAIR_M)
+        first = np.flatnonzero(np.diff(knots.s) > HAIR_M)
         self._edges = np.append(knots.s[first], self.length)
-        self._quintics = quintics(
-            [column[first] for column in knots[1:]], [column[first + 1] for column in knots[1:]], spans[first]
-        )
-        self._edge_list: list[float] = self._edges.tolist()
-        self._packed = self._quintics.data
+        self._edge_floats = floats_of(self._edges)
+        self._quintics = lru_cache(_BLOCKS_KEPT)(partial(_quintics, knots, first))
         steep, headings = _headings(knots, closed)
         self._steep_headings = {
             int(row): (float(headings[first[row]]), float(headings[first[row] + 1]))
@@ -42,11 +52,11 @@ class Curve(SlidingPath):
             return run_on(self.local(0.0), s)
         elif s > self.length:
             return run_on(self.local(self.length), s - self.length)
-        edges = self._edge_list
+        edges = self._edge_floats
         row = bisect_right(edges, s, 1, len(edges) - 1) - 1
         u, ahead = s - edges[row], edges[row + 1] - s
         x0, y0, z0, x1, y1, z1, x2, y2, z2, x3, y3, z3, x4, y4, z4, x5, y5, z5 = _QUINTIC.unpack_from(
-            self._packed, row * _QUINTIC.size
+            self._quintics(row // _BLOCK).data, row % _BLOCK * _QUINTIC.size
         )
         u2 = u * u
         u3 = u2 * u
@@ -76,13 +86,20 @@ class Curve(SlidingPath):
         return self._knots
 
     def positions(self, s: Floats) -> Floats:
-        return self.derivatives(s)[0]
+        return in_batches(lambda first, end: self.derivatives(s[first:end])[:1], len(s))[0]
 
     def derivatives(self, s: Floats) -> tuple[Floats, Floats, Floats]:
         """Position, tangent and curvature at many distances."""
         within = s % self.length if self.closed else s
         rows = interval_of(self._edges, within)
-        return evaluate(self._quintics, rows, within - self._edges[rows])
+        offsets = within - self._edges[rows]
+        if len(self._edges) <= _BLOCK:
+            return evaluate(self._quintics(0), rows, offsets)
+        blocks, found = rows // _BLOCK, np.empty((3, len(s), 3))
+        for block in np.unique(blocks).tolist():
+            here = blocks == block
+            found[:, here] = evaluate(self._quintics(block), rows[here] % _BLOCK, offsets[here])
+        return found[0], found[1], found[2]
 
     def cut(self, from_s: float, length: float) -> Knots:
         """The knots of a part, laps unrolled, with a knot added at each end."""
@@ -103,6 +120,13 @@ class Curve(SlidingPath):
         )
 
 
+def _quintics(knots: Knots, starts: Indices, block: int) -> Floats:
+    """Those of one block of the intervals that start at these knots."""
+    first = starts[block * _BLOCK : (block + 1) * _BLOCK]
+    before, after = ([column[rows] for column in knots[1:]] for rows in (first, first + 1))
+    return quintics(before, after, knots.s[first + 1] - knots.s[first])
+
+
 def _headings(knots: Knots, closed: bool) -> tuple[NDArray[np.bool_], Floats]:
     """Which knots may have a vertical tangent beside them, and a heading for each knot.
 
@@ -114,7 +138,7 @@ def _headings(knots: Knots, closed: bool) -> tuple[NDArray[np.bool_], Floats]:
     before, after = (turns[-1], turns[0]) if closed else (0.0, 0.0)
     turn_beside = np.maximum(np.append(before, turns), np.append(turns, after))
     steep = np.hypot(east, north) < np.minimum(turn_beside, 0.7) + 1e-3
-    if steep.all():
+    if steep.all() or not steep.any():
         return steep, np.zeros_like(east)
     s, headings = knots.s[~steep], np.arctan2(north, east)[~steep]
     if closed:

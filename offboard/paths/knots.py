@@ -1,7 +1,7 @@
 """A curve as a table: exact position, tangent and curvature at chosen distances along it."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ Formula = Callable[[Floats], tuple[Floats, Floats, Floats]]
 _LEGENDRE = np.polynomial.legendre.leggauss(4)
 GAUSS_NODES, GAUSS_WEIGHTS = (_LEGENDRE[0] + 1) / 2, _LEGENDRE[1] / 2  # on 0..1
 TURN_PER_KNOT_RAD = 0.2
+_BATCH = 4_096  # rows whose working arrays take a few megabytes
 
 
 class Knots(NamedTuple):
@@ -32,6 +33,23 @@ def norms(vectors: Floats) -> Floats:
 def dots(a: Floats, b: Floats) -> Floats:
     products: Floats = np.einsum("...i,...i->...", a, b)
     return products
+
+
+def in_batches(columns_of: Callable[[int, int], Sequence[Floats]], count: int) -> Sequence[Floats]:
+    """`columns_of(0, count)`, put together from short runs of rows so that a long path takes little memory."""
+    if count <= _BATCH:
+        return columns_of(0, count)
+    columns = [part.copy() for part in columns_of(0, _BATCH)]
+    for first in range(_BATCH, count, _BATCH):
+        for column, part in zip(columns, columns_of(first, min(first + _BATCH, count)), strict=True):
+            column.resize((len(column) + len(part), *part.shape[1:]), refcheck=False)
+            column[len(column) - len(part) :] = part
+    return columns
+
+
+def floats_of(values: Floats) -> Sequence[float]:
+    """A view that a tick can search and read nearly as quickly as a list, which would take four times the memory."""
+    return cast(Sequence[float], values.data)
 
 
 def running_total(steps: Floats) -> Floats:
@@ -58,16 +76,19 @@ def concatenate(tables: Sequence[Knots]) -> Knots:
 
 def trace(formula: Formula, parameters: Floats) -> Knots:
     """Knots at these parameters, which must lie close enough to follow the curve."""
-    position, first, second = formula(parameters)
-    rate = np.maximum(norms(first), 1e-12)[:, None]
-    tangent = first / rate
-    curvature = (second - dots(second, tangent)[:, None] * tangent) / rate**2
     steps = np.diff(parameters)
-    mean_rate = sum(
-        weight * norms(formula(parameters[:-1] + node * steps)[1])
-        for node, weight in zip(GAUSS_NODES, GAUSS_WEIGHTS, strict=True)
-    )
-    return Knots(running_total(steps * mean_rate), position, tangent, curvature)
+
+    def geometry(start: int, end: int) -> tuple[Floats, ...]:
+        position, first, second = formula(parameters[start:end])
+        rate = np.maximum(norms(first), 1e-12)[:, None]
+        tangent = first / rate
+        return position, tangent, (second - dots(second, tangent)[:, None] * tangent) / rate**2
+
+    def lengths(start: int, end: int) -> tuple[Floats]:
+        rates = [norms(formula(parameters[start:end] + node * steps[start:end])[1]) for node in GAUSS_NODES]
+        return (steps[start:end] * (GAUSS_WEIGHTS @ rates),)
+
+    return Knots(running_total(*in_batches(lengths, len(steps))), *in_batches(geometry, len(parameters)))
 
 
 def refine(formula: Formula, parameters: Floats) -> Floats:

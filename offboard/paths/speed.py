@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offboard.paths.knots import Floats, Knots, dots, norms, running_total
+from offboard.paths.knots import Floats, Knots, dots, floats_of, in_batches, norms, running_total
 
 # An interval flown faster than this gets one even change of speed, not a burst and a brake.
 _BRIEF_S = 1.0
@@ -23,19 +23,29 @@ class Demands(NamedTuple):
 
 
 def demands(knots: Knots) -> Demands:
-    tangent, curvature = knots.tangent, knots.curvature
+    tangent, curvature, count = knots.tangent, knots.curvature, len(knots.s)
+    lateral, vertical = in_batches(lambda first, end: _pulls(tangent[first:end], curvature[first:end]), count)
+    columns = knots.s, tangent, curvature
+    (jerk,) = in_batches(lambda first, end: [_jerks(*(c[first : end + 1] for c in columns))], count - 1)
+    return Demands(lateral, vertical, jerk, tangent[:, 2])
+
+
+def _pulls(tangent: Floats, curvature: Floats) -> tuple[Floats, Floats]:
     level = np.hypot(tangent[:, 0], tangent[:, 1])
     bend = norms(curvature)
     turning = np.abs(tangent[:, 0] * curvature[:, 1] - tangent[:, 1] * curvature[:, 0])
     lateral = turning / np.maximum(level, 1e-9)
     vertical = np.where(level > 1e-6, np.abs(curvature[:, 2]) / np.maximum(level, 1e-6), bend)
-    spans = np.diff(knots.s)
+    return lateral, vertical
+
+
+def _jerks(s: Floats, tangent: Floats, curvature: Floats) -> Floats:
+    spans = np.diff(s)
     # As seen from the course: a steady turn has none, though its acceleration swings round with it.
     middle = tangent[:-1] + tangent[1:]
     change = np.diff(curvature, axis=0)
     change -= middle * (dots(change, middle) / np.maximum(dots(middle, middle), 1e-12))[:, None]
-    jerk = np.where(spans > 1e-5, norms(change) / np.maximum(spans, 1e-5), 0.0)
-    return Demands(lateral, vertical, jerk, tangent[:, 2])
+    return np.where(spans > 1e-5, norms(change) / np.maximum(spans, 1e-5), 0.0)
 
 
 class Pace(NamedTuple):
@@ -55,12 +65,16 @@ class Pace(NamedTuple):
             return self._replace(lengths_m=np.array([length]))
         lap_m = self.lengths_m.sum()
         from_s %= lap_m
-        laps = Pace(*(np.tile(column, math.ceil((from_s + length) / lap_m)) for column in self))
+        count = math.ceil((from_s + length) / lap_m)
+        laps = self if count == 1 else Pace(*(np.tile(column, count) for column in self))
         lengths = np.diff(np.clip(running_total(laps.lengths_m), from_s, from_s + length))
         return laps._replace(lengths_m=lengths).without_empty()
 
     def without_empty(self) -> "Pace":
-        return Pace(*(column[self.lengths_m > 0.0] for column in self))
+        kept = np.flatnonzero(self.lengths_m > 0.0)
+        if len(kept) and kept[-1] - kept[0] == len(kept) - 1:  # one run needs no copy
+            return self.part(int(kept[0]), int(kept[-1]) + 1)
+        return Pace(*(column[kept] for column in self))
 
 
 class SpeedProfile:
@@ -68,10 +82,10 @@ class SpeedProfile:
 
     def __init__(self, paces: Sequence[Pace], fastest_mps: float, from_rest: bool, to_rest: bool) -> None:
         pace = paces[0] if len(paces) == 1 else Pace(*map(np.concatenate, zip(*paces, strict=True)))
-        self.breakpoints, self.squares = _fastest_run(pace, pace.wanted_mps, from_rest, to_rest)
-        self._planned = self.breakpoints.tolist(), self.squares.tolist()
-        s, squares = _fastest_run(pace, np.maximum(pace.wanted_mps, fastest_mps), from_rest, to_rest)
-        self._ceiling = s.tolist(), squares.tolist()
+        self.breakpoints, self.squares = _fastest_run(pace, 0.0, from_rest, to_rest)
+        s, squares = _fastest_run(pace, fastest_mps, from_rest, to_rest)
+        self._planned = floats_of(self.breakpoints), floats_of(self.squares)
+        self._ceiling = floats_of(s), floats_of(squares)
 
     def at(self, s: float) -> tuple[float, float]:
         """The speed in m/s, and the along-track acceleration in m/s²."""
@@ -89,7 +103,7 @@ class SpeedProfile:
         return float(np.sum(2 * np.diff(self.breakpoints) / np.maximum(speeds[:-1] + speeds[1:], 1e-9)))
 
 
-def look_up(breakpoints: list[float], squares: list[float], s: float) -> tuple[float, float]:
+def look_up(breakpoints: Sequence[float], squares: Sequence[float], s: float) -> tuple[float, float]:
     after = bisect_right(breakpoints, s)
     if after == 0:
         return math.sqrt(squares[0]), 0.0
@@ -102,29 +116,37 @@ def look_up(breakpoints: list[float], squares: list[float], s: float) -> tuple[f
 
 def edge_squares(pace: Pace, caps: Floats, from_rest: bool = False, to_rest: bool = False) -> Floats:
     """The highest speed squared at each end of an interval, given the highest within each."""
-    squares = np.minimum(
-        np.concatenate(([0.0 if from_rest else math.inf], caps)),
-        np.concatenate((caps, [0.0 if to_rest else math.inf])),
-    )
+    squares = np.concatenate(([0.0 if from_rest else math.inf], caps))
+    np.minimum(squares[:-1], caps, out=squares[:-1])
+    squares[-1] = 0.0 if to_rest else squares[-1]
     # The forward and backward passes: no edge is faster than any other plus what can be gained between.
     gained = running_total(2 * pace.along_mps2 * pace.lengths_m)
-    forward = np.minimum.accumulate(squares - gained) + gained
-    backward = np.minimum.accumulate((squares + gained)[::-1])[::-1] - gained
-    return np.maximum(np.minimum(squares, np.minimum(forward, backward)), 0.0)
+    for sense in (1, -1):
+        reached = squares - sense * gained
+        np.minimum.accumulate(reached[::sense], out=reached[::sense])
+        reached += sense * gained
+        np.minimum(squares, reached, out=squares)
+    return np.maximum(squares, 0.0, out=squares)
 
 
-def _fastest_run(pace: Pace, wanted_mps: Floats, from_rest: bool, to_rest: bool) -> tuple[Floats, Floats]:
-    """Breakpoints, and speed squared at each."""
-    lengths, gain = pace.lengths_m, 2 * pace.along_mps2
-    caps = np.minimum(wanted_mps, pace.allowed_mps) ** 2
-    squares = edge_squares(pace, caps, from_rest, to_rest)
-    first, last = squares[:-1], squares[1:]
-    peak = np.maximum(np.minimum(caps, (first + last + gain * lengths) / 2), np.maximum(first, last))
-    rising, falling = (peak - first) / gain, (peak - last) / gain
-    roomy = lengths > _BRIEF_S * np.sqrt(np.minimum(first, last))
-    edges = running_total(lengths)
-    keep = np.ones((len(lengths), 3), bool)
-    keep[:, 1] = roomy & (rising > 1e-6) & (rising < lengths - 1e-6)
-    keep[:, 2] = roomy & (falling > 1e-6) & (rising + falling < lengths - 1e-6)
-    s = np.array((edges[:-1], edges[:-1] + rising, edges[1:] - falling)).T[keep]
-    return np.append(s, edges[-1]), np.append(np.array((first, peak, peak)).T[keep], squares[-1])
+def _fastest_run(pace: Pace, least_mps: float, from_rest: bool, to_rest: bool) -> tuple[Floats, Floats]:
+    """Breakpoints, and speed squared at each, if at least this speed is wanted."""
+    all_caps = np.minimum(np.maximum(pace.wanted_mps, least_mps), pace.allowed_mps) ** 2
+    squares, edges = edge_squares(pace, all_caps, from_rest, to_rest), running_total(pace.lengths_m)
+
+    def breakpoints(start: int, end: int) -> tuple[Floats, Floats]:
+        lengths, gain, caps = pace.lengths_m[start:end], 2 * pace.along_mps2[start:end], all_caps[start:end]
+        first, last, from_s = squares[start:end], squares[start + 1 : end + 1], edges[start:end]
+        peak = np.maximum(np.minimum(caps, (first + last + gain * lengths) / 2), np.maximum(first, last))
+        rising, falling = (peak - first) / gain, (peak - last) / gain
+        roomy = lengths > _BRIEF_S * np.sqrt(np.minimum(first, last))
+        keep = np.ones((len(lengths), 4), bool)
+        keep[:, 1] = roomy & (rising > 1e-6) & (rising < lengths - 1e-6)
+        keep[:, 2] = roomy & (falling > 1e-6) & (rising + falling < lengths - 1e-6)
+        keep[:, 3] = np.arange(start, end) == len(all_caps) - 1
+        to_s = edges[start + 1 : end + 1]
+        s = np.array((from_s, from_s + rising, to_s - falling, to_s))
+        return s.T[keep], np.array((first, peak, peak, last)).T[keep]
+
+    s, found = in_batches(breakpoints, len(all_caps))
+    return s, found
