@@ -169,7 +169,7 @@ def _check_flight(faults: Faults, mission: LocalMission, legs: Sequence[Leg]) ->
 
 
 def _flown(legs: Sequence[Leg], tailwind_mps: float) -> tuple[Floats, Floats, Floats, Floats]:
-    """Speed, lateral and vertical acceleration and climb rate, wherever one of them may peak."""
+    """The extremes of speed, lateral and vertical acceleration and climb rate."""
     knots = chain_of([stretch for leg in legs for stretch in leg.stretches]).knots()
     needs = demands(knots)
     starts = running_total(np.array([leg.end_s for leg in legs]))
@@ -177,13 +177,14 @@ def _flown(legs: Sequence[Leg], tailwind_mps: float) -> tuple[Floats, Floats, Fl
         [start + leg.speeds.breakpoints for start, leg in zip(starts, legs, strict=False)]
     )
     squares = np.concatenate([leg.speeds.squares for leg in legs])
-    speeds = np.sqrt(np.concatenate((np.interp(knots.s, breaks, squares), squares)))
-    lateral, vertical, climb = (
-        np.concatenate((need, np.interp(breaks, knots.s, need)))
-        for need in (needs.lateral, needs.vertical, needs.climb)
-    )
-    over_ground = speeds + tailwind_mps
-    return speeds, lateral * over_ground**2, vertical * over_ground**2, climb * over_ground
+
+    def extremes(need: Floats, power: int) -> Floats:
+        at_knots = need * (np.sqrt(np.interp(knots.s, breaks, squares)) + tailwind_mps) ** power
+        at_breaks = np.interp(breaks, knots.s, need) * (np.sqrt(squares) + tailwind_mps) ** power
+        return np.array((at_knots.min(), at_knots.max(), at_breaks.min(), at_breaks.max()))
+
+    top_mps = np.sqrt(squares.max(keepdims=True))
+    return top_mps, extremes(needs.lateral, 2), extremes(needs.vertical, 2), extremes(needs.climb, 1)
 
 
 def _folded(mission: LocalMission, messages: Iterable[str]) -> tuple[str, ...]:
