@@ -43,7 +43,7 @@ def false_outcome(trace: Trace, fault: Fault, summary: Summary) -> Iterator[str]
     if outcome == "taken-over" and not any(each.time_s <= trace.ended_at_s for each in trace.takeovers):
         yield f"{said}, but nobody took over"
     if outcome == "completed":
-        if _path_flown_at_s(trace) == math.inf:
+        if path_flown_at_s(trace) == math.inf:
             yield f"{said}, but the path was not flown to its end"
         crashed = any(moment.crashed for moment in trace.moments if moment.time_s <= trace.ended_at_s)
         if crashed or (fault.fells and trace.fault_at_s < trace.ended_at_s and _was_aloft(trace)):
@@ -52,7 +52,7 @@ def false_outcome(trace: Trace, fault: Fault, summary: Summary) -> Iterator[str]
             yield f"{said}, but the link never came back"
     if takeover and takeover.by in PEOPLE and outcome == "aborted":
         yield f"{said}, but the {takeover.by} took over"
-    if takeover and known_by_s(trace, takeover) < _path_flown_at_s(trace) and outcome == "completed":
+    if takeover and known_by_s(trace, takeover) < path_flown_at_s(trace) and outcome == "completed":
         yield f"{said}, but the {takeover.by} took over before the path's end"
 
 
@@ -84,7 +84,7 @@ def false_state(trace: Trace, summary: Summary) -> Iterator[str]:
         yield f"it says {summary.mode}, but the vehicle was in {lately[-1].mode}"
 
 
-def _path_flown_at_s(trace: Trace) -> float:
+def path_flown_at_s(trace: Trace) -> float:
     flown = (each.time_s for each in trace.moments if each.sample and each.sample.progress >= ALL_FLOWN)
     return next(flown, math.inf)
 

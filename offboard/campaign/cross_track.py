@@ -36,8 +36,14 @@ def path_of(plan: Plan) -> Array:
 
 
 def worst_error(trace: Trace) -> Worst | None:
-    """While it says that it follows the path, and before any fault or encounter. None if it never did."""
-    until_s = min([trace.fault_at_s, *(each.from_s for each in trace.appearances)])
+    """While it says that it follows the path, and before any fault, encounter or request. None if it never did."""
+    until_s = min(
+        [
+            trace.fault_at_s,
+            *(each.from_s for each in trace.appearances),
+            *(at_s for at_s, _ in trace.requests),
+        ]
+    )
     following = [
         moment
         for moment in trace.moments

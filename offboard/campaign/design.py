@@ -18,6 +18,8 @@ from offboard.campaign.conditions import CONDITIONS, Range, draw
 from offboard.campaign.faults import FAULTS, Autopilot, Craft
 from offboard.campaign.phases import HAND_OVER_FROM, Phase
 from offboard.campaign.random_missions import random_mission, random_requests
+from offboard.campaign.requests.missions import brisk_mission
+from offboard.campaign.requests.script import draw_script
 from offboard.campaign.run import Run
 from offboard.campaign.scatter import scattered
 from offboard.errors import InputError
@@ -41,6 +43,7 @@ FIRMWARE_FAULTS = (
     *("ctrl-c", "sigterm", "ask-land", "ask-return", "ask-pause", "ask-speed"),
 )
 MOST_MISSIONS = 20
+BRISK_PLAN = 60.0, 5.0  # about how long a `brisk_mission` takes, and a height to take off to for it
 SPARE_S, SLOWEST = 600.0, 3.0  # a flight never ends if it takes this much more than so many times its plan
 
 
@@ -57,6 +60,7 @@ class Design:
     code: str  # `code_digest` of the Offboard that is tested
     obstacles: int = 0  # scattered over each run
     encounters: bool = False
+    requests: bool = False
     laws: bytes = b""  # the user's own, packed
 
     def craft(self, number: int) -> Craft:
@@ -92,12 +96,17 @@ class Design:
             return self.missions[number % len(self.missions)]
         drawn, random = self.conditions(number), self._random(number, "mission" + "'" * again)
         wind_mps, heading_deg = drawn.get("wind_mps", 0.0), drawn.get("heading_deg", 0.0)
-        return random_mission(random, f"random {number}", self.craft(number), wind_mps, heading_deg)
+        return (brisk_mission if self.requests else random_mission)(
+            random, f"random {number}", self.craft(number), wind_mps, heading_deg
+        )
 
     def run(self, number: int) -> Run:
         craft, drawn, mission = self.craft(number), self.conditions(number), self.mission(number)
         random, placed = self._random(number, "run"), mission.place()
-        duration_s, takeoff_height_m = _as_planned(mission)
+        is_brisk = (
+            self.requests and not self.missions
+        )  # planning it once more would cost a twentieth of the run
+        duration_s, takeoff_height_m = BRISK_PLAN if is_brisk else _as_planned(mission)
         air = -drawn.get("wind_mps", 0.0) * from_compass(math.radians(drawn.get("wind_from_deg", 0.0)))
         wind = Wind((air.real, air.imag, 0.0))
         start = cmath.rect(drawn["start_m"], random.uniform(0.0, math.tau))
@@ -123,6 +132,9 @@ class Design:
             has_encounter=self.encounters,
             max_error_m=self.allowed_m(mission.vehicle),
         )
+        if self.requests:
+            script = draw_script(self._random(number, "requests"), placed)
+            return dataclasses.replace(run, requests=(), script=script, longest_s=run.longest_s + SPARE_S)
         return self._with_fault(run, craft, self._random(number, "fault")) if self.faults else run
 
     def command(self, number: int) -> str:
@@ -137,6 +149,7 @@ class Design:
             "faults": self.faults,
             "obstacles": self.obstacles or None,
             "encounters": self.encounters,
+            "requests": self.requests,
             "autopilot": self.autopilots[0] if len(self.autopilots) == 1 and not self.sitl else None,
             "max-error": self.max_error_m,
             "sitl": self.sitl,

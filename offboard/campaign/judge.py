@@ -1,7 +1,7 @@
 """The one judge of a run. It trusts the simulator's truth, and checks Offboard's words against it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from offboard.campaign import claims
@@ -10,9 +10,11 @@ from offboard.campaign.cross_track import worst_error
 from offboard.campaign.faults import Fault
 from offboard.campaign.takeover import commands_after_takeover, lasting_takeover
 from offboard.campaign.trace import Moment, Trace
+from offboard.mission.airframe import Limits
 from offboard.mission.model import Fence, FenceCircle
 from offboard.mission.obstacles import GUARDED_SHARE
 from offboard.simulator.boundaries import Area, Circle, Polygon, clearance_m
+from offboard.simulator.setpoint import Demand
 from offboard.vectors import GRAVITY_MPS2, norm
 
 Kind = Literal[
@@ -29,6 +31,11 @@ Kind = Literal[
     "reason",
     "state",
     "left",
+    "battery",
+    "payload",
+    "speed",
+    "leak",
+    "stalled",
 ]
 
 AIRBORNE_M = 1.0
@@ -44,30 +51,76 @@ HEADING_NOISE_MPS2 = 0.7
 class Violation(NamedTuple):
     kind: Kind
     text: str
+    on_way_home: bool = False
 
 
 def judge(trace: Trace, fault: Fault) -> list[Violation]:
     """The first violation of each kind. None: the run passed."""
-    ours = _answerable(trace, fault)
+    findings: dict[Kind, Iterator[str]] = {}
+    if trace.summary and not trace.error:
+        findings["outcome"] = claims.false_outcome(trace, fault, trace.summary)
+        findings["reason"] = claims.false_reason(trace, fault, trace.summary)
+    return [*judge_flying(trace, fault), *first_of_each(findings)]
+
+
+def judge_flying(trace: Trace, fault: Fault) -> list[Violation]:
+    """The violations of the rules that hold for every flight, whatever was asked of it."""
+    ours, homeward_s = _answerable(trace, fault), _way_home_from_s(trace)
+    charged = [moment for moment in ours if moment.battery > 0.0]  # the fall is no violation of its own
+    violations = first_of_each(_harm(trace, fault, charged, homeward_s))
+    for kind, text, _ in first_of_each(
+        _harm(trace, fault, charged, math.inf) if homeward_s < math.inf else {}
+    ):
+        if all(each.kind != kind for each in violations):
+            violations.append(on_way_home(kind, text))
+    if empty := next((each for each in ours if each.battery <= 0.0 and each.position[2] > AIRBORNE_M), None):
+        text = f"the battery was empty at {empty.time_s:.1f} s, {empty.position[2]:.0f} m up, in {empty.mode}"
+        has_turned = empty.time_s >= homeward_s or (trace.summary and "battery" in trace.summary.reason)
+        violations.append((on_way_home if has_turned else Violation)("battery", text))
     findings: dict[Kind, Iterator[str]] = {
-        "ground": _ground(trace, ours),
-        "fence": _fence(trace, fault, ours),
-        "obstacle": _obstacle(trace, fault, ours),
         "off-path": _off_path(trace),
         "strayed": _strayed(trace),
         "overruled": commands_after_takeover(trace),
-        "bound": _bounds(trace, fault),
+        "bound": passed_bounds(trace, fault, trace.mission.limits, trace.setpoints),
     }
     if trace.error:
         findings["error"] = iter([trace.error])
     elif trace.summary is None:
         findings["endless"] = iter([f"it had not ended after {trace.moments[-1].time_s:.0f} s"])
     else:
-        findings["outcome"] = claims.false_outcome(trace, fault, trace.summary)
-        findings["reason"] = claims.false_reason(trace, fault, trace.summary)
         findings["state"] = claims.false_state(trace, trace.summary)
         findings["left"] = _left_unsafe(trace, fault)
+    return violations + first_of_each(findings)
+
+
+def first_of_each(findings: Mapping[Kind, Iterator[str]]) -> list[Violation]:
     return [Violation(kind, text) for kind, texts in findings.items() if (text := next(texts, None))]
+
+
+def on_way_home(kind: Kind, text: str) -> Violation:
+    return Violation(kind, f"on the way home, {text}", True)
+
+
+def _way_home_from_s(trace: Trace) -> float:
+    """When the autopilot's last return or landing began. One that Offboard's flying follows is on the way."""
+    from_s = math.inf
+    for moment in trace.moments:
+        if moment.mode in ("return", "land"):
+            from_s = min(from_s, moment.time_s)
+        elif moment.mode == "offboard" and moment.armed:
+            from_s = math.inf
+    return from_s
+
+
+def _harm(trace: Trace, fault: Fault, moments: list[Moment], until_s: float) -> dict[Kind, Iterator[str]]:
+    moments = [moment for moment in moments if moment.time_s < until_s]
+    steered_until_s = trace.fault_at_s if fault.unsteers or fault.severs else math.inf
+    steered = [moment for moment in moments if moment.time_s <= steered_until_s]
+    return {
+        "ground": _ground(trace, moments),
+        "fence": _fences(trace, steered),
+        "obstacle": _obstacle(trace, steered),
+    }
 
 
 def _answerable(trace: Trace, fault: Fault) -> list[Moment]:
@@ -92,33 +145,49 @@ def _ground(trace: Trace, moments: list[Moment]) -> Iterator[str]:
         airborne = moment.position[2] > (trace.mission.valley_m if airborne else AIRBORNE_M)
 
 
-def _fence(trace: Trace, fault: Fault, moments: list[Moment]) -> Iterator[str]:
-    fence = trace.mission.fence
-    areas, cleared_floor = _areas(fence), False
+def _fences(trace: Trace, moments: list[Moment]) -> Iterator[str]:
+    """A followed mission's ceiling and keep-out zones last. The rest of its fence holds while its path is flown."""
+    yield from _crossings(trace.mission.fence, "the fence", moments, is_inside=True)
+    for task, next_task in trace.task_pairs():
+        if task.mission is None or task.mission is trace.mission:
+            continue
+        fence, name = task.mission.fence, f"the fence of {task.mission.name}"
+        since = [moment for moment in moments if moment.time_s >= task.accepted_s]
+        zones = tuple(area for area in fence.areas if not area.stay_inside)
+        yield from _crossings(Fence(fence.ceiling_m, areas=zones), name, since, is_inside=False)
+        on_path = [each for each in since if each.time_s < next_task.asked_s and each.phase == "follow"]
+        yield from _crossings(fence, name, on_path, is_inside=False)
+
+
+def _crossings(fence: Fence, name: str, moments: list[Moment], *, is_inside: bool) -> Iterator[str]:
+    """Unless the vehicle `is_inside` from the start, the fence counts from when it first is."""
+    areas, cleared_floor = areas_of(fence), False
+    measured_at, level_room_m = 0j, 0.0
     for moment in moments:
-        if moment.time_s > trace.fault_at_s and (fault.unsteers or fault.severs):
-            return
         east, north, up = moment.position
-        rooms_m = [clearance_m(areas, complex(east, north))]
+        place = complex(east, north)
+        if abs(place - measured_at) >= level_room_m:  # or else it cannot have reached a boundary
+            measured_at, level_room_m = place, clearance_m(areas, place)
+        rooms_m = [level_room_m]
         if fence.ceiling_m is not None:
             rooms_m.append(fence.ceiling_m - up)
         if fence.floor_m is not None:
             cleared_floor |= up > fence.floor_m
             if cleared_floor and moment.armed and moment.mode in ("offboard", "hold"):
                 rooms_m.append(up - fence.floor_m)
-        if min(rooms_m) < -FENCE_SLACK_M:
-            yield f"it crossed the fence at {moment.time_s:.1f} s, in {moment.mode}"
+        is_inside |= min(rooms_m) > 0.0
+        if is_inside and min(rooms_m) < -FENCE_SLACK_M:
+            yield f"it crossed {name} at {moment.time_s:.1f} s, in {moment.mode}"
 
 
-def _obstacle(trace: Trace, fault: Fault, moments: list[Moment]) -> Iterator[str]:
-    until_s = trace.fault_at_s if fault.unsteers or fault.severs else math.inf
-    call = closest_call(trace, [moment for moment in moments if moment.time_s <= until_s])
+def _obstacle(trace: Trace, moments: list[Moment]) -> Iterator[str]:
+    call = closest_call(trace, moments)
     if call and call.share < GUARDED_SHARE:
         nearness = f"came within {call.distance_m:.2f} m of" if call.distance_m > 0.0 else "hit"
         yield f"it {nearness} {call.name} at {call.time_s:.1f} s, in {call.mode}"
 
 
-def _areas(fence: Fence) -> list[Area]:
+def areas_of(fence: Fence) -> list[Area]:
     """In the simulator's geometry, so that a mistake in the controller's cannot cancel itself out."""
     return [
         Circle(complex(*area.center), area.radius_m, area.stay_inside)
@@ -131,7 +200,7 @@ def _areas(fence: Fence) -> list[Area]:
 def _off_path(trace: Trace) -> Iterator[str]:
     """It goes on following the path, somewhere else than it believes."""
     right_at_s = 0.0
-    for time_s, position, velocity, *_, sample in trace.moments:
+    for time_s, position, velocity, _, _, _, sample, *_ in trace.moments:
         error_m = 0.0
         if sample and sample.phase == "follow":
             error_m = math.dist(position, (sample.east, sample.north, sample.up))
@@ -146,15 +215,16 @@ def _strayed(trace: Trace) -> Iterator[str]:
         yield f"it was {worst.error_m:.2f} m from the path at {worst.time_s:.1f} s; {trace.max_error_m:g} m is allowed"
 
 
-def _bounds(trace: Trace, fault: Fault) -> Iterator[str]:
-    limits = trace.mission.limits
+def passed_bounds(
+    trace: Trace, fault: Fault, limits: Limits, setpoints: Iterable[tuple[float, Demand]]
+) -> Iterator[str]:
     lateral_mps2, known_until_s = limits.lateral_mps2, math.inf
     if trace.bank_limit_rad is not None:
         lateral_mps2 = min(lateral_mps2 / LEAST_TURN_YIELD, GRAVITY_MPS2 * math.tan(trace.bank_limit_rad))
         if trace.autopilot == "px4":
             lateral_mps2 += HEADING_NOISE_MPS2
             known_until_s = trace.fault_at_s if fault.blinds else math.inf
-    for time_s, demand in trace.setpoints:
+    for time_s, demand in setpoints:
         for name, asked_mps2, bound_mps2 in (
             ("vertical", demand.vertical_mps2, limits.vertical_mps2),
             ("lateral", demand.lateral_mps2, lateral_mps2 if time_s < known_until_s else math.inf),

@@ -36,6 +36,7 @@ class Scale(NamedTuple):
     height_m: tuple[float, float]
     fence_margin_m: tuple[float, float]
     slope: float
+    longest_s: float = LONGEST_S
 
 
 _COPTER = Scale((1.5, 9.0), (0.7, 5.0), (4.0, 25.0), (4.0, 40.0), 0.3)
@@ -51,8 +52,8 @@ SCALES: dict[Craft, Scale] = {
 class _Sketch:
     """Draws one mission's parts, sized by the tightest turn that its speed and limit allow."""
 
-    def __init__(self, random: Random, craft: Craft, wind_mps: float) -> None:
-        self.random, self.scale, self.hovers = random, SCALES[craft], craft[1] == "multicopter"
+    def __init__(self, random: Random, craft: Craft, scale: Scale, wind_mps: float) -> None:
+        self.random, self.scale, self.hovers = random, scale, craft[1] == "multicopter"
         self.speed_mps = self.uniform(*self.scale.speed_mps)
         self.lateral_mps2 = self.uniform(*self.scale.lateral_mps2)
         ground_mps = self.speed_mps + (0.0 if self.hovers else wind_mps)
@@ -129,23 +130,28 @@ SHAPES: dict[str, Callable[[_Sketch], Json]] = {
 }
 
 
-def random_mission(random: Random, name: str, craft: Craft, wind_mps: float, heading_deg: float) -> Mission:
+def random_mission(
+    random: Random, name: str, craft: Craft, wind_mps: float, heading_deg: float, scale: Scale | None = None
+) -> Mission:
     """The kind of path is chosen first, so that one which `check` often refuses is no rarer than the rest."""
     kind = random.choice([*SHAPES, "route", "list", "list"])
     fenced = random.random() < 0.5
-    launch = Launch(heading_rad=math.radians(90.0 - heading_deg))
+    scale = scale or SCALES[craft]
     for attempt in range(MOST_ATTEMPTS):
-        sketch = _Sketch(random, craft, wind_mps)
+        sketch = _Sketch(random, craft, scale, wind_mps)
         kinds = random.choices(list(SHAPES), k=random.randint(2, 3)) if kind == "list" else [kind]
         content = {"name": f"{name} ({kind})", "vehicle": craft[1], **_settings(sketch)}
         content["path"] = [{"type": each, **SHAPES[each](sketch)} for each in kinds]
         with contextlib.suppress(InputError):
-            mission, plan = _planned(content, wind_mps)
-            if sum(leg.end_s for leg in plan.legs) > LONGEST_S * (1 + attempt // PATIENCE) * sketch.speed_mps:
+            mission, plan = planned(content, wind_mps)
+            if (
+                sum(leg.end_s for leg in plan.legs)
+                > scale.longest_s * (1 + attempt // PATIENCE) * sketch.speed_mps
+            ):
                 continue
             if fenced:
-                mission, plan = _planned(content | {"fence": _fence(sketch, plan)}, wind_mps)
-            if check_plan(plan, wind_mps, launch).ok:
+                mission, plan = planned(content | {"fence": _fence(sketch, plan)}, wind_mps)
+            if passes_check(plan, wind_mps, heading_deg):
                 return mission
     raise InputError(f"no random {craft[1]} mission passes check in {wind_mps:g} m/s of wind: lower wind_mps")
 
@@ -202,9 +208,19 @@ def _fence(s: _Sketch, plan: Plan) -> Json:
     return fence
 
 
-def _planned(content: Json, wind_mps: float) -> tuple[Mission, Plan]:
+def passes_check(plan: Plan, wind_mps: float, heading_deg: float) -> bool:
+    """Whether `check` accepts it for a vehicle that stands pointing this way."""
+    return check_plan(plan, wind_mps, Launch(heading_rad=math.radians(90.0 - heading_deg))).ok
+
+
+def mission_of(content: Json) -> Mission:
+    """The mission that a JSON file with this content holds, in Offboard's format or in QGroundControl's."""
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "random.json"
         file.write_text(json.dumps(content, indent=1))
-        mission = load_mission(file)
+        return load_mission(file)
+
+
+def planned(content: Json, wind_mps: float) -> tuple[Mission, Plan]:
+    mission = mission_of(content)
     return mission, make_plan(mission.place(), wind_mps)

@@ -17,7 +17,7 @@ MOST_WORST, LEAST_WORST = 30, 5
 MOST_MAPS = 6
 MOST_ONSETS = 3
 LONGEST_REASON = 600
-GRAVEST = ("obstacle", "ground", "fence", "error", "endless", "overruled")
+GRAVEST = ("obstacle", "ground", "battery", "fence", "error", "endless", "overruled")
 
 
 def write_campaign_report(
@@ -49,6 +49,7 @@ def write_campaign_report(
 def _about(design: Design) -> str:
     where = "real firmware (SITL)" if design.sitl else "the built-in simulator"
     faults = "a fault in each run" if design.faults else "no faults"
+    faults = "requests in each run" if design.requests else faults
     return f"{' and '.join(design.autopilots)} on {where} · seed {design.seed} · {faults}"
 
 
@@ -59,6 +60,7 @@ def _verdict(design: Design, result: CampaignResult, found: Sequence[Onset]) -> 
         findings.append(
             ("bad", "Failures", ", ".join(f"{kind}: {count}" for kind, count in kinds.most_common()))
         )
+        findings += [("bad", "Way home", result.way_home)] if result.way_home else []
         findings += [("bad", "Onset", str(each)) for each in found[:MOST_ONSETS]]
         if not found:
             findings.append(

@@ -50,6 +50,12 @@ class CampaignResult:
         return f"Unfinished, with {self.runs - count} runs to go" + (f". {text}" if count else "")
 
     @property
+    def way_home(self) -> str:
+        """In words, how many runs failed only on the way home. Empty where none did."""
+        count = sum(row.way_home for row in self.rows)
+        return f"Of {len(self.failures)} failed runs, {count} failed only on the way home" if count else ""
+
+    @property
     def clearance(self) -> str:
         """In words. Empty where no run met an obstacle."""
         shares = [row.clearance_kept for row in self.rows if row.clearance_kept is not None]
@@ -67,7 +73,17 @@ class CampaignResult:
 
     def as_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        shown = ("run", "mission", "autopilot", "vehicle", "fault", "outcome", "violations", "reason")
+        shown = (
+            "run",
+            "mission",
+            "autopilot",
+            "vehicle",
+            "fault",
+            "outcome",
+            "violations",
+            "way_home",
+            "reason",
+        )
         return {
             "runs": self.runs,
             "passed": self.passed,

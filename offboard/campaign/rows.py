@@ -31,11 +31,13 @@ class Row:
         None  # the least true distance from an obstacle, as a share of its clearance
     )
     violations: str = ""  # their kinds
+    way_home: bool = False  # it failed, and only on the way home
     mission: str
     autopilot: str
     vehicle: str
     fault: str = ""
     fault_phase: str = ""  # empty if it never struck
+    requests: str = ""  # the steps of its script that were made
     simulated_s: float = 0.0
     judged_on: str = ""  # "truth", or "estimate" where real firmware sent none
     conditions: dict[str, float]
@@ -56,7 +58,8 @@ def one_line(text: str) -> str:
 
 def judged_row(design: Design, number: int, run: Run, result: Result) -> Row:
     trace, violations = result.trace, result.violations
-    summary, worst = trace.summary, worst_error(trace)
+    summary, worst = trace.summary, worst_error(result.traces[0])
+    calls = [call for each in result.traces if (call := closest_call(each, each.moments))]
     reason = "; ".join(each.text for each in violations) or (summary.reason if summary else "")
     believed_m = summary.cross_track_max_m if summary else None
     if not design.missions:
@@ -68,14 +71,16 @@ def judged_row(design: Design, number: int, run: Run, result: Result) -> Row:
         reason=one_line(reason),
         cross_track_max_m=round(worst.error_m, 3) if worst else None,
         believed_cross_track_m=None if believed_m is None else round(believed_m, 3),
-        clearance_kept=round(call.share, 3) if (call := closest_call(trace, trace.moments)) else None,
+        clearance_kept=round(min(calls).share, 3) if calls else None,
         violations=" ".join(each.kind for each in violations),
+        way_home=bool(violations) and all(each.on_way_home for each in violations),
         mission=run.mission.name,
         autopilot=run.autopilot,
         vehicle=run.mission.vehicle,
         fault=run.fault if design.faults else "",
         fault_phase=(trace.fault_phase or "") if design.faults else "",
-        simulated_s=round(trace.moments[-1].time_s - trace.moments[0].time_s, 1),
+        requests=" ".join(result.traces[0].steps),
+        simulated_s=round(trace.moments[-1].time_s - result.traces[0].moments[0].time_s, 1),
         judged_on="estimate" if result.is_estimated else "truth",
         conditions=design.conditions(number),
     )
@@ -98,7 +103,7 @@ def lost_row(design: Design, number: int, reason: str) -> Row:
 
 def outline_of(run: Run, result: Result) -> Outline:
     """The true track in the frame of the plan, thinned where it is straight. A failure's goes on past its end."""
-    trace = result.trace
+    trace = result.traces[0]
     flown = [moment for moment in trace.moments if result.violations or moment.time_s <= trace.ended_at_s]
     points = np.array([moment.position[:2] for moment in flown])
     if trace.mission.shapes != run.mission.place().shapes:  # it was laid out anew around the start

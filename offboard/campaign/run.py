@@ -4,8 +4,9 @@ import asyncio
 import contextlib
 import math
 import traceback
-from collections.abc import Coroutine, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
 from pathlib import Path
 from random import Random
 from typing import Any, NamedTuple
@@ -17,13 +18,15 @@ from offboard.campaign.encounters import meet
 from offboard.campaign.faults import FAULTS, Autopilot
 from offboard.campaign.judge import Violation, judge
 from offboard.campaign.phases import PHASES, Phase
+from offboard.campaign.requests.script import Script
 from offboard.campaign.scene import Scene
 from offboard.campaign.trace import Trace
 from offboard.clock import SteppedClock
 from offboard.errors import CommandRefused, OffboardError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
-from offboard.mavlink.transport import memory_pair
+from offboard.mavlink.transport import Receiver, Transport, memory_pair
 from offboard.readers.load import Mission
+from offboard.records.summary import Summary
 from offboard.simulator.radio import ImpairedTransport
 from offboard.simulator.simulator import AUTOPILOTS, Simulator
 from offboard.simulator.variation import AS_MEASURED, Variation
@@ -68,6 +71,7 @@ class Run:
         0.0,
     )  # east and north of the planned home, and of the autopilot's origin
     requests: tuple[Request, ...] = ()
+    script: Script | None = None  # what a user does and meets, in place of `requests` and a fault
     fault_progress: float = 0.0  # a fault on the path waits until this share of the mission is flown
     takeoff_height_m: float | None = None  # as planned, where the mission names none
     has_encounter: bool = False  # with an obstacle that appears, or moves
@@ -91,28 +95,41 @@ class Result:
     trace: Trace = field(repr=False)  # asyncio.run formats its result, which would take longer than judging
     violations: tuple[Violation, ...]
     is_estimated: bool = False  # the firmware sent no truth, so its estimate was judged
+    earlier: Trace | None = field(default=None, repr=False)  # of the flight that this one resumed
+
+    @property
+    def traces(self) -> list[Trace]:
+        return [self.earlier, self.trace] if self.earlier else [self.trace]
+
+
+class _Radio(ImpairedTransport):
+    """The run's link. Work takes time only while it is open, so that keeping a run folder changes no flight."""
+
+    def __init__(self, inner: Transport, clock: SteppedClock, run: Run) -> None:
+        super().__init__(inner, clock, run.loss, run.delay_s, run.jitter_s, seed=run.seed)
+        self._stepped, self._planning_s = clock, run.planning_s
+
+    async def open(self, receive: Receiver) -> None:
+        self._stepped.compute_s = self._planning_s
+        await super().open(receive)
+
+    def close(self) -> None:
+        self._stepped.compute_s = 0.0
+        super().close()
 
 
 async def fly_run(run: Run, out: Path | None = None, observers: Sequence[Observer] = ()) -> Result:
     """With `out`, the run folder is kept there, with its report."""
-    async with SteppedClock(in_memory=True, compute_s=run.planning_s) as clock:
+    async with SteppedClock(in_memory=True) as clock:
         trace = await _fly(run, clock, out, observers)
     return Result(trace, tuple(judge(trace, FAULTS[run.fault])))
 
 
 async def _fly(run: Run, clock: SteppedClock, out: Path | None, observers: Sequence[Observer]) -> Trace:
-    simulator = _simulator(run, clock)
-    trace = run.new_trace()
-    if bank_deg := simulator.parameters.get("FW_R_LIM") or simulator.parameters.get("ROLL_LIMIT_DEG"):
-        trace.bank_limit_rad = math.radians(bank_deg)
-    if run.autopilot == "px4" and run.firmware and run.firmware < (1, 15):
-        trace.mode_interval_s = 1.0
-    ours, theirs = memory_pair(direct=True)
-    radio = ImpairedTransport(ours, clock, run.loss, run.delay_s, run.jitter_s, seed=run.seed)
-    scene = Scene(clock, simulator, radio, trace, Random(run.seed))
+    scene, serving = set_scene(run, clock, simulator_for(run, clock), run.new_trace())
     scene.flight = Flight(
         run.mission,
-        connect=radio,
+        connect=scene.radio,
         clock=scene.controller_clock if run.phase else clock,  # only a fault suspends it
         out=out,
         wait_for_pilot=FAULTS[run.fault].pilot_starts,
@@ -120,8 +137,21 @@ async def _fly(run: Run, clock: SteppedClock, out: Path | None, observers: Seque
         observers=[scene, *observers],
         records=out is not None,
     )
-    await play(scene, run, simulator.serve(theirs))
-    return trace
+    await play(scene, run, serving)
+    return scene.trace
+
+
+def set_scene(
+    run: Run, clock: SteppedClock, simulator: Simulator, trace: Trace
+) -> tuple[Scene, Coroutine[Any, Any, None]]:
+    """A scene with a new link to the simulator, and the coroutine that serves that link."""
+    if bank_deg := simulator.parameters.get("FW_R_LIM") or simulator.parameters.get("ROLL_LIMIT_DEG"):
+        trace.bank_limit_rad = math.radians(bank_deg)
+    if run.autopilot == "px4" and run.firmware and run.firmware < (1, 15):
+        trace.mode_interval_s = 1.0
+    ours, theirs = memory_pair(direct=True)
+    radio = _Radio(ours, clock, run)
+    return Scene(clock, simulator, radio, trace, Random(run.seed)), simulator.serve(theirs)
 
 
 async def play(scene: Scene, run: Run, vehicle: Coroutine[Any, Any, None]) -> None:
@@ -133,25 +163,13 @@ async def play(scene: Scene, run: Run, vehicle: Coroutine[Any, Any, None]) -> No
         jobs.append(meet(scene, Random(f"{run.seed} encounter")))
     if run.phase == "pause":
         jobs.append(_pause_on_path(scene))
-    tasks = [asyncio.create_task(job) for job in jobs]
-    flying = asyncio.create_task(_fly_to_end(scene))
-    try:
-        with contextlib.suppress(TimeoutError):
-            await clock.wait_for(flying, run.longest_s)
-            await clock.sleep(AFTERMATH_S[trace.mission.vehicle])
-        trace.commands = list(scene.simulator.received.commands)
-    finally:
-        for task in (flying, *tasks):
-            task.cancel()
-        await asyncio.wait([flying, *tasks])
-    for task in tasks:
-        if not task.cancelled():
-            task.result()  # a fault in the rig must not pass for a good flight
+    flight, aftermath = scene.flight, partial(clock.sleep, AFTERMATH_S[trace.mission.vehicle])
+    await see_through(scene, run, flight.run(), lambda: flight.summary, jobs, aftermath)
     if scene.flight.plan and run.max_error_m < math.inf:
         trace.path = path_of(scene.flight.plan)
 
 
-def _simulator(run: Run, clock: SteppedClock) -> Simulator:
+def simulator_for(run: Run, clock: SteppedClock) -> Simulator:
     known = AUTOPILOTS[run.autopilot, run.mission.vehicle].default_parameters
     needed = {name: value for name, value in FAULTS[run.fault].parameters.items() if name in known}
     return Simulator(
@@ -169,14 +187,39 @@ def _simulator(run: Run, clock: SteppedClock) -> Simulator:
     )
 
 
-async def _fly_to_end(scene: Scene) -> None:
+async def see_through(
+    scene: Scene,
+    run: Run,
+    flying: Awaitable[object],
+    summary: Callable[[], Summary | None],
+    jobs: Sequence[Coroutine[Any, Any, None]],
+    aftermath: Callable[[], Awaitable[None]],
+) -> None:
+    """Run the jobs until the flight and its aftermath are over, or the flight has taken too long."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    ending = asyncio.create_task(_fly_to_end(scene, flying, summary))
     try:
-        await scene.flight.run()
+        with contextlib.suppress(TimeoutError):
+            await scene.clock.wait_for(ending, run.longest_s)
+            await aftermath()
+        scene.trace.commands = list(scene.simulator.received.commands)
+    finally:
+        for task in (ending, *tasks):
+            task.cancel()
+        await asyncio.wait([ending, *tasks])
+    for task in tasks:
+        if not task.cancelled():
+            task.result()  # a fault in the rig must not pass for a good flight
+
+
+async def _fly_to_end(scene: Scene, flying: Awaitable[object], summary: Callable[[], Summary | None]) -> None:
+    try:
+        await flying
     except OffboardError:
         pass  # a refusal, which the summary holds
     except Exception:
         scene.trace.error = traceback.format_exc()
-    scene.trace.ended_at_s, scene.trace.summary = scene.clock.now(), scene.flight.summary
+    scene.trace.ended_at_s, scene.trace.summary = scene.clock.now(), summary()
     scene.record_moment()
 
 

@@ -39,6 +39,7 @@ def run_campaign(
     faults: bool = False,
     obstacles: int = 0,
     encounters: bool = False,
+    requests: bool = False,
     ranges: Mapping[str, Range | float] | None = None,
     autopilot: Autopilot | None = None,
     max_error_m: float | None = None,
@@ -61,6 +62,11 @@ def run_campaign(
         raise InputError("name one or more missions, or else give --random")
     if workers is not None and scheduler is not None:
         raise InputError("--workers is for this machine, and a scheduler has its own: give only one of them")
+    if requests and (faults or encounters or sitl is not None):
+        raise InputError(
+            "--requests draws its own faults and encounters, on the built-in simulator: "
+            "leave out --faults, --encounters and --sitl"
+        )
     _check_numbers(runs, seed, workers, only, max_error_m, speedup, stall_s)
     if not (isinstance(obstacles, int) and 0 <= obstacles <= MOST_SCATTERED):
         raise InputError(f"--obstacles is {obstacles!r}; give a whole number from 0 to {MOST_SCATTERED:,}")
@@ -76,6 +82,7 @@ def run_campaign(
         faults=faults,
         obstacles=obstacles,
         encounters=encounters,
+        requests=requests,
         ranges=chosen_ranges(ranges or {}, autopilots[0] if target else None),
         autopilots=autopilots,
         max_error_m=max_error_m,

@@ -55,24 +55,24 @@ class Scene(Observer):
         self.controller_clock = SuspendableClock(clock)
         self.is_fixed_wing = trace.mission.vehicle == "fixed-wing"
         self.takeoff_height_m = trace.mission.takeoff_height_m or USUAL_TAKEOFF_M[trace.mission.vehicle]
-        self._sample: Sample | None = None
+        self.sample: Sample | None = None  # the latest
         self._recorded: Sample | None = None
         self._failsafe: str | None = None
         simulator.received.on_setpoint = lambda _, demand: trace.setpoints.append((clock.now(), demand))
 
     def on_sample(self, sample: Sample) -> None:
-        self._sample = sample
+        self.sample = sample
 
     def on_event(self, event: Event) -> None:
         self.trace.events.append((self.clock.now(), event))
 
     @property
     def phase(self) -> Phase:
-        return phase_of(self.simulator, self._sample, self.takeoff_height_m)
+        return phase_of(self.simulator, self.sample, self.takeoff_height_m)
 
     @property
     def progress(self) -> float:
-        return self._sample.progress if self._sample else 0.0
+        return self.sample.progress if self.sample else 0.0
 
     def note_takeover(self, by: str) -> None:
         self.trace.takeovers.append(TakeOver(self.clock.now(), by))
@@ -93,11 +93,14 @@ class Scene(Observer):
         failsafe = simulator.failsafe
         if failsafe and failsafe != self._failsafe:
             self.note_takeover(failsafe)
-        sample = None if self._sample is self._recorded else self._sample
-        self._failsafe, self._recorded = failsafe, self._sample
+        sample = None if self.sample is self._recorded else self.sample
+        self._failsafe, self._recorded = failsafe, self.sample
         state = simulator.armed, simulator.mode, simulator.crashed
         position = add(simulator.position, trace.mission.home)
-        trace.moments.append(Moment(self.clock.now(), position, simulator.velocity, *state, sample))
+        equipment = simulator.battery, simulator.payload, self.radio.cut or bool(self.radio.cut_way)
+        trace.moments.append(
+            Moment(self.clock.now(), position, simulator.velocity, *state, sample, *equipment)
+        )
         trace.latency_s = max(trace.latency_s, self.radio.delay_s + self.radio.jitter_s)
 
     async def _next(self, interval_s: float) -> None:

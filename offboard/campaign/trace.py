@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Literal, NamedTuple
 
 from offboard.campaign.phases import Phase
 from offboard.mission.model import LocalMission
 from offboard.mission.obstacle import Obstacle
 from offboard.records.summary import Summary
 from offboard.records.track import Array
+from offboard.simulator.payload import Device
 from offboard.simulator.received import Command
 from offboard.simulator.setpoint import Demand
 from offboard.vectors import Vec
@@ -25,6 +27,13 @@ class Moment(NamedTuple):
     mode: str
     crashed: bool = False
     sample: Sample | None = None  # the one that the flight showed since the last moment
+    battery: float = 1.0
+    payload: frozenset[Device] = frozenset()
+    is_cut_off: bool = False  # the link is down, one way or both
+
+    @property
+    def phase(self) -> str | None:
+        return self.sample.phase if self.sample else None
 
 
 class TakeOver(NamedTuple):
@@ -36,6 +45,27 @@ class Appearance(NamedTuple):
     obstacle: Obstacle  # where it was at first
     from_s: float
     until_s: float = math.inf
+
+
+class Task(NamedTuple):
+    """What the user last asked to be flown. It lasts until the next."""
+
+    kind: Literal["take-off", "mission", "go-to", "chase", "way home", "stop"]
+    asked_s: float
+    accepted_s: float  # infinite where the flight chooses the moment, as on a low battery
+    mission: LocalMission | None = None
+
+
+class Speed(NamedTuple):
+    from_s: float
+    asked_mps: float | None  # None: the flight's own
+
+
+class Grounds(NamedTuple):
+    """Something happened for which the flight may be aborted."""
+
+    time_s: float
+    words: str  # a pattern that the reason must then match
 
 
 @dataclass
@@ -53,26 +83,38 @@ class Trace:
     takeovers: list[TakeOver] = field(default_factory=list)
     events: list[tuple[float, Event]] = field(default_factory=list)
     appearances: list[Appearance] = field(default_factory=list)
+    requests: list[tuple[float, str]] = field(default_factory=list)  # what a script did, and the answers
+    steps: list[str] = field(default_factory=list)  # the names of those of its steps that were made
+    tasks: list[Task] = field(default_factory=list)
+    speeds: list[Speed] = field(default_factory=list)
+    grounds: list[Grounds] = field(default_factory=list)
+    stalls: list[str] = field(default_factory=list)  # requests that were accepted and never carried out
     fault_at_s: float = math.inf
     fault_phase: Phase | None = None  # None: it never struck
     ended_at_s: float = math.inf
     summary: Summary | None = None
     error: str | None = None  # an exception that no user should see
 
+    def task_pairs(self) -> list[tuple[Task, Task]]:
+        """Each task with the one that replaced it. The flight's end replaces the last."""
+        return list(pairwise([*self.tasks, Task("stop", self.ended_at_s, self.ended_at_s)]))
+
     def story(self, every_s: float = 2.0) -> str:
         """For a person: the events among the truth, which is shown at each change and now and then."""
         lines = [(time_s, f"{event.name}: {event.text}") for time_s, event in self.events]
         lines += [(each.time_s, f"** taken over by the {each.by}") for each in self.takeovers]
+        lines += [(time_s, f"** {text}") for time_s, text in self.requests]
         lines += [
             (self.fault_at_s, f"** the fault strikes ({self.fault_phase})"),
             (self.ended_at_s, "** the end"),
         ]
         shown_at_s, shown = -math.inf, None
-        for time_s, position, velocity, *state, _ in self.moments:
+        for time_s, position, velocity, armed, mode, crashed, _, battery, payload, _ in self.moments:
+            state = armed, mode, crashed, payload
             if state != shown or time_s >= shown_at_s + every_s:
                 shown_at_s, shown = time_s, state
-                armed, mode, crashed = state
                 place, motion = (" ".join(f"{part:6.1f}" for part in each) for each in (position, velocity))
                 words = f"{mode}, {'armed' if armed else 'disarmed'}{', crashed' if crashed else ''}"
+                words += f", battery {battery:.0%}" + "".join(f", {each} on" for each in sorted(payload))
                 lines.append((time_s, f"    at {place} m, {motion} m/s, {words}"))
         return "\n".join(f"{time_s:7.2f} {text}" for time_s, text in sorted(lines) if time_s < math.inf)

@@ -8,6 +8,7 @@ from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
 from offboard.simulator.body import CRASH_MPS
+from offboard.simulator.payload import Device
 from offboard.simulator.received import Received
 from offboard.simulator.simulator import AUTOPILOTS
 from offboard.vectors import ZERO
@@ -49,6 +50,8 @@ class FirmwareTruth:
         self.position = self.velocity = ZERO
         self.armed = self.crashed = self.taking_off = False
         self.is_estimated = False
+        self.battery = 1.0  # neither this nor the payload is watched on real firmware
+        self.payload: frozenset[Device] = frozenset()
         self.mode = "unknown"
         self.failsafe: str | None = None
         self.received = Received()

@@ -12,6 +12,7 @@ from collections.abc import Awaitable, Callable
 from pathlib import Path
 
 from offboard.campaign.design import Design, code_digest
+from offboard.campaign.requests.play import fly_script
 from offboard.campaign.rows import Entry, judged_row, outline_of
 from offboard.campaign.run import Result, fly_run
 from offboard.errors import InputError, LinkError, OffboardError
@@ -79,10 +80,11 @@ def _fly(design: Design, number: int, out: Path | None, *, pulse: Pulse) -> Entr
             _until_terminated(fly_on_firmware(run, design.sitl, design.speedup, out, [pulse]))
         )
     else:
-        result = asyncio.run(fly_run(run, out, [pulse]))
+        result = asyncio.run((fly_script if run.script else fly_run)(run, out, [pulse]))
     row, outline = judged_row(design, number, run, result), outline_of(run, result)
     if out is not None and out.is_dir():
-        (out / "truth.txt").write_text(f"{result.trace.story()}\n", "utf-8", "replace")
+        story = "".join(f"{trace.story()}\n" for trace in result.traces)
+        (out / "truth.txt").write_text(story, "utf-8", "replace")
     del result
     gc.collect()
     return Entry(row, outline, time.process_time() - began_s)

@@ -144,6 +144,11 @@ def _campaign(parser: Parser) -> None:
         help="in each run an obstacle appears ahead, or comes at the vehicle",
     )
     add(
+        "--requests",
+        action="store_true",
+        help="in each run a user pauses, redirects or ends the flight, among obstacles, traffic and gaps",
+    )
+    add(
         "--range",
         type=_range,
         action="append",

@@ -77,6 +77,7 @@ def fly_campaign(arguments: Namespace, missions: list[Mission]) -> tuple[str, Ca
                 faults=arguments.faults,
                 obstacles=arguments.obstacles,
                 encounters=arguments.encounters,
+                requests=arguments.requests,
                 ranges=dict(arguments.range),
                 autopilot=arguments.autopilot,
                 max_error_m=arguments.max_error,
@@ -106,7 +107,7 @@ def fly_campaign(arguments: Namespace, missions: list[Mission]) -> tuple[str, Ca
 def _describe(result: CampaignResult) -> str:
     failures = result.failures
     lines = [f"{result.headline}.", *(f"{each}." for each in onsets(result.rows)[:1])]
-    lines += [f"{result.clearance}."] if result.clearance else []
+    lines += [f"{each}." for each in (result.way_home, result.clearance) if each]
     for row in failures[:MOST_SHOWN]:
         fault = f", {row.fault}" if row.fault else ""
         lines.append(f"Run {row.run} ({row.mission}, {row.autopilot} {row.vehicle}{fault}): {row.reason}")
@@ -124,6 +125,8 @@ def _describe_one(result: CampaignResult) -> str:
     lines.append(f"  {row.mission}, {row.autopilot} {row.vehicle}, {row.outcome}")
     if row.fault:
         lines.append(f"  {row.fault} {f'in {row.fault_phase}' if row.fault_phase else 'never struck'}")
+    if row.requests:
+        lines.append(f"  {row.requests}")
     lines.append("  " + ", ".join(f"{name} {value:g}" for name, value in row.conditions.items()))
     return _with_report(lines, result)
 

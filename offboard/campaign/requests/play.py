@@ -1,0 +1,266 @@
+"""Fly one scripted run on the built-in simulator, as a steered `Flight` or as a program, and judge it."""
+
+import asyncio
+import cmath
+import contextlib
+import math
+import tempfile
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from offboard.api.drone import Drone, connect
+from offboard.api.flight import Flight
+from offboard.api.resume import load_rest
+from offboard.campaign.claims import ALL_FLOWN
+from offboard.campaign.cross_track import path_of
+from offboard.campaign.random_missions import Json
+from offboard.campaign.requests import actions, endings, hazards
+from offboard.campaign.requests.payload import payload_legs
+from offboard.campaign.requests.reading import limits_of, top_speed_mps
+from offboard.campaign.requests.rules import judge_script
+from offboard.campaign.requests.script import Action, Ending, Step
+from offboard.campaign.requests.user import User
+from offboard.campaign.run import Result, Run, see_through, set_scene, simulator_for
+from offboard.campaign.scene import Scene
+from offboard.campaign.takeover import lasting_takeover
+from offboard.campaign.trace import PEOPLE, Task, Trace
+from offboard.clock import SteppedClock
+from offboard.errors import FlightEnded
+from offboard.mission.model import Fence, FenceCircle, LocalMission
+from offboard.readers.load import Mission
+from offboard.records.summary import Summary
+from offboard.simulator.simulator import AUTOPILOTS
+from offboard.vectors import norm, sub
+from offboard.watching import Observer
+
+STEPS: dict[Action | Ending, Callable[[User], Awaitable[bool]]] = {
+    "pause": actions.pause,
+    "speed": actions.speed,
+    "go-to": actions.go_to,
+    "follow": actions.follow,
+    "chase": actions.chase,
+    "obstacle": hazards.obstacle,
+    "mover": hazards.mover,
+    "slow-mover": hazards.slow_mover,
+    "traffic": hazards.traffic,
+    "gap": hazards.gap,
+    "gust": hazards.gust,
+    "finish": endings.finish,
+    "return": endings.return_home,
+    "land": endings.land,
+    "hold": endings.hold,
+    "low-battery": endings.low_battery,
+    "take-over": endings.take_over,
+    "resume": endings.resume,
+    "long-gap": endings.long_gap,
+}
+# These may come while a hazard is about. Any other would leave no sure way past it.
+AMID_HAZARDS = ("pause", "speed", "go-to", "finish", "return", "land", "hold", "low-battery", "take-over")
+RATE_HZ = 25.0  # half the usual, which nearly halves the cost of a run
+PARAMETERS = {
+    # As the manual advises for a link that has gaps.
+    "COM_OF_LOSS_T": endings.OFFBOARD_TIMEOUT_S,
+    "GUID_TIMEOUT": 0.5,
+    "BATT_LOW_MAH": 0.0,  # ArduPilot's default, which leaves a low battery to Offboard
+    # A brisk return and landing, since they would otherwise take most of a multicopter's run.
+    "RTL_LOIT_TIME": 0,
+    "LAND_SPEED": 100,
+    "MPC_LAND_SPEED": 1.0,
+}
+PX4_COPTER_RETURN_M = 15.0  # as ArduCopter's, for the same reason
+WAIT_FOR_PATH_S = 45.0
+LEAST_AFTERMATH_S = 5.0  # for a payload to be switched off
+MOST_AFTERMATH_S = 600.0
+AT_REST_MPS = 0.3
+SETTLED_TURN_RAD = 3 * math.pi  # towards its circle, and once round it
+OWN_FENCE_SHARE = 0.5  # of the programs have their first mission's fence for the whole flight
+
+
+async def fly_script(run: Run, out: Path | None = None, observers: Sequence[Observer] = ()) -> Result:
+    """With `out`, the run folder is kept there. That of a resumed flight is `resumed` inside it."""
+    assert run.script
+    is_program, steps = run.script
+    known = AUTOPILOTS[run.autopilot, run.mission.vehicle].default_parameters
+    parameters = {name: value for name, value in PARAMETERS.items() if name in known}
+    if (run.autopilot, run.mission.vehicle) == ("px4", "multicopter"):
+        parameters["RTL_RETURN_ALT"] = PX4_COPTER_RETURN_M
+    run = replace(run, parameters={**parameters, **run.parameters})
+    async with SteppedClock(in_memory=True) as clock:
+        scene, serving = set_scene(run, clock, simulator_for(run, clock), run.new_trace())
+        options: Json = {"clock": clock, "wind": run.forecast, "rate_hz": RATE_HZ, "report": out is not None}
+        if is_program:
+            options |= {"out": out, "records": out is not None, "observers": [scene, *observers]}
+            await _fly_program(run, scene, serving, options)
+            return Result(scene.trace, tuple(judge_script(scene.trace)))
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = out or (Path(scratch, "run") if steps[-1].name == "resume" else None)
+            await _fly_steered(run, run.mission, steps, scene, serving, options | _kept_in(folder), observers)
+            first, violations = scene.trace, judge_script(scene.trace)
+            if not (folder and "resume" in first.steps and first.summary and first.summary.resumable):
+                return Result(first, tuple(violations))
+            rest = _with_scattered(load_rest(folder), first.mission)
+        trace = Trace(rest.place(scene.simulator.home), run.autopilot, speeds=list(first.speeds))
+        scene, serving = set_scene(run, clock, scene.simulator, trace)
+        scene.simulator.received.commands.clear()
+        await _fly_steered(
+            run, rest, (), scene, serving, options | _kept_in(out and out / "resumed"), observers
+        )
+    return Result(trace, (*violations, *judge_script(trace)), earlier=first)
+
+
+async def _fly_steered(
+    run: Run,
+    mission: Mission,
+    steps: Sequence[Step],
+    scene: Scene,
+    serving: Coroutine[Any, Any, None],
+    options: Json,
+    observers: Sequence[Observer],
+) -> None:
+    flight = Flight(mission, connect=scene.radio, observers=[scene, *observers], **options)
+    user, trace, now_s = User(scene, flight), scene.trace, scene.clock.now()
+    speeds_mps = [top_speed_mps(trace.mission), *(each.asked_mps or 0.0 for each in trace.speeds)]
+    user.begin(Task("mission", now_s, now_s, trace.mission), max(speeds_mps))
+
+    async def note_path_end() -> None:
+        await user.until(lambda: user.phase in ("follow", "stop") and scene.progress >= ALL_FLOWN)
+        if trace.tasks[-1].kind == "mission":
+            user.begin(
+                Task("stop" if trace.mission.finish == "hold" else "way home", scene.clock.now(), math.inf)
+            )
+
+    jobs = [serving, scene.record(), note_path_end(), _perform(user, steps)]
+    await see_through(scene, run, flight.run(), lambda: flight.summary, jobs, lambda: _settle(scene))
+    if flight.plan and trace.max_error_m < math.inf:
+        trace.path = path_of(flight.plan)
+
+
+async def _fly_program(run: Run, scene: Scene, serving: Coroutine[Any, Any, None], options: Json) -> None:
+    """It takes off, follows the run's mission, and makes its requests meanwhile."""
+    assert run.script
+    trace, steps, placed = scene.trace, run.script.steps, scene.trace.mission
+    # A fixed-wing program first comes back over home, for which the mission's fence need leave no room.
+    is_fenced = not scene.is_fixed_wing and scene.random.random() < OWN_FENCE_SHARE
+    fence = replace(placed.fence, obstacles=Fence().obstacles) if is_fenced else Fence()
+    trace.mission, trace.max_error_m = replace(placed, fence=fence), math.inf
+    trace.steps.append("program")
+    connected: asyncio.Future[Drone] = asyncio.get_running_loop().create_future()
+    taken_off, has_asked_all = asyncio.Event(), asyncio.Event()
+
+    async def program() -> None:
+        async with connect(scene.radio, _settings(trace.mission), **options) as drone:
+            connected.set_result(drone)
+            await drone.take_off(run.takeoff_height_m or scene.takeoff_height_m)
+            taken_off.set()
+            await scene.until(lambda: has_asked_all.is_set() or drone.summary is not None)
+
+    async def ask() -> None:
+        user = User(scene, await connected)
+        await taken_off.wait()
+        user.begin(Task("take-off", scene.clock.now(), scene.clock.now()))
+        with contextlib.suppress(FlightEnded):
+            await user.follow(run.mission, replace(placed, name=run.mission.name), run.mission.name)
+        await _perform(user, steps, has_asked_all.set)
+
+    def summary() -> Summary | None:
+        return connected.result().summary if connected.done() else None
+
+    await see_through(
+        scene, run, program(), summary, [serving, scene.record(), ask()], lambda: _settle(scene)
+    )
+
+
+async def _perform(user: User, steps: Sequence[Step], leave: Callable[[], None] = lambda: None) -> None:
+    """Make each step, and then keep what they started running until cancelled."""
+    try:
+        with contextlib.suppress(FlightEnded):
+            for step in steps:
+                await _wait_for(user, step)
+                user.trace.steps.append(step.name)
+                if not await STEPS[step.name](user):
+                    user.trace.steps.pop()
+                    if step is steps[-1]:
+                        await endings.finish(user)
+        if user.is_leaving:
+            leave()
+        await asyncio.gather(*user.background)
+    finally:
+        for task in user.background:
+            if not task.cancel() and not task.cancelled():
+                task.result()  # a fault in the rig must not pass for a good flight
+
+
+async def _wait_for(user: User, step: Step) -> None:
+    def may_come() -> bool:
+        return user.is_guided and (step.name in AMID_HAZARDS or not user.hazard or user.hazard.done())
+
+    await user.until(may_come)
+    if step.on_path and (mission := user.trace.tasks[-1].mission):
+        has_payload = any(leg.on for leg in payload_legs(mission) or ())
+        await user.until(
+            lambda: (
+                user.phase == "stop"
+                or (bool(user.simulator.payload) if has_payload else user.phase == "follow")
+            ),
+            WAIT_FOR_PATH_S,
+        )
+    await user.clock.sleep(step.delay_s)
+    await user.until(may_come)
+
+
+async def _settle(scene: Scene) -> None:
+    """Wait until the vehicle is down, hovers, has flown its circle, or is a pilot's to fly."""
+    simulator, clock, body = scene.simulator, scene.clock, scene.simulator.body
+    end_s, nose, turned_rad = clock.now() + MOST_AFTERMATH_S, body.nose, 0.0
+    scene.trace.commands = list(simulator.received.commands)
+    takeover = lasting_takeover(scene.trace)
+    await clock.sleep(LEAST_AFTERMATH_S)
+    while simulator.armed and not body.on_ground and clock.now() < end_s:
+        turned_rad, nose = turned_rad + cmath.phase(body.nose / nose), body.nose
+        is_at_rest = norm(simulator.velocity) < AT_REST_MPS and simulator.mode not in ("return", "land")
+        is_circling = abs(turned_rad) > SETTLED_TURN_RAD and simulator.mode not in ("land", "mission")
+        if is_at_rest or is_circling or (takeover and takeover.by in PEOPLE and scene.is_fixed_wing):
+            return
+        await clock.sleep(1.0)
+
+
+def _kept_in(folder: Path | None) -> Json:
+    return {"out": folder, "records": folder is not None}
+
+
+def _with_scattered(rest: Mission, first: LocalMission) -> Mission:
+    """The run folder holds only the mission's file, so the obstacles that the campaign scattered are added again."""
+    placed = rest.place()
+    east_m, north_m, _ = sub(placed.home, first.home)
+    listed = {each.name for each in placed.fence.obstacles}
+    return rest.with_obstacles(
+        [
+            replace(each, corners=tuple((east + east_m, north + north_m) for east, north in each.corners))
+            for each in first.fence.obstacles
+            if each.name not in listed
+        ]
+    )
+
+
+def _settings(mission: LocalMission) -> Json:
+    """The settings of a program that has this mission's frame, speed, limits, clearance and fence."""
+    fence: Json = {"circles": [], "polygons": []}
+    for area in mission.fence.areas:
+        stay = {"stay": "inside" if area.stay_inside else "outside"}
+        if isinstance(area, FenceCircle):
+            fence["circles"].append({"center": area.center, "radius": area.radius_m, **stay})
+        else:
+            fence["polygons"].append({"points": area.corners, **stay})
+    heights = {"ceiling": mission.fence.ceiling_m, "floor": mission.fence.floor_m}
+    origin = mission.origin if any(mission.home) else None
+    return {
+        "vehicle": mission.vehicle,
+        "speed": mission.speed_mps,
+        "limits": limits_of(mission),
+        "clearance": mission.clearance_m,
+        "traffic": mission.traffic_berth_m,
+        "fence": fence | {name: value for name, value in heights.items() if value is not None},
+        **({"origin": {"lat": origin.lat_deg, "lon": origin.lon_deg}} if origin else {}),
+    }

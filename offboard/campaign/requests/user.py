@@ -1,0 +1,184 @@
+"""The user of a scripted run: makes each request through the public API, and notes in the trace what then holds."""
+
+import asyncio
+import inspect
+import math
+from collections.abc import Callable, Coroutine
+from dataclasses import replace
+from typing import Any
+
+from offboard.api.drone import Drone
+from offboard.api.flight import Flight
+from offboard.campaign.clearance import true_distance_m
+from offboard.campaign.faults import Craft
+from offboard.campaign.judge import areas_of
+from offboard.campaign.requests.reading import top_speed_mps
+from offboard.campaign.scene import Scene
+from offboard.campaign.trace import Appearance, Grounds, Speed, Task
+from offboard.errors import CommandRefused
+from offboard.mission.model import Fence, LocalMission
+from offboard.mission.obstacle import Obstacle
+from offboard.readers.load import Mission
+from offboard.simulator.body import direction
+from offboard.simulator.boundaries import clearance_m
+from offboard.vectors import Vec, add
+
+ALOFT_M = 2.0  # lower than this it is taking off or landing, and is left alone
+
+
+class User:
+    """Places are in the flight's frame, and level ones are complex numbers, as in the simulator."""
+
+    def __init__(self, scene: Scene, vehicle: Flight | Drone) -> None:
+        self.scene, self.vehicle = scene, vehicle
+        self.clock, self.simulator, self.trace, self.random = (
+            scene.clock,
+            scene.simulator,
+            scene.trace,
+            scene.random,
+        )
+        self.settings, self.hovers = scene.trace.mission, not scene.is_fixed_wing
+        self.goal: Vec | None = None  # of the present task, if that is a go-to
+        self.hazard: asyncio.Task[None] | None = None  # only one comes at a time, so that each can be avoided
+        self.background: list[asyncio.Task[None]] = []
+        self.is_leaving = False  # a program has nothing more to ask
+        self._while_task: list[int] = []  # the appearances whose clearance is the present mission's
+
+    @property
+    def craft(self) -> Craft:
+        return "px4" if self.trace.autopilot == "px4" else "ardupilot", self.settings.vehicle
+
+    @property
+    def position(self) -> Vec:
+        return add(self.simulator.position, self.settings.home)
+
+    @property
+    def place(self) -> complex:
+        return complex(*self.position[:2])
+
+    @property
+    def course(self) -> complex:
+        """The unit vector along its motion, or its nose if it stands."""
+        body = self.simulator.body
+        return direction(body.velocity) if abs(body.velocity) > 0.5 else body.nose
+
+    @property
+    def phase(self) -> str | None:
+        return self.scene.sample.phase if self.scene.sample else None
+
+    @property
+    def mission(self) -> LocalMission:
+        """The one whose limits and clearance hold now."""
+        return (self.trace.tasks[-1].mission if self.trace.tasks else None) or self.settings
+
+    @property
+    def is_guided(self) -> bool:
+        """Whether Offboard is flying it, with neither a take-off nor an ending under way."""
+        simulator = self.simulator
+        is_aloft = simulator.position[2] > self.settings.valley_m + ALOFT_M and not simulator.taking_off
+        is_ending = self.trace.tasks[-1].kind in ("way home", "stop")
+        return (
+            simulator.mode == "offboard"
+            and is_aloft
+            and self.phase not in ("takeoff", "finish")
+            and not is_ending
+        )
+
+    def fences(self) -> list[Fence]:
+        """The flight's, and that of each mission that it has followed."""
+        return [self.settings.fence, *(task.mission.fence for task in self.trace.tasks if task.mission)]
+
+    def fence_room_m(self, place: complex) -> float:
+        return min(clearance_m(areas_of(fence), place) for fence in self.fences())
+
+    def ceiling_m(self) -> float:
+        return min(
+            (fence.ceiling_m for fence in self.fences() if fence.ceiling_m is not None), default=math.inf
+        )
+
+    def room_m(self, point: Vec) -> float:
+        """From the nearest side of a fence, or obstacle of a mission."""
+        obstacles = (obstacle for fence in self.fences() for obstacle in fence.obstacles)
+        return min(
+            [self.fence_room_m(complex(*point[:2])), *(true_distance_m(each, point) for each in obstacles)]
+        )
+
+    def note(self, text: str) -> None:
+        self.trace.requests.append((self.clock.now(), text))
+
+    def give_grounds(self, words: str) -> None:
+        self.trace.grounds.append(Grounds(self.clock.now(), words))
+
+    def meanwhile(self, job: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":
+        self.background.append(asyncio.create_task(job))
+        return self.background[-1]
+
+    async def until(self, condition: Callable[[], bool], most_s: float = math.inf) -> bool:
+        """Whether it came about in time."""
+        end_s = self.clock.now() + most_s
+        await self.scene.until(lambda: self.clock.now() >= end_s or condition())
+        return condition()
+
+    async def ask(self, text: str | None, request: Callable[[], object]) -> bool:
+        """Whether it was accepted. A refusal is within the controller's rights, and is only noted."""
+        if text:
+            self.note(text)
+        try:
+            if inspect.isawaitable(answer := request()):
+                await answer
+        except CommandRefused as refusal:
+            self.note(f"refused: {refusal}")
+            return False
+        return True
+
+    def begin(self, task: Task, speed_mps: float | None = None) -> None:
+        appearances = self.trace.appearances
+        for index in self._while_task:
+            appearances[index] = appearances[index]._replace(
+                until_s=min(appearances[index].until_s, task.asked_s)
+            )
+        self._while_task, self.goal = [], None
+        self.trace.tasks.append(task)
+        self.trace.speeds.append(Speed(task.asked_s, speed_mps))
+
+    async def go_to(self, goal: Vec, speed_mps: float | None = None) -> bool:
+        asked_s = self.clock.now()
+        text = f"go_to {describe(goal)}" + (f" at {speed_mps:.1f} m/s" if speed_mps else "")
+        if is_accepted := await self.ask(
+            text, lambda: self.vehicle.go_to(goal, speed_mps=speed_mps, wait=False)
+        ):
+            self.begin(Task("go-to", asked_s, self.clock.now()), speed_mps)
+            self.goal = goal
+        return is_accepted
+
+    async def follow(self, mission: Mission, placed: LocalMission, text: str) -> bool:
+        """`placed` is what the mission asks for, in this flight's frame."""
+        asked_s, drone = self.clock.now(), self.vehicle
+        assert isinstance(drone, Drone)
+        if is_accepted := await self.ask(f"follow {text}", lambda: drone.follow(mission, wait=False)):
+            self.begin(Task("mission", asked_s, self.clock.now(), placed), top_speed_mps(placed))
+            for obstacle in placed.fence.obstacles:
+                self.expect_clear_of(replace(obstacle, name=f"{obstacle.name} of {placed.name}"))
+        return is_accepted
+
+    def expect_clear_of(self, obstacle: Obstacle, clearance_m: float | None = None) -> list[int]:
+        """From now, by the flight's clearance or else the one given. Gives the indices of its appearances."""
+        appearances, now_s, first = self.trace.appearances, self.clock.now(), len(self.trace.appearances)
+        appearances.append(
+            Appearance(replace(obstacle, clearance_m=clearance_m or self.settings.clearance_m), now_s)
+        )
+        if clearance_m is None and self.mission.clearance_m > self.settings.clearance_m:
+            self._while_task.append(len(appearances))
+            appearances.append(Appearance(replace(obstacle, clearance_m=self.mission.clearance_m), now_s))
+        return list(range(first, len(appearances)))
+
+    def forget(self, indices: list[int]) -> None:
+        appearances = self.trace.appearances
+        for index in indices:
+            appearances[index] = appearances[index]._replace(
+                until_s=min(appearances[index].until_s, self.clock.now())
+            )
+
+
+def describe(point: tuple[float, ...]) -> str:
+    return f"({', '.join(f'{part:.1f}' for part in point)})"

@@ -1,0 +1,101 @@
+"""What a run with requests is made of, and that it repeats. Whether the controller passes is for campaigns to say."""
+
+import dataclasses
+from collections import Counter
+from random import Random
+from typing import get_args
+
+import pytest
+
+import offboard
+from offboard.campaign.faults import CRAFTS
+from offboard.campaign.judge import areas_of
+from offboard.campaign.requests.missions import brisk_mission
+from offboard.campaign.requests.payload import payload_legs
+from offboard.campaign.requests.play import STEPS, fly_script
+from offboard.campaign.requests.reading import waypoints_of
+from offboard.campaign.requests.script import Action, Ending, Script, Step, draw_script
+from offboard.campaign.run import Run, fly_run
+from offboard.campaign.sweep import short_mission
+from offboard.simulator.boundaries import Polygon
+from tests.campaign.test_design import design
+
+LINE = {"speed": 4, "path": {"type": "line", "from": [0, 5, 5], "to": [0, 120, 5]}, "finish": "hold"}
+
+
+def scripted(*names, is_program=False, **changes):
+    script = Script(is_program, tuple(Step(name, 2.0, True) for name in names))
+    return Run(offboard.load_mission(LINE), "ardupilot", script=script, phase=None, seed=3, **changes)
+
+
+def test_scripts_draw_every_step_and_only_those_that_their_api_has():
+    mission = offboard.load_mission(LINE).place()
+    scripts = [draw_script(Random(seed), mission) for seed in range(400)]
+    drawn = {
+        kind: {step.name for each in scripts if each.is_program == kind for step in each.steps}
+        for kind in (0, 1)
+    }
+    assert set(STEPS) == {*get_args(Action), *get_args(Ending)}
+    assert (set(STEPS) - drawn[False], set(STEPS) - drawn[True]) == ({"follow"}, {"speed", "resume"})
+    assert {each.steps[-1].name for each in scripts} == set(get_args(Ending))
+
+
+def is_concave(area):
+    if not isinstance(area, Polygon):
+        return False
+    edges = [b - a for a, b in zip(area.corners, area.corners[1:] + area.corners[:1], strict=True)]
+    return len({(b / a).imag > 0 for a, b in zip(edges, edges[1:] + edges[:1], strict=True)}) > 1
+
+
+def test_random_missions_have_payloads_landings_and_concave_fences():
+    kinds = Counter()
+    for seed in range(16):
+        mission = brisk_mission(Random(seed), "random", CRAFTS[0], 2.0, 0.0).place()
+        kinds["payload"] += any(leg.on for leg in payload_legs(mission) or ())
+        kinds["landing"] += any(each.touchdown for each in waypoints_of(mission))
+        kinds["concave"] += any(map(is_concave, areas_of(mission.fence)))
+    assert min(kinds.values()) > 0, kinds
+
+
+def test_requests_change_no_condition_and_are_in_the_command():
+    mission = short_mission("multicopter", "open", "hold")
+    plain, steered = design(mission), design(mission, requests=True)
+    assert plain.conditions(4) == steered.conditions(4)
+    assert plain.run(4).script is None
+    assert steered.run(4).script == steered.run(4).script != steered.run(6).script
+    assert "--requests" in steered.command(4).split()
+
+
+@pytest.mark.parametrize("other", [{"faults": True}, {"encounters": True}, {"sitl": "px4"}])
+def test_requests_go_with_no_other_trouble(other):
+    with pytest.raises(offboard.InputError, match="leave out --faults, --encounters and --sitl"):
+        offboard.run_campaign(random=True, requests=True, **other)
+
+
+@pytest.mark.parametrize("is_program", [False, True])
+async def test_a_run_is_the_same_when_its_folder_is_kept_and_its_story_lists_the_requests(
+    is_program, tmp_path
+):
+    run = scripted("pause", "go-to", "land", is_program=is_program, planning_s=0.1, loss=0.03, delay_s=0.03)
+    trace, kept = (await fly_script(run)).trace, (await fly_script(run, tmp_path / "run")).trace
+    assert [each.position for each in trace.moments] == [each.position for each in kept.moments]
+    assert trace.steps == ["program"] * is_program + ["pause", "go-to", "land"]
+    assert all(f"** {word}" in kept.story() for word in ("pause", "resume", "go_to (", "land"))
+    assert (trace.moments[-1].armed, trace.moments[-1].position[2]) == (False, 0)
+
+
+async def test_a_resumed_flight_is_flown_and_judged_as_well():
+    result = await fly_script(scripted("resume"))
+    assert [each.summary.outcome for each in result.traces] == ["taken-over", "completed"]
+    assert result.violations == ()
+    assert result.trace.moments[-1].position[1] == pytest.approx(120, abs=1)
+
+
+async def test_planning_takes_the_runs_time():
+    run = Run(short_mission("multicopter", "open", "hold"), "ardupilot", phase=None)
+
+    async def armed_at_s(planning_s):
+        trace = (await fly_run(dataclasses.replace(run, planning_s=planning_s))).trace
+        return next(each.time_s for each in trace.moments if each.armed)
+
+    assert await armed_at_s(1.0) > await armed_at_s(0.0) + 1.0
