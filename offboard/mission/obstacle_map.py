@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from offboard.mission.obstacle import Obstacle
 from offboard.paths.clothoid import Complexes
 from offboard.paths.knots import Floats, Indices, norms
-from offboard.paths.rings import plane_points
+from offboard.paths.rings import Ring, plane_points
 
 _FINEST_M, _FINEST_RISE_M = 1.0, 0.05  # of the parts that a line is cut into near an obstacle
 _SPLIT, _MOST_PARTS = 12, 100_000
@@ -136,14 +136,15 @@ class ObstacleMap:
         """An obstacle's corners, as east + i north."""
         return plane_points(shapely.get_coordinates(self.shapes[index]))
 
-    def outline(self, index: int, tolerance_m: float) -> Floats:
-        """An obstacle's corners, without those that lie within the tolerance of the rest."""
+    def outline(self, index: int, tolerance_m: float) -> tuple[list[complex], float]:
+        """An obstacle's corners, without those within the tolerance of the rest, and how far off those lie."""
         if len(corners := self.obstacles[index].corners) <= 4:
-            return np.array(corners, float)
-        kept = shapely.get_coordinates(self.shapes[index])
-        ring = shapely.linestrings(np.vstack((kept, kept[:1])))
-        simpler: Floats = shapely.get_coordinates(shapely.simplify(ring, tolerance_m))[:-1]
-        return simpler
+            return [complex(*corner) for corner in corners], 0.0
+        every = shapely.get_coordinates(self.shapes[index])
+        ring = shapely.simplify(shapely.linestrings(np.vstack((every, every[:1]))), tolerance_m)
+        kept = shapely.get_coordinates(ring)[:-1]
+        off_m = np.abs(Ring(kept.tolist()).depths_m(plane_points(every))).max()
+        return plane_points(kept).tolist(), float(off_m)
 
     def _level_m(self, shapes: Any, which: Indices) -> Floats:
         """From shapes to the obstacles' own, broadcast against each other."""

@@ -26,6 +26,7 @@ _TURNS_AWAY = (0.15, 0.4, 0.65, 0.9, 1.15, 1.4, 1.7, 2.1, 2.6, 3.3, 4.5)
 _WIDTHS_AWAY = (0.15, 0.35)
 _LOOSER = 0.15  # of its radius: a second bend stands this much further out, for corners close together
 _SMALL = 0.75  # of the room inside a turn
+_SIMPLER = 0.2  # of the distance kept: corners that stand out less get no turn of their own
 _PAD_M = 0.05
 _MOST_CURVATURE = 0.9 / TIGHTEST_RADIUS_M  # however slowly it is flown, a tighter turn cannot be tracked
 _LEAST_LEVEL = 0.3  # of a tangent: a steeper path is left only from a stop
@@ -184,10 +185,8 @@ def _touches(
     site: Surroundings, index: int, keep_m: float, tightest: Turning, course_rad: float
 ) -> Iterator[Arc]:
     """Discs that cover an obstacle's corners, each with a direction in which a track may touch it."""
-    obstacle = site.map.obstacles[index]
-    radius_m, tolerance_m = obstacle.radius_m + keep_m, 0.2 * keep_m
-    corners = [complex(*corner) for corner in site.map.outline(index, tolerance_m).tolist()]
-    radius_m += tolerance_m * (len(corners) < len(obstacle.corners))
+    obstacle, (corners, off_m) = site.map.obstacles[index], site.map.outline(index, _SIMPLER * keep_m)
+    radius_m = obstacle.radius_m + keep_m + off_m
     middle = sum(corners) / len(corners)
     spread_m = max(abs(corner - middle) for corner in corners)
     if obstacle.solid and spread_m <= _SMALL * (inner_m := max(1 / tightest.curvature - radius_m, 0.0)):
