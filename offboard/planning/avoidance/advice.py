@@ -110,7 +110,9 @@ class Adviser:
         self._at_rest = now.envelope.hovers and departure.speed_mps < HOVER_MPS
         self._margin_m = MARGIN_SHARE * now.plan.mission.airframe.corridor_m
         self._fast_mps = max(now.cruise_mps, departure.speed_mps) + now.envelope.wind_mps
-        self._wish = wish.reaching(3 * now.ahead_s * self._fast_mps)
+        bounds = now.threats.standing.map.bounds if now.threats.standing else np.zeros((1, 4))
+        self._widest_m = float(norms(bounds[:, 2:] - bounds[:, :2]).max())  # a detour ends beyond it
+        self._wish = wish.reaching(3 * now.ahead_s * self._fast_mps + self._widest_m)
 
     def going_on(self, extra_s: float = 0.0, hurried: bool = True) -> Advice | None:
         """The wish, with whatever detours keep it clear for the look-ahead and `extra_s` more."""
@@ -119,7 +121,7 @@ class Adviser:
         extra_s += length_of(link) / now.cruise_mps
         whole = Course([*link, *head])
         near_m = min((now.standing_s + extra_s) * self._fast_mps, whole.length)
-        end_m = min(near_m + 2 * now.ahead_s * self._fast_mps, whole.length)
+        end_m = min(near_m + self._widest_m + 2 * now.ahead_s * self._fast_mps, whole.length)
         course, far = Course(whole.between(0.0, end_m)), whole.between(end_m, whole.length)
         direct = now.forecast(self._legs(Remainder(whole.stretches, tail)), extra_s=extra_s)
         entry = Entry() if self._at_rest else entry_at(now.envelope, self._departure)
