@@ -17,6 +17,7 @@ from offboard.paths.rings import Ring, plane_points
 _FINEST_M, _FINEST_RISE_M = 1.0, 0.05  # of the parts that a line is cut into near an obstacle
 _SPLIT, _MOST_PARTS = 12, 100_000
 _BATCH = 256
+_CHORDS = 4_096  # of a polyline at once, since each takes 300 bytes as a shape
 _MANY_CORNERS = 32  # an obstacle with more is measured through an index of its edges
 _NEGLIGIBLE_M = 0.001  # of so many corners, those this near to the outline of the rest are left out
 _FEW = 4  # so few distances are not worth building an index for, which a tick has no time to do
@@ -94,10 +95,17 @@ class ObstacleMap:
 
     def intrusions(self, s: Floats, points: Floats, keep_m: Floats) -> Intrusions:
         """Where a polyline comes nearer than `keep_m`, which has a value for each obstacle."""
-        rows = np.column_stack((points, s))
-        parts = np.stack((rows[:-1], rows[1:]), axis=1)
-        part, which = self._pairs(shapely.linestrings(parts[..., :2]), keep_m)
-        parts = parts[part]
+        pairs = [np.empty((2, 0), np.intp)]
+        for first in range(0, len(points) - 1, _CHORDS):
+            level = points[first : first + _CHORDS + 1, :2]
+            if len(self._pairs(np.array([shapely.box(*level.min(axis=0), *level.max(axis=0))]), keep_m)[0]):
+                part, which = self._pairs(
+                    shapely.linestrings(np.stack((level[:-1], level[1:]), axis=1)), keep_m
+                )
+                pairs.append(np.array((first + part, which)))
+        part, which = np.hstack(pairs)
+        ends = part[:, None] + np.arange(2)
+        parts = np.dstack((points[ends], s[ends]))
         found: list[Any] = [np.empty((0, 4))]
         while len(parts):
             level_m = self._level_m(shapely.linestrings(parts[..., :2]), which)

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
+from offboard.mission.obstacle_map import ObstacleMap
 from offboard.paths import curve, knots
 from offboard.planning.check import check_plan
 from offboard.planning.export import sample_plan
 from offboard.planning.plan import make_plan
+from tests.planning.fields import cylinder
 from tests.planning.plans import copter, plane, route
 
 
@@ -24,3 +26,11 @@ def test_a_route_is_the_same_in_short_parts_as_in_one(vehicle, leg_m, monkeypatc
         return np.append(sample_plan(plan, 2.0), figures)
 
     assert planned(7) == pytest.approx(planned(10**6), abs=1e-6)
+
+
+@pytest.mark.parametrize("chord", [0, 4095, 4096, 9998])
+def test_an_obstacle_is_found_beside_any_chord_of_a_long_line(chord):
+    s = np.arange(10_000.0)
+    where = ObstacleMap([cylinder(chord + 0.5, 0.1, 0.1)])
+    found = where.intrusions(s, np.outer(s, (1, 0, 0)), np.array([0.1]))
+    assert (found.from_s.tolist(), found.to_s.tolist()) == ([chord], [chord + 1])
