@@ -1,6 +1,6 @@
 """Planning among obstacles: how its cost grows, how long a replan takes in flight, and how long detours are.
 
-python benchmarks/obstacles.py [--fields N] [--only cost|replan|fields]
+python benchmarks/obstacles.py [--fields N] [--only cost|corners|replan|fields]
 """
 
 import argparse
@@ -72,6 +72,23 @@ def cost():
             f"{title}: 100 obstacles {times[0]:.2f} s ({detours[0]:.0f} detours), "
             f"1,000 obstacles {times[1]:.2f} s ({detours[1]:.0f} detours), {times[1] / times[0]:.1f} times"
         )
+
+
+def corners():
+    """One round polygon: across the path as an obstacle, and round it as a fence."""
+
+    def ring(count, radius_m, north_m):
+        angles = np.linspace(0.0, math.tau, count, endpoint=False)
+        return np.column_stack((radius_m * np.cos(angles), north_m + radius_m * np.sin(angles))).tolist()
+
+    planning_s(line("multicopter", obstacles=posts(5, 60, 10)))  # imports
+    for vehicle, (_, first, last, _) in LINES.items():
+        for count in (12, 200, 2_000, 20_000):
+            obstacle = {"points": ring(count, (last - first) / 4, (first + last) / 2)}
+            fence = {"polygons": [{"points": ring(count, 2 * last, 0), "stay": "inside"}]}
+            obstacle_s, _ = planning_s(line(vehicle, obstacles=[obstacle]))
+            fence_s, _ = planning_s(line(vehicle, fence=fence))
+            print(f"{vehicle}, {count:,} corners: an obstacle {obstacle_s:.2f} s, a fence {fence_s:.2f} s")
 
 
 async def replan():
@@ -165,8 +182,13 @@ def fields(count):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fields", type=int, default=1000)
-    parser.add_argument("--only", choices=("cost", "replan", "fields"))
+    parser.add_argument("--only", choices=("cost", "corners", "replan", "fields"))
     arguments = parser.parse_args()
-    jobs = {"cost": cost, "replan": lambda: asyncio.run(replan()), "fields": lambda: fields(arguments.fields)}
+    jobs = {
+        "cost": cost,
+        "corners": corners,
+        "replan": lambda: asyncio.run(replan()),
+        "fields": lambda: fields(arguments.fields),
+    }
     for name in [arguments.only] if arguments.only else jobs:
         jobs[name]()

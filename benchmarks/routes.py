@@ -1,7 +1,9 @@
-"""How loading a route, and the path's share of a tick, grow with the number of waypoints. In CPU time."""
+"""How loading a route, and the path's share of a tick, grow with its waypoints: CPU time and peak memory."""
 
 import math
+import multiprocessing
 import random
+import resource
 import tempfile
 import time
 from collections.abc import Callable, Sequence
@@ -10,6 +12,7 @@ from pathlib import Path
 
 from offboard.planning.check import check_plan
 from offboard.planning.plan import Plan, make_plan
+from offboard.planning.trajectory import mission_from
 from offboard.readers.load import load_mission
 from offboard.vectors import Vec, add_scaled
 
@@ -19,6 +22,7 @@ LONGEST_M = 4_500_000  # a little under the limit
 TICK_S = 0.02
 TICKS_A_PLACE, PLACES = 500, 10
 ROUNDS = 5
+LARGE_SIZES = (10, 10_000, 50_000)
 
 
 def write_route(folder: Path, vehicle: str, waypoints: int) -> Path:
@@ -60,6 +64,28 @@ def load_repeatedly(file: Path, times: int) -> None:
         load(file)
 
 
+def start_once(file: Path) -> tuple[float, float]:
+    """CPU seconds to load, plan, check and join it, and the process's peak memory in MB (on Linux)."""
+    started = time.process_time()
+    mission_from(plan := load(file), (0, 0, 50), (plan.mission.speed_mps, 0, 0))
+    return time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def growth(vehicle: str) -> None:
+    """Each in a new process, since a peak cannot be reset."""
+    processes = multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1)
+    with tempfile.TemporaryDirectory() as folder, processes:
+        runs = [processes.apply(start_once, [write_route(Path(folder), vehicle, n)]) for n in LARGE_SIZES]
+    print(f"{vehicle}\n  waypoints  up to the start of a flight")
+    for size, (cpu_s, peak_mb) in zip(LARGE_SIZES, runs, strict=True):
+        print(f"  {size:9,}  {cpu_s:6.2f} s  {peak_mb:5.0f} MB")
+    (_, bare_mb), (some_s, some_mb), (most_s, most_mb) = runs
+    print(
+        f"  50,000 against 10,000: {most_s / some_s:.1f} times the time, "
+        f"{(most_mb - bare_mb) / (some_mb - bare_mb):.1f} times the added memory (linear is 5)"
+    )
+
+
 def ticks(plan: Plan) -> Callable[[], None]:
     """What the flight asks of the path, for a vehicle 0.3 m off it, at places spread over the whole route."""
     leg = max(plan.legs, key=lambda leg: leg.end_s)
@@ -94,6 +120,8 @@ def least_cpu_s(jobs: Sequence[Callable[[], object]], rounds: int) -> list[float
 
 
 def main() -> None:
+    for vehicle in VEHICLES:  # first, since a new process starts with its parent's peak
+        growth(vehicle)
     for vehicle, (speed_mps, _) in VEHICLES.items():
         with tempfile.TemporaryDirectory() as folder:
             files = [write_route(Path(folder), vehicle, size) for size in SIZES]
