@@ -2,13 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 MISSION ?= figure-eight
 
+# Nothing is compiled in advance. With this set, as in many containers, each process would compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: fly test lint sitl campaign paper clean
 
 fly: .venv/.run
 	$(BIN)/offboard fly $(MISSION)
 
+# With worksteal no worker is left alone with a row of long flights.
 test: .venv/.dev
-	$(BIN)/pytest -n auto $(ARGS)
+	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
