@@ -22,6 +22,7 @@ from tests.planning.fields import among, box
 from tests.planning.plans import copter, plane
 
 SEEDS = range(30)
+BEGINS_INSIDE_THE_COVER = 2180  # a path that begins 20 m from a polygon of 3.7 km
 
 
 def between(random, low, high):
@@ -78,7 +79,7 @@ def test_a_keep_out_zone_that_is_to_be_avoided_is_flown_round(seed):
     assert distance_m(corners, stretches_of(plan.legs)) > 0.0
 
 
-@pytest.mark.parametrize("seed", [seed + 2000 for seed in SEEDS])
+@pytest.mark.parametrize("seed", [*(seed + 2000 for seed in SEEDS), BEGINS_INSIDE_THE_COVER])
 def test_a_hurried_search_in_flight_finds_a_way_too(seed):
     mission, corners = field(seed)
     detours = Detours(Envelope(mission, 0.0), [Obstacle("it", corners, clearance_m=mission.clearance_m)])

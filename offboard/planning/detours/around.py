@@ -177,8 +177,13 @@ def _hull(site: Surroundings, gap: Gap, keep_m: Floats, tightest: Turning) -> It
     points = np.concatenate([site.map.corners(index) for index in gap.blockers.tolist()])
     beyond_m = float(np.fmax.reduce((site.map.radii_m + keep_m)[gap.blockers], initial=0.0))
     for arc in dict.fromkeys((*cover(points, _STRAIGHT_LEADS * tightest.lead_m), *disc(points))):
-        for radius_m in {arc.radius_m + beyond_m, max(arc.radius_m + beyond_m, 1 / tightest.curvature)}:
-            yield arc._replace(radius_m=radius_m)
+        yield arc._replace(radius_m=(radius_m := arc.radius_m + beyond_m))
+        if radius_m * tightest.curvature < 1.0:
+            yield arc._replace(radius_m=1 / tightest.curvature)
+        elif arc.sweep_rad <= math.pi / 2:
+            # The path may end inside so wide an arc. From anywhere, a corner between tangents is in sight.
+            corner = arc.centre + cmath.rect(arc.radius_m / math.cos(arc.sweep_rad / 2), arc.outward_rad)
+            yield arc._replace(centre=corner, radius_m=max(beyond_m, 1 / tightest.curvature))
 
 
 def _touches(
