@@ -12,12 +12,12 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import aiomqtt
-from paho.mqtt.client import MQTTMessage
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from offboard.mqtt.broker import Broker
+from offboard.mqtt.client import HUNG_UP, Client
 from offboard.mqtt.inbox import Inbox
 from offboard.mqtt.outbox import Outbox, Outgoing
 
@@ -29,30 +29,10 @@ _MOST_UNCONFIRMED = 20  # as many as Mosquitto takes at once
 _FLUSH_S = 1.0  # at the end, a flood of replies may keep the last status waiting this long
 _LARGEST_PACKET = 1 << 16
 _POLL_S = 0.05
-_HUNG_UP = "it hung up without an answer"
-_NO_VERSION_5 = ("protocol version", _HUNG_UP, "Operation timed out")  # how older brokers take it
+_NO_VERSION_5 = ("protocol version", HUNG_UP, "Operation timed out")  # how older brokers take it
 
 # aiomqtt would print to the terminal from this thread. Faults are told through `notify` instead.
 _QUIET = logging.Logger("offboard.mqtt", logging.CRITICAL)
-
-
-class _Client(aiomqtt.Client):
-    """The three things that aiomqtt has no public way to do."""
-
-    receive: Callable[[bytes, bool], None]
-
-    def _on_message(self, client: object, userdata: object, message: MQTTMessage) -> None:
-        """Pass it on as it is read. aiomqtt's own queue drops whatever comes once it is full."""
-        self.receive(bytes(message.payload), message.retain)
-
-    def hang_up(self) -> None:
-        """Close without a goodbye, so that the broker publishes the will."""
-        self._client._sock_close()
-
-    def _on_disconnect(self, *args: Any, **kwargs: Any) -> None:
-        if not self._connected.done():  # aiomqtt would wait out its timeout
-            self._connected.set_exception(aiomqtt.MqttError(_HUNG_UP))
-        super()._on_disconnect(*args, **kwargs)
 
 
 class Connection(threading.Thread):
@@ -124,7 +104,6 @@ class Connection(threading.Thread):
 
     async def _session(self) -> None:
         client = self._new_client()
-        client.receive = self._receive
         try:
             await client.__aenter__()
             if self._inbox:
@@ -142,10 +121,11 @@ class Connection(threading.Thread):
             if self._inbox:
                 self._inbox.refuse_held()
 
-    def _new_client(self) -> _Client:
+    def _new_client(self) -> Client:
         limits = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         limits.MaximumPacketSize = _LARGEST_PACKET
-        return _Client(
+        return Client(
+            self._receive,
             self._broker.host,
             self._broker.port,
             username=self._broker.username,
