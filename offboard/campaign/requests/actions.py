@@ -32,10 +32,12 @@ BEYOND_SHARE = 0.6  # of the others lie behind an obstacle or a zone, or above a
 FIELD_SHARE = 0.25  # of the missions that are followed
 DECLARES = 0.45  # how likely a followed mission is to have each thing of its own
 LINE_S = (8.0, 12.0)
+WIDE_SHARE = 0.35  # of them have a wider clearance
+WIDE_LINE_S = 20.0
 TIGHTER = {"multicopter": 0.35, "fixed-wing": 0.7}  # a followed mission's limits, times the flight's
 WIDER = 2.7  # its clearance, times the flight's: keeping only the flight's is then a violation
 TARGET_SPEEDS = (0.5, 0.7)  # times the flight's
-GOAL_EVERY_S = {"multicopter": (0.3, 0.6), "fixed-wing": (1.0, 1.5)}
+GOAL_EVERY_S = {"multicopter": (0.2, 0.5), "fixed-wing": (1.0, 1.5)}
 CHASE_S = 8.0
 TREE_SHARE = 0.6  # of a multicopter's targets pass under an obstacle
 
@@ -175,12 +177,17 @@ def _line(user: User, start: complex, course: complex, up_m: float) -> Json:
     def level(place: complex) -> list[float]:
         return [round(place.real, 1), round(place.imag, 1)]
 
-    speed_mps = settings.speed_mps * (random.uniform(*SLOW) if user.hovers and declares() else 1.0)
-    share = TIGHTER[kind] if declares() else 1.0
-    clearance_m = settings.clearance_m * (WIDER if declares() else 1.0)
+    is_wide = declares(WIDE_SHARE)  # it is then brisk and long, so that an obstacle can appear on it in time
+    is_slow = user.hovers and not is_wide and declares()
+    speed_mps = settings.speed_mps * (random.uniform(*SLOW) if is_slow else 1.0)
+    share = TIGHTER[kind] if not is_wide and declares() else 1.0
+    clearance_m = settings.clearance_m * (WIDER if is_wide else 1.0)
     limits = limits_of(settings)
     limits |= {name: share * limits[name] for name in ("lateral", "vertical")}
-    length_m, radius_m = speed_mps * random.uniform(*LINE_S), settings.clearance_m * random.uniform(0.5, 1.0)
+    length_m, radius_m = (
+        speed_mps * (WIDE_LINE_S if is_wide else random.uniform(*LINE_S)),
+        settings.clearance_m * random.uniform(0.5, 1.0),
+    )
     beside = 1j * course * random.choice((1, -1))
     content: Json = {"vehicle": kind, "speed": speed_mps, "limits": limits, "clearance": clearance_m}
     fence: Json = {"circles": []}

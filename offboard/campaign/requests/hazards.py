@@ -45,11 +45,11 @@ async def mover(user: User) -> bool:
 async def slow_mover(user: User) -> bool:
     """It covers the goal of a go-to and hardly moves, so the vehicle must wait for minutes."""
     radius_m = 2 * user.settings.clearance_m
-    place = user.place + user.course * warning_m(user, radius_m)
-    goal = place.real, place.imag, user.position[2]
+    places = (user.place + user.course * 1j**turn * warning_m(user, radius_m) for turn in range(4))
+    goal = max(((place.real, place.imag, user.position[2]) for place in places), key=user.room_m)
     if user.room_m(goal) < radius_m or not await user.go_to(goal):
         return False
-    await set_for(user, "the crane", place, radius_m, (CREEP_MPS, 0.0, 0.0), CREEPS_FOR_S)
+    await set_for(user, "the crane", complex(*goal[:2]), radius_m, (CREEP_MPS, 0.0, 0.0), CREEPS_FOR_S)
     return True
 
 

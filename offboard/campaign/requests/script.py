@@ -24,15 +24,15 @@ ACTIONS: dict[Action, float] = {
     "speed": 2,
     "go-to": 2,
     "follow": 6,
-    "chase": 1.5,
+    "chase": 2,
     "obstacle": 2,
     "mover": 2,
-    "slow-mover": 0.25,
+    "slow-mover": 0.5,
     "traffic": 2,
     "gap": 2,
     "gust": 1,
 }
-AFTER_FOLLOW: tuple[Action, ...] = ("go-to", "go-to", "obstacle", "gust")  # these try what it declares
+AFTER_FOLLOW: tuple[Action, ...] = ("go-to", "obstacle", "gust")  # these try what it declares
 LEAVING: set[str] = {"go-to", "chase", "slow-mover"}  # these replace the mission
 AFTER_FOLLOW_SHARE = 0.75
 ENDINGS: dict[Ending, float] = {
@@ -43,7 +43,7 @@ ENDINGS: dict[Ending, float] = {
     "low-battery": 2,
     "take-over": 2,
     "resume": 2,
-    "long-gap": 1,
+    "long-gap": 2,
 }
 
 
