@@ -29,6 +29,8 @@ DRONE_BERTH_SHARE = 0.1  # of that from crewed aircraft
 TRAFFIC_WARNING_S = 18.0
 GAP_S = {"multicopter": (0.6, 2.0), "fixed-wing": (0.6, 1.0)}
 BLIND_STOP_S = 2.0  # of flight at its speed, which the autopilot's own stop takes at most
+NEARLY_FLOWN = 0.9  # of the mission
+STOPPING_MPS = 1.0
 GUST_MPS2 = 3.0
 GUST_S = 0.6
 GUST_ROOM = 2.0  # times the flight's clearance
@@ -115,6 +117,8 @@ async def room_to_fly_blind(user: User, duration_s: float) -> bool:
 
     def needed_m() -> float:
         blind_s, (*_, climb_mps) = duration_s + BLIND_STOP_S, user.simulator.velocity
+        if _may_hand_over(user):
+            return math.inf
         floor_m = max((fence.floor_m or 0.0) for fence in user.fences())
         if not floor_m + 1.0 < user.position[2] + climb_mps * blind_s < user.ceiling_m() - 1.0:
             return math.inf
@@ -172,6 +176,14 @@ async def _appears(user: User, *, moves: bool) -> bool:
         set_for(user, name, start, radius_m, motion, in_s + random.uniform(*STAYS_S))
     )
     return True
+
+
+def _may_hand_over(user: User) -> bool:
+    """Whether a `Flight` may be about to end or to land on the way. A gap in a change of mode rightly ends it."""
+    is_stopping = norm(user.simulator.velocity) < STOPPING_MPS and user.phase != "pause"
+    return user.trace.tasks[-1].mission is user.settings and (
+        user.scene.progress > NEARLY_FLOWN or is_stopping
+    )
 
 
 def _turning_m(user: User) -> float:
