@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from offboard.airframes.choice import make_plan
 from offboard.guidance.law import GuidanceSettings
 from offboard.mission.airframe import Limits
 from offboard.mission.model import (
@@ -21,7 +22,7 @@ from offboard.mission.model import (
     Spline,
     Waypoint,
 )
-from offboard.planning.plan import Plan, make_plan
+from offboard.planning.plan import Plan
 from offboard.preview.run import Start, run_preview
 from offboard.vectors import Vec, add, add_scaled, dot, scale, unit
 from offboard.watching import Observer, Sample

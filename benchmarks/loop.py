@@ -22,17 +22,17 @@ from pathlib import Path
 import numpy as np
 
 import offboard
+from offboard.airframes.choice import make_plan
 from offboard.autopilots.px4 import Px4Multicopter
 from offboard.clock import SteppedClock
 from offboard.control.gate import Gate
-from offboard.control.multicopter import MulticopterFollower
+from offboard.control.multicopter import MulticopterTracker
 from offboard.control.types import Motion
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.framing import Framer
 from offboard.mavlink.link import Link
 from offboard.mavlink.transport import memory_pair
-from offboard.planning.plan import make_plan
-from offboard.planning.trajectory import mission_from
+from offboard.planning.trajectory import trajectory_of
 from offboard.testing.probe import free_ports
 from offboard.vectors import ZERO, add_scaled
 
@@ -47,14 +47,14 @@ def tick_cost_us(source: str | Path) -> tuple[float, float]:
     plan = make_plan(offboard.load_mission(source).place())
     clock = SteppedClock()
     autopilot = Px4Multicopter(Link(memory_pair()[0], clock), clock)
-    follower = MulticopterFollower(plan, autopilot.response)
+    tracker = MulticopterTracker(plan, autopilot.response)
     gate = Gate(plan.mission.limits, plan.along_mps2, autopilot.response)
     position, velocity, costs_us = (0.0, 0.0, plan.takeoff_height_m), ZERO, []
-    follower.fly(mission_from(plan, position, velocity))
-    while not follower.progress.finished and len(costs_us) < 20_000:
+    tracker.fly(trajectory_of(plan, plan.legs_from(position, velocity)))
+    while not tracker.progress.finished and len(costs_us) < 20_000:
         began_ns = time.perf_counter_ns()
-        command = follower.follow(Motion(position, velocity, ZERO, 0.0, ZERO), PERIOD_S)
-        gate.check(command, follower.trajectory.bounds)
+        command = tracker.follow(Motion(position, velocity, ZERO, 0.0, ZERO), PERIOD_S)
+        gate.check(command, tracker.trajectory.bounds, tracker.limits)
         autopilot.send(command.setpoint)
         costs_us.append((time.perf_counter_ns() - began_ns) / 1000)
         velocity = command.setpoint.velocity

@@ -16,13 +16,13 @@ import numpy as np
 import shapely
 
 import offboard
+from offboard.airframes.choice import check_plan, make_plan
 from offboard.campaign.scatter import random_field
 from offboard.clock import WallClock
 from offboard.planning.avoidance.advice import Adviser
-from offboard.planning.check import Launch, check_plan
+from offboard.planning.check import Launch
 from offboard.planning.detours.figures import detours_of
 from offboard.planning.parts import length_of
-from offboard.planning.plan import make_plan
 
 IN_AIR = Launch(in_air=True)
 LINES = {"multicopter": (5, 20, 140, 10), "fixed-wing": (16, 300, 1300, 50)}  # speed, from, to, height

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from offboard.airframes.choice import make_plan
 from offboard.guidance.law import Gains
-from offboard.planning.export import sample_plan
-from offboard.planning.plan import make_plan
+from offboard.planning.sampling import sample_plan
 from offboard.preview.run import Start, run_preview
 from offboard.readers.load import example_names, load_mission
 from offboard.readers.overrides import Overrides

@@ -4,7 +4,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from offboard.planning.plan import make_plan
+from offboard.airframes.choice import make_plan
 from offboard.preview.run import run_preview
 from offboard.readers.load import load_mission
 from offboard.records.run_folder import RunFolder

@@ -8,7 +8,8 @@ import tracemalloc
 from collections.abc import Iterator
 from pathlib import Path
 
-from offboard.planning.plan import Plan, make_plan
+from offboard.airframes.choice import make_plan
+from offboard.planning.plan import Plan
 from offboard.readers.load import load_mission
 from offboard.records.report import write_report
 from offboard.records.run_folder import RunFolder

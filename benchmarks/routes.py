@@ -10,9 +10,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from offboard.planning.check import check_plan
-from offboard.planning.plan import Plan, make_plan
-from offboard.planning.trajectory import mission_from
+from offboard.airframes.choice import check_plan, make_plan
+from offboard.planning.plan import Plan
+from offboard.planning.trajectory import trajectory_of
 from offboard.readers.load import load_mission
 from offboard.vectors import Vec, add_scaled
 
@@ -67,7 +67,8 @@ def load_repeatedly(file: Path, times: int) -> None:
 def start_once(file: Path) -> tuple[float, float]:
     """CPU seconds to load, plan, check and join it, and the process's peak memory in MB (on Linux)."""
     started = time.process_time()
-    mission_from(plan := load(file), (0, 0, 50), (plan.mission.speed_mps, 0, 0))
+    plan = load(file)
+    trajectory_of(plan, plan.legs_from((0, 0, 50), (plan.mission.speed_mps, 0, 0)))
     return time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 

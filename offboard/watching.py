@@ -10,6 +10,12 @@ Outcome = Literal["completed", "aborted", "taken-over", "refused"]
 Severity = Literal["info", "warning", "error"]
 
 
+class Tell(Protocol):
+    """Passes an event on to whoever watches."""
+
+    def __call__(self, name: str, text: str, severity: Severity = "info") -> None: ...
+
+
 class Sample(NamedTuple):
     """One tick, and one row of track.csv. SI units, east-north-up in the mission's frame."""
 

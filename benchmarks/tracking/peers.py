@@ -8,12 +8,13 @@ import numpy as np
 
 from benchmarks.tracking.cases import LAYOUT, Case
 from benchmarks.tracking.station import Item, Station
-from offboard.autopilots.types import Mode
+from offboard.airframes.choice import make_plan
 from offboard.errors import VehicleError
 from offboard.mavlink.dialect import mavlink
 from offboard.mission.model import Circle, FigureEight, LocalMission, Route
+from offboard.planning.autopilot_modes import Mode
+from offboard.planning.figures import shape_path
 from offboard.planning.legs import Leg
-from offboard.planning.plan import make_plan, shape_path
 from offboard.vectors import ZERO, Vec, add_scaled, scale, sub, unit
 
 WAYPOINT, SPLINE = mavlink.MAV_CMD_NAV_WAYPOINT, mavlink.MAV_CMD_NAV_SPLINE_WAYPOINT

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from offboard.mission.model import LocalMission, Route, Shape
-from offboard.planning.plan import shape_path
+from offboard.planning.figures import shape_path
 
 Floats = NDArray[np.float64]
 Span = tuple[float, float]  # from and until, in the vehicle's seconds

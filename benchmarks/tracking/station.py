@@ -13,13 +13,13 @@ import numpy as np
 from benchmarks.tracking.cases import Case
 from benchmarks.tracking.score import Floats, Track
 from offboard.autopilots.autopilot import Autopilot
-from offboard.autopilots.types import Mode
 from offboard.clock import WallClock
 from offboard.errors import VehicleError
 from offboard.flight.preflight.connection import connect
 from offboard.mavlink.dialect import Message, enum_name, mavlink
 from offboard.mavlink.link import Link
 from offboard.mavlink.urls import make_transport
+from offboard.planning.autopilot_modes import Mode
 from offboard.testing.binary import run_binary
 from offboard.testing.vehicle import Setup
 from offboard.vectors import ZERO, Vec, add, norm, sub

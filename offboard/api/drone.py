@@ -12,8 +12,8 @@ from offboard.api.obstacles import TakesObstacles
 from offboard.api.offline import MissionSource
 from offboard.errors import FlightEnded, InputError, OffboardError
 from offboard.flight.obstacles.airspace import Airspace
-from offboard.flight.programs.desk import Desk
-from offboard.flight.programs.requests import Follow, GoTo, TakeOff
+from offboard.flight.requests.first import FirstRequest
+from offboard.flight.requests.kinds import Follow, GoTo, TakeOff
 from offboard.mavlink.transport import Transport
 from offboard.mission.airframe import Vehicle
 from offboard.mission.model import Finish
@@ -37,15 +37,15 @@ class Drone(TakesObstacles):
     take-over or an abort. Cancelling one ends the wait, not the request.
     """
 
-    def __init__(self, flight: Flight, desk: Desk) -> None:
-        self._flight, self._desk, self._airspace = flight, desk, flight._airspace
+    def __init__(self, flight: Flight, first_request: FirstRequest) -> None:
+        self._flight, self._first_request, self._airspace = flight, first_request, flight._airspace
         self._is_finishing = False
         self._flying = asyncio.create_task(flight.run())
         self._flying.add_done_callback(self._on_end)
 
     @property
     def state(self) -> Sample:
-        return self._desk.sample
+        return self._first_request.sample
 
     @property
     def summary(self) -> Summary | None:
@@ -54,17 +54,17 @@ class Drone(TakesObstacles):
 
     async def take_off(self, height_m: float) -> bool:
         """Arm, and climb to this height over home. A vehicle that was found flying goes to it where it is."""
-        return await self._desk.ask(TakeOff(height_m))
+        return await self._first_request.ask(TakeOff(height_m))
 
     async def go_to(
         self, point: object, *, speed_mps: float | None = None, heading: object = None, wait: bool = True
     ) -> bool:
         """Then hover there, or circle beside it. Without `wait`, it returns as soon as it is on its way."""
-        return await self._desk.ask(GoTo(deepcopy(point), speed_mps, deepcopy(heading)), wait)
+        return await self._first_request.ask(GoTo(deepcopy(point), speed_mps, deepcopy(heading)), wait)
 
     async def follow(self, mission: MissionSource, *, wait: bool = True) -> bool:
         """Join a mission's path and fly it, within this flight's limits and fence as well as its own."""
-        return await self._desk.ask(Follow(mission), wait)
+        return await self._first_request.ask(Follow(mission), wait)
 
     async def land(self) -> None:
         """End the flight in the autopilot's landing, and wait for that. A fixed-wing returns instead."""
@@ -82,26 +82,26 @@ class Drone(TakesObstacles):
 
     async def sleep(self, duration_s: float) -> None:
         """By the vehicle's clock, which a simulator may run faster than the wall's."""
-        sleeping = asyncio.ensure_future(self._desk.clock.sleep(duration_s))
+        sleeping = asyncio.ensure_future(self._first_request.clock.sleep(duration_s))
         try:
             await asyncio.wait((sleeping, self._flying), return_when=asyncio.FIRST_COMPLETED)
         finally:
             sleeping.cancel()
-        await self._desk.until_open()  # which raises once the flight is over
+        await self._first_request.until_open()  # which raises once the flight is over
 
     def _open_airspace(self) -> Airspace:
         return self._flight._open_airspace()
 
     async def _finish(self, ending: Finish, cause: str) -> None:
-        program = await self._desk.until_under_way()
+        queue = await self._first_request.until_under_way()
         if self._is_finishing and ending == "land":  # in place of the return
             if not self._flight._under_way().finish(ending, cause):
                 self._flight.land()
         else:
-            program.require_flying()
+            queue.require_flying()
             while not self._flight._under_way().finish(ending, cause):  # not while it arms
                 await self.sleep(_POLL_S)
-                program.require_flying()
+                queue.require_flying()
             self._is_finishing = True
         summary = await asyncio.shield(self._flying)
         if summary.outcome != "completed":
@@ -109,13 +109,13 @@ class Drone(TakesObstacles):
 
     async def _leave(self, error: BaseException | None) -> None:
         """The block is over. An ending that is under way goes on, and is waited for unless the program failed."""
-        program = self._desk.program
+        queue = self._first_request.queue
         try:
             if error and not isinstance(error, FlightEnded):
                 fate = "was cancelled" if isinstance(error, asyncio.CancelledError) else f"raised {error!r}"
                 self._flight.leave(f"the program {fate}")
-            elif program is None or (
-                not program.has_ended and not self._flight._under_way().finish("hold", "the program ended")
+            elif queue is None or (
+                not queue.ended and not self._flight._under_way().finish("hold", "the program ended")
             ):
                 self._flight.leave("the program ended")
             await asyncio.wait([self._flying])
@@ -130,7 +130,7 @@ class Drone(TakesObstacles):
         error, summary = None if flying.cancelled() else flying.exception(), self.summary
         if not isinstance(error, OffboardError):
             error = FlightEnded(summary.reason, summary.outcome) if summary else FlightEnded("it never began")
-        self._desk.close(error)
+        self._first_request.close(error)
 
 
 @asynccontextmanager
@@ -155,13 +155,13 @@ async def connect(
             else load_settings(settings, Overrides(vehicle=vehicle))
         )
 
-    desk = Desk(settings_for)
-    options["observers"] = [desk, *options.get("observers", ())]
+    first_request = FirstRequest(settings_for)
+    options["observers"] = [first_request, *options.get("observers", ())]
     flight = Flight(given, connect=url, **options)
-    flight._desk = desk
-    drone = Drone(flight, desk)
+    flight._first_request = first_request
+    drone = Drone(flight, first_request)
     try:
-        await desk.until_open()
+        await first_request.until_open()
         yield drone
     except BaseException as error:
         await drone._leave(error)

@@ -6,7 +6,6 @@ from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
-from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, ParamSpec
@@ -15,16 +14,16 @@ from offboard.api.doctor import BATTERY_RESERVE
 from offboard.api.links import CONNECT_TIMEOUT_S, LinkLibrary, check_system_id, serving, transport_for
 from offboard.api.obstacles import TakesObstacles
 from offboard.api.offline import MissionSource, loaded
-from offboard.api.resume import interrupted_lately, note_start
+from offboard.api.resume import interrupted_lately, note_flight, note_start
 from offboard.clock import Clock, SteppedClock, WallClock
 from offboard.errors import CommandRefused, InputError, OffboardError, VehicleError
-from offboard.flight.audience import Audience
 from offboard.flight.launcher import Launcher, Settings
+from offboard.flight.observers import Observers
 from offboard.flight.obstacles.airspace import Airspace
 from offboard.flight.preflight.connection import LEAST_RATE_HZ, MOST_RATE_HZ
 from offboard.flight.preflight.preparation import flyable_plan
-from offboard.flight.programs.desk import Desk
-from offboard.flight.programs.requests import GoTo
+from offboard.flight.requests.first import FirstRequest
+from offboard.flight.requests.kinds import GoTo
 from offboard.flight.session import Session
 from offboard.flight.triggers import Trigger
 from offboard.mavlink.link import Link
@@ -32,6 +31,7 @@ from offboard.mavlink.signing import load_key
 from offboard.mavlink.transport import Transport
 from offboard.planning.plan import Plan
 from offboard.readers.load import Mission
+from offboard.readers.resumed import ResumedMission
 from offboard.records.report import write_report
 from offboard.records.run_folder import RunFolder
 from offboard.records.summary import Summary, Tally
@@ -84,7 +84,7 @@ class Flight(TakesObstacles):
     summary: Summary | None = field(default=None, init=False)  # also after `run` has raised
     _session: Session | None = field(default=None, init=False, repr=False)
     _early_stop: tuple[Trigger, str] | None = field(default=None, init=False, repr=False)
-    _desk: Desk | None = field(default=None, init=False, repr=False)  # of a program's flight
+    _first_request: FirstRequest | None = field(default=None, init=False, repr=False)  # of a program's flight
     _airspace: Airspace = field(default_factory=Airspace, init=False, repr=False)
     _started: bool = field(default=False, init=False, repr=False)
 
@@ -163,9 +163,7 @@ class Flight(TakesObstacles):
         clock = self.clock or (WallClock() if transport else self._simulated_clock())
         # Nothing long runs on the event loop: another vehicle may be flying on it.
         mission = await clock.compute(lambda: loaded(self.mission))
-        if self._desk or self.mqtt_commands:  # loading Shapely would delay the answer to a sudden obstacle
-            await clock.compute(lambda: import_module("offboard.mission.obstacle_map"))
-        observers, bridge = list(self.observers), None
+        watchers, bridge = list(self.observers), None
         if self.mqtt is not None:
             from offboard.mqtt.bridge import MqttBridge
 
@@ -173,26 +171,29 @@ class Flight(TakesObstacles):
                 self.mqtt,
                 self if self.mqtt_commands else None,
                 self.vehicle_id,
-                notify=lambda event: audience.on_event(event),
+                notify=lambda event: observers.on_event(event),
             )
-            observers.append(bridge)
+            watchers.append(bridge)
         out, lossless = Path(self.out) if self.out else None, isinstance(clock, SteppedClock)
         folder = None
         if self.records:
             folder = await clock.compute(lambda: RunFolder(out, mission.name, lossless=lossless))
             folder.save_mission(mission.original, mission.suffix)
         tally, keep_plan = folder or Tally(mission.name), partial(self._keep_plan, folder)
-        audience = Audience(clock, [tally, *observers], folder.on_way if folder else None)
-        launcher = Launcher(mission, self._settings(folder), audience, keep_plan, self._airspace, self._desk)
+        observers = Observers(clock, [tally, *watchers], folder.on_way if folder else None)
+        launcher = Launcher(
+            mission, self._settings(folder), observers, keep_plan, self._airspace, self._first_request
+        )
         self._session = session = Session(launcher)
-        if folder and not self._desk:
+        if folder and not self._first_request:
             if self.wait_for_pilot and out is None:  # as a service is restarted
                 launcher.interrupted = await clock.compute(
                     lambda: interrupted_lately(folder.path.parent, mission)
                 )
-            note_start(folder, mission)
-            launcher.on_cockpit = partial(note_start, folder)
-        audience.keep_obstacle = folder.on_obstacle if folder else None
+            if isinstance(mission, ResumedMission):  # Its place is kept even if this run never flies.
+                note_start(folder, mission)
+            launcher.on_prepared = partial(note_flight, folder)
+        observers.keep_obstacle = folder.on_obstacle if folder else None
         if self._early_stop:
             session.stop(*self._early_stop)
 
@@ -200,8 +201,8 @@ class Flight(TakesObstacles):
         reason = "a fault in Offboard itself"
         async with AsyncExitStack() as stack:
             try:
-                if not self._desk:
-                    await self._check_mission(mission, folder, audience, clock)
+                if not self._first_request:
+                    await self._check_mission(mission, folder, observers, clock)
                 if bridge:
                     await stack.enter_async_context(bridge)
                 async with AsyncExitStack() as vehicle:
@@ -211,7 +212,7 @@ class Flight(TakesObstacles):
                         clock,
                         key=key,
                         system_id=self.system_id,
-                        on_frame=(lambda f: folder.on_frame(f, audience.elapsed_s())) if folder else None,
+                        on_frame=(lambda f: folder.on_frame(f, observers.elapsed_s())) if folder else None,
                     )
                     outcome, reason = await session.run(link, clock)
                 if outcome == "refused":
@@ -224,30 +225,30 @@ class Flight(TakesObstacles):
                 if bridge:
                     bridge.on_summary(self.summary)
                 if folder and self.report and not self.summary.disk_error:
-                    await self._write_report(folder, audience, clock)
+                    await self._write_report(folder, observers, clock)
         return self.summary
 
     async def _check_mission(
-        self, mission: Mission, folder: RunFolder | None, audience: Audience, clock: Clock
+        self, mission: Mission, folder: RunFolder | None, observers: Observers, clock: Clock
     ) -> None:
         """As planned, so that a bad file is refused with no vehicle. It is planned again at the real home."""
         plan, verdict = await clock.compute(lambda: flyable_plan(mission.place(), norm(self.wind.velocity)))
         await clock.compute(lambda: self._keep_plan(folder, plan))
         for note in verdict.notes:
-            audience.tell("check", note)
+            observers.tell("check", note)
         for warning in verdict.warnings:
-            audience.warn_once("check", warning)
+            observers.warn_once("check", warning)
 
     def _keep_plan(self, folder: RunFolder | None, plan: Plan) -> None:
         self.plan = plan
         if folder:
             folder.save_plan(plan)
 
-    async def _write_report(self, folder: RunFolder, audience: Audience, clock: Clock) -> None:
+    async def _write_report(self, folder: RunFolder, observers: Observers, clock: Clock) -> None:
         try:
             await clock.compute(lambda: write_report([folder.path]))
         except InputError as error:  # it must not hide how the flight went
-            audience.tell("report", str(error), "warning")
+            observers.tell("report", str(error), "warning")
 
     def _simulated_clock(self) -> SteppedClock:
         speedup = self.speedup or (MAVSDK_SPEEDUP if self.link == "mavsdk" else SPEEDUP)

@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 
+from offboard.errors import BadRequest, InputError
 from offboard.flight.obstacles.airspace import Airspace
+from offboard.flight.obstacles.reports import read_report
 
 
 class TakesObstacles(ABC):
@@ -21,16 +23,13 @@ class TakesObstacles(ABC):
         lasts_s: float | None = None,
     ) -> None:
         """Keep clear of a cylinder, which may move, or of a polygon. It replaces any that was set by this name."""
-        self._open_airspace().set(
-            name,
-            center=center,
-            radius_m=radius_m,
-            points=points,
-            top_m=top_m,
-            velocity=velocity,
-            clearance_m=clearance_m,
-            lasts_s=lasts_s,
-        )
+        airspace = self._open_airspace()
+        try:
+            airspace.set(
+                name, read_report(name, center, radius_m, points, top_m, velocity, clearance_m, lasts_s)
+            )
+        except InputError as error:
+            raise BadRequest(f"set_obstacle: {error}") from None
 
     def remove_obstacle(self, name: str) -> None:
         self._airspace.remove(name)

@@ -6,10 +6,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from offboard.airframes.choice import check_plan, make_plan
 from offboard.errors import InputError
 from offboard.guidance.own import LawFault
-from offboard.planning.check import Verdict, check_plan
-from offboard.planning.plan import make_plan
+from offboard.planning.check import Verdict
 from offboard.preview.run import Start, check_options, run_preview
 from offboard.readers.load import Mission, load_mission
 from offboard.records.report import write_report

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import time
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
@@ -11,7 +12,8 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from offboard.errors import InputError
-from offboard.flight.cockpit import Cockpit
+from offboard.flight.context import OnLasting
+from offboard.flight.preflight.preparation import Prepared
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission import bounds
 from offboard.mission.bookmark import Bookmark
@@ -21,6 +23,7 @@ from offboard.readers.resumed import ResumedMission, Standing
 from offboard.records import layout
 from offboard.records.bookmarks import Left, Start, digest, line_of, read_bookmarks
 from offboard.records.run_folder import RunFolder
+from offboard.tasks.mission_progress import OnBookmark
 
 # Any other option would change what the path is, and so what is left of it.
 _MAY_CHANGE = ("speed", "lateral", "vertical", "law", "floor", "avoid", "store-landing")
@@ -74,42 +77,39 @@ def interrupted_lately(runs: Path, mission: Mission) -> ResumedMission | None:
     return None
 
 
-def note_start(folder: RunFolder, mission: Mission, cockpit: Cockpit | None = None) -> None:
-    """With a `cockpit`, also every bookmark from now on. Without one, only a resumed mission's place is known."""
+def note_start(folder: RunFolder, mission: Mission, home: GeoPoint | None = None) -> None:
+    """Begin the record by which the run can be resumed. A resumed mission keeps its first home."""
+    since: Bookmark | None = None
+    standing: Sequence[Standing] = ()
     if isinstance(mission, ResumedMission):
         home, since, standing = mission.planned_home, mission.since, mission.standing
-    elif cockpit:
-        home, since, standing = _home_of(cockpit), None, ()
-    else:
-        return
     place = (home.lat_deg, home.lon_deg, home.amsl_m or 0.0) if home else None
     folder.on_bookmark(
         line_of(Start(mission.name, digest(mission.original), _set_in(mission.overrides), place))
     )
-
-    def note(bookmark: Bookmark | None) -> None:
-        folder.on_bookmark(line_of(bookmark))
-        folder.resumable = home is not None and bookmark is not None
-
     for each in standing:
         folder.on_bookmark(line_of(each))
     if since:
-        note(since)
+        folder.on_bookmark(line_of(since))
     folder.resumable = home is not None
-    if cockpit:
-        home_amsl_m = cockpit.prepared.home_amsl_m
-        cockpit.logbook.on_bookmark = note
-        cockpit.logbook.on_lasting = lambda name, obstacle: folder.on_bookmark(
-            line_of(Standing.of(name, obstacle, home_amsl_m))
-        )
 
 
-def _home_of(cockpit: Cockpit) -> GeoPoint | None:
-    mission = cockpit.mission
-    if mission.origin is None or cockpit.state.indoors:
-        return None
-    return GeoPoint(
-        *AzimuthalEquidistant(mission.origin).to_geo(*mission.home[:2]), cockpit.prepared.home_amsl_m
+def note_flight(
+    folder: RunFolder, mission: Mission, prepared: Prepared, indoors: bool
+) -> tuple[OnBookmark, OnLasting]:
+    """The same once home is known. The answer records each bookmark, and each obstacle that is set to stay."""
+    placed, home = prepared.plan.mission, None
+    if placed.origin and not indoors:
+        home = GeoPoint(*AzimuthalEquidistant(placed.origin).to_geo(*placed.home[:2]), prepared.home_amsl_m)
+    note_start(folder, mission, home)
+    has_home = folder.resumable
+
+    def on_bookmark(bookmark: Bookmark | None) -> None:
+        folder.on_bookmark(line_of(bookmark))
+        folder.resumable = has_home and bookmark is not None
+
+    return on_bookmark, lambda name, obstacle: folder.on_bookmark(
+        line_of(Standing.of(name, obstacle, prepared.home_amsl_m))
     )
 
 

@@ -6,13 +6,14 @@ from typing import ClassVar
 from offboard.autopilots.ardupilot import CENTIDEGREE, DEGREE, FENCE_PARAMETERS, ArduPilot
 from offboard.autopilots.guided import CopterGuided
 from offboard.autopilots.tuning import ARDUCOPTER_PARAMETERS, arducopter_jerk_mps3, arducopter_response
-from offboard.autopilots.types import MADE_UP_ORIGIN, Envelope, Mode
+from offboard.autopilots.types import MADE_UP_ORIGIN
 from offboard.clock import Clock
 from offboard.control.types import Loops, Response, Setpoint, VelocitySetpoint
 from offboard.errors import OffboardError
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
-from offboard.planning.own_modes import OwnModes
+from offboard.planning.autopilot_modes import Mode, ModeSettings
+from offboard.planning.fitting import VehicleLimits
 from offboard.vectors import ZERO, scale
 
 USE_POSITION = 0xDF8
@@ -103,15 +104,15 @@ class ArduCopter(ArduPilot):
             if await self.until(lambda: self.state.home is not None, HOME_WAIT_S):
                 return
 
-    def own_modes(self) -> OwnModes:
+    def mode_settings(self) -> ModeSettings:
         height = self.limit(("RTL_ALT_M", 1), ("RTL_ALT", 0.01))
         cruise = self.limit(("RTL_SPEED_MS", 1), ("RTL_SPEED", 0.01))
         if not (cruise and cruise[0] > 0):
             cruise = self.limit(("WP_SPD", 1), ("WPNAV_SPEED", 0.01))
         descent = self.limit(("WP_SPD_DN", 1), ("WPNAV_SPEED_DN", 0.01))
-        return OwnModes(
+        return ModeSettings(
             cruise_mps=cruise[0] if cruise else None,
-            descent_mps=descent[0] if descent else OwnModes.descent_mps,
+            descent_mps=descent[0] if descent else ModeSettings.descent_mps,
             return_height_m=height[0] if height else 0.0,
         )
 
@@ -147,9 +148,9 @@ class ArduCopter(ArduPilot):
     def tuned_response(self) -> Response:
         return arducopter_response(super().tuned_response(), self.parameters)
 
-    def envelope(self) -> Envelope:
+    def vehicle_limits(self) -> VehicleLimits:
         # It does not clamp the velocity that we send.
-        return Envelope(
+        return VehicleLimits(
             tilt_rad=self.limit(("ATC_ANGLE_MAX", DEGREE), ("ANGLE_MAX", CENTIDEGREE)),
             jerk_mps3=arducopter_jerk_mps3(self.parameters),
         )

@@ -7,11 +7,11 @@ from typing import ClassVar
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.fence import FenceSettings
 from offboard.autopilots.guided import CopterGuided, PlaneGuided
-from offboard.autopilots.types import Mode
 from offboard.clock import Clock
 from offboard.geodesy import GeoPoint, MidLatitude, Projection
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
+from offboard.planning.autopilot_modes import Mode
 
 DEGREE, CENTIDEGREE = math.radians(1), math.radians(0.01)
 FENCE_PARAMETERS = tuple(

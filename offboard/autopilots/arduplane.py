@@ -6,12 +6,12 @@ from typing import ClassVar
 
 from offboard.autopilots.ardupilot import CENTIDEGREE, DEGREE, FENCE_PARAMETERS, ArduPilot
 from offboard.autopilots.guided import PlaneGuided
-from offboard.autopilots.types import Envelope, Mode
 from offboard.clock import Clock
 from offboard.control.types import Response, Setpoint, TurnSetpoint
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
-from offboard.planning.own_modes import OwnModes
+from offboard.planning.autopilot_modes import Mode, ModeSettings
+from offboard.planning.fitting import VehicleLimits
 from offboard.vectors import GRAVITY_MPS2
 
 USE_ROLL = 0xFE
@@ -66,10 +66,10 @@ class ArduPlane(ArduPilot):
     def has_taken_off(self) -> bool:
         return self.state.in_air and self._climbed_m > 0.9 * self._takeoff_height_m
 
-    def own_modes(self) -> OwnModes:
+    def mode_settings(self) -> ModeSettings:
         parameters = self.parameters
         climb_mps = max(parameters.get("TECS_CLMB_MAX", 5.0), 1.0)
-        return OwnModes(
+        return ModeSettings(
             takeoff_height=(parameters.get("TKOFF_ALT", 50.0), "TKOFF_ALT"),
             takeoff_climb_mps=(climb_mps / 2, 2 * climb_mps),  # at full throttle, it outclimbs that setting
             takeoff_circle_m=parameters.get("TKOFF_DIST", 200.0),
@@ -89,19 +89,19 @@ class ArduPlane(ArduPilot):
 
     async def set_airspeed(self, airspeed_mps: float) -> None:
         """Small boards lack GUIDED_CHANGE_SPEED. The throttle is left alone: setting it changes a parameter."""
-        envelope = self.envelope()
+        envelope = self.vehicle_limits()
         if envelope.least_speed_mps and envelope.top_speed_mps:  # it refuses even a rounding beyond these
             airspeed_mps = min(max(airspeed_mps, envelope.least_speed_mps[0]), envelope.top_speed_mps[0])
         await self.require("change airspeed", mavlink.MAV_CMD_DO_CHANGE_SPEED, 0, airspeed_mps, -1)
 
-    def envelope(self) -> Envelope:
+    def vehicle_limits(self) -> VehicleLimits:
         # Without a sensor it accepts any airspeed, and keeps the throttle that is meant to give its cruise.
         status, sensor = self.link.latest("SYS_STATUS"), mavlink.MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE
         cruise = self.limit(("AIRSPEED_CRUISE", 1), ("TRIM_ARSPD_CM", 0.01))
         fixed = None
         if cruise and status and not status.onboard_control_sensors_enabled & sensor:
             fixed = cruise[0], f"about {cruise[1]} (it uses no airspeed sensor)"
-        return Envelope(
+        return VehicleLimits(
             fixed_airspeed_mps=fixed,
             tilt_rad=self.limit(("ROLL_LIMIT_DEG", DEGREE), ("LIM_ROLL_CD", CENTIDEGREE)),
             top_speed_mps=self.limit(("AIRSPEED_MAX", 1), ("ARSPD_FBW_MAX", 1)),

@@ -12,14 +12,15 @@ from offboard.autopilots.fence import FenceSettings
 from offboard.autopilots.payloads import Payloads
 from offboard.autopilots.ranges import Ranges
 from offboard.autopilots.traffic import watch_traffic
-from offboard.autopilots.types import INDOOR_JUMP_M, JUMP_M, Envelope, Mode
+from offboard.autopilots.types import INDOOR_JUMP_M, JUMP_M
 from offboard.autopilots.versions import Version
 from offboard.clock import Clock
 from offboard.control.types import Response, Setpoint, VelocitySetpoint
 from offboard.geodesy import GeoPoint, Projection
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
-from offboard.planning.own_modes import OwnModes
+from offboard.planning.autopilot_modes import Mode, ModeSettings
+from offboard.planning.fitting import VehicleLimits
 from offboard.vectors import ZERO, Vec, wrap_angle
 
 USE_VELOCITY_ACCELERATION_YAW, USE_YAW_RATE_TOO = 0x807, 0x007
@@ -76,7 +77,7 @@ class Autopilot(Commander):
     def has_taken_off(self) -> bool: ...
 
     @abstractmethod
-    def own_modes(self) -> OwnModes: ...
+    def mode_settings(self) -> ModeSettings: ...
 
     @abstractmethod
     def fence_settings(self) -> FenceSettings: ...
@@ -86,11 +87,11 @@ class Autopilot(Commander):
         """Which failsafe has just acted, such as "fence"; empty if that cannot be told, and None if none has."""
 
     @abstractmethod
-    def envelope(self) -> Envelope: ...
+    def vehicle_limits(self) -> VehicleLimits: ...
 
     def tuned_response(self) -> Response:
         """How this vehicle answers, by its parameters."""
-        envelope, response = self.envelope(), self.response
+        envelope, response = self.vehicle_limits(), self.response
         if envelope.tilt_rad:
             response = response._replace(bank_rad=min(envelope.tilt_rad[0], math.radians(80)))
         return response._replace(jerk_mps3=envelope.jerk_mps3[0]) if envelope.jerk_mps3 else response

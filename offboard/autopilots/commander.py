@@ -8,11 +8,11 @@ from collections.abc import Callable, Set
 from typing import ClassVar
 
 from offboard.autopilots.telemetry import Telemetry
-from offboard.autopilots.types import Mode
 from offboard.clock import Clock
 from offboard.errors import LinkError, VehicleError
 from offboard.mavlink.dialect import Message, enum_name, mavlink
 from offboard.mavlink.link import Link
+from offboard.planning.autopilot_modes import Mode
 
 POLL_S = 0.05
 FRESH_S = 0.12  # a mode reported within this time is the present one

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from offboard.mavlink.dialect import Message, mavlink
-from offboard.mission.fence import Area, clearances_m
-from offboard.mission.model import Fence, FenceCircle, FencePolygon
 from offboard.vectors import Vec
+from offboard.world.fence import Area, Fence, FenceCircle, FencePolygon, clearances_m
 
 ToLocal = Callable[[float, float], tuple[float, float]]  # latitude and longitude to east and north
 

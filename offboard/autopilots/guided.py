@@ -9,11 +9,12 @@ from collections import deque
 from itertools import pairwise
 from typing import NamedTuple
 
-from offboard.autopilots.types import REORDERED_S, Mode, VehicleState
+from offboard.autopilots.types import REORDERED_S, VehicleState
 from offboard.clock import Clock
 from offboard.geodesy import MidLatitude
 from offboard.mavlink.dialect import Message
 from offboard.mavlink.link import Link
+from offboard.planning.autopilot_modes import Mode
 from offboard.vectors import ZERO, Vec, add_scaled, dot, norm, sub
 
 SENT_ELSEWHERE = "a ground station or another program sent it elsewhere"

@@ -8,14 +8,14 @@ from typing import ClassVar
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.fence import FenceSettings
 from offboard.autopilots.tuning import PX4_PARAMETERS, px4_response
-from offboard.autopilots.types import Envelope, Mode
 from offboard.clock import Clock
 from offboard.control.types import Response, Setpoint, TurnSetpoint
 from offboard.errors import VehicleError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint, Projection
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
-from offboard.planning.own_modes import OwnModes
+from offboard.planning.autopilot_modes import Mode, ModeSettings
+from offboard.planning.fitting import VehicleLimits
 from offboard.vectors import ZERO, Vec, add_scaled, clamp, sub, wrap_angle
 
 TERMINATION = "Termination"
@@ -274,15 +274,15 @@ class Px4Multicopter(Px4):
         delay_s = self.parameters.get("COM_DISARM_LAND", 2.0)
         return delay_s if delay_s > 0 else math.inf
 
-    def own_modes(self) -> OwnModes:
-        return OwnModes(
+    def mode_settings(self) -> ModeSettings:
+        return ModeSettings(
             cruise_mps=self.parameters.get("MPC_XY_CRUISE"),
-            descent_mps=self.parameters.get("MPC_Z_V_AUTO_DN", OwnModes.descent_mps),
+            descent_mps=self.parameters.get("MPC_Z_V_AUTO_DN", ModeSettings.descent_mps),
             return_height_m=self.parameters.get("RTL_RETURN_ALT", 0.0),
         )
 
-    def envelope(self) -> Envelope:
-        return Envelope(
+    def vehicle_limits(self) -> VehicleLimits:
+        return VehicleLimits(
             tilt_rad=self.limit(("MPC_TILTMAX_AIR", math.radians(1))),
             top_speed_mps=self.limit(("MPC_XY_VEL_MAX", 1)),
             climb_mps=self.limit(("MPC_Z_VEL_MAX_UP", 1)),
@@ -311,17 +311,17 @@ class Px4FixedWing(Px4):
     def _takeoff_shortfall_m(self) -> float:
         return 1.0
 
-    def own_modes(self) -> OwnModes:
+    def mode_settings(self) -> ModeSettings:
         climb_mps = max(self.parameters.get("FW_T_CLMB_MAX", 5.0), 1.0)
-        return OwnModes(
+        return ModeSettings(
             takeoff_climb_mps=(climb_mps / 2, climb_mps),
             cruise_mps=self.parameters.get("FW_AIRSPD_TRIM"),
             loiter_radius_m=abs(self.parameters.get("NAV_LOITER_RAD", 80.0)),
             return_height_m=self.parameters.get("RTL_RETURN_ALT", 0.0),
         )
 
-    def envelope(self) -> Envelope:
-        return Envelope(
+    def vehicle_limits(self) -> VehicleLimits:
+        return VehicleLimits(
             tilt_rad=self.limit(("FW_R_LIM", math.radians(1))),
             top_speed_mps=self.limit(("FW_AIRSPD_MAX", 1)),
             least_speed_mps=self.limit(("FW_AIRSPD_MIN", 1)),

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from offboard.autopilots.types import Mode, VehicleState
-from offboard.control.sight import Scan
+from offboard.autopilots.types import VehicleState
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
+from offboard.planning.autopilot_modes import Mode
 from offboard.vectors import add_scaled
+from offboard.world.scans import Scan
 
 SECTOR_RAD = math.radians(45)  # both autopilots let a single beam stand for this much
 SILENT_S = 1.5

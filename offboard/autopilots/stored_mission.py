@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 
 from offboard.autopilots.autopilot import Autopilot
-from offboard.autopilots.types import Mode
 from offboard.errors import LinkError, VehicleError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.missions import MissionItem, download_items, upload_mission
 from offboard.mission.model import LandingItem
+from offboard.planning.autopilot_modes import Mode
 
 Items = Sequence[MissionItem]
 

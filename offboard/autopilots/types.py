@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import dataclass, field
-from enum import Enum
 from typing import Literal, NamedTuple
 
 from offboard.geodesy import GeoPoint
+from offboard.planning.autopilot_modes import Mode
 from offboard.vectors import ZERO, Vec
 
 JUMP_M, INDOOR_JUMP_M = 0.8, 0.2  # a step in the position that is no noise
@@ -13,16 +13,6 @@ JUMP_M, INDOOR_JUMP_M = 0.8, 0.2  # a step in the position that is no noise
 MADE_UP_ORIGIN = GeoPoint(47.4, 8.5, 0.0)
 
 REORDERED_S = 0.1  # one message may overtake another by so much
-
-
-class Mode(Enum):
-    OFFBOARD = "offboard"  # Guided, on ArduPilot
-    TAKEOFF = "take-off"
-    HOLD = "hold"
-    RETURN = "return"
-    LAND = "land"
-    MISSION = "mission"  # one that is stored on the vehicle
-    OTHER = "other"  # a pilot's mode, or one we do not know
 
 
 class Traffic(NamedTuple):
@@ -87,19 +77,6 @@ class VehicleState:
     wind: Vec = ZERO
     battery: float | None = None  # share left
     traffic: dict[int, Traffic] = field(default_factory=dict)  # by ICAO address; old reports stay in it
-
-
-@dataclass(frozen=True)
-class Envelope:
-    """The autopilot's own limits, each with the parameter that sets it. None where it has none."""
-
-    tilt_rad: tuple[float, str] | None = None
-    top_speed_mps: tuple[float, str] | None = None
-    least_speed_mps: tuple[float, str] | None = None
-    climb_mps: tuple[float, str] | None = None
-    descent_mps: tuple[float, str] | None = None
-    jerk_mps3: tuple[float, str] | None = None
-    fixed_airspeed_mps: tuple[float, str] | None = None  # flown whatever the mission asks
 
 
 class Finding(NamedTuple):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from offboard.campaign.trace import Appearance, Moment, Trace
-from offboard.mission.obstacle import Obstacle
 from offboard.simulator.boundaries import Circle, Polygon, clearance_m
+from offboard.world.obstacle import Obstacle
 
 
 class Closest(NamedTuple):

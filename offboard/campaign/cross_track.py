@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from offboard.airframes.choice import make_plan
 from offboard.campaign.trace import Moment, Trace
 from offboard.mission.model import Circle, FigureEight, Spline
-from offboard.planning.export import sample_plan
-from offboard.planning.plan import Plan, make_plan
+from offboard.planning.plan import Plan
+from offboard.planning.sampling import sample_plan
 from offboard.records.track import Array
 
 POINTS_AT_ONCE = 32

@@ -14,6 +14,7 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
+from offboard.airframes.choice import check_plan, make_plan
 from offboard.campaign.conditions import CONDITIONS, Range, draw
 from offboard.campaign.faults import FAULTS, Autopilot, Craft
 from offboard.campaign.phases import HAND_OVER_FROM, Phase
@@ -25,8 +26,7 @@ from offboard.campaign.scatter import scattered
 from offboard.errors import InputError
 from offboard.mission.airframe import AIRFRAMES, Vehicle
 from offboard.mission.model import LocalMission
-from offboard.planning.check import Launch, check_plan
-from offboard.planning.plan import make_plan
+from offboard.planning.check import Launch
 from offboard.readers.load import Mission
 from offboard.simulator.body import from_compass
 from offboard.simulator.simulator import AUTOPILOTS

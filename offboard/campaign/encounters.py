@@ -13,10 +13,10 @@ from offboard.campaign.scatter import RADII
 from offboard.campaign.scene import Scene
 from offboard.campaign.trace import Appearance
 from offboard.errors import CommandRefused
-from offboard.mission.obstacle import Obstacle
 from offboard.paths.knots import Floats, norms, running_total
-from offboard.planning.export import sample_plan
+from offboard.planning.sampling import sample_plan
 from offboard.vectors import ZERO, Vec, add, norm
+from offboard.world.obstacle import Obstacle
 
 NAME = "the encounter"
 LATEST = 0.5  # of the mission

@@ -11,11 +11,11 @@ from offboard.campaign.faults import Fault
 from offboard.campaign.takeover import commands_after_takeover, lasting_takeover
 from offboard.campaign.trace import Moment, Trace
 from offboard.mission.airframe import Limits
-from offboard.mission.model import Fence, FenceCircle
-from offboard.mission.obstacles import GUARDED_SHARE
 from offboard.simulator.boundaries import Area, Circle, Polygon, clearance_m
 from offboard.simulator.setpoint import Demand
 from offboard.vectors import GRAVITY_MPS2, norm
+from offboard.world.fence import Fence, FenceCircle
+from offboard.world.obstacles import GUARDED_SHARE
 
 Kind = Literal[
     "error",

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from offboard.airframes.choice import make_plan
 from offboard.campaign.conditions import CONDITIONS
 from offboard.campaign.cross_track import with_whole_lap
 from offboard.campaign.onset import Onset
 from offboard.campaign.rows import Entry, Row
-from offboard.planning.plan import make_plan
 from offboard.readers.load import Mission
 from offboard.records.figures import BLUE, GREY, INK, RED, Figure, Json, axis, frame, numbers
 from offboard.records.flown_plan import describe_plan

@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from offboard.airframes.choice import check_plan, make_plan
 from offboard.campaign.faults import Craft
 from offboard.campaign.run import Request
 from offboard.errors import InputError
-from offboard.planning.check import Launch, check_plan
-from offboard.planning.export import sample_plan
-from offboard.planning.plan import Plan, make_plan
+from offboard.planning.check import Launch
+from offboard.planning.plan import Plan
+from offboard.planning.sampling import sample_plan
 from offboard.readers.load import Mission, load_mission
 
 Json = dict[str, Any]

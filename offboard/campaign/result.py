@@ -7,7 +7,7 @@ from typing import Any
 
 from offboard.campaign.design import Design
 from offboard.campaign.rows import Row
-from offboard.mission.obstacles import KEPT_SHARE
+from offboard.world.obstacles import KEPT_SHARE
 
 Z_95 = 1.959964
 

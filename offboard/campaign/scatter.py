@@ -6,17 +6,18 @@ from random import Random
 
 import numpy as np
 
+from offboard.airframes.choice import check_plan, make_plan
+from offboard.airframes.fixed_wing.modes import FixedWingModes
 from offboard.mission.model import LocalMission
-from offboard.mission.obstacle import Obstacle
-from offboard.mission.obstacles import Obstacles
 from offboard.paths.knots import Floats
-from offboard.planning.check import Launch, check_plan
-from offboard.planning.detours.wishes import points_to_reach
-from offboard.planning.export import sample_plan
+from offboard.planning.autopilot_modes import ModeSettings
+from offboard.planning.check import Launch
+from offboard.planning.detours.nominal_path import points_to_reach
 from offboard.planning.figures import positions
-from offboard.planning.own_modes import OwnModes
-from offboard.planning.plan import make_plan
+from offboard.planning.sampling import sample_plan
 from offboard.readers.load import Mission
+from offboard.world.obstacle import Obstacle
+from offboard.world.obstacles import Obstacles
 
 MOST_ATTEMPTS = 3
 ON_THE_PATH = 3  # at most; the rest stand anywhere near it
@@ -36,14 +37,17 @@ def scattered(
 
 def random_field(random: Random, mission: LocalMission, count: int, wind_mps: float = 0.0) -> list[Obstacle]:
     """Cylinders and polygons, some with a top. None covers home or a waypoint."""
-    path, clearance_m = sample_plan(make_plan(mission, wind_mps))[:, :3], mission.clearance_m
+    plan = make_plan(mission, wind_mps)
+    path, clearance_m = sample_plan(plan)[:, :3], mission.clearance_m
     room_m = HOME_ROOM_M + (
-        0.0 if mission.airframe.hovers else OwnModes().loiter_reach_m(mission.speed_mps + wind_mps)
+        0.0
+        if mission.airframe.hovers
+        else FixedWingModes(ModeSettings(), mission).loiter_reach_m(mission.speed_mps + wind_mps)
     )
     # So many need ground to stand on: each takes a square of eight clearances.
     middle = (path.min(axis=0) + path.max(axis=0)) / 2
     half = np.maximum(np.ptp(path, axis=0) / 2 + 3 * clearance_m, 4 * clearance_m * math.sqrt(count))
-    reached = positions(list(points_to_reach(mission))).reshape(-1, 3)
+    reached = positions(list(points_to_reach(plan.ways.envelope))).reshape(-1, 3)
     field: list[Obstacle] = []
     on_path = random.randint(1, ON_THE_PATH)
     for attempt in range(20 * count + 100):

@@ -7,7 +7,6 @@ from typing import Literal, NamedTuple
 
 from offboard.campaign.phases import Phase
 from offboard.mission.model import LocalMission
-from offboard.mission.obstacle import Obstacle
 from offboard.records.summary import Summary
 from offboard.records.track import Array
 from offboard.simulator.payload import Device
@@ -15,6 +14,7 @@ from offboard.simulator.received import Command
 from offboard.simulator.setpoint import Demand
 from offboard.vectors import Vec
 from offboard.watching import Event, Sample
+from offboard.world.obstacle import Obstacle
 
 PEOPLE = ("pilot", "station")
 

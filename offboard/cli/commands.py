@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from offboard.airframes.choice import check_plan, make_plan
 from offboard.api.flight import Flight
 from offboard.api.offline import check, preview_mission
 from offboard.cli import event_loop
@@ -27,12 +28,10 @@ from offboard.errors import InputError, OffboardError, VehicleError
 from offboard.mavlink.signing import load_key
 from offboard.mavlink.urls import make_transport
 from offboard.mission.schema import json_schema
-from offboard.planning.check import check_plan
-from offboard.planning.export import export
-from offboard.planning.plan import make_plan
 from offboard.preview.run import Start
 from offboard.readers.load import Mission, example_names, load_mission
 from offboard.readers.overrides import Overrides
+from offboard.records.export import export
 from offboard.records.report import write_plan_plot, write_report
 from offboard.records.summary import Summary
 from offboard.vectors import norm

@@ -2,23 +2,20 @@
 
 import math
 
-from offboard.control.follower import Command, Follower, cross_velocity, level_steering
+from offboard.control.tracker import Command, Tracker, cross_velocity, level_steering
 from offboard.control.types import Motion, Response, TurnSetpoint
 from offboard.guidance.law import Steering
 from offboard.mission.airframe import Limits
-from offboard.paths.path import Path, PathPoint
-from offboard.planning.envelope import USABLE
-from offboard.planning.fixed_wing.air import true_per_indicated
+from offboard.paths.path import PathPoint
+from offboard.planning.departure import Departure
+from offboard.planning.legs import Leg
 from offboard.planning.plan import Plan
-from offboard.planning.trajectory import Unflyable, circle_beside
 from offboard.vectors import GRAVITY_MPS2, ZERO, Vec, add_scaled, clamp, cross, dot, norm, sub, unit
-from offboard.watching import Phase
 
 HEIGHT_LEASH_M = 15.0  # between the height we send and the real one, so that it cannot wind up
 HEIGHT_TRIM_RATE, HEIGHT_TRIM_ERROR_M, MOST_HEIGHT_TRIM_M = 0.1, 1.0, 5.0  # 1/s, m, m
 HEIGHT_STIFFENING = 1.5  # both autopilots take 5 s to mend a height error; this makes it 2 s
 CLIMB_MARGIN = 1.25  # over the mission's rates, for catching up
-MOST_STRAY_SHARE = 0.7  # of the corridor, on entering a pause's circle
 LEAST_CRAB_COSINE = 0.5
 SLOWING_LEAD_S = 3.0  # an autopilot takes this long to answer a new airspeed
 SPEED_STEP_MPS = 1.0  # ArduPlane announces each one, so a change is sent in steps
@@ -64,96 +61,71 @@ def most_turn_mps2(limits: Limits, response: Response) -> float:
     return min(limits.lateral_mps2 / TurnYield.GAIN_RANGE[0], GRAVITY_MPS2 * math.tan(response.bank_rad))
 
 
-class FixedWingFollower(Follower):
+class FixedWingTracker(Tracker):
     def __init__(self, plan: Plan, response: Response, latency_s: float = 0.0) -> None:
         super().__init__(plan, response, latency_s)
         self.turn_yield = TurnYield(response.lag_s)
         self._height_m = self._climb_mps = 0.0  # commanded
         self._height_trim_m = 0.0
-        self._most_turn_mps2 = most_turn_mps2(self.limits, response)
         self._last_velocity: Vec = ZERO
-        self._orbit: Path | None = None
-        self._orbit_s = self._orbit_exit_s = 0.0
-        self._exit_bend = 0.0  # how much more the path curves to the left there
-        self.most_airspeed_mps = math.inf  # at which the path ahead can be held, as the air is found to be
-        self._orbit_mps = math.inf  # the highest airspeed that it can be flown at
-        self._ratio_of = plan, true_per_indicated(plan.mission)
-
-    @property
-    def phase(self) -> Phase:
-        return "pause" if self._orbit else super().phase
 
     @property
     def airspeed_mps(self) -> float:
-        return min(self.wanted_airspeed_mps, self.most_airspeed_mps)
+        return min(self.wanted_airspeed_mps, self._constraint.max_speed_mps)
 
     @property
     def wanted_airspeed_mps(self) -> float:
         """Indicated, where the plan's speeds are true ones."""
-        s, speeds, ratio = self.progress.s, self.progress.leg.speeds, self._true_per_indicated
-        speed_at = speeds.at if self.requested_speed_mps is None else speeds.ceiling
+        s, speeds, ratio = (
+            self.progress.s,
+            self.progress.leg.speeds,
+            self.plan.ways.envelope.true_per_indicated,
+        )
+        speed_at = speeds.at if self._speed_mps is None else speeds.ceiling
         now = speed_at(s)
         speed_mps, along_mps2 = min(now, speed_at(s + SLOWING_LEAD_S * now[0]))
         speed_mps /= ratio
         if along_mps2:
             speed_mps = SPEED_STEP_MPS * round(speed_mps / SPEED_STEP_MPS)
-        if self._orbit:
-            return min(self.requested_speed_mps or speed_mps, self._orbit_mps)
-        return min(speed_mps, self.requested_speed_mps or math.inf)
-
-    @property
-    def _true_per_indicated(self) -> float:
-        if self._ratio_of[0] is not self.plan:
-            self._ratio_of = self.plan, true_per_indicated(self.plan.mission)
-        return self._ratio_of[1]
+        return min(speed_mps, self._speed_mps or math.inf)
 
     def speed_range(self, motion: Motion) -> tuple[float, float]:
-        """It must keep its headway, and a pause's circle is not widened for it."""
-        ratio = self._true_per_indicated
-        most_mps = min(self.plan.fastest_mps / ratio, self._orbit_mps if self._orbit else math.inf)
-        return min(norm(motion.wind) / MOST_WIND_SHARE / ratio, self.airspeed_mps), most_mps + 0.01
+        """It must keep its headway, and a circle that it waits on is not widened for it."""
+        ratio, progress = self.plan.ways.envelope.true_per_indicated, self.progress
+        most_mps = progress.leg.speeds.ceiling(progress.s)[0] if self.is_holding else math.inf
+        least_mps = min(norm(motion.wind) / MOST_WIND_SHARE / ratio, self.airspeed_mps)
+        return least_mps, min(self.plan.fastest_mps, most_mps) / ratio + 0.01
 
     @property
     def is_holding(self) -> bool:
-        return self._orbit is not None
+        return self.stretch.is_endless
 
     @property
-    def orbit(self) -> tuple[Path, float] | None:
-        return None if self._orbit is None else (self._orbit, self._orbit_s)
+    def is_held_up(self) -> bool:
+        return False
 
-    def leave_orbit(self) -> None:
-        self._orbit = None
+    def departure(self, motion: Motion, acceleration: Vec, ahead_s: float) -> Departure:
+        progress = self.progress
+        return Departure(
+            progress.leg, progress.s, norm(motion.velocity), self.lag_s, ahead_s, 0.0, self.limits
+        )
+
+    def is_too_fast_for(self, leg: Leg, s: float, speed_mps: float) -> bool:
+        return False
+
+    def has_settled(self, motion: Motion) -> bool:
+        return True
+
+    def is_at_end(self, motion: Motion, within_m: float) -> bool:
+        return True
+
+    def is_on_path(self, motion: Motion, within_m: float) -> bool:
+        """One that waits in circles, or has left the path behind, can miss nothing."""
+        return self.is_holding or self.progress.finished or super().is_on_path(motion, within_m)
 
     def reset(self, motion: Motion) -> None:
         self._height_m, self._climb_mps = motion.position[2], 0.0
         self._last_velocity = motion.velocity
-
-    def pause(self, motion: Motion) -> None:
-        """Circle beside the path, and leave that circle where it was entered."""
-        if self._orbit is None:
-            entry = self.progress.advance(motion.position)
-            ratio, wind_mps = self._true_per_indicated, norm(motion.wind)
-            true_mps = max(norm(sub(motion.velocity, motion.wind)), ratio * self.airspeed_mps)
-            orbit = circle_beside(self.plan.mission, entry, true_mps + wind_mps)
-            on_orbit = orbit.nearest(entry.position)
-            exit_bend = dot(sub(entry.curvature, on_orbit.curvature), entry.left)
-            strays_m = self._strays_m(exit_bend * norm(motion.velocity) ** 2)
-            if strays_m > MOST_STRAY_SHARE * self.plan.mission.airframe.corridor_m:
-                raise Unflyable(
-                    "it cannot roll into a circle here and keep to its corridor: pause further on, or return"
-                )
-            self._orbit, self._orbit_s, self._exit_bend = orbit, on_orbit.s, exit_bend
-            downwind_mps = math.sqrt(USABLE * self.limits.lateral_mps2 * self._orbit.length / math.tau)
-            self._orbit_mps = (downwind_mps - wind_mps) / ratio
-            roll_out_m = norm(motion.velocity) * self.response.lag_s
-            self._orbit_exit_s = self._orbit_s + self._orbit.length - roll_out_m
-        super().pause(motion)
-
-    def _strays_m(self, change_mps2: float) -> float:
-        """Roughly, while it rolls into a turn that begins without warning, and until it has caught up."""
-        change_mps2, limits = abs(change_mps2), self.limits
-        late_s = self.response.lag_s + change_mps2 / (2 * limits.jerk_mps3)
-        return change_mps2 * late_s**2 / 2 + (change_mps2 * late_s) ** 2 / (2 * limits.lateral_mps2)
 
     def blind(self, dt_s: float, *, last: bool = False) -> None:
         return None
@@ -163,8 +135,12 @@ class FixedWingFollower(Follower):
         course_rad = math.atan2(motion.velocity[1], motion.velocity[0])
         return Command(TurnSetpoint(0.0, self._height_m), level_steering(course_rad))
 
-    def follow(self, motion: Motion, dt_s: float) -> Command:
-        path, point = self._path_and_point(motion)
+    def _follow(self, motion: Motion, dt_s: float) -> Command:
+        progress, leg = self.progress, self.progress.leg
+        laps = leg.stretches[-1]
+        if laps.is_endless and progress.s > leg.end_s - laps.piece.length + 1.5 * laps.piece.curve.length:
+            progress.go_round_again(laps.piece.curve.length)
+        point = progress.advance(motion.position)
         # Steering against a Dutch roll feeds it, so the law is not shown that sway.
         east, north, _ = add_scaled(motion.velocity, point.left, -self.turn_yield.sway_mps)
         # The autopilot holds a height far better than we could across its seconds of lag. So the vertical
@@ -174,36 +150,28 @@ class FixedWingFollower(Follower):
             velocity=(east, north, self._climb_mps),
             drift=(*motion.drift[:2], 0.0),
         )
-        wanted = self._steer(commanded, path, point)
-        lead_mps2 = self._wind_lead_mps2(motion, point) + self._roll_out_mps2(motion)
+        wanted = self._steer(commanded, leg.path, point)
+        lead_mps2 = self._wind_lead_mps2(motion, point) + self._roll_lead_mps2(motion, point)
         wanted = wanted._replace(a_h=wanted.a_h + lead_mps2)
         steering, _ = self._limit_jerk(wanted, 0.0, dt_s)
         steering = steering._replace(d_v=dot(sub(motion.position, point.position), point.up))
         setpoint = TurnSetpoint(self._turn(motion, steering, dt_s), self._height(motion, dt_s))
-        leg = self.progress.leg
-        if not self._orbit and point.s >= leg.end_s and leg.hold_s < math.inf:
-            self.progress.end_leg()
+        if point.s >= leg.end_s and leg.hold_s < math.inf:
+            progress.end_leg()
         return Command(setpoint, steering, 0.0, self.airspeed_mps, cross_velocity(motion.velocity, point))
 
-    def _path_and_point(self, motion: Motion) -> tuple[Path, PathPoint]:
-        if self._orbit is not None:
-            point = self._orbit.closest(motion.position, self._orbit_s)
-            self._orbit_s = point.s
-            if self.paused and point.s >= self._orbit_exit_s:
-                self._orbit_exit_s += self._orbit.length
-            if point.s < self._orbit_exit_s:
-                return self._orbit, point
-            self._orbit = None
-        return self.progress.leg.path, self.progress.advance(motion.position)
-
-    def _roll_out_mps2(self, motion: Motion) -> float:
+    def _roll_lead_mps2(self, motion: Motion, point: PathPoint) -> float:
         """A pause's circle may meet a path that bends the other way. Half of that roll is made before they meet."""
-        if self._orbit is None or self.paused:
+        leg, speed_mps = self.progress.leg, norm(motion.velocity)
+        index = leg.index_at(point.s)
+        if not leg.stretches[index].laps_on or index + 1 == len(leg.stretches):
             return 0.0
-        speed_mps = norm(motion.velocity)
-        change_mps2 = self._exit_bend * speed_mps**2
+        after = leg.stretches[index + 1].piece.start()
+        change_mps2 = (dot(after.curvature, after.left) - dot(point.curvature, point.left)) * speed_mps**2
         half_roll_m = speed_mps * abs(change_mps2) / (2 * self.limits.jerk_mps3)
-        return change_mps2 if self._orbit_s > self._orbit_exit_s - half_roll_m else 0.0
+        return (
+            change_mps2 if 0.0 < leg.ends_s[index] - point.s - speed_mps * self.lag_s < half_roll_m else 0.0
+        )
 
     def _wind_lead_mps2(self, motion: Motion, point: PathPoint) -> float:
         """Turning in wind changes the ground speed, so a bend needs more or less by the time the bank follows."""
@@ -220,7 +188,9 @@ class FixedWingFollower(Follower):
         course = unit((motion.velocity[0], motion.velocity[1], 0.0), ZERO)
         air = sub(motion.velocity, motion.wind)
         crab_cosine = max(dot(course, unit((air[0], air[1], 0.0), course)), LEAST_CRAB_COSINE)
-        asked_mps2 = clamp(self.turn_yield.ask_for(steering.a_h / crab_cosine), self._most_turn_mps2)
+        asked_mps2 = clamp(
+            self.turn_yield.ask_for(steering.a_h / crab_cosine), most_turn_mps2(self.limits, self.response)
+        )
         flown_mps2 = cross(course, sub(motion.velocity, self._last_velocity))[2] / dt_s
         self._last_velocity = motion.velocity
         self.turn_yield.learn(asked_mps2, flown_mps2 / crab_cosine, dt_s)

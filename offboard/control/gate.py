@@ -4,10 +4,10 @@ import math
 
 from offboard.control.drag import MOST_DRAG
 from offboard.control.fixed_wing import most_turn_mps2
-from offboard.control.follower import Command, forward_of
-from offboard.control.heading import YAW_RATE_RADPS
 from offboard.control.multicopter import ALONG_MARGIN, LEASH_MPS, MOST_SCALE, turn_of
+from offboard.control.tracker import Command, forward_of
 from offboard.control.types import Response, VelocitySetpoint
+from offboard.control.yaw import YAW_RATE_RADPS
 from offboard.mission.airframe import Limits
 from offboard.planning.trajectory import Bounds
 from offboard.vectors import dot, norm
@@ -21,14 +21,17 @@ class UnsafeSetpoint(Exception):
 
 class Gate:
     def __init__(self, limits: Limits, along_mps2: float, response: Response) -> None:
-        self._limits = limits
+        """The whole flight's limits are given here, and nothing that is flown later can loosen them."""
+        self._flight_limits = self._asked = self._limits = limits
+        self._response = response
         self._along_mps2 = math.hypot(
             ALONG_MARGIN * along_mps2 + limits.lateral_mps2, limits.lateral_mps2, limits.vertical_mps2
         )
-        self._most_turn_mps2 = most_turn_mps2(limits, response)
 
-    def check(self, command: Command, bounds: Bounds) -> None:
+    def check(self, command: Command, bounds: Bounds, limits: Limits) -> None:
         """Raise UnsafeSetpoint unless every value is finite and within its bound."""
+        if limits is not self._asked:
+            self._asked, self._limits = limits, limits.tighter(self._flight_limits)
         limits, steering, setpoint = self._limits, command.steering, command.setpoint
         _require("lateral acceleration", steering.a_h, limits.lateral_mps2)
         _require("vertical acceleration", steering.a_v, limits.vertical_mps2)
@@ -54,7 +57,7 @@ class Gate:
             _require("heading", setpoint.heading_rad, 2 * math.tau)
             _require("yaw rate", setpoint.yaw_rate_radps, YAW_RATE_RADPS + ROUNDING)
         else:
-            _require("turn setpoint", setpoint.lateral_mps2, self._most_turn_mps2)
+            _require("turn setpoint", setpoint.lateral_mps2, most_turn_mps2(limits, self._response))
             if not bounds.lowest_m <= setpoint.up_m <= bounds.highest_m:
                 raise UnsafeSetpoint(
                     f"height {setpoint.up_m:.4g} is outside {bounds.lowest_m:.4g} to {bounds.highest_m:.4g}"

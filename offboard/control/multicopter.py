@@ -8,13 +8,15 @@ vehicle spirals out of a fast circle.
 import math
 
 from offboard.control.drag import Drag
-from offboard.control.follower import Command, Follower, cross_velocity, forward_of, level_steering
 from offboard.control.governor import Governor
-from offboard.control.heading import Nose
 from offboard.control.inner_loop import InnerLoop
+from offboard.control.tracker import Command, Tracker, cross_velocity, forward_of, level_steering
 from offboard.control.types import Motion, Response, VelocitySetpoint
+from offboard.control.yaw import YawController
 from offboard.guidance.law import Steering
+from offboard.planning.departure import HOVER_MPS, Departure
 from offboard.planning.envelope import USABLE
+from offboard.planning.legs import Leg
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory
 from offboard.vectors import ZERO, Vec, add, add_scaled, clamp, dot, norm, scale, sub
@@ -36,6 +38,8 @@ ARRIVAL_SHARE = 0.4  # of what counts as on the path, which is less indoors
 # In metres, m/s and m/s² alike. A waypoint is to be met exactly, but a pause may rest anywhere on the path.
 REST, PAUSE_REST = 0.07, 0.35
 RESTING_M = 0.6
+HELD_UP_M = 1.0  # This near to a stop, it no longer makes its way along the path.
+TOO_FAST_MPS = 0.5
 # The commanded velocity is never further than this from the real one, so it cannot wind up.
 LEASH_MPS, VERTICAL_LEASH_MPS = 2.5, 1.0
 MOST_DRAG_CHANGE = 0.5  # 1/s²
@@ -45,13 +49,13 @@ LEAST_SCALE, MOST_SCALE = 0.9, 1.1
 SLOWED_SHARE, SLOWED_S, TELL_AGAIN_S = 0.95, 1.0, 60.0
 
 
-class MulticopterFollower(Follower):
+class MulticopterTracker(Tracker):
     correcting_jerk_share = 0.5  # its corners and changes of speed take the rest
 
     def __init__(self, plan: Plan, response: Response, latency_s: float = 0.0) -> None:
         super().__init__(plan, response, latency_s)
         self._velocity: Vec = ZERO  # commanded
-        self._nose = Nose(self.notices)
+        self._yaw = YawController(self._notices)
         self._drag = Drag()
         self._governor = Governor(self._drag, response, plan.mission)
         self._inner = InnerLoop(response.loops, response.lag_s)
@@ -59,22 +63,42 @@ class MulticopterFollower(Follower):
         self._scale = 1.0
         self._drift: Vec = ZERO  # of the estimate, taken as a part of the velocity
         self._slowed_s = self._untold_s = 0.0
-        self._resting = False
+        self._resting = self._is_held_up = False
         self._pause_at_s: float | None = None
         self._held_s: float | None = None  # at the end of the leg
 
     def reset(self, motion: Motion) -> None:
         self._velocity, self._drift = motion.velocity, ZERO
         self._inner = InnerLoop(self.response.loops, self.response.lag_s)
-        self._nose.reset(motion.heading_rad)
+        self._yaw.reset(motion.heading_rad)
 
-    def fly(self, trajectory: Trajectory) -> None:
-        super().fly(trajectory)
+    def fly(self, trajectory: Trajectory, s: float = 0.0, passed: int = 0) -> None:
+        super().fly(trajectory, s, passed)
         self._pause_at_s = self._held_s = None
+
+    def departure(self, motion: Motion, acceleration: Vec, ahead_s: float) -> Departure:
+        leg, s = self.progress.leg, self.progress.s
+        tangent = leg.path.at(s).tangent
+        speed_mps = max(dot(motion.velocity, tangent), 0.0)
+        return Departure(leg, s, speed_mps, self.lag_s, ahead_s, dot(acceleration, tangent), self.limits)
+
+    def is_too_fast_for(self, leg: Leg, s: float, speed_mps: float) -> bool:
+        return speed_mps > leg.speeds.ceiling(s)[0] + TOO_FAST_MPS
+
+    def has_settled(self, motion: Motion) -> bool:
+        """A paused one is meant to be going nowhere long before it is."""
+        return self.is_holding and (self._held_s is not None or norm(motion.velocity) < HOVER_MPS)
+
+    def is_at_end(self, motion: Motion, within_m: float) -> bool:
+        return math.dist(motion.position, self.trajectory.end) < within_m
+
+    @property
+    def is_held_up(self) -> bool:
+        return self._is_held_up
 
     @property
     def is_holding(self) -> bool:
-        return (self.paused and not self.is_evading) or self._held_s is not None
+        return self._constraint.halts or self._held_s is not None
 
     def made_good_mps(self, course: complex, speed_mps: float, motion: Motion) -> float:
         return self._governor.held_mps(speed_mps, course, 0j)
@@ -85,31 +109,31 @@ class MulticopterFollower(Follower):
         return self.blind(dt_s)
 
     def blind(self, dt_s: float, *, last: bool = False) -> Command:
-        self._nose.stop(dt_s)
+        self._yaw.stop(dt_s)
         self._drift = scale(self._drift, 1 / (1 + dt_s))
-        frame = level_steering(self._nose.heading_rad)
+        frame = level_steering(self._yaw.heading_rad)
         if last:  # ArduCopter would go on integrating any acceleration
-            return Command(VelocitySetpoint(ZERO, ZERO, self._nose.heading_rad), frame)
+            return Command(VelocitySetpoint(ZERO, ZERO, self._yaw.heading_rad), frame)
         forward = forward_of(frame)
         braking = scale(self._velocity, -HOVER_GAIN)
-        gentlest = min(self.plan.along_mps2, self.limits.lateral_mps2, self.limits.vertical_mps2)
+        gentlest = min(self._along_bound_mps2, self.limits.lateral_mps2, self.limits.vertical_mps2)
         braking = scale(braking, min(1.0, gentlest / max(norm(braking), 1e-9)))
         wanted = frame._replace(a_h=dot(braking, frame.left), a_v=braking[2])
         steering, along = self._limit_jerk(wanted, dot(braking, forward), dt_s)
         self._velocity = add_scaled(self._velocity, add_scaled(self._across, forward, along), dt_s)
         return Command(self._setpoint(forward, along, dt_s), steering, along)
 
-    def follow(self, motion: Motion, dt_s: float) -> Command:
+    def _follow(self, motion: Motion, dt_s: float) -> Command:
         self._drag.learn(motion, dt_s)
         motion = self._with_drift(motion, dt_s)
-        leg, nose, heading_rad = self.progress.leg, self._nose, self._nose.heading_rad
-        nose.look_ahead(self.progress, motion, self.plan.mission.heading)
-        point = self.progress.advance(motion.position, nose.waits_at_s)
-        nose.turn(self.progress, point, motion, self.plan.mission.heading, dt_s)
+        leg, yaw, heading_rad = self.progress.leg, self._yaw, self._yaw.heading_rad
+        yaw.look_ahead(self.progress, motion, self.plan.mission.heading)
+        point = self.progress.advance(motion.position, yaw.waits_at_s)
+        yaw.turn(self.progress, point, motion, self.plan.mission.heading, dt_s)
         speed = dot(motion.velocity, point.tangent)
         # Near a hover the estimate's drift is a good part of the speed; at speed it is mostly late stamps.
         speed += dot(motion.drift, point.tangent) * max(0.0, 1 - abs(speed) / LEAST_GUIDED_SPEED_MPS)
-        coming_mps = speed + self._along_mps2 * (self.response.lag_s + self.latency_s)
+        coming_mps = speed + self._along_mps2 * self.lag_s
         target, along = self._speed_target(coming_mps, abs(point.tangent[2]), dt_s)
         wanted = self._steer(motion, leg.path, point, LEAST_GUIDED_SPEED_MPS)
         # Where steering takes the whole bound, only a lower speed holds the path. A crawl is always allowed.
@@ -118,7 +142,7 @@ class MulticopterFollower(Follower):
             along, spare if speed > LEAST_GUIDED_SPEED_MPS else max(spare, SPEED_GAIN * (CRAWL_MPS - speed))
         )
         along = min(along, self._governor.most_along_mps2(self._velocity, self._across, point.tangent))
-        along = clamp(along, ALONG_MARGIN * max(self.plan.along_mps2, self.trajectory.along_mps2))
+        along = clamp(along, ALONG_MARGIN * max(self._along_bound_mps2, self.trajectory.along_mps2))
         wanted, along = self._as_commanded(wanted, along, point.tangent)
         steering, along = self._limit_jerk(wanted, along, dt_s)
         forward = forward_of(steering)
@@ -129,16 +153,16 @@ class MulticopterFollower(Follower):
             self._inner = InnerLoop(self.response.loops, self.response.lag_s)
             along = self._along_mps2 = 0.0
             steering = self._steering = steering._replace(a_h=0.0, a_v=0.0)
-            if nose.is_settled:
-                nose.reset(heading_rad)
-            setpoint = VelocitySetpoint(ZERO, ZERO, nose.heading_rad, nose.rate_radps)
+            if yaw.is_settled:
+                yaw.reset(heading_rad)
+            setpoint = VelocitySetpoint(ZERO, ZERO, yaw.heading_rad, yaw.rate_radps)
 
         arrival_m = min(ARRIVAL_M, ARRIVAL_SHARE * self.plan.mission.airframe.on_path_m)
         if self._held_s is None and abs(leg.end_s - point.s) < arrival_m and abs(speed) < ARRIVAL_MPS:
             self._held_s = 0.0
-        if self._held_s is not None and nose.is_pointing:  # a hold counts from when the nose has arrived
+        if self._held_s is not None and yaw.is_pointing:  # a hold counts from when the nose has arrived
             self._held_s += dt_s
-            if self._held_s >= leg.hold_s and not self.paused:
+            if self._held_s >= leg.hold_s and not self._constraint.halts:
                 self._held_s = None
                 self.progress.end_leg()
         return Command(setpoint, steering, along, max(target, 0.0), cross_velocity(motion.velocity, point))
@@ -160,7 +184,7 @@ class MulticopterFollower(Follower):
     def _as_commanded(self, wanted: Steering, along: float, tangent: Vec) -> tuple[Steering, float]:
         """The law knows nothing of a change of speed, nor that the commanded velocity leads the real one."""
         ahead_mps = max(norm(self._velocity), LEAST_GUIDED_SPEED_MPS)
-        turned = self._steering.a_h * (self.response.lag_s + self.latency_s) / ahead_mps
+        turned = self._steering.a_h * self.lag_s / ahead_mps
         # Speeding up along a course that leaves the path would leave it faster.
         pushing = max(along, 0.0) / max(dot(forward_of(wanted), tangent), 0.5)
         steering = wanted._replace(
@@ -183,30 +207,36 @@ class MulticopterFollower(Follower):
             moving = max(
                 norm(motion.velocity), norm(self._velocity), norm(self._across), abs(self._along_mps2)
             )
-            self._resting = max(away_m, moving, self._inner.unsettled) < (PAUSE_REST if self.paused else REST)
+            self._resting = max(away_m, moving, self._inner.unsettled) < (
+                PAUSE_REST if self._constraint.halts else REST
+            )
         return self._resting
 
     def _speed_target(self, speed_mps: float, steepness: float, dt_s: float) -> tuple[float, float]:
         """Speed and acceleration along the path, for where the vehicle will be when they take effect."""
         leg, jerk_mps3 = self.progress.leg, self.limits.jerk_mps3
-        braking = min(self.trajectory.along_mps2, USABLE * self.limits.vertical_mps2 / max(steepness, 1e-9))
+        along_mps2 = self._along_bound_mps2 if self._transition_m else 0.0
+        braking = min(
+            max(self.trajectory.along_mps2, along_mps2),
+            USABLE * self.limits.vertical_mps2 / max(steepness, 1e-9),
+        )
         gain = min(STOP_GAIN * self._gain_share, STOP_JERK_SHARE * jerk_mps3 / braking)
-        s = self.progress.s + speed_mps * (self.response.lag_s + self.latency_s)
+        s = self.progress.s + speed_mps * self.lag_s
         # The jerk limit makes a change of acceleration late, and braking later still if it is speeding up.
         swing_m = max(speed_mps, 0.0) * braking / (2 * jerk_mps3)
         reversal_m = max(speed_mps, 0.0) * max(self._along_mps2, 0.0) / jerk_mps3
-        if not self.paused or self.is_evading:
+        if not self._constraint.halts:
             self._pause_at_s = None
         elif self._pause_at_s is None:
             stopping_m = speed_mps * (1 / gain + max(speed_mps, 0.0) / (2 * braking))
             self._pause_at_s = s + swing_m + reversal_m + stopping_m
-        rest_s = min(
-            leg.end_s,
-            self._nose.waits_at_s,
-            self.progress.s + self.sight_m,
-            self.barred[1] if self.barred and self.barred[0] is leg else math.inf,
+        held_up_at_s = min(
+            leg.end_s if leg.hold_s == math.inf else math.inf,
+            self._constraint.stop_at_s,
             math.inf if self._pause_at_s is None else self._pause_at_s,
         )
+        self._is_held_up = self.progress.s > held_up_at_s - HELD_UP_M
+        rest_s = min(leg.end_s, self._yaw.waits_at_s, held_up_at_s)
         creep_s = min(START_CREEP_M, leg.end_s / 2)
 
         def planned(at_s: float) -> tuple[float, float]:
@@ -240,7 +270,7 @@ class MulticopterFollower(Follower):
         self._untold_s -= dt_s
         if self._slowed_s > SLOWED_S and self._untold_s <= 0.0:
             self._untold_s = TELL_AGAIN_S
-            self.notices.append(
+            self._notices.append(
                 f"Slowing to {allowed_mps:.1f} m/s from the planned {planned_mps:.1f}, and as needed from here on: "
                 "the vehicle's tilt or jerk limit leaves too little to hold the path in this air"
             )
@@ -252,7 +282,7 @@ class MulticopterFollower(Follower):
         leashed = (lead[0] * share, lead[1] * share, clamp(lead[2], VERTICAL_LEASH_MPS))
         self._velocity = add_scaled(motion.velocity, leashed, 1.0)
 
-        trailing = complex(*lead[:2]) - self._inner.flown * (self.response.lag_s + self.latency_s)
+        trailing = complex(*lead[:2]) - self._inner.flown * self.lag_s
         shortfall_mps = trailing.real * forward[0] + trailing.imag * forward[1]
         self._governor.watch(shortfall_mps, abs(self._steering.d_h), motion.lean, dt_s)
         if share == 1.0:  # a vehicle at the end of the leash is held back by something else
@@ -299,7 +329,7 @@ class MulticopterFollower(Follower):
             abs(turn_of(velocity, acceleration)) / limits.lateral_mps2,
         )
         acceleration = scale(acceleration, 1 / max(over, 1.0))
-        return VelocitySetpoint(velocity, acceleration, self._nose.heading_rad, self._nose.rate_radps)
+        return VelocitySetpoint(velocity, acceleration, self._yaw.heading_rad, self._yaw.rate_radps)
 
 
 def turn_of(velocity: Vec, acceleration: Vec) -> float:

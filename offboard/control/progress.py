@@ -30,47 +30,49 @@ LegKind = TypeVar("LegKind", bound=Span)
 
 
 class Progress(Generic[LegKind]):
-    def __init__(self, legs: Sequence[LegKind], from_s: float = 0.0) -> None:
-        self.leg, self.s = legs[0], from_s
-        self.finished = False
+    def __init__(self, legs: Sequence[LegKind], from_s: float = 0.0, passed: int = 0) -> None:
+        """The actions up to number `passed` fell due on an earlier way, and do not again."""
+        self.legs, self.index, self.leg, self.s = legs, 0, legs[0], from_s
+        self.finished, self.passed = False, passed
         self.due_actions: deque[Action] = deque()  # passed, for the owner to take out
-        self._later = deque(legs[1:])
-        self.coming_actions = deque(action for action in self.leg.actions if action[0] >= from_s)
-        self.earlier_m, self._total_m = 0.0, sum(leg.end_s for leg in legs)
-        self._from_share = 0.0
+        self.coming_actions = self._actions_of(self.leg)
+        self.earlier_m, self.total_m = 0.0, sum(leg.end_s for leg in legs)
+        self.began_m, self._lapped_m = from_s, 0.0
 
     def advance(self, position: Vec, withheld_from_s: float = math.inf) -> PathPoint:
         """Actions from `withheld_from_s` on do not fall due yet."""
         point = self.leg.path.closest(position, self.s)
         self.s = point.s
         while self.coming_actions and withheld_from_s > self.coming_actions[0][0] <= point.s:
-            self.due_actions.append(self.coming_actions.popleft()[1])
+            self._pass_action()
         return point
 
     def end_leg(self) -> None:
-        self.due_actions.extend(action for _, action in self.coming_actions)
-        self.coming_actions.clear()
-        if not self._later:
+        while self.coming_actions:
+            self._pass_action()
+        if self.index + 1 == len(self.legs):
             self.finished = True
             return
         self.earlier_m += self.leg.end_s
-        self.leg, self.s = self._later.popleft(), 0.0
-        self.coming_actions.extend(self.leg.actions)
+        self.index += 1
+        self.leg, self.s = self.legs[self.index], 0.0
+        self.coming_actions = self._actions_of(self.leg)
 
-    def count_as_part(self, from_share: float, later_m: float) -> None:
-        """Have `share` speak of a whole flight, of which some came before these legs and some follows them."""
-        self._from_share = from_share
-        self._total_m += later_m
+    def go_round_again(self, lap_m: float) -> None:
+        self.s -= lap_m
+        self._lapped_m += lap_m
+
+    def _actions_of(self, leg: LegKind) -> deque[tuple[float, Action]]:
+        return deque((s, each) for s, each in leg.actions if not 0 < each.order <= self.passed)
+
+    def _pass_action(self) -> None:
+        _, action = self.coming_actions.popleft()
+        self.due_actions.append(action)
+        self.passed = max(self.passed, action.order)
 
     @property
     def flown_m(self) -> float:
-        return self.earlier_m + self.s
-
-    @property
-    def share(self) -> float:
-        flown_m = self.earlier_m + self.leg.end_s if self.finished else self.flown_m  # it may stop just short
-        done = min(max(flown_m / max(self._total_m, 1e-6), 0.0), 1.0)
-        return self._from_share + (1 - self._from_share) * done
+        return self.earlier_m + self._lapped_m + self.s
 
     @property
     def beyond_leg_m(self) -> float:

@@ -25,12 +25,18 @@ class VelocitySetpoint(NamedTuple):
     heading_rad: float  # anticlockwise from east
     yaw_rate_radps: float = 0.0  # likewise
 
+    def raised(self, by_m: float) -> "VelocitySetpoint":
+        return self
+
 
 class TurnSetpoint(NamedTuple):
     """What a fixed-wing is sent."""
 
     lateral_mps2: float  # square to the air's flow, positive to the left
-    up_m: float  # in the autopilot's local frame
+    up_m: float  # above home, until it is raised into the autopilot's local frame
+
+    def raised(self, by_m: float) -> "TurnSetpoint":
+        return TurnSetpoint(self.lateral_mps2, self.up_m + by_m)
 
 
 Setpoint = VelocitySetpoint | TurnSetpoint

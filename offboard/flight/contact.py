@@ -7,7 +7,7 @@ only where that timeout cannot have run out unseen.
 import math
 
 from offboard.autopilots.autopilot import Autopilot
-from offboard.control.follower import Command, Follower
+from offboard.control.tracker import Command, Tracker
 from offboard.control.types import Motion
 from offboard.vectors import ZERO
 
@@ -29,16 +29,16 @@ class Contact:
         self._sent_s = clock.host_now()
         self._delivered_s = self._sent_s - (clock.now() - self._autopilot.state.heard_at_s) / clock.rate
 
-    def bridge(self, follower: Follower, motion: Motion, dt_s: float) -> Command | None:
+    def bridge(self, tracker: Tracker, motion: Motion, dt_s: float) -> Command | None:
         """What keeps the timeout away through a short gap. None where there is none, or once it may be too late."""
         left_s = min(self._left_s(self._delivered_s), LONGEST_BRIDGE_S - self._since_s(self._delivered_s))
         if left_s <= 0.0 or math.isinf(self._autopilot.offboard_timeout_s()):
             return None
         is_brief = self._clock.now() < self._autopilot.state.position_at_s + GENTLE_FOR_S
         if is_brief and left_s > LAST_CALL_S:
-            return follower.blind(dt_s) or follower.stand_by(motion, dt_s)
-        follower.reset(motion._replace(velocity=ZERO))  # so that no later braking starts from the old speed
-        return follower.blind(dt_s, last=True) or follower.stand_by(motion, dt_s)
+            return tracker.blind(dt_s) or tracker.stand_by(motion, dt_s)
+        tracker.reset(motion._replace(velocity=ZERO))  # so that no later braking starts from the old speed
+        return tracker.blind(dt_s, last=True) or tracker.stand_by(motion, dt_s)
 
     def doubt_s(self) -> float:
         """For how much longer the timeout may run out at any moment, if the setpoints in the gap were lost."""

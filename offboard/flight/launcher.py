@@ -2,33 +2,41 @@
 
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 
+from offboard.airframes.choice import plan_check
 from offboard.autopilots.types import Finding, VehicleState
 from offboard.clock import Clock
 from offboard.errors import InputError, LinkError, VehicleError
-from offboard.flight.audience import Audience
 from offboard.flight.claim import Claim
-from offboard.flight.cockpit import Cockpit
+from offboard.flight.context import FlightContext, OnLasting
 from offboard.flight.guards.monitor import MODE_STALE_S
 from offboard.flight.loop import FlightLoop
-from offboard.flight.obstacles.airspace import Airspace, in_the_way_up, traffic_of
+from offboard.flight.observers import Observers
+from offboard.flight.obstacles.airspace import Airspace
+from offboard.flight.obstacles.world_builder import WorldBuilder
 from offboard.flight.preflight.connection import Connection, connect
 from offboard.flight.preflight.doctor import crowding, inspect
 from offboard.flight.preflight.preparation import Prepared, StoredFence, prepare, read_stored_fence
 from offboard.flight.preflight.start import is_same_flight, require_idle, require_unmoved, snapshot, stake
-from offboard.flight.programs.desk import Desk
+from offboard.flight.requests.first import FirstRequest
 from offboard.flight.states import State
 from offboard.flight.stored_landing import StoredLanding, plan_landing, require_storable
 from offboard.guidance.laws import is_own
 from offboard.mavlink.link import Link
-from offboard.mission.fence import describe_breach
-from offboard.planning.checks.barriers import takeoff_fault
+from offboard.mission.model import Waypoint
+from offboard.planning.autopilot_modes import in_the_way_up
+from offboard.planning.check import Launch
 from offboard.planning.plan import Plan
 from offboard.readers.load import Mission
 from offboard.readers.resumed import ResumedMission
+from offboard.tasks.go_to import GoToTask
+from offboard.tasks.hold import HoldTask
+from offboard.tasks.mission import MissionTask
+from offboard.tasks.mission_progress import MissionProgress, OnBookmark
+from offboard.tasks.task import Task
 from offboard.watching import FlightInfo
+from offboard.world.fence import describe_breach
 
 INSPECTED_FOR_S = 5.0  # a program may take any time over its first request
 
@@ -49,13 +57,16 @@ class Settings:
 
 @dataclass
 class Launcher:
-    mission: Mission  # with a `desk`, a program's settings: the flight then begins with its first request
+    mission: (
+        Mission  # with a `first_request`, a program's settings: the flight then begins with its first request
+    )
     settings: Settings
-    audience: Audience
+    observers: Observers
     on_plan: Callable[[Plan], None]
     airspace: Airspace
-    desk: Desk | None = None
-    on_cockpit: Callable[[Mission, Cockpit], None] | None = None
+    first_request: FirstRequest | None = None
+    # It is also told whether the vehicle is indoors, and gives what records the flight for a resume.
+    on_prepared: Callable[[Mission, Prepared, bool], tuple[OnBookmark, OnLasting]] | None = None
     interrupted: Mission | None = None  # the rest of a run of this mission that has just ended early
     connection: Connection | None = field(default=None, init=False)
     landing: StoredLanding | None = field(default=None, init=False)
@@ -66,32 +77,47 @@ class Launcher:
         autopilot = connection.autopilot
         firmware = "(built-in simulator)" if settings.built_in else connection.firmware
         described = f"{autopilot.name} {firmware} on a {autopilot.vehicle}, system {link.system_id}"
-        self.audience.tell("connected", f"Connected to {described}; checking it")
+        self.observers.tell("connected", f"Connected to {described}; checking it")
         try:
             found = await self._inspect(connection)
-            if self.desk:
-                prepared, first_state = await self._open(self.desk, connection, claim, described, found)
+            if self.first_request:
+                prepared, first_state = await self._open(
+                    self.first_request, connection, claim, described, found
+                )
             else:
                 prepared, first_state = await self._start(connection, claim, described, found)
         except (InputError, VehicleError):
             self._announce(connection, None)
             raise
         self._announce(connection, prepared)
-        cockpit = Cockpit(
-            autopilot,
-            prepared,
-            self.audience,
-            claim,
-            corridor_m=settings.corridor_m,
-            battery_reserve=settings.battery_reserve,
-        )
-        cockpit.landing, cockpit.airspace = self.landing, self.airspace
         self.airspace.open(prepared.plan.mission, clock.now)
-        if self.on_cockpit:
-            self.on_cockpit(self.mission, cockpit)
-        loop = FlightLoop(connection, cockpit, first_state)
-        loop.supervisor.yields &= self.desk is None  # a program is told of a take-over instead
-        return loop
+        corridor_m = settings.corridor_m or prepared.corridor_m
+        on_bookmark, on_lasting = (
+            self.on_prepared(self.mission, prepared, autopilot.state.indoors)
+            if self.on_prepared
+            else (None, None)
+        )
+        task: Task = MissionTask(
+            prepared.plan, MissionProgress(prepared.plan.mission.since, corridor_m, on_bookmark)
+        )
+        if self.first_request and autopilot.state.in_air:
+            task = HoldTask(prepared.plan, opening=prepared.looking)
+        elif self.first_request:
+            goal = Waypoint(prepared.plan.legs[-1].stretches[-1].piece.end().position, "take_off")
+            task = GoToTask(prepared.plan, goal, opening=prepared.looking)
+        context = FlightContext(
+            connection,
+            prepared,
+            WorldBuilder(autopilot, prepared, self.airspace),
+            task,
+            self.observers,
+            claim,
+            corridor_m=corridor_m,
+            battery_reserve=settings.battery_reserve,
+            forecast_wind_mps=settings.forecast_wind_mps,
+        )
+        context.landing, context.on_lasting = self.landing, on_lasting
+        return FlightLoop(connection, context, first_state)
 
     async def _inspect(self, connection: Connection) -> VehicleState:
         """How the vehicle was found."""
@@ -109,21 +135,26 @@ class Launcher:
         return found
 
     async def _open(
-        self, desk: Desk, connection: Connection, claim: Claim, described: str, found: VehicleState
+        self,
+        first_request: FirstRequest,
+        connection: Connection,
+        claim: Claim,
+        described: str,
+        found: VehicleState,
     ) -> tuple[Prepared, State]:
         """Wait for a first request that can be flown."""
         clock = connection.autopilot.clock
-        desk.open(connection, self.audience, self.settings.wait_for_pilot)
+        first_request.open(connection, self.observers, self.settings.wait_for_pilot)
         inspected_at_s = clock.now()
         while True:
-            await desk.wait_for_first()
+            await first_request.wait_for_first()
             if clock.now() > inspected_at_s + INSPECTED_FOR_S:
                 found, inspected_at_s = await self._inspect(connection), clock.now()
             try:
-                self.mission = desk.opening()
+                self.mission = first_request.opening()
                 return await self._start(connection, claim, described, found)
             except InputError as error:
-                desk.refuse_first(error)
+                first_request.refuse_first(error)
 
     async def _start(
         self, connection: Connection, claim: Claim, described: str, found: VehicleState
@@ -136,13 +167,13 @@ class Launcher:
                 await self._prepare(connection, stored)
             elif self.interrupted and is_same_flight(autopilot.state, self.interrupted.planned_home):
                 self.mission = self.interrupted
-                self.audience.tell("resuming", f"Still in the air: the switch resumes {self.mission.source}")
+                self.observers.tell("resuming", f"Still in the air: the switch resumes {self.mission.source}")
             return await self._prepare_in_air(connection), State.WAITING
         await require_idle(autopilot, self.mission.vehicle, claim, found)
         placed_at = snapshot(autopilot)
         prepared = await self._prepare(connection, stored)
         self.landing = await plan_landing(
-            autopilot, prepared.plan.mission, self.settings.folder, self.audience
+            autopilot, prepared.plan.mission, self.settings.folder, self.observers
         )
         await self._confirm(prepared, described, placed_at.in_air)
         if not placed_at.in_air:
@@ -159,23 +190,28 @@ class Launcher:
         return prepared, State.ENGAGING if placed_at.in_air else State.ARMING
 
     async def _require_clear_takeoff(self, connection: Connection, prepared: Prepared) -> None:
-        state, clock, mission = connection.autopilot.state, connection.autopilot.clock, prepared.plan.mission
-        self.airspace.open(mission, clock.now)
-        traffic = traffic_of(state.traffic, mission, prepared.frame, prepared.home_amsl_m, clock.now())
-        if near := in_the_way_up(
-            (*self.airspace.movers(), *traffic), mission.home, prepared.takeoff_height_m
-        ):
+        autopilot, mission = connection.autopilot, prepared.plan.mission
+        self.airspace.open(mission, autopilot.clock.now)
+        world = WorldBuilder(autopilot, prepared, self.airspace).world(mission)
+        if near := in_the_way_up(world, mission.home, prepared.takeoff_height_m):
             raise InputError(
                 f"take-off: it would come {describe_breach(near)}; try again once that has passed"
             )
-        if standing := self.airspace.standing:
-            launch = prepared.own_modes, state.heading_rad, self.settings.forecast_wind_mps
-            if fault := await clock.compute(partial(takeoff_fault, prepared.plan, standing, *launch)):
-                raise InputError(fault)
+        if not world.reported:
+            return
+        if near := world.reported.map.within(mission.home, 1.0):
+            raise InputError(
+                f"take-off: home is {describe_breach(near)}; remove the obstacle, or take off elsewhere"
+            )
+        launch = Launch(prepared.mode_settings, autopilot.state.heading_rad)
+        check = plan_check(prepared.plan.within(world.fence), self.settings.forecast_wind_mps, launch)
+        await autopilot.clock.compute(check.check_launch)
+        if check.faults.errors:
+            raise InputError(check.faults.errors[0])
 
     async def _prepare_in_air(self, connection: Connection) -> Prepared:
         autopilot, state = connection.autopilot, connection.autopilot.state
-        self.audience.tell(
+        self.observers.tell(
             "waiting", "Waiting for the pilot to take off, and then to select Offboard or Guided"
         )
         while not await autopilot.until(lambda: state.armed and state.in_air, MODE_STALE_S):
@@ -190,14 +226,14 @@ class Launcher:
     async def _prepare(self, connection: Connection, stored: StoredFence) -> Prepared:
         clock, wind_mps = connection.autopilot.clock, self.settings.forecast_wind_mps
         prepared = await clock.compute(lambda: prepare(connection, self.mission, wind_mps, stored))
-        if self.desk:
-            await self.desk.check_first(prepared, wind_mps)
+        if self.first_request:
+            await self.first_request.check_first(prepared, wind_mps)
         await clock.compute(lambda: self.on_plan(prepared.plan))
         for each in self.mission.standing if isinstance(self.mission, ResumedMission) else ():
             self.airspace.inherit(each.name, each.above(prepared.home_amsl_m))
         self._report(prepared.findings)
         for warning in prepared.verdict.warnings:
-            self.audience.warn_once("check", warning)
+            self.observers.warn_once("check", warning)
         return prepared
 
     async def _confirm(self, prepared: Prepared, described: str, in_air: bool) -> None:
@@ -206,7 +242,7 @@ class Launcher:
             f"{verdict.path_length_m:.0f} m at up to {verdict.top_speed_mps:g} m/s "
             f"and {verdict.highest_m:.0f} m above home"
         )
-        what = "wherever the program asks" if self.desk else what
+        what = "wherever the program asks" if self.first_request else what
         question = f"{'Take control of' if in_air else 'Arm'} {described}, and fly {what}?"
         if self.landing:
             question = f"{self.landing.question} {question}"
@@ -216,7 +252,7 @@ class Launcher:
     def _announce(self, connection: Connection, prepared: Prepared | None) -> None:
         autopilot = connection.autopilot
         origin = prepared.plan.mission.origin if prepared else None
-        self.audience.on_start(
+        self.observers.on_start(
             FlightInfo(
                 self.mission.name,
                 autopilot.name,
@@ -230,4 +266,4 @@ class Launcher:
     def _report(self, findings: Iterable[Finding]) -> None:
         for level, text in findings:
             if level == "warning":
-                self.audience.warn_once("doctor", text)
+                self.observers.warn_once("doctor", text)

@@ -1,26 +1,28 @@
-"""The fixed-rate loop: state, guards, supervisor, follower, gate, setpoint. Only its tick sends setpoints."""
+"""The fixed-rate loop: state, guards, supervisor, navigator, tracker, gate, setpoint. Only its tick sends setpoints."""
 
 import asyncio
 import math
 import traceback
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 from typing import Any
 
 from offboard.autopilots.commander import Overruled
-from offboard.autopilots.types import Mode
-from offboard.control.follower import Command, forward_of
 from offboard.control.gate import Gate
-from offboard.control.types import Motion, TurnSetpoint
-from offboard.errors import OffboardError
-from offboard.flight.cockpit import Cockpit
-from offboard.flight.guards.lookout import Lookout
+from offboard.control.tracker import Command, forward_of
+from offboard.control.types import Motion
+from offboard.errors import FlightEnded, OffboardError
+from offboard.flight.context import FlightContext
 from offboard.flight.guards.monitor import SILENCE_S
+from offboard.flight.guards.range_monitor import RangeMonitor
+from offboard.flight.obstacles.log import ObstacleLog
 from offboard.flight.preflight.connection import Connection
-from offboard.flight.states import ROWS, Commands, Modes, State, Watch
+from offboard.flight.states import Commands, Modes, State, Watch
 from offboard.flight.supervisor import Decision, Supervisor
 from offboard.flight.triggers import Causes, Result, Trigger
 from offboard.guidance.own import LawFault
+from offboard.planning.autopilot_modes import Mode
 from offboard.planning.trajectory import Bounds
+from offboard.tasks.task import Snapshot
 from offboard.vectors import ZERO, add_scaled, compass_deg, norm, scale
 from offboard.watching import Phase, Sample
 
@@ -38,30 +40,25 @@ STEERING_COLUMNS = ("d_h", "d_v", "a_h", "a_v", "inner_h", "outer_h", "inner_v",
 HELD_BACK = "the autopilot's own avoidance holds it back from an obstacle or its fence"
 TELL_AGAIN_S = 10.0
 TELLING_LATENCY_S = 0.1
+PAYLOAD_UNSEEN_S = 1.5  # With no position for this long, the vehicle is taken to have left its path.
 
 
 class FlightLoop:
-    def __init__(self, connection: Connection, cockpit: Cockpit, first_state: State) -> None:
-        self.cockpit = cockpit
+    def __init__(self, connection: Connection, context: FlightContext, first_state: State) -> None:
+        self.context = context
         self.supervisor = Supervisor(first_state)
-        self._connection = connection
-        self._autopilot, self._state, self._clock = cockpit.autopilot, cockpit.state, cockpit.clock
-        self._row = ROWS[first_state]
-        self._gate = Gate(cockpit.mission.limits, cockpit.plan.along_mps2, cockpit.response)
-        self._lookout = Lookout(cockpit)
+        self._connection, self._navigator = connection, context.navigator
+        self._autopilot, self._state, self._clock = context.autopilot, context.state, context.clock
+        self._row = self.supervisor.row
+        self._gate = Gate(context.mission.limits, context.prepared.plan.along_mps2, context.tracker.response)
+        self._range_monitor = RangeMonitor(context.autopilot, context.navigator)
         self._bounds = Bounds(0.0, 0.0, 0.0)
-        self._step: asyncio.Task[None] | None = None
-        self._stopping_cameras: asyncio.Task[None] | None = None
-        self._posted: Causes = {}
+        self._steps: list[asyncio.Task[None]] = []
         self._keepers: list[asyncio.Task[None]] = []
-        self._streaming = False
+        self._streaming = self._has_outcome = False
         self._share_flown = 0.0
         self._ticked_at_s = self._ticked_at_host_s = 0.0
         self._held_back_at_s = -math.inf
-
-    def post(self, trigger: Trigger, cause: str) -> None:
-        """Have the next tick see this trigger."""
-        self._posted[trigger] = cause
 
     async def run(self) -> None:
         period_s = 1 / self._connection.rate_hz
@@ -71,54 +68,58 @@ class FlightLoop:
             asyncio.create_task(self._connection.streams.keep()),
             asyncio.create_task(self._autopilot.keep_mode_fresh()),
         ]
+        obstacles = ObstacleLog(self.context)
+        logging = self._start(lambda _: obstacles.keep())
         self._enter()
         try:
-            while self.supervisor.state is not State.DONE:
+            while not self.supervisor.is_over:
                 # Missed deadlines are skipped, never made up in a burst.
                 deadline_s += period_s * max(1, math.ceil((self._clock.now() - deadline_s) / period_s + 0.25))
                 await self._clock.sleep_until(deadline_s)
                 self._tick(deadline_s)
+            await self.context.payloads.close()
         finally:
-            for task in filter(None, (*self._keepers, self._step)):
+            self.context.payloads.cancel()
+            for task in (logging, *self._keepers, *self._steps):
                 task.cancel()
-        if self._stopping_cameras:
-            await self._stopping_cameras
 
     def _tick(self, deadline_s: float) -> None:
         now_s = self._clock.now()
         dt_s, self._ticked_at_s = min(max(now_s - self._ticked_at_s, 1e-4), SILENCE_S), now_s
-        triggers, self._posted = self._posted, {}
+        triggers, self.context.posted = self.context.posted, {}
         host_s = self._clock.host_now()
         away_s, self._ticked_at_host_s = host_s - self._ticked_at_host_s, host_s
         if away_s > min(SILENCE_S, TIMEOUT_SHARE * self._autopilot.offboard_timeout_s() / self._clock.rate):
             triggers[Trigger.STALLED] = f"the controller did not run for {away_s:.1f} s"
-        motion = None
+        now = None
         try:
-            motion = self.cockpit.motion()
-            triggers |= self._detect(now_s, motion)
+            now = self.context.now()
+            triggers |= self._detect(now_s, now)
         except Exception as error:
             triggers[Trigger.INTERNAL_ERROR] = describe_fault(error)
-        if decision := self.supervisor.step(triggers):
+        # A mission may go on at the pilot's next switch. A program's goal from before would be a surprise.
+        if decision := self.supervisor.step(triggers, may_yield=self._navigator.task.outlasts_take_over):
             self._react(decision)
         try:
-            if motion:
-                command = self._command(motion, dt_s, decision.trigger if decision else None)
+            if now:
+                command = self._command(now, dt_s, decision.trigger if decision else None)
                 if command:
                     self._send(command)
-                    self._watch_trajectory(now_s, dt_s, motion, command)
-                self._record(motion, command, now_s, now_s - deadline_s)
+                    self._watch_trajectory(now, dt_s, command)
+                self._mind_payload(now)
+                self._record(now.motion, command, now_s, now_s - deadline_s)
         except Exception as error:
             self._streaming = False
-            self.post(Trigger.INTERNAL_ERROR, describe_fault(error))
+            self.context.post(Trigger.INTERNAL_ERROR, describe_fault(error))
 
-    def _detect(self, now_s: float, motion: Motion) -> Causes:
-        cockpit, state, takeoff = self.cockpit, self._state, self.cockpit.takeoff_monitor
-        descending = self.supervisor.state is State.DESCENDING
-        found = cockpit.vehicle_monitor.detect(now_s, cockpit.our_modes, descending)
-        found |= cockpit.battery_monitor.detect(now_s, motion)
+    def _detect(self, now_s: float, now: Snapshot) -> Causes:
+        context, state, takeoff = self.context, self._state, self.context.takeoff_monitor
+        motion, descending = now.motion, self._row.watch is Watch.DESCENT
+        found = context.vehicle_monitor.detect(now_s, context.our_modes, descending)
+        found |= context.battery_monitor.detect(now_s, motion)
         if fault := self._autopilot.link.fault:
             found[Trigger.INTERNAL_ERROR] = describe_fault(fault)
-        if cockpit.claim.has_rival:
+        if context.claim.has_rival:
             found[Trigger.RIVAL] = "another Offboard is flying this vehicle"
         if state.station_paused:
             found[Trigger.STATION_PAUSED] = "a ground station paused the vehicle"
@@ -130,91 +131,113 @@ class FlightLoop:
             takeoff.trusts_position = now_s < state.position_at_s + SILENCE_S and not BLINDING & found.keys()
             takeoff.note(motion)
             if self._row.watch is Watch.TAKEOFF and state.armed:
-                found = takeoff.detect(now_s, motion, cockpit.surroundings.fence) | found
-        cockpit.troubled = bool(found)
-        if self.supervisor.outcome is None and self.supervisor.state is not State.WAITING:
-            cockpit.claim.renew()
+                found = takeoff.detect(now_s, motion, now.world.fence) | found
+        context.has_fault = bool(found)
+        context.has_low_battery |= (
+            Trigger.BATTERY_LOW in found
+        )  # It counts in an ending that began before, too.
+        if self.supervisor.outcome is None and self._row.has_authority:
+            context.claim.renew()
         if state.held_back:
             if now_s > self._held_back_at_s + TELL_AGAIN_S:
-                cockpit.audience.tell("held-back", HELD_BACK.capitalize(), "warning")
+                context.observers.tell("held-back", HELD_BACK.capitalize(), "warning")
             self._held_back_at_s = now_s
         return found
 
     def _react(self, decision: Decision) -> None:
-        trigger, reaction, cause = decision
+        (trigger, reaction, cause), had_outcome = decision, self._has_outcome
+        self._has_outcome = self.supervisor.outcome is not None
         if cause and trigger is not Trigger.STEP_DONE:
             spoils = reaction.outcome not in (None, "completed")
-            self.cockpit.audience.tell(
+            self.context.observers.tell(
                 trigger.name.lower().replace("_", "-"),
                 cause,
                 "error" if spoils else "warning" if reaction.otherwise else "info",
             )
-        if self._step:
-            self._step.cancel()
+        for step in self._steps:
+            step.cancel()
+        if self._navigator.is_running:
+            self._navigator.suspend()
+            self.context.payloads.cut_short()
         # A step's result is meant for its own state. What was asked from outside stays asked.
-        self._posted = {each: self._posted[each] for each in REQUESTS if each in self._posted}
-        if self.supervisor.outcome == "aborted" and self._stopping_cameras is None:
-            self._stopping_cameras = asyncio.create_task(self._autopilot.payloads.stop_cameras())
+        self.context.posted = {
+            each: self.context.posted[each] for each in REQUESTS if each in self.context.posted
+        }
+        if (outcome := self.supervisor.outcome) and not had_outcome:
+            self._navigator.wind_down()
+            self.context.requests.close(FlightEnded(self.supervisor.reason, outcome))
         self._enter()
 
     def _enter(self) -> None:
-        cockpit = self.cockpit
-        self._row = row = ROWS[self.supervisor.state]
-        cockpit.ending = self.supervisor.ending
-        cockpit.may_stream = self.supervisor.state is not State.WAITING
-        cockpit.takeoff_monitor.is_over |= row.watch is Watch.TRAJECTORY
+        context = self.context
+        self._row = row = self.supervisor.row
+        context.ending = self.supervisor.ending
+        context.may_stream = row.has_authority
+        context.takeoff_monitor.is_over |= row.watch is Watch.TRAJECTORY
         match row.modes:
             case Modes.ANY:
-                cockpit.our_modes = None
+                context.our_modes = None
             case Modes.TAKEOFF:
-                cockpit.our_modes = self._autopilot.takeoff_modes
+                context.our_modes = self._autopilot.takeoff_modes
             case Modes.PRESENT:
-                cockpit.our_modes = {self._state.mode}
-        if self.supervisor.state is State.LETTING_GO:
+                context.our_modes = {self._state.mode}
+        if row.has_let_go:
             for keeper in self._keepers:
                 keeper.cancel()
-        step = row.step(cockpit) if row.step else None
-        self._step = asyncio.create_task(self._run_step(step)) if step else None
-        if self._step and step:
-            self._step.add_done_callback(lambda _: step.close())  # it may be cancelled before it starts
+        self._steps = [self._start(work) for work in (row.step, row.beside) if work]
 
-    async def _run_step(self, step: Coroutine[Any, Any, Result]) -> None:
-        try:
-            self.post(*await step)
-        except Overruled as error:
-            guarded = self.supervisor.accepts(Trigger.MODE_CHANGED) and self.cockpit.our_modes is not None
-            self.post(Trigger.MODE_CHANGED if guarded else Trigger.STEP_FAILED, str(error))
-        except OffboardError as error:
-            self.post(Trigger.STEP_FAILED, str(error))
-        except Exception as error:
-            self.post(Trigger.STEP_FAILED, describe_fault(error))
+    def _start(
+        self, work: Callable[[FlightContext], Coroutine[Any, Any, Result | None]]
+    ) -> asyncio.Task[None]:
+        async def run() -> None:
+            context = self.context
+            try:
+                if result := await work(context):
+                    context.post(*result)
+            except Overruled as error:
+                guarded = self.supervisor.accepts(Trigger.MODE_CHANGED) and context.our_modes is not None
+                context.post(Trigger.MODE_CHANGED if guarded else Trigger.STEP_FAILED, str(error))
+            except OffboardError as error:
+                context.post(Trigger.STEP_FAILED, str(error))
+            except Exception as error:
+                context.post(
+                    Trigger.STEP_FAILED if work is self._row.step else Trigger.INTERNAL_ERROR,
+                    describe_fault(error),
+                )
 
-    def _command(self, motion: Motion, dt_s: float, trigger: Trigger | None) -> Command | None:
-        cockpit, follower, commands = self.cockpit, self.cockpit.follower, self._row.commands
+        return asyncio.create_task(run())
+
+    def _mind_payload(self, now: Snapshot) -> None:
+        if not self._navigator.payload.is_idle:
+            is_seen = now.time_s < self._state.position_at_s + PAYLOAD_UNSEEN_S
+            self.context.payloads.send_difference(is_seen and self._navigator.is_on_mission_path(now))
+
+    def _command(self, now: Snapshot, dt_s: float, trigger: Trigger | None) -> Command | None:
+        context, tracker, commands = self.context, self.context.tracker, self._row.commands
         was_streaming, self._streaming = self._streaming, False
         in_offboard = self._state.mode is Mode.OFFBOARD
-        follower.interval_s = dt_s
-        follower.allow_for(self._autopilot.link.latency_s)
+        motion, has_trajectory = now.motion, self._navigator.has_trajectory
+        tracker.allow_for(self._autopilot.link.latency_s)
         if commands is Commands.NOTHING and self._row.watch is Watch.TAKEOFF and not self.supervisor.outcome:
             self._autopilot.feed_takeoff()
-        if commands is Commands.TRAJECTORY and cockpit.path_monitor:
-            self._streaming, self._bounds = True, follower.trajectory.bounds
-            return follower.follow(motion, dt_s)
+        if commands is Commands.TRAJECTORY and has_trajectory:
+            self._streaming, self._bounds = True, tracker.trajectory.bounds
+            return self._navigator.command(now, dt_s)
         if commands in (Commands.STANDBY, Commands.TRAJECTORY):
             # Until its first trajectory, ArduPilot is better off with none.
-            wanted = self._autopilot.needs_stream_first or cockpit.path_monitor is not None
-            self._streaming = cockpit.may_stream and wanted
+            wanted = self._autopilot.needs_stream_first or has_trajectory
+            self._streaming = context.may_stream and wanted
             self._bounds = Bounds(norm(motion.velocity), motion.position[2], motion.position[2])
-            return follower.stand_by(motion, dt_s) if self._streaming else None
+            return tracker.stand_by(motion, dt_s) if self._streaming else None
         if commands is Commands.BRAKING:  # which keeps the offboard failsafe away until the new mode shows
             self._streaming = was_streaming
             if not (was_streaming and in_offboard):
                 return None
             # A fixed-wing has no brake, but PX4's would run into that failsafe while a lost request is repeated.
             is_fed = self._autopilot.needs_stream_first and math.isfinite(sum(motion.position))
-            return follower.blind(dt_s) or (follower.stand_by(motion, dt_s) if is_fed else None)
+            return tracker.blind(dt_s) or (tracker.stand_by(motion, dt_s) if is_fed else None)
         if commands is Commands.BRIDGING and was_streaming and in_offboard:
-            command = cockpit.contact.bridge(follower, motion, dt_s)
+            command = context.contact.bridge(tracker, motion, dt_s)
             if command or trigger in (
                 None,
                 Trigger.STEP_DONE,
@@ -224,44 +247,42 @@ class FlightLoop:
         # ArduCopter would fly on with our last acceleration. After a stall that is long over.
         abandoned = was_streaming and in_offboard and trigger not in (Trigger.STALLED, Trigger.REBOOTED)
         if abandoned and not self._autopilot.restore_destination():
-            return follower.blind(dt_s, last=True)
+            return tracker.blind(dt_s, last=True)
         return None
 
     def _send(self, command: Command) -> None:
-        self._gate.check(command, self._bounds)
-        setpoint = command.setpoint
-        if isinstance(setpoint, TurnSetpoint):
-            setpoint = setpoint._replace(up_m=setpoint.up_m + self.cockpit.prepared.frame.home[2])
-        self._autopilot.send(setpoint)
-        self.cockpit.contact.note_setpoint()
+        self._gate.check(command, self._bounds, self.context.tracker.limits)
+        self._autopilot.send(command.setpoint.raised(self.context.prepared.frame.home[2]))
+        self.context.contact.note_setpoint()
 
-    def _watch_trajectory(self, now_s: float, dt_s: float, motion: Motion, command: Command) -> None:
-        monitor, notices = self.cockpit.path_monitor, self.cockpit.follower.notices
-        while notices:
-            self.cockpit.audience.tell("slowed", notices.pop(), "warning")
-        if monitor and self._row.watch is Watch.TRAJECTORY:
-            self._posted |= self._lookout.watch(now_s, dt_s, motion)
-            for trigger, cause in monitor.detect(now_s, dt_s, motion, command).items():
-                if trigger is Trigger.NO_PROGRESS and self._lookout.has_stopped_it:
+    def _watch_trajectory(self, now: Snapshot, dt_s: float, command: Command) -> None:
+        for notice in self.context.tracker.take_notices():
+            self.context.observers.tell("slowed", notice, "warning")
+        if self._navigator.has_trajectory and self._row.watch is Watch.TRAJECTORY:
+            self.context.posted |= self._range_monitor.detect(now)
+            for trigger, cause in self.context.path_monitor.detect(
+                now.time_s, dt_s, now.motion, command
+            ).items():
+                if trigger is Trigger.NO_PROGRESS and self._range_monitor.has_stopped_it:
                     continue
                 if self._state.held_back:
                     cause += f": {HELD_BACK}"
                 elif (latency_s := self._autopilot.link.latency_s) > TELLING_LATENCY_S:
                     cause += f", at a latency of {latency_s:.2f} s each way"
-                self.post(trigger, cause)
+                self.context.post(trigger, cause)
 
     def _record(self, motion: Motion, command: Command | None, now_s: float, lateness_s: float) -> None:
-        cockpit, state, link = self.cockpit, self._state, self._autopilot.link
+        context, state, link = self.context, self._state, self._autopilot.link
         guided: dict[str, float] = {}
-        cockpit.acceleration = ZERO
+        context.acceleration = ZERO
         if command:
             steering = command.steering
             across = add_scaled(scale(steering.left, steering.a_h), steering.up, steering.a_v)
-            cockpit.acceleration = add_scaled(across, forward_of(steering), command.along_mps2)
+            context.acceleration = add_scaled(across, forward_of(steering), command.along_mps2)
             guided = {name: getattr(steering, name) for name in STEERING_COLUMNS}
-        cockpit.audience.on_sample(
+        context.observers.on_sample(
             Sample(
-                cockpit.audience.elapsed_s(),
+                context.observers.elapsed_s(),
                 self._phase(),
                 *motion.position,
                 *motion.velocity,
@@ -278,16 +299,12 @@ class FlightLoop:
         )
 
     def _phase(self) -> Phase:
-        if self.supervisor.state is State.FLYING:
-            self._share_flown = self.cockpit.follower.progress.share
-            return self.cockpit.follower.phase
-        if self.supervisor.state is State.SUSPENDED:
-            return "pause"
+        if self._row.flies_task:
+            self._share_flown = self._navigator.share
+            return self._navigator.phase
         if self.supervisor.outcome:
             return "finish"
-        return (
-            "pause" if self.cockpit.logbook.has_begun and self._row.watch is not Watch.TAKEOFF else "takeoff"
-        )
+        return "pause" if self._navigator.has_begun and self._row.watch is not Watch.TAKEOFF else "takeoff"
 
 
 def describe_fault(error: Exception) -> str:

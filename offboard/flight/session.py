@@ -4,20 +4,20 @@ import asyncio
 import math
 
 from offboard.clock import Clock
-from offboard.errors import CommandRefused
+from offboard.errors import CommandRefused, FlightEnded
+from offboard.flight.context import FlightContext
 from offboard.flight.guards.monitor import SILENCE_S
 from offboard.flight.interpreter import short_pauses
 from offboard.flight.launcher import Launcher
 from offboard.flight.loop import FlightLoop
-from offboard.flight.obstacles.avoider import Avoider
-from offboard.flight.programs.program import STATION_HAS_IT, Program
-from offboard.flight.programs.requests import GoTo
-from offboard.flight.states import State
+from offboard.flight.requests.kinds import GoTo
+from offboard.flight.requests.queue import STATION_HAS_IT
 from offboard.flight.triggers import Trigger
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
 from offboard.mission.model import Finish
-from offboard.planning.trajectory import Unflyable
+from offboard.planning.autopilot_modes import Mode
+from offboard.planning.ways import Unflyable
 from offboard.watching import Outcome
 
 LEAST_SPEED_MPS = 0.5
@@ -27,9 +27,8 @@ REPEAT_S = 5.0  # the same words from the autopilot are shown no more often
 
 class Session:
     def __init__(self, launcher: Launcher) -> None:
-        self.program: Program | None = None
         self.left_as: tuple[bool | None, str | None] = None, None  # armed, and the mode
-        self._launcher, self._audience = launcher, launcher.audience
+        self._launcher, self._observers = launcher, launcher.observers
         self._loop: FlightLoop | None = None
         self._preflight: asyncio.Task[FlightLoop] | None = None
         self._stop_cause: str | None = None
@@ -47,23 +46,18 @@ class Session:
             if self._stop_cause is not None:
                 return "aborted", f"{self._stop_cause} before the flight began"
             self._loop = self._preflight.result()
-            assert launcher.connection is not None
-            wind_mps, stays = launcher.settings.forecast_wind_mps, launcher.desk is not None
-            self.program = Program(self._loop, launcher.connection, wind_mps, stays)
-            if launcher.desk:
-                launcher.desk.hand_to(self.program)
-            avoiding = asyncio.create_task(Avoider(self._loop).run())
-            try:
-                with short_pauses():
-                    await self._loop.run()
-            finally:
-                avoiding.cancel()
-            if launcher.landing and not self._loop.cockpit.takeoff_monitor.has_lifted:
+            if launcher.first_request:
+                launcher.first_request.hand_to(self._loop.context.requests)
+            with short_pauses():
+                await self._loop.run()
+            if launcher.landing and not self._loop.context.takeoff_monitor.has_lifted:
                 await launcher.landing.restore_if_idle()
         finally:
             self._preflight.cancel()
-            if self.program:
-                self.program.close()
+            if loop := self._loop:
+                loop.context.requests.close(
+                    FlightEnded(loop.supervisor.reason, loop.supervisor.outcome or "aborted")
+                )
             if launcher.connection:
                 state = launcher.connection.autopilot.state
                 if (
@@ -74,7 +68,7 @@ class Session:
             link.close()
         outcome, (armed, mode) = self._loop.supervisor.outcome, self.left_as
         assert outcome is not None  # every way to DONE sets one
-        if outcome == "refused" and armed is False and not self._loop.cockpit.takeoff_monitor.has_lifted:
+        if outcome == "refused" and armed is False and not self._loop.context.takeoff_monitor.has_lifted:
             return outcome, self._loop.supervisor.reason
         where = (
             f"the vehicle is {'armed' if armed else 'disarmed'}, in {mode}"
@@ -86,36 +80,41 @@ class Session:
 
     def stop(self, trigger: Trigger, cause: str) -> None:
         if self._loop:
-            self._loop.post(trigger, cause)
+            self._loop.context.post(trigger, cause)
             return
         self._stop_cause = cause
         if self._preflight:
             self._preflight.cancel()
 
     def pause(self) -> None:
-        self._set_paused(True)
+        navigator = self._flying().navigator
+        if not navigator.task.paused:
+            try:
+                navigator.pause()
+            except Unflyable as error:
+                raise CommandRefused(str(error)) from None
+            self._observers.tell("paused", "Paused")
 
     def resume(self) -> None:
-        self._set_paused(False)
+        navigator = self._flying().navigator
+        if navigator.task.paused:
+            navigator.resume()
+            self._observers.tell("resumed", "Resumed")
 
     def set_speed(self, speed_mps: float) -> None:
-        cockpit = self._flying().cockpit
-        follower = cockpit.follower
-        assert self._launcher.connection is not None
-        envelope = self._launcher.connection.autopilot.envelope()
-        if envelope.fixed_airspeed_mps:
-            raise CommandRefused(
-                f"this autopilot flies at {envelope.fixed_airspeed_mps[1]} and takes no airspeed"
-            )
-        least, most = follower.speed_range(cockpit.motion())
-        least = max(least, envelope.least_speed_mps[0] if envelope.least_speed_mps else LEAST_SPEED_MPS)
-        most = min(most, envelope.top_speed_mps[0] if envelope.top_speed_mps else math.inf)
+        context = self._flying()
+        own = context.autopilot.vehicle_limits()
+        if own.fixed_airspeed_mps:
+            raise CommandRefused(f"this autopilot flies at {own.fixed_airspeed_mps[1]} and takes no airspeed")
+        least, most = context.tracker.speed_range(context.motion())
+        least = max(least, own.least_speed_mps[0] if own.least_speed_mps else LEAST_SPEED_MPS)
+        most = min(most, own.top_speed_mps[0] if own.top_speed_mps else math.inf)
         if not least <= speed_mps <= most:
             raise CommandRefused(
                 f"{speed_mps:g} m/s is outside the {least:.3g} to {most:.1f} m/s that this path and vehicle allow"
             )
-        follower.requested_speed_mps = speed_mps
-        self._audience.tell("speed", f"Speed set to {speed_mps:g} m/s")
+        context.navigator.task.speed_mps = speed_mps
+        self._observers.tell("speed", f"Speed set to {speed_mps:g} m/s")
 
     def return_home(self) -> None:
         self._ask(Trigger.RETURN_ASKED, "a return was asked for")
@@ -124,48 +123,37 @@ class Session:
         self._ask(Trigger.LAND_ASKED, "a landing was asked for")
 
     async def go_to(self, request: GoTo, for_arrival: bool) -> bool:
-        self._flying()
-        assert self.program is not None
-        return await self.program.ask(request, for_arrival)
+        return await self._flying().requests.ask(request, for_arrival)
 
     def finish(self, ending: Finish, cause: str) -> bool:
         """End a program's flight as planned. False while that cannot be asked yet, or no longer."""
-        loop = self._loop
-        if not (loop and self.program and loop.supervisor.accepts(Trigger.FINISH_ASKED)):
+        if not (self._loop and self._loop.supervisor.accepts(Trigger.FINISH_ASKED)):
             return False
-        self.program.finish(ending)
-        loop.post(Trigger.FINISH_ASKED, cause)
+        context = self._loop.context
+        if ending == "return" and (refusal := context.hand_over(wanted=Mode.RETURN).refusal_of_return()):
+            raise CommandRefused(refusal)
+        context.finish = ending
+        context.requests.close(FlightEnded("the program has ended the flight", "completed"), result=False)
+        context.post(Trigger.FINISH_ASKED, cause)
         return True
 
     def _ask(self, trigger: Trigger, cause: str) -> None:
         if self._loop is None or not self._loop.supervisor.accepts(trigger):
             raise CommandRefused("Offboard is not in control of the vehicle")
-        self._loop.post(trigger, cause)
+        self._loop.context.post(trigger, cause)
 
-    def _flying(self) -> FlightLoop:
-        if self._loop and self._loop.supervisor.state is State.SUSPENDED:
+    def _flying(self) -> FlightContext:
+        loop = self._loop
+        if loop and loop.context.state.station_paused and not loop.supervisor.outcome:
             raise CommandRefused(STATION_HAS_IT)
-        if self._loop is None or self._loop.supervisor.state is not State.FLYING:
+        if loop is None or not loop.supervisor.row.flies_task:
             raise CommandRefused("the path is not being flown")
-        return self._loop
-
-    def _set_paused(self, paused: bool) -> None:
-        cockpit = self._flying().cockpit
-        if cockpit.follower.paused == paused:
-            return
-        if not paused:
-            cockpit.follower.paused = False
-        else:
-            try:
-                cockpit.follower.pause(cockpit.motion())
-            except Unflyable as error:
-                raise CommandRefused(str(error)) from None
-        self._audience.tell(*(("paused", "Paused") if paused else ("resumed", "Resumed")))
+        return loop.context
 
     def _on_text(self, severity: int, text: str) -> None:
-        now_s = self._audience.elapsed_s()
+        now_s = self._observers.elapsed_s()
         if text != self._last_text[0] or now_s > self._last_text[1] + REPEAT_S:
             self._last_text = text, now_s
-            self._audience.tell(
+            self._observers.tell(
                 "autopilot", text, "warning" if severity <= mavlink.MAV_SEVERITY_WARNING else "info"
             )

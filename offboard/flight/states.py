@@ -2,6 +2,7 @@
 
 The rules behind the table:
 
+- The table says who has authority, and the navigator's task what is flown. Nothing else tests the state.
 - Every guard is on in every state, unless the row says why not.
 - Control is never taken back. After a gap the mission goes on only if the mode is still ours, and after a
   take-over only on a fresh switch by a pilot who started it. Once a flight has an outcome, nothing leads back.
@@ -17,8 +18,9 @@ from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from offboard.flight.cockpit import Cockpit, Ending
-from offboard.flight.phases import ending_steps, homing, pickup_steps, steps, touchdown_steps
+from offboard.flight.context import Ending, FlightContext
+from offboard.flight.obstacles.mode_monitor import AutopilotModeMonitor
+from offboard.flight.phases import ending_steps, pickup_steps, steps, touchdown_steps
 from offboard.flight.triggers import GUARDS, Result
 from offboard.flight.triggers import Trigger as T
 from offboard.watching import Outcome
@@ -33,7 +35,6 @@ class State(Enum):
     FLYING = auto()
     SUSPENDED = auto()  # a ground station has paused the autopilot
     RECONNECTING = auto()  # after a gap or a stall, until we know the mode again
-    RECONNECTING_IN_CLIMB = auto()
     CHECKING = auto()  # whether the mission can go on, and from where
     YIELDING = auto()  # silent, finding out whether it was the pilot who took over
     ASKING_TO_LAND = auto()  # in the middle of the mission
@@ -44,14 +45,19 @@ class State(Enum):
     DISARMING = auto()  # it never left the ground
     STOPPING = auto()  # on the checked path, until the autopilot may have the vehicle
     HOMING = auto()  # a return of our own, where the autopilot's would not do
-    RECONNECTING_HOMEWARD = auto()
-    CHECKING_HOMEWARD = auto()
     HANDING_OVER = auto()  # the autopilot's own mode is asked for
     OUT_OF_TOUCH = auto()  # silent, until we know the mode again
     DESCENDING = auto()  # watching the autopilot's return or landing
     LETTING_GO = auto()  # silent, finding out who has it
     TIDYING = auto()  # disarmed; it is left in a mode that the next person can arm in
     DONE = auto()
+
+
+class Back(Enum):
+    """A gap only suspends a state, and leads back to that one alone."""
+
+    AS_IT_WAS = auto()
+    AFRESH = auto()  # The vehicle has left its path, so it goes to where that state restarts.
 
 
 class Modes(Enum):
@@ -77,10 +83,11 @@ class Watch(Enum):
     NOTHING = auto()
     TAKEOFF = auto()
     TRAJECTORY = auto()
+    DESCENT = auto()  # They hold it to nothing, and a landing is expected.
 
 
 class Reaction(NamedTuple):
-    state: State | None  # None: the state in which the present one winds down
+    state: State | Back | None  # None: the state in which the present one winds down
     outcome: Outcome | None = None
     ending: Ending | None = None  # None: the one that is already wanted
     corrects: bool = False  # the last cause was a guess, and this is what really happened
@@ -153,7 +160,7 @@ _AUTOPILOT_FLIES = "the autopilot flies, by its own estimate and within its own 
 
 @dataclass(frozen=True)
 class Row:
-    step: Callable[[Cockpit], Coroutine[Any, Any, Result]] | None
+    step: Callable[[FlightContext], Coroutine[Any, Any, Result]] | None
     modes: Modes
     commands: Commands
     watch: Watch
@@ -162,11 +169,24 @@ class Row:
     winds_down_in: State = State.HANDING_OVER
     postponed: tuple[T, ...] = ()  # kept for the next state to react to
     yields: bool = False  # to a pilot who started the flight, and may switch back
+    restarts_in: State | None = (
+        None  # After a gap that took the vehicle off its path. None is this state itself.
+    )
+    beside: Callable[[FlightContext], Coroutine[Any, Any, None]] | None = (
+        None  # It runs for as long as the step.
+    )
+    has_authority: bool = True  # Else a pilot flies, and we neither claim the vehicle nor stream unasked.
+    has_let_go: bool = False  # Nothing at all is asked of the autopilot any more, not even its streams.
+    flies_task: bool = False  # It takes requests, and the records' phase and progress are the task's.
 
     def reaction(self, trigger: T) -> Reaction | None:
         if trigger in self.unguarded or trigger in self.postponed:
             return None
         return self.on.get(trigger) or DEFAULT_REACTIONS.get(trigger)
+
+
+def _watch_descent(context: FlightContext) -> Coroutine[Any, Any, None]:
+    return AutopilotModeMonitor(context).watch_descent()
 
 
 _ARMING = Row(
@@ -184,32 +204,6 @@ _ARMING = Row(
 )
 _PASSING = "the step waits for that to pass"
 _LASTING = _why("these last, and act once the flight goes on", *_TRACKING, *_RESOURCES)
-_RECONNECTING = Row(
-    pickup_steps.regain_contact,
-    Modes.AS_BEFORE,
-    Commands.BRIDGING,
-    Watch.NOTHING,
-    on={T.STALLED: _RECONNECT, T.STEP_FAILED: GO_SILENT, T.STEP_DONE: Reaction(State.CHECKING)},
-    unguarded=_why(_PASSING, T.LINK_LOST, *_DOUBTS) | _LASTING,
-    # Each would ask for a mode, which needs a fresh report of the present one.
-    postponed=(*_BAD_ESTIMATE, T.INTERNAL_ERROR, T.FALLING, *_SIGNALS, *_REQUESTS),
-)
-_CHECKING = Row(
-    pickup_steps.choose_way_on,
-    Modes.AS_BEFORE,
-    Commands.BRIDGING,
-    Watch.NOTHING,
-    on={
-        **dict.fromkeys(_GAPS, _RECONNECT),
-        T.STEP_FAILED: HOLD_NOW,
-        T.STILL_ON_PATH: Reaction(State.FLYING),
-        T.STEP_DONE: Reaction(State.SETTLING),
-    },
-    unguarded=_why(_PASSING, *_DOUBTS) | _LASTING,
-    postponed=(*_SIGNALS, *_REQUESTS),  # winding down needs a checked path
-)
-_RECONNECT_HOMEWARD = Reaction(State.RECONNECTING_HOMEWARD, otherwise=GO_SILENT)
-_RECONNECT_IN_CLIMB = Reaction(State.RECONNECTING_IN_CLIMB, otherwise=GO_SILENT)
 _STAY_DOWN = Reaction(State.TIDYING, "aborted")
 
 ROWS: Mapping[State, Row] = {
@@ -237,6 +231,7 @@ ROWS: Mapping[State, Row] = {
                 *_RESOURCES,
             ),
         ),
+        has_authority=False,
     ),
     State.ARMING: _ARMING,
     State.CLIMBING: Row(
@@ -247,11 +242,12 @@ ROWS: Mapping[State, Row] = {
         on={
             **_IN_CONTROL,
             **_TAKING_OFF,
-            **dict.fromkeys((*_GAPS, T.POSITION_LATE), _RECONNECT_IN_CLIMB),
+            **dict.fromkeys((*_GAPS, T.POSITION_LATE), _RECONNECT),
             T.STEP_DONE: Reaction(State.ENGAGING),
         },
         unguarded=_HEADING_RESET | _FIRST_HERE,
         winds_down_in=State.CLIMBING_OUT,
+        beside=lambda context: AutopilotModeMonitor(context).watch_takeoff(),
     ),
     State.ENGAGING: Row(
         steps.engage,
@@ -285,6 +281,8 @@ ROWS: Mapping[State, Row] = {
         unguarded=_FIRST_HERE,
         winds_down_in=State.STOPPING,
         yields=True,
+        restarts_in=State.SETTLING,
+        flies_task=True,
     ),
     State.SUSPENDED: Row(
         steps.wait_for_station,
@@ -295,14 +293,35 @@ ROWS: Mapping[State, Row] = {
         unguarded=_why("the autopilot stops by itself, and ignores our setpoints", *_TRACKING) | _FIRST_HERE,
         yields=True,
     ),
-    State.RECONNECTING: _RECONNECTING,
-    State.RECONNECTING_IN_CLIMB: replace(
-        _RECONNECTING,
-        step=pickup_steps.regain_contact_in_takeoff,
-        commands=Commands.NOTHING,
-        on={T.STALLED: _RECONNECT_IN_CLIMB, T.STEP_FAILED: GO_SILENT, T.STEP_DONE: Reaction(State.CLIMBING)},
+    State.RECONNECTING: Row(
+        pickup_steps.regain_contact,
+        Modes.AS_BEFORE,
+        Commands.BRIDGING,
+        Watch.NOTHING,
+        on={
+            T.STALLED: _RECONNECT,
+            T.STEP_FAILED: GO_SILENT,
+            T.STILL_ON_PATH: Reaction(Back.AS_IT_WAS),
+            T.STEP_DONE: Reaction(State.CHECKING),
+        },
+        unguarded=_why(_PASSING, T.LINK_LOST, *_DOUBTS) | _LASTING,
+        # Each would ask for a mode, which needs a fresh report of the present one.
+        postponed=(*_BAD_ESTIMATE, T.INTERNAL_ERROR, T.FALLING, *_SIGNALS, *_REQUESTS),
     ),
-    State.CHECKING: _CHECKING,
+    State.CHECKING: Row(
+        pickup_steps.choose_way_on,
+        Modes.AS_BEFORE,
+        Commands.BRIDGING,
+        Watch.NOTHING,
+        on={
+            **dict.fromkeys(_GAPS, _RECONNECT),
+            T.STEP_FAILED: HOLD_NOW,
+            T.STILL_ON_PATH: Reaction(Back.AS_IT_WAS),
+            T.STEP_DONE: Reaction(Back.AFRESH),
+        },
+        unguarded=_why(_PASSING, *_DOUBTS) | _LASTING,
+        postponed=(*_SIGNALS, *_REQUESTS),  # winding down needs a checked path
+    ),
     State.YIELDING: Row(
         pickup_steps.yield_to_pilot,
         Modes.ANY,
@@ -342,6 +361,7 @@ ROWS: Mapping[State, Row] = {
             *_TRACKING,
             *_RESOURCES,
         ),
+        beside=_watch_descent,
     ),
     State.LANDED: Row(
         touchdown_steps.wait_on_ground,
@@ -406,7 +426,7 @@ ROWS: Mapping[State, Row] = {
         on={
             **_REQUESTS,
             T.INTERRUPTED: HOLD_NOW,  # whoever asks again has a reason
-            T.OWN_RETURN: Reaction(State.HOMING),
+            T.OFFBOARD_RETURN: Reaction(State.HOMING),
             **dict.fromkeys((T.STATION_PAUSED, T.STEP_DONE, T.STEP_FAILED), Reaction(State.HANDING_OVER)),
         },
         unguarded=_why(
@@ -415,13 +435,12 @@ ROWS: Mapping[State, Row] = {
         winds_down_in=State.STOPPING,
     ),
     State.HOMING: Row(
-        homing.come_home,
+        ending_steps.come_home,
         Modes.AS_BEFORE,
         Commands.TRAJECTORY,
         Watch.TRAJECTORY,
         on={
-            **dict.fromkeys(_GAPS, _RECONNECT_HOMEWARD),
-            **dict.fromkeys(_DOUBTS, Reaction(State.CHECKING_HOMEWARD, otherwise=HOLD_NOW)),
+            **_PICKING_UP,
             T.LAND_ASKED: Reaction(None, ending=Ending.LAND),
             T.STATION_PAUSED: LET_GO,
             T.STEP_FAILED: Reaction(None, "aborted"),
@@ -429,23 +448,6 @@ ROWS: Mapping[State, Row] = {
         },
         unguarded=_FIRST_HERE | _why("it is on its way home", T.BATTERY_LOW),
         winds_down_in=State.STOPPING,
-    ),
-    State.RECONNECTING_HOMEWARD: replace(
-        _RECONNECTING,
-        on={
-            T.STALLED: _RECONNECT_HOMEWARD,
-            T.STEP_FAILED: GO_SILENT,
-            T.STEP_DONE: Reaction(State.CHECKING_HOMEWARD),
-        },
-    ),
-    State.CHECKING_HOMEWARD: replace(
-        _CHECKING,
-        step=pickup_steps.keep_coming_home,
-        on={
-            **dict.fromkeys(_GAPS, _RECONNECT_HOMEWARD),
-            T.STEP_FAILED: HOLD_NOW,
-            T.STEP_DONE: Reaction(State.HOMING),
-        },
     ),
     State.HANDING_OVER: Row(
         ending_steps.hand_over,
@@ -477,7 +479,7 @@ ROWS: Mapping[State, Row] = {
         ending_steps.watch_descent,
         Modes.PRESENT,
         Commands.NOTHING,
-        Watch.NOTHING,
+        Watch.DESCENT,
         on={
             # The mission is over, so none of these spoils it by itself.
             T.DISARMED: Reaction(State.TIDYING),
@@ -492,6 +494,7 @@ ROWS: Mapping[State, Row] = {
             T.STEP_FAILED: GIVE_UP,
         },
         unguarded=_why(_AUTOPILOT_FLIES, *_BLINDNESS, *_TRACKING, *_RESOURCES),
+        beside=_watch_descent,
     ),
     State.LETTING_GO: Row(
         ending_steps.find_who_has_it,
@@ -506,6 +509,7 @@ ROWS: Mapping[State, Row] = {
         unguarded=_why(
             "the vehicle is no longer ours", T.STALLED, T.LINK_LOST, *_TAKE_OVERS, *_FAULTS, *_SIGNALS
         ),
+        has_let_go=True,
     ),
     State.TIDYING: Row(
         ending_steps.tidy,

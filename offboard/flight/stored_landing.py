@@ -10,7 +10,7 @@ from pathlib import Path
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.stored_mission import Items, StoredMission, stored_mission
 from offboard.errors import InputError, LinkError, OffboardError, VehicleError
-from offboard.flight.audience import Audience
+from offboard.flight.observers import Observers
 from offboard.mission.model import LocalMission
 from offboard.vectors import Vec
 
@@ -21,7 +21,7 @@ _RESTORE_TRIES, _RESTORE_PAUSE_S = 3, 3.0  # an autopilot takes up to 8 s to giv
 @dataclass
 class StoredLanding:
     autopilot: Autopilot
-    audience: Audience
+    observers: Observers
     mission: LocalMission
     store: StoredMission
     items: Items
@@ -62,7 +62,7 @@ class StoredLanding:
         except BaseException:  # such as Ctrl-C, which must not leave half a mission there
             await self.restore()
             raise
-        self.audience.tell(
+        self.observers.tell(
             "landing", f"The landing is stored on the vehicle; its earlier mission is in {self.file}"
         )
 
@@ -73,12 +73,12 @@ class StoredLanding:
             with contextlib.suppress(OffboardError):
                 if not await self._holds(self.earlier):
                     await self.store.write(self.earlier)
-                self.audience.tell("landing", "The vehicle's earlier mission is in place")
+                self.observers.tell("landing", "The vehicle's earlier mission is in place")
                 return "the vehicle's earlier mission is in place"
         text = (
             f"earlier mission could not be put back: upload {self.file} with a ground station before it flies"
         )
-        self.audience.tell("landing", f"The vehicle's {text}", "error")
+        self.observers.tell("landing", f"The vehicle's {text}", "error")
         return f"the vehicle's {text}"
 
     async def restore_if_idle(self) -> None:
@@ -126,7 +126,7 @@ def require_storable(mission: LocalMission, folder: Path | None, wait_for_pilot:
 
 
 async def plan_landing(
-    autopilot: Autopilot, mission: LocalMission, folder: Path | None, audience: Audience
+    autopilot: Autopilot, mission: LocalMission, folder: Path | None, observers: Observers
 ) -> StoredLanding | None:
     """It only reads. None: the mission has no landing to store."""
     if not mission.landing:
@@ -138,7 +138,7 @@ async def plan_landing(
     except LinkError as error:
         raise VehicleError(_unread(error)) from None
     items = await store.landing(mission.landing, mission.origin)
-    return StoredLanding(autopilot, audience, mission, store, items, earlier, folder / SAVED_AS)
+    return StoredLanding(autopilot, observers, mission, store, items, earlier, folder / SAVED_AS)
 
 
 def _unread(error: LinkError) -> str:

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from offboard.flight.cockpit import Ending
-from offboard.flight.states import LET_GO, ROWS, YIELD, Reaction, State
+from offboard.flight.context import Ending
+from offboard.flight.states import LET_GO, ROWS, YIELD, Back, Reaction, Row, State
 from offboard.flight.triggers import Causes, Trigger
 from offboard.watching import Outcome
 
 MOST_PICK_UPS = 10  # in one flight: after that, something is wrong that will not pass
 _SIGNALS = (Trigger.INTERRUPTED, Trigger.TERMINATED)
+_IN_GAP = (State.RECONNECTING, State.CHECKING)
 _GUESSES = (Trigger.MODE_CHANGED, Trigger.COMMANDED_ELSEWHERE, Trigger.DISARMED)
 
 
@@ -25,7 +26,8 @@ class Supervisor:
         self.ending = Ending.HOLD
         self._story: list[Decision] = []  # from the first that has an outcome
         self._deferred: Causes = {}
-        self.yields = state is State.WAITING  # a take-over then only interrupts the mission
+        self._yields = state is State.WAITING  # a take-over then only interrupts the mission
+        self._suspended = state  # This is the last state that was no part of a gap.
         self._interruptions: list[Decision] = []  # they begin the story, unless the mission goes on
         self._pick_ups = 0
 
@@ -39,12 +41,20 @@ class Supervisor:
     def reason(self) -> str:
         return "; ".join(dict.fromkeys(each.cause for each in self._story if each.cause))
 
+    @property
+    def row(self) -> Row:
+        return ROWS[self.state]
+
+    @property
+    def is_over(self) -> bool:
+        return self.state is State.DONE
+
     def accepts(self, trigger: Trigger) -> bool:
         row = ROWS[self.state]
         return row.reaction(trigger) is not None or trigger in row.postponed
 
-    def step(self, triggers: Mapping[Trigger, str]) -> Decision | None:
-        """React to this tick's triggers, each given with its cause in words."""
+    def step(self, triggers: Mapping[Trigger, str], may_yield: bool = True) -> Decision | None:
+        """React to this tick's triggers, each given with its cause. Unless it `may_yield`, a take-over is for good."""
         if not (triggers or self._deferred):
             return None
         triggers, row = {**self._deferred, **triggers}, ROWS[self.state]
@@ -59,13 +69,23 @@ class Supervisor:
             self._pick_ups += 1
             if self._pick_ups > MOST_PICK_UPS:
                 reaction, cause = reaction.otherwise, f"{cause}, after {MOST_PICK_UPS} interruptions already"
-        elif trigger is Trigger.MODE_CHANGED and reaction is LET_GO and row.yields and self.yields:
+        elif (
+            trigger is Trigger.MODE_CHANGED
+            and reaction is LET_GO
+            and row.yields
+            and self._yields
+            and may_yield
+        ):
             reaction = YIELD
         if self.ending is Ending.RESCUE and reaction.ending not in (None, Ending.LAND):
             # An empty battery will not wait in a hold: whatever else happens, the return goes on.
-            state = State.DONE if self.state is State.DESCENDING else reaction.state
-            reaction = reaction._replace(state=state, ending=None)
-        self.state = reaction.state or row.winds_down_in
+            is_descending = self.state is State.DESCENDING
+            reaction = reaction._replace(state=State.DONE if is_descending else reaction.state, ending=None)
+        if self.state not in _IN_GAP:
+            self._suspended = self.state
+        if isinstance(state := reaction.state or row.winds_down_in, Back):
+            state = (state is Back.AFRESH and ROWS[self._suspended].restarts_in) or self._suspended
+        self.state = state
         self.ending = reaction.ending or self.ending
         decision = Decision(trigger, reaction, cause)
         self._note(decision)
@@ -75,7 +95,7 @@ class Supervisor:
         reaction, interruptions = decision.reaction, self._interruptions
         if reaction.otherwise:
             interruptions.append(decision._replace(reaction=reaction.otherwise))
-        elif interruptions and self.state in (State.CHECKING_HOMEWARD, State.HOMING):
+        elif interruptions and self.state in (State.CHECKING, State.HOMING):
             if self.state is State.HOMING:
                 interruptions.clear()
         elif reaction.outcome or self._story:

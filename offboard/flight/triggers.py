@@ -44,7 +44,7 @@ class Trigger(Enum):
     FOUND_DISARMED = auto()
     STEP_FAILED = auto()  # the present state's own work
     STEP_DONE = auto()
-    OWN_RETURN = auto()  # the autopilot's would not do
+    OFFBOARD_RETURN = auto()  # the autopilot's would not do
     DESCENT_BEGAN = auto()  # the autopilot's return or landing
     STILL_ON_PATH = auto()  # after an interruption
     TOUCHDOWN_DUE = auto()  # the mission lands here, and goes on

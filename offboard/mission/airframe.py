@@ -14,6 +14,12 @@ class Limits:
     climb_mps: float
     descent_mps: float
 
+    def tighter(self, other: "Limits") -> "Limits":
+        return Limits(*map(min, vars(self).values(), vars(other).values()))
+
+    def looser(self, other: "Limits") -> "Limits":
+        return Limits(*map(max, vars(self).values(), vars(other).values()))
+
 
 @dataclass(frozen=True, eq=False)
 class Airframe:

@@ -10,8 +10,9 @@ from offboard.geodesy import GeoPoint
 from offboard.guidance.law import GuidanceSettings
 from offboard.mission.airframe import AIRFRAMES, INDOOR_MULTICOPTER, Airframe, Limits, Vehicle
 from offboard.mission.bookmark import Bookmark
-from offboard.mission.obstacles import TRAFFIC_BERTH_M, Obstacles
 from offboard.vectors import ZERO, Vec
+from offboard.world.fence import Fence
+from offboard.world.obstacles import TRAFFIC_BERTH_M
 
 Finish = Literal["return", "land", "hold"]
 Direction = Literal["ccw", "cw"]
@@ -24,6 +25,8 @@ class Action:
     command: int  # MAV_CMD
     parameters: tuple[float, ...]  # seven
     name: str
+    # Planning numbers those on the path, so that each falls due once however often its way is planned.
+    order: int = field(default=0, compare=False)
 
 
 @dataclass(frozen=True)
@@ -153,36 +156,6 @@ Shape = Line | Circle | Sinusoid | Helix | FigureEight | Spline | Route
 
 
 @dataclass(frozen=True)
-class FenceCircle:
-    center: tuple[float, float]
-    radius_m: float
-    stay_inside: bool
-    place: str = ""
-
-
-@dataclass(frozen=True)
-class FencePolygon:
-    corners: tuple[tuple[float, float], ...]
-    stay_inside: bool
-    place: str = ""
-
-
-@dataclass(frozen=True)
-class Fence:
-    ceiling_m: float | None = None
-    floor_m: float | None = None
-    areas: tuple[FenceCircle | FencePolygon, ...] = ()
-    ceiling_place: str = ""
-    floor_place: str = ""
-    obstacles: Obstacles = field(default_factory=Obstacles)
-
-    @property
-    def has_walls(self) -> bool:
-        """Whether it limits anything but the height."""
-        return bool(self.areas or self.obstacles)
-
-
-@dataclass(frozen=True)
 class LocalMission:
     name: str
     source: str  # the file, as the user named it
@@ -215,6 +188,10 @@ class LocalMission:
     @property
     def airframe(self) -> Airframe:
         return INDOOR_MULTICOPTER if self.indoors else AIRFRAMES[self.vehicle]
+
+    @property
+    def profile(self) -> Airframe:
+        return self.airframe
 
     @property
     def least_height_m(self) -> float:

@@ -14,11 +14,12 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from offboard.guidance.laws import LAW_NAMES, law_parameters
-from offboard.mission import bounds, obstacles
+from offboard.mission import bounds
 from offboard.mission.airframe import Vehicle
 from offboard.mission.model import Direction, Finish
 from offboard.mission.numerals import is_number, to_number
 from offboard.wording import quoted, suggestion
+from offboard.world import obstacles
 
 VERSION = 1
 LAW_PARAMETERS = [name for law in LAW_NAMES for name in law_parameters(law)]

@@ -13,3 +13,10 @@ def with_speeds(mission: LocalMission, change: Callable[[float], float]) -> Loca
 
     shapes = tuple(changed(shape) if isinstance(shape, Route) else shape for shape in mission.shapes)
     return replace(mission, shapes=shapes, speed_mps=change(mission.speed_mps))
+
+
+def speeds_asked(mission: LocalMission) -> list[float]:
+    waypoints = (
+        waypoint for shape in mission.shapes if isinstance(shape, Route) for waypoint in shape.waypoints
+    )
+    return [mission.speed_mps, *(waypoint.speed_mps for waypoint in waypoints if waypoint.speed_mps)]

@@ -58,11 +58,6 @@ class Commands:
     def __init__(self, controls: Controls) -> None:
         self._controls = controls
 
-    def handle(self, payload: bytes, retained: bool, now_s: float) -> Reply | Coroutine[Any, Any, Reply]:
-        """Read and obey one message at once, with no queue before it."""
-        command = read(payload, retained, now_s)
-        return command if isinstance(command, Reply) else self.obey(command, now_s)
-
     def obey(self, command: Command, now_s: float) -> Reply | Coroutine[Any, Any, Reply]:
         """The reply. A go-to is answered once its way has been planned."""
         try:

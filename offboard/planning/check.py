@@ -2,40 +2,31 @@
 
 import dataclasses
 import math
-import re
-from collections.abc import Iterable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
-from offboard.mission.fence import barriers
-from offboard.mission.model import LocalMission
 from offboard.paths.knots import Floats, running_total
 from offboard.paths.speed import demands
-from offboard.planning.checks.barriers import check_barriers, check_obstacles
-from offboard.planning.checks.landing import check_landing
-from offboard.planning.checks.limits import Faults, check_demands, check_seams, check_wind
-from offboard.planning.checks.notes import assumptions
+from offboard.planning.autopilot_modes import Mode, Model, ModeSettings
+from offboard.planning.checks.flown import check_flight, folded
+from offboard.planning.checks.limits import Faults, check_seams
+from offboard.planning.checks.obstacles import check_obstacles
 from offboard.planning.checks.room import check_room
-from offboard.planning.checks.space import (
-    Outline,
-    check_clearance,
-    check_ending,
-    check_fence,
-)
-from offboard.planning.checks.takeoff import check_launch, check_takeoff_height
+from offboard.planning.checks.space import Outline, check_clearance, check_fence, way_home_fault
 from offboard.planning.detours.figures import detours_of, least_distance_m
-from offboard.planning.detours.wishes import blocked_points
+from offboard.planning.detours.nominal_path import blocked_points
 from offboard.planning.deviation import deviation_of
-from offboard.planning.fixed_wing.air import true_per_indicated
-from offboard.planning.legs import Leg, chain_of
-from offboard.planning.own_modes import OwnModes
+from offboard.planning.figures import describe_point
+from offboard.planning.legs import Leg, Stretch, chain_of, stretches_of
+from offboard.planning.onward import has_way_to
 from offboard.planning.parts import length_of
 from offboard.planning.plan import Plan
-from offboard.vectors import ZERO
-
-_MOST_OF_A_KIND = 3
+from offboard.vectors import ZERO, Vec
+from offboard.world.fence import area_breaches, barriers, breach, describe_breach
 
 
 @dataclass(frozen=True)
@@ -69,7 +60,7 @@ class Verdict:
 class Launch(NamedTuple):
     """What is known of the vehicle that will fly a plan."""
 
-    own_modes: OwnModes = OwnModes()
+    mode_settings: ModeSettings = ModeSettings()
     heading_rad: float | None = None  # the way it points, anticlockwise from east
     in_air: bool = False
 
@@ -77,95 +68,120 @@ class Launch(NamedTuple):
 UNKNOWN_LAUNCH = Launch()
 
 
-def check_plan(plan: Plan, wind_mps: float = 0.0, launch: Launch = UNKNOWN_LAUNCH) -> Verdict:
-    """A fixed-wing is checked as if the wind were always behind it."""
-    mission = plan.mission
-    fixed_wing = not mission.airframe.hovers
-    tailwind_mps = wind_mps if fixed_wing else 0.0
-    stretches = [stretch for leg in plan.legs for stretch in leg.stretches]
-    faults = Faults(warnings=list(plan.warnings))
-    if fixed_wing:
-        check_wind(faults, min(float(stretch.pace.wanted_mps.min()) for stretch in stretches), wind_mps)
-    for stretch in stretches:
-        if fixed_wing or stretch.shape is not None:
-            check_demands(faults, mission, stretch, tailwind_mps)
-    for leg in plan.legs:
-        check_seams(faults, mission, leg, tailwind_mps)
+class PlanCheck(ABC, Generic[Model]):
+    """The checks of one plan, in order. Each airframe adds those of its speed, its take-off and its ending."""
 
-    own = Outline.of(stretches)
-    if not launch.in_air:
-        check_takeoff_height(faults, plan, launch.own_modes)
-    check_clearance(faults, mission, own)
-    if blocked := list(blocked_points(mission, launch.in_air)):  # else the path would only repeat them
-        faults.errors += blocked
-    else:
-        check_fence(faults, mission.fence, own)
-    if not faults.errors:
-        check_room(faults, mission, own)
-        check_obstacles(faults, plan)
-    flight = plan.legs_from((mission.home[0], mission.home[1], plan.takeoff_height_m), ZERO)
-    if not faults.errors:  # else the join only repeats the path's faults
-        _check_flight(faults, mission, flight)
-    if not faults.errors:
-        check_last = check_landing if mission.landing else check_ending
-        check_last(faults, mission, launch.own_modes, flight[-1].stretches[-1].piece.end())
-    if not faults.errors:
-        check_barriers(faults, plan, launch.own_modes, flight[-1].stretches[-1])
-    if not (faults.errors or launch.in_air):
-        check_launch(faults, plan, launch.own_modes, launch.heading_rad, wind_mps)
+    def __init__(self, plan: Plan, modes: Model, wind_mps: float, launch: Launch) -> None:
+        self.plan, self.mission, self.modes, self.launch = plan, plan.mission, modes, launch
+        self.envelope = plan.ways.in_wind(wind_mps).envelope
+        self.faults = Faults()
 
-    speeds, lateral, vertical, climb = _flown(plan.legs, tailwind_mps)
-    ratio = true_per_indicated(mission)  # the top speed is an indicated one, as the mission's is
-    first_holds_s = sum(leg.hold_s for leg in flight if leg.follow_from_s == math.inf)
-    deviation = deviation_of(mission, own)
-    return Verdict(
-        ok=not faults.errors,
-        errors=_folded(mission, faults.errors),
-        warnings=(*mission.warnings, *_folded(mission, faults.warnings)),
-        notes=(*mission.notes, *assumptions(plan, wind_mps, launch.own_modes)),
-        path_length_m=sum(leg.end_s for leg in plan.legs),
-        duration_s=first_holds_s + sum(leg.speeds.duration_s() + leg.hold_s for leg in plan.legs),
-        peak_lateral_mps2=float(lateral.max()),
-        peak_vertical_mps2=float(vertical.max()),
-        top_speed_mps=round(float(speeds.max()) / ratio, 1) if ratio != 1.0 else float(speeds.max()),
-        peak_climb_mps=max(0.0, float(climb.max())),
-        peak_descent_mps=max(0.0, float(-climb.min())),
-        lowest_m=float(own.points[:, 2].min()),
-        highest_m=float(own.points[:, 2].max()),
-        deviation_m=deviation.distance_m,
-        deviation_place=deviation.place,
-        detours=len(detours := detours_of(plan.legs)),
-        detours_length_m=sum(map(length_of, detours)),
-        least_clearance_m=least_distance_m(mission.fence.obstacles, own.points),
-    )
+    @abstractmethod
+    def check_speeds(self, stretches: Sequence[Stretch]) -> None:
+        """Find what is too tight, too steep or too slow for this airframe."""
 
+    @abstractmethod
+    def check_ending(self, last: Stretch) -> None:
+        """Find what the autopilot would meet after the last stretch, and Offboard cannot lead it past."""
 
-def check_legs(mission: LocalMission, legs: Sequence[Leg]) -> tuple[str, ...]:
-    """The fence and ground faults of what `legs_from` adds to a plan."""
-    faults = Faults()
-    _check_flight(faults, mission, legs)
-    return _folded(mission, faults.errors)
+    @abstractmethod
+    def check_launch(self) -> None:
+        """Find what the take-off would meet, and the join from where it may end."""
 
+    def verdict(self) -> Verdict:
+        plan, mission, faults, envelope = self.plan, self.mission, self.faults, self.envelope
+        faults.warnings += plan.warnings
+        stretches = stretches_of(plan.legs)
+        self.check_speeds(stretches)
+        for leg in plan.legs:
+            check_seams(faults, mission, leg, envelope.wind_mps)
 
-def _check_flight(faults: Faults, mission: LocalMission, legs: Sequence[Leg]) -> None:
-    stretches = [stretch for leg in legs for stretch in leg.stretches]
-    # A lone closed path is lapped from wherever it is joined, so part of a lap may differ from the plan's.
-    laps = [stretch for stretch in stretches if stretch.role == "follow"]
-    if len(laps) > 1 or not laps[0].piece.curve.closed or laps[0].piece.length >= laps[0].piece.curve.length:
-        laps = []
-    for added in (
-        [s for s in stretches if s.role == "join"],
-        laps,
-        [s for s in stretches if s.role == "stop"],
-    ):
-        if added:
-            outline = Outline.of(added)
-            joining = added[0].role == "join"
-            check_clearance(faults, mission, outline, joining)
-            check_fence(faults, mission.fence, outline, joining)
-    # Detours are found for each flight anew, so the plan's own say nothing of these.
-    if not faults.errors and barriers(mission.fence).has_walls:
-        check_fence(faults, barriers(mission.fence), Outline.of(stretches))
+        own = Outline.of(stretches)
+        if not self.launch.in_air:
+            self.check_takeoff_height()
+        check_clearance(faults, mission, own)
+        if blocked := list(
+            blocked_points(envelope, self.launch.in_air)
+        ):  # else the path would only repeat them
+            faults.errors += blocked
+        else:
+            check_fence(faults, mission.fence, own)
+        if not faults.errors:
+            check_room(faults, mission, own)
+            check_obstacles(faults, plan)
+        flight = plan.legs_from((mission.home[0], mission.home[1], plan.takeoff_height_m), ZERO)
+        if not faults.errors:  # else the join only repeats the path's faults
+            check_flight(faults, mission, flight)
+        if not faults.errors:
+            self.check_ending(flight[-1].stretches[-1])
+        if not (faults.errors or self.launch.in_air):
+            self.check_launch()
+
+        speeds, lateral, vertical, climb = _flown(plan.legs, envelope.wind_mps)
+        ratio = envelope.true_per_indicated  # the top speed is an indicated one, as the mission's is
+        first_holds_s = sum(leg.hold_s for leg in flight if leg.follow_from_s == math.inf)
+        deviation = deviation_of(envelope, own)
+        return Verdict(
+            ok=not faults.errors,
+            errors=folded(mission, faults.errors),
+            warnings=(*mission.warnings, *folded(mission, faults.warnings)),
+            notes=(*mission.notes, *self.assumptions()),
+            path_length_m=sum(leg.end_s for leg in plan.legs),
+            duration_s=first_holds_s + sum(leg.speeds.duration_s() + leg.hold_s for leg in plan.legs),
+            peak_lateral_mps2=float(lateral.max()),
+            peak_vertical_mps2=float(vertical.max()),
+            top_speed_mps=round(float(speeds.max()) / ratio, 1) if ratio != 1.0 else float(speeds.max()),
+            peak_climb_mps=max(0.0, float(climb.max())),
+            peak_descent_mps=max(0.0, float(-climb.min())),
+            lowest_m=float(own.points[:, 2].min()),
+            highest_m=float(own.points[:, 2].max()),
+            deviation_m=deviation.distance_m,
+            deviation_place=deviation.place,
+            detours=len(detours := detours_of(plan.legs)),
+            detours_length_m=sum(map(length_of, detours)),
+            least_clearance_m=least_distance_m(mission.fence.obstacles, own.points),
+        )
+
+    def assumptions(self) -> Iterator[str]:
+        """What cannot be known of the vehicle yet, where that will change the flight."""
+        ceiling_m, usual_m = self.mission.fence.ceiling_m, self.modes.usual_return_height_m
+        is_unknown = self.modes.settings == ModeSettings() and not self.mission.indoors
+        if is_unknown and ceiling_m is not None and ceiling_m < usual_m:
+            yield (
+                f"an autopilot's own return may climb to {usual_m:g} m, above the ceiling: "
+                "fly reads the vehicle's return height, and says what will happen"
+            )
+
+    @property
+    def takeoff_height(self) -> tuple[float, str]:
+        """The height that the take-off climbs to, and what sets it."""
+        return self.modes.settings.takeoff_height or (self.plan.takeoff_height_m, "the take-off height")
+
+    def check_takeoff_height(self) -> None:
+        mission, (height_m, setting) = self.mission, self.takeoff_height
+        overshoot_m, cure = mission.profile.takeoff_overshoot_m, f"change {setting} or the fence"
+        if violated := breach(mission.fence, (*mission.home[:2], height_m)):
+            self.faults.errors.append(f"take-off: {height_m:g} m above home is {violated}; {cure}")
+        elif violated := breach(mission.fence, (*mission.home[:2], height_m + overshoot_m)):
+            self.faults.errors.append(
+                f"take-off: a climb to {height_m:g} m may overshoot by {overshoot_m:g} m, which is {violated}; {cure}"
+            )
+
+    def check_return(self, last: Stretch, velocity: Vec, other_endings: str) -> None:
+        mission, position = self.mission, last.piece.end().position
+        if not mission.landing and (fault := way_home_fault(mission, position)):
+            self.faults.errors.append(
+                f"{fault}; end the path where the way home is clear, or finish with {other_endings}"
+            )
+        elif self.modes.is_blocked(Mode.RETURN, position, velocity):
+            if has_way_to(self.plan, last, goal := self.modes.over_home(position)):
+                return
+            crossed = next(area_breaches(barriers(mission.fence), np.array([position, goal])), None)
+            where = describe_breach(crossed[0]) if crossed else "near an obstacle or a keep-out zone"
+            (self.faults.errors if crossed or mission.fence.obstacles else self.faults.warnings).append(
+                f"the return: the way home from {describe_point(position)} goes {where}, and no way round fits the "
+                f"limits and the fence; end the path elsewhere, or finish with {other_endings}"
+            )
 
 
 def _flown(legs: Sequence[Leg], tailwind_mps: float) -> tuple[Floats, Floats, Floats, Floats]:
@@ -185,16 +201,3 @@ def _flown(legs: Sequence[Leg], tailwind_mps: float) -> tuple[Floats, Floats, Fl
 
     top_mps = np.sqrt(squares.max(keepdims=True))
     return top_mps, extremes(needs.lateral, 2), extremes(needs.vertical, 2), extremes(needs.climb, 1)
-
-
-def _folded(mission: LocalMission, messages: Iterable[str]) -> tuple[str, ...]:
-    """The messages with their file, and only the first few of those that differ in place and numbers alone."""
-    kinds: dict[str, list[str]] = {}
-    for message in dict.fromkeys(messages):
-        kinds.setdefault(re.sub(r"[-\d.,]+", "", message.rpartition(": ")[2]), []).append(message)
-    folded = []
-    for kind in kinds.values():
-        folded += [f"{mission.source}: {message}" for message in kind[:_MOST_OF_A_KIND]]
-        if len(kind) > _MOST_OF_A_KIND:
-            folded[-1] += f" (and {len(kind) - _MOST_OF_A_KIND:,} more like it)"
-    return tuple(folded)

@@ -1,15 +1,16 @@
 """Where a new trajectory leaves the one that is being flown: a moment ahead of the vehicle, at its speed."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
+from offboard.mission.airframe import Limits
 from offboard.paths.path import PathPoint
-from offboard.planning.legs import Leg, Stretch
+from offboard.planning.legs import Leg, Role, Stretch
 from offboard.planning.parts import SHORTEST_M, part_of
-from offboard.planning.plan import Plan
-from offboard.planning.trajectory import stop_from
-from offboard.vectors import Vec, norm
 
-AHEAD_S = 0.1  # for planning, unless that has proved slower
+AHEAD_S = 0.1  # This is allowed for planning, unless that has proved slower.
+HOVER_MPS = 0.4  # Any slower, and the course is of no account.
+LAST_M = 0.05  # So much of a leg is kept for as long as it has not ended, with its hold.
 _EASING_SHARE = 0.7  # of the jerk limit: a turn that begins takes the rest
 
 
@@ -22,6 +23,16 @@ class Departure(NamedTuple):
     lag_s: float  # from a command to its effect
     ahead_s: float = AHEAD_S
     along_mps2: float = 0.0  # as commanded now
+    limits: Limits | None = None  # These hold on that leg. None stands for the new way's own.
+
+    @property
+    def is_at_rest(self) -> bool:
+        return self.speed_mps < HOVER_MPS
+
+    @property
+    def flown_m(self) -> float:
+        """How much of the leg is behind the vehicle. A little is always left."""
+        return min(max(self.s, 0.0), max(self.leg.end_s - LAST_M, self.leg.end_s / 2))
 
     @property
     def here(self) -> PathPoint:
@@ -40,7 +51,8 @@ class Departure(NamedTuple):
         length_m = max(self.speed_mps * self.ahead_s, 2 * SHORTEST_M) if length_m is None else length_m
         return part_of(self.leg.stretches, from_s, from_s + length_m)
 
-
-def departure_from(plan: Plan, position: Vec, velocity: Vec, lag_s: float = 0.0) -> Departure:
-    """For a vehicle that follows no trajectory yet. Unflyable if even a stop would leave the fence."""
-    return Departure(stop_from(plan, position, velocity, lag_s).legs[0], 0.0, norm(velocity), lag_s)
+    def lead_in(self, length_m: float | None = None, role: Role = "join") -> list[Stretch]:
+        """The same, bare of all that belongs to the mission, and never empty."""
+        length_m = self.speed_mps * self.ahead_s if length_m is None else length_m
+        kept = self._replace(s=self.flown_m).kept(max(length_m, LAST_M))
+        return [replace(each, role=role, shape=None, actions=(), hold_s=None) for each in kept]

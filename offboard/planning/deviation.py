@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offboard.mission.model import LocalMission, Route
+from offboard.mission.model import Route
 from offboard.paths.polylines import furthest
 from offboard.planning.checks.space import Outline
+from offboard.planning.envelope import Envelope
 from offboard.planning.figures import name_of, positions
 
 _NEGLIGIBLE_M = 0.005
@@ -17,15 +18,14 @@ class Deviation(NamedTuple):
     place: str = ""
 
 
-def deviation_of(mission: LocalMission, flown: Outline) -> Deviation:
+def deviation_of(envelope: Envelope, flown: Outline) -> Deviation:
     """The furthest that a given point lies from the flown path, or the flown path from a route's straight legs.
 
     A figure is flown as it is given, and so is the circle of a loiter.
     """
+    mission = envelope.mission
     routes = [shape for shape in mission.shapes if isinstance(shape, Route)]
-    given = [point for route in routes for point in route.waypoints if not point.loiter]
-    if not mission.airframe.hovers:  # which circles for a hold
-        given = [point for point in given if not point.hold_s]
+    given = [point for route in routes for point in route.waypoints if not envelope.circles_at(point)]
     if not given or mission.since:  # the rest of a mission leaves points out on purpose
         return Deviation()
     points = positions(given)

@@ -1,8 +1,11 @@
 """Stretches of path, and the legs they add up to between stops."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,9 +14,10 @@ from offboard.mission.model import Action, Heading, Shape
 from offboard.paths.chain import Chain, Piece
 from offboard.paths.path import Path
 from offboard.paths.speed import Pace, SpeedProfile
-from offboard.planning.resuming.milestones import Milestone
+from offboard.planning.milestone import Milestone
 
 Role = Literal["join", "follow", "stop"]
+_CIRCLING_S = 300.0  # So much of endless laps lies ahead, which is more than is ever looked at.
 
 
 class Places(NamedTuple):
@@ -38,6 +42,11 @@ class Stretch:
     # Each holds up to its distance from the start, and the last one beyond. None, or none: the mission's.
     headings: tuple[tuple[float, Heading | None], ...] = ()
     is_detour: bool = False  # it takes the place of a part that is blocked
+    laps_on: bool = False  # With an endless hold, the vehicle waits by lapping its closed curve.
+
+    @property
+    def is_endless(self) -> bool:
+        return self.laps_on and self.hold_s == math.inf
 
     def stopping(self, hold_s: float = 0.0) -> "Stretch":
         return replace(self, hold_s=(self.hold_s or 0.0) + hold_s)
@@ -54,8 +63,16 @@ class Leg:
     follow_from_s: float
     follow_until_s: float
     actions: tuple[tuple[float, Action], ...]  # sorted by s
-    hold_s: float  # a multicopter hovers at the end for this long
+    hold_s: float  # The vehicle waits at the end for this long.
     stretches: tuple[Stretch, ...]
+
+    @cached_property
+    def ends_s(self) -> list[float]:
+        """Where each stretch ends."""
+        return list(accumulate(each.piece.length for each in self.stretches))
+
+    def index_at(self, s: float) -> int:
+        return min(bisect_left(self.ends_s, s), len(self.stretches) - 1)
 
 
 def make_legs(stretches: Sequence[Stretch], fastest_mps: float, from_rest: bool) -> tuple[Leg, ...]:
@@ -73,6 +90,10 @@ def chain_of(stretches: Sequence[Stretch]) -> Chain:
 
 
 def _leg(stretches: tuple[Stretch, ...], fastest_mps: float, from_rest: bool) -> Leg:
+    if (last := stretches[-1]).is_endless:
+        length_m = _CIRCLING_S * float(last.pace.wanted_mps[-1]) + 2 * last.piece.curve.length
+        laps = replace(last, piece=last.piece._replace(length=length_m), pace=last.pace.cut(0.0, length_m))
+        stretches = (*stretches[:-1], laps)
     end_s, follow_from_s, follow_until_s = 0.0, math.inf, math.inf
     actions: list[tuple[float, Action]] = []
     for stretch in stretches:
@@ -80,9 +101,15 @@ def _leg(stretches: tuple[Stretch, ...], fastest_mps: float, from_rest: bool) ->
         if stretch.role == "follow":
             follow_from_s, follow_until_s = min(follow_from_s, end_s), end_s + stretch.piece.length
         end_s += stretch.piece.length
+    if follow_from_s == math.inf and any(each.role == "stop" for each in stretches):
+        follow_from_s = follow_until_s = -1.0  # It comes after the path, and is no join.
     curve, from_s, _ = stretches[0].piece
     whole_curve = len(stretches) == 1 and from_s == 0.0 and (curve.closed or end_s == curve.length)
     hold_s = stretches[-1].hold_s
     speeds = SpeedProfile([stretch.pace for stretch in stretches], fastest_mps, from_rest, hold_s is not None)
     path = curve if whole_curve else chain_of(stretches)
     return Leg(path, end_s, speeds, follow_from_s, follow_until_s, tuple(actions), hold_s or 0.0, stretches)
+
+
+def stretches_of(legs: Sequence[Leg]) -> list[Stretch]:
+    return [stretch for leg in legs for stretch in leg.stretches]

@@ -13,7 +13,8 @@ import numpy as np
 from offboard.mission.model import LocalMission, Route, Shape, Touchdown, Waypoint
 from offboard.planning.figures import SAME_POINT_M, describe_point, name_of
 from offboard.planning.legs import Leg, chain_of
-from offboard.planning.resuming.milestones import Milestone, milestones_of
+from offboard.planning.milestone import Milestone
+from offboard.planning.resuming.odometer import milestones_of
 from offboard.vectors import Vec
 
 _DIP_M = 3 * SAME_POINT_M

@@ -4,9 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from offboard.airframes.choice import make_plan
 from offboard.mission.model import Action, Circle, FigureEight, LocalMission, Route, Shape, Spline
 from offboard.paths.path import Path
-from offboard.planning.plan import Leg, Plan, make_plan, shape_path
+from offboard.planning.figures import shape_path
+from offboard.planning.legs import Leg
+from offboard.planning.plan import Plan
 from offboard.vectors import Vec
 
 Speeds = Callable[[float], tuple[float, float]]  # as SpeedProfile.at
@@ -61,7 +64,9 @@ def free_stages(plan: Plan, position: Vec | None, duration_s: float | None) -> l
         return stages
     nearest = [stage.path.nearest(position) for stage in stages]
     first = min(range(len(stages)), key=lambda index: math.dist(position, nearest[index].position))
-    return [replace(stages[first], from_s=nearest[first].s), *stages[first + 1 :]]
+    from_s = nearest[first].s
+    actions = tuple(each for each in stages[first].actions if each[0] >= from_s)
+    return [replace(stages[first], from_s=from_s, actions=actions), *stages[first + 1 :]]
 
 
 def _laps(shape: Shape) -> float | None:

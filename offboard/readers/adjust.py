@@ -7,10 +7,11 @@ import numpy as np
 
 from offboard.errors import InputError
 from offboard.mission import bounds
-from offboard.mission.model import Circle, Fence, FigureEight, LocalMission, Route, Shape, Spline
-from offboard.mission.obstacles import Obstacles
+from offboard.mission.model import Circle, FigureEight, LocalMission, Route, Shape, Spline
 from offboard.paths.knots import Floats, dots, norms
 from offboard.readers.overrides import Overrides
+from offboard.world.fence import Fence
+from offboard.world.obstacles import Obstacles
 
 _USUAL_TOLERANCE_M = 2.0  # a multicopter's, on a path with room for it
 _OF_SIZE = 0.1

@@ -10,8 +10,9 @@ from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.guidance.law import GuidanceSettings
 from offboard.mission import bounds
 from offboard.mission.airframe import Vehicle
-from offboard.mission.model import Action, Fence, Finish, Heading, LandingItem, Shape
+from offboard.mission.model import Action, Finish, Heading, LandingItem, Shape
 from offboard.vectors import Vec
+from offboard.world.fence import Fence
 
 Ground = GeoPoint | tuple[float, float]  # or metres east and north of the origin
 

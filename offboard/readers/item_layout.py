@@ -6,9 +6,6 @@ from typing import NamedTuple
 
 from offboard.mission.model import (
     Action,
-    Fence,
-    FenceCircle,
-    FencePolygon,
     FixedHeading,
     Heading,
     LandingItem,
@@ -21,6 +18,7 @@ from offboard.mission.model import (
 from offboard.readers.draft import Frame, Ground, Layout, Spot
 from offboard.readers.items import FenceArea, Item
 from offboard.vectors import Vec, add_scaled, dot, sub
+from offboard.world.fence import Fence, FenceCircle, FencePolygon
 
 Aim = float | Spot  # radians anticlockwise from east, or what to look at
 

@@ -13,10 +13,7 @@ from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission import bounds, schema
 from offboard.mission.airframe import AIRFRAMES, DEFAULT_VEHICLE, INDOOR_MULTICOPTER, Limits, Vehicle
-from offboard.mission.fence import combined
-from offboard.mission.model import Fence, LocalMission
-from offboard.mission.obstacle import Obstacle
-from offboard.mission.obstacles import Obstacles
+from offboard.mission.model import LocalMission
 from offboard.readers.adjust import adjusted
 from offboard.readers.doubts import doubts
 from offboard.readers.draft import Draft, Frame, Layout, distance_m
@@ -27,6 +24,9 @@ from offboard.readers.overrides import Overrides
 from offboard.readers.room import fits_a_room
 from offboard.readers.run_folder import recording_in
 from offboard.wording import printable, suggestion
+from offboard.world.fence import Fence, combined
+from offboard.world.obstacle import Obstacle
+from offboard.world.obstacles import Obstacles
 
 _UNITS = {"mps": "m/s", "mps2": "m/s²", "mps3": "m/s³"}
 # Why an option that no reader acted on has no effect.

@@ -22,6 +22,7 @@ from offboard.readers.native_obstacles import lay_out_obstacles, obstacle_points
 from offboard.readers.tree import Location, Tree, parse_yaml
 from offboard.vectors import Vec
 from offboard.wording import printable, quoted, suggestion
+from offboard.world.fence import Fence, FenceCircle, FencePolygon
 
 _LIMIT_FIELDS = {
     "lateral": "lateral_mps2",
@@ -258,14 +259,14 @@ def _waypoint(point: schema.RoutePoint, frame: Frame, place: str) -> model.Waypo
     )
 
 
-def _fence(fence: schema.FenceSection, places: Tree, frame: Frame) -> model.Fence:
-    areas: list[model.FenceCircle | model.FencePolygon] = []
+def _fence(fence: schema.FenceSection, places: Tree, frame: Frame) -> Fence:
+    areas: list[FenceCircle | FencePolygon] = []
     for index, circle in enumerate(fence.circles):
         place = places.place(("fence", "circles", index))
         center = frame.ground(_ground(circle.center), place)
-        areas.append(model.FenceCircle(center, circle.radius, circle.stay == "inside", place))
+        areas.append(FenceCircle(center, circle.radius, circle.stay == "inside", place))
     for index, polygon in enumerate(fence.polygons):
         place = places.place(("fence", "polygons", index))
         corners = tuple(frame.ground(_ground(point), place) for point in polygon.points)
-        areas.append(model.FencePolygon(corners, polygon.stay == "inside", place))
-    return model.Fence(fence.ceiling, fence.floor, tuple(areas))
+        areas.append(FencePolygon(corners, polygon.stay == "inside", place))
+    return Fence(fence.ceiling, fence.floor, tuple(areas))

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 
 from offboard.mission import schema
-from offboard.mission.obstacle import Obstacle
-from offboard.mission.obstacles import Obstacles
 from offboard.readers.tree import Tree
 from offboard.wording import printable, quoted
+from offboard.world.obstacle import Obstacle
+from offboard.world.obstacles import Obstacles
 
 Placing = Callable[[schema.GroundPoint, str], tuple[float, float]]
 

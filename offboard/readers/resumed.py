@@ -9,9 +9,9 @@ from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission.bookmark import Bookmark
 from offboard.mission.model import Action, LocalMission
-from offboard.mission.obstacle import Obstacle
 from offboard.readers.load import Mission
 from offboard.wording import quoted
+from offboard.world.obstacle import Obstacle
 
 _HEIGHTS = ("ceiling_m", "floor_m", "top_m", "bottom_m", "from_height_m")
 _NOT_PLACES = ("home", "origin", "velocity", "guidance")

@@ -7,13 +7,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from offboard.mission.airframe import AIRFRAMES, MULTICOPTER
-from offboard.mission.fence import area_breaches, breach, describe_breach
-from offboard.mission.model import Fence
-from offboard.mission.obstacles import GUARDED_SHARE, KEPT_SHARE, Obstacles
 from offboard.records.reader import Run
 from offboard.records.sightings import closest_call
 from offboard.records.track import Array
 from offboard.watching import Event
+from offboard.world.fence import Fence, area_breaches, breach, describe_breach
+from offboard.world.obstacles import GUARDED_SHARE, KEPT_SHARE, Obstacles
 
 Grade = Literal["good", "doubt", "bad"]
 

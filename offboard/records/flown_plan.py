@@ -5,9 +5,9 @@ import math
 from typing import Any
 
 from offboard.planning.detours.figures import detours_of
-from offboard.planning.export import sample_plan
 from offboard.planning.legs import chain_of
 from offboard.planning.plan import Plan
+from offboard.planning.sampling import sample_plan
 
 _FINEST_SPACING_M = 0.25
 _SAG_M, _MOST_DETOURS = 0.05, 500

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offboard.mission.model import FenceCircle, FencePolygon
-from offboard.mission.obstacle import Obstacle
-from offboard.mission.obstacles import Obstacles
 from offboard.records.figures import GREY, INK, RED, Figure, Json, axis, frame, label, numbers
 from offboard.records.reader import FlownPlan
 from offboard.records.sightings import Sighting, is_sound
 from offboard.records.track import Array
+from offboard.world.fence import FenceCircle, FencePolygon
+from offboard.world.obstacle import Obstacle
+from offboard.world.obstacles import Obstacles
 
 _MOST_NUMBERED, _MOST_WITH_CLEARANCE = 40, 200
 AMBER = "#e69f00"

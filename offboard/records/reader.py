@@ -10,13 +10,13 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
 from offboard.errors import InputError
 from offboard.mission.airframe import Limits
-from offboard.mission.model import Fence
 from offboard.records import layout
 from offboard.records.sightings import Sighting, read_sightings
 from offboard.records.summary import Metrics, Summary
 from offboard.records.track import Track, read_track
 from offboard.vectors import Vec
 from offboard.watching import Event
+from offboard.world.fence import Fence
 
 T = TypeVar("T")
 

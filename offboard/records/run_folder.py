@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 from offboard.errors import InputError
-from offboard.mission.obstacle import Obstacle
 from offboard.planning.plan import Plan
 from offboard.records import layout
 from offboard.records.disk import Disk, Log, reserve
@@ -20,6 +19,7 @@ from offboard.records.flown_plan import describe_plan, plain
 from offboard.records.summary import Summary, Tally
 from offboard.vectors import Vec
 from offboard.watching import Event, FlightInfo, Outcome, Sample
+from offboard.world.obstacle import Obstacle
 
 _SUMMARY_BYTES = 4096
 _SETUP_SIGNING_ID = (256).to_bytes(3, "little")

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from offboard.mission.obstacle import Obstacle
-from offboard.mission.obstacles import Obstacles
 from offboard.paths.knots import Floats, subdivide
+from offboard.world.obstacle import Obstacle
+from offboard.world.obstacles import Obstacles
 
 MOST_SIGHTINGS = 5_000
 _STEP_S = 0.1

@@ -3,8 +3,9 @@ from types import SimpleNamespace
 import pytest
 
 from offboard.autopilots.guided import CopterGuided, PlaneGuided
-from offboard.autopilots.types import Mode, VehicleState
+from offboard.autopilots.types import VehicleState
 from offboard.geodesy import GeoPoint
+from offboard.planning.autopilot_modes import Mode
 
 
 @pytest.mark.parametrize(("mode_after", "is_sent_elsewhere"), [(Mode.OFFBOARD, True), (Mode.HOLD, False)])

@@ -6,8 +6,9 @@ from types import SimpleNamespace
 import pytest
 
 from offboard.autopilots.ranges import Ranges
-from offboard.autopilots.types import Mode, VehicleState
+from offboard.autopilots.types import VehicleState
 from offboard.mavlink.dialect import mavlink
+from offboard.planning.autopilot_modes import Mode
 
 PROXIMITY = mavlink.MAV_SYS_STATUS_SENSOR_PROXIMITY
 

@@ -13,9 +13,9 @@ from offboard.campaign.run import Run, fly_run
 from offboard.campaign.sweep import short_mission
 from offboard.campaign.trace import TakeOver
 from offboard.mavlink.dialect import mavlink
-from offboard.mission.model import Fence, FenceCircle, FencePolygon
 from offboard.simulator.received import Command
 from offboard.simulator.setpoint import Demand
+from offboard.world.fence import Fence, FenceCircle, FencePolygon
 
 MIDWAY_S = 28.0
 

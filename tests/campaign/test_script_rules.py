@@ -10,9 +10,10 @@ from offboard import Sample, Summary, load_mission
 from offboard.campaign.requests.rules import judge_script
 from offboard.campaign.trace import Appearance, Grounds, Moment, Speed, TakeOver, Task, Trace
 from offboard.mavlink.dialect import mavlink
-from offboard.mission.model import Action, Fence, FenceCircle, LookAt, Route, Waypoint
-from offboard.mission.obstacle import Obstacle
+from offboard.mission.model import Action, LookAt, Route, Waypoint
 from offboard.simulator.setpoint import Demand
+from offboard.world.fence import Fence, FenceCircle
+from offboard.world.obstacle import Obstacle
 
 SPRAYER = frozenset({"sprayer"})
 FLIGHT = load_mission({"speed": 5, "path": {"type": "line", "from": [0, 0, 10], "to": [0, 200, 10]}}).place()

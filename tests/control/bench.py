@@ -1,12 +1,12 @@
-"""A multicopter's follower on a plain velocity loop with delay and lag: no link, so many flights are cheap."""
+"""A multicopter's tracker on a plain velocity loop with delay and lag: no link, so many flights are cheap."""
 
 from collections import deque
 
+from offboard.airframes.choice import make_plan
 from offboard.control.gate import Gate
-from offboard.control.multicopter import MulticopterFollower
+from offboard.control.multicopter import MulticopterTracker
 from offboard.control.types import Motion, VelocitySetpoint
 from offboard.flight.guards.path_monitor import PathMonitor
-from offboard.planning.plan import make_plan
 from offboard.planning.trajectory import trajectory_of
 from offboard.vectors import ZERO, add_scaled, sub
 
@@ -21,13 +21,13 @@ class Bench:
         plan = make_plan(mission)
         self.legs = plan.legs_from(planned_from, ZERO)
         self.motion = Motion(add_scaled(planned_from, moved, 1.0), velocity, ZERO, 0.0, ZERO)
-        self.follower = MulticopterFollower(plan, response, latency_s)
-        self.follower.reset(self.motion)
-        self.follower.fly(trajectory_of(plan, self.legs, plan.along_mps2))
+        self.tracker = MulticopterTracker(plan, response, latency_s)
+        self.tracker.reset(self.motion)
+        self.tracker.fly(trajectory_of(plan, self.legs))
         self.time_s, self.faults = 0.0, {}
         self._response, self._acceleration = response, ZERO
         self._gate = Gate(mission.limits, plan.along_mps2, response)
-        self._monitor = PathMonitor(self.follower, corridor_m=5.0)
+        self._monitor = PathMonitor(self.tracker, corridor_m=5.0)
         self._under_way = deque([VelocitySetpoint(velocity, ZERO, 0.0)] * round(latency_s / STEP_S))
 
     @property
@@ -37,9 +37,9 @@ class Bench:
     def fly(self, for_s):
         """Until the time is up, the path is done, or the monitor would abort."""
         until_s = self.time_s + for_s
-        while self.time_s < until_s and not (self.follower.progress.finished or self.faults):
-            command = self.follower.follow(self.motion, STEP_S)
-            self._gate.check(command, self.follower.trajectory.bounds)
+        while self.time_s < until_s and not (self.tracker.progress.finished or self.faults):
+            command = self.tracker.follow(self.motion, STEP_S)
+            self._gate.check(command, self.tracker.trajectory.bounds, self.tracker.limits)
             self.faults = self._monitor.detect(self.time_s, STEP_S, self.motion, command)
             self._under_way.append(command.setpoint)
             self._advance(self._under_way.popleft())

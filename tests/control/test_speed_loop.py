@@ -5,16 +5,16 @@ import math
 import numpy as np
 import pytest
 
+from offboard.airframes.choice import make_plan
 from offboard.autopilots.arducopter import ArduCopter
 from offboard.autopilots.px4 import Px4FixedWing, Px4Multicopter
-from offboard.control.fixed_wing import FixedWingFollower
-from offboard.control.multicopter import MulticopterFollower
+from offboard.control.fixed_wing import FixedWingTracker
+from offboard.control.multicopter import MulticopterTracker
 from offboard.control.types import Motion
 from offboard.flight.guards.path_monitor import PathMonitor
 from offboard.flight.triggers import Trigger
 from offboard.mission.airframe import Limits
 from offboard.mission.model import Circle, Line
-from offboard.planning.plan import make_plan
 from offboard.planning.trajectory import trajectory_of
 from offboard.vectors import ZERO
 from tests.control.bench import STEP_S, Bench
@@ -27,7 +27,7 @@ CIRCLE = Circle((0, 20, 8), 20, laps=0.1)
 def assert_arrives(bench):
     bench.fly(bench.planned_s + 10 * len(bench.legs))
     assert not bench.faults
-    assert bench.follower.progress.finished
+    assert bench.tracker.progress.finished
 
 
 @pytest.mark.parametrize("latency_s", [0, 0.4])
@@ -42,7 +42,7 @@ def test_from_behind_a_very_short_leg_it_does_not_back_away(hop_m, latency_s):
 @pytest.mark.parametrize("jerk_mps3", [0.5, 1])
 def test_a_low_jerk_limit_does_not_swing_the_vehicle_about_its_stop(jerk_mps3):
     bench = Bench(copter(CIRCLE, limits=Limits(3, 2, jerk_mps3, 2.5, 1.4)), PX4, 0, (0, 0, 7))
-    flown_m = [bench.fly(0.2).follower.progress.flown_m for _ in range(300)]
+    flown_m = [bench.fly(0.2).tracker.progress.flown_m for _ in range(300)]
     assert_arrives(bench)
     assert (np.maximum.accumulate(flown_m) - flown_m).max() < 0.3
 
@@ -62,14 +62,12 @@ def first_fault(mission, from_east_m, east_mps, duration_s):
     """What the monitor makes of a vehicle that moves along the path's line whatever it is told."""
     plan = make_plan(mission)
     fixed_wing = mission.vehicle == "fixed-wing"
-    follower = (
-        FixedWingFollower(plan, Px4FixedWing.response) if fixed_wing else MulticopterFollower(plan, PX4)
-    )
-    follower.fly(trajectory_of(plan, plan.legs, plan.along_mps2))
-    monitor = PathMonitor(follower, corridor_m=5)
+    tracker = FixedWingTracker(plan, Px4FixedWing.response) if fixed_wing else MulticopterTracker(plan, PX4)
+    tracker.fly(trajectory_of(plan, plan.legs))
+    monitor = PathMonitor(tracker, corridor_m=5)
     for time_s in np.arange(0, duration_s, STEP_S).tolist():
         motion = Motion((from_east_m + east_mps * time_s, 0, 50), (east_mps, 0, 0), ZERO, 0.0, ZERO)
-        if found := monitor.detect(time_s, STEP_S, motion, follower.follow(motion, STEP_S)):
+        if found := monitor.detect(time_s, STEP_S, motion, tracker.follow(motion, STEP_S)):
             return next(iter(found)), time_s
     return None
 

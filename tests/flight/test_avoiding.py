@@ -6,7 +6,6 @@ import re
 import subprocess
 import sys
 import time
-from functools import partial
 from pathlib import Path
 from random import Random
 
@@ -14,13 +13,12 @@ import numpy as np
 import pytest
 
 import offboard
-from offboard.flight.replanning import replan
 from offboard.mission.model import Waypoint
-from offboard.mqtt.commands import Commands
-from offboard.planning.onward import through
 from offboard.records.report import write_plan_plot
+from offboard.tasks.go_to import GoToTask
 from tests.flight import programs
 from tests.flight.encounters import flying, told
+from tests.mqtt.answers import answer
 from tests.planning.fields import box, cylinder, least_distance
 
 LINE = {"speed": 5, "finish": "hold", "path": {"type": "route", "points": [[0, 2, 5], [0, 80, 5]]}}
@@ -119,14 +117,14 @@ async def test_what_appears_too_near_is_told_of_at_once_and_still_missed():
 async def test_a_stop_that_took_too_long_to_plan_is_planned_again():
     async with flying("px4", LINE | {"speed": 8}) as rig:
         await north_of(rig, 25)
-        cockpit, at_once = rig.flight._session._loop.cockpit, rig.clock.compute
+        context, at_once = rig.flight._session._loop.context, rig.clock.compute
 
         async def slowly(work):
             await rig.clock.sleep(1.2)
             return await at_once(work)
 
         rig.clock.compute = slowly
-        await replan(cockpit, partial(through, cockpit.plan, waypoints=[Waypoint((0, 0, 5))]))
+        assert await context.navigator.take_up(GoToTask(context.prepared.plan, Waypoint((0, 0, 5))))
         rig.clock.compute = at_once
         await rig.clock.sleep(5)
         assert not rig.task.done(), rig.task.result().reason
@@ -336,7 +334,7 @@ async def test_a_program_is_kept_clear_and_is_refused_a_goal_inside(tmp_path):
 )
 def test_the_brokers_commands_are_checked(fields, words):
     message = {"id": 1, "command": "set-obstacle", "name": "mast", "expires": time.time() + 9} | fields
-    reply = Commands(offboard.Flight("line")).handle(json.dumps(message).encode(), False, time.time())
+    reply = answer(offboard.Flight("line"), json.dumps(message).encode(), time.time())
     assert words in reply.text and reply.ok == (words == "accepted")
 
 

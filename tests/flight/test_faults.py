@@ -11,7 +11,7 @@ from itertools import pairwise
 import pytest
 
 import offboard
-from offboard.control.multicopter import MulticopterFollower
+from offboard.control.multicopter import MulticopterTracker
 from offboard.guidance.nested_saturation import NestedSaturation
 from offboard.mavlink.dialect import mavlink
 from offboard.records.run_folder import RunFolder
@@ -306,7 +306,7 @@ async def test_cancelling_the_task_holds_and_closes_the_records(tmp_path, autopi
 async def test_an_exception_in_the_tick_holds(tmp_path, autopilot, monkeypatch):
     async with flying(tmp_path, autopilot) as rig:
         await rig.on_path()
-        monkeypatch.setattr(MulticopterFollower, "follow", lambda *_: 1 / 0)
+        monkeypatch.setattr(MulticopterTracker, "follow", lambda *_: 1 / 0)
         await assert_aborts_to_hold(rig, "ZeroDivisionError")
 
 

@@ -9,7 +9,7 @@ import pytest
 import offboard
 from offboard.geodesy import GeoPoint, MidLatitude
 from offboard.mavlink.dialect import mavlink
-from offboard.planning.figures import mission_parts
+from offboard.planning.layout import mission_parts
 from tests.flight.rig import AUTOPILOTS, CIRCLE, PLANE_CIRCLE, flying
 
 pytestmark = pytest.mark.parametrize("autopilot", AUTOPILOTS)

@@ -7,7 +7,7 @@ import math
 import pytest
 
 import offboard
-from offboard.control.heading import YAW_RATE_RADPS
+from offboard.control.yaw import YAW_RATE_RADPS
 from offboard.mavlink.dialect import mavlink
 from offboard.mission.model import Action, FixedHeading, LookAt, Route, Waypoint
 from offboard.vectors import compass_deg

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from offboard.control.sight import Scan, room_m
 from offboard.mavlink.dialect import mavlink
 from offboard.simulator import lidar
+from offboard.world.scans import Scan, room_m
 from tests.flight.rig import AUTOPILOTS, flying
 
 NORTH = {"speed": 8, "finish": "hold", "path": {"type": "route", "points": [[0, 0, 3], [0, 70, 3]]}}
@@ -118,7 +118,7 @@ def test_an_upward_sensor_limits_only_a_climb():
 async def test_a_sensor_that_goes_silent_does_not_cut_the_stop_for_what_it_saw_short(tmp_path):
     fast = NORTH | {"speed": 10, "limits": {"lateral": 4.5}}
     async with with_lidar(tmp_path, "ardupilot", fast, wall_m=60) as rig:
-        await rig.until(lambda: rig.simulator.position[1] > 31)
+        await rig.until(lambda: rig.simulator.position[1] > 38)
         rig.simulator.lidar_reach_m = None
         await rig.ends("aborted", "went silent")
         await rig.clock.sleep(8)

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import offboard
-from offboard.planning.own_modes import OwnModes
+from offboard.airframes.multicopter.modes import MulticopterModes
+from offboard.planning.autopilot_modes import ModeSettings
 from tests.flight import programs
 from tests.flight.encounters import flying, told
 from tests.flight.rig import flying as rig_flying
@@ -291,4 +292,5 @@ def slowly(clock):
 
 @pytest.mark.parametrize(("speed_mps", "measured_m"), [(1.0, 1.7), (3.7, 6.1), (9.6, 19.3)])
 def test_a_hold_is_given_the_room_that_brake_took_on_real_arducopter(speed_mps, measured_m):
-    assert OwnModes().braking_line((0, 0, 10), (speed_mps, 0, 0))[-1, 0] >= measured_m - 0.01
+    modes = MulticopterModes(ModeSettings(), offboard.load_mission("line").place())
+    assert modes.stop_line((0, 0, 10), (speed_mps, 0, 0))[-1, 0] >= measured_m - 0.01

@@ -4,10 +4,10 @@ import math
 
 import pytest
 
+from offboard.airframes.choice import make_plan
 from offboard.mission.model import Waypoint
 from offboard.planning.departure import Departure
 from offboard.planning.onward import sketch, through
-from offboard.planning.plan import make_plan
 from tests.flight.rig import AUTOPILOTS, flying
 from tests.flight.test_lookout import NORTH, told, with_lidar
 from tests.planning.plans import copter, route

@@ -12,11 +12,11 @@ import pytest
 import offboard
 from offboard import CommandRefused, FlightEnded
 from offboard.flight.interpreter import short_pauses
-from offboard.mqtt.commands import Commands
 from offboard.records.reader import read_run
 from offboard.records.report import write_report
 from tests.flight.programs import COPTER, PLANE, chase, position, speed, vehicle
 from tests.flight.rig import CIRCLE, flying
+from tests.mqtt.answers import answer
 
 KEEP_OUT = {"center": [40, 30], "radius": 8, "stay": "outside"}
 FENCED = COPTER | {
@@ -280,7 +280,7 @@ async def test_a_program_flies_in_a_room_without_gps(tmp_path):
 
 
 async def test_a_fixed_wing_circles_for_as_long_as_it_takes(tmp_path, monkeypatch):
-    monkeypatch.setattr("offboard.planning.fixed_wing.wheel.CIRCLING_S", 45.0)
+    monkeypatch.setattr("offboard.planning.legs._CIRCLING_S", 45.0)
     async with vehicle(tmp_path, "ardupilot", "fixed-wing") as rig, rig.connect({}) as drone:
         await drone.take_off(50)
         await chase(drone, lambda t: (300 + 3 * t, 300, 65), 12, 0.2)
@@ -297,7 +297,7 @@ async def test_a_fixed_wing_circles_for_as_long_as_it_takes(tmp_path, monkeypatc
 async def test_a_go_to_command_calls_a_mission_off_its_path(tmp_path):
     def send(identifier, **fields):
         payload = json.dumps({"id": identifier, "command": "go-to", "expires": 10, **fields}).encode()
-        return Commands(rig.flight).handle(payload, False, 0.0)
+        return answer(rig.flight, payload, 0.0)
 
     async with flying(tmp_path, "px4", CIRCLE | {"fence": {"ceiling": 20}}) as rig:
         await rig.until(lambda: rig.samples)

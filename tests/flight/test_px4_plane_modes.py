@@ -3,7 +3,7 @@
 import pytest
 
 from offboard.autopilots import px4
-from offboard.autopilots.types import Mode
+from offboard.planning.autopilot_modes import Mode
 from tests.flight.encounters import flying
 from tests.flight.test_avoiding import LONG_LINE
 

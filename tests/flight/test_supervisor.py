@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from offboard.flight.cockpit import Ending
+from offboard.flight.context import Ending
 from offboard.flight.states import ROWS, Commands, State, Watch
 from offboard.flight.supervisor import Supervisor
 from offboard.flight.triggers import GUARDS, Trigger
@@ -10,9 +10,10 @@ from offboard.flight.triggers import GUARDS, Trigger
 ON_MISSION = {
     *(State.WAITING, State.ARMING, State.CLIMBING, State.ENGAGING),
     *(State.SETTLING, State.FLYING, State.SUSPENDED),
-    *(State.RECONNECTING, State.RECONNECTING_IN_CLIMB, State.CHECKING, State.YIELDING),
+    *(State.RECONNECTING, State.CHECKING, State.YIELDING),
     *(State.ASKING_TO_LAND, State.LANDING, State.LANDED, State.ARMING_AGAIN),
 }
+IN_GAP = {State.RECONNECTING, State.CHECKING}  # A return of our own passes through these too.
 SILENT = {State.OUT_OF_TOUCH, State.LETTING_GO, State.TIDYING, State.DONE}
 ticks = st.lists(st.sets(st.sampled_from(list(Trigger)), max_size=3), max_size=30)
 
@@ -32,7 +33,7 @@ def test_any_order_of_events_keeps_the_rules(first_state, ticks):
     for triggers in ticks:
         before = supervisor.state
         supervisor.step({trigger: trigger.name for trigger in triggers})
-        assert not (ended and supervisor.state in ON_MISSION)
+        assert not (ended and supervisor.state in ON_MISSION - IN_GAP)
         assert not (
             went_silent and ROWS[supervisor.state].commands in (Commands.TRAJECTORY, Commands.STANDBY)
         )
@@ -118,3 +119,17 @@ def test_a_jump_that_was_seen_while_reconnecting_outranks_going_on():
     seen = (Trigger.STALLED, Trigger.ESTIMATOR_RESET, Trigger.STEP_DONE, Trigger.STILL_ON_PATH)
     supervisor = after(State.FLYING, *seen)
     assert (supervisor.state, supervisor.reason) == (State.HANDING_OVER, "STALLED; ESTIMATOR_RESET")
+
+
+@pytest.mark.parametrize(
+    ("before", "result", "state"),
+    [
+        ((), Trigger.STILL_ON_PATH, State.FLYING),
+        ((), Trigger.STEP_DONE, State.SETTLING),
+        ((Trigger.RETURN_ASKED, Trigger.OFFBOARD_RETURN), Trigger.STILL_ON_PATH, State.HOMING),
+        ((Trigger.RETURN_ASKED, Trigger.OFFBOARD_RETURN), Trigger.STEP_DONE, State.HOMING),
+    ],
+)
+def test_a_gap_leads_back_to_what_it_suspended(before, result, state):
+    gaps = (Trigger.LINK_LOST, Trigger.STEP_DONE, Trigger.STALLED, Trigger.STEP_DONE)
+    assert after(State.FLYING, *before, *gaps, result).state is state

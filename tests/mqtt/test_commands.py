@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from offboard.errors import CommandRefused
 from offboard.mqtt.commands import Commands, Reply, read
+from tests.mqtt.answers import answer
 from tests.mqtt.brokers import RecordedControls
 
 NOW_S = 1_800_000_000.0
@@ -31,7 +32,7 @@ def controls():
     ],
 )
 def test_each_command_reaches_its_control(controls, fields, call):
-    reply = Commands(controls).handle(message(**fields), False, NOW_S)
+    reply = answer(controls, message(**fields), NOW_S)
     assert reply == Reply("a", True, f"{fields['command']} accepted")
     assert controls.calls == [call]
 
@@ -66,19 +67,19 @@ def test_each_command_reaches_its_control(controls, fields, call):
     ],
 )
 def test_a_bad_command_does_nothing_and_is_told_why(controls, payload, identifier, words):
-    reply = Commands(controls).handle(payload, False, NOW_S)
+    reply = answer(controls, payload, NOW_S)
     assert (reply.id, reply.ok, controls.calls) == (identifier, False, [])
     assert words in reply.text
 
 
 def test_the_flights_refusal_is_the_reply(controls):
     controls.refusal = CommandRefused("the pilot has control")
-    assert Commands(controls).handle(message(), False, NOW_S) == Reply("a", False, "the pilot has control")
+    assert answer(controls, message(), False, NOW_S) == Reply("a", "the pilot has control")
 
 
 def test_a_fault_in_the_flight_is_answered_too(controls):
     controls.refusal = ZeroDivisionError()
-    assert "a fault in Offboard" in Commands(controls).handle(message(), False, NOW_S).text
+    assert "a fault in Offboard" in answer(controls, message(), NOW_S).text
 
 
 def test_a_command_that_expired_while_it_waited_is_refused(controls):
@@ -96,5 +97,5 @@ _objects = st.dictionaries(st.sampled_from(["id", "command", "expires", "speed"]
 @given(st.binary(min_size=1) | _objects.map(lambda fields: message(**{"command": "?"} | fields)))
 def test_arbitrary_messages_are_refused(payload):
     controls = RecordedControls()
-    assert not Commands(controls).handle(payload, False, NOW_S).ok
+    assert not answer(controls, payload, NOW_S).ok
     assert controls.calls == []

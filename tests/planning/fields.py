@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from offboard.mission.model import Fence
-from offboard.mission.obstacle import Obstacle
-from offboard.mission.obstacles import Obstacles
+from offboard.world.fence import Fence
+from offboard.world.obstacle import Obstacle
+from offboard.world.obstacles import Obstacles
 
 
 def cylinder(east, north, radius, top=None):

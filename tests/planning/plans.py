@@ -74,7 +74,7 @@ def assert_flyable(mission, legs, wind=0.0, share=0.82, smooth=True):
         assert np.abs(along * tangent[:, 2]).max() <= share * limits.vertical_mps2
         assert (np.abs(np.diff((speed - wind) ** 2)) <= 1.602 * limits.lateral_mps2 * step[:, 0] + 1e-6).all()
         if smooth and len(s) > 4:
-            # Over 0.3 s, since the plan's changes of speed begin in steps, which the follower rounds off.
+            # Over 0.3 s, since the plan's changes of speed begin in steps, which the tracker rounds off.
             pull = curvature * speed[:, None] ** 2
             change = np.linalg.norm(np.cross(pull[3:] - pull[:-3], (tangent[3:] + tangent[:-3]) / 2), axis=1)
             rate = change * np.minimum(speed[3:], speed[:-3]) / (s[3:] - s[:-3])

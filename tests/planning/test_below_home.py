@@ -3,7 +3,7 @@
 import pytest
 
 import offboard
-from offboard.planning.plan import make_plan
+from offboard.airframes.choice import make_plan
 from tests.readers.helpers import Files, item, said, waypoint, wpl
 
 

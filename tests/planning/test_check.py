@@ -5,21 +5,11 @@ from dataclasses import replace
 
 import pytest
 
-from offboard.mission.fence import breach
-from offboard.mission.model import (
-    Circle,
-    Fence,
-    FenceCircle,
-    FencePolygon,
-    FigureEight,
-    Helix,
-    Line,
-    Sinusoid,
-    Waypoint,
-)
-from offboard.planning.check import check_legs, check_plan
-from offboard.planning.plan import make_plan
+from offboard.airframes.choice import check_plan, make_plan
+from offboard.mission.model import Circle, FigureEight, Helix, Line, Sinusoid, Waypoint
+from offboard.planning.checks.flown import check_legs
 from offboard.vectors import ZERO
+from offboard.world.fence import Fence, FenceCircle, FencePolygon, breach
 from tests.planning.plans import COPTER_LIMITS, copter, plane, route
 
 CENTER = (0.0, 30.0, 15.0)

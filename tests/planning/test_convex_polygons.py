@@ -8,16 +8,16 @@ import numpy as np
 import pytest
 import shapely
 
-from offboard.mission.model import Fence, FencePolygon, Line
-from offboard.mission.obstacle import Obstacle
-from offboard.mission.obstacle_map import ObstacleMap
-from offboard.planning.check import Launch, check_plan
+from offboard.airframes.choice import airframe_of, check_plan, make_plan
+from offboard.mission.model import Line
+from offboard.planning.check import Launch
 from offboard.planning.detours.course import Course
 from offboard.planning.detours.gaps import Entry
-from offboard.planning.detours.splice import Detours, stretches_of
-from offboard.planning.envelope import Envelope
-from offboard.planning.legs import chain_of
-from offboard.planning.plan import make_plan
+from offboard.planning.detours.splice import Detours
+from offboard.planning.legs import chain_of, stretches_of
+from offboard.world.fence import Fence, FencePolygon
+from offboard.world.obstacle import Obstacle
+from offboard.world.obstacle_map import ObstacleMap
 from tests.planning.fields import among, box
 from tests.planning.plans import copter, plane
 
@@ -41,6 +41,10 @@ def convex_polygon(random):
     return points[:: random.choice((1, -1))].copy().view(float).reshape(-1, 2)
 
 
+def envelope_of(mission):
+    return airframe_of(mission.vehicle).ways(mission, 0.0).envelope
+
+
 def field(seed):
     """A mission that flies north, and a polygon across its line that leaves room to turn at both ends."""
     random = Random(seed)
@@ -51,7 +55,7 @@ def field(seed):
             (plane, random.uniform(12, 35), between(random, 5, 200)),
         )
     )
-    turning = Envelope(vehicle(speed=speed), 0.0).turning(speed)
+    turning = envelope_of(vehicle(speed=speed)).turning(speed)
     room_m = between(random, 3, 20) * (turning.radius_m + turning.lead_m) + 5
     kept = shapely.Polygon(corners).buffer(1.1 * clearance + 5)
     _, south, _, north = kept.intersection(shapely.LineString([(0, -1e4), (0, 1e4)])).bounds
@@ -82,7 +86,7 @@ def test_a_keep_out_zone_that_is_to_be_avoided_is_flown_round(seed):
 @pytest.mark.parametrize("seed", [*(seed + 2000 for seed in SEEDS), BEGINS_INSIDE_THE_COVER])
 def test_a_hurried_search_in_flight_finds_a_way_too(seed):
     mission, corners = field(seed)
-    detours = Detours(Envelope(mission, 0.0), [Obstacle("it", corners, clearance_m=mission.clearance_m)])
+    detours = Detours(envelope_of(mission), [Obstacle("it", corners, clearance_m=mission.clearance_m)])
     course = Course(stretches_of(make_plan(mission).legs))
     ways = detours.ways(course, detours.gaps(course), Entry(mission.speed_mps, hurried=True))
     assert distance_m(corners, detours.spliced(course, ways)) >= mission.clearance_m - 0.01

@@ -6,13 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from offboard.mission.fence import area_breaches, breach, clearances_m
+from offboard.airframes.choice import check_plan, make_plan
 from offboard.mission.model import (
     Action,
     Circle,
-    Fence,
-    FenceCircle,
-    FencePolygon,
     FigureEight,
     FixedHeading,
     Helix,
@@ -21,13 +18,15 @@ from offboard.mission.model import (
     Spline,
     Waypoint,
 )
-from offboard.mission.obstacle import Obstacle
-from offboard.planning.check import Launch, check_legs, check_plan
+from offboard.planning.check import Launch
+from offboard.planning.checks.flown import check_legs
 from offboard.planning.departure import Departure
-from offboard.planning.export import sample_plan
 from offboard.planning.onward import through
-from offboard.planning.plan import make_plan
-from offboard.planning.trajectory import Unflyable, stop_from
+from offboard.planning.sampling import sample_plan
+from offboard.planning.trajectory import stop_from
+from offboard.planning.ways import Unflyable
+from offboard.world.fence import Fence, FenceCircle, FencePolygon, area_breaches, breach, clearances_m
+from offboard.world.obstacle import Obstacle
 from tests.planning.fields import among, box, cylinder, least_distance
 from tests.planning.plans import assert_flyable, copter, miss_m, plane, route
 
@@ -216,7 +215,7 @@ def test_a_go_to_at_speed_steers_clear_and_one_into_an_obstacle_is_refused(name)
 def test_no_trajectory_through_an_obstacle_passes_the_check():
     mission = CASES["line"]
     plan = make_plan(mission)
-    assert "the mast" in check_legs(mission, plan.direct_from((0, 0, 10), (0, 0, 0)))[0]
+    assert "the mast" in check_legs(mission, plan.flights[0]((0, 0, 10), (0, 0, 0)))[0]
     with pytest.raises(Unflyable, match="the mast"):
         stop_from(plan, (0, 38, 10), (0, 5, 0), 0.2)
 

@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 
-from offboard.mission.obstacle_map import ObstacleMap
+from offboard.airframes.choice import check_plan, make_plan
 from offboard.paths import curve, knots
-from offboard.planning.check import check_plan
-from offboard.planning.export import sample_plan
-from offboard.planning.plan import make_plan
+from offboard.planning.sampling import sample_plan
+from offboard.world.obstacle_map import ObstacleMap
 from tests.planning.fields import cylinder
 from tests.planning.plans import copter, plane, route
 

@@ -5,12 +5,14 @@ import math
 import numpy as np
 import pytest
 
-from offboard.mission.model import Action, Circle, Fence, FenceCircle, Helix, Line, Waypoint
-from offboard.planning.departure import Departure, departure_from
-from offboard.planning.onward import circling_on, onto, through
+from offboard.airframes.choice import make_plan
+from offboard.mission.model import Action, Circle, Helix, Line, Waypoint
+from offboard.planning.departure import Departure
+from offboard.planning.onward import holding, onto, through
 from offboard.planning.parts import part_of
-from offboard.planning.plan import make_plan
-from offboard.planning.trajectory import Unflyable
+from offboard.planning.trajectory import stop_from
+from offboard.planning.ways import Unflyable
+from offboard.world.fence import Fence, FenceCircle
 from tests.planning.plans import assert_flyable, copter, miss_m, plane, route
 
 NORTH = Line((0, 0, 10), (0, 200, 10))
@@ -84,7 +86,7 @@ def test_a_fixed_wing_passes_over_each_point_and_then_circles():
     assert math.dist(trajectory.end, points[-1]) < 200
 
     later = Departure(leg, leg.end_s - 300, 18.0, 0.5)
-    more = circling_on(plan, later)
+    more = holding(plan, later)
     assert_takes_over(later, more)
     assert more.legs[0].end_s > 2000
     assert miss_m([leg], more.end) < 0.01
@@ -140,7 +142,7 @@ def test_a_way_out_of_bounds_is_refused(mission, goal, words):
 
 def test_a_vehicle_with_no_trajectory_departs_along_its_velocity():
     plan = make_plan(copter(NORTH))
-    departure = departure_from(plan, (5.0, 5.0, 10.0), (4.0, 0.0, 0.0), 0.25)
+    departure = Departure(stop_from(plan, (5.0, 5.0, 10.0), (4.0, 0.0, 0.0), 0.25).legs[0], 0.0, 4.0, 0.25)
     trajectory = through(plan, departure, [Waypoint((60, 40, 10))], stays=False)
     assert len(trajectory.legs) == 1
     assert trajectory.legs[0].path.at(0.0).tangent == pytest.approx((1, 0, 0))
@@ -151,7 +153,7 @@ def test_parts_keep_each_action_once():
     points = [Waypoint((0, north, 10), actions=(photo,)) for north in (0, 30, 60)]
     stretches = make_plan(copter(route(*points))).legs[0].stretches
     first, second = part_of(stretches, 0, 20), part_of(stretches, 20, math.inf)
-    assert [round(s) for part in (*first, *second) for s, each in part.actions if each is photo] == [
+    assert [round(s) for part in (*first, *second) for s, each in part.actions if each == photo] == [
         0,
         10,
         40,

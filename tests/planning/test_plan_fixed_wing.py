@@ -4,21 +4,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from offboard.airframes.choice import check_plan, make_plan
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
-from offboard.mission.model import (
-    Action,
-    Circle,
-    Fence,
-    FenceCircle,
-    FigureEight,
-    Helix,
-    Line,
-    Loiter,
-    Waypoint,
-)
-from offboard.planning.check import check_legs, check_plan
-from offboard.planning.plan import make_plan
+from offboard.mission.model import Action, Circle, FigureEight, Helix, Line, Loiter, Waypoint
+from offboard.planning.checks.flown import check_legs
+from offboard.world.fence import Fence, FenceCircle
 from tests.planning import plans
 from tests.planning.plans import PLANE_LIMITS, miss_m, plane, random_waypoints, route
 

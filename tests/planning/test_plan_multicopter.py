@@ -4,13 +4,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from offboard.airframes.choice import check_plan, make_plan
 from offboard.errors import InputError
 from offboard.mission.airframe import Limits
 from offboard.mission.model import (
     Action,
     Circle,
-    Fence,
-    FenceCircle,
     FigureEight,
     Helix,
     Line,
@@ -19,9 +18,8 @@ from offboard.mission.model import (
     Spline,
     Waypoint,
 )
-from offboard.planning.check import check_plan
-from offboard.planning.plan import make_plan
 from offboard.vectors import ZERO
+from offboard.world.fence import Fence, FenceCircle
 from tests.planning.plans import assert_flyable, copter, miss_m, random_waypoints, route
 
 PHOTO = Action(2000, (0.0,) * 7, "photo")

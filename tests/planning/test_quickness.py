@@ -2,11 +2,11 @@
 
 import pytest
 
+from offboard.airframes.choice import check_plan, make_plan
 from offboard.mission.airframe import Limits
-from offboard.mission.model import Circle, Fence, FenceCircle, Line, Sinusoid, Waypoint
-from offboard.planning.check import check_plan
-from offboard.planning.plan import make_plan
+from offboard.mission.model import Circle, Line, Sinusoid, Waypoint
 from offboard.vectors import ZERO
+from offboard.world.fence import Fence, FenceCircle
 from tests.planning.plans import assert_flyable, copter, miss_m, route
 
 TAKEOFF = (0, 0, 10)

@@ -7,14 +7,13 @@ import numpy as np
 import pytest
 
 import offboard
+from offboard.airframes.choice import check_plan, make_plan
 from offboard.mission.bookmark import Bookmark
 from offboard.mission.model import Action, Route, Touchdown, Waypoint
-from offboard.planning.check import check_plan
 from offboard.planning.legs import chain_of
-from offboard.planning.plan import make_plan
 from offboard.planning.resuming.lasting import restoring
-from offboard.planning.resuming.milestones import Odometer
-from offboard.planning.trajectory import mission_from
+from offboard.planning.resuming.odometer import Odometer
+from offboard.planning.trajectory import trajectory_of
 
 ROWS = [[0, 20, 10], [80, 20, 10], [80, 35, 10], [0, 35, 10], [0, 50, 10], [80, 50, 10]]
 CIRCLE = {"type": "circle", "center": [0, 60, 10], "radius": 20, "laps": 2.5}
@@ -138,16 +137,15 @@ def test_a_trajectory_ends_at_a_touchdown_and_the_rest_returns_to_the_first_home
     landing = Waypoint((0, 40, 10), touchdown=Touchdown(5))
     plan = make_plan(route_of(Waypoint((0, 10, 10)), landing, *then, Waypoint((30, 40, 12))))
     assert "takes off again by itself" in plan.warnings[0]
-    first = mission_from(plan, (0, 0, 10), (0, 0, 0))
+    first = trajectory_of(plan, plan.legs_from((0, 0, 10), (0, 0, 0)))
     assert first.end[:2] == pytest.approx((0, 40))
     odometer = Odometer(first.legs)
     bookmark = odometer.read(sum(leg.end_s for leg in first.legs), first.end)
     assert odometer.passed.touchdown == Touchdown(5)
-    assert (
-        mission_from(make_plan(replace(plan.mission, since=bookmark)), (0, 0, 10), (0, 0, 0)).end == first.end
-    )
+    again = plan.since(bookmark)
+    assert trajectory_of(again, again.legs_from((0, 0, 10), (0, 0, 0))).end == first.end
     rest = make_plan(replace(plan.mission, since=replace(bookmark, share=1.0)))
-    second = mission_from(rest, (0, 40, 9), (0, 0, 0))
+    second = trajectory_of(rest, rest.legs_from((0, 40, 9), (0, 0, 0)))
     assert (second.end, rest.mission.finish, rest.warnings) == (
         pytest.approx((0, 0, 12), abs=1e-3),
         "land",

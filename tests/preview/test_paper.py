@@ -6,8 +6,7 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.paper import DEFAULT_LAW, PAPER_EFFORT, figure, fly, paper_runs, table
-from offboard.planning.check import check_plan
-from offboard.planning.plan import make_plan
+from offboard.airframes.choice import check_plan, make_plan
 from offboard.readers.load import example_names, load_mission
 
 SCENARIOS = [name for name in example_names() if name.startswith("paper/")]

@@ -1,10 +1,9 @@
 import pytest
 
-from offboard.planning.check import check_plan
-from offboard.planning.export import export
-from offboard.planning.plan import make_plan
+from offboard.airframes.choice import check_plan, make_plan
 from offboard.readers.load import example_names, load_mission
 from offboard.readers.overrides import Overrides
+from offboard.records.export import export
 from tests.readers.helpers import SAMPLES
 
 EXAMPLES = [name for name in example_names() if not name.startswith("paper/")]

@@ -4,7 +4,8 @@ import math
 
 import pytest
 
-from offboard.mission.model import Action, FenceCircle, Loiter
+from offboard.mission.model import Action, Loiter
+from offboard.world.fence import FenceCircle
 from tests.readers.helpers import item, plan, positions, said, waypoint, waypoints, wpl
 
 A, B, C = waypoint(1, 0), waypoint(2, 0), waypoint(3, 0)

@@ -4,7 +4,7 @@ import json
 import math
 import re
 
-from offboard.planning.plan import make_plan
+from offboard.airframes.choice import make_plan
 from offboard.readers.load import load_mission
 from offboard.records.run_folder import RunFolder
 from offboard.watching import FlightInfo, Sample

@@ -67,8 +67,10 @@ async def test_pause(sitl):
 
 async def test_a_vehicle_that_moved_while_its_join_was_planned(sitl, mission_file, monkeypatch):
     """It starts a metre below a climb so short that the plan brakes from its very start."""
-    legs_from = Plan.legs_from
-    monkeypatch.setattr(Plan, "legs_from", lambda plan, _, velocity: legs_from(plan, (0, 0, 7.8), velocity))
+    direct_from = Plan._direct_from
+    monkeypatch.setattr(
+        Plan, "_direct_from", lambda plan, _, velocity: direct_from(plan, (0, 0, 7.8), velocity)
+    )
     text = "takeoff: 6.8\nfinish: hold\npath: {type: route, points: [[0, 0, 8], [15, 0, 8]]}\n"
     summary = await sitl.fly(mission_file(text))
     assert summary.outcome == "completed", summary.reason

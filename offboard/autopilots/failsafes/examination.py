@@ -6,10 +6,10 @@ from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.failsafes import ardupilot, px4
 from offboard.autopilots.failsafes.advice import Advice, Setting, advise
 from offboard.autopilots.simulated import ACCELEROMETER_ID, is_simulated_sensor
-from offboard.autopilots.types import Mode
 from offboard.autopilots.versions import Version
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
+from offboard.planning.autopilot_modes import Mode
 
 _COUNT_ATTEMPTS, _COUNT_TIMEOUT_S = 4, 0.5
 

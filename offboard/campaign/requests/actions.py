@@ -14,10 +14,10 @@ from offboard.campaign.requests.reading import limits_of
 from offboard.campaign.requests.user import User, describe
 from offboard.campaign.trace import Speed, Task
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
-from offboard.mission.model import FenceCircle
 from offboard.readers.load import load_mission
 from offboard.simulator.body import direction
 from offboard.vectors import ZERO, Vec
+from offboard.world.fence import FenceCircle
 
 PAUSE_S = (4.0, 8.0)
 RESUME_AGAIN_S = 1.0

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from offboard.campaign import injections
 from offboard.campaign.requests.user import User, describe
 from offboard.errors import CommandRefused
-from offboard.mission.obstacle import Obstacle
-from offboard.mission.obstacles import KEPT_SHARE
 from offboard.vectors import ZERO, Vec, norm, sub
+from offboard.world.obstacle import Obstacle
+from offboard.world.obstacles import KEPT_SHARE
 
 REACTION_S = 1.5  # latency, lag and planning
 USABLE = 0.7  # of the lateral limit

@@ -21,7 +21,7 @@ from offboard.campaign.random_missions import (
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.dialect import mavlink
-from offboard.planning.export import sample_plan
+from offboard.planning.sampling import sample_plan
 from offboard.readers.load import Mission
 from offboard.simulator.boundaries import Polygon, clearance_m
 

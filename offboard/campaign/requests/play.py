@@ -28,12 +28,13 @@ from offboard.campaign.takeover import lasting_takeover
 from offboard.campaign.trace import PEOPLE, Task, Trace
 from offboard.clock import SteppedClock
 from offboard.errors import FlightEnded
-from offboard.mission.model import Fence, FenceCircle, LocalMission
+from offboard.mission.model import LocalMission
 from offboard.readers.load import Mission
 from offboard.records.summary import Summary
 from offboard.simulator.simulator import AUTOPILOTS
 from offboard.vectors import norm, sub
 from offboard.watching import Observer
+from offboard.world.fence import Fence, FenceCircle
 
 STEPS: dict[Action | Ending, Callable[[User], Awaitable[bool]]] = {
     "pause": actions.pause,

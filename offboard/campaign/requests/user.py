@@ -16,12 +16,13 @@ from offboard.campaign.requests.reading import top_speed_mps
 from offboard.campaign.scene import Scene
 from offboard.campaign.trace import Appearance, Grounds, Speed, Task
 from offboard.errors import CommandRefused
-from offboard.mission.model import Fence, LocalMission
-from offboard.mission.obstacle import Obstacle
+from offboard.mission.model import LocalMission
 from offboard.readers.load import Mission
 from offboard.simulator.body import direction
 from offboard.simulator.boundaries import clearance_m
 from offboard.vectors import Vec, add
+from offboard.world.fence import Fence
+from offboard.world.obstacle import Obstacle
 
 ALOFT_M = 2.0  # lower than this it is taking off or landing, and is left alone
 

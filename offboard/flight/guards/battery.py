@@ -3,10 +3,11 @@
 import math
 
 from offboard.autopilots.autopilot import Autopilot
-from offboard.control.follower import Follower
+from offboard.control.tracker import Tracker
 from offboard.control.types import Motion
 from offboard.flight.guards.monitor import Persistence
 from offboard.flight.triggers import Causes, Trigger
+from offboard.planning.autopilot_modes import AutopilotModes
 
 LOW_FOR_S = 2.0  # a voltage-based estimate sags under load
 SETTLING_S = 10.0  # and does so most just after take-off
@@ -16,9 +17,9 @@ MARGIN = 1.2  # on the way home
 
 
 class BatteryMonitor:
-    def __init__(self, autopilot: Autopilot, follower: Follower, reserve: float) -> None:
-        self._state, self._follower, self._reserve = autopilot.state, follower, reserve
-        self._own_modes = autopilot.own_modes()
+    def __init__(self, autopilot: Autopilot, tracker: Tracker, modes: AutopilotModes, reserve: float) -> None:
+        self._state, self._tracker, self._reserve = autopilot.state, tracker, reserve
+        self._modes = modes
         self._may_empty = reserve > autopilot.least_battery()
         self._low = Persistence(LOW_FOR_S)
         self._aloft = Persistence(SETTLING_S)
@@ -54,8 +55,8 @@ class BatteryMonitor:
                 self._per_s = (level - charge) / (now_s - since_s)
 
     def _way_home_s(self, motion: Motion) -> float:
-        mission, own = self._follower.plan.mission, self._own_modes
-        way = complex(*mission.home[:2]) - complex(*motion.position[:2])
+        modes = self._modes
+        way = complex(*modes.mission.home[:2]) - complex(*motion.position[:2])
         course = way / abs(way) if way else 1.0
-        speed_mps = self._follower.made_good_mps(course, own.cruise_mps or mission.speed_mps, motion)
-        return own.return_s(mission, abs(way), motion.position[2], speed_mps)
+        speed_mps = self._tracker.made_good_mps(course, modes.cruise_mps, motion)
+        return modes.return_s(abs(way), motion.position[2], speed_mps)

@@ -4,12 +4,14 @@ import math
 from collections.abc import Set
 from typing import NamedTuple
 
+from offboard.airframes.choice import airframe_of
 from offboard.autopilots.autopilot import Autopilot
-from offboard.autopilots.types import REORDERED_S, Mode
+from offboard.autopilots.types import REORDERED_S
 from offboard.flight.triggers import Causes, Trigger
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mission.model import LocalMission
+from offboard.planning.autopilot_modes import Mode
 from offboard.vectors import Vec, norm, sub
 
 # How long we, or the telemetry, may pause. It is shorter than PX4's offboard timeout, so that we are silent
@@ -21,9 +23,7 @@ ORIGIN_STEP_M = 0.2
 MOST_LATENCY_S = 0.45  # each way; a little over what the doctor lets start
 JUMP_SHARE = 0.2  # of the corridor: a level jump that is smaller misplaces the mission harmlessly
 IMPACT_MPS, IMPACT_WITHIN_S = 3.0, 0.3
-WING_DOWN_M = 2.0  # above home
 ANNOUNCED_WITHIN_S = 1.5  # PX4's count of resets comes once or twice a second
-UPSET_RAD = math.radians(75)
 
 
 class Sighting(NamedTuple):
@@ -55,7 +55,7 @@ class VehicleMonitor:
         self._state = state = autopilot.state
         self._most_jump_m = JUMP_SHARE * corridor_m
         self._falling_mps = max(mission.airframe.falling_mps, 2 * mission.limits.descent_mps)
-        self._hovers = mission.airframe.hovers
+        self._airframe = airframe_of(mission.vehicle)
         self._landed_modes = autopilot.modes_after_landing
         self._fence_acts = autopilot.fence_settings().acts
         self._origin, self._reboots, self._resets = state.origin, state.reboots, state.resets
@@ -111,7 +111,7 @@ class VehicleMonitor:
             min(self._elsewhere_since_s, now_s) if state.commanded_elsewhere else math.inf
         )
         # The target of a mode that we have asked for may come before the heartbeat that reports it.
-        is_leaving = not self._hovers and our_modes and our_modes & {Mode.HOLD, Mode.RETURN, Mode.MISSION}
+        is_leaving = our_modes and our_modes & self._airframe.modes_with_early_target
         is_sure = not is_leaving or state.heartbeat_at_s > self._elsewhere_since_s + REORDERED_S
         if state.commanded_elsewhere and state.mode is Mode.OFFBOARD and is_sure:
             found[Trigger.COMMANDED_ELSEWHERE] = state.commanded_elsewhere
@@ -188,16 +188,15 @@ class VehicleMonitor:
             and self._may_be_down()
         ):
             return f"the vehicle hit the ground at {self._sinking[0]:.0f} m/s"
-        if self._hovers and self._state.tilt_rad > UPSET_RAD:
+        if self._state.tilt_rad > self._airframe.upset_rad:
             return "the vehicle has crashed or turned over"
         return None
 
     def _may_be_down(self) -> bool:
-        """A wing can stop a descent as suddenly in the air."""
         home, origin = self._state.home, self._state.origin
-        if self._hovers or not (home and origin) or home.amsl_m is None or origin.amsl_m is None:
+        if not (home and origin) or home.amsl_m is None or origin.amsl_m is None:
             return True
-        return self._state.position[2] - (home.amsl_m - origin.amsl_m) < WING_DOWN_M
+        return self._state.position[2] - (home.amsl_m - origin.amsl_m) < self._airframe.impact_height_m
 
     def _telemetry_faults(self, now_s: float) -> Causes:
         state = self._state

@@ -5,16 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from offboard.control.follower import Command, Follower
+from offboard.airframes.choice import airframe_of
+from offboard.control.progress import Progress
+from offboard.control.tracker import Command, Tracker
 from offboard.control.types import Motion
 from offboard.flight.guards.monitor import Persistence
 from offboard.flight.triggers import Causes, Trigger
-from offboard.mission.fence import breach, clearances_m, describe_crossing
-from offboard.vectors import Vec, add_scaled, dot, norm, sub
+from offboard.planning.legs import Leg
+from offboard.vectors import Vec, add_scaled, dot, norm
+from offboard.world.fence import breach, clearances_m, describe_crossing
 
 PROGRESS_WINDOW_S, LEAST_PROGRESS_SHARE, LEAST_ASKED_M = 10.0, 0.1, 3.5
 STALLED_S, NOTHING_ASKED_M = 40.0, 0.3
-MOST_WIND_SHARE, LEAST_GROUND_SPEED_SHARE, WIND_FOR_S = 0.8, 0.2, 2.0
+WIND_FOR_S = 2.0
 ASTRAY_SHARE = 0.2  # of the corridor, in metres or in metres a second
 LOST_SHARE = 2.0  # of the corridor: steering has failed
 STEERING_DELAY_S, SPARE_SHARE = 0.5, 0.5  # of the lateral bound, for getting back
@@ -22,28 +25,39 @@ WAY_IN_M = 1.0
 
 
 class PathMonitor:
-    def __init__(self, follower: Follower, corridor_m: float) -> None:
-        self._follower = follower
-        self._mission = follower.plan.mission
-        self._corridor_m = corridor_m
-        self._window_s = self._asked_m = self._window_from_m = 0.0
+    def __init__(self, tracker: Tracker, corridor_m: float) -> None:
+        self._tracker, self._corridor_m = tracker, corridor_m
+        self._airframe = airframe_of(tracker.plan.mission.vehicle)
+        self._mission = tracker.plan.mission
+        self._fence = self._mission.fence
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        """The vehicle has been in other hands. A new trajectory alone blinds no guard, even ten times a second."""
+        self._progress: Progress[Leg] | None = None
+        self._window_s = self._asked_m = self._made_m = self._flown_m = self._error_m = 0.0
         self._blown = Persistence(WIND_FOR_S)
-        self._error_m = 0.0
         self._swerves_to: Vec | None = None  # how far out a vehicle that is leaving the path will get
+
+    def _catch_up(self) -> None:
+        tracker = self._tracker
+        if tracker.progress is self._progress and tracker.plan.mission is self._mission:
+            return
+        if tracker.progress is not self._progress:
+            self._progress, self._flown_m = tracker.progress, tracker.progress.began_m
+        self._mission = tracker.plan.mission
         # A pilot may hand over under the floor, and a take-off may end there: that binds once it is passed.
         self._fence = fence = self._mission.fence
-        start_m = follower.trajectory.start[2]
+        start_m = tracker.trajectory.start[2]
         if fence.floor_m is not None and start_m < fence.floor_m + WAY_IN_M:
-            self._fence = replace(fence, floor_m=min(fence.floor_m, start_m) - WAY_IN_M * corridor_m / 5)
-
-    def carry_on(self, earlier: "PathMonitor", flown_m: float) -> None:
-        """Keep what was seen `flown_m` along the last trajectory: ten new ones a second must not blind a guard."""
-        self._window_s, self._asked_m, self._blown = earlier._window_s, earlier._asked_m, earlier._blown
-        self._window_from_m = self._follower.progress.flown_m - (flown_m - earlier._window_from_m)
+            self._fence = replace(
+                fence, floor_m=min(fence.floor_m, start_m) - WAY_IN_M * self._corridor_m / 5
+            )
 
     def detect(self, now_s: float, dt_s: float, motion: Motion, command: Command) -> Causes:
+        self._catch_up()
         found, steering = {}, command.steering
-        self._error_m = error_m = math.hypot(steering.d_h, steering.d_v, self._follower.progress.beyond_leg_m)
+        self._error_m = error_m = math.hypot(steering.d_h, steering.d_v, self._tracker.progress.beyond_leg_m)
         if error_m > self._corridor_m:
             found[Trigger.OFF_PATH] = (
                 f"the vehicle is {error_m:.1f} m off the path; the corridor is {self._corridor_m:g} m"
@@ -52,17 +66,9 @@ class PathMonitor:
             found[Trigger.FENCE] = fault
         if fault := self._progress_fault(dt_s, command):
             found[Trigger.NO_PROGRESS] = fault
-        if not self._mission.airframe.hovers:
-            wind_mps, airspeed_mps = norm(motion.wind), norm(sub(motion.velocity, motion.wind))
-            blown = (
-                wind_mps > MOST_WIND_SHARE * airspeed_mps
-                or norm(motion.velocity) < LEAST_GROUND_SPEED_SHARE * command.speed_target_mps
-            )
-            if self._blown.held(blown, now_s):
-                found[Trigger.WIND] = (
-                    f"the wind is too near the airspeed: {wind_mps:.0f} m/s estimated, and "
-                    f"{norm(motion.velocity):.0f} m/s over the ground"
-                )
+        fault = self._airframe.wind_fault(motion, command.speed_target_mps)
+        if self._blown.held(fault is not None, now_s) and fault:
+            found[Trigger.WIND] = fault
         return found
 
     def does_worse_than(self, clearance_m: float) -> bool:
@@ -82,7 +88,7 @@ class PathMonitor:
         across_mps, self._swerves_to = norm(across), None
         leaving = steering.d_h * dot(across, steering.left) + steering.d_v * dot(across, steering.up) > 0.0
         if leaving and max(self._error_m, across_mps) > ASTRAY_SHARE * self._corridor_m:
-            spare_mps2 = SPARE_SHARE * self._mission.limits.lateral_mps2
+            spare_mps2 = SPARE_SHARE * self._tracker.limits.lateral_mps2
             self._swerves_to = add_scaled(
                 motion.position, across, STEERING_DELAY_S + across_mps / (2 * spare_mps2)
             )
@@ -96,15 +102,16 @@ class PathMonitor:
         """A window lasts until enough has been asked to tell, however slow the mission."""
         self._window_s += dt_s
         self._asked_m += command.speed_target_mps * dt_s
-        flown_m, holding = self._follower.progress.flown_m, self._follower.is_holding
-        window_s, asked_m, made_m = self._window_s, self._asked_m, flown_m - self._window_from_m
+        flown_m, holding = self._tracker.progress.flown_m, self._tracker.is_holding
+        self._made_m, self._flown_m = self._made_m + flown_m - self._flown_m, flown_m
+        window_s, asked_m, made_m = self._window_s, self._asked_m, self._made_m
         lost_m = max(-made_m, 0.0)  # going backwards is a fault however little was asked
         telling = window_s >= PROGRESS_WINDOW_S and max(asked_m + lost_m, made_m) >= LEAST_ASKED_M
         # Nothing is asked of a vehicle that is stuck just past the end of its leg.
         stalled = window_s >= STALLED_S and asked_m < NOTHING_ASKED_M
         if not (holding or telling or stalled):
             return None
-        self._window_s, self._asked_m, self._window_from_m = 0.0, 0.0, flown_m
+        self._window_s = self._asked_m = self._made_m = 0.0
         if holding or made_m > LEAST_PROGRESS_SHARE * max(asked_m, LEAST_ASKED_M):
             return None
         return f"the vehicle makes no progress: {made_m:.1f} m of the {asked_m:.0f} m asked of it in {window_s:.0f} s"

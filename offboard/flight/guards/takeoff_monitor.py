@@ -3,20 +3,17 @@
 import math
 from dataclasses import replace
 
+from offboard.airframes.choice import airframe_of
 from offboard.control.types import Motion
 from offboard.flight.preflight.preparation import Prepared
 from offboard.flight.triggers import Causes, Trigger
-from offboard.mission.fence import breach, describe_crossing
-from offboard.mission.model import Fence
-from offboard.vectors import Vec, add_scaled, norm
+from offboard.vectors import Vec
+from offboard.world.fence import Fence
 
-LIFTED_M = 1.5  # up or down: it may be launched from a slope
-HOVER_LIFTED_M = 0.7
 GAIN_M, GAIN_WITHIN_S = 1.0, 15.0
 LAUNCH_WITHIN_S = 60.0  # a fixed-wing may wait to be thrown
-MOVING_MPS, CLIMBING_MPS = 2.0, 2.0
+CLIMBING_MPS = 2.0
 SINKING_SHARE = 0.5  # of the corridor
-TURN_AWAY_S = 4.0  # a fixed-wing's turn away from the fence takes it about this far ahead
 
 
 class TakeoffMonitor:
@@ -28,7 +25,7 @@ class TakeoffMonitor:
         self.trusts_position = True
         self._mission = prepared.plan.mission
         self._ground, self._height_m = again or (self._mission.home, prepared.takeoff_height_m)
-        self._corridor_m = corridor_m
+        self._corridor_m, self._rules = corridor_m, airframe_of(self._mission.vehicle).takeoff
         self._highest_m = self._gained_to_m = 0.0
         self._armed_at_s = self._gained_at_s = math.inf
 
@@ -38,7 +35,7 @@ class TakeoffMonitor:
 
     def note(self, motion: Motion) -> None:
         """In every state, as a vehicle may lift off while we are out of touch."""
-        lifted_m = min(HOVER_LIFTED_M, self._height_m / 2) if self._mission.airframe.hovers else LIFTED_M
+        lifted_m = self._rules.lifted_m(self._height_m)
         # A blocked barometer may hold the height while the climb rate, from GPS, tells the truth.
         aloft = abs(motion.position[2] - self._ground[2]) > lifted_m or motion.velocity[2] > CLIMBING_MPS
         self.has_lifted |= self.trusts_position and aloft
@@ -47,39 +44,26 @@ class TakeoffMonitor:
         """For an armed vehicle. Nothing is concluded from a position that is in doubt."""
         if self.is_over or not self.trusts_position:
             return {}
-        found, up_m, hovers = {}, motion.position[2] - self._ground[2], self._mission.airframe.hovers
+        found, up_m = {}, motion.position[2] - self._ground[2]
         self._highest_m = max(self._highest_m, up_m)
         if (lost_m := self._highest_m - up_m) > SINKING_SHARE * self._corridor_m:
             found[Trigger.FALLING] = f"the vehicle lost {lost_m:.1f} m of height in the take-off"
-        astray_m = math.dist(motion.position[:2], self._ground[:2]) if hovers else 0.0
+        astray_m = self._rules.astray_m(motion.position, self._ground)
         if (astray_m := max(astray_m, up_m - self._height_m)) > self._corridor_m:
             found[Trigger.OFF_PATH] = (
                 f"the take-off is {astray_m:.1f} m off its path; the corridor is {self._corridor_m:g} m"
             )
-        if fault := self._fence_fault(motion, replace(fence, floor_m=None)):  # every take-off starts under it
+        fence = replace(fence, floor_m=None)  # Every take-off starts under it.
+        if fault := self._rules.fence_fault(self._mission, fence, motion, self.has_lifted):
             found[Trigger.FENCE if self.has_lifted else Trigger.NO_LIFT_OFF] = fault
         if fault := self._progress_fault(now_s, motion):
             found[Trigger.NO_PROGRESS if self.has_lifted else Trigger.NO_LIFT_OFF] = fault
         return found
 
-    def _fence_fault(self, motion: Motion, fence: Fence) -> str | None:
-        airframe, position = self._mission.airframe, motion.position
-        if not airframe.hovers and self.has_lifted and position[2] < airframe.safe_height_m:
-            return None  # too late to stop and too low to turn
-        if crossed := breach(fence, position):
-            return f"the take-off {describe_crossing(crossed)}"
-        if airframe.hovers:
-            return None
-        level = (motion.velocity[0], motion.velocity[1], 0.0)
-        for share in (0.5, 1.0):
-            if ahead := breach(fence, add_scaled(position, level, share * TURN_AWAY_S)):
-                return f"the take-off is heading for the fence, and would soon be {ahead}"
-        return None
-
     def _progress_fault(self, now_s: float, motion: Motion) -> str | None:
         up_m = motion.position[2] - self._ground[2]
         self._armed_at_s = min(self._armed_at_s, now_s)
-        if self._mission.airframe.hovers or norm(motion.velocity) > MOVING_MPS:
+        if self._rules.has_begun(motion.velocity):
             self._gained_at_s = min(self._gained_at_s, now_s)
         if up_m > self._gained_to_m + GAIN_M:
             self._gained_to_m, self._gained_at_s = up_m, now_s

@@ -5,15 +5,15 @@ Both autopilots disarm on the ground, so going on means arming. Any sign of some
 
 import math
 
-from offboard.autopilots.types import Mode
 from offboard.errors import LinkError, VehicleError
-from offboard.flight.cockpit import Cockpit
+from offboard.flight.context import FlightContext
 from offboard.flight.guards.takeoff_monitor import TakeoffMonitor
-from offboard.flight.obstacles.airspace import in_the_way_up
 from offboard.flight.phases.ending_steps import LINK_RETURN_TIMEOUT_S, STILL_FOR_S
 from offboard.flight.phases.pickup_steps import hear_afresh
-from offboard.flight.phases.steps import POLL_S, send_action, stand_down
+from offboard.flight.phases.steps import POLL_S
 from offboard.flight.triggers import DONE, Result, Trigger
+from offboard.planning.autopilot_modes import Mode, in_the_way_up
+from offboard.tasks.mission import MissionTask
 
 DISARMS_WITHIN_S = 3.0  # where the autopilot is set to take longer, we disarm it
 TIMING_S = 0.6  # how late the report of a landing may be
@@ -24,25 +24,25 @@ LEAST_CLIMB_M = 1.0
 WAITS_FOR_TRAFFIC_S = 120.0
 
 
-async def ask_to_land(cockpit: Cockpit) -> Result:
-    cockpit.vehicle_monitor.begin_touchdown()
-    await cockpit.select(Mode.LAND)
-    stand_down(cockpit)
-    cockpit.audience.tell("landing", f"{cockpit.state.mode_name} confirmed; it will take off again")
+async def ask_to_land(context: FlightContext) -> Result:
+    context.vehicle_monitor.begin_touchdown()
+    await context.select(Mode.LAND)
+    context.navigator.stand_down()
+    context.observers.tell("landing", f"{context.state.mode_name} confirmed; it will take off again")
     return DONE
 
 
-async def watch_landing(cockpit: Cockpit) -> Result:
+async def watch_landing(context: FlightContext) -> Result:
     """Until it is disarmed. A disarming that comes sooner than the autopilot's own is somebody else's."""
-    autopilot, state, clock = cockpit.autopilot, cockpit.state, cockpit.clock
-    sank_at_s = await _until_down(cockpit)
-    cockpit.our_modes = autopilot.modes_after_landing
+    autopilot, state, clock = context.autopilot, context.state, context.clock
+    sank_at_s = await _until_down(context)
+    context.our_modes = autopilot.modes_after_landing
     landed_at_s, own_s = clock.now(), autopilot.disarms_after_landing_s()
     while state.armed and clock.now() < landed_at_s + min(own_s, DISARMS_WITHIN_S) + 2 * TIMING_S:
         await autopilot.hear_heartbeat(clock.now())
         await clock.sleep(5 * POLL_S if state.armed else 0.0)
         if state.armed and state.in_air:  # it bounced
-            await _until_down(cockpit)
+            await _until_down(context)
             landed_at_s = clock.now()
     if state.armed:
         if not await autopilot.disarm():
@@ -56,32 +56,39 @@ async def watch_landing(cockpit: Cockpit) -> Result:
     return DONE
 
 
-async def wait_on_ground(cockpit: Cockpit) -> Result:
-    autopilot, state, touchdown = cockpit.autopilot, cockpit.state, cockpit.logbook.touchdown
-    assert touchdown is not None
-    await autopilot.hear_heartbeat(cockpit.clock.now())
-    cockpit.our_modes, landed_at = {state.mode}, state.position
+async def wait_on_ground(context: FlightContext) -> Result:
+    autopilot, state, task, payload = (
+        context.autopilot,
+        context.state,
+        context.navigator.task,
+        context.navigator.payload,
+    )
+    assert isinstance(task, MissionTask) and task.progress.touchdown
+    touchdown = task.progress.touchdown
+    await autopilot.hear_heartbeat(context.clock.now())
+    context.our_modes, landed_at = {state.mode}, state.position
     for action in touchdown.actions:
-        await send_action(cockpit, action)
-    cockpit.logbook.note_landed()
-    if cockpit.started_by_pilot:
-        cockpit.vehicle_monitor.end_touchdown()
+        payload.ask([action])
+        await autopilot.until(lambda: not payload.unanswered, math.inf)
+    task.progress.note_landed()
+    if context.started_by_pilot:
+        context.vehicle_monitor.end_touchdown()
         autopilot.forget_target()
-        cockpit.audience.tell("waiting", "Landed. Take off, and switch to Offboard or Guided to go on")
+        context.observers.tell("waiting", "Landed. Take off, and switch to Offboard or Guided to go on")
         return Trigger.LEFT_TO_PILOT, ""
-    cockpit.audience.tell("landed", f"Landed; arming again in {touchdown.wait_s:g} s", "warning")
+    context.observers.tell("landed", f"Landed; arming again in {touchdown.wait_s:g} s", "warning")
 
     def is_disturbed() -> bool:
         return state.armed or math.dist(state.position, landed_at) > MOVED_M or state.tilt_rad > TILTED_RAD
 
-    if not await autopilot.until(is_disturbed, touchdown.wait_s) and (name := _passing_over(cockpit)):
-        cockpit.audience.tell("waiting", f"Staying on the ground until {name} has passed", "warning")
+    if not await autopilot.until(is_disturbed, touchdown.wait_s) and (name := _passing_over(context)):
+        context.observers.tell("waiting", f"Staying on the ground until {name} has passed", "warning")
         if not await autopilot.until(
-            lambda: is_disturbed() or not _passing_over(cockpit), WAITS_FOR_TRAFFIC_S
+            lambda: is_disturbed() or not _passing_over(context), WAITS_FOR_TRAFFIC_S
         ):
             raise VehicleError(f"the way up did not come clear of {name} in {WAITS_FOR_TRAFFIC_S:g} s")
     if not is_disturbed():
-        await hear_afresh(cockpit)
+        await hear_afresh(context)
     if state.armed:
         return Trigger.COMMANDED_ELSEWHERE, "somebody else armed the vehicle on the ground"
     if is_disturbed():
@@ -89,32 +96,33 @@ async def wait_on_ground(cockpit: Cockpit) -> Result:
     return DONE
 
 
-async def arm_again(cockpit: Cockpit) -> Result:
-    autopilot, position = cockpit.autopilot, cockpit.motion().position
-    cockpit.our_modes = {cockpit.state.mode, *autopilot.takeoff_modes}
+async def arm_again(context: FlightContext) -> Result:
+    autopilot, position = context.autopilot, context.motion().position
+    context.our_modes = {context.state.mode, *autopilot.takeoff_modes}
     # The ground here need not be level with home.
-    height_m = max(cockpit.follower.trajectory.end[2] - position[2], LEAST_CLIMB_M)
+    height_m = max(context.tracker.trajectory.end[2] - position[2], LEAST_CLIMB_M)
     autopilot.forget_target()
-    cockpit.takeoff_monitor = TakeoffMonitor(
-        cockpit.prepared, False, cockpit.corridor_m, (position, height_m)
+    context.takeoff_monitor = TakeoffMonitor(
+        context.prepared, False, context.corridor_m, (position, height_m)
     )
     await autopilot.take_off(height_m)
-    cockpit.audience.tell("armed", f"Armed; taking off to {height_m:.0f} m")
+    context.observers.tell("armed", f"Armed; taking off to {height_m:.0f} m")
     return DONE
 
 
-def _passing_over(cockpit: Cockpit) -> str | None:
+def _passing_over(context: FlightContext) -> str | None:
     """What would come within its clearance of the autopilot's take-off, which gives way to nothing."""
-    east, north, top_m = cockpit.follower.trajectory.end
-    ground, standing = (east, north, cockpit.motion().position[2]), cockpit.airspace.standing
-    near = in_the_way_up(cockpit.movers(), ground, top_m)
-    near = near or (standing.map.within(ground, 1.0) if standing else None)
+    east, north, top_m = context.tracker.trajectory.end
+    ground, world = (east, north, context.motion().position[2]), context.now().world
+    near = in_the_way_up(world, ground, top_m) or (
+        world.reported.map.within(ground, 1.0) if world.reported else None
+    )
     return near.name if near else None
 
 
-async def _until_down(cockpit: Cockpit) -> float:
+async def _until_down(context: FlightContext) -> float:
     """When it was last seen sinking."""
-    state, clock = cockpit.state, cockpit.clock
+    state, clock = context.state, context.clock
     before, before_s = state.position, clock.now()
     sank_at_s = -math.inf
     while state.armed and state.in_air:

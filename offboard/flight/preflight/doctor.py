@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from offboard.airframes.choice import airframe_of
 from offboard.autopilots.indoors import choose_position_source
 from offboard.autopilots.ranges import SILENT_S
-from offboard.autopilots.types import Envelope, Finding
+from offboard.autopilots.types import Finding
 from offboard.autopilots.versions import support
-from offboard.control.sight import covered_deg
 from offboard.flight.guards.monitor import SLOW_INTERVAL_S
 from offboard.flight.preflight.connection import Connection
 from offboard.flight.preflight.repair import Change
@@ -16,11 +16,13 @@ from offboard.flight.preflight.streams import POSITION
 from offboard.guidance.gains import gain_warnings
 from offboard.mavlink.discovery import describe
 from offboard.mavlink.link import Link
-from offboard.mission.airframe import AIRFRAMES
 from offboard.mission.model import LocalMission, Route
+from offboard.mission.speeds import speeds_asked
 from offboard.planning.check import Verdict
+from offboard.planning.fitting import VehicleLimits
 from offboard.readers.commands import CAMERA_AND_GIMBAL
 from offboard.vectors import GRAVITY_MPS2
+from offboard.world.scans import covered_deg
 
 BOOT_S = 90.0  # ArduCopter trusts its position 42 s after boot
 READY_TIMEOUT_S = 10.0  # for an autopilot that has long been up
@@ -118,24 +120,24 @@ def mission_findings(connection: Connection, mission: LocalMission, verdict: Ver
         findings += [
             Finding("warning", advice.text) for advice in connection.examination.judge_camera_route()
         ]
-    return findings + _envelope_findings(autopilot.envelope(), mission, verdict)
+    return findings + _envelope_findings(autopilot.vehicle_limits(), mission, verdict)
 
 
-def _envelope_findings(envelope: Envelope, mission: LocalMission, verdict: Verdict) -> list[Finding]:
+def _envelope_findings(own: VehicleLimits, mission: LocalMission, verdict: Verdict) -> list[Finding]:
     findings = []
     for what, needed, limit, cure in (
-        ("flies at", verdict.top_speed_mps, envelope.top_speed_mps, "lower its speed"),
-        ("climbs at", verdict.peak_climb_mps, envelope.climb_mps, "lower limits.climb"),
-        ("descends at", verdict.peak_descent_mps, envelope.descent_mps, "lower limits.descent"),
+        ("flies at", verdict.top_speed_mps, own.top_speed_mps, "lower its speed"),
+        ("climbs at", verdict.peak_climb_mps, own.climb_mps, "lower limits.climb"),
+        ("descends at", verdict.peak_descent_mps, own.descent_mps, "lower limits.descent"),
     ):
         if limit and needed > limit[0] * 1.001:
             text = f"The mission {what} {needed:.1f} m/s, but {limit[1]} allows {limit[0]:g}: {cure}, or raise that"
             findings.append(Finding("error", text))
-    if (least := envelope.least_speed_mps) and (slowest := min(speeds_asked(mission))) < least[0]:
+    if (least := own.least_speed_mps) and (slowest := min(speeds_asked(mission))) < least[0]:
         text = f"The mission flies at {slowest:g} m/s, but {least[1]} is {least[0]:g}: raise its speed"
         findings.append(Finding("error", text))
-    if envelope.tilt_rad:
-        tilt_rad, name = envelope.tilt_rad
+    if own.tilt_rad:
+        tilt_rad, name = own.tilt_rad
         most_mps2 = GRAVITY_MPS2 * math.tan(min(tilt_rad, math.radians(85)))
         allows = f"{name} ({math.degrees(tilt_rad):.0f}°) allows {most_mps2:.1f}"
         if verdict.peak_lateral_mps2 > most_mps2:
@@ -149,13 +151,6 @@ def _envelope_findings(envelope: Envelope, mission: LocalMission, verdict: Verdi
             Finding("warning", "The tilt limit could not be read: compare it with limits.lateral by hand")
         )
     return findings or [Finding("ok", "The mission is within the autopilot's speed and tilt limits")]
-
-
-def speeds_asked(mission: LocalMission) -> list[float]:
-    waypoints = (
-        waypoint for shape in mission.shapes if isinstance(shape, Route) for waypoint in shape.waypoints
-    )
-    return [mission.speed_mps, *(waypoint.speed_mps for waypoint in waypoints if waypoint.speed_mps)]
 
 
 async def _wait_until_ready(connection: Connection) -> None:
@@ -233,7 +228,7 @@ def _indoors(connection: Connection) -> list[Finding]:
 
 def _range_sensors(connection: Connection) -> list[Finding]:
     autopilot = connection.autopilot
-    if not (scans := autopilot.ranges.scans()) or not AIRFRAMES[autopilot.vehicle].hovers:
+    if not (scans := airframe_of(autopilot.vehicle).heeded(autopilot.ranges.scans())):
         return []
     if silent := autopilot.ranges.silent_since(autopilot.state.position_at_s - SILENT_S):
         return [Finding("error", f"The {silent[0]} has gone silent: check it, or turn it off")]

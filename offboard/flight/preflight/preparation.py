@@ -5,29 +5,28 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from offboard.airframes.choice import airframe_of, check_plan, make_plan
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.types import MADE_UP_ORIGIN, Finding, VehicleState
 from offboard.errors import InputError, LinkError, VehicleError
 from offboard.flight.frame import MissionFrame
-from offboard.flight.gimbal import with_regions_of_interest
 from offboard.flight.preflight.connection import Connection
 from offboard.flight.preflight.doctor import mission_findings
-from offboard.flight.preflight.fixed_wing_fit import fitted_to_wing
-from offboard.flight.preflight.multicopter_fit import fitted_to_copter
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.guidance.laws import FLYABLE_LAWS, is_flyable
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.missions import download_items
-from offboard.mission.fence import combined
-from offboard.mission.model import Fence, LocalMission
-from offboard.planning.check import UNKNOWN_LAUNCH, Launch, Verdict, check_plan
-from offboard.planning.own_modes import OwnModes
-from offboard.planning.plan import Plan, make_plan
+from offboard.mission.model import Action, LocalMission, LookAt
+from offboard.planning.autopilot_modes import ModeSettings
+from offboard.planning.check import UNKNOWN_LAUNCH, Launch, Verdict
+from offboard.planning.gimbal import looking_at, with_regions_of_interest
+from offboard.planning.plan import Plan
 from offboard.planning.touchdowns import beyond_moved_fence
 from offboard.readers.draft import distance_m
 from offboard.readers.load import Mission
 from offboard.readers.resumed import ResumedMission
 from offboard.vectors import ZERO, Vec, norm
+from offboard.world.fence import Fence, combined
 
 INDOOR_CORRIDOR_M, INDOOR_CORRIDOR_S = 0.75, 0.5  # at least; and at the top speed
 
@@ -38,15 +37,25 @@ class Prepared:
     verdict: Verdict
     frame: MissionFrame
     findings: tuple[Finding, ...]
-    own_modes: OwnModes
+    mode_settings: ModeSettings
     own_fence: Fence  # the autopilot's. The plan's mission has it too, combined with its own.
     own_fence_acts: bool
     home_amsl_m: float
     corridor_m: float  # unless the user gives one
 
     @property
+    def looking(self) -> list[Action]:
+        """What points the gimbal at the place that the whole flight looks at, if there is one."""
+        heading, origin = self.plan.mission.heading, self.plan.mission.origin
+        return (
+            [looking_at(heading.point, origin, self.home_amsl_m)]
+            if origin and isinstance(heading, LookAt)
+            else []
+        )
+
+    @property
     def takeoff_height_m(self) -> float:
-        fixed = self.own_modes.takeoff_height
+        fixed = self.mode_settings.takeoff_height
         return fixed[0] if fixed else self.plan.takeoff_height_m
 
 
@@ -93,7 +102,7 @@ def prepare(
         stored = StoredFence(findings=(Finding("warning", text),))
     own_fence = settings.placed(stored.items, frame.from_geo, local.home)
     local = dataclasses.replace(local, fence=combined(local.fence, own_fence))
-    launch = Launch(autopilot.own_modes(), state.heading_rad, state.in_air)
+    launch = Launch(autopilot.mode_settings(), state.heading_rad, state.in_air)
     wind_mps = max(forecast_wind_mps, norm(state.wind) if state.in_air else 0.0)
     plan, verdict, findings = planned_for(connection, local, wind_mps, launch, home_amsl_m)
     findings += stored.findings
@@ -109,7 +118,7 @@ def prepare(
         verdict,
         frame,
         tuple(findings),
-        launch.own_modes,
+        launch.mode_settings,
         own_fence,
         settings.acts,
         home_amsl_m,
@@ -150,11 +159,11 @@ def planned_for(
     connection: Connection, local: LocalMission, wind_mps: float, launch: Launch, home_amsl_m: float
 ) -> tuple[Plan, Verdict, list[Finding]]:
     """InputError unless this vehicle can fly it."""
-    envelope, local = connection.autopilot.envelope(), with_regions_of_interest(local, home_amsl_m)
-    if local.airframe.hovers:
-        local, findings = fitted_to_copter(local, envelope)
-    else:
-        local, findings = fitted_to_wing(local, envelope, launch.own_modes.cruise_mps, home_amsl_m, wind_mps)
+    own, local = connection.autopilot.vehicle_limits(), with_regions_of_interest(local, home_amsl_m)
+    local, warnings = airframe_of(local.vehicle).fitted(
+        local, own, launch.mode_settings.cruise_mps, home_amsl_m, wind_mps
+    )
+    findings = [Finding("warning", text) for text in warnings]
     try:
         plan, verdict = flyable_plan(local, wind_mps, launch)
     except InputError as error:  # the file passed `check`, so what this vehicle changes is part of the cause

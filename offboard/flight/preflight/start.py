@@ -3,19 +3,20 @@
 import math
 from dataclasses import replace
 
+from offboard.airframes.choice import airframe_of
 from offboard.autopilots.autopilot import Autopilot
-from offboard.autopilots.types import Mode, VehicleState
+from offboard.autopilots.types import VehicleState
 from offboard.errors import VehicleError
 from offboard.flight.claim import INTERVAL_S, Claim
 from offboard.flight.guards.monitor import origin_step_m
 from offboard.geodesy import GeoPoint
-from offboard.mission.airframe import AIRFRAMES, Vehicle
+from offboard.mission.airframe import Vehicle
 from offboard.mission.model import LocalMission
+from offboard.planning.autopilot_modes import Mode
 from offboard.readers.draft import distance_m
 from offboard.vectors import norm, sub, wrap_angle
 
 MOVED_M, INDOOR_MOVED_M, TURNED_RAD = 3.0, 0.3, math.radians(20)
-IDLE_MPS, IDLE_CLIMB_MPS = 1.0, 1.5
 IDLE_FOR_S, COMES_TO_REST_S = 1.0, 8.0
 
 
@@ -25,7 +26,7 @@ def snapshot(autopilot: Autopilot) -> VehicleState:
 
 async def require_idle(autopilot: Autopilot, vehicle: Vehicle, claim: Claim, found: VehicleState) -> None:
     """VehicleError if anybody else flies it, or is about to. `found` is how it was when we connected."""
-    state, hovers = autopilot.state, AIRFRAMES[vehicle].hovers
+    state, airframe = autopilot.state, airframe_of(vehicle)
     _require_no_rival(claim)
     if not state.armed:
         return
@@ -37,12 +38,7 @@ async def require_idle(autopilot: Autopilot, vehicle: Vehicle, claim: Claim, fou
         return
 
     def require_free() -> None:
-        # A fixed-wing circles for good in its return, and on ArduPilot in its take-off mode too.
-        idle = (
-            {Mode.HOLD, *autopilot.takeoff_modes} - {Mode.TAKEOFF}
-            if hovers
-            else {Mode.HOLD, Mode.TAKEOFF, Mode.RETURN}
-        )
+        idle = airframe.idle_modes(autopilot.takeoff_modes)
         if state.taking_off or state.landing:
             raise _taken(f"is {'landing' if state.landing else 'taking off'} in {state.mode_name}")
         if state.mode not in idle or state.mode_number != found.mode_number:
@@ -53,9 +49,9 @@ async def require_idle(autopilot: Autopilot, vehicle: Vehicle, claim: Claim, fou
 
     def is_moving() -> bool:
         require_free()
-        if hovers:
-            return norm(state.velocity) > IDLE_MPS or autopilot.is_being_guided(to_a_place=False)
-        return state.mode is Mode.TAKEOFF and abs(state.velocity[2]) > IDLE_CLIMB_MPS
+        return airframe.is_being_flown(
+            state.mode, state.velocity, autopilot.is_being_guided(to_a_place=False)
+        )
 
     # One that was just let go of may still be braking.
     deadline_s = autopilot.clock.now() + COMES_TO_REST_S
@@ -70,8 +66,7 @@ def require_unmoved(autopilot: Autopilot, mission: LocalMission, before: Vehicle
     moved_m = origin_step_m(before.origin, state.origin) if before.origin and state.origin else 0.0
     if not before.in_air:
         moved_m = max(moved_m, norm(sub(state.position, before.position)))
-    # A fixed-wing's take-off was checked against the fence for the way it pointed.
-    aimed = not (mission.airframe.hovers or before.in_air) and mission.fence.has_walls
+    aimed = not before.in_air and airframe_of(mission.vehicle).takeoff.is_aimed(mission)
     turned = aimed and abs(wrap_angle(state.heading_rad - before.heading_rad)) > TURNED_RAD
     for happened, what in (
         (state.reboots != before.reboots, "restarted"),

@@ -14,27 +14,25 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from offboard.mission.fence import area_breaches
-from offboard.mission.obstacle import Obstacle
-from offboard.paths.curve import Curve
 from offboard.paths.knots import Floats, norms, running_total
-from offboard.paths.path import Path
-from offboard.planning.avoidance.escapes import Escape, Escapes, laps_of
-from offboard.planning.avoidance.forecast import Forecast, Miss, Pacing, Threats, forecast_of
-from offboard.planning.avoidance.remainder import HOVER_MPS, Remainder, soonest_stop_m, stop_on, way_back
+from offboard.planning.avoidance.escapes import STAY_S, Escape
+from offboard.planning.avoidance.forecast import Pacing, forecast_of
+from offboard.planning.avoidance.remainder import Remainder
+from offboard.planning.checks.flown import faults_of
 from offboard.planning.departure import Departure
 from offboard.planning.detours.course import Course
-from offboard.planning.detours.gaps import Entry
 from offboard.planning.detours.splice import Detours
 from offboard.planning.detours.surroundings import MARGIN_SHARE
 from offboard.planning.envelope import USABLE, Envelope
-from offboard.planning.legs import Leg, Stretch, make_legs
-from offboard.planning.onward import entry_at, faults_of
+from offboard.planning.legs import Leg, Stretch
 from offboard.planning.parts import length_of, part_of
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory, trajectory_of
+from offboard.planning.ways import Ways
+from offboard.world.fence import area_breaches
+from offboard.world.obstacle import Obstacle
+from offboard.world.tracks import KEPT, Miss, Threats, Track
 
-KEPT = 0.98  # of a clearance
 _STANDING_AHEAD_S = 12.0  # beyond the time that a stop, or half a circle, takes
 _SHADOWS_S = (
     (0.3, 3.0),
@@ -45,33 +43,35 @@ _URGENT = 0.95  # of the lateral limit, when nothing within the usual share keep
 _IMMINENT_S = 2.5  # no time is then spent on gentle escapes
 _BETTER = 0.05  # an escape is worth changing to when it scores so much more
 _STOPS, _MOST_BUILT = 5, 4
-_STAY_S, _PAUSE_LAG_S = 600.0, 1.5
+_PAUSE_LAG_S = 1.5
 
 
 class Advice(NamedTuple):
     kind: Literal["go", "wait", "escape"]
     trajectory: Trajectory
-    shared_m: float  # of its start is the wish's own
+    shared_m: float  # of its start is the nominal path's own
     miss: Miss  # as it will be flown
 
 
 @dataclass(frozen=True)
 class Situation:
     plan: Plan
-    envelope: Envelope
+    ways: Ways  # These are the plan's, in the wind that is measured.
     threats: Threats
     pacing: Pacing
-    top_speed_mps: float  # a multicopter may escape at this
+    top_speed_mps: float  # An escape may be flown at this.
     echoes: Floats  # east and north of what its range sensors see
     barring: Floats  # the same, of what they have stopped it for; the rest may be what it is avoiding
+
+    @property
+    def envelope(self) -> Envelope:
+        return self.ways.envelope
 
     @cached_property
     def standing_s(self) -> float:
         """How far ahead what stands is looked for."""
         speed_mps = max(self.pacing.speed_mps, self.cruise_mps)
-        if self.envelope.hovers:
-            return _STANDING_AHEAD_S + speed_mps / self.envelope.along_mps2
-        return _STANDING_AHEAD_S + math.pi * self.envelope.turning(self.cruise_mps).radius_m / speed_mps
+        return _STANDING_AHEAD_S + self.envelope.avoiding_s(speed_mps, self.cruise_mps)
 
     @property
     def ahead_s(self) -> float:
@@ -83,12 +83,12 @@ class Situation:
 
     def forecast(
         self, legs: Sequence[Leg], s: float = 0.0, held_s: float = 0.0, extra_s: float = 0.0
-    ) -> Forecast:
+    ) -> Track:
         forecast = forecast_of(legs, s, held_s, self.pacing, self.ahead_s + extra_s)
         return forecast.halted(self.barring, self.plan.mission.clearance_m)
 
-    def look(self, legs: Sequence[Leg], s: float, held_s: float, stops: bool) -> tuple[Forecast, Miss]:
-        """What comes of flying on. `stops`: a multicopter is paused, and so comes to rest as soon as it can."""
+    def look(self, legs: Sequence[Leg], s: float, held_s: float, stops: bool) -> tuple[Track, Miss]:
+        """What comes of flying on. With `stops`, it is paused on its path, and so comes to rest as soon as it can."""
         if stops:
             speed_mps, leg = self.pacing.speed_mps, legs[0]
             stop_m = speed_mps * (_PAUSE_LAG_S + speed_mps / (2 * self.envelope.along_mps2))
@@ -96,93 +96,103 @@ class Situation:
         forecast = self.forecast(legs, s, held_s)
         return forecast, self.threats.closest(forecast, self.standing_s)
 
-    def circling(self, orbit: Path, s: float) -> Trajectory:
-        """A paused fixed-wing's circle, from where it is on it."""
-        assert isinstance(orbit, Curve)
-        legs = make_legs([laps_of(self.envelope, orbit, s, self.cruise_mps)], self.plan.fastest_mps, False)
-        return trajectory_of(self.plan, legs, self.plan.along_mps2)
-
 
 class Adviser:
-    def __init__(self, now: Situation, departure: Departure, wish: Remainder, is_astray: bool) -> None:
-        """`wish` is what would be flown but for the obstacles. `is_astray`: the vehicle is not at its start."""
+    def __init__(
+        self, now: Situation, departure: Departure, nominal_path: Remainder, is_astray: bool
+    ) -> None:
+        """`nominal_path` would be flown but for the obstacles. The vehicle `is_astray` unless it is at its start."""
         self._now, self._departure, self._is_astray = now, departure, is_astray
-        self._at_rest = now.envelope.hovers and departure.speed_mps < HOVER_MPS
+        self._at_rest = departure.is_at_rest
         self._margin_m = MARGIN_SHARE * now.plan.mission.airframe.corridor_m
         self._fast_mps = max(now.cruise_mps, departure.speed_mps) + now.envelope.wind_mps
         bounds = now.threats.standing.map.bounds if now.threats.standing else np.zeros((1, 4))
         self._widest_m = float(norms(bounds[:, 2:] - bounds[:, :2]).max())  # a detour ends beyond it
-        self._wish = wish.reaching(3 * now.ahead_s * self._fast_mps + self._widest_m)
+        self._nominal_path = nominal_path.reaching(3 * now.ahead_s * self._fast_mps + self._widest_m)
 
     def going_on(self, extra_s: float = 0.0, hurried: bool = True) -> Advice | None:
-        """The wish, with whatever detours keep it clear for the look-ahead and `extra_s` more."""
-        now, (head, tail) = self._now, self._wish
-        link = way_back(now.envelope, self._departure, head[0]) if self._is_astray else []
+        """The nominal path, with whatever detours keep it clear for the look-ahead and `extra_s` more."""
+        ways, departure = self._now.ways, self._departure
+        if self._is_astray:
+            return self._going_on(ways.way_back(departure, self._nominal_path.head[0]), extra_s, hurried)
+        if advice := self._going_on([], extra_s, hurried):
+            return advice
+        run_up = ways.run_up(departure, self._now.threats.standing)
+        return self._going_on(run_up, extra_s, hurried) if run_up else None
+
+    def _going_on(self, link: list[Stretch], extra_s: float, hurried: bool) -> Advice | None:
+        now, (head, tail) = self._now, self._nominal_path
         extra_s += length_of(link) / now.cruise_mps
         whole = Course([*link, *head])
         near_m = min((now.standing_s + extra_s) * self._fast_mps, whole.length)
         end_m = min(near_m + self._widest_m + 2 * now.ahead_s * self._fast_mps, whole.length)
         course, far = Course(whole.between(0.0, end_m)), whole.between(end_m, whole.length)
         direct = now.forecast(self._legs(Remainder(whole.stretches, tail)), extra_s=extra_s)
-        entry = Entry() if self._at_rest else entry_at(now.envelope, self._departure)
+        entry = now.ways.avoiding_entry(self._departure, now.pacing.asked_mps)
         entry = entry._replace(keeps_waypoints=True, horizon_m=near_m, hurried=hurried)
-        if not now.envelope.hovers:
-            entry = entry._replace(
-                speed_mps=now.pacing.asked_mps, ahead_m=entry.ahead_m + self._fast_mps * self._departure.lag_s
-            )
         for shadows in self._shadows(direct):
             detours = Detours(now.envelope, (*now.threats.standing, *shadows))
-            ways = detours.ways(
-                course, detours.gaps(course), entry._replace(horizon_m=end_m) if shadows else entry
-            )
+            gaps = detours.gaps(course) if now.threats.standing or shadows else []
+            ways = detours.ways(course, gaps, entry._replace(horizon_m=end_m) if shadows else entry)
             if shadows and sum(way.added_m for way in ways) > _LONGEST_DODGE_S * now.cruise_mps:
+                continue
+            if (
+                link
+                and not self._is_astray
+                and not (ways and ways[0].from_s < length_of(link) < ways[0].to_s)
+            ):
                 continue
             near = detours.spliced(course, ways)
             legs = self._legs(Remainder([*near, *far], tail))
             forecast = now.forecast(legs, extra_s=extra_s)
             miss = now.threats.closest(forecast, now.standing_s + extra_s)
             spare = now.threats.moving_shares(forecast, 0.0).min(initial=math.inf)
-            # Detours have been held to the fence already, and so has the wish.
+            # Detours have been held to the fence already, and so has the nominal path.
             if (
                 miss.share >= KEPT
                 and spare >= KEPT
-                and not (link and self._faults(part_of(near, 0.0, near_m)))
+                and not (link and faults_of(self._now.plan.mission, part_of(near, 0.0, near_m)))
             ):
                 shared_m = 0.0 if link else ways[0].from_s if ways else math.inf
-                return Advice("go", self._trajectory(legs), shared_m, miss)
+                return Advice(
+                    "go", trajectory_of(self._now.plan, legs, self._departure.speed_mps), shared_m, miss
+                )
         return None
 
-    def giving_way(self, present: Forecast, cause: Miss, may_stop_later: bool = True) -> Advice | None:
+    def giving_way(self, present: Track, cause: Miss, may_stop_later: bool = True) -> Advice | None:
         """The least that keeps the clearance, or else what keeps the most. None if that is what is being flown."""
         advice = self._best(present, cause, may_stop_later)
-        miss, envelope = advice.miss if advice else cause, self._now.envelope
+        miss = advice.miss if advice else cause
         hits = miss.share <= 0.0 and miss.obstacle and not any(miss.obstacle.velocity)
-        if not (hits and envelope.hovers and (stop := stop_on(envelope, self._departure))):
+        if not (hits and (stop := self._now.ways.stop_on(self._departure))):
             return advice
         # What cannot be missed is met as slowly as can be.
         stop[-1] = replace(stop[-1], hold_s=math.inf)
         legs = self._legs(Remainder(stop))
         return Advice(
-            "escape", self._trajectory(legs), 0.0, self._now.threats.closest(self._now.forecast(legs))
+            "escape",
+            trajectory_of(self._now.plan, legs, self._departure.speed_mps),
+            0.0,
+            self._now.threats.closest(self._now.forecast(legs)),
         )
 
-    def _best(self, present: Forecast, cause: Miss, may_stop_later: bool) -> Advice | None:
+    def _best(self, present: Track, cause: Miss, may_stop_later: bool) -> Advice | None:
         ranked: list[tuple[float, int, Escape, float]] = []
         for order, (escape, shared_m) in enumerate(self._choices(present, cause, may_stop_later)):
-            keeps, score = self._judged(escape.forecast, 0.0 if shared_m else self._margin_m)
+            keeps, score = self._judged(escape.track, 0.0 if shared_m else self._margin_m)
             if keeps and (advice := self._built(escape, shared_m)):
                 return advice
             if not keeps:
                 ranked.append((-round(score, 2), order, escape, shared_m))
         least = self._judged(present, self._margin_m)[1] + _BETTER
         better = (each for each in sorted(ranked, key=lambda each: each[:2]) if -each[0] > least)
-        fitting = (each for each in better if self._fits(each[2].forecast))
+        fitting = (each for each in better if self._fits(each[2].track))
         for _, (_, _, escape, shared_m) in zip(range(_MOST_BUILT), fitting, strict=False):
             if advice := self._built(escape, shared_m):
                 return advice
         return None
 
-    def _shadows(self, direct: Forecast) -> Iterator[list[Obstacle]]:
+    def _shadows(self, direct: Track) -> Iterator[list[Obstacle]]:
         """Standing obstacles that take the place of the movers in the way: narrow ones, and then wider."""
         threats = self._now.threats
         near = threats.moving_shares(direct, self._margin_m) < 1.0
@@ -200,51 +210,51 @@ class Adviser:
                 for index in in_the_way
             ]
 
-    def _choices(
-        self, present: Forecast, cause: Miss, may_stop_later: bool
-    ) -> Iterator[tuple[Escape, float]]:
-        """Each with how much of the wish it flies."""
+    def _choices(self, present: Track, cause: Miss, may_stop_later: bool) -> Iterator[tuple[Escape, float]]:
+        """Each with how much of the nominal path it flies."""
         now, obstacle = self._now, cause.obstacle
-        if now.envelope.hovers and not self._is_astray:
-            yield from self._stops(present, may_stop_later)
+        if not self._is_astray and (soonest_m := now.ways.soonest_stop_m(self._departure)):
+            yield from self._stops(present, soonest_m, may_stop_later)
         reach_m = self._margin_m + (obstacle.clearance_m + obstacle.radius_m if obstacle else 0.0)
         urgent = copy.copy(now.envelope)
         urgent.lateral_mps2 *= _URGENT / USABLE
         urgent.jerk_mps3 = _URGENT * now.plan.mission.limits.jerk_mps3
-        speed_mps = now.cruise_mps if now.envelope.hovers else float(self._wish.head[0].pace.wanted_mps[0])
-        speed_mps = now.pacing.asked_mps or speed_mps
-        moves = bool(obstacle and any(obstacle.velocity))
-        may_hurry = now.envelope.hovers and moves and not now.pacing.asked_mps
-        ways = [
-            (now.envelope, speed_mps),
-            (urgent, max(now.top_speed_mps, speed_mps) if may_hurry else speed_mps),
-        ]
+        moves, asked_mps = bool(obstacle and any(obstacle.velocity)), now.pacing.asked_mps
+        planned_mps, top_mps = (
+            float(self._nominal_path.head[0].pace.wanted_mps[0]),
+            now.top_speed_mps if moves else 0.0,
+        )
+        speeds_mps = (asked_mps, asked_mps) if asked_mps else now.ways.escape_mps(planned_mps, top_mps)
+        ways = list(zip((now.envelope, urgent), speeds_mps, strict=True))
         for envelope, escape_mps in ways[1:] if cause.in_s < _IMMINENT_S and not self._at_rest else ways:
-            escapes = Escapes(envelope, self._departure, now.pacing, escape_mps, reach_m, now.ahead_s)
+            escapes = now.ways.escapes_type(
+                envelope, self._departure, now.pacing, escape_mps, reach_m, now.ahead_s
+            )
             yield from ((escape, 0.0) for escape in escapes.choices(may_stop_first=moves))
 
-    def _stops(self, present: Forecast, may_stop_later: bool) -> Iterator[tuple[Escape, float]]:
+    def _stops(
+        self, present: Track, soonest_m: float, may_stop_later: bool
+    ) -> Iterator[tuple[Escape, float]]:
         """On the path, as late as can be. There is room after each to leave it for a detour."""
-        now, head = self._now, self._wish.head
-        soonest_m = 0.05 if self._at_rest else soonest_stop_m(now.envelope, self._departure)
-        direct = now.forecast(self._legs(self._wish)) if may_stop_later else present
+        now, head = self._now, self._nominal_path.head
+        direct = now.forecast(self._legs(self._nominal_path)) if may_stop_later else present
         clear = self._shares(direct, 2 * self._margin_m) >= 1.0
         clear_m = running_total(norms(np.diff(direct.points, axis=0)))[max(int(clear.argmin()) - 1, 0)]
         latest_m = max(clear_m if may_stop_later else 0.0, soonest_m)
         for stop_m in dict.fromkeys(np.linspace(latest_m, soonest_m, _STOPS).tolist()):
             *way, last = Course(head).between(0.0, stop_m)
             stretches = [*way, replace(last, hold_s=math.inf)]
-            forecast = forecast_of(self._legs(Remainder(stretches)), 0.0, 0.0, now.pacing, _STAY_S)
+            forecast = forecast_of(self._legs(Remainder(stretches)), 0.0, 0.0, now.pacing, STAY_S)
             yield Escape(forecast, partial(list, stretches)), length_of(stretches)
 
-    def _shares(self, forecast: Forecast, margin_m: float) -> Floats:
+    def _shares(self, forecast: Track, margin_m: float) -> Floats:
         """At the end of each step, for as far as the forecast goes."""
         threats = self._now.threats
         moving = threats.moving_shares(forecast, self._margin_m, for_good=True).min(axis=0, initial=math.inf)
         shares: Floats = np.minimum(moving, threats.standing_shares(forecast.points[1:], margin_m))
         return shares
 
-    def _judged(self, forecast: Forecast, margin_m: float) -> tuple[bool, float]:
+    def _judged(self, forecast: Track, margin_m: float) -> tuple[bool, float]:
         """Whether it keeps all that can be kept, and a score. It is not to blame for where it starts."""
         forecast = forecast.halted(
             np.vstack((self._now.echoes, self._now.barring)), self._now.plan.mission.clearance_m
@@ -254,40 +264,33 @@ class Adviser:
         score = float(shares.min() + 0.5 * np.interp(moments_s, forecast.times_s[1:], shares).mean())
         return bool(shares.min() >= KEPT), score
 
-    def _fits(self, forecast: Forecast) -> bool:
+    def _fits(self, forecast: Track) -> bool:
         """A first look at the fence, which spares building most of what would cross it."""
         fence = self._now.plan.mission.fence
         return not any(area_breaches(fence, forecast.points))
 
     def _built(self, escape: Escape, shared_m: float) -> Advice | None:
-        if not (shared_m or self._fits(escape.forecast)):
+        if not (shared_m or self._fits(escape.track)):
             return None
         stretches = escape.build()
-        if not shared_m and self._faults(stretches):
+        if not shared_m and faults_of(self._now.plan.mission, stretches):
             return None
         legs = self._legs(Remainder(stretches))
         miss = self._now.threats.closest(self._now.forecast(legs))
-        return Advice("wait" if shared_m else "escape", self._trajectory(legs), shared_m, miss)
-
-    def _faults(self, stretches: Sequence[Stretch]) -> list[str]:
-        """Of fence and ground. One lap stands for all."""
-        curve = (last := stretches[-1]).piece.curve
-        once = part_of([last], 0.0, curve.length) if curve.closed else [last]
-        return faults_of(self._now.plan.mission, [*stretches[:-1], *once])
+        return Advice(
+            "wait" if shared_m else "escape",
+            trajectory_of(self._now.plan, legs, self._departure.speed_mps),
+            shared_m,
+            miss,
+        )
 
     def _legs(self, remainder: Remainder) -> tuple[Leg, ...]:
         return remainder.legs(max(self._now.plan.fastest_mps, self._departure.speed_mps), self._at_rest)
 
-    def _trajectory(self, legs: Sequence[Leg]) -> Trajectory:
-        trajectory = trajectory_of(self._now.plan, legs, self._now.plan.along_mps2)
-        planned_mps = max(math.sqrt(leg.speeds.squares.max()) for leg in legs)
-        top_mps = max(trajectory.bounds.top_speed_mps, self._departure.speed_mps, planned_mps)
-        return replace(trajectory, bounds=trajectory.bounds._replace(top_speed_mps=top_mps))
-
 
 def _shadow(
     mover: Obstacle,
-    direct: Forecast,
+    direct: Track,
     near: NDArray[np.bool_],
     around_s: float,
     across_s: float,

@@ -6,18 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from offboard.mission.bounds import MIN_SPEED_MPS
 from offboard.mission.model import Circle, FigureEight, Helix, Line, LocalMission, Shape, Sinusoid
 from offboard.paths.knots import Floats, interval_of, running_total
 from offboard.paths.speed import demands
-from offboard.planning.envelope import MAX_TURN_RADPS, USABLE
-from offboard.planning.fixed_wing.air import true_per_indicated
-from offboard.planning.fixed_wing.limits import FIRM
+from offboard.planning.envelope import FIRM, USABLE, Envelope
 from offboard.planning.legs import Leg, Stretch
 
 _ROUNDING = 1.001  # a plan made to a bound must not fail it
-_SLOWEST_FIXED_WING = 0.8  # of its airspeed: slowing further is no cure, since it may stall
-_WIND_ERROR, _WIND_WARNING = 0.8, 0.5  # of the airspeed
 _LONGEST_SEAM_S = 1.0  # for the command to catch up with a step
 
 
@@ -29,31 +24,25 @@ class Faults:
     warnings: list[str] = field(default_factory=list)
 
 
-def check_wind(faults: Faults, airspeed_mps: float, wind_mps: float) -> None:
-    if wind_mps > _WIND_WARNING * airspeed_mps:
-        hopeless = wind_mps >= _WIND_ERROR * airspeed_mps
-        (faults.errors if hopeless else faults.warnings).append(
-            f"a wind of {wind_mps:.3g} m/s leaves {'too ' if hopeless else ''}little headway at an airspeed of "
-            f"{airspeed_mps:g} m/s: fly at {_up(wind_mps / _WIND_WARNING)} m/s or wait for less wind"
-        )
-
-
-def check_demands(faults: Faults, mission: LocalMission, stretch: Stretch, tailwind_mps: float) -> None:
-    limits = mission.limits
+def check_demands(faults: Faults, envelope: Envelope, stretch: Stretch) -> None:
+    limits, tailwind_mps = envelope.mission.limits, envelope.wind_mps
     curve, from_s, length_m = stretch.piece
     knots = curve.knots() if curve.closed else curve.cut(from_s, length_m)  # laps may start anywhere
     needs = demands(knots)
     wanted = stretch.pace.wanted_mps[interval_of(running_total(stretch.pace.lengths_m), knots.s)]
     speeds = wanted + tailwind_mps
-    ratio = true_per_indicated(mission)  # a cure is a speed for the mission, and so an indicated one
+    ratio = envelope.true_per_indicated  # a cure is a speed for the mission, and so an indicated one
 
     def worst(need: Floats, power: int, limit: float) -> tuple[int, float, str, list[str]]:
         """The knot that needs most, that need, the start of its message, and the cure by slowing."""
         at = int(np.argmax(need * speeds**power))
         slower_mps = (USABLE * limit / max(need[at], 1e-12)) ** (1 / power) - tailwind_mps
         wind = f" with {tailwind_mps:.3g} m/s of wind behind" if tailwind_mps else ""
-        slowest_mps = MIN_SPEED_MPS if mission.airframe.hovers else _SLOWEST_FIXED_WING * wanted[at]
-        slow = [f"slow to {_down(slower_mps / ratio)} m/s"] if slower_mps >= slowest_mps else []
+        slow = (
+            [f"slow to {_down(slower_mps / ratio)} m/s"]
+            if envelope.slowest_mps(wanted[at]) <= slower_mps < math.inf
+            else []
+        )
         flown = f"at {wanted[at]:g} m/s{'' if ratio == 1.0 else ' true'}{wind}"
         return at, float(need[at] * speeds[at] ** power), flown, slow
 
@@ -72,10 +61,14 @@ def check_demands(faults: Faults, mission: LocalMission, stretch: Stretch, tailw
         what, widen = _widening(stretch.shape, radius_m, factor)
         report(at, f"{what} {flown} needs {_about(need)} m/s²", need, limits.lateral_mps2, [*slow, widen])
 
-    at, need, flown, slow = worst(needs.lateral, 1, MAX_TURN_RADPS)
-    if need > 0.0 and mission.airframe.hovers:
-        what, widen = _widening(stretch.shape, 1 / needs.lateral[at], need / (USABLE * MAX_TURN_RADPS))
-        report(at, f"{what} {flown} turns at {need:.2f} rad/s", need, MAX_TURN_RADPS, [*slow, widen])
+    at, need, flown, slow = worst(needs.lateral, 1, envelope.most_turn_radps)
+    if need > USABLE * envelope.most_turn_radps:
+        what, widen = _widening(
+            stretch.shape, 1 / needs.lateral[at], need / (USABLE * envelope.most_turn_radps)
+        )
+        report(
+            at, f"{what} {flown} turns at {need:.2f} rad/s", need, envelope.most_turn_radps, [*slow, widen]
+        )
 
     at, need, flown, slow = worst(needs.vertical, 2, limits.vertical_mps2)
     cause = f"pulling up or down {flown} needs {_about(need)} m/s² vertically"
@@ -112,7 +105,7 @@ def check_seams(faults: Faults, mission: LocalMission, leg: Leg, tailwind_mps: f
             faults.warnings.append(
                 f"{after.places.at(after.piece.from_s)}: where it begins, the acceleration steps by "
                 f"{_about(step_mps2)} m/s²; the jerk limit is {jerk_mps3:g}, so the vehicle will stray: "
-                f"fly slower or raise the limit to {_up(step_mps2 / _LONGEST_SEAM_S)}"
+                f"fly slower or raise the limit to {rounded_up(step_mps2 / _LONGEST_SEAM_S)}"
             )
 
 
@@ -121,18 +114,24 @@ def _widening(shape: Shape | None, radius_m: float, factor: float) -> tuple[str,
     tightest = f"its tightest bend, of radius {_about(radius_m)} m,"
     match shape:
         case Circle():
-            return f"radius {shape.radius_m:g} m", f"widen to {_up(shape.radius_m * factor)} m"
+            return f"radius {shape.radius_m:g} m", f"widen to {rounded_up(shape.radius_m * factor)} m"
         case Helix():
             # Its curvature is r / (r² + rise²), and widening flattens it too.
             needed_m, rise_m = radius_m * factor, shape.climb_per_lap_m / math.tau
             wider_m = needed_m / 2 + math.sqrt(max(needed_m**2 / 4 - rise_m**2, 0.0))
-            return f"radius {shape.radius_m:g} m", f"widen to {_up(wider_m)} m"
+            return f"radius {shape.radius_m:g} m", f"widen to {rounded_up(wider_m)} m"
         case FigureEight():
-            return tightest, f"enlarge to {_up(shape.length_m * factor)} by {_up(shape.width_m * factor)} m"
+            return (
+                tightest,
+                f"enlarge to {rounded_up(shape.length_m * factor)} by {rounded_up(shape.width_m * factor)} m",
+            )
         case Sinusoid():
-            return tightest, f"lengthen the wavelength to {_up(shape.wavelength_m * math.sqrt(factor))} m"
+            return (
+                tightest,
+                f"lengthen the wavelength to {rounded_up(shape.wavelength_m * math.sqrt(factor))} m",
+            )
         case _:
-            return tightest, f"widen it to {_up(radius_m * factor)} m"
+            return tightest, f"widen it to {rounded_up(radius_m * factor)} m"
 
 
 def _flattening(shape: Shape | None) -> str:
@@ -160,5 +159,5 @@ def _down(value: float) -> str:
     return f"{math.floor(value / _step(value) + 1e-6) * _step(value):.8g}"
 
 
-def _up(value: float) -> str:
+def rounded_up(value: float) -> str:
     return f"{math.ceil(value / _step(value) - 1e-3) * _step(value):.8g}"

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from offboard.mission.fence import clearances_m
-from offboard.mission.model import Fence, FencePolygon, LocalMission
+from offboard.mission.model import LocalMission
 from offboard.planning.checks.limits import Faults
 from offboard.planning.checks.space import Outline
 from offboard.planning.figures import describe_point
+from offboard.world.fence import Fence, FencePolygon, clearances_m
 
 _LEAST_SHARE = 0.25  # of the error that still counts as on the path
 _ROUNDING_M = 0.005

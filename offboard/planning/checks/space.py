@@ -1,22 +1,18 @@
 """Faults of where a path goes: too near the ground, or through the fence."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from offboard.mission.fence import area_breaches, describe_breach, describe_ceiling, describe_floor
-from offboard.mission.model import Fence, LocalMission
-from offboard.mission.obstacle import Obstacle
-from offboard.mission.obstacles import Obstacles
+from offboard.mission.model import LocalMission
 from offboard.paths.knots import Floats, interval_of, running_total
-from offboard.paths.path import PathPoint
 from offboard.planning.checks.limits import Faults
 from offboard.planning.figures import describe_point
 from offboard.planning.legs import Stretch, chain_of
-from offboard.planning.own_modes import OwnModes
-from offboard.vectors import scale
+from offboard.vectors import Vec
+from offboard.world.fence import Fence, area_breaches, describe_breach, describe_ceiling, describe_floor
+from offboard.world.obstacle import Obstacle
 
 _ROUNDING_M = 0.005
 _MOST_SAMPLES = 200_000
@@ -81,10 +77,9 @@ def _check_below_home(faults: Faults, mission: LocalMission, outline: Outline, j
     elif not (joining and outline.points[0, 2] < mission.airframe.least_height_m):
         place, lowest_m = outline.extreme(-1)
         height = f"{-lowest_m:.1f} m below" if lowest_m < 0 else f"only {lowest_m:.1f} m above"
-        risk = "" if mission.airframe.hovers else ", and under a return, which climbs only on its way home"
         faults.warnings.append(
             f"{place}: the path goes {height} home, as the floor allows; the terrain is not known, "
-            f"so check that there is room under every leg{risk}"
+            "so check that there is room under every leg, and under a return, which may climb only on its way home"
         )
 
 
@@ -123,34 +118,9 @@ def check_fence(faults: Faults, fence: Fence, outline: Outline, joining: bool = 
             return  # no detour has been sought beyond it
 
 
-def check_ending(faults: Faults, mission: LocalMission, own: OwnModes, end: PathPoint) -> None:
-    """The autopilot flies straight home. It also returns a fixed-wing that is asked to land."""
-    mission = replace(mission, fence=replace(mission.fence, obstacles=Obstacles()))
-    hovers, fence = mission.airframe.hovers, mission.fence
-    velocity = scale(end.tangent, own.cruise_mps or mission.speed_mps)
-    if mission.finish == "return" or (mission.finish == "land" and not hovers):
-        # Offboard leads it past keep-out zones and obstacles.
-        outlines = Fence(areas=tuple(area for area in fence.areas if area.stay_inside))
-        for area, _ in area_breaches(outlines, np.array([end.position, mission.home], float)):
-            faults.errors.append(
-                f"the return: the way home from {describe_point(end.position)} goes {describe_breach(area)}; "
-                f"end the path where the way home is clear, or finish with {'land or ' if hovers else ''}hold"
-            )
-            return
-        # Offboard flies home itself then, which changes nothing for a multicopter.
-        if not hovers and fence.ceiling_m is not None and own.return_height_m > fence.ceiling_m:
-            faults.warnings.append(
-                f"the return: the autopilot may climb to {own.return_height_m:g} m, {describe_ceiling(fence)}, "
-                "so Offboard flies home itself and ends in a hold, which does not land; "
-                "lower its return height, or raise the ceiling"
-            )
-        elif not hovers and own.return_clearance_m(mission, end.position, velocity) < 0.0:
-            faults.warnings.append(
-                f"the return: the autopilot's turn at {describe_point(end.position)}, or its circle over home, "
-                "may cross the fence; end the path further inside, or move the fence"
-            )
-    elif not hovers and own.hold_clearance_m(mission, end.position, velocity) < 0.0:
-        faults.warnings.append(
-            f"the hold: the autopilot's circle round {describe_point(end.position)} may cross the fence, so it "
-            "returns instead if that keeps further in; end the path further inside, or move the fence"
-        )
+def way_home_fault(mission: LocalMission, position: Vec) -> str | None:
+    """How the straight way home leaves the fence. Offboard leads it past keep-out zones and obstacles."""
+    outlines = Fence(areas=tuple(area for area in mission.fence.areas if area.stay_inside))
+    for area, _ in area_breaches(outlines, np.array([position, mission.home], float)):
+        return f"the return: the way home from {describe_point(position)} goes {describe_breach(area)}"
+    return None

@@ -2,22 +2,17 @@
 
 import math
 
-from offboard.paths.knots import norms
-from offboard.paths.speed import demands
 from offboard.planning.detours.around import way_round
 from offboard.planning.detours.gaps import Entry, Gap, Way
 from offboard.planning.detours.over import way_over, way_up_and_across
 from offboard.planning.detours.surroundings import Surroundings
 from offboard.planning.detours.tangents import Effort
 from offboard.planning.envelope import Envelope
-from offboard.planning.figures import TIGHTEST_RADIUS_M
 from offboard.planning.legs import chain_of
 
-_SLOWER, _CRAWL_MPS = (0.6, 0.35), 1.2  # a multicopter's turns may be sized for these shares of its speed
 _SLOWING_S = 3.0  # a slower way must be shorter by what this long at the lower speed loses
 _STOPPING_S = 15.0  # likewise for the four stops of a way straight up, across and down
 _DIRECT = 1.25  # a way within so many times the path that it replaces is not bettered by slowing
-_NEARLY = 0.96  # a fixed-wing's way that fits this share of its airspeed eats into the reserve
 _LAST_M = 0.05  # of a path that does not stop is kept, for what is planned on from its end
 _EFFORT, _HURRIED_EFFORT = (80_000, 8_000), (6_000, 2_500)  # for one gap, and for one search
 
@@ -44,7 +39,7 @@ def best_way(
     pinned = widest.no_earlier(max((s for s in pins_s if s <= gap.from_s), default=0.0))
     pinned = pinned.no_later(min((s for s in pins_s if s >= gap.to_s), default=math.inf))
     rooms = [pinned.no_later(gap.latest_s), pinned]
-    rooms += [] if entry.keeps_waypoints and envelope.hovers else [widest]
+    rooms += [widest] if entry.cuts_corners else []
     effort = Effort(*(_HURRIED_EFFORT if entry.hurried else _EFFORT))
     for room, last in zip(rooms, [None, *rooms], strict=False):
         if room is not last and (way := _Choice(site, envelope, room, entry, effort).best()):
@@ -67,19 +62,17 @@ class _Choice:
         self, site: Surroundings, envelope: Envelope, gap: Gap, entry: Entry, effort: Effort
     ) -> None:
         self._site, self._envelope, self._gap, self._entry = site, envelope, gap, entry
-        self._speed_mps = gap.speed_mps if envelope.hovers else max(gap.speed_mps, entry.speed_mps or 0.0)
+        self._speed_mps = max(gap.speed_mps, entry.asked_mps)
         self._effort = effort
         self._best: Way | None = None
         self._cost_m = math.inf
 
     def best(self) -> Way | None:
         site, envelope, gap, speed_mps = self._site, self._envelope, self._gap, self._speed_mps
-        speeds = [speed_mps]
-        if envelope.hovers:
-            speeds += [each for each in (share * speed_mps for share in _SLOWER) if each > 1.2 * _CRAWL_MPS]
-            speeds += [_CRAWL_MPS] if speed_mps > _CRAWL_MPS else []
+        speeds = [speed_mps, *envelope.slower_mps(speed_mps)]
         rooms = {each: gap.no_earlier(self._entry.braking_m(envelope, each)) for each in speeds}
         rooms = {each: room for each, room in rooms.items() if room.earliest_s < gap.from_s}
+        room_to_stop = rooms.pop(0.0, None)
         for each, room in rooms.items():
             self._offer(way_over(site, envelope, room, each), _SLOWING_S * (speed_mps - each))
         for keep_m in (site.roomy_m, site.tight_m):
@@ -90,11 +83,8 @@ class _Choice:
                     return way
             if self._best:
                 break
-        if (
-            envelope.hovers
-            and (room := gap.no_earlier(self._entry.braking_m(envelope, 0.0))).earliest_s < gap.from_s
-        ):
-            way = way_up_and_across(site, room)
+        if room_to_stop:
+            way = way_up_and_across(site, room_to_stop)
             self._offer(way, _STOPPING_S * speed_mps + (way.added_m if way else 0.0))
         return self._best
 
@@ -102,16 +92,11 @@ class _Choice:
         """Whether it is the best so far, and can be flown."""
         if way is None or (cost_m := way.cost_m(self._gap) + penalty_m) >= self._cost_m:
             return False
-        if not (self._is_flyable(way) and self._site.admits(way.curve)):
+        bypassed = chain_of(self._gap.path.between(way.from_s, way.to_s)).knots()
+        if not (
+            self._envelope.can_fly(way.curve.knots(), bypassed, self._speed_mps)
+            and self._site.admits(way.curve)
+        ):
             return False
         self._best, self._cost_m = way, cost_m
         return True
-
-    def _is_flyable(self, way: Way) -> bool:
-        knots, envelope = way.curve.knots(), self._envelope
-        if envelope.hovers:
-            return bool(norms(knots.curvature).max() < 1 / TIGHTEST_RADIUS_M)
-        # Its ends are the path's own, which may be as demanding as the user dared.
-        bypassed = chain_of(self._gap.path.between(way.from_s, way.to_s)).knots()
-        own_mps, way_mps = (float(envelope.allowed_mps(demands(each)).min()) for each in (bypassed, knots))
-        return way_mps >= min(_NEARLY * self._speed_mps, 0.999 * own_mps)

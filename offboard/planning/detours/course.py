@@ -8,14 +8,12 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from offboard.paths.chain import Chain, Piece
-from offboard.paths.curve import HAIR_M, Curve
-from offboard.paths.knots import Knots, subdivide
+from offboard.paths.curve import Curve
 from offboard.planning.envelope import Envelope
 from offboard.planning.legs import Places, Stretch
 from offboard.planning.parts import SHORTEST_M, length_of, part_of
 
 _SNAP_M = 2 * SHORTEST_M
-_FINER = 4
 
 
 class Course(Chain):
@@ -72,14 +70,13 @@ def moved_onto(
 
 
 def paced(envelope: Envelope, stretch: Stretch, piece: Piece) -> Stretch:
-    """The stretch on another piece, at its speed. A multicopter slows where that piece needs it."""
-    knots, wanted_mps = piece.curve.cut(piece.from_s, piece.length), float(stretch.pace.wanted_mps.min())
-    if stretch.shape or not envelope.hovers:
-        return replace(stretch, piece=piece, pace=envelope.steady_pace(knots, wanted_mps))
-    # A change of speed gets what the bend leaves of the bound, which must not change much between knots.
-    s = subdivide(knots.s, np.full(len(knots.s) - 1, _FINER))
-    knots = Knots(s, *piece.curve.derivatives(piece.from_s + np.clip(s, HAIR_M, piece.length - HAIR_M)))
-    return replace(stretch, piece=piece, pace=envelope.slowing_pace(knots, wanted_mps).without_empty())
+    """The stretch on another piece, at its speed where that piece allows it."""
+    wanted_mps = float(stretch.pace.wanted_mps.min())
+    if stretch.shape:
+        pace = envelope.steady_pace(piece.curve.cut(piece.from_s, piece.length), wanted_mps)
+    else:
+        pace = envelope.detour_pace(*piece, wanted_mps)
+    return replace(stretch, piece=piece, pace=pace)
 
 
 def _moved(envelope: Envelope, stretch: Stretch, piece: Piece) -> Stretch:

@@ -5,9 +5,9 @@ from itertools import groupby
 
 import numpy as np
 
-from offboard.mission.obstacles import Obstacles
 from offboard.paths.knots import Floats
 from offboard.planning.legs import Leg, Stretch
+from offboard.world.obstacles import Obstacles
 
 
 def detours_of(legs: Sequence[Leg]) -> list[list[Stretch]]:

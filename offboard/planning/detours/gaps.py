@@ -24,12 +24,14 @@ class Entry(NamedTuple):
     ahead_m: float = 0.0  # in flight: this much of them is flown before anything can change
     keeps_waypoints: bool = False  # rather no way than one that leaves out a blocked waypoint
     horizon_m: float = math.inf  # gaps that begin further on are left for later
+    cuts_corners: bool = True  # A detour may leave out a waypoint that is not itself blocked.
+    asked_mps: float = 0.0  # Detours are sized for at least this speed.
     hurried: bool = False  # better no way than a long search
 
     def braking_m(self, envelope: Envelope, to_mps: float) -> float:
         """The earliest that a way can begin which is flown at this speed."""
         speed_mps = self.speed_mps or 0.0
-        if not envelope.hovers or to_mps > _SAME_SPEED * speed_mps or not speed_mps:
+        if to_mps > _SAME_SPEED * speed_mps or not speed_mps:
             return self.ahead_m
         return (
             self.ahead_m + _BRAKING_LAG_S * speed_mps + (speed_mps**2 - to_mps**2) / (2 * envelope.along_mps2)

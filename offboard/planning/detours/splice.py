@@ -11,20 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offboard.mission.fence import area_breaches, barriers
-from offboard.mission.obstacle import Obstacle
 from offboard.paths.chain import Piece
 from offboard.paths.knots import Floats
 from offboard.planning.detours.choice import best_way
 from offboard.planning.detours.course import Course, moved_onto, paced
 from offboard.planning.detours.gaps import Entry, Gap, Way
+from offboard.planning.detours.nominal_path import zones_crossed
 from offboard.planning.detours.surroundings import FINE_SAG_M, Surroundings
-from offboard.planning.detours.wishes import zones_crossed
 from offboard.planning.envelope import Envelope
-from offboard.planning.legs import Leg, Stretch, chain_of, make_legs
+from offboard.planning.legs import Leg, Stretch, chain_of, make_legs, stretches_of
+from offboard.world.fence import area_breaches, barriers
+from offboard.world.obstacle import Obstacle
 
 # Distances in quarter turns' reaches.
-_NOT_WORTH_RETURNING = {True: 1.0, False: 2.4}  # by whether the vehicle can slow down
 _CROWDED, _ROOM = 4.0, 2.2
 _ROOM_BEFORE_A_STOP = 20  # times less is needed, where no detour begins
 _ROUNDABOUT, _SHORTCUT = 1.6, 0.7  # times as long as the path that it replaces
@@ -86,7 +85,6 @@ class Detours:
         reached_s = np.maximum.accumulate(found.to_s)
         pins_s = sorted({*course.holds, *(s for s, _ in course.waypoints)})
         gaps: list[Gap] = []
-        apart = _NOT_WORTH_RETURNING[self.envelope.hovers]
         breaks = np.flatnonzero(found.from_s[1:] > reached_s[:-1] + _SAME_M) + 1
         for rows in np.split(np.arange(len(reached_s)), breaks) if len(reached_s) else ():
             from_s, to_s = float(found.from_s[rows[0]]), float(reached_s[rows[-1]])
@@ -96,7 +94,7 @@ class Detours:
                 and gaps[-1].from_s > 0.0
                 and bisect_left(pins_s, gaps[-1].to_s) == bisect_right(pins_s, from_s)
             )
-            if follows and from_s - gaps[-1].to_s < apart * self._reach_m(gap):
+            if follows and from_s - gaps[-1].to_s < self.envelope.detours_apart * self._reach_m(gap):
                 gap = gaps.pop().through(gap)
             gaps.append(gap)
         return gaps
@@ -205,10 +203,6 @@ class Detours:
     def _reach_m(self, gap: Gap) -> float:
         turning = self.envelope.turning(gap.speed_mps)
         return turning.radius_m + turning.lead_m
-
-
-def stretches_of(legs: Sequence[Leg]) -> list[Stretch]:
-    return [stretch for leg in legs for stretch in leg.stretches]
 
 
 def _left_out(course: Course, ways: Sequence[Way]) -> Iterator[str]:

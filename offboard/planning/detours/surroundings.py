@@ -6,12 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from offboard.mission.fence import Area, describe_area
-from offboard.mission.model import FenceCircle, LocalMission
-from offboard.mission.obstacle import Obstacle
-from offboard.mission.obstacles import ROUNDING_M, Obstacles
+from offboard.mission.model import LocalMission
 from offboard.paths.curve import Curve
 from offboard.paths.knots import Floats
+from offboard.world.fence import Area, FenceCircle, describe_area
+from offboard.world.obstacle import Obstacle
+from offboard.world.obstacles import ROUNDING_M, Obstacles
 
 # Beyond the clearance, for the vehicle's error: this share of its corridor where there is room.
 MARGIN_SHARE, _LEAST_MARGIN_M = 0.1, 0.08

@@ -8,20 +8,21 @@ from itertools import accumulate, count
 
 from offboard.errors import InputError
 from offboard.mission.bookmark import Bookmark
-from offboard.mission.model import Action, AlongCourse, FixedHeading, LocalMission, Route, Waypoint
+from offboard.mission.model import Action, LocalMission, Route, Waypoint
 from offboard.paths.curve import HAIR_M
 from offboard.planning.figures import Figure
 from offboard.planning.legs import Stretch, chain_of
+from offboard.planning.milestone import Milestone
 from offboard.planning.parts import length_of, part_of
 from offboard.planning.resuming.lasting import restoring, sets_an_output
-from offboard.planning.resuming.milestones import Milestone, milestones_of
+from offboard.planning.resuming.odometer import milestones_of
 from offboard.planning.touchdowns import touchdown_warning, with_dips
 from offboard.vectors import add_scaled
 
 OVERLAP_S = 1.5  # of the path that was already flown, at its speed
 _LEAST_OVERLAP_M = 0.5
-_TURN_M, _STEADY_S = 0.1, 1.0  # a turn on the spot needs a leg of its own, however short
-_LEVEL_SHARE = 0.5  # of a tangent: a steeper one has no course
+TURN_M = 0.1  # A turn on the spot needs a leg of its own, however short.
+LEVEL_SHARE = 0.5  # of a tangent: a steeper one has no course
 _SLIDES = 50  # each goes two dozen knots at most
 
 
@@ -41,19 +42,28 @@ class _MarkedFigure(Figure):
 
 
 def with_milestones(parts: Iterable[Figure | Route], since: Bookmark | None) -> list[Figure | Route]:
-    numbers = count()
+    """The parts with a milestone at each waypoint and each end of a figure, and their actions numbered."""
+    numbers, orders = count(), count(1)
+
+    def numbered(actions: Iterable[Action]) -> tuple[Action, ...]:
+        return tuple(replace(each, order=next(orders)) for each in actions)
 
     def marked(part: Figure | Route) -> Figure | Route:
         if isinstance(part, Route):
             waypoints = (
                 replace(
-                    each, actions=(Milestone(number=next(numbers), touchdown=each.touchdown), *each.actions)
+                    each,
+                    actions=(
+                        Milestone(number=next(numbers), touchdown=each.touchdown),
+                        *numbered(each.actions),
+                    ),
                 )
                 for each in with_dips(part.waypoints)
             )
             return replace(part, waypoints=tuple(waypoints))
         number, _ = next(numbers), next(numbers)
         entry = since.entry if since and since.milestone == number else None
+        part = replace(part, actions=numbered(part.actions), last_actions=numbered(part.last_actions))
         return _MarkedFigure(
             **{f.name: getattr(part, f.name) for f in fields(part)}, number=number, entry=entry
         )
@@ -77,8 +87,8 @@ def opening_route(first: Stretch) -> Route:
     """A route that starts as this stretch does. A planner's way onto that is a way onto the stretch."""
     start, speed_mps = first.piece.start(), float(first.pace.wanted_mps[0])
     east, north, _ = start.tangent
-    course = start.tangent if math.hypot(east, north) > _LEVEL_SHARE else (1.0, 0.0, 0.0)
-    turns_there = first.piece.length <= _TURN_M + HAIR_M
+    course = start.tangent if math.hypot(east, north) > LEVEL_SHARE else (1.0, 0.0, 0.0)
+    turns_there = first.piece.length <= TURN_M + HAIR_M
     heading = first.headings[0][1] if first.headings and not turns_there else None
     points = start.position, add_scaled(start.position, course, 10 * speed_mps)
     return Route(
@@ -116,20 +126,7 @@ def _cut(
     resumed = replace(passed, share=share, touchdown=None if since.share else passed.touchdown)
     rest = _with_action(rest, min(left_m - from_m, length_of(rest)), resumed)
     rest[0] = replace(rest[0], actions=(*((0.0, action) for action in restoring(done)), *rest[0].actions))
-    return _turning_first(mission, rest) if mission.airframe.hovers else rest
-
-
-def _turning_first(mission: LocalMission, rest: list[Stretch]) -> list[Stretch]:
-    """It often arrives from the far side, and PX4 strays by metres if it turns about while it speeds up."""
-    *start, last = part_of(rest, 0.0, _TURN_M)
-    east, north, _ = last.piece.end().tangent
-    heading = (last.headings[0][1] if last.headings else None) or mission.heading
-    stops_anyway = any(each.hold_s is not None for each in (*start, last)) or length_of(rest) < 2 * _TURN_M
-    if stops_anyway or math.hypot(east, north) < _LEVEL_SHARE or not isinstance(heading, AlongCourse):
-        return rest
-    headings = ((_TURN_M, FixedHeading(math.atan2(north, east))),)
-    turn = [replace(each, headings=headings) for each in (*start, last.stopping(_STEADY_S))]
-    return [*turn, *part_of(rest, _TURN_M, math.inf)]
+    return rest
 
 
 def _distance_of(

@@ -1,0 +1,1 @@
+"""What each airframe does in its own way. Only `choice` names them."""

@@ -1,0 +1,131 @@
+"""All that a flight asks of its airframe. A new airframe is a package that answers these."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence, Set
+from typing import Any, ClassVar
+
+from offboard.control.constraint import FREE, Constraint
+from offboard.control.tracker import Tracker
+from offboard.control.types import Motion
+from offboard.mission.model import LocalMission, Waypoint
+from offboard.navigation.navigator import Navigator
+from offboard.paths.knots import Floats
+from offboard.planning.autopilot_modes import AutopilotModes, Mode
+from offboard.planning.check import PlanCheck
+from offboard.planning.fitting import VehicleLimits
+from offboard.planning.hand_over import HandOver
+from offboard.planning.plan import Plan
+from offboard.planning.ways import Ways
+from offboard.tasks.task import Snapshot
+from offboard.vectors import Vec
+from offboard.world.fence import Fence
+from offboard.world.scans import Scan
+
+
+class TakeoffRules(ABC):
+    """What to expect of the autopilot's take-off. Heights are above the place where it began."""
+
+    @abstractmethod
+    def lifted_m(self, height_m: float) -> float:
+        """How far from its first height a vehicle that climbs to `height_m` has surely left the ground."""
+
+    @abstractmethod
+    def has_begun(self, velocity: Vec) -> bool:
+        """Whether an armed vehicle must now be gaining height."""
+
+    @abstractmethod
+    def astray_m(self, position: Vec, ground: Vec) -> float:
+        """How far it is to the side of where it should be."""
+
+    @abstractmethod
+    def fence_fault(
+        self, mission: LocalMission, fence: Fence, motion: Motion, has_lifted: bool
+    ) -> str | None:
+        """Why the fence calls for ending it now."""
+
+    @abstractmethod
+    def is_aimed(self, mission: LocalMission) -> bool:
+        """Whether the mission was checked for the way that the vehicle points on the ground."""
+
+    @abstractmethod
+    def is_standing(self, in_air: bool, velocity: Vec) -> bool:
+        """Whether a vehicle that has not gained height may be disarmed."""
+
+    @abstractmethod
+    def must_finish(self, mode: Mode) -> bool:
+        """Whether it must reach its height before another mode is asked for."""
+
+    @abstractmethod
+    def is_over(self, velocity: Vec) -> bool:
+        """Whether Offboard may have a vehicle that has reached its height."""
+
+    @abstractmethod
+    def has_reached(self, mission: LocalMission, up_m: float, height_m: float) -> bool:
+        """Whether a program's take-off is done before the vehicle has begun its stay."""
+
+    disarms_by_landing: ClassVar[bool]  # Else nothing but force stops its motor, once it refuses to disarm.
+
+
+class AirMonitor:
+    """Runs beside a task, for an airframe whose tracker cannot look after the air by itself."""
+
+    async def run(self) -> None:
+        """It may return at once, and else lasts until it is cancelled."""
+
+    def constraint(self, now: Snapshot, dt_s: float) -> Constraint:
+        return FREE
+
+
+class Airframe(ABC):
+    ways: ClassVar[type[Ways]]
+    tracker: ClassVar[type[Tracker]]
+    modes: ClassVar[type[AutopilotModes]]
+    check: ClassVar[type[PlanCheck[Any]]]
+    hand_over: ClassVar[type[HandOver[Any]]]
+    takeoff: ClassVar[TakeoffRules]
+    upset_rad: ClassVar[float]  # Tilted any further, it has crashed.
+    impact_height_m: ClassVar[float]  # A descent that stops dead any higher above home is no impact.
+    modes_with_early_target: ClassVar[frozenset[Mode]]  # Their target may be reported before the mode is.
+
+    @abstractmethod
+    def fitted(
+        self,
+        mission: LocalMission,
+        own: VehicleLimits,
+        cruise_mps: float | None,
+        home_amsl_m: float,
+        wind_mps: float,
+    ) -> tuple[LocalMission, list[str]]:
+        """The mission as this vehicle will really fly it, and a warning for each difference."""
+
+    @abstractmethod
+    def goal_speed_mps(
+        self, plan: Plan, own: VehicleLimits, asked_mps: float, most_mps: float
+    ) -> float | None:
+        """The same for the speed of a `go_to`. None stands for the flight's."""
+
+    @abstractmethod
+    def goal_warnings(self, mission: LocalMission, goal: Waypoint) -> list[str]: ...
+
+    @abstractmethod
+    def air_monitor(self, navigator: Navigator, own: VehicleLimits) -> AirMonitor: ...
+
+    @abstractmethod
+    def heeded(self, scans: Sequence[Scan]) -> Sequence[Scan]:
+        """The range sensors' reports that it can stop for."""
+
+    @abstractmethod
+    def wind_fault(self, motion: Motion, speed_target_mps: float) -> str | None:
+        """How the wind keeps it from making its way, if it does."""
+
+    @abstractmethod
+    def way_in_gap(self, before: Vec, after: Vec) -> Floats | None:
+        """Points along the way that it flew unguided between two places, if that can be told."""
+
+    @abstractmethod
+    def idle_modes(self, takeoff_modes: Set[Mode]) -> Set[Mode]:
+        """The modes in which a vehicle in the air is nobody's, and may be taken."""
+
+    @abstractmethod
+    def is_being_flown(self, mode: Mode, velocity: Vec, is_guided: bool) -> bool:
+        """Whether somebody is moving it in one of those modes all the same."""

@@ -1,0 +1,30 @@
+"""Picks a mission's airframe, and plans and checks with it."""
+
+from typing import Any
+
+from offboard.airframes.airframe import Airframe
+from offboard.airframes.fixed_wing.airframe import FixedWing
+from offboard.airframes.multicopter.airframe import Multicopter
+from offboard.mission.model import LocalMission
+from offboard.planning.check import UNKNOWN_LAUNCH, Launch, PlanCheck, Verdict
+from offboard.planning.plan import Plan, plan_with
+
+_AIRFRAMES: dict[str, Airframe] = {"multicopter": Multicopter(), "fixed-wing": FixedWing()}
+
+
+def airframe_of(vehicle: str) -> Airframe:
+    return _AIRFRAMES[vehicle]
+
+
+def make_plan(mission: LocalMission, wind_mps: float = 0.0) -> Plan:
+    """The plan for this wind. Whether it can be flown is for `check_plan` to say."""
+    return plan_with(airframe_of(mission.vehicle).ways, mission, wind_mps)
+
+
+def plan_check(plan: Plan, wind_mps: float, launch: Launch) -> PlanCheck[Any]:
+    airframe = airframe_of(plan.mission.vehicle)
+    return airframe.check(plan, airframe.modes(launch.mode_settings, plan.mission), wind_mps, launch)
+
+
+def check_plan(plan: Plan, wind_mps: float = 0.0, launch: Launch = UNKNOWN_LAUNCH) -> Verdict:
+    return plan_check(plan, wind_mps, launch).verdict()

@@ -1,0 +1,53 @@
+"""Faults of a fixed-wing's landing sequence, which the autopilot flies from where the path ends."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from offboard.mission.model import LandingItem
+from offboard.paths.path import PathPoint
+from offboard.paths.shapes import circle
+from offboard.planning.autopilot_modes import AutopilotModes, Mode, ModeSettings
+from offboard.planning.checks.limits import Faults
+from offboard.vectors import scale
+from offboard.world.fence import area_breaches, breach, describe_breach
+
+_STEEPEST_GLIDE_RAD = math.radians(12)
+_RADIUS_AT = {17: 2, 18: 2, 19: 2, 31: 1}  # by MAV_CMD, each loiter's parameter that holds it
+
+
+def check_landing(faults: Faults, modes: AutopilotModes, end: PathPoint) -> None:
+    """It is taken to fly straight from item to item. A landing passes through any floor."""
+    mission, own = modes.mission, modes.settings
+    fence, last = replace(mission.fence, floor_m=None), end.position
+    placed = [(item, item.position) for item in mission.landing if item.position]
+    for item, position in placed:
+        track = np.array([last, position], float)
+        if radius_m := _radius_m(item, own):
+            track = np.vstack((track, circle(position, radius_m, clockwise=True).outline()[1]))
+        crossed = (describe_breach(area) for area, _ in area_breaches(fence, track))
+        if fault := next(crossed, None) or breach(fence, position):
+            faults.errors.append(f"{item.place}: the landing goes {fault}; move it, or move the fence")
+            return
+        last = position
+    velocity = scale(end.tangent, modes.cruise_mps)
+    if modes.clearance_m(Mode.MISSION, end.position, velocity) < 0.0:
+        faults.warnings.append(
+            "the landing: the autopilot's turn towards it may cross the fence; end the path further inside"
+        )
+    approach, touchdown = [end.position, end.position, *(position for _, position in placed)][-2:]
+    glide_rad = math.atan2(approach[2] - touchdown[2], math.dist(approach[:2], touchdown[:2]))
+    if glide_rad > _STEEPEST_GLIDE_RAD:
+        faults.warnings.append(
+            f"{mission.landing[-1].place}: the final approach descends at {math.degrees(glide_rad):.0f}°, "
+            "so the aircraft may arrive too fast or overshoot; lower the approach, or begin it further out"
+        )
+
+
+def _radius_m(item: LandingItem, own: ModeSettings) -> float:
+    """0 unless it is a loiter."""
+    if item.command not in _RADIUS_AT:
+        return 0.0
+    radius_m = abs(item.parameters[_RADIUS_AT[item.command]])
+    return radius_m if radius_m > 1.0 else own.loiter_radius_m

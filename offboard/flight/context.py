@@ -1,0 +1,161 @@
+"""What the loop and the steps of one flight share."""
+
+import math
+from collections.abc import Callable, Set
+from dataclasses import replace
+from enum import Enum, auto
+
+from offboard.airframes.choice import airframe_of
+from offboard.control.types import Motion
+from offboard.flight.claim import Claim
+from offboard.flight.contact import Contact
+from offboard.flight.guards.battery import BatteryMonitor
+from offboard.flight.guards.monitor import SILENCE_S, VehicleMonitor
+from offboard.flight.guards.path_monitor import PathMonitor
+from offboard.flight.guards.takeoff_monitor import TakeoffMonitor
+from offboard.flight.observers import Observers
+from offboard.flight.obstacles.world_builder import WorldBuilder
+from offboard.flight.payload_sender import PayloadSender
+from offboard.flight.preflight.connection import Connection
+from offboard.flight.preflight.preparation import Prepared
+from offboard.flight.requests.queue import RequestQueue
+from offboard.flight.stored_landing import StoredLanding
+from offboard.flight.triggers import Causes, Trigger
+from offboard.mission.model import LocalMission
+from offboard.navigation.navigator import Navigator
+from offboard.planning.autopilot_modes import AutopilotModes, Mode
+from offboard.planning.hand_over import HandOver
+from offboard.tasks.go_home import ReturnTask
+from offboard.tasks.task import Snapshot, Task
+from offboard.vectors import ZERO, Vec, add_scaled, norm
+from offboard.world.obstacle import Obstacle
+
+OnLasting = Callable[
+    [str, Obstacle | None], None
+]  # It is given an obstacle that was set to stay, or None once that is gone.
+
+_FINISH_MODES = {"return": Mode.RETURN, "land": Mode.LAND, "hold": Mode.HOLD}
+_ESCAPE_SPEED_SHARE = 0.9  # of the autopilot's own limit
+
+
+class Ending(Enum):
+    HOLD = auto()
+    RETURN = auto()
+    LAND = auto()
+    FINISH = auto()  # the mission's own
+    RESCUE = auto()  # a return on a low battery
+
+
+_ENDING_MODES = {
+    Ending.HOLD: Mode.HOLD,
+    Ending.LAND: Mode.LAND,
+    Ending.RETURN: Mode.RETURN,
+    Ending.RESCUE: Mode.RETURN,
+}
+
+
+class FlightContext:
+    def __init__(
+        self,
+        connection: Connection,
+        prepared: Prepared,
+        world_builder: WorldBuilder,
+        task: Task,
+        observers: Observers,
+        claim: Claim,
+        *,
+        corridor_m: float,
+        battery_reserve: float,
+        forecast_wind_mps: float,
+    ) -> None:
+        self.autopilot = autopilot = connection.autopilot
+        self.state, self.clock, self.airframe = (
+            autopilot.state,
+            autopilot.clock,
+            airframe_of(autopilot.vehicle),
+        )
+        self.prepared, self.world_builder, self.observers, self.claim = (
+            prepared,
+            world_builder,
+            observers,
+            claim,
+        )
+        self.corridor_m, self._forecast_wind_mps = corridor_m, forecast_wind_mps
+        self.acceleration: Vec = ZERO  # last commanded
+        self.tracker = tracker = self.airframe.tracker(
+            prepared.plan, autopilot.tuned_response(), autopilot.link.latency_s
+        )
+        modes, own_mps = (
+            self.airframe.modes(prepared.mode_settings, self.mission),
+            autopilot.vehicle_limits().top_speed_mps,
+        )
+        top_mps = _ESCAPE_SPEED_SHARE * own_mps[0] if own_mps else math.inf
+        self.navigator = Navigator(
+            task, tracker, self.now, modes, self.clock, observers.tell, observers.on_way, corridor_m, top_mps
+        )
+        self.requests = RequestQueue(
+            connection, prepared, world_builder, self.navigator, observers, corridor_m
+        )
+        self.payloads = PayloadSender(autopilot, self.navigator.payload, observers.tell)
+        self.vehicle_monitor = VehicleMonitor(autopilot, self.mission, corridor_m)
+        self.battery_monitor = BatteryMonitor(autopilot, tracker, modes, battery_reserve)
+        self.takeoff_monitor = TakeoffMonitor(prepared, self.state.in_air, corridor_m)
+        self.path_monitor, self.contact = PathMonitor(tracker, corridor_m), Contact(autopilot)
+        self.posted: Causes = {}  # The next tick sees these.
+        self.started_by_pilot = False  # so it is never armed by us
+        self.our_modes: Set[Mode] | None = None  # None: any
+        self.found_mode_number = self.state.mode_number
+        self.ending, self.finish, self.has_low_battery = Ending.HOLD, self.mission.finish, False
+        self.landing: StoredLanding | None = None  # a fixed-wing's, if we have stored one on the vehicle
+        self.return_task: ReturnTask | None = None  # Offboard flies a return of its own once at most.
+        self.on_lasting: OnLasting | None = None
+        self.may_stream = True
+        self.has_fault = False  # some guard saw a fault in the last tick, whether or not this state reacts
+
+    @property
+    def mission(self) -> LocalMission:
+        """The flight's own mission or settings, whatever is being flown."""
+        return self.world_builder.settings.mission
+
+    def post(self, trigger: Trigger, cause: str) -> None:
+        self.posted[trigger] = cause
+
+    def motion(self) -> Motion:
+        """The last measurement, carried forward over its age and the link's latency."""
+        state = self.state
+        age_s = self.clock.now() - state.measured_at_s + self.autopilot.link.latency_s
+        age_s = min(max(age_s, 0.0), 2 * SILENCE_S)
+        velocity = add_scaled(state.velocity, self.acceleration, age_s)
+        position = add_scaled(add_scaled(state.position, state.velocity, age_s / 2), velocity, age_s / 2)
+        position = self.prepared.frame.from_autopilot(position)
+        return Motion(position, velocity, state.drift, state.heading_rad, state.wind, state.lean)
+
+    def now(self, mission: LocalMission | None = None) -> Snapshot:
+        """This moment, with the world as it is for a mission: by default the one that is being flown."""
+        world = self.world_builder.world(mission or self.navigator.task.plan.mission)
+        wind_mps = max(self._forecast_wind_mps, norm(self.state.wind))
+        return Snapshot(world.time_s, self.motion(), self.acceleration, world, wind_mps)
+
+    def hand_over(self, now: Snapshot | None = None, wanted: Mode | None = None) -> HandOver[AutopilotModes]:
+        """The question of the ending. A followed mission's own outline counts only for a hold inside it."""
+        wanted = wanted or _ENDING_MODES.get(self.ending) or _FINISH_MODES[self.finish]
+        now = now or self.now(None if wanted is Mode.HOLD else self.mission)
+        return self.airframe.hand_over(
+            self.airframe.modes(self.prepared.mode_settings, replace(self.mission, fence=now.world.fence)),
+            now.world,
+            now.motion.position,
+            now.motion.velocity,
+            wanted,
+            present=self.state.mode,
+            on_low_battery=self.ending is Ending.RESCUE,
+            has_taken_off=self.takeoff_monitor.is_over,
+            has_fault=self.has_fault,
+            indoors=self.state.indoors or self.mission.indoors,
+            came_home=self.return_task.has_arrived if self.return_task else None,
+        )
+
+    async def select(self, mode: Mode) -> None:
+        """Ask for a mode, unless somebody else has chosen one."""
+        if self.our_modes is not None:
+            self.our_modes = {*self.our_modes, mode}
+        await self.autopilot.set_mode(mode, self.our_modes)

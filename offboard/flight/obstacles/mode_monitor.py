@@ -1,0 +1,104 @@
+"""Watches the autopilot's own take-off, return and landing, which know of no obstacle.
+
+They are our own requests, so one is stopped where that helps. Control is not taken back to do more.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from offboard.flight.context import FlightContext
+from offboard.flight.triggers import Trigger
+from offboard.navigation.avoidance import BETTER_SHARE
+from offboard.planning.autopilot_modes import AutopilotModes, Mode, straight
+from offboard.planning.hand_over import HandOver
+from offboard.world.fence import Fence
+from offboard.world.obstacles import GUARDED_SHARE, KEPT_SHARE, Obstacles
+from offboard.world.tracks import KEPT, Miss
+
+_LOOK_EVERY_S = 0.2
+_SURE_WITHIN_S = 20.0  # further ahead, the autopilot's timing is too rough to end a flight for
+_SPARE_S = 1.0  # of flight, before the last moment for a stop
+
+
+class AutopilotModeMonitor:
+    def __init__(self, context: FlightContext) -> None:
+        self._context, self._news = context, context.navigator.avoider.news
+        self._cleared: Obstacles | None = None  # the standing obstacles that were last looked at
+
+    async def watch_takeoff(self) -> None:
+        """What has been set standing counts too: the other modes begin only where that is not in the way."""
+        context = self._context
+        while True:
+            if (
+                not (now := context.now()).world.is_as_charted
+                and (hand_over := context.hand_over(now)).is_placed
+            ):
+                tracks = hand_over.modes.predict_takeoff(*now.motion[:2], context.takeoff_monitor.top_m)
+                self._weigh(
+                    hand_over, Mode.TAKEOFF, now.world.threats(context.mission.speed_mps).worst(tracks)
+                )
+            await context.clock.sleep(_LOOK_EVERY_S)
+
+    async def watch_descent(self) -> None:
+        context, state = self._context, self._context.state
+        while True:
+            now, mode = context.now(), state.mode
+            if state.in_air and mode in (Mode.RETURN, Mode.LAND) and not now.world.is_as_charted:
+                hand_over = context.hand_over(now)
+                if await self._something_stands_in(hand_over, mode) and state.mode is mode:
+                    self._stop(hand_over, mode, f"an obstacle was set in the way of {state.mode_name}")
+                elif state.mode is mode:
+                    self._weigh(hand_over, mode, hand_over.crossing(mode))
+            await context.clock.sleep(_LOOK_EVERY_S)
+
+    def _weigh(self, hand_over: HandOver[AutopilotModes], mode: Mode, miss: Miss) -> None:
+        if not (miss.obstacle and miss.share < KEPT and miss.in_s < _SURE_WITHIN_S):
+            return
+        name = "take-off" if mode is Mode.TAKEOFF else self._context.state.mode_name
+        self._news.tell_too_close(
+            miss, f"the autopilot's {name} gives way to nothing, and in {miss.in_s:.0f} s"
+        )
+        can_stop = hand_over.modes.stop_line(hand_over.position, hand_over.velocity) is not None
+        if can_stop and miss.share < GUARDED_SHARE and any(miss.obstacle.velocity):
+            instead = Mode.LAND if self._context.has_low_battery else Mode.HOLD
+            if hand_over.crossing(instead).share > max(miss.share, 0.0) + BETTER_SHARE:
+                self._stop(
+                    hand_over, mode, f"{miss.obstacle.name} is crossing the way of the autopilot's {name}"
+                )
+
+    async def _something_stands_in(self, hand_over: HandOver[AutopilotModes], mode: Mode) -> bool:
+        standing, position = hand_over.world.reported, hand_over.position
+        if not standing or standing is self._cleared:
+            return False
+        self._cleared, home = (
+            standing,
+            hand_over.mission.home if mode is Mode.RETURN else (*position[:2], 0.0),
+        )
+        modes = replace(
+            hand_over.modes, mission=replace(hand_over.mission, fence=Fence(obstacles=standing), home=home)
+        )
+        return await self._context.clock.compute(partial(modes.return_would_breach, position))
+
+    def _stop(self, hand_over: HandOver[AutopilotModes], mode: Mode, cause: str) -> None:
+        """An empty battery will not wait in a hold."""
+        if not self._context.has_low_battery:
+            self._context.post(Trigger.INTERRUPTED, cause)
+        elif mode is Mode.RETURN and not _lands_better_later(hand_over):
+            self._context.post(Trigger.LAND_ASKED, f"{cause}, so it lands where it is")
+        else:
+            self._news.tell(
+                "too-close", cause, f"The battery is too low to hold, though {cause}: take over", "error"
+            )
+            self._cleared = None if mode is Mode.RETURN else self._cleared
+
+
+def _lands_better_later(hand_over: HandOver[AutopilotModes]) -> bool:
+    """Whether something stands below, and the return can safely go on for another look or two."""
+    position, level = hand_over.position, (*hand_over.velocity[:2], 0.0)
+    stop = hand_over.modes.stop_line(position, level)
+    if stop is None or not hand_over.is_blocked(Mode.LAND):
+        return False
+    way = straight(position, stop[-1] + _SPARE_S * np.array(level))
+    return bool(hand_over.mission.fence.obstacles.map.nearest(way, KEPT_SHARE)[0].min() > 0.0)

@@ -1,0 +1,78 @@
+"""Builds the one world, from the fence, the missions that were followed, reports, ADS-B and range sensors."""
+
+from importlib import import_module
+
+from offboard.airframes.choice import airframe_of
+from offboard.autopilots.autopilot import Autopilot
+from offboard.autopilots.types import Traffic
+from offboard.flight.obstacles.airspace import Airspace
+from offboard.flight.preflight.preparation import Prepared
+from offboard.mission.model import LocalMission
+from offboard.planning.plan import Plan
+from offboard.vectors import norm
+from offboard.world.fence import Fence, combined, lasting_part
+from offboard.world.obstacle import Obstacle
+from offboard.world.obstacles import Obstacles
+from offboard.world.tracks import Mover
+from offboard.world.world import World
+
+TRAFFIC_LASTS_S = 20.0
+UNCREWED_SHARE = 0.1  # of the berth for crewed traffic
+# An aircraft that is slower and lower than this is taken to be on the ground.
+_PARKED_MPS = 5.0
+_PARKED_M = 30.0
+
+# Loaded on first use, these would hold up the reaction to the first obstacle.
+import_module("numpy.ma")
+import_module("offboard.world.obstacle_map")
+
+
+class WorldBuilder:
+    def __init__(self, autopilot: Autopilot, prepared: Prepared, airspace: Airspace) -> None:
+        # The flight's own plan, whose fence grows by what the missions that it follows declare.
+        self.settings = prepared.plan
+        self.airspace = airspace
+        self._autopilot, self._prepared = autopilot, prepared
+        self._airframe = airframe_of(prepared.plan.mission.vehicle)
+        self._last = World(Fence(), Obstacles(), Fence())
+        self._traffic: dict[tuple[Traffic, float], tuple[Mover, float]] = {}
+
+    def settings_with(self, declared: Fence) -> Plan:
+        """A followed mission's obstacles, keep-out zones and ceiling stay in force for the rest of the flight."""
+        own = self.settings.mission.fence
+        grown = combined(own, lasting_part(declared))
+        return self.settings if grown == own else self.settings.within(grown)
+
+    def world(self, mission: LocalMission) -> World:
+        """The world now, with the fence, the clearance and the berth of the mission that is to be flown."""
+        autopilot, last, now_s = self._autopilot, self._last, self._autopilot.clock.now()
+        reported, fence = self.airspace.standing(mission.clearance_m), last.fence
+        if last.charted is not mission.fence or last.reported is not reported:
+            fence = combined(mission.fence, Fence(obstacles=reported)) if reported else mission.fence
+        sightings = self.airspace.sightings(mission.clearance_m)
+        if autopilot.state.traffic:
+            sightings = [*sightings, *self.traffic(mission)]
+        scans = [
+            each._replace(position=self._prepared.frame.from_autopilot(each.position))
+            for each in self._airframe.heeded(autopilot.ranges.scans())
+        ]
+        self._last = World(mission.fence, reported, fence, sightings, scans, now_s)
+        return self._last
+
+    def traffic(self, mission: LocalMission) -> list[tuple[Mover, float]]:
+        reports = self._autopilot.state.traffic.values() if mission.traffic_berth_m else ()
+        since_s, known = self._autopilot.clock.now() - TRAFFIC_LASTS_S, self._traffic
+        keys = ((each, mission.traffic_berth_m) for each in reports if each.measured_at_s >= since_s)
+        self._traffic = {key: known.get(key) or self._sighting(key[0], mission) for key in keys}
+        return list(self._traffic.values())
+
+    def _sighting(self, report: Traffic, mission: LocalMission) -> tuple[Mover, float]:
+        """One that gives no height is taken to be at every height."""
+        height_m = None if report.amsl_m is None else report.amsl_m - self._prepared.home_amsl_m
+        is_parked = norm(report.velocity) < _PARKED_MPS and height_m is not None and height_m < _PARKED_M
+        crewed = report.crewed and not is_parked
+        berth_m = max(mission.traffic_berth_m * (1.0 if crewed else UNCREWED_SHARE), mission.clearance_m)
+        place = self._prepared.frame.from_geo(report.lat_deg, report.lon_deg)
+        name = f"the {'aircraft' if report.crewed else 'uncrewed traffic'} {report.name}"
+        obstacle = Obstacle(name, (place,), 0.0, height_m, berth_m, height_m, report.velocity)
+        return Mover(obstacle, crewed), report.measured_at_s

@@ -1,0 +1,75 @@
+"""Sends what the payload's state calls for. A command that gets no answer holds up no other."""
+
+import asyncio
+import contextlib
+from collections import defaultdict
+
+from offboard.autopilots.autopilot import Autopilot
+from offboard.flight.guards.monitor import SILENCE_S
+from offboard.mission.model import Action
+from offboard.navigation.payload import PayloadState, Switch, switch_of
+from offboard.planning.resuming.lasting import must_not_happen_twice
+from offboard.watching import Tell
+
+_LAST_CALL_S = 3.0  # A flight's end waits this long for its stops to be confirmed.
+_POLL_S = 0.05
+
+
+class PayloadSender:
+    def __init__(self, autopilot: Autopilot, payload: PayloadState, tell: Tell) -> None:
+        self._autopilot, self._payload, self._tell = autopilot, payload, tell
+        self._sending: dict[asyncio.Task[None], Action] = {}
+        # A start that is tried again must not overtake the stop that follows it.
+        self._turns: defaultdict[Switch, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._repeating: set[Action] = set()  # Each of these stops has been told of, and got no answer.
+
+    def send_difference(self, is_on_path: bool) -> None:
+        for action in self._payload.commands(is_on_path):
+            task = asyncio.create_task(self._send(action))
+            self._sending[task] = action
+            task.add_done_callback(self._sending.pop)
+
+    def cut_short(self) -> None:
+        """The path is no longer flown, and what is sent at its place must not arrive at another."""
+        for task, action in self._sending.items():
+            if switch_of(action)[0] is None and task.cancel():
+                self._payload.note_answer(action, None)
+                if must_not_happen_twice(action):
+                    self._tell("action", f"{action.name} was not confirmed, and is not sent again", "warning")
+
+    async def close(self) -> None:
+        """Stop all that runs on our account, and say what may not have stopped."""
+        clock = self._autopilot.clock
+        deadline_s = clock.now() + _LAST_CALL_S
+        self._payload.begin(())
+        self.send_difference(False)
+        while self._payload.running and clock.now() < deadline_s:
+            await clock.sleep(_POLL_S)
+            self.send_difference(False)
+        self.cancel()
+        for name in self._payload.running:
+            self._tell(
+                "payload",
+                f"The stop of {name} was not confirmed, so it may still be on: switch it off",
+                "error",
+            )
+
+    def cancel(self) -> None:
+        for task in self._sending:
+            task.cancel()
+
+    async def _send(self, action: Action) -> None:
+        autopilot, (switch, starts) = self._autopilot, switch_of(action)
+        is_news = action not in self._repeating
+        if is_news:
+            self._tell("action", action.name)
+        async with self._turns[switch] if switch else contextlib.nullcontext():
+            accepted, trouble = await autopilot.payloads.send(action.command, action.parameters)
+        if trouble and is_news:
+            self._tell("action", f"{action.name} {trouble}", "warning")
+        if switch and not starts:
+            (self._repeating.add if accepted is None else self._repeating.discard)(switch.stop)
+        elif accepted is None:  # If a gap swallowed it, it counts as unanswered until that gap is noticed.
+            failed_at_s = autopilot.clock.now()
+            await autopilot.until(lambda: autopilot.state.heard_at_s > failed_at_s, 2 * SILENCE_S)
+        self._payload.note_answer(action, accepted)

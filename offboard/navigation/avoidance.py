@@ -1,0 +1,278 @@
+"""The navigator's filter: it keeps whatever is flown clear of the obstacles that no plan has allowed for."""
+
+import math
+from collections.abc import Awaitable, Callable
+from functools import partial
+
+import numpy as np
+
+from offboard.clock import Clock
+from offboard.control.tracker import Tracker
+from offboard.errors import OffboardError
+from offboard.navigation.choice import Choice, Chooser, Diversion
+from offboard.navigation.news import AvoidanceNews
+from offboard.navigation.range_limiter import RangeLimiter
+from offboard.navigation.reflex import Reflex
+from offboard.navigation.strikes import Strikes
+from offboard.planning.autopilot_modes import AutopilotModes
+from offboard.planning.avoidance.advice import Advice, Adviser, Situation
+from offboard.planning.avoidance.remainder import Remainder
+from offboard.planning.departure import HOVER_MPS, Departure
+from offboard.planning.plan import Plan
+from offboard.planning.trajectory import Trajectory
+from offboard.planning.ways import Unflyable
+from offboard.tasks.task import Snapshot, Task
+from offboard.vectors import norm
+from offboard.watching import Tell
+from offboard.world.obstacles import GUARDED_SHARE, Obstacles
+from offboard.world.tracks import KEPT, NO_MISS, Miss, Track
+
+BETTER_SHARE = 0.25  # of a clearance: a flight is ended only for a stop that keeps so much more
+_LOOK_EVERY_S = 0.2
+_TRY_EVERY_S = 1.0  # to go on, or to do better
+_PATIENCE_S = 60.0
+_MOVING_PATIENCE_S = 180.0
+# It goes on only where the way is clear for this much longer than it looks ahead, or it would stop again at once.
+_SURE_S = 5.0
+_FREE_AGAIN_S = 20.0  # of flying on, after which a new wait has the whole patience
+_WORSE_SHARE = 0.2  # of a clearance: losing so much more than was advised calls for new advice at once
+_HALTED_M = 1.5  # with no more room than this, a range sensor is stopping the vehicle
+_NO_ECHOES = np.empty((0, 2))
+
+Replan = Callable[[Chooser], Awaitable[Choice | None]]
+
+
+class Blocked(OffboardError):
+    """The way has not come clear in time."""
+
+
+class Endangered(OffboardError):
+    """The vehicle has met an obstacle, or only the autopilot can keep it from doing so."""
+
+
+class Avoider:
+    def __init__(
+        self,
+        tracker: Tracker,
+        ranges: RangeLimiter,
+        modes: AutopilotModes,
+        top_mps: float,
+        clock: Clock,
+        tell: Tell,
+    ) -> None:
+        """`top_mps` is the highest speed that the autopilot lets an escape have."""
+        self.diversion: Diversion | None = None
+        self.reflex, self.news = Reflex(tracker), AvoidanceNews(tell, clock.now)
+        self._tracker, self._ranges, self._modes, self._top_mps, self._clock = (
+            tracker,
+            ranges,
+            modes,
+            top_mps,
+            clock,
+        )
+        self._strikes = Strikes()
+        self._cause = NO_MISS  # of the wait
+        self._least_share = KEPT  # The last advice was known to keep this.
+        self._searched: Obstacles | None = None  # A hover has found no way past these.
+        self._looked_at_s = self._tried_at_s = self._waited_at_s = self._waiting_since_s = -math.inf
+        self._holding_since_s = math.inf
+        self._barring = _NO_ECHOES
+
+    def hurry(self) -> None:
+        """Something has changed, so the next look and the next try are made at once."""
+        self._looked_at_s = self._tried_at_s = -math.inf
+
+    def on_flown(self, choice: Choice, is_new_task: bool) -> None:
+        self.diversion, self._holding_since_s = choice.diversion, math.inf
+        self._waited_at_s = -math.inf if is_new_task else self._waited_at_s
+        if choice.cause.share < KEPT:
+            self._cause = choice.cause
+            self._tell_of(choice.cause, choice.advice)
+        if choice.advice is None:
+            self.hurry()
+
+    def filtered(
+        self, task: Task, plan: Plan, course: Callable[[Snapshot, Departure], Trajectory], insists: bool
+    ) -> Chooser:
+        """Chooses the course, or what must be flown in its place. It may keep a present one that is safer."""
+
+        def chooser(now: Snapshot, departure: Departure) -> Callable[[], Choice | None]:
+            if now.world.is_as_charted or task.paused:
+                return lambda: Choice(course(now, departure))
+            situation = self._situation(now, plan, task)
+            look_at_present = self._look(situation, stops=False)
+
+            def choose() -> Choice | None:
+                trajectory = course(now, departure)
+                track, miss = situation.look(trajectory.legs, 0.0, 0.0, stops=False)
+                if miss.share >= KEPT:
+                    return Choice(trajectory)
+                nominal_path = Remainder([], trajectory.legs)
+                adviser = Adviser(situation, departure, nominal_path, is_astray=False)
+                advice = adviser.going_on() or adviser.giving_way(track, miss)
+                if (advice.miss if advice else miss).share < KEPT <= look_at_present()[
+                    1
+                ].share and not insists:
+                    return None
+                return (
+                    Choice.of(advice, nominal_path, now.world, miss)
+                    if advice
+                    else Choice(trajectory, cause=miss)
+                )
+
+            return choose
+
+        return chooser
+
+    async def attend(self, now: Snapshot, task: Task, replan: Replan) -> None:
+        """Look ahead if that is due, and have the navigator fly what it calls for."""
+        tracker, diversion, progress = self._tracker, self.diversion, self._tracker.progress
+        is_held = tracker.is_holding and not task.paused
+        self._holding_since_s = min(self._holding_since_s, now.time_s) if is_held else math.inf
+        if now.world.is_as_charted and not diversion:
+            self.reflex.begin_look()
+            self.reflex.release()
+            return
+        if progress.finished or now.time_s < self._looked_at_s + _LOOK_EVERY_S:
+            return
+        self._looked_at_s, situation = now.time_s, self._situation(now, task.plan, task)
+        self._strikes.note(now.time_s, now.motion.position, situation.threats)
+        stops = task.paused and not (diversion and diversion.is_astray)
+        present, miss = await self._clock.compute(self._look(situation, stops))
+        if tracker.progress is not progress:
+            return
+        may_try = now.time_s >= self._tried_at_s + _TRY_EVERY_S
+        if miss.share < KEPT:
+            if may_try or miss.share < self._least_share - _WORSE_SHARE:
+                await self._avoid(now, task, replan, present, miss)
+            return
+        self.reflex.release()
+        if struck := self._strikes.struck:  # It may be damaged, but has got clear first.
+            self._strikes.struck = None
+            raise Endangered(f"the vehicle may have struck {struck.name}")
+        if diversion and diversion.waits:
+            await self._wait(now, task, replan, diversion, may_try)
+        elif diversion and (
+            diversion.shared_m == math.inf
+            or progress.flown_m + norm(now.motion.velocity) > diversion.shared_m
+        ):
+            self.diversion = None  # The detour can no longer be undone.
+        elif diversion and now.world.has_lost_any_of(diversion.world):
+            if not await self._advise(task, replan, lambda adviser: adviser.going_on(), undoes=True):
+                self.diversion = None
+
+    def nominal_path(self, task: Task, departure: Departure, undoes: bool = False) -> Remainder:
+        """What would be flown from here, but for obstacles and pauses."""
+        progress, diversion = self._tracker.progress, self.diversion
+        if diversion and diversion.is_astray:
+            return diversion.nominal_path
+        whole, earlier_m, held_s = Remainder([], progress.legs[progress.index :]), 0.0, self._held_s()
+        if diversion and (diversion.waits or undoes):
+            whole, earlier_m = diversion.nominal_path, progress.earlier_m
+            held_s = 0.0 if progress.leg.hold_s == math.inf else held_s
+        return whole.after(earlier_m + departure.flown_m, progress.passed, held_s).marked(task.place)
+
+    def _situation(self, now: Snapshot, plan: Plan, task: Task) -> Situation:
+        """Whatever is known now is planned for."""
+        self.reflex.begin_look()
+        motion, echoes = now.motion, now.world.echoes()
+        ways = plan.ways.in_wind(max(plan.wind_mps, norm(motion.wind)))
+        asked_mps = task.speed_mps and task.speed_mps * ways.envelope.true_per_indicated
+        if self._ranges.room_m < _HALTED_M:
+            self._barring = echoes
+        elif not self.diversion:  # else its sensors may look another way for now
+            self._barring = _NO_ECHOES
+        threats, pacing = (
+            now.world.threats(plan.mission.speed_mps),
+            ways.pacing(norm(motion.velocity), asked_mps, motion.wind),
+        )
+        return Situation(
+            plan, ways, threats, pacing, min(plan.fastest_mps, self._top_mps), echoes, self._barring
+        )
+
+    def _look(self, situation: Situation, stops: bool) -> Callable[[], tuple[Track, Miss]]:
+        progress = self._tracker.progress
+        return partial(situation.look, progress.legs[progress.index :], progress.s, self._held_s(), stops)
+
+    async def _avoid(self, now: Snapshot, task: Task, replan: Replan, present: Track, miss: Miss) -> None:
+        is_paused, progress = task.paused, self._tracker.progress
+        may_go = not (is_paused or (self.diversion and self.diversion.waits))
+        self._tried_at_s = now.time_s
+
+        def advise(adviser: Adviser) -> Advice | None:
+            return (may_go and adviser.going_on()) or adviser.giving_way(
+                present, miss, may_stop_later=not is_paused
+            )
+
+        choice = await self._advise(task, replan, advise, cause=miss)
+        if choice is None and self._tracker.progress is progress:
+            self.reflex.release()  # Braking is no better either.
+            self._tell_of(miss, None)
+        self._give_up_if_it_helps(now, choice.advice.miss if choice and choice.advice else miss)
+
+    def _tell_of(self, miss: Miss, advice: Advice | None) -> None:
+        self._least_share = min((advice.miss if advice else miss).share, KEPT)
+        self.news.tell_of(miss, advice)
+
+    def _give_up_if_it_helps(self, now: Snapshot, kept: Miss) -> None:
+        """The autopilot's hold keeps to no bound of the mission's, so it may stop where we cannot."""
+        obstacle, stop = kept.obstacle, self._modes.stop_line(*now.motion[:2])
+        if stop is None or not obstacle or kept.share >= GUARDED_SHARE or any(obstacle.velocity):
+            return
+        if now.world.threats(1.0).standing_shares(stop).min() > max(kept.share, 0.0) + BETTER_SHARE:
+            raise Endangered(f"only the autopilot's own stop can keep clear of {obstacle.name}")
+
+    async def _wait(
+        self, now: Snapshot, task: Task, replan: Replan, diversion: Diversion, may_try: bool
+    ) -> None:
+        now_s, world, cause = now.time_s, now.world, self._cause.obstacle
+        is_staying = diversion.nominal_path.reaching(0.0).head[0].role == "stop"
+        if task.paused or is_staying or now_s > self._waited_at_s + _FREE_AGAIN_S:
+            self._waiting_since_s = now_s
+        self._waited_at_s = now_s
+        at_rest = self._tracker.is_holding and norm(now.motion.velocity) < HOVER_MPS
+        is_still = at_rest and not world.sightings
+        if may_try and not task.paused and not (is_still and self._searched is world.reported):
+            self._tried_at_s = now_s
+            if await self._advise(
+                task, replan, lambda adviser: adviser.going_on(_SURE_S, hurried=not at_rest)
+            ):
+                self._searched, self._least_share = None, KEPT
+                if diversion.kind != "pause":
+                    self.news.tell_clear()
+                return
+            self._searched = world.reported if is_still else None
+        patience_s = task.patience_s or (_MOVING_PATIENCE_S if cause and any(cause.velocity) else _PATIENCE_S)
+        if now_s > self._waiting_since_s + patience_s:
+            raise Blocked(
+                f"{cause.name if cause else 'an obstacle'} has blocked the way for {patience_s:g} s"
+            )
+
+    async def _advise(
+        self,
+        task: Task,
+        replan: Replan,
+        advise: Callable[[Adviser], Advice | None],
+        undoes: bool = False,
+        cause: Miss = NO_MISS,
+    ) -> Choice | None:
+        def chooser(now: Snapshot, departure: Departure) -> Callable[[], Choice | None]:
+            situation, nominal_path = (
+                self._situation(now, task.plan, task),
+                self.nominal_path(task, departure, undoes),
+            )
+            is_astray = bool(self.diversion and self.diversion.is_astray)
+
+            def choose() -> Choice | None:
+                advice = advise(Adviser(situation, departure, nominal_path, is_astray))
+                return advice and Choice.of(advice, nominal_path, now.world, cause)
+
+            return choose
+
+        try:
+            return await replan(chooser)
+        except Unflyable:
+            return None
+
+    def _held_s(self) -> float:
+        return max(self._clock.now() - self._holding_since_s, 0.0)

@@ -1,0 +1,159 @@
+"""What the payload should be doing, which follows from where the vehicle is in its mission. It does no I/O."""
+
+import math
+from collections.abc import Iterable, Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+from offboard.mission.model import Action
+from offboard.planning.resuming.lasting import restoring
+
+_UNCHANGED = -1
+
+
+class _Command(IntEnum):
+    DO_SET_ROI_LOCATION = 195
+    DO_SET_ROI_NONE = 197
+    DO_SET_CAM_TRIGG_DIST = 206
+    DO_SET_CAM_TRIGG_INTERVAL = 214
+    DO_SPRAYER = 216
+    OBLIQUE_SURVEY = 260
+    IMAGE_START_CAPTURE = 2000
+    IMAGE_STOP_CAPTURE = 2001
+    DO_TRIGGER_CONTROL = 2003
+    VIDEO_START_CAPTURE = 2500
+    VIDEO_STOP_CAPTURE = 2501
+
+
+class Switch(NamedTuple):
+    """Something that goes on until it is stopped, named by the command that stops it."""
+
+    name: str
+    stop: Action
+    needs_path: bool  # It runs on the mission's path alone. A video or a gimbal goes on beside it too.
+
+
+def switch_of(action: Action) -> tuple[Switch | None, bool]:
+    """The switch that a command concerns, and whether the command turns it on."""
+
+    def switch(name: str, command: _Command, *parameters: float, needs_path: bool = True) -> Switch:
+        return Switch(name, Action(command.value, (*parameters, *[0.0] * 7)[:7], command.name), needs_path)
+
+    first, second, third, fourth = (
+        0.0 if math.isnan(each) else each for each in (*action.parameters, 0, 0, 0, 0)[:4]
+    )
+    trigger = "the camera's trigger"
+    match action.command:
+        case _Command.IMAGE_START_CAPTURE if third != 1:  # One picture ends by itself.
+            return switch(trigger, _Command.IMAGE_STOP_CAPTURE, first), True
+        case _Command.IMAGE_STOP_CAPTURE:
+            return switch(trigger, _Command.IMAGE_STOP_CAPTURE, first), False
+        case _Command.VIDEO_START_CAPTURE:
+            return switch("the video", _Command.VIDEO_STOP_CAPTURE, first, third, needs_path=False), True
+        case _Command.VIDEO_STOP_CAPTURE:
+            return switch("the video", _Command.VIDEO_STOP_CAPTURE, first, second, needs_path=False), False
+        case _Command.DO_SET_CAM_TRIGG_DIST if first >= 0:
+            return switch(trigger, _Command.DO_SET_CAM_TRIGG_DIST, 0, 0, 0, fourth), first > 0
+        case _Command.OBLIQUE_SURVEY if first >= 0:
+            return switch(trigger, _Command.DO_SET_CAM_TRIGG_DIST), first > 0
+        case _Command.DO_TRIGGER_CONTROL if first >= 0:
+            return switch(trigger, _Command.DO_TRIGGER_CONTROL, 0, _UNCHANGED, _UNCHANGED), first > 0
+        case _Command.DO_SET_CAM_TRIGG_INTERVAL if first > 0:  # An interval of 0 is ignored.
+            return switch(trigger, _Command.DO_TRIGGER_CONTROL, 0, _UNCHANGED, _UNCHANGED), True
+        case _Command.DO_SPRAYER:
+            return switch("the sprayer", _Command.DO_SPRAYER), first == 1
+        case _Command.DO_SET_ROI_LOCATION | _Command.DO_SET_ROI_NONE:
+            is_on = action.command == _Command.DO_SET_ROI_LOCATION
+            return switch("the gimbal's tracking", _Command.DO_SET_ROI_NONE, first, needs_path=False), is_on
+    return None, False
+
+
+class PayloadState:
+    """Gives the commands that make up the difference between what is wanted and what has been confirmed."""
+
+    def __init__(self) -> None:
+        self.unanswered: list[Action] = []  # These are the mission's own, due or sent.
+        self._due: list[Action] = []
+        self._asked: dict[Switch, list[Action]] = {}  # The mission has these on, by those commands.
+        self._on: set[Switch] = set()  # Our last command to each of these was a start.
+        self._ours: set[Switch] = set()  # Each may be running on our account, until its stop is answered.
+        self._confirmed: set[Switch] = set()  # Of those, each has accepted a start.
+        self._lost: set[Switch] = set()  # The stop of each got no answer.
+
+    @property
+    def is_idle(self) -> bool:
+        return not (self._due or self._asked or self._on or self._lost)
+
+    @property
+    def running(self) -> list[str]:
+        """The names of what may be running on our account."""
+        return sorted({each.name for each in self._ours})
+
+    def begin(self, opening: Sequence[Action]) -> None:
+        """Another task is flown. All that the last one had on goes off, unless this one opens with it."""
+        before, self._asked = self._asked, {}
+        for action in opening:
+            switch, _ = switch_of(action)
+            if switch and action in before.get(switch, ()):
+                self._asked[switch] = before[switch]
+            else:
+                self.ask([action])
+
+    def rejoin(self) -> None:
+        """The path is joined further back, where its own commands say what runs."""
+        self._asked = {switch: starts for switch, starts in self._asked.items() if not switch.needs_path}
+
+    def ask(self, actions: Iterable[Action]) -> None:
+        """The vehicle has come to these."""
+        for action in actions:
+            self._due.append(action)
+            self.unanswered.append(action)
+
+    def commands(self, is_on_path: bool) -> list[Action]:
+        """What is to be sent now, in order."""
+        commands, due, self._due = [], self._due, []
+        for action in due:
+            switch, starts = switch_of(action)
+            if switch:
+                earlier = [each for each in self._asked.pop(switch, ()) if each.command != action.command]
+                self._asked |= {switch: [*earlier, action]} if starts else {}
+            if switch and starts and switch.needs_path and not is_on_path:
+                self._forget(action)
+            else:
+                commands.append(action)
+                self._note_sent(switch, starts)
+        for switch in sorted({*self._asked, *self._on, *self._lost}, key=lambda each: each.stop.command):
+            is_wanted = switch in self._asked and (is_on_path or not switch.needs_path)
+            if is_wanted and switch not in self._on:
+                commands += restoring(self._asked[switch])
+                self._note_sent(switch, True)
+            elif not is_wanted and (switch in self._on or switch in self._lost):
+                commands += [switch.stop] if switch in self._ours else []
+                self._note_sent(switch, False)
+        return commands
+
+    def note_answer(self, action: Action, accepted: bool | None) -> None:
+        """None stands for no answer, after which a start may have been obeyed and a stop may not."""
+        self._forget(action)
+        switch, starts = switch_of(action)
+        if switch is None:
+            return
+        if starts and accepted:
+            self._confirmed.add(switch)
+        elif starts and accepted is False and switch not in self._confirmed:
+            self._ours.discard(switch)  # Whatever runs is somebody else's.
+        elif not starts and switch not in self._on and switch in self._ours:
+            if accepted is None:
+                self._lost.add(switch)
+            else:
+                self._ours.discard(switch)
+                self._confirmed.discard(switch)
+
+    def _note_sent(self, switch: Switch | None, starts: bool) -> None:
+        if switch:
+            self._lost.discard(switch)
+            (self._on.add if starts else self._on.discard)(switch)
+            self._ours |= {switch} if starts else set()
+
+    def _forget(self, action: Action) -> None:
+        self.unanswered = [each for each in self.unanswered if each is not action]

@@ -1,0 +1,51 @@
+"""Keeps a vehicle slow enough to stop in what its range sensors see."""
+
+import math
+
+import numpy as np
+
+from offboard.control.constraint import FREE, Constraint
+from offboard.control.tracker import Tracker
+from offboard.planning.envelope import USABLE
+from offboard.tasks.task import Snapshot
+from offboard.vectors import norm
+from offboard.world.scans import room_m
+
+_LOOK_EVERY_S = 0.05
+_SENSOR_LAG_S = 0.15  # from an echo to our command, besides the link
+# The way opens no faster than this, so one reading that misses the obstacle moves the vehicle little.
+_OPENING_MPS = 4.0
+_BACKING_M = 0.3  # from something too near: as many m/s, back along the path
+_SAMPLES = 40
+
+
+class RangeLimiter:
+    def __init__(self, tracker: Tracker) -> None:
+        self.room_m = math.inf  # The sensors let it go so much further along the path.
+        self._tracker = tracker
+        self._seen_m, self._looked_at_s = math.inf, -math.inf
+
+    def constraint(self, now: Snapshot, dt_s: float) -> Constraint:
+        if not now.world.scans:
+            return FREE
+        tracker, speed_mps = self._tracker, norm(now.motion.velocity)
+        braking_mps2 = min(tracker.trajectory.along_mps2, USABLE * tracker.limits.vertical_mps2)
+        horizon_m = (speed_mps + 1.0) * (
+            3.0 + speed_mps / braking_mps2
+        )  # Braking would begin well within this.
+        self._seen_m -= speed_mps * dt_s
+        if now.time_s >= self._looked_at_s + _LOOK_EVERY_S:
+            self._looked_at_s = now.time_s
+            self._seen_m = self._look(now, horizon_m) - speed_mps * _SENSOR_LAG_S
+        opened_m, s = self.room_m + _OPENING_MPS * dt_s, tracker.progress.s
+        self.room_m = max(
+            min(self._seen_m, math.inf if opened_m > horizon_m else opened_m), -min(_BACKING_M, max(s, 0.0))
+        )
+        return Constraint(stop_at_s=s + self.room_m)
+
+    def _look(self, now: Snapshot, horizon_m: float) -> float:
+        leg, s = self._tracker.progress.leg, self._tracker.progress.s
+        ahead_m = np.linspace(0.0, min(horizon_m, max(leg.end_s - s, 0.0)), _SAMPLES)  # a leg ends at rest
+        points = np.array([leg.path.at(s + each).position for each in ahead_m.tolist()])
+        clearance_m = self._tracker.plan.mission.clearance_m
+        return room_m(now.world.scans, ahead_m, points + (now.motion.position - points[0]), clearance_m)

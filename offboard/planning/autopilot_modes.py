@@ -1,0 +1,193 @@
+"""Where the autopilot's own take-off, hold, return and landing take a vehicle. They know nothing of our plan.
+
+Each airframe has one model of them. It is an estimate from the autopilot's parameters, and errs on the wide side.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import Enum
+from typing import ClassVar, TypeVar
+
+import numpy as np
+
+from offboard.mission.model import LocalMission
+from offboard.paths.knots import Floats, running_total
+from offboard.vectors import Vec
+from offboard.world.fence import Fence, area_breaches, barriers, clearances_m
+from offboard.world.obstacle import Obstacle
+from offboard.world.obstacles import GUARDED_SHARE, Obstacles
+from offboard.world.tracks import Threats, Track
+from offboard.world.world import World
+
+SLOW_SHARE = 0.7  # Its timing is rough, so a return is predicted at this share of its speed too.
+_MARGIN_SHARE = 0.3  # of the corridor: an autopilot keeps to its line only so well
+_LEAST_HEADWAY_MPS = 0.5
+_LANDING_S = 20.0  # The last metres are flown slowly.
+_SPOOLING_S = 10.0
+_SLOW_CLIMB_MPS = 1.0
+_RINGS = (0.4, 0.8, 1.2, 1.7, 2.4, 3.5, 5.0, 8.0)  # of a hold's reach
+_BEARINGS = 16
+_STEPS = 8  # of each leg of a track, since a step counts at every height that it spans
+_SAMPLE_M = 2.0
+_MOST_SAMPLES = 400
+
+
+class Mode(Enum):
+    OFFBOARD = "offboard"  # Guided, on ArduPilot
+    TAKEOFF = "take-off"
+    HOLD = "hold"
+    RETURN = "return"
+    LAND = "land"
+    MISSION = "mission"  # one that is stored on the vehicle
+    OTHER = "other"  # a pilot's mode, or one we do not know
+
+
+@dataclass(frozen=True)
+class ModeSettings:
+    """The autopilot's parameters that decide this. The defaults stand for one that is not known yet."""
+
+    takeoff_height: tuple[float, str] | None = None  # climbed to whatever we ask, and its parameter
+    takeoff_climb_mps: tuple[float, float] = (2.5, 10.0)  # a fixed-wing's, slowest and fastest
+    takeoff_circle_m: float = math.inf  # it may end its climb in a loiter round a point this far ahead
+    loiters_clockwise: bool = True
+    cruise_mps: float | None = None  # its speed, for a fixed-wing through the air; None is the mission's
+    descent_mps: float = 1.5
+    loiter_radius_m: float = 80.0
+    return_height_m: float = 0.0  # it climbs to at least this
+
+
+@dataclass(frozen=True)
+class AutopilotModes(ABC):
+    settings: ModeSettings
+    mission: LocalMission  # It gives home, and the fence that is asked about.
+
+    usual_return_height_m: ClassVar[float]  # This is the higher of the two autopilots' defaults.
+
+    @property
+    def cruise_mps(self) -> float:
+        return self.settings.cruise_mps or self.mission.speed_mps
+
+    def within(self, fence: Fence) -> "AutopilotModes":
+        return replace(self, mission=replace(self.mission, fence=fence))
+
+    @abstractmethod
+    def predict(self, mode: Mode, position: Vec, velocity: Vec) -> list[Track]:
+        """The ways in which a hold, a return or a landing from here may be flown."""
+
+    @abstractmethod
+    def predict_takeoff(self, position: Vec, velocity: Vec, top_m: float) -> list[Track]:
+        """The same for a take-off that is under way."""
+
+    @abstractmethod
+    def clearance_m(self, mode: Mode, position: Vec, velocity: Vec) -> float:
+        """How far inside the fence and above the ground this mode keeps. It is negative where it crosses."""
+
+    @abstractmethod
+    def is_blocked(self, mode: Mode, position: Vec, velocity: Vec) -> bool:
+        """Whether this mode may come within the clearance of an obstacle, or near a keep-out zone."""
+
+    @abstractmethod
+    def stop_line(self, position: Vec, velocity: Vec) -> Floats | None:
+        """Points along the way on which a hold comes to rest, if it does."""
+
+    @abstractmethod
+    def clear_places(self, position: Vec, velocity: Vec) -> list[Vec]:
+        """Places at this height where the autopilot may be left with the vehicle, the soonest reached first."""
+
+    @abstractmethod
+    def _straight_home(self, position: Vec) -> list[Vec]:
+        """The corners of a return that nothing disturbs."""
+
+    @abstractmethod
+    def _climbing_s(self, rise_m: float) -> float:
+        """What a climb to the return's height adds to its time."""
+
+    def return_s(self, distance_m: float, height_m: float, speed_mps: float) -> float:
+        """How long a return takes until it is on the ground, at this speed made good."""
+        settings = self.settings
+        top_m = max(height_m, min(settings.return_height_m, distance_m), 0.0)  # PX4 climbs less near home.
+        level_s = distance_m / max(speed_mps, _LEAST_HEADWAY_MPS)
+        down_s = top_m / max(settings.descent_mps, _LEAST_HEADWAY_MPS) + _LANDING_S
+        return self._climbing_s(top_m - max(height_m, 0.0)) + level_s + down_s
+
+    def return_would_breach(self, position: Vec) -> bool:
+        """Far worse than blocked: the straight way enters a zone, or what a flight is ended for of a clearance."""
+        fence, line = barriers(self.mission.fence), np.array(self._straight_home(position))
+        if any(area_breaches(Fence(areas=fence.areas), line)):
+            return True
+        if not fence.obstacles:
+            return False
+        where, s = fence.obstacles.map, np.arange(len(line), dtype=float)
+        return len(where.intrusions(s, line, GUARDED_SHARE * where.clearances_m).obstacle) > 0
+
+    def over_home(self, position: Vec) -> Vec:
+        """The point at this height over home, or over where a stored landing begins."""
+        east, north, _ = next(
+            (item.position for item in self.mission.landing if item.position), self.mission.home
+        )
+        return east, north, position[2]
+
+    def _passes_near(self, line: Sequence[Vec], spread_m: float = 0.0) -> bool:
+        """Whether a level line, flown this far to either side, passes a zone or a clearance too narrowly."""
+        fence, margin_m = (
+            barriers(self.mission.fence),
+            spread_m + _MARGIN_SHARE * self.mission.profile.corridor_m,
+        )
+        points, zones = np.array(line), Fence(areas=fence.areas)
+        if fence.obstacles:
+            where = fence.obstacles.map
+            passes_over = points[0, 2] >= where.tops_m + where.clearances_m
+            if where.blocks(
+                points[None, :, :2], np.where(passes_over, np.nan, where.clearances_m + margin_m)
+            )[0]:
+                return True
+        return zones.has_walls and (
+            any(area_breaches(zones, points))
+            or float(clearances_m(zones, straight(*line[-2:])).min()) < margin_m
+        )
+
+    def _places_round(self, position: Vec, velocity: Vec, reach_m: float, turn_m: float) -> Floats:
+        """Rings of points round the vehicle, by their distance and by `turn_m` for each radian off its course."""
+        ahead = np.exp(
+            1j * (math.atan2(velocity[1], velocity[0]) + np.arange(_BEARINGS) * math.tau / _BEARINGS)
+        )
+        offsets = np.outer(_RINGS, reach_m * ahead).ravel()
+        offsets = offsets[np.argsort(np.abs(offsets) + turn_m * np.abs(np.angle(offsets / ahead[0])))]
+        return np.column_stack(
+            (position[0] + offsets.real, position[1] + offsets.imag, np.full(len(offsets), position[2]))
+        )
+
+    @property
+    def _spare_m(self) -> float:
+        """What makes up the whole clearance, of which the fence counts only the guarded share."""
+        return (1 - GUARDED_SHARE) * self.mission.clearance_m if self.mission.fence.obstacles else 0.0
+
+
+Model = TypeVar("Model", bound=AutopilotModes, covariant=True)
+
+
+def in_the_way_up(world: World, ground: Vec, top_m: float) -> Obstacle | None:
+    """What would come within its clearance of a take-off that began now, which gives way to nothing."""
+    lasts_s = _SPOOLING_S + max(top_m - ground[2], 0.0) / _SLOW_CLIMB_MPS
+    column = Track(
+        np.array([0.0, lasts_s]), np.array([ground, (*ground[:2], top_m)])
+    )  # It may be at any height.
+    miss = Threats(Obstacles(), world.movers, _SLOW_CLIMB_MPS).closest(column, for_good=True)
+    return miss.obstacle if miss.share < 1.0 else None
+
+
+def straight(start: Vec | Floats, end: Vec | Floats) -> Floats:
+    """Points along a line, close enough not to step over a keep-out zone."""
+    return np.linspace(start, end, min(2 + math.ceil(math.dist(start, end) / _SAMPLE_M), _MOST_SAMPLES))
+
+
+def track_along(start: Vec, legs: Sequence[tuple[Vec, float]]) -> Track:
+    """Straight legs, each given by its end and its speed."""
+    points, steps_s = [np.array([start])], []
+    for end, speed_mps in legs:
+        points.append(np.linspace(start, end, _STEPS + 1)[1:])
+        steps_s += [math.dist(start, end) / max(speed_mps, 0.1) / _STEPS] * _STEPS
+        start = end
+    return Track(running_total(np.array(steps_s)), np.concatenate(points))

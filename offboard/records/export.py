@@ -1,0 +1,33 @@
+"""Writes the path to be flown to a file."""
+
+import pathlib
+from collections.abc import Iterator
+
+from offboard.errors import InputError
+from offboard.geodesy import AzimuthalEquidistant
+from offboard.planning.plan import Plan
+from offboard.planning.sampling import rows_of
+from offboard.records.export_maps import WRITERS
+
+
+def export(plan: Plan, file: pathlib.Path) -> None:
+    """As KML, GeoJSON or a QGroundControl plan if the suffix says so, and otherwise as CSV."""
+    source, writer = pathlib.Path(plan.mission.source), WRITERS.get(file.suffix.lower())
+    try:
+        if file.exists() and source.exists() and file.samefile(source):
+            raise InputError(f"{file} is the mission itself; export to another file")
+        pieces = [writer(plan)] if writer else _csv_rows(plan)  # a refusal comes before the file is touched
+        with file.open("w", encoding="utf-8", newline="") as out:
+            out.writelines(pieces)
+    except OSError as error:
+        raise InputError(f"cannot write {file}: {error.strerror}; choose another place") from None
+
+
+def _csv_rows(plan: Plan) -> Iterator[str]:
+    origin = plan.mission.origin
+    projection = AzimuthalEquidistant(origin) if origin else None
+    yield "east,north,up,speed,lat,lon\n" if projection else "east,north,up,speed\n"
+    for batch in rows_of(plan, 1.0):
+        for east, north, up, speed in (batch.round(6) + 0.0).tolist():  # which makes -0 a plain 0
+            geo = ",{:.11f},{:.11f}".format(*projection.to_geo(east, north)) if projection else ""
+            yield f"{east:.6f},{north:.6f},{up:.6f},{speed:.4f}{geo}\n"

@@ -1,0 +1,165 @@
+"""The path to be flown as KML, GeoJSON or a QGroundControl plan, to be seen on a map."""
+
+import json
+import math
+from collections.abc import Callable, Iterator
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from offboard.errors import InputError
+from offboard.geodesy import AzimuthalEquidistant
+from offboard.mission.model import Action
+from offboard.paths.knots import Floats, interval_of, running_total
+from offboard.paths.polylines import simplify
+from offboard.planning.legs import Leg, chain_of
+from offboard.planning.plan import Plan
+from offboard.readers.commands import SENT, Command
+from offboard.readers.items import FRAME_ABOVE_HOME, FRAME_NONE
+from offboard.readers.track import ABOVE_HOME
+from offboard.world.fence import FenceCircle
+
+_LINE_WITHIN_M = 0.02
+_PLAN_WITHIN_M = 0.2  # a ground station draws each waypoint as a marker, so a plan has fewer
+_SPEED_STEP = 0.05  # a smaller share is no change of speed
+_MOST_ITEMS = 65_000  # MAVLink numbers them in 16 bits
+_QUADROTOR, _AEROPLANE = 2, 1  # MAV_TYPE
+
+
+def as_kml(plan: Plan) -> str:
+    coordinates = "\n".join(",".join(map(str, position)) for position in _line(plan))
+    return f"""<?xml version="1.0" encoding="UTF-8"?>
+<kml xmlns="http://www.opengis.net/kml/2.2">
+<Placemark>
+<name>{escape(plan.mission.name)}</name>
+<description>Heights are above home. A map draws them above the ground under each point.</description>
+<Style><LineStyle><color>ff0080ff</color><width>3</width></LineStyle></Style>
+<ExtendedData><Data name="heights"><value>{ABOVE_HOME}</value></Data></ExtendedData>
+<LineString>
+<altitudeMode>relativeToGround</altitudeMode>
+<coordinates>
+{coordinates}
+</coordinates>
+</LineString>
+</Placemark>
+</kml>
+"""
+
+
+def as_geojson(plan: Plan) -> str:
+    feature = {
+        "type": "Feature",
+        "properties": {"name": plan.mission.name, "heights": ABOVE_HOME},
+        "geometry": {"type": "LineString", "coordinates": _line(plan)},
+    }
+    return json.dumps({"type": "FeatureCollection", "features": [feature]}) + "\n"
+
+
+def as_qgc_plan(plan: Plan) -> str:
+    """With its speeds, holds, commands and fence. Headings and landings on the way are left out."""
+    mission, to_geo = plan.mission, _to_geo(plan)
+    home = to_geo(*mission.home[:2])
+    items = [_item(Command.TAKEOFF, 0, 0, 0, None, *home, plan.takeoff_height_m)]
+    items += _commands(mission.start_actions)
+    speed_mps = 0.0
+    for index, leg in enumerate(plan.legs):
+        for (east, north, up), wanted_mps, hold_s, actions in _stops(leg, with_start=index == 0):
+            if abs(wanted_mps - speed_mps) > _SPEED_STEP * wanted_mps:
+                speed_mps = round(wanted_mps, 2)
+                items.append(_item(Command.CHANGE_SPEED, int(mission.airframe.hovers), speed_mps, -1))
+            items.append(_item(Command.WAYPOINT, 0, 0, 0, None, *to_geo(east, north), round(up, 3)))
+            end = items[-1]["params"][4:]
+            items += _commands(actions)
+            if hold_s:
+                items.append(_item(Command.LOITER_TIME, hold_s, 0, 0, None, *end))
+    if mission.finish == "hold":
+        items.append(_item(Command.LOITER_UNLIMITED, 0, 0, 0, None, *end))
+    elif mission.finish == "land" and mission.airframe.hovers:
+        items.append(_item(Command.LAND, 0, 0, 0, None, *end[:2], 0))
+    else:
+        items.append(_item(Command.RETURN))
+    if len(items) > _MOST_ITEMS:
+        raise InputError(f"the path takes more than {_MOST_ITEMS:,} mission items; export it as KML or CSV")
+    polygons, circles = [], []
+    for area in mission.fence.areas:
+        entry = {"version": 1, "inclusion": area.stay_inside}
+        if isinstance(area, FenceCircle):
+            circles.append({**entry, "circle": {"center": to_geo(*area.center), "radius": area.radius_m}})
+        else:
+            polygons.append({**entry, "polygon": [to_geo(*corner) for corner in area.corners]})
+    document = {
+        "fileType": "Plan",
+        "version": 1,
+        "groundStation": "Offboard",
+        "mission": {
+            "version": 2,
+            "firmwareType": 0,
+            "vehicleType": _QUADROTOR if mission.airframe.hovers else _AEROPLANE,
+            "cruiseSpeed": mission.speed_mps,
+            "hoverSpeed": mission.speed_mps,
+            "plannedHomePosition": [*home, (mission.origin and mission.origin.amsl_m) or 0],
+            "items": [item | {"doJumpId": number} for number, item in enumerate(items, 1)],
+        },
+        "geoFence": {"version": 2, "polygons": polygons, "circles": circles},
+        "rallyPoints": {"version": 2, "points": []},
+    }
+    return json.dumps(document, indent=1) + "\n"
+
+
+WRITERS = {".kml": as_kml, ".geojson": as_geojson, ".plan": as_qgc_plan}
+
+
+def _to_geo(plan: Plan) -> Callable[[float, float], list[float]]:
+    if plan.mission.origin is None:
+        raise InputError(
+            f"{plan.mission.source}: it is in metres from wherever home is, so it has no place on a map; "
+            "give the mission an origin: {lat:, lon:}, or export it as CSV"
+        )
+    projection = AzimuthalEquidistant(plan.mission.origin)
+    return lambda east_m, north_m: [round(degrees, 9) for degrees in projection.to_geo(east_m, north_m)]
+
+
+def _line(plan: Plan) -> list[tuple[float, float, float]]:
+    """Longitude, latitude and height."""
+    to_geo = _to_geo(plan)
+    _, points = chain_of([stretch for leg in plan.legs for stretch in leg.stretches]).outline()
+    kept = points[simplify(points, _LINE_WITHIN_M)].tolist()
+    return [(lon, lat, round(up, 3)) for east, north, up in kept for lat, lon in [to_geo(east, north)]]
+
+
+def _stops(leg: Leg, with_start: bool) -> Iterator[tuple[list[float], float, float, list[Action]]]:
+    """Each waypoint of a leg: position, the speed on the way there, hold, and commands."""
+    chain = chain_of(leg.stretches)
+    outline_s, points = chain.outline()
+    edges_s = running_total(np.concatenate([stretch.pace.lengths_m for stretch in leg.stretches]))
+    wanted_mps = np.concatenate([stretch.pace.wanted_mps for stretch in leg.stretches])
+    changes_s = edges_s[1:-1][np.abs(np.diff(wanted_mps)) > _SPEED_STEP * wanted_mps[1:]]
+    marks_s = np.array([s for s, _ in leg.actions])
+    s: Floats = np.unique(
+        np.concatenate((outline_s[simplify(points, _PLAN_WITHIN_M)], changes_s, marks_s)).round(2)
+    )
+    due: dict[int, list[Action]] = {}
+    for index, (_, action) in zip(np.searchsorted(s, marks_s.round(2)).tolist(), leg.actions, strict=True):
+        due.setdefault(index, []).append(action)
+    speeds_mps = wanted_mps[interval_of(edges_s, (s + np.append(s[0], s[:-1])) / 2)].tolist()
+    for index, position in enumerate(chain.positions(np.minimum(s, leg.end_s)).tolist()):
+        if index or with_start or index in due:
+            yield position, speeds_mps[index], leg.hold_s if index == len(s) - 1 else 0.0, due.get(index, [])
+
+
+def _commands(actions: list[Action] | tuple[Action, ...]) -> list[dict[str, Any]]:
+    return [_item(action.command, *action.parameters) for action in actions if action.command in SENT]
+
+
+def _item(command: int, *parameters: float | None) -> dict[str, Any]:
+    placed = command in (*range(Command.WAYPOINT, Command.RETURN), Command.LAND, Command.TAKEOFF)
+    values = [None if value is None or math.isnan(value) else value for value in (*parameters, *[0] * 7)[:7]]
+    frame = FRAME_ABOVE_HOME if placed else FRAME_NONE
+    return {
+        "type": "SimpleItem",
+        "autoContinue": True,
+        "command": int(command),
+        "frame": frame,
+        "params": values,
+    }

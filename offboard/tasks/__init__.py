@@ -1,0 +1,1 @@
+"""What is flown, one file each. A task owns its limits, speed, pause and progress, and does no I/O."""

@@ -1,0 +1,204 @@
+"""How far points and lines are from obstacles, at a cost that grows only with the obstacles near them."""
+
+import copy
+import threading
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from offboard.paths.clothoid import Complexes
+from offboard.paths.knots import Floats, Indices, norms
+from offboard.paths.rings import Ring, plane_points
+from offboard.world.obstacle import Obstacle
+
+_FINEST_M, _FINEST_RISE_M = 1.0, 0.05  # of the parts that a line is cut into near an obstacle
+_SPLIT, _MOST_PARTS = 12, 100_000
+_BATCH = 256
+_CHORDS = 4_096  # of a polyline at once, since each takes 300 bytes as a shape
+_MANY_CORNERS = 32  # an obstacle with more is measured through an index of its edges
+_NEGLIGIBLE_M = 0.001  # of so many corners, those this near to the outline of the rest are left out
+_FEW = 4  # so few distances are not worth building an index for, which a tick has no time to do
+
+
+class Intrusions(NamedTuple):
+    """Short parts of a line that are too near an obstacle, in order along it."""
+
+    from_s: Floats
+    to_s: Floats
+    obstacle: Indices
+    distance_m: Floats
+
+
+class ObstacleMap:
+    def __init__(self, obstacles: Sequence[Obstacle]) -> None:
+        self.obstacles = obstacles
+        self.shapes = np.array([_shape(each) for each in obstacles], object)
+        self.radii_m = np.array([each.radius_m for each in obstacles], float)
+        self.clearances_m = np.array([each.clearance_m for each in obstacles], float)
+        self.bottoms_m, self.tops_m = np.array([each.heights_m for each in obstacles]).reshape(-1, 2).T
+        self.bounds = shapely.bounds(self.shapes) + np.outer(self.radii_m, (-1, -1, 1, 1))
+        self._tree = shapely.STRtree(_boxes(self.bounds, self.clearances_m))
+        self._is_detailed = shapely.get_num_coordinates(self.shapes) > _MANY_CORNERS
+        self._indexed: dict[tuple[int, int], tuple[shapely.Geometry, shapely.Geometry]] = {}
+
+    def around(self, points: Floats, reach_m: float) -> Indices:
+        """The obstacles whose clearance may come this near to the box that holds the points."""
+        low, high = points[:, :2].min(axis=0) - reach_m, points[:, :2].max(axis=0) + reach_m
+        return np.sort(self._tree.query(shapely.box(low[0], low[1], high[0], high[1])))
+
+    def distances_m(self, points: Floats, which: Indices) -> Floats:
+        """From points to obstacles, broadcast against each other. Negative only inside a cylinder."""
+        level_m = self._level_m(shapely.points(points[..., :2]), which) - self.radii_m[which]
+        return self._in_space_m(level_m, points[..., 2], points[..., 2], which)
+
+    def nearest(self, points: Floats, share: float = 0.0) -> tuple[Floats, Indices]:
+        """For each point, the least of the distances less this share of the clearances, and whose it is."""
+        everything, kept_m = np.arange(len(self.shapes)), share * self.clearances_m
+        least, whose = [], []
+        for first in range(0, len(points), _BATCH):
+            batch = points[first : first + _BATCH]
+            middle = batch[len(batch) // 2]
+            from_middle_m = self.distances_m(middle, everything) - kept_m
+            which = np.flatnonzero(~(from_middle_m > from_middle_m.min() + 2 * norms(batch - middle).max()))
+            gaps_m = self.distances_m(batch[:, None], which) - kept_m[which]
+            least.append(gaps_m.min(axis=1))
+            whose.append(which[gaps_m.argmin(axis=1)])
+        return np.concatenate(least), np.concatenate(whose)
+
+    def nearest_beside(self, points: Floats, share: float) -> Floats:
+        """The same, level, and only from those that a level flight at each point's height does not pass over."""
+        which = np.flatnonzero(self.tops_m + self.clearances_m > points[:, 2].min())
+        level_m = self._level_m(shapely.points(points[:, None, :2]), which)
+        gaps_m = level_m - (self.radii_m + share * self.clearances_m)[which]
+        passes_over = points[:, 2:] >= (self.tops_m + self.clearances_m)[which]
+        least: Floats = np.where(passes_over, np.inf, gaps_m).min(axis=1, initial=np.inf)
+        return least
+
+    def within(self, point: Sequence[float], share: float) -> Obstacle | None:
+        """An obstacle that is nearer than this share of its clearance. Cheap enough for a tick."""
+        which = self._tree.query(shapely.points(point[0], point[1]))
+        if len(which):
+            gaps_m = self.distances_m(np.array(point), which) - share * self.clearances_m[which]
+            if gaps_m.min() < 0.0:
+                return self.obstacles[int(which[gaps_m.argmin()])]
+        return None
+
+    def blocks(self, lines: Floats, keep_m: Floats) -> NDArray[np.bool_]:
+        """Which level lines (n, points, 2) come nearer than `keep_m`. An obstacle with NaN there is ignored."""
+        shapes = np.asarray(shapely.linestrings(lines) if lines.shape[1] > 1 else shapely.points(lines[:, 0]))
+        line, which = self._pairs(shapes, keep_m)
+        near = self._level_m(shapes[line], which) < (keep_m + self.radii_m)[which]
+        return np.bincount(line[near], minlength=len(lines)) > 0
+
+    def intrusions(self, s: Floats, points: Floats, keep_m: Floats) -> Intrusions:
+        """Where a polyline comes nearer than `keep_m`, which has a value for each obstacle."""
+        pairs = [np.empty((2, 0), np.intp)]
+        for first in range(0, len(points) - 1, _CHORDS):
+            level = points[first : first + _CHORDS + 1, :2]
+            if len(self._pairs(np.array([shapely.box(*level.min(axis=0), *level.max(axis=0))]), keep_m)[0]):
+                part, which = self._pairs(
+                    shapely.linestrings(np.stack((level[:-1], level[1:]), axis=1)), keep_m
+                )
+                pairs.append(np.array((first + part, which)))
+        part, which = np.hstack(pairs)
+        ends = part[:, None] + np.arange(2)
+        parts = np.dstack((points[ends], s[ends]))
+        found: list[Any] = [np.empty((0, 4))]
+        while len(parts):
+            level_m = self._level_m(shapely.linestrings(parts[..., :2]), which)
+            heights = np.sort(parts[..., 2], axis=1)
+            distances_m = self._in_space_m(level_m - self.radii_m[which], heights[:, 0], heights[:, 1], which)
+            near = distances_m < keep_m[which]
+            steps = parts[:, 1] - parts[:, 0]
+            coarse = near & ((norms(steps[:, :3]) > _FINEST_M) | (np.abs(steps[:, 2]) > _FINEST_RISE_M))
+            coarse &= coarse.sum() * _SPLIT < _MOST_PARTS  # a coarse part errs on the safe side
+            found.append(np.column_stack((parts[..., 3], which, distances_m))[near & ~coarse])
+            cuts = parts[coarse, :1] + steps[coarse, None] * np.linspace(0.0, 1.0, _SPLIT + 1)[:, None]
+            parts = np.stack((cuts[:, :-1], cuts[:, 1:]), axis=2).reshape(-1, 2, 4)
+            which = np.repeat(which[coarse], _SPLIT)
+        table = np.concatenate(found)
+        from_s, to_s, whose, distances_m = table[np.argsort(table[:, 0], kind="stable")].T
+        return Intrusions(from_s, to_s, whose.astype(np.intp), distances_m)
+
+    def closest(self, s: Floats, points: Floats) -> tuple[float, float, int]:
+        """A polyline's least distance from any obstacle, where along it that is, and which."""
+        distances_m, whose = self.nearest(points)
+        row = int(distances_m.argmin())
+        least = float(distances_m[row]), float(s[row]), int(whose[row])
+        found = self.intrusions(s, points, np.full(len(self.shapes), least[0] - 0.01))  # between the points
+        if not len(found.obstacle):
+            return least
+        row = int(found.distance_m.argmin())
+        return float(found.distance_m[row]), float(found.from_s[row]), int(found.obstacle[row])
+
+    def ring(self, index: int, beyond_m: float = 0.0) -> Floats:
+        """A closed line round an obstacle, for drawing."""
+        reach_m, shape = self.radii_m[index] + beyond_m, self.shapes[index]
+        drawn: Floats = shapely.get_coordinates(shapely.buffer(shape, reach_m) if reach_m else shape)
+        return drawn
+
+    def corners(self, index: int) -> Complexes:
+        """An obstacle's corners, as east + i north."""
+        return plane_points(shapely.get_coordinates(self.shapes[index]))
+
+    def outline(self, index: int, tolerance_m: float) -> tuple[list[complex], float]:
+        """An obstacle's corners, without those within the tolerance of the rest, and how far off those lie."""
+        if len(corners := self.obstacles[index].corners) <= 4:
+            return [complex(*corner) for corner in corners], 0.0
+        every = shapely.get_coordinates(self.shapes[index])
+        ring = shapely.simplify(shapely.linestrings(np.vstack((every, every[:1]))), tolerance_m)
+        kept = shapely.get_coordinates(ring)[:-1]
+        off_m = np.abs(Ring(kept.tolist()).depths_m(plane_points(every))).max()
+        return plane_points(kept).tolist(), float(off_m)
+
+    def _level_m(self, shapes: Any, which: Indices) -> Floats:
+        """From shapes to the obstacles' own, broadcast against each other."""
+        if np.size(shapes) <= _FEW or not self._is_detailed[which].any():
+            return np.asarray(shapely.distance(shapes, self.shapes[which]))
+        shapes, which = np.broadcast_arrays(shapes, which)
+        # Through an index, GEOS crashes on a line of no length, which is not valid.
+        level_m, plain = np.zeros(which.shape), ~(self._is_detailed[which] & shapely.is_valid(shapes))
+        level_m[plain] = shapely.distance(shapes[plain], self.shapes[which[plain]])
+        for index in np.unique(which[~plain]).tolist():
+            whole, edges = self._index_of(index)
+            apart = (which == index) & ~plain
+            apart[apart] = ~shapely.intersects(whole, shapes[apart])
+            level_m[apart] = shapely.length(shapely.shortest_line(edges, shapes[apart]))
+        return level_m
+
+    def _index_of(self, index: int) -> tuple[shapely.Geometry, shapely.Geometry]:
+        """An obstacle and its edges, prepared. Each thread has its own, since using one changes it."""
+        if (key := (threading.get_ident(), index)) not in self._indexed:
+            edges = shapely.linestrings(shapely.get_coordinates(self.shapes[index]))
+            self._indexed[key] = copy.copy(self.shapes[index]), edges
+            shapely.prepare(self._indexed[key])
+        return self._indexed[key]
+
+    def _pairs(self, shapes: Any, keep_m: Floats) -> tuple[Indices, Indices]:
+        beyond_m = float(np.fmax.reduce(keep_m - self.clearances_m, initial=0.0))
+        if beyond_m > 0.0:
+            shapes = _boxes(shapely.bounds(shapes), np.array([beyond_m]))
+        shape, which = self._tree.query(shapes)
+        counts = ~np.isnan(keep_m[which])
+        return shape[counts], which[counts]
+
+    def _in_space_m(self, level_m: Floats, low_m: Floats, high_m: Floats, which: Indices) -> Floats:
+        upright_m = np.maximum(low_m - self.tops_m[which], self.bottoms_m[which] - high_m)
+        return np.where(upright_m > 0.0, np.hypot(np.maximum(level_m, 0.0), upright_m), level_m)
+
+
+def _boxes(bounds: Floats, margins_m: Floats) -> Any:
+    return shapely.box(*(bounds + np.outer(margins_m, (-1, -1, 1, 1))).T)
+
+
+def _shape(obstacle: Obstacle) -> shapely.Geometry:
+    corners: Any = obstacle.corners
+    if len(corners) > _MANY_CORNERS:
+        line = shapely.simplify(shapely.linestrings(corners), _NEGLIGIBLE_M, preserve_topology=False)
+        corners = shapely.get_coordinates(line)
+    if len(corners) < 3:
+        return shapely.linestrings(corners) if len(corners) == 2 else shapely.points(corners[0])
+    return shapely.Polygon(corners) if obstacle.solid else shapely.LinearRing(corners)

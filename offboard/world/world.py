@@ -1,0 +1,62 @@
+"""The one value that says what is round the vehicle. It never changes, so a planner may read it off the loop."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from offboard.paths.knots import Floats
+from offboard.vectors import Vec
+from offboard.world.fence import Fence
+from offboard.world.obstacles import Obstacles
+from offboard.world.scans import Scan, room_m
+from offboard.world.tracks import Mover, Threats
+
+_SCAN_SAMPLES = 40
+
+
+@dataclass(frozen=True)
+class World:
+    """Charted obstacles are planned round, and a way through one is refused. Reported ones may be waited for."""
+
+    charted: Fence  # The flight's fence, with all that the missions flown so far have declared.
+    reported: Obstacles  # These were set in flight, and stand.
+    fence: Fence  # Both together.
+    sightings: Sequence[tuple[Mover, float]] = ()  # Each mover where it was seen, and when.
+    scans: Sequence[Scan] = ()
+    time_s: float = 0.0
+
+    @cached_property
+    def movers(self) -> list[Mover]:
+        """Each mover where it is now."""
+        return [Mover(each.after(self.time_s - at_s), crewed) for (each, crewed), at_s in self.sightings]
+
+    @property
+    def is_as_charted(self) -> bool:
+        return not (self.reported or self.sightings)
+
+    def has_lost_any_of(self, earlier: "World") -> bool:
+        """Whether an obstacle has gone since, or been set elsewhere."""
+        if len(self.sightings) < len(earlier.sightings):
+            return True
+        return self.reported is not earlier.reported and not set(earlier.reported).issubset(self.reported)
+
+    def threats(self, escape_mps: float) -> Threats:
+        """What no plan has allowed for, looked for as far ahead as an escape at this speed needs."""
+        return Threats(self.reported, self.movers, escape_mps)
+
+    def echoes(self) -> Floats:
+        """East and north of all that the level range sensors see."""
+        hits = np.concatenate([np.empty(0, complex), *(each.hits() for each in self.scans)])
+        return np.column_stack((hits.real, hits.imag))
+
+    def has_echo_between(self, start: Vec, goal: Vec, clearance_m: float) -> bool:
+        """Whether an echo lies on the straight and level way from `start` to above `goal`."""
+        length_m = math.dist(start[:2], goal[:2])
+        if not (self.scans and length_m > 1.0):
+            return False
+        points = np.linspace(start, (*goal[:2], start[2]), _SCAN_SAMPLES)
+        scans = [each._replace(reach_m=2 * (length_m + clearance_m)) for each in self.scans]
+        return room_m(scans, np.linspace(0.0, length_m, _SCAN_SAMPLES), points, clearance_m) < length_m
