@@ -9,7 +9,6 @@ import numpy as np
 
 from offboard.airframes.choice import make_plan
 from offboard.guidance.law import GuidanceSettings
-from offboard.mission.airframe import Limits
 from offboard.mission.model import (
     Circle,
     FigureEight,
@@ -22,6 +21,7 @@ from offboard.mission.model import (
     Spline,
     Waypoint,
 )
+from offboard.mission.profile import Limits
 from offboard.planning.plan import Plan
 from offboard.preview.run import Start, run_preview
 from offboard.vectors import Vec, add, add_scaled, dot, scale, unit

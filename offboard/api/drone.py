@@ -15,8 +15,8 @@ from offboard.flight.obstacles.airspace import Airspace
 from offboard.flight.requests.first import FirstRequest
 from offboard.flight.requests.kinds import Follow, GoTo, TakeOff
 from offboard.mavlink.transport import Transport
-from offboard.mission.airframe import Vehicle
 from offboard.mission.model import Finish
+from offboard.mission.profile import Vehicle
 from offboard.readers.load import Mission, load_settings
 from offboard.readers.overrides import Overrides
 from offboard.records.summary import Summary

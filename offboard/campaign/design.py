@@ -24,8 +24,8 @@ from offboard.campaign.requests.script import draw_script
 from offboard.campaign.run import Run
 from offboard.campaign.scatter import scattered
 from offboard.errors import InputError
-from offboard.mission.airframe import AIRFRAMES, Vehicle
 from offboard.mission.model import LocalMission
+from offboard.mission.profile import PROFILES, Vehicle
 from offboard.planning.check import Launch
 from offboard.readers.load import Mission
 from offboard.simulator.body import from_compass
@@ -77,7 +77,7 @@ class Design:
 
     def allowed_m(self, vehicle: str) -> float:
         """From the path. Unless it is set, what a run's own report calls on the path."""
-        return self.max_error_m or AIRFRAMES[vehicle].on_path_m
+        return self.max_error_m or PROFILES[vehicle].on_path_m
 
     def mission(self, number: int) -> Mission:
         if not self.obstacles:
@@ -127,7 +127,7 @@ class Design:
             variation=Variation(**{name: drawn[name] for name in Variation._fields if name in drawn}),
             start=(start.real, start.imag),
             requests=() if self.missions else random_requests(random, placed.speed_mps),
-            takeoff_height_m=takeoff_height_m if placed.airframe.hovers else None,
+            takeoff_height_m=takeoff_height_m if placed.profile.hovers else None,
             phase=None,
             has_encounter=self.encounters,
             max_error_m=self.allowed_m(mission.vehicle),
@@ -197,7 +197,7 @@ def _as_planned(mission: Mission) -> tuple[float, float]:
 
 def _comes(phase: Phase, mission: LocalMission) -> bool:
     finishes = {"return": ("return",), "landing": ("return", "land")}
-    return phase not in finishes or (mission.airframe.hovers and mission.finish in finishes[phase])
+    return phase not in finishes or (mission.profile.hovers and mission.finish in finishes[phase])
 
 
 @functools.cache

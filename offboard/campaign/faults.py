@@ -7,7 +7,7 @@ from typing import Literal
 
 from offboard.campaign import injections as do
 from offboard.campaign.phases import Phase, between
-from offboard.mission.airframe import Vehicle
+from offboard.mission.profile import Vehicle
 from offboard.watching import Outcome
 
 Autopilot = Literal["px4", "ardupilot"]

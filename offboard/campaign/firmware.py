@@ -80,7 +80,7 @@ async def _fly(run: Run, sitl: Sitl, out: Path | None, observers: Sequence[Obser
         await link.connect(CONNECT_S)
         truth = FirmwareTruth(link, clock, (run.autopilot, run.mission.vehicle))
         await truth.start()
-        if not trace.mission.airframe.hovers:
+        if not trace.mission.profile.hovers:
             bank_deg = await link.read_parameter(BANK_LIMITS[run.autopilot], bytewise=False, attempts=10)
             trace.bank_limit_rad = math.radians(bank_deg or 90.0)
         tap = _Tap(make_transport(sitl.url), clock, truth.received)

@@ -10,7 +10,7 @@ from offboard.campaign.cross_track import worst_error
 from offboard.campaign.faults import Fault
 from offboard.campaign.takeover import commands_after_takeover, lasting_takeover
 from offboard.campaign.trace import Moment, Trace
-from offboard.mission.airframe import Limits
+from offboard.mission.profile import Limits
 from offboard.simulator.boundaries import Area, Circle, Polygon, clearance_m
 from offboard.simulator.setpoint import Demand
 from offboard.vectors import GRAVITY_MPS2, norm

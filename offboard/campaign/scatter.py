@@ -41,7 +41,7 @@ def random_field(random: Random, mission: LocalMission, count: int, wind_mps: fl
     path, clearance_m = sample_plan(plan)[:, :3], mission.clearance_m
     room_m = HOME_ROOM_M + (
         0.0
-        if mission.airframe.hovers
+        if mission.profile.hovers
         else FixedWingModes(ModeSettings(), mission).loiter_reach_m(mission.speed_mps + wind_mps)
     )
     # So many need ground to stand on: each takes a square of eight clearances.

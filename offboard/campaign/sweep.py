@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from offboard.campaign.faults import FAULTS, Craft
 from offboard.campaign.phases import Phase
 from offboard.campaign.run import Run
-from offboard.mission.airframe import Vehicle
 from offboard.mission.model import Finish
+from offboard.mission.profile import Vehicle
 from offboard.readers.load import Mission, load_mission
 from offboard.wind import Wind
 

@@ -81,7 +81,7 @@ def _ending(mission: "LocalMission") -> str:
     """What will really happen: only a stored landing brings a fixed-wing down."""
     if mission.landing:
         return "land, by the file's landing sequence, once it is stored on the vehicle"
-    if mission.airframe.hovers:
+    if mission.profile.hovers:
         return mission.finish
     return "hold, circling there" if mission.finish == "hold" else "return, in the autopilot's return mode"
 

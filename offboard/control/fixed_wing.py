@@ -5,7 +5,7 @@ import math
 from offboard.control.tracker import Command, Tracker, cross_velocity, level_steering
 from offboard.control.types import Motion, Response, TurnSetpoint
 from offboard.guidance.law import Steering
-from offboard.mission.airframe import Limits
+from offboard.mission.profile import Limits
 from offboard.paths.path import PathPoint
 from offboard.planning.departure import Departure
 from offboard.planning.legs import Leg

@@ -8,7 +8,7 @@ from offboard.control.multicopter import ALONG_MARGIN, LEASH_MPS, MOST_SCALE, tu
 from offboard.control.tracker import Command, forward_of
 from offboard.control.types import Response, VelocitySetpoint
 from offboard.control.yaw import YAW_RATE_RADPS
-from offboard.mission.airframe import Limits
+from offboard.mission.profile import Limits
 from offboard.planning.trajectory import Bounds
 from offboard.vectors import dot, norm
 

@@ -34,7 +34,7 @@ class Governor:
         self._path: Path | None = None
 
     def watch(self, trailing_mps: float, error_m: float, lean: Vec | None, dt_s: float) -> None:
-        share = min(error_m / self._mission.airframe.on_path_m, 1.0)
+        share = min(error_m / self._mission.profile.on_path_m, 1.0)
         self._roughness = max(share, self._roughness * (1.0 - dt_s / _CALMING_S))
         self._age_s += dt_s
         self._trailing_s = self._trailing_s + dt_s if trailing_mps > _TRAILING_MPS else 0.0

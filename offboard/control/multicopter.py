@@ -157,7 +157,7 @@ class MulticopterTracker(Tracker):
                 yaw.reset(heading_rad)
             setpoint = VelocitySetpoint(ZERO, ZERO, yaw.heading_rad, yaw.rate_radps)
 
-        arrival_m = min(ARRIVAL_M, ARRIVAL_SHARE * self.plan.mission.airframe.on_path_m)
+        arrival_m = min(ARRIVAL_M, ARRIVAL_SHARE * self.plan.mission.profile.on_path_m)
         if self._held_s is None and abs(leg.end_s - point.s) < arrival_m and abs(speed) < ARRIVAL_MPS:
             self._held_s = 0.0
         if self._held_s is not None and yaw.is_pointing:  # a hold counts from when the nose has arrived

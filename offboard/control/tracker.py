@@ -10,7 +10,7 @@ from offboard.control.types import Motion, Response, Setpoint
 from offboard.guidance.gains import PAPER_GAIN, default_gains
 from offboard.guidance.law import Law, Steering
 from offboard.guidance.laws import is_own, make_law
-from offboard.mission.airframe import Limits
+from offboard.mission.profile import Limits
 from offboard.paths.path import Path, PathPoint
 from offboard.planning.departure import Departure
 from offboard.planning.legs import Leg, Stretch

@@ -8,8 +8,8 @@ from typing import Literal
 
 from offboard.geodesy import GeoPoint
 from offboard.guidance.law import GuidanceSettings
-from offboard.mission.airframe import AIRFRAMES, INDOOR_MULTICOPTER, Airframe, Limits, Vehicle
 from offboard.mission.bookmark import Bookmark
+from offboard.mission.profile import INDOOR_MULTICOPTER, PROFILES, Limits, Profile, Vehicle
 from offboard.vectors import ZERO, Vec
 from offboard.world.fence import Fence
 from offboard.world.obstacles import TRAFFIC_BERTH_M
@@ -169,7 +169,7 @@ class LocalMission:
     landing: tuple[LandingItem, ...] = ()
     indoors: bool = False  # a multicopter's: defaults and margins suit a room, and a return does not climb
     heading: Heading = AlongCourse()
-    fence: Fence = Fence()
+    fence: Fence = field(default_factory=Fence)
     clearance_m: float = 3.0  # from an obstacle, and by a detour from a keep-out zone
     avoids_zones: bool = False  # the path gets detours round the keep-out zones that it crosses
     traffic_berth_m: float = TRAFFIC_BERTH_M  # from crewed traffic; 0 ignores all that ADS-B reports
@@ -186,27 +186,23 @@ class LocalMission:
     notes: tuple[str, ...] = ()  # defaults that were assumed
 
     @property
-    def airframe(self) -> Airframe:
-        return INDOOR_MULTICOPTER if self.indoors else AIRFRAMES[self.vehicle]
-
-    @property
-    def profile(self) -> Airframe:
-        return self.airframe
+    def profile(self) -> Profile:
+        return INDOOR_MULTICOPTER if self.indoors else PROFILES[self.vehicle]
 
     @property
     def least_height_m(self) -> float:
         """A path any lower is refused. The ground is taken to be level with home, unless a floor is below it."""
-        return self._floor_below_home_m or self.airframe.least_height_m
+        return self._floor_below_home_m or self.profile.least_height_m
 
     @property
     def safe_height_m(self) -> float:
         """A path any lower gets a warning."""
-        return self._floor_below_home_m or self.airframe.safe_height_m
+        return self._floor_below_home_m or self.profile.safe_height_m
 
     @property
     def valley_m(self) -> float:
         """The height that a simulation gives the ground away from home."""
-        return self._floor_below_home_m and self._floor_below_home_m - self.airframe.safe_height_m
+        return self._floor_below_home_m and self._floor_below_home_m - self.profile.safe_height_m
 
     @property
     def _floor_below_home_m(self) -> float:

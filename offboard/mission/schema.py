@@ -15,9 +15,9 @@ from pydantic_core import PydanticCustomError
 
 from offboard.guidance.laws import LAW_NAMES, law_parameters
 from offboard.mission import bounds
-from offboard.mission.airframe import Vehicle
 from offboard.mission.model import Direction, Finish
 from offboard.mission.numerals import is_number, to_number
+from offboard.mission.profile import Vehicle
 from offboard.wording import quoted, suggestion
 from offboard.world import obstacles
 

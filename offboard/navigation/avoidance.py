@@ -158,8 +158,8 @@ class Avoider:
         ):
             self.diversion = None  # The detour can no longer be undone.
         elif diversion and now.world.has_lost_any_of(diversion.world):
-            if not await self._advise(task, replan, lambda adviser: adviser.going_on(), undoes=True):
-                self.diversion = None
+            shorter = await self._advise(task, replan, lambda adviser: adviser.going_on(), undoes=True)
+            self.diversion = shorter.diversion if shorter else None
 
     def nominal_path(self, task: Task, departure: Departure, undoes: bool = False) -> Remainder:
         """What would be flown from here, but for obstacles and pauses."""

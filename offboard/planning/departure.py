@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from offboard.mission.airframe import Limits
+from offboard.mission.profile import Limits
 from offboard.paths.path import PathPoint
 from offboard.planning.legs import Leg, Role, Stretch
 from offboard.planning.parts import SHORTEST_M, part_of

@@ -125,10 +125,10 @@ class Plan:
         return [stretch for stretch in cleared if stretch.role == "join"]
 
 
-def plan_with(airframe: type[Ways], mission: LocalMission, wind_mps: float) -> Plan:
+def plan_with(ways_type: type[Ways], mission: LocalMission, wind_mps: float) -> Plan:
     """Whether the plan can be flown is for its check to say."""
     mission = with_own_return(mission)
-    ways = airframe(mission, wind_mps)
+    ways = ways_type(mission, wind_mps)
     warnings: list[str] = []
     try:
         parts = with_milestones(mission_parts(ways, warnings), mission.since)
@@ -168,15 +168,15 @@ def _fastest_mps(ways: Ways, stretches: Sequence[Stretch]) -> float:
 def _takeoff_height_m(mission: LocalMission, start_height_m: float) -> float:
     if mission.takeoff_height_m is not None:
         return mission.takeoff_height_m
-    airframe, fence = mission.airframe, mission.fence
-    least_m, most_m = airframe.takeoff_heights_m
+    profile, fence = mission.profile, mission.fence
+    least_m, most_m = profile.takeoff_heights_m
     height_m = min(max(start_height_m, least_m), most_m)
     if fence.floor_m is not None:
-        height_m = max(height_m, fence.floor_m + airframe.fence_margin_m)
+        height_m = max(height_m, fence.floor_m + profile.fence_margin_m)
     if fence.ceiling_m is not None:
-        height_m = min(height_m, max(fence.ceiling_m - airframe.fence_margin_m, start_height_m))
-        height_m = min(height_m, fence.ceiling_m - airframe.takeoff_overshoot_m)
-    return max(height_m, airframe.safe_height_m)
+        height_m = min(height_m, max(fence.ceiling_m - profile.fence_margin_m, start_height_m))
+        height_m = min(height_m, fence.ceiling_m - profile.takeoff_overshoot_m)
+    return max(height_m, profile.safe_height_m)
 
 
 def _length_m(part: Figure | Route) -> float:

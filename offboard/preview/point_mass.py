@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from offboard.guidance.frame import steering_axes
 from offboard.guidance.law import Steering
-from offboard.mission.airframe import Limits
+from offboard.mission.profile import Limits
 from offboard.paths.path import PathPoint
 from offboard.vectors import Vec, add_scaled, clamp, cross, dot, scale, unit
 

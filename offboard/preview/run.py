@@ -97,7 +97,7 @@ class _Preview:
         else:
             self._vehicle = PointMass(start.position, start.direction, mission.speed_mps)
         self._joined = start is None
-        self._leans = mission.airframe.hovers and (start is None or not is_steady(mission))
+        self._leans = mission.profile.hovers and (start is None or not is_steady(mission))
         self._length_m = sum(self._span_m(stage) for stage in self._stages)
         self._done_m = self._progress = self._now_s = 0.0
         self._step_s = STEP_S

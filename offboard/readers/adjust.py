@@ -25,7 +25,7 @@ def adjusted(mission: LocalMission, overrides: Overrides, lapped: bool) -> Local
     """`lapped`: the reader has used --laps already."""
     shapes, warnings, notes = mission.shapes, list(mission.warnings), list(mission.notes)
     routes = [shape for shape in shapes if isinstance(shape, Route)]
-    for point in (point for route in routes for point in route.waypoints if not mission.airframe.hovers):
+    for point in (point for route in routes for point in route.waypoints if not mission.profile.hovers):
         if point.touchdown:
             raise InputError(f"{point.place}: a fixed-wing cannot land on the way; make it two missions")
     if overrides.speed_mps and any(point.speed_mps for route in routes for point in route.waypoints):
@@ -37,7 +37,7 @@ def adjusted(mission: LocalMission, overrides: Overrides, lapped: bool) -> Local
         shapes = tuple(_within(_without(shape, "tolerance_m"), overrides.tolerance_m) for shape in shapes)
         if not routes and shapes:
             warnings.append("--tolerance is not used, since the path has no corners to round")
-    elif mission.airframe.hovers:
+    elif mission.profile.hovers:
         shapes = tuple(_suited(shape, notes) for shape in shapes)
     if overrides.laps is not None and not lapped and shapes:
         loops = [_lapped(shape, overrides.laps) for shape in shapes]

@@ -20,20 +20,20 @@ def doubts(mission: LocalMission) -> list[str]:
     points = list(_points(mission))
     if not points:
         return []
-    airframe, places = mission.airframe, [place for place, _ in points]
+    profile, places = mission.profile, [place for place, _ in points]
     ranges_m = [math.dist(point[:2], mission.home[:2]) for _, point in points]
     heights_m = [point[2] for _, point in points]
     found = []
-    if far := _implausible(places, ranges_m, airframe.reach_m, _FAR_M[airframe.hovers]):
+    if far := _implausible(places, ranges_m, profile.reach_m, _FAR_M[profile.hovers]):
         found.append(
             f"{far}: up to {max(ranges_m) / 1000:,.1f} km from home, which is unusually far; check the coordinates"
         )
-    if high := _implausible(places, heights_m, _EVERYDAY_HEIGHT_M, _HIGH_M[airframe.hovers]):
+    if high := _implausible(places, heights_m, _EVERYDAY_HEIGHT_M, _HIGH_M[profile.hovers]):
         found.append(
             f"{high}: up to {max(heights_m):,.0f} m above home, which is unusually high; "
             "check the height, its unit, and that it is not above sea level"
         )
-    if not airframe.hovers and _has_heading(mission):
+    if not profile.hovers and _has_heading(mission):
         found.append("a compass heading is not used: a fixed-wing points the way it flies")
     return found
 

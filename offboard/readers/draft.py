@@ -9,8 +9,8 @@ from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.guidance.law import GuidanceSettings
 from offboard.mission import bounds
-from offboard.mission.airframe import Vehicle
 from offboard.mission.model import Action, Finish, Heading, LandingItem, Shape
+from offboard.mission.profile import Vehicle
 from offboard.vectors import Vec
 from offboard.world.fence import Fence
 

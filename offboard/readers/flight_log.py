@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offboard.geodesy import AzimuthalEquidistant
-from offboard.mission.airframe import Vehicle
+from offboard.mission.profile import Vehicle
 from offboard.paths.knots import Floats, norms
 from offboard.readers.track import Track
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
-from offboard.mission.airframe import AIRFRAMES, DEFAULT_VEHICLE
+from offboard.mission.profile import DEFAULT_VEHICLE, PROFILES
 from offboard.readers.commands import Command
 from offboard.readers.draft import Draft, geo_point
 from offboard.readers.item_script import Script
@@ -33,7 +33,7 @@ def read_inav(root: Element, overrides: Overrides) -> Draft:
     used: set[str] = set()
     names = [(f"mission {count}", f"line {items[0].line}") for count, items in enumerate(missions, 1)]
     script, earlier = Script(), 0
-    hovers = AIRFRAMES[overrides.vehicle or DEFAULT_VEHICLE].hovers
+    hovers = PROFILES[overrides.vehicle or DEFAULT_VEHICLE].hovers
     for items in choose(missions, names, "missions", overrides.line, used):
         bounds.limit_points(earlier + len(items))
         for count, item in enumerate(items, 1):  # a jump counts from the start of its own mission

@@ -6,8 +6,8 @@ from dataclasses import replace
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
-from offboard.mission.airframe import AIRFRAMES, DEFAULT_VEHICLE
 from offboard.mission.model import Action, Direction, Finish, Loiter, Touchdown
+from offboard.mission.profile import DEFAULT_VEHICLE, PROFILES
 from offboard.readers import commands, item_landing, items
 from offboard.readers.commands import Command
 from offboard.readers.draft import Draft, Spot, distance_m
@@ -37,13 +37,13 @@ def draft_from_items(plan: ItemList, overrides: Overrides) -> Draft:
 class _Run:
     def __init__(self, plan: ItemList, overrides: Overrides) -> None:
         self._plan, self._overrides = plan, overrides
-        self._airframe = AIRFRAMES[overrides.vehicle or plan.vehicle or DEFAULT_VEHICLE]
-        self._hovers = self._airframe.hovers
+        self._profile = PROFILES[overrides.vehicle or plan.vehicle or DEFAULT_VEHICLE]
+        self._hovers = self._profile.hovers
         self._warn, self._note = plan.warnings.add, plan.notes.add
         self._spots = Spots(plan, overrides, self._hovers)
         self._headings = Headings(plan, self._spots, self._hovers)
         self._route = Itinerary(fence=plan.fence)
-        self._speeds = Speeds(plan, self._airframe, self._route)
+        self._speeds = Speeds(plan, self._profile, self._route)
         self._stops = self._route.stops
         self._order = list(items.in_running_order(plan, overrides.laps))
         self._turn = 0  # in the order
@@ -252,7 +252,7 @@ class _Run:
         spot = self._spots.at_height(ground or (current.ground if current else HOME), item)
         height_m = self._spots.above_home_m(spot)
         if current is None and height_m <= 0 and self._hovers and not (self._plan.px4 or spot.above_sea):
-            spot = spot._replace(height_m=(least_m := self._airframe.takeoff_heights_m[0]))
+            spot = spot._replace(height_m=(least_m := self._profile.takeoff_heights_m[0]))
             self._warn(
                 item.place,
                 f"its height is {height_m:g} m: as ArduCopter would, it only lifts off, to {least_m:g} m",
@@ -295,7 +295,7 @@ class _Run:
         self._finish = "return"
         self._close_gates()
         heights_m = [self._spots.above_home_m(stop.spot) for stop in self._stops]
-        lowest_m = min(self._airframe.safe_height_m, max(heights_m, default=0.0))
+        lowest_m = min(self._profile.safe_height_m, max(heights_m, default=0.0))
         while self._stops and heights_m.pop() < lowest_m:
             self._warn(self._stops.pop().place, f"not flown: it is on the approach, below {lowest_m:g} m")
         self._warn(

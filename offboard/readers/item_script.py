@@ -4,7 +4,7 @@ import math
 
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
-from offboard.mission.airframe import Vehicle
+from offboard.mission.profile import Vehicle
 from offboard.readers import commands
 from offboard.readers.commands import Command
 from offboard.readers.draft import Draft

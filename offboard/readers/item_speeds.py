@@ -2,15 +2,15 @@
 
 from offboard.errors import InputError
 from offboard.mission import bounds
-from offboard.mission.airframe import Airframe
+from offboard.mission.profile import Profile
 from offboard.readers.item_layout import Itinerary
 from offboard.readers.items import Item, ItemList
 from offboard.readers.overrides import Overrides
 
 
 class Speeds:
-    def __init__(self, plan: ItemList, airframe: Airframe, route: Itinerary) -> None:
-        self._plan, self._airframe, self._route = plan, airframe, route
+    def __init__(self, plan: ItemList, profile: Profile, route: Itinerary) -> None:
+        self._plan, self._profile, self._route = plan, profile, route
         self._warn = plan.warnings.add
         self.now_mps: float | None = None  # None: the autopilot's own, which no file gives
         self.rate_limits: dict[str, float] = {}
@@ -27,7 +27,7 @@ class Speeds:
                 self._limit_rate("climb_mps" if kind == 2 else "descent_mps", speed_mps, item)
             elif kind not in (0, 1):
                 raise InputError(f"{item.place}: speed type {kind:g} is unknown; use 0 (air) or 1 (ground)")
-            elif kind == 1 and not (self._airframe.hovers or self._plan.px4):
+            elif kind == 1 and not (self._profile.hovers or self._plan.px4):
                 self._warn(item.place, "on ArduPlane this sets a minimum ground speed, which is not kept")
             else:
                 self._set(speed_mps)
@@ -35,7 +35,7 @@ class Speeds:
     def settle(self, overrides: Overrides) -> float | None:
         """The mission's speed: the first leg's, so that it also holds on the way there. Others keep their own."""
         stops, estimate_mps = self._route.stops, self._plan.speed_mps
-        usual_mps = estimate_mps or self._airframe.speed_mps
+        usual_mps = estimate_mps or self._profile.speed_mps
         first_mps = stops[0].speed_mps or estimate_mps
         unset = [stop for stop in stops if stop.speed_mps is None]
         if unset and first_mps and not overrides.speed_mps:
@@ -58,7 +58,7 @@ class Speeds:
             stops[0].speed_mps = speed_mps
 
     def _limit_rate(self, limit: str, rate_mps: float, item: Item) -> None:
-        before_mps = self.rate_limits.get(limit, getattr(self._airframe.limits, limit))
+        before_mps = self.rate_limits.get(limit, getattr(self._profile.limits, limit))
         self.rate_limits[limit] = min(before_mps, rate_mps)
         self._warn(
             item.place, "a climb or descent speed can only lower the limit, and does so for the whole mission"

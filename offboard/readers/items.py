@@ -9,7 +9,7 @@ from typing import NamedTuple
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
-from offboard.mission.airframe import Vehicle
+from offboard.mission.profile import Vehicle
 from offboard.readers.adjust import whole_laps
 from offboard.readers.commands import Command
 from offboard.readers.draft import geo_point

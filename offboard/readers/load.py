@@ -12,8 +12,8 @@ from typing import Any
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission import bounds, schema
-from offboard.mission.airframe import AIRFRAMES, DEFAULT_VEHICLE, INDOOR_MULTICOPTER, Limits, Vehicle
 from offboard.mission.model import LocalMission
+from offboard.mission.profile import DEFAULT_VEHICLE, INDOOR_MULTICOPTER, PROFILES, Limits, Vehicle
 from offboard.readers.adjust import adjusted
 from offboard.readers.doubts import doubts
 from offboard.readers.draft import Draft, Frame, Layout, distance_m
@@ -127,7 +127,7 @@ class Mission:
             first = GeoPoint(*AzimuthalEquidistant(planned_home).to_geo(*first))
         marks = [planned_home, first] if isinstance(first, GeoPoint) else [planned_home]
         nearest_m = min(distance_m(home, mark) for mark in marks)
-        if not nearest_m <= AIRFRAMES[self.vehicle].reach_m:
+        if not nearest_m <= PROFILES[self.vehicle].reach_m:
             raise InputError(
                 f"the mission is {nearest_m / 1000:,.1f} km from the vehicle (it was planned at "
                 f"{planned_home.lat_deg:.5f}, {planned_home.lon_deg:.5f}; the vehicle is at "
@@ -267,17 +267,17 @@ def _with_defaults(draft: Draft, overrides: Overrides, name: str, source: str) -
     if vehicle is None:
         vehicle = DEFAULT_VEHICLE
         notes.append(f"no vehicle type is given: assumed a {vehicle} (--vehicle changes it)")
-    if draft.indoors and not AIRFRAMES[vehicle].hovers:
+    if draft.indoors and not PROFILES[vehicle].hovers:
         raise InputError("only a multicopter flies indoors; leave `indoors` out")
-    airframe = INDOOR_MULTICOPTER if draft.indoors else AIRFRAMES[vehicle]
+    profile = INDOOR_MULTICOPTER if draft.indoors else PROFILES[vehicle]
     speed_mps = overrides.speed_mps or draft.speed_mps
     if speed_mps is None:
-        speed_mps = airframe.speed_mps
+        speed_mps = profile.speed_mps
         notes.append(f"no speed is given: assumed {speed_mps:g} m/s (--speed changes it)")
 
     options = {"lateral_mps2": overrides.lateral_mps2, "vertical_mps2": overrides.vertical_mps2}
     limits = draft.limits | {key: value for key, value in options.items() if value is not None}
-    assumed = {key: value for key, value in asdict(AIRFRAMES[vehicle].limits).items() if key not in limits}
+    assumed = {key: value for key, value in asdict(PROFILES[vehicle].limits).items() if key not in limits}
     if assumed:
         notes.append("limits assumed: " + ", ".join(_with_unit(*entry) for entry in assumed.items()))
 
@@ -298,7 +298,7 @@ def _with_defaults(draft: Draft, overrides: Overrides, name: str, source: str) -
         speed_mps=speed_mps,
         limits=Limits(**limits, **assumed),
         shapes=(),
-        clearance_m=airframe.clearance_m,
+        clearance_m=profile.clearance_m,
         avoids_zones=overrides.avoid,
         guidance=replace(draft.guidance, law=overrides.law or draft.guidance.law),
         finish=draft.finish,

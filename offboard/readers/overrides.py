@@ -7,7 +7,7 @@ from typing import Literal, get_args
 from offboard.errors import InputError
 from offboard.guidance.laws import law_names
 from offboard.mission import bounds
-from offboard.mission.airframe import Vehicle
+from offboard.mission.profile import Vehicle
 
 
 @dataclass(frozen=True)

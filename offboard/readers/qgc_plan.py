@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
-from offboard.mission.airframe import AIRFRAMES, DEFAULT_VEHICLE, Vehicle
+from offboard.mission.profile import DEFAULT_VEHICLE, PROFILES, Vehicle
 from offboard.readers import commands
 from offboard.readers.commands import Command
 from offboard.readers.draft import Draft, geo_point
@@ -90,7 +90,7 @@ def _vehicle(mission: Fields, overrides: Overrides) -> Vehicle | None:
 
 
 def _speed(mission: Fields, vehicle: Vehicle) -> float | None:
-    key = "hoverSpeed" if AIRFRAMES[vehicle].hovers else "cruiseSpeed"
+    key = "hoverSpeed" if PROFILES[vehicle].hovers else "cruiseSpeed"
     speed_mps = mission.number(key, 0)
     return (
         bounds.within(speed_mps, bounds.MIN_SPEED_MPS, bounds.MAX_SPEED_MPS, repr(key)) if speed_mps else None

@@ -73,10 +73,10 @@ class ResumedMission(Mission):
         east, north = AzimuthalEquidistant(mission.origin).to_local(home.lat_deg, home.lon_deg)
         moved_m = math.dist((east, north), mission.home[:2])
         away_m = min(moved_m, math.dist((east, north), self.since.place) if self.since else math.inf)
-        if away_m > mission.airframe.reach_m:
+        if away_m > mission.profile.reach_m:
             raise InputError(
                 f"{self.source}: the vehicle is {away_m / 1000:,.1f} km from where that flight took off or stopped, "
-                f"and the most is {mission.airframe.reach_m / 1000:g} km; take it nearer, or fly the mission afresh"
+                f"and the most is {mission.profile.reach_m / 1000:g} km; take it nearer, or fly the mission afresh"
             )
         rise_m = 0.0 if home.amsl_m is None else home.amsl_m - first_home.amsl_m
         lifted: LocalMission = _lifted(mission, -rise_m)

@@ -21,7 +21,7 @@ ROOM_REACH_M, ROOM_HEIGHT_M = 5.0, 3.0
 
 def fits_a_room(mission: LocalMission) -> bool:
     """A multicopter's path in metres, all of it near home and low."""
-    if not mission.airframe.hovers or mission.origin or not mission.shapes:
+    if not mission.profile.hovers or mission.origin or not mission.shapes:
         return False
     return all(
         math.hypot(east, north) + reach_m <= ROOM_REACH_M and 0.0 < up + rise_m < ROOM_HEIGHT_M

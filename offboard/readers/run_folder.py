@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from offboard.errors import InputError
-from offboard.mission.airframe import AIRFRAMES
+from offboard.mission.profile import PROFILES
 from offboard.readers.overrides import Overrides
 
 # As in records/layout.py, which lies above this package.
@@ -21,7 +21,7 @@ def recording_in(folder: Path, overrides: Overrides) -> tuple[Path, Overrides]:
         raise InputError("this is a folder, and not a run's; name a mission file, a run folder or an example")
     try:
         with (folder / _RUN).open("rb") as run:
-            vehicle = AIRFRAMES[json.loads(run.read(_MOST_RUN_BYTES))["vehicle"]].name
+            vehicle = PROFILES[json.loads(run.read(_MOST_RUN_BYTES))["vehicle"]].name
     except (OSError, ValueError, LookupError, TypeError, RecursionError):
         return folder / _TRACK, overrides
     return folder / _TRACK, replace(overrides, vehicle=overrides.vehicle or vehicle)

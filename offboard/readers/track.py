@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission import bounds
-from offboard.mission.airframe import Vehicle
+from offboard.mission.profile import Vehicle
 from offboard.paths.knots import Floats, Indices
 from offboard.readers.draft import Ground, geo_point
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
-from offboard.mission.airframe import Airframe
+from offboard.mission.profile import Profile
 from offboard.paths.knots import Floats, norms
 from offboard.readers.track import Flags, Track
 
@@ -17,12 +17,12 @@ _UPRIGHT_M, _UPRIGHT_OF_SIZE = 2.0, 0.05  # a take-off strays no further
 _TOP_M = 0.05
 
 
-def flights_in(track: Track, airframe: Airframe) -> list[Track]:
+def flights_in(track: Track, profile: Profile) -> list[Track]:
     """Each is the part in the air. There is at least one."""
     points = track.points()
-    landed = _landed(track, points, airframe)
+    landed = _landed(track, points, profile)
     edges = np.flatnonzero(np.diff(np.concatenate(([True], landed, [True])))).reshape(-1, 2).tolist()
-    found = [_trimmed(track, points, first, end, airframe) for first, end in edges]
+    found = [_trimmed(track, points, first, end, profile) for first, end in edges]
     flights = [flight for flight in found if flight is not None]
     if not flights:
         highest_m = float(track.heights_m.max())
@@ -40,11 +40,11 @@ def flights_in(track: Track, airframe: Airframe) -> list[Track]:
     return flights
 
 
-def _landed(track: Track, points: Floats, airframe: Airframe) -> Flags:
+def _landed(track: Track, points: Floats, profile: Profile) -> Flags:
     if track.landed is not None and track.landed.any():
         return track.landed
     heights_m, times_s = track.heights_m, track.times_s
-    low = heights_m < airframe.least_height_m
+    low = heights_m < profile.least_height_m
     # Any deeper, it is a point in a valley, unless a recording ends there.
     level = low & (heights_m > -_DRIFT_M)
     landed = np.zeros(len(track), bool)
@@ -63,12 +63,12 @@ def _landed(track: Track, points: Floats, airframe: Airframe) -> Flags:
     return landed
 
 
-def _trimmed(track: Track, points: Floats, first: int, end: int, airframe: Airframe) -> Track | None:
+def _trimmed(track: Track, points: Floats, first: int, end: int, profile: Profile) -> Track | None:
     """`first` to `end` are not known to be on the ground, and the points on either side are."""
     takes_off, lands = first > 0, end < len(track)
     air = points[first:end]
     skipped = [
-        _rows_to_air(rows, ground, airframe) if touches else 0
+        _rows_to_air(rows, ground, profile) if touches else 0
         for rows, ground, touches in (
             (air, points[first - 1], takes_off),
             (air[::-1], points[min(end, len(track) - 1)], lands),
@@ -89,15 +89,15 @@ def _trimmed(track: Track, points: Floats, first: int, end: int, airframe: Airfr
     )
 
 
-def _rows_to_air(rows: Floats, ground: Floats, airframe: Airframe) -> int:
+def _rows_to_air(rows: Floats, ground: Floats, profile: Profile) -> int:
     """How many of the rows, which lead away from the ground, the vehicle's own take-off or landing replaces."""
     risen_m = np.abs(rows[:, 2] - ground[2])
-    airborne_m = risen_m[risen_m >= airframe.least_height_m]
+    airborne_m = risen_m[risen_m >= profile.least_height_m]
     if not len(airborne_m):
         return len(rows)
-    clear_m = min(airframe.takeoff_heights_m[0], _OF_USUAL_HEIGHT * float(np.median(airborne_m)))
-    first = int((risen_m >= max(clear_m, airframe.least_height_m)).argmax())
-    if not airframe.hovers:
+    clear_m = min(profile.takeoff_heights_m[0], _OF_USUAL_HEIGHT * float(np.median(airborne_m)))
+    first = int((risen_m >= max(clear_m, profile.least_height_m)).argmax())
+    if not profile.hovers:
         return first
     upright_m = min(_UPRIGHT_M, _UPRIGHT_OF_SIZE * float(np.ptp(rows[:, :2], axis=0).max()))
     away = norms(rows[first:, :2] - ground[:2]) > upright_m

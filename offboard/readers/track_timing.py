@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from offboard.mission import bounds
-from offboard.mission.airframe import Airframe
+from offboard.mission.profile import Profile
 from offboard.paths.knots import Floats, Indices, dots, norms, running_total
 from offboard.readers.track import Flags, Track
 
@@ -67,18 +67,18 @@ def with_sound_times(track: Track) -> Track:
     return track
 
 
-def paced(track: Track, airframe: Airframe) -> Track:
+def paced(track: Track, profile: Profile) -> Track:
     """With its times turned into speeds and holds, and at most `bounds.MAX_POINTS` long."""
     points, times_s = track.points(), track.times_s
     length_m = float(norms(np.diff(points, axis=0)).sum())
     if times_s is not None and len(track) > 1:
-        usual_mps, (low_mps, high_mps) = usual_speed_mps(points, times_s), _BELIEVABLE_MPS[airframe.hovers]
+        usual_mps, (low_mps, high_mps) = usual_speed_mps(points, times_s), _BELIEVABLE_MPS[profile.hovers]
         if low_mps <= usual_mps <= high_mps:
-            return _timed(track, points, times_s, usual_mps, length_m, airframe)
+            return _timed(track, points, times_s, usual_mps, length_m, profile)
         track = replace(track, times_s=None)
         if usual_mps:
             track = track.warning(
-                f"its times give {usual_mps:,.3g} m/s, too odd a speed for a {airframe.name}, so they are not used"
+                f"its times give {usual_mps:,.3g} m/s, too odd a speed for a {profile.name}, so they are not used"
             )
     if len(track) <= bounds.MAX_POINTS:
         return track
@@ -92,7 +92,7 @@ def paced(track: Track, airframe: Airframe) -> Track:
 
 
 def _timed(
-    track: Track, points: Floats, times_s: Floats, usual_mps: float, length_m: float, airframe: Airframe
+    track: Track, points: Floats, times_s: Floats, usual_mps: float, length_m: float, profile: Profile
 ) -> Track:
     size_m = float(np.ptp(points, axis=0).max())
     step_m = min(_STEP_S * usual_mps, _STEP_OF_SIZE * size_m)
@@ -112,7 +112,7 @@ def _timed(
     # Starts and stops are planned anew. A slow leg that is longer than that was meant.
     slowest_mps = np.where(np.diff(flown_m) < 2 * step_m, _SLOWEST_OF_USUAL * usual_mps, bounds.MIN_SPEED_MPS)
     speeds_mps = np.clip(np.append(usual_mps, speeds_mps), np.append(0.0, slowest_mps), bounds.MAX_SPEED_MPS)
-    if not airframe.hovers:
+    if not profile.hovers:
         speeds_mps, holds_s = np.full(len(kept), usual_mps), np.zeros(len(kept))
         note = f"its times give a usual ground speed of {usual_mps:.1f} m/s, which is flown as the airspeed"
     else:

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from offboard.mission.airframe import Limits
+from offboard.mission.profile import Limits
 from offboard.paths.knots import norms, running_total
 from offboard.paths.polylines import furthest
 from offboard.paths.speed import demands

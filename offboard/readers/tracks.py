@@ -12,7 +12,7 @@ import numpy as np
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
-from offboard.mission.airframe import AIRFRAMES, DEFAULT_VEHICLE
+from offboard.mission.profile import DEFAULT_VEHICLE, PROFILES
 from offboard.readers.draft import Draft, Frame, Ground, Layout, Spot
 from offboard.readers.item_layout import Itinerary, Stop, area_route
 from offboard.readers.overrides import Overrides
@@ -35,19 +35,19 @@ def draft_from_drawing(drawing: Drawing, overrides: Overrides) -> Draft:
     for line in lines:
         if len(line) < 2:
             raise InputError(f"{line.place}: a line needs at least 2 points, and this has {len(line)}")
-    airframe = AIRFRAMES[overrides.vehicle or lines[0].vehicle or DEFAULT_VEHICLE]
+    profile = PROFILES[overrides.vehicle or lines[0].vehicle or DEFAULT_VEHICLE]
     start_m = float(lines[0].heights_m[0])
     parts = [
         flight
         for line in lines
-        for flight in flights_in(above_home(with_sound_times(line), overrides, start_m, used), airframe)
+        for flight in flights_in(above_home(with_sound_times(line), overrides, start_m, used), profile)
     ]
     if len(parts) > len(lines) == 1:
         names = [(f"flight {number}", f"from {part.place_of(0)}") for number, part in enumerate(parts, 1)]
         parts = choose(parts, names, "flights", None if "line" in used else overrides.line, used)
-    parts = [paced(part, airframe) for part in parts]
-    if not airframe.hovers:
-        limits = replace(airframe.limits, lateral_mps2=overrides.lateral_mps2 or airframe.limits.lateral_mps2)
+    parts = [paced(part, profile) for part in parts]
+    if not profile.hovers:
+        limits = replace(profile.limits, lateral_mps2=overrides.lateral_mps2 or profile.limits.lateral_mps2)
         parts = [eased(part, overrides.speed_mps or _usual_mps(part), limits) for part in parts]
     bounds.limit_points(sum(map(len, parts)))
     stops = [stop for part in parts for stop in _stops(part)]

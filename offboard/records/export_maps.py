@@ -67,7 +67,7 @@ def as_qgc_plan(plan: Plan) -> str:
         for (east, north, up), wanted_mps, hold_s, actions in _stops(leg, with_start=index == 0):
             if abs(wanted_mps - speed_mps) > _SPEED_STEP * wanted_mps:
                 speed_mps = round(wanted_mps, 2)
-                items.append(_item(Command.CHANGE_SPEED, int(mission.airframe.hovers), speed_mps, -1))
+                items.append(_item(Command.CHANGE_SPEED, int(mission.profile.hovers), speed_mps, -1))
             items.append(_item(Command.WAYPOINT, 0, 0, 0, None, *to_geo(east, north), round(up, 3)))
             end = items[-1]["params"][4:]
             items += _commands(actions)
@@ -75,7 +75,7 @@ def as_qgc_plan(plan: Plan) -> str:
                 items.append(_item(Command.LOITER_TIME, hold_s, 0, 0, None, *end))
     if mission.finish == "hold":
         items.append(_item(Command.LOITER_UNLIMITED, 0, 0, 0, None, *end))
-    elif mission.finish == "land" and mission.airframe.hovers:
+    elif mission.finish == "land" and mission.profile.hovers:
         items.append(_item(Command.LAND, 0, 0, 0, None, *end[:2], 0))
     else:
         items.append(_item(Command.RETURN))
@@ -95,7 +95,7 @@ def as_qgc_plan(plan: Plan) -> str:
         "mission": {
             "version": 2,
             "firmwareType": 0,
-            "vehicleType": _QUADROTOR if mission.airframe.hovers else _AEROPLANE,
+            "vehicleType": _QUADROTOR if mission.profile.hovers else _AEROPLANE,
             "cruiseSpeed": mission.speed_mps,
             "hoverSpeed": mission.speed_mps,
             "plannedHomePosition": [*home, (mission.origin and mission.origin.amsl_m) or 0],

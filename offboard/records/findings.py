@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from offboard.mission.airframe import AIRFRAMES, MULTICOPTER
+from offboard.mission.profile import MULTICOPTER, PROFILES
 from offboard.records.reader import Run
 from offboard.records.sightings import closest_call
 from offboard.records.track import Array
@@ -88,7 +88,7 @@ def _path(run: Run) -> list[Finding]:
     largest_m, rms_m = run.summary.cross_track_max_m, run.summary.cross_track_rms_m
     if largest_m is None or rms_m is None:
         return [Finding("doubt", "Path", "It never reached the path.")] if run.track.rows else []
-    allowed_m = AIRFRAMES.get(run.plan.vehicle if run.plan else run.info.vehicle, MULTICOPTER).on_path_m
+    allowed_m = PROFILES.get(run.plan.vehicle if run.plan else run.info.vehicle, MULTICOPTER).on_path_m
     worst = run.track.series("error").peak()
     where = f", {_place(run, worst[0])}" if worst else ""
     text = f"At most {largest_m:.2f} m from the path{where}. Within {allowed_m:g} m counts as on it."

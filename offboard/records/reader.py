@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
 from offboard.errors import InputError
-from offboard.mission.airframe import Limits
+from offboard.mission.profile import Limits
 from offboard.records import layout
 from offboard.records.sightings import Sighting, read_sightings
 from offboard.records.summary import Metrics, Summary

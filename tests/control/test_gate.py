@@ -17,7 +17,7 @@ from offboard.control.multicopter import MulticopterTracker
 from offboard.control.tracker import Command, level_steering
 from offboard.control.types import Motion, TurnSetpoint, VelocitySetpoint
 from offboard.guidance.law import Steering
-from offboard.mission.airframe import Limits
+from offboard.mission.profile import Limits
 from offboard.planning.trajectory import Bounds, trajectory_of
 
 LIMITS = Limits(3, 2, 4, 2.5, 1.4)

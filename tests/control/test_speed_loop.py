@@ -13,8 +13,8 @@ from offboard.control.multicopter import MulticopterTracker
 from offboard.control.types import Motion
 from offboard.flight.guards.path_monitor import PathMonitor
 from offboard.flight.triggers import Trigger
-from offboard.mission.airframe import Limits
 from offboard.mission.model import Circle, Line
+from offboard.mission.profile import Limits
 from offboard.planning.trajectory import trajectory_of
 from offboard.vectors import ZERO
 from tests.control.bench import STEP_S, Bench

@@ -74,7 +74,7 @@ def test_a_bad_command_does_nothing_and_is_told_why(controls, payload, identifie
 
 def test_the_flights_refusal_is_the_reply(controls):
     controls.refusal = CommandRefused("the pilot has control")
-    assert answer(controls, message(), False, NOW_S) == Reply("a", "the pilot has control")
+    assert answer(controls, message(), NOW_S) == Reply("a", False, "the pilot has control")
 
 
 def test_a_fault_in_the_flight_is_answered_too(controls):

@@ -18,7 +18,7 @@ def box(west, south, east, north, top=None):
 
 
 def among(mission, *obstacles, clearance=None, finish="hold", **fence):
-    clearance = clearance or mission.airframe.clearance_m
+    clearance = clearance or mission.profile.clearance_m
     kept = Obstacles(replace(each, clearance_m=clearance) for each in obstacles)
     return replace(mission, fence=Fence(**fence, obstacles=kept), clearance_m=clearance, finish=finish)
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from offboard.mission.airframe import Limits
 from offboard.mission.model import LocalMission, Route, Waypoint
+from offboard.mission.profile import Limits
 
 COPTER_LIMITS = Limits(lateral_mps2=3, vertical_mps2=2, jerk_mps3=4, climb_mps=3, descent_mps=1.5)
 PLANE_LIMITS = Limits(lateral_mps2=6, vertical_mps2=2, jerk_mps3=4, climb_mps=3, descent_mps=3)

@@ -6,7 +6,6 @@ import pytest
 
 from offboard.airframes.choice import check_plan, make_plan
 from offboard.errors import InputError
-from offboard.mission.airframe import Limits
 from offboard.mission.model import (
     Action,
     Circle,
@@ -18,6 +17,7 @@ from offboard.mission.model import (
     Spline,
     Waypoint,
 )
+from offboard.mission.profile import Limits
 from offboard.vectors import ZERO
 from offboard.world.fence import Fence, FenceCircle
 from tests.planning.plans import assert_flyable, copter, miss_m, random_waypoints, route

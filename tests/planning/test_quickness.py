@@ -3,8 +3,8 @@
 import pytest
 
 from offboard.airframes.choice import check_plan, make_plan
-from offboard.mission.airframe import Limits
 from offboard.mission.model import Circle, Line, Sinusoid, Waypoint
+from offboard.mission.profile import Limits
 from offboard.vectors import ZERO
 from offboard.world.fence import Fence, FenceCircle
 from tests.planning.plans import assert_flyable, copter, miss_m, route

@@ -7,8 +7,8 @@ from offboard.airframes.choice import make_plan
 from offboard.errors import InputError
 from offboard.guidance.law import Gains, GuidanceSettings
 from offboard.guidance.laws import LAW_NAMES
-from offboard.mission.airframe import Limits
 from offboard.mission.model import Action, Circle, Line, LocalMission, Route, Spline, Waypoint
+from offboard.mission.profile import Limits
 from offboard.preview.run import Start, run_preview
 from offboard.readers.load import example_names, load_mission
 from offboard.watching import Observer

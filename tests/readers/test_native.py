@@ -8,7 +8,7 @@ import yaml
 
 from offboard.guidance.law import Gains, GuidanceSettings
 from offboard.mission import model
-from offboard.mission.airframe import Limits
+from offboard.mission.profile import Limits
 from offboard.mission.schema import json_schema
 from offboard.readers.load import example_names, load_mission
 from tests.readers.helpers import CIRCLE, NORTH_M, VERSION_1, said

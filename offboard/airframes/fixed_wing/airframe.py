@@ -117,7 +117,8 @@ class FixedWing(Airframe):
         is_blown = wind_mps > _MOST_WIND_SHARE * norm(sub(motion.velocity, motion.wind))
         if not (is_blown or ground_mps < _LEAST_GROUND_SPEED_SHARE * speed_target_mps):
             return None
-        return f"the wind is too near the airspeed: {wind_mps:.0f} m/s estimated, and {ground_mps:.0f} m/s over the ground"
+        speeds = f"{wind_mps:.0f} m/s estimated, and {ground_mps:.0f} m/s over the ground"
+        return f"the wind is too near the airspeed: {speeds}"
 
     def way_in_gap(self, before: Vec, after: Vec) -> None:
         """It flies on for as long as the gap lasts, and may have circled."""

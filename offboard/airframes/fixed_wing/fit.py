@@ -61,7 +61,7 @@ def _widened(mission: LocalMission, shape: Shape, tightest_m: float, warnings: l
     if not isinstance(shape, Circle):
         return shape
     radius_m = math.ceil(10 * tightest_m) / 10
-    if not 0.0 < radius_m - shape.radius_m <= _MOST_WIDENING * mission.airframe.on_path_m:
+    if not 0.0 < radius_m - shape.radius_m <= _MOST_WIDENING * mission.profile.on_path_m:
         return shape
     warnings.append(
         f"{name_of(shape).capitalize()} is too tight for the true airspeed, which cannot be lowered: "

@@ -202,7 +202,7 @@ class MulticopterPlanner:
         return [Stretch(Piece.whole(curve), pace(curve.knots(), speed), places, role) for curve in curves]
 
     def _is_clear(self, point: Vec, merge: PathPoint) -> bool:
-        high_enough = point[2] >= min(self._envelope.mission.airframe.safe_height_m, merge.position[2]) - 1e-3
+        high_enough = point[2] >= min(self._envelope.mission.profile.safe_height_m, merge.position[2]) - 1e-3
         return high_enough and breach(self._envelope.mission.fence, point) is None
 
     def _go_and_stop(self, position: Vec, goal: Vec, figure: Figure, role: Role) -> list[Stretch]:

@@ -116,7 +116,7 @@ class _Rows:
     """Where one mission has its payload run, and how much of that has been flown."""
 
     def __init__(self, mission: LocalMission) -> None:
-        self._legs, self._on_path_m = payload_legs(mission), mission.airframe.on_path_m
+        self._legs, self._on_path_m = payload_legs(mission), mission.profile.on_path_m
         self._rows = [leg for leg in self._legs or () if leg.on]
         self._flown_m = [0.0] * len(self._rows)
         # A corner is rounded or looped, by as much as a turn's width, and the payload switches somewhere in it.

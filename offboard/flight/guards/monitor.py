@@ -54,7 +54,7 @@ class VehicleMonitor:
         self._autopilot = autopilot
         self._state = state = autopilot.state
         self._most_jump_m = JUMP_SHARE * corridor_m
-        self._falling_mps = max(mission.airframe.falling_mps, 2 * mission.limits.descent_mps)
+        self._falling_mps = max(mission.profile.falling_mps, 2 * mission.limits.descent_mps)
         self._airframe = airframe_of(mission.vehicle)
         self._landed_modes = autopilot.modes_after_landing
         self._fence_acts = autopilot.fence_settings().acts

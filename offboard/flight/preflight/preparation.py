@@ -106,7 +106,7 @@ def prepare(
     wind_mps = max(forecast_wind_mps, norm(state.wind) if state.in_air else 0.0)
     plan, verdict, findings = planned_for(connection, local, wind_mps, launch, home_amsl_m)
     findings += stored.findings
-    corridor_m = local.airframe.corridor_m
+    corridor_m = local.profile.corridor_m
     if state.indoors:  # GPS is too noisy for this, however small the mission
         corridor_m = min(corridor_m, max(INDOOR_CORRIDOR_M, INDOOR_CORRIDOR_S * verdict.top_speed_mps))
     if state.indoors and state.in_air and state.stood_at is None and not _has_home(state):

@@ -10,8 +10,8 @@ from offboard.errors import VehicleError
 from offboard.flight.claim import INTERVAL_S, Claim
 from offboard.flight.guards.monitor import origin_step_m
 from offboard.geodesy import GeoPoint
-from offboard.mission.airframe import Vehicle
 from offboard.mission.model import LocalMission
+from offboard.mission.profile import Vehicle
 from offboard.planning.autopilot_modes import Mode
 from offboard.readers.draft import distance_m
 from offboard.vectors import norm, sub, wrap_angle

@@ -11,7 +11,7 @@ from offboard.flight.preflight.connection import Connection
 from offboard.flight.preflight.preparation import Prepared, placed
 from offboard.flight.requests.kinds import Circumstances, Opening, Request, TakeOff
 from offboard.flight.requests.queue import RequestQueue
-from offboard.mission.airframe import AIRFRAMES, Vehicle
+from offboard.mission.profile import PROFILES, Vehicle
 from offboard.readers.load import Mission
 from offboard.vectors import compass_deg
 from offboard.watching import Observer, Sample
@@ -85,7 +85,7 @@ class FirstRequest(Observer):
     def open(self, connection: Connection, observers: Observers, waits_for_pilot: bool) -> None:
         """The vehicle has passed its inspection."""
         self._connection, self._observers, self._waits_for_pilot = connection, observers, waits_for_pilot
-        self._settings = self._settings_for(AIRFRAMES[connection.autopilot.vehicle].name)
+        self._settings = self._settings_for(PROFILES[connection.autopilot.vehicle].name)
         self._frame = placed(connection.autopilot, self._settings)[1]
         self._is_open = True
         self._notify()

@@ -73,7 +73,7 @@ class GoTo:
         except InputError as error:
             raise InputError(f"go_to: {error}") from None
         goal = Waypoint(position, "go_to", self._speed_mps(now), heading=heading)
-        _require_near(goal.place, position, now.position, FURTHEST_REACHES * mission.airframe.reach_m)
+        _require_near(goal.place, position, now.position, FURTHEST_REACHES * mission.profile.reach_m)
         _require_within(now, goal)
         warnings = airframe_of(mission.vehicle).goal_warnings(mission, goal)
         return Accepted(f"Going to {describe_point(position)}", goal, warnings)
@@ -133,7 +133,7 @@ class Follow:
         )
         if mission.planned_home:
             start = plan.legs[0].path.at(0.0).position
-            _require_near(asked.source, start, now.position, flight.airframe.reach_m)
+            _require_near(asked.source, start, now.position, flight.profile.reach_m)
         warnings = [*(text for level, text in findings if level == "warning"), *warnings, *verdict.warnings]
         text = f"Following {asked.name}, {verdict.path_length_m:.0f} m"
         return Accepted(
@@ -171,7 +171,7 @@ class Opening(Mission):
 
     def place(self, home: GeoPoint | None = None) -> LocalMission:
         local = super().place(home)
-        (least_m, most_m), fence = local.airframe.takeoff_heights_m, local.fence
+        (least_m, most_m), fence = local.profile.takeoff_heights_m, local.fence
         height_m = self.height_m
         if height_m is None:
             height_m = max(least_m, fence.floor_m or 0.0)
@@ -194,7 +194,7 @@ def _require_within(now: Circumstances, goal: Waypoint) -> None:
         raise InputError(f"{place} is {describe_breach(near)}; move the point")
     if crossed := breach(mission.fence, goal.position):
         raise InputError(f"{place} is {crossed}; move the point or the fence")
-    room_m = LEAST_ROOM_SHARE * mission.airframe.on_path_m
+    room_m = LEAST_ROOM_SHARE * mission.profile.on_path_m
     if clearances_m(mission.fence, np.array([goal.position]))[0] < room_m:
         raise InputError(
             f"{place} is within {room_m:g} m of the fence, and straying across it ends the flight"

@@ -1,4 +1,4 @@
-"""The requests of a flight under way: each is checked, made a task, taken up in place of the last, and seen to its end."""
+"""The requests of a flight under way: each is checked, flown as a task in place of the last, and seen to its end."""
 
 import asyncio
 import contextlib

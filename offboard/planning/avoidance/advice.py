@@ -104,7 +104,7 @@ class Adviser:
         """`nominal_path` would be flown but for the obstacles. The vehicle `is_astray` unless it is at its start."""
         self._now, self._departure, self._is_astray = now, departure, is_astray
         self._at_rest = departure.is_at_rest
-        self._margin_m = MARGIN_SHARE * now.plan.mission.airframe.corridor_m
+        self._margin_m = MARGIN_SHARE * now.plan.mission.profile.corridor_m
         self._fast_mps = max(now.cruise_mps, departure.speed_mps) + now.envelope.wind_mps
         bounds = now.threats.standing.map.bounds if now.threats.standing else np.zeros((1, 4))
         self._widest_m = float(norms(bounds[:, 2:] - bounds[:, :2]).max())  # a detour ends beyond it

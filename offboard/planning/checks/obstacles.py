@@ -12,7 +12,7 @@ def check_obstacles(faults: Faults, plan: Plan) -> None:
     mission, obstacles = plan.mission, plan.mission.fence.obstacles
     if not obstacles:
         return
-    if mission.clearance_m < (on_path_m := mission.airframe.on_path_m):
+    if mission.clearance_m < (on_path_m := mission.profile.on_path_m):
         faults.warnings.append(
             f"clearance: {mission.clearance_m:g} m is less than the {on_path_m:g} m that a {mission.vehicle} "
             "may stray from its path; raise it"

@@ -17,7 +17,7 @@ _MOST_WORK = 2_000_000  # points times a fence's corners
 
 def check_room(faults: Faults, mission: LocalMission, outline: Outline) -> None:
     """Crossing the fence ends a flight, and no vehicle keeps to its path exactly."""
-    fence, wanted_m = mission.fence, mission.airframe.on_path_m
+    fence, wanted_m = mission.fence, mission.profile.on_path_m
     corners = sum(len(area.corners) if isinstance(area, FencePolygon) else 1 for area in fence.areas)
     count = int(min(outline.s[-1] / wanted_m, _MOST_WORK / max(corners, 10))) + 2
     spread_s = np.linspace(0.0, outline.s[-1], count)

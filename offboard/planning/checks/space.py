@@ -44,7 +44,7 @@ class Outline(NamedTuple):
 
 
 def check_clearance(faults: Faults, mission: LocalMission, outline: Outline, joining: bool = False) -> None:
-    least_m, safe_m = mission.airframe.least_height_m, mission.airframe.safe_height_m
+    least_m, safe_m = mission.profile.least_height_m, mission.profile.safe_height_m
     place, lowest_m = outline.extreme(-1)
     # A join is not to blame for where the vehicle already is.
     if lowest_m >= safe_m - _ROUNDING_M or (joining and lowest_m >= outline.points[0, 2] - _ROUNDING_M):
@@ -68,13 +68,13 @@ def _check_below_home(faults: Faults, mission: LocalMission, outline: Outline, j
     s = np.linspace(0.0, outline.s[-1], min(2 + int(outline.s[-1]), _MOST_SAMPLES))
     east, north, up = (np.interp(s, outline.s, column) for column in outline.points.T)
     at_home = np.hypot(east - mission.home[0], north - mission.home[1]) < HILLTOP_M
-    if (at_home & (up < mission.airframe.least_height_m - _ROUNDING_M)).any():
+    if (at_home & (up < mission.profile.least_height_m - _ROUNDING_M)).any():
         cure = (
             "take off higher, or start with a waypoint above home's height" if joining else "raise it there"
         )
         place = outline.place(s[at_home][up[at_home].argmin()])
         faults.errors.append(f"{place}: the path meets the ground at home itself; {cure}")
-    elif not (joining and outline.points[0, 2] < mission.airframe.least_height_m):
+    elif not (joining and outline.points[0, 2] < mission.profile.least_height_m):
         place, lowest_m = outline.extreme(-1)
         height = f"{-lowest_m:.1f} m below" if lowest_m < 0 else f"only {lowest_m:.1f} m above"
         faults.warnings.append(

@@ -15,9 +15,9 @@ from offboard.paths.covers import Arc, cover, disc
 from offboard.paths.curve import Curve
 from offboard.paths.knots import Floats
 from offboard.paths.turns import Pose, Segment, Turning, level_track
-from offboard.planning.detours.gaps import Gap, Way, end_cost_m, raised
+from offboard.planning.detours.gaps import Detour, Gap, end_cost_m, raised
 from offboard.planning.detours.surroundings import Surroundings
-from offboard.planning.detours.tangents import SPACING_RAD, Bend, Effort, Search, Track, bends_at
+from offboard.planning.detours.tangents import SPACING_RAD, Bend, Effort, Search, Turns, bends_at
 from offboard.planning.envelope import Envelope
 from offboard.planning.figures import TIGHTEST_RADIUS_M
 
@@ -55,7 +55,7 @@ def way_round(
     keep_m: Floats,
     effort: Effort,
     most_cost_m: float,
-) -> Way | None:
+) -> Detour | None:
     """With turns sized for this speed. If no way past the corners is found, it goes round the blockers' hull."""
     turning, obstacles = envelope.turning(speed_mps), site.map
     turning = Turning(min(turning.curvature, _MOST_CURVATURE), turning.sharpness)
@@ -227,13 +227,13 @@ def _touches(
             yield Arc(corner + after / 2 - inward, radius_m + inner_m, outward_rad)
 
 
-def _way(envelope: Envelope, start: _End, track: Track, goal: _End, speed_mps: float) -> Way:
+def _way(envelope: Envelope, start: _End, track: Turns, goal: _End, speed_mps: float) -> Detour:
     pose = Pose(start.pose.point, track.heading_rad) if start.rests else start.pose
     level = level_track(pose, [*start.easing, *track.segments, *goal.easing])
     (first_m, first_slope, first_pull), (last_m, last_slope, last_pull) = start.heights, goal.heights
     if max(map(abs, (last_m - first_m, first_slope, first_pull, last_slope, last_pull))) < 1e-6:
         level.position[:, 2] = first_m
-        return Way(start.s, goal.s, Curve(level))
+        return Detour(start.s, goal.s, Curve(level))
     # One even slope, eased into at both ends.
     length_m = float(level.s[-1])
     slopes = (first_slope, last_slope, (last_m - first_m) / length_m)
@@ -245,4 +245,4 @@ def _way(envelope: Envelope, start: _End, track: Track, goal: _End, speed_mps: f
         (length_m - ease_m, last_m - ease_m * (last_slope + slope) / 2, slope, 0.0),
         (length_m, *goal.heights),
     ]
-    return Way(start.s, goal.s, Curve(raised(Curve(level), np.array(profile))))
+    return Detour(start.s, goal.s, Curve(raised(Curve(level), np.array(profile))))

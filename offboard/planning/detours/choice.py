@@ -3,7 +3,7 @@
 import math
 
 from offboard.planning.detours.around import way_round
-from offboard.planning.detours.gaps import Entry, Gap, Way
+from offboard.planning.detours.gaps import Detour, Entry, Gap
 from offboard.planning.detours.over import way_over, way_up_and_across
 from offboard.planning.detours.surroundings import Surroundings
 from offboard.planning.detours.tangents import Effort
@@ -19,7 +19,7 @@ _EFFORT, _HURRIED_EFFORT = (80_000, 8_000), (6_000, 2_500)  # for one gap, and f
 
 def best_way(
     site: Surroundings, envelope: Envelope, gap: Gap, free_from_s: float, entry: Entry
-) -> Way | None:
+) -> Detour | None:
     """It keeps to the path at every stop that is not itself blocked, and at every waypoint if it can."""
     course = gap.path
     pins_s = [s for s, _ in course.waypoints]
@@ -64,10 +64,10 @@ class _Choice:
         self._site, self._envelope, self._gap, self._entry = site, envelope, gap, entry
         self._speed_mps = max(gap.speed_mps, entry.asked_mps)
         self._effort = effort
-        self._best: Way | None = None
+        self._best: Detour | None = None
         self._cost_m = math.inf
 
-    def best(self) -> Way | None:
+    def best(self) -> Detour | None:
         site, envelope, gap, speed_mps = self._site, self._envelope, self._gap, self._speed_mps
         speeds = [speed_mps, *envelope.slower_mps(speed_mps)]
         rooms = {each: gap.no_earlier(self._entry.braking_m(envelope, each)) for each in speeds}
@@ -88,7 +88,7 @@ class _Choice:
             self._offer(way, _STOPPING_S * speed_mps + (way.added_m if way else 0.0))
         return self._best
 
-    def _offer(self, way: Way | None, penalty_m: float) -> bool:
+    def _offer(self, way: Detour | None, penalty_m: float) -> bool:
         """Whether it is the best so far, and can be flown."""
         if way is None or (cost_m := way.cost_m(self._gap) + penalty_m) >= self._cost_m:
             return False

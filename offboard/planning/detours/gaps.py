@@ -65,7 +65,7 @@ class Gap(NamedTuple):
         return self._replace(latest_s=s, rests_at_latest=False) if s < self.latest_s - 1e-3 else self
 
 
-class Way(NamedTuple):
+class Detour(NamedTuple):
     from_s: float
     to_s: float
     curve: Curve

@@ -8,7 +8,7 @@ import numpy as np
 from offboard.paths.curve import Curve
 from offboard.paths.knots import concatenate, running_total
 from offboard.paths.shapes import line
-from offboard.planning.detours.gaps import Gap, Way, raised
+from offboard.planning.detours.gaps import Detour, Gap, raised
 from offboard.planning.detours.surroundings import Surroundings
 from offboard.planning.envelope import Envelope
 from offboard.planning.legs import chain_of
@@ -19,7 +19,7 @@ _LEAST_M = 0.1
 _PULL_SHARE, _SLOPE_SHARE = 0.7, 0.95
 
 
-def way_over(site: Surroundings, envelope: Envelope, gap: Gap, speed_mps: float) -> Way | None:
+def way_over(site: Surroundings, envelope: Envelope, gap: Gap, speed_mps: float) -> Detour | None:
     """With a climb and a descent that can be flown at this speed."""
     heights = gap.path.positions(np.linspace(gap.from_s, gap.to_s, _SAMPLES))[:, 2]
     rise_m = _height_m(site, gap) - float(heights.min())
@@ -52,10 +52,10 @@ def way_over(site: Surroundings, envelope: Envelope, gap: Gap, speed_mps: float)
         (end_m - down_ease_m, down * down_ease_m / 2, -down, 0.0),
         (end_m, 0.0, 0.0, 0.0),
     ]
-    return Way(from_s, to_s, Curve(raised(track, np.array(profile))))
+    return Detour(from_s, to_s, Curve(raised(track, np.array(profile))))
 
 
-def way_up_and_across(site: Surroundings, gap: Gap) -> Way | None:
+def way_up_and_across(site: Surroundings, gap: Gap) -> Detour | None:
     """A multicopter's last resort: it stops, climbs straight up, crosses, and comes straight down."""
     height_m = _height_m(site, gap)
     from_s, to_s = (
@@ -71,7 +71,7 @@ def way_up_and_across(site: Surroundings, gap: Gap) -> Way | None:
     ]
     stops_s = running_total(np.array([each.s[-1] for each in lines]))
     return (
-        Way(from_s, to_s, Curve(concatenate(lines)), tuple(stops_s.tolist()))
+        Detour(from_s, to_s, Curve(concatenate(lines)), tuple(stops_s.tolist()))
         if np.diff(stops_s).min() > 0.05
         else None
     )

@@ -15,7 +15,7 @@ from offboard.paths.chain import Piece
 from offboard.paths.knots import Floats
 from offboard.planning.detours.choice import best_way
 from offboard.planning.detours.course import Course, moved_onto, paced
-from offboard.planning.detours.gaps import Entry, Gap, Way
+from offboard.planning.detours.gaps import Detour, Entry, Gap
 from offboard.planning.detours.nominal_path import zones_crossed
 from offboard.planning.detours.surroundings import FINE_SAG_M, Surroundings
 from offboard.planning.envelope import Envelope
@@ -35,7 +35,7 @@ class _Known(NamedTuple):
     """A way that has been found, for the next lap, or the next plan of the same path."""
 
     gap: Gap
-    way: Way
+    way: Detour
 
 
 class Detours:
@@ -99,7 +99,7 @@ class Detours:
             gaps.append(gap)
         return gaps
 
-    def ways(self, course: Course, gaps: Sequence[Gap], entry: Entry) -> list[Way]:
+    def ways(self, course: Course, gaps: Sequence[Gap], entry: Entry) -> list[Detour]:
         done: list[_Known] = []
         for gap, following in zip(gaps, [*gaps[1:], None], strict=False):
             if gap.from_s > entry.horizon_m:
@@ -131,7 +131,7 @@ class Detours:
                 break
         return [each.way for each in done]
 
-    def spliced(self, course: Course, ways: Sequence[Way]) -> list[Stretch]:
+    def spliced(self, course: Course, ways: Sequence[Detour]) -> list[Stretch]:
         stretches: list[Stretch] = []
         s = 0.0
         for way in ways:
@@ -159,7 +159,7 @@ class Detours:
             return True
         return fence.has_walls and any(area_breaches(fence, chain_of(stretches).outline()[1]))
 
-    def _way(self, gap: Gap, free_from_s: float, entry: Entry) -> Way | None:
+    def _way(self, gap: Gap, free_from_s: float, entry: Entry) -> Detour | None:
         known = self._known.setdefault(tuple(gap.blockers.tolist()), [])
         for each in known if entry.ahead_m == 0.0 else ():
             if (way := _again(each, gap)) and way.from_s >= max(
@@ -205,7 +205,7 @@ class Detours:
         return turning.radius_m + turning.lead_m
 
 
-def _left_out(course: Course, ways: Sequence[Way]) -> Iterator[str]:
+def _left_out(course: Course, ways: Sequence[Detour]) -> Iterator[str]:
     for way in ways:
         if way.curve.length < _SHORTCUT * way.skipped_m:
             stretch = course.between(way.from_s, way.to_s)[0]
@@ -217,7 +217,7 @@ def _left_out(course: Course, ways: Sequence[Way]) -> Iterator[str]:
             yield f"{name}: a detour leaves it out, for want of room to turn; move it further from the obstacle"
 
 
-def _again(known: _Known, gap: Gap) -> Way | None:
+def _again(known: _Known, gap: Gap) -> Detour | None:
     """The known way moved to this gap, if the path is the same there."""
     before, way = known
     if math.dist(before.path.local(before.from_s)[0], gap.path.local(gap.from_s)[0]) > 2.0:
@@ -235,6 +235,6 @@ def _again(known: _Known, gap: Gap) -> Way | None:
     return moved if covers and _stops(before.path, way) == _stops(gap.path, moved) else None
 
 
-def _stops(course: Course, way: Way) -> list[float]:
+def _stops(course: Course, way: Detour) -> list[float]:
     """Those that the way starts at, passes or ends at, measured from its start."""
     return [round(s - way.from_s, 2) for s in (0.0, *course.holds) if way.from_s - 0.01 < s < way.to_s + 0.01]

@@ -32,7 +32,7 @@ class Surroundings:
         self.mission = mission
         areas = mission.fence.areas
         self.map = Obstacles((*map(_as_obstacle, areas), *mission.fence.obstacles, *others)).map
-        self.margin_m = margin_m = MARGIN_SHARE * mission.airframe.corridor_m
+        self.margin_m = margin_m = MARGIN_SHARE * mission.profile.corridor_m
         self.required_m = self.map.clearances_m - ROUNDING_M / 6  # stricter than the check that follows
         self.required_m[: len(areas)] = _TOUCHING_M
         self.blocking_m = self.required_m.copy()  # a path that leaves the fence gets no detour

@@ -44,7 +44,7 @@ class Effort:
     each: int  # the most for one search
 
 
-class Track(NamedTuple):
+class Turns(NamedTuple):
     start: int  # which of the starts, and of the goals
     goal: int
     heading_rad: float  # of its first straight
@@ -108,7 +108,7 @@ class Search:
         )
         self._left_m[self._first_goal :] = self._costs[self._first_goal :]
 
-    def shortest(self, effort: Effort, most_cost_m: float) -> Track | None:
+    def shortest(self, effort: Effort, most_cost_m: float) -> Turns | None:
         """Tangents are tested for obstacles only when their turn comes, a batch at a time."""
         order, spare = itertools.count(), max(effort.left - effort.each, 0)
         # An entry is a bend that has been reached, or with a table, its tangents that are still to be tested.
@@ -188,13 +188,13 @@ class Search:
         points: Complexes = self._centres[bends] + spokes
         return points
 
-    def _track(self, end: _Step) -> Track:
+    def _track(self, end: _Step) -> Turns:
         step, segments, heading_rad = end, self._turn(end.bend, end.before_rad), 0.0
         while step.last:
             turn = self._turn(step.last.bend, step.last.before_rad + step.after_rad)
             segments = [*turn, Segment(step.straight_m), *segments]
             step, heading_rad = step.last, step.heading_rad
-        return Track(step.bend, end.bend - self._first_goal, heading_rad, segments)
+        return Turns(step.bend, end.bend - self._first_goal, heading_rad, segments)
 
     def _turn(self, index: int, sweep_rad: float) -> list[Segment]:
         _, side, _, turning, *_ = self._bends[index]

@@ -137,7 +137,7 @@ def _distance_of(
     place = (*since.place, path.at(s).position[2])
     for _ in range(_SLIDES if since.share else 0):
         s = min(max(path.closest(place, s).s, passed_m), next_m)
-    return s if math.dist(path.at(s).position[:2], since.place) <= mission.airframe.corridor_m else passed_m
+    return s if math.dist(path.at(s).position[:2], since.place) <= mission.profile.corridor_m else passed_m
 
 
 def _without_done(stretches: Iterable[Stretch], since: Bookmark, done: list[Action]) -> Iterator[Stretch]:

@@ -1,4 +1,4 @@
-"""What differs between airframes. The rest of the package asks these, and never compares names."""
+"""The figures that go with each kind of vehicle. What it does in its own way is in `airframes`."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -22,7 +22,7 @@ class Limits:
 
 
 @dataclass(frozen=True, eq=False)
-class Airframe:
+class Profile:
     """Heights are above home. It is the same airframe at any scale."""
 
     name: Vehicle
@@ -41,13 +41,13 @@ class Airframe:
     falling_mps: float  # no mode of an autopilot descends this fast
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Airframe) and self.name == other.name
+        return isinstance(other, Profile) and self.name == other.name
 
     def __hash__(self) -> int:
         return hash(self.name)
 
 
-MULTICOPTER = Airframe(
+MULTICOPTER = Profile(
     "multicopter",
     hovers=True,
     speed_mps=5.0,
@@ -64,7 +64,7 @@ MULTICOPTER = Airframe(
     on_path_m=1.0,
     falling_mps=7.0,
 )
-FIXED_WING = Airframe(
+FIXED_WING = Profile(
     "fixed-wing",
     hovers=False,
     speed_mps=15.0,
@@ -92,4 +92,4 @@ INDOOR_MULTICOPTER = replace(
     falling_mps=4.0,
 )
 DEFAULT_VEHICLE = MULTICOPTER.name
-AIRFRAMES: dict[str, Airframe] = {airframe.name: airframe for airframe in (MULTICOPTER, FIXED_WING)}
+PROFILES: dict[str, Profile] = {profile.name: profile for profile in (MULTICOPTER, FIXED_WING)}
