@@ -18,7 +18,7 @@ SLOWEST_DESCENT_MPS = 0.7
 SPARE_S = 120.0  # to notice, turn, climb, wait for a mover and land
 HEAVIEST_POWER = 1.5  # times that of a hover or of level cruise, over a whole way home
 LONG_GAP_S = (12.5, 15.0)  # longer than a flight goes on after
-OFFBOARD_TIMEOUT_S = 3.0  # after which either autopilot stops by itself
+OFFBOARD_TIMEOUT_S = 3.5  # after which either autopilot stops by itself
 
 
 async def finish(user: User) -> bool:

@@ -27,7 +27,8 @@ CREWED_MISS = (0.85, 0.93)  # of the berth: the vehicle must give way, and is so
 DRONE_MPS = 10.0
 DRONE_BERTH_SHARE = 0.1  # of that from crewed aircraft
 TRAFFIC_WARNING_S = 18.0
-GAP_S = {"multicopter": (0.6, 2.0), "fixed-wing": (0.6, 1.0)}
+# Short enough that lost packets cannot stretch one to PX4's offboard timeout.
+GAP_S = {"multicopter": (0.6, 1.5), "fixed-wing": (0.6, 1.0)}
 BLIND_STOP_S = 2.0  # of flight at its speed, which the autopilot's own stop takes at most
 NEARLY_FLOWN = 0.9  # of the mission
 STOPPING_MPS = 1.0

@@ -198,7 +198,8 @@ async def _wait_for(user: User, step: Step) -> None:
         return user.is_guided and (step.name in AMID_HAZARDS or not user.hazard or user.hazard.done())
 
     await user.until(may_come)
-    if step.on_path and (mission := user.trace.tasks[-1].mission):
+    needs_path = step.on_path or step.name == "gust"  # it tries the limits that hold there
+    if needs_path and (mission := user.trace.tasks[-1].mission):
         has_payload = any(leg.on for leg in payload_legs(mission) or ())
         await user.until(
             lambda: (
