@@ -120,7 +120,7 @@ def test_the_fence_is_checked_on_the_way_there_and_back():
     there = copter(route((40, 0, 10), (40, 60, 10)), fence=fence)
     plan = make_plan(there)
     assert (
-        "the way to point 1: the path goes inside" in check_legs(there, plan.direct_from((0, 0, 10), ZERO))[0]
+        "the way to point 1: the path goes inside" in check_legs(there, plan.flights[0]((0, 0, 10), ZERO))[0]
     )
     assert not check_legs(there, plan.legs_from((0, 0, 10), ZERO))  # by a detour
     assert not check_legs(there, make_plan(there).legs_from((30, 0, 10), ZERO))
