@@ -57,6 +57,7 @@ class Avoider:
         ranges: RangeLimiter,
         modes: AutopilotModes,
         top_mps: float,
+        now: Callable[[], Snapshot],
         clock: Clock,
         tell: Tell,
     ) -> None:
@@ -70,7 +71,7 @@ class Avoider:
             top_mps,
             clock,
         )
-        self._strikes = Strikes()
+        self._now, self._strikes = now, Strikes()
         self._cause = NO_MISS  # of the wait
         self._least_share = KEPT  # The last advice was known to keep this.
         self._searched: Obstacles | None = None  # A hover has found no way past these.
@@ -124,9 +125,9 @@ class Avoider:
 
         return chooser
 
-    async def attend(self, now: Snapshot, task: Task, replan: Replan) -> None:
+    async def attend(self, task: Task, replan: Replan) -> None:
         """Look ahead if that is due, and have the navigator fly what it calls for."""
-        tracker, diversion, progress = self._tracker, self.diversion, self._tracker.progress
+        now, tracker, diversion, progress = self._now(), self._tracker, self.diversion, self._tracker.progress
         is_held = tracker.is_holding and not task.paused
         self._holding_since_s = min(self._holding_since_s, now.time_s) if is_held else math.inf
         if now.world.is_as_charted and not diversion:
@@ -144,7 +145,7 @@ class Avoider:
         may_try = now.time_s >= self._tried_at_s + _TRY_EVERY_S
         if miss.share < KEPT:
             if may_try or miss.share < self._least_share - _WORSE_SHARE:
-                await self._avoid(now, task, replan, present, miss)
+                await self._avoid(task, replan, present, miss)
             return
         self.reflex.release()
         if struck := self._strikes.struck:  # It may be damaged, but has got clear first.
@@ -194,10 +195,10 @@ class Avoider:
         progress = self._tracker.progress
         return partial(situation.look, progress.legs[progress.index :], progress.s, self._held_s(), stops)
 
-    async def _avoid(self, now: Snapshot, task: Task, replan: Replan, present: Track, miss: Miss) -> None:
+    async def _avoid(self, task: Task, replan: Replan, present: Track, miss: Miss) -> None:
         is_paused, progress = task.paused, self._tracker.progress
         may_go = not (is_paused or (self.diversion and self.diversion.waits))
-        self._tried_at_s = now.time_s
+        self._tried_at_s = self._clock.now()
 
         def advise(adviser: Adviser) -> Advice | None:
             return (may_go and adviser.going_on()) or adviser.giving_way(
@@ -206,9 +207,8 @@ class Avoider:
 
         choice = await self._advise(task, replan, advise, cause=miss)
         if choice is None and self._tracker.progress is progress:
-            self.reflex.release()  # Braking is no better either.
             self._tell_of(miss, None)
-        self._give_up_if_it_helps(now, choice.advice.miss if choice and choice.advice else miss)
+        self._give_up_if_it_helps(self._now(), choice.advice.miss if choice and choice.advice else miss)
 
     def _tell_of(self, miss: Miss, advice: Advice | None) -> None:
         self._least_share = min((advice.miss if advice else miss).share, KEPT)
@@ -270,9 +270,12 @@ class Avoider:
             return choose
 
         try:
-            return await replan(chooser)
-        except Unflyable:
+            choice = await replan(chooser)
+        except Unflyable:  # The computer is too slow for now, so the braking goes on.
             return None
+        if choice is None:
+            self.reflex.release()  # Braking is no better either.
+        return choice
 
     def _held_s(self) -> float:
         return max(self._clock.now() - self._holding_since_s, 0.0)

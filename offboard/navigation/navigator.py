@@ -66,7 +66,7 @@ class Navigator:
         """`look` gives the present moment, with the world as it is for a mission."""
         self.task, self.tracker, self.clock, self.tell = task, tracker, clock, tell
         self.payload, self.ranges = PayloadState(), RangeLimiter(tracker)
-        self.avoider = Avoider(tracker, self.ranges, modes, top_mps, clock, tell)
+        self.avoider = Avoider(tracker, self.ranges, modes, top_mps, self.now, clock, tell)
         self.has_trajectory = False
         self.has_begun = False  # It has flown a task's own trajectory.
         self.is_running = False
@@ -165,25 +165,28 @@ class Navigator:
         insists: bool = False,
     ) -> bool:
         """The same for any course and plan. Unless it `insists`, a safer present trajectory is kept."""
+        present = self.task
         async with self._turn:
             chooser = self.avoider.filtered(task, plan, course, insists)
-            return await self._replan(task, plan, purpose, chooser) is not None
+            return self.task is present and await self._replan(task, plan, purpose, chooser) is not None
 
     async def run(self, *limiters: Limiter) -> None:
         """Fly until the task is done. It raises Unflyable, Blocked or Endangered if that cannot be."""
-        self.is_running, self._limiters, status = True, limiters, Status.RUNNING
+        self.is_running, self._limiters = True, limiters
+        to_replan: Task | None = None
         while True:
             async with self._turn:
                 task = self.task
                 await self.avoider.attend(
-                    self.now(), task, partial(self._replan, task, task.plan, "Avoiding an obstacle")
+                    task, partial(self._replan, task, task.plan, "Avoiding an obstacle")
                 )
             now, task = self.now(), self.task
             self._note_progress(now)
-            if status is not Status.REPLAN and (status := task.update(now, self.tracker)) is Status.DONE:
+            status = Status.REPLAN if task is to_replan else task.update(now, self.tracker)
+            if status is Status.DONE:
                 return
             if status is Status.REPLAN:
-                status = Status.RUNNING if await self._plan_again(task) else status
+                to_replan = None if await self._plan_again(task) else task
             elif task.paused:
                 with contextlib.suppress(Unflyable):  # There may be room a little further on.
                     self._wait_beside_path(now)
@@ -203,6 +206,7 @@ class Navigator:
         """It raises Unflyable where the vehicle cannot wait."""
         self._wait_beside_path(self.now())
         self.task.paused = True
+        self.avoider.hurry()
 
     def resume(self) -> None:
         self.task.paused = False
@@ -231,15 +235,12 @@ class Navigator:
         self.avoider.diversion = None
 
     async def _plan_again(self, task: Task) -> bool:
-        async with self._turn:
-            if self.task is not task:
-                return True
-            try:
-                chooser = self.avoider.filtered(task, task.plan, task.trajectory, insists=False)
-                return await self._replan(task, task.plan, task.purpose, chooser) is not None
-            except Unflyable as error:
-                task.on_unflyable(error, self.tracker.trajectory.end)
-                return True
+        """False if that must be tried again."""
+        try:
+            return await self.take_up(task)
+        except Unflyable as error:
+            task.on_unflyable(error, self.tracker.trajectory.end)
+            return True
 
     async def _replan(self, task: Task, plan: Plan, purpose: str, chooser: Chooser) -> Choice | None:
         """It gives None if nothing was chosen, or if what was asked has changed meanwhile."""

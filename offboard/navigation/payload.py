@@ -92,6 +92,9 @@ class PayloadState:
     def begin(self, opening: Sequence[Action]) -> None:
         """Another task is flown. All that the last one had on goes off, unless this one opens with it."""
         before, self._asked = self._asked, {}
+        for action in [each for each in self._due if switch_of(each)[1]]:
+            self._due.remove(action)
+            self._forget(action)
         for action in opening:
             switch, _ = switch_of(action)
             if switch and action in before.get(switch, ()):

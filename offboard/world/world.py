@@ -19,11 +19,10 @@ _SCAN_SAMPLES = 40
 
 @dataclass(frozen=True)
 class World:
-    """Charted obstacles are planned round, and a way through one is refused. Reported ones may be waited for."""
+    """What a plan has charted is planned round, or refused. What is reported or moves may also be waited for."""
 
-    charted: Fence  # The flight's fence, with all that the missions flown so far have declared.
+    fence: Fence  # It has all that stands: the flight's, what missions have declared, and what is reported.
     reported: Obstacles  # These were set in flight, and stand.
-    fence: Fence  # Both together.
     sightings: Sequence[tuple[Mover, float]] = ()  # Each mover where it was seen, and when.
     scans: Sequence[Scan] = ()
     time_s: float = 0.0

@@ -93,3 +93,10 @@ def test_a_gimbal_that_the_next_task_points_at_the_same_place_is_left_alone():
     payload = after(action(LOOK, 0, 0, 0, 0, 47, 8, 400))
     payload.begin([action(LOOK, 0, 0, 0, 0, 47, 8, 400)])
     assert sent(payload) == []
+
+
+def test_a_start_that_is_still_due_when_its_task_ends_is_not_sent():
+    payload = PayloadState()
+    payload.ask([action(VIDEO), action(SERVO, 9, 1900)])
+    payload.begin(())
+    assert (sent(payload), payload.unanswered) == ([(SERVO, 9)], [])

@@ -36,8 +36,8 @@ class Airspace:
     def __init__(self) -> None:
         self.on_change: Callable[[str], None] = lambda name: None
         self._entries: dict[str, _Entry] = {}
-        self._standing: tuple[float, Obstacles] | None = None  # Each of these is kept with its clearance.
-        self._sightings: tuple[float, list[tuple[Mover, float]]] | None = None
+        self._standing: dict[float, Obstacles] = {}  # These two are kept for each clearance, until a change.
+        self._sightings: dict[float, list[tuple[Mover, float]]] = {}
         self._mission: LocalMission | None = None
         self._now: Callable[[], float] = lambda: 0.0
 
@@ -88,20 +88,17 @@ class Airspace:
 
     def standing(self, clearance_m: float) -> Obstacles:
         """It is the same object, and so has the same map, until they change."""
-        if self._standing is None or self._standing[0] != clearance_m:
-            self._standing = (
-                clearance_m,
-                Obstacles(each for each, _ in self._placed(clearance_m, moving=False)),
+        if clearance_m not in self._standing:
+            self._standing[clearance_m] = Obstacles(
+                each for each, _ in self._placed(clearance_m, moving=False)
             )
-        return self._standing[1]
+        return self._standing[clearance_m]
 
     def sightings(self, clearance_m: float) -> list[tuple[Mover, float]]:
-        if self._sightings is None or self._sightings[0] != clearance_m:
-            self._sightings = (
-                clearance_m,
-                [(Mover(each), at_s) for each, at_s in self._placed(clearance_m, moving=True)],
-            )
-        return self._sightings[1]
+        if clearance_m not in self._sightings:
+            placed = self._placed(clearance_m, moving=True)
+            self._sightings[clearance_m] = [(Mover(each), at_s) for each, at_s in placed]
+        return self._sightings[clearance_m]
 
     def _placed(self, clearance_m: float, moving: bool) -> Iterator[tuple[Obstacle, float]]:
         for report, since_s, placed in self._entries.values():
@@ -139,9 +136,9 @@ class Airspace:
             self._changed(name, report, *([before.report] if before else []))
 
     def _changed(self, name: str, *reports: Report) -> None:
-        self._sightings = None
+        self._sightings.clear()
         if not all(each.moves for each in reports):
-            self._standing = None
+            self._standing.clear()
         self.on_change(name)
 
 

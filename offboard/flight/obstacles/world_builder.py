@@ -1,5 +1,6 @@
 """Builds the one world, from the fence, the missions that were followed, reports, ADS-B and range sensors."""
 
+from collections import deque
 from importlib import import_module
 
 from offboard.airframes.choice import airframe_of
@@ -34,7 +35,8 @@ class WorldBuilder:
         self.airspace = airspace
         self._autopilot, self._prepared = autopilot, prepared
         self._airframe = airframe_of(prepared.plan.mission.vehicle)
-        self._last = World(Fence(), Obstacles(), Fence())
+        # A task's and the flight's are both asked for, and each has a map that is dear to make.
+        self._merged: deque[tuple[Fence, Obstacles, Fence]] = deque(maxlen=2)
         self._traffic: dict[tuple[Traffic, float], tuple[Mover, float]] = {}
 
     def settings_with(self, declared: Fence) -> Plan:
@@ -45,10 +47,8 @@ class WorldBuilder:
 
     def world(self, mission: LocalMission) -> World:
         """The world now, with the fence, the clearance and the berth of the mission that is to be flown."""
-        autopilot, last, now_s = self._autopilot, self._last, self._autopilot.clock.now()
-        reported, fence = self.airspace.standing(mission.clearance_m), last.fence
-        if last.charted is not mission.fence or last.reported is not reported:
-            fence = combined(mission.fence, Fence(obstacles=reported)) if reported else mission.fence
+        autopilot, reported = self._autopilot, self.airspace.standing(mission.clearance_m)
+        fence = self._with_reported(mission.fence, reported) if reported else mission.fence
         sightings = self.airspace.sightings(mission.clearance_m)
         if autopilot.state.traffic:
             sightings = [*sightings, *self.traffic(mission)]
@@ -56,8 +56,7 @@ class WorldBuilder:
             each._replace(position=self._prepared.frame.from_autopilot(each.position))
             for each in self._airframe.heeded(autopilot.ranges.scans())
         ]
-        self._last = World(mission.fence, reported, fence, sightings, scans, now_s)
-        return self._last
+        return World(fence, reported, sightings, scans, autopilot.clock.now())
 
     def traffic(self, mission: LocalMission) -> list[tuple[Mover, float]]:
         reports = self._autopilot.state.traffic.values() if mission.traffic_berth_m else ()
@@ -65,6 +64,13 @@ class WorldBuilder:
         keys = ((each, mission.traffic_berth_m) for each in reports if each.measured_at_s >= since_s)
         self._traffic = {key: known.get(key) or self._sighting(key[0], mission) for key in keys}
         return list(self._traffic.values())
+
+    def _with_reported(self, charted: Fence, reported: Obstacles) -> Fence:
+        for one, other, both in self._merged:
+            if one is charted and other is reported:
+                return both
+        self._merged.append((charted, reported, both := combined(charted, Fence(obstacles=reported))))
+        return both
 
     def _sighting(self, report: Traffic, mission: LocalMission) -> tuple[Mover, float]:
         """One that gives no height is taken to be at every height."""

@@ -199,8 +199,10 @@ class RequestQueue:
                 else GoToTask(settings, target, text, opening)
             )
         task.paused = paused
-        if not await navigator.take_up(task):
+        if self.ended or not await navigator.take_up(task):
             return None
+        for each in declared.obstacles if settings is not world_builder.settings else ():
+            self._observers.on_obstacle(each.name, each)
         world_builder.settings = settings
         return task
 
