@@ -3,7 +3,6 @@
 import cmath
 import math
 
-from offboard.autopilots.types import JUMP_M as JUMP_M
 from offboard.autopilots.types import VehicleState
 from offboard.clock import Clock
 from offboard.geodesy import GeoPoint

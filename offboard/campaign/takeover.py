@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from offboard.campaign.trace import TakeOver, Trace
 from offboard.mavlink.dialect import enum_name, mavlink
 from offboard.simulator.port import PAYLOAD_COMMANDS
-from offboard.simulator.received import Command
+from offboard.simulator.received import ReceivedCommand
 
 HARMLESS = PAYLOAD_COMMANDS | {
     mavlink.MAV_CMD_REQUEST_MESSAGE,
@@ -84,7 +84,7 @@ def _keeps_mode(trace: Trace, takeover: TakeOver) -> bool:
     return before == after or _stays_guided(trace, takeover)
 
 
-def _steers(trace: Trace, command: Command) -> bool:
+def _steers(trace: Trace, command: ReceivedCommand) -> bool:
     if command.command in HARMLESS or command.repeats_mode:
         return False
     after = next((moment for moment in trace.moments if moment.time_s >= command.time_s), trace.moments[-1])

@@ -10,7 +10,7 @@ from offboard.mission.model import LocalMission
 from offboard.records.summary import Summary
 from offboard.records.track import Array
 from offboard.simulator.payload import Device
-from offboard.simulator.received import Command
+from offboard.simulator.received import ReceivedCommand
 from offboard.simulator.setpoint import Demand
 from offboard.vectors import Vec
 from offboard.watching import Event, Sample
@@ -47,7 +47,7 @@ class Appearance(NamedTuple):
     until_s: float = math.inf
 
 
-class Task(NamedTuple):
+class AskedTask(NamedTuple):
     """What the user last asked to be flown. It lasts until the next."""
 
     kind: Literal["take-off", "mission", "go-to", "chase", "way home", "stop"]
@@ -79,13 +79,13 @@ class Trace:
     max_error_m: float = math.inf  # the distance from it that is allowed
     moments: list[Moment] = field(default_factory=list)  # on into the time after the flight
     setpoints: list[tuple[float, Demand]] = field(default_factory=list)
-    commands: list[Command] = field(default_factory=list)
+    commands: list[ReceivedCommand] = field(default_factory=list)
     takeovers: list[TakeOver] = field(default_factory=list)
     events: list[tuple[float, Event]] = field(default_factory=list)
     appearances: list[Appearance] = field(default_factory=list)
     requests: list[tuple[float, str]] = field(default_factory=list)  # what a script did, and the answers
     steps: list[str] = field(default_factory=list)  # the names of those of its steps that were made
-    tasks: list[Task] = field(default_factory=list)
+    tasks: list[AskedTask] = field(default_factory=list)
     speeds: list[Speed] = field(default_factory=list)
     grounds: list[Grounds] = field(default_factory=list)
     stalls: list[str] = field(default_factory=list)  # requests that were accepted and never carried out
@@ -95,9 +95,9 @@ class Trace:
     summary: Summary | None = None
     error: str | None = None  # an exception that no user should see
 
-    def task_pairs(self) -> list[tuple[Task, Task]]:
+    def task_pairs(self) -> list[tuple[AskedTask, AskedTask]]:
         """Each task with the one that replaced it. The flight's end replaces the last."""
-        return list(pairwise([*self.tasks, Task("stop", self.ended_at_s, self.ended_at_s)]))
+        return list(pairwise([*self.tasks, AskedTask("stop", self.ended_at_s, self.ended_at_s)]))
 
     def story(self, every_s: float = 2.0) -> str:
         """For a person: the events among the truth, which is shown at each change and now and then."""

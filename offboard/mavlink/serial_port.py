@@ -9,7 +9,7 @@ import time
 from serial_asyncio_fast import create_serial_connection
 
 from offboard.mavlink.endpoint import SerialEndpoint
-from offboard.mavlink.stream import Connection, ReopeningTransport
+from offboard.mavlink.stream import ReopeningTransport, StreamProtocol
 
 # The longest that a frame may wait behind others. Commands are retried, so they too can be dropped.
 _PERISHABLE_WAIT_S = 0.03
@@ -25,7 +25,7 @@ class SerialPort(ReopeningTransport):
         self.bytes_per_second = endpoint.bytes_per_second
         self._line_free_at_s = 0.0
 
-    async def _connect(self, connection: Connection) -> asyncio.Transport:
+    async def _connect(self, connection: StreamProtocol) -> asyncio.Transport:
         try:
             wire, _ = await create_serial_connection(
                 asyncio.get_running_loop(),

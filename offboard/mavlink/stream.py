@@ -11,7 +11,7 @@ from offboard.mavlink.transport import Receiver, Transport, cannot_open
 _REOPEN_EVERY_S = 0.25
 
 
-class Connection(asyncio.Protocol):
+class StreamProtocol(asyncio.Protocol):
     """One life of a stream, from opening to breaking."""
 
     def __init__(self, receive: Receiver) -> None:
@@ -35,7 +35,7 @@ class StreamTransport(Transport):
 
     def __init__(self, endpoint: Endpoint) -> None:
         self._endpoint = endpoint
-        self._connection: Connection | None = None
+        self._connection: StreamProtocol | None = None
 
     def __str__(self) -> str:
         return str(self._endpoint)
@@ -80,11 +80,11 @@ class ReopeningTransport(StreamTransport):
         super().close()
 
     @abstractmethod
-    async def _connect(self, connection: Connection) -> asyncio.Transport:
+    async def _connect(self, connection: StreamProtocol) -> asyncio.Transport:
         """Open the stream with `connection` as its protocol, or raise OSError."""
 
     async def _reopen(self, receive: Receiver) -> None:
-        connection = Connection(receive)
+        connection = StreamProtocol(receive)
         connection.wire = await self._connect(connection)
         self._connection = connection
 

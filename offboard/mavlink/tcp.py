@@ -5,7 +5,7 @@ import socket
 import sys
 
 from offboard.mavlink.endpoint import NetworkEndpoint
-from offboard.mavlink.stream import Connection, ReopeningTransport, StreamTransport
+from offboard.mavlink.stream import ReopeningTransport, StreamProtocol, StreamTransport
 from offboard.mavlink.transport import Receiver, cannot_open
 
 _CONNECT_TIMEOUT_S = 3.0
@@ -35,7 +35,7 @@ class _TcpTransport(StreamTransport):
 
 
 class TcpClient(_TcpTransport, ReopeningTransport):
-    async def _connect(self, connection: Connection) -> asyncio.Transport:
+    async def _connect(self, connection: StreamProtocol) -> asyncio.Transport:
         host, port = self._endpoint.host, self._endpoint.port
         connecting = asyncio.get_running_loop().create_connection(lambda: connection, host, port)
         try:
@@ -70,7 +70,7 @@ class TcpServer(_TcpTransport):
     def keep_peer(self) -> None:
         self._peer_is_fixed = True
 
-    def _answer(self, caller: Connection, wire: asyncio.BaseTransport) -> None:
+    def _answer(self, caller: StreamProtocol, wire: asyncio.BaseTransport) -> None:
         host, *_ = wire.get_extra_info("peername") or (None,)
         present = self._wire
         if self._peer_is_fixed and (present or host != self._peer_host):
@@ -82,7 +82,7 @@ class TcpServer(_TcpTransport):
         self._connection, self._peer_host = caller, host
 
 
-class _Caller(Connection):
+class _Caller(StreamProtocol):
     def __init__(self, receive: Receiver, server: TcpServer) -> None:
         super().__init__(receive)
         self._server = server

@@ -4,7 +4,7 @@ import itertools
 from collections import Counter, OrderedDict
 from collections.abc import Callable
 
-from offboard.mqtt.commands import REPLACED, Command
+from offboard.mqtt.commands import REPLACED, BrokerCommand
 
 URGENT = ("land", "return", "pause")
 MOST_ALIKE = (
@@ -24,23 +24,23 @@ class Backlog:
     only ever gives way to a later one that makes it pointless. `refuse` is told of each, with the reason.
     """
 
-    def __init__(self, refuse: Callable[[Command, str], None]) -> None:
+    def __init__(self, refuse: Callable[[BrokerCommand, str], None]) -> None:
         self._refuse = refuse
         self._turns = itertools.count()
-        self._steering: list[tuple[int, Command]] = []
-        self._reports: OrderedDict[tuple[str, str], tuple[int, Command]] = OrderedDict()
+        self._steering: list[tuple[int, BrokerCommand]] = []
+        self._reports: OrderedDict[tuple[str, str], tuple[int, BrokerCommand]] = OrderedDict()
         self._has_passed = False
 
     def __len__(self) -> int:
         return len(self._steering) + len(self._reports)
 
-    def put(self, command: Command) -> None:
+    def put(self, command: BrokerCommand) -> None:
         if command.obstacle is None:
             self._put_steering(command)
         else:
             self._put_report(command, command.obstacle)
 
-    def take(self) -> Command | None:
+    def take(self) -> BrokerCommand | None:
         """The next to obey. Steering passes only every other turn, so its flood does not starve the reports."""
         if not self._reports:
             return self._steering.pop(0)[1] if self._steering else None
@@ -50,7 +50,7 @@ class Backlog:
         self._has_passed = not self._has_passed and self._is_pressing()
         return self._steering.pop(0)[1] if self._has_passed else self._reports.popitem(last=False)[1][1]
 
-    def drain(self) -> list[Command]:
+    def drain(self) -> list[BrokerCommand]:
         """All of them, in the order in which they came."""
         waiting = sorted((*self._steering, *self._reports.values()), key=lambda entry: entry[0])
         self._steering.clear()
@@ -62,13 +62,13 @@ class Backlog:
         counts = Counter(command.name for _, command in self._steering)
         return any(name in URGENT or count > 1 for name, count in counts.items())
 
-    def _put_steering(self, command: Command) -> None:
+    def _put_steering(self, command: BrokerCommand) -> None:
         alike = [index for index, (_, each) in enumerate(self._steering) if each.name == command.name]
         if len(alike) == MOST_ALIKE:
             self._refuse(self._steering.pop(alike[0])[1], REPLACED)
         self._steering.append((next(self._turns), command))
 
-    def _put_report(self, command: Command, obstacle: str) -> None:
+    def _put_report(self, command: BrokerCommand, obstacle: str) -> None:
         """A newer report keeps the older one's turn, so that every obstacle is reached however often they come."""
         if command.name == "set-obstacle" and (
             removal := self._reports.pop(("remove-obstacle", obstacle), None)

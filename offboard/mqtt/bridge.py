@@ -13,8 +13,8 @@ from typing import Any
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant
 from offboard.mqtt.broker import parse_broker
-from offboard.mqtt.commands import Command, Commands, Reply
-from offboard.mqtt.connection import Connection
+from offboard.mqtt.commands import BrokerCommand, Commands, Reply
+from offboard.mqtt.connection import BrokerConnection
 from offboard.mqtt.inbox import Inbox
 from offboard.mqtt.outbox import Outbox
 from offboard.records.summary import Summary
@@ -53,7 +53,7 @@ class MqttBridge(Observer):
         self._vehicle_id, self._notify = vehicle_id, notify
         self._commands = None if controls is None else Commands(controls)
         self._inbox, self._outbox = Inbox(self._answer, self._wake_from_thread), Outbox()
-        self._connection = Connection(
+        self._connection = BrokerConnection(
             self._broker,
             None if controls is None else self._inbox,
             self._outbox,
@@ -124,7 +124,7 @@ class MqttBridge(Observer):
             due_s = max(due_s, time.monotonic() - _CATCH_UP_S) + cost / COMMANDS_PER_S
             await asyncio.sleep(due_s - time.monotonic())
 
-    def _obey(self, commands: Commands, command: Command) -> None:
+    def _obey(self, commands: Commands, command: BrokerCommand) -> None:
         if command.name == "go-to" and len(self._planning) >= MOST_PLANNING:
             self._reply(command, Reply(command.id, False, "too many go-tos are being planned: send fewer"))
         elif isinstance(answer := commands.obey(command, time.time()), Reply):
@@ -134,12 +134,12 @@ class MqttBridge(Observer):
             self._planning.add(planning)
             planning.add_done_callback(partial(self._on_planned, command))
 
-    def _on_planned(self, command: Command, planning: "asyncio.Task[Reply]") -> None:
+    def _on_planned(self, command: BrokerCommand, planning: "asyncio.Task[Reply]") -> None:
         self._planning.discard(planning)
         if not planning.cancelled():
             self._reply(command, planning.result())
 
-    def _reply(self, command: Command, reply: Reply) -> None:
+    def _reply(self, command: BrokerCommand, reply: Reply) -> None:
         self._answer(command.name, reply)
         if reply.ok and command.obstacle is None:  # the flight tells of an obstacle itself, if it is news
             self._tell(f"Command {reply.id}: {reply.text}")

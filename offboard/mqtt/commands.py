@@ -41,7 +41,7 @@ class Reply(NamedTuple):
     text: str
 
 
-class Command(NamedTuple):
+class BrokerCommand(NamedTuple):
     """A message that is well formed. The flight may still refuse it."""
 
     id: str | int
@@ -58,7 +58,7 @@ class Commands:
     def __init__(self, controls: Controls) -> None:
         self._controls = controls
 
-    def obey(self, command: Command, now_s: float) -> Reply | Coroutine[Any, Any, Reply]:
+    def obey(self, command: BrokerCommand, now_s: float) -> Reply | Coroutine[Any, Any, Reply]:
         """The reply. A go-to is answered once its way has been planned."""
         try:
             _check_expiry(command.expires_s, now_s)  # it may have waited
@@ -69,7 +69,7 @@ class Commands:
         return Reply(command.id, True, f"{command.name} accepted")
 
 
-def read(payload: bytes, retained: bool, now_s: float) -> Command | Reply:
+def read(payload: bytes, retained: bool, now_s: float) -> BrokerCommand | Reply:
     """The command in a message, or its refusal. `now_s` is Unix time."""
     identifier = None
     try:
@@ -81,7 +81,7 @@ def read(payload: bytes, retained: bool, now_s: float) -> Command | Reply:
         expires_s = _positive(fields, "expires", "seconds since 1970")
         _check_expiry(expires_s, now_s)
         obstacle = repr(fields["name"]) if "name" in fields else None
-        return Command(identifier, name, obstacle, expires_s, _action(name, fields), payload)
+        return BrokerCommand(identifier, name, obstacle, expires_s, _action(name, fields), payload)
     except CommandRefused as refusal:
         return _refusal(identifier, refusal)
 

@@ -35,7 +35,7 @@ _NO_VERSION_5 = ("protocol version", HUNG_UP, "Operation timed out")  # how olde
 _QUIET = logging.Logger("offboard.mqtt", logging.CRITICAL)
 
 
-class Connection(threading.Thread):
+class BrokerConnection(threading.Thread):
     """Reconnects until stopped. A daemon, since DNS, connect and TLS cannot be interrupted at exit.
 
     Every callback runs on this thread. `state` gives the newest state, or None if it has been sent.

@@ -5,7 +5,7 @@ from collections import OrderedDict, defaultdict
 from collections.abc import Callable
 
 from offboard.mqtt.backlog import Backlog
-from offboard.mqtt.commands import Command, Reply, as_retained, read
+from offboard.mqtt.commands import BrokerCommand, Reply, as_retained, read
 
 REMEMBERED_IDS = 4096  # of each kind, so that a flood of one does not make us obey a copy of another
 MALFORMED = "malformed"  # the kind of a message that is refused as it is read
@@ -24,7 +24,7 @@ class Inbox:
         self._lock = threading.Lock()
         self._ready = Backlog(self._refuse)
         self._held = Backlog(self._refuse)
-        self._vetted: list[Command] = []  # those that the broker is being asked about
+        self._vetted: list[BrokerCommand] = []  # those that the broker is being asked about
         self._retained: set[bytes] = set()  # what it has shown us meanwhile
         self._seen: dict[str, OrderedDict[str | int, int]] = defaultdict(
             OrderedDict
@@ -43,7 +43,7 @@ class Inbox:
             self._retained.add(payload)
             return
         message = read(payload, retained, now_s)
-        kind = message.name if isinstance(message, Command) else MALFORMED
+        kind = message.name if isinstance(message, BrokerCommand) else MALFORMED
         if message.id is not None and not self._is_new(message.id, kind, hash(payload)):
             return
         if isinstance(message, Reply):
@@ -73,7 +73,7 @@ class Inbox:
                 self._refuse(command, reason)
             self._vetted = []
 
-    def take(self) -> Command | None:
+    def take(self) -> BrokerCommand | None:
         with self._lock:
             return self._ready.take()
 
@@ -85,7 +85,7 @@ class Inbox:
                 self._refuse(command, _ENDED)
         self.refuse_held(_ENDED)
 
-    def _put(self, backlog: Backlog, command: Command) -> None:
+    def _put(self, backlog: Backlog, command: BrokerCommand) -> None:
         with self._lock:
             if self._is_closed:
                 self._refuse(command, _ENDED)
@@ -95,7 +95,7 @@ class Inbox:
             if was_idle and self._ready:
                 self._wake()
 
-    def _refuse(self, command: Command, reason: str) -> None:
+    def _refuse(self, command: BrokerCommand, reason: str) -> None:
         self._answer(command.name, Reply(command.id, False, reason))
 
     def _is_new(self, identifier: str | int, kind: str, digest: int) -> bool:

@@ -25,7 +25,7 @@ from offboard.tasks.task import Snapshot, Task
 from offboard.vectors import norm
 from offboard.watching import Tell
 from offboard.world.obstacles import GUARDED_SHARE, Obstacles
-from offboard.world.tracks import KEPT, NO_MISS, Miss, Track
+from offboard.world.tracks import KEPT, NO_MISS, Miss, TimedTrack
 
 BETTER_SHARE = 0.25  # of a clearance: a flight is ended only for a stop that keeps so much more
 _LOOK_EVERY_S = 0.2
@@ -191,11 +191,11 @@ class Avoider:
             plan, ways, threats, pacing, min(plan.fastest_mps, self._top_mps), echoes, self._barring
         )
 
-    def _look(self, situation: Situation, stops: bool) -> Callable[[], tuple[Track, Miss]]:
+    def _look(self, situation: Situation, stops: bool) -> Callable[[], tuple[TimedTrack, Miss]]:
         progress = self._tracker.progress
         return partial(situation.look, progress.legs[progress.index :], progress.s, self._held_s(), stops)
 
-    async def _avoid(self, task: Task, replan: Replan, present: Track, miss: Miss) -> None:
+    async def _avoid(self, task: Task, replan: Replan, present: TimedTrack, miss: Miss) -> None:
         is_paused, progress = task.paused, self._tracker.progress
         may_go = not (is_paused or (self.diversion and self.diversion.waits))
         self._tried_at_s = self._clock.now()

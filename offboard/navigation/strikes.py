@@ -6,7 +6,7 @@ import numpy as np
 
 from offboard.vectors import Vec
 from offboard.world.obstacle import Obstacle
-from offboard.world.tracks import Threats, Track
+from offboard.world.tracks import Threats, TimedTrack
 
 _LONGEST_STEP_S = 1.5  # over a longer time, a straight line says too little of the way that was flown
 
@@ -22,7 +22,7 @@ class Strikes:
         self._at_s, self._position = now_s, position
         if not (threats.standing or threats.movers) or self.struck or -ago_s > _LONGEST_STEP_S:
             return
-        way = threats.closest(Track(np.array([ago_s, 0.0]), np.array([before, position])))
-        start = Track(np.array([ago_s, ago_s + 1e-3]), np.array([before, before]))
+        way = threats.closest(TimedTrack(np.array([ago_s, 0.0]), np.array([before, position])))
+        start = TimedTrack(np.array([ago_s, ago_s + 1e-3]), np.array([before, before]))
         if way.share <= 0.0 < threats.closest(start).share:
             self.struck = way.obstacle

@@ -18,7 +18,7 @@ from offboard.vectors import Vec
 from offboard.world.fence import Fence, area_breaches, barriers, clearances_m
 from offboard.world.obstacle import Obstacle
 from offboard.world.obstacles import GUARDED_SHARE, Obstacles
-from offboard.world.tracks import Threats, Track
+from offboard.world.tracks import Threats, TimedTrack
 from offboard.world.world import World
 
 SLOW_SHARE = 0.7  # Its timing is rough, so a return is predicted at this share of its speed too.
@@ -73,11 +73,11 @@ class AutopilotModes(ABC):
         return replace(self, mission=replace(self.mission, fence=fence))
 
     @abstractmethod
-    def predict(self, mode: Mode, position: Vec, velocity: Vec) -> list[Track]:
+    def predict(self, mode: Mode, position: Vec, velocity: Vec) -> list[TimedTrack]:
         """The ways in which a hold, a return or a landing from here may be flown."""
 
     @abstractmethod
-    def predict_takeoff(self, position: Vec, velocity: Vec, top_m: float) -> list[Track]:
+    def predict_takeoff(self, position: Vec, velocity: Vec, top_m: float) -> list[TimedTrack]:
         """The same for a take-off that is under way."""
 
     @abstractmethod
@@ -171,7 +171,7 @@ Model = TypeVar("Model", bound=AutopilotModes, covariant=True)
 def in_the_way_up(world: World, ground: Vec, top_m: float) -> Obstacle | None:
     """What would come within its clearance of a take-off that began now, which gives way to nothing."""
     lasts_s = _SPOOLING_S + max(top_m - ground[2], 0.0) / _SLOW_CLIMB_MPS
-    column = Track(
+    column = TimedTrack(
         np.array([0.0, lasts_s]), np.array([ground, (*ground[:2], top_m)])
     )  # It may be at any height.
     miss = Threats(Obstacles(), world.movers, _SLOW_CLIMB_MPS).closest(column, for_good=True)
@@ -183,11 +183,11 @@ def straight(start: Vec | Floats, end: Vec | Floats) -> Floats:
     return np.linspace(start, end, min(2 + math.ceil(math.dist(start, end) / _SAMPLE_M), _MOST_SAMPLES))
 
 
-def track_along(start: Vec, legs: Sequence[tuple[Vec, float]]) -> Track:
+def track_along(start: Vec, legs: Sequence[tuple[Vec, float]]) -> TimedTrack:
     """Straight legs, each given by its end and its speed."""
     points, steps_s = [np.array([start])], []
     for end, speed_mps in legs:
         points.append(np.linspace(start, end, _STEPS + 1)[1:])
         steps_s += [math.dist(start, end) / max(speed_mps, 0.1) / _STEPS] * _STEPS
         start = end
-    return Track(running_total(np.array(steps_s)), np.concatenate(points))
+    return TimedTrack(running_total(np.array(steps_s)), np.concatenate(points))

@@ -3,7 +3,7 @@
 from enum import IntEnum
 
 
-class Command(IntEnum):
+class MavCommand(IntEnum):
     """Those that shape the path, the heading or the fence."""
 
     WAYPOINT = 16
@@ -36,10 +36,22 @@ class Command(IntEnum):
 
 
 MOVES = (
-    *(Command.WAYPOINT, Command.SPLINE_WAYPOINT, Command.TAKEOFF, Command.LAND, Command.RETURN, Command.GATE),
-    *(Command.LOITER_UNLIMITED, Command.LOITER_TURNS, Command.LOITER_TIME, Command.LOITER_TO_ALTITUDE),
+    *(
+        MavCommand.WAYPOINT,
+        MavCommand.SPLINE_WAYPOINT,
+        MavCommand.TAKEOFF,
+        MavCommand.LAND,
+        MavCommand.RETURN,
+        MavCommand.GATE,
+    ),
+    *(
+        MavCommand.LOITER_UNLIMITED,
+        MavCommand.LOITER_TURNS,
+        MavCommand.LOITER_TIME,
+        MavCommand.LOITER_TO_ALTITUDE,
+    ),
 )
-REGIONS_OF_INTEREST = (Command.OLD_ROI, Command.ROI_LOCATION, Command.ROI_NONE, Command.ROI)
+REGIONS_OF_INTEREST = (MavCommand.OLD_ROI, MavCommand.ROI_LOCATION, MavCommand.ROI_NONE, MavCommand.ROI)
 
 PHOTO = 203
 TRIGGER_DISTANCE = 206

@@ -7,7 +7,7 @@ from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
 from offboard.mission.profile import DEFAULT_VEHICLE, PROFILES
-from offboard.readers.commands import Command
+from offboard.readers.commands import MavCommand
 from offboard.readers.draft import Draft, geo_point
 from offboard.readers.item_script import Script
 from offboard.readers.items import FRAME_ABOVE_HOME, FRAME_ABOVE_SEA, whole_number
@@ -50,12 +50,12 @@ def _add(script: Script, item: Element, earlier: int, hovers: bool) -> None:
         raise InputError(f"{script.place}: the action is {quoted(action)}; {suggestion(action, _ACTIONS)}")
     first, second, third = (_whole(item, f"parameter{count}") for count in (1, 2, 3))
     if action == "rth":
-        script.add(Command.RETURN)
+        script.add(MavCommand.RETURN)
     elif action == "jump":
-        script.add(Command.JUMP, earlier + first, second)
+        script.add(MavCommand.JUMP, earlier + first, second)
     elif action == "set_head":
         if 0 <= first < 360:
-            script.add(Command.YAW, first)
+            script.add(MavCommand.YAW, first)
         else:
             script.look_at(None)
     elif action == "set_poi":
@@ -74,13 +74,14 @@ def _add(script: Script, item: Element, earlier: int, hovers: bool) -> None:
             )
         place = (ground, _number(item, "alt"), FRAME_ABOVE_SEA if third & _ABOVE_SEA else FRAME_ABOVE_HOME)
         if action == "poshold_time":
-            script.go(*place, hold_s=first, command=Command.LOITER_TIME)
+            script.go(*place, hold_s=first, command=MavCommand.LOITER_TIME)
         else:
             script.go(
-                *place, command=Command.LOITER_UNLIMITED if action == "poshold_unlim" else Command.WAYPOINT
+                *place,
+                command=MavCommand.LOITER_UNLIMITED if action == "poshold_unlim" else MavCommand.WAYPOINT,
             )
         if action == "land":
-            script.add(Command.LAND, 0, 0, 0, math.nan)
+            script.add(MavCommand.LAND, 0, 0, 0, math.nan)
 
 
 def _home(root: Element) -> GeoPoint | None:

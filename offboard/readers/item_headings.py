@@ -9,14 +9,14 @@ from collections.abc import Sequence
 
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission import bounds
-from offboard.readers.commands import Command
+from offboard.readers.commands import MavCommand
 from offboard.readers.draft import Spot, from_compass
 from offboard.readers.item_layout import Aim, Stop
 from offboard.readers.item_spots import Spots
 from offboard.readers.items import Item, ItemList
 
 _ROI_NONE, _ROI_LOCATION = 0, 3  # MAV_ROI
-_WITH_OWN_YAW = (Command.WAYPOINT, Command.LOITER_TIME, Command.LOITER_UNLIMITED)
+_WITH_OWN_YAW = (MavCommand.WAYPOINT, MavCommand.LOITER_TIME, MavCommand.LOITER_UNLIMITED)
 _MOST_DEGREES = 720.0
 
 
@@ -59,10 +59,10 @@ class Headings:
 
     def look(self, item: Item) -> None:
         # ArduPilot goes by the position alone, and PX4 by the mode in the first parameter.
-        has_mode = self._plan.px4 and item.command in (Command.ROI, Command.OLD_ROI)
+        has_mode = self._plan.px4 and item.command in (MavCommand.ROI, MavCommand.OLD_ROI)
         if has_mode and item.parameter(1) not in (_ROI_NONE, _ROI_LOCATION):
             self._plan.warnings.add(item.place, "this region of interest is not a place, so none is tracked")
-        ends = item.command == Command.ROI_NONE or (has_mode and item.parameter(1) != _ROI_LOCATION)
+        ends = item.command == MavCommand.ROI_NONE or (has_mode and item.parameter(1) != _ROI_LOCATION)
         ground = None if ends else item.ground()
         self.target, self.commanded = self._spots.target(ground, item) if ground else None, None
 
@@ -71,7 +71,7 @@ class Headings:
             return None
         if self._plan.px4:
             return from_compass(_degrees(item.parameters[3], item))
-        if item.parameter(4) and item.command == Command.WAYPOINT:
+        if item.parameter(4) and item.command == MavCommand.WAYPOINT:
             self._plan.warnings.add(
                 item.place, "the yaw angle is not used, as on ArduCopter; use CONDITION_YAW"
             )

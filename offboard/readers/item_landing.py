@@ -3,27 +3,38 @@
 from collections.abc import Sequence
 
 from offboard.errors import InputError
-from offboard.readers.commands import Command
+from offboard.readers.commands import MavCommand
 from offboard.readers.draft import Spot
 from offboard.readers.item_layout import LandingStep
 from offboard.readers.item_spots import Spots
 from offboard.readers.items import FRAMES_ABOVE_SEA, Item
 
-APPROACH = (Command.WAYPOINT, Command.LOITER_TO_ALTITUDE, Command.LOITER_TIME, Command.LOITER_TURNS)
-STORED = (*APPROACH, Command.CHANGE_SPEED, Command.LAND)
-_BREAKS = (Command.RETURN, Command.JUMP, Command.JUMP_TO_TAG, Command.LOITER_UNLIMITED, Command.TAKEOFF)
+APPROACH = (
+    MavCommand.WAYPOINT,
+    MavCommand.LOITER_TO_ALTITUDE,
+    MavCommand.LOITER_TIME,
+    MavCommand.LOITER_TURNS,
+)
+STORED = (*APPROACH, MavCommand.CHANGE_SPEED, MavCommand.LAND)
+_BREAKS = (
+    MavCommand.RETURN,
+    MavCommand.JUMP,
+    MavCommand.JUMP_TO_TAG,
+    MavCommand.LOITER_UNLIMITED,
+    MavCommand.TAKEOFF,
+)
 _HAND_OVER_M = 30.0  # with no marker, the sequence starts at the last waypoint this high
 
 
 def find_sequence(items: Sequence[Item], order: Sequence[int], spots: Spots) -> range | None:
     """The items from the first of the approach to the landing: the one that the mission runs into, or its first."""
-    landings = [index for index in (*order, *range(len(items))) if items[index].command == Command.LAND]
+    landings = [index for index in (*order, *range(len(items))) if items[index].command == MavCommand.LAND]
     if not landings:
         return None
     end = first = landings[0]
-    while first > 0 and items[first - 1].command not in (*_BREAKS, Command.LAND):
+    while first > 0 and items[first - 1].command not in (*_BREAKS, MavCommand.LAND):
         first -= 1
-    markers = [index for index in range(first, end) if items[index].command == Command.LAND_START]
+    markers = [index for index in range(first, end) if items[index].command == MavCommand.LAND_START]
     approach = [index for index in range(first, end) if items[index].command in APPROACH]
     if not approach:
         raise InputError(f"{items[end].place}: no waypoint leads to this landing; plan an approach to it")
@@ -41,7 +52,7 @@ def steps(sequence: Sequence[Item], current: Spot | None, spots: Spots) -> list[
     found = []
     for item in sequence:
         spot = None
-        if item.command == Command.LAND:
+        if item.command == MavCommand.LAND:
             if (ground := item.ground()) is None:
                 raise InputError(f"{item.place}: the landing has no position; put it on the runway")
             spot = spots.at_height(ground, item)

@@ -9,7 +9,7 @@ from offboard.mission import bounds
 from offboard.mission.model import Action, Direction, Finish, Loiter, Touchdown
 from offboard.mission.profile import DEFAULT_VEHICLE, PROFILES
 from offboard.readers import commands, item_landing, items
-from offboard.readers.commands import Command
+from offboard.readers.commands import MavCommand
 from offboard.readers.draft import Draft, Spot, distance_m
 from offboard.readers.item_headings import Headings
 from offboard.readers.item_layout import Itinerary, Stop
@@ -23,7 +23,7 @@ _STRAY_HOME_M = 50_000.0
 _MOUNT_MODE_GPS_POINT = 4
 _LARGEST_PARAMETER = 3.4e38  # they travel as 32-bit floats
 _LEVEL_M = 1.0  # a smaller change of height needs no circles
-_MARKERS = (Command.JUMP, Command.JUMP_TO_TAG, Command.JUMP_TAG, Command.LAND_START)
+_MARKERS = (MavCommand.JUMP, MavCommand.JUMP_TO_TAG, MavCommand.JUMP_TAG, MavCommand.LAND_START)
 _STORE_IT = "add --store-landing to store this landing on the vehicle and fly it"
 
 
@@ -52,21 +52,21 @@ class _Run:
         self._finish: Finish | None = None
         self._used: set[str] = set()
         self._handlers: dict[int, Callable[[Item], None]] = {
-            Command.WAYPOINT: self._waypoint,
-            Command.SPLINE_WAYPOINT: self._waypoint,
-            Command.GATE: self._gate,
-            Command.LOITER_UNLIMITED: self._loiter_unlimited,
-            Command.LOITER_TURNS: self._loiter_turns,
-            Command.LOITER_TIME: self._loiter_time,
-            Command.LOITER_TO_ALTITUDE: self._loiter_to_altitude,
-            Command.TAKEOFF: self._take_off,
-            Command.LAND: self._land,
-            Command.RETURN: self._return,
-            Command.DELAY: self._delay,
-            Command.CONDITION_DELAY: self._wait_for,
-            Command.CONDITION_DISTANCE: self._wait_for,
-            Command.CHANGE_SPEED: self._speeds.change,
-            Command.YAW: lambda item: self._headings.turn(item, self._stops),
+            MavCommand.WAYPOINT: self._waypoint,
+            MavCommand.SPLINE_WAYPOINT: self._waypoint,
+            MavCommand.GATE: self._gate,
+            MavCommand.LOITER_UNLIMITED: self._loiter_unlimited,
+            MavCommand.LOITER_TURNS: self._loiter_turns,
+            MavCommand.LOITER_TIME: self._loiter_time,
+            MavCommand.LOITER_TO_ALTITUDE: self._loiter_to_altitude,
+            MavCommand.TAKEOFF: self._take_off,
+            MavCommand.LAND: self._land,
+            MavCommand.RETURN: self._return,
+            MavCommand.DELAY: self._delay,
+            MavCommand.CONDITION_DELAY: self._wait_for,
+            MavCommand.CONDITION_DISTANCE: self._wait_for,
+            MavCommand.CHANGE_SPEED: self._speeds.change,
+            MavCommand.YAW: lambda item: self._headings.turn(item, self._stops),
             **dict.fromkeys(commands.REGIONS_OF_INTEREST, self._headings.look),
         }
 
@@ -141,7 +141,7 @@ class _Run:
             reached |= set(sequence)
             self._store_landing(all_items[sequence.start : sequence.stop])
         for item in (item for position, item in enumerate(all_items) if position not in reached):
-            if item.command == Command.LAND and not (self._hovers or storing):
+            if item.command == MavCommand.LAND and not (self._hovers or storing):
                 self._warn(item.place, f"not flown, since the mission ends before it; {_STORE_IT}")
             else:
                 self._warn(item.place, "not flown, since the mission ends or jumps before it")
@@ -189,7 +189,7 @@ class _Run:
 
     def _waypoint(self, item: Item) -> None:
         stop = self._go(item)
-        stop.spline = item.command == Command.SPLINE_WAYPOINT
+        stop.spline = item.command == MavCommand.SPLINE_WAYPOINT
         if self._hovers:
             stop.hold_s = _seconds(item)
         elif _seconds(item):
@@ -380,7 +380,7 @@ class _Run:
 
 def _takes_off_next(coming: Iterable[Item]) -> bool:
     moves = (item.command for item in coming if item.command in commands.MOVES)
-    return next(moves, None) == Command.TAKEOFF
+    return next(moves, None) == MavCommand.TAKEOFF
 
 
 def _seconds(item: Item) -> float:

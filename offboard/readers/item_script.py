@@ -6,7 +6,7 @@ from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
 from offboard.mission.profile import Vehicle
 from offboard.readers import commands
-from offboard.readers.commands import Command
+from offboard.readers.commands import MavCommand
 from offboard.readers.draft import Draft
 from offboard.readers.item_route import draft_from_items
 from offboard.readers.items import FRAME_ABOVE_HOME, FRAME_NONE, Item, ItemList, Remarks
@@ -36,7 +36,7 @@ class Script:
         bounds.within(len(self._items), 0, bounds.MAX_VALUES, "the number of waypoints and actions")
 
     def speed(self, speed_mps: float | None) -> None:
-        self.add(Command.CHANGE_SPEED, 1, speed_mps or _DEFAULT_SPEED, -1)
+        self.add(MavCommand.CHANGE_SPEED, 1, speed_mps or _DEFAULT_SPEED, -1)
 
     def go(
         self,
@@ -47,14 +47,14 @@ class Script:
         heading: float = math.nan,
         tolerance_m: float = 0.0,
         hold_s: float = 0.0,
-        command: int = Command.WAYPOINT,
+        command: int = MavCommand.WAYPOINT,
     ) -> None:
         self.add(command, hold_s, tolerance_m, 0, heading, to.lat_deg, to.lon_deg, height_m, frame=frame)
         self._waypoint = self._items[-1]
 
     def wait(self, seconds: float) -> None:
         self.add(
-            Command.DELAY, bounds.within(seconds, 0, bounds.MAX_HOLD_S, f"{self.place}: the time to wait")
+            MavCommand.DELAY, bounds.within(seconds, 0, bounds.MAX_HOLD_S, f"{self.place}: the time to wait")
         )
 
     def turn(self, heading: float) -> None:
@@ -62,14 +62,22 @@ class Script:
         if self._waypoint:
             self.look_at(None)
             self.add(
-                Command.WAYPOINT, 0, 0, 0, heading, *self._waypoint.parameters[4:], frame=self._waypoint.frame
+                MavCommand.WAYPOINT,
+                0,
+                0,
+                0,
+                heading,
+                *self._waypoint.parameters[4:],
+                frame=self._waypoint.frame,
             )
 
     def look_at(self, target: GeoPoint | None, height_m: float = 0.0, frame: int = FRAME_ABOVE_HOME) -> None:
         if target is None:
-            self.add(Command.ROI_NONE)
+            self.add(MavCommand.ROI_NONE)
         else:
-            self.add(Command.ROI_LOCATION, 0, 0, 0, 0, target.lat_deg, target.lon_deg, height_m, frame=frame)
+            self.add(
+                MavCommand.ROI_LOCATION, 0, 0, 0, 0, target.lat_deg, target.lon_deg, height_m, frame=frame
+            )
             self._pitch_deg = None
 
     def photo(self) -> None:

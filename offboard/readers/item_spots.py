@@ -4,7 +4,7 @@ from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
 from offboard.readers import items
-from offboard.readers.commands import Command
+from offboard.readers.commands import MavCommand
 from offboard.readers.draft import Ground, Spot
 from offboard.readers.items import Item, ItemList
 from offboard.readers.overrides import Overrides
@@ -27,7 +27,9 @@ class Spots:
     def of(self, item: Item, current: Spot | None) -> Spot:
         ground = item.ground()
         # ArduCopter reads a zero height as "stay level"; ArduPlane does in a loiter or with no position.
-        level = ground is None or (not self._plan.px4 and (self._hovers or item.command != Command.WAYPOINT))
+        level = ground is None or (
+            not self._plan.px4 and (self._hovers or item.command != MavCommand.WAYPOINT)
+        )
         if item.parameters[6] == 0 and level:
             if current is None:
                 raise InputError(

@@ -11,7 +11,7 @@ from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
 from offboard.mission.profile import Vehicle
 from offboard.readers.adjust import whole_laps
-from offboard.readers.commands import Command
+from offboard.readers.commands import MavCommand
 from offboard.readers.draft import geo_point
 from offboard.readers.text import number
 from offboard.wording import listed
@@ -48,7 +48,7 @@ class Item(NamedTuple):
     def ground(self) -> GeoPoint | None:
         """None where it means "here"."""
         lat_deg, lon_deg = self.parameters[4:6]
-        may_be_unset = self.command in (Command.TAKEOFF, Command.LAND)
+        may_be_unset = self.command in (MavCommand.TAKEOFF, MavCommand.LAND)
         if lat_deg == lon_deg == 0 or (may_be_unset and math.isnan(lat_deg) and math.isnan(lon_deg)):
             return None
         return geo_point(lat_deg, lon_deg, self.place)
@@ -135,18 +135,18 @@ def in_running_order(plan: ItemList, laps: float | None) -> Iterator[int]:
 
 
 def is_endless(item: Item) -> bool:
-    return item.command in (Command.JUMP, Command.JUMP_TO_TAG) and item.parameter(2) in _FOREVER
+    return item.command in (MavCommand.JUMP, MavCommand.JUMP_TO_TAG) and item.parameter(2) in _FOREVER
 
 
 def _jump_targets(items: Sequence[Item]) -> dict[int, int]:
     labelled: dict[tuple[int, float | None], list[int]] = {}
     for index, item in enumerate(items):
-        labelled.setdefault((Command.JUMP, item.label), []).append(index)
-        if item.command == Command.JUMP_TAG:
-            labelled.setdefault((Command.JUMP_TO_TAG, item.parameter(1)), []).append(index)
+        labelled.setdefault((MavCommand.JUMP, item.label), []).append(index)
+        if item.command == MavCommand.JUMP_TAG:
+            labelled.setdefault((MavCommand.JUMP_TO_TAG, item.parameter(1)), []).append(index)
     targets = {}
     for index, item in enumerate(items):
-        if item.command in (Command.JUMP, Command.JUMP_TO_TAG):
+        if item.command in (MavCommand.JUMP, MavCommand.JUMP_TO_TAG):
             if item.parameter(2) not in _FOREVER:
                 bounds.within(
                     item.parameters[1], 0, bounds.MAX_LAPS, f"{item.place}: the jump's repeat count"

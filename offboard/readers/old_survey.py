@@ -8,7 +8,7 @@ import numpy as np
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant
 from offboard.mission import bounds
-from offboard.readers.commands import TRIGGER_DISTANCE, Command
+from offboard.readers.commands import TRIGGER_DISTANCE, MavCommand
 from offboard.readers.items import FRAME_ABOVE_HOME, FRAME_ABOVE_SEA, FRAME_NONE, Item, Remarks
 from offboard.readers.json_fields import Fields
 
@@ -48,7 +48,7 @@ def old_survey_items(survey: Fields, warnings: Remarks) -> Iterator[Item]:
         ground = projection.to_geo(
             east_m + (end_east_m - east_m) * share, north_m + (end_north_m - north_m) * share
         )
-        return Item(place, Command.WAYPOINT, frame, (0.0, 0.0, 0.0, math.nan, *ground, height_m))
+        return Item(place, MavCommand.WAYPOINT, frame, (0.0, 0.0, 0.0, math.nan, *ground, height_m))
 
     def trigger(spacing_m: float) -> Item:
         return Item(

@@ -8,7 +8,7 @@ from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
 from offboard.mission.profile import DEFAULT_VEHICLE, PROFILES, Vehicle
 from offboard.readers import commands
-from offboard.readers.commands import Command
+from offboard.readers.commands import MavCommand
 from offboard.readers.draft import Draft, geo_point
 from offboard.readers.item_route import draft_from_items
 from offboard.readers.items import (
@@ -177,21 +177,21 @@ def _landing_pattern(entry: Fields) -> Iterator[Item]:
         yield Item(place, commands.STOP_IMAGES, FRAME_NONE, unset)
     if entry.flag("stopVideoPhotos", False):
         yield Item(place, commands.STOP_VIDEO, FRAME_NONE, unset)
-    yield Item(place, Command.LAND_START, FRAME_NONE, unset)
+    yield Item(place, MavCommand.LAND_START, FRAME_NONE, unset)
     if entry.flag("useDoChangeSpeed", False):
         yield Item(
             place,
-            Command.CHANGE_SPEED,
+            MavCommand.CHANGE_SPEED,
             FRAME_NONE,
             (0.0, entry.number("finalApproachSpeed"), -1.0, *unset[3:]),
         )
     if entry.flag("useLoiterToAlt", entry.has("loiterRadius")):
         radius_m = entry.number("loiterRadius", 0) * (1 if entry.flag("loiterClockwise", True) else -1)
         # It leaves the circle heading for the landing, along the tangent.
-        yield Item(place, Command.LOITER_TO_ALTITUDE, frame, (1.0, radius_m, 0.0, 1.0, *approach[:3]))
+        yield Item(place, MavCommand.LOITER_TO_ALTITUDE, frame, (1.0, radius_m, 0.0, 1.0, *approach[:3]))
     else:
-        yield Item(place, Command.WAYPOINT, frame, (0.0, 0.0, 0.0, math.nan, *approach[:3]))
-    yield Item(place, Command.LAND, frame, (*unset[:4], *entry.numbers("landCoordinate", 3)[:3]))
+        yield Item(place, MavCommand.WAYPOINT, frame, (0.0, 0.0, 0.0, math.nan, *approach[:3]))
+    yield Item(place, MavCommand.LAND, frame, (*unset[:4], *entry.numbers("landCoordinate", 3)[:3]))
 
 
 def _fence(fence: Fields, warnings: Remarks) -> list[FenceArea]:

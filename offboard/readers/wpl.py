@@ -8,7 +8,7 @@ from itertools import pairwise
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
-from offboard.readers.commands import Command
+from offboard.readers.commands import MavCommand
 from offboard.readers.draft import Draft, geo_point
 from offboard.readers.item_route import draft_from_items
 from offboard.readers.items import (
@@ -31,8 +31,8 @@ _COLUMNS = (
     *("first parameter", "second parameter", "third parameter", "fourth parameter"),
     *("latitude", "longitude", "height", "autocontinue flag"),
 )
-_CORNERS = (Command.FENCE_CORNER_INSIDE, Command.FENCE_CORNER_OUTSIDE)
-_CIRCLES = (Command.FENCE_CIRCLE_INSIDE, Command.FENCE_CIRCLE_OUTSIDE)
+_CORNERS = (MavCommand.FENCE_CORNER_INSIDE, MavCommand.FENCE_CORNER_OUTSIDE)
+_CIRCLES = (MavCommand.FENCE_CIRCLE_INSIDE, MavCommand.FENCE_CIRCLE_OUTSIDE)
 
 
 def read_wpl(text: str, header: re.Match[str], overrides: Overrides) -> Draft:
@@ -45,7 +45,7 @@ def read_wpl(text: str, header: re.Match[str], overrides: Overrides) -> Draft:
     warnings = Remarks()
     _check_numbering(items, warnings)
     home = None
-    if items and items[0].label == 0 and items[0].command in (0, Command.WAYPOINT):
+    if items and items[0].label == 0 and items[0].command in (0, MavCommand.WAYPOINT):
         home = _home(items.pop(0), warnings)
     fence = _fence([item for item in items if item.command in _CORNERS + _CIRCLES])
     items = [item for item in items if item.command not in _CORNERS + _CIRCLES]
@@ -93,7 +93,7 @@ def _item(line: str, fields: Sequence[str]) -> Item:
 def _check_numbering(items: list[Item], warnings: Remarks) -> None:
     for before, item in pairwise(items):
         if item.label != (before.label or 0) + 1:
-            if any(other.command == Command.JUMP for other in items):
+            if any(other.command == MavCommand.JUMP for other in items):
                 raise InputError(
                     f"{item.place}: it follows item {before.label}, so the jumps' targets are in doubt; "
                     "number the items in order"
@@ -117,7 +117,7 @@ def _fence(items: list[Item]) -> list[FenceArea]:
     start = 0
     while start < len(items):
         first = items[start]
-        inside = first.command in (Command.FENCE_CORNER_INSIDE, Command.FENCE_CIRCLE_INSIDE)
+        inside = first.command in (MavCommand.FENCE_CORNER_INSIDE, MavCommand.FENCE_CIRCLE_INSIDE)
         size, radius_m = first.parameter(1), None
         if first.command in _CIRCLES:
             radius_m = bounds.within(

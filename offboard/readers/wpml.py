@@ -9,7 +9,7 @@ from dataclasses import replace
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
-from offboard.readers.commands import Command
+from offboard.readers.commands import MavCommand
 from offboard.readers.draft import Draft, geo_point
 from offboard.readers.item_script import BRIEF_STOP_S, Script
 from offboard.readers.items import FRAME_ABOVE_HOME, FRAMES_ABOVE_TERRAIN
@@ -52,7 +52,9 @@ def read_wpml(root: Element, overrides: Overrides) -> Draft:
     if finish == "gotofirstwaypoint":
         script.look_at(None)
         script.go(*first.position(first.points[0]))
-    ending = {"gohome": Command.RETURN, "autoland": Command.LAND}.get(finish, Command.LOITER_UNLIMITED)
+    ending = {"gohome": MavCommand.RETURN, "autoland": MavCommand.LAND}.get(
+        finish, MavCommand.LOITER_UNLIMITED
+    )
     script.add(ending, 0, 0, 0, math.nan)
     draft = script.draft(overrides, None, "multicopter")
     return replace(
@@ -115,7 +117,7 @@ class _Wayline:
         if config.text_of("flytowaylinemode").lower() != "pointtopoint" and frame == FRAME_ABOVE_HOME:
             safe_m = max(safe_m, height_m)
         if safe_m >= 1:
-            script.add(Command.TAKEOFF, 0, 0, 0, math.nan, 0, 0, safe_m, frame=FRAME_ABOVE_HOME)
+            script.add(MavCommand.TAKEOFF, 0, 0, 0, math.nan, 0, 0, safe_m, frame=FRAME_ABOVE_HOME)
         script.speed(
             _number(config, "globaltransitionalspeed", 0.0) or _number(self._folder, "autoflightspeed", 0.0)
         )
@@ -169,7 +171,7 @@ class _Wayline:
             heading=heading,
             tolerance_m=_MISS_OF_DAMPING * _number(turn, "waypointturndampingdist", 0.0) if rounded else 0.0,
             hold_s=BRIEF_STOP_S if mode.startswith("topointandstop") and not is_end else 0.0,
-            command=Command.SPLINE_WAYPOINT if curved else Command.WAYPOINT,
+            command=MavCommand.SPLINE_WAYPOINT if curved else MavCommand.WAYPOINT,
         )
 
     def _target(self, steering: Element) -> tuple[GeoPoint, float]:

@@ -15,7 +15,7 @@ from offboard.paths.knots import Floats, interval_of, running_total
 from offboard.paths.polylines import simplify
 from offboard.planning.legs import Leg, chain_of
 from offboard.planning.plan import Plan
-from offboard.readers.commands import SENT, Command
+from offboard.readers.commands import SENT, MavCommand
 from offboard.readers.items import FRAME_ABOVE_HOME, FRAME_NONE
 from offboard.readers.track import ABOVE_HOME
 from offboard.world.fence import FenceCircle
@@ -60,25 +60,25 @@ def as_qgc_plan(plan: Plan) -> str:
     """With its speeds, holds, commands and fence. Headings and landings on the way are left out."""
     mission, to_geo = plan.mission, _to_geo(plan)
     home = to_geo(*mission.home[:2])
-    items = [_item(Command.TAKEOFF, 0, 0, 0, None, *home, plan.takeoff_height_m)]
+    items = [_item(MavCommand.TAKEOFF, 0, 0, 0, None, *home, plan.takeoff_height_m)]
     items += _commands(mission.start_actions)
     speed_mps = 0.0
     for index, leg in enumerate(plan.legs):
         for (east, north, up), wanted_mps, hold_s, actions in _stops(leg, with_start=index == 0):
             if abs(wanted_mps - speed_mps) > _SPEED_STEP * wanted_mps:
                 speed_mps = round(wanted_mps, 2)
-                items.append(_item(Command.CHANGE_SPEED, int(mission.profile.hovers), speed_mps, -1))
-            items.append(_item(Command.WAYPOINT, 0, 0, 0, None, *to_geo(east, north), round(up, 3)))
+                items.append(_item(MavCommand.CHANGE_SPEED, int(mission.profile.hovers), speed_mps, -1))
+            items.append(_item(MavCommand.WAYPOINT, 0, 0, 0, None, *to_geo(east, north), round(up, 3)))
             end = items[-1]["params"][4:]
             items += _commands(actions)
             if hold_s:
-                items.append(_item(Command.LOITER_TIME, hold_s, 0, 0, None, *end))
+                items.append(_item(MavCommand.LOITER_TIME, hold_s, 0, 0, None, *end))
     if mission.finish == "hold":
-        items.append(_item(Command.LOITER_UNLIMITED, 0, 0, 0, None, *end))
+        items.append(_item(MavCommand.LOITER_UNLIMITED, 0, 0, 0, None, *end))
     elif mission.finish == "land" and mission.profile.hovers:
-        items.append(_item(Command.LAND, 0, 0, 0, None, *end[:2], 0))
+        items.append(_item(MavCommand.LAND, 0, 0, 0, None, *end[:2], 0))
     else:
-        items.append(_item(Command.RETURN))
+        items.append(_item(MavCommand.RETURN))
     if len(items) > _MOST_ITEMS:
         raise InputError(f"the path takes more than {_MOST_ITEMS:,} mission items; export it as KML or CSV")
     polygons, circles = [], []
@@ -153,7 +153,7 @@ def _commands(actions: list[Action] | tuple[Action, ...]) -> list[dict[str, Any]
 
 
 def _item(command: int, *parameters: float | None) -> dict[str, Any]:
-    placed = command in (*range(Command.WAYPOINT, Command.RETURN), Command.LAND, Command.TAKEOFF)
+    placed = command in (*range(MavCommand.WAYPOINT, MavCommand.RETURN), MavCommand.LAND, MavCommand.TAKEOFF)
     values = [None if value is None or math.isnan(value) else value for value in (*parameters, *[0] * 7)[:7]]
     frame = FRAME_ABOVE_HOME if placed else FRAME_NONE
     return {

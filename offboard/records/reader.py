@@ -13,7 +13,7 @@ from offboard.mission.profile import Limits
 from offboard.records import layout
 from offboard.records.sightings import Sighting, read_sightings
 from offboard.records.summary import Metrics, Summary
-from offboard.records.track import Track, read_track
+from offboard.records.track import TrackColumns, read_track
 from offboard.vectors import Vec
 from offboard.watching import Event
 from offboard.world.fence import Fence
@@ -65,7 +65,7 @@ class FlownPlan(BaseModel):
         ]
 
 
-class Way(BaseModel):
+class RecordedWay(BaseModel):
     """A line of plans.jsonl."""
 
     model_config = ConfigDict(allow_inf_nan=False)
@@ -81,11 +81,11 @@ class Run:
     summary: Summary  # if cut off, worked out from the track, and its outcome means nothing
     cut_off: bool
     plan: FlownPlan | None
-    track: Track
+    track: TrackColumns
     events: list[Event]
     events_left_out: int
-    ways: tuple[Way, ...] = ()  # planned in flight, and flown for a while
-    goals: tuple[Way, ...] = ()  # the ends of those that were replaced at once
+    ways: tuple[RecordedWay, ...] = ()  # planned in flight, and flown for a while
+    goals: tuple[RecordedWay, ...] = ()  # the ends of those that were replaced at once
     sightings: tuple[Sighting, ...] = ()  # obstacles that became known in flight
 
     @property
@@ -124,7 +124,9 @@ def _read_run(folder: Path) -> Run:
             "or `offboard preview` wrote, such as one under runs/."
         )
     try:
-        track = read_track(track_file, None if summary else metrics) if track_file.is_file() else Track()
+        track = (
+            read_track(track_file, None if summary else metrics) if track_file.is_file() else TrackColumns()
+        )
     except ValueError as fault:
         raise InputError(f"{track_file}: not the track of a run, as {fault}.") from None
 
@@ -161,20 +163,20 @@ def _validated(kind: type[T], value: object) -> T | None:
         return None
 
 
-def _read_ways(file: Path) -> tuple[tuple[Way, ...], tuple[Way, ...]]:
+def _read_ways(file: Path) -> tuple[tuple[RecordedWay, ...], tuple[RecordedWay, ...]]:
     """Every second one is dropped, as often as it takes to keep a page small."""
     if not file.is_file():
         return (), ()
     lasting, fleeting = _Thinned(_MOST_WAY_POINTS), _Thinned(_MOST_GOALS)
-    last: Way | None = None
+    last: RecordedWay | None = None
     with file.open("rb") as lines:
         for line in lines:
             try:
-                way = Way.model_validate_json(line)
+                way = RecordedWay.model_validate_json(line)
             except ValueError:
                 continue
             if last and way.t < last.t + _LASTING_S:
-                fleeting.add(Way(t=last.t, path=last.path[-1:]))
+                fleeting.add(RecordedWay(t=last.t, path=last.path[-1:]))
             elif last:
                 lasting.add(last)
             last = way
@@ -183,10 +185,10 @@ def _read_ways(file: Path) -> tuple[tuple[Way, ...], tuple[Way, ...]]:
 
 class _Thinned:
     def __init__(self, most_points: int) -> None:
-        self.ways: list[Way] = []
+        self.ways: list[RecordedWay] = []
         self._most_points, self._points, self._offered, self._stride = most_points, 0, 0, 1
 
-    def add(self, way: Way) -> None:
+    def add(self, way: RecordedWay) -> None:
         if self._offered % self._stride == 0:
             self.ways.append(way)
             self._points += len(way.path)

@@ -43,7 +43,7 @@ class Series(NamedTuple):
         return float(self.t[index]), float(sizes[index])
 
 
-class Track:
+class TrackColumns:
     """A flight's thinned series, its route, and the spans of its phases and saturations.
 
     Besides the columns of track.csv, the series are `error` (3D, while following), `speed`, and `flown_h` and
@@ -135,9 +135,9 @@ def extremes(values: Array, bucket_rows: int) -> NDArray[np.intp]:
     return np.unique(np.concatenate([lowest, highest, [0, len(values) - 1]]))
 
 
-def read_track(file: Path, metrics: Metrics | None = None) -> Track:
+def read_track(file: Path, metrics: Metrics | None = None) -> TrackColumns:
     """Every whole row, also fed to `metrics`. ValueError if the file is something else than a track."""
-    track = Track()
+    track = TrackColumns()
     size = file.stat().st_size
     with file.open("rb") as stream, np.errstate(all="ignore"):
         header = stream.readline(4096)

@@ -21,7 +21,7 @@ from offboard.simulator.autopilot import (
 )
 from offboard.simulator.battery import fixed_wing_power
 from offboard.simulator.estimator import Noise, amsl_m
-from offboard.simulator.fixed_wing import Envelope, FixedWing, Wing
+from offboard.simulator.fixed_wing import FixedWing, FlightLimits, Wing
 from offboard.simulator.setpoint import read_roll_rad
 from offboard.vectors import Vec
 
@@ -245,11 +245,11 @@ class ArduPlane(ArduPilot):
             base_m = amsl_m(self.home) if frame in ABOVE_HOME else 0.0
             self._target = self._target._replace(amsl_m=base_m + height_m)
 
-    def _envelope(self) -> Envelope:
+    def _envelope(self) -> FlightLimits:
         within = self.parameters.within
         period_s = within("NAVL1_PERIOD", 1.0, 60.0)
         coordinated = self.parameters["YAW2SRV_DAMP"] > 0 and self.parameters["YAW2SRV_SLIP"] > 0
-        return Envelope(
+        return FlightLimits(
             bank_rad=math.radians(within("ROLL_LIMIT_DEG", 1.0, 80.0)),
             cruise_mps=within("AIRSPEED_CRUISE", 5.0, 100.0),
             climb_mps=within("TECS_CLMB_MAX", 0.5, 20.0),

@@ -45,7 +45,7 @@ class Wing(NamedTuple):
         )
 
 
-class Envelope(NamedTuple):
+class FlightLimits(NamedTuple):
     """What the parameters allow and ask for."""
 
     bank_rad: float
@@ -65,7 +65,7 @@ def true_per_indicated(amsl_m: float) -> float:
 
 class FixedWing:
     def __init__(
-        self, body: Body, estimator: Estimator, wing: Wing, envelope: Envelope, field_amsl_m: float
+        self, body: Body, estimator: Estimator, wing: Wing, envelope: FlightLimits, field_amsl_m: float
     ) -> None:
         self._body, self._estimator, self._wing = body, estimator, wing
         self.envelope = envelope

@@ -19,7 +19,7 @@ from offboard.simulator.autopilot import (
 from offboard.simulator.boundaries import fence_items
 from offboard.simulator.estimator import amsl_m
 from offboard.simulator.payload import switched
-from offboard.simulator.received import Command, Received
+from offboard.simulator.received import Received, ReceivedCommand
 from offboard.simulator.reports import REPORTS
 from offboard.simulator.stored_mission import MISSION_MESSAGES
 
@@ -146,7 +146,7 @@ class Port:
         values = (message.param1, message.param2, message.param3, message.param4, *place)
         position = (body.place.real, body.place.imag, body.up)
         repeats = message.command == mavlink.MAV_CMD_DO_SET_MODE and pilot.mode_asked(values) == pilot.mode
-        self._received.commands.append(Command(clock_s, message.command, values, position, repeats))
+        self._received.commands.append(ReceivedCommand(clock_s, message.command, values, position, repeats))
         if message.target_component in (0, COMPONENT_ID) or message.command in PAYLOAD_COMMANDS:
             # The ACK leaves ahead of any text or message that the command brings about.
             first = len(pilot.outbox)

@@ -11,7 +11,7 @@ from offboard.simulator.autopilot import Aircraft
 from offboard.simulator.battery import fixed_wing_power
 from offboard.simulator.body import direction
 from offboard.simulator.estimator import Noise, amsl_m
-from offboard.simulator.fixed_wing import Envelope, FixedWing, Wing
+from offboard.simulator.fixed_wing import FixedWing, FlightLimits, Wing
 from offboard.simulator.px4 import AUTO, STICK_MODES, Px4
 from offboard.simulator.setpoint import Demand, Setpoint, read_setpoint
 from offboard.vectors import GRAVITY_MPS2, Vec
@@ -122,10 +122,10 @@ class Px4FixedWing(Px4):
             place, tangent, -((acceleration or 0j) / tangent).imag / abs(velocity) ** 2
         )
 
-    def _envelope(self) -> Envelope:
+    def _envelope(self) -> FlightLimits:
         within = self.parameters.within
         period_s, damping = within("NPFG_PERIOD", 1.0, 100.0), within("NPFG_DAMPING", 0.1, 1.0)
-        return Envelope(
+        return FlightLimits(
             bank_rad=math.radians(within("FW_R_LIM", 1.0, 75.0)),
             cruise_mps=within("FW_AIRSPD_TRIM", 5.0, 100.0),
             climb_mps=within("FW_T_CLMB_R_SP", 0.5, 15.0),

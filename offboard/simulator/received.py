@@ -11,7 +11,7 @@ from offboard.simulator.setpoint import Demand
 from offboard.vectors import GRAVITY_MPS2, Vec
 
 
-class Command(NamedTuple):
+class ReceivedCommand(NamedTuple):
     time_s: float
     command: int
     parameters: tuple[float, ...]
@@ -27,7 +27,7 @@ class Received:
     setpoint_at_s: float = -math.inf
     setpoints: int = 0
     counts: Counter[str] = field(default_factory=Counter)  # by message type
-    commands: deque[Command] = field(default_factory=lambda: deque(maxlen=1000))
+    commands: deque[ReceivedCommand] = field(default_factory=lambda: deque(maxlen=1000))
     # The most that any setpoint asked for, whether or not it was obeyed.
     peak_lateral_mps2: float = 0.0
     peak_vertical_mps2: float = 0.0

@@ -32,7 +32,7 @@ SCATTER_SHARE = 0.25  # of the way that the target made in the window
 LEAST_MPS, MOST_SHARE = 0.3, 1.5  # of the vehicle's speed: a quicker goal has jumped
 
 
-class Target:
+class TargetEstimate:
     """Estimates how a target moves from the latest goals."""
 
     def __init__(self) -> None:
@@ -76,7 +76,7 @@ class ChaseTask(GoToTask):
     """Its goal is the latest fix of the target."""
 
     def __init__(
-        self, plan: Plan, goal: Waypoint, purpose: str, opening: Sequence[Action], target: Target
+        self, plan: Plan, goal: Waypoint, purpose: str, opening: Sequence[Action], target: TargetEstimate
     ) -> None:
         super().__init__(plan, goal, purpose, opening)
         self._target, self._velocity, self._interval_s = target, target.velocity(), target.interval_s()

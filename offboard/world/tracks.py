@@ -20,28 +20,28 @@ _SPARE_S = 0.3
 KEPT = 0.98  # A track that keeps this share of a clearance needs no change.
 
 
-class Track(NamedTuple):
+class TimedTrack(NamedTuple):
     """Points that the vehicle will pass, each with its time."""
 
     times_s: Floats  # from now
     points: Floats
 
-    def then(self, later: "Track") -> "Track":
+    def then(self, later: "TimedTrack") -> "TimedTrack":
         times_s = np.concatenate((self.times_s, self.times_s[-1] + later.times_s))
-        return Track(times_s, np.concatenate((self.points, later.points)))
+        return TimedTrack(times_s, np.concatenate((self.points, later.points)))
 
-    def halted(self, echoes: Floats, clearance_m: float) -> "Track":
+    def halted(self, echoes: Floats, clearance_m: float) -> "TimedTrack":
         """As it is flown by a multicopter that stops short of these level places."""
         if not len(echoes):
             return self
         away_m = norms(self.points[:, None, :2] - echoes)
         barred = (away_m < np.minimum(away_m[0], clearance_m) - _SPARE_SHARE * clearance_m).any(axis=1)
         last = int(barred.argmax()) - 1 if barred.any() else len(barred)
-        return Track(self.times_s, self.points[np.minimum(np.arange(len(barred)), last)])
+        return TimedTrack(self.times_s, self.points[np.minimum(np.arange(len(barred)), last)])
 
-    def staying(self, seconds: float) -> "Track":
+    def staying(self, seconds: float) -> "TimedTrack":
         times_s = np.linspace(0.0, seconds, 9)[1:]
-        return self.then(Track(times_s, np.repeat(self.points[-1:], len(times_s), axis=0)))
+        return self.then(TimedTrack(times_s, np.repeat(self.points[-1:], len(times_s), axis=0)))
 
 
 class Mover(NamedTuple):
@@ -97,7 +97,9 @@ class Threats:
         spares_m: Floats = margin_m + _SPARE_SHARE * self._clearances_m + _SPARE_S * norms(self._velocities)
         return spares_m
 
-    def moving_shares(self, forecast: Track, margin_m: float | None = None, for_good: bool = False) -> Floats:
+    def moving_shares(
+        self, forecast: TimedTrack, margin_m: float | None = None, for_good: bool = False
+    ) -> Floats:
         """Of each mover's clearance, in each step of the forecast. With a margin, less what a plan keeps spare."""
         times_s, points = forecast
         relative = points - self._centres - times_s[:, None] * self._velocities
@@ -128,7 +130,7 @@ class Threats:
             )
         return shares
 
-    def closest(self, forecast: Track, standing_s: float = math.inf, for_good: bool = False) -> Miss:
+    def closest(self, forecast: TimedTrack, standing_s: float = math.inf, for_good: bool = False) -> Miss:
         """What stands counts for the first `standing_s` only. What keeps its clearance may be left out."""
         times_s, misses = forecast.times_s, [NO_MISS]
         if self.movers:
@@ -149,6 +151,6 @@ class Threats:
                 )
         return min(misses, key=lambda each: each.share)
 
-    def worst(self, tracks: Iterable[Track]) -> Miss:
+    def worst(self, tracks: Iterable[TimedTrack]) -> Miss:
         """The closest call of any of these, however far ahead."""
         return min((self.closest(each, for_good=True) for each in tracks), key=lambda each: each.share)

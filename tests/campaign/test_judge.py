@@ -13,7 +13,7 @@ from offboard.campaign.run import Run, fly_run
 from offboard.campaign.sweep import short_mission
 from offboard.campaign.trace import TakeOver
 from offboard.mavlink.dialect import mavlink
-from offboard.simulator.received import Command
+from offboard.simulator.received import ReceivedCommand
 from offboard.simulator.setpoint import Demand
 from offboard.world.fence import Fence, FenceCircle, FencePolygon
 
@@ -56,7 +56,9 @@ def hand_to(trace, by, reason="the pilot chose Loiter"):
 
 
 def command(name, after_s, repeats_mode=False):
-    return Command(MIDWAY_S + after_s, getattr(mavlink, f"MAV_CMD_{name}"), (), (0, 0, 0), repeats_mode)
+    return ReceivedCommand(
+        MIDWAY_S + after_s, getattr(mavlink, f"MAV_CMD_{name}"), (), (0, 0, 0), repeats_mode
+    )
 
 
 def test_a_good_flight_passes(trace):

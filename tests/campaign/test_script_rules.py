@@ -8,7 +8,7 @@ import pytest
 
 from offboard import Sample, Summary, load_mission
 from offboard.campaign.requests.rules import judge_script
-from offboard.campaign.trace import Appearance, Grounds, Moment, Speed, TakeOver, Task, Trace
+from offboard.campaign.trace import Appearance, AskedTask, Grounds, Moment, Speed, TakeOver, Trace
 from offboard.mavlink.dialect import mavlink
 from offboard.mission.model import Action, LookAt, Route, Waypoint
 from offboard.simulator.setpoint import Demand
@@ -40,7 +40,7 @@ def flown(*tasks, speed_mps=5.0):
     """Forty seconds northwards, and five more in a hold. Each task is a time, a kind, and perhaps a mission."""
     trace = Trace(FLIGHT, "ardupilot", ended_at_s=40.0)
     for time_s, kind, *followed in (*tasks, (39.9, "stop")):
-        trace.tasks.append(Task(kind, time_s, time_s, *followed))
+        trace.tasks.append(AskedTask(kind, time_s, time_s, *followed))
         trace.speeds.append(Speed(time_s, followed[0].speed_mps if followed else None))
     trace.moments = [Moment(tenth / 10, (0, 0, 10), (0, 0, 0), True, "hold") for tenth in range(451)]
     move(trace, 0, 40, lambda t: (0, speed_mps * t, 10))
@@ -118,14 +118,14 @@ def test_a_sprayer_is_off_in(sprayed, where, phase):
 
 @pytest.mark.parametrize("kind", ["go-to", "way home"])
 def test_a_sprayer_is_off_once_its_mission_is_left_even_over_the_row(sprayed, kind):
-    sprayed.tasks.insert(1, Task(kind, 20, 20.1))
+    sprayed.tasks.insert(1, AskedTask(kind, 20, 20.1))
     assert verdict(sprayed) == {"payload"}
     rewrite(sprayed, 21, payload=frozenset())
     assert verdict(sprayed) == set()
 
 
 def test_a_low_battery_allows_the_row_to_be_left_at_any_moment(sprayed):
-    sprayed.tasks.insert(1, Task("way home", 20, math.inf))
+    sprayed.tasks.insert(1, AskedTask("way home", 20, math.inf))
     assert verdict(sprayed) == set()
     rewrite(sprayed, 25, payload=frozenset())
     assert verdict(sprayed) == set()
@@ -247,7 +247,7 @@ def test_an_abort_needs_grounds_that_its_reason_names():
     assert verdict(trace) == {"outcome"}
     trace.grounds = [Grounds(20, "battery")]
     assert verdict(trace) == {"outcome"}
-    trace.tasks[-1] = Task("way home", 39, 39)
+    trace.tasks[-1] = AskedTask("way home", 39, 39)
     assert verdict(trace) == {"outcome on the way home"}
     trace.grounds = [Grounds(20, "tree")]
     assert verdict(trace) == set()
@@ -262,7 +262,7 @@ def test_other_false_outcomes():
     assert verdict(trace) == set()
     end_in(trace, "completed", "")
     assert verdict(trace) == {"outcome"}
-    trace.takeovers, trace.tasks = [], [Task("mission", 0, 0, FLIGHT)]
+    trace.takeovers, trace.tasks = [], [AskedTask("mission", 0, 0, FLIGHT)]
     assert "not flown to its end" in judge_script(trace)[0].text
 
 

@@ -9,7 +9,7 @@ from offboard.airframes.fixed_wing.transition import laps_after
 from offboard.paths.turns import Segment, total_length
 from offboard.planning.avoidance.escapes import ESCAPE, SKETCH_POINTS, Escape, Escapes, roll
 from offboard.planning.legs import Stretch
-from offboard.world.tracks import Track
+from offboard.world.tracks import TimedTrack
 
 _CIRCLE_SHARE = 0.8  # of the tightest turn
 
@@ -40,5 +40,5 @@ class FixedWingEscapes(Escapes):
             return [*self._kept, self._stretch(curve), laps]
 
         return Escape(
-            Track(self._pacing.times_s(points, np.full(len(points), self._speed_mps)), points), build
+            TimedTrack(self._pacing.times_s(points, np.full(len(points), self._speed_mps)), points), build
         )

@@ -9,7 +9,7 @@ import numpy as np
 from offboard.planning.autopilot_modes import SLOW_SHARE, AutopilotModes, Mode, straight, track_along
 from offboard.vectors import Vec, add_scaled, clamp, norm
 from offboard.world.fence import barriers, clearances_m, room_to_circle_m
-from offboard.world.tracks import Track
+from offboard.world.tracks import TimedTrack
 
 _TURN_MPS2 = 6.0
 _ROLL_S = 1.0
@@ -24,7 +24,7 @@ _ROOMY = 1.15  # The ground speed, and with it the circle, may have grown by the
 class FixedWingModes(AutopilotModes):
     usual_return_height_m = 100.0
 
-    def predict(self, mode: Mode, position: Vec, velocity: Vec) -> list[Track]:
+    def predict(self, mode: Mode, position: Vec, velocity: Vec) -> list[TimedTrack]:
         """Whatever is asked about, it is the way home: a circle has no timing that could be foretold."""
         home = self.over_home(position)
         turn = [(point, norm(velocity)) for point in self._turn(position, velocity, home)]
@@ -35,7 +35,7 @@ class FixedWingModes(AutopilotModes):
             for share in (1.0, SLOW_SHARE)
         ]
 
-    def predict_takeoff(self, position: Vec, velocity: Vec, top_m: float) -> list[Track]:
+    def predict_takeoff(self, position: Vec, velocity: Vec, top_m: float) -> list[TimedTrack]:
         east, north, up = add_scaled(position, velocity, _STRAIGHT_ON_S)
         return [track_along(position, [((east, north, min(up, top_m)), norm(velocity))])]
 

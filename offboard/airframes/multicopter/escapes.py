@@ -16,7 +16,7 @@ from offboard.planning.avoidance.escapes import SKETCH_POINTS, STAY_S, Escape, E
 from offboard.planning.legs import Stretch, chain_of
 from offboard.planning.parts import length_of
 from offboard.vectors import Vec, add_scaled
-from offboard.world.tracks import Track
+from offboard.world.tracks import TimedTrack
 
 _DASHES = (0.35, 0.7, 1.3, 2.3)  # times the reach of the obstacle's clearance
 _BEARINGS = 12
@@ -33,11 +33,11 @@ class MulticopterEscapes(Escapes):
     def _dashes(self, reaches: Sequence[float]) -> Iterator[Escape]:
         """It stops, and then goes straight aside or up."""
         stop, pacing = stop_on(self._envelope, self._departure), self._pacing
-        before = Track(np.zeros(1), np.array([self._departure.here.position]))
+        before = TimedTrack(np.zeros(1), np.array([self._departure.here.position]))
         if stop:
             points = chain_of(stop).positions(along := np.linspace(0.0, length_of(stop), SKETCH_POINTS // 2))
             speeds_mps = np.minimum(self._stopping_mps(along), pacing.speed_mps)
-            before = Track(pacing.times_s(points, speeds_mps), points).staying(1.0)
+            before = TimedTrack(pacing.times_s(points, speeds_mps), points).staying(1.0)
         east, north, up = before.points[-1].tolist()
         course_rad = math.atan2(*self._departure.here.tangent[1::-1])
         # To the side first, and of two alike the right, as the rules of the air have it.
@@ -52,7 +52,7 @@ class MulticopterEscapes(Escapes):
                 speeds_mps = np.minimum(
                     self._stopping_mps(along), self._envelope.climb_mps if way[2] else self._speed_mps
                 )
-                dash = Track(replace(pacing, speed_mps=0.0).times_s(points, speeds_mps), points)
+                dash = TimedTrack(replace(pacing, speed_mps=0.0).times_s(points, speeds_mps), points)
                 start = (east, north, up)
                 build = partial(self._dash, stop, start, add_scaled(start, way, float(along[-1])))
                 yield Escape(before.staying(self._lead_s).then(dash).staying(STAY_S), build)
@@ -73,7 +73,7 @@ class MulticopterEscapes(Escapes):
             points, along = self._sketch(segments, along, profile), np.append(0.0, kept_m + along)
             speeds_mps = np.where(along < kept_m + total_length(turn), speed_mps, self._speed_mps)
             times_s = self._pacing.times_s(points, np.minimum(speeds_mps, self._stopping_mps(along)))
-            yield Escape(Track(times_s, points).staying(STAY_S), partial(self._turn, segments, profile))
+            yield Escape(TimedTrack(times_s, points).staying(STAY_S), partial(self._turn, segments, profile))
 
     def _turn(self, segments: list[Segment], profile: Floats) -> list[Stretch]:
         curve = self._curve(segments, profile)

@@ -12,7 +12,7 @@ from offboard.vectors import Vec, add_scaled, norm
 from offboard.world.fence import Area, Fence, area_breaches, barriers, clearances_m, room_to_circle_m
 from offboard.world.obstacle import Obstacle
 from offboard.world.obstacles import KEPT_SHARE
-from offboard.world.tracks import Track
+from offboard.world.tracks import TimedTrack
 
 _REACTION_S = 0.7
 _HOLD_BRAKING_MPS2 = 3.0
@@ -32,7 +32,7 @@ _HOLDS_S = 60.0
 class MulticopterModes(AutopilotModes):
     usual_return_height_m = 30.0
 
-    def predict(self, mode: Mode, position: Vec, velocity: Vec) -> list[Track]:
+    def predict(self, mode: Mode, position: Vec, velocity: Vec) -> list[TimedTrack]:
         rest, braking_mps = self._rest(mode, position, velocity), norm(velocity) / 2
         if mode is Mode.HOLD:
             return [track_along(position, [(rest, braking_mps)]).staying(_HOLDS_S)]
@@ -48,7 +48,7 @@ class MulticopterModes(AutopilotModes):
                 ways.append([(stop, braking_mps), climb, (goal, speed_mps), *self._down(goal, is_slow)])
         return [track_along(position, legs).staying(_STAYS_S) for legs in ways]
 
-    def predict_takeoff(self, position: Vec, velocity: Vec, top_m: float) -> list[Track]:
+    def predict_takeoff(self, position: Vec, velocity: Vec, top_m: float) -> list[TimedTrack]:
         top = (*position[:2], max(top_m, position[2]))
         return [track_along(position, [(top, each)]).staying(_STAYS_S) for each in _CLIMBS_MPS]
 

@@ -12,7 +12,7 @@ from offboard.campaign.requests.hazards import set_for, warning_m
 from offboard.campaign.requests.missions import field_plan
 from offboard.campaign.requests.reading import limits_of
 from offboard.campaign.requests.user import User, describe
-from offboard.campaign.trace import Speed, Task
+from offboard.campaign.trace import AskedTask, Speed
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.readers.load import load_mission
 from offboard.simulator.body import direction
@@ -132,7 +132,7 @@ async def chase(user: User) -> bool:
         request = partial(user.vehicle.go_to, (place.real, place.imag, up_m), wait=False)
         if await user.ask(None, request) and not is_chasing:
             is_chasing = True
-            user.begin(Task("chase", asked_s, user.clock.now()), math.inf)
+            user.begin(AskedTask("chase", asked_s, user.clock.now()), math.inf)
         await user.clock.sleep_until(asked_s + every_s)
     return True
 

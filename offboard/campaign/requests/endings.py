@@ -8,7 +8,7 @@ from offboard.campaign import injections
 from offboard.campaign.faults import POSITION, STOPPED
 from offboard.campaign.requests.hazards import cut_link, room_to_fly_blind
 from offboard.campaign.requests.user import User, describe
-from offboard.campaign.trace import Task
+from offboard.campaign.trace import AskedTask
 
 PATIENCE_S = 300.0  # for a task that takes well under a minute if nothing is in its way
 ARRIVED_M = {"multicopter": 2.0, "fixed-wing": 30.0}
@@ -50,7 +50,7 @@ async def land(user: User) -> bool:
 async def hold(user: User) -> bool:
     """A program holds by leaving its block."""
     user.note("hold")
-    user.begin(Task("stop", user.clock.now(), user.clock.now()))
+    user.begin(AskedTask("stop", user.clock.now(), user.clock.now()))
     if isinstance(user.vehicle, Drone):
         user.is_leaving = True
     else:
@@ -67,7 +67,7 @@ async def low_battery(user: User) -> bool:
     simulator.battery, simulator.endurance_s = charge, HEAVIEST_POWER * home_s / LOW_CHARGE[0]
     user.note(f"the battery is down to {charge:.0%}, which lasts {charge * simulator.endurance_s:.0f} s")
     user.give_grounds("battery")
-    user.begin(Task("way home", user.clock.now(), math.inf))
+    user.begin(AskedTask("way home", user.clock.now(), math.inf))
     return True
 
 
@@ -85,7 +85,7 @@ async def long_gap(user: User) -> bool:
         return False
     user.give_grounds(POSITION)
     user.trace.fault_at_s, user.trace.fault_phase = user.clock.now(), user.scene.phase
-    user.begin(Task("stop", user.clock.now(), math.inf))
+    user.begin(AskedTask("stop", user.clock.now(), math.inf))
     await cut_link(user, user.random.uniform(*LONG_GAP_S))
     return True
 
@@ -94,7 +94,7 @@ async def _ask_ending(user: User, name: str, request: Callable[[], object]) -> b
     """A program's request returns only when the flight is over, so it is noted first, and taken back if refused."""
     trace, now_s = user.trace, user.clock.now()
     user.give_grounds(name)
-    user.begin(Task("way home", now_s, now_s))
+    user.begin(AskedTask("way home", now_s, now_s))
     if not (is_accepted := await user.ask(name, request)):
         del trace.grounds[-1], trace.tasks[-1], trace.speeds[-1]
     return is_accepted
@@ -104,5 +104,5 @@ def _pilot_chooses(user: User, mode: str) -> bool:
     user.note(f"the pilot chooses {mode}")
     injections.pilot(mode)(user.scene)
     if is_taken := user.simulator.mode == mode:
-        user.begin(Task("stop", user.clock.now(), user.clock.now()))
+        user.begin(AskedTask("stop", user.clock.now(), user.clock.now()))
     return is_taken

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from offboard.campaign.requests.reading import top_speed_mps, waypoints_of
-from offboard.campaign.trace import Moment, Task, Trace
+from offboard.campaign.trace import AskedTask, Moment, Trace
 from offboard.mission.model import LocalMission, LookAt, Route
 from offboard.simulator.payload import Device, switched
 from offboard.vectors import Vec, add_scaled, dot, norm, sub
@@ -68,7 +68,7 @@ def payload_faults(trace: Trace) -> Iterator[str]:
 
 def _faults(trace: Trace) -> Iterator[tuple[Moment, list[str]]]:
     """Each moment with what is wrong in it. Until a request is accepted, the mission before it may still be flown."""
-    task: Task | None = None
+    task: AskedTask | None = None
     rows: _Rows | None = None
     tasks = iter(trace.tasks)
     next_task, is_asked_away = next(tasks, None), False
@@ -91,7 +91,9 @@ def _faults(trace: Trace) -> Iterator[tuple[Moment, list[str]]]:
         yield moment, faults
 
 
-def _misplaced(device: Device, moment: Moment, task: Task | None, rows: "_Rows | None", is_over: bool) -> str:
+def _misplaced(
+    device: Device, moment: Moment, task: AskedTask | None, rows: "_Rows | None", is_over: bool
+) -> str:
     """Why it should be off, if it should."""
     if is_over:
         return "after the flight's end"

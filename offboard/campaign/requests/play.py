@@ -25,7 +25,7 @@ from offboard.campaign.requests.user import User
 from offboard.campaign.run import Result, Run, see_through, set_scene, simulator_for
 from offboard.campaign.scene import Scene
 from offboard.campaign.takeover import lasting_takeover
-from offboard.campaign.trace import PEOPLE, Task, Trace
+from offboard.campaign.trace import PEOPLE, AskedTask, Trace
 from offboard.clock import SteppedClock
 from offboard.errors import FlightEnded
 from offboard.mission.model import LocalMission
@@ -123,13 +123,15 @@ async def _fly_steered(
     flight = Flight(mission, connect=scene.radio, observers=[scene, *observers], **options)
     user, trace, now_s = User(scene, flight), scene.trace, scene.clock.now()
     speeds_mps = [top_speed_mps(trace.mission), *(each.asked_mps or 0.0 for each in trace.speeds)]
-    user.begin(Task("mission", now_s, now_s, trace.mission), max(speeds_mps))
+    user.begin(AskedTask("mission", now_s, now_s, trace.mission), max(speeds_mps))
 
     async def note_path_end() -> None:
         await user.until(lambda: user.phase in ("follow", "stop") and scene.progress >= ALL_FLOWN)
         if trace.tasks[-1].kind == "mission":
             user.begin(
-                Task("stop" if trace.mission.finish == "hold" else "way home", scene.clock.now(), math.inf)
+                AskedTask(
+                    "stop" if trace.mission.finish == "hold" else "way home", scene.clock.now(), math.inf
+                )
             )
 
     jobs = [serving, scene.record(), note_path_end(), _perform(user, steps)]
@@ -160,7 +162,7 @@ async def _fly_program(run: Run, scene: Scene, serving: Coroutine[Any, Any, None
     async def ask() -> None:
         user = User(scene, await connected)
         await taken_off.wait()
-        user.begin(Task("take-off", scene.clock.now(), scene.clock.now()))
+        user.begin(AskedTask("take-off", scene.clock.now(), scene.clock.now()))
         with contextlib.suppress(FlightEnded):
             await user.follow(run.mission, replace(placed, name=run.mission.name), run.mission.name)
         await _perform(user, steps, has_asked_all.set)

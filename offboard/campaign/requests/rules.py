@@ -11,7 +11,7 @@ from offboard.campaign.faults import FAULTS, Fault
 from offboard.campaign.judge import Kind, Violation, first_of_each, judge_flying, on_way_home, passed_bounds
 from offboard.campaign.requests.payload import payload_faults
 from offboard.campaign.takeover import lasting_takeover
-from offboard.campaign.trace import PEOPLE, Moment, Task, Trace
+from offboard.campaign.trace import PEOPLE, AskedTask, Moment, Trace
 from offboard.records.summary import Summary
 
 OVERSPEED = 1.15  # times the speed asked for, as wind and lag may add
@@ -72,7 +72,7 @@ def _false_outcome(trace: Trace, summary: Summary) -> str | None:
     return None
 
 
-def _during(trace: Trace, task: Task, next_task: Task) -> list[Moment]:
+def _during(trace: Trace, task: AskedTask, next_task: AskedTask) -> list[Moment]:
     """The moments in which Offboard flew that task. PX4 also shows Offboard once it has disarmed."""
     moments = (each for each in trace.moments if task.accepted_s <= each.time_s < next_task.asked_s)
     return [each for each in moments if each.mode == "offboard" and each.armed]
@@ -115,7 +115,7 @@ def _overspeed(trace: Trace) -> Iterator[str]:
                 for each, end_s in zip(speeds, ends_s, strict=True)
             )
 
-        def is_fast(moment: Moment, task: Task = task) -> bool:
+        def is_fast(moment: Moment, task: AskedTask = task) -> bool:
             is_free = (task.mission and moment.phase != "follow") or any(
                 a <= moment.time_s <= b for a, b in fleeing
             )

@@ -14,7 +14,7 @@ from offboard.campaign.faults import Craft
 from offboard.campaign.judge import areas_of
 from offboard.campaign.requests.reading import top_speed_mps
 from offboard.campaign.scene import Scene
-from offboard.campaign.trace import Appearance, Grounds, Speed, Task
+from offboard.campaign.trace import Appearance, AskedTask, Grounds, Speed
 from offboard.errors import CommandRefused
 from offboard.mission.model import LocalMission
 from offboard.readers.load import Mission
@@ -132,7 +132,7 @@ class User:
             return False
         return True
 
-    def begin(self, task: Task, speed_mps: float | None = None) -> None:
+    def begin(self, task: AskedTask, speed_mps: float | None = None) -> None:
         appearances = self.trace.appearances
         for index in self._while_task:
             appearances[index] = appearances[index]._replace(
@@ -148,7 +148,7 @@ class User:
         if is_accepted := await self.ask(
             text, lambda: self.vehicle.go_to(goal, speed_mps=speed_mps, wait=False)
         ):
-            self.begin(Task("go-to", asked_s, self.clock.now()), speed_mps)
+            self.begin(AskedTask("go-to", asked_s, self.clock.now()), speed_mps)
             self.goal = goal
         return is_accepted
 
@@ -157,7 +157,7 @@ class User:
         asked_s, drone = self.clock.now(), self.vehicle
         assert isinstance(drone, Drone)
         if is_accepted := await self.ask(f"follow {text}", lambda: drone.follow(mission, wait=False)):
-            self.begin(Task("mission", asked_s, self.clock.now(), placed), top_speed_mps(placed))
+            self.begin(AskedTask("mission", asked_s, self.clock.now(), placed), top_speed_mps(placed))
             for obstacle in placed.fence.obstacles:
                 self.expect_clear_of(replace(obstacle, name=f"{obstacle.name} of {placed.name}"))
         return is_accepted

@@ -19,7 +19,7 @@ from offboard.navigation.navigator import Navigator
 from offboard.planning.figures import SAME_POINT_M
 from offboard.planning.plan import Plan
 from offboard.planning.ways import Unflyable
-from offboard.tasks.chase import ChaseTask, Target
+from offboard.tasks.chase import ChaseTask, TargetEstimate
 from offboard.tasks.go_to import GoToTask
 from offboard.tasks.hold import HoldTask
 from offboard.tasks.mission import MissionTask
@@ -78,7 +78,7 @@ class RequestQueue:
         self._from_ground = not connection.autopilot.state.in_air
         self._waiting: list[Ticket] = []
         self._present: Ticket | None = None
-        self._numbers, self._target = count(1), Target()
+        self._numbers, self._target = count(1), TargetEstimate()
         self._taken_at_s = self._goal_at_s = self._refused_at_s = -math.inf
         self._woken: asyncio.Future[None] | None = None
 

@@ -31,7 +31,7 @@ from offboard.planning.trajectory import Trajectory, trajectory_of
 from offboard.planning.ways import Ways
 from offboard.world.fence import area_breaches
 from offboard.world.obstacle import Obstacle
-from offboard.world.tracks import KEPT, Miss, Threats, Track
+from offboard.world.tracks import KEPT, Miss, Threats, TimedTrack
 
 _STANDING_AHEAD_S = 12.0  # beyond the time that a stop, or half a circle, takes
 _SHADOWS_S = (
@@ -83,11 +83,11 @@ class Situation:
 
     def forecast(
         self, legs: Sequence[Leg], s: float = 0.0, held_s: float = 0.0, extra_s: float = 0.0
-    ) -> Track:
+    ) -> TimedTrack:
         forecast = forecast_of(legs, s, held_s, self.pacing, self.ahead_s + extra_s)
         return forecast.halted(self.barring, self.plan.mission.clearance_m)
 
-    def look(self, legs: Sequence[Leg], s: float, held_s: float, stops: bool) -> tuple[Track, Miss]:
+    def look(self, legs: Sequence[Leg], s: float, held_s: float, stops: bool) -> tuple[TimedTrack, Miss]:
         """What comes of flying on. With `stops`, it is paused on its path, and so comes to rest as soon as it can."""
         if stops:
             speed_mps, leg = self.pacing.speed_mps, legs[0]
@@ -159,7 +159,7 @@ class Adviser:
                 )
         return None
 
-    def giving_way(self, present: Track, cause: Miss, may_stop_later: bool = True) -> Advice | None:
+    def giving_way(self, present: TimedTrack, cause: Miss, may_stop_later: bool = True) -> Advice | None:
         """The least that keeps the clearance, or else what keeps the most. None if that is what is being flown."""
         advice = self._best(present, cause, may_stop_later)
         miss = advice.miss if advice else cause
@@ -176,7 +176,7 @@ class Adviser:
             self._now.threats.closest(self._now.forecast(legs)),
         )
 
-    def _best(self, present: Track, cause: Miss, may_stop_later: bool) -> Advice | None:
+    def _best(self, present: TimedTrack, cause: Miss, may_stop_later: bool) -> Advice | None:
         ranked: list[tuple[float, int, Escape, float]] = []
         for order, (escape, shared_m) in enumerate(self._choices(present, cause, may_stop_later)):
             keeps, score = self._judged(escape.track, 0.0 if shared_m else self._margin_m)
@@ -192,7 +192,7 @@ class Adviser:
                 return advice
         return None
 
-    def _shadows(self, direct: Track) -> Iterator[list[Obstacle]]:
+    def _shadows(self, direct: TimedTrack) -> Iterator[list[Obstacle]]:
         """Standing obstacles that take the place of the movers in the way: narrow ones, and then wider."""
         threats = self._now.threats
         near = threats.moving_shares(direct, self._margin_m) < 1.0
@@ -210,7 +210,9 @@ class Adviser:
                 for index in in_the_way
             ]
 
-    def _choices(self, present: Track, cause: Miss, may_stop_later: bool) -> Iterator[tuple[Escape, float]]:
+    def _choices(
+        self, present: TimedTrack, cause: Miss, may_stop_later: bool
+    ) -> Iterator[tuple[Escape, float]]:
         """Each with how much of the nominal path it flies."""
         now, obstacle = self._now, cause.obstacle
         if not self._is_astray and (soonest_m := now.ways.soonest_stop_m(self._departure)):
@@ -233,7 +235,7 @@ class Adviser:
             yield from ((escape, 0.0) for escape in escapes.choices(may_stop_first=moves))
 
     def _stops(
-        self, present: Track, soonest_m: float, may_stop_later: bool
+        self, present: TimedTrack, soonest_m: float, may_stop_later: bool
     ) -> Iterator[tuple[Escape, float]]:
         """On the path, as late as can be. There is room after each to leave it for a detour."""
         now, head = self._now, self._nominal_path.head
@@ -247,14 +249,14 @@ class Adviser:
             forecast = forecast_of(self._legs(Remainder(stretches)), 0.0, 0.0, now.pacing, STAY_S)
             yield Escape(forecast, partial(list, stretches)), length_of(stretches)
 
-    def _shares(self, forecast: Track, margin_m: float) -> Floats:
+    def _shares(self, forecast: TimedTrack, margin_m: float) -> Floats:
         """At the end of each step, for as far as the forecast goes."""
         threats = self._now.threats
         moving = threats.moving_shares(forecast, self._margin_m, for_good=True).min(axis=0, initial=math.inf)
         shares: Floats = np.minimum(moving, threats.standing_shares(forecast.points[1:], margin_m))
         return shares
 
-    def _judged(self, forecast: Track, margin_m: float) -> tuple[bool, float]:
+    def _judged(self, forecast: TimedTrack, margin_m: float) -> tuple[bool, float]:
         """Whether it keeps all that can be kept, and a score. It is not to blame for where it starts."""
         forecast = forecast.halted(
             np.vstack((self._now.echoes, self._now.barring)), self._now.plan.mission.clearance_m
@@ -264,7 +266,7 @@ class Adviser:
         score = float(shares.min() + 0.5 * np.interp(moments_s, forecast.times_s[1:], shares).mean())
         return bool(shares.min() >= KEPT), score
 
-    def _fits(self, forecast: Track) -> bool:
+    def _fits(self, forecast: TimedTrack) -> bool:
         """A first look at the fence, which spares building most of what would cross it."""
         fence = self._now.plan.mission.fence
         return not any(area_breaches(fence, forecast.points))
@@ -290,7 +292,7 @@ class Adviser:
 
 def _shadow(
     mover: Obstacle,
-    direct: Track,
+    direct: TimedTrack,
     near: NDArray[np.bool_],
     around_s: float,
     across_s: float,

@@ -18,7 +18,7 @@ from offboard.planning.departure import Departure
 from offboard.planning.detours.gaps import raised
 from offboard.planning.envelope import Envelope
 from offboard.planning.legs import Places, Stretch
-from offboard.world.tracks import Track
+from offboard.world.tracks import TimedTrack
 
 STAY_S = 600.0  # a hover must be out of the way for so long, or it would be chased
 _ARCS_RAD = (0.0, 0.45, 0.9, 1.5, 2.3)  # of a turn away, between rolling in and rolling out
@@ -29,7 +29,7 @@ _LEAST_LEVEL = 0.7  # A steeper course is not turned.
 
 
 class Escape(NamedTuple):
-    track: Track
+    track: TimedTrack
     build: Callable[[], list[Stretch]]
 
 

@@ -11,7 +11,7 @@ from offboard.paths.knots import Floats
 from offboard.planning.legs import Leg, chain_of
 from offboard.planning.parts import part_of
 from offboard.vectors import Vec
-from offboard.world.tracks import Track
+from offboard.world.tracks import TimedTrack
 
 _STEP_S, _MOST_STEPS = 0.25, 240
 # The autopilot gives way to nothing, so it is not given a vehicle that is about to be met.
@@ -31,10 +31,10 @@ class Pacing(ABC):
         """When it passes points along a path, where the plan has these speeds."""
 
 
-def forecast_of(legs: Sequence[Leg], s: float, held_s: float, pacing: Pacing, for_s: float) -> Track:
+def forecast_of(legs: Sequence[Leg], s: float, held_s: float, pacing: Pacing, for_s: float) -> TimedTrack:
     """From `s` along the first leg, of whose hold `held_s` is over."""
     s = min(max(s, 0.0), legs[0].end_s)
-    forecast = Track(np.zeros(1), np.array([legs[0].path.at(s).position]))
+    forecast = TimedTrack(np.zeros(1), np.array([legs[0].path.at(s).position]))
     for leg in legs:
         top_mps = max(pacing.asked_mps or math.sqrt(leg.speeds.squares.max()), pacing.speed_mps, 0.1)
         length_m = min(leg.end_s - s, (for_s - forecast.times_s[-1]) * (top_mps + math.hypot(*pacing.wind)))
@@ -45,7 +45,7 @@ def forecast_of(legs: Sequence[Leg], s: float, held_s: float, pacing: Pacing, fo
             points, speeds_mps = chain_of(parts).positions(along), leg.speeds.speeds(s + along)
             if pacing.asked_mps:
                 speeds_mps = np.minimum([leg.speeds.ceiling(s + each)[0] for each in along], pacing.asked_mps)
-            forecast = forecast.then(Track(pacing.times_s(points, speeds_mps), points))
+            forecast = forecast.then(TimedTrack(pacing.times_s(points, speeds_mps), points))
         if (left_s := for_s - forecast.times_s[-1]) <= 0.0 or s + length_m < leg.end_s - 1e-6:
             break
         if leg.hold_s > held_s:
