@@ -115,6 +115,16 @@ def test_done_actions_are_not_repeated_but_the_camera_is_restored():
     assert any("command 183" in text and "not sent again" in text for text in rest.warnings)
 
 
+def test_what_was_switched_on_within_the_overlap_starts_at_its_own_place():
+    spray, tilt = action(216, 1), action(1000, -90)
+    mission = route_of(
+        Waypoint((0, 0, 10)), Waypoint((40, 0, 10), actions=(spray, tilt)), Waypoint((80, 0, 10))
+    )
+    rest = make_plan(replace(mission, since=Bookmark(1, 0.05, (42, 0))))
+    east_m = [(each, leg.path.at(s).position[0]) for leg in rest.legs for s, each in leg.actions]
+    assert east_m == [(tilt, pytest.approx(34.5)), (spray, pytest.approx(40))]
+
+
 def test_only_the_last_word_to_each_camera_is_repeated():
     video, other_video, stop = action(2500, 0, 0, 1), action(2500, 0, 0, 2), action(2501, 0, 1)
     assert restoring([video, other_video, action(2000, 0, 0, 1), stop]) == [other_video, stop]

@@ -11,6 +11,7 @@ from offboard.mission import model
 from offboard.mission.profile import Limits
 from offboard.mission.schema import json_schema
 from offboard.readers.load import example_names, load_mission
+from offboard.world.fence import Fence, FenceCircle, FencePolygon
 from tests.readers.helpers import CIRCLE, NORTH_M, VERSION_1, said
 
 REPOSITORY = Path(__file__).parents[2]
@@ -36,10 +37,10 @@ def test_every_key_of_version_1_keeps_its_meaning():
         "nested-saturation", "gentle", Gains(0.8, 0.9), Gains(0.4, 0.5), {"beta": 2}
     )
     areas = (
-        model.FenceCircle((0, 0), 400, True, "line 36"),
-        model.FencePolygon(((200, 0), (220, 0), (220, 20)), False, "line 38"),
+        FenceCircle((0, 0), 400, True, "line 36"),
+        FencePolygon(((200, 0), (220, 0), (220, 20)), False, "line 38"),
     )
-    assert mission.fence == model.Fence(60, 5, areas)
+    assert mission.fence == Fence(60, 5, areas)
     assert (mission.finish, mission.warnings, mission.notes) == ("land", (), ())
 
 

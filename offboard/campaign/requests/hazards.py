@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 
 from offboard.campaign import injections
+from offboard.campaign.requests.reading import waypoints_of
 from offboard.campaign.requests.user import User, describe
 from offboard.errors import CommandRefused
 from offboard.vectors import ZERO, Vec, norm, sub
@@ -181,7 +182,9 @@ async def _appears(user: User, *, moves: bool) -> bool:
 
 def _may_hand_over(user: User) -> bool:
     """Whether a `Flight` may be about to end or to land on the way. A gap in a change of mode rightly ends it."""
-    is_stopping = norm(user.simulator.velocity) < STOPPING_MPS and user.phase != "pause"
+    # The records call a landing on the way a pause too.
+    is_paused = user.phase == "pause" and not any(each.touchdown for each in waypoints_of(user.settings))
+    is_stopping = norm(user.simulator.velocity) < STOPPING_MPS and not is_paused
     return user.trace.tasks[-1].mission is user.settings and (
         user.scene.progress > NEARLY_FLOWN or is_stopping
     )

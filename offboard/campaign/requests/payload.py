@@ -121,11 +121,13 @@ class _Rows:
         self._legs, self._on_path_m = payload_legs(mission), mission.profile.on_path_m
         self._rows = [leg for leg in self._legs or () if leg.on]
         self._flown_m = [0.0] * len(self._rows)
+        self._beside_m = [-math.inf] * len(
+            self._rows
+        )  # The vehicle was last beside each row this far along it.
+        self._top_speed_mps = top_speed_mps(mission)
         # A corner is rounded or looped, by as much as a turn's width, and the payload switches somewhere in it.
         self._corners = list(_corners(self._legs or ()))
-        self._corner_m = (
-            2 * top_speed_mps(mission) ** 2 / mission.limits.lateral_mps2 + OFF_ROW * self._on_path_m
-        )
+        self._corner_m = 2 * self._top_speed_mps**2 / mission.limits.lateral_mps2 + OFF_ROW * self._on_path_m
         waypoints = waypoints_of(mission)
         actions = [*mission.start_actions, *(action for each in waypoints for action in each.actions)]
         headings = [mission.heading, *(each.heading for each in waypoints)]
@@ -150,9 +152,13 @@ class _Rows:
             is_along = dot(moment.velocity, way) > max(
                 STRAIGHT_COSINE * norm(moment.velocity), STANDING_MPS
             ) * norm(way)
-            if off_m < ON_ROW * self._on_path_m and is_along and along_m > self._flown_m[index]:
+            if off_m >= ON_ROW * self._on_path_m:
+                self._beside_m[index] = along_m if along_m > 0 else -math.inf
+            elif is_along and along_m > self._flown_m[index]:
                 self._flown_m[index] = along_m
-                return row.on
+                # A detour's last metres graze the row, and a vehicle that was slowed takes longer over them.
+                tail_m = max(self._top_speed_mps - norm(moment.velocity), 0.0) * SWITCH_S
+                return frozenset() if 0 < along_m - self._beside_m[index] < tail_m else row.on
         return frozenset()
 
 

@@ -14,7 +14,7 @@ from offboard.planning.figures import Figure
 from offboard.planning.legs import Stretch, chain_of
 from offboard.planning.milestone import Milestone
 from offboard.planning.parts import length_of, part_of
-from offboard.planning.resuming.lasting import restoring, sets_an_output
+from offboard.planning.resuming.lasting import is_setting, restoring, sets_an_output
 from offboard.planning.resuming.odometer import milestones_of
 from offboard.planning.touchdowns import touchdown_warning, with_dips
 from offboard.vectors import add_scaled
@@ -125,7 +125,15 @@ def _cut(
     share = passed.share if next_m == passed_m else (left_m - passed_m) / (next_m - passed_m)
     resumed = replace(passed, share=share, touchdown=None if since.share else passed.touchdown)
     rest = _with_action(rest, min(left_m - from_m, length_of(rest)), resumed)
-    rest[0] = replace(rest[0], actions=(*((0.0, action) for action in restoring(done)), *rest[0].actions))
+    # What was switched on within the overlap stays off before that place, which may be the edge of a field.
+    places_m = {
+        action.order: start_m + s - from_m
+        for start_m, stretch in zip([0.0, *ends_m], stretches, strict=False)
+        for s, action in stretch.actions
+        if action.order and start_m + s > from_m and not is_setting(action)
+    }
+    for action in reversed(sorted(restoring(done), key=lambda each: places_m.get(each.order, 0.0))):
+        rest = _with_action(rest, places_m.get(action.order, 0.0), action)
     return rest
 
 
