@@ -129,9 +129,8 @@ def _left_in(folder: Path) -> Left:
     except (OSError, ValueError) as fault:
         raise InputError(f"{folder}: cannot be read ({fault}).") from None
     version = None
-    with contextlib.suppress(
-        OSError, ValueError, AttributeError, RecursionError
-    ):  # a power cut may have emptied it
+    # A power cut may have emptied it.
+    with contextlib.suppress(OSError, ValueError, AttributeError, RecursionError):
         version = json.loads((folder / layout.RUN).read_bytes()).get("version")
     if isinstance(version, int) and version > layout.VERSION:
         raise InputError(

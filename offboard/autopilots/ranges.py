@@ -32,9 +32,8 @@ class Sensor:
     is_proximity: bool  # ArduPilot's own, which says nothing while it sees nothing
     reports: int = 0
     heard_at_s: float = -math.inf
-    scans: dict[float, tuple[float, Scan]] = field(
-        default_factory=dict
-    )  # by where each begins, with its time
+    # Each is kept by where it begins, with its time.
+    scans: dict[float, tuple[float, Scan]] = field(default_factory=dict)
 
 
 class Ranges:

@@ -17,10 +17,11 @@ _MARKER = MissionItem(mavlink.MAV_FRAME_MISSION, mavlink.MAV_CMD_DO_LAND_START)
 _LOCAL_FRAMES = (1, 4, 7, 8, 9, 12, 20, 21)  # their x and y are in tenths of a millimetre
 _PLAIN_FRAMES = {5: 0, 6: 3, 11: 10}  # PX4 reports the integer forms, which files do not use
 _ROUNDING_M = 0.05
+# PX4 reports twice a second, and looks at a mission once a second.
 _JUDGED_AFTER_S, _JUDGED_WITHIN_S = (
     2.0,
     3.0,
-)  # PX4 reports twice a second, and looks at a mission once a second
+)
 
 
 class StoredMission:
@@ -79,9 +80,8 @@ class StoredMission:
 
 class Px4StoredMission(StoredMission):
     async def rewind(self) -> None:
-        link = (
-            self._autopilot.link
-        )  # an upload has done so already, unless a ground station has moved it since
+        # An upload has done so already, unless a ground station has moved it since.
+        link = self._autopilot.link
         link.send(mavlink.MAVLink_mission_set_current_message(link.system_id, link.component_id, 0))
 
     async def make_ready(self) -> None:

@@ -103,9 +103,8 @@ class Design:
     def run(self, number: int) -> Run:
         craft, drawn, mission = self.craft(number), self.conditions(number), self.mission(number)
         random, placed = self._random(number, "run"), mission.place()
-        is_brisk = (
-            self.requests and not self.missions
-        )  # planning it once more would cost a twentieth of the run
+        # Planning it once more would cost a twentieth of the run.
+        is_brisk = self.requests and not self.missions
         duration_s, takeoff_height_m = BRISK_PLAN if is_brisk else _as_planned(mission)
         air = -drawn.get("wind_mps", 0.0) * from_compass(math.radians(drawn.get("wind_from_deg", 0.0)))
         wind = Wind((air.real, air.imag, 0.0))

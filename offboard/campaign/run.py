@@ -66,10 +66,11 @@ class Run:
     longest_s: float = 600.0  # of simulated time, after which it counts as never ending
     forecast: Wind = CALM  # what Offboard is told of the wind
     variation: Variation = AS_MEASURED
+    # It is east and north of the planned home, and of the autopilot's origin.
     start: tuple[float, float] = (
         0.0,
         0.0,
-    )  # east and north of the planned home, and of the autopilot's origin
+    )
     requests: tuple[Request, ...] = ()
     script: Script | None = None  # what a user does and meets, in place of `requests` and a fault
     fault_progress: float = 0.0  # a fault on the path waits until this share of the mission is flown

@@ -44,9 +44,8 @@ class Tracker(ABC):
         self.plan, self.response, self.latency_s = plan, response, latency_s
         self.limits = self._asked_limits = plan.mission.limits  # No command passes these.
         self._along_bound_mps2 = plan.along_mps2
-        self._aims_within = (
-            self.limits
-        )  # They become tighter first, and `limits` once the command has followed.
+        # They become tighter first, and `limits` once the command has followed.
+        self._aims_within = self.limits
         self._transition_m = 0.0  # So much further is flown before a plan's tighter limits are aimed for.
         self._interval_s = 0.02  # since the last tick
         self._constraint = FREE

@@ -133,9 +133,8 @@ class FlightLoop:
             if self._row.watch is Watch.TAKEOFF and state.armed:
                 found = takeoff.detect(now_s, motion, now.world.fence) | found
         context.has_fault = bool(found)
-        context.has_low_battery |= (
-            Trigger.BATTERY_LOW in found
-        )  # It counts in an ending that began before, too.
+        # It counts in an ending that began before, too.
+        context.has_low_battery |= Trigger.BATTERY_LOW in found
         if self.supervisor.outcome is None and self._row.has_authority:
             context.claim.renew()
         if state.held_back:
@@ -238,10 +237,11 @@ class FlightLoop:
             return tracker.blind(dt_s) or (tracker.stand_by(motion, dt_s) if is_fed else None)
         if commands is Commands.BRIDGING and was_streaming and in_offboard:
             command = context.contact.bridge(tracker, motion, dt_s)
+            # Otherwise the gap has just begun, and a last one follows.
             if command or trigger in (
                 None,
                 Trigger.STEP_DONE,
-            ):  # else the gap has just begun: a last one follows
+            ):
                 self._streaming = command is not None
                 return command
         # ArduCopter would fly on with our last acceleration. After a stall that is long over.

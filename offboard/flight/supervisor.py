@@ -103,9 +103,8 @@ class Supervisor:
             if reaction.corrects and self._story and self._story[-1].trigger in _GUESSES:
                 self._story.pop()
             self._story.append(decision)
-        elif (
-            self.state is State.SETTLING
-        ):  # they still explain a join that fails, but no longer decide the outcome
+        # They still explain a join that fails, but no longer decide the outcome.
+        elif self.state is State.SETTLING:
             self._interruptions = [each._replace(reaction=reaction) for each in interruptions]
         elif self.state in (State.FLYING, State.CLIMBING):
             interruptions.clear()

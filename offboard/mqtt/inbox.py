@@ -26,9 +26,8 @@ class Inbox:
         self._held = Backlog(self._refuse)
         self._vetted: list[BrokerCommand] = []  # those that the broker is being asked about
         self._retained: set[bytes] = set()  # what it has shown us meanwhile
-        self._seen: dict[str, OrderedDict[str | int, int]] = defaultdict(
-            OrderedDict
-        )  # id: its message's hash
+        # Each id has its message's hash.
+        self._seen: dict[str, OrderedDict[str | int, int]] = defaultdict(OrderedDict)
         self._is_closed = False
 
     @property

@@ -111,15 +111,12 @@ class Avoider:
                 nominal_path = Remainder([], trajectory.legs)
                 adviser = Adviser(situation, departure, nominal_path, is_astray=False)
                 advice = adviser.going_on() or adviser.giving_way(track, miss)
-                if (advice.miss if advice else miss).share < KEPT <= look_at_present()[
-                    1
-                ].share and not insists:
+                kept = (advice.miss if advice else miss).share
+                if not insists and kept < KEPT <= look_at_present()[1].share:
                     return None
-                return (
-                    Choice.of(advice, nominal_path, now.world, miss)
-                    if advice
-                    else Choice(trajectory, cause=miss)
-                )
+                if advice:
+                    return Choice.of(advice, nominal_path, now.world, miss)
+                return Choice(trajectory, cause=miss)
 
             return choose
 

@@ -30,9 +30,8 @@ class RangeLimiter:
             return FREE
         tracker, speed_mps = self._tracker, norm(now.motion.velocity)
         braking_mps2 = min(tracker.trajectory.along_mps2, USABLE * tracker.limits.vertical_mps2)
-        horizon_m = (speed_mps + 1.0) * (
-            3.0 + speed_mps / braking_mps2
-        )  # Braking would begin well within this.
+        # Braking would begin well within this.
+        horizon_m = (speed_mps + 1.0) * (3.0 + speed_mps / braking_mps2)
         self._seen_m -= speed_mps * dt_s
         if now.time_s >= self._looked_at_s + _LOOK_EVERY_S:
             self._looked_at_s = now.time_s

@@ -171,9 +171,8 @@ Model = TypeVar("Model", bound=AutopilotModes, covariant=True)
 def in_the_way_up(world: World, ground: Vec, top_m: float) -> Obstacle | None:
     """What would come within its clearance of a take-off that began now, which gives way to nothing."""
     lasts_s = _SPOOLING_S + max(top_m - ground[2], 0.0) / _SLOW_CLIMB_MPS
-    column = TimedTrack(
-        np.array([0.0, lasts_s]), np.array([ground, (*ground[:2], top_m)])
-    )  # It may be at any height.
+    # It may be at any height.
+    column = TimedTrack(np.array([0.0, lasts_s]), np.array([ground, (*ground[:2], top_m)]))
     miss = Threats(Obstacles(), world.movers, _SLOW_CLIMB_MPS).closest(column, for_good=True)
     return miss.obstacle if miss.share < 1.0 else None
 

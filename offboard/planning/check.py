@@ -100,9 +100,8 @@ class PlanCheck(ABC, Generic[Model]):
         if not self.launch.in_air:
             self.check_takeoff_height()
         check_clearance(faults, mission, own)
-        if blocked := list(
-            blocked_points(envelope, self.launch.in_air)
-        ):  # else the path would only repeat them
+        # Otherwise the path would only repeat them.
+        if blocked := list(blocked_points(envelope, self.launch.in_air)):
             faults.errors += blocked
         else:
             check_fence(faults, mission.fence, own)

@@ -77,9 +77,8 @@ def read_tlog(data: bytes) -> Drawing:
             vehicle.armed = bool(values[3] & _ARMED)
     drawing = Drawing()
     for (system, _), vehicle in sorted(vehicles.items()):
-        if vehicle.kind != -1 and (
-            vehicle.on_earth or vehicle.local
-        ):  # a ground station may send its own position
+        # A ground station may send its own position.
+        if vehicle.kind != -1 and (vehicle.on_earth or vehicle.local):
             positions = Positions(
                 *(np.frombuffer(rows).reshape(-1, 5) for rows in (vehicle.on_earth, vehicle.local))
             )

@@ -14,10 +14,11 @@ _MOST_KEPT = 20_000  # of a track that is thinned
 _STEP_S = 0.15  # between the points kept, at the usual speed
 _STEP_OF_SIZE = 0.02
 _GPS_STEP_M = 0.5  # any closer, and a hover's wandering would be flown
+# A stay within one step is a hold if it takes this long, and this many steps' time.
 _HOLD_S, _HOLD_STEPS = (
     2.0,
     4.0,
-)  # a stay within one step is a hold if it takes this long, and this many steps' time
+)
 _SMOOTHING_S = 1.0
 _SLOWEST_OF_USUAL = 0.2
 _STOPPING_OF_USUAL, _SHARP, _AROUND, _BRIEF_S = 0.3, 0.3, 2, 0.1  # 0.3 is one less the cosine of 45°

@@ -124,9 +124,8 @@ class Multicopter:
         limits, estimate = self.limits, self._estimator
         error = velocity - self._velocity
         most = GRAVITY_MPS2 * math.tan(limits.tilt_rad) if hard else limits.level_mps2
-        most = min(
-            most, math.sqrt(1.3 * limits.level_jerk_mps3 * abs(error))
-        )  # or it could not ease off in time
+        # Or it could not ease off in time.
+        most = min(most, math.sqrt(1.3 * limits.level_jerk_mps3 * abs(error)))
         wanted = forward + limited(SHAPING_GAIN_PER_S * error, most)
         self._acceleration += limited(wanted - self._acceleration, limits.level_jerk_mps3 * STEP_S)
         blocked = self._saturated_toward

@@ -82,11 +82,16 @@ async def test_a_take_off_is_stopped_under_an_aircraft():
         assert "keeps only" in told(rig, "too-close")[0]
 
 
-async def test_on_a_low_battery_a_return_that_is_barred_becomes_a_landing():
+@pytest.mark.parametrize("is_returning_already", [False, True])
+async def test_on_a_low_battery_a_return_that_is_barred_becomes_a_landing(is_returning_already):
     async with flying("ardupilot", LINE) as rig:
         await north_of(rig, 50)
+        if is_returning_already:
+            rig.flight.return_home()
+            await rig.clock.sleep(0.1)
         rig.simulator.battery = 0.1
         await rig.until(lambda: rig.simulator.mode == "return")
+        await rig.clock.sleep(3 if is_returning_already else 0)
         rig.flight.set_obstacle("crane", center=(0, 25), radius_m=4)
         seen = len(rig.truth)
         await rig.ends("aborted", "an obstacle was set in the way of RTL, so it lands where it is")

@@ -35,9 +35,8 @@ class FixedWingHandOver(HandOver[FixedWingModes]):
         return mode is Mode.MISSION
 
     def way_beside_home(self) -> WayHome | None:
-        if (
-            self.on_low_battery or not self._circles_into_something
-        ):  # Then the return is still the better chance.
+        # Then the return is still the better chance.
+        if self.on_low_battery or not self._circles_into_something:
             return None
         home = self.modes.over_home(self.position)
         towards = scale(unit(sub(self.position, home), self.velocity), norm(self.velocity))

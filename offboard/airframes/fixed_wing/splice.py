@@ -88,9 +88,8 @@ def _shared_intervals(
     ours, theirs = list(milestones_of(plan.legs[0].stretches)), list(milestones_of(old))
     if plan.mission.since:
         resumed = ours[0][1]
-        since_s = max(
-            [since_s, *(s for s, mark in theirs if mark.number == resumed.number)]
-        )  # it may be joining
+        # It may be joining.
+        since_s = max([since_s, *(s for s, mark in theirs if mark.number == resumed.number)])
         theirs = [(since_s, resumed), *(each for each in theirs if each[1].number > resumed.number)]
     spans = {mark.number: (mark, s, end_s) for (s, mark), (end_s, _) in pairwise(ours)}
     for (s, mark), (end_s, _) in pairwise(theirs):

@@ -41,9 +41,8 @@ def payload_legs(mission: LocalMission) -> list[Leg] | None:
         if not isinstance(shape, Route) or any(each.spline or each.loiter for each in shape.waypoints):
             return None
         for waypoint in shape.waypoints:
-            if (
-                last is None and on & BY_PLACE
-            ):  # it runs along the join, whose way is the controller's to choose
+            # It runs along the join, whose way is the controller's to choose.
+            if last is None and on & BY_PLACE:
                 return None
             if last is not None:
                 legs.append(Leg(last, waypoint.position, on & BY_PLACE))
@@ -121,9 +120,8 @@ class _Rows:
         self._legs, self._on_path_m = payload_legs(mission), mission.profile.on_path_m
         self._rows = [leg for leg in self._legs or () if leg.on]
         self._flown_m = [0.0] * len(self._rows)
-        self._beside_m = [-math.inf] * len(
-            self._rows
-        )  # The vehicle was last beside each row this far along it.
+        # The vehicle was last beside each row this far along it.
+        self._beside_m = [-math.inf] * len(self._rows)
         self._top_speed_mps = top_speed_mps(mission)
         # A corner is rounded or looped, by as much as a turn's width, and the payload switches somewhere in it.
         self._corners = list(_corners(self._legs or ()))

@@ -35,9 +35,8 @@ def judge_script(trace: Trace) -> list[Violation]:
     findings: dict[Kind, Iterator[str]] = {"payload": payload_faults(trace), "stalled": iter(trace.stalls)}
     if all(each.kind != "bound" for each in violations):
         findings["bound"] = _followed_bounds(trace, fault)
-    if (
-        trace.mission.vehicle == "multicopter"
-    ):  # a fixed-wing's speed is its autopilot's to hold, through the air
+    # A fixed-wing's speed is its autopilot's to hold, through the air.
+    if trace.mission.vehicle == "multicopter":
         findings |= {"speed": _overspeed(trace), "leak": _leaks(trace)}
     violations += first_of_each(findings)
     if trace.summary and not trace.error and (text := _false_outcome(trace, trace.summary)):

@@ -13,11 +13,12 @@ from offboard.world.obstacles import GUARDED_SHARE
 LONGEST_GAP_S = 12.0  # whoever has watched it hover for longer does not expect it to move off
 POSITION_BACK_S = 1.0
 JUMP_SHOWS_S = 0.1  # an announcement may overtake the position that it is about
+# ArduPilot flies on with our last setpoint, and then makes its own stop.
 FLIES_ON_S, STOPS_WITHIN_S, BRAKING_MPS2 = (
     3.5,
     1.5,
     1.5,
-)  # ArduPilot, on our last setpoint; and then its own stop
+)
 
 
 async def regain_contact(context: FlightContext) -> Result:

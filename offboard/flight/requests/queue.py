@@ -164,9 +164,8 @@ class RequestQueue:
 
     async def _take_up(self, ticket: Ticket) -> None:
         try:
-            if (
-                self._present and ticket.number < self._present.number
-            ):  # Its check took longer than a later one's.
+            # Its check took longer than a later one's.
+            if self._present and ticket.number < self._present.number:
                 ticket.end(False)
             elif task := await self._flown_for(ticket):
                 self._on_taken_up(ticket, task)

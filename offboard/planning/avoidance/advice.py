@@ -34,10 +34,11 @@ from offboard.world.obstacle import Obstacle
 from offboard.world.tracks import KEPT, Miss, Threats, TimedTrack
 
 _STANDING_AHEAD_S = 12.0  # beyond the time that a stop, or half a circle, takes
+# These are of a mover's track: round the encounter, and more ahead of it across the path.
 _SHADOWS_S = (
     (0.3, 3.0),
     (1.5, 10.0),
-)  # of a mover's track: round the encounter, and more ahead of it across the path
+)
 _LONGEST_DODGE_S = 15.0  # added by a detour round what moves: beyond that, waiting is as good
 _URGENT = 0.95  # of the lateral limit, when nothing within the usual share keeps the clearance
 _IMMINENT_S = 2.5  # no time is then spent on gentle escapes
