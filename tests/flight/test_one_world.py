@@ -7,6 +7,7 @@ from itertools import pairwise
 import pytest
 
 import offboard
+from offboard.control.gate import Gate
 from tests.flight.encounters import flying, told
 from tests.flight.programs import speed, vehicle
 from tests.flight.rig import AUTOPILOTS
@@ -77,7 +78,14 @@ async def test_its_clearance_holds_from_what_is_set_meanwhile_and_not_afterwards
 
 
 @pytest.mark.parametrize("is_moving", [False, True])
-async def test_its_limits_hold_in_a_gust_and_not_afterwards(tmp_path, is_moving):
+async def test_its_limits_hold_in_a_gust_and_not_afterwards(tmp_path, monkeypatch, is_moving):
+    guarded_mps2, check = set(), Gate.check
+
+    def noting(gate, command, bounds, limits):
+        guarded_mps2.add(limits.lateral_mps2)
+        check(gate, command, bounds, limits)
+
+    monkeypatch.setattr(Gate, "check", noting)
     gentle = {
         "speed": 2,
         "limits": {"lateral": 0.5},
@@ -98,6 +106,7 @@ async def test_its_limits_hold_in_a_gust_and_not_afterwards(tmp_path, is_moving)
         await drone.go_to((40, 80, 8), wait=False)
         await drone.sleep(4)
         await drone.go_to((40, 0, 8))
+    assert {0.5, 4} <= guarded_mps2
     on_path = [each for each in rig.samples[asked:done] if each.phase == "follow" and each.north > 20]
     assert max(abs(each.a_h) for each in on_path) == pytest.approx(0.5, abs=0.02)
     assert max(abs(each.a_h) for each in on_path) <= 0.5
@@ -152,6 +161,27 @@ async def test_a_target_that_passes_under_a_tree_is_met_beyond_it(
         assert await drone.go_to((0, 60, 5))
     assert nearest_m(rig, (east_m, 30), 4) > 2.7
     assert [each.text for each in rig.events if each.severity == "error"] == []
+
+
+async def test_a_stream_of_goals_does_not_undo_the_giving_way_to_a_mover(tmp_path):
+    async with vehicle(tmp_path, "ardupilot") as rig, rig.connect() as drone:
+        await drone.take_off(5)
+        drone.set_obstacle("lorry", center=(-50, 30), radius_m=3, velocity=(5, 0))
+        began_s, least_m = drone.state.t, math.inf
+        while (seconds := drone.state.t - began_s) < 16:
+            await drone.go_to((0, 3 + 3 * seconds, 5), wait=False)
+            await drone.sleep(0.1)
+            lorry = (-50 + 5 * (drone.state.t - began_s), 30)
+            least_m = min(least_m, math.dist(rig.simulator.position[:2], lorry) - 3)
+    assert least_m > 2.7
+
+
+async def test_a_join_from_the_very_edge_of_a_clearance_steps_back_first(tmp_path):
+    async with vehicle(tmp_path, "ardupilot") as rig, rig.connect({"obstacles": [MAST]}) as drone:
+        await drone.take_off(8)
+        await drone.go_to((0, 28.98, 8))
+        assert await drone.go_to((0, 45, 8))
+    assert nearest_m(rig, MAST["center"], 3) > 2.7
 
 
 @pytest.mark.parametrize("is_charted", [True, False])

@@ -12,7 +12,7 @@ from tests.flight.programs import vehicle
 from tests.flight.rig import AUTOPILOTS, flying
 from tests.flight.surveys import HEIGHT_M, HOME, RETURN, TRIGGER, at, do, mission_of, sent
 
-SPRAYER = 216
+SPRAYER, VIDEO = 216, 2500
 FROM_M, TO_M = 15, 95
 
 
@@ -138,6 +138,20 @@ async def test_a_stop_that_a_gap_swallowed_is_sent_again(tmp_path):
         rig.radio.cut = False
         await rig.ends("aborted", "went silent")
         assert not rig.simulator.payload and not told(rig, "payload")
+
+
+async def test_a_vehicle_that_is_not_heard_is_told_to_stop_the_sprayer_soon_and_the_video_at_the_end(
+    tmp_path,
+):
+    mission = mission_of(tmp_path, at(0, 5), do(VIDEO), do(SPRAYER, 1), at(0, TO_M))
+    async with flying(tmp_path, "ardupilot", mission) as rig:
+        await in_the_row(rig)
+        rig.radio.cut_way = "in"
+        await rig.clock.sleep(1.8)
+        assert rig.simulator.payload == {"video"}
+        await rig.clock.sleep(13)
+        assert not rig.simulator.payload
+        await rig.ends("aborted", "went silent")
 
 
 async def test_a_stop_that_is_never_confirmed_is_told_of(tmp_path):
