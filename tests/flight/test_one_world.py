@@ -176,6 +176,14 @@ async def test_a_stream_of_goals_does_not_undo_the_giving_way_to_a_mover(tmp_pat
     assert least_m > 2.7
 
 
+async def test_a_goal_that_a_mover_is_about_to_cross_is_not_set_out_for(tmp_path):
+    async with vehicle(tmp_path, "ardupilot") as rig, rig.connect() as drone:
+        await drone.take_off(5)
+        drone.set_obstacle("lorry", center=(-25, 8), radius_m=3, velocity=(5, 0))
+        await drone.go_to((0, 8, 5), wait=False)
+        assert [each.name for each in rig.events[-2:]] == ["giving-way", "request"]
+
+
 async def test_a_join_from_the_very_edge_of_a_clearance_steps_back_first(tmp_path):
     async with vehicle(tmp_path, "ardupilot") as rig, rig.connect({"obstacles": [MAST]}) as drone:
         await drone.take_off(8)
