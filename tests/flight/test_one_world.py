@@ -184,14 +184,6 @@ async def test_a_goal_that_a_mover_is_about_to_cross_is_not_set_out_for(tmp_path
         assert [each.name for each in rig.events[-2:]] == ["giving-way", "request"]
 
 
-async def test_a_join_from_the_very_edge_of_a_clearance_steps_back_first(tmp_path):
-    async with vehicle(tmp_path, "ardupilot") as rig, rig.connect({"obstacles": [MAST]}) as drone:
-        await drone.take_off(8)
-        await drone.go_to((0, 28.98, 8))
-        assert await drone.go_to((0, 45, 8))
-    assert nearest_m(rig, MAST["center"], 3) > 2.7
-
-
 @pytest.mark.parametrize("is_charted", [True, False])
 async def test_from_the_very_edge_of_a_clearance_there_is_still_a_way_round(tmp_path, is_charted):
     async with (

@@ -5,14 +5,16 @@ import math
 import numpy as np
 import pytest
 
+import offboard
 from offboard.airframes.choice import make_plan
 from offboard.mission.model import Action, Circle, Helix, Line, Waypoint
 from offboard.planning.departure import Departure
-from offboard.planning.onward import holding, onto, through
+from offboard.planning.onward import holding, onto, sketch, through
 from offboard.planning.parts import part_of
 from offboard.planning.trajectory import stop_from
 from offboard.planning.ways import Unflyable
 from offboard.world.fence import Fence, FenceCircle
+from tests.planning.fields import cylinder, least_distance
 from tests.planning.plans import assert_flyable, copter, miss_m, plane, route
 
 NORTH = Line((0, 0, 10), (0, 200, 10))
@@ -159,3 +161,12 @@ def test_parts_keep_each_action_once():
         40,
     ]
     assert (first[-1].hold_s, second[-1].hold_s) == (None, 0.0)
+
+
+def test_a_hover_at_the_very_edge_of_a_clearance_steps_back_to_go_round():
+    path = {"type": "line", "from": [0, 0, 8], "to": [0, 10, 8]}
+    mission = offboard.load_mission({"obstacles": [{"center": [0, 35], "radius": 3}], "path": path})
+    plan = make_plan(mission.place())
+    hover = stop_from(plan, (0, 28.9, 8), (0, 0, 0), 0.2).legs[0]
+    way = sketch(through(plan, Departure(hover, 0.0, 0.0, 0.2), [Waypoint((0, 45, 8))]))
+    assert way[-1] == pytest.approx((0, 45, 8)) and least_distance([cylinder(0, 35, 3)], way) > 2.95
