@@ -21,7 +21,8 @@ class PayloadSender:
         self._sending: dict[asyncio.Task[None], Action] = {}
         # A start that is tried again must not overtake the stop that follows it.
         self._turns: defaultdict[Switch, asyncio.Lock] = defaultdict(asyncio.Lock)
-        self._repeating: set[Action] = set()  # Each of these stops has been told of, and got no answer.
+        # The last command to each has been told of, and got no answer. True stands for a start.
+        self._repeating: dict[Switch, bool] = {}
 
     def send_difference(self, is_on_path: bool) -> None:
         for action in self._payload.commands(is_on_path):
@@ -60,16 +61,19 @@ class PayloadSender:
 
     async def _send(self, action: Action) -> None:
         autopilot, (switch, starts) = self._autopilot, switch_of(action)
-        is_news = action not in self._repeating
+        is_news = switch is None or self._repeating.get(switch) != starts
         if is_news:
             self._tell("action", action.name)
         async with self._turns[switch] if switch else contextlib.nullcontext():
             accepted, trouble = await autopilot.payloads.send(action.command, action.parameters)
         if trouble and is_news:
             self._tell("action", f"{action.name} {trouble}", "warning")
-        if switch and not starts:
-            (self._repeating.add if accepted is None else self._repeating.discard)(switch.stop)
-        elif accepted is None:  # If a gap swallowed it, it counts as unanswered until that gap is noticed.
+        if switch and accepted is None:
+            self._repeating[switch] = starts
+        elif switch:
+            self._repeating.pop(switch, None)
+        # If a gap swallowed it, it counts as unanswered until that gap is noticed.
+        if accepted is None and (starts or not switch):
             failed_at_s = autopilot.clock.now()
             await autopilot.until(lambda: autopilot.state.heard_at_s > failed_at_s, 2 * SILENCE_S)
         self._payload.note_answer(action, accepted)

@@ -34,6 +34,7 @@ _PATIENCE_S = 60.0
 _MOVING_PATIENCE_S = 180.0
 # It goes on only where the way is clear for this much longer than it looks ahead, or it would stop again at once.
 _SURE_S = 5.0
+_LET_PASS_S = 15.0  # A mission waits this long for a mover to pass, since a detour leaves a part out.
 _FREE_AGAIN_S = 20.0  # of flying on, after which a new wait has the whole patience
 _WORSE_SHARE = 0.2  # of a clearance: losing so much more than was advised calls for new advice at once
 _HALTED_M = 1.5  # with no more room than this, a range sensor is stopping the vehicle
@@ -231,12 +232,16 @@ class Avoider:
         is_still = at_rest and not world.sightings
         if may_try and not task.paused and not (is_still and self._searched is world.reported):
             self._tried_at_s = now_s
-            if await self._advise(
-                task, replan, lambda adviser: adviser.going_on(_SURE_S, hurried=not at_rest)
+            dodges = task.place is None or now_s > self._waiting_since_s + _LET_PASS_S
+            if choice := await self._advise(
+                task, replan, lambda adviser: adviser.going_on(_SURE_S, not at_rest, dodges)
             ):
                 self._searched, self._least_share = None, KEPT
                 if diversion.kind != "pause":
                     self.news.tell_clear()
+                if choice.advice and choice.advice.has_detour:
+                    name = cause.name if cause else "an obstacle"
+                    self.news.tell("detour", name, f"Flying a detour past {name}", "info")
                 return
             self._searched = world.reported if is_still else None
         patience_s = task.patience_s or (_MOVING_PATIENCE_S if cause and any(cause.velocity) else _PATIENCE_S)

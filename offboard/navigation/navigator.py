@@ -66,6 +66,8 @@ class Navigator:
         """`look` gives the present moment, with the world as it is for a mission."""
         self.task, self.tracker, self.clock, self.tell = task, tracker, clock, tell
         self.payload, self.ranges = PayloadState(), RangeLimiter(tracker)
+        if task.plan.mission.since:
+            self.payload.inherit(action for leg in task.plan.legs for _, action in leg.actions)
         self.avoider = Avoider(tracker, self.ranges, modes, top_mps, self.now, clock, tell)
         self.has_trajectory = False
         self.has_begun = False  # It has flown a task's own trajectory.

@@ -1,6 +1,7 @@
 """What the payload should be doing, which follows from where the vehicle is in its mission. It does no I/O."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from offboard.mission.model import Action
 from offboard.planning.resuming.lasting import restoring
 
 _UNCHANGED = -1
+_MOST_STARTS = 6  # A camera that obeys and never answers may take a photo for each.
 
 
 class _Command(IntEnum):
@@ -78,7 +80,8 @@ class PayloadState:
         self._on: set[Switch] = set()  # Our last command to each of these was a start.
         self._ours: set[Switch] = set()  # Each may be running on our account, until its stop is answered.
         self._confirmed: set[Switch] = set()  # Of those, each has accepted a start.
-        self._lost: set[Switch] = set()  # The stop of each got no answer.
+        self._lost: set[Switch] = set()  # Our last command to each of these got no answer.
+        self._lost_starts: Counter[Switch] = Counter()  # So many in a row got none.
 
     @property
     def is_idle(self) -> bool:
@@ -88,6 +91,12 @@ class PayloadState:
     def running(self) -> list[str]:
         """The names of what may be running on our account."""
         return sorted({each.name for each in self._ours})
+
+    def inherit(self, actions: Iterable[Action]) -> None:
+        """An earlier flight sent some of these, and may have been killed before it could stop them."""
+        for switch, starts in map(switch_of, actions):
+            if switch and starts and switch.needs_path:
+                self._note_sent(switch, True)
 
     def begin(self, opening: Sequence[Action]) -> None:
         """Another task is flown. All that the last one had on goes off, unless this one opens with it."""
@@ -141,8 +150,12 @@ class PayloadState:
         switch, starts = switch_of(action)
         if switch is None:
             return
+        self._lost_starts[switch] = self._lost_starts[switch] + 1 if starts and accepted is None else 0
         if starts and accepted:
             self._confirmed.add(switch)
+        elif switch.needs_path and switch in self._on and 0 < self._lost_starts[switch] < _MOST_STARTS:
+            self._on.discard(switch)
+            self._lost.add(switch)
         elif starts and accepted is False and switch not in self._confirmed:
             self._ours.discard(switch)  # Whatever runs is somebody else's.
         elif not starts and switch not in self._on and switch in self._ours:

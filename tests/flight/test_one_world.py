@@ -1,5 +1,6 @@
 """What one request leaves behind for the next: its obstacles stay, and its limits, clearance and speed go."""
 
+import asyncio
 import contextlib
 import math
 from itertools import pairwise
@@ -57,6 +58,16 @@ async def test_a_mission_that_is_refused_declares_nothing(tmp_path):
         with pytest.raises(offboard.CommandRefused, match="the vehicle is above the fence's ceiling of 12 m"):
             await drone.follow({"fence": {"ceiling": 12}, "obstacles": [MAST], "path": OUT})
         assert await drone.go_to((0, 35, 20))
+
+
+async def test_a_mission_that_is_replaced_while_it_is_planned_still_declares_its_obstacles(tmp_path):
+    async with vehicle(tmp_path) as rig, rig.connect() as drone:
+        await drone.take_off(8)
+        rig.clock.compute_s = 0.1
+        following = asyncio.create_task(drone.follow({"obstacles": [MAST], "path": OUT}))
+        await drone.sleep(0.02)
+        assert await drone.go_to((0, 60, 8)) and not await following
+    assert nearest_m(rig, MAST["center"], 3) > 2.7
 
 
 async def test_following_a_mission_again_does_not_grow_the_world(tmp_path):
@@ -155,8 +166,10 @@ async def test_a_target_that_passes_under_a_tree_is_met_beyond_it(
         drone.set_obstacle("tree", center=(east_m, 30), radius_m=4)
         began_s = drone.state.t
         while (north_m := 3 + speed_mps * (drone.state.t - began_s)) < 60:
+            asked_s = drone.state.t
             with contextlib.suppress(offboard.CommandRefused):
                 await drone.go_to((0, north_m, 5), wait=False)
+            assert drone.state.t < asked_s + 1.5
             await drone.sleep(interval_s)
         assert await drone.go_to((0, 60, 5))
     assert nearest_m(rig, (east_m, 30), 4) > 2.7

@@ -130,6 +130,20 @@ async def test_every_way_of_leaving_the_mission_stops_it(tmp_path, autopilot, en
     assert_only_on_the_row(wet)
 
 
+async def test_a_mover_that_was_given_way_to_in_a_pause_is_let_pass_and_not_flown_round(tmp_path):
+    async with flying(tmp_path, "ardupilot", row(tmp_path)) as rig, watching(rig) as wet:
+        await in_the_row(rig, 25)
+        rig.flight.pause()
+        await rig.clock.sleep(6)
+        rig.flight.set_obstacle(
+            "tractor", center=(-30, rig.simulator.position[1]), radius_m=2, velocity=(3, 0)
+        )
+        await rig.clock.sleep(9)
+        rig.flight.resume()
+        await rig.ends("completed", "")
+    assert told(rig, "giving-way") and dry_lengths_m(wet).max() < 1.5
+
+
 async def test_a_stop_that_a_gap_swallowed_is_sent_again(tmp_path):
     async with flying(tmp_path, "ardupilot", row(tmp_path)) as rig:
         await in_the_row(rig)

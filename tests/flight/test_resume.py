@@ -50,7 +50,8 @@ async def test_a_survey_is_flown_in_three_runs_from_three_homes(tmp_path, autopi
     assert (summary.outcome, summary.mission) == ("completed", "survey")
     assert worst_gap_m(track) < 1
     assert photos_at(photos) == [1] * 6
-    assert triggers[1][0] == triggers[2][0] == (8, 1)  # and a photo at once
+    # A killed flight may have left it running. On the path it takes a photo at once.
+    assert triggers[1][:2] == triggers[2][:2] == [(0, 0), (8, 1)]
     assert 3 < track[began - len(rig.truth)][0] - 27 < 9
     with pytest.raises(offboard.InputError, match="nothing is left"):
         offboard.load_rest(summary.run_folder)

@@ -70,6 +70,18 @@ def test_a_stop_is_sent_until_it_is_answered_even_if_the_start_never_was():
     assert (sent(payload, is_on_path=False), payload.running) == ([], [])
 
 
+def test_a_start_that_gets_no_answer_is_repeated_a_few_times_and_is_still_stopped():
+    payload = after(action(SPRAYER, 1), accepted=None)
+    assert [sent(payload, accepted=None) for _ in range(7)] == [[(SPRAYER, 1)]] * 5 + [[], []]
+    assert sent(payload, is_on_path=False) == [(SPRAYER, 0)]
+
+
+def test_what_an_earlier_flight_may_have_left_running_is_stopped_first():
+    payload = PayloadState()
+    payload.inherit([action(SPRAYER, 1), action(DISTANCE, 0), action(SERVO, 9, 1900)])
+    assert [sent(payload, is_on_path=False) for _ in range(2)] == [[(SPRAYER, 0)], []]
+
+
 def test_the_missions_own_stop_is_sent_again_too():
     payload = after(action(SPRAYER, 1))
     payload.ask([action(SPRAYER, 0)])

@@ -14,10 +14,12 @@ from offboard.vectors import Vec, add_scaled, dot, norm, sub
 BY_PLACE: frozenset[Device] = frozenset({"sprayer", "distance trigger", "interval trigger"})
 SWITCH_S = 2.0  # to notice, and to send a command that is lost three times
 AFTER_GAP_S = 2.0  # more, in which a flight learns that the link is back
+GRAZE_S = 3.0  # A detour's ends keep so near its row for this long, at the mission's top speed.
 STANDING_MPS = 0.5
 OFF_ROW = 2.0  # times the error that counts as on the path; further off, it is on a detour
 ON_ROW = 0.3  # likewise; nearer than this, it is on none
 STRAIGHT_COSINE = 0.99  # between legs that need no corner
+_DRY = "was off on its row"
 
 
 class Leg(NamedTuple):
@@ -56,12 +58,17 @@ def payload_faults(trace: Trace) -> Iterator[str]:
     """Each fault is one that outlasted the time which a command needs, while the link was up."""
     allowed_s = SWITCH_S + 2 * trace.latency_s
     since_s: dict[str, float] = {}
+    began_at: dict[str, Vec] = {}
+    may_detour = trace.mission.fence.obstacles or trace.appearances
+    graze_m = GRAZE_S * top_speed_mps(trace.mission) if may_detour else 0.0
     for moment, faults in _faults(trace):
         since_s = {fault: since_s.get(fault, moment.time_s) for fault in faults}
+        began_at = {fault: began_at.get(fault, moment.position) for fault in faults}
         if moment.is_cut_off:
             since_s = dict.fromkeys(faults, moment.time_s + AFTER_GAP_S)
         for fault, time_s in since_s.items():
-            if moment.time_s > time_s + allowed_s:
+            may_graze = fault.endswith(_DRY) and math.dist(began_at[fault], moment.position) < graze_m
+            if moment.time_s > time_s + allowed_s and not may_graze:
                 yield f"the {fault} from {time_s:.1f} s, in {moment.mode}"
 
 
@@ -86,7 +93,7 @@ def _faults(trace: Trace) -> Iterator[tuple[Moment, list[str]]]:
             if (why := _misplaced(each, moment, task, rows, is_over))
         ]
         if rows and is_sure and not is_over:
-            faults += [f"{each} was off on its row" for each in sorted(rows.due(moment) - moment.payload)]
+            faults += [f"{each} {_DRY}" for each in sorted(rows.due(moment) - moment.payload)]
         yield moment, faults
 
 
@@ -120,12 +127,11 @@ class _Rows:
         self._legs, self._on_path_m = payload_legs(mission), mission.profile.on_path_m
         self._rows = [leg for leg in self._legs or () if leg.on]
         self._flown_m = [0.0] * len(self._rows)
-        # The vehicle was last beside each row this far along it.
-        self._beside_m = [-math.inf] * len(self._rows)
-        self._top_speed_mps = top_speed_mps(mission)
         # A corner is rounded or looped, by as much as a turn's width, and the payload switches somewhere in it.
         self._corners = list(_corners(self._legs or ()))
-        self._corner_m = 2 * self._top_speed_mps**2 / mission.limits.lateral_mps2 + OFF_ROW * self._on_path_m
+        self._corner_m = (
+            2 * top_speed_mps(mission) ** 2 / mission.limits.lateral_mps2 + OFF_ROW * self._on_path_m
+        )
         waypoints = waypoints_of(mission)
         actions = [*mission.start_actions, *(action for each in waypoints for action in each.actions)]
         headings = [mission.heading, *(each.heading for each in waypoints)]
@@ -150,13 +156,9 @@ class _Rows:
             is_along = dot(moment.velocity, way) > max(
                 STRAIGHT_COSINE * norm(moment.velocity), STANDING_MPS
             ) * norm(way)
-            if off_m >= ON_ROW * self._on_path_m:
-                self._beside_m[index] = along_m if along_m > 0 else -math.inf
-            elif is_along and along_m > self._flown_m[index]:
+            if off_m < ON_ROW * self._on_path_m and is_along and along_m > self._flown_m[index]:
                 self._flown_m[index] = along_m
-                # A detour's last metres graze the row, and a vehicle that was slowed takes longer over them.
-                tail_m = max(self._top_speed_mps - norm(moment.velocity), 0.0) * SWITCH_S
-                return frozenset() if 0 < along_m - self._beside_m[index] < tail_m else row.on
+                return row.on
         return frozenset()
 
 

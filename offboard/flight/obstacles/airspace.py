@@ -61,7 +61,9 @@ class Airspace:
 
     def remove(self, name: str) -> None:
         if not isinstance(name, str) or name not in self._entries:
-            raise CommandRefused(f"no obstacle named {quoted(name)} has been set, or it has expired")
+            raise CommandRefused(
+                f"no obstacle named {quoted(name)} has been set, or it has expired; a mission's cannot be removed"
+            )
         self._changed(name, self._entries.pop(name).report)
 
     def expire(self, position: Vec, mission: LocalMission) -> None:

@@ -44,6 +44,7 @@ class Ticket:
     settings: Plan  # It was checked against these.
     was_paused: bool  # A pause that comes after it outlasts it.
     task: Task | None = None  # It is None until the request is taken up.
+    is_put_off: bool = False  # The vehicle is on its way to a goal nearby, and gets this one later.
     result: bool | OffboardError | None = None
     changed: asyncio.Event = field(default_factory=asyncio.Event)
 
@@ -53,12 +54,12 @@ class Ticket:
             self.changed.set()
 
     async def wait(self, for_arrival: bool) -> bool:
-        while self.result is None and (for_arrival or not self.task):
+        while self.result is None and (for_arrival or not (self.task or self.is_put_off)):
             await self.changed.wait()
             self.changed.clear()
         if isinstance(self.result, OffboardError):
             raise self.result
-        return bool(self.result) or (self.task is not None and not for_arrival)
+        return bool(self.result) or ((self.task is not None or self.is_put_off) and not for_arrival)
 
 
 class RequestQueue:
@@ -80,6 +81,8 @@ class RequestQueue:
         self._present: Ticket | None = None
         self._numbers, self._target = count(1), TargetEstimate()
         self._taken_at_s = self._goal_at_s = self._refused_at_s = -math.inf
+        # Checks take turns, so that no request overtakes a mission that declares an obstacle.
+        self._checking = asyncio.Lock()
         self._woken: asyncio.Future[None] | None = None
 
     async def ask(self, request: Request, for_arrival: bool = True) -> bool:
@@ -90,9 +93,10 @@ class RequestQueue:
         while isinstance(request, TakeOff) and not (self._from_ground or self._navigator.is_running):
             await self._clock.sleep(_POLL_S)
             self.require_flying()
-        settings = self._world_builder.settings
         try:
-            accepted = await self._checked(request)
+            async with self._checking:
+                settings = self._world_builder.settings
+                accepted = await self._checked(request)
         except InputError as error:
             self._tell_refusal(error)
             raise BadRequest(str(error)) from None
@@ -101,7 +105,8 @@ class RequestQueue:
             self._target.note(self._clock.now(), accepted.target.position)
         self._waiting.append(ticket := Ticket(number, request, accepted, settings, was_paused))
         if len(self._waiting) > _MOST_WAITING:
-            self._waiting.pop(0).end(False)
+            self._declare(oldest := self._waiting.pop(0))
+            oldest.end(False)
         if self._woken and not self._woken.done():
             self._woken.set_result(None)
         return await ticket.wait(for_arrival)
@@ -160,6 +165,9 @@ class RequestQueue:
         ahead = progress.leg.stretches[progress.leg.index_at(progress.s) :]
         if moved_m <= 2 * mission.clearance_m and any(each.is_detour for each in ahead):
             wait_s = max(wait_s, _DETOUR_REPLAN_S)
+            # A program that had to wait so long would lose its target.
+            ticket.is_put_off = self._clock.now() < self._taken_at_s + wait_s
+            ticket.changed.set()
         return moved_m > _NEAR_S * mission.speed_mps or self._clock.now() >= self._taken_at_s + wait_s
 
     async def _take_up(self, ticket: Ticket) -> None:
@@ -178,11 +186,15 @@ class RequestQueue:
 
     async def _flown_for(self, ticket: Ticket) -> Task | None:
         navigator, world_builder = self._navigator, self._world_builder
-        if ticket.settings is not world_builder.settings:  # A mission has declared more meanwhile.
+        for replaced in (each for each in self._waiting if each.number < ticket.number):
+            self._declare(replaced)
+        if (
+            is_stale := ticket.settings is not world_builder.settings
+        ):  # A mission has declared more meanwhile.
             ticket.settings, ticket.accepted = world_builder.settings, await self._checked(ticket.request)
         (text, target, _, declared), present = ticket.accepted, navigator.task
         paused = present.paused and not ticket.was_paused
-        if isinstance(target, Waypoint) and self._is_being_flown(target):
+        if isinstance(target, Waypoint) and not is_stale and self._is_being_flown(target):
             present.paused, present.speed_mps = paused, None
             return present
         settings = world_builder.settings_with(declared)
@@ -200,10 +212,16 @@ class RequestQueue:
         task.paused = paused
         if self.ended or not await navigator.take_up(task):
             return None
+        self._declare(ticket, settings)
+        return task
+
+    def _declare(self, ticket: Ticket, settings: Plan | None = None) -> None:
+        """Put what its mission declares in force, even if a later request is flown in its place."""
+        world_builder, declared = self._world_builder, ticket.accepted.declared
+        settings = settings or world_builder.settings_with(declared)
         for each in declared.obstacles if settings is not world_builder.settings else ():
             self._observers.on_obstacle(each.name, each)
         world_builder.settings = settings
-        return task
 
     def _is_being_flown(self, goal: Waypoint) -> bool:
         task, end = self._navigator.task, self._navigator.tracker.trajectory.end

@@ -52,6 +52,7 @@ class Advice(NamedTuple):
     trajectory: Trajectory
     shared_m: float  # of its start is the nominal path's own
     miss: Miss  # as it will be flown
+    has_detour: bool = False
 
 
 @dataclass(frozen=True)
@@ -111,17 +112,21 @@ class Adviser:
         self._widest_m = float(norms(bounds[:, 2:] - bounds[:, :2]).max())  # a detour ends beyond it
         self._nominal_path = nominal_path.reaching(3 * now.ahead_s * self._fast_mps + self._widest_m)
 
-    def going_on(self, extra_s: float = 0.0, hurried: bool = True) -> Advice | None:
-        """The nominal path, with whatever detours keep it clear for the look-ahead and `extra_s` more."""
+    def going_on(self, extra_s: float = 0.0, hurried: bool = True, dodges: bool = True) -> Advice | None:
+        """The nominal path, with whatever detours keep it clear for the look-ahead and `extra_s` more.
+
+        Only if it `dodges` does a detour lead round what moves.
+        """
         ways, departure = self._now.ways, self._departure
+        after = partial(self._going_on, extra_s=extra_s, hurried=hurried, dodges=dodges)
         if self._is_astray:
-            return self._going_on(ways.way_back(departure, self._nominal_path.head[0]), extra_s, hurried)
-        if advice := self._going_on([], extra_s, hurried):
+            return after(ways.way_back(departure, self._nominal_path.head[0]))
+        if advice := after([]):
             return advice
         run_up = ways.run_up(departure, self._now.threats.standing)
-        return self._going_on(run_up, extra_s, hurried) if run_up else None
+        return after(run_up) if run_up else None
 
-    def _going_on(self, link: list[Stretch], extra_s: float, hurried: bool) -> Advice | None:
+    def _going_on(self, link: list[Stretch], extra_s: float, hurried: bool, dodges: bool) -> Advice | None:
         now, (head, tail) = self._now, self._nominal_path
         extra_s += length_of(link) / now.cruise_mps
         whole = Course([*link, *head])
@@ -132,6 +137,8 @@ class Adviser:
         entry = now.ways.avoiding_entry(self._departure, now.pacing.asked_mps)
         entry = entry._replace(keeps_waypoints=True, horizon_m=near_m, hurried=hurried)
         for shadows in self._shadows(direct):
+            if shadows and not dodges:
+                return None
             detours = Detours(now.envelope, (*now.threats.standing, *shadows))
             gaps = detours.gaps(course) if now.threats.standing or shadows else []
             ways = detours.ways(course, gaps, entry._replace(horizon_m=end_m) if shadows else entry)
@@ -155,9 +162,8 @@ class Adviser:
                 and not (link and faults_of(self._now.plan.mission, part_of(near, 0.0, near_m)))
             ):
                 shared_m = 0.0 if link else ways[0].from_s if ways else math.inf
-                return Advice(
-                    "go", trajectory_of(self._now.plan, legs, self._departure.speed_mps), shared_m, miss
-                )
+                trajectory = trajectory_of(self._now.plan, legs, self._departure.speed_mps)
+                return Advice("go", trajectory, shared_m, miss, has_detour=bool(ways))
         return None
 
     def giving_way(self, present: TimedTrack, cause: Miss, may_stop_later: bool = True) -> Advice | None:
