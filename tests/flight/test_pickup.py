@@ -7,6 +7,7 @@ import pytest
 
 from offboard.flight.supervisor import MOST_PICK_UPS
 from offboard.mavlink.dialect import mavlink
+from offboard.simulator.variation import Variation
 from tests.flight import programs
 from tests.flight.rig import AUTOPILOTS, CIRCLE, PLANE_CIRCLE, flying
 from tests.flight.surveys import HOME, PHOTO, at, do, mission_of, photos_at, sent, survey, worst_gap_m
@@ -307,3 +308,17 @@ async def test_a_switch_after_a_failsafe_resumes_nothing(tmp_path):
         rig.simulator.lose_radio()
         await rig.ends("taken-over", "radio failsafe")
         assert rig.simulator.armed
+
+
+async def test_arducopters_own_stop_is_left_to_end_so_that_the_vehicle_does_not_swing(tmp_path):
+    path = {"type": "circle", "center": [14, 5, 7], "radius": 7, "laps": 1.5}
+    mission = {"speed": 4, "limits": {"lateral": 3.15, "jerk": 7.4}, "finish": "hold", "path": path}
+    simulator = {"variation": Variation(lag=1.2, drag=0.85), "parameters": {"GUID_TIMEOUT": 0.5}}
+    async with flying(
+        tmp_path, "ardupilot", mission, simulator=simulator, radio={"delay_s": 0.063}, rate_hz=25
+    ) as rig:
+        await rig.on_path(2)
+        await gap(rig, 1.6)
+        await rig.clock.sleep(2)
+        await rig.until(lambda: rig.samples[-1].phase == "follow", 8)
+        await rig.ends("completed", "flown to its end")

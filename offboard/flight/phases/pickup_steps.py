@@ -14,11 +14,11 @@ LONGEST_GAP_S = 12.0  # whoever has watched it hover for longer does not expect 
 POSITION_BACK_S = 1.0
 JUMP_SHOWS_S = 0.1  # an announcement may overtake the position that it is about
 # ArduPilot flies on with our last setpoint, and then makes its own stop.
-FLIES_ON_S, STOPS_WITHIN_S, BRAKING_MPS2 = (
-    3.5,
-    1.5,
-    1.5,
-)
+FLIES_ON_S, STOPS_WITHIN_S, BRAKING_MPS2 = 3.5, 1.5, 1.5
+STOPPING_MPS2 = 1.0  # A vehicle that slows faster than this with no setpoints is making its own stop.
+STOPPED_MPS2 = 0.3  # That stop is then over.
+STOP_SHOWS_S = 0.25  # The slowest telemetry has a new velocity by then.
+LONGEST_STOP_S = 8.0
 
 
 async def regain_contact(context: FlightContext) -> Result:
@@ -36,7 +36,10 @@ async def regain_contact(context: FlightContext) -> Result:
 
 async def choose_way_on(context: FlightContext) -> Result:
     """Straight on if nothing of the path was missed, and otherwise back to where it was left."""
+    speed_mps, since_s = math.hypot(*context.state.velocity[:2]), context.clock.now()
     await _require_untouched(context)
+    if context.tracker.response.holds_position:
+        await _let_own_stop_end(context, speed_mps, since_s)
     if context.return_task or context.navigator.can_fly_on(context.now()):  # A return plans its way anew.
         _go_on(context, "flying on")
         return Trigger.STILL_ON_PATH, ""
@@ -72,6 +75,17 @@ async def hear_afresh(context: FlightContext, *, setpoints_follow: bool = False)
             return
         await clock.sleep(SILENCE_S / 10)
     raise LinkError(f"that lasted over {LONGEST_GAP_S:g} s, too long to go on after")
+
+
+async def _let_own_stop_end(context: FlightContext, before_mps: float, since_s: float) -> None:
+    """ArduCopter's own stop takes all of its jerk, so setpoints in the middle of one could set it swinging."""
+    clock, least_mps2, deadline_s = context.clock, STOPPING_MPS2, since_s + LONGEST_STOP_S
+    while (now_s := clock.now()) < deadline_s:
+        speed_mps = math.hypot(*context.state.velocity[:2])
+        if before_mps - speed_mps < least_mps2 * (now_s - since_s):
+            return
+        before_mps, since_s, least_mps2 = speed_mps, now_s, STOPPED_MPS2
+        await clock.sleep(STOP_SHOWS_S)
 
 
 async def _require_untouched(context: FlightContext) -> None:
