@@ -1,6 +1,7 @@
 """Whole missions. They run unchanged on the built-in simulator and, with --sitl, on real firmware."""
 
 import math
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -43,7 +44,12 @@ async def test_imported_survey(sitl, mission_file):
     summary = await sitl.fly(mission)
     assert_completed(summary, mission, RMS_M[summary.autopilot])
     sent = [m for _, m in messages(summary.run_folder) if m.get_type() == "COMMAND_LONG" and m.command == 206]
-    assert [m.param1 for m in sent if m.confirmation == 0] == [20, 0] * 4
+    spacings_m = [m.param1 for m in sent if m.confirmation == 0]
+    if (
+        summary.autopilot == "px4" and not sitl.is_built_in
+    ):  # It has no camera to answer, so each is repeated.
+        spacings_m = [each for each, _ in groupby(spacings_m)]
+    assert spacings_m == [20, 0] * 4
 
 
 async def test_wind(sitl):
