@@ -132,7 +132,8 @@ def _cut(
         for s, action in stretch.actions
         if action.order and start_m + s > from_m and not is_setting(action)
     }
-    for action in reversed(sorted(restoring(done), key=lambda each: places_m.get(each.order, 0.0))):
+    in_order = sorted(restoring(done), key=lambda each: places_m.get(each.order, 0.0))
+    for action in reversed(in_order):
         rest = _with_action(rest, places_m.get(action.order, 0.0), action)
     return rest
 
