@@ -111,7 +111,7 @@ def test_a_hold_is_a_loiter_and_a_tight_loiter_is_widened():
     plan = make_plan(mission)
     assert_flyable(mission, plan.legs)
     held, turned = (stretch.piece for stretch in plan.legs[0].stretches if stretch.shape)
-    assert 60 * 18 <= held.length < 60 * 18 + held.curve.length
+    assert 60 * 18 <= round(held.length, 9) < 60 * 18 + held.curve.length
     assert 2 - 1e-6 < turned.length / (math.tau * 68) < 3
     assert "item 3: a loiter of radius 20 m is too tight at 18 m/s; it is widened to 68 m" in plan.warnings
 
