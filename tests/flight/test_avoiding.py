@@ -379,3 +379,14 @@ asyncio.run(main())
 """
     root = Path(__file__).parents[2]
     assert subprocess.check_output([sys.executable, "-c", code], cwd=root, text=True).strip() == "[]"
+
+
+async def test_a_fixed_wing_turns_away_in_time_from_what_stands_just_beyond_its_paths_end():
+    line = LONG_LINE | {"path": {"type": "route", "points": [[0, 300, 60], [0, 700, 60]]}}
+    async with flying("px4", line) as rig:
+        await north_of(rig, 500)
+        rig.flight.set_obstacle("mast", center=(0, 727), radius_m=10)
+        await rig.clock.sleep(40)
+        assert least_distance([cylinder(0, 727, 10)], rig.truth) > 13.5
+        rig.flight.remove_obstacle("mast")
+        await rig.ends("completed", "flown to its end")

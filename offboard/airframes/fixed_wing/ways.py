@@ -36,6 +36,8 @@ _TOUCHING_M = 0.2
 
 
 class _AirPacing(Pacing):
+    runs_on_s = 5.0  # It cannot stop at the end, and needs this much room to turn away.
+
     def times_s(self, points: Floats, speeds_mps: Floats) -> Floats:
         steps = np.diff(points, axis=0)
         lengths_m, airspeeds_mps = norms(steps), (speeds_mps[:-1] + speeds_mps[1:]) / 2

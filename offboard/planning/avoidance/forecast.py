@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -25,6 +26,8 @@ class Pacing(ABC):
     speed_mps: float  # now, over the ground
     asked_mps: float | None  # in place of the plan's
     wind: Vec
+
+    runs_on_s: ClassVar[float] = 0.0  # It flies straight on for this long from the end of its last leg.
 
     @abstractmethod
     def times_s(self, points: Floats, speeds_mps: Floats) -> Floats:
@@ -54,5 +57,9 @@ def forecast_of(legs: Sequence[Leg], s: float, held_s: float, pacing: Pacing, fo
             break
         s, held_s, pacing = 0.0, 0.0, replace(pacing, speed_mps=0.0)
     else:
+        if pacing.runs_on_s and len(forecast.times_s) > 1:
+            velocity = np.diff(forecast.points[-2:], axis=0) / max(np.diff(forecast.times_s[-2:])[0], 1e-6)
+            times_s = np.arange(0.0, pacing.runs_on_s + _STEP_S, _STEP_S)
+            forecast = forecast.then(TimedTrack(times_s, forecast.points[-1] + times_s[:, None] * velocity))
         forecast = forecast.staying(_HANDED_OVER_S)
     return forecast if len(forecast.times_s) > 1 else forecast.staying(1e-3)
