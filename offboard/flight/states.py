@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 from offboard.flight.context import Ending, FlightContext
 from offboard.flight.obstacles.mode_monitor import AutopilotModeMonitor
-from offboard.flight.phases import ending_steps, pickup_steps, steps, touchdown_steps
+from offboard.flight.phases import ending_steps, handed_over_steps, pickup_steps, steps, touchdown_steps
 from offboard.flight.triggers import GUARDS, Result
 from offboard.flight.triggers import Trigger as T
 from offboard.watching import Outcome
@@ -476,7 +476,7 @@ ROWS: Mapping[State, Row] = {
         unguarded=_why("we can do nothing until we know the mode again", T.STALLED, T.LINK_LOST, *_FAULTS),
     ),
     State.DESCENDING: Row(
-        ending_steps.watch_descent,
+        handed_over_steps.watch_descent,
         Modes.PRESENT,
         Commands.NOTHING,
         Watch.DESCENT,
@@ -497,7 +497,7 @@ ROWS: Mapping[State, Row] = {
         beside=_watch_descent,
     ),
     State.LETTING_GO: Row(
-        ending_steps.find_who_has_it,
+        handed_over_steps.find_who_has_it,
         Modes.ANY,
         Commands.NOTHING,
         Watch.NOTHING,
@@ -512,7 +512,7 @@ ROWS: Mapping[State, Row] = {
         has_let_go=True,
     ),
     State.TIDYING: Row(
-        ending_steps.tidy,
+        handed_over_steps.tidy,
         Modes.ANY,
         Commands.NOTHING,
         Watch.NOTHING,

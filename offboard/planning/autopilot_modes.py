@@ -14,6 +14,7 @@ import numpy as np
 
 from offboard.mission.model import LocalMission
 from offboard.paths.knots import Floats, running_total
+from offboard.planning.destinations import ReturnRule
 from offboard.vectors import Vec
 from offboard.world.fence import Fence, area_breaches, barriers, clearances_m
 from offboard.world.obstacle import Obstacle
@@ -56,6 +57,7 @@ class ModeSettings:
     descent_mps: float = 1.5
     loiter_radius_m: float = 80.0
     return_height_m: float = 0.0  # it climbs to at least this
+    return_rule: ReturnRule | None = None  # Without one, the return is taken to go home.
 
 
 @dataclass(frozen=True)

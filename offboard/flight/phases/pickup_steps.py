@@ -5,7 +5,7 @@ import math
 from offboard.errors import LinkError, VehicleError
 from offboard.flight.context import FlightContext
 from offboard.flight.guards.monitor import SILENCE_S, Sighting
-from offboard.flight.phases.ending_steps import find_who_has_it
+from offboard.flight.phases.handed_over_steps import find_who_has_it
 from offboard.flight.triggers import DONE, Result, Trigger
 from offboard.planning.autopilot_modes import Mode
 from offboard.world.obstacles import GUARDED_SHARE

@@ -8,7 +8,8 @@ import math
 from offboard.errors import LinkError, VehicleError
 from offboard.flight.context import FlightContext
 from offboard.flight.guards.takeoff_monitor import TakeoffMonitor
-from offboard.flight.phases.ending_steps import LINK_RETURN_TIMEOUT_S, STILL_FOR_S
+from offboard.flight.phases.ending_steps import LINK_RETURN_TIMEOUT_S
+from offboard.flight.phases.handed_over_steps import STILL_FOR_S
 from offboard.flight.phases.pickup_steps import hear_afresh
 from offboard.flight.phases.steps import POLL_S
 from offboard.flight.triggers import DONE, Result, Trigger
