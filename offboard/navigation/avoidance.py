@@ -47,6 +47,10 @@ class Blocked(OffboardError):
     """The way has not come clear in time."""
 
 
+class Crowded(Blocked):
+    """Traffic cannot be kept away from in the air that is known to be clear, so the flight should end at home."""
+
+
 class Endangered(OffboardError):
     """The vehicle has met an obstacle, or only the autopilot can keep it from doing so."""
 
