@@ -26,6 +26,8 @@ _LOW_BATTERY_PATIENCE_S = 20.0
 
 
 class ReturnTask(Task):
+    goes_home = True
+
     def __init__(
         self,
         plan: Plan,
@@ -59,7 +61,8 @@ class ReturnTask(Task):
         return through(plan, departure, [*climb, home], wind_mps, stays=False)
 
     def begin(self, now: Snapshot, tracker: Tracker) -> Sequence[Action]:
-        self.patience_s = _LOW_BATTERY_PATIENCE_S if self._hand_over(now).on_low_battery else None
+        self.is_pressed = self._hand_over(now).on_low_battery
+        self.patience_s = _LOW_BATTERY_PATIENCE_S if self.is_pressed else None
         return ()
 
     def on_trajectory(self, now: Snapshot, trajectory: Trajectory) -> None:

@@ -37,6 +37,8 @@ class Task(ABC):
     """A new task starts afresh, so nothing that was asked of one can leak into the next."""
 
     patience_s: float | None = None  # It waits no longer for an obstacle. None is the usual time.
+    goes_home = False  # It is part of the flight's ending, so traffic cannot call for another.
+    is_pressed = False  # It has no charge to spare: it yields only to a near collision, and keeps to its way.
     outlasts_take_over = False  # A pilot who started the flight may switch back to it.
 
     def __init__(self, plan: Plan, purpose: str = "", opening: Sequence[Action] = ()) -> None:

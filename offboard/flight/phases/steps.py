@@ -14,7 +14,7 @@ from offboard.flight.context import FlightContext
 from offboard.flight.guards.monitor import MODE_STALE_S
 from offboard.flight.requests.queue import STATION_HAS_IT
 from offboard.flight.triggers import DONE, Result, Trigger
-from offboard.navigation.avoidance import Blocked, Endangered
+from offboard.navigation.avoidance import Blocked, Crowded, Endangered
 from offboard.planning.autopilot_modes import Mode
 from offboard.tasks.mission import MissionTask
 
@@ -125,6 +125,8 @@ async def navigate(context: FlightContext, *beside: Coroutine[Any, Any, None]) -
             others = [each for each in others if each not in done]
             for each in done:
                 each.result()
+    except Crowded as error:
+        return Trigger.RETURN_ASKED, str(error)
     except Blocked as error:
         return Trigger.NO_PROGRESS, str(error)
     except Endangered as error:
