@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from itertools import accumulate
+from typing import NamedTuple
 
 from offboard.autopilots.autopilot import Autopilot
 from offboard.errors import LinkError, VehicleError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.missions import MissionItem, download_items, upload_mission
-from offboard.mission.model import LandingItem
+from offboard.mission.model import Landing, LandingItem
 from offboard.planning.autopilot_modes import Mode
 
 Items = Sequence[MissionItem]
@@ -22,6 +24,13 @@ _JUDGED_AFTER_S, _JUDGED_WITHIN_S = (
     2.0,
     3.0,
 )
+
+
+class Arrangement(NamedTuple):
+    """What must be stored for one landing sequence to be flown."""
+
+    items: Items
+    first: int = 0  # The sequence begins at this index.
 
 
 class StoredMission:
@@ -43,25 +52,25 @@ class StoredMission:
                 stored = await self.read()
             except LinkError:
                 raise error from None
-            if not _same(stored, items):
+            if not is_same(stored, items):
                 raise
         else:
-            if not _same(await self.read(), items):
+            if not is_same(await self.read(), items):
                 raise VehicleError("the autopilot accepted it, but stores something else")
 
     async def holds(self, items: Items) -> bool:
-        return _same(await self.read(), items)
+        return is_same(await self.read(), items)
 
-    async def landing(self, sequence: Sequence[LandingItem], origin: GeoPoint) -> list[MissionItem]:
-        """A mission of that sequence alone. The marker lets the autopilot's own return land by it too."""
-        return [_MARKER, *(_placed(item, origin) for item in sequence)]
+    async def arrange(self, sequences: Sequence[Landing], origin: GeoPoint) -> list[Arrangement]:
+        """One for each sequence. PX4 rejects a second marker, so it holds only the one that it is to fly."""
+        return [Arrangement(_marked(sequence, origin)) for sequence in sequences]
 
     async def make_ready(self) -> None:
         """See that its mission mode would fly this mission. VehicleError if not."""
         return
 
-    async def rewind(self) -> None:
-        """Have its mission mode begin with the first item."""
+    async def rewind(self, first: int) -> None:
+        """Have its mission mode begin with the item at this index."""
         return
 
     def as_text(self, items: Items, home: GeoPoint) -> str:
@@ -79,10 +88,10 @@ class StoredMission:
 
 
 class Px4StoredMission(StoredMission):
-    async def rewind(self) -> None:
+    async def rewind(self, first: int) -> None:
         # An upload has done so already, unless a ground station has moved it since.
         link = self._autopilot.link
-        link.send(mavlink.MAVLink_mission_set_current_message(link.system_id, link.component_id, 0))
+        link.send(mavlink.MAVLink_mission_set_current_message(link.system_id, link.component_id, first))
 
     async def make_ready(self) -> None:
         """It accepts any upload, and judges it afterwards. The verdict shows as whether it would arm in Mission."""
@@ -112,19 +121,25 @@ class ArduPilotStoredMission(StoredMission):
     async def _upload(self, items: Items) -> None:
         await super()._upload([_home_item(self._autopilot.state.home or GeoPoint(0.0, 0.0)), *items])
 
-    async def landing(self, sequence: Sequence[LandingItem], origin: GeoPoint) -> list[MissionItem]:
-        """It refuses to arm with a marker that its return is not set to use, and refuses any NaN."""
-        await self._autopilot.read_parameters(["RTL_AUTOLAND"])
-        items = await super().landing(sequence, origin)
-        return [
-            item._replace(parameters=tuple(0.0 if math.isnan(each) else each for each in item.parameters))
-            for item in (items if self._autopilot.parameters.get("RTL_AUTOLAND") else items[1:])
-        ]
+    async def arrange(self, sequences: Sequence[Landing], origin: GeoPoint) -> list[Arrangement]:
+        """It holds them all, so that its own return takes the nearest too. It refuses any NaN."""
+        await self._autopilot.read_parameters(
+            ["RTL_AUTOLAND", "MIS_RESTART"] if len(sequences) > 1 else ["RTL_AUTOLAND"]
+        )
+        parameters = self._autopilot.parameters
+        # It refuses to arm with a marker that its return is not set to use.
+        skipped = 0 if parameters.get("RTL_AUTOLAND") else 1
+        parts = [[_without_nan(item) for item in _marked(each, origin)[skipped:]] for each in sequences]
+        items = [item for part in parts for item in part]
+        firsts = accumulate((len(part) for part in parts[:-1]), initial=0)
+        if parameters.get("MIS_RESTART"):  # Auto then begins at the top, whichever item is current.
+            return [Arrangement(items[first:] + items[:first]) for first in firsts]
+        return [Arrangement(items, first) for first in firsts]
 
-    async def rewind(self) -> None:
+    async def rewind(self, first: int) -> None:
         """An upload leaves it at whichever item it had come to."""
         await self._autopilot.require(
-            "go to the landing's first item", mavlink.MAV_CMD_DO_SET_MISSION_CURRENT, 1
+            "go to the landing's first item", mavlink.MAV_CMD_DO_SET_MISSION_CURRENT, first + 1
         )
 
     def as_text(self, items: Items, home: GeoPoint) -> str:
@@ -133,6 +148,15 @@ class ArduPilotStoredMission(StoredMission):
 
 def stored_mission(autopilot: Autopilot) -> StoredMission:
     return {"px4": Px4StoredMission, "ardupilot": ArduPilotStoredMission}[autopilot.name](autopilot)
+
+
+def _marked(sequence: Landing, origin: GeoPoint) -> list[MissionItem]:
+    """The marker lets the autopilot's own return land by the sequence too."""
+    return [_MARKER, *(_placed(item, origin) for item in sequence)]
+
+
+def _without_nan(item: MissionItem) -> MissionItem:
+    return item._replace(parameters=tuple(0.0 if math.isnan(each) else each for each in item.parameters))
 
 
 def _placed(item: LandingItem, origin: GeoPoint) -> MissionItem:
@@ -148,7 +172,7 @@ def _home_item(home: GeoPoint) -> MissionItem:
     return MissionItem(mavlink.MAV_FRAME_GLOBAL, mavlink.MAV_CMD_NAV_WAYPOINT, (0.0,) * 4, *place)
 
 
-def _same(stored: Items, wanted: Items) -> bool:
+def is_same(stored: Items, wanted: Items) -> bool:
     """By command and place. Each firmware rounds or drops the other parameters in its own way."""
     return len(stored) == len(wanted) and all(
         (a.command, a.x, a.y) == (b.command, b.x, b.y) and not abs(a.z - b.z) > _ROUNDING_M

@@ -79,6 +79,8 @@ def describe_remarks(verdict: "Verdict") -> list[str]:
 
 def _ending(mission: "LocalMission") -> str:
     """What will really happen: only a stored landing brings a fixed-wing down."""
+    if (count := len(mission.landings)) > 1:
+        return f"land, by the nearest of the file's {count} landing sequences, once they are stored on the vehicle"
     if mission.landing:
         return "land, by the file's landing sequence, once it is stored on the vehicle"
     if mission.profile.hovers:

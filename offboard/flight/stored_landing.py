@@ -1,18 +1,17 @@
-"""A fixed-wing's landing, stored on the vehicle before it flies, in place of the mission that was there."""
+"""A fixed-wing's landings, stored on the vehicle before it flies, in place of the mission that was there."""
 
 import contextlib
 import math
 import os
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from offboard.autopilots.autopilot import Autopilot
-from offboard.autopilots.stored_mission import Items, StoredMission, stored_mission
+from offboard.autopilots.stored_mission import Arrangement, Items, StoredMission, is_same, stored_mission
 from offboard.errors import InputError, LinkError, OffboardError, VehicleError
 from offboard.flight.observers import Observers
-from offboard.mission.model import LocalMission
-from offboard.vectors import Vec
+from offboard.mission.model import Landing, LocalMission, landing_points
 
 SAVED_AS = "vehicle-mission.waypoints"
 _RESTORE_TRIES, _RESTORE_PAUSE_S = 3, 3.0  # an autopilot takes up to 8 s to give up a broken transfer
@@ -24,23 +23,25 @@ class StoredLanding:
     observers: Observers
     mission: LocalMission
     store: StoredMission
-    items: Items
+    arrangements: Sequence[Arrangement]  # There is one for each of the mission's sequences.
     earlier: Items
     file: Path  # where those are saved
 
     @property
-    def touchdown(self) -> Vec:
-        return self.mission.landing[-1].position or self.mission.home
-
-    @property
     def question(self) -> str:
-        touchdown, home = self.touchdown, self.mission.home
-        east_m, north_m = touchdown[0] - home[0], touchdown[1] - home[1]
-        bearing_deg = round(math.degrees(math.atan2(east_m, north_m))) % 360
+        places = dict.fromkeys(self._describe_touchdown(each) for each in self.mission.landings)
+        count = len(self.mission.landings)
+        landings = "a landing" if count == 1 else f"{count} landings, of which the nearest is flown:"
         return (
             f"The mission stored on the vehicle ({len(self.earlier)} items) will be saved in the run folder, and "
-            f"replaced by a landing {math.hypot(east_m, north_m):.0f} m from home, bearing {bearing_deg:03}°."
+            f"replaced by {landings} {'; or '.join(places)}."
         )
+
+    def _describe_touchdown(self, sequence: Landing) -> str:
+        touchdown, home = landing_points(sequence)[-1], self.mission.home
+        east_m, north_m = touchdown[0] - home[0], touchdown[1] - home[1]
+        bearing_deg = round(math.degrees(math.atan2(east_m, north_m))) % 360
+        return f"{math.hypot(east_m, north_m):.0f} m from home, bearing {bearing_deg:03}°"
 
     @contextlib.asynccontextmanager
     async def replacing(self) -> AsyncIterator[None]:
@@ -51,11 +52,7 @@ class StoredLanding:
             raise VehicleError(_unread(error)) from None
         await self.autopilot.clock.compute(self._save)
         try:
-            try:
-                await self.store.write(self.items)
-                await self.store.make_ready()
-            except OffboardError as error:
-                raise VehicleError(f"the landing could not be stored: {error}") from None
+            await self._store_each()
             yield
         except OffboardError as error:
             raise VehicleError(f"{error}; {await self.restore()}") from None
@@ -65,6 +62,22 @@ class StoredLanding:
         self.observers.tell(
             "landing", f"The landing is stored on the vehicle; its earlier mission is in {self.file}"
         )
+
+    async def _store_each(self) -> None:
+        """The autopilot judges each on the ground. The first is stored last, and stays for its failsafe."""
+        stored: Items = ()
+        for sequence, (items, _) in reversed(
+            list(zip(self.mission.landings, self.arrangements, strict=True))
+        ):
+            if items is stored:
+                continue
+            try:
+                await self.store.write(stored := items)
+                await self.store.make_ready()
+            except OffboardError as error:
+                raise VehicleError(
+                    f"{sequence[-1].place}: the landing could not be stored: {error}"
+                ) from None
 
     async def restore(self) -> str:
         """Put the earlier mission back, and say whether that worked."""
@@ -86,11 +99,15 @@ class StoredLanding:
         if not self.autopilot.state.armed:
             await self.restore()
 
-    async def make_current(self) -> None:
-        """Just before it is flown. An OffboardError unless the vehicle still holds it."""
-        if not await self.store.holds(self.items):
+    async def make_current(self, sequence: Landing = ()) -> None:
+        """Have the mission mode fly this one of the mission's sequences. An OffboardError if it would not."""
+        items, first = self.arrangements[self.mission.landings.index(sequence) if sequence else 0]
+        stored = await self.store.read()
+        if not any(is_same(stored, each.items) for each in self.arrangements):
             raise VehicleError("the mission on the vehicle is no longer the landing that was stored")
-        await self.store.rewind()
+        if not is_same(stored, items):
+            await self.store.write(items)
+        await self.store.rewind(first)
 
     async def _holds(self, items: Items) -> bool:
         try:
@@ -137,8 +154,8 @@ async def plan_landing(
         earlier = await store.read()
     except LinkError as error:
         raise VehicleError(_unread(error)) from None
-    items = await store.landing(mission.landing, mission.origin)
-    return StoredLanding(autopilot, observers, mission, store, items, earlier, folder / SAVED_AS)
+    arrangements = await store.arrange(mission.landings, mission.origin)
+    return StoredLanding(autopilot, observers, mission, store, arrangements, earlier, folder / SAVED_AS)
 
 
 def _unread(error: LinkError) -> str:

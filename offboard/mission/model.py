@@ -3,6 +3,7 @@
 Heights are above home. `place` fields say where a part stands in its file, for messages.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -16,6 +17,8 @@ from offboard.world.obstacles import TRAFFIC_BERTH_M
 
 Finish = Literal["return", "land", "hold"]
 Direction = Literal["ccw", "cw"]
+
+_NAV_LAND = 21  # This MAV_CMD ends a landing sequence.
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,14 @@ class LandingItem:
     parameters: tuple[float, ...]  # the first four; NaN where one is left unset
     position: Vec | None  # None: the item has no place
     place: str = ""
+
+
+Landing = tuple[LandingItem, ...]  # One sequence: at least one item of an approach, and then NAV_LAND.
+
+
+def landing_points(sequence: Landing) -> list[Vec]:
+    """The places that a sequence goes through. The last is its touchdown."""
+    return [item.position for item in sequence if item.position]
 
 
 @dataclass(frozen=True)
@@ -165,7 +176,7 @@ class LocalMission:
     shapes: tuple[Shape, ...]
     guidance: GuidanceSettings = field(default_factory=GuidanceSettings)
     finish: Finish = "return"
-    # A fixed-wing's, after DO_LAND_START and up to NAV_LAND. Only if the user asked for it to be stored and flown.
+    # A fixed-wing's landing sequences, end to end. Only if the user asked for them to be stored and flown.
     landing: tuple[LandingItem, ...] = ()
     indoors: bool = False  # a multicopter's: defaults and margins suit a room, and a return does not climb
     heading: Heading = AlongCourse()
@@ -188,6 +199,16 @@ class LocalMission:
     @property
     def profile(self) -> Profile:
         return INDOOR_MULTICOPTER if self.indoors else PROFILES[self.vehicle]
+
+    @property
+    def landings(self) -> tuple[Landing, ...]:
+        """Each landing sequence. The first is the one that the plan runs into, or else its first."""
+        ends = [index + 1 for index, item in enumerate(self.landing) if item.command == _NAV_LAND]
+        return tuple(self.landing[start:end] for start, end in zip([0, *ends], ends, strict=False))
+
+    def landing_from(self, position: Vec) -> Landing:
+        """The sequence that begins nearest, as ArduPlane's return chooses. It is empty if there is none."""
+        return min(self.landings, key=lambda each: math.dist(position, landing_points(each)[0]), default=())
 
     @property
     def least_height_m(self) -> float:

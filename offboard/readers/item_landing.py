@@ -1,6 +1,6 @@
-"""Finds a fixed-wing's landing sequence among its mission items, to be stored on the vehicle."""
+"""Finds a fixed-wing's landing sequences among its mission items, to be stored on the vehicle."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from offboard.errors import InputError
 from offboard.readers.commands import MavCommand
@@ -24,14 +24,41 @@ _BREAKS = (
     MavCommand.TAKEOFF,
 )
 _HAND_OVER_M = 30.0  # with no marker, the sequence starts at the last waypoint this high
+_MOST_SEQUENCES = 16  # PX4 takes seconds to judge each before arming.
 
 
-def find_sequence(items: Sequence[Item], order: Sequence[int], spots: Spots) -> range | None:
-    """The items from the first of the approach to the landing: the one that the mission runs into, or its first."""
+def find_sequences(items: Sequence[Item], order: Sequence[int], spots: Spots) -> list[range]:
+    """The items of each sequence: first the one that the mission runs into, then every other that is marked."""
     landings = [index for index in (*order, *range(len(items))) if items[index].command == MavCommand.LAND]
     if not landings:
-        return None
-    end = first = landings[0]
+        return []
+    found = list(dict.fromkeys([_sequence_to(landings[0], items, spots), *_marked(items)]))
+    if len(found) > _MOST_SEQUENCES:
+        raise InputError(
+            f"{items[found[_MOST_SEQUENCES].start].place}: at most {_MOST_SEQUENCES} landing sequences "
+            "can be stored; remove some"
+        )
+    return found
+
+
+def _marked(items: Sequence[Item]) -> Iterator[range]:
+    """Each run from a marker, through an approach of its own, to a landing."""
+    marker, starts = None, []
+    for index, item in enumerate(items):
+        if item.command == MavCommand.LAND_START and marker is None:
+            marker = index
+        elif item.command in APPROACH and marker is not None:
+            starts.append(marker)
+            marker = None
+        elif item.command in (*_BREAKS, MavCommand.LAND):
+            if item.command == MavCommand.LAND:
+                yield from (range(start, index + 1) for start in starts)
+            marker, starts = None, []
+
+
+def _sequence_to(end: int, items: Sequence[Item], spots: Spots) -> range:
+    """The items from the first of the approach to this landing, whether they are marked or not."""
+    first = end
     while first > 0 and items[first - 1].command not in (*_BREAKS, MavCommand.LAND):
         first -= 1
     markers = [index for index in range(first, end) if items[index].command == MavCommand.LAND_START]

@@ -53,7 +53,7 @@ class Itinerary:
     takeoff: Stop | None = None
     fence: Sequence[FenceArea] = ()
     start_actions: list[Action] = field(default_factory=list)
-    landing: Sequence[LandingStep] = ()
+    landing: list[LandingStep] = field(default_factory=list)
     tolerance_m: float | None = None
 
     def lay_out(self, frame: Frame) -> Layout:

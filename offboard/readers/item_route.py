@@ -125,10 +125,10 @@ class _Run:
     def _run_items(self) -> None:
         all_items, order = self._plan.items, self._order
         storing = self._overrides.store_landing and not self._hovers
-        sequence = (storing and item_landing.find_sequence(all_items, order, self._spots)) or range(0)
+        sequences = item_landing.find_sequences(all_items, order, self._spots) if storing else []
         reached = set()
         for self._turn, index in enumerate(order):
-            if index in sequence:
+            if any(index in sequence for sequence in sequences):
                 break
             reached.add(index)
             self._run(all_items[index])
@@ -137,9 +137,10 @@ class _Run:
         else:
             if order and items.is_endless(all_items[order[-1]]):
                 self._end_loop(all_items[order[-1]])
-        if sequence and self._finish != "hold":
-            reached |= set(sequence)
-            self._store_landing(all_items[sequence.start : sequence.stop])
+        if self._finish != "hold":
+            for sequence in sequences:
+                reached |= set(sequence)
+                self._store_landing(all_items[sequence.start : sequence.stop])
         for item in (item for position, item in enumerate(all_items) if position not in reached):
             if item.command == MavCommand.LAND and not (self._hovers or storing):
                 self._warn(item.place, f"not flown, since the mission ends before it; {_STORE_IT}")
@@ -307,11 +308,12 @@ class _Run:
     def _store_landing(self, sequence: Sequence[Item]) -> None:
         first = next(index for index, item in enumerate(sequence) if item.command in item_landing.APPROACH)
         stored = [item for item in sequence if item.command in item_landing.STORED]
-        self._route.landing = item_landing.steps(stored, self._current(), self._spots)
+        follows_path = not self._route.landing  # The path's end sends only the first sequence's commands.
+        self._route.landing += item_landing.steps(stored, self._current(), self._spots)
         if not self._last():  # a path needs somewhere to go
             self._go(sequence[first])
         for index, item in enumerate(sequence):
-            if item.command in commands.SENT and index > first:
+            if item.command in commands.SENT and (index > first or not follows_path):
                 self._warn(item.place, "not sent, since the autopilot flies the landing without it")
             elif item.command not in item_landing.STORED:
                 if item.command in self._handlers:

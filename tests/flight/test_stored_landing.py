@@ -168,3 +168,13 @@ def test_check_holds_a_landing_to_the_fence_and_to_a_glide(tmp_path):
     assert "the landing goes inside" in error
     assert any("descends at 22°" in each for each in offboard.check(landing(tmp_path, final_m=100)).warnings)
     assert not any("landing" in each for each in offboard.check(landing(tmp_path)).warnings)
+
+
+def test_check_holds_every_landing_to_the_fence_and_to_a_glide(tmp_path):
+    centre = AzimuthalEquidistant(HOME).to_geo(100, -400)
+    zone = {"version": 2, "circles": [{"inclusion": False, "circle": {"center": centre, "radius": 20}}]}
+    (error,) = offboard.check(landing(tmp_path, south_m=700, geoFence=zone)).errors
+    assert "the landing goes inside" in error
+    assert any("descends at 22°" in each for each in offboard.check(landing(tmp_path, south_m=100)).warnings)
+    steep = offboard.check(landing(tmp_path, south_m=700, final_m=100))
+    assert any("descends at 22°" in each for each in steep.warnings)

@@ -146,6 +146,23 @@ def test_a_stored_landing_is_left_out_of_the_path(files, between, flown, stored)
     assert not said(mission.warnings, "not flown")
 
 
+def test_every_marked_landing_is_kept_and_the_nearest_is_chosen(files):
+    east = item(189), PHOTO, waypoint(0, 9, 60), item(189), waypoint(0, 5, 40), item(21, at=(0, 1))
+    unmarked = waypoint(9, 0, 60), item(21, at=(1, 0))
+    text = wpl(*CRUISE, item(189), *APPROACH, *east, *unmarked)
+    mission = files.place(text, vehicle="fixed-wing", store_landing=True)
+    south, far_east, near_east = mission.landings
+    assert ([len(each) for each in mission.landings], mission.landing) == (
+        [5, 3, 2],
+        south + far_east + near_east,
+    )
+    chosen = [mission.landing_from(each) for each in ((0, -500, 60), (900, 0, 60), (300, 100, 60))]
+    assert chosen == [south, far_east, near_east]
+    assert [len(point.actions) for point in waypoints(mission)] == [0, 0]
+    assert said(mission.warnings, "item 10 ", "not sent")
+    assert said(mission.warnings, "item 15 ", "not flown")
+
+
 def test_a_landing_patterns_loiter_is_stored_or_flown(files):
     text = plan(*CRUISE, LANDING | {"loiterRadius": 75, "loiterClockwise": False}, vehicleType=1)
     assert waypoints(files.place(text))[-1].loiter == Loiter(75, "ccw", from_height_m=80)
@@ -160,6 +177,7 @@ def test_a_landing_patterns_loiter_is_stored_or_flown(files):
         ((*CRUISE, LAND), "multicopter", "needs a fixed-wing's plan with a landing"),
         ((*CRUISE, LAND), "fixed-wing", "the landing has no position"),
         ((*CRUISE, item(20), item(21, at=(0, 0))), "fixed-wing", "no waypoint leads"),
+        ((*CRUISE, *(item(189), *APPROACH) * 17), "fixed-wing", "at most 16 landing sequences"),
     ],
 )
 def test_a_landing_that_cannot_be_stored(files, items, vehicle, message):

@@ -1,16 +1,16 @@
-"""Faults of a fixed-wing's landing sequence, which the autopilot flies from where the path ends."""
+"""Faults of a fixed-wing's landing sequences, which the autopilot flies."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from offboard.mission.model import LandingItem
+from offboard.mission.model import Landing, LandingItem, landing_points
 from offboard.paths.path import PathPoint
 from offboard.paths.shapes import circle
 from offboard.planning.autopilot_modes import AutopilotModes, Mode, ModeSettings
 from offboard.planning.checks.limits import Faults
-from offboard.vectors import scale
+from offboard.vectors import Vec, scale
 from offboard.world.fence import area_breaches, breach, describe_breach
 
 _STEEPEST_GLIDE_RAD = math.radians(12)
@@ -18,10 +18,22 @@ _RADIUS_AT = {17: 2, 18: 2, 19: 2, 31: 1}  # by MAV_CMD, each loiter's parameter
 
 
 def check_landing(faults: Faults, modes: AutopilotModes, end: PathPoint) -> None:
+    """The nearest is flown from the path's end. An earlier ending may take any other, from its first item."""
+    nearest = modes.mission.landing_from(end.position)
+    for sequence in modes.mission.landings:
+        start = end.position if sequence == nearest else landing_points(sequence)[0]
+        _check_sequence(faults, modes, sequence, start)
+    velocity = scale(end.tangent, modes.cruise_mps)
+    if not faults.errors and modes.clearance_m(Mode.MISSION, end.position, velocity) < 0.0:
+        faults.warnings.append(
+            "the landing: the autopilot's turn towards it may cross the fence; end the path further inside"
+        )
+
+
+def _check_sequence(faults: Faults, modes: AutopilotModes, sequence: Landing, start: Vec) -> None:
     """It is taken to fly straight from item to item. A landing passes through any floor."""
-    mission, own = modes.mission, modes.settings
-    fence, last = replace(mission.fence, floor_m=None), end.position
-    placed = [(item, item.position) for item in mission.landing if item.position]
+    own, fence, last = modes.settings, replace(modes.mission.fence, floor_m=None), start
+    placed = [(item, item.position) for item in sequence if item.position]
     for item, position in placed:
         track = np.array([last, position], float)
         if radius_m := _radius_m(item, own):
@@ -31,16 +43,11 @@ def check_landing(faults: Faults, modes: AutopilotModes, end: PathPoint) -> None
             faults.errors.append(f"{item.place}: the landing goes {fault}; move it, or move the fence")
             return
         last = position
-    velocity = scale(end.tangent, modes.cruise_mps)
-    if modes.clearance_m(Mode.MISSION, end.position, velocity) < 0.0:
-        faults.warnings.append(
-            "the landing: the autopilot's turn towards it may cross the fence; end the path further inside"
-        )
-    approach, touchdown = [end.position, end.position, *(position for _, position in placed)][-2:]
+    approach, touchdown = landing_points(sequence)[-2:]
     glide_rad = math.atan2(approach[2] - touchdown[2], math.dist(approach[:2], touchdown[:2]))
     if glide_rad > _STEEPEST_GLIDE_RAD:
         faults.warnings.append(
-            f"{mission.landing[-1].place}: the final approach descends at {math.degrees(glide_rad):.0f}°, "
+            f"{sequence[-1].place}: the final approach descends at {math.degrees(glide_rad):.0f}°, "
             "so the aircraft may arrive too fast or overshoot; lower the approach, or begin it further out"
         )
 
