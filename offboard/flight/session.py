@@ -23,6 +23,7 @@ from offboard.watching import Outcome
 LEAST_SPEED_MPS = 0.5
 KNOWN_FOR_S = 1.5  # PX4 tells once a second whether it is armed
 REPEAT_S = 5.0  # the same words from the autopilot are shown no more often
+LEFT_ALOFT = "it stays in the air until somebody lands it"
 
 
 class Session:
@@ -75,6 +76,8 @@ class Session:
             if mode
             else "its state is not known"
         )
+        if outcome == "completed" and armed and self._loop.context.state.in_air:
+            where = f"{LEFT_ALOFT}; {where}"
         # A refusal promises that the vehicle stayed on the ground.
         return "aborted" if outcome == "refused" else outcome, f"{self._loop.supervisor.reason}; {where}"
 

@@ -8,6 +8,7 @@ The rules behind the table:
   take-over only on a fresh switch by a pilot who started it. Once a flight has an outcome, nothing leads back.
 - We ask for a mode only while we know the present one to be ours. Without that knowledge (the link is
   down, or we have just woken) we stay silent and leave the vehicle to its own failsafe.
+- A flight is completed only if its ending was seen to go as planned, down to the ground where that is the plan.
 - A fault ends in the autopilot's hold, the least surprise to a pilot. Only a low battery returns.
 - A reaction is never worse than its fault. So a flight winds down before it hands over: a fixed-wing climbs
   out, and a vehicle near the fence keeps to its checked path until the autopilot's own stop fits.
@@ -48,6 +49,7 @@ class State(Enum):
     HANDING_OVER = auto()  # the autopilot's own mode is asked for
     OUT_OF_TOUCH = auto()  # silent, until we know the mode again
     DESCENDING = auto()  # watching the autopilot's return or landing
+    FOLLOWING_DOWN = auto()  # silent, watching a landing that somebody else has put in its place
     LETTING_GO = auto()  # silent, finding out who has it
     TIDYING = auto()  # disarmed; it is left in a mode that the next person can arm in
     DONE = auto()
@@ -469,7 +471,6 @@ ROWS: Mapping[State, Row] = {
         Commands.NOTHING,
         Watch.NOTHING,
         on={
-            **dict.fromkeys(_TAKE_OVERS, Reaction(State.LETTING_GO)),
             **dict.fromkeys((*_SIGNALS, T.STEP_FAILED), GIVE_UP),
             T.STEP_DONE: Reaction(State.CLIMBING_OUT),  # the link is back, and nobody has taken the vehicle
         },
@@ -481,20 +482,31 @@ ROWS: Mapping[State, Row] = {
         Commands.NOTHING,
         Watch.DESCENT,
         on={
-            # The mission is over, so none of these spoils it by itself.
             T.DISARMED: Reaction(State.TIDYING),
             **_GAP_IN_ENDING,
-            T.MODE_CHANGED: Reaction(State.LETTING_GO),
-            T.COMMANDED_ELSEWHERE: Reaction(State.LETTING_GO),
-            **dict.fromkeys((T.TERMINATED, T.STEP_DONE), END),
+            T.MODE_CHANGED: Reaction(State.FOLLOWING_DOWN, "taken-over"),
+            T.STEP_DONE: END,
             T.LAND_ASKED: Reaction(State.HANDING_OVER, ending=Ending.LAND),
             T.INTERRUPTED: HOLD_NOW,
             T.FALLING: Reaction(State.LETTING_GO, "aborted"),
-            T.INTERNAL_ERROR: GIVE_UP,
-            T.STEP_FAILED: GIVE_UP,
+            **dict.fromkeys((T.TERMINATED, T.INTERNAL_ERROR, T.STEP_FAILED), GIVE_UP),
         },
         unguarded=_why(_AUTOPILOT_FLIES, *_BLINDNESS, *_TRACKING, *_RESOURCES),
         beside=_watch_descent,
+    ),
+    State.FOLLOWING_DOWN: Row(
+        handed_over_steps.follow_down,
+        Modes.PRESENT,
+        Commands.NOTHING,
+        Watch.DESCENT,
+        on={
+            **dict.fromkeys(_TAKE_OVERS, Reaction(State.LETTING_GO)),
+            T.FAILSAFE: Reaction(State.DONE, "taken-over", corrects=True),
+            **dict.fromkeys((*_SIGNALS, T.FALLING, T.INTERNAL_ERROR, T.STEP_DONE, T.STEP_FAILED), END),
+        },
+        unguarded=_why("the step tells how it ended", T.DISARMED, *_GAPS)
+        | _why(_AUTOPILOT_FLIES, *_BLINDNESS, *_TRACKING, *_RESOURCES),
+        has_let_go=True,
     ),
     State.LETTING_GO: Row(
         handed_over_steps.find_who_has_it,

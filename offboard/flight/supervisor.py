@@ -100,7 +100,7 @@ class Supervisor:
                 interruptions.clear()
         elif reaction.outcome or self._story:
             self._story, self._interruptions = [*self._story, *interruptions], []
-            if reaction.corrects and self._story and self._story[-1].trigger in _GUESSES:
+            while reaction.corrects and self._story and self._story[-1].trigger in _GUESSES:
                 self._story.pop()
             self._story.append(decision)
         # They still explain a join that fails, but no longer decide the outcome.

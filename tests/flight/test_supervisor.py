@@ -14,7 +14,7 @@ ON_MISSION = {
     *(State.ASKING_TO_LAND, State.LANDING, State.LANDED, State.ARMING_AGAIN),
 }
 IN_GAP = {State.RECONNECTING, State.CHECKING}  # A return of our own passes through these too.
-SILENT = {State.OUT_OF_TOUCH, State.LETTING_GO, State.TIDYING, State.DONE}
+SILENT = {State.OUT_OF_TOUCH, State.FOLLOWING_DOWN, State.LETTING_GO, State.TIDYING, State.DONE}
 ticks = st.lists(st.sets(st.sampled_from(list(Trigger)), max_size=3), max_size=30)
 
 

@@ -1,32 +1,69 @@
 """The work of the states that follow a hand-over or a take-over. They keep the rules of `steps`."""
 
 import math
+from collections.abc import Callable
 
 from offboard.errors import VehicleError
 from offboard.flight.context import FlightContext
+from offboard.flight.guards.descent import DescentProgress
+from offboard.flight.phases.ending_steps import LINK_RETURN_TIMEOUT_S
 from offboard.flight.phases.steps import POLL_S
 from offboard.flight.triggers import DONE, Result, Trigger
 from offboard.planning.autopilot_modes import Mode
-from offboard.vectors import norm, sub
+from offboard.vectors import norm
 
-STANDING_MPS = 3.0
-STILL_FOR_S = 60.0
+AT_DESTINATION_M = 10.0  # A return that stays further from its end has been stopped by something.
+GLIDING_MPS = 8.0  # No autopilot takes a vehicle this fast to have landed.
 HEARTBEAT_S = 1.2
 FALL_SHOWS_S = 0.8
 FALL_MPS = 2.0
 
 
 async def watch_descent(context: FlightContext) -> Result:
-    """Disarming ends this state. A return may also be set to hover for good."""
+    """Disarming ends this state. A vehicle that stays up has ended well only if its return is set to."""
+    how = await until_down(context, lambda: False)
+    if not context.state.in_air:
+        return Trigger.STEP_DONE, "the vehicle has landed"
+    rule, position = context.prepared.mode_settings.return_rule, context.motion().position
+    if rule and context.state.mode is Mode.RETURN:
+        end = rule(position, context.mission.home)
+        if not end.lands and math.dist(position[:2], end.position[:2]) < AT_DESTINATION_M + 2 * end.circle_m:
+            return Trigger.STEP_DONE, f"the autopilot's return is set to stay over {end.name}"
+    raise VehicleError(how)
+
+
+async def follow_down(context: FlightContext) -> Result:
+    """Somebody has chosen another mode on the way down. If that is a landing, the reason tells where it ended."""
+    state = context.state
+    if state.mode is not Mode.LAND:
+        return Trigger.MODE_CHANGED, ""
+    trigger, who = await find_who_has_it(context)
+    how = await until_down(context, lambda: not state.armed)
+    if not state.armed and await _is_still_flying(context):
+        how = "the vehicle disarmed in the air"
+    elif not (how and state.in_air):
+        range_m = math.dist(context.motion().position[:2], context.mission.home[:2])
+        how = f"the vehicle has landed {range_m:.0f} m from home"
+    return trigger, f"{who}; {how}" if who else how
+
+
+async def until_down(context: FlightContext, is_down: Callable[[], bool]) -> str:
+    """Wait for the autopilot to bring the vehicle down. It gives nothing if it has, and else what it did instead."""
     state, clock = context.state, context.clock
     timeout_s = context.airframe.hand_over.descent_timeout_s
-    deadline_s = clock.now() + timeout_s
-    while clock.now() < deadline_s:
-        before = state.position
-        await clock.sleep(STILL_FOR_S)
-        if norm(sub(state.position, before)) < 2.0 and norm(state.velocity) < STANDING_MPS:
-            return Trigger.STEP_DONE, "the vehicle has stopped without landing" if state.in_air else ""
-    raise VehicleError(f"the autopilot has not landed in {timeout_s / 60:.0f} minutes")
+    deadline_s, progress = clock.now() + timeout_s, DescentProgress(clock.now(), state.position)
+    said_since_s = clock.now()
+    while not is_down():
+        if clock.now() > state.heard_at_s + LINK_RETURN_TIMEOUT_S:
+            return "the link to the autopilot went silent during the landing, and did not come back"
+        stall = progress.stall(clock.now(), state.position, state.velocity)
+        if stall and clock.now() > state.position_at_s + LINK_RETURN_TIMEOUT_S:
+            return "the position stopped updating, so the landing was not seen"
+        if stall or clock.now() > deadline_s:
+            how = stall or f"has not landed in {timeout_s / 60:.0f} minutes"
+            return f"the vehicle {how}{context.autopilot.complaints_since(said_since_s)}"
+        await clock.sleep(POLL_S)
+    return ""
 
 
 async def find_who_has_it(context: FlightContext) -> Result:
@@ -51,10 +88,18 @@ async def tidy(context: FlightContext) -> Result:
     autopilot, state, began_s = context.autopilot, context.state, context.clock.now()
     if context.takeoff_monitor.has_lifted:
         await autopilot.link.request_message("ATTITUDE")  # its stamp tells whether this was a reboot
-        if await autopilot.until(lambda: state.velocity[2] < -FALL_MPS, FALL_SHOWS_S):
+        if await _is_still_flying(context):
             said = autopilot.complaints_since(began_s - 3.0)
             return Trigger.FOUND_DISARMED, f"the vehicle disarmed in the air{said}"
     await autopilot.hear_heartbeat(context.clock.now())
     if not state.armed:
         await autopilot.leave_armable(context.found_mode_number, *([Mode.MISSION] if context.landing else []))
     return DONE
+
+
+async def _is_still_flying(context: FlightContext) -> bool:
+    """Both autopilots call a disarmed vehicle landed. One that is not either falls or glides."""
+    state = context.state
+    return await context.autopilot.until(
+        lambda: state.velocity[2] < -FALL_MPS or norm(state.velocity) > GLIDING_MPS, FALL_SHOWS_S
+    )

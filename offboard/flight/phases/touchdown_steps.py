@@ -5,11 +5,10 @@ Both autopilots disarm on the ground, so going on means arming. Any sign of some
 
 import math
 
-from offboard.errors import LinkError, VehicleError
+from offboard.errors import VehicleError
 from offboard.flight.context import FlightContext
 from offboard.flight.guards.takeoff_monitor import TakeoffMonitor
-from offboard.flight.phases.ending_steps import LINK_RETURN_TIMEOUT_S
-from offboard.flight.phases.handed_over_steps import STILL_FOR_S
+from offboard.flight.phases.handed_over_steps import until_down
 from offboard.flight.phases.pickup_steps import hear_afresh
 from offboard.flight.phases.steps import POLL_S
 from offboard.flight.triggers import DONE, Result, Trigger
@@ -122,18 +121,17 @@ def _passing_over(context: FlightContext) -> str | None:
 
 
 async def _until_down(context: FlightContext) -> float:
-    """When it was last seen sinking."""
-    state, clock = context.state, context.clock
-    before, before_s = state.position, clock.now()
-    sank_at_s = -math.inf
-    while state.armed and state.in_air:
+    """Wait for the touchdown, and give the time at which it was last seen sinking."""
+    state, sank_at_s = context.state, -math.inf
+
+    def is_down() -> bool:
+        nonlocal sank_at_s
+        if not (state.armed and state.in_air):
+            return True
         if state.velocity[2] < -SINKING_MPS:
-            sank_at_s = clock.now()
-        if clock.now() > state.heard_at_s + LINK_RETURN_TIMEOUT_S:
-            raise LinkError("the link to the autopilot went silent during the landing, and did not come back")
-        if math.dist(state.position, before) > MOVED_M:
-            before, before_s = state.position, clock.now()
-        elif clock.now() > before_s + STILL_FOR_S:
-            raise VehicleError("the vehicle has stopped without landing")
-        await clock.sleep(POLL_S)
+            sank_at_s = context.clock.now()
+        return False
+
+    if instead := await until_down(context, is_down):
+        raise VehicleError(instead)
     return sank_at_s
