@@ -57,7 +57,7 @@ class ArduCopter(ArduPilot):
     }
     parameter_names = (
         *("ANGLE_MAX", "ATC_ANGLE_MAX", "RTL_ALT", "RTL_ALT_M"),
-        "AVOID_ENABLE",
+        *("AVOID_ENABLE", "FENCE_MARGIN"),
         "EK3_SRC1_POSXY",
         *("RTL_SPEED", "RTL_SPEED_MS", "WPNAV_SPEED", "WP_SPD", "WPNAV_SPEED_DN", "WP_SPD_DN"),
         *ARDUCOPTER_PARAMETERS,

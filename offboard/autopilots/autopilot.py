@@ -11,14 +11,16 @@ from offboard.autopilots.commander import Commander
 from offboard.autopilots.fence import FenceSettings
 from offboard.autopilots.payloads import Payloads
 from offboard.autopilots.ranges import Ranges
+from offboard.autopilots.returns.changes import StoreChanges
 from offboard.autopilots.traffic import watch_traffic
 from offboard.autopilots.types import INDOOR_JUMP_M, JUMP_M
 from offboard.autopilots.versions import Version
 from offboard.clock import Clock
 from offboard.control.types import Response, Setpoint, VelocitySetpoint
 from offboard.geodesy import GeoPoint, Projection
-from offboard.mavlink.dialect import mavlink
+from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
+from offboard.mavlink.parameter_values import value_of
 from offboard.planning.autopilot_modes import Mode, ModeSettings
 from offboard.planning.fitting import VehicleLimits
 from offboard.vectors import ZERO, Vec, wrap_angle
@@ -56,10 +58,12 @@ class Autopilot(Commander):
     def __init__(self, link: Link, clock: Clock) -> None:
         super().__init__(link, clock)
         watch_batteries(link, self.state)
-        watch_traffic(link, self.state)
         self.ranges = Ranges(link, self.state, self.name == "px4")
         self.payloads = Payloads(link, self.payloads_listen)
         self.parameters: dict[str, float] = {}
+        link.subscribe("PARAM_VALUE", self._on_parameter)
+        self.store_changes = StoreChanges(link)
+        watch_traffic(link, self.state, lambda: self.parameters.get("ADSB_ICAO_ID"))
         self.version: Version | None = None
         self._sent_at_s = -math.inf  # the last local setpoint
         self._takeoff_from_m = self._takeoff_height_m = 0.0
@@ -187,6 +191,12 @@ class Autopilot(Commander):
             if name in self.parameters:
                 return self.parameters[name] * factor, name
         return None
+
+    def _on_parameter(self, message: Message) -> None:
+        """Both firmwares tell every link of a parameter that a ground station sets."""
+        value = value_of(message, self.parameters_bytewise)
+        if message.param_id in self.parameters and math.isfinite(value):
+            self.parameters[message.param_id] = value
 
     def _note_estimator(self, has_global: bool, has_local: bool) -> None:
         state = self.state

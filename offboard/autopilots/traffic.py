@@ -1,6 +1,7 @@
 """Other aircraft, from ADSB_VEHICLE."""
 
 import math
+from collections.abc import Callable
 
 from offboard.autopilots.types import Traffic, VehicleState
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
@@ -20,10 +21,20 @@ _MOVING = mavlink.ADSB_FLAGS_VALID_HEADING | mavlink.ADSB_FLAGS_VALID_VELOCITY
 _UNKNOWN_16, _UNKNOWN_SIGNED_16, _UNKNOWN_32 = 0xFFFF, 0x7FFF, 0x7FFF_FFFF
 
 
-def watch_traffic(link: Link, state: VehicleState) -> None:
-    """Keep `state.traffic`, from the autopilot or from a receiver whose messages it forwards."""
+def watch_traffic(
+    link: Link, state: VehicleState, own_address: Callable[[], float | None] = lambda: None
+) -> None:
+    """Keep `state.traffic`, from the autopilot or from a receiver whose messages it forwards.
+
+    Its own transponder is left out. An `own_address` of 0 or less means that none is set.
+    """
 
     def on_report(message: Message) -> None:
+        if 0 < message.ICAO_address == own_address():
+            state.traffic.pop(
+                message.ICAO_address, None
+            )  # It may have been heard before the address was read.
+            return
         now_s, known = link.clock.now(), state.traffic
         report, last = read_traffic(message, now_s - link.latency_s), known.get(message.ICAO_address)
         # ArduPilot repeats a report for seconds, and the age in it stays the same.

@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 from offboard.airframes.choice import airframe_of, check_plan, make_plan
 from offboard.autopilots.autopilot import Autopilot
+from offboard.autopilots.returns.reading import Site, Stored, failsafe_rules, read_stored, return_rule
 from offboard.autopilots.types import MADE_UP_ORIGIN, Finding, VehicleState
 from offboard.errors import InputError, LinkError, VehicleError
 from offboard.flight.frame import MissionFrame
 from offboard.flight.preflight.connection import Connection
 from offboard.flight.preflight.doctor import mission_findings
+from offboard.flight.preflight.sites import other_site, points_along
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.guidance.laws import FLYABLE_LAWS, is_flyable
 from offboard.mavlink.dialect import Message, mavlink
@@ -42,6 +44,11 @@ class Prepared:
     own_fence_acts: bool
     home_amsl_m: float
     corridor_m: float  # unless the user gives one
+    stored: Stored  # what the autopilot's return may use
+
+    @property
+    def site(self) -> Site:
+        return Site(self.frame.from_geo, self.home_amsl_m, self.own_fence)
 
     @property
     def looking(self) -> list[Action]:
@@ -60,6 +67,9 @@ class Prepared:
 
 
 class StoredFence(NamedTuple):
+    """The fence's items, and with them those of the return."""
+
+    returns: Stored
     items: Sequence[Message] = ()
     findings: tuple[Finding, ...] = ()
 
@@ -81,13 +91,14 @@ def flyable_plan(
 
 
 async def read_stored_fence(autopilot: Autopilot) -> StoredFence:
+    returns = await read_stored(autopilot)
     if not autopilot.fence_settings().has_areas:
-        return StoredFence()
+        return StoredFence(returns)
     try:
-        return StoredFence(await download_items(autopilot.link, mavlink.MAV_MISSION_TYPE_FENCE))
+        return StoredFence(returns, await download_items(autopilot.link, mavlink.MAV_MISSION_TYPE_FENCE))
     except LinkError as error:
         text = f"The fence stored on the vehicle could not be read ({error}): compare it with the mission by hand"
-        return StoredFence(findings=(Finding("warning", text),))
+        return StoredFence(returns, findings=(Finding("warning", text),))
 
 
 def prepare(
@@ -99,13 +110,23 @@ def prepare(
     settings = autopilot.fence_settings()
     if stored.items and local.origin is None:
         text = "Without an origin, the fence areas stored on the vehicle have no place, and are not kept to"
-        stored = StoredFence(findings=(Finding("warning", text),))
+        stored = StoredFence(stored.returns, findings=(Finding("warning", text),))
     own_fence = settings.placed(stored.items, frame.from_geo, local.home)
     local = dataclasses.replace(local, fence=combined(local.fence, own_fence))
-    launch = Launch(autopilot.mode_settings(), state.heading_rad, state.in_air)
+    site = Site(frame.from_geo, home_amsl_m, own_fence)
+    rule = return_rule(autopilot, stored.returns, site, local.landing)
+    mode_settings = dataclasses.replace(autopilot.mode_settings(), return_rule=rule)
+    launch = Launch(mode_settings, state.heading_rad, state.in_air)
     wind_mps = max(forecast_wind_mps, norm(state.wind) if state.in_air else 0.0)
     plan, verdict, findings = planned_for(connection, local, wind_mps, launch, home_amsl_m)
     findings += stored.findings
+    path = [*points_along(plan.legs), *(item.position for item in local.landing if item.position)]
+    if elsewhere := other_site(
+        failsafe_rules(autopilot, stored.returns, site, local.landing), local.home, path
+    ):
+        if not state.in_air:
+            raise VehicleError(elsewhere)
+        findings.append(Finding("warning", elsewhere))
     corridor_m = local.profile.corridor_m
     if state.indoors:  # GPS is too noisy for this, however small the mission
         corridor_m = min(corridor_m, max(INDOOR_CORRIDOR_M, INDOOR_CORRIDOR_S * verdict.top_speed_mps))
@@ -123,6 +144,7 @@ def prepare(
         settings.acts,
         home_amsl_m,
         corridor_m,
+        stored.returns,
     )
 
 

@@ -1,0 +1,26 @@
+"""The parameters that decide a return. Each is given by all the names that it has had, the present one first."""
+
+_PX4 = [("RTL_TYPE",), ("RTL_RETURN_ALT",), ("RTL_DESCEND_ALT",), ("RTL_LAND_DELAY",)]
+NEEDED: dict[tuple[str, str], list[tuple[str, ...]]] = {
+    ("px4", "multicopter"): [*_PX4, ("RTL_CONE_ANG",), ("RTL_MIN_DIST",), ("NAV_ACC_RAD",)],
+    ("px4", "fixed-wing"): [*_PX4, ("RTL_LOITER_RAD",)],
+    ("ardupilot", "multicopter"): [
+        *((f"{name}_M", name) for name in ("RTL_ALT", "RTL_CLIMB_MIN", "RTL_ALT_FINAL")),
+        ("RTL_CONE_SLOPE",),
+    ],
+    ("ardupilot", "fixed-wing"): [
+        ("RTL_ALTITUDE", "ALT_HOLD_RTL"),
+        ("RTL_RADIUS",),
+        ("WP_LOITER_RAD",),
+        ("RTL_AUTOLAND",),
+    ],
+}
+# A small board has no rally points, and none of these.
+WITH_RALLY: dict[str, list[tuple[str, ...]]] = {
+    "px4": [],
+    "ardupilot": [("RALLY_LIMIT_KM",), ("RALLY_INCL_HOME",)],
+}
+
+
+def return_parameters(autopilot: str, vehicle: str) -> list[str]:
+    return [name for names in NEEDED[autopilot, vehicle] for name in names]

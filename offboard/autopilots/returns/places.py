@@ -1,0 +1,114 @@
+"""Stored items in the mission's frame, and what the firmwares' rules do alike with them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from offboard.autopilots.fence import ToLocal
+from offboard.mavlink.dialect import mavlink
+from offboard.mavlink.missions import MissionItem
+from offboard.mission.model import LandingItem
+from offboard.planning.destinations import ApproachPoint, Destination
+from offboard.vectors import Vec
+
+HOME, STORED_LANDING = "home", "the stored landing"
+LAND_START: int = mavlink.MAV_CMD_DO_LAND_START
+RETURN_PATH_START: int = mavlink.MAV_CMD_DO_RETURN_PATH_START
+LANDINGS = (mavlink.MAV_CMD_NAV_LAND, mavlink.MAV_CMD_NAV_VTOL_LAND)
+TAKEOFFS = (mavlink.MAV_CMD_NAV_TAKEOFF, mavlink.MAV_CMD_NAV_VTOL_TAKEOFF)
+# Each loiter, and which of its parameters is the radius.
+_RADIUS_AT = {
+    mavlink.MAV_CMD_NAV_LOITER_TO_ALT: 1,
+    mavlink.MAV_CMD_NAV_LOITER_UNLIM: 2,
+    mavlink.MAV_CMD_NAV_LOITER_TURNS: 2,
+    mavlink.MAV_CMD_NAV_LOITER_TIME: 2,
+}
+_FLOWN_TO = (
+    mavlink.MAV_CMD_NAV_WAYPOINT,
+    mavlink.MAV_CMD_NAV_SPLINE_WAYPOINT,
+    *_RADIUS_AT,
+    *LANDINGS,
+    *TAKEOFFS,
+)
+_ABOVE_SEA = (mavlink.MAV_FRAME_GLOBAL, mavlink.MAV_FRAME_GLOBAL_INT)
+
+
+class Place(NamedTuple):
+    """A stored item. A height above the terrain is taken as one above home."""
+
+    number: int  # among the stored items, from 1
+    command: int
+    position: Vec | None
+    above_home: bool = True  # Its height then moves with home, at each arming.
+    circle_m: float = 0.0
+
+    @property
+    def is_flown_to(self) -> bool:
+        return self.position is not None and self.command in _FLOWN_TO
+
+    def at(self, home: Vec) -> Vec:
+        assert self.position is not None
+        east, north, up = self.position
+        return east, north, up + home[2] * self.above_home
+
+
+Places = tuple[Place, ...]
+
+
+def placed(items: Sequence[MissionItem], to_local: ToLocal, home_amsl_m: float, loiter_m: float) -> Places:
+    """`loiter_m` is the radius of a loiter that names none. It is zero for a vehicle that hovers instead."""
+    places: list[Place] = []
+    last: Vec | None = None
+    for number, item in enumerate(items, 1):
+        above_home, position = item.frame not in _ABOVE_SEA, None
+        up = item.z - home_amsl_m * (not above_home) if math.isfinite(item.z) else 0.0
+        if (item.x or item.y) and abs(item.x) <= 90e7:
+            position = (*to_local(item.x / 1e7, item.y / 1e7), up)
+        elif item.command in LANDINGS and last:  # It lands where it is.
+            position, above_home = (last[0], last[1], 0.0), True
+        circle_m = _circle_m(item.command, item.parameters, loiter_m)
+        places.append(Place(number, item.command, position, above_home, circle_m))
+        last = position if places[-1].is_flown_to else last
+    return tuple(places)
+
+
+def own_landing(items: Sequence[LandingItem], loiter_m: float) -> Places:
+    """The mission that is stored for a plan's landing: a marker, and then its items."""
+    return Place(1, LAND_START, None), *(
+        Place(number, item.command, item.position, True, _circle_m(item.command, item.parameters, loiter_m))
+        for number, item in enumerate(items, 2)
+    )
+
+
+def onward(mission: Places, start: int) -> Iterator[Place]:
+    """The places that are flown from that index on, up to a landing."""
+    for place in mission[start:]:
+        if place.is_flown_to:
+            yield place
+            if place.command in LANDINGS:
+                return
+
+
+def approach_by(places: Sequence[Place], home: Vec) -> tuple[ApproachPoint, ...]:
+    return tuple(ApproachPoint(place.at(home), place.circle_m) for place in places)
+
+
+def along(name: str, points: tuple[ApproachPoint, ...], cruise_height_m: float, lands: bool) -> Destination:
+    """A return that makes for the first of these points, and goes on by the others."""
+    first = points[0]
+    return Destination(name, first.position, cruise_height_m, lands, first.circle_m, points[1:] or points)
+
+
+def rally_name(place: Place) -> str:
+    return f"rally point {place.number}"
+
+
+def level_m(one: Vec, other: Vec) -> float:
+    return math.hypot(one[0] - other[0], one[1] - other[1])
+
+
+def _circle_m(command: int, parameters: Sequence[float], loiter_m: float) -> float:
+    if not loiter_m or command not in _RADIUS_AT:
+        return 0.0
+    radius_m = abs(parameters[_RADIUS_AT[command]])
+    return radius_m if 1.0 < radius_m < math.inf else loiter_m  # ArduPilot's 1 gives only the direction.

@@ -1,0 +1,99 @@
+"""PX4's return, after rtl.cpp and its four modes in src/modules/navigator."""
+
+import math
+from dataclasses import dataclass
+
+from offboard.autopilots.returns.places import (
+    HOME,
+    LAND_START,
+    LANDINGS,
+    STORED_LANDING,
+    TAKEOFFS,
+    Places,
+    along,
+    approach_by,
+    level_m,
+    onward,
+    rally_name,
+)
+from offboard.planning.destinations import ApproachPoint, Destination
+from offboard.vectors import Vec
+
+# The values of RTL_TYPE.
+HOME_OR_RALLY, NOT_HOME, MISSION_PATH, NEAREST, SHORTER_MISSION_PATH, RALLY_ONLY = range(6)
+_NEARER_BY_M = 2.0  # A later choice must beat an earlier one by this much.
+_APART_FROM_HOME_M = 10.0  # A rally point any nearer only describes the approach to home.
+
+
+@dataclass(frozen=True)
+class Px4Return:
+    kind: int  # RTL_TYPE
+    height_m: float  # RTL_RETURN_ALT
+    descend_to_m: float  # RTL_DESCEND_ALT
+    lands: bool  # RTL_LAND_DELAY is not negative.
+    circle_m: float = 0.0  # RTL_LOITER_RAD, on a fixed-wing
+    cone_deg: float = 0.0  # RTL_CONE_ANG, on a multicopter
+    cone_within_m: float = 0.0  # RTL_MIN_DIST
+    arrived_m: float = 0.0  # NAV_ACC_RAD
+    rally: Places = ()
+    mission: Places = ()  # It is empty if PX4 has rejected it.
+    current: int = 0  # the index of the mission's current item
+
+    def __call__(self, position: Vec, home: Vec) -> Destination:
+        landing = self._landing_start()
+        if self.kind in (MISSION_PATH, SHORTER_MISSION_PATH):
+            onwards = landing is not None and (self.kind == MISSION_PATH or landing < 2 * self.current)
+            return self._by_mission(position, home, onwards)
+        name, place, points = HOME, home, None
+        least_m = math.inf if self.kind in (NOT_HOME, RALLY_ONLY) else level_m(position, home)
+        if landing is not None and self.kind in (NOT_HOME, NEAREST):
+            sequence = approach_by(list(onward(self.mission, landing)), home)
+            if (distance_m := level_m(position, sequence[-1].position)) + _NEARER_BY_M < least_m:
+                place, points, least_m = sequence[-1].position, sequence, distance_m
+        for rally in self.rally:
+            point = rally.at(home)
+            counts = self.kind == RALLY_ONLY or level_m(point, home) > _APART_FROM_HOME_M
+            if counts and (distance_m := level_m(position, point)) + _NEARER_BY_M < least_m:
+                name, place, points, least_m = rally_name(rally), point, None, distance_m
+        cruise_m = max(place[2] + self._height_above_m(level_m(position, place)), position[2])
+        if points:
+            return along(STORED_LANDING, points, cruise_m, lands=True)
+        waits_at_m = min(place[2] + self.descend_to_m, cruise_m)
+        up = place[2] if self.lands and not self.circle_m else waits_at_m
+        return Destination(name, (place[0], place[1], up), cruise_m, self.lands, self.circle_m)
+
+    def _landing_start(self) -> int | None:
+        """The index at which the mission's first landing begins. Without a marker, that is its touchdown."""
+        start = None
+        for index, place in enumerate(self.mission):
+            if place.command == LAND_START and start is None:
+                start = index
+            elif place.command in LANDINGS and place.is_flown_to:
+                return index if start is None else start
+        return None
+
+    def _height_above_m(self, distance_m: float) -> float:
+        if self.cone_deg <= 0:
+            return self.height_m
+        if distance_m <= self.arrived_m:
+            return min(2 * distance_m, self.height_m)
+        if distance_m > self.cone_within_m:
+            return self.height_m
+        cone_m = distance_m / math.tan(math.radians(min(max(self.cone_deg, 1.0), 89.0)))
+        return min(max(cone_m, 2 * self.arrived_m), self.height_m)
+
+    def _by_mission(self, position: Vec, home: Vec, onwards: bool) -> Destination:
+        """It joins the stored mission at the nearest item, and does not climb first."""
+        flown = tuple(place for place in self.mission if place.is_flown_to)
+        joins = [n for n, place in enumerate(flown) if not (self.circle_m and place.command in LANDINGS)]
+        if not joins:
+            return Destination("where it is", position, position[2], False, self.circle_m)
+        nearest = min(joins, key=lambda n: math.dist(flown[n].at(home), position))
+        if onwards:
+            places = list(onward(flown, nearest))
+            return along(
+                STORED_LANDING, approach_by(places, home), position[2], places[-1].command in LANDINGS
+            )
+        first = next((n for n in range(nearest, 0, -1) if flown[n].command in TAKEOFFS), 0)
+        points = (*approach_by(flown[first : nearest + 1][::-1], home), ApproachPoint(home))
+        return along("home, back along the stored mission", points, position[2], lands=True)

@@ -1,0 +1,58 @@
+"""Keeps the model of the autopilot's own return true in flight, while a ground station may change it."""
+
+import contextlib
+from dataclasses import replace
+
+from offboard.autopilots.autopilot import Autopilot
+from offboard.autopilots.returns.reading import Stored, edition, read_rally, read_stored, return_rule
+from offboard.errors import LinkError, VehicleError
+from offboard.flight.preflight.preparation import Prepared
+
+_LOOK_S = 0.2
+_RALLY_POLL_S = 20.0
+
+
+class ReturnWatch:
+    def __init__(self, autopilot: Autopilot, prepared: Prepared) -> None:
+        self.settings = prepared.mode_settings  # It is replaced only by one that differs.
+        self._autopilot, self._site = autopilot, prepared.site
+        self._stored: Stored | None = prepared.stored
+        self._parameters: dict[str, float] = {}
+        self._polled_at_s = autopilot.clock.now()
+
+    @property
+    def is_known(self) -> bool:
+        """False from when a change is noticed until it has been read. The return may then go anywhere."""
+        return self._stored is not None and self._stored.edition == edition(self._autopilot)
+
+    async def keep(self) -> None:
+        autopilot, state = self._autopilot, self._autopilot.state
+        was_armed = state.armed
+        while True:
+            await autopilot.clock.sleep(_LOOK_S)
+            with contextlib.suppress(LinkError, VehicleError):  # The guards report a dead link.
+                if state.armed and not was_armed:  # Arming moves home, which streams only every 2 s.
+                    was_armed = True
+                    await autopilot.link.request_message("HOME_POSITION")
+                was_armed &= state.armed
+                await self._poll_rally()
+                if not self.is_known or autopilot.parameters != self._parameters:
+                    await self._renew()
+
+    async def _poll_rally(self) -> None:
+        """ArduPilot tells nobody when one rally point takes the place of another."""
+        autopilot, now_s = self._autopilot, self._autopilot.clock.now()
+        if autopilot.name == "ardupilot" and self._stored and now_s > self._polled_at_s + _RALLY_POLL_S:
+            self._polled_at_s = now_s
+            if await read_rally(autopilot) != self._stored.rally:
+                self._stored = None
+
+    async def _renew(self) -> None:
+        autopilot = self._autopilot
+        if self._stored is None or not self.is_known:
+            self._stored = None
+            self._stored = await read_stored(autopilot)
+        self._parameters = dict(autopilot.parameters)
+        rule = return_rule(autopilot, self._stored, self._site)
+        if (settings := replace(autopilot.mode_settings(), return_rule=rule)) != self.settings:
+            self.settings = settings
