@@ -9,6 +9,7 @@ from offboard.mavlink.dialect import Message, mavlink
 from offboard.simulator import parameters
 from offboard.simulator.arducopter_guided import Guided, usable
 from offboard.simulator.ardupilot import ArduPilot
+from offboard.simulator.ardupilot_fence import CEILING
 from offboard.simulator.autopilot import (
     ACCEPTED,
     CRITICAL,
@@ -29,6 +30,7 @@ SPOOL_UP_S = 3.0
 CLOSED_THROTTLE_MPS = -2.45
 EKF_FAILSAFE_AFTER_S = 1.0
 LANDING_PAUSE_S = 4.0
+LEAST_CONE_SLOPE = 0.5
 RADIO_ACTIONS = {1: "return", 2: "return", 4: "return", 6: "return", 7: "hold"}  # the rest land
 CONTINUE_IN_GUIDED, CONTINUE_LANDING = 1 << 2, 1 << 3  # in FS_OPTIONS
 
@@ -181,13 +183,7 @@ class ArduCopter(ArduPilot):
                 self.rest()
             yield
         if self.in_air and self.mode == "return":
-            home_up = self.estimator.locate(self.home)[1]
-            place, up = self.estimator.locate(self.rally_point() or self.home)
-            height_m = max(self.parameters["RTL_ALT"] / 100, up - home_up)
-            height_m = min(height_m, 3 * abs(place - self.estimator.place))
-            yield from copter.go_home(
-                place, home_up + height_m, self.parameters.within("RTL_LOIT_TIME", 0, 6e4) / 1e3
-            )
+            yield from self._return()
         while self.in_air or not self.body.on_ground:
             stick_climb = 0.0 if self.aircraft.piloted else CLOSED_THROTTLE_MPS
             if self.mode == "hold":
@@ -202,6 +198,22 @@ class ArduCopter(ArduPilot):
                 copter.drift(copter.landing_climb() if self.time_s > self._pause_until_s else 0.0)
             yield
         yield from self.idle()
+
+    def _return(self) -> Iterator[None]:
+        """It ends where the landing begins."""
+        estimate, parameters = self.estimator, self.parameters
+        home_up = estimate.locate(self.home)[1]
+        place, up = estimate.locate(self.rally_point() or self.home)
+        up = max(up, home_up + parameters["RTL_ALT"] / 100)
+        if parameters["RTL_CONE_SLOPE"] >= LEAST_CONE_SLOPE:
+            up = min(up, home_up + parameters["RTL_CONE_SLOPE"] * abs(place - estimate.place))
+        up = max(up, estimate.up + parameters["RTL_CLIMB_MIN"] / 100)
+        if self.fence.enabled & CEILING:
+            up = min(up, home_up + parameters["FENCE_ALT_MAX"] - parameters["FENCE_MARGIN"])
+        yield from self.copter.go_home(place, up, parameters.within("RTL_LOIT_TIME", 0, 6e4) / 1e3)
+        while parameters["RTL_ALT_FINAL"] > 0 and "radio" not in self.troubles:
+            self.copter.approach(place, home_up + parameters["RTL_ALT_FINAL"] / 100)
+            yield
 
     def _pause(self, go_on: int) -> int:
         if go_on not in (0, 1):

@@ -32,6 +32,8 @@ NO_MODE_CHANGE = 1  # in FENCE_OPTIONS
 SHORT_FAILSAFE_MODES = {0: "circle", 1: "circle", 2: "stabilized", 4: "altitude"}
 LONG_FAILSAFE_MODES = {1: "return", 2: "stabilized"}
 ZOOM = 1.6  # a take-off's climb, as a share of TECS_CLMB_MAX
+ON_CIRCLE = 1.5  # radii from a loiter's centre, at which it has arrived
+AT_HEIGHT_M = 10.0
 TARGET_MASK = 0xFDF8
 AIRSPEED_SENSOR = mavlink.MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE
 SPEED_COMMANDS = (mavlink.MAV_CMD_DO_CHANGE_SPEED, mavlink.MAV_CMD_GUIDED_CHANGE_SPEED)
@@ -199,9 +201,7 @@ class ArduPlane(ArduPilot):
         elif self.mode in ("hold", "circle"):
             yield from plane.loiter(estimate.place, estimate.up)
         elif self.mode == "return":
-            over_home = estimate.geo_of(home, home_up + self.parameters["RTL_ALTITUDE"])
-            self._target = self.rally_point() or over_home
-            yield from plane.loiter(*estimate.locate(self._target))
+            yield from self._return(home, home_up)
         elif self.mode == "land":
             yield from plane.land(home)
         elif self.mode == "mission":
@@ -218,6 +218,30 @@ class ArduPlane(ArduPilot):
                     plane.climb_for(estimate.height_of(amsl_m(self._target))),
                 )
             yield
+
+    def _return(self, home: complex, home_up: float) -> Iterator[None]:
+        """It ends only by changing to Auto, at the nearest DO_LAND_START."""
+        estimate, store, height_m = self.estimator, self.aircraft.mission, self.parameters["RTL_ALTITUDE"]
+        over_home = estimate.geo_of(home, estimate.up if height_m < 0 else home_up + height_m)
+        self._target = self.rally_point() or over_home
+        place, up = estimate.locate(self._target)
+        circling, autoland = self.plane.loiter(place, up), whole(self.parameters["RTL_AUTOLAND"])
+        reach_m = ON_CIRCLE * self.plane.envelope.loiter_radius_m
+        while autoland == 1 and (
+            abs(estimate.place - place) > reach_m or abs(estimate.up - up) > AT_HEIGHT_M
+        ):
+            yield next(circling)
+        starts = [
+            (self.slant_m(first), index)
+            for index, marker in enumerate(store.items)
+            if marker.command == mavlink.MAV_CMD_DO_LAND_START
+            and (first := next((item for item in store.items[index:] if item.x or item.y), None))
+        ]
+        if not (starts and autoland in (1, 2)):
+            yield from circling
+        store.current = min(starts)[1] + 1
+        self.say(INFO, "Landing sequence start")
+        self.request_mode("mission")
 
     def _take_off(self, up: Callable[[], float]) -> Iterator[None]:
         """Straight ahead to the height or the distance, whichever is first; then round a point that far out."""
@@ -249,12 +273,13 @@ class ArduPlane(ArduPilot):
         within = self.parameters.within
         period_s = within("NAVL1_PERIOD", 1.0, 60.0)
         coordinated = self.parameters["YAW2SRV_DAMP"] > 0 and self.parameters["YAW2SRV_SLIP"] > 0
+        own_circle_m = abs(self.parameters["RTL_RADIUS"]) * (self.mode == "return")
         return FlightLimits(
             bank_rad=math.radians(within("ROLL_LIMIT_DEG", 1.0, 80.0)),
             cruise_mps=within("AIRSPEED_CRUISE", 5.0, 100.0),
             climb_mps=within("TECS_CLMB_MAX", 0.5, 20.0),
             sink_mps=within("TECS_SINK_MAX", 0.5, 20.0),
-            loiter_radius_m=within("WP_LOITER_RAD", 25.0, 1000.0),
+            loiter_radius_m=own_circle_m or within("WP_LOITER_RAD", 25.0, 1000.0),
             heading_gain_per_s=3 * math.pi / period_s,
             look_ahead_s=0.75 * period_s,
             turn_yield=0.97 if coordinated else 0.74,  # the stock model skids through its turns

@@ -16,7 +16,7 @@ from offboard.simulator.estimator import Estimator, Noise, amsl_m
 from offboard.simulator.parameters import Parameters
 from offboard.simulator.payload import Device
 from offboard.simulator.setpoint import Demand, read_demand
-from offboard.simulator.stored_mission import MissionStore
+from offboard.simulator.stored_mission import MissionStore, StoredItem
 from offboard.simulator.variation import Variation
 from offboard.vectors import Vec
 
@@ -183,6 +183,10 @@ class SimulatedAutopilot(ABC):
 
     def distance_m(self, point: GeoPoint) -> float:
         return abs(self.estimator.locate(point)[0] - self.estimator.place)
+
+    def slant_m(self, item: StoredItem) -> float:
+        place, up = self.estimator.locate(item.point(amsl_m(self.home)))
+        return math.hypot(abs(place - self.estimator.place), up - self.estimator.up)
 
     def demand(self, setpoint: Message) -> Demand:
         return read_demand(setpoint)

@@ -29,6 +29,7 @@ PX4_FIXED_WING = _PX4 | {
     "FW_T_SINK_R_SP": 2.0, "FW_T_CLMB_MAX": 5.0, "FW_T_SINK_MAX": 5.0,
     "NPFG_PERIOD": 10.0, "NPFG_DAMPING": 0.7, "FW_LND_ANG": 5.0, "RTL_TYPE": 1,
     "RTL_DESCEND_ALT": 100.0, "RTL_LAND_DELAY": -1.0, "RTL_LOITER_RAD": 80.0,
+    "FW_LND_USETER": 0, "FW_LND_ABORT": 3,  # PX4's default is 1, which needs a distance sensor
     "FW_AIRSPD_TRIM": 12.0,  # PX4's default is 15, which its own simulated aeroplane cannot fly
 }
 _ARDUPILOT = {

@@ -21,7 +21,9 @@ from offboard.simulator.autopilot import (
     whole,
 )
 from offboard.simulator.px4_failsafes import Failsafes
+from offboard.simulator.px4_return import Way, way_back
 from offboard.simulator.setpoint import FRAMES, Setpoint, read_setpoint
+from offboard.simulator.stored_mission import MissionCurrent
 from offboard.vectors import Vec
 
 AUTO = 4 << 16
@@ -42,8 +44,6 @@ BASE_MODES = {"offboard": 17, "manual": 65, "stabilized": 81, "altitude": 81, "p
 NOTICING_S = 0.2  # on top of COM_OF_LOSS_T
 GROUND_STATION_TIMEOUT_S = 2.5
 TEXT_KEPT_S = 5.0  # for a ground station that turns up late
-RALLY_FROM_HOME_M = 10.0  # a rally point any nearer to home only describes the approach to it
-RALLY_NEARER_BY_M = 2.0  # MIN_DIST_THRESHOLD in PX4's rtl.cpp
 
 
 class Px4(SimulatedAutopilot):
@@ -107,16 +107,11 @@ class Px4(SimulatedAutopilot):
             mavlink.MAV_STATE_CRITICAL if self.failsafe() else mavlink.MAV_STATE_ACTIVE,
         )
 
-    def return_point(self) -> GeoPoint:
-        """Home, or the nearest rally point if that is nearer. With RTL_TYPE 1, any rally point beats home."""
-        home = self.estimator.locate(self.home)[0]
-        best = self.home
-        best_m = math.inf if self.parameters["RTL_TYPE"] == 1 else self.distance_m(self.home)
-        for distance_m, point in self.rally_points():
-            is_apart = abs(self.estimator.locate(point)[0] - home) > RALLY_FROM_HOME_M
-            if is_apart and distance_m + RALLY_NEARER_BY_M < best_m:
-                best, best_m = point, distance_m
-        return best
+    def has_valid_mission(self) -> bool:
+        return bool(self.aircraft.mission.items)
+
+    def way_back(self) -> Way:
+        return way_back(self, self.aircraft.mission.items if self.has_valid_mission() else ())
 
     def sensor_bits(self) -> tuple[int, int, int]:
         # The pre-arm bit is set among the healthy sensors only.
@@ -134,6 +129,8 @@ class Px4(SimulatedAutopilot):
     def own_report(self, name: str) -> Message | None:
         if name == "HIGH_LATENCY2":
             return self._summary()
+        if name == "MISSION_CURRENT":
+            return MissionCurrent(self.aircraft.mission, self.aircraft.rally, self.has_valid_mission())
         # The mode goes out only when the status is published: on a change, and otherwise twice a second.
         status = self.mode, self.intended, self.armed, self.time_s // STATUS_INTERVAL_S
         if name != "CURRENT_MODE" or status == self._status_sent:

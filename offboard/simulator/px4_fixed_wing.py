@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import ClassVar
 
 from offboard.geodesy import GeoPoint
@@ -9,12 +10,14 @@ from offboard.mavlink.dialect import Message, mavlink
 from offboard.simulator import parameters
 from offboard.simulator.autopilot import Aircraft
 from offboard.simulator.battery import fixed_wing_power
-from offboard.simulator.body import direction
+from offboard.simulator.body import STEP_S, direction
 from offboard.simulator.estimator import Noise, amsl_m
 from offboard.simulator.fixed_wing import FixedWing, FlightLimits, Wing
 from offboard.simulator.px4 import AUTO, STICK_MODES, Px4
 from offboard.simulator.setpoint import Demand, Setpoint, read_setpoint
 from offboard.vectors import GRAVITY_MPS2, Vec
+
+ON_CIRCLE = 1.5  # radii from a loiter's centre, at which it has arrived
 
 
 class Px4FixedWing(Px4):
@@ -65,8 +68,7 @@ class Px4FixedWing(Px4):
         elif self.mode == "hold":
             yield from plane.loiter(*estimate.locate(self.destination or estimate.geo))
         elif self.mode == "return":
-            home, home_up = estimate.locate(self.return_point())
-            yield from plane.loiter(home, max(estimate.up, home_up + self.parameters["RTL_RETURN_ALT"]))
+            yield from self._return()
         elif self.mode == "land":
             yield from plane.land(estimate.place)
         elif self.mode == "mission":
@@ -83,9 +85,9 @@ class Px4FixedWing(Px4):
         return Demand(GRAVITY_MPS2 * abs(math.tan(self._roll_for(read_setpoint(setpoint, self.body.nose)))))
 
     def _can_run(self, mode: str) -> bool:
-        return super()._can_run(mode) and (mode != "mission" or self._has_a_landing())
+        return super()._can_run(mode) and (mode != "mission" or self.has_valid_mission())
 
-    def _has_a_landing(self) -> bool:
+    def has_valid_mission(self) -> bool:
         """It flies no mission without one, nor one whose glide is too steep."""
         items = self.aircraft.mission.items
         if len(items) < 2 or items[-1].command != mavlink.MAV_CMD_NAV_LAND:
@@ -98,6 +100,27 @@ class Px4FixedWing(Px4):
             < math.atan2(high - low, abs(touchdown - approach))
             < math.radians(self.parameters["FW_LND_ANG"] + 0.1)
         )
+
+    def _return(self) -> Iterator[None]:
+        plane, estimate, parameters = self.plane, self.estimator, self.parameters
+        goal, items = self.way_back()
+        place, ground = estimate.locate(goal or estimate.geo)
+        up = max(estimate.up, ground + parameters["RTL_RETURN_ALT"] * bool(goal))
+        if items or not goal:
+            circling = plane.loiter(estimate.place, up)
+            while estimate.up < up - parameters["NAV_FW_ALT_RAD"]:
+                yield next(circling)
+            yield from plane.fly_items(items, self.home)
+            yield from plane.loiter(estimate.place, estimate.up)
+        circling = plane.loiter(place, up)
+        while abs(estimate.place - place) > ON_CIRCLE * plane.envelope.loiter_radius_m:
+            yield next(circling)
+        up = min(up, ground + parameters["RTL_DESCEND_ALT"])
+        circling, delay_s = plane.loiter(place, up), parameters["RTL_LAND_DELAY"]
+        while delay_s < 0 or estimate.up > up + parameters["NAV_FW_ALT_RAD"]:
+            yield next(circling)
+        yield from islice(circling, round(delay_s / STEP_S))
+        yield from plane.land(place)
 
     def _follow_setpoints(self) -> Iterator[None]:
         plane, estimate = self.plane, self.estimator
@@ -130,7 +153,9 @@ class Px4FixedWing(Px4):
             cruise_mps=within("FW_AIRSPD_TRIM", 5.0, 100.0),
             climb_mps=within("FW_T_CLMB_R_SP", 0.5, 15.0),
             sink_mps=within("FW_T_SINK_R_SP", 0.5, 15.0),
-            loiter_radius_m=within("NAV_LOITER_RAD", 25.0, 1000.0),
+            loiter_radius_m=within(
+                "RTL_LOITER_RAD" if self.mode == "return" else "NAV_LOITER_RAD", 25.0, 1000.0
+            ),
             heading_gain_per_s=4 * math.pi * damping / period_s,
             look_ahead_s=period_s * damping,
             turn_yield=1.0,

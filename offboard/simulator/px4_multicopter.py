@@ -11,7 +11,7 @@ from offboard.simulator.autopilot import (
 )
 from offboard.simulator.battery import multicopter_power
 from offboard.simulator.body import limited
-from offboard.simulator.estimator import Noise
+from offboard.simulator.estimator import Noise, amsl_m
 from offboard.simulator.multicopter import Build, Limits, Multicopter
 from offboard.simulator.px4 import STICK_MODES, Px4
 from offboard.vectors import Vec
@@ -80,10 +80,7 @@ class Px4Multicopter(Px4):
                 yield
             yield from self.idle() if self.body.on_ground else copter.hold()
         elif self.mode == "return":
-            home, home_up = self.estimator.locate(self.return_point())
-            # Near home it climbs only as far as a 45° cone.
-            cone_m = max(abs(home - self.estimator.place), self.parameters["RTL_MIN_DIST"])
-            yield from copter.go_home(home, home_up + min(cone_m, self.parameters["RTL_RETURN_ALT"]), 0.0)
+            yield from self._return()
         while self.in_air:
             if self.mode in STICK_MODES and self.aircraft.radio:
                 copter.drift(0.0)
@@ -93,6 +90,39 @@ class Px4Multicopter(Px4):
                 copter.drift(-copter.limits.landing_mps)
             yield
         yield from self.idle()
+
+    def _return(self) -> Iterator[None]:
+        """It ends where the landing begins."""
+        copter, estimate, delay_s = self.copter, self.estimator, self.parameters["RTL_LAND_DELAY"]
+        goal, items = self.way_back()
+        if goal:
+            place, ground = estimate.locate(goal)
+            up = ground + self._return_height_m(abs(place - estimate.place))
+            yield from copter.go_home(estimate.place if items else place, up, 0.0)
+        elif not items:
+            yield from copter.hold()
+        for item in (item for item in items if item.x or item.y):
+            place, up = estimate.locate(item.point(amsl_m(self.home)))
+            if item.command == mavlink.MAV_CMD_NAV_LAND:
+                yield from copter.go_home(place, estimate.up, 0.0)
+                return
+            while abs(place - estimate.place) + abs(up - estimate.up) > self.parameters["NAV_ACC_RAD"]:
+                copter.approach(place, up)
+                yield
+        if delay_s:
+            up, until_s = min(estimate.up, ground + self.parameters["RTL_DESCEND_ALT"]), math.inf
+            while delay_s < 0 or self.time_s < until_s:
+                if estimate.up < up + self.parameters["NAV_MC_ALT_RAD"]:
+                    until_s = min(until_s, self.time_s + delay_s)
+                copter.approach(place, up)
+                yield
+
+    def _return_height_m(self, distance_m: float) -> float:
+        full_m, near_m = self.parameters["RTL_RETURN_ALT"], self.parameters["NAV_ACC_RAD"]
+        if self.parameters["RTL_CONE_ANG"] <= 0 or distance_m > max(self.parameters["RTL_MIN_DIST"], near_m):
+            return full_m
+        slope = 1 / math.tan(math.radians(self.parameters.within("RTL_CONE_ANG", 1.0, 89.0)))
+        return min(full_m, max(slope * distance_m, 2 * near_m) if distance_m > near_m else 2 * distance_m)
 
     def _take_off(self) -> Iterator[None]:
         up = self.takeoff_height()

@@ -1,10 +1,14 @@
 """The mission protocol's side of an autopilot, and the mission or the rally points that it stores."""
 
 import math
+import struct
+import zlib
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from offboard.geodesy import GeoPoint
+from offboard.geodesy import GeoPoint, Projection
 from offboard.mavlink.dialect import Message, mavlink
+from offboard.vectors import Vec
 
 MOST_ITEMS = 500
 UPLOAD_TIMEOUT_S = 8.0
@@ -25,9 +29,39 @@ class StoredItem(NamedTuple):
     y: int
     z: float
 
+    @classmethod
+    def at(cls, command: int, lat_deg: float, lon_deg: float, above_home_m: float) -> "StoredItem":
+        place = round(1e7 * lat_deg), round(1e7 * lon_deg), above_home_m
+        return cls(mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT, command, (0, 0, 0, 0), *place)
+
     def point(self, home_amsl_m: float) -> GeoPoint:
         above_sea = self.frame in (mavlink.MAV_FRAME_GLOBAL, mavlink.MAV_FRAME_GLOBAL_INT)
         return GeoPoint(self.x / 1e7, self.y / 1e7, self.z + (0.0 if above_sea else home_amsl_m))
+
+
+def landing_items(points: Sequence[Vec], chart: Projection, is_px4: bool) -> list[StoredItem]:
+    """A mission of a marker, waypoints, and a landing at the last point. ArduPilot's begins with home."""
+    commands = [*[mavlink.MAV_CMD_NAV_WAYPOINT] * (len(points) - 1), mavlink.MAV_CMD_NAV_LAND]
+    items = [
+        StoredItem.at(command, *chart.to_geo(east, north), up)
+        for command, (east, north, up) in zip(commands, points, strict=True)
+    ]
+    marker = StoredItem(mavlink.MAV_FRAME_MISSION, mavlink.MAV_CMD_DO_LAND_START, (0, 0, 0, 0), 0, 0, 0.0)
+    home = StoredItem.at(mavlink.MAV_CMD_NAV_WAYPOINT, *chart.to_geo(0.0, 0.0), 0.0)
+    return [marker, *items] if is_px4 else [home, marker, *items]
+
+
+class MissionCurrent(mavlink.MAVLink_mission_current_message):
+    """With the ids of the mission, fence and rally points, which PX4 sends and our dialect lacks."""
+
+    def __init__(self, mission: "MissionStore", rally: "MissionStore", is_valid: bool) -> None:
+        state = mavlink.MISSION_STATE_NOT_STARTED if is_valid else mavlink.MISSION_STATE_NO_MISSION
+        super().__init__(mission.current, len(mission.items) or 0xFFFF, state, 0)
+        mission_id, rally_id = (zlib.crc32(repr(store.items).encode()) for store in (mission, rally))
+        self._fields = struct.pack("<HHBBIII", self.seq, self.total, state, 0, mission_id, 0, rally_id)
+
+    def pack(self, mav: Message, force_mavlink1: bool = False) -> bytes:
+        return bytes(self._pack(mav, self.crc_extra, self._fields, force_mavlink1))
 
 
 class MissionStore:
