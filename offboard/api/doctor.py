@@ -37,7 +37,7 @@ async def doctor(
     link = Link(transport_for(url, library, system_id), clock, key=load_key(key_file), system_id=system_id)
     with contextlib.closing(link):
         connection = await connect(link, clock, timeout_s)
-        inspection = await inspect(connection, battery_reserve)
+        inspection = await inspect(connection, battery_reserve, with_return=True)
         if confirm_fix is None or not inspection.advised:
             return inspection
         await require_disarmed(connection.autopilot)
@@ -46,4 +46,4 @@ async def doctor(
         if trouble := crowding(link):
             raise VehicleError(trouble)
         await apply(connection.autopilot, inspection.advised, on_change)
-        return await inspect(connection, battery_reserve)
+        return await inspect(connection, battery_reserve, with_return=True)

@@ -10,6 +10,7 @@ from offboard.api.links import transport_for
 from offboard.clock import WallClock
 from offboard.geodesy import GeoPoint, MidLatitude
 from offboard.mavlink.dialect import mavlink
+from offboard.mavlink.missions import MissionItem, upload_mission
 from offboard.simulator.radio import ImpairedTransport
 
 # The heartbeat's custom mode, by firmware and airframe.
@@ -114,27 +115,37 @@ class Pilot:
         command = (
             mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_EXCLUSION - stay_inside
         )  # the inclusion's is one less
+        await self._upload(
+            kind, mavlink.MAV_FRAME_GLOBAL, command, len(corners), [(*each, 0) for each in corners]
+        )
 
-        def answer(request):
-            place = (*self._scaled(*corners[request.seq]), 0)
-            fields = (
-                request.seq,
-                mavlink.MAV_FRAME_GLOBAL,
-                command,
-                0,
-                0,
-                len(corners),
-                0,
-                0,
-                0,
-                *place,
-                kind,
+    async def upload_rally(self, points):
+        frame, command = mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT, mavlink.MAV_CMD_NAV_RALLY_POINT
+        await self._upload(mavlink.MAV_MISSION_TYPE_RALLY, frame, command, 0, points)
+
+    async def upload_landing(self, points):
+        """A marker, waypoints, and a touchdown at the last point. ArduPilot keeps its first item for home."""
+        commands = [mavlink.MAV_CMD_NAV_WAYPOINT] * (len(points) - 1) + [mavlink.MAV_CMD_NAV_LAND]
+        items = [
+            MissionItem(
+                mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT, command, (0.0,) * 4, *self._scaled(east, north), up
             )
-            self.link.send(mavlink.MAVLink_mission_item_int_message(*self._target, *fields))
+            for command, (east, north, up) in zip(commands, points, strict=True)
+        ]
+        marker = MissionItem(mavlink.MAV_FRAME_MISSION, mavlink.MAV_CMD_DO_LAND_START)
+        await upload_mission(self.link, [*items[: self.vehicle.autopilot != "px4"], marker, *items])
+
+    async def _upload(self, kind, frame, command, first_parameter, points):
+        def answer(request):
+            if request.mission_type == kind:
+                east_m, north_m, up_m = points[request.seq]
+                fields = (request.seq, frame, command, 0, 0, first_parameter, 0, 0, 0)
+                place = (*self._scaled(east_m, north_m), up_m)
+                self.link.send(mavlink.MAVLink_mission_item_int_message(*self._target, *fields, *place, kind))
 
         with self.link.expecting("MISSION_ACK") as acks:
             self._answer = answer
-            self.link.send(mavlink.MAVLink_mission_count_message(*self._target, len(corners), kind))
+            self.link.send(mavlink.MAVLink_mission_count_message(*self._target, len(points), kind))
             assert (await acks.next(20)).type == mavlink.MAV_MISSION_ACCEPTED
 
     @property

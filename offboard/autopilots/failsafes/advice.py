@@ -20,6 +20,7 @@ class Setting:
     is_fixed_wing: bool
     has_radio: bool
     batteries: tuple[int, ...] = (0,)
+    counts_charge: bool = False  # It has a current sensor.
     has_stored_mission: bool = False
     has_stored_fence: bool = False
     indoors: bool = False
@@ -43,6 +44,11 @@ def advise_return(
 ) -> Advice:
     """Advise the value and meaning in `outdoors`; indoors, the value that `lands`."""
     return advise(level, text, name, *((lands, "Land") if setting.indoors else outdoors))
+
+
+def unguarded_battery(text: str, has_pilot: bool) -> tuple[Level, str]:
+    """The level and words for a battery without a failsafe. Only a pilot can then end a hold in time."""
+    return ("warning", text) if has_pilot else ("hazard", f"{text}, with no pilot's radio to land it")
 
 
 def climbs_indoors(text: str, name: str, lands: int) -> Advice:

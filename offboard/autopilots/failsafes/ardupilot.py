@@ -8,6 +8,7 @@ from offboard.autopilots.failsafes.advice import (
     advise_return,
     climbs_indoors,
     unanswered,
+    unguarded_battery,
 )
 
 PARAMETERS = {
@@ -49,7 +50,8 @@ _FENCE_RETURNS, _STATION_RETURNS = (1, 3), (1, 2, 3, 6)  # FENCE_ACTION and FS_G
 _CONTINUE_IN_GUIDED = 1 << 2  # in FS_OPTIONS
 _NO_POSITION_LOOP, _NO_VELOCITY_LOOP = 1 << 4, 1 << 5  # in GUID_OPTIONS
 _NOTHING = "If the radio is lost: nothing happens, and the mission goes on with no pilot"
-_BATTERY_NAMES = ("FS_LOW_ACT", "FS_CRT_ACT", "LOW_VOLT", "LOW_MAH", "CRT_VOLT", "CRT_MAH")
+_BATTERY_NAMES = ("FS_LOW_ACT", "FS_CRT_ACT", "LOW_VOLT", "LOW_MAH", "CRT_VOLT", "CRT_MAH", "CAPACITY")
+_LOW_SHARE = 0.15  # of the capacity: below Offboard's own reserve, so that Offboard acts first
 
 
 def battery_parameters(batteries: tuple[int, ...]) -> list[str]:
@@ -173,8 +175,14 @@ def _low_battery(setting: Setting, prefix: str) -> Advice:
         return Advice("ok", f"{when}: {', and then '.join(dict.fromkeys(steps.values()))}")
     reaction = "Brake" if steps else "ArduPilot does nothing"
     text = f"{when}: {reaction}, so a vehicle left holding flies until it is empty"
+    # A further battery may feed only a payload.
+    level, text = unguarded_battery(text, setting.has_radio or prefix != "BATT_")
     if known.get(f"{prefix}LOW_VOLT") == known.get(f"{prefix}LOW_MAH") == 0:
+        if level == "hazard" and setting.counts_charge and (capacity_mah := known.get(f"{prefix}CAPACITY")):
+            action, low_mah = f"{prefix}FS_LOW_ACT", round(_LOW_SHARE * capacity_mah)
+            text += f". Set {action} to {cure[0]} ({cure[1]}), and {prefix}LOW_MAH to {low_mah}"
+            return Advice(level, text, ((action, cure[0]), (f"{prefix}LOW_MAH", low_mah)))
         text += f". Give {prefix}LOW_VOLT or {prefix}LOW_MAH a value that suits the battery"
         if known[f"{prefix}FS_LOW_ACT"] == cure[0]:
-            return Advice("warning", text)
-    return advise("warning", text, f"{prefix}FS_LOW_ACT", *cure)
+            return Advice(level, text)
+    return advise(level, text, f"{prefix}FS_LOW_ACT", *cure)

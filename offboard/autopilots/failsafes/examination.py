@@ -7,7 +7,7 @@ from offboard.autopilots.failsafes import ardupilot, px4
 from offboard.autopilots.failsafes.advice import Advice, Setting, advise
 from offboard.autopilots.simulated import ACCELEROMETER_ID, is_simulated_sensor
 from offboard.autopilots.versions import Version
-from offboard.mavlink.dialect import mavlink
+from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
 from offboard.planning.autopilot_modes import Mode
 
@@ -20,6 +20,8 @@ class Examination:
         self._is_px4 = autopilot.name == "px4"
         self._batteries = {0}
         self._link.subscribe("BATTERY_STATUS", lambda status: self._batteries.add(status.id))
+        self._sees_ground = False
+        self._link.subscribe("DISTANCE_SENSOR", self._on_distance)
 
     @property
     def is_simulated(self) -> bool:
@@ -52,6 +54,9 @@ class Examination:
     def judge_camera_route(self) -> list[Advice]:
         return px4.judge_camera_route(self._setting()) if self._is_px4 else []
 
+    def judge_landing(self) -> list[Advice]:
+        return px4.judge_landing(self._setting(), self._sees_ground) if self._is_px4 else []
+
     def prearm_bit_says_nothing(self) -> bool:
         """Whether a clear bit is no sign of a failing check."""
         if not self._is_px4:
@@ -60,6 +65,9 @@ class Examination:
         state = self._autopilot.state
         return state.mode is Mode.OTHER and (state.mode_name == "Mission" or not self._has_radio())
 
+    def _on_distance(self, message: Message) -> None:
+        self._sees_ground |= message.orientation == mavlink.MAV_SENSOR_ROTATION_PITCH_270
+
     def _setting(self) -> Setting:
         return Setting(
             parameters=self._autopilot.parameters,
@@ -67,6 +75,7 @@ class Examination:
             is_fixed_wing=self._autopilot.vehicle == "fixed-wing",
             has_radio=self._has_radio(),
             batteries=tuple(sorted(self._batteries)),
+            counts_charge=self._autopilot.state.battery is not None,
             indoors=self._autopilot.state.indoors,
             has_origin=self._autopilot.state.origin is not None,
         )

@@ -9,6 +9,7 @@ from offboard.autopilots.failsafes.advice import (
     advise_return,
     climbs_indoors,
     unanswered,
+    unguarded_battery,
 )
 from offboard.autopilots.versions import px4_checks_for_a_radio
 
@@ -18,7 +19,10 @@ _COMMON = (
     *("MAV_FWDEXTSP", "COM_TAKEOFF_ACT"),
 )
 _STEERING = ("NPFG_PERIOD", "NPFG_DAMPING", "FW_AIRSPD_TRIM")
-PARAMETERS = {"multicopter": (*_COMMON, "COM_RC_OVERRIDE"), "fixed-wing": (*_COMMON, *_STEERING)}
+PARAMETERS = {
+    "multicopter": (*_COMMON, "COM_RC_OVERRIDE"),
+    "fixed-wing": (*_COMMON, *_STEERING, "FW_LND_USETER", "FW_LND_ABORT"),
+}
 PORT_PARAMETERS = tuple(f"MAV_{port}_{name}" for port in range(3) for name in ("CONFIG", "MODE", "FORWARD"))
 
 _STICK_MODES = ("Position", "Altitude", "Stabilized")
@@ -32,6 +36,8 @@ _OFFBOARD_OVERRIDE = 1 << 1  # in COM_RC_OVERRIDE
 _STICKS_DISABLED = 4  # COM_RC_IN_MODE
 _FENCE_HOLDS, _FENCE_RETURNS = 2, 3  # GF_ACTION
 _ONBOARD = 2  # MAV_n_MODE
+_STATION_OR_COMPANION = (0, 1, _ONBOARD, 5, 7, 11, 13)  # The others are for a display, a gimbal and the like.
+_NO_GROUND_ABORTS = 1 << 0  # in FW_LND_ABORT
 
 
 def judge(setting: Setting) -> list[Advice]:
@@ -42,7 +48,8 @@ def judge(setting: Setting) -> list[Advice]:
         _radio_loss(setting),
         *_holds_that_do_not_last(setting),
     ]
-    return [*losses, *(unanswered(setting, "COM_LOW_BAT_ACT") or [_low_battery(setting)]), *_others(setting)]
+    battery = unanswered(setting, "COM_LOW_BAT_ACT") or [_low_battery(setting)]
+    return [*losses, *battery, *_text_route(setting), *_others(setting)]
 
 
 def wants_stored_mission(setting: Setting) -> bool:
@@ -67,6 +74,34 @@ def judge_camera_route(setting: Setting) -> list[Advice]:
         and known.get(f"MAV_{port}_MODE") == _ONBOARD
         and known.get(f"MAV_{port}_FORWARD") == 0
     ]
+
+
+def judge_landing(setting: Setting, has_distance_sensor: bool) -> list[Advice]:
+    """An aeroplane's stored landing, which by default looks for the ground with a distance sensor."""
+    known = setting.parameters
+    if has_distance_sensor or not (
+        known.get("FW_LND_USETER") and int(known.get("FW_LND_ABORT", 0)) & _NO_GROUND_ABORTS
+    ):
+        return []
+    text = "No distance sensor looks down, so PX4 will abandon a stored landing on its final approach, and circle"
+    return [advise("warning", text, "FW_LND_USETER", 0)]
+
+
+def _text_route(setting: Setting) -> list[Advice]:
+    """PX4 passes a message from one port to another only if both forward."""
+    known = setting.parameters
+    names = [
+        f"MAV_{port}_FORWARD"
+        for port in range(3)
+        if known.get(f"MAV_{port}_CONFIG")
+        and known.get(f"MAV_{port}_MODE") in _STATION_OR_COMPANION
+        and known.get(f"MAV_{port}_FORWARD") == 0
+    ]
+    text = (
+        "PX4 passes Offboard's messages on to the ground station only if both of their ports forward: "
+        f"set {' and '.join(names)} to 1, and reboot"
+    )
+    return [Advice("warning", text)] if names else []
 
 
 def _as_flown(setting: Setting, action: str) -> str:
@@ -94,7 +129,7 @@ def _action_without_setpoints(setting: Setting, has_radio: bool) -> str:
 
 
 def _has_sticks(setting: Setting) -> bool:
-    return setting.has_radio and setting.parameters["COM_RC_IN_MODE"] != _STICKS_DISABLED
+    return setting.has_radio and setting.parameters.get("COM_RC_IN_MODE") != _STICKS_DISABLED
 
 
 def _flies_on_without_radio(setting: Setting) -> bool:
@@ -218,7 +253,9 @@ def _low_battery(setting: Setting) -> Advice:
             else Advice("ok", text)
         )
     text = f"{when}: PX4 only warns, so a vehicle left in Hold flies until it is empty"
-    return advise_return(setting, "warning", text, "COM_LOW_BAT_ACT", (3, "Return"), 2)
+    return advise_return(
+        setting, *unguarded_battery(text, _has_sticks(setting)), "COM_LOW_BAT_ACT", (3, "Return"), 2
+    )
 
 
 def _others(setting: Setting) -> list[Advice]:

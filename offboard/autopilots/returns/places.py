@@ -7,7 +7,7 @@ from typing import NamedTuple
 from offboard.autopilots.fence import ToLocal
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.missions import MissionItem
-from offboard.mission.model import LandingItem
+from offboard.mission.model import Landing, LandingItem
 from offboard.planning.destinations import ApproachPoint, Destination
 from offboard.vectors import Vec
 
@@ -72,11 +72,12 @@ def placed(items: Sequence[MissionItem], to_local: ToLocal, home_amsl_m: float, 
     return tuple(places)
 
 
-def own_landing(items: Sequence[LandingItem], loiter_m: float) -> Places:
-    """The mission that is stored for a plan's landing: a marker, and then its items."""
-    return Place(1, LAND_START, None), *(
+def own_landings(landings: Sequence[Landing], loiter_m: float) -> Places:
+    """The mission that is stored for a plan's landings: for each a marker, and then its items."""
+    items = (item for each in landings for item in (LandingItem(LAND_START, (), None), *each))
+    return tuple(
         Place(number, item.command, item.position, True, _circle_m(item.command, item.parameters, loiter_m))
-        for number, item in enumerate(items, 2)
+        for number, item in enumerate(items, 1)
     )
 
 

@@ -2,18 +2,19 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.fence import ToLocal
 from offboard.autopilots.returns import ardupilot, px4
 from offboard.autopilots.returns.parameters import NEEDED, WITH_RALLY
-from offboard.autopilots.returns.places import Places, own_landing, placed
+from offboard.autopilots.returns.places import Places, own_landings, placed
 from offboard.autopilots.stored_mission import stored_mission
 from offboard.errors import LinkError, VehicleError
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.missions import MissionItem, download_items
-from offboard.mission.model import LandingItem
+from offboard.mission.model import Landing
 from offboard.planning.destinations import Destination, ReturnRule
 from offboard.vectors import Vec
 from offboard.world.fence import Fence, breach
@@ -70,19 +71,19 @@ def edition(autopilot: Autopilot) -> tuple[float, ...]:
 
 
 def return_rule(
-    autopilot: Autopilot, stored: Stored, site: Site, landing: tuple[LandingItem, ...] = ()
+    autopilot: Autopilot, stored: Stored, site: Site, landings: Sequence[Landing] = ()
 ) -> ReturnRule:
-    """`landing` is one that is about to replace the stored mission."""
-    mission = _mission(autopilot, stored, site, landing)
-    is_rejected = autopilot.name == "px4" and autopilot.store_changes.is_rejected and not landing
+    """`landings` are about to replace the stored mission."""
+    mission = _mission(autopilot, stored, site, landings)
+    is_rejected = autopilot.name == "px4" and autopilot.store_changes.is_rejected and not landings
     return _rule(autopilot, stored, site, () if is_rejected else mission)
 
 
 def failsafe_rules(
-    autopilot: Autopilot, stored: Stored, site: Site, landing: tuple[LandingItem, ...] = ()
+    autopilot: Autopilot, stored: Stored, site: Site, landings: Sequence[Landing] = ()
 ) -> list[ReturnRule]:
     """Each way that a failsafe may take. A mission that PX4 rejects counts, since each arming judges it anew."""
-    mission = _mission(autopilot, stored, site, landing)
+    mission = _mission(autopilot, stored, site, landings)
     rule = _rule(autopilot, stored, site, mission)
 
     def straight_to_landing(position: Vec, home: Vec) -> Destination:
@@ -137,10 +138,10 @@ def _lands_without_return(autopilot: Autopilot) -> bool:
     return any(autopilot.parameters.get(name) in values for name, values in actions.items())
 
 
-def _mission(autopilot: Autopilot, stored: Stored, site: Site, landing: tuple[LandingItem, ...]) -> Places:
+def _mission(autopilot: Autopilot, stored: Stored, site: Site, landings: Sequence[Landing]) -> Places:
     loiter_m = autopilot.mode_settings().loiter_radius_m * (autopilot.vehicle == "fixed-wing")
-    if landing:
-        return own_landing(landing, loiter_m)
+    if landings:  # PX4 can hold only one.
+        return own_landings(landings[:1] if autopilot.name == "px4" else landings, loiter_m)
     return placed(stored.mission, site.to_local, site.home_amsl_m, loiter_m)
 
 

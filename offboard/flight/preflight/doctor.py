@@ -5,13 +5,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from offboard.airframes.choice import airframe_of
+from offboard.autopilots.failsafes.advice import Advice
 from offboard.autopilots.indoors import choose_position_source
 from offboard.autopilots.ranges import SILENT_S
+from offboard.autopilots.returns.reading import Site, failsafe_rules, read_stored, return_rule
 from offboard.autopilots.types import Finding
 from offboard.autopilots.versions import support
+from offboard.errors import VehicleError
 from offboard.flight.guards.monitor import SLOW_INTERVAL_S
 from offboard.flight.preflight.connection import Connection
 from offboard.flight.preflight.repair import Change
+from offboard.flight.preflight.sites import describe_return, other_site
 from offboard.flight.preflight.streams import POSITION
 from offboard.guidance.gains import gain_warnings
 from offboard.mavlink.discovery import describe
@@ -21,7 +25,7 @@ from offboard.mission.speeds import speeds_asked
 from offboard.planning.check import Verdict
 from offboard.planning.fitting import VehicleLimits
 from offboard.readers.commands import CAMERA_AND_GIMBAL
-from offboard.vectors import GRAVITY_MPS2
+from offboard.vectors import GRAVITY_MPS2, ZERO
 from offboard.world.scans import covered_deg
 
 BOOT_S = 90.0  # ArduCopter trusts its position 42 s after boot
@@ -61,7 +65,8 @@ class Inspection:
         }
 
 
-async def inspect(connection: Connection, battery_reserve: float) -> Inspection:
+async def inspect(connection: Connection, battery_reserve: float, *, with_return: bool = False) -> Inspection:
+    """`with_return` judges the autopilot's return from home alone. A flight does so itself, along its path."""
     autopilot, examination = connection.autopilot, connection.examination
     about = autopilot.name, autopilot.vehicle, connection.firmware
     await _wait_until_ready(connection)
@@ -79,15 +84,38 @@ async def inspect(connection: Connection, battery_reserve: float) -> Inspection:
         *_battery(autopilot.state.battery, battery_reserve),
     ]
     advised: dict[str, Change] = {}
-    for level, text, cures in await examination.judge():
+    advice = await examination.judge()
+    for level, text, cures in [*advice, *await _own_return(connection)] if with_return else advice:
         if level == "hazard" and examination.is_simulated:
             findings.append(Finding("warning", f"{text}. A real vehicle would be refused"))
         else:
             findings.append(Finding("error" if level == "hazard" else level, text))
-        advised |= {name: Change(name, autopilot.parameters[name], value) for name, value in cures}
+        advised |= {
+            name: Change(name, autopilot.parameters[name], value)
+            for name, value in cures
+            if autopilot.parameters[name] != value
+        }
     if trouble := crowding(autopilot.link):
         findings.append(Finding("error", trouble))
     return Inspection(*about, tuple(findings), tuple(advised.values()), examination.is_simulated)
+
+
+async def _own_return(connection: Connection) -> list[Advice]:
+    autopilot = connection.autopilot
+    try:
+        stored = await read_stored(autopilot)
+    except VehicleError as error:
+        return [Advice("error", str(error))]
+    if autopilot.state.indoors or (home := autopilot.state.home) is None:
+        return []
+    site = Site(autopilot.projection(home).to_local, home.amsl_m or 0.0)
+    if elsewhere := other_site(failsafe_rules(autopilot, stored, site), ZERO, ()):
+        return [Advice("error", f"{elsewhere}. A flight whose path goes there is not refused")]
+    destination = return_rule(autopilot, stored, site)(ZERO, ZERO)
+    text = f"From here, its own return {describe_return(destination, ZERO)}"
+    if stored.rally:
+        text += f". Rally points stored, which it may choose from elsewhere: {len(stored.rally)}"
+    return [Advice("ok", text), *(connection.examination.judge_landing() if destination.approach else ())]
 
 
 def crowding(link: Link) -> str | None:

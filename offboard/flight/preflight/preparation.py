@@ -18,7 +18,7 @@ from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.guidance.laws import FLYABLE_LAWS, is_flyable
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.missions import download_items
-from offboard.mission.model import Action, LocalMission, LookAt
+from offboard.mission.model import Action, LocalMission, LookAt, landing_points
 from offboard.planning.autopilot_modes import ModeSettings
 from offboard.planning.check import UNKNOWN_LAUNCH, Launch, Verdict
 from offboard.planning.gimbal import looking_at, with_regions_of_interest
@@ -114,19 +114,21 @@ def prepare(
     own_fence = settings.placed(stored.items, frame.from_geo, local.home)
     local = dataclasses.replace(local, fence=combined(local.fence, own_fence))
     site = Site(frame.from_geo, home_amsl_m, own_fence)
-    rule = return_rule(autopilot, stored.returns, site, local.landing)
+    rule = return_rule(autopilot, stored.returns, site, local.landings)
     mode_settings = dataclasses.replace(autopilot.mode_settings(), return_rule=rule)
     launch = Launch(mode_settings, state.heading_rad, state.in_air)
     wind_mps = max(forecast_wind_mps, norm(state.wind) if state.in_air else 0.0)
     plan, verdict, findings = planned_for(connection, local, wind_mps, launch, home_amsl_m)
     findings += stored.findings
-    path = [*points_along(plan.legs), *(item.position for item in local.landing if item.position)]
+    path = [*points_along(plan.legs), *(point for each in local.landings for point in landing_points(each))]
     if elsewhere := other_site(
-        failsafe_rules(autopilot, stored.returns, site, local.landing), local.home, path
+        failsafe_rules(autopilot, stored.returns, site, local.landings), local.home, path
     ):
         if not state.in_air:
             raise VehicleError(elsewhere)
         findings.append(Finding("warning", elsewhere))
+    if rule(local.home, local.home).approach or local.landings:
+        findings += [Finding("warning", advice.text) for advice in connection.examination.judge_landing()]
     corridor_m = local.profile.corridor_m
     if state.indoors:  # GPS is too noisy for this, however small the mission
         corridor_m = min(corridor_m, max(INDOOR_CORRIDOR_M, INDOOR_CORRIDOR_S * verdict.top_speed_mps))

@@ -1,0 +1,90 @@
+"""Where the autopilot's own return really goes, with rally points or an old landing stored on the vehicle."""
+
+import json
+import math
+
+import pytest
+
+import offboard
+from offboard.flight import launcher
+from tests.sitl.pilot import outing
+from tests.sitl.test_fixed_wing import CRUISE_MPS
+
+LANDING = [(300, 450, 35), (300, -50, 0)]
+ELSEWHERE = [(1000, 450, 35), (1000, -50, 0)]
+
+
+@pytest.fixture
+def prepared(monkeypatch):
+    """What each flight was prepared with."""
+    found, prepare = [], launcher.prepare
+
+    def noting(*arguments):
+        found.append(prepare(*arguments))
+        return found[-1]
+
+    monkeypatch.setattr(launcher, "prepare", noting)
+    return found
+
+
+def line(north_m, **more):
+    path = {"type": "line", "from": [0, 5, 6], "to": [0, north_m, 6]}
+    return json.dumps({"version": 1, "speed": 8, "path": path, **more})
+
+
+def plane_circle(sitl, **more):
+    path = {"type": "circle", "center": [-90, 330, 50], "radius": 90, "laps": 1}
+    speed_mps = CRUISE_MPS[sitl.autopilot]
+    return json.dumps({"version": 1, "vehicle": "fixed-wing", "speed": speed_mps, "path": path, **more})
+
+
+def landing_plane(sitl):
+    return {
+        "vehicle": "fixed-wing",
+        "parameters": {"RTL_AUTOLAND": 1} if sitl.autopilot == "ardupilot" else {},
+    }
+
+
+async def returned(out, prepared):
+    """The prediction for a return from the hold in which the flight ends, and the track that is then flown."""
+    await out.ends("completed", "")
+    await out.vehicle.sleep(3)
+    predicted = prepared[-1].mode_settings.return_rule(out.pilot.track[-1], (0, 0, 0))
+    since = len(out.pilot.track)
+    await out.pilot.select("return")
+    await out.pilot.until(lambda: not out.pilot.armed, 500)
+    return predicted, out.pilot.track[since:]
+
+
+@pytest.mark.parametrize(("rally", "name"), [((30, 70, 20), "rally point 1"), ((90, 70, 20), "home")])
+async def test_a_multicopter_returns_as_predicted(sitl, mission_file, prepared, rally, name):
+    async with outing(sitl) as out:
+        await out.pilot.upload_rally([rally])
+        out.start(mission_file(line(60, finish="hold")))
+        predicted, track = await returned(out, prepared)
+    assert (predicted.name, predicted.lands) == (name, True)
+    assert math.dist(track[-1][:2], predicted.position[:2]) < 2
+    assert max(up for _, _, up in track) == pytest.approx(predicted.cruise_height_m, abs=1.5)
+
+
+async def test_an_aeroplane_flies_its_stored_landing_as_predicted(sitl, mission_file, prepared):
+    async with outing(sitl, **landing_plane(sitl)) as out:
+        await out.pilot.upload_landing(LANDING)
+        out.start(mission_file(plane_circle(sitl, finish="hold")))
+        predicted, track = await returned(out, prepared)
+    assert (predicted.name, predicted.lands) == ("the stored landing", True)
+    assert max(up for _, _, up in track) == pytest.approx(predicted.cruise_height_m, abs=12)
+    for place in (predicted.position, *(each.position for each in predicted.approach)):
+        assert min(math.dist(each[:2], place[:2]) for each in track) < 60 + predicted.circle_m
+    assert math.dist(track[-1][:2], LANDING[-1][:2]) < 150
+
+
+async def test_a_landing_of_another_site_is_refused(sitl, mission_file):
+    async with outing(sitl, **landing_plane(sitl)) as out:
+        await out.pilot.upload_landing(ELSEWHERE)
+        out.start(mission_file(plane_circle(sitl)))
+        with pytest.raises(
+            offboard.VehicleError, match=r"stored landing, 100\d m from home.*another site: clear"
+        ):
+            await out.ends("refused", "")
+        assert not out.pilot.armed
