@@ -16,6 +16,7 @@ from offboard.mqtt.broker import parse_broker
 from offboard.mqtt.commands import BrokerCommand, Commands, Reply
 from offboard.mqtt.connection import BrokerConnection
 from offboard.mqtt.inbox import Inbox
+from offboard.mqtt.namesakes import Namesakes
 from offboard.mqtt.outbox import Outbox
 from offboard.records.summary import Summary
 from offboard.watching import Controls, Event, FlightInfo, Observer, Sample, Severity
@@ -27,6 +28,15 @@ MOST_PLANNING = 256  # go-tos that the flight has been given, and has not answer
 
 _CATCH_UP_S = 0.1  # of turns that were missed while the flight's loop was busy
 _LONGEST_TEXT = 1000
+_SAFE_FOR_ANY = (
+    "pause",
+    "return",
+    "set-obstacle",
+)  # These do no harm to a vehicle that they were not meant for.
+_SHARED_ID = (
+    f"another vehicle on the broker has this id, so only {', '.join(_SAFE_FOR_ANY)} are obeyed: "
+    "give each its own --vehicle-id"
+)
 
 
 class MqttBridge(Observer):
@@ -53,6 +63,7 @@ class MqttBridge(Observer):
         self._vehicle_id, self._notify = vehicle_id, notify
         self._commands = None if controls is None else Commands(controls)
         self._inbox, self._outbox = Inbox(self._answer, self._wake_from_thread), Outbox()
+        self._namesakes = Namesakes()
         self._connection = BrokerConnection(
             self._broker,
             None if controls is None else self._inbox,
@@ -60,6 +71,7 @@ class MqttBridge(Observer):
             state=self._state,
             status=self._status,
             notify=self._notify_from_thread,
+            overhear=self._overhear,
         )
         self._projection: AzimuthalEquidistant | None = None
         self._sample: Sample | None = None
@@ -125,7 +137,9 @@ class MqttBridge(Observer):
             await asyncio.sleep(due_s - time.monotonic())
 
     def _obey(self, commands: Commands, command: BrokerCommand) -> None:
-        if command.name == "go-to" and len(self._planning) >= MOST_PLANNING:
+        if command.name not in _SAFE_FOR_ANY and self._namesakes.is_any_heard(time.monotonic()):
+            self._reply(command, Reply(command.id, False, _SHARED_ID))
+        elif command.name == "go-to" and len(self._planning) >= MOST_PLANNING:
             self._reply(command, Reply(command.id, False, "too many go-tos are being planned: send fewer"))
         elif isinstance(answer := commands.obey(command, time.time()), Reply):
             self._reply(command, answer)
@@ -163,7 +177,12 @@ class MqttBridge(Observer):
         fields["speed"] = math.hypot(sample.v_east, sample.v_north, sample.v_up)
         fields["cross_track"] = math.hypot(sample.d_h, sample.d_v)
         fields["battery"] = sample.battery if sample.battery >= 0 else None
-        return _json(fields)
+        self._namesakes.note_sent(state := _json(fields))
+        return state
+
+    def _overhear(self, state: bytes) -> None:
+        if self._namesakes.hear(state, time.monotonic()):
+            self._on_loop(partial(self._tell, _SHARED_ID.capitalize(), "warning"))
 
     def _status(self, status: str) -> bytes:
         details = {"online": {"commands": self._commands is not None}, "offline": self._ending}

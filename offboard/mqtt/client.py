@@ -14,9 +14,9 @@ _READ_BYTES = 1 << 15  # some 200 commands: sending waits for no more than these
 
 
 class Client(aiomqtt.Client):
-    """`receive` is given each message's payload, and whether it is flagged as retained."""
+    """`receive` is given each message's topic and payload, and whether it is flagged as retained."""
 
-    def __init__(self, receive: Callable[[bytes, bool], None], *args: Any, **kwargs: Any) -> None:
+    def __init__(self, receive: Callable[[str, bytes, bool], None], *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._receive = receive
         paho = self._client
@@ -30,7 +30,7 @@ class Client(aiomqtt.Client):
 
     def _on_message(self, client: object, userdata: object, message: MQTTMessage) -> None:
         """Pass it on as it is read. aiomqtt's own queue drops whatever comes once it is full."""
-        self._receive(bytes(message.payload), message.retain)
+        self._receive(message.topic, bytes(message.payload), message.retain)
 
     def _on_disconnect(self, *args: Any, **kwargs: Any) -> None:
         if not self._connected.done():  # aiomqtt would wait out its timeout

@@ -39,7 +39,8 @@ class BrokerConnection(threading.Thread):
     """Reconnects until stopped. A daemon, since DNS, connect and TLS cannot be interrupted at exit.
 
     Every callback runs on this thread. `state` gives the newest state, or None if it has been sent.
-    `status` is given "online", "offline" or "lost". Without an inbox it does not listen for commands.
+    `status` is given "online", "offline" or "lost". With an inbox it listens for commands, and passes
+    `overhear` the states on its topic, which may be its own.
     """
 
     def __init__(
@@ -51,10 +52,12 @@ class BrokerConnection(threading.Thread):
         state: Callable[[], bytes | None],
         status: Callable[[str], bytes],
         notify: Callable[[bool, str], None],
+        overhear: Callable[[bytes], None],
     ) -> None:
         super().__init__(name="mqtt", daemon=True)
         self._broker, self._state, self._status = broker, state, status
         self._inbox, self._outbox, self._notify = inbox, outbox, notify
+        self._overhear = overhear
         self._unconfirmed: list[Outgoing] = []  # sent again on the next connection
         self._stopping = threading.Event()
         self._client_id = f"offboard{secrets.token_hex(7)}"  # every broker takes 23 letters and digits
@@ -107,6 +110,7 @@ class BrokerConnection(threading.Thread):
         try:
             await client.__aenter__()
             if self._inbox:
+                await self._listen_to_states(client)
                 await self._subscribe(client)
             await client.publish(self._topics + "status", self._status("online"), qos=1, retain=True)
             self._report(True)
@@ -149,6 +153,11 @@ class BrokerConnection(threading.Thread):
             codes = await client.subscribe(self._topics + "command", qos=0)
         if getattr(codes[0], "value", codes[0]) >= 0x80:
             raise aiomqtt.MqttError("the broker denies the subscription to commands")
+
+    async def _listen_to_states(self, client: aiomqtt.Client) -> None:
+        """A broker may deny this, and commands still work. Only version 5 can leave out our own."""
+        options = SubscribeOptions(qos=0, noLocal=True) if self._version5 else None
+        await client.subscribe(self._topics + "state", options=options)
 
     async def _publish(self, client: aiomqtt.Client, topic: str, payload: bytes, qos: int) -> None:
         # The keep-alive finds a dead broker. On Python 3.11, aiomqtt's timeout can swallow a cancellation.
@@ -196,8 +205,11 @@ class BrokerConnection(threading.Thread):
         await self._publish(client, message.topic, message.payload, qos=1)
         self._unconfirmed.remove(message)
 
-    def _receive(self, payload: bytes, retained: bool) -> None:
-        if self._inbox:
+    def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        if topic == self._topics + "state":
+            if not retained:
+                self._overhear(payload)
+        elif self._inbox:
             self._inbox.receive(payload, retained, time.time(), hold=not self._version5)
 
     async def _vet(self, client: aiomqtt.Client, inbox: Inbox) -> None:

@@ -13,6 +13,7 @@ import pytest
 
 from offboard.geodesy import GeoPoint
 from offboard.mqtt.bridge import MqttBridge
+from offboard.mqtt.namesakes import Namesakes
 from offboard.records.run_folder import RunFolder
 from offboard.watching import Event, FlightInfo, Sample
 from tests.mqtt.brokers import PATIENCE_S, BrokerProcess, Ground, RecordedControls, command, until
@@ -188,3 +189,30 @@ def test_the_process_exits_while_a_tls_handshake_hangs():
         with lone_bridge(f"mqtts://127.0.0.1:{mute.getsockname()[1]}") as process, mute.accept()[0]:
             _, errors = process.communicate(timeout=PATIENCE_S)
     assert (process.returncode, errors) == (0, b"")
+
+
+@pytest.mark.parametrize("kind", ["mosquitto", "amqtt"], ids=["MQTT 5", "MQTT 3.1.1"])
+async def test_a_vehicle_that_shares_its_id_obeys_only_what_is_safe_for_both(tmp_path, kind, monkeypatch):
+    monkeypatch.setattr("offboard.mqtt.namesakes._GONE_AFTER_S", 10 * PATIENCE_S)
+    controls, told = RecordedControls(), []
+    with BrokerProcess(tmp_path, kind) as broker:
+        async with (
+            Ground(broker) as ground,
+            MqttBridge(broker.url, controls, "1", notify=told.append) as ours,
+        ):
+            ours.on_sample(SAMPLE)
+            await until(lambda: ground.heard(1, "state"))
+            assert (await ground.ask(1, "alone", "set-speed", speed=2))["ok"]
+            async with MqttBridge(broker.url, None, "1") as theirs:
+                theirs.on_sample(SAMPLE)
+                await until(lambda: any(event.severity == "warning" for event in told))
+                assert "--vehicle-id" in (await ground.ask(1, "shared", "land"))["text"]
+                await ground.ask(1, "go", "go-to", point=[0, 0, 20])
+                await ground.ask(1, "safe", "return")
+    assert controls.calls == [("set_speed", 2.0), ("return_home",)]
+
+
+def test_a_namesake_is_told_of_once_and_forgotten_when_silent():
+    namesakes = Namesakes()
+    assert [namesakes.hear(b"theirs", now_s) for now_s in (0.0, 1.0)] == [True, False]
+    assert [namesakes.is_any_heard(now_s) for now_s in (3.9, 4.1)] == [True, False]
