@@ -55,8 +55,8 @@ def write_report(folders: Sequence[Path], out: Path | None = None) -> Path:
     return write_page(default if out is None else Path(out), title, body)
 
 
-def write_plan_plot(plan: Plan, out: Path) -> Path:
-    """Write a page with the rounded path and its speed profile."""
+def write_plan_plot(plan: Plan, out: Path, beneath: Sequence[Layer] = ()) -> Path:
+    """Write a page with the rounded path, drawn over any other layers, and its speed profile."""
     drawn = FlownPlan.model_validate(describe_plan(plan))
     path = np.array(drawn.path)
     along_m = np.append(0.0, np.linalg.norm(np.diff(path[:, :3], axis=0), axis=1).cumsum())
@@ -80,7 +80,8 @@ def write_plan_plot(plan: Plan, out: Path) -> Path:
     )
     if call := closest_call(mission.fence.obstacles, (), np.column_stack((along_m, path[:, :3]))):
         about += f" · least clearance {max(call.distance_m, 0.0):.1f} m, from {call.obstacle.name}"
-    body = [heading(mission.name, about), *_maps(plan_layers(drawn, stroke(BLUE, 2))), *map(plot, profiles)]
+    layers = [*beneath, *plan_layers(drawn, stroke(BLUE, 2))]
+    body = [heading(mission.name, about), *_maps(layers), *map(plot, profiles)]
     return write_page(Path(out), mission.name, body)
 
 
