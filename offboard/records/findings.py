@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -45,7 +46,7 @@ class Judgement(NamedTuple):
 
 def judge(run: Run) -> Judgement:
     ending, path, limits = _ending(run), _path(run), _limits(run)
-    findings = [*ending, *path, *limits, *_losses(run)]
+    findings = [*ending, *path, *limits, *_under_others(run), *_losses(run)]
     grades = {finding.grade for finding in findings}
     headline = "Cut off" if run.cut_off else _ENDINGS[run.summary.outcome]
     remarks: list[tuple[bool, str]] = []
@@ -142,8 +143,27 @@ def _limits(run: Run) -> list[Finding]:
     return [
         _acceleration(run, "Lateral", "h", summary.peak_lateral_mps2, limits.lateral_mps2),
         _acceleration(run, "Vertical", "v", summary.peak_vertical_mps2, limits.vertical_mps2),
-        *_fence(run, run.plan.fence),
+        *_fence(run, run.plan.fence, _stretches(run, commanded=True)),
     ]
+
+
+def _under_others(run: Run) -> list[Finding]:
+    """What the autopilot or a pilot flew is not judged, but a crossing or a close call there is worth knowing."""
+    found = _fence(run, run.plan.fence, _stretches(run, commanded=False)) if run.plan else []
+    return [
+        Finding("doubt", topic, f"{text} The autopilot or a pilot was flying then.")
+        for grade, topic, text in found
+        if grade != "good"
+    ]
+
+
+def _stretches(run: Run, *, commanded: bool) -> list[Array]:
+    """The parts of the route that Offboard steered, or else the others. Each reaches to the start of the next."""
+    route = run.track.route
+    route = route[np.isfinite(route).all(axis=1)]
+    cuts = np.searchsorted(route[:, 0], np.ravel(run.track.spans["commanded"])).tolist()
+    parts = [route[start : end + 1] for start, end in pairwise([0, *cuts, len(route)])]
+    return [part for part in parts[commanded::2] if len(part) > 1]
 
 
 def _acceleration(run: Run, topic: str, channel: str, commanded: float, bound: float) -> Finding:
@@ -164,16 +184,16 @@ def _acceleration(run: Run, topic: str, channel: str, commanded: float, bound: f
     return Finding(grade, topic, text + ".")
 
 
-def _fence(run: Run, fence: Fence) -> list[Finding]:
-    route = run.track.route
-    route = route[np.isfinite(route).all(axis=1)]
-    near, fence = _clearance(run, fence, route), replace(fence, obstacles=Obstacles())
-    if fence == Fence() or len(route) < 2:
+def _fence(run: Run, fence: Fence, stretches: list[Array]) -> list[Finding]:
+    near, fence = _clearance(run, fence, stretches), replace(fence, obstacles=Obstacles())
+    if fence == Fence() or not stretches:
         return near
     faults = [
-        (route[math.ceil(index), 0], describe_breach(area))
-        for area, index in area_breaches(fence, route[:, 1:4])
+        (stretch[math.ceil(index), 0], describe_breach(area))
+        for stretch in stretches
+        for area, index in area_breaches(fence, stretch[:, 1:4])
     ]
+    route = np.concatenate(stretches)
     # Take-off, the climb to the path and landing all pass below the floor.
     follow = run.track.spans["follow"]
     on_mission = (route[:, 4] == 1) & (route[:, 0] >= (follow[0][0] if follow else math.inf))
@@ -188,8 +208,9 @@ def _fence(run: Run, fence: Fence) -> list[Finding]:
     return [Finding("bad", "Fence", f"Crossed {_place(run, at_s)}: {fault}."), *near]
 
 
-def _clearance(run: Run, fence: Fence, route: Array) -> list[Finding]:
-    if (call := closest_call(fence.obstacles, run.sightings, route)) is None:
+def _clearance(run: Run, fence: Fence, stretches: list[Array]) -> list[Finding]:
+    calls = filter(None, (closest_call(fence.obstacles, run.sightings, each) for each in stretches))
+    if (call := min(calls, key=lambda each: each.share, default=None)) is None:
         return []
     grade: Grade = "good" if call.share >= KEPT_SHARE else "doubt" if call.share >= GUARDED_SHARE else "bad"
     text = f"At least {max(call.distance_m, 0.0):.1f} m from {call.obstacle.name}, {_place(run, call.at)}"

@@ -18,10 +18,14 @@ Columns = dict[str, Array]
 PHASES: tuple[Phase, ...] = get_args(Phase)
 SATURATIONS = ("outer_h", "inner_h", "outer_v", "inner_v")
 MEAN_WINDOW_S = 0.5
+SETTLING_S = (
+    4.0  # After Offboard gets the vehicle, the autopilot's own climb or turn takes this long to die away.
+)
 
 _REQUIRED = Sample._fields[: Sample._fields.index("a_v") + 1]
 _DRAWN = ("up", "a_h", "a_v", "lateness", "telemetry_age", "latency", "packet_loss")
 _DRAWN_IF_GUIDED = ("d_h", "d_v", "speed_target")
+_STEERING = ("d_h", "d_v", "speed_target")  # All are zero in a tick that follows no path of ours.
 _GUIDED = [PHASES.index(phase) for phase in GUIDED_PHASES]
 _PIECE_BYTES = 1 << 19
 _ABSURD = 1e12  # nothing measured is larger, and sums of such values cannot overflow
@@ -47,7 +51,8 @@ class TrackColumns:
     """A flight's thinned series, its route, and the spans of its phases and saturations.
 
     Besides the columns of track.csv, the series are `error` (3D, while following), `speed`, and `flown_h` and
-    `flown_v`, the accelerations that the recorded velocities show.
+    `flown_v`, the accelerations that the recorded velocities show while they are Offboard's doing. The span
+    `commanded` is where Offboard steered, in any phase.
     """
 
     def __init__(self) -> None:
@@ -58,6 +63,7 @@ class TrackColumns:
         self._series: dict[str, list[Array]] = defaultdict(list)
         self._route = [np.empty((0, 5))]
         self._recent = np.empty((0, 5))
+        self._uncommanded_at_s = -math.inf
 
     def series(self, name: str) -> Series:
         return Series(*np.concatenate([np.empty((2, 0)), *self._series[name]], axis=1))
@@ -81,7 +87,13 @@ class TrackColumns:
         derived |= {name: np.where(guided, columns[name], np.nan) for name in _DRAWN_IF_GUIDED}
         for name, values in ({name: columns[name] for name in _DRAWN} | derived).items():
             self._keep(name, t, values, bucket_rows)
-        self._keep_flown(np.column_stack([t, velocity, guided]), bucket_rows)
+        has_command = np.any([np.abs(columns[name]) > 0.0 for name in _STEERING], axis=0)
+        commanded = has_command | (guided & (phase != PHASES.index("pause")))
+        uncommanded_at_s = np.maximum.accumulate(np.where(commanded, self._uncommanded_at_s, t))
+        self._uncommanded_at_s = float(uncommanded_at_s[-1])
+        is_ours = guided & (t > uncommanded_at_s + SETTLING_S)
+        self._keep_flown(np.column_stack([t, velocity, is_ours]), bucket_rows)
+        self._keep_spans("commanded", previous_s, t, commanded)
 
         evenly = np.arange(0, len(t), math.ceil(bucket_rows / _ROUTE_POINTS_A_BUCKET))
         route = np.column_stack([t, columns["east"], columns["north"], columns["up"], guided])
@@ -102,7 +114,7 @@ class TrackColumns:
         self._series[name].append(np.stack([t[kept], values[kept]]))
 
     def _keep_flown(self, motion: Array, bucket_rows: int) -> None:
-        """Mean acceleration over each window, square to the velocity. `motion`: t, velocity, guided."""
+        """Mean acceleration over each window, square to the velocity. `motion`: t, velocity, 1 where it counts."""
         history = np.concatenate([self._recent, motion])
         starts = np.searchsorted(history[:, 0], motion[:, 0] - MEAN_WINDOW_S + 1e-6) - 1
         self._recent = history[max(starts[-1], 0) :]

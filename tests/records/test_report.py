@@ -250,3 +250,22 @@ def test_a_version_1_folder_is_still_read(tmp_path):
     assert run.track.series("error").peak()[1] == pytest.approx(stored["cross_track_max_m"], abs=1e-4)
     assert run.events
     assert "Completed: it stayed on the path" in words(write_report([VERSION_1], tmp_path / "report.html"))
+
+
+@pytest.mark.parametrize(
+    ("phase", "tick", "grade"),
+    [("takeoff", 120, "good"), ("pause", 50, "good"), ("pause", 120, "good"), ("pause", 350, "doubt")],
+)
+def test_the_autopilots_own_flying_and_what_it_leaves_behind_are_not_judged(tmp_path, phase, tick, grade):
+    changes = {each: {"phase": phase, "d_h": 0.0, "d_v": 0.0, "a_h": 0.0} for each in range(10, 100)}
+    changes[tick] = changes.get(tick, {}) | {"v_up": 2.0}
+    assert findings(record(tmp_path / "run", circling(8, changes)))["Vertical"].grade == grade
+
+
+def test_a_fence_that_the_autopilot_crossed_is_told_but_not_held_against_the_flight(tmp_path):
+    returning = {"phase": "finish", "d_h": 0.0, "d_v": 0.0, "a_h": 0.0}
+    changes = {tick: returning | {"up": 20.0 if tick < 250 else 55.0} for tick in range(200, 301)}
+    grade, headline, found = judge(read_run(record(tmp_path / "run", circling(6, changes))))
+    assert (grade, headline) == ("doubt", "Completed: it stayed on the path and kept within the limits")
+    assert found[-1].text.startswith("Crossed at 5.0 s")
+    assert found[-1].text.endswith("The autopilot or a pilot was flying then.")
