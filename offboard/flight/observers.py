@@ -23,6 +23,9 @@ class Observers(Observer):
         self._start_s = clock.now()
         self._warnings: set[str] = set()
 
+    def add(self, observer: Observer) -> None:
+        self._members = [*self._members, observer]
+
     def elapsed_s(self) -> float:
         return self._clock.now() - self._start_s
 

@@ -10,8 +10,10 @@ from offboard.flight.guards.monitor import SILENCE_S
 from offboard.flight.interpreter import short_pauses
 from offboard.flight.launcher import Launcher
 from offboard.flight.loop import FlightLoop
+from offboard.flight.messenger import Messenger
 from offboard.flight.requests.kinds import GoTo
 from offboard.flight.requests.queue import STATION_HAS_IT
+from offboard.flight.supervisor import Supervisor
 from offboard.flight.triggers import Trigger
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
@@ -32,54 +34,22 @@ class Session:
         self._launcher, self._observers = launcher, launcher.observers
         self._loop: FlightLoop | None = None
         self._preflight: asyncio.Task[FlightLoop] | None = None
+        self._messenger: Messenger | None = None
         self._stop_cause: str | None = None
         self._last_text = "", 0.0
 
     async def run(self, link: Link, clock: Clock) -> tuple[Outcome, str]:
         """Raises an OffboardError only while nothing has been asked of the vehicle."""
-        launcher = self._launcher
         link.on_text(self._on_text)
-        self._preflight = asyncio.create_task(launcher.get_ready(link, clock))
-        if self._stop_cause is not None:
-            self._preflight.cancel()
         try:
-            await asyncio.wait([self._preflight])
-            if self._stop_cause is not None:
-                return "aborted", f"{self._stop_cause} before the flight began"
-            self._loop = self._preflight.result()
-            if launcher.first_request:
-                launcher.first_request.hand_to(self._loop.context.requests)
-            with short_pauses():
-                await self._loop.run()
-            if launcher.landing and not self._loop.context.takeoff_monitor.has_lifted:
-                await launcher.landing.restore_if_idle()
+            outcome, reason = await self._fly(link, clock)
+            if self._messenger:
+                await self._messenger.finish(outcome, reason)
+            return outcome, reason
         finally:
-            self._preflight.cancel()
-            if loop := self._loop:
-                loop.context.requests.close(
-                    FlightEnded(loop.supervisor.reason, loop.supervisor.outcome or "aborted")
-                )
-            if launcher.connection:
-                state = launcher.connection.autopilot.state
-                if (
-                    clock.now() < state.heartbeat_at_s + KNOWN_FOR_S
-                    and clock.now() < state.heard_at_s + SILENCE_S
-                ):
-                    self.left_as = state.armed, state.mode_name
+            if self._messenger:
+                self._messenger.cancel()
             link.close()
-        outcome, (armed, mode) = self._loop.supervisor.outcome, self.left_as
-        assert outcome is not None  # every way to DONE sets one
-        if outcome == "refused" and armed is False and not self._loop.context.takeoff_monitor.has_lifted:
-            return outcome, self._loop.supervisor.reason
-        where = (
-            f"the vehicle is {'armed' if armed else 'disarmed'}, in {mode}"
-            if mode
-            else "its state is not known"
-        )
-        if outcome == "completed" and armed and self._loop.context.state.in_air:
-            where = f"{LEFT_ALOFT}; {where}"
-        # A refusal promises that the vehicle stayed on the ground.
-        return "aborted" if outcome == "refused" else outcome, f"{self._loop.supervisor.reason}; {where}"
 
     def stop(self, trigger: Trigger, cause: str) -> None:
         if self._loop:
@@ -96,7 +66,7 @@ class Session:
                 navigator.pause()
             except Unflyable as error:
                 raise CommandRefused(str(error)) from None
-            self._observers.tell("paused", "Paused")
+            self._observers.tell("paused", "Paused on request")
 
     def resume(self) -> None:
         navigator = self._flying().navigator
@@ -139,6 +109,56 @@ class Session:
         context.requests.close(FlightEnded("the program has ended the flight", "completed"), result=False)
         context.post(Trigger.FINISH_ASKED, cause)
         return True
+
+    async def _fly(self, link: Link, clock: Clock) -> tuple[Outcome, str]:
+        launcher = self._launcher
+        self._preflight = asyncio.create_task(launcher.get_ready(link, clock))
+        if self._stop_cause is not None:
+            self._preflight.cancel()
+        try:
+            await asyncio.wait([self._preflight])
+            if self._stop_cause is not None:
+                return "aborted", f"{self._stop_cause} before the flight began"
+            self._loop = self._preflight.result()
+            self._tell_pilot(link, self._loop.supervisor)
+            if launcher.first_request:
+                launcher.first_request.hand_to(self._loop.context.requests)
+            with short_pauses():
+                await self._loop.run()
+            if launcher.landing and not self._loop.context.takeoff_monitor.has_lifted:
+                await launcher.landing.restore_if_idle()
+        finally:
+            self._preflight.cancel()
+            if loop := self._loop:
+                loop.context.requests.close(
+                    FlightEnded(loop.supervisor.reason, loop.supervisor.outcome or "aborted")
+                )
+            if launcher.connection:
+                state = launcher.connection.autopilot.state
+                if (
+                    clock.now() < state.heartbeat_at_s + KNOWN_FOR_S
+                    and clock.now() < state.heard_at_s + SILENCE_S
+                ):
+                    self.left_as = state.armed, state.mode_name
+        outcome, (armed, mode) = self._loop.supervisor.outcome, self.left_as
+        assert outcome is not None  # every way to DONE sets one
+        if outcome == "refused" and armed is False and not self._loop.context.takeoff_monitor.has_lifted:
+            return outcome, self._loop.supervisor.reason
+        where = (
+            f"the vehicle is {'armed' if armed else 'disarmed'}, in {mode}"
+            if mode
+            else "its state is not known"
+        )
+        if outcome == "completed" and armed and self._loop.context.state.in_air:
+            where = f"{LEFT_ALOFT}; {where}"
+        # A refusal promises that the vehicle stayed on the ground.
+        return "aborted" if outcome == "refused" else outcome, f"{self._loop.supervisor.reason}; {where}"
+
+    def _tell_pilot(self, link: Link, supervisor: Supervisor) -> None:
+        what = "a program" if self._launcher.first_request else self._launcher.mission.name
+        opening = f"Starting {what}" if supervisor.row.has_authority else f"Your switch starts {what}"
+        self._messenger = Messenger(link, opening, lambda: supervisor.reason)
+        self._observers.add(self._messenger)
 
     def _ask(self, trigger: Trigger, cause: str) -> None:
         if self._loop is None or not self._loop.supervisor.accepts(trigger):

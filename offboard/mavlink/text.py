@@ -1,13 +1,41 @@
-"""STATUSTEXT chunks, joined into the sentences that the autopilot wrote."""
+"""STATUSTEXT chunks: ours cut from a line, and the autopilot's joined into its sentences."""
 
 import asyncio
+import unicodedata
 from collections.abc import Callable
 
 from offboard.clock import Clock
-from offboard.mavlink.dialect import Message
+from offboard.mavlink.dialect import Message, mavlink
+from offboard.mavlink.framing import OVERHEAD_BYTES, SIGNATURE_BYTES
 
 _CHUNK_LENGTH = 50
 _NEXT_CHUNK_WAIT_S = 0.3
+_LONGEST_LINE = 4 * _CHUNK_LENGTH - 1  # A pilot has no time for more.
+_PLAIN = str.maketrans("<>", "()")  # QGroundControl would take a tag for markup.
+CHUNK_BYTES: int = mavlink.MAVLink_statustext_message.unpacker.size + OVERHEAD_BYTES + SIGNATURE_BYTES
+
+
+def chunks_of(text: str, severity: int, number: int) -> list[Message]:
+    """The messages that carry one line, in the printable ASCII that every ground station shows.
+
+    `number` tells the chunks of this line from those of the last.
+    """
+    letters = unicodedata.normalize("NFKD", text[: 2 * _LONGEST_LINE]).translate(_PLAIN)
+    plain = "".join(
+        each if each.isprintable() else " " for each in letters if not unicodedata.combining(each)
+    )
+    data = plain.encode("ascii", "replace")
+    if len(data) <= _CHUNK_LENGTH:
+        return [mavlink.MAVLink_statustext_message(severity, data)]
+    if len(data) > _LONGEST_LINE:
+        data = data[: _LONGEST_LINE - 3] + b"..."
+    # A chunk that is not full ends the line, so the last may be empty. An id of 0 would mean a single chunk.
+    return [
+        mavlink.MAVLink_statustext_message(
+            severity, data[start : start + _CHUNK_LENGTH], number % 0xFFFF + 1, index
+        )
+        for index, start in enumerate(range(0, len(data) + 1, _CHUNK_LENGTH))
+    ]
 
 
 class TextJoiner:

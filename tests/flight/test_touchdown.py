@@ -63,7 +63,7 @@ async def test_take_off_hover_and_land(tmp_path):
 
 @pytest.mark.parametrize(
     ("autopilot", "mode", "after_s"),
-    [("px4", "position", 0.1), ("px4", "hold", 4), ("ardupilot", "offboard", 4)],
+    [("px4", "position", 0.1), ("px4", "hold", 4), ("ardupilot", "land", 4), ("ardupilot", "hold", 4)],
 )
 async def test_a_mode_that_is_chosen_on_the_ground_stands(tmp_path, autopilot, mode, after_s):
     async with flying(tmp_path, autopilot, delivery(tmp_path)) as rig:

@@ -14,3 +14,5 @@ async def test_it_stays_down_until_traffic_has_passed(tmp_path):
         place = rig.simulator.traffic_position(helicopter)
         assert place[0] > 0
         assert math.dist(place, rig.simulator.position) > 290
+        names = [event.name for event in rig.events]
+        assert names[names.index("waiting") :].count("countdown") == 2  # The pilot is warned afresh.

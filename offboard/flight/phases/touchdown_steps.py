@@ -4,9 +4,11 @@ Both autopilots disarm on the ground, so going on means arming. Any sign of some
 """
 
 import math
+from collections.abc import Callable
 
-from offboard.errors import VehicleError
+from offboard.errors import LinkError, VehicleError
 from offboard.flight.context import FlightContext
+from offboard.flight.guards.monitor import SILENCE_S
 from offboard.flight.guards.takeoff_monitor import TakeoffMonitor
 from offboard.flight.phases.handed_over_steps import until_down
 from offboard.flight.phases.pickup_steps import hear_afresh
@@ -22,13 +24,15 @@ FALL_SHOWS_S, FALL_MPS = 0.8, 1.5
 MOVED_M, TILTED_RAD = 2.0, math.radians(25)
 LEAST_CLIMB_M = 1.0
 WAITS_FOR_TRAFFIC_S = 120.0
+LEAST_WAIT_S = 5.0  # The pilot, who was told of it on the way down, can hear a line and change the mode.
+COUNTDOWN_S = (60, 30, 20, 10, 5, 2)  # It is told when this much is left.
 
 
 async def ask_to_land(context: FlightContext) -> Result:
     context.vehicle_monitor.begin_touchdown()
     await context.select(Mode.LAND)
     context.navigator.stand_down()
-    context.observers.tell("landing", f"{context.state.mode_name} confirmed; it will take off again")
+    context.observers.tell("landing", "Landing; it will take off again")
     return DONE
 
 
@@ -67,28 +71,26 @@ async def wait_on_ground(context: FlightContext) -> Result:
     touchdown = task.progress.touchdown
     await autopilot.hear_heartbeat(context.clock.now())
     context.our_modes, landed_at = {state.mode}, state.position
+    autopilot.forget_target()
+    # ArduCopter stays in Land, where a pilot's Land would not show as a change.
+    if state.mode is Mode.LAND and not (context.started_by_pilot or autopilot.needs_stream_first):
+        await context.select(Mode.OFFBOARD)
+        context.our_modes = {Mode.OFFBOARD}
     for action in touchdown.actions:
         payload.ask([action])
         await autopilot.until(lambda: not payload.unanswered, math.inf)
     task.progress.note_landed()
     if context.started_by_pilot:
         context.vehicle_monitor.end_touchdown()
-        autopilot.forget_target()
         context.observers.tell("waiting", "Landed. Take off, and switch to Offboard or Guided to go on")
         return Trigger.LEFT_TO_PILOT, ""
-    context.observers.tell("landed", f"Landed; arming again in {touchdown.wait_s:g} s", "warning")
 
     def is_disturbed() -> bool:
         return state.armed or math.dist(state.position, landed_at) > MOVED_M or state.tilt_rad > TILTED_RAD
 
-    if not await autopilot.until(is_disturbed, touchdown.wait_s) and (name := _passing_over(context)):
-        context.observers.tell("waiting", f"Staying on the ground until {name} has passed", "warning")
-        if not await autopilot.until(
-            lambda: is_disturbed() or not _passing_over(context), WAITS_FOR_TRAFFIC_S
-        ):
-            raise VehicleError(f"the way up did not come clear of {name} in {WAITS_FOR_TRAFFIC_S:g} s")
-    if not is_disturbed():
-        await hear_afresh(context)
+    wait_s = max(touchdown.wait_s, LEAST_WAIT_S)
+    context.observers.tell("landed", f"Landed; arming again in {wait_s:g} s", "warning")
+    await _wait_until_free(context, wait_s, is_disturbed)
     if state.armed:
         return Trigger.COMMANDED_ELSEWHERE, "somebody else armed the vehicle on the ground"
     if is_disturbed():
@@ -101,13 +103,49 @@ async def arm_again(context: FlightContext) -> Result:
     context.our_modes = {context.state.mode, *autopilot.takeoff_modes}
     # The ground here need not be level with home.
     height_m = max(context.tracker.trajectory.end[2] - position[2], LEAST_CLIMB_M)
-    autopilot.forget_target()
     context.takeoff_monitor = TakeoffMonitor(
         context.prepared, False, context.corridor_m, (position, height_m)
     )
     await autopilot.take_off(height_m)
     context.observers.tell("armed", f"Armed; taking off to {height_m:.0f} m")
     return DONE
+
+
+async def _wait_until_free(context: FlightContext, wait_s: float, is_disturbed: Callable[[], bool]) -> None:
+    """Arming always follows straight on a countdown that the pilot could hear and answer."""
+    deadline_s = context.clock.now() + wait_s + WAITS_FOR_TRAFFIC_S
+    while True:
+        was_heard = await _count_down(context, wait_s, is_disturbed)
+        if is_disturbed():
+            return
+        await hear_afresh(context)
+        if name := _passing_over(context):
+            context.observers.tell("waiting", f"Staying on the ground until {name} has passed", "warning")
+            left_s = deadline_s - context.clock.now()
+            if not await context.autopilot.until(
+                lambda: is_disturbed() or not _passing_over(context), left_s
+            ):
+                raise VehicleError(f"the way up did not come clear of {name} in {WAITS_FOR_TRAFFIC_S:g} s")
+        elif was_heard:
+            return
+        elif context.clock.now() > deadline_s:
+            raise LinkError("the link kept dropping, so the pilot could not be warned of the take-off")
+        wait_s = LEAST_WAIT_S
+
+
+async def _count_down(context: FlightContext, wait_s: float, is_disturbed: Callable[[], bool]) -> bool:
+    """Wait, unless it is disturbed. It gives whether the link was up throughout the last seconds."""
+    clock, end_s, was_heard = context.clock, context.clock.now() + wait_s, True
+    marks_s = [each for each in COUNTDOWN_S if each <= wait_s]
+    while (left_s := end_s - clock.now()) > 0.0 and not is_disturbed():
+        was_heard &= left_s > LEAST_WAIT_S or context.vehicle_monitor.silent_for_s < SILENCE_S
+        if marks_s and left_s < marks_s[0] + POLL_S:
+            marks_s = [each for each in marks_s if each < left_s - POLL_S]
+            context.observers.tell(
+                "countdown", f"Arming in {left_s:.0f} s; change mode to stay down", "warning"
+            )
+        await clock.sleep(POLL_S)
+    return was_heard
 
 
 def _passing_over(context: FlightContext) -> str | None:
