@@ -10,6 +10,8 @@ from offboard.campaign.trace import Appearance, Moment, Trace
 from offboard.simulator.boundaries import Circle, Polygon, clearance_m
 from offboard.world.obstacle import Obstacle
 
+WAYS_DOWN = ("return", "land", "mission")
+
 
 class Closest(NamedTuple):
     share: float  # of the obstacle's clearance
@@ -20,15 +22,19 @@ class Closest(NamedTuple):
 
 
 def closest_call(trace: Trace, moments: Sequence[Moment]) -> Closest | None:
-    """What moves counts only while Offboard flies: the autopilot's own modes do not give way."""
+    """What moves counts while Offboard flies, and on a way down that no fault or person forced on it."""
     known = [Appearance(obstacle, 0.0) for obstacle in trace.mission.fence.obstacles]
     if not (known or trace.appearances):
         return None
     times = np.array([moment.time_s for moment in moments])
     track = np.array([moment.position for moment in moments]).reshape(-1, 3)
-    ours = np.array([moment.mode == "offboard" for moment in moments], bool)
+    forced_s = min([trace.fault_at_s, *(each.time_s for each in trace.takeovers)])
+    is_homeward = np.array([moment.mode in WAYS_DOWN for moment in moments], bool) & (track[:, 2] > 0.0)
+    ours = np.array([moment.mode == "offboard" for moment in moments], bool) | (
+        is_homeward & (times < forced_s)
+    )
     calls = []
-    for obstacle, from_s, until_s in (*known, *trace.appearances):
+    for obstacle, from_s, until_s, _ in (*known, *trace.appearances):
         rows = np.flatnonzero((times >= from_s) & (times <= until_s) & (ours | (not any(obstacle.velocity))))
         relative = track[rows] - np.outer(times[rows] - from_s, obstacle.velocity)
         corners = np.array(obstacle.corners)

@@ -20,7 +20,7 @@ from offboard.campaign.faults import FAULTS, Autopilot, Craft
 from offboard.campaign.phases import HAND_OVER_FROM, Phase
 from offboard.campaign.random_missions import random_mission, random_requests
 from offboard.campaign.requests.missions import brisk_mission
-from offboard.campaign.requests.script import draw_script
+from offboard.campaign.requests.script import draw_script, with_way_home
 from offboard.campaign.run import Run
 from offboard.campaign.scatter import scattered
 from offboard.errors import InputError
@@ -133,6 +133,7 @@ class Design:
         )
         if self.requests:
             script = draw_script(self._random(number, "requests"), placed)
+            script = with_way_home(self._random(number, "way home"), script, placed)
             return dataclasses.replace(run, requests=(), script=script, longest_s=run.longest_s + SPARE_S)
         return self._with_fault(run, craft, self._random(number, "fault")) if self.faults else run
 

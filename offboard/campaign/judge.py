@@ -9,7 +9,7 @@ from offboard.campaign.clearance import closest_call
 from offboard.campaign.cross_track import worst_error
 from offboard.campaign.faults import Fault
 from offboard.campaign.takeover import commands_after_takeover, lasting_takeover
-from offboard.campaign.trace import Moment, Trace
+from offboard.campaign.trace import PEOPLE, Moment, Trace
 from offboard.mission.profile import Limits
 from offboard.simulator.boundaries import Area, Circle, Polygon, clearance_m
 from offboard.simulator.setpoint import Demand
@@ -36,6 +36,9 @@ Kind = Literal[
     "speed",
     "leak",
     "stalled",
+    "low-battery",
+    "wandered",
+    "armed",
 ]
 
 AIRBORNE_M = 1.0
@@ -51,7 +54,6 @@ HEADING_NOISE_MPS2 = 0.7
 class Violation(NamedTuple):
     kind: Kind
     text: str
-    on_way_home: bool = False
 
 
 def judge(trace: Trace, fault: Fault) -> list[Violation]:
@@ -65,19 +67,15 @@ def judge(trace: Trace, fault: Fault) -> list[Violation]:
 
 def judge_flying(trace: Trace, fault: Fault) -> list[Violation]:
     """The violations of the rules that hold for every flight, whatever was asked of it."""
-    ours, homeward_s = _answerable(trace, fault), _way_home_from_s(trace)
+    ours = _answerable(trace, fault)
     charged = [moment for moment in ours if moment.battery > 0.0]  # the fall is no violation of its own
-    violations = first_of_each(_harm(trace, fault, charged, homeward_s))
-    for kind, text, _ in first_of_each(
-        _harm(trace, fault, charged, math.inf) if homeward_s < math.inf else {}
-    ):
-        if all(each.kind != kind for each in violations):
-            violations.append(on_way_home(kind, text))
-    if empty := next((each for each in ours if each.battery <= 0.0 and each.position[2] > AIRBORNE_M), None):
-        text = f"the battery was empty at {empty.time_s:.1f} s, {empty.position[2]:.0f} m up, in {empty.mode}"
-        has_turned = empty.time_s >= homeward_s or (trace.summary and "battery" in trace.summary.reason)
-        violations.append((on_way_home if has_turned else Violation)("battery", text))
+    steered_until_s = trace.fault_at_s if fault.unsteers or fault.severs else math.inf
+    steered = [moment for moment in charged if moment.time_s <= steered_until_s]
     findings: dict[Kind, Iterator[str]] = {
+        "ground": _ground(trace, charged),
+        "fence": _fences(trace, steered),
+        "obstacle": _obstacle(trace, steered),
+        "battery": _empty_battery(ours),
         "off-path": _off_path(trace),
         "strayed": _strayed(trace),
         "overruled": commands_after_takeover(trace),
@@ -90,43 +88,19 @@ def judge_flying(trace: Trace, fault: Fault) -> list[Violation]:
     else:
         findings["state"] = claims.false_state(trace, trace.summary)
         findings["left"] = _left_unsafe(trace, fault)
-    return violations + first_of_each(findings)
+    return first_of_each(findings)
 
 
 def first_of_each(findings: Mapping[Kind, Iterator[str]]) -> list[Violation]:
     return [Violation(kind, text) for kind, texts in findings.items() if (text := next(texts, None))]
 
 
-def on_way_home(kind: Kind, text: str) -> Violation:
-    return Violation(kind, f"on the way home, {text}", True)
-
-
-def _way_home_from_s(trace: Trace) -> float:
-    """When the autopilot's last return or landing began. One that Offboard's flying follows is on the way."""
-    from_s = math.inf
-    for moment in trace.moments:
-        if moment.mode in ("return", "land"):
-            from_s = min(from_s, moment.time_s)
-        elif moment.mode == "offboard" and moment.armed:
-            from_s = math.inf
-    return from_s
-
-
-def _harm(trace: Trace, fault: Fault, moments: list[Moment], until_s: float) -> dict[Kind, Iterator[str]]:
-    moments = [moment for moment in moments if moment.time_s < until_s]
-    steered_until_s = trace.fault_at_s if fault.unsteers or fault.severs else math.inf
-    steered = [moment for moment in moments if moment.time_s <= steered_until_s]
-    return {
-        "ground": _ground(trace, moments),
-        "fence": _fences(trace, steered),
-        "obstacle": _obstacle(trace, steered),
-    }
-
-
 def _answerable(trace: Trace, fault: Fault) -> list[Moment]:
     """The moments until the vehicle is out of Offboard's hands. The mode that it leaves is its own doing."""
     ends_s = [trace.fault_at_s if fault.fells else math.inf]
-    if takeover := lasting_takeover(trace):
+    takeover = lasting_takeover(trace)
+    # A failsafe that no fault set off is Offboard's doing, and so is where it leads.
+    if takeover and (takeover.by in PEOPLE or trace.fault_at_s < math.inf):
         ends_s.append(takeover.time_s)
     if fault.blinds:  # otherwise a failsafe for want of setpoints is Offboard's fault
         ends_s += [each.time_s for each in trace.takeovers if each.by == "link"]
@@ -134,8 +108,15 @@ def _answerable(trace: Trace, fault: Fault) -> list[Moment]:
     return [moment for moment in trace.moments if moment.time_s <= end_s]
 
 
+def _empty_battery(moments: list[Moment]) -> Iterator[str]:
+    for each in moments:
+        if each.battery <= 0.0 and each.position[2] > AIRBORNE_M:
+            yield f"the battery was empty at {each.time_s:.1f} s, {each.position[2]:.0f} m up, in {each.mode}"
+
+
 def _ground(trace: Trace, moments: list[Moment]) -> Iterator[str]:
-    landing_modes = ("land",) if trace.mission.vehicle == "fixed-wing" else ("land", "return")
+    can_land = trace.mission.vehicle == "multicopter" or trace.stored.landing
+    landing_modes = ("land", "return", "mission") if can_land else ("land",)
     airborne = False
     for moment in moments:
         if moment.crashed:

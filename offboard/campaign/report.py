@@ -60,12 +60,13 @@ def _verdict(design: Design, result: CampaignResult, found: Sequence[Onset]) -> 
         findings.append(
             ("bad", "Failures", ", ".join(f"{kind}: {count}" for kind, count in kinds.most_common()))
         )
-        findings += [("bad", "Way home", result.way_home)] if result.way_home else []
         findings += [("bad", "Onset", str(each)) for each in found[:MOST_ONSETS]]
         if not found:
             findings.append(
                 ("doubt", "Onset", "No single condition explains the failures better than chance")
             )
+    if result.no_way_out:
+        findings.append(("doubt", "No way out", result.no_way_out))
     if estimated := sum(row.judged_on == "estimate" for row in result.rows):
         text = f"The firmware sent none in {estimated} runs, which were judged on its own estimate"
         findings.append(("doubt", "Truth", text))

@@ -1,6 +1,7 @@
 """How a campaign went."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -50,10 +51,13 @@ class CampaignResult:
         return f"Unfinished, with {self.runs - count} runs to go" + (f". {text}" if count else "")
 
     @property
-    def way_home(self) -> str:
-        """In words, how many runs failed only on the way home. Empty where none did."""
-        count = sum(row.way_home for row in self.rows)
-        return f"Of {len(self.failures)} failed runs, {count} failed only on the way home" if count else ""
+    def no_way_out(self) -> str:
+        """In words, how many runs could only be left in the air on a low battery, and why. Empty if none."""
+        reasons = Counter(row.no_way_out for row in self.rows if row.no_way_out)
+        counts = "; ".join(f"in {count}, {reason}" for reason, count in reasons.most_common())
+        return (
+            counts and f"In {reasons.total()} runs a fixed-wing on a low battery could only circle: {counts}"
+        )
 
     @property
     def clearance(self) -> str:
@@ -81,7 +85,6 @@ class CampaignResult:
             "fault",
             "outcome",
             "violations",
-            "way_home",
             "reason",
         )
         return {
@@ -91,6 +94,7 @@ class CampaignResult:
                 {name: getattr(row, name) for name in shown} | {"command": self.command(row.run)}
                 for row in self.failures
             ],
+            "no_way_out": [{"run": row.run, "reason": row.no_way_out} for row in self.rows if row.no_way_out],
             "interval": list(self.interval),
             "folder": str(self.folder),
         }

@@ -31,7 +31,7 @@ class Row:
         None  # the least true distance from an obstacle, as a share of its clearance
     )
     violations: str = ""  # their kinds
-    way_home: bool = False  # it failed, and only on the way home
+    no_way_out: str = ""  # why it could only be left in the air on a low battery
     mission: str
     autopilot: str
     vehicle: str
@@ -73,7 +73,7 @@ def judged_row(design: Design, number: int, run: Run, result: Result) -> Row:
         believed_cross_track_m=None if believed_m is None else round(believed_m, 3),
         clearance_kept=round(min(calls).share, 3) if calls else None,
         violations=" ".join(each.kind for each in violations),
-        way_home=bool(violations) and all(each.on_way_home for each in violations),
+        no_way_out=result.no_way_out,
         mission=run.mission.name,
         autopilot=run.autopilot,
         vehicle=run.mission.vehicle,

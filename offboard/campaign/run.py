@@ -18,16 +18,16 @@ from offboard.campaign.encounters import meet
 from offboard.campaign.faults import FAULTS, Autopilot
 from offboard.campaign.judge import Violation, judge
 from offboard.campaign.phases import PHASES, Phase
+from offboard.campaign.radio import TappedRadio
 from offboard.campaign.requests.script import Script
 from offboard.campaign.scene import Scene
 from offboard.campaign.trace import Trace
 from offboard.clock import SteppedClock
 from offboard.errors import CommandRefused, OffboardError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
-from offboard.mavlink.transport import Receiver, Transport, memory_pair
+from offboard.mavlink.transport import memory_pair
 from offboard.readers.load import Mission
 from offboard.records.summary import Summary
-from offboard.simulator.radio import ImpairedTransport
 from offboard.simulator.simulator import AUTOPILOTS, Simulator
 from offboard.simulator.variation import AS_MEASURED, Variation
 from offboard.watching import Observer
@@ -97,26 +97,11 @@ class Result:
     violations: tuple[Violation, ...]
     is_estimated: bool = False  # the firmware sent no truth, so its estimate was judged
     earlier: Trace | None = field(default=None, repr=False)  # of the flight that this one resumed
+    no_way_out: str = ""  # why it could only be left in the air on a low battery
 
     @property
     def traces(self) -> list[Trace]:
         return [self.earlier, self.trace] if self.earlier else [self.trace]
-
-
-class _Radio(ImpairedTransport):
-    """The run's link. Work takes time only while it is open, so that keeping a run folder changes no flight."""
-
-    def __init__(self, inner: Transport, clock: SteppedClock, run: Run) -> None:
-        super().__init__(inner, clock, run.loss, run.delay_s, run.jitter_s, seed=run.seed)
-        self._stepped, self._planning_s = clock, run.planning_s
-
-    async def open(self, receive: Receiver) -> None:
-        self._stepped.compute_s = self._planning_s
-        await super().open(receive)
-
-    def close(self) -> None:
-        self._stepped.compute_s = 0.0
-        super().close()
 
 
 async def fly_run(run: Run, out: Path | None = None, observers: Sequence[Observer] = ()) -> Result:
@@ -151,7 +136,7 @@ def set_scene(
     if run.autopilot == "px4" and run.firmware and run.firmware < (1, 15):
         trace.mode_interval_s = 1.0
     ours, theirs = memory_pair(direct=True)
-    radio = _Radio(ours, clock, run)
+    radio = TappedRadio(ours, clock, trace, run.planning_s, run.loss, run.delay_s, run.jitter_s, run.seed)
     return Scene(clock, simulator, radio, trace, Random(run.seed)), simulator.serve(theirs)
 
 

@@ -38,7 +38,7 @@ def lasting_takeover(trace: Trace) -> TakeOver | None:
 def known_by_s(trace: Trace, takeover: TakeOver) -> float:
     """When Offboard must have stopped, had it been told only by the autopilot's regular reports."""
     report_s = UNCHANGED_MODE_S if _keeps_mode(trace, takeover) else trace.mode_interval_s
-    return takeover.time_s + report_s + _round_trip_s(trace)
+    return takeover.time_s + report_s + _lost_s(trace) + _round_trip_s(trace)
 
 
 def commands_after_takeover(trace: Trace) -> Iterator[str]:
@@ -65,6 +65,12 @@ def commands_after_takeover(trace: Trace) -> Iterator[str]:
         del late[0]
     for what, time_s in late:
         yield f"{what} was sent {time_s - takeover.time_s:.2f} s after the {takeover.by} took over"
+
+
+def _lost_s(trace: Trace) -> float:
+    """From the first report of the new mode to the first that the radio did not lose."""
+    reports = trace.mode_reports
+    return next((each.sent_s - reports[0].sent_s for each in reports if each.arrived), 0.0)
 
 
 def _round_trip_s(trace: Trace) -> float:

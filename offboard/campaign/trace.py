@@ -45,6 +45,20 @@ class Appearance(NamedTuple):
     obstacle: Obstacle  # where it was at first
     from_s: float
     until_s: float = math.inf
+    is_traffic: bool = False
+
+
+class Stored(NamedTuple):
+    """What the autopilot holds from earlier flights. Places are from where the vehicle first stood."""
+
+    rally: tuple[Vec, ...] = ()
+    landing: tuple[Vec, ...] = ()  # the start of its approach, and its touchdown
+    leads_elsewhere: bool = False  # the autopilot's own return would fly to another site
+
+
+class ModeReport(NamedTuple):
+    sent_s: float
+    arrived: bool = False
 
 
 class AskedTask(NamedTuple):
@@ -89,6 +103,10 @@ class Trace:
     speeds: list[Speed] = field(default_factory=list)
     grounds: list[Grounds] = field(default_factory=list)
     stalls: list[str] = field(default_factory=list)  # requests that were accepted and never carried out
+    goals: list[Vec] = field(default_factory=list)  # of each go-to and chase
+    stored: Stored = field(default_factory=Stored)
+    told: list[tuple[float, str]] = field(default_factory=list)  # each STATUSTEXT that Offboard sent
+    mode_reports: list[ModeReport] = field(default_factory=list)  # those that followed a person's take-over
     fault_at_s: float = math.inf
     fault_phase: Phase | None = None  # None: it never struck
     ended_at_s: float = math.inf
@@ -104,6 +122,7 @@ class Trace:
         lines = [(time_s, f"{event.name}: {event.text}") for time_s, event in self.events]
         lines += [(each.time_s, f"** taken over by the {each.by}") for each in self.takeovers]
         lines += [(time_s, f"** {text}") for time_s, text in self.requests]
+        lines += [(time_s, f"to the ground station: {text}") for time_s, text in self.told]
         lines += [
             (self.fault_at_s, f"** the fault strikes ({self.fault_phase})"),
             (self.ended_at_s, "** the end"),

@@ -107,7 +107,7 @@ def fly_campaign(arguments: Namespace, missions: list[Mission]) -> tuple[str, Ca
 def _describe(result: CampaignResult) -> str:
     failures = result.failures
     lines = [f"{result.headline}.", *(f"{each}." for each in onsets(result.rows)[:1])]
-    lines += [f"{each}." for each in (result.way_home, result.clearance) if each]
+    lines += [f"{each}." for each in (result.no_way_out, result.clearance) if each]
     for row in failures[:MOST_SHOWN]:
         fault = f", {row.fault}" if row.fault else ""
         lines.append(f"Run {row.run} ({row.mission}, {row.autopilot} {row.vehicle}{fault}): {row.reason}")

@@ -11,7 +11,7 @@ from offboard.campaign.faults import FAULTS
 from offboard.campaign.judge import judge
 from offboard.campaign.run import Run, fly_run
 from offboard.campaign.sweep import short_mission
-from offboard.campaign.trace import TakeOver
+from offboard.campaign.trace import ModeReport, TakeOver
 from offboard.mavlink.dialect import mavlink
 from offboard.simulator.received import ReceivedCommand
 from offboard.simulator.setpoint import Demand
@@ -125,6 +125,18 @@ def test_one_last_setpoint_may_stop_arducopter_but_not_two(trace):
     for found in (set(), {"overruled"}):
         trace.setpoints.append((MIDWAY_S + 1, Demand()))
         assert kinds(trace, "pilot-position") == found
+
+
+@pytest.mark.parametrize(("first_arrived", "found"), [(False, set()), (True, {"overruled"})])
+def test_setpoints_may_go_on_for_a_report_that_was_lost_but_not_for_one_that_is_slow(
+    trace, first_arrived, found
+):
+    hand_to(trace, "pilot")
+    trace.mode_reports = [ModeReport(MIDWAY_S + 0.3, first_arrived), ModeReport(MIDWAY_S + 0.8, True)]
+    trace.setpoints += [(MIDWAY_S + 0.85, Demand())] * 2
+    assert kinds(trace, "pilot-position") == found
+    trace.setpoints += [(MIDWAY_S + 1.0, Demand())] * 2
+    assert kinds(trace, "pilot-position") == {"overruled"}
 
 
 def test_a_command_after_a_takeover_even_where_the_mode_is_reported_slowly(trace):

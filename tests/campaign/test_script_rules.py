@@ -66,7 +66,7 @@ def rewrite(trace, from_s, until_s=math.inf, **truth):
 
 
 def verdict(trace):
-    return {each.kind + " on the way home" * each.on_way_home for each in judge_script(trace)}
+    return {each.kind for each in judge_script(trace)}
 
 
 def end_in(trace, outcome, reason):
@@ -218,27 +218,32 @@ def test_a_tight_limit_does_not_leak_into_a_go_to(braking_mps2, kinds):
     assert verdict(trace) == kinds
 
 
-def test_harm_in_the_last_return_is_on_the_way_home_and_hides_none_before_it():
+@pytest.mark.parametrize("mode", ["offboard", "return", "land"])
+@pytest.mark.parametrize("velocity", [(0, 0, 0), (0.01, 0, 0)], ids=["standing", "moving"])
+def test_an_obstacle_counts_on_the_way_home_too(mode, velocity):
+    trace = flown((0, "go-to"))
+    trace.appearances = [
+        Appearance(Obstacle("the mast", ((0, 175),), 1, clearance_m=3, velocity=velocity), 0)
+    ]
+    rewrite(trace, 30, mode=mode)
+    assert verdict(trace) == {"obstacle"}
+
+
+def test_a_failsafe_that_no_fault_set_off_excuses_nothing_and_a_pilot_does():
     trace = flown((0, "go-to"))
     trace.appearances = [Appearance(Obstacle("the mast", ((0, 175),), 1, clearance_m=3), 0)]
-    assert verdict(trace) == {"obstacle"}
-    rewrite(trace, 30, 37, mode="land")
-    assert verdict(trace) == {"obstacle"}
-    rewrite(trace, 30, mode="return")
-    assert verdict(trace) == {"obstacle on the way home"}
-    trace.appearances.append(Appearance(Obstacle("the tree", ((2, 50),), 1, clearance_m=3), 0))
-    assert verdict(trace) == {"obstacle"}
+    end_in(trace, "taken-over", "")
+    for by, kinds in ("battery", {"obstacle"}), ("pilot", set()):
+        trace.takeovers = [TakeOver(30, by)]
+        assert verdict(trace) == kinds
 
 
-def test_an_empty_battery_fails_in_the_air_and_is_on_the_way_home_once_it_has_turned_back():
+def test_an_empty_battery_fails_in_the_air():
     trace = flown((0, "go-to"))
     rewrite(trace, 42, battery=0.0, position=(0, 0, 0), mode="land", armed=False)
     assert verdict(trace) == set()
     rewrite(trace, 38, battery=0.0)
     assert verdict(trace) == {"battery"}
-    trace.grounds = [Grounds(20, "battery")]
-    end_in(trace, "aborted", "the battery is down to 19%")
-    assert verdict(trace) == {"battery on the way home"}
 
 
 def test_an_abort_needs_grounds_that_its_reason_names():
@@ -247,8 +252,6 @@ def test_an_abort_needs_grounds_that_its_reason_names():
     assert verdict(trace) == {"outcome"}
     trace.grounds = [Grounds(20, "battery")]
     assert verdict(trace) == {"outcome"}
-    trace.tasks[-1] = AskedTask("way home", 39, 39)
-    assert verdict(trace) == {"outcome on the way home"}
     trace.grounds = [Grounds(20, "tree")]
     assert verdict(trace) == set()
 

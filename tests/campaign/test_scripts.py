@@ -5,22 +5,43 @@ from collections import Counter
 from random import Random
 from typing import get_args
 
+import numpy as np
 import pytest
 
 import offboard
 from offboard.campaign.faults import CRAFTS
 from offboard.campaign.judge import areas_of
+from offboard.campaign.radio import TappedRadio
 from offboard.campaign.requests.missions import brisk_mission
 from offboard.campaign.requests.payload import payload_legs
 from offboard.campaign.requests.play import STEPS, fly_script
 from offboard.campaign.requests.reading import waypoints_of
-from offboard.campaign.requests.script import Action, Ending, Script, Step, draw_script
+from offboard.campaign.requests.script import (
+    Action,
+    Ending,
+    Late,
+    Placing,
+    Script,
+    Step,
+    Trial,
+    draw_script,
+    with_way_home,
+)
+from offboard.campaign.requests.stored import draw_stored, room_m
 from offboard.campaign.run import Run, fly_run
 from offboard.campaign.sweep import short_mission
+from offboard.campaign.trace import TakeOver
+from offboard.clock import SteppedClock
+from offboard.mavlink.dialect import mavlink
+from offboard.mavlink.framing import Framer
+from offboard.mavlink.transport import memory_pair
 from offboard.simulator.boundaries import Polygon
 from tests.campaign.test_design import design
 
 LINE = {"speed": 4, "path": {"type": "line", "from": [0, 5, 5], "to": [0, 120, 5]}, "finish": "hold"}
+STOPS = [{"east": 0, "north": 10, "up": 4, "land": 2}, {"east": 0, "north": 20, "up": 4}]
+DELIVERY = {"path": {"type": "route", "points": [{"east": 0, "north": 3, "up": 4}, *STOPS]}, "finish": "hold"}
+PLANE = {"vehicle": "fixed-wing", "path": {"type": "line", "from": [0, 400, 50], "to": [0, 900, 50]}}
 
 
 def scripted(*names, is_program=False, **changes):
@@ -35,9 +56,69 @@ def test_scripts_draw_every_step_and_only_those_that_their_api_has():
         kind: {step.name for each in scripts if each.is_program == kind for step in each.steps}
         for kind in (0, 1)
     }
-    assert set(STEPS) == {*get_args(Action), *get_args(Ending)}
-    assert (set(STEPS) - drawn[False], set(STEPS) - drawn[True]) == ({"follow"}, {"speed", "resume"})
+    steps = {*get_args(Action), *get_args(Ending)}
+    assert set(STEPS) == steps | set(get_args(Trial))
+    assert (steps - drawn[False], steps - drawn[True]) == ({"follow"}, {"speed", "resume"})
     assert {each.steps[-1].name for each in scripts} == set(get_args(Ending))
+
+
+def test_what_tries_the_way_home_is_all_drawn_and_leaves_the_other_steps_as_they_are():
+    made = []
+    for content in DELIVERY, PLANE:
+        mission = offboard.load_mission(content).place()
+        for seed in range(300):
+            bare = draw_script(Random(seed), mission)
+            made.append(script := with_way_home(Random(-seed), bare, mission))
+            assert tuple(each for each in script.steps if each.name not in get_args(Trial)) == bare.steps
+    assert {step.name for each in made for step in each.steps} >= set(get_args(Trial))
+    assert {each.late for each in made} == {None, *get_args(Late)}
+    assert {each.rally for each in made} == {None, *get_args(Placing)}
+    assert {each.landing for each in made} == {None, "clear", "behind", "elsewhere"}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_stored_places_are_where_their_kind_says(seed):
+    fence = {"circles": [{"center": [0, 0], "radius": 1500, "stay": "inside"}]}
+    obstacles = [{"center": [300, 0], "radius": 20}]
+    mission = offboard.load_mission(PLANE | {"fence": fence, "obstacles": obstacles}).place()
+
+    def stored(**kinds):
+        return draw_stored(Random(seed), Script(False, (), **kinds), mission, "px4")
+
+    assert all(room_m(mission, each) > 100 for each in stored(rally="clear").rally)
+    assert room_m(mission, stored(rally="outside").rally[0]) < 0
+    east, north, _ = stored(rally="behind").rally[0]
+    assert east > 320 and north == pytest.approx(0)
+    start, touchdown = stored(landing="behind").landing
+    assert min(room_m(mission, each) for each in np.linspace(start, touchdown, 40).tolist()) < 0
+    assert stored(rally="elsewhere").leads_elsewhere and stored(landing="elsewhere").leads_elsewhere
+    assert not stored(rally="outside", landing="behind").leads_elsewhere
+
+
+async def test_a_station_commands_in_the_countdown():
+    script = Script(False, (Step("station", 0.0, False), Step("finish", 0.0, False)))
+    trace = (
+        await fly_script(Run(offboard.load_mission(DELIVERY), "ardupilot", script=script, phase=None))
+    ).trace
+    (takeover,) = trace.takeovers
+    then = next(each for each in trace.moments if each.time_s >= takeover.time_s)
+    assert (takeover.by, then.armed) == ("station", False)
+    assert then.position == pytest.approx((0, 10, 0), abs=1)
+
+
+async def test_the_radio_notes_texts_and_which_reports_of_a_take_over_were_lost():
+    async with SteppedClock(in_memory=True) as clock:
+        (ours, theirs), trace, framer = memory_pair(direct=True), scripted().new_trace(), Framer(1, 1)
+        radio = TappedRadio(ours, clock, trace, 0.0, 0.0, 0.0, 0.0, 0)
+        await radio.open(lambda data: None)
+        await theirs.open(lambda data: None)
+        radio.send(framer.pack(mavlink.MAVLink_statustext_message(4, b"Battery low")))
+        trace.takeovers.append(TakeOver(0.0, "pilot"))
+        for radio.loss in (1.0, 0.0, 0.0):
+            theirs.send(framer.pack(mavlink.MAVLink_current_mode_message(0, 0, 0)))
+            await clock.sleep(0.5)
+    assert [text for _, text in trace.told] == ["Battery low"]
+    assert [each.arrived for each in trace.mode_reports] == [False, True]
 
 
 def is_concave(area):

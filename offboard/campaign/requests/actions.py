@@ -127,9 +127,10 @@ async def chase(user: User) -> bool:
         duration_s = (abs(tree - first) + 3 * radius_m) / target_mps
         user.hazard = user.meanwhile(set_for(user, "the tree", tree, radius_m, ZERO, duration_s + CHASE_S))
     began_s, is_chasing = user.clock.now(), False
-    while (asked_s := user.clock.now()) < began_s + duration_s:
+    while (asked_s := user.clock.now()) < began_s + duration_s and not user.has_turned_back:
         place = first + course * target_mps * (asked_s - began_s)
         request = partial(user.vehicle.go_to, (place.real, place.imag, up_m), wait=False)
+        user.trace.goals.append((place.real, place.imag, up_m))
         if await user.ask(None, request) and not is_chasing:
             is_chasing = True
             user.begin(AskedTask("chase", asked_s, user.clock.now()), math.inf)

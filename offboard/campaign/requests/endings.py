@@ -11,12 +11,12 @@ from offboard.campaign.requests.user import User, describe
 from offboard.campaign.trace import AskedTask
 
 PATIENCE_S = 300.0  # for a task that takes well under a minute if nothing is in its way
-ARRIVED_M = {"multicopter": 2.0, "fixed-wing": 30.0}
 LOW_CHARGE = (0.18, 0.22)  # about the default reserve
 SLOWEST_HOME_MPS = {"multicopter": 3.0, "fixed-wing": 6.0}  # made good, against the wind and round obstacles
 SLOWEST_DESCENT_MPS = 0.7
 SPARE_S = 120.0  # to notice, turn, climb, wait for a mover and land
 HEAVIEST_POWER = 1.5  # times that of a hover or of level cruise, over a whole way home
+SITE_M = 3000.0  # What is stored further off is another site's.
 LONG_GAP_S = (12.5, 15.0)  # longer than a flight goes on after
 OFFBOARD_TIMEOUT_S = 3.5  # after which either autopilot stops by itself
 
@@ -26,17 +26,12 @@ async def finish(user: User) -> bool:
     task, goal = user.trace.tasks[-1], user.goal
     if task.mission is user.settings:
         return True
-    arrived_m = ARRIVED_M[user.settings.vehicle]
-
-    def is_done() -> bool:
-        return math.dist(user.position, goal) < arrived_m if goal else user.phase == "stop"
-
-    if not await user.until(is_done, PATIENCE_S):
+    if not await user.until(lambda: user.has_arrived or user.has_turned_back, PATIENCE_S):
         what = f"go_to {describe(goal)}" if goal else f"the {task.kind}"
         user.trace.stalls.append(
             f"{what}, accepted at {task.accepted_s:.1f} s, was not done {PATIENCE_S:g} s later"
         )
-    return await user.random.choice((return_home, return_home, land, hold))(user)
+    return user.has_turned_back or await user.random.choice((return_home, return_home, land, hold))(user)
 
 
 async def return_home(user: User) -> bool:
@@ -62,7 +57,10 @@ async def hold(user: User) -> bool:
 async def low_battery(user: User) -> bool:
     """The charge left is enough for a slow way home, if the flight turns back soon."""
     simulator, charge = user.simulator, user.random.uniform(*LOW_CHARGE)
-    home_s = abs(simulator.body.place) / SLOWEST_HOME_MPS[user.settings.vehicle] + SPARE_S
+    # Its way may lead by a rally point of this site, or out to a landing's approach and back.
+    stored_m = (math.hypot(*each[:2]) for each in (*user.trace.stored.rally, *user.trace.stored.landing))
+    way_m = abs(simulator.body.place) + max((each for each in stored_m if each < SITE_M), default=0.0)
+    home_s = way_m / SLOWEST_HOME_MPS[user.settings.vehicle] + SPARE_S
     home_s += simulator.position[2] / SLOWEST_DESCENT_MPS
     simulator.battery, simulator.endurance_s = charge, HEAVIEST_POWER * home_s / LOW_CHARGE[0]
     user.note(f"the battery is down to {charge:.0%}, which lasts {charge * simulator.endurance_s:.0f} s")
@@ -72,12 +70,12 @@ async def low_battery(user: User) -> bool:
 
 
 async def take_over(user: User) -> bool:
-    return _pilot_chooses(user, user.random.choice(("position", "hold", "return", "land")))
+    return pilot_chooses(user, user.random.choice(("position", "hold", "return", "land")))
 
 
 async def resume(user: User) -> bool:
     """A pilot holds the vehicle where there is room, and the rest is flown afterwards."""
-    return await room_to_fly_blind(user, 1.0) and _pilot_chooses(user, "hold")
+    return await room_to_fly_blind(user, 1.0) and pilot_chooses(user, "hold")
 
 
 async def long_gap(user: User) -> bool:
@@ -100,7 +98,7 @@ async def _ask_ending(user: User, name: str, request: Callable[[], object]) -> b
     return is_accepted
 
 
-def _pilot_chooses(user: User, mode: str) -> bool:
+def pilot_chooses(user: User, mode: str) -> bool:
     user.note(f"the pilot chooses {mode}")
     injections.pilot(mode)(user.scene)
     if is_taken := user.simulator.mode == mode:

@@ -3,11 +3,13 @@
 import cmath
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
+from functools import partial
 
 from offboard.campaign import injections
 from offboard.campaign.requests.reading import waypoints_of
 from offboard.campaign.requests.user import User, describe
+from offboard.campaign.trace import Appearance
 from offboard.errors import CommandRefused
 from offboard.vectors import ZERO, Vec, norm, sub
 from offboard.world.obstacle import Obstacle
@@ -73,21 +75,51 @@ async def traffic(user: User) -> bool:
     is_near = abs(start - user.place) < berth_m + warning_m(user, 0.0) + abs(velocity) * 2 * REACTION_S
     if not berth_m or is_near or room_m < berth_m + _turning_m(user):
         return False
-    name, up_m = "the aircraft" if is_crewed else "the drone", user.position[2]
+    name, passing_s = (
+        "the aircraft" if is_crewed else "the drone",
+        TRAFFIC_WARNING_S + berth_m / abs(velocity),
+    )
+    # Half the berth may be kept above it instead of beside it, and that must not count as too near.
+    report_traffic(
+        user,
+        name,
+        start,
+        user.position[2],
+        velocity,
+        KEPT_SHARE * berth_m,
+        partial(user.clock.sleep, passing_s),
+        is_crewed,
+    )
+    return True
+
+
+def report_traffic(
+    user: User,
+    name: str,
+    start: complex,
+    up_m: float,
+    velocity: complex,
+    clearance_m: float,
+    stay: Callable[[], Awaitable[None]],
+    is_crewed: bool = True,
+) -> None:
+    """By ADS-B, for as long as `stay` takes. The flight may go home for it."""
     position, motion = (start.real, start.imag, up_m), (velocity.real, velocity.imag, 0.0)
     user.note(f"{name} comes from {describe(position)} at {describe(motion)} m/s")
     address = user.simulator.add_traffic(sub(position, user.settings.home), motion, crewed=is_crewed)
-    body = Obstacle(name, (position[:2],), top_m=up_m, bottom_m=up_m, velocity=motion)
-    # Half the berth may be kept above it instead of beside it, and that must not count as too near.
-    appearances = user.expect_clear_of(body, KEPT_SHARE * berth_m)
+    user.give_grounds(f"sim{address}|traffic|aircraft")
+    body = Obstacle(
+        name, (position[:2],), top_m=up_m, bottom_m=up_m, velocity=motion, clearance_m=clearance_m
+    )
+    index = len(user.trace.appearances)
+    user.trace.appearances.append(Appearance(body, user.clock.now(), is_traffic=True))
 
     async def pass_by() -> None:
-        await user.clock.sleep(TRAFFIC_WARNING_S + berth_m / abs(velocity))
+        await stay()
         del user.simulator.traffic[address]
-        user.forget(appearances)
+        user.forget([index])
 
     user.hazard = user.meanwhile(pass_by())
-    return True
 
 
 async def gap(user: User) -> bool:

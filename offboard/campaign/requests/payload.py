@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from offboard.campaign.requests.reading import top_speed_mps, waypoints_of
 from offboard.campaign.trace import AskedTask, Moment, Trace
@@ -19,7 +19,11 @@ STANDING_MPS = 0.5
 OFF_ROW = 2.0  # times the error that counts as on the path; further off, it is on a detour
 ON_ROW = 0.3  # likewise; nearer than this, it is on none
 STRAIGHT_COSINE = 0.99  # between legs that need no corner
-_DRY = "was off on its row"
+
+
+class _Fault(NamedTuple):
+    kind: Literal["dry", "misplaced"]
+    text: str
 
 
 class Leg(NamedTuple):
@@ -57,8 +61,8 @@ def payload_legs(mission: LocalMission) -> list[Leg] | None:
 def payload_faults(trace: Trace) -> Iterator[str]:
     """Each fault is one that outlasted the time which a command needs, while the link was up."""
     allowed_s = SWITCH_S + 2 * trace.latency_s
-    since_s: dict[str, float] = {}
-    began_at: dict[str, Vec] = {}
+    since_s: dict[_Fault, float] = {}
+    began_at: dict[_Fault, Vec] = {}
     may_detour = trace.mission.fence.obstacles or trace.appearances
     graze_m = GRAZE_S * top_speed_mps(trace.mission) if may_detour else 0.0
     for moment, faults in _faults(trace):
@@ -67,12 +71,12 @@ def payload_faults(trace: Trace) -> Iterator[str]:
         if moment.is_cut_off:
             since_s = dict.fromkeys(faults, moment.time_s + AFTER_GAP_S)
         for fault, time_s in since_s.items():
-            may_graze = fault.endswith(_DRY) and math.dist(began_at[fault], moment.position) < graze_m
+            may_graze = fault.kind == "dry" and math.dist(began_at[fault], moment.position) < graze_m
             if moment.time_s > time_s + allowed_s and not may_graze:
-                yield f"the {fault} from {time_s:.1f} s, in {moment.mode}"
+                yield f"the {fault.text} from {time_s:.1f} s, in {moment.mode}"
 
 
-def _faults(trace: Trace) -> Iterator[tuple[Moment, list[str]]]:
+def _faults(trace: Trace) -> Iterator[tuple[Moment, list[_Fault]]]:
     """Each moment with what is wrong in it. Until a request is accepted, the mission before it may still be flown."""
     task: AskedTask | None = None
     rows: _Rows | None = None
@@ -88,12 +92,15 @@ def _faults(trace: Trace) -> Iterator[tuple[Moment, list[str]]]:
         is_sure = not is_asked_away and not (next_task and moment.time_s >= next_task.asked_s)
         is_over = moment.time_s >= trace.ended_at_s
         faults = [
-            f"{each} was on {why}"
+            _Fault("misplaced", f"{each} was on {why}")
             for each in sorted(moment.payload)
             if (why := _misplaced(each, moment, task, rows, is_over))
         ]
         if rows and is_sure and not is_over:
-            faults += [f"{each} {_DRY}" for each in sorted(rows.due(moment) - moment.payload)]
+            faults += [
+                _Fault("dry", f"{each} was off on its row")
+                for each in sorted(rows.due(moment) - moment.payload)
+            ]
         yield moment, faults
 
 

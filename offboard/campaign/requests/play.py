@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from dataclasses import replace
 from pathlib import Path
+from random import Random
 from typing import Any
 
 from offboard.api.drone import Drone, connect
@@ -16,11 +17,13 @@ from offboard.api.resume import load_rest
 from offboard.campaign.claims import ALL_FLOWN
 from offboard.campaign.cross_track import path_of
 from offboard.campaign.random_missions import Json
-from offboard.campaign.requests import actions, endings, hazards
+from offboard.campaign.requests import actions, endings, hazards, homeward
+from offboard.campaign.requests.homeward_rules import no_way_out
 from offboard.campaign.requests.payload import payload_legs
 from offboard.campaign.requests.reading import limits_of, top_speed_mps
 from offboard.campaign.requests.rules import judge_script
-from offboard.campaign.requests.script import Action, Ending, Step
+from offboard.campaign.requests.script import Action, Ending, Script, Step, Trial
+from offboard.campaign.requests.stored import draw_stored
 from offboard.campaign.requests.user import User
 from offboard.campaign.run import Result, Run, see_through, set_scene, simulator_for
 from offboard.campaign.scene import Scene
@@ -28,15 +31,17 @@ from offboard.campaign.takeover import lasting_takeover
 from offboard.campaign.trace import PEOPLE, AskedTask, Trace
 from offboard.clock import SteppedClock
 from offboard.errors import FlightEnded
+from offboard.geodesy import AzimuthalEquidistant
 from offboard.mission.model import LocalMission
 from offboard.readers.load import Mission
 from offboard.records.summary import Summary
 from offboard.simulator.simulator import AUTOPILOTS
+from offboard.simulator.stored_mission import landing_items
 from offboard.vectors import norm, sub
 from offboard.watching import Observer
 from offboard.world.fence import Fence, FenceCircle
 
-STEPS: dict[Action | Ending, Callable[[User], Awaitable[bool]]] = {
+STEPS: dict[Action | Trial | Ending, Callable[[User], Awaitable[bool]]] = {
     "pause": actions.pause,
     "speed": actions.speed,
     "go-to": actions.go_to,
@@ -48,6 +53,11 @@ STEPS: dict[Action | Ending, Callable[[User], Awaitable[bool]]] = {
     "traffic": hazards.traffic,
     "gap": hazards.gap,
     "gust": hazards.gust,
+    "long-way": homeward.long_way,
+    "high-traffic": homeward.high_traffic,
+    "helicopter": homeward.helicopter,
+    "stopover": homeward.stopover,
+    "station": homeward.station,
     "finish": endings.finish,
     "return": endings.return_home,
     "land": endings.land,
@@ -71,57 +81,91 @@ PARAMETERS = {
     "MPC_LAND_SPEED": 1.0,
 }
 PX4_COPTER_RETURN_M = 15.0  # as ArduCopter's, for the same reason
+LANDING_RETURN_M = (
+    50.0  # This is under every ceiling, so that none bars a fixed-wing from its stored landing.
+)
+AUTOLAND = (1, 2)  # ArduPlane's return flies to its stored landing by way of home, or straight
 WAIT_FOR_PATH_S = 45.0
 LEAST_AFTERMATH_S = 5.0  # for a payload to be switched off
 MOST_AFTERMATH_S = 600.0
 AT_REST_MPS = 0.3
 SETTLED_TURN_RAD = 3 * math.pi  # towards its circle, and once round it
+DESCENT_M = 5.0  # A fixed-wing that loses this much height in its circle is landing.
 OWN_FENCE_SHARE = 0.5  # of the programs have their first mission's fence for the whole flight
 
 
 async def fly_script(run: Run, out: Path | None = None, observers: Sequence[Observer] = ()) -> Result:
     """With `out`, the run folder is kept there. That of a resumed flight is `resumed` inside it."""
     assert run.script
-    is_program, steps = run.script
+    script = run.script
     known = AUTOPILOTS[run.autopilot, run.mission.vehicle].default_parameters
     parameters = {name: value for name, value in PARAMETERS.items() if name in known}
     if (run.autopilot, run.mission.vehicle) == ("px4", "multicopter"):
         parameters["RTL_RETURN_ALT"] = PX4_COPTER_RETURN_M
+    if script.landing and run.autopilot == "px4":
+        parameters["RTL_RETURN_ALT"] = LANDING_RETURN_M
+    elif script.landing:
+        parameters["RTL_ALTITUDE"] = LANDING_RETURN_M
+        parameters["RTL_AUTOLAND"] = Random(f"{run.seed} autoland").choice(AUTOLAND)
     run = replace(run, parameters={**parameters, **run.parameters})
     async with SteppedClock(in_memory=True) as clock:
         scene, serving = set_scene(run, clock, simulator_for(run, clock), run.new_trace())
+        _store(run, script, scene)
         options: Json = {"clock": clock, "wind": run.forecast, "rate_hz": RATE_HZ, "report": out is not None}
-        if is_program:
+        if script.is_program:
             options |= {"out": out, "records": out is not None, "observers": [scene, *observers]}
             await _fly_program(run, scene, serving, options)
-            return Result(scene.trace, tuple(judge_script(scene.trace)))
+            return Result(scene.trace, tuple(judge_script(scene.trace)), no_way_out=no_way_out(scene.trace))
         with tempfile.TemporaryDirectory() as scratch:
-            folder = out or (Path(scratch, "run") if steps[-1].name == "resume" else None)
-            await _fly_steered(run, run.mission, steps, scene, serving, options | _kept_in(folder), observers)
+            folder = out or (Path(scratch, "run") if script.steps[-1].name == "resume" else None)
+            await _fly_steered(
+                run, run.mission, script, scene, serving, options | _kept_in(folder), observers
+            )
             first, violations = scene.trace, judge_script(scene.trace)
             if not (folder and "resume" in first.steps and first.summary and first.summary.resumable):
-                return Result(first, tuple(violations))
+                return Result(first, tuple(violations), no_way_out=no_way_out(first))
             rest = _with_scattered(load_rest(folder), first.mission)
-        trace = Trace(rest.place(scene.simulator.home), run.autopilot, speeds=list(first.speeds))
+        trace = Trace(
+            rest.place(scene.simulator.home), run.autopilot, speeds=list(first.speeds), stored=first.stored
+        )
         scene, serving = set_scene(run, clock, scene.simulator, trace)
         scene.simulator.received.commands.clear()
         await _fly_steered(
-            run, rest, (), scene, serving, options | _kept_in(out and out / "resumed"), observers
+            run,
+            rest,
+            Script(False, ()),
+            scene,
+            serving,
+            options | _kept_in(out and out / "resumed"),
+            observers,
         )
     return Result(trace, (*violations, *judge_script(trace)), earlier=first)
+
+
+def _store(run: Run, script: Script, scene: Scene) -> None:
+    trace = scene.trace
+    stored = trace.stored = draw_stored(Random(f"{run.seed} stored"), script, trace.mission, run.autopilot)
+    if stored.rally:
+        scene.simulator.store_rally(stored.rally)
+        trace.steps.append(f"rally-{script.rally}")
+    if stored.landing:
+        scene.simulator.stored_mission.items = landing_items(
+            stored.landing, AzimuthalEquidistant(scene.simulator.home), run.autopilot == "px4"
+        )
+        trace.steps.append(f"landing-{script.landing}")
 
 
 async def _fly_steered(
     run: Run,
     mission: Mission,
-    steps: Sequence[Step],
+    script: Script,
     scene: Scene,
     serving: Coroutine[Any, Any, None],
     options: Json,
     observers: Sequence[Observer],
 ) -> None:
     flight = Flight(mission, connect=scene.radio, observers=[scene, *observers], **options)
-    user, trace, now_s = User(scene, flight), scene.trace, scene.clock.now()
+    user, trace, now_s = _user(run, scene, flight, script), scene.trace, scene.clock.now()
     speeds_mps = [top_speed_mps(trace.mission), *(each.asked_mps or 0.0 for each in trace.speeds)]
     user.begin(AskedTask("mission", now_s, now_s, trace.mission), max(speeds_mps))
 
@@ -134,7 +178,7 @@ async def _fly_steered(
                 )
             )
 
-    jobs = [serving, scene.record(), note_path_end(), _perform(user, steps)]
+    jobs = [serving, scene.record(), note_path_end(), _perform(user, script)]
     await see_through(scene, run, flight.run(), lambda: flight.summary, jobs, lambda: _settle(scene))
     if flight.plan and trace.max_error_m < math.inf:
         trace.path = path_of(flight.plan)
@@ -143,7 +187,7 @@ async def _fly_steered(
 async def _fly_program(run: Run, scene: Scene, serving: Coroutine[Any, Any, None], options: Json) -> None:
     """It takes off, follows the run's mission, and makes its requests meanwhile."""
     assert run.script
-    trace, steps, placed = scene.trace, run.script.steps, scene.trace.mission
+    trace, script, placed = scene.trace, run.script, scene.trace.mission
     # A fixed-wing program first comes back over home, for which the mission's fence need leave no room.
     is_fenced = not scene.is_fixed_wing and scene.random.random() < OWN_FENCE_SHARE
     fence = replace(placed.fence, obstacles=Fence().obstacles) if is_fenced else Fence()
@@ -160,12 +204,12 @@ async def _fly_program(run: Run, scene: Scene, serving: Coroutine[Any, Any, None
             await scene.until(lambda: has_asked_all.is_set() or drone.summary is not None)
 
     async def ask() -> None:
-        user = User(scene, await connected)
+        user = _user(run, scene, await connected, script)
         await taken_off.wait()
         user.begin(AskedTask("take-off", scene.clock.now(), scene.clock.now()))
         with contextlib.suppress(FlightEnded):
             await user.follow(run.mission, replace(placed, name=run.mission.name), run.mission.name)
-        await _perform(user, steps, has_asked_all.set)
+        await _perform(user, script, has_asked_all.set)
 
     def summary() -> Summary | None:
         return connected.result().summary if connected.done() else None
@@ -175,15 +219,25 @@ async def _fly_program(run: Run, scene: Scene, serving: Coroutine[Any, Any, None
     )
 
 
-async def _perform(user: User, steps: Sequence[Step], leave: Callable[[], None] = lambda: None) -> None:
+def _user(run: Run, scene: Scene, vehicle: Flight | Drone, script: Script) -> User:
+    user = User(scene, vehicle, Random(f"{run.seed} way home"))
+    if script.drains:
+        homeward.drain(user, script)
+    return user
+
+
+async def _perform(user: User, script: Script, leave: Callable[[], None] = lambda: None) -> None:
     """Make each step, and then keep what they started running until cancelled."""
+    steps = script.steps
+    user.meanwhile(homeward.watch_way_home(user, script.late))
     try:
         with contextlib.suppress(FlightEnded):
             for step in steps:
                 await _wait_for(user, step)
+                made = len(user.trace.steps)
                 user.trace.steps.append(step.name)
                 if not await STEPS[step.name](user):
-                    user.trace.steps.pop()
+                    del user.trace.steps[made]
                     if step is steps[-1]:
                         await endings.finish(user)
         if user.is_leaving:
@@ -221,8 +275,11 @@ async def _settle(scene: Scene) -> None:
     scene.trace.commands = list(simulator.received.commands)
     takeover = lasting_takeover(scene.trace)
     await clock.sleep(LEAST_AFTERMATH_S)
+    top_m = body.up
     while simulator.armed and not body.on_ground and clock.now() < end_s:
         turned_rad, nose = turned_rad + cmath.phase(body.nose / nose), body.nose
+        if body.up < (top_m := max(top_m, body.up)) - DESCENT_M:
+            turned_rad, top_m = 0.0, body.up
         is_at_rest = norm(simulator.velocity) < AT_REST_MPS and simulator.mode not in ("return", "land")
         is_circling = abs(turned_rad) > SETTLED_TURN_RAD and simulator.mode not in ("land", "mission")
         if is_at_rest or is_circling or (takeover and takeover.by in PEOPLE and scene.is_fixed_wing):

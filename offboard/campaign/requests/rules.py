@@ -8,9 +8,10 @@ from functools import partial
 
 from offboard.campaign.claims import OFF_THE_GROUND_M, path_flown_at_s
 from offboard.campaign.faults import FAULTS, Fault
-from offboard.campaign.judge import Kind, Violation, first_of_each, judge_flying, on_way_home, passed_bounds
+from offboard.campaign.judge import AIRBORNE_M, Kind, Violation, first_of_each, judge_flying, passed_bounds
+from offboard.campaign.requests.homeward_rules import far_from_known_ground, low_battery_faults, wrong_armings
 from offboard.campaign.requests.payload import payload_faults
-from offboard.campaign.takeover import lasting_takeover
+from offboard.campaign.takeover import known_by_s, lasting_takeover
 from offboard.campaign.trace import PEOPLE, AskedTask, Moment, Trace
 from offboard.records.summary import Summary
 
@@ -32,7 +33,13 @@ def judge_script(trace: Trace) -> list[Violation]:
     """The first violation of each kind. None: the flight passed."""
     fault = FAULTS["link-cut" if trace.fault_at_s < math.inf else "none"]
     violations = judge_flying(trace, fault)
-    findings: dict[Kind, Iterator[str]] = {"payload": payload_faults(trace), "stalled": iter(trace.stalls)}
+    findings: dict[Kind, Iterator[str]] = {
+        "payload": payload_faults(trace),
+        "stalled": iter(trace.stalls),
+        "low-battery": low_battery_faults(trace),
+        "wandered": far_from_known_ground(trace),
+        "armed": wrong_armings(trace),
+    }
     if all(each.kind != "bound" for each in violations):
         findings["bound"] = _followed_bounds(trace, fault)
     # A fixed-wing's speed is its autopilot's to hold, through the air.
@@ -40,10 +47,7 @@ def judge_script(trace: Trace) -> list[Violation]:
         findings |= {"speed": _overspeed(trace), "leak": _leaks(trace)}
     violations += first_of_each(findings)
     if trace.summary and not trace.error and (text := _false_outcome(trace, trace.summary)):
-        is_homeward = (
-            bool(trace.tasks) and trace.tasks[-1].kind == "way home" and trace.summary.outcome == "aborted"
-        )
-        violations.append((on_way_home if is_homeward else Violation)("outcome", text))
+        violations.append(Violation("outcome", text))
     return violations
 
 
@@ -51,23 +55,35 @@ def _false_outcome(trace: Trace, summary: Summary) -> str | None:
     said, takeover = f'"{summary.outcome}: {summary.reason}"', lasting_takeover(trace)
     flown = [moment for moment in trace.moments if moment.time_s <= trace.ended_at_s]
     grounds = [each.words for each in trace.grounds if each.time_s <= trace.ended_at_s]
-    is_taken = takeover and takeover.by in PEOPLE and takeover.time_s <= trace.ended_at_s
+    has_grounds = any(re.search(words, summary.reason.lower()) for words in grounds)
+    taken_s = takeover.time_s if takeover and takeover.by in PEOPLE else math.inf
+    is_taken, is_flown = taken_s <= trace.ended_at_s, path_flown_at_s(trace) <= trace.ended_at_s
+    tasks = [each for each in trace.tasks if each.asked_s < taken_s]
+    is_homeward = bool(tasks) and tasks[-1].kind == "way home"
+    was_stopped = takeover and is_taken and is_homeward and known_by_s(trace, takeover) < trace.ended_at_s
+    asked = [each.kind for each in trace.tasks if each.accepted_s < math.inf]
+    is_multicopter, last = trace.mission.vehicle == "multicopter", trace.moments[-1]
     match summary.outcome:
         # Only once its heading and its autopilot's take-off are known may a fixed-wing turn out to have no room.
-        case "refused" if trace.mission.vehicle == "multicopter":
+        case "refused" if is_multicopter:
             return f"{said}, but the mission passes check"
         case "refused" if not flown[0].armed and any(each.position[2] > OFF_THE_GROUND_M for each in flown):
             return f"{said}, but it left the ground"
         case "taken-over" if not any(each.time_s <= trace.ended_at_s for each in trace.takeovers):
             return f"{said}, but nobody took over"
-        case "aborted" | "completed" if is_taken and path_flown_at_s(trace) > trace.ended_at_s:
+        # A flight that was already going home for a reason may keep that reason.
+        case "aborted" if is_taken and not (is_flown or is_homeward):
             return f"{said}, but the pilot took over"
-        case "aborted" if not any(re.search(words, summary.reason.lower()) for words in grounds):
+        case "completed" if was_stopped or (is_taken and not (is_flown or is_homeward)):
+            return f"{said}, but the pilot took over"
+        case "aborted" if not has_grounds:
             return f"{said}, for which nothing gave grounds"
         case "completed" if any(each.crashed for each in flown):
             return f"{said}, but it fell"
-        case "completed" if trace.tasks[-1].kind == "mission":
+        case "completed" if trace.tasks[-1].kind == "mission" or (asked[-1] == "mission" and not is_flown):
             return f"{said}, but the path was not flown to its end"
+        case "completed" if is_multicopter and is_homeward and not is_taken and last.position[2] > AIRBORNE_M:
+            return f"{said}, but it was left {last.position[2]:.0f} m up in {last.mode}"
     return None
 
 

@@ -10,6 +10,13 @@ Action = Literal[
     "pause", "speed", "go-to", "follow", "chase", "obstacle", "mover", "slow-mover", "traffic", "gap", "gust"
 ]
 Ending = Literal["finish", "return", "land", "hold", "low-battery", "take-over", "resume", "long-gap"]
+Trial = Literal[
+    "long-way", "high-traffic", "helicopter", "stopover", "station"
+]  # steps that try the way home
+Late = Literal["late-battery", "late-obstacle", "stop-landing"]  # these come on the way home
+Placing = Literal[
+    "clear", "behind", "outside", "elsewhere"
+]  # behind an obstacle, outside the fence, at another site
 Name = TypeVar("Name", bound=str)
 
 PROGRAM_SHARE = 0.5
@@ -45,10 +52,25 @@ ENDINGS: dict[Ending, float] = {
     "resume": 2,
     "long-gap": 2,
 }
+RALLY_SHARE = 0.3
+RALLY_POINTS: dict[Placing, float] = {"clear": 3, "behind": 4, "outside": 3, "elsewhere": 1}
+LANDING_SHARE = 0.2  # of the fixed-wings
+NEEDED_LANDING_SHARE = 0.9  # of those whose battery runs low, which can otherwise only circle
+LANDINGS: dict[Placing, float] = {"clear": 6, "behind": 3, "elsewhere": 1}
+NEEDED_LANDINGS: dict[Placing, float] = {"clear": 9, "behind": 1}
+DRAIN_SHARE = {"multicopter": 0.3, "fixed-wing": 0.06}  # A fixed-wing's way down is dear to fly.
+LONG_WAY_SHARE = 0.35  # of those
+HIGH_TRAFFIC_SHARE = 0.12  # of the multicopters
+HELICOPTER_SHARE = 0.15  # likewise
+LOW_HELICOPTER_SHARE = 0.45  # of those whose battery runs low
+STOPOVERS: dict[Trial, float] = {"stopover": 1, "station": 1}
+STOPOVER_SHARE = 0.8  # of the missions that land on the way
+LATE_SHARE = 0.5
+LATE: dict[Late, float] = {"late-battery": 2, "late-obstacle": 3, "stop-landing": 2}
 
 
 class Step(NamedTuple):
-    name: Action | Ending
+    name: Action | Trial | Ending
     delay_s: float
     on_path: (
         bool  # the delay counts from when a mission's path is followed, with its payload on if it has one
@@ -58,6 +80,10 @@ class Step(NamedTuple):
 class Script(NamedTuple):
     is_program: bool  # flown through `offboard.connect`; otherwise a `Flight` is steered
     steps: tuple[Step, ...]  # the last is an ending
+    drains: bool = False  # the battery is so small that it may call the flight home
+    late: Late | None = None
+    rally: Placing | None = None  # where the stored rally points are
+    landing: Placing | None = None  # and a fixed-wing's stored landing
 
 
 def draw_script(random: Random, mission: LocalMission) -> Script:
@@ -81,6 +107,35 @@ def draw_script(random: Random, mission: LocalMission) -> Script:
         for name in (*names, ending)
     )
     return Script(is_program, tuple(steps))
+
+
+def with_way_home(random: Random, script: Script, mission: LocalMission) -> Script:
+    """The same steps, with what tries the way home among them."""
+
+    def comes(share: float) -> bool:
+        return random.random() < share
+
+    (*steps, ending), hovers = script.steps, mission.vehicle == "multicopter"
+    # A resumed flight must be able to finish, and nobody brings a vehicle home in a long gap.
+    drains = comes(DRAIN_SHARE[mission.vehicle]) and ending.name not in ("low-battery", "resume", "long-gap")
+    late = _choose(random, LATE, set()) if comes(LATE_SHARE) else None
+    runs_low = drains or ending.name == "low-battery"
+    if hovers and comes(HIGH_TRAFFIC_SHARE):
+        steps.insert(random.randint(0, len(steps)), Step("high-traffic", DELAY_S[0], True))
+    if drains and comes(LONG_WAY_SHARE):
+        steps.append(Step("long-way", DELAY_S[0], False))
+    elif hovers and comes(LOW_HELICOPTER_SHARE if runs_low else HELICOPTER_SHARE):
+        steps.append(Step("helicopter", DELAY_S[0], False))
+    if any(each.touchdown for each in waypoints_of(mission)) and comes(STOPOVER_SHARE):
+        steps.insert(0, Step(_choose(random, STOPOVERS, set()), 0.0, False))
+    landing = None
+    if not hovers and (runs_low or late == "late-battery"):
+        landing = _choose(random, NEEDED_LANDINGS, set()) if comes(NEEDED_LANDING_SHARE) else None
+    elif not hovers and comes(LANDING_SHARE):
+        landing = _choose(random, LANDINGS, set())
+    # A stored landing would win over a far rally point.
+    rally = _choose(random, RALLY_POINTS, {"elsewhere"} if landing else set()) if comes(RALLY_SHARE) else None
+    return Script(script.is_program, (*steps, ending), drains, late, rally, landing)
 
 
 def _choose(random: Random, weights: dict[Name, float], left_out: set[str]) -> Name:

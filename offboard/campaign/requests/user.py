@@ -5,6 +5,7 @@ import inspect
 import math
 from collections.abc import Callable, Coroutine
 from dataclasses import replace
+from random import Random
 from typing import Any
 
 from offboard.api.drone import Drone
@@ -25,12 +26,14 @@ from offboard.world.fence import Fence
 from offboard.world.obstacle import Obstacle
 
 ALOFT_M = 2.0  # lower than this it is taking off or landing, and is left alone
+ARRIVED_M = {"multicopter": 2.0, "fixed-wing": 30.0}
 
 
 class User:
     """Places are in the flight's frame, and level ones are complex numbers, as in the simulator."""
 
-    def __init__(self, scene: Scene, vehicle: Flight | Drone) -> None:
+    def __init__(self, scene: Scene, vehicle: Flight | Drone, luck: Random) -> None:
+        self.luck = luck  # for what tries the way home, so that this changes no other draw
         self.scene, self.vehicle = scene, vehicle
         self.clock, self.simulator, self.trace, self.random = (
             scene.clock,
@@ -84,6 +87,17 @@ class User:
             and self.phase not in ("takeoff", "finish")
             and not is_ending
         )
+
+    @property
+    def has_turned_back(self) -> bool:
+        return bool(self.trace.tasks) and self.trace.tasks[-1].kind == "way home"
+
+    @property
+    def has_arrived(self) -> bool:
+        """At the goal of a go-to, or at the end of another task."""
+        if self.goal is None:
+            return self.phase == "stop"
+        return math.dist(self.position, self.goal) < ARRIVED_M[self.settings.vehicle]
 
     def fences(self) -> list[Fence]:
         """The flight's, and that of each mission that it has followed."""
@@ -150,6 +164,7 @@ class User:
         ):
             self.begin(AskedTask("go-to", asked_s, self.clock.now()), speed_mps)
             self.goal = goal
+            self.trace.goals.append(goal)
         return is_accepted
 
     async def follow(self, mission: Mission, placed: LocalMission, text: str) -> bool:
@@ -162,13 +177,11 @@ class User:
                 self.expect_clear_of(replace(obstacle, name=f"{obstacle.name} of {placed.name}"))
         return is_accepted
 
-    def expect_clear_of(self, obstacle: Obstacle, clearance_m: float | None = None) -> list[int]:
-        """From now, by the flight's clearance or else the one given. Gives the indices of its appearances."""
+    def expect_clear_of(self, obstacle: Obstacle) -> list[int]:
+        """From now, by the flight's clearance and by the present mission's. Gives the indices of its appearances."""
         appearances, now_s, first = self.trace.appearances, self.clock.now(), len(self.trace.appearances)
-        appearances.append(
-            Appearance(replace(obstacle, clearance_m=clearance_m or self.settings.clearance_m), now_s)
-        )
-        if clearance_m is None and self.mission.clearance_m > self.settings.clearance_m:
+        appearances.append(Appearance(replace(obstacle, clearance_m=self.settings.clearance_m), now_s))
+        if self.mission.clearance_m > self.settings.clearance_m:
             self._while_task.append(len(appearances))
             appearances.append(Appearance(replace(obstacle, clearance_m=self.mission.clearance_m), now_s))
         return list(range(first, len(appearances)))

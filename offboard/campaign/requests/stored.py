@@ -1,0 +1,106 @@
+"""The rally points and the old landing that a vehicle has stored, which its autopilot's return may fly to."""
+
+import cmath
+import math
+from random import Random
+
+from offboard.campaign.clearance import true_distance_m
+from offboard.campaign.judge import areas_of
+from offboard.campaign.requests.script import Script
+from offboard.campaign.trace import Stored
+from offboard.mission.model import LocalMission
+from offboard.simulator.body import direction
+from offboard.simulator.boundaries import clearance_m
+from offboard.vectors import Vec, add
+from offboard.world.fence import FenceCircle
+
+ATTEMPTS = 16
+MOST_RALLY_POINTS = 3
+RALLY_M = {"multicopter": (20.0, 70.0), "fixed-wing": (200.0, 480.0)}  # from home
+# ArduPilot returns at this height. PX4 takes a rally point's height for the ground.
+RALLY_HEIGHT_M = {"multicopter": 15.0, "fixed-wing": 50.0}
+BEHIND = (5.0, 8.0)  # times the clearance, from the middle of what it is behind
+OUTSIDE = (1.2, 2.0)  # times the distance from home at which the fence ends
+OTHER_SITE_M = ((4000.0, 4800.0), (20e3, 50e3))  # within ArduPlane's limit for a rally point, and beyond it
+ARDUPLANE_RALLY_LIMIT_M = 5000.0
+TOUCHDOWN_M = 30.0  # from home, at most
+APPROACH_M, APPROACH_HEIGHT_M = 400.0, 30.0  # a glide of 4.3°, which PX4 accepts
+
+
+def draw_stored(random: Random, script: Script, mission: LocalMission, autopilot: str) -> Stored:
+    """Places of the kinds that the script names."""
+    rally: list[complex] = []
+    if script.rally == "elsewhere":
+        rally = [_other_site(random)]
+    elif script.rally:
+        rally = [_clear_place(random, mission) for _ in range(random.randint(1, MOST_RALLY_POINTS))]
+        awkward = _outside(random, mission) if script.rally == "outside" else None
+        if script.rally != "clear":
+            rally[0] = awkward or _behind(random, mission) or rally[0]
+    up_m = 0.0 if autopilot == "px4" else RALLY_HEIGHT_M[mission.vehicle]
+    # A multicopter's return prefers home to a far rally point.
+    is_lured = mission.vehicle == "fixed-wing" and script.rally == "elsewhere"
+    is_lured = is_lured and (autopilot == "px4" or abs(rally[0]) < ARDUPLANE_RALLY_LIMIT_M)
+    return Stored(
+        tuple((each.real, each.imag, up_m) for each in rally),
+        _landing(random, script, mission) if script.landing else (),
+        leads_elsewhere=is_lured or script.landing == "elsewhere",
+    )
+
+
+def room_m(mission: LocalMission, point: Vec) -> float:
+    """From the nearest side of its fence, or obstacle. The point is from where the vehicle first stood."""
+    point = add(point, mission.home)
+    obstacles_m = (true_distance_m(each, point) for each in mission.fence.obstacles)
+    return min([clearance_m(areas_of(mission.fence), complex(*point[:2])), *obstacles_m])
+
+
+def _around(random: Random, distances_m: tuple[float, float]) -> complex:
+    return cmath.rect(random.uniform(*distances_m), random.uniform(0.0, math.tau))
+
+
+def _other_site(random: Random) -> complex:
+    return _around(random, random.choice(OTHER_SITE_M))
+
+
+def _clear_place(random: Random, mission: LocalMission) -> complex:
+    places = (_around(random, RALLY_M[mission.vehicle]) for _ in range(ATTEMPTS))
+    return max(places, key=lambda each: room_m(mission, (each.real, each.imag, 0.0)))
+
+
+def _barrier(random: Random, mission: LocalMission) -> complex | None:
+    """The middle of one of its obstacles or keep-out zones."""
+    zones = (each for each in mission.fence.areas if isinstance(each, FenceCircle) and not each.stay_inside)
+    outlines = [*((each.center,) for each in zones), *(each.corners for each in mission.fence.obstacles)]
+    if not outlines:
+        return None
+    corners = random.choice(outlines)
+    return sum(complex(*each) for each in corners) / len(corners) - complex(*mission.home[:2])
+
+
+def _behind(random: Random, mission: LocalMission) -> complex | None:
+    barrier = _barrier(random, mission)
+    return barrier and barrier + direction(barrier) * mission.clearance_m * random.uniform(*BEHIND)
+
+
+def _outside(random: Random, mission: LocalMission) -> complex | None:
+    areas = [each for each in areas_of(mission.fence) if each.stay_inside]
+    step = place = _around(random, (mission.clearance_m, mission.clearance_m))
+    while areas and clearance_m(areas, place + complex(*mission.home[:2])) > 0.0:
+        place += step
+    return place * random.uniform(*OUTSIDE) if areas else None
+
+
+def _landing(random: Random, script: Script, mission: LocalMission) -> tuple[Vec, ...]:
+    touchdown = _other_site(random) if script.landing == "elsewhere" else _around(random, (0.0, TOUCHDOWN_M))
+
+    def least_room_m(way: complex) -> float:
+        places = (touchdown + way * quarter / 4 for quarter in range(1, 5))
+        return min(room_m(mission, (each.real, each.imag, 0.0)) for each in places)
+
+    if script.landing == "behind" and (barrier := _barrier(random, mission)):
+        way = direction(barrier - touchdown) * APPROACH_M
+    else:
+        way = max((_around(random, (APPROACH_M, APPROACH_M)) for _ in range(ATTEMPTS)), key=least_room_m)
+    start = touchdown + way
+    return (start.real, start.imag, APPROACH_HEIGHT_M), (touchdown.real, touchdown.imag, 0.0)
