@@ -9,13 +9,13 @@ from itertools import pairwise
 from offboard.errors import InputError
 from offboard.mission.bookmark import Bookmark
 from offboard.mission.model import LocalMission, Route
-from offboard.planning.detours.gaps import Entry
 from offboard.planning.detours.splice import Detours
 from offboard.planning.figures import MAX_LENGTH_M, Figure, start_of
 from offboard.planning.layout import mission_parts
 from offboard.planning.legs import Stretch, chain_of, make_legs, stretches_of
 from offboard.planning.parts import length_of, part_of
 from offboard.planning.resuming.rest import opening_route, rest_of, with_milestones
+from offboard.planning.resuming.transit import TRANSIT, Transit
 from offboard.planning.touchdowns import with_own_return
 from offboard.planning.ways import Join, Legs, Planner, Ways
 from offboard.vectors import Vec
@@ -35,6 +35,7 @@ class Plan:
     _planner: Planner = field(repr=False)
     _joiner: Planner = field(repr=False)  # It is the same, unless the start is cut off.
     _direct: Legs = field(repr=False)  # `legs` without their detours
+    _transit: Transit | None = field(repr=False)  # It is None unless the start is cut off.
 
     @property
     def mission(self) -> LocalMission:
@@ -101,16 +102,27 @@ class Plan:
 
     def _to_start_from(self, join: Join, position: Vec, velocity: Vec) -> Legs:
         """Detours depend on where the vehicle comes from. The plan's own are known to fit."""
-        return make_legs(join(position, velocity, stretches_of(self.legs), True), self.fastest_mps, False)
+        before, position, velocity = self._up_and_over(position, velocity)
+        joined = join(position, velocity, stretches_of(self.legs), True)
+        return make_legs([*before, *joined], self.fastest_mps, self.ways.start.speed_mps == 0.0)
+
+    def _up_and_over(self, position: Vec, velocity: Vec) -> tuple[list[Stretch], Vec, Vec]:
+        """What is flown before the join of a mission's rest, and the position and velocity after it."""
+        if not self._transit or (height_m := self._transit.height_m(position)) is None:
+            return [], position, velocity
+        goal = self._direct[0].path.at(0.0).position
+        way, velocity = self.ways.transit(position, velocity, goal, height_m)
+        return way, way[-1].piece.end().position if way else position, velocity
 
     def _joined(self, position: Vec, velocity: Vec) -> list[Stretch]:
         """The first leg, after the shortest join; or after a longer one, if that has no detour."""
         first_leg = self._direct[0].stretches
+        before, position, velocity = self._up_and_over(position, velocity)
         joined = self._joiner.join(position, velocity, first_leg)
         for join in self._other_joins:
             if self._meets_obstacle(self._cleared_join(joined)):
                 joined = join(position, velocity, first_leg, False)
-        return joined
+        return [*before, *joined]
 
     def _meets_obstacle(self, stretches: Sequence[Stretch]) -> bool:
         fence = Fence(obstacles=self.mission.fence.obstacles)
@@ -130,6 +142,7 @@ def plan_with(ways_type: type[Ways], mission: LocalMission, wind_mps: float) -> 
     mission = with_own_return(mission)
     ways = ways_type(mission, wind_mps)
     warnings: list[str] = []
+    transit = None
     try:
         parts = with_milestones(mission_parts(ways, warnings), mission.since)
         _refuse_too_long(sum(_length_m(part) for part in parts))
@@ -138,18 +151,20 @@ def plan_with(ways_type: type[Ways], mission: LocalMission, wind_mps: float) -> 
         planner = joiner = ways.planner(parts, takeoff, warnings)
         _refuse_too_long(length_of(planner.stretches))
         detours = Detours(ways.envelope)
-        # A bookmark may lie on a detour.
-        whole = (
-            detours.clear_stretches(planner.stretches, Entry(None)) if mission.since else planner.stretches
-        )
+        whole = detours.as_flown(planner.stretches) if mission.since else planner.stretches
         stretches = rest_of(mission, whole, warnings)
         if mission.since:
+            transit = Transit.of(mission, takeoff, whole, length_of(stretches))
             stretches = ways.resumed(list(stretches))
             opening = opening_route(stretches[0])
             joiner = ways.planner([opening], takeoff, [])
             # The way there was never part of the mission, so it is flown no lower than the path.
             as_high = _takeoff_height_m(replace(mission, takeoff_height_m=None), start_of(opening)[2])
             takeoff_height_m = max(as_high, mission.takeoff_height_m or 0.0)
+            if height_m := transit.height_m((*mission.home[:2], takeoff_height_m)):
+                warnings.append(
+                    f"from home, {TRANSIT} is flown at {height_m:.0f} m, as the path to there was"
+                )
     except InputError as error:
         raise InputError(f"{mission.source}: {error}") from None
     fastest_mps = _fastest_mps(ways, stretches)
@@ -157,7 +172,9 @@ def plan_with(ways_type: type[Ways], mission: LocalMission, wind_mps: float) -> 
     legs = detours.own_path(direct, fastest_mps, joiner.starts_at_rest, warnings)
     if legs is not direct:
         fastest_mps = _fastest_mps(ways, stretches_of(legs))
-    return Plan(ways, legs, takeoff_height_m, tuple(warnings), fastest_mps, detours, planner, joiner, direct)
+    return Plan(
+        ways, legs, takeoff_height_m, tuple(warnings), fastest_mps, detours, planner, joiner, direct, transit
+    )
 
 
 def _fastest_mps(ways: Ways, stretches: Sequence[Stretch]) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,8 +24,9 @@ from offboard.planning.figures import Figure, figure_of
 from offboard.planning.legs import Stretch
 from offboard.planning.parts import length_of
 from offboard.planning.resuming.rest import opening_route
+from offboard.planning.resuming.transit import TRANSIT
 from offboard.planning.ways import Legs, Planner, Unflyable, Way, Ways
-from offboard.vectors import Vec, add_scaled, dot, scale
+from offboard.vectors import ZERO, Vec, add_scaled, dot, scale, unit
 from offboard.world.obstacles import Obstacles
 
 _FASTEST_SHARE = 1.5  # of the mission's airspeed
@@ -33,6 +35,8 @@ _PAUSE_SHARE = 0.6  # of the lateral bound, on a pause's circle
 _MOST_STRAY_SHARE = 0.7  # of the corridor, on entering that circle
 _LEAST_HEADWAY = 0.2  # of the airspeed
 _TOUCHING_M = 0.2
+_CLIMBING_RADII = 3.0  # A transit has reached its height within so many turning radii.
+_WORTH_CIRCLES_M = 3.0  # Any less height is lost on the way.
 
 
 class _AirPacing(Pacing):
@@ -112,6 +116,20 @@ class FixedWingWays(Ways):
 
     def climb(self, start: Vec, height_m: float) -> list[Vec]:
         return []  # It climbs on its way.
+
+    def transit(self, position: Vec, velocity: Vec, goal: Vec, height_m: float) -> tuple[list[Stretch], Vec]:
+        """It gains and loses the height in circles, at either end."""
+        speed_mps, away_m = self.mission.speed_mps, math.dist(position[:2], goal[:2])
+        course = unit((goal[0] - position[0], goal[1] - position[1], 0.0), ZERO)
+        radius_m = self.envelope.turning(speed_mps).radius_m
+        from_m = min(_CLIMBING_RADII * radius_m, away_m) if position[2] < height_m else away_m - radius_m
+        until_m = max(from_m + radius_m, away_m if goal[2] < height_m - _WORTH_CIRCLES_M else 0.0)
+        ends = (add_scaled((*position[:2], height_m), course, each) for each in (from_m, until_m))
+        planner = FixedWingPlanner(
+            self.envelope, [Route(tuple(Waypoint(each, TRANSIT) for each in ends))], position, []
+        )
+        way = planner.join(position, velocity, planner.stretches)
+        return [replace(each, role="join") for each in way], scale(course, speed_mps)
 
     def stay(self, last: Stretch) -> list[Stretch]:
         for circles in circlings(self.envelope, last):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import TypeGuard
 
@@ -19,7 +20,8 @@ from offboard.paths.shapes import line
 from offboard.planning.envelope import Envelope
 from offboard.planning.figures import SAME_POINT_M, Figure, name_of, start_of
 from offboard.planning.legs import Places, Role, Stretch, chain_of, make_legs
-from offboard.vectors import UP, ZERO, Vec, add_scaled, dot, norm, sub, unit
+from offboard.planning.ways import Join
+from offboard.vectors import UP, ZERO, Vec, add_scaled, dot, norm, scale, sub, unit
 from offboard.world.fence import area_breaches, breach
 
 _ENTRY_CHOICES = 48
@@ -34,8 +36,6 @@ _HOP_M = 2 * SAME_POINT_M
 
 
 class MulticopterPlanner:
-    joins_round_obstacles = ()  # It can slow for any detour.
-
     def __init__(
         self, envelope: Envelope, parts: Sequence[Figure | Route], takeoff: Vec, warnings: list[str]
     ) -> None:
@@ -72,6 +72,21 @@ class MulticopterPlanner:
         if self._alone and first.curve.closed:
             first_leg = [first.flown_from(self._best_entry(first, position))]
         return [*self._enter(first, position, first_leg[0].piece.from_s, "join"), *first_leg]
+
+    @property
+    def joins_round_obstacles(self) -> list[Join]:
+        """It can slow for any detour. But a short way back along one cuts its bend, and has no room for another."""
+        return [partial(self._join_by_side, side) for side in (1, -1)] if self._envelope.mission.since else []
+
+    def _join_by_side(
+        self, side: int, position: Vec, velocity: Vec, first_leg: Sequence[Stretch], at_start: bool
+    ) -> list[Stretch]:
+        half = scale(sub(first_leg[0].piece.start().position, position), 0.5)
+        corner = add_scaled(add_scaled(position, half, 1.0), (-half[1], half[0], 0.0), side)
+        if math.dist(position, corner) < _HOP_M or not isinstance(self._first, Route):
+            return self.join(position, velocity, first_leg)
+        *way, arrival = self._through([position, corner], None, self._first, "join")
+        return [*way, arrival.stopping(), *self.join(corner, ZERO, first_leg)]
 
     def finish(self, last: Stretch) -> list[Stretch]:
         """What follows the mission's last stretch for the vehicle to come to rest."""

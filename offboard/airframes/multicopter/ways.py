@@ -30,6 +30,7 @@ from offboard.planning.departure import LAST_M, Departure
 from offboard.planning.detours.gaps import Entry
 from offboard.planning.figures import SAME_POINT_M, Figure, name_of
 from offboard.planning.legs import Places, Stretch
+from offboard.planning.resuming.transit import TRANSIT
 from offboard.planning.ways import Legs, Planner, Way, Ways
 from offboard.vectors import ZERO, Vec, add_scaled, norm
 from offboard.world.fence import Fence, combined
@@ -132,6 +133,16 @@ class MulticopterWays(Ways):
 
     def climb(self, start: Vec, height_m: float) -> list[Vec]:
         return [(*start[:2], height_m)] if height_m > start[2] + _WORTH_A_CLIMB_M else []
+
+    def transit(self, position: Vec, velocity: Vec, goal: Vec, height_m: float) -> tuple[list[Stretch], Vec]:
+        points = [position, *self.climb(position, height_m)]
+        if goal[2] < height_m - _WORTH_A_CLIMB_M:
+            points.append((*goal[:2], height_m))
+        if len(points) == 1:
+            return [], velocity
+        waypoints = [Waypoint(each, TRANSIT) for each in points]
+        *way, arrival = route_stretches(self.envelope.for_joins(), waypoints, None, "join")
+        return [*way, arrival.stopping()], ZERO
 
     def stay(self, last: Stretch) -> list[Stretch]:
         end = last.piece.end()

@@ -6,6 +6,7 @@ It does what it can, and refuses nothing: a gap that has no way is left for the 
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -59,6 +60,20 @@ class Detours:
             first = paced(self.envelope, first, Piece(curve, from_s + shift_m, length_m - min(shift_m, 0.0)))
             legs = make_legs([first, *rest], fastest_mps, from_rest)
         return self.clear(legs, fastest_mps, Entry(0.0 if from_rest else None), warnings)
+
+    def as_flown(self, stretches: Sequence[Stretch]) -> Sequence[Stretch]:
+        """A whole path, to find a bookmark on. Laps may begin on a detour that began in their join."""
+        first = stretches[0]
+        curve, from_s, _ = first.piece
+        may_move = curve.closed and self._may_be_blocked([first])
+        if shift_m := self._clear_place_m(first, from_s, -1.0) if may_move else 0.0:
+            run_in = paced(
+                self.envelope,
+                replace(first, actions=(), hold_s=None),
+                Piece(curve, from_s + shift_m, -shift_m),
+            )
+            stretches = [run_in, *stretches]
+        return self.clear_stretches(stretches, Entry(None))
 
     def clear(
         self, legs: tuple[Leg, ...], fastest_mps: float, entry: Entry, warnings: list[str] | None = None
