@@ -14,8 +14,9 @@ from offboard.navigation.news import AvoidanceNews
 from offboard.navigation.range_limiter import RangeLimiter
 from offboard.navigation.reflex import Reflex
 from offboard.navigation.strikes import Strikes
-from offboard.planning.autopilot_modes import AutopilotModes
+from offboard.planning.autopilot_modes import AutopilotModes, Mode
 from offboard.planning.avoidance.advice import Advice, Adviser, Situation
+from offboard.planning.avoidance.known_air import Trail
 from offboard.planning.avoidance.remainder import Remainder
 from offboard.planning.departure import HOVER_MPS, Departure
 from offboard.planning.plan import Plan
@@ -24,12 +25,14 @@ from offboard.planning.ways import Unflyable
 from offboard.tasks.task import Snapshot, Task
 from offboard.vectors import norm
 from offboard.watching import Tell
+from offboard.world.obstacle import Obstacle
 from offboard.world.obstacles import GUARDED_SHARE, Obstacles
-from offboard.world.tracks import KEPT, NO_MISS, Miss, TimedTrack
+from offboard.world.tracks import KEPT, NO_MISS, Miss, Threats, TimedTrack
 
 BETTER_SHARE = 0.25  # of a clearance: a flight is ended only for a stop that keeps so much more
 _LOOK_EVERY_S = 0.2
 _TRY_EVERY_S = 1.0  # to go on, or to do better
+_CROWDED_TRY_EVERY_S = 3.0  # A berth may be lost for minutes, and each try then goes through every escape.
 _PATIENCE_S = 60.0
 _MOVING_PATIENCE_S = 180.0
 # It goes on only where the way is clear for this much longer than it looks ahead, or it would stop again at once.
@@ -38,6 +41,7 @@ _LET_PASS_S = 15.0  # A mission waits this long for a mover to pass, since a det
 _FREE_AGAIN_S = 20.0  # of flying on, after which a new wait has the whole patience
 _WORSE_SHARE = 0.2  # of a clearance: losing so much more than was advised calls for new advice at once
 _HALTED_M = 1.5  # with no more room than this, a range sensor is stopping the vehicle
+_ALOFT_M = 1.0  # A return that ends higher than this goes on in circles.
 _NO_ECHOES = np.empty((0, 2))
 
 Replan = Callable[[Chooser], Awaitable[Choice | None]]
@@ -83,6 +87,8 @@ class Avoider:
         self._looked_at_s = self._tried_at_s = self._waited_at_s = self._waiting_since_s = -math.inf
         self._holding_since_s = math.inf
         self._barring = _NO_ECHOES
+        self._trail, self._has_strayed = Trail(), False
+        self._is_sent_home = False  # Traffic has sent the flight home.
 
     def hurry(self) -> None:
         """Something has changed, so the next look and the next try are made at once."""
@@ -132,6 +138,12 @@ class Avoider:
         now, tracker, diversion, progress = self._now(), self._tracker, self.diversion, self._tracker.progress
         is_held = tracker.is_holding and not task.paused
         self._holding_since_s = min(self._holding_since_s, now.time_s) if is_held else math.inf
+        # Else each escape could lead on from the end of the last.
+        self._has_strayed = bool(diversion and diversion.is_astray) or (
+            self._has_strayed and tracker.stretch.role == "join"
+        )
+        if not self._has_strayed:
+            self._trail.note(now.motion.position)
         if now.world.is_as_charted and not diversion:
             self.reflex.begin_look()
             self.reflex.release()
@@ -144,10 +156,13 @@ class Avoider:
         present, miss = await self._clock.compute(self._look(situation, stops))
         if tracker.progress is not progress:
             return
-        may_try = now.time_s >= self._tried_at_s + _TRY_EVERY_S
+        is_crowded = miss.share < KEPT and situation.threats.is_crewed(miss.obstacle)
+        may_try = now.time_s >= self._tried_at_s + (_CROWDED_TRY_EVERY_S if is_crowded else _TRY_EVERY_S)
         if miss.share < KEPT:
             if may_try or miss.share < self._least_share - _WORSE_SHARE:
                 await self._avoid(task, replan, present, miss)
+            if diversion and diversion.waits and is_crowded:
+                self._count_wait(now, task, diversion, miss.obstacle)  # It may never get out of the berth.
             return
         self.reflex.release()
         if struck := self._strikes.struck:  # It may be damaged, but has got clear first.
@@ -185,13 +200,14 @@ class Avoider:
             self._barring = echoes
         elif not self.diversion:  # else its sensors may look another way for now
             self._barring = _NO_ECHOES
-        threats, pacing = (
-            now.world.threats(plan.mission.speed_mps),
+        is_pressed = task.is_pressed or self._is_sent_home
+        threats = (now.world.with_least_berths() if is_pressed else now.world).threats(plan.mission.speed_mps)
+        pacing, top_mps = (
             ways.pacing(norm(motion.velocity), asked_mps, motion.wind),
+            min(plan.fastest_mps, self._top_mps),
         )
-        return Situation(
-            plan, ways, threats, pacing, min(plan.fastest_mps, self._top_mps), echoes, self._barring
-        )
+        trail = self._trail.places() if threats.movers else ()
+        return Situation(plan, ways, threats, pacing, top_mps, echoes, self._barring, trail, is_pressed)
 
     def _look(self, situation: Situation, stops: bool) -> Callable[[], tuple[TimedTrack, Miss]]:
         progress = self._tracker.progress
@@ -210,7 +226,9 @@ class Avoider:
         choice = await self._advise(task, replan, advise, cause=miss)
         if choice is None and self._tracker.progress is progress:
             self._tell_of(miss, None)
-        self._give_up_if_it_helps(self._now(), choice.advice.miss if choice and choice.advice else miss)
+        kept = choice.advice.miss if choice and choice.advice else miss
+        self._give_up_if_it_helps(self._now(), kept)
+        self._go_home_if_it_helps(self._now(), task, kept)
 
     def _tell_of(self, miss: Miss, advice: Advice | None) -> None:
         self._least_share = min((advice.miss if advice else miss).share, KEPT)
@@ -224,14 +242,43 @@ class Avoider:
         if now.world.threats(1.0).standing_shares(stop).min() > max(kept.share, 0.0) + BETTER_SHARE:
             raise Endangered(f"only the autopilot's own stop can keep clear of {obstacle.name}")
 
+    def _go_home_if_it_helps(self, now: Snapshot, task: Task, kept: Miss) -> None:
+        """Home is the one place where a descent is known to be clear, and down is the best way out."""
+        threats = Threats(Obstacles(), now.world.movers, task.plan.mission.speed_mps)
+        if not (kept.obstacle and threats.is_crewed(kept.obstacle)) or kept.share >= GUARDED_SHARE:
+            return
+        returns = self._modes.predict(Mode.RETURN, *now.motion[:2])
+        tracks = (
+            each.staying(threats.ahead_s) if each.points[-1, 2] > _ALOFT_M else each for each in returns
+        )
+        if not task.is_pressed and threats.worst(tracks).share > max(kept.share, 0.0) + BETTER_SHARE:
+            self._make_for_home(task, f"the way home keeps furthest from {kept.obstacle.name}")
+
+    def _make_for_home(self, task: Task, why: str) -> None:
+        self._is_sent_home = True
+        if not task.goes_home:
+            raise Crowded(why)
+
+    def _count_wait(self, now: Snapshot, task: Task, diversion: Diversion, cause: Obstacle | None) -> None:
+        """Give up once the patience has run out. An aircraft that stays is left the air."""
+        is_staying = diversion.nominal_path.reaching(0.0).head[0].role == "stop"
+        if task.paused or is_staying or now.time_s > self._waited_at_s + _FREE_AGAIN_S:
+            self._waiting_since_s = now.time_s
+        self._waited_at_s = now.time_s
+        patience_s = task.patience_s or (_MOVING_PATIENCE_S if cause and any(cause.velocity) else _PATIENCE_S)
+        if now.time_s <= self._waiting_since_s + patience_s:
+            return
+        why = f"{cause.name if cause else 'an obstacle'} has blocked the way for {patience_s:g} s"
+        if task.is_pressed or self._is_sent_home or not now.world.threats(1.0).is_crewed(cause):
+            raise Blocked(why)
+        self._waiting_since_s = now.time_s
+        self._make_for_home(task, why)
+
     async def _wait(
         self, now: Snapshot, task: Task, replan: Replan, diversion: Diversion, may_try: bool
     ) -> None:
         now_s, world, cause = now.time_s, now.world, self._cause.obstacle
-        is_staying = diversion.nominal_path.reaching(0.0).head[0].role == "stop"
-        if task.paused or is_staying or now_s > self._waited_at_s + _FREE_AGAIN_S:
-            self._waiting_since_s = now_s
-        self._waited_at_s = now_s
+        self._count_wait(now, task, diversion, cause)
         at_rest = self._tracker.is_holding and norm(now.motion.velocity) < HOVER_MPS
         is_still = at_rest and not world.sightings
         if may_try and not task.paused and not (is_still and self._searched is world.reported):
@@ -248,11 +295,6 @@ class Avoider:
                     self.news.tell("detour", name, f"Flying a detour past {name}", "info")
                 return
             self._searched = world.reported if is_still else None
-        patience_s = task.patience_s or (_MOVING_PATIENCE_S if cause and any(cause.velocity) else _PATIENCE_S)
-        if now_s > self._waiting_since_s + patience_s:
-            raise Blocked(
-                f"{cause.name if cause else 'an obstacle'} has blocked the way for {patience_s:g} s"
-            )
 
     async def _advise(
         self,

@@ -47,6 +47,11 @@ class Fence:
         """Whether it limits anything but the height."""
         return bool(self.areas or self.obstacles)
 
+    @property
+    def has_outline(self) -> bool:
+        """Whether it encloses the vehicle, and so says where it may fly."""
+        return any(area.stay_inside for area in self.areas)
+
 
 Area = FenceCircle | FencePolygon
 _RINGS_KEPT = 1_024  # more polygons than an autopilot's fence can have

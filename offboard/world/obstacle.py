@@ -36,3 +36,7 @@ class Obstacle:
             -math.inf if self.bottom_m is None else self.bottom_m,
             math.inf if self.top_m is None else self.top_m,
         )
+
+
+class Transponder(Obstacle):
+    """What ADS-B reports. Its clearance is a berth, which is far more than it takes to miss it."""

@@ -92,6 +92,12 @@ class Threats:
         self._ahead_s = np.minimum(_AHEAD_S + _CLEARANCES_AHEAD * reach_m / escape_mps, _MOST_AHEAD_S)
         self.ahead_s = float(self._ahead_s.max(initial=0.0))
 
+    def is_crewed(self, obstacle: Obstacle | None) -> bool:
+        """It is found by its name, since it has moved on since it was looked at."""
+        return obstacle is not None and any(
+            crewed and each.name == obstacle.name for each, crewed in self.movers
+        )
+
     def spares_m(self, margin_m: float) -> Floats:
         """For each mover, as a column."""
         spares_m: Floats = margin_m + _SPARE_SHARE * self._clearances_m + _SPARE_S * norms(self._velocities)

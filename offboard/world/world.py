@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from offboard.world.scans import Scan, room_m
 from offboard.world.tracks import Mover, Threats
 
 _SCAN_SAMPLES = 40
+_LEAST_BERTH_SHARE = 0.2  # By default that is 30 m of height, within which a pass counts as a near collision.
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,20 @@ class World:
     def threats(self, escape_mps: float) -> Threats:
         """What no plan has allowed for, looked for as far ahead as an escape at this speed needs."""
         return Threats(self.reported, self.movers, escape_mps)
+
+    def with_least_berths(self) -> "World":
+        """The world of a vehicle that must get to the ground, and yields to an aircraft only to miss it."""
+        sightings = [
+            (
+                Mover(
+                    replace(each, clearance_m=_LEAST_BERTH_SHARE * each.clearance_m) if crewed else each,
+                    crewed,
+                ),
+                at_s,
+            )
+            for (each, crewed), at_s in self.sightings
+        ]
+        return replace(self, sightings=sightings)
 
     def echoes(self) -> Floats:
         """East and north of all that the level range sensors see."""

@@ -28,6 +28,7 @@ LONG_LINE = {
     "finish": "hold",
     "path": {"type": "line", "from": [0, 300, 40], "to": [0, 1000, 40]},
 }
+WIDE = {"circles": [{"center": [0, 0], "radius": 2500, "stay": "inside"}]}
 
 
 async def north_of(rig, north_m):
@@ -258,8 +259,8 @@ async def test_payload_commands_are_sent_once_each_across_a_wait_and_a_detour(tm
 @pytest.mark.parametrize(
     ("autopilot", "mission", "seen_m"), [("ardupilot", LINE | {"speed": 2}, 10), ("px4", LONG_LINE, 350)]
 )
-async def test_crewed_traffic_gets_a_wide_berth(autopilot, mission, seen_m):
-    async with flying(autopilot, mission) as rig:
+async def test_crewed_traffic_gets_a_wide_berth_inside_a_fence(autopilot, mission, seen_m):
+    async with flying(autopilot, mission | {"fence": WIDE}) as rig:
         await north_of(rig, seen_m)
         address = rig.simulator.add_traffic((0, 2000, 70), (0, -45, 0))
         where = lambda _: rig.simulator.traffic_position(address)  # noqa: E731

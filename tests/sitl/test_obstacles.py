@@ -2,6 +2,8 @@
 
 import math
 
+import pytest
+
 import offboard
 from offboard.mavlink.dialect import mavlink
 from tests.planning.fields import cylinder, least_distance
@@ -40,10 +42,14 @@ async def test_a_known_obstacle_one_that_appears_and_the_way_home_past_both(sitl
     assert_completed(summary, mission, rms_m=0.3 if airframe == "multicopter" else 2)
 
 
-async def test_a_multicopter_gives_way_to_an_aircraft_that_adsb_reports(sitl):
+@pytest.mark.parametrize("is_fenced", [True, False])
+async def test_a_multicopter_gives_way_to_an_aircraft_that_adsb_reports(sitl, is_fenced):
     """The reports come in on another port, as from a receiver."""
     path = {"type": "route", "points": [[0, 0, 10], [0, 120, 10]]}
-    mission = offboard.load_mission({"speed": 4, "finish": "hold", "traffic": 150, "path": path})
+    fence = {"circles": [{"center": [0, 0], "radius": 600, "stay": "inside"}]} if is_fenced else {}
+    mission = offboard.load_mission(
+        {"speed": 4, "finish": "hold", "traffic": 150, "path": path, "fence": fence}
+    )
     parameters = {"ADSB_TYPE": 1} if sitl.autopilot == "ardupilot" and not sitl.is_built_in else {}
     async with outing(sitl, mission, parameters=parameters) as out:
         await out.on_path()
@@ -60,8 +66,10 @@ async def test_a_multicopter_gives_way_to_an_aircraft_that_adsb_reports(sitl):
             least_m = min(least_m, math.dist(pilot.track[-1][:2], (0, north_m)))
             await out.vehicle.sleep(0.5)
         await out.ends("completed", "flown to its end")
-    print(f"the aircraft passed at {least_m:.0f} m")
-    assert least_m > 135 and out.has_told("giving-way") and out.has_told("clear")
+    aside_m = max(abs(each[0]) for each in pilot.track)
+    print(f"the aircraft passed at {least_m:.0f} m, and the vehicle went {aside_m:.0f} m aside")
+    assert least_m > 135 if is_fenced else least_m > 18 and aside_m < 26
+    assert out.has_told("giving-way") and out.has_told("clear")
 
 
 async def test_a_landing_waits_for_a_lorry_to_pass_under_it(sitl):

@@ -27,6 +27,11 @@ class FixedWingEscapes(Escapes):
             for ring in circles:
                 yield self._escape([*turn, Segment(run_m), roll(turning, 0.0, ring)], ring)
 
+    @property
+    def waiting_m(self) -> float:
+        turning = self._envelope.turning(self._speed_mps)
+        return 2 * turning.radius_m / _CIRCLE_SHARE + turning.lead_m
+
     def _escape(self, segments: list[Segment], ring: float) -> Escape:
         """`ring` is the curvature of the circles, into which it may still be levelling off."""
         length_m, ease_m = total_length(segments), self._levelling_m

@@ -12,7 +12,7 @@ from offboard.mission.model import LocalMission
 from offboard.planning.plan import Plan
 from offboard.vectors import norm
 from offboard.world.fence import Fence, combined, lasting_part
-from offboard.world.obstacle import Obstacle
+from offboard.world.obstacle import Transponder
 from offboard.world.obstacles import Obstacles
 from offboard.world.tracks import Mover
 from offboard.world.world import World
@@ -80,5 +80,5 @@ class WorldBuilder:
         berth_m = max(mission.traffic_berth_m * (1.0 if crewed else UNCREWED_SHARE), mission.clearance_m)
         place = self._prepared.frame.from_geo(report.lat_deg, report.lon_deg)
         name = f"the {'aircraft' if report.crewed else 'uncrewed traffic'} {report.name}"
-        obstacle = Obstacle(name, (place,), 0.0, height_m, berth_m, height_m, report.velocity)
+        obstacle = Transponder(name, (place,), 0.0, height_m, berth_m, height_m, report.velocity)
         return Mover(obstacle, crewed), report.measured_at_s

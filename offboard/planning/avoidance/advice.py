@@ -6,7 +6,7 @@ side that has been chosen is kept.
 
 import copy
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Literal, NamedTuple
@@ -15,8 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from offboard.paths.knots import Floats, norms, running_total
-from offboard.planning.avoidance.escapes import STAY_S, Escape
+from offboard.planning.avoidance.escapes import STAY_S, Escape, Escapes
 from offboard.planning.avoidance.forecast import Pacing, forecast_of
+from offboard.planning.avoidance.known_air import NEAR_M, KnownAir
 from offboard.planning.avoidance.remainder import Remainder
 from offboard.planning.checks.flown import faults_of
 from offboard.planning.departure import Departure
@@ -29,8 +30,9 @@ from offboard.planning.parts import length_of, part_of
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory, trajectory_of
 from offboard.planning.ways import Ways
+from offboard.vectors import Vec
 from offboard.world.fence import area_breaches
-from offboard.world.obstacle import Obstacle
+from offboard.world.obstacle import Obstacle, Transponder
 from offboard.world.tracks import KEPT, Miss, Threats, TimedTrack
 
 _STANDING_AHEAD_S = 12.0  # beyond the time that a stop, or half a circle, takes
@@ -43,8 +45,12 @@ _LONGEST_DODGE_S = 15.0  # added by a detour round what moves: beyond that, wait
 _URGENT = 0.95  # of the lateral limit, when nothing within the usual share keeps the clearance
 _IMMINENT_S = 2.5  # no time is then spent on gentle escapes
 _BETTER = 0.05  # an escape is worth changing to when it scores so much more
+_WIDER = 0.02  # The same for a crewed aircraft, of whose berth this is several metres.
 _STOPS, _MOST_BUILT = 5, 4
 _PAUSE_LAG_S = 1.5
+_AFTERWARDS_S = np.array([STAY_S, STAY_S + 1.0])  # By then, an aircraft that only passes is gone.
+_ASIDE_REACHES = 1.5  # So much room is enough to let something uncrewed pass.
+_SIDESTEP_SHARE = 0.7  # This share of what is near is the reach for which the longest sidestep just fits.
 
 
 class Advice(NamedTuple):
@@ -64,6 +70,8 @@ class Situation:
     top_speed_mps: float  # An escape may be flown at this.
     echoes: Floats  # east and north of what its range sensors see
     barring: Floats  # the same, of what they have stopped it for; the rest may be what it is avoiding
+    trail: Sequence[Vec] = ()  # It has flown here.
+    is_pressed: bool = False  # It may not turn from its goal.
 
     @property
     def envelope(self) -> Envelope:
@@ -185,13 +193,14 @@ class Adviser:
 
     def _best(self, present: TimedTrack, cause: Miss, may_stop_later: bool) -> Advice | None:
         ranked: list[tuple[float, int, Escape, float]] = []
+        is_crewed = self._now.threats.is_crewed(cause.obstacle)
         for order, (escape, shared_m) in enumerate(self._choices(present, cause, may_stop_later)):
-            keeps, score = self._judged(escape.track, 0.0 if shared_m else self._margin_m)
+            keeps, score = self._judged(escape.track, 0.0 if shared_m else self._margin_m, is_crewed)
             if keeps and (advice := self._built(escape, shared_m)):
                 return advice
             if not keeps:
                 ranked.append((-round(score, 2), order, escape, shared_m))
-        least = self._judged(present, self._margin_m)[1] + _BETTER
+        least = self._judged(present, self._margin_m, is_crewed)[1] + (_WIDER if is_crewed else _BETTER)
         better = (each for each in sorted(ranked, key=lambda each: each[:2]) if -each[0] > least)
         fitting = (each for each in better if self._fits(each[2].track))
         for _, (_, _, escape, shared_m) in zip(range(_MOST_BUILT), fitting, strict=False):
@@ -228,7 +237,8 @@ class Adviser:
         urgent = copy.copy(now.envelope)
         urgent.lateral_mps2 *= _URGENT / USABLE
         urgent.jerk_mps3 = _URGENT * now.plan.mission.limits.jerk_mps3
-        moves, asked_mps = bool(obstacle and any(obstacle.velocity)), now.pacing.asked_mps
+        is_traffic, asked_mps = isinstance(obstacle, Transponder), now.pacing.asked_mps
+        moves = is_traffic or bool(obstacle and any(obstacle.velocity))
         planned_mps, top_mps = (
             float(self._nominal_path.head[0].pace.wanted_mps[0]),
             now.top_speed_mps if moves else 0.0,
@@ -236,10 +246,30 @@ class Adviser:
         speeds_mps = (asked_mps, asked_mps) if asked_mps else now.ways.escape_mps(planned_mps, top_mps)
         ways = list(zip((now.envelope, urgent), speeds_mps, strict=True))
         for envelope, escape_mps in ways[1:] if cause.in_s < _IMMINENT_S and not self._at_rest else ways:
-            escapes = now.ways.escapes_type(
-                envelope, self._departure, now.pacing, escape_mps, reach_m, now.ahead_s
+            within = partial(
+                now.ways.escapes_type, envelope, self._departure, now.pacing, escape_mps, for_s=now.ahead_s
             )
-            yield from ((escape, 0.0) for escape in escapes.choices(may_stop_first=moves))
+            if is_traffic or (moves and now.is_pressed):
+                escapes = self._in_known_air(within, reach_m, now.threats.is_crewed(obstacle))
+            else:
+                escapes = within(reach_m).choices(may_stop_first=moves)
+            yield from ((escape, 0.0) for escape in escapes)
+
+    def _in_known_air(
+        self, within: Callable[[float], Escapes], reach_m: float, is_crewed: bool
+    ) -> Iterator[Escape]:
+        """A berth is so wide that a dash out of it, over unknown ground, is the greater danger."""
+        now, mission = self._now, self._now.plan.mission
+        beside_m = max(NEAR_M + within(reach_m).waiting_m, 0.0 if is_crewed else _ASIDE_REACHES * reach_m)
+        if mission.fence.has_outline and not now.is_pressed:
+            beside_m = math.inf  # The fence is checked with the rest.
+        others = () if now.is_pressed else (*now.trail, (*mission.home[:2], self._departure.here.position[2]))
+        # An aircraft's height is too uncertain to pass over it.
+        known = KnownAir.along(self._nominal_path.head, others, beside_m, may_climb=not is_crewed)
+        for each_m in dict.fromkeys(
+            (min(reach_m, _SIDESTEP_SHARE * NEAR_M) if is_crewed else reach_m, reach_m)
+        ):
+            yield from (each for each in within(each_m).choices(True) if known.holds(each.track.points))
 
     def _stops(
         self, present: TimedTrack, soonest_m: float, may_stop_later: bool
@@ -263,15 +293,17 @@ class Adviser:
         shares: Floats = np.minimum(moving, threats.standing_shares(forecast.points[1:], margin_m))
         return shares
 
-    def _judged(self, forecast: TimedTrack, margin_m: float) -> tuple[bool, float]:
+    def _judged(self, forecast: TimedTrack, margin_m: float, is_crewed: bool) -> tuple[bool, float]:
         """Whether it keeps all that can be kept, and a score. It is not to blame for where it starts."""
         forecast = forecast.halted(
             np.vstack((self._now.echoes, self._now.barring)), self._now.plan.mission.clearance_m
         )
         shares = np.minimum(self._shares(forecast, margin_m), 1.0)
-        moments_s = np.linspace(0.0, self._now.ahead_s, 32)
-        score = float(shares.min() + 0.5 * np.interp(moments_s, forecast.times_s[1:], shares).mean())
-        return bool(shares.min() >= KEPT), score
+        if is_crewed:  # How long it is within the berth is nothing beside how near it comes, if it gets out.
+            later = min(self._shares(TimedTrack(_AFTERWARDS_S, forecast.points[[-1, -1]]), margin_m)[0], 1.0)
+        else:
+            later = np.interp(np.linspace(0.0, self._now.ahead_s, 32), forecast.times_s[1:], shares).mean()
+        return bool(shares.min() >= KEPT), float(shares.min() + 0.5 * later)
 
     def _fits(self, forecast: TimedTrack) -> bool:
         """A first look at the fence, which spares building most of what would cross it."""

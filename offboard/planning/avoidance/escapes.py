@@ -56,6 +56,11 @@ class Escapes(ABC):
     def choices(self, may_stop_first: bool) -> Iterator[Escape]:
         """Those that go least far come first."""
 
+    @property
+    def waiting_m(self) -> float:
+        """How far beside its path the vehicle comes merely by waiting."""
+        return 0.0
+
     @cached_property
     def _kept(self) -> list[Stretch]:
         """What is flown before a turn can begin."""
