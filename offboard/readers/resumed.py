@@ -16,6 +16,7 @@ from offboard.world.obstacle import Obstacle
 _HEIGHTS = ("ceiling_m", "floor_m", "top_m", "bottom_m", "from_height_m")
 _NOT_PLACES = ("home", "origin", "velocity", "guidance")
 _SAME_SPOT_M, _SAME_HEIGHT_M = 5.0, 1.0
+_MOST_DRIFT_M = 15.0  # A GPS's height is seldom further out after a restart.
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,8 @@ class ResumedMission(Mission):
                 f"and the most is {mission.profile.reach_m / 1000:g} km; take it nearer, or fly the mission afresh"
             )
         rise_m = 0.0 if home.amsl_m is None else home.amsl_m - first_home.amsl_m
+        if moved_m < _SAME_SPOT_M and 0.0 < rise_m < _MOST_DRIFT_M:
+            rise_m = 0.0  # That is likely drift, which must never bring the path nearer to the ground.
         lifted: LocalMission = _lifted(mission, -rise_m)
         return replace(
             lifted,

@@ -88,6 +88,12 @@ async def test_a_fixed_wing_flies_only_the_rest_of_its_laps(tmp_path):
     assert sum(math.hypot(each.v_east, each.v_north) for each in first + second) * 0.02 < 80 * math.tau + 40
 
 
+@pytest.mark.parametrize(("home", "up_m"), [((2, 0, 4), 6), ((30, 0, 4), 2), ((2, 0, 20), -14)])
+def test_drift_on_the_same_spot_never_lowers_the_path(home, up_m):
+    mission = ResumedMission.of(offboard.load_mission(CIRCLE), "name", HOME, None).place(moved(*home))
+    assert mission.shapes[0].center[2] == up_m
+
+
 def test_every_height_stays_above_sea_level():
     first = offboard.load_mission(
         {
