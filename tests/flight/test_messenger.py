@@ -44,14 +44,14 @@ class Station:
         return [text.removeprefix("Offboard: ") for _, _, text in self.lines]
 
 
-def listen(rig):
-    station, receive = Station(rig.clock), rig.simulator.receive
+def overhear(simulator, clock):
+    station, receive = Station(clock), simulator.receive
 
     def tapped(message, source=None):
         station.send(message)
         receive(message, source)
 
-    rig.simulator.receive = tapped
+    simulator.receive = tapped
     return station
 
 
@@ -68,7 +68,7 @@ async def telling(bytes_per_second=None):
 @pytest.mark.parametrize("autopilot", AUTOPILOTS)
 async def test_a_flight_is_told_from_start_to_end_with_a_countdown_even_for_no_wait(tmp_path, autopilot):
     async with flying(tmp_path, autopilot, STOP_OVER) as rig:
-        station = listen(rig)
+        station = overhear(rig.simulator, rig.clock)
         await rig.ends("completed", "has landed")
     assert [text for text in station.texts if not text.startswith(("Armed", "In control", "Landed"))][
         :-1
@@ -99,7 +99,7 @@ async def test_a_gap_in_the_countdown_starts_it_again(tmp_path):
 
 async def test_a_pause_and_a_take_over_are_told_with_their_causes(tmp_path):
     async with flying(tmp_path, "px4") as rig:
-        station = listen(rig)
+        station = overhear(rig.simulator, rig.clock)
         await rig.on_path()
         rig.flight.pause()
         await rig.clock.sleep(1)
