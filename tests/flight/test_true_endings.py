@@ -2,14 +2,11 @@
 
 import asyncio
 import math
-from dataclasses import replace
 
 import pytest
 
 import offboard
-from offboard.autopilots.px4 import Px4Multicopter
 from offboard.flight.guards.descent import DescentProgress
-from offboard.planning.destinations import Destination
 from tests.flight.programs import vehicle
 from tests.flight.rig import AUTOPILOTS, flying
 from tests.flight.test_stored_landing import landing
@@ -118,27 +115,21 @@ async def test_a_hold_says_that_the_vehicle_stays_up(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("lands", "within_m", "outcome", "words"),
+    ("delay_s", "stuck_within_m", "outcome", "words"),
     [
-        (False, 1, "completed", "is set to stay over home; it stays in the air"),
-        (False, 20, "aborted", "stopped without landing"),
-        (True, 1, "aborted", "stopped without landing"),
+        (-1, None, "completed", "is set to stay over home; it stays in the air"),
+        (-1, 20, "aborted", "stopped without landing"),
+        (0, 1, "aborted", "stopped without landing"),
     ],
 )
 async def test_a_return_may_stay_up_only_where_it_is_set_to(
-    tmp_path, monkeypatch, lands, within_m, outcome, words
+    tmp_path, delay_s, stuck_within_m, outcome, words
 ):
-    def rule(position, home):
-        return Destination("home", home, 30.0, lands)
-
-    settings = Px4Multicopter.mode_settings
-    monkeypatch.setattr(
-        Px4Multicopter, "mode_settings", lambda self: replace(settings(self), return_rule=rule)
-    )
-    async with flying(tmp_path, "px4", OUT) as rig:
+    async with flying(tmp_path, "px4", OUT, simulator={"parameters": {"RTL_LAND_DELAY": delay_s}}) as rig:
         await in_descent(rig, "return")
-        await rig.until(lambda: rig.simulator.position[0] < within_m)
-        rig.simulator.stick()
+        if stuck_within_m:
+            await rig.until(lambda: rig.simulator.position[0] < stuck_within_m)
+            rig.simulator.stick()
         await rig.ends(outcome, words)
 
 

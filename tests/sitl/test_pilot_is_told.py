@@ -5,8 +5,11 @@ import pytest
 from offboard.mavlink.dialect import mavlink
 from tests.flight.test_messenger import Station, overhear
 from tests.sitl.pilot import outing
+from tests.sitl.survey import HOME
+from tests.sitl.test_landing import start
 
 ARM = mavlink.MAV_CMD_COMPONENT_ARM_DISARM
+GO_AROUND = mavlink.MAV_CMD_DO_GO_AROUND
 STOP_OVER = """\
 name: Parcel
 finish: land
@@ -51,7 +54,7 @@ async def test_a_command_in_the_countdown_keeps_it_down(sitl, mission_file, hand
             await out.pilot.select("land")
         else:
             link.send(mavlink.MAVLink_command_long_message(link.system_id, 0, ARM, 0, *[0] * 7))
-        await out.ends("taken-over", "chose Land" if hand == "land" else "to arm or disarm")
+        await out.ends("taken-over", "disarmed, in Land" if hand == "land" else "to arm or disarm")
         await out.vehicle.sleep(8)
         assert (out.pilot.armed, station.texts[-1].startswith("Taken over")) == (False, True)
 
@@ -66,3 +69,15 @@ async def test_a_return_that_the_pilot_changes_is_not_completed(sitl, mission_fi
         print(summary.reason)
         await out.vehicle.sleep(2)
         assert summary.armed == out.pilot.armed == (mode == "hold")
+
+
+async def test_a_landing_that_px4_gives_up_is_not_completed(sitl, mission_file):
+    if sitl.is_built_in or sitl.autopilot != "px4":
+        pytest.skip("only real PX4 holds for good after it goes round")
+    async with outing(sitl, vehicle="fixed-wing", home=HOME) as out:
+        start(out, mission_file)
+        await out.until(lambda: out.has_told("handed-over"))
+        await out.until(lambda: out.pilot.height_m < 20)
+        target = out.pilot.link.system_id, out.pilot.link.component_id
+        out.pilot.link.send(mavlink.MAVLink_command_long_message(*target, GO_AROUND, 0, *[0] * 7))
+        print((await out.ends("aborted", "circles without landing")).reason)
