@@ -6,10 +6,11 @@ import numpy as np
 
 from offboard.control.constraint import FREE, Constraint
 from offboard.control.tracker import Tracker
+from offboard.mission.model import AlongCourse
 from offboard.planning.envelope import USABLE
 from offboard.tasks.task import Snapshot
 from offboard.vectors import norm
-from offboard.world.scans import room_m
+from offboard.world.scans import are_covered, room_m
 
 _LOOK_EVERY_S = 0.05
 _SENSOR_LAG_S = 0.15  # from an echo to our command, besides the link
@@ -17,6 +18,8 @@ _SENSOR_LAG_S = 0.15  # from an echo to our command, besides the link
 _OPENING_MPS = 4.0
 _BACKING_M = 0.3  # from something too near: as many m/s, back along the path
 _SAMPLES = 40
+_SETTING_OFF_MPS = 1.0
+_LEAST_LEVEL_SHARE = 0.3  # The nose is not turned to a course that is much steeper.
 
 
 class RangeLimiter:
@@ -40,7 +43,24 @@ class RangeLimiter:
         self.room_m = max(
             min(self._seen_m, math.inf if opened_m > horizon_m else opened_m), -min(_BACKING_M, max(s, 0.0))
         )
-        return Constraint(stop_at_s=s + self.room_m)
+        return Constraint(
+            stop_at_s=s + (min(self.room_m, 0.0) if self._is_turning_to_see(now) else self.room_m)
+        )
+
+    def _is_turning_to_see(self, now: Snapshot) -> bool:
+        """Whether it is setting off where no sensor looks, while its nose is still turning to look there."""
+        tracker, leg = self._tracker, self._tracker.progress.leg
+        if norm(now.motion.velocity) > _SETTING_OFF_MPS or leg.hold_s == math.inf or tracker.is_holding:
+            return False
+        east, north, _ = leg.path.at(min(max(tracker.progress.s, 0.0), leg.end_s)).tangent
+        headings = [each for _, each in tracker.stretch.headings] or [None]
+        follows = all(isinstance(each or tracker.plan.mission.heading, AlongCourse) for each in headings)
+        if not follows or math.hypot(east, north) < _LEAST_LEVEL_SHARE:
+            return False
+        nose, course = are_covered(
+            now.world.scans, np.array([now.motion.heading_rad, math.atan2(north, east)])
+        )
+        return bool(nose and not course)
 
     def _look(self, now: Snapshot, horizon_m: float) -> float:
         leg, s = self._tracker.progress.leg, self._tracker.progress.s

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from offboard.paths.clothoid import Complexes
 from offboard.paths.knots import Floats
@@ -60,12 +61,17 @@ def room_m(scans: Sequence[Scan], ahead_m: Floats, points: Floats, clearance_m: 
 
 def covered_deg(scans: Sequence[Scan]) -> int:
     """How much of the horizon some beam stands for."""
-    bearings, covered = np.exp(1j * np.radians(np.arange(360) + 0.25)), np.zeros(360, bool)
+    return int(are_covered(scans, np.radians(np.arange(360) + 0.25)).sum())
+
+
+def are_covered(scans: Sequence[Scan], bearings_rad: Floats) -> NDArray[np.bool_]:
+    """Whether some beam stands for each of these bearings."""
+    bearings, covered = np.exp(1j * bearings_rad), np.zeros(len(bearings_rad), bool)
     for scan in scans:
         if scan.bearings_rad is not None:
             off_rad = np.abs(np.angle(bearings[:, None] * np.exp(-1j * scan.bearings_rad)))
             covered |= (off_rad <= scan.half_width_rad).any(axis=1)
-    return int(covered.sum())
+    return covered
 
 
 def _reach_m(scan: Scan, clearance_m: float) -> float:

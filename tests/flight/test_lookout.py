@@ -148,3 +148,17 @@ async def test_it_does_not_give_way_towards_a_wall(tmp_path):
         seen = len(rig.truth)
         await rig.clock.sleep(8)
         assert told(rig, "giving-way") and max(north for _, north, _ in rig.truth[seen:]) < 21
+
+
+async def test_with_one_forward_sensor_it_sets_off_only_once_its_nose_has_turned(tmp_path, monkeypatch):
+    def forward(pilot, _):
+        return [mavlink.MAVLink_distance_sensor_message(pilot.boot_ms, 10, 4000, 4001, 0, 0, 0, 0)]
+
+    monkeypatch.setattr(lidar, "lidar_reports", forward)
+    there_and_back = NORTH | {"path": {"type": "route", "points": [[0, 0, 3], [0, 20, 3], [0, 2, 3]]}}
+    async with with_lidar(tmp_path, "px4", there_and_back) as rig:
+        await rig.until(lambda: rig.simulator.position[1] > 19)
+        await rig.until(lambda: rig.simulator.position[1] < 18.5)
+        assert abs(math.remainder(rig.samples[-1].heading - 180, 360)) < 25
+        await rig.ends("completed", "flown to its end")
+        assert not told(rig, "blocked")
