@@ -3,6 +3,7 @@
 import copy
 import threading
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,11 @@ from offboard.world.obstacle import Obstacle
 
 _FINEST_M, _FINEST_RISE_M = 1.0, 0.05  # of the parts that a line is cut into near an obstacle
 _SPLIT, _MOST_PARTS = 12, 100_000
+_CUTS = np.linspace(0.0, 1.0, _SPLIT + 1)[:, None]
+_OUTWARDS = np.array([-1.0, -1.0, 1.0, 1.0])  # for each of a box's bounds
 _BATCH = 256
+_CELL_M = 8.0  # a vehicle stays in a square this wide for many ticks
+_CELLS_KEPT = 4
 _CHORDS = 4_096  # of a polyline at once, since each takes 300 bytes as a shape
 _MANY_CORNERS = 32  # an obstacle with more is measured through an index of its edges
 _NEGLIGIBLE_M = 0.001  # of so many corners, those this near to the outline of the rest are left out
@@ -39,7 +44,7 @@ class ObstacleMap:
         self.radii_m = np.array([each.radius_m for each in obstacles], float)
         self.clearances_m = np.array([each.clearance_m for each in obstacles], float)
         self.bottoms_m, self.tops_m = np.array([each.heights_m for each in obstacles]).reshape(-1, 2).T
-        self.bounds = shapely.bounds(self.shapes) + np.outer(self.radii_m, (-1, -1, 1, 1))
+        self.bounds = shapely.bounds(self.shapes) + self.radii_m[:, None] * _OUTWARDS
         self._tree = shapely.STRtree(_boxes(self.bounds, self.clearances_m))
         self._is_detailed = shapely.get_num_coordinates(self.shapes) > _MANY_CORNERS
         self._indexed: dict[tuple[int, int], tuple[shapely.Geometry, shapely.Geometry]] = {}
@@ -79,12 +84,13 @@ class ObstacleMap:
 
     def within(self, point: Sequence[float], share: float) -> Obstacle | None:
         """An obstacle that is nearer than this share of its clearance. Cheap enough for a tick."""
-        which = self._tree.query(shapely.points(point[0], point[1]))
-        if len(which):
-            gaps_m = self.distances_m(np.array(point), which) - share * self.clearances_m[which]
-            if gaps_m.min() < 0.0:
-                return self.obstacles[int(which[gaps_m.argmin()])]
-        return None
+        which = _near_cell(self._tree, point[0] // _CELL_M, point[1] // _CELL_M)
+        if not len(which):
+            return None
+        level_m = self._level_m(shapely.points(point[:2]), which) - self.radii_m[which]
+        gaps_m = self._in_space_m(level_m, point[2], point[2], which) - share * self.clearances_m[which]
+        nearest = gaps_m.argmin()
+        return self.obstacles[which[nearest]] if gaps_m[nearest] < 0.0 else None
 
     def blocks(self, lines: Floats, keep_m: Floats) -> NDArray[np.bool_]:
         """Which level lines (n, points, 2) come nearer than `keep_m`. An obstacle with NaN there is ignored."""
@@ -116,7 +122,7 @@ class ObstacleMap:
             coarse = near & ((norms(steps[:, :3]) > _FINEST_M) | (np.abs(steps[:, 2]) > _FINEST_RISE_M))
             coarse &= coarse.sum() * _SPLIT < _MOST_PARTS  # a coarse part errs on the safe side
             found.append(np.column_stack((parts[..., 3], which, distances_m))[near & ~coarse])
-            cuts = parts[coarse, :1] + steps[coarse, None] * np.linspace(0.0, 1.0, _SPLIT + 1)[:, None]
+            cuts = parts[coarse, :1] + steps[coarse, None] * _CUTS
             parts = np.stack((cuts[:, :-1], cuts[:, 1:]), axis=2).reshape(-1, 2, 4)
             which = np.repeat(which[coarse], _SPLIT)
         table = np.concatenate(found)
@@ -185,13 +191,22 @@ class ObstacleMap:
         counts = ~np.isnan(keep_m[which])
         return shape[counts], which[counts]
 
-    def _in_space_m(self, level_m: Floats, low_m: Floats, high_m: Floats, which: Indices) -> Floats:
+    def _in_space_m(
+        self, level_m: Floats, low_m: Floats | float, high_m: Floats | float, which: Indices
+    ) -> Floats:
         upright_m = np.maximum(low_m - self.tops_m[which], self.bottoms_m[which] - high_m)
         return np.where(upright_m > 0.0, np.hypot(np.maximum(level_m, 0.0), upright_m), level_m)
 
 
+@lru_cache(_CELLS_KEPT)
+def _near_cell(tree: shapely.STRtree, column: float, row: float) -> Indices:
+    """The obstacles whose clearance may reach into one square of a grid."""
+    cell = shapely.box(column * _CELL_M, row * _CELL_M, (column + 1) * _CELL_M, (row + 1) * _CELL_M)
+    return np.asarray(tree.query(cell))
+
+
 def _boxes(bounds: Floats, margins_m: Floats) -> Any:
-    return shapely.box(*(bounds + np.outer(margins_m, (-1, -1, 1, 1))).T)
+    return shapely.box(*(bounds + margins_m[:, None] * _OUTWARDS).T)
 
 
 def _shape(obstacle: Obstacle) -> shapely.Geometry:

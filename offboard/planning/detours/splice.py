@@ -208,9 +208,10 @@ class Detours:
             return 0.0
         turning = self.envelope.turning(float(lapped.pace.wanted_mps.max()))
         shifts_m = sense * np.linspace(0.0, curve.length, 256, endpoint=False)
-        apart_m = (
-            from_s + shifts_m[:, None] - found.from_s + curve.length / 2
-        ) % curve.length - curve.length / 2
+        places_s = from_s + shifts_m[:, None]
+        # Only the intrusion before each place and the one after it can be the nearest.
+        beside_s = found.from_s.take(found.from_s.searchsorted(places_s % curve.length) - (1, 0), mode="wrap")
+        apart_m = (places_s - beside_s + curve.length / 2) % curve.length - curve.length / 2
         apart_m[apart_m < 0.0] *= _ROOM_BEFORE_A_STOP if stops else 1.0
         room_m = np.minimum(np.abs(apart_m).min(axis=1), _ROOM * (turning.radius_m + turning.lead_m))
         return float(shifts_m[np.argmax(room_m >= 0.9 * room_m.max())])

@@ -21,6 +21,7 @@ SPACING_RAD = math.pi / 6  # the most between the headings at which bends are of
 _MOST_SWEEP_RAD = 2.0  # on either side of that heading; a longer turn is another bend's
 _LEAST_STRAIGHT_M = 0.02
 _ARC_STEPS = 6
+_ARC_SHARES = np.array([0.0, *(np.arange(_ARC_STEPS) + 0.5) / _ARC_STEPS, 1.0])  # of the sweep, at each point
 _FIRST_BATCH, _BATCH_COST = 12, 30  # beginning a batch costs as much as testing so many tangents
 _GREED = 1.02  # it gives up this much length for a far shorter search
 
@@ -99,9 +100,10 @@ class Search:
         at_end = np.ones(len(bends), bool)
         at_end[self._starts : self._first_goal] = False
         self._most_sweep = np.where(at_end, math.tau, _MOST_SWEEP_RAD + self._slack - SPACING_RAD / 2)
+        self._spokes = -1j * self._sides * self._radii  # from each centre to where the heading is 0
         self.is_exhausted = False  # it has tried every track, so only more bends could help
         self._open = np.arange(len(bends)) >= self._starts
-        points = self._on(np.arange(len(bends)), self._headings)
+        points = self._centres + self._spokes * np.exp(1j * self._headings)
         to_goals = np.abs(points[:, None] - points[self._first_goal :]) + self._costs[self._first_goal :]
         self._left_m = self._costs[self._first_goal :].min() + _GREED * (
             to_goals.min(axis=1) - self._costs[self._first_goal :].min()
@@ -148,12 +150,12 @@ class Search:
 
     def _tangents(self, step: _Step) -> Floats:
         """Rows of an estimate of the whole cost and the fields of a step, best first."""
-        here, to = step.bend, np.flatnonzero(self._open)
+        here, to = step.bend, self._open.nonzero()[0]
         sides, radii, slack = self._sides[to], self._radii[to], self._slack[to]
         between = self._centres[to] - self._centres[here]
         offset = sides * radii - self._sides[here] * self._radii[here]
         run = np.sqrt(np.maximum(between.real**2 + between.imag**2 - offset**2, 0.0))
-        heading = np.angle(between) - np.arctan2(offset, run)
+        heading = np.arctan2(between.imag, between.real) - np.arctan2(offset, run)
         after = (self._sides[here] * (heading - self._headings[here]) + self._slack[here]) % math.tau
         after -= self._slack[here]
         before = (sides * (self._headings[to] - heading) + slack) % math.tau - slack
@@ -162,30 +164,25 @@ class Search:
         fits = (straight > _LEAST_STRAIGHT_M) & (before <= self._most_sweep[to])
         fits &= (after <= self._most_sweep[here]) & (after + step.before_rad > -1e-8)
         table = np.array((cost + self._left_m[to], cost, to, before, after, heading, straight)).T[fits]
-        best_first: Floats = table[np.argsort(table[:, 0])]
+        best_first: Floats = table[table[:, 0].argsort()]
         return best_first
 
     def _clear(self, step: _Step, table: Floats) -> Floats:
         if not len(table):
             return table
         to, (before, after, heading) = table[:, 2].astype(np.intp), table[:, 3:6].T
-        here, turned = np.full(len(to), step.bend), after + step.before_rad
-        leaving = self._arcs(here, heading - self._sides[here] * turned, turned)
-        points = np.hstack((leaving, self._arcs(to, heading, np.maximum(before, 0.0))))
-        return table[~self._blocks(np.stack((points.real, points.imag), axis=-1))]
+        bends, turned = np.array(([step.bend] * len(to), to)), after + step.before_rad
+        from_rad = np.array((heading - self._sides[step.bend] * turned, heading))
+        leaving, joining = self._arcs(bends, from_rad, np.array((turned, np.maximum(before, 0.0))))
+        points = np.concatenate((leaving, joining), axis=1)
+        return table[~self._blocks(points.view(float).reshape(len(to), -1, 2))]
 
     def _arcs(self, bends: Indices, from_rad: Floats, sweeps_rad: Floats) -> Complexes:
         """Polylines that touch the arcs from outside, since a chord would cut into what a bend goes round."""
-        shares = np.concatenate(([0.0], (np.arange(_ARC_STEPS) + 0.5) / _ARC_STEPS, [1.0]))
-        headings = from_rad[:, None] + np.outer(self._sides[bends] * sweeps_rad, shares)
-        spokes = self._on(bends[:, None], headings) - self._centres[bends, None]
-        spokes[:, 1:-1] /= np.cos(sweeps_rad / (2 * _ARC_STEPS))[:, None]
-        points: Complexes = self._centres[bends, None] + spokes
-        return points
-
-    def _on(self, bends: Indices, headings_rad: Floats) -> Complexes:
-        spokes = -1j * self._sides[bends] * self._radii[bends] * np.exp(1j * headings_rad)
-        points: Complexes = self._centres[bends] + spokes
+        headings = from_rad[..., None] + (self._sides[bends] * sweeps_rad)[..., None] * _ARC_SHARES
+        spokes = self._spokes[bends][..., None] * np.exp(1j * headings)
+        spokes[..., 1:-1] /= np.cos(sweeps_rad / (2 * _ARC_STEPS))[..., None]
+        points: Complexes = self._centres[bends][..., None] + spokes
         return points
 
     def _track(self, end: _Step) -> Turns:
