@@ -5,6 +5,7 @@ gives up a single byte, and leaves decoding, which costs far more than framing, 
 """
 
 import functools
+import itertools
 import operator
 import re
 import struct
@@ -50,11 +51,12 @@ class Frame(NamedTuple):
     def decode(self) -> Message:
         """pymavlink's own decoding checks the frame again, which costs as much as all the rest."""
         raw, message_id, system_id, component_id, sequence = self
-        if (layout := _plain_layout(message_id)) is None or raw[0] != _V2_MARKER:
+        if (layout := _layout(message_id)) is None or raw[0] != _V2_MARKER:
             return _codec.decode(bytearray(raw))
         kind, in_field_order = layout
-        payload = raw[10 : 10 + raw[1]].ljust(kind.unpacker.size, b"\0")
-        message = kind(*in_field_order(kind.unpacker.unpack_from(payload)))
+        unpacker = kind.unpacker
+        numbers = unpacker.unpack_from(raw[10 : 10 + raw[1]].ljust(unpacker.size, b"\0"))
+        message = kind(*in_field_order(list(numbers)))
         header, message._msgbuf = message._header, bytearray(raw)
         header.mlen, header.incompat_flags, header.seq = raw[1], raw[2], sequence
         header.srcSystem, header.srcComponent = system_id, component_id
@@ -62,19 +64,22 @@ class Frame(NamedTuple):
 
 
 @functools.cache
-def _plain_layout(message_id: int) -> tuple[Any, Callable[[tuple[Any, ...]], tuple[Any, ...]]] | None:
-    """For a message of several single numbers: its class, and what puts them from wire order into field order."""
+def _layout(message_id: int) -> tuple[Any, Callable[[list[Any]], tuple[Any, ...]]] | None:
+    """For a message of several fields and no text: its class, and what picks its fields from the wire's numbers."""
     kind = mavlink.mavlink_map.get(message_id)
-    if kind is None or any(kind.array_lengths) or "char" in kind.fieldtypes or len(kind.orders) < 2:
+    if kind is None or "char" in kind.fieldtypes or len(kind.orders) < 2:
         return None
-    return kind, operator.itemgetter(*kind.orders)
+    edges = itertools.pairwise(itertools.accumulate(kind.lengths, initial=0))
+    places = [slice(start, end) if end > start + 1 else start for start, end in edges]
+    return kind, operator.itemgetter(*(places[order] for order in kind.orders))
 
 
 @functools.cache
 def _field_reader(message_id: int) -> Callable[[Message], tuple[float, ...]] | None:
-    """For the same messages: their fields in wire order."""
-    layout = _plain_layout(message_id)
-    return operator.attrgetter(*layout[0].ordered_fieldnames) if layout else None
+    """For those of them that hold no array: their fields in wire order."""
+    if (layout := _layout(message_id)) is None or any(layout[0].array_lengths):
+        return None
+    return operator.attrgetter(*layout[0].ordered_fieldnames)
 
 
 class Framer:
