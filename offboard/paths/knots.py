@@ -54,7 +54,7 @@ def floats_of(values: Floats) -> Sequence[float]:
 
 def running_total(steps: Floats) -> Floats:
     """0, then the sum so far after each step."""
-    return np.concatenate(([0.0], np.cumsum(steps)))
+    return np.concatenate(([0.0], steps.cumsum()))
 
 
 def subdivide(edges: Floats, counts: Floats) -> Floats:
@@ -119,13 +119,15 @@ def quintics(start: Sequence[Floats], end: Sequence[Floats], spans: Floats) -> F
 
 def evaluate(coefficients: Floats, rows: Indices, offsets: Floats) -> tuple[Floats, Floats, Floats]:
     """Value and two derivatives of the quintics in `rows`, each at its offset."""
-    x = offsets[:, None]
-    value = coefficients[rows, 5]
-    first, half_second = np.zeros_like(value), np.zeros_like(value)
+    # numpy is slow to index, and to broadcast, rows as short as these.
+    _, powers, width = coefficients.shape
+    terms, lowest, x = coefficients.reshape(-1, width), powers * rows, offsets[:, None].repeat(width, axis=1)
+    value = terms.take(lowest + 5, axis=0)
+    first = half_second = np.zeros(value.shape)
     for power in range(4, -1, -1):
         half_second = half_second * x + first
         first = first * x + value
-        value = value * x + coefficients[rows, power]
+        value = value * x + terms.take(lowest + power, axis=0)
     return value, first, 2 * half_second
 
 
@@ -148,4 +150,4 @@ def tight_knots(knots: Knots, radius_m: float) -> Indices:
 
 def interval_of(edges: Floats, values: Floats) -> Indices:
     """The interval each value lies in; the first or last for values beyond the ends."""
-    return np.searchsorted(edges[1:-1], values, side="right")
+    return edges[1:-1].searchsorted(values, side="right")
