@@ -79,6 +79,7 @@ class Px4(SimulatedAutopilot):
         "GPS_RAW_INT": 1,
         "ODOMETRY": 1,
         "VFR_HUD": 1,
+        "MISSION_CURRENT": 1,
         "HOME_POSITION": 0.5,
         "CURRENT_MODE": 0.5,
     }

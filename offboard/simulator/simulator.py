@@ -25,7 +25,7 @@ from offboard.simulator.port import COMPONENT_ID, SYSTEM_ID, Port
 from offboard.simulator.px4_fixed_wing import Px4FixedWing
 from offboard.simulator.px4_multicopter import Px4Multicopter
 from offboard.simulator.received import Received
-from offboard.simulator.stored_mission import MissionStore, StoredItem
+from offboard.simulator.stored_mission import MissionStore, StoredItem, landing_items
 from offboard.simulator.telemetry_faults import TelemetryFault, TelemetryFaultInjector
 from offboard.simulator.timers import call_at
 from offboard.simulator.traffic import Intruder
@@ -272,6 +272,10 @@ class Simulator:
             StoredItem(frame, command, (0, 0, 0, 0), round(1e7 * lat_deg), round(1e7 * lon_deg), up)
             for lat_deg, lon_deg, up in places
         ]
+
+    def store_landing(self, points: Sequence[Vec]) -> None:
+        """Replace the autopilot's mission by a landing along these points. The last is the touchdown."""
+        self._aircraft.mission.items = landing_items(points, self._aircraft.chart, self._pilot.is_px4)
 
     def add_wall(self, point: Level, normal: Level) -> None:
         """An endless wall, whose normal points to the vehicle's side. ArduCopter gets a lidar that sees it."""
