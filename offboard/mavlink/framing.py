@@ -75,11 +75,11 @@ def _layout(message_id: int) -> tuple[Any, Callable[[list[Any]], tuple[Any, ...]
 
 
 @functools.cache
-def _field_reader(message_id: int) -> Callable[[Message], tuple[float, ...]] | None:
-    """For those of them that hold no array: their fields in wire order."""
-    if (layout := _layout(message_id)) is None or any(layout[0].array_lengths):
+def _field_reader(kind: Any) -> Callable[[Message], tuple[float, ...]] | None:
+    """For those of them that hold no array: their fields in wire order. A subclass may pack more than those."""
+    if (layout := _layout(kind.id)) is None or kind is not layout[0] or any(kind.array_lengths):
         return None
-    return operator.attrgetter(*layout[0].ordered_fieldnames)
+    return operator.attrgetter(*kind.ordered_fieldnames)
 
 
 class Framer:
@@ -98,8 +98,8 @@ class Framer:
         sender = self.component_id if component_id is None else component_id
         sequence = self._sequences.get(sender, 0)
         self._sequences[sender] = (sequence + 1) % 256
-        kind: type[Message] = type(message)
-        if read_fields := _field_reader(kind.id):  # pymavlink's own packing costs three times as much
+        kind: Any = type(message)
+        if read_fields := _field_reader(kind):  # pymavlink's own packing costs three times as much
             payload = kind.unpacker.pack(*read_fields(message)).rstrip(b"\0") or b"\0"
         else:
             payload = message.pack(_codec)[10:-2]
