@@ -62,8 +62,10 @@ def test_a_pilot_may_hold_on_a_low_battery():
 
 
 @pytest.mark.parametrize(("away_m", "kinds"), [(30, set()), (80, {"low-battery"})])
-def test_a_low_battery_does_not_fly_away_from_where_it_lands(away_m, kinds):
+@pytest.mark.parametrize("charge", [0.18, 0.5])
+def test_a_low_battery_does_not_fly_away_from_where_it_lands(away_m, kinds, charge):
     trace = running_low()
+    rewrite(trace, 10, battery=charge)
     move(trace, 10, 40, lambda t: (0, 50 + away_m * max(1 - abs(t - 25) / 10, 0), 10))
     land(trace)
     assert verdict(trace) == kinds

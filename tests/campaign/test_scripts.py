@@ -74,6 +74,7 @@ def test_what_tries_the_way_home_is_all_drawn_and_leaves_the_other_steps_as_they
     assert {each.late for each in made} == {None, *get_args(Late)}
     assert {each.rally for each in made} == {None, *get_args(Placing)}
     assert {each.landing for each in made} == {None, "clear", "behind", "elsewhere"}
+    assert not any(each.rally and each.landing and "elsewhere" in (each.rally, each.landing) for each in made)
 
 
 @pytest.mark.parametrize("seed", range(5))

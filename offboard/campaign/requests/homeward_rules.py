@@ -50,8 +50,8 @@ def low_battery_faults(trace: Trace) -> Iterator[str]:
         away_m = min(math.dist(each[:2], last.position[:2]) for each in places)
         if away_m > _leeway_m(trace) + CIRCLE_M:
             yield f"on a low battery it was left circling {away_m:.0f} m from home or a rally point"
-        turned_s = max((each.asked_s for each in trace.tasks if each.kind == "way home"), default=0.0)
-        if "batt" not in "".join(text for time_s, text in trace.told if time_s > turned_s - NOTICE_S).lower():
+        since_s = _turned_at_s(trace) - NOTICE_S
+        if "batt" not in "".join(text for time_s, text in trace.told if time_s > since_s).lower():
             yield "it was left circling, and the ground station was not told of the low battery"
     # A fixed-wing's landing pattern leads away from its touchdown, so only the way to the hand-over counts.
     flown = low if is_multicopter else [each for each in low if each.mode == "offboard"]
@@ -99,11 +99,15 @@ def _on_low_battery(trace: Trace) -> list[Moment]:
     """The moments from when the flight must have acted on one, until a person or a lost link has the vehicle."""
     low_s = next((each.time_s for each in trace.moments if each.battery < LOW), math.inf) + NOTICE_S
     if trace.summary and trace.summary.outcome == "aborted" and "battery" in trace.summary.reason:
-        low_s = min(low_s, trace.ended_at_s)
+        low_s = min(low_s, _turned_at_s(trace) + NOTICE_S, trace.ended_at_s)
     until_s = min([trace.fault_at_s, *(each.time_s for each in trace.takeovers if each.by in PEOPLE)])
     if low_s > trace.ended_at_s:
         return []
     return [each for each in trace.moments if low_s <= each.time_s < until_s]
+
+
+def _turned_at_s(trace: Trace) -> float:
+    return max((each.asked_s for each in trace.tasks if each.kind == "way home"), default=trace.ended_at_s)
 
 
 def _is_down(moment: Moment) -> bool:

@@ -133,8 +133,9 @@ def with_way_home(random: Random, script: Script, mission: LocalMission) -> Scri
         landing = _choose(random, NEEDED_LANDINGS, set()) if comes(NEEDED_LANDING_SHARE) else None
     elif not hovers and comes(LANDING_SHARE):
         landing = _choose(random, LANDINGS, set())
-    # A stored landing would win over a far rally point.
-    rally = _choose(random, RALLY_POINTS, {"elsewhere"} if landing else set()) if comes(RALLY_SHARE) else None
+    # The nearer of a landing and a rally point wins, and would hide that the other is another site's.
+    has_rally = comes(RALLY_SHARE) and landing != "elsewhere"
+    rally = _choose(random, RALLY_POINTS, {"elsewhere"} if landing else set()) if has_rally else None
     return Script(script.is_program, (*steps, ending), drains, late, rally, landing)
 
 
