@@ -107,6 +107,27 @@ async def test_a_fixed_wing_that_gives_up_its_landing_is_reported_within_minutes
         assert rig.clock.now() < since_s + 150
 
 
+async def test_a_fixed_wings_hold_in_its_landing_may_be_the_autopilots_own(tmp_path):
+    async with flying(tmp_path, "px4", landing(tmp_path)) as rig:
+        await rig.on_path(0)
+        rig.flight.land()
+        await in_descent(rig, "mission")
+        rig.simulator.set_mode("hold")
+        assert "chose Hold; or the autopilot did, as it gave up the landing" in (await rig.summary()).reason
+
+
+async def test_a_fixed_wing_that_is_disarmed_in_a_level_glide_has_not_landed(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "offboard.flight.phases.handed_over_steps.FALL_MPS", 20.0
+    )  # The simulator's glides badly.
+    async with flying(tmp_path, "ardupilot", landing(tmp_path)) as rig:
+        await rig.on_path(0)
+        rig.flight.land()
+        await in_descent(rig, "mission")
+        is_killed(rig)
+        assert "disarmed in the air" in (await rig.summary()).reason
+
+
 async def test_a_hold_says_that_the_vehicle_stays_up(tmp_path):
     async with flying(tmp_path, "ardupilot", OUT | {"finish": "hold"}) as rig:
         await rig.ends(

@@ -80,4 +80,4 @@ async def test_a_landing_that_px4_gives_up_is_not_completed(sitl, mission_file):
         await out.until(lambda: out.pilot.height_m < 20)
         target = out.pilot.link.system_id, out.pilot.link.component_id
         out.pilot.link.send(mavlink.MAVLink_command_long_message(*target, GO_AROUND, 0, *[0] * 7))
-        print((await out.ends("aborted", "circles without landing")).reason)
+        print((await out.ends("taken-over", "chose Hold; or the autopilot did, as it gave up")).reason)

@@ -36,7 +36,10 @@ async def follow_down(context: FlightContext) -> Result:
     """Somebody has chosen another mode on the way down. If that is a landing, the reason tells where it ended."""
     state = context.state
     if state.mode is not Mode.LAND:
-        return Trigger.MODE_CHANGED, ""
+        # A fixed-wing's autopilot leaves a landing that it gives up for one of these, just as a pilot would.
+        may_give_up = math.isfinite(context.airframe.hand_over.descent_timeout_s)
+        is_unsure = may_give_up and state.mode in (Mode.HOLD, Mode.RETURN)
+        return Trigger.MODE_CHANGED, "or the autopilot did, as it gave up the landing" if is_unsure else ""
     trigger, who = await find_who_has_it(context)
     how = await until_down(context, lambda: not state.armed)
     if not state.armed and await _is_still_flying(context):
