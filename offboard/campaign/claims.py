@@ -18,6 +18,7 @@ MODE_WORDS = {
     "ardupilot": {
         "offboard": "guided",
         "return": "rtl",
+        "mission": "auto",
         "land": "land|autoland|mode 26",
         "hold": "brake|loiter",
         "position": "loiter|cruise",

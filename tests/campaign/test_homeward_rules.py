@@ -162,6 +162,13 @@ def test_a_landing_that_is_abandoned_or_stopped_is_not_completed():
     assert verdict(trace) == set()
 
 
+def test_the_autopilots_own_step_to_its_landing_is_no_take_over():
+    trace = running_low()
+    land(trace)
+    end_in(trace, "aborted", "the battery is low; the pilot, a ground station or a failsafe chose Auto")
+    assert "but nobody took over" in said(trace)
+
+
 def test_a_mission_that_turned_back_is_not_completed():
     trace = flown((0, "mission", FLIGHT))
     trace.tasks[-1] = AskedTask("way home", 30, math.inf)

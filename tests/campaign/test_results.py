@@ -40,6 +40,17 @@ def test_the_interval_is_wilsons(passed, count, interval):
     )
 
 
+def test_runs_with_no_way_out_are_counted_apart_with_their_reason():
+    result = results(design(), None, 3, lambda _: False)
+    assert not result.no_way_out
+    rows = [
+        dataclasses.replace(row, no_way_out="no landing is stored" * bool(row.run)) for row in result.rows
+    ]
+    result = dataclasses.replace(result, rows=tuple(rows))
+    assert result.ok and result.no_way_out.endswith("could only circle: in 2, no landing is stored")
+    assert [each["run"] for each in result.as_dict()["no_way_out"]] == [1, 2]
+
+
 def test_the_condition_behind_the_failures_is_found_and_none_is_invented():
     (windy,) = onsets(results(design(), None, 300, lambda drawn: drawn["wind_mps"] > 3.2).rows)
     (weak,) = onsets(results(design(), None, 300, lambda drawn: drawn["tilt"] < 0.92).rows)

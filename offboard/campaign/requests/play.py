@@ -31,12 +31,10 @@ from offboard.campaign.takeover import lasting_takeover
 from offboard.campaign.trace import PEOPLE, AskedTask, Trace
 from offboard.clock import SteppedClock
 from offboard.errors import FlightEnded
-from offboard.geodesy import AzimuthalEquidistant
 from offboard.mission.model import LocalMission
 from offboard.readers.load import Mission
 from offboard.records.summary import Summary
 from offboard.simulator.simulator import AUTOPILOTS
-from offboard.simulator.stored_mission import landing_items
 from offboard.vectors import norm, sub
 from offboard.watching import Observer
 from offboard.world.fence import Fence, FenceCircle
@@ -149,9 +147,7 @@ def _store(run: Run, script: Script, scene: Scene) -> None:
         scene.simulator.store_rally(stored.rally)
         trace.steps.append(f"rally-{script.rally}")
     if stored.landing:
-        scene.simulator.stored_mission.items = landing_items(
-            stored.landing, AzimuthalEquidistant(scene.simulator.home), run.autopilot == "px4"
-        )
+        scene.simulator.store_landing(stored.landing)
         trace.steps.append(f"landing-{script.landing}")
 
 

@@ -27,6 +27,7 @@ LEAK_S = 6.0
 LEVEL_MPS = 0.3
 CRUISING = 0.7  # of the flight's speed
 MOMENTS_IN_A_SECOND = 10
+BLAMES = "a failsafe chose"  # A flight that was already aborted tells of a take-over only in its reason.
 
 
 def judge_script(trace: Trace) -> list[Violation]:
@@ -61,6 +62,7 @@ def _false_outcome(trace: Trace, summary: Summary) -> str | None:
     tasks = [each for each in trace.tasks if each.asked_s < taken_s]
     is_homeward = bool(tasks) and tasks[-1].kind == "way home"
     was_stopped = takeover and is_taken and is_homeward and known_by_s(trace, takeover) < trace.ended_at_s
+    was_overruled = any(each.time_s <= trace.ended_at_s for each in trace.takeovers)
     asked = [each.kind for each in trace.tasks if each.accepted_s < math.inf]
     is_multicopter, last = trace.mission.vehicle == "multicopter", trace.moments[-1]
     match summary.outcome:
@@ -69,7 +71,7 @@ def _false_outcome(trace: Trace, summary: Summary) -> str | None:
             return f"{said}, but the mission passes check"
         case "refused" if not flown[0].armed and any(each.position[2] > OFF_THE_GROUND_M for each in flown):
             return f"{said}, but it left the ground"
-        case "taken-over" if not any(each.time_s <= trace.ended_at_s for each in trace.takeovers):
+        case outcome if (outcome == "taken-over" or BLAMES in summary.reason) and not was_overruled:
             return f"{said}, but nobody took over"
         # A flight that was already going home for a reason may keep that reason.
         case "aborted" if is_taken and not (is_flown or is_homeward):

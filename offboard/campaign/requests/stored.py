@@ -15,12 +15,12 @@ from offboard.vectors import Vec, add
 from offboard.world.fence import FenceCircle
 
 ATTEMPTS = 16
-MOST_RALLY_POINTS = 3
+MOST_RALLY_POINTS = 2
 RALLY_M = {"multicopter": (20.0, 70.0), "fixed-wing": (200.0, 480.0)}  # from home
 # ArduPilot returns at this height. PX4 takes a rally point's height for the ground.
 RALLY_HEIGHT_M = {"multicopter": 15.0, "fixed-wing": 50.0}
-BEHIND = (5.0, 8.0)  # times the clearance, from the middle of what it is behind
-OUTSIDE = (1.2, 2.0)  # times the distance from home at which the fence ends
+BEHIND = (4.0, 6.0)  # times the clearance, from the middle of what it is behind
+OUTSIDE = (1.0, 3.0)  # likewise, from the fence
 OTHER_SITE_M = ((4000.0, 4800.0), (20e3, 50e3))  # within ArduPlane's limit for a rally point, and beyond it
 ARDUPLANE_RALLY_LIMIT_M = 5000.0
 TOUCHDOWN_M = 30.0  # from home, at most
@@ -84,11 +84,14 @@ def _behind(random: Random, mission: LocalMission) -> complex | None:
 
 
 def _outside(random: Random, mission: LocalMission) -> complex | None:
-    areas = [each for each in areas_of(mission.fence) if each.stay_inside]
-    step = place = _around(random, (mission.clearance_m, mission.clearance_m))
-    while areas and clearance_m(areas, place + complex(*mission.home[:2])) > 0.0:
-        place += step
-    return place * random.uniform(*OUTSIDE) if areas else None
+    """Just over the side nearest to an obstacle, so that from the path it is often nearer than home."""
+    place = _barrier(random, mission) or 0j
+    areas = (each for each in areas_of(mission.fence) if each.stay_inside)
+    gaps = [gap for area in areas for gap in area.gaps(place + complex(*mission.home[:2]))]
+    if not gaps:
+        return None
+    gap = min(gaps, key=lambda each: each.distance_m)
+    return place + gap.toward * (gap.distance_m + mission.clearance_m * random.uniform(*OUTSIDE))
 
 
 def _landing(random: Random, script: Script, mission: LocalMission) -> tuple[Vec, ...]:
