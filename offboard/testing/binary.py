@@ -129,8 +129,8 @@ def _px4_command(binary: Path, directory: Path, ports: _Ports, setup: Setup, ins
     bytes_per_second = int(setup.parameters.get("MAV_1_RATE") or 4_000_000)  # as on a vehicle's TELEM2
     # Found on $PATH ahead of PX4's own, which would send to the fixed ports that real vehicles use.
     (directory / "px4-rc.mavlink").write_text(
-        f"mavlink start -x -r {bytes_per_second} -m onboard -u {ports.firmware_first} -o {ports.controller}\n"
-        f"mavlink start -x -r 4000000 -u {ports.firmware_second} -o {ports.pilot}\n"
+        f"mavlink start -x -r {bytes_per_second} -f -m onboard -u {ports.firmware_first} -o {ports.controller}\n"
+        f"mavlink start -x -r 4000000 -f -u {ports.firmware_second} -o {ports.pilot}\n"
         f"mavlink start -x -r 40000 -m minimal -u {ports.firmware_third} -o {ports.weather}\n"
     )
     (directory / "px4-rc.simulator").write_text(px4_simulator_script(setup))

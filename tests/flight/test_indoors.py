@@ -163,6 +163,14 @@ def test_indoors_every_failsafe_that_would_climb_is_advised_to_land():
     assert cures(ardupilot.judge, known | lands) == {}
 
 
+@pytest.mark.parametrize(
+    ("judge", "known"), [(px4.judge, parameters.PX4_MULTICOPTER), (ardupilot.judge, parameters.ARDUCOPTER)]
+)
+def test_indoors_the_default_return_on_losing_the_radio_is_a_hazard(judge, known):
+    setting = Setting(parameters=known, is_fixed_wing=False, has_radio=True, indoors=True, version=None)
+    assert {advice.level for advice in judge(setting) if "under a roof" in advice.text} == {"hazard"}
+
+
 async def test_px4_1_14_is_refused_away_from_the_zero_at_which_it_would_land(tmp_path):
     settings = INDOORS | {"firmware": (1, 14, 3), "start": (3, -4, 0)}
     async with flying(tmp_path, "px4", ROOM, simulator=settings) as rig:

@@ -52,7 +52,7 @@ def unguarded_battery(text: str, has_pilot: bool) -> tuple[Level, str]:
 
 
 def climbs_indoors(text: str, name: str, lands: int) -> Advice:
-    return advise("warning", f"{text}, which first climbs, and under a roof hits it", name, lands, "Land")
+    return advise("hazard", f"{text}, which first climbs, and under a roof hits it", name, lands, "Land")
 
 
 def unanswered(setting: Setting, *names: str) -> list[Advice]:
