@@ -118,3 +118,14 @@ def test_what_no_parameter_cures_is_only_told(firmware, parameters, facts, words
 def test_versions(autopilot, vehicle, number, level, words):
     finding = support(autopilot, vehicle, Version.from_number(number))
     assert (finding.level, words in finding.text) == (level, True), finding
+
+
+@pytest.mark.parametrize(
+    ("forwards", "named"),
+    [((1, 0), ["set MAV_1_FORWARD to 1"]), ((0, 0), ["MAV_0_FORWARD and MAV_1_FORWARD"]), ((1, 1), [])],
+)
+def test_px4_passes_our_text_on_only_between_ports_that_forward(forwards, named):
+    ports = {"MAV_0_CONFIG": 101, "MAV_0_MODE": 0, "MAV_1_CONFIG": 102, "MAV_1_MODE": 2, "MAV_2_CONFIG": 0}
+    ports |= {"MAV_0_FORWARD": forwards[0], "MAV_1_FORWARD": forwards[1], "MAV_2_MODE": 0, "MAV_2_FORWARD": 0}
+    for advice, words in zip(troubles(px4, ports), named, strict=True):
+        assert words in advice.text

@@ -1,12 +1,22 @@
 """Where the autopilot's own return really goes, with rally points or an old landing stored on the vehicle."""
 
+import asyncio
+import contextlib
 import json
 import math
 
 import pytest
 
 import offboard
+from offboard.api.links import transport_for
+from offboard.clock import WallClock
 from offboard.flight import launcher
+from offboard.flight.preflight.connection import connect
+from offboard.flight.preflight.doctor import inspect
+from offboard.flight.preflight.preparation import prepare, read_stored_fence
+from offboard.flight.return_watch import ReturnWatch
+from offboard.mavlink.link import Link
+from tests.sitl.missions import only_on
 from tests.sitl.pilot import outing
 from tests.sitl.test_fixed_wing import CRUISE_MPS
 
@@ -17,7 +27,7 @@ ELSEWHERE = [(1000, 450, 35), (1000, -50, 0)]
 @pytest.fixture
 def prepared(monkeypatch):
     """What each flight was prepared with."""
-    found, prepare = [], launcher.prepare
+    found = []
 
     def noting(*arguments):
         found.append(prepare(*arguments))
@@ -88,3 +98,41 @@ async def test_a_landing_of_another_site_is_refused(sitl, mission_file):
         ):
             await out.ends("refused", "")
         assert not out.pilot.armed
+
+
+async def test_px4_holds_if_its_return_needs_a_mission_that_is_not_there(sitl, mission_file, prepared):
+    only_on(sitl, "px4", "only PX4 has RTL_TYPE")
+    async with outing(sitl, mission_file(line(30, finish="hold")), parameters={"RTL_TYPE": 2}) as out:
+        await out.ends("completed", "")
+        predicted = prepared[-1].mode_settings.return_rule(out.pilot.track[-1], (0, 0, 0))
+        await out.pilot.select("return")
+        await out.vehicle.sleep(15)
+        assert not predicted.lands
+        assert math.dist(out.pilot.track[-1], predicted.position) < 2
+
+
+async def test_what_a_ground_station_changes_is_noticed(sitl, mission_file):
+    async with outing(sitl) as out:
+        flight = out.vehicle.flight(mission_file(line(60)))
+        clock = flight.clock or WallClock()
+        with contextlib.closing(Link(transport_for(flight.connect, "pymavlink"), clock)) as link:
+            connection = await connect(link, clock, 60)
+            await inspect(connection, 0)
+            await out.pilot.upload_rally([(30, 70, 0)])
+            mission = offboard.load_mission(mission_file(line(60)))
+            ready = prepare(connection, mission, 0, await read_stored_fence(connection.autopilot))
+            watch = ReturnWatch(connection.autopilot, ready)
+            out.tasks.append(asyncio.create_task(watch.keep()))
+
+            def predicted():
+                return watch.settings.return_rule((0, 60, 6), (0, 0, 0))
+
+            await out.vehicle.sleep(3)
+            assert predicted().position[:2] == pytest.approx((30, 70), abs=2)
+            await out.pilot.upload_rally([(-30, 70, 0)])
+            await out.pilot.until(lambda: abs(predicted().position[0] + 30) < 2, 25)
+            out.pilot.set_parameter(
+                *(("RTL_RETURN_ALT", 44.0) if sitl.autopilot == "px4" else ("RTL_ALT", 4400))
+            )
+            await out.pilot.until(lambda: abs(predicted().cruise_height_m - 44) < 0.1, 10)
+            assert watch.is_known
