@@ -1,7 +1,7 @@
 """How PX4 flies a fixed-wing in each mode."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import ClassVar
 
@@ -10,11 +10,12 @@ from offboard.mavlink.dialect import Message, mavlink
 from offboard.simulator import parameters
 from offboard.simulator.autopilot import Aircraft
 from offboard.simulator.battery import fixed_wing_power
-from offboard.simulator.body import STEP_S, direction
+from offboard.simulator.body import STEP_S, along, direction
 from offboard.simulator.estimator import Noise, amsl_m
 from offboard.simulator.fixed_wing import FixedWing, FlightLimits, Wing
 from offboard.simulator.px4 import AUTO, STICK_MODES, Px4
 from offboard.simulator.setpoint import Demand, Setpoint, read_setpoint
+from offboard.simulator.stored_mission import StoredItem
 from offboard.vectors import GRAVITY_MPS2, Vec
 
 ON_CIRCLE = 1.5  # radii from a loiter's centre, at which it has arrived
@@ -107,6 +108,8 @@ class Px4FixedWing(Px4):
         place, ground = estimate.locate(goal or estimate.geo)
         up = max(estimate.up, ground + parameters["RTL_RETURN_ALT"] * bool(goal))
         if items or not goal:
+            if items and self._release[:2] == (1, 17):
+                items = self._with_skewed_final(items, climbs=up > estimate.up)
             circling = plane.loiter(estimate.place, up)
             while estimate.up < up - parameters["NAV_FW_ALT_RAD"]:
                 yield next(circling)
@@ -121,6 +124,18 @@ class Px4FixedWing(Px4):
             yield next(circling)
         yield from islice(circling, round(delay_s / STEP_S))
         yield from plane.land(place)
+
+    def _with_skewed_final(self, items: Sequence[StoredItem], climbs: bool) -> Sequence[StoredItem]:
+        """Its return leaves the previous setpoint as it was, so the final runs from the one before that."""
+        estimate, placed = self.estimator, [item for item in items if item.x or item.y]
+        places = [estimate.place] * climbs + [estimate.locate(item.point(0.0))[0] for item in placed]
+        if len(places) < 3 or placed[-1].command != mavlink.MAV_CMD_NAV_LAND:
+            return items
+        stale, last, touchdown = places[-3:]
+        line = direction(stale - touchdown)
+        join = estimate.geo_of(touchdown + line * along(last - touchdown, line), 0.0)
+        joining = StoredItem.at(mavlink.MAV_CMD_NAV_WAYPOINT, join.lat_deg, join.lon_deg, placed[-2].z)
+        return [*placed[:-1], joining._replace(frame=placed[-2].frame), placed[-1]]
 
     def _follow_setpoints(self) -> Iterator[None]:
         plane, estimate = self.plane, self.estimator

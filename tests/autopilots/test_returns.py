@@ -137,6 +137,13 @@ def test_arduplanes_return(changes, expected, lands):
     assert (way(destination), destination.lands) == (expected, lands)
 
 
+def test_px4_1_17_aims_a_returns_final_from_the_last_setpoint_but_one():
+    rule = replace(WING, mission=MISSION, skews_final=True)
+    *_, join, touchdown = way(rule((0, 400, 50), HOME))
+    assert (join, touchdown) == (pytest.approx((156, 192, 30)), DOWN)
+    assert rule((0, 400, 120), HOME).approach == ((DOWN, 80),)
+
+
 def test_only_a_height_above_home_moves_with_home():
     items = [MissionItem(frame, LOITER_TO_ALT, (0, -75, 0, 0), 10, 10, z) for frame, z in ((3, 40), (5, 540))]
     places = placed(items, lambda lat, lon: (1, 2), 500, 80)

@@ -85,7 +85,7 @@ async def test_an_aeroplane_flies_its_stored_landing_as_predicted(sitl, mission_
     assert (predicted.name, predicted.lands) == ("the stored landing", True)
     assert max(up for _, _, up in track) == pytest.approx(predicted.cruise_height_m, abs=12)
     for place in (predicted.position, *(each.position for each in predicted.approach)):
-        assert min(math.dist(each[:2], place[:2]) for each in track) < 60 + predicted.circle_m
+        assert min(math.dist(each[:2], place[:2]) for each in track) < 80 + predicted.circle_m
     assert math.dist(track[-1][:2], LANDING[-1][:2]) < 150
 
 

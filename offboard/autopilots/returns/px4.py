@@ -17,7 +17,7 @@ from offboard.autopilots.returns.places import (
     rally_name,
 )
 from offboard.planning.destinations import ApproachPoint, Destination
-from offboard.vectors import Vec
+from offboard.vectors import ZERO, Vec, add_scaled, dot, sub, unit
 
 # The values of RTL_TYPE.
 HOME_OR_RALLY, NOT_HOME, MISSION_PATH, NEAREST, SHORTER_MISSION_PATH, RALLY_ONLY = range(6)
@@ -38,6 +38,7 @@ class Px4Return:
     rally: Places = ()
     mission: Places = ()  # It is empty if PX4 has rejected it.
     current: int = 0  # the index of the mission's current item
+    skews_final: bool = False  # A fixed-wing on 1.17 does not keep to its landing's last leg.
 
     def __call__(self, position: Vec, home: Vec) -> Destination:
         landing = self._landing_start()
@@ -57,10 +58,26 @@ class Px4Return:
                 name, place, points, least_m = rally_name(rally), point, None, distance_m
         cruise_m = max(place[2] + self._height_above_m(level_m(position, place)), position[2])
         if points:
-            return along(STORED_LANDING, points, cruise_m, lands=True)
+            climb = (position,) if cruise_m > position[2] else ()
+            return along(STORED_LANDING, self._as_flown(points, climb), cruise_m, lands=True)
         waits_at_m = min(place[2] + self.descend_to_m, cruise_m)
         up = place[2] if self.lands and not self.circle_m else waits_at_m
         return Destination(name, (place[0], place[1], up), cruise_m, self.lands, self.circle_m)
+
+    def _as_flown(
+        self, points: tuple[ApproachPoint, ...], before: tuple[Vec, ...] = ()
+    ) -> tuple[ApproachPoint, ...]:
+        """1.17 aims its final from the last setpoint but one, and circles down where there was none."""
+        if not self.skews_final:
+            return points
+        *way, touchdown = points
+        setpoints = [*before, *(each.position for each in way)]
+        if len(setpoints) < 2:
+            return *way, touchdown._replace(circle_m=self.circle_m)
+        end, last = touchdown.position, setpoints[-1]
+        outward = unit((setpoints[-2][0] - end[0], setpoints[-2][1] - end[1], 0.0), ZERO)
+        east, north, _ = add_scaled(end, outward, dot(sub(last, end), outward))  # where it joins that line
+        return *way, ApproachPoint((east, north, last[2])), touchdown
 
     def _landing_start(self) -> int | None:
         """The index at which the mission's first landing begins. Without a marker, that is its touchdown."""
@@ -91,9 +108,8 @@ class Px4Return:
         nearest = min(joins, key=lambda n: math.dist(flown[n].at(home), position))
         if onwards:
             places = list(onward(flown, nearest))
-            return along(
-                STORED_LANDING, approach_by(places, home), position[2], places[-1].command in LANDINGS
-            )
+            points, lands = approach_by(places, home), places[-1].command in LANDINGS
+            return along(STORED_LANDING, self._as_flown(points) if lands else points, position[2], lands)
         first = next((n for n in range(nearest, 0, -1) if flown[n].command in TAKEOFFS), 0)
         points = (*approach_by(flown[first : nearest + 1][::-1], home), ApproachPoint(home))
         return along("home, back along the stored mission", points, position[2], lands=True)

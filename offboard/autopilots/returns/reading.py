@@ -163,7 +163,8 @@ def _rule(autopilot: Autopilot, stored: Stored, site: Site, mission: Places) -> 
             current=autopilot.store_changes.current_item,
         )
         if is_fixed_wing:
-            return dataclasses.replace(rule, circle_m=abs(known["RTL_LOITER_RAD"]))
+            skews = autopilot.version is not None and autopilot.version.series == (1, 17)
+            return dataclasses.replace(rule, circle_m=abs(known["RTL_LOITER_RAD"]), skews_final=skews)
         return dataclasses.replace(
             rule,
             cone_deg=known["RTL_CONE_ANG"],
