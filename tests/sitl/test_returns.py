@@ -74,7 +74,10 @@ async def test_a_multicopter_returns_as_predicted(sitl, mission_file, prepared, 
         predicted, track = await returned(out, prepared)
     assert (predicted.name, predicted.lands) == (name, True)
     assert math.dist(track[-1][:2], predicted.position[:2]) < 2
-    assert max(up for _, _, up in track) == pytest.approx(predicted.cruise_height_m, abs=1.5)
+    midway = next(
+        each for each in track if math.dist(each[:2], track[0][:2]) > math.dist(each[:2], track[-1][:2])
+    )
+    assert midway[2] == pytest.approx(predicted.cruise_height_m, abs=1.5)
 
 
 async def test_an_aeroplane_flies_its_stored_landing_as_predicted(sitl, mission_file, prepared):
