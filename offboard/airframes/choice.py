@@ -23,7 +23,9 @@ def make_plan(mission: LocalMission, wind_mps: float = 0.0) -> Plan:
 
 def plan_check(plan: Plan, wind_mps: float, launch: Launch) -> PlanCheck[Any]:
     airframe = airframe_of(plan.mission.vehicle)
-    return airframe.check(plan, airframe.modes(launch.mode_settings, plan.mission), wind_mps, launch)
+    return airframe.check(
+        plan, airframe.modes(launch.mode_settings, plan.mission), airframe.hand_over, wind_mps, launch
+    )
 
 
 def check_plan(plan: Plan, wind_mps: float = 0.0, launch: Launch = UNKNOWN_LAUNCH) -> Verdict:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Set
 from dataclasses import replace
 from enum import Enum, auto
+from functools import partial
 
 from offboard.airframes.choice import airframe_of
 from offboard.control.types import Motion
@@ -19,11 +20,12 @@ from offboard.flight.payload_sender import PayloadSender
 from offboard.flight.preflight.connection import Connection
 from offboard.flight.preflight.preparation import Prepared
 from offboard.flight.requests.queue import RequestQueue
+from offboard.flight.return_watch import ReturnWatch
 from offboard.flight.stored_landing import StoredLanding
 from offboard.flight.triggers import Causes, Trigger
 from offboard.mission.model import LocalMission
 from offboard.navigation.navigator import Navigator
-from offboard.planning.autopilot_modes import AutopilotModes, Mode
+from offboard.planning.autopilot_modes import FINISH_MODES, AutopilotModes, Mode
 from offboard.planning.hand_over import HandOver
 from offboard.tasks.go_home import ReturnTask
 from offboard.tasks.task import Snapshot, Task
@@ -34,7 +36,7 @@ OnLasting = Callable[
     [str, Obstacle | None], None
 ]  # It is given an obstacle that was set to stay, or None once that is gone.
 
-_FINISH_MODES = {"return": Mode.RETURN, "land": Mode.LAND, "hold": Mode.HOLD}
+_SAME_HOME_M = 2.0  # An estimate wanders this far between placing the mission and arming.
 _ESCAPE_SPEED_SHARE = 0.9  # of the autopilot's own limit
 
 
@@ -43,15 +45,9 @@ class Ending(Enum):
     RETURN = auto()
     LAND = auto()
     FINISH = auto()  # the mission's own
-    RESCUE = auto()  # a return on a low battery
 
 
-_ENDING_MODES = {
-    Ending.HOLD: Mode.HOLD,
-    Ending.LAND: Mode.LAND,
-    Ending.RETURN: Mode.RETURN,
-    Ending.RESCUE: Mode.RETURN,
-}
+_ENDING_MODES = {Ending.HOLD: Mode.HOLD, Ending.LAND: Mode.LAND, Ending.RETURN: Mode.RETURN}
 
 
 class FlightContext:
@@ -98,7 +94,8 @@ class FlightContext:
         )
         self.payloads = PayloadSender(autopilot, self.navigator.payload, observers.tell)
         self.vehicle_monitor = VehicleMonitor(autopilot, self.mission, corridor_m)
-        self.battery_monitor = BatteryMonitor(autopilot, tracker, modes, battery_reserve)
+        self.battery_monitor = BatteryMonitor(autopilot, battery_reserve)
+        self.return_watch = ReturnWatch(autopilot, prepared)
         self.takeoff_monitor = TakeoffMonitor(prepared, self.state.in_air, corridor_m)
         self.path_monitor, self.contact = PathMonitor(tracker, corridor_m), Contact(autopilot)
         self.posted: Causes = {}  # The next tick sees these.
@@ -110,6 +107,7 @@ class FlightContext:
         self.return_task: ReturnTask | None = None  # Offboard flies a return of its own once at most.
         self.on_lasting: OnLasting | None = None
         self.may_stream = True
+        self.is_crowded = False  # Traffic has ended the flight, and must not keep it from the ground as well.
         self.has_fault = False  # some guard saw a fault in the last tick, whether or not this state reacts
 
     @property
@@ -136,23 +134,51 @@ class FlightContext:
         wind_mps = max(self._forecast_wind_mps, norm(self.state.wind))
         return Snapshot(world.time_s, self.motion(), self.acceleration, world, wind_mps)
 
+    @property
+    def wanted(self) -> Mode:
+        """The ending that is wanted. An empty battery will not wait in a hold."""
+        mode = _ENDING_MODES.get(self.ending) or FINISH_MODES[self.finish]
+        return Mode.RETURN if mode is Mode.HOLD and self.has_low_battery else mode
+
+    @property
+    def present_home(self) -> Vec:
+        """Each arming moves the autopilot's home, and so may a ground station."""
+        home, first = self.state.home, self.mission.home
+        if not (home and self.takeoff_monitor.is_over) or self.state.indoors:
+            return self.takeoff_monitor.ground
+        east, north = self.prepared.frame.from_geo(home.lat_deg, home.lon_deg)
+        up = first[2] if home.amsl_m is None else home.amsl_m - self.prepared.home_amsl_m
+        return first if math.dist((east, north, up), first) < _SAME_HOME_M else (east, north, up)
+
     def hand_over(self, now: Snapshot | None = None, wanted: Mode | None = None) -> HandOver[AutopilotModes]:
         """The question of the ending. A followed mission's own outline counts only for a hold inside it."""
-        wanted = wanted or _ENDING_MODES.get(self.ending) or _FINISH_MODES[self.finish]
+        wanted = wanted or self.wanted
         now = now or self.now(None if wanted is Mode.HOLD else self.mission)
+        mission = replace(self.mission, fence=now.world.fence, home=self.present_home)
         return self.airframe.hand_over(
-            self.airframe.modes(self.prepared.mode_settings, replace(self.mission, fence=now.world.fence)),
-            now.world,
+            self.airframe.modes(self.return_watch.settings, mission),
+            now.world.with_least_berths() if self.has_low_battery or self.is_crowded else now.world,
             now.motion.position,
             now.motion.velocity,
             wanted,
+            first_home=self.mission.home,
+            indoors=self.state.indoors or self.mission.indoors,
             present=self.state.mode,
-            on_low_battery=self.ending is Ending.RESCUE,
+            on_low_battery=self.has_low_battery,
+            endurance_s=self.battery_monitor.endurance_s if self.has_low_battery else math.inf,
+            made_good=partial(self.tracker.made_good_mps, motion=now.motion),
             has_taken_off=self.takeoff_monitor.is_over,
             has_fault=self.has_fault,
-            indoors=self.state.indoors or self.mission.indoors,
-            came_home=self.return_task.has_arrived if self.return_task else None,
+            knows_return=self.return_watch.is_known,
+            has_arrived=bool(self.return_task and self.return_task.has_arrived),
         )
+
+    def allow_for_stored_landing(self) -> bool:
+        """Whether a return from here lands by the stored mission. ArduPlane then goes over to that mode by itself."""
+        does = bool(self.hand_over().return_destination.approach)
+        if does and self.our_modes is not None:
+            self.our_modes = {*self.our_modes, Mode.MISSION}
+        return does
 
     async def select(self, mode: Mode) -> None:
         """Ask for a mode, unless somebody else has chosen one."""

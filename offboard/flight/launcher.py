@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from offboard.airframes.choice import plan_check
+from offboard.airframes.choice import airframe_of, plan_check
 from offboard.autopilots.types import Finding, VehicleState
 from offboard.clock import Clock
 from offboard.errors import InputError, LinkError, VehicleError
@@ -25,8 +25,10 @@ from offboard.flight.stored_landing import StoredLanding, plan_landing, require_
 from offboard.guidance.laws import is_own
 from offboard.mavlink.link import Link
 from offboard.mission.model import Waypoint
-from offboard.planning.autopilot_modes import in_the_way_up
+from offboard.planning.autopilot_modes import Mode, in_the_way_up
 from offboard.planning.check import Launch
+from offboard.planning.checks.way_home import describe_ending
+from offboard.planning.hand_over import WayDown
 from offboard.planning.plan import Plan
 from offboard.readers.load import Mission
 from offboard.readers.resumed import ResumedMission
@@ -230,7 +232,9 @@ class Launcher:
             await self.first_request.check_first(prepared, wind_mps)
         await clock.compute(lambda: self.on_plan(prepared.plan))
         for each in self.mission.standing if isinstance(self.mission, ResumedMission) else ():
-            self.airspace.inherit(each.name, each.above(prepared.home_amsl_m))
+            origin = prepared.plan.mission.origin  # Its height is home's, less any drift that was set aside.
+            assert origin is not None and origin.amsl_m is not None
+            self.airspace.inherit(each.name, each.above(origin.amsl_m))
         self._report(prepared.findings)
         for warning in prepared.verdict.warnings:
             self.observers.warn_once("check", warning)
@@ -244,10 +248,20 @@ class Launcher:
         )
         what = "wherever the program asks" if self.first_request else what
         question = f"{'Take control of' if in_air else 'Arm'} {described}, and fly {what}?"
+        question = f"{self._ending(prepared)} {question}"
         if self.landing:
             question = f"{self.landing.question} {question}"
         if self.settings.confirm and not await self.settings.confirm(question):
             raise InputError("the flight was not confirmed, so nothing was armed")
+
+    def _ending(self, prepared: Prepared) -> str:
+        """A program's own ending is not known yet, so its return from the take-off stands for that."""
+        if not self.first_request:
+            return prepared.verdict.ending
+        mission = prepared.plan.mission
+        modes = airframe_of(mission.vehicle).modes(prepared.mode_settings, mission)
+        way = WayDown(Mode.RETURN, modes.destination(Mode.RETURN, mission.home))
+        return f"On a return from here, i{describe_ending(way, mission.home)[1:]}"
 
     def _announce(self, connection: Connection, prepared: Prepared | None) -> None:
         autopilot = connection.autopilot

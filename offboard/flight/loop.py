@@ -19,6 +19,7 @@ from offboard.flight.preflight.connection import Connection
 from offboard.flight.states import Commands, Modes, State, Watch
 from offboard.flight.supervisor import Decision, Supervisor
 from offboard.flight.triggers import Causes, Result, Trigger
+from offboard.flight.way_home import WayHomeKeeper
 from offboard.guidance.own import LawFault
 from offboard.planning.autopilot_modes import Mode
 from offboard.planning.trajectory import Bounds
@@ -52,6 +53,7 @@ class FlightLoop:
         self._row = self.supervisor.row
         self._gate = Gate(context.mission.limits, context.prepared.plan.along_mps2, context.tracker.response)
         self._range_monitor = RangeMonitor(context.autopilot, context.navigator)
+        self._way_home = WayHomeKeeper(context)
         self._bounds = Bounds(0.0, 0.0, 0.0)
         self._steps: list[asyncio.Task[None]] = []
         self._keepers: list[asyncio.Task[None]] = []
@@ -67,6 +69,8 @@ class FlightLoop:
         self._keepers = [
             asyncio.create_task(self._connection.streams.keep()),
             asyncio.create_task(self._autopilot.keep_mode_fresh()),
+            self._start(lambda context: context.return_watch.keep()),
+            self._start(lambda _: self._way_home.keep()),
         ]
         obstacles = ObstacleLog(self.context)
         logging = self._start(lambda _: obstacles.keep())
@@ -98,7 +102,9 @@ class FlightLoop:
         except Exception as error:
             triggers[Trigger.INTERNAL_ERROR] = describe_fault(error)
         # A mission may go on at the pilot's next switch. A program's goal from before would be a surprise.
-        if decision := self.supervisor.step(triggers, may_yield=self._navigator.task.outlasts_take_over):
+        decision = self.supervisor.step(triggers, may_yield=self._navigator.task.outlasts_take_over)
+        self.context.has_low_battery = self.supervisor.has_low_battery
+        if decision:
             self._react(decision)
         try:
             if now:
@@ -116,7 +122,7 @@ class FlightLoop:
         context, state, takeoff = self.context, self._state, self.context.takeoff_monitor
         motion, descending = now.motion, self._row.watch is Watch.DESCENT
         found = context.vehicle_monitor.detect(now_s, context.our_modes, descending)
-        found |= context.battery_monitor.detect(now_s, motion)
+        found |= context.battery_monitor.detect(now_s, self._way_home.duration_s(now_s))
         if fault := self._autopilot.link.fault:
             found[Trigger.INTERNAL_ERROR] = describe_fault(fault)
         if context.claim.has_rival:
@@ -133,8 +139,6 @@ class FlightLoop:
             if self._row.watch is Watch.TAKEOFF and state.armed:
                 found = takeoff.detect(now_s, motion, now.world.fence) | found
         context.has_fault = bool(found)
-        # It counts in an ending that began before, too.
-        context.has_low_battery |= Trigger.BATTERY_LOW in found
         if self.supervisor.outcome is None and self._row.has_authority:
             context.claim.renew()
         if state.held_back:

@@ -18,7 +18,6 @@ from offboard.flight.triggers import Trigger
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
 from offboard.mission.model import Finish
-from offboard.planning.autopilot_modes import Mode
 from offboard.planning.ways import Unflyable
 from offboard.watching import Outcome
 
@@ -103,8 +102,6 @@ class Session:
         if not (self._loop and self._loop.supervisor.accepts(Trigger.FINISH_ASKED)):
             return False
         context = self._loop.context
-        if ending == "return" and (refusal := context.hand_over(wanted=Mode.RETURN).refusal_of_return()):
-            raise CommandRefused(refusal)
         context.finish = ending
         context.requests.close(FlightEnded("the program has ended the flight", "completed"), result=False)
         context.post(Trigger.FINISH_ASKED, cause)

@@ -122,7 +122,7 @@ DEFAULT_REACTIONS: Mapping[T, Reaction] = {
     # Winding down along the path needs a position, and code that works.
     **dict.fromkeys((*_BLINDNESS, T.INTERNAL_ERROR, T.FALLING), HOLD_NOW),
     **dict.fromkeys((*_SIGNALS, *_TRACKING, T.LATENCY, T.RIVAL), HOLD),
-    T.BATTERY_LOW: Reaction(None, "aborted", Ending.RESCUE),
+    T.BATTERY_LOW: Reaction(None, "aborted", Ending.RETURN),
 }
 _REQUESTS = {
     T.LAND_ASKED: Reaction(None, "aborted", Ending.LAND),

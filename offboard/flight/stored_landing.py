@@ -99,9 +99,9 @@ class StoredLanding:
         if not self.autopilot.state.armed:
             await self.restore()
 
-    async def make_current(self, sequence: Landing = ()) -> None:
+    async def make_current(self, sequence: Landing) -> None:
         """Have the mission mode fly this one of the mission's sequences. An OffboardError if it would not."""
-        items, first = self.arrangements[self.mission.landings.index(sequence) if sequence else 0]
+        items, first = self.arrangements[self.mission.landings.index(sequence)]
         stored = await self.store.read()
         if not any(is_same(stored, each.items) for each in self.arrangements):
             raise VehicleError("the mission on the vehicle is no longer the landing that was stored")

@@ -24,6 +24,7 @@ class Supervisor:
     def __init__(self, state: State) -> None:
         self.state = state
         self.ending = Ending.HOLD
+        self.has_low_battery = False  # It counts in an ending that began before, too.
         self._story: list[Decision] = []  # from the first that has an outcome
         self._deferred: Causes = {}
         self._yields = state is State.WAITING  # a take-over then only interrupts the mission
@@ -58,6 +59,7 @@ class Supervisor:
         if not (triggers or self._deferred):
             return None
         triggers, row = {**self._deferred, **triggers}, ROWS[self.state]
+        self.has_low_battery |= Trigger.BATTERY_LOW in triggers and row.has_authority
         trigger = min(filter(row.reaction, triggers), key=lambda each: each.value, default=None)
         # A signal that cannot act now, or that something graver outranks, is not forgotten. Nor is what was postponed.
         kept = (*_SIGNALS, *row.postponed, *filter(row.reaction, self._deferred))
@@ -77,8 +79,8 @@ class Supervisor:
             and may_yield
         ):
             reaction = YIELD
-        if self.ending is Ending.RESCUE and reaction.ending not in (None, Ending.LAND):
-            # An empty battery will not wait in a hold: whatever else happens, the return goes on.
+        if self.has_low_battery and self.outcome and reaction.ending not in (None, Ending.LAND):
+            # An empty battery will not wait in a hold: whatever else happens, the ending goes on.
             is_descending = self.state is State.DESCENDING
             reaction = reaction._replace(state=State.DONE if is_descending else reaction.state, ending=None)
         if self.state not in _IN_GAP:

@@ -5,27 +5,32 @@ Each airframe has one model of them. It is an estimate from the autopilot's para
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
+from itertools import pairwise
 from typing import ClassVar, TypeVar
 
 import numpy as np
 
 from offboard.mission.model import LocalMission
 from offboard.paths.knots import Floats, running_total
-from offboard.planning.destinations import ReturnRule
+from offboard.planning.destinations import Destination, ReturnRule, landing_destination
 from offboard.vectors import Vec
-from offboard.world.fence import Fence, area_breaches, barriers, clearances_m
+from offboard.world.fence import Fence, area_breaches, barriers, breach, clearances_m
 from offboard.world.obstacle import Obstacle
 from offboard.world.obstacles import GUARDED_SHARE, Obstacles
 from offboard.world.tracks import Threats, TimedTrack
 from offboard.world.world import World
 
+# It gives the ground speed on a course, east + north·j, of a vehicle that is asked for this speed.
+MadeGood = Callable[[complex, float], float]
+
+BARRIER = "an obstacle or a keep-out zone"
+OUTLINE = "the fence"
 SLOW_SHARE = 0.7  # Its timing is rough, so a return is predicted at this share of its speed too.
 _MARGIN_SHARE = 0.3  # of the corridor: an autopilot keeps to its line only so well
 _LEAST_HEADWAY_MPS = 0.5
-_LANDING_S = 20.0  # The last metres are flown slowly.
 _SPOOLING_S = 10.0
 _SLOW_CLIMB_MPS = 1.0
 _RINGS = (0.4, 0.8, 1.2, 1.7, 2.4, 3.5, 5.0, 8.0)  # of a hold's reach
@@ -43,6 +48,9 @@ class Mode(Enum):
     LAND = "land"
     MISSION = "mission"  # one that is stored on the vehicle
     OTHER = "other"  # a pilot's mode, or one we do not know
+
+
+FINISH_MODES = {"return": Mode.RETURN, "land": Mode.LAND, "hold": Mode.HOLD}
 
 
 @dataclass(frozen=True)
@@ -63,7 +71,7 @@ class ModeSettings:
 @dataclass(frozen=True)
 class AutopilotModes(ABC):
     settings: ModeSettings
-    mission: LocalMission  # It gives home, and the fence that is asked about.
+    mission: LocalMission  # It gives the autopilot's present home, and the fence that is asked about.
 
     usual_return_height_m: ClassVar[float]  # This is the higher of the two autopilots' defaults.
 
@@ -87,8 +95,16 @@ class AutopilotModes(ABC):
         """How far inside the fence and above the ground this mode keeps. It is negative where it crosses."""
 
     @abstractmethod
-    def is_blocked(self, mode: Mode, position: Vec, velocity: Vec) -> bool:
-        """Whether this mode may come within the clearance of an obstacle, or near a keep-out zone."""
+    def obstruction(self, mode: Mode, position: Vec, velocity: Vec) -> str | None:
+        """What this mode may come too near: BARRIER or OUTLINE."""
+
+    @abstractmethod
+    def would_breach(self, mode: Mode, position: Vec, velocity: Vec) -> bool:
+        """Far worse than an obstruction: even flown exactly, a return meets what a flight is ended for."""
+
+    @abstractmethod
+    def duration_s(self, mode: Mode, position: Vec, made_good: MadeGood) -> float:
+        """How long this mode takes until the vehicle is down, or could be brought down."""
 
     @abstractmethod
     def stop_line(self, position: Vec, velocity: Vec) -> Floats | None:
@@ -99,44 +115,46 @@ class AutopilotModes(ABC):
         """Places at this height where the autopilot may be left with the vehicle, the soonest reached first."""
 
     @abstractmethod
-    def _straight_home(self, position: Vec) -> list[Vec]:
-        """The corners of a return that nothing disturbs."""
+    def has_room_at(self, point: Vec) -> bool:
+        """Whether the autopilot may be left with the vehicle there, to land it or to circle."""
 
     @abstractmethod
-    def _climbing_s(self, rise_m: float) -> float:
-        """What a climb to the return's height adds to its time."""
+    def _plain_return(self, position: Vec) -> Destination:
+        """Where a return goes if the vehicle's own rule is not known."""
 
-    def return_s(self, distance_m: float, height_m: float, speed_mps: float) -> float:
-        """How long a return takes until it is on the ground, at this speed made good."""
-        settings = self.settings
-        top_m = max(height_m, min(settings.return_height_m, distance_m), 0.0)  # PX4 climbs less near home.
-        level_s = distance_m / max(speed_mps, _LEAST_HEADWAY_MPS)
-        down_s = top_m / max(settings.descent_mps, _LEAST_HEADWAY_MPS) + _LANDING_S
-        return self._climbing_s(top_m - max(height_m, 0.0)) + level_s + down_s
+    def destination(self, mode: Mode, position: Vec) -> Destination:
+        settings, landing = self.settings, self.mission.landing_from(position)
+        # ArduPlane's return goes over to the mission mode by itself.
+        if settings.return_rule and (mode is Mode.RETURN or (mode is Mode.MISSION and not landing)):
+            return settings.return_rule(position, self.mission.home)
+        if mode in (Mode.RETURN, Mode.MISSION) and landing:
+            return landing_destination(landing, settings.loiter_radius_m)
+        if mode is Mode.RETURN:
+            return self._plain_return(position)
+        return Destination("where it is", position, position[2], lands=mode is Mode.LAND)
 
-    def return_would_breach(self, position: Vec) -> bool:
-        """Far worse than blocked: the straight way enters a zone, or what a flight is ended for of a clearance."""
-        fence, line = barriers(self.mission.fence), np.array(self._straight_home(position))
-        if any(area_breaches(Fence(areas=fence.areas), line)):
+    def _outlines_round(self, position: Vec) -> Fence:
+        """The areas that it must stay inside. Once it is outside one, any way home is an improvement."""
+        inside = (Fence(areas=(area,)) for area in self.mission.fence.areas if area.stay_inside)
+        return Fence(areas=tuple(each.areas[0] for each in inside if not breach(each, position)))
+
+    def _breaches(self, line: Sequence[Vec]) -> bool:
+        """Whether a line leaves the fence, enters a zone, or loses the guarded share of a clearance."""
+        fence, points = barriers(self.mission.fence), np.array(line)
+        if any(area_breaches(Fence(areas=fence.areas + self._outlines_round(line[0]).areas), points)):
             return True
         if not fence.obstacles:
             return False
-        where, s = fence.obstacles.map, np.arange(len(line), dtype=float)
-        return len(where.intrusions(s, line, GUARDED_SHARE * where.clearances_m).obstacle) > 0
+        where, s = fence.obstacles.map, np.arange(len(points), dtype=float)
+        return len(where.intrusions(s, points, GUARDED_SHARE * where.clearances_m).obstacle) > 0
 
-    def over_home(self, position: Vec) -> Vec:
-        """The point at this height over home, or over where a stored landing begins."""
-        east, north, _ = next(
-            (item.position for item in self.mission.landing if item.position), self.mission.home
-        )
-        return east, north, position[2]
+    @property
+    def _margin_m(self) -> float:
+        return _MARGIN_SHARE * self.mission.profile.corridor_m
 
     def _passes_near(self, line: Sequence[Vec], spread_m: float = 0.0) -> bool:
         """Whether a level line, flown this far to either side, passes a zone or a clearance too narrowly."""
-        fence, margin_m = (
-            barriers(self.mission.fence),
-            spread_m + _MARGIN_SHARE * self.mission.profile.corridor_m,
-        )
+        fence, margin_m = barriers(self.mission.fence), spread_m + self._margin_m
         points, zones = np.array(line), Fence(areas=fence.areas)
         if fence.obstacles:
             where = fence.obstacles.map
@@ -145,10 +163,7 @@ class AutopilotModes(ABC):
                 points[None, :, :2], np.where(passes_over, np.nan, where.clearances_m + margin_m)
             )[0]:
                 return True
-        return zones.has_walls and (
-            any(area_breaches(zones, points))
-            or float(clearances_m(zones, straight(*line[-2:])).min()) < margin_m
-        )
+        return grazes(zones, line, margin_m)
 
     def _places_round(self, position: Vec, velocity: Vec, reach_m: float, turn_m: float) -> Floats:
         """Rings of points round the vehicle, by their distance and by `turn_m` for each radian off its course."""
@@ -177,6 +192,22 @@ def in_the_way_up(world: World, ground: Vec, top_m: float) -> Obstacle | None:
     column = TimedTrack(np.array([0.0, lasts_s]), np.array([ground, (*ground[:2], top_m)]))
     miss = Threats(Obstacles(), world.movers, _SLOW_CLIMB_MPS).closest(column, for_good=True)
     return miss.obstacle if miss.share < 1.0 else None
+
+
+def grazes(fence: Fence, line: Sequence[Vec], margin_m: float) -> bool:
+    """Whether a line crosses one of these areas, or its last part comes within the margin of one."""
+    return fence.has_walls and (
+        any(area_breaches(fence, np.array(line)))
+        or float(clearances_m(fence, straight(*line[-2:])).min()) < margin_m
+    )
+
+
+def level_s(points: Sequence[Vec], speed_mps: float, made_good: MadeGood) -> float:
+    """How long a line takes, seen from above, in the wind."""
+    steps = (complex(*end[:2]) - complex(*start[:2]) for start, end in pairwise(points))
+    return sum(
+        abs(step) / max(made_good(step / abs(step), speed_mps), _LEAST_HEADWAY_MPS) for step in steps if step
+    )
 
 
 def straight(start: Vec | Floats, end: Vec | Floats) -> Floats:

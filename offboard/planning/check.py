@@ -10,28 +10,33 @@ from typing import Any, Generic, NamedTuple
 import numpy as np
 
 from offboard.paths.knots import Floats, running_total
+from offboard.paths.path import PathPoint
 from offboard.paths.speed import demands
-from offboard.planning.autopilot_modes import Mode, Model, ModeSettings
+from offboard.planning.autopilot_modes import BARRIER, FINISH_MODES, Mode, Model, ModeSettings
 from offboard.planning.checks.flown import check_flight, folded
 from offboard.planning.checks.limits import Faults, check_seams
 from offboard.planning.checks.obstacles import check_obstacles
 from offboard.planning.checks.room import check_room
-from offboard.planning.checks.space import Outline, check_clearance, check_fence, way_home_fault
+from offboard.planning.checks.space import Outline, check_clearance, check_fence
+from offboard.planning.checks.way_home import describe_ending, worst_places
 from offboard.planning.detours.figures import detours_of, least_distance_m
 from offboard.planning.detours.nominal_path import blocked_points
 from offboard.planning.deviation import deviation_of
 from offboard.planning.figures import describe_point
+from offboard.planning.hand_over import HandOver, WayDown
+from offboard.planning.leading import predicted_way
 from offboard.planning.legs import Leg, Stretch, chain_of, stretches_of
-from offboard.planning.onward import has_way_to
 from offboard.planning.parts import length_of
 from offboard.planning.plan import Plan
-from offboard.vectors import ZERO, Vec
-from offboard.world.fence import area_breaches, barriers, breach, describe_breach
+from offboard.vectors import ZERO, Vec, scale
+from offboard.world.fence import breach
+from offboard.world.obstacles import Obstacles
+from offboard.world.world import World
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """The figures are of the mission's own path, without take-off, join or return."""
+    """Unless a comment says otherwise, the figures are of the mission's own path, without take-off, join or return."""
 
     ok: bool
     errors: tuple[str, ...]
@@ -51,6 +56,13 @@ class Verdict:
     detours: int = 0
     detours_length_m: float = 0.0
     least_clearance_m: float | None = None  # from any obstacle
+    ending: str = ""  # This says where the vehicle comes down.
+    way_home_s: float = 0.0  # This is the longest that it takes to get down, from anywhere on the path.
+    # These estimate a fixed-wing's likeliest launch. Only `offboard.check` and the command fill them in.
+    takeoff_s: float | None = None
+    join_s: float | None = None
+    join_length_m: float | None = None
+    launch_reach_m: float | None = None  # This is the furthest from home, whichever way it is launched.
 
     def as_dict(self) -> dict[str, Any]:
         fields = dataclasses.asdict(self)
@@ -71,7 +83,10 @@ UNKNOWN_LAUNCH = Launch()
 class PlanCheck(ABC, Generic[Model]):
     """The checks of one plan, in order. Each airframe adds those of its speed, its take-off and its ending."""
 
-    def __init__(self, plan: Plan, modes: Model, wind_mps: float, launch: Launch) -> None:
+    def __init__(
+        self, plan: Plan, modes: Model, hand_over_type: type[HandOver[Model]], wind_mps: float, launch: Launch
+    ) -> None:
+        self._hand_over_type = hand_over_type
         self.plan, self.mission, self.modes, self.launch = plan, plan.mission, modes, launch
         self.envelope = plan.ways.in_wind(wind_mps).envelope
         self.faults = Faults()
@@ -81,8 +96,13 @@ class PlanCheck(ABC, Generic[Model]):
         """Find what is too tight, too steep or too slow for this airframe."""
 
     @abstractmethod
-    def check_ending(self, last: Stretch) -> None:
-        """Find what the autopilot would meet after the last stretch, and Offboard cannot lead it past."""
+    def check_ending(self, hand_over: HandOver[Model], way: WayDown, end: PathPoint) -> None:
+        """Find what is wrong with the best way down from the path's end."""
+
+    @property
+    @abstractmethod
+    def leaving_mps(self) -> float:
+        """The speed at which it leaves the path for an ending."""
 
     @abstractmethod
     def check_launch(self) -> None:
@@ -111,8 +131,15 @@ class PlanCheck(ABC, Generic[Model]):
         flight = plan.legs_from((mission.home[0], mission.home[1], plan.takeoff_height_m), ZERO)
         if not faults.errors:  # else the join only repeats the path's faults
             check_flight(faults, mission, flight)
+        ending, way_home_s = "", 0.0
         if not faults.errors:
-            self.check_ending(flight[-1].stretches[-1])
+            end = flight[-1].stretches[-1].piece.end()
+            hand_over = self.hand_over_at(end, FINISH_MODES[mission.finish], mission.home)
+            way = predicted_way(hand_over, plan, plan.wind_mps)
+            self.check_ending(hand_over, way, end)
+            ending = describe_ending(way, mission.home)
+        if not faults.errors:
+            way_home_s = self.check_ways_home(flight)
         if not (faults.errors or self.launch.in_air):
             self.check_launch()
 
@@ -139,6 +166,8 @@ class PlanCheck(ABC, Generic[Model]):
             detours=len(detours := detours_of(plan.legs)),
             detours_length_m=sum(map(length_of, detours)),
             least_clearance_m=least_distance_m(mission.fence.obstacles, own.points),
+            ending=ending,
+            way_home_s=way_home_s,
         )
 
     def assumptions(self) -> Iterator[str]:
@@ -166,20 +195,40 @@ class PlanCheck(ABC, Generic[Model]):
                 f"take-off: a climb to {height_m:g} m may overshoot by {overshoot_m:g} m, which is {violated}; {cure}"
             )
 
-    def check_return(self, last: Stretch, velocity: Vec, other_endings: str) -> None:
-        mission, position = self.mission, last.piece.end().position
-        if not mission.landing and (fault := way_home_fault(mission, position)):
-            self.faults.errors.append(
-                f"{fault}; end the path where the way home is clear, or finish with {other_endings}"
-            )
-        elif self.modes.is_blocked(Mode.RETURN, position, velocity):
-            if has_way_to(self.plan, last, goal := self.modes.over_home(position)):
-                return
-            crossed = next(area_breaches(barriers(mission.fence), np.array([position, goal])), None)
-            where = describe_breach(crossed[0]) if crossed else "near an obstacle or a keep-out zone"
-            (self.faults.errors if crossed or mission.fence.obstacles else self.faults.warnings).append(
-                f"the return: the way home from {describe_point(position)} goes {where}, and no way round fits the "
-                f"limits and the fence; end the path elsewhere, or finish with {other_endings}"
+    def hand_over_at(self, point: PathPoint, wanted: Mode, home: Vec) -> HandOver[Model]:
+        mission, wind_mps = self.mission, self.envelope.wind_mps
+        return self._hand_over_type(
+            dataclasses.replace(self.modes, mission=dataclasses.replace(mission, home=home)),
+            World(mission.fence, Obstacles()),
+            point.position,
+            scale(point.tangent, self.leaving_mps),
+            wanted,
+            mission.home,
+            mission.indoors,
+            made_good=lambda _, speed_mps: speed_mps - wind_mps,
+        )
+
+    def check_ways_home(self, flight: Sequence[Leg]) -> float:
+        """Warn of each part of the flight with no way home. It gives the time of the longest way that there is."""
+        longest_s = 0.0
+        for point, home in worst_places(self.mission, flight):
+            hand_over = dataclasses.replace(self.hand_over_at(point, Mode.RETURN, home), on_low_battery=True)
+            way = predicted_way(hand_over, self.plan, self.plan.wind_mps)
+            longest_s = max(longest_s, way.duration_s)
+            if way.notice:
+                self.faults.warnings.append(
+                    f"the way home from {describe_point(point.position)}: none keeps clear of the fence and the "
+                    "obstacles, so a low battery would not get home from there; leave more room"
+                )
+        return longest_s
+
+    def check_return(self, hand_over: HandOver[Model], way: WayDown, other_endings: str) -> None:
+        what = hand_over.modes.obstruction(Mode.RETURN, hand_over.position, hand_over.velocity)
+        if what and way.lead is None and way.mode is not Mode.MISSION:
+            is_grave = way.is_cut_off or (what == BARRIER and (way.notice or self.mission.fence.obstacles))
+            (self.faults.errors if is_grave else self.faults.warnings).append(
+                f"the return: the way home from {describe_point(hand_over.position)} may meet {what}, and no way "
+                f"round fits the limits and the fence; end the path elsewhere, or finish with {other_endings}"
             )
 
 

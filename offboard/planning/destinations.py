@@ -1,9 +1,13 @@
 """Where an autopilot's return ends. The firmware's adapter knows the rule, and planning only asks it."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from offboard.mission.model import Landing, LandingItem
 from offboard.vectors import Vec
+
+_RADIUS_AT = {17: 2, 18: 2, 19: 2, 31: 1}  # By MAV_CMD, this is the parameter that holds a loiter's radius.
 
 
 class ApproachPoint(NamedTuple):
@@ -21,10 +25,28 @@ class Destination(NamedTuple):
     cruise_height_m: float  # It climbs to this on the way, unless it is higher.
     lands: bool  # Otherwise it hovers or circles there for good.
     circle_m: float = 0.0  # This is the radius of a fixed-wing's circle there.
-    approach: tuple[
-        ApproachPoint, ...
-    ] = ()  # A stored landing goes on by these, and the last is its touchdown.
+    # A stored landing goes on by these, and the last is its touchdown.
+    approach: tuple[ApproachPoint, ...] = ()
+
+    @property
+    def end(self) -> Vec:
+        return self.approach[-1].position if self.approach else self.position
 
 
 # It is given the vehicle's position and the autopilot's present home.
 ReturnRule = Callable[[Vec, Vec], Destination]
+
+
+def landing_destination(sequence: Landing, usual_circle_m: float) -> Destination:
+    """One of the mission's own landing sequences, as the autopilot's mission mode flies it."""
+    approach = tuple(
+        ApproachPoint(item.position, _circle_m(item, usual_circle_m)) for item in sequence if item.position
+    )
+    return Destination("the stored landing", approach[0].position, -math.inf, True, approach=approach)
+
+
+def _circle_m(item: LandingItem, usual_m: float) -> float:
+    if item.command not in _RADIUS_AT:
+        return 0.0
+    radius_m = abs(item.parameters[_RADIUS_AT[item.command]])
+    return radius_m if radius_m > 1.0 else usual_m

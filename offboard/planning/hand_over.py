@@ -1,14 +1,19 @@
-"""Which of the autopilot's modes a flight may end in from here, and where Offboard must fly on first."""
+"""The one choice of a way to the ground: the autopilot's return, one that Offboard flies, a landing or a hold.
+
+Each airframe lists its ways in order of preference, and each is predicted against the same world.
+"""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Generic, NamedTuple
 
-from offboard.mission.model import LocalMission
+from offboard.mission.model import Landing, LocalMission
 from offboard.paths.knots import Floats
-from offboard.planning.autopilot_modes import Mode, Model
+from offboard.planning.autopilot_modes import MadeGood, Mode, Model, level_s
+from offboard.planning.destinations import Destination
 from offboard.vectors import Vec
 from offboard.watching import Severity
 from offboard.world.obstacle import Obstacle
@@ -16,7 +21,8 @@ from offboard.world.obstacles import Obstacles
 from offboard.world.tracks import KEPT, NO_MISS, Miss, Threats
 from offboard.world.world import World
 
-GOALS_TRIED = 4
+PLACES_TRIED = 4
+SAME_PLACE_M = 3.0
 MODE_WORDS = {
     Mode.RETURN: "return",
     Mode.MISSION: "way to its landing",
@@ -26,30 +32,52 @@ MODE_WORDS = {
 Notice = tuple[str, str, Severity]  # These are an event's name, text and severity.
 
 
-class WayHome(NamedTuple):
-    """A part of an ending that Offboard flies itself."""
+class Lead(NamedTuple):
+    """The part of a way down that Offboard flies itself."""
 
     why: str
-    least_height_m: float = -math.inf  # it climbs to this first, and otherwise keeps its height
+    goal: Vec
     until_clear: Mode | None = None  # It ends as soon as nothing is in the way of this mode.
-    goals: Sequence[Vec] = ()  # in place of home: the first of these that can be reached
+
+
+class WayDown(NamedTuple):
+    mode: Mode  # The flight ends in this mode of the autopilot's.
+    destination: Destination
+    lead: Lead | None = None
+    notice: Notice | None = None  # The pilot must be told this, since the way is not the one that was wanted.
+    is_cut_off: bool = False  # A return was wanted, and the vehicle neither gets home nor lands.
+    landing: Landing = ()  # The mission mode flies this sequence.
+    duration_s: float = 0.0
+    is_for_want_of_charge: bool = False  # A better way is clear, but the battery would not last it.
+
+
+# It gives the points of a way to a lead's goal, or None if that cannot be flown.
+Router = Callable[[Lead], Sequence[Vec] | None]
+
+
+def in_still_air(course: complex, speed_mps: float) -> float:
+    return speed_mps
 
 
 @dataclass(frozen=True)
 class HandOver(ABC, Generic[Model]):
-    """The question at one moment. Each airframe answers it by its own model of the autopilot's modes."""
+    """The question at one moment. It changes nothing, so it may be answered off the loop."""
 
-    modes: Model  # Their mission's fence has all that stands in the world.
+    modes: Model  # Their mission has the autopilot's present home, and all that stands in the world.
     world: World
     position: Vec
     velocity: Vec
     wanted: Mode  # This is a hold, a return or a landing.
-    present: Mode
-    on_low_battery: bool
-    has_taken_off: bool
-    has_fault: bool  # Some guard sees one now.
+    first_home: Vec
     indoors: bool
-    came_home: bool | None  # by a way of our own; None until one is tried
+    present: Mode = Mode.OFFBOARD
+    on_low_battery: bool = False
+    endurance_s: float = math.inf
+    made_good: MadeGood = in_still_air
+    has_taken_off: bool = True
+    has_fault: bool = False  # Some guard sees one now.
+    knows_return: bool = True  # It is not known while a ground station's change to it is being read.
+    has_arrived: bool = False  # Offboard has flown a lead to its goal.
 
     descent_timeout_s: ClassVar[float]  # The autopilot's way down is watched for no longer.
 
@@ -57,68 +85,59 @@ class HandOver(ABC, Generic[Model]):
     def mission(self) -> LocalMission:
         return self.modes.mission
 
-    @property
-    def is_placed(self) -> bool:
-        return math.isfinite(sum(self.position) + sum(self.velocity))
+    @cached_property
+    def return_destination(self) -> Destination:
+        return self.modes.destination(Mode.RETURN, self.position)
 
-    def choice(self) -> tuple[Mode, float]:
-        """The autopilot's mode for the ending that is wanted, and how far inside the fence it would keep."""
-        return self._choice() if self.is_placed else (self.wanted, math.inf)
+    def choose(self, router: Router | None = None) -> WayDown:
+        """The first clear way that the battery lasts for, or else the quickest. With no router, Offboard flies none."""
+        too_long: list[WayDown] = []
+        for way in self._ways():
+            if way.lead is None:
+                duration_s = self._modes_of(way).duration_s(way.mode, self.position, self.made_good)
+            elif router and (points := router(way.lead)):
+                duration_s = self._led_s(way, way.lead, points)
+            else:
+                continue
+            way = way._replace(duration_s=duration_s, is_for_want_of_charge=bool(too_long))
+            if duration_s <= self.endurance_s:
+                return way
+            too_long.append(way)
+        if too_long:
+            return min(too_long, key=lambda each: (not each.destination.lands, each.duration_s))
+        way = self._last_resort()
+        return way._replace(
+            duration_s=self._modes_of(way).duration_s(way.mode, self.position, self.made_good)
+        )
+
+    def straight_to(self, lead: Lead) -> Sequence[Vec]:
+        """A router that costs no time, for asking whether Offboard would try to fly."""
+        return self.position, lead.goal
+
+    def clearance_m(self, way: WayDown) -> float:
+        """How far inside the fence the autopilot would keep, if it were given the vehicle now."""
+        return self._modes_of(way).clearance_m(way.mode, self.position, self.velocity)
 
     def is_blocked(self, mode: Mode) -> bool:
-        return self.is_placed and self.modes.is_blocked(mode, self.position, self.velocity)
+        return self.modes.obstruction(mode, self.position, self.velocity) is not None
 
-    def crossing(self, mode: Mode) -> Miss:
+    def is_ready_for(self, way: WayDown) -> bool:
+        """Whether the autopilot could now fly the rest of a way that Offboard is leading."""
+        if not (way.lead and (mode := way.lead.until_clear)):
+            return False
+        modes = self._modes_of(way)
+        # On the way, a rally point may have become the nearest.
+        goal = modes.destination(mode, self.position).position if mode is Mode.RETURN else way.lead.goal
+        return math.dist(goal[:2], way.lead.goal[:2]) < SAME_PLACE_M and not self._fault(mode, modes)
+
+    def crossing(self, mode: Mode, modes: Model | None = None) -> Miss:
         """The closest call with what moves, by the worst of the ways in which this mode may be flown."""
         # Down is the best way out of a crewed aircraft's way.
         movers = [each for each in self.world.movers if not (each.crewed and mode is Mode.LAND)]
-        if not (movers and self.is_placed):
+        if not movers:
             return NO_MISS
         threats = Threats(Obstacles(), movers, self.mission.speed_mps)
-        return threats.worst(self.modes.predict(mode, self.position, self.velocity))
-
-    def is_clear(self, mode: Mode) -> bool:
-        return not (self.is_blocked(mode) or self._crosser(mode))
-
-    def led_towards(self, mode: Mode) -> Mode | None:
-        """The mode for whose sake Offboard must fly on first, if any. That is tried once, as it would fail again."""
-        if self.came_home is not None:
-            return None
-        # A vehicle that would return for want of room to hold is led to where the hold fits, if it can be.
-        modes = (Mode.HOLD, mode) if self.wanted is Mode.HOLD and mode is Mode.RETURN else (mode,)
-        return next((each for each in modes if self.way_home(each)), None)
-
-    def way_home(self, mode: Mode) -> WayHome | None:
-        """What Offboard flies before this mode. It is None where the autopilot's own will do."""
-        if mode is not Mode.RETURN:
-            return self._way_clear(mode)
-        if self.indoors:
-            return WayHome("indoors the autopilot's return would climb, or is not to be had")
-        under_ceiling = self._way_under_ceiling() if self._above_ceiling else None
-        return under_ceiling or self.way_beside_home() or self._way_clear(mode)
-
-    def last_resort(self, mode: Mode) -> tuple[Mode, list[Notice]]:
-        """The mode to ask for now that Offboard flies no further, and what the pilot must be told of it."""
-        begins_return = mode in (Mode.RETURN, Mode.MISSION) and self.present is not mode
-        if (
-            begins_return
-            and (hazard := self._hazard_of_return(mode))
-            and (instead := self._in_place_of_return())
-        ):
-            return instead, [
-                (
-                    "blocked",
-                    f"{hazard}, so the flight ends in the autopilot's {MODE_WORDS[instead]}",
-                    "warning",
-                )
-            ]
-        return mode, []
-
-    def is_cut_off(self) -> bool:
-        """Whether a return is wanted, and something is in its way."""
-        return self.wanted is Mode.RETURN and (
-            self.is_blocked(Mode.RETURN) or bool(self._hazard_of_return(Mode.RETURN))
-        )
+        return threats.worst((modes or self.modes).predict(mode, self.position, self.velocity))
 
     def would_brake_into_echo(self) -> bool:
         """What a range sensor saw is still there, even if it has gone silent since."""
@@ -127,67 +146,72 @@ class HandOver(ABC, Generic[Model]):
         east, north, up = stop[-1].tolist()
         return self.world.has_echo_between(self.position, (east, north, up), self.mission.clearance_m)
 
-    def refusal_of_return(self) -> str | None:
-        """Why a program's return is refused here, where the vehicle has another way down."""
-        return None
+    @property
+    @abstractmethod
+    def setting_off(self) -> Vec:
+        """The velocity from which a lead is planned when it is only predicted."""
 
     @abstractmethod
-    def is_no_better_later(self, mode: Mode, own_stop: Callable[[], Floats]) -> bool:
+    def is_no_better_later(self, own_stop: Callable[[], Floats], may_lead: bool) -> bool:
         """Whether keeping to the path, along `own_stop`, would gain nothing."""
 
     @abstractmethod
-    def comes_down(self, mode: Mode) -> bool:
-        """Whether the autopilot ends this mode on the ground."""
+    def _ways(self) -> Iterator[WayDown]:
+        """The ways that are clear, the best first. Whether a lead can be flown is for the router to say."""
 
     @abstractmethod
-    def way_beside_home(self) -> WayHome | None:
-        """A way to somewhere near home, where home itself is no place to end."""
+    def _last_resort(self) -> WayDown:
+        """The least bad of the autopilot's modes, where no way is clear."""
 
-    @abstractmethod
-    def way_down(self) -> WayHome | None:
-        """What is still to be flown at the end of a way home, if something has come in the way meanwhile."""
+    def _modes_of(self, way: WayDown) -> Model:
+        return self.modes
 
-    @abstractmethod
-    def _choice(self) -> tuple[Mode, float]: ...
+    def _by_autopilot(self, mode: Mode, notice: Notice | None = None) -> WayDown:
+        return WayDown(mode, self.modes.destination(mode, self.position), notice=notice)
 
-    @abstractmethod
-    def _way_under_ceiling(self) -> WayHome | None: ...
+    def _led_s(self, way: WayDown, lead: Lead, points: Sequence[Vec]) -> float:
+        """The autopilot may be given the vehicle anywhere on the way, so the slower of the two speeds counts."""
+        modes, limits = self._modes_of(way), self.mission.limits
+        speed_mps = min(self.mission.speed_mps, modes.cruise_mps if lead.until_clear else math.inf)
+        climb_s = max(max(up for *_, up in points) - self.position[2], 0.0) / limits.climb_mps
+        last_s = modes.duration_s(way.mode, lead.goal, self.made_good)
+        return climb_s + level_s(points, speed_mps, self.made_good) + last_s
 
-    @abstractmethod
-    def _in_place_of_return(self) -> Mode | None: ...
+    def _fault(self, mode: Mode, modes: Model | None = None) -> str | None:
+        """Why the autopilot is not given this mode here, if Offboard can help it."""
+        if mode is Mode.RETURN and (fault := self._fault_from_anywhere):
+            return fault
+        modes = modes or self.modes
+        what = modes.obstruction(mode, self.position, self.velocity)
+        if not what and (crosser := self._crosser(mode, modes)):
+            what = crosser.name
+        name = modes.destination(mode, self.position).name
+        to = f" to {name}" if mode is Mode.RETURN and name != "home" else ""
+        return what and f"the autopilot's {MODE_WORDS[mode]}{to} would meet {what}"
 
     @property
-    def _above_ceiling(self) -> str | None:
-        ceiling_m, height_m = self.mission.fence.ceiling_m, self.modes.settings.return_height_m
-        if ceiling_m is None or height_m <= ceiling_m:
+    def _fault_from_anywhere(self) -> str | None:
+        """What is wrong with the autopilot's return wherever it begins."""
+        if self.indoors:
+            return "indoors the autopilot's return would climb, or is not to be had"
+        if not self.knows_return:
+            return "the autopilot's return has just been changed"
+        ceiling_m, destination = (self.mission.fence.ceiling_m, self.return_destination)
+        height_m = max(
+            destination.cruise_height_m, self.mission.home[2] + self.modes.settings.return_height_m
+        )
+        # One that keeps its height is not to blame for it.
+        if ceiling_m is None or height_m <= ceiling_m or height_m == self.position[2]:
             return None
-        return f"autopilot's return may climb to {height_m:g} m, above the fence's ceiling"
+        return f"the autopilot's return may climb to {height_m:.3g} m, above the fence's ceiling"
 
-    def _hazard_of_return(self, mode: Mode) -> str | None:
-        """Why the autopilot's return must not begin."""
-        is_barred = self.is_blocked(mode) and self.modes.return_would_breach(self.position)
-        return "The way home is blocked" if is_barred else None
-
-    def _crosser(self, mode: Mode) -> Obstacle | None:
+    def _crosser(self, mode: Mode, modes: Model | None = None, share: float = KEPT) -> Obstacle | None:
         """Whoever asks for a hold wants it now, and no landing waits while a guard sees a fault."""
-        if mode is Mode.HOLD or (mode is Mode.LAND and self.has_fault):
+        if mode is Mode.HOLD or (mode is Mode.LAND and (self.has_fault or self.on_low_battery)):
             return None
-        miss = self.crossing(mode)
-        return miss.obstacle if miss.share < KEPT else None
+        miss = self.crossing(mode, modes)
+        return miss.obstacle if miss.share < share else None
 
-    def _way_clear(self, mode: Mode) -> WayHome | None:
-        goals = [self.modes.over_home(self.position)] if mode is Mode.MISSION else []
-        if self.is_blocked(mode):
-            what = "an obstacle or a keep-out zone"
-            if mode in (Mode.HOLD, Mode.LAND) and not (
-                goals := self.modes.clear_places(self.position, self.velocity)
-            ):
-                return None
-        elif crosser := self._crosser(mode):
-            what = crosser.name
-            if mode is Mode.LAND:  # It lands here, and not wherever it may give way to.
-                return WayHome(f"the autopilot's landing would meet {what}", goals=[self.position])
-        else:
-            return None
-        why = f"the autopilot's {MODE_WORDS[mode]} from here would meet {what}"
-        return WayHome(why, until_clear=mode, goals=goals[:GOALS_TRIED])
+    def _instead_of_return(self, mode: Mode, hazard: str) -> WayDown:
+        text = f"{hazard[0].upper()}{hazard[1:]}, so the flight ends in the autopilot's {MODE_WORDS[mode]}"
+        return self._by_autopilot(mode, ("blocked", text, "warning"))._replace(is_cut_off=mode is Mode.HOLD)

@@ -3,7 +3,6 @@
 They compute for some milliseconds, so call them off the loop. Each raises Unflyable if no way fits the fence.
 """
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import chain
@@ -14,12 +13,11 @@ from offboard.mission.model import LocalMission, Waypoint
 from offboard.planning.checks.flown import check_legs, faults_of
 from offboard.planning.departure import Departure
 from offboard.planning.detours.gaps import Entry
-from offboard.planning.legs import Stretch, chain_of, make_legs, stretches_of
+from offboard.planning.legs import chain_of, make_legs, stretches_of
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory, trajectory_of
 from offboard.planning.ways import Legs, Unflyable, Way, Ways
 from offboard.vectors import Vec
-from offboard.world.fence import area_breaches
 
 _OVERSPEED = 1.08  # a curve that is entered this much too fast still leaves some of the bounds in reserve
 _SKETCH_SAG_M = 0.1
@@ -56,14 +54,6 @@ def with_stay(plan: Plan, ways: Ways, legs: Legs) -> Legs:
         *legs[:-1],
         *make_legs([*legs[-1].stretches, *ways.stay(last)], plan.fastest_mps, from_rest=False),
     )
-
-
-def has_way_to(plan: Plan, last: Stretch, goal: Vec) -> bool:
-    """Whether the vehicle could be led from the end of a stretch to the goal."""
-    if math.dist(last.piece.end().position, goal) < 1.0:
-        return True
-    cleared = (plan.detours.clear_stretches(way, plan.ways.start) for way in plan.ways.onward(last, goal))
-    return any(not any(area_breaches(plan.mission.fence, chain_of(way).outline()[1])) for way in cleared)
 
 
 def sketch(trajectory: Trajectory) -> list[Vec]:

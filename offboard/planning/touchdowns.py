@@ -19,6 +19,7 @@ from offboard.vectors import Vec
 
 _DIP_M = 3 * SAME_POINT_M
 _STEADY_S = 0.5
+LEAST_WAIT_S = 5.0  # The pilot, who was told of it on the way down, can hear a line and change the mode.
 # For estimating how long it takes: both autopilots land slowly from 10 m, and spool down and up.
 _DESCENT_MPS, _LANDING_MPS, _LANDING_FROM_M, _CLIMB_MPS, _SPOOLING_S = 1.5, 0.6, 10.0, 1.5, 10.0
 
@@ -85,8 +86,9 @@ def beyond_moved_fence(legs: Sequence[Leg], radius: tuple[float, str]) -> Iterat
 
 def touchdown_warning(milestone: Milestone, place: str) -> str:
     assert milestone.touchdown
+    wait_s = max(milestone.touchdown.wait_s, LEAST_WAIT_S)
     return (
-        f"{place}: it lands here, and after {milestone.touchdown.wait_s:g} s on the ground it arms and takes off "
+        f"{place}: it lands here, and after {wait_s:g} s on the ground it arms and takes off "
         "again by itself: keep people clear"
     )
 
@@ -95,4 +97,4 @@ def _duration_s(touchdown: Touchdown, height_m: float) -> float:
     height_m = max(height_m, 1.0)
     slow_m = min(height_m, _LANDING_FROM_M)
     down_s = (height_m - slow_m) / _DESCENT_MPS + slow_m / _LANDING_MPS
-    return down_s + _SPOOLING_S + touchdown.wait_s + height_m / _CLIMB_MPS
+    return down_s + _SPOOLING_S + max(touchdown.wait_s, LEAST_WAIT_S) + height_m / _CLIMB_MPS

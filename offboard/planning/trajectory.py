@@ -44,10 +44,18 @@ class Trajectory:
 
 def stop_from(plan: Plan, position: Vec, velocity: Vec, lag_s: float) -> Trajectory:
     """What is flown from any motion, until a way has been planned from it."""
-    speed_mps, (curve, along_mps2) = norm(velocity), plan.ways.settling(position, velocity, lag_s)
-    if fault := _stop_fault(plan.mission, curve):
-        raise Unflyable(f"from {speed_mps:.1f} m/s, a stop within the mission's limits would end {fault}")
-    wanted_mps = max(speed_mps, _SLOWEST_MPS)
+    stop = settling_from(plan, position, velocity, lag_s)
+    if fault := _stop_fault(plan.mission, stop.legs[0].stretches[0].piece.curve):
+        raise Unflyable(
+            f"from {norm(velocity):.1f} m/s, a stop within the mission's limits would end {fault}"
+        )
+    return stop
+
+
+def settling_from(plan: Plan, position: Vec, velocity: Vec, lag_s: float) -> Trajectory:
+    """The same, whatever the fence."""
+    curve, along_mps2 = plan.ways.settling(position, velocity, lag_s)
+    wanted_mps = max(norm(velocity), _SLOWEST_MPS)
     pace = Pace(*(np.array([each]) for each in (curve.length, wanted_mps, wanted_mps, along_mps2)))
     stretch = Stretch(Piece.whole(curve), pace, Places(["the stop"]), "stop", hold_s=math.inf)
     return replace(

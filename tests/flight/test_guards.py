@@ -133,7 +133,7 @@ async def test_a_fixed_wing_is_not_left_to_circle_across_the_fence(tmp_path, aut
         await rig.on_path(5)
         rig.flight.hold()
         await rig.ends("aborted", "interrupted")
-        assert rig.simulator.mode == "return"
+        assert rig.simulator.mode == "hold"  # It was led to where that fits.
         for _ in range(60):
             await rig.clock.sleep(1)
             assert math.dist(rig.simulator.position[:2], (0, 100)) < 400

@@ -175,15 +175,17 @@ async def test_a_landing_does_not_wait_for_a_crewed_aircraft():
         await rig.ends("aborted", "has landed")
 
 
-async def test_a_fixed_wing_on_a_low_battery_turns_home_at_once_and_tells_what_stands_there():
+async def test_a_fixed_wing_on_a_low_battery_turns_home_at_once_and_keeps_clear_of_what_stands_there():
     far = {"obstacles": [], "speed": 22, "path": {"type": "line", "from": [0, 300, 40], "to": [0, 2000, 40]}}
     async with flying("ardupilot", PAST_A_TOWER | far) as rig:
         await north_of(rig, 600)
         rig.flight.set_obstacle("crane", center=(0, -85), radius_m=5)
         rig.simulator.battery = 0.1
-        await rig.until(lambda: rig.simulator.mode == "return", 5)
+        seen = len(rig.truth)
+        await rig.until(lambda: told(rig, "returning"), 5)
         await rig.ends("aborted", "battery")
-        assert "circle over home may meet an obstacle" in told(rig, "too-close")[0]
+        track = (await track_for(rig, 50))[seen:]
+        assert least_distance([cylinder(0, -85, 5)], track) > 13.5 and math.hypot(*track[-1][:2]) < 300
 
 
 async def test_the_autopilot_is_given_a_stop_that_the_bound_is_too_low_for():

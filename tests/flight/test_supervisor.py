@@ -90,7 +90,7 @@ def test_ctrl_c_stops_any_return_but_that_of_a_low_battery(beginning, state):
     supervisor = after(State.FLYING, *beginning, Trigger.DESCENT_BEGAN, Trigger.INTERRUPTED)
     assert (supervisor.state, supervisor.ending) == (
         state,
-        Ending.RESCUE if state is State.DONE else Ending.HOLD,
+        Ending.RETURN if state is State.DONE else Ending.HOLD,
     )
 
 
@@ -104,7 +104,7 @@ def test_a_ctrl_c_during_the_hand_over_acts_once_that_is_confirmed():
 
 @pytest.mark.parametrize("fault", [Trigger.LINK_LOST, Trigger.TELEMETRY_BAD])
 def test_a_low_battery_return_survives_a_second_fault(fault):
-    assert after(State.FLYING, Trigger.BATTERY_LOW, fault, Trigger.STEP_DONE).ending is Ending.RESCUE
+    assert after(State.FLYING, Trigger.BATTERY_LOW, fault, Trigger.STEP_DONE).ending is Ending.RETURN
 
 
 def test_an_interruption_counts_only_if_the_mission_does_not_go_on():

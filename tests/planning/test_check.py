@@ -125,11 +125,10 @@ def test_the_fence_is_checked_on_the_way_there_and_back():
     assert not check_legs(there, plan.legs_from((0, 0, 10), ZERO))  # by a detour
     assert not check_legs(there, make_plan(there).legs_from((30, 0, 10), ZERO))
     back = copter(route((0, 60, 10), (40, 60, 10), (40, 0, 10)), fence=fence)
-    assert check(back).ok  # it is led round the keep-out zone, but not round a corner of the field
+    assert check(back).ok  # It is led round the keep-out zone.
     field = FencePolygon(((-9, -9), (9, -9), (9, 50), (30, 50), (30, -9), (50, -9), (50, 70), (-9, 70)), True)
     back = replace(back, fence=Fence(areas=(field,)))
-    assert "the return: the way home" in check(back).errors[0]
-    assert check(replace(back, finish="land")).ok
+    assert check(back).ok and not check(back).warnings  # It is also led round the corners of the field.
 
 
 def test_breach_knows_a_concave_polygon():

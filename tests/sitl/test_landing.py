@@ -37,13 +37,27 @@ async def test_it_lands_by_the_plans_pattern(sitl, mission_file):
     assert [round(waypoint.position[2]) for waypoint in saved.shapes[0].waypoints[-5:]] == [70] * 5
 
 
-async def test_a_landing_that_px4_would_not_fly_is_refused_before_arming(sitl, mission_file):
+@pytest.mark.parametrize("restarts", [False, True])
+async def test_of_two_landings_the_nearest_is_flown(sitl, mission_file, restarts):
+    async with outing(sitl, vehicle="fixed-wing", home=HOME) as flying:
+        if restarts:
+            if flying.vehicle.autopilot == "px4":
+                pytest.skip("only ArduPilot has MIS_RESTART")
+            flying.pilot.set_parameter("MIS_RESTART", 1)
+        start(flying, mission_file, south_m=900)
+        await flying.ends("completed", "disarmed")
+        assert min(north for _, north, _ in flying.pilot.track) > -300
+        assert math.dist(flying.pilot.track[-1][:2], TOUCHDOWN) < 150
+
+
+@pytest.mark.parametrize("pattern", [{"final_m": 220}, {"final_m": 220, "south_m": 900}])
+async def test_a_landing_that_px4_would_not_fly_is_refused_before_arming(sitl, mission_file, pattern):
     async with outing(sitl, vehicle="fixed-wing", home=HOME) as flying:
         if flying.vehicle.autopilot != "px4":
             pytest.skip("only PX4 judges a mission's glide slope")
         await upload_mission(flying.pilot.link, EARLIER)
         before = await stored_places(flying)
-        start(flying, mission_file, final_m=220)
+        start(flying, mission_file, **pattern)
         with pytest.raises(offboard.VehicleError, match=r"FW_LND_ANG.*earlier mission is in place"):
             await flying.ends("refused", "")
         assert (await stored_places(flying), flying.pilot.armed) == (before, False)

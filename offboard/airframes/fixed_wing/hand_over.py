@@ -1,84 +1,162 @@
-"""A fixed-wing's endings. It lands by a stored landing, or else returns, which is also its one mode that climbs."""
+"""A fixed-wing's ways down. It lands only by a stored landing, and otherwise circles for a pilot to land it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from offboard.airframes.fixed_wing.modes import FixedWingModes
+from offboard.mission.model import landing_points
 from offboard.paths.knots import Floats
-from offboard.planning.autopilot_modes import Mode
-from offboard.planning.hand_over import GOALS_TRIED, HandOver, Notice, WayHome
-from offboard.vectors import norm, scale, sub, unit
-
-_CIRCLE = "autopilot's circle over home"
-_BARRIER = "an obstacle or a keep-out zone"
+from offboard.planning.autopilot_modes import OUTLINE, Mode
+from offboard.planning.destinations import Destination
+from offboard.planning.hand_over import MODE_WORDS, PLACES_TRIED, HandOver, Lead, WayDown
+from offboard.vectors import Vec, norm, scale, sub, unit
+from offboard.world.fence import barriers
 
 
 class FixedWingHandOver(HandOver[FixedWingModes]):
     descent_timeout_s = 900.0  # After a landing that it has given up, it circles for good.
 
-    def last_resort(self, mode: Mode) -> tuple[Mode, list[Notice]]:
-        mode, notices = super().last_resort(mode)
-        if mode is Mode.RETURN and self.present is not mode and self._circles_into_something:
-            notices.append(
-                ("too-close", f"The {_CIRCLE} may meet {_BARRIER}: be ready to take over", "error")
+    @property
+    def setting_off(self) -> Vec:
+        return self.velocity
+
+    def is_no_better_later(self, own_stop: Callable[[], Floats], may_lead: bool) -> bool:
+        """Its own way home is planned from here. For a hold, the checked path may soon lead to room for one."""
+        waits = (
+            self.wanted is Mode.HOLD
+            and self.modes.obstruction(Mode.HOLD, self.position, self.velocity) == OUTLINE
+        )
+        return may_lead and not waits and self.choose(self.straight_to).lead is not None
+
+    def clearance_m(self, way: WayDown) -> float:
+        return math.inf if way.mode is self.present else super().clearance_m(way)
+
+    def _ways(self) -> Iterator[WayDown]:
+        if landing := self._landing_under_way:
+            yield landing
+            return
+        if self._lands and self.has_taken_off:
+            for each in self._landings:
+                yield from self._ways_by(each)
+        if self.wanted is Mode.HOLD and not self._is_too_low:
+            yield from self._holds()
+        returning = self._by_autopilot(Mode.RETURN)
+        yield from self._ways_by(returning)
+        if not self.has_arrived:
+            yield from self._holds_at_home(
+                self._fault(Mode.RETURN) or "the battery would not last the landing"
             )
-        return mode, notices
+        elif self.modes.clearance_m(Mode.HOLD, self.position, self.velocity) >= 0.0:
+            is_cut_off = not self.modes.within(barriers(self.mission.fence)).has_room_at(
+                self._level_with(self.mission.home)
+            )
+            yield self._by_autopilot(Mode.HOLD)._replace(
+                is_cut_off=is_cut_off and self.wanted is not Mode.HOLD
+            )
 
-    def is_cut_off(self) -> bool:
-        return (self.wanted is Mode.RETURN and self._circles_into_something) or super().is_cut_off()
+    def _last_resort(self) -> WayDown:
+        """Whichever keeps further from everything. Only a return climbs, and a landing is worth some risk."""
+        holding, landings = self._by_autopilot(Mode.HOLD), self._landings if self._lands else []
+        way = max([*landings, self._by_autopilot(Mode.RETURN)], key=self.clearance_m)
+        way_m, holding_m = self.clearance_m(way), self.clearance_m(holding)
+        if not self._is_too_low and way_m < 0.0 and way_m < holding_m:
+            is_wanted = self.wanted is Mode.HOLD
+            way = (
+                holding
+                if is_wanted
+                else self._instead_of_return(
+                    Mode.HOLD, self._fault_from_anywhere or "the way home is blocked"
+                )
+            )
+        if self.clearance_m(way) >= 0.0:
+            return way
+        what = self._modes_of(way).obstruction(way.mode, self.position, self.velocity) or OUTLINE
+        text = f"The autopilot's {MODE_WORDS[way.mode]} may meet {what}, and nothing is safer: be ready to take over"
+        return way._replace(notice=("too-close", text, "error"))
 
-    def is_no_better_later(self, mode: Mode, own_stop: Callable[[], Floats]) -> bool:
-        """Its own way home is planned from here, and checked."""
-        return self.led_towards(mode) is not None
-
-    def comes_down(self, mode: Mode) -> bool:
-        return mode is Mode.MISSION
-
-    def way_beside_home(self) -> WayHome | None:
-        # Then the return is still the better chance.
-        if self.on_low_battery or not self._circles_into_something:
-            return None
-        home = self.modes.over_home(self.position)
-        towards = scale(unit(sub(self.position, home), self.velocity), norm(self.velocity))
-        goals = self.modes.clear_places(home, towards)[:GOALS_TRIED]
+    def _modes_of(self, way: WayDown) -> FixedWingModes:
         return (
-            WayHome(f"the {_CIRCLE} would meet {_BARRIER}, so it holds beside that", goals=goals)
-            if goals
+            replace(self.modes, mission=replace(self.mission, landing=way.landing))
+            if way.landing
+            else self.modes
+        )
+
+    def _ways_by(self, way: WayDown) -> Iterator[WayDown]:
+        """A return or a stored landing: at once, or from where Offboard has led it, or with less margin."""
+        mode, modes = way.mode, self._modes_of(way)
+        if not (why := self._fault(mode, modes)):
+            yield way
+        elif not (
+            modes.obstruction_at_end(mode, self.position)
+            or (mode is Mode.RETURN and self._fault_from_anywhere)
+        ):
+            if not self.has_arrived:
+                yield way._replace(lead=Lead(why, self._level_with(way.destination.position), mode))
+            if not modes.would_breach(mode, self.position, self.velocity):
+                yield way
+
+    def _holds(self) -> Iterator[WayDown]:
+        holding, why = self._by_autopilot(Mode.HOLD), self._fault(Mode.HOLD)
+        fits = self.clearance_m(holding) >= 0.0
+        what = self.modes.obstruction(Mode.HOLD, self.position, self.velocity)
+        if what == OUTLINE and not self._fault(Mode.RETURN):
+            yield self._by_autopilot(Mode.RETURN)
+        if why and not self.has_arrived:
+            for place in self.modes.clear_places(self.position, self.velocity)[:PLACES_TRIED]:
+                yield _circling_at("clear air nearby", Lead(why, place, Mode.HOLD))
+        if fits:
+            yield holding
+
+    def _holds_at_home(self, why: str) -> Iterator[WayDown]:
+        home = self._level_with(self.mission.home)
+        if self.modes.has_room_at(home):
+            yield _circling_at("home", Lead(why, home))
+        else:
+            why = "there is no room to circle over home, so it holds beside that"
+        towards = scale(unit(sub(self.position, home), self.velocity), norm(self.velocity))
+        for place in self.modes.clear_places(home, towards)[:PLACES_TRIED]:
+            yield _circling_at("a place beside home", Lead(why, place))
+
+    def _level_with(self, place: Vec) -> Vec:
+        mission = self.mission
+        floor_m = -math.inf if mission.fence.floor_m is None else mission.fence.floor_m
+        return *place[:2], max(self.position[2], mission.profile.safe_height_m, floor_m)
+
+    @property
+    def _lands(self) -> bool:
+        """A return may only circle home."""
+        return self.wanted is Mode.LAND or self.on_low_battery
+
+    @property
+    def _is_too_low(self) -> bool:
+        return self.position[2] < self.mission.profile.safe_height_m and not self.has_taken_off
+
+    @property
+    def _landings(self) -> list[WayDown]:
+        """The mission's own, the nearest first."""
+        sequences = sorted(
+            self.mission.landings, key=lambda each: math.dist(self.position, landing_points(each)[0])
+        )
+        ways = (self._by_autopilot(Mode.MISSION)._replace(landing=each) for each in sequences)
+        return [
+            way._replace(destination=self._modes_of(way).destination(Mode.MISSION, self.position))
+            for way in ways
+        ]
+
+    @property
+    def _landing_under_way(self) -> WayDown | None:
+        """It is not stopped near the ground, where a loiter would bank it."""
+        if self.present not in (Mode.MISSION, Mode.RETURN):
+            return None
+        way = self._by_autopilot(self.present)
+        is_low = self.position[2] < way.destination.end[2] + self.mission.profile.safe_height_m
+        return (
+            way
+            if way.destination.lands and (is_low or (self._lands and self.present is Mode.MISSION))
             else None
         )
 
-    def way_down(self) -> None:
-        return None
 
-    def _choice(self) -> tuple[Mode, float]:
-        mission, modes, position, velocity = self.mission, self.modes, self.position, self.velocity
-        if mission.landing:
-            touchdown = mission.landing[-1].position or mission.home
-            is_low = position[2] < touchdown[2] + mission.profile.safe_height_m
-            lands = self.wanted is Mode.LAND or self.on_low_battery  # A return may only circle home.
-            if self.present is Mode.MISSION and (is_low or lands):
-                return Mode.MISSION, math.inf  # A loiter would bank it at the ground.
-            if lands and self.has_taken_off:
-                return Mode.MISSION, modes.clearance_m(Mode.MISSION, position, velocity)
-        if self.on_low_battery:  # Flying on mends nothing over home, and empties the battery.
-            return Mode.RETURN, modes.way_clearance_m(position, velocity, mission.home)
-        holding_m, returning_m = (
-            modes.clearance_m(each, position, velocity) for each in (Mode.HOLD, Mode.RETURN)
-        )
-        too_low = position[2] < mission.profile.safe_height_m and not self.has_taken_off
-        # Once our own way home is over, a return that would still cross the fence is not wanted.
-        holds = self.wanted is Mode.HOLD or (self.came_home is not None and returning_m < 0.0)
-        if not holds or too_low or holding_m < min(returning_m, 0.0):
-            return Mode.RETURN, returning_m
-        return Mode.HOLD, holding_m
-
-    def _way_under_ceiling(self) -> WayHome | None:
-        """It ends in a hold, which on a low battery is worse than the climb."""
-        return None if self.on_low_battery else WayHome(f"the {self._above_ceiling}")
-
-    def _in_place_of_return(self) -> Mode | None:
-        return Mode.HOLD if self.has_taken_off and not self.is_blocked(Mode.HOLD) else None
-
-    @property
-    def _circles_into_something(self) -> bool:
-        return self.is_placed and self.modes.home_is_blocked(self.position, self.velocity)
+def _circling_at(name: str, lead: Lead) -> WayDown:
+    return WayDown(Mode.HOLD, Destination(name, lead.goal, lead.goal[2], lands=False), lead)

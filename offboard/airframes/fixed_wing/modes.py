@@ -3,12 +3,25 @@
 import cmath
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from offboard.planning.autopilot_modes import SLOW_SHARE, AutopilotModes, Mode, straight, track_along
+from offboard.planning.autopilot_modes import (
+    BARRIER,
+    OUTLINE,
+    SLOW_SHARE,
+    AutopilotModes,
+    MadeGood,
+    Mode,
+    level_s,
+    straight,
+    track_along,
+)
+from offboard.planning.destinations import Destination
 from offboard.vectors import Vec, add_scaled, clamp, norm
-from offboard.world.fence import barriers, clearances_m, room_to_circle_m
+from offboard.world.fence import Fence, barriers, clearances_m, room_to_circle_m
+from offboard.world.obstacles import KEPT_SHARE
 from offboard.world.tracks import TimedTrack
 
 _TURN_MPS2 = 6.0
@@ -17,6 +30,9 @@ _LOITER_OVERSHOOT = 1.25  # It starts at the centre, and crosses the circle befo
 _TURN_STEP_S = 0.5
 _MOST_TURN_STEPS = 120
 _STRAIGHT_ON_S = 15.0
+_SINK_MPS = 1.5
+_LANDING_S = 20.0  # This is for the flare, or for a pilot to begin a landing.
+_RING = np.array([(math.cos(each), math.sin(each), 0.0) for each in np.linspace(0.0, math.tau, 64)])
 _TAPERS = 6
 _ROOMY = 1.15  # The ground speed, and with it the circle, may have grown by the time it gets there.
 
@@ -25,10 +41,11 @@ class FixedWingModes(AutopilotModes):
     usual_return_height_m = 100.0
 
     def predict(self, mode: Mode, position: Vec, velocity: Vec) -> list[TimedTrack]:
-        """Whatever is asked about, it is the way home: a circle has no timing that could be foretold."""
-        home = self.over_home(position)
+        """Only the way to its destination counts: a circle has no timing that could be foretold."""
+        destination = self.destination(mode if mode is Mode.MISSION else Mode.RETURN, position)
+        home = destination.position
         turn = [(point, norm(velocity)) for point in self._turn(position, velocity, home)]
-        top_m = max(position[2], min(self.settings.return_height_m, math.dist(position, home)))
+        top_m = max(position[2], min(destination.cruise_height_m, math.dist(position[:2], home[:2])))
         return [
             track_along(position, [*turn, ((*home[:2], height_m), share * self.cruise_mps)])
             for height_m in dict.fromkeys((position[2], top_m))
@@ -40,43 +57,62 @@ class FixedWingModes(AutopilotModes):
         return [track_along(position, [((east, north, min(up, top_m)), norm(velocity))])]
 
     def clearance_m(self, mode: Mode, position: Vec, velocity: Vec) -> float:
-        """Of a stored landing, only the way to its first item counts. The rest is checked with the plan."""
+        fence = self.mission.fence
         if mode is Mode.HOLD:
-            room_m = float(room_to_circle_m(self.mission.fence, np.array([position]))[0])
+            room_m = float(room_to_circle_m(fence, np.array([position]))[0])
             return room_m - self.loiter_reach_m(math.hypot(*velocity[:2]))
-        if mode is Mode.MISSION:
-            return self.way_clearance_m(position, velocity, self.over_home(position))
-        ceiling_m = self.mission.fence.ceiling_m
+        destination = self.destination(mode, position)
         return min(
-            self.way_clearance_m(position, velocity, self.mission.home),
-            self.clearance_m(Mode.HOLD, self.circle_over_home(position), velocity),
-            math.inf if ceiling_m is None else ceiling_m - self.settings.return_height_m,
+            self._way_clearance_m(fence, position, velocity, destination),
+            self._end_clearance_m(fence, position, destination),
+            math.inf if fence.ceiling_m is None else fence.ceiling_m - destination.cruise_height_m,
         )
 
-    def way_clearance_m(self, position: Vec, velocity: Vec, goal: Vec) -> float:
-        """The same for its turn and its level way to a goal alone."""
-        turn, fence = self._turn(position, velocity, goal), self.mission.fence
-        points = np.vstack((turn, straight(turn[-1], (*goal[:2], position[2]))))
-        return float(clearances_m(replace(fence, ceiling_m=None, floor_m=None), points).min())
-
-    def is_blocked(self, mode: Mode, position: Vec, velocity: Vec) -> bool:
-        """Of a return, only the way counts. PX4's climbs in a circle, and makes for home from anywhere on that."""
-        if not (fence := barriers(self.mission.fence)).has_walls:
-            return False
+    def obstruction(self, mode: Mode, position: Vec, velocity: Vec) -> str | None:
+        """PX4's return climbs in a circle, and makes for its destination from anywhere on that."""
+        if not self.mission.fence.has_walls:
+            return None
+        fence, outlines = barriers(self.mission.fence), self._outlines_round(position)
+        circles_out = self.within(outlines).clearance_m(Mode.HOLD, position, velocity) < 0.0
         if mode is Mode.HOLD:
-            return self.within(fence).clearance_m(Mode.HOLD, position, velocity) < self._spare_m
-        start, end = self._straight_home(position)
-        points, reach_m = np.linspace(start, end, _TAPERS + 1).tolist(), self.loiter_reach_m(norm(velocity))
-        return any(self._passes_near(points[i : i + 2], reach_m * (1 - i / _TAPERS)) for i in range(_TAPERS))
+            if self.within(fence).clearance_m(mode, position, velocity) < self._spare_m:
+                return BARRIER
+            return OUTLINE if circles_out else None
+        if at_end := self.obstruction_at_end(mode, position):
+            return at_end
+        destination, reach_m = self.destination(mode, position), self.loiter_reach_m(norm(velocity))
+        points = np.linspace(*_level_way(position, destination), _TAPERS + 1).tolist()
+        if any(self._passes_near(points[i : i + 2], reach_m * (1 - i / _TAPERS)) for i in range(_TAPERS)):
+            return BARRIER
+        # Its mission mode is asked for from a hold.
+        circles_first = mode is Mode.MISSION or position[2] < destination.cruise_height_m
+        way_m = self._way_clearance_m(outlines, position, velocity, destination)
+        return OUTLINE if way_m < self._margin_m or (circles_first and circles_out) else None
 
-    def home_is_blocked(self, position: Vec, velocity: Vec) -> bool:
-        """Whether the circle in which a return ends would breach what can be flown round."""
-        modes = self.within(barriers(self.mission.fence))
-        return modes.clearance_m(Mode.HOLD, self.circle_over_home(position), velocity) < 0.0
+    def obstruction_at_end(self, mode: Mode, position: Vec) -> str | None:
+        """The same for the circle or the approach in which it ends, which no way there can mend."""
+        destination = self.destination(mode, position)
+        for fence, what in (
+            (barriers(self.mission.fence), BARRIER),
+            (self._outlines_round(position), OUTLINE),
+        ):
+            if self._end_clearance_m(fence, position, destination) < 0.0:
+                return what
+        return None
 
-    def circle_over_home(self, position: Vec) -> Vec:
-        """Its centre, at the lowest that a return from here flies."""
-        return *self.mission.home[:2], min(position[2], self.settings.return_height_m or math.inf)
+    def would_breach(self, mode: Mode, position: Vec, velocity: Vec) -> bool:
+        start, end = _level_way(position, self.destination(mode, position))
+        return self._breaches([start, end]) or self._breaches(
+            [position, *self._turn(position, velocity, end), end]
+        )
+
+    def duration_s(self, mode: Mode, position: Vec, made_good: MadeGood) -> float:
+        """It climbs on its way, and may have to circle down before it lands."""
+        destination = self.destination(mode, position)
+        points = [position, destination.position, *(each.position for each in destination.approach)]
+        approach_m = destination.position[2] if destination.approach else 0.0
+        down_s = max(max(position[2], destination.cruise_height_m) - approach_m, 0.0) / _SINK_MPS + _LANDING_S
+        return math.pi * self.cruise_mps / _TURN_MPS2 + level_s(points, self.cruise_mps, made_good) + down_s
 
     def stop_line(self, position: Vec, velocity: Vec) -> None:
         return None
@@ -87,17 +123,37 @@ class FixedWingModes(AutopilotModes):
         room_m = room_to_circle_m(self.mission.fence, points)
         return [(x, y, z) for x, y, z in points[room_m > _ROOMY * reach_m + self._spare_m].tolist()]
 
-    def _straight_home(self, position: Vec) -> list[Vec]:
-        start = *position[:2], self.circle_over_home(position)[2]
-        return [start, self.over_home(start)]
+    def has_room_at(self, point: Vec) -> bool:
+        return self.clearance_m(Mode.HOLD, point, (self.cruise_mps, 0.0, 0.0)) >= 0.0
 
-    def _climbing_s(self, rise_m: float) -> float:
-        return 0.0  # It climbs on its way.
+    def loiter_reach_m(self, speed_mps: float, radius_m: float = 0.0) -> float:
+        radius_m = max(radius_m or self.settings.loiter_radius_m, speed_mps**2 / _TURN_MPS2)
+        return _LOITER_OVERSHOOT * radius_m + speed_mps / 2
 
-    def loiter_reach_m(self, speed_mps: float) -> float:
-        return (
-            _LOITER_OVERSHOOT * max(self.settings.loiter_radius_m, speed_mps**2 / _TURN_MPS2) + speed_mps / 2
+    def _plain_return(self, position: Vec) -> Destination:
+        height_m = self.settings.return_height_m or position[2]
+        return Destination(
+            "home", (*self.mission.home[:2], height_m), height_m, False, self.settings.loiter_radius_m
         )
+
+    def _way_clearance_m(self, fence: Fence, position: Vec, velocity: Vec, destination: Destination) -> float:
+        """The clearance of its turn, and of its level way."""
+        turn = self._turn(position, velocity, goal := _level_way(position, destination)[1])
+        points = np.vstack((turn, straight(turn[-1], goal)))
+        return float(clearances_m(replace(fence, ceiling_m=None, floor_m=None), points).min())
+
+    def _end_clearance_m(self, fence: Fence, position: Vec, destination: Destination) -> float:
+        """The clearance of its circle at the destination, or of an approach that goes straight from item to item."""
+        if not fence.has_walls:
+            return math.inf
+        if not destination.approach:
+            room_m = room_to_circle_m(fence, np.array([_level_way(position, destination)[1]]))[0]
+            return float(room_m) - self.loiter_reach_m(self.cruise_mps, destination.circle_m)
+        corners = [destination.position, *(each.position for each in destination.approach)]
+        rings = [each.circle_m * _RING + each.position for each in destination.approach if each.circle_m]
+        points = np.vstack([*(straight(*ends) for ends in pairwise(corners)), *rings])
+        kept_m = fence.obstacles.map.nearest(points, KEPT_SHARE)[0].min() if fence.obstacles else math.inf
+        return float(min(clearances_m(Fence(areas=fence.areas), points).min(), kept_m))
 
     def _turn(self, position: Vec, velocity: Vec, goal: Vec) -> list[Vec]:
         """Points along its level turn, until it faces the goal."""
@@ -111,3 +167,9 @@ class FixedWingModes(AutopilotModes):
             course_rad += step_rad
             track.append(track[-1] + cmath.rect(speed_mps * _TURN_STEP_S, course_rad))
         return [(point.real, point.imag, position[2]) for point in track]
+
+
+def _level_way(position: Vec, destination: Destination) -> tuple[Vec, Vec]:
+    """The straight way there, at the lowest that it may be flown."""
+    height_m = min(position[2], destination.position[2])
+    return (*position[:2], height_m), (*destination.position[:2], height_m)

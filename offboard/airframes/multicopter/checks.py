@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 
 from offboard.airframes.multicopter.envelope import USUAL_DRAG_PER_S, USUAL_LEAN_MPS2
 from offboard.airframes.multicopter.modes import MulticopterModes
+from offboard.paths.path import PathPoint
 from offboard.planning.check import PlanCheck
 from offboard.planning.checks.limits import check_demands
 from offboard.planning.figures import describe_point
+from offboard.planning.hand_over import HandOver, WayDown
 from offboard.planning.legs import Stretch
-from offboard.vectors import ZERO
 from offboard.world.fence import describe_breach
 
 
@@ -18,10 +19,14 @@ class MulticopterCheck(PlanCheck[MulticopterModes]):
             if stretch.shape is not None:
                 check_demands(self.faults, self.envelope, stretch)
 
-    def check_ending(self, last: Stretch) -> None:
-        position = last.piece.end().position
+    @property
+    def leaving_mps(self) -> float:
+        return 0.0
+
+    def check_ending(self, hand_over: HandOver[MulticopterModes], way: WayDown, end: PathPoint) -> None:
+        position = end.position
         if self.mission.finish == "return":
-            self.check_return(last, ZERO, "land or hold")
+            self.check_return(hand_over, way, "land or hold")
         elif self.mission.finish == "land" and (
             below := next(self.modes.in_the_way_down(position, position), None)
         ):

@@ -1,36 +1,29 @@
-"""A multicopter's endings. It can hold or land wherever there is room, and its return ends on the ground."""
+"""A multicopter's ways down. It can hold or land wherever there is room."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from offboard.airframes.multicopter.modes import MulticopterModes
 from offboard.paths.knots import Floats
 from offboard.planning.autopilot_modes import Mode
-from offboard.planning.checks.space import way_home_fault
-from offboard.planning.hand_over import GOALS_TRIED, HandOver, Notice, WayHome
-from offboard.vectors import sub
-from offboard.world.obstacles import KEPT_SHARE
-from offboard.world.tracks import KEPT
+from offboard.planning.destinations import Destination
+from offboard.planning.hand_over import PLACES_TRIED, SAME_PLACE_M, HandOver, Lead, Notice, WayDown
+from offboard.vectors import ZERO, Vec, sub
+from offboard.world.obstacles import GUARDED_SHARE, KEPT_SHARE
 
-_AT_HOME_M = 3.0
 _SAME_M = 0.1
 _AT_RETURN_HEIGHT_M = 0.5
+_BLOCKED = "the way home is blocked"
 
 
 class MulticopterHandOver(HandOver[MulticopterModes]):
     descent_timeout_s = math.inf
 
-    def last_resort(self, mode: Mode) -> tuple[Mode, list[Notice]]:
-        if mode is Mode.RETURN and (self.came_home or self.indoors):
-            return Mode.LAND, []
-        return super().last_resort(mode)
+    @property
+    def setting_off(self) -> Vec:
+        return ZERO
 
-    def refusal_of_return(self) -> str | None:
-        # A return that we fly ourselves is planned round what is in the way.
-        fault = None if self.way_home(Mode.RETURN) else way_home_fault(self.mission, self.position)
-        return fault and f"{fault}; go_to a place from which it is clear, or land"
-
-    def is_no_better_later(self, mode: Mode, own_stop: Callable[[], Floats]) -> bool:
+    def is_no_better_later(self, own_stop: Callable[[], Floats], may_lead: bool) -> bool:
         """An obstacle that was set in flight, or that a pilot hands over beside, may be in the path's way."""
         if not (standing := self.mission.fence.obstacles):
             return False
@@ -38,46 +31,105 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
         ours_m, theirs_m = (standing.map.nearest(each, KEPT_SHARE)[0].min() for each in stops)
         return bool(ours_m < 0.0 and ours_m < theirs_m + _SAME_M)
 
-    def comes_down(self, mode: Mode) -> bool:
-        return mode is not Mode.HOLD
+    def _ways(self) -> Iterator[WayDown]:
+        if self.wanted is Mode.HOLD:
+            yield self._by_autopilot(Mode.HOLD)
+            return
+        if self.wanted is Mode.LAND or self.has_arrived:
+            yield from self._landings()
+            return
+        returning = self._by_autopilot(Mode.RETURN)
+        hovers = self.on_low_battery and not returning.destination.lands
+        why = "the autopilot's return would not land" if hovers else self._fault(Mode.RETURN)
+        if not (why or self._echo):
+            yield returning
+        if why or not self._echo:  # Flying up to what a sensor sees would only waste time.
+            yield from self._leads_home(why or "the battery would not last the autopilot's return", hovers)
+        if why and not (hovers or self._hazard):
+            yield returning
+        if self._lands_in_place:
+            notice = self._instead_of_return(Mode.LAND, self._cause).notice
+            yield from (way._replace(notice=notice) for way in self._landings())
 
-    def way_beside_home(self) -> WayHome | None:
-        obstacles, home = self.mission.fence.obstacles, self.modes.over_home(self.position)
-        if not (self.is_placed and obstacles and obstacles.map.within(self.mission.home, KEPT)):
-            return None
-        goals = self.modes.clear_places(home, sub(self.position, home))[:GOALS_TRIED]
-        return (
-            WayHome("an obstacle stands on or by home, so it lands beside that", goals=goals)
-            if goals
-            else None
+    def _last_resort(self) -> WayDown:
+        if self.wanted is Mode.RETURN and not (self.has_arrived or self._lands_in_place):
+            return self._instead_of_return(Mode.HOLD, self._cause)
+        notice: Notice = ("too-close", "The landing may come down on an obstacle: take over", "error")
+        return self._by_autopilot(Mode.LAND, notice if self.is_blocked(Mode.LAND) else None)
+
+    def _landings(self) -> Iterator[WayDown]:
+        if not (why := self._fault(Mode.LAND)):
+            yield self._by_autopilot(Mode.LAND)
+        elif self.is_blocked(Mode.LAND):
+            for place in self.modes.clear_places(self.position, self.velocity)[:PLACES_TRIED]:
+                yield _landing_at("clear ground nearby", Lead(why, place, Mode.LAND))
+        else:  # A hover of our own gives way. It then lands here, and not wherever it has given way to.
+            yield _landing_at("where it is", Lead(why, self.position))
+
+    def _leads_home(self, why: str, hovers: bool) -> Iterator[WayDown]:
+        """Each take-off makes a home. A rally point is for a battery that lasts for neither."""
+        modes, position = self.modes, self.position
+        places = sorted(
+            dict.fromkeys((self.mission.home, self.first_home)), key=lambda each: math.dist(each, position)
         )
-
-    def way_down(self) -> WayHome | None:
-        """A hover of our own gives way, where the autopilot's landing would not."""
-        return self._way_clear(Mode.LAND)
-
-    def _choice(self) -> tuple[Mode, float]:
-        return self.wanted, self.modes.clearance_m(self.wanted, self.position, self.velocity)
-
-    def _way_under_ceiling(self) -> WayHome:
-        """As the autopilot would, it climbs less near home."""
-        mission, range_m = self.mission, math.dist(self.position[:2], self.mission.home[:2])
-        top_m = (mission.fence.ceiling_m or 0.0) - mission.profile.fence_margin_m
-        return WayHome(f"the {self._above_ceiling}", min(range_m, top_m))
-
-    def _in_place_of_return(self) -> Mode:
-        is_home = math.dist(self.position[:2], self.mission.home[:2]) < _AT_HOME_M
-        return Mode.LAND if self.on_low_battery or (is_home and not self.is_blocked(Mode.LAND)) else Mode.HOLD
-
-    def _hazard_of_return(self, mode: Mode) -> str | None:
-        if hazard := super()._hazard_of_return(mode) or (
-            self._above_ceiling and f"The {self._above_ceiling}"
+        named = [("home" if each == self.first_home else "the last take-off", each) for each in places]
+        destination = self.return_destination
+        if self.on_low_battery and all(
+            math.dist(destination.position, each) > SAME_PLACE_M for each in places
         ):
-            return hazard
-        # From lower down it climbs first, and what the sensors see says nothing of its way.
-        is_level = self.position[2] > self.modes.settings.return_height_m - _AT_RETURN_HEIGHT_M
+            named.append((destination.name, destination.position))
+        for name, place in named:
+            goal = *place[:2], self._height_towards(place)
+            if modes.has_room_at(goal):
+                may_hand_over = not (hovers or self._fault_from_anywhere)
+                yield _landing_at(name, Lead(why, goal, Mode.RETURN if may_hand_over else None))
+            else:
+                beside = f"an obstacle stands on or by {name}, so it lands beside that"
+                for each in modes.clear_places(goal, sub(position, goal))[:PLACES_TRIED]:
+                    yield _landing_at(f"a place beside {name}", Lead(beside, each))
+
+    def _height_towards(self, place: Vec) -> float:
+        """The ground off the path is not known, so it climbs as the autopilot would, but not towards traffic."""
+        mission, (*_, up_m) = self.mission, self.position
+        fence, climbs_m = (
+            mission.fence,
+            min(self.modes.settings.return_height_m, math.dist(self.position[:2], place[:2])),
+        )
+        if self.indoors or any(each.crewed for each in self.world.movers) or self._crosser(Mode.RETURN):
+            climbs_m = 0.0
+        top_m = math.inf if fence.ceiling_m is None else fence.ceiling_m - mission.profile.fence_margin_m
+        floor_m = -math.inf if fence.floor_m is None else fence.floor_m
+        return max(up_m, min(place[2] + climbs_m, top_m), place[2] + mission.profile.safe_height_m, floor_m)
+
+    @property
+    def _lands_in_place(self) -> bool:
+        is_home = math.dist(self.position[:2], self.mission.home[:2]) < SAME_PLACE_M
+        return self.on_low_battery or self.indoors or (is_home and not self.is_blocked(Mode.LAND))
+
+    @property
+    def _cause(self) -> str:
+        return self._hazard or "the battery would not last the way home"
+
+    @property
+    def _hazard(self) -> str | None:
+        """Why the autopilot's return must not begin, even where Offboard flies no further."""
+        if self.modes.would_breach(Mode.RETURN, self.position, self.velocity):
+            return _BLOCKED
+        if crosser := self._crosser(Mode.RETURN, share=GUARDED_SHARE):
+            return f"{crosser.name} is in the way home"
+        return self._fault_from_anywhere or self._echo
+
+    @property
+    def _echo(self) -> str | None:
+        """From lower down a return climbs first, and what the sensors see says nothing of its way."""
+        destination = self.return_destination
+        is_level = self.position[2] > destination.cruise_height_m - _AT_RETURN_HEIGHT_M
         if is_level and self.world.has_echo_between(
-            self.position, self.mission.home, self.mission.clearance_m
+            self.position, destination.position, self.mission.clearance_m
         ):
-            return "A range sensor sees something on the way home"
+            return "a range sensor sees something on the way home"
         return None
+
+
+def _landing_at(name: str, lead: Lead) -> WayDown:
+    return WayDown(Mode.LAND, Destination(name, lead.goal, lead.goal[2], lands=True), lead)

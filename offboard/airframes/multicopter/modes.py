@@ -2,17 +2,29 @@
 
 import math
 from collections.abc import Iterator
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
 from offboard.paths.knots import Floats
-from offboard.planning.autopilot_modes import SLOW_SHARE, AutopilotModes, Mode, straight, track_along
+from offboard.planning.autopilot_modes import (
+    BARRIER,
+    OUTLINE,
+    SLOW_SHARE,
+    AutopilotModes,
+    MadeGood,
+    Mode,
+    grazes,
+    level_s,
+    straight,
+    track_along,
+)
+from offboard.planning.destinations import Destination
 from offboard.vectors import Vec, add_scaled, norm
-from offboard.world.fence import Area, Fence, area_breaches, barriers, clearances_m, room_to_circle_m
+from offboard.world.fence import Area, Fence, area_breaches, breach, clearances_m, room_to_circle_m
 from offboard.world.obstacle import Obstacle
 from offboard.world.obstacles import KEPT_SHARE
-from offboard.world.tracks import TimedTrack
+from offboard.world.tracks import KEPT, TimedTrack
 
 _REACTION_S = 0.7
 _HOLD_BRAKING_MPS2 = 3.0
@@ -25,6 +37,7 @@ _LEVEL_MPS = 0.3
 _CLIMBS_MPS = (2.5, 1.0)
 _FLARE_M = 10.0  # ArduCopter's last descent begins here. PX4's is shorter and faster.
 _FLARE_MPS = 0.5
+_LANDING_S = 20.0  # The last metres are flown slowly.
 _STAYS_S = 10.0
 _HOLDS_S = 60.0
 
@@ -39,8 +52,8 @@ class MulticopterModes(AutopilotModes):
         if mode is Mode.LAND:
             ways = [self._down(position, is_slow) for is_slow in (False, True)]
         else:
-            home, ways = self.over_home(position), []
-            top_m = max(position[2], min(self.settings.return_height_m, math.dist(position, home)))
+            destination, ways = self.destination(mode, position), []
+            home, top_m = destination.position, max(position[2], destination.cruise_height_m)
             for height_m, is_slow in product(dict.fromkeys((position[2], top_m)), (False, True)):
                 stop = rest if is_slow else add_scaled(position, (*velocity[:2], 0.0), _QUICKEST_STOP_S)
                 climb, goal = ((*stop[:2], height_m), _CLIMBS_MPS[0]), (*home[:2], height_m)
@@ -67,15 +80,30 @@ class MulticopterModes(AutopilotModes):
         )
         return float(min(clearances_m(fence, stop).min(), ground_m, kept_m - _DOUBT_S * speed_mps))
 
-    def is_blocked(self, mode: Mode, position: Vec, velocity: Vec) -> bool:
+    def obstruction(self, mode: Mode, position: Vec, velocity: Vec) -> str | None:
         """No climb is counted on. It carries on a little first, and PX4's then comes back."""
-        if mode is Mode.HOLD or not barriers(self.mission.fence).has_walls:
-            return False
-        rest, home = self._rest(mode, position, velocity), self.over_home(position)
+        if mode is Mode.HOLD or not self.mission.fence.has_walls:
+            return None
+        rest = self._rest(mode, position, velocity)
         if mode is Mode.LAND:
-            return any(self.in_the_way_down(position, rest))
-        lines = [position, home], [position, rest, home]
-        return any(self.in_the_way_down(home, home)) or any(map(self._passes_near, lines))
+            return BARRIER if any(self.in_the_way_down(position, rest)) else None
+        _, goal, *onward = corners = self._corners(mode, position)
+        lines = [[position, goal], [position, rest, goal], *map(list, pairwise((goal, *onward)))]
+        if any(self.in_the_way_down(corners[-1], corners[-1])) or any(map(self._passes_near, lines)):
+            return BARRIER
+        outlines = self._outlines_round(position)
+        return OUTLINE if any(grazes(outlines, line, self._margin_m) for line in lines) else None
+
+    def would_breach(self, mode: Mode, position: Vec, velocity: Vec) -> bool:
+        corners = self._corners(mode, position)
+        return self._breaches([*corners, (*corners[-1][:2], min(position[2], 0.0))])
+
+    def duration_s(self, mode: Mode, position: Vec, made_good: MadeGood) -> float:
+        destination, settings = self.destination(mode, position), self.settings
+        top_m = max(position[2], destination.cruise_height_m)
+        climb_s = (top_m - position[2]) / settings.takeoff_climb_mps[0]
+        down_s = max(top_m, 0.0) / max(settings.descent_mps, _FLARE_MPS) + _LANDING_S
+        return climb_s + level_s(self._corners(mode, position), self.cruise_mps, made_good) + down_s
 
     def in_the_way_down(self, position: Vec, rest: Vec) -> Iterator[Area | Obstacle]:
         """What a landing meets that sinks while it stops, and comes down between here and `rest`."""
@@ -93,11 +121,26 @@ class MulticopterModes(AutopilotModes):
             (x, y, z) for x, y, z in points[room_m > self.mission.profile.on_path_m + self._spare_m].tolist()
         ]
 
-    def _straight_home(self, position: Vec) -> list[Vec]:
-        return [position, self.over_home(position), self.mission.home]
+    def has_room_at(self, point: Vec) -> bool:
+        fence, ground = self.mission.fence, (*point[:2], 0.0)
+        return not (
+            breach(Fence(areas=fence.areas), ground)
+            or (fence.obstacles and fence.obstacles.map.within(ground, KEPT))
+        )
 
-    def _climbing_s(self, rise_m: float) -> float:
-        return rise_m / self.settings.takeoff_climb_mps[0]
+    def _plain_return(self, position: Vec) -> Destination:
+        """It climbs less near home."""
+        home = self.mission.home
+        height_m = min(self.settings.return_height_m, math.dist(position[:2], home[:2]))
+        return Destination("home", home, home[2] + height_m, lands=True)
+
+    def _corners(self, mode: Mode, position: Vec) -> list[Vec]:
+        """Its way with no climb. A return by a stored mission keeps to the heights of that, until it lands."""
+        destination = self.destination(mode, position)
+        if not destination.approach:
+            return [position, (*destination.position[:2], position[2])]
+        *way, end = [position, destination.position] + [each.position for each in destination.approach]
+        return [*way, (*end[:2], way[-1][2])]
 
     def _rest(self, mode: Mode, position: Vec, velocity: Vec) -> Vec:
         east, north, up = add_scaled(position, (*velocity[:2], 0.0), _braking_s(mode, velocity))

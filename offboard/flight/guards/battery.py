@@ -3,11 +3,8 @@
 import math
 
 from offboard.autopilots.autopilot import Autopilot
-from offboard.control.tracker import Tracker
-from offboard.control.types import Motion
 from offboard.flight.guards.monitor import Persistence
 from offboard.flight.triggers import Causes, Trigger
-from offboard.planning.autopilot_modes import AutopilotModes
 
 LOW_FOR_S = 2.0  # a voltage-based estimate sags under load
 SETTLING_S = 10.0  # and does so most just after take-off
@@ -17,9 +14,8 @@ MARGIN = 1.2  # on the way home
 
 
 class BatteryMonitor:
-    def __init__(self, autopilot: Autopilot, tracker: Tracker, modes: AutopilotModes, reserve: float) -> None:
-        self._state, self._tracker, self._reserve = autopilot.state, tracker, reserve
-        self._modes = modes
+    def __init__(self, autopilot: Autopilot, reserve: float) -> None:
+        self._state, self._reserve = autopilot.state, reserve
         self._may_empty = reserve > autopilot.least_battery()
         self._low = Persistence(LOW_FOR_S)
         self._aloft = Persistence(SETTLING_S)
@@ -27,14 +23,14 @@ class BatteryMonitor:
         self._since: tuple[float, float] | None = None  # a time at which the level fell, and to what
         self._per_s = 0.0
 
-    def detect(self, now_s: float, motion: Motion) -> Causes:
+    def detect(self, now_s: float, home_s: float) -> Causes:
+        """`home_s` is how long the way to the ground takes."""
         charge = self._state.battery
         if charge is None:
             self._low.held(False, now_s)
             return {}
         self._note(charge, now_s)
-        home_s = self._way_home_s(motion) if self._per_s and self._may_empty and self._state.in_air else 0.0
-        needed = MARGIN * self._per_s * home_s
+        needed = MARGIN * self._per_s * home_s if self._may_empty and self._state.in_air else 0.0
         if not self._low.held(charge < self._reserve + needed, now_s):
             return {}
         cause = f"the battery is down to {charge:.0%}"
@@ -43,6 +39,21 @@ class BatteryMonitor:
                 f": the {home_s:.0f} s home may take {needed:.0%}, and the reserve is {self._reserve:.0%}"
             )
         return {Trigger.BATTERY_LOW: cause}
+
+    @property
+    def endurance_s(self) -> float:
+        """How long the whole charge can be counted on to last."""
+        return self._lasts_s(0.0)
+
+    @property
+    def until_reserve_s(self) -> float:
+        return self._lasts_s(self._reserve)
+
+    def _lasts_s(self, down_to: float) -> float:
+        charge = self._state.battery
+        if charge is None or not (self._per_s and self._may_empty):
+            return math.inf
+        return (charge - down_to) / (MARGIN * self._per_s)
 
     def _note(self, charge: float, now_s: float) -> None:
         """The level comes in whole percents, so the rate is taken between two moments at which it fell."""
@@ -53,10 +64,3 @@ class BatteryMonitor:
             since_s, level = self._since = self._since or (now_s, charge)
             if level - charge >= LEAST_SEEN - 1e-9:
                 self._per_s = (level - charge) / (now_s - since_s)
-
-    def _way_home_s(self, motion: Motion) -> float:
-        modes = self._modes
-        way = complex(*modes.mission.home[:2]) - complex(*motion.position[:2])
-        course = way / abs(way) if way else 1.0
-        speed_mps = self._tracker.made_good_mps(course, modes.cruise_mps, motion)
-        return modes.return_s(abs(way), motion.position[2], speed_mps)

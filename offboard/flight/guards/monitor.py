@@ -7,9 +7,9 @@ from typing import NamedTuple
 from offboard.airframes.choice import airframe_of
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.types import REORDERED_S
+from offboard.flight.guards.station import watch_station
 from offboard.flight.triggers import Causes, Trigger
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
-from offboard.mavlink.dialect import Message, mavlink
 from offboard.mission.model import LocalMission
 from offboard.planning.autopilot_modes import Mode
 from offboard.vectors import Vec, norm, sub
@@ -69,9 +69,9 @@ class VehicleMonitor:
         self._ticked_at_host_s = autopilot.clock.host_now()
         self._last_seen = Sighting(state.position, state.velocity, self._ticked_at_host_s)
         self.before_gap: Sighting | None = None  # until whoever goes on clears it
-        self._touching_down = self._other_hand = False
+        self._touching_down, self._station_asked = False, ""
         self._elsewhere_since_s = math.inf
-        autopilot.link.subscribe("COMMAND_ACK", self._on_ack)
+        watch_station(autopilot.link, lambda: not state.armed, self._on_station)
 
     def begin_touchdown(self) -> None:
         """Until it is armed again: a disarming is expected, and the mode is guarded on the ground too."""
@@ -80,10 +80,9 @@ class VehicleMonitor:
     def end_touchdown(self) -> None:
         self._touching_down, self._was_armed = False, self._state.armed
 
-    def _on_ack(self, message: Message) -> None:
-        """On a shared link, this shows even a disarming of a vehicle that is disarmed already."""
-        if message.command == mavlink.MAV_CMD_COMPONENT_ARM_DISARM and self._touching_down:
-            self._other_hand |= not self._autopilot.link.is_for_us(message)
+    def _on_station(self, cause: str) -> None:
+        if self._touching_down:
+            self._station_asked = cause
 
     def detect(self, now_s: float, our_modes: Set[Mode] | None, descending: bool) -> Causes:
         """`descending`: a landing is expected."""
@@ -94,8 +93,8 @@ class VehicleMonitor:
             self.end_touchdown()
         descending |= self._touching_down
         self._was_armed = state.armed or (self._was_armed and not self._touching_down)
-        if self._other_hand:
-            found[Trigger.COMMANDED_ELSEWHERE] = "somebody else asked the vehicle to arm or disarm"
+        if self._station_asked:
+            found[Trigger.COMMANDED_ELSEWHERE] = self._station_asked
         if self._was_armed and not state.armed:
             said = self._autopilot.complaints_since(now_s - 3.0)
             found[Trigger.DISARMED] = (

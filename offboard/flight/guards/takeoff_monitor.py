@@ -24,31 +24,31 @@ class TakeoffMonitor:
         self.has_lifted = self.is_over = in_air
         self.trusts_position = True
         self._mission = prepared.plan.mission
-        self._ground, self._height_m = again or (self._mission.home, prepared.takeoff_height_m)
+        self.ground, self._height_m = again or (self._mission.home, prepared.takeoff_height_m)
         self._corridor_m, self._rules = corridor_m, airframe_of(self._mission.vehicle).takeoff
         self._highest_m = self._gained_to_m = 0.0
         self._armed_at_s = self._gained_at_s = math.inf
 
     @property
     def top_m(self) -> float:
-        return self._ground[2] + self._height_m
+        return self.ground[2] + self._height_m
 
     def note(self, motion: Motion) -> None:
         """In every state, as a vehicle may lift off while we are out of touch."""
         lifted_m = self._rules.lifted_m(self._height_m)
         # A blocked barometer may hold the height while the climb rate, from GPS, tells the truth.
-        aloft = abs(motion.position[2] - self._ground[2]) > lifted_m or motion.velocity[2] > CLIMBING_MPS
+        aloft = abs(motion.position[2] - self.ground[2]) > lifted_m or motion.velocity[2] > CLIMBING_MPS
         self.has_lifted |= self.trusts_position and aloft
 
     def detect(self, now_s: float, motion: Motion, fence: Fence) -> Causes:
         """For an armed vehicle. Nothing is concluded from a position that is in doubt."""
         if self.is_over or not self.trusts_position:
             return {}
-        found, up_m = {}, motion.position[2] - self._ground[2]
+        found, up_m = {}, motion.position[2] - self.ground[2]
         self._highest_m = max(self._highest_m, up_m)
         if (lost_m := self._highest_m - up_m) > SINKING_SHARE * self._corridor_m:
             found[Trigger.FALLING] = f"the vehicle lost {lost_m:.1f} m of height in the take-off"
-        astray_m = self._rules.astray_m(motion.position, self._ground)
+        astray_m = self._rules.astray_m(motion.position, self.ground)
         if (astray_m := max(astray_m, up_m - self._height_m)) > self._corridor_m:
             found[Trigger.OFF_PATH] = (
                 f"the take-off is {astray_m:.1f} m off its path; the corridor is {self._corridor_m:g} m"
@@ -61,7 +61,7 @@ class TakeoffMonitor:
         return found
 
     def _progress_fault(self, now_s: float, motion: Motion) -> str | None:
-        up_m = motion.position[2] - self._ground[2]
+        up_m = motion.position[2] - self.ground[2]
         self._armed_at_s = min(self._armed_at_s, now_s)
         if self._rules.has_begun(motion.velocity):
             self._gained_at_s = min(self._gained_at_s, now_s)

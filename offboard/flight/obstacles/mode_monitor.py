@@ -3,7 +3,6 @@
 They are our own requests, so one is stopped where that helps. Control is not taken back to do more.
 """
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -31,10 +30,8 @@ class AutopilotModeMonitor:
         """What has been set standing counts too: the other modes begin only where that is not in the way."""
         context = self._context
         while True:
-            if (
-                not (now := context.now()).world.is_as_charted
-                and (hand_over := context.hand_over(now)).is_placed
-            ):
+            if not (now := context.now()).world.is_as_charted:
+                hand_over = context.hand_over(now)
                 tracks = hand_over.modes.predict_takeoff(*now.motion[:2], context.takeoff_monitor.top_m)
                 self._weigh(
                     hand_over, Mode.TAKEOFF, now.world.threats(context.mission.speed_mps).worst(tracks)
@@ -72,14 +69,10 @@ class AutopilotModeMonitor:
         standing, position = hand_over.world.reported, hand_over.position
         if not standing or standing is self._cleared:
             return False
-        self._cleared, home = (
-            standing,
-            hand_over.mission.home if mode is Mode.RETURN else (*position[:2], 0.0),
+        self._cleared, modes = standing, hand_over.modes.within(Fence(obstacles=standing))
+        return await self._context.clock.compute(
+            partial(modes.would_breach, mode, position, hand_over.velocity)
         )
-        modes = replace(
-            hand_over.modes, mission=replace(hand_over.mission, fence=Fence(obstacles=standing), home=home)
-        )
-        return await self._context.clock.compute(partial(modes.return_would_breach, position))
 
     def _stop(self, hand_over: HandOver[AutopilotModes], mode: Mode, cause: str) -> None:
         """An empty battery will not wait in a hold."""

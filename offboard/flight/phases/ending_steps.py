@@ -8,12 +8,14 @@ import numpy as np
 
 from offboard.autopilots.commander import Overruled
 from offboard.errors import LinkError, OffboardError, VehicleError
-from offboard.flight.context import Ending, FlightContext
+from offboard.flight.context import FlightContext
 from offboard.flight.guards.monitor import SILENCE_S
 from offboard.flight.phases.steps import POLL_S, interrupted_takeoff, navigate
 from offboard.flight.triggers import DONE, Result, Trigger
+from offboard.mission.model import Landing
 from offboard.paths.knots import Floats
 from offboard.planning.autopilot_modes import Mode
+from offboard.planning.hand_over import WayDown
 from offboard.planning.ways import Unflyable
 from offboard.tasks.go_home import ReturnTask
 from offboard.vectors import dot, norm
@@ -25,6 +27,7 @@ OWN_FENCE_ACTS_S = 2.0
 LANDING_MPS, BRAKING_S = 2.0, 8.0
 OWN_LAG_S = 0.7  # Our own stop takes this long to begin, unless it has.
 STOP_POINTS = 30
+TRY_EVERY_S = 0.5
 DRAIN_S = 0.5  # what waited in a buffer says nothing about now
 LINK_RETURN_TIMEOUT_S = 30.0
 
@@ -71,25 +74,34 @@ async def stop(context: FlightContext) -> Result:
     if context.prepared.own_fence_acts and breach(context.prepared.own_fence, context.motion().position):
         await clock.sleep(OWN_FENCE_ACTS_S)  # PX4 would take our request for a pilot's, and drop its failsafe
     while clock.now() < began_s + STOP_TIMEOUT_S and not context.tracker.progress.finished:
-        mode, clearance_m = (ending := context.hand_over()).choice()
+        ending = context.hand_over()
+        clearance_m = ending.clearance_m(ending.choose())
         fits = clearance_m >= 0.0 and not ending.would_brake_into_echo()
         if fits or context.path_monitor.does_worse_than(min(clearance_m, 0.0)):
             break
-        if ending.is_no_better_later(mode, partial(_own_stop, context)):
+        if ending.is_no_better_later(partial(_own_stop, context), may_lead=not context.return_task):
             break
         if not told:
             told = True
             context.observers.tell("stopping", "Keeping to the path until the autopilot can take over safely")
         await clock.sleep(POLL_S)
     # Else it may touch down still moving, and tip over. What is giving way goes on with that instead.
-    mode, _ = (ending := context.hand_over()).choice()
-    if mode is Mode.LAND and not (navigator.is_evading and ending.led_towards(mode)):
+    way = _way_down(context)
+    if way.mode is Mode.LAND and (
+        way.lead is None or (context.wanted is Mode.LAND and not navigator.is_evading)
+    ):
         navigator.stop_evading()
         await context.autopilot.until(
             lambda: math.hypot(*context.state.velocity[:2]) < LANDING_MPS, BRAKING_S
         )
-        ending = context.hand_over()
-    return (Trigger.OFFBOARD_RETURN, "") if ending.led_towards(mode) else DONE
+        way = _way_down(context)
+    return (Trigger.OFFBOARD_RETURN, "") if way.lead else DONE
+
+
+def _way_down(context: FlightContext) -> WayDown:
+    """Offboard tries a way of its own once, as it would fail again."""
+    ending = context.hand_over()
+    return ending.choose(None if context.return_task else ending.straight_to)
 
 
 def _own_stop(context: FlightContext) -> Floats:
@@ -105,56 +117,70 @@ def _own_stop(context: FlightContext) -> Floats:
 
 async def come_home(context: FlightContext) -> Result:
     """Fly on until the autopilot may have the vehicle. After a gap, the way is planned anew."""
-    ending, earlier = context.hand_over(), context.return_task
-    mode = earlier.mode if earlier else ending.led_towards(ending.choice()[0])
-    if not (mode and (way := ending.way_home(mode))):
-        return DONE
-    context.return_task = task = ReturnTask(
-        context.world_builder.settings, mode, way, context.hand_over, context.observers.tell
-    )
+    clock, deadline_s = context.clock, context.clock.now() + STOP_TIMEOUT_S
+    while True:
+        context.return_task = task = ReturnTask(
+            context.world_builder.settings, context.hand_over, context.observers.tell
+        )
+        try:
+            await context.navigator.take_up(task, insists=True)
+            break
+        except Unflyable as error:
+            if not (way := context.hand_over().choose()).notice:
+                return DONE
+            # There may be room for a turn further along the checked path.
+            is_moving = norm(context.state.velocity) > LANDING_MPS and not context.tracker.progress.finished
+            if way.is_for_want_of_charge or not is_moving or clock.now() > deadline_s:
+                return Trigger.STEP_FAILED, f"no way home could be planned: {error}"
+        await clock.sleep(TRY_EVERY_S)
     try:
-        await context.navigator.take_up(task, insists=True)
         return await navigate(context)
     except Unflyable as error:
         return Trigger.STEP_FAILED, f"no way home could be planned: {error}"
 
 
 async def hand_over(context: FlightContext) -> Result:
-    ending = context.hand_over()
-    mode, notices = ending.last_resort(ending.choice()[0])
-    for notice in notices:
-        context.observers.tell(*notice)
-    if mode is Mode.MISSION:
-        return await _hand_over_to_landing(context)
-    mode = Mode.LAND if mode is Mode.HOLD and not context.autopilot.can_hold() else mode
-    is_cut_off = mode is Mode.HOLD and ending.is_cut_off()
-    await context.select(mode)
-    context.observers.tell("handed-over", f"{context.state.mode_name} confirmed")
-    if mode is Mode.LAND and context.hand_over().is_blocked(mode):
-        context.observers.tell("too-close", "The landing may come down on an obstacle: take over", "error")
-    if is_cut_off:
-        raise VehicleError("the way home is blocked, so it holds instead")
-    return (Trigger.DESCENT_BEGAN, "") if ending.comes_down(mode) else DONE
-
-
-async def _hand_over_to_landing(context: FlightContext) -> Result:
-    """It holds while the stored mission is read once more, since anyone may have replaced that in flight."""
-    assert context.landing is not None
-    if context.state.mode is Mode.MISSION:
-        if context.ending is not Ending.HOLD:
-            return Trigger.DESCENT_BEGAN, ""
+    way = context.hand_over().choose()
+    if way.notice:
+        context.observers.tell(*way.notice)
+    if way.mode is context.state.mode and way.destination.lands and context.wanted is Mode.HOLD:
         context.observers.tell("landing", "It is too low to hold, so the landing goes on", "warning")
         return DONE
+    if way.mode is Mode.MISSION and context.state.mode is Mode.MISSION:
+        return Trigger.DESCENT_BEGAN, ""
+    if way.mode is Mode.MISSION:
+        return await _hand_over_to_landing(context, way.landing)
+    lands_instead = way.mode is Mode.HOLD and not context.autopilot.can_hold()
+    await _select(context, Mode.LAND if lands_instead else way.mode)
+    context.observers.tell("handed-over", f"{context.state.mode_name} confirmed")
+    if way.is_cut_off and not lands_instead:
+        raise VehicleError("the way home is blocked, so it holds instead")
+    stays_up = not way.destination.lands and (way.mode is Mode.HOLD or way.destination.circle_m)
+    return DONE if stays_up and not lands_instead else (Trigger.DESCENT_BEGAN, "")
+
+
+async def _select(context: FlightContext, mode: Mode) -> None:
+    goes_over = mode is Mode.RETURN and context.allow_for_stored_landing()
+    try:
+        await context.select(mode)
+    except Overruled:
+        if not (goes_over and context.state.mode is Mode.MISSION):
+            raise
+
+
+async def _hand_over_to_landing(context: FlightContext, sequence: Landing) -> Result:
+    """It holds while the stored mission is read once more, since anyone may have replaced that in flight."""
+    assert context.landing is not None
     await context.select(Mode.HOLD)
     try:
-        await context.landing.make_current()
+        await context.landing.make_current(sequence)
         await context.select(Mode.MISSION)
     except Overruled:
         raise
     except OffboardError as error:
-        ending = context.hand_over(wanted=Mode.HOLD)
+        ending = context.hand_over(wanted=None if context.has_low_battery else Mode.HOLD)
         without_landing = replace(ending.modes, mission=replace(ending.mission, landing=()))
-        await context.select(replace(ending, modes=without_landing).choice()[0])
+        await context.select(replace(ending, modes=without_landing).choose().mode)
         raise VehicleError(f"the landing was not begun: {error}") from None
     context.observers.tell(
         "handed-over", f"{context.state.mode_name} confirmed: the autopilot flies the landing"

@@ -21,12 +21,14 @@ FALL_MPS = 2.0
 
 async def watch_descent(context: FlightContext) -> Result:
     """Disarming ends this state. A vehicle that stays up has ended well only if its return is set to."""
+    if context.state.mode is Mode.RETURN:
+        context.allow_for_stored_landing()
     how = await until_down(context, lambda: False)
     if not context.state.in_air:
         return Trigger.STEP_DONE, "the vehicle has landed"
-    rule, position = context.prepared.mode_settings.return_rule, context.motion().position
-    if rule and context.state.mode is Mode.RETURN:
-        end = rule(position, context.mission.home)
+    if context.state.mode is Mode.RETURN:
+        position = context.motion().position
+        end = context.hand_over().return_destination
         if not end.lands and math.dist(position[:2], end.position[:2]) < AT_DESTINATION_M + 2 * end.circle_m:
             return Trigger.STEP_DONE, f"the autopilot's return is set to stay over {end.name}"
     raise VehicleError(how)

@@ -15,6 +15,7 @@ from offboard.flight.phases.pickup_steps import hear_afresh
 from offboard.flight.phases.steps import POLL_S
 from offboard.flight.triggers import DONE, Result, Trigger
 from offboard.planning.autopilot_modes import Mode, in_the_way_up
+from offboard.planning.touchdowns import LEAST_WAIT_S
 from offboard.tasks.mission import MissionTask
 
 DISARMS_WITHIN_S = 3.0  # where the autopilot is set to take longer, we disarm it
@@ -24,7 +25,6 @@ FALL_SHOWS_S, FALL_MPS = 0.8, 1.5
 MOVED_M, TILTED_RAD = 2.0, math.radians(25)
 LEAST_CLIMB_M = 1.0
 WAITS_FOR_TRAFFIC_S = 120.0
-LEAST_WAIT_S = 5.0  # The pilot, who was told of it on the way down, can hear a line and change the mode.
 COUNTDOWN_S = (60, 30, 20, 10, 5, 2)  # It is told when this much is left.
 
 

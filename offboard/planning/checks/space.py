@@ -10,7 +10,6 @@ from offboard.paths.knots import Floats, interval_of, running_total
 from offboard.planning.checks.limits import Faults
 from offboard.planning.figures import describe_point
 from offboard.planning.legs import Stretch, chain_of
-from offboard.vectors import Vec
 from offboard.world.fence import Fence, area_breaches, describe_breach, describe_ceiling, describe_floor
 from offboard.world.obstacle import Obstacle
 
@@ -116,11 +115,3 @@ def check_fence(faults: Faults, fence: Fence, outline: Outline, joining: bool = 
         )
         if isinstance(area, Obstacle):
             return  # no detour has been sought beyond it
-
-
-def way_home_fault(mission: LocalMission, position: Vec) -> str | None:
-    """How the straight way home leaves the fence. Offboard leads it past keep-out zones and obstacles."""
-    outlines = Fence(areas=tuple(area for area in mission.fence.areas if area.stay_inside))
-    for area, _ in area_breaches(outlines, np.array([position, mission.home], float)):
-        return f"the return: the way home from {describe_point(position)} goes {describe_breach(area)}"
-    return None

@@ -31,7 +31,7 @@ class Surroundings:
     def __init__(self, mission: LocalMission, others: Sequence[Obstacle] = ()) -> None:
         self.mission = mission
         areas = mission.fence.areas
-        self.map = Obstacles((*map(_as_obstacle, areas), *mission.fence.obstacles, *others)).map
+        self.map = Obstacles((*map(as_obstacle, areas), *mission.fence.obstacles, *others)).map
         self.margin_m = margin_m = MARGIN_SHARE * mission.profile.corridor_m
         self.required_m = self.map.clearances_m - ROUNDING_M / 6  # stricter than the check that follows
         self.required_m[: len(areas)] = _TOUCHING_M
@@ -62,7 +62,7 @@ class Surroundings:
         return np.where(passed, np.nan, keep_m)
 
 
-def _as_obstacle(area: Area) -> Obstacle:
+def as_obstacle(area: Area) -> Obstacle:
     kind = _Outline if area.stay_inside else Obstacle
     if not isinstance(area, FenceCircle):
         return kind(describe_area(area), area.corners)

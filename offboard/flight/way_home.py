@@ -1,0 +1,50 @@
+"""Holds a checked way to the ground ready, from wherever the vehicle is. It is found off the loop."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+from offboard.flight.context import FlightContext
+from offboard.flight.triggers import Trigger
+from offboard.planning.autopilot_modes import Mode
+from offboard.planning.leading import predicted_way
+
+_LOOK_S = 0.5
+_FRESH_S = (2.0, 10.0)  # The way is found this often when the reserve is near, and when it is far.
+_FRESH_SHARE = 0.2  # of the time that is left until the vehicle must turn home
+
+
+class WayHomeKeeper:
+    def __init__(self, context: FlightContext) -> None:
+        self._context = context
+        self._duration_s, self._found_at_s = 0.0, -math.inf
+
+    def duration_s(self, now_s: float) -> float:
+        """How long the way takes at the most, if the vehicle has flown straight away from it since it was found."""
+        return self._duration_s and self._duration_s + min(now_s - self._found_at_s, _FRESH_S[1])
+
+    async def keep(self) -> None:
+        context, reported = self._context, None
+        while True:
+            await context.clock.sleep(_LOOK_S)
+            spare_s = context.battery_monitor.until_reserve_s - self._duration_s
+            fresh_s = min(max(_FRESH_SHARE * spare_s, _FRESH_S[0]), _FRESH_S[1])
+            latest = context.world_builder.airspace.standing(context.mission.clearance_m)
+            is_due = context.clock.now() > self._found_at_s + (fresh_s if latest is reported else _FRESH_S[0])
+            if is_due and context.state.in_air:
+                reported = latest
+                await self._find()
+
+    async def _find(self) -> None:
+        """It is the way that a low battery would take."""
+        context = self._context
+        now = context.now(context.mission)
+        hand_over = replace(context.hand_over(now, Mode.RETURN), on_low_battery=True, has_arrived=False)
+        work = partial(predicted_way, hand_over, context.world_builder.settings, now.wind_mps)
+        way = await context.clock.compute(work)
+        self._duration_s, self._found_at_s = way.duration_s, now.time_s
+        lands_here = way.mode is Mode.LAND and way.lead is None
+        if way.is_for_want_of_charge and lands_here and context.wanted is not Mode.LAND:
+            context.post(
+                Trigger.LAND_ASKED, "the battery would not last the way home, so it lands where it is"
+            )

@@ -1,0 +1,60 @@
+"""Where along a path the way home is asked about, and how a way down is put into words."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from offboard.mission.model import LocalMission
+from offboard.paths.knots import norms
+from offboard.paths.path import PathPoint
+from offboard.planning.autopilot_modes import Mode
+from offboard.planning.hand_over import SAME_PLACE_M, WayDown
+from offboard.planning.legs import Leg, chain_of
+from offboard.planning.resuming.odometer import milestones_of
+from offboard.vectors import Vec
+from offboard.world.fence import clearances_m
+
+_PART_S = 15.0  # of flight, which one place stands for
+_MOST_PARTS = 24
+_POINTS_A_PART = 16
+
+
+def worst_places(mission: LocalMission, legs: Sequence[Leg]) -> Iterator[tuple[PathPoint, Vec]]:
+    """The furthest place from home, and the tightest of each part of the path, each with the autopilot's home."""
+    home, outings = mission.home, [(mission.home, list(legs[0].stretches[:0]))]
+    for leg in legs:
+        outings[-1][1].extend(leg.stretches)
+        if leg.hold_s and any(each.touchdown for _, each in milestones_of(leg.stretches)):
+            home = *leg.stretches[-1].piece.end().position[:2], mission.home[2]
+            outings.append((home, []))
+    whole_m = sum(leg.end_s for leg in legs)
+    part_m = max(_PART_S * mission.speed_mps, whole_m / _MOST_PARTS)
+    walls = replace(mission.fence, ceiling_m=None, floor_m=None)
+    for home, stretches in (each for each in outings if each[1]):
+        path = chain_of(stretches)
+        s, points = path.outline()
+        chosen = [s[norms((points - home)[:, :2]).argmax()]]
+        if walls.has_walls:
+            along = np.linspace(0.0, s[-1], _POINTS_A_PART * math.ceil(s[-1] / part_m + 1e-9))
+            rooms_m = clearances_m(walls, np.column_stack([np.interp(along, s, each) for each in points.T]))
+            parts = along.reshape(-1, _POINTS_A_PART)
+            chosen += [
+                part[row]
+                for part, row in zip(parts, rooms_m.reshape(parts.shape).argmin(axis=1), strict=True)
+            ]
+        yield from ((path.at(float(each)), home) for each in chosen)
+
+
+def describe_ending(way: WayDown, home: Vec) -> str:
+    """Where the vehicle comes down, or stays up, as a sentence."""
+    destination = way.destination
+    east_m, north_m = destination.end[0] - home[0], destination.end[1] - home[1]
+    range_m, bearing_deg = math.hypot(east_m, north_m), round(math.degrees(math.atan2(east_m, north_m))) % 360
+    name = "the path's end" if way.lead is None and way.mode in (Mode.HOLD, Mode.LAND) else destination.name
+    if range_m > SAME_PLACE_M:
+        name += f", {range_m:.0f} m from home, bearing {bearing_deg:03}°"
+    if destination.lands:
+        return f"It will come down {'by' if destination.approach else 'at'} {name}."
+    return f"It will not land by itself, but wait in the air over {name}."
