@@ -66,6 +66,7 @@ class Link:
         self._text_callbacks: list[Callable[[int, str], None]] = []
         self._text = TextJoiner(clock, self._deliver_text)
         self._command_turns: defaultdict[int, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self.transfer_turn = asyncio.Lock()  # An autopilot transfers one list of mission items at a time.
         self._heartbeats: asyncio.Task[None] | None = None
         self._search, self._order = Search(system_id), OrderFilter()
         self._company, self._strangers = Company(self._order), Framer(0, 0, key)

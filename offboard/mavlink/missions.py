@@ -31,6 +31,11 @@ class MissionItem(NamedTuple):
 
 async def download_items(link: Link, kind: int) -> list[Message]:
     """Every MISSION_ITEM_INT of one MAV_MISSION_TYPE; none where the firmware lacks it. LinkError on silence."""
+    async with link.transfer_turn:
+        return await _download(link, kind)
+
+
+async def _download(link: Link, kind: int) -> list[Message]:
     target = link.system_id, link.component_id
 
     async def ask(request: Message, answer_type: str, is_wanted: Callable[[Message], bool]) -> Message | None:
@@ -70,6 +75,11 @@ async def upload_mission(link: Link, items: Sequence[MissionItem]) -> None:
 
     After either, ArduPilot is left with part of the new mission and part of the old.
     """
+    async with link.transfer_turn:
+        await _upload(link, items)
+
+
+async def _upload(link: Link, items: Sequence[MissionItem]) -> None:
     target, kind = (link.system_id, link.component_id), mavlink.MAV_MISSION_TYPE_MISSION
 
     def is_ours(message: Message) -> bool:

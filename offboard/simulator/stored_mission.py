@@ -12,6 +12,7 @@ from offboard.vectors import Vec
 
 MOST_ITEMS = 500
 UPLOAD_TIMEOUT_S = 8.0
+ASKS_AGAIN_S = 1.0  # ArduPilot, for an item that does not come
 MISSION_MESSAGES = (
     "MISSION_COUNT",
     "MISSION_ITEM_INT",
@@ -112,7 +113,7 @@ class MissionStore:
                 self._arrived.append(item)
                 if not is_px4:
                     self.items[message.seq : message.seq + 1] = [item]
-            case "MISSION_ITEM_INT" if is_px4:
+            case "MISSION_ITEM_INT" if is_px4 or time_s > self._heard_at_s + ASKS_AGAIN_S:
                 pass  # it asks again for the one that it wants
             case _:
                 return ack(mavlink.MAV_MISSION_INVALID_SEQUENCE)

@@ -1,11 +1,22 @@
 """What the doctor and a flight make of the return that a vehicle has stored, and of its other settings."""
 
+import asyncio
+
 import pytest
 
 import offboard
+from offboard.flight.preflight.connection import connect
+from offboard.flight.preflight.doctor import inspect
+from offboard.flight.preflight.preparation import prepare, read_stored_fence
+from offboard.flight.return_watch import ReturnWatch
 from offboard.mavlink.dialect import mavlink
+from offboard.mavlink.link import Link
+from offboard.mavlink.missions import MissionItem, download_items, upload_mission
 from tests.flight.rig import flying
 from tests.flight.test_doctor import REAL_ACCELEROMETER, agree, packed, router, says  # noqa: F401
+from tests.flight.test_stored_landing import landing
+from tests.sitl.landing import TOUCHDOWN
+from tests.sitl.survey import HOME
 
 # ruff: noqa: F811
 PLANES = [("px4", {}), ("ardupilot", {"RTL_AUTOLAND": 1})]
@@ -116,3 +127,69 @@ async def test_the_vehicles_own_transponder_is_no_traffic(tmp_path, autopilot):
     async with flying(tmp_path, autopilot, before=with_transponder) as rig:
         await rig.on_path()
         assert rig.simulator.in_air
+
+
+async def watched(router, mission):
+    link = Link(router, router.clock)
+    router.stack.callback(link.close)
+    connection = await connect(link, router.clock, 10)
+    await inspect(connection, 0)
+    prepared = prepare(connection, mission, 0, await read_stored_fence(connection.autopilot))
+    watch = ReturnWatch(connection.autopilot, prepared)
+    router.stack.callback(asyncio.create_task(watch.keep()).cancel)
+    return connection.autopilot, prepared, watch
+
+
+@pytest.mark.parametrize(("autopilot", "parameters"), [("px4", {"FW_LND_USETER": 1}), PLANES[1]])
+async def test_a_landing_that_will_be_stored_counts_instead_of_the_old_one(
+    router, tmp_path, autopilot, parameters
+):
+    simulator = await router.add(autopilot, vehicle="fixed-wing", parameters=parameters, home=HOME)
+    simulator.store_landing(ELSEWHERE)
+    _, prepared, _ = await watched(router, landing(tmp_path))
+    destination = prepared.mode_settings.return_rule((0, 300, 50), (0, 0, 0))
+    assert destination.approach[-1].position == pytest.approx((*TOUCHDOWN, 0), abs=1)
+    assert any("distance sensor" in text for _, text in prepared.findings) == (autopilot == "px4")
+
+
+@pytest.mark.parametrize("renamed", [False, True])
+async def test_arducopters_fence_caps_its_return_and_rules_out_a_rally_point(router, renamed):
+    fence = {"FENCE_ENABLE": 1, "FENCE_ALT_MAX": 16.0, "FENCE_RADIUS": 200.0}
+    simulator = await router.add("ardupilot", parameters=fence, renamed_parameters=renamed)
+    simulator.store_rally([(0, 210, 5), (0, 100, 5)])
+    _, prepared, _ = await watched(router, offboard.load_mission("circle"))
+    destination = prepared.mode_settings.return_rule((0, 190, 5), (0, 0, 0))
+    assert (destination.name, destination.cruise_height_m) == ("rally point 2", 14)
+
+
+async def test_a_return_is_unknown_from_a_change_until_that_is_read(router):
+    simulator, lost = await router.add(), {"MISSION_COUNT"}
+    _, prepared, watch = await watched(router, offboard.load_mission("circle"))
+    await router.clock.sleep(3)
+    assert watch.is_known and watch.settings is prepared.mode_settings
+    router.alter = lambda message: [] if message.get_type() in lost else [bytes(message.get_msgbuf())]
+    simulator.store_rally([(0, 100, 0)])
+    await router.clock.sleep(30)
+    assert not watch.is_known
+    lost.clear()
+    await router.clock.sleep(5)
+    assert watch.is_known and watch.settings.return_rule((0, 90, 5), (0, 0, 0)).name == "rally point 1"
+
+
+async def test_home_is_asked_for_at_each_arming(router):
+    simulator = await router.add()
+    autopilot, _, _ = await watched(router, offboard.load_mission("circle"))
+    await autopilot.link.request_stream("HOME_POSITION", 0)
+    simulator.body.place = 111.2j
+    await router.clock.sleep(1)
+    simulator.pilot_launch(5)
+    await router.clock.sleep(2)
+    assert autopilot.state.home.lat_deg == pytest.approx(simulator.home.lat_deg + 0.001, abs=1e-5)
+
+
+async def test_a_download_waits_for_our_own_upload(router):
+    await router.add()
+    link = (await watched(router, offboard.load_mission("circle")))[0].link
+    items = [MissionItem(3, 16, (0.0,) * 4, 465_000_000 + n, 75_000_000, 70.0) for n in range(500)]
+    _, stored = await asyncio.gather(upload_mission(link, items), download_items(link, 0))
+    assert len(stored) == len(items)

@@ -86,6 +86,7 @@ async def test_an_aeroplane_flies_its_stored_landing_as_predicted(sitl, mission_
         out.start(mission_file(plane_circle(sitl, finish="hold")))
         predicted, track = await returned(out, prepared)
     assert (predicted.name, predicted.lands) == ("the stored landing", True)
+    assert not any("distance sensor" in event.text for event in out.events)
     assert max(up for _, _, up in track) == pytest.approx(predicted.cruise_height_m, abs=12)
     for place in (predicted.position, *(each.position for each in predicted.approach)):
         assert min(math.dist(each[:2], place[:2]) for each in track) < 80 + predicted.circle_m
