@@ -20,7 +20,7 @@ from offboard.world.fence import Fence
 LOW = 0.19  # This is under the default reserve, also in whole percents.
 NOTICE_S = 5.0  # to be sure of it, and to act
 # A multicopter may brake, go round an obstacle or leave a drone its berth, and so get this much further off.
-SWERVE_M = 45.0
+SWERVE_M = 55.0
 # A fixed-wing needs a whole turn at its speed in the wind, and its autopilot's circle is this wide.
 CIRCLE_M = 120.0
 TURNING_SHARE = 0.7  # of the lateral limit
