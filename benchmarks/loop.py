@@ -3,7 +3,7 @@
     python benchmarks/loop.py [URL]
 
 URL names a multicopter *simulator*, which is armed and flown. Without it the built-in one runs in another
-process. It takes about five minutes, in real time, and needs Linux.
+process. It takes about seven minutes, in real time, and needs Linux.
 """
 
 import asyncio
@@ -40,6 +40,14 @@ OFFBOARD = [sys.executable, "-m", "offboard"]
 PERIOD_S = 0.02
 WINDOW_S = 30.0
 CIRCLE = "version: 1\nfinish: hold\npath: {type: circle, center: [0, 20, 5], radius: 20, laps: %g}\n"
+ROUND_A_CORNER = """version: 1
+speed: 8
+path:
+  - {type: route, points: [[-10, 10, 5], [-10, 60, 5], [40, 60, 5]]}
+  - {type: circle, center: [60, 70, 5], radius: 15, laps: 2}
+obstacles: [{center: [12, 48], radius: 2}, {center: [0, 25], radius: 3}]
+fence: {polygons: [{stay: inside, points: [[-20, -20], [20, -20], [20, 45], [90, 45], [90, 95], [-20, 95]]}]}
+"""
 
 
 def tick_cost_us(source: str | Path) -> tuple[float, float]:
@@ -110,8 +118,10 @@ def watch(process: subprocess.Popen[bytes]) -> tuple[float, float]:
     return (cpu_s(process.pid) - before_s) / WINDOW_S, float(np.percentile(lateness_s, 99))
 
 
-def report_flight(folder: Path, url: str) -> None:
-    (mission := folder / "circle.yaml").write_text(CIRCLE % 1.5)
+def fly_and_watch(folder: Path, url: str, text: str) -> tuple[float, float, float, float]:
+    """Its share of a core, its peak memory, and the 99th-percentile lateness of its ticks and of a bare timer."""
+    folder = Path(tempfile.mkdtemp(dir=folder))
+    (mission := folder / "mission.yaml").write_text(text)
     track = folder / "run" / "track.csv"
     command = [*OFFBOARD, "fly", str(mission), "--connect", url, "--yes", "--out", str(track.parent)]
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as flight:
@@ -127,7 +137,20 @@ def report_flight(folder: Path, url: str) -> None:
             time.sleep(0.02)
     with track.open() as file:
         lateness_s = [float(row["lateness"]) for row in csv.DictReader(file) if row["phase"] == "follow"]
-    ours_s = np.percentile(lateness_s[: round(WINDOW_S / PERIOD_S)], 99)
+    return share, peak_mb, float(np.percentile(lateness_s[: round(WINDOW_S / PERIOD_S)], 99)), bare_s
+
+
+def report_way_home(folder: Path, url: str) -> None:
+    """On most of this path, masts and a corner of the fence bar the straight way home, so one is planned."""
+    share, _, ours_s, bare_s = fly_and_watch(folder, url, ROUND_A_CORNER)
+    print(
+        f"With a way home to plan: {share:.1%} of a core; lateness, 99th percentile: {ours_s * 1000:.2f} ms; "
+        f"a bare asyncio timer: {bare_s * 1000:.2f} ms"
+    )
+
+
+def report_flight(folder: Path, url: str) -> None:
+    share, peak_mb, ours_s, bare_s = fly_and_watch(folder, url, CIRCLE % 1.5)
     print(f"Flight at 50 Hz, records on: {share:.1%} of a core, {peak_mb:.0f} MB at most")
     print(f"Lateness, 99th percentile: {ours_s * 1000:.2f} ms; a bare asyncio timer: {bare_s * 1000:.2f} ms")
 
@@ -189,6 +212,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as directory:
         report_start_up()
         with simulator_url() as simulator:
+            report_way_home(Path(directory), simulator)  # It lands at home, ready for the next.
             report_flight(Path(directory), simulator)
         report_memory_growth(Path(directory))
         report_ticks(Path(directory))

@@ -59,6 +59,10 @@ def describe_verdict(mission: "LocalMission", verdict: "Verdict") -> str:
         ("Climb", f"{verdict.peak_climb_mps:.2f} of {limits.climb_mps:g} m/s"),
         ("Descent", f"{verdict.peak_descent_mps:.2f} of {limits.descent_mps:g} m/s"),
     ]
+    if verdict.way_home_s:
+        rows.append(
+            ("Way home", f"up to {verdict.way_home_s:.0f} s to the ground, from anywhere on the path")
+        )
     if verdict.detours:
         rows.append(("Detours", f"{verdict.detours}, {verdict.detours_length_m:.0f} m in all"))
     if verdict.least_clearance_m is not None:

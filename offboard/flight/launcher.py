@@ -27,8 +27,7 @@ from offboard.mavlink.link import Link
 from offboard.mission.model import Waypoint
 from offboard.planning.autopilot_modes import Mode, in_the_way_up
 from offboard.planning.check import Launch
-from offboard.planning.checks.way_home import describe_ending
-from offboard.planning.hand_over import WayDown
+from offboard.planning.destinations import describe_return
 from offboard.planning.plan import Plan
 from offboard.readers.load import Mission
 from offboard.readers.resumed import ResumedMission
@@ -257,11 +256,10 @@ class Launcher:
     def _ending(self, prepared: Prepared) -> str:
         """A program's own ending is not known yet, so its return from the take-off stands for that."""
         if not self.first_request:
-            return prepared.verdict.ending
+            return f"At the end it {prepared.verdict.ending}."
         mission = prepared.plan.mission
         modes = airframe_of(mission.vehicle).modes(prepared.mode_settings, mission)
-        way = WayDown(Mode.RETURN, modes.destination(Mode.RETURN, mission.home))
-        return f"On a return from here, i{describe_ending(way, mission.home)[1:]}"
+        return f"A return {describe_return(modes.destination(Mode.RETURN, mission.home), mission.home)}."
 
     def _announce(self, connection: Connection, prepared: Prepared | None) -> None:
         autopilot = connection.autopilot

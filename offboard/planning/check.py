@@ -18,7 +18,8 @@ from offboard.planning.checks.limits import Faults, check_seams
 from offboard.planning.checks.obstacles import check_obstacles
 from offboard.planning.checks.room import check_room
 from offboard.planning.checks.space import Outline, check_clearance, check_fence
-from offboard.planning.checks.way_home import describe_ending, worst_places
+from offboard.planning.checks.way_home import worst_places
+from offboard.planning.destinations import describe_return
 from offboard.planning.detours.figures import detours_of, least_distance_m
 from offboard.planning.detours.nominal_path import blocked_points
 from offboard.planning.deviation import deviation_of
@@ -56,7 +57,7 @@ class Verdict:
     detours: int = 0
     detours_length_m: float = 0.0
     least_clearance_m: float | None = None  # from any obstacle
-    ending: str = ""  # This says where the vehicle comes down.
+    ending: str = ""  # This says what it does at the end, such as "comes down at home".
     way_home_s: float = 0.0  # This is the longest that it takes to get down, from anywhere on the path.
     # These estimate a fixed-wing's likeliest launch. Only `offboard.check` and the command fill them in.
     takeoff_s: float | None = None
@@ -137,7 +138,9 @@ class PlanCheck(ABC, Generic[Model]):
             hand_over = self.hand_over_at(end, FINISH_MODES[mission.finish], mission.home)
             way = predicted_way(hand_over, plan, plan.wind_mps)
             self.check_ending(hand_over, way, end)
-            ending = describe_ending(way, mission.home)
+            stays = way.lead is None and way.mode in (Mode.HOLD, Mode.LAND)
+            destination = way.destination._replace(name="the path's end") if stays else way.destination
+            ending = describe_return(destination, mission.home)
         if not faults.errors:
             way_home_s = self.check_ways_home(flight)
         if not (faults.errors or self.launch.in_air):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from offboard.mission.model import Landing, LandingItem
 from offboard.vectors import Vec
 
+_AT_HOME_M = 1.0
 _RADIUS_AT = {17: 2, 18: 2, 19: 2, 31: 1}  # By MAV_CMD, this is the parameter that holds a loiter's radius.
 
 
@@ -43,6 +44,22 @@ def landing_destination(sequence: Landing, usual_circle_m: float) -> Destination
         ApproachPoint(item.position, _circle_m(item, usual_circle_m)) for item in sequence if item.position
     )
     return Destination("the stored landing", approach[0].position, -math.inf, True, approach=approach)
+
+
+def describe_return(destination: Destination, home: Vec) -> str:
+    """What the vehicle does there, such as "comes down at home"."""
+    end = destination.end
+    where = destination.name + (
+        f", {from_home(end, home)}" if math.dist(end[:2], home[:2]) > _AT_HOME_M else ""
+    )
+    if destination.lands:
+        return f"comes down at {where}"
+    return f"does not land, but waits {end[2] - home[2]:.0f} m up over {where}"
+
+
+def from_home(place: Vec, home: Vec) -> str:
+    bearing_deg = round(math.degrees(math.atan2(place[0] - home[0], place[1] - home[1]))) % 360
+    return f"{math.dist(place[:2], home[:2]):.0f} m from home, bearing {bearing_deg:03}°"
 
 
 def _circle_m(item: LandingItem, usual_m: float) -> float:

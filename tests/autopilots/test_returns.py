@@ -7,8 +7,9 @@ import pytest
 from offboard.autopilots.returns.ardupilot import CopterReturn, PlaneReturn, Rally
 from offboard.autopilots.returns.places import Place, placed
 from offboard.autopilots.returns.px4 import Px4Return
-from offboard.flight.preflight.sites import describe_return, other_site
+from offboard.flight.preflight.sites import other_site
 from offboard.mavlink.missions import MissionItem
+from offboard.planning.destinations import describe_return
 
 HOME = (0, 0, 0)
 WAYPOINT, LAND, TAKEOFF, LOITER_TO_ALT, RETURN_PATH, MARKER, RALLY = 16, 21, 22, 31, 188, 189, 5100

@@ -15,7 +15,7 @@ from offboard.errors import VehicleError
 from offboard.flight.guards.monitor import SLOW_INTERVAL_S
 from offboard.flight.preflight.connection import Connection
 from offboard.flight.preflight.repair import Change
-from offboard.flight.preflight.sites import describe_return, other_site
+from offboard.flight.preflight.sites import other_site
 from offboard.flight.preflight.streams import POSITION
 from offboard.guidance.gains import gain_warnings
 from offboard.mavlink.discovery import describe
@@ -23,6 +23,7 @@ from offboard.mavlink.link import Link
 from offboard.mission.model import LocalMission, Route
 from offboard.mission.speeds import speeds_asked
 from offboard.planning.check import Verdict
+from offboard.planning.destinations import describe_return
 from offboard.planning.fitting import VehicleLimits
 from offboard.readers.commands import CAMERA_AND_GIMBAL
 from offboard.vectors import GRAVITY_MPS2, ZERO

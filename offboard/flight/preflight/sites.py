@@ -1,10 +1,9 @@
-"""Whether the autopilot's own failsafes stay at this site, and where a return comes down."""
+"""Whether the autopilot's own failsafes stay at this site."""
 
-import math
 from collections.abc import Sequence
 
 from offboard.autopilots.returns.places import level_m
-from offboard.planning.destinations import Destination, ReturnRule
+from offboard.planning.destinations import ReturnRule, from_home
 from offboard.planning.ways import Legs
 from offboard.vectors import Vec
 
@@ -12,7 +11,6 @@ SITE_M = 500.0  # from home or the path: a pilot there still sees where it comes
 SITE_SHARE = 0.25  # of the path's reach from home, where that is more
 PATTERN_M = 2000.0  # The way to a touchdown may lie this much further out.
 _SPACING_M, _MOST_POINTS = 50.0, 200
-_AT_HOME_M = 1.0
 
 
 def points_along(legs: Legs) -> list[Vec]:
@@ -46,20 +44,7 @@ def other_site(rules: Sequence[ReturnRule], home: Vec, path: Sequence[Vec]) -> s
             store = "mission" if destination.approach else "rally points"
             return (
                 f"Its own failsafe would fly to {destination.name}, {'' if far is end else 'by a point '}"
-                f"{_from_home(far, home)}. That is over {reach_m:.0f} m from home{' and the path' * bool(path)}, "
+                f"{from_home(far, home)}. That is over {reach_m:.0f} m from home{' and the path' * bool(path)}, "
                 f"so it belongs to another site: clear or replace the vehicle's {store} with a ground station"
             )
     return None
-
-
-def describe_return(destination: Destination, home: Vec) -> str:
-    end = destination.approach[-1].position if destination.approach else destination.position
-    where = f"{destination.name}{f', {_from_home(end, home)}' if level_m(end, home) > _AT_HOME_M else ''}"
-    if destination.lands:
-        return f"comes down at {where}"
-    return f"does not land, but waits {end[2] - home[2]:.0f} m up over {where}"
-
-
-def _from_home(place: Vec, home: Vec) -> str:
-    bearing_deg = round(math.degrees(math.atan2(place[0] - home[0], place[1] - home[1]))) % 360
-    return f"{level_m(place, home):.0f} m from home, bearing {bearing_deg:03}°"

@@ -1,4 +1,4 @@
-"""Where along a path the way home is asked about, and how a way down is put into words."""
+"""Where along a path the way home is asked about."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,9 +9,7 @@ import numpy as np
 from offboard.mission.model import LocalMission
 from offboard.paths.knots import norms
 from offboard.paths.path import PathPoint
-from offboard.planning.autopilot_modes import Mode
-from offboard.planning.hand_over import SAME_PLACE_M, WayDown
-from offboard.planning.legs import Leg, chain_of
+from offboard.planning.legs import Leg, Stretch, chain_of
 from offboard.planning.resuming.odometer import milestones_of
 from offboard.vectors import Vec
 from offboard.world.fence import clearances_m
@@ -23,7 +21,7 @@ _POINTS_A_PART = 16
 
 def worst_places(mission: LocalMission, legs: Sequence[Leg]) -> Iterator[tuple[PathPoint, Vec]]:
     """The furthest place from home, and the tightest of each part of the path, each with the autopilot's home."""
-    home, outings = mission.home, [(mission.home, list(legs[0].stretches[:0]))]
+    outings: list[tuple[Vec, list[Stretch]]] = [(mission.home, [])]
     for leg in legs:
         outings[-1][1].extend(leg.stretches)
         if leg.hold_s and any(each.touchdown for _, each in milestones_of(leg.stretches)):
@@ -45,16 +43,3 @@ def worst_places(mission: LocalMission, legs: Sequence[Leg]) -> Iterator[tuple[P
                 for part, row in zip(parts, rooms_m.reshape(parts.shape).argmin(axis=1), strict=True)
             ]
         yield from ((path.at(float(each)), home) for each in chosen)
-
-
-def describe_ending(way: WayDown, home: Vec) -> str:
-    """Where the vehicle comes down, or stays up, as a sentence."""
-    destination = way.destination
-    east_m, north_m = destination.end[0] - home[0], destination.end[1] - home[1]
-    range_m, bearing_deg = math.hypot(east_m, north_m), round(math.degrees(math.atan2(east_m, north_m))) % 360
-    name = "the path's end" if way.lead is None and way.mode in (Mode.HOLD, Mode.LAND) else destination.name
-    if range_m > SAME_PLACE_M:
-        name += f", {range_m:.0f} m from home, bearing {bearing_deg:03}°"
-    if destination.lands:
-        return f"It will come down {'by' if destination.approach else 'at'} {name}."
-    return f"It will not land by itself, but wait in the air over {name}."
