@@ -151,7 +151,11 @@ def plan_with(ways_type: type[Ways], mission: LocalMission, wind_mps: float) -> 
         planner = joiner = ways.planner(parts, takeoff, warnings)
         _refuse_too_long(length_of(planner.stretches))
         detours = Detours(ways.envelope)
-        whole = detours.as_flown(planner.stretches) if mission.since else planner.stretches
+        whole = (
+            detours.as_flown(planner.stretches, planner.starts_at_rest)
+            if mission.since
+            else planner.stretches
+        )
         stretches = rest_of(mission, whole, warnings)
         if mission.since:
             transit = Transit.of(mission, takeoff, whole, length_of(stretches))

@@ -96,16 +96,16 @@ def test_laps_that_were_begun_on_a_detour_can_be_rejoined_anywhere(start):
         assert min(math.dist(points[-1, :2], each["center"]) - each["radius"] for each in obstacles) > 2.97
 
 
-def test_a_short_way_back_along_a_detour_goes_round_its_bend():
+@pytest.mark.parametrize("first_m", [20, 7.5])
+def test_a_short_way_back_along_a_detour_goes_round_its_bend(first_m):
+    """A first obstacle that is near the start can only be passed from rest."""
+    obstacles = [{"center": [0, first_m], "radius": 3}, {"center": [0, 60], "radius": 6}]
     plan = make_plan(
-        placed(
-            {"type": "route", "points": [[0, 0, 8], [0, 80, 8]]},
-            speed=2,
-            obstacles=[{"center": [0, 40], "radius": 1}],
-        )
+        placed({"type": "route", "points": [[0, 0, 8], [0, 100, 8]]}, speed=4, obstacles=obstacles)
     )
     legs, rows = flown(plan, (0, 0, 8))
-    for left in np.flatnonzero((rows[:, 2] > 38) & (rows[:, 2] < 42))[::2]:
-        rest = plan.since(Odometer(legs).read(rows[left, 0], tuple(rows[left, 1:])))
-        _, points = join_of(rest, tuple(rows[left + 6, 1:]))
-        assert np.hypot(points[:, 0], points[:, 1] - 40).min() > 3.97
+    for row in rows[(rows[:, 2] > 58) & (rows[:, 2] < 66)][::2]:
+        rest = plan.since(Odometer(legs).read(row[0], tuple(row[1:])))
+        _, points = join_of(rest, tuple(row[1:]))
+        assert np.hypot(points[:, 0], points[:, 1] - 60).min() > 8.97
+        assert math.dist(points[-1], row[1:]) < 7

@@ -61,7 +61,7 @@ class Detours:
             legs = make_legs([first, *rest], fastest_mps, from_rest)
         return self.clear(legs, fastest_mps, Entry(0.0 if from_rest else None), warnings)
 
-    def as_flown(self, stretches: Sequence[Stretch]) -> Sequence[Stretch]:
+    def as_flown(self, stretches: Sequence[Stretch], from_rest: bool) -> Sequence[Stretch]:
         """A whole path, to find a bookmark on. Laps may begin on a detour that began in their join."""
         first = stretches[0]
         curve, from_s, _ = first.piece
@@ -73,7 +73,7 @@ class Detours:
                 Piece(curve, from_s + shift_m, -shift_m),
             )
             stretches = [run_in, *stretches]
-        return self.clear_stretches(stretches, Entry(None))
+        return self.clear_stretches(stretches, Entry(0.0 if from_rest else None))
 
     def clear(
         self, legs: tuple[Leg, ...], fastest_mps: float, entry: Entry, warnings: list[str] | None = None
