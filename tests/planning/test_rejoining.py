@@ -96,10 +96,8 @@ def test_laps_that_were_begun_on_a_detour_can_be_rejoined_anywhere(start):
         assert min(math.dist(points[-1, :2], each["center"]) - each["radius"] for each in obstacles) > 2.97
 
 
-@pytest.mark.parametrize("first_m", [20, 7.5])
-def test_a_short_way_back_along_a_detour_goes_round_its_bend(first_m):
-    """A first obstacle that is near the start can only be passed from rest."""
-    obstacles = [{"center": [0, first_m], "radius": 3}, {"center": [0, 60], "radius": 6}]
+def test_a_bookmark_is_found_on_its_detour_after_another_that_needs_a_start_from_rest():
+    obstacles = [{"center": [0, 7.5], "radius": 3}, {"center": [0, 60], "radius": 6}]
     plan = make_plan(
         placed({"type": "route", "points": [[0, 0, 8], [0, 100, 8]]}, speed=4, obstacles=obstacles)
     )
@@ -109,3 +107,13 @@ def test_a_short_way_back_along_a_detour_goes_round_its_bend(first_m):
         _, points = join_of(rest, tuple(row[1:]))
         assert np.hypot(points[:, 0], points[:, 1] - 60).min() > 8.97
         assert math.dist(points[-1], row[1:]) < 7
+
+
+def test_a_short_way_back_along_a_detour_goes_round_its_bend():
+    points = [[10.6, 15.7, 8], [18.5, 46.7, 8], [-11.8, 56.8, 8], [-24, 27.2, 8]]
+    obstacles = [{"center": [-1.1, 53.2], "radius": 5.8}]
+    plan = make_plan(placed({"type": "route", "points": points}, speed=4, obstacles=obstacles))
+    legs, rows = flown(plan, (0, 0, 8))
+    for row in rows[np.abs(rows[:, 1] + 1.7).argsort()[:5]]:
+        _, way = join_of(plan.since(Odometer(legs).read(row[0], tuple(row[1:]))), tuple(row[1:]))
+        assert np.hypot(way[:, 0] + 1.1, way[:, 1] - 53.2).min() > 8.77
