@@ -20,7 +20,7 @@ async def test_an_aircraft_far_above_sends_a_low_flight_nowhere():
         await north_of(rig, 10)
         rig.simulator.add_traffic((-1500, 50, 135), (60, 0, 0))
         await rig.ends("completed", "")
-        assert furthest_m(rig, 80) < 26 and max(up for *_, up in rig.truth) < 30
+        assert furthest_m(rig, 80) < 2 and max(up for *_, up in rig.truth) < 5
         assert "cannot be kept" in told(rig, "too-close")[0]
 
 

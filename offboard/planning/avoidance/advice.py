@@ -46,6 +46,7 @@ _URGENT = 0.95  # of the lateral limit, when nothing within the usual share keep
 _IMMINENT_S = 2.5  # no time is then spent on gentle escapes
 _BETTER = 0.05  # an escape is worth changing to when it scores so much more
 _WIDER = 0.02  # The same for a crewed aircraft, of whose berth this is several metres.
+_WIDER_SHARE = 0.15  # It must also gain this share of the distance: a few metres matter only in a near miss.
 _STOPS, _MOST_BUILT = 5, 4
 _PAUSE_LAG_S = 1.5
 _AFTERWARDS_S = np.array([STAY_S, STAY_S + 1.0])  # By then, an aircraft that only passes is gone.
@@ -200,7 +201,8 @@ class Adviser:
                 return advice
             if not keeps:
                 ranked.append((-round(score, 2), order, escape, shared_m))
-        least = self._judged(present, self._margin_m, is_crewed)[1] + (_WIDER if is_crewed else _BETTER)
+        least = self._judged(present, self._margin_m, is_crewed)[1]
+        least += _WIDER + _WIDER_SHARE * max(cause.share, 0.0) if is_crewed else _BETTER
         better = (each for each in sorted(ranked, key=lambda each: each[:2]) if -each[0] > least)
         fitting = (each for each in better if self._fits(each[2].track))
         for _, (_, _, escape, shared_m) in zip(range(_MOST_BUILT), fitting, strict=False):
