@@ -4,10 +4,13 @@ from typing import Any
 
 from offboard.airframes.airframe import Airframe
 from offboard.airframes.fixed_wing.airframe import FixedWing
+from offboard.airframes.fixed_wing.launch_tracks import launch_tracks
 from offboard.airframes.multicopter.airframe import Multicopter
 from offboard.mission.model import LocalMission
 from offboard.planning.check import UNKNOWN_LAUNCH, Launch, PlanCheck, Verdict
+from offboard.planning.launch_track import LaunchTrack
 from offboard.planning.plan import Plan, plan_with
+from offboard.vectors import Vec
 
 _AIRFRAMES: dict[str, Airframe] = {"multicopter": Multicopter(), "fixed-wing": FixedWing()}
 
@@ -30,3 +33,8 @@ def plan_check(plan: Plan, wind_mps: float, launch: Launch) -> PlanCheck[Any]:
 
 def check_plan(plan: Plan, wind_mps: float = 0.0, launch: Launch = UNKNOWN_LAUNCH) -> Verdict:
     return plan_check(plan, wind_mps, launch).verdict()
+
+
+def expected_launches(plan: Plan, wind: Vec) -> list[LaunchTrack]:
+    """The likeliest comes first. A multicopter has none, since it climbs over home and flies to its path."""
+    return [] if plan.mission.profile.hovers else launch_tracks(plan, wind)

@@ -2,14 +2,17 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from offboard.airframes.choice import check_plan, make_plan
+from offboard.airframes.choice import check_plan, expected_launches, make_plan
 from offboard.errors import InputError
 from offboard.guidance.own import LawFault
 from offboard.planning.check import Verdict
+from offboard.planning.launch_track import LaunchTrack
+from offboard.planning.plan import Plan
 from offboard.preview.run import Start, check_options, run_preview
 from offboard.readers.load import Mission, load_mission
 from offboard.records.report import write_report
@@ -26,10 +29,30 @@ def loaded(mission: MissionSource) -> Mission:
     return mission if isinstance(mission, Mission) else load_mission(mission)
 
 
+class Checked(NamedTuple):
+    plan: Plan
+    verdict: Verdict
+    launches: list[LaunchTrack]  # The likeliest comes first.
+
+
 def check(mission: MissionSource, *, wind: Wind = CALM) -> Verdict:
     """Do what `offboard check` does."""
+    return checked(loaded(mission), wind).verdict
+
+
+def checked(mission: Mission, wind: Wind) -> Checked:
     wind_mps = norm(wind.velocity)
-    return check_plan(make_plan(loaded(mission).place(), wind_mps), wind_mps)
+    plan = make_plan(mission.place(), wind_mps)
+    verdict = check_plan(plan, wind_mps)
+    if launches := expected_launches(plan, wind.velocity):
+        verdict = replace(
+            verdict,
+            takeoff_s=launches[0].takeoff_s,
+            join_s=launches[0].join_s,
+            join_length_m=launches[0].join_length_m,
+            launch_reach_m=max(each.reach_m for each in launches),
+        )
+    return Checked(plan, verdict, launches)
 
 
 def preview_mission(

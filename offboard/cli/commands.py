@@ -9,9 +9,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from offboard.airframes.choice import check_plan, make_plan
 from offboard.api.flight import Flight
-from offboard.api.offline import check, preview_mission
+from offboard.api.offline import check, checked, preview_mission
 from offboard.cli import event_loop
 from offboard.cli.doctor import visit
 from offboard.cli.resume import mission_or_rest, resume_command
@@ -32,9 +31,9 @@ from offboard.preview.run import Start
 from offboard.readers.load import Mission, example_names, load_mission
 from offboard.readers.overrides import Overrides
 from offboard.records.export import export
+from offboard.records.maps import launch_layers
 from offboard.records.report import write_plan_plot, write_report
 from offboard.records.summary import Summary
-from offboard.vectors import norm
 
 
 def run_fly(arguments: Namespace) -> int:
@@ -83,14 +82,14 @@ def run_fly(arguments: Namespace) -> int:
 
 
 def run_check(arguments: Namespace) -> int:
-    mission, wind_mps = mission_or_rest(arguments, _overrides(arguments)), norm(arguments.wind.velocity)
-    plan = make_plan(mission.place(), wind_mps)
-    verdict = check_plan(plan, wind_mps)
-    lines = [describe_verdict(plan.mission, verdict)]
-    for file, write in ((arguments.export, export), (arguments.plot, write_plan_plot)):
-        if file:
-            write(plan, file)
-            lines.append(f"Wrote {file}")
+    plan, verdict, launches = checked(mission_or_rest(arguments, _overrides(arguments)), arguments.wind)
+    lines = [describe_verdict(plan.mission, verdict, launches)]
+    if arguments.export:
+        export(plan, arguments.export, launches)
+        lines.append(f"Wrote {arguments.export}")
+    if arguments.plot:
+        write_plan_plot(plan, arguments.plot, launch_layers(launches))
+        lines.append(f"Wrote {arguments.plot}")
     if arguments.export and arguments.export.suffix.lower() == ".plan":
         lines.append("The plan is for looking at: it leaves out headings, landings on the way and obstacles.")
     _say(arguments, "\n".join(lines), verdict.as_dict())

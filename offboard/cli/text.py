@@ -1,11 +1,13 @@
 """Results in words, for a terminal."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from offboard.flight.preflight.doctor import Inspection
     from offboard.mission.model import LocalMission
     from offboard.planning.check import Verdict
+    from offboard.planning.launch_track import LaunchTrack
     from offboard.records.summary import Summary
 
 
@@ -44,10 +46,11 @@ def describe_vehicle(summary: "Summary") -> str:
     return f"The vehicle is {'armed' if summary.armed else 'disarmed'}, in {summary.mode}."
 
 
-def describe_verdict(mission: "LocalMission", verdict: "Verdict") -> str:
+def describe_verdict(mission: "LocalMission", verdict: "Verdict", launches: Sequence["LaunchTrack"]) -> str:
     limits = mission.limits
     rows = [
         ("Vehicle", f"{mission.vehicle}; at the end: {_ending(mission)}"),
+        *(_launch_rows(launches[0], verdict) if launches else ()),
         (
             "Path",
             f"{verdict.path_length_m:.0f} m in {verdict.duration_s:.0f} s, at up to {verdict.top_speed_mps:.1f} m/s",
@@ -90,6 +93,17 @@ def _ending(mission: "LocalMission") -> str:
     if mission.profile.hovers:
         return mission.finish
     return "hold, circling there" if mission.finish == "hold" else "return, in the autopilot's return mode"
+
+
+def _launch_rows(launch: "LaunchTrack", verdict: "Verdict") -> list[tuple[str, str]]:
+    return [
+        ("Take-off", f"about {launch.takeoff_s:.0f} s, if launched on heading {launch.heading}"),
+        (
+            "Join",
+            f"about {launch.join_length_m:.0f} m in {launch.join_s:.0f} s, out to {launch.reach_m:.0f} m from home; "
+            f"{verdict.launch_reach_m:.0f} m after a slow climb on the worst heading",
+        ),
+    ]
 
 
 def _deviation(verdict: "Verdict") -> str:

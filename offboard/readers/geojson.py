@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from offboard.errors import InputError
 from offboard.mission import bounds
 from offboard.readers.json_fields import Fields, numbers
-from offboard.readers.track import ABOVE_HOME, Drawing, MapPoints, Track
+from offboard.readers.track import ABOVE_HOME, ILLUSTRATION, Drawing, MapPoints, Track
 from offboard.wording import quoted, suggestion
 
 TYPES = (
@@ -24,6 +24,8 @@ def read_geojson(root: Fields) -> Drawing:
             )
     drawing, count = Drawing(), 0
     for geometry, properties in _geometries(root, {}):
+        if properties.get("purpose") == ILLUSTRATION:
+            continue
         kind, place = geometry.word("type"), geometry.place
         geometry.require("coordinates")
         coordinates = geometry.entries("coordinates")

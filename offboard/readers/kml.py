@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from offboard.errors import InputError
 from offboard.mission import bounds
 from offboard.readers.text import clock_s, number
-from offboard.readers.track import ABOVE_HOME, Datum, Drawing, MapPoints, Track
+from offboard.readers.track import ABOVE_HOME, ILLUSTRATION, Datum, Drawing, MapPoints, Track
 from offboard.readers.xml_tree import Element
 from offboard.wording import quoted, suggestion
 
@@ -23,6 +23,8 @@ _DATUMS: dict[str, Datum] = {
 def read_kml(root: Element) -> Drawing:
     drawing = Drawing()
     for placemark in root.all("placemark"):
+        if ILLUSTRATION in _marks(placemark):
+            continue
         # The tracks of a MultiTrack take its altitude mode.
         around = next(placemark.all("multitrack"), None)
         for geometry in placemark.all("linestring", "linearring", "track", "point", "polygon"):
@@ -54,9 +56,15 @@ def _datum(geometry: Element, around: Element | None, placemark: Element) -> Dat
         raise InputError(
             f"line {geometry.line}: the altitude mode is {quoted(mode)}; {suggestion(mode, _DATUMS)}"
         )
-    marks = (each for data in placemark.children if data.tag == "extendeddata" for each in data.children[:1])
-    is_export = any(each.text_of("value").lower() == ABOVE_HOME for each in marks)
-    return "home" if is_export and _DATUMS[mode] == "terrain" else _DATUMS[mode]
+    return "home" if ABOVE_HOME in _marks(placemark) and _DATUMS[mode] == "terrain" else _DATUMS[mode]
+
+
+def _marks(placemark: Element) -> Iterator[str]:
+    """The values of its first two data, where our own exports say what a line is."""
+    data = (
+        each for child in placemark.children if child.tag == "extendeddata" for each in child.children[:2]
+    )
+    return (each.text_of("value").lower() for each in data)
 
 
 def _track(geometry: Element, placemark: Element, datum: Datum) -> Track:

@@ -18,6 +18,7 @@ from offboard.readers.draft import Ground, geo_point
 # "unsure": a name such as alt, which some count from home and others from the sea. "clamped": marked as unused.
 Datum = Literal["home", "unsure", "terrain", "sea level", "clamped"]
 ABOVE_HOME = "above home"  # marks the heights in our own exports
+ILLUSTRATION = "illustration, not to be flown"  # This marks a take-off and join in them.
 Flags = NDArray[np.bool_]
 
 

@@ -1,22 +1,28 @@
 """Writes the path to be flown to a file."""
 
 import pathlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant
+from offboard.planning.launch_track import LaunchTrack
 from offboard.planning.plan import Plan
 from offboard.planning.sampling import rows_of
-from offboard.records.export_maps import WRITERS
+from offboard.records.export_maps import as_geojson, as_kml, as_qgc_plan
 
 
-def export(plan: Plan, file: pathlib.Path) -> None:
+def export(plan: Plan, file: pathlib.Path, launches: Sequence[LaunchTrack] = ()) -> None:
     """As KML, GeoJSON or a QGroundControl plan if the suffix says so, and otherwise as CSV."""
-    source, writer = pathlib.Path(plan.mission.source), WRITERS.get(file.suffix.lower())
+    writers: dict[str, Callable[[], str]] = {
+        ".kml": lambda: as_kml(plan, launches),
+        ".geojson": lambda: as_geojson(plan, launches),
+        ".plan": lambda: as_qgc_plan(plan),
+    }
+    source, writer = pathlib.Path(plan.mission.source), writers.get(file.suffix.lower())
     try:
         if file.exists() and source.exists() and file.samefile(source):
             raise InputError(f"{file} is the mission itself; export to another file")
-        pieces = [writer(plan)] if writer else _csv_rows(plan)  # a refusal comes before the file is touched
+        pieces = [writer()] if writer else _csv_rows(plan)  # a refusal comes before the file is touched
         with file.open("w", encoding="utf-8", newline="") as out:
             out.writelines(pieces)
     except OSError as error:

@@ -2,9 +2,9 @@
 
 import json
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,12 @@ from offboard.geodesy import AzimuthalEquidistant
 from offboard.mission.model import Action
 from offboard.paths.knots import Floats, interval_of, running_total
 from offboard.paths.polylines import simplify
+from offboard.planning.launch_track import LaunchTrack
 from offboard.planning.legs import Leg, chain_of
 from offboard.planning.plan import Plan
 from offboard.readers.commands import SENT, MavCommand
 from offboard.readers.items import FRAME_ABOVE_HOME, FRAME_NONE
-from offboard.readers.track import ABOVE_HOME
+from offboard.readers.track import ABOVE_HOME, ILLUSTRATION
 from offboard.world.fence import FenceCircle
 
 _LINE_WITHIN_M = 0.02
@@ -27,15 +28,32 @@ _MOST_ITEMS = 65_000  # MAVLink numbers them in 16 bits
 _QUADROTOR, _AEROPLANE = 2, 1  # MAV_TYPE
 
 
-def as_kml(plan: Plan) -> str:
-    coordinates = "\n".join(",".join(map(str, position)) for position in _line(plan))
+class _Line(NamedTuple):
+    name: str
+    positions: list[tuple[float, float, float]]  # Each is a longitude, a latitude and a height.
+    marks: dict[str, str]  # These tell our own readers what it is.
+    kml_style: str
+
+
+def as_kml(plan: Plan, launches: Sequence[LaunchTrack]) -> str:
     return f"""<?xml version="1.0" encoding="UTF-8"?>
 <kml xmlns="http://www.opengis.net/kml/2.2">
-<Placemark>
-<name>{escape(plan.mission.name)}</name>
+<Document>
+{"".join(map(_placemark, _lines(plan, launches)))}</Document>
+</kml>
+"""
+
+
+def _placemark(line: _Line) -> str:
+    coordinates = "\n".join(",".join(map(str, position)) for position in line.positions)
+    marks = "".join(
+        f'<Data name="{name}"><value>{value}</value></Data>' for name, value in line.marks.items()
+    )
+    return f"""<Placemark>
+<name>{escape(line.name)}</name>
 <description>Heights are above home. A map draws them above the ground under each point.</description>
-<Style><LineStyle><color>ff0080ff</color><width>3</width></LineStyle></Style>
-<ExtendedData><Data name="heights"><value>{ABOVE_HOME}</value></Data></ExtendedData>
+<Style><LineStyle>{line.kml_style}</LineStyle></Style>
+<ExtendedData>{marks}</ExtendedData>
 <LineString>
 <altitudeMode>relativeToGround</altitudeMode>
 <coordinates>
@@ -43,17 +61,19 @@ def as_kml(plan: Plan) -> str:
 </coordinates>
 </LineString>
 </Placemark>
-</kml>
 """
 
 
-def as_geojson(plan: Plan) -> str:
-    feature = {
-        "type": "Feature",
-        "properties": {"name": plan.mission.name, "heights": ABOVE_HOME},
-        "geometry": {"type": "LineString", "coordinates": _line(plan)},
-    }
-    return json.dumps({"type": "FeatureCollection", "features": [feature]}) + "\n"
+def as_geojson(plan: Plan, launches: Sequence[LaunchTrack]) -> str:
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"name": line.name, **line.marks},
+            "geometry": {"type": "LineString", "coordinates": line.positions},
+        }
+        for line in _lines(plan, launches)
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features}) + "\n"
 
 
 def as_qgc_plan(plan: Plan) -> str:
@@ -107,9 +127,6 @@ def as_qgc_plan(plan: Plan) -> str:
     return json.dumps(document, indent=1) + "\n"
 
 
-WRITERS = {".kml": as_kml, ".geojson": as_geojson, ".plan": as_qgc_plan}
-
-
 def _to_geo(plan: Plan) -> Callable[[float, float], list[float]]:
     if plan.mission.origin is None:
         raise InputError(
@@ -120,12 +137,20 @@ def _to_geo(plan: Plan) -> Callable[[float, float], list[float]]:
     return lambda east_m, north_m: [round(degrees, 9) for degrees in projection.to_geo(east_m, north_m)]
 
 
-def _line(plan: Plan) -> list[tuple[float, float, float]]:
-    """Longitude, latitude and height."""
-    to_geo = _to_geo(plan)
-    _, points = chain_of([stretch for leg in plan.legs for stretch in leg.stretches]).outline()
-    kept = points[simplify(points, _LINE_WITHIN_M)].tolist()
-    return [(lon, lat, round(up, 3)) for east, north, up in kept for lat, lon in [to_geo(east, north)]]
+def _lines(plan: Plan, launches: Sequence[LaunchTrack]) -> Iterator[_Line]:
+    """The path, and then each take-off with its join."""
+    to_geo, marks = _to_geo(plan), {"heights": ABOVE_HOME}
+
+    def placed(points: Floats) -> list[tuple[float, float, float]]:
+        kept = points[simplify(points, _LINE_WITHIN_M)].tolist()
+        return [(lon, lat, round(up, 3)) for east, north, up in kept for lat, lon in [to_geo(east, north)]]
+
+    _, path = chain_of([stretch for leg in plan.legs for stretch in leg.stretches]).outline()
+    yield _Line(plan.mission.name, placed(path), marks, "<color>ff0080ff</color><width>3</width>")
+    for index, launch in enumerate(launches):
+        name = f"{'Slow take-off' if index else 'Take-off'} and join, heading {launch.heading}"
+        style = f"<color>ffffffff</color><width>{1 if index else 3}</width>"
+        yield _Line(name, placed(launch.points), marks | {"purpose": ILLUSTRATION}, style)
 
 
 def _stops(leg: Leg, with_start: bool) -> Iterator[tuple[list[float], float, float, list[Action]]]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from offboard.planning.launch_track import LaunchTrack
 from offboard.records.figures import GREY, INK, RED, Figure, Json, axis, frame, label, numbers
 from offboard.records.reader import FlownPlan
 from offboard.records.sightings import Sighting, is_sound
@@ -66,6 +67,18 @@ def plan_layers(plan: FlownPlan, path_style: Json) -> list[Layer]:
     layers += obstacle_layers(plan.fence.obstacles, max((row[2] for row in plan.path), default=0.0))
     layers.append(Layer("home", np.array([plan.home]), dots(GREY, "square", 9)))
     return layers
+
+
+def launch_layers(launches: Sequence[LaunchTrack]) -> list[Layer]:
+    """The likeliest take-off and join, over the others."""
+    if not launches:
+        return []
+    return [
+        Layer(
+            "slow launches, each way", _joined(each.points for each in launches[1:]), stroke(GREY, 0.6, "dot")
+        ),
+        Layer("take-off and join", launches[0].points, stroke(INK, 1.4, "dash")),
+    ]
 
 
 def obstacle_layers(

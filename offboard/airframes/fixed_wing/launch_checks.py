@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from offboard.airframes.fixed_wing.launch_tracks import ROLL_S
 from offboard.paths.shapes import circle
 from offboard.planning.autopilot_modes import ModeSettings
 from offboard.planning.checks.limits import Faults
@@ -13,7 +14,6 @@ from offboard.planning.plan import Plan
 from offboard.vectors import Vec, add_scaled, scale
 from offboard.world.fence import area_breaches, describe_breach, room_to_circle_m
 
-_ROLL_S = (1.0, 5.0)  # from standing to climbing, as seconds at its airspeed: least and most
 _LOITER_POINTS = 6
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
@@ -51,8 +51,8 @@ def _runs_m(plan: Plan, own: ModeSettings, wind_mps: float) -> list[float]:
     height_m = own.takeoff_height[0] if own.takeoff_height else plan.takeoff_height_m
     speed_mps = own.cruise_mps or plan.mission.speed_mps
     slowest_mps, fastest_mps = own.takeoff_climb_mps
-    near_m = max(speed_mps - wind_mps, 0.0) * (_ROLL_S[0] + height_m / fastest_mps)
-    far_m = (speed_mps + wind_mps) * (_ROLL_S[1] + height_m / slowest_mps)
+    near_m = max(speed_mps - wind_mps, 0.0) * (ROLL_S[0] + height_m / fastest_mps)
+    far_m = (speed_mps + wind_mps) * (ROLL_S[1] + height_m / slowest_mps)
     near_m, far_m = min(near_m, own.takeoff_circle_m), min(far_m, own.takeoff_circle_m)
     return [near_m, (near_m + far_m) / 2, far_m]
 
@@ -65,7 +65,7 @@ def _launch_fault(plan: Plan, own: ModeSettings, heading_rad: float, runs_m: lis
     ahead = (math.cos(heading_rad), math.sin(heading_rad), 0.0)
     speed_mps = own.cruise_mps or mission.speed_mps
     furthest = add_scaled(start, ahead, runs_m[-1])
-    lift_off = add_scaled(mission.home, ahead, min(speed_mps * _ROLL_S[1], runs_m[-1] / 2))
+    lift_off = add_scaled(mission.home, ahead, min(speed_mps * ROLL_S[1], runs_m[-1] / 2))
     for area, _ in area_breaches(fence, np.array([mission.home, lift_off, furthest])):
         return f"its straight climb of up to {runs_m[-1]:.0f} m goes {describe_breach(area)}"
     ends = [(add_scaled(start, ahead, run_m), ahead) for run_m in runs_m]
