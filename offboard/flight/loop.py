@@ -103,7 +103,10 @@ class FlightLoop:
             triggers[Trigger.INTERNAL_ERROR] = describe_fault(error)
         # A mission may go on at the pilot's next switch. A program's goal from before would be a surprise.
         decision = self.supervisor.step(triggers, may_yield=self._navigator.task.outlasts_take_over)
-        self.context.has_low_battery = self.supervisor.has_low_battery
+        if self.supervisor.has_low_battery and not self.context.has_low_battery:
+            self.context.has_low_battery = True
+            if not (decision and decision.trigger is Trigger.BATTERY_LOW):  # The flight was ending already.
+                self.context.observers.tell("battery-low", triggers[Trigger.BATTERY_LOW], "warning")
         if decision:
             self._react(decision)
         try:

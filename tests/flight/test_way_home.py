@@ -93,6 +93,7 @@ async def test_a_fault_on_a_battery_that_has_just_run_low_ends_in_no_hold():
         await rig.clock.sleep(4)
         rig.flight.hold()
         await rig.ends("aborted", "interrupted")
+        assert told(rig, "battery-low")
         await rig.until(lambda: not rig.simulator.armed, 90)
 
 
