@@ -84,11 +84,13 @@ class MulticopterWays(Ways):
 
     def entry(self, departure: Departure) -> Entry:
         gaining_m, peak_mps = departure.peak(self.mission.limits.jerk_mps3)
-        return Entry(max(peak_mps, 1e-3), gaining_m + peak_mps * departure.ahead_s)
+        return Entry(max(peak_mps, 1e-3), gaining_m + peak_mps * departure.ahead_s, may_stop_first=True)
 
     def avoiding_entry(self, departure: Departure, asked_mps: float | None) -> Entry:
         """It waits, rather than leave a waypoint out."""
-        return (self.start if departure.is_at_rest else self.entry(departure))._replace(cuts_corners=False)
+        return (self.start if departure.is_at_rest else self.entry(departure))._replace(
+            cuts_corners=False, may_stop_first=False
+        )
 
     def through(self, departure: Departure, waypoints: Sequence[Waypoint]) -> Iterator[Way]:
         goal = waypoints[-1]

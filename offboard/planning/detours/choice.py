@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from offboard.planning.detours.around import way_round
 from offboard.planning.detours.gaps import Detour, Entry, Gap
 from offboard.planning.detours.over import way_over, way_up_and_across
@@ -13,6 +15,7 @@ from offboard.planning.legs import chain_of
 _SLOWING_S = 3.0  # a slower way must be shorter by what this long at the lower speed loses
 _STOPPING_S = 15.0  # likewise for the four stops of a way straight up, across and down
 _DIRECT = 1.25  # a way within so many times the path that it replaces is not bettered by slowing
+_LOOP_RAD = 1.5 * math.pi  # A way whose course sweeps through more has a loop.
 _LAST_M = 0.05  # of a path that does not stop is kept, for what is planned on from its end
 _EFFORT, _HURRIED_EFFORT = (80_000, 8_000), (6_000, 2_500)  # for one gap, and for one search
 
@@ -92,6 +95,8 @@ class _Choice:
         """Whether it is the best so far, and can be flown."""
         if way is None or (cost_m := way.cost_m(self._gap) + penalty_m) >= self._cost_m:
             return False
+        if self._entry.may_stop_first and self._loops_at_once(way):
+            return False
         bypassed = chain_of(self._gap.path.between(way.from_s, way.to_s)).knots()
         if not (
             self._envelope.can_fly(way.curve.knots(), bypassed, self._speed_mps)
@@ -100,3 +105,10 @@ class _Choice:
             return False
         self._best, self._cost_m = way, cost_m
         return True
+
+    def _loops_at_once(self, way: Detour) -> bool:
+        """Whether it leaves the path before the vehicle could have stopped, and then turns right round."""
+        if self._gap.rests_at_earliest or way.from_s > self._entry.braking_m(self._envelope, 0.0):
+            return False
+        east, north, _ = way.curve.knots().tangent.T
+        return bool(np.ptp(np.unwrap(np.arctan2(north, east))) > _LOOP_RAD)

@@ -27,6 +27,7 @@ class Entry(NamedTuple):
     cuts_corners: bool = True  # A detour may leave out a waypoint that is not itself blocked.
     asked_mps: float = 0.0  # Detours are sized for at least this speed.
     hurried: bool = False  # better no way than a long search
+    may_stop_first: bool = False  # A stop is tried next, and is better than a loop at the start.
 
     def braking_m(self, envelope: Envelope, to_mps: float) -> float:
         """The earliest that a way can begin which is flown at this speed."""
