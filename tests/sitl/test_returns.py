@@ -140,3 +140,25 @@ async def test_what_a_ground_station_changes_is_noticed(sitl, mission_file):
             )
             await out.pilot.until(lambda: abs(predicted().cruise_height_m - 44) < 0.1, 10)
             assert watch.is_known
+
+
+async def test_a_rally_point_behind_a_keep_out_zone_is_not_flown_to(sitl, mission_file):
+    zone = {"center": [25, 125], "radius": 15, "stay": "outside"}
+    async with outing(sitl) as out:
+        await out.pilot.upload_rally([(50, 150, 10)])
+        out.start(mission_file(line(100, finish="return", fence={"circles": [zone]})))
+        await out.ends("completed", "disarmed")
+    assert min(math.dist(each[:2], zone["center"]) for each in out.pilot.track) > zone["radius"]
+    assert out.pilot.range_m < 3
+
+
+async def test_an_old_landing_past_a_mast_is_not_flown(sitl, mission_file):
+    # It stands on the stored final, and on the one that PX4 1.17 flies.
+    mast = {"name": "mast", "center": [295, -35], "radius": 5, "top": 30}
+    async with outing(sitl, **landing_plane(sitl)) as out:
+        await out.pilot.upload_landing(LANDING)
+        out.start(mission_file(plane_circle(sitl, finish="return", obstacles=[mast])))
+        await out.pilot.until(out.task.done, 600)
+        await out.vehicle.sleep(150)  # by then, that landing would have been flown
+        assert out.pilot.armed and out.pilot.height_m > mast["top"] + 10, out.task.result().reason
+    assert min(math.dist(each, (*mast["center"], min(each[2], mast["top"]))) for each in out.pilot.track) > 15
