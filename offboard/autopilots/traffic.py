@@ -11,6 +11,7 @@ from offboard.mavlink.link import Link
 MOST_KEPT = 64
 FORGOTTEN_AFTER_S = 60.0
 _LEAST_INTERVAL_S, _LEAST_MPS, _MOST_MPS = 1.5, 5.0, 350.0  # for a velocity from two positions
+_MOST_WEATHER_M = 700.0  # No weather moves a pressure altitude further, so the barometer is at fault.
 _UNCREWED = (
     mavlink.ADSB_EMITTER_TYPE_UAV,
     mavlink.ADSB_EMITTER_TYPE_EMERGENCY_SURFACE,
@@ -29,6 +30,15 @@ def watch_traffic(
     Its own transponder is left out. An `own_address` of 0 or less means that none is set.
     """
 
+    weather_m = 0.0
+
+    def on_pressure(message: Message) -> None:
+        """The vehicle's own barometer tells how far today's air is from the standard atmosphere."""
+        nonlocal weather_m
+        if state.origin and state.origin.amsl_m is not None and message.press_abs > 0.0:
+            error_m = state.origin.amsl_m + state.position[2] - _pressure_altitude_m(message.press_abs)
+            weather_m = error_m if abs(error_m) < _MOST_WEATHER_M else 0.0
+
     def on_report(message: Message) -> None:
         if 0 < message.ICAO_address == own_address():
             state.traffic.pop(
@@ -44,12 +54,14 @@ def watch_traffic(
             if report.measured_at_s < last.measured_at_s + _LEAST_INTERVAL_S:
                 return
             report = _moving_from(last, report)
-        known[message.ICAO_address] = report
+        is_geometric = message.altitude_type == mavlink.ADSB_ALTITUDE_TYPE_GEOMETRIC
+        known[message.ICAO_address] = report if is_geometric else report._replace(weather_m=weather_m)
         if len(known) > MOST_KEPT:
             del known[max(known, key=lambda address: _irrelevance(known[address], state, now_s))]
 
     link.subscribe("ADSB_VEHICLE", on_report)
     link.on_neighbour("ADSB_VEHICLE", on_report)
+    link.subscribe("SCALED_PRESSURE", on_pressure)
 
 
 def read_traffic(message: Message, sent_at_s: float) -> Traffic | None:
@@ -74,6 +86,11 @@ def read_traffic(message: Message, sent_at_s: float) -> Traffic | None:
         message.emitter_type not in _UNCREWED,
         sent_at_s - message.tslc,
     )
+
+
+def _pressure_altitude_m(pressure_hpa: float) -> float:
+    """The height at which the standard atmosphere has this pressure."""
+    return 44_330.8 * (1.0 - math.pow(pressure_hpa / 1013.25, 0.190263))
 
 
 def _moving_from(last: Traffic, report: Traffic) -> Traffic:

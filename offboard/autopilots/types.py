@@ -25,6 +25,7 @@ class Traffic(NamedTuple):
     name: str  # its callsign, or else its address in hex
     crewed: bool
     measured_at_s: float
+    weather_m: float = 0.0  # It is this much higher, if its height is by the standard atmosphere.
 
 
 @dataclass(slots=True)

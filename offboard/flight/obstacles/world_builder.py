@@ -74,11 +74,14 @@ class WorldBuilder:
 
     def _sighting(self, report: Traffic, mission: LocalMission) -> tuple[Mover, float]:
         """One that gives no height is taken to be at every height."""
-        height_m = None if report.amsl_m is None else report.amsl_m - self._prepared.home_amsl_m
-        is_parked = norm(report.velocity) < _PARKED_MPS and height_m is not None and height_m < _PARKED_M
+        bottom_m = top_m = None
+        if report.amsl_m is not None:  # Receivers differ in whether they have allowed for the weather.
+            height_m = report.amsl_m - self._prepared.home_amsl_m
+            bottom_m, top_m = sorted((height_m, height_m + report.weather_m))
+        is_parked = norm(report.velocity) < _PARKED_MPS and top_m is not None and top_m < _PARKED_M
         crewed = report.crewed and not is_parked
         berth_m = max(mission.traffic_berth_m * (1.0 if crewed else UNCREWED_SHARE), mission.clearance_m)
         place = self._prepared.frame.from_geo(report.lat_deg, report.lon_deg)
         name = f"the {'aircraft' if report.crewed else 'uncrewed traffic'} {report.name}"
-        obstacle = Transponder(name, (place,), 0.0, height_m, berth_m, height_m, report.velocity)
+        obstacle = Transponder(name, (place,), 0.0, top_m, berth_m, bottom_m, report.velocity)
         return Mover(obstacle, crewed), report.measured_at_s

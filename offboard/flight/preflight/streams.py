@@ -14,6 +14,7 @@ POSITION = "LOCAL_POSITION_NED"
 LEAST_POSITION_HZ = 10.0
 BATTERIES_HZ = 2.0, 0.5  # wanted, and least: ArduPilot reports one battery at a time
 SENSORS_HZ, CROWDED_SENSORS_HZ = 20.0, 4.0
+PRESSURE_HZ = 0.2  # It only corrects the height of traffic for the weather.
 ENOUGH_SHARE = 0.6  # of the position's rate that was asked for
 OUR_SHARE = 0.75  # of a line: an autopilot's many 1 Hz streams take the rest
 
@@ -52,6 +53,7 @@ class Streams:
 
     async def start(self) -> None:
         await self._request()
+        await self._link.request_stream("SCALED_PRESSURE", PRESSURE_HZ)
         self._link.require_answers()
         if self._crowded:
             await self._slow(self._autopilot.silent_stream_ids)
