@@ -1,14 +1,14 @@
 """Where an autopilot's return ends. The firmware's adapter knows the rule, and planning only asks it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from offboard.mission.model import Landing, LandingItem
+from offboard.mission.model import Landing
 from offboard.vectors import Vec
 
 _AT_HOME_M = 1.0
-_RADIUS_AT = {17: 2, 18: 2, 19: 2, 31: 1}  # By MAV_CMD, this is the parameter that holds a loiter's radius.
+RADIUS_AT = {17: 2, 18: 2, 19: 2, 31: 1}  # By MAV_CMD, this is the parameter that holds a loiter's radius.
 
 
 class ApproachPoint(NamedTuple):
@@ -41,7 +41,9 @@ ReturnRule = Callable[[Vec, Vec], Destination]
 def landing_destination(sequence: Landing, usual_circle_m: float) -> Destination:
     """One of the mission's own landing sequences, as the autopilot's mission mode flies it."""
     approach = tuple(
-        ApproachPoint(item.position, _circle_m(item, usual_circle_m)) for item in sequence if item.position
+        ApproachPoint(item.position, loiter_radius_m(item.command, item.parameters, usual_circle_m))
+        for item in sequence
+        if item.position
     )
     return Destination("the stored landing", approach[0].position, -math.inf, True, approach=approach)
 
@@ -62,8 +64,9 @@ def from_home(place: Vec, home: Vec) -> str:
     return f"{math.dist(place[:2], home[:2]):.0f} m from home, bearing {bearing_deg:03}°"
 
 
-def _circle_m(item: LandingItem, usual_m: float) -> float:
-    if item.command not in _RADIUS_AT:
+def loiter_radius_m(command: int, parameters: Sequence[float], usual_m: float) -> float:
+    """It is zero for an item that is no loiter, and where `usual_m` is zero, as for a vehicle that hovers."""
+    if not usual_m or command not in RADIUS_AT:
         return 0.0
-    radius_m = abs(item.parameters[_RADIUS_AT[item.command]])
-    return radius_m if radius_m > 1.0 else usual_m
+    radius_m = abs(parameters[RADIUS_AT[command]])
+    return radius_m if 1.0 < radius_m < math.inf else usual_m  # ArduPilot's 1 gives only the direction.

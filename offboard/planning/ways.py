@@ -120,10 +120,6 @@ class Ways(ABC):
         """The same onto a flight that can be planned from any position and velocity."""
 
     @abstractmethod
-    def onward(self, last: Stretch, goal: Vec) -> Iterator[list[Stretch]]:
-        """Ways from the end of a stretch to a goal."""
-
-    @abstractmethod
     def way_back(self, departure: Departure, first: Stretch) -> list[Stretch]:
         """The way from what is being flown to the start of a stretch."""
 

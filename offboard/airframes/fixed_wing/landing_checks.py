@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from offboard.mission.model import Landing, LandingItem, landing_points
+from offboard.mission.model import Landing, landing_points
 from offboard.paths.path import PathPoint
 from offboard.paths.shapes import circle
-from offboard.planning.autopilot_modes import AutopilotModes, Mode, ModeSettings
+from offboard.planning.autopilot_modes import AutopilotModes, Mode
 from offboard.planning.checks.limits import Faults
+from offboard.planning.destinations import loiter_radius_m
 from offboard.vectors import Vec, scale
 from offboard.world.fence import area_breaches, breach, describe_breach
 
 _STEEPEST_GLIDE_RAD = math.radians(12)
-_RADIUS_AT = {17: 2, 18: 2, 19: 2, 31: 1}  # by MAV_CMD, each loiter's parameter that holds it
 
 
 def check_landing(faults: Faults, modes: AutopilotModes, end: PathPoint) -> None:
@@ -36,7 +36,7 @@ def _check_sequence(faults: Faults, modes: AutopilotModes, sequence: Landing, st
     placed = [(item, item.position) for item in sequence if item.position]
     for item, position in placed:
         track = np.array([last, position], float)
-        if radius_m := _radius_m(item, own):
+        if radius_m := loiter_radius_m(item.command, item.parameters, own.loiter_radius_m):
             track = np.vstack((track, circle(position, radius_m, clockwise=True).outline()[1]))
         crossed = (describe_breach(area) for area, _ in area_breaches(fence, track))
         if fault := next(crossed, None) or breach(fence, position):
@@ -50,11 +50,3 @@ def _check_sequence(faults: Faults, modes: AutopilotModes, sequence: Landing, st
             f"{sequence[-1].place}: the final approach descends at {math.degrees(glide_rad):.0f}°, "
             "so the aircraft may arrive too fast or overshoot; lower the approach, or begin it further out"
         )
-
-
-def _radius_m(item: LandingItem, own: ModeSettings) -> float:
-    """0 unless it is a loiter."""
-    if item.command not in _RADIUS_AT:
-        return 0.0
-    radius_m = abs(item.parameters[_RADIUS_AT[item.command]])
-    return radius_m if radius_m > 1.0 else own.loiter_radius_m

@@ -100,9 +100,6 @@ class FixedWingWays(Ways):
         first, *later = flight_from(position, velocity)
         yield Way([*kept, *first.stretches], later, transition_m=length_of(kept))
 
-    def onward(self, last: Stretch, goal: Vec) -> Iterator[list[Stretch]]:
-        return ([way] for way in self._over(last, [Waypoint(goal)]))
-
     def way_back(self, departure: Departure, first: Stretch) -> list[Stretch]:
         if lap := self._rest_of_lap(departure, first.piece.start()):
             return lap

@@ -89,13 +89,13 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
                     yield _landing_at(f"a place beside {name}", Lead(beside, each))
 
     def _height_towards(self, place: Vec) -> float:
-        """The ground off the path is not known, so it climbs as the autopilot would, but not towards traffic."""
+        """The ground off the path is not known, so it climbs as the autopilot would."""
         mission, (*_, up_m) = self.mission, self.position
         fence, climbs_m = (
             mission.fence,
             min(self.modes.settings.return_height_m, math.dist(self.position[:2], place[:2])),
         )
-        if self.indoors or any(each.crewed for each in self.world.movers) or self._crosser(Mode.RETURN):
+        if self.indoors:
             climbs_m = 0.0
         top_m = math.inf if fence.ceiling_m is None else fence.ceiling_m - mission.profile.fence_margin_m
         floor_m = -math.inf if fence.floor_m is None else fence.floor_m

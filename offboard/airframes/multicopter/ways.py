@@ -115,9 +115,6 @@ class MulticopterWays(Ways):
 
         return ways_on(self.transition_envelope(departure), departure, way_from)
 
-    def onward(self, last: Stretch, goal: Vec) -> Iterator[list[Stretch]]:
-        yield hop(self.envelope, last.piece.end().position, goal, "follow")
-
     def way_back(self, departure: Departure, first: Stretch) -> list[Stretch]:
         start, stop = first.piece.start().position, self.stop_on(departure)
         rest = stop[-1].piece.end().position if stop else departure.here.position

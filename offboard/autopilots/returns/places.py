@@ -8,7 +8,7 @@ from offboard.autopilots.fence import ToLocal
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.missions import MissionItem
 from offboard.mission.model import Landing, LandingItem
-from offboard.planning.destinations import ApproachPoint, Destination
+from offboard.planning.destinations import RADIUS_AT, ApproachPoint, Destination, loiter_radius_m
 from offboard.vectors import Vec
 
 HOME, STORED_LANDING = "home", "the stored landing"
@@ -16,17 +16,10 @@ LAND_START: int = mavlink.MAV_CMD_DO_LAND_START
 RETURN_PATH_START: int = mavlink.MAV_CMD_DO_RETURN_PATH_START
 LANDINGS = (mavlink.MAV_CMD_NAV_LAND, mavlink.MAV_CMD_NAV_VTOL_LAND)
 TAKEOFFS = (mavlink.MAV_CMD_NAV_TAKEOFF, mavlink.MAV_CMD_NAV_VTOL_TAKEOFF)
-# Each loiter, and which of its parameters is the radius.
-_RADIUS_AT = {
-    mavlink.MAV_CMD_NAV_LOITER_TO_ALT: 1,
-    mavlink.MAV_CMD_NAV_LOITER_UNLIM: 2,
-    mavlink.MAV_CMD_NAV_LOITER_TURNS: 2,
-    mavlink.MAV_CMD_NAV_LOITER_TIME: 2,
-}
 _FLOWN_TO = (
     mavlink.MAV_CMD_NAV_WAYPOINT,
     mavlink.MAV_CMD_NAV_SPLINE_WAYPOINT,
-    *_RADIUS_AT,
+    *RADIUS_AT,
     *LANDINGS,
     *TAKEOFFS,
 )
@@ -66,7 +59,7 @@ def placed(items: Sequence[MissionItem], to_local: ToLocal, home_amsl_m: float, 
             position = (*to_local(item.x / 1e7, item.y / 1e7), up)
         elif item.command in LANDINGS and last:  # It lands where it is.
             position, above_home = (last[0], last[1], 0.0), True
-        circle_m = _circle_m(item.command, item.parameters, loiter_m)
+        circle_m = loiter_radius_m(item.command, item.parameters, loiter_m)
         places.append(Place(number, item.command, position, above_home, circle_m))
         last = position if places[-1].is_flown_to else last
     return tuple(places)
@@ -76,7 +69,13 @@ def own_landings(landings: Sequence[Landing], loiter_m: float) -> Places:
     """The mission that is stored for a plan's landings: for each a marker, and then its items."""
     items = (item for each in landings for item in (LandingItem(LAND_START, (), None), *each))
     return tuple(
-        Place(number, item.command, item.position, True, _circle_m(item.command, item.parameters, loiter_m))
+        Place(
+            number,
+            item.command,
+            item.position,
+            True,
+            loiter_radius_m(item.command, item.parameters, loiter_m),
+        )
         for number, item in enumerate(items, 1)
     )
 
@@ -106,10 +105,3 @@ def rally_name(place: Place) -> str:
 
 def level_m(one: Vec, other: Vec) -> float:
     return math.hypot(one[0] - other[0], one[1] - other[1])
-
-
-def _circle_m(command: int, parameters: Sequence[float], loiter_m: float) -> float:
-    if not loiter_m or command not in _RADIUS_AT:
-        return 0.0
-    radius_m = abs(parameters[_RADIUS_AT[command]])
-    return radius_m if 1.0 < radius_m < math.inf else loiter_m  # ArduPilot's 1 gives only the direction.
