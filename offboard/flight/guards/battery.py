@@ -10,6 +10,7 @@ LOW_FOR_S = 2.0  # a voltage-based estimate sags under load
 SETTLING_S = 10.0  # and does so most just after take-off
 LEAST_SEEN = 0.02  # of the charge, before it tells a rate
 LARGEST_STEP = 0.05  # a level that moves further at once is a new estimate, not consumption
+EMPTY = 0.05  # The voltage may collapse from here on, and PX4 calls it an emergency.
 MARGIN = 1.2  # on the way home
 
 
@@ -42,8 +43,8 @@ class BatteryMonitor:
 
     @property
     def endurance_s(self) -> float:
-        """How long the whole charge can be counted on to last."""
-        return self._lasts_s(0.0)
+        """How long the charge can be counted on to last, the reserve included."""
+        return self._lasts_s(min(EMPTY, self._reserve / 2))
 
     @property
     def until_reserve_s(self) -> float:
