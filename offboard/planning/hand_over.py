@@ -95,7 +95,7 @@ class HandOver(ABC, Generic[Model]):
         for way in self._ways():
             if way.lead is None:
                 duration_s = self._modes_of(way).duration_s(way.mode, self.position, self.made_good)
-            elif router and (points := router(way.lead)):
+            elif router and self.is_goal_free(way, way.lead) and (points := router(way.lead)):
                 duration_s = self._led_s(way, way.lead, points)
             else:
                 continue
@@ -120,6 +120,10 @@ class HandOver(ABC, Generic[Model]):
 
     def is_blocked(self, mode: Mode) -> bool:
         return self.modes.obstruction(mode, self.position, self.velocity) is not None
+
+    def is_goal_free(self, way: WayDown, lead: Lead) -> bool:
+        """Whether it is still safe to make for the goal."""
+        return self.modes.has_room_at(lead.goal)
 
     def is_ready_for(self, way: WayDown) -> bool:
         """Whether the autopilot could now fly the rest of a way that Offboard is leading."""

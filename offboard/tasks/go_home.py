@@ -29,7 +29,6 @@ class ReturnTask(Task):
         self._way: WayDown | None = None
         self._asked_at_s, self._gives_up_at_s = -math.inf, math.inf
         self._hand_over = self.ask_again()
-        self._reported = self._hand_over.world.reported  # These were known when the goal was last found free.
 
     def ask_again(self) -> HandOver[AutopilotModes]:
         self._hand_over = hand_over = self._ask()
@@ -64,8 +63,5 @@ class ReturnTask(Task):
             return Status.REPLAN if goes_on else Status.DONE
         if hand_over.is_ready_for(way):
             return Status.DONE
-        is_news, self._reported = now.world.reported is not self._reported, now.world.reported
         # Else it would wait for its goal to come clear.
-        if is_news and not (way.destination.approach or hand_over.modes.has_room_at(lead.goal)):
-            return Status.REPLAN
-        return Status.RUNNING
+        return Status.RUNNING if hand_over.is_goal_free(way, lead) else Status.REPLAN

@@ -66,6 +66,7 @@ def test_a_pilot_may_hold_on_a_low_battery():
 def test_a_low_battery_does_not_fly_away_from_where_it_lands(away_m, kinds, charge):
     trace = running_low()
     rewrite(trace, 10, battery=charge)
+    trace.told.append((10.0, "Offboard: Ending: the battery is down to 50%"))
     move(trace, 10, 40, lambda t: (0, 50 + away_m * max(1 - abs(t - 25) / 10, 0), 10))
     land(trace)
     assert verdict(trace) == kinds

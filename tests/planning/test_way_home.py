@@ -137,6 +137,25 @@ def test_a_fixed_wing_is_not_given_to_a_stored_landing_that_passes_a_mast():
     assert (way.mode, way.destination.name) == (Mode.HOLD, "home")
 
 
+@pytest.mark.parametrize(
+    ("circle_m", "place"), [(80.0, (880, 0)), (0.0, (330, 330))], ids=["its first circle", "a sharp corner"]
+)
+def test_a_stored_landing_is_predicted_with_its_circles_and_turns(circle_m, place):
+    approach = (ApproachPoint((380, 290, 40)), ApproachPoint((600, 0, 0)))
+    stored = Destination("the stored landing", (800, 0, 60), 60, True, circle_m, approach)
+    modes = airframe_of("fixed-wing").modes(going_to(stored, CRUISING["settings"]), wing(mast(*place, 30)))
+    assert modes.obstruction_at_end(Mode.RETURN, (0, 600, 60))
+
+
+def test_a_fixed_wing_is_not_led_right_up_to_a_landing_where_it_could_not_circle():
+    stored = Destination(
+        "the stored landing", (800, 0, 60), 60, True, approach=(ApproachPoint((1200, 0, 0)),)
+    )
+    moment = CRUISING | {"settings": going_to(stored, CRUISING["settings"])}
+    far, near = (way_down(wing(mast(720, 35, clearance_m=15)), (east, 0, 60), **moment) for east in (200, 620))
+    assert far.lead.goal[:2] == (800, 0) and near.lead is None  # From there its own return just passes.
+
+
 def test_a_fixed_wing_takes_a_further_landing_where_the_nearest_is_barred():
     east, west = landing((800, 0, 60), (400, 0, 30), (0, 0, 0)), landing((-800, 0, 60), (-400, 0, 30), ZERO)
     for fence, sequence in ((None, east), (mast(600, 0, clearance_m=15), west)):

@@ -51,6 +51,11 @@ class FixedWingCheck(PlanCheck[FixedWingModes]):
         faults, returns, place = self.faults, self.mission.finish != "hold", describe_point(end.position)
         if self.mission.landing:
             check_landing(faults, self.modes, end)
+            if returns and not (faults.errors or way.destination.lands):
+                faults.errors.append(
+                    f"the landing: from {place}, none keeps clear of the fence and the obstacles in its turns and "
+                    "circles; move it, or move the fence"
+                )
             return
         self._check_circle_over_home(end.position, returns)
         if returns:

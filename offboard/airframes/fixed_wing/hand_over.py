@@ -13,6 +13,8 @@ from offboard.planning.hand_over import MODE_WORDS, PLACES_TRIED, HandOver, Lead
 from offboard.vectors import Vec, norm, scale, sub, unit
 from offboard.world.fence import barriers
 
+_TURNS_AWAY_REACHES = 2.0  # of a loiter, before its goal
+
 
 class FixedWingHandOver(HandOver[FixedWingModes]):
     descent_timeout_s = 900.0  # After a landing that it has given up, it circles for good.
@@ -31,6 +33,12 @@ class FixedWingHandOver(HandOver[FixedWingModes]):
 
     def clearance_m(self, way: WayDown) -> float:
         return math.inf if way.mode is self.present else super().clearance_m(way)
+
+    def is_goal_free(self, way: WayDown, lead: Lead) -> bool:
+        """The autopilot may get it on the way to a goal with no room to circle, while it can still turn away."""
+        turning_m = _TURNS_AWAY_REACHES * self.modes.loiter_reach_m(norm(self.velocity))
+        is_far = way.mode is not Mode.HOLD and math.dist(self.position[:2], lead.goal[:2]) > turning_m
+        return is_far or super().is_goal_free(way, lead)
 
     def _ways(self) -> Iterator[WayDown]:
         if landing := self._landing_under_way:

@@ -10,6 +10,7 @@ from offboard.airframes.choice import make_plan
 from offboard.campaign.clearance import true_distance_m
 from offboard.campaign.cross_track import path_of
 from offboard.campaign.judge import AIRBORNE_M, areas_of
+from offboard.campaign.requests.endings import SITE_M
 from offboard.campaign.takeover import lasting_takeover
 from offboard.campaign.trace import PEOPLE, Moment, Trace
 from offboard.records.track import Array
@@ -99,7 +100,8 @@ def _on_low_battery(trace: Trace) -> list[Moment]:
     """The moments from when the flight must have acted on one, until a person or a lost link has the vehicle."""
     low_s = next((each.time_s for each in trace.moments if each.battery < LOW), math.inf) + NOTICE_S
     if trace.summary and trace.summary.outcome == "aborted" and "battery" in trace.summary.reason:
-        low_s = min(low_s, _turned_at_s(trace) + NOTICE_S, trace.ended_at_s)
+        called_s = next((time_s for time_s, text in trace.told if "battery" in text), math.inf)
+        low_s = min(low_s, max(called_s, _turned_at_s(trace)) + NOTICE_S, trace.ended_at_s)
     until_s = min([trace.fault_at_s, *(each.time_s for each in trace.takeovers if each.by in PEOPLE)])
     if low_s > trace.ended_at_s:
         return []
@@ -128,16 +130,23 @@ def _why_no_landing(trace: Trace) -> str:
         return "no landing is stored"
     fences = [mission.fence, *(each.mission.fence for each in trace.tasks if each.mission)]
     start, touchdown = (add(each, mission.home) for each in trace.stored.landing)
+    # ArduPlane's return goes to the landing by way of a rally point.
+    rally = [add(each, mission.home) for each in trace.stored.rally if math.hypot(*each[:2]) < SITE_M]
+    firsts = [mission.home, *(rally if trace.autopilot == "ardupilot" else ())]
+    legs = [(start, touchdown), *((each, start) for each in firsts[1:])]
     glide = [
-        add_scaled(start, sub(touchdown, start), n / POINTS_ON_A_LEG) for n in range(POINTS_ON_A_LEG + 1)
+        add_scaled(a, sub(b, a), n / POINTS_ON_A_LEG) for a, b in legs for n in range(POINTS_ON_A_LEG + 1)
     ]
     areas = [
         area for fence in fences for area in areas_of(fence) if fence is mission.fence or not area.stay_inside
     ]
     obstacles = [*mission.fence.obstacles]
     obstacles += [each.obstacle for each in trace.appearances if each.until_s >= trace.ended_at_s]
-    # It may circle over home, and at the start of the approach.
-    for point, circle_m in ((mission.home, CIRCLE_M), (start, CIRCLE_M), *((each, 0.0) for each in glide)):
+    # It may circle over those, and at the start of the approach.
+    for point, circle_m in (
+        *((each, CIRCLE_M) for each in (*firsts, start)),
+        *((each, 0.0) for each in glide),
+    ):
         needed_m = circle_m + LANDING_ROOM * mission.clearance_m
         if clearance_m(areas, complex(*point[:2])) < needed_m:
             return "the stored landing is too near the fence"
