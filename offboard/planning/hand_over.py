@@ -131,8 +131,8 @@ class HandOver(ABC, Generic[Model]):
             return False
         modes = self._modes_of(way)
         # On the way, a rally point may have become the nearest.
-        goal = modes.destination(mode, self.position).position if mode is Mode.RETURN else way.lead.goal
-        return math.dist(goal[:2], way.lead.goal[:2]) < SAME_PLACE_M and not self._fault(mode, modes)
+        end = modes.destination(mode, self.position).end if mode is Mode.RETURN else way.destination.end
+        return math.dist(end[:2], way.destination.end[:2]) < SAME_PLACE_M and not self._fault(mode, modes)
 
     def crossing(self, mode: Mode, modes: Model | None = None) -> Miss:
         """The closest call with what moves, by the worst of the ways in which this mode may be flown."""

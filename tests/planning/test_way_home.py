@@ -152,8 +152,20 @@ def test_a_fixed_wing_is_not_led_right_up_to_a_landing_where_it_could_not_circle
         "the stored landing", (800, 0, 60), 60, True, approach=(ApproachPoint((1200, 0, 0)),)
     )
     moment = CRUISING | {"settings": going_to(stored, CRUISING["settings"])}
-    far, near = (way_down(wing(mast(720, 35, clearance_m=15)), (east, 0, 60), **moment) for east in (200, 620))
+    far, near = (
+        way_down(wing(mast(720, 35, clearance_m=15)), (east, 0, 60), **moment) for east in (200, 620)
+    )
     assert far.lead.goal[:2] == (800, 0) and near.lead is None  # From there its own return just passes.
+
+
+def test_a_fixed_wing_that_must_land_is_led_past_a_rally_point_to_its_stored_landing():
+    stored = Destination("the stored landing", (400, 0, 30), 60, True, approach=(ApproachPoint(ZERO),))
+    rally = Destination("rally point 1", (0, 400, 60), 60, False, 80.0)
+    settings = replace(CRUISING["settings"], return_rule=lambda at, home: rally if at[1] > 200 else stored)
+    ways = [
+        way_down(wing(), (0, 600, 60), (0, 18, 0), settings, on_low_battery=each) for each in (False, True)
+    ]
+    assert [each.destination for each in ways] == [rally, stored]
 
 
 def test_a_fixed_wing_takes_a_further_landing_where_the_nearest_is_barred():

@@ -50,6 +50,8 @@ class FixedWingHandOver(HandOver[FixedWingModes]):
         if self.wanted is Mode.HOLD and not self._is_too_low:
             yield from self._holds()
         returning = self._by_autopilot(Mode.RETURN)
+        if self._lands and not (returning.destination.lands or self.has_arrived):
+            yield from self._landing_from_home(returning.destination)
         yield from self._ways_by(returning)
         if not self.has_arrived:
             yield from self._holds_at_home(
@@ -103,6 +105,16 @@ class FixedWingHandOver(HandOver[FixedWingModes]):
                 yield way._replace(lead=Lead(why, self._level_with(way.destination.position), mode))
             if not modes.would_breach(mode, self.position, self.velocity):
                 yield way
+
+    def _landing_from_home(self, nearer: Destination) -> Iterator[WayDown]:
+        """PX4 prefers a nearer rally point to its stored landing, and only circles there."""
+        home = self._level_with(self.mission.home)
+        destination = self.modes.destination(Mode.RETURN, home)
+        if destination.lands and not (
+            self._fault_from_anywhere or self.modes.obstruction_at_end(Mode.RETURN, home)
+        ):
+            why = f"the autopilot's return from here would only circle over {nearer.name}"
+            yield WayDown(Mode.RETURN, destination, Lead(why, home, Mode.RETURN))
 
     def _holds(self) -> Iterator[WayDown]:
         holding, why = self._by_autopilot(Mode.HOLD), self._fault(Mode.HOLD)
