@@ -53,9 +53,14 @@ class FixedWingPlanner:
     starts_at_rest = False
 
     def __init__(
-        self, envelope: Envelope, parts: Sequence[Figure | Route], takeoff: Vec, warnings: list[str]
+        self,
+        envelope: Envelope,
+        parts: Sequence[Figure | Route],
+        takeoff: Vec,
+        warnings: list[str],
+        joins_gently: bool = True,
     ) -> None:
-        self._envelope, self._joining = envelope, envelope.for_joins()
+        self._envelope, self._joining = envelope, envelope.for_joins() if joins_gently else envelope
         self._firm = firm(envelope)
         parts = [slowed_to_hold(envelope, p, warnings) if isinstance(p, Figure) else p for p in parts]
         self._alone = parts[0] if len(parts) == 1 and isinstance(parts[0], Figure) else None

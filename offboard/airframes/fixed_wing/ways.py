@@ -104,7 +104,10 @@ class FixedWingWays(Ways):
         if lap := self._rest_of_lap(departure, first.piece.start()):
             return lap
         kept, position, velocity = self._straightened(departure, self.envelope)
-        joiner = FixedWingPlanner(self.envelope, [opening_route(first)], first.piece.start().position, [])
+        # A gentle turn would sweep far out over ground that is not known.
+        joiner = FixedWingPlanner(
+            self.envelope, [opening_route(first)], first.piece.start().position, [], joins_gently=False
+        )
         *link, _ = joiner.join(position, velocity, [first])
         return kept + link
 

@@ -154,7 +154,7 @@ async def _late_obstacle(user: User) -> bool:
     if abs(way) < least_m:
         return False
     centre = user.place + direction(way) * user.luck.uniform(least_m, abs(way))
-    user.give_grounds("the late mast|blocked")
+    user.give_grounds("the late mast|blocked|an obstacle was set")
     user.meanwhile(hazards.set_for(user, "the late mast", centre, radius_m, ZERO, endings.PATIENCE_S * 3))
     return True
 
