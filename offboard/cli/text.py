@@ -63,9 +63,7 @@ def describe_verdict(mission: "LocalMission", verdict: "Verdict", launches: Sequ
         ("Descent", f"{verdict.peak_descent_mps:.2f} of {limits.descent_mps:g} m/s"),
     ]
     if verdict.way_home_s:
-        rows.append(
-            ("Way home", f"up to {verdict.way_home_s:.0f} s to the ground, from anywhere on the path")
-        )
+        rows.append(("Way home", f"up to {verdict.way_home_s:.0f} s, from anywhere on the path"))
     if verdict.detours:
         rows.append(("Detours", f"{verdict.detours}, {verdict.detours_length_m:.0f} m in all"))
     if verdict.least_clearance_m is not None:

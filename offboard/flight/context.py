@@ -106,6 +106,7 @@ class FlightContext:
         self.landing: StoredLanding | None = None  # a fixed-wing's, if we have stored one on the vehicle
         self.return_task: ReturnTask | None = None  # Offboard flies a return of its own once at most.
         self.on_lasting: OnLasting | None = None
+        self.may_end_in_mission = False  # A return that lands by the stored mission was asked for.
         self.may_stream = True
         self.is_crowded = False  # Traffic has ended the flight, and must not keep it from the ground as well.
         self.has_fault = False  # some guard saw a fault in the last tick, whether or not this state reacts
@@ -176,6 +177,7 @@ class FlightContext:
     def allow_for_stored_landing(self) -> bool:
         """Whether a return from here lands by the stored mission. ArduPlane then goes over to that mode by itself."""
         does = bool(self.hand_over().return_destination.approach)
+        self.may_end_in_mission |= does
         if does and self.our_modes is not None:
             self.our_modes = {*self.our_modes, Mode.MISSION}
         return does

@@ -242,7 +242,7 @@ class Launcher:
     async def _confirm(self, prepared: Prepared, described: str, in_air: bool) -> None:
         verdict = prepared.verdict
         what = (
-            f"{verdict.path_length_m:.0f} m at up to {verdict.top_speed_mps:g} m/s "
+            f"{verdict.path_length_m:.0f} m at up to {verdict.top_speed_mps:.3g} m/s "
             f"and {verdict.highest_m:.0f} m above home"
         )
         what = "wherever the program asks" if self.first_request else what

@@ -8,7 +8,9 @@ from offboard.autopilots.returns.reading import Stored, edition, read_rally, rea
 from offboard.errors import LinkError, VehicleError
 from offboard.flight.preflight.preparation import Prepared
 
-_LOOK_S = 0.2
+_LOOK_S = 0.1
+_FRESH_S = 1.0
+_SURE_WITHIN_S = 1.5
 _RALLY_POLL_S = 20.0
 
 
@@ -18,12 +20,20 @@ class ReturnWatch:
         self._autopilot, self._site = autopilot, prepared.site
         self._stored: Stored | None = prepared.stored
         self._parameters: dict[str, float] = {}
-        self._polled_at_s = autopilot.clock.now()
+        self._polled_at_s = self._wanted_since_s = autopilot.clock.now()
 
     @property
     def is_known(self) -> bool:
         """False from when a change is noticed until it has been read. The return may then go anywhere."""
         return self._stored is not None and self._stored.edition == edition(self._autopilot)
+
+    async def make_sure(self) -> None:
+        """Ask afresh just before a return is chosen. An ending waits for the answer only so long."""
+        self._wanted_since_s = asked_s = self._autopilot.clock.now() - _FRESH_S
+        is_told = self._autopilot.name != "ardupilot"
+        await self._autopilot.until(
+            lambda: self.is_known and (is_told or self._polled_at_s >= asked_s), _SURE_WITHIN_S
+        )
 
     async def keep(self) -> None:
         autopilot, state = self._autopilot, self._autopilot.state
@@ -42,10 +52,11 @@ class ReturnWatch:
     async def _poll_rally(self) -> None:
         """ArduPilot tells nobody when one rally point takes the place of another."""
         autopilot, now_s = self._autopilot, self._autopilot.clock.now()
-        if autopilot.name == "ardupilot" and self._stored and now_s > self._polled_at_s + _RALLY_POLL_S:
-            self._polled_at_s = now_s
+        is_due = self._polled_at_s < max(now_s - _RALLY_POLL_S, self._wanted_since_s)
+        if autopilot.name == "ardupilot" and self._stored and is_due:
             if await read_rally(autopilot) != self._stored.rally:
                 self._stored = None
+            self._polled_at_s = now_s
 
     async def _renew(self) -> None:
         autopilot = self._autopilot

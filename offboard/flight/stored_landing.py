@@ -1,7 +1,6 @@
 """A fixed-wing's landings, stored on the vehicle before it flies, in place of the mission that was there."""
 
 import contextlib
-import math
 import os
 from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from offboard.autopilots.stored_mission import Arrangement, Items, StoredMission
 from offboard.errors import InputError, LinkError, OffboardError, VehicleError
 from offboard.flight.observers import Observers
 from offboard.mission.model import Landing, LocalMission, landing_points
+from offboard.planning.destinations import from_home
 
 SAVED_AS = "vehicle-mission.waypoints"
 _RESTORE_TRIES, _RESTORE_PAUSE_S = 3, 3.0  # an autopilot takes up to 8 s to give up a broken transfer
@@ -29,19 +29,15 @@ class StoredLanding:
 
     @property
     def question(self) -> str:
-        places = dict.fromkeys(self._describe_touchdown(each) for each in self.mission.landings)
+        places = dict.fromkeys(
+            from_home(landing_points(each)[-1], self.mission.home) for each in self.mission.landings
+        )
         count = len(self.mission.landings)
         landings = "a landing" if count == 1 else f"{count} landings, of which the nearest is flown:"
         return (
             f"The mission stored on the vehicle ({len(self.earlier)} items) will be saved in the run folder, and "
             f"replaced by {landings} {'; or '.join(places)}."
         )
-
-    def _describe_touchdown(self, sequence: Landing) -> str:
-        touchdown, home = landing_points(sequence)[-1], self.mission.home
-        east_m, north_m = touchdown[0] - home[0], touchdown[1] - home[1]
-        bearing_deg = round(math.degrees(math.atan2(east_m, north_m))) % 360
-        return f"{math.hypot(east_m, north_m):.0f} m from home, bearing {bearing_deg:03}°"
 
     @contextlib.asynccontextmanager
     async def replacing(self) -> AsyncIterator[None]:

@@ -16,7 +16,7 @@ import numpy as np
 from offboard.mission.model import LocalMission
 from offboard.paths.knots import Floats, running_total
 from offboard.planning.destinations import Destination, ReturnRule, landing_destination
-from offboard.vectors import Vec
+from offboard.vectors import Vec, add_scaled
 from offboard.world.fence import Fence, area_breaches, barriers, breach, clearances_m
 from offboard.world.obstacle import Obstacle
 from offboard.world.obstacles import GUARDED_SHARE, Obstacles
@@ -31,6 +31,9 @@ OUTLINE = "the fence"
 SLOW_SHARE = 0.7  # Its timing is rough, so a return is predicted at this share of its speed too.
 _MARGIN_SHARE = 0.3  # of the corridor: an autopilot keeps to its line only so well
 _LEAST_HEADWAY_MPS = 0.5
+_CHOOSES_WITHIN_S = 1.5  # This covers the link's delay, and a request that must be repeated.
+_CHOOSES_WITHIN_M = 2.0
+_SIDES = ((1.0, 0.0, 0.0), (-1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, -1.0, 0.0))
 _SPOOLING_S = 10.0
 _SLOW_CLIMB_MPS = 1.0
 _RINGS = (0.4, 0.8, 1.2, 1.7, 2.4, 3.5, 5.0, 8.0)  # of a hold's reach
@@ -66,6 +69,16 @@ class ModeSettings:
     loiter_radius_m: float = 80.0
     return_height_m: float = 0.0  # it climbs to at least this
     return_rule: ReturnRule | None = None  # Without one, the return is taken to go home.
+
+
+@dataclass(frozen=True)
+class _Bound:
+    """The rule of a return that has chosen."""
+
+    destination: Destination
+
+    def __call__(self, position: Vec, home: Vec) -> Destination:
+        return self.destination
 
 
 @dataclass(frozen=True)
@@ -133,12 +146,28 @@ class AutopilotModes(ABC):
             return self._plain_return(position)
         return Destination("where it is", position, position[2], lands=mode is Mode.LAND)
 
+    def possible_returns(self: "Model", position: Vec, velocity: Vec) -> "list[Model]":
+        """The model for each place that a return may choose. It does so a moment later, by its own estimate."""
+        if not (rule := self.settings.return_rule):
+            return [self]
+        ahead = add_scaled(position, (*velocity[:2], 0.0), _CHOOSES_WITHIN_S)
+        places = [add_scaled(each, side, _CHOOSES_WITHIN_M) for each in (position, ahead) for side in _SIDES]
+        found = {
+            (each.name, each.approach): each for each in (rule(place, self.mission.home) for place in places)
+        }
+        if len(found) == 1:
+            return [self]
+        return [
+            replace(self, settings=replace(self.settings, return_rule=_Bound(each)))
+            for each in found.values()
+        ]
+
     def _outlines_round(self, position: Vec) -> Fence:
         """The areas that it must stay inside. Once it is outside one, any way home is an improvement."""
         inside = (Fence(areas=(area,)) for area in self.mission.fence.areas if area.stay_inside)
         return Fence(areas=tuple(each.areas[0] for each in inside if not breach(each, position)))
 
-    def _breaches(self, line: Sequence[Vec]) -> bool:
+    def breaches(self, line: Sequence[Vec]) -> bool:
         """Whether a line leaves the fence, enters a zone, or loses the guarded share of a clearance."""
         fence, points = barriers(self.mission.fence), np.array(line)
         if any(area_breaches(Fence(areas=fence.areas + self._outlines_round(line[0]).areas), points)):

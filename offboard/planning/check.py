@@ -139,7 +139,8 @@ class PlanCheck(ABC, Generic[Model]):
             way = predicted_way(hand_over, plan, plan.wind_mps)
             self.check_ending(hand_over, way, end)
             stays = way.lead is None and way.mode in (Mode.HOLD, Mode.LAND)
-            destination = way.destination._replace(name="the path's end") if stays else way.destination
+            name = "home" if math.dist(end.position[:2], mission.home[:2]) < 1.0 else "the path's end"
+            destination = way.destination._replace(name=name) if stays else way.destination
             ending = describe_return(destination, mission.home)
         if not faults.errors:
             way_home_s = self.check_ways_home(flight)

@@ -131,8 +131,9 @@ class HandOver(ABC, Generic[Model]):
             return False
         modes = self._modes_of(way)
         # On the way, a rally point may have become the nearest.
-        end = modes.destination(mode, self.position).end if mode is Mode.RETURN else way.destination.end
-        return math.dist(end[:2], way.destination.end[:2]) < SAME_PLACE_M and not self._fault(mode, modes)
+        ends = (each.destination(mode, self.position).end for each in self._possible(mode, modes))
+        is_bound = all(math.dist(end[:2], way.destination.end[:2]) < SAME_PLACE_M for end in ends)
+        return (is_bound or mode is not Mode.RETURN) and not self._fault(mode, modes)
 
     def crossing(self, mode: Mode, modes: Model | None = None) -> Miss:
         """The closest call with what moves, by the worst of the ways in which this mode may be flown."""
@@ -185,13 +186,24 @@ class HandOver(ABC, Generic[Model]):
         """Why the autopilot is not given this mode here, if Offboard can help it."""
         if mode is Mode.RETURN and (fault := self._fault_from_anywhere):
             return fault
+        for each in self._possible(mode, modes):
+            what = each.obstruction(mode, self.position, self.velocity)
+            if not what and (crosser := self._crosser(mode, each)):
+                what = crosser.name
+            if what:
+                name = each.destination(mode, self.position).name
+                to = f" to {name}" if mode is Mode.RETURN and name != "home" else ""
+                return f"the autopilot's {MODE_WORDS[mode]}{to} would meet {what}"
+        return None
+
+    def _possible(self, mode: Mode, modes: Model | None = None) -> list[Model]:
         modes = modes or self.modes
-        what = modes.obstruction(mode, self.position, self.velocity)
-        if not what and (crosser := self._crosser(mode, modes)):
-            what = crosser.name
-        name = modes.destination(mode, self.position).name
-        to = f" to {name}" if mode is Mode.RETURN and name != "home" else ""
-        return what and f"the autopilot's {MODE_WORDS[mode]}{to} would meet {what}"
+        return modes.possible_returns(self.position, self.velocity) if mode is Mode.RETURN else [modes]
+
+    def _would_breach(self, mode: Mode, modes: Model | None = None) -> bool:
+        return any(
+            each.would_breach(mode, self.position, self.velocity) for each in self._possible(mode, modes)
+        )
 
     @property
     def _fault_from_anywhere(self) -> str | None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -10,21 +9,19 @@ from offboard.mission.model import LocalMission, Waypoint
 from offboard.planning.autopilot_modes import AutopilotModes
 from offboard.planning.departure import Departure
 from offboard.planning.detours.splice import Detours
-from offboard.planning.detours.surroundings import as_obstacle
+from offboard.planning.detours.surroundings import as_obstacle, bays_of
 from offboard.planning.hand_over import HandOver, Lead, WayDown
 from offboard.planning.onward import sketch, through
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory, settling_from
 from offboard.planning.ways import Unflyable
 from offboard.vectors import Vec, norm
-from offboard.world.fence import Fence, FencePolygon, clearances_m, describe_area
+from offboard.world.fence import Fence, clearances_m
 from offboard.world.obstacle import Obstacle
 
 _PLACE = "the return"
 _STEADY_S = 1.5  # It hovers over its goal for this long, so that it lands on the spot.
 _SPARE_M = 0.1
-_SLIVER_M2 = 0.01
-_OUTLINES_KEPT = 16
 
 
 class LeadPlanner:
@@ -66,18 +63,5 @@ def _walls(mission: LocalMission, start: Vec) -> list[Obstacle]:
     room_m = float(clearances_m(Fence(areas=areas), np.array([start]))[0])
     # A way must leave room to stray, unless it begins with less.
     clearance_m = max(min(mission.profile.on_path_m + _SPARE_M, room_m - _SPARE_M), _SPARE_M)
-    zones = [as_obstacle(each) for each in areas if not each.stay_inside]
-    bays = [
-        bay for each in areas if each.stay_inside and isinstance(each, FencePolygon) for bay in _bays(each)
-    ]
-    return [replace(each, clearance_m=clearance_m) for each in zones + bays]
-
-
-@lru_cache(_OUTLINES_KEPT)
-def _bays(outline: FencePolygon) -> list[Obstacle]:
-    import shapely
-
-    shape = shapely.make_valid(shapely.Polygon(outline.corners))
-    parts = shapely.get_parts(shapely.difference(shape.convex_hull, shape))
-    name = describe_area(outline)
-    return [Obstacle(name, tuple(each.exterior.coords[:-1])) for each in parts if each.area > _SLIVER_M2]
+    zones = [replace(as_obstacle(each), clearance_m=clearance_m) for each in areas if not each.stay_inside]
+    return zones + bays_of(mission.fence, clearance_m)

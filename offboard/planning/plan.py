@@ -10,6 +10,7 @@ from offboard.errors import InputError
 from offboard.mission.bookmark import Bookmark
 from offboard.mission.model import LocalMission, Route
 from offboard.planning.detours.splice import Detours
+from offboard.planning.detours.surroundings import bays_of
 from offboard.planning.figures import MAX_LENGTH_M, Figure, start_of
 from offboard.planning.layout import mission_parts
 from offboard.planning.legs import Stretch, chain_of, make_legs, stretches_of
@@ -21,6 +22,7 @@ from offboard.planning.ways import Join, Legs, Planner, Ways
 from offboard.vectors import Vec
 from offboard.world.fence import Fence, area_breaches
 
+_BAY_CLEARANCE_M = 0.1  # A path that was accepted keeps more, so it gets no detour.
 _JOIN_LOOKS_AHEAD_S = 30.0  # a detour that begins in a join may end this much later
 
 
@@ -150,7 +152,8 @@ def plan_with(ways_type: type[Ways], mission: LocalMission, wind_mps: float) -> 
         takeoff = (mission.home[0], mission.home[1], takeoff_height_m)
         planner = joiner = ways.planner(parts, takeoff, warnings)
         _refuse_too_long(length_of(planner.stretches))
-        detours = Detours(ways.envelope)
+        # The way to a mission's rest was never drawn, so it is led round the corners of the fence.
+        detours = Detours(ways.envelope, bays_of(mission.fence, _BAY_CLEARANCE_M) if mission.since else ())
         whole = (
             detours.as_flown(planner.stretches, planner.starts_at_rest)
             if mission.since

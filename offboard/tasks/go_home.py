@@ -49,7 +49,7 @@ class ReturnTask(Task):
         if self._way and self._way.lead and (why := self._way.lead.why) != self._told:
             self._told, name = why, self._way.destination.name
             where = "home" if name == "home" else "on" if name == "where it is" else f"to {name}"
-            self._tell("returning", f"Offboard flies {where} itself: {why}")
+            self._tell("returning", f"Offboard flies it {where}: {why}")
 
     def update(self, now: Snapshot, tracker: Tracker) -> Status:
         if now.time_s < self._asked_at_s + _ASK_EVERY_S or not (self._way and self._way.lead):

@@ -131,7 +131,7 @@ async def test_a_speed_that_was_set_for_the_mission_is_not_that_of_the_way_home(
         await rig.until(lambda: rig.simulator.position[1] > 60)
         rig.flight.set_speed(0.5)
         rig.flight.return_home()
-        await rig.until(lambda: rig.simulator.velocity[1] < -4, 10)
+        await rig.until(lambda: rig.simulator.velocity[1] < -4, 25)  # It climbs first.
         assert told(rig, "returning") and rig.simulator.mode == "offboard"
 
 

@@ -133,7 +133,7 @@ async def test_a_fixed_wing_whose_circle_over_home_is_barred_holds_beside_it_and
         await north_of(rig, 600)
         rig.flight.set_obstacle("crane", center=crane, radius_m=5)
         seen = len(rig.truth)
-        await rig.ends("aborted", "the way home is blocked")
+        await rig.ends("aborted", "the circle over home is blocked")
         track = (await track_for(rig, 50))[seen:]
         assert least_distance([cylinder(*crane, 5)], track) > 13.5
         assert rig.simulator.mode == "hold" and math.hypot(*track[-1][:2]) < 300

@@ -103,7 +103,7 @@ async def test_it_is_off_while_the_vehicle_waits_for_a_wall(tmp_path):
 async def test_it_is_off_while_giving_way_and_the_row_is_taken_up_where_it_was_left(tmp_path):
     async with flying(tmp_path, "ardupilot", row(tmp_path)) as rig, watching(rig) as wet:
         await in_the_row(rig)
-        rig.simulator.add_traffic((-1800, 60, 120), (50, 0, 0))
+        rig.simulator.add_traffic((-150, 75, 6), (10, 0, 0), crewed=False)
         await rig.ends("completed", "")
         assert told(rig, "giving-way")
     assert_only_on_the_row(wet)

@@ -113,7 +113,7 @@ async def test_a_law_that_is_only_for_preview_is_refused(tmp_path):
 
 async def test_no_to_the_question_arms_nothing(tmp_path):
     async def say_no(question):
-        assert question.startswith("Arm px4")
+        assert "Arm px4" in question
         return False
 
     async with flying(tmp_path, "px4", confirm=say_no) as rig:

@@ -4,10 +4,13 @@ import math
 
 import pytest
 
+import offboard
+from offboard.autopilots.returns.ardupilot import Rally
 from offboard.wind import Wind
 from tests.flight import rig as recorded
 from tests.flight.encounters import flying, told
 from tests.flight.test_avoiding import north_of
+from tests.flight.test_obstacles import track_for
 from tests.flight.test_touchdown import assert_stays_down, delivery, touches_down
 from tests.planning.fields import cylinder, least_distance
 
@@ -95,6 +98,40 @@ async def test_a_fault_on_a_battery_that_has_just_run_low_ends_in_no_hold():
         await rig.ends("aborted", "interrupted")
         assert told(rig, "battery-low")
         await rig.until(lambda: not rig.simulator.armed, 90)
+
+
+PAST_A_MAST = outward(100, obstacles=[{"center": [35, 70], "radius": 6}])
+
+
+async def test_a_rally_point_that_was_stored_a_moment_ago_counts():
+    async with flying("ardupilot", PAST_A_MAST) as rig:
+        await north_of(rig, 64)
+        rig.simulator.store_rally([(60, 70, 15)])
+        await rig.clock.sleep(0.3)
+        rig.flight.return_home()
+        await rig.ends("aborted", "has landed")
+    assert "return to rally point 1 would meet" in told(rig, "returning")[0]
+    assert math.hypot(*rig.simulator.position) < 1.5
+
+
+async def test_a_return_that_goes_elsewhere_than_predicted_is_stopped_short_of_an_obstacle(monkeypatch):
+    monkeypatch.setattr(Rally, "chosen", lambda *_: None)  # as for a firmware with a rule of its own
+    async with flying("ardupilot", PAST_A_MAST) as rig:
+        rig.simulator.store_rally([(60, 70, 15)])
+        await north_of(rig, 64)
+        rig.flight.return_home()
+        await rig.ends("aborted", "has turned from its expected way")
+        assert least_distance([cylinder(35, 70, 6)], await track_for(rig, 8)) > 1.5
+
+
+async def test_a_mission_is_resumed_round_a_corner_of_the_fence(tmp_path):
+    async with recorded.flying(tmp_path, "ardupilot", L_SHAPED) as rig:
+        await rig.until(lambda: rig.simulator.position[0] > 40)
+        rig.flight.return_home()
+        rest = offboard.load_rest((await rig.summary()).run_folder)
+        rig.start(rest)
+        await rig.ends("completed", "has landed")
+    assert max(min(east - 15, 40 - north) for east, north, _ in rig.truth) < -0.5
 
 
 async def test_the_question_before_arming_says_where_it_comes_down(tmp_path):

@@ -85,6 +85,17 @@ def test_a_rally_point_is_taken_only_where_the_way_there_is_clear():
     assert way.destination.name == "home" and "return to rally point 1 would meet" in way.lead.why
 
 
+def test_a_return_that_may_choose_either_of_two_places_must_be_clear_to_both():
+    home, rally = (
+        Destination(*each, 15, lands=True) for each in (("home", ZERO), ("rally point 1", (60, 60, 0)))
+    )
+    settings = replace(SETTINGS, return_rule=lambda at, _: rally if at[1] > 60 else home)
+    mission = quad(mast(30, 60))
+    assert way_down(mission, (0, 55, 10), (0, -8, 0), settings).mode is Mode.RETURN
+    assert "rally point 1 would meet" in way_down(mission, (0, 55, 10), (0, 8, 0), settings).lead.why
+    assert way_down(mission, (0, 55, 10), (0, 8, 0), settings, flies=False).mode is Mode.HOLD
+
+
 def test_the_return_is_predicted_to_the_present_home():
     assert way_down(quad(mast(60, 30)), (60, 60, 10)).lead is None
     assert way_down(quad(mast(60, 30)), (60, 60, 10), home=(60, 0, 0)).destination.name == "the last take-off"

@@ -103,7 +103,8 @@ class FixedWingHandOver(HandOver[FixedWingModes]):
         ):
             if not self.has_arrived:
                 yield way._replace(lead=Lead(why, self._level_with(way.destination.position), mode))
-            if not modes.would_breach(mode, self.position, self.velocity):
+            ends = (each.obstruction_at_end(mode, self.position) for each in self._possible(mode, modes))
+            if not (any(ends) or self._would_breach(mode, modes)):
                 yield way
 
     def _landing_from_home(self, nearer: Destination) -> Iterator[WayDown]:

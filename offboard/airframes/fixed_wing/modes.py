@@ -103,7 +103,7 @@ class FixedWingModes(AutopilotModes):
 
     def would_breach(self, mode: Mode, position: Vec, velocity: Vec) -> bool:
         start, end = _level_way(position, self.destination(mode, position))
-        return self._breaches([start, end]) or self._breaches(
+        return self.breaches([start, end]) or self.breaches(
             [position, *self._turn(position, velocity, end), end]
         )
 

@@ -113,7 +113,7 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
     @property
     def _hazard(self) -> str | None:
         """Why the autopilot's return must not begin, even where Offboard flies no further."""
-        if self.modes.would_breach(Mode.RETURN, self.position, self.velocity):
+        if self._would_breach(Mode.RETURN):
             return _BLOCKED
         if crosser := self._crosser(Mode.RETURN, share=GUARDED_SHARE):
             return f"{crosser.name} is in the way home"

@@ -96,7 +96,7 @@ class MulticopterModes(AutopilotModes):
 
     def would_breach(self, mode: Mode, position: Vec, velocity: Vec) -> bool:
         corners = self._corners(mode, position)
-        return self._breaches([*corners, (*corners[-1][:2], min(position[2], 0.0))])
+        return self.breaches([*corners, (*corners[-1][:2], min(position[2], 0.0))])
 
     def duration_s(self, mode: Mode, position: Vec, made_good: MadeGood) -> float:
         destination, settings = self.destination(mode, position), self.settings

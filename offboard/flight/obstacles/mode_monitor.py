@@ -12,12 +12,18 @@ from offboard.flight.triggers import Trigger
 from offboard.navigation.avoidance import BETTER_SHARE
 from offboard.planning.autopilot_modes import AutopilotModes, Mode, straight
 from offboard.planning.hand_over import HandOver
+from offboard.tasks.task import Snapshot
+from offboard.vectors import ZERO, dot, norm, sub, unit
 from offboard.world.fence import Fence
 from offboard.world.obstacles import GUARDED_SHARE, KEPT_SHARE, Obstacles
 from offboard.world.tracks import KEPT, Miss
 
 _LOOK_EVERY_S = 0.2
 _SURE_WITHIN_S = 20.0  # further ahead, the autopilot's timing is too rough to end a flight for
+_STOPS_WITHIN_S = 2.0  # A return first brakes, for this long and at the rate below.
+_BRAKING_MPS2 = 2.0
+_UNDER_WAY_MPS = 2.0
+_ON_COURSE = 0.95  # This is the cosine of the most that its course errs by.
 _SPARE_S = 1.0  # of flight, before the last moment for a stop
 
 
@@ -40,8 +46,16 @@ class AutopilotModeMonitor:
 
     async def watch_descent(self) -> None:
         context, state = self._context, self._context.state
+        expected = context.hand_over()
+        stopped_at_s = context.clock.now() + _STOPS_WITHIN_S + norm(expected.velocity) / _BRAKING_MPS2
         while True:
             now, mode = context.now(), state.mode
+            if mode is Mode.RETURN and now.time_s > stopped_at_s and _strays_into_harm(expected, now):
+                self._stop(
+                    context.hand_over(now),
+                    mode,
+                    f"{state.mode_name} has turned from its expected way, towards an obstacle or the fence",
+                )
             if state.in_air and mode in (Mode.RETURN, Mode.LAND) and not now.world.is_as_charted:
                 hand_over = context.hand_over(now)
                 if await self._something_stands_in(hand_over, mode) and state.mode is mode:
@@ -85,6 +99,23 @@ class AutopilotModeMonitor:
                 "too-close", cause, f"The battery is too low to hold, though {cause}: take over", "error"
             )
             self._cleared = None if mode is Mode.RETURN else self._cleared
+
+
+def _strays_into_harm(expected: HandOver[AutopilotModes], now: Snapshot) -> bool:
+    """Whether a return is not going where it was predicted to, and must be stopped now or cross the fence."""
+    position, level, destination = (
+        now.motion.position,
+        (*now.motion.velocity[:2], 0.0),
+        expected.return_destination,
+    )
+    towards = unit((*sub(destination.position, position)[:2], 0.0), ZERO)
+    if destination.approach or norm(level) < _UNDER_WAY_MPS or dot(level, towards) > _ON_COURSE * norm(level):
+        return False
+    stop = expected.modes.stop_line(position, level)
+    if stop is None:
+        return False
+    east, north, up = (stop[-1] + _SPARE_S * np.array(level)).tolist()
+    return expected.modes.within(now.world.fence).breaches([position, (east, north, up)])
 
 
 def _lands_better_later(hand_over: HandOver[AutopilotModes]) -> bool:

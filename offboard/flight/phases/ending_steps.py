@@ -71,6 +71,7 @@ async def stop(context: FlightContext) -> Result:
     if not navigator.has_trajectory:
         return DONE
     navigator.wind_down()
+    await _make_sure_of_return(context)
     if context.prepared.own_fence_acts and breach(context.prepared.own_fence, context.motion().position):
         await clock.sleep(OWN_FENCE_ACTS_S)  # PX4 would take our request for a pilot's, and drop its failsafe
     while clock.now() < began_s + STOP_TIMEOUT_S and not context.tracker.progress.finished:
@@ -96,6 +97,12 @@ async def stop(context: FlightContext) -> Result:
         )
         way = _way_down(context)
     return (Trigger.OFFBOARD_RETURN, "") if way.lead else DONE
+
+
+async def _make_sure_of_return(context: FlightContext) -> None:
+    """It is done while Offboard still flies a checked path, and only if the autopilot's return is to follow."""
+    if context.hand_over().choose().mode is Mode.RETURN:
+        await context.return_watch.make_sure()
 
 
 def _way_down(context: FlightContext) -> WayDown:
@@ -153,10 +160,15 @@ async def hand_over(context: FlightContext) -> Result:
     lands_instead = way.mode is Mode.HOLD and not context.autopilot.can_hold()
     await _select(context, Mode.LAND if lands_instead else way.mode)
     context.observers.tell("handed-over", f"{context.state.mode_name} confirmed")
-    if way.is_cut_off and not lands_instead:
+    if lands_instead or way.destination.lands or not (way.mode is Mode.HOLD or way.destination.circle_m):
+        return Trigger.DESCENT_BEGAN, ""
+    if context.has_low_battery:
+        context.observers.tell("must-land", "It cannot land by itself: take over and land it", "error")
+    if way.is_cut_off and way.notice is None:
+        raise VehicleError("the circle over home is blocked, so it holds beside that")
+    if way.is_cut_off:
         raise VehicleError("the way home is blocked, so it holds instead")
-    stays_up = not way.destination.lands and (way.mode is Mode.HOLD or way.destination.circle_m)
-    return DONE if stays_up and not lands_instead else (Trigger.DESCENT_BEGAN, "")
+    return DONE
 
 
 async def _select(context: FlightContext, mode: Mode) -> None:

@@ -98,7 +98,8 @@ async def tidy(context: FlightContext) -> Result:
             return Trigger.FOUND_DISARMED, f"the vehicle disarmed in the air{said}"
     await autopilot.hear_heartbeat(context.clock.now())
     if not state.armed:
-        await autopilot.leave_armable(context.found_mode_number, *([Mode.MISSION] if context.landing else []))
+        is_ours = context.landing or context.may_end_in_mission
+        await autopilot.leave_armable(context.found_mode_number, *([Mode.MISSION] if is_ours else []))
     return DONE
 
 

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 from offboard.mission.model import LocalMission
 from offboard.paths.curve import Curve
 from offboard.paths.knots import Floats
-from offboard.world.fence import Area, FenceCircle, describe_area
+from offboard.world.fence import Area, Fence, FenceCircle, FencePolygon, describe_area
 from offboard.world.obstacle import Obstacle
 from offboard.world.obstacles import ROUNDING_M, Obstacles
 
@@ -17,6 +19,8 @@ from offboard.world.obstacles import ROUNDING_M, Obstacles
 MARGIN_SHARE, _LEAST_MARGIN_M = 0.1, 0.08
 _FENCE_MARGINS = 4  # from a fence that is stayed in
 _RING_CORNERS = 96
+_SLIVER_M2 = 0.01
+_OUTLINES_KEPT = 16
 FINE_SAG_M = ROUNDING_M / 8
 _TOUCHING_M = 0.03  # a zone or a fence, which have no clearance of their own
 
@@ -72,3 +76,19 @@ def as_obstacle(area: Area) -> Obstacle:
         1j * np.linspace(0, math.tau, _RING_CORNERS + 1)[1:]
     )
     return _Outline(describe_area(area), tuple(zip(ring.real.tolist(), ring.imag.tolist(), strict=True)))
+
+
+def bays_of(fence: Fence, clearance_m: float) -> list[Obstacle]:
+    """What a concave outline leaves out of its convex hull, as obstacles, so that detours lead round its corners."""
+    outlines = (each for each in fence.areas if each.stay_inside and isinstance(each, FencePolygon))
+    return [replace(bay, clearance_m=clearance_m) for each in outlines for bay in _bays(each)]
+
+
+@lru_cache(_OUTLINES_KEPT)
+def _bays(outline: FencePolygon) -> list[Obstacle]:
+    import shapely
+
+    shape = shapely.make_valid(shapely.Polygon(outline.corners))
+    parts = shapely.get_parts(shapely.difference(shape.convex_hull, shape))
+    name = describe_area(outline)
+    return [Obstacle(name, tuple(each.exterior.coords[:-1])) for each in parts if each.area > _SLIVER_M2]
