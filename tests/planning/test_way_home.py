@@ -179,6 +179,12 @@ def test_a_fixed_wing_that_must_land_is_led_past_a_rally_point_to_its_stored_lan
     assert [each.destination for each in ways] == [rally, stored]
 
 
+def test_a_fixed_wing_that_was_led_home_is_not_sent_off_to_circle_elsewhere():
+    settings = going_to(Destination("rally point 1", (0, 400, 60), 60, False, 80.0), CRUISING["settings"])
+    ways = [way_down(wing(), (0, 0, 60), (0, 18, 0), settings, has_arrived=each) for each in (False, True)]
+    assert [(each.mode, each.is_cut_off) for each in ways] == [(Mode.RETURN, False), (Mode.HOLD, False)]
+
+
 def test_a_fixed_wing_takes_a_further_landing_where_the_nearest_is_barred():
     east, west = landing((800, 0, 60), (400, 0, 30), (0, 0, 0)), landing((-800, 0, 60), (-400, 0, 30), ZERO)
     for fence, sequence in ((None, east), (mast(600, 0, clearance_m=15), west)):

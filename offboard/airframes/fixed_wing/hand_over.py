@@ -13,7 +13,7 @@ from offboard.planning.hand_over import MODE_WORDS, PLACES_TRIED, HandOver, Lead
 from offboard.vectors import Vec, norm, scale, sub, unit
 from offboard.world.fence import barriers
 
-_TURNS_AWAY_REACHES = 2.0  # of a loiter, before its goal
+_TURNS_AWAY_REACHES = 2.0  # It can turn away from a place that is so many loiters' reaches ahead.
 
 
 class FixedWingHandOver(HandOver[FixedWingModes]):
@@ -36,8 +36,7 @@ class FixedWingHandOver(HandOver[FixedWingModes]):
 
     def is_goal_free(self, way: WayDown, lead: Lead) -> bool:
         """The autopilot may get it on the way to a goal with no room to circle, while it can still turn away."""
-        turning_m = _TURNS_AWAY_REACHES * self.modes.loiter_reach_m(norm(self.velocity))
-        is_far = way.mode is not Mode.HOLD and math.dist(self.position[:2], lead.goal[:2]) > turning_m
+        is_far = way.mode is not Mode.HOLD and math.dist(self.position[:2], lead.goal[:2]) > self._turning_m
         return is_far or super().is_goal_free(way, lead)
 
     def _ways(self) -> Iterator[WayDown]:
@@ -52,7 +51,10 @@ class FixedWingHandOver(HandOver[FixedWingModes]):
         returning = self._by_autopilot(Mode.RETURN)
         if self._lands and not (returning.destination.lands or self.has_arrived):
             yield from self._landing_from_home(returning.destination)
-        yield from self._ways_by(returning)
+        # Once it has been led to a place, it is not sent off to circle at another.
+        is_elsewhere = math.dist(self.position[:2], returning.destination.position[:2]) > self._turning_m
+        if not (self.has_arrived and is_elsewhere and not returning.destination.lands):
+            yield from self._ways_by(returning)
         if not self.has_arrived:
             yield from self._holds_at_home(
                 self._fault(Mode.RETURN) or "the battery would not last the landing"
@@ -143,6 +145,10 @@ class FixedWingHandOver(HandOver[FixedWingModes]):
         mission = self.mission
         floor_m = -math.inf if mission.fence.floor_m is None else mission.fence.floor_m
         return *place[:2], max(self.position[2], mission.profile.safe_height_m, floor_m)
+
+    @property
+    def _turning_m(self) -> float:
+        return _TURNS_AWAY_REACHES * self.modes.loiter_reach_m(norm(self.velocity))
 
     @property
     def _lands(self) -> bool:
