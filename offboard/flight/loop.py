@@ -125,7 +125,7 @@ class FlightLoop:
         context, state, takeoff = self.context, self._state, self.context.takeoff_monitor
         motion, descending = now.motion, self._row.watch is Watch.DESCENT
         found = context.vehicle_monitor.detect(now_s, context.our_modes, descending)
-        found |= context.battery_monitor.detect(now_s, self._way_home.duration_s(now_s))
+        found |= context.battery_monitor.detect(now_s, self._way_home.duration_s(now_s), takeoff.is_over)
         if fault := self._autopilot.link.fault:
             found[Trigger.INTERNAL_ERROR] = describe_fault(fault)
         if context.claim.has_rival:

@@ -63,9 +63,10 @@ async def test_a_fixed_wings_reserve_covers_a_headwind():
     path = {"type": "line", "from": [0, 300, 60], "to": [0, 9000, 60]}
     mission = {"vehicle": "fixed-wing", "speed": 15, "path": path}
     async with flying("px4", mission, wind=Wind((0, 8, 0))) as rig:
-        rig.simulator.endurance_s = 350
+        rig.simulator.endurance_s = 600
         await rig.ends("aborted", "s home may take")
-        await rig.until(lambda: math.hypot(*rig.simulator.position[:2]) < 120, 400)
+        assert rig.simulator.position[1] > 1000  # The take-off's drain was not taken for the flight's.
+        await rig.until(lambda: math.hypot(*rig.simulator.position[:2]) < 120, 600)
         assert rig.simulator.battery > 0.2
 
 
@@ -98,6 +99,18 @@ async def test_a_fault_on_a_battery_that_has_just_run_low_ends_in_no_hold():
         await rig.ends("aborted", "interrupted")
         assert told(rig, "battery-low")
         await rig.until(lambda: not rig.simulator.armed, 90)
+
+
+async def test_a_battery_that_runs_low_before_a_hold_is_reached_sends_it_home():
+    fence = {"circles": [{"center": [0, 100], "radius": 400, "stay": "inside"}]}
+    path = {"type": "circle", "center": [0, 100, 50], "radius": 330}
+    async with flying("px4", recorded.PLANE_CIRCLE | {"path": path, "fence": fence}) as rig:
+        await rig.on_path(5)
+        rig.flight.hold()
+        await rig.until(lambda: told(rig, "stopping"))
+        rig.simulator.battery = 0.15
+        await rig.ends("aborted", "interrupted")
+        assert rig.simulator.mode == "return" and told(rig, "must-land")
 
 
 PAST_A_MAST = outward(100, obstacles=[{"center": [35, 70], "radius": 6}])

@@ -7,7 +7,7 @@ from offboard.flight.guards.monitor import Persistence
 from offboard.flight.triggers import Causes, Trigger
 
 LOW_FOR_S = 2.0  # a voltage-based estimate sags under load
-SETTLING_S = 10.0  # and does so most just after take-off
+SETTLING_S = 3.0  # The take-off draws far more than a way home does, and the level lags.
 LEAST_SEEN = 0.02  # of the charge, before it tells a rate
 LARGEST_STEP = 0.05  # a level that moves further at once is a new estimate, not consumption
 EMPTY = 0.05  # The voltage may collapse from here on, and PX4 calls it an emergency.
@@ -24,13 +24,13 @@ class BatteryMonitor:
         self._since: tuple[float, float] | None = None  # a time at which the level fell, and to what
         self._per_s = 0.0
 
-    def detect(self, now_s: float, home_s: float) -> Causes:
+    def detect(self, now_s: float, home_s: float, has_taken_off: bool) -> Causes:
         """`home_s` is how long the way to the ground takes."""
         charge = self._state.battery
         if charge is None:
             self._low.held(False, now_s)
             return {}
-        self._note(charge, now_s)
+        self._note(charge, now_s, self._state.in_air and has_taken_off)
         needed = MARGIN * self._per_s * home_s if self._may_empty and self._state.in_air else 0.0
         if not self._low.held(charge < self._reserve + needed, now_s):
             return {}
@@ -56,9 +56,9 @@ class BatteryMonitor:
             return math.inf
         return (charge - down_to) / (MARGIN * self._per_s)
 
-    def _note(self, charge: float, now_s: float) -> None:
+    def _note(self, charge: float, now_s: float, is_aloft: bool) -> None:
         """The level comes in whole percents, so the rate is taken between two moments at which it fell."""
-        if not self._aloft.held(self._state.in_air, now_s) or abs(charge - self._lowest) > LARGEST_STEP:
+        if not self._aloft.held(is_aloft, now_s) or abs(charge - self._lowest) > LARGEST_STEP:
             self._lowest, self._since = charge, None
         elif charge < self._lowest:
             self._lowest = charge
