@@ -56,12 +56,14 @@ class ReturnTask(Task):
             return Status.RUNNING
         self._asked_at_s, way, lead = now.time_s, self._way, self._way.lead
         self.has_arrived |= tracker.progress.finished
-        hand_over = self.ask_again()
+        was_low, hand_over = self._hand_over.on_low_battery, self.ask_again()
         if tracker.progress.finished:  # Something may have come in the way down meanwhile.
             self._gives_up_at_s = min(self._gives_up_at_s, now.time_s + _WAITS_TO_LAND_S)
             goes_on = now.time_s < self._gives_up_at_s and hand_over.choose(hand_over.straight_to).lead
             return Status.REPLAN if goes_on else Status.DONE
         if hand_over.is_ready_for(way):
             return Status.DONE
-        # Else it would wait for its goal to come clear.
-        return Status.RUNNING if hand_over.is_goal_free(way, lead) else Status.REPLAN
+        if hand_over.is_goal_free(way, lead) and hand_over.on_low_battery == was_low:
+            return Status.RUNNING
+        # Another way may be the best now.
+        return Status.REPLAN if hand_over.choose(hand_over.straight_to).lead else Status.DONE

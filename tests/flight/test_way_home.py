@@ -1,6 +1,7 @@
 """The way home as it is flown, judged by the truth."""
 
 import math
+import re
 
 import pytest
 
@@ -65,9 +66,11 @@ async def test_a_fixed_wings_reserve_covers_a_headwind():
     async with flying("px4", mission, wind=Wind((0, 8, 0))) as rig:
         rig.simulator.endurance_s = 600
         await rig.ends("aborted", "s home may take")
-        assert rig.simulator.position[1] > 1000  # The take-off's drain was not taken for the flight's.
+        assert rig.simulator.battery < 0.75  # The take-off's drain was not taken for the flight's.
+        turned_s = rig.clock.now()
         await rig.until(lambda: math.hypot(*rig.simulator.position[:2]) < 120, 600)
-        assert rig.simulator.battery > 0.2
+    allowed_s = int(re.search(r"the (\d+) s home", told(rig, "battery-low")[0])[1])
+    assert allowed_s > rig.clock.now() - turned_s + rig.simulator.position[2] / 1.5
 
 
 async def test_a_multicopters_reserve_covers_a_wind_that_slows_it():
@@ -106,9 +109,9 @@ async def test_a_battery_that_runs_low_before_a_hold_is_reached_sends_it_home():
     path = {"type": "circle", "center": [0, 100, 50], "radius": 330}
     async with flying("px4", recorded.PLANE_CIRCLE | {"path": path, "fence": fence}) as rig:
         await rig.on_path(5)
-        rig.flight.hold()
-        await rig.until(lambda: told(rig, "stopping"))
         rig.simulator.battery = 0.15
+        await rig.clock.sleep(1)
+        rig.flight.hold()
         await rig.ends("aborted", "interrupted")
         assert rig.simulator.mode == "return" and told(rig, "must-land")
 
