@@ -149,13 +149,15 @@ def test_a_fixed_wing_is_not_given_to_a_stored_landing_that_passes_a_mast():
 
 
 @pytest.mark.parametrize(
-    ("circle_m", "place"), [(80.0, (880, 0)), (0.0, (330, 330))], ids=["its first circle", "a sharp corner"]
+    ("circle_m", "place"),
+    [(130.0, (930, 0)), (0.0, (330, 350)), (0.0, (420, 350))],
+    ids=["its first circle", "left of a sharp corner", "right of it"],
 )
 def test_a_stored_landing_is_predicted_with_its_circles_and_turns(circle_m, place):
     approach = (ApproachPoint((380, 290, 40)), ApproachPoint((600, 0, 0)))
     stored = Destination("the stored landing", (800, 0, 60), 60, True, circle_m, approach)
     modes = airframe_of("fixed-wing").modes(going_to(stored, CRUISING["settings"]), wing(mast(*place, 30)))
-    assert modes.obstruction_at_end(Mode.RETURN, (0, 600, 60))
+    assert modes.obstruction_at_end(Mode.RETURN, (900, -600, 60))
 
 
 def test_a_fixed_wing_is_not_led_right_up_to_a_landing_where_it_could_not_circle():

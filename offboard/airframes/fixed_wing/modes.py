@@ -19,7 +19,7 @@ from offboard.planning.autopilot_modes import (
     track_along,
 )
 from offboard.planning.destinations import Destination
-from offboard.vectors import ZERO, Vec, add_scaled, clamp, dot, norm, scale, sub, unit
+from offboard.vectors import Vec, add_scaled, clamp, norm, sub
 from offboard.world.fence import Fence, barriers, clearances_m, room_to_circle_m
 from offboard.world.obstacles import KEPT_SHARE
 from offboard.world.tracks import TimedTrack
@@ -33,7 +33,7 @@ _STRAIGHT_ON_S = 15.0
 _SINK_MPS = 1.5
 _LANDING_S = 20.0  # This is for the flare, or for a pilot to begin a landing.
 _RING = np.array([(math.cos(each), math.sin(each), 0.0) for each in np.linspace(0.0, math.tau, 64)])
-_SHARP_COSINE = -0.2
+_SHARP_RAD = math.radians(100)
 _TAPERS = 6
 _ROOMY = 1.15  # The ground speed, and with it the circle, may have grown by the time it gets there.
 
@@ -153,21 +153,17 @@ class FixedWingModes(AutopilotModes):
         corners = [destination.position, *(each.position for each in destination.approach)]
         circles_m = [destination.circle_m, *(each.circle_m for each in destination.approach)]
         rings = [radius_m * _RING + centre for centre, radius_m in zip(corners, circles_m, strict=True)]
-        turns = [self._overshoot(*each) for each in zip(corners, corners[1:], corners[2:], strict=False)]
-        points = np.vstack([*(straight(*ends) for ends in pairwise(corners)), *rings, *turns])
+        points = np.vstack([*(straight(*ends) for ends in pairwise(corners)), *rings])
         kept_m = fence.obstacles.map.nearest(points, KEPT_SHARE)[0].min() if fence.obstacles else math.inf
-        return float(min(clearances_m(Fence(areas=fence.areas), points).min(), kept_m))
-
-    def _overshoot(self, before: Vec, corner: Vec, after: Vec) -> list[Vec]:
-        """It cuts a gentle corner, and swings wide of a sharp one."""
-        incoming, outgoing = (
-            unit((*sub(end, start)[:2], 0.0), ZERO) for start, end in ((before, corner), (corner, after))
-        )
-        return (
-            self._turn(corner, scale(incoming, self.cruise_mps), after)
-            if dot(incoming, outgoing) < _SHARP_COSINE
-            else [corner]
-        )
+        # It cuts a gentle corner. At a sharp one it swings wide, to either side.
+        sharp = [
+            corner
+            for before, corner, after in zip([position, *corners], corners, corners[1:], strict=False)
+            if _is_sharp(before, corner, after)
+        ]
+        swing_m = room_to_circle_m(fence, np.array(sharp)).min() if sharp else math.inf
+        areas_m = clearances_m(Fence(areas=fence.areas), points).min()
+        return float(min(areas_m, kept_m, swing_m - self.loiter_reach_m(self.cruise_mps)))
 
     def _turn(self, position: Vec, velocity: Vec, goal: Vec) -> list[Vec]:
         """Points along its level turn, until it faces the goal."""
@@ -187,3 +183,8 @@ def _level_way(position: Vec, destination: Destination) -> tuple[Vec, Vec]:
     """The straight way there, at the lowest that it may be flown."""
     height_m = min(position[2], destination.position[2])
     return (*position[:2], height_m), (*destination.position[:2], height_m)
+
+
+def _is_sharp(before: Vec, corner: Vec, after: Vec) -> bool:
+    incoming, outgoing = complex(*sub(corner, before)[:2]), complex(*sub(after, corner)[:2])
+    return bool(incoming and outgoing) and abs(cmath.phase(outgoing / incoming)) > _SHARP_RAD
