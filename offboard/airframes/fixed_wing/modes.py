@@ -151,19 +151,29 @@ class FixedWingModes(AutopilotModes):
             room_m = room_to_circle_m(fence, np.array([_level_way(position, destination)[1]]))[0]
             return float(room_m) - self.loiter_reach_m(self.cruise_mps, destination.circle_m)
         corners = [destination.position, *(each.position for each in destination.approach)]
-        circles_m = [destination.circle_m, *(each.circle_m for each in destination.approach)]
-        rings = [radius_m * _RING + centre for centre, radius_m in zip(corners, circles_m, strict=True)]
+        rings = [each.circle_m * _RING + each.position for each in destination.approach if each.circle_m]
         points = np.vstack([*(straight(*ends) for ends in pairwise(corners)), *rings])
         kept_m = fence.obstacles.map.nearest(points, KEPT_SHARE)[0].min() if fence.obstacles else math.inf
-        # It cuts a gentle corner. At a sharp one it swings wide, to either side.
-        sharp = [
-            corner
-            for before, corner, after in zip([position, *corners], corners, corners[1:], strict=False)
-            if _is_sharp(before, corner, after)
-        ]
-        swing_m = room_to_circle_m(fence, np.array(sharp)).min() if sharp else math.inf
         areas_m = clearances_m(Fence(areas=fence.areas), points).min()
-        return float(min(areas_m, kept_m, swing_m - self.loiter_reach_m(self.cruise_mps)))
+        return float(
+            min(areas_m, kept_m, self._swing_clearance_m(fence, position, corners, destination.circle_m))
+        )
+
+    def _swing_clearance_m(self, fence: Fence, position: Vec, corners: list[Vec], circle_m: float) -> float:
+        """It swings wide of a sharp corner, to either side, and leaves a first circle from anywhere on that."""
+        reach_m, passes = (
+            self.loiter_reach_m(self.cruise_mps, circle_m),
+            zip([position, *corners], corners, corners[1:], strict=False),
+        )
+        swings = [(corner, reach_m) for before, corner, after in passes if _is_sharp(before, corner, after)]
+        if circle_m:
+            swings += zip(
+                np.linspace(corners[0], corners[1], _TAPERS), np.linspace(reach_m, 0.0, _TAPERS), strict=True
+            )
+        if not swings:
+            return math.inf
+        centres, reaches_m = zip(*swings, strict=True)
+        return float((room_to_circle_m(fence, np.array(centres)) - reaches_m).min())
 
     def _turn(self, position: Vec, velocity: Vec, goal: Vec) -> list[Vec]:
         """Points along its level turn, until it faces the goal."""
