@@ -45,14 +45,14 @@ async def test_a_known_obstacle_one_that_appears_and_the_way_home_past_both(sitl
 @pytest.mark.parametrize("is_fenced", [True, False])
 async def test_a_multicopter_gives_way_to_an_aircraft_that_adsb_reports(sitl, is_fenced):
     """The reports come in on another port, as from a receiver."""
-    path = {"type": "route", "points": [[0, 0, 10], [0, 120, 10]]}
+    path = {"type": "route", "points": [[0, 0, 10], [0, 230, 10]]}
     fence = {"circles": [{"center": [0, 0], "radius": 600, "stay": "inside"}]} if is_fenced else {}
     mission = offboard.load_mission(
         {"speed": 4, "finish": "hold", "traffic": 150, "path": path, "fence": fence}
     )
     parameters = {"ADSB_TYPE": 1} if sitl.autopilot == "ardupilot" and not sitl.is_built_in else {}
     async with outing(sitl, mission, parameters=parameters) as out:
-        await out.on_path()
+        await out.until(lambda: out.pilot.track[-1][1] > 50)  # Over home, it would rather land.
         pilot, began_s, least_m = out.pilot, out.samples[-1].t, math.inf
         field_mm = (first := pilot.link.latest("GLOBAL_POSITION_INT")).alt - first.relative_alt
         if sitl.is_built_in:
