@@ -104,6 +104,15 @@ async def test_a_fault_on_a_battery_that_has_just_run_low_ends_in_no_hold():
         await rig.until(lambda: not rig.simulator.armed, 90)
 
 
+async def test_a_battery_that_has_just_begun_to_read_low_is_not_left_in_a_hold():
+    async with flying("ardupilot", outward(200)) as rig:
+        await north_of(rig, 20)
+        rig.simulator.battery = 0.15
+        await rig.clock.sleep(0.8)
+        rig.flight.hold()
+        await rig.ends("aborted", "has landed")
+
+
 async def test_a_battery_that_runs_low_before_a_hold_is_reached_sends_it_home():
     fence = {"circles": [{"center": [0, 100], "radius": 400, "stay": "inside"}]}
     path = {"type": "circle", "center": [0, 100, 50], "radius": 330}

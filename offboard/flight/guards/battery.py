@@ -23,16 +23,18 @@ class BatteryMonitor:
         self._lowest = math.inf
         self._since: tuple[float, float] | None = None  # a time at which the level fell, and to what
         self._per_s = 0.0
+        self.reads_low = False  # It may yet prove to be a sag.
 
     def detect(self, now_s: float, home_s: float, has_taken_off: bool) -> Causes:
         """`home_s` is how long the way to the ground takes."""
         charge = self._state.battery
         if charge is None:
-            self._low.held(False, now_s)
+            self.reads_low = self._low.held(False, now_s)
             return {}
         self._note(charge, now_s, self._state.in_air and has_taken_off)
         needed = MARGIN * self._per_s * home_s if self._may_empty and self._state.in_air else 0.0
-        if not self._low.held(charge < self._reserve + needed, now_s):
+        self.reads_low = charge < self._reserve + needed
+        if not self._low.held(self.reads_low, now_s):
             return {}
         cause = f"the battery is down to {charge:.0%}"
         if charge >= self._reserve:

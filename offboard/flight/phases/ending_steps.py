@@ -9,6 +9,7 @@ import numpy as np
 from offboard.autopilots.commander import Overruled
 from offboard.errors import LinkError, OffboardError, VehicleError
 from offboard.flight.context import FlightContext
+from offboard.flight.guards.battery import LOW_FOR_S
 from offboard.flight.guards.monitor import SILENCE_S
 from offboard.flight.phases.steps import POLL_S, interrupted_takeoff, navigate
 from offboard.flight.triggers import DONE, Result, Trigger
@@ -71,6 +72,9 @@ async def stop(context: FlightContext) -> Result:
     if not navigator.has_trajectory:
         return DONE
     navigator.wind_down()
+    if context.wanted is Mode.HOLD and not context.has_fault:  # Nobody would watch the battery in the hold.
+        battery = context.battery_monitor
+        await context.autopilot.until(lambda: context.has_low_battery or not battery.reads_low, 2 * LOW_FOR_S)
     await _make_sure_of_return(context)
     if context.prepared.own_fence_acts and breach(context.prepared.own_fence, context.motion().position):
         await clock.sleep(OWN_FENCE_ACTS_S)  # PX4 would take our request for a pilot's, and drop its failsafe

@@ -33,6 +33,7 @@ from offboard.planning.ways import Ways
 from offboard.vectors import Vec
 from offboard.world.fence import area_breaches
 from offboard.world.obstacle import Obstacle, Transponder
+from offboard.world.obstacles import GUARDED_SHARE
 from offboard.world.tracks import KEPT, Miss, Threats, TimedTrack
 
 _STANDING_AHEAD_S = 12.0  # beyond the time that a stop, or half a circle, takes
@@ -46,7 +47,7 @@ _URGENT = 0.95  # of the lateral limit, when nothing within the usual share keep
 _IMMINENT_S = 2.5  # no time is then spent on gentle escapes
 _BETTER = 0.05  # an escape is worth changing to when it scores so much more
 _WIDER = 0.02  # The same for a crewed aircraft, of whose berth this is several metres.
-_WIDER_SHARE = 0.15  # It must also gain this share of the distance: a few metres matter only in a near miss.
+_WIDER_SHARE = 0.35  # of what is kept beyond half the berth: a few metres matter only in a near miss
 _STOPS, _MOST_BUILT = 5, 4
 _PAUSE_LAG_S = 1.5
 _AFTERWARDS_S = np.array([STAY_S, STAY_S + 1.0])  # By then, an aircraft that only passes is gone.
@@ -202,7 +203,7 @@ class Adviser:
             if not keeps:
                 ranked.append((-round(score, 2), order, escape, shared_m))
         least = self._judged(present, self._margin_m, is_crewed)[1]
-        least += _WIDER + _WIDER_SHARE * max(cause.share, 0.0) if is_crewed else _BETTER
+        least += _WIDER + _WIDER_SHARE * max(cause.share - GUARDED_SHARE, 0.0) if is_crewed else _BETTER
         better = (each for each in sorted(ranked, key=lambda each: each[:2]) if -each[0] > least)
         fitting = (each for each in better if self._fits(each[2].track))
         for _, (_, _, escape, shared_m) in zip(range(_MOST_BUILT), fitting, strict=False):
