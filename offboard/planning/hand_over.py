@@ -17,7 +17,7 @@ from offboard.planning.destinations import Destination
 from offboard.vectors import Vec
 from offboard.watching import Severity
 from offboard.world.obstacle import Obstacle
-from offboard.world.obstacles import Obstacles
+from offboard.world.obstacles import GUARDED_SHARE, Obstacles
 from offboard.world.tracks import KEPT, NO_MISS, Miss, Threats
 from offboard.world.world import World
 
@@ -223,7 +223,9 @@ class HandOver(ABC, Generic[Model]):
 
     def _crosser(self, mode: Mode, modes: Model | None = None, share: float = KEPT) -> Obstacle | None:
         """Whoever asks for a hold wants it now, and no landing waits while a guard sees a fault."""
-        if mode is Mode.HOLD or (mode is Mode.LAND and (self.has_fault or self.on_low_battery)):
+        if mode is Mode.LAND and self.on_low_battery:  # It waits only for what would all but hit it.
+            share = GUARDED_SHARE
+        elif mode is Mode.HOLD or (mode is Mode.LAND and self.has_fault):
             return None
         miss = self.crossing(mode, modes)
         return miss.obstacle if miss.share < share else None

@@ -58,7 +58,7 @@ class ReturnTask(Task):
         self.has_arrived |= tracker.progress.finished
         was_low, hand_over = self._hand_over.on_low_battery, self.ask_again()
         if tracker.progress.finished:  # Something may have come in the way down meanwhile.
-            self._gives_up_at_s = min(self._gives_up_at_s, now.time_s + _WAITS_TO_LAND_S)
+            self._gives_up_at_s = min(self._gives_up_at_s, now.time_s + (self.patience_s or _WAITS_TO_LAND_S))
             goes_on = now.time_s < self._gives_up_at_s and hand_over.choose(hand_over.straight_to).lead
             return Status.REPLAN if goes_on else Status.DONE
         if hand_over.is_ready_for(way):

@@ -39,6 +39,15 @@ async def test_a_landing_waits_for_what_would_cross_it(autopilot):
         assert math.dist(rig.simulator.position[:2], (0, 10)) < 1.5
 
 
+async def test_a_low_battery_does_not_land_under_a_lorry():
+    async with flying("px4", HOVER) as rig:
+        await north_of(rig, 3)
+        rig.flight.land()
+        rig.simulator.battery = 0.15
+        assert await least_from_lorry(rig, (-70, rig.simulator.position[1] + 4), (5, 0), 30) > 1.4
+        await rig.ends("aborted", "has landed")
+
+
 async def test_a_landing_under_way_is_stopped_for_what_would_cross_it():
     async with flying("ardupilot", HOVER) as rig:
         await rig.until(lambda: told(rig, "handed-over"))
@@ -107,7 +116,7 @@ async def test_a_hold_that_is_asked_for_before_a_detour_keeps_the_clearance(nort
         assert told(rig, "stopping") and least_distance([cylinder(0, 50, 4)], await track_for(rig, 8)) > 3
 
 
-async def test_a_low_battery_ends_the_wait_for_a_landing():
+async def test_a_low_battery_shortens_the_wait_for_a_landing():
     async with flying("px4", HOVER) as rig:
         await north_of(rig, 3)
         rig.flight.set_obstacle("lorry", center=(-4, 10), radius_m=3, top_m=4, velocity=(0.02, 0))
@@ -115,7 +124,7 @@ async def test_a_low_battery_ends_the_wait_for_a_landing():
         await rig.clock.sleep(5)
         assert rig.simulator.mode == "offboard"
         rig.simulator.battery = 0.1
-        await rig.until(lambda: rig.simulator.mode == "land", 8)
+        await rig.until(lambda: rig.simulator.mode == "land", 28)
         assert (await rig.summary()).armed is False
 
 
