@@ -41,7 +41,7 @@ PERIOD_S = 0.02
 WINDOW_S = 30.0
 CIRCLE = "version: 1\nfinish: hold\npath: {type: circle, center: [0, 20, 5], radius: 20, laps: %g}\n"
 ROUND_A_CORNER = """version: 1
-speed: 8
+speed: 5
 path:
   - {type: route, points: [[-10, 10, 5], [-10, 60, 5], [40, 60, 5]]}
   - {type: circle, center: [60, 70, 5], radius: 15, laps: 2}
