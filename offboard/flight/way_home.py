@@ -10,7 +10,7 @@ from offboard.planning.autopilot_modes import Mode
 from offboard.planning.leading import predicted_way
 
 _LOOK_S = 0.5
-_FRESH_S = (2.0, 10.0)  # The way is found this often when the reserve is near, and when it is far.
+_FRESH_S = (2.0, 30.0)  # The way is found this often when the reserve is near, and when it is far.
 _FRESH_SHARE = 0.2  # of the time that is left until the vehicle must turn home
 
 
