@@ -36,7 +36,6 @@ async def test_a_refused_arming_quotes_the_autopilot(tmp_path, autopilot, looks_
 @both
 async def test_an_autopilot_that_cannot_hear_us_is_a_link_error(tmp_path, autopilot):
     async with flying(tmp_path, autopilot) as rig:
-        await rig.until(lambda: rig.simulator.received.counts["HEARTBEAT"])
         rig.radio.send = lambda *_: None
         assert "answers no command" in await refusal(rig, offboard.LinkError)
 

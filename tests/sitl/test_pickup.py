@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -219,6 +220,9 @@ async def test_a_pilot_on_the_ground_is_not_overruled(sitl, tmp_path, hand):
         await out.vehicle.sleep(8)
         summary = out.task.result()
         print(summary.reason)
-        assert ("chose" if hand == "mode" else "disarm") in summary.reason.rpartition(";")[0]
+        # On a shared link the request for a mode shows before the mode does.
+        assert re.search(
+            "chose|for a mode" if hand == "mode" else "disarm", summary.reason.rpartition(";")[0]
+        )
         assert (summary.outcome != "completed", out.pilot.armed) == (True, False)
     assert len(witness.places_of(mavlink.MAV_CMD_COMPONENT_ARM_DISARM)) == 1

@@ -62,7 +62,7 @@ class FixedWingCheck(PlanCheck[FixedWingModes]):
             self.check_return(hand_over, way, "hold")
         if returns and way.lead and way.mode is Mode.HOLD:
             faults.warnings.append(
-                f"the return: {way.lead.why}; Offboard flies it to a hold over {way.destination.name}"
+                f"the return: {way.lead.why}; Offboard flies it, and ends in a hold over {way.destination.name}"
             )
         elif not returns and (what := self.modes.obstruction(Mode.HOLD, end.position, hand_over.velocity)):
             if what == BARRIER and way.lead is None:
