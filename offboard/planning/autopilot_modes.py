@@ -15,7 +15,7 @@ import numpy as np
 
 from offboard.mission.model import LocalMission
 from offboard.paths.knots import Floats, running_total
-from offboard.planning.destinations import Destination, ReturnRule, landing_destination
+from offboard.planning.destinations import HERE, Destination, ReturnRule, landing_destination
 from offboard.vectors import Vec, add_scaled
 from offboard.world.fence import Fence, area_breaches, barriers, breach, clearances_m
 from offboard.world.obstacle import Obstacle
@@ -144,7 +144,7 @@ class AutopilotModes(ABC):
             return landing_destination(landing, settings.loiter_radius_m)
         if mode is Mode.RETURN:
             return self._plain_return(position)
-        return Destination("where it is", position, position[2], lands=mode is Mode.LAND)
+        return Destination(HERE, position, position[2], lands=mode is Mode.LAND)
 
     def possible_returns(self: "Model", position: Vec, velocity: Vec) -> "list[Model]":
         """The model for each place that a return may choose. It does so a moment later, by its own estimate."""

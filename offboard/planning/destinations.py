@@ -7,6 +7,10 @@ from typing import NamedTuple
 from offboard.mission.model import Landing
 from offboard.vectors import Vec
 
+# These name destinations, and messages are worded by them.
+HOME = "home"
+HERE = "where it is"
+STORED_LANDING = "the stored landing"
 _AT_HOME_M = 1.0
 RADIUS_AT = {17: 2, 18: 2, 19: 2, 31: 1}  # By MAV_CMD, this is the parameter that holds a loiter's radius.
 
@@ -45,7 +49,7 @@ def landing_destination(sequence: Landing, usual_circle_m: float) -> Destination
         for item in sequence
         if item.position
     )
-    return Destination("the stored landing", approach[0].position, -math.inf, True, approach=approach)
+    return Destination(STORED_LANDING, approach[0].position, -math.inf, True, approach=approach)
 
 
 def describe_return(destination: Destination, home: Vec) -> str:

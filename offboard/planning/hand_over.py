@@ -13,7 +13,7 @@ from typing import ClassVar, Generic, NamedTuple
 from offboard.mission.model import Landing, LocalMission
 from offboard.paths.knots import Floats
 from offboard.planning.autopilot_modes import MadeGood, Mode, Model, level_s
-from offboard.planning.destinations import Destination
+from offboard.planning.destinations import HOME, Destination
 from offboard.vectors import Vec
 from offboard.watching import Severity
 from offboard.world.obstacle import Obstacle
@@ -192,7 +192,7 @@ class HandOver(ABC, Generic[Model]):
                 what = crosser.name
             if what:
                 name = each.destination(mode, self.position).name
-                to = f" to {name}" if mode is Mode.RETURN and name != "home" else ""
+                to = f" to {name}" if mode is Mode.RETURN and name != HOME else ""
                 return f"the autopilot's {MODE_WORDS[mode]}{to} would meet {what}"
         return None
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from offboard.control.tracker import Tracker
 from offboard.planning.autopilot_modes import AutopilotModes
 from offboard.planning.departure import Departure
+from offboard.planning.destinations import HERE, HOME
 from offboard.planning.hand_over import HandOver, WayDown
 from offboard.planning.leading import LeadPlanner
 from offboard.planning.plan import Plan
@@ -48,7 +49,7 @@ class ReturnTask(Task):
         self._asked_at_s = now.time_s
         if self._way and self._way.lead and (why := self._way.lead.why) != self._told:
             self._told, name = why, self._way.destination.name
-            where = "home" if name == "home" else "on" if name == "where it is" else f"to {name}"
+            where = "home" if name == HOME else "on" if name == HERE else f"to {name}"
             self._tell("returning", f"Offboard flies it {where}: {why}")
 
     def update(self, now: Snapshot, tracker: Tracker) -> Status:

@@ -8,7 +8,7 @@ from offboard.airframes.fixed_wing.modes import FixedWingModes
 from offboard.mission.model import landing_points
 from offboard.paths.knots import Floats
 from offboard.planning.autopilot_modes import OUTLINE, Mode
-from offboard.planning.destinations import Destination
+from offboard.planning.destinations import HOME, Destination
 from offboard.planning.hand_over import MODE_WORDS, PLACES_TRIED, HandOver, Lead, WayDown
 from offboard.vectors import Vec, norm, scale, sub, unit
 from offboard.world.fence import barriers
@@ -134,7 +134,7 @@ class FixedWingHandOver(HandOver[FixedWingModes]):
     def _holds_at_home(self, why: str) -> Iterator[WayDown]:
         home = self._level_with(self.mission.home)
         if self.modes.has_room_at(home):
-            yield _circling_at("home", Lead(why, home))
+            yield _circling_at(HOME, Lead(why, home))
         else:
             why = "there is no room to circle over home, so it holds beside that"
         towards = scale(unit(sub(self.position, home), self.velocity), norm(self.velocity))

@@ -18,7 +18,7 @@ from offboard.planning.autopilot_modes import (
     straight,
     track_along,
 )
-from offboard.planning.destinations import Destination
+from offboard.planning.destinations import HOME, Destination
 from offboard.vectors import Vec, add_scaled, clamp, norm, sub
 from offboard.world.fence import Fence, barriers, clearances_m, room_to_circle_m
 from offboard.world.obstacles import KEPT_SHARE
@@ -134,7 +134,7 @@ class FixedWingModes(AutopilotModes):
     def _plain_return(self, position: Vec) -> Destination:
         height_m = self.settings.return_height_m or position[2]
         return Destination(
-            "home", (*self.mission.home[:2], height_m), height_m, False, self.settings.loiter_radius_m
+            HOME, (*self.mission.home[:2], height_m), height_m, False, self.settings.loiter_radius_m
         )
 
     def _way_clearance_m(self, fence: Fence, position: Vec, velocity: Vec, destination: Destination) -> float:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from offboard.airframes.multicopter.modes import MulticopterModes
 from offboard.paths.knots import Floats
 from offboard.planning.autopilot_modes import Mode
-from offboard.planning.destinations import Destination
+from offboard.planning.destinations import HERE, HOME, Destination
 from offboard.planning.hand_over import PLACES_TRIED, SAME_PLACE_M, HandOver, Lead, Notice, WayDown
 from offboard.vectors import ZERO, Vec, sub
 from offboard.world.obstacles import GUARDED_SHARE, KEPT_SHARE
@@ -64,7 +64,7 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
             for place in self.modes.clear_places(self.position, self.velocity)[:PLACES_TRIED]:
                 yield _landing_at("clear ground nearby", Lead(why, place, Mode.LAND))
         else:  # A hover of our own gives way. It then lands here, and not wherever it has given way to.
-            yield _landing_at("where it is", Lead(why, self.position))
+            yield _landing_at(HERE, Lead(why, self.position))
 
     def _leads_home(self, why: str, hovers: bool) -> Iterator[WayDown]:
         """Each take-off makes a home. A rally point is for a battery that lasts for neither."""
@@ -72,7 +72,7 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
         places = sorted(
             dict.fromkeys((self.mission.home, self.first_home)), key=lambda each: math.dist(each, position)
         )
-        named = [("home" if each == self.first_home else "the last take-off", each) for each in places]
+        named = [(HOME if each == self.first_home else "the last take-off", each) for each in places]
         destination = self.return_destination
         if self.on_low_battery and all(
             math.dist(destination.position, each) > SAME_PLACE_M for each in places

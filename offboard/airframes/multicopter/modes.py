@@ -19,7 +19,7 @@ from offboard.planning.autopilot_modes import (
     straight,
     track_along,
 )
-from offboard.planning.destinations import Destination
+from offboard.planning.destinations import HOME, Destination
 from offboard.vectors import Vec, add_scaled, norm
 from offboard.world.fence import Area, Fence, area_breaches, breach, clearances_m, room_to_circle_m
 from offboard.world.obstacle import Obstacle
@@ -132,7 +132,7 @@ class MulticopterModes(AutopilotModes):
         """It climbs less near home."""
         home = self.mission.home
         height_m = min(self.settings.return_height_m, math.dist(position[:2], home[:2]))
-        return Destination("home", home, home[2] + height_m, lands=True)
+        return Destination(HOME, home, home[2] + height_m, lands=True)
 
     def _corners(self, mode: Mode, position: Vec) -> list[Vec]:
         """Its way with no climb. A return by a stored mission keeps to the heights of that, until it lands."""

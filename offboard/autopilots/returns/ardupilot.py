@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from offboard.autopilots.returns.places import (
-    HOME,
     LAND_START,
     LANDINGS,
     RETURN_PATH_START,
-    STORED_LANDING,
     Place,
     Places,
     along,
@@ -18,7 +16,7 @@ from offboard.autopilots.returns.places import (
     onward,
     rally_name,
 )
-from offboard.planning.destinations import Destination
+from offboard.planning.destinations import HOME, STORED_LANDING, Destination
 from offboard.vectors import Vec, add_scaled, dot, sub
 
 # The values of RTL_AUTOLAND that land.

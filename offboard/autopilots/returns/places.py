@@ -11,7 +11,6 @@ from offboard.mission.model import Landing, LandingItem
 from offboard.planning.destinations import RADIUS_AT, ApproachPoint, Destination, loiter_radius_m
 from offboard.vectors import Vec
 
-HOME, STORED_LANDING = "home", "the stored landing"
 LAND_START: int = mavlink.MAV_CMD_DO_LAND_START
 RETURN_PATH_START: int = mavlink.MAV_CMD_DO_RETURN_PATH_START
 LANDINGS = (mavlink.MAV_CMD_NAV_LAND, mavlink.MAV_CMD_NAV_VTOL_LAND)

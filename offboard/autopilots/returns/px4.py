@@ -4,10 +4,8 @@ import math
 from dataclasses import dataclass
 
 from offboard.autopilots.returns.places import (
-    HOME,
     LAND_START,
     LANDINGS,
-    STORED_LANDING,
     TAKEOFFS,
     Places,
     along,
@@ -16,7 +14,7 @@ from offboard.autopilots.returns.places import (
     onward,
     rally_name,
 )
-from offboard.planning.destinations import ApproachPoint, Destination
+from offboard.planning.destinations import HERE, HOME, STORED_LANDING, ApproachPoint, Destination
 from offboard.vectors import ZERO, Vec, add_scaled, dot, sub, unit
 
 # The values of RTL_TYPE.
@@ -104,7 +102,7 @@ class Px4Return:
         flown = tuple(place for place in self.mission if place.is_flown_to)
         joins = [n for n, place in enumerate(flown) if not (self.circle_m and place.command in LANDINGS)]
         if not joins:
-            return Destination("where it is", position, position[2], False, self.circle_m)
+            return Destination(HERE, position, position[2], False, self.circle_m)
         nearest = min(joins, key=lambda n: math.dist(flown[n].at(home), position))
         if onwards:
             places = list(onward(flown, nearest))
