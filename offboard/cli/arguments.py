@@ -2,10 +2,12 @@
 
 import argparse
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
 from offboard.errors import InputError
+from offboard.geodesy import GeoPoint
 from offboard.wind import Wind
 
 
@@ -28,7 +30,7 @@ def build_parser() -> Parser:
 
     fly = command(
         "fly",
-        "Fly a mission, on the built-in simulator unless --connect is given.",
+        "Fly a mission, on the built-in simulator unless --connect or --sitl is given.",
         _mission(resumes=True),
         output,
         out,
@@ -101,10 +103,14 @@ def build_parser() -> Parser:
     doctor.add_argument("--fix", action="store_true", help="offer to set the parameters that it advises")
     doctor.add_argument("--yes", action="store_true", help="with --fix, set them without asking")
 
-    simulator = command(
-        "simulator", "Run the built-in simulator alone, for any MAVLink client.", simulated, wind
+    simulator = command("simulator", "Run a simulator alone, for any MAVLink client.", simulated, wind)
+    simulator.add_argument(
+        "mission", nargs="?", metavar="MISSION", help="with --sitl, take its vehicle, home and obstacles"
     )
-    simulator.add_argument("--connect", metavar="URL", required=True, help="such as udpout://127.0.0.1:14540")
+    simulator.add_argument(
+        "--connect", metavar="URL", help="such as udpout://127.0.0.1:14540 (with --sitl: that port and 14550)"
+    )
+    simulator.add_argument("--home", type=_home, metavar="LAT,LON[,AMSL]", help="where the vehicle stands")
     simulator.add_argument("--vehicle", choices=("multicopter", "fixed-wing"), default="multicopter")
     simulator.add_argument("--indoors", action="store_true", help="with motion capture, and no GPS or origin")
     simulator.add_argument("--key-file", type=Path, metavar="FILE", help="sign with this MAVLink 2 key")
@@ -118,7 +124,7 @@ def attach_values(arguments: list[str]) -> list[str]:
     """Let `--wind -5,0,0` mean `--wind=-5,0,0`, which argparse would take for an option."""
     joined: list[str] = []
     for argument in arguments:
-        if joined and joined[-1] in ("--wind", "--start") and argument[:2] != "--":
+        if joined and joined[-1] in ("--wind", "--start", "--home") and argument[:2] != "--":
             joined[-1] += f"={argument}"
         else:
             joined.append(argument)
@@ -163,11 +169,12 @@ def _campaign(parser: Parser) -> None:
     add("--out", type=Path, metavar="DIR", help="the folder (a new one under runs/); it goes on from one")
     add("--junit", type=Path, metavar="FILE", help="also write JUnit XML")
     add("--law", help=argparse.SUPPRESS)
+    add("--fault", action="append", default=[], metavar="NAME", help="only this fault; it may be repeated")
     add = parser.add_argument_group("where it flies").add_argument
     add("--workers", type=int, metavar="N", help="runs at once on this machine (one for each core)")
     add("--scheduler", metavar="tcp://HOST:PORT", help="on this Dask cluster")
-    add("--sitl", metavar="TARGET", help="on real firmware: a px4 or arducopter binary, or compose:SERVICE")
-    add("--speedup", type=_number, metavar="N", help="of real firmware (5)")
+    _sitl(add)
+    add("--speedup", type=_number, metavar="N", help="of real firmware (5; Gazebo 2)")
     add("--stall", type=_number, default=180, metavar="S", help="retry a run that is stuck this long (180)")
 
 
@@ -259,14 +266,44 @@ def _link() -> Parser:
 
 def _simulated() -> Parser:
     parser = Parser(add_help=False)
-    group = parser.add_argument_group("the built-in simulator")
+    group = parser.add_argument_group("simulation")
     group.add_argument(
-        "--autopilot", choices=("px4", "ardupilot"), default="px4", help="what it stands in for"
+        "--autopilot",
+        choices=("px4", "ardupilot"),
+        default="px4",
+        help="what the built-in simulator stands in for",
     )
     group.add_argument(
-        "--speedup", type=_positive, metavar="N", help="times real time (fly: 10; simulator: 1)"
+        "--speedup",
+        type=_positive,
+        metavar="N",
+        help="times real time (fly: 10, SITL 5, Gazebo 2; simulator: 1)",
     )
+    _sitl(group.add_argument)
     return parser
+
+
+def _sitl(add: Callable[..., object]) -> None:
+    text = "start real firmware: gazebo:PATH/bin/px4, a px4 or arducopter binary, or compose:SERVICE"
+    add("--sitl", metavar="TARGET", help=text)
+    text = "a firmware parameter; it may be repeated"
+    add("--parameter", type=_parameter, action="append", default=[], metavar="NAME=VALUE", help=text)
+    add("--world", metavar="NAME|FILE", help="Gazebo's world (default)")
+    add("--gui", action="store_true", help="show Gazebo's window")
+
+
+def _parameter(text: str) -> tuple[str, float]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"'{text}' needs a name and a value, such as MPC_TILTMAX_AIR=30")
+    return name.strip().upper(), _number(value)
+
+
+def _home(text: str) -> GeoPoint:
+    home = GeoPoint(*_numbers(text, (2, 3), "47.3977,8.5456,488"))
+    if abs(home.lat_deg) > 90 or abs(home.lon_deg) > 180:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a place on Earth: give the latitude first")
+    return home
 
 
 def _number(text: str) -> float:

@@ -22,10 +22,7 @@ from offboard.cli.text import (
     describe_verdict,
     printable,
 )
-from offboard.clock import SteppedClock
 from offboard.errors import InputError, OffboardError, VehicleError
-from offboard.mavlink.signing import load_key
-from offboard.mavlink.urls import make_transport
 from offboard.mission.schema import json_schema
 from offboard.preview.run import Start
 from offboard.readers.load import Mission, example_names, load_mission
@@ -37,9 +34,10 @@ from offboard.records.summary import Summary
 
 
 def run_fly(arguments: Namespace) -> int:
-    terminal = Terminal()
+    _refuse_stray_options(arguments)
+    terminal, mission = Terminal(), mission_or_rest(arguments, _overrides(arguments))
     flight = Flight(
-        mission_or_rest(arguments, _overrides(arguments)),
+        mission,
         connect=arguments.connect,
         link=arguments.link,
         system_id=arguments.system_id,
@@ -53,7 +51,7 @@ def run_fly(arguments: Namespace) -> int:
         key_file=arguments.key_file,
         wind=arguments.wind,
         autopilot=arguments.autopilot,
-        speedup=arguments.speedup,
+        speedup=None if arguments.sitl else arguments.speedup,
         mqtt=arguments.mqtt,
         mqtt_commands=arguments.mqtt_commands,
         vehicle_id=arguments.vehicle_id,
@@ -67,8 +65,15 @@ def run_fly(arguments: Namespace) -> int:
         with terminal.showing(flight):
             return await flight.run()
 
+    async def start_and_fly() -> Summary:
+        from offboard.cli.sitl import started_for
+
+        async with started_for(mission, arguments) as sitl:
+            flight.connect = sitl.url
+            return await fly()
+
     try:
-        return _show_summary(arguments, event_loop.run(fly()))
+        return _show_summary(arguments, event_loop.run(start_and_fly() if arguments.sitl else fly()))
     except OffboardError as error:
         if flight.summary is None:
             raise
@@ -143,27 +148,18 @@ def run_doctor(arguments: Namespace) -> int:
 
 
 def run_simulator(arguments: Namespace) -> int:
-    from offboard.simulator.simulator import Simulator
-
-    transport, key = make_transport(arguments.connect), load_key(arguments.key_file)
+    _refuse_stray_options(arguments)
+    if not arguments.sitl and (arguments.mission or not arguments.connect):
+        raise InputError("give --sitl TARGET, or for the built-in simulator --connect URL and no MISSION")
 
     async def serve() -> None:
-        async with SteppedClock(arguments.speedup or 1.0) as clock:
-            simulator = Simulator(
-                clock,
-                autopilot=arguments.autopilot,
-                vehicle=arguments.vehicle,
-                wind=arguments.wind,
-                key=key,
-                indoors=arguments.indoors,
-            )
-            simulator.allow_for_speedup(arguments.speedup or 1.0)
-            serving = asyncio.create_task(simulator.serve(transport))
-            for name in "SIGINT", "SIGTERM":
-                event_loop.on_signal(name, serving.cancel, even_if_ignored=True)
-            print(f"Standing in for {arguments.autopilot} on {transport}. Ctrl-C ends it.", file=sys.stderr)
-            with contextlib.suppress(asyncio.CancelledError):
-                await serving
+        from offboard.cli.sitl import serve_built_in, serve_sitl
+
+        serving = asyncio.create_task(serve_sitl(arguments) if arguments.sitl else serve_built_in(arguments))
+        for name in "SIGINT", "SIGTERM":
+            event_loop.on_signal(name, serving.cancel, even_if_ignored=True)
+        with contextlib.suppress(asyncio.CancelledError):
+            await serving
 
     event_loop.run(serve())
     return 0
@@ -190,6 +186,12 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "examples": run_examples,
     "schema": run_schema,
 }
+
+
+def _refuse_stray_options(arguments: Namespace) -> None:
+    for name in "parameter", "world", "gui":
+        if getattr(arguments, name) and not arguments.sitl:
+            raise InputError(f"--{name} is for a simulator that is started with --sitl TARGET")
 
 
 def _mission(arguments: Namespace) -> Mission:

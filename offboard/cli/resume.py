@@ -14,7 +14,18 @@ from offboard.wind import Wind
 # Not the mission's options, which the run folder keeps, and not --yes: the next flight should ask.
 _REPEATED = (
     *("connect", "link", "system_id", "key_file", "wait_for_pilot", "rate", "corridor", "battery_reserve"),
-    *("timeout", "wind", "autopilot", "speedup", "mqtt", "mqtt_commands", "vehicle_id"),
+    *(
+        "timeout",
+        "wind",
+        "autopilot",
+        "speedup",
+        "mqtt",
+        "mqtt_commands",
+        "vehicle_id",
+        "sitl",
+        "world",
+        "gui",
+    ),
 )
 
 
@@ -48,6 +59,8 @@ def resume_command(arguments: Namespace, summary: Summary) -> str | None:
         is_secret = name.startswith("mqtt") and "@" in (arguments.mqtt or "")  # the URL holds a password
         if value != getattr(defaults, name) and not is_secret:
             words += [option] if value is True else [option, _spelt(value)]
+    for name, value in arguments.parameter:
+        words += ["--parameter", f"{name}={value:.10g}"]
     return shlex.join(words)
 
 

@@ -6,6 +6,7 @@ import itertools
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from offboard.records.summary import Summary
 from offboard.simulator.simulator import Simulator
 from offboard.testing.built_in import simulating
 from offboard.testing.target import Target
+from offboard.testing.truth import Overheard, Truth, TruthListener, follow_built_in
 from offboard.testing.vehicle import Airframe, Autopilot, Setup, Unsupported
 from offboard.wind import CALM, Wind
 
@@ -40,21 +42,21 @@ class Vehicle:
     _connect: str | Transport
     _pilot_connect: str | Transport | None
     _simulator: Simulator | None
+    truth: Truth
     _clock: Clock | None = None  # simulated time, where the test shares it
+    _listener: TruthListener | None = None  # where the truth has no link of its own, and shares the flight's
 
     def flight(self, mission: MissionSource, **options: Any) -> Flight:
         """A flight not yet run, for a test that steers or interrupts it. Takes `Flight`'s options."""
-        connect = self.url if options.get("link") == "mavsdk" else self._connect
         defaults: dict[str, Any] = {"out": self.new_folder(), "wind": self.setup.wind, "report": False}
-        return Flight(mission, connect=connect, clock=self._clock, **defaults | options)
+        return Flight(mission, connect=self._way(options), clock=self._clock, **defaults | options)
 
     def connect(
         self, settings: Mapping[str, Any] | None = None, **options: Any
     ) -> AbstractAsyncContextManager[Drone]:
         """`offboard.connect`, to this vehicle."""
-        way = self.url if options.get("link") == "mavsdk" else self._connect
         defaults: dict[str, Any] = {"out": self.new_folder(), "wind": self.setup.wind, "report": False}
-        return connect(way, settings, clock=self._clock, **defaults | options)
+        return connect(self._way(options), settings, clock=self._clock, **defaults | options)
 
     async def fly(self, mission: MissionSource, **options: Any) -> Summary:
         return await self.flight(mission, **options).run()
@@ -76,7 +78,7 @@ class Vehicle:
     @property
     def simulator(self) -> Simulator:
         if self._simulator is None:
-            pytest.skip("Only the built-in simulator shows its truth and takes injected faults.")
+            pytest.skip("Only the built-in simulator takes injected faults.")
         return self._simulator
 
     @contextlib.asynccontextmanager
@@ -93,6 +95,11 @@ class Vehicle:
             await link.connect(_PILOT_TIMEOUT_S)
             yield link
 
+    def _way(self, options: Mapping[str, Any]) -> str | Transport:
+        if options.get("link") == "mavsdk":
+            return self.url
+        return Overheard(make_transport(self.url), self._listener) if self._listener else self._connect
+
 
 class Airfield:
     """Where one test flies. Run folders and firmware consoles go into `folder`."""
@@ -100,7 +107,9 @@ class Airfield:
     def __init__(self, target: Target, folder: Path, speedup: float, defaults: Path | None) -> None:
         self.autopilot = target.autopilot
         self.is_built_in = target.kind == "built-in"
+        self.is_gazebo = target.kind == "gazebo"
         self.folder = folder
+        self.truth = Truth()  # of the vehicle that was started last
         self._target, self._speedup, self._defaults = target, speedup, defaults
         self._flights, self._starts = itertools.count(1), itertools.count(1)
 
@@ -112,15 +121,16 @@ class Airfield:
         wind: Wind = CALM,
         parameters: Mapping[str, float] | None = None,
         indoors: bool = False,
+        world: str | PathLike[str] | None = None,
         **options: Any,
     ) -> Summary:
         """Fly once, on a fresh vehicle of the mission's kind, from `home` or else the mission's own."""
         mission = loaded(mission)
-        if home is None and (home := mission.planned_home) and mission.vehicle == "fixed-wing":
-            home = home._replace(amsl_m=None)  # PX4's simulated aeroplane only flies from sea level
         async with self.start(
             vehicle=mission.vehicle,
-            home=home,
+            home=home or self._target.home_for(mission.vehicle, mission.planned_home),
+            obstacles_of=mission,
+            world=world,
             wind=wind,
             parameters=parameters,
             indoors=indoors,
@@ -139,14 +149,21 @@ class Airfield:
         speedup: float | None = None,
         with_url: bool = False,
         indoors: bool = False,
+        obstacles_of: MissionSource | None = None,
+        world: str | PathLike[str] | None = None,
     ) -> AsyncIterator[Vehicle]:
         """Start a vehicle, or skip the test if the target cannot provide it.
 
         `with_url` puts the built-in simulator on UDP and paces it, for a client that cannot share its clock.
         """
+        among = (
+            self._target.setup_for(loaded(obstacles_of), home) if obstacles_of and self.is_gazebo else None
+        )
         setup = Setup(
             vehicle=vehicle,
-            home=home,
+            home=among.home if among else home,
+            obstacles=among.obstacles if among else (),
+            world=None if world is None else fspath(world),
             wind=wind,
             speedup=speedup or self._speedup,
             parameters=parameters or {},
@@ -154,7 +171,7 @@ class Airfield:
         )
         async with contextlib.AsyncExitStack() as stack:
             try:
-                if self.is_built_in and self.autopilot and not with_url:
+                if self.is_built_in and self.autopilot and not (with_url or world):
                     started = await self._on_simulated_time(stack, self.autopilot, setup)
                 else:
                     started = await self._launched(stack, setup)
@@ -168,12 +185,29 @@ class Airfield:
         (ours, theirs), (pilots, theirs_too) = memory_pair(), memory_pair()
         clock = await stack.enter_async_context(SteppedClock())
         simulator = await stack.enter_async_context(simulating(autopilot, setup, clock, theirs, theirs_too))
-        return Vehicle(autopilot, setup, self._new_folder, ours, pilots, simulator, clock)
+        truth = await self._follow(stack, simulator, clock)
+        return Vehicle(autopilot, setup, self._new_folder, ours, pilots, simulator, truth, clock)
 
     async def _launched(self, stack: contextlib.AsyncExitStack, setup: Setup) -> Vehicle:
         log = self.folder / f"console-{next(self._starts)}.log"
         sitl = await stack.enter_async_context(self._target.launch(setup, defaults=self._defaults, log=log))
-        return Vehicle(sitl.autopilot, setup, self._new_folder, sitl.url, sitl.pilot_url, sitl.simulator)
+        links = sitl.autopilot, setup, self._new_folder, sitl.url, sitl.pilot_url, sitl.simulator
+        if sitl.simulator and sitl.clock:
+            return Vehicle(*links, await self._follow(stack, sitl.simulator, sitl.clock))
+        self.truth = truth = Truth()
+        listener = TruthListener(truth)
+        if sitl.truth_url is None:
+            return Vehicle(*links, truth, _listener=listener)
+        transport = stack.enter_context(contextlib.closing(make_transport(sitl.truth_url)))
+        await transport.open(lambda data: listener.hear(data, transport.send))
+        return Vehicle(*links, truth)
+
+    async def _follow(self, stack: contextlib.AsyncExitStack, simulator: Simulator, clock: Clock) -> Truth:
+        self.truth = Truth()
+        following = asyncio.create_task(follow_built_in(self.truth, simulator, clock))
+        stack.push_async_callback(asyncio.wait, [following])
+        stack.callback(following.cancel)
+        return self.truth
 
     def _new_folder(self) -> Path:
         return self.folder / f"flight-{next(self._flights)}"

@@ -1,13 +1,13 @@
 """Start and stop a PX4 or ArduPilot SITL binary that the user names."""
 
-import asyncio
 import contextlib
 import os
 import shutil
-import signal
 import socket
 import tempfile
 from collections.abc import AsyncIterator, Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,13 +17,19 @@ from offboard.testing.firmware import (
     ardupilot_home,
     ardupilot_parameters,
     px4_environment,
+    px4_parameters,
+    px4_sih_script,
     px4_simulator_script,
+    px4_speed,
     px4_wind_must_wait,
 )
+from offboard.testing.gazebo import prepare_gazebo
 from offboard.testing.late_wind import wind_after_takeoff
 from offboard.testing.motion_capture import motion_capture
 from offboard.testing.probe import confirm_simulator, free_ports
+from offboard.testing.processes import Programs, running, wait_for_boot, wait_for_exit
 from offboard.testing.vehicle import Autopilot, Setup, Sitl, Unsupported
+from offboard.wind import CALM
 
 _BOOT_TIMEOUT_S = 60.0
 _PX4_LOCKS = Path("/tmp")  # fixed in PX4, whatever $TMPDIR says
@@ -57,12 +63,14 @@ async def run_binary(
     binary: str | os.PathLike[str],
     setup: Setup,
     *,
+    gazebo: bool = False,
     defaults: Path | None = None,
     log: Path | None = None,
 ) -> AsyncIterator[Sitl]:
-    """Run it in a private directory, on free UDP ports, until the block ends.
+    """Run it in a private directory and network, with its links on free UDP ports, until the block ends.
 
-    `defaults` is ArduPilot's default parameter file; `log` is where to keep the firmware's console.
+    `gazebo` gives PX4 that physics. `defaults` is ArduPilot's default parameter file.
+    `log` is where to keep the console.
     """
     binary = Path(binary).absolute()
     autopilot = autopilot_of(binary)
@@ -70,37 +78,37 @@ async def run_binary(
         directory = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="offboard-sitl-")))
         log = log or directory / "console.log"
         ports = _Ports(*free_ports(socket.SOCK_DGRAM, len(_Ports._fields)))
-        # The user's own PX4_* settings would make the vehicle differ from the one asked for.
-        environment = {name: value for name, value in os.environ.items() if not name.startswith("PX4_")}
         if autopilot == "px4":
-            environment |= px4_environment(setup)
-            environment["PATH"] = f"{directory}{os.pathsep}{os.environ.get('PATH', os.defpath)}"
-            command = _px4_command(binary, directory, ports, setup, stack.enter_context(_px4_instance()))
+            programs = _px4(binary, directory, ports, setup, gazebo, stack.enter_context(_px4_instance()))
         else:
-            command = _ardupilot_command(binary, directory, ports, setup, defaults)
-        process = await stack.enter_async_context(_running(command, directory, environment, log))
-        sitl = Sitl(
-            autopilot, f"udpin://127.0.0.1:{ports.controller}", f"udpin://127.0.0.1:{ports.pilot}", log
+            programs = Programs([_ardupilot_command(binary, directory, ports, setup, defaults)])
+        links = ports.controller, ports.pilot, ports.truth, ports.weather
+        process = await stack.enter_async_context(running(programs, directory, links, log))
+        url, pilot_url, truth_url, weather_url = (f"udpin://127.0.0.1:{port}" for port in links)
+        # Gazebo's wind is in its world, and not among the parameters that are checked.
+        await wait_for_boot(
+            process,
+            confirm_simulator(url, replace(setup, wind=CALM) if gazebo else setup, _BOOT_TIMEOUT_S),
+            log,
         )
-        await _wait_for_boot(process, sitl.url, setup, log)
-        if autopilot == "px4" and px4_wind_must_wait(setup):
-            weather = make_transport(f"udpin://127.0.0.1:{ports.weather}")
-            await stack.enter_async_context(wind_after_takeoff(weather, setup.wind))
+        if autopilot == "px4" and not gazebo and px4_wind_must_wait(setup):
+            await stack.enter_async_context(wind_after_takeoff(make_transport(weather_url), setup.wind))
         elif autopilot == "px4" and setup.indoors:
-            await stack.enter_async_context(
-                motion_capture(make_transport(f"udpin://127.0.0.1:{ports.weather}"))
-            )
-        yield sitl
+            await stack.enter_async_context(motion_capture(make_transport(weather_url)))
+        ended = partial(wait_for_exit, process, log)
+        yield Sitl(autopilot, url, pilot_url, log, truth_url=truth_url, ended=ended)
 
 
 class _Ports(NamedTuple):
     controller: int
     pilot: int
+    truth: int
     weather: int
     # The firmware's own ends.
     firmware_first: int
     firmware_second: int
     firmware_third: int
+    firmware_fourth: int
 
 
 @contextlib.contextmanager
@@ -122,7 +130,7 @@ def _px4_instance() -> Iterator[int]:
     raise LinkError(f"No PX4 instance number is free. Check that {_PX4_LOCKS} can be written.")
 
 
-def _px4_command(binary: Path, directory: Path, ports: _Ports, setup: Setup, instance: int) -> list[str]:
+def _px4(binary: Path, directory: Path, ports: _Ports, setup: Setup, gazebo: bool, instance: int) -> Programs:
     scripts = binary.resolve().parent.parent / "etc"
     if not (scripts / "init.d-posix" / "rcS").is_file():
         raise InputError(f"PX4's start-up scripts are not in {scripts}. Name the px4 in its bin directory.")
@@ -131,12 +139,22 @@ def _px4_command(binary: Path, directory: Path, ports: _Ports, setup: Setup, ins
     (directory / "px4-rc.mavlink").write_text(
         f"mavlink start -x -r {bytes_per_second} -f -m onboard -u {ports.firmware_first} -o {ports.controller}\n"
         f"mavlink start -x -r 4000000 -f -u {ports.firmware_second} -o {ports.pilot}\n"
-        f"mavlink start -x -r 40000 -m minimal -u {ports.firmware_third} -o {ports.weather}\n"
+        f"mavlink start -x -r 40000 -m custom -u {ports.firmware_third} -o {ports.weather}\n"
+        f"mavlink start -x -r 40000 -m custom -u {ports.firmware_fourth} -o {ports.truth}\n"
     )
-    (directory / "px4-rc.simulator").write_text(px4_simulator_script(setup))
+    if gazebo:
+        programs, needed = prepare_gazebo(binary, setup, directory)
+        programs.environment |= px4_speed(setup)
+        script = px4_simulator_script(px4_parameters(setup, needed))
+    else:
+        programs, script = Programs([], environment=px4_environment(setup)), px4_sih_script(setup)
+    (directory / "px4-rc.simulator").write_text(script)
+    programs.environment["PATH"] = f"{directory}{os.pathsep}{os.environ.get('PATH', os.defpath)}"
     # PX4's script ends on an optional module, and a build without it would count that as a failed start.
     (directory / "start.sh").write_text(". etc/init.d-posix/rcS\nexit 0\n")
-    return [str(binary), "-d", "-i", str(instance), "-w", str(directory), "-s", "start.sh", str(scripts)]
+    options = "-d", "-i", str(instance), "-w", str(directory), "-s", "start.sh"
+    programs.vital.append([str(binary), *options, str(scripts)])
+    return programs
 
 
 def _ardupilot_command(
@@ -162,7 +180,8 @@ def _ardupilot_command(
         # Its default TCP ports listen on every interface. Serial 0 stands for USB: it checks no signatures.
         "serial0": f"udpclient:127.0.0.1:{ports.pilot}",
         "serial1": f"udpclient:127.0.0.1:{ports.controller}",
-        **{f"serial{number}": "none:unused" for number in (2, 5, 6, 7, 8)},
+        "serial2": f"udpclient:127.0.0.1:{ports.truth}",
+        **{f"serial{number}": "none:unused" for number in (5, 6, 7, 8)},
         **({"serial5": "sim:vicon:"} if setup.indoors else {}),
     }
     return [str(binary), *(f"--{name}={value}" for name, value in options.items())]
@@ -178,52 +197,3 @@ def _find_defaults(binary: Path, airframe: _Airframe) -> Path:
         f"{binary.name} needs the default parameters of its own release, Tools/autotest/{airframe.defaults} "
         f"in ArduPilot's source. Save that file as {beside}, or name it with --sitl-defaults."
     )
-
-
-def _restraints() -> list[str]:
-    """A prefix that ends the firmware with us, and denies it the real-time priority that would starve us."""
-    if not (shutil.which("setpriv") and shutil.which("prlimit")):
-        return []
-    as_root = ["--bounding-set=-sys_nice", "--inh-caps=-sys_nice"] if os.geteuid() == 0 else []
-    return ["prlimit", "--rtprio=0", "setpriv", "--pdeathsig=KILL", *as_root]
-
-
-@contextlib.asynccontextmanager
-async def _running(
-    command: list[str], directory: Path, environment: dict[str, str], log: Path
-) -> AsyncIterator[asyncio.subprocess.Process]:
-    with log.open("wb") as console:
-        process = await asyncio.create_subprocess_exec(
-            *_restraints(),
-            *command,
-            cwd=directory,
-            env=environment,
-            stdin=asyncio.subprocess.DEVNULL,
-            stdout=console,
-            stderr=console,
-            start_new_session=True,
-        )
-    try:
-        yield process
-    finally:
-        # It has nothing to save, and its start-up script may have left children in its group.
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
-        await process.wait()
-
-
-async def _wait_for_boot(process: asyncio.subprocess.Process, url: str, setup: Setup, log: Path) -> None:
-    booted = asyncio.create_task(confirm_simulator(url, setup, _BOOT_TIMEOUT_S))
-    exited = asyncio.create_task(process.wait())
-    try:
-        await asyncio.wait((booted, exited), return_when=asyncio.FIRST_COMPLETED)
-        if exited.done():
-            raise LinkError(f"The simulator exited with status {process.returncode}.")
-        booted.result()
-    except LinkError as error:
-        last_lines = "\n".join(log.read_text(errors="replace").splitlines()[-10:])
-        raise LinkError(f"{error} Its console ends:\n{last_lines}") from None
-    finally:
-        booted.cancel()
-        exited.cancel()
-        await asyncio.gather(booted, exited, return_exceptions=True)

@@ -6,11 +6,13 @@ import socket
 from collections.abc import AsyncIterator
 
 from offboard.clock import Clock, SteppedClock
+from offboard.errors import InputError
 from offboard.mavlink.transport import Receiver, Transport
 from offboard.mavlink.urls import make_transport
-from offboard.simulator.simulator import Simulator
+from offboard.simulator.parameters import Parameters
+from offboard.simulator.simulator import AUTOPILOTS, Simulator
 from offboard.testing.probe import free_ports
-from offboard.testing.vehicle import Autopilot, Setup, Sitl
+from offboard.testing.vehicle import Autopilot, Setup, Sitl, Unsupported
 
 
 class _Splitter(Transport):
@@ -36,6 +38,10 @@ class _Splitter(Transport):
 async def simulating(
     autopilot: Autopilot, setup: Setup, clock: Clock, *transports: Transport
 ) -> AsyncIterator[Simulator]:
+    try:
+        Parameters(AUTOPILOTS[autopilot, setup.vehicle].default_parameters, setup.parameters, renamed=False)
+    except InputError as lack:  # The real firmware may well have it.
+        raise Unsupported(str(lack)) from None
     simulator = Simulator(
         clock,
         autopilot=autopilot,
@@ -66,4 +72,4 @@ async def run_built_in(autopilot: Autopilot, setup: Setup) -> AsyncIterator[Sitl
     ):
         simulator.allow_for_speedup(setup.speedup)
         url, pilot_url = (f"udpin://127.0.0.1:{port}" for port in ports)
-        yield Sitl(autopilot, url, pilot_url, simulator=simulator)
+        yield Sitl(autopilot, url, pilot_url, simulator=simulator, clock=clock)

@@ -7,7 +7,7 @@ from offboard.geodesy import GeoPoint
 from offboard.testing.vehicle import Setup, Unsupported
 from offboard.wind import Wind
 
-_DEFAULT_HOME = GeoPoint(47.397742, 8.545594)
+DEFAULT_HOME = GeoPoint(47.397742, 8.545594)
 
 _PX4_PARAMETERS = {
     "multicopter": {},
@@ -47,60 +47,71 @@ _ARDUPILOT_COMMON = {
     "BATT_CAPACITY": 100_000,  # mAh: enough for several flights in a row
     "LOG_BACKEND_TYPE": 0,
     "SERIAL1_BAUD": 921,
+    "SERIAL2_BAUD": 921,
 }
 
 
 def px4_environment(setup: Setup) -> dict[str, str]:
     """The variables that PX4's start-up script reads, for its SIH physics."""
-    home = setup.home or _DEFAULT_HOME
+    home = setup.home or DEFAULT_HOME
     if setup.vehicle == "fixed-wing" and home.amsl_m:
         raise Unsupported("PX4's SIH aeroplane only flies from sea level: give a home with no height.")
     return {
         "PX4_SIM_MODEL": "sihsim_quadx" if setup.vehicle == "multicopter" else "sihsim_airplane",
-        # On some builds, setting it at all zeroes Gazebo's gravity.
-        **({} if setup.speedup == 1 else {"PX4_SIM_SPEED_FACTOR": _number(setup.speedup)}),
+        **px4_speed(setup),
         "PX4_HOME_LAT": _number(home.lat_deg),
         "PX4_HOME_LON": _number(home.lon_deg),
         "PX4_HOME_ALT": _number(home.amsl_m or 0),
-        **{f"PX4_PARAM_{name}": _number(value) for name, value in _px4_parameters(setup).items()},
+        **{f"PX4_PARAM_{name}": _number(value) for name, value in _sih_parameters(setup).items()},
     }
 
 
-def px4_simulator_script(setup: Setup) -> str:
+def px4_speed(setup: Setup) -> dict[str, str]:
+    """The variable by which PX4 lengthens its timeouts. On some builds, setting it at all zeroes Gazebo's gravity."""
+    return {} if setup.speedup == 1 else {"PX4_SIM_SPEED_FACTOR": _number(setup.speedup)}
+
+
+def px4_simulator_script(parameters: Mapping[str, float], *more: str) -> str:
     """Stands in front of PX4's own px4-rc.simulator, which every release runs after its defaults are set.
 
     1.14 and 1.15 ignore PX4_PARAM_*, and later releases overwrite some of them.
     """
-    home = setup.home or _DEFAULT_HOME
-    lines = [
-        *(f"param set {name} {_number(value)}" for name, value in _px4_parameters(setup).items()),
-        f"param set SIH_LOC_H0 {_number(home.amsl_m or 0)}",
+    lines = [f"param set {name} {_number(value)}" for name, value in parameters.items()]
+    return "".join(f"{line}\n" for line in (*lines, *more, ". etc/init.d-posix/px4-rc.simulator"))
+
+
+def px4_sih_script(setup: Setup) -> str:
+    home = setup.home or DEFAULT_HOME
+    return px4_simulator_script(
+        {**_sih_parameters(setup), "SIH_LOC_H0": home.amsl_m or 0},
         # Before 1.16 the place is in whole 1e-7 degrees.
         'case "$(param show -q SIH_LOC_LAT0)" in',
         "*.*) ;;",
         f"*) PX4_HOME_LAT={round(home.lat_deg * 1e7)}; PX4_HOME_LON={round(home.lon_deg * 1e7)} ;;",
         "esac",
-        ". etc/init.d-posix/px4-rc.simulator",
-    ]
-    return "".join(f"{line}\n" for line in lines)
+    )
 
 
-def _px4_parameters(setup: Setup) -> dict[str, float]:
+def px4_parameters(setup: Setup, for_physics: Mapping[str, float]) -> dict[str, float]:
+    return {**_PX4_COMMON, **for_physics, **(_PX4_INDOORS if setup.indoors else {}), **setup.parameters}
+
+
+def _sih_parameters(setup: Setup) -> dict[str, float]:
     wind = px4_wind(setup.wind)
-    return {
-        **_PX4_COMMON,
-        **_PX4_PARAMETERS[setup.vehicle],
-        **(_PX4_INDOORS if setup.indoors else {}),
-        **(wind if any(wind.values()) and not px4_wind_must_wait(setup) else {}),
-        **setup.parameters,
-    }
+    is_windy = any(wind.values()) and not px4_wind_must_wait(setup)
+    return px4_parameters(setup, {**_PX4_PARAMETERS[setup.vehicle], **(wind if is_windy else {})})
 
 
 def px4_wind(wind: Wind) -> dict[str, float]:
+    east, north = level_wind(wind)
+    return {"SIH_WIND_N": -north, "SIH_WIND_E": -east}  # these name where the wind comes from
+
+
+def level_wind(wind: Wind) -> tuple[float, float]:
     east, north, up = _steady(wind)
     if up:
-        raise Unsupported("PX4's SIH simulator has no vertical wind.")
-    return {"SIH_WIND_N": -north, "SIH_WIND_E": -east}  # these name where the wind comes from
+        raise Unsupported("PX4's simulators have no vertical wind.")
+    return east, north
 
 
 def px4_wind_must_wait(setup: Setup) -> bool:
@@ -110,7 +121,7 @@ def px4_wind_must_wait(setup: Setup) -> bool:
 
 def ardupilot_home(setup: Setup) -> str:
     """The value of --home: latitude, longitude, height and heading."""
-    home = setup.home or _DEFAULT_HOME
+    home = setup.home or DEFAULT_HOME
     return ",".join(map(_number, (home.lat_deg, home.lon_deg, home.amsl_m or 0, 0)))
 
 

@@ -29,10 +29,10 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         "--sitl",
         metavar="TARGET",
         help="built-in (the default), built-in:px4, built-in:ardupilot, the path of a px4 or arducopter "
-        "binary, compose:px4, compose:px4-sih, compose:arducopter, or simulator:URL",
+        "binary, gazebo:PATH/bin/px4, compose:px4, compose:px4-sih, compose:arducopter, or simulator:URL",
     )
     group.addoption(
-        "--sitl-speedup", type=float, default=5.0, metavar="N", help="how fast real SITL runs (default 5)"
+        "--sitl-speedup", type=float, metavar="N", help="how fast real SITL runs (default 5; Gazebo 2)"
     )
     group.addoption("--sitl-defaults", type=Path, metavar="FILE", help="ArduPilot's default parameter file")
     group.addoption(
@@ -46,7 +46,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_configure(config: pytest.Config) -> None:
     if config.getoption("--sitl") is not None:
         _targets(config)
-    if not 0 < config.getoption("--sitl-speedup") < math.inf:
+    if (speedup := config.getoption("--sitl-speedup")) is not None and not 0 < speedup < math.inf:
         raise pytest.UsageError("--sitl-speedup must be a number above zero.")
 
 
@@ -67,7 +67,9 @@ def sitl(
     option = request.config.getoption
     with tempfile.TemporaryDirectory(prefix="offboard-flights-") as directory:
         request.node.stash[_FOLDER] = folder = Path(directory)
-        yield Airfield(sitl_target, folder, option("--sitl-speedup"), option("--sitl-defaults"))
+        yield Airfield(
+            sitl_target, folder, option("--sitl-speedup") or sitl_target.speedup, option("--sitl-defaults")
+        )
 
 
 @pytest.hookimpl(wrapper=True)

@@ -1,33 +1,62 @@
 """What `--sitl` may name."""
 
 import contextlib
+from dataclasses import replace
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from offboard.errors import InputError
+from offboard.geodesy import GeoPoint
 from offboard.mavlink.endpoint import SerialEndpoint, parse_url
+from offboard.readers.load import Mission
 from offboard.testing.binary import autopilot_of, run_binary
 from offboard.testing.built_in import run_built_in
 from offboard.testing.compose import autopilot_of_service, run_compose
+from offboard.testing.gazebo import find_installation
 from offboard.testing.probe import use_url
-from offboard.testing.vehicle import Autopilot, Setup, Sitl, Unsupported
+from offboard.testing.vehicle import Airframe, Autopilot, Setup, Sitl, Unsupported
 
 
 class Target(NamedTuple):
-    kind: Literal["built-in", "binary", "compose", "simulator"]
+    kind: Literal["built-in", "binary", "gazebo", "compose", "simulator"]
     name: str  # the stand-in, the file, the service or the URL
     autopilot: Autopilot | None  # None for a URL, until it has been asked
 
     def __str__(self) -> str:
         return f"{self.kind}-{self.autopilot}" if self.autopilot else "url"
 
+    @property
+    def speedup(self) -> float:
+        """Its default. Gazebo does not wait for PX4, which loses its sensors if it falls behind."""
+        return 2.0 if self.kind == "gazebo" else Setup.speedup
+
+    def home_for(self, vehicle: Airframe, home: GeoPoint | None) -> GeoPoint | None:
+        """A mission's home, as this target can stand there. PX4's SIH aeroplane only flies from sea level."""
+        is_lowered = vehicle == "fixed-wing" and self.kind != "gazebo"
+        return home._replace(amsl_m=None) if home and is_lowered else home
+
+    def setup_for(self, mission: Mission, home: GeoPoint | None = None, **fields: Any) -> Setup:
+        """The mission's vehicle among its obstacles, at `home` or else the mission's own."""
+        home = home or self.home_for(mission.vehicle, mission.planned_home)
+        placed = mission.place(home if home != mission.planned_home and self.kind == "gazebo" else None)
+        east_m, north_m, _ = placed.home
+        obstacles = [
+            replace(each, corners=tuple((east - east_m, north - north_m) for east, north in each.corners))
+            for each in placed.fence.obstacles
+        ]
+        return Setup(
+            vehicle=mission.vehicle, home=home, obstacles=obstacles, **{"speedup": self.speedup, **fields}
+        )
+
     def launch(
         self, setup: Setup, *, defaults: Path | None = None, log: Path | None = None
     ) -> contextlib.AbstractAsyncContextManager[Sitl]:
         if setup.indoors and self.kind in ("compose", "simulator"):
             raise Unsupported("Only a binary or the built-in simulator can be given motion capture.")
-        if self.kind == "binary":
-            return run_binary(self.name, setup, defaults=defaults, log=log)
+        if (setup.world or setup.gui) and self.kind != "gazebo":
+            raise Unsupported("Only Gazebo has a world and a window. Use the target gazebo:PATH/bin/px4.")
+        if self.kind in ("binary", "gazebo"):
+            return run_binary(self.name, setup, gazebo=self.kind == "gazebo", defaults=defaults, log=log)
         if self.kind == "compose":
             return run_compose(self.name, setup, log=log)
         return run_built_in(self.autopilot, setup) if self.autopilot else use_url(self.name, setup)
@@ -41,6 +70,15 @@ def parse_targets(text: str) -> list[Target]:
         if chosen := [target for target in stand_ins if name in ("", target.name)]:
             return chosen
         raise InputError(f"The built-in simulator stands in for px4 or ardupilot, not {name!r}.")
+    if kind == "gazebo":
+        binary = Path(name).expanduser().absolute()
+        if not (binary.name.startswith("px4") and binary.is_file()):
+            raise InputError(
+                f"There is no PX4 at {text}. Install its px4-gazebo package and write gazebo:/opt/px4-gazebo/bin/px4, "
+                "or build it with `make px4_sitl` and write gazebo:PX4-Autopilot/build/px4_sitl_default/bin/px4."
+            )
+        find_installation(binary)
+        return [Target("gazebo", str(binary), autopilot_of(binary))]
     if kind == "compose":
         return [Target("compose", name or "px4", autopilot_of_service(name or "px4"))]
     if kind == "simulator":

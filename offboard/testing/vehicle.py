@@ -1,16 +1,19 @@
 """What is asked of a simulated vehicle, and what a launcher hands back."""
 
+import asyncio
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from offboard.clock import Clock
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.simulator.simulator import Simulator
 from offboard.wind import Wind
+from offboard.world.obstacle import Obstacle
 
 Autopilot = Literal["px4", "ardupilot"]
 Airframe = Literal["multicopter", "fixed-wing"]
@@ -30,6 +33,10 @@ class Setup:
     speedup: float = 5.0
     parameters: Mapping[str, float] = field(default_factory=dict)
     indoors: bool = False  # a multicopter with GPS off, and simulated motion capture
+    # These three are for Gazebo. The obstacles are in metres from where the vehicle starts.
+    obstacles: Sequence[Obstacle] = ()
+    world: str | None = None
+    gui: bool = False
 
     def __post_init__(self) -> None:
         if self.vehicle not in ("multicopter", "fixed-wing"):
@@ -59,3 +66,6 @@ class Sitl:
     pilot_url: str | None = None  # a second link, for a test that plays the ground station
     log: Path | None = None  # the firmware's console
     simulator: Simulator | None = None  # the built-in one: its truth, and faults to inject
+    clock: Clock | None = None  # the built-in one's
+    truth_url: str | None = None  # a link of its own for the truth
+    ended: Callable[[], Awaitable[object]] = asyncio.Future  # raises if the simulator exits by itself

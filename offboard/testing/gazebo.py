@@ -1,0 +1,101 @@
+"""Find the user's Gazebo and PX4's models for it, and say how the two are started together."""
+
+import os
+import re
+import shutil
+import uuid
+from pathlib import Path
+from typing import NamedTuple
+
+from offboard.errors import InputError
+from offboard.testing.gazebo_world import VEHICLE, WORLD, GazeboWorld
+from offboard.testing.processes import Programs
+from offboard.testing.vehicle import Setup
+
+MODELS = {"multicopter": "x500", "fixed-wing": "rc_cessna"}
+
+_PARAMETERS = {"NAV_DLL_ACT": 0}  # both models would wait for a ground station
+# The Cessna's wings feel the wind, but its airspeed sensor reads the speed over the ground.
+_WITHOUT_AIRSPEED = {"SENS_EN_ARSPDSIM": 0, "SYS_HAS_NUM_ASPD": 0, "FW_USE_AIRSPD": 0}
+# In place of PX4's own script, which would join any world that it finds, and on some builds zero its gravity.
+_BRIDGE_SCRIPT = f"""\
+gz_bridge start -w {WORLD} -n {VEHICLE} || exit 1
+param compare -s SENS_EN_MAGSIM 1 && sensor_mag_sim start
+param compare -s SENS_EN_ARSPDSIM 1 && sensor_airspeed_sim start
+"""
+
+
+class Installation(NamedTuple):
+    """Where a PX4 keeps what Gazebo needs."""
+
+    models: Path
+    worlds: Path
+    plugins: Path
+    server_config: Path
+
+
+def find_installation(binary: Path) -> Installation:
+    """That of PX4's package, or else of a build in its source tree. The error says what to install."""
+    if shutil.which("gz") is None:
+        raise InputError(
+            "Gazebo's `gz` command is not on the PATH. Install Gazebo Harmonic: gz-harmonic from its makers, "
+            "or gz-sim8 and gz-tools2 from conda-forge."
+        )
+    programs = binary.resolve().parent
+    prefix = programs.parent
+    if not (programs / "px4-gz_bridge").exists():
+        raise InputError(
+            f"{binary} was built without Gazebo. Install PX4's px4-gazebo package, "
+            "or install Gazebo Harmonic and build PX4 again with `make distclean px4_sitl`."
+        )
+    shared = prefix / "share" / "gz"
+    found = Installation(
+        shared / "models", shared / "worlds", prefix / "lib/gz/plugins", shared / "server.config"
+    )
+    if (script := prefix / "rootfs" / "gz_env.sh").is_file():
+        named = dict(re.findall(r"^export PX4_GZ_(\w+)=(.*)$", script.read_text(), re.MULTILINE))
+        found = found._replace(
+            **{name: Path(named[name.upper()]) for name in found._fields if name.upper() in named}
+        )
+    if not (found.models / MODELS["multicopter"]).is_dir():
+        raise InputError(
+            f"PX4's Gazebo models are not in {found.models}. In its source, run "
+            "`git submodule update --init Tools/simulation/gz`; or install PX4's px4-gazebo package."
+        )
+    return found
+
+
+def prepare_gazebo(binary: Path, setup: Setup, directory: Path) -> tuple[Programs, dict[str, float]]:
+    """Write the world into `directory`. Gives Gazebo's programs, and the parameters that PX4 needs there."""
+    installation, model = find_installation(binary), MODELS[setup.vehicle]
+    source = _world_file(installation.worlds, setup.world or "default")
+    world = GazeboWorld(source, installation.models / model, setup)
+    (directory / "world.sdf").write_bytes(bytes(world))
+    (directory / "px4-rc.gzsim").write_text(_BRIDGE_SCRIPT)
+    environment = {
+        "PX4_SIM_MODEL": f"gz_{model}",
+        "GZ_IP": "127.0.0.1",
+        "GZ_PARTITION": f"offboard-{uuid.uuid4().hex}",  # so that it meets no other Gazebo
+        "GZ_SIM_SERVER_CONFIG_PATH": str(installation.server_config),
+        **_search_path("GZ_SIM_RESOURCE_PATH", source.parent, installation.models, installation.worlds),
+        **_search_path("GZ_SIM_SYSTEM_PLUGIN_PATH", installation.plugins),
+    }
+    window = [["gz", "sim", "-g"]] if setup.gui else []
+    server = ["gz", "sim", "-s", "-r", "--verbose=1", str(directory / "world.sdf")]
+    needs_true_airspeed = world.is_windy and setup.vehicle == "fixed-wing"
+    return Programs([server], window, environment), {
+        **_PARAMETERS,
+        **(_WITHOUT_AIRSPEED if needs_true_airspeed else {}),
+    }
+
+
+def _world_file(worlds: Path, name: str) -> Path:
+    for file in Path(name).expanduser(), worlds / f"{name}.sdf":
+        if file.is_file():
+            return file.absolute()
+    known = ", ".join(sorted(file.stem for file in worlds.glob("*.sdf")))
+    raise InputError(f"There is no world {name!r}. Give a file, or one of PX4's: {known}.")
+
+
+def _search_path(variable: str, *folders: Path) -> dict[str, str]:
+    return {variable: os.pathsep.join([*map(str, folders), os.environ.get(variable, "")])}
