@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         OffboardError,
         VehicleError,
     )
+    from offboard.flight.requests.points import Offset
     from offboard.geodesy import GeoPoint
     from offboard.guidance.laws import register_law
     from offboard.guidance.own import LawInput, LawSetup
@@ -49,6 +50,7 @@ __all__ = [
     "Mission",
     "Observer",
     "OffboardError",
+    "Offset",
     "Overrides",
     "Sample",
     "Start",
@@ -68,7 +70,7 @@ __all__ = [
 
 _MODULES = (
     *("errors", "geodesy", "watching", "wind", "guidance.own", "guidance.laws"),
-    *("readers.overrides", "readers.load"),
+    *("readers.overrides", "readers.load", "flight.requests.points"),
     *("api.offline", "api.resume", "api.flight", "api.drone", "campaign.runner"),
 )
 

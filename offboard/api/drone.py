@@ -1,19 +1,22 @@
 """A vehicle that a program flies, one request after another."""
 
 import asyncio
+import math
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from copy import deepcopy
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
+from offboard.api.controls import Controls
 from offboard.api.flight import Flight
-from offboard.api.obstacles import TakesObstacles
 from offboard.api.offline import MissionSource
-from offboard.errors import FlightEnded, InputError, OffboardError
+from offboard.errors import BadRequest, FlightEnded, InputError, OffboardError
 from offboard.flight.obstacles.airspace import Airspace
 from offboard.flight.requests.first import FirstRequest
-from offboard.flight.requests.kinds import Follow, GoTo, TakeOff
+from offboard.flight.requests.paths import Follow
+from offboard.flight.requests.request import read_number
+from offboard.flight.session import Session
 from offboard.mavlink.transport import Transport
 from offboard.mission.model import Finish
 from offboard.mission.profile import Vehicle
@@ -29,13 +32,8 @@ if TYPE_CHECKING:
 _POLL_S = 0.05
 
 
-class Drone(TakesObstacles):
-    """What `connect` gives. Points are east, north and up in metres from home, or as a mission file spells them.
-
-    `take_off`, `go_to` and `follow` return True on arrival, and False once a later call has replaced them. They
-    raise CommandRefused for what cannot be flown, which leaves the flight as it was, and FlightEnded after a
-    take-over or an abort. Cancelling one ends the wait, not the request.
-    """
+class Drone(Controls):
+    """What `connect` gives. Points are east, north and up in metres from home, or as a mission file spells them."""
 
     def __init__(self, flight: Flight, first_request: FirstRequest) -> None:
         self._flight, self._first_request, self._airspace = flight, first_request, flight._airspace
@@ -52,19 +50,9 @@ class Drone(TakesObstacles):
         """None until the flight is over."""
         return self._flight.summary
 
-    async def take_off(self, height_m: float) -> bool:
-        """Arm, and climb to this height over home. A vehicle that was found flying goes to it where it is."""
-        return await self._first_request.ask(TakeOff(height_m))
-
-    async def go_to(
-        self, point: object, *, speed_mps: float | None = None, heading: object = None, wait: bool = True
-    ) -> bool:
-        """Then hover there, or circle beside it. Without `wait`, it returns as soon as it is on its way."""
-        return await self._first_request.ask(GoTo(deepcopy(point), speed_mps, deepcopy(heading)), wait)
-
     async def follow(self, mission: MissionSource, *, wait: bool = True) -> bool:
         """Join a mission's path and fly it, within this flight's limits and fence as well as its own."""
-        return await self._first_request.ask(Follow(mission), wait)
+        return await self._under_way().ask(Follow(mission), wait)
 
     async def land(self) -> None:
         """End the flight in the autopilot's landing, and wait for that. A fixed-wing returns instead."""
@@ -73,15 +61,12 @@ class Drone(TakesObstacles):
     async def return_home(self) -> None:
         await self._finish("return", "the program asked for a return")
 
-    def pause(self) -> None:
-        """Stop on the path, until `resume` or another request."""
-        self._flight.pause()
-
-    def resume(self) -> None:
-        self._flight.resume()
-
     async def sleep(self, duration_s: float) -> None:
         """By the vehicle's clock, which a simulator may run faster than the wall's."""
+        try:
+            duration_s = read_number(duration_s, -math.inf, math.inf, "sleep: the time")
+        except InputError as error:
+            raise BadRequest(str(error)) from None
         sleeping = asyncio.ensure_future(self._first_request.clock.sleep(duration_s))
         try:
             await asyncio.wait((sleeping, self._flying), return_when=asyncio.FIRST_COMPLETED)
@@ -89,17 +74,20 @@ class Drone(TakesObstacles):
             sleeping.cancel()
         await self._first_request.until_open()  # which raises once the flight is over
 
+    def _under_way(self) -> Session:
+        return self._flight._under_way()
+
     def _open_airspace(self) -> Airspace:
         return self._flight._open_airspace()
 
     async def _finish(self, ending: Finish, cause: str) -> None:
         queue = await self._first_request.until_under_way()
         if self._is_finishing and ending == "land":  # in place of the return
-            if not self._flight._under_way().finish(ending, cause):
+            if not self._under_way().finish(ending, cause):
                 self._flight.land()
         else:
             queue.require_flying()
-            while not self._flight._under_way().finish(ending, cause):  # not while it arms
+            while not self._under_way().finish(ending, cause):  # not while it arms
                 await self.sleep(_POLL_S)
                 queue.require_flying()
             self._is_finishing = True
@@ -115,7 +103,7 @@ class Drone(TakesObstacles):
                 fate = "was cancelled" if isinstance(error, asyncio.CancelledError) else f"raised {error!r}"
                 self._flight.leave(f"the program {fate}")
             elif queue is None or (
-                not queue.ended and not self._flight._under_way().finish("hold", "the program ended")
+                not queue.ended and not self._under_way().finish("hold", "the program ended")
             ):
                 self._flight.leave("the program ended")
             await asyncio.wait([self._flying])

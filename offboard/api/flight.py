@@ -10,9 +10,9 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, ParamSpec
 
+from offboard.api.controls import Controls
 from offboard.api.doctor import BATTERY_RESERVE
 from offboard.api.links import CONNECT_TIMEOUT_S, LinkLibrary, check_system_id, serving, transport_for
-from offboard.api.obstacles import TakesObstacles
 from offboard.api.offline import MissionSource, loaded
 from offboard.api.resume import interrupted_lately, note_flight, note_start
 from offboard.clock import Clock, SteppedClock, WallClock
@@ -23,7 +23,6 @@ from offboard.flight.obstacles.airspace import Airspace
 from offboard.flight.preflight.connection import LEAST_RATE_HZ, MOST_RATE_HZ
 from offboard.flight.preflight.preparation import flyable_plan
 from offboard.flight.requests.first import FirstRequest
-from offboard.flight.requests.kinds import GoTo
 from offboard.flight.session import Session
 from offboard.flight.triggers import Trigger
 from offboard.mavlink.link import Link
@@ -49,7 +48,7 @@ MAVSDK_SPEEDUP = 3.0  # its threads run on the wall's time, so simulated time mu
 
 
 @dataclass
-class Flight(TakesObstacles):
+class Flight(Controls):
     """One flight of a mission. `run` flies it; the other methods steer it meanwhile, from the same event loop.
 
     Without `connect` it flies the built-in simulator. With it, `run` arms a real vehicle, and asks nobody
@@ -109,32 +108,11 @@ class Flight(TakesObstacles):
             raise asyncio.CancelledError
         return flying.result()
 
-    def pause(self) -> None:
-        """Stop on the path; a fixed-wing circles beside it."""
-        self._under_way().pause()
-
-    def resume(self) -> None:
-        self._under_way().resume()
-
-    def set_speed(self, speed_mps: float) -> None:
-        """Fly the rest at this speed, and slower where the path needs it."""
-        self._under_way().set_speed(speed_mps)
-
-    async def go_to(
-        self, point: object, *, speed_mps: float | None = None, heading: object = None, wait: bool = True
-    ) -> bool:
-        """Leave the mission for a point, as `Drone.go_to` does. The flight then stays there until it is ended."""
-        return await self._under_way().go_to(GoTo(point, speed_mps, heading), wait)
-
     def return_home(self) -> None:
         self._under_way().return_home()
 
     def land(self) -> None:
         self._under_way().land()
-
-    def hold(self, cause: str = "the flight was interrupted") -> None:
-        """End the flight in the autopilot's hold, as Ctrl-C does."""
-        self._stop(Trigger.INTERRUPTED, cause)
 
     def leave(self, cause: str = "the controller was told to exit") -> None:
         """As `hold`, but a return or landing that is already under way goes on, as after SIGTERM."""

@@ -108,6 +108,8 @@ class FlightContext:
         self.on_lasting: OnLasting | None = None
         self.may_end_in_mission = False  # A return that lands by the stored mission was asked for.
         self.may_stream = True
+        self.keeps_first_home = False  # A program has taken off again.
+        self.climbs_to_m = 0.0  # The take-off after a touchdown ends at this height.
         self.is_crowded = False  # Traffic has ended the flight, and must not keep it from the ground as well.
         self.has_fault = False  # some guard saw a fault in the last tick, whether or not this state reacts
 
@@ -151,6 +153,14 @@ class FlightContext:
         up = first[2] if home.amsl_m is None else home.amsl_m - self.prepared.home_amsl_m
         return first if math.dist((east, north, up), first) < _SAME_HOME_M else (east, north, up)
 
+    @property
+    def has_moved_home(self) -> bool:
+        """Whether a program's take-off has moved the autopilot's home. One that a ground station has set is meant."""
+        if not self.keeps_first_home:
+            return False
+        ground, home = self.takeoff_monitor.ground[:2], self.present_home[:2]
+        return math.dist(ground, home) < _SAME_HOME_M <= math.dist(home, self.mission.home[:2])
+
     def hand_over(self, now: Snapshot | None = None, wanted: Mode | None = None) -> HandOver[AutopilotModes]:
         """The question of the ending. A followed mission's own outline counts only for a hold inside it."""
         wanted = wanted or self.wanted
@@ -171,6 +181,7 @@ class FlightContext:
             has_taken_off=self.takeoff_monitor.is_over,
             has_fault=self.has_fault,
             knows_return=self.return_watch.is_known,
+            has_moved_home=self.has_moved_home,
             has_arrived=bool(self.return_task and self.return_task.has_arrived),
         )
 

@@ -307,7 +307,7 @@ class FlightLoop:
 
     def _phase(self) -> Phase:
         if self._row.flies_task:
-            self._share_flown = self._navigator.share
+            self._share_flown = self.context.requests.path.read_share()
             return self._navigator.phase
         if self.supervisor.outcome:
             return "finish"

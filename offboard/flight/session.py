@@ -4,36 +4,41 @@ import asyncio
 import math
 
 from offboard.clock import Clock
-from offboard.errors import CommandRefused, FlightEnded
+from offboard.errors import BadRequest, CommandRefused, FlightEnded, InputError
 from offboard.flight.context import FlightContext
 from offboard.flight.guards.monitor import SILENCE_S
 from offboard.flight.interpreter import short_pauses
 from offboard.flight.launcher import Launcher
 from offboard.flight.loop import FlightLoop
 from offboard.flight.messenger import Messenger
-from offboard.flight.requests.kinds import GoTo
-from offboard.flight.requests.queue import STATION_HAS_IT
+from offboard.flight.preflight.connection import Connection
+from offboard.flight.requests.queue import STATION_HAS_IT, RequestQueue
+from offboard.flight.requests.request import Request, read_number
+from offboard.flight.states import Watch
 from offboard.flight.supervisor import Supervisor
 from offboard.flight.triggers import Trigger
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
 from offboard.mission.model import Finish
+from offboard.planning.hand_over import SAME_PLACE_M
 from offboard.planning.ways import Unflyable
 from offboard.watching import Outcome
 
 LEAST_SPEED_MPS = 0.5
 KNOWN_FOR_S = 1.5  # PX4 tells once a second whether it is armed
 REPEAT_S = 5.0  # the same words from the autopilot are shown no more often
+TAKING_OFF = "the vehicle is about to take off: wait for that"
 LEFT_ALOFT = "it stays in the air until somebody lands it"
 
 
 class Session:
     def __init__(self, launcher: Launcher) -> None:
         self.left_as: tuple[bool | None, str | None] = None, None  # armed, and the mode
-        self._launcher, self._observers = launcher, launcher.observers
+        self._launcher, self.observers = launcher, launcher.observers
         self._loop: FlightLoop | None = None
         self._preflight: asyncio.Task[FlightLoop] | None = None
-        self._messenger: Messenger | None = None
+        self.messenger: Messenger | None = None  # It comes with the loop.
+        self.is_over = False
         self._stop_cause: str | None = None
         self._last_text = "", 0.0
 
@@ -42,13 +47,38 @@ class Session:
         link.on_text(self._on_text)
         try:
             outcome, reason = await self._fly(link, clock)
-            if self._messenger:
-                await self._messenger.finish(outcome, reason)
+            if self.messenger:
+                await self.messenger.finish(outcome, reason)
             return outcome, reason
         finally:
-            if self._messenger:
-                self._messenger.cancel()
+            self.is_over = True
+            if self.messenger:
+                self.messenger.cancel()
             link.close()
+
+    @property
+    def connection(self) -> Connection:
+        """It is there from when the vehicle has answered until the flight is over, on the ground too."""
+        if self._launcher.first_request:
+            self._launcher.first_request.require_open()
+        if self.is_over or self._launcher.connection is None:
+            raise CommandRefused("the flight is over" if self.is_over else "the vehicle has not answered yet")
+        return self._launcher.connection
+
+    @property
+    def context(self) -> FlightContext | None:
+        """It is None until the flight has been prepared, which for a program is after its first request."""
+        return self._loop.context if self._loop else None
+
+    async def ask(self, request: Request, for_arrival: bool = True) -> bool:
+        """A program's request waits out a take-off or a gap. That of a mission's flight is then refused."""
+        if self._launcher.first_request:
+            return await self._launcher.first_request.ask(request, for_arrival)
+        return await self._requests().ask(request, for_arrival)
+
+    def post(self, request: Request) -> None:
+        """The same with no wait."""
+        (self._launcher.first_request or self._requests()).post(request)
 
     def stop(self, trigger: Trigger, cause: str) -> None:
         if self._loop:
@@ -59,21 +89,21 @@ class Session:
             self._preflight.cancel()
 
     def pause(self) -> None:
-        navigator = self._flying().navigator
-        if not navigator.task.paused:
-            try:
-                navigator.pause()
-            except Unflyable as error:
-                raise CommandRefused(str(error)) from None
-            self._observers.tell("paused", "Paused on request")
+        try:
+            if self._flying().requests.pause():
+                self.observers.tell("paused", "Paused on request")
+        except Unflyable as error:
+            raise CommandRefused(str(error)) from None
 
     def resume(self) -> None:
-        navigator = self._flying().navigator
-        if navigator.task.paused:
-            navigator.resume()
-            self._observers.tell("resumed", "Resumed")
+        if self._flying().requests.resume():
+            self.observers.tell("resumed", "Resumed")
 
     def set_speed(self, speed_mps: float) -> None:
+        try:
+            speed_mps = read_number(speed_mps, -math.inf, math.inf, "set_speed: the speed")
+        except InputError as error:
+            raise BadRequest(str(error)) from None
         context = self._flying()
         own = context.autopilot.vehicle_limits()
         if own.fixed_airspeed_mps:
@@ -86,7 +116,7 @@ class Session:
                 f"{speed_mps:g} m/s is outside the {least:.3g} to {most:.1f} m/s that this path and vehicle allow"
             )
         context.navigator.task.speed_mps = speed_mps
-        self._observers.tell("speed", f"Speed set to {speed_mps:g} m/s")
+        self.observers.tell("speed", f"Speed set to {speed_mps:g} m/s")
 
     def return_home(self) -> None:
         self._ask(Trigger.RETURN_ASKED, "a return was asked for")
@@ -94,14 +124,25 @@ class Session:
     def land(self) -> None:
         self._ask(Trigger.LAND_ASKED, "a landing was asked for")
 
-    async def go_to(self, request: GoTo, for_arrival: bool) -> bool:
-        return await self._flying().requests.ask(request, for_arrival)
-
     def finish(self, ending: Finish, cause: str) -> bool:
         """End a program's flight as planned. False while that cannot be asked yet, or no longer."""
         if not (self._loop and self._loop.supervisor.accepts(Trigger.FINISH_ASKED)):
             return False
         context = self._loop.context
+        is_down = context.keeps_first_home and not context.state.armed
+        if ending == "return" and (
+            cause_of_refusal := context.requests.grounding or (is_down and TAKING_OFF)
+        ):
+            if math.dist(context.motion().position[:2], context.mission.home[:2]) > SAME_PLACE_M:
+                raise CommandRefused(cause_of_refusal)
+            ending = "land"
+        # Only Offboard knows the way to the first home, and a take-off has no path to leave for it.
+        if (
+            ending == "return"
+            and context.keeps_first_home
+            and self._loop.supervisor.row.watch is Watch.TAKEOFF
+        ):
+            return False
         context.finish = ending
         context.requests.close(FlightEnded("the program has ended the flight", "completed"), result=False)
         context.post(Trigger.FINISH_ASKED, cause)
@@ -154,26 +195,31 @@ class Session:
     def _tell_pilot(self, link: Link, supervisor: Supervisor) -> None:
         what = "a program" if self._launcher.first_request else self._launcher.mission.name
         opening = f"Starting {what}" if supervisor.row.has_authority else f"Your switch starts {what}"
-        self._messenger = Messenger(link, opening, lambda: supervisor.reason)
-        self._observers.add(self._messenger)
+        self.messenger = Messenger(link, opening, lambda: supervisor.reason)
+        self.observers.add(self.messenger)
 
     def _ask(self, trigger: Trigger, cause: str) -> None:
         if self._loop is None or not self._loop.supervisor.accepts(trigger):
             raise CommandRefused("Offboard is not in control of the vehicle")
         self._loop.context.post(trigger, cause)
 
+    def _requests(self) -> RequestQueue:
+        """The queue itself knows what may be asked in a touch-down."""
+        context = self.context
+        return (context if context and context.requests.grounding else self._flying()).requests
+
     def _flying(self) -> FlightContext:
         loop = self._loop
         if loop and loop.context.state.station_paused and not loop.supervisor.outcome:
             raise CommandRefused(STATION_HAS_IT)
         if loop is None or not loop.supervisor.row.flies_task:
-            raise CommandRefused("the path is not being flown")
+            raise CommandRefused((loop and loop.context.requests.grounding) or "the path is not being flown")
         return loop.context
 
     def _on_text(self, severity: int, text: str) -> None:
-        now_s = self._observers.elapsed_s()
+        now_s = self.observers.elapsed_s()
         if text != self._last_text[0] or now_s > self._last_text[1] + REPEAT_S:
             self._last_text = text, now_s
-            self._observers.tell(
+            self.observers.tell(
                 "autopilot", text, "warning" if severity <= mavlink.MAV_SEVERITY_WARNING else "info"
             )

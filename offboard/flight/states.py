@@ -38,7 +38,7 @@ class State(Enum):
     RECONNECTING = auto()  # after a gap or a stall, until we know the mode again
     CHECKING = auto()  # whether the mission can go on, and from where
     YIELDING = auto()  # silent, finding out whether it was the pilot who took over
-    ASKING_TO_LAND = auto()  # in the middle of the mission
+    ASKING_TO_LAND = auto()  # in the middle of the flight
     LANDING = auto()
     LANDED = auto()
     ARMING_AGAIN = auto()
@@ -461,6 +461,7 @@ ROWS: Mapping[State, Row] = {
             T.STEP_FAILED: Reaction(State.LETTING_GO, "aborted"),
             T.STEP_DONE: END,
             T.DESCENT_BEGAN: Reaction(State.DESCENDING),
+            T.HOME_MISSED: Reaction(State.DESCENDING, "aborted"),
         },
         unguarded=_why("a hand-over is the reaction to these, and is not cut short", *_FAULTS)
         | _why("it acts once the hand-over is confirmed", *_SIGNALS),

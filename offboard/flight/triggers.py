@@ -46,6 +46,7 @@ class Trigger(Enum):
     STEP_DONE = auto()
     OFFBOARD_RETURN = auto()  # the autopilot's would not do
     DESCENT_BEGAN = auto()  # the autopilot's return or landing
+    HOME_MISSED = auto()  # the same, to the last take-off in place of the first home
     STILL_ON_PATH = auto()  # after an interruption
     TOUCHDOWN_DUE = auto()  # the mission lands here, and goes on
     LEFT_TO_PILOT = auto()  # who is to take off again

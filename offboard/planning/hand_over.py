@@ -48,6 +48,7 @@ class WayDown(NamedTuple):
     is_cut_off: bool = False  # A return was wanted, and the vehicle neither gets home nor lands.
     landing: Landing = ()  # The mission mode flies this sequence.
     duration_s: float = 0.0
+    misses_home: bool = False  # It lands at the last take-off, though the first home is meant.
     is_for_want_of_charge: bool = False  # A better way is clear, but the battery would not last it.
 
 
@@ -77,6 +78,7 @@ class HandOver(ABC, Generic[Model]):
     has_taken_off: bool = True
     has_fault: bool = False  # Some guard sees one now.
     knows_return: bool = True  # It is not known while a ground station's change to it is being read.
+    has_moved_home: bool = False  # The autopilot's home is the last take-off, and the first one is meant.
     has_arrived: bool = False  # Offboard has flown a lead to its goal.
 
     descent_timeout_s: ClassVar[float]  # The autopilot's way down is watched for no longer.

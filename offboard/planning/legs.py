@@ -74,6 +74,13 @@ class Leg:
     def index_at(self, s: float) -> int:
         return min(bisect_left(self.ends_s, s), len(self.stretches) - 1)
 
+    def heading_at(self, s: float) -> Heading | None:
+        """None stands for the mission's."""
+        index = self.index_at(s)
+        headings, within_s = self.stretches[index].headings, s - (self.ends_s[index - 1] if index else 0.0)
+        mark = bisect_left(headings, within_s, key=lambda each: each[0])
+        return headings[min(mark, len(headings) - 1)][1] if headings else None
+
 
 def make_legs(stretches: Sequence[Stretch], fastest_mps: float, from_rest: bool) -> tuple[Leg, ...]:
     legs: list[Leg] = []

@@ -63,7 +63,8 @@ class Ways(ABC):
     envelope_type: ClassVar[type[Envelope]]
     escapes_type: ClassVar[type[Escapes]]
     start: ClassVar[Entry]  # This is how a join from where the vehicle has settled begins.
-    replan_every_s: ClassVar[float]  # Its way to a goal that has moved little is planned no oftener.
+    replan_every_s: ClassVar[float]  # A stream of goals is planned no oftener.
+    lands_anywhere: ClassVar[bool]  # It can come straight down, and take off from there again.
 
     def __init__(self, mission: LocalMission, wind_mps: float) -> None:
         self.mission, self.envelope = mission, self.envelope_type(mission, wind_mps)

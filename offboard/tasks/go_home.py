@@ -27,7 +27,7 @@ class ReturnTask(Task):
         """`ask` puts the question of the way down as it stands now."""
         super().__init__(plan, "Return")
         self._ask, self._tell, self._told = ask, tell, ""
-        self._way: WayDown | None = None
+        self.way: WayDown | None = None
         self._asked_at_s, self._gives_up_at_s = -math.inf, math.inf
         self._hand_over = self.ask_again()
 
@@ -42,20 +42,20 @@ class ReturnTask(Task):
         planner = LeadPlanner(self.plan, departure, norm(now.motion.wind))
         if (way := self._hand_over.choose(planner)).lead is None:
             raise planner.refusal
-        self._way = way
+        self.way = way
         return planner.trajectories[way.lead]
 
     def on_trajectory(self, now: Snapshot, trajectory: Trajectory) -> None:
         self._asked_at_s = now.time_s
-        if self._way and self._way.lead and (why := self._way.lead.why) != self._told:
-            self._told, name = why, self._way.destination.name
+        if self.way and self.way.lead and (why := self.way.lead.why) != self._told:
+            self._told, name = why, self.way.destination.name
             where = "home" if name == HOME else "on" if name == HERE else f"to {name}"
             self._tell("returning", f"Offboard flies it {where}: {why}")
 
     def update(self, now: Snapshot, tracker: Tracker) -> Status:
-        if now.time_s < self._asked_at_s + _ASK_EVERY_S or not (self._way and self._way.lead):
+        if now.time_s < self._asked_at_s + _ASK_EVERY_S or not (self.way and self.way.lead):
             return Status.RUNNING
-        self._asked_at_s, way, lead = now.time_s, self._way, self._way.lead
+        self._asked_at_s, way, lead = now.time_s, self.way, self.way.lead
         self.has_arrived |= tracker.progress.finished
         was_low, hand_over = self._hand_over.on_low_battery, self.ask_again()
         if tracker.progress.finished:  # Something may have come in the way down meanwhile.

@@ -21,11 +21,11 @@ class MissionTask(Task):
     ) -> None:
         """With a task for `then`, the vehicle stays at the path's end. Without one, the flight ends there."""
         super().__init__(plan, purpose)
-        self.progress, self._then, self.outlasts_take_over = progress, then, then is None
+        self.progress, self.then, self.outlasts_take_over = progress, then, then is None
         self._has_begun = self._is_busy = False
 
     def trajectory(self, now: Snapshot, departure: Departure) -> Trajectory:
-        return onto(self.plan, departure, now.wind_mps, stays=self._then is not None)
+        return onto(self.plan, departure, now.wind_mps, stays=self.then is not None)
 
     def begin(self, now: Snapshot, tracker: Tracker) -> Sequence[Action]:
         mission, again, self._has_begun = self.plan.mission, self._has_begun, True
@@ -51,13 +51,14 @@ class MissionTask(Task):
 
     def on_arrival(self) -> Task | None:
         self.has_arrived = not self._is_busy
-        return self._then if self.has_arrived else None
+        return self.then if self.has_arrived else None
 
     def update(self, now: Snapshot, tracker: Tracker) -> Status:
         if not tracker.progress.finished or self._is_busy:
             return Status.RUNNING
         if not self.progress.touchdown:
             self.progress.note_finished()
+            self.has_arrived = True
         return Status.DONE
 
     def rest(self) -> Plan:

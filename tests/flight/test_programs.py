@@ -159,7 +159,7 @@ async def test_it_stays_after_the_last_request_and_each_plan_is_on_record(tmp_pa
     async with vehicle(tmp_path, "ardupilot") as rig:
         async with rig.connect() as drone:
             await drone.take_off(4)
-            await chase(drone, lambda t: (0, 2 * t, 4), 2)
+            await chase(drone, lambda t: (0, t, 4), 4)
             await drone.go_to((0, 5, 4), heading=270)
             assert drone.state.heading == pytest.approx(270, abs=4)
             assert await drone.follow(line)

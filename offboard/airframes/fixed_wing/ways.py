@@ -56,6 +56,7 @@ class FixedWingWays(Ways):
     start = Entry(None)
     # It needs seconds to begin a climb, and would never, if its way were planned anew ten times a second.
     replan_every_s = 3.0
+    lands_anywhere = False
 
     def part_for(self, shape: Shape, warnings: list[str]) -> Figure:
         return figure_of(self.envelope, shape, self.envelope.mission.speed_mps)

@@ -39,6 +39,16 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
             yield from self._landings()
             return
         returning = self._by_autopilot(Mode.RETURN)
+        if self.has_moved_home and returning.destination.name == HOME:
+            yield from self._leads_to(
+                HOME, self.first_home, "the autopilot's home is the last take-off", None
+            )
+            missed: Notice = (
+                "last-take-off",
+                "It returns to the last take-off, not to the first home",
+                "warning",
+            )
+            returning = returning._replace(notice=missed, misses_home=True)
         hovers = self.on_low_battery and not returning.destination.lands
         why = "the autopilot's return would not land" if hovers else self._fault(Mode.RETURN)
         if not (why or self._echo):
@@ -68,9 +78,9 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
 
     def _leads_home(self, why: str, hovers: bool) -> Iterator[WayDown]:
         """Each take-off makes a home. A rally point is for a battery that lasts for neither."""
-        modes, position = self.modes, self.position
         places = sorted(
-            dict.fromkeys((self.mission.home, self.first_home)), key=lambda each: math.dist(each, position)
+            dict.fromkeys((self.mission.home, self.first_home)),
+            key=lambda each: math.dist(each, self.position),
         )
         named = [(HOME if each == self.first_home else "the last take-off", each) for each in places]
         destination = self.return_destination
@@ -78,15 +88,21 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
             math.dist(destination.position, each) > SAME_PLACE_M for each in places
         ):
             named.append((destination.name, destination.position))
+        until_clear = None if hovers or self._fault_from_anywhere or self.has_moved_home else Mode.RETURN
         for name, place in named:
-            goal = *place[:2], self._height_towards(place)
-            if modes.has_room_at(goal):
-                may_hand_over = not (hovers or self._fault_from_anywhere)
-                yield _landing_at(name, Lead(why, goal, Mode.RETURN if may_hand_over else None))
-            else:
-                beside = f"an obstacle stands on or by {name}, so it lands beside that"
-                for each in modes.clear_places(goal, sub(position, goal))[:PLACES_TRIED]:
-                    yield _landing_at(f"a place beside {name}", Lead(beside, each))
+            misses_home = self.has_moved_home and place != self.first_home
+            yield from (
+                way._replace(misses_home=misses_home) for way in self._leads_to(name, place, why, until_clear)
+            )
+
+    def _leads_to(self, name: str, place: Vec, why: str, until_clear: Mode | None) -> Iterator[WayDown]:
+        goal = *place[:2], self._height_towards(place)
+        if self.modes.has_room_at(goal):
+            yield _landing_at(name, Lead(why, goal, until_clear))
+            return
+        beside = f"an obstacle stands on or by {name}, so it lands beside that"
+        for each in self.modes.clear_places(goal, sub(self.position, goal))[:PLACES_TRIED]:
+            yield _landing_at(f"a place beside {name}", Lead(beside, each))
 
     def _height_towards(self, place: Vec) -> float:
         """The ground off the path is not known, so it climbs as the autopilot would."""

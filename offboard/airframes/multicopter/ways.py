@@ -58,7 +58,8 @@ class MulticopterWays(Ways):
     envelope_type = MulticopterEnvelope
     escapes_type = MulticopterEscapes
     start = Entry(0.0)
-    replan_every_s = 0.0
+    replan_every_s = 0.4
+    lands_anywhere = True
 
     def part_for(self, shape: Shape, warnings: list[str]) -> Figure | Route:
         return part_for(self.envelope, shape, warnings)

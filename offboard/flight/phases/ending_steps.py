@@ -164,6 +164,9 @@ async def hand_over(context: FlightContext) -> Result:
     lands_instead = way.mode is Mode.HOLD and not context.autopilot.can_hold()
     await _select(context, Mode.LAND if lands_instead else way.mode)
     context.observers.tell("handed-over", f"{context.state.mode_name} confirmed")
+    led = context.return_task and context.return_task.way
+    if way.misses_home or (led and led.misses_home):
+        return Trigger.HOME_MISSED, "it comes down at the last take-off, not at the first home"
     if lands_instead or way.destination.lands or not (way.mode is Mode.HOLD or way.destination.circle_m):
         return Trigger.DESCENT_BEGAN, ""
     if context.has_low_battery:

@@ -16,7 +16,7 @@ AT_DESTINATION_M = 10.0  # A return that stays further from its end has been sto
 GLIDING_MPS = 8.0  # No autopilot takes a vehicle this fast to have landed.
 HEARTBEAT_S = 1.2
 FALL_SHOWS_S = 0.8
-FALL_MPS = 2.0
+FALL_MPS = 1.5
 
 
 async def watch_descent(context: FlightContext) -> Result:
@@ -44,7 +44,7 @@ async def follow_down(context: FlightContext) -> Result:
         return Trigger.MODE_CHANGED, "or the autopilot did, as it gave up the landing" if is_unsure else ""
     trigger, who = await find_who_has_it(context)
     how = await until_down(context, lambda: not state.armed)
-    if not state.armed and await _is_still_flying(context):
+    if not state.armed and await is_still_flying(context):
         how = "the vehicle disarmed in the air"
     elif not (how and state.in_air):
         range_m = math.dist(context.motion().position[:2], context.mission.home[:2])
@@ -93,7 +93,7 @@ async def tidy(context: FlightContext) -> Result:
     autopilot, state, began_s = context.autopilot, context.state, context.clock.now()
     if context.takeoff_monitor.has_lifted:
         await autopilot.link.request_message("ATTITUDE")  # its stamp tells whether this was a reboot
-        if await _is_still_flying(context):
+        if await is_still_flying(context):
             said = autopilot.complaints_since(began_s - 3.0)
             return Trigger.FOUND_DISARMED, f"the vehicle disarmed in the air{said}"
     await autopilot.hear_heartbeat(context.clock.now())
@@ -103,7 +103,7 @@ async def tidy(context: FlightContext) -> Result:
     return DONE
 
 
-async def _is_still_flying(context: FlightContext) -> bool:
+async def is_still_flying(context: FlightContext) -> bool:
     """Both autopilots call a disarmed vehicle landed. One that is not either falls or glides."""
     state = context.state
     return await context.autopilot.until(

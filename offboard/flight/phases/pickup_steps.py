@@ -51,6 +51,7 @@ async def choose_way_on(context: FlightContext) -> Result:
 async def yield_to_pilot(context: FlightContext) -> Result:
     context.navigator.stand_down()
     context.navigator.payload.begin(())
+    context.requests.refuse_waiting("the pilot has taken over")
     if (result := await find_who_has_it(context)) != DONE:
         return result
     context.autopilot.forget_target()

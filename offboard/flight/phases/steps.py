@@ -12,11 +12,12 @@ from typing import Any
 from offboard.errors import LinkError, OffboardError
 from offboard.flight.context import FlightContext
 from offboard.flight.guards.monitor import MODE_STALE_S
-from offboard.flight.requests.queue import STATION_HAS_IT
+from offboard.flight.requests.queue import IS_LANDING, STATION_HAS_IT
 from offboard.flight.triggers import DONE, Result, Trigger
 from offboard.navigation.avoidance import Blocked, Crowded, Endangered
 from offboard.planning.autopilot_modes import Mode
 from offboard.tasks.mission import MissionTask
+from offboard.tasks.touch_down import TouchDownTask
 
 POLL_S = 0.02
 STREAM_FIRST_S = 0.3
@@ -106,9 +107,17 @@ def _is_best_left_alone(context: FlightContext) -> bool:
 
 
 async def fly(context: FlightContext) -> Result:
-    if (result := await navigate(context, context.requests.serve())) != DONE:
+    while (result := await navigate(context, context.requests.serve())) == DONE:
+        if not isinstance(task := context.navigator.task, TouchDownTask):
+            break
+        landing = context.hand_over(wanted=Mode.LAND)
+        if not (way := landing.choose(landing.straight_to)).lead and not way.notice:
+            task.is_handed_over = True
+            context.requests.refuse_waiting(IS_LANDING)
+            return Trigger.TOUCHDOWN_DUE, ""
+        task.refusal = f"it stays in the air: {way.lead.why if way.lead else 'the way down is blocked'}"
+    if result != DONE:
         return result
-    task = context.navigator.task
     if isinstance(task, MissionTask) and task.progress.touchdown:
         return Trigger.TOUCHDOWN_DUE, ""
     return Trigger.STEP_DONE, "the mission was flown to its end"

@@ -1,4 +1,4 @@
-"""The work of a multicopter's landing in the middle of its mission. They keep the rules of `steps`.
+"""The work of a multicopter's landing in the middle of its flight. They keep the rules of `steps`.
 
 Both autopilots disarm on the ground, so going on means arming. Any sign of somebody else's hand prevents that.
 """
@@ -10,18 +10,19 @@ from offboard.errors import LinkError, VehicleError
 from offboard.flight.context import FlightContext
 from offboard.flight.guards.monitor import SILENCE_S
 from offboard.flight.guards.takeoff_monitor import TakeoffMonitor
-from offboard.flight.phases.handed_over_steps import until_down
+from offboard.flight.phases.handed_over_steps import is_still_flying, until_down
 from offboard.flight.phases.pickup_steps import hear_afresh
 from offboard.flight.phases.steps import POLL_S
+from offboard.flight.requests.ground import barring_way_up, own_climb_to_m, with_fence_moved
 from offboard.flight.triggers import DONE, Result, Trigger
-from offboard.planning.autopilot_modes import Mode, in_the_way_up
+from offboard.planning.autopilot_modes import Mode
 from offboard.planning.touchdowns import LEAST_WAIT_S
+from offboard.tasks.hold import HoldTask
 from offboard.tasks.mission import MissionTask
 
 DISARMS_WITHIN_S = 3.0  # where the autopilot is set to take longer, we disarm it
 TIMING_S = 0.6  # how late the report of a landing may be
 SINKING_MPS, AT_REST_S = 0.25, 0.4  # no autopilot believes in a landing sooner
-FALL_SHOWS_S, FALL_MPS = 0.8, 1.5
 MOVED_M, TILTED_RAD = 2.0, math.radians(25)
 LEAST_CLIMB_M = 1.0
 WAITS_FOR_TRAFFIC_S = 120.0
@@ -32,7 +33,8 @@ async def ask_to_land(context: FlightContext) -> Result:
     context.vehicle_monitor.begin_touchdown()
     await context.select(Mode.LAND)
     context.navigator.stand_down()
-    context.observers.tell("landing", "Landing; it will take off again")
+    will = "will" if isinstance(context.navigator.task, MissionTask) else "may"
+    context.observers.tell("landing", f"Landing; it {will} take off again")
     return DONE
 
 
@@ -53,7 +55,7 @@ async def watch_landing(context: FlightContext) -> Result:
             raise VehicleError("the vehicle has landed, but refuses to disarm")
         return DONE
     too_soon = clock.now() < landed_at_s + own_s - TIMING_S or clock.now() < sank_at_s + AT_REST_S
-    if await autopilot.until(lambda: state.velocity[2] < -FALL_MPS, FALL_SHOWS_S):
+    if await is_still_flying(context):
         return Trigger.DISARMED, "the vehicle disarmed in the air"
     if too_soon:
         return Trigger.COMMANDED_ELSEWHERE, "somebody else disarmed the vehicle as it landed"
@@ -61,26 +63,21 @@ async def watch_landing(context: FlightContext) -> Result:
 
 
 async def wait_on_ground(context: FlightContext) -> Result:
-    autopilot, state, task, payload = (
-        context.autopilot,
-        context.state,
-        context.navigator.task,
-        context.navigator.payload,
-    )
-    assert isinstance(task, MissionTask) and task.progress.touchdown
-    touchdown = task.progress.touchdown
+    autopilot, state, task = context.autopilot, context.state, context.navigator.task
     await autopilot.hear_heartbeat(context.clock.now())
-    context.our_modes, landed_at = {state.mode}, state.position
+    context.our_modes = {state.mode}
     autopilot.forget_target()
     # ArduCopter stays in Land, where a pilot's Land would not show as a change.
     if state.mode is Mode.LAND and not (context.started_by_pilot or autopilot.needs_stream_first):
         await context.select(Mode.OFFBOARD)
         context.our_modes = {Mode.OFFBOARD}
-    for action in touchdown.actions:
-        payload.ask([action])
-        await autopilot.until(lambda: not payload.unanswered, math.inf)
-    task.progress.note_landed()
-    if context.started_by_pilot:
+    wait_s, landed_at = LEAST_WAIT_S, state.position
+    if isinstance(task, MissionTask):
+        wait_s = max(await _deliver(context, task), wait_s)
+    else:
+        await _wait_for_take_off(context)
+        landed_at = state.position
+    if context.started_by_pilot and not state.armed:
         context.vehicle_monitor.end_touchdown()
         context.observers.tell("waiting", "Landed. Take off, and switch to Offboard or Guided to go on")
         return Trigger.LEFT_TO_PILOT, ""
@@ -88,9 +85,9 @@ async def wait_on_ground(context: FlightContext) -> Result:
     def is_disturbed() -> bool:
         return state.armed or math.dist(state.position, landed_at) > MOVED_M or state.tilt_rad > TILTED_RAD
 
-    wait_s = max(touchdown.wait_s, LEAST_WAIT_S)
-    context.observers.tell("landed", f"Landed; arming again in {wait_s:g} s", "warning")
-    await _wait_until_free(context, wait_s, is_disturbed)
+    if not state.armed:
+        context.observers.tell("landed", f"Landed; arming again in {wait_s:g} s", "warning")
+        await _wait_until_free(context, wait_s, is_disturbed)
     if state.armed:
         return Trigger.COMMANDED_ELSEWHERE, "somebody else armed the vehicle on the ground"
     if is_disturbed():
@@ -102,13 +99,40 @@ async def arm_again(context: FlightContext) -> Result:
     autopilot, position = context.autopilot, context.motion().position
     context.our_modes = {context.state.mode, *autopilot.takeoff_modes}
     # The ground here need not be level with home.
-    height_m = max(context.tracker.trajectory.end[2] - position[2], LEAST_CLIMB_M)
+    height_m = max(context.climbs_to_m - position[2], context.mission.profile.least_height_m)
+    context.world_builder.settings = with_fence_moved(context.world_builder.settings, autopilot, position)
     context.takeoff_monitor = TakeoffMonitor(
         context.prepared, False, context.corridor_m, (position, height_m)
     )
     await autopilot.take_off(height_m)
     context.observers.tell("armed", f"Armed; taking off to {height_m:.0f} m")
     return DONE
+
+
+async def _deliver(context: FlightContext, task: MissionTask) -> float:
+    """Do what the mission does on the ground, and give the time for which it stays there."""
+    touchdown, payload = task.progress.touchdown, context.navigator.payload
+    assert touchdown
+    for action in touchdown.actions:
+        payload.ask([action])
+        await context.autopilot.until(lambda: not payload.unanswered, math.inf)
+    task.progress.note_landed()
+    context.climbs_to_m = max(context.tracker.trajectory.end[2], context.motion().position[2] + LEAST_CLIMB_M)
+    return touchdown.wait_s
+
+
+async def _wait_for_take_off(context: FlightContext) -> None:
+    """Stay down until the program asks for a take-off, or somebody else arms the vehicle."""
+    navigator, requests = context.navigator, context.requests
+    navigator.task.has_arrived = True
+    requests.note_result()
+    context.observers.tell("landed", "Landed; it stays down until the program takes off")
+    await context.autopilot.until(lambda: context.state.armed or bool(requests.next_take_off()), math.inf)
+    if take_off := requests.next_take_off():
+        mission, ground_m = context.mission, context.motion().position[2]
+        context.climbs_to_m = own_climb_to_m(mission, ground_m, take_off.read_height_m(mission))
+        context.keeps_first_home = True
+        navigator.task = HoldTask(context.world_builder.settings, opening=context.prepared.looking)
 
 
 async def _wait_until_free(context: FlightContext, wait_s: float, is_disturbed: Callable[[], bool]) -> None:
@@ -150,11 +174,7 @@ async def _count_down(context: FlightContext, wait_s: float, is_disturbed: Calla
 
 def _passing_over(context: FlightContext) -> str | None:
     """What would come within its clearance of the autopilot's take-off, which gives way to nothing."""
-    east, north, top_m = context.tracker.trajectory.end
-    ground, world = (east, north, context.motion().position[2]), context.now().world
-    near = in_the_way_up(world, ground, top_m) or (
-        world.reported.map.within(ground, 1.0) if world.reported else None
-    )
+    near = barring_way_up(context.now().world, context.motion().position, context.climbs_to_m)
     return near.name if near else None
 
 

@@ -1,6 +1,7 @@
 """Takes a program's requests: the first one starts the flight, and the rest wait until it is under way."""
 
 import asyncio
+import contextlib
 from collections.abc import Callable
 from functools import partial
 
@@ -9,8 +10,9 @@ from offboard.errors import BadRequest, CommandRefused, InputError, OffboardErro
 from offboard.flight.observers import Observers
 from offboard.flight.preflight.connection import Connection
 from offboard.flight.preflight.preparation import Prepared, placed
-from offboard.flight.requests.kinds import Circumstances, Opening, Request, TakeOff
-from offboard.flight.requests.queue import RequestQueue
+from offboard.flight.requests.ground import Opening, TakeOff
+from offboard.flight.requests.queue import ON_THE_GROUND, RequestQueue
+from offboard.flight.requests.request import Circumstances, Request
 from offboard.mission.profile import PROFILES, Vehicle
 from offboard.readers.load import Mission
 from offboard.vectors import compass_deg
@@ -21,6 +23,7 @@ class FirstRequest(Observer):
     def __init__(self, settings_for: Callable[[Vehicle], Mission]) -> None:
         self._settings_for = settings_for
         self._first: Request | None = None
+        self._posted: Request | None = None  # This is the newest that came with no wait, before the queue.
         self._refusal: CommandRefused | None = None
         self._queue: RequestQueue | None = None
         self._closed: OffboardError | None = None
@@ -66,19 +69,27 @@ class FirstRequest(Observer):
 
     async def ask(self, request: Request, for_arrival: bool = True) -> bool:
         await self._until(lambda: self._first is None or self._queue is not None)
-        if self._queue is None:
-            if self._is_grounded() and not isinstance(request, TakeOff):
-                raise CommandRefused("the vehicle is on the ground: take_off first")
-            self._first = request
-            self._notify()
+        if is_first := self._queue is None:
+            self._open_with(request)
             await self._until(lambda: self._first is not request or self._queue is not None)
             if self._refusal and self._first is not request:
                 raise self._refusal
-        elif isinstance(request, TakeOff):
-            self._queue.require_flying()
-            raise CommandRefused("the vehicle has taken off already: go_to changes its height")
         assert self._queue is not None
-        return await self._queue.ask(request, for_arrival)
+        return await self._queue.ask(request, for_arrival, is_first=is_first)
+
+    def post(self, request: Request) -> None:
+        self.require_open()
+        if self._queue:
+            self._queue.post(request)
+        elif self._first is None or not self._is_grounded():
+            self._open_with(self._first or request)
+            self._posted = request
+        else:
+            raise CommandRefused("the vehicle has not taken off yet")
+
+    def require_open(self) -> None:
+        if self._closed:
+            raise self._closed
 
     # For the session.
 
@@ -102,19 +113,32 @@ class FirstRequest(Observer):
     async def check_first(self, prepared: Prepared, wind_mps: float) -> None:
         """So that a vehicle is not taken over for a request that is then refused."""
         assert self._first is not None
-        position = prepared.frame.from_autopilot(self._connection.autopilot.state.position)
+        state, plan = self._connection.autopilot.state, prepared.plan
         circumstances = Circumstances(
-            self._connection, prepared, prepared.plan, prepared.plan.mission.fence, position, wind_mps
+            self._connection,
+            prepared,
+            plan,
+            plan.mission.fence,
+            prepared.frame.from_autopilot(state.position),
+            state.heading_rad,
+            wind_mps,
+            prepared.corridor_m,
         )
-        await self.clock.compute(partial(self._first.check, circumstances))
+        try:
+            await self.clock.compute(partial(self._first.check, circumstances))
+        except CommandRefused as error:
+            raise InputError(str(error)) from None
 
     def refuse_first(self, error: InputError) -> None:
         self._observers.tell("refused", str(error))
-        self._first, self._refusal = None, BadRequest(str(error))
+        self._first, self._posted, self._refusal = None, None, BadRequest(str(error))
         self._notify()
 
     def hand_to(self, queue: RequestQueue) -> None:
         self._queue = queue
+        if self._posted:
+            with contextlib.suppress(CommandRefused):  # The queue tells of it.
+                queue.post(self._posted)
         self._notify()
 
     def close(self, error: OffboardError) -> None:
@@ -124,6 +148,12 @@ class FirstRequest(Observer):
 
     def on_sample(self, sample: Sample) -> None:
         self._sample = sample
+
+    def _open_with(self, request: Request) -> None:
+        if self._is_grounded() and not isinstance(request, TakeOff):
+            raise CommandRefused(ON_THE_GROUND)
+        self._first = request
+        self._notify()
 
     def _is_grounded(self) -> bool:
         """Whether the take-off is ours to make."""
@@ -136,5 +166,4 @@ class FirstRequest(Observer):
     async def _until(self, condition: Callable[[], bool]) -> None:
         while not (self._closed or condition()):
             await self._changed.wait()
-        if self._closed:
-            raise self._closed
+        self.require_open()

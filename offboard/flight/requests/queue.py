@@ -3,63 +3,32 @@
 import asyncio
 import contextlib
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from functools import partial
 from itertools import count
 
-from offboard.airframes.choice import airframe_of
 from offboard.errors import BadRequest, CommandRefused, FlightEnded, InputError, OffboardError
 from offboard.flight.observers import Observers
 from offboard.flight.obstacles.world_builder import WorldBuilder
 from offboard.flight.preflight.connection import Connection
 from offboard.flight.preflight.preparation import Prepared
-from offboard.flight.requests.kinds import Accepted, Circumstances, Follow, GoTo, Request, TakeOff
-from offboard.mission.model import Waypoint
+from offboard.flight.requests.goals import GoalPacer, GoTo
+from offboard.flight.requests.ground import TakeOff
+from offboard.flight.requests.paths import PathKeeper, Rejoin
+from offboard.flight.requests.request import Accepted, Circumstances, Request
+from offboard.flight.requests.ticket import Ticket
 from offboard.navigation.navigator import Navigator
-from offboard.planning.figures import SAME_POINT_M
-from offboard.planning.plan import Plan
 from offboard.planning.ways import Unflyable
-from offboard.tasks.chase import ChaseTask, TargetEstimate
-from offboard.tasks.go_to import GoToTask
-from offboard.tasks.hold import HoldTask
-from offboard.tasks.mission import MissionTask
-from offboard.tasks.mission_progress import MissionProgress
 from offboard.tasks.task import Task
+from offboard.tasks.touch_down import TouchDownTask
 
 STATION_HAS_IT = "a ground station has paused the vehicle, and only that can continue it"
+ON_THE_GROUND = "the vehicle is on the ground: take_off first"
+IS_LANDING = "the autopilot is landing the vehicle: wait for that, and then take_off"
 _POLL_S = 0.04
+_BREATH_S = 0.001  # A loop of goals that never sleeps must leave the ticks their turn.
 _MOST_WAITING = 8  # older requests stand in for a newer one that is refused
 _TELL_AFTER_S = 1.5  # of a stream of goals, only the first is an event
-_DETOUR_REPLAN_S = 3.0  # A detour that is planned anew ten times a second is put off until it is too late.
-_NEAR_S = 5.0  # A goal that has moved further than the vehicle flies in this time never waits.
-
-
-@dataclass(eq=False)
-class Ticket:
-    """One request's fate. The caller may stop waiting for it, which changes nothing."""
-
-    number: int
-    request: Request
-    accepted: Accepted
-    settings: Plan  # It was checked against these.
-    was_paused: bool  # A pause that comes after it outlasts it.
-    task: Task | None = None  # It is None until the request is taken up.
-    is_put_off: bool = False  # The vehicle is on its way to a goal nearby, and gets this one later.
-    result: bool | OffboardError | None = None
-    changed: asyncio.Event = field(default_factory=asyncio.Event)
-
-    def end(self, result: bool | OffboardError) -> None:
-        if self.result is None:
-            self.result = result
-            self.changed.set()
-
-    async def wait(self, for_arrival: bool) -> bool:
-        while self.result is None and (for_arrival or not (self.task or self.is_put_off)):
-            await self.changed.wait()
-            self.changed.clear()
-        if isinstance(self.result, OffboardError):
-            raise self.result
-        return bool(self.result) or ((self.task is not None or self.is_put_off) and not for_arrival)
 
 
 class RequestQueue:
@@ -73,58 +42,119 @@ class RequestQueue:
         corridor_m: float,
     ) -> None:
         self.ended: FlightEnded | None = None
+        self.path = PathKeeper(navigator)
         self._connection, self._prepared, self._world_builder = connection, prepared, world_builder
         self._navigator, self._observers, self._corridor_m = navigator, observers, corridor_m
-        self._clock, self._airframe = navigator.clock, airframe_of(prepared.plan.mission.vehicle)
-        self._from_ground = not connection.autopilot.state.in_air
+        self._clock, self._pacer = navigator.clock, GoalPacer(navigator)
+        self._is_first_climb = not connection.autopilot.state.in_air  # It is over home, wherever it has led.
         self._waiting: list[Ticket] = []
         self._present: Ticket | None = None
-        self._numbers, self._target = count(1), TargetEstimate()
-        self._taken_at_s = self._goal_at_s = self._refused_at_s = -math.inf
+        self._numbers = count(1)
+        self._paused_after = 0  # A pause outlasts the requests that came before it.
+        self._taken_at_s = self._refused_at_s = -math.inf
         # Checks take turns, so that no request overtakes a mission that declares an obstacle.
         self._checking = asyncio.Lock()
         self._woken: asyncio.Future[None] | None = None
 
-    async def ask(self, request: Request, for_arrival: bool = True) -> bool:
+    # These are for the caller.
+
+    async def ask(self, request: Request, for_arrival: bool = True, *, is_first: bool = False) -> bool:
         """True once it is done, or only taken up; False if a later one came first."""
-        number, was_paused = next(self._numbers), self._navigator.task.paused
-        self.require_flying()
+        number = next(self._numbers)
+        self._admit(request, is_first)
         # A vehicle that was found flying changes its height wherever it is handed over.
-        while isinstance(request, TakeOff) and not (self._from_ground or self._navigator.is_running):
+        while (
+            is_first
+            and isinstance(request, TakeOff)
+            and not (self._is_first_climb or self._navigator.is_running)
+        ):
             await self._clock.sleep(_POLL_S)
             self.require_flying()
-        try:
+        with self._refusing():
             async with self._checking:
                 settings = self._world_builder.settings
-                accepted = await self._checked(request)
-        except InputError as error:
-            self._tell_refusal(error)
-            raise BadRequest(str(error)) from None
-        self.require_flying()
-        if isinstance(request, GoTo) and isinstance(accepted.target, Waypoint):
-            self._target.note(self._clock.now(), accepted.target.position)
-        self._waiting.append(ticket := Ticket(number, request, accepted, settings, was_paused))
-        if len(self._waiting) > _MOST_WAITING:
-            self._declare(oldest := self._waiting.pop(0))
-            oldest.end(False)
-        if self._woken and not self._woken.done():
-            self._woken.set_result(None)
+                ticket = Ticket(number, request, await self._checked(request), settings)
+        self._admit(request, is_first)
+        # A program that had to wait for its goal's turn would lose its target.
+        ticket.is_unheard = not (for_arrival or self._is_due(ticket))
+        self._add(ticket)
+        if ticket.is_unheard:
+            await self._clock.sleep(_BREATH_S)
+            return True
         return await ticket.wait(for_arrival)
+
+    def post(self, request: Request) -> None:
+        """The same with no wait. If it then turns out that no way can be planned, that is only an event."""
+        self.require_flying()
+        with self._refusing():
+            if request.amend(now := self._circumstances(request)):
+                return
+            self._admit(request)
+            accepted = request.check(now)
+        self._add(Ticket(next(self._numbers), request, accepted, self._world_builder.settings, True))
+
+    def pause(self) -> bool:
+        """It gives whether that is news, and raises Unflyable where the vehicle cannot wait."""
+        if is_news := not self._navigator.task.paused:
+            self._navigator.pause()
+        self._paused_after = next(self._numbers)
+        return is_news
+
+    def resume(self) -> bool:
+        """End the pause of what is under way, or else go back to the path. It gives whether there was a pause."""
+        navigator, left, self._paused_after = self._navigator, self.path.left, 0
+        was_paused, present = navigator.task.paused, self._present
+        has_an_end = present and (isinstance(present.request, GoTo) or not present.is_unheard)
+        is_under_way = present and has_an_end and present.result is None
+        # A program may have left its path for good, unless that is the one that it has paused.
+        if left and (left.then is None or left.paused) and not (was_paused and is_under_way):
+            self.post(Rejoin())
+        elif was_paused:
+            navigator.resume()
+        return was_paused
+
+    def require_flying(self) -> None:
+        if self.ended:
+            raise FlightEnded(str(self.ended), self.ended.outcome)
+
+    @property
+    def grounding(self) -> str | None:
+        """Why nothing can be flown, from the landing of a touch-down until the next take-off."""
+        task = self._navigator.task
+        if isinstance(task, TouchDownTask) and task.is_handed_over:
+            return ON_THE_GROUND if task.has_arrived else IS_LANDING
+        return None
+
+    # These are for the steps.
 
     async def serve(self) -> None:
         """Take requests up for as long as the task may be changed, which is until this is cancelled."""
+        self._is_first_climb = False
         while True:
             self._woken = woken = asyncio.get_running_loop().create_future()
             newest = max(self._waiting, key=lambda each: each.number, default=None)
             if newest and self._is_due(newest):
                 await self._take_up(newest)
-            if self._present:
-                self._note_arrival(self._present)
+            self.note_result()
             if self._waiting or (self._present and self._present.result is None):
                 with contextlib.suppress(TimeoutError):
                     await self._clock.wait_for(woken, _POLL_S)
             else:
                 await woken
+
+    def note_result(self) -> None:
+        if (ticket := self._present) and ticket.task and ticket.result is None:
+            result = ticket.request.result(ticket.task, self._navigator)
+            if result is not None:
+                ticket.end(result)
+
+    def next_take_off(self) -> TakeOff | None:
+        """It stays in the queue, and is checked again wherever the climb ends."""
+        for ticket in reversed(self._waiting):
+            if isinstance(ticket.request, TakeOff):
+                ticket.settings = None
+                return ticket.request
+        return None
 
     def refuse_waiting(self, cause: str) -> None:
         while self._waiting:
@@ -132,55 +162,77 @@ class RequestQueue:
 
     def close(self, ended: FlightEnded, result: bool | None = None) -> None:
         """Nothing more is flown. Whoever still waits is given `result`, or else told of the ending."""
+        if (present := self._present) and present.task and present.task.has_arrived:
+            self.note_result()
         self.ended = self.ended or ended
         for ticket in filter(None, (self._present, *self._waiting)):
             ticket.end(self.ended if result is None else result)
         self._waiting.clear()
 
-    def require_flying(self) -> None:
-        if self.ended:
-            raise FlightEnded(str(self.ended), self.ended.outcome)
+    def _admit(self, request: Request, is_first: bool = False) -> None:
+        self.require_flying()
+        if self._connection.autopilot.state.station_paused:
+            raise CommandRefused(STATION_HAS_IT)
+        cause = self.grounding
+        if isinstance(request, TakeOff) and not is_first and cause != ON_THE_GROUND:
+            raise CommandRefused(cause or "the vehicle has taken off already: go_to changes its height")
+        if cause and not isinstance(request, TakeOff):
+            raise CommandRefused(cause)
 
-    async def _checked(self, request: Request) -> Accepted:
+    @contextlib.contextmanager
+    def _refusing(self) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, CommandRefused) as error:
+            self._tell_refusal(error)
+            raise (BadRequest if isinstance(error, InputError) else CommandRefused)(str(error)) from None
+
+    def _add(self, ticket: Ticket) -> None:
+        may_wait = ticket.is_unheard and isinstance(ticket.request, GoTo) and self._waiting
+        self._waiting.append(ticket)
+        if len(self._waiting) > _MOST_WAITING:
+            self._declare(oldest := self._waiting.pop(0))
+            oldest.end(False)
+        if self._woken and not (self._woken.done() or may_wait):
+            self._woken.set_result(None)
+
+    def _circumstances(self, request: Request) -> Circumstances:
         settings = self._world_builder.settings
         now = self._navigator.look(settings.mission)
-        position = (
-            settings.mission.home
-            if isinstance(request, TakeOff) and self._from_ground
-            else now.motion.position
+        is_over_home = isinstance(request, TakeOff) and self._is_first_climb
+        return Circumstances(
+            self._connection,
+            self._prepared,
+            settings,
+            now.world.fence,
+            settings.mission.home if is_over_home else now.motion.position,
+            now.motion.heading_rad,
+            now.wind_mps,
+            self._corridor_m,
+            self._navigator,
+            self.path.task,
+            self._waiting[-1].accepted.task if self._waiting else self._navigator.task,
         )
-        circumstances = Circumstances(
-            self._connection, self._prepared, settings, now.world.fence, position, now.wind_mps
-        )
-        if isinstance(request, Follow):
-            return await self._clock.compute(partial(request.check, circumstances))
-        return request.check(circumstances)
+
+    async def _checked(self, request: Request) -> Accepted:
+        check = partial(request.check, self._circumstances(request))
+        return await self._clock.compute(check) if request.is_slow else check()
 
     def _is_due(self, ticket: Ticket) -> bool:
-        task, new = self._navigator.task, ticket.accepted.target
-        if not (isinstance(task, GoToTask) and isinstance(new, Waypoint)):
-            return True
-        mission, progress = task.plan.mission, self._navigator.tracker.progress
-        moved_m, wait_s = math.dist(task.goal.position, new.position), task.plan.ways.replan_every_s
-        ahead = progress.leg.stretches[progress.leg.index_at(progress.s) :]
-        if moved_m <= 2 * mission.clearance_m and any(each.is_detour for each in ahead):
-            wait_s = max(wait_s, _DETOUR_REPLAN_S)
-            # A program that had to wait so long would lose its target.
-            ticket.is_put_off = self._clock.now() < self._taken_at_s + wait_s
-            ticket.changed.set()
-        return moved_m > _NEAR_S * mission.speed_mps or self._clock.now() >= self._taken_at_s + wait_s
+        return not isinstance(ticket.request, GoTo) or self._pacer.is_due(ticket.accepted.task)
 
     async def _take_up(self, ticket: Ticket) -> None:
         try:
             # Its check took longer than a later one's.
             if self._present and ticket.number < self._present.number:
+                self._declare(ticket)
                 ticket.end(False)
             elif task := await self._flown_for(ticket):
                 self._on_taken_up(ticket, task)
             else:
                 return  # It waits for a safer moment.
-        except (Unflyable, InputError) as error:
-            self._tell_refusal(error)
+        except (Unflyable, InputError, CommandRefused) as error:
+            self._tell_refusal(error, ticket.is_unheard)
             ticket.end(CommandRefused(str(error)))
         self._waiting = [each for each in self._waiting if each is not ticket]
 
@@ -188,82 +240,53 @@ class RequestQueue:
         navigator, world_builder = self._navigator, self._world_builder
         for replaced in (each for each in self._waiting if each.number < ticket.number):
             self._declare(replaced)
-        if (
-            is_stale := ticket.settings is not world_builder.settings
-        ):  # A mission has declared more meanwhile.
+        if ticket.settings is not world_builder.settings:  # A mission has declared more meanwhile.
             ticket.settings, ticket.accepted = world_builder.settings, await self._checked(ticket.request)
-        (text, target, _, declared), present = ticket.accepted, navigator.task
-        paused = present.paused and not ticket.was_paused
-        if isinstance(target, Waypoint) and not is_stale and self._is_being_flown(target):
-            present.paused, present.speed_mps = paused, None
-            return present
-        settings = world_builder.settings_with(declared)
-        if isinstance(target, Plan):
-            progress = MissionProgress(target.mission.since, self._corridor_m)
-            task: Task = MissionTask(target, progress, text, then=HoldTask(settings))
-        else:
-            opening = () if target.heading else self._prepared.looking
-            is_moving = isinstance(ticket.request, GoTo) and not self._target.is_over(self._clock.now())
-            task = (
-                ChaseTask(settings, target, text, opening, self._target)
-                if is_moving
-                else GoToTask(settings, target, text, opening)
-            )
-        task.paused = paused
-        if self.ended or not await navigator.take_up(task):
+        if self.ended:
             return None
-        self._declare(ticket, settings)
-        return task
+        task, before = ticket.accepted.task, navigator.task
+        was_paused, task.paused = task.paused, ticket.number < self._paused_after
+        try:
+            flown = await ticket.request.take_up(task, navigator)
+        finally:
+            if task is not navigator.task:  # A path that stays left is as it was.
+                task.paused = was_paused
+        if flown is None:
+            return None
+        if flown is before and before.paused and ticket.number > self._paused_after:
+            navigator.resume()
+        flown.paused = ticket.number < self._paused_after
+        if flown is not before and isinstance(ticket.request, GoTo):
+            self._pacer.note_planned()
+        self._declare(ticket)
+        return flown
 
-    def _declare(self, ticket: Ticket, settings: Plan | None = None) -> None:
+    def _declare(self, ticket: Ticket) -> None:
         """Put what its mission declares in force, even if a later request is flown in its place."""
         world_builder, declared = self._world_builder, ticket.accepted.declared
-        settings = settings or world_builder.settings_with(declared)
+        settings = world_builder.settings_with(declared)
         for each in declared.obstacles if settings is not world_builder.settings else ():
             self._observers.on_obstacle(each.name, each)
         world_builder.settings = settings
 
-    def _is_being_flown(self, goal: Waypoint) -> bool:
-        task, end = self._navigator.task, self._navigator.tracker.trajectory.end
-        if not isinstance(task, GoToTask) or (task.goal.speed_mps, task.goal.heading) != (
-            goal.speed_mps,
-            goal.heading,
-        ):
-            return False
-        return max(math.dist(task.goal.position, goal.position), math.dist(end, goal.position)) < SAME_POINT_M
-
     def _on_taken_up(self, ticket: Ticket, task: Task) -> None:
-        now_s, is_goal = self._clock.now(), isinstance(ticket.request, GoTo)
+        now_s, last, request = self._clock.now(), self._present, ticket.request
         for replaced in filter(
-            None, (self._present, *(each for each in self._waiting if each.number < ticket.number))
+            None, (last, *(each for each in self._waiting if each.number < ticket.number))
         ):
             replaced.end(False)
         self._waiting = [each for each in self._waiting if each.number > ticket.number]
-        if not is_goal:
-            self._target.forget()
-        if not is_goal or now_s > self._goal_at_s + _TELL_AFTER_S + task.plan.ways.replan_every_s:
+        is_soon = now_s <= self._taken_at_s + _TELL_AFTER_S + task.plan.ways.replan_every_s
+        is_more = last and type(last.request) is type(request) and (is_soon or last.task is task)
+        if not (request.is_streamed and is_more):
             self._observers.tell("request", ticket.accepted.text)
         for warning in ticket.accepted.warnings:
             self._observers.warn_once("check", warning)
-        self._present, self._taken_at_s, self._goal_at_s = ticket, now_s, now_s if is_goal else -math.inf
-        ticket.task = task
-        ticket.changed.set()
+        self._present, self._taken_at_s = ticket, now_s
+        self.path.note_taken_up()
+        ticket.begin(task)
 
-    def _note_arrival(self, ticket: Ticket) -> None:
-        task, target = ticket.task, ticket.accepted.target
-        if ticket.result is not None or task is None:
-            return
-        if isinstance(task, GoToTask) and task.refusal:
-            ticket.end(CommandRefused(str(task.refusal)))
-        elif task.has_arrived:
-            self._target.forget()
-            ticket.end(True)
-        elif isinstance(ticket.request, TakeOff) and isinstance(target, Waypoint):
-            up_m = self._navigator.now().motion.position[2]
-            if self._airframe.takeoff.has_reached(task.plan.mission, up_m, target.position[2]):
-                ticket.end(True)
-
-    def _tell_refusal(self, error: OffboardError) -> None:
+    def _tell_refusal(self, error: OffboardError, is_unheard: bool = False) -> None:
         if self._clock.now() > self._refused_at_s + _TELL_AFTER_S:
-            self._observers.tell("refused", str(error))
+            self._observers.tell("refused", str(error), "warning" if is_unheard else "info")
         self._refused_at_s = self._clock.now()

@@ -1,0 +1,136 @@
+"""The requests to leave the ground, and to come back to it without ending the flight."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+from offboard.airframes.choice import airframe_of
+from offboard.autopilots.autopilot import Autopilot
+from offboard.errors import CommandRefused, InputError, OffboardError
+from offboard.flight.requests.points import require_goal
+from offboard.flight.requests.request import Accepted, Circumstances, Request, read_number
+from offboard.geodesy import GeoPoint
+from offboard.mission import bounds
+from offboard.mission.model import LocalMission, Route, Waypoint
+from offboard.navigation.navigator import Navigator
+from offboard.planning.autopilot_modes import Mode, in_the_way_up
+from offboard.planning.plan import Plan
+from offboard.readers.load import Mission
+from offboard.tasks.go_to import GoToTask
+from offboard.tasks.task import Task
+from offboard.tasks.touch_down import TouchDownTask
+from offboard.vectors import ZERO, Vec
+from offboard.world.fence import combined, describe_breach
+from offboard.world.obstacle import Obstacle
+from offboard.world.world import World
+
+
+@dataclass(frozen=True)
+class TakeOff(Request):
+    height_m: float  # above the first home
+
+    def check(self, now: Circumstances) -> Accepted:
+        goal = Waypoint((*now.position[:2], self.read_height_m(now.settings.mission)), "take_off")
+        if (
+            (navigator := now.navigator)
+            and isinstance(task := navigator.task, TouchDownTask)
+            and task.has_arrived
+        ):
+            now = now._replace(
+                settings=with_fence_moved(now.settings, now.connection.autopilot, now.position)
+            )
+            _require_way_up(now, navigator, goal.position[2])
+        require_goal(now, goal)
+        text = f"Taking off to {goal.position[2]:g} m"
+        return Accepted(text, GoToTask(now.settings, goal, text, now.prepared.looking))
+
+    def result(self, task: Task, navigator: Navigator) -> bool | OffboardError | None:
+        assert isinstance(task, GoToTask)
+        mission, up_m = task.plan.mission, navigator.now().motion.position[2]
+        has_reached = airframe_of(mission.vehicle).takeoff.has_reached(mission, up_m, task.goal.position[2])
+        return has_reached or super().result(task, navigator)
+
+    def read_height_m(self, mission: LocalMission | None = None) -> float:
+        """A flight may have landed below its home, where its floor allows that."""
+        least_m = min(mission.least_height_m, 0.0) if mission else 0.0
+        return read_number(self.height_m, least_m, bounds.MAX_HEIGHT_M, "take_off: the height")
+
+
+@dataclass(frozen=True)
+class TouchDown(Request):
+    """A request of another kind may land too: its task is a TouchDownTask, and it inherits `result`."""
+
+    def check(self, now: Circumstances) -> Accepted:
+        require_landing_at(now, now.position, "touch_down")
+        return Accepted("Touching down", TouchDownTask(now.settings, "Touching down", now.prepared.looking))
+
+    def result(self, task: Task, navigator: Navigator) -> bool | OffboardError | None:
+        if isinstance(task, TouchDownTask) and task.refusal:
+            return CommandRefused(task.refusal)
+        return super().result(task, navigator)
+
+
+@dataclass(frozen=True)
+class Opening(Mission):
+    """A program's settings, with the one point over home that a flight needs to be prepared and checked."""
+
+    height_m: float | None = field(kw_only=True, default=None)  # None: the vehicle flies already
+
+    @classmethod
+    def of(cls, settings: Mission, request: Request, from_ground: bool) -> "Opening":
+        if not (from_ground and isinstance(request, TakeOff)):
+            return cls(**vars(settings))
+        return cls(**vars(settings), height_m=request.read_height_m())
+
+    def for_indoors(self) -> "Opening":
+        return replace(self, **vars(super().for_indoors()))
+
+    def place(self, home: GeoPoint | None = None) -> LocalMission:
+        local = super().place(home)
+        fence, height_m = local.fence, self.height_m
+        if height_m is None:
+            height_m = max(local.profile.takeoff_heights_m[0], fence.floor_m or 0.0)
+            height_m = min(height_m, math.inf if fence.ceiling_m is None else fence.ceiling_m)
+        path = Route((Waypoint((local.home[0], local.home[1], height_m), "take_off"),))
+        return replace(
+            local, shapes=(path,), takeoff_height_m=own_climb_to_m(local, 0.0, height_m), finish="hold"
+        )
+
+
+def own_climb_to_m(mission: LocalMission, ground_m: float, height_m: float) -> float:
+    """The height at which the autopilot's take-off ends. Offboard flies the rest."""
+    least_m, most_m = mission.profile.takeoff_heights_m
+    return min(height_m, max(ground_m + most_m, (mission.fence.floor_m or 0.0) + least_m))
+
+
+def with_fence_moved(settings: Plan, autopilot: Autopilot, ground: Vec) -> Plan:
+    """The autopilot measures its round fence and its heights from home, which an arming moves to this place."""
+    own = autopilot.fence_settings().placed((), lambda _, __: (0.0, 0.0), ground)
+    ceiling_m, floor_m = (None if each is None else each + ground[2] for each in (own.ceiling_m, own.floor_m))
+    fence = combined(settings.mission.fence, replace(own, ceiling_m=ceiling_m, floor_m=floor_m))
+    return settings if fence == settings.mission.fence else settings.within(fence)
+
+
+def barring_way_up(world: World, ground: Vec, top_m: float) -> Obstacle | None:
+    """What moves across the autopilot's take-off, or has been set standing by its place."""
+    standing = world.reported.map.within(ground, 1.0) if world.reported else None
+    return in_the_way_up(world, ground, top_m) or standing
+
+
+def require_landing_at(now: Circumstances, position: Vec, call: str) -> None:
+    """InputError, unless the vehicle can come straight down from there and take off again."""
+    mission = replace(now.settings.mission, fence=now.fence)
+    if not now.settings.ways.lands_anywhere:
+        raise InputError(f"{call}: a {mission.vehicle} cannot land in place; land() ends its flight")
+    modes = airframe_of(mission.vehicle).modes(now.prepared.mode_settings, mission)
+    if what := modes.obstruction(Mode.LAND, position, ZERO):
+        raise CommandRefused(f"{call}: the way down would meet {what}; go_to a place over clear ground first")
+
+
+def _require_way_up(now: Circumstances, navigator: Navigator, height_m: float) -> None:
+    ground, world = now.position, navigator.look(now.settings.mission).world
+    if height_m < (least_m := ground[2] + now.settings.mission.profile.least_height_m):
+        raise InputError(
+            f"take_off: heights are above the first home; from here ask for {least_m:.1f} m or more"
+        )
+    if near := barring_way_up(world, ground, height_m):
+        raise CommandRefused(f"take_off: it would come {describe_breach(near)}; ask again once that has gone")

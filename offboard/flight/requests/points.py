@@ -1,0 +1,115 @@
+"""The points that a program gives, and the checks of a goal that need no way to be planned yet."""
+
+import cmath
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from offboard.errors import InputError
+from offboard.flight.requests.request import Circumstances, read_number
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint
+from offboard.mission import bounds
+from offboard.mission.model import AlongCourse, Heading, LocalMission, Route, Waypoint
+from offboard.planning.figures import describe_point
+from offboard.readers.doubts import doubts
+from offboard.readers.native import read_heading, read_point
+from offboard.vectors import Vec, add
+from offboard.world.fence import breach, clearances_m, describe_breach
+from offboard.world.tracks import KEPT
+
+LEAST_ROOM_SHARE = 0.25  # of the distance that counts as on the path
+FURTHEST_REACHES = 10  # of the airframe's: a goal any further off is a slip in its coordinates
+
+
+@dataclass(frozen=True, kw_only=True)
+class Offset:
+    """A point in metres from the vehicle: by the compass, or by its nose. Forward and right are level."""
+
+    east: float = 0.0
+    north: float = 0.0
+    up: float = 0.0
+    forward: float = 0.0
+    right: float = 0.0
+
+
+def read_offset(offset: Offset, heading_rad: float) -> Vec:
+    """In metres east, north and up, for a nose that points this way."""
+    east, north, up, forward, right = (
+        read_number(value, -bounds.MAX_RANGE_M, bounds.MAX_RANGE_M, f"the offset's {name}")
+        for name, value in vars(offset).items()
+    )
+    if (east or north) and (forward or right):
+        raise InputError("an offset has either east and north, or forward and right")
+    level = complex(east, north) + complex(forward, -right) * cmath.rect(1.0, heading_rad)
+    return level.real, level.imag, up
+
+
+def read_place(point: object, now: Circumstances) -> Vec:
+    """An Offset, a GeoPoint, or a point as a mission spells it, in the flight's frame."""
+    origin = now.settings.mission.origin
+    if isinstance(point, Offset):
+        return add(now.position, read_offset(point, now.heading_rad))
+    if isinstance(point, GeoPoint):
+        amsl_m = read_number(
+            point.amsl_m, -bounds.MAX_HEIGHT_M, 2 * bounds.MAX_HEIGHT_M, "a GeoPoint's height above sea level"
+        )
+        point = {"lat": point.lat_deg, "lon": point.lon_deg, "alt": amsl_m - now.prepared.home_amsl_m}
+    east, north, up = read_point(point, origin)
+    # ArduPilot's metres differ from those of a mission's map by a thousandth.
+    if origin and isinstance(point, Mapping) and "lat" in point:
+        east, north = now.prepared.frame.from_geo(*AzimuthalEquidistant(origin).to_geo(east, north))
+    return east, north, up
+
+
+def read_nose(heading: object, now: Circumstances) -> Heading:
+    """A heading as a mission spells it, which may look at any kind of point."""
+    if isinstance(heading, Mapping) and isinstance(heading.get("look_at"), Offset | GeoPoint):
+        heading = {**heading, "look_at": read_place(heading["look_at"], now)}
+    return read_heading(heading, now.settings.mission.origin)
+
+
+def require_goal(now: Circumstances, goal: Waypoint) -> None:
+    """InputError, unless the vehicle may stay at this point."""
+    mission, obstacles = now.settings.mission, now.fence.obstacles
+    require_near(goal.place, goal.position, now.position, FURTHEST_REACHES * mission.profile.reach_m)
+    place = f"{goal.place}: {describe_point(goal.position)}"
+    if obstacles and (near := obstacles.map.within(goal.position, KEPT)):
+        raise InputError(f"{place} is {describe_breach(near)}; move the point")
+    if crossed := breach(mission.fence, goal.position):
+        raise InputError(f"{place} is {crossed}; move the point or the fence")
+    room_m = LEAST_ROOM_SHARE * mission.profile.on_path_m
+    if clearances_m(mission.fence, np.array([goal.position]))[0] < room_m:
+        raise InputError(
+            f"{place} is within {room_m:g} m of the fence, and straying across it ends the flight"
+        )
+    if goal.position[2] < mission.least_height_m:
+        raise InputError(f"{place} is too near the ground; ask for {mission.least_height_m:g} m up or more")
+    _require_plausible(mission, goal, now.position)
+
+
+def require_near(place: str, point: Vec, position: Vec, reach_m: float) -> None:
+    if (distance_m := math.dist(point, position)) > reach_m:
+        raise InputError(
+            f"{place}: it is {distance_m / 1000:,.1f} km from the vehicle, and the most is {reach_m / 1000:g} km; "
+            "check its coordinates and their order"
+        )
+
+
+def _require_plausible(mission: LocalMission, goal: Waypoint, position: Vec) -> None:
+    """Nobody reads a warning in time. A fence says that the goal is meant, and so does a vehicle that is as far."""
+
+    def doubts_of(point: Vec) -> list[str]:
+        route = Route((Waypoint(point, goal.place),))
+        return doubts(replace(mission, shapes=(route,), heading=AlongCourse()))
+
+    over_home = mission.home[:2]
+    if mission.fence.ceiling_m is None:
+        found = doubts_of((*over_home, goal.position[2]))
+        if found and not doubts_of((*over_home, position[2])):
+            raise InputError(f"{found[0]}. If it is meant, give the flight's fence a ceiling above it")
+    if not mission.fence.has_outline:
+        found = doubts_of((*goal.position[:2], 0.0))
+        if found and not doubts_of((*position[:2], 0.0)):
+            raise InputError(f"{found[0]}. If it is meant, give the flight a fence that encloses it")
