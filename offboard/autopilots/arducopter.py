@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from offboard.autopilots.ardupilot import CENTIDEGREE, DEGREE, FENCE_PARAMETERS, ArduPilot
 from offboard.autopilots.guided import CopterGuided
+from offboard.autopilots.ranges import SCANNER_PARAMETERS
 from offboard.autopilots.tuning import ARDUCOPTER_PARAMETERS, arducopter_jerk_mps3, arducopter_response
 from offboard.autopilots.types import MADE_UP_ORIGIN
 from offboard.clock import Clock
@@ -54,6 +55,8 @@ class ArduCopter(ArduPilot):
         9: (Mode.LAND, "Land"),
         16: (Mode.OTHER, "PosHold"),
         17: (Mode.HOLD, "Brake"),
+        21: (Mode.OTHER, "SmartRTL"),
+        27: (Mode.OTHER, "Auto RTL"),
     }
     parameter_names = (
         *("ANGLE_MAX", "ATC_ANGLE_MAX", "RTL_ALT", "RTL_ALT_M"),
@@ -63,6 +66,7 @@ class ArduCopter(ArduPilot):
         *ARDUCOPTER_PARAMETERS,
         *("BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT"),
         *FENCE_PARAMETERS,
+        *SCANNER_PARAMETERS,
     )
 
     def __init__(self, link: Link, clock: Clock) -> None:

@@ -48,7 +48,7 @@ class Autopilot(Commander):
         "HOME_POSITION": (0.5, 0.5),
     }
     # These come only from a vehicle with such a sensor, so no room is kept for them on a narrow line.
-    sensor_streams: ClassVar[tuple[str, ...]] = ()
+    sensor_streams: ClassVar[tuple[str, ...]] = ("ADSB_VEHICLE",)
     silent_stream_ids: ClassVar[tuple[int, ...]] = ()  # they use up the port's data rate even while not sent
     bandwidth_cure: ClassVar[str] = "raise the baud rate, or turn other streams off"
     parameter_names: ClassVar[tuple[str, ...]]
@@ -58,9 +58,9 @@ class Autopilot(Commander):
     def __init__(self, link: Link, clock: Clock) -> None:
         super().__init__(link, clock)
         watch_batteries(link, self.state)
-        self.ranges = Ranges(link, self.state, self.name == "px4")
         self.payloads = Payloads(link, self.payloads_listen)
         self.parameters: dict[str, float] = {}
+        self.ranges = Ranges(link, self.state, self.name == "px4", self.parameters)
         link.subscribe("PARAM_VALUE", self._on_parameter)
         self.store_changes = StoreChanges(link)
         watch_traffic(link, self.state, lambda: self.parameters.get("ADSB_ICAO_ID"))

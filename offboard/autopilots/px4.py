@@ -206,7 +206,7 @@ class Px4Multicopter(Px4):
     )
 
     flies_indoors = True
-    sensor_streams = ("DISTANCE_SENSOR", "OBSTACLE_DISTANCE")
+    sensor_streams = (*Px4.sensor_streams, "DISTANCE_SENSOR", "OBSTACLE_DISTANCE")
     _lifting_from: tuple[Vec, float] | None = None  # place and heading, while our setpoints take it off
 
     def ignores_gps(self) -> bool:
@@ -296,7 +296,7 @@ class Px4FixedWing(Px4):
     # Without GPS it reckons on from airspeed and still calls that absolute. Only this flag tells.
     position_flags = Px4.position_flags | mavlink.ESTIMATOR_PRED_POS_HORIZ_ABS
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {**Px4.streams, "WIND_COV": (2, 1)}
-    sensor_streams = ("DISTANCE_SENSOR",)  # Its landing may need one.
+    sensor_streams = (*Px4.sensor_streams, "DISTANCE_SENSOR")  # Its landing may need one.
     parameter_names = (
         *("COM_OF_LOSS_T", "SIM_BAT_MIN_PCT"),
         *FENCE_PARAMETERS,

@@ -4,6 +4,7 @@ One that looks down is left out: it sees the ground, which level flight and a la
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from offboard.autopilots.types import VehicleState
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
+from offboard.paths.knots import Floats
 from offboard.planning.autopilot_modes import Mode
 from offboard.vectors import add_scaled
 from offboard.world.scans import Scan
@@ -20,7 +22,13 @@ SILENT_S = 1.5
 KEPT_S = 0.5  # the parts of a scan may come one after another
 MOST_SENSORS = 32
 _SURE_AFTER = 3  # reports
-_NEAR_M = 1.0  # an echo that is lost from this near has come nearer, not gone
+_NEAR_M = 1.0  # An echo that is lost this near to the sensor's least range has come nearer, not gone.
+_WIDEST_CAMERA_DEG = 120.0
+_PROXIMITY_PREFIXES = ("PRX1_", "PRX2_", "PRX3_")
+_FED_OVER_MAVLINK = 2  # PRXn_TYPE
+SCANNER_PARAMETERS = tuple(
+    prefix + name for prefix in _PROXIMITY_PREFIXES for name in ("TYPE", "YAW_CORR", "ORIENT")
+)
 _FIRST_PROXIMITY_ID = 10  # ArduPilot's
 _UNKNOWN_CM, _INVALID_QUALITY = 0xFFFF, 1
 _DIRECTIONS = ("forward", "forward right", "right", "back right", "back", "back left", "left", "forward left")
@@ -35,12 +43,19 @@ class Sensor:
     # Each is kept by where it begins, with its time.
     scans: dict[float, tuple[float, Scan]] = field(default_factory=dict)
 
+    def last(self, part: float, count: int) -> Scan | None:
+        """The last report of this part, if it had as many beams."""
+        _, scan = self.scans.get(part, (0.0, None))
+        return scan if scan and len(scan.ranges_m) == count else None
+
 
 class Ranges:
     """Positions are in the autopilot's local frame."""
 
-    def __init__(self, link: Link, state: VehicleState, is_px4: bool) -> None:
-        self._link, self._state, self._is_px4 = link, state, is_px4
+    def __init__(
+        self, link: Link, state: VehicleState, is_px4: bool, parameters: Mapping[str, float]
+    ) -> None:
+        self._link, self._state, self._is_px4, self._parameters = link, state, is_px4, parameters
         self._sensors: dict[tuple[int, ...], Sensor] = {}
         for kind, callback in (("DISTANCE_SENSOR", self._on_beam), ("OBSTACLE_DISTANCE", self._on_scan)):
             link.subscribe(kind, callback)
@@ -84,21 +99,12 @@ class Ranges:
             )
         ):
             return
-        range_m = (
-            message.current_distance / 100 if message.current_distance < message.max_distance else math.inf
-        )
-        if message.current_distance == 0 or message.signal_quality == _INVALID_QUALITY:
-            last_m = min((float(scan.ranges_m[0]) for _, scan in sensor.scans.values()), default=math.inf)
-            range_m = last_m if last_m < _NEAR_M else math.inf
+        reading_cm = 0 if message.signal_quality == _INVALID_QUALITY else message.current_distance
+        ranges_m = _ranges_m(message, np.array([reading_cm], float), sensor.last(0.0, 1))
         bearings = None if clockwise_rad is None else np.array([self._state.heading_rad - clockwise_rad])
         width_rad = message.horizontal_fov if SECTOR_RAD < message.horizontal_fov <= math.tau else SECTOR_RAD
-        self._note(
-            sensor,
-            0.0,
-            Scan(
-                self._state.position, bearings, np.array([range_m]), width_rad / 2, message.max_distance / 100
-            ),
-        )
+        scan = Scan(self._state.position, bearings, ranges_m, width_rad / 2, message.max_distance / 100)
+        self._note(sensor, 0.0, scan)
 
     def _on_scan(self, message: Message) -> None:
         # PX4's own comes from its collision prevention, which stops when Offboard begins.
@@ -108,25 +114,34 @@ class Ranges:
             0 < abs(step_deg) <= 360 and math.isfinite(message.angle_offset)
         ):
             return
-        distances_cm = np.array(message.distances[: math.ceil(360 / abs(step_deg))], float)
-        known = np.flatnonzero(distances_cm != _UNKNOWN_CM)
-        if not (
-            len(known) and message.max_distance and (sensor := self._sensor(message, (), "obstacle scanner"))
-        ):
+        if not (message.max_distance and (sensor := self._sensor(message, (), "obstacle scanner"))):
             return
-        first_rad = self._state.heading_rad if message.frame == mavlink.MAV_FRAME_BODY_FRD else math.pi / 2
-        bearings = first_rad - np.radians(message.angle_offset + step_deg * known)
-        ranges_m = np.where(distances_cm < message.max_distance, np.maximum(distances_cm, 1) / 100, math.inf)[
-            known
-        ]
+        readings_cm = np.array(message.distances[: math.ceil(360 / abs(step_deg))], float)
+        count, part = len(readings_cm), round(message.angle_offset % 360 / 10)
+        last = sensor.last(part, count)
+        # The same value stands for open air and for a sector that is not looked at. A camera has none of those.
+        unproven = (readings_cm == _UNKNOWN_CM) & (count * abs(step_deg) > _WIDEST_CAMERA_DEG)
+        if last and last.unproven is not None:
+            unproven &= last.unproven
         scan = Scan(
             self._state.position,
-            bearings,
-            ranges_m,
+            self._bearings_rad(message, step_deg * np.arange(count)),
+            _ranges_m(message, readings_cm, last),
             math.radians(abs(step_deg)) / 2,
             message.max_distance / 100,
+            unproven,
         )
-        self._note(sensor, round(message.angle_offset % 360 / 10), scan)
+        self._note(sensor, part, scan)
+
+    def _bearings_rad(self, message: Message, from_first_deg: Floats) -> Floats:
+        """ArduPilot counts from the nose whatever the frame says, and corrects for how the sensor is mounted."""
+        from_nose = not self._is_px4 or message.frame == mavlink.MAV_FRAME_BODY_FRD
+        first_deg, known = message.angle_offset, self._parameters
+        if prefix := scanner_prefix(known):
+            first_deg += known.get(f"{prefix}YAW_CORR", 0.0)
+            from_first_deg = -from_first_deg if known.get(f"{prefix}ORIENT") else from_first_deg
+        first_rad: float = (self._state.heading_rad if from_nose else math.pi / 2) - math.radians(first_deg)
+        return first_rad - math.radians(1) * from_first_deg
 
     def _sensor(
         self, message: Message, key: tuple[int, ...], name: str, is_proximity: bool = False
@@ -146,10 +161,28 @@ class Ranges:
         sensor.reports, sensor.heard_at_s = sensor.reports + 1, now_s
 
 
+def scanner_prefix(parameters: Mapping[str, float]) -> str | None:
+    """What the parameters begin with of the proximity sensor that ArduPilot feeds from OBSTACLE_DISTANCE."""
+    return next(
+        (each for each in _PROXIMITY_PREFIXES if parameters.get(f"{each}TYPE") == _FED_OVER_MAVLINK), None
+    )
+
+
+def _ranges_m(message: Message, readings_cm: Floats, last: Scan | None) -> Floats:
+    """A reading of zero or under the sensor's least range is no echo, as for both autopilots' avoidance."""
+    ranges_m = np.where(readings_cm < message.max_distance, readings_cm / 100, math.inf)
+    kept_m = np.full(len(ranges_m), math.inf)
+    if last:
+        kept_m = np.where(last.ranges_m < message.min_distance / 100 + _NEAR_M, last.ranges_m, math.inf)
+    return np.where(readings_cm < max(message.min_distance, 1), kept_m, ranges_m)
+
+
 def _facing(message: Message) -> tuple[str, float | None] | None:
     """Its name, and its angle clockwise from the nose or None for up. None at all if it looks elsewhere."""
     if message.orientation < len(_DIRECTIONS):
         return _DIRECTIONS[message.orientation], message.orientation * SECTOR_RAD
+    if message.orientation == mavlink.MAV_SENSOR_ROTATION_PITCH_180:
+        return "back", math.pi
     if message.orientation == mavlink.MAV_SENSOR_ROTATION_PITCH_90:
         return "upward", None
     w, x, y, z = message.quaternion

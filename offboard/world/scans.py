@@ -22,6 +22,8 @@ class Scan(NamedTuple):
     ranges_m: Floats  # infinite where nothing is within its reach
     half_width_rad: float
     reach_m: float
+    # These beams have given no reading yet, so they may be blind. They limit the speed, but cover nothing.
+    unproven: NDArray[np.bool_] | None = None
 
     def hits(self) -> Complexes:
         """Where its level beams meet something, as east + north·j."""
@@ -69,7 +71,8 @@ def are_covered(scans: Sequence[Scan], bearings_rad: Floats) -> NDArray[np.bool_
     bearings, covered = np.exp(1j * bearings_rad), np.zeros(len(bearings_rad), bool)
     for scan in scans:
         if scan.bearings_rad is not None:
-            off_rad = np.abs(np.angle(bearings[:, None] * np.exp(-1j * scan.bearings_rad)))
+            proven_rad = scan.bearings_rad if scan.unproven is None else scan.bearings_rad[~scan.unproven]
+            off_rad = np.abs(np.angle(bearings[:, None] * np.exp(-1j * proven_rad)))
             covered |= (off_rad <= scan.half_width_rad).any(axis=1)
     return covered
 

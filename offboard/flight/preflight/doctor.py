@@ -263,11 +263,11 @@ def _range_sensors(connection: Connection) -> list[Finding]:
         return [Finding("error", f"The {silent[0]} has gone silent: check it, or turn it off")]
     degrees, reach_m = covered_deg(scans), min(scan.reach_m for scan in scans)
     text = f"Range sensors cover {degrees}° round it, to {reach_m:g} m at the least; speed is kept to what they see"
-    return [
-        Finding("ok", text)
-        if degrees >= 355
-        else Finding("warning", f"{text}. In other directions nothing slows it")
-    ]
+    if degrees >= 355:
+        return [Finding("ok", text)]
+    if unproven := covered_deg([scan._replace(unproven=None) for scan in scans]) - degrees:
+        text += f". A further {unproven}° have given no reading, so they are open air or blind"
+    return [Finding("warning", text + ". In other directions nothing slows it" * (degrees + unproven < 355))]
 
 
 def _has_passed_checks(connection: Connection) -> bool:
