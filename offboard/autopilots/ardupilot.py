@@ -5,18 +5,30 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from offboard.autopilots.autopilot import Autopilot
-from offboard.autopilots.fence import FenceSettings
+from offboard.autopilots.fence import ABOVE_HOME, ABOVE_ORIGIN, ABOVE_SEA, FenceSettings
 from offboard.autopilots.guided import CopterGuided, PlaneGuided
 from offboard.clock import Clock
 from offboard.geodesy import GeoPoint, MidLatitude, Projection
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
 from offboard.planning.autopilot_modes import Mode
+from offboard.vectors import ZERO
 
 DEGREE, CENTIDEGREE = math.radians(1), math.radians(0.01)
 FENCE_PARAMETERS = tuple(
     f"FENCE_{name}"
-    for name in ("ENABLE", "AUTOENABLE", "TYPE", "ACTION", "ALT_MAX", "ALT_MIN", "RADIUS", "OPTIONS")
+    for name in (
+        "ENABLE",
+        "AUTOENABLE",
+        "TYPE",
+        "ACTION",
+        "ALT_MAX",
+        "ALT_MIN",
+        "RADIUS",
+        "OPTIONS",
+        "ALT_MAX_TP",
+        "ALT_MIN_TP",
+    )
 )
 FENCE_CEILING, FENCE_CIRCLE, FENCE_AREAS, FENCE_FLOOR = 1, 2, 4, 8  # in FENCE_TYPE
 # A word in what it says as a failsafe acts, and that failsafe.
@@ -49,7 +61,6 @@ class ArduPilot(Autopilot):
     ground_mode_number = 0  # Stabilize, or Manual
     modes: ClassVar[Mapping[int, tuple[Mode, str]]]
     _guided: CopterGuided | PlaneGuided
-    sensor_streams: ClassVar[tuple[str, ...]] = ("ADSB_VEHICLE",)  # one aircraft at a time
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {
         **Autopilot.streams,
         "HEARTBEAT": (10, 5),
@@ -80,16 +91,24 @@ class ArduPilot(Autopilot):
         if not (switched_on or parameters.get("FENCE_ENABLE") or parameters.get("FENCE_AUTOENABLE")):
             return FenceSettings(acts)
         kinds = int(parameters.get("FENCE_TYPE", 0))
-        ceiling, floor, radius = (
-            self.limit((name, 1)) if kinds & kind else None
-            for name, kind in (
-                ("FENCE_ALT_MAX", FENCE_CEILING),
-                ("FENCE_ALT_MIN", FENCE_FLOOR),
-                ("FENCE_RADIUS", FENCE_CIRCLE),
-            )
-        )
+        ceiling = self._above_home("FENCE_ALT_MAX") if kinds & FENCE_CEILING else None
+        floor = self._above_home("FENCE_ALT_MIN") if kinds & FENCE_FLOOR else None
+        radius = self.limit(("FENCE_RADIUS", 1)) if kinds & FENCE_CIRCLE else None
         any_inclusion = bool(int(parameters.get("FENCE_OPTIONS", 0)) & 2)
         return FenceSettings(acts, ceiling, floor, radius, bool(kinds & FENCE_AREAS), any_inclusion)
+
+    def _above_home(self, name: str) -> tuple[float, str] | None:
+        """A height of the fence, which from 4.7 on has a frame. On the ground, arming will move home here."""
+        if name not in self.parameters:
+            return None
+        state = self.state
+        origin_amsl_m = (state.origin and state.origin.amsl_m) or 0.0
+        home_up_m = (state.stood_at or ZERO)[2] if state.in_air else state.position[2]
+        if state.in_air and state.home and state.home.amsl_m is not None:
+            home_up_m = state.home.amsl_m - origin_amsl_m
+        home_heights_m: dict[float, float] = {ABOVE_SEA: origin_amsl_m + home_up_m, ABOVE_ORIGIN: home_up_m}
+        frame = self.parameters.get(f"{name}_TP", ABOVE_HOME)
+        return self.parameters[name] - home_heights_m.get(frame, 0.0), name
 
     async def name_failsafe(self) -> str | None:
         await self.clock.sleep(TEXT_WAIT_S)

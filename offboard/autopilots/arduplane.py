@@ -43,6 +43,7 @@ class ArduPlane(ArduPilot):
         12: (Mode.HOLD, "Loiter"),
         13: (Mode.TAKEOFF, "Takeoff"),
         15: (Mode.OFFBOARD, "Guided"),
+        26: (Mode.OTHER, "Autoland"),
     }
     parameter_names = (
         *("ROLL_LIMIT_DEG", "LIM_ROLL_CD", "AIRSPEED_MIN", "ARSPD_FBW_MIN", "AIRSPEED_MAX"),

@@ -196,7 +196,7 @@ class Commander(ABC):
             self._texts.append((self.clock.now(), severity, text.strip()))
 
     def _on_ack(self, message: Message) -> None:
-        # PX4 answers twice, and only its second answer says what it did.
+        # Up to 1.17 PX4 answers twice, and only its second answer says what it did.
         if message.command == mavlink.MAV_CMD_DO_SET_MODE and self.link.is_for_us(message):
             self._mode_accepted = message.result == mavlink.MAV_RESULT_ACCEPTED
 

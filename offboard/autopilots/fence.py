@@ -11,6 +11,8 @@ from offboard.world.fence import Area, Fence, FenceCircle, FencePolygon, clearan
 
 ToLocal = Callable[[float, float], tuple[float, float]]  # latitude and longitude to east and north
 
+ABOVE_SEA, ABOVE_HOME, ABOVE_ORIGIN = range(3)  # ArduPilot's FENCE_ALT_MAX_TP and FENCE_ALT_MIN_TP
+
 _STAY_INSIDE = (
     mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_INCLUSION,
     mavlink.MAV_CMD_NAV_FENCE_CIRCLE_INCLUSION,

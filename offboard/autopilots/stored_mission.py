@@ -18,6 +18,14 @@ Items = Sequence[MissionItem]
 _MARKER = MissionItem(mavlink.MAV_FRAME_MISSION, mavlink.MAV_CMD_DO_LAND_START)
 _LOCAL_FRAMES = (1, 4, 7, 8, 9, 12, 20, 21)  # their x and y are in tenths of a millimetre
 _PLAIN_FRAMES = {5: 0, 6: 3, 11: 10}  # PX4 reports the integer forms, which files do not use
+# By command, the parameters that PX4 never read. From 1.18 on it refuses a mission that sets one.
+_UNUSED_BY_PX4 = {
+    mavlink.MAV_CMD_NAV_WAYPOINT: (2,),
+    mavlink.MAV_CMD_NAV_LOITER_UNLIM: (0, 1),
+    mavlink.MAV_CMD_NAV_LAND: (2,),
+    mavlink.MAV_CMD_NAV_LOITER_TO_ALT: (2,),
+    mavlink.MAV_CMD_DO_CHANGE_SPEED: (3,),
+}
 _ROUNDING_M = 0.05
 # PX4 reports twice a second, and looks at a mission once a second.
 _JUDGED_AFTER_S, _JUDGED_WITHIN_S = (
@@ -88,6 +96,9 @@ class StoredMission:
 
 
 class Px4StoredMission(StoredMission):
+    async def _upload(self, items: Items) -> None:
+        await super()._upload([_without_unused(item) for item in items])
+
     async def rewind(self, first: int) -> None:
         # An upload has done so already, unless a ground station has moved it since.
         link = self._autopilot.link
@@ -153,6 +164,13 @@ def stored_mission(autopilot: Autopilot) -> StoredMission:
 def _marked(sequence: Landing, origin: GeoPoint) -> list[MissionItem]:
     """The marker lets the autopilot's own return land by the sequence too."""
     return [_MARKER, *(_placed(item, origin) for item in sequence)]
+
+
+def _without_unused(item: MissionItem) -> MissionItem:
+    unused = _UNUSED_BY_PX4.get(item.command, ())
+    return item._replace(
+        parameters=tuple(0.0 if n in unused else each for n, each in enumerate(item.parameters))
+    )
 
 
 def _without_nan(item: MissionItem) -> MissionItem:

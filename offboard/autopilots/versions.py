@@ -26,8 +26,7 @@ class Version(NamedTuple):
         return f"{self.major}.{self.minor}.{self.patch}{'-' if self.stage else ''}{self.stage}"
 
 
-_SUPPORTED = {"px4": ((1, 14), (1, 17)), "ardupilot": ((4, 5), (4, 6))}
-_SUPPORTED_IN_DEVELOPMENT = {"px4": (1, 17), "ardupilot": (4, 7)}
+_SUPPORTED = {"px4": ((1, 14), (1, 18)), "ardupilot": ((4, 5), (4, 7))}
 # The oldest series that can be flown at all, and what those before it do.
 _OLDEST = {
     ("px4", "multicopter"): ((1, 12), "does not add our acceleration to our velocity"),
@@ -45,13 +44,17 @@ def support(autopilot: str, vehicle: str, version: Version | None) -> Finding:
     oldest, lack = _OLDEST[autopilot, vehicle]
     if version.series < oldest:
         return Finding("error", f"{name} {lack}, so it cannot be flown: update it to one of {supported}")
-    in_development = version.stage and version.series == _SUPPORTED_IN_DEVELOPMENT[autopilot]
-    if not (first <= version.series <= last or in_development):
+    if not first <= version.series <= last:
         return Finding(
             "warning",
             f"{name} is untested, and may not do what is said here: use {supported}, or try it in SITL",
         )
     return Finding("ok", name)
+
+
+def is_at_least(version: Version | None, major: int, minor: int) -> bool:
+    """Whether it is known to be of that series or a later one."""
+    return version is not None and version.series >= (major, minor)
 
 
 def px4_checks_for_a_radio(version: Version | None) -> bool | None:

@@ -15,6 +15,7 @@ ARDUPILOT = {
     **{"BATT_FS_LOW_ACT": 1, "BATT_FS_CRT_ACT": 0, "BATT_LOW_VOLT": 14, "BATT_LOW_MAH": 0},
 }
 V16, V17 = Version(1, 16, 2, ""), Version(1, 17, 0, "")
+V18, V46, V47 = Version(1, 18, 0, ""), Version(4, 6, 2, ""), Version(4, 7, 0, "")
 PLANE, NO_RADIO = {"is_fixed_wing": True}, {"has_radio": False}
 
 
@@ -28,6 +29,18 @@ def troubles(firmware, parameters, **facts):
 @pytest.mark.parametrize("facts", [{}, PLANE])
 def test_a_well_set_vehicle_passes(firmware, facts):
     assert troubles(firmware, {}, **facts) == []
+
+
+@pytest.mark.parametrize(
+    ("firmware", "parameters", "facts"),
+    [
+        (px4, {"MAN_OVERRIDE_SPD": 0}, {"version": V18}),
+        (px4, {"GF_ACTION": 4}, {}),  # It has no fence.
+        (ardupilot, {"BATT_FS_LOW_ACT": 7, "FS_LONG_ACTN": 5}, PLANE | {"version": V47}),
+    ],
+)
+def test_a_setting_that_does_no_harm_passes(firmware, parameters, facts):
+    assert troubles(firmware, parameters, **facts) == []
 
 
 @pytest.mark.parametrize(
@@ -57,6 +70,13 @@ def test_a_well_set_vehicle_passes(firmware, facts):
         (px4, {"COM_OF_LOSS_T": 5}, {}, "warning", "flies blind"),
         (px4, {"COM_LOW_BAT_ACT": 0}, {}, "warning", "only warns"),
         (px4, {"COM_RC_OVERRIDE": 1}, {}, "warning", "Set COM_RC_OVERRIDE to 3"),
+        (px4, {"MAN_OVERRIDE_SPD": -1}, {"version": V18}, "warning", "Set MAN_OVERRIDE_SPD to 1"),
+        (px4, {"NAV_RCL_ACT": 7}, {"version": V18}, "warning", "nothing happens"),
+        (px4, {"NAV_RCL_ACT": 7, "COM_OBL_RC_ACT": 0}, {"version": V18}, "hazard", "nobody flies it"),
+        (px4, {"GF_ACTION": 4, "GF_MAX_VER_DIST": 120}, {}, "hazard", "At the fence: the motors stop"),
+        (px4, {"GF_ACTION": 4}, {"has_stored_fence": True}, "hazard", "GF_ACTION is Terminate"),
+        (px4, {"COM_GNSSLOSS_ACT": 3}, {"version": V18}, "hazard", "COM_GNSSLOSS_ACT is Terminate"),
+        (px4, {"COM_ARM_ODID": 5}, {"version": V18}, "hazard", "COM_ARM_ODID is Terminate"),
         (px4, {"MAV_FWDEXTSP": 0}, {}, "error", "drops every setpoint"),
         (px4, {"COM_TAKEOFF_ACT": 1}, {"has_stored_mission": True}, "hazard", "mission that is stored"),
         (ardupilot, {"GUID_TIMEOUT": 3}, {}, "warning", "keeps accelerating for 3 s"),
@@ -66,6 +86,10 @@ def test_a_well_set_vehicle_passes(firmware, facts):
         (ardupilot, {"FS_LONG_ACTN": 0}, PLANE, "warning", "nothing happens"),
         (ardupilot, {"THR_FAILSAFE": 2, "FS_LONG_ACTN": 0}, PLANE, "warning", "nothing happens"),
         (ardupilot, {"FS_LONG_ACTN": 2}, PLANE, "hazard", "a glide"),
+        (ardupilot, {"FS_LONG_ACTN": 5}, PLANE | {"version": V46}, "warning", "nothing happens"),
+        (ardupilot, {"BATT_FS_LOW_ACT": 7}, PLANE | {"version": V46}, "warning", "does nothing"),
+        (ardupilot, {"GUIDED_TIMEOUT": 0}, PLANE, "error", "drops the bank"),
+        (ardupilot, {"GUIDED_TIMEOUT": 10}, PLANE, "warning", "keeps its bank for 10 s"),
         (ardupilot, {"BATT_FS_LOW_ACT": 0}, {}, "warning", "does nothing"),
         (ardupilot, {"BATT_FS_CRT_ACT": 5}, {}, "hazard", "BATT_FS_CRT_ACT is Terminate"),
         (
@@ -91,6 +115,7 @@ def test_a_bad_setting_is_named_and_its_cure_cures_it(firmware, parameters, fact
     [
         (px4, {"COM_OBL_RC_ACT": 0}, NO_RADIO | {"version": V17}, "No radio is heard"),
         (ardupilot, {"FS_THR_ENABLE": 0}, NO_RADIO, "No radio is heard"),
+        (ardupilot, {"FENCE_ALT_MAX_TP": 3}, {}, "above the terrain"),
         (ardupilot, {"Q_ENABLE": 1}, PLANE, "QuadPlane"),
         (ardupilot, {"BATT_LOW_VOLT": 0, "BATT_FS_LOW_ACT": 2}, {}, "Give BATT_LOW_VOLT"),
     ],
@@ -107,12 +132,14 @@ def test_what_no_parameter_cures_is_only_told(firmware, parameters, facts, words
         ("px4", "fixed-wing", 0x010E03FF, "ok", "1.14.3 on a fixed-wing"),
         ("px4", "fixed-wing", 0x010D03FF, "error", "px4 1.13.3 on a fixed-wing"),
         ("px4", "multicopter", 0x010D03FF, "warning", "untested"),
-        ("px4", "multicopter", 0x011200C0, "warning", "1.18.0-rc on a multicopter is untested"),
+        ("px4", "multicopter", 0x011200C0, "ok", "1.18.0-rc on a multicopter"),
+        ("px4", "multicopter", 0x01130000, "warning", "1.19.0-dev on a multicopter is untested"),
         ("px4", "multicopter", 0x00000040, "warning", "does not tell its version"),
         ("px4", "fixed-wing", 0, "warning", "does not tell its version"),
         ("ardupilot", "multicopter", 0x040007FF, "error", "no acceleration"),
         ("ardupilot", "fixed-wing", 0x04070000, "ok", "4.7.0-dev"),
-        ("ardupilot", "fixed-wing", 0x040700FF, "warning", "untested"),
+        ("ardupilot", "fixed-wing", 0x040700FF, "ok", "4.7.0 on"),
+        ("ardupilot", "fixed-wing", 0x04080000, "warning", "untested"),
     ],
 )
 def test_versions(autopilot, vehicle, number, level, words):

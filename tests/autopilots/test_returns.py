@@ -51,6 +51,7 @@ MISSION = stored((TAKEOFF, A), (WAYPOINT, B), (MARKER, None), (WAYPOINT, C), (LA
         ({"mission": MISSION, "kind": 3}, (140, 300, 5), "home"),
         ({"mission": MISSION, "kind": 3}, (160, 0, 5), "the stored landing"),
         ({"kind": 2, "rally": rally((0, 200, 0))}, (0, 190, 5), "where it is"),
+        ({"kind": 2, "rally": rally((0, 200, 0)), "ends_path_at_home": True}, (0, 190, 5), "home"),
     ],
 )
 def test_px4s_choice(changes, position, name):
@@ -136,6 +137,13 @@ WITH_PATH = stored((RETURN_PATH, None), *((WAYPOINT, each) for each in (FAR, A, 
 def test_arduplanes_return(changes, expected, lands):
     destination = replace(PLANE, **{"mission": TWO} | changes)((-700, 0, 55), HOME)
     assert (way(destination), destination.lands) == (expected, lands)
+
+
+def test_px4_1_18_waits_over_home_after_flying_its_mission_backwards():
+    rule = replace(WING, kind=4, mission=MISSION, ends_path_at_home=True)
+    destination = rule((20, 280, 40), HOME)
+    assert (way(destination), destination.lands) == ([B, A, (0, 0, 70)], False)
+    assert replace(rule, lands=True)((20, 280, 40), HOME).end == HOME
 
 
 def test_px4_1_17_aims_a_returns_final_from_the_last_setpoint_but_one():

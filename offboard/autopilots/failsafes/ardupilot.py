@@ -10,10 +10,13 @@ from offboard.autopilots.failsafes.advice import (
     unanswered,
     unguarded_battery,
 )
+from offboard.autopilots.fence import ABOVE_HOME, ABOVE_ORIGIN, ABOVE_SEA
+from offboard.autopilots.versions import is_at_least
 
 PARAMETERS = {
     "multicopter": (
         "ARMING_CHECK",
+        "ARMING_SKIPCHK",
         "GUID_TIMEOUT",
         "GUID_OPTIONS",
         "FS_THR_ENABLE",
@@ -22,6 +25,8 @@ PARAMETERS = {
     ),
     "fixed-wing": (
         "ARMING_CHECK",
+        "ARMING_SKIPCHK",
+        "GUIDED_TIMEOUT",
         "THR_FAILSAFE",
         "FS_SHORT_ACTN",
         "FS_LONG_ACTN",
@@ -46,6 +51,11 @@ _COPTER_BATTERY = {
 _PLANE_BATTERY = {1: "RTL", 3: "Terminate", 5: "the parachute", **dict.fromkeys((2, 4, 6), _STORED_LANDING)}
 _PLANE_SHORT = {1: "Circle", 2: "a glide in FBWA", 4: "FBWB"}
 _PLANE_LONG = {1: "RTL", 2: "a glide in FBWA", 3: "the parachute", 4: "the stored mission"}
+# From 4.7 on, a plane lands at home in the direction of its take-off. Before, these values do nothing.
+_AUTOLAND = "Autoland at home, or else RTL"
+_BATTERY_AUTOLANDS, _LONG_AUTOLANDS = 7, 5  # BATT_FS_LOW_ACT and FS_LONG_ACTN
+_LEAST_BANK_TIMEOUT_S = 0.5  # in GUIDED_TIMEOUT: a few lost setpoints must not end our steering
+_USUAL_BANK_TIMEOUT_S = 3.0  # Before 4.7 it is fixed at this.
 _FENCE_RETURNS, _STATION_RETURNS = (1, 3), (1, 2, 3, 6)  # FENCE_ACTION and FS_GCS_ENABLE
 _CONTINUE_IN_GUIDED = 1 << 2  # in FS_OPTIONS
 _NO_POSITION_LOOP, _NO_VELOCITY_LOOP = 1 << 4, 1 << 5  # in GUID_OPTIONS
@@ -64,7 +74,19 @@ def judge(setting: Setting) -> list[Advice]:
         found += unanswered(setting, f"{prefix}FS_LOW_ACT", f"{prefix}FS_CRT_ACT") or [
             _low_battery(setting, prefix)
         ]
-    return found
+    return found + _fence_frames(setting)
+
+
+def _fence_frames(setting: Setting) -> list[Advice]:
+    text = (
+        "{} puts that fence above the terrain, but Offboard takes it as above home: "
+        "keep clear of it where the ground is higher or lower"
+    )
+    return [
+        Advice("warning", text.format(name))
+        for name in ("FENCE_ALT_MAX_TP", "FENCE_ALT_MIN_TP")
+        if setting.parameters.get(name, ABOVE_HOME) not in (ABOVE_SEA, ABOVE_HOME, ABOVE_ORIGIN)
+    ]
 
 
 def _prefix(battery: int) -> str:
@@ -122,11 +144,21 @@ def _copter_indoors(setting: Setting) -> list[Advice]:
 
 
 def _plane(setting: Setting) -> list[Advice]:
-    found = [Advice("ok", "If setpoints stop: it keeps its bank for 3 s, then circles where Guided began")]
+    found = [_plane_setpoint_loss(setting.parameters.get("GUIDED_TIMEOUT", _USUAL_BANK_TIMEOUT_S))]
     if setting.parameters.get("Q_ENABLE"):
         found.append(Advice("error", "This is a QuadPlane (Q_ENABLE): a VTOL cannot be flown"))
     names = "THR_FAILSAFE", "FS_SHORT_ACTN", "FS_LONG_ACTN"
     return found + (unanswered(setting, *names) or [_plane_radio_loss(setting)])
+
+
+def _plane_setpoint_loss(timeout_s: float) -> Advice:
+    cure = "GUIDED_TIMEOUT", _USUAL_BANK_TIMEOUT_S
+    if timeout_s < _LEAST_BANK_TIMEOUT_S:
+        return advise(
+            "error", f"GUIDED_TIMEOUT is {timeout_s:g} s, so it drops the bank that we ask for", *cure
+        )
+    text = f"If setpoints stop: it keeps its bank for {timeout_s:g} s, then circles where Guided began"
+    return Advice("ok", text) if timeout_s <= _USUAL_BANK_TIMEOUT_S else advise("warning", text, *cure)
 
 
 def _plane_radio_loss(setting: Setting) -> Advice:
@@ -139,13 +171,14 @@ def _plane_radio_loss(setting: Setting) -> Advice:
         cures = ("THR_FAILSAFE", 1), ("FS_LONG_ACTN", 1)
         return Advice("warning", f"{_NOTHING}. Set THR_FAILSAFE to 1, and FS_LONG_ACTN to 1 (RTL)", cures)
     number, first = int(known["FS_LONG_ACTN"]), _PLANE_SHORT.get(int(known["FS_SHORT_ACTN"]))
-    if number == 0 and first is None:
+    actions = _PLANE_LONG | ({_LONG_AUTOLANDS: _AUTOLAND} if is_at_least(setting.version, 4, 7) else {})
+    if number not in actions and first is None:
         return advise("warning", _NOTHING, "FS_LONG_ACTN", 1, "RTL")
-    # "Continue" means RTL once the short failsafe has left Guided.
-    last = _PLANE_LONG.get(number or 1, f"action {number}")
+    # "Continue", or a value that it lacks, means RTL once the short failsafe has left Guided.
+    last = actions.get(number, "RTL")
     when = f"after {known.get('FS_LONG_TIMEOUT', 5):g} s"
     text = f"If the radio is lost: {f'{first}, and then ' if first else ''}{last} {when}"
-    if last == "RTL":
+    if last.endswith("RTL"):
         return advise("warning", text, "FS_SHORT_ACTN", 0) if first == _PLANE_SHORT[2] else Advice("ok", text)
     if last == _PLANE_LONG[2]:
         return advise("hazard", f"{text}, so it comes down wherever it is heading", "FS_LONG_ACTN", 1, "RTL")
@@ -156,6 +189,8 @@ def _low_battery(setting: Setting, prefix: str) -> Advice:
     known = setting.parameters
     cure = (1, "Land") if setting.indoors else (1 if setting.is_fixed_wing else 2, "RTL")
     actions = _PLANE_BATTERY if setting.is_fixed_wing else _COPTER_BATTERY
+    if setting.is_fixed_wing and is_at_least(setting.version, 4, 7):
+        actions = actions | {_BATTERY_AUTOLANDS: _AUTOLAND}
     when = "If the battery runs low" if prefix == "BATT_" else f"If {prefix[:-1]} runs low"
     steps = {
         f"{prefix}FS_{stage}_ACT": action

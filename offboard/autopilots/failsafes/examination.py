@@ -5,6 +5,7 @@ import dataclasses
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.failsafes import ardupilot, px4
 from offboard.autopilots.failsafes.advice import Advice, Setting, advise
+from offboard.autopilots.failsafes.expected import judge_answers
 from offboard.autopilots.simulated import ACCELEROMETER_ID, is_simulated_sensor
 from offboard.autopilots.versions import Version
 from offboard.mavlink.dialect import Message, mavlink
@@ -39,17 +40,18 @@ class Examination:
             await self._read_missing(list(px4.PORT_PARAMETERS))
 
     async def judge(self) -> list[Advice]:
-        setting = self._setting()
+        autopilot, setting = self._autopilot, self._setting()
+        gaps = judge_answers(autopilot.name, autopilot.vehicle, self._version, autopilot.parameters)
         if not self._is_px4:
             await self._read_missing(ardupilot.battery_parameters(setting.batteries[1:]))
-            return [*ardupilot.judge(setting), *self._arming_checks()]
+            return [*ardupilot.judge(setting), *self._arming_checks(), *gaps]
         if px4.wants_stored_mission(setting):
             has_items = await _has_items(self._link, mavlink.MAV_MISSION_TYPE_MISSION)
             setting = dataclasses.replace(setting, has_stored_mission=has_items)
         if px4.wants_stored_fence(setting):
             has_items = await _has_items(self._link, mavlink.MAV_MISSION_TYPE_FENCE)
             setting = dataclasses.replace(setting, has_stored_fence=has_items)
-        return px4.judge(setting)
+        return [*px4.judge(setting), *gaps]
 
     def judge_camera_route(self) -> list[Advice]:
         return px4.judge_camera_route(self._setting()) if self._is_px4 else []
@@ -103,6 +105,8 @@ class Examination:
         if not self._skips_checks():
             return []
         text = "Its pre-arm checks are off, so it arms with a bad compass or sensor"
+        if self._autopilot.parameters.get("ARMING_SKIPCHK"):
+            return [advise("warning", text, "ARMING_SKIPCHK", 0)]
         if self._autopilot.parameters.get("ARMING_CHECK") == 0:
             return [advise("warning", text, "ARMING_CHECK", 1)]
         return [Advice("warning", f"{text}: set ARMING_CHECK to 1, or from 4.7 on ARMING_SKIPCHK to 0")]

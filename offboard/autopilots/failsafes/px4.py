@@ -13,14 +13,21 @@ from offboard.autopilots.failsafes.advice import (
 )
 from offboard.autopilots.versions import px4_checks_for_a_radio
 
+# Further failsafes that can stop the motors: when each acts, the value that does so, and the value that lands.
+_TERMINATIONS = {
+    "COM_GNSSLOSS_ACT": ("If a GPS receiver fails", 3, 2),
+    "COM_ARM_ODID": ("If its Remote ID fails", 5, 4),
+    "COM_POS_LOW_ACT": ("If its position grows uncertain in a hold", 4, 5),
+    "COM_WIND_MAX_ACT": ("If the wind passes COM_WIND_MAX", 4, 5),
+}
 _COMMON = (
     *("COM_OF_LOSS_T", "COM_OBL_RC_ACT", "NAV_RCL_ACT", "COM_RCL_EXCEPT", "COM_RC_IN_MODE", "NAV_DLL_ACT"),
     *("COM_LOW_BAT_ACT", "BAT_CRIT_THR", "GF_ACTION", "GF_MAX_HOR_DIST", "GF_MAX_VER_DIST"),
-    *("MAV_FWDEXTSP", "COM_TAKEOFF_ACT"),
+    *("MAV_FWDEXTSP", "COM_TAKEOFF_ACT", *_TERMINATIONS),
 )
 _STEERING = ("NPFG_PERIOD", "NPFG_DAMPING", "FW_AIRSPD_TRIM")
 PARAMETERS = {
-    "multicopter": (*_COMMON, "COM_RC_OVERRIDE"),
+    "multicopter": (*_COMMON, "COM_RC_OVERRIDE", "MAN_OVERRIDE_SPD"),
     "fixed-wing": (*_COMMON, *_STEERING, "FW_LND_USETER", "FW_LND_ABORT"),
 }
 PORT_PARAMETERS = tuple(f"MAV_{port}_{name}" for port in range(3) for name in ("CONFIG", "MODE", "FORWARD"))
@@ -29,12 +36,14 @@ _STICK_MODES = ("Position", "Altitude", "Stabilized")
 _FALLS = ("Disarm", "Terminate")
 _BY_GRAVITY = ("nothing", *_STICK_MODES, "Hold", "Return", "Land", *_FALLS)
 _OFFBOARD_LOSS = dict(enumerate((*_STICK_MODES, "Return", "Land", "Hold", "Terminate", "Disarm")))
+# NAV_RCL_ACT 7, "Hold (no failsafe)", acts only in the pilot's modes. In ours it does nothing.
 _LINK_LOSS = {1: "Hold", 2: "Return", 3: "Land", 5: "Terminate", 6: "Disarm"}
 _LOW_BATTERY = {1: "Return", 2: "Land", 3: "Return, and Land when it is nearly empty"}
 _OFFBOARD_EXCEPTED = 1 << 2  # in COM_RCL_EXCEPT
 _OFFBOARD_OVERRIDE = 1 << 1  # in COM_RC_OVERRIDE
+_STICKS_IGNORED = "Moving the sticks does not end Offboard, only the mode switch does"
 _STICKS_DISABLED = 4  # COM_RC_IN_MODE
-_FENCE_HOLDS, _FENCE_RETURNS = 2, 3  # GF_ACTION
+_FENCE_HOLDS, _FENCE_RETURNS, _FENCE_TERMINATES, _FENCE_LANDS = 2, 3, 4, 5  # GF_ACTION
 _ONBOARD = 2  # MAV_n_MODE
 _STATION_OR_COMPANION = (0, 1, _ONBOARD, 5, 7, 11, 13)  # The others are for a display, a gimbal and the like.
 _NO_GROUND_ABORTS = 1 << 0  # in FW_LND_ABORT
@@ -49,7 +58,7 @@ def judge(setting: Setting) -> list[Advice]:
         *_holds_that_do_not_last(setting),
     ]
     battery = unanswered(setting, "COM_LOW_BAT_ACT") or [_low_battery(setting)]
-    return [*losses, *battery, *_text_route(setting), *_others(setting)]
+    return [*losses, *battery, *_terminations(setting), *_text_route(setting), *_others(setting)]
 
 
 def wants_stored_mission(setting: Setting) -> bool:
@@ -57,7 +66,7 @@ def wants_stored_mission(setting: Setting) -> bool:
 
 
 def wants_stored_fence(setting: Setting) -> bool:
-    return setting.parameters.get("GF_ACTION") == _FENCE_HOLDS
+    return setting.parameters.get("GF_ACTION") in (_FENCE_HOLDS, _FENCE_TERMINATES)
 
 
 def judge_camera_route(setting: Setting) -> list[Advice]:
@@ -220,11 +229,28 @@ def _radio_loss(setting: Setting) -> Advice:
     return Advice(level, f"If the radio is lost: {outcome}")
 
 
+def _has_fence(setting: Setting) -> bool:
+    known = setting.parameters
+    return bool(setting.has_stored_fence or known.get("GF_MAX_HOR_DIST") or known.get("GF_MAX_VER_DIST"))
+
+
+def _terminations(setting: Setting) -> list[Advice]:
+    known, falls = setting.parameters, "{}: the motors stop and it falls ({} is Terminate)"
+    found = [
+        advise("hazard", falls.format(when, name), name, lands, "Land")
+        for name, (when, terminates, lands) in _TERMINATIONS.items()
+        if known.get(name) == terminates
+    ]
+    if known.get("GF_ACTION") == _FENCE_TERMINATES and _has_fence(setting):
+        text, cure = falls.format("At the fence", "GF_ACTION"), (_FENCE_RETURNS, "Return")
+        found.append(advise_return(setting, "hazard", text, "GF_ACTION", cure, _FENCE_LANDS))
+    return found
+
+
 def _holds_that_do_not_last(setting: Setting) -> list[Advice]:
     known, then = setting.parameters, _action_without_setpoints(setting, _has_sticks(setting))
-    has_fence = setting.has_stored_fence or known.get("GF_MAX_HOR_DIST") or known.get("GF_MAX_VER_DIST")
     causes = {
-        "At the fence (GF_ACTION)": known.get("GF_ACTION") == _FENCE_HOLDS and has_fence,
+        "At the fence (GF_ACTION)": known.get("GF_ACTION") == _FENCE_HOLDS and _has_fence(setting),
         "If the ground station is lost (NAV_DLL_ACT)": _LINK_LOSS.get(int(known.get("NAV_DLL_ACT", 0)))
         == "Hold",
     }
@@ -268,7 +294,7 @@ def _others(setting: Setting) -> list[Advice]:
     if setting.indoors and _as_flown(setting, action or "") == "Return":
         found.append(climbs_indoors("If the ground station is lost: Return", "NAV_DLL_ACT", 3))
     if setting.indoors and setting.has_origin and known.get("GF_ACTION") == _FENCE_RETURNS:
-        found.append(climbs_indoors("At the fence: Return", "GF_ACTION", 5))
+        found.append(climbs_indoors("At the fence: Return", "GF_ACTION", _FENCE_LANDS))
     if wants_stored_mission(setting) and setting.has_stored_mission and not setting.indoors:
         text = "After the take-off it flies the mission that is stored on it, and not ours"
         found.append(advise("hazard", text, "COM_TAKEOFF_ACT", 0, "Hold"))
@@ -277,7 +303,8 @@ def _others(setting: Setting) -> list[Advice]:
             found.append(
                 Advice("error", f"No answer for {', '.join(missing)}, which steering needs: update PX4")
             )
+    elif known.get("MAN_OVERRIDE_SPD", 0) < 0:
+        found.append(advise("warning", _STICKS_IGNORED, "MAN_OVERRIDE_SPD", 1))
     elif not (override := int(known.get("COM_RC_OVERRIDE", _OFFBOARD_OVERRIDE))) & _OFFBOARD_OVERRIDE:
-        text = "Moving the sticks does not end Offboard, only the mode switch does"
-        found.append(advise("warning", text, "COM_RC_OVERRIDE", override | _OFFBOARD_OVERRIDE))
+        found.append(advise("warning", _STICKS_IGNORED, "COM_RC_OVERRIDE", override | _OFFBOARD_OVERRIDE))
     return found

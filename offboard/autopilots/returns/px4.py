@@ -15,7 +15,7 @@ from offboard.autopilots.returns.places import (
     rally_name,
 )
 from offboard.planning.destinations import HERE, HOME, STORED_LANDING, ApproachPoint, Destination
-from offboard.vectors import ZERO, Vec, add_scaled, dot, sub, unit
+from offboard.vectors import ZERO, Vec, add, add_scaled, dot, sub, unit
 
 # The values of RTL_TYPE.
 HOME_OR_RALLY, NOT_HOME, MISSION_PATH, NEAREST, SHORTER_MISSION_PATH, RALLY_ONLY = range(6)
@@ -37,10 +37,13 @@ class Px4Return:
     mission: Places = ()  # It is empty if PX4 has rejected it.
     current: int = 0  # the index of the mission's current item
     skews_final: bool = False  # A fixed-wing on 1.17 does not keep to its landing's last leg.
+    # From 1.18 on, a return by the mission's path goes straight home without one, and waits there if told to.
+    ends_path_at_home: bool = False
 
     def __call__(self, position: Vec, home: Vec) -> Destination:
         landing = self._landing_start()
-        if self.kind in (MISSION_PATH, SHORTER_MISSION_PATH):
+        by_path = self.kind in (MISSION_PATH, SHORTER_MISSION_PATH)
+        if by_path and (self.mission or not self.ends_path_at_home):
             onwards = landing is not None and (self.kind == MISSION_PATH or landing < 2 * self.current)
             return self._by_mission(position, home, onwards)
         name, place, points = HOME, home, None
@@ -49,7 +52,7 @@ class Px4Return:
             sequence = approach_by(list(onward(self.mission, landing)), home)
             if (distance_m := level_m(position, sequence[-1].position)) + _NEARER_BY_M < least_m:
                 place, points, least_m = sequence[-1].position, sequence, distance_m
-        for rally in self.rally:
+        for rally in () if by_path else self.rally:
             point = rally.at(home)
             counts = self.kind == RALLY_ONLY or level_m(point, home) > _APART_FROM_HOME_M
             if counts and (distance_m := level_m(position, point)) + _NEARER_BY_M < least_m:
@@ -109,5 +112,11 @@ class Px4Return:
             points, lands = approach_by(places, home), places[-1].command in LANDINGS
             return along(STORED_LANDING, self._as_flown(points) if lands else points, position[2], lands)
         first = next((n for n in range(nearest, 0, -1) if flown[n].command in TAKEOFFS), 0)
-        points = (*approach_by(flown[first : nearest + 1][::-1], home), ApproachPoint(home))
-        return along("home, back along the stored mission", points, position[2], lands=True)
+        lands = self.lands or not self.ends_path_at_home
+        end = (
+            ApproachPoint(home)
+            if lands
+            else ApproachPoint(add(home, (0, 0, self.descend_to_m)), self.circle_m)
+        )
+        points = (*approach_by(flown[first : nearest + 1][::-1], home), end)
+        return along("home, back along the stored mission", points, position[2], lands)

@@ -11,6 +11,7 @@ from offboard.autopilots.returns import ardupilot, px4
 from offboard.autopilots.returns.parameters import NEEDED, WITH_RALLY
 from offboard.autopilots.returns.places import Places, own_landings, placed
 from offboard.autopilots.stored_mission import stored_mission
+from offboard.autopilots.versions import is_at_least
 from offboard.errors import LinkError, VehicleError
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.missions import MissionItem, download_items
@@ -25,7 +26,7 @@ _LANDING_ACTIONS: dict[str, dict[str, tuple[int, ...]]] = {
     "multicopter": dict.fromkeys(
         ("BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT", "FS_THR_ENABLE", "FS_GCS_ENABLE"), (6,)
     ),
-    "fixed-wing": dict.fromkeys(("BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT"), (2, 4)),
+    "fixed-wing": dict.fromkeys(("BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT"), (2, 4, 6)),
 }
 
 
@@ -87,7 +88,10 @@ def failsafe_rules(
     rule = _rule(autopilot, stored, site, mission)
 
     def straight_to_landing(position: Vec, home: Vec) -> Destination:
-        places = ardupilot.nearest_landing(mission, position, home)
+        """From 4.6 on, a copter joins a stored return path if there is one."""
+        joins = autopilot.vehicle == "multicopter" and is_at_least(autopilot.version, 4, 6)
+        places = ardupilot.return_path(mission, position, home) if joins else []
+        places = places or ardupilot.nearest_landing(mission, position, home)
         return ardupilot.by_stored(places, position, home) if places else rule(position, home)
 
     return [rule, straight_to_landing] if _lands_without_return(autopilot) else [rule]
@@ -161,6 +165,8 @@ def _rule(autopilot: Autopilot, stored: Stored, site: Site, mission: Places) -> 
             rally=points,
             mission=mission,
             current=autopilot.store_changes.current_item,
+            # Where the version is not told, the way home is the one that needs checking.
+            ends_path_at_home=autopilot.version is None or is_at_least(autopilot.version, 1, 18),
         )
         if is_fixed_wing:
             skews = autopilot.version is not None and autopilot.version.series == (1, 17)
