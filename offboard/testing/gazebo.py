@@ -16,7 +16,8 @@ MODELS = {"multicopter": "x500", "fixed-wing": "rc_cessna"}
 
 _PARAMETERS = {"NAV_DLL_ACT": 0}  # both models would wait for a ground station
 # The Cessna's wings feel the wind, but its airspeed sensor reads the speed over the ground.
-_WITHOUT_AIRSPEED = {"SENS_EN_ARSPDSIM": 0, "SYS_HAS_NUM_ASPD": 0, "FW_USE_AIRSPD": 0}
+# So PX4 is told to take its estimate of the wind from that speed instead.
+_WITHOUT_AIRSPEED = {"SENS_EN_ARSPDSIM": 0, "SYS_HAS_NUM_ASPD": 0, "ASPD_PRIMARY": 0}
 # In place of PX4's own script, which would join any world that it finds, and on some builds zero its gravity.
 _BRIDGE_SCRIPT = f"""\
 gz_bridge start -w {WORLD} -n {VEHICLE} || exit 1
@@ -81,7 +82,8 @@ def prepare_gazebo(binary: Path, setup: Setup, directory: Path) -> tuple[Program
         **_search_path("GZ_SIM_SYSTEM_PLUGIN_PATH", installation.plugins),
     }
     window = [["gz", "sim", "-g"]] if setup.gui else []
-    server = ["gz", "sim", "-s", "-r", "--verbose=1", str(directory / "world.sdf")]
+    # Gazebo does not wait for PX4, so on a busy computer it must be the one that falls behind.
+    server = ["nice", "gz", "sim", "-s", "-r", "--verbose=1", str(directory / "world.sdf")]
     needs_true_airspeed = world.is_windy and setup.vehicle == "fixed-wing"
     return Programs([server], window, environment), {
         **_PARAMETERS,

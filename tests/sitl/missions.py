@@ -13,6 +13,11 @@ STRAIGHT = {"multicopter": NORTH, "fixed-wing": PLANE_NORTH}
 airframes = pytest.mark.parametrize("airframe", STRAIGHT)
 
 
+def cruise_mps(sitl):
+    """Of the target's stock aeroplane."""
+    return 15 if sitl.is_gazebo else {"px4": 12, "ardupilot": 22}[sitl.autopilot]
+
+
 def only_on(sitl, autopilot, why):
     if sitl.autopilot != autopilot:
         pytest.skip(why)

@@ -214,6 +214,7 @@ class Outing(offboard.Observer):
 async def outing(sitl, mission=None, **setup):
     async with sitl.start(**setup) as vehicle, vehicle.pilot() as link:
         started = Outing(await Pilot(vehicle, link).watch())
+        started.sitl = sitl
         if mission:
             started.start(mission)
         try:

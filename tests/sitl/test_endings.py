@@ -90,6 +90,8 @@ async def test_ctrl_c_stops_a_descent_that_was_asked_for(sitl, mission_file, req
 
 async def test_a_fixed_wing_that_cannot_lift_off_is_stopped(sitl, mission_file):
     too_weak = {"px4": {"SIH_MASS": 3.0}, "ardupilot": {"THR_MAX": 12, "TKOFF_THR_MAX": 12}}[sitl.autopilot]
+    if sitl.is_gazebo:
+        too_weak = {"SIM_GZ_EC_MAX1": 100}
     async with outing(sitl, vehicle="fixed-wing", parameters={} if sitl.is_built_in else too_weak) as out:
         if sitl.is_built_in:
             out.vehicle.simulator.overload()

@@ -3,16 +3,15 @@
 import pytest
 
 import offboard
+from tests.sitl.missions import cruise_mps
 from tests.sitl.pilot import fly_with_a_pause
 from tests.sitl.records import assert_completed, circle_error_m, roll_ripple_deg, track
 from tests.sitl.survey import HOME, survey_plan
 
-CRUISE_MPS = {"px4": 12, "ardupilot": 22}
-
 
 async def fly(sitl, source, home=None, wind_mps=0):
     async with sitl.start(vehicle="fixed-wing", home=home, wind=offboard.Wind((wind_mps, 0, 0))) as vehicle:
-        mission = offboard.load_mission(source, offboard.Overrides(speed_mps=CRUISE_MPS[vehicle.autopilot]))
+        mission = offboard.load_mission(source, offboard.Overrides(speed_mps=cruise_mps(sitl)))
         return await vehicle.fly(mission), mission
 
 
@@ -37,7 +36,7 @@ async def test_pause_keeps_inside_the_fence(sitl, mission_file):
         "fence: {circles: [{center: [-330, 1100], radius: 300, stay: outside}]}\n"
     )
     async with sitl.start(vehicle="fixed-wing") as vehicle:
-        speed = offboard.Overrides(speed_mps=CRUISE_MPS[vehicle.autopilot])
+        speed = offboard.Overrides(speed_mps=cruise_mps(sitl))
         mission = offboard.load_mission(mission_file(text), speed)
         summary = await fly_with_a_pause(vehicle, mission, lambda sample: sample.north > 1100)
     assert_completed(summary, mission, rms_m=2)
@@ -60,9 +59,9 @@ ROWS = (
 async def fly_unforeseen(sitl, mission_file, path, wind_mps=0, speed_mps=None, **setup):
     """With the default bound, and told nothing of the wind."""
     if sitl.autopilot == "px4" and (speed_mps or setup):
-        pytest.skip("PX4 takes no airspeed from us, and its simulated aeroplane flies only from sea level")
+        pytest.skip("PX4 takes no airspeed from us, and SIH's aeroplane flies only from sea level")
     async with sitl.start(vehicle="fixed-wing", wind=offboard.Wind((wind_mps, 0, 0)), **setup) as vehicle:
-        speed = offboard.Overrides(speed_mps=speed_mps or CRUISE_MPS[vehicle.autopilot])
+        speed = offboard.Overrides(speed_mps=speed_mps or cruise_mps(sitl))
         file = mission_file(f"vehicle: fixed-wing\nfinish: hold\n{path}\n")
         summary = await vehicle.fly(offboard.load_mission(file, speed), wind=offboard.Wind())
     assert (summary.outcome, summary.cross_track_max_m < 5) == ("completed", True), summary

@@ -9,9 +9,9 @@ import offboard
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.missions import MissionItem, download_items, upload_mission
 from tests.sitl.landing import TOUCHDOWN, landing_plan
+from tests.sitl.missions import cruise_mps
 from tests.sitl.pilot import outing
 from tests.sitl.survey import HOME
-from tests.sitl.test_fixed_wing import CRUISE_MPS
 
 EARLIER = [MissionItem(3, 16, (0.0,) * 4, 465_010_000 + 10_000 * n, 75_000_000, 70.0) for n in range(6)]
 
@@ -22,7 +22,7 @@ async def stored_places(flying):
 
 
 def start(flying, mission_file, **pattern):
-    file = mission_file(landing_plan(CRUISE_MPS[flying.vehicle.autopilot], **pattern), "landing.plan")
+    file = mission_file(landing_plan(cruise_mps(flying.sitl), **pattern), "landing.plan")
     flying.start(offboard.load_mission(file, offboard.Overrides(store_landing=True)))
 
 

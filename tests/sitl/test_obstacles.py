@@ -7,7 +7,7 @@ import pytest
 import offboard
 from offboard.mavlink.dialect import mavlink
 from tests.planning.fields import cylinder, least_distance
-from tests.sitl.missions import airframes
+from tests.sitl.missions import airframes, cruise_mps
 from tests.sitl.pilot import outing
 from tests.sitl.records import assert_completed
 
@@ -21,7 +21,7 @@ FIELDS = {
 @airframes
 async def test_a_known_obstacle_one_that_appears_and_the_way_home_past_both(sitl, airframe):
     first_m, last_m, up_m, known, sudden = FIELDS[airframe]
-    speed_mps = 5 if airframe == "multicopter" else {"px4": 12, "ardupilot": 22}[sitl.autopilot]
+    speed_mps = 5 if airframe == "multicopter" else cruise_mps(sitl)
     mission = offboard.load_mission(
         {
             "vehicle": airframe,

@@ -9,7 +9,6 @@ import numpy as np
 import offboard
 from offboard.guidance import laws
 from tests.flight.programs import COPTER, chase, position, speed
-from tests.sitl.test_fixed_wing import CRUISE_MPS
 
 
 class Samples(offboard.Observer, list):
@@ -100,7 +99,7 @@ async def test_a_path_is_joined_at_speed_under_a_law_of_ones_own(sitl, monkeypat
 async def test_a_fixed_wing_passes_over_its_goal_and_circles(sitl, record_property):
     samples, goal = Samples(), (350, 250, 65)
     async with sitl.start(vehicle="fixed-wing") as vehicle:
-        settings = {"speed": CRUISE_MPS[vehicle.autopilot]}
+        settings = {"speed": cruise_mps(sitl)}
         async with vehicle.connect(settings, observers=[samples]) as drone:
             assert await drone.take_off(50)
             first = asyncio.create_task(drone.go_to((-600, 0, 50)))

@@ -16,9 +16,8 @@ from offboard.flight.preflight.doctor import inspect
 from offboard.flight.preflight.preparation import prepare, read_stored_fence
 from offboard.flight.return_watch import ReturnWatch
 from offboard.mavlink.link import Link
-from tests.sitl.missions import only_on
+from tests.sitl.missions import cruise_mps, only_on
 from tests.sitl.pilot import outing
-from tests.sitl.test_fixed_wing import CRUISE_MPS
 
 LANDING = [(300, 450, 35), (300, -50, 0)]
 ELSEWHERE = [(1000, 450, 35), (1000, -50, 0)]
@@ -44,7 +43,7 @@ def line(north_m, **more):
 
 def plane_circle(sitl, **more):
     path = {"type": "circle", "center": [-90, 330, 50], "radius": 90, "laps": 1}
-    speed_mps = CRUISE_MPS[sitl.autopilot]
+    speed_mps = cruise_mps(sitl)
     return json.dumps({"version": 1, "vehicle": "fixed-wing", "speed": speed_mps, "path": path, **more})
 
 
