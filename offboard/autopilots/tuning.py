@@ -20,7 +20,10 @@ _ARDUCOPTER = {
     "ATC_ACCEL_P_MAX": ("ATC_ACC_P_MAX", 0.01),
     "ATC_INPUT_TC": ("ATC_INPUT_TC", 1.0),
 }
-ARDUCOPTER_PARAMETERS = tuple(sorted({*_ARDUCOPTER, *(later for later, _ in _ARDUCOPTER.values())}))
+_INTERIM = {"PSC_JERK_XY": "PSC_JERK_NE", "PSC_JERK_Z": "PSC_JERK_D"}  # Some builds of 4.7 have these names.
+ARDUCOPTER_PARAMETERS = tuple(
+    sorted({*_ARDUCOPTER, *_INTERIM.values(), *(later for later, _ in _ARDUCOPTER.values())})
+)
 _STIFFNESS_POWER = 0.3
 _JERK_SHARE = 0.8  # its reference must never fall behind ours, or the two swing against each other
 _USUAL_INPUT_S, _USUAL_ATTITUDE_GAIN = 0.15, 4.0
@@ -48,17 +51,20 @@ def arducopter_jerk_mps3(parameters: Mapping[str, float]) -> tuple[float, str] |
     for name in ("ATC_ACCEL_R_MAX", "ATC_ACCEL_P_MAX"):
         snap_mps4 = GRAVITY_MPS2 * math.radians(_read(parameters, name, 0.0))
         jerks.append((math.sqrt(max(_read(parameters, "WPNAV_ACCEL", 2.5) * snap_mps4, 0.0)) / 2, name))
-    jerks = [
-        (_JERK_SHARE * jerk, name if name in parameters else _ARDUCOPTER[name][0])
-        for jerk, name in jerks
-        if jerk > 0.0
-    ]
+    jerks = [(_JERK_SHARE * jerk, _own_name(parameters, name)) for jerk, name in jerks if jerk > 0.0]
     return min(jerks, default=None)
 
 
+def _own_name(parameters: Mapping[str, float], name: str) -> str:
+    """What this vehicle calls the parameter."""
+    return next(
+        (each for each in (name, _INTERIM.get(name, name)) if each in parameters), _ARDUCOPTER[name][0]
+    )
+
+
 def _read(parameters: Mapping[str, float], name: str, default: float) -> float:
-    later, factor = _ARDUCOPTER[name]
-    return factor * parameters[name] if name in parameters else parameters.get(later, default)
+    own = _own_name(parameters, name)
+    return _ARDUCOPTER[name][1] * parameters[name] if name in parameters else parameters.get(own, default)
 
 
 def _with_loops(usual: Response, loops: Loops, later_s: float) -> Response:

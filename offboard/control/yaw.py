@@ -75,11 +75,22 @@ class YawController:
             self._notices.append("The nose does not turn as it is asked to, and is no longer waited for")
         self._stuck_s = self._stuck_s + dt_s if lags else 0.0
         self.is_settled = max(abs(error_rad), abs(self.rate_radps) / YAW_GAIN) < SETTLED_RAD
-        braking_radps = math.sqrt(YAW_ACCELERATION_RADPS2 * abs(error_rad))
-        self._move(aim_radps + clamp(YAW_GAIN * error_rad, braking_radps), dt_s)
+        self._close(error_rad, aim_radps, dt_s)
+
+    def steer(self, asked: FixedHeading | LookAt | float, motion: Motion, dt_s: float) -> None:
+        """Turn with no path to follow. A number is a rate in rad/s, anticlockwise."""
+        if isinstance(asked, FixedHeading | LookAt):
+            aim_rad, aim_radps = _aim(asked, motion.position, motion.velocity) or (self.heading_rad, 0.0)
+            self._close(wrap_angle(aim_rad - self.heading_rad), aim_radps, dt_s)
+        else:
+            self._move(asked, dt_s)
 
     def stop(self, dt_s: float) -> None:
         self._move(0.0, dt_s)
+
+    def _close(self, error_rad: float, aim_radps: float, dt_s: float) -> None:
+        braking_radps = math.sqrt(YAW_ACCELERATION_RADPS2 * abs(error_rad))
+        self._move(aim_radps + clamp(YAW_GAIN * error_rad, braking_radps), dt_s)
 
     def _move(self, wanted_radps: float, dt_s: float) -> None:
         change_radps = clamp(wanted_radps, YAW_RATE_RADPS) - self.rate_radps

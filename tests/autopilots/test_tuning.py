@@ -12,6 +12,7 @@ from offboard.autopilots.tuning import arducopter_jerk_mps3, arducopter_response
     [
         ({"PSC_JERK_XY": 2, "PSC_JERK_Z": 5}, 1.6, "PSC_JERK_XY"),
         ({"PSC_NE_JERK": 3, "PSC_D_JERK": 5}, 2.4, "PSC_NE_JERK"),
+        ({"PSC_JERK_NE": 3, "PSC_JERK_D": 2}, 1.6, "PSC_JERK_D"),
         ({"PSC_JERK_XY": 5, "WPNAV_ACCEL": 100, "ATC_ACCEL_P_MAX": 20_000}, 2.34, "ATC_ACCEL_P_MAX"),
         ({"PSC_NE_JERK": 5, "WP_ACC": 1, "ATC_ACC_P_MAX": 200}, 2.34, "ATC_ACC_P_MAX"),
     ],
