@@ -1,11 +1,15 @@
-"""Cameras, gimbals, servos and relays."""
+"""Cameras, gimbals, servos and relays, each commanded in the way that the firmware takes."""
 
+import asyncio
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from offboard.errors import LinkError
-from offboard.mavlink.dialect import enum_name, mavlink
+from offboard.mavlink.commands import command_message
+from offboard.mavlink.dialect import Message, enum_name, mavlink
 from offboard.mavlink.link import Link
+from offboard.mission.model import Action
 
 # If only the answer was lost, these would happen twice.
 NEVER_REPEATED = (
@@ -15,7 +19,12 @@ NEVER_REPEATED = (
     mavlink.MAV_CMD_DO_REPEAT_SERVO,
     mavlink.MAV_CMD_DO_WINCH,  # its length counts from where the line is
 )
-_SENDER, _UNCHANGED = -2, -1  # who controls the gimbal, in DO_GIMBAL_MANAGER_CONFIGURE
+_UNCHANGED = -1  # In DO_GIMBAL_MANAGER_CONFIGURE, this leaves the control as it is.
+_RELEASE = -3  # This gives it up.
+_SHOOT = (0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0)  # These make DO_DIGICAM_CONTROL take a photo.
+_ONLY_IN_AUTO = (
+    "CAM_AUTO_ONLY is 1, so the camera's distance trigger takes no photo outside Auto mode: set it to 0"
+)
 
 
 class Answer(NamedTuple):
@@ -23,28 +32,39 @@ class Answer(NamedTuple):
     trouble: str
 
 
+def why_in_vain(action: Action, parameters: Mapping[str, float]) -> str | None:
+    """Why a vehicle with these parameters would accept the command and do nothing, if it would."""
+    starts = action.command == mavlink.MAV_CMD_DO_SET_CAM_TRIGG_DIST and action.parameters[0] > 0
+    return _ONLY_IN_AUTO if starts and parameters.get("CAM_AUTO_ONLY") else None
+
+
 class Payloads:
     def __init__(self, link: Link, listen: bool) -> None:
-        """`listen`: cameras and gimbals take commands themselves, not through the autopilot."""
+        """`listen`: cameras and gimbals take commands themselves, as on PX4, and not through the autopilot."""
         self._link, self._listen = link, listen
+        self._gimbal_turn = asyncio.Lock()
+        self._hears_camera = False
+        link.on_neighbour("HEARTBEAT", self._on_heartbeat)
 
     async def send(self, command: int, parameters: tuple[float, ...]) -> Answer:
         """Send a camera, gimbal, servo or relay command."""
         parameters = (*parameters, *[0.0] * 7)[:7]
-        if command == mavlink.MAV_CMD_DO_MOUNT_CONTROL:
-            parameters = self._pointing(parameters)
-        elif command == mavlink.MAV_CMD_DO_GIMBAL_MANAGER_PITCHYAW and self._listen:
-            # PX4 turns the gimbal only for whoever controls it. If this fails, the command's answer says so.
-            control = (_SENDER, _SENDER, _UNCHANGED, _UNCHANGED, 0, 0, parameters[6])
-            await self._command(mavlink.MAV_CMD_DO_GIMBAL_MANAGER_CONFIGURE, control)
-        result = await self._command(command, parameters)
+        match command:
+            case mavlink.MAV_CMD_DO_MOUNT_CONTROL:
+                result = await self._command(command, self._pointing(parameters))
+            case mavlink.MAV_CMD_DO_GIMBAL_MANAGER_PITCHYAW if self._listen:
+                result = await self._turn_gimbal(parameters)
+            case mavlink.MAV_CMD_IMAGE_START_CAPTURE if self._needs_trigger() and parameters[2] == 1:
+                result = await self._command(mavlink.MAV_CMD_DO_DIGICAM_CONTROL, _SHOOT)
+            case _:
+                result = await self._command(command, parameters)
         if result is None:
             return Answer(None, "was sent, but neither the autopilot nor the device confirmed it")
         accepted = result == mavlink.MAV_RESULT_ACCEPTED
         return Answer(accepted, "" if accepted else f"was answered {enum_name('MAV_RESULT', result)}")
 
-    async def _command(self, command: int, parameters: tuple[float, ...]) -> int | None:
-        attempts = 1 if command in NEVER_REPEATED else 2
+    async def _command(self, command: int, parameters: tuple[float, ...], attempts: int = 2) -> int | None:
+        attempts = 1 if command in NEVER_REPEATED else attempts
         # The autopilot tracks a region of interest itself. In COMMAND_LONG, the two count its height differently.
         has_place = command == mavlink.MAV_CMD_DO_SET_ROI_LOCATION
         to_all = self._listen and not has_place and command != mavlink.MAV_CMD_DO_SET_ROI_NONE
@@ -54,6 +74,33 @@ class Payloads:
             )
         except LinkError:
             return None
+
+    async def _turn_gimbal(self, parameters: tuple[float, ...]) -> int | None:
+        """PX4 turns the gimbal only for whoever has taken its control by name. It is left free for the pilot."""
+        async with self._gimbal_turn:
+            try:
+                for _ in range(2):
+                    # No answer is waited for, or a photo that follows would overtake the turn.
+                    self._give_gimbal_to(*self._link.own_ids, device=parameters[6])
+                    result = await self._command(mavlink.MAV_CMD_DO_GIMBAL_MANAGER_PITCHYAW, parameters, 1)
+                    if result == mavlink.MAV_RESULT_ACCEPTED:
+                        break
+                return result
+            finally:
+                self._give_gimbal_to(_RELEASE, _RELEASE, device=parameters[6])
+
+    def _give_gimbal_to(self, system: int, component: int, device: float) -> None:
+        control = (system, component, _UNCHANGED, _UNCHANGED, 0, 0, device)
+        command = mavlink.MAV_CMD_DO_GIMBAL_MANAGER_CONFIGURE
+        self._link.send(command_message((self._link.system_id, 0), command, control, 0, False))
+
+    def _needs_trigger(self) -> bool:
+        """Whether a photo is for PX4's own trigger, which knows only the older command."""
+        return self._listen and not self._hears_camera
+
+    def _on_heartbeat(self, message: Message) -> None:
+        is_on_board = message.get_srcSystem() == self._link.system_id
+        self._hears_camera |= is_on_board and message.type == mavlink.MAV_TYPE_CAMERA
 
     def _pointing(self, parameters: tuple[float, ...]) -> tuple[float, ...]:
         """ArduPilot's missions ignore the mode, so its planners leave it 0. In a command, 0 retracts."""

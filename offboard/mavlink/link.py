@@ -96,6 +96,11 @@ class Link:
         self.transport.close()
 
     @property
+    def own_ids(self) -> tuple[int, int]:
+        """The system and the component that we speak as."""
+        return self._framer.system_id, self._framer.component_id
+
+    @property
     def latency_s(self) -> float:
         """One way. Zero until measured."""
         return self._latency.latency_s

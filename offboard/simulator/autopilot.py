@@ -14,7 +14,7 @@ from offboard.simulator.body import STEP_S, Body
 from offboard.simulator.boundaries import Area, Wall
 from offboard.simulator.estimator import Estimator, Noise, amsl_m
 from offboard.simulator.parameters import Parameters
-from offboard.simulator.payload import Device
+from offboard.simulator.payload import Payload
 from offboard.simulator.setpoint import Demand, read_demand
 from offboard.simulator.stored_mission import MissionStore, StoredItem
 from offboard.simulator.variation import Variation
@@ -63,7 +63,7 @@ class Aircraft:
     indoors: bool = False  # motion capture takes the place of GPS
     battery: float = 1.0
     endurance_s: float = ENDURANCE_S
-    payload: frozenset[Device] = frozenset()  # what is on
+    payload: Payload = field(default_factory=Payload)
     arming_refusal: str | None = None
     refusal_shows: bool = False  # in the pre-arm bit, before anyone tries
     fence: list[Area] = field(default_factory=list)  # stored in the autopilot

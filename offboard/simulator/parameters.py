@@ -37,7 +37,7 @@ _ARDUPILOT = {
     "FENCE_RADIUS": 300.0, "FENCE_MARGIN": 2.0, "BATT_FS_LOW_ACT": 0, "BATT_FS_CRT_ACT": 0,
     "FENCE_ALT_MIN": -10.0, "FENCE_AUTOENABLE": 0, "ARMING_CHECK": 1, "BATT_CAPACITY": 3300, "ADSB_ICAO_ID": 0,
     "BATT_LOW_MAH": 500.0,  # ArduPilot's default is 0: it goes by the voltage, which is not modelled
-    "BATT_LOW_VOLT": 0.0,
+    "BATT_LOW_VOLT": 0.0, "CAM_AUTO_ONLY": 0,
     "INS_ACC_ID": 2753028,  # an accelerometer on the simulated bus
 }
 ARDUCOPTER = _ARDUPILOT | {

@@ -1,12 +1,62 @@
 """What a sprayer, a camera and a gimbal are doing, after the commands that have reached them."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Literal
 
 from offboard.mavlink.dialect import mavlink
 
 # The gimbal counts as on while it tracks a region of interest.
 Device = Literal["sprayer", "distance trigger", "interval trigger", "video", "gimbal"]
+Ids = tuple[int, int]  # These are a system's and a component's.
+
+
+@dataclass
+class Payload:
+    """The devices of a vehicle that carries every kind, behind what its firmware refuses."""
+
+    on: frozenset[Device] = frozenset()
+    photos: int = 0  # Only single ones count.
+    gimbal_deg: tuple[float, float] = (0.0, 0.0)  # These are the pitch and the yaw.
+    gimbal_control: Ids = (0, 0)
+
+    def obey(
+        self,
+        command: int,
+        values: Sequence[float],
+        sender: Ids,
+        is_px4: bool,
+        parameters: Mapping[str, float],
+    ) -> int:
+        """The command's MAV_RESULT."""
+        match command:
+            case mavlink.MAV_CMD_IMAGE_START_CAPTURE if values[2] == 1:
+                if is_px4:
+                    return int(mavlink.MAV_RESULT_UNSUPPORTED)
+                self.photos += 1
+            case mavlink.MAV_CMD_DO_DIGICAM_CONTROL if values[4] == 1:
+                self.photos += 1
+            case mavlink.MAV_CMD_DO_GIMBAL_MANAGER_CONFIGURE:
+                system, component = map(_controller, values, self.gimbal_control, sender)
+                self.gimbal_control = system, component
+            case mavlink.MAV_CMD_DO_GIMBAL_MANAGER_PITCHYAW if is_px4 and sender != self.gimbal_control:
+                return int(mavlink.MAV_RESULT_DENIED)
+            case mavlink.MAV_CMD_DO_GIMBAL_MANAGER_PITCHYAW if math.isfinite(values[0] + values[1]):
+                self.gimbal_deg = values[0], values[1]
+            case mavlink.MAV_CMD_DO_MOUNT_CONTROL if values[6] == mavlink.MAV_MOUNT_MODE_MAVLINK_TARGETING:
+                self.gimbal_deg = values[0], values[2]
+        self.on = switched(self.on, command, values)
+        if parameters.get("CAM_AUTO_ONLY"):  # ArduPilot accepts the trigger, and no mode here is its Auto.
+            self.on -= {"distance trigger"}
+        return int(mavlink.MAV_RESULT_ACCEPTED)
+
+
+def _controller(asked: float, present: int, sender: int) -> int:
+    """One id of whoever controls the gimbal next. PX4 takes -2, "set itself", for its own id."""
+    if asked == -3:
+        return 0 if present == sender else present
+    return 1 if asked == -2 else round(asked) if 0 <= asked <= 255 else present
 
 
 def switched(on: frozenset[Device], command: int, values: Sequence[float]) -> frozenset[Device]:

@@ -18,7 +18,6 @@ from offboard.simulator.autopilot import (
 )
 from offboard.simulator.boundaries import fence_items
 from offboard.simulator.estimator import amsl_m
-from offboard.simulator.payload import switched
 from offboard.simulator.received import Received, ReceivedCommand
 from offboard.simulator.reports import REPORTS
 from offboard.simulator.stored_mission import MISSION_MESSAGES
@@ -172,10 +171,12 @@ class Port:
             case mavlink.MAV_CMD_RUN_PREARM_CHECKS:
                 self._pilot.report_checks()
                 return (ACCEPTED,)
+        pilot = self._pilot
         if command not in PAYLOAD_COMMANDS:
-            return self._pilot.command(command, values)
-        self._pilot.aircraft.payload = switched(self._pilot.aircraft.payload, command, values)
-        return (ACCEPTED,)
+            return pilot.command(command, values)
+        return (
+            pilot.aircraft.payload.obey(command, values, _sender(message), pilot.is_px4, pilot.parameters),
+        )
 
     def _reposition(self, frame: int | None, values: Sequence[float]) -> int:
         """What is left unset stays as it is. ArduPilot needs the frame that only COMMAND_INT has."""

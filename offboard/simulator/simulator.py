@@ -249,7 +249,17 @@ class Simulator:
     @property
     def payload(self) -> frozenset[Device]:
         """What is on: sprayer, distance trigger, interval trigger, video, and gimbal while it tracks a place."""
-        return self._aircraft.payload
+        return self._aircraft.payload.on
+
+    @property
+    def photos(self) -> int:
+        """How many single photos it has taken."""
+        return self._aircraft.payload.photos
+
+    @property
+    def gimbal_deg(self) -> tuple[float, float]:
+        """The pitch and the yaw that its gimbal was last turned to."""
+        return self._aircraft.payload.gimbal_deg
 
     # Its surroundings, and a ground station. Places are the truth's.
 

@@ -2,7 +2,8 @@ import pytest
 
 from offboard.autopilots.payloads import Payloads
 from offboard.mavlink.dialect import mavlink
-from tests.mavlink.peer import ack, connected
+from offboard.mavlink.framing import Framer
+from tests.mavlink.peer import ack, connected, heartbeat
 
 VIDEO, MOUNT, PITCH_YAW = 2500, 205, 1000
 
@@ -46,4 +47,22 @@ async def test_px4s_gimbal_is_taken_before_it_is_turned():
     async with connected() as (link, peer, _):
         accept_all(peer)
         await Payloads(link, listen=True).send(PITCH_YAW, (-90, 0))
-        assert commands(peer) == [(1001, -2), (PITCH_YAW, -90)]
+        await link.clock.sleep(0.1)
+        sent = [(asked.command, asked.param1, asked.param2) for asked in peer.got("COMMAND_LONG")]
+        assert sent == [(1001, 7, 191), (PITCH_YAW, -90, 0), (1001, -3, -3)]
+
+
+@pytest.mark.parametrize(
+    ("listen", "camera_system", "count", "sent"),
+    [(True, 8, 1, (203, 1)), (True, 7, 1, (2000, 0)), (True, 8, 0, (2000, 0)), (False, 8, 1, (2000, 0))],
+)
+async def test_a_single_photo_goes_to_px4s_trigger_unless_a_camera_is_on_board(
+    listen, camera_system, count, sent
+):
+    async with connected() as (link, peer, _):
+        accept_all(peer)
+        payloads = Payloads(link, listen)
+        peer.transport.send(Framer(camera_system, 100).pack(heartbeat(mavlink.MAV_TYPE_CAMERA, 8)))
+        await link.clock.sleep(0.1)
+        assert (await payloads.send(2000, (0, 0, count))).accepted
+        assert [(asked.command, asked.param5) for asked in peer.got("COMMAND_LONG")] == [sent]

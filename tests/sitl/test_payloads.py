@@ -1,0 +1,85 @@
+"""A mission's camera and gimbal commands, by what the firmware's own trigger and gimbal then report."""
+
+import math
+
+import pytest
+
+from offboard.mavlink.dialect import mavlink
+from tests.flight.surveys import HOME, TRIGGER, at, do, mission_of
+
+PITCH_YAW, START_IMAGES = 1000, 2000
+EQUIPPED = {
+    "px4": {"TRIG_MODE": 4, "MNT_MODE_IN": 4, "MNT_MODE_OUT": 0},
+    "ardupilot": {"CAM1_TYPE": 1, "MNT1_TYPE": 1, "SERVO10_FUNCTION": 7, "SERVO11_FUNCTION": 10},
+}
+
+
+def equipped(sitl, **parameters):
+    """A vehicle with a camera and a gimbal. The built-in one always has them."""
+    return sitl.start(
+        home=HOME, parameters=({} if sitl.is_built_in else EQUIPPED[sitl.autopilot]) | parameters
+    )
+
+
+class Devices:
+    """What the camera and the gimbal have done, as a ground station learns it."""
+
+    def __init__(self, sitl, vehicle, link):
+        self._simulator, self._link, self._shots = (
+            vehicle.simulator if sitl.is_built_in else None,
+            link,
+            set(),
+        )
+        link.subscribe("CAMERA_TRIGGER", lambda shot: self._shots.add(shot.seq))
+        link.subscribe("CAMERA_FEEDBACK", lambda shot: self._shots.add(shot.img_idx))
+        link.subscribe("CAMERA_IMAGE_CAPTURED", lambda shot: self._shots.add(shot.image_index))
+
+    @property
+    def photos(self):
+        return self._simulator.photos if self._simulator else len(self._shots)
+
+    async def pitch_deg(self):
+        if self._simulator:
+            return self._simulator.gimbal_deg[0]
+        with self._link.expecting("GIMBAL_DEVICE_ATTITUDE_STATUS") as reports:
+            assert await self._link.request_stream("GIMBAL_DEVICE_ATTITUDE_STATUS", 5)
+            w, x, y, z = (await reports.next(5)).q
+        return math.degrees(math.asin(2 * (w * y - z * x)))
+
+
+async def test_a_mission_turns_the_gimbal_and_takes_single_photos(sitl, tmp_path):
+    photo = do(START_IMAGES, 0, 0, 1)
+    items = (
+        at(0, 5),
+        do(PITCH_YAW, -40, 0, math.nan, math.nan),
+        photo,
+        at(0, 15),
+        photo,
+        at(0, 20, command=17),
+    )
+    async with equipped(sitl) as vehicle, vehicle.pilot() as link:
+        devices = Devices(sitl, vehicle, link)
+        summary = await vehicle.fly(mission_of(tmp_path, *items))
+        assert summary.outcome == "completed"
+        assert (devices.photos, await devices.pitch_deg()) == (2, pytest.approx(-40, abs=5))
+        if sitl.autopilot == "px4" and not sitl.is_built_in:
+            assert (await link.request_message("GIMBAL_MANAGER_STATUS")).primary_control_compid == 0
+            # These are what the built-in simulator refuses, too.
+            assert await link.command(START_IMAGES, 0, 0, 1) == mavlink.MAV_RESULT_UNSUPPORTED
+            await link.command(mavlink.MAV_CMD_DO_GIMBAL_MANAGER_CONFIGURE, -2, -2, -1, -1)
+            assert await link.command(PITCH_YAW, -30, 0) == mavlink.MAV_RESULT_DENIED
+
+
+async def test_ardupilot_triggers_by_distance_in_guided_unless_that_is_only_for_auto(sitl, tmp_path):
+    if sitl.autopilot != "ardupilot" or sitl.is_built_in:
+        pytest.skip("It needs ArduPilot's own distance trigger.")
+    async with equipped(sitl, CAM_AUTO_ONLY=1) as vehicle, vehicle.pilot() as link:
+        devices = Devices(sitl, vehicle, link)
+        async with vehicle.connect() as drone:
+            await drone.take_off(6)
+            assert await link.command(TRIGGER, 4) == mavlink.MAV_RESULT_ACCEPTED
+            await drone.go_to((0, 15, 6))
+            assert devices.photos == 0
+            await link.write_parameter("CAM_AUTO_ONLY", 0, bytewise=False)
+            await drone.go_to((0, 0, 6))
+            assert devices.photos == 3
