@@ -13,7 +13,7 @@ from offboard.mission.model import Action, FixedHeading, LookAt, Route, Waypoint
 from offboard.vectors import compass_deg
 from tests.flight.rig import AUTOPILOTS, flying, load
 
-PHOTO = Action(mavlink.MAV_CMD_IMAGE_START_CAPTURE, (0, 0, 1, 0, 0, 0, 0), "IMAGE_START_CAPTURE")
+PHOTO = Action(mavlink.MAV_CMD_DO_DIGICAM_CONTROL, (0, 0, 0, 0, 1, 0, 0), "DO_DIGICAM_CONTROL")
 LINE = {"version": 1, "finish": "hold", "path": {"type": "line", "from": [0, 0, 3], "to": [0, 12, 3]}}
 
 
