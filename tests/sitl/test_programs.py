@@ -9,6 +9,7 @@ import numpy as np
 import offboard
 from offboard.guidance import laws
 from tests.flight.programs import COPTER, chase, position, speed
+from tests.sitl.missions import cruise_mps
 
 
 class Samples(offboard.Observer, list):
