@@ -83,3 +83,8 @@ def test_targets(text, names):
 def test_a_wrong_or_undeclared_target_is_refused(text, cause):
     with pytest.raises(InputError, match=cause):
         parse_targets(text)
+
+
+async def test_a_parameter_that_the_built_in_simulator_lacks_skips_the_test(sitl):
+    with pytest.raises(pytest.skip.Exception, match="no parameter 'SERIAL9_OPTIONS'"):
+        await sitl.fly("line", parameters={"SERIAL9_OPTIONS": 1})
