@@ -235,7 +235,7 @@ async def fly_with_a_pause(vehicle, mission, when, duration_s=20):
             if self.paused_at_s is None and sample.phase == "follow" and when(sample):
                 self.paused_at_s = sample.t
                 flight.pause()
-            elif sample.phase == "pause" and sample.t > self.paused_at_s + duration_s:
+            elif self.paused_at_s and sample.phase == "pause" and sample.t > self.paused_at_s + duration_s:
                 flight.resume()
 
     flight = vehicle.flight(mission, observers=[Pauser()])
