@@ -16,7 +16,9 @@ from offboard.planning.fitting import VehicleLimits
 from offboard.planning.hand_over import HandOver
 from offboard.planning.plan import Plan
 from offboard.planning.ways import Ways
+from offboard.tasks.chase import ChaseTask
 from offboard.tasks.task import Snapshot
+from offboard.tasks.velocity import VelocityTask
 from offboard.vectors import Vec
 from offboard.world.fence import Fence
 from offboard.world.scans import Scan
@@ -79,6 +81,8 @@ class AirMonitor:
 class Airframe(ABC):
     ways: ClassVar[type[Ways]]
     tracker: ClassVar[type[Tracker]]
+    velocity_task: ClassVar[type[VelocityTask]]
+    chase_task: ClassVar[type[ChaseTask]]
     modes: ClassVar[type[AutopilotModes]]
     check: ClassVar[type[PlanCheck[Any]]]
     hand_over: ClassVar[type[HandOver[Any]]]

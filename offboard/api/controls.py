@@ -2,10 +2,12 @@
 
 from offboard.api.obstacles import TakesObstacles
 from offboard.api.requests import TakesRequests
+from offboard.api.steering import TakesSteering
 
 
 class Controls(
     TakesRequests,
+    TakesSteering,
     TakesObstacles,
 ):
     pass

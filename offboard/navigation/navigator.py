@@ -1,6 +1,7 @@
 """The only writer of the trajectory. It runs one task, filtered for obstacles, and one replan at a time.
 
-A way is planned off the loop from a place just ahead, and replaces the last between two ticks.
+A way is planned off the loop from a place just ahead, and replaces the last between two ticks. A task that
+is steered has no way: its trajectory is the stop that is kept checked, which whatever comes next starts from.
 """
 
 import asyncio
@@ -13,21 +14,23 @@ from typing import Protocol
 from offboard.clock import Clock
 from offboard.control.constraint import FREE, HALT, Constraint
 from offboard.control.tracker import Command, Tracker
+from offboard.control.velocity import VelocityTracker
 from offboard.errors import VehicleError
 from offboard.mission.model import LocalMission
-from offboard.navigation.avoidance import Avoider
+from offboard.navigation.avoidance import Avoider, Blocked
 from offboard.navigation.choice import Choice, Chooser, Diversion
 from offboard.navigation.payload import PayloadState
 from offboard.navigation.range_limiter import RangeLimiter
+from offboard.navigation.velocity_shaper import VelocityShaper
 from offboard.planning.autopilot_modes import AutopilotModes
-from offboard.planning.departure import AHEAD_S, Departure
+from offboard.planning.departure import AHEAD_S, HOVER_MPS, Departure
 from offboard.planning.legs import make_legs
 from offboard.planning.onward import sketch
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory, stop_from, trajectory_of
 from offboard.planning.ways import Unflyable
 from offboard.tasks.hold import HoldTask
-from offboard.tasks.task import Snapshot, Status, Task
+from offboard.tasks.task import STILL, Snapshot, Status, Task, WantedMotion
 from offboard.vectors import Vec, dot, norm, sub
 from offboard.watching import Phase, Tell
 
@@ -42,6 +45,10 @@ _OVERSPEED = 1.1
 _ARRIVED_SHARE = 0.06  # of the corridor
 _SETTLING_S = 3.0  # A hover that does not come so near in this time has arrived anyway.
 _SETTLE_ALLOWANCE_S = 20.0
+_STALLED_S = 10.0  # A steered vehicle that cannot move for so long is caught in something, or in the wind.
+_STOP_LASTS_S = (
+    0.2  # The avoidance looks at a steered vehicle's stop this often, so it is made anew as often.
+)
 
 OnWay = Callable[[str, Sequence[Vec]], None]  # It is given the purpose and the outline of each new way.
 
@@ -78,6 +85,11 @@ class Navigator:
         self._limiters: Sequence[Limiter] = ()
         self._from_share = self._later_m = 0.0
         self._staying_since_s = math.inf
+        self._shaper = VelocityShaper(tracker) if isinstance(tracker, VelocityTracker) else None
+        self._is_steering = False  # The shaper flies the vehicle, and the trajectory only stands by.
+        self._is_on_stop = False  # The trajectory is the shaper's stop, or a diversion from that.
+        self._stop_made_at_s = -math.inf
+        self._planning_for: Task | None = None  # It keeps to its trajectory, which the next one starts from.
 
     def now(self) -> Snapshot:
         return self.look(self.task.plan.mission)
@@ -86,11 +98,14 @@ class Navigator:
 
     def command(self, now: Snapshot, dt_s: float) -> Command:
         task, tracker = self.task, self.tracker
+        wanted = task.wanted_motion(now) if task.is_steered else None
+        if (wanted or self._is_steering) and (command := self._steer(now, dt_s, wanted)):
+            return command
+        # A steered task only brakes on the way of the last, until it can leave that.
+        halts = task.paused or (wanted is not None and not self._is_on_stop)
         constraint = self.ranges.constraint(now, dt_s)
         if not self.is_evading:  # What gets out of something's way is not stopped.
-            constraint = constraint.least(self.avoider.reflex.constraint(now)).least(
-                HALT if task.paused else FREE
-            )
+            constraint = constraint.least(self.avoider.reflex.constraint(now)).least(HALT if halts else FREE)
         for limiter in self._limiters:
             constraint = constraint.least(limiter.constraint(now, dt_s))
         command = tracker.follow(now.motion, dt_s, constraint, task.speed_mps)
@@ -101,7 +116,7 @@ class Navigator:
     def is_on_mission_path(self, now: Snapshot) -> bool:
         """Whether the vehicle is making its way along the path that was asked for, or holds where that says."""
         tracker = self.tracker
-        if not self._is_on_course or tracker.is_held_up:
+        if not self._is_on_course or self.task.is_steered or tracker.is_held_up:
             return False
         if not self.is_running and not (self.can_fly_on(now) and norm(now.motion.velocity) > _MOVING_MPS):
             return False
@@ -115,7 +130,9 @@ class Navigator:
 
     @property
     def phase(self) -> Phase:
-        return "pause" if self.task.paused else self.tracker.progress.phase()
+        if self.task.paused:
+            return "pause"
+        return "follow" if self._is_steering else self.tracker.progress.phase()
 
     @property
     def share(self) -> float:
@@ -156,7 +173,13 @@ class Navigator:
 
     async def take_up(self, task: Task, insists: bool = False) -> bool:
         """Fly this task in place of the last. After False, or Unflyable, the flight goes on as it was."""
-        return await self.revise(task, task.plan, task.trajectory, task.purpose, insists)
+        if not task.is_steered:
+            return await self.revise(task, task.plan, task.trajectory, task.purpose, insists)
+        if self.is_running and self._is_on_course:
+            self._note_progress(self.now())
+        self._from_share, self._is_on_course, self.has_begun = 0.0, True, True
+        self._go_over_to(task)
+        return True
 
     async def revise(
         self,
@@ -170,7 +193,10 @@ class Navigator:
         present = self.task
         async with self._turn:
             chooser = self.avoider.filtered(task, plan, course, insists)
-            return self.task is present and await self._replan(task, plan, purpose, chooser) is not None
+            if self.task is not present or await self._replan(task, plan, purpose, chooser) is None:
+                return False
+            self._is_on_stop = False
+            return True
 
     async def run(self, *limiters: Limiter) -> None:
         """Fly until the task is done. It raises Unflyable, Blocked or Endangered if that cannot be."""
@@ -179,16 +205,22 @@ class Navigator:
         while True:
             async with self._turn:
                 task = self.task
+                if self._is_steering and self.clock.now() >= self._stop_made_at_s + _STOP_LASTS_S:
+                    self._fly_stop(self.now())
                 await self.avoider.attend(
                     task, partial(self._replan, task, task.plan, "Avoiding an obstacle")
                 )
             now, task = self.now(), self.task
             self._note_progress(now)
             status = Status.REPLAN if task is to_replan else task.update(now, self.tracker)
+            if self._is_steering and self._shaper and self._shaper.stalled_s > _STALLED_S:
+                raise Blocked(f"the vehicle makes no progress: it has hardly moved for {_STALLED_S:g} s")
+            while task.news:
+                self.tell(*task.news.pop(0))
             if status is Status.DONE:
                 return
             if status is Status.REPLAN:
-                to_replan = None if await self._plan_again(task) else task
+                to_replan = None if await self._plan_again(task) or task.is_steered else task
             elif task.paused:
                 with contextlib.suppress(Unflyable):  # There may be room a little further on.
                     self._wait_beside_path(now)
@@ -199,6 +231,8 @@ class Navigator:
 
     def can_fly_on(self, now: Snapshot) -> bool:
         """Whether nothing of the path has been missed, after a gap."""
+        if self._is_steering:
+            return True
         within_m = min(self.task.plan.mission.profile.on_path_m, self._corridor_m / 5)
         return (
             self._is_on_course and not self.task.is_behind and self.tracker.is_on_path(now.motion, within_m)
@@ -223,7 +257,7 @@ class Navigator:
     def stand_down(self) -> None:
         """The trajectory will not be flown any further: whatever comes next starts with a stop."""
         self._from_share = self.share if self.has_trajectory else self._from_share
-        self.has_trajectory = self._is_on_course = False
+        self.has_trajectory = self._is_on_course = self._is_steering = self._is_on_stop = False
         self.avoider.diversion = None
         self.payload.rejoin()
 
@@ -236,16 +270,60 @@ class Navigator:
     def stop_evading(self) -> None:
         self.avoider.diversion = None
 
+    def _steer(self, now: Snapshot, dt_s: float, wanted: WantedMotion | None) -> Command | None:
+        """The shaper's command. It is None while the trajectory is to be flown."""
+        shaper, task = self._shaper, self.task
+        assert shaper
+        wanted = STILL if task.paused else wanted
+        has_stopped = wanted is STILL and (shaper.is_at_rest if self._is_steering else self._is_on_stop)
+        if not (wanted and self.is_running) or self._planning_for is task or has_stopped:
+            self._stop_steering(now)
+            return None
+        if not self._is_steering:
+            if not self._may_leave_trajectory(now, shaper):
+                return None
+            shaper.begin(now)
+            self._is_steering = self._is_on_stop = True
+            self.avoider.diversion = None
+            self._fly_stop(now)
+        return shaper.command(now, dt_s, wanted)
+
+    def _may_leave_trajectory(self, now: Snapshot, shaper: VelocityShaper) -> bool:
+        """It was checked, so it is kept until a straight stop is clear as well, and an escape until that is over."""
+        tracker, is_slow = self.tracker, norm(now.motion.velocity) < HOVER_MPS
+        if self.is_evading:
+            return is_slow and tracker.is_holding and tracker.progress.leg.hold_s == math.inf
+        return is_slow or shaper.has_clear_stop(now)
+
+    def _stop_steering(self, now: Snapshot) -> None:
+        if self._is_steering:
+            self._is_steering = False
+            self._fly_stop(now)
+
+    def _fly_stop(self, now: Snapshot) -> None:
+        assert self._shaper
+        self.tracker.fly(self._shaper.stop(self.task.plan, now.motion))
+        self.ranges.forget()
+        self._stop_made_at_s = now.time_s
+
     async def _plan_again(self, task: Task) -> bool:
         """False if that must be tried again."""
         try:
-            return await self.take_up(task)
+            return await self.revise(task, task.plan, task.trajectory, task.purpose)
         except Unflyable as error:
             task.on_unflyable(error, self.tracker.trajectory.end)
             return True
 
     async def _replan(self, task: Task, plan: Plan, purpose: str, chooser: Chooser) -> Choice | None:
         """It gives None if nothing was chosen, or if what was asked has changed meanwhile."""
+        self._stop_steering(self.now())
+        self._planning_for = self.task
+        try:
+            return await self._plan_ahead(task, plan, purpose, chooser)
+        finally:
+            self._planning_for = None
+
+    async def _plan_ahead(self, task: Task, plan: Plan, purpose: str, chooser: Chooser) -> Choice | None:
         tracker, clock, ahead_s = self.tracker, self.clock, AHEAD_S
         before = self.task, self.task.paused, tracker.progress
         for _ in range(_TRIES):
@@ -306,7 +384,7 @@ class Navigator:
     def _note_progress(self, now: Snapshot) -> None:
         progress = self.tracker.progress
         due = [progress.due_actions.popleft() for _ in range(len(progress.due_actions))]
-        self.payload.ask(due)
+        self.payload.ask(() if self.task.is_steered else due)  # Those are of the way that it is leaving.
         self.task.on_progress(now, self.tracker, due, self.payload.unanswered)
 
     def _wait_beside_path(self, now: Snapshot) -> None:

@@ -28,6 +28,10 @@ class RangeLimiter:
         self._tracker = tracker
         self._seen_m, self._looked_at_s = math.inf, -math.inf
 
+    def forget(self) -> None:
+        """The vehicle has left the path that the room was measured along."""
+        self.room_m, self._looked_at_s = math.inf, -math.inf
+
     def constraint(self, now: Snapshot, dt_s: float) -> Constraint:
         if not now.world.scans:
             return FREE

@@ -1,118 +1,192 @@
-"""Follows a moving target, which shows in the goals that a program keeps asking for.
+"""Follows a moving target at a stand-off, and waits once its fixes stop. Level vectors are east + north·j."""
 
-A multicopter that is always about to stop at its goal trails it by its braking distance. So it is sent to
-where the target will be, at the speed that keeps its distance, until the goals stop coming.
-"""
-
+import cmath
 import contextlib
 import math
-from collections import deque
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from offboard.control.tracker import Tracker
-from offboard.mission.model import Action, Waypoint
+from offboard.control.velocity import Nose
+from offboard.mission.model import Action, AlongCourse, FixedHeading, Heading, Waypoint
 from offboard.planning.departure import Departure
-from offboard.planning.figures import SAME_POINT_M
 from offboard.planning.onward import through
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory
 from offboard.planning.ways import Unflyable
-from offboard.tasks.go_to import GoToTask
-from offboard.tasks.task import Snapshot, Status
-from offboard.vectors import Vec, add_scaled, norm, sub
+from offboard.tasks.hold import HoldTask
+from offboard.tasks.target import Target
+from offboard.tasks.task import STILL, Snapshot, Status, WantedMotion
+from offboard.vectors import Vec, clamp, wrap_angle
+from offboard.world.fence import area_breaches, barriers, breach
+from offboard.world.tracks import KEPT
 
-WINDOW_S, LEAST_SPAN_S, LEAST_GOALS = 1.0, 0.15, 3
-LONGEST_GAP_S, MISSED_GOALS = 1.5, 3  # either ends a stream
-SPARE_S, CLOSING_GAIN = 0.5, 0.7  # before it would have to brake; 1/s
-TRAIL_S = 0.5  # behind the target; any nearer, and it would overshoot further when that stops
-SCATTER_SHARE = 0.25  # of the way that the target made in the window
-LEAST_MPS, MOST_SHARE = 0.3, 1.5  # of the vehicle's speed: a quicker goal has jumped
-
-
-class TargetEstimate:
-    """Estimates how a target moves from the latest goals."""
-
-    def __init__(self) -> None:
-        self._goals: deque[tuple[float, Vec]] = deque()
-
-    def note(self, now_s: float, goal: Vec) -> None:
-        goals = self._goals
-        if goals and now_s > goals[-1][0] + LONGEST_GAP_S:
-            goals.clear()
-        goals.append((now_s, goal))
-        while len(goals) > LEAST_GOALS and goals[0][0] < now_s - WINDOW_S:
-            goals.popleft()
-
-    def forget(self) -> None:
-        self._goals.clear()
-
-    def is_over(self, now_s: float) -> bool:
-        if len(self._goals) < LEAST_GOALS:
-            return True
-        return now_s > self._goals[-1][0] + min(MISSED_GOALS * max(self.interval_s(), 0.1), LONGEST_GAP_S)
-
-    def interval_s(self) -> float:
-        return (self._goals[-1][0] - self._goals[0][0]) / (len(self._goals) - 1)
-
-    def velocity(self) -> Vec | None:
-        """The slope of the line that fits the goals best, if they keep to it."""
-        if (
-            len(self._goals) < LEAST_GOALS
-            or (span_s := self._goals[-1][0] - self._goals[0][0]) < LEAST_SPAN_S
-        ):
-            return None
-        times, points = (np.array(column) for column in zip(*self._goals, strict=True))
-        times, points = times - times.mean(), points - points.mean(axis=0)
-        east, north, up = slope = times @ points / (times @ times)
-        scatter_m = math.sqrt(float(((points - np.outer(times, slope)) ** 2).sum(axis=1).mean()))
-        velocity = (float(east), float(north), float(up))
-        return velocity if scatter_m < SCATTER_SHARE * norm(velocity) * span_s else None
+_LOST_S = (2.0, 7.5)  # A target whose fix is overdue is lost no sooner, and no later, than this.
+_REPLAN_S = 3.0  # A way that is planned any oftener never gets to its climb or its detour.
+_LOOK_S = 0.5  # It looks this often whether the straight way to the target is free.
+_MOVED_SHARE = 0.5  # of the clearance: a goal that has moved less keeps its way
+_HAS_COURSE_MPS = 1.0  # The course of a slower target is noise.
+_SWING_RADPS = 0.5  # A stand-off by the target's course goes round it no faster.
+_FAR_M = 8.0  # The nose points at a goal that is further off, so that a forward sensor sees the way.
+_ASIDE_M = 1.0  # From a stand-off that is wider, the nose points at the target.
+_POINTING_RAD = math.radians(15)  # The nose is not turned for any less, which may be noise.
 
 
-class ChaseTask(GoToTask):
-    """Its goal is the latest fix of the target."""
+class StandOff(NamedTuple):
+    level: complex = 0j
+    up_m: float = 0.0
+    is_by_course: bool = False  # The level part is then forward + left·j of the target.
 
-    def __init__(
-        self, plan: Plan, goal: Waypoint, purpose: str, opening: Sequence[Action], target: TargetEstimate
-    ) -> None:
-        super().__init__(plan, goal, purpose, opening)
-        self._target, self._velocity, self._interval_s = target, target.velocity(), target.interval_s()
-        self._leads = True
+
+@dataclass
+class Chase:
+    """What is asked. Each request of the same stream changes it, and a landing takes it over."""
+
+    target: Target
+    stand_off: StandOff
+    heading: Heading | None
+    course_rad: float  # This is the target's, or the vehicle's heading until that has moved.
+    point: object  # This is the last fix as it was given, by which a repeat is known.
+
+    def is_lost(self, now_s: float) -> bool:
+        return self.target.is_overdue(now_s, *_LOST_S)
+
+    def catch_up(self, now_s: float, dt_s: float) -> None:
+        self.target.catch_up(now_s)
+        if abs(velocity := complex(*self.target.estimate.velocity[:2])) > _HAS_COURSE_MPS:
+            self.course_rad += clamp(wrap_angle(cmath.phase(velocity) - self.course_rad), _SWING_RADPS * dt_s)
+
+    @property
+    def aside(self) -> complex:
+        """From the target to the place that is kept."""
+        return self.stand_off.level * cmath.rect(1.0, self.course_rad * self.stand_off.is_by_course)
+
+
+class ChaseTask(HoldTask):
+    """It flies over the target, and circles there until that has moved on."""
+
+    def __init__(self, plan: Plan, purpose: str, opening: Sequence[Action], chase: Chase) -> None:
+        super().__init__(plan, purpose, opening)
+        self.chase = chase
+        self._goal: Vec | None = None  # The trajectory leads here.
+        self._planned_at_s = self._updated_at_s = -math.inf
+        self._is_lost = False
 
     def trajectory(self, now: Snapshot, departure: Departure) -> Trajectory:
-        if self._leads and (aim := self._aim(now, departure.lag_s)):
-            with contextlib.suppress(Unflyable):  # The target is heading for the fence, or under an obstacle.
-                return through(self.plan.within(now.world.fence), departure, [aim], now.wind_mps)
+        if not self._is_lost:
+            with contextlib.suppress(Unflyable):  # The target is where the vehicle may not go.
+                return self._way_to_target(now, departure)
         return super().trajectory(now, departure)
 
-    def update(self, now: Snapshot, tracker: Tracker) -> Status:
-        if self._leads and self._target.is_over(now.time_s):
-            self._leads = False
-            if math.dist(tracker.trajectory.end, self.goal.position) > SAME_POINT_M:
-                return Status.REPLAN
-        return Status.RUNNING
+    def on_trajectory(self, now: Snapshot, trajectory: Trajectory) -> None:
+        self._goal, self._planned_at_s = self._goal_now(now), now.time_s
 
     def on_arrival(self) -> None:
-        self.has_arrived = not self._leads
+        """It lasts until it is replaced."""
 
     def on_unflyable(self, error: Unflyable, end: Vec) -> None:
-        self.goal, self.refusal = replace(self.goal, position=end), error
+        """What it is flying ends in a wait that was checked."""
 
-    def _aim(self, now: Snapshot, lag_s: float) -> Waypoint | None:
-        """Where to aim, and how fast, to keep just behind the target. It is None unless the goals move steadily."""
-        goal, velocity, mission = self.goal, self._velocity, self.plan.mission
-        most_mps = goal.speed_mps or mission.speed_mps
-        if velocity is None or not LEAST_MPS < norm(velocity) < MOST_SHARE * most_mps:
+    def update(self, now: Snapshot, tracker: Tracker) -> Status:
+        self.chase.catch_up(now.time_s, min(now.time_s - self._updated_at_s, _LOOK_S))
+        was_lost, self._is_lost = self._is_lost, self.chase.is_lost(now.time_s)
+        self._updated_at_s = now.time_s
+        if self._is_lost and not was_lost:
+            self.news.append(("target-lost", "No fix of the target has come; waiting here", "warning"))
+        if self.paused or not self._needs_way(now, self._is_lost != was_lost):
+            return Status.RUNNING
+        self._planned_at_s = now.time_s
+        return Status.REPLAN
+
+    def _needs_way(self, now: Snapshot, is_news: bool) -> bool:
+        if is_news or self._is_lost or now.time_s < self._planned_at_s + _REPLAN_S:
+            return is_news
+        moved_m = math.dist(self._goal, self._goal_now(now)) if self._goal else math.inf
+        return moved_m > _MOVED_SHARE * self.plan.mission.clearance_m
+
+    def _way_to_target(self, now: Snapshot, departure: Departure) -> Trajectory:
+        goal = Waypoint(self._goal_now(now), "chase", heading=self.chase.heading)
+        return through(self.plan.within(now.world.fence), departure, [goal], now.wind_mps)
+
+    def _goal_now(self, now: Snapshot) -> Vec:
+        east, north, _ = self.chase.target.estimate.at(now.time_s)
+        place, height_m = complex(east, north) + self.chase.aside, self._height_m(now)
+        return place.real, place.imag, now.motion.position[2] if height_m is None else height_m
+
+    def _height_m(self, now: Snapshot) -> float | None:
+        """None over a target on the ground, which is followed at the present height unless a stand-off says."""
+        up_m = self.chase.stand_off.up_m
+        height_m = self.chase.target.estimate.at(now.time_s)[2] + up_m
+        return height_m if up_m > 0.0 or height_m >= self.plan.mission.safe_height_m else None
+
+
+class SteeredChaseTask(ChaseTask):
+    """It matches the target's velocity. Only a way round what lies between them is planned."""
+
+    is_steered = True
+    _looked_at_s = -math.inf
+    _aim: FixedHeading | None = None
+
+    def begin(self, now: Snapshot, tracker: Tracker) -> Sequence[Action]:
+        self._goal = None
+        return super().begin(now, tracker)
+
+    def trajectory(self, now: Snapshot, departure: Departure) -> Trajectory:
+        return self._way_to_target(now, departure)
+
+    def on_trajectory(self, now: Snapshot, trajectory: Trajectory) -> None:
+        """An escape is no way to the target."""
+        if math.dist(trajectory.end, goal := self._goal_now(now)) < math.dist(trajectory.start, goal) / 2:
+            self._goal = trajectory.end
+
+    def wanted_motion(self, now: Snapshot) -> WantedMotion | None:
+        if self._is_lost:
+            return STILL
+        if self._goal:
             return None
-        target_mps = min(norm(velocity), most_mps)
-        if (lead_m := self.plan.ways.in_wind(now.wind_mps).lead_m(target_mps, lag_s)) is None:
-            return None
-        lead_m += target_mps * (self._interval_s + SPARE_S - TRAIL_S)
-        gap = sub(add_scaled(goal.position, velocity, -TRAIL_S), now.motion.position)
-        speed_mps = min(max(norm(add_scaled(velocity, gap, CLOSING_GAIN)), LEAST_MPS), most_mps)
-        east, north, up = add_scaled(goal.position, velocity, lead_m / norm(velocity))
-        aim = (east, north, max(up, min(goal.position[2], mission.safe_height_m)))
-        return replace(goal, position=aim, speed_mps=speed_mps)
+        east_mps, north_mps, climb_mps = self.chase.target.estimate.velocity
+        place, height_m = complex(*self._goal_now(now)[:2]), self._height_m(now)
+        velocity = (east_mps, north_mps, 0.0 if height_m is None else climb_mps)
+        most_mps = self.speed_mps or self.plan.mission.speed_mps
+        return WantedMotion(velocity, place, height_m, self._nose(now, place), most_mps)
+
+    def _needs_way(self, now: Snapshot, is_news: bool) -> bool:
+        if now.time_s < self._looked_at_s + _LOOK_S:
+            return False
+        self._looked_at_s = now.time_s
+        if self._is_lost or not self._is_cut_off(now):
+            self._goal = None
+            return False
+        return super()._needs_way(now, False)
+
+    def _is_cut_off(self, now: Snapshot) -> bool:
+        """Whether something stands between the vehicle and a goal that it may go to."""
+        fence, goal = now.world.fence, self._goal_now(now)
+        if not (between := barriers(fence)).has_walls or breach(replace(fence, floor_m=None), goal):
+            return False
+        if fence.obstacles and fence.obstacles.map.within(goal, KEPT):
+            return False
+        return any(area_breaches(between, np.array([now.motion.position, goal])))
+
+    def _nose(self, now: Snapshot, place: complex) -> Nose:
+        chase = self.chase
+        if not isinstance(heading := chase.heading or self.plan.mission.heading, AlongCourse):
+            return heading
+        gap, velocity = (
+            place - complex(*now.motion.position[:2]),
+            complex(*chase.target.estimate.velocity[:2]),
+        )
+        if abs(gap) > _FAR_M:
+            aim_rad = cmath.phase(gap)
+        elif abs(chase.aside) > _ASIDE_M and not chase.heading:
+            self._aim = FixedHeading(aim_rad := cmath.phase(-chase.aside))
+        elif abs(velocity) > _HAS_COURSE_MPS:
+            aim_rad = cmath.phase(velocity)
+        else:
+            return self._aim or 0.0
+        if not self._aim or abs(wrap_angle(aim_rad - self._aim.heading_rad)) > _POINTING_RAD:
+            self._aim = FixedHeading(aim_rad)
+        return self._aim

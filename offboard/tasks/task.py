@@ -1,5 +1,6 @@
 """What the navigator asks of a task."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from enum import Enum, auto
@@ -7,13 +8,15 @@ from typing import NamedTuple
 
 from offboard.control.tracker import Tracker
 from offboard.control.types import Motion
+from offboard.control.velocity import Nose
 from offboard.mission.bookmark import Bookmark
 from offboard.mission.model import Action
 from offboard.planning.departure import Departure
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory
 from offboard.planning.ways import Unflyable
-from offboard.vectors import Vec
+from offboard.vectors import ZERO, Vec
+from offboard.watching import Severity
 from offboard.world.world import World
 
 
@@ -25,6 +28,22 @@ class Snapshot(NamedTuple):
     acceleration: Vec  # as last commanded
     world: World
     wind_mps: float  # This is the forecast or the measured wind, whichever is stronger.
+
+
+class WantedMotion(NamedTuple):
+    """What a task that is steered asks for in one tick, whatever lies in the way."""
+
+    velocity: Vec = ZERO
+    place: complex | None = (
+        None  # It closes on this as well, which is east + north·j and moves at that velocity.
+    )
+    height_m: float | None = None  # The same goes for this.
+    nose: Nose = 0.0
+    most_mps: float = math.inf  # level
+    lands: bool = False  # It may descend to the ground.
+
+
+STILL = WantedMotion()  # It comes to rest, and then hovers as between any two requests.
 
 
 class Status(Enum):
@@ -40,6 +59,7 @@ class Task(ABC):
     goes_home = False  # It is part of the flight's ending, so traffic cannot call for another.
     is_pressed = False  # It has no charge to spare: it yields only to a near collision, and keeps to its way.
     outlasts_take_over = False  # A pilot who started the flight may switch back to it.
+    is_steered = False  # It begins by its `wanted_motion`, with no way planned.
 
     def __init__(self, plan: Plan, purpose: str = "", opening: Sequence[Action] = ()) -> None:
         """The plan's limits, speed, clearance and fence hold while the task is flown."""
@@ -47,10 +67,15 @@ class Task(ABC):
         self.limits = plan.mission.limits  # A later plan may keep more in reserve, which binds no command.
         self.paused = self.has_arrived = False
         self.speed_mps: float | None = None  # This was asked for in flight, in place of the plan's.
+        self.news: list[tuple[str, str, Severity]] = []  # The navigator tells these events.
 
     @abstractmethod
     def trajectory(self, now: Snapshot, departure: Departure) -> Trajectory:
         """What is to be flown from here, or Unflyable. It is called off the loop, and changes nothing."""
+
+    def wanted_motion(self, now: Snapshot) -> WantedMotion | None:
+        """It is asked in every tick. With None, its trajectory is flown."""
+        return None
 
     def begin(self, now: Snapshot, tracker: Tracker) -> Sequence[Action]:
         """It is taken up, or goes on after an interruption. The answer is the payload commands to begin with."""

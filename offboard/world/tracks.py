@@ -89,8 +89,8 @@ class Threats:
             ..., 6:
         ].transpose(2, 0, 1)
         reach_m = self._radii_m + self._clearances_m
-        self._ahead_s = np.minimum(_AHEAD_S + _CLEARANCES_AHEAD * reach_m / escape_mps, _MOST_AHEAD_S)
-        self.ahead_s = float(self._ahead_s.max(initial=0.0))
+        self.each_ahead_s = np.minimum(_AHEAD_S + _CLEARANCES_AHEAD * reach_m / escape_mps, _MOST_AHEAD_S)
+        self.ahead_s = float(self.each_ahead_s.max(initial=0.0))
 
     def is_crewed(self, obstacle: Obstacle | None) -> bool:
         """It is found by its name, since it has moved on since it was looked at."""
@@ -124,7 +124,7 @@ class Threats:
         shares: Floats = (
             distances_m - (0.0 if margin_m is None else self.spares_m(margin_m))
         ) / self._clearances_m
-        return shares if for_good else np.where(times_s[:-1] <= self._ahead_s, shares, math.inf)
+        return shares if for_good else np.where(times_s[:-1] <= self.each_ahead_s, shares, math.inf)
 
     def standing_shares(self, points: Floats, margin_m: float = 0.0) -> Floats:
         """The least share of a clearance at each point, where that is less than the whole."""

@@ -6,6 +6,7 @@ from collections.abc import Sequence, Set
 from offboard.airframes.airframe import Airframe, AirMonitor, TakeoffRules
 from offboard.airframes.fixed_wing.air_monitor import FixedWingAirMonitor
 from offboard.airframes.fixed_wing.checks import FixedWingCheck
+from offboard.airframes.fixed_wing.course import CourseTask
 from offboard.airframes.fixed_wing.fit import fitted_to_wing
 from offboard.airframes.fixed_wing.hand_over import FixedWingHandOver
 from offboard.airframes.fixed_wing.modes import FixedWingModes
@@ -17,6 +18,7 @@ from offboard.navigation.navigator import Navigator
 from offboard.planning.autopilot_modes import Mode
 from offboard.planning.fitting import VehicleLimits
 from offboard.planning.plan import Plan
+from offboard.tasks.chase import ChaseTask
 from offboard.vectors import Vec, add_scaled, norm, sub
 from offboard.world.fence import Fence, breach, describe_crossing
 from offboard.world.scans import Scan
@@ -77,6 +79,8 @@ class _RollingTakeoff(TakeoffRules):
 class FixedWing(Airframe):
     ways = FixedWingWays
     tracker = FixedWingTracker
+    velocity_task = CourseTask
+    chase_task = ChaseTask
     modes = FixedWingModes
     check = FixedWingCheck
     hand_over = FixedWingHandOver

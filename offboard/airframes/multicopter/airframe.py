@@ -8,8 +8,8 @@ from offboard.airframes.multicopter.checks import MulticopterCheck
 from offboard.airframes.multicopter.hand_over import MulticopterHandOver
 from offboard.airframes.multicopter.modes import MulticopterModes
 from offboard.airframes.multicopter.ways import MulticopterWays
-from offboard.control.multicopter import MulticopterTracker
 from offboard.control.types import Motion
+from offboard.control.velocity import VelocityTracker
 from offboard.mission.model import LocalMission, Waypoint
 from offboard.mission.speeds import speeds_asked, with_speeds
 from offboard.navigation.navigator import Navigator
@@ -17,6 +17,8 @@ from offboard.paths.knots import Floats
 from offboard.planning.autopilot_modes import Mode, straight
 from offboard.planning.fitting import VehicleLimits, within_limits
 from offboard.planning.plan import Plan
+from offboard.tasks.chase import SteeredChaseTask
+from offboard.tasks.velocity import SteeredVelocityTask
 from offboard.vectors import Vec, norm
 from offboard.world.fence import Fence, breach, describe_crossing
 from offboard.world.scans import Scan
@@ -64,7 +66,9 @@ class _VerticalTakeoff(TakeoffRules):
 
 class Multicopter(Airframe):
     ways = MulticopterWays
-    tracker = MulticopterTracker
+    tracker = VelocityTracker
+    velocity_task = SteeredVelocityTask
+    chase_task = SteeredChaseTask
     modes = MulticopterModes
     check = MulticopterCheck
     hand_over = MulticopterHandOver

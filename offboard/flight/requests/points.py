@@ -86,7 +86,7 @@ def require_goal(now: Circumstances, goal: Waypoint) -> None:
         )
     if goal.position[2] < mission.least_height_m:
         raise InputError(f"{place} is too near the ground; ask for {mission.least_height_m:g} m up or more")
-    _require_plausible(mission, goal, now.position)
+    require_plausible(mission, goal, now.position)
 
 
 def require_near(place: str, point: Vec, position: Vec, reach_m: float) -> None:
@@ -97,7 +97,7 @@ def require_near(place: str, point: Vec, position: Vec, reach_m: float) -> None:
         )
 
 
-def _require_plausible(mission: LocalMission, goal: Waypoint, position: Vec) -> None:
+def require_plausible(mission: LocalMission, goal: Waypoint, position: Vec) -> None:
     """Nobody reads a warning in time. A fence says that the goal is meant, and so does a vehicle that is as far."""
 
     def doubts_of(point: Vec) -> list[str]:
