@@ -11,7 +11,10 @@ DEFAULT_HOME = GeoPoint(47.397742, 8.545594)
 
 _PX4_PARAMETERS = {
     "multicopter": {},
-    "fixed-wing": {"FW_AIRSPD_TRIM": 12},  # the SIH aeroplane cannot hold the default 15 m/s
+    "fixed-wing": {
+        "FW_AIRSPD_TRIM": 12,  # the SIH aeroplane cannot hold the default 15 m/s
+        "SIH_F_T_MAX": 6,  # newtons: 1.18's betas read the thrust here, but their airframe leaves it at 2
+    },
 }
 _PX4_COMMON = {
     "IMU_GYRO_CAL_EN": 0,  # with it, the simulated sensors sometimes freeze at arming

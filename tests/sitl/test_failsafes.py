@@ -73,6 +73,11 @@ class Field(offboard.Observer):
         for name, value in parameters.items():
             assert await self.link.write_parameter(name, value, bytewise=self.is_px4) == value
 
+    async def set_or_skip(self, name, value, why):
+        if await self.link.read_parameter(name, bytewise=self.is_px4) is None:
+            pytest.skip(f"no {name}: {why}")
+        await self.set(**{name: value})
+
     async def doctor(self, **options):
         flight = self.vehicle.flight(self.mission)
         return await doctor(flight.connect, clock=flight.clock, **options)
@@ -282,7 +287,8 @@ async def test_px4_drops_setpoints_that_it_does_not_forward(field):
 
 @pytest.mark.parametrize(("override", "mode"), [(1, "ours"), (3, "Position")])
 async def test_px4s_sticks_end_offboard_only_if_allowed(field, override, mode):
-    async with field("px4", COPTER, {"COM_RC_OVERRIDE": override}, "radio over MAVLink") as field:
+    async with field("px4", built_in_lacks="radio over MAVLink") as field:
+        await field.set_or_skip("COM_RC_OVERRIDE", override, "PX4 1.18 has MAN_OVERRIDE_SPD instead")
         field.sticks = 0
         warnings = (await field.doctor()).as_dict()["warnings"]
         await field.fly_to_the_path()
@@ -293,7 +299,8 @@ async def test_px4s_sticks_end_offboard_only_if_allowed(field, override, mode):
 
 
 async def test_px4_flies_its_stored_mission_after_the_take_off(field):
-    async with field("px4", COPTER, {"COM_TAKEOFF_ACT": 1}, "stored mission") as field:
+    async with field("px4", built_in_lacks="stored mission") as field:
+        await field.set_or_skip("COM_TAKEOFF_ACT", 1, "PX4 1.18 always holds after a take-off")
         assert "COM_TAKEOFF_ACT" not in str((await field.doctor()).findings)
         link, at = field.link, field.link.latest("GLOBAL_POSITION_INT")
         target = link.system_id, link.component_id

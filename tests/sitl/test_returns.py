@@ -103,14 +103,15 @@ async def test_a_landing_of_another_site_is_refused(sitl, mission_file):
         assert not out.pilot.armed
 
 
-async def test_px4_holds_if_its_return_needs_a_mission_that_is_not_there(sitl, mission_file, prepared):
+async def test_px4s_return_along_a_mission_that_is_not_there(sitl, mission_file, prepared):
+    """Up to 1.17 it holds, and from 1.18 on it flies home."""
     only_on(sitl, "px4", "only PX4 has RTL_TYPE")
     async with outing(sitl, mission_file(line(30, finish="hold")), parameters={"RTL_TYPE": 2}) as out:
         await out.ends("completed", "")
         predicted = prepared[-1].mode_settings.return_rule(out.pilot.track[-1], (0, 0, 0))
         await out.pilot.select("return")
         await out.vehicle.sleep(15)
-        assert not predicted.lands
+        await out.pilot.until(lambda: out.pilot.armed != predicted.lands)
         assert math.dist(out.pilot.track[-1], predicted.position) < 2
 
 
