@@ -8,13 +8,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from offboard.errors import InputError
-from offboard.testing.gazebo_world import VEHICLE, WORLD, GazeboWorld
+from offboard.testing.gazebo_world import VEHICLE, WORLD, GazeboWorld, server_config
 from offboard.testing.processes import Programs
 from offboard.testing.vehicle import Setup
 
 MODELS = {"multicopter": "x500", "fixed-wing": "rc_cessna"}
 
-_PARAMETERS = {"NAV_DLL_ACT": 0}  # both models would wait for a ground station
+_PARAMETERS = {
+    "NAV_DLL_ACT": 0,  # both models would wait for a ground station
+    "SENS_EN_MAGSIM": 1,  # PX4's own simulated compass, in place of Gazebo's
+}
 # The Cessna's wings feel the wind, but its airspeed sensor reads the speed over the ground.
 # So PX4 is told to take its estimate of the wind from that speed instead.
 _WITHOUT_AIRSPEED = {"SENS_EN_ARSPDSIM": 0, "SYS_HAS_NUM_ASPD": 0, "ASPD_PRIMARY": 0}
@@ -72,12 +75,13 @@ def prepare_gazebo(binary: Path, setup: Setup, directory: Path) -> tuple[Program
     source = _world_file(installation.worlds, setup.world or "default")
     world = GazeboWorld(source, installation.models / model, setup)
     (directory / "world.sdf").write_bytes(bytes(world))
+    (directory / "server.config").write_bytes(server_config(installation.server_config))
     (directory / "px4-rc.gzsim").write_text(_BRIDGE_SCRIPT)
     environment = {
         "PX4_SIM_MODEL": f"gz_{model}",
         "GZ_IP": "127.0.0.1",
         "GZ_PARTITION": f"offboard-{uuid.uuid4().hex}",  # so that it meets no other Gazebo
-        "GZ_SIM_SERVER_CONFIG_PATH": str(installation.server_config),
+        "GZ_SIM_SERVER_CONFIG_PATH": str(directory / "server.config"),
         **_search_path("GZ_SIM_RESOURCE_PATH", source.parent, installation.models, installation.worlds),
         **_search_path("GZ_SIM_SYSTEM_PLUGIN_PATH", installation.plugins),
     }

@@ -32,6 +32,7 @@ class GazeboWorld:
             raise InputError(f"{file} has no <world>. Name one of Gazebo's world files, not a model.")
         self._world = world
         world.set("name", WORLD)
+        _drop_compass(world)
         _put(world, "physics/real_time_factor", setup.speedup)
         if any(wind := level_wind(setup.wind)):
             _put(world, "wind/linear_velocity", *wind, 0)
@@ -77,15 +78,27 @@ class GazeboWorld:
             self._world.append(model)
 
 
+def server_config(file: Path) -> bytes:
+    root = _read(file)
+    _drop_compass(root)
+    text: bytes = tostring(root)
+    return text
+
+
+def _drop_compass(root: Element) -> None:
+    """As PX4 reads it, its declination is mirrored and any tilt turns it, so the heading jumps by up to 30°."""
+    for parent in list(root.iter()):
+        for plugin in parent.findall("plugin[@name='gz::sim::systems::Magnetometer']"):
+            parent.remove(plugin)
+
+
 def _read(file: Path) -> Element:
     try:
         root = parse(file).getroot()
     except OSError as error:
-        raise InputError(f"Cannot read the world {file}: {error.strerror}.") from None
+        raise InputError(f"Cannot read {file}: {error.strerror}.") from None
     except (ParseError, DefusedXmlException, LookupError, ValueError) as error:
-        raise InputError(
-            f"The world {file} is not plain XML: {error}. `gz sdf --check` shows more."
-        ) from None
+        raise InputError(f"{file} is not plain XML: {error}. `gz sdf --check` shows more.") from None
     assert root is not None
     return root
 

@@ -21,7 +21,16 @@ def test_fly_starts_the_target_with_its_parameters_and_asks_nobody(tmp_path, mon
     (mission := tmp_path / "hop.yaml").write_text(
         "finish: hold\npath: {type: line, from: [0, 0, 3], to: [0, 9, 3]}"
     )
-    options = ["--sitl", "built-in", "--autopilot", "ardupilot", "--parameter", "rtl_alt=2345", "--speedup", "10"]
+    options = [
+        "--sitl",
+        "built-in",
+        "--autopilot",
+        "ardupilot",
+        "--parameter",
+        "rtl_alt=2345",
+        "--speedup",
+        "10",
+    ]
     flown = subprocess.run(
         [sys.executable, "-m", "offboard", "fly", mission, "--out", tmp_path / "run", "--json", *options],
         capture_output=True,

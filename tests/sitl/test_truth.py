@@ -57,3 +57,12 @@ async def test_two_fly_side_by_side_each_in_its_own_wind(sitl, mission_file):
 
     calm, windy = await asyncio.gather(lean_deg(0), lean_deg(8))
     assert (calm < 1.5, windy > 4) == (True, True), (calm, windy)
+
+
+async def test_the_compass_is_right_where_it_points_far_from_north(sitl, mission_file):
+    only_in_gazebo(sitl)
+    async with outing(sitl, mission_file(EAST), home=offboard.GeoPoint(-43.5, 172.6, 300)) as out:
+        await out.until(lambda: out.samples and out.samples[-1].phase == "follow")
+        believed_deg = math.degrees(out.pilot.link.latest("ATTITUDE").yaw)
+        assert abs(math.remainder(believed_deg - out.vehicle.truth.heading_deg, 360)) < 6
+        await out.ends("completed", "")

@@ -19,12 +19,14 @@ WORLD = """<sdf version="1.9"><world name="field">
   <wind><linear_velocity>2 1 0</linear_velocity></wind>
   <spherical_coordinates><latitude_deg>10</latitude_deg><longitude_deg>20</longitude_deg></spherical_coordinates>
 </world></sdf>"""
+SYSTEMS = '<plugin name="gz::sim::systems::Physics"/><plugin name="gz::sim::systems::Magnetometer"/>'
 HOME = GeoPoint(-35.36, 149.16, 584)
 
 
 def install(prefix, shared):
     (shared / "models/x500").mkdir(parents=True)
     (shared / "worlds").mkdir()
+    (shared / "server.config").write_text(f"<server_config><plugins>{SYSTEMS}</plugins></server_config>")
     (shared / "worlds/default.sdf").write_text(WORLD.replace("2 1 0", "0 0 0"))
     (shared / "worlds/breezy.sdf").write_text(WORLD)
     program(prefix / "bin/px4-gz_bridge", "")
@@ -61,6 +63,14 @@ def test_the_world_has_the_vehicle_at_home_in_its_wind(px4, tmp_path):
     assert (parameters["ASPD_PRIMARY"], programs.others) == (0, [["gz", "sim", "-g"]])
 
 
+def test_px4s_own_compass_stands_in_for_gazebos(px4, tmp_path):
+    (tmp_path / "mine.sdf").write_text(WORLD.replace("<wind>", f"{SYSTEMS}<wind>"))
+    world, programs, parameters = world_of(px4, Setup(world=str(tmp_path / "mine.sdf")), tmp_path)
+    for systems in world, parse(programs.environment["GZ_SIM_SERVER_CONFIG_PATH"]):
+        assert [plugin.get("name") for plugin in systems.iter("plugin")] == ["gz::sim::systems::Physics"]
+    assert parameters["SENS_EN_MAGSIM"] == 1
+
+
 def test_a_named_world_keeps_its_own_place_and_wind(px4, tmp_path):
     world, programs, parameters = world_of(px4, Setup(world="breezy"), tmp_path)
     assert numbers(world, "wind/linear_velocity") + numbers(world, "spherical_coordinates/latitude_deg") == [
@@ -84,6 +94,8 @@ def test_a_build_is_found_by_the_script_that_it_wrote(px4, tmp_path):
             f"export PX4_GZ_{name.upper()}={tmp_path}/src/Tools/gz/{name}\n" for name in ("models", "worlds")
         )
     )
+    with script.open("a") as more:
+        more.write(f"export PX4_GZ_SERVER_CONFIG={tmp_path}/src/Tools/gz/server.config\n")
     world, programs, _ = world_of(built, Setup(), tmp_path)
     assert world.findtext("include/uri").endswith("src/Tools/gz/models/x500")
     assert f"{tmp_path}/src/Tools/gz/models" in programs.environment["GZ_SIM_RESOURCE_PATH"].split(os.pathsep)
