@@ -22,12 +22,13 @@ x-listening: &listening
 x-px4: &px4
   image: ${PX4_SIH_IMAGE:-px4io/px4-sitl}:${PX4_VERSION:-v1.18.0-rc1}
   # Not the image's entry point, which on Docker Desktop would send MAVLink past the relay.
+  # PX4 finds its own commands by the path that it was started with, so that must be the whole one.
   # On some builds, any PX4_SIM_SPEED_FACTOR at all zeroes Gazebo's gravity.
   entrypoint:
     - sh
     - -c
-    - '[ "$$SITL_SPEEDUP" = 1 ] || export PX4_SIM_SPEED_FACTOR="$$SITL_SPEEDUP"; exec "$$0" -d'
-  command: [px4]
+    - '[ "$$SITL_SPEEDUP" = 1 ] || export PX4_SIM_SPEED_FACTOR="$$SITL_SPEEDUP"; exec "$$0" -d -w /tmp/px4 "$$1"'
+  command: [/opt/px4/bin/px4, /opt/px4/etc]
   init: true
   network_mode: service:px4-relay
   depends_on: [px4-relay]
@@ -48,12 +49,18 @@ x-ardupilot: &ardupilot
   environment:
     SITL_SPEEDUP: ${SITL_SPEEDUP:-1}
 
+networks:
+  default:
+    driver_opts:
+      # Also for a port that an override file or `run --publish` adds.
+      com.docker.network.bridge.host_binding_ipv4: ${BIND_ADDRESS:-127.0.0.1}
+
 services:
   px4:
     <<: *px4
     profiles: [px4]
     image: ${PX4_GAZEBO_IMAGE:-px4io/px4-sitl-gazebo}:${PX4_VERSION:-v1.18.0-rc1}
-    command: [px4-gazebo]
+    command: [/opt/px4-gazebo/bin/px4-gazebo, /opt/px4-gazebo/etc]
     environment:
       <<: *px4-environment
       PX4_SIM_MODEL: gz_x500
@@ -75,6 +82,7 @@ services:
       PX4_SIM_MODEL: sihsim_airplane
       PX4_HOME_ALT: "0" # from any higher, it dives after take-off
       PX4_PARAM_FW_AIRSPD_TRIM: "12"
+      PX4_PARAM_SIH_F_T_MAX: "6" # newtons: 1.18's betas leave it at 2, and never lift off
 
   # PX4 binds every interface, so host networking would expose it; and it answers only its first UDP peer,
   # so a published UDP port would serve one flight. This relay is that peer, and takes TCP clients in turn.

@@ -63,9 +63,9 @@ async def test_px4_reports_traffic_on_a_port_that_did_not_stream_it(sitl, missio
         flight = out.vehicle.flight(mission_file(SHORT))
         clock = flight.clock or WallClock()
         with contextlib.closing(Link(transport_for(flight.connect, "pymavlink"), clock)) as ours:
-            await ours.connect(20)
+            connection = await connect(ours, clock, 20)
             assert await ours.request_stream("ADSB_VEHICLE", 0)  # as in Minimal, Custom or OSD mode
-            await connect(ours, clock, 20)
+            await connection.streams.start()
             ours.subscribe("ADSB_VEHICLE", heard.append)  # the autopilot's own, not one that it forwards
             at = link.latest("GLOBAL_POSITION_INT")
             for _ in range(5):

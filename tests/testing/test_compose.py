@@ -1,5 +1,7 @@
+import hashlib
 import json
 import os
+import re
 import shutil
 import subprocess
 import sysconfig
@@ -71,9 +73,70 @@ def test_px4_gets_a_speed_factor_only_when_it_is_not_1(resolve, tmp_path, variab
         tmp_path / "px4-gazebo", "import os, sys; print(os.environ.get('PX4_SIM_SPEED_FACTOR'), sys.argv[1:])"
     )
     px4 = resolve(**variables)["px4"]
-    command = [part.replace("$$", "$") for part in (*px4["entrypoint"], *px4["command"])]
-    environment = px4["environment"] | {"PATH": f"{tmp_path}:{os.defpath}"}
-    assert subprocess.check_output(command, env=environment, text=True) == f"{factor} ['-d']\n"
+    command = [part.replace("/opt/px4-gazebo/bin", str(tmp_path)) for part in command_of(px4)]
+    output = subprocess.check_output(command, env=px4["environment"] | {"PATH": os.defpath}, text=True)
+    assert output == f"{factor} ['-d', '-w', '/tmp/px4', '/opt/px4-gazebo/etc']\n"
+
+
+def command_of(service, image_entrypoint=()):
+    parts = *(service.get("entrypoint") or image_entrypoint), *(service.get("command") or ())
+    return [part.replace("$$", "$") for part in parts]
+
+
+def dockerfile_lines(service, instruction):
+    text = Path(service["build"]["context"], service["build"]["dockerfile"]).read_text()
+    return re.findall(f"^{instruction} (.*)$", text, re.MULTILINE)
+
+
+def verify_downloads(service, folder):
+    """Run the Dockerfile's first command, on the files that it has downloaded into this folder."""
+    command, arguments = dockerfile_lines(service, "RUN")[0], service["build"]["args"]
+    return subprocess.run(
+        ["sh", "-c", command],
+        cwd=folder,
+        env=arguments | {"PATH": os.defpath},
+        capture_output=True,
+        text=True,
+    )
+
+
+def download_names(service):
+    """Each downloaded file, and its name in the list of checksums."""
+    arguments = service["build"]["args"]
+    release = f"{arguments['VEHICLE']}-{arguments['VERSION']}"
+    return {
+        "ardupilot": f"{release}/{arguments['BINARY']}",
+        "defaults.parm": f"{release}/{arguments['DEFAULTS']}",
+    }
+
+
+def pin_downloads(service, folder):
+    with (folder / "ardupilot.sha256").open("a") as pins:
+        for file, name in download_names(service).items():
+            print(hashlib.sha256((folder / file).read_bytes()).hexdigest(), name, sep="  ", file=pins)
+
+
+@pytest.mark.parametrize("name", ["arducopter", "arduplane"])
+def test_each_of_ardupilots_downloads_has_a_checksum(resolve, name):
+    service, pins = resolve()[name], (FILE.parent / "sitl/ardupilot.sha256").read_text()
+    assert {line.split()[-1] for line in dockerfile_lines(service, "ADD")} == set(download_names(service))
+    for each in download_names(service).values():
+        assert re.search(f"^[0-9a-f]{{64}}  {re.escape(each)}$", pins, re.MULTILINE)
+
+
+@pytest.mark.parametrize("spoiled", ["ardupilot", "defaults.parm", "version"])
+def test_the_build_stops_at_a_download_that_differs_or_has_no_checksum(resolve, tmp_path, spoiled):
+    service, folder = resolve()["arducopter"], shutil.copytree(FILE.parent / "sitl", tmp_path / "sitl")
+    for file in download_names(service):
+        (folder / file).write_text(file)
+    pin_downloads(service, folder)
+    assert verify_downloads(service, folder).returncode == 0
+    if spoiled == "version":
+        service["build"]["args"]["VERSION"] = "4.6"
+    else:
+        (folder / spoiled).write_text("altered")
+    result = verify_downloads(service, folder)
+    assert (result.returncode, "ardupilot.sha256" in result.stderr) == (1, True)
 
 
 @pytest.mark.parametrize(
