@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+import offboard
 from offboard.mavlink.dialect import mavlink
 from tests.flight.surveys import HOME, TRIGGER, at, do, mission_of
 
@@ -83,3 +84,11 @@ async def test_ardupilot_triggers_by_distance_in_guided_unless_that_is_only_for_
             await link.write_parameter("CAM_AUTO_ONLY", 0, bytewise=False)
             await drone.go_to((0, 0, 6))
             assert devices.photos == 3
+
+
+async def test_a_survey_that_would_take_no_photo_is_refused(sitl, tmp_path):
+    if sitl.autopilot != "ardupilot":
+        pytest.skip("Only ArduPilot has CAM_AUTO_ONLY.")
+    async with equipped(sitl, CAM_AUTO_ONLY=1) as vehicle:
+        with pytest.raises(offboard.InputError, match=r"CAM_AUTO_ONLY is 1.*set it to 0"):
+            await vehicle.fly(mission_of(tmp_path, at(0, 5), do(TRIGGER, 4), at(0, 20)))

@@ -22,6 +22,7 @@ PARAMETERS = {
         "FS_THR_ENABLE",
         "FS_OPTIONS",
         "FS_GCS_ENABLE",
+        "CAM_AUTO_ONLY",
     ),
     "fixed-wing": (
         "ARMING_CHECK",
@@ -32,6 +33,7 @@ PARAMETERS = {
         "FS_LONG_ACTN",
         "FS_LONG_TIMEOUT",
         "Q_ENABLE",
+        "CAM_AUTO_ONLY",
     ),
 }
 

@@ -7,6 +7,7 @@ from typing import Any
 from offboard.airframes.choice import airframe_of
 from offboard.autopilots.failsafes.advice import Advice
 from offboard.autopilots.indoors import choose_position_source
+from offboard.autopilots.payloads import why_in_vain
 from offboard.autopilots.ranges import SILENT_S
 from offboard.autopilots.returns.reading import Site, failsafe_rules, read_stored, return_rule
 from offboard.autopilots.types import Finding
@@ -149,6 +150,8 @@ def mission_findings(connection: Connection, mission: LocalMission, verdict: Ver
         findings += [
             Finding("warning", advice.text) for advice in connection.examination.judge_camera_route()
         ]
+    troubles = {why_in_vain(action, autopilot.parameters) for action in actions}
+    findings += [Finding("error", text) for text in troubles if text]
     return findings + _envelope_findings(autopilot.vehicle_limits(), mission, verdict)
 
 
