@@ -47,7 +47,7 @@ def lay_out_px4(container, binary, prefix):
     shutil.copytree(binary.parent, container.path(f"{prefix}/bin"), symlinks=True, ignore=lambda *_: ["px4"])
     container.mounts |= {f"{prefix}/bin/px4": binary, f"{prefix}/etc": binary.parents[1] / "etc"}
     if not binary.with_name("px4-replay").exists():  # The images have it, and PX4's script ends on it.
-        container.add_program("/opt/stubs/replay", "true")
+        container.add_program("/opt/stubs/replay", '[ "$1" = trystart ]')
         container.environment["PATH"] += ":/opt/stubs"
 
 
