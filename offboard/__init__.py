@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from offboard.api.flight import Flight, fly
     from offboard.api.offline import check, preview_mission
     from offboard.api.resume import load_rest
+    from offboard.autopilots.readings import Readings
     from offboard.campaign.result import CampaignResult
     from offboard.campaign.runner import run_campaign
     from offboard.errors import (
@@ -52,6 +53,7 @@ __all__ = [
     "OffboardError",
     "Offset",
     "Overrides",
+    "Readings",
     "Sample",
     "Start",
     "Summary",
@@ -71,7 +73,7 @@ __all__ = [
 _MODULES = (
     *("errors", "geodesy", "watching", "wind", "guidance.own", "guidance.laws"),
     *("readers.overrides", "readers.load", "flight.requests.points"),
-    *("api.offline", "api.resume", "api.flight", "api.drone", "campaign.runner"),
+    *("api.offline", "api.resume", "api.flight", "api.drone", "api.vehicle", "campaign.runner"),
 )
 
 

@@ -3,11 +3,13 @@
 from offboard.api.obstacles import TakesObstacles
 from offboard.api.requests import TakesRequests
 from offboard.api.steering import TakesSteering
+from offboard.api.vehicle import WorksVehicle
 
 
 class Controls(
     TakesRequests,
     TakesSteering,
     TakesObstacles,
+    WorksVehicle,
 ):
     pass

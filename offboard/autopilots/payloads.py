@@ -2,9 +2,11 @@
 
 import asyncio
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from offboard.autopilots.outputs import actuator_parameters, read_function
 from offboard.errors import LinkError
 from offboard.mavlink.commands import command_message
 from offboard.mavlink.dialect import Message, enum_name, mavlink
@@ -43,6 +45,7 @@ class Payloads:
         """`listen`: cameras and gimbals take commands themselves, as on PX4, and not through the autopilot."""
         self._link, self._listen = link, listen
         self._gimbal_turn = asyncio.Lock()
+        self._pin_turns: defaultdict[int, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._hears_camera = False
         link.on_neighbour("HEARTBEAT", self._on_heartbeat)
 
@@ -56,12 +59,13 @@ class Payloads:
                 result = await self._turn_gimbal(parameters)
             case mavlink.MAV_CMD_IMAGE_START_CAPTURE if self._needs_trigger() and parameters[2] == 1:
                 result = await self._command(mavlink.MAV_CMD_DO_DIGICAM_CONTROL, _SHOOT)
+            case mavlink.MAV_CMD_DO_SET_SERVO if self._listen and math.isfinite(
+                parameters[0] + parameters[1]
+            ):
+                return await self._drive_pin(parameters)
             case _:
                 result = await self._command(command, parameters)
-        if result is None:
-            return Answer(None, "was sent, but neither the autopilot nor the device confirmed it")
-        accepted = result == mavlink.MAV_RESULT_ACCEPTED
-        return Answer(accepted, "" if accepted else f"was answered {enum_name('MAV_RESULT', result)}")
+        return _answer(result)
 
     async def _command(self, command: int, parameters: tuple[float, ...], attempts: int = 2) -> int | None:
         attempts = 1 if command in NEVER_REPEATED else attempts
@@ -89,6 +93,17 @@ class Payloads:
             finally:
                 self._give_gimbal_to(_RELEASE, _RELEASE, device=parameters[6])
 
+    async def _drive_pin(self, parameters: tuple[float, ...]) -> Answer:
+        """PX4 drives only a pin that is in an actuator set. For any other, a MAVLink payload may take the command."""
+        number, pwm_us = round(parameters[0]), parameters[1]
+        async with self._pin_turns[number]:
+            name, function = await read_function(self._link, number, is_px4=True) or ("its function", 0)
+            if actuator := actuator_parameters(function, pwm_us):
+                return _answer(await self._command(mavlink.MAV_CMD_DO_SET_ACTUATOR, actuator))
+            accepted, trouble = _answer(await self._command(mavlink.MAV_CMD_DO_SET_SERVO, parameters))
+        cure = f": to drive output {number}, set {name} to a Peripheral via Actuator Set (301 to 306)"
+        return Answer(accepted, trouble + cure * (accepted is False))
+
     def _give_gimbal_to(self, system: int, component: int, device: float) -> None:
         control = (system, component, _UNCHANGED, _UNCHANGED, 0, 0, device)
         command = mavlink.MAV_CMD_DO_GIMBAL_MANAGER_CONFIGURE
@@ -108,6 +123,13 @@ class Payloads:
         if self._listen and (mode or not any(angles)):
             return parameters
         return *parameters[:6], mavlink.MAV_MOUNT_MODE_MAVLINK_TARGETING
+
+
+def _answer(result: int | None) -> Answer:
+    if result is None:
+        return Answer(None, "was sent, but neither the autopilot nor the device confirmed it")
+    accepted = result == mavlink.MAV_RESULT_ACCEPTED
+    return Answer(accepted, "" if accepted else f"was answered {enum_name('MAV_RESULT', result)}")
 
 
 def _given(parameter: float) -> float:

@@ -69,12 +69,15 @@ class Launcher:
     # It is also told whether the vehicle is indoors, and gives what records the flight for a resume.
     on_prepared: Callable[[Mission, Prepared, bool], tuple[OnBookmark, OnLasting]] | None = None
     interrupted: Mission | None = None  # the rest of a run of this mission that has just ended early
+    on_connected: Callable[[Connection], None] = lambda _: None
+    is_idle: bool = field(default=False, init=False)  # A program has yet to make its first request.
     connection: Connection | None = field(default=None, init=False)
     landing: StoredLanding | None = field(default=None, init=False)
 
     async def get_ready(self, link: Link, clock: Clock) -> FlightLoop:
         settings, claim = self.settings, Claim(link, clock)
         self.connection = connection = await connect(link, clock, settings.timeout_s, settings.rate_hz)
+        self.on_connected(connection)
         autopilot = connection.autopilot
         firmware = "(built-in simulator)" if settings.built_in else connection.firmware
         described = f"{autopilot.name} {firmware} on a {autopilot.vehicle}, system {link.system_id}"
@@ -148,8 +151,10 @@ class Launcher:
         first_request.open(connection, self.observers, self.settings.wait_for_pilot)
         inspected_at_s = clock.now()
         while True:
+            self.is_idle, inspected = True, dict(connection.autopilot.parameters)
             await first_request.wait_for_first()
-            if clock.now() > inspected_at_s + INSPECTED_FOR_S:
+            self.is_idle = False
+            if clock.now() > inspected_at_s + INSPECTED_FOR_S or inspected != connection.autopilot.parameters:
                 found, inspected_at_s = await self._inspect(connection), clock.now()
             try:
                 self.mission = first_request.opening()

@@ -169,6 +169,8 @@ class FlightLoop:
         self.context.posted = {
             each: self.context.posted[each] for each in REQUESTS if each in self.context.posted
         }
+        if self.supervisor.outcome or (self._navigator.has_begun and not self.supervisor.row.has_authority):
+            self._navigator.payload.release()
         if (outcome := self.supervisor.outcome) and not had_outcome:
             self._navigator.wind_down()
             self.context.requests.close(FlightEnded(self.supervisor.reason, outcome))

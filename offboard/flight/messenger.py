@@ -20,6 +20,7 @@ MOST_WAITING = 4  # More would be old news by the time they were sent.
 STALE_S = 10.0  # Unless it is an error, a line that has waited this long would mislead.
 SILENT_S = 2.0  # With no heartbeat for this long, lines wait for the link.
 POLL_S = 0.1
+TOLD_BY_PROGRAM = "program"  # This names the event of a program's own line.
 
 # QGroundControl speaks a notice and pops up an error. Mission Planner shows and speaks a warning.
 ERROR: int = mavlink.MAV_SEVERITY_ERROR
@@ -56,11 +57,19 @@ class _Line(NamedTuple):
     at_s: float
     is_vital: bool  # It is never dropped, and never waits for the rate.
 
+    def is_in(self, reason: str) -> bool:
+        return self.name != TOLD_BY_PROGRAM and self.text in reason
+
+
+def _dispensability(line: _Line) -> tuple[int, bool]:
+    """A program that talks a lot loses its own lines before the flight's."""
+    return line.severity, line.name == TOLD_BY_PROGRAM
+
 
 class Messenger(Observer):
     """It only takes note in the tick, and sends from a task of its own."""
 
-    def __init__(self, link: Link, opening: str, ending_reason: Callable[[], str]) -> None:
+    def __init__(self, link: Link, opening: str | None, ending_reason: Callable[[], str]) -> None:
         self._link, self._clock, self._ending_reason = link, link.clock, ending_reason
         airtime_s = CHUNK_BYTES / (link.transport.bytes_per_second or math.inf)
         self._chunk_cost_s = max(1 / CHUNKS_PER_S, airtime_s / LINK_SHARE)
@@ -70,7 +79,8 @@ class Messenger(Observer):
         self._lines_sent = 0
         self._news = asyncio.Event()
         self._is_ending = self._is_closing = False
-        self._add("start", opening, WARNING, is_vital=True)
+        if opening:
+            self._add("start", opening, WARNING, is_vital=True)
         self._sending = asyncio.create_task(self._send_waiting())
 
     def on_event(self, event: Event) -> None:
@@ -84,17 +94,21 @@ class Messenger(Observer):
     def on_sample(self, sample: Sample) -> None:
         if sample.phase == "finish" and not self._is_ending:
             self._is_ending, reason = True, self._ending_reason()
-            causes = [line for line in self._waiting if line.text in reason]
+            causes = [line for line in self._waiting if line.is_in(reason)]
             self._waiting = [line for line in self._waiting if line not in causes]
             severity = min([WARNING, *(line.severity for line in causes)])
             self._add("ending", f"Ending: {reason}", severity, is_vital=True)
 
     async def finish(self, outcome: Outcome, reason: str) -> None:
         """Send what still matters, and then how the flight ended."""
-        self._is_closing = True
-        self._waiting = [line for line in self._waiting if line.text not in reason and line.name != "ending"]
+        self._waiting = [line for line in self._waiting if not line.is_in(reason) and line.name != "ending"]
         words = outcome.capitalize().replace("-", " ")
         self._add("outcome", f"{words}: {reason}", _OUTCOME_SEVERITIES[outcome], is_vital=True)
+        await self.drain()
+
+    async def drain(self) -> None:
+        self._is_closing = True
+        self._news.set()
         await asyncio.wait([self._sending])
 
     def cancel(self) -> None:
@@ -105,12 +119,12 @@ class Messenger(Observer):
             if line.name in _COUNTDOWN:  # Whatever comes after it, its number is no longer true.
                 return is_vital
             is_replaced = line.name == name and (name in _UNSPOKEN or line.text == text)
-            return is_replaced or (is_vital and line.severity > WARNING)
+            return is_replaced or (is_vital and line.severity > WARNING and line.name != TOLD_BY_PROGRAM)
 
         self._waiting = [line for line in self._waiting if not is_outdated(line)]
         self._waiting.append(_Line(name, text, severity, self._clock.now(), is_vital))
         if len(others := [line for line in self._waiting if not line.is_vital]) > MOST_WAITING:
-            self._waiting.remove(max(others, key=lambda line: line.severity))
+            self._waiting.remove(max(others, key=_dispensability))
         self._news.set()
 
     async def _send_waiting(self) -> None:
@@ -133,7 +147,7 @@ class Messenger(Observer):
         if not line.is_vital and line.severity > ERROR and self._clock.now() > line.at_s + STALE_S:
             return
         text = line.text
-        for long, short in _SHORTER.items():
+        for long, short in () if line.name == TOLD_BY_PROGRAM else _SHORTER.items():
             text = text.replace(long, short)
         self._lines_sent += 1
         for chunk in chunks_of(PREFIX + text, line.severity, self._lines_sent):

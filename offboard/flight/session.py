@@ -3,8 +3,10 @@
 import asyncio
 import math
 
+from offboard.autopilots.readings import Readings
 from offboard.clock import Clock
 from offboard.errors import BadRequest, CommandRefused, FlightEnded, InputError
+from offboard.flight.calls.access import VehicleAccess
 from offboard.flight.context import FlightContext
 from offboard.flight.guards.monitor import SILENCE_S
 from offboard.flight.interpreter import short_pauses
@@ -41,6 +43,8 @@ class Session:
         self.is_over = False
         self._stop_cause: str | None = None
         self._last_text = "", 0.0
+        self._access: VehicleAccess | None = None
+        launcher.on_connected = self._on_connected
 
     async def run(self, link: Link, clock: Clock) -> tuple[Outcome, str]:
         """Raises an OffboardError only while nothing has been asked of the vehicle."""
@@ -52,18 +56,23 @@ class Session:
             return outcome, reason
         finally:
             self.is_over = True
+            if self._access:
+                await self._access.close()
             if self.messenger:
                 self.messenger.cancel()
             link.close()
 
     @property
-    def connection(self) -> Connection:
+    def access(self) -> VehicleAccess:
         """It is there from when the vehicle has answered until the flight is over, on the ground too."""
         if self._launcher.first_request:
             self._launcher.first_request.require_open()
-        if self.is_over or self._launcher.connection is None:
+        if self.is_over or self._access is None:
             raise CommandRefused("the flight is over" if self.is_over else "the vehicle has not answered yet")
-        return self._launcher.connection
+        return self._access
+
+    def readings(self) -> Readings:
+        return (self._access or self.access).readings()
 
     @property
     def context(self) -> FlightContext | None:
@@ -158,6 +167,7 @@ class Session:
             if self._stop_cause is not None:
                 return "aborted", f"{self._stop_cause} before the flight began"
             self._loop = self._preflight.result()
+            self.access.hand_to(self._loop)
             self._tell_pilot(link, self._loop.supervisor)
             if launcher.first_request:
                 launcher.first_request.hand_to(self._loop.context.requests)
@@ -191,6 +201,11 @@ class Session:
             where = f"{LEFT_ALOFT}; {where}"
         # A refusal promises that the vehicle stayed on the ground.
         return "aborted" if outcome == "refused" else outcome, f"{self._loop.supervisor.reason}; {where}"
+
+    def _on_connected(self, connection: Connection) -> None:
+        self._access = VehicleAccess(connection, self.observers, lambda: self._launcher.is_idle)
+        if self._launcher.first_request:  # Its first look at the telemetry finds every field.
+            self._access.ask_for_readings()
 
     def _tell_pilot(self, link: Link, supervisor: Supervisor) -> None:
         what = "a program" if self._launcher.first_request else self._launcher.mission.name

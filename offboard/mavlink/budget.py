@@ -8,6 +8,10 @@ from offboard.mavlink.framing import OVERHEAD_BYTES, SIGNATURE_BYTES
 _USABLE_SHARE = 0.7
 
 
+def frame_bytes(name: str, signed: bool) -> int:
+    return int(MESSAGE_CLASSES[name].unpacker.size) + OVERHEAD_BYTES + (SIGNATURE_BYTES if signed else 0)
+
+
 def fit_rates(
     bytes_per_second: float | None, wanted: dict[str, float], least: dict[str, float], signed: bool
 ) -> dict[str, float]:
@@ -18,10 +22,9 @@ def fit_rates(
     """
     if bytes_per_second is None:
         return dict(wanted)
-    overhead = OVERHEAD_BYTES + (SIGNATURE_BYTES if signed else 0)
 
     def load(rates: dict[str, float]) -> float:
-        return sum(hz * (MESSAGE_CLASSES[name].unpacker.size + overhead) for name, hz in rates.items())
+        return sum(hz * frame_bytes(name, signed) for name, hz in rates.items())
 
     floor = {name: min(hz, least.get(name, hz)) for name, hz in wanted.items()}
     usable = bytes_per_second * _USABLE_SHARE

@@ -79,17 +79,23 @@ class Inbox:
         into: Replies | None = None,
     ) -> Iterator[Replies]:
         """Collect the wanted messages that arrive inside this block."""
-        replies, slot = into or Replies(self._clock), self._slot(message_type)
+        replies = into or Replies(self._clock)
 
         def collect(message: Message) -> None:
             if is_wanted(message):
                 replies.add(message)
 
-        slot.callbacks += (collect,)
-        try:
+        with self.listening(message_type, collect):
             yield replies
+
+    @contextlib.contextmanager
+    def listening(self, message_type: str, callback: Callable[[Message], None]) -> Iterator[None]:
+        slot = self._slot(message_type)
+        slot.callbacks += (callback,)
+        try:
+            yield
         finally:
-            slot.callbacks = tuple(callback for callback in slot.callbacks if callback is not collect)
+            slot.callbacks = tuple(each for each in slot.callbacks if each is not callback)
 
     def latest(self, message_type: str) -> Message | None:
         slot = self._slot(message_type)

@@ -3,8 +3,8 @@
 import asyncio
 import math
 from collections import defaultdict
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 
 from offboard.clock import Clock
 from offboard.errors import LinkError
@@ -71,6 +71,8 @@ class Link:
         self._search, self._order = Search(system_id), OrderFilter()
         self._company, self._strangers = Company(self._order), Framer(0, 0, key)
         self._obeyed = False
+        self._requested_hz: dict[int, float] = {}  # These are the flight's, by each message's id.
+        self._reserved_hz: dict[int, float] = {}  # These are a program's. The faster of the two holds.
         self.subscribe("STATUSTEXT", self._text.add)
         self.subscribe("TIMESYNC", self._on_timesync)
 
@@ -139,6 +141,20 @@ class Link:
         """Collect the wanted messages that our autopilot sends inside this block."""
         return self._inbox.expecting(message_type, is_wanted)
 
+    @contextmanager
+    def listening(self, message_type: str, callback: Callable[[Message], None]) -> Iterator[None]:
+        """Inside this block, call `callback` with each such message from any component of our vehicle."""
+
+        def from_neighbour(message: Message) -> None:
+            if message.get_srcSystem() == self.system_id:
+                callback(message)
+
+        with (
+            self._inbox.listening(message_type, callback),
+            self._neighbours.listening(message_type, from_neighbour),
+        ):
+            yield
+
     def is_for_us(self, message: Message) -> bool:
         framer = self._framer
         return message.target_system in (0, framer.system_id) and message.target_component in (
@@ -166,8 +182,10 @@ class Link:
         return self._inbox.rate_hz(message_type)
 
     def rates_hz(self) -> dict[int, float]:
-        """The same for every message, by its id: an autopilot sends some that our dialect has no name for."""
-        return self._inbox.rates_hz()
+        """The same for all that are not reserved, by id: an autopilot sends some that our dialect cannot name."""
+        return {
+            number: hz for number, hz in self._inbox.rates_hz().items() if number not in self._reserved_hz
+        }
 
     def send(self, message: Message, perishable: bool = False) -> None:
         self._transmit(self._framer.pack(message), perishable)
@@ -234,15 +252,25 @@ class Link:
                 f"Check the wire or the route towards it.{key}"
             )
 
+    async def request_parameter(self, name: str, attempts: int) -> Message | None:
+        """Its PARAM_VALUE, or None without an answer."""
+        target = self.system_id, self.component_id, name.encode()
+        with self._inbox.expecting("PARAM_VALUE", lambda value: value.param_id == name) as values:
+            for _ in range(attempts):
+                self.send(mavlink.MAVLink_param_request_read_message(*target, -1))
+                if (value := await values.next(_ANSWER_TIMEOUT_S + 2 * self.latency_s)) is not None:
+                    return value
+        return None
+
     async def read_parameter(self, name: str, *, bytewise: bool, attempts: int = 3) -> float | None:
         """Its value, or None without an answer. `bytewise`: integers lie in the float's bytes, as on PX4."""
-        answer = await self._parameter(name, attempts)
+        answer = await self.request_parameter(name, attempts)
         return None if answer is None else value_of(answer, bytewise)
 
     async def write_parameter(self, name: str, value: float, *, bytewise: bool) -> float | None:
         """Set it, and return what the autopilot then says that it is."""
         for _ in range(3):
-            if (before := await self._parameter(name, 3)) is None:
+            if (before := await self.request_parameter(name, 3)) is None:
                 return None
             if math.isclose(value_of(before, bytewise), value, rel_tol=1e-6):
                 return value
@@ -253,16 +281,27 @@ class Link:
 
     async def request_stream(self, name_or_id: str | int, rate_hz: float) -> bool:
         """Ask for a message at this rate, or at zero for no more of it. True if the autopilot agreed."""
-        interval_us = 1e6 / rate_hz if rate_hz > 0 else -1
         message_id = MESSAGE_CLASSES[name_or_id].id if isinstance(name_or_id, str) else name_or_id
+        self._requested_hz[message_id] = rate_hz
         try:
-            result = await self.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, interval_us)
+            is_agreed = await self._set_interval(message_id)
         except LinkError:
             if self._lacks_key() and not self._is_px4():  # whose signature proves nothing
                 raise  # or this would pass for a mere missing stream
             return False
         self._inbox.restart_rate(message_id)
-        return result == mavlink.MAV_RESULT_ACCEPTED
+        return is_agreed
+
+    async def reserve_stream(self, name: str, rate_hz: float) -> bool:
+        """Have a message come at least this fast, whatever is requested, until this is called with zero."""
+        message_id, is_agreed = MESSAGE_CLASSES[name].id, False
+        self._reserved_hz[message_id] = rate_hz
+        with suppress(LinkError):
+            is_agreed = await self._set_interval(message_id)
+        # A rate that is refused must not get the flight's own request refused too.
+        if not (is_agreed and rate_hz) and self._reserved_hz.get(message_id) == rate_hz:
+            del self._reserved_hz[message_id]
+        return is_agreed
 
     async def request_message(self, message_type: str) -> Message | None:
         """One fresh message of this type, or None if the autopilot refuses or stays silent."""
@@ -296,14 +335,12 @@ class Link:
                 )
             await self.clock.sleep(_TEXT_WAIT_S / 2 + self.latency_s)
 
-    async def _parameter(self, name: str, attempts: int) -> Message | None:
-        target = self.system_id, self.component_id, name.encode()
-        with self._inbox.expecting("PARAM_VALUE", lambda value: value.param_id == name) as values:
-            for _ in range(attempts):
-                self.send(mavlink.MAVLink_param_request_read_message(*target, -1))
-                if (value := await values.next(_ANSWER_TIMEOUT_S + 2 * self.latency_s)) is not None:
-                    return value
-        return None
+    async def _set_interval(self, message_id: int) -> bool:
+        rate_hz = max(self._requested_hz.get(message_id, 0.0), self._reserved_hz.get(message_id, 0.0))
+        # An interval of -1 stops the stream, and 0 gives it the autopilot's own rate.
+        interval_us = 1e6 / rate_hz if rate_hz > 0 else -1 if message_id in self._requested_hz else 0
+        result = await self.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, interval_us)
+        return bool(result == mavlink.MAV_RESULT_ACCEPTED)
 
     def _is_px4(self) -> bool:
         heartbeat = self.latest("HEARTBEAT")

@@ -17,6 +17,14 @@ def value_of(message: Message, bytewise: bool) -> float:
     return float(struct.unpack_from(_INTEGER_FORMATS[message.param_type], frame, payload_at)[0])
 
 
+def integer_range(message: Message) -> range | None:
+    """The values that this parameter can hold, if it is an integer."""
+    if (letter := _INTEGER_FORMATS.get(message.param_type)) is None:
+        return None
+    count = 256 ** struct.calcsize(letter)
+    return range(-count // 2, count // 2) if letter.islower() else range(count)
+
+
 def field_for(value: float, kind: int, bytewise: bool) -> float:
     if not bytewise or kind not in _INTEGER_FORMATS:
         return value

@@ -9,6 +9,7 @@ MAX_ROWS = 2_000_000  # of a line, before it is thinned
 MAX_VALUES = 600_000  # YAML values with aliases expanded, XML elements, or mission items run
 MAX_NESTING = 32
 MAX_PATHS = 1_000
+MAX_ACTIONS = 16  # at one point: an autopilot drops commands that come in a larger burst
 MAX_LAPS = 1_000  # also loiter turns and jump repeats
 MAX_RANGE_M = 1_000_000.0  # from the origin
 MAX_HEIGHT_M = 10_000.0

@@ -14,7 +14,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from offboard.guidance.laws import LAW_NAMES, law_parameters
-from offboard.mission import bounds
+from offboard.mission import actions, bounds
 from offboard.mission.model import Direction, Finish
 from offboard.mission.numerals import is_number, to_number
 from offboard.mission.profile import Vehicle
@@ -134,6 +134,80 @@ AnyHeading = Annotated[
 ]
 
 
+def _whole(value: object) -> int:
+    if not (number := to_number(value)).is_integer():
+        raise ValueError(f"must be a whole number, not {quoted(value)}")
+    return int(number)
+
+
+def _name_or_number(value: object) -> str | int:
+    return value if isinstance(value, str) and not is_number(value) else _whole(value)
+
+
+_WHOLE = BeforeValidator(_whole)
+_Angle = Annotated[float, Field(ge=-actions.MOST_ANGLE_DEG, le=actions.MOST_ANGLE_DEG), _NUMBER]
+_Parameter = Annotated[float, Field(ge=-actions.MOST_PARAMETER, le=actions.MOST_PARAMETER), _NUMBER]
+
+
+class GimbalAction(Section):
+    """Turn the gimbal."""
+
+    gimbal: _Angle = Field(description="Its pitch, in degrees up from the horizon; -90 looks down")
+    yaw: _Angle = Field(default=0.0, description="Degrees to the right of the nose")
+
+
+class ServoAction(Section):
+    """Drive a free output."""
+
+    servo: Annotated[int, Field(ge=1, le=actions.MOST_OUTPUTS), _WHOLE] = Field(
+        description="The output's number"
+    )
+    pwm: Annotated[float, Field(ge=actions.LEAST_PWM_US, le=actions.MOST_PWM_US), _NUMBER] = Field(
+        description="Microseconds"
+    )
+
+
+class GripperAction(Section):
+    """Open or close the gripper."""
+
+    gripper: Annotated[Literal["open", "close"], _WORD]
+
+
+class CommandAction(Section):
+    """Any other camera, gimbal or payload command."""
+
+    command: Annotated[str | int, BeforeValidator(_name_or_number)] = Field(
+        description="A MAV_CMD's name or number"
+    )
+    parameters: list[_Parameter | None] = Field(default=[], max_length=7, description="Null leaves one unset")
+
+
+def _kind_of_action(action: object) -> str | None:
+    if isinstance(action, dict):
+        return next((f"<{key}>" for key in ("gimbal", "servo", "gripper", "command") if key in action), None)
+    return "<photo>" if _word(action) == "photo" else None
+
+
+AnyAction = Annotated[
+    Annotated[Literal["photo"], _WORD, Tag("<photo>")]
+    | Annotated[GimbalAction, Tag("<gimbal>")]
+    | Annotated[ServoAction, Tag("<servo>")]
+    | Annotated[GripperAction, Tag("<gripper>")]
+    | Annotated[CommandAction, Tag("<command>")],
+    Discriminator(
+        _kind_of_action,
+        custom_error_type="spelling",
+        custom_error_message="must be photo, {gimbal: PITCH}, {servo: NUMBER, pwm: MICROSECONDS}, "
+        "{gripper: open} or {command: NAME}",
+    ),
+]
+_Actions = Annotated[
+    Annotated[AnyAction, Tag("<one>")]
+    | Annotated[list[AnyAction], Field(max_length=bounds.MAX_ACTIONS), Tag("<several>")],
+    Discriminator(lambda given: "<several>" if isinstance(given, list) else "<one>"),
+]
+
+
 class Stop(Section):
     speed: Speed | None = Field(default=None, description="m/s on the leg that ends here")
     hold: Seconds = Field(default=0.0, description="Seconds to wait here")
@@ -142,6 +216,9 @@ class Stop(Section):
     )
     heading: AnyHeading | None = Field(default=None, description="On the leg that ends here, and in its hold")
     tolerance: Tolerance | None = Field(default=None, description="Metres, in place of the route's")
+    do: _Actions | None = Field(
+        default=None, description="What the payload does here, after any hold or landing"
+    )
 
 
 class LocalWaypoint(Stop, LocalPoint):

@@ -77,6 +77,8 @@ class PayloadState:
         self.unanswered: list[Action] = []  # These are the mission's own, due or sent.
         self._due: list[Action] = []
         self._asked: dict[Switch, list[Action]] = {}  # The mission has these on, by those commands.
+        self._held: dict[Switch, list[Action]] = {}  # A program has these on, wherever the vehicle is.
+        self._failures: Counter[str] = Counter()
         self._on: set[Switch] = set()  # Our last command to each of these was a start.
         self._ours: set[Switch] = set()  # Each may be running on our account, until its stop is answered.
         self._confirmed: set[Switch] = set()  # Of those, each has accepted a start.
@@ -91,6 +93,43 @@ class PayloadState:
     def running(self) -> list[str]:
         """The names of what may be running on our account."""
         return sorted({each.name for each in self._ours})
+
+    @property
+    def failures(self) -> list[str]:
+        """The mission's commands that were refused or never confirmed."""
+        return [text + f" ({count} times)" * (count > 1) for text, count in self._failures.items()]
+
+    def forget_failures(self) -> None:
+        self._failures.clear()
+
+    def carry_on_from(self, earlier: "PayloadState") -> None:
+        """What a program switched on before the flight is now this one's to keep, and to stop."""
+        self._held |= earlier._held
+        self._on |= earlier._on
+        self._ours |= earlier._ours
+        self._confirmed |= earlier._confirmed
+        self._lost |= earlier._lost
+
+    def hold(self, action: Action) -> None:
+        """A program sends this now. What it starts outlasts each task, and what it stops is not started again."""
+        switch, starts = switch_of(action)
+        if switch and starts:
+            self._held[switch] = [*self._held.get(switch, [])[-_MOST_STARTS:], action]
+        elif switch:
+            self._held.pop(switch, None)
+            self._asked.pop(switch, None)
+        self._note_sent(switch, starts)
+
+    def withdraw(self, action: Action) -> None:
+        """The program is told that its command failed, so a start that may have been obeyed is stopped."""
+        held = {
+            switch: [each for each in starts if each is not action] for switch, starts in self._held.items()
+        }
+        self._held = {switch: starts for switch, starts in held.items() if starts}
+
+    def release(self) -> None:
+        """The flight ends, or a pilot has it, so a program's devices go off as a mission's do."""
+        self._held = {}
 
     def inherit(self, actions: Iterable[Action]) -> None:
         """An earlier flight sent some of these, and may have been killed before it could stop them."""
@@ -127,6 +166,7 @@ class PayloadState:
         for action in due:
             switch, starts = switch_of(action)
             if switch:
+                self._held.pop(switch, None)  # The last word counts.
                 earlier = [each for each in self._asked.pop(switch, ()) if each.command != action.command]
                 self._asked |= {switch: [*earlier, action]} if starts else {}
             if switch and starts and switch.needs_path and not is_on_path:
@@ -135,21 +175,30 @@ class PayloadState:
                 commands.append(action)
                 self._note_sent(switch, starts)
         for switch in sorted({*self._asked, *self._on, *self._lost}, key=lambda each: each.stop.command):
-            is_wanted = switch in self._asked and (is_on_path or not switch.needs_path)
+            is_wanted = switch in self._held or (
+                switch in self._asked and (is_on_path or not switch.needs_path)
+            )
             if is_wanted and switch not in self._on:
-                commands += restoring(self._asked[switch])
+                commands += restoring(self._held.get(switch) or self._asked[switch])
                 self._note_sent(switch, True)
             elif not is_wanted and (switch in self._on or switch in self._lost):
                 commands += [switch.stop] if switch in self._ours else []
                 self._note_sent(switch, False)
         return commands
 
-    def note_answer(self, action: Action, accepted: bool | None) -> None:
+    def note_answer(self, action: Action, accepted: bool | None, trouble: str = "") -> None:
         """None stands for no answer, after which a start may have been obeyed and a stop may not."""
         self._forget(action)
         switch, starts = switch_of(action)
-        if switch is None:
-            return
+        if switch:
+            self._note_switch(switch, starts, accepted)
+        is_tried_again = accepted is None and switch in self._lost
+        # A vehicle with no gimbal still looks at a place, with its nose.
+        is_look = action.command in (_Command.DO_SET_ROI_LOCATION, _Command.DO_SET_ROI_NONE)
+        if trouble and not (is_tried_again or is_look):
+            self._failures[f"{action.name} {trouble}"] += 1
+
+    def _note_switch(self, switch: Switch, starts: bool, accepted: bool | None) -> None:
         self._lost_starts[switch] = self._lost_starts[switch] + 1 if starts and accepted is None else 0
         if starts and accepted:
             self._confirmed.add(switch)

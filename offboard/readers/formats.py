@@ -61,16 +61,20 @@ def _read_text(text: str, overrides: Overrides) -> Draft | None:
     if opening and opening[0] == "<":
         return _read_xml(text, overrides)
     if opening and opening[0] == "{":
-        return _read_foreign_json(text, overrides) if _FOREIGN_JSON.search(text) else read_native(text)
+        return (
+            _read_foreign_json(text, overrides)
+            if _FOREIGN_JSON.search(text)
+            else read_native(text, overrides.vehicle)
+        )
     if wpl_header := wpl.HEADER.search(text):
         return wpl.read_wpl(text, wpl_header, overrides)
     # In this order, because a YAML comment can look like a header, and a table's title like a key.
     if _NATIVE_PATH.search(text):
-        return read_native(text)
+        return read_native(text, overrides.vehicle)
     if draft := _read_table(text, overrides):
         return draft
     if _YAML_KEY.search(text):
-        return read_native(text)
+        return read_native(text, overrides.vehicle)
     if first_row := table.bare_numbers(text):
         if sum(map(bool, first_row.titles)) == len(polynomials.TITLES):
             return polynomials.read_polynomials(
@@ -114,5 +118,5 @@ def _read_foreign_json(text: str, overrides: Overrides) -> Draft:
     if root.has("fileType") or root.has("groundStation"):
         return read_plan(root, overrides)
     if root.has("path"):
-        return read_native(text)
+        return read_native(text, overrides.vehicle)
     return draft_from_drawing(geojson.read_geojson(root), overrides)

@@ -167,7 +167,9 @@ def _from_mapping(mapping: object, form: type[schema.Settings], source: str, ove
         if not isinstance(mapping, Mapping):
             raise InputError(f"it must be a mapping in the mission format, not a {type(mapping).__name__}")
         tree = tree_of(mapping)
-        return _mission(read_tree(tree, form), overrides, "mission", source, as_json(tree), ".json")
+        return _mission(
+            read_tree(tree, form, overrides.vehicle), overrides, "mission", source, as_json(tree), ".json"
+        )
 
 
 def _mission(

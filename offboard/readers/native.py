@@ -14,9 +14,11 @@ from offboard.guidance.law import Gains, GuidanceSettings
 from offboard.guidance.laws import check_parameters, law_names
 from offboard.mission import bounds, model, schema
 from offboard.mission.numerals import is_number
+from offboard.mission.profile import Vehicle
 from offboard.readers.draft import Draft, Frame, Ground, Layout, Spot, from_compass
 from offboard.readers.item_layout import area_route
 from offboard.readers.mapping import tree_of
+from offboard.readers.native_actions import read_actions, waiting_for_gimbal
 from offboard.readers.native_faults import describe
 from offboard.readers.native_obstacles import lay_out_obstacles, obstacle_points
 from offboard.readers.tree import Location, Tree, parse_yaml
@@ -35,11 +37,12 @@ _GAIN_LEFT_OUT = 1.0
 _Section = TypeVar("_Section", bound=schema.Section)
 
 
-def read_native(text: str) -> Draft:
-    return read_tree(parse_yaml(text))
+def read_native(text: str, vehicle: Vehicle | None) -> Draft:
+    return read_tree(parse_yaml(text), schema.MissionFile, vehicle)
 
 
-def read_tree(tree: Tree, form: type[schema.Settings] = schema.MissionFile) -> Draft:
+def read_tree(tree: Tree, form: type[schema.Settings], vehicle: Vehicle | None) -> Draft:
+    """`vehicle` is the one that the user has chosen in place of the file's."""
     _refuse_newer_version(tree)
     file = _validated(form, tree)
     paths = _paths(file)
@@ -60,7 +63,7 @@ def read_tree(tree: Tree, form: type[schema.Settings] = schema.MissionFile) -> D
     lines = {location: line for location, line in tree.lines.items() if _is_place(location)}
     places = replace(tree, root=None, lines=lines)
     return Draft(
-        lay_out=partial(_lay_out, file, places),
+        lay_out=partial(_lay_out, file, places, (vehicle or file.vehicle) != "fixed-wing"),
         planned_home=planned_home,
         first=grounds[0] if grounds else (0.0, 0.0),
         fixed_origin=origin is not None,
@@ -196,8 +199,8 @@ def _heading(heading: schema.AnyHeading, frame: Frame, place: str) -> model.Head
     return model.AlongCourse() if isinstance(heading, str) else model.FixedHeading(from_compass(heading))
 
 
-def _lay_out(file: schema.Settings, places: Tree, frame: Frame) -> Layout:
-    shapes = tuple(_shape(path, location, places, frame) for path, location in _paths(file))
+def _lay_out(file: schema.Settings, places: Tree, can_stop: bool, frame: Frame) -> Layout:
+    shapes = tuple(_shape(path, location, places, can_stop, frame) for path, location in _paths(file))
     heading = None if file.heading is None else _heading(file.heading, frame, places.place(("heading",)))
     obstacles = lay_out_obstacles(
         file.obstacles, places, lambda point, place: frame.ground(_ground(point), place)
@@ -208,7 +211,9 @@ def _lay_out(file: schema.Settings, places: Tree, frame: Frame) -> Layout:
     )
 
 
-def _shape(path: schema.AnyPath, location: Location, places: Tree, frame: Frame) -> model.Shape:
+def _shape(
+    path: schema.AnyPath, location: Location, places: Tree, can_stop: bool, frame: Frame
+) -> model.Shape:
     place = places.place(location)
     at = partial(_position, frame=frame, place=place)
     match path:
@@ -234,7 +239,9 @@ def _shape(path: schema.AnyPath, location: Location, places: Tree, frame: Frame)
                 raise InputError(
                     f"{waypoints[-1].place}: a route's last point cannot have 'land'; use finish: land"
                 )
-            return model.Route(waypoints, path.tolerance, place)
+            return model.Route(
+                waiting_for_gimbal(waypoints) if can_stop else waypoints, path.tolerance, place
+            )
         case schema.AreaPath():
             angle_rad = None if path.angle is None else from_compass(path.angle)
             outline = [_ground(point) for point in path.points]
@@ -246,13 +253,15 @@ def _waypoint(point: schema.RoutePoint, frame: Frame, place: str) -> model.Waypo
     position = _position(point, frame, place)
     if isinstance(point, tuple):
         return model.Waypoint(position, place)
-    touchdown = None if point.land is None else model.Touchdown(point.land)
+    actions = read_actions(point.do, place)
+    touchdown = None if point.land is None else model.Touchdown(point.land, actions)
     heading = None if point.heading is None else _heading(point.heading, frame, place)
     return model.Waypoint(
         position,
         place,
         point.speed,
         point.hold,
+        actions=() if touchdown else actions,
         heading=heading,
         tolerance_m=point.tolerance,
         touchdown=touchdown,

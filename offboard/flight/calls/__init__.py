@@ -1,0 +1,1 @@
+"""What a program asks of the vehicle beside its flying: payloads, parameters, messages and text."""
