@@ -8,6 +8,7 @@ from numbers import Real
 import numpy as np
 
 from offboard.errors import InputError
+from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
 from offboard.readers.tree import Location, Tree
 from offboard.wording import quoted
@@ -30,6 +31,13 @@ def tree_of(mapping: object) -> KeyTree:
             raise InputError(f"it has more than {bounds.MAX_VALUES:,} values; thin it out or split it")
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
+        if isinstance(value, GeoPoint):  # It is a tuple too, and would be read as metres.
+            if value.amsl_m is not None:
+                raise InputError(
+                    f"{_name(location)}: a GeoPoint's height is above sea level, which a mission's is not; "
+                    "give lat, lon and alt"
+                )
+            value = {"lat": value.lat_deg, "lon": value.lon_deg}
         if value is None or isinstance(value, str | bool):
             return value
         if isinstance(value, Real):
