@@ -187,7 +187,7 @@ async def test_what_a_program_starts_outlasts_its_requests_but_not_its_flight(tm
         if ending == "landing":
             landing = asyncio.create_task(drone.land())
         else:
-            rig.simulator.take_over("position")
+            rig.simulator.set_mode("hold")
         await rig.clock.sleep(1)
         assert (rig.simulator.payload, rig.simulator.in_air) == (set(), True)
         for call in (
