@@ -58,6 +58,8 @@ def _failsafe_in(text: str) -> str | None:
 class ArduPilot(Autopilot):
     name = "ardupilot"
     parameters_bytewise = False
+    # It queues 20 requests and drops the rest, so names that it lacks could crowd out the others at every try.
+    parameter_gap_s = 0.01
     ground_mode_number = 0  # Stabilize, or Manual
     modes: ClassVar[Mapping[int, tuple[Mode, str]]]
     _guided: CopterGuided | PlaneGuided

@@ -54,6 +54,7 @@ class Autopilot(Commander):
     parameter_names: ClassVar[tuple[str, ...]]
     payloads_listen: ClassVar[bool] = False  # cameras and gimbals take commands themselves, not through it
     parameters_bytewise: ClassVar[bool]
+    parameter_gap_s: ClassVar[float] = 0.0  # between two requests
 
     def __init__(self, link: Link, clock: Clock) -> None:
         super().__init__(link, clock)
@@ -178,12 +179,14 @@ class Autopilot(Commander):
         )
 
     async def read_parameters(self, names: Iterable[str]) -> None:
-        async def read(name: str) -> None:
+        async def read(turn: int, name: str) -> None:
+            if self.parameter_gap_s:
+                await self.clock.sleep(turn * self.parameter_gap_s)
             value = await self.link.read_parameter(name, bytewise=self.parameters_bytewise, attempts=5)
             if value is not None and math.isfinite(value):
                 self.parameters[name] = value
 
-        await asyncio.gather(*map(read, names))
+        await asyncio.gather(*(read(turn, name) for turn, name in enumerate(names)))
 
     def limit(self, *choices: tuple[str, float]) -> tuple[float, str] | None:
         """The first of these parameters that the vehicle has, times its factor to SI units."""

@@ -1,11 +1,15 @@
 """What PX4 1.18 and ArduPilot 4.7 changed, on a built-in simulator that is given their parameters."""
 
+import contextlib
+
 import pytest
 
 import offboard
 from offboard.autopilots.returns.reading import Site, Stored, failsafe_rules
 from offboard.autopilots.stored_mission import stored_mission
+from offboard.flight.preflight.connection import connect
 from offboard.mavlink.dialect import mavlink
+from offboard.mavlink.link import Link
 from offboard.mavlink.missions import MissionItem
 from tests.flight.test_doctor import agree, router, says  # noqa: F401
 from tests.flight.test_stored_returns import watched
@@ -124,3 +128,23 @@ async def test_px4_is_asked_for_traffic(router, vehicle):
     router.send = note
     await router.doctor()
     assert mavlink.MAVLINK_MSG_ID_ADSB_VEHICLE in asked
+
+
+async def test_names_that_ardupilot_lacks_do_not_crowd_the_others_out_of_its_queue(router):
+    """It holds 20 requests, takes about 250 a second, and drops the rest without a word."""
+    simulator = await router.add("ardupilot", renamed_parameters=True)
+    send, served_at_s, asked = router.send, [0.0], set()
+
+    def queue(data, perishable=False):
+        message, now_s = mavlink.MAVLink(None).decode(bytearray(data)), router.clock.now()
+        if message.get_type() == "PARAM_REQUEST_READ":
+            asked.add(message.param_id)
+            if sum(each > now_s for each in served_at_s) >= 20:
+                return
+            served_at_s.append(max(served_at_s[-1], now_s) + 0.004)
+        send(data, perishable)
+
+    router.send = queue
+    with contextlib.closing(Link(router, router.clock)) as link:
+        connection = await connect(link, router.clock, 10)
+    assert set(connection.autopilot.parameters) == asked & set(simulator.parameters)
