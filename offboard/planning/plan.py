@@ -112,8 +112,7 @@ class Plan:
         """What is flown before the join of a mission's rest, and the position and velocity after it."""
         if not self._transit or (height_m := self._transit.height_m(position)) is None:
             return [], position, velocity
-        goal = self._direct[0].path.at(0.0).position
-        way, velocity = self.ways.transit(position, velocity, goal, height_m)
+        way, velocity = self.ways.transit(position, velocity, self._direct[0].stretches[0], height_m)
         return way, way[-1].piece.end().position if way else position, velocity
 
     def _joined(self, position: Vec, velocity: Vec) -> list[Stretch]:

@@ -133,8 +133,8 @@ class Ways(ABC):
         """Points to pass first, for a way that should be flown at this height."""
 
     @abstractmethod
-    def transit(self, position: Vec, velocity: Vec, goal: Vec, height_m: float) -> tuple[list[Stretch], Vec]:
-        """A climb nearby, and a way at that height to wherever the goal can be joined from, with its last velocity."""
+    def transit(self, position: Vec, velocity: Vec, onto: Stretch, height_m: float) -> tuple[list[Stretch], Vec]:
+        """A climb nearby, and a way at that height to wherever a stretch can be joined from, with its last velocity."""
 
     @abstractmethod
     def stay(self, last: Stretch) -> list[Stretch]:

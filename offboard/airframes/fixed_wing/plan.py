@@ -20,6 +20,7 @@ from offboard.paths.curve import Curve
 from offboard.paths.heights import lift
 from offboard.paths.path import PathPoint
 from offboard.paths.turns import Link, Pose, Segment, Turning, level_track, total_length
+from offboard.planning.circled import Circled
 from offboard.planning.envelope import Envelope
 from offboard.planning.figures import Figure, flows, name_of, refuse_endless_circling
 from offboard.planning.legs import Places, Role, Stretch
@@ -32,6 +33,7 @@ _CHOICES = 32  # of where to enter or leave a closed figure
 _TRIES = 6  # at a link that keeps within the fence
 _ROOM_M, _SAMPLE_M = 10.0, 5.0
 _MOST_DETOUR = 0.75  # of a circle
+_CORE_SHARE = 0.6  # of a circle's radius: a link that comes nearer to its centre crosses what it circles
 _STRAIGHT_FIRST_S = 1.5
 _SETTLE_S = 3.5  # a join ends flying like the path for this long, so that its errors die first
 # A wing yields less of a steep bank than of a gentle one. That takes longer to learn, with little left to mend it.
@@ -165,6 +167,11 @@ class FixedWingPlanner:
             )
         fence = self._envelope.mission.fence
         walls = Fence(areas=fence.areas, obstacles=fence.obstacles if among_obstacles else Obstacles())
+        if (circled := Circled.by(choices[0].shape)) and abs(start.free.point - circled.center) > circled.radius_m:
+            # Half a lap of the shape's own circle leads to its start from the far side.
+            arcs_m = (share * math.pi * circled.radius_m for share in (0.5, 1.0))
+            earlier = (each for arc_m in arcs_m for each in _links(self._joining, start, choices, speed, arc_m, place))
+            tries = _outside_first(circled, tries, earlier)
         curve, goal = _clearest(walls, tries)
         pace = self._envelope.steady_pace(curve.knots(), float(goal.pace.wanted_mps[0]))
         return Stretch(Piece.whole(curve), pace, Places([place]), role), goal
@@ -202,6 +209,19 @@ def _clearest(fence: Fence, tries: Iterator[tuple[Curve, Stretch]]) -> tuple[Cur
             return curve, goal
         ranked.append(((inside, round(clearance_m)), (curve, goal)))
     return max(ranked, key=lambda each: each[0])[1]
+
+
+def _outside_first(
+    circled: Circled, tries: Iterator[tuple[Curve, Stretch]], more: Iterator[tuple[Curve, Stretch]]
+) -> Iterator[tuple[Curve, Stretch]]:
+    """Those that cross what is circled come last, for a fence that allows no other."""
+    crossing = []
+    for curve, goal in chain(tries, more):
+        if circled.least_distance_m(curve.outline()[1]) > _CORE_SHARE * circled.radius_m:
+            yield curve, goal
+        else:
+            crossing.append((curve, goal))
+    yield from crossing
 
 
 def _unfolded(envelope: Envelope, parts: Sequence[Figure | Route]) -> Iterator[Figure | Route]:

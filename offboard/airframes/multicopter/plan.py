@@ -17,6 +17,7 @@ from offboard.paths.corners import ease_in, ease_out
 from offboard.paths.curve import Curve
 from offboard.paths.path import PathPoint
 from offboard.paths.shapes import line
+from offboard.planning.circled import way_round
 from offboard.planning.envelope import Envelope
 from offboard.planning.figures import SAME_POINT_M, Figure, name_of, start_of
 from offboard.planning.legs import Places, Role, Stretch, chain_of, make_legs
@@ -66,7 +67,8 @@ class MulticopterPlanner:
         if isinstance(first, Route):
             if math.dist(position, start) < _HOP_M:
                 position = add_scaled(start, UP, _HOP_M)
-            *way, arrival = self._through([position, start], first.waypoints[0].speed_mps, first, "join")
+            points = [*self._towards(position, start, first_leg[0].shape), start]
+            *way, arrival = self._through(points, first.waypoints[0].speed_mps, first, "join")
             way.append(arrival.stopping(self._start_hold_s))
             return carried(self._envelope, way, first_leg, _tolerance_m(first, 0))
         if self._alone and first.curve.closed:
@@ -195,11 +197,12 @@ class MulticopterPlanner:
             if self._is_clear(corner, merge) and self._is_clear(start.position, merge):
                 if abs(start.tangent[2]) > _STEEP:
                     return [*self._go_and_stop(position, start.position, figure, role), *lead_in, *on_figure]
-                if _hooks(position, corner, start):
+                before = self._towards(position, corner, figure.shape)
+                if _hooks(before[-1], corner, start):
                     way = self._go_and_stop(position, corner, figure, role)
                     way += self._through([corner, start.position], speed, figure.shape, role)
                 else:
-                    way = self._through([position, corner, start.position], speed, figure.shape, role)
+                    way = self._through([*before, corner, start.position], speed, figure.shape, role)
                 return [*way, *lead_in, *on_figure]
         return [*self._go_and_stop(position, merge.position, figure, role), *on_figure]
 
@@ -223,7 +226,13 @@ class MulticopterPlanner:
     def _go_and_stop(self, position: Vec, goal: Vec, figure: Figure, role: Role) -> list[Stretch]:
         if math.dist(position, goal) < SAME_POINT_M:
             return []
-        return [self._through([position, goal], figure.speed_mps, figure.shape, role)[0].stopping()]
+        points = [*self._towards(position, goal, figure.shape), goal]
+        *way, arrival = self._through(points, figure.speed_mps, figure.shape, role)
+        return [*way, arrival.stopping()]
+
+    def _towards(self, position: Vec, goal: Vec, shape: Shape | None) -> list[Vec]:
+        """The points of a way to a place by this shape, but for that place."""
+        return [position, *way_round(shape, position, goal, self._envelope.mission.fence)]
 
     def _through(
         self, points: Sequence[Vec], speed_mps: float | None, goal: Shape, role: Role

@@ -26,6 +26,7 @@ from offboard.paths.curve import Curve
 from offboard.paths.knots import Floats, norms, running_total
 from offboard.paths.shapes import line
 from offboard.planning.avoidance.forecast import Pacing
+from offboard.planning.circled import way_round
 from offboard.planning.departure import LAST_M, Departure
 from offboard.planning.detours.gaps import Entry
 from offboard.planning.figures import SAME_POINT_M, Figure, name_of
@@ -134,10 +135,11 @@ class MulticopterWays(Ways):
     def climb(self, start: Vec, height_m: float) -> list[Vec]:
         return [(*start[:2], height_m)] if height_m > start[2] + _WORTH_A_CLIMB_M else []
 
-    def transit(self, position: Vec, velocity: Vec, goal: Vec, height_m: float) -> tuple[list[Stretch], Vec]:
-        points = [position, *self.climb(position, height_m)]
+    def transit(self, position: Vec, velocity: Vec, onto: Stretch, height_m: float) -> tuple[list[Stretch], Vec]:
+        points, goal = [position, *self.climb(position, height_m)], onto.piece.start().position
         if goal[2] < height_m - _WORTH_A_CLIMB_M:
-            points.append((*goal[:2], height_m))
+            over = (*goal[:2], height_m)
+            points += [*way_round(onto.shape, points[-1], over, self.mission.fence), over]
         if len(points) == 1:
             return [], velocity
         waypoints = [Waypoint(each, TRANSIT) for each in points]
