@@ -27,7 +27,9 @@ class Circled(NamedTuple):
     def by(cls, shape: Shape | None) -> "Circled | None":
         if not isinstance(shape, Circle | Helix):
             return None
-        level_share = math.cos(shape.roll_rad) * math.cos(shape.pitch_rad) if isinstance(shape, Circle) else 1.0
+        level_share = (
+            math.cos(shape.roll_rad) * math.cos(shape.pitch_rad) if isinstance(shape, Circle) else 1.0
+        )
         return cls(complex(*shape.center[:2]), shape.radius_m * abs(level_share))
 
     def least_distance_m(self, points: Floats) -> float:
@@ -44,7 +46,10 @@ class Circled(NamedTuple):
         """
         first, last = (complex(*each[:2]) - self.center for each in (start, end))
         radius_m = min(self.radius_m, abs(first), abs(last))
-        if radius_m < _LEAST_RADIUS_M or self.least_distance_m(np.array([start, end])) > _CUT_SHARE * radius_m:
+        if (
+            radius_m < _LEAST_RADIUS_M
+            or self.least_distance_m(np.array([start, end])) > _CUT_SHARE * radius_m
+        ):
             return
         leaving_rad, meeting_rad = (math.acos(radius_m / abs(each)) for each in (first, last))
         nearer_side = math.copysign(1.0, cmath.phase(last / first))

@@ -133,7 +133,9 @@ class Ways(ABC):
         """Points to pass first, for a way that should be flown at this height."""
 
     @abstractmethod
-    def transit(self, position: Vec, velocity: Vec, onto: Stretch, height_m: float) -> tuple[list[Stretch], Vec]:
+    def transit(
+        self, position: Vec, velocity: Vec, onto: Stretch, height_m: float
+    ) -> tuple[list[Stretch], Vec]:
         """A climb nearby, and a way at that height to wherever a stretch can be joined from, with its last velocity."""
 
     @abstractmethod

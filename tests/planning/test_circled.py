@@ -53,7 +53,9 @@ def test_a_helix_that_follows_another_shape_is_reached_round_its_axis():
 @pytest.mark.parametrize("climb", [0, 12, -12])
 def test_the_rest_of_an_orbit_is_joined_from_its_far_side(climb):
     center = (0, 30, 30)
-    path = helix(center, climb=climb) if climb else {"type": "circle", "center": center, "radius": 8, "laps": 2}
+    path = (
+        helix(center, climb=climb) if climb else {"type": "circle", "center": center, "radius": 8, "laps": 2}
+    )
     rest = planned(path).since(Bookmark(0, 0.5, (8, 30), None if climb else 0.0))
     for bearing in BEARINGS:
         for up in 10, 45:

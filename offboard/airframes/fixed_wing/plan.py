@@ -167,10 +167,16 @@ class FixedWingPlanner:
             )
         fence = self._envelope.mission.fence
         walls = Fence(areas=fence.areas, obstacles=fence.obstacles if among_obstacles else Obstacles())
-        if (circled := Circled.by(choices[0].shape)) and abs(start.free.point - circled.center) > circled.radius_m:
+        if (circled := Circled.by(choices[0].shape)) and abs(
+            start.free.point - circled.center
+        ) > circled.radius_m:
             # Half a lap of the shape's own circle leads to its start from the far side.
             arcs_m = (share * math.pi * circled.radius_m for share in (0.5, 1.0))
-            earlier = (each for arc_m in arcs_m for each in _links(self._joining, start, choices, speed, arc_m, place))
+            earlier = (
+                each
+                for arc_m in arcs_m
+                for each in _links(self._joining, start, choices, speed, arc_m, place)
+            )
             tries = _outside_first(circled, tries, earlier)
         curve, goal = _clearest(walls, tries)
         pace = self._envelope.steady_pace(curve.knots(), float(goal.pace.wanted_mps[0]))

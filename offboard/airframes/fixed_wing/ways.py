@@ -118,7 +118,9 @@ class FixedWingWays(Ways):
     def climb(self, start: Vec, height_m: float) -> list[Vec]:
         return []  # It climbs on its way.
 
-    def transit(self, position: Vec, velocity: Vec, onto: Stretch, height_m: float) -> tuple[list[Stretch], Vec]:
+    def transit(
+        self, position: Vec, velocity: Vec, onto: Stretch, height_m: float
+    ) -> tuple[list[Stretch], Vec]:
         """It gains and loses the height in circles, at either end."""
         goal = onto.piece.start().position
         speed_mps, away_m = self.mission.speed_mps, math.dist(position[:2], goal[:2])

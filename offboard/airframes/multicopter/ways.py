@@ -135,7 +135,9 @@ class MulticopterWays(Ways):
     def climb(self, start: Vec, height_m: float) -> list[Vec]:
         return [(*start[:2], height_m)] if height_m > start[2] + _WORTH_A_CLIMB_M else []
 
-    def transit(self, position: Vec, velocity: Vec, onto: Stretch, height_m: float) -> tuple[list[Stretch], Vec]:
+    def transit(
+        self, position: Vec, velocity: Vec, onto: Stretch, height_m: float
+    ) -> tuple[list[Stretch], Vec]:
         points, goal = [position, *self.climb(position, height_m)], onto.piece.start().position
         if goal[2] < height_m - _WORTH_A_CLIMB_M:
             over = (*goal[:2], height_m)

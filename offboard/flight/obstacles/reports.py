@@ -6,6 +6,7 @@ from numbers import Real
 from typing import NamedTuple
 
 from offboard.errors import InputError
+from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
 from offboard.readers.draft import Ground, geo_point
 from offboard.vectors import ZERO, Vec
@@ -74,6 +75,8 @@ def _items(value: object) -> list[object]:
 
 def _ground(point: object, what: str) -> Ground:
     """A height is passed over, so that a position will do."""
+    if isinstance(point, GeoPoint):  # It is a tuple too.
+        point = {"lat": point.lat_deg, "lon": point.lon_deg}
     parts = _items(point)[:2] if len(_items(point)) in (2, 3) else []
     if isinstance(point, Mapping):
         if point.keys() - {"alt"} == {"lat", "lon"}:
