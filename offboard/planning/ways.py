@@ -159,10 +159,6 @@ class Ways(ABC):
         """How far ahead it can be at rest, if it can be."""
 
     @abstractmethod
-    def lead_m(self, speed_mps: float, lag_s: float) -> float | None:
-        """How far beyond a moving target to aim, so as not to slow for it. None if it never slows for a goal."""
-
-    @abstractmethod
     def pacing(self, speed_mps: float, asked_mps: float | None, wind: Vec) -> Pacing: ...
 
     @abstractmethod

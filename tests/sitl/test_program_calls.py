@@ -8,7 +8,7 @@ from offboard import GeoPoint, Offset
 from offboard.geodesy import AzimuthalEquidistant
 from tests.flight.programs import COPTER
 from tests.flight.surveys import worst_gap_m
-from tests.sitl.test_fixed_wing import CRUISE_MPS
+from tests.sitl.missions import cruise_mps
 from tests.sitl.test_programs import Samples
 
 
@@ -114,7 +114,7 @@ async def test_a_path_goes_on_after_a_touch_down_and_home_stays_the_first(sitl, 
 async def test_a_fixed_wing_rejoins_its_row(sitl, record_property):
     row = (0, 300), (700, 300)
     async with sitl.start(vehicle="fixed-wing") as vehicle:
-        async with vehicle.connect({"speed": CRUISE_MPS[vehicle.autopilot]}) as drone:
+        async with vehicle.connect({"speed": cruise_mps(sitl)}) as drone:
             await drone.take_off(50)
             await drone.follow(
                 {"path": {"type": "route", "points": [[*each, 50] for each in row]}}, wait=False

@@ -172,9 +172,6 @@ class FixedWingWays(Ways):
     def soonest_stop_m(self, departure: Departure) -> None:
         return None
 
-    def lead_m(self, speed_mps: float, lag_s: float) -> None:
-        return None
-
     def pacing(self, speed_mps: float, asked_mps: float | None, wind: Vec) -> Pacing:
         return _AirPacing(speed_mps, asked_mps, wind)
 

@@ -17,7 +17,6 @@ from offboard.airframes.multicopter.transition import (
     soonest_stop_m,
     step_back,
     stop_on,
-    stopping_m,
     ways_on,
 )
 from offboard.mission.model import Route, Shape, Waypoint
@@ -166,9 +165,6 @@ class MulticopterWays(Ways):
 
     def soonest_stop_m(self, departure: Departure) -> float:
         return LAST_M if departure.is_at_rest else soonest_stop_m(self.envelope, departure)
-
-    def lead_m(self, speed_mps: float, lag_s: float) -> float:
-        return stopping_m(self.envelope, speed_mps, lag_s)
 
     def pacing(self, speed_mps: float, asked_mps: float | None, wind: Vec) -> Pacing:
         return _GroundPacing(speed_mps, asked_mps, wind, self.envelope.along_mps2)
