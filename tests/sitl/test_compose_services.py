@@ -64,8 +64,9 @@ def lay_out_gazebo(container, binary):
         f"{prefix}/share/gz/models": found.models,
         f"{prefix}/share/gz/worlds": found.worlds,
         f"{prefix}/share/gz/server.config": found.server_config,
-        f"{prefix}/lib/gz/plugins": found.plugins,
     }
+    if found.plugins.is_dir():  # A build may leave them out, and the x500 needs none.
+        container.mounts[f"{prefix}/lib/gz/plugins"] = found.plugins
 
 
 def lay_out_ardupilot(container, binary, service):

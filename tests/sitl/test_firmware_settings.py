@@ -13,12 +13,13 @@ from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
 from tests.sitl.missions import line, only_on
 from tests.sitl.pilot import outing
-from tests.sitl.test_failsafes import COPTER, field  # noqa: F401
+from tests.sitl.test_failsafes import COPTER, PLANE, drain_battery, field  # noqa: F401
 
 # ruff: noqa: F811
 SHORT = "speed: 8\n" + line((0, 0, 4), (0, 60, 4))
 OPEN_AIR_CM, UNDER_THE_LEAST_CM = 0xFFFF, 5
 REACH_CM = 800
+GUIDED, AUTOLAND = 15, 26  # ArduPlane's modes
 
 
 def only_real(sitl):
@@ -97,6 +98,16 @@ async def test_px4_falls_at_a_fence_that_terminates(field):
         await field.fly_to_the_path()
         await field.set(GF_MAX_HOR_DIST=5)
         await field.until(lambda: field.look().sink_mps > 5, 20)
+
+
+async def test_arduplanes_battery_action_7_lands_only_from_4_7_on(field):
+    async with field("ardupilot", PLANE, {"BATT_FS_LOW_ACT": 7, "BATT_LOW_VOLT": 10}, "Autoland") as field:
+        sentence = await field.says("If the battery")
+        await field.fly_to_the_path()
+        await drain_battery(field)
+        await field.watch(10)
+        mode = field.link.latest("HEARTBEAT").custom_mode
+        assert mode == (AUTOLAND if "Autoland" in sentence else GUIDED), sentence
 
 
 async def test_the_firmware_answers_for_every_parameter_that_a_default_would_replace(field, sitl):
