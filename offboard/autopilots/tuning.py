@@ -35,8 +35,9 @@ def px4_response(usual: Response, parameters: Mapping[str, float]) -> Response:
         parameters.get(f"MPC_XY_VEL_{term}_ACC", each) for term, each in zip("PID", (p, i, d), strict=True)
     )
     gain = min(parameters.get(name, _USUAL_ATTITUDE_GAIN) for name in ("MC_ROLL_P", "MC_PITCH_P"))
-    later_s = 1 / max(gain, 1.0) - 1 / _USUAL_ATTITUDE_GAIN
-    return _with_loops(usual, Loops(0.0, p, i, d), later_s)
+    attitude_s = 1 / max(gain, 1.0)
+    later_s = attitude_s - 1 / _USUAL_ATTITUDE_GAIN
+    return _with_loops(usual._replace(attitude_s=attitude_s), Loops(0.0, p, i, d), later_s)
 
 
 def arducopter_response(usual: Response, parameters: Mapping[str, float]) -> Response:

@@ -32,6 +32,7 @@ class Governor:
         self._trailing_s = self._age_s = 0.0
         self._caps: tuple[list[float], list[float]] | None = None  # distances, and speeds squared
         self._path: Path | None = None
+        self._lacks_lean = False  # It is the tilt limit that sets the caps.
 
     def watch(self, trailing_mps: float, error_m: float, lean: Vec | None, dt_s: float) -> None:
         share = min(error_m / self._mission.profile.on_path_m, 1.0)
@@ -61,7 +62,7 @@ class Governor:
         step_m = 2.0 ** math.ceil(math.log2((speed_mps**2 / (2 * surely_mps2) + speed_mps) / _SAMPLES))
         first = math.floor(s / step_m)
         places = [step_m * (first + index) for index in range(_SAMPLES + 1)]
-        squares, binds, square = [], False, math.inf
+        squares, binds, square, self._lacks_lean = [], False, math.inf, False
         for place in reversed(places):
             point = path.at(place)
             course, bend = complex(*point.tangent[:2]), complex(*point.curvature[:2])
@@ -71,13 +72,24 @@ class Governor:
             room_mps2 = _room(self._lean(speed, course, bend), -course, most_mps2, _BRAKING_RESERVE)
             braked = square + 2 * step_m * min(max(room_mps2, least_mps2), braking_mps2 * _SLACK**2)
             square = min(held**2, braked)
-            binds |= held < planned or (room_mps2 < braking_mps2 and braked < held**2)
+            brakes_early = room_mps2 < braking_mps2 and braked < held**2
+            binds |= held < planned or brakes_early
+            self._lacks_lean |= held < self._swung_mps(planned, bend) or brakes_early
             squares.append(square)
         self._caps = (places, squares[::-1]) if binds else None
 
     def cap(self, s: float) -> tuple[float, float]:
         """The highest speed at `s` from which all that lies ahead can be flown, and its acceleration."""
         return look_up(*self._caps, s) if self._caps else (math.inf, 0.0)
+
+    @property
+    def reason(self) -> str:
+        """Why the speed is capped."""
+        if self._lacks_lean:
+            return "wind and drag leave too little of the vehicle's tilt to hold the path"
+        if self._swing_mps3() < _SWING_SHARE * self._autopilot_jerk_mps3:
+            return "the vehicle has lately strayed from the path, so it takes its bends more gently"
+        return "the autopilot's jerk limit allows no more in this bend"
 
     def most_along_mps2(self, velocity: Vec, across: Vec, forward: Vec) -> float:
         """What steering and drag leave for speeding up. Negative if they leave less than nothing."""
@@ -86,8 +98,7 @@ class Governor:
 
     def held_mps(self, planned_mps: float, course: complex, bend: complex) -> float:
         """The speed, no more than the planned one, at which it can keep to this course and curvature."""
-        if abs(bend) > 1e-6:
-            planned_mps = min(planned_mps, (self._swing_mps3() / abs(bend) ** 2) ** (1 / 3))
+        planned_mps = self._swung_mps(planned_mps, bend)
         turned = course.conjugate() / abs(course) if course else 1.0
 
         def needed_mps2(speed_mps: float) -> float:
@@ -103,6 +114,12 @@ class Governor:
             middle = (low + high) / 2
             low, high = (middle, high) if needed_mps2(middle) <= most_mps2 else (low, middle)
         return low
+
+    def _swung_mps(self, planned_mps: float, bend: complex) -> float:
+        """The speed, no more than the planned one, at which the jerk that is left can fly this curvature."""
+        if abs(bend) < 1e-6:
+            return planned_mps
+        return min(planned_mps, float((self._swing_mps3() / abs(bend) ** 2) ** (1 / 3)))
 
     def _swing_mps3(self) -> float:
         """How fast a turn may swing its acceleration round. In rough air, corrections need more of the jerk."""

@@ -7,13 +7,14 @@ vehicle spirals out of a fast circle.
 
 import math
 
-from offboard.control.drag import Drag
 from offboard.control.governor import Governor
 from offboard.control.inner_loop import InnerLoop
+from offboard.control.learning import Learning
 from offboard.control.tracker import Command, Tracker, cross_velocity, forward_of, level_steering
 from offboard.control.types import Motion, Response, VelocitySetpoint
 from offboard.control.yaw import YawController
 from offboard.guidance.law import Steering
+from offboard.paths.path import PathPoint
 from offboard.planning.departure import HOVER_MPS, Departure
 from offboard.planning.envelope import USABLE
 from offboard.planning.legs import Leg
@@ -46,6 +47,11 @@ MOST_DRAG_CHANGE = 0.5  # 1/s²
 # 1/s. A plain velocity loop is slow to take up the wind, and that must not pass for an error of scale.
 SCALE_LEARNING, PLAIN_SCALE_LEARNING = 0.7, 0.15
 LEAST_SCALE, MOST_SCALE = 0.9, 1.1
+# An estimator's heading may be 15° out until it has been accelerated, and a compass's error changes as the nose turns.
+UNPROVEN_MPS2 = 1.0  # Until then it speeds up no harder while its nose turns fast.
+PROVEN_MPS = 3.0  # Flying so fast takes enough acceleration.
+FAST_TURN_RAD = math.radians(10)  # still to go
+CAUGHT_UP_SHARE = 0.35  # of an error in velocity: the autopilot's own loop is about to mend so much
 SLOWED_SHARE, SLOWED_S, TELL_AGAIN_S = 0.95, 1.0, 60.0
 
 
@@ -56,9 +62,11 @@ class MulticopterTracker(Tracker):
         super().__init__(plan, response, latency_s)
         self._velocity: Vec = ZERO  # commanded
         self._yaw = YawController(self._notices)
-        self._drag = Drag()
-        self._governor = Governor(self._drag, response, plan.mission)
-        self._inner = InnerLoop(response.loops, response.lag_s)
+        self._learning = Learning(response)
+        self._sent = VelocitySetpoint(ZERO, ZERO, 0.0)
+        self._is_proven = False  # It has flown fast enough for its estimator to know its heading.
+        self._governor = Governor(self._learning.drag, response, plan.mission)
+        self._inner = InnerLoop(self._learning.drag)
         self._fed_drag = 0.0  # 1/s
         self._scale = 1.0
         self._drift: Vec = ZERO  # of the estimate, taken as a part of the velocity
@@ -69,8 +77,9 @@ class MulticopterTracker(Tracker):
 
     def reset(self, motion: Motion) -> None:
         self._velocity, self._drift = motion.velocity, ZERO
-        self._inner = InnerLoop(self.response.loops, self.response.lag_s)
+        self._inner = InnerLoop(self._learning.drag)
         self._yaw.reset(motion.heading_rad)
+        self._learning.restart()
 
     def fly(self, trajectory: Trajectory, s: float = 0.0, passed: int = 0) -> None:
         super().fly(trajectory, s, passed)
@@ -110,6 +119,7 @@ class MulticopterTracker(Tracker):
 
     def blind(self, dt_s: float, *, last: bool = False) -> Command:
         self._yaw.stop(dt_s)
+        self._learning.restart()
         self._drift = scale(self._drift, 1 / (1 + dt_s))
         frame = level_steering(self._yaw.heading_rad)
         if last:  # ArduCopter would go on integrating any acceleration
@@ -124,8 +134,7 @@ class MulticopterTracker(Tracker):
         return Command(self._setpoint(forward, along, dt_s), steering, along)
 
     def _follow(self, motion: Motion, dt_s: float) -> Command:
-        self._drag.learn(motion, dt_s)
-        motion = self._with_drift(motion, dt_s)
+        measured, motion = motion, self._with_drift(motion, dt_s)
         leg, yaw, heading_rad = self.progress.leg, self._yaw, self._yaw.heading_rad
         yaw.look_ahead(self.progress, motion, self.plan.mission.heading)
         point = self.progress.advance(motion.position, yaw.waits_at_s)
@@ -133,15 +142,18 @@ class MulticopterTracker(Tracker):
         speed = dot(motion.velocity, point.tangent)
         # Near a hover the estimate's drift is a good part of the speed; at speed it is mostly late stamps.
         speed += dot(motion.drift, point.tangent) * max(0.0, 1 - abs(speed) / LEAST_GUIDED_SPEED_MPS)
-        coming_mps = speed + self._along_mps2 * self.lag_s
-        target, along = self._speed_target(coming_mps, abs(point.tangent[2]), dt_s)
-        wanted = self._steer(motion, leg.path, point, LEAST_GUIDED_SPEED_MPS)
+        target, along = self._speed_target(self._coming_mps(speed), abs(point.tangent[2]), dt_s)
+        self._learn(measured, scale(point.tangent, target), dt_s)
+        wanted = self._steer(self._foreseen(motion, point, speed), leg.path, point, LEAST_GUIDED_SPEED_MPS)
         # Where steering takes the whole bound, only a lower speed holds the path. A crawl is always allowed.
         spare = (FULL_TURN * self.limits.lateral_mps2 - abs(wanted.a_h)) * YIELDING
         along = min(
             along, spare if speed > LEAST_GUIDED_SPEED_MPS else max(spare, SPEED_GAIN * (CRAWL_MPS - speed))
         )
         along = min(along, self._governor.most_along_mps2(self._velocity, self._across, point.tangent))
+        # A leg with no end to its hold may be getting out of something's way.
+        if not self._is_proven and yaw.to_go_rad > FAST_TURN_RAD and leg.hold_s < math.inf:
+            along = min(along, UNPROVEN_MPS2)
         along = clamp(along, ALONG_MARGIN * max(self._along_bound_mps2, self.trajectory.along_mps2))
         wanted, along = self._as_commanded(wanted, along, point.tangent)
         steering, along = self._limit_jerk(wanted, along, dt_s)
@@ -150,7 +162,7 @@ class MulticopterTracker(Tracker):
         setpoint = self._integrate(motion, forward, along, dt_s)
         if self._comes_to_rest(motion, steering, target):
             self._velocity = self._across = ZERO
-            self._inner = InnerLoop(self.response.loops, self.response.lag_s)
+            self._inner = InnerLoop(self._learning.drag)
             along = self._along_mps2 = 0.0
             steering = self._steering = steering._replace(a_h=0.0, a_v=0.0)
             if yaw.is_settled:
@@ -166,6 +178,39 @@ class MulticopterTracker(Tracker):
                 self._held_s = None
                 self.progress.end_leg()
         return Command(setpoint, steering, along, max(target, 0.0), cross_velocity(motion.velocity, point))
+
+    def _learn(self, motion: Motion, aim: Vec, dt_s: float) -> None:
+        """`motion` is as measured, with no drift added, and `aim` is the velocity that is asked for here."""
+        self._learning.learn(motion, aim, self._sent, self.latency_s, dt_s)
+        self._is_proven |= math.hypot(*motion.velocity[:2]) > PROVEN_MPS
+        gain_lag_s, self.response = self.response.gain_lag_s, self._learning.response
+        if self.response.gain_lag_s != gain_lag_s:
+            self._tune()
+
+    def _coming_mps(self, speed_mps: float) -> float:
+        """The speed when a command takes effect. A vehicle that trails its commanded one is about to catch up."""
+        coming_mps = speed_mps + self._along_mps2 * self.lag_s
+        if self.response.loops.position_gain:  # Such an autopilot does not let it trail.
+            return coming_mps
+        share = min(
+            max(speed_mps / CRAWL_MPS - 1.0, 0.0), 1.0
+        )  # A hover must be free to push against the wind.
+        return coming_mps + share * max(norm(self._velocity) - coming_mps, 0.0)
+
+    def _foreseen(self, motion: Motion, point: PathPoint, speed_mps: float) -> Motion:
+        """The motion, with the velocity across the path that the commands under way will leave it.
+
+        A law that saw only what has happened would go on correcting for as long as the vehicle lags, and overshoot.
+        """
+        if self.response.loops.position_gain:  # Such an autopilot mends most errors itself.
+            return motion
+        coming = scale((self._inner.flown.real, self._inner.flown.imag, 0.0), self.lag_s)
+        ahead_m = (speed_mps + dot(coming, point.tangent) / 2) * self.lag_s
+        then = self.progress.leg.path.at(point.s + ahead_m)
+        velocity = add(motion.velocity, coming)
+        velocity = add_scaled(velocity, sub(self._velocity, velocity), CAUGHT_UP_SHARE)
+        change_mps = dot(velocity, then.left) - dot(motion.velocity, point.left)
+        return motion._replace(velocity=add_scaled(motion.velocity, point.left, change_mps))
 
     def _with_drift(self, motion: Motion, dt_s: float) -> Motion:
         """An estimate's position may move 0.5 m/s faster than its velocity says, and the position is what counts."""
@@ -272,7 +317,7 @@ class MulticopterTracker(Tracker):
             self._untold_s = TELL_AGAIN_S
             self._notices.append(
                 f"Slowing to {allowed_mps:.1f} m/s from the planned {planned_mps:.1f}, and as needed from here on: "
-                "the vehicle's tilt or jerk limit leaves too little to hold the path in this air"
+                f"{self._governor.reason}"
             )
 
     def _integrate(self, motion: Motion, forward: Vec, along: float, dt_s: float) -> VelocitySetpoint:
@@ -306,19 +351,21 @@ class MulticopterTracker(Tracker):
     def _setpoint(self, forward: Vec, along: float, dt_s: float) -> VelocitySetpoint:
         inner, steering, limits = self._inner, self._steering, self.limits
         east, north, _ = add_scaled(self._across, forward, along)
-        inner.step(complex(east, north), self._drag.per_s, dt_s)
         if not self.response.loops.position_gain:
             # Along the course only, so that no more is sent sideways or upwards than the law commanded. The
             # autopilot's vertical loop needs no help, so there is none in a steep climb.
-            self._fed_drag += clamp(self._drag.per_s - self._fed_drag, MOST_DRAG_CHANGE * dt_s)
+            self._fed_drag += clamp(self._learning.drag.per_s - self._fed_drag, MOST_DRAG_CHANGE * dt_s)
             level_share = forward[0] ** 2 + forward[1] ** 2
             along = self._within_vertical(
                 forward, along + self._fed_drag * dot(self._velocity, forward) * level_share
             )
         acceleration = add_scaled(self._across, forward, along)
+        commanded, moving = complex(east, north), complex(*self._velocity[:2])
+        fed = complex(*acceleration[:2]) - commanded
+        inner.step(self.response, commanded, moving, fed, self._yaw.rate_radps, dt_s)
         level = (complex(*acceleration[:2]) + inner.acceleration) * self._scale
         acceleration = (level.real, level.imag, acceleration[2])
-        level = (complex(*self._velocity[:2]) + inner.velocity) * self._scale
+        level = (moving + inner.velocity) * self._scale
         if not self.response.loops.position_gain:  # one that keeps a position makes up for the drift itself
             level -= complex(*self._drift[:2])
         velocity = (level.real, level.imag, self._velocity[2])
@@ -329,7 +376,8 @@ class MulticopterTracker(Tracker):
             abs(turn_of(velocity, acceleration)) / limits.lateral_mps2,
         )
         acceleration = scale(acceleration, 1 / max(over, 1.0))
-        return VelocitySetpoint(velocity, acceleration, self._yaw.heading_rad, self._yaw.rate_radps)
+        self._sent = VelocitySetpoint(velocity, acceleration, self._yaw.heading_rad, self._yaw.rate_radps)
+        return self._sent
 
 
 def turn_of(velocity: Vec, acceleration: Vec) -> float:

@@ -64,3 +64,6 @@ class Response(NamedTuple):
     holds_position: bool = False  # by itself, on a velocity of zero
     height_lead_s: float = 0.0  # a fixed-wing trails a height ramp by this much
     bank_rad: float = math.radians(60)  # it banks or tilts no further
+    attitude_s: float = (
+        0.25  # the time constant of PX4's attitude loop, which holds the tilt against a yaw rate
+    )

@@ -27,7 +27,7 @@ class VelocityTracker(MulticopterTracker):
 
     def steer(self, motion: Motion, dt_s: float, wanted: Vec, nose: Nose) -> Command:
         """The next command towards a velocity. Its error from the path is what the vehicle has failed to fly."""
-        self._drag.learn(motion, dt_s)
+        self._learn(motion, self._velocity, dt_s)
         motion = self._with_drift(motion, dt_s)
         self._yaw.steer(nose, motion, dt_s)
         self._held_s = 0.0  # No progress is expected along the trajectory.

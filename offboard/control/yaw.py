@@ -36,6 +36,7 @@ class YawController:
         self.waits_at_s = math.inf  # the next payload command for which it does not point yet
         self.is_pointing = True  # as the plan asks here
         self.is_settled = True  # the command has nothing left to do
+        self.to_go_rad = 0.0  # how far the command has still to turn, either way
         self._stuck_s = 0.0
         self._kept: Heading = AlongCourse()
         self._keep_for_s = 0.0
@@ -89,6 +90,7 @@ class YawController:
         self._move(0.0, dt_s)
 
     def _close(self, error_rad: float, aim_radps: float, dt_s: float) -> None:
+        self.to_go_rad = abs(error_rad)
         braking_radps = math.sqrt(YAW_ACCELERATION_RADPS2 * abs(error_rad))
         self._move(aim_radps + clamp(YAW_GAIN * error_rad, braking_radps), dt_s)
 

@@ -17,6 +17,7 @@ MOST_LIFT_MPS2 = 8.0
 SNAG_MPS2 = 6.0
 YAW_GAIN_PER_S = 3.0
 YAW_RATE_RAD_S = 2.0
+ATTITUDE_GAIN_PER_S = 4.0  # PX4's MC_ROLL_P and MC_PITCH_P
 SHAPING_GAIN_PER_S = 2.0
 APPROACH_GAIN_PER_S = 0.5
 JERK_MPS3 = 5.0
@@ -36,6 +37,7 @@ class Build(NamedTuple):
     position_gain: float
     level_pid: tuple[float, float, float]
     vertical_pi: tuple[float, float]
+    compass_rad: float = 0.0  # It leans up to so far round from where it believes.
 
     def varied(self, by: Variation) -> "Build":
         return self._replace(
@@ -44,6 +46,7 @@ class Build(NamedTuple):
             vertical_delay_s=by.lag * self.vertical_delay_s,
             vertical_lag_s=by.lag * self.vertical_lag_s,
             drag_per_s=by.drag * self.drag_per_s,
+            compass_rad=math.radians(by.compass_deg),
         )
 
 
@@ -69,6 +72,7 @@ class Multicopter:
         self._lift_demands = deque([0.0] * round(build.vertical_delay_s / STEP_S))
         self._thrust = self._integral = self._saturated_toward = 0j
         self._lift = self._lift_integral = 0.0
+        self._spin_rad_s = 0.0  # the yaw rate that is fed forward, anticlockwise
         self.start_from_here()
 
     def start_from_here(self) -> None:
@@ -110,7 +114,9 @@ class Multicopter:
             self._lift_integral = clamp(self._lift_integral + i * climb_error * STEP_S, MOST_LIFT_MPS2)
         if body.on_ground:
             self._integral, self._lift_integral = 0j, max(self._lift_integral, 0.0)
-        self._fly(limited(demand, most), clamp(lift, MOST_LIFT_MPS2))
+        # PX4 feeds a yaw rate forward about the vertical. That swings the tilt round against its attitude loop.
+        swing, self._spin_rad_s = 1j * self._spin_rad_s * self._thrust / ATTITUDE_GAIN_PER_S, 0.0
+        self._fly(limited(limited(demand, most) + swing, most), clamp(lift, MOST_LIFT_MPS2))
 
     def steer(
         self,
@@ -145,6 +151,7 @@ class Multicopter:
         self._place, self._up = estimate.place + behind, estimate.up + below
         # The reference is a step ahead of the estimate it is compared with.
         gain = self._build.position_gain
+        self._spin_rad_s = 0.0  # ArduCopter yaws about its thrust, which leaves the tilt alone.
         self.track(
             self._velocity + gain * (behind - self._velocity * STEP_S),
             self._climb + gain * (below - self._climb * STEP_S),
@@ -160,6 +167,7 @@ class Multicopter:
     def turn(self, yaw_rad: float | None, rate_rad_s: float | None) -> None:
         """One step towards a compass heading, or at a clockwise rate."""
         body, rate = self._body, -(rate_rad_s or 0.0)
+        self._spin_rad_s = clamp(rate, YAW_RATE_RAD_S)
         if yaw_rad is not None:
             rate += YAW_GAIN_PER_S * cmath.phase(from_compass(yaw_rad) / body.nose)
         if not body.on_ground:
@@ -203,7 +211,9 @@ class Multicopter:
         self._lift_demands.append(lift_demand)
         self._thrust += self._share * (self._demands.popleft() - self._thrust)
         self._lift += self._vertical_share * (self._lift_demands.popleft() - self._lift)
-        acceleration = self._thrust + drag * (body.wind - body.velocity) + body.push
+        # Iron nearby bends the compass one way towards north and south, and the other way towards east and west.
+        deviation = cmath.rect(1.0, self._build.compass_rad * (body.nose**2).real)
+        acceleration = self._thrust * deviation + drag * (body.wind - body.velocity) + body.push
         lift = self._lift + drag * (body.updraught - body.climb) + body.push_up
         if body.stuck:
             lift = clamp(-body.climb / STEP_S, SNAG_MPS2)

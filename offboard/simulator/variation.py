@@ -16,6 +16,7 @@ class Variation(NamedTuple):
     drag: float = 1.0  # times a multicopter's measured drag
     heading_deg: float = 0.0  # as it stands on the ground
     gust_mps: float = 0.0  # standard deviation of the wind on each level axis
+    compass_deg: float = 0.0  # the largest deviation of a multicopter's compass, which turns its lean
 
 
 AS_MEASURED = Variation()
