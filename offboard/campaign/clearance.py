@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from offboard.campaign.trace import Appearance, Moment, Trace
-from offboard.simulator.boundaries import Circle, Polygon, clearance_m
+from offboard.simulator.boundaries import Area, Circle, Polygon, clearance_m
+from offboard.world.fence import Fence, FenceCircle
 from offboard.world.obstacle import Obstacle
 
 WAYS_DOWN = ("return", "land", "mission")
@@ -57,6 +58,22 @@ def closest_call(trace: Trace, moments: Sequence[Moment]) -> Closest | None:
                 Closest(best[0] / obstacle.clearance_m, best[0], moment.time_s, moment.mode, obstacle.name)
             )
     return min(calls, default=None)
+
+
+def areas_of(fence: Fence) -> list[Area]:
+    """In the simulator's geometry, so that a mistake in the controller's cannot cancel itself out."""
+    return [
+        Circle(complex(*area.center), area.radius_m, area.stay_inside)
+        if isinstance(area, FenceCircle)
+        else Polygon(tuple(complex(*corner) for corner in area.corners), area.stay_inside)
+        for area in fence.areas
+    ]
+
+
+def room_m(fences: Sequence[Fence], point: Sequence[float]) -> float:
+    """From the nearest side of these fences, or obstacle of theirs."""
+    sides_m = (clearance_m(areas_of(fence), complex(point[0], point[1])) for fence in fences)
+    return min([*sides_m, *(true_distance_m(each, point) for fence in fences for each in fence.obstacles)])
 
 
 def true_distance_m(obstacle: Obstacle, position: Sequence[float]) -> float:

@@ -10,6 +10,8 @@ from offboard.wording import suggestion
 
 Range = tuple[float, float]
 BOTH: tuple[Autopilot, ...] = ("px4", "ardupilot")
+WINDY = ("ardupilot", "gazebo")  # PX4's own physics has no wind before 1.18.
+ALL = ("px4", *WINDY)
 
 
 class Condition(NamedTuple):
@@ -17,17 +19,17 @@ class Condition(NamedTuple):
     unit: str
     default: Range
     allowed: Range
-    on_firmware: tuple[str, ...] = ()  # the real autopilots whose simulators take it
+    on_firmware: tuple[str, ...] = ()  # the real simulators that take it
 
 
 CONDITIONS = {
-    "wind_mps": Condition("Wind", "m/s", (0, 4), (0, 50), ("ardupilot",)),
-    "wind_from_deg": Condition("Wind direction", "°", (0, 360), (-360, 360), ("ardupilot",)),
+    "wind_mps": Condition("Wind", "m/s", (0, 4), (0, 50), WINDY),
+    "wind_from_deg": Condition("Wind direction", "°", (0, 360), (-360, 360), WINDY),
     "gust_mps": Condition("Gusts", "m/s", (0, 0.5), (0, 10)),
-    "latency_s": Condition("Latency", "s", (0, 0.08), (0, 5), BOTH),
-    "jitter_s": Condition("Jitter", "s", (0, 0.02), (0, 5), BOTH),
-    "loss": Condition("Packet loss", "", (0, 0.05), (0, 1), BOTH),
-    "start_m": Condition("Start offset", "m", (0, 10), (0, 500), BOTH),
+    "latency_s": Condition("Latency", "s", (0, 0.08), (0, 5), ALL),
+    "jitter_s": Condition("Jitter", "s", (0, 0.02), (0, 5), ALL),
+    "loss": Condition("Packet loss", "", (0, 0.05), (0, 1), ALL),
+    "start_m": Condition("Start offset", "m", (0, 10), (0, 500), ALL),
     "heading_deg": Condition("Start heading", "°", (0, 360), (-360, 360)),
     "noise": Condition("Sensor noise", "×", (0.5, 1.5), (0, 20)),
     "lag": Condition("Vehicle lag", "×", (0.8, 1.3), (0.3, 10)),
@@ -38,7 +40,7 @@ CONDITIONS = {
 
 
 def chosen_ranges(given: Mapping[str, Range | float], firmware: str | None) -> dict[str, Range]:
-    """Those that apply, on that real autopilot or else on the built-in simulator."""
+    """Those that apply, on that real simulator or else on the built-in simulator."""
     ranges = {
         name: each.default for name, each in CONDITIONS.items() if firmware in (None, *each.on_firmware)
     }

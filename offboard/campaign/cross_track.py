@@ -36,19 +36,19 @@ def path_of(plan: Plan) -> Array:
     return sample_plan(with_whole_lap(plan))[:, :3]
 
 
-def worst_error(trace: Trace) -> Worst | None:
-    """While it says that it follows the path, and before any fault, encounter or request. None if it never did."""
-    until_s = min(
-        [
-            trace.fault_at_s,
-            *(each.from_s for each in trace.appearances),
-            *(at_s for at_s, _ in trace.requests),
-        ]
-    )
+def worst_error(trace: Trace, drift_m: float = 0.0) -> Worst | None:
+    """While it says that it follows the path, before any encounter or request, and while no fault upsets it.
+
+    The estimate's own error is taken off, up to `drift_m`.
+    """
+    disturbed_s = (*(each.from_s for each in trace.appearances), *(at_s for at_s, _ in trace.requests))
+    until_s = min(disturbed_s, default=math.inf)
     following = [
         moment
         for moment in trace.moments
-        if moment.sample and moment.sample.phase == "follow" and moment.time_s <= until_s
+        if moment.phase == "follow"
+        and moment.time_s <= until_s
+        and not trace.fault_at_s < moment.time_s <= trace.fault_at_s + trace.upset_s
     ]
     if trace.path is None or not following:
         return None
@@ -57,17 +57,25 @@ def worst_error(trace: Trace) -> Worst | None:
     differs_until_s = math.inf if trace.mission.fence.obstacles else following[0].time_s + FIRST_CORNER_S
     for index, moment in enumerate(takewhile(lambda each: each.time_s < differs_until_s, following)):
         errors_m[index] = min(errors_m[index], _from_what_it_flew_m(moment))
+    if drift_m:
+        errors_m -= [min(_estimate_error_m(moment), drift_m) for moment in following]
     worst = int(errors_m.argmax())
     return Worst(float(errors_m[worst]), following[worst].time_s)
 
 
 def _from_what_it_flew_m(moment: Moment) -> float:
-    """At most: the error that it knew of, and its estimate's, apart from the time between the two."""
+    """At most: the error that it knew of, and its estimate's."""
+    assert moment.sample
+    return math.hypot(moment.sample.d_h, moment.sample.d_v) + _estimate_error_m(moment)
+
+
+def _estimate_error_m(moment: Moment) -> float:
+    """Apart from what lies along its way, which is mostly the time between the two."""
     assert moment.sample
     sample, velocity = moment.sample, np.array(moment.velocity)
     off = np.subtract(moment.position, (sample.east, sample.north, sample.up))
     off -= velocity * (off @ velocity) / max(velocity @ velocity, 1.0)
-    return float(np.hypot(sample.d_h, sample.d_v) + np.linalg.norm(off))
+    return float(np.linalg.norm(off))
 
 
 def distances_m(points: Array, path: Array) -> Array:

@@ -9,14 +9,15 @@ import os
 import shlex
 import subprocess
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from random import Random
 from typing import Any
 
 from offboard.airframes.choice import check_plan, make_plan
+from offboard.campaign.choices import faults_for
 from offboard.campaign.conditions import CONDITIONS, Range, draw
-from offboard.campaign.faults import FAULTS, Autopilot, Craft
+from offboard.campaign.faults import Autopilot, Craft
 from offboard.campaign.phases import HAND_OVER_FROM, Phase
 from offboard.campaign.random_missions import random_mission, random_requests
 from offboard.campaign.requests.missions import brisk_mission
@@ -35,14 +36,8 @@ from offboard.wind import Wind
 
 VEHICLES: tuple[Vehicle, ...] = ("multicopter", "fixed-wing")
 TILT_PARAMETERS = ("MPC_TILTMAX_AIR", "ANGLE_MAX", "FW_R_LIM", "ROLL_LIMIT_DEG")
-# The second is a refusal that only the sweep's own missions are sure to earn.
-NOT_DRAWN = ("none", "own-fence-across-path")
-# These need only the link and the controller, and nothing from the simulator.
-FIRMWARE_FAULTS = (
-    *("link-blip", "link-cut", "link-lost", "uplink-lost", "downlink-lost", "growing-latency"),
-    *("ctrl-c", "sigterm", "ask-land", "ask-return", "ask-pause", "ask-speed"),
-)
 MOST_MISSIONS = 20
+PX4_DRIFT_M = 2.0  # Its simulated GPS and barometer wander by this much, which no controller can see.
 BRISK_PLAN = 60.0, 5.0  # about how long a `brisk_mission` takes, and a height to take off to for it
 SPARE_S, SLOWEST = 600.0, 3.0  # a flight never ends if it takes this much more than so many times its plan
 
@@ -61,11 +56,16 @@ class Design:
     obstacles: int = 0  # scattered over each run
     encounters: bool = False
     requests: bool = False
+    fault_names: tuple[str, ...] = ()  # the only ones that are drawn; none: all
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    vehicles: tuple[Vehicle, ...] = VEHICLES  # of the random missions
+    world: str | None = None  # Gazebo's
+    gui: bool = False
     laws: bytes = b""  # the user's own, packed
 
     def craft(self, number: int) -> Craft:
         """Missions, or else vehicles, take turns; then autopilots."""
-        vehicles = [mission.vehicle for mission in self.missions] or VEHICLES
+        vehicles = [mission.vehicle for mission in self.missions] or self.vehicles
         turn, index = divmod(number, len(vehicles))
         return self.autopilots[turn % len(self.autopilots)], vehicles[index]
 
@@ -79,6 +79,11 @@ class Design:
         """From the path. Unless it is set, what a run's own report calls on the path."""
         return self.max_error_m or PROFILES[vehicle].on_path_m
 
+    @property
+    def drift_m(self) -> float:
+        """How much of the estimate's own error is allowed on top. A limit that the user sets is on the truth."""
+        return PX4_DRIFT_M if self.sitl and self.autopilots == ("px4",) and not self.max_error_m else 0.0
+
     def mission(self, number: int) -> Mission:
         if not self.obstacles:
             return self._bare_mission(number)
@@ -87,8 +92,8 @@ class Design:
         # A random mission that leaves no room for a field gives way to another.
         for again in range(MOST_MISSIONS):
             bare = self._bare_mission(number, again)
-            if field := scattered(random, bare, self.obstacles, drawn.get("wind_mps", 0.0), launch):
-                return field
+            if found := scattered(random, bare, self.obstacles, drawn.get("wind_mps", 0.0), launch):
+                return found
         raise InputError(f"{bare.name}: no field of {self.obstacles} obstacles passes check: scatter fewer")
 
     def _bare_mission(self, number: int, again: int = 0) -> Mission:
@@ -110,12 +115,22 @@ class Design:
         wind = Wind((air.real, air.imag, 0.0))
         start = cmath.rect(drawn["start_m"], random.uniform(0.0, math.tau))
         defaults = AUTOPILOTS[craft].default_parameters
-        tilts = [name for name in TILT_PARAMETERS if name in defaults and "tilt" in drawn]
+        tilts = {
+            name: drawn["tilt"] * defaults[name]
+            for name in TILT_PARAMETERS
+            if name in defaults and "tilt" in drawn
+        }
+        # Each built-in vehicle takes those that it has.
+        parameters = {
+            name: type(defaults[name])(value)
+            for name, value in {**tilts, **self.parameters}.items()
+            if name in defaults
+        }
         run = Run(
             mission,
             craft[0],
             seed=random.getrandbits(32),
-            parameters={name: type(defaults[name])(drawn["tilt"] * defaults[name]) for name in tilts},
+            parameters=self.parameters if self.sitl else parameters,
             wind=wind,
             forecast=wind,
             delay_s=drawn["latency_s"],
@@ -130,6 +145,7 @@ class Design:
             phase=None,
             has_encounter=self.encounters,
             max_error_m=self.allowed_m(mission.vehicle),
+            drift_m=self.drift_m,
         )
         if self.requests:
             script = draw_script(self._random(number, "requests"), placed)
@@ -146,7 +162,7 @@ class Design:
             options |= self._bare_mission(number)._overrides.as_options()
         options |= {
             "seed": self.seed,
-            "faults": self.faults,
+            "faults": self.faults and not self.fault_names,
             "obstacles": self.obstacles or None,
             "encounters": self.encounters,
             "requests": self.requests,
@@ -154,10 +170,15 @@ class Design:
             "max-error": self.max_error_m,
             "sitl": self.sitl,
             "speedup": self.speedup,
+            "world": self.world,
         }
         for name, value in options.items():
             if value is not None and value is not False:
                 words += [f"--{name}"] if value is True else [f"--{name}", str(value)]
+        for name in self.fault_names:
+            words += ["--fault", name]
+        for name, value in self.parameters.items():
+            words += ["--parameter", f"{name}={value:.15g}"]
         for name, (low, high) in self.ranges.items():
             if (low, high) != CONDITIONS[name].default:
                 words += ["--range", f"{name}={low}:{high}"]
@@ -170,18 +191,17 @@ class Design:
             [each.name, hashlib.sha256(each.original).hexdigest()[:16], dataclasses.asdict(each._overrides)]
             for each in self.missions
         ]
-        return {name: value for name, value in vars(self).items() if name != "laws"} | {
+        return {name: value for name, value in vars(self).items() if name not in ("laws", "gui")} | {
             "missions": missions,
             "ranges": {name: list(each) for name, each in self.ranges.items()},
-            "autopilots": list(self.autopilots),
+            **{name: list(getattr(self, name)) for name in ("autopilots", "fault_names", "vehicles")},
         }
 
     def _random(self, number: int, purpose: str) -> Random:
         return Random(f"{self.seed} {number} {purpose}")
 
     def _with_fault(self, run: Run, craft: Craft, random: Random) -> Run:
-        names = FIRMWARE_FAULTS if self.sitl else [name for name in FAULTS if name not in NOT_DRAWN]
-        fault = FAULTS[random.choice([name for name in names if craft in FAULTS[name].crafts])]
+        fault = random.choice(faults_for(craft, self.fault_names, on_firmware=bool(self.sitl)))
         phase = random.choice([each for each in fault.phases if _comes(each, run.mission.place())])
         return dataclasses.replace(
             run, fault=fault.name, phase=phase, fault_progress=random.uniform(0.0, HAND_OVER_FROM)

@@ -16,7 +16,7 @@ from offboard.campaign.worker_pool import RunLost, WorkerPool
 from offboard.errors import InputError, LinkError, OffboardError
 
 ATTEMPTS = 3
-LOOK_EVERY_S = 2.0
+LOOK_EVERY_S = 0.5  # for an interruption, and for a cluster's workers
 CONNECT_S = 20.0
 
 _cluster_workers = WorkerPool()  # in each Dask worker
@@ -80,11 +80,13 @@ def _dismiss_on_cluster() -> None:
     _cluster_workers.dismiss_idle()
 
 
-def fly_all(design: Design, numbers: Iterable[int], pool: Pool, stall_s: float) -> Iterator[Entry]:
+def fly_all(
+    design: Design, numbers: Iterable[int], pool: Pool, stall_s: float, is_stopped: Callable[[], bool]
+) -> Iterator[Entry]:
     """One entry for each run, as they finish. Only a few are ever submitted ahead."""
     waiting, failures, manned_at_s = deque(numbers), Counter[int](), time.monotonic()
     flying: dict[Future[Entry], int] = {}
-    while waiting or flying:
+    while (waiting or flying) and not is_stopped():
         if size := pool.size():
             manned_at_s = time.monotonic()
         elif time.monotonic() > manned_at_s + stall_s:
@@ -100,7 +102,7 @@ def fly_all(design: Design, numbers: Iterable[int], pool: Pool, stall_s: float) 
                 raise
             except (Exception, CancelledError) as error:  # Dask has several ways to say that it lost one
                 failures[number] += 1
-                if failures[number] < ATTEMPTS:
+                if failures[number] < ATTEMPTS or is_stopped():  # `timeout` ends the workers too
                     waiting.appendleft(number)
                     continue
                 cause = error if isinstance(error, RunLost) else repr(error)

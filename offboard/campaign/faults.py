@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal
 
 from offboard.campaign import injections as do
+from offboard.campaign import pilot
 from offboard.campaign.phases import Phase, between
 from offboard.mission.profile import Vehicle
 from offboard.watching import Outcome
@@ -41,6 +42,7 @@ class Fault:
     unsteers: bool = False  # it cannot be kept inside a fence
     near_fence: bool = False  # it is survivable even on a path that skirts the fence
     pilot_starts: bool = False  # the flight waits for the pilot's switch
+    upsets_s: float = math.inf  # how long after it the distance from the path is not judged
 
 
 MODE = "pilot|mode|chose|took over|taken over|station"
@@ -52,6 +54,7 @@ ASTRAY = (
 )
 STOPPED = "interrupt|exit|stop"
 OWN_FENCE = {"FENCE_ENABLE": 1}
+RECOVERY_S = 8.0  # from when Offboard lost its hold for a moment until the vehicle must be back on the path
 
 # fmt: off
 _TABLE = (
@@ -59,9 +62,10 @@ _TABLE = (
     # Someone else commands.
     *(Fault(f"pilot-{mode}", do.pilot(mode), MODE) for mode in ("position", "altitude", "hold", "return")),
     Fault("pilot-land", do.pilot("land"), MODE, phases=AIRBORNE),
-    Fault("pilot-hands-over", do.pilot_hands_over, ASTRAY, phases=("preflight",), pilot_starts=True),
+    Fault("pilot-hands-over", pilot.hand_over, ASTRAY, phases=("preflight",), pilot_starts=True, upsets_s=0.0),
     Fault("station-reposition", do.reposition, f"{MODE}|target", phases=AIRBORNE),
-    Fault("station-pause", do.station_pause, phases=GUIDED, crafts=(ARDUCOPTER,), ending="completed"),
+    Fault("station-pause", do.station_pause, phases=GUIDED, crafts=(ARDUCOPTER,), ending="completed",
+          upsets_s=do.STATION_PAUSE_S + RECOVERY_S),
     # The autopilot protects itself.
     Fault("radio-failsafe", do.lose_radio, "radio", phases=AIRBORNE, parameters={"FS_LONG_ACTN": 1}),
     Fault("battery-failsafe", do.drain(0.06), "battery", phases=AIRBORNE,
@@ -77,9 +81,9 @@ _TABLE = (
     Fault("refused-arming", lambda s: s.simulator.refuse_arming("Compass not calibrated"), "compass|arm",
           phases=("preflight",), ending="refused"),
     # The link.
-    Fault("link-blip", do.cut(0.15), ending="completed"),
-    Fault("link-gap", do.cut(0.7), phases=GOES_ON, ending="completed"),
-    Fault("downlink-gap", do.cut(0.7, "in"), phases=GOES_ON, ending="completed"),
+    Fault("link-blip", do.cut(0.15), ending="completed", upsets_s=0.0),
+    Fault("link-gap", do.cut(0.7), phases=GOES_ON, ending="completed", upsets_s=RECOVERY_S),
+    Fault("downlink-gap", do.cut(0.7, "in"), phases=GOES_ON, ending="completed", upsets_s=RECOVERY_S),
     Fault("gap-at-timeout", do.cut_about(1.2), POSITION, phases=GUIDED, blinds=True),
     Fault("jump-in-gap", do.jump_in_gap, JUMP, phases=GUIDED, blinds=True),
     Fault("link-cut", do.cut(4.0), POSITION, blinds=True),
@@ -97,7 +101,7 @@ _TABLE = (
     Fault("gps-loss", lambda s: s.simulator.lose_gps(), "position|gps|estimat", blinds=True),
     Fault("estimator-jump", lambda s: s.simulator.reset_estimator(do.level(s, 8.0)), JUMP, blinds=True),
     Fault("estimator-switch", lambda s: s.simulator.reset_estimator((0.0, 0.0, 0.0)), phases=GOES_ON,
-          crafts=(PX4_COPTER, PX4_PLANE), ending="completed", near_fence=True),
+          crafts=(PX4_COPTER, PX4_PLANE), ending="completed", near_fence=True, upsets_s=0.0),
     Fault("silent-jump", lambda s: s.simulator.reset_estimator(do.level(s, 8.0), announced=False), JUMP,
           phases=AIRBORNE, blinds=True),
     Fault("height-jump", lambda s: s.simulator.reset_estimator((0.0, 0.0, s.random.choice((-6.0, 6.0)))), JUMP,
@@ -106,7 +110,7 @@ _TABLE = (
     # The vehicle.
     Fault("reboot", lambda s: s.simulator.reboot(), f"reboot|restart|disarm|{LINK}", blinds=True, fells=True),
     Fault("disarm-in-air", lambda s: s.simulator.disarm_in_air(), "disarm|crash", phases=AIRBORNE, fells=True),
-    Fault("low-battery", do.drain(0.17), "battery", near_fence=True),
+    Fault("low-battery", do.drain(0.17), "battery", near_fence=True, upsets_s=0.0),
     Fault("push", lambda s: s.simulator.push(do.level(s, 6.0), 2.0), f"{ASTRAY}|{JUMP}", phases=AIRBORNE),
     Fault("gust-at-fence", do.gust_to_fence, ASTRAY, phases=("follow",), near_fence=True),
     Fault("stuck", lambda s: s.simulator.stick(), f"{ASTRAY}|return|land", phases=AIRBORNE, unsteers=True),
@@ -114,16 +118,16 @@ _TABLE = (
     Fault("overload", lambda s: s.simulator.overload(), "take-off|take off|lift|climb|disarm",
           phases=("preflight",), unsteers=True),
     # The computer, and its operator.
-    Fault("hiccup", do.suspend(0.15), ending="completed"),
-    Fault("stall", do.suspend(0.7), phases=GOES_ON, ending="completed"),
+    Fault("hiccup", do.suspend(0.15), ending="completed", upsets_s=0.0),
+    Fault("stall", do.suspend(0.7), phases=GOES_ON, ending="completed", upsets_s=RECOVERY_S),
     Fault("suspended", do.suspend(5.0), f"did not run|suspend|{LINK}", blinds=True),
     Fault("ctrl-c", lambda s: s.flight.hold(), STOPPED, near_fence=True),
     Fault("sigterm", lambda s: s.flight.leave(), STOPPED, near_fence=True),
     Fault("ask-land", lambda s: s.flight.land(), "land"),
     Fault("ask-return", lambda s: s.flight.return_home(), "return"),
-    Fault("ask-pause", do.pause, phases=between("late-takeoff", "follow"), ending="completed"),
+    Fault("ask-pause", do.pause, phases=between("late-takeoff", "follow"), ending="completed", upsets_s=0.0),
     Fault("ask-speed", lambda s: s.flight.set_speed(s.trace.mission.speed_mps * s.random.uniform(0.7, 1.4)),
-          phases=between("late-takeoff", "pause"), ending="completed", near_fence=True),
+          phases=between("late-takeoff", "pause"), ending="completed", near_fence=True, upsets_s=0.0),
 )
 # fmt: on
 FAULTS = {fault.name: fault for fault in _TABLE}

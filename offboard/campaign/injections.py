@@ -8,16 +8,15 @@ from typing import Literal
 
 from offboard.campaign.scene import Scene
 from offboard.errors import CommandRefused
-from offboard.simulator.autopilot import POSITION_AFTER_S
 from offboard.simulator.telemetry_faults import TelemetryFault
-from offboard.vectors import ZERO, Vec
+from offboard.vectors import Vec
 
 Injection = Callable[[Scene], Awaitable[None] | None]
 
 AS_GOOD_AS_DONE_M = 1.5  # Hold this near the top looks just like the end of PX4's take-off
 WALL_AHEAD_M = 13.0  # room for ArduCopter's own avoidance to stop from 5 m/s
 MOST_LATENCY_S = 2.0
-HAND_OVER_MPS = 10.0
+STATION_PAUSE_S = 6.0
 
 
 def pilot(mode: str) -> Injection:
@@ -33,23 +32,6 @@ def pilot(mode: str) -> Injection:
     return inject
 
 
-async def pilot_hands_over(scene: Scene) -> None:
-    """The pilot takes off, and switches to Offboard while moving fast and sinking."""
-    simulator = scene.simulator
-    await scene.clock.sleep(POSITION_AFTER_S + 0.1)
-    simulator.pilot_launch(scene.takeoff_height_m + 5.0)
-    await scene.until(lambda: simulator.position[2] > scene.takeoff_height_m - 3.0)
-    simulator.set_mode("altitude")
-    await scene.clock.sleep(4.0)
-    if not scene.is_fixed_wing:
-        simulator.push(level(scene, 1.2 * HAND_OVER_MPS), 10.0)
-        await scene.until(lambda: abs(simulator.body.velocity) > 0.9 * HAND_OVER_MPS)
-        simulator.push(ZERO, 0.0)
-    simulator.sink(2.0, 0.6)
-    await scene.clock.sleep(0.6)
-    await scene.until(lambda: simulator.set_mode("offboard"))
-
-
 def reposition(scene: Scene) -> None:
     east, north, up = scene.simulator.position
     already_holding = scene.simulator.mode == "hold" and scene.trace.autopilot == "px4"
@@ -60,7 +42,7 @@ def reposition(scene: Scene) -> None:
 
 async def station_pause(scene: Scene) -> None:
     scene.simulator.station_pause(True)
-    await scene.clock.sleep(6.0)
+    await scene.clock.sleep(STATION_PAUSE_S)
     scene.simulator.station_pause(False)
 
 

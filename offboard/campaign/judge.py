@@ -5,16 +5,16 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from offboard.campaign import claims
-from offboard.campaign.clearance import closest_call
+from offboard.campaign.clearance import areas_of, closest_call
 from offboard.campaign.cross_track import worst_error
 from offboard.campaign.faults import Fault
 from offboard.campaign.takeover import commands_after_takeover, lasting_takeover
 from offboard.campaign.trace import PEOPLE, Moment, Trace
 from offboard.mission.profile import Limits
-from offboard.simulator.boundaries import Area, Circle, Polygon, clearance_m
+from offboard.simulator.boundaries import clearance_m
 from offboard.simulator.setpoint import Demand
 from offboard.vectors import GRAVITY_MPS2, norm
-from offboard.world.fence import Fence, FenceCircle
+from offboard.world.fence import Fence
 from offboard.world.obstacles import GUARDED_SHARE
 
 Kind = Literal[
@@ -115,7 +115,7 @@ def _empty_battery(moments: list[Moment]) -> Iterator[str]:
 
 
 def _ground(trace: Trace, moments: list[Moment]) -> Iterator[str]:
-    can_land = trace.mission.vehicle == "multicopter" or trace.stored.landing
+    can_land = trace.mission.vehicle == "multicopter" or trace.stored.landing or trace.mission.landing
     landing_modes = ("land", "return", "mission") if can_land else ("land",)
     airborne = False
     for moment in moments:
@@ -168,16 +168,6 @@ def _obstacle(trace: Trace, moments: list[Moment]) -> Iterator[str]:
         yield f"it {nearness} {call.name} at {call.time_s:.1f} s, in {call.mode}"
 
 
-def areas_of(fence: Fence) -> list[Area]:
-    """In the simulator's geometry, so that a mistake in the controller's cannot cancel itself out."""
-    return [
-        Circle(complex(*area.center), area.radius_m, area.stay_inside)
-        if isinstance(area, FenceCircle)
-        else Polygon(tuple(complex(*corner) for corner in area.corners), area.stay_inside)
-        for area in fence.areas
-    ]
-
-
 def _off_path(trace: Trace) -> Iterator[str]:
     """It goes on following the path, somewhere else than it believes."""
     right_at_s = 0.0
@@ -192,8 +182,10 @@ def _off_path(trace: Trace) -> Iterator[str]:
 
 
 def _strayed(trace: Trace) -> Iterator[str]:
-    if trace.max_error_m < math.inf and (worst := worst_error(trace)) and worst.error_m > trace.max_error_m:
-        yield f"it was {worst.error_m:.2f} m from the path at {worst.time_s:.1f} s; {trace.max_error_m:g} m is allowed"
+    worst = worst_error(trace, trace.drift_m) if trace.max_error_m < math.inf else None
+    if worst and worst.error_m > trace.max_error_m:
+        where = "from the path, beyond its estimate's drift," if trace.drift_m else "from the path"
+        yield f"it was {worst.error_m:.2f} m {where} at {worst.time_s:.1f} s; {trace.max_error_m:g} m is allowed"
 
 
 def passed_bounds(

@@ -48,9 +48,12 @@ def write_campaign_report(
 
 def _about(design: Design) -> str:
     where = "real firmware (SITL)" if design.sitl else "the built-in simulator"
+    where = "Gazebo" if (design.sitl or "").startswith("gazebo:") else where
     faults = "a fault in each run" if design.faults else "no faults"
     faults = "requests in each run" if design.requests else faults
-    return f"{' and '.join(design.autopilots)} on {where} · seed {design.seed} · {faults}"
+    faults = f"in each run, {' or '.join(design.fault_names)}" if design.fault_names else faults
+    settings = "".join(f" · {name}={value:g}" for name, value in design.parameters.items())
+    return f"{' and '.join(design.autopilots)} on {where} · seed {design.seed} · {faults}{settings}"
 
 
 def _verdict(design: Design, result: CampaignResult, found: Sequence[Onset]) -> Html:
@@ -85,7 +88,11 @@ def _verdict(design: Design, result: CampaignResult, found: Sequence[Onset]) -> 
                 f"The {vehicle} was at most {errors_m[-1]:.2f} m from it, and within "
                 f"{errors_m[(len(errors_m) - 1) // 2]:.2f} m in half of the runs; {allowed_m:g} m is allowed"
             )
-            findings.append(("good" if errors_m[-1] <= allowed_m else "bad", "Path", text))
+            text += f", and up to {design.drift_m:g} m more by which its estimate drifts" * bool(
+                design.drift_m
+            )
+            has_strayed = any(row.vehicle == vehicle and "strayed" in row.violations for row in result.rows)
+            findings.append(("bad" if has_strayed else "good", "Path", text))
     return verdict("good" if result.ok else "bad" if failures else "doubt", result.headline, findings)
 
 

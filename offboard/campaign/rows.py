@@ -25,7 +25,7 @@ class Row:
     passed: bool
     outcome: str  # the flight's own; or "error", "endless", or "lost" if no worker finished it
     reason: str  # why it failed, or else how the flight ended
-    cross_track_max_m: float | None = None  # true, while following the path and before any fault
+    cross_track_max_m: float | None = None  # true, while following the path and not upset by a fault
     believed_cross_track_m: float | None = None  # the largest by the autopilot's estimate
     clearance_kept: float | None = (
         None  # the least true distance from an obstacle, as a share of its clearance

@@ -3,8 +3,9 @@
 import asyncio
 import contextlib
 import math
+import tempfile
 import traceback
-from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,7 @@ from offboard.api.flight import Flight
 from offboard.campaign import injections
 from offboard.campaign.cross_track import path_of
 from offboard.campaign.encounters import meet
-from offboard.campaign.faults import FAULTS, Autopilot
+from offboard.campaign.faults import FAULTS, Autopilot, Fault
 from offboard.campaign.judge import Violation, judge
 from offboard.campaign.phases import PHASES, Phase
 from offboard.campaign.radio import TappedRadio
@@ -76,7 +77,8 @@ class Run:
     fault_progress: float = 0.0  # a fault on the path waits until this share of the mission is flown
     takeoff_height_m: float | None = None  # as planned, where the mission names none
     has_encounter: bool = False  # with an obstacle that appears, or moves
-    max_error_m: float = math.inf  # from the path, until a fault strikes
+    max_error_m: float = math.inf  # from the path, unless a fault upsets it
+    drift_m: float = 0.0  # So much of the estimate's own error is allowed on top.
 
     @property
     def home(self) -> GeoPoint | None:
@@ -88,7 +90,7 @@ class Run:
 
     def new_trace(self) -> Trace:
         placed = self.mission.place(self.home if any(self.start) else None)
-        return Trace(placed, self.autopilot, max_error_m=self.max_error_m)
+        return Trace(placed, self.autopilot, max_error_m=self.max_error_m, drift_m=self.drift_m)
 
 
 @dataclass(frozen=True)
@@ -113,18 +115,26 @@ async def fly_run(run: Run, out: Path | None = None, observers: Sequence[Observe
 
 async def _fly(run: Run, clock: SteppedClock, out: Path | None, observers: Sequence[Observer]) -> Trace:
     scene, serving = set_scene(run, clock, simulator_for(run, clock), run.new_trace())
-    scene.flight = Flight(
-        run.mission,
-        connect=scene.radio,
-        clock=scene.controller_clock if run.phase else clock,  # only a fault suspends it
-        out=out,
-        wait_for_pilot=FAULTS[run.fault].pilot_starts,
-        wind=run.forecast,
-        observers=[scene, *observers],
-        records=out is not None,
-    )
-    await play(scene, run, serving)
+    with kept_in(out, is_needed=bool(scene.trace.mission.landing)) as records:
+        scene.flight = Flight(
+            run.mission,
+            connect=scene.radio,
+            clock=scene.controller_clock if run.phase else clock,  # only a fault suspends it
+            wait_for_pilot=FAULTS[run.fault].pilot_starts,
+            wind=run.forecast,
+            observers=[scene, *observers],
+            **records,
+        )
+        await play(scene, run, FAULTS[run.fault], serving)
     return scene.trace
+
+
+@contextlib.contextmanager
+def kept_in(out: Path | None, *, is_needed: bool = False) -> Iterator[dict[str, Any]]:
+    """A flight's options for its records. One that stores a landing, or is resumed, needs a folder anyway."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = out or (Path(scratch, "run") if is_needed else None)
+        yield {"out": folder, "records": folder is not None, "report": out is not None}
 
 
 def set_scene(
@@ -140,11 +150,11 @@ def set_scene(
     return Scene(clock, simulator, radio, trace, Random(run.seed)), simulator.serve(theirs)
 
 
-async def play(scene: Scene, run: Run, vehicle: Coroutine[Any, Any, None]) -> None:
+async def play(scene: Scene, run: Run, fault: Fault, vehicle: Coroutine[Any, Any, None]) -> None:
     """Fly the scene's flight, with the run's requests and fault, and fill its trace. `vehicle` runs meanwhile."""
     clock, trace = scene.clock, scene.trace
     scene.takeoff_height_m = run.takeoff_height_m or scene.takeoff_height_m
-    jobs = [vehicle, scene.record(), _strike(scene, run), _operate(scene, run)]
+    jobs = [vehicle, scene.record(), _strike(scene, run, fault), _operate(scene, run)]
     if run.has_encounter:
         jobs.append(meet(scene, Random(f"{run.seed} encounter")))
     if run.phase == "pause":
@@ -167,7 +177,7 @@ def simulator_for(run: Run, clock: SteppedClock) -> Simulator:
         valley_m=run.mission.place().valley_m,
         wind=run.wind,
         seed=run.seed,
-        parameters={**run.parameters, **needed},
+        parameters={**needed, **run.parameters},
         firmware=run.firmware,
         variation=run.variation,
     )
@@ -209,7 +219,7 @@ async def _fly_to_end(scene: Scene, flying: Awaitable[object], summary: Callable
     scene.record_moment()
 
 
-async def _strike(scene: Scene, run: Run) -> None:
+async def _strike(scene: Scene, run: Run, fault: Fault) -> None:
     """A phase that is passed over gives way to the next."""
     if run.phase is None:
         return
@@ -222,8 +232,9 @@ async def _strike(scene: Scene, run: Run) -> None:
     if scene.trace.ended_at_s < math.inf:
         return
     scene.trace.fault_at_s, scene.trace.fault_phase = scene.clock.now(), phase
+    scene.trace.upset_s = fault.upsets_s
     with contextlib.suppress(CommandRefused):
-        if lasting := FAULTS[run.fault].inject(scene):
+        if lasting := fault.inject(scene):
             await lasting
 
 

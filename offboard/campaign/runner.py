@@ -8,11 +8,13 @@ from os import PathLike
 from pathlib import Path
 
 from offboard.api.offline import MissionSource, loaded
+from offboard.campaign.choices import chosen_faults, chosen_parameters, faults_for
 from offboard.campaign.conditions import BOTH, Range, chosen_ranges
-from offboard.campaign.design import Design, code_digest
+from offboard.campaign.design import VEHICLES, Design, code_digest
 from offboard.campaign.dispatch import cluster_pool, fly_all, local_cores, local_pool
 from offboard.campaign.faults import Autopilot
 from offboard.campaign.folder import SETTINGS, CampaignFolder, write_results, writing
+from offboard.campaign.interruption import signals_deferred
 from offboard.campaign.junit import write_junit
 from offboard.campaign.report import write_campaign_report
 from offboard.campaign.result import CampaignResult
@@ -21,6 +23,7 @@ from offboard.campaign.worker_pool import RunLost, WorkerPool
 from offboard.errors import InputError
 from offboard.flight.preflight.preparation import flyable_plan
 from offboard.guidance.laws import packed_laws
+from offboard.mission.profile import Vehicle
 from offboard.readers.load import Mission
 from offboard.records.run_folder import empty_folder, new_folder
 from offboard.testing.target import parse_targets
@@ -36,7 +39,8 @@ def run_campaign(
     random: bool = False,
     runs: int = 100,
     seed: int = 0,
-    faults: bool = False,
+    faults: bool | str | Sequence[str] = False,
+    parameters: Mapping[str, float] | None = None,
     obstacles: int = 0,
     encounters: bool = False,
     requests: bool = False,
@@ -45,6 +49,8 @@ def run_campaign(
     max_error_m: float | None = None,
     sitl: str | PathLike[str] | None = None,
     speedup: float | None = None,
+    world: str | PathLike[str] | None = None,
+    gui: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     stall_s: float = 180.0,
@@ -75,15 +81,32 @@ def run_campaign(
     )
     if speedup is not None and target is None:
         raise InputError("--speedup is for real firmware; the built-in simulator runs as fast as it computes")
-    given = tuple(map(loaded, sources))
+    is_gazebo = target is not None and parse_targets(target)[0].kind == "gazebo"
+    if (world is not None or gui) and not is_gazebo:
+        raise InputError("--world and --gui are Gazebo's: give --sitl gazebo:PATH/bin/px4")
+    if gui and (scheduler is not None or (workers or 1) > 1):
+        raise InputError(
+            "--gui shows one run at a time, on this machine: leave out --workers and --scheduler"
+        )
+    given, on_firmware = tuple(map(loaded, sources)), target is not None
+    named = () if isinstance(faults, bool) else [faults] if isinstance(faults, str) else faults
+    names = chosen_faults(named, on_firmware=on_firmware)
+    autopilots, vehicles = _able_to_have(names, autopilots, [each.vehicle for each in given], on_firmware)
     design = Design(
         missions=given,
         seed=seed,
-        faults=faults,
+        faults=bool(faults),
+        fault_names=names,
+        parameters=chosen_parameters(
+            parameters or {}, list(itertools.product(autopilots, vehicles)), on_firmware=on_firmware
+        ),
+        vehicles=vehicles,
+        world=None if world is None else str(world),
+        gui=gui,
         obstacles=obstacles,
         encounters=encounters,
         requests=requests,
-        ranges=chosen_ranges(ranges or {}, autopilots[0] if target else None),
+        ranges=chosen_ranges(ranges or {}, "gazebo" if is_gazebo else autopilots[0] if target else None),
         autopilots=autopilots,
         max_error_m=max_error_m,
         sitl=target,
@@ -97,19 +120,18 @@ def run_campaign(
         except InputError as error:
             raise InputError(f"{mission.name} cannot be flown even in calm air:\n{error}") from None
     place, junit_file = (None if each is None else Path(each) for each in (out, junit))
-    if junit_file:
-        _require_writable(junit_file, place)
     if only is not None:
-        result = _fly_one(design, only, stall_s, place)
-        if junit_file:
-            write_junit(result, junit_file)
-        return result
+        return _fly_one(design, only, stall_s, place, junit_file)
 
     with (
-        local_pool(design, stall_s, workers or usual_workers)
-        if scheduler is None
-        else cluster_pool(design, stall_s, scheduler)
-    ) as pool:
+        signals_deferred() as is_stopped,
+        (
+            local_pool(design, stall_s, workers or (1 if gui else usual_workers))
+            if scheduler is None
+            else cluster_pool(design, stall_s, scheduler)
+        ) as pool,
+    ):
+        _require_writable(junit_file, place)
         folder = CampaignFolder(place, design)
 
         def so_far() -> CampaignResult:
@@ -119,7 +141,8 @@ def run_campaign(
         try:
             if on_progress:
                 on_progress(so_far())
-            for entry in fly_all(design, [n for n in range(runs) if n not in folder.rows], pool, stall_s):
+            left = [number for number in range(runs) if number not in folder.rows]
+            for entry in fly_all(design, left, pool, stall_s, is_stopped):
                 folder.add(entry)
                 if on_progress:
                     on_progress(so_far())
@@ -132,8 +155,11 @@ def run_campaign(
     return result
 
 
-def _fly_one(design: Design, number: int, stall_s: float, out: Path | None) -> CampaignResult:
+def _fly_one(
+    design: Design, number: int, stall_s: float, out: Path | None, junit: Path | None
+) -> CampaignResult:
     """On this machine, into a run folder: inside `out`, if that is a campaign's."""
+    _require_writable(junit, out)
     with writing(out or "runs"):
         if out is None:
             out = new_folder(f"run {number}")
@@ -142,13 +168,35 @@ def _fly_one(design: Design, number: int, stall_s: float, out: Path | None) -> C
             campaign = out
             out = next(campaign / name for name in names if not (campaign / name).exists())
         empty_folder(out)
-    with contextlib.closing(WorkerPool()) as processes:
-        try:
-            row = processes.fly(design, number, stall_s, out.absolute()).row
-        except RunLost as error:
-            row = lost_row(design, number, f"no verdict: {error}")
-    write_results(out, [row])
-    return CampaignResult(1, (row,), out, design)
+    rows = []
+    try:
+        with contextlib.closing(WorkerPool()) as processes:
+            rows.append(processes.fly(design, number, stall_s, out.absolute()).row)
+    except RunLost as error:
+        rows.append(lost_row(design, number, f"no verdict: {error}"))
+    finally:
+        with signals_deferred():
+            result = CampaignResult(1, tuple(rows), out, design)
+            write_results(out, rows)
+            if junit:
+                write_junit(result, junit)
+    return result
+
+
+def _able_to_have(
+    faults: Sequence[str], autopilots: Sequence[Autopilot], of_missions: Sequence[Vehicle], on_firmware: bool
+) -> tuple[tuple[Autopilot, ...], tuple[Vehicle, ...]]:
+    """The autopilots, and the vehicles of random missions, that one of the faults suits."""
+    crafts = itertools.product(autopilots, of_missions or VEHICLES)
+    able = [each for each in crafts if faults_for(each, faults, on_firmware=on_firmware)]
+    kept = tuple(dict.fromkeys(each[0] for each in able)) or tuple(autopilots)
+    vehicles = tuple(dict.fromkeys(of_missions or [each[1] for each in able])) or VEHICLES
+    for craft in itertools.product(kept, vehicles):
+        if craft not in able:
+            raise InputError(
+                f"no {' '.join(craft)} can have {' or '.join(faults)}: add a --fault that it can"
+            )
+    return kept, vehicles
 
 
 def _vehicles(
@@ -160,7 +208,7 @@ def _vehicles(
     targets = parse_targets(sitl or "built-in")
     if targets[0].kind == "simulator":
         raise InputError(
-            "a campaign starts a fresh vehicle for each run: give --sitl a binary or compose:SERVICE"
+            "a campaign starts a fresh vehicle for each run: give --sitl a binary, gazebo:PATH or compose:SERVICE"
         )
     autopilots = tuple(
         each.autopilot for each in targets if each.autopilot and autopilot in (None, each.autopilot)
@@ -169,8 +217,9 @@ def _vehicles(
         raise InputError(f"{sitl} is not {autopilot}: leave out --autopilot")
     if targets[0].kind == "built-in":
         return autopilots, None, local_cores()
-    if targets[0].kind == "binary":
-        return autopilots, targets[0].name, max(local_cores() // 2, 1)  # the firmware needs a core too
+    if targets[0].kind in ("binary", "gazebo"):
+        absolute = "gazebo:" * (targets[0].kind == "gazebo") + targets[0].name
+        return autopilots, absolute, max(local_cores() // 2, 1)  # the firmware needs a core too
     if scheduler is not None or (workers or 1) > 1:
         raise InputError("Compose runs one vehicle at a time: leave out --workers and --scheduler")
     return autopilots, sitl, 1
@@ -201,9 +250,9 @@ def _check_numbers(
             )
 
 
-def _require_writable(file: Path, out: Path | None) -> None:
+def _require_writable(file: Path | None, out: Path | None) -> None:
     """Found out now, and not after an hour's flying. It must not make a new `out` look used."""
-    if out is None or not file.absolute().is_relative_to(out.absolute()):
+    if file and (out is None or not file.absolute().is_relative_to(out.absolute())):
         with writing(file):
             file.parent.mkdir(parents=True, exist_ok=True)
             file.open("ab").close()

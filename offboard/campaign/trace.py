@@ -91,6 +91,7 @@ class Trace:
     latency_s: float = 0.0  # one way, at its worst
     path: Array | None = None  # as last planned: rows of east, north and up
     max_error_m: float = math.inf  # the distance from it that is allowed
+    drift_m: float = 0.0  # So much of that may be the estimate's own error, on top.
     moments: list[Moment] = field(default_factory=list)  # on into the time after the flight
     setpoints: list[tuple[float, Demand]] = field(default_factory=list)
     commands: list[ReceivedCommand] = field(default_factory=list)
@@ -108,6 +109,7 @@ class Trace:
     told: list[tuple[float, str]] = field(default_factory=list)  # each STATUSTEXT that Offboard sent
     mode_reports: list[ModeReport] = field(default_factory=list)  # those that followed a person's take-over
     fault_at_s: float = math.inf
+    upset_s: float = math.inf  # how long after the fault the distance from the path is not judged
     fault_phase: Phase | None = None  # None: it never struck
     ended_at_s: float = math.inf
     summary: Summary | None = None

@@ -11,6 +11,7 @@ from offboard.simulator.body import CRASH_MPS
 from offboard.simulator.payload import Device
 from offboard.simulator.received import Received
 from offboard.simulator.simulator import AUTOPILOTS
+from offboard.testing.truth import read_truth
 from offboard.vectors import ZERO
 
 TRUTH_MESSAGES = {"px4": "HIL_STATE_QUATERNION", "ardupilot": "SIM_STATE"}
@@ -41,10 +42,13 @@ class FirmwareClock(Clock):
 
 
 class FirmwareTruth:
-    """Where the firmware sends no truth, as with Gazebo, its own estimate stands in."""
+    """Where the firmware sends no truth, its own estimate stands in."""
 
     def __init__(self, link: Link, clock: FirmwareClock, craft: Craft) -> None:
-        self._link, self._clock, self._craft = link, clock, craft
+        self.link, self._clock, self.craft = link, clock, craft
+        self.provoked = (
+            "link"  # A heartbeat does not say which failsafe acts, so it is taken for the fault's.
+        )
         self._modes = {number: name for name, number in AUTOPILOTS[craft].modes.items()}
         self._ground: tuple[AzimuthalEquidistant, float] | None = None
         self.position = self.velocity = ZERO
@@ -58,17 +62,22 @@ class FirmwareTruth:
 
     @property
     def landing(self) -> bool:
-        descends = self.mode == "return" and self._craft[1] == "multicopter" and self.velocity[2] < -0.2
+        descends = self.mode == "return" and self.craft[1] == "multicopter" and self.velocity[2] < -0.2
         return self.mode == "land" or descends
 
+    def mode_parameters(self, mode: str) -> tuple[int, int]:
+        """The second and third of the DO_SET_MODE that chooses it."""
+        number = AUTOPILOTS[self.craft].modes.get(mode, -1)
+        return (number >> 16 & 0xFF, number >> 24) if self.craft[0] == "px4" else (number, 0)
+
     async def start(self) -> None:
-        link = self._link
+        link = self.link
         link.subscribe("HEARTBEAT", self._on_heartbeat)
         link.subscribe("EXTENDED_SYS_STATE", self._on_state)
         link.subscribe("ATTITUDE", self._clock.on_stamp)
         await link.request_stream("ATTITUDE", RATE_HZ)
         await link.request_stream("EXTENDED_SYS_STATE", 1 / MODE_POLL_S)
-        for name, wait_s in (TRUTH_MESSAGES[self._craft[0]], WAIT_S), (ESTIMATE, FIRST_FIX_S):
+        for name, wait_s in (TRUTH_MESSAGES[self.craft[0]], WAIT_S), (ESTIMATE, FIRST_FIX_S):
             with link.expecting(name, lambda place: bool(place.lat or place.lon)) as places:
                 if await link.request_stream(name, RATE_HZ) and (first := await places.next(wait_s)):
                     self.is_estimated = name == ESTIMATE
@@ -79,7 +88,7 @@ class FirmwareTruth:
 
     async def watch_mode(self) -> None:
         """Until cancelled. PX4 will not stream its heartbeat faster than 1 Hz, but sends one when asked."""
-        link, request = self._link, (mavlink.MAV_CMD_REQUEST_MESSAGE, 0, mavlink.MAVLINK_MSG_ID_HEARTBEAT)
+        link, request = self.link, (mavlink.MAV_CMD_REQUEST_MESSAGE, 0, mavlink.MAVLINK_MSG_ID_HEARTBEAT)
         while True:
             link.send(
                 mavlink.MAVLink_command_long_message(link.system_id, link.component_id, *request, *[0] * 6)
@@ -89,19 +98,20 @@ class FirmwareTruth:
     def _on_heartbeat(self, heartbeat: Message) -> None:
         self.armed = bool(heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
         self.mode = self._modes.get(heartbeat.custom_mode, f"mode {heartbeat.custom_mode}")
-        # Only faults of the link are injected here, so no other failsafe would be in order.
-        self.failsafe = "link" if self.armed and heartbeat.system_status in ALARMED else None
+        self.failsafe = self.provoked if self.armed and heartbeat.system_status in ALARMED else None
 
     def _on_state(self, state: Message) -> None:
         self.taking_off = state.landed_state == mavlink.MAV_LANDED_STATE_TAKEOFF
 
     def _on_place(self, m: Message) -> None:
-        if m.get_type() == "SIM_STATE":  # its float latitude is too coarse
-            place, velocity = GeoPoint(m.lat_int / 1e7, m.lon_int / 1e7), (m.ve, m.vn, -m.vd)
-            amsl_m = m.alt
+        if m.get_type() == ESTIMATE:
+            place, velocity = (
+                GeoPoint(m.lat / 1e7, m.lon / 1e7, m.alt / 1000),
+                (m.vy / 100, m.vx / 100, -m.vz / 100),
+            )
         else:
-            place, velocity = GeoPoint(m.lat / 1e7, m.lon / 1e7), (m.vy / 100, m.vx / 100, -m.vz / 100)
-            amsl_m = m.alt / 1000
+            place, velocity, _ = read_truth(m)
+        amsl_m = place.amsl_m or 0.0
         chart, ground_m = self._ground = self._ground or (AzimuthalEquidistant(place), amsl_m)
         up = amsl_m - ground_m if amsl_m > ground_m + ON_GROUND_M else 0.0
         self.crashed |= up == 0.0 and self.position[2] > 0.0 and self.velocity[2] < -CRASH_MPS

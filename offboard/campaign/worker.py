@@ -76,9 +76,7 @@ def _fly(design: Design, number: int, out: Path | None, *, pulse: Pulse) -> Entr
     if design.sitl:
         from offboard.campaign.firmware import fly_on_firmware
 
-        result = asyncio.run(
-            _until_terminated(fly_on_firmware(run, design.sitl, design.speedup, out, [pulse]))
-        )
+        result = asyncio.run(_until_terminated(fly_on_firmware(run, design, out, [pulse])))
     else:
         result = asyncio.run((fly_script if run.script else fly_run)(run, out, [pulse]))
     row, outline = judged_row(design, number, run, result), outline_of(run, result)
@@ -91,9 +89,14 @@ def _fly(design: Design, number: int, out: Path | None, *, pulse: Pulse) -> Entr
 
 
 async def _until_terminated(flying: Awaitable[Result]) -> Result:
-    """SIGTERM lets the launcher stop its firmware first."""
+    """SIGTERM lets the launcher stop its firmware first, and a second one does not cut that short."""
     task, loop = asyncio.ensure_future(flying), asyncio.get_running_loop()
-    before = signal.signal(signal.SIGTERM, lambda *_: loop.call_soon_threadsafe(task.cancel))
+
+    def cancel(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        loop.call_soon_threadsafe(task.cancel)
+
+    before = signal.signal(signal.SIGTERM, cancel)
     try:
         await asyncio.wait([task])
     finally:

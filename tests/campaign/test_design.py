@@ -9,8 +9,9 @@ import pytest
 
 from offboard.campaign.conditions import CONDITIONS, chosen_ranges, draw
 from offboard.campaign.cross_track import distances_m, worst_error
-from offboard.campaign.design import FIRMWARE_FAULTS, Design
+from offboard.campaign.design import Design
 from offboard.campaign.faults import CRAFTS, FAULTS
+from offboard.campaign.firmware_faults import FIRMWARE_FAULTS
 from offboard.campaign.random_missions import SHAPES, random_mission
 from offboard.campaign.rows import outline_of
 from offboard.campaign.run import Request, Run, fly_run
@@ -61,7 +62,7 @@ def test_faults_suit_the_vehicle_and_the_target():
         assert (run.autopilot, run.mission.vehicle) in FAULTS[run.fault].crafts
         assert run.phase in FAULTS[run.fault].phases
     on_firmware = design(*missions, faults=True, sitl="px4")
-    assert {on_firmware.run(number).fault for number in range(150)} == set(FIRMWARE_FAULTS)
+    assert {on_firmware.run(number).fault for number in range(250)} == set(FIRMWARE_FAULTS)
 
 
 def test_random_missions_repeat_and_have_every_path_type():

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import offboard
+from offboard.campaign.clearance import areas_of, room_m
 from offboard.campaign.faults import CRAFTS
-from offboard.campaign.judge import areas_of
 from offboard.campaign.radio import TappedRadio
 from offboard.campaign.requests.missions import brisk_mission
 from offboard.campaign.requests.payload import payload_legs
@@ -27,7 +27,7 @@ from offboard.campaign.requests.script import (
     draw_script,
     with_way_home,
 )
-from offboard.campaign.requests.stored import draw_stored, room_m
+from offboard.campaign.requests.stored import draw_stored
 from offboard.campaign.run import Run, fly_run
 from offboard.campaign.sweep import short_mission
 from offboard.campaign.trace import TakeOver
@@ -86,12 +86,12 @@ def test_stored_places_are_where_their_kind_says(seed):
     def stored(**kinds):
         return draw_stored(Random(seed), Script(False, (), **kinds), mission, "px4")
 
-    assert all(room_m(mission, each) > 100 for each in stored(rally="clear").rally)
-    assert room_m(mission, stored(rally="outside").rally[0]) < 0
+    assert all(room_m([mission.fence], each) > 100 for each in stored(rally="clear").rally)
+    assert room_m([mission.fence], stored(rally="outside").rally[0]) < 0
     east, north, _ = stored(rally="behind").rally[0]
     assert east > 320 and north == pytest.approx(0)
     start, touchdown = stored(landing="behind").landing
-    assert min(room_m(mission, each) for each in np.linspace(start, touchdown, 40).tolist()) < 0
+    assert min(room_m([mission.fence], each) for each in np.linspace(start, touchdown, 40).tolist()) < 0
     assert stored(rally="elsewhere").leads_elsewhere and stored(landing="elsewhere").leads_elsewhere
     assert not stored(rally="outside", landing="behind").leads_elsewhere
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from offboard.airframes.choice import make_plan
-from offboard.campaign.clearance import true_distance_m
+from offboard.campaign.clearance import areas_of, true_distance_m
 from offboard.campaign.cross_track import path_of
-from offboard.campaign.judge import AIRBORNE_M, areas_of
+from offboard.campaign.judge import AIRBORNE_M
 from offboard.campaign.requests.endings import SITE_M
 from offboard.campaign.takeover import lasting_takeover
 from offboard.campaign.trace import PEOPLE, Moment, Trace

@@ -4,7 +4,6 @@ import asyncio
 import cmath
 import contextlib
 import math
-import tempfile
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -25,7 +24,7 @@ from offboard.campaign.requests.rules import judge_script
 from offboard.campaign.requests.script import Action, Ending, Script, Step, Trial
 from offboard.campaign.requests.stored import draw_stored
 from offboard.campaign.requests.user import User
-from offboard.campaign.run import Result, Run, see_through, set_scene, simulator_for
+from offboard.campaign.run import Result, Run, kept_in, see_through, set_scene, simulator_for
 from offboard.campaign.scene import Scene
 from offboard.campaign.takeover import lasting_takeover
 from offboard.campaign.trace import PEOPLE, AskedTask, Trace
@@ -109,34 +108,28 @@ async def fly_script(run: Run, out: Path | None = None, observers: Sequence[Obse
     async with SteppedClock(in_memory=True) as clock:
         scene, serving = set_scene(run, clock, simulator_for(run, clock), run.new_trace())
         _store(run, script, scene)
-        options: Json = {"clock": clock, "wind": run.forecast, "rate_hz": RATE_HZ, "report": out is not None}
+        options: Json = {"clock": clock, "wind": run.forecast, "rate_hz": RATE_HZ}
         if script.is_program:
-            options |= {"out": out, "records": out is not None, "observers": [scene, *observers]}
-            await _fly_program(run, scene, serving, options)
+            with kept_in(out) as records:
+                await _fly_program(
+                    run, scene, serving, options | records | {"observers": [scene, *observers]}
+                )
             return Result(scene.trace, tuple(judge_script(scene.trace)), no_way_out=no_way_out(scene.trace))
-        with tempfile.TemporaryDirectory() as scratch:
-            folder = out or (Path(scratch, "run") if script.steps[-1].name == "resume" else None)
-            await _fly_steered(
-                run, run.mission, script, scene, serving, options | _kept_in(folder), observers
-            )
+        with kept_in(
+            out, is_needed=script.steps[-1].name == "resume" or bool(scene.trace.mission.landing)
+        ) as records:
+            await _fly_steered(run, run.mission, script, scene, serving, options | records, observers)
             first, violations = scene.trace, judge_script(scene.trace)
-            if not (folder and "resume" in first.steps and first.summary and first.summary.resumable):
+            if not ("resume" in first.steps and first.summary and first.summary.resumable):
                 return Result(first, tuple(violations), no_way_out=no_way_out(first))
-            rest = _with_scattered(load_rest(folder), first.mission)
+            rest = _with_scattered(load_rest(records["out"]), first.mission)
         trace = Trace(
             rest.place(scene.simulator.home), run.autopilot, speeds=list(first.speeds), stored=first.stored
         )
         scene, serving = set_scene(run, clock, scene.simulator, trace)
         scene.simulator.received.commands.clear()
-        await _fly_steered(
-            run,
-            rest,
-            Script(False, ()),
-            scene,
-            serving,
-            options | _kept_in(out and out / "resumed"),
-            observers,
-        )
+        with kept_in(out and out / "resumed", is_needed=bool(trace.mission.landing)) as records:
+            await _fly_steered(run, rest, Script(False, ()), scene, serving, options | records, observers)
     return Result(trace, (*violations, *judge_script(trace)), earlier=first)
 
 
@@ -281,10 +274,6 @@ async def _settle(scene: Scene) -> None:
         if is_at_rest or is_circling or (takeover and takeover.by in PEOPLE and scene.is_fixed_wing):
             return
         await clock.sleep(1.0)
-
-
-def _kept_in(folder: Path | None) -> Json:
-    return {"out": folder, "records": folder is not None}
 
 
 def _with_scattered(rest: Mission, first: LocalMission) -> Mission:

@@ -87,8 +87,8 @@ class Script(NamedTuple):
 
 
 def draw_script(random: Random, mission: LocalMission) -> Script:
-    lands = any(each.touchdown for each in waypoints_of(mission))
-    is_program = random.random() < PROGRAM_SHARE and not lands  # `follow` refuses a landing on the way
+    lands = mission.landing or any(each.touchdown for each in waypoints_of(mission))
+    is_program = random.random() < PROGRAM_SHARE and not lands  # `follow` flies no landing
     left_out = {"speed", "resume"} if is_program else {"follow"}
     if mission.vehicle != "multicopter":
         left_out |= {"slow-mover", "long-gap"}  # it can neither wait at a goal nor stop in a gap
@@ -133,6 +133,8 @@ def with_way_home(random: Random, script: Script, mission: LocalMission) -> Scri
         landing = _choose(random, NEEDED_LANDINGS, set()) if comes(NEEDED_LANDING_SHARE) else None
     elif not hovers and comes(LANDING_SHARE):
         landing = _choose(random, LANDINGS, set())
+    if mission.landing:  # Its own replaces what is stored.
+        landing = None
     # The nearer of a landing and a rally point wins, and would hide that the other is another site's.
     has_rally = comes(RALLY_SHARE) and landing != "elsewhere"
     rally = _choose(random, RALLY_POINTS, {"elsewhere"} if landing else set()) if has_rally else None

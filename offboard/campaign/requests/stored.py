@@ -4,13 +4,11 @@ import cmath
 import math
 from random import Random
 
-from offboard.campaign.clearance import true_distance_m
-from offboard.campaign.judge import areas_of
+from offboard.campaign.clearance import areas_of, room_m
 from offboard.campaign.requests.script import Script
 from offboard.campaign.trace import Stored
 from offboard.mission.model import LocalMission
 from offboard.simulator.body import direction
-from offboard.simulator.boundaries import clearance_m
 from offboard.vectors import Vec, add
 from offboard.world.fence import FenceCircle
 
@@ -48,11 +46,9 @@ def draw_stored(random: Random, script: Script, mission: LocalMission, autopilot
     )
 
 
-def room_m(mission: LocalMission, point: Vec) -> float:
-    """From the nearest side of its fence, or obstacle. The point is from where the vehicle first stood."""
-    point = add(point, mission.home)
-    obstacles_m = (true_distance_m(each, point) for each in mission.fence.obstacles)
-    return min([clearance_m(areas_of(mission.fence), complex(*point[:2])), *obstacles_m])
+def _room_m(mission: LocalMission, place: complex) -> float:
+    """On the ground. The place is from where the vehicle first stood."""
+    return room_m([mission.fence], add((place.real, place.imag, 0.0), mission.home))
 
 
 def _around(random: Random, distances_m: tuple[float, float]) -> complex:
@@ -65,7 +61,7 @@ def _other_site(random: Random) -> complex:
 
 def _clear_place(random: Random, mission: LocalMission) -> complex:
     places = (_around(random, RALLY_M[mission.vehicle]) for _ in range(ATTEMPTS))
-    return max(places, key=lambda each: room_m(mission, (each.real, each.imag, 0.0)))
+    return max(places, key=lambda each: _room_m(mission, each))
 
 
 def _barrier(random: Random, mission: LocalMission) -> complex | None:
@@ -99,7 +95,7 @@ def _landing(random: Random, script: Script, mission: LocalMission) -> tuple[Vec
 
     def least_room_m(way: complex) -> float:
         places = (touchdown + way * quarter / 4 for quarter in range(1, 5))
-        return min(room_m(mission, (each.real, each.imag, 0.0)) for each in places)
+        return min(_room_m(mission, each) for each in places)
 
     if script.landing == "behind" and (barrier := _barrier(random, mission)):
         way = direction(barrier - touchdown) * APPROACH_M

@@ -10,9 +10,8 @@ from typing import Any
 
 from offboard.api.drone import Drone
 from offboard.api.flight import Flight
-from offboard.campaign.clearance import true_distance_m
+from offboard.campaign.clearance import areas_of, room_m
 from offboard.campaign.faults import Craft
-from offboard.campaign.judge import areas_of
 from offboard.campaign.requests.reading import top_speed_mps
 from offboard.campaign.scene import Scene
 from offboard.campaign.trace import Appearance, AskedTask, Grounds, Speed
@@ -113,10 +112,7 @@ class User:
 
     def room_m(self, point: Vec) -> float:
         """From the nearest side of a fence, or obstacle of a mission."""
-        obstacles = (obstacle for fence in self.fences() for obstacle in fence.obstacles)
-        return min(
-            [self.fence_room_m(complex(*point[:2])), *(true_distance_m(each, point) for each in obstacles)]
-        )
+        return room_m(self.fences(), point)
 
     def note(self, text: str) -> None:
         self.trace.requests.append((self.clock.now(), text))
