@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
-from offboard.errors import CommandRefused, InputError
+from offboard.errors import CommandRefused, InputError, OffboardError
 from offboard.flight.preflight.preparation import planned_for
 from offboard.flight.requests.points import require_near
 from offboard.flight.requests.request import Accepted, Circumstances, Request
@@ -20,14 +20,23 @@ from offboard.tasks.mission import MissionTask
 from offboard.tasks.mission_progress import MissionProgress
 from offboard.tasks.task import Task
 from offboard.vectors import Vec
+from offboard.wording import listed
 from offboard.world.fence import Fence, breach, combined, lasting_part, with_least_clearance
 from offboard.world.obstacles import limit_obstacles
 
 MissionSource = Mission | str | PathLike[str] | Mapping[str, Any]
 
 
+class PathRequest(Request):
+    def result(self, task: Task, navigator: Navigator) -> bool | OffboardError | None:
+        """One lost answer must not end a survey, so a failure is raised only at the path's end."""
+        if task.has_arrived and (failures := navigator.payload.failures):
+            return CommandRefused(f"{task.plan.mission.name} was flown to its end, but {listed(failures)}")
+        return super().result(task, navigator)
+
+
 @dataclass(frozen=True)
-class Follow(Request):
+class Follow(PathRequest):
     mission: MissionSource
 
     is_slow = True
@@ -82,6 +91,11 @@ class Follow(Request):
         )
         return Accepted(text, task, warnings, asked.fence)
 
+    async def take_up(self, task: Task, navigator: Navigator) -> Task | None:
+        if flown := await super().take_up(task, navigator):
+            navigator.payload.forget_failures()
+        return flown
+
     def _loaded(self, flight: LocalMission) -> Mission:
         if isinstance(self.mission, Mission):
             return self.mission
@@ -96,7 +110,7 @@ class Follow(Request):
 
 
 @dataclass
-class Rejoin(Request):
+class Rejoin(PathRequest):
     """The task that was left is flown again, so it keeps its speed, its limits and its bookmark."""
 
     _settings: Plan | None = None
