@@ -156,10 +156,11 @@ class FlightContext:
     @property
     def has_moved_home(self) -> bool:
         """Whether a program's take-off has moved the autopilot's home. One that a ground station has set is meant."""
-        if not self.keeps_first_home:
+        first, ground = self.mission.home[:2], self.takeoff_monitor.ground[:2]
+        if not self.keeps_first_home or math.dist(ground, first) < _SAME_HOME_M:
             return False
-        ground, home = self.takeoff_monitor.ground[:2], self.present_home[:2]
-        return math.dist(ground, home) < _SAME_HOME_M <= math.dist(home, self.mission.home[:2])
+        # The report of the new home may have been lost.
+        return any(math.dist(self.present_home[:2], each) < _SAME_HOME_M for each in (ground, first))
 
     def hand_over(self, now: Snapshot | None = None, wanted: Mode | None = None) -> HandOver[AutopilotModes]:
         """The question of the ending. A followed mission's own outline counts only for a hold inside it."""

@@ -6,7 +6,7 @@ Each airframe lists its ways in order of preference, and each is predicted again
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Generic, NamedTuple
 
@@ -18,7 +18,7 @@ from offboard.vectors import Vec
 from offboard.watching import Severity
 from offboard.world.obstacle import Obstacle
 from offboard.world.obstacles import GUARDED_SHARE, Obstacles
-from offboard.world.tracks import KEPT, NO_MISS, Miss, Threats
+from offboard.world.tracks import KEPT, NO_MISS, Miss, Threats, TimedTrack
 from offboard.world.world import World
 
 PLACES_TRIED = 4
@@ -145,6 +145,13 @@ class HandOver(ABC, Generic[Model]):
             return NO_MISS
         threats = Threats(Obstacles(), movers, self.mission.speed_mps)
         return threats.worst((modes or self.modes).predict(mode, self.position, self.velocity))
+
+    def return_tracks(self) -> list[TimedTrack]:
+        """How a return from here may go. One that Offboard flies to the first home is much like the autopilot's."""
+        modes = self.modes
+        if self.has_moved_home:
+            modes = replace(modes, mission=replace(self.mission, home=self.first_home))
+        return modes.predict(Mode.RETURN, self.position, self.velocity)
 
     def would_brake_into_echo(self) -> bool:
         """What a range sensor saw is still there, even if it has gone silent since."""

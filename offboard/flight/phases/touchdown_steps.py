@@ -77,7 +77,7 @@ async def wait_on_ground(context: FlightContext) -> Result:
     else:
         await _wait_for_take_off(context)
         landed_at = state.position
-    if context.started_by_pilot and not state.armed:
+    if context.started_by_pilot and not context.requests.grounding:
         context.vehicle_monitor.end_touchdown()
         context.observers.tell("waiting", "Landed. Take off, and switch to Offboard or Guided to go on")
         return Trigger.LEFT_TO_PILOT, ""
