@@ -151,3 +151,23 @@ async def test_a_fixed_wing_comes_back_to_where_it_left_its_row(tmp_path):
         assert await drone.go_to(Offset(forward=150, right=150))
         assert await drone.rejoin()
     assert worst_gap_m(rig.truth[::5], [ends], 50, 20) < 4
+
+
+async def test_resume_rejoins_after_a_velocity_and_after_a_chase(tmp_path):
+    line = CIRCLE | {"path": {"type": "route", "points": [[0, 0, 6], [0, 50, 6]]}}
+    async with flying(tmp_path, "px4", line) as rig:
+        for north_m, leave in (
+            (10, lambda: rig.flight.set_velocity(east=2, lasts_s=4)),
+            (30, lambda: rig.flight.chase((-6, 36, 6))),
+        ):
+            await rig.until(
+                lambda: rig.samples and rig.samples[-1].phase == "follow" and rig.samples[-1].north > north_m
+            )  # noqa: B023
+            leave()
+            await rig.clock.sleep(4)
+            assert abs(rig.simulator.position[0]) > 1.5
+            assert rig.samples[-1].progress < (north_m + 10) / 50
+            rig.flight.resume()
+            await rig.until(lambda: rig.samples[-1].phase == "join", 2)
+        await rig.ends("completed", "flown to its end")
+    assert worst_gap_m(rig.truth, [((0, 0), (0, 50))]) < 1

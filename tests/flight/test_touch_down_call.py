@@ -7,6 +7,7 @@ import math
 import pytest
 
 from offboard import CommandRefused, FlightEnded, Offset
+from tests.flight import encounters
 from tests.flight.programs import COPTER, position, vehicle
 from tests.flight.rig import AUTOPILOTS
 from tests.flight.surveys import sent
@@ -133,3 +134,30 @@ async def test_a_program_that_a_pilot_started_leaves_the_take_off_to_the_pilot(t
         await hand_over()
         assert await climbing
         assert (drone.state.up, sent(rig.simulator, ARM)) == (pytest.approx(5, abs=0.4), [])
+
+
+async def test_a_flight_lands_off_its_mission_and_goes_on_with_it(tmp_path):
+    mission = {"path": {"type": "route", "points": [[0, 0, 2], [0, 20, 2]]}, "finish": "return"}
+    async with encounters.flying("px4", mission) as rig:
+        await rig.until(lambda: rig.simulator.position[1] > 8)
+        with pytest.raises(CommandRefused, match="already"):
+            await rig.flight.take_off(2)
+        assert await rig.flight.touch_down()
+        with pytest.raises(CommandRefused, match="take_off first"):
+            rig.flight.resume()
+        assert await rig.flight.take_off(2)
+        assert await rig.flight.rejoin()
+        await rig.ends("completed", "flown to its end")
+    assert math.hypot(*rig.simulator.position) < 0.7
+
+
+async def test_a_program_may_end_its_flight_in_the_landing(tmp_path):
+    async with vehicle(tmp_path) as rig, rig.connect() as drone:
+        await drone.take_off(2)
+        landing = asyncio.create_task(drone.touch_down())
+        await rig.until(lambda: rig.simulator.landing)
+        with pytest.raises(CommandRefused, match="is landing"):
+            await drone.take_off(2)
+        asked_s = rig.clock.now()
+        await drone.land()
+        assert (await landing, drone.summary.armed, rig.clock.now() < asked_s + 12) == (False, False, True)
