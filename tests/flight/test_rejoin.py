@@ -161,8 +161,8 @@ async def test_resume_rejoins_after_a_velocity_and_after_a_chase(tmp_path):
             (30, lambda: rig.flight.chase((-6, 36, 6))),
         ):
             await rig.until(
-                lambda: rig.samples and rig.samples[-1].phase == "follow" and rig.samples[-1].north > north_m
-            )  # noqa: B023
+                lambda at_m=north_m: rig.simulator.position[1] > at_m and rig.samples[-1].phase == "follow"
+            )
             leave()
             await rig.clock.sleep(4)
             assert abs(rig.simulator.position[0]) > 1.5

@@ -102,7 +102,7 @@ async def test_a_path_goes_on_after_a_touch_down_and_home_stays_the_first(sitl, 
     figures = {
         "pad_m": pad_m,
         "height_m": height_m,
-        "gap_m": worst_gap_m(places(truth), [row], 3, 2),
+        "gap_m": float(worst_gap_m(places(truth), [row], 3, 2)),
         "home_m": math.hypot(*truth.position),
     }
     record_property("figures", figures)

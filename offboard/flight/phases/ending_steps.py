@@ -15,8 +15,8 @@ from offboard.flight.phases.steps import POLL_S, interrupted_takeoff, navigate
 from offboard.flight.triggers import DONE, Result, Trigger
 from offboard.mission.model import Landing
 from offboard.paths.knots import Floats
-from offboard.planning.autopilot_modes import Mode
-from offboard.planning.hand_over import WayDown
+from offboard.planning.autopilot_modes import AutopilotModes, Mode
+from offboard.planning.hand_over import HandOver, WayDown
 from offboard.planning.ways import Unflyable
 from offboard.tasks.go_home import ReturnTask
 from offboard.vectors import dot, norm
@@ -68,30 +68,17 @@ async def disarm(context: FlightContext) -> Result:
 
 async def stop(context: FlightContext) -> Result:
     """Keep to the checked path, and brake on it where the vehicle can, until the autopilot's own stop fits."""
-    navigator, clock, began_s, told = context.navigator, context.clock, context.clock.now(), False
+    navigator, clock, deadline_s = context.navigator, context.clock, context.clock.now() + STOP_TIMEOUT_S
     if not navigator.has_trajectory:
         return DONE
     navigator.wind_down()
     if context.wanted is Mode.HOLD and not context.has_fault:  # Nobody would watch the battery in the hold.
         battery = context.battery_monitor
         await context.autopilot.until(lambda: context.has_low_battery or not battery.reads_low, 2 * LOW_FOR_S)
-    await _make_sure_of_return(context)
     if context.prepared.own_fence_acts and breach(context.prepared.own_fence, context.motion().position):
         await clock.sleep(OWN_FENCE_ACTS_S)  # PX4 would take our request for a pilot's, and drop its failsafe
-    while clock.now() < began_s + STOP_TIMEOUT_S and not context.tracker.progress.finished:
-        ending = context.hand_over()
-        clearance_m = ending.clearance_m(ending.choose())
-        fits = clearance_m >= 0.0 and not ending.would_brake_into_echo()
-        if fits or context.path_monitor.does_worse_than(min(clearance_m, 0.0)):
-            break
-        if ending.is_no_better_later(partial(_own_stop, context), may_lead=not context.return_task):
-            break
-        if not told:
-            told = True
-            context.observers.tell("stopping", "Keeping to the path until the autopilot can take over safely")
-        await clock.sleep(POLL_S)
+    way = await _until_it_fits(context, deadline_s)
     # Else it may touch down still moving, and tip over. What is giving way goes on with that instead.
-    way = _way_down(context)
     if way.mode is Mode.LAND and (
         way.lead is None or (context.wanted is Mode.LAND and not navigator.is_evading)
     ):
@@ -99,19 +86,41 @@ async def stop(context: FlightContext) -> Result:
         await context.autopilot.until(
             lambda: math.hypot(*context.state.velocity[:2]) < LANDING_MPS, BRAKING_S
         )
-        way = _way_down(context)
+        way = _way_down(context, context.hand_over())
     return (Trigger.OFFBOARD_RETURN, "") if way.lead else DONE
 
 
-async def _make_sure_of_return(context: FlightContext) -> None:
-    """It is done while Offboard still flies a checked path, and only if the autopilot's return is to follow."""
-    if context.hand_over().choose().mode is Mode.RETURN:
-        await context.return_watch.make_sure()
+async def _until_it_fits(context: FlightContext, deadline_s: float) -> WayDown:
+    """The way down, as it is chosen at the moment when the path may be left."""
+    is_sure = is_told = False
+    while True:
+        way = _way_down(context, ending := context.hand_over())
+        # The autopilot's own way must fit too, as it is what follows if ours fails.
+        own = ending.choose() if way.lead else way
+        if own.mode is Mode.RETURN and not is_sure:  # This is done while Offboard still flies a checked path.
+            is_sure = True
+            await context.return_watch.make_sure()
+            continue
+        if context.clock.now() >= deadline_s or _may_leave_path(context, ending, own):
+            return way
+        if not is_told:
+            is_told = True
+            context.observers.tell("stopping", "Keeping to the path until the autopilot can take over safely")
+        await context.clock.sleep(POLL_S)
 
 
-def _way_down(context: FlightContext) -> WayDown:
+def _may_leave_path(context: FlightContext, ending: HandOver[AutopilotModes], own: WayDown) -> bool:
+    clearance_m = ending.clearance_m(own)
+    return (
+        context.tracker.progress.finished
+        or (clearance_m >= 0.0 and not ending.would_brake_into_echo())
+        or context.path_monitor.does_worse_than(min(clearance_m, 0.0))
+        or ending.is_no_better_later(partial(_own_stop, context), may_lead=not context.return_task)
+    )
+
+
+def _way_down(context: FlightContext, ending: HandOver[AutopilotModes]) -> WayDown:
     """Offboard tries a way of its own once, as it would fail again."""
-    ending = context.hand_over()
     return ending.choose(None if context.return_task else ending.straight_to)
 
 

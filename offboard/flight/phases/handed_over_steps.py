@@ -21,6 +21,7 @@ FALL_MPS = 1.5
 
 async def watch_descent(context: FlightContext) -> Result:
     """Disarming ends this state. A vehicle that stays up has ended well only if its return is set to."""
+    context.vehicle_monitor.end_touchdown()  # if the flight was ended in the middle of one
     if context.state.mode is Mode.RETURN:
         context.allow_for_stored_landing()
     how = await until_down(context, lambda: False)
