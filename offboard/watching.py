@@ -89,6 +89,35 @@ class Controls(Protocol):
 
     async def go_to(self, point: object, *, speed_mps: float | None, heading: object, wait: bool) -> bool: ...
 
+    async def rejoin(self, *, wait: bool) -> bool: ...
+
+    def set_velocity(
+        self,
+        *,
+        east: float | None = None,
+        north: float | None = None,
+        up: float | None = None,
+        forward: float | None = None,
+        right: float | None = None,
+        turn_dps: float | None = None,
+        heading: object = None,
+        lasts_s: float = ...,
+    ) -> None: ...
+
+    def chase(
+        self, point: object, *, velocity: object, offset: object, heading: object, age_s: float
+    ) -> None: ...
+
+    async def take_photo(self) -> None: ...
+
+    async def point_gimbal(self, pitch_deg: float, yaw_deg: float) -> bool: ...
+
+    async def set_servo(self, number: int, pwm: float) -> bool: ...
+
+    async def set_gripper(self, open: bool) -> None: ...
+
+    async def command(self, id: int | str, *parameters: float | None) -> None: ...
+
     def set_obstacle(
         self,
         name: str,

@@ -4,7 +4,7 @@ import itertools
 from collections import Counter, OrderedDict
 from collections.abc import Callable
 
-from offboard.mqtt.commands import REPLACED, BrokerCommand
+from offboard.mqtt.commands import REPLACED, STREAMED_LIFE_S, BrokerCommand
 
 URGENT = ("land", "return", "pause")
 MOST_ALIKE = (
@@ -60,11 +60,11 @@ class Backlog:
     def _is_pressing(self) -> bool:
         """A stream of go-tos counts too: behind many reports, each would be replaced before its turn."""
         counts = Counter(command.name for _, command in self._steering)
-        return any(name in URGENT or count > 1 for name, count in counts.items())
+        return any(name in URGENT or name in STREAMED_LIFE_S or count > 1 for name, count in counts.items())
 
     def _put_steering(self, command: BrokerCommand) -> None:
         alike = [index for index, (_, each) in enumerate(self._steering) if each.name == command.name]
-        if len(alike) == MOST_ALIKE:
+        if len(alike) == (1 if command.name in STREAMED_LIFE_S else MOST_ALIKE):
             self._refuse(self._steering.pop(alike[0])[1], REPLACED)
         self._steering.append((next(self._turns), command))
 

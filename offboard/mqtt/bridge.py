@@ -13,7 +13,7 @@ from typing import Any
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant
 from offboard.mqtt.broker import parse_broker
-from offboard.mqtt.commands import BrokerCommand, Commands, Reply
+from offboard.mqtt.commands import STREAMED_LIFE_S, BrokerCommand, Commands, Reply
 from offboard.mqtt.connection import BrokerConnection
 from offboard.mqtt.inbox import Inbox
 from offboard.mqtt.namesakes import Namesakes
@@ -28,6 +28,7 @@ MOST_PLANNING = 256  # go-tos that the flight has been given, and has not answer
 
 _CATCH_UP_S = 0.1  # of turns that were missed while the flight's loop was busy
 _LONGEST_TEXT = 1000
+_PLANNED = ("go-to", "rejoin")
 _SAFE_FOR_ANY = (
     "pause",
     "return",
@@ -132,15 +133,19 @@ class MqttBridge(Observer):
                 await self._arrived.wait()
                 continue
             self._obey(commands, command)
-            cost = GO_TO_COST if command.name == "go-to" else 1
+            cost = GO_TO_COST if command.name in _PLANNED else 1
             due_s = max(due_s, time.monotonic() - _CATCH_UP_S) + cost / COMMANDS_PER_S
             await asyncio.sleep(due_s - time.monotonic())
 
     def _obey(self, commands: Commands, command: BrokerCommand) -> None:
         if command.name not in _SAFE_FOR_ANY and self._namesakes.is_any_heard(time.monotonic()):
             self._reply(command, Reply(command.id, False, _SHARED_ID))
-        elif command.name == "go-to" and len(self._planning) >= MOST_PLANNING:
+        elif command.name in _PLANNED and len(self._planning) >= MOST_PLANNING:
             self._reply(command, Reply(command.id, False, "too many go-tos are being planned: send fewer"))
+        elif (
+            command.name in STREAMED_LIFE_S and self._sample is None
+        ):  # It would wait for the flight to begin.
+            self._reply(command, Reply(command.id, False, "the flight has not begun"))
         elif isinstance(answer := commands.obey(command, time.time()), Reply):
             self._reply(command, answer)
         else:  # a landing must not wait behind it
@@ -155,7 +160,8 @@ class MqttBridge(Observer):
 
     def _reply(self, command: BrokerCommand, reply: Reply) -> None:
         self._answer(command.name, reply)
-        if reply.ok and command.obstacle is None:  # the flight tells of an obstacle itself, if it is news
+        # The flight itself tells of an obstacle or a stream, if it is news.
+        if reply.ok and command.obstacle is None and command.name not in STREAMED_LIFE_S:
             self._tell(f"Command {reply.id}: {reply.text}")
 
     def _answer(self, kind: str, reply: Reply) -> None:

@@ -11,8 +11,15 @@ from offboard.watching import Controls
 LARGEST_BYTES = 1024
 LONGEST_LIFE_S = 600.0
 REPLACED = "a later request has replaced it"
+# These come in a stream, of which only the newest counts. Each must expire so soon that it cannot be flown late.
+STREAMED_LIFE_S = {"set-velocity": 2.0, "chase": 5.0}
 
 _LONGEST_ID = 64
+_BRIEFEST_S = 0.05  # A velocity with less time left would not be flown for more than a tick or two.
+_VELOCITY_ARGUMENTS = {
+    **{key: key for key in ("east", "north", "up", "forward", "right")},
+    "turn": "turn_dps",
+}
 _OBSTACLE_ARGUMENTS = {
     "center": "center",
     "radius": "radius_m",
@@ -27,12 +34,23 @@ _OWN_KEYS = {
     "resume": (),
     "set-speed": ("speed",),
     "go-to": ("point", "speed", "heading"),
+    "rejoin": (),
+    "set-velocity": (*_VELOCITY_ARGUMENTS, "heading"),
+    "chase": ("point", "velocity", "offset", "heading", "time"),
+    "take-photo": (),
+    "point-gimbal": ("pitch", "yaw"),
+    "set-servo": ("number", "pwm"),
+    "set-gripper": ("open",),
+    "mav-command": ("mav_cmd", "parameters"),
     "set-obstacle": ("name", *_OBSTACLE_ARGUMENTS),
     "remove-obstacle": ("name",),
     "return": (),
     "land": (),
 }
-_Action = Callable[[Controls], Coroutine[Any, Any, bool] | None]
+_NEEDED_KEYS = ("point", "name", "pitch", "number", "pwm", "open", "mav_cmd")
+_NUMBER_KEYS = (*_VELOCITY_ARGUMENTS, "time", "pitch", "yaw", "number", "pwm")
+_Outcome = Coroutine[Any, Any, bool | None]  # False stands for a request that a later one has replaced.
+_Action = Callable[[Controls, float], _Outcome | None]  # It is also given the Unix time.
 
 
 class Reply(NamedTuple):
@@ -59,11 +77,11 @@ class Commands:
         self._controls = controls
 
     def obey(self, command: BrokerCommand, now_s: float) -> Reply | Coroutine[Any, Any, Reply]:
-        """The reply. A go-to is answered once its way has been planned."""
+        """The reply. It waits for a way to be planned, or for the payload to answer."""
         try:
-            _check_expiry(command.expires_s, now_s)  # it may have waited
-            if planning := command.action(self._controls):
-                return _once_planned(command.id, planning)
+            _check_expiry(command.name, command.expires_s, now_s)  # it may have waited
+            if outcome := command.action(self._controls, now_s):
+                return _once_answered(command, outcome)
         except Exception as error:
             return _refusal(command.id, error)
         return Reply(command.id, True, f"{command.name} accepted")
@@ -79,9 +97,9 @@ def read(payload: bytes, retained: bool, now_s: float) -> BrokerCommand | Reply:
             return as_retained(identifier)
         name = _name(fields)
         expires_s = _positive(fields, "expires", "seconds since 1970")
-        _check_expiry(expires_s, now_s)
+        _check_expiry(name, expires_s, now_s)
         obstacle = repr(fields["name"]) if "name" in fields else None
-        return BrokerCommand(identifier, name, obstacle, expires_s, _action(name, fields), payload)
+        return BrokerCommand(identifier, name, obstacle, expires_s, _action(name, fields, now_s), payload)
     except CommandRefused as refusal:
         return _refusal(identifier, refusal)
 
@@ -102,35 +120,55 @@ def _name(fields: dict[str, Any]) -> str:
     return name
 
 
-def _action(name: str, fields: dict[str, Any]) -> _Action:
+def _action(name: str, fields: dict[str, Any], received_s: float) -> _Action:
     """The keys are checked now, so that a malformed command never takes the place of a sound one."""
     speed_mps = _positive(fields, "speed", "m/s") if name == "set-speed" or "speed" in fields else None
-    for key in ("point", "name"):
-        if key in _OWN_KEYS[name] and key not in fields:
+    for key in _OWN_KEYS[name]:
+        if key in _NEEDED_KEYS and key not in fields:
             raise CommandRefused(f'{name} needs "{key}"')
+        if key in _NUMBER_KEYS and not _is_number(fields.get(key, 0)):
+            raise CommandRefused(f'"{key}" must be a number')
+    if not isinstance(fields.get("parameters", []), list):
+        raise CommandRefused('"parameters" must be a list of numbers')
     actions: dict[str, _Action] = {
-        "pause": lambda flight: flight.pause(),
-        "resume": lambda flight: flight.resume(),
-        "set-speed": lambda flight: flight.set_speed(float(fields["speed"])),
-        "go-to": lambda flight: flight.go_to(
+        "pause": lambda flight, _: flight.pause(),
+        "resume": lambda flight, _: flight.resume(),
+        "set-speed": lambda flight, _: flight.set_speed(float(fields["speed"])),
+        "go-to": lambda flight, _: flight.go_to(
             fields["point"], speed_mps=speed_mps, heading=fields.get("heading"), wait=False
         ),
-        "set-obstacle": lambda flight: flight.set_obstacle(
+        "rejoin": lambda flight, _: flight.rejoin(wait=False),
+        "set-velocity": lambda flight, now_s: flight.set_velocity(
+            **{word: fields.get(key) for key, word in _VELOCITY_ARGUMENTS.items()},
+            heading=fields.get("heading"),
+            lasts_s=fields["expires"] - now_s,
+        ),
+        "chase": lambda flight, now_s: flight.chase(
+            fields["point"],
+            **{key: fields.get(key) for key in ("velocity", "offset", "heading")},
+            age_s=max(now_s - fields.get("time", received_s), 0.0),
+        ),
+        "take-photo": lambda flight, _: flight.take_photo(),
+        "point-gimbal": lambda flight, _: flight.point_gimbal(fields["pitch"], fields.get("yaw", 0.0)),
+        "set-servo": lambda flight, _: flight.set_servo(fields["number"], fields["pwm"]),
+        "set-gripper": lambda flight, _: flight.set_gripper(fields["open"]),
+        "mav-command": lambda flight, _: flight.command(fields["mav_cmd"], *fields.get("parameters", ())),
+        "set-obstacle": lambda flight, _: flight.set_obstacle(
             fields["name"], **{word: fields.get(key) for key, word in _OBSTACLE_ARGUMENTS.items()}
         ),
-        "remove-obstacle": lambda flight: flight.remove_obstacle(fields["name"]),
-        "return": lambda flight: flight.return_home(),
-        "land": lambda flight: flight.land(),
+        "remove-obstacle": lambda flight, _: flight.remove_obstacle(fields["name"]),
+        "return": lambda flight, _: flight.return_home(),
+        "land": lambda flight, _: flight.land(),
     }
     return actions[name]
 
 
-async def _once_planned(identifier: str | int, planning: Coroutine[Any, Any, bool]) -> Reply:
+async def _once_answered(command: BrokerCommand, outcome: _Outcome) -> Reply:
     try:
-        taken_up = await planning
+        is_replaced = await outcome is False
     except Exception as error:
-        return _refusal(identifier, error)
-    return Reply(identifier, taken_up, "go-to accepted" if taken_up else REPLACED)
+        return _refusal(command.id, error)
+    return Reply(command.id, not is_replaced, REPLACED if is_replaced else f"{command.name} accepted")
 
 
 def _refusal(identifier: str | int | None, error: Exception) -> Reply:
@@ -169,17 +207,21 @@ def _identifier(fields: dict[str, Any]) -> str | int:
     raise CommandRefused(f'"id" must be text or an integer, of 1 to {_LONGEST_ID} printable characters')
 
 
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e15
+
+
 def _positive(fields: dict[str, Any], key: str, unit: str) -> float:
-    value = fields.get(key)
-    if isinstance(value, int | float) and not isinstance(value, bool) and 0 < value < 1e15:
+    value: Any = fields.get(key)
+    if _is_number(value) and value > 0:
         return float(value)
     raise CommandRefused(f'"{key}" must be a positive number, in {unit}')
 
 
-def _check_expiry(expires_s: float, now_s: float) -> None:
-    life_s = expires_s - now_s
+def _check_expiry(name: str, expires_s: float, now_s: float) -> None:
+    life_s, longest_s = expires_s - now_s, STREAMED_LIFE_S.get(name, LONGEST_LIFE_S)
     clock = f"the vehicle's clock reads {math.floor(now_s)}"
-    if life_s <= 0:
+    if life_s <= (_BRIEFEST_S if name == "set-velocity" else 0):
         raise CommandRefused(f"expired: {clock}")
-    if life_s > LONGEST_LIFE_S:
-        raise CommandRefused(f'"expires" may be at most {LONGEST_LIFE_S:g} s ahead: {clock}')
+    if life_s > longest_s:
+        raise CommandRefused(f'"expires" may be at most {longest_s:g} s ahead: {clock}')

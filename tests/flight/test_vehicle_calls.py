@@ -51,9 +51,8 @@ async def test_the_payload_works_on_the_ground_and_nothing_is_left_running(tmp_p
     async with vehicle(tmp_path, autopilot) as rig:
         simulator = rig.simulator
         async with rig.connect() as drone:
-            await drone.point_gimbal(pitch_deg=-90, yaw_deg=20)
             turned_at_s = rig.clock.now()
-            await drone.take_photo()
+            await asyncio.gather(drone.point_gimbal(pitch_deg=-90, yaw_deg=20), drone.take_photo())
             assert (simulator.gimbal_deg, simulator.photos) == ((-90, 20), 1)
             assert rig.clock.now() - turned_at_s == pytest.approx(1.5, abs=0.1)
             await drone.set_servo(9, 1900)

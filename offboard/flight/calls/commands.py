@@ -76,8 +76,10 @@ class ProgramCommands:
 
     async def take_photo(self) -> None:
         clock = self._autopilot.clock
-        if clock.now() < self._turned_at_s:  # A gimbal accepts a turn as it begins it.
-            await clock.sleep_until(self._turned_at_s)
+        async with self._turns[actions.GIMBAL]:  # A turn that was asked for first may still be on its way.
+            turned_at_s = self._turned_at_s
+        if clock.now() < turned_at_s:  # A gimbal accepts a turn as it begins it.
+            await clock.sleep_until(turned_at_s)
         await self.send(actions.photo())
 
     async def _require_free(self, given: float) -> None:
