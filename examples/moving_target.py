@@ -17,8 +17,8 @@ async def main(url=None):
         await drone.take_off(6)
         start = drone.state.t
         while (seconds := drone.state.t - start) < 15:
-            await drone.go_to(above_the_boat(seconds), wait=False)
-            await drone.sleep(0.1)
+            drone.chase(above_the_boat(seconds))
+            await drone.sleep(0.2)
         now = drone.state
         print(f"{math.dist((now.east, now.north, now.up), above_the_boat(seconds)):.1f} m behind it")
         await drone.go_to((0, 0, 6))

@@ -14,6 +14,9 @@ EXPECTED = {
     "moving_target": r"^[0-3]\.\d m behind it",
     "two_vehicles": r"-low\ncompleted .*-high",
     "own_law": r"pid: 0\.[0-2]\d\d m RMS in flight",
+    "inspection": r"^(Photo at \d+ m up, facing \d+°\n){4}completed",
+    "search": r"^Found one at 47\.397\d+, 8\.545\d+\nSearched 100%",
+    "joystick": r"^Landing [3-9] m from home",
     "slow_work": r"^completed",
 }
 

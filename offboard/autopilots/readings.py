@@ -21,6 +21,7 @@ class Readings(NamedTuple):
     roll_deg: float | None
     pitch_deg: float | None
     yaw_deg: float | None  # This is a compass heading.
+    autopilot: str  # It is "px4" or "ardupilot", whose modes and parameters have different names.
     mode: str  # This is in the firmware's words.
     armed: bool
     in_air: bool
@@ -48,6 +49,7 @@ def readings_of(autopilot: Autopilot) -> Readings:
         attitude and _finite(math.degrees(attitude.roll)),
         attitude and _finite(math.degrees(attitude.pitch)),
         attitude and _finite(math.degrees(attitude.yaw) % 360),
+        autopilot.name,
         state.mode_name,
         state.armed,
         state.in_air,

@@ -92,3 +92,37 @@ async def test_a_survey_that_would_take_no_photo_is_refused(sitl, tmp_path):
     async with equipped(sitl, CAM_AUTO_ONLY=1) as vehicle:
         with pytest.raises(offboard.InputError, match=r"CAM_AUTO_ONLY is 1.*set it to 0"):
             await vehicle.fly(mission_of(tmp_path, at(0, 5), do(TRIGGER, 4), at(0, 20)))
+
+
+async def test_a_program_works_a_servo_and_a_gripper_but_no_motor(sitl):
+    if sitl.is_built_in:
+        pytest.skip("It needs the firmware's own outputs.")
+    fitted = {
+        "px4": {"PWM_MAIN_FUNC9": 302, "PWM_MAIN_FUNC10": 430, "PD_GRIPPER_TYPE": 0},
+        "ardupilot": {
+            "GRIP_ENABLE": 1,
+            "GRIP_TYPE": 1,
+            "SERVO10_FUNCTION": 28,
+            "GRIP_GRAB": 2000,
+            "GRIP_RELEASE": 1000,
+        },
+    }
+    async with sitl.start(parameters=fitted[sitl.autopilot]) as vehicle, vehicle.connect() as drone:
+
+        async def pulses_us():
+            await drone.sleep(1)
+            outputs = await anext(drone.messages("SERVO_OUTPUT_RAW", rate_hz=10))
+            return outputs.servo9_raw, outputs.servo10_raw
+
+        await drone.take_off(3)
+        with pytest.raises(offboard.CommandRefused, match="may drive a motor"):
+            await drone.set_servo(1, 2000)
+        await drone.set_servo(9, 1750)
+        await drone.set_gripper(True)
+        servo_us, open_us = await pulses_us()
+        await drone.set_gripper(False)
+        assert (servo_us, open_us, (await pulses_us())[1]) == (1750, 1000, 2000)
+        if sitl.autopilot == "px4":
+            with pytest.raises(offboard.CommandRefused, match=r"UNSUPPORTED.*PWM_MAIN_FUNC11"):
+                await drone.set_servo(11, 1500)
+        await drone.land()
