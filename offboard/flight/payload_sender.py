@@ -35,6 +35,8 @@ class PayloadSender:
 
     async def send_now(self, action: Action) -> Answer:
         """Send a program's command. The payload's state learns the answer even if the program stops waiting."""
+        for stop in self._payload.leftovers():
+            self._start(stop, self._send(stop))
         self._payload.hold(action)
         await asyncio.wait([task := self._start(action, self._send_held(action))])
         return (

@@ -11,6 +11,7 @@ from offboard.planning.resuming.lasting import restoring
 
 _UNCHANGED = -1
 _MOST_STARTS = 6  # A camera that obeys and never answers may take a photo for each.
+_MOST_KEPT = 8  # Of a program's starts of one device, only the last few say how it runs.
 
 
 class _Command(IntEnum):
@@ -110,11 +111,18 @@ class PayloadState:
         self._confirmed |= earlier._confirmed
         self._lost |= earlier._lost
 
+    def leftovers(self) -> list[Action]:
+        """The stops of what the last task had on. Sent after a program's next command, one could undo that."""
+        left = sorted(self._on - {*self._asked, *self._held}, key=lambda each: each.stop.command)
+        for switch in left:
+            self._note_sent(switch, False)
+        return [switch.stop for switch in left if switch in self._ours]
+
     def hold(self, action: Action) -> None:
         """A program sends this now. What it starts outlasts each task, and what it stops is not started again."""
         switch, starts = switch_of(action)
         if switch and starts:
-            self._held[switch] = [*self._held.get(switch, [])[-_MOST_STARTS:], action]
+            self._held[switch] = [*self._held.get(switch, [])[-_MOST_KEPT:], action]
         elif switch:
             self._held.pop(switch, None)
             self._asked.pop(switch, None)

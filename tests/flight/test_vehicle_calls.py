@@ -12,6 +12,9 @@ from offboard.autopilots.outputs import is_free
 from offboard.autopilots.permissions import why_not_sent, why_not_set
 from offboard.flight.calls.messages import MOST_UNREAD
 from offboard.mavlink.dialect import mavlink
+from offboard.mission.actions import padded
+from offboard.mission.model import Action
+from offboard.navigation.payload import PayloadState
 from offboard.simulator.payload import Payload
 from tests.flight.programs import vehicle
 from tests.flight.rig import AUTOPILOTS
@@ -300,3 +303,44 @@ async def test_a_missions_actions_are_done_in_order_and_the_photo_waits_for_the_
     assert 1.5 < photo.time_s - turn.time_s < 4
     assert max(math.dist(each.position, (0, 8, 3)) for each in (turn, photo, servo)) < 0.7
     assert (rig.simulator.gimbal_deg, rig.simulator.photos) == ((-90, 0), 1)
+
+
+async def test_a_reader_that_follows_another_still_gets_its_rate(tmp_path):
+    async with vehicle(tmp_path, "ardupilot") as rig, rig.connect() as drone:
+        for _ in range(2):
+            assert len(await read_for(drone, 2, "VFR_HUD", 10)) == pytest.approx(20, abs=2)
+
+
+async def test_a_turn_of_the_gimbal_is_not_undone_by_the_end_of_the_last_look(tmp_path):
+    mission = {
+        "heading": {"look_at": [9, 9, 0]},
+        "path": {"type": "line", "from": [0, 0, 3], "to": [0, 30, 3]},
+    }
+    async with vehicle(tmp_path) as rig, rig.connect() as drone:
+        await drone.take_off(3)
+        await drone.follow(mission, wait=False)
+        await drone.sleep(1)
+        await drone.go_to((0, 2, 3), wait=False)
+        await drone.point_gimbal(-90)
+    assert [each.command for each in rig.simulator.received.commands if each.command in (195, 197, 1000)] == [
+        195,
+        197,
+        1000,
+    ]
+
+
+def test_a_mission_does_not_start_again_what_the_program_has_stopped():
+    payload = PayloadState()
+    payload.ask([Action(SPRAYER, padded(1), "DO_SPRAYER")])
+    assert len(payload.commands(True)) == 1
+    payload.hold(Action(SPRAYER, padded(0), "DO_SPRAYER"))
+    assert (payload.commands(False), payload.commands(True)) == ([], [])
+
+
+async def test_a_trigger_that_would_take_no_photo_is_refused_until_that_is_mended(tmp_path):
+    async with vehicle(tmp_path, "ardupilot", parameters={"CAM_AUTO_ONLY": 1}) as rig, rig.connect() as drone:
+        with pytest.raises(CommandRefused, match="CAM_AUTO_ONLY is 1"):
+            await drone.command(TRIGGER, 5)
+        await drone.set_parameter("CAM_AUTO_ONLY", 0)
+        await drone.command(TRIGGER, 5)
+        assert rig.simulator.payload == {"distance trigger"}

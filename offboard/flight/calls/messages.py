@@ -50,6 +50,7 @@ class Subscriptions:
         self._streams, self._state, self._tell = connection.streams, connection.autopilot.state, tell
         self._link, self._clock = connection.autopilot.link, connection.autopilot.clock
         self._readers: list[_Reader] = []
+        self._found_hz: dict[str, float] = {}  # Each came at this rate before anybody asked for it here.
         self._tasks: set[asyncio.Task[Any]] = set()
         self._share = 1.0  # of each rate that is asked for
         self._is_watching = self._is_closed = False
@@ -102,8 +103,9 @@ class Subscriptions:
 
     async def _ask(self, reader: _Reader, rate_hz: float) -> None:
         link, name, rates_hz = self._link, reader.name, self._rates_hz()
-        comes_anyway = name not in rates_hz and link.rate_hz(name) >= _ENOUGH_SHARE * rate_hz
-        if name in _EVENTS or comes_anyway or self._is_closed:
+        # What comes now may be the doing of another reader, and stop with that one.
+        anyway_hz = min(self._found_hz.setdefault(name, link.rate_hz(name)), link.rate_hz(name))
+        if name in _EVENTS or anyway_hz >= _ENOUGH_SHARE * rate_hz or self._is_closed:
             return
         spare = min(MOST_BYTES_PER_S, LINK_SHARE * (link.transport.bytes_per_second or math.inf))
         spare -= sum(hz * frame_bytes(other, link.signed) for other, hz in rates_hz.items() if other != name)
