@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offboard.control.tracker import Tracker
-from offboard.control.velocity import Nose
+from offboard.control.velocity import RESPONSE_S, Nose
 from offboard.mission.model import Action, AlongCourse, FixedHeading, Heading, Waypoint
 from offboard.planning.departure import Departure
 from offboard.planning.onward import through
@@ -147,7 +147,7 @@ class SteeredChaseTask(ChaseTask):
             return STILL
         if self._goal:
             return None
-        east_mps, north_mps, climb_mps = self.chase.target.estimate.velocity
+        east_mps, north_mps, climb_mps = self.chase.target.estimate.velocity_at(now.time_s + RESPONSE_S)
         place, height_m = complex(*self._goal_now(now)[:2]), self._height_m(now)
         velocity = (east_mps, north_mps, 0.0 if height_m is None else climb_mps)
         most_mps = self.speed_mps or self.plan.mission.speed_mps

@@ -1,5 +1,6 @@
 """Where something that moves is, from fixes that may be noisy, repeated, late, wild or far apart."""
 
+import cmath
 import math
 from collections import deque
 from typing import NamedTuple
@@ -17,20 +18,21 @@ _WILD_M = 0.5
 _WILD_MPS2 = 4.0
 _JUMPED_S = 0.5  # Wild fixes that agree for this long are the target's new place.
 
-# The filters of a bank: each noise of a fix, with each agility of the target. At 0, it stands.
+# The filters of a bank: each noise of a fix, with each way for the target to move.
 _NOISES_M = (0.03, 0.15, 0.5, 1.2, 3.0)
 _NOISE_ODDS = (0.3, 0.3, 0.2, 0.15, 0.05)  # before any fix
-_AGILITIES_M2PS3 = (0.0, 0.02, 0.3, 4.0)
+# Each is the random acceleration in m²/s³, with none of which it stands, and a rate of turn in rad/s.
+_MOTIONS = ((0.0, 0.0), (0.02, 0.0), (0.02, 0.13), (0.02, -0.13), (0.1, 0.35), (0.1, -0.35), (0.5, 0.0), (4.0, 0.0))
 _NOISE_LASTS_S = 100.0  # on average
-_AGILITY_LASTS_S = 30.0  # on average
+_MOTION_LASTS_S = 15.0  # on average
 _WANDER_M2PS = 0.002  # Even what stands moves in the vehicle's estimate.
 _FIRST_MPS = 4.0  # This is the deviation of a velocity that is not known yet.
 _GIVEN_MPS = 0.3  # This is the deviation of one that comes with a fix.
-_VARIANCES = np.repeat(_NOISES_M, len(_AGILITIES_M2PS3)) ** 2
-_AGILITIES = np.tile(_AGILITIES_M2PS3, len(_NOISES_M))
+_VARIANCES = np.repeat(_NOISES_M, len(_MOTIONS)) ** 2
+_AGILITIES, _TURNS = np.tile(np.transpose(_MOTIONS), len(_NOISES_M))
 _MOVES = (_AGILITIES > 0.0).astype(float)
-_SAME_NOISE = np.equal.outer(_VARIANCES, _VARIANCES) / len(_AGILITIES_M2PS3)
-_SAME_AGILITY = np.equal.outer(_AGILITIES, _AGILITIES) / len(_NOISES_M)
+_SAME_NOISE = np.equal.outer(_VARIANCES, _VARIANCES) / len(_MOTIONS)
+_SAME_MOTION = np.tile(np.eye(len(_MOTIONS)), (len(_NOISES_M),) * 2) / len(_NOISES_M)
 
 
 class Fix(NamedTuple):
@@ -42,26 +44,33 @@ class Fix(NamedTuple):
 class Estimate(NamedTuple):
     place: Vec
     velocity: Vec
+    turn_radps: float  # anticlockwise
     time_s: float
 
     def at(self, time_s: float) -> Vec:
-        return add_scaled(self.place, self.velocity, time_s - self.time_s)
+        return add_scaled(self.place, self.velocity_at((self.time_s + time_s) / 2), time_s - self.time_s)
+
+    def velocity_at(self, time_s: float) -> Vec:
+        level = complex(*self.velocity[:2]) * cmath.rect(1.0, self.turn_radps * (time_s - self.time_s))
+        return level.real, level.imag, self.velocity[2]
 
 
 class _Bank:
-    """Interacting multiple models (Blom and Bar-Shalom), each of constant velocity. Axes are real and imaginary."""
+    """Interacting multiple models (Blom and Bar-Shalom), each of a steady turn. Axes are real and imaginary."""
 
     def __init__(self, place: complex, velocity: complex | None, axes: int) -> None:
-        self._axes = axes
-        self._odds = np.repeat(_NOISE_ODDS, len(_AGILITIES_M2PS3)) / len(_AGILITIES_M2PS3)
+        self._axes, self._turns = axes, _TURNS * (axes - 1)
+        self._odds = np.repeat(_NOISE_ODDS, len(_MOTIONS)) / len(_MOTIONS)
         self._places, self._velocities = np.full(len(_MOVES), place, complex), np.zeros(len(_MOVES), complex)
         self._spreads = np.array([_VARIANCES, 0.0 * _MOVES, _FIRST_MPS**2 * _MOVES])  # place, both, velocity
         if velocity is not None:
             self._correct(velocity - self._velocities, _GIVEN_MPS**2, of_velocity=True)
 
     @property
-    def mean(self) -> tuple[complex, complex]:
-        return complex(self._odds @ self._places), complex(self._odds @ self._velocities)
+    def mean(self) -> tuple[complex, complex, float]:
+        """The place, the velocity and the rate of turn."""
+        odds = self._odds
+        return complex(odds @ self._places), complex(odds @ self._velocities), float(odds @ self._turns)
 
     def deviation_m(self, dt_s: float) -> float:
         """How far a fix that comes so much later is expected to be from the estimate."""
@@ -70,8 +79,9 @@ class _Bank:
 
     def update(self, dt_s: float, place: complex, velocity: complex | None) -> None:
         self._mix(dt_s)
-        self._velocities *= _MOVES
-        self._places += self._velocities * dt_s
+        half_turn = np.exp(0.5j * dt_s * self._turns) * _MOVES
+        self._places += self._velocities * half_turn * dt_s
+        self._velocities *= half_turn**2
         own, (both, speed) = self._spreads[0], self._spreads[1:] * _MOVES
         pushed = _AGILITIES * dt_s
         own = own + dt_s * (2 * both + dt_s * (speed + pushed / 3) + _WANDER_M2PS)
@@ -81,8 +91,8 @@ class _Bank:
             self._correct(velocity - self._velocities, _GIVEN_MPS**2, of_velocity=True)
 
     def _mix(self, dt_s: float) -> None:
-        noise, agility = min(dt_s / _NOISE_LASTS_S, 0.5), min(dt_s / _AGILITY_LASTS_S, 0.5)
-        flows = agility * _SAME_NOISE + noise * _SAME_AGILITY + (1 - agility - noise) * np.eye(len(_MOVES))
+        noise, motion = min(dt_s / _NOISE_LASTS_S, 0.5), min(dt_s / _MOTION_LASTS_S, 0.5)
+        flows = motion * _SAME_NOISE + noise * _SAME_MOTION + (1 - motion - noise) * np.eye(len(_MOVES))
         flows *= self._odds
         self._odds = flows.sum(axis=1)
         flows /= self._odds[:, None]
@@ -176,11 +186,11 @@ class Target:
         self._conclude(fix.time_s)
 
     def _conclude(self, time_s: float) -> None:
-        (place, velocity), (height, climb) = self._level.mean, self._height.mean
+        (place, velocity, turn_radps), (height, climb, _) = self._level.mean, self._height.mean
         self._wild = None
         # It is replaced whole, so that a planner may read it off the loop.
         self.estimate = Estimate(
-            (place.real, place.imag, height.real), (velocity.real, velocity.imag, climb.real), time_s
+            (place.real, place.imag, height.real), (velocity.real, velocity.imag, climb.real), turn_radps, time_s
         )
 
 
