@@ -21,17 +21,17 @@ _JUMPED_S = 0.5  # Wild fixes that agree for this long are the target's new plac
 # The filters of a bank: each noise of a fix, with each way for the target to move.
 _NOISES_M = (0.03, 0.15, 0.5, 1.2, 3.0)
 _NOISE_ODDS = (0.3, 0.3, 0.2, 0.15, 0.05)  # before any fix
-# Each is the random acceleration in m²/s³, with none of which it stands, and a rate of turn in rad/s.
-_MOTIONS = ((0.0, 0.0), (0.02, 0.0), (0.02, 0.13), (0.02, -0.13), (0.1, 0.35), (0.1, -0.35), (0.5, 0.0), (4.0, 0.0))
+# Each is the random acceleration in m²/s³, with none of which it stands, a rate of turn in rad/s, and its odds.
+_MOTIONS = ((0.0, 0.0, .125), (0.02, 0.0, .125), (0.02, 0.13, .125), (0.02, -0.13, .125), (0.1, 0.35, .125), (0.1, -0.35, .125), (0.5, 0.0, .125), (4.0, 0.0, .125))
 _NOISE_LASTS_S = 100.0  # on average
 _MOTION_LASTS_S = 15.0  # on average
 _WANDER_M2PS = 0.002  # Even what stands moves in the vehicle's estimate.
 _FIRST_MPS = 4.0  # This is the deviation of a velocity that is not known yet.
 _GIVEN_MPS = 0.3  # This is the deviation of one that comes with a fix.
 _VARIANCES = np.repeat(_NOISES_M, len(_MOTIONS)) ** 2
-_AGILITIES, _TURNS = np.tile(np.transpose(_MOTIONS), len(_NOISES_M))
+_AGILITIES, _TURNS, _MOTION_ODDS = np.tile(np.transpose(_MOTIONS), len(_NOISES_M))
 _MOVES = (_AGILITIES > 0.0).astype(float)
-_SAME_NOISE = np.equal.outer(_VARIANCES, _VARIANCES) / len(_MOTIONS)
+_SAME_NOISE = np.equal.outer(_VARIANCES, _VARIANCES) * _MOTION_ODDS[:, None]
 _SAME_MOTION = np.tile(np.eye(len(_MOTIONS)), (len(_NOISES_M),) * 2) / len(_NOISES_M)
 
 
@@ -60,7 +60,7 @@ class _Bank:
 
     def __init__(self, place: complex, velocity: complex | None, axes: int) -> None:
         self._axes, self._turns = axes, _TURNS * (axes - 1)
-        self._odds = np.repeat(_NOISE_ODDS, len(_MOTIONS)) / len(_MOTIONS)
+        self._odds = np.repeat(_NOISE_ODDS, len(_MOTIONS)) * _MOTION_ODDS
         self._places, self._velocities = np.full(len(_MOVES), place, complex), np.zeros(len(_MOVES), complex)
         self._spreads = np.array([_VARIANCES, 0.0 * _MOVES, _FIRST_MPS**2 * _MOVES])  # place, both, velocity
         if velocity is not None:
