@@ -1,7 +1,6 @@
 """The only writer of the trajectory. It runs one task, filtered for obstacles, and one replan at a time.
 
-A way is planned off the loop from a place just ahead, and replaces the last between two ticks. A task that
-is steered has no way: its trajectory is the stop that is kept checked, which whatever comes next starts from.
+A way is planned off the loop from a place just ahead, and replaces the last between two ticks.
 """
 
 import asyncio
@@ -14,23 +13,22 @@ from typing import Protocol
 from offboard.clock import Clock
 from offboard.control.constraint import FREE, HALT, Constraint
 from offboard.control.tracker import Command, Tracker
-from offboard.control.velocity import VelocityTracker
 from offboard.errors import VehicleError
 from offboard.mission.model import LocalMission
-from offboard.navigation.avoidance import Avoider, Blocked
+from offboard.navigation.avoidance import Avoider
 from offboard.navigation.choice import Choice, Chooser, Diversion
 from offboard.navigation.payload import PayloadState
 from offboard.navigation.range_limiter import RangeLimiter
-from offboard.navigation.velocity_shaper import VelocityShaper
+from offboard.navigation.steering import SteeringSwitch
 from offboard.planning.autopilot_modes import AutopilotModes
-from offboard.planning.departure import AHEAD_S, HOVER_MPS, Departure
+from offboard.planning.departure import AHEAD_S, Departure
 from offboard.planning.legs import make_legs
 from offboard.planning.onward import sketch
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory, stop_from, trajectory_of
 from offboard.planning.ways import Unflyable
 from offboard.tasks.hold import HoldTask
-from offboard.tasks.task import STILL, Snapshot, Status, Task, WantedMotion
+from offboard.tasks.task import STILL, Snapshot, Status, Task
 from offboard.vectors import Vec, dot, norm, sub
 from offboard.watching import Phase, Tell
 
@@ -45,10 +43,6 @@ _OVERSPEED = 1.1
 _ARRIVED_SHARE = 0.06  # of the corridor
 _SETTLING_S = 3.0  # A hover that does not come so near in this time has arrived anyway.
 _SETTLE_ALLOWANCE_S = 20.0
-_STALLED_S = 10.0  # A steered vehicle that cannot move for so long is caught in something, or in the wind.
-_STOP_LASTS_S = (
-    0.2  # The avoidance looks at a steered vehicle's stop this often, so it is made anew as often.
-)
 
 OnWay = Callable[[str, Sequence[Vec]], None]  # It is given the purpose and the outline of each new way.
 
@@ -85,10 +79,7 @@ class Navigator:
         self._limiters: Sequence[Limiter] = ()
         self._from_share = self._later_m = 0.0
         self._staying_since_s = math.inf
-        self._shaper = VelocityShaper(tracker) if isinstance(tracker, VelocityTracker) else None
-        self._is_steering = False  # The shaper flies the vehicle, and the trajectory only stands by.
-        self._is_on_stop = False  # The trajectory is the shaper's stop, or a diversion from that.
-        self._stop_made_at_s = -math.inf
+        self._steering = SteeringSwitch(tracker, self.avoider, self._fly_stop)
         self._planning_for: Task | None = None  # It keeps to its trajectory, which the next one starts from.
 
     def now(self) -> Snapshot:
@@ -99,10 +90,13 @@ class Navigator:
     def command(self, now: Snapshot, dt_s: float) -> Command:
         task, tracker = self.task, self.tracker
         wanted = task.wanted_motion(now) if task.is_steered else None
-        if (wanted or self._is_steering) and (command := self._steer(now, dt_s, wanted)):
+        may_steer = wanted and self.is_running and self._planning_for is not task
+        if command := self._steering.command(
+            now, dt_s, (STILL if task.paused else wanted) if may_steer else None
+        ):
             return command
         # A steered task only brakes on the way of the last, until it can leave that.
-        halts = task.paused or (wanted is not None and not self._is_on_stop)
+        halts = task.paused or (wanted is not None and not self._steering.has_stop)
         constraint = self.ranges.constraint(now, dt_s)
         if not self.is_evading:  # What gets out of something's way is not stopped.
             constraint = constraint.least(self.avoider.reflex.constraint(now)).least(HALT if halts else FREE)
@@ -132,7 +126,7 @@ class Navigator:
     def phase(self) -> Phase:
         if self.task.paused:
             return "pause"
-        return "follow" if self._is_steering else self.tracker.progress.phase()
+        return "follow" if self._steering.is_on else self.tracker.progress.phase()
 
     @property
     def share(self) -> float:
@@ -179,6 +173,8 @@ class Navigator:
             self._note_progress(self.now())
         self._from_share, self._is_on_course, self.has_begun = 0.0, True, True
         self._go_over_to(task)
+        if self._steering.is_on:  # Nothing that the last task held, or had passed, binds this one.
+            self._steering.turn_on(self.now())
         return True
 
     async def revise(
@@ -195,7 +191,7 @@ class Navigator:
             chooser = self.avoider.filtered(task, plan, course, insists)
             if self.task is not present or await self._replan(task, plan, purpose, chooser) is None:
                 return False
-            self._is_on_stop = False
+            self._steering.has_stop = False
             return True
 
     async def run(self, *limiters: Limiter) -> None:
@@ -205,16 +201,14 @@ class Navigator:
         while True:
             async with self._turn:
                 task = self.task
-                if self._is_steering and self.clock.now() >= self._stop_made_at_s + _STOP_LASTS_S:
-                    self._fly_stop(self.now())
+                if self._steering.is_on:
+                    self._steering.attend(self.now())
                 await self.avoider.attend(
                     task, partial(self._replan, task, task.plan, "Avoiding an obstacle")
                 )
             now, task = self.now(), self.task
             self._note_progress(now)
             status = Status.REPLAN if task is to_replan else task.update(now, self.tracker)
-            if self._is_steering and self._shaper and self._shaper.stalled_s > _STALLED_S:
-                raise Blocked(f"the vehicle makes no progress: it has hardly moved for {_STALLED_S:g} s")
             while task.news:
                 self.tell(*task.news.pop(0))
             if status is Status.DONE:
@@ -231,7 +225,7 @@ class Navigator:
 
     def can_fly_on(self, now: Snapshot) -> bool:
         """Whether nothing of the path has been missed, after a gap."""
-        if self._is_steering:
+        if self._steering.is_on:
             return True
         within_m = min(self.task.plan.mission.profile.on_path_m, self._corridor_m / 5)
         return (
@@ -257,7 +251,7 @@ class Navigator:
     def stand_down(self) -> None:
         """The trajectory will not be flown any further: whatever comes next starts with a stop."""
         self._from_share = self.share if self.has_trajectory else self._from_share
-        self.has_trajectory = self._is_on_course = self._is_steering = self._is_on_stop = False
+        self.has_trajectory = self._is_on_course = self._steering.is_on = self._steering.has_stop = False
         self.avoider.diversion = None
         self.payload.rejoin()
 
@@ -270,41 +264,9 @@ class Navigator:
     def stop_evading(self) -> None:
         self.avoider.diversion = None
 
-    def _steer(self, now: Snapshot, dt_s: float, wanted: WantedMotion | None) -> Command | None:
-        """The shaper's command. It is None while the trajectory is to be flown."""
-        shaper, task = self._shaper, self.task
-        assert shaper
-        wanted = STILL if task.paused else wanted
-        has_stopped = wanted is STILL and (shaper.is_at_rest if self._is_steering else self._is_on_stop)
-        if not (wanted and self.is_running) or self._planning_for is task or has_stopped:
-            self._stop_steering(now)
-            return None
-        if not self._is_steering:
-            if not self._may_leave_trajectory(now, shaper):
-                return None
-            shaper.begin(now)
-            self._is_steering = self._is_on_stop = True
-            self.avoider.diversion = None
-            self._fly_stop(now)
-        return shaper.command(now, dt_s, wanted)
-
-    def _may_leave_trajectory(self, now: Snapshot, shaper: VelocityShaper) -> bool:
-        """It was checked, so it is kept until a straight stop is clear as well, and an escape until that is over."""
-        tracker, is_slow = self.tracker, norm(now.motion.velocity) < HOVER_MPS
-        if self.is_evading:
-            return is_slow and tracker.is_holding and tracker.progress.leg.hold_s == math.inf
-        return is_slow or shaper.has_clear_stop(now)
-
-    def _stop_steering(self, now: Snapshot) -> None:
-        if self._is_steering:
-            self._is_steering = False
-            self._fly_stop(now)
-
-    def _fly_stop(self, now: Snapshot) -> None:
-        assert self._shaper
-        self.tracker.fly(self._shaper.stop(self.task.plan, now.motion))
+    def _fly_stop(self, stop: Trajectory) -> None:
+        self.tracker.fly(stop)
         self.ranges.forget()
-        self._stop_made_at_s = now.time_s
 
     async def _plan_again(self, task: Task) -> bool:
         """False if that must be tried again."""
@@ -316,7 +278,7 @@ class Navigator:
 
     async def _replan(self, task: Task, plan: Plan, purpose: str, chooser: Chooser) -> Choice | None:
         """It gives None if nothing was chosen, or if what was asked has changed meanwhile."""
-        self._stop_steering(self.now())
+        self._steering.turn_off(self.now())
         self._planning_for = self.task
         try:
             return await self._plan_ahead(task, plan, purpose, chooser)

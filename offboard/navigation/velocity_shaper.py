@@ -16,7 +16,6 @@ from offboard.paths.chain import Piece
 from offboard.paths.shapes import line
 from offboard.paths.speed import Pace
 from offboard.planning.legs import Places, Stretch, make_legs
-from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory, settling_from, trajectory_of
 from offboard.tasks.task import Snapshot, WantedMotion
 from offboard.vectors import ZERO, Vec, add, add_scaled, dot, norm, scale, sub
@@ -70,7 +69,10 @@ class VelocityShaper:
             velocity = way_out
         else:
             stopping_s = self._closing_s + self._braking_s(peak) / _BRAKING_SHARE
-            way = walls.slid(start, scale(velocity, stopping_s), self._margin_m)
+            way = walls.slid(start, asked := scale(velocity, stopping_s), self._margin_m)
+            # What a wall has moved it off is no longer held.
+            self._place = self._place if way[:2] == asked[:2] else None
+            self._height_m = self._height_m if way[2] == asked[2] else None
             velocity = scale(self._short_of_echoes(now, start, way), 1 / stopping_s)
         is_stalled = self._margin_m < norm(velocity) > norm(motion.velocity) / _STALLED_SHARE
         self.stalled_s = self.stalled_s + dt_s if is_stalled else max(self.stalled_s - dt_s, 0.0)
@@ -82,9 +84,9 @@ class VelocityShaper:
             steering = steering._replace(d_v=motion.position[2] - self._height_m)
         return command._replace(steering=steering)
 
-    def stop(self, plan: Plan, motion: Motion) -> Trajectory:
+    def stop(self, motion: Motion) -> Trajectory:
         """The stop that is checked, for whatever needs a path to start from."""
-        way, tracker = self._stopping_way(motion), self._tracker
+        way, tracker, plan = self._stopping_way(motion), self._tracker, self._tracker.plan
         if (length_m := norm(way)) < _SHORTEST_STOP_M:
             stop = settling_from(plan, motion.position, ZERO, tracker.lag_s)
         else:
@@ -196,6 +198,6 @@ class VelocityShaper:
         inset_m = mission.profile.fence_margin_m - self._margin_m
         walls = Walls(world, now.motion.position, speed_mps * time_s, floor_m, inset_m, mission.clearance_m)
         if world.sightings:
-            walls.add_movers(world, mission.speed_mps)
+            walls.add_movers(world, mission.speed_mps, self._margin_m)
         self._walls = walls, now.time_s + _RENEW_S, world.fence, len(world.sightings)
         return walls

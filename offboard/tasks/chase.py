@@ -117,10 +117,13 @@ class ChaseTask(HoldTask):
         return place.real, place.imag, now.motion.position[2] if height_m is None else height_m
 
     def _height_m(self, now: Snapshot) -> float | None:
-        """None over a target on the ground, which is followed at the present height unless a stand-off says."""
+        """None over a target on the ground, which is followed at the present height if that is a safe one."""
         up_m = self.chase.stand_off.up_m
         height_m = self.chase.target.estimate.at(now.time_s)[2] + up_m
-        return height_m if up_m > 0.0 or height_m >= self.plan.mission.safe_height_m else None
+        safe_m = self.plan.mission.safe_height_m
+        if up_m > 0.0 or height_m >= safe_m:
+            return height_m
+        return safe_m if now.motion.position[2] < safe_m - self.plan.mission.profile.on_path_m / 4 else None
 
 
 class SteeredChaseTask(ChaseTask):

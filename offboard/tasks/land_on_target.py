@@ -15,17 +15,13 @@ PATIENCE_S = 30.0  # It gives up after coming no nearer for this long.
 _FRESH_S = (0.3, 2.0)  # The descent stops for a fix that is overdue no sooner, and no later, than this.
 _LAST_MPS = 0.4  # PX4 believes in no landing that is commanded slower than 0.28 m/s.
 _SLOWING_PER_S = 0.4  # The descent is no faster than so many times its height.
-_ABOVE_M = (
-    0.15  # It descends at full speed within this of the target's middle, and not at all beyond twice that.
-)
+_ABOVE_M = 0.15  # It descends in full within this of the middle, and not at all beyond twice that.
 _CONE = 0.1  # That widens by so much for each metre of height.
-_COMMITS_M = 0.4  # From this near above the target it goes on down, since a camera has lost it by then.
-_BLIND_M = (
-    0.8  # It descends no more than this after the last fix, in case the ground is further than that said.
-)
+_COMMITS_M = 0.5  # From this near above the target it goes on down, since a camera has lost it by then.
+_BLIND_M = 0.8  # It goes no further down after the last fix, whose height may have been wrong.
 _SINKING_SHARE = 0.35  # of the commanded descent: any slower, and the ground is carrying it
 _CARRIED_S = 0.3  # It has touched down once that lasts so long near the target's height.
-_CARRIED_HIGH_S = 2.0  # Any higher, a gust may do the same for a while.
+_CARRIED_HIGH_S = 1.0  # Any higher, a gust may do the same for a while.
 _NEAR_M = 1.5
 _NEARER_M = 0.5  # Coming so much nearer renews its patience.
 
@@ -54,7 +50,7 @@ class LandOnTargetTask(SteeredChaseTask, TouchDownTask):
         self._carried_since_s = (
             min(self._carried_since_s, now.time_s) if is_carried and is_fresh else math.inf
         )
-        lasts_s = _CARRIED_S if self._above_m(now) < _NEAR_M else _CARRIED_HIGH_S
+        lasts_s = _CARRIED_S if self._ground_m(now) < _NEAR_M else _CARRIED_HIGH_S
         if now.time_s > self._carried_since_s + lasts_s and not self.paused:
             return Status.DONE
         away_m = math.dist(now.motion.position, self._pad(now))
@@ -80,7 +76,9 @@ class LandOnTargetTask(SteeredChaseTask, TouchDownTask):
         )
         if not is_committed:
             self._blind_to_m = math.inf
-            return share * min(max(_SLOWING_PER_S * above_m, _LAST_MPS), USABLE * self.limits.descent_mps)
+            return share * min(
+                max(_SLOWING_PER_S * self._ground_m(now), _LAST_MPS), USABLE * self.limits.descent_mps
+            )
         if share > 0.0:
             self._blind_to_m = up_m - _BLIND_M
         return _LAST_MPS
@@ -109,6 +107,10 @@ class LandOnTargetTask(SteeredChaseTask, TouchDownTask):
 
     def _above_m(self, now: Snapshot) -> float:
         return now.motion.position[2] - self.chase.target.estimate.place[2]
+
+    def _ground_m(self, now: Snapshot) -> float:
+        """The ground may be this near: a fix's height can be metres out, so home's counts too."""
+        return min(self._above_m(now), now.motion.position[2] - self.plan.mission.home[2])
 
     def _goal_now(self, now: Snapshot) -> Vec:
         return (*self._pad(now)[:2], now.motion.position[2])

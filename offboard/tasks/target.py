@@ -22,7 +22,16 @@ _JUMPED_S = 0.5  # Wild fixes that agree for this long are the target's new plac
 _NOISES_M = (0.03, 0.15, 0.5, 1.2, 3.0)
 _NOISE_ODDS = (0.3, 0.3, 0.2, 0.15, 0.05)  # before any fix
 # Each is the random acceleration in m²/s³, with none of which it stands, a rate of turn in rad/s, and its odds.
-_MOTIONS = ((0.0, 0.0, .125), (0.02, 0.0, .125), (0.02, 0.13, .125), (0.02, -0.13, .125), (0.1, 0.35, .125), (0.1, -0.35, .125), (0.5, 0.0, .125), (4.0, 0.0, .125))
+_MOTIONS = (
+    (0.0, 0.0, 0.2),
+    (0.01, 0.0, 0.4),
+    (0.01, 0.13, 0.15),
+    (0.01, -0.13, 0.15),
+    (0.1, 0.35, 0.02),
+    (0.1, -0.35, 0.02),
+    (0.5, 0.0, 0.04),
+    (4.0, 0.0, 0.02),
+)
 _NOISE_LASTS_S = 100.0  # on average
 _MOTION_LASTS_S = 15.0  # on average
 _WANDER_M2PS = 0.002  # Even what stands moves in the vehicle's estimate.
@@ -144,12 +153,12 @@ class Target:
         self._latest, self._is_new = fix, True
         self.catch_up(now_s)
 
-    def note_repeat(self, now_s: float, is_seen: bool) -> None:
+    def note_repeat(self, now_s: float) -> None:
         """The same fix again is an old one, until a new one is overdue. After that it says that the target stands."""
-        if now_s > self._counted_at_s + self._changed.overdue_s and is_seen:
+        if now_s > self._counted_at_s + self._changed.overdue_s:
             self._latest, self._is_new = self._latest._replace(time_s=now_s), True
             self.catch_up(now_s)
-        elif is_seen and not self._wild:
+        elif not self._wild:
             self._seen.note(now_s)
 
     def catch_up(self, now_s: float) -> None:
@@ -190,7 +199,10 @@ class Target:
         self._wild = None
         # It is replaced whole, so that a planner may read it off the loop.
         self.estimate = Estimate(
-            (place.real, place.imag, height.real), (velocity.real, velocity.imag, climb.real), turn_radps, time_s
+            (place.real, place.imag, height.real),
+            (velocity.real, velocity.imag, climb.real),
+            turn_radps,
+            time_s,
         )
 
 

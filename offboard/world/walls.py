@@ -85,7 +85,7 @@ class Walls:
         self._standing = walls
         self._keep(walls)
 
-    def add_movers(self, world: World, escape_mps: float) -> None:
+    def add_movers(self, world: World, escape_mps: float, margin_m: float) -> None:
         """Each stands for all the air that it will pass through, so that no stop is ever in its way."""
         threats = world.threats(escape_mps)
         walls = []
@@ -99,7 +99,10 @@ class Walls:
             bottom_m, top_m = each.heights_m
             swept_m = bottom_m + min(up_m, 0.0), top_m + max(up_m, 0.0)
             start, span = complex(*each.corners[0]), complex(east_m, north_m)
-            walls.append(Wall(start, span, each.radius_m, each.clearance_m + spare_m, *swept_m, 1 + crewed))
+            wall = Wall(start, span, each.radius_m, each.clearance_m + spare_m, *swept_m, 1 + crewed)
+            # From within that air it only goes no further in. Whether it must give way is the avoidance's to say.
+            within_m = min(wall.gap(self._centre)[0] - margin_m, 0.0)
+            walls.append(wall._replace(clearance_m=wall.clearance_m + within_m))
         self._keep([*self._standing, *walls])
 
     def contact(self, start: Vec, way: Vec, margin_m: float) -> Contact | None:

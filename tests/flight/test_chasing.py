@@ -10,7 +10,7 @@ import offboard
 from tests.flight.encounters import told
 from tests.flight.programs import PLANE
 from tests.flight.rig import AUTOPILOTS
-from tests.flight.steering import aloft, box, camera, follow
+from tests.flight.steering import aloft, box, camera, follow, hold
 
 
 async def test_noisy_fixes_are_followed_closely_and_it_waits_once_they_stop(tmp_path):
@@ -117,12 +117,37 @@ async def test_a_camera_that_has_frozen_is_not_followed_down(tmp_path):
     async with aloft(tmp_path, up_m=8) as (rig, drone):
         drone.chase(frozen := offboard.Offset(east=0.2, up=-8))
         landing = asyncio.create_task(drone.land_on_target())
-        for _ in range(100):
+        for _ in range(200):
             await drone.sleep(0.1)
             drone.chase(frozen)
         assert rig.simulator.position[2] > 4
         assert await drone.go_to((0, 0, 6))
         assert await landing is False
+
+
+@pytest.mark.parametrize("how", ["velocity", "battery"])
+async def test_a_landing_can_be_left_from_under_the_floor(tmp_path, how):
+    outcome = "completed" if how == "velocity" else "aborted"
+    async with aloft(tmp_path, settings={"fence": {"floor": 4}}, up_m=5.5, outcome=outcome) as (rig, drone):
+        async with camera(drone, rig.simulator, lambda: (6, 0, 0)):
+            landing = asyncio.create_task(drone.land_on_target())
+            await rig.until(lambda: rig.simulator.position[2] < 1.5)
+        if how == "velocity":
+            await hold(drone, 4, up=1.5)
+            assert (await landing, rig.simulator.position[2] > 4) == (False, True)
+        else:
+            rig.simulator.battery = 0.15
+            with pytest.raises(offboard.FlightEnded, match="battery"):
+                await landing
+    assert "floor" not in drone.summary.reason
+
+
+async def test_a_pad_whose_height_is_far_out_is_met_gently(tmp_path):
+    async with aloft(tmp_path, "ardupilot", up_m=4) as (rig, drone):
+        async with camera(drone, rig.simulator, lambda: (0, 0, -6)):
+            assert await drone.land_on_target()
+        await drone.land()
+    assert min(sample.v_up for sample in rig.samples if sample.up < 0.5) > -0.6
 
 
 async def test_it_does_not_descend_on_a_pad_that_is_too_fast(tmp_path):

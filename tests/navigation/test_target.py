@@ -34,6 +34,13 @@ def test_a_steady_target(every_s, noise_m, most_m):
     assert worst_m(misses_m(eastwards, every_s, noise_m), 12) < most_m
 
 
+def test_a_target_is_followed_round_a_circle_between_its_fixes():
+    def circling(t):
+        return 23 * math.sin(0.13 * t), 23 * math.cos(0.13 * t), 5
+
+    assert worst_m(misses_m(circling, 3, 0.1), 20) < 1  # A straight guess would be 3.5 m off.
+
+
 def test_the_noise_of_a_standing_target_is_averaged_out():
     assert worst_m(misses_m(lambda t: (0, 0, 5), 1, 1), 20) < 1.0
 
@@ -73,7 +80,7 @@ def test_a_repeat_is_an_old_fix_at_first_and_then_a_target_that_stands():
         target.note(Fix(eastwards(t), None, t), t)
     speeds_mps = {}
     for tenth in range(51, 120):
-        target.note_repeat(tenth / 10, is_seen=True)
+        target.note_repeat(tenth / 10)
         speeds_mps[tenth] = target.estimate.velocity[0]
     assert speeds_mps[64] == pytest.approx(3, abs=0.1)
     assert abs(speeds_mps[119]) < 0.2

@@ -26,7 +26,7 @@ OBSTACLES = Obstacles(
 def walls_at(start, fence, movers=()):
     world = World(fence, Obstacles(), [(each, 0.0) for each in movers])
     walls = Walls(world, start, 100, 0, 0, 3)
-    walls.add_movers(world, 5)
+    walls.add_movers(world, 5, 1.0)
     return walls
 
 
@@ -64,6 +64,13 @@ def test_a_way_that_passes_clear_is_left_alone():
 def test_a_descent_stops_above_a_roof():
     start = (-20, -20, 12)
     assert walls_at(start, Fence(obstacles=OBSTACLES)).slid(start, (1, 0, -9), 1.0) == (1, 0, -2)
+
+
+def test_from_near_the_way_of_what_moves_it_goes_no_nearer_and_is_not_driven_off():
+    aircraft = Mover(Obstacle("aircraft", ((-900, 320),), 0, 5, 300, 5, (40, 0, 0)), crewed=True)
+    assert walls_at((0, 0, 5), Fence(), [aircraft]).slid((0, 0, 5), (3, 4, 0), 1.0) == pytest.approx(
+        (3, 0, 0)
+    )
 
 
 def test_no_stop_is_in_the_way_of_what_moves():

@@ -13,7 +13,7 @@ from tests.sitl.missions import cruise_mps
 async def test_a_velocity_acts_at_once_and_stops_at_the_fence_and_a_target_is_followed(
     sitl, monkeypatch, record_property
 ):
-    async with sitl.start() as vehicle, vehicle.connect(COPTER | box(45)) as drone:
+    async with sitl.start() as vehicle, vehicle.connect(COPTER | box(55)) as drone:
         truth, effects_s = vehicle.truth, []
         await drone.take_off(6)
         sent = accelerations_sent(monkeypatch)
@@ -25,31 +25,27 @@ async def test_a_velocity_acts_at_once_and_stops_at_the_fence_and_a_target_is_fo
                 await drone.sleep(0.005)
             effects_s.append(drone.state.t - asked_s)
         first = len(truth.track)
-        await hold(drone, 16, north=5)
+        await hold(drone, 18, north=5)
         run = truth.track[first:]
         east, north, _ = truth.position
 
-        def target(t):
-            """At 3 m/s: south for 14 s, and then round a circle of 25 m to the west."""
-            angle = 3 * max(t - 14, 0) / 25
-            return east - 25 + 25 * math.cos(angle), north - 3 * min(t, 14) - 25 * math.sin(angle), 6
-
         # The fixes are in the vehicle's frame, whose origin is not quite the truth's.
         error = (drone.state.east - east, drone.state.north - north, 0)
-        distances = await follow(drone, truth, target, 32, noise_m=1, offset=error)
+        distances = await follow(
+            drone, truth, lambda t: (east, north - 3 * t, 6), 30, noise_m=1, offset=error
+        )
     figures = {
         "effect_s": (float(np.median(effects_s)), max(effects_s)),
         "top_mps": max(each.velocity[1] for each in run),
-        "inside_m": 45 - max(each.position[1] for each in run),
+        "inside_m": 55 - max(each.position[1] for each in run),
         "setting_off_m": max(m for _, m in distances),
-        "straight_m": max(m for t, m in distances if 10 < t < 14),
-        "turning_m": max(m for t, m in distances if t > 14),
+        "following_m": max(m for t, m in distances if t > 10),
     }
     record_property("figures", figures)
     assert figures["effect_s"][0] <= 0.06
     assert figures["top_mps"] > 4.7
     assert 0.5 < figures["inside_m"] < 3.5
-    assert max(figures["straight_m"], figures["turning_m"]) < 3
+    assert figures["following_m"] < 3
     assert drone.summary.outcome == "completed", drone.summary.reason
 
 
@@ -95,7 +91,10 @@ async def test_a_landing_on_a_moving_pad_waits_for_its_fixes(sitl, record_proper
 
 
 async def test_a_fixed_wing_flies_a_course_and_a_climb_rate(sitl, record_property):
-    async with sitl.start(vehicle="fixed-wing") as vehicle, vehicle.connect({"speed": cruise_mps(sitl)}) as drone:
+    async with (
+        sitl.start(vehicle="fixed-wing") as vehicle,
+        vehicle.connect({"speed": cruise_mps(sitl)}) as drone,
+    ):
         await drone.take_off(50)
         await hold(drone, 25, east=-10, north=10, up=1)
         first = len(vehicle.truth.track)

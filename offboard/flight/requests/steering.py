@@ -30,6 +30,7 @@ from offboard.vectors import Vec, add, add_scaled
 from offboard.world.fence import breach
 
 LASTS_S = (0.05, 60.0)  # A velocity lasts at least a few ticks, and never so long that it is forgotten.
+TOP_SPEED_SHARE = 0.95  # The autopilot would clip any more, and leave none to steer with.
 MOST_TURN_DPS = 360.0  # Any more is a slip. The nose turns no faster than its own limit.
 
 
@@ -81,6 +82,7 @@ class SetVelocity(Request):
             complex(forward, -right) + complex(east, north),
             airframe_of(now.settings.mission.vehicle),
         )
+        level *= min(1.0, TOP_SPEED_SHARE * most_mps / (abs(level) or 1.0))
         until_s = _time_s(now) + read_number(self.lasts_s, *LASTS_S, "set_velocity: lasts_s")
         heading = _read_heading(self.heading, now, "set_velocity")
         asked = Velocity(level, up, is_by_nose, -math.radians(turn_dps), heading, until_s)
@@ -113,13 +115,14 @@ class ChaseFix(Request):
         task, now_s = now.latest, _time_s(now)
         if not isinstance(task, ChaseTask):
             return False
+        if isinstance(self.point, Offset) and self.point == task.chase.point:
+            return True  # The camera has stopped, since the vehicle is never quite still.
         if task.refusal if isinstance(task, LandOnTargetTask) else task.chase.is_lost(now_s):
             return False
         chase, (fix, stand_off, heading) = task.chase, self._read(now)
         chase.stand_off, chase.heading = stand_off, heading
         if (given := self._given(fix)) == chase.point:
-            # A camera that says just the same again has stopped, since the vehicle is never quite still.
-            chase.target.note_repeat(now_s, is_seen=not isinstance(self.point, Offset))
+            chase.target.note_repeat(now_s)
         else:
             chase.point = given
             chase.target.note(fix, now_s)
@@ -171,7 +174,12 @@ class LandOnTarget(TouchDown):
             )
         if not isinstance(task, ChaseTask) or task.chase.is_lost(_time_s(now)):
             raise CommandRefused("land_on_target: no target is being chased; give chase() its fixes first")
-        above = (*task.chase.target.estimate.at(_time_s(now))[:2], now.position[2])
+        east, north, up = task.chase.target.estimate.at(_time_s(now))
+        if up > now.position[2] + plan.mission.profile.on_path_m:
+            raise CommandRefused(
+                f"land_on_target: the target is {up - now.position[2]:.0f} m higher than the vehicle"
+            )
+        above = (east, north, now.position[2])
         if crossed := breach(replace(now.fence, floor_m=None), above):
             raise CommandRefused(f"land_on_target: the target is {crossed}")
         require_landing_at(now, above, "land_on_target")
