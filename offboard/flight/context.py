@@ -81,13 +81,21 @@ class FlightContext:
         self.tracker = tracker = self.airframe.tracker(
             prepared.plan, autopilot.tuned_response(), autopilot.link.latency_s
         )
-        modes, own_mps = (
-            self.airframe.modes(prepared.mode_settings, self.mission),
+        own_mps, way_home = (
             autopilot.vehicle_limits().top_speed_mps,
+            partial(self.hand_over, wanted=Mode.RETURN),
         )
         top_mps = _ESCAPE_SPEED_SHARE * own_mps[0] if own_mps else math.inf
         self.navigator = Navigator(
-            task, tracker, self.now, modes, self.clock, observers.tell, observers.on_way, corridor_m, top_mps
+            task,
+            tracker,
+            self.now,
+            way_home,
+            self.clock,
+            observers.tell,
+            observers.on_way,
+            corridor_m,
+            top_mps,
         )
         self.requests = RequestQueue(
             connection, prepared, world_builder, self.navigator, observers, corridor_m
@@ -110,7 +118,6 @@ class FlightContext:
         self.may_stream = True
         self.keeps_first_home = False  # A program has taken off again.
         self.climbs_to_m = 0.0  # The take-off after a touchdown ends at this height.
-        self.is_crowded = False  # Traffic has ended the flight, and must not keep it from the ground as well.
         self.has_fault = False  # some guard saw a fault in the last tick, whether or not this state reacts
 
     @property
@@ -167,9 +174,10 @@ class FlightContext:
         wanted = wanted or self.wanted
         now = now or self.now(None if wanted is Mode.HOLD else self.mission)
         mission = replace(self.mission, fence=now.world.fence, home=self.present_home)
+        is_pressed = self.has_low_battery or self.navigator.avoider.is_sent_home
         return self.airframe.hand_over(
             self.airframe.modes(self.return_watch.settings, mission),
-            now.world.with_least_berths() if self.has_low_battery or self.is_crowded else now.world,
+            now.world.with_least_berths() if is_pressed else now.world,
             now.motion.position,
             now.motion.velocity,
             wanted,

@@ -14,11 +14,12 @@ from offboard.navigation.news import AvoidanceNews
 from offboard.navigation.range_limiter import RangeLimiter
 from offboard.navigation.reflex import Reflex
 from offboard.navigation.strikes import Strikes
-from offboard.planning.autopilot_modes import AutopilotModes, Mode
+from offboard.planning.autopilot_modes import AutopilotModes
 from offboard.planning.avoidance.advice import Advice, Adviser, Situation
 from offboard.planning.avoidance.known_air import Trail
 from offboard.planning.avoidance.remainder import Remainder
 from offboard.planning.departure import HOVER_MPS, Departure
+from offboard.planning.hand_over import HandOver
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory
 from offboard.planning.ways import Unflyable
@@ -64,7 +65,7 @@ class Avoider:
         self,
         tracker: Tracker,
         ranges: RangeLimiter,
-        modes: AutopilotModes,
+        way_home: Callable[[], HandOver[AutopilotModes]],
         top_mps: float,
         now: Callable[[], Snapshot],
         clock: Clock,
@@ -73,13 +74,8 @@ class Avoider:
         """`top_mps` is the highest speed that the autopilot lets an escape have."""
         self.diversion: Diversion | None = None
         self.reflex, self.news = Reflex(tracker), AvoidanceNews(tell, clock.now)
-        self._tracker, self._ranges, self._modes, self._top_mps, self._clock = (
-            tracker,
-            ranges,
-            modes,
-            top_mps,
-            clock,
-        )
+        self._tracker, self._ranges, self._way_home = tracker, ranges, way_home
+        self._top_mps, self._clock = top_mps, clock
         self._now, self._strikes = now, Strikes()
         self._cause = NO_MISS  # of the wait
         self._least_share = KEPT  # The last advice was known to keep this.
@@ -88,7 +84,7 @@ class Avoider:
         self._holding_since_s = math.inf
         self._barring = _NO_ECHOES
         self._trail, self._has_strayed = Trail(), False
-        self._is_sent_home = False  # Traffic has sent the flight home.
+        self.is_sent_home = False  # Traffic has ended the flight, and must not keep it from the ground.
 
     def hurry(self) -> None:
         """Something has changed, so the next look and the next try are made at once."""
@@ -200,7 +196,7 @@ class Avoider:
             self._barring = echoes
         elif not self.diversion:  # else its sensors may look another way for now
             self._barring = _NO_ECHOES
-        is_pressed = task.is_pressed or self._is_sent_home
+        is_pressed = task.is_pressed or self.is_sent_home
         threats = (now.world.with_least_berths() if is_pressed else now.world).threats(plan.mission.speed_mps)
         pacing, top_mps = (
             ways.pacing(norm(motion.velocity), asked_mps, motion.wind),
@@ -236,8 +232,9 @@ class Avoider:
 
     def _give_up_if_it_helps(self, now: Snapshot, kept: Miss) -> None:
         """The autopilot's hold keeps to no bound of the mission's, so it may stop where we cannot."""
-        obstacle, stop = kept.obstacle, self._modes.stop_line(*now.motion[:2])
-        if stop is None or not obstacle or kept.share >= GUARDED_SHARE or any(obstacle.velocity):
+        if not (obstacle := kept.obstacle) or kept.share >= GUARDED_SHARE or any(obstacle.velocity):
+            return
+        if (stop := self._way_home().modes.stop_line(*now.motion[:2])) is None:
             return
         if now.world.threats(1.0).standing_shares(stop).min() > max(kept.share, 0.0) + BETTER_SHARE:
             raise Endangered(f"only the autopilot's own stop can keep clear of {obstacle.name}")
@@ -247,7 +244,7 @@ class Avoider:
         threats = Threats(Obstacles(), now.world.movers, task.plan.mission.speed_mps)
         if not (kept.obstacle and threats.is_crewed(kept.obstacle)) or kept.share >= GUARDED_SHARE:
             return
-        returns = self._modes.predict(Mode.RETURN, *now.motion[:2])
+        returns = self._way_home().return_tracks()
         tracks = (
             each.staying(threats.ahead_s) if each.points[-1, 2] > _ALOFT_M else each for each in returns
         )
@@ -255,7 +252,7 @@ class Avoider:
             self._make_for_home(task, f"the way home keeps furthest from {kept.obstacle.name}")
 
     def _make_for_home(self, task: Task, why: str) -> None:
-        self._is_sent_home = True
+        self.is_sent_home = True
         if not task.goes_home:
             raise Crowded(why)
 
@@ -269,7 +266,7 @@ class Avoider:
         if now.time_s <= self._waiting_since_s + patience_s:
             return
         why = f"{cause.name if cause else 'an obstacle'} has blocked the way for {patience_s:g} s"
-        if task.is_pressed or self._is_sent_home or not now.world.threats(1.0).is_crewed(cause):
+        if task.is_pressed or self.is_sent_home or not now.world.threats(1.0).is_crewed(cause):
             raise Blocked(why)
         self._waiting_since_s = now.time_s
         self._make_for_home(task, why)

@@ -22,6 +22,7 @@ from offboard.navigation.range_limiter import RangeLimiter
 from offboard.navigation.steering import SteeringSwitch
 from offboard.planning.autopilot_modes import AutopilotModes
 from offboard.planning.departure import AHEAD_S, Departure
+from offboard.planning.hand_over import HandOver
 from offboard.planning.legs import make_legs
 from offboard.planning.onward import sketch
 from offboard.planning.plan import Plan
@@ -57,7 +58,7 @@ class Navigator:
         task: Task,
         tracker: Tracker,
         look: Callable[[LocalMission], Snapshot],
-        modes: AutopilotModes,
+        way_home: Callable[[], HandOver[AutopilotModes]],
         clock: Clock,
         tell: Tell,
         on_way: OnWay | None,
@@ -69,7 +70,7 @@ class Navigator:
         self.payload, self.ranges = PayloadState(), RangeLimiter(tracker)
         if task.plan.mission.since:
             self.payload.inherit(action for leg in task.plan.legs for _, action in leg.actions)
-        self.avoider = Avoider(tracker, self.ranges, modes, top_mps, self.now, clock, tell)
+        self.avoider = Avoider(tracker, self.ranges, way_home, top_mps, self.now, clock, tell)
         self.has_trajectory = False
         self.has_begun = False  # It has flown a task's own trajectory.
         self.is_running = False

@@ -135,7 +135,6 @@ async def navigate(context: FlightContext, *beside: Coroutine[Any, Any, None]) -
             for each in done:
                 each.result()
     except Crowded as error:
-        context.is_crowded = True
         return Trigger.RETURN_ASKED, str(error)
     except Blocked as error:
         return Trigger.NO_PROGRESS, str(error)
