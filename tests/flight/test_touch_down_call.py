@@ -113,9 +113,9 @@ async def test_it_neither_lands_on_an_obstacle_nor_takes_off_by_one(tmp_path):
                 await landing
             drone.remove_obstacle("the car")
             assert await drone.touch_down()
-            drone.set_obstacle("the child", center=position(drone.state), radius_m=1)
+            drone.set_obstacle("the child", center=position(drone.state), radius_m=1, top_m=1.5)
             with pytest.raises(CommandRefused, match="the child"):
-                await drone.take_off(3)
+                await drone.take_off(8)
         assert (drone.summary.outcome, drone.summary.armed) == ("completed", False)
 
 

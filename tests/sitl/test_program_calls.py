@@ -6,7 +6,7 @@ import pytest
 
 from offboard import GeoPoint, Offset
 from offboard.geodesy import AzimuthalEquidistant
-from tests.flight.programs import COPTER
+from tests.flight.programs import COPTER, position
 from tests.flight.surveys import worst_gap_m
 from tests.sitl.missions import cruise_mps
 from tests.sitl.test_programs import Samples
@@ -70,6 +70,8 @@ async def test_nudges_end_at_their_goal_and_a_geopoint_is_reached(sitl, record_p
         past_m = max(north for _, north, _ in places(truth, since)) - began_m - 3
         lat_deg, lon_deg = AzimuthalEquidistant(log.origin).to_geo(10, 12)
         assert await drone.go_to(GeoPoint(lat_deg, lon_deg, log.origin.amsl_m + 7))
+        assert math.dist(position(drone.state), (10, 12, 7)) < 0.6
+        await drone.sleep(2)
         miss_m = math.dist(truth.position, (10, 12, 7))
         await drone.go_to((10, 80, 7), wait=False)
         drone.set_speed(2)
