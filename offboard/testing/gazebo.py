@@ -18,6 +18,7 @@ _PARAMETERS = {
     "NAV_DLL_ACT": 0,  # both models would wait for a ground station
     "SENS_EN_MAGSIM": 1,  # PX4's own simulated compass, in place of Gazebo's
 }
+_CESSNA = {"FW_LND_USETER": 0}  # It has no distance sensor, and would abandon every landing.
 # The Cessna's wings feel the wind, but its airspeed sensor reads the speed over the ground.
 # So PX4 is told to take its estimate of the wind from that speed instead.
 _WITHOUT_AIRSPEED = {"SENS_EN_ARSPDSIM": 0, "SYS_HAS_NUM_ASPD": 0, "ASPD_PRIMARY": 0}
@@ -91,6 +92,7 @@ def prepare_gazebo(binary: Path, setup: Setup, directory: Path) -> tuple[Program
     needs_true_airspeed = world.is_windy and setup.vehicle == "fixed-wing"
     return Programs([server], window, environment), {
         **_PARAMETERS,
+        **(_CESSNA if setup.vehicle == "fixed-wing" else {}),
         **(_WITHOUT_AIRSPEED if needs_true_airspeed else {}),
     }
 
