@@ -1,6 +1,6 @@
 """Fly the tracking benchmark on real SITL, and print its tables. docs/tracking.md has the method.
 
-Cases that already have a result are not flown again. With no binary, it only prints what has been measured.
+Cases that already have a result are not flown again. With no target, it only prints what has been measured.
 """
 
 import argparse
@@ -13,11 +13,11 @@ from benchmarks.tracking.flights import fly_cases, read_result, result_file
 from benchmarks.tracking.picture import draw
 from benchmarks.tracking.tables import markdown
 from offboard.errors import InputError, OffboardError
-from offboard.testing.binary import autopilot_of
+from offboard.testing.target import Target, parse_targets
 
-SPEEDUPS = {"px4": 8.0, "ardupilot": 14.0}
+SPEEDUPS = {"px4": 8.0, "ardupilot": 14.0, "gazebo": 3.0}
 FILTERS = {
-    "autopilot": cases.AUTOPILOTS,
+    "simulator": cases.SIMULATORS,
     "airframe": cases.AIRFRAMES,
     "path": cases.PATHS,
     "method": cases.METHODS,
@@ -33,7 +33,7 @@ def tuning(text: str) -> str:
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.tracking", description=__doc__)
     add = parser.add_argument
-    add("binaries", nargs="*", type=Path, help="px4, and arducopter with arduplane beside it")
+    add("targets", nargs="*", help="px4, gazebo:PATH/bin/px4, and arducopter with arduplane beside it")
     for name, choices in FILTERS.items():
         add(f"--{name}", nargs="+", choices=choices)
     add("--wind", dest="wind_mps", nargs="+", type=int, choices=cases.WINDS_MPS, help="m/s")
@@ -47,13 +47,22 @@ def parse_arguments() -> argparse.Namespace:
     )
     add("--picture", type=Path, metavar="FILE.html", help="draw the multicopter surveys that are measured")
     add("--again", action="store_true", help="replace the results of the selected cases")
-    add("--speedup", type=float, help="default: 8 for PX4, 14 for ArduPilot")
+    add("--speedup", type=float, help="default: 8 for PX4, 14 for ArduPilot, 3 for Gazebo")
     add("--out", type=Path, default=Path("runs/tracking"), help="default: %(default)s")
     return parser.parse_args()
 
 
+def by_simulator(names: list[str]) -> dict[str, Target]:
+    targets = [target for name in names for target in parse_targets(name)]
+    if any(target.kind not in ("binary", "gazebo") for target in targets):
+        raise InputError(
+            "The benchmark starts its own vehicles. Name px4, gazebo:PATH/bin/px4 or arducopter."
+        )
+    return {"gazebo" if target.kind == "gazebo" else str(target.autopilot): target for target in targets}
+
+
 def run(arguments: argparse.Namespace) -> None:
-    binaries: dict[str, Path] = {autopilot_of(binary): binary for binary in arguments.binaries}
+    targets = by_simulator(arguments.targets)
     wanted = {
         name: values for name in (*FILTERS, "wind_mps", "speed_mps") if (values := vars(arguments)[name])
     }
@@ -66,14 +75,14 @@ def run(arguments: argparse.Namespace) -> None:
     if not selected:
         raise InputError("No case matches these options. docs/tracking.md lists what is flown.")
     out = arguments.out
-    flyable = [case for case in selected if case.autopilot in binaries]
+    flyable = [case for case in selected if case.simulator in targets]
     if arguments.again:  # first, so that an interrupted run can be resumed without it
         for case in flyable:
             result_file(out, case).unlink(missing_ok=True)
     due = [case for case in flyable if read_result(out, case) is None]
     if due:
         speedups = SPEEDUPS if arguments.speedup is None else dict.fromkeys(SPEEDUPS, arguments.speedup)
-        asyncio.run(fly_cases(due, binaries, speedups, out))
+        asyncio.run(fly_cases(due, targets, speedups, out))
     results = {case: result for case in selected if (result := read_result(out, case))}
     if arguments.picture:
         draw(results, out, arguments.picture)

@@ -11,6 +11,7 @@ import offboard
 from offboard.testing.vehicle import Airframe, Autopilot
 
 AUTOPILOTS: tuple[Autopilot, ...] = ("px4", "ardupilot")
+SIMULATORS = (*AUTOPILOTS, "gazebo")  # each firmware with its own physics, and PX4 with Gazebo's x500
 AIRFRAMES: tuple[Airframe, ...] = ("multicopter", "fixed-wing")
 PATHS = ("circle", "figure-eight", "survey")
 METHODS = ("ours", "orbit", "mission", "position", "trajectory")
@@ -93,7 +94,7 @@ CLOSEST: Mapping[tuple[Autopilot, Airframe], Mapping[str, tuple[str, str]]] = {
 
 
 class Case(NamedTuple):
-    autopilot: Autopilot
+    simulator: str
     airframe: Airframe
     wind_mps: int  # towards the east
     path: str
@@ -103,7 +104,13 @@ class Case(NamedTuple):
     repeat: int = 1
 
     @property
+    def autopilot(self) -> Autopilot:
+        return "ardupilot" if self.simulator == "ardupilot" else "px4"
+
+    @property
     def is_closest_peer(self) -> bool:
+        if self.simulator == "gazebo":  # The mission mode is its only peer.
+            return self.method == "mission"
         method = CLOSEST[self.autopilot, self.airframe][self.path][bool(self.wind_mps)]
         if (self.autopilot, self.speed_mps) == ("ardupilot", FAST_MPS):
             method = "orbit"
@@ -135,23 +142,27 @@ def parse_settings(text: str) -> Settings:
 
 def all_cases(tunings: list[str], repeats: int) -> Iterator[Case]:
     """In flying order: with as few boots as may be, and a case's repeats apart."""
-    for airframe, autopilot, wind_mps, repeat in product(
-        AIRFRAMES, AUTOPILOTS, WINDS_MPS, range(1, repeats + 1)
+    for airframe, simulator, wind_mps, repeat in product(
+        AIRFRAMES, SIMULATORS, WINDS_MPS, range(1, repeats + 1)
     ):
         for (path, speed_mps), tuning, method in product(
-            _paths(autopilot, airframe, wind_mps), tunings, METHODS
+            _paths(simulator, airframe, wind_mps), tunings, METHODS
         ):
-            if _can_fly(method, airframe, path):
-                yield Case(autopilot, airframe, wind_mps, path, speed_mps, method, tuning, repeat)
+            if _can_fly(method, simulator, airframe, path):
+                yield Case(simulator, airframe, wind_mps, path, speed_mps, method, tuning, repeat)
 
 
-def _paths(autopilot: Autopilot, airframe: Airframe, wind_mps: int) -> list[tuple[str, int]]:
+def _paths(simulator: str, airframe: Airframe, wind_mps: int) -> list[tuple[str, int]]:
+    if simulator == "gazebo":
+        return [(path, 5) for path in PATHS if airframe == "multicopter"]
     if airframe == "fixed-wing":
-        return [(path, AIRSPEEDS_MPS[autopilot]) for path in ("circle", "survey")]
+        return [(path, AIRSPEEDS_MPS[simulator]) for path in ("circle", "survey")]
     return [("circle", 5), *([] if wind_mps else [("circle", FAST_MPS)]), ("figure-eight", 5), ("survey", 5)]
 
 
-def _can_fly(method: str, airframe: Airframe, path: str) -> bool:
+def _can_fly(method: str, simulator: str, airframe: Airframe, path: str) -> bool:
+    if simulator == "gazebo":
+        return method in ("ours", "mission")
     if method == "orbit":
         return path == "circle"
     # A fixed-wing takes no timed setpoints, and its mission flies a circle as a loiter.

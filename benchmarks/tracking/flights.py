@@ -18,6 +18,7 @@ from benchmarks.tracking.score import Unscorable, score, scored_spans
 from benchmarks.tracking.station import Recording, Station, airborne, wind_of
 from offboard.errors import InputError, OffboardError, VehicleError
 from offboard.mission.model import LocalMission
+from offboard.testing.target import Target
 
 Result = dict[str, Any]
 
@@ -45,21 +46,21 @@ def read_result(out: Path, case: Case) -> Result | None:
 
 
 async def fly_cases(
-    cases: Sequence[Case], binaries: Mapping[str, Path], speedups: Mapping[str, float], out: Path
+    cases: Sequence[Case], targets: Mapping[str, Target], speedups: Mapping[str, float], out: Path
 ) -> None:
     """The first attempt that can be scored stands. Those before it are kept in its result, with the cause."""
     (out / "flights").mkdir(parents=True, exist_ok=True)
-    for _, same_boot in groupby(cases, lambda case: (case.autopilot, case.airframe, case.wind_mps)):
+    for _, same_boot in groupby(cases, lambda case: (case.simulator, case.airframe, case.wind_mps)):
         async with contextlib.AsyncExitStack() as boot:
             station: Station | None = None
             for case in same_boot:
-                speedup = speedups[case.autopilot]
+                speedup = speedups[case.simulator]
                 discarded: list[str] = []
                 result: Result = {}
                 while not result and len(discarded) < ATTEMPTS:
                     stem = out / "flights" / f"{time.strftime('%Y%m%d-%H%M%S')}_{case.name}"
                     if station is None:
-                        vehicle = airborne(binaries[case.autopilot], case, speedup, Path(f"{stem}.log"))
+                        vehicle = airborne(targets[case.simulator], case, speedup, Path(f"{stem}.log"))
                         station = await boot.enter_async_context(vehicle)
                     try:
                         result = await _fly(station, case, speedup, stem)

@@ -20,7 +20,7 @@ from offboard.mavlink.dialect import Message, enum_name, mavlink
 from offboard.mavlink.link import Link
 from offboard.mavlink.urls import make_transport
 from offboard.planning.autopilot_modes import Mode
-from offboard.testing.binary import run_binary
+from offboard.testing.target import Target
 from offboard.testing.vehicle import Setup
 from offboard.vectors import ZERO, Vec, add, norm, sub
 from offboard.wind import Wind
@@ -204,7 +204,7 @@ def wind_of(case: Case) -> Wind:
 
 
 @contextlib.asynccontextmanager
-async def airborne(binary: Path, case: Case, speedup: float, log: Path) -> AsyncIterator[Station]:
+async def airborne(target: Target, case: Case, speedup: float, log: Path) -> AsyncIterator[Station]:
     """Boot the case's vehicle in its wind, and take off."""
     setup = Setup(
         vehicle=case.airframe,
@@ -212,7 +212,7 @@ async def airborne(binary: Path, case: Case, speedup: float, log: Path) -> Async
         speedup=speedup,
         parameters=MISSION_PARAMETERS[case.autopilot],
     )
-    async with run_binary(binary, setup, log=log) as sitl:
+    async with target.launch(setup, log=log) as sitl:
         assert sitl.pilot_url
         clock = WallClock()
         link = Link(

@@ -13,6 +13,7 @@ Score = Mapping[str, float]
 
 VEHICLES = {
     ("px4", "multicopter"): "PX4 multicopter",
+    ("gazebo", "multicopter"): "Gazebo x500",
     ("ardupilot", "multicopter"): "ArduCopter",
     ("px4", "fixed-wing"): "PX4 fixed-wing",
     ("ardupilot", "fixed-wing"): "ArduPlane",
@@ -36,7 +37,7 @@ TABLES = {
 def markdown(results: Mapping[Case, Result]) -> str:
     lines = [*_overview(results), ""]
     for vehicle, title in VEHICLES.items():
-        own = {case: result for case, result in results.items() if (case.autopilot, case.airframe) == vehicle}
+        own = {case: result for case, result in results.items() if (case.simulator, case.airframe) == vehicle}
         if not own:
             continue
         firmwares = sorted({result["firmware"] for result in own.values() if "firmware" in result})
@@ -65,8 +66,15 @@ def _medians(flights: Sequence[Score]) -> Score:
 
 
 def _overview(results: Mapping[Case, Result]) -> Iterator[str]:
-    """A row for each path. It is lost if Offboard's best flight is worse than the peer's worst."""
-    errors = {case: [score[ERRORS[0]] for score in each] for case, each in _repeats(results).items() if each}
+    """A row for each path. It is lost if Offboard's best flight is worse than the peer's worst.
+
+    Gazebo's rows are by the truth, and the others by the estimate.
+    """
+    errors = {
+        case: [score[ERRORS[case.simulator == "gazebo"]] for score in each]
+        for case, each in _repeats(results).items()
+        if each
+    }
     yield _line(["Level error, m", "Offboard", "Offboard, tuned", "Closest tuned peer", ""])
     yield _line(["---"] * 5)
     for case in sorted(
@@ -81,7 +89,7 @@ def _overview(results: Mapping[Case, Result]) -> Iterator[str]:
         peer = min(peers, key=lambda each: statistics.median(errors[each]), default=None)
         rival = f"{_spread(errors[peer])}, {_row(peer._replace(tuning='default'))[1].lower()}" if peer else ""
         lost = peer is not None and min(ours[0] + ours[1]) > max(errors[peer])
-        title = f"{VEHICLES[case.autopilot, case.airframe]}: {_column(case)[1].lower()}"
+        title = f"{VEHICLES[case.simulator, case.airframe]}: {_column(case)[1].lower()}"
         yield _line([title, *map(_spread, ours), rival, "lost" if lost else ""])
 
 
