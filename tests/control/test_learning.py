@@ -104,7 +104,17 @@ def test_a_long_hover_in_gusts_spoils_neither():
 
 def test_the_tilt_limit_does_not_pass_for_lag():
     vehicle = Vehicle(drag=0.2, expected=PX4._replace(bank_rad=math.radians(10)))
-    assert vehicle.fly(to_and_fro, 30).response.lag_s == pytest.approx(0.26, abs=0.03)
+    assert vehicle.fly(to_and_fro, 30).response.lag_s == pytest.approx(0.26, abs=0.015)
+
+
+def test_no_longer_lag_is_believed_than_a_multicopter_could_fly_with():
+    learning, lean = Learning(PX4), 0j
+    for step in range(1000):
+        demand = 5 * cmath.rect(1.0, 1.5 * step * STEP_S)
+        lean += (demand - lean) * STEP_S / 2
+        sent = VelocitySetpoint(ZERO, level(demand), 0.0)
+        learning.learn(Motion(ZERO, ZERO, ZERO, 0.0, ZERO, level(lean)), ZERO, sent, 0.0, STEP_S)
+    assert learning.response.lag_s == pytest.approx(MOST_LAG_S)
 
 
 def test_a_jump_of_the_estimate_is_no_wind():

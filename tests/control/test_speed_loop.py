@@ -1,6 +1,7 @@
 """Along the path: wherever a multicopter is, and however slow, it gets to the end."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -56,6 +57,23 @@ def test_cramped_routes_are_flown_at_any_latency_that_the_doctor_allows(seed):
     response = (PX4, ArduCopter.response)[seed % 2]
     vectors = (tuple(each.tolist()) for each in (start, moved, velocity))
     assert_arrives(Bench(copter(route(*waypoints), limits=limits), response, rng.uniform(0, 0.4), *vectors))
+
+
+@pytest.mark.parametrize(("hold_s", "is_gentle"), [(0.0, True), (math.inf, False)], ids=["mission", "escape"])
+def test_the_first_start_is_gentle_while_the_nose_turns_but_not_for_an_escape(hold_s, is_gentle):
+    bench = Bench(copter(route((0, 0, 8), (0, 40, 8))), PX4, 0, (0, 0, 8))  # It faces east.
+    legs = [replace(bench.legs[-1], hold_s=hold_s)]
+    bench.tracker.fly(trajectory_of(bench.tracker.plan, legs))
+    assert (bench.fly(1.5).motion.velocity[1] < 1.6) == is_gentle
+
+
+def test_a_vehicle_that_trails_is_not_commanded_past_its_speed():
+    """It would catch up with that command in the next corner."""
+    bench = Bench(copter(route((0, 0, 8), (200, 0, 8)), speed=4), PX4, 0, (0, 0, 8)).fly(5)
+    for step in range(200):
+        motion = Motion((bench.motion.position[0] + 3 * step * STEP_S, 0, 8), (3, 0, 0), ZERO, 0.0, ZERO)
+        setpoint = bench.tracker.follow(motion, STEP_S).setpoint
+    assert 3.9 < setpoint.velocity[0] < 4.7
 
 
 def first_fault(mission, from_east_m, east_mps, duration_s):
