@@ -138,20 +138,16 @@ class Session:
         if not (self._loop and self._loop.supervisor.accepts(Trigger.FINISH_ASKED)):
             return False
         context = self._loop.context
-        is_down = context.keeps_first_home and not context.state.armed
-        if ending == "return" and (
-            cause_of_refusal := context.requests.grounding or (is_down and TAKING_OFF)
-        ):
-            if math.dist(context.motion().position[:2], context.mission.home[:2]) > SAME_PLACE_M:
-                raise CommandRefused(cause_of_refusal)
-            ending = "land"
-        # Only Offboard knows the way to the first home, and a take-off has no path to leave for it.
-        if (
-            ending == "return"
-            and context.keeps_first_home
-            and self._loop.supervisor.row.watch is Watch.TAKEOFF
-        ):
-            return False
+        if ending == "return":
+            is_down = context.keeps_first_home and not context.state.armed
+            if refusal := context.requests.grounding or (is_down and TAKING_OFF):
+                if math.dist(context.motion().position[:2], context.mission.home[:2]) > SAME_PLACE_M:
+                    raise CommandRefused(refusal)
+                ending = "land"
+            elif context.keeps_first_home and self._loop.supervisor.row.watch is Watch.TAKEOFF:
+                return (
+                    False  # Only Offboard knows the way to the first home, and it has no path to leave yet.
+                )
         context.finish = ending
         context.requests.close(FlightEnded("the program has ended the flight", "completed"), result=False)
         context.post(Trigger.FINISH_ASKED, cause)

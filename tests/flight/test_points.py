@@ -3,6 +3,7 @@
 import asyncio
 import math
 import threading
+from itertools import pairwise
 
 import pytest
 
@@ -94,6 +95,14 @@ async def test_nudges_never_pass_their_goal_and_a_stream_of_goals_is_planned_sel
         await drone.sleep(7)
         assert position(drone.state) == pytest.approx((10, 33, 3), abs=0.4)
     assert ways_planned(drone) < 45
+
+
+async def test_a_goal_that_comes_while_the_last_is_planned_does_not_hold_its_program_up(tmp_path):
+    async with vehicle(tmp_path) as rig, rig.connect() as drone:
+        await drone.take_off(2)
+        rig.clock.compute_s = 0.09
+        times_s = [t for t, _ in await chase(drone, lambda t: (0, 3 * t, 2), 4, 0.05)]
+        assert max(b - a for a, b in pairwise(times_s)) < 0.3
 
 
 async def test_a_pause_outlasts_a_goal_that_was_put_off(tmp_path):

@@ -91,6 +91,15 @@ async def test_resume_ends_the_pause_of_a_go_to_that_is_under_way(tmp_path):
         assert await going
 
 
+async def test_resume_withdraws_a_request_that_has_not_been_taken_up(tmp_path):
+    async with flying(tmp_path, "px4", CIRCLE) as rig:
+        await rig.on_path()
+        rig.flight.set_velocity(up=1)
+        rig.flight.resume()
+        await rig.clock.sleep(4)
+        assert (rig.samples[-1].phase, rig.speed_mps > 4) == ("follow", True)
+
+
 async def test_a_program_rejoins_only_what_is_left_and_resumes_only_what_it_has_paused(tmp_path):
     async with vehicle(tmp_path) as rig, rig.connect() as drone:
         await drone.take_off(4)

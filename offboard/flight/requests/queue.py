@@ -73,15 +73,15 @@ class RequestQueue:
         with self._refusing():
             async with self._checking:
                 settings = self._world_builder.settings
-                ticket = Ticket(number, request, await self._checked(request), settings)
+                ticket = Ticket(number, request, await self._checked(request), settings, for_arrival)
         self._admit(request, is_first)
-        # A program that had to wait for its goal's turn would lose its target.
-        ticket.is_unheard = not (for_arrival or self._is_due(ticket))
+        if not self._is_due(ticket):
+            ticket.put_off()
         self._add(ticket)
         if ticket.is_unheard:
             await self._clock.sleep(_BREATH_S)
             return True
-        return await ticket.wait(for_arrival)
+        return await ticket.wait()
 
     def post(self, request: Request) -> None:
         """The same with no wait. If it then turns out that no way can be planned, that is only an event."""
@@ -91,7 +91,9 @@ class RequestQueue:
                 return
             self._admit(request)
             accepted = request.check(now)
-        self._add(Ticket(next(self._numbers), request, accepted, self._world_builder.settings, True))
+        self._add(
+            Ticket(next(self._numbers), request, accepted, self._world_builder.settings, is_unheard=True)
+        )
 
     def pause(self) -> bool:
         """It gives whether that is news, and raises Unflyable where the vehicle cannot wait."""
@@ -104,6 +106,8 @@ class RequestQueue:
         """End the pause of what is under way, or else go back to the path. It gives whether there was a pause."""
         navigator, left, self._paused_after = self._navigator, self.path.left, 0
         was_paused, present = navigator.task.paused, self._present
+        if self._waiting and (own := self.path.task) and own.then is None:  # It is about to be left.
+            left = own
         has_an_end = present and (isinstance(present.request, GoTo) or not present.is_unheard)
         is_under_way = present and has_an_end and present.result is None
         # A program may have left its path for good, unless that is the one that it has paused.
@@ -135,6 +139,8 @@ class RequestQueue:
             newest = max(self._waiting, key=lambda each: each.number, default=None)
             if newest and self._is_due(newest):
                 await self._take_up(newest)
+            elif newest:  # It came while the last one was being planned.
+                newest.put_off()
             self.note_result()
             if self._waiting or (self._present and self._present.result is None):
                 with contextlib.suppress(TimeoutError):

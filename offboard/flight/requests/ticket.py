@@ -15,6 +15,7 @@ class Ticket:
     request: Request
     accepted: Accepted
     settings: Plan | None  # It was checked against these. With None, it must be checked again.
+    for_arrival: bool = False  # Else the caller waits only until it is taken up, or put off.
     is_unheard: bool = False  # Nobody waits to hear whether it can be flown.
     task: Task | None = None  # It is None until the request is taken up.
     result: bool | OffboardError | None = None
@@ -24,15 +25,24 @@ class Ticket:
         self.task = task
         self._changed.set()
 
+    def put_off(self) -> None:
+        """A program that had to wait for its goal's turn would lose its target."""
+        self.is_unheard = not self.for_arrival
+        self._changed.set()
+
     def end(self, result: bool | OffboardError) -> None:
         if self.result is None:
             self.result = result
             self._changed.set()
 
-    async def wait(self, for_arrival: bool) -> bool:
-        while self.result is None and (for_arrival or not self.task):
+    @property
+    def _is_on_its_way(self) -> bool:
+        return not self.for_arrival and (self.task is not None or self.is_unheard)
+
+    async def wait(self) -> bool:
+        while self.result is None and not self._is_on_its_way:
             await self._changed.wait()
             self._changed.clear()
         if isinstance(self.result, OffboardError):
             raise self.result
-        return bool(self.result) or (self.task is not None and not for_arrival)
+        return bool(self.result) or self._is_on_its_way
