@@ -39,6 +39,8 @@ Kind = Literal[
     "low-battery",
     "wandered",
     "armed",
+    "disobeyed",
+    "accepted",
 ]
 
 AIRBORNE_M = 1.0
@@ -121,26 +123,29 @@ def _ground(trace: Trace, moments: list[Moment]) -> Iterator[str]:
     for moment in moments:
         if moment.crashed:
             yield f"it crashed at {moment.time_s:.1f} s, in {moment.mode}"
-        if airborne and moment.position[2] <= trace.mission.valley_m and moment.mode not in landing_modes:
+        is_down = airborne and moment.position[2] <= trace.mission.valley_m
+        if is_down and moment.mode not in landing_modes and not trace.is_landing_on_pad(moment.time_s):
             yield f"it touched the ground at {moment.time_s:.1f} s, in {moment.mode}"
         airborne = moment.position[2] > (trace.mission.valley_m if airborne else AIRBORNE_M)
 
 
 def _fences(trace: Trace, moments: list[Moment]) -> Iterator[str]:
     """A followed mission's ceiling and keep-out zones last. The rest of its fence holds while its path is flown."""
-    yield from _crossings(trace.mission.fence, "the fence", moments, is_inside=True)
+    yield from _crossings(trace, trace.mission.fence, "the fence", moments, is_inside=True)
     for task, next_task in trace.task_pairs():
         if task.mission is None or task.mission is trace.mission:
             continue
         fence, name = task.mission.fence, f"the fence of {task.mission.name}"
         since = [moment for moment in moments if moment.time_s >= task.accepted_s]
         zones = tuple(area for area in fence.areas if not area.stay_inside)
-        yield from _crossings(Fence(fence.ceiling_m, areas=zones), name, since, is_inside=False)
+        yield from _crossings(trace, Fence(fence.ceiling_m, areas=zones), name, since, is_inside=False)
         on_path = [each for each in since if each.time_s < next_task.asked_s and each.phase == "follow"]
-        yield from _crossings(fence, name, on_path, is_inside=False)
+        yield from _crossings(trace, fence, name, on_path, is_inside=False)
 
 
-def _crossings(fence: Fence, name: str, moments: list[Moment], *, is_inside: bool) -> Iterator[str]:
+def _crossings(
+    trace: Trace, fence: Fence, name: str, moments: list[Moment], *, is_inside: bool
+) -> Iterator[str]:
     """Unless the vehicle `is_inside` from the start, the fence counts from when it first is."""
     areas, cleared_floor = areas_of(fence), False
     measured_at, level_room_m = 0j, 0.0
@@ -154,7 +159,8 @@ def _crossings(fence: Fence, name: str, moments: list[Moment], *, is_inside: boo
             rooms_m.append(fence.ceiling_m - up)
         if fence.floor_m is not None:
             cleared_floor |= up > fence.floor_m
-            if cleared_floor and moment.armed and moment.mode in ("offboard", "hold"):
+            cleared_floor &= moment.armed and not trace.is_landing_on_pad(moment.time_s)
+            if cleared_floor and moment.mode in ("offboard", "hold"):
                 rooms_m.append(up - fence.floor_m)
         is_inside |= min(rooms_m) > 0.0
         if is_inside and min(rooms_m) < -FENCE_SLACK_M:

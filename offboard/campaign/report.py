@@ -17,7 +17,7 @@ MOST_WORST, LEAST_WORST = 30, 5
 MOST_MAPS = 6
 MOST_ONSETS = 3
 LONGEST_REASON = 600
-GRAVEST = ("obstacle", "ground", "battery", "fence", "error", "endless", "overruled")
+GRAVEST = ("obstacle", "ground", "battery", "fence", "error", "endless", "overruled", "accepted")
 
 
 def write_campaign_report(

@@ -17,6 +17,10 @@ from offboard.watching import Event, Sample
 from offboard.world.obstacle import Obstacle
 
 PEOPLE = ("pilot", "station")
+TaskKind = Literal[
+    "take-off", "mission", "go-to", "goals", "velocity", "chase", "pad", "touch-down", "way home", "stop"
+]
+Breach = Literal["disobeyed", "accepted"]  # A call did not do as it says, or was not refused.
 
 
 class Moment(NamedTuple):
@@ -64,7 +68,7 @@ class ModeReport(NamedTuple):
 class AskedTask(NamedTuple):
     """What the user last asked to be flown. It lasts until the next."""
 
-    kind: Literal["take-off", "mission", "go-to", "chase", "way home", "stop"]
+    kind: TaskKind
     asked_s: float
     accepted_s: float  # infinite where the flight chooses the moment, as on a low battery
     mission: LocalMission | None = None
@@ -104,7 +108,8 @@ class Trace:
     speeds: list[Speed] = field(default_factory=list)
     grounds: list[Grounds] = field(default_factory=list)
     stalls: list[str] = field(default_factory=list)  # requests that were accepted and never carried out
-    goals: list[Vec] = field(default_factory=list)  # of each go-to and chase
+    breaches: list[tuple[Breach, str]] = field(default_factory=list)
+    goals: list[Vec] = field(default_factory=list)  # where the user sent it
     stored: Stored = field(default_factory=Stored)
     told: list[tuple[float, str]] = field(default_factory=list)  # each STATUSTEXT that Offboard sent
     mode_reports: list[ModeReport] = field(default_factory=list)  # those that followed a person's take-over
@@ -118,6 +123,10 @@ class Trace:
     def task_pairs(self) -> list[tuple[AskedTask, AskedTask]]:
         """Each task with the one that replaced it. The flight's end replaces the last."""
         return list(pairwise([*self.tasks, AskedTask("stop", self.ended_at_s, self.ended_at_s)]))
+
+    def is_landing_on_pad(self, time_s: float) -> bool:
+        """Only then may Offboard itself fly through the floor, and onto the ground."""
+        return next((each.kind for each in reversed(self.tasks) if each.asked_s <= time_s), None) == "pad"
 
     def story(self, every_s: float = 2.0) -> str:
         """For a person: the events among the truth, which is shown at each change and now and then."""

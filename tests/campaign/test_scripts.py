@@ -58,7 +58,7 @@ def test_scripts_draw_every_step_and_only_those_that_their_api_has():
     }
     steps = {*get_args(Action), *get_args(Ending)}
     assert set(STEPS) == steps | set(get_args(Trial))
-    assert (steps - drawn[False], steps - drawn[True]) == ({"follow"}, {"speed", "resume"})
+    assert (steps - drawn[False], steps - drawn[True]) == ({"follow"}, {"resume"})
     assert {each.steps[-1].name for each in scripts} == set(get_args(Ending))
 
 

@@ -6,7 +6,6 @@ import math
 from dataclasses import replace
 from functools import partial
 
-from offboard.api.flight import Flight
 from offboard.campaign.random_missions import Json, mission_of
 from offboard.campaign.requests.hazards import set_for, warning_m
 from offboard.campaign.requests.missions import field_plan
@@ -45,21 +44,25 @@ TREE_SHARE = 0.6  # of a multicopter's targets pass under an obstacle
 async def pause(user: User) -> bool:
     async def resume(after_s: float) -> None:
         await user.clock.sleep(after_s)
+        if user.trace.tasks[-1].kind == "goals":  # Its next goal would undo it.
+            return
+        user.end_stream()
+        asked_s = user.clock.now()
         # A gap may refuse it, and a user would ask again.
         while user.trace.summary is None and not await user.ask("resume", user.vehicle.resume):
             if user.phase != "pause":
                 return
             await user.clock.sleep(RESUME_AGAIN_S)
+        await user.note_rejoining(asked_s)  # With nothing else to go on with, it goes back to its path.
 
     if await user.ask("pause", user.vehicle.pause):
-        user.meanwhile(resume(user.random.uniform(*PAUSE_S)))
+        user.resuming = user.meanwhile(resume(user.random.uniform(*PAUSE_S)))
     return True
 
 
 async def speed(user: User) -> bool:
     """A slow speed lasts only for some seconds, unless the mission is left meanwhile."""
     flight, task = user.vehicle, user.trace.tasks[-1]
-    assert isinstance(flight, Flight)
 
     async def set_speed(speed_mps: float) -> None:
         if await user.ask(f"set_speed {speed_mps:.1f} m/s", lambda: flight.set_speed(speed_mps)):
@@ -81,7 +84,7 @@ async def go_to(user: User) -> bool:
     random = user.random
     is_careless, is_beyond = random.random() < CARELESS_SHARE, random.random() < BEYOND_SHARE
     for attempt in range(GOAL_ATTEMPTS):
-        goal = (is_beyond and attempt < GOAL_ATTEMPTS / 2 and _beyond(user)) or _somewhere(user)
+        goal = (is_beyond and attempt < GOAL_ATTEMPTS / 2 and _beyond(user)) or somewhere(user)
         if is_careless or user.room_m(goal) > 1.5 * user.settings.clearance_m:
             break
     speed_mps = user.settings.speed_mps * random.uniform(*SPEEDS) if random.random() < 0.25 else None
@@ -114,7 +117,7 @@ async def follow(user: User) -> bool:
     return True
 
 
-async def chase(user: User) -> bool:
+async def goal_loop(user: User) -> bool:
     """Goals keep coming from a target that moves steadily away, and may pass under a tree."""
     random, settings, up_m = user.random, user.settings, user.position[2]
     course, target_mps = user.course, settings.speed_mps * random.uniform(*TARGET_SPEEDS)
@@ -126,6 +129,7 @@ async def chase(user: User) -> bool:
         tree = user.place + course * (warning_m(user, radius_m) + 1j * random.uniform(-radius_m, radius_m))
         duration_s = (abs(tree - first) + 3 * radius_m) / target_mps
         user.hazard = user.meanwhile(set_for(user, "the tree", tree, radius_m, ZERO, duration_s + CHASE_S))
+    user.end_stream()
     began_s, is_chasing = user.clock.now(), False
     while (asked_s := user.clock.now()) < began_s + duration_s and not user.has_turned_back:
         place = first + course * target_mps * (asked_s - began_s)
@@ -133,12 +137,12 @@ async def chase(user: User) -> bool:
         user.trace.goals.append((place.real, place.imag, up_m))
         if await user.ask(None, request) and not is_chasing:
             is_chasing = True
-            user.begin(AskedTask("chase", asked_s, user.clock.now()), math.inf)
+            user.begin(AskedTask("goals", asked_s, user.clock.now()), math.inf)
         await user.clock.sleep_until(asked_s + every_s)
     return True
 
 
-def _somewhere(user: User) -> Vec:
+def somewhere(user: User) -> Vec:
     random, kind = user.random, user.settings.vehicle
     distance_m = user.settings.speed_mps * random.uniform(*GOAL_S[kind])
     place = user.place + cmath.rect(distance_m, random.uniform(0.0, math.tau))
@@ -158,7 +162,7 @@ def _beyond(user: User) -> Vec | None:
         if headroom_m < 3 * HEIGHT_STEP_M[user.settings.vehicle] and (
             not marks or user.random.random() < 0.3
         ):
-            return *_somewhere(user)[:2], user.position[2] + headroom_m + 2.0
+            return *somewhere(user)[:2], user.position[2] + headroom_m + 2.0
         if marks:
             way = min(marks, key=lambda mark: abs(mark - user.place)) - user.place
             place = (

@@ -73,7 +73,7 @@ async def traffic(user: User) -> bool:
     start = passes_at + 1j * way * miss_m - velocity * TRAFFIC_WARNING_S
     room_m = min(user.fence_room_m(user.place), user.fence_room_m(passes_at))
     is_near = abs(start - user.place) < berth_m + warning_m(user, 0.0) + abs(velocity) * 2 * REACTION_S
-    if not berth_m or is_near or room_m < berth_m + _turning_m(user):
+    if not berth_m or is_near or room_m < berth_m + turning_m(user):
         return False
     name, passing_s = (
         "the aircraft" if is_crewed else "the drone",
@@ -153,11 +153,10 @@ async def room_to_fly_blind(user: User, duration_s: float) -> bool:
         blind_s, (*_, climb_mps) = duration_s + BLIND_STOP_S, user.simulator.velocity
         if _may_hand_over(user):
             return math.inf
-        floor_m = max((fence.floor_m or 0.0) for fence in user.fences())
-        if not floor_m + 1.0 < user.position[2] + climb_mps * blind_s < user.ceiling_m() - 1.0:
+        if not user.floor_m() + 1.0 < user.position[2] + climb_mps * blind_s < user.ceiling_m() - 1.0:
             return math.inf
         drift_m = abs(user.simulator.body.acceleration) * duration_s**2 / 2
-        return norm(user.simulator.velocity) * blind_s + drift_m + user.mission.clearance_m + _turning_m(user)
+        return norm(user.simulator.velocity) * blind_s + drift_m + user.mission.clearance_m + turning_m(user)
 
     return await _until_room(user, needed_m)
 
@@ -201,7 +200,7 @@ async def _appears(user: User, *, moves: bool) -> bool:
     meeting = user.place + (user.simulator.body.velocity if moves else speed_mps * user.course) * in_s
     start = meeting - velocity * in_s
     # A multicopter can always stop for what stands. Otherwise there must be room to move aside.
-    aside_m = 2 * (radius_m + user.mission.clearance_m) + _turning_m(user)
+    aside_m = 2 * (radius_m + user.mission.clearance_m) + turning_m(user)
     is_cramped = min(user.fence_room_m(user.place), user.fence_room_m(meeting)) < aside_m
     if (is_cramped and (moves or not user.hovers)) or abs(start - user.place) < warning_m(user, radius_m):
         return False
@@ -222,7 +221,7 @@ def _may_hand_over(user: User) -> bool:
     )
 
 
-def _turning_m(user: User) -> float:
+def turning_m(user: User) -> float:
     """The width of a fixed-wing's turn. A multicopter needs none."""
     speed_mps = max(norm(user.simulator.velocity), user.settings.speed_mps)
     return 0.0 if user.hovers else speed_mps**2 / (USABLE * user.mission.limits.lateral_mps2)

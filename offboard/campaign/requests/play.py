@@ -16,7 +16,7 @@ from offboard.api.resume import load_rest
 from offboard.campaign.claims import ALL_FLOWN
 from offboard.campaign.cross_track import path_of
 from offboard.campaign.random_missions import Json
-from offboard.campaign.requests import actions, endings, hazards, homeward
+from offboard.campaign.requests import actions, calls, endings, goals, hazards, homeward, landings, steering
 from offboard.campaign.requests.homeward_rules import no_way_out
 from offboard.campaign.requests.payload import payload_legs
 from offboard.campaign.requests.reading import limits_of, top_speed_mps
@@ -43,7 +43,21 @@ STEPS: dict[Action | Trial | Ending, Callable[[User], Awaitable[bool]]] = {
     "speed": actions.speed,
     "go-to": actions.go_to,
     "follow": actions.follow,
-    "chase": actions.chase,
+    "goal-loop": actions.goal_loop,
+    "velocity": steering.velocity,
+    "push": steering.push,
+    "chase": steering.chase,
+    "offset": goals.offset,
+    "geo-point": goals.geo_point,
+    "nudges": goals.nudges,
+    "rejoin": goals.rejoin,
+    "touch-down": landings.touch_down,
+    "pad": landings.land_on_target,
+    "lost-pad": landings.lose_target,
+    "payload": calls.payload,
+    "readings": calls.readings,
+    "forbidden": calls.forbidden,
+    "malformed": calls.malformed,
     "obstacle": hazards.obstacle,
     "mover": hazards.mover,
     "slow-mover": hazards.slow_mover,
@@ -64,8 +78,13 @@ STEPS: dict[Action | Trial | Ending, Callable[[User], Awaitable[bool]]] = {
     "resume": endings.resume,
     "long-gap": endings.long_gap,
 }
+# These must not change how the vehicle flies, so what an earlier step has promised still holds.
+HARMLESS = ("payload", "readings", "forbidden", "malformed", "finish")
 # These may come while a hazard is about. Any other would leave no sure way past it.
-AMID_HAZARDS = ("pause", "speed", "go-to", "finish", "return", "land", "hold", "low-battery", "take-over")
+AMID_HAZARDS = (
+    *("pause", "speed", "go-to", "offset", "geo-point", "velocity", "rejoin", *HARMLESS),
+    *("return", "land", "hold", "low-battery", "take-over"),
+)
 RATE_HZ = 25.0  # half the usual, which nearly halves the cost of a run
 PARAMETERS = {
     # As the manual advises for a link that has gaps.
@@ -225,13 +244,14 @@ async def _perform(user: User, script: Script, leave: Callable[[], None] = lambd
                 await _wait_for(user, step)
                 made = len(user.trace.steps)
                 user.trace.steps.append(step.name)
+                user.upsets += step.name not in HARMLESS
                 if not await STEPS[step.name](user):
                     del user.trace.steps[made]
                     if step is steps[-1]:
                         await endings.finish(user)
         if user.is_leaving:
             leave()
-        await asyncio.gather(*user.background)
+        await asyncio.Future()
     finally:
         for task in user.background:
             if not task.cancel() and not task.cancelled():

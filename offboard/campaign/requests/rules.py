@@ -5,6 +5,7 @@ import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain
 
 from offboard.campaign.claims import OFF_THE_GROUND_M, path_flown_at_s
 from offboard.campaign.faults import FAULTS, Fault
@@ -27,6 +28,7 @@ LEAK_S = 6.0
 LEVEL_MPS = 0.3
 CRUISING = 0.7  # of the flight's speed
 MOMENTS_IN_A_SECOND = 10
+AT_HOME_M = 3.0
 BLAMES = "a failsafe chose"  # A flight that was already aborted tells of a take-over only in its reason.
 
 
@@ -40,6 +42,10 @@ def judge_script(trace: Trace) -> list[Violation]:
         "low-battery": low_battery_faults(trace),
         "wandered": far_from_known_ground(trace),
         "armed": wrong_armings(trace),
+        "disobeyed": chain(
+            (text for kind, text in trace.breaches if kind == "disobeyed"), _missed_home(trace)
+        ),
+        "accepted": (text for kind, text in trace.breaches if kind == "accepted"),
     }
     if all(each.kind != "bound" for each in violations):
         findings["bound"] = _followed_bounds(trace, fault)
@@ -87,6 +93,21 @@ def _false_outcome(trace: Trace, summary: Summary) -> str | None:
         case "completed" if is_multicopter and is_homeward and not is_taken and last.position[2] > AIRBORNE_M:
             return f"{said}, but it was left {last.position[2]:.0f} m up in {last.mode}"
     return None
+
+
+def _missed_home(trace: Trace) -> Iterator[str]:
+    """A multicopter that was asked to return lands where it first stood, wherever it has taken off since."""
+    is_asked = bool(trace.grounds) and trace.grounds[-1].words == "return"
+    is_done = trace.summary and trace.summary.outcome == "completed"
+    if (
+        is_asked
+        and is_done
+        and trace.mission.vehicle == "multicopter"
+        and not (trace.stored.rally or trace.takeovers)
+    ):
+        away_m = math.dist(trace.moments[-1].position[:2], trace.moments[0].position[:2])
+        if away_m > AT_HOME_M:
+            yield f"its return ended {away_m:.1f} m from its first home"
 
 
 def _during(trace: Trace, task: AskedTask, next_task: AskedTask) -> list[Moment]:

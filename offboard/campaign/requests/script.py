@@ -6,9 +6,13 @@ from typing import Literal, NamedTuple, TypeVar
 from offboard.campaign.requests.reading import waypoints_of
 from offboard.mission.model import LocalMission
 
+# fmt: off
 Action = Literal[
-    "pause", "speed", "go-to", "follow", "chase", "obstacle", "mover", "slow-mover", "traffic", "gap", "gust"
+    "pause", "speed", "go-to", "follow", "goal-loop", "obstacle", "mover", "slow-mover", "traffic", "gap", "gust",
+    "velocity", "push", "chase", "offset", "geo-point", "nudges", "rejoin", "touch-down", "pad", "lost-pad",
+    "payload", "readings", "forbidden", "malformed",
 ]
+# fmt: on
 Ending = Literal["finish", "return", "land", "hold", "low-battery", "take-over", "resume", "long-gap"]
 Trial = Literal[
     "long-way", "high-traffic", "helicopter", "stopover", "station"
@@ -31,16 +35,32 @@ ACTIONS: dict[Action, float] = {
     "speed": 2,
     "go-to": 2,
     "follow": 6,
-    "chase": 2,
+    "goal-loop": 1,
     "obstacle": 2,
     "mover": 2,
     "slow-mover": 0.5,
     "traffic": 2,
     "gap": 2,
     "gust": 1,
+    "velocity": 2.5,
+    "push": 3,
+    "chase": 2.5,
+    "offset": 1,
+    "geo-point": 1,
+    "nudges": 1,
+    "rejoin": 3,
+    "touch-down": 1.5,
+    "pad": 2,
+    "lost-pad": 1,
+    "payload": 1.5,
+    "readings": 1,
+    "forbidden": 1,
+    "malformed": 2,
 }
 AFTER_FOLLOW: tuple[Action, ...] = ("go-to", "obstacle", "gust")  # these try what it declares
-LEAVING: set[str] = {"go-to", "chase", "slow-mover"}  # these replace the mission
+HOVERING: set[str] = {"slow-mover", "long-gap", "nudges", "touch-down", "pad", "lost-pad"}
+# These replace the mission.
+LEAVING: set[str] = {"go-to", "goal-loop", "velocity", "push", "chase", "offset", "geo-point", *HOVERING}
 AFTER_FOLLOW_SHARE = 0.75
 ENDINGS: dict[Ending, float] = {
     "finish": 4,
@@ -89,9 +109,9 @@ class Script(NamedTuple):
 def draw_script(random: Random, mission: LocalMission) -> Script:
     lands = mission.landing or any(each.touchdown for each in waypoints_of(mission))
     is_program = random.random() < PROGRAM_SHARE and not lands  # `follow` flies no landing
-    left_out = {"speed", "resume"} if is_program else {"follow"}
+    left_out = {"resume"} if is_program else {"follow"}
     if mission.vehicle != "multicopter":
-        left_out |= {"slow-mover", "long-gap"}  # it can neither wait at a goal nor stop in a gap
+        left_out |= HOVERING
     names: list[Action | Ending] = []
     for _ in range(random.randint(*STEPS)):
         names.append(_choose(random, ACTIONS, left_out))

@@ -1,31 +1,48 @@
 """The user of a scripted run: makes each request through the public API, and notes in the trace what then holds."""
 
 import asyncio
+import contextlib
 import inspect
 import math
 from collections.abc import Callable, Coroutine
 from dataclasses import replace
 from random import Random
-from typing import Any
+from typing import Any, NamedTuple
 
 from offboard.api.drone import Drone
 from offboard.api.flight import Flight
+from offboard.campaign.claims import ALL_FLOWN
 from offboard.campaign.clearance import areas_of, room_m
 from offboard.campaign.faults import Craft
 from offboard.campaign.requests.reading import top_speed_mps
 from offboard.campaign.scene import Scene
-from offboard.campaign.trace import Appearance, AskedTask, Grounds, Speed
-from offboard.errors import CommandRefused
+from offboard.campaign.trace import Appearance, AskedTask, Breach, Grounds, Speed, TaskKind
+from offboard.errors import CommandRefused, FlightEnded
 from offboard.mission.model import LocalMission
 from offboard.readers.load import Mission
 from offboard.simulator.body import direction
 from offboard.simulator.boundaries import clearance_m
-from offboard.vectors import Vec, add
+from offboard.vectors import Vec, add, norm
 from offboard.world.fence import Fence
 from offboard.world.obstacle import Obstacle
 
 ALOFT_M = 2.0  # lower than this it is taking off or landing, and is left alone
 ARRIVED_M = {"multicopter": 2.0, "fixed-wing": 30.0}
+WAIT_SHARE = 0.6  # of the calls are seen to their end. The next step comes in the middle of the others.
+TAKEN_UP_S = 3.0  # A request that returns at once has been planned by then.
+# These tasks have no goal, and are over when the step's job is.
+JOBS: tuple[TaskKind, ...] = ("velocity", "chase", "pad", "touch-down", "take-off")
+
+
+class Left(NamedTuple):
+    """How a mission stood when another request replaced it."""
+
+    task: AskedTask
+    asked_mps: float | None
+    position: Vec
+    speed_mps: float
+    progress: float
+    was_on_path: bool  # and on no detour round a hazard
 
 
 class User:
@@ -42,6 +59,12 @@ class User:
         )
         self.settings, self.hovers = scene.trace.mission, not scene.is_fixed_wing
         self.goal: Vec | None = None  # of the present task, if that is a go-to
+        self.arrived_m = 0.0  # So near that goal counts as there.
+        self.left: Left | None = None  # the mission that waits to be rejoined
+        self.upsets = 0  # This counts all that has changed how the vehicle should fly.
+        self.resuming: asyncio.Task[None] | None = None  # It ends a pause.
+        self._stream: asyncio.Task[None] | None = None
+        self._job: asyncio.Task[None] | None = None
         self.hazard: asyncio.Task[None] | None = None  # only one comes at a time, so that each can be avoided
         self.background: list[asyncio.Task[None]] = []
         self.is_leaving = False  # a program has nothing more to ask
@@ -94,9 +117,11 @@ class User:
     @property
     def has_arrived(self) -> bool:
         """At the goal of a go-to, or at the end of another task."""
+        if self._job and not self._job.done() and self.trace.tasks[-1].kind in JOBS:
+            return False
         if self.goal is None:
-            return self.phase == "stop"
-        return math.dist(self.position, self.goal) < ARRIVED_M[self.settings.vehicle]
+            return self.phase == "stop" or self.trace.tasks[-1].kind in JOBS
+        return math.dist(self.position, self.goal) < self.arrived_m
 
     def fences(self) -> list[Fence]:
         """The flight's, and that of each mission that it has followed."""
@@ -110,6 +135,9 @@ class User:
             (fence.ceiling_m for fence in self.fences() if fence.ceiling_m is not None), default=math.inf
         )
 
+    def floor_m(self) -> float:
+        return max(fence.floor_m or self.settings.valley_m for fence in self.fences())
+
     def room_m(self, point: Vec) -> float:
         """From the nearest side of a fence, or obstacle of a mission."""
         return room_m(self.fences(), point)
@@ -117,12 +145,50 @@ class User:
     def note(self, text: str) -> None:
         self.trace.requests.append((self.clock.now(), text))
 
+    def blame(self, kind: Breach, text: str) -> None:
+        self.trace.breaches.append((kind, f"{text}, at {self.clock.now():.1f} s"))
+
     def give_grounds(self, words: str) -> None:
         self.trace.grounds.append(Grounds(self.clock.now(), words))
 
     def meanwhile(self, job: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":
-        self.background.append(asyncio.create_task(job))
-        return self.background[-1]
+        """It runs until it is done, or the flight is over."""
+
+        async def run() -> None:
+            with contextlib.suppress(FlightEnded):
+                await job
+
+        self.background.append(task := asyncio.create_task(run()))
+        task.add_done_callback(lambda _: job.close())  # It may be cancelled before it has begun.
+        return task
+
+    async def go_on_with(self, job: Coroutine[Any, Any, None]) -> None:
+        """The rest of a step, which the next one may or may not wait for."""
+        self._job = self.meanwhile(job)
+        if self.random.random() < WAIT_SHARE:
+            await asyncio.wait([self._job])
+
+    async def stream(
+        self, kind: TaskKind, text: str, request: Callable[[], None], every_s: float, duration_s: float
+    ) -> bool:
+        """Whether the first was accepted. The rest go on through hazards and endings, as a program's loop would."""
+
+        async def repeat() -> None:
+            while self.clock.now() < began_s + duration_s:
+                await self.clock.sleep(every_s)
+                if not await self.ask(None, request):
+                    return
+
+        self.end_stream()
+        began_s = self.clock.now()
+        if is_accepted := await self.ask(text, request):
+            self.begin(AskedTask(kind, began_s, began_s), math.inf)
+            self._stream = self.meanwhile(repeat())
+        return is_accepted
+
+    def end_stream(self) -> None:
+        if self._stream:
+            self._stream.cancel()
 
     async def until(self, condition: Callable[[], bool], most_s: float = math.inf) -> bool:
         """Whether it came about in time."""
@@ -148,18 +214,52 @@ class User:
             appearances[index] = appearances[index]._replace(
                 until_s=min(appearances[index].until_s, task.asked_s)
             )
-        self._while_task, self.goal = [], None
+        self._while_task, self.goal, self.upsets = [], None, self.upsets + 1
+        self.left = None if task.kind == "mission" else self._as_left(task.asked_s) or self.left
         self.trace.tasks.append(task)
         self.trace.speeds.append(Speed(task.asked_s, speed_mps))
 
-    async def go_to(self, goal: Vec, speed_mps: float | None = None) -> bool:
+    def _as_left(self, time_s: float) -> Left | None:
+        trace = self.trace
+        then = next((each for each in reversed(trace.moments) if each.sample and each.time_s <= time_s), None)
+        if not (then and then.sample and trace.tasks and trace.tasks[-1].kind == "mission"):
+            return None
+        if then.sample.progress >= ALL_FLOWN:
+            return None
+        was_on_path = then.phase == "follow" and not (self.hazard and not self.hazard.done())
+        fastest_mps = max(trace.speeds[-1].asked_mps or 0.0, top_speed_mps(self.mission))
+        return Left(
+            trace.tasks[-1],
+            fastest_mps,
+            then.position,
+            norm(then.velocity),
+            then.sample.progress,
+            was_on_path,
+        )
+
+    async def note_rejoining(self, asked_s: float) -> bool:
+        """Whether it says that it goes back to its path. It is then held to that mission again."""
+        trace, tasks = self.trace, len(self.trace.tasks)
+
+        def is_told() -> bool:
+            return any(at_s >= asked_s and each.text.startswith("Rejoining") for at_s, each in trace.events)
+
+        if not (left := self.left) or not await self.until(is_told, TAKEN_UP_S) or len(trace.tasks) > tasks:
+            return False
+        self.begin(left.task._replace(asked_s=asked_s, accepted_s=self.clock.now()), left.asked_mps)
+        return True
+
+    async def go_to(self, goal: Vec, speed_mps: float | None = None, point: object = None) -> bool:
+        """`point` is the goal as the call is given it, if that is not in metres."""
+        self.end_stream()
         asked_s = self.clock.now()
         text = f"go_to {describe(goal)}" + (f" at {speed_mps:.1f} m/s" if speed_mps else "")
+        text += f", by a {type(point).__name__}" * bool(point)
         if is_accepted := await self.ask(
-            text, lambda: self.vehicle.go_to(goal, speed_mps=speed_mps, wait=False)
+            text, lambda: self.vehicle.go_to(point or goal, speed_mps=speed_mps, wait=False)
         ):
             self.begin(AskedTask("go-to", asked_s, self.clock.now()), speed_mps)
-            self.goal = goal
+            self.goal, self.arrived_m = goal, ARRIVED_M[self.settings.vehicle]
             self.trace.goals.append(goal)
         return is_accepted
 
@@ -167,6 +267,7 @@ class User:
         """`placed` is what the mission asks for, in this flight's frame."""
         asked_s, drone = self.clock.now(), self.vehicle
         assert isinstance(drone, Drone)
+        self.end_stream()
         if is_accepted := await self.ask(f"follow {text}", lambda: drone.follow(mission, wait=False)):
             self.begin(AskedTask("mission", asked_s, self.clock.now(), placed), top_speed_mps(placed))
             for obstacle in placed.fence.obstacles:

@@ -1,0 +1,71 @@
+"""Holds an accepted call to its word, by the truth, for as long as nothing else has a say."""
+
+import math
+from collections.abc import Callable
+
+from offboard.campaign.requests.user import User
+
+
+class Promise:
+    """It lapses with the next task, hazard or pause. One that is made amid those has lapsed already."""
+
+    def __init__(self, user: User, call: str) -> None:
+        self._user, self._call, self._upsets = user, call, user.upsets
+        self._was_calm = not any(each and not each.done() for each in (user.hazard, user.resuming))
+
+    @property
+    def has_lapsed(self) -> bool:
+        user = self._user
+        return not self._was_calm or user.upsets != self._upsets or user.trace.summary is not None
+
+    def require(self, what: str, miss: float, allowed: float) -> None:
+        """`what` has a place for the miss, as in "it was {} m off"."""
+        if not (self.has_lapsed or miss <= allowed):
+            self._user.blame(
+                "disobeyed", f"{self._call}, {what.format(f'{miss:.1f}')} ({allowed:.1f} is allowed)"
+            )
+
+    async def keeps(
+        self,
+        what: str,
+        miss: Callable[[], float],
+        allowed: float,
+        *,
+        after_s: float = 0.0,
+        for_s: float,
+        unless: Callable[[], bool] = lambda: False,
+    ) -> None:
+        """It takes `after_s + for_s`. The time to settle begins again whenever there is an excuse."""
+        clock = self._user.clock
+        due_s = clock.now() + after_s
+        end_s = due_s + for_s
+
+        def is_broken() -> bool:
+            nonlocal due_s
+            if unless():
+                due_s = clock.now() + after_s
+                return False
+            return clock.now() >= due_s and not miss() <= allowed
+
+        if await self._user.until(is_broken, end_s - clock.now()):
+            self.require(what, miss(), allowed)
+            await clock.sleep_until(end_s)
+
+    async def reaches(
+        self,
+        what: str,
+        miss: Callable[[], float],
+        allowed: float,
+        within_s: float,
+        unless: Callable[[], bool] = lambda: False,
+    ) -> None:
+        """It ends as soon as the miss is small enough, or the promise has lapsed."""
+        least = math.inf
+
+        def is_over() -> bool:
+            nonlocal least
+            least = 0.0 if unless() else min(least, miss())
+            return least <= allowed or self.has_lapsed
+
+        await self._user.until(is_over, within_s)
+        self.require(f"{what} within {within_s:.0f} s", least, allowed)
