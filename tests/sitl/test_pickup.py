@@ -214,7 +214,7 @@ async def test_a_pilot_on_the_ground_is_not_overruled(sitl, tmp_path, hand):
             await out.until(lambda: out.has_told("landed"))
             await out.pilot.select("return")
         else:
-            await out.until(lambda: witness.track[-1][2] < 0.1)
+            await out.until(lambda: out.vehicle.truth.position[2] < 0.1)
             await out.pilot.link.command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0, 21196)
         await out.pilot.until(out.task.done, 30)
         await out.vehicle.sleep(8)

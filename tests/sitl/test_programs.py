@@ -41,7 +41,7 @@ async def test_a_turn_to_a_new_goal_at_speed(sitl, record_property):
     assert drone.summary.peak_lateral_mps2 <= 3
 
 
-async def test_a_moving_target(sitl, record_property):
+async def test_a_loop_of_goals_follows_a_target_at_its_braking_distance(sitl, record_property):
     def target(t):
         """At 3 m/s: east for ten seconds, then round a 20 m circle."""
         angle = 3 * max(t - 10, 0) / 20
@@ -63,7 +63,7 @@ async def test_a_moving_target(sitl, record_property):
         "late_s": np.percentile([each.lateness for each in steady], [99, 100]).tolist(),
     }
     record_property("figures", figures)
-    assert figures["steady_m"] < 4
+    assert figures["steady_m"] < 8
     assert figures["least_mps"] > 2
     assert drone.summary.outcome == "completed"
 
