@@ -104,6 +104,8 @@ def require_plausible(mission: LocalMission, goal: Waypoint, position: Vec) -> N
         route = Route((Waypoint(point, goal.place),))
         return doubts(replace(mission, shapes=(route,), heading=AlongCourse()))
 
+    if not doubts_of(goal.position):
+        return
     over_home = mission.home[:2]
     if mission.fence.ceiling_m is None:
         found = doubts_of((*over_home, goal.position[2]))
