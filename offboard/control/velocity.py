@@ -3,7 +3,7 @@
 import cmath
 import math
 
-from offboard.control.multicopter import MulticopterTracker
+from offboard.control.multicopter import LEASH_MPS, VERTICAL_LEASH_MPS, MulticopterTracker
 from offboard.control.tracker import Command, forward_of, level_steering
 from offboard.control.types import Motion
 from offboard.mission.model import FixedHeading, LookAt
@@ -14,8 +14,8 @@ RESPONSE_S = 0.5  # The commanded velocity trails a wanted one that changes slow
 _HAS_COURSE_MPS = 0.5  # Any slower, the frame that commands are given in stays as it is.
 _SWING_SHARE = 0.4  # of the jerk limit: turning that frame may take so much
 _LEAST_BRAKING_SHARE = 0.25  # It is counted on even in a wind that seems to leave less.
-# A velocity that is not flown counts as the distance that it makes in this time: level, and up.
-_SLIP_S, _VERTICAL_SLIP_S = 3.0, 6.0
+_MENDED_SHARE = 0.7  # of an error in velocity, for an autopilot that keeps no position of its own
+_TAUT_SHARE = 0.8  # of the leash
 
 Nose = FixedHeading | LookAt | float  # A number is a rate of turn in rad/s, anticlockwise.
 
@@ -23,17 +23,15 @@ Nose = FixedHeading | LookAt | float  # A number is a rate of turn in rad/s, ant
 class VelocityTracker(MulticopterTracker):
     """Either `follow` or `steer` is called in a tick. Each carries on from the other's last command."""
 
-    _slip: Vec = ZERO  # The vehicle has lately gone so much further than it was commanded to.
-
     def steer(self, motion: Motion, dt_s: float, wanted: Vec, nose: Nose) -> Command:
-        """The next command towards a velocity. Its error from the path is what the vehicle has failed to fly."""
+        """The next command towards a velocity."""
         self._learn(motion, self._velocity, dt_s)
         motion = self._with_drift(motion, dt_s)
         self._yaw.steer(nose, motion, dt_s)
         self._held_s = 0.0  # No progress is expected along the trajectory.
         before, limits = self.acceleration, self.limits
         course_rad, swung_mps2 = self._swing(before, dt_s)
-        change = sub(self._towards(wanted), before)
+        change = sub(self._towards(wanted, add_scaled(motion.velocity, before, self.lag_s)), before)
         most_mps2 = limits.jerk_mps3 * dt_s - swung_mps2
         east, north, up = add_scaled(before, change, min(1.0, most_mps2 / max(norm(change), 1e-9)))
         seen, frame = complex(east, north) * cmath.rect(1.0, -course_rad), level_steering(course_rad)
@@ -43,16 +41,12 @@ class VelocityTracker(MulticopterTracker):
         # After a reversal the frame points backwards, but what is learnt along the course needs that course.
         sense = math.copysign(1.0, dot(forward_of(frame), self._velocity))
         setpoint = self._integrate(motion, scale(forward_of(frame), sense), sense * seen.real, dt_s)
-        east, north, up = add_scaled(
-            self._slip, sub(add_scaled(motion.velocity, before, self.lag_s), self._velocity), dt_s
-        )
-        level = complex(east, north) / (1 + dt_s / _SLIP_S)
-        self._slip = (level.real, level.imag, up / (1 + dt_s / _VERTICAL_SLIP_S))
-        steering = self._steering._replace(d_h=abs(level), d_v=self._slip[2])
-        return Command(setpoint, steering, seen.real, norm(wanted))
+        return Command(setpoint, self._steering, seen.real, norm(wanted))
 
-    def begin_steering(self) -> None:
-        self._slip = ZERO
+    def is_overpowered(self, motion: Motion) -> bool:
+        """Whether the vehicle is about as far from its commanded velocity as that is ever let get."""
+        east, north, up = sub(self._velocity, motion.velocity)
+        return max(math.hypot(east, north) / LEASH_MPS, abs(up) / VERTICAL_LEASH_MPS) > _TAUT_SHARE
 
     @property
     def velocity(self) -> Vec:
@@ -83,18 +77,23 @@ class VelocityTracker(MulticopterTracker):
         turn_rad = clamp(math.remainder(cmath.phase(level) - course_rad, math.pi), most_rad)
         return course_rad + turn_rad, abs(turn_rad) * size_mps2
 
-    def _towards(self, wanted: Vec) -> Vec:
-        """The acceleration that is wanted. It is no more than the jerk limit can take back in time."""
-        east, north, up = error = sub(wanted, self._velocity)
+    def _towards(self, wanted: Vec, coming: Vec) -> Vec:
+        """The acceleration that is wanted. It is no more than the jerk limit can take back in time.
+
+        `coming` is the real velocity by the time that a command takes effect.
+        """
+        share = 0.0 if self.response.loops.position_gain else _MENDED_SHARE * min(self._gain_share, 1.0)
+        flown = add_scaled(self._velocity, (*sub(coming, self._velocity)[:2], 0.0), share)
+        east, north, up = error = sub(wanted, flown)
         gain = min(1 / RESPONSE_S, math.sqrt(self.limits.jerk_mps3 / max(norm(error), 1e-9)))
-        level, moving = gain * complex(east, north), complex(*self._velocity[:2])
+        level, moving = gain * complex(east, north), complex(*coming[:2])
         level *= min(1.0, self.plan.along_mps2 / max(abs(level), 1e-9))
         if abs(moving) > _HAS_COURSE_MPS:  # Speed is given up before the tilt limit is reached.
             course = moving / abs(moving)
             along_mps2 = (level / course).real
             across = level - along_mps2 * course
             most_mps2 = self._governor.most_along_mps2(
-                self._velocity, (across.real, across.imag, 0.0), (course.real, course.imag, 0.0)
+                coming, (across.real, across.imag, 0.0), (course.real, course.imag, 0.0)
             )
             level = across + course * min(along_mps2, max(most_mps2, -self.plan.along_mps2 / 2))
         return level.real, level.imag, clamp(gain * up, USABLE * self.limits.vertical_mps2)

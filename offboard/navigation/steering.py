@@ -17,7 +17,7 @@ from offboard.planning.trajectory import Trajectory
 from offboard.tasks.task import STILL, Snapshot, WantedMotion
 from offboard.vectors import norm
 
-_STALLED_S = 10.0  # A vehicle that cannot move for so long is caught in something, or in the wind.
+_STALLED_S = 10.0  # A vehicle that fails for so long is caught in something, or in the wind.
 _STOP_LASTS_S = 0.2  # The avoidance looks at the stop this often, so it is made anew as often.
 
 
@@ -52,9 +52,11 @@ class SteeringSwitch:
             self._make_stop(now)
 
     def attend(self, now: Snapshot) -> None:
-        """Have the stop ready for the avoidance's next look. It raises Blocked for a vehicle that cannot move."""
+        """Have the stop ready for the avoidance's next look. It raises Blocked for a vehicle that does not obey."""
         if self._shaper.stalled_s > _STALLED_S:
-            raise Blocked(f"the vehicle makes no progress: it has hardly moved for {_STALLED_S:g} s")
+            raise Blocked(
+                f"the vehicle makes no progress: it has not flown as commanded for {_STALLED_S:g} s"
+            )
         if not now.world.is_as_charted and now.time_s >= self._stop_made_at_s + _STOP_LASTS_S:
             self._make_stop(now)
 

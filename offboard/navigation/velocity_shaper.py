@@ -18,7 +18,7 @@ from offboard.paths.speed import Pace
 from offboard.planning.legs import Places, Stretch, make_legs
 from offboard.planning.trajectory import Trajectory, settling_from, trajectory_of
 from offboard.tasks.task import Snapshot, WantedMotion
-from offboard.vectors import ZERO, Vec, add, add_scaled, dot, norm, scale, sub
+from offboard.vectors import ZERO, Vec, add, add_scaled, dot, norm, scale, sub, unit
 from offboard.world.fence import Fence
 from offboard.world.scans import room_m
 from offboard.world.walls import Walls, heights_m
@@ -28,7 +28,7 @@ _BRAKING_SHARE = 0.75  # An approach is planned with so much of the braking, and
 _CLOSING_S = 0.5  # With twice the lag, this is the time constant of the last of an approach.
 _BACKING_PER_S = 0.3  # It backs away from what is too near by so many margins a second.
 _STILL_PER_S = 0.1  # A command slower than so many margins a second has come to rest.
-_STALLED_SHARE = 0.15  # of the velocity that is wanted, if that is over a margin a second
+_STALLED_PER_S = 0.2  # It has stalled below so many margins a second, if over one is wanted.
 _RENEW_S = 0.2  # The walls nearby are looked up this often.
 _ECHO_SAMPLES = 20  # along a way
 _SHORTEST_STOP_M = 0.2  # Any shorter stop is a hover.
@@ -41,7 +41,7 @@ class VelocityShaper:
         self._place: complex | None = None  # It holds this while no level velocity is wanted.
         self._height_m: float | None = None  # It holds this while no climb is wanted.
         self._highest: Vec = ZERO  # since it began
-        self.stalled_s = 0.0  # For so long it has hardly moved, though nothing that is known held it back.
+        self.stalled_s = 0.0  # For so long it has not flown what it was commanded to.
         self._walls: tuple[Walls, float, Fence, int] | None = (
             None  # with the time and the world that they are of
         )
@@ -49,7 +49,6 @@ class VelocityShaper:
     def begin(self, now: Snapshot) -> None:
         self._place = self._height_m = self._walls = None
         self._highest, self.stalled_s = now.motion.position, 0.0
-        self._tracker.begin_steering()
 
     @property
     def is_at_rest(self) -> bool:
@@ -74,7 +73,9 @@ class VelocityShaper:
             self._place = self._place if way[:2] == asked[:2] else None
             self._height_m = self._height_m if way[2] == asked[2] else None
             velocity = scale(self._short_of_echoes(now, start, way), 1 / stopping_s)
-        is_stalled = self._margin_m < norm(velocity) > norm(motion.velocity) / _STALLED_SHARE
+        made_mps = dot(motion.velocity, unit(tracker.velocity, ZERO))
+        is_stalled = made_mps < _STALLED_PER_S * self._margin_m and norm(velocity) > self._margin_m
+        is_stalled |= tracker.is_overpowered(motion)
         self.stalled_s = self.stalled_s + dt_s if is_stalled else max(self.stalled_s - dt_s, 0.0)
         command = tracker.steer(motion, dt_s, velocity, wanted.nose)
         steering = command.steering

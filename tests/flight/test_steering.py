@@ -157,6 +157,17 @@ async def test_a_fault_ends_it_inside_the_fence(tmp_path, outcome, words, happen
     assert max(north for _, north, _ in rig.truth) < 35
 
 
+async def test_a_gust_is_leant_into_and_a_gale_ends_the_flight(tmp_path):
+    async with aloft(tmp_path, outcome="aborted") as (rig, drone):
+        await hold(drone, 4, north=3)
+        rig.simulator.push((3, 0, 0), 3)
+        await hold(drone, 3, north=3)
+        assert max(each.v_east for each in rig.samples[-25:]) < 0.6  # PX4 alone would leave twice that.
+        rig.simulator.push((16, 0, 0), 20)
+        with pytest.raises(offboard.FlightEnded, match="not flown as commanded"):
+            await hold(drone, 15, north=3)
+
+
 async def test_a_mission_is_left_only_where_a_straight_stop_fits_and_is_rejoined():
     ring = {"circles": [{"center": [0, 20], "radius": 22, "stay": "inside"}]}
     path = {"type": "circle", "center": [0, 20, 5], "radius": 20}
