@@ -14,16 +14,16 @@ async def test_a_velocity_acts_at_once_and_stops_at_the_fence_and_a_target_is_fo
     sitl, monkeypatch, record_property
 ):
     async with sitl.start() as vehicle, vehicle.connect(COPTER | box(55)) as drone:
-        truth, effects_s = vehicle.truth, []
+        truth, ticks = vehicle.truth, []
         await drone.take_off(6)
         sent = accelerations_sent(monkeypatch)
         for east in (2, -2, 2, -2, 2):
             await drone.sleep(2.5)
-            before, asked_s = sent[-1], drone.state.t  # That tick was no later than the call.
+            last = len(sent) - 1
             drone.set_velocity(east=east)
-            while (sent[-1][0] - before[0]) * np.sign(east) < 0.05:
-                await drone.sleep(0.005)
-            effects_s.append(drone.state.t - asked_s)
+            await drone.sleep(0.4)
+            changes = np.sign(east) * (np.array(sent[last:])[:, 0] - sent[last][0])
+            ticks.append(int(np.flatnonzero(changes > 0.05)[0]))
         first = len(truth.track)
         await hold(drone, 18, north=5)
         run = truth.track[first:]
@@ -35,14 +35,14 @@ async def test_a_velocity_acts_at_once_and_stops_at_the_fence_and_a_target_is_fo
             drone, truth, lambda t: (east, north - 3 * t, 6), 30, noise_m=1, offset=error
         )
     figures = {
-        "effect_s": (float(np.median(effects_s)), max(effects_s)),
+        "ticks_to_change": ticks,
         "top_mps": max(each.velocity[1] for each in run),
         "inside_m": 55 - max(each.position[1] for each in run),
         "setting_off_m": max(m for _, m in distances),
         "following_m": max(m for t, m in distances if t > 10),
     }
     record_property("figures", figures)
-    assert figures["effect_s"][0] <= 0.06
+    assert max(ticks) <= 3  # That is 60 ms. A busy machine would stretch the time, but not the count.
     assert figures["top_mps"] > 4.7
     assert 0.5 < figures["inside_m"] < 3.5
     assert figures["following_m"] < 3
@@ -102,7 +102,7 @@ async def test_a_fixed_wing_flies_a_course_and_a_climb_rate(sitl, record_propert
         east, north, up = np.mean([each.velocity for each in vehicle.truth.track[first:]], axis=0)
         await drone.sleep(15)
         phase = drone.state.phase
-    figures = {"course_deg": math.degrees(math.atan2(east, north)) % 360, "climb_mps": up}
+    figures = {"course_deg": math.degrees(math.atan2(east, north)) % 360, "climb_mps": float(up)}
     record_property("figures", figures)
     assert abs(figures["course_deg"] - 315) < 4
     assert abs(up - 1) < 0.35
