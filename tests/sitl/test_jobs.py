@@ -14,6 +14,7 @@ PAGE = (Path(__file__).parents[2] / "docs" / "from-mavsdk.md").read_text()
 JOBS = dict(re.findall(r"^### ([^[\n]+)\n[^#]*?```python\n(.*?)```", PAGE, re.MULTILINE | re.DOTALL))
 WRAPPING_LINES = 4  # These are two imports, `async def main` and `asyncio.run`.
 METRES_PER_DEGREE = 111_170
+NEAR_M = 1.5  # PX4's estimate wanders up to a metre from the truth, in height too.
 
 
 @pytest.fixture
@@ -48,14 +49,14 @@ def test_there_are_nine_and_each_is_under_fifteen_lines():
 async def test_take_off_and_land(sitl, run):
     async with sitl.start() as vehicle:
         await run(vehicle, "Take off")
-        assert highest_m(vehicle) == pytest.approx(5, abs=1)
-        assert math.hypot(*vehicle.truth.position) < 1.5
+        assert highest_m(vehicle) == pytest.approx(5, abs=NEAR_M)
+        assert math.hypot(*vehicle.truth.position) < NEAR_M
 
 
 async def test_positions(sitl, run):
     async with sitl.start() as vehicle:
         await run(vehicle, "positions")
-        assert max(nearest_m(vehicle, point) for point in ((0, 8, 5), (8, 8, 7), (8, 8, 0))) < 1.5
+        assert max(nearest_m(vehicle, point) for point in ((0, 8, 5), (8, 8, 7), (8, 8, 0))) < NEAR_M
         assert vehicle.truth.heading_deg == pytest.approx(90, abs=15)
 
 
@@ -68,19 +69,19 @@ async def test_body_velocity(sitl, run):
     east, north, _ = track[-1][1]
     right_m = east * math.cos(math.radians(before_deg)) - north * math.sin(math.radians(before_deg))
     # The half circle is 7.6 m across, and the slide adds 3 m on that side.
-    assert (right_m, highest_m(vehicle)) == (pytest.approx(10.6, abs=2), pytest.approx(7, abs=1))
+    assert (right_m, highest_m(vehicle)) == (pytest.approx(10.6, abs=2), pytest.approx(7, abs=NEAR_M))
 
 
 async def test_go_to_above_sea_level(sitl, run):
     async with sitl.start(home=offboard.GeoPoint(46.5, 7.5, 400.0)) as vehicle:
         await run(vehicle, "above sea level")
-        assert nearest_m(vehicle, (0, 0.0001 * METRES_PER_DEGREE, 8)) < 1.5
+        assert nearest_m(vehicle, (0, 0.0001 * METRES_PER_DEGREE, 8)) < NEAR_M
 
 
 async def test_go_to_above_home(sitl, run):
     async with sitl.start() as vehicle:
         await run(vehicle, "above home")
-        assert nearest_m(vehicle, (0, -0.0002 * METRES_PER_DEGREE, 6)) < 1.5
+        assert nearest_m(vehicle, (0, -0.0002 * METRES_PER_DEGREE, 6)) < NEAR_M
         assert math.hypot(*vehicle.truth.position) < 2
 
 
@@ -88,7 +89,7 @@ async def test_follow_me(sitl, run):
     async with sitl.start() as vehicle:
         await run(vehicle, "Follow me")
         walked_m = 14 * 0.000015 * METRES_PER_DEGREE
-        assert nearest_m(vehicle, (0, walked_m - 4, 5)) < 1.5
+        assert nearest_m(vehicle, (0, walked_m - 4, 5)) < NEAR_M
         assert vehicle.truth.position[1] < walked_m + 1
 
 
