@@ -142,7 +142,9 @@ class FlightContext:
         """This moment, with the world as it is for a mission: by default the one that is being flown."""
         world = self.world_builder.world(mission or self.navigator.task.plan.mission)
         wind_mps = max(self._forecast_wind_mps, norm(self.state.wind))
-        return Snapshot(world.time_s, self.motion(), self.acceleration, world, wind_mps)
+        return Snapshot(
+            world.time_s, self.motion(), self.acceleration, world, wind_mps, not self.state.in_air
+        )
 
     @property
     def wanted(self) -> Mode:

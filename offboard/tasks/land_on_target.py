@@ -42,6 +42,9 @@ class LandOnTargetTask(SteeredChaseTask, TouchDownTask):
 
     def update(self, now: Snapshot, tracker: Tracker) -> Status:
         assert isinstance(tracker, VelocityTracker)
+        # An estimate may go on sinking on the ground, while the autopilot counts down to disarming.
+        if now.is_landed and not self.refusal:
+            return Status.DONE
         if self.refusal:
             return Status.RUNNING
         is_fresh = now.time_s < self._updated_at_s + _CARRIED_S  # It has not been suspended meanwhile.

@@ -28,6 +28,7 @@ class Snapshot(NamedTuple):
     acceleration: Vec  # as last commanded
     world: World
     wind_mps: float  # This is the forecast or the measured wind, whichever is stronger.
+    is_landed: bool = False  # The autopilot says so.
 
 
 class WantedMotion(NamedTuple):

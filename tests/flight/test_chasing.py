@@ -150,6 +150,17 @@ async def test_a_pad_whose_height_is_far_out_is_met_gently(tmp_path):
     assert min(sample.v_up for sample in rig.samples if sample.up < 0.5) > -0.6
 
 
+@pytest.mark.parametrize("autopilot", AUTOPILOTS)
+async def test_a_touchdown_that_the_estimate_hides_is_learnt_from_the_autopilot(
+    tmp_path, monkeypatch, autopilot
+):
+    monkeypatch.setattr("offboard.tasks.land_on_target._SINKING_SHARE", -math.inf)
+    async with aloft(tmp_path, autopilot, up_m=2) as (rig, drone):
+        async with camera(drone, rig.simulator, lambda: (0, 0, 0)):
+            assert await drone.land_on_target()
+        await drone.land()
+
+
 async def test_it_does_not_descend_on_a_pad_that_is_too_fast(tmp_path):
     async with aloft(tmp_path) as (rig, drone):
         began_s = drone.state.t
