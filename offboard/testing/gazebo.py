@@ -18,7 +18,11 @@ _PARAMETERS = {
     "NAV_DLL_ACT": 0,  # both models would wait for a ground station
     "SENS_EN_MAGSIM": 1,  # PX4's own simulated compass, in place of Gazebo's
 }
-_CESSNA = {"FW_LND_USETER": 0}  # It has no distance sensor, and would abandon every landing.
+_CESSNA = {
+    "FW_LND_USETER": 0,  # It has no distance sensor, and would abandon every landing.
+    # With no vibration, its take-off run can pass for standing still, and the GPS's speed then for drift.
+    "EKF2_GPS_CHECK": 0b110_0001_1111,
+}
 # The Cessna's wings feel the wind, but its airspeed sensor reads the speed over the ground.
 # So PX4 is told to take its estimate of the wind from that speed instead.
 _WITHOUT_AIRSPEED = {"SENS_EN_ARSPDSIM": 0, "SYS_HAS_NUM_ASPD": 0, "ASPD_PRIMARY": 0}
