@@ -11,7 +11,8 @@ class Promise:
 
     def __init__(self, user: User, call: str) -> None:
         self._user, self._call, self._upsets = user, call, user.upsets
-        self._was_calm = not any(each and not each.done() for each in (user.hazard, user.resuming))
+        is_busy = any(each and not each.done() for each in (user.hazard, user.resuming))
+        self._was_calm = not is_busy and user.trace.tasks[-1].kind not in ("way home", "stop")
 
     @property
     def has_lapsed(self) -> bool:
