@@ -181,6 +181,17 @@ def test_a_fixed_wing_that_must_land_is_led_past_a_rally_point_to_its_stored_lan
     assert [each.destination for each in ways] == [rally, stored]
 
 
+@pytest.mark.parametrize(("rally_from_m", "goal"), [(300, (0, 0)), (500, (400, 0))])
+def test_a_fixed_wing_is_led_to_where_its_return_still_chooses_the_landing(rally_from_m, goal):
+    stored = Destination("the stored landing", (400, 0, 30), 60, True, approach=(ApproachPoint(ZERO),))
+    rally = Destination("rally point 1", (600, 0, 60), 60, False, 80.0)
+    settings = replace(
+        CRUISING["settings"], return_rule=lambda at, _: rally if at[0] > rally_from_m else stored
+    )
+    way = way_down(wing(mast(200, 450, 60, clearance_m=15)), (0, 900, 60), (7, -16, 0), settings)
+    assert (way.destination, way.lead.goal[:2]) == (stored, goal)
+
+
 def test_a_fixed_wing_that_was_led_home_is_not_sent_off_to_circle_elsewhere():
     settings = going_to(Destination("rally point 1", (0, 400, 60), 60, False, 80.0), CRUISING["settings"])
     ways = [way_down(wing(), (0, 0, 60), (0, 18, 0), settings, has_arrived=each) for each in (False, True)]

@@ -104,7 +104,11 @@ class FixedWingHandOver(HandOver[FixedWingModes]):
             or (mode is Mode.RETURN and self._fault_from_anywhere)
         ):
             if not self.has_arrived:
-                yield way._replace(lead=Lead(why, self._level_with(way.destination.position), mode))
+                goal = self._level_with(way.destination.position)
+                # PX4 measures to the touchdown, so from the start of the approach a rally point may be nearer.
+                if mode is Mode.RETURN and way.destination.lands and not modes.destination(mode, goal).lands:
+                    goal = self._level_with(self.mission.home)
+                yield way._replace(lead=Lead(why, goal, mode))
             ends = (each.obstruction_at_end(mode, self.position) for each in self._possible(mode, modes))
             if not (any(ends) or self._would_breach(mode, modes)):
                 yield way
