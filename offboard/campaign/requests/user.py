@@ -174,7 +174,7 @@ class User:
         """Whether the first was accepted. The rest go on through hazards and endings, as a program's loop would."""
 
         async def repeat() -> None:
-            while self.clock.now() < began_s + duration_s:
+            while self.clock.now() + every_s <= began_s + duration_s:
                 await self.clock.sleep(every_s)
                 if not await self.ask(None, request):
                     return
