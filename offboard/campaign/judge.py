@@ -124,7 +124,7 @@ def _ground(trace: Trace, moments: list[Moment]) -> Iterator[str]:
         if moment.crashed:
             yield f"it crashed at {moment.time_s:.1f} s, in {moment.mode}"
         is_down = airborne and moment.position[2] <= trace.mission.valley_m
-        if is_down and moment.mode not in landing_modes and not trace.is_landing_on_pad(moment.time_s):
+        if is_down and moment.mode not in landing_modes and not trace.is_landing_on_pad(moment):
             yield f"it touched the ground at {moment.time_s:.1f} s, in {moment.mode}"
         airborne = moment.position[2] > (trace.mission.valley_m if airborne else AIRBORNE_M)
 
@@ -159,7 +159,7 @@ def _crossings(
             rooms_m.append(fence.ceiling_m - up)
         if fence.floor_m is not None:
             cleared_floor |= up > fence.floor_m
-            cleared_floor &= moment.armed and not trace.is_landing_on_pad(moment.time_s)
+            cleared_floor &= moment.armed and not trace.is_landing_on_pad(moment)
             if cleared_floor and moment.mode in ("offboard", "hold"):
                 rooms_m.append(up - fence.floor_m)
         is_inside |= min(rooms_m) > 0.0

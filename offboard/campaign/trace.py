@@ -124,9 +124,10 @@ class Trace:
         """Each task with the one that replaced it. The flight's end replaces the last."""
         return list(pairwise([*self.tasks, AskedTask("stop", self.ended_at_s, self.ended_at_s)]))
 
-    def is_landing_on_pad(self, time_s: float) -> bool:
+    def is_landing_on_pad(self, moment: Moment) -> bool:
         """Only then may Offboard itself fly through the floor, and onto the ground."""
-        return next((each.kind for each in reversed(self.tasks) if each.asked_s <= time_s), None) == "pad"
+        kinds = (each.kind for each in reversed(self.tasks) if each.accepted_s <= moment.time_s)
+        return next(kinds, None) == "pad" and moment.phase != "finish"
 
     def story(self, every_s: float = 2.0) -> str:
         """For a person: the events among the truth, which is shown at each change and now and then."""

@@ -150,11 +150,8 @@ async def _land(
     if simulator.armed:
         user.blame("disobeyed", "a landing returned while the vehicle was armed")
     await user.clock.sleep(user.random.uniform(*ON_GROUND_S))
-    if user.has_turned_back:
-        return
-    if user.random.random() < STAYS_DOWN_SHARE or not await _take_off(
-        user, max(up_m, LOWEST_M["multicopter"])
-    ):
+    stays_down = user.random.random() < STAYS_DOWN_SHARE or user.has_turned_back
+    if stays_down or not await _take_off(user, max(up_m, LOWEST_M["multicopter"])):
         await endings.land(user)
 
 
