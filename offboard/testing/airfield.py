@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import itertools
+import math
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
@@ -25,7 +26,7 @@ from offboard.records.summary import Summary
 from offboard.simulator.simulator import Simulator
 from offboard.testing.built_in import simulating
 from offboard.testing.target import Target
-from offboard.testing.truth import Overheard, Truth, TruthListener, follow_built_in
+from offboard.testing.truth import RATE_HZ, Overheard, Truth, TruthListener, follow_built_in
 from offboard.testing.vehicle import Airframe, Autopilot, Setup, Unsupported
 from offboard.wind import CALM, Wind
 
@@ -63,10 +64,16 @@ class Vehicle:
 
     async def sleep(self, duration_s: float) -> None:
         """Let about this much of the vehicle's time pass."""
-        if self._clock is None:
-            await asyncio.sleep(duration_s / self.setup.speedup)
-        else:
-            await self._clock.sleep(duration_s)
+        if self._clock:
+            return await self._clock.sleep(duration_s)
+        # Only the truth shows a simulator that falls behind its speed-up. It may also fall silent.
+        track, left_s = self.truth.track, duration_s
+        end_s = track[-1].t + duration_s if track else -math.inf
+        while True:
+            heard = len(track)
+            await asyncio.sleep(left_s / self.setup.speedup)
+            if len(track) == heard or (left_s := end_s - track[-1].t) < 1 / RATE_HZ:
+                return None
 
     @property
     def url(self) -> str:

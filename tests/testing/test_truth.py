@@ -1,3 +1,4 @@
+import asyncio
 import math
 
 import pytest
@@ -5,7 +6,10 @@ import pytest
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.framing import Framer
 from offboard.mavlink.transport import memory_pair
-from offboard.testing.truth import Overheard, Truth, TruthListener
+from offboard.testing.airfield import Vehicle
+from offboard.testing.truth import Overheard, TrueState, Truth, TruthListener
+from offboard.testing.vehicle import Setup
+from offboard.vectors import ZERO
 
 PX4 = mavlink.MAVLink_heartbeat_message(2, mavlink.MAV_AUTOPILOT_PX4, 0, 0, 0, 3)
 
@@ -36,3 +40,16 @@ async def test_the_truth_is_asked_for_and_heard_on_a_flights_own_link():
     )
     theirs.send(px4.pack(PX4))  # It has fallen silent, as after a reboot.
     assert len(asked) == 4
+
+
+async def test_a_vehicle_sleeps_by_its_own_time_when_it_falls_behind(monkeypatch):
+    truth, real_sleep = Truth(), asyncio.sleep
+    truth.track.append(TrueState(0.0, ZERO, ZERO, 0.0))
+
+    async def at_half_speed(wall_s):
+        truth.track.append(truth.track[-1]._replace(t=truth.track[-1].t + wall_s * 4 / 2))
+        await real_sleep(0)
+
+    monkeypatch.setattr(asyncio, "sleep", at_half_speed)
+    await Vehicle("px4", Setup(speedup=4), None, "", None, None, truth).sleep(10)
+    assert truth.track[-1].t == pytest.approx(10, abs=0.05)
