@@ -60,11 +60,18 @@ async def test_positions(sitl, run):
         assert vehicle.truth.heading_deg == pytest.approx(90, abs=15)
 
 
-async def test_body_velocity(sitl, run):
+async def test_body_velocity(sitl, run, monkeypatch):
     async with sitl.start() as vehicle:
+        headings_deg, set_velocity = [], offboard.Drone.set_velocity
+
+        def look_and_set(drone, **velocity):
+            headings_deg.append(vehicle.truth.heading_deg)
+            set_velocity(drone, **velocity)
+
+        monkeypatch.setattr(offboard.Drone, "set_velocity", look_and_set)
         await run(vehicle, "velocity")
         track = vehicle.truth.track
-    before_deg, after_deg = next(each[3] for each in track if each[1][2] > 2), track[-1][3]
+    before_deg, after_deg = headings_deg[0], track[-1][3]
     assert (after_deg - before_deg) % 360 == pytest.approx(180, abs=25)
     east, north, _ = track[-1][1]
     right_m = east * math.cos(math.radians(before_deg)) - north * math.sin(math.radians(before_deg))
@@ -115,8 +122,16 @@ async def test_parameters(sitl, run):
         assert await link.read_parameter(name, bytewise=is_px4) == found
 
 
-async def test_gimbal(sitl, run):
+async def test_gimbal(sitl, run, monkeypatch):
     async with equipped(sitl) as vehicle, vehicle.pilot() as link:
         devices = Devices(sitl, vehicle, link)
+        pitches_deg, land = [], offboard.Drone.land
+
+        async def look_and_land(drone):
+            """PX4 centres its gimbal for a landing."""
+            pitches_deg.append(await devices.pitch_deg())
+            await land(drone)
+
+        monkeypatch.setattr(offboard.Drone, "land", look_and_land)
         await run(vehicle, "gimbal")
-        assert (devices.photos, await devices.pitch_deg()) == (3, pytest.approx(-40, abs=5))
+        assert (devices.photos, pitches_deg) == (3, [pytest.approx(-40, abs=5)])
