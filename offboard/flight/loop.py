@@ -274,7 +274,7 @@ class FlightLoop:
             ).items():
                 if trigger is Trigger.NO_PROGRESS and self._range_monitor.has_stopped_it:
                     continue
-                if self._state.held_back:
+                if now.time_s < self._held_back_at_s + TELL_AGAIN_S:  # It does not show in every report.
                     cause += f": {HELD_BACK}"
                 elif (latency_s := self._autopilot.link.latency_s) > TELLING_LATENCY_S:
                     cause += f", at a latency of {latency_s:.2f} s each way"
