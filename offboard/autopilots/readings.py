@@ -38,8 +38,10 @@ def readings_of(autopilot: Autopilot) -> Readings:
         autopilot.link.latest, ("ATTITUDE", "GPS_RAW_INT", "SYS_STATUS", "VFR_HUD")
     )
     lat_deg = lon_deg = amsl_m = None
+    origin = state.origin
+    is_made_up = state.indoors and origin and origin[:2] == MADE_UP_ORIGIN[:2]
     # The local position comes many times as often as the global one.
-    if state.has_global_position and (origin := state.origin) and origin[:2] != MADE_UP_ORIGIN[:2]:
+    if state.has_global_position and origin and not is_made_up:
         lat_deg, lon_deg = autopilot.projection(origin).to_geo(*state.position[:2])
         amsl_m = (origin.amsl_m or 0.0) + state.position[2]
     return Readings(

@@ -344,3 +344,8 @@ async def test_a_trigger_that_would_take_no_photo_is_refused_until_that_is_mende
         await drone.set_parameter("CAM_AUTO_ONLY", 0)
         await drone.command(TRIGGER, 5)
         assert rig.simulator.payload == {"distance trigger"}
+
+
+async def test_a_real_home_at_the_made_up_origin_has_a_position(tmp_path):
+    async with vehicle(tmp_path, home=offboard.GeoPoint(47.4, 8.5, 400.0)) as rig, rig.connect() as drone:
+        assert drone.telemetry[:2] == pytest.approx((47.4, 8.5), abs=1e-5)
