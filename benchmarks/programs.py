@@ -139,7 +139,9 @@ async def compare_streams(drone, ticks):
 
 async def measure(url, out):
     ticks = Ticks()
-    async with offboard.connect(url, SETTINGS, out=out, observers=[ticks], report=False) as drone:
+    async with offboard.connect(
+        url, SETTINGS, out=out, observers=[ticks], report=False, timeout_s=60
+    ) as drone:
         await drone.take_off(HEIGHT_M)
         print(f"{'ms':48}{'median':>7}{'99%':>7}{'most':>7}{'of':>7}")
         await time_velocities(drone, ticks)
