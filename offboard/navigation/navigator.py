@@ -29,7 +29,7 @@ from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory, stop_from, trajectory_of
 from offboard.planning.ways import Unflyable
 from offboard.tasks.hold import HoldTask
-from offboard.tasks.task import STILL, Snapshot, Status, Task
+from offboard.tasks.task import Snapshot, Status, Task
 from offboard.vectors import Vec, dot, norm, sub
 from offboard.watching import Phase, Tell
 
@@ -74,6 +74,7 @@ class Navigator:
         self.has_trajectory = False
         self.has_begun = False  # It has flown a task's own trajectory.
         self.is_running = False
+        self.must_land = False  # The flight has ended in a landing that was nearly done.
         self.look, self._on_way, self._corridor_m = look, on_way, corridor_m
         self._is_on_course = False  # The trajectory is the task's, and no stop before it.
         self._turn = asyncio.Lock()
@@ -92,9 +93,8 @@ class Navigator:
         task, tracker = self.task, self.tracker
         wanted = task.wanted_motion(now) if task.is_steered else None
         may_steer = wanted and self.is_running and self._planning_for is not task
-        if command := self._steering.command(
-            now, dt_s, (STILL if task.paused else wanted) if may_steer else None
-        ):
+        motion = task.paused_motion(now) if task.paused else wanted
+        if command := self._steering.command(now, dt_s, motion if may_steer else None):
             return command
         # A steered task only brakes on the way of the last, until it can leave that.
         halts = task.paused or (wanted is not None and not self._steering.has_stop)
@@ -168,6 +168,10 @@ class Navigator:
 
     async def take_up(self, task: Task, insists: bool = False) -> bool:
         """Fly this task in place of the last. After False, or Unflyable, the flight goes on as it was."""
+        if self.is_running and task is not self.task:
+            self._require_room()
+            if not self.task.may_be_left(self.now()):
+                return False
         if not task.is_steered:
             return await self.revise(task, task.plan, task.trajectory, task.purpose, insists)
         if self.is_running and self._is_on_course:
@@ -235,6 +239,7 @@ class Navigator:
 
     def pause(self) -> None:
         """It raises Unflyable where the vehicle cannot wait."""
+        self._require_room()
         self._wait_beside_path(self.now())
         self.task.paused = True
         self.avoider.hurry()
@@ -258,12 +263,19 @@ class Navigator:
 
     def wind_down(self) -> None:
         """End the task. The vehicle keeps to the checked path, and stops on it if it can."""
+        self.must_land |= self.task.is_nearly_down
         stop = HoldTask(self.task.plan)
         stop.paused, stop.limits = True, self.task.limits
         self._go_over_to(stop)
 
     def stop_evading(self) -> None:
         self.avoider.diversion = None
+
+    def _require_room(self) -> None:
+        if self.task.is_nearly_down:
+            raise Unflyable(
+                "the landing is nearly done, and is finished first: wait for that, and then take_off"
+            )
 
     def _fly_stop(self, stop: Trajectory) -> None:
         self.tracker.fly(stop)

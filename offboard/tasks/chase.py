@@ -119,7 +119,8 @@ class ChaseTask(HoldTask):
     def _height_m(self, now: Snapshot) -> float | None:
         """None over a target on the ground, which is followed at the present height if that is a safe one."""
         up_m = self.chase.stand_off.up_m
-        height_m = self.chase.target.estimate.at(now.time_s)[2] + up_m
+        ground_m = min(self.plan.mission.least_height_m, 0.0)  # A fix under the ground is wrong.
+        height_m = max(self.chase.target.estimate.at(now.time_s)[2], ground_m) + up_m
         safe_m = self.plan.mission.safe_height_m
         if up_m > 0.0 or height_m >= safe_m:
             return height_m

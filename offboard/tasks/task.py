@@ -78,6 +78,19 @@ class Task(ABC):
         """It is asked in every tick. With None, its trajectory is flown."""
         return None
 
+    def paused_motion(self, now: Snapshot) -> WantedMotion:
+        """What a steered task does in a pause."""
+        return STILL
+
+    def may_be_left(self, now: Snapshot) -> bool:
+        """Whether another task may take over now. If not, it makes ready for that while it is asked again."""
+        return True
+
+    @property
+    def is_nearly_down(self) -> bool:
+        """Whether it is so near the ground that its landing must be finished, whatever else is asked."""
+        return False
+
     def begin(self, now: Snapshot, tracker: Tracker) -> Sequence[Action]:
         """It is taken up, or goes on after an interruption. The answer is the payload commands to begin with."""
         return self._opening

@@ -33,7 +33,7 @@ async def test_over_a_standing_target_on_the_ground_the_nose_and_the_height_stay
 
 async def test_a_stand_off_is_kept_by_the_compass_or_by_the_course(tmp_path):
     async with aloft(tmp_path) as (rig, drone):
-        await follow(drone, rig.simulator, lambda t: (0, 5, 0), 7, offset=(4, 0, 6))
+        await follow(drone, rig.simulator, lambda t: (0, 5, -9), 7, offset=(4, 0, 6))
         assert rig.simulator.position == pytest.approx((4, 5, 6), abs=0.5)
         assert drone.state.heading == pytest.approx(270, abs=5)
         behind = offboard.Offset(forward=-5, up=4)
@@ -60,6 +60,8 @@ async def test_what_is_no_fix_is_refused(tmp_path):
             ("above sea level", (0, 0, 497), {}),
             ("km from the vehicle", (50_000, 0, 5), {}),
             ("velocity", (0, 0, 5), {"velocity": (1, math.inf)}),
+            ("velocity", (0, 0, 5), {"velocity": (140, 0)}),
+            ("under the ground", (0, 0, -488), {"offset": (0, 0, 8)}),
             ("offset", (0, 0, 5), {"offset": "behind"}),
             ("age_s", (0, 0, 5), {"age_s": -1}),
         ):
@@ -110,7 +112,7 @@ async def test_the_descent_stops_with_the_fixes_and_is_given_up_in_the_end(tmp_p
             seen_above_m = 2
             with pytest.raises(offboard.CommandRefused, match="no fix of the target has come"):
                 await landing
-        assert 0.7 < simulator.position[2] < 2
+        assert 1.4 < simulator.position[2] < 2.5
 
 
 async def test_a_camera_that_has_frozen_is_not_followed_down(tmp_path):
@@ -133,7 +135,7 @@ async def test_a_landing_can_be_left_from_under_the_floor(tmp_path, how):
             landing = asyncio.create_task(drone.land_on_target())
             await rig.until(lambda: rig.simulator.position[2] < 1.5)
         if how == "velocity":
-            await hold(drone, 4, up=1.5)
+            await hold(drone, 6, up=1.5)
             assert (await landing, rig.simulator.position[2] > 4) == (False, True)
         else:
             rig.simulator.battery = 0.15
@@ -169,3 +171,55 @@ async def test_it_does_not_descend_on_a_pad_that_is_too_fast(tmp_path):
             await drone.sleep(10)
             assert rig.simulator.position[2] > 4
             landing.cancel()
+
+
+async def landing_until(rig, drone, up_m):
+    landing = asyncio.create_task(drone.land_on_target())
+    await rig.until(lambda: rig.simulator.position[2] < up_m, 30)
+    return landing
+
+
+@pytest.mark.parametrize("how", ["jump", "pause", "velocity", "go_to"])
+async def test_a_landing_that_is_interrupted_low_down_first_climbs_straight(tmp_path, how):
+    async with aloft(tmp_path, up_m=2) as (rig, drone):
+        pad = [0, 0, 0]
+        async with camera(drone, rig.simulator, lambda: pad, lambda: how == "jump" or not pad[0]):
+            landing = await landing_until(rig, drone, 0.9)
+            pad[0] = 15
+            if how == "pause":
+                drone.pause()
+            elif how == "go_to":
+                await drone.go_to((8, 0, 3))
+            await (hold(drone, 6, east=3) if how == "velocity" else drone.sleep(8))
+            landing.cancel()
+        assert rig.simulator.position[2] > 1.2
+        assert rig.simulator.position[0] > 3 or how == "pause"
+    assert max(math.hypot(east, north) for east, north, up in rig.truth if up < 1.2) < 0.4
+
+
+async def test_a_landing_that_is_nearly_done_heeds_no_jump_and_no_request(tmp_path):
+    async with aloft(tmp_path, "ardupilot", up_m=2) as (rig, drone):
+        pad = [0, 0, 0]
+        async with camera(drone, rig.simulator, lambda: pad):
+            landing = await landing_until(rig, drone, 0.45)
+            pad[0] = 15
+            with pytest.raises(offboard.CommandRefused, match="nearly done"):
+                drone.pause()
+            with pytest.raises(offboard.CommandRefused, match="nearly done"):
+                await drone.go_to((8, 0, 3))
+            assert await landing
+        await drone.land()
+    assert max(abs(each.v_east) for each in rig.samples if each.up < 0.5) < 0.2
+
+
+@pytest.mark.parametrize("ending", ["hold", "return_home"])
+async def test_any_ending_finishes_a_landing_that_is_nearly_done(tmp_path, ending):
+    outcome = "aborted" if ending == "hold" else "completed"
+    async with aloft(tmp_path, "ardupilot", up_m=2, outcome=outcome) as (rig, drone):
+        async with camera(drone, rig.simulator, lambda: (8, 0, 0)):
+            landing = await landing_until(rig, drone, 0.2)
+        first = len(rig.truth)
+        drone.hold() if ending == "hold" else await drone.return_home()
+        await asyncio.gather(landing, return_exceptions=True)
+    assert not rig.simulator.armed
+    assert max(up for _, _, up in rig.truth[first:]) < 0.3

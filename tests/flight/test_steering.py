@@ -110,11 +110,15 @@ async def test_it_gives_way_and_is_then_steered_again(tmp_path):
     assert told(rig, "giving-way")
 
 
-async def test_a_pause_outlasts_the_stream_and_a_goal_is_taken_up_at_speed(tmp_path):
+async def test_a_pause_outlasts_any_stream_and_a_goal_is_taken_up_at_speed(tmp_path):
     async with aloft(tmp_path) as (rig, drone):
         await hold(drone, 3, north=4)
         drone.pause()
-        await hold(drone, 4, north=4)
+        await hold(drone, 2, north=4)
+        await drone.sleep(0.7)  # The stream lapses, and then others begin.
+        drone.chase((30, 0, 5))
+        await drone.sleep(1)
+        await hold(drone, 2, north=4)
         assert rig.speed_mps < 0.4
         drone.resume()
         await hold(drone, 4, north=4)

@@ -90,6 +90,37 @@ async def test_a_landing_on_a_moving_pad_waits_for_its_fixes(sitl, record_proper
     assert (drone.summary.outcome, drone.summary.armed) == ("completed", False)
 
 
+async def test_near_the_ground_it_is_never_pushed_sideways(sitl, record_property):
+    """The first landing is paused low down and then steered away. In the second, the fixes jump at the last."""
+    async with sitl.start() as vehicle, vehicle.connect(COPTER) as drone:
+        truth, pad = vehicle.truth, [0, 0, 0]
+
+        async def landing_until(up_m):
+            landing = asyncio.create_task(drone.land_on_target())
+            while truth.position[2] > up_m and not landing.done():
+                await drone.sleep(0.02)
+            return landing
+
+        await drone.take_off(2.5)
+        first = len(truth.track)
+        async with camera(drone, truth, lambda: pad):
+            landing = await landing_until(0.9)
+            drone.pause()
+        drone.resume()
+        await hold(drone, 5, east=1.5)
+        assert await landing is False
+        pad[0] = truth.position[0] + 1
+        async with camera(drone, truth, lambda: pad):
+            landing = await landing_until(0.4)
+            pad[0] += 15
+            assert await landing
+        await drone.land()
+    low_mps = max(math.hypot(*each.velocity[:2]) for each in truth.track[first:] if each.position[2] < 0.8)
+    record_property("figures", {"low_mps": low_mps, "miss_m": abs(truth.position[0] + 15 - pad[0])})
+    assert low_mps < 0.5
+    assert (drone.summary.outcome, drone.summary.armed) == ("completed", False)
+
+
 async def test_a_fixed_wing_flies_a_course_and_a_climb_rate(sitl, record_property):
     async with (
         sitl.start(vehicle="fixed-wing") as vehicle,

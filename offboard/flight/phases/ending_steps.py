@@ -69,7 +69,7 @@ async def disarm(context: FlightContext) -> Result:
 async def stop(context: FlightContext) -> Result:
     """Keep to the checked path, and brake on it where the vehicle can, until the autopilot's own stop fits."""
     navigator, clock, deadline_s = context.navigator, context.clock, context.clock.now() + STOP_TIMEOUT_S
-    if not navigator.has_trajectory:
+    if navigator.must_land or not navigator.has_trajectory:
         return DONE
     navigator.wind_down()
     if context.wanted is Mode.HOLD and not context.has_fault:  # Nobody would watch the battery in the hold.
@@ -160,6 +160,10 @@ async def come_home(context: FlightContext) -> Result:
 
 
 async def hand_over(context: FlightContext) -> Result:
+    if context.navigator.must_land:
+        await context.select(Mode.LAND)
+        context.observers.tell("landing", "It is nearly down, so the landing is finished", "warning")
+        return Trigger.DESCENT_BEGAN, ""
     way = context.hand_over().choose()
     if way.notice:
         context.observers.tell(*way.notice)

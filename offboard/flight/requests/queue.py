@@ -251,7 +251,8 @@ class RequestQueue:
         if self.ended:
             return None
         task, before = ticket.accepted.task, navigator.task
-        was_paused, task.paused = task.paused, ticket.number < self._paused_after
+        number = 0 if before.paused and ticket.request.keeps_pause else ticket.number
+        was_paused, task.paused = task.paused, number < self._paused_after
         try:
             flown = await ticket.request.take_up(task, navigator)
         finally:
@@ -259,9 +260,9 @@ class RequestQueue:
                 task.paused = was_paused
         if flown is None:
             return None
-        if flown is before and before.paused and ticket.number > self._paused_after:
+        if flown is before and before.paused and number > self._paused_after:
             navigator.resume()
-        flown.paused = ticket.number < self._paused_after
+        flown.paused = number < self._paused_after
         if flown is not before and isinstance(ticket.request, GoTo):
             self._pacer.note_planned()
         self._declare(ticket)

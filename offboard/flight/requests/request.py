@@ -40,6 +40,7 @@ class Accepted(NamedTuple):
 
 class Request(ABC):
     is_slow: ClassVar[bool] = False  # Its check is made off the loop, so it cannot be posted without a wait.
+    keeps_pause: ClassVar[bool] = False  # A loop sends it unasked, so it must not undo an operator's stop.
     is_streamed: ClassVar[bool] = False  # Many may come in a row, of which only the first is an event.
 
     @abstractmethod

@@ -31,6 +31,8 @@ from offboard.world.fence import breach
 
 LASTS_S = (0.05, 60.0)  # A velocity lasts at least a few ticks, and never so long that it is forgotten.
 TOP_SPEED_SHARE = 0.95  # The autopilot would clip any more, and leave none to steer with.
+FASTEST_TARGET_SHARE = 2.0  # of the vehicle's top speed: a target's velocity beyond that is in another unit
+DEEPEST_M = 30.0  # No GPS puts a target further under the ground.
 MOST_TURN_DPS = 360.0  # Any more is a slip. The nose turns no faster than its own limit.
 
 
@@ -45,7 +47,7 @@ class SetVelocity(Request):
     heading: object = None
     lasts_s: object = 0.5
 
-    is_streamed = True
+    is_streamed = keeps_pause = True
 
     def check(self, now: Circumstances) -> Accepted:
         text, opening = (
@@ -99,7 +101,7 @@ class ChaseFix(Request):
     heading: object = None
     age_s: object = 0.0
 
-    is_streamed = True
+    is_streamed = keeps_pause = True
 
     def check(self, now: Circumstances) -> Accepted:
         fix, stand_off, heading = self._read(now)
@@ -136,15 +138,17 @@ class ChaseFix(Request):
         try:
             age_s = read_number(self.age_s, 0.0, LONGEST_INTERVAL_S, "age_s")
             place, stand_off = read_place(self.point, now), self._stand_off()
-            velocity = (
-                None
-                if self.velocity is None
-                else _read_vector(self.velocity, bounds.MAX_SPEED_MPS, "velocity")
-            )
+            most_mps = FASTEST_TARGET_SHARE * now.settings.fastest_mps
+            velocity = None if self.velocity is None else _read_vector(self.velocity, most_mps, "velocity")
         except InputError as error:
             raise InputError(f"chase: {error}") from None
         if age_s and isinstance(self.point, Offset) and now.navigator:  # It was seen from further back.
             place = add_scaled(place, now.navigator.now().motion.velocity, -age_s)
+        if (under_m := min(mission.least_height_m, now.position[2]) - place[2]) > DEEPEST_M:
+            raise InputError(
+                f"chase: the target is {under_m:.0f} m under the ground at home; check its height, which in a "
+                "GeoPoint is above sea level. If it is meant, give the flight's fence a floor that low"
+            )
         goal = add(place, (stand_off.level.real, stand_off.level.imag, stand_off.up_m))
         require_near("chase", goal, now.position, FURTHEST_REACHES * mission.profile.reach_m)
         require_plausible(mission, Waypoint(goal, "chase"), now.position)
