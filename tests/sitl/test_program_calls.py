@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from offboard import GeoPoint, Offset
+from offboard import GeoPoint, Offset, Wind
 from offboard.geodesy import AzimuthalEquidistant
 from tests.flight.programs import COPTER, position
 from tests.flight.surveys import worst_gap_m
@@ -128,3 +128,11 @@ async def test_a_fixed_wing_rejoins_its_row(sitl, record_property):
     record_property("figures", {"gap_m": gap_m})
     assert gap_m < 5
     assert drone.summary.outcome == "completed"
+
+
+async def test_a_take_off_that_drifts_keeps_its_heading(sitl):
+    async with sitl.start(wind=Wind((4, -3, 0))) as vehicle, vehicle.connect() as drone:
+        await drone.take_off(8)
+        await drone.sleep(2)
+        headings_deg = [state.heading_deg for state in vehicle.truth.track]
+        assert max(abs(math.remainder(each - headings_deg[0], 360)) for each in headings_deg) < 10

@@ -10,7 +10,7 @@ from offboard.flight.requests.points import require_goal
 from offboard.flight.requests.request import Accepted, Circumstances, Request, read_number
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
-from offboard.mission.model import LocalMission, Route, Waypoint
+from offboard.mission.model import AlongCourse, FixedHeading, LocalMission, Route, Waypoint
 from offboard.navigation.navigator import Navigator
 from offboard.planning.autopilot_modes import Mode, in_the_way_up
 from offboard.planning.plan import Plan
@@ -29,7 +29,10 @@ class TakeOff(Request):
     height_m: float  # above the first home
 
     def check(self, now: Circumstances) -> Accepted:
-        goal = Waypoint((*now.position[:2], self.read_height_m(now.settings.mission)), "take_off")
+        mission = now.settings.mission
+        # A drift in the autopilot's climb gives the rest a course, which the nose must not follow.
+        heading = FixedHeading(now.heading_rad) if isinstance(mission.heading, AlongCourse) else None
+        goal = Waypoint((*now.position[:2], self.read_height_m(mission)), "take_off", heading=heading)
         if (
             (navigator := now.navigator)
             and isinstance(task := navigator.task, TouchDownTask)
