@@ -23,6 +23,7 @@ _LAST_MPS = 0.4  # PX4 believes in no landing that is commanded slower than 0.28
 _SLOWING_PER_S = 0.4  # The descent is no faster than so many times its height.
 _ABOVE_M = 0.15  # It descends in full within this of the middle, and not at all beyond twice that.
 _CONE = 0.1  # That widens by so much for each metre of height.
+_SWING_S = 0.7  # A speed across the pad counts as the distance that it makes in this time.
 _COMMITS_M = 0.5  # From this near above the target it goes on down, since a camera has lost it by then.
 _BLIND_M = 1.0  # It does so for no further than this, as the target's height may be wrong.
 _SAME_PAD_M = 0.3  # It then heeds no fix that is further from where it is aimed.
@@ -104,6 +105,8 @@ class LandOnTargetTask(SteeredChaseTask, TouchDownTask):
     def _descent_mps(self, now: Snapshot, off_m: float) -> float:
         estimate, up_m = self.chase.target.estimate, now.motion.position[2]
         above_m = up_m - estimate.place[2]
+        # One that is only swinging through the middle must settle first.
+        off_m += _SWING_S * math.dist(now.motion.velocity[:2], estimate.velocity[:2])
         share = min(max(2.0 - off_m / (_ABOVE_M + _CONE * max(above_m, 0.0)), 0.0), 1.0)
         if not share or self._is_overdue(now) or self._is_too_fast:
             return 0.0
