@@ -25,7 +25,13 @@ _CESSNA = {
 }
 # The Cessna's wings feel the wind, but its airspeed sensor reads the speed over the ground.
 # So PX4 is told to take its estimate of the wind from that speed instead.
-_WITHOUT_AIRSPEED = {"SENS_EN_ARSPDSIM": 0, "SYS_HAS_NUM_ASPD": 0, "ASPD_PRIMARY": 0}
+_WITHOUT_AIRSPEED = {
+    "SENS_EN_ARSPDSIM": 0,
+    "SYS_HAS_NUM_ASPD": 0,
+    "ASPD_PRIMARY": 0,
+    "ASPD_WERR_THR": 5,  # The estimate counts from its start.
+    "RWTO_TKOFF": 0,  # A runway take-off would wait at full throttle for an airspeed.
+}
 # In place of PX4's own script, which would join any world that it finds, and on some builds zero its gravity.
 _BRIDGE_SCRIPT = f"""\
 gz_bridge start -w {WORLD} -n {VEHICLE} || exit 1
