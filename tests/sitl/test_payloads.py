@@ -97,8 +97,10 @@ async def test_a_survey_that_would_take_no_photo_is_refused(sitl, tmp_path):
 async def test_a_program_works_a_servo_and_a_gripper_but_no_motor(sitl):
     if sitl.is_built_in:
         pytest.skip("It needs the firmware's own outputs.")
+    if sitl.is_gazebo:
+        pytest.skip("Gazebo's models have motors of their own, and no PWM outputs to read.")
     fitted = {
-        "px4": {"PWM_MAIN_FUNC1": 101, "PWM_MAIN_FUNC9": 302, "PWM_MAIN_FUNC10": 430, "PD_GRIPPER_TYPE": 0},
+        "px4": {"PWM_MAIN_FUNC9": 302, "PWM_MAIN_FUNC10": 430, "PD_GRIPPER_TYPE": 0},
         "ardupilot": {
             "GRIP_ENABLE": 1,
             "GRIP_TYPE": 1,
