@@ -18,7 +18,8 @@ from tests.sitl.pilot import outing
 from tests.sitl.test_faults import MISSIONS
 
 MAP = AzimuthalEquidistant(HOME)
-CAMERA = {"px4": {"TRIG_MODE": 4, "TRIG_INTERFACE": 3}, "ardupilot": {"CAM1_TYPE": 1}}
+# ArduPilot 4.7-dev resets the camera's type at boot, unless a servo triggers it.
+CAMERA = {"px4": {"TRIG_MODE": 4, "TRIG_INTERFACE": 3}, "ardupilot": {"CAM1_TYPE": 1, "SERVO11_FUNCTION": 10}}
 TRUTH = {"px4": "HIL_STATE_QUATERNION", "ardupilot": "SIM_STATE"}
 
 
