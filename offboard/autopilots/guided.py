@@ -29,6 +29,8 @@ _SHORTEST_STEP_S = 3e-4  # of its control loop
 _PAUSED_AFTER = 8  # reports in a row, since one may leave before the loop has run
 _ECHO_TIMEOUT_S = 1.0
 _START_UP_S = 1.0  # our own first setpoint restarts its controller too
+_DESCENT_MPS = 0.3  # Any slower may be a hover's correction.
+_STOPPED_SHARE = 0.5  # of the descent that is asked for
 _NEAR_ENTRY_S = 2.0
 _OVERTAKEN_S = 0.4
 
@@ -146,7 +148,10 @@ class CopterGuided:
         )
         # Near a hover the track's direction swings about, and the error across it does too.
         snapped = height_snapped or (across_snapped and math.hypot(*state.velocity[:2]) > _HOVER_MPS)
-        if state.mode is not Mode.OFFBOARD or now_s <= self._ours_since_s + _START_UP_S:
+        # The ground stops a descent at once, and the height's error then runs through zero.
+        asked_mps = self._sent[-1].velocity[2] if self._sent else 0.0
+        is_stopped = asked_mps < -_DESCENT_MPS and state.velocity[2] > _STOPPED_SHARE * asked_mps
+        if state.mode is not Mode.OFFBOARD or now_s <= self._ours_since_s + _START_UP_S or is_stopped:
             self._restarted_at_s = math.inf
         elif snapped and height_is_zero and across_is_zero:
             self._restarted_at_s = min(self._restarted_at_s, now_s)
