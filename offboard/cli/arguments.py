@@ -212,6 +212,9 @@ def _mission(many: bool = False, resumes: bool = False) -> Parser:
     add("--axes", choices=("enu", "ned"), type=str.lower, help="what a table's x, y and z mean")
     add("--line", metavar="NAME|all", help="which of a file's lines to fly; all joins them in order")
     add("--spacing", type=_number, metavar="M", help="fly a file's polygon in rows this far apart")
+    add("--angle", type=_number, metavar="DEG", help="the compass direction of an area's rows")
+    add("--columns", metavar="NAME,NAME,...", help="the columns of a table that has no header")
+    add("--terrain", metavar="FILE|FOLDER", help="the ground's heights: SRTM .hgt files, or GeoTIFF")
     add(
         "--store-landing",
         action="store_true",

@@ -217,6 +217,9 @@ def _overrides(arguments: Namespace) -> Overrides:
         spacing_m=arguments.spacing,
         store_landing=arguments.store_landing,
         avoid=arguments.avoid,
+        terrain=arguments.terrain,
+        columns=arguments.columns,
+        angle_deg=arguments.angle,
     )
 
 

@@ -31,6 +31,9 @@ class Overrides:
     spacing_m: float | None = None  # fly a file's polygon in rows this far apart
     store_landing: bool = False  # store a fixed-wing's landing sequence on the vehicle, and hand over to it
     avoid: bool = False  # fly round the keep-out zones that the path crosses
+    terrain: str | None = None  # a file or a folder of the ground's heights, in place of the mission's
+    columns: str | None = None  # those of a table that has no header, with commas between them
+    angle_deg: float | None = None  # the compass direction of an area's rows
 
     def __post_init__(self) -> None:
         if self.vehicle not in (None, *get_args(Vehicle)):
@@ -54,6 +57,7 @@ class Overrides:
             ("--laps", self.laps, 0.01, bounds.MAX_LAPS),
             ("--floor", self.floor_m, -bounds.MAX_HEIGHT_M, bounds.MAX_HEIGHT_M),
             ("--spacing", self.spacing_m, bounds.MIN_SPACING_M, bounds.MAX_RANGE_M),
+            ("--angle", self.angle_deg, -360, 360),
         ):
             if value is not None:
                 bounds.within(value, low, high, option)
@@ -61,7 +65,7 @@ class Overrides:
     def as_options(self) -> dict[str, object]:
         """Those that are set, by their names on the command line."""
         return {
-            re.sub("_(m|mps2?)$", "", name).replace("_", "-"): value
+            re.sub("_(m|mps2?|deg)$", "", name).replace("_", "-"): value
             for name, value in asdict(self).items()
             if value is not None and value is not False
         }

@@ -16,6 +16,7 @@ from offboard.paths.rings import Ring, plane_points
 from offboard.vectors import Vec
 from offboard.world.obstacle import Obstacle
 from offboard.world.obstacles import GUARDED_SHARE, ROUNDING_M, Obstacles
+from offboard.world.terrain import Terrain
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Fence:
     ceiling_place: str = ""
     floor_place: str = ""
     obstacles: Obstacles = field(default_factory=Obstacles)
+    terrain: Terrain | None = None  # Without it, the ground is taken to be level with home.
 
     @property
     def has_walls(self) -> bool:
@@ -104,7 +106,8 @@ def combined(one: Fence, other: Fence) -> Fence:
     if one.obstacles and not set(other.obstacles).issubset(one.obstacles):
         obstacles = Obstacles(dict.fromkeys(one.obstacles + other.obstacles))
     areas = tuple(dict.fromkeys(one.areas + other.areas))
-    return Fence(lower.ceiling_m, higher.floor_m, areas, lower.ceiling_place, higher.floor_place, obstacles)
+    places = lower.ceiling_place, higher.floor_place
+    return Fence(lower.ceiling_m, higher.floor_m, areas, *places, obstacles, one.terrain or other.terrain)
 
 
 def with_least_clearance(fence: Fence, clearance_m: float) -> Fence:

@@ -118,5 +118,5 @@ def test_the_public_names_are_these_and_all_resolve():
         "Overrides Sample Start Summary VehicleError Verdict Wind check fly load_mission preview_mission"
     )
     added = "CampaignResult Drone FlightEnded LawInput LawSetup connect load_rest register_law run_campaign"
-    assert set(offboard.__all__) == {*released.split(), *added.split()}
+    assert set(offboard.__all__) == {*released.split(), *added.split(), "Offset", "Readings"}
     assert all(callable(getattr(offboard, name)) for name in offboard.__all__)
