@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
 from offboard.errors import InputError
@@ -13,6 +14,7 @@ from offboard.mission.model import Action, Finish, Heading, LandingItem, Shape
 from offboard.mission.profile import Vehicle
 from offboard.vectors import Vec
 from offboard.world.fence import Fence
+from offboard.world.terrain import Terrain
 
 Ground = GeoPoint | tuple[float, float]  # or metres east and north of the origin
 
@@ -20,16 +22,22 @@ Ground = GeoPoint | tuple[float, float]  # or metres east and north of the origi
 class Spot(NamedTuple):
     ground: Ground
     height_m: float
-    above_sea: bool = False  # otherwise above home
+    above_sea: bool = False
+    above_terrain: bool = False  # With neither, it is above home.
 
 
 class Frame:
     """Maps a file's spots to metres east and north of an origin, and above home."""
 
     def __init__(
-        self, origin: GeoPoint | None, home_amsl_m: float | None, own_origin: GeoPoint | None = None
+        self,
+        origin: GeoPoint | None,
+        home_amsl_m: float | None,
+        own_origin: GeoPoint | None = None,
+        terrain: Terrain | None = None,
     ) -> None:
         """`own_origin`: where the file's metres count from, if that is not `origin`."""
+        self.terrain = terrain
         self._own = AzimuthalEquidistant(own_origin) if own_origin and own_origin != origin else None
         self._projection = AzimuthalEquidistant(origin) if origin else None
         self._home_amsl_m = home_amsl_m
@@ -49,6 +57,16 @@ class Frame:
         return ground
 
     def point(self, spot: Spot, place: str) -> Vec:
+        """Its height is above home. Until the terrain is known, the ground is taken to be level."""
+        east, north, up = self.asked(spot, place)
+        if not (spot.above_terrain and self.terrain):
+            return east, north, up
+        if math.isnan(ground_m := self.terrain.under_m(east, north)):
+            raise InputError(f"{place}: {self.terrain.why_unknown(east, north)}")
+        return east, north, up + ground_m
+
+    def asked(self, spot: Spot, place: str) -> Vec:
+        """The same, but a height above terrain stays one, for a path that is to be draped."""
         height_m = spot.height_m
         if spot.above_sea:
             if self._home_amsl_m is None:
@@ -88,6 +106,7 @@ class Draft:
     guidance: GuidanceSettings = field(default_factory=GuidanceSettings)
     finish: Finish = "return"
     indoors: bool | None = None
+    terrain: tuple[Path, ...] = ()  # the files or folders of the ground's heights
     used: frozenset[str] = frozenset()  # the options that the reader acted on, by their names in `Overrides`
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
