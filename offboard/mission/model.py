@@ -1,19 +1,25 @@
 """A mission placed on the ground: metres east, north and up in one frame, whatever file it came from.
 
 Heights are above home. `place` fields say where a part stands in its file, for messages.
+A part that is `above_terrain` has its heights above home too. Its path keeps the height above the ground that
+its points have.
 """
 
 import math
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 from offboard.geodesy import GeoPoint
 from offboard.guidance.law import GuidanceSettings
 from offboard.mission.bookmark import Bookmark
 from offboard.mission.profile import INDOOR_MULTICOPTER, PROFILES, Limits, Profile, Vehicle
+from offboard.paths.knots import Floats
 from offboard.vectors import ZERO, Vec
 from offboard.world.fence import Fence
 from offboard.world.obstacles import TRAFFIC_BERTH_M
+from offboard.world.terrain import Terrain
 
 Finish = Literal["return", "land", "hold"]
 Direction = Literal["ccw", "cw"]
@@ -100,6 +106,7 @@ class Waypoint:
     tolerance_m: float | None = None  # how far its rounded corner may pass from it; None is the route's
     touchdown: Touchdown | None = None  # after its hold and its actions
     unmerged: bool = False  # it is where the last one was, but their holds and actions keep their order
+    above_terrain: bool = False  # the leg that ends here follows the ground, and so does its loiter
 
 
 @dataclass(frozen=True)
@@ -107,6 +114,7 @@ class Line:
     start: Vec
     end: Vec
     place: str = ""
+    above_terrain: bool = False
 
 
 @dataclass(frozen=True)
@@ -118,6 +126,7 @@ class Circle:
     roll_rad: float = 0.0
     pitch_rad: float = 0.0
     place: str = ""
+    above_terrain: bool = False
 
 
 @dataclass(frozen=True)
@@ -127,6 +136,7 @@ class Sinusoid:
     amplitude_m: float
     wavelength_m: float
     place: str = ""
+    above_terrain: bool = False
 
 
 @dataclass(frozen=True)
@@ -137,6 +147,7 @@ class Helix:
     laps: float = 1.0
     direction: Direction = "ccw"
     place: str = ""
+    above_terrain: bool = False
 
 
 @dataclass(frozen=True)
@@ -146,6 +157,7 @@ class FigureEight:
     width_m: float
     laps: float = 1.0
     place: str = ""
+    above_terrain: bool = False
 
 
 @dataclass(frozen=True)
@@ -154,6 +166,7 @@ class Spline:
     closed: bool = False
     laps: float = 1.0
     place: str = ""
+    above_terrain: bool = False
 
 
 @dataclass(frozen=True)
@@ -211,13 +224,52 @@ class LocalMission:
         return min(self.landings, key=lambda each: math.dist(position, landing_points(each)[0]), default=())
 
     @property
+    def terrain(self) -> Terrain | None:
+        return self.fence.terrain
+
+    @property
+    def follows_terrain(self) -> bool:
+        """Whether any of its heights is above terrain."""
+        parts = (each.waypoints if isinstance(each, Route) else [each] for each in self.shapes)
+        return any(each.above_terrain for part in parts for each in part)
+
+    def ground_m(self, points: Floats) -> Floats:
+        """The ground under each row. Where it is not known it is level with home, or with a floor below that."""
+        return self._over_ground_m(points, 0.0)
+
+    def least_heights_m(self, points: Floats) -> Floats:
+        """A path any lower than this, at each row's place, is refused."""
+        return self._over_ground_m(points, self.profile.least_height_m)
+
+    def safe_heights_m(self, points: Floats) -> Floats:
+        """A path any lower than this, at each row's place, gets a warning."""
+        return self._over_ground_m(points, self.profile.safe_height_m)
+
+    def ground_at_m(self, position: Vec) -> float:
+        return self._over_ground_at_m(position, 0.0)
+
+    def least_at_m(self, position: Vec) -> float:
+        return self._over_ground_at_m(position, self.profile.least_height_m)
+
+    def safe_at_m(self, position: Vec) -> float:
+        return self._over_ground_at_m(position, self.profile.safe_height_m)
+
+    def _over_ground_m(self, points: Floats, height_m: float) -> Floats:
+        known_m = self.terrain.ground_m(points) if self.terrain else np.full(len(points), np.nan)
+        return np.where(np.isnan(known_m), self._floor_below_home_m or height_m, known_m + height_m)
+
+    def _over_ground_at_m(self, position: Vec, height_m: float) -> float:
+        known_m = self.terrain.under_m(position[0], position[1]) if self.terrain else math.nan
+        return (self._floor_below_home_m or height_m) if math.isnan(known_m) else known_m + height_m
+
+    @property
     def least_height_m(self) -> float:
-        """A path any lower is refused. The ground is taken to be level with home, unless a floor is below it."""
+        """What `least_at_m` gives where the ground is not known."""
         return self._floor_below_home_m or self.profile.least_height_m
 
     @property
     def safe_height_m(self) -> float:
-        """A path any lower gets a warning."""
+        """What `safe_at_m` gives where the ground is not known."""
         return self._floor_below_home_m or self.profile.safe_height_m
 
     @property

@@ -55,6 +55,8 @@ class FlownPlan(BaseModel):
     shapes: list[_Shape]
     path: list[tuple[float, float, float, float]]  # east, north, up, speed
     detours: list[list[Vec]] = []
+    terrain: str = ""  # the model's name
+    ground: list[float | None] = []  # under each row of the path
 
     @property
     def waypoints(self) -> list[Vec]:

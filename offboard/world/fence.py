@@ -2,6 +2,8 @@
 
 A line that is planned keeps an obstacle's whole clearance. A point, which is where a vehicle is or would come
 to be, breaches the fence once it has lost more than the guarded share of that.
+
+Ground that is known is a floor as well. The fence's own floor and ceiling stay level, as an autopilot's do.
 """
 
 import math
@@ -66,6 +68,8 @@ def breach(fence: Fence, position: Vec) -> str | None:
         return describe_ceiling(fence)
     if fence.floor_m is not None and up < fence.floor_m:
         return describe_floor(fence)
+    if fence.terrain and up < fence.terrain.under_m(east, north):
+        return f"below the ground in {fence.terrain.name}"
     for area in fence.areas:
         if _holds(area, east, north) != area.stay_inside:
             return describe_breach(area)
@@ -118,8 +122,18 @@ def with_least_clearance(fence: Fence, clearance_m: float) -> Fence:
 
 
 def lasting_part(fence: Fence) -> Fence:
-    """What a mission's fence says of the world, and not of its own path: the barriers and the ceiling."""
-    return replace(barriers(fence), ceiling_m=fence.ceiling_m, ceiling_place=fence.ceiling_place)
+    """What a mission's fence says of the world, and not of its own path: the barriers, ceiling and ground."""
+    return replace(fence, floor_m=None, floor_place="", areas=barriers(fence).areas)
+
+
+def without_floor(fence: Fence) -> Fence:
+    """For a take-off or a landing, which passes through any floor and touches the ground."""
+    return replace(fence, floor_m=None, terrain=None)
+
+
+def walls_of(fence: Fence) -> Fence:
+    """What limits anything but the height."""
+    return Fence(areas=fence.areas, obstacles=fence.obstacles)
 
 
 def barriers(fence: Fence) -> Fence:
@@ -134,6 +148,8 @@ def clearances_m(fence: Fence, points: Floats) -> Floats:
         least = np.minimum(least, fence.ceiling_m - points[:, 2])
     if fence.floor_m is not None:
         least = np.minimum(least, points[:, 2] - fence.floor_m)
+    if fence.terrain:
+        least = np.fmin(least, points[:, 2] - fence.terrain.ground_m(points))
     for area in fence.areas:
         least = np.minimum(least, _depths_m(area, points[:, :2]) * (1 if area.stay_inside else -1))
     if fence.obstacles and len(points):
