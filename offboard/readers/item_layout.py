@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from offboard.mission.area import Overlap
 from offboard.mission.model import (
     Action,
     FixedHeading,
@@ -78,12 +79,15 @@ class Itinerary:
 def area_route(
     rings: Sequence[Sequence[Ground]],
     height_m: float,
-    spacing_m: float,
+    spacing_m: float | None,
     angle_rad: float | None,
     place: str,
     frame: Frame,
+    overlap: Overlap | None = None,
+    photo_every_m: float | None = None,
 ) -> Route:
     """Rows over the first ring, round any others."""
+    assert spacing_m
     from offboard.readers.area import cover  # shapely, which other missions need not load
 
     way = cover([[frame.ground(each, place) for each in ring] for ring in rings], spacing_m, angle_rad, place)
