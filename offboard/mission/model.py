@@ -13,7 +13,9 @@ import numpy as np
 
 from offboard.geodesy import GeoPoint
 from offboard.guidance.law import GuidanceSettings
+from offboard.mission.area import Area
 from offboard.mission.bookmark import Bookmark
+from offboard.mission.camera import Camera
 from offboard.mission.profile import INDOOR_MULTICOPTER, PROFILES, Limits, Profile, Vehicle
 from offboard.paths.knots import Floats
 from offboard.vectors import ZERO, Vec
@@ -36,6 +38,7 @@ class Action:
     name: str
     # Planning numbers those on the path, so that each falls due once however often its way is planned.
     order: int = field(default=0, compare=False)
+    optional: bool = False  # A vehicle may lack the device, so a refusal is no failure.
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,7 @@ class Waypoint:
     touchdown: Touchdown | None = None  # after its hold and its actions
     unmerged: bool = False  # it is where the last one was, but their holds and actions keep their order
     above_terrain: bool = False  # the leg that ends here follows the ground, and so does its loiter
+    on_row: bool = False  # the leg that ends here is part of an area's row, its lead-in and run-out included
 
 
 @dataclass(frozen=True)
@@ -115,6 +119,7 @@ class Line:
     end: Vec
     place: str = ""
     above_terrain: bool = False
+    photo_every_m: float | None = None
 
 
 @dataclass(frozen=True)
@@ -127,6 +132,7 @@ class Circle:
     pitch_rad: float = 0.0
     place: str = ""
     above_terrain: bool = False
+    photo_every_m: float | None = None
 
 
 @dataclass(frozen=True)
@@ -137,6 +143,7 @@ class Sinusoid:
     wavelength_m: float
     place: str = ""
     above_terrain: bool = False
+    photo_every_m: float | None = None
 
 
 @dataclass(frozen=True)
@@ -148,6 +155,7 @@ class Helix:
     direction: Direction = "ccw"
     place: str = ""
     above_terrain: bool = False
+    photo_every_m: float | None = None
 
 
 @dataclass(frozen=True)
@@ -158,6 +166,7 @@ class FigureEight:
     laps: float = 1.0
     place: str = ""
     above_terrain: bool = False
+    photo_every_m: float | None = None
 
 
 @dataclass(frozen=True)
@@ -167,6 +176,7 @@ class Spline:
     laps: float = 1.0
     place: str = ""
     above_terrain: bool = False
+    photo_every_m: float | None = None
 
 
 @dataclass(frozen=True)
@@ -174,6 +184,8 @@ class Route:
     waypoints: tuple[Waypoint, ...]
     tolerance_m: float | None = None  # None: the vehicle's default
     place: str = ""
+    photo_every_m: float | None = None
+    area: Area | None = None  # what its waypoints cover in rows
 
 
 Shape = Line | Circle | Sinusoid | Helix | FigureEight | Spline | Route
@@ -198,6 +210,7 @@ class LocalMission:
     avoids_zones: bool = False  # the path gets detours round the keep-out zones that it crosses
     traffic_berth_m: float = TRAFFIC_BERTH_M  # from crewed traffic; 0 ignores all that ADS-B reports
     takeoff_height_m: float | None = None  # None: what suits the path
+    camera: Camera | None = None
     start_actions: tuple[Action, ...] = ()  # sent after take-off
     # Where the frame's (0, 0) is, mapped by AzimuthalEquidistant. None: at home, wherever that is.
     origin: GeoPoint | None = None

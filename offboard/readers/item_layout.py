@@ -85,6 +85,7 @@ def area_route(
     frame: Frame,
     overlap: Overlap | None = None,
     photo_every_m: float | None = None,
+    above_terrain: bool = False,
 ) -> Route:
     """Rows over the first ring, round any others."""
     assert spacing_m
@@ -111,6 +112,7 @@ def _waypoint(stop: Stop, frame: Frame) -> Waypoint:
         stop.tolerance_m,
         stop.touchdown,
         stop.unmerged,
+        stop.spot.above_terrain,
     )
 
 
