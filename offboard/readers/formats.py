@@ -4,24 +4,26 @@ import re
 from dataclasses import replace
 
 from offboard.errors import InputError
-from offboard.mission import bounds
+from offboard.mission import bounds, schema
 from offboard.readers import geojson, polynomials, table, ulog, wpl
+from offboard.readers.corner_lists import ONLY_A_FENCE, ONLY_RALLY_POINTS, read_corner_list
 from offboard.readers.draft import Draft
 from offboard.readers.json_fields import Fields
 from offboard.readers.kmz import unpack_kml
 from offboard.readers.litchi import is_litchi, read_litchi
+from offboard.readers.named_files import NamedFiles
 from offboard.readers.native import read_native
 from offboard.readers.overrides import Overrides
 from offboard.readers.qgc_plan import read_plan
 from offboard.readers.text import decode
 from offboard.readers.tlog import is_tlog, read_tlog
 from offboard.readers.tracks import draft_from_drawing
-from offboard.readers.tree import parse_json
+from offboard.readers.tree import Tree, parse_json, parse_yaml
 from offboard.wording import quoted
 
 _FORMATS = (
     "a mission in YAML or JSON, a plan from QGroundControl, Mission Planner, Litchi, DJI or iNav, KML, KMZ, GPX, "
-    "GeoJSON, a .tlog or ULog, or a table whose header names lat and lon, east and north, or x and y"
+    "GeoJSON, a .poly, a .tlog or ULog, or a table whose header names lat and lon, east and north, or x and y"
 )
 _DATAFLASH = b"\xa3\x95\x80"
 _OPENING = re.compile(r"\S")
@@ -31,7 +33,13 @@ _NATIVE_PATH = re.compile(r"""^ *["']?path["']? *:[ \t]*($|[#{\[&])""", re.IGNOR
 _YAML_KEY = re.compile(r"""^[ \t-]*["']?\w+["']? *:(\s|$)""", re.MULTILINE)
 
 
-def read_draft(data: bytes, overrides: Overrides) -> Draft:
+def read_mapping(tree: Tree, form: type[schema.Settings], overrides: Overrides, files: NamedFiles) -> Draft:
+    return read_native(tree, form, overrides, files, read_draft)
+
+
+def read_draft(data: bytes, overrides: Overrides, files: NamedFiles | None = None) -> Draft:
+    """`files` gives those that a mission of our own format names."""
+    files = files or NamedFiles()
     if data.startswith(ulog.MAGIC):
         return draft_from_drawing(ulog.read_ulog(data), overrides)
     if is_tlog(data):
@@ -48,7 +56,7 @@ def read_draft(data: bytes, overrides: Overrides) -> Draft:
         )
     text, notes = decode(unpack_kml(data) if data.startswith(b"PK\x03\x04") else data)
     try:
-        draft = (_read_table if is_long else _read_text)(text, overrides)
+        draft = _read_table(text, overrides) if is_long else _read_text(text, overrides, files)
         if draft is None:
             raise InputError(f"its format is not recognised; it must be {_FORMATS}")
     except InputError as error:
@@ -56,25 +64,27 @@ def read_draft(data: bytes, overrides: Overrides) -> Draft:
     return replace(draft, notes=(*notes, *draft.notes))
 
 
-def _read_text(text: str, overrides: Overrides) -> Draft | None:
+def _read_text(text: str, overrides: Overrides, files: NamedFiles) -> Draft | None:
     opening = _OPENING.search(text)
     if opening and opening[0] == "<":
         return _read_xml(text, overrides)
     if opening and opening[0] == "{":
         return (
-            _read_foreign_json(text, overrides)
+            _read_foreign_json(text, overrides, files)
             if _FOREIGN_JSON.search(text)
-            else read_native(text, overrides.vehicle)
+            else _read_native(text, overrides, files)
         )
     if wpl_header := wpl.HEADER.search(text):
         return wpl.read_wpl(text, wpl_header, overrides)
     # In this order, because a YAML comment can look like a header, and a table's title like a key.
     if _NATIVE_PATH.search(text):
-        return read_native(text, overrides.vehicle)
+        return _read_native(text, overrides, files)
     if draft := _read_table(text, overrides):
         return draft
     if _YAML_KEY.search(text):
-        return read_native(text, overrides.vehicle)
+        return _read_native(text, overrides, files)
+    if drawing := read_corner_list(text, is_expected=overrides.spacing_m is not None):
+        return draft_from_drawing(drawing, overrides)
     if first_row := table.bare_numbers(text):
         if sum(map(bool, first_row.titles)) == len(polynomials.TITLES):
             return polynomials.read_polynomials(
@@ -82,6 +92,10 @@ def _read_text(text: str, overrides: Overrides) -> Draft | None:
             )
         return table.read_table(text, table.header_for(first_row), overrides)
     return None
+
+
+def _read_native(text: str, overrides: Overrides, files: NamedFiles) -> Draft:
+    return read_mapping(parse_yaml(text), schema.MissionFile, overrides, files)
 
 
 def _read_table(text: str, overrides: Overrides) -> Draft | None:
@@ -113,10 +127,12 @@ def _read_xml(text: str, overrides: Overrides) -> Draft:
     return replace(draft, warnings=("the recording is cut off, and is read up to there", *draft.warnings))
 
 
-def _read_foreign_json(text: str, overrides: Overrides) -> Draft:
+def _read_foreign_json(text: str, overrides: Overrides, files: NamedFiles) -> Draft:
     root = Fields(parse_json(text), "the file")
+    if root.word("fileType") in ("geofence", "rallypoints"):
+        raise InputError(ONLY_A_FENCE if root.word("fileType") == "geofence" else ONLY_RALLY_POINTS)
     if root.has("fileType") or root.has("groundStation"):
         return read_plan(root, overrides)
     if root.has("path"):
-        return read_native(text, overrides.vehicle)
+        return _read_native(text, overrides, files)
     return draft_from_drawing(geojson.read_geojson(root), overrides)

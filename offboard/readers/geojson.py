@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from offboard.errors import InputError
 from offboard.mission import bounds
@@ -77,4 +78,5 @@ def _track(properties: dict[str, object], place: str, positions: object) -> Trac
     name = properties.get("name")
     # Strictly above the ellipsoid, which is as far from a height above home as sea level is.
     is_export = properties.get("heights") == ABOVE_HOME
-    return points.track(name if isinstance(name, str) else "", place, "home" if is_export else "sea level")
+    track = points.track(name if isinstance(name, str) else "", place, "home" if is_export else "sea level")
+    return replace(track, properties=properties)

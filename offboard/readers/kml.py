@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 from offboard.errors import InputError
 from offboard.mission import bounds
@@ -25,17 +27,24 @@ def read_kml(root: Element) -> Drawing:
     for placemark in root.all("placemark"):
         if ILLUSTRATION in _marks(placemark):
             continue
+        name = placemark.text_of("name")
         # The tracks of a MultiTrack take its altitude mode.
-        around = next(placemark.all("multitrack"), None)
+        around, properties = next(placemark.all("multitrack"), None), _properties(placemark)
         for geometry in placemark.all("linestring", "linearring", "track", "point", "polygon"):
-            datum = _datum(geometry, around, placemark)
+            read = partial(
+                _track,
+                name=name,
+                datum=_datum(geometry, around, placemark),
+                properties=properties,
+                is_extruded=geometry.text_of("extrude").lower() in ("1", "true"),
+            )
             if geometry.tag == "polygon":
                 rings = [*geometry.all("outerboundaryis")][:1] + [
                     ring for hole in geometry.all("innerboundaryis") for ring in hole.all("linearring")
                 ]
-                drawing.polygons.append([_track(ring, placemark, datum) for ring in rings or [geometry]])
+                drawing.polygons.append([read(ring) for ring in rings or [geometry]])
             elif geometry.is_whole or geometry.tag == "track":
-                track = _track(geometry, placemark, datum)
+                track = read(geometry)
                 if geometry.tag != "point":
                     drawing.lines.append(track)
                 elif len(track):
@@ -67,12 +76,26 @@ def _marks(placemark: Element) -> Iterator[str]:
     return (each.text_of("value").lower() for each in data)
 
 
-def _track(geometry: Element, placemark: Element, datum: Datum) -> Track:
+def _properties(placemark: Element) -> dict[str, object]:
+    """Google Earth writes `Data`, and a GIS `SimpleData`."""
+    return {
+        each.attributes.get("name", "").strip().lower(): each.text_of("value") or each.text.strip()
+        for each in placemark.all("data", "simpledata")
+    }
+
+
+def _track(
+    geometry: Element, name: str, datum: Datum, properties: dict[str, object], is_extruded: bool
+) -> Track:
     place = f"line {geometry.line}"
     offset_m = number(geometry.text_of("altitudeoffset") or "0", f"{place}: the altitude offset")
     times_s = (clock_s(each.text.strip()) for each in geometry.children if each.tag == "when")
-    points = MapPoints()
+    points, empty_lines = MapPoints(), []
     for line, values in _tuples(geometry):
+        time_s = next(times_s, math.nan)
+        if not values:  # This is how a recorded track marks a time at which it had no fix.
+            empty_lines.append(line)
+            continue
         where = f"point {len(points) + 1} (line {line})"
         if len(values) not in (2, 3):
             raise InputError(
@@ -80,10 +103,13 @@ def _track(geometry: Element, placemark: Element, datum: Datum) -> Track:
                 "use decimal points, and a space between points"
             )
         lon_deg, lat_deg, *height_m = (number(value, f"{where}: each coordinate") for value in values)
-        points.add(
-            lat_deg, lon_deg, height_m[0] + offset_m if height_m else math.nan, line, next(times_s, math.nan)
-        )
-    return points.track(placemark.text_of("name"), place, datum)
+        points.add(lat_deg, lon_deg, height_m[0] + offset_m if height_m else math.nan, line, time_s)
+    track = replace(points.track(name, place, datum), properties=properties, is_extruded=is_extruded)
+    if not empty_lines:
+        return track
+    return track.warning(
+        f"line {empty_lines[0]}: {len(empty_lines):,} point(s) have no position, and are left out"
+    )
 
 
 def _tuples(geometry: Element) -> Iterator[tuple[int, list[str]]]:

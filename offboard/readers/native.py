@@ -1,10 +1,8 @@
 """Reads the native YAML or JSON format."""
 
-import math
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from pydantic import ValidationError
 
@@ -13,18 +11,24 @@ from offboard.geodesy import GeoPoint
 from offboard.guidance.law import Gains, GuidanceSettings
 from offboard.guidance.laws import check_parameters, law_names
 from offboard.mission import bounds, model, schema
+from offboard.mission.camera import Camera
 from offboard.mission.numerals import is_number
 from offboard.mission.profile import Vehicle
-from offboard.readers.draft import Draft, Frame, Ground, Layout, Spot, from_compass
-from offboard.readers.item_layout import area_route
+from offboard.mission.schema_values import GlobalPoint, LookAtSection, Point, Section
+from offboard.readers.draft import Draft, Frame, Ground, Layout
 from offboard.readers.mapping import tree_of
-from offboard.readers.native_actions import read_actions, waiting_for_gimbal
+from offboard.readers.named_files import NamedFiles
 from offboard.readers.native_faults import describe
-from offboard.readers.native_obstacles import lay_out_obstacles, obstacle_points
-from offboard.readers.tree import Location, Tree, parse_yaml
+from offboard.readers.native_import import Reader
+from offboard.readers.native_obstacles import Surroundings, read_obstacles
+from offboard.readers.native_parts import Parts
+from offboard.readers.native_points import ground_of, heading_of, position_of
+from offboard.readers.overrides import Overrides
+from offboard.readers.tree import Location, Tree
 from offboard.vectors import Vec
 from offboard.wording import printable, quoted, suggestion
-from offboard.world.fence import Fence, FenceCircle, FencePolygon
+from offboard.world.fence import Fence, FenceCircle, FencePolygon, combined
+from offboard.world.obstacles import limit_obstacles
 
 _LIMIT_FIELDS = {
     "lateral": "lateral_mps2",
@@ -34,64 +38,88 @@ _LIMIT_FIELDS = {
     "descent": "descent_mps",
 }
 _GAIN_LEFT_OUT = 1.0
-_Section = TypeVar("_Section", bound=schema.Section)
+_Section = TypeVar("_Section", bound=Section)
 
 
-def read_native(text: str, vehicle: Vehicle | None) -> Draft:
-    return read_tree(parse_yaml(text), schema.MissionFile, vehicle)
-
-
-def read_tree(tree: Tree, form: type[schema.Settings], vehicle: Vehicle | None) -> Draft:
-    """`vehicle` is the one that the user has chosen in place of the file's."""
+def read_native(
+    tree: Tree, form: type[schema.Settings], overrides: Overrides, files: NamedFiles, read: Reader
+) -> Draft:
+    """`read` is for the other files that it flies."""
     _refuse_newer_version(tree)
     file = _validated(form, tree)
-    paths = _paths(file)
-    grounds = [_ground(point) for path, _ in paths for point in _points(path)]
-    fence_grounds = [_ground(point) for point in _fence_points(file.fence)]
-    fence_grounds += [_ground(point) for each in file.obstacles for point in obstacle_points(each)]
-    bounds.limit_points(len(grounds) + len(fence_grounds))
-    origin = GeoPoint(file.origin.lat, file.origin.lon) if file.origin else None
-    mapped = (ground for ground in grounds + fence_grounds + _targets(file) if isinstance(ground, GeoPoint))
-    planned_home = origin or next(mapped, None)
-    notes = []
-    if planned_home and not origin:
-        notes.append(
-            "no origin is given: until a vehicle is connected, home is taken to be the first lat and lon"
-        )
-
     # Only the lines of paths, points and fence areas outlive the reading.
     lines = {location: line for location, line in tree.lines.items() if _is_place(location)}
     places = replace(tree, root=None, lines=lines)
+    parts, around = Parts(file, places, overrides, files, read), read_obstacles(file, places, files)
+    grounds, drafts = parts.grounds(), parts.drafts
+    other_grounds = _fence_grounds(file.fence) + around.grounds()
+    bounds.limit_points(len(grounds) + len(other_grounds))
+    if isinstance(file.heading, LookAtSection):
+        other_grounds.append(ground_of(file.heading.look_at))
+    notes = [*(note for each in drafts for note in each.notes), *around.notes]
+    terrain = [file.terrain] if isinstance(file.terrain, str) else file.terrain or []
     return Draft(
-        lay_out=partial(_lay_out, file, places, (vehicle or file.vehicle) != "fixed-wing"),
-        planned_home=planned_home,
+        lay_out=partial(_lay_out, file, places, parts, around),
+        planned_home=_planned_home(file, drafts, grounds + other_grounds + parts.targets(), notes),
         first=grounds[0] if grounds else (0.0, 0.0),
-        fixed_origin=origin is not None,
+        fixed_origin=file.origin is not None,
         name=printable(file.name or ""),
-        vehicle=file.vehicle,
-        speed_mps=file.speed,
-        limits={_LIMIT_FIELDS[key]: value for key, value in file.limits if value is not None},
+        vehicle=file.vehicle or next((each.vehicle for each in drafts if each.vehicle), None),
+        speed_mps=parts.speed_mps,
+        limits=_limits(file.limits, drafts),
         guidance=_guidance(file.guidance, tree, notes),
-        finish=file.finish,
+        finish=file.finish or (parts.last_draft.finish if parts.last_draft else "return"),
         indoors=file.indoors,
+        terrain=(*map(files.path, terrain), *(path for each in drafts for path in each.terrain)),
+        used=frozenset(option for each in drafts for option in each.used),
+        warnings=tuple(parts.warnings()),
         notes=tuple(notes),
     )
+
+
+def read_tree(tree: Tree, form: type[schema.Settings], vehicle: "Vehicle | None") -> Draft:
+    from offboard.readers.formats import read_mapping
+
+    return read_mapping(tree, form, Overrides(vehicle=vehicle), NamedFiles())
+
+
+def _planned_home(
+    file: schema.Settings, drafts: list[Draft], grounds: list[Ground], notes: list[str]
+) -> GeoPoint | None:
+    """An imported plan's heights may be above sea level, so its home's height is kept."""
+    imported = next((each.planned_home for each in drafts if each.planned_home), None)
+    if file.origin:
+        return GeoPoint(file.origin.lat, file.origin.lon, imported.amsl_m if imported else None)
+    first = next((ground for ground in grounds if isinstance(ground, GeoPoint)), None)
+    if first and not imported:
+        notes.append(
+            "no origin is given: until a vehicle is connected, home is taken to be the first lat and lon"
+        )
+    return imported or first
+
+
+def _limits(section: schema.LimitsSection, drafts: list[Draft]) -> dict[str, float]:
+    """The least that the mission or any of its files gives."""
+    limits = {_LIMIT_FIELDS[key]: value for key, value in section if value is not None}
+    for key, value in (limit for each in drafts for limit in each.limits.items()):
+        limits[key] = min(value, limits.get(key, value))
+    return limits
 
 
 def read_point(point: object, origin: GeoPoint | None) -> Vec:
     """One point in any of the format's spellings, in metres from `origin`."""
     given = _validated(schema.OnePoint, tree_of({"point": point})).point
-    return _position(given, _frame_for(given, origin), "point")
+    return position_of(given, _frame_for(given, origin), "point")
 
 
 def read_heading(heading: object, origin: GeoPoint | None) -> model.Heading:
     given = _validated(schema.OneHeading, tree_of({"heading": heading})).heading
-    target = given.look_at if isinstance(given, schema.LookAtSection) else None
-    return _heading(given, _frame_for(target, origin), "heading")
+    target = given.look_at if isinstance(given, LookAtSection) else None
+    return heading_of(given, _frame_for(target, origin), "heading")
 
 
-def _frame_for(point: schema.Point | None, origin: GeoPoint | None) -> Frame:
-    if isinstance(point, schema.GlobalPoint) and origin is None:
+def _frame_for(point: Point | None, origin: GeoPoint | None) -> Frame:
+    if isinstance(point, GlobalPoint) and origin is None:
         raise InputError("the vehicle's latitude and longitude are not known; give the point in metres")
     return Frame(origin, None)
 
@@ -149,133 +177,41 @@ def _guidance(section: schema.GuidanceSection, tree: Tree, notes: list[str]) -> 
     return settings
 
 
-def _paths(file: schema.Settings) -> list[tuple[schema.AnyPath, Location]]:
-    if not isinstance(file, schema.MissionFile):
-        return []
-    if isinstance(file.path, list):
-        return [(path, ("path", index)) for index, path in enumerate(file.path)]
-    return [(file.path, ("path",))]
-
-
-def _points(path: schema.AnyPath) -> list[Any]:
-    if isinstance(path, schema.LinePath | schema.SinusoidPath):
-        return [path.start, path.end]
-    if isinstance(path, schema.SplinePath | schema.RoutePath | schema.AreaPath):
-        return path.points
-    return [path.center]
-
-
-def _targets(file: schema.Settings) -> list[Ground]:
-    """What the headings look at."""
-    stops = (point for path, _ in _paths(file) for point in _points(path) if isinstance(point, schema.Stop))
-    headings = [file.heading, *(stop.heading for stop in stops)]
-    return [_ground(each.look_at) for each in headings if isinstance(each, schema.LookAtSection)]
-
-
-def _fence_points(fence: schema.FenceSection) -> Iterator[schema.GroundPoint]:
-    yield from (circle.center for circle in fence.circles)
-    yield from (point for polygon in fence.polygons for point in polygon.points)
-
-
-def _ground(point: schema.Point | schema.GroundPoint) -> Ground:
-    if isinstance(point, tuple):
-        return point[0], point[1]
-    return (
-        GeoPoint(point.lat, point.lon) if isinstance(point, schema.GeoGround) else (point.east, point.north)
+def _lay_out(file: schema.Settings, places: Tree, parts: Parts, around: Surroundings, frame: Frame) -> Layout:
+    """The mission's own keys come before those of a file that it flies. Every fence holds."""
+    camera = file.camera and Camera(
+        (file.camera.sensor_mm[0], file.camera.sensor_mm[1]),
+        file.camera.focal_mm,
+        (file.camera.pixels[0], file.camera.pixels[1]),
     )
-
-
-def _position(point: schema.Point, frame: Frame, place: str) -> Vec:
-    if isinstance(point, tuple):
-        height_m = point[2]
-    else:
-        height_m = point.alt if isinstance(point, schema.GlobalPoint) else point.up
-    return frame.point(Spot(_ground(point), height_m), place)
-
-
-def _heading(heading: schema.AnyHeading, frame: Frame, place: str) -> model.Heading:
-    if isinstance(heading, schema.LookAtSection):
-        return model.LookAt(_position(heading.look_at, frame, place))
-    return model.AlongCourse() if isinstance(heading, str) else model.FixedHeading(from_compass(heading))
-
-
-def _lay_out(file: schema.Settings, places: Tree, can_stop: bool, frame: Frame) -> Layout:
-    shapes = tuple(_shape(path, location, places, can_stop, frame) for path, location in _paths(file))
-    heading = None if file.heading is None else _heading(file.heading, frame, places.place(("heading",)))
-    obstacles = lay_out_obstacles(
-        file.obstacles, places, lambda point, place: frame.ground(_ground(point), place)
-    )
-    fence = replace(_fence(file.fence, places, frame), obstacles=obstacles)
-    return Layout(
-        shapes, fence, file.takeoff, heading, clearance_m=file.clearance, traffic_berth_m=file.traffic
-    )
-
-
-def _shape(
-    path: schema.AnyPath, location: Location, places: Tree, can_stop: bool, frame: Frame
-) -> model.Shape:
-    place = places.place(location)
-    at = partial(_position, frame=frame, place=place)
-    match path:
-        case schema.LinePath():
-            return model.Line(at(path.start), at(path.end), place)
-        case schema.CirclePath():
-            tilt_rad = math.radians(path.roll), math.radians(path.pitch)
-            return model.Circle(at(path.center), path.radius, path.direction, path.laps, *tilt_rad, place)
-        case schema.SinusoidPath():
-            return model.Sinusoid(at(path.start), at(path.end), path.amplitude, path.wavelength, place)
-        case schema.HelixPath():
-            return model.Helix(at(path.center), path.radius, path.climb, path.laps, path.direction, place)
-        case schema.FigureEightPath():
-            return model.FigureEight(at(path.center), path.length, path.width, path.laps, place)
-        case schema.SplinePath():
-            return model.Spline(tuple(at(point) for point in path.points), path.closed, path.laps, place)
-        case schema.RoutePath():
-            waypoints = tuple(
-                _waypoint(point, frame, f"point {index + 1} ({places.place((*location, 'points', index))})")
-                for index, point in enumerate(path.points)
-            )
-            if waypoints[-1].touchdown:
-                raise InputError(
-                    f"{waypoints[-1].place}: a route's last point cannot have 'land'; use finish: land"
-                )
-            return model.Route(
-                waiting_for_gimbal(waypoints) if can_stop else waypoints, path.tolerance, place
-            )
-        case schema.AreaPath():
-            angle_rad = None if path.angle is None else from_compass(path.angle)
-            outline = [_ground(point) for point in path.points]
-            route = area_route([outline], path.up, path.spacing, angle_rad, place, frame)
-            return replace(route, tolerance_m=path.tolerance)
-
-
-def _waypoint(point: schema.RoutePoint, frame: Frame, place: str) -> model.Waypoint:
-    position = _position(point, frame, place)
-    if isinstance(point, tuple):
-        return model.Waypoint(position, place)
-    actions = read_actions(point.do, place)
-    touchdown = None if point.land is None else model.Touchdown(point.land, actions)
-    heading = None if point.heading is None else _heading(point.heading, frame, place)
-    return model.Waypoint(
-        position,
-        place,
-        point.speed,
-        point.hold,
-        actions=() if touchdown else actions,
+    layout = parts.lay_out(camera, frame)
+    fence = combined(combined(_fence(file.fence, places, frame), around.lay_out(frame)), layout.fence)
+    limit_obstacles(len(fence.obstacles), sum(len(each.corners) for each in fence.obstacles))
+    heading = layout.heading
+    if file.heading is not None:
+        heading = heading_of(file.heading, frame, places.place(("heading",)), file.heights == "above-terrain")
+    return layout._replace(
+        fence=fence,
+        takeoff_height_m=file.takeoff or layout.takeoff_height_m,
         heading=heading,
-        tolerance_m=point.tolerance,
-        touchdown=touchdown,
+        clearance_m=file.clearance or layout.clearance_m,
+        traffic_berth_m=layout.traffic_berth_m if file.traffic is None else file.traffic,
     )
+
+
+def _fence_grounds(fence: schema.FenceSection) -> list[Ground]:
+    corners = (point for polygon in fence.polygons for point in polygon.points)
+    return [*(ground_of(circle.center) for circle in fence.circles), *map(ground_of, corners)]
 
 
 def _fence(fence: schema.FenceSection, places: Tree, frame: Frame) -> Fence:
     areas: list[FenceCircle | FencePolygon] = []
     for index, circle in enumerate(fence.circles):
         place = places.place(("fence", "circles", index))
-        center = frame.ground(_ground(circle.center), place)
+        center = frame.ground(ground_of(circle.center), place)
         areas.append(FenceCircle(center, circle.radius, circle.stay == "inside", place))
     for index, polygon in enumerate(fence.polygons):
         place = places.place(("fence", "polygons", index))
-        corners = tuple(frame.ground(_ground(point), place) for point in polygon.points)
+        corners = tuple(frame.ground(ground_of(point), place) for point in polygon.points)
         areas.append(FencePolygon(corners, polygon.stay == "inside", place))
     return Fence(fence.ceiling, fence.floor, tuple(areas))

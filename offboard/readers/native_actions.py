@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from offboard.errors import InputError
-from offboard.mission import actions, schema
+from offboard.mission import actions
+from offboard.mission import schema_actions as schema
 from offboard.mission.model import Action, Waypoint
 from offboard.readers.commands import PHOTO, SENT, START_IMAGES
 from offboard.wording import quoted, suggestion

@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -14,6 +14,7 @@ from offboard.mission import bounds
 from offboard.mission.profile import Vehicle
 from offboard.paths.knots import Floats, Indices
 from offboard.readers.draft import Ground, geo_point
+from offboard.readers.items import FenceArea
 
 # "unsure": a name such as alt, which some count from home and others from the sea. "clamped": marked as unused.
 Datum = Literal["home", "unsure", "terrain", "sea level", "clamped"]
@@ -44,6 +45,8 @@ class Track:
     no_heights: str = "the line has no heights"  # the cause, if they are missing
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
+    properties: Mapping[str, object] = field(default_factory=dict)  # a map's, by their keys in lower case
+    is_extruded: bool = False  # a map shows a wall from it down to the ground
 
     def __len__(self) -> int:
         return len(self.grounds)
@@ -102,6 +105,8 @@ class Drawing:
     lines: list[Track] = field(default_factory=list)
     markers: list[Track] = field(default_factory=list)  # each of one point
     polygons: list[list[Track]] = field(default_factory=list)  # each is its outline, then its holes
+    fence: Sequence[FenceArea] = ()
+    kind: str = "lines"  # what its lines are, for a message that asks for a choice
 
 
 class MapPoints:
@@ -118,6 +123,9 @@ class MapPoints:
     ) -> None:
         self._values.extend((lat_deg, lon_deg, height_m, line, time_s))
         bounds.limit_rows(len(self))
+
+    def grounds(self) -> Floats:
+        return np.array(self._values).reshape(-1, 5)[:, :2]
 
     def track(self, name: str, place: str, datum: Datum) -> Track:
         rows = np.array(self._values).reshape(-1, 5)

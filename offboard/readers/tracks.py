@@ -13,7 +13,8 @@ from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
 from offboard.mission.profile import DEFAULT_VEHICLE, PROFILES
-from offboard.readers.draft import Draft, Frame, Ground, Layout, Spot
+from offboard.readers.corner_lists import ONLY_A_FENCE
+from offboard.readers.draft import Draft, Frame, Ground, Layout, Spot, from_compass
 from offboard.readers.item_layout import Itinerary, Stop, area_route
 from offboard.readers.overrides import Overrides
 from offboard.readers.track import Drawing, Track
@@ -28,6 +29,8 @@ _NO_HOME = "no home is given: until a vehicle is connected, it is taken to be at
 
 
 def draft_from_drawing(drawing: Drawing, overrides: Overrides) -> Draft:
+    if drawing.fence:
+        raise InputError(ONLY_A_FENCE)
     if overrides.spacing_m is not None and drawing.polygons:
         return _area_draft(drawing, overrides, overrides.spacing_m)
     used: set[str] = set()
@@ -168,13 +171,18 @@ def _stops(track: Track) -> list[Stop]:
     )
     rows = zip(track.heights_m.tolist(), speeds_mps.tolist(), holds_s.tolist(), strict=True)
     return [
-        Stop(Spot(track.ground_of(index), height_m), track.place_of(index), speed_mps or None, hold_s)
+        Stop(
+            Spot(track.ground_of(index), height_m, above_terrain=track.datum == "terrain"),
+            track.place_of(index),
+            speed_mps or None,
+            hold_s,
+        )
         for index, (height_m, speed_mps, hold_s) in enumerate(rows)
     ]
 
 
 def _area_draft(drawing: Drawing, overrides: Overrides, spacing_m: float) -> Draft:
-    used = {"spacing_m"}
+    used = {"spacing_m", "angle_deg"}
     outlines = [rings[0] for rings in drawing.polygons]
     chosen = choose(drawing.polygons, _names(outlines), "polygons", overrides.line, used)
     bounds.within(len(chosen), 1, bounds.MAX_PATHS, "the number of polygons")
@@ -188,15 +196,15 @@ def _area_draft(drawing: Drawing, overrides: Overrides, spacing_m: float) -> Dra
         warnings += outline.warnings
         notes += outline.notes
         if height_m > outline.heights_m.min():
-            notes.append(f"{outline.place}: the rows are level, at its highest corner's {height_m:g} m")
-        areas.append(
-            ([[ring.ground_of(i) for i in range(len(ring))] for ring in rings], height_m, outline.place)
-        )
+            notes.append(f"{outline.place}: the rows are all at its highest corner's {height_m:g} m")
+        corners = [[ring.ground_of(i) for i in range(len(ring))] for ring in rings]
+        areas.append((corners, height_m, outline.datum == "terrain", outline.place))
     if others := len(drawing.lines) + len(drawing.markers):
         warnings.append(f"{others:,} line(s) or point(s) are not flown, only the area")
     first = chosen[0][0].ground_of(0)
+    angle_rad = None if overrides.angle_deg is None else from_compass(overrides.angle_deg)
     return Draft(
-        lay_out=partial(_lay_out_areas, areas, spacing_m),
+        lay_out=partial(_lay_out_areas, areas, spacing_m, angle_rad),
         planned_home=first if isinstance(first, GeoPoint) else None,
         first=first,
         name=printable(chosen[0][0].name if len(chosen) == 1 else ""),
@@ -207,11 +215,16 @@ def _area_draft(drawing: Drawing, overrides: Overrides, spacing_m: float) -> Dra
 
 
 def _lay_out_areas(
-    areas: Sequence[tuple[list[list[Ground]], float, str]], spacing_m: float, frame: Frame
+    areas: Sequence[tuple[list[list[Ground]], float, bool, str]],
+    spacing_m: float,
+    angle_rad: float | None,
+    frame: Frame,
 ) -> Layout:
     routes, count = [], 0
-    for rings, height_m, place in areas:
-        routes.append(area_route(rings, height_m, spacing_m, None, place, frame))
+    for rings, height_m, above_terrain, place in areas:
+        routes.append(
+            area_route(rings, height_m, spacing_m, angle_rad, place, frame, above_terrain=above_terrain)
+        )
         count += len(routes[-1].waypoints)
         bounds.limit_points(count)
     return Layout(tuple(routes))

@@ -9,7 +9,8 @@ from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
 from offboard.readers.commands import MavCommand
-from offboard.readers.draft import Draft, geo_point
+from offboard.readers.corner_lists import ONLY_A_FENCE, ONLY_RALLY_POINTS
+from offboard.readers.draft import Draft, distance_m, geo_point
 from offboard.readers.item_route import draft_from_items
 from offboard.readers.items import (
     FRAMES_ABOVE_SEA,
@@ -33,26 +34,51 @@ _COLUMNS = (
 )
 _CORNERS = (MavCommand.FENCE_CORNER_INSIDE, MavCommand.FENCE_CORNER_OUTSIDE)
 _CIRCLES = (MavCommand.FENCE_CIRCLE_INSIDE, MavCommand.FENCE_CIRCLE_OUTSIDE)
+_FENCE_RETURN, _RALLY_POINT = 5000, 5100
+_SAME_PLACE_M = 10.0  # Two fixes of one home differ by less.
 
 
 def read_wpl(text: str, header: re.Match[str], overrides: Overrides) -> Draft:
-    header_line = line_at(text, header.start())
-    if header[1] != "110":
-        raise InputError(
-            f"line {header_line}: this is QGC WPL {quoted(header[1])}, and only version 110 is read"
-        )
-    items = _items(text, header_line)
+    items = _items(text, header)
     warnings = Remarks()
     _check_numbering(items, warnings)
     home = None
     if items and items[0].label == 0 and items[0].command in (0, MavCommand.WAYPOINT):
         home = _home(items.pop(0), warnings)
-    fence = _fence([item for item in items if item.command in _CORNERS + _CIRCLES])
+    fence = _fence(items)
+    _refuse_if_no_mission(items, home, warnings)
     items = [item for item in items if item.command not in _CORNERS + _CIRCLES]
     return draft_from_items(ItemList(items, home, px4=False, warnings=warnings, fence=fence), overrides)
 
 
-def _items(text: str, header_line: int) -> list[Item]:
+def read_fence(text: str, header: re.Match[str]) -> list[FenceArea]:
+    return _fence(_items(text, header))
+
+
+def _refuse_if_no_mission(items: list[Item], home: GeoPoint | None, warnings: Remarks) -> None:
+    """A planner saves its fence and its rally points in this format too, and may put home before them twice."""
+    rest = [item for item in items if item.command not in (*_CORNERS, *_CIRCLES, _FENCE_RETURN, _RALLY_POINT)]
+    if len(rest) == len(items) or any(item.command not in (0, MavCommand.WAYPOINT) for item in rest):
+        return
+    grounds = [ground for item in rest if (ground := item.ground())]
+    if any(distance_m(grounds[0], ground) > _SAME_PLACE_M for ground in grounds):
+        return
+    if grounds and home and distance_m(home, grounds[0]) > _SAME_PLACE_M:
+        warnings.add(
+            rest[0].place, "the file seems to be a fence or rally points: this is its only place to fly to"
+        )
+    elif any(item.command in _CORNERS + _CIRCLES for item in items):
+        raise InputError(ONLY_A_FENCE)
+    else:
+        raise InputError(ONLY_RALLY_POINTS)
+
+
+def _items(text: str, header: re.Match[str]) -> list[Item]:
+    header_line = line_at(text, header.start())
+    if header[1] != "110":
+        raise InputError(
+            f"line {header_line}: this is QGC WPL {quoted(header[1])}, and only version 110 is read"
+        )
     cells: list[str] = []
     lines: list[int] = []
     for line_number, line in enumerate(text.split("\n")[header_line:], header_line + 1):
@@ -113,7 +139,7 @@ def _home(item: Item, warnings: Remarks) -> GeoPoint | None:
 
 
 def _fence(items: list[Item]) -> list[FenceArea]:
-    areas = []
+    areas, items = [], [item for item in items if item.command in _CORNERS + _CIRCLES]
     start = 0
     while start < len(items):
         first = items[start]

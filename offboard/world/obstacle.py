@@ -18,6 +18,7 @@ class Obstacle:
     clearance_m: float = 0.0
     bottom_m: float | None = None  # None: it stands on the ground
     velocity: Vec = ZERO
+    height_m: float | None = None  # above the ground that it stands on, if its top is known by that
 
     solid: ClassVar[bool] = True  # else only the polygon's outline counts
 

@@ -1,13 +1,18 @@
 """A set of obstacles, and the limits on their number and clearance."""
 
+import math
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
 from pydantic import GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
 from offboard.errors import InputError
+from offboard.paths.knots import Floats
 from offboard.world.obstacle import Obstacle
+from offboard.world.terrain import Terrain
 
 if TYPE_CHECKING:
     from offboard.world.obstacle_map import ObstacleMap
@@ -20,6 +25,7 @@ GUARDED_SHARE = 0.5
 KEPT_SHARE = 0.9  # a flight that keeps this much has kept its clearance
 ROUNDING_M = 0.03  # a path that is meant to pass at exactly the clearance does
 TRAFFIC_BERTH_M = 300.0
+_MOST_STEPS = 200  # across an obstacle, when the ground under it is sampled
 
 
 class Obstacles(tuple[Obstacle, ...]):
@@ -35,6 +41,40 @@ class Obstacles(tuple[Obstacle, ...]):
         return core_schema.no_info_after_validator_function(
             cls, handler.generate_schema(tuple[Obstacle, ...])
         )
+
+
+def on_terrain(obstacles: Obstacles, terrain: Terrain | None) -> Obstacles:
+    """Each that has a height gets its top from the highest ground under it. On unknown ground it is of any height."""
+    if terrain is None or all(each.height_m is None for each in obstacles):
+        return obstacles
+    return Obstacles(_standing(each, terrain) for each in obstacles)
+
+
+def _standing(obstacle: Obstacle, terrain: Terrain) -> Obstacle:
+    if obstacle.height_m is None:
+        return obstacle
+    top_m = obstacle.height_m + float(terrain.ground_m(_footing(obstacle, terrain.spacing_m / 2)).max())
+    return replace(obstacle, top_m=None if math.isnan(top_m) else top_m)
+
+
+def _footing(obstacle: Obstacle, step_m: float) -> Floats:
+    """Points along its edge and within it, since a wood or a wire may cross the top of a hill."""
+    import shapely  # A mission with no obstacles need not load it.
+
+    corners = obstacle.corners
+    shape = (
+        shapely.make_valid(shapely.Polygon(corners))
+        if len(corners) > 2
+        else shapely.MultiPoint(corners).convex_hull
+    )
+    shape = shape.buffer(max(obstacle.radius_m, ROUNDING_M), quad_segs=4)
+    west, south, east, north = shape.bounds
+    step_m = max(step_m, (east - west) / _MOST_STEPS, (north - south) / _MOST_STEPS)
+    grid = np.stack(np.meshgrid(np.arange(west, east, step_m), np.arange(south, north, step_m)), -1).reshape(
+        -1, 2
+    )
+    edge = shapely.get_coordinates(shapely.segmentize(shape, step_m))
+    return np.vstack((corners, edge, grid[shapely.contains_xy(shape, grid[:, 0], grid[:, 1])]))
 
 
 def limit_obstacles(count: int, corners: int = 0) -> None:

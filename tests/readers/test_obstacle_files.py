@@ -32,7 +32,7 @@ def test_obstacles_are_read_with_the_clearance_that_suits_the_vehicle(tmp_path):
     [
         ({"obstacles": [{"center": [0, 50]}]}, "needs either 'center' and 'radius', or 'points'"),
         ({"obstacles": [MAST | {"points": [[0, 0], [1, 0], [1, 1]]}]}, "needs either"),
-        ({"obstacles": [MAST | {"height": 4}]}, "unknown key 'height'"),
+        ({"obstacles": [MAST | {"tall": 4}]}, "unknown key 'tall'"),
         ({"obstacles": [MAST], "clearance": 0}, "'clearance' must be at least 0.2"),
         ({"obstacles": [MAST] * 2001}, "there are 2,001 obstacles, and the most is 2,000"),
         ({"obstacles": [{"points": [[0, 0]] * 11_000}] * 2}, "22,000 corners, and the most is 20,000"),

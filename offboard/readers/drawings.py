@@ -1,0 +1,52 @@
+"""Reads a file for its outlines and not as something to fly: an area's boundary, or obstacles."""
+
+from offboard.errors import InputError
+from offboard.mission import bounds
+from offboard.readers import wpl
+from offboard.readers.corner_lists import read_corner_list
+from offboard.readers.geojson import read_geojson
+from offboard.readers.items import Remarks
+from offboard.readers.json_fields import Fields
+from offboard.readers.kmz import unpack_kml
+from offboard.readers.qgc_plan import _fence as read_fence
+from offboard.readers.text import decode
+from offboard.readers.track import Drawing
+from offboard.readers.tree import parse_json
+
+
+def read_drawing(data: bytes) -> Drawing:
+    """Of a plan, only the fence is read."""
+    if len(data) > bounds.MAX_FILE_BYTES:
+        raise InputError(
+            f"it is larger than {bounds.MAX_FILE_BYTES >> 20} MB; keep only what is near the path"
+        )
+    text, _ = decode(unpack_kml(data) if data.startswith(b"PK\x03\x04") else data)
+    opening = text.lstrip()[0]
+    if opening == "<":
+        return _read_xml(text)
+    if opening == "{":
+        root = Fields(parse_json(text), "the file")
+        if not root.has("fileType"):
+            return read_geojson(root)
+        return Drawing(
+            fence=read_fence(root.section("geoFence") if root.has("geoFence") else root, Remarks())
+        )
+    if header := wpl.HEADER.search(text):
+        return Drawing(fence=wpl.read_fence(text, header))
+    if drawing := read_corner_list(text, is_expected=True):
+        return drawing
+    raise InputError(
+        "its format is not recognised; it must be GeoJSON, KML, KMZ, GPX, Mission Planner's .poly, or a fence file"
+    )
+
+
+def _read_xml(text: str) -> Drawing:
+    # Imported here because the SAX parser brings in urllib and ssl, which other flights need not carry.
+    from offboard.readers.gpx import read_gpx
+    from offboard.readers.kml import read_kml
+    from offboard.readers.xml_tree import parse_xml
+
+    root = parse_xml(text)
+    if not root.is_whole:
+        raise InputError("it is cut off, so some of it may be missing; save it again")
+    return read_gpx(root) if root.tag == "gpx" else read_kml(root)

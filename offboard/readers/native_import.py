@@ -1,0 +1,167 @@
+"""The native format's `type: file`: another file's path, as one part of a mission."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from offboard.errors import InputError
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint
+from offboard.mission.model import Heading, Route, Shape
+from offboard.mission.schema_paths import FilePath
+from offboard.readers.adjust import _lapped as lapped
+from offboard.readers.draft import Draft, Frame, Ground, Layout, Spot
+from offboard.readers.named_files import NamedFiles, naming
+from offboard.readers.overrides import Overrides
+from offboard.vectors import Vec
+from offboard.wording import printable
+from offboard.world.fence import Fence
+from offboard.world.obstacles import Obstacles
+
+Reader = Callable[[bytes, Overrides, NamedFiles], Draft]
+
+# The keys that stand for the options which only a reader acts on.
+_OPTIONS = {
+    "line": "line",
+    "altitude": "altitude_m",
+    "home_altitude": "home_altitude_m",
+    "axes": "axes",
+    "columns": "columns",
+    "spacing": "spacing_m",
+    "angle": "angle_deg",
+}
+_AS_KEYS = "in a mission, such an option is a key beside 'name': `altitude: 30` stands for --altitude 30"
+
+
+@dataclass(frozen=True)
+class Imported:
+    """Its draft's `used` holds only the mission's own options, and its remarks name the file."""
+
+    entry: FilePath
+    place: str
+    draft: Draft
+    has_own_heights: bool
+    laps: float | None  # that its reader has not used
+
+    @property
+    def name(self) -> str:
+        return printable(self.entry.name)
+
+    @property
+    def first(self) -> Ground:
+        return _on_earth(self.draft.first, self._origin)
+
+    @property
+    def _origin(self) -> GeoPoint | None:
+        return self.draft.planned_home if self.draft.fixed_origin else None
+
+    def lay_out(self, speed_mps: float | None, is_alone: bool, frame: Frame) -> Layout:
+        """`speed_mps` is for the legs that have none of their own. None leaves them at the mission's."""
+        with naming(self.name, self.place):
+            layout = self.draft.lay_out(
+                _FileFrame(frame, self._origin, self.entry.heights == "above-terrain")
+            )
+            # The heading of a file that is the whole path can be the mission's.
+            own_heading, heading = (None, layout.heading) if is_alone else (layout.heading, None)
+            shapes = [self._own(shape, speed_mps, own_heading) for shape in layout.shapes]
+            if self.laps:
+                loops = [lapped(shape, self.laps) for shape in shapes]
+                if not any(loops):
+                    raise InputError("its path is not closed, and has no endless loop; remove 'laps'")
+                shapes = [loop or shape for loop, shape in zip(loops, shapes, strict=True)]
+        landing = tuple(replace(item, place=self._in_file(item.place)) for item in layout.landing)
+        return layout._replace(
+            shapes=tuple(shapes), fence=self._fence(layout.fence), heading=heading, landing=landing
+        )
+
+    def _own(self, shape: Shape, speed_mps: float | None, heading: Heading | None) -> Shape:
+        """The file's speed and heading go onto its points, since the mission has its own."""
+        entry, shape = self.entry, replace(shape, place=self._in_file(shape.place))
+        if not isinstance(shape, Route):
+            if speed_mps or heading:
+                key = "speed" if speed_mps else "heading"
+                raise InputError(
+                    f"a curve has the {key} of the whole mission; give {key!r} there, and not for it"
+                )
+            return shape
+        waypoints = tuple(
+            replace(
+                point,
+                place=self._in_file(point.place),
+                speed_mps=speed_mps if entry.speed else point.speed_mps or speed_mps,
+                heading=point.heading or heading,
+                tolerance_m=point.tolerance_m if entry.tolerance is None else None,
+            )
+            for point in shape.waypoints
+        )
+        tolerance_m = shape.tolerance_m if entry.tolerance is None else entry.tolerance
+        return replace(shape, waypoints=waypoints, tolerance_m=tolerance_m)
+
+    def _fence(self, fence: Fence) -> Fence:
+        return replace(
+            fence,
+            areas=tuple(replace(area, place=self._in_file(area.place)) for area in fence.areas),
+            obstacles=Obstacles(
+                replace(each, name=f"{each.name} in {self.name}") for each in fence.obstacles
+            ),
+        )
+
+    def _in_file(self, place: str) -> str:
+        return f"{place} of {self.name}"
+
+
+def read_import(
+    entry: FilePath, place: str, overrides: Overrides, files: NamedFiles, read: Reader
+) -> Imported:
+    """The entry's keys come before the options that were given for the whole mission."""
+    keys = {key: getattr(entry, key) for key in _OPTIONS if getattr(entry, key) is not None}
+    if entry.columns is not None:
+        keys["columns"] = ",".join(entry.columns)
+    own = {_OPTIONS[key]: value for key, value in keys.items()} | ({"laps": entry.laps} if entry.laps else {})
+    options = replace(overrides, speed_mps=overrides.speed_mps or entry.speed, **own)
+    with files.opened(entry.name, place) as data:
+        try:
+            draft = read(data, options, files)
+        except InputError as error:
+            asks = any(f"--{key.replace('_', '-')} " in str(error) for key in _OPTIONS)
+            raise InputError(
+                f"{error}\n  {_AS_KEYS}" if asks and _AS_KEYS not in str(error) else error
+            ) from None
+    name = printable(entry.name)
+    unused = [
+        f"{place}: {key!r} is not used, since {name} has no need of it"
+        for key in keys
+        if _OPTIONS[key] not in draft.used
+    ]
+    told = replace(
+        draft,
+        speed_mps=entry.speed or draft.speed_mps,
+        used=draft.used - own.keys(),
+        warnings=(*unused, *(f"{name}: {text}" for text in draft.warnings)),
+        notes=tuple(f"{name}: {text}" for text in draft.notes),
+    )
+    return Imported(
+        entry, place, told, "altitude_m" not in draft.used, None if "laps" in draft.used else entry.laps
+    )
+
+
+class _FileFrame(Frame):
+    """The mission's frame, for a file whose metres may count from an origin of its own."""
+
+    def __init__(self, frame: Frame, origin: GeoPoint | None, is_draped: bool) -> None:
+        self._frame, self._origin, self._is_draped = frame, origin, is_draped
+        self.terrain = frame.terrain
+
+    def ground(self, ground: Ground, place: str) -> tuple[float, float]:
+        return self._frame.ground(_on_earth(ground, self._origin), place)
+
+    def point(self, spot: Spot, place: str) -> Vec:
+        if spot.above_sea and self._is_draped:
+            raise InputError(
+                f"{place}: its height is above sea level, so it cannot be above terrain; remove 'heights'"
+            )
+        return self._frame.point(spot._replace(ground=_on_earth(spot.ground, self._origin)), place)
+
+
+def _on_earth(ground: Ground, origin: GeoPoint | None) -> Ground:
+    if origin is None or isinstance(ground, GeoPoint):
+        return ground
+    return GeoPoint(*AzimuthalEquidistant(origin).to_geo(*ground))
