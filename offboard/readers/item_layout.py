@@ -69,7 +69,7 @@ class Itinerary:
         )
         return Layout(
             (Route(tuple(waypoints), self.tolerance_m, waypoints[0].place),),
-            Fence(areas=tuple(_lay_out_area(area, frame) for area in self.fence)),
+            Fence(areas=tuple(lay_out_area(area, frame) for area in self.fence)),
             takeoff[2] if takeoff else None,
             start_actions=tuple(self.start_actions),
             landing=landing,
@@ -151,7 +151,7 @@ def _gate_crossing(start: Vec, end: Vec, gate: Vec) -> Vec:
     return add_scaled(start, leg, share)
 
 
-def _lay_out_area(area: FenceArea, frame: Frame) -> FenceCircle | FencePolygon:
+def lay_out_area(area: FenceArea, frame: Frame) -> FenceCircle | FencePolygon:
     points = tuple(frame.ground(point, area.place) for point in area.points)
     if area.radius_m is None:
         return FencePolygon(points, area.stay_inside, area.place)

@@ -7,7 +7,7 @@ from offboard.mission import schema
 from offboard.readers.draft import Frame, Ground
 from offboard.readers.drawings import read_drawing
 from offboard.readers.drawn_obstacles import DrawnObstacle, obstacles_in
-from offboard.readers.item_layout import _lay_out_area
+from offboard.readers.item_layout import lay_out_area
 from offboard.readers.items import FenceArea, Remarks
 from offboard.readers.named_files import NamedFiles
 from offboard.readers.native_points import ground_of
@@ -34,7 +34,7 @@ class Surroundings:
     def lay_out(self, frame: Frame) -> Fence:
         """The obstacles' clearance is filled in once the vehicle is known."""
         return Fence(
-            areas=tuple(_lay_out_area(each, frame) for each in self.enclosures),
+            areas=tuple(lay_out_area(each, frame) for each in self.enclosures),
             obstacles=Obstacles(each.lay_out(frame) for each in self.obstacles),
         )
 
