@@ -88,7 +88,7 @@ class Airframe(ABC):
     hand_over: ClassVar[type[HandOver[Any]]]
     takeoff: ClassVar[TakeoffRules]
     upset_rad: ClassVar[float]  # Tilted any further, it has crashed.
-    impact_height_m: ClassVar[float]  # A descent that stops dead any higher above home is no impact.
+    impact_height_m: ClassVar[float]  # A descent that stops dead any higher above the ground is no impact.
     modes_with_early_target: ClassVar[frozenset[Mode]]  # Their target may be reported before the mode is.
 
     @abstractmethod

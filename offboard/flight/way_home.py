@@ -4,9 +4,13 @@ import math
 from dataclasses import replace
 from functools import partial
 
+from offboard.autopilots.returns.unattended import unattended_ways
 from offboard.flight.context import FlightContext
+from offboard.flight.preflight.failsafe_ways import ground_strikes
 from offboard.flight.triggers import Trigger
-from offboard.planning.autopilot_modes import Mode
+from offboard.planning.autopilot_modes import AutopilotModes, Mode
+from offboard.planning.failsafe_return import Start
+from offboard.planning.hand_over import HandOver
 from offboard.planning.leading import predicted_way
 
 _LOOK_S = 0.5
@@ -18,6 +22,7 @@ class WayHomeKeeper:
     def __init__(self, context: FlightContext) -> None:
         self._context = context
         self._duration_s, self._found_at_s = 0.0, -math.inf
+        self._is_exposed = False  # A failsafe from here would meet the ground, and that has been told.
 
     def duration_s(self, now_s: float) -> float:
         """How long the way takes at the most, if the vehicle has flown straight away from it since it was found."""
@@ -43,8 +48,24 @@ class WayHomeKeeper:
         work = partial(predicted_way, hand_over, context.world_builder.settings, now.wind_mps)
         way = await context.clock.compute(work)
         self._duration_s, self._found_at_s = way.duration_s, now.time_s
+        if hand_over.mission.terrain and hand_over.has_taken_off and hand_over.present is Mode.OFFBOARD:
+            await self._warn_of_failsafes(hand_over)
         lands_here = way.mode is Mode.LAND and way.lead is None
         if way.is_for_want_of_charge and lands_here and context.wanted is not Mode.LAND:
             context.post(
                 Trigger.LAND_ASKED, "the battery would not last the way home, so it lands where it is"
             )
+
+    async def _warn_of_failsafes(self, hand_over: HandOver[AutopilotModes]) -> None:
+        """A path was checked for this beforehand, but a program's other requests lead anywhere."""
+        context, home = self._context, hand_over.mission.home
+        if not (rule := hand_over.modes.settings.return_rule) or hand_over.indoors:
+            return
+        ways, here = (
+            unattended_ways(context.autopilot, [rule], home),
+            Start(hand_over.position, hand_over.velocity, home),
+        )
+        found = await context.clock.compute(lambda: list(ground_strikes(hand_over.modes, ways, [here])))
+        if found and not self._is_exposed:
+            context.observers.tell("failsafe-blocked", found[0], "warning")
+        self._is_exposed = bool(found)

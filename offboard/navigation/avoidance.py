@@ -9,6 +9,7 @@ import numpy as np
 from offboard.clock import Clock
 from offboard.control.tracker import Tracker
 from offboard.errors import OffboardError
+from offboard.mission.model import LocalMission
 from offboard.navigation.choice import Choice, Chooser, Diversion
 from offboard.navigation.news import AvoidanceNews
 from offboard.navigation.range_limiter import RangeLimiter
@@ -19,6 +20,7 @@ from offboard.planning.avoidance.advice import Advice, Adviser, Situation
 from offboard.planning.avoidance.known_air import Trail
 from offboard.planning.avoidance.remainder import Remainder
 from offboard.planning.departure import HOVER_MPS, Departure
+from offboard.planning.ground_clearance import ground_under_m
 from offboard.planning.hand_over import HandOver
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory
@@ -244,10 +246,8 @@ class Avoider:
         threats = Threats(Obstacles(), now.world.movers, task.plan.mission.speed_mps)
         if not (kept.obstacle and threats.is_crewed(kept.obstacle)) or kept.share >= GUARDED_SHARE:
             return
-        returns = self._way_home().return_tracks()
-        tracks = (
-            each.staying(threats.ahead_s) if each.points[-1, 2] > _ALOFT_M else each for each in returns
-        )
+        returns, mission = self._way_home().return_tracks(), task.plan.mission
+        tracks = (each.staying(threats.ahead_s) if _ends_aloft(each, mission) else each for each in returns)
         if not task.is_pressed and threats.worst(tracks).share > max(kept.share, 0.0) + BETTER_SHARE:
             self._make_for_home(task, f"the way home keeps furthest from {kept.obstacle.name}")
 
@@ -324,3 +324,8 @@ class Avoider:
 
     def _held_s(self) -> float:
         return max(self._clock.now() - self._holding_since_s, 0.0)
+
+
+def _ends_aloft(track: TimedTrack, mission: LocalMission) -> bool:
+    east, north, up = track.points[-1].tolist()
+    return bool(up > ground_under_m(mission, (east, north, up)) + _ALOFT_M)

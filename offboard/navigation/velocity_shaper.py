@@ -15,6 +15,7 @@ from offboard.control.velocity import RESPONSE_S, VelocityTracker
 from offboard.paths.chain import Piece
 from offboard.paths.shapes import line
 from offboard.paths.speed import Pace
+from offboard.planning.ground_clearance import slopes_of
 from offboard.planning.legs import Places, Stretch, make_legs
 from offboard.planning.trajectory import Trajectory, settling_from, trajectory_of
 from offboard.tasks.task import Snapshot, WantedMotion
@@ -192,12 +193,14 @@ class VelocityShaper:
         # Before the next look it may be asked for its top speed, and gain some of that.
         speed_mps = max(self._tracker.plan.fastest_mps, norm(velocity), norm(now.motion.velocity))
         time_s = 2 * (self._closing_s + self._easing_s + self._braking_s(self._peak(now.motion))) + _RENEW_S
-        floor_m = (
-            -math.inf if lands else heights_m(world.fence, mission.least_height_m - self._margin_m / 2)[0]
-        )
+        terrain, least_m = world.fence.terrain, mission.least_height_m - self._margin_m / 2
+        floor_m = -math.inf if lands else heights_m(world.fence, -math.inf if terrain else least_m)[0]
+        slopes = None if lands else slopes_of(mission)
         # ArduCopter's own avoidance keeps as much from its fence, and must not be pushed against.
         inset_m = mission.profile.fence_margin_m - self._margin_m
-        walls = Walls(world, now.motion.position, speed_mps * time_s, floor_m, inset_m, mission.clearance_m)
+        walls = Walls(
+            world, now.motion.position, speed_mps * time_s, floor_m, inset_m, mission.clearance_m, slopes
+        )
         if world.sightings:
             walls.add_movers(world, mission.speed_mps, self._margin_m)
         self._walls = walls, now.time_s + _RENEW_S, world.fence, len(world.sightings)

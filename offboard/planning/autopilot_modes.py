@@ -16,10 +16,12 @@ import numpy as np
 from offboard.mission.model import LocalMission
 from offboard.paths.knots import Floats, running_total
 from offboard.planning.destinations import HERE, Destination, ReturnRule, landing_destination
+from offboard.planning.ground_clearance import Pass, margin_m, spare_m
 from offboard.vectors import Vec, add_scaled
 from offboard.world.fence import Fence, area_breaches, barriers, breach, clearances_m
 from offboard.world.obstacle import Obstacle
 from offboard.world.obstacles import GUARDED_SHARE, Obstacles
+from offboard.world.terrain import Terrain
 from offboard.world.tracks import Threats, TimedTrack
 from offboard.world.world import World
 
@@ -28,6 +30,7 @@ MadeGood = Callable[[complex, float], float]
 
 BARRIER = "an obstacle or a keep-out zone"
 OUTLINE = "the fence"
+GROUND = "the ground"
 SLOW_SHARE = 0.7  # Its timing is rough, so a return is predicted at this share of its speed too.
 _MARGIN_SHARE = 0.3  # of the corridor: an autopilot keeps to its line only so well
 _LEAST_HEADWAY_MPS = 0.5
@@ -87,10 +90,17 @@ class AutopilotModes(ABC):
     mission: LocalMission  # It gives the autopilot's present home, and the fence that is asked about.
 
     usual_return_height_m: ClassVar[float]  # This is the higher of the two autopilots' defaults.
+    least_return_height_m: ClassVar[float]  # This is the lower.
 
     @property
     def cruise_mps(self) -> float:
         return self.settings.cruise_mps or self.mission.speed_mps
+
+    @property
+    def return_height_m(self) -> float:
+        """Over terrain the climb decides, so a vehicle that is not known yet is taken to have a default."""
+        is_unknown = self.settings == ModeSettings() and self.mission.terrain and not self.mission.indoors
+        return self.least_return_height_m if is_unknown else self.settings.return_height_m
 
     def within(self, fence: Fence) -> "AutopilotModes":
         return replace(self, mission=replace(self.mission, fence=fence))
@@ -109,7 +119,7 @@ class AutopilotModes(ABC):
 
     @abstractmethod
     def obstruction(self, mode: Mode, position: Vec, velocity: Vec) -> str | None:
-        """What this mode may come too near: BARRIER or OUTLINE."""
+        """What this mode may come too near: GROUND, BARRIER or OUTLINE."""
 
     @abstractmethod
     def would_breach(self, mode: Mode, position: Vec, velocity: Vec) -> bool:
@@ -134,6 +144,18 @@ class AutopilotModes(ABC):
     @abstractmethod
     def _plain_return(self, position: Vec) -> Destination:
         """Where a return goes if the vehicle's own rule is not known."""
+
+    @abstractmethod
+    def _passes(self, terrain: Terrain, mode: Mode, position: Vec, velocity: Vec) -> list[Pass]:
+        """Where this mode may take the vehicle, until it lands."""
+
+    def ground_spare_m(self, mode: Mode, position: Vec, velocity: Vec, barely: bool = False) -> float:
+        """How far this mode keeps above the known ground, beyond a margin: with `barely`, only a safe height."""
+        terrain, profile = self.mission.terrain, self.mission.profile
+        if terrain is None:
+            return math.inf
+        wanted_m = profile.safe_height_m if barely else margin_m(profile)
+        return spare_m(terrain, self._passes(terrain, mode, position, velocity), wanted_m)
 
     def destination(self, mode: Mode, position: Vec) -> Destination:
         settings, landing = self.settings, self.mission.landing_from(position)

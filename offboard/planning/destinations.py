@@ -22,6 +22,14 @@ class ApproachPoint(NamedTuple):
     circle_m: float = 0.0  # This is the radius of its loiter, if it is one.
 
 
+class Following(NamedTuple):
+    """A return keeps its height above the ground, as the autopilot's own model has that."""
+
+    least_m: float  # It climbs to this height above the ground, unless it is higher.
+    spacing_m: float  # between that model's points
+    is_sure: bool  # Otherwise it may lack the heights, and then flies level.
+
+
 class Destination(NamedTuple):
     """Places and heights are in the mission's frame."""
 
@@ -32,6 +40,8 @@ class Destination(NamedTuple):
     circle_m: float = 0.0  # This is the radius of a fixed-wing's circle there.
     # A stored landing goes on by these, and the last is its touchdown.
     approach: tuple[ApproachPoint, ...] = ()
+    circles_up: bool = False  # A fixed-wing gains its height before it sets off, and keeps that on its way.
+    following: Following | None = None
 
     @property
     def end(self) -> Vec:

@@ -12,8 +12,9 @@ from typing import ClassVar, Generic, NamedTuple
 
 from offboard.mission.model import Landing, LocalMission
 from offboard.paths.knots import Floats
-from offboard.planning.autopilot_modes import MadeGood, Mode, Model, level_s
+from offboard.planning.autopilot_modes import GROUND, MadeGood, Mode, Model, level_s
 from offboard.planning.destinations import HOME, Destination
+from offboard.planning.envelope import USABLE
 from offboard.vectors import Vec
 from offboard.watching import Severity
 from offboard.world.obstacle import Obstacle
@@ -187,7 +188,7 @@ class HandOver(ABC, Generic[Model]):
         """The autopilot may be given the vehicle anywhere on the way, so the slower of the two speeds counts."""
         modes, limits = self._modes_of(way), self.mission.limits
         speed_mps = min(self.mission.speed_mps, modes.cruise_mps if lead.until_clear else math.inf)
-        climb_s = max(max(up for *_, up in points) - self.position[2], 0.0) / limits.climb_mps
+        climb_s = max(max(up for *_, up in points) - self.position[2], 0.0) / (USABLE * limits.climb_mps)
         last_s = modes.duration_s(way.mode, lead.goal, self.made_good)
         return climb_s + level_s(points, speed_mps, self.made_good) + last_s
 
@@ -213,6 +214,11 @@ class HandOver(ABC, Generic[Model]):
         return any(
             each.would_breach(mode, self.position, self.velocity) for each in self._possible(mode, modes)
         )
+
+    @property
+    def _blocked(self) -> str:
+        what = self.modes.obstruction(Mode.RETURN, self.position, self.velocity)
+        return f"the way home is blocked{' by high ground' * (what == GROUND)}"
 
     @property
     def _fault_from_anywhere(self) -> str | None:

@@ -11,12 +11,13 @@ from offboard.mission.model import LocalMission
 from offboard.paths.chain import Piece
 from offboard.paths.curve import Curve
 from offboard.paths.speed import Pace
+from offboard.planning.ground_clearance import Pass, line_through, spare_m
 from offboard.planning.legs import Leg, Places, Stretch, make_legs
 from offboard.planning.plan import Plan
 from offboard.planning.touchdowns import until_touchdown
 from offboard.planning.ways import Legs, Unflyable
 from offboard.vectors import Vec, add_scaled, norm
-from offboard.world.fence import area_breaches, breach, describe_breach
+from offboard.world.fence import area_breaches, breach, describe_breach, without_floor
 
 _HEIGHT_ROOM_M = 12.0  # the height that is sent leads a climb, and corrects the autopilot's error
 _SLOWEST_MPS = 0.5
@@ -69,7 +70,10 @@ def trajectory_of(plan: Plan, legs: Sequence[Leg], entry_mps: float = 0.0) -> Tr
     curves = {stretch.piece.curve for leg in legs for stretch in leg.stretches}
     heights = np.concatenate([curve.knots().position[:, 2] for curve in curves])
     lowest_m, highest_m = float(heights.min()), float(heights.max())
-    fence, ground_m = plan.mission.fence, plan.mission.least_height_m
+    fence = plan.mission.fence
+    ground_m = (
+        -math.inf if fence.terrain else plan.mission.least_height_m
+    )  # No one height stands for terrain.
     floor_m = ground_m if fence.floor_m is None else max(fence.floor_m, ground_m)
     ceiling_m = math.inf if fence.ceiling_m is None else fence.ceiling_m
     bounds = Bounds(
@@ -86,12 +90,16 @@ def _stop_fault(mission: LocalMission, curve: Curve) -> str | None:
     rest = add_scaled(end.position, end.tangent, min(_OVERRUN_M, curve.length))
     for area, _ in area_breaches(mission.fence, np.array([start, rest])):
         return describe_breach(area)
+    if terrain := mission.terrain:
+        way, above_m = line_through(terrain, [start, end.position]), start[2] - mission.ground_at_m(start)
+        if spare_m(terrain, [Pass(way, above_m)], mission.profile.safe_height_m / 2) < -_LEVEL_M:
+            return "too near the ground"
     if abs(rest[2] - start[2]) < _LEVEL_M:
         return None  # it is not to blame for the height that the vehicle already has
-    if rest[2] < min(mission.safe_height_m / 2, mission.safe_height_m, start[2]):
+    if not terrain and rest[2] < min(mission.safe_height_m / 2, mission.safe_height_m, start[2]):
         return "too near the ground"
     # A climb from under the floor, or a descent from over the ceiling, is on its way in.
     fence = mission.fence
     return breach(
-        replace(fence, floor_m=None) if rest[2] > start[2] else replace(fence, ceiling_m=None), rest
+        without_floor(fence) if rest[2] > start[2] else replace(fence, ceiling_m=None, terrain=None), rest
     )

@@ -4,7 +4,7 @@ import cmath
 import contextlib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from offboard.control.tracker import Tracker
 from offboard.control.velocity import RESPONSE_S, Nose
 from offboard.mission.model import Action, AlongCourse, FixedHeading, Heading, Waypoint
 from offboard.planning.departure import Departure
+from offboard.planning.ground_clearance import berth_m, disc, highest_m, line_through
 from offboard.planning.onward import through
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory
@@ -21,7 +22,9 @@ from offboard.tasks.hold import HoldTask
 from offboard.tasks.target import Target
 from offboard.tasks.task import STILL, Snapshot, Status, WantedMotion
 from offboard.vectors import Vec, clamp, wrap_angle
-from offboard.world.fence import area_breaches, barriers, breach
+from offboard.world.fence import area_breaches, barriers, breach, without_floor
+from offboard.world.slopes import doubted_m
+from offboard.world.terrain import Terrain
 from offboard.world.tracks import KEPT
 
 _LOST_S = (2.0, 7.5)  # A target whose fix is overdue is lost no sooner, and no later, than this.
@@ -30,7 +33,10 @@ _LOOK_S = 0.5  # It looks this often whether the straight way to the target is f
 _MOVED_SHARE = 0.5  # of the clearance: a goal that has moved less keeps its way
 _HAS_COURSE_MPS = 1.0  # The course of a slower target is noise.
 _SWING_RADPS = 0.5  # A stand-off by the target's course goes round it no faster.
+_CIRCLES_RADII = 2.7  # of its tightest turn: its circles reach so far from their goal
 _FAR_M = 8.0  # The nose points at a goal that is further off, so that a forward sensor sees the way.
+_CREST_S = 0.2  # The ground on the way is looked at this often.
+_OVER_IT_M = 3.0  # From any nearer, only the ground at the goal counts.
 _ASIDE_M = 1.0  # From a stand-off that is wider, the nose points at the target.
 _POINTING_RAD = math.radians(15)  # The nose is not turned for any less, which may be noise.
 
@@ -74,6 +80,9 @@ class ChaseTask(HoldTask):
         self._goal: Vec | None = None  # The trajectory leads here.
         self._planned_at_s = self._updated_at_s = -math.inf
         self._is_lost = False
+        self._kept_m: float | None = (
+            None  # It follows a target on the ground at this height above the terrain.
+        )
 
     def trajectory(self, now: Snapshot, departure: Departure) -> Trajectory:
         if not self._is_lost:
@@ -83,6 +92,11 @@ class ChaseTask(HoldTask):
 
     def on_trajectory(self, now: Snapshot, trajectory: Trajectory) -> None:
         self._goal, self._planned_at_s = self._goal_now(now), now.time_s
+
+    def begin(self, now: Snapshot, tracker: Tracker) -> Sequence[Action]:
+        if self._kept_m is None:
+            self._kept_m = now.motion.position[2] - self.plan.mission.ground_at_m(now.motion.position)
+        return super().begin(now, tracker)
 
     def on_arrival(self) -> None:
         """It lasts until it is replaced."""
@@ -111,13 +125,17 @@ class ChaseTask(HoldTask):
         goal = Waypoint(self._goal_now(now), "chase", heading=self.chase.heading)
         return through(self.plan.within(now.world.fence), departure, [goal], now.wind_mps)
 
+    def _place(self, now: Snapshot) -> complex:
+        return complex(*self.chase.target.estimate.at(now.time_s)[:2]) + self.chase.aside
+
     def _goal_now(self, now: Snapshot) -> Vec:
-        east, north, _ = self.chase.target.estimate.at(now.time_s)
-        place, height_m = complex(east, north) + self.chase.aside, self._height_m(now)
+        place, height_m = self._place(now), self._height_m(now)
         return place.real, place.imag, now.motion.position[2] if height_m is None else height_m
 
     def _height_m(self, now: Snapshot) -> float | None:
         """None over a target on the ground, which is followed at the present height if that is a safe one."""
+        if terrain := self.plan.mission.terrain:
+            return self._height_over_m(terrain, now)
         up_m = self.chase.stand_off.up_m
         ground_m = min(self.plan.mission.least_height_m, 0.0)  # A fix under the ground is wrong.
         height_m = max(self.chase.target.estimate.at(now.time_s)[2], ground_m) + up_m
@@ -126,12 +144,33 @@ class ChaseTask(HoldTask):
             return height_m
         return safe_m if now.motion.position[2] < safe_m - self.plan.mission.profile.on_path_m / 4 else None
 
+    def _height_over_m(self, terrain: Terrain, now: Snapshot) -> float:
+        """The same over terrain, where the present height is one above the ground."""
+        mission, up_m, position = self.plan.mission, self.chase.stand_off.up_m, now.motion.position
+        target, place = self.chase.target.estimate.at(now.time_s), self._place(now)
+        ground_m = mission.ground_at_m(target)
+        height_m, below_m = max(target[2], ground_m) + up_m, self._ground_by_m(terrain, now, place)
+        if up_m > 0.0:  # The stand-off may lie up the slope.
+            return max(height_m, below_m + min(up_m, mission.profile.safe_height_m))
+        if height_m >= float(doubted_m(terrain, ground_m)) + mission.profile.safe_height_m:
+            return max(height_m, below_m + mission.profile.safe_height_m)
+        kept_m = position[2] - mission.ground_at_m(position) if self._kept_m is None else self._kept_m
+        aside_m = mission.ground_at_m((place.real, place.imag, 0.0))
+        return max(aside_m + kept_m, below_m + mission.profile.safe_height_m)
+
+    def _ground_by_m(self, terrain: Terrain, now: Snapshot, place: complex) -> float:
+        """The highest ground that it must reckon with, if it waits at that place."""
+        envelope = self.plan.ways.envelope
+        reach_m = _CIRCLES_RADII * envelope.turning(envelope.mission.speed_mps).radius_m
+        return highest_m(terrain, disc(terrain, (place.real, place.imag, 0.0), reach_m))
+
 
 class SteeredChaseTask(ChaseTask):
     """It matches the target's velocity. Only a way round what lies between them is planned."""
 
     is_steered = True
     _looked_at_s = -math.inf
+    _crest = -math.inf, -math.inf  # This is the height that clears the ground between, and when it was found.
     _aim: FixedHeading | None = None
 
     def begin(self, now: Snapshot, tracker: Tracker) -> Sequence[Action]:
@@ -154,6 +193,9 @@ class SteeredChaseTask(ChaseTask):
         east_mps, north_mps, climb_mps = self.chase.target.estimate.velocity_at(now.time_s + RESPONSE_S)
         place, height_m = complex(*self._goal_now(now)[:2]), self._height_m(now)
         velocity = (east_mps, north_mps, 0.0 if height_m is None else climb_mps)
+        over_m = self._over_crest_m(now, place, height_m)
+        if over_m > (now.motion.position[2] if height_m is None else height_m):
+            velocity, height_m = (east_mps, north_mps, 0.0), over_m
         most_mps = self.speed_mps or self.plan.mission.speed_mps
         return WantedMotion(velocity, place, height_m, self._nose(now, place), most_mps)
 
@@ -166,10 +208,26 @@ class SteeredChaseTask(ChaseTask):
             return False
         return super()._needs_way(now, False)
 
+    def _ground_by_m(self, terrain: Terrain, now: Snapshot, place: complex) -> float:
+        return float(doubted_m(terrain, self.plan.mission.ground_at_m((place.real, place.imag, 0.0))))
+
+    def _over_crest_m(self, now: Snapshot, place: complex, height_m: float | None) -> float:
+        """The height that clears the ground on the way there, by as much as it is to keep when it is there."""
+        mission, position, goal = self.plan.mission, now.motion.position, (place.real, place.imag, 0.0)
+        if not (terrain := mission.terrain) or math.dist(position[:2], goal[:2]) < _OVER_IT_M:
+            return -math.inf
+        if now.time_s >= self._crest[1] + _CREST_S:
+            ground_m = highest_m(terrain, line_through(terrain, [position, goal]))
+            safe_m = mission.profile.safe_height_m
+            kept_m = safe_m if height_m is None else height_m - mission.ground_at_m(goal)
+            least_m = float(doubted_m(terrain, ground_m)) + min(kept_m, safe_m)
+            self._crest = max(ground_m + min(kept_m, berth_m(mission.profile)), least_m), now.time_s
+        return self._crest[0]
+
     def _is_cut_off(self, now: Snapshot) -> bool:
         """Whether something stands between the vehicle and a goal that it may go to."""
         fence, goal = now.world.fence, self._goal_now(now)
-        if not (between := barriers(fence)).has_walls or breach(replace(fence, floor_m=None), goal):
+        if not (between := barriers(fence)).has_walls or breach(without_floor(fence), goal):
             return False
         if fence.obstacles and fence.obstacles.map.within(goal, KEPT):
             return False

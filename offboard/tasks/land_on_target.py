@@ -14,6 +14,7 @@ from offboard.tasks.target import Estimate
 from offboard.tasks.task import STILL, Snapshot, Status, WantedMotion
 from offboard.tasks.touch_down import TouchDownTask
 from offboard.vectors import Vec
+from offboard.world.slopes import doubted_m
 from offboard.world.walls import heights_m
 
 FASTEST_PAD_MPS = 1.0  # An autopilot does not believe in a landing that moves much faster.
@@ -68,7 +69,10 @@ class LandOnTargetTask(SteeredChaseTask, TouchDownTask):
         wanted = super().wanted_motion(now)
         if wanted is None or wanted is STILL:
             return wanted
-        return wanted._replace(velocity=(*wanted.velocity[:2], -self._descent_mps(now, off_m)), lands=True)
+        descent_mps, mission = self._descent_mps(now, off_m), self.plan.mission
+        if mission.terrain and not descent_mps and off_m > mission.profile.on_path_m:
+            return wanted  # It keeps off the slopes on its way.
+        return wanted._replace(velocity=(*wanted.velocity[:2], -descent_mps), height_m=None, lands=True)
 
     def update(self, now: Snapshot, tracker: Tracker) -> Status:
         assert isinstance(tracker, VelocityTracker)
@@ -111,12 +115,10 @@ class LandOnTargetTask(SteeredChaseTask, TouchDownTask):
         if not share or self._is_overdue(now) or self._is_too_fast:
             return 0.0
         self._pad_m = estimate.place[2]
-        # Where the fixes give no height, or one that has proved wrong, home's may yet be right.
+        # Where the fixes give no height, or one that has proved wrong, the expected one may yet be right.
         self._was_above |= above_m > _COMMITS_M
         is_untried = self._committed_m == math.inf or up_m > self._committed_m - _BLIND_M
-        if (
-            above_m if self._was_above and is_untried else abs(up_m - self.plan.mission.home[2])
-        ) < _COMMITS_M:
+        if (above_m if self._was_above and is_untried else abs(up_m - self._expected_m(now))) < _COMMITS_M:
             self._aimed, self._committed_m = estimate, up_m
         most_mps = USABLE * self.limits.descent_mps
         return share * min(max(_SLOWING_PER_S * self._ground_m(now), _LAST_MPS), most_mps)
@@ -125,7 +127,7 @@ class LandOnTargetTask(SteeredChaseTask, TouchDownTask):
         """Straight up, unless the vehicle is high enough to move sideways."""
         mission, up_m = self.plan.mission, now.motion.position[2]
         # Neither height is the ground's if the vehicle has been seen to go well under it.
-        known_m = (mission.home[2], -math.inf if self._pad_m is None else self._pad_m)
+        known_m = (self._expected_m(now), -math.inf if self._pad_m is None else self._pad_m)
         ground_m = max((each for each in known_m if each < up_m + _COMMITS_M), default=-math.inf)
         highest_m = heights_m(now.world.fence, 0.0)[1] - mission.profile.fence_margin_m
         rise_m = min(mission.profile.safe_height_m, highest_m - ground_m)
@@ -150,8 +152,15 @@ class LandOnTargetTask(SteeredChaseTask, TouchDownTask):
         return estimate.place if self._is_lost else estimate.at(now.time_s)
 
     def _ground_m(self, now: Snapshot) -> float:
-        """The ground may be this near: a fix's height can be metres out, so home's counts too."""
-        return now.motion.position[2] - max(self.chase.target.estimate.place[2], self.plan.mission.home[2])
+        """The ground may be this near: a fix's height can be metres out, so the expected one counts too."""
+        terrain, expected_m = self.plan.mission.terrain, self._expected_m(now)
+        highest_m = float(doubted_m(terrain, expected_m)) if terrain else expected_m
+        return now.motion.position[2] - max(self.chase.target.estimate.place[2], highest_m)
+
+    def _expected_m(self, now: Snapshot) -> float:
+        """The ground's height below the vehicle: the terrain's, or else home's."""
+        mission = self.plan.mission
+        return mission.ground_at_m(now.motion.position) if mission.terrain else mission.home[2]
 
     def _goal_now(self, now: Snapshot) -> Vec:
         return (*self._pad(now)[:2], now.motion.position[2])

@@ -15,8 +15,9 @@ import shapely
 
 from offboard.paths.clothoid import Complexes
 from offboard.paths.rings import off_segments_m, plane_points
-from offboard.vectors import Vec, add_scaled, dot, norm, scale
+from offboard.vectors import Vec, add, add_scaled, dot, norm, scale
 from offboard.world.fence import Fence, FenceCircle
+from offboard.world.slopes import Contact, Slopes
 from offboard.world.world import World
 
 Corners = tuple[tuple[float, float], ...]
@@ -58,20 +59,21 @@ class Wall(NamedTuple):
         return distance_m - clearance_m, (towards.real, towards.imag, upright * rise_m / distance_m)
 
 
-class Contact(NamedTuple):
-    share: float  # So much of the line is free.
-    normal: Vec  # This points at the wall.
-    room_m: float  # The line may have so much along the normal. It is negative from within the margin.
-
-
 class Walls:
     """Those within reach of one place. A way is a straight line, given from its start."""
 
     def __init__(
-        self, world: World, centre: Vec, reach_m: float, floor_m: float, inset_m: float, clearance_m: float
+        self,
+        world: World,
+        centre: Vec,
+        reach_m: float,
+        floor_m: float,
+        inset_m: float,
+        clearance_m: float,
+        slopes: Slopes | None = None,
     ) -> None:
         """`inset_m` is kept from the fence's areas and its ceiling, and `clearance_m` from echoes."""
-        self._centre, obstacles = centre, world.fence.obstacles
+        self._centre, self._slopes, obstacles = centre, slopes, world.fence.obstacles
         self._limits_m = floor_m, heights_m(world.fence, floor_m)[1] - inset_m
         self._roofs: list[tuple[shapely.Geometry, float, float]] = []
         here = complex(*centre[:2])
@@ -107,7 +109,8 @@ class Walls:
 
     def contact(self, start: Vec, way: Vec, margin_m: float) -> Contact | None:
         """Where a way first comes within the margin of a wall, or any nearer to one that it starts so near to."""
-        first, free = None, 1.0
+        first = self._slopes.contact(start, way, margin_m) if self._slopes else None
+        free = first.share if first else 1.0
         reach_m = math.dist(start, self._centre) + norm(way) + margin_m
         for least_m, wall in self._walls:
             if least_m > reach_m:
@@ -152,6 +155,8 @@ class Walls:
             return min(way[2], _room_m(highest_m - up_m, margin_m))
         if way[2] == 0.0:
             return 0.0
+        if self._slopes:
+            lowest_m = max(lowest_m, min(self._slopes.floor_m(add(start, way)), self._slopes.floor_m(start)))
         for shape, top_m, clearance_m in self._roofs:  # A way that only crosses one meets its edges.
             ends = (start[0], start[0] + way[0]), (start[1], start[1] + way[1])
             if up_m > top_m and shapely.contains_xy(shape, *ends).any():

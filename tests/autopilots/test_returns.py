@@ -75,8 +75,8 @@ def test_px4s_height(changes, position, height_m):
 
 
 def test_px4_waits_at_its_descent_height_if_it_does_not_land():
-    assert WING((500, 0, 150), (5, 5, 3)) == ("home", (5, 5, 73), 150, False, 80, ())
-    assert replace(QUAD, lands=False)((50, 0, 5), HOME) == ("home", (0, 0, 10), 30, False, 0, ())
+    assert WING((500, 0, 150), (5, 5, 3)) == ("home", (5, 5, 73), 150, False, 80, (), True, None)
+    assert replace(QUAD, lands=False)((50, 0, 5), HOME) == ("home", (0, 0, 10), 30, False, 0, (), True, None)
 
 
 @pytest.mark.parametrize(

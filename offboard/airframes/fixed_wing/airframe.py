@@ -60,7 +60,7 @@ class _RollingTakeoff(TakeoffRules):
         return None
 
     def is_aimed(self, mission: LocalMission) -> bool:
-        return mission.fence.has_walls
+        return mission.fence.has_walls or mission.terrain is not None
 
     def is_standing(self, in_air: bool, velocity: Vec) -> bool:
         return not in_air or norm(velocity) < _STANDING_MPS
@@ -105,7 +105,14 @@ class FixedWing(Airframe):
         return None if own.fixed_airspeed_mps else asked_mps * plan.ways.envelope.true_per_indicated
 
     def goal_warnings(self, mission: LocalMission, goal: Waypoint) -> list[str]:
-        if goal.position[2] >= mission.safe_height_m:
+        if (terrain := mission.terrain) and goal.position[2] < mission.safe_at_m(goal.position):
+            above_m, safe_m = (
+                goal.position[2] - mission.ground_at_m(goal.position),
+                mission.profile.safe_height_m,
+            )
+            text = f"it will circle only {above_m:.0f} m above the ground in {terrain.name}"
+            return [f"{goal.place}: {text}; keep a fixed-wing {safe_m:g} m above it"]
+        if terrain or goal.position[2] >= mission.safe_height_m:
             return []
         text = f"it will circle only {goal.position[2]:.0f} m above the ground at home"
         return [f"{goal.place}: {text}; keep a fixed-wing above {mission.safe_height_m:g} m"]

@@ -6,13 +6,14 @@ import math
 
 from offboard.control.tracker import Tracker
 from offboard.mission.model import Waypoint
+from offboard.planning import ground_clearance
 from offboard.planning.departure import Departure
 from offboard.planning.onward import through
 from offboard.planning.trajectory import Trajectory
 from offboard.planning.ways import Unflyable
 from offboard.tasks.task import Snapshot, Status
 from offboard.tasks.velocity import Velocity, VelocityTask
-from offboard.vectors import Vec, add_scaled, clamp, norm, scale, wrap_angle
+from offboard.vectors import Vec, add, add_scaled, clamp, norm, scale, wrap_angle
 from offboard.world.fence import Fence
 from offboard.world.walls import Walls, heights_m
 from offboard.world.world import World
@@ -119,7 +120,8 @@ class CourseTask(VelocityTask):
             max(climb_mps / max(norm(now.motion.velocity), 1.0), -_STEEPEST_SHARE * down),
             _STEEPEST_SHARE * up,
         )
-        from_m, (lowest_m, highest_m) = here.position[2], heights_m(now.world.fence, mission.safe_height_m)
+        safe_m = self._safe_m(now, add(here.position, way))
+        from_m, (lowest_m, highest_m) = here.position[2], heights_m(now.world.fence, safe_m)
         lowest_m = min(lowest_m + mission.profile.on_path_m, from_m)
         highest_m = max(highest_m - mission.profile.on_path_m, from_m)
         from_m += present * blend_m
@@ -127,7 +129,21 @@ class CourseTask(VelocityTask):
             room_m = (highest_m if slope > 0.0 else lowest_m) - from_m
             length_m = min(length_m, max(room_m / slope + 2 * blend_m, _LEAST_AHEAD_S * speed_mps))
         height_m = min(max(from_m + slope * max(length_m - 2 * blend_m, 0.0), lowest_m), highest_m)
-        return (*add_scaled(here.position, way, length_m / norm(way))[:2], height_m)
+        goal = (*add_scaled(here.position, way, length_m / norm(way))[:2], height_m)
+        # It circles short of rising ground, as it does short of the fence.
+        return (
+            None
+            if mission.terrain and height_m < self._safe_m(now, goal) - mission.profile.on_path_m
+            else goal
+        )
+
+    def _safe_m(self, now: Snapshot, end: Vec) -> float:
+        """The least height for the circles at a way's end."""
+        mission = self.plan.mission
+        if not (terrain := mission.terrain):
+            return mission.safe_height_m
+        circles = ground_clearance.disc(terrain, end, 2 * self._margin_m(now))
+        return ground_clearance.highest_m(terrain, circles) + ground_clearance.margin_m(mission.profile)
 
     def _speed_mps(self, now: Snapshot) -> float:
         return self.plan.ways.envelope.mission.speed_mps + now.wind_mps

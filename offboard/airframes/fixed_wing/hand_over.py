@@ -77,9 +77,7 @@ class FixedWingHandOver(HandOver[FixedWingModes]):
             way = (
                 holding
                 if is_wanted
-                else self._instead_of_return(
-                    Mode.HOLD, self._fault_from_anywhere or "the way home is blocked"
-                )
+                else self._instead_of_return(Mode.HOLD, self._fault_from_anywhere or self._blocked)
             )
         if self.clearance_m(way) >= 0.0:
             return way
@@ -148,7 +146,8 @@ class FixedWingHandOver(HandOver[FixedWingModes]):
     def _level_with(self, place: Vec) -> Vec:
         mission = self.mission
         floor_m = -math.inf if mission.fence.floor_m is None else mission.fence.floor_m
-        return *place[:2], max(self.position[2], mission.profile.safe_height_m, floor_m)
+        least_m = self.modes.circling_height_m(place) if mission.terrain else mission.profile.safe_height_m
+        return *place[:2], max(self.position[2], least_m, floor_m)
 
     @property
     def _turning_m(self) -> float:

@@ -2,13 +2,14 @@
 
 import cmath
 import math
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
+from offboard.paths.knots import Floats, norms
 from offboard.planning.autopilot_modes import (
     BARRIER,
+    GROUND,
     OUTLINE,
     SLOW_SHARE,
     AutopilotModes,
@@ -19,9 +20,20 @@ from offboard.planning.autopilot_modes import (
     track_along,
 )
 from offboard.planning.destinations import HOME, Destination
+from offboard.planning.ground_clearance import (
+    Pass,
+    band,
+    berth_m,
+    disc,
+    highest_m,
+    line_through,
+    margin_m,
+    spare_m,
+)
 from offboard.vectors import Vec, add_scaled, clamp, norm, sub
-from offboard.world.fence import Fence, barriers, clearances_m, room_to_circle_m
+from offboard.world.fence import Fence, barriers, clearances_m, room_to_circle_m, walls_of
 from offboard.world.obstacles import KEPT_SHARE
+from offboard.world.terrain import Terrain
 from offboard.world.tracks import TimedTrack
 
 _TURN_MPS2 = 6.0
@@ -35,11 +47,15 @@ _LANDING_S = 20.0  # This is for the flare, or for a pilot to begin a landing.
 _RING = np.array([(math.cos(each), math.sin(each), 0.0) for each in np.linspace(0.0, math.tau, 64)])
 _SHARP_RAD = math.radians(100)
 _TAPERS = 6
+_MOST_PLACES = 48  # The ground is looked at round so many.
+_CLIMBS_AFTER_S = 3.0
+_FINAL_SHARE = 0.25  # An approach keeps so much of its height over the touchdown above the ground.
+_RUNWAY_M = 3.0  # A model may have a runway so much too high.
 _ROOMY = 1.15  # The ground speed, and with it the circle, may have grown by the time it gets there.
 
 
 class FixedWingModes(AutopilotModes):
-    usual_return_height_m = 100.0
+    usual_return_height_m = least_return_height_m = 100.0
 
     def predict(self, mode: Mode, position: Vec, velocity: Vec) -> list[TimedTrack]:
         """Only the way to its destination counts: a circle has no timing that could be foretold."""
@@ -58,12 +74,13 @@ class FixedWingModes(AutopilotModes):
         return [track_along(position, [((east, north, min(up, top_m)), norm(velocity))])]
 
     def clearance_m(self, mode: Mode, position: Vec, velocity: Vec) -> float:
-        fence = self.mission.fence
+        fence, ground_m = self.mission.fence, self.ground_spare_m(mode, position, velocity, barely=True)
         if mode is Mode.HOLD:
             room_m = float(room_to_circle_m(fence, np.array([position]))[0])
-            return room_m - self.loiter_reach_m(math.hypot(*velocity[:2]))
+            return min(room_m - self.loiter_reach_m(math.hypot(*velocity[:2])), ground_m)
         destination = self.destination(mode, position)
         return min(
+            ground_m,
             self._way_clearance_m(fence, position, velocity, destination),
             self._end_clearance_m(fence, position, destination),
             math.inf if fence.ceiling_m is None else fence.ceiling_m - destination.cruise_height_m,
@@ -71,6 +88,8 @@ class FixedWingModes(AutopilotModes):
 
     def obstruction(self, mode: Mode, position: Vec, velocity: Vec) -> str | None:
         """PX4's return climbs in a circle, and makes for its destination from anywhere on that."""
+        if self.ground_spare_m(mode, position, velocity) < 0.0:
+            return GROUND
         if not self.mission.fence.has_walls:
             return None
         fence, outlines = barriers(self.mission.fence), self._outlines_round(position)
@@ -92,7 +111,12 @@ class FixedWingModes(AutopilotModes):
 
     def obstruction_at_end(self, mode: Mode, position: Vec) -> str | None:
         """The same for the circle or the approach in which it ends, which no way there can mend."""
-        destination = self.destination(mode, position)
+        destination, mission = self.destination(mode, position), self.mission
+        if terrain := mission.terrain:
+            # It is as high as it has to be when it gets there.
+            ends = self._end_passes(terrain, position, destination, destination.position)
+            if spare_m(terrain, ends, margin_m(mission.profile)) < 0.0:
+                return GROUND
         for fence, what in (
             (barriers(self.mission.fence), BARRIER),
             (self._outlines_round(position), OUTLINE),
@@ -102,6 +126,8 @@ class FixedWingModes(AutopilotModes):
         return None
 
     def would_breach(self, mode: Mode, position: Vec, velocity: Vec) -> bool:
+        if self.ground_spare_m(mode, position, velocity, barely=True) < 0.0:
+            return True
         start, end = _level_way(position, self.destination(mode, position))
         return self.breaches([start, end]) or self.breaches(
             [position, *self._turn(position, velocity, end), end]
@@ -113,6 +139,8 @@ class FixedWingModes(AutopilotModes):
         points = [position, destination.position, *(each.position for each in destination.approach)]
         approach_m = destination.position[2] if destination.approach else 0.0
         down_s = max(max(position[2], destination.cruise_height_m) - approach_m, 0.0) / _SINK_MPS + _LANDING_S
+        if self.mission.terrain:  # Out of a valley, the climb costs as much as a long way.
+            down_s += max(destination.cruise_height_m - position[2], 0.0) / self.settings.takeoff_climb_mps[0]
         return math.pi * self.cruise_mps / _TURN_MPS2 + level_s(points, self.cruise_mps, made_good) + down_s
 
     def stop_line(self, position: Vec, velocity: Vec) -> None:
@@ -122,7 +150,20 @@ class FixedWingModes(AutopilotModes):
         reach_m = self.loiter_reach_m(norm(velocity))
         points = self._places_round(position, velocity, reach_m, reach_m)
         room_m = room_to_circle_m(self.mission.fence, points)
-        return [(x, y, z) for x, y, z in points[room_m > _ROOMY * reach_m + self._spare_m].tolist()]
+        places = [(x, y, z) for x, y, z in points[room_m > _ROOMY * reach_m + self._spare_m].tolist()]
+        if not self.mission.terrain:
+            return places
+        # Those come first that need the least climb, which takes longer than the way there.
+        places = [(x, y, max(z, self.circling_height_m((x, y, z)))) for x, y, z in places[:_MOST_PLACES]]
+        return sorted(places, key=lambda each: each[2])
+
+    def circling_height_m(self, place: Vec) -> float:
+        """How high it is led for a circle there to be well clear of the ground, if the ceiling lets it."""
+        terrain, profile, ceiling_m = self.mission.terrain, self.mission.profile, self.mission.fence.ceiling_m
+        assert terrain
+        ground_m = highest_m(terrain, disc(terrain, place, _ROOMY * self.loiter_reach_m(self.cruise_mps)))
+        top_m = math.inf if ceiling_m is None else ceiling_m - profile.on_path_m - profile.fence_margin_m
+        return min(ground_m + berth_m(profile), top_m)
 
     def has_room_at(self, point: Vec) -> bool:
         return self.clearance_m(Mode.HOLD, point, (self.cruise_mps, 0.0, 0.0)) >= 0.0
@@ -132,16 +173,69 @@ class FixedWingModes(AutopilotModes):
         return _LOITER_OVERSHOOT * radius_m + speed_mps / 2
 
     def _plain_return(self, position: Vec) -> Destination:
-        height_m = self.settings.return_height_m or position[2]
+        height_m = self.return_height_m or position[2]
         return Destination(
             HOME, (*self.mission.home[:2], height_m), height_m, False, self.settings.loiter_radius_m
         )
+
+    def _passes(self, terrain: Terrain, mode: Mode, position: Vec, velocity: Vec) -> list[Pass]:
+        reach_m = self.loiter_reach_m(math.hypot(*velocity[:2]))
+        if mode not in (Mode.RETURN, Mode.MISSION):
+            return [Pass(disc(terrain, position, reach_m))]
+        destination = self.destination(mode, position)
+        goal, climbs = destination.position, position[2] < destination.cruise_height_m
+        turn = [position, *self._turn(position, velocity, goal)]
+        turning, straight_on = (line_through(terrain, each) for each in (turn, [turn[-1], goal]))
+        parts = [turning, band(terrain, straight_on, self._margin_m)]
+        # Its mission mode is asked for from a hold. It makes for its goal from anywhere on such a circle.
+        circles_first = mode is Mode.MISSION or (destination.circles_up and climbs)
+        if circles_first:
+            line = line_through(terrain, [position, goal])
+            parts.append(band(terrain, line, np.linspace(reach_m, self._margin_m, len(line))))
+        way = np.vstack(parts)
+        way[:, 2] = self._heights_m(way, position, velocity, destination)
+        way[: len(turning), 2] = np.minimum(way[: len(turning), 2], position[2])
+        if circles_first:
+            way = np.vstack((way, disc(terrain, position, reach_m)))
+        # It may not have gained its height by the time that it comes to its circle.
+        arrival = (*goal[:2], float(self._heights_m(np.array([goal]), position, velocity, destination)[0]))
+        return [Pass(way), *self._end_passes(terrain, position, destination, arrival)]
+
+    def _heights_m(self, points: Floats, position: Vec, velocity: Vec, destination: Destination) -> Floats:
+        """The lowest that it may be at these places on its way. ArduPlane climbs at once, but sinks evenly."""
+        goal, top_m = destination.position, max(position[2], destination.cruise_height_m)
+        speed_mps, away_m = max(norm(velocity), self.cruise_mps), norms(points[:, :2] - position[:2])
+        shares = np.minimum(away_m / max(math.dist(position[:2], goal[:2]), 1e-6), 1.0)
+        even_m: Floats = top_m + shares * (goal[2] - top_m)
+        if destination.circles_up:
+            return even_m if destination.approach else np.full(len(points), top_m)
+        climbing_s = np.maximum(away_m / speed_mps - _CLIMBS_AFTER_S, 0.0)
+        return np.minimum(even_m, position[2] + climbing_s * self.settings.takeoff_climb_mps[0])
+
+    def _end_passes(
+        self, terrain: Terrain, position: Vec, destination: Destination, arrival: Vec
+    ) -> list[Pass]:
+        """Its circle at the destination, and an approach, which may come nearer to the ground as it sinks."""
+        start = (*arrival[:2], min(arrival[2], destination.position[2]))
+        corners = [start, *(each.position for each in destination.approach)]
+        circles = [(start, destination.circle_m), *destination.approach]
+        swings = zip([position, *corners], corners, corners[1:], strict=False)
+        circles += [(each[1], self.settings.loiter_radius_m) for each in swings if _is_sharp(*each)]
+        parts = [
+            disc(terrain, centre, self.loiter_reach_m(self.cruise_mps, radius_m))
+            for centre, radius_m in circles
+            if radius_m and not (destination.lands and centre == destination.end and destination.approach)
+        ]
+        points = np.vstack([line_through(terrain, [start, *corners]), *parts])
+        if not (destination.approach and destination.lands):
+            return [Pass(points)]
+        return [Pass(points, _FINAL_SHARE * (points[:, 2] - destination.end[2]) - _RUNWAY_M)]
 
     def _way_clearance_m(self, fence: Fence, position: Vec, velocity: Vec, destination: Destination) -> float:
         """The clearance of its turn, and of its level way."""
         turn = self._turn(position, velocity, goal := _level_way(position, destination)[1])
         points = np.vstack((turn, straight(turn[-1], goal)))
-        return float(clearances_m(replace(fence, ceiling_m=None, floor_m=None), points).min())
+        return float(clearances_m(walls_of(fence), points).min())
 
     def _end_clearance_m(self, fence: Fence, position: Vec, destination: Destination) -> float:
         """The clearance of its circle at the destination, or of an approach that goes straight from item to item."""

@@ -7,13 +7,13 @@ from offboard.airframes.multicopter.modes import MulticopterModes
 from offboard.paths.knots import Floats
 from offboard.planning.autopilot_modes import Mode
 from offboard.planning.destinations import HERE, HOME, Destination
+from offboard.planning.ground_clearance import berth_m, highest_m, line_through
 from offboard.planning.hand_over import PLACES_TRIED, SAME_PLACE_M, HandOver, Lead, Notice, WayDown
 from offboard.vectors import ZERO, Vec, sub
 from offboard.world.obstacles import GUARDED_SHARE, KEPT_SHARE
 
 _SAME_M = 0.1
 _AT_RETURN_HEIGHT_M = 0.5
-_BLOCKED = "the way home is blocked"
 
 
 class MulticopterHandOver(HandOver[MulticopterModes]):
@@ -96,6 +96,8 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
             )
 
     def _leads_to(self, name: str, place: Vec, why: str, until_clear: Mode | None) -> Iterator[WayDown]:
+        if self.mission.terrain:  # A rally point's own height says nothing of the ground there.
+            place = *place[:2], self.mission.ground_at_m(place)
         goal = *place[:2], self._height_towards(place)
         if self.modes.has_room_at(goal):
             yield _landing_at(name, Lead(why, goal, until_clear))
@@ -105,17 +107,23 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
             yield _landing_at(f"a place beside {name}", Lead(beside, each))
 
     def _height_towards(self, place: Vec) -> float:
-        """The ground off the path is not known, so it climbs as the autopilot would."""
+        """What stands off the path is not known, so it climbs as the autopilot would, and over the ground too."""
         mission, (*_, up_m) = self.mission, self.position
         fence, climbs_m = (
             mission.fence,
-            min(self.modes.settings.return_height_m, math.dist(self.position[:2], place[:2])),
+            min(self.modes.return_height_m, math.dist(self.position[:2], place[:2])),
         )
         if self.indoors:
             climbs_m = 0.0
         top_m = math.inf if fence.ceiling_m is None else fence.ceiling_m - mission.profile.fence_margin_m
         floor_m = -math.inf if fence.floor_m is None else fence.floor_m
-        return max(up_m, min(place[2] + climbs_m, top_m), place[2] + mission.profile.safe_height_m, floor_m)
+        wanted_m = place[2] + climbs_m
+        if (terrain := mission.terrain) and not self.indoors:
+            over_m = min(berth_m(mission.profile), math.dist(self.position[:2], place[:2]))
+            wanted_m = max(
+                wanted_m, highest_m(terrain, line_through(terrain, [self.position, place])) + over_m
+            )
+        return max(up_m, min(wanted_m, top_m), place[2] + mission.profile.safe_height_m, floor_m)
 
     @property
     def _lands_in_place(self) -> bool:
@@ -130,7 +138,7 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
     def _hazard(self) -> str | None:
         """Why the autopilot's return must not begin, even where Offboard flies no further."""
         if self._would_breach(Mode.RETURN):
-            return _BLOCKED
+            return self._blocked
         if crosser := self._crosser(Mode.RETURN, share=GUARDED_SHARE):
             return f"{crosser.name} is in the way home"
         return self._fault_from_anywhere or self._echo

@@ -16,12 +16,13 @@ from offboard.autopilots.returns.places import (
     onward,
     rally_name,
 )
-from offboard.planning.destinations import HOME, STORED_LANDING, Destination
+from offboard.planning.destinations import HOME, STORED_LANDING, Destination, Following
 from offboard.vectors import Vec, add_scaled, dot, sub
 
 # The values of RTL_AUTOLAND that land.
 THEN_LANDING, STRAIGHT_TO_LANDING, BY_RETURN_PATH = 1, 2, 4
 _LEAST_HEIGHT_M = 0.3  # RTL_ALT_MIN
+_LOADED_SPACINGS = 19  # Once nothing is pending, it has the ground's heights for so far round home.
 _LEAST_CONE_SLOPE = 0.5  # A shallower cone counts as none.
 
 
@@ -48,6 +49,7 @@ class CopterReturn:
     final_height_m: float  # RTL_ALT_FINAL
     ceiling_m: float = math.inf  # FENCE_ALT_MAX less FENCE_MARGIN
     rally: Rally = Rally()
+    following: Following | None = None  # RTL_ALT_TYPE is 1.
 
     def __call__(self, position: Vec, home: Vec) -> Destination:
         point = self.rally.chosen(position, home)
@@ -61,6 +63,20 @@ class CopterReturn:
             (place[0], place[1], home[2] + max(self.final_height_m, 0.0)),
             home[2] + max(min(height_m, self.ceiling_m), now_m),
             self.final_height_m <= 0,
+            following=self._following(position, place, home),
+        )
+
+    def _following(self, position: Vec, place: Vec, home: Vec) -> Following | None:
+        if not (following := self.following):
+            return None
+        cone_m = (
+            level_m(position, place) * self.cone_slope if self.cone_slope >= _LEAST_CONE_SLOPE else math.inf
+        )
+        is_loaded = (
+            max(level_m(each, home) for each in (position, place)) < _LOADED_SPACINGS * following.spacing_m
+        )
+        return following._replace(
+            least_m=min(self.height_m, cone_m, self.ceiling_m), is_sure=following.is_sure and is_loaded
         )
 
 

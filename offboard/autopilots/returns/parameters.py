@@ -20,7 +20,14 @@ WITH_RALLY: dict[str, list[tuple[str, ...]]] = {
     "px4": [],
     "ardupilot": [("RALLY_LIMIT_KM",), ("RALLY_INCL_HOME",)],
 }
+# These matter only over terrain, and a board that lacks one does without what it stands for.
+_OVER_TERRAIN: dict[tuple[str, str], tuple[str, ...]] = {
+    ("ardupilot", "multicopter"): ("RTL_ALT_TYPE",),
+    ("ardupilot", "fixed-wing"): ("FS_GCS_ENABL", "MAV_GCS_SYSID", "SYSID_MYGCS"),
+}
+WITH_FOLLOWING = ("RNGFND1_TYPE", "WP_RFND_USE", "WPNAV_RFND_USE")
 
 
 def return_parameters(autopilot: str, vehicle: str) -> list[str]:
-    return [name for names in NEEDED[autopilot, vehicle] for name in names]
+    needed = (name for names in NEEDED[autopilot, vehicle] for name in names)
+    return [*needed, *_OVER_TERRAIN.get((autopilot, vehicle), ())]

@@ -10,6 +10,7 @@ from offboard.mavlink.missions import MissionItem
 from offboard.mission.model import Landing, LandingItem
 from offboard.planning.destinations import RADIUS_AT, ApproachPoint, Destination, loiter_radius_m
 from offboard.vectors import Vec
+from offboard.world.terrain import Terrain
 
 LAND_START: int = mavlink.MAV_CMD_DO_LAND_START
 RETURN_PATH_START: int = mavlink.MAV_CMD_DO_RETURN_PATH_START
@@ -23,10 +24,11 @@ _FLOWN_TO = (
     *TAKEOFFS,
 )
 _ABOVE_SEA = (mavlink.MAV_FRAME_GLOBAL, mavlink.MAV_FRAME_GLOBAL_INT)
+_ABOVE_TERRAIN = (mavlink.MAV_FRAME_GLOBAL_TERRAIN_ALT, mavlink.MAV_FRAME_GLOBAL_TERRAIN_ALT_INT)
 
 
 class Place(NamedTuple):
-    """A stored item. A height above the terrain is taken as one above home."""
+    """A stored item. A height above terrain that is not known is taken as one above home."""
 
     number: int  # among the stored items, from 1
     command: int
@@ -47,7 +49,13 @@ class Place(NamedTuple):
 Places = tuple[Place, ...]
 
 
-def placed(items: Sequence[MissionItem], to_local: ToLocal, home_amsl_m: float, loiter_m: float) -> Places:
+def placed(
+    items: Sequence[MissionItem],
+    to_local: ToLocal,
+    home_amsl_m: float,
+    loiter_m: float,
+    terrain: Terrain | None = None,
+) -> Places:
     """`loiter_m` is the radius of a loiter that names none. It is zero for a vehicle that hovers instead."""
     places: list[Place] = []
     last: Vec | None = None
@@ -56,6 +64,12 @@ def placed(items: Sequence[MissionItem], to_local: ToLocal, home_amsl_m: float, 
         up = item.z - home_amsl_m * (not above_home) if math.isfinite(item.z) else 0.0
         if (item.x or item.y) and abs(item.x) <= 90e7:
             position = (*to_local(item.x / 1e7, item.y / 1e7), up)
+            if (
+                terrain
+                and item.frame in _ABOVE_TERRAIN
+                and math.isfinite(ground_m := terrain.under_m(*position[:2]))
+            ):
+                position, above_home = (*position[:2], up + ground_m), False
         elif item.command in LANDINGS and last:  # It lands where it is.
             position, above_home = (last[0], last[1], 0.0), True
         circle_m = loiter_radius_m(item.command, item.parameters, loiter_m)

@@ -60,10 +60,13 @@ class Px4Return:
         cruise_m = max(place[2] + self._height_above_m(level_m(position, place)), position[2])
         if points:
             climb = (position,) if cruise_m > position[2] else ()
-            return along(STORED_LANDING, self._as_flown(points, climb), cruise_m, lands=True)
+            landing_way = along(STORED_LANDING, self._as_flown(points, climb), cruise_m, lands=True)
+            return landing_way._replace(circles_up=True)
         waits_at_m = min(place[2] + self.descend_to_m, cruise_m)
         up = place[2] if self.lands and not self.circle_m else waits_at_m
-        return Destination(name, (place[0], place[1], up), cruise_m, self.lands, self.circle_m)
+        return Destination(
+            name, (place[0], place[1], up), cruise_m, self.lands, self.circle_m, circles_up=True
+        )
 
     def _as_flown(
         self, points: tuple[ApproachPoint, ...], before: tuple[Vec, ...] = ()

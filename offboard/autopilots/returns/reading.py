@@ -8,7 +8,7 @@ from typing import NamedTuple
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.fence import ToLocal
 from offboard.autopilots.returns import ardupilot, px4
-from offboard.autopilots.returns.parameters import NEEDED, WITH_RALLY
+from offboard.autopilots.returns.parameters import NEEDED, WITH_FOLLOWING, WITH_RALLY
 from offboard.autopilots.returns.places import Places, own_landings, placed
 from offboard.autopilots.stored_mission import stored_mission
 from offboard.autopilots.versions import is_at_least
@@ -16,11 +16,13 @@ from offboard.errors import LinkError, VehicleError
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.missions import MissionItem, download_items
 from offboard.mission.model import Landing
-from offboard.planning.destinations import Destination, ReturnRule
+from offboard.planning.destinations import Destination, Following, ReturnRule
 from offboard.vectors import Vec
 from offboard.world.fence import Fence, breach
+from offboard.world.terrain import Terrain
 
 _TRIES, _PAUSE_S = 3, 3.0  # An autopilot takes up to 8 s to give up somebody's broken transfer.
+_USUAL_SPACING_M, _REPORTS_WITHIN_S = 100.0, 2.0  # of ArduPilot's terrain
 # The failsafes that fly a stored landing without a return, and the values at which they do.
 _LANDING_ACTIONS: dict[str, dict[str, tuple[int, ...]]] = {
     "multicopter": dict.fromkeys(
@@ -36,6 +38,7 @@ class Stored(NamedTuple):
     rally: tuple[MissionItem, ...] = ()
     mission: tuple[MissionItem, ...] = ()
     edition: tuple[float, ...] = ()  # as it was just before the items were read
+    following: Following | None = None  # of a return that keeps its height above the ground
 
 
 class Site(NamedTuple):
@@ -44,6 +47,7 @@ class Site(NamedTuple):
     to_local: ToLocal
     home_amsl_m: float
     own_fence: Fence = Fence()
+    terrain: Terrain | None = None
 
 
 async def read_stored(autopilot: Autopilot) -> Stored:
@@ -68,7 +72,8 @@ async def read_rally(autopilot: Autopilot) -> tuple[MissionItem, ...]:
 
 def edition(autopilot: Autopilot) -> tuple[float, ...]:
     """A value that changes whenever the stored items must be read again."""
-    return autopilot.store_changes.count, _uses_mission(autopilot), autopilot.parameters.get("RTL_TYPE", 0)
+    kinds = (autopilot.parameters.get(name, 0) for name in ("RTL_TYPE", "RTL_ALT_TYPE"))
+    return autopilot.store_changes.count, _uses_mission(autopilot), *kinds
 
 
 def return_rule(
@@ -110,7 +115,25 @@ async def _read(autopilot: Autopilot) -> Stored:
                 f"With RTL_TYPE {kind} its return cannot be predicted: {cure}set RTL_TYPE to 0"
             )
     mission = await stored_mission(autopilot).read() if _uses_mission(autopilot) else []
-    return Stored(rally, tuple(mission), before)
+    return Stored(rally, tuple(mission), before, await _following(autopilot))
+
+
+async def _following(autopilot: Autopilot) -> Following | None:
+    """It is counted on only with all of its own heights loaded. A rangefinder may be out of range."""
+    known, link, place = autopilot.parameters, autopilot.link, autopilot.state.home or autopilot.state.origin
+    if known.get("RTL_ALT_TYPE") != 1:
+        return None
+    await autopilot.read_parameters(WITH_FOLLOWING)
+    with link.expecting("TERRAIN_REPORT") as reports:
+        if place:
+            link.send(
+                mavlink.MAVLink_terrain_check_message(round(place.lat_deg * 1e7), round(place.lon_deg * 1e7))
+            )
+        report = await reports.next(_REPORTS_WITHIN_S)
+    if not (report and report.spacing):
+        return Following(0.0, _USUAL_SPACING_M, is_sure=False)
+    by_range = known.get("RNGFND1_TYPE") and known.get("WP_RFND_USE", known.get("WPNAV_RFND_USE", 1))
+    return Following(0.0, report.spacing, is_sure=not (report.pending or by_range))
 
 
 async def _require(autopilot: Autopilot, parameters: list[tuple[str, ...]]) -> None:
@@ -146,14 +169,14 @@ def _mission(autopilot: Autopilot, stored: Stored, site: Site, landings: Sequenc
     loiter_m = autopilot.mode_settings().loiter_radius_m * (autopilot.vehicle == "fixed-wing")
     if landings:  # PX4 can hold only one.
         return own_landings(landings[:1] if autopilot.name == "px4" else landings, loiter_m)
-    return placed(stored.mission, site.to_local, site.home_amsl_m, loiter_m)
+    return placed(stored.mission, site.to_local, site.home_amsl_m, loiter_m, site.terrain)
 
 
 def _rule(autopilot: Autopilot, stored: Stored, site: Site, mission: Places) -> ReturnRule:
     known, is_fixed_wing = autopilot.parameters, autopilot.vehicle == "fixed-wing"
     points = tuple(
         place
-        for place in placed(stored.rally, site.to_local, site.home_amsl_m, 0.0)
+        for place in placed(stored.rally, site.to_local, site.home_amsl_m, 0.0, site.terrain)
         if place.position and place.command == mavlink.MAV_CMD_NAV_RALLY_POINT
     )
     if autopilot.name == "px4":
@@ -198,4 +221,5 @@ def _rule(autopilot: Autopilot, stored: Stored, site: Site, mission: Places) -> 
         metres("RTL_ALT_FINAL_M", "RTL_ALT_FINAL"),
         ceiling[0] - known.get("FENCE_MARGIN", 0.0) if ceiling else math.inf,
         rally,
+        stored.following,
     )

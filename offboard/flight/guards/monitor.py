@@ -7,12 +7,14 @@ from typing import NamedTuple
 from offboard.airframes.choice import airframe_of
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.types import REORDERED_S
+from offboard.flight.frame import MissionFrame
 from offboard.flight.guards.station import watch_station
 from offboard.flight.triggers import Causes, Trigger
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission.model import LocalMission
 from offboard.planning.autopilot_modes import Mode
 from offboard.vectors import Vec, norm, sub
+from offboard.world.slopes import doubted_m
 
 # How long we, or the telemetry, may pause. It is shorter than PX4's offboard timeout, so that we are silent
 # before its failsafe acts.
@@ -50,8 +52,14 @@ def origin_step_m(before: GeoPoint, after: GeoPoint) -> float:
 
 
 class VehicleMonitor:
-    def __init__(self, autopilot: Autopilot, mission: LocalMission, corridor_m: float) -> None:
-        self._autopilot = autopilot
+    def __init__(
+        self,
+        autopilot: Autopilot,
+        mission: LocalMission,
+        corridor_m: float,
+        frame: MissionFrame | None = None,
+    ) -> None:
+        self._autopilot, self._terrain, self._frame = autopilot, mission.terrain, frame
         self._state = state = autopilot.state
         self._most_jump_m = JUMP_SHARE * corridor_m
         self._falling_mps = max(mission.profile.falling_mps, 2 * mission.limits.descent_mps)
@@ -192,6 +200,10 @@ class VehicleMonitor:
         return None
 
     def _may_be_down(self) -> bool:
+        if self._terrain and self._frame:
+            east, north, up = self._frame.from_autopilot(self._state.position)
+            ground_m = float(doubted_m(self._terrain, self._terrain.under_m(east, north)))
+            return not up - ground_m >= self._airframe.impact_height_m
         home, origin = self._state.home, self._state.origin
         if not (home and origin) or home.amsl_m is None or origin.amsl_m is None:
             return True

@@ -14,6 +14,7 @@ from offboard.flight.triggers import Causes, Trigger
 from offboard.planning.legs import Leg
 from offboard.vectors import Vec, add_scaled, dot, norm
 from offboard.world.fence import breach, clearances_m, describe_crossing
+from offboard.world.obstacles import GUARDED_SHARE
 
 PROGRESS_WINDOW_S, LEAST_PROGRESS_SHARE, LEAST_ASKED_M = 10.0, 0.1, 3.5
 STALLED_S, NOTHING_ASKED_M = 40.0, 0.3
@@ -29,7 +30,7 @@ class PathMonitor:
         self._tracker, self._corridor_m = tracker, corridor_m
         self._airframe = airframe_of(tracker.plan.mission.vehicle)
         self._mission = tracker.plan.mission
-        self._fence = self._mission.fence
+        self._fence = self._whole = replace(self._mission.fence, terrain=None)
         self.start_afresh()
 
     def start_afresh(self) -> None:
@@ -38,6 +39,7 @@ class PathMonitor:
         self._window_s = self._asked_m = self._made_m = self._flown_m = self._error_m = 0.0
         self._blown = Persistence(WIND_FOR_S)
         self._swerves_to: Vec | None = None  # how far out a vehicle that is leaving the path will get
+        self._is_grounding = False
 
     def _catch_up(self) -> None:
         tracker = self._tracker
@@ -47,7 +49,8 @@ class PathMonitor:
             self._progress, self._flown_m = tracker.progress, tracker.progress.began_m
         self._mission = tracker.plan.mission
         # A pilot may hand over under the floor, and a take-off may end there: that binds once it is passed.
-        self._fence = fence = self._mission.fence
+        # The ground has a guard of its own, since a model may be wrong by more than a low vehicle's height.
+        self._fence = self._whole = fence = replace(self._mission.fence, terrain=None)
         start_m = tracker.trajectory.start[2]
         if fence.floor_m is not None and start_m < fence.floor_m + WAY_IN_M:
             self._fence = replace(
@@ -62,7 +65,7 @@ class PathMonitor:
             found[Trigger.OFF_PATH] = (
                 f"the vehicle is {error_m:.1f} m off the path; the corridor is {self._corridor_m:g} m"
             )
-        if fault := self._fence_fault(motion, command):
+        if fault := self._fence_fault(motion, command) or self._ground_fault(motion, command):
             found[Trigger.FENCE] = fault
         if fault := self._progress_fault(dt_s, command):
             found[Trigger.NO_PROGRESS] = fault
@@ -75,13 +78,13 @@ class PathMonitor:
         """Whether our steering would end further beyond the fence than a stop with this clearance."""
         if self._error_m > LOST_SHARE * self._corridor_m:
             return True
-        return (
+        return self._is_grounding or (
             self._swerves_to is not None
             and clearances_m(self._fence, np.array([self._swerves_to]))[0] < clearance_m
         )
 
     def _fence_fault(self, motion: Motion, command: Command) -> str | None:
-        fence, steering, across = self._mission.fence, command.steering, command.cross_velocity
+        fence, steering, across = self._whole, command.steering, command.cross_velocity
         if self._fence is not fence and motion.position[2] > (fence.floor_m or 0.0) + WAY_IN_M:
             self._fence = fence
         # The path itself was checked, so only motion across it counts.
@@ -97,6 +100,25 @@ class PathMonitor:
         if self._swerves_to and (ahead := breach(self._fence, self._swerves_to)):
             return f"the vehicle is leaving the path towards the fence, and would soon be {ahead}"
         return None
+
+    def _ground_fault(self, motion: Motion, command: Command) -> str | None:
+        """It has strayed under a safe height, and lost half of what its path keeps above the ground."""
+        mission, steering, self._is_grounding = self._mission, command.steering, False
+        if not (terrain := mission.terrain):
+            return None
+        places = (motion.position, self._swerves_to or motion.position)
+        above_m = min(each[2] - terrain.under_m(each[0], each[1]) for each in places)
+        if not above_m < mission.profile.safe_height_m:
+            return None
+        east, north, up = add_scaled(
+            add_scaled(motion.position, steering.left, -steering.d_h), steering.up, -steering.d_v
+        )
+        meant_m = up - terrain.under_m(east, north)
+        self._is_grounding = above_m < meant_m - max(GUARDED_SHARE * meant_m, mission.profile.on_path_m)
+        if not self._is_grounding:
+            return None
+        now_m = motion.position[2] - mission.ground_at_m(motion.position)
+        return f"the vehicle is nearing the ground: it is {now_m:.1f} m above that, and should be {meant_m:.1f} m"
 
     def _progress_fault(self, dt_s: float, command: Command) -> str | None:
         """A window lasts until enough has been asked to tell, however slow the mission."""

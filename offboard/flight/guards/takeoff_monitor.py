@@ -1,14 +1,13 @@
 """Faults while the autopilot flies its own take-off."""
 
 import math
-from dataclasses import replace
 
 from offboard.airframes.choice import airframe_of
 from offboard.control.types import Motion
 from offboard.flight.preflight.preparation import Prepared
 from offboard.flight.triggers import Causes, Trigger
 from offboard.vectors import Vec
-from offboard.world.fence import Fence
+from offboard.world.fence import Fence, without_floor
 
 GAIN_M, GAIN_WITHIN_S = 1.0, 15.0
 LAUNCH_WITHIN_S = 60.0  # a fixed-wing may wait to be thrown
@@ -53,7 +52,7 @@ class TakeoffMonitor:
             found[Trigger.OFF_PATH] = (
                 f"the take-off is {astray_m:.1f} m off its path; the corridor is {self._corridor_m:g} m"
             )
-        fence = replace(fence, floor_m=None)  # Every take-off starts under it.
+        fence = without_floor(fence)  # Every take-off starts under it.
         if fault := self._rules.fence_fault(self._mission, fence, motion, self.has_lifted):
             found[Trigger.FENCE if self.has_lifted else Trigger.NO_LIFT_OFF] = fault
         if fault := self._progress_fault(now_s, motion):

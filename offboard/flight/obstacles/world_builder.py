@@ -9,6 +9,7 @@ from offboard.autopilots.types import Traffic
 from offboard.flight.obstacles.airspace import Airspace
 from offboard.flight.preflight.preparation import Prepared
 from offboard.mission.model import LocalMission
+from offboard.planning.ground_clearance import ground_under_m
 from offboard.planning.plan import Plan
 from offboard.vectors import norm
 from offboard.world.fence import Fence, combined, lasting_part
@@ -78,10 +79,13 @@ class WorldBuilder:
         if report.amsl_m is not None:  # Receivers differ in whether they have allowed for the weather.
             height_m = report.amsl_m - self._prepared.home_amsl_m
             bottom_m, top_m = sorted((height_m, height_m + report.weather_m))
-        is_parked = norm(report.velocity) < _PARKED_MPS and top_m is not None and top_m < _PARKED_M
+        place = self._prepared.frame.from_geo(report.lat_deg, report.lon_deg)
+        is_slow = norm(report.velocity) < _PARKED_MPS
+        is_parked = (
+            is_slow and top_m is not None and top_m < ground_under_m(mission, (*place, 0.0)) + _PARKED_M
+        )
         crewed = report.crewed and not is_parked
         berth_m = max(mission.traffic_berth_m * (1.0 if crewed else UNCREWED_SHARE), mission.clearance_m)
-        place = self._prepared.frame.from_geo(report.lat_deg, report.lon_deg)
         name = f"the {'aircraft' if report.crewed else 'uncrewed traffic'} {report.name}"
         obstacle = Transponder(name, (place,), 0.0, top_m, berth_m, bottom_m, report.velocity)
         return Mover(obstacle, crewed), report.measured_at_s

@@ -13,6 +13,7 @@ from offboard.mission import bounds
 from offboard.mission.model import AlongCourse, FixedHeading, LocalMission, Route, Waypoint
 from offboard.navigation.navigator import Navigator
 from offboard.planning.autopilot_modes import Mode, in_the_way_up
+from offboard.planning.ground_clearance import disc, highest_m
 from offboard.planning.plan import Plan
 from offboard.readers.load import Mission
 from offboard.tasks.go_to import GoToTask
@@ -22,6 +23,8 @@ from offboard.vectors import ZERO, Vec
 from offboard.world.fence import combined, describe_breach
 from offboard.world.obstacle import Obstacle
 from offboard.world.world import World
+
+_STEEP_DEG = 15.0
 
 
 @dataclass(frozen=True)
@@ -53,8 +56,9 @@ class TakeOff(Request):
         return has_reached or super().result(task, navigator)
 
     def read_height_m(self, mission: LocalMission | None = None) -> float:
-        """A flight may have landed below its home, where its floor allows that."""
+        """A flight may have landed below its home, where its floor or its terrain allows that."""
         least_m = min(mission.least_height_m, 0.0) if mission else 0.0
+        least_m = -bounds.MAX_HEIGHT_M if mission and mission.terrain else least_m
         return read_number(self.height_m, least_m, bounds.MAX_HEIGHT_M, "take_off: the height")
 
 
@@ -64,7 +68,10 @@ class TouchDown(Request):
 
     def check(self, now: Circumstances) -> Accepted:
         require_landing_at(now, now.position, "touch_down")
-        return Accepted("Touching down", TouchDownTask(now.settings, "Touching down", now.prepared.looking))
+        task = TouchDownTask(now.settings, "Touching down", now.prepared.looking)
+        return Accepted(
+            "Touching down", task, slope_warnings(now.settings.mission, now.position, "touch_down")
+        )
 
     def result(self, task: Task, navigator: Navigator) -> bool | OffboardError | None:
         if isinstance(task, TouchDownTask) and task.refusal:
@@ -102,7 +109,8 @@ class Opening(Mission):
 def own_climb_to_m(mission: LocalMission, ground_m: float, height_m: float) -> float:
     """The height at which the autopilot's take-off ends. Offboard flies the rest."""
     least_m, most_m = mission.profile.takeoff_heights_m
-    return min(height_m, max(ground_m + most_m, (mission.fence.floor_m or 0.0) + least_m))
+    floor_m = ground_m if mission.terrain and mission.fence.floor_m is None else mission.fence.floor_m or 0.0
+    return min(height_m, max(ground_m + most_m, floor_m + least_m))
 
 
 def with_fence_moved(settings: Plan, autopilot: Autopilot, ground: Vec) -> Plan:
@@ -127,6 +135,18 @@ def require_landing_at(now: Circumstances, position: Vec, call: str) -> None:
     modes = airframe_of(mission.vehicle).modes(now.prepared.mode_settings, mission)
     if what := modes.obstruction(Mode.LAND, position, ZERO):
         raise CommandRefused(f"{call}: the way down would meet {what}; go_to a place over clear ground first")
+
+
+def slope_warnings(mission: LocalMission, position: Vec, call: str) -> list[str]:
+    """Only a warning, since a model may not show a level pad."""
+    if not (terrain := mission.terrain):
+        return []
+    rise_m = highest_m(terrain, disc(terrain, position, terrain.step_m)) - mission.ground_at_m(position)
+    slope_deg = math.degrees(math.atan2(rise_m, terrain.step_m))
+    text = (
+        f"{call}: the ground in {terrain.name} slopes by {slope_deg:.0f}° there, so the vehicle may tip over"
+    )
+    return [text] if slope_deg > _STEEP_DEG else []
 
 
 def _require_way_up(now: Circumstances, navigator: Navigator, height_m: float) -> None:

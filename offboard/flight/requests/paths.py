@@ -5,13 +5,17 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
+from offboard.autopilots.returns.reading import failsafe_rules
+from offboard.autopilots.returns.unattended import unattended_ways
 from offboard.errors import CommandRefused, InputError, OffboardError
+from offboard.flight.preflight.failsafe_ways import require_clear_failsafes
 from offboard.flight.preflight.preparation import planned_for
 from offboard.flight.requests.points import require_near
 from offboard.flight.requests.request import Accepted, Circumstances, Request
 from offboard.mission.model import LocalMission, Route
 from offboard.navigation.navigator import Navigator
 from offboard.planning.check import Launch
+from offboard.planning.ground_clearance import ground_under_m
 from offboard.planning.plan import Plan
 from offboard.readers.load import Mission, load_mission
 from offboard.readers.overrides import Overrides
@@ -21,7 +25,7 @@ from offboard.tasks.mission_progress import MissionProgress
 from offboard.tasks.task import Task
 from offboard.vectors import Vec
 from offboard.wording import listed
-from offboard.world.fence import Fence, breach, combined, lasting_part, with_least_clearance
+from offboard.world.fence import Fence, breach, combined, lasting_part, with_least_clearance, without_floor
 from offboard.world.obstacles import limit_obstacles
 
 MissionSource = Mission | str | PathLike[str] | Mapping[str, Any]
@@ -71,7 +75,7 @@ class Follow(PathRequest):
             clearance_m=max(asked.clearance_m, flight.clearance_m),
             traffic_berth_m=max(asked.traffic_berth_m, flight.traffic_berth_m),
             finish="hold",
-            home=(now.position[0], now.position[1], 0.0),
+            home=(*now.position[:2], ground_under_m(replace(flight, fence=fence), now.position)),
             takeoff_height_m=now.position[2],
         )
         launch = Launch(now.prepared.mode_settings, None, in_air=True)
@@ -82,6 +86,11 @@ class Follow(PathRequest):
             start = plan.legs[0].path.at(0.0).position
             require_near(asked.source, start, now.position, flight.profile.reach_m)
         warnings = [*(text for level, text in findings if level == "warning"), *warnings, *verdict.warnings]
+        autopilot, prepared = now.connection.autopilot, now.prepared
+        ways = unattended_ways(
+            autopilot, failsafe_rules(autopilot, prepared.stored, prepared.site), flight.home
+        )
+        warnings += require_clear_failsafes(now.connection, plan, prepared.mode_settings, ways, flight.home)
         text = f"Following {asked.name}, {verdict.path_length_m:.0f} m"
         task = MissionTask(
             plan.for_mission(replace(plan.mission, home=flight.home)),
@@ -177,5 +186,5 @@ def _also_within(plan: Plan, fence: Fence) -> Plan:
 
 
 def _require_inside(source: str, fence: Fence, position: Vec) -> None:
-    if crossed := breach(replace(fence, floor_m=None), position):
+    if crossed := breach(without_floor(fence), position):
         raise InputError(f"{source}: the vehicle is {crossed}; go_to a place that its fence allows first")

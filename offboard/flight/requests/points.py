@@ -13,10 +13,11 @@ from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission import bounds
 from offboard.mission.model import AlongCourse, Heading, LocalMission, Route, Waypoint
 from offboard.planning.figures import describe_point
+from offboard.planning.ground_clearance import ground_under_m
 from offboard.readers.doubts import doubts
 from offboard.readers.native import read_heading, read_point
 from offboard.vectors import Vec, add
-from offboard.world.fence import breach, clearances_m, describe_breach
+from offboard.world.fence import Fence, breach, clearances_m, describe_breach
 from offboard.world.tracks import KEPT
 
 LEAST_ROOM_SHARE = 0.25  # of the distance that counts as on the path
@@ -75,18 +76,33 @@ def require_goal(now: Circumstances, goal: Waypoint) -> None:
     mission, obstacles = now.settings.mission, now.fence.obstacles
     require_near(goal.place, goal.position, now.position, FURTHEST_REACHES * mission.profile.reach_m)
     place = f"{goal.place}: {describe_point(goal.position)}"
+    _require_above_ground(mission, place, goal.position)
     if obstacles and (near := obstacles.map.within(goal.position, KEPT)):
         raise InputError(f"{place} is {describe_breach(near)}; move the point")
     if crossed := breach(mission.fence, goal.position):
         raise InputError(f"{place} is {crossed}; move the point or the fence")
     room_m = LEAST_ROOM_SHARE * mission.profile.on_path_m
-    if clearances_m(mission.fence, np.array([goal.position]))[0] < room_m:
+    if clearances_m(replace(mission.fence, terrain=None), np.array([goal.position]))[0] < room_m:
         raise InputError(
             f"{place} is within {room_m:g} m of the fence, and straying across it ends the flight"
         )
-    if goal.position[2] < mission.least_height_m:
+    if not mission.terrain and goal.position[2] < mission.least_height_m:
         raise InputError(f"{place} is too near the ground; ask for {mission.least_height_m:g} m up or more")
     require_plausible(mission, goal, now.position)
+
+
+def _require_above_ground(mission: LocalMission, place: str, point: Vec) -> None:
+    if not (terrain := mission.terrain):
+        return
+    if terrain.must_cover and math.isnan(terrain.under_m(*point[:2])):
+        raise InputError(f"{place}: {terrain.why_unknown(*point[:2])}")
+    if point[2] < mission.least_at_m(point):
+        ground_m = mission.ground_at_m(point)
+        where = f"{ground_m - point[2]:.1f} m under" if point[2] < ground_m else "too near"
+        raise InputError(
+            f"{place} is {where} the ground in {terrain.name}, which is {ground_m:.1f} m above home there; "
+            f"heights are above home, so ask for {math.ceil(mission.safe_at_m(point))} m up or more"
+        )
 
 
 def require_near(place: str, point: Vec, position: Vec, reach_m: float) -> None:
@@ -102,15 +118,19 @@ def require_plausible(mission: LocalMission, goal: Waypoint, position: Vec) -> N
 
     def doubts_of(point: Vec) -> list[str]:
         route = Route((Waypoint(point, goal.place),))
-        return doubts(replace(mission, shapes=(route,), heading=AlongCourse()))
+        return doubts(replace(mission, shapes=(route,), heading=AlongCourse(), fence=Fence()))
 
-    if not doubts_of(goal.position):
+    def above_m(point: Vec) -> float:
+        return point[2] - ground_under_m(mission, point)
+
+    if not doubts_of((*goal.position[:2], above_m(goal.position))):
         return
     over_home = mission.home[:2]
     if mission.fence.ceiling_m is None:
-        found = doubts_of((*over_home, goal.position[2]))
-        if found and not doubts_of((*over_home, position[2])):
-            raise InputError(f"{found[0]}. If it is meant, give the flight's fence a ceiling above it")
+        found = doubts_of((*over_home, above_m(goal.position)))
+        if found and not doubts_of((*over_home, above_m(position))):
+            text = found[0].replace("above home", "above the ground") if mission.terrain else found[0]
+            raise InputError(f"{text}. If it is meant, give the flight's fence a ceiling above it")
     if not mission.fence.has_outline:
         found = doubts_of((*goal.position[:2], 0.0))
         if found and not doubts_of((*position[:2], 0.0)):

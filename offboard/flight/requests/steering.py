@@ -7,7 +7,7 @@ import numpy as np
 
 from offboard.airframes.choice import airframe_of
 from offboard.errors import CommandRefused, InputError
-from offboard.flight.requests.ground import TouchDown, require_landing_at
+from offboard.flight.requests.ground import TouchDown, require_landing_at, slope_warnings
 from offboard.flight.requests.points import (
     FURTHEST_REACHES,
     Offset,
@@ -27,7 +27,7 @@ from offboard.tasks.land_on_target import LandOnTargetTask
 from offboard.tasks.target import LONGEST_INTERVAL_S, Fix, Target
 from offboard.tasks.velocity import Velocity, VelocityTask
 from offboard.vectors import Vec, add, add_scaled
-from offboard.world.fence import breach
+from offboard.world.fence import breach, without_floor
 
 LASTS_S = (0.05, 60.0)  # A velocity lasts at least a few ticks, and never so long that it is forgotten.
 TOP_SPEED_SHARE = 0.95  # The autopilot would clip any more, and leave none to steer with.
@@ -144,7 +144,15 @@ class ChaseFix(Request):
             raise InputError(f"chase: {error}") from None
         if age_s and isinstance(self.point, Offset) and now.navigator:  # It was seen from further back.
             place = add_scaled(place, now.navigator.now().motion.velocity, -age_s)
-        if (under_m := min(mission.least_height_m, now.position[2]) - place[2]) > DEEPEST_M:
+        if mission.terrain and (under_m := mission.ground_at_m(place) - place[2]) > DEEPEST_M:
+            raise InputError(
+                f"chase: the target is {under_m:.0f} m under the ground in {mission.terrain.name}; check its "
+                "height, which is above home, and in a GeoPoint above sea level"
+            )
+        if (
+            not mission.terrain
+            and (under_m := min(mission.least_height_m, now.position[2]) - place[2]) > DEEPEST_M
+        ):
             raise InputError(
                 f"chase: the target is {under_m:.0f} m under the ground at home; check its height, which in a "
                 "GeoPoint is above sea level. If it is meant, give the flight's fence a floor that low"
@@ -184,11 +192,12 @@ class LandOnTarget(TouchDown):
                 f"land_on_target: the target is {up - now.position[2]:.0f} m higher than the vehicle"
             )
         above = (east, north, now.position[2])
-        if crossed := breach(replace(now.fence, floor_m=None), above):
+        if crossed := breach(without_floor(now.fence), above):
             raise CommandRefused(f"land_on_target: the target is {crossed}")
         require_landing_at(now, above, "land_on_target")
         text = "Landing on the target"
-        return Accepted(text, LandOnTargetTask(_without_floor(plan), text, now.prepared.looking, task.chase))
+        landing = LandOnTargetTask(_without_floor(plan), text, now.prepared.looking, task.chase)
+        return Accepted(text, landing, slope_warnings(plan.mission, above, "land_on_target"))
 
 
 def _without_floor(plan: Plan) -> Plan:

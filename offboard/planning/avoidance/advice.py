@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from offboard.paths.knots import Floats, norms, running_total
+from offboard.planning import ground_clearance
 from offboard.planning.avoidance.escapes import STAY_S, Escape, Escapes
 from offboard.planning.avoidance.forecast import Pacing, forecast_of
 from offboard.planning.avoidance.known_air import NEAR_M, KnownAir
@@ -311,7 +312,15 @@ class Adviser:
     def _fits(self, forecast: TimedTrack) -> bool:
         """A first look at the fence, which spares building most of what would cross it."""
         fence = self._now.plan.mission.fence
-        return not any(area_breaches(fence, forecast.points))
+        return not any(area_breaches(fence, forecast.points)) and self._clears_ground(forecast.points)
+
+    def _clears_ground(self, points: Floats) -> bool:
+        """Nobody chose this way, so it keeps more from the ground than a path has to."""
+        mission = self._now.plan.mission
+        if not (terrain := mission.terrain):
+            return True
+        way = ground_clearance.Pass(ground_clearance.line_through(terrain, points))
+        return ground_clearance.spare_m(terrain, [way], ground_clearance.margin_m(mission.profile)) >= 0.0
 
     def _built(self, escape: Escape, shared_m: float) -> Advice | None:
         if not (shared_m or self._fits(escape.track)):

@@ -1,0 +1,96 @@
+"""How far a way that nobody drew keeps above the ground: an autopilot's mode, an escape or a chase.
+
+Nothing is concluded about ground that is not known. Level places are east + north·j.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from offboard.mission.model import LocalMission
+from offboard.mission.profile import Profile
+from offboard.paths.knots import Floats, norms, running_total
+from offboard.vectors import Vec
+from offboard.world.slopes import Slopes
+from offboard.world.terrain import Terrain
+
+_TREES_M = 20.0  # A height model may show neither these nor its own error.
+_KEPT_SHARE = 0.5  # of the height above the ground at which a way begins, which somebody has chosen
+_MOST_SAMPLES = 8_000  # of one line
+_MOST_ACROSS = 24  # samples from the middle of a band or a disc to its edge
+_ACROSS_A_CELL = 3
+
+
+class Pass(NamedTuple):
+    """Points that the vehicle may fly through, as low as it may be there."""
+
+    points: Floats
+    most_needed_m: Floats | float = math.inf  # No more height above the ground is asked of each.
+
+
+def ground_under_m(mission: LocalMission, place: Vec) -> float:
+    """The height at which a landing there is expected to end. Without terrain, that is home's."""
+    return mission.ground_at_m(place) if mission.terrain else 0.0
+
+
+def slopes_of(mission: LocalMission) -> Slopes | None:
+    """The ground as a steered vehicle keeps off it, by the distance that counts as on the path."""
+    profile = mission.profile
+    return (
+        Slopes(mission.terrain, profile.least_height_m - profile.on_path_m / 2) if mission.terrain else None
+    )
+
+
+def berth_m(profile: Profile) -> float:
+    """The height above the highest ground at which Offboard flies, where the choice is its own."""
+    return profile.safe_height_m + _TREES_M
+
+
+def margin_m(profile: Profile) -> float:
+    """The least height above the ground at which it is content to let the vehicle pass."""
+    return profile.safe_height_m + _TREES_M / 2
+
+
+def spare_m(terrain: Terrain, passes: Sequence[Pass], wanted_m: float) -> float:
+    """The least height that is left over. A pass that begins low need only keep half of what it has there."""
+    least_m = math.inf
+    for points, most_needed_m in passes:
+        above_m = points[:, 2] - terrain.ground_m(points)
+        needed_m = np.fmin(wanted_m, np.maximum(_KEPT_SHARE * above_m[0], 0.0))
+        least_m = float(np.fmin.reduce(above_m - np.minimum(needed_m, most_needed_m), initial=least_m))
+    return least_m
+
+
+def highest_m(terrain: Terrain, points: Floats) -> float:
+    """The highest ground under these points, or minus infinity if none is known."""
+    return float(np.fmax.reduce(terrain.ground_m(points), initial=-math.inf))
+
+
+def line_through(terrain: Terrain, corners: Sequence[Vec] | Floats) -> Floats:
+    """Points from corner to corner, close enough to find each crest."""
+    given = np.array(corners, float)
+    at_m = running_total(norms(np.diff(given[:, :2], axis=0)) + 1e-6)
+    along_m = np.linspace(0.0, at_m[-1], min(2 + int(at_m[-1] / terrain.step_m), _MOST_SAMPLES))
+    return np.column_stack([np.interp(along_m, at_m, column) for column in given.T])
+
+
+def band(terrain: Terrain, line: Floats, beside_m: Floats | float) -> Floats:
+    """A line's points, and then those up to so far to either side of it."""
+    count = min(math.ceil(np.max(beside_m) * _ACROSS_A_CELL / terrain.spacing_m - 0.5), _MOST_ACROSS)
+    if count < 1:
+        return line
+    rows = slice(None, None, max(count // 2, 2))  # A wide band costs no more than a few lines.
+    aside = (np.gradient(line[:, 1]), -np.gradient(line[:, 0]), np.zeros(len(line)))
+    offsets = np.column_stack(aside) * (beside_m / np.maximum(np.hypot(*aside[:2]), 1e-9))[:, None]
+    shares = np.linspace(-1.0, 1.0, 2 * count + 1)[:, None, None]
+    return np.vstack((line, (line[rows] + shares * offsets[rows]).reshape(-1, 3)))
+
+
+def disc(terrain: Terrain, centre: Vec, radius_m: float) -> Floats:
+    """Level points all over a circle, its centre first."""
+    count = min(math.ceil(radius_m * _ACROSS_A_CELL / terrain.spacing_m) + 1, _MOST_ACROSS)
+    ring = np.exp(1j * np.linspace(0.0, math.tau, max(6 * count, 24), endpoint=False))
+    places = complex(*centre[:2]) + np.append(0.0, np.outer(np.linspace(radius_m, 0.0, count, False), ring))
+    return np.column_stack((places.real, places.imag, np.full(len(places), centre[2])))
