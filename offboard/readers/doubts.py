@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from statistics import median_low
 
+import numpy as np
+
 from offboard.mission.model import FixedHeading, Line, LocalMission, Route, Sinusoid, Spline
 from offboard.vectors import Vec
 from offboard.wording import listed
@@ -22,15 +24,17 @@ def doubts(mission: LocalMission) -> list[str]:
         return []
     profile, places = mission.profile, [place for place, _ in points]
     ranges_m = [math.dist(point[:2], mission.home[:2]) for _, point in points]
-    heights_m = [point[2] for _, point in points]
-    found = []
+    positions = np.array([point for _, point in points], float)
+    grounds_m = np.nan_to_num(mission.terrain.ground_m(positions)) if mission.terrain else 0.0
+    heights_m = (positions[:, 2] - grounds_m).tolist()
+    found, datum = [], "the ground" if mission.terrain else "home"
     if far := _implausible(places, ranges_m, profile.reach_m, _FAR_M[profile.hovers]):
         found.append(
             f"{far}: up to {max(ranges_m) / 1000:,.1f} km from home, which is unusually far; check the coordinates"
         )
     if high := _implausible(places, heights_m, _EVERYDAY_HEIGHT_M, _HIGH_M[profile.hovers]):
         found.append(
-            f"{high}: up to {max(heights_m):,.0f} m above home, which is unusually high; "
+            f"{high}: up to {max(heights_m):,.0f} m above {datum}, which is unusually high; "
             "check the height, its unit, and that it is not above sea level"
         )
     if not profile.hovers and _has_heading(mission):

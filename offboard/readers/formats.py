@@ -15,6 +15,13 @@ from offboard.readers.named_files import NamedFiles
 from offboard.readers.native import read_native
 from offboard.readers.overrides import Overrides
 from offboard.readers.qgc_plan import read_plan
+from offboard.readers.table_header import (
+    bare_numbers,
+    find_header,
+    given_header,
+    header_for,
+    names_coordinates,
+)
 from offboard.readers.text import decode
 from offboard.readers.tlog import is_tlog, read_tlog
 from offboard.readers.tracks import draft_from_drawing
@@ -49,7 +56,7 @@ def read_draft(data: bytes, overrides: Overrides, files: NamedFiles | None = Non
             "ArduPilot's on-board log is not read; use the ground station's .tlog, or export it as GPX"
         )
     is_long = len(data) > bounds.MAX_FILE_BYTES
-    if is_long and not table.find_header(data[:_HEAD_BYTES].decode(errors="replace")):
+    if is_long and not (overrides.columns or find_header(data[:_HEAD_BYTES].decode(errors="replace"))):
         raise InputError(
             f"it is larger than {bounds.MAX_FILE_BYTES >> 20} MB, which only a log or a table with a header may be; "
             "thin it out or split it"
@@ -85,12 +92,12 @@ def _read_text(text: str, overrides: Overrides, files: NamedFiles) -> Draft | No
         return _read_native(text, overrides, files)
     if drawing := read_corner_list(text, is_expected=overrides.spacing_m is not None):
         return draft_from_drawing(drawing, overrides)
-    if first_row := table.bare_numbers(text):
+    if first_row := bare_numbers(text):
         if sum(map(bool, first_row.titles)) == len(polynomials.TITLES):
             return polynomials.read_polynomials(
                 text, first_row._replace(titles=polynomials.TITLES), overrides
             )
-        return table.read_table(text, table.header_for(first_row), overrides)
+        return table.read_table(text, header_for(first_row), overrides)
     return None
 
 
@@ -101,7 +108,12 @@ def _read_native(text: str, overrides: Overrides, files: NamedFiles) -> Draft:
 def _read_table(text: str, overrides: Overrides) -> Draft | None:
     if header := polynomials.find_polynomials(text):
         return polynomials.read_polynomials(text, header, overrides)
-    if header := table.find_header(text):
+    header = find_header(text)
+    if overrides.columns is not None and not (header and names_coordinates(header)):
+        header, warnings = given_header(text, overrides.columns)
+        draft = table.read_table(text, header, overrides)
+        return replace(draft, used=draft.used | {"columns"}, warnings=(*warnings, *draft.warnings))
+    if header:
         return (read_litchi if is_litchi(header) else table.read_table)(text, header, overrides)
     return None
 

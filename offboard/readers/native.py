@@ -179,11 +179,7 @@ def _guidance(section: schema.GuidanceSection, tree: Tree, notes: list[str]) -> 
 
 def _lay_out(file: schema.Settings, places: Tree, parts: Parts, around: Surroundings, frame: Frame) -> Layout:
     """The mission's own keys come before those of a file that it flies. Every fence holds."""
-    camera = file.camera and Camera(
-        (file.camera.sensor_mm[0], file.camera.sensor_mm[1]),
-        file.camera.focal_mm,
-        (file.camera.pixels[0], file.camera.pixels[1]),
-    )
+    camera = _camera(file.camera) if file.camera else None
     layout = parts.lay_out(camera, frame)
     fence = combined(combined(_fence(file.fence, places, frame), around.lay_out(frame)), layout.fence)
     limit_obstacles(len(fence.obstacles), sum(len(each.corners) for each in fence.obstacles))
@@ -197,6 +193,11 @@ def _lay_out(file: schema.Settings, places: Tree, parts: Parts, around: Surround
         clearance_m=file.clearance or layout.clearance_m,
         traffic_berth_m=layout.traffic_berth_m if file.traffic is None else file.traffic,
     )
+
+
+def _camera(section: schema.CameraSection) -> Camera:
+    (width_mm, height_mm), (across, down) = section.sensor_mm, section.pixels
+    return Camera((width_mm, height_mm), section.focal_mm, (across, down))
 
 
 def _fence_grounds(fence: schema.FenceSection) -> list[Ground]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
@@ -115,7 +116,9 @@ def read_import(
     keys = {key: getattr(entry, key) for key in _OPTIONS if getattr(entry, key) is not None}
     if entry.columns is not None:
         keys["columns"] = ",".join(entry.columns)
-    own = {_OPTIONS[key]: value for key, value in keys.items()} | ({"laps": entry.laps} if entry.laps else {})
+    own: dict[str, Any] = {_OPTIONS[key]: value for key, value in keys.items()} | (
+        {"laps": entry.laps} if entry.laps else {}
+    )
     options = replace(overrides, speed_mps=overrides.speed_mps or entry.speed, **own)
     with files.opened(entry.name, place) as data:
         try:

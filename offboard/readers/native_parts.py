@@ -99,7 +99,7 @@ class Parts:
 
     def warnings(self) -> list[str]:
         """Where an imported file is flown otherwise than the mission's own keys may lead one to expect."""
-        found = []
+        found: list[str] = []
         for each in self.imports:
             draft, about = each.draft, f"{each.place}: {each.name}"
             is_draped = self._is_draped(each.entry, each)

@@ -8,13 +8,14 @@ import numpy as np
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission import bounds
-from offboard.mission.numerals import is_number
 from offboard.paths.knots import Floats, norms
 from offboard.readers import items
 from offboard.readers.draft import Draft
 from offboard.readers.overrides import Overrides
-from offboard.readers.table_cells import Cells, Header, first_rows, read_cells
-from offboard.readers.table_columns import HEIGHTS, TEXTS, Column, choose_columns, column_of, pair_in
+from offboard.readers.table_cells import Cells, Header, read_cells
+from offboard.readers.table_columns import HEIGHTS, TEXTS, Column, choose_columns, pair_in
+from offboard.readers.table_header import with_units
+from offboard.readers.table_vehicles import by_vehicle, naming_columns
 from offboard.readers.track import Datum, Drawing, Track
 from offboard.readers.tracks import draft_from_drawing
 from offboard.wording import listed, quoted
@@ -22,7 +23,6 @@ from offboard.wording import listed, quoted
 _HOME_WITHIN_M = 50_000.0  # further off, it is a national grid and not metres from home
 _SITE_DEG = 0.2  # x and y that vary by less than this, far from zero, are degrees
 _FEW = 12  # any fewer rows are waypoints, and none may go missing
-_TUM = ["timestamp", "tx", "ty", "tz", "qx", "qy", "qz", "qw"]
 _TIME_UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 _LATEST = 1e20  # beyond any clock, even in nanoseconds
 _SLOWEST_MPS = 0.05  # on average; a thousand times this is about the fastest
@@ -37,45 +37,9 @@ _MODES: dict[str, Datum] = {
 }
 
 
-def find_header(text: str) -> Header | None:
-    """The first row that names both coordinates, or failing that two columns of any use."""
-    partial = None
-    for header in first_rows(text):
-        columns = [column_of(position, title) for position, title in enumerate(header.titles)]
-        roles = {column.role for column in columns if column}
-        if pair_in(roles):
-            if (
-                header.delimiter != " " or all(columns[:2]) or sum(map(bool, columns)) > len(columns) / 2
-            ):  # not prose
-                return header
-        elif len(roles) >= 2 and header.delimiter != " ":
-            partial = partial or header
-    return partial
-
-
-def bare_numbers(text: str) -> Header | None:
-    """The first row, if the table has no header. Its `line` is 0."""
-    for header in first_rows(text):
-        if all(is_number(cell.replace(",", ".")) for cell in header.titles if cell) and all(
-            header.titles[:2]
-        ):
-            return header._replace(line=0)
-    return None
-
-
-def header_for(first_row: Header) -> Header:
-    """TUM's rows can be told by their unit quaternion. No other table says what its columns are."""
-    values = [float(cell.replace(",", ".")) for cell in first_row.titles if cell]
-    if first_row.delimiter in " \t" and len(values) == len(_TUM) and abs(math.hypot(*values[4:]) - 1) < 0.01:
-        return first_row._replace(titles=_TUM)
-    raise InputError(
-        "the table has no header, so what its columns mean is not known; add a first line that names them in order, "
-        "such as lat,lon,alt or t,east,north,up"
-    )
-
-
 def read_table(text: str, header: Header, overrides: Overrides) -> Draft:
     place = f"line {header.line or 1}"
+    header = with_units(text, header)
     try:
         columns, heights = choose_columns(header.titles)
         factors = {column.position: column.factor for column in (*columns.values(), *heights)}
@@ -84,7 +48,9 @@ def read_table(text: str, header: Header, overrides: Overrides) -> Draft:
     clock = columns.get("time") or columns.get("date")
     texts = [columns[role].position for role in TEXTS if role in columns]
     numeric = [position for position in factors if position not in (*texts, clock and clock.position)]
-    cells = read_cells(text, header, numeric, clock.position if clock else None, texts)
+    cells = read_cells(
+        text, header, numeric, clock.position if clock else None, texts, naming_columns(header.titles)
+    )
     if len(cells.lines) < 2:
         raise InputError(f"{place}: a line needs at least 2 points, and this has {len(cells.lines)}")
     with np.errstate(over="ignore"):
@@ -94,9 +60,8 @@ def read_table(text: str, header: Header, overrides: Overrides) -> Draft:
     table = _Table(
         columns, {role: values[each.position] for role, each in columns.items() if role not in TEXTS}
     )
-    track = table.track(place, cells, header.titles, overrides)
-    draft = draft_from_drawing(Drawing([track]), overrides)
-    return replace(draft, used=draft.used | table.used)
+    draft = draft_from_drawing(table.drawing(place, cells, header.titles, overrides), overrides)
+    return replace(draft, name=None, used=draft.used | table.used)
 
 
 def _size(values: Floats) -> float:
@@ -112,7 +77,25 @@ class _Table:
         self._height = next((role for role in HEIGHTS if role in columns), None)
         self.used: set[str] = set()
 
-    def track(self, place: str, cells: Cells, titles: list[str], overrides: Overrides) -> Track:
+    def drawing(self, place: str, cells: Cells, titles: list[str], overrides: Overrides) -> Drawing:
+        """It has a line for each vehicle."""
+        drawing, naming = by_vehicle(self._track(place, cells, overrides), cells, titles)
+        taken = {naming, *(column.position for column in self._columns.values())}
+        unused = listed(
+            [quoted(title) for position, title in enumerate(titles) if title and position not in taken], 10
+        )
+        return replace(drawing, lines=[self._line(each, cells, unused) for each in drawing.lines])
+
+    def _line(self, track: Track, cells: Cells, unused: str) -> Track:
+        track = self._with_speeds(self._with_times(track))
+        if track.geographic and "east" in self._values:
+            track = replace(track, home=self._home(track, cells))
+        if not unused:
+            return track
+        no_heights = f"no column is known as a height (if one of {unused} is, call it up, down, agl or amsl)"
+        return replace(track, no_heights=no_heights).warning(f"these columns are not used: {unused}")
+
+    def _track(self, place: str, cells: Cells, overrides: Overrides) -> Track:
         columns, values, height = self._columns, self._values, self._height
         pair = pair_in(set(columns))
         assert pair
@@ -148,17 +131,7 @@ class _Table:
                 f"{place}: its coordinates are over {_HOME_WITHIN_M / 1000:g} km from zero, as in a map projection; "
                 "export them as WGS84 latitude and longitude, or as metres from home"
             )
-        track = self._with_speeds(self._with_times(track.checked()))
-        if track.geographic and "east" in values:
-            track = replace(track, home=self._home(track, cells))
-        taken = {column.position for column in columns.values()}
-        unused = listed(
-            [quoted(title) for position, title in enumerate(titles) if title and position not in taken], 10
-        )
-        if not unused:
-            return track
-        no_heights = f"no column is known as a height (if one of {unused} is, call it up, down, agl or amsl)"
-        return replace(track, no_heights=no_heights).warning(f"these columns are not used: {unused}")
+        return track.checked()
 
     def _datum(self, place: str, cells: Cells) -> Datum | None:
         """What a column of MAVLink frames or KML altitude modes says of every row."""

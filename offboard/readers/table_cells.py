@@ -13,7 +13,7 @@ import numpy as np
 from offboard.errors import InputError
 from offboard.mission import bounds
 from offboard.mission.numerals import is_number
-from offboard.paths.knots import Floats
+from offboard.paths.knots import Floats, Indices
 from offboard.readers.text import DecimalMarks, clock_s, number
 from offboard.wording import quoted
 
@@ -21,6 +21,7 @@ _HEADER_WITHIN_LINES = 50
 _LONGEST_HEADER = 20_000
 _DELIMITERS = ",;\t| "
 _BATCH = 5_000
+_MOST_LABELS = 10_000  # A column with more numbers the rows.
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _NOT_GIVEN = ("", "nan", "n/a", "na", "null", "none")
 
@@ -36,6 +37,7 @@ class Cells(NamedTuple):
     numbers: dict[int, Floats]  # by the column's position; NaN where a cell is empty
     words: dict[int, set[str]]  # the first few that differ
     warnings: list[str]
+    labels: dict[int, tuple[Indices, list[str]]]  # each row's index in the names that the column holds
 
 
 def first_rows(text: str) -> Iterator[Header]:
@@ -50,7 +52,12 @@ def first_rows(text: str) -> Iterator[Header]:
 
 
 def read_cells(
-    text: str, header: Header, numeric: Sequence[int], clock: int | None = None, textual: Sequence[int] = ()
+    text: str,
+    header: Header,
+    numeric: Sequence[int],
+    clock: int | None = None,
+    textual: Sequence[int] = (),
+    labelled: Sequence[int] = (),
 ) -> Cells:
     """The columns at these positions. `clock` may hold dates, and is all NaN if a cell of it cannot be read."""
     marks, warnings = DecimalMarks(header.delimiter), list[str]()
@@ -58,13 +65,19 @@ def read_cells(
     lines: list[Floats] = [np.zeros(0)]
     numbers: dict[int, list[Floats]] = {position: [np.zeros(0)] for position in positions}
     words: dict[int, set[str]] = {position: set() for position in textual}
+    labels: dict[int, tuple[list[int], dict[str, int]]] = {position: ([], {}) for position in labelled}
     rows, count = _rows(text, header, warnings, is_log=clock is not None), 0
-    while batch := [(line, [row[p] for p in (*positions, *textual)]) for line, row in islice(rows, _BATCH)]:
+    while batch := [
+        (line, [row[p] for p in (*labelled, *positions, *textual)]) for line, row in islice(rows, _BATCH)
+    ]:
         count += len(batch)
         bounds.limit_rows(count)
         at = [line for line, _ in batch]
         lines.append(np.array(at, float))
         columns = zip(*(cells for _, cells in batch), strict=True)
+        for position, cells in zip(labelled, columns, strict=False):
+            if position in labels and not _add_labels(*labels[position], cells):
+                del labels[position]
         for position, cells in zip((*positions, *textual), columns, strict=True):
             if position in words:
                 words[position].update(
@@ -78,7 +91,15 @@ def read_cells(
                 )
     marks.refuse_doubt()
     joined = {position: np.concatenate(parts) for position, parts in numbers.items()}
-    return Cells(np.concatenate(lines), joined, words, warnings)
+    coded = {position: (np.array(codes, int), list(names)) for position, (codes, names) in labels.items()}
+    return Cells(np.concatenate(lines), joined, words, warnings, coded)
+
+
+def _add_labels(codes: list[int], names: dict[str, int], cells: Sequence[str]) -> bool:
+    """False once there are too many. An empty cell stands for the one above, as in a spreadsheet's merged cells."""
+    for name in map(str.strip, cells):
+        codes.append(names.setdefault(name, len(names)) if name or not codes else codes[-1])
+    return len(names) <= _MOST_LABELS
 
 
 def _rows(text: str, header: Header, warnings: list[str], is_log: bool) -> Iterator[tuple[int, list[str]]]:

@@ -57,9 +57,9 @@ def _spelt(factors: dict[str, float]) -> dict[str, float]:
 # Factors to degrees, metres, m/s and seconds.
 _DEGREES = _spelt(
     {
-        "deg degree degrees dd decimaldegrees wgs84": 1.0,
-        "dege7 e7 1e7": 1e-7,
-        "rad radians": 57.29577951308232,
+        "deg degree degrees dd decimaldegrees wgs84 degn dege degreesnorth degreeseast": 1.0,
+        "dege7 e7 1e7 1e7deg deg1e7": 1e-7,
+        "rad radian radians": 57.29577951308232,
     }
 )
 _LENGTHS = _spelt({"m metre metres meter meters": 1.0, "ft foot feet": 0.3048, "cm": 0.01, "mm": 0.001})
@@ -76,6 +76,7 @@ _SPEEDS = _spelt(
 _TIMES = _spelt(
     {
         "s sec secs second seconds utc": 1.0,
+        "min minute minutes": 60.0,
         "ms msec millis millisecond milliseconds": 1e-3,
         "us usec micros microsecond microseconds": 1e-6,
         "ns nsec nanosecond nanoseconds": 1e-9,
@@ -92,14 +93,24 @@ class Column(NamedTuple):
     role: str
     unit: str  # empty if the title gives none
     prefixes: tuple[str, ...]
+    name: str  # the title without its unit
+
+    @property
+    def has_known_unit(self) -> bool:
+        return self.unit in _UNITS.get(self.role, _LENGTHS)
+
+    @property
+    def known_units(self) -> str:
+        units = _UNITS.get(self.role, _LENGTHS)
+        return ", ".join({factor: name for name, factor in reversed(units.items()) if name}.values())
 
     @property
     def factor(self) -> float:
-        units = _UNITS.get(self.role, _LENGTHS)
-        if self.unit not in units:
-            known = ", ".join({factor: name for name, factor in reversed(units.items()) if name}.values())
-            raise InputError(f"the unit of {quoted(self.title)} is unknown; give it in one of {known}")
-        return units[self.unit]
+        if not self.has_known_unit:
+            raise InputError(
+                f"the unit of {quoted(self.title)} is unknown; give it in one of {self.known_units}"
+            )
+        return _UNITS.get(self.role, _LENGTHS)[self.unit]
 
     @property
     def axes(self) -> str | None:
@@ -121,7 +132,9 @@ def column_of(position: int, title: str) -> Column | None:
             if role and (unit in _UNITS.get(role, _LENGTHS) or len(words) - end == bracketed):
                 if role == "unsure" and _GPS & set(words[:first]):
                     role = "sea level"
-                return Column(position, title, role, unit, (*words[:first], *axes))
+                return Column(
+                    position, title, role, unit, (*words[:first], *axes), "_".join((*axes, *words[:end]))
+                )
         if words[first] not in _PREFIXES:
             break
     return None
@@ -155,7 +168,7 @@ def choose_columns(titles: Sequence[str]) -> tuple[dict[str, Column], list[Colum
     for column in sorted(
         (each for each in found if each.role in wanted), key=lambda each: len(each.prefixes)
     ):
-        if column.role in ("time", "date", "speed") and column.unit not in _UNITS[column.role]:
+        if column.role in ("time", "date", "speed") and not column.has_known_unit:
             continue
         other = chosen.setdefault(column.role, column)
         if other != column and column.role in (*pair, height) and _plain(other.title) == _plain(column.title):

@@ -21,6 +21,7 @@ from offboard.readers.track import Drawing, Track
 from offboard.readers.track_ground import flights_in
 from offboard.readers.track_heights import above_home
 from offboard.readers.track_timing import paced, with_sound_times
+from offboard.readers.track_vehicles import BY_TIMES, vehicles_in
 from offboard.readers.track_wing import eased
 from offboard.wording import listed, printable, quoted
 
@@ -118,7 +119,8 @@ def _names(tracks: Sequence[Track]) -> list[tuple[str, str]]:
 
 def _chosen_lines(drawing: Drawing, wanted: str | None, used: set[str]) -> tuple[list[Track], list[str]]:
     """With warnings of what is left. A file with no line is flown through its markers."""
-    lines, markers = drawing.lines, drawing.markers
+    lines, markers = [each for line in drawing.lines for each in vehicles_in(line)], drawing.markers
+    kind = drawing.kind if len(lines) == len(drawing.lines) else BY_TIMES
     outlines = [rings[0] for rings in drawing.polygons]
     if wanted is not None and outlines:
         # A polygon's edge is flown if it is asked for by name, or if there is no line.
@@ -143,7 +145,7 @@ def _chosen_lines(drawing: Drawing, wanted: str | None, used: set[str]) -> tuple
         warnings.append(f"{len(markers):,} separate point(s) are not flown, only the line")
     if len(lines) == 1 and lines[0].times_s is not None and not (wanted and wanted == lines[0].name):
         return lines, warnings  # --line may be meant for one of its flights
-    return choose(lines, _names(lines), "lines", wanted, used), warnings
+    return choose(lines, _names(lines), kind, wanted, used), warnings
 
 
 def _through(markers: Sequence[Track]) -> Track:

@@ -115,7 +115,7 @@ def test_gpx_routes_and_segments(files):
         (kmz({"a.kml": KML, "b.kml": KML}), "'a.kml', 'b.kml'"),
         (kmz({"xl/workbook.xml": ""}), "save it as CSV"),
         (kmz({"doc.kml": KML})[:-30], "damaged"),
-        ("47.0,8.0,20\n47.1,8.0,20\n", "such as lat,lon,alt"),
+        ("47.0,8.0,20\n47.1,8.0,20\n", "--columns lat,lon,alt"),
         (
             "lat,lon,altitdue\n47,8,9\n47,8.1,9\n",
             "line 1: unknown column 'altitdue'; did you mean 'altitude'?",
