@@ -59,8 +59,8 @@ class Autopilot(Commander):
     def __init__(self, link: Link, clock: Clock) -> None:
         super().__init__(link, clock)
         watch_batteries(link, self.state)
-        self.payloads = Payloads(link, self.payloads_listen)
         self.parameters: dict[str, float] = {}
+        self.payloads = Payloads(link, self.payloads_listen, self.parameters)
         self.ranges = Ranges(link, self.state, self.name == "px4", self.parameters)
         link.subscribe("PARAM_VALUE", self._on_parameter)
         self.store_changes = StoreChanges(link)

@@ -3,13 +3,14 @@
 import asyncio
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from offboard.autopilots.outputs import actuator_parameters, read_function
+from offboard.autopilots.shutter import Shutter
 from offboard.errors import LinkError
 from offboard.mavlink.commands import command_message
-from offboard.mavlink.dialect import Message, enum_name, mavlink
+from offboard.mavlink.dialect import enum_name, mavlink
 from offboard.mavlink.link import Link
 from offboard.mission.model import Action
 
@@ -41,17 +42,24 @@ def why_in_vain(action: Action, parameters: Mapping[str, float]) -> str | None:
 
 
 class Payloads:
-    def __init__(self, link: Link, listen: bool) -> None:
+    def __init__(self, link: Link, listen: bool, parameters: Mapping[str, float]) -> None:
         """`listen`: cameras and gimbals take commands themselves, as on PX4, and not through the autopilot."""
         self._link, self._listen = link, listen
         self._gimbal_turn = asyncio.Lock()
         self._pin_turns: defaultdict[int, asyncio.Lock] = defaultdict(asyncio.Lock)
-        self._hears_camera = False
-        link.on_neighbour("HEARTBEAT", self._on_heartbeat)
+        self.shutter = Shutter(link, listen, parameters)
+        self.on_sent: Callable[[Action], None] = lambda _: None
+        self.on_answer: Callable[[Action, bool | None], None] = lambda *_: None
 
     async def send(self, command: int, parameters: tuple[float, ...]) -> Answer:
         """Send a camera, gimbal, servo or relay command."""
-        parameters = (*parameters, *[0.0] * 7)[:7]
+        action = Action(command, (*parameters, *[0.0] * 7)[:7], "")
+        self.on_sent(action)
+        answer = await self._send(command, action.parameters)
+        self.on_answer(action, answer.accepted)
+        return answer
+
+    async def _send(self, command: int, parameters: tuple[float, ...]) -> Answer:
         match command:
             case mavlink.MAV_CMD_DO_MOUNT_CONTROL:
                 result = await self._command(command, self._pointing(parameters))
@@ -111,11 +119,7 @@ class Payloads:
 
     def _needs_trigger(self) -> bool:
         """Whether a photo is for PX4's own trigger, which knows only the older command."""
-        return self._listen and not self._hears_camera
-
-    def _on_heartbeat(self, message: Message) -> None:
-        is_on_board = message.get_srcSystem() == self._link.system_id
-        self._hears_camera |= is_on_board and message.type == mavlink.MAV_TYPE_CAMERA
+        return self._listen and not self.shutter.hears_camera
 
     def _pointing(self, parameters: tuple[float, ...]) -> tuple[float, ...]:
         """ArduPilot's missions ignore the mode, so its planners leave it 0. In a command, 0 retracts."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 
 from offboard.clock import Clock
+from offboard.mission.photos import PhotoKeeper
 from offboard.navigation.navigator import OnWay
 from offboard.vectors import Vec
 from offboard.watching import Event, FlightInfo, Observer, Sample, Severity
@@ -18,6 +19,7 @@ class Observers(Observer):
             lambda purpose, points: keep_way(self.elapsed_s(), purpose, points)
         )
         self.keep_obstacle: Callable[[float, str, Obstacle | None], None] | None = None
+        self.photos: PhotoKeeper | None = None
         self._clock = clock
         self._members = list(observers)
         self._start_s = clock.now()

@@ -10,7 +10,8 @@ from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.payloads import Answer
 from offboard.flight.guards.monitor import SILENCE_S
 from offboard.mission.model import Action
-from offboard.navigation.payload import PayloadState, Switch, switch_of
+from offboard.mission.switches import Switch, switch_of
+from offboard.navigation.payload import PayloadState
 from offboard.planning.resuming.lasting import must_not_happen_twice
 from offboard.watching import Tell
 
@@ -99,7 +100,7 @@ class PayloadSender:
         if is_news:
             self._tell("action", action.name)
         accepted, trouble = await self._send_in_turn(action)
-        if trouble and is_news:
+        if trouble and is_news and not action.optional:
             self._tell("action", f"{action.name} {trouble}", "warning")
         if switch and accepted is None:
             self._repeating[switch] = starts

@@ -1,74 +1,14 @@
 """What the payload should be doing, which follows from where the vehicle is in its mission. It does no I/O."""
 
-import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from enum import IntEnum
-from typing import NamedTuple
 
 from offboard.mission.model import Action
+from offboard.mission.switches import Command, Switch, switch_of
 from offboard.planning.resuming.lasting import restoring
 
-_UNCHANGED = -1
 _MOST_STARTS = 6  # A camera that obeys and never answers may take a photo for each.
 _MOST_KEPT = 8  # Of a program's starts of one device, only the last few say how it runs.
-
-
-class _Command(IntEnum):
-    DO_SET_ROI_LOCATION = 195
-    DO_SET_ROI_NONE = 197
-    DO_SET_CAM_TRIGG_DIST = 206
-    DO_SET_CAM_TRIGG_INTERVAL = 214
-    DO_SPRAYER = 216
-    OBLIQUE_SURVEY = 260
-    IMAGE_START_CAPTURE = 2000
-    IMAGE_STOP_CAPTURE = 2001
-    DO_TRIGGER_CONTROL = 2003
-    VIDEO_START_CAPTURE = 2500
-    VIDEO_STOP_CAPTURE = 2501
-
-
-class Switch(NamedTuple):
-    """Something that goes on until it is stopped, named by the command that stops it."""
-
-    name: str
-    stop: Action
-    needs_path: bool  # It runs on the mission's path alone. A video or a gimbal goes on beside it too.
-
-
-def switch_of(action: Action) -> tuple[Switch | None, bool]:
-    """The switch that a command concerns, and whether the command turns it on."""
-
-    def switch(name: str, command: _Command, *parameters: float, needs_path: bool = True) -> Switch:
-        return Switch(name, Action(command.value, (*parameters, *[0.0] * 7)[:7], command.name), needs_path)
-
-    first, second, third, fourth = (
-        0.0 if math.isnan(each) else each for each in (*action.parameters, 0, 0, 0, 0)[:4]
-    )
-    trigger = "the camera's trigger"
-    match action.command:
-        case _Command.IMAGE_START_CAPTURE if third != 1:  # One picture ends by itself.
-            return switch(trigger, _Command.IMAGE_STOP_CAPTURE, first), True
-        case _Command.IMAGE_STOP_CAPTURE:
-            return switch(trigger, _Command.IMAGE_STOP_CAPTURE, first), False
-        case _Command.VIDEO_START_CAPTURE:
-            return switch("the video", _Command.VIDEO_STOP_CAPTURE, first, third, needs_path=False), True
-        case _Command.VIDEO_STOP_CAPTURE:
-            return switch("the video", _Command.VIDEO_STOP_CAPTURE, first, second, needs_path=False), False
-        case _Command.DO_SET_CAM_TRIGG_DIST if first >= 0:
-            return switch(trigger, _Command.DO_SET_CAM_TRIGG_DIST, 0, 0, 0, fourth), first > 0
-        case _Command.OBLIQUE_SURVEY if first >= 0:
-            return switch(trigger, _Command.DO_SET_CAM_TRIGG_DIST), first > 0
-        case _Command.DO_TRIGGER_CONTROL if first >= 0:
-            return switch(trigger, _Command.DO_TRIGGER_CONTROL, 0, _UNCHANGED, _UNCHANGED), first > 0
-        case _Command.DO_SET_CAM_TRIGG_INTERVAL if first > 0:  # An interval of 0 is ignored.
-            return switch(trigger, _Command.DO_TRIGGER_CONTROL, 0, _UNCHANGED, _UNCHANGED), True
-        case _Command.DO_SPRAYER:
-            return switch("the sprayer", _Command.DO_SPRAYER), first == 1
-        case _Command.DO_SET_ROI_LOCATION | _Command.DO_SET_ROI_NONE:
-            is_on = action.command == _Command.DO_SET_ROI_LOCATION
-            return switch("the gimbal's tracking", _Command.DO_SET_ROI_NONE, first, needs_path=False), is_on
-    return None, False
 
 
 class PayloadState:
@@ -202,8 +142,8 @@ class PayloadState:
             self._note_switch(switch, starts, accepted)
         is_tried_again = accepted is None and switch in self._lost
         # A vehicle with no gimbal still looks at a place, with its nose.
-        is_look = action.command in (_Command.DO_SET_ROI_LOCATION, _Command.DO_SET_ROI_NONE)
-        if trouble and not (is_tried_again or is_look):
+        is_look = action.command in (Command.DO_SET_ROI_LOCATION, Command.DO_SET_ROI_NONE)
+        if trouble and not (is_tried_again or is_look or action.optional):
             self._failures[f"{action.name} {trouble}"] += 1
 
     def _note_switch(self, switch: Switch, starts: bool, accepted: bool | None) -> None:

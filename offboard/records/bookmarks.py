@@ -14,6 +14,7 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mission.bookmark import Bookmark
+from offboard.mission.photos import Count
 from offboard.readers.resumed import Standing
 from offboard.records import layout
 from offboard.records.sightings import is_sound
@@ -39,6 +40,7 @@ class _Line:
     start: Start | None = None
     bookmark: Bookmark | None = None
     standing: Standing | None = None
+    count: Count | None = None
     finished: bool = False
 
 
@@ -47,6 +49,7 @@ class Left(NamedTuple):
     bookmark: Bookmark | None
     finished: bool
     standing: tuple[Standing, ...]
+    count: Count | None  # of the photos
 
     @property
     def home(self) -> GeoPoint | None:
@@ -57,7 +60,7 @@ def digest(original: bytes) -> str:
     return hashlib.sha256(original).hexdigest()
 
 
-def line_of(entry: Start | Bookmark | Standing | None) -> bytes:
+def line_of(entry: Start | Bookmark | Standing | Count | None) -> bytes:
     """None says that the whole path has been flown."""
     line = {"finished": True} if entry is None else {type(entry).__name__.lower(): asdict(entry)}
     return json.dumps(line, separators=(",", ":"), default=float).encode() + b"\n"
@@ -67,6 +70,7 @@ def read_bookmarks(folder: Path) -> Left | None:
     """None if it has no start. A damaged line is passed over, which only means that more is flown again."""
     adapter, start, bookmark, finished = TypeAdapter(_Line), None, None, False
     standing: dict[str, Standing] = {}
+    count: Count | None = None
     try:
         with (folder / layout.BOOKMARKS).open("rb") as file:
             while text := file.readline(_LONGEST_LINE):
@@ -75,6 +79,7 @@ def read_bookmarks(folder: Path) -> Left | None:
                 except ValidationError:
                     continue
                 start, finished = line.start or start, finished or line.finished
+                count = line.count or count
                 if line.bookmark and _is_sound(line.bookmark):
                     bookmark = line.bookmark
                 if line.standing:
@@ -82,7 +87,7 @@ def read_bookmarks(folder: Path) -> Left | None:
     except OSError as fault:
         raise InputError(f"{folder / layout.BOOKMARKS}: cannot be read ({fault.strerror}).") from None
     left = tuple(each for each in standing.values() if each.obstacle and is_sound(each.obstacle))
-    return Left(start, bookmark, finished, left) if start else None
+    return Left(start, bookmark, finished, left, count) if start else None
 
 
 def _is_sound(bookmark: Bookmark) -> bool:

@@ -24,7 +24,8 @@ class Log:
         except OSError:
             self.file.close()
             raise
-        self._size = len(header)
+        self._size = self._header_size = len(header)
+        self.starts_anew = False  # The queue takes the place of all that has been written.
         self.queue = bytearray()
         self.queued = self.offered = self.written = 0
 
@@ -33,13 +34,17 @@ class Log:
         """Records not in the file. Meaningful after a flush."""
         return self.offered - self.written
 
-    def write(self, data: bytearray, records: int) -> None:
+    def write(self, data: bytearray, records: int, starts_anew: bool) -> None:
+        if starts_anew:
+            self._size = self._header_size
         try:
             _write_all(self.file.fileno(), data, self._size)
         except OSError:
             self.file.truncate(self._size)  # leave no half record in front of the next
             raise
         self._size += len(data)
+        if starts_anew:
+            self.file.truncate(self._size)
         self.written += records
 
 
@@ -77,6 +82,12 @@ class Disk:
             elif self.error is None:
                 self.error = "the disk is too slow"
 
+    def rewrite(self, log: Log, records: list[bytes]) -> None:
+        """Put these in the place of all of a log's records."""
+        with self._changed:
+            log.offered += len(records) - log.queued
+            log.queue, log.queued, log.starts_anew = bytearray().join(records), len(records), True
+
     def replace(self, name: str, content: bytes) -> None:
         """Write a whole file. A reader finds the old one or the new, never a part."""
         with self._changed:
@@ -109,9 +120,9 @@ class Disk:
                 self._changed.wait_for(lambda: self._hurry or self._closed.is_set(), WRITE_EVERY_S)
                 last_round, self._hurry = self._closed.is_set(), False
                 self._rounds_begun += 1
-                batches = [(log, log.queue, log.queued) for log in self._logs if log.queued]
-                for log, _, _ in batches:
-                    log.queue, log.queued = bytearray(), 0
+                batches = [(log, log.queue, log.queued, log.starts_anew) for log in self._logs if log.queued]
+                for log, *_ in batches:
+                    log.queue, log.queued, log.starts_anew = bytearray(), 0, False
                 files, self._files = self._files, {}
             self._write(batches, files)
             with self._changed:
@@ -124,10 +135,10 @@ class Disk:
             with contextlib.suppress(OSError):
                 log.file.close()
 
-    def _write(self, batches: list[tuple[Log, bytearray, int]], files: dict[str, bytes]) -> None:
-        for log, data, records in batches:
+    def _write(self, batches: list[tuple[Log, bytearray, int, bool]], files: dict[str, bytes]) -> None:
+        for log, data, records, starts_anew in batches:
             try:
-                log.write(data, records)
+                log.write(data, records, starts_anew)
             except OSError as fault:
                 self._note(fault)
         for name, content in files.items():

@@ -11,6 +11,8 @@ RUN = "run.json"
 PLAN = "plan.json"
 PLANS = "plans.jsonl"
 BOOKMARKS = "bookmarks.jsonl"
+PHOTOS = "photos.csv"
+NAMED_FILES = "named-files.zip"
 SUMMARY = "summary.json"
 REPORT = "report.html"
 

@@ -11,10 +11,11 @@ from offboard.planning.plan import Plan
 from offboard.records import layout
 from offboard.records.charts import Runs, time_charts
 from offboard.records.figures import BLUE, GREY, PALETTE, RED, Figure, axis, frame, line
-from offboard.records.findings import judge
+from offboard.records.findings import Finding, judge
 from offboard.records.flown_plan import describe_plan
 from offboard.records.maps import Layer, dots, from_above, in_3d, plan_layers, sighting_layers, stroke
 from offboard.records.page import Html, heading, plot, table, tag, verdict, write_page
+from offboard.records.photo_map import report_photos
 from offboard.records.reader import FlownPlan, Run, read_run
 from offboard.records.sightings import closest_call
 
@@ -43,7 +44,13 @@ def write_report(folders: Sequence[Path], out: Path | None = None) -> Path:
     if len(runs) == 1:
         run = runs[names[0]]
         title = run.summary.mission or names[0]
-        top = [heading(title, _about(run)), _verdict(run), _tiles(run)]
+        photos = report_photos(run)
+        top = [
+            heading(title, _about(run)),
+            _verdict(run, more=photos.findings),
+            _tiles(run),
+            *map(plot, photos.figures),
+        ]
     else:
         title = f"{len(runs)} runs compared"
         top = [heading(title, ""), _comparison(runs), *(_verdict(run, name) for name, run in runs.items())]
@@ -92,8 +99,11 @@ def _about(run: Run) -> str:
     return " · ".join(filter(None, (autopilot, info.vehicle, started)))
 
 
-def _verdict(run: Run, name: str = "") -> Html:
+def _verdict(run: Run, name: str = "", more: Sequence[Finding] = ()) -> Html:
     grade, headline, findings = judge(run)
+    findings = [*findings, *more]
+    if any(each.grade == "bad" for each in more):
+        grade, headline = "bad", f"{headline}. Photos are missing"
     return verdict(
         grade,
         f"{name} · {headline}" if name else headline,

@@ -12,10 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from offboard.errors import InputError
+from offboard.mission.model import LocalMission, Route
 from offboard.planning.plan import Plan
 from offboard.records import layout
+from offboard.records.bookmarks import line_of
+from offboard.records.coverage import coverage_of
 from offboard.records.disk import Disk, Log, reserve
 from offboard.records.flown_plan import describe_plan, plain
+from offboard.records.photo_list import HEADER, PhotoList
 from offboard.records.summary import Summary, Tally
 from offboard.vectors import Vec
 from offboard.watching import Event, FlightInfo, Outcome, Sample
@@ -42,9 +46,10 @@ class RunFolder(Tally):
                 f"{out or 'runs'}: cannot write a run folder there ({fault.strerror}). "
                 "Name a new, writable folder with --out."
             ) from None
-        self._disk = Disk(
-            self.path, [self._track, self._events, self._telemetry, self._plans, self._bookmarks], lossless
-        )
+        logs = [self._track, self._events, self._telemetry, self._plans, self._photos, self._bookmarks]
+        self._disk = Disk(self.path, logs, lossless)
+        self.photos = PhotoList(self._disk, self._photos, lambda count: self.on_bookmark(line_of(count)))
+        self._mission: LocalMission | None = None
         self._summary: Summary | None = None
         self._started_s = time.time()
         self._run: dict[str, Any] = {
@@ -68,16 +73,20 @@ class RunFolder(Tally):
             self._telemetry = create(layout.TELEMETRY)
             self._plans = create(layout.PLANS)
             self._bookmarks = create(layout.BOOKMARKS)
+            self._photos = create(layout.PHOTOS, HEADER)
             reserve(self.path / layout.SUMMARY, _SUMMARY_BYTES)
             undo.pop_all()
 
-    def save_mission(self, original: bytes, suffix: str) -> None:
-        """Keep the mission file as it was given."""
+    def save_mission(self, original: bytes, suffix: str, named_files: bytes = b"") -> None:
+        """Keep the mission file as it was given, and the archive of the files that it names."""
         plain_suffix = suffix if re.fullmatch(r"\.[A-Za-z0-9]{1,16}", suffix) else ""
         self._disk.replace(f"mission{plain_suffix}", original)
+        if named_files:
+            self._disk.replace(layout.NAMED_FILES, named_files)
 
     def save_plan(self, plan: Plan) -> None:
         """Keep the mission as it will be flown. This computes, so call it before take-off."""
+        self._mission = plan.mission
         self._disk.replace(layout.PLAN, _json(describe_plan(plan)))
 
     def on_start(self, info: FlightInfo) -> None:
@@ -118,8 +127,10 @@ class RunFolder(Tally):
         """Flush, and write summary.json. A disk fault is told in the summary, never raised."""
         if self._summary is None:
             self._disk.flush()
+            summary = super().close(outcome, reason, armed, mode)
             summary = dataclasses.replace(
-                super().close(outcome, reason, armed, mode),
+                summary,
+                **self._photo_figures(has_followed=summary.cross_track_max_m is not None),
                 rows_dropped=self._track.dropped,
                 frames_dropped=self._telemetry.dropped,
                 events_dropped=self._events.dropped,
@@ -129,6 +140,21 @@ class RunFolder(Tally):
             self._disk.close()
             self._summary = dataclasses.replace(summary, disk_error=self._disk.error)
         return self._summary
+
+    def _photo_figures(self, has_followed: bool) -> dict[str, Any]:
+        """A preview has no count, and so no coverage."""
+        photos, count, mission = self.photos.photos, self.photos.count, self._mission
+        figures: dict[str, Any] = {
+            "photos": len(photos),
+            "photos_unconfirmed": sum(not each.confirmed for each in photos),
+            "photos_counted": bool(count and count.is_sure and count.is_last),
+        }
+        if count and has_followed and mission and mission.camera:
+            areas = [shape.area for shape in mission.shapes if isinstance(shape, Route) and shape.area]
+            coverage = coverage_of(photos, mission.camera, areas, mission.terrain)
+            if coverage.holes is not None:
+                figures |= {"coverage_holes": len(coverage.holes), "coverage_hole_m2": coverage.hole_m2}
+        return figures
 
 
 def _json(value: object, indent: int | None = None) -> bytes:

@@ -11,6 +11,7 @@ from offboard.records.layout import VERSION
 from offboard.watching import FlightInfo, Observer, Outcome, Sample
 
 GUIDED_PHASES = ("join", "follow", "pause", "stop")
+UNCOUNTED = "the vehicle's last count of photos is not known, so compare their number with the card's"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +35,12 @@ class Summary:
     armed: bool | None = None
     mode: str | None = None  # in the firmware's words
     resumable: bool = False  # it ended early, and `--resume` can fly the rest
+    photos: int = 0  # in photos.csv, those of the runs that this one resumes included
+    photos_unconfirmed: int = 0  # Only a gap in the vehicle's count tells of these.
+    photos_counted: bool = False  # The list agrees with that count, from its first photo to its last.
+    # Where an area lacks the overlap that was asked for. None: no area was flown with a camera.
+    coverage_holes: int | None = None
+    coverage_hole_m2: float | None = None
     # What a full or slow disk cost. The figures above still cover every tick.
     rows_dropped: int = 0
     frames_dropped: int = 0

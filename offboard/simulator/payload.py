@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from offboard.mavlink.dialect import mavlink
+from offboard.vectors import Vec
 
 # The gimbal counts as on while it tracks a region of interest.
 Device = Literal["sprayer", "distance trigger", "interval trigger", "video", "gimbal"]
@@ -20,6 +21,13 @@ class Payload:
     photos: int = 0  # Only single ones count.
     gimbal_deg: tuple[float, float] = (0.0, 0.0)  # These are the pitch and the yaw.
     gimbal_control: Ids = (0, 0)
+    has_turned: bool = False  # Until then the camera is fixed to the airframe, and looks down.
+    card: list[Vec] = field(default_factory=list)  # Each photo was truly taken at one of these places.
+    # The autopilot's trigger reads these.
+    spacing_m: float = 0.0
+    interval_s: float = 0.0
+    is_asked: bool = False  # for one photo now
+    has_restarted: bool = False  # The distance counts afresh.
 
     def obey(
         self,
@@ -34,18 +42,26 @@ class Payload:
             case mavlink.MAV_CMD_IMAGE_START_CAPTURE if values[2] == 1:
                 if is_px4:
                     return int(mavlink.MAV_RESULT_UNSUPPORTED)
-                self.photos += 1
+                self.photos, self.is_asked = self.photos + 1, True
+            case mavlink.MAV_CMD_IMAGE_START_CAPTURE if not is_px4:
+                self.interval_s = values[1]
+            case mavlink.MAV_CMD_DO_SET_CAM_TRIGG_DIST:
+                self.is_asked |= values[2] == 1
+                if values[0] > 0:
+                    self.spacing_m, self.has_restarted = values[0], is_px4
+            case mavlink.MAV_CMD_OBLIQUE_SURVEY if values[0] > 0:
+                self.spacing_m, self.has_restarted = values[0], is_px4
             case mavlink.MAV_CMD_DO_DIGICAM_CONTROL if values[4] == 1:
-                self.photos += 1
+                self.photos, self.is_asked = self.photos + 1, True
             case mavlink.MAV_CMD_DO_GIMBAL_MANAGER_CONFIGURE:
                 system, component = map(_controller, values, self.gimbal_control, sender)
                 self.gimbal_control = system, component
             case mavlink.MAV_CMD_DO_GIMBAL_MANAGER_PITCHYAW if is_px4 and sender != self.gimbal_control:
                 return int(mavlink.MAV_RESULT_DENIED)
             case mavlink.MAV_CMD_DO_GIMBAL_MANAGER_PITCHYAW if math.isfinite(values[0] + values[1]):
-                self.gimbal_deg = values[0], values[1]
+                self.gimbal_deg, self.has_turned = (values[0], values[1]), True
             case mavlink.MAV_CMD_DO_MOUNT_CONTROL if values[6] == mavlink.MAV_MOUNT_MODE_MAVLINK_TARGETING:
-                self.gimbal_deg = values[0], values[2]
+                self.gimbal_deg, self.has_turned = (values[0], values[2]), True
         self.on = switched(self.on, command, values)
         if parameters.get("CAM_AUTO_ONLY"):  # ArduPilot accepts the trigger, and no mode here is its Auto.
             self.on -= {"distance trigger"}

@@ -28,7 +28,7 @@ async def test_our_own_cameras_answer_outweighs_the_autopilots_refusal(camera_sy
             return []
 
         peer.answers["COMMAND_LONG"] = answer
-        assert (await Payloads(link, listen=True).send(VIDEO, (0,))).trouble == trouble
+        assert (await Payloads(link, listen=True, parameters={}).send(VIDEO, (0,))).trouble == trouble
         assert commands(peer) == [(VIDEO, 0)]
 
 
@@ -39,14 +39,14 @@ async def test_our_own_cameras_answer_outweighs_the_autopilots_refusal(camera_sy
 async def test_camera_down_points_the_gimbal(listen, pitch, mode, sent_mode):
     async with connected() as (link, peer, _):
         accept_all(peer)
-        await Payloads(link, listen).send(MOUNT, (pitch, 0, 0, 0, 0, 0, mode))
+        await Payloads(link, listen, {}).send(MOUNT, (pitch, 0, 0, 0, 0, 0, mode))
         assert [(asked.param1, asked.param7) for asked in peer.got("COMMAND_LONG")] == [(pitch, sent_mode)]
 
 
 async def test_px4s_gimbal_is_taken_before_it_is_turned():
     async with connected() as (link, peer, _):
         accept_all(peer)
-        await Payloads(link, listen=True).send(PITCH_YAW, (-90, 0))
+        await Payloads(link, listen=True, parameters={}).send(PITCH_YAW, (-90, 0))
         await link.clock.sleep(0.1)
         sent = [(asked.command, asked.param1, asked.param2) for asked in peer.got("COMMAND_LONG")]
         assert sent == [(1001, 7, 191), (PITCH_YAW, -90, 0), (1001, -3, -3)]
@@ -61,7 +61,7 @@ async def test_a_single_photo_goes_to_px4s_trigger_unless_a_camera_is_on_board(
 ):
     async with connected() as (link, peer, _):
         accept_all(peer)
-        payloads = Payloads(link, listen)
+        payloads = Payloads(link, listen, {})
         peer.transport.send(Framer(camera_system, 100).pack(heartbeat(mavlink.MAV_TYPE_CAMERA, 8)))
         await link.clock.sleep(0.1)
         assert (await payloads.send(2000, (0, 0, count))).accepted

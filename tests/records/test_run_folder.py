@@ -49,6 +49,7 @@ def test_the_folder_explains_itself(tmp_path):
     names = {"track.csv", "telemetry.tlog", "events.jsonl", "mission.yaml", "plan.json", "run.json"}
     assert {file.name for file in folder.path.iterdir()} == names | {
         "bookmarks.jsonl",
+        "photos.csv",
         "plans.jsonl",
         "summary.json",
     }

@@ -1,0 +1,91 @@
+"""Payload commands that start something which goes on until it is stopped."""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+from offboard.mission.model import Action, LocalMission, Route
+
+_UNCHANGED = -1
+
+
+class Command(IntEnum):
+    DO_SET_ROI_LOCATION = 195
+    DO_SET_ROI_NONE = 197
+    DO_DIGICAM_CONTROL = 203
+    DO_SET_CAM_TRIGG_DIST = 206
+    DO_SET_CAM_TRIGG_INTERVAL = 214
+    DO_SPRAYER = 216
+    OBLIQUE_SURVEY = 260
+    IMAGE_START_CAPTURE = 2000
+    IMAGE_STOP_CAPTURE = 2001
+    DO_TRIGGER_CONTROL = 2003
+    VIDEO_START_CAPTURE = 2500
+    VIDEO_STOP_CAPTURE = 2501
+
+
+class Switch(NamedTuple):
+    """Something that goes on until it is stopped, named by the command that stops it."""
+
+    name: str
+    stop: Action
+    needs_path: bool  # It runs on the mission's path alone. A video or a gimbal goes on beside it too.
+
+
+def switch_of(action: Action) -> tuple[Switch | None, bool]:
+    """The switch that a command concerns, and whether the command turns it on."""
+
+    def switch(name: str, command: Command, *parameters: float, needs_path: bool = True) -> Switch:
+        return Switch(name, Action(command.value, (*parameters, *[0.0] * 7)[:7], command.name), needs_path)
+
+    first, second, third, fourth = (
+        0.0 if math.isnan(each) else each for each in (*action.parameters, 0, 0, 0, 0)[:4]
+    )
+    trigger = "the camera's trigger"
+    match action.command:
+        case Command.IMAGE_START_CAPTURE if third != 1:  # One picture ends by itself.
+            return switch(trigger, Command.IMAGE_STOP_CAPTURE, first), True
+        case Command.IMAGE_STOP_CAPTURE:
+            return switch(trigger, Command.IMAGE_STOP_CAPTURE, first), False
+        case Command.VIDEO_START_CAPTURE:
+            return switch("the video", Command.VIDEO_STOP_CAPTURE, first, third, needs_path=False), True
+        case Command.VIDEO_STOP_CAPTURE:
+            return switch("the video", Command.VIDEO_STOP_CAPTURE, first, second, needs_path=False), False
+        case Command.DO_SET_CAM_TRIGG_DIST if first >= 0:
+            return switch(trigger, Command.DO_SET_CAM_TRIGG_DIST, 0, 0, 0, fourth), first > 0
+        case Command.OBLIQUE_SURVEY if first >= 0:
+            return switch(trigger, Command.DO_SET_CAM_TRIGG_DIST), first > 0
+        case Command.DO_TRIGGER_CONTROL if first >= 0:
+            return switch(trigger, Command.DO_TRIGGER_CONTROL, 0, _UNCHANGED, _UNCHANGED), first > 0
+        case Command.DO_SET_CAM_TRIGG_INTERVAL if first > 0:  # An interval of 0 is ignored.
+            return switch(trigger, Command.DO_TRIGGER_CONTROL, 0, _UNCHANGED, _UNCHANGED), True
+        case Command.DO_SPRAYER:
+            return switch("the sprayer", Command.DO_SPRAYER), first == 1
+        case Command.DO_SET_ROI_LOCATION | Command.DO_SET_ROI_NONE:
+            is_on = action.command == Command.DO_SET_ROI_LOCATION
+            return switch("the gimbal's tracking", Command.DO_SET_ROI_NONE, first, needs_path=False), is_on
+    return None, False
+
+
+def starts_distance_trigger(action: Action) -> bool:
+    return (
+        action.command in (Command.DO_SET_CAM_TRIGG_DIST, Command.OBLIQUE_SURVEY) and action.parameters[0] > 0
+    )
+
+
+def triggers_by_distance(mission: LocalMission) -> bool:
+    figures = (shape for shape in mission.shapes if not isinstance(shape, Route))
+    return any(each.photo_every_m for each in figures) or any(
+        map(starts_distance_trigger, _actions_of(mission))
+    )
+
+
+def takes_photos(mission: LocalMission) -> bool:
+    others = Command.DO_DIGICAM_CONTROL, Command.IMAGE_START_CAPTURE, Command.DO_TRIGGER_CONTROL
+    return triggers_by_distance(mission) or any(each.command in others for each in _actions_of(mission))
+
+
+def _actions_of(mission: LocalMission) -> list[Action]:
+    waypoints = [each for shape in mission.shapes if isinstance(shape, Route) for each in shape.waypoints]
+    on_ground = (action for each in waypoints if each.touchdown for action in each.touchdown.actions)
+    return [*mission.start_actions, *(action for each in waypoints for action in each.actions), *on_ground]
