@@ -7,6 +7,7 @@ its points have.
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -191,6 +192,19 @@ class Route:
 Shape = Line | Circle | Sinusoid | Helix | FigureEight | Spline | Route
 
 
+def given_points(shape: Shape) -> tuple[Vec, ...]:
+    """The points that place it."""
+    match shape:
+        case Route():
+            return tuple(each.position for each in shape.waypoints)
+        case Spline():
+            return shape.points
+        case Line() | Sinusoid():
+            return shape.start, shape.end
+        case _:
+            return (shape.center,)
+
+
 @dataclass(frozen=True)
 class LocalMission:
     name: str
@@ -240,11 +254,19 @@ class LocalMission:
     def terrain(self) -> Terrain | None:
         return self.fence.terrain
 
-    @property
+    @cached_property
     def follows_terrain(self) -> bool:
         """Whether any of its heights is above terrain."""
         parts = (each.waypoints if isinstance(each, Route) else [each] for each in self.shapes)
         return any(each.above_terrain for part in parts for each in part)
+
+    @cached_property
+    def ground_room_m(self) -> float:
+        """What a way of our own keeps over a hill. A height above terrain may have been chosen to clear trees."""
+        if not self.follows_terrain:
+            return self.profile.ground_room_m
+        points = np.array([point for shape in self.shapes for point in given_points(shape)], float)
+        return max(self.profile.ground_room_m, float((points[:, 2] - self.ground_m(points)).max()))
 
     def ground_m(self, points: Floats) -> Floats:
         """The ground under each row. Where it is not known it is level with home, or with a floor below that."""

@@ -14,10 +14,11 @@ from offboard.paths.path import PathPoint
 from offboard.paths.speed import demands
 from offboard.planning.autopilot_modes import BARRIER, FINISH_MODES, Mode, Model, ModeSettings
 from offboard.planning.checks.flown import check_flight, folded
+from offboard.planning.checks.ground import check_clearance
 from offboard.planning.checks.limits import Faults, check_seams
 from offboard.planning.checks.obstacles import check_obstacles
 from offboard.planning.checks.room import check_room
-from offboard.planning.checks.space import Outline, check_clearance, check_fence
+from offboard.planning.checks.space import Outline, check_fence
 from offboard.planning.checks.way_home import worst_places
 from offboard.planning.destinations import describe_return
 from offboard.planning.detours.figures import detours_of, least_distance_m
@@ -25,6 +26,7 @@ from offboard.planning.detours.nominal_path import blocked_points
 from offboard.planning.deviation import deviation_of
 from offboard.planning.figures import describe_point
 from offboard.planning.hand_over import HandOver, WayDown
+from offboard.planning.height_profile import HeightProfile, height_profile
 from offboard.planning.leading import predicted_way
 from offboard.planning.legs import Leg, Stretch, chain_of, stretches_of
 from offboard.planning.parts import length_of
@@ -59,6 +61,7 @@ class Verdict:
     least_clearance_m: float | None = None  # from any obstacle
     ending: str = ""  # This says what it does at the end, such as "comes down at home".
     way_home_s: float = 0.0  # This is the longest that it takes to get down, from anywhere on the path.
+    height_profile: HeightProfile | None = None  # It is there where the ground is known.
     # These estimate a fixed-wing's likeliest launch. Only `offboard.check` and the command fill them in.
     takeoff_s: float | None = None
     join_s: float | None = None
@@ -172,6 +175,7 @@ class PlanCheck(ABC, Generic[Model]):
             least_clearance_m=least_distance_m(mission.fence.obstacles, own.points),
             ending=ending,
             way_home_s=way_home_s,
+            height_profile=height_profile(mission, own),
         )
 
     def assumptions(self) -> Iterator[str]:

@@ -21,20 +21,21 @@ class Deviation(NamedTuple):
 def deviation_of(envelope: Envelope, flown: Outline) -> Deviation:
     """The furthest that a given point lies from the flown path, or the flown path from a route's straight legs.
 
-    A figure is flown as it is given, and so is the circle of a loiter.
+    A figure is flown as it is given, and so is the circle of a loiter. Heights over terrain are told apart.
     """
     mission = envelope.mission
     routes = [shape for shape in mission.shapes if isinstance(shape, Route)]
     given = [point for route in routes for point in route.waypoints if not envelope.circles_at(point)]
     if not given or mission.since:  # the rest of a mission leaves points out on purpose
         return Deviation()
-    points = positions(given)
-    index, distance_m = furthest(points, flown.points, _NEGLIGIBLE_M)
+    counted = (1.0, 1.0, 0.0 if mission.follows_terrain and mission.terrain else 1.0)
+    points, line = positions(given) * counted, flown.points * counted
+    index, distance_m = furthest(points, line, _NEGLIGIBLE_M)
     found = [Deviation(distance_m, name_of(given[index]))]
     # Otherwise some of the path leads to a shape, or is meant to curve, and has no leg to be compared with.
     only_legs = len(mission.shapes) == 1 and len(given) == len(routes[0].waypoints)
     if only_legs and not any(point.spline for point in given) and np.ptp(points, axis=0)[:2].max() > 1.0:
-        index, distance_m = furthest(flown.points, points, _NEGLIGIBLE_M)
+        index, distance_m = furthest(line, points, _NEGLIGIBLE_M)
         found.append(Deviation(distance_m, flown.place(flown.s[index])))
     worst = max(found, key=lambda each: each.distance_m)
     return worst if worst.distance_m else Deviation()

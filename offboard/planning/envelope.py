@@ -8,6 +8,7 @@ import numpy as np
 from offboard.mission.model import LocalMission, Waypoint
 from offboard.paths.curve import Curve
 from offboard.paths.knots import Floats, Knots, norms
+from offboard.paths.smoothing import Gradients
 from offboard.paths.speed import Demands, Pace, demands, edge_squares
 from offboard.paths.turns import Turning
 
@@ -31,6 +32,7 @@ class Envelope(ABC):
     most_turn_radps = math.inf  # A shape that turns faster is refused.
     planned_turn_radps = math.inf
     detours_apart: float  # Gaps fewer quarter turns apart than this share one detour.
+    slows: bool  # It gives up speed for a slope or a bend.
 
     def __init__(self, mission: LocalMission, wind_mps: float, joining: bool = False) -> None:
         limits = mission.limits
@@ -44,6 +46,10 @@ class Envelope(ABC):
     @abstractmethod
     def pace(self, knots: Knots, wanted_mps: Floats | float) -> Pace:
         """The pace along a curve of our own making."""
+
+    @abstractmethod
+    def gradients(self, speed_mps: float, step_m: float) -> Gradients:
+        """How it can follow ground that is looked at in such steps."""
 
     @abstractmethod
     def can_fly(self, detour: Knots, bypassed: Knots, speed_mps: float) -> bool:

@@ -23,6 +23,7 @@ from offboard.mission.model import (
 from offboard.paths.curve import Curve
 from offboard.paths.heights import lift
 from offboard.paths.turns import Pose, Segment, level_track
+from offboard.planning.draping import draped_figure
 from offboard.planning.envelope import Envelope
 from offboard.planning.figures import (
     BENDS_PER_LAP,
@@ -54,7 +55,9 @@ def mission_parts(ways: Ways, warnings: list[str]) -> list[Figure | Route]:
                 bends += BENDS_PER_LAP * max(part.length_m / part.curve.length, 1.0)
                 _refuse_too_intricate(bends, part.shape)
             parts.append(part)
-    return parts
+    return [
+        draped_figure(ways.envelope, each, warnings) if isinstance(each, Figure) else each for each in parts
+    ]
 
 
 def _refuse_too_intricate(bends: float, shape: Shape) -> None:
@@ -101,7 +104,14 @@ def _loiter(ways: Ways, waypoint: Waypoint, warnings: list[str]) -> Figure:
         return _loiter_to_height(envelope, waypoint, loiter.from_height_m, radius_m, loiter.direction, speed)
     timed_laps = (loiter.duration_s + waypoint.hold_s) * speed / (math.tau * radius_m)
     laps = max(loiter.turns + timed_laps, _LEAST_LOITER_LAPS)
-    circle = Circle(waypoint.position, radius_m, loiter.direction, laps, place=name_of(waypoint))
+    circle = Circle(
+        waypoint.position,
+        radius_m,
+        loiter.direction,
+        laps,
+        place=name_of(waypoint),
+        above_terrain=waypoint.above_terrain,
+    )
     return replace(figure_of(envelope, circle, speed), is_loiter=True, actions=waypoint.actions)
 
 
@@ -119,6 +129,14 @@ def _loiter_to_height(
     track = level_track(start, [Segment(length_m, side / radius_m, side / radius_m)])
     distances, heights = np.array([0.0, blend_m, length_m - blend_m, length_m]), np.repeat([from_m, up], 2)
     curve = Curve(lift(track, distances, heights, blend_m)[0])
-    helix = Helix((east, north, from_m), radius_m, (up - from_m) / laps, laps, direction, name_of(waypoint))
+    helix = Helix(
+        (east, north, from_m),
+        radius_m,
+        (up - from_m) / laps,
+        laps,
+        direction,
+        name_of(waypoint),
+        waypoint.above_terrain,
+    )
     pace = envelope.steady_pace(curve.knots(), speed)
     return Figure(helix, curve, curve.length, pace, slows=False, last_actions=waypoint.actions)

@@ -145,9 +145,9 @@ def plan_with(ways_type: type[Ways], mission: LocalMission, wind_mps: float) -> 
     warnings: list[str] = []
     transit = None
     try:
-        parts = with_milestones(mission_parts(ways, warnings), mission.since)
+        parts = with_milestones(mission, mission_parts(ways, warnings))
         _refuse_too_long(sum(_length_m(part) for part in parts))
-        takeoff_height_m = _takeoff_height_m(mission, start_of(parts[0])[2])
+        takeoff_height_m = _takeoff_height_m(mission, start_of(parts[0]))
         takeoff = (mission.home[0], mission.home[1], takeoff_height_m)
         planner = joiner = ways.planner(parts, takeoff, warnings)
         _refuse_too_long(length_of(planner.stretches))
@@ -165,11 +165,12 @@ def plan_with(ways_type: type[Ways], mission: LocalMission, wind_mps: float) -> 
             opening = opening_route(stretches[0])
             joiner = ways.planner([opening], takeoff, [])
             # The way there was never part of the mission, so it is flown no lower than the path.
-            as_high = _takeoff_height_m(replace(mission, takeoff_height_m=None), start_of(opening)[2])
+            as_high = _takeoff_height_m(replace(mission, takeoff_height_m=None), start_of(opening))
             takeoff_height_m = max(as_high, mission.takeoff_height_m or 0.0)
             if height_m := transit.height_m((*mission.home[:2], takeoff_height_m)):
+                over = " above the ground" if mission.follows_terrain else ""
                 warnings.append(
-                    f"from home, {TRANSIT} is flown at {height_m:.0f} m, as the path to there was"
+                    f"from home, {TRANSIT} is flown at {height_m:.0f} m{over}, as the path to there was"
                 )
     except InputError as error:
         raise InputError(f"{mission.source}: {error}") from None
@@ -188,12 +189,17 @@ def _fastest_mps(ways: Ways, stretches: Sequence[Stretch]) -> float:
     return max(wanted_mps, ways.fastest_mps(stretches, wanted_mps))
 
 
-def _takeoff_height_m(mission: LocalMission, start_height_m: float) -> float:
+def _takeoff_height_m(mission: LocalMission, start: Vec) -> float:
     if mission.takeoff_height_m is not None:
         return mission.takeoff_height_m
     profile, fence = mission.profile, mission.fence
     least_m, most_m = profile.takeoff_heights_m
-    height_m = min(max(start_height_m, least_m), most_m)
+    start_height_m = start[2]
+    # The way to a path over lower ground keeps the height above it that the path has.
+    room_m = (
+        min(start_height_m - mission.ground_at_m(start), mission.ground_room_m) if mission.terrain else 0.0
+    )
+    height_m = min(max(start_height_m, room_m, least_m), most_m)
     if fence.floor_m is not None:
         height_m = max(height_m, fence.floor_m + profile.fence_margin_m)
     if fence.ceiling_m is not None:

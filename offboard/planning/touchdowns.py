@@ -11,7 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from offboard.mission.model import LocalMission, Route, Shape, Touchdown, Waypoint
-from offboard.planning.figures import SAME_POINT_M, describe_point, name_of
+from offboard.planning.draping import as_asked_m, own_leg
+from offboard.planning.figures import SAME_POINT_M, describe_point, name_of, positions
 from offboard.planning.legs import Leg, chain_of
 from offboard.planning.milestone import Milestone
 from offboard.planning.resuming.odometer import milestones_of
@@ -29,33 +30,43 @@ def with_own_return(mission: LocalMission) -> LocalMission:
     waypoints = [each for shape in mission.shapes if isinstance(shape, Route) for each in shape.waypoints]
     if mission.finish != "return" or not any(each.touchdown for each in waypoints):
         return mission
-    height_m, last = max(each.position[2] for each in waypoints), mission.shapes[-1]
-    way = [Waypoint((*mission.home[:2], height_m), "the return")]
-    if isinstance(last, Route):
-        way.insert(0, Waypoint((*last.waypoints[-1].position[:2], height_m), "the return"))
-    shapes: tuple[Shape, ...] = (*mission.shapes, Route(tuple(way), place="the return"))
+    last = mission.shapes[-1]
+    start = last.waypoints[-1].position if isinstance(last, Route) else mission.home
+    way = own_leg(
+        mission, start, mission.home, float(as_asked_m(mission, positions(waypoints)).max()), "the return"
+    )
+    height_m = way[-1].position[2]
+    shapes: tuple[Shape, ...] = (
+        *mission.shapes,
+        Route(way[not isinstance(last, Route) :], place="the return"),
+    )
     note = (
         f"each take-off moves the autopilot's home, so Offboard itself flies back to the first one, "
-        f"{height_m:g} m up, and lands there"
+        f"{round(height_m, 1):g} m up, and lands there"
     )
     return replace(mission, shapes=shapes, finish="land", notes=(*mission.notes, note))
 
 
-def with_dips(waypoints: Sequence[Waypoint]) -> Iterator[Waypoint]:
+def with_dips(mission: LocalMission, waypoints: Sequence[Waypoint]) -> Iterator[Waypoint]:
     """The waypoints, with each touchdown moved to one of its own a little lower."""
     for waypoint, after in zip(waypoints, (*waypoints[1:], None), strict=True):
         if (touchdown := waypoint.touchdown) is None:
             yield waypoint
             continue
         east, north, up = waypoint.position
-        bare = Waypoint(waypoint.position, name_of(waypoint), waypoint.speed_mps, heading=waypoint.heading)
+        bare = Waypoint(
+            waypoint.position,
+            name_of(waypoint),
+            waypoint.speed_mps,
+            heading=waypoint.heading,
+            above_terrain=waypoint.above_terrain,
+        )
         # A next waypoint over the same spot is where the take-off is to end.
         over_it = after and math.dist(after.position[:2], (east, north)) < SAME_POINT_M
         low_m = (min(up, after.position[2]) if after and over_it else up) - _DIP_M
         yield replace(waypoint, touchdown=None, hold_s=max(waypoint.hold_s, _STEADY_S))
-        yield replace(
-            bare, position=(east, north, low_m), hold_s=_duration_s(touchdown, low_m), touchdown=touchdown
-        )
+        down_s = _duration_s(touchdown, low_m - mission.ground_at_m(waypoint.position))
+        yield replace(bare, position=(east, north, low_m), hold_s=down_s, touchdown=touchdown)
         if not over_it:
             yield replace(bare, hold_s=_STEADY_S)
 

@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offboard.records.figures import GREY, PALETTE, RED, Figure, Json, axis, frame, label, line, numbers
-from offboard.records.reader import Run
+from offboard.paths.knots import norms, running_total
+from offboard.records.figures import BLUE, GREY, PALETTE, RED, Figure, Json, axis, frame, label, line, numbers
+from offboard.records.reader import FlownPlan, Run
 from offboard.records.track import MEAN_WINDOW_S, PHASES, SATURATIONS
 
 Runs = dict[str, Run]  # by the name shown
 
 _DASHES = ("solid", "dot", "dash")
 _MOST_MARKS = 100
+_EARTH = "#8a6a3b"
 _SATURATION_NAMES = {
     "outer_h": "lateral outer",
     "inner_h": "lateral inner",
@@ -29,6 +31,7 @@ class _Curve(NamedTuple):
 
 def time_charts(runs: Runs) -> list[Figure]:
     errors = [_Curve("d_h", "left of the path"), _Curve("d_v", "above it")]
+    plans = [run.plan for run in runs.values() if run.plan and run.plan.ground]
     charts = [
         _chart(
             runs,
@@ -46,6 +49,7 @@ def time_charts(runs: Runs) -> list[Figure]:
             runs, "Speed", "", "m/s", [_Curve("speed", "over the ground"), _Curve("speed_target", "target")]
         ),
         _height(runs),
+        *(height_profile(plan) for plan in plans[:1]),
     ]
     if any(run.summary.autopilot != "preview" for run in runs.values()):
         delays = [
@@ -85,11 +89,27 @@ def _acceleration(runs: Runs, name: str, channel: str, caption: str) -> Figure:
 
 
 def _height(runs: Runs) -> Figure:
-    chart = _chart(runs, "Height", "", "m", [_Curve("up", "above home")])
+    curves = [_Curve("up", "above home")]
+    if any(run.track.series("above_ground").peak() for run in runs.values()):
+        curves.append(_Curve("above_ground", "above the ground"))
+    chart = _chart(runs, "Height", "", "m", curves)
     fences = [run.plan.fence for run in runs.values() if run.plan]
     if heights := {up for fence in fences for up in (fence.floor_m, fence.ceiling_m) if up is not None}:
         chart.data.append(_levels(runs, "fence", sorted(heights)))
     return chart
+
+
+def height_profile(plan: FlownPlan) -> Figure:
+    """The planned path's height along its length, over the ground where that is known."""
+    path = np.array(plan.path).reshape(-1, 4)
+    along_m = running_total(norms(np.diff(path[:, :3], axis=0)))
+    data, caption = [line("path", along_m, path[:, 2], BLUE)], ""
+    if len(plan.ground) == len(path):
+        data.append(line("ground", along_m, np.array(plan.ground, float), _EARTH, 2.4))
+        caption = f"As planned. The ground is from {plan.terrain}."
+    x_axis, y_axis = axis("along the path, m"), axis("m above home", rangemode="tozero")
+    layout = frame(xaxis=x_axis, yaxis=y_axis, showlegend=len(data) > 1, hovermode="x unified")
+    return Figure("Height profile" if caption else "Height", caption, "chart", data, layout)
 
 
 def _levels(runs: Runs, name: str, levels: list[float]) -> Json:

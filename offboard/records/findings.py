@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from offboard.mission.profile import MULTICOPTER, PROFILES
-from offboard.records.reader import Run
+from offboard.records.reader import FlownPlan, Run
 from offboard.records.sightings import closest_call
 from offboard.records.track import Array
 from offboard.watching import Event
@@ -144,7 +144,18 @@ def _limits(run: Run) -> list[Finding]:
         _acceleration(run, "Lateral", "h", summary.peak_lateral_mps2, limits.lateral_mps2),
         _acceleration(run, "Vertical", "v", summary.peak_vertical_mps2, limits.vertical_mps2),
         *_fence(run, run.plan.fence, _stretches(run, commanded=True)),
+        *_ground(run, run.plan),
     ]
+
+
+def _ground(run: Run, plan: FlownPlan) -> list[Finding]:
+    t, heights_m = run.track.series("room")
+    if np.isnan(heights_m).all():
+        return []
+    lowest_m, profile = heights_m[at := np.nanargmin(heights_m)], PROFILES.get(plan.vehicle, MULTICOPTER)
+    grade: Grade = "good" if lowest_m >= profile.least_height_m else "doubt" if lowest_m > 0.0 else "bad"
+    text = f"On the path, from {lowest_m:.1f} to {np.nanmax(heights_m):.1f} m above the ground"
+    return [Finding(grade, "Ground", f"{text}, by its model. It was lowest {_place(run, t[at])}.")]
 
 
 def _under_others(run: Run) -> list[Finding]:

@@ -23,7 +23,7 @@ SETTLING_S = (
 )
 
 _REQUIRED = Sample._fields[: Sample._fields.index("a_v") + 1]
-_DRAWN = ("up", "a_h", "a_v", "lateness", "telemetry_age", "latency", "packet_loss")
+_DRAWN = ("up", "above_ground", "a_h", "a_v", "lateness", "telemetry_age", "latency", "packet_loss")
 _DRAWN_IF_GUIDED = ("d_h", "d_v", "speed_target")
 _STEERING = ("d_h", "d_v", "speed_target")  # All are zero in a tick that follows no path of ours.
 _GUIDED = [PHASES.index(phase) for phase in GUIDED_PHASES]
@@ -50,9 +50,9 @@ class Series(NamedTuple):
 class TrackColumns:
     """A flight's thinned series, its route, and the spans of its phases and saturations.
 
-    Besides the columns of track.csv, the series are `error` (3D, while following), `speed`, and `flown_h` and
-    `flown_v`, the accelerations that the recorded velocities show while they are Offboard's doing. The span
-    `commanded` is where Offboard steered, in any phase.
+    Besides the columns of track.csv, the series are `error` (3D) and `room` (above the ground) while following,
+    `speed`, and `flown_h` and `flown_v`, the accelerations that the recorded velocities show while they are
+    Offboard's doing. The span `commanded` is where Offboard steered, in any phase.
     """
 
     def __init__(self) -> None:
@@ -84,6 +84,7 @@ class TrackColumns:
             self.bucket_s = bucket_rows * float(np.median(np.diff(t))) if len(t) > 1 else 0.0
 
         derived = {"error": error, "speed": np.linalg.norm(velocity, axis=1)}
+        derived["room"] = np.where(phase == PHASES.index("follow"), columns["above_ground"], np.nan)
         derived |= {name: np.where(guided, columns[name], np.nan) for name in _DRAWN_IF_GUIDED}
         for name, values in ({name: columns[name] for name in _DRAWN} | derived).items():
             self._keep(name, t, values, bucket_rows)

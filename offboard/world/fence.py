@@ -68,7 +68,7 @@ def breach(fence: Fence, position: Vec) -> str | None:
         return describe_ceiling(fence)
     if fence.floor_m is not None and up < fence.floor_m:
         return describe_floor(fence)
-    if fence.terrain and up < fence.terrain.under_m(east, north):
+    if fence.terrain and above_ground_m(fence, position) < 0.0:
         return f"below the ground in {fence.terrain.name}"
     for area in fence.areas:
         if _holds(area, east, north) != area.stay_inside:
@@ -76,6 +76,11 @@ def breach(fence: Fence, position: Vec) -> str | None:
     if fence.obstacles and (near := fence.obstacles.map.within(position, GUARDED_SHARE)):
         return f"within {GUARDED_SHARE * near.clearance_m:g} m of {near.name}"
     return None
+
+
+def above_ground_m(fence: Fence, position: Vec) -> float:
+    """It is NaN where the ground is not known."""
+    return position[2] - fence.terrain.under_m(position[0], position[1]) if fence.terrain else math.nan
 
 
 def describe_crossing(breached: str) -> str:

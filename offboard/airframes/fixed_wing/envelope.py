@@ -5,6 +5,7 @@ import math
 from offboard.airframes.fixed_wing.air import in_true_airspeed, true_per_indicated
 from offboard.mission.model import LocalMission, Waypoint
 from offboard.paths.knots import Floats, Knots
+from offboard.paths.smoothing import Gradients
 from offboard.paths.speed import Pace, demands
 from offboard.planning.envelope import Envelope
 
@@ -15,6 +16,7 @@ _SLOWEST_SHARE = 0.8  # Slowing further is no cure, since it may stall.
 
 class FixedWingEnvelope(Envelope):
     detours_apart = 2.4
+    slows = False
 
     def __init__(self, mission: LocalMission, wind_mps: float, joining: bool = False) -> None:
         super().__init__(in_true_airspeed(mission), wind_mps, joining)
@@ -23,6 +25,10 @@ class FixedWingEnvelope(Envelope):
 
     def pace(self, knots: Knots, wanted_mps: Floats | float) -> Pace:
         return self.steady_pace(knots, wanted_mps)
+
+    def gradients(self, speed_mps: float, step_m: float) -> Gradients:
+        climb, descent = self.slope(speed_mps, 1.0), self.slope(speed_mps, -1.0)
+        return Gradients(climb, descent, (self.blend_m(speed_mps, climb + descent),))
 
     def can_fly(self, detour: Knots, bypassed: Knots, speed_mps: float) -> bool:
         # Its ends are the path's own, which may be as demanding as the user dared.

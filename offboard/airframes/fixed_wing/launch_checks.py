@@ -1,20 +1,23 @@
 """Faults of a fixed-wing's take-off, and of joining the path from where that really ends."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from offboard.airframes.fixed_wing.launch_tracks import ROLL_S
+from offboard.mission.model import LocalMission
 from offboard.paths.shapes import circle
 from offboard.planning.autopilot_modes import ModeSettings
+from offboard.planning.checks.ground import check_clearance
 from offboard.planning.checks.limits import Faults
 from offboard.planning.checks.space import Outline
 from offboard.planning.plan import Plan
 from offboard.vectors import Vec, add_scaled, scale
-from offboard.world.fence import area_breaches, describe_breach, room_to_circle_m
+from offboard.world.fence import area_breaches, describe_breach, room_to_circle_m, walls_of
 
 _LOITER_POINTS = 6
+_MODEL_ERROR_M = 2.0
+_STEEPEST_RUNWAY = 0.04
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
@@ -22,14 +25,19 @@ def check_launch(
     faults: Faults, plan: Plan, own: ModeSettings, heading_rad: float | None, wind_mps: float
 ) -> None:
     """It climbs straight ahead, the way it points. Until that is known, every way is tried."""
-    if not plan.mission.fence.has_walls:
+    if not (plan.mission.fence.has_walls or plan.mission.terrain):
         return
     runs_m = _runs_m(plan, own, wind_mps)
+    cure = (
+        "take off lower, or move the fence"
+        if plan.mission.fence.has_walls
+        else "or change the take-off height"
+    )
     if heading_rad is not None:
         if fault := _launch_fault(plan, own, heading_rad, runs_m):
             faults.errors.append(
                 f"take-off: heading {(90 - math.degrees(heading_rad)) % 360:.0f}°, {fault}; "
-                "launch another way or from another place, take off lower, or move the fence"
+                f"launch another way or from another place, {cure}"
             )
         return
     headings = {name: math.radians(90 - 45 * index) for index, name in enumerate(_COMPASS)}
@@ -41,7 +49,9 @@ def check_launch(
         ways = "whichever way it is launched"
         at_best = [_launch_fault(plan, own, heading, runs_m[:1]) for heading in headings.values()]
         if all(at_best):
-            faults.errors.append(f"take-off: {ways}, {at_best[0]}; take off lower, or move the fence")
+            faults.errors.append(
+                f"take-off: {ways}, {at_best[0]}; {cure if plan.mission.fence.has_walls else 'launch elsewhere'}"
+            )
             return
     faults.warnings.append(f"take-off: {ways}, {found[barred[0]]}; fly checks the real heading and settings")
 
@@ -59,7 +69,7 @@ def _runs_m(plan: Plan, own: ModeSettings, wind_mps: float) -> list[float]:
 
 def _launch_fault(plan: Plan, own: ModeSettings, heading_rad: float, runs_m: list[float]) -> str | None:
     mission = plan.mission
-    fence = replace(mission.fence, ceiling_m=None, floor_m=None)
+    fence = walls_of(mission.fence)
     height_m = own.takeoff_height[0] if own.takeoff_height else plan.takeoff_height_m
     start: Vec = (*mission.home[:2], height_m)
     ahead = (math.cos(heading_rad), math.sin(heading_rad), 0.0)
@@ -68,6 +78,8 @@ def _launch_fault(plan: Plan, own: ModeSettings, heading_rad: float, runs_m: lis
     lift_off = add_scaled(mission.home, ahead, min(speed_mps * ROLL_S[1], runs_m[-1] / 2))
     for area, _ in area_breaches(fence, np.array([mission.home, lift_off, furthest])):
         return f"its straight climb of up to {runs_m[-1]:.0f} m goes {describe_breach(area)}"
+    if fault := _ground_in_climb(mission, own, lift_off, furthest, speed_mps):
+        return fault
     ends = [(add_scaled(start, ahead, run_m), ahead) for run_m in runs_m]
     if runs_m[-1] == own.takeoff_circle_m:
         if room_to_circle_m(fence, np.array([furthest]))[0] < own.loiter_radius_m:
@@ -77,9 +89,39 @@ def _launch_fault(plan: Plan, own: ModeSettings, heading_rad: float, runs_m: lis
         points = (loiter.at(loiter.length * index / _LOITER_POINTS) for index in range(_LOITER_POINTS))
         ends += [(point.position, point.tangent) for point in points]
     for end, course in ends:
-        for area, _ in area_breaches(fence, Outline.of(plan.join_from(end, scale(course, speed_mps))).points):
-            return (
-                f"its climb may end {math.dist(start, end):.0f} m out, "
-                f"from where the way to the path goes {describe_breach(area)}"
-            )
+        join, near = Outline.of(plan.join_from(end, scale(course, speed_mps))), Faults()
+        check_clearance(near, mission, join, joining=True, is_ours=True)
+        met = [f"goes {describe_breach(area)}" for area, _ in area_breaches(fence, join.points)]
+        if met := met or ["comes too near the ground, or leaves the terrain's model"] * bool(
+            mission.terrain and near.errors
+        ):
+            return f"its climb may end {math.dist(start, end):.0f} m out, from where the way to the path {met[0]}"
     return None
+
+
+def _ground_in_climb(
+    mission: LocalMission, own: ModeSettings, lift_off: Vec, furthest: Vec, speed_mps: float
+) -> str | None:
+    """Whether the slowest climb meets rising ground, on its straight or on the circle in which it may end."""
+    if not (terrain := mission.terrain):
+        return None
+    run_m = math.dist(lift_off[:2], furthest[:2])
+    along_m = np.linspace(0.0, run_m, 2 + int(run_m / terrain.step_m))
+    points = np.linspace(lift_off, furthest, len(along_m))
+    uphill_m = _STEEPEST_RUNWAY * math.dist(mission.home, lift_off)
+    from_m, top_m = min(max(mission.ground_at_m(lift_off), lift_off[2]), lift_off[2] + uphill_m), furthest[2]
+    if math.dist(mission.home[:2], furthest[:2]) > own.takeoff_circle_m - 1.0:
+        top_m = min(top_m, from_m + run_m * own.takeoff_climb_mps[0] / speed_mps)
+        ring = circle(furthest, own.loiter_radius_m, own.loiters_clockwise).outline()[1]
+        points, along_m = np.vstack((points, ring)), np.append(along_m, np.full(len(ring), run_m))
+    heights_m = from_m + (top_m - from_m) * along_m / max(run_m, 1.0)
+    # It needs more room as it climbs. A model's ground near the runway may be a little too high.
+    wanted_m = np.minimum((heights_m - from_m) / 2 - _MODEL_ERROR_M, mission.profile.safe_height_m)
+    ground_m = terrain.ground_m(points)
+    if not (lacking := heights_m - ground_m < wanted_m).any():
+        return None
+    first = int(lacking.argmax())
+    out_m = math.dist(points[first, :2], mission.home[:2])
+    return (
+        f"its climb may not clear the ground, which is {ground_m[first]:.0f} m above home {out_m:.0f} m out"
+    )

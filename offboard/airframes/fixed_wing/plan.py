@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from offboard.airframes.fixed_wing.limits import firm, slowed_to_hold
-from offboard.airframes.fixed_wing.route import route_stretch, split_at_folds
+from offboard.airframes.fixed_wing.over_ground import SHORT_M, lifted_with_circles, route_over_ground
+from offboard.airframes.fixed_wing.route import split_at_folds
 from offboard.airframes.fixed_wing.waypoints import SAME_SPOT_M, distinct, spot
 from offboard.mission.model import Circle, Route, Waypoint
 from offboard.paths.chain import Piece
@@ -25,7 +26,7 @@ from offboard.planning.envelope import Envelope
 from offboard.planning.figures import Figure, flows, name_of, refuse_endless_circling
 from offboard.planning.legs import Places, Role, Stretch
 from offboard.planning.ways import Join
-from offboard.vectors import Vec, clamp, norm, sub
+from offboard.vectors import UP, Vec, add_scaled, clamp, norm, sub
 from offboard.world.fence import Fence, area_breaches, clearances_m
 from offboard.world.obstacles import Obstacles
 
@@ -51,6 +52,14 @@ class _End(NamedTuple):
     free: Pose
 
 
+class _Try(NamedTuple):
+    """A link, and the stretch that it leads to."""
+
+    curve: Curve
+    goal: Stretch
+    short_m: float  # It passes so much nearer to the ground than is wanted.
+
+
 class FixedWingPlanner:
     starts_at_rest = False
 
@@ -71,7 +80,7 @@ class FixedWingPlanner:
         for part in _unfolded(envelope, parts):
             if isinstance(part, Route):
                 waypoints = self._with_approach(part.waypoints, last, takeoff)
-                choices = [route_stretch(envelope, waypoints, part.tolerance_m, warnings)]
+                choices = [route_over_ground(envelope, waypoints, part.tolerance_m, warnings)]
             elif last is None:
                 entry = part.curve.nearest(takeoff).s if part.curve.closed and not self._alone else 0.0
                 choices = [part.flown_from(entry)]
@@ -133,8 +142,12 @@ class FixedWingPlanner:
         if not lone and distance_m < 3 * lead_m:
             return waypoints
         lead = spot(first.position) - cmath.rect(lead_m, bearing)
+        mission, position = self._envelope.mission, (lead.real, lead.imag, first.position[2])
+        if first.above_terrain:
+            rise_m = mission.ground_at_m(position) - mission.ground_at_m(first.position)
+            position = add_scaled(position, UP, rise_m)
         return [
-            Waypoint((lead.real, lead.imag, first.position[2]), name_of(first), first.speed_mps),
+            Waypoint(position, name_of(first), first.speed_mps, above_terrain=first.above_terrain),
             *waypoints,
         ]
 
@@ -178,13 +191,11 @@ class FixedWingPlanner:
                 for each in _links(self._joining, start, choices, speed, arc_m, place)
             )
             tries = _outside_first(circled, tries, earlier)
-        curve, goal = _clearest(walls, tries)
+        curve, goal, _ = _clearest(walls, tries)
         pace = self._envelope.steady_pace(curve.knots(), float(goal.pace.wanted_mps[0]))
         return Stretch(Piece.whole(curve), pace, Places([place]), role), goal
 
-    def _joins(
-        self, start: _End, choices: Sequence[Stretch], speed: float, place: str
-    ) -> Iterator[tuple[Curve, Stretch]]:
+    def _joins(self, start: _End, choices: Sequence[Stretch], speed: float, place: str) -> Iterator[_Try]:
         """Gentle ones first: little is known yet of how the aircraft turns."""
         envelope, bend = self._envelope, norm(choices[0].piece.start().curvature)
         share = bend * (speed + envelope.wind_mps) ** 2 / envelope.mission.limits.lateral_mps2
@@ -193,40 +204,39 @@ class FixedWingPlanner:
         first = next(gentle)
         # A take-off ends fast and off its heading, and a gentle way back may take a whole extra circle.
         circle_m = math.tau * self._joining.turning(speed).radius_m
-        if first[0].length > circle_m:
+        if first.curve.length > circle_m:
             firmer = next(_links(self._envelope, start, choices, speed, settle_m, place))
-            if firmer[0].length < first[0].length - _MOST_DETOUR * circle_m:
+            if firmer.curve.length < first.curve.length - _MOST_DETOUR * circle_m:
                 yield firmer
         yield first
         yield from gentle
         yield from _links(self._envelope, start, choices, speed, 0.0, place)
 
 
-def _clearest(fence: Fence, tries: Iterator[tuple[Curve, Stretch]]) -> tuple[Curve, Stretch]:
+def _clearest(fence: Fence, tries: Iterator[_Try]) -> _Try:
     """The first that leaves room to stray, or else the one that leaves most."""
     ranked = []
-    for curve, goal in tries:
-        if not fence.has_walls:
-            return curve, goal
-        points = curve.positions(np.linspace(0.0, curve.length, 2 + int(curve.length / _SAMPLE_M)))
-        clearance_m = float(clearances_m(fence, points).min())
-        inside = not any(area_breaches(fence, curve.outline()[1]))
-        if inside and clearance_m >= _ROOM_M:
-            return curve, goal
-        ranked.append(((inside, round(clearance_m)), (curve, goal)))
+    for each in tries:
+        curve, inside, clearance_m = each.curve, True, _ROOM_M
+        if fence.has_walls:
+            points = curve.positions(np.linspace(0.0, curve.length, 2 + int(curve.length / _SAMPLE_M)))
+            clearance_m = min(float(clearances_m(fence, points).min()), _ROOM_M)
+            inside = not any(area_breaches(fence, curve.outline()[1]))
+        too_low = int(each.short_m / SHORT_M)
+        if inside and clearance_m >= _ROOM_M and not too_low:
+            return each
+        ranked.append(((inside, -too_low, round(clearance_m)), each))
     return max(ranked, key=lambda each: each[0])[1]
 
 
-def _outside_first(
-    circled: Circled, tries: Iterator[tuple[Curve, Stretch]], more: Iterator[tuple[Curve, Stretch]]
-) -> Iterator[tuple[Curve, Stretch]]:
+def _outside_first(circled: Circled, tries: Iterator[_Try], more: Iterator[_Try]) -> Iterator[_Try]:
     """Those that cross what is circled come last, for a fence that allows no other."""
     crossing = []
-    for curve, goal in chain(tries, more):
-        if circled.least_distance_m(curve.outline()[1]) > _CORE_SHARE * circled.radius_m:
-            yield curve, goal
+    for each in chain(tries, more):
+        if circled.least_distance_m(each.curve.outline()[1]) > _CORE_SHARE * circled.radius_m:
+            yield each
         else:
-            crossing.append((curve, goal))
+            crossing.append(each)
     yield from crossing
 
 
@@ -237,7 +247,7 @@ def _unfolded(envelope: Envelope, parts: Sequence[Figure | Route]) -> Iterator[F
 
 def _links(
     envelope: Envelope, start: _End, choices: Sequence[Stretch], speed: float, settle_m: float, place: str
-) -> Iterator[tuple[Curve, Stretch]]:
+) -> Iterator[_Try]:
     """A few of the shorter links, shortest first, each with the choice it leads to."""
     turning = envelope.turning(speed)
     ends = [_end(choice.piece.start(), turning, False, settle_m) for choice in choices]
@@ -247,11 +257,26 @@ def _links(
     refuse_endless_circling(circling_m / (math.tau * turning.radius_m), place)
     # Neighbouring entries give nearly the same track, so the tries are spread out.
     for link, index in links[:: max(len(links) // (2 * _TRIES), 1)][:_TRIES]:
-        yield _curve(envelope, start, link, ends[index], speed, settle_m), choices[index]
+        longer = partial(_curve, envelope, start, link, ends[index], speed, settle_m)
+        curve, short_m = lifted_with_circles(envelope, longer, speed, place)
+        yield _Try(curve, choices[index], short_m)
 
 
-def _curve(envelope: Envelope, start: _End, link: Link, end: _End, speed: float, settle_m: float) -> Curve:
-    turning = envelope.turning(speed)
+def _curve(
+    envelope: Envelope,
+    start: _End,
+    link: Link,
+    end: _End,
+    speed: float,
+    settle_m: float,
+    first: int,
+    last: int,
+) -> Curve:
+    """The link, with so many whole circles more in its first turn and in its last."""
+    turning, turns = envelope.turning(speed), list(link.turns_rad)
+    for index, circles in (0, first), (-1, last):
+        turns[index] += math.copysign(circles * math.tau, turns[index])
+    link = link._replace(turns_rad=tuple(turns))
     if max(abs(start.slope), abs(end.slope), abs(end.height_m - start.height_m)) < 1e-6:
         track = level_track(start.pose, [*start.easing, *turning.segments(link), *end.easing])
         track.position[:, 2] = start.height_m

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from offboard.airframes.fixed_wing.over_ground import SHORT_M
 from offboard.mission.model import Waypoint
 from offboard.paths.chain import Piece
 from offboard.paths.clothoid import chord
@@ -17,6 +18,7 @@ from offboard.paths.path import PathPoint
 from offboard.paths.shapes import circle
 from offboard.paths.turns import Pose, Segment, Turning, level_track, total_length
 from offboard.planning.avoidance.escapes import roll
+from offboard.planning.draping import lifted
 from offboard.planning.envelope import Envelope
 from offboard.planning.figures import name_of, refuse_endless_circling
 from offboard.planning.legs import Places, Role, Stretch
@@ -53,7 +55,7 @@ def ways_over(
     wanted_mps = waypoints[-1].speed_mps or envelope.mission.speed_mps
     for each in (envelope.for_joins(), envelope):
         for first_turn in range(3):
-            if way := _over(each, start, waypoints, max(wanted_mps, airspeed_mps), first_turn):
+            if way := _over_ground(each, start, waypoints, max(wanted_mps, airspeed_mps), first_turn):
                 curve, passed_s = way
                 pace = envelope.steady_pace(curve.knots(), wanted_mps)
                 passed = zip(passed_s, waypoints, strict=True)
@@ -118,10 +120,36 @@ def _laps(
     return replace(lap, piece=Piece(ring, from_s % ring.length, ring.length), hold_s=math.inf, laps_on=True)
 
 
-def _over(
+def _over_ground(
     envelope: Envelope, start: PathPoint, waypoints: Sequence[Waypoint], speed: float, first_turn: int
 ) -> tuple[Curve, list[float]] | None:
-    """The curve and where it passes each waypoint, with the first turn of this rank and the best after it."""
+    """The same, lifted. It circles first where it could not climb over the ground in time."""
+    if not (way := _over(envelope, start, waypoints, speed, first_turn)):
+        return None
+    if not (found := lifted(envelope, way[0], speed)):
+        return way
+    if found.short_m > SHORT_M and found.more_before_m:
+        longer = _over(envelope, start, waypoints, speed, first_turn, way[0].length + found.more_before_m)
+        again = longer and lifted(envelope, longer[0], speed)
+        if longer and not again:
+            return longer
+        if longer and again and again.short_m < found.short_m - SHORT_M:
+            way, found = longer, again
+    return found.raised.curve, found.raised.moved(way[1]).tolist()
+
+
+def _over(
+    envelope: Envelope,
+    start: PathPoint,
+    waypoints: Sequence[Waypoint],
+    speed: float,
+    first_turn: int,
+    whole_m: float = 0.0,
+) -> tuple[Curve, list[float]] | None:
+    """The curve and where it passes each waypoint, with the first turn of this rank and the best after it.
+
+    Circles in the last turn make it at least `whole_m` long.
+    """
     track, turning = _Level.of(start), envelope.turning(speed)
     up, down = envelope.slope(speed, 1.0), envelope.slope(speed, -1.0)
     blend_m = envelope.blend_m(speed, max(up, track.slope) + max(down, -track.slope))
@@ -137,6 +165,7 @@ def _over(
             climbing_m = abs(rise_m) / envelope.slope(speed, rise_m)
             refuse_endless_circling(climbing_m * turning.curvature / math.tau, name_of(waypoint))
             least_m = distances[-1] + climbing_m + blend_m + 1.0 - passed_m[-1]
+        least_m = max(least_m, whole_m - passed_m[-1]) if is_last else least_m
         turns = sorted(_turns_to(goal, pose, bend, turning, least_m), key=total_length)
         rank = first_turn if number == 1 else 0
         if rank >= len(turns):

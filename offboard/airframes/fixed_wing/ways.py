@@ -19,6 +19,7 @@ from offboard.planning.avoidance.forecast import Pacing
 from offboard.planning.checks.flown import faults_of
 from offboard.planning.departure import Departure
 from offboard.planning.detours.gaps import Entry
+from offboard.planning.draping import above_ground, own_leg
 from offboard.planning.envelope import Envelope
 from offboard.planning.figures import Figure, figure_of
 from offboard.planning.legs import Stretch
@@ -126,12 +127,12 @@ class FixedWingWays(Ways):
         speed_mps, away_m = self.mission.speed_mps, math.dist(position[:2], goal[:2])
         course = unit((goal[0] - position[0], goal[1] - position[1], 0.0), ZERO)
         radius_m = self.envelope.turning(speed_mps).radius_m
-        from_m = min(_CLIMBING_RADII * radius_m, away_m) if position[2] < height_m else away_m - radius_m
-        until_m = max(from_m + radius_m, away_m if goal[2] < height_m - _WORTH_CIRCLES_M else 0.0)
-        ends = (add_scaled((*position[:2], height_m), course, each) for each in (from_m, until_m))
-        planner = FixedWingPlanner(
-            self.envelope, [Route(tuple(Waypoint(each, TRANSIT) for each in ends))], position, []
-        )
+        top, over = (above_ground(self.mission, each, height_m) for each in (position, goal))
+        from_m = min(_CLIMBING_RADII * radius_m, away_m) if position[2] < top[2] else away_m - radius_m
+        until_m = max(from_m + radius_m, away_m if goal[2] < over[2] - _WORTH_CIRCLES_M else 0.0)
+        ends = [add_scaled(position, course, each) for each in (from_m, until_m)]
+        waypoints = own_leg(self.mission, ends[0], ends[1], height_m, TRANSIT)
+        planner = FixedWingPlanner(self.envelope, [Route(waypoints)], position, [])
         way = planner.join(position, velocity, planner.stretches)
         return [replace(each, role="join") for each in way], scale(course, speed_mps)
 

@@ -6,6 +6,7 @@ from offboard.mission.bounds import MIN_SPEED_MPS
 from offboard.mission.model import LocalMission, Waypoint
 from offboard.paths.curve import HAIR_M, Curve
 from offboard.paths.knots import Floats, Knots, norms, subdivide
+from offboard.paths.smoothing import Gradients
 from offboard.paths.speed import Pace
 from offboard.planning.envelope import USABLE, Envelope
 from offboard.planning.figures import TIGHTEST_RADIUS_M
@@ -21,12 +22,15 @@ _SPEED_CHANGE_JERK = 0.45
 _SLOWER_SHARES = (0.6, 0.35)
 _CRAWL_MPS = 1.2
 _FINER = 4
+_STEEPEST = 2.0  # It follows ground up to this gradient, and begins to climb a cliff before its foot.
+_LONGEST_BLEND_S, _SHORTEST_BLEND_M = 3.0, 2.0
 
 
 class MulticopterEnvelope(Envelope):
     most_turn_radps = MAX_TURN_RADPS
     planned_turn_radps = PLANNED_TURN_RADPS
     detours_apart = 1.0
+    slows = True
 
     def __init__(self, mission: LocalMission, wind_mps: float, joining: bool = False) -> None:
         super().__init__(mission, wind_mps, joining)
@@ -54,6 +58,13 @@ class MulticopterEnvelope(Envelope):
         s = subdivide(s, np.full(len(s) - 1, _FINER))
         knots = Knots(s, *curve.derivatives(from_s + np.clip(s, HAIR_M, length_m - HAIR_M)))
         return self.slowing_pace(knots, wanted_mps).without_empty()
+
+    def gradients(self, speed_mps: float, step_m: float) -> Gradients:
+        """Rough ground gets the shorter blends, which it slows down for."""
+        blends_m = [max(step_m, _SHORTEST_BLEND_M)]
+        while 2 * blends_m[0] <= _LONGEST_BLEND_S * speed_mps:
+            blends_m.insert(0, 2 * blends_m[0])
+        return Gradients(_STEEPEST, _STEEPEST, tuple(blends_m))
 
     def can_fly(self, detour: Knots, bypassed: Knots, speed_mps: float) -> bool:
         return bool(norms(detour.curvature).max() < 1 / TIGHTEST_RADIUS_M)

@@ -33,6 +33,7 @@ _STEEP = 0.95  # of a tangent's upward part: such a run-up starts from a stop
 _TOUCHING_M = 1.0  # shapes this close in a list are meant to meet, so the second gets no run-up
 _STOP_COST_S = 1.0  # beyond its profile: the last half metre is slow
 _BESIDE_S = 1.0
+_RUN_UP_ROOM = 0.9  # of a figure's height above the ground, which a straight run to or from it must keep
 _HOP_M = 2 * SAME_POINT_M
 
 
@@ -43,7 +44,7 @@ class MulticopterPlanner:
         self._envelope, self._joining = envelope, envelope.for_joins()
         self._first, self._last = parts[0], parts[-1]
         self._alone = len(parts) == 1
-        self._start_hold_s = 0.0
+        self._start_hold_s, self._warnings = 0.0, warnings
         self.stretches: list[Stretch] = []
         first = parts[0]
         if isinstance(first, Route):
@@ -128,13 +129,16 @@ class MulticopterPlanner:
     def _route(self, route: Route, start: Vec, goes_there: bool) -> tuple[float, list[Stretch]]:
         """The hold where it starts, and its stretches."""
         waypoints = merge_repeats(route.waypoints)
-        first = waypoints[0]
+        first, own_legs = waypoints[0], 0
         if goes_there or len(waypoints) == 1:
             if math.dist(start, first.position) >= SAME_POINT_M:
                 waypoints = [Waypoint(start, name_of(first)), replace(first, spline=False), *waypoints[1:]]
+                own_legs = 0 if first.above_terrain else 1
             elif len(waypoints) == 1:  # nowhere to go, but a hold needs a leg to end
                 waypoints = [Waypoint(add_scaled(first.position, UP, _HOP_M), name_of(first)), first]
-        *way, arrival = route_stretches(self._envelope, waypoints, route.tolerance_m)
+        *way, arrival = route_stretches(
+            self._envelope, waypoints, route.tolerance_m, "follow", own_legs, self._warnings
+        )
         return waypoints[0].hold_s, [*way, arrival.stopping(waypoints[-1].hold_s)]
 
     def _run_out(self, figure: Figure, end: PathPoint) -> list[Stretch]:
@@ -220,8 +224,15 @@ class MulticopterPlanner:
         return [Stretch(Piece.whole(curve), pace(curve.knots(), speed), places, role) for curve in curves]
 
     def _is_clear(self, point: Vec, merge: PathPoint) -> bool:
-        high_enough = point[2] >= min(self._envelope.mission.profile.safe_height_m, merge.position[2]) - 1e-3
-        return high_enough and breach(self._envelope.mission.fence, point) is None
+        mission = self._envelope.mission
+        if mission.terrain:
+            room_m = min(mission.ground_room_m, merge.position[2] - mission.ground_at_m(merge.position))
+            least_m = mission.ground_at_m(point) + max(
+                _RUN_UP_ROOM * room_m, min(room_m, mission.profile.safe_height_m)
+            )
+        else:
+            least_m = min(mission.profile.safe_height_m, merge.position[2])
+        return point[2] >= least_m - 1e-3 and breach(mission.fence, point) is None
 
     def _go_and_stop(self, position: Vec, goal: Vec, figure: Figure, role: Role) -> list[Stretch]:
         if math.dist(position, goal) < SAME_POINT_M:

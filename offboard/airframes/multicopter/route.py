@@ -14,9 +14,11 @@ from offboard.paths.chain import Piece
 from offboard.paths.corners import Corners, round_corners
 from offboard.paths.curve import HAIR_M, Curve
 from offboard.paths.knots import Floats, Knots, concatenate, interval_of, running_total, tight_knots
-from offboard.paths.speed import Pace, SpeedProfile
+from offboard.paths.raising import Raised
+from offboard.paths.speed import Pace, SpeedProfile, demands
 from offboard.paths.spline import spline
 from offboard.paths.tracks import average, dense_spacing_m, folds
+from offboard.planning.draping import DrapedRoute, follows_ground, lifted
 from offboard.planning.envelope import Envelope
 from offboard.planning.figures import (
     REVERSAL_RAD,
@@ -57,6 +59,44 @@ class _Stub(Waypoint):
     """Not one of the mission's."""
 
 
+class _Route(NamedTuple):
+    curve: Curve
+    pace: Pace
+    marks: list[tuple[float, Waypoint]]
+    stops: list[tuple[float, float | None]]
+
+    @property
+    def passed(self) -> Places:
+        """Where it passes each waypoint that it was given."""
+        given = [(s, waypoint) for s, waypoint in self.marks if not isinstance(waypoint, _Stub)]
+        return Places([name_of(waypoint) for _, waypoint in given], [s for s, _ in given])
+
+    def on(self, envelope: Envelope, raised: Raised) -> "_Route":
+        marks_s, stops_s = (raised.moved([s for s, _ in each]).tolist() for each in (self.marks, self.stops))
+        return _Route(
+            raised.curve,
+            _raised_pace(envelope, self.pace, raised),
+            [(s, waypoint) for s, (_, waypoint) in zip(marks_s, self.marks, strict=True)],
+            [(s, hold_s) for s, (_, hold_s) in zip(stops_s, self.stops, strict=True)],
+        )
+
+
+def _raised_pace(envelope: Envelope, pace: Pace, raised: Raised) -> Pace:
+    """Its corners keep their speeds, unless a slope or a change of slope needs less."""
+    knots = raised.curve.knots()
+    was = interval_of(running_total(pace.lengths_m), (raised.was_s[:-1] + raised.was_s[1:]) / 2)
+    needs, spans_m = demands(knots), np.diff(knots.s)
+    jerks = np.where(
+        spans_m > HAIR_M, np.abs(np.diff(knots.curvature[:, 2])) / np.maximum(spans_m, HAIR_M), 0.0
+    )
+    upright_mps = envelope.allowed_mps(needs._replace(lateral=np.zeros_like(knots.s), jerk=jerks))
+    slowness = envelope.slowness(needs)
+    in_all_mps = 1 / np.maximum(np.minimum(slowness[:-1], slowness[1:]), HAIR_M)
+    allowed_mps = np.minimum(pace.allowed_mps[was], np.minimum(upright_mps, in_all_mps))
+    pace = envelope.pace_within(knots, pace.wanted_mps[was], allowed_mps)
+    return pace._replace(lengths_m=np.where(spans_m > HAIR_M / 100, spans_m, 0.0)).without_empty()
+
+
 def merge_repeats(waypoints: Sequence[Waypoint]) -> list[Waypoint]:
     merged = [waypoints[0]]
     for waypoint in waypoints[1:]:
@@ -77,10 +117,20 @@ def merge_repeats(waypoints: Sequence[Waypoint]) -> list[Waypoint]:
 
 
 def route_stretches(
-    envelope: Envelope, waypoints: Sequence[Waypoint], tolerance_m: float | None, role: Role = "follow"
+    envelope: Envelope,
+    waypoints: Sequence[Waypoint],
+    tolerance_m: float | None,
+    role: Role = "follow",
+    own_legs: int | None = None,
+    warnings: list[str] | None = None,
 ) -> list[Stretch]:
-    """One stretch for each run between stops; the last does not stop. Needs two different waypoints."""
+    """One stretch for each run between stops; the last does not stop. Needs two different waypoints.
+
+    The first `own_legs`, and by default all, are not the user's, and so are lifted over the ground.
+    """
     tolerance_m = DEFAULT_TOLERANCE_M if tolerance_m is None else tolerance_m
+    draped = DrapedRoute(envelope, waypoints) if follows_ground(envelope.mission, waypoints) else None
+    waypoints = draped.waypoints if draped else waypoints
     sections, marks, stops, hairpins_s = _lay_out(envelope, waypoints, tolerance_m)
     for _ in range(_STRAIGHTENINGS):
         # A spline may have to fold to reach a point. Such a leg is flown straight instead.
@@ -93,12 +143,28 @@ def route_stretches(
 
     curve = Curve(concatenate([section.knots for section in sections]))
     pace = Pace(*map(np.concatenate, zip(*(section.pace for section in sections), strict=True)))
-    places = Places([name_of(waypoint) for _, waypoint in marks], [s for s, _ in marks])
     stops.append((curve.length, None))
+    route, speed_mps = _Route(curve, pace, marks, stops), float(pace.wanted_mps.max())
+    if draped:
+        route = route.on(
+            envelope, draped.over_ground(curve, route.passed, speed_mps, [] if warnings is None else warnings)
+        )
+    if (
+        envelope.mission.terrain
+        and own_legs != 0
+        and (lift := lifted(envelope, route.curve, speed_mps, route.passed.s[own_legs or -1]))
+    ):
+        route = route.on(envelope, lift.raised)
+    return _between_stops(route, role)
+
+
+def _between_stops(route: _Route, role: Role) -> list[Stretch]:
+    curve, pace, marks, stops = route
+    places = Places([name_of(waypoint) for _, waypoint in marks], [s for s, _ in marks])
     ends_s = np.array([s for s, _ in stops])
     actions: list[list[tuple[float, Action]]] = [[] for _ in stops]
     headings: list[list[tuple[float, Heading | None]]] = [[] for _ in stops]
-    has_headings = any(waypoint.heading for waypoint in waypoints)
+    has_headings = any(waypoint.heading for _, waypoint in marks)
     for s, waypoint in marks:
         if waypoint.actions:
             actions[np.searchsorted(ends_s, s - HAIR_M)] += [(s, action) for action in waypoint.actions]

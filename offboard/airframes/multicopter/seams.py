@@ -56,7 +56,7 @@ def _rounded(
         Waypoint(end.position, speed_mps=float(arrival.pace.wanted_mps[-1])),
         Waypoint(last, speed_mps=float(departure.pace.wanted_mps[0])),
     )
-    corner, *stopped = route_stretches(envelope, waypoints, tolerance_m)
+    corner, *stopped = route_stretches(envelope, waypoints, tolerance_m, own_legs=0)
     if stopped or not _keeps_clear(envelope, corner, (first, end.position, last)):
         return None
     apex_s = corner.places.s[1]

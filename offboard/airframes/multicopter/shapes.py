@@ -63,5 +63,7 @@ def _spline_as_route(shape: Spline) -> Route:
     if shape.closed:
         spans = max(round(len(points) * shape.laps), 1)
         points = tuple(points[index % len(points)] for index in range(spans + 1))
-    waypoints = tuple(Waypoint(point, name_of(shape), spline=True) for point in points)
+    waypoints = tuple(
+        Waypoint(point, name_of(shape), spline=True, above_terrain=shape.above_terrain) for point in points
+    )
     return Route(waypoints, place=shape.place)

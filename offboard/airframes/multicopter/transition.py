@@ -177,7 +177,8 @@ def _curved(envelope: Envelope, start: PathPoint, reach_m: float, way: Sequence[
     knots = _quintic(start, end, (reach_m + merge_m) * (1 + math.cos(turn / 2)) / 2)
     # A descent that is turned at speed goes on for a while, and near the ground it must not.
     lowest_m = (
-        min(start.position[2], way[-1].piece.end().position[2], envelope.mission.safe_height_m) - _DIP_M
+        min(start.position[2], way[-1].piece.end().position[2], envelope.mission.safe_at_m(start.position))
+        - _DIP_M
     )
     if len(tight_knots(knots, TIGHTEST_RADIUS_M)) or knots.position[:, 2].min() < lowest_m:
         return []

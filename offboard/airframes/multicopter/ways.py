@@ -28,6 +28,7 @@ from offboard.planning.avoidance.forecast import Pacing
 from offboard.planning.circled import way_round
 from offboard.planning.departure import LAST_M, Departure
 from offboard.planning.detours.gaps import Entry
+from offboard.planning.draping import above_ground
 from offboard.planning.figures import SAME_POINT_M, Figure, name_of
 from offboard.planning.legs import Places, Stretch
 from offboard.planning.resuming.transit import TRANSIT
@@ -137,9 +138,10 @@ class MulticopterWays(Ways):
     def transit(
         self, position: Vec, velocity: Vec, onto: Stretch, height_m: float
     ) -> tuple[list[Stretch], Vec]:
-        points, goal = [position, *self.climb(position, height_m)], onto.piece.start().position
-        if goal[2] < height_m - _WORTH_A_CLIMB_M:
-            over = (*goal[:2], height_m)
+        goal = onto.piece.start().position
+        top, over = (above_ground(self.mission, each, height_m) for each in (position, goal))
+        points = [position, *self.climb(position, top[2])]
+        if goal[2] < over[2] - _WORTH_A_CLIMB_M:
             points += [*way_round(onto.shape, points[-1], over, self.mission.fence), over]
         if len(points) == 1:
             return [], velocity

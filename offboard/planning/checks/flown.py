@@ -4,9 +4,10 @@ import re
 from collections.abc import Iterable, Sequence
 
 from offboard.mission.model import LocalMission
+from offboard.planning.checks.ground import check_clearance
 from offboard.planning.checks.limits import Faults
 from offboard.planning.checks.room import check_room
-from offboard.planning.checks.space import Outline, check_clearance, check_fence
+from offboard.planning.checks.space import Outline, check_fence
 from offboard.planning.legs import Leg, Stretch
 from offboard.planning.parts import part_of
 from offboard.world.fence import barriers, breach, clearances_m
@@ -20,7 +21,7 @@ def faults_of(mission: LocalMission, stretches: Sequence[Stretch]) -> list[str]:
         stretches = [*stretches[:-1], *part_of([last], 0.0, last.piece.curve.length)]
     faults, outline = Faults(), Outline.of(stretches)
     start = stretches[0].piece.start().position
-    check_clearance(faults, mission, outline, joining=start[2] < mission.least_height_m)
+    check_clearance(faults, mission, outline, start[2] < mission.least_at_m(start), is_ours=True)
     check_fence(faults, mission.fence, outline, joining=breach(mission.fence, start) is not None)
     if not faults.errors and clearances_m(mission.fence, outline.points[:1])[0] >= mission.profile.on_path_m:
         check_room(faults, mission, outline)
@@ -48,7 +49,7 @@ def check_flight(faults: Faults, mission: LocalMission, legs: Sequence[Leg]) -> 
         if added:
             outline = Outline.of(added)
             joining = added[0].role == "join"
-            check_clearance(faults, mission, outline, joining)
+            check_clearance(faults, mission, outline, joining, is_ours=added is not laps)
             check_fence(faults, mission.fence, outline, joining)
     # Detours are found for each flight anew, so the plan's own say nothing of these.
     if not faults.errors and barriers(mission.fence).has_walls:

@@ -1,5 +1,7 @@
 """Warnings of obstacles and detours that can be flown, but may not be meant."""
 
+import numpy as np
+
 from offboard.planning.checks.limits import Faults
 from offboard.planning.checks.space import Outline
 from offboard.planning.legs import chain_of
@@ -17,10 +19,13 @@ def check_obstacles(faults: Faults, plan: Plan) -> None:
             f"clearance: {mission.clearance_m:g} m is less than the {on_path_m:g} m that a {mission.vehicle} "
             "may stray from its path; raise it"
         )
-    for each in obstacles if mission.least_height_m >= 0.0 else ():
-        if each.top_m is not None and each.top_m <= 0.0:
-            faults.warnings.append(
-                f"{each.name}: its top, {each.top_m:g} m, is not above the ground; give its height above home"
+    for each in obstacles if mission.terrain or mission.least_height_m >= 0.0 else ():
+        ground_m = float(mission.ground_m(np.array(each.corners)).min())
+        if each.top_m is not None and each.top_m <= ground_m:
+            # A top that is higher than home but under a hill was meant to be above that hill.
+            there = f", which is {ground_m:.0f} m above home there" if each.top_m > 0.0 else ""
+            (faults.errors if there else faults.warnings).append(
+                f"{each.name}: its top, {each.top_m:g} m, is not above the ground{there}; give its height above home"
             )
     stretches = [stretch for leg in plan.legs for stretch in leg.stretches]
     own = [stretch for stretch in stretches if not stretch.is_detour]

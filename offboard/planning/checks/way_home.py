@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from offboard.paths.path import PathPoint
 from offboard.planning.legs import Leg, Stretch, chain_of
 from offboard.planning.resuming.odometer import milestones_of
 from offboard.vectors import Vec
-from offboard.world.fence import clearances_m
+from offboard.world.fence import clearances_m, walls_of
 
 _PART_S = 15.0  # of flight, which one place stands for
 _MOST_PARTS = 24
@@ -25,11 +24,12 @@ def worst_places(mission: LocalMission, legs: Sequence[Leg]) -> Iterator[tuple[P
     for leg in legs:
         outings[-1][1].extend(leg.stretches)
         if leg.hold_s and any(each.touchdown for _, each in milestones_of(leg.stretches)):
-            home = *leg.stretches[-1].piece.end().position[:2], mission.home[2]
+            end = leg.stretches[-1].piece.end().position
+            home = *end[:2], mission.ground_at_m(end) if mission.terrain else mission.home[2]
             outings.append((home, []))
     whole_m = sum(leg.end_s for leg in legs)
     part_m = max(_PART_S * mission.speed_mps, whole_m / _MOST_PARTS)
-    walls = replace(mission.fence, ceiling_m=None, floor_m=None)
+    walls = walls_of(mission.fence)
     for home, stretches in (each for each in outings if each[1]):
         path = chain_of(stretches)
         s, points = path.outline()

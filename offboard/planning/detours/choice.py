@@ -9,12 +9,14 @@ from offboard.planning.detours.gaps import Detour, Entry, Gap
 from offboard.planning.detours.over import way_over, way_up_and_across
 from offboard.planning.detours.surroundings import Surroundings
 from offboard.planning.detours.tangents import Effort
+from offboard.planning.draping import lifted
 from offboard.planning.envelope import Envelope
 from offboard.planning.legs import chain_of
 
 _SLOWING_S = 3.0  # a slower way must be shorter by what this long at the lower speed loses
 _STOPPING_S = 15.0  # likewise for the four stops of a way straight up, across and down
 _DIRECT = 1.25  # a way within so many times the path that it replaces is not bettered by slowing
+_LOWER_COST = 30.0  # a way that comes a metre nearer to the ground must be so many metres shorter
 _LOOP_RAD = 1.5 * math.pi  # A way whose course sweeps through more has a loop.
 _LAST_M = 0.05  # of a path that does not stop is kept, for what is planned on from its end
 _EFFORT, _HURRIED_EFFORT = (80_000, 8_000), (6_000, 2_500)  # for one gap, and for one search
@@ -93,7 +95,14 @@ class _Choice:
 
     def _offer(self, way: Detour | None, penalty_m: float) -> bool:
         """Whether it is the best so far, and can be flown."""
-        if way is None or (cost_m := way.cost_m(self._gap) + penalty_m) >= self._cost_m:
+        if way is None or way.cost_m(self._gap) + penalty_m >= self._cost_m:
+            return False
+        if found := lifted(self._envelope, way.curve, self._speed_mps):
+            way = way._replace(
+                curve=found.raised.curve, stops_s=tuple(found.raised.moved(way.stops_s).tolist())
+            )
+            penalty_m += _LOWER_COST * max(found.short_m, 0.0)
+        if (cost_m := way.cost_m(self._gap) + penalty_m) >= self._cost_m:
             return False
         if self._entry.may_stop_first and self._loops_at_once(way):
             return False

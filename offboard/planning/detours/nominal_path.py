@@ -53,7 +53,7 @@ def blocked_points(envelope: Envelope, in_air: bool) -> Iterator[str]:
         distance_m = gaps_m[index] + obstacle.clearance_m
         where = "inside" if distance_m <= 0.0 else f"only {distance_m:.1f} m from"
         cure = "take off elsewhere" if point.place == _HOME else "move it"
-        if obstacle.top_m is not None and point.position[2] > 0.0:
+        if obstacle.top_m is not None and point.position[2] > mission.ground_at_m(point.position):
             cure += f", or raise it to {obstacle.top_m + obstacle.clearance_m:g} m"
         yield (
             f"{name_of(point)}: {describe_point(point.position)} is {where} {obstacle.name}, "
@@ -70,4 +70,5 @@ def points_to_reach(envelope: Envelope) -> Iterator[Waypoint]:
             if not envelope.circles_at(point):
                 yield point
             if point.touchdown:
-                yield Waypoint((*point.position[:2], 0.0), f"the landing at {name_of(point)}")
+                ground_m = envelope.mission.ground_at_m(point.position) if envelope.mission.terrain else 0.0
+                yield Waypoint((*point.position[:2], ground_m), f"the landing at {name_of(point)}")

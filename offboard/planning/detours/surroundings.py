@@ -37,6 +37,7 @@ class Surroundings:
         areas = mission.fence.areas
         self.map = Obstacles((*map(as_obstacle, areas), *mission.fence.obstacles, *others)).map
         self.margin_m = margin_m = MARGIN_SHARE * mission.profile.corridor_m
+        self._ground_slack_m = margin_m / 2 if mission.terrain else 1e-3
         self.required_m = self.map.clearances_m - ROUNDING_M / 6  # stricter than the check that follows
         self.required_m[: len(areas)] = _TOUCHING_M
         self.blocking_m = self.required_m.copy()  # a path that leaves the fence gets no detour
@@ -52,10 +53,12 @@ class Surroundings:
         """Whether a detour keeps every limit of space. It is not to blame for the heights of its ends."""
         s, points = curve.outline(FINE_SAG_M)
         fence, ends_m = self.mission.fence, points[[0, -1], 2].tolist()
-        floor_m = max(self.mission.safe_height_m, -math.inf if fence.floor_m is None else fence.floor_m)
+        floor_m = -math.inf if fence.floor_m is None else fence.floor_m
+        spares_m = points[:, 2] - self.mission.safe_heights_m(points)
         ceiling_m = math.inf if fence.ceiling_m is None else fence.ceiling_m - self.margin_m
         return bool(
             points[:, 2].min() >= min(floor_m, *ends_m) - 1e-3
+            and spares_m.min() >= min(0.0, spares_m[0], spares_m[-1]) - self._ground_slack_m
             and points[:, 2].max() <= max(ceiling_m, *ends_m) + 1e-3
             and not len(self.map.intrusions(s, points, self.required_m).obstacle)
         )

@@ -41,9 +41,9 @@ class _MarkedFigure(Figure):
         return replace(laps, actions=((0.0, start), *laps.actions, (laps.piece.length, end)))
 
 
-def with_milestones(parts: Iterable[Figure | Route], since: Bookmark | None) -> list[Figure | Route]:
+def with_milestones(mission: LocalMission, parts: Iterable[Figure | Route]) -> list[Figure | Route]:
     """The parts with a milestone at each waypoint and each end of a figure, and their actions numbered."""
-    numbers, orders = count(), count(1)
+    numbers, orders, since = count(), count(1), mission.since
 
     def numbered(actions: Iterable[Action]) -> tuple[Action, ...]:
         return tuple(replace(each, order=next(orders)) for each in actions)
@@ -58,7 +58,7 @@ def with_milestones(parts: Iterable[Figure | Route], since: Bookmark | None) -> 
                         *numbered(each.actions),
                     ),
                 )
-                for each in with_dips(part.waypoints)
+                for each in with_dips(mission, part.waypoints)
             )
             return replace(part, waypoints=tuple(waypoints))
         number, _ = next(numbers), next(numbers)

@@ -8,6 +8,7 @@ import numpy as np
 
 from offboard.mission.model import LocalMission
 from offboard.paths.knots import Floats, norms, running_total
+from offboard.planning.draping import as_asked_m
 from offboard.planning.legs import Stretch, chain_of
 from offboard.vectors import Vec
 
@@ -20,7 +21,10 @@ _MOST_POINTS = 20_000  # A longer path is looked at in longer steps.
 
 
 class Transit(NamedTuple):
-    points: Floats  # They lie along the whole mission, from the top of its take-off.
+    mission: LocalMission
+    points: (
+        Floats  # They lie along the whole mission, from the top of its take-off. Heights are as it asks them.
+    )
     place: int  # The rest begins at this one.
     by_path_m: float
     lower_m: float
@@ -33,12 +37,14 @@ class Transit(NamedTuple):
         s = np.linspace(0.0, path.length, min(2 + int(path.length / _STEP_M), _MOST_POINTS))
         place = int(np.searchsorted(s, place_s))
         points = np.vstack((takeoff, path.positions(np.insert(s, place, place_s))))
+        points[:, 2] = _asked_m(mission, points)
         corridor_m = mission.profile.corridor_m
-        return cls(points, place + 1, _BY_PATH_S * mission.speed_mps, _LOWER_SHARE * corridor_m)
+        return cls(mission, points, place + 1, _BY_PATH_S * mission.speed_mps, _LOWER_SHARE * corridor_m)
 
     def height_m(self, position: Vec) -> float | None:
         """The height at which to fly there from this position. It is None where the straight way is as high."""
         points, goal = self.points, self.points[self.place]
+        position = *position[:2], float(_asked_m(self.mission, np.array([position]))[0])
         if (away_m := math.dist(position[:2], goal[:2])) < self.lower_m:
             return None
         along_m = running_total(norms(np.diff(points[:, :2], axis=0)))
@@ -52,3 +58,10 @@ class Transit(NamedTuple):
             heights_m, shares = np.full(2, highest_m), np.array([0.0, 1.0])
         straight_m = goal[2] + shares * (position[2] - goal[2])
         return float(heights_m.max()) if (heights_m - straight_m).max() > self.lower_m else None
+
+
+def _asked_m(mission: LocalMission, points: Floats) -> Floats:
+    """Where the ground was too steep to follow, the path was higher than it had to be."""
+    return np.minimum(
+        as_asked_m(mission, points), mission.ground_room_m if mission.follows_terrain else math.inf
+    )
