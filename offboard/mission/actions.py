@@ -12,11 +12,17 @@ MOST_PARAMETER = 1e9  # A command carries single-precision numbers, which a firm
 GIMBAL_TURN_DPS = 60.0  # Common gimbals turn at least this fast.
 
 GIMBAL = 1000
+TRIGGER_DISTANCE = 206
 _LEVEL_WITH_HORIZON = 4.0 + 8.0  # These flags lock the roll and the pitch. The yaw follows the nose.
 
 
 def photo() -> Action:
     return Action(2000, padded(0, 0, 1), "IMAGE_START_CAPTURE")
+
+
+def trigger(every_m: float) -> Action:
+    """A photo at once, and then one every so many metres. 0 stops that."""
+    return Action(TRIGGER_DISTANCE, padded(every_m, 0, every_m > 0), "DO_SET_CAM_TRIGG_DIST")
 
 
 def gimbal(pitch_deg: float, yaw_deg: float) -> Action:
