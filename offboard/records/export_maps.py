@@ -13,13 +13,16 @@ from offboard.geodesy import AzimuthalEquidistant
 from offboard.mission.model import Action
 from offboard.paths.knots import Floats, interval_of, running_total
 from offboard.paths.polylines import simplify
+from offboard.planning.checks.ground import OverTerrain
+from offboard.planning.checks.space import Outline
 from offboard.planning.launch_track import LaunchTrack
-from offboard.planning.legs import Leg, chain_of
+from offboard.planning.legs import Leg, chain_of, stretches_of
 from offboard.planning.plan import Plan
 from offboard.readers.commands import SENT, MavCommand
 from offboard.readers.items import FRAME_ABOVE_HOME, FRAME_NONE
 from offboard.readers.track import ABOVE_HOME, ILLUSTRATION
 from offboard.world.fence import FenceCircle
+from offboard.world.terrain import Terrain
 
 _LINE_WITHIN_M = 0.02
 _PLAN_WITHIN_M = 0.2  # a ground station draws each waypoint as a marker, so a plan has fewer
@@ -36,10 +39,11 @@ class _Line(NamedTuple):
 
 
 def as_kml(plan: Plan, launches: Sequence[LaunchTrack]) -> str:
+    """A map draws each height above the ground under it, so the ground is taken out wherever all of it is known."""
     return f"""<?xml version="1.0" encoding="UTF-8"?>
 <kml xmlns="http://www.opengis.net/kml/2.2">
 <Document>
-{"".join(map(_placemark, _lines(plan, launches)))}</Document>
+{"".join(map(_placemark, _lines(plan, launches, plan.mission.terrain)))}</Document>
 </kml>
 """
 
@@ -49,9 +53,12 @@ def _placemark(line: _Line) -> str:
     marks = "".join(
         f'<Data name="{name}"><value>{value}</value></Data>' for name, value in line.marks.items()
     )
+    about = "Heights are above the ground."
+    if line.marks["heights"] == ABOVE_HOME:
+        about = "Heights are above home. A map draws them above the ground under each point."
     return f"""<Placemark>
 <name>{escape(line.name)}</name>
-<description>Heights are above home. A map draws them above the ground under each point.</description>
+<description>{about}</description>
 <Style><LineStyle>{line.kml_style}</LineStyle></Style>
 <ExtendedData>{marks}</ExtendedData>
 <LineString>
@@ -137,20 +144,28 @@ def _to_geo(plan: Plan) -> Callable[[float, float], list[float]]:
     return lambda east_m, north_m: [round(degrees, 9) for degrees in projection.to_geo(east_m, north_m)]
 
 
-def _lines(plan: Plan, launches: Sequence[LaunchTrack]) -> Iterator[_Line]:
+def _lines(plan: Plan, launches: Sequence[LaunchTrack], terrain: Terrain | None = None) -> Iterator[_Line]:
     """The path, and then each take-off with its join."""
-    to_geo, marks = _to_geo(plan), {"heights": ABOVE_HOME}
+    to_geo = _to_geo(plan)
 
-    def placed(points: Floats) -> list[tuple[float, float, float]]:
-        kept = points[simplify(points, _LINE_WITHIN_M)].tolist()
-        return [(lon, lat, round(up, 3)) for east, north, up in kept for lat, lon in [to_geo(east, north)]]
+    def line(name: str, points: Floats, style: str, **marks: str) -> _Line:
+        heights, heights_m = ABOVE_HOME, points[:, 2]
+        if terrain and not np.isnan(ground_m := terrain.ground_m(points)).any():
+            heights, heights_m = "above terrain", heights_m - ground_m
+        rows = np.column_stack((points, heights_m - points[:, 2], heights_m))
+        kept = rows[simplify(rows[:, :4], _LINE_WITHIN_M)].tolist()
+        positions = [
+            (lon, lat, round(up, 3)) for east, north, *_, up in kept for lat, lon in [to_geo(east, north)]
+        ]
+        return _Line(name, positions, {"heights": heights, **marks}, style)
 
-    _, path = chain_of([stretch for leg in plan.legs for stretch in leg.stretches]).outline()
-    yield _Line(plan.mission.name, placed(path), marks, "<color>ff0080ff</color><width>3</width>")
+    outline = Outline.of(stretches_of(plan.legs))
+    path = OverTerrain.of(terrain, outline).outline.points if terrain else outline.points
+    yield line(plan.mission.name, path, "<color>ff0080ff</color><width>3</width>")
     for index, launch in enumerate(launches):
         name = f"{'Slow take-off' if index else 'Take-off'} and join, heading {launch.heading}"
         style = f"<color>ffffffff</color><width>{1 if index else 3}</width>"
-        yield _Line(name, placed(launch.points), marks | {"purpose": ILLUSTRATION}, style)
+        yield line(name, launch.points, style, purpose=ILLUSTRATION)
 
 
 def _stops(leg: Leg, with_start: bool) -> Iterator[tuple[list[float], float, float, list[Action]]]:

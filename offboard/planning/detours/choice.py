@@ -85,7 +85,7 @@ class _Choice:
                 slowing_m = _SLOWING_S * (speed_mps - each)
                 way = way_round(site, envelope, room, each, keep_m, self._effort, self._cost_m - slowing_m)
                 if self._offer(way, slowing_m) and way and way.curve.length < _DIRECT * way.skipped_m:
-                    return way
+                    return self._best
             if self._best:
                 break
         if room_to_stop:
