@@ -154,7 +154,7 @@ class AutopilotModes(ABC):
         terrain, profile = self.mission.terrain, self.mission.profile
         if terrain is None:
             return math.inf
-        wanted_m = profile.safe_height_m if barely else margin_m(profile)
+        wanted_m = profile.safe_height_m if barely else margin_m(self.mission)
         return spare_m(terrain, self._passes(terrain, mode, position, velocity), wanted_m)
 
     def destination(self, mode: Mode, position: Vec) -> Destination:

@@ -24,6 +24,7 @@ from offboard.planning.destinations import describe_return
 from offboard.planning.detours.figures import detours_of, least_distance_m
 from offboard.planning.detours.nominal_path import blocked_points
 from offboard.planning.deviation import deviation_of
+from offboard.planning.failsafe_return import estimated_strikes
 from offboard.planning.figures import describe_point
 from offboard.planning.hand_over import HandOver, WayDown
 from offboard.planning.height_profile import HeightProfile, height_profile
@@ -147,6 +148,7 @@ class PlanCheck(ABC, Generic[Model]):
             ending = describe_return(destination, mission.home)
         if not faults.errors:
             way_home_s = self.check_ways_home(flight)
+            faults.warnings += estimated_strikes(self.modes, flight)
         if not (faults.errors or self.launch.in_air):
             self.check_launch()
 

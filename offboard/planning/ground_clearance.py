@@ -10,13 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from offboard.mission.model import LocalMission
-from offboard.mission.profile import Profile
 from offboard.paths.knots import Floats, norms, running_total
 from offboard.vectors import Vec
 from offboard.world.slopes import Slopes
 from offboard.world.terrain import Terrain
 
-_TREES_M = 20.0  # A height model may show neither these nor its own error.
 _KEPT_SHARE = 0.5  # of the height above the ground at which a way begins, which somebody has chosen
 _MOST_SAMPLES = 8_000  # of one line
 _MOST_ACROSS = 24  # samples from the middle of a band or a disc to its edge
@@ -43,14 +41,9 @@ def slopes_of(mission: LocalMission) -> Slopes | None:
     )
 
 
-def berth_m(profile: Profile) -> float:
-    """The height above the highest ground at which Offboard flies, where the choice is its own."""
-    return profile.safe_height_m + _TREES_M
-
-
-def margin_m(profile: Profile) -> float:
-    """The least height above the ground at which it is content to let the vehicle pass."""
-    return profile.safe_height_m + _TREES_M / 2
+def margin_m(mission: LocalMission) -> float:
+    """The least height above the ground at which a vehicle is let pass, where there is another way."""
+    return (mission.profile.safe_height_m + mission.ground_room_m) / 2
 
 
 def spare_m(terrain: Terrain, passes: Sequence[Pass], wanted_m: float) -> float:

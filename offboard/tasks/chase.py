@@ -13,7 +13,7 @@ from offboard.control.tracker import Tracker
 from offboard.control.velocity import RESPONSE_S, Nose
 from offboard.mission.model import Action, AlongCourse, FixedHeading, Heading, Waypoint
 from offboard.planning.departure import Departure
-from offboard.planning.ground_clearance import berth_m, disc, highest_m, line_through
+from offboard.planning.ground_clearance import disc, highest_m, line_through
 from offboard.planning.onward import through
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory
@@ -221,7 +221,7 @@ class SteeredChaseTask(ChaseTask):
             safe_m = mission.profile.safe_height_m
             kept_m = safe_m if height_m is None else height_m - mission.ground_at_m(goal)
             least_m = float(doubted_m(terrain, ground_m)) + min(kept_m, safe_m)
-            self._crest = max(ground_m + min(kept_m, berth_m(mission.profile)), least_m), now.time_s
+            self._crest = max(ground_m + min(kept_m, mission.ground_room_m), least_m), now.time_s
         return self._crest[0]
 
     def _is_cut_off(self, now: Snapshot) -> bool:

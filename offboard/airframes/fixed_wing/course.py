@@ -143,7 +143,7 @@ class CourseTask(VelocityTask):
         if not (terrain := mission.terrain):
             return mission.safe_height_m
         circles = ground_clearance.disc(terrain, end, 2 * self._margin_m(now))
-        return ground_clearance.highest_m(terrain, circles) + ground_clearance.margin_m(mission.profile)
+        return ground_clearance.highest_m(terrain, circles) + ground_clearance.margin_m(mission)
 
     def _speed_mps(self, now: Snapshot) -> float:
         return self.plan.ways.envelope.mission.speed_mps + now.wind_mps

@@ -23,7 +23,6 @@ from offboard.planning.destinations import HOME, Destination
 from offboard.planning.ground_clearance import (
     Pass,
     band,
-    berth_m,
     disc,
     highest_m,
     line_through,
@@ -115,7 +114,7 @@ class FixedWingModes(AutopilotModes):
         if terrain := mission.terrain:
             # It is as high as it has to be when it gets there.
             ends = self._end_passes(terrain, position, destination, destination.position)
-            if spare_m(terrain, ends, margin_m(mission.profile)) < 0.0:
+            if spare_m(terrain, ends, margin_m(mission)) < 0.0:
                 return GROUND
         for fence, what in (
             (barriers(self.mission.fence), BARRIER),
@@ -163,7 +162,7 @@ class FixedWingModes(AutopilotModes):
         assert terrain
         ground_m = highest_m(terrain, disc(terrain, place, _ROOMY * self.loiter_reach_m(self.cruise_mps)))
         top_m = math.inf if ceiling_m is None else ceiling_m - profile.on_path_m - profile.fence_margin_m
-        return min(ground_m + berth_m(profile), top_m)
+        return min(ground_m + self.mission.ground_room_m, top_m)
 
     def has_room_at(self, point: Vec) -> bool:
         return self.clearance_m(Mode.HOLD, point, (self.cruise_mps, 0.0, 0.0)) >= 0.0

@@ -7,7 +7,7 @@ from offboard.airframes.multicopter.modes import MulticopterModes
 from offboard.paths.knots import Floats
 from offboard.planning.autopilot_modes import Mode
 from offboard.planning.destinations import HERE, HOME, Destination
-from offboard.planning.ground_clearance import berth_m, highest_m, line_through
+from offboard.planning.ground_clearance import highest_m, line_through
 from offboard.planning.hand_over import PLACES_TRIED, SAME_PLACE_M, HandOver, Lead, Notice, WayDown
 from offboard.vectors import ZERO, Vec, sub
 from offboard.world.obstacles import GUARDED_SHARE, KEPT_SHARE
@@ -119,7 +119,7 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
         floor_m = -math.inf if fence.floor_m is None else fence.floor_m
         wanted_m = place[2] + climbs_m
         if (terrain := mission.terrain) and not self.indoors:
-            over_m = min(berth_m(mission.profile), math.dist(self.position[:2], place[:2]))
+            over_m = min(mission.ground_room_m, math.dist(self.position[:2], place[:2]))
             wanted_m = max(
                 wanted_m, highest_m(terrain, line_through(terrain, [self.position, place])) + over_m
             )
