@@ -135,7 +135,7 @@ async def test_a_landing_can_be_left_from_under_the_floor(tmp_path, how):
             landing = asyncio.create_task(drone.land_on_target())
             await rig.until(lambda: rig.simulator.position[2] < 1.5)
         if how == "velocity":
-            await hold(drone, 6, up=1.5)
+            await hold(drone, 8, up=1.5)  # The landing first climbs clear of the pad, which is slower.
             assert (await landing, rig.simulator.position[2] > 4) == (False, True)
         else:
             rig.simulator.battery = 0.15
