@@ -31,7 +31,9 @@ class Profile:
     limits: Limits
     least_height_m: float  # a path any lower is refused
     safe_height_m: float  # a path any lower gets a warning, and a fixed-wing any lower is not turned
-    ground_room_m: float  # a way of our own keeps this over known ground, if it would over even ground
+    ground_room_m: (
+        float  # kept over a hill where the way is ours to choose: the safe height, and 20 m for trees
+    )
     takeoff_heights_m: tuple[float, float]  # chosen within these; the join climbs the rest
     takeoff_overshoot_m: float
     fence_margin_m: float  # kept from a floor or ceiling, where the height is ours to choose
@@ -56,7 +58,7 @@ MULTICOPTER = Profile(
     limits=Limits(lateral_mps2=3.0, vertical_mps2=2.0, jerk_mps3=4.0, climb_mps=2.5, descent_mps=1.4),
     least_height_m=0.5,
     safe_height_m=2.0,
-    ground_room_m=20.0,
+    ground_room_m=22.0,
     takeoff_heights_m=(2.0, 50.0),
     takeoff_overshoot_m=0.0,
     fence_margin_m=2.0,
@@ -73,7 +75,7 @@ FIXED_WING = Profile(
     limits=Limits(lateral_mps2=6.0, vertical_mps2=2.0, jerk_mps3=5.0, climb_mps=2.5, descent_mps=2.0),
     least_height_m=5.0,
     safe_height_m=15.0,
-    ground_room_m=40.0,
+    ground_room_m=35.0,
     takeoff_heights_m=(30.0, 60.0),
     takeoff_overshoot_m=8.0,
     fence_margin_m=2.0,

@@ -12,7 +12,7 @@ import numpy as np
 from offboard.paths.knots import Floats, running_total
 from offboard.paths.path import PathPoint
 from offboard.paths.speed import demands
-from offboard.planning.autopilot_modes import BARRIER, FINISH_MODES, Mode, Model, ModeSettings
+from offboard.planning.autopilot_modes import BARRIER, FINISH_MODES, GROUND, Mode, Model, ModeSettings
 from offboard.planning.checks.flown import check_flight, folded
 from offboard.planning.checks.ground import check_clearance
 from offboard.planning.checks.limits import Faults, check_seams
@@ -31,6 +31,7 @@ from offboard.planning.height_profile import HeightProfile, height_profile
 from offboard.planning.leading import predicted_way
 from offboard.planning.legs import Leg, Stretch, chain_of, stretches_of
 from offboard.planning.parts import length_of
+from offboard.planning.photos import photo_notes, photo_warnings, photos_of
 from offboard.planning.plan import Plan
 from offboard.vectors import ZERO, Vec, scale
 from offboard.world.fence import breach
@@ -62,6 +63,10 @@ class Verdict:
     least_clearance_m: float | None = None  # from any obstacle
     ending: str = ""  # This says what it does at the end, such as "comes down at home".
     way_home_s: float = 0.0  # This is the longest that it takes to get down, from anywhere on the path.
+    flight_s: float = 0.0  # This is from the take-off to the end of the way down.
+    photos: int | None = None  # about so many, where the mission takes any
+    resolution_m: float | None = None  # This is the coarsest, in metres a pixel.
+    photo_interval_s: float | None = None  # This is the least time between two.
     height_profile: HeightProfile | None = None  # It is there where the ground is known.
     # These estimate a fixed-wing's likeliest launch. Only `offboard.check` and the command fill them in.
     takeoff_s: float | None = None
@@ -136,7 +141,7 @@ class PlanCheck(ABC, Generic[Model]):
         flight = plan.legs_from((mission.home[0], mission.home[1], plan.takeoff_height_m), ZERO)
         if not faults.errors:  # else the join only repeats the path's faults
             check_flight(faults, mission, flight)
-        ending, way_home_s = "", 0.0
+        ending, ending_s, way_home_s = "", 0.0, 0.0
         if not faults.errors:
             end = flight[-1].stretches[-1].piece.end()
             hand_over = self.hand_over_at(end, FINISH_MODES[mission.finish], mission.home)
@@ -145,7 +150,7 @@ class PlanCheck(ABC, Generic[Model]):
             stays = way.lead is None and way.mode in (Mode.HOLD, Mode.LAND)
             name = "home" if math.dist(end.position[:2], mission.home[:2]) < 1.0 else "the path's end"
             destination = way.destination._replace(name=name) if stays else way.destination
-            ending = describe_return(destination, mission.home)
+            ending, ending_s = describe_return(destination, mission.home), way.duration_s
         if not faults.errors:
             way_home_s = self.check_ways_home(flight)
             faults.warnings += estimated_strikes(self.modes, flight)
@@ -156,11 +161,15 @@ class PlanCheck(ABC, Generic[Model]):
         ratio = envelope.true_per_indicated  # the top speed is an indicated one, as the mission's is
         first_holds_s = sum(leg.hold_s for leg in flight if leg.follow_from_s == math.inf)
         deviation = deviation_of(envelope, own)
+        faults.warnings += photo_warnings(mission, plan.legs)
+        photos = photos_of(mission, plan.legs, envelope.wind_mps)
+        flight_s = plan.takeoff_height_m / envelope.climb_mps + ending_s
+        flight_s += sum(leg.speeds.duration_s() + leg.hold_s for leg in flight)
         return Verdict(
             ok=not faults.errors,
             errors=folded(mission, faults.errors),
             warnings=(*mission.warnings, *folded(mission, faults.warnings)),
-            notes=(*mission.notes, *self.assumptions()),
+            notes=(*mission.notes, *self.assumptions(), *photo_notes(mission, photos, flight_s)),
             path_length_m=sum(leg.end_s for leg in plan.legs),
             duration_s=first_holds_s + sum(leg.speeds.duration_s() + leg.hold_s for leg in plan.legs),
             peak_lateral_mps2=float(lateral.max()),
@@ -177,6 +186,10 @@ class PlanCheck(ABC, Generic[Model]):
             least_clearance_m=least_distance_m(mission.fence.obstacles, own.points),
             ending=ending,
             way_home_s=way_home_s,
+            flight_s=flight_s,
+            photos=photos.count,
+            resolution_m=photos.resolution_m,
+            photo_interval_s=photos.least_interval_s,
             height_profile=height_profile(mission, own),
         )
 
@@ -189,6 +202,14 @@ class PlanCheck(ABC, Generic[Model]):
                 f"an autopilot's own return may climb to {usual_m:g} m, above the ceiling: "
                 "fly reads the vehicle's return height, and says what will happen"
             )
+
+    @property
+    def hazards(self) -> str:
+        return (
+            "the fence, the obstacles and the ground"
+            if self.mission.terrain
+            else "the fence and the obstacles"
+        )
 
     @property
     def takeoff_height(self) -> tuple[float, str]:
@@ -227,15 +248,19 @@ class PlanCheck(ABC, Generic[Model]):
             longest_s = max(longest_s, way.duration_s)
             if way.notice:
                 self.faults.warnings.append(
-                    f"the way home from {describe_point(point.position)}: none keeps clear of the fence and the "
-                    "obstacles, so a low battery would not get home from there; leave more room"
+                    f"the way home from {describe_point(point.position)}: none keeps clear of {self.hazards}, "
+                    "so a low battery would not get home from there; leave more room"
                 )
         return longest_s
 
     def check_return(self, hand_over: HandOver[Model], way: WayDown, other_endings: str) -> None:
         what = hand_over.modes.obstruction(Mode.RETURN, hand_over.position, hand_over.velocity)
         if what and way.lead is None and way.mode is not Mode.MISSION:
-            is_grave = way.is_cut_off or (what == BARRIER and (way.notice or self.mission.fence.obstacles))
+            is_grave = (
+                way.is_cut_off
+                or what == GROUND
+                or (what == BARRIER and (way.notice or self.mission.fence.obstacles))
+            )
             (self.faults.errors if is_grave else self.faults.warnings).append(
                 f"the return: the way home from {describe_point(hand_over.position)} may meet {what}, and no way "
                 f"round fits the limits and the fence; end the path elsewhere, or finish with {other_endings}"

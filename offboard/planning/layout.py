@@ -33,6 +33,7 @@ from offboard.planning.figures import (
     name_of,
     refuse_endless_circling,
 )
+from offboard.planning.photos import with_trigger
 from offboard.planning.ways import Ways
 
 _LEAST_LOITER_RADIUS_M = 5.0
@@ -47,14 +48,13 @@ def mission_parts(ways: Ways, warnings: list[str]) -> list[Figure | Route]:
         _refuse_too_intricate(bends, shape)
     parts: list[Figure | Route] = []
     for shape in mission.shapes:
-        if not isinstance(shape, Route):
-            parts.append(ways.part_for(shape, warnings))
-            continue
-        for part in _split_at_loiters(ways, shape, warnings):
+        own: list[Figure | Route] = [] if isinstance(shape, Route) else [ways.part_for(shape, warnings)]
+        for part in _split_at_loiters(ways, shape, warnings) if isinstance(shape, Route) else ():
             if isinstance(part, Figure):
                 bends += BENDS_PER_LAP * max(part.length_m / part.curve.length, 1.0)
                 _refuse_too_intricate(bends, part.shape)
-            parts.append(part)
+            own.append(part)
+        parts += with_trigger(own, shape.photo_every_m)
     return [
         draped_figure(ways.envelope, each, warnings) if isinstance(each, Figure) else each for each in parts
     ]

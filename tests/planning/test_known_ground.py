@@ -71,7 +71,7 @@ def test_a_path_below_home_over_lower_ground_needs_no_floor():
     land, mission = ridges((30, 0), (90, -60)), copter(route((150, 0, -30), (300, 0, -30)), finish="hold")
     assert not check_plan(make_plan(mission)).ok
     assert check(mission, land).warnings == ()
-    assert heights_above(land, whole_flight(mission, land)).min() > 19
+    assert heights_above(land, whole_flight(mission, land)).min() > 21
 
 
 def test_a_path_off_the_model_is_refused_unless_the_model_need_not_cover_it():
@@ -96,7 +96,7 @@ def test_a_path_off_the_model_is_refused_unless_the_model_need_not_cover_it():
 )
 def test_a_multicopters_joins_and_seams_are_lifted_over_a_hill(shapes):
     legs = whole_flight(copter(*shapes, finish="hold"), HILL)
-    assert 20 - 0.1 < heights_above(HILL, legs).min() < 21
+    assert 22 - 0.1 < heights_above(HILL, legs).min() < 23
     assert flown(legs)[-1, 2] == pytest.approx(30)
 
 
@@ -117,11 +117,11 @@ def test_a_lift_keeps_under_the_ceiling_or_is_refused():
 def test_a_fixed_wing_circles_before_and_behind_a_ridge_that_is_too_steep(first):
     land = ridges((900, 0), (1100, 200), (1300, 0))
     legs = whole_flight(plane(*first, route((1900, 0, 60), (2600, 0, 60)), finish="hold"), land, (18, 0, 0))
-    assert heights_above(land, legs).min() > 40 - 3
+    assert heights_above(land, legs).min() > 35 - 3
     assert flown(legs)[-1, 2] == pytest.approx(60)
 
 
-@pytest.mark.parametrize(("vehicle", "room"), [(copter, 20), (plane, 37)])
+@pytest.mark.parametrize(("vehicle", "room"), [(copter, 22), (plane, 32)])
 def test_a_way_that_is_planned_in_flight_is_lifted(vehicle, room):
     land = ridges((600, 0), (800, 120), (1000, 0))
     plan = make_plan(over(vehicle(Line((0, 0, 50), (200, 0, 50))), land))
@@ -142,10 +142,10 @@ def test_a_fixed_wing_does_not_skim_a_ridge_to_get_down_behind_it():
 def test_the_way_back_after_a_touchdown_clears_the_hill_that_the_path_went_round():
     last = Waypoint((600, 0, 30), "last", touchdown=Touchdown())
     legs = whole_flight(copter(route((0, 300, 30), (600, 300, 30), last)), HILL)
-    assert heights_above(HILL, legs).min() > 20 - 0.1
+    assert heights_above(HILL, legs).min() > 22 - 0.1
 
 
-@pytest.mark.parametrize(("vehicle", "room"), [(copter, 20), (plane, 37)])
+@pytest.mark.parametrize(("vehicle", "room"), [(copter, 22), (plane, 32)])
 def test_so_does_the_way_to_the_rest_of_a_mission(vehicle, room):
     land = hill(700, 0, 120, 300)
     mission = vehicle(route((0, 600, 50), (1400, 600, 50), (1400, -600, 50)), finish="hold")

@@ -8,7 +8,7 @@ from offboard.airframes.fixed_wing.landing_checks import check_landing
 from offboard.airframes.fixed_wing.launch_checks import check_launch
 from offboard.airframes.fixed_wing.modes import FixedWingModes
 from offboard.paths.path import PathPoint
-from offboard.planning.autopilot_modes import BARRIER, Mode
+from offboard.planning.autopilot_modes import BARRIER, GROUND, Mode
 from offboard.planning.check import PlanCheck
 from offboard.planning.checks.limits import Faults, check_demands, rounded_up
 from offboard.planning.figures import describe_point
@@ -53,7 +53,7 @@ class FixedWingCheck(PlanCheck[FixedWingModes]):
             check_landing(faults, self.modes, end)
             if returns and not (faults.errors or way.destination.lands):
                 faults.errors.append(
-                    f"the landing: from {place}, none keeps clear of the fence and the obstacles in its turns and "
+                    f"the landing: from {place}, none keeps clear of {self.hazards} in its turns and "
                     "circles; move it, or move the fence"
                 )
             return
@@ -65,7 +65,7 @@ class FixedWingCheck(PlanCheck[FixedWingModes]):
                 f"the return: {way.lead.why}; Offboard flies it, and ends in a hold over {way.destination.name}"
             )
         elif not returns and (what := self.modes.obstruction(Mode.HOLD, end.position, hand_over.velocity)):
-            if what == BARRIER and way.lead is None:
+            if what in (BARRIER, GROUND) and way.lead is None:
                 faults.errors.append(
                     f"the hold: the autopilot's circle round {place} may meet {what}, and there is no room for it "
                     "nearby; end the path in the open"

@@ -34,6 +34,8 @@ def worst_places(mission: LocalMission, legs: Sequence[Leg]) -> Iterator[tuple[P
         path = chain_of(stretches)
         s, points = path.outline()
         chosen = [s[norms((points - home)[:, :2]).argmax()]]
+        if mission.terrain:  # From the lowest place it has the longest climb.
+            chosen.append(s[points[:, 2].argmin()])
         if walls.has_walls:
             along = np.linspace(0.0, s[-1], _POINTS_A_PART * math.ceil(s[-1] / part_m + 1e-9))
             rooms_m = clearances_m(walls, np.column_stack([np.interp(along, s, each) for each in points.T]))

@@ -21,6 +21,8 @@ def zones_crossed(mission: LocalMission) -> list[int]:
     zones = Fence(areas=barriers(mission.fence).areas)
     crossed = set()
     for shape in mission.shapes if zones.has_walls else ():
+        if isinstance(shape, Route) and shape.area:  # Its rows are our own way, and not the user's drawing.
+            continue
         points = _as_drawn(shape)
         crossed |= {area for area, _ in area_breaches(zones, np.vstack((points, points[-1:])))}
     return [index for index, area in enumerate(areas) if area in crossed]
