@@ -7,7 +7,7 @@ its points have.
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -21,6 +21,7 @@ from offboard.mission.profile import INDOOR_MULTICOPTER, PROFILES, Limits, Profi
 from offboard.paths.knots import Floats
 from offboard.vectors import ZERO, Vec
 from offboard.world.fence import Fence
+from offboard.world.identity import ByIdentity
 from offboard.world.obstacles import TRAFFIC_BERTH_M
 from offboard.world.terrain import Terrain
 
@@ -28,6 +29,7 @@ Finish = Literal["return", "land", "hold"]
 Direction = Literal["ccw", "cw"]
 
 _NAV_LAND = 21  # This MAV_CMD ends a landing sequence.
+_MISSIONS_KEPT = 4  # A tick may ask about a new copy of any mission that is being flown.
 
 
 @dataclass(frozen=True)
@@ -254,19 +256,15 @@ class LocalMission:
     def terrain(self) -> Terrain | None:
         return self.fence.terrain
 
-    @cached_property
+    @property
     def follows_terrain(self) -> bool:
         """Whether any of its heights is above terrain."""
-        parts = (each.waypoints if isinstance(each, Route) else [each] for each in self.shapes)
-        return any(each.above_terrain for part in parts for each in part)
+        return _highest_asked_m(ByIdentity(self.shapes, self.terrain)) is not None
 
-    @cached_property
+    @property
     def ground_room_m(self) -> float:
         """What a way of our own keeps over a hill. A height above terrain may have been chosen to clear trees."""
-        if not self.follows_terrain:
-            return self.profile.ground_room_m
-        points = np.array([point for shape in self.shapes for point in given_points(shape)], float)
-        return max(self.profile.ground_room_m, float((points[:, 2] - self.ground_m(points)).max()))
+        return max(self.profile.ground_room_m, _highest_asked_m(ByIdentity(self.shapes, self.terrain)) or 0.0)
 
     def ground_m(self, points: Floats) -> Floats:
         """The ground under each row. Where it is not known it is level with home, or with a floor below that."""
@@ -315,3 +313,14 @@ class LocalMission:
     @property
     def _floor_below_home_m(self) -> float:
         return min(self.fence.floor_m or 0.0, 0.0)
+
+
+@lru_cache(_MISSIONS_KEPT)
+def _highest_asked_m(key: ByIdentity) -> float | None:
+    """How high above the ground the highest point of some shapes is, if any of them follows the terrain."""
+    shapes, terrain = key.values
+    parts = (each.waypoints if isinstance(each, Route) else [each] for each in shapes)
+    if not any(each.above_terrain for part in parts for each in part):
+        return None
+    points = np.array([point for shape in shapes for point in given_points(shape)], float)
+    return float((points[:, 2] - np.nan_to_num(terrain.ground_m(points) if terrain else 0.0)).max())

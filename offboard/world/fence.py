@@ -16,6 +16,7 @@ import numpy as np
 from offboard.paths.knots import Floats, dots, norms
 from offboard.paths.rings import Ring, plane_points
 from offboard.vectors import Vec
+from offboard.world.identity import ByIdentity
 from offboard.world.obstacle import Obstacle
 from offboard.world.obstacles import GUARDED_SHARE, ROUNDING_M, Obstacles
 from offboard.world.terrain import Terrain
@@ -230,22 +231,9 @@ def _crosses_circle(circle: FenceCircle, points: Floats) -> float | None:
 
 
 def _ring(polygon: FencePolygon) -> Ring:
-    return _ring_of(_ByIdentity(polygon))
-
-
-class _ByIdentity:
-    """A key that spares a tick the hashing of every corner."""
-
-    def __init__(self, polygon: FencePolygon) -> None:
-        self.corners = polygon.corners
-
-    def __hash__(self) -> int:
-        return id(self.corners)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _ByIdentity) and other.corners is self.corners
+    return _ring_of(ByIdentity(polygon.corners))
 
 
 @lru_cache(_RINGS_KEPT)
-def _ring_of(key: _ByIdentity) -> Ring:
-    return Ring(key.corners)
+def _ring_of(key: ByIdentity) -> Ring:
+    return Ring(*key.values)

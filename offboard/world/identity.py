@@ -1,0 +1,17 @@
+"""Keys for caching what is worked out from large values that never change."""
+
+from operator import is_
+from typing import Any
+
+
+class ByIdentity:
+    """It is equal to a key of the very same values, which spares a tick the hashing of their parts."""
+
+    def __init__(self, *values: Any) -> None:
+        self.values = values
+
+    def __hash__(self) -> int:
+        return hash(tuple(map(id, self.values)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ByIdentity) and all(map(is_, self.values, other.values))
