@@ -101,7 +101,7 @@ class FlightContext:
             connection, prepared, world_builder, self.navigator, observers, corridor_m
         )
         self.payloads = PayloadSender(autopilot, self.navigator.payload, observers.tell)
-        self.vehicle_monitor = VehicleMonitor(autopilot, self.mission, corridor_m)
+        self.vehicle_monitor = VehicleMonitor(autopilot, self.mission, corridor_m, prepared.frame)
         self.battery_monitor = BatteryMonitor(autopilot, battery_reserve)
         self.return_watch = ReturnWatch(autopilot, prepared)
         self.takeoff_monitor = TakeoffMonitor(prepared, self.state.in_air, corridor_m)

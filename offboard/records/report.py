@@ -9,7 +9,7 @@ import numpy as np
 from offboard.errors import InputError
 from offboard.planning.plan import Plan
 from offboard.records import layout
-from offboard.records.charts import Runs, time_charts
+from offboard.records.charts import Runs, height_profile, time_charts
 from offboard.records.figures import BLUE, GREY, PALETTE, RED, Figure, axis, frame, line
 from offboard.records.findings import Finding, judge
 from offboard.records.flown_plan import describe_plan
@@ -67,19 +67,13 @@ def write_plan_plot(plan: Plan, out: Path, beneath: Sequence[Layer] = ()) -> Pat
     drawn = FlownPlan.model_validate(describe_plan(plan))
     path = np.array(drawn.path)
     along_m = np.append(0.0, np.linalg.norm(np.diff(path[:, :3], axis=0), axis=1).cumsum())
-    profiles = [
-        Figure(
-            title,
-            "",
-            "chart",
-            [line(title, along_m, values, BLUE)],
-            frame(xaxis=axis("along the path, m"), yaxis=axis(unit, rangemode="tozero"), showlegend=False),
-        )
-        for title, unit, values in (
-            ("Speed profile", "m/s", path[:, 3]),
-            ("Height", "m above home", path[:, 2]),
-        )
-    ]
+    speeds = Figure(
+        "Speed profile",
+        "",
+        "chart",
+        [line("Speed profile", along_m, path[:, 3], BLUE)],
+        frame(xaxis=axis("along the path, m"), yaxis=axis("m/s", rangemode="tozero"), showlegend=False),
+    )
     mission = plan.mission
     about = (
         f"Planned, not flown · {mission.vehicle} · {along_m[-1]:,.0f} m · lateral bound "
@@ -88,7 +82,7 @@ def write_plan_plot(plan: Plan, out: Path, beneath: Sequence[Layer] = ()) -> Pat
     if call := closest_call(mission.fence.obstacles, (), np.column_stack((along_m, path[:, :3]))):
         about += f" · least clearance {max(call.distance_m, 0.0):.1f} m, from {call.obstacle.name}"
     layers = [*beneath, *plan_layers(drawn, stroke(BLUE, 2))]
-    body = [heading(mission.name, about), *_maps(layers), *map(plot, profiles)]
+    body = [heading(mission.name, about), *_maps(layers), plot(speeds), plot(height_profile(drawn))]
     return write_page(Path(out), mission.name, body)
 
 
