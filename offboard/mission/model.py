@@ -94,6 +94,7 @@ class FixedHeading:
 @dataclass(frozen=True)
 class LookAt:
     point: Vec
+    nose_only: bool = False  # The gimbal is left as it is.
 
 
 Heading = AlongCourse | FixedHeading | LookAt

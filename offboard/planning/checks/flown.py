@@ -10,6 +10,7 @@ from offboard.planning.checks.room import check_room
 from offboard.planning.checks.space import Outline, check_fence
 from offboard.planning.legs import Leg, Stretch
 from offboard.planning.parts import part_of
+from offboard.planning.resuming.odometer import milestones_of
 from offboard.world.fence import barriers, breach, clearances_m
 
 _MOST_OF_A_KIND = 3
@@ -21,7 +22,8 @@ def faults_of(mission: LocalMission, stretches: Sequence[Stretch]) -> list[str]:
         stretches = [*stretches[:-1], *part_of([last], 0.0, last.piece.curve.length)]
     faults, outline = Faults(), Outline.of(stretches)
     start = stretches[0].piece.start().position
-    check_clearance(faults, mission, outline, start[2] < mission.least_at_m(start), is_ours=True)
+    is_ours = not any(milestones_of(stretches))  # A mission's own path is as low as the user chose.
+    check_clearance(faults, mission, outline, start[2] < mission.least_at_m(start), is_ours)
     check_fence(faults, mission.fence, outline, joining=breach(mission.fence, start) is not None)
     if not faults.errors and clearances_m(mission.fence, outline.points[:1])[0] >= mission.profile.on_path_m:
         check_room(faults, mission, outline)
