@@ -78,12 +78,11 @@ def smooth_rise(least_m: Floats, own_m: Floats, step_m: float, gradients: Gradie
         far = np.abs(extended(np.where(off_m > _CLOSE_M, 1.0, 0.0))).clip(max=1.0)
         shares = _averaged(_widened(far, 2 * width), 2 * width)
         rise_m += shares * (blended(width) - rise_m)
-    if ends == "closed":
-        return rise_m[margin - 1 : margin + count + 1]
-    rise_m = rise_m[inside]
-    if ends != "free":
-        rise_m[[0, -1]] = least_m[[0, -1]] if ends == "kept" else 0.0
-    return np.pad(rise_m, 1, mode="reflect", reflect_type="odd")
+    if ends == "kept":
+        first_m, last_m = (rise_m[inside] - least_m)[[0, -1]]
+        fading = np.maximum(1.0 - np.arange(count) / min(2 * widths[-1], count - 1), 0.0)
+        rise_m -= _averaged(extended(first_m * fading + last_m * fading[::-1]), widths[-1])
+    return rise_m[margin - 1 : margin + count + 1]
 
 
 def spline_at(coefficients: Floats, step_m: float, along_m: Floats) -> tuple[Floats, Floats, Floats]:

@@ -213,3 +213,12 @@ def test_a_void_under_the_path_is_refused_with_its_place(vehicle):
 def test_without_terrain_the_ground_is_level():
     plan = make_plan(copter(following(hill(0, 0, 0, 1), (0, 0, 20), (100, 0, 20))))
     assert flown(plan.legs)[:, 2] == pytest.approx(20)
+
+
+def test_a_line_that_begins_just_before_a_crest_has_no_wrinkle_there():
+    land = replace(ridges((100, 0), (103, 1), (200, -20)), spacing_m=2.0)
+    line = Line(above(land, 100.5, 0, 20), above(land, 180, 0, 20), above_terrain=True)
+    (leg,) = planned(copter(line), land)[0].legs
+    assert leg.path.at(0.0).position == pytest.approx(line.start, abs=1e-6)
+    bends = [abs(leg.path.at(s).curvature[2]) for s in np.arange(0.0, 10.0, 0.02)]
+    assert max(bends) < 1.05 * np.abs(leg.path.knots().curvature[:, 2]).max()
