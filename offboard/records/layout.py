@@ -13,6 +13,7 @@ PLANS = "plans.jsonl"
 BOOKMARKS = "bookmarks.jsonl"
 PHOTOS = "photos.csv"
 NAMED_FILES = "named-files.zip"
+TERRAIN = "terrain.npz"
 SUMMARY = "summary.json"
 REPORT = "report.html"
 

@@ -84,6 +84,10 @@ class RunFolder(Tally):
         if named_files:
             self._disk.replace(layout.NAMED_FILES, named_files)
 
+    def save_terrain(self, window: bytes) -> None:
+        """Keep the part of the height model that lies round the flight."""
+        self._disk.replace(layout.TERRAIN, window)
+
     def save_plan(self, plan: Plan) -> None:
         """Keep the mission as it will be flown. This computes, so call it before take-off."""
         self._mission = plan.mission
