@@ -78,9 +78,8 @@ async def test_a_return_that_cannot_be_led_ends_in_a_hold_and_is_no_success():
 async def test_a_way_home_that_is_cut_short_is_not_left_to_the_autopilot():
     async with flying("px4", PAST_A_MAST) as rig:
         await rig.until(lambda: rig.simulator.position[1] > 40)
-        rig.flight._session._loop.context.return_task = SimpleNamespace(
-            has_arrived=False
-        )  # as after a gap in the link
+        # So it is after a gap in the link.
+        rig.flight._session._loop.context.return_task = SimpleNamespace(has_arrived=False, way=None)
         await rig.ends("aborted", "the way home is blocked")
         assert rig.simulator.mode == "hold"
 
