@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING, Any, Literal, ParamSpec
 
 from offboard.api.controls import Controls
 from offboard.api.doctor import BATTERY_RESERVE
+from offboard.api.kept_terrain import keep_terrain
 from offboard.api.links import CONNECT_TIMEOUT_S, LinkLibrary, check_system_id, serving, transport_for
 from offboard.api.offline import MissionSource, loaded
 from offboard.api.resume import interrupted_lately, note_flight, note_start
+from offboard.api.site import simulated_site
 from offboard.clock import Clock, SteppedClock, WallClock
 from offboard.errors import CommandRefused, InputError, OffboardError, VehicleError
 from offboard.flight.launcher import Launcher, Settings
@@ -156,7 +158,7 @@ class Flight(Controls):
         folder = None
         if self.records:
             folder = await clock.compute(lambda: RunFolder(out, mission.name, lossless=lossless))
-            folder.save_mission(mission.original, mission.suffix)
+            folder.save_mission(mission.original, mission.suffix, mission.named_files)
         tally, keep_plan = folder or Tally(mission.name), partial(self._keep_plan, folder)
         observers = Observers(clock, [tally, *watchers], folder.on_way if folder else None)
         launcher = Launcher(
@@ -221,6 +223,7 @@ class Flight(Controls):
         self.plan = plan
         if folder:
             folder.save_plan(plan)
+            keep_terrain(folder, plan)
 
     async def _write_report(self, folder: RunFolder, observers: Observers, clock: Clock) -> None:
         try:
@@ -243,11 +246,9 @@ class Flight(Controls):
             clock,
             autopilot=self.autopilot,
             vehicle=mission.vehicle,
-            home=mission.planned_home,
             wind=self.wind,
             key=key,
-            valley_m=mission.place().valley_m,
-            indoors=mission.place().indoors and not mission.planned_home,
+            **await clock.compute(lambda: simulated_site(mission)),
         )
         return transport_for(await stack.enter_async_context(serving(simulator)), self.link)
 

@@ -70,7 +70,7 @@ def preview_mission(
     plan = make_plan(mission.place(), norm(wind.velocity))
     verdict = check_plan(plan, norm(wind.velocity))
     folder = RunFolder(Path(out) if out else None, mission.name, lossless=True)
-    folder.save_mission(mission.original, mission.suffix)
+    folder.save_mission(mission.original, mission.suffix, mission.named_files)
     folder.save_plan(plan)
     for text in (*verdict.errors, *verdict.warnings):
         folder.on_event(Event(0.0, "check", text, "warning"))

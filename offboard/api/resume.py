@@ -5,12 +5,14 @@ import json
 import time
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter
 
+from offboard.api.kept_terrain import kept_heights
 from offboard.errors import InputError
 from offboard.flight.context import OnLasting
 from offboard.flight.preflight.preparation import Prepared
@@ -26,7 +28,7 @@ from offboard.records.run_folder import RunFolder
 from offboard.tasks.mission_progress import OnBookmark
 
 # Any other option would change what the path is, and so what is left of it.
-_MAY_CHANGE = ("speed", "lateral", "vertical", "law", "floor", "avoid", "store-landing")
+_MAY_CHANGE = ("speed", "lateral", "vertical", "law", "floor", "avoid", "store-landing", "terrain")
 _SAME_FLIGHT_S = 600.0
 _AFRESH = "Fly the mission afresh."
 
@@ -34,7 +36,7 @@ _AFRESH = "Fly the mission afresh."
 def load_rest(run_folder: str | PathLike[str], overrides: Overrides = Overrides()) -> Mission:  # noqa: B008
     """What that run left undone, as a mission that stays where the run put it. Raises InputError.
 
-    The run's own overrides still hold. Speed, bounds and floor may be given anew.
+    The run's own overrides still hold. Speed, bounds, floor and terrain may be given anew.
     """
     folder = Path(run_folder)
     left = _left_in(folder)
@@ -53,7 +55,19 @@ def load_rest(run_folder: str | PathLike[str], overrides: Overrides = Overrides(
             raise InputError(
                 f"--{name} would change the path that {folder} began. Leave it out: that run's options still hold."
             )
-    first = load_mission(_mission_file(folder, left.start), replace(earlier, **_set_in(overrides)))
+    heights = kept_heights(folder) if overrides.terrain in (None, earlier.terrain) else None
+    earlier = replace(earlier, terrain=overrides.terrain or earlier.terrain)
+    load = partial(
+        load_mission, _mission_file(folder, left.start), named_files=_named_files(folder), heights=heights
+    )
+    if (
+        (overrides.speed_mps or overrides.lateral_mps2)
+        and not earlier.rows_for
+        and (begun := load(earlier)).has_areas
+    ):
+        # The bookmark counts points, so the rows must stay as they were laid out.
+        earlier = replace(earlier, rows_for=(begun.place().speed_mps, begun.place().limits.lateral_mps2))
+    first = load(replace(earlier, **_set_in(overrides)))
     since = replace(left.bookmark, speed_mps=None) if left.bookmark and overrides.speed_mps else left.bookmark
     return ResumedMission.of(first, left.start.name, left.home, since, left.standing)
 
@@ -73,7 +87,8 @@ def interrupted_lately(runs: Path, mission: Mission) -> ResumedMission | None:
                 _set_in(mission.overrides),
             ):
                 rest = load_rest(log.parent)
-                return rest if isinstance(rest, ResumedMission) else None
+                is_same = rest.named_files == mission.named_files
+                return rest if isinstance(rest, ResumedMission) and is_same else None
     return None
 
 
@@ -146,6 +161,14 @@ def _left_in(folder: Path) -> Left:
     raise InputError(
         f"{folder}: no mission was begun in that run: it was refused, or a preview, or a program's flight. {_AFRESH}"
     )
+
+
+def _named_files(folder: Path) -> bytes:
+    """With none, a mission that names a file is refused: the one that is there now may have changed."""
+    try:
+        return (folder / layout.NAMED_FILES).read_bytes()
+    except OSError:
+        return b""
 
 
 def _mission_file(folder: Path, start: Start) -> Path:

@@ -105,13 +105,17 @@ def build_parser() -> Parser:
 
     simulator = command("simulator", "Run a simulator alone, for any MAVLink client.", simulated, wind)
     simulator.add_argument(
-        "mission", nargs="?", metavar="MISSION", help="with --sitl, take its vehicle, home and obstacles"
+        "mission",
+        nargs="?",
+        metavar="MISSION",
+        help="with --sitl, take its vehicle, home, obstacles and terrain",
     )
     simulator.add_argument(
         "--connect", metavar="URL", help="such as udpout://127.0.0.1:14540 (with --sitl: that port and 14550)"
     )
     simulator.add_argument("--home", type=_home, metavar="LAT,LON[,AMSL]", help="where the vehicle stands")
     simulator.add_argument("--vehicle", choices=("multicopter", "fixed-wing"), default="multicopter")
+    simulator.add_argument("--terrain", metavar="FILE|FOLDER", help="the ground: SRTM .hgt files, or GeoTIFF")
     simulator.add_argument("--indoors", action="store_true", help="with motion capture, and no GPS or origin")
     simulator.add_argument("--key-file", type=Path, metavar="FILE", help="sign with this MAVLink 2 key")
 
@@ -197,7 +201,7 @@ def _mission(many: bool = False, resumes: bool = False) -> Parser:
     group.add_argument(
         "--altitude", type=_number, metavar="M", help="height above home, for a track without one"
     )
-    group.add_argument("--flat-terrain", action="store_true", help="read terrain heights as above home")
+    group.add_argument("--flat-terrain", action="store_true", help="fly heights above terrain as above home")
     add = group.add_argument
     add("--tolerance", type=_number, metavar="M", help="how far a rounded corner may pass from its point")
     add("--laps", type=_number, metavar="N", help="of an endless loop or a closed path")
@@ -213,7 +217,11 @@ def _mission(many: bool = False, resumes: bool = False) -> Parser:
     add("--line", metavar="NAME|all", help="which of a file's lines to fly; all joins them in order")
     add("--spacing", type=_number, metavar="M", help="fly a file's polygon in rows this far apart")
     add("--angle", type=_number, metavar="DEG", help="the compass direction of an area's rows")
-    add("--columns", metavar="NAME,NAME,...", help="the columns of a table that has no header")
+    add(
+        "--columns",
+        metavar="NAME,NAME,...",
+        help="the columns of a table that has no header, in order; - skips one",
+    )
     add("--terrain", metavar="FILE|FOLDER", help="the ground's heights: SRTM .hgt files, or GeoTIFF")
     add(
         "--store-landing",

@@ -7,12 +7,15 @@ from argparse import Namespace
 from collections.abc import AsyncIterator
 from dataclasses import replace
 
+from offboard.api.site import home_on
 from offboard.clock import SteppedClock
 from offboard.errors import InputError
 from offboard.mavlink.signing import KEY_VARIABLE, load_key
 from offboard.mavlink.transport import Transport
 from offboard.mavlink.urls import make_transport
 from offboard.readers.load import Mission, load_mission
+from offboard.readers.overrides import Overrides
+from offboard.readers.terrain.files import open_heights
 from offboard.simulator.simulator import Simulator
 from offboard.testing.target import Target, parse_targets
 from offboard.testing.vehicle import Setup, Sitl
@@ -44,12 +47,14 @@ async def serve_built_in(arguments: Namespace) -> None:
         load_key(arguments.key_file),
         arguments.speedup or 1.0,
     )
+    site = _site(arguments, None)
     async with SteppedClock(speedup) as clock:
         simulator = Simulator(
             clock,
             autopilot=arguments.autopilot,
             vehicle=arguments.vehicle,
-            home=arguments.home,
+            home=site.home,
+            ground=ground.under_m if (ground := site.ground) else None,
             wind=arguments.wind,
             key=key,
             indoors=arguments.indoors,
@@ -61,11 +66,12 @@ async def serve_built_in(arguments: Namespace) -> None:
 
 async def serve_sitl(arguments: Namespace) -> None:
     """Pass the vehicle's links on to a program and a ground station, until cancelled."""
-    target, home = _target(arguments), arguments.home
+    target = _target(arguments)
     if arguments.mission:
-        setup = target.setup_for(load_mission(arguments.mission), home, indoors=arguments.indoors)
+        mission = load_mission(arguments.mission, Overrides(terrain=arguments.terrain))
+        setup = target.setup_for(mission, arguments.home, indoors=arguments.indoors)
     else:
-        setup = Setup(vehicle=arguments.vehicle, home=home, indoors=arguments.indoors)
+        setup = _site(arguments, target)
     users = [
         make_transport(url)
         for url in ([arguments.connect] if arguments.connect else [_PROGRAM_URL, _STATION_URL])
@@ -80,6 +86,14 @@ async def serve_sitl(arguments: Namespace) -> None:
         where = " and ".join(str(user) for user, _ in links)
         print(f"Serving {sitl.autopilot} on {where}. Ctrl-C ends it.", file=sys.stderr)
         await sitl.ended()
+
+
+def _site(arguments: Namespace, target: Target | None) -> Setup:
+    heights = open_heights([arguments.terrain]) if arguments.terrain else None
+    home = home_on(heights, arguments.home)
+    if target and home != arguments.home:
+        home = target.home_for(arguments.vehicle, home)
+    return Setup(vehicle=arguments.vehicle, home=home, indoors=arguments.indoors, terrain=heights)
 
 
 async def _join(one: Transport, other: Transport, stack: contextlib.AsyncExitStack) -> None:

@@ -2,9 +2,11 @@
 
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from offboard.airframes.choice import airframe_of, plan_check
+from offboard.autopilots.terrain import TerrainQuery
 from offboard.autopilots.types import Finding, VehicleState
 from offboard.clock import Clock
 from offboard.errors import InputError, LinkError, VehicleError
@@ -19,6 +21,7 @@ from offboard.flight.preflight.connection import Connection, connect
 from offboard.flight.preflight.doctor import crowding, inspect
 from offboard.flight.preflight.preparation import Prepared, StoredFence, prepare, read_stored_fence
 from offboard.flight.preflight.start import is_same_flight, require_idle, require_unmoved, snapshot, stake
+from offboard.flight.preflight.terrain import GroundReader, read_ahead, with_known_ground
 from offboard.flight.requests.first import FirstRequest
 from offboard.flight.states import State
 from offboard.flight.stored_landing import StoredLanding, plan_landing, require_storable
@@ -73,12 +76,13 @@ class Launcher:
     is_idle: bool = field(default=False, init=False)  # A program has yet to make its first request.
     connection: Connection | None = field(default=None, init=False)
     landing: StoredLanding | None = field(default=None, init=False)
+    _terrain: TerrainQuery = field(init=False)
 
     async def get_ready(self, link: Link, clock: Clock) -> FlightLoop:
         settings, claim = self.settings, Claim(link, clock)
         self.connection = connection = await connect(link, clock, settings.timeout_s, settings.rate_hz)
         self.on_connected(connection)
-        autopilot = connection.autopilot
+        autopilot, self._terrain = connection.autopilot, TerrainQuery(connection.autopilot)
         firmware = "(built-in simulator)" if settings.built_in else connection.firmware
         described = f"{autopilot.name} {firmware} on a {autopilot.vehicle}, system {link.system_id}"
         self.observers.tell("connected", f"Connected to {described}; checking it")
@@ -121,6 +125,10 @@ class Launcher:
             forecast_wind_mps=settings.forecast_wind_mps,
         )
         context.landing, context.on_lasting = self.landing, on_lasting
+        navigator = context.navigator
+        self.observers.add(
+            GroundReader(lambda: (context.mission.terrain, navigator.task.plan.mission.terrain))
+        )
         return FlightLoop(connection, context, first_state)
 
     async def _inspect(self, connection: Connection) -> VehicleState:
@@ -231,10 +239,15 @@ class Launcher:
 
     async def _prepare(self, connection: Connection, stored: StoredFence) -> Prepared:
         clock, wind_mps = connection.autopilot.clock, self.settings.forecast_wind_mps
-        prepared = await clock.compute(lambda: prepare(connection, self.mission, wind_mps, stored))
+        autopilot, warn = connection.autopilot, partial(self.observers.warn_once, "terrain")
+        mission = await with_known_ground(autopilot, self._terrain, self.mission, stored.returns, warn)
+        prepared = await clock.compute(lambda: prepare(connection, mission, wind_mps, stored))
         if self.first_request:
             await self.first_request.check_first(prepared, wind_mps)
         await clock.compute(lambda: self.on_plan(prepared.plan))
+        place = prepared.frame.from_autopilot(autopilot.state.position)
+        if terrain := prepared.plan.mission.terrain:
+            await clock.compute(lambda: read_ahead([terrain], place))
         for each in self.mission.standing if isinstance(self.mission, ResumedMission) else ():
             origin = prepared.plan.mission.origin  # Its height is home's, less any drift that was set aside.
             assert origin is not None and origin.amsl_m is not None

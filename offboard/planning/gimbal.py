@@ -24,7 +24,7 @@ def with_regions_of_interest(mission: LocalMission, home_amsl_m: float) -> Local
 
     def looked_at(heading: Heading | None) -> Vec | None:
         heading = heading or mission.heading
-        return heading.point if isinstance(heading, LookAt) else None
+        return heading.point if isinstance(heading, LookAt) and not heading.nose_only else None
 
     def added(actions: tuple[Action, ...], before: Vec | None, after: Vec | None) -> tuple[Action, ...]:
         if after == before:

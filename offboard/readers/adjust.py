@@ -40,7 +40,7 @@ def adjusted(mission: LocalMission, overrides: Overrides, lapped: bool) -> Local
     elif mission.profile.hovers:
         shapes = tuple(_suited(shape, notes) for shape in shapes)
     if overrides.laps is not None and not lapped and shapes:
-        loops = [_lapped(shape, overrides.laps) for shape in shapes]
+        loops = [lapped_shape(shape, overrides.laps) for shape in shapes]
         if not any(loops):
             warnings.append("--laps is not used, since the path is not closed and has no endless loop")
         shapes = tuple(loop or shape for loop, shape in zip(loops, shapes, strict=True))
@@ -91,7 +91,7 @@ def _within(shape: Shape, tolerance_m: float) -> Shape:
     return replace(shape, tolerance_m=tolerance_m) if isinstance(shape, Route) else shape
 
 
-def _lapped(shape: Shape, laps: float) -> Shape | None:
+def lapped_shape(shape: Shape, laps: float) -> Shape | None:
     """None unless it is closed."""
     if isinstance(shape, Circle | FigureEight) or (isinstance(shape, Spline) and shape.closed):
         return replace(shape, laps=laps)

@@ -10,6 +10,7 @@ from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.guidance.law import GuidanceSettings
 from offboard.mission import bounds
+from offboard.mission.camera import Camera
 from offboard.mission.model import Action, Finish, Heading, LandingItem, Shape
 from offboard.mission.profile import Vehicle
 from offboard.vectors import Vec
@@ -24,20 +25,19 @@ class Spot(NamedTuple):
     height_m: float
     above_sea: bool = False
     above_terrain: bool = False  # With neither, it is above home.
+    is_aim: bool = False  # It is only looked at, so no flight depends on the ground under it.
+    nose_only: bool = False  # Looking at it leaves the gimbal as it is.
 
 
 class Frame:
     """Maps a file's spots to metres east and north of an origin, and above home."""
 
     def __init__(
-        self,
-        origin: GeoPoint | None,
-        home_amsl_m: float | None,
-        own_origin: GeoPoint | None = None,
-        terrain: Terrain | None = None,
+        self, origin: GeoPoint | None, home_amsl_m: float | None, own_origin: GeoPoint | None = None
     ) -> None:
         """`own_origin`: where the file's metres count from, if that is not `origin`."""
-        self.terrain = terrain
+        self.terrain: Terrain | None = None
+        self.first_above_terrain: str | None = None  # the place of the first such spot that it has mapped
         self._own = AzimuthalEquidistant(own_origin) if own_origin and own_origin != origin else None
         self._projection = AzimuthalEquidistant(origin) if origin else None
         self._home_amsl_m = home_amsl_m
@@ -58,15 +58,6 @@ class Frame:
 
     def point(self, spot: Spot, place: str) -> Vec:
         """Its height is above home. Until the terrain is known, the ground is taken to be level."""
-        east, north, up = self.asked(spot, place)
-        if not (spot.above_terrain and self.terrain):
-            return east, north, up
-        if math.isnan(ground_m := self.terrain.under_m(east, north)):
-            raise InputError(f"{place}: {self.terrain.why_unknown(east, north)}")
-        return east, north, up + ground_m
-
-    def asked(self, spot: Spot, place: str) -> Vec:
-        """The same, but a height above terrain stays one, for a path that is to be draped."""
         height_m = spot.height_m
         if spot.above_sea:
             if self._home_amsl_m is None:
@@ -75,7 +66,15 @@ class Frame:
                     "set the home position in the planner, or give its height with --home-altitude"
                 )
             height_m -= self._home_amsl_m
-        return (*self.ground(spot.ground, place), height_m)
+        east, north = self.ground(spot.ground, place)
+        if spot.above_terrain and not spot.is_aim and self.first_above_terrain is None:
+            self.first_above_terrain = place
+        if spot.above_terrain and self.terrain:
+            if not math.isnan(ground_m := self.terrain.under_m(east, north)):
+                height_m += ground_m
+            elif not spot.is_aim:
+                raise InputError(f"{place}: {self.terrain.why_unknown(east, north)}")
+        return east, north, height_m
 
 
 class Layout(NamedTuple):
@@ -89,6 +88,7 @@ class Layout(NamedTuple):
     landing: tuple[LandingItem, ...] = ()
     clearance_m: float | None = None
     traffic_berth_m: float | None = None
+    camera: Camera | None = None
 
 
 @dataclass(frozen=True)
@@ -107,6 +107,7 @@ class Draft:
     finish: Finish = "return"
     indoors: bool | None = None
     terrain: tuple[Path, ...] = ()  # the files or folders of the ground's heights
+    named_files: bytes = field(default=b"", repr=False)  # a zip archive of the files that it names
     used: frozenset[str] = frozenset()  # the options that the reader acted on, by their names in `Overrides`
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()

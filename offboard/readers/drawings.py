@@ -8,7 +8,7 @@ from offboard.readers.geojson import read_geojson
 from offboard.readers.items import Remarks
 from offboard.readers.json_fields import Fields
 from offboard.readers.kmz import unpack_kml
-from offboard.readers.qgc_plan import _fence as read_fence
+from offboard.readers.qgc_plan import read_fence
 from offboard.readers.text import decode
 from offboard.readers.track import Drawing
 from offboard.readers.tree import parse_json

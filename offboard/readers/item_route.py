@@ -79,6 +79,9 @@ class _Run:
         if not stops or (not self._hovers and all(stop.spot.ground == HOME for stop in stops)):
             held = "only a fence, and no waypoints" if self._plan.fence else "no waypoints"
             raise InputError(f"it holds {held}, so there is nothing to fly")
+        for stop in filter(None, (self._route.takeoff, *stops)):
+            if stop.spot.ground == HOME:  # The ground there is known with no terrain.
+                stop.spot = stop.spot._replace(above_terrain=False)
         if self._finish is None:
             self._note(stops[-1].place, "no return or land item follows: it returns home afterwards")
         if all(stop.spot.above_sea and self._spots.above_home_m(stop.spot) < 0 for stop in stops):

@@ -29,9 +29,9 @@ class Script:
         self._pitch_deg: float | None = None
         self._waypoint: Item | None = None
 
-    def add(self, command: int, *parameters: float, frame: int = FRAME_NONE) -> None:
+    def add(self, command: int, *parameters: float, frame: int = FRAME_NONE, nose_only: bool = False) -> None:
         padded = (*map(float, parameters), *[0.0] * 7)[:7]
-        self._items.append(Item(self.place, command, frame, padded, self.label))
+        self._items.append(Item(self.place, command, frame, padded, self.label, nose_only=nose_only))
         self.label = None
         bounds.within(len(self._items), 0, bounds.MAX_VALUES, "the number of waypoints and actions")
 
@@ -71,14 +71,19 @@ class Script:
                 frame=self._waypoint.frame,
             )
 
-    def look_at(self, target: GeoPoint | None, height_m: float = 0.0, frame: int = FRAME_ABOVE_HOME) -> None:
+    def look_at(
+        self,
+        target: GeoPoint | None,
+        height_m: float = 0.0,
+        frame: int = FRAME_ABOVE_HOME,
+        nose_only: bool = False,
+    ) -> None:
         if target is None:
             self.add(MavCommand.ROI_NONE)
         else:
-            self.add(
-                MavCommand.ROI_LOCATION, 0, 0, 0, 0, target.lat_deg, target.lon_deg, height_m, frame=frame
-            )
-            self._pitch_deg = None
+            place = target.lat_deg, target.lon_deg, height_m
+            self.add(MavCommand.ROI_LOCATION, 0, 0, 0, 0, *place, frame=frame, nose_only=nose_only)
+            self._pitch_deg = self._pitch_deg if nose_only else None
 
     def photo(self) -> None:
         self.add(commands.PHOTO, 0, 0, 0, 0, 1)

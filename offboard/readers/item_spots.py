@@ -14,7 +14,7 @@ HOME: Ground = (0.0, 0.0)
 
 class Spots:
     def __init__(self, plan: ItemList, overrides: Overrides, hovers: bool) -> None:
-        self._plan, self._overrides, self._hovers = plan, overrides, hovers
+        self._plan, self._hovers = plan, hovers
         given_m = overrides.home_altitude_m
         self._given_m = None if isinstance(given_m, str) else given_m
         self.home_amsl_m = plan.home.amsl_m if plan.home and self._given_m is None else self._given_m
@@ -36,29 +36,31 @@ class Spots:
                     f"{item.place}: a height of 0 means the one before, and there is none; set one"
                 )
             if ground:
-                self._check_frame(item)  # staying level above terrain is still following it
+                self._check_frame(item)
+                # Staying level above terrain is still following it, from the height that it had over home.
+                if item.frame in items.FRAMES_ABOVE_TERRAIN and not current.above_terrain:
+                    current = Spot(current.ground, self.above_home_m(current), above_terrain=True)
             self._plan.notes.add(item.place, "a height of 0 keeps the height before it, as on ArduPilot")
             return current._replace(ground=ground or current.ground)
         return self.at_height(ground or (current.ground if current else HOME), item)
 
     def at_height(self, ground: Ground, item: Item) -> Spot:
         height_m = _height_m(item.parameters[6], item)
-        self._check_frame(item, over_home=ground == HOME)
+        self._check_frame(item)
         above_sea = item.frame in items.FRAMES_ABOVE_SEA
         self.any_above_sea |= above_sea
-        return Spot(ground, height_m, above_sea)
+        return Spot(ground, height_m, above_sea, item.frame in items.FRAMES_ABOVE_TERRAIN)
 
     def target(self, ground: GeoPoint, item: Item) -> Spot:
         """What is looked at. A height that cannot be placed is taken as home's, as no flight depends on it."""
-        height_m = _height_m(item.parameter(7), item)
-        if item.frame not in items.FRAMES_ABOVE_SEA:
-            return Spot(ground, height_m)
-        return (
-            Spot(ground, height_m, True) if height_m and self.home_amsl_m is not None else Spot(ground, 0.0)
-        )
+        height_m, above_sea = _height_m(item.parameter(7), item), item.frame in items.FRAMES_ABOVE_SEA
+        if above_sea and not (height_m and self.home_amsl_m is not None):
+            height_m, above_sea = 0.0, False
+        above_terrain = item.frame in items.FRAMES_ABOVE_TERRAIN
+        return Spot(ground, height_m, above_sea, above_terrain, is_aim=True, nose_only=item.nose_only)
 
     def above_home_m(self, spot: Spot) -> float:
-        """As planned. A file that gives no way to tell is refused when it is laid out."""
+        """As planned, over level ground. A file that gives no way to tell is refused when it is laid out."""
         return spot.height_m - ((self.home_amsl_m or 0.0) if spot.above_sea else 0.0)
 
     def explain_sea_level(self, spot: Spot) -> str:
@@ -67,19 +69,12 @@ class Spots:
             "for a height above home, use frame 3"
         )
 
-    def _check_frame(self, item: Item, over_home: bool = False) -> None:
+    def _check_frame(self, item: Item) -> None:
         if item.frame not in (*items.FRAMES_ABOVE_SEA, *items.FRAMES_ABOVE_HOME, *items.FRAMES_ABOVE_TERRAIN):
             raise InputError(
                 f"{item.place}: frame {item.frame} is not a latitude, longitude and height; "
-                "plan it in frame 3 (above home) or 0 (above sea level)"
+                "plan it in frame 3 (above home), 10 (above terrain) or 0 (above sea level)"
             )
-        if item.frame in items.FRAMES_ABOVE_TERRAIN and not over_home:
-            if not self._overrides.flat_terrain:
-                raise InputError(
-                    f"{item.place}: the height is above terrain, which is not followed; "
-                    "if the ground is level with home, add --flat-terrain"
-                )
-            self._plan.warnings.add(item.place, "the height is above terrain, and is flown as above home")
 
 
 def _height_m(height_m: float, item: Item) -> float:

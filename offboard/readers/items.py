@@ -39,6 +39,7 @@ class Item(NamedTuple):
     parameters: tuple[float, ...]  # seven; NaN where one is left unset
     label: int | None = None  # what a jump calls it
     continues: bool = True
+    nose_only: bool = False  # Another planner's point of interest may leave the gimbal as it is.
 
     def parameter(self, position: int) -> float:
         """Counted from 1, as MAVLink does. Unset reads as 0."""

@@ -36,7 +36,7 @@ _COLUMNS = {
 _UNITS = {"": 1.0, "m": 1.0, "deg": 1.0, "m/s": 1.0, "ft": 0.3048, "feet": 0.3048}
 _TITLE = re.compile(r"(.*?) *(?:\((.*)\))?", re.DOTALL)
 _NONE, _STAY, _PHOTO, _START_VIDEO, _STOP_VIDEO, _ROTATE, _TILT = range(-1, 6)
-_INTERPOLATE = 2  # a gimbal mode
+_FOCUS, _INTERPOLATE = 1, 2  # gimbal modes
 _SMALLEST_CURVE_M = 0.2  # Litchi's value for no curve
 _MISS_OF_CURVE = 0.35  # how far a curve of that size passes from a square corner
 
@@ -95,7 +95,12 @@ def read_litchi(text: str, header: Header, overrides: Overrides) -> Draft:
 def _start_leg(script: Script, row: dict[str, float]) -> None:
     script.speed(bounds.within(row.get("speed", 0.0), 0, bounds.MAX_SPEED_MPS, f"{script.place}: the speed"))
     target = row.get("poi_latitude", 0.0), row.get("poi_longitude", 0.0)
-    script.look_at(geo_point(*target, script.place) if any(target) else None, row.get("poi_altitude", 0.0))
+    script.look_at(
+        geo_point(*target, script.place) if any(target) else None,
+        row.get("poi_altitude", 0.0),
+        FRAMES_ABOVE_TERRAIN[0] if row.get("poi_altitudemode") else FRAME_ABOVE_HOME,
+        nose_only=row.get("gimbalmode", _FOCUS) != _FOCUS,
+    )
     script.photos_every(row.get("photo_timeinterval", 0.0), row.get("photo_distinterval", 0.0))
 
 

@@ -4,29 +4,35 @@ import os
 import stat
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import KW_ONLY, asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from offboard.errors import InputError
-from offboard.geodesy import AzimuthalEquidistant, GeoPoint
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint, Projection
 from offboard.mission import bounds, schema
-from offboard.mission.model import LocalMission
+from offboard.mission.model import LocalMission, Route
 from offboard.mission.profile import DEFAULT_VEHICLE, INDOOR_MULTICOPTER, PROFILES, Limits, Vehicle
 from offboard.readers.adjust import adjusted
+from offboard.readers.areas import with_rows
 from offboard.readers.doubts import doubts
 from offboard.readers.draft import Draft, Frame, Layout, distance_m
-from offboard.readers.formats import read_draft
+from offboard.readers.formats import read_draft, read_mapping
 from offboard.readers.mapping import as_json, tree_of
-from offboard.readers.native import read_tree
+from offboard.readers.named_files import NamedFiles
 from offboard.readers.overrides import Overrides
 from offboard.readers.room import fits_a_room
 from offboard.readers.run_folder import recording_in
+from offboard.readers.terrain.files import open_heights
+from offboard.readers.terrain.ground import Ground
+from offboard.readers.terrain.model import HeightModel
+from offboard.readers.terrain.placing import GIVE_TERRAIN, over_terrain
 from offboard.wording import printable, suggestion
 from offboard.world.fence import Fence, combined
 from offboard.world.obstacle import Obstacle
 from offboard.world.obstacles import Obstacles
+from offboard.world.terrain import Terrain
 
 _UNITS = {"mps": "m/s", "mps2": "m/s²", "mps3": "m/s³"}
 # Why an option that no reader acted on has no effect.
@@ -35,7 +41,8 @@ _UNUSED = {
     "home_altitude_m": "--home-altitude is not used, since no height is read as above sea level",
     "axes": "--axes is not used, since the file has no x, y and z in metres",
     "line": "--line is not used, since the file has no lines to choose from",
-    "spacing_m": "--spacing is not used, since it is for a polygon in a KML or GeoJSON file",
+    "spacing_m": "--spacing is not used, since it is for a polygon in a KML, GeoJSON or .poly file",
+    "columns": "--columns is not used, since the file is not a table without a header",
 }
 
 
@@ -53,19 +60,40 @@ class Mission:
     _overrides: Overrides = field(repr=False)
     _bare: LocalMission = field(repr=False, compare=False)  # without all that depends on where home is
     _as_planned: LocalMission = field(repr=False, compare=False)
+    _: KW_ONLY
+    heights: HeightModel | None = field(default=None, repr=False, compare=False)
+    needs_terrain_at: str | None = None  # the place of its first height above terrain
+    _chart: Callable[[GeoPoint], Projection] = field(default=AzimuthalEquidistant, repr=False, compare=False)
 
     def place(self, home: GeoPoint | None = None) -> LocalMission:
         """The mission in metres, for a vehicle that takes off at `home` (by default, the planned home)."""
         if home is None:
             return self._as_planned
-        if self.planned_home is None or self._overrides.here:
-            return replace(self._as_planned, origin=home)
+        planned_home = self.planned_home
         with _naming(self.source):
-            self._refuse_if_far(home, self.planned_home)
-            origin = self.planned_home if self._draft.fixed_origin else home
-            frame = Frame(origin, home.amsl_m)
-            bare = replace(self._bare, origin=origin, home=(*frame.ground(home, "home"), 0.0))
-            return _laid_out(bare, self._draft, frame, self._overrides)
+            if planned_home is None or self._overrides.here:
+                origin, frame = home, Frame(planned_home, planned_home.amsl_m if planned_home else None)
+                bare = replace(self._bare, origin=home)
+            else:
+                self._refuse_if_far(home, planned_home)
+                origin = planned_home if self._draft.fixed_origin else home
+                frame = Frame(origin, home.amsl_m)
+                bare = replace(self._bare, origin=origin, home=(*frame.ground(home, "home"), 0.0))
+            ground = Ground.of(self.heights, origin, bare.home[:2], self._chart(origin)) if self.heights else None
+            return _laid_out(bare, self._draft, frame, self._overrides, ground)
+
+    def over(self, heights: HeightModel | None, chart: Callable[[GeoPoint], Projection]) -> "Mission":
+        """With this model from now on. `chart` is the map that its metres will be flown on."""
+        return replace(self, heights=heights, _chart=chart)
+
+    @property
+    def named_files(self) -> bytes:
+        """A zip archive of the files that it names, but for its terrain. It is empty if there are none."""
+        return self._draft.named_files
+
+    @property
+    def has_areas(self) -> bool:
+        return any(isinstance(shape, Route) and shape.area for shape in self._as_planned.shapes)
 
     @property
     def overrides(self) -> Overrides:
@@ -80,7 +108,7 @@ class Mission:
         if self._draft.indoors is not None:
             return self
         draft = _indoors(self._draft, "the vehicle has no GPS")
-        return _mission(draft, self._overrides, self.name, self.source, self.original, self.suffix)
+        return _mission(draft, self._overrides, self.name, self.source, self.original, self.suffix, None)
 
     def place_within(self, flight: LocalMission, home_amsl_m: float | None = None) -> LocalMission:
         """The mission in the frame of a flight that is under way, which gives whatever it leaves out.
@@ -110,7 +138,16 @@ class Mission:
             bare = _with_defaults(inherited, overrides, self.name, self.source)
             bare = replace(bare, origin=flight.origin, home=flight.home, heading=flight.heading)
             bare = replace(bare, clearance_m=flight.clearance_m, traffic_berth_m=flight.traffic_berth_m)
-            return _laid_out(bare, draft, frame, overrides)
+            terrain = flight.terrain
+            if self.heights and flight.origin:
+                chart = terrain.squares.chart if isinstance(terrain, Ground) else None
+                terrain = Ground.of(self.heights, flight.origin, flight.home[:2], chart)
+            if self.needs_terrain_at is not None and terrain is None:
+                raise InputError(
+                    f"{self.needs_terrain_at}: the height is above terrain, and this flight knows none; "
+                    "name a height model under 'terrain', in the mission or in the flight's settings"
+                )
+            return _laid_out(replace(bare, camera=flight.camera), draft, frame, overrides, terrain, flight)
 
     def with_obstacles(self, more: Sequence[Obstacle]) -> "Mission":
         """They are given as the mission is placed by default, and stay with its path wherever home turns out."""
@@ -118,8 +155,12 @@ class Mission:
         draft = replace(
             self._draft, lay_out=partial(_with_more, self._draft.lay_out, planned.origin, tuple(more))
         )
-        fence = combined(planned.fence, Fence(obstacles=Obstacles(more)))
-        return replace(self, _draft=draft, _as_planned=replace(planned, fence=fence))
+        if self.has_areas:  # Their rows stop short of obstacles.
+            frame = Frame(self.planned_home, self.planned_home.amsl_m if self.planned_home else None)
+            planned = _laid_out(self._bare, draft, frame, self._overrides, planned.terrain)
+        else:
+            planned = replace(planned, fence=combined(planned.fence, Fence(obstacles=Obstacles(more))))
+        return replace(self, _draft=draft, _as_planned=planned)
 
     def _refuse_if_far(self, home: GeoPoint, planned_home: GeoPoint) -> None:
         first = self._draft.first
@@ -138,10 +179,13 @@ class Mission:
 def load_mission(
     file_or_example: str | os.PathLike[str] | Mapping[str, Any],
     overrides: Overrides = Overrides(),  # noqa: B008
+    *,
+    named_files: bytes | None = None,
+    heights: HeightModel | None = None,
 ) -> Mission:
     """Reads a file in any supported format, a run folder, an example by its name, or a mapping in the mission format.
 
-    Raises InputError.
+    `named_files` and `heights` are a run folder's copies, which are then the only ones read. Raises InputError.
     """
     if not isinstance(file_or_example, str | os.PathLike):
         return _from_mapping(file_or_example, schema.MissionFile, "mission", overrides)
@@ -153,8 +197,10 @@ def load_mission(
             if file.is_dir():
                 file, overrides = recording_in(file, overrides)
             original = _read(file)
-        draft = read_draft(original, overrides)
-        return _mission(draft, overrides, name or "flight", source, original, file.suffix)
+        files = NamedFiles(file.parent, named_files)
+        draft = replace(read_draft(original, overrides, files), named_files=files.packed())
+        heights = heights or _heights(draft, overrides)
+        return _mission(draft, overrides, name or "flight", source, original, file.suffix, heights)
 
 
 def load_settings(settings: Mapping[str, Any] | None, overrides: Overrides = Overrides()) -> Mission:  # noqa: B008
@@ -166,20 +212,56 @@ def _from_mapping(mapping: object, form: type[schema.Settings], source: str, ove
     with _naming(source):
         if not isinstance(mapping, Mapping):
             raise InputError(f"it must be a mapping in the mission format, not a {type(mapping).__name__}")
-        tree = tree_of(mapping)
+        tree, files = tree_of(mapping), NamedFiles()  # A program's names count from the working directory.
+        draft = replace(read_mapping(tree, form, overrides, files), named_files=files.packed())
         return _mission(
-            read_tree(tree, form, overrides.vehicle), overrides, "mission", source, as_json(tree), ".json"
+            draft, overrides, "mission", source, as_json(tree), ".json", _heights(draft, overrides)
         )
 
 
+def _heights(draft: Draft, overrides: Overrides) -> HeightModel | None:
+    names = draft.terrain if overrides.terrain is None else [overrides.terrain]
+    return open_heights(names) if names else None
+
+
 def _mission(
-    draft: Draft, overrides: Overrides, name: str, source: str, original: bytes, suffix: str
+    draft: Draft,
+    overrides: Overrides,
+    name: str,
+    source: str,
+    original: bytes,
+    suffix: str,
+    heights: HeightModel | None,
 ) -> Mission:
     bare, home = _with_defaults(draft, overrides, draft.name or name, source), draft.planned_home
-    planned = _laid_out(bare, draft, Frame(home, home.amsl_m if home else None), overrides)
+    frame = Frame(home, home.amsl_m if home else None)
+    ground = Ground.of(heights, home) if heights and home and not overrides.here else None
+    planned = _laid_out(bare, draft, frame, overrides, ground)
     if draft.indoors is None and fits_a_room(planned):
-        return _mission(_indoors(draft, "the path fits a room"), overrides, name, source, original, suffix)
-    return Mission(bare.name, source, bare.vehicle, original, suffix, home, draft, overrides, bare, planned)
+        draft = _indoors(draft, "the path fits a room")
+        return _mission(draft, overrides, name, source, original, suffix, heights)
+    needed_at = None if overrides.flat_terrain else frame.first_above_terrain
+    if ground is None:
+        planned = replace(planned, warnings=(*planned.warnings, *_about_unknown_ground(heights, needed_at)))
+    return Mission(
+        *(bare.name, source, bare.vehicle, original, suffix, home, draft, overrides, bare, planned),
+        heights=heights,
+        needs_terrain_at=needed_at,
+    )
+
+
+def _about_unknown_ground(heights: HeightModel | None, needed_at: str | None) -> list[str]:
+    if heights:
+        return [
+            f"the path has no place on {heights.name} until a vehicle is connected, and is checked against it "
+            "then; to check it now, give the mission an 'origin', and leave out --here"
+        ]
+    if needed_at is None:
+        return []
+    return [
+        f"{needed_at}: the height is above terrain, and no ground is known yet, so it is checked as if that were "
+        f"level. An ArduPilot is asked for its own terrain before arming. For any other vehicle, {GIVE_TERRAIN}"
+    ]
 
 
 def _indoors(draft: Draft, why: str) -> Draft:
@@ -187,9 +269,16 @@ def _indoors(draft: Draft, why: str) -> Draft:
     return replace(draft, indoors=True, notes=(*draft.notes, note))
 
 
-def _laid_out(bare: LocalMission, draft: Draft, frame: Frame, overrides: Overrides) -> LocalMission:
-    layout = {name: value for name, value in draft.lay_out(frame)._asdict().items() if value is not None}
-    mission = adjusted(replace(bare, **layout), overrides, "laps" in draft.used)
+def _laid_out(
+    bare: LocalMission,
+    draft: Draft,
+    frame: Frame,
+    overrides: Overrides,
+    terrain: Terrain | None,
+    flight: LocalMission | None = None,
+) -> LocalMission:
+    mission = over_terrain(bare, draft, frame, terrain, overrides.flat_terrain)
+    mission = adjusted(with_rows(mission, overrides, flight), overrides, "laps" in draft.used)
     return replace(mission, warnings=(*mission.warnings, *doubts(mission)))
 
 

@@ -8,7 +8,7 @@ from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission.model import Heading, Route, Shape
 from offboard.mission.schema_paths import FilePath
-from offboard.readers.adjust import _lapped as lapped
+from offboard.readers.adjust import lapped_shape as lapped
 from offboard.readers.draft import Draft, Frame, Ground, Layout, Spot
 from offboard.readers.named_files import NamedFiles, naming
 from offboard.readers.overrides import Overrides

@@ -34,6 +34,8 @@ class Overrides:
     terrain: str | None = None  # a file or a folder of the ground's heights, in place of the mission's
     columns: str | None = None  # those of a table that has no header, with commas between them
     angle_deg: float | None = None  # the compass direction of an area's rows
+    # The speed and the lateral limit that an area's rows were laid out for, in the run that this one resumes.
+    rows_for: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         if self.vehicle not in (None, *get_args(Vehicle)):

@@ -64,7 +64,7 @@ def read_plan(root: Fields, overrides: Overrides) -> Draft:
         _home(mission),
         px4=mission.number("firmwareType", 0) != _ARDUPILOT,
         warnings=warnings,
-        fence=_fence(root.section("geoFence", "the fence"), warnings) if root.has("geoFence") else (),
+        fence=read_fence(root.section("geoFence", "the fence"), warnings) if root.has("geoFence") else (),
         vehicle=vehicle,
         speed_mps=_speed(mission, overrides.vehicle or vehicle or DEFAULT_VEHICLE),
     )
@@ -194,7 +194,7 @@ def _landing_pattern(entry: Fields) -> Iterator[Item]:
     yield Item(place, MavCommand.LAND, frame, (*unset[:4], *entry.numbers("landCoordinate", 3)[:3]))
 
 
-def _fence(fence: Fields, warnings: Remarks) -> list[FenceArea]:
+def read_fence(fence: Fields, warnings: Remarks) -> list[FenceArea]:
     _refuse_newer(fence, 2)
     fence.refuse_misspelt("polygon", "polygons", "circles")
     areas = []

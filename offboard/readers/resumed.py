@@ -1,20 +1,23 @@
 """The rest of a mission that an earlier flight began: where that flight put it, wherever home is now."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, NoReturn
 
 from offboard.errors import InputError
-from offboard.geodesy import AzimuthalEquidistant, GeoPoint
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint, Projection
 from offboard.mission.bookmark import Bookmark
 from offboard.mission.model import Action, LocalMission
 from offboard.readers.load import Mission
+from offboard.readers.terrain.ground import Ground
+from offboard.readers.terrain.model import HeightModel
+from offboard.readers.terrain.placing import with_terrain
 from offboard.wording import quoted
 from offboard.world.obstacle import Obstacle
 
 _HEIGHTS = ("ceiling_m", "floor_m", "top_m", "bottom_m", "from_height_m")
-_NOT_PLACES = ("home", "origin", "velocity", "guidance")
+_NOT_PLACES = ("home", "origin", "velocity", "guidance", "terrain")
 _SAME_SPOT_M, _SAME_HEIGHT_M = 5.0, 1.0
 _MOST_DRIFT_M = 15.0  # A GPS's height is seldom further out after a restart.
 
@@ -82,13 +85,28 @@ class ResumedMission(Mission):
         rise_m = 0.0 if home.amsl_m is None else home.amsl_m - first_home.amsl_m
         if moved_m < _SAME_SPOT_M and 0.0 < rise_m < _MOST_DRIFT_M:
             rise_m = 0.0  # That is likely drift, which must never bring the path nearer to the ground.
-        lifted: LocalMission = _lifted(mission, -rise_m)
+        ground = self._ground_from(mission, (east, north))
+        if ground and mission.terrain and self.needs_terrain_at is not None:
+            rise_m = mission.terrain.under_m(
+                east, north
+            )  # The path keeps to the ground, whatever the GPS says.
+        lifted = with_terrain(_lifted(mission, -rise_m), ground)
         return replace(
             lifted,
             home=(east, north, 0.0),
             origin=mission.origin._replace(amsl_m=first_home.amsl_m + rise_m),
             warnings=(*mission.warnings, *_about_height(moved_m, rise_m)),
         )
+
+    def over(self, heights: HeightModel | None, chart: Callable[[GeoPoint], Projection]) -> Mission:
+        return replace(self, heights=heights, first=self.first.over(heights, chart))
+
+    def _ground_from(self, mission: LocalMission, home: tuple[float, float]) -> Ground | None:
+        """The first flight's, anchored at the new home."""
+        try:
+            return Ground(mission.terrain.squares, home) if isinstance(mission.terrain, Ground) else None
+        except InputError as error:
+            raise InputError(f"{self.source}: {error}") from None
 
     def for_indoors(self) -> NoReturn:
         raise InputError(

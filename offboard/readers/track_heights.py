@@ -1,4 +1,4 @@
-"""Brings a track's heights to above home, or says why that cannot be done."""
+"""Brings a track's heights to above home or above terrain, or says why that cannot be done."""
 
 from dataclasses import replace
 
@@ -42,14 +42,9 @@ def above_home(track: Track, overrides: Overrides, start_m: float, used: set[str
         cure = f"{_GIVE_HOME}. For a line on the ground, "
     elif len(gaps):
         cause, cure = f"{track.place_of(int(gaps[0]))} has no height", "fill it in. Otherwise, "
-    elif track.datum == "terrain" and not overrides.flat_terrain:
-        cause = f"{track.heights_name} are above terrain, which is not followed"
-        cure = "add --flat-terrain if the ground is level with home. Otherwise, "
     elif takes_home:
         used.add("home_altitude_m")
         return _less_home(track, start_m if isinstance(given, str) or given is None else given)
-    elif track.datum == "terrain":
-        return track.warning("the heights are above terrain, and are flown as above home")
     elif track.datum == "unsure" and (doubt := _like_sea_level(track)):
         cause, sure = f"{track.heights_name} may be above sea level, since {doubt[0]}", doubt[1]
         cure = f"if so, {_GIVE_HOME}; if they are above home, say --home-altitude 0"
@@ -66,7 +61,9 @@ def above_home(track: Track, overrides: Overrides, start_m: float, used: set[str
     used.add("altitude_m")
     # A walk's pace and its rests are no guide for a flight.
     times_s = None if track.geographic else track.times_s
-    level = replace(track, heights_m=np.full(len(track), overrides.altitude_m), times_s=times_s, landed=None)
+    level = replace(
+        track, heights_m=np.full(len(track), overrides.altitude_m), times_s=times_s, landed=None, datum="home"
+    )
     return level.warning(
         f"{cause}: all of it is flown level, {overrides.altitude_m:g} m above home, whatever the ground does"
     )

@@ -92,6 +92,7 @@ class _Wayline:
             self._home_m = overrides.home_altitude_m
             used.add("home_altitude_m")
         self._until_index = -1.0  # of photos at an interval
+        self._arrives_at_m: float | None = None  # over the first waypoint, if that is lower
 
     def position(self, point: Element) -> tuple[GeoPoint, float, int]:
         place = f"line {point.line}"
@@ -110,13 +111,14 @@ class _Wayline:
         return geo_point(lat_deg, lon_deg, place), height_m - self._home_m, self._frame
 
     def approach(self, config: Element) -> None:
-        """Safely, it climbs to the first waypoint's height before it sets off."""
-        script, (_, height_m, frame) = self._script, self.position(self.points[0])
+        """It never descends on the way to the first waypoint. Safely, it climbs to that height before it sets off."""
+        script, (_, height_m, _) = self._script, self.position(self.points[0])
         script.place = f"the take-off (line {config.line})"
         safe_m = _number(config, "takeoffsecurityheight", 0.0)
-        if config.text_of("flytowaylinemode").lower() != "pointtopoint" and frame == FRAME_ABOVE_HOME:
+        if config.text_of("flytowaylinemode").lower() != "pointtopoint":
             safe_m = max(safe_m, height_m)
         if safe_m >= 1:
+            self._arrives_at_m = safe_m if safe_m > height_m else None
             script.add(MavCommand.TAKEOFF, 0, 0, 0, math.nan, 0, 0, safe_m, frame=FRAME_ABOVE_HOME)
         script.speed(
             _number(config, "globaltransitionalspeed", 0.0) or _number(self._folder, "autoflightspeed", 0.0)
@@ -127,6 +129,9 @@ class _Wayline:
         script.place = f"the wayline (line {self._folder.line})"
         for action in _child(self._folder, "startactiongroup").all("action"):
             self._act(action)
+        if self._arrives_at_m is not None:
+            script.place = f"the way to waypoint 1 (line {self.points[0].line})"
+            script.go(self.position(self.points[0])[0], self._arrives_at_m, self._frame, hold_s=BRIEF_STOP_S)
         heading, steering = math.nan, _NOTHING
         for count, point in enumerate(self.points, 1):
             script.place = f"waypoint {count} (line {point.line})"
@@ -144,7 +149,7 @@ class _Wayline:
                 continue
             own_mps = 0.0 if _is_on(point, "useglobalspeed") else _number(point, "waypointspeed", 0.0)
             script.speed(own_mps or _number(self._folder, "autoflightspeed", 0.0))
-            script.look_at(*self._target(steering) if mode == "towardpoi" else (None,))
+            script.look_at(self._target(steering) if mode == "towardpoi" else None, nose_only=True)
             if mode == "manually" or (mode == "fixed" and math.isnan(heading)):
                 script.warnings.add(
                     script.place, f"the heading mode {mode} is not kept: the nose follows the course"
@@ -174,12 +179,12 @@ class _Wayline:
             command=MavCommand.SPLINE_WAYPOINT if curved else MavCommand.WAYPOINT,
         )
 
-    def _target(self, steering: Element) -> tuple[GeoPoint, float]:
+    def _target(self, steering: Element) -> GeoPoint:
         place, values = self._script.place, steering.text_of("waypointpoipoint").split(",")
         if len(values) not in (2, 3):
             raise InputError(f"{place}: its point of interest is not latitude,longitude,height")
         lat_deg, lon_deg = (number(value, f"{place}: each coordinate") for value in values[:2])
-        return geo_point(lat_deg, lon_deg, place), 0.0  # DJI does not use the height
+        return geo_point(lat_deg, lon_deg, place)  # DJI does not use the height
 
     def _actions(self, point: Element, heading: float) -> float:
         """The heading that they leave."""

@@ -1,4 +1,4 @@
-"""The simulated vehicle's true motion, over flat ground or round a hilltop.
+"""The simulated vehicle's true motion, over flat ground, round a hilltop, or over terrain.
 
 Throughout the simulator a level vector is a complex number, east + north·j, and its vertical part is
 a float beside it: multiplying by 1j turns it left, and Python does the arithmetic in one operation.
@@ -6,6 +6,7 @@ a float beside it: multiplying by 1j turns it left, and Python does the arithmet
 
 import cmath
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from offboard.vectors import GRAVITY_MPS2
@@ -13,6 +14,7 @@ from offboard.vectors import GRAVITY_MPS2
 STEP_S = 0.02
 HILLTOP_M = 3.0
 CRASH_MPS = 3.5
+AIRBORNE_M = 1.0
 GROUND_BRAKING_MPS2 = 4.0
 FALLING_DRAG_PER_S = 0.3
 SINKING_LAG_S = 0.3
@@ -69,7 +71,10 @@ class Body:
     overloaded: bool = False  # it cannot leave the ground
     sinking_mps: float = 0.0
     valley_m: float = 0.0  # the ground's height away from the hilltop where it starts
+    terrain: Callable[[complex], float] | None = None  # the ground's height, in place of the valley's
     ground_m: float = 0.0  # under it now
+    is_landing: bool = False  # A fixed-wing means to touch the ground at speed in this step.
+    _has_flown: bool = False  # since it last touched the ground
 
     @property
     def on_ground(self) -> bool:
@@ -77,7 +82,14 @@ class Body:
 
     def move(self, acceleration: complex, lift: float) -> None:
         """Advance one step."""
-        if not self.on_ground:  # a take-off run stays on the hill
+        rise_mps, stood = 0.0, self.on_ground
+        if self.terrain:
+            ahead_m = self.terrain(self.place + self.velocity * STEP_S)
+            if not math.isnan(ahead_m):  # Past the model's edge the ground stays level.
+                rise_mps = (ahead_m - self.ground_m) / STEP_S
+            if stood:  # It rolls along the slope.
+                self.climb = rise_mps
+        elif not stood:  # a take-off run stays on the hill
             self.ground_m = 0.0 if abs(self.place) < HILLTOP_M else self.valley_m
             self.crashed |= self.on_ground
         if self.on_ground and (self.overloaded or self.sinking_mps):
@@ -86,9 +98,14 @@ class Body:
             lift = min(lift, (-self.sinking_mps - self.climb) / SINKING_LAG_S)
         velocity, climb = self.velocity + acceleration * STEP_S, self.climb + lift * STEP_S
         self.up += (self.climb + climb) * (STEP_S / 2)
-        if self.on_ground:
-            self.crashed |= climb < -CRASH_MPS
-            self.up, climb, lift = self.ground_m, 0.0, 0.0
+        self.ground_m += rise_mps * STEP_S
+        if self.on_ground or (self.terrain and stood and lift <= 0.0):
+            self.crashed |= climb - rise_mps < -CRASH_MPS
+            self.crashed |= self._has_flown and abs(velocity) > CRASH_MPS and not self.is_landing
+            self.up, climb, lift, self._has_flown = self.ground_m, rise_mps, 0.0, False
+        elif self.terrain and self.up > self.ground_m + AIRBORNE_M:
+            self._has_flown = True
+        self.is_landing = False
         self.place += (self.velocity + velocity) * (STEP_S / 2)
         self.velocity, self.climb, self.acceleration, self.lift = velocity, climb, acceleration, lift
 

@@ -150,7 +150,7 @@ class FixedWing:
         """Circle down, level the wings, touch down and stop."""
         body = self._body
         while not body.on_ground:
-            low = body.up < WINGS_LEVEL_BELOW_M
+            low, body.is_landing = body.up < WINGS_LEVEL_BELOW_M, True
             self.fly(
                 0.0 if low else self.roll_to_circle(centre),
                 -TOUCHDOWN_MPS if low else -self.envelope.sink_mps,
@@ -174,6 +174,7 @@ class FixedWing:
             ):
                 ahead_m = to_go_m - self._wing.height_lag_s * abs(estimate.velocity)
                 climb = self.climb_for(up + (start_up - up) * min(max(ahead_m / length_m, 0.0), 1.0))
+                body.is_landing = lands
                 if lands and body.up < WINGS_LEVEL_BELOW_M:
                     self.fly(0.0, -TOUCHDOWN_MPS)
                 else:

@@ -42,6 +42,7 @@ _ARDUPILOT = {
     "BATT_LOW_MAH": 500.0,  # ArduPilot's default is 0: it goes by the voltage, which is not modelled
     "BATT_LOW_VOLT": 0.0, "CAM_AUTO_ONLY": 0, "CAM_MAX_ROLL": 0,
     **{f"SERVO{pin}_FUNCTION": 32 + pin if pin <= 4 else 0 for pin in range(1, 17)},
+    "TERRAIN_ENABLE": 1, "TERRAIN_SPACING": 100,
     "INS_ACC_ID": 2753028,  # an accelerometer on the simulated bus
 }
 ARDUCOPTER = _ARDUPILOT | {

@@ -21,6 +21,7 @@ from offboard.simulator.estimator import amsl_m
 from offboard.simulator.received import Received, ReceivedCommand
 from offboard.simulator.reports import REPORTS
 from offboard.simulator.stored_mission import MISSION_MESSAGES
+from offboard.simulator.terrain import terrain_report
 
 SYSTEM_ID = COMPONENT_ID = 1
 SETPOINTS = ("SET_POSITION_TARGET_LOCAL_NED", "SET_ATTITUDE_TARGET", "SET_POSITION_TARGET_GLOBAL_INT")
@@ -116,6 +117,8 @@ class Port:
                 pilot.outbox.append(answer)
         elif kind in ("MISSION_REQUEST_LIST", "MISSION_REQUEST_INT"):
             pilot.outbox.append(self._mission_answer(message))
+        elif kind == "TERRAIN_CHECK" and not pilot.is_px4:
+            pilot.outbox.append(terrain_report(pilot.aircraft, message.lat, message.lon))
         elif kind == "REQUEST_DATA_STREAM" and not pilot.is_px4:
             # The old request for a group of messages; here every group is all of them.
             rate_hz = message.req_message_rate * message.start_stop

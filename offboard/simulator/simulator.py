@@ -3,13 +3,13 @@
 import asyncio
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from random import Random
 from typing import Literal
 
 from offboard.clock import Clock
 from offboard.errors import InputError
-from offboard.geodesy import GeoPoint
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.framing import Framer
 from offboard.mavlink.transport import Transport
@@ -56,6 +56,7 @@ class Simulator:
 
     `renamed_parameters` gives ArduCopter the names and units of 4.7 and later. `firmware` is a release to
     report, and for PX4 to behave like. `valley_m` is the height of the ground away from home.
+    `ground` gives it instead for each place, east and north of home, and an ArduPilot then has that terrain too.
     `indoors`, a multicopter has motion capture for its GPS, and no origin.
     """
 
@@ -75,6 +76,7 @@ class Simulator:
         firmware: tuple[int, int, int] | None = None,
         variation: Variation = AS_MEASURED,
         valley_m: float = 0.0,
+        ground: Callable[[float, float], float] | None = None,
         indoors: bool = False,
     ) -> None:
         if (autopilot, vehicle) not in AUTOPILOTS:
@@ -107,6 +109,9 @@ class Simulator:
             variation,
             indoors=indoors,
         )
+        if ground:  # The body's metres are the autopilot's, and a model's are a mission's.
+            own, usual = self._aircraft.chart, AzimuthalEquidistant(self.home)
+            self.body.terrain = lambda at: ground(*usual.to_local(*own.to_geo(at.real, at.imag)))
         self._pilot = kind(self._aircraft, self.home, start)
         self._port = Port(self._pilot, self.received)
         self._clock = clock
@@ -207,6 +212,10 @@ class Simulator:
         return self.body.place.real, self.body.place.imag, self.body.up
 
     @property
+    def above_ground_m(self) -> float:
+        return self.body.up - self.body.ground_m
+
+    @property
     def velocity(self) -> Vec:
         return self.body.velocity.real, self.body.velocity.imag, self.body.climb
 
@@ -233,7 +242,7 @@ class Simulator:
 
     @property
     def crashed(self) -> bool:
-        """Whether it has ever hit the ground hard, or flown through a wall."""
+        """Whether it has ever hit the ground hard, flown into terrain, or flown through a wall."""
         return self.body.crashed
 
     @property

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import AbstractAsyncContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,14 @@ import pytest
 from offboard.api.drone import Drone, connect
 from offboard.api.flight import Flight
 from offboard.api.offline import MissionSource, loaded
+from offboard.api.site import home_on, simulated_home
 from offboard.clock import Clock, SteppedClock, WallClock
 from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
 from offboard.mavlink.transport import Transport, memory_pair
 from offboard.mavlink.urls import make_transport
+from offboard.readers.terrain.files import open_heights
 from offboard.records.summary import Summary
 from offboard.simulator.simulator import Simulator
 from offboard.testing.built_in import simulating
@@ -129,13 +131,16 @@ class Airfield:
         parameters: Mapping[str, float] | None = None,
         indoors: bool = False,
         world: str | PathLike[str] | None = None,
+        terrain: str | PathLike[str] | None = None,
         **options: Any,
     ) -> Summary:
         """Fly once, on a fresh vehicle of the mission's kind, from `home` or else the mission's own."""
         mission = loaded(mission)
         async with self.start(
             vehicle=mission.vehicle,
-            home=home or self._target.home_for(mission.vehicle, mission.planned_home),
+            home=home
+            or self._target.home_for(mission.vehicle, home_on(mission.heights, simulated_home(mission))),
+            terrain=terrain,
             obstacles_of=mission,
             world=world,
             wind=wind,
@@ -158,18 +163,22 @@ class Airfield:
         indoors: bool = False,
         obstacles_of: MissionSource | None = None,
         world: str | PathLike[str] | None = None,
+        terrain: str | PathLike[str] | None = None,
     ) -> AsyncIterator[Vehicle]:
         """Start a vehicle, or skip the test if the target cannot provide it.
 
         `with_url` puts the built-in simulator on UDP and paces it, for a client that cannot share its clock.
+        `terrain` is the vehicle's ground, which is otherwise that of `obstacles_of`.
         """
-        among = (
-            self._target.setup_for(loaded(obstacles_of), home) if obstacles_of and self.is_gazebo else None
-        )
-        setup = Setup(
+        mission = loaded(obstacles_of) if obstacles_of else None
+        heights = open_heights([terrain]) if terrain else mission.heights if mission else None
+        site = Setup(home=home, terrain=heights)
+        if mission and (self.is_gazebo or heights):
+            site = self._target.setup_for(mission, home, terrain=heights)
+        setup = replace(
+            site,
             vehicle=vehicle,
-            home=among.home if among else home,
-            obstacles=among.obstacles if among else (),
+            home=site.home or self._target.home_for(vehicle, home_on(heights, None)),
             world=None if world is None else fspath(world),
             wind=wind,
             speedup=speedup or self._speedup,
@@ -192,7 +201,7 @@ class Airfield:
         (ours, theirs), (pilots, theirs_too) = memory_pair(), memory_pair()
         clock = await stack.enter_async_context(SteppedClock())
         simulator = await stack.enter_async_context(simulating(autopilot, setup, clock, theirs, theirs_too))
-        truth = await self._follow(stack, simulator, clock)
+        truth = await self._follow(stack, simulator, clock, setup)
         return Vehicle(autopilot, setup, self._new_folder, ours, pilots, simulator, truth, clock)
 
     async def _launched(self, stack: contextlib.AsyncExitStack, setup: Setup) -> Vehicle:
@@ -200,8 +209,8 @@ class Airfield:
         sitl = await stack.enter_async_context(self._target.launch(setup, defaults=self._defaults, log=log))
         links = sitl.autopilot, setup, self._new_folder, sitl.url, sitl.pilot_url, sitl.simulator
         if sitl.simulator and sitl.clock:
-            return Vehicle(*links, await self._follow(stack, sitl.simulator, sitl.clock))
-        self.truth = truth = Truth()
+            return Vehicle(*links, await self._follow(stack, sitl.simulator, sitl.clock, setup))
+        self.truth = truth = Truth(setup.ground)
         listener = TruthListener(truth)
         if sitl.truth_url is None:
             return Vehicle(*links, truth, _listener=listener)
@@ -209,8 +218,10 @@ class Airfield:
         await transport.open(lambda data: listener.hear(data, transport.send))
         return Vehicle(*links, truth)
 
-    async def _follow(self, stack: contextlib.AsyncExitStack, simulator: Simulator, clock: Clock) -> Truth:
-        self.truth = Truth()
+    async def _follow(
+        self, stack: contextlib.AsyncExitStack, simulator: Simulator, clock: Clock, setup: Setup
+    ) -> Truth:
+        self.truth = Truth(setup.ground)
         following = asyncio.create_task(follow_built_in(self.truth, simulator, clock))
         stack.push_async_callback(asyncio.wait, [following])
         stack.callback(following.cancel)

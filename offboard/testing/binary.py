@@ -11,9 +11,12 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from offboard.errors import InputError, LinkError
 from offboard.mavlink.urls import make_transport
 from offboard.testing.firmware import (
+    TERRAIN_SPACING_M,
     ardupilot_home,
     ardupilot_parameters,
     px4_environment,
@@ -28,6 +31,7 @@ from offboard.testing.late_wind import wind_after_takeoff
 from offboard.testing.motion_capture import motion_capture
 from offboard.testing.probe import confirm_simulator, free_ports
 from offboard.testing.processes import Programs, running, wait_for_boot, wait_for_exit
+from offboard.testing.terrain_card import write_card
 from offboard.testing.vehicle import Autopilot, Setup, Sitl, Unsupported
 from offboard.wind import CALM
 
@@ -171,6 +175,11 @@ def _ardupilot_command(
     except OSError as error:
         raise InputError(f"Cannot read ArduPilot's default parameters {source}: {error.strerror}.") from None
     (directory / "setup.parm").write_text(ardupilot_parameters(setup))
+    if (ground := setup.ground) and setup.home:
+        spacing_m = round(setup.parameters.get("TERRAIN_SPACING", TERRAIN_SPACING_M))
+        write_card(
+            directory / "terrain", ground, setup.home.amsl_m or 0.0, np.array(setup.terrain_along), spacing_m
+        )
     options = {
         "model": airframe.model,
         "home": ardupilot_home(setup),

@@ -50,6 +50,7 @@ async def simulating(
         wind=setup.wind,
         parameters=dict(setup.parameters),
         indoors=setup.indoors,
+        ground=ground.under_m if (ground := setup.ground) else None,
     )
     serving = asyncio.create_task(simulator.serve(_Splitter(transports)))
     try:

@@ -8,6 +8,7 @@ from offboard.testing.vehicle import Setup, Unsupported
 from offboard.wind import Wind
 
 DEFAULT_HOME = GeoPoint(47.397742, 8.545594)
+TERRAIN_SPACING_M = 30  # ArduPilot's finest
 
 _PX4_PARAMETERS = {
     "multicopter": {},
@@ -135,6 +136,7 @@ def ardupilot_parameters(setup: Setup) -> str:
         **_ARDUPILOT_COMMON,
         **_ARDUPILOT_PARAMETERS[setup.vehicle],
         **(_ARDUPILOT_INDOORS if setup.indoors else {}),
+        **({"TERRAIN_SPACING": TERRAIN_SPACING_M} if setup.terrain else {}),
         "SIM_WIND_SPD": math.hypot(east, north, up),
         "SIM_WIND_DIR": math.degrees(math.atan2(-east, -north)) % 360,  # where it comes from
         "SIM_WIND_DIR_Z": math.degrees(math.atan2(up, math.hypot(east, north))),

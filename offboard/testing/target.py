@@ -5,7 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+from offboard.airframes.choice import make_plan
+from offboard.api.site import home_on, simulated_home
 from offboard.errors import InputError
+from offboard.flight.preflight.terrain import path_of, spread, ways_to
 from offboard.geodesy import GeoPoint
 from offboard.mavlink.endpoint import SerialEndpoint, parse_url
 from offboard.readers.load import Mission
@@ -15,6 +18,8 @@ from offboard.testing.compose import autopilot_of_service, run_compose
 from offboard.testing.gazebo import find_installation
 from offboard.testing.probe import use_url
 from offboard.testing.vehicle import Airframe, Autopilot, Setup, Sitl, Unsupported
+
+_STEP_M = 500.0  # between the places that a simulator is given the ground round
 
 
 class Target(NamedTuple):
@@ -36,17 +41,19 @@ class Target(NamedTuple):
         return home._replace(amsl_m=None) if home and is_lowered else home
 
     def setup_for(self, mission: Mission, home: GeoPoint | None = None, **fields: Any) -> Setup:
-        """The mission's vehicle among its obstacles, at `home` or else the mission's own."""
-        home = home or self.home_for(mission.vehicle, mission.planned_home)
+        """The mission's vehicle among its obstacles and on its ground, at `home` or else the mission's own."""
+        home = home or self.home_for(mission.vehicle, home_on(mission.heights, simulated_home(mission)))
         placed = mission.place(home if home != mission.planned_home and self.kind == "gazebo" else None)
         east_m, north_m, _ = placed.home
         obstacles = [
             replace(each, corners=tuple((east - east_m, north - north_m) for east, north in each.corners))
             for each in placed.fence.obstacles
         ]
-        return Setup(
-            vehicle=mission.vehicle, home=home, obstacles=obstacles, **{"speedup": self.speedup, **fields}
-        )
+        fields = {"speedup": self.speedup, "terrain": mission.heights, **fields}
+        if fields["terrain"] and placed.shapes:
+            ways = ways_to(placed.home, path_of(make_plan(placed), _STEP_M), _STEP_M)
+            fields["terrain_along"] = (spread(ways, _STEP_M, 0.0) - placed.home[:2]).tolist()
+        return Setup(vehicle=mission.vehicle, home=home, obstacles=obstacles, **fields)
 
     def launch(
         self, setup: Setup, *, defaults: Path | None = None, log: Path | None = None

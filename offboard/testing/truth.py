@@ -4,13 +4,17 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from offboard.clock import Clock
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.framing import Frame, Framer
 from offboard.mavlink.transport import Receiver, Transport
+from offboard.paths.knots import Floats
 from offboard.simulator.simulator import Simulator
 from offboard.vectors import Vec
+from offboard.world.terrain import Terrain
 
 RATE_HZ = 20.0
 
@@ -31,8 +35,15 @@ class TrueState(NamedTuple):
 class Truth:
     """The vehicle's true state, now and since it was started."""
 
-    def __init__(self) -> None:
+    def __init__(self, terrain: Terrain | None = None) -> None:
         self.track: list[TrueState] = []
+        self.terrain = terrain
+
+    @property
+    def above_ground_m(self) -> Floats:
+        """Each state's height above the terrain that the vehicle was started on, or else above its start."""
+        positions = np.array([each.position for each in self.track]).reshape(-1, 3)
+        return np.asarray(positions[:, 2] - (self.terrain.ground_m(positions) if self.terrain else 0.0))
 
     @property
     def position(self) -> Vec:

@@ -11,6 +11,8 @@ from typing import Literal
 from offboard.clock import Clock
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
+from offboard.readers.terrain.ground import Ground
+from offboard.readers.terrain.model import HeightModel
 from offboard.simulator.simulator import Simulator
 from offboard.wind import Wind
 from offboard.world.obstacle import Obstacle
@@ -33,10 +35,18 @@ class Setup:
     speedup: float = 5.0
     parameters: Mapping[str, float] = field(default_factory=dict)
     indoors: bool = False  # a multicopter with GPS off, and simulated motion capture
+    # The ground, which needs a `home`. ArduPilot is given it round these places, in metres from there.
+    terrain: HeightModel | None = None
+    terrain_along: Sequence[Sequence[float]] = ((0.0, 0.0),)
     # These three are for Gazebo. The obstacles are in metres from where the vehicle starts.
     obstacles: Sequence[Obstacle] = ()
     world: str | None = None
     gui: bool = False
+
+    @property
+    def ground(self) -> Ground | None:
+        """In metres from where the vehicle starts."""
+        return Ground.of(self.terrain, self.home) if self.terrain and self.home else None
 
     def __post_init__(self) -> None:
         if self.vehicle not in ("multicopter", "fixed-wing"):

@@ -156,8 +156,6 @@ def test_what_is_skipped_is_named_and_never_sent(files, skipped, name):
         ([item(206, 1e300)], "too large"),
         ([item(178, 1, 900)], "speed must be between"),
         ([waypoint(1, 0, frame=1)], "frame 1"),
-        ([waypoint(1, 0, frame=10)], "--flat-terrain"),
-        ([waypoint(1, 0, 0, frame=10)], "--flat-terrain"),
         ([waypoint(1, 0, math.nan)], "height must be between"),
         ([waypoint(math.nan, 0)], "latitude must be between"),
         ([waypoint(1, 0, math.inf)], "finite number"),
@@ -168,12 +166,6 @@ def test_what_would_change_the_flight_is_refused(files, items, message):
     refusal = files.refusal(wpl(A, *items, B))
     assert message in refusal
     assert "line " in refusal
-
-
-def test_terrain_heights_are_flown_only_when_asked(files):
-    mission = files.place(wpl(A, waypoint(2, 0, 35, frame=10)), flat_terrain=True)
-    assert positions(mission)[1] == (0, 222, 35)
-    assert said(mission.warnings, "above terrain")
 
 
 def test_sea_level_heights_need_a_home_height(files):

@@ -64,7 +64,7 @@ def test_litchis_actions_keep_their_order(files):
 
 def test_litchi_in_feet_and_above_ground(files):
     text = litchi((0, 0, 100, {"altitudemode": 1}), (0, 50, 100, {})).replace("altitude(m)", "altitude(ft)")
-    assert "waypoint 1 (line 2): the height is above terrain" in files.refusal(text)
+    assert [each.above_terrain for each in waypoints(files.place(text))] == [True, False]
     assert positions(files.place(text, flat_terrain=True)) == [(0, 0, 30), (0, 50, 30)]
 
 

@@ -1,20 +1,22 @@
 """Places the mission where the vehicle really is, plans it, and checks it against that vehicle."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from offboard.airframes.choice import airframe_of, check_plan, make_plan
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.returns.reading import Site, Stored, failsafe_rules, read_stored, return_rule
+from offboard.autopilots.returns.unattended import takeoff_end, unattended_ways
 from offboard.autopilots.types import MADE_UP_ORIGIN, Finding, VehicleState
 from offboard.errors import InputError, LinkError, VehicleError
 from offboard.flight.frame import MissionFrame
 from offboard.flight.preflight.connection import Connection
 from offboard.flight.preflight.doctor import mission_findings
+from offboard.flight.preflight.failsafe_ways import require_clear_failsafes
 from offboard.flight.preflight.sites import other_site, points_along
-from offboard.geodesy import AzimuthalEquidistant, GeoPoint
+from offboard.geodesy import AzimuthalEquidistant, GeoPoint, Projection
 from offboard.guidance.laws import FLYABLE_LAWS, is_flyable
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.missions import download_items
@@ -48,7 +50,7 @@ class Prepared:
 
     @property
     def site(self) -> Site:
-        return Site(self.frame.from_geo, self.home_amsl_m, self.own_fence)
+        return Site(self.frame.from_geo, self.home_amsl_m, self.own_fence, self.plan.mission.terrain)
 
     @property
     def looking(self) -> list[Action]:
@@ -113,7 +115,7 @@ def prepare(
         stored = StoredFence(stored.returns, findings=(Finding("warning", text),))
     own_fence = settings.placed(stored.items, frame.from_geo, local.home)
     local = dataclasses.replace(local, fence=combined(local.fence, own_fence))
-    site = Site(frame.from_geo, home_amsl_m, own_fence)
+    site = Site(frame.from_geo, home_amsl_m, own_fence, local.terrain)
     rule = return_rule(autopilot, stored.returns, site, local.landings)
     mode_settings = dataclasses.replace(autopilot.mode_settings(), return_rule=rule)
     launch = Launch(mode_settings, state.heading_rad, state.in_air)
@@ -121,12 +123,15 @@ def prepare(
     plan, verdict, findings = planned_for(connection, local, wind_mps, launch, home_amsl_m)
     findings += stored.findings
     path = [*points_along(plan.legs), *(point for each in local.landings for point in landing_points(each))]
-    if elsewhere := other_site(
-        failsafe_rules(autopilot, stored.returns, site, local.landings), local.home, path
-    ):
+    rules = failsafe_rules(autopilot, stored.returns, site, local.landings)
+    if elsewhere := other_site(rules, local.home, path):
         if not state.in_air:
             raise VehicleError(elsewhere)
         findings.append(Finding("warning", elsewhere))
+    guided_from = frame.from_autopilot(state.position) if state.in_air else takeoff_end(autopilot, local.home)
+    ways = unattended_ways(autopilot, rules, guided_from)
+    strikes = require_clear_failsafes(connection, plan, mode_settings, ways, local.home)
+    findings += [Finding("warning", text) for text in strikes]
     if rule(local.home, local.home).approach or local.landings:
         findings += [Finding("warning", advice.text) for advice in connection.examination.judge_landing()]
     corridor_m = local.profile.corridor_m
@@ -160,6 +165,8 @@ def placed(autopilot: Autopilot, mission: Mission) -> tuple[LocalMission, Missio
         )
     if state.indoors:
         mission = mission.for_indoors()
+    projection = chart_for(autopilot, mission)
+    mission = mission.over(None if state.indoors else mission.heights, projection)
     origin = state.origin or MADE_UP_ORIGIN  # only indoors does the inspection pass without one
     autopilot_map, home = autopilot.projection(origin), _home(autopilot)
     home_amsl_m = (origin.amsl_m or 0.0) + home[2]
@@ -172,11 +179,14 @@ def placed(autopilot: Autopilot, mission: Mission) -> tuple[LocalMission, Missio
         )
     else:
         local = dataclasses.replace(mission.place(), origin=None)
-    # A mission in metres alone is flown in the autopilot's own metres, and so is its rest.
-    in_metres = (mission.first if isinstance(mission, ResumedMission) else mission).planned_home is None
-    projection = autopilot.projection if in_metres else AzimuthalEquidistant
     mission_map = projection(local.origin) if local.origin and mission.planned_home else None
     return local, MissionFrame(autopilot_map, home, mission_map), home_amsl_m
+
+
+def chart_for(autopilot: Autopilot, mission: Mission) -> Callable[[GeoPoint], Projection]:
+    """A mission in metres alone is flown in the autopilot's own metres, and so is its rest."""
+    in_metres = (mission.first if isinstance(mission, ResumedMission) else mission).planned_home is None
+    return autopilot.projection if in_metres else AzimuthalEquidistant
 
 
 def planned_for(

@@ -13,10 +13,10 @@ PATTERN_M = 2000.0  # The way to a touchdown may lie this much further out.
 _SPACING_M, _MOST_POINTS = 50.0, 200
 
 
-def points_along(legs: Legs) -> list[Vec]:
+def points_along(legs: Legs, spacing_m: float = _SPACING_M, most: int = _MOST_POINTS) -> list[Vec]:
     """Enough points to stand for the path, however long it is."""
     lengths_m = [min(leg.end_s, leg.path.length) for leg in legs]
-    spacing_m = max(_SPACING_M, sum(lengths_m) / _MOST_POINTS)
+    spacing_m = max(spacing_m, sum(lengths_m) / most)
     points, s = [], 0.0
     for leg, length_m in zip(legs, lengths_m, strict=True):
         while s <= length_m:

@@ -1,0 +1,52 @@
+"""Keeps a flight's ground in its run folder, so that the rest is flown over the same."""
+
+import contextlib
+from pathlib import Path
+
+from offboard.errors import InputError
+from offboard.flight.preflight.terrain import path_of, spread, ways_to
+from offboard.planning.plan import Plan
+from offboard.readers.terrain import kept
+from offboard.readers.terrain.files import open_heights
+from offboard.readers.terrain.ground import Ground
+from offboard.readers.terrain.model import HeightModel
+from offboard.records import layout
+from offboard.records.run_folder import RunFolder
+
+_ROUND_M = 500.0  # A resumed flight may take off from elsewhere.
+
+
+class _Kept(HeightModel):
+    packed: bytes  # Each further run of the mission keeps the same.
+
+
+def keep_terrain(folder: RunFolder, plan: Plan) -> None:
+    """The path's own ground comes first, in case not all fits. An autopilot's is asked for again instead."""
+    ground = plan.mission.terrain
+    if not (isinstance(ground, Ground) and ground.must_cover):
+        return
+    squares = ground.squares
+    if isinstance(squares.model, _Kept):
+        folder.save_terrain(squares.model.packed)
+        return
+    step_m = min(squares.side_m, _ROUND_M) / 2
+    path = path_of(plan, step_m)
+    around = spread(ways_to(plan.mission.home, path, step_m), step_m, _ROUND_M)
+    keys = squares.keys_near([*path[:, :2].tolist(), *around.tolist()], step_m)
+    folder.save_terrain(kept.packed(squares, keys))
+
+
+def kept_heights(folder: Path) -> HeightModel | None:
+    """The window that a run kept. Beyond it, the files that it was cut from count if they are still there."""
+    if not (folder / layout.TERRAIN).is_file():
+        return None
+    try:
+        window, packed = kept.read(folder / layout.TERRAIN), (folder / layout.TERRAIN).read_bytes()
+    except (InputError, OSError) as error:
+        raise InputError(f"{folder}: {error}") from None
+    rasters = window.rasters
+    with contextlib.suppress(InputError):
+        rasters += open_heights(window.files).rasters
+    heights = _Kept(window.name, rasters)
+    heights.packed = packed
+    return heights

@@ -1,0 +1,162 @@
+"""An ArduPilot's own terrain, asked for point by point. Nothing is written to the vehicle.
+
+Its grid begins at the corner of each degree. Asking for the grid's own points gives the very ground that it knows.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from offboard.autopilots.autopilot import Autopilot
+from offboard.geodesy import GeoPoint, MidLatitude
+from offboard.mavlink.dialect import Message, mavlink
+from offboard.readers.terrain.grid import Grid
+from offboard.readers.terrain.model import HeightModel
+from offboard.readers.terrain.placing import GIVE_TERRAIN
+from offboard.readers.terrain.raster import Patch, Place
+
+_BLOCK_EAST, _BLOCK_NORTH = 28, 24  # points; it reads its card one such block at a time
+_BLOCKS_AT_ONCE = 4  # It holds 12, and needs some for where it is.
+_CARD_S = 0.7  # A block that is on its card has been read by then.
+_RETRY_S = 0.1
+_ANSWER_S = 0.3  # beyond the link's own delay
+_TRIES_AT_HOME = 5
+_NARROW_BYTES_PER_SECOND = 20_000
+_AT_ONCE, _AT_ONCE_NARROW = 32, 8
+_NAME = "the autopilot's terrain"
+
+
+class Node(NamedTuple):
+    south_deg: int
+    west_deg: int
+    east: int
+    north: int
+
+    @property
+    def block(self) -> "Node":
+        return Node(self.south_deg, self.west_deg, self.east // _BLOCK_EAST, self.north // _BLOCK_NORTH)
+
+    @property
+    def chart(self) -> MidLatitude:
+        return MidLatitude(GeoPoint(self.south_deg, self.west_deg))
+
+
+class AutopilotHeights(HeightModel):
+    must_cover = False
+
+    def why_unknown(self, place: Place) -> str:
+        return (
+            f"the autopilot gave no terrain for {place[0]:.5f}, {place[1]:.5f}; let a ground station load it "
+            f"onto the vehicle, or {GIVE_TERRAIN}"
+        )
+
+
+class TerrainQuery:
+    """It remembers the answers, so asking again costs only what is new."""
+
+    def __init__(self, autopilot: Autopilot) -> None:
+        self._autopilot, self._link, self._clock = autopilot, autopilot.link, autopilot.clock
+        self._heights_m: dict[Node, float] = {}
+        self.spacing_m = 0.0
+
+    @property
+    def is_possible(self) -> bool:
+        """PX4 has no terrain, and an ArduPilot may have it turned off or left out."""
+        version = self._link.latest("AUTOPILOT_VERSION")
+        is_on = version is None or version.capabilities & mavlink.MAV_PROTOCOL_CAPABILITY_TERRAIN
+        return self._autopilot.name == "ardupilot" and bool(is_on)
+
+    async def knows(self, home: Place) -> bool:
+        """Most vehicles have no data, and this one question is all that they cost."""
+        for _ in range(_TRIES_AT_HOME if self.is_possible else 0):
+            if report := (await self._reports([home]))[0]:
+                if report.spacing and report.spacing != self.spacing_m:
+                    self._heights_m, self.spacing_m = {}, float(report.spacing)
+                return bool(report.spacing)
+        return False
+
+    def nodes_round(self, places: Iterable[Place]) -> list[Node]:
+        """Those that the ground at these places rests on."""
+        nodes: dict[Node, None] = {}
+        for lat_deg, lon_deg in places:
+            corner = Node(math.floor(lat_deg), math.floor(lon_deg), 0, 0)
+            east, north = (int(each // self.spacing_m) for each in corner.chart.to_local(lat_deg, lon_deg))
+            for x, y in (0, 0), (1, 0), (0, 1), (1, 1):
+                nodes[Node(corner.south_deg, corner.west_deg, east + x, north + y)] = None
+        return list(nodes)
+
+    def share_known(self, nodes: Sequence[Node]) -> float:
+        return sum(node in self._heights_m for node in nodes) / len(nodes)
+
+    async def ask(self, nodes: Iterable[Node], for_s: float) -> None:
+        """The first ones first, for at most about this long."""
+        deadline_s, blocks = self._clock.now() + for_s, dict[Node, list[Node]]()
+        for node in nodes:
+            if node not in self._heights_m:
+                blocks.setdefault(node.block, []).append(node)
+        wanted = list(blocks.values())
+        for first in range(0, len(wanted), _BLOCKS_AT_ONCE):
+            group, patient_until_s = wanted[first : first + _BLOCKS_AT_ONCE], self._clock.now() + _CARD_S
+            while group and self._clock.now() < deadline_s:
+                known, is_last_try = len(self._heights_m), self._clock.now() > patient_until_s
+                group = [left for block in group if (left := await self._ask_block(block, deadline_s))]
+                if len(self._heights_m) > known:
+                    patient_until_s = self._clock.now() + _CARD_S
+                elif is_last_try:
+                    break
+                elif group:
+                    await self._clock.sleep(_RETRY_S)
+
+    def model(self) -> AutopilotHeights | None:
+        """Each block gets its neighbours' nearest points too, and a rim of voids so that nothing is guessed."""
+        side, grids = max(_BLOCK_EAST, _BLOCK_NORTH), []
+        for block in dict.fromkeys(node.block for node in self._heights_m):
+            west, south = block.east * _BLOCK_EAST, block.north * _BLOCK_NORTH
+            rows = [
+                [
+                    self._heights_m.get(Node(*block[:2], west + x, south + y), math.nan)
+                    for x in range(side + 1)
+                ]
+                for y in range(side + 1)
+            ]
+            heights_m = np.pad(np.array(rows, np.float32), 1, constant_values=np.nan)
+            patch = Patch(heights_m, (1 + 1j, 1 + 1j + side, 1 + 1j + side * 1j, (1 + 1j) * (1 + side)))
+            square = west * self.spacing_m, south * self.spacing_m, side * self.spacing_m
+            grids.append(Grid(_NAME, patch, block.chart, square, self.spacing_m))
+        return AutopilotHeights(_NAME, grids) if grids else None
+
+    async def _ask_block(self, nodes: list[Node], deadline_s: float) -> list[Node]:
+        """Gives those that are worth asking for again."""
+        budget = self._link.transport.bytes_per_second
+        count = _AT_ONCE_NARROW if budget and budget < _NARROW_BYTES_PER_SECOND else _AT_ONCE
+        again: list[Node] = []
+        while nodes and self._clock.now() < deadline_s:
+            batch, nodes = nodes[:count], nodes[count:]
+            places = [
+                each.chart.to_geo(each.east * self.spacing_m, each.north * self.spacing_m) for each in batch
+            ]
+            left = []
+            for node, report in zip(batch, await self._reports(places), strict=True):
+                if report and report.spacing and math.isfinite(report.terrain_height):
+                    self._heights_m[node] = report.terrain_height
+                elif report is None or report.pending:  # It was lost, or the card is still being read.
+                    left.append(node)
+            again += left
+            if len(left) == len(batch):
+                break
+        return nodes + again
+
+    async def _reports(self, places: Sequence[Place]) -> list[Message | None]:
+        keys = [(round(lat_deg * 1e7), round(lon_deg * 1e7)) for lat_deg, lon_deg in places]
+        reports: dict[tuple[int, int], Message] = {}
+        with self._link.expecting("TERRAIN_REPORT", lambda each: (each.lat, each.lon) in keys) as replies:
+            for key in keys:
+                self._link.send(mavlink.MAVLink_terrain_check_message(*key))
+            while len(reports) < len(set(keys)):
+                report = await replies.next(_ANSWER_S + 2 * self._link.latency_s * (not reports))
+                if report is None or (report.lat, report.lon) in reports:  # It also streams its own place's.
+                    break
+                reports[report.lat, report.lon] = report
+        return [reports.get(key) for key in keys]

@@ -1,0 +1,1 @@
+"""Height models: their files, and the ground that they give a flight."""
