@@ -173,6 +173,7 @@ class Flight(Controls):
             if isinstance(mission, ResumedMission):  # Its place is kept even if this run never flies.
                 note_start(folder, mission)
             launcher.on_prepared = partial(note_flight, folder)
+        observers.photos = folder.photos if folder else None
         observers.keep_obstacle = folder.on_obstacle if folder else None
         if self._early_stop:
             session.stop(*self._early_stop)

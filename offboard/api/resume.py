@@ -19,11 +19,13 @@ from offboard.flight.preflight.preparation import Prepared
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission import bounds
 from offboard.mission.bookmark import Bookmark
+from offboard.mission.photos import EarlierPhotos
 from offboard.readers.load import Mission, load_mission
 from offboard.readers.overrides import Overrides
 from offboard.readers.resumed import ResumedMission, Standing
 from offboard.records import layout
 from offboard.records.bookmarks import Left, Start, digest, line_of, read_bookmarks
+from offboard.records.photo_list import read_photos
 from offboard.records.run_folder import RunFolder
 from offboard.tasks.mission_progress import OnBookmark
 
@@ -69,7 +71,8 @@ def load_rest(run_folder: str | PathLike[str], overrides: Overrides = Overrides(
         earlier = replace(earlier, rows_for=(begun.place().speed_mps, begun.place().limits.lateral_mps2))
     first = load(replace(earlier, **_set_in(overrides)))
     since = replace(left.bookmark, speed_mps=None) if left.bookmark and overrides.speed_mps else left.bookmark
-    return ResumedMission.of(first, left.start.name, left.home, since, left.standing)
+    photos = EarlierPhotos(read_photos(folder / layout.PHOTOS), left.count)
+    return replace(ResumedMission.of(first, left.start.name, left.home, since, left.standing), photos=photos)
 
 
 def interrupted_lately(runs: Path, mission: Mission) -> ResumedMission | None:
@@ -98,6 +101,7 @@ def note_start(folder: RunFolder, mission: Mission, home: GeoPoint | None = None
     standing: Sequence[Standing] = ()
     if isinstance(mission, ResumedMission):
         home, since, standing = mission.planned_home, mission.since, mission.standing
+        folder.photos.continue_from(mission.photos)
     place = (home.lat_deg, home.lon_deg, home.amsl_m or 0.0) if home else None
     folder.on_bookmark(
         line_of(Start(mission.name, digest(mission.original), _set_in(mission.overrides), place))

@@ -24,6 +24,7 @@ from offboard.mavlink.link import Link
 from offboard.mission.model import Finish
 from offboard.planning.hand_over import SAME_PLACE_M
 from offboard.planning.ways import Unflyable
+from offboard.readers.resumed import ResumedMission
 from offboard.watching import Outcome
 
 LEAST_SPEED_MPS = 0.5
@@ -164,6 +165,9 @@ class Session:
                 return "aborted", f"{self._stop_cause} before the flight began"
             self._loop = self._preflight.result()
             self.access.hand_to(self._loop)
+            self.access.photos.place(
+                self._loop.context.prepared, isinstance(launcher.mission, ResumedMission)
+            )
             self._tell_pilot(link, self._loop.supervisor)
             if launcher.first_request:
                 launcher.first_request.hand_to(self._loop.context.requests)

@@ -9,6 +9,7 @@ from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint, Projection
 from offboard.mission.bookmark import Bookmark
 from offboard.mission.model import Action, LocalMission
+from offboard.mission.photos import EarlierPhotos
 from offboard.readers.load import Mission
 from offboard.readers.terrain.ground import Ground
 from offboard.readers.terrain.model import HeightModel
@@ -45,6 +46,7 @@ class ResumedMission(Mission):
     first: Mission  # as the first flight was given it
     since: Bookmark | None  # None: that never reached the path
     standing: tuple[Standing, ...]
+    photos: EarlierPhotos = EarlierPhotos()  # noqa: RUF009
 
     @classmethod
     def of(

@@ -14,7 +14,7 @@ _PX4 = {
     "GF_MAX_VER_DIST": 0.0, "NAV_LOITER_RAD": 80.0, "NAV_MC_ALT_RAD": 0.8,
     "NAV_FW_ALT_RAD": 10.0, "MAV_FWDEXTSP": 1, "COM_TAKEOFF_ACT": 0, "ADSB_ICAO_ID": 1194684,
     "CAL_ACC0_ID": 1310988,  # an accelerometer on the simulated bus
-    "TRIG_ACT_TIME": 40.0,
+    "TRIG_ACT_TIME": 40.0, "TRIG_MODE": 4,  # PX4's default is 0, which has no trigger
     # The first four outputs drive motors or control surfaces, and the rest are free.
     **{f"PWM_MAIN_FUNC{pin}": 100 + pin if pin <= 4 else 0 for pin in range(1, 17)},
 }
@@ -40,7 +40,8 @@ _ARDUPILOT = {
     "FENCE_RADIUS": 300.0, "FENCE_MARGIN": 2.0, "BATT_FS_LOW_ACT": 0, "BATT_FS_CRT_ACT": 0,
     "FENCE_ALT_MIN": -10.0, "FENCE_AUTOENABLE": 0, "ARMING_CHECK": 1, "BATT_CAPACITY": 3300, "ADSB_ICAO_ID": 0,
     "BATT_LOW_MAH": 500.0,  # ArduPilot's default is 0: it goes by the voltage, which is not modelled
-    "BATT_LOW_VOLT": 0.0, "CAM_AUTO_ONLY": 0, "CAM_MAX_ROLL": 0,
+    "BATT_LOW_VOLT": 0.0, "CAM_AUTO_ONLY": 0, "CAM_MAX_ROLL": 0, "CAM1_FEEDBAK_PIN": -1, "MNT1_TYPE": 0,
+    "CAM1_TYPE": 1,  # ArduPilot's default is 0, which has no trigger
     **{f"SERVO{pin}_FUNCTION": 32 + pin if pin <= 4 else 0 for pin in range(1, 17)},
     "TERRAIN_ENABLE": 1, "TERRAIN_SPACING": 100,
     "INS_ACC_ID": 2753028,  # an accelerometer on the simulated bus

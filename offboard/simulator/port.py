@@ -17,6 +17,7 @@ from offboard.simulator.autopilot import (
     whole,
 )
 from offboard.simulator.boundaries import fence_items
+from offboard.simulator.camera import CameraTrigger
 from offboard.simulator.estimator import amsl_m
 from offboard.simulator.received import Received, ReceivedCommand
 from offboard.simulator.reports import REPORTS
@@ -64,6 +65,7 @@ class _Stream:
 class Port:
     def __init__(self, pilot: SimulatedAutopilot, received: Received) -> None:
         self._pilot, self._received = pilot, received
+        self._camera = CameraTrigger(pilot)
         self._stores = {
             mavlink.MAV_MISSION_TYPE_MISSION: pilot.aircraft.mission,
             mavlink.MAV_MISSION_TYPE_RALLY: pilot.aircraft.rally,
@@ -76,7 +78,7 @@ class Port:
 
     def due_reports(self) -> list[Message]:
         pilot, now_s = self._pilot, self._pilot.time_s + 1e-6
-        messages = []
+        messages = self._camera.step()
         for name, stream in self._streams.items():
             if stream.due_s <= now_s:
                 stream.due_s += stream.interval_s
@@ -158,6 +160,8 @@ class Port:
             ]
 
     def _obey(self, message: Message, values: Sequence[float]) -> Sequence[int]:
+        if (result := self._camera.answer(message.command, values)) is not None:
+            return (result,)
         match command := message.command:
             case mavlink.MAV_CMD_DO_REPOSITION:
                 return (self._reposition(getattr(message, "frame", None), values),)

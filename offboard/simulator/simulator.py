@@ -266,6 +266,11 @@ class Simulator:
         return self._aircraft.payload.photos
 
     @property
+    def card(self) -> list[Vec]:
+        """Where each photo was taken, whatever triggered it. They outlast a reboot."""
+        return self._aircraft.payload.card
+
+    @property
     def gimbal_deg(self) -> tuple[float, float]:
         """The pitch and the yaw that its gimbal was last turned to."""
         return self._aircraft.payload.gimbal_deg

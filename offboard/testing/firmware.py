@@ -23,6 +23,8 @@ _PX4_COMMON = {
     "SDLOG_MODE": -1,  # the same, before 1.17
     "COM_OBL_RC_ACT": 3,  # Return: there is no radio, and before 1.17 the default hands over to its sticks
 }
+_PX4_CAMERA = {"TRIG_MODE": 4}  # by distance, on command
+_ARDUPILOT_CAMERA = {"CAM1_TYPE": 1, "SERVO11_FUNCTION": 10}  # 4.7 resets the type unless a servo triggers it
 _PX4_INDOORS = {
     "EKF2_GPS_CTRL": 0,
     "SYS_HAS_GPS": 0,
@@ -97,7 +99,8 @@ def px4_sih_script(setup: Setup) -> str:
 
 
 def px4_parameters(setup: Setup, for_physics: Mapping[str, float]) -> dict[str, float]:
-    return {**_PX4_COMMON, **for_physics, **(_PX4_INDOORS if setup.indoors else {}), **setup.parameters}
+    equipment = (_PX4_INDOORS if setup.indoors else {}) | (_PX4_CAMERA if setup.camera else {})
+    return {**_PX4_COMMON, **for_physics, **equipment, **setup.parameters}
 
 
 def _sih_parameters(setup: Setup) -> dict[str, float]:
@@ -137,6 +140,7 @@ def ardupilot_parameters(setup: Setup) -> str:
         **_ARDUPILOT_PARAMETERS[setup.vehicle],
         **(_ARDUPILOT_INDOORS if setup.indoors else {}),
         **({"TERRAIN_SPACING": TERRAIN_SPACING_M} if setup.terrain else {}),
+        **(_ARDUPILOT_CAMERA if setup.camera else {}),
         "SIM_WIND_SPD": math.hypot(east, north, up),
         "SIM_WIND_DIR": math.degrees(math.atan2(-east, -north)) % 360,  # where it comes from
         "SIM_WIND_DIR_Z": math.degrees(math.atan2(up, math.hypot(east, north))),

@@ -11,6 +11,7 @@ from offboard.errors import InputError
 from offboard.flight.preflight.terrain import path_of, spread, ways_to
 from offboard.geodesy import GeoPoint
 from offboard.mavlink.endpoint import SerialEndpoint, parse_url
+from offboard.mission.switches import takes_photos
 from offboard.readers.load import Mission
 from offboard.testing.binary import autopilot_of, run_binary
 from offboard.testing.built_in import run_built_in
@@ -49,7 +50,7 @@ class Target(NamedTuple):
             replace(each, corners=tuple((east - east_m, north - north_m) for east, north in each.corners))
             for each in placed.fence.obstacles
         ]
-        fields = {"speedup": self.speedup, "terrain": mission.heights, **fields}
+        fields = {"speedup": self.speedup, "terrain": mission.heights, "camera": takes_photos(placed), **fields}
         if fields["terrain"] and placed.shapes:
             ways = ways_to(placed.home, path_of(make_plan(placed), _STEP_M), _STEP_M)
             fields["terrain_along"] = (spread(ways, _STEP_M, 0.0) - placed.home[:2]).tolist()

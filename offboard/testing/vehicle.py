@@ -38,6 +38,7 @@ class Setup:
     # The ground, which needs a `home`. ArduPilot is given it round these places, in metres from there.
     terrain: HeightModel | None = None
     terrain_along: Sequence[Sequence[float]] = ((0.0, 0.0),)
+    camera: bool = False  # Real firmware is given a camera trigger. The built-in simulator always has one.
     # These three are for Gazebo. The obstacles are in metres from where the vehicle starts.
     obstacles: Sequence[Obstacle] = ()
     world: str | None = None

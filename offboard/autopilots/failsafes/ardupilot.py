@@ -13,6 +13,7 @@ from offboard.autopilots.failsafes.advice import (
 from offboard.autopilots.fence import ABOVE_HOME, ABOVE_ORIGIN, ABOVE_SEA
 from offboard.autopilots.versions import is_at_least
 
+_CAMERA = ("CAM_AUTO_ONLY", "CAM1_TYPE", "CAM1_FEEDBAK_PIN", "MNT1_TYPE")
 PARAMETERS = {
     "multicopter": (
         "ARMING_CHECK",
@@ -22,7 +23,7 @@ PARAMETERS = {
         "FS_THR_ENABLE",
         "FS_OPTIONS",
         "FS_GCS_ENABLE",
-        "CAM_AUTO_ONLY",
+        *_CAMERA,
     ),
     "fixed-wing": (
         "ARMING_CHECK",
@@ -33,7 +34,7 @@ PARAMETERS = {
         "FS_LONG_ACTN",
         "FS_LONG_TIMEOUT",
         "Q_ENABLE",
-        "CAM_AUTO_ONLY",
+        *_CAMERA,
     ),
 }
 

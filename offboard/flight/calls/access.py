@@ -12,6 +12,7 @@ from offboard.flight.loop import FlightLoop
 from offboard.flight.messenger import TOLD_BY_PROGRAM, Messenger
 from offboard.flight.observers import Observers
 from offboard.flight.payload_sender import PayloadSender
+from offboard.flight.photo_log import PhotoLog
 from offboard.flight.preflight.connection import Connection
 from offboard.mission.model import Action
 from offboard.navigation.payload import PayloadState
@@ -25,6 +26,7 @@ class VehicleAccess:
         self.commands = ProgramCommands(self._autopilot, self._require_ours, self._send, observers.tell)
         self.parameters = ProgramParameters(self._autopilot, self._is_before_flight, observers.tell)
         self.messages = Subscriptions(connection, observers.tell)
+        self.photos = PhotoLog(self._autopilot, observers)
         self._loop: FlightLoop | None = None
         self._asks_for_readings = self._is_closed = False
         # These serve until the loop brings its own.
@@ -58,10 +60,12 @@ class VehicleAccess:
         self.messages.close()
         if self._loop is None:
             await self._early_sender.close()
+        await self.photos.close()
         if self._early_messenger:
             await self._early_messenger.drain()
 
     async def _send(self, action: Action) -> Answer:
+        await self.photos.opened.wait()
         if self._loop:
             return await self._loop.context.payloads.send_now(action)
         answer = await self._early_sender.send_now(action)

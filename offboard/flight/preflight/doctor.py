@@ -23,6 +23,7 @@ from offboard.mavlink.discovery import describe
 from offboard.mavlink.link import Link
 from offboard.mission.model import LocalMission, Route
 from offboard.mission.speeds import speeds_asked
+from offboard.mission.switches import triggers_by_distance
 from offboard.planning.check import Verdict
 from offboard.planning.destinations import describe_return
 from offboard.planning.fitting import VehicleLimits
@@ -152,6 +153,9 @@ def mission_findings(connection: Connection, mission: LocalMission, verdict: Ver
         ]
     troubles = {why_in_vain(action, autopilot.parameters) for action in actions}
     findings += [Finding("error", text) for text in troubles if text]
+    if triggers_by_distance(mission) and (trouble := autopilot.payloads.shutter.why_not_by_distance()):
+        # Another program's survey may be flown for its path alone.
+        findings.append(Finding("error" if mission.camera else "warning", trouble))
     return findings + _envelope_findings(autopilot.vehicle_limits(), mission, verdict)
 
 
