@@ -23,6 +23,7 @@ from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
 from offboard.mavlink.transport import Transport, memory_pair
 from offboard.mavlink.urls import make_transport
+from offboard.mission.switches import takes_photos
 from offboard.readers.terrain.files import open_heights
 from offboard.records.summary import Summary
 from offboard.simulator.simulator import Simulator
@@ -141,6 +142,7 @@ class Airfield:
             home=home
             or self._target.home_for(mission.vehicle, home_on(mission.heights, simulated_home(mission))),
             terrain=terrain,
+            camera=takes_photos(mission.place()),
             obstacles_of=mission,
             world=world,
             wind=wind,
@@ -164,6 +166,7 @@ class Airfield:
         obstacles_of: MissionSource | None = None,
         world: str | PathLike[str] | None = None,
         terrain: str | PathLike[str] | None = None,
+        camera: bool = False,
     ) -> AsyncIterator[Vehicle]:
         """Start a vehicle, or skip the test if the target cannot provide it.
 
@@ -178,6 +181,7 @@ class Airfield:
         setup = replace(
             site,
             vehicle=vehicle,
+            camera=camera,
             home=site.home or self._target.home_for(vehicle, home_on(heights, None)),
             world=None if world is None else fspath(world),
             wind=wind,
