@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal, ParamSpec
 
 from offboard.api.controls import Controls
 from offboard.api.doctor import BATTERY_RESERVE
+from offboard.api.kept_terrain import keep_terrain
 from offboard.api.links import CONNECT_TIMEOUT_S, LinkLibrary, check_system_id, serving, transport_for
 from offboard.api.offline import MissionSource, loaded
 from offboard.api.resume import interrupted_lately, note_flight, note_start
@@ -223,6 +224,7 @@ class Flight(Controls):
         self.plan = plan
         if folder:
             folder.save_plan(plan)
+            keep_terrain(folder, plan)
 
     async def _write_report(self, folder: RunFolder, observers: Observers, clock: Clock) -> None:
         try:

@@ -38,7 +38,7 @@ def keep_terrain(folder: RunFolder, plan: Plan) -> None:
 
 def kept_heights(folder: Path) -> HeightModel | None:
     """The window that a run kept. Beyond it, the files that it was cut from count if they are still there."""
-    if not (folder / "terrain.npz").is_file():
+    if not (folder / layout.TERRAIN).is_file():
         return None
     try:
         window, packed = kept.read(folder / layout.TERRAIN), (folder / layout.TERRAIN).read_bytes()

@@ -79,7 +79,9 @@ class Mission:
                 origin = planned_home if self._draft.fixed_origin else home
                 frame = Frame(origin, home.amsl_m)
                 bare = replace(self._bare, origin=origin, home=(*frame.ground(home, "home"), 0.0))
-            ground = Ground.of(self.heights, origin, bare.home[:2], self._chart(origin)) if self.heights else None
+            ground = (
+                Ground.of(self.heights, origin, bare.home[:2], self._chart(origin)) if self.heights else None
+            )
             return _laid_out(bare, self._draft, frame, self._overrides, ground)
 
     def over(self, heights: HeightModel | None, chart: Callable[[GeoPoint], Projection]) -> "Mission":

@@ -50,7 +50,12 @@ class Target(NamedTuple):
             replace(each, corners=tuple((east - east_m, north - north_m) for east, north in each.corners))
             for each in placed.fence.obstacles
         ]
-        fields = {"speedup": self.speedup, "terrain": mission.heights, "camera": takes_photos(placed), **fields}
+        fields = {
+            "speedup": self.speedup,
+            "terrain": mission.heights,
+            "camera": takes_photos(placed),
+            **fields,
+        }
         if fields["terrain"] and placed.shapes:
             ways = ways_to(placed.home, path_of(make_plan(placed), _STEP_M), _STEP_M)
             fields["terrain_along"] = (spread(ways, _STEP_M, 0.0) - placed.home[:2]).tolist()

@@ -39,7 +39,9 @@ def errors_m(rows, card):
     """How far each row that has a place is from where the picture of its index was taken."""
     assert len(rows) == len(card)
     return [
-        math.dist((*MAP.to_local(float(row["lat"]), float(row["lon"])), float(row["amsl"]) - HOME.amsl_m), place)
+        math.dist(
+            (*MAP.to_local(float(row["lat"]), float(row["lon"])), float(row["amsl"]) - HOME.amsl_m), place
+        )
         for row, place in zip(rows, card, strict=True)
         if row["lat"]
     ]
@@ -80,7 +82,7 @@ async def test_each_photo_has_its_row_while_the_flight_goes_on(tmp_path, autopil
         assert len(rows_of(tmp_path / "run-0")) == 5
         summary = await rig.ends("completed", "flown to its end")
     rows = rows_of(summary.run_folder)
-    assert list(rows[0]) == "index,t,lat,lon,amsl,east,north,up,roll,pitch,yaw,confirmed".split(",")
+    assert ",".join(rows[0]) == "index,t,lat,lon,amsl,east,north,up,roll,pitch,yaw,confirmed"
     assert (summary.photos, summary.photos_unconfirmed, summary.photos_counted) == (15, 0, True)
     assert (max(errors_m(rows, rig.simulator.card)) < 0.5, warnings_of(rig)) == (True, [])
     for row in rows:
@@ -180,7 +182,11 @@ async def test_a_resumed_run_goes_on_with_the_list_from_another_home(tmp_path, a
         summary = await rig.ends("completed", "flown to its end")
     card += [(east - 30, north + 40, up - 5) for east, north, up in rig.simulator.card]
     rows = rows_of(summary.run_folder)
-    assert (max(errors_m(rows, card)) < 0.5, summary.photos, summary.photos_counted) == (True, len(card), True)
+    assert (max(errors_m(rows, card)) < 0.5, summary.photos, summary.photos_counted) == (
+        True,
+        len(card),
+        True,
+    )
     assert [row | {"up": ""} for row in rows[:4]] == [row | {"up": ""} for row in earlier]
     assert [float(row["up"]) for row in rows] == pytest.approx([11] * len(rows), abs=0.6)
 

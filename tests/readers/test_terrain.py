@@ -177,7 +177,9 @@ def test_home_is_not_anchored_on_a_tree_beside_it(tmp_path, rasterio):
 
 @pytest.mark.parametrize("void", [{"nodata": 0}, {}], ids=["declared", "undeclared"])
 def test_a_geotiff_s_void_and_edge(tmp_path, rasterio, void):
-    ground = ground_of(write_geotiff(tmp_path / "a.tif", HOME, lambda east, _: np.where(east > 300, np.nan, 0), **void))
+    ground = ground_of(
+        write_geotiff(tmp_path / "a.tif", HOME, lambda east, _: np.where(east > 300, np.nan, 0), **void)
+    )
     assert np.isnan(ground.ground_m(np.array([[400, 0], [0, 520], [0, 490]]))).tolist() == [True, True, False]
     assert "a.tif has a void at" in ground.why_unknown(400, 0)
     assert "off the edge of a.tif, which spans 47.39" in ground.why_unknown(0, 520)
@@ -190,7 +192,10 @@ def test_a_geotiff_s_void_and_edge(tmp_path, rasterio, void):
         ({"transform": None}, "no georeference"),
         ({"count": 3}, "a picture and not heights"),
         ({"unit": "fathom"}, "'fathom', not metres or feet"),
-        ({"crs": "+proj=utm +zone=32 +units=us-ft"}, "does not say whether its heights are in metres or feet"),
+        (
+            {"crs": "+proj=utm +zone=32 +units=us-ft"},
+            "does not say whether its heights are in metres or feet",
+        ),
     ],
 )
 def test_a_geotiff_that_leaves_its_ground_in_doubt_is_refused(tmp_path, rasterio, options, words):

@@ -76,7 +76,9 @@ class GeoTiff(Raster):
         if self._crs.is_geographic:  # Its longitudes may run past 180°.
             xs = [self._middle_x + (x - self._middle_x + 180) % 360 - 180 for x in xs]
         to_pixels = ~self._to_map
-        return [complex(*_mapped(to_pixels, *xy)) / self._merged - (0.5 + 0.5j) for xy in zip(xs, ys, strict=True)]
+        return [
+            complex(*_mapped(to_pixels, *xy)) / self._merged - (0.5 + 0.5j) for xy in zip(xs, ys, strict=True)
+        ]
 
     def window(self, rows: slice, columns: slice) -> Heights:
         merged, (height, width) = self._merged, self._size

@@ -9,8 +9,9 @@ from offboard.world.obstacles import on_terrain
 from offboard.world.terrain import Terrain
 
 GIVE_TERRAIN = (
-"give a height model with --terrain FILE, or add --flat-terrain if the ground is level with home. "
-+ PUBLISHED)
+    "give a height model with --terrain FILE, or add --flat-terrain if the ground is level with home. "
+    + PUBLISHED
+)
 
 
 def over_terrain(
