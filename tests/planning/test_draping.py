@@ -222,3 +222,15 @@ def test_a_line_that_begins_just_before_a_crest_has_no_wrinkle_there():
     assert leg.path.at(0.0).position == pytest.approx(line.start, abs=1e-6)
     bends = [abs(leg.path.at(s).curvature[2]) for s in np.arange(0.0, 10.0, 0.02)]
     assert max(bends) < 1.05 * np.abs(leg.path.knots().curvature[:, 2]).max()
+
+
+def test_a_run_up_does_not_begin_in_a_bank_behind_the_start():
+    land = replace(ridges((60, 0), (70, 19), (90, 19), (97, 0)), spacing_m=2.0)
+    mission = copter(Line((100, 0, 20), (200, 0, 20), above_terrain=True), speed=8, finish="hold")
+    assert heights_above(land, planned(mission, land)[0].legs_from((0, 0, 20), ZERO)).min() > 10
+
+
+def test_a_fixed_wings_approach_to_a_lone_waypoint_keeps_its_height():
+    land = ridges((0, 0), (1000, 50), (2000, 0))
+    plan, _ = planned(plane(following(land, (1500, 0, 50)), finish="hold"), land)
+    assert heights_above(land, plan.legs).min() > 50 - 0.03

@@ -13,6 +13,7 @@ from offboard.cli.height_profile import height_rows
 from offboard.geodesy import GeoPoint
 from offboard.mission.bookmark import Bookmark
 from offboard.mission.model import Circle, LandingItem, Line, Touchdown, Waypoint
+from offboard.planning.autopilot_modes import ModeSettings
 from offboard.planning.check import Launch
 from offboard.planning.departure import Departure
 from offboard.planning.onward import through
@@ -227,3 +228,16 @@ def test_a_kml_export_has_heights_above_the_ground_as_a_map_draws_them():
     heights = [float(each) for each in re.findall(r"^[\d.]+,[\d.]+,([\d.]+)$", kml, re.MULTILINE)]
     assert (min(heights), max(heights)) == pytest.approx((20, 100), abs=0.05)
     assert "above home" not in kml
+
+
+def test_the_circle_in_which_a_take_off_may_end_clears_the_ground_too():
+    mission = plane(route((-600, 0, 60), (-1200, 0, 60)), finish="hold")
+    launch = Launch(ModeSettings(takeoff_circle_m=200.0, loiter_radius_m=80.0), heading_rad=0.0)
+    assert check(mission, Land(lambda east, north: 0.03 * (east + north)), launch=launch).ok
+    assert "may not clear the ground" in check(mission, hill(200, 80, 25, 60), launch=launch).errors[0]
+
+
+def test_it_is_not_launched_at_a_cliff_that_it_could_not_turn_away_from():
+    mission, land = plane(route((-600, 0, 60), (-1200, 0, 60)), finish="hold"), ridges((560, 0), (570, 300))
+    (error,) = check(mission, land, launch=Launch(heading_rad=0.0)).errors
+    assert "from where the way to the path comes too near the ground" in error

@@ -8,7 +8,7 @@ from offboard.airframes.fixed_wing.launch_tracks import ROLL_S
 from offboard.mission.model import LocalMission
 from offboard.paths.shapes import circle
 from offboard.planning.autopilot_modes import ModeSettings
-from offboard.planning.checks.ground import check_clearance
+from offboard.planning.checks.ground import OverTerrain, check_clearance
 from offboard.planning.checks.limits import Faults
 from offboard.planning.checks.space import Outline
 from offboard.planning.plan import Plan
@@ -89,14 +89,23 @@ def _launch_fault(plan: Plan, own: ModeSettings, heading_rad: float, runs_m: lis
         points = (loiter.at(loiter.length * index / _LOITER_POINTS) for index in range(_LOITER_POINTS))
         ends += [(point.position, point.tangent) for point in points]
     for end, course in ends:
-        join, near = Outline.of(plan.join_from(end, scale(course, speed_mps))), Faults()
-        check_clearance(near, mission, join, joining=True, is_ours=True)
-        met = [f"goes {describe_breach(area)}" for area, _ in area_breaches(fence, join.points)]
-        if met := met or ["comes too near the ground, or leaves the terrain's model"] * bool(
-            mission.terrain and near.errors
-        ):
-            return f"its climb may end {math.dist(start, end):.0f} m out, from where the way to the path {met[0]}"
+        if fault := _join_fault(mission, Outline.of(plan.join_from(end, scale(course, speed_mps)))):
+            return (
+                f"its climb may end {math.dist(start, end):.0f} m out, from where the way to the path {fault}"
+            )
     return None
+
+
+def _join_fault(mission: LocalMission, join: Outline) -> str | None:
+    for area, _ in area_breaches(walls_of(mission.fence), join.points):
+        return f"goes {describe_breach(area)}"
+    if not (terrain := mission.terrain):
+        return None
+    check_clearance(faults := Faults(), mission, join, joining=True, is_ours=True)
+    if not faults.errors:
+        return None
+    leaves = terrain.must_cover and np.isnan(OverTerrain.of(terrain, join).ground_m).any()
+    return f"leaves the ground that {terrain.name} covers" if leaves else "comes too near the ground"
 
 
 def _ground_in_climb(
@@ -110,13 +119,18 @@ def _ground_in_climb(
     points = np.linspace(lift_off, furthest, len(along_m))
     uphill_m = _STEEPEST_RUNWAY * math.dist(mission.home, lift_off)
     from_m, top_m = min(max(mission.ground_at_m(lift_off), lift_off[2]), lift_off[2] + uphill_m), furthest[2]
+    gradient = (top_m - from_m) / max(run_m, 1.0)
     if math.dist(mission.home[:2], furthest[:2]) > own.takeoff_circle_m - 1.0:
-        top_m = min(top_m, from_m + run_m * own.takeoff_climb_mps[0] / speed_mps)
-        ring = circle(furthest, own.loiter_radius_m, own.loiters_clockwise).outline()[1]
-        points, along_m = np.vstack((points, ring)), np.append(along_m, np.full(len(ring), run_m))
-    heights_m = from_m + (top_m - from_m) * along_m / max(run_m, 1.0)
+        # It meets the circle on the near side, and climbs on round it.
+        gradient, radius_m = min(gradient, own.takeoff_climb_mps[0] / speed_mps), own.loiter_radius_m
+        ring = circle(furthest, radius_m, own.loiters_clockwise).outline()[1]
+        back = np.subtract(lift_off, furthest)[:2] / max(run_m, 1.0)
+        round_rad = np.arccos(np.clip((ring - furthest)[:, :2] @ back / radius_m, -1.0, 1.0))
+        points = np.vstack((points, ring))
+        along_m = np.append(along_m, max(run_m - radius_m, 0.0) + radius_m * round_rad)
+    heights_m = np.minimum(from_m + gradient * along_m, top_m)
     # It needs more room as it climbs. A model's ground near the runway may be a little too high.
-    wanted_m = np.minimum((heights_m - from_m) / 2 - _MODEL_ERROR_M, mission.profile.safe_height_m)
+    wanted_m = np.minimum((heights_m - from_m) / 3 - _MODEL_ERROR_M, mission.profile.safe_height_m)
     ground_m = terrain.ground_m(points)
     if not (lacking := heights_m - ground_m < wanted_m).any():
         return None
