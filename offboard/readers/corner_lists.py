@@ -12,6 +12,7 @@ from offboard.mission import bounds
 from offboard.mission.numerals import is_number
 from offboard.paths.knots import Floats
 from offboard.readers.items import FenceArea
+from offboard.readers.table_cells import is_comment
 from offboard.readers.track import Drawing, MapPoints
 
 ONLY_A_FENCE = (
@@ -25,33 +26,38 @@ ONLY_RALLY_POINTS = (
 _SAVED_BY = re.compile(r"^\W*saved by (mission|apm) ?planner", re.IGNORECASE | re.MULTILINE)
 _RALLY = re.compile(r"rally[\s,;]+[-+\d]", re.IGNORECASE)
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
-_SITE_DEG = (
-    1.0  # Unless the file says what it is, its numbers are degrees only if they lie this close together
-)
-_OFF_ZERO_DEG = 2.0  # and this far from zero.
+_MOST_BROKEN = 5  # With more lines that are no corners, it is some other kind of file.
+# Unless a file says what it is, its numbers are degrees only if they lie this close together, and this far from zero.
+_SITE_DEG = 1.0
+_OFF_ZERO_DEG = 2.0
 
 
 def read_corner_list(text: str, is_expected: bool) -> Drawing | None:
     """None for anything else. Unless one `is_expected`, a list must be closed or say who saved it."""
-    is_marked, points = bool(_SAVED_BY.search(text[:1000])), MapPoints()
+    is_marked, points, broken_lines = bool(_SAVED_BY.search(text[:1000])), MapPoints(), []
     for line, match in enumerate(_LINE.finditer(text), 1):
-        row = match[0].partition("#")[0].replace('"', "").strip(" \t\n,;")
-        if not row:
+        row = match[0].replace('"', "").strip(" \t\n,;")
+        if not row or is_comment(row):
             continue
         if _RALLY.match(row):
             raise InputError(ONLY_RALLY_POINTS)
-        cells = [cell.strip(",") for cell in re.split(r"[\s;]+", row) if cell != ","]
-        cells = row.split(",") if len(cells) == 1 else [cell.replace(",", ".") for cell in cells]
-        if len(cells) != 2 or not all(map(is_number, cells)):
-            if is_marked:
-                raise InputError(
-                    f"line {line}: a corner is a latitude and a longitude, with a space between them"
-                )
-            return None
-        points.add(float(cells[0]), float(cells[1]), math.nan, line)
-        if is_marked:
-            bounds.limit_points(len(points))
+        cells = [
+            cell.strip(",") for cell in re.split(r"[\s;]+", row.partition(" #")[0].strip()) if cell != ","
+        ]
+        cells = cells[0].split(",") if len(cells) == 1 else [cell.replace(",", ".") for cell in cells]
+        if len(cells) == 2 and all(map(is_number, cells)):
+            points.add(float(cells[0]), float(cells[1]), math.nan, line)
+        else:
+            broken_lines.append(line)
+        if len(broken_lines) > _MOST_BROKEN or len(points) > bounds.MAX_POINTS:
+            break
     corners = points.grounds()
+    if broken_lines:
+        if is_marked or (is_expected and len(corners) > len(broken_lines) and _are_degrees(corners)):
+            raise InputError(
+                f"line {broken_lines[0]}: a corner is a latitude and a longitude, and nothing else"
+            )
+        return None
     if len(corners) < 3:
         if is_marked:
             raise InputError(f"a polygon needs at least 3 corners, and this has {len(corners)}")

@@ -41,7 +41,9 @@ class DrawnObstacle(NamedTuple):
         if top_m is not None and self.datum == "sea level":
             top_m = None
             with contextlib.suppress(InputError):  # It is of any height until home's own is known.
-                top_m = frame.point(Spot(self.corners[0], self.top_m or 0.0, above_sea=True), self.name)[2]
+                top_m = frame.point(
+                    Spot(self.corners[0], self.top_m or 0.0, above_sea=True, is_aim=True), self.name
+                )[2]
         return Obstacle(
             self.name, corners, self.radius_m, top_m, height_m=top_m if self.datum == "terrain" else None
         )

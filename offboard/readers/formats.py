@@ -30,7 +30,8 @@ from offboard.wording import quoted
 
 _FORMATS = (
     "a mission in YAML or JSON, a plan from QGroundControl, Mission Planner, Litchi, DJI or iNav, KML, KMZ, GPX, "
-    "GeoJSON, a .poly, a .tlog or ULog, or a table whose header names lat and lon, east and north, or x and y"
+    "GeoJSON, a .poly, a .tlog or ULog, or a table whose header names lat and lon, east and north, or x and y "
+    "(--columns names those of one with no header)"
 )
 _DATAFLASH = b"\xa3\x95\x80"
 _OPENING = re.compile(r"\S")
@@ -44,9 +45,8 @@ def read_mapping(tree: Tree, form: type[schema.Settings], overrides: Overrides, 
     return read_native(tree, form, overrides, files, read_draft)
 
 
-def read_draft(data: bytes, overrides: Overrides, files: NamedFiles | None = None) -> Draft:
+def read_draft(data: bytes, overrides: Overrides, files: NamedFiles) -> Draft:
     """`files` gives those that a mission of our own format names."""
-    files = files or NamedFiles()
     if data.startswith(ulog.MAGIC):
         return draft_from_drawing(ulog.read_ulog(data), overrides)
     if is_tlog(data):

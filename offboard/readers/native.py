@@ -13,12 +13,12 @@ from offboard.guidance.laws import check_parameters, law_names
 from offboard.mission import bounds, model, schema
 from offboard.mission.camera import Camera
 from offboard.mission.numerals import is_number
-from offboard.mission.profile import Vehicle
 from offboard.mission.schema_values import GlobalPoint, LookAtSection, Point, Section
 from offboard.readers.draft import Draft, Frame, Ground, Layout
 from offboard.readers.mapping import tree_of
 from offboard.readers.named_files import NamedFiles
 from offboard.readers.native_faults import describe
+from offboard.readers.native_frames import PathFrame
 from offboard.readers.native_import import Reader
 from offboard.readers.native_obstacles import Surroundings, read_obstacles
 from offboard.readers.native_parts import Parts
@@ -77,17 +77,12 @@ def read_native(
     )
 
 
-def read_tree(tree: Tree, form: type[schema.Settings], vehicle: "Vehicle | None") -> Draft:
-    from offboard.readers.formats import read_mapping
-
-    return read_mapping(tree, form, Overrides(vehicle=vehicle), NamedFiles())
-
-
 def _planned_home(
     file: schema.Settings, drafts: list[Draft], grounds: list[Ground], notes: list[str]
 ) -> GeoPoint | None:
     """An imported plan's heights may be above sea level, so its home's height is kept."""
-    imported = next((each.planned_home for each in drafts if each.planned_home), None)
+    homes = (each.planned_home for each in drafts if each.planned_home)
+    imported = min(homes, key=lambda home: home.amsl_m is None, default=None)
     if file.origin:
         return GeoPoint(file.origin.lat, file.origin.lon, imported.amsl_m if imported else None)
     first = next((ground for ground in grounds if isinstance(ground, GeoPoint)), None)
@@ -185,13 +180,15 @@ def _lay_out(file: schema.Settings, places: Tree, parts: Parts, around: Surround
     limit_obstacles(len(fence.obstacles), sum(len(each.corners) for each in fence.obstacles))
     heading = layout.heading
     if file.heading is not None:
-        heading = heading_of(file.heading, frame, places.place(("heading",)), file.heights == "above-terrain")
+        own_frame = PathFrame(frame, is_draped=file.heights == "above-terrain")
+        heading = heading_of(file.heading, own_frame, places.place(("heading",)))
     return layout._replace(
         fence=fence,
         takeoff_height_m=file.takeoff or layout.takeoff_height_m,
         heading=heading,
         clearance_m=file.clearance or layout.clearance_m,
         traffic_berth_m=layout.traffic_berth_m if file.traffic is None else file.traffic,
+        camera=camera or layout.camera,
     )
 
 

@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from offboard.errors import InputError
-from offboard.geodesy import AzimuthalEquidistant, GeoPoint
+from offboard.geodesy import GeoPoint
 from offboard.mission.model import Heading, Route, Shape
 from offboard.mission.schema_paths import FilePath
-from offboard.readers.adjust import lapped_shape as lapped
-from offboard.readers.draft import Draft, Frame, Ground, Layout, Spot
+from offboard.mission.switches import Switch, switch_of
+from offboard.readers.adjust import lapped_shape
+from offboard.readers.draft import Draft, Frame, Ground, Layout
 from offboard.readers.named_files import NamedFiles, naming
+from offboard.readers.native_frames import PathFrame, on_earth
 from offboard.readers.overrides import Overrides
-from offboard.vectors import Vec
 from offboard.wording import printable
 from offboard.world.fence import Fence
 from offboard.world.obstacles import Obstacles
@@ -48,7 +49,7 @@ class Imported:
 
     @property
     def first(self) -> Ground:
-        return _on_earth(self.draft.first, self._origin)
+        return on_earth(self.draft.first, self._origin)
 
     @property
     def _origin(self) -> GeoPoint | None:
@@ -57,14 +58,12 @@ class Imported:
     def lay_out(self, speed_mps: float | None, is_alone: bool, frame: Frame) -> Layout:
         """`speed_mps` is for the legs that have none of their own. None leaves them at the mission's."""
         with naming(self.name, self.place):
-            layout = self.draft.lay_out(
-                _FileFrame(frame, self._origin, self.entry.heights == "above-terrain")
-            )
+            layout = self.draft.lay_out(PathFrame(frame, self._origin))
             # The heading of a file that is the whole path can be the mission's.
             own_heading, heading = (None, layout.heading) if is_alone else (layout.heading, None)
             shapes = [self._own(shape, speed_mps, own_heading) for shape in layout.shapes]
             if self.laps:
-                loops = [lapped(shape, self.laps) for shape in shapes]
+                loops = [lapped_shape(shape, self.laps) for shape in shapes]
                 if not any(loops):
                     raise InputError("its path is not closed, and has no endless loop; remove 'laps'")
                 shapes = [loop or shape for loop, shape in zip(loops, shapes, strict=True)]
@@ -146,25 +145,17 @@ def read_import(
     )
 
 
-class _FileFrame(Frame):
-    """The mission's frame, for a file whose metres may count from an origin of its own."""
-
-    def __init__(self, frame: Frame, origin: GeoPoint | None, is_draped: bool) -> None:
-        self._frame, self._origin, self._is_draped = frame, origin, is_draped
-        self.terrain = frame.terrain
-
-    def ground(self, ground: Ground, place: str) -> tuple[float, float]:
-        return self._frame.ground(_on_earth(ground, self._origin), place)
-
-    def point(self, spot: Spot, place: str) -> Vec:
-        if spot.above_sea and self._is_draped:
-            raise InputError(
-                f"{place}: its height is above sea level, so it cannot be above terrain; remove 'heights'"
-            )
-        return self._frame.point(spot._replace(ground=_on_earth(spot.ground, self._origin)), place)
-
-
-def _on_earth(ground: Ground, origin: GeoPoint | None) -> Ground:
-    if origin is None or isinstance(ground, GeoPoint):
-        return ground
-    return GeoPoint(*AzimuthalEquidistant(origin).to_geo(*ground))
+def switched_off(layout: Layout) -> Layout:
+    """A trigger or a sprayer that the file leaves on would stop with the flight. Here it stops at its last point."""
+    running: dict[Switch, bool] = {}
+    points = (point for shape in layout.shapes if isinstance(shape, Route) for point in shape.waypoints)
+    for action in (*layout.start_actions, *(action for point in points for action in point.actions)):
+        switch, starts = switch_of(action)
+        if switch and switch.needs_path:
+            running[switch] = starts
+    *shapes, last = layout.shapes
+    if not isinstance(last, Route):
+        return layout
+    end, stops = last.waypoints[-1], (switch.stop for switch, is_on in running.items() if is_on)
+    waypoints = (*last.waypoints[:-1], replace(end, actions=(*end.actions, *stops)))
+    return layout._replace(shapes=(*shapes, replace(last, waypoints=waypoints)))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from offboard.errors import InputError
+from offboard.guidance.law import GuidanceSettings
 from offboard.mission import bounds, schema
 from offboard.mission import schema_paths as paths
 from offboard.mission.camera import Camera
@@ -12,8 +13,8 @@ from offboard.mission.profile import Vehicle
 from offboard.readers.draft import Draft, Frame, Ground, Layout
 from offboard.readers.drawings import read_drawing
 from offboard.readers.named_files import NamedFiles
-from offboard.readers.native_heights import above_terrain
-from offboard.readers.native_import import Imported, Reader, read_import
+from offboard.readers.native_frames import PathFrame, draped
+from offboard.readers.native_import import Imported, Reader, read_import, switched_off
 from offboard.readers.native_paths import (
     Rings,
     grounds_in,
@@ -113,6 +114,8 @@ class Parts:
                 found.append(
                     f"{about} keeps its own speed, {draft.speed_mps:g} m/s; 'speed' beside its name changes it"
                 )
+            if draft.guidance != GuidanceSettings() or draft.indoors is not None:
+                found.append(f"{about}: its 'guidance' and 'indoors' are not used; give them in the mission")
             if draft.finish != "return" and (
                 draft is not self.last_draft or self._file.finish not in (None, draft.finish)
             ):
@@ -130,25 +133,22 @@ class Parts:
         return whole
 
     def _lay_out(self, part: _Part, camera: Camera | None, frame: Frame) -> Layout:
-        path, place, is_draped = (
-            part.path,
-            self._places.place(part.location),
-            self._is_draped(part.path, part.imported),
-        )
-        if isinstance(path, paths.AreaPath):
-            return Layout(
-                tuple(lay_out_area(path, rings, camera, is_draped, place, frame) for rings in part.polygons)
-            )
+        path, place = part.path, self._places.place(part.location)
+        is_draped = self._is_draped(path, part.imported)
+        frame = PathFrame(frame, is_draped=True) if is_draped else frame
         if isinstance(path, paths.FilePath):
             assert part.imported
             layout = part.imported.lay_out(self._speed_mps(part.imported), len(self._parts) == 1, frame)
+            layout = layout if part is self._parts[-1] else switched_off(layout)
+        elif isinstance(path, paths.AreaPath):
+            layout = Layout(tuple(lay_out_area(path, rings, camera, place, frame) for rings in part.polygons))
         elif isinstance(path, paths.RoutePath):
             layout = Layout(
                 (lay_out_route(path, part.location, self._places, self.vehicle != "fixed-wing", frame),)
             )
         else:
             layout = Layout((lay_out_curve(path, place, frame),))
-        shapes = (above_terrain(shape, frame) if is_draped else shape for shape in layout.shapes)
+        shapes = map(draped, layout.shapes) if is_draped else layout.shapes
         return layout._replace(shapes=tuple(_with_photos(shape, path.photo_every) for shape in shapes))
 
     def _is_draped(self, path: paths.AnyPath, imported: Imported | None) -> bool:
@@ -212,6 +212,7 @@ def _joined(before: Layout, after: Layout) -> Layout:
         landing=after.landing,
         clearance_m=_larger(before.clearance_m, after.clearance_m),
         traffic_berth_m=_larger(before.traffic_berth_m, after.traffic_berth_m),
+        camera=before.camera or after.camera,
     )
 
 

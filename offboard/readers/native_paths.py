@@ -91,7 +91,7 @@ def _waypoint(point: paths.RoutePoint, frame: Frame, place: str) -> model.Waypoi
 
 
 def lay_out_area(
-    path: paths.AreaPath, rings: Rings, camera: Camera | None, above_terrain: bool, place: str, frame: Frame
+    path: paths.AreaPath, rings: Rings, camera: Camera | None, place: str, frame: Frame
 ) -> model.Route:
     overlap = None if path.overlap is None else Overlap(**path.overlap.model_dump())
     if not camera and (overlap or path.resolution):
@@ -109,7 +109,5 @@ def lay_out_area(
         height_m, -bounds.MAX_HEIGHT_M, bounds.MAX_HEIGHT_M, f"{place}: the height for that resolution"
     )
     angle_rad = None if path.angle is None else from_compass(path.angle)
-    route = area_route(
-        rings, height_m, path.spacing, angle_rad, place, frame, overlap, path.photo_every, above_terrain
-    )
+    route = area_route(rings, height_m, path.spacing, angle_rad, place, frame, overlap, path.photo_every)
     return replace(route, tolerance_m=path.tolerance)

@@ -20,14 +20,17 @@ def ground_of(point: Point | GroundPoint) -> Ground:
     return GeoPoint(point.lat, point.lon) if isinstance(point, GeoGround) else (point.east, point.north)
 
 
-def position_of(point: Point, frame: Frame, place: str, above_terrain: bool = False) -> Vec:
-    height_m = (
-        point[2] if isinstance(point, tuple) else point.alt if isinstance(point, GlobalPoint) else point.up
-    )
-    return frame.point(Spot(ground_of(point), height_m, above_terrain=above_terrain), place)
+def position_of(point: Point, frame: Frame, place: str) -> Vec:
+    return frame.point(_spot(point), place)
 
 
-def heading_of(heading: AnyHeading, frame: Frame, place: str, above_terrain: bool = False) -> model.Heading:
+def heading_of(heading: AnyHeading, frame: Frame, place: str) -> model.Heading:
     if isinstance(heading, LookAtSection):
-        return model.LookAt(position_of(heading.look_at, frame, place, above_terrain))
+        return model.LookAt(frame.point(_spot(heading.look_at)._replace(is_aim=True), place))
     return model.AlongCourse() if isinstance(heading, str) else model.FixedHeading(from_compass(heading))
+
+
+def _spot(point: Point) -> Spot:
+    if isinstance(point, tuple):
+        return Spot(ground_of(point), point[2])
+    return Spot(ground_of(point), point.alt if isinstance(point, GlobalPoint) else point.up)

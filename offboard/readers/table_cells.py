@@ -130,6 +130,13 @@ def _rows(text: str, header: Header, warnings: list[str], is_log: bool) -> Itera
         ) from None
 
 
+def is_comment(line: str) -> bool:
+    """The same for a line that has not been split."""
+    return line.lstrip().startswith(("#", "%")) and not re.match(
+        r"\s*#(#+|[A-Z/0]+[!?]?)[\s,;|]+[-+]?\d", line
+    )
+
+
 def _is_comment(row: list[str]) -> bool:
     """A spreadsheet's #REF! or #### in the first cell is a broken point, which must not vanish."""
     return not (re.fullmatch(r"#(#+|[^\W\d]\S*)", row[0].strip()) and any(row[1:]))

@@ -6,7 +6,7 @@ import re
 
 from offboard.errors import InputError
 from offboard.mission.numerals import is_number
-from offboard.readers.table_cells import Header, first_rows
+from offboard.readers.table_cells import Header, first_rows, is_comment
 from offboard.readers.table_columns import TEXTS, Column, choose_columns, column_of, pair_in
 from offboard.wording import quoted
 
@@ -69,17 +69,18 @@ def given_header(text: str, names: str) -> tuple[Header, list[str]]:
     except InputError as error:
         raise InputError(f"--columns: {error}") from None
     wanted = [columns[role].position for role in pair_in(set(columns)) or ()]
-    rows, lines = list(first_rows(text)), text.split("\n", 100)
+    lines = text.split("\n", 100)
+    rows = [row for row in first_rows(text) if not is_comment(lines[row.line - 1])]
     fitting = (
-        row
-        for row in rows
-        if not lines[row.line - 1].lstrip().startswith(("#", "%"))
-        and all(position < len(row.titles) and _is_figure(row.titles[position]) for position in wanted)
+        row for row in rows if all(at < len(row.titles) and _is_figure(row.titles[at]) for at in wanted)
     )
     if (first := next(fitting, None)) is None:
         raise InputError(
             "--columns: no row near the top has numbers in the columns that it gives the coordinates"
         )
+    # An earlier row like it is a broken point, which must be refused and not taken for a title.
+    alike = (row for row in rows if (row.delimiter, len(row.titles)) == (first.delimiter, len(first.titles)))
+    first = next(row for row in alike if any(map(_is_figure, row.titles)))
     width = max(position for position, cell in enumerate(first.titles, 1) if cell)
     if len(titles) > len(first.titles):
         raise InputError(f"line {first.line}: it has {width} cells, and --columns names {len(titles)}")
@@ -89,7 +90,7 @@ def given_header(text: str, names: str) -> tuple[Header, list[str]]:
     if above and (with_its_units := with_units(text, header._replace(line=above[-1] - 1))).line == above[-1]:
         header = with_its_units
         above.pop()
-    skipped = [line for line in above if not lines[line - 1].lstrip().startswith(("#", "%"))]
+    skipped = [line for line in above if not is_comment(lines[line - 1])]
     return header, [f"line {line}: it has no coordinates, and is left out" for line in skipped[-1:]]
 
 
@@ -106,7 +107,8 @@ def with_units(text: str, header: Header) -> Header:
         return header
     titled = [(column, _title(column, cell)) for column, cell in pairs]
     units = [(column, column_of(column.position, title)) for column, title in titled if title]
-    if not any(new and new.unit and new.has_known_unit for _, new in units):
+    has_none = not units and any("-" in cell for _, cell in pairs)
+    if not (has_none or any(new and new.unit and new.has_known_unit for _, new in units)):
         return header
     titles = list(header.titles)
     for column, new in units:
@@ -145,7 +147,9 @@ def _row_after(text: str, header: Header) -> tuple[int, list[str]]:
 def _title(column: Column, cell: str) -> str | None:
     """The title with that unit in the place of any of its own. None if the cell gives none."""
     unit = cell[:40].lower().strip("()[]{} ").replace("°", "deg").replace("'", "ft")
-    if unit in ("", "-", "n/a", "none") or (column.role in ("time", "date") and _CLOCK_FORMAT.search(unit)):
+    if unit.strip("-") in ("", "n/a", "none") or (
+        column.role in ("time", "date") and _CLOCK_FORMAT.search(unit)
+    ):
         return None
     name = column.name
     if datum := _DATUM.search(unit):

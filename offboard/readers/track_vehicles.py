@@ -29,8 +29,14 @@ _JUMP_OF_STEP = 5.0
 
 def vehicles_in(track: Track) -> list[Track]:
     """It is alone in the list unless it holds several, one after another or taking turns."""
-    if track.times_s is None or len(track) < 4 or not np.isfinite(track.times_s).all():
+    if track.times_s is None or (timed := np.isfinite(track.times_s)).sum() < 4:
         return [track]
+    if not timed.all():
+        where = track.place_of(int(timed.argmin()))
+        several = vehicles_in(
+            track.rows(timed).warning(f"{where}: {(~timed).sum():,} row(s) have no time, and are left out")
+        )
+        return several if len(several) > 1 else [track]
     times_s = track.times_s
     with np.errstate(over="ignore", invalid="ignore"):  # Absurd numbers are refused later.
         points = np.nan_to_num(track.points())

@@ -63,6 +63,7 @@ def test_a_poly_file_says_what_it_needs(files):
     assert "cover it in rows with --spacing" in files.refusal(POLY)
     assert "the polygon has no heights; --altitude" in files.refusal(POLY, spacing_m=10)
     assert "line 7: a corner is a latitude and a longitude" in files.refusal(POLY + "47.1\n")
+    assert "line 1: a corner is" in files.refusal("#REF! 8.0\n" + listed(SQUARE), spacing_m=10)
     assert "swapped" in files.refusal(POLY.replace("47.0", "147.0"))
     assert "no header" in files.refusal("0 0\n30 0\n30 20\n0 0\n", spacing_m=10)
 

@@ -88,6 +88,12 @@ def test_one_that_starts_late_and_ends_early_keeps_its_own_rows(files):
     assert positions(files.place(text, line="2")) == [row[1:] for row in second[10:17]]
 
 
+def test_a_row_with_no_time_does_not_hide_them(files):
+    text = table(in_turn(abreast())).replace("\n5,10,30,", "\nn/a,10,30,")
+    assert "2 vehicles" in files.refusal(text)
+    assert said(files.place(text, line="2").warnings, "line 13: 1 row(s) have no time")
+
+
 def test_tracks_that_cross_are_not_swapped(files):
     tracks = [[(t, 4 * t, 20 + side * (20 - 4 * t), 10) for t in range(11)] for side in (1, -1)]
     assert positions(files.place(table(in_turn(tracks)), line="2")) == [row[1:] for row in tracks[1]]

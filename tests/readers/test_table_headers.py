@@ -22,9 +22,18 @@ def test_columns_name_those_of_a_table_with_no_header(files, text, columns):
 
 
 def test_what_columns_leave_out_is_told(files):
-    warnings = files.place("0,?,10\n0,0,10,5\n30,0,10,5\n", columns="east,north,up").warnings
+    warnings = files.place("Path 1\n0,0,10,5\n30,0,10,5\n", columns="east,north,up").warnings
     assert said(warnings, "line 1", "left out")
     assert said(warnings, "not used: 'column 4'")
+
+
+@pytest.mark.parametrize("cell", ["?", "#REF!", ""])
+def test_a_broken_first_row_is_not_taken_for_a_title(files, cell):
+    assert "line 1: 'east'" in files.refusal(f"{cell},0,10\n0,5,10\n30,0,10\n", columns="east,north,up")
+
+
+def test_a_row_that_gives_no_units_is_passed_over(files):
+    assert positions(files.place("east,north,up\n-,-,---\n0,0,10\n30,0,10\n30,20,12\n")) == CORNER
 
 
 @pytest.mark.parametrize(

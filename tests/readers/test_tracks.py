@@ -35,7 +35,6 @@ def features(*geometries):
         (KML.replace("relativeToGround", "clampToGround"), "no heights"),
         (KML.replace("<altitudeMode>relativeToGround</altitudeMode>", ""), "no heights"),
         (KML.replace("relativeToGround", "absolute"), "above sea level"),
-        (KML, "--flat-terrain"),
         (sample("corner.gpx"), "above sea level"),
         (sample("corner.geojson"), "no heights"),
         (
@@ -43,7 +42,6 @@ def features(*geometries):
             "sea level",
         ),
         (sample("corner.csv").replace("alt", "elevation"), "above sea level"),
-        (sample("corner.csv").replace("alt", "agl"), "--flat-terrain"),
         (sample("corner.csv").replace(",30,", ",,"), "line 4 has no height"),
     ],
     ids=lambda value: value if len(value) < 25 else "",
