@@ -4,6 +4,7 @@ ArduPilot sends CAMERA_FEEDBACK on every link, and PX4 sends CAMERA_IMAGE_CAPTUR
 CAMERA_TRIGGER adds nothing: it has no place, goes to fewer ports, and also counts pulses that exposed nothing.
 """
 
+import asyncio
 import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -12,8 +13,10 @@ import numpy as np
 
 from offboard.errors import LinkError
 from offboard.geodesy import GeoPoint
+from offboard.mavlink.commands import command_message
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
+from offboard.mission.actions import padded
 from offboard.mission.photos import Attitude
 from offboard.paths.attitudes import angles_of, from_angles, from_quaternion
 
@@ -22,7 +25,7 @@ _SERVO_MOUNT = 1  # This MNT1_TYPE reports its angles from the airframe, and not
 _GIMBAL_STATUS, _GIMBAL_HZ, _GIMBAL_FRESH_S = "GIMBAL_DEVICE_ATTITUDE_STATUS", 4.0, 2.5
 _STEEPEST_DEG = 60.0  # No vehicle takes a photo with its nose further down, so that is a gimbal's attitude.
 _ANSWER_S = 0.3
-_STOP_STREAM, _USUAL_RATE = -1, 0
+_SET_INTERVAL, _STOP_STREAM, _USUAL_RATE = mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, -1, 0
 # A gimbal's zero looks ahead, and that of a photo's attitude looks down.
 _AHEAD_TO_DOWN = from_angles(0.0, 90.0, 0.0)
 
@@ -77,18 +80,18 @@ class Shutter:
         PX4 repeats it only to a stream that starts afresh, and sends nothing before its first photo. Any rate but
         the usual one would be set aside from the port's bandwidth, however few photos there are.
         """
-        link, interval = self._link, mavlink.MAV_CMD_SET_MESSAGE_INTERVAL
+        link, stream = self._link, mavlink.MAVLINK_MSG_ID_CAMERA_IMAGE_CAPTURED
+        if not self.is_px4:
+            return await link.request_message("CAMERA_FEEDBACK") is not None
         try:
-            if not self.is_px4:
-                return await link.request_message("CAMERA_FEEDBACK") is not None
-            try:
-                await link.command(
-                    interval, mavlink.MAVLINK_MSG_ID_CAMERA_IMAGE_CAPTURED, _STOP_STREAM, attempts=2
-                )
-            finally:  # If only the answer was lost, the stream has stopped.
-                await link.command(interval, mavlink.MAVLINK_MSG_ID_CAMERA_IMAGE_CAPTURED, _USUAL_RATE)
-        except LinkError:
-            return False
+            for interval in _STOP_STREAM, _USUAL_RATE:
+                await link.command(_SET_INTERVAL, stream, interval, attempts=3)
+        except (LinkError, asyncio.CancelledError) as error:  # The stream may have stopped.
+            target, values = (link.system_id, link.component_id), padded(stream, _USUAL_RATE)
+            link.send(command_message(target, _SET_INTERVAL, values, 0, False))
+            if isinstance(error, LinkError):
+                return False
+            raise
         await link.clock.sleep(_ANSWER_S)
         return True
 

@@ -78,7 +78,7 @@ class PhotoLog:
             # PX4 answers with silence before its first photo, which a lost message would look like.
             for _ in range(2 if self._shutter.is_set_up else 0):
                 if self._last is None:
-                    await self._shutter.ask_again()
+                    self._is_sure = await self._shutter.ask_again() or self._last is not None
             self._note_count()
         finally:
             self.opened.set()
@@ -137,14 +137,15 @@ class PhotoLog:
 
     def _fly_to(self, now: _Moment) -> None:
         """Expect a photo at each spacing on the way here, which after a gap in the link is taken to be straight."""
-        before, self._before = self._before, now
+        before, self._before, attitude = self._before, now, None
         while (away_m := _level_m(self._from, now)) >= self._spacing_m and len(self._expected) < _MOST_LOST:
             near_m = _level_m(self._from, before)
             share = min(max((self._spacing_m - near_m) / max(away_m - near_m, 1e-9), 0.0), 1.0)
+            attitude = attitude or self._shutter.attitude_now()
             self._from = before = _Moment(
                 before.time_s + share * (now.time_s - before.time_s),
                 add_scaled(before.position, sub(now.position, before.position), share),
-                self._shutter.attitude_now(),
+                attitude,
             )
             self._expected.append(before)
 

@@ -43,7 +43,7 @@ class EarlierPhotos(NamedTuple):
     """What the run that is being resumed has listed."""
 
     photos: tuple[Photo, ...] = ()
-    count: Count | None = None
+    last_count: Count | None = None
 
 
 class PhotoKeeper(Protocol):

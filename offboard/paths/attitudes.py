@@ -10,7 +10,7 @@ from offboard.paths.knots import Floats
 
 def from_angles(roll_deg: float | Floats, pitch_deg: float | Floats, yaw_deg: float | Floats) -> Floats:
     """The matrix of these Euler angles, or for arrays a stack of matrices."""
-    angles = np.radians([roll_deg, pitch_deg, yaw_deg])
+    angles = np.radians(np.array([roll_deg, pitch_deg, yaw_deg]))
     (sr, sp, sy), (cr, cp, cy) = np.sin(angles), np.cos(angles)
     rows = [
         [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],

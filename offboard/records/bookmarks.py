@@ -7,7 +7,7 @@ import hashlib
 import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
@@ -44,7 +44,8 @@ class _Line:
     finished: bool = False
 
 
-class Left(NamedTuple):
+@dataclass(frozen=True)
+class Left:
     start: Start
     bookmark: Bookmark | None
     finished: bool

@@ -44,6 +44,7 @@ def coverage_of(
     """
     poses = np.array([(*each.position, *each.attitude) for each in photos if each.position and each.attitude])
     poses = poses.reshape(-1, 6)
+    poses = poses[np.isfinite(poses).all(axis=1)]
     rotations = from_angles(*poses[:, 3:].T)
     under_m = terrain.ground_m(poses) if terrain else np.zeros(len(poses))
     under_m = np.where(np.isfinite(under_m), under_m, 0.0)
@@ -111,4 +112,5 @@ def _on_ground(
             if not np.isnan(reach).any():
                 break
         reach = np.nan_to_num(reach, nan=_REACH)
-    return places[:, None, :2] + reach[..., None] * rays[..., :2]
+    outlines: Floats = places[:, None, :2] + reach[..., None] * rays[..., :2]
+    return outlines

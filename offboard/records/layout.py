@@ -14,6 +14,7 @@ BOOKMARKS = "bookmarks.jsonl"
 PHOTOS = "photos.csv"
 NAMED_FILES = "named-files.zip"
 TERRAIN = "terrain.npz"
+AUTOPILOT_TERRAIN = "autopilot-terrain.npz"
 SUMMARY = "summary.json"
 REPORT = "report.html"
 

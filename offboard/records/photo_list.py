@@ -25,7 +25,7 @@ class PhotoList:
 
     def __init__(self, disk: Disk, log: Log, keep_count: Callable[[Count], None]) -> None:
         self._disk, self._log, self._keep_count = disk, log, keep_count
-        self._earlier, self._own = EarlierPhotos(), list[Photo]()
+        self._earlier, self._own, self._is_resumed = EarlierPhotos(), list[Photo](), False
         self._origin: GeoPoint | None = None
         self._first_count: Count | None = None
         self._own_count: Count | None = None
@@ -33,7 +33,7 @@ class PhotoList:
         self.count: Count | None = None  # of the whole list
 
     def continue_from(self, earlier: EarlierPhotos) -> None:
-        self._earlier = earlier
+        self._earlier, self._is_resumed = earlier, True
         self._write_anew()
 
     def place(self, origin: GeoPoint) -> None:
@@ -63,7 +63,7 @@ class PhotoList:
         self._update_count()
 
     def _update_count(self) -> None:
-        count = self._earlier.count
+        count = self._earlier.last_count
         if own := self._own_count:
             before, is_sure = len(self.photos) - len(self._own), own.is_sure and self._in_between()[1]
             count = replace(own, listed=before + own.listed, is_sure=is_sure)
@@ -78,7 +78,7 @@ class PhotoList:
         """
         (photos, then), now = self._earlier, self._first_count
         if then is None or now is None:
-            return 0, not photos
+            return 0, not self._is_resumed
         last_number, first_number = then.number + len(photos) - then.listed, now.number - now.listed
         has_restarted = now.uptime_s < then.uptime_s or first_number < last_number
         unseen = first_number if has_restarted else first_number - last_number

@@ -15,6 +15,8 @@ from offboard.geodesy import GeoPoint
 from offboard.mission.area import Area
 from offboard.mission.camera import Camera
 from offboard.mission.photos import Photo
+from offboard.readers.terrain import kept
+from offboard.readers.terrain.ground import Ground
 from offboard.records import layout
 from offboard.records.coverage import Coverage, coverage_of
 from offboard.records.figures import BLUE, INK, ORANGE, RED, Figure, Json, axis, frame, numbers
@@ -60,9 +62,13 @@ def report_photos(run: Run) -> PhotoReport:
     if survey.camera and (photos or run.summary.coverage_holes is not None):
         try:
             coverage = coverage_of(photos, survey.camera, areas, _terrain(run.folder, survey))
-        except (InputError, ArithmeticError, LookupError, ValueError, shapely.errors.ShapelyError) as error:
+        except (InputError, ArithmeticError, LookupError, ValueError, shapely.errors.ShapelyError):
             findings.append(
-                Finding("doubt", "Coverage", f"It is not known, as the folder is damaged: {error}.")
+                Finding(
+                    "doubt",
+                    "Coverage",
+                    f"It is not known, as {layout.PLAN} or the terrain that the run kept is damaged.",
+                )
             )
     if not photos and coverage.holes is None:
         return PhotoReport(findings, [])
@@ -73,7 +79,10 @@ def report_photos(run: Run) -> PhotoReport:
 
 
 def _terrain(folder: Path, survey: _Survey) -> Terrain | None:
-    return None
+    if not (survey.terrain and survey.origin):
+        return None
+    file = folder / (layout.TERRAIN if (folder / layout.TERRAIN).is_file() else layout.AUTOPILOT_TERRAIN)
+    return Ground.of(kept.read(file), survey.origin, survey.home[:2])
 
 
 def _listed(run: Run, photos: Sequence[Photo]) -> Finding:

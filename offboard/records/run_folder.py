@@ -14,6 +14,8 @@ from typing import Any
 from offboard.errors import InputError
 from offboard.mission.model import LocalMission, Route
 from offboard.planning.plan import Plan
+from offboard.readers.terrain import kept
+from offboard.readers.terrain.ground import Ground
 from offboard.records import layout
 from offboard.records.bookmarks import line_of
 from offboard.records.coverage import coverage_of
@@ -26,6 +28,7 @@ from offboard.watching import Event, FlightInfo, Outcome, Sample
 from offboard.world.obstacle import Obstacle
 
 _SUMMARY_BYTES = 4096
+_IN_VIEW_M = 200.0  # A photo shows the ground about this far from the path.
 _SETUP_SIGNING_ID = (256).to_bytes(3, "little")
 
 
@@ -90,8 +93,12 @@ class RunFolder(Tally):
 
     def save_plan(self, plan: Plan) -> None:
         """Keep the mission as it will be flown. This computes, so call it before take-off."""
-        self._mission = plan.mission
-        self._disk.replace(layout.PLAN, _json(describe_plan(plan)))
+        self._mission, described, ground = plan.mission, describe_plan(plan), plan.mission.terrain
+        self._disk.replace(layout.PLAN, _json(described))
+        # A resume asks the autopilot for its terrain again, but the report cannot.
+        if plan.mission.camera and isinstance(ground, Ground) and not ground.must_cover:
+            keys = ground.squares.keys_near((row[:2] for row in described["path"]), _IN_VIEW_M)
+            self._disk.replace(layout.AUTOPILOT_TERRAIN, kept.packed(ground.squares, keys))
 
     def on_start(self, info: FlightInfo) -> None:
         super().on_start(info)
