@@ -1,14 +1,14 @@
 """A curve raised by an amount that depends on the distance over the ground. What is vertical stays so."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from offboard.paths.curve import Curve
 from offboard.paths.knots import Floats, Knots, dots, in_batches, interval_of, norms, running_total
-from offboard.paths.smoothing import spline_at
+from offboard.paths.smoothing import spline_at, with_crests
 
 _MOST_STEPS = 1_000_000  # A longer track is looked at in longer steps.
 _SHORTEST_STEP_M = 0.05
@@ -27,7 +27,7 @@ class GroundTrack:
     """A curve, looked at in even steps over the ground."""
 
     def __init__(self, curve: Curve, step_m: float, knots_apart_m: float) -> None:
-        own = curve.knots()
+        self._own = own = curve.knots()
         own_along_m = _integral(own.s, *_level_rates(own))
         length_m = max(float(own_along_m[-1]), _SHORTEST_STEP_M)
         steps = min(math.ceil(length_m / step_m), _MOST_STEPS)
@@ -43,9 +43,19 @@ class GroundTrack:
         self.s[0] = 0.0
         self.points = curve.positions(self.s)
 
-    def over_ground_m(self, s: Sequence[float]) -> Floats:
+    def over_ground_m(self, s: Sequence[float] | Floats) -> Floats:
         """The distances over the ground to these along the curve."""
         return np.interp(s, self._knots.s, self._along_m)
+
+    def ground_m(self, ground_under: Callable[[Floats], Floats]) -> Floats:
+        """The ground at each step, raised by what stands out between two: a crest, or the apex of a corner."""
+        stepped_m = ground_under(self.points)
+        along_m = self.over_ground_m(self._own.s)
+        missed_m = ground_under(self._own.position) - np.interp(along_m, self.along_m, stepped_m)
+        ground_m, before = with_crests(stepped_m), interval_of(self.along_m, along_m)
+        for rows in before, before + 1:
+            np.maximum.at(ground_m, rows, stepped_m[rows] + missed_m)
+        return ground_m
 
     def rise_m(self, coefficients: Floats) -> Floats:
         """What `raised` would add at each step."""

@@ -82,7 +82,10 @@ def draped_figure(envelope: Envelope, figure: Figure, warnings: list[str]) -> Fi
     else:
         base_m = shape.center[2] - levelled(shape.center)[0][2]
     track = _track(envelope, level, figure.speed_mps)
-    least_m = with_crests(_known_m(mission, track.points, places, track.s)) - base_m
+    ends_m = _known_m(mission, track.points, places, track.s)[[0, -1]]
+    least_m = track.ground_m(mission.ground_m)
+    least_m[[0, -1]] = max(least_m[[0, -1]]) if level.closed else ends_m
+    least_m -= base_m
     curve = _draped(envelope, track, least_m, figure.speed_mps, places, warnings, level.closed).curve
     return replace(
         figure,
@@ -124,7 +127,7 @@ class DrapedRoute:
         _known_m(mission, track.points[follows], passed, track.s[follows])
         # A leg that begins at a plain height changes evenly from the height above the ground that it has there.
         apart_m = np.interp(track.along_m, marks_m, self._bases_m - mission.ground_m(self._points))
-        ground_m = with_crests(mission.ground_m(track.points)) + apart_m
+        ground_m = track.ground_m(mission.ground_m) + apart_m
         least_m = np.where(follows, ground_m, np.interp(track.along_m, marks_m, self._bases_m))
         least_m[[0, -1]] = self._bases_m[[0, -1]]
         return _draped(envelope, track, least_m, speed_mps, passed, warnings, closed=False)

@@ -96,7 +96,7 @@ def test_a_multicopter_keeps_close_over_rough_ground_on_an_awkward_route(seed):
     waypoints = [replace(each, position=above(land, *each.position), above_terrain=True) for each in drawn]
     plan, _ = planned(copter(Route(tuple(waypoints)), speed=9), land)
     heights = heights_above(land, plan.legs)
-    assert heights.min() > 30 - 0.15 and heights.max() < 31.3
+    assert heights.min() > 30 - 0.05 and heights.max() < 31.3
 
 
 def test_a_multicopter_slows_on_a_steep_slope_and_nowhere_else():
