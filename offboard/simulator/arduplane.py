@@ -227,6 +227,11 @@ class ArduPlane(ArduPilot):
         place, up = estimate.locate(self._target)
         circling, autoland = self.plane.loiter(place, up), whole(self.parameters["RTL_AUTOLAND"])
         reach_m = ON_CIRCLE * self.plane.envelope.loiter_radius_m
+        from_m, from_up = abs(estimate.place - place), estimate.up
+        while autoland != 2 and from_up > up and (away_m := abs(estimate.place - place)) > reach_m:
+            glide_up = up + (from_up - up) * min(away_m / from_m, 1.0)  # It climbs at once, but sinks evenly.
+            self.plane.fly(self.plane.roll_to_circle(place), self.plane.climb_for(glide_up))
+            yield
         while autoland == 1 and (
             abs(estimate.place - place) > reach_m or abs(estimate.up - up) > AT_HEIGHT_M
         ):

@@ -107,12 +107,12 @@ class Px4FixedWing(Px4):
         goal, items = self.way_back()
         place, ground = estimate.locate(goal or estimate.geo)
         up = max(estimate.up, ground + parameters["RTL_RETURN_ALT"] * bool(goal))
+        if items and self._release[:2] == (1, 17):
+            items = self._with_skewed_final(items, climbs=up > estimate.up)
+        circling = plane.loiter(estimate.place, up)
+        while estimate.up < up - parameters["NAV_FW_ALT_RAD"]:
+            yield next(circling)
         if items or not goal:
-            if items and self._release[:2] == (1, 17):
-                items = self._with_skewed_final(items, climbs=up > estimate.up)
-            circling = plane.loiter(estimate.place, up)
-            while estimate.up < up - parameters["NAV_FW_ALT_RAD"]:
-                yield next(circling)
             yield from plane.fly_items(items, self.home)
             yield from plane.loiter(estimate.place, estimate.up)
         circling = plane.loiter(place, up)
