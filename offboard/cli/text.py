@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from offboard.cli.height_profile import height_rows
+
 if TYPE_CHECKING:
     from offboard.flight.preflight.doctor import Inspection
     from offboard.mission.model import LocalMission
@@ -31,6 +33,7 @@ def describe_summary(summary: "Summary", resume_command: str | None = None) -> s
             f"{summary.peak_lateral_mps2:.2f} m/s² lateral, {summary.peak_vertical_mps2:.2f} m/s² vertical"
         )
         rows += [("Peak command", peaks), ("Effort", f"{summary.effort_rms_mps2:.2f} m/s² RMS")]
+    rows += _taken_rows(summary)
     rows += [("Duration", f"{summary.duration_s:.0f} s"), ("Run folder", str(summary.run_folder))]
     if resume_command:
         rows.append(("To fly the rest", resume_command))
@@ -38,6 +41,27 @@ def describe_summary(summary: "Summary", resume_command: str | None = None) -> s
         rows.append(("Records", f"incomplete: {summary.disk_error}"))
     text = f"{summary.outcome.capitalize()}: {summary.reason}\n{_table(rows)}"
     return text if summary.autopilot == "preview" else f"{text}\n{describe_vehicle(summary)}"
+
+
+def _taken_rows(summary: "Summary") -> list[tuple[str, str]]:
+    from offboard.records.summary import UNCOUNTED
+
+    rows = []
+    if summary.photos:
+        unconfirmed = f", of which {summary.photos_unconfirmed:,} unconfirmed" * bool(
+            summary.photos_unconfirmed
+        )
+        rows.append(
+            ("Photos", f"{summary.photos:,}{unconfirmed}" + f"; {UNCOUNTED}" * (not summary.photos_counted))
+        )
+    elif summary.coverage_holes is not None:
+        rows.append(("Photos", "none was reported: check the camera and its trigger"))
+    if holes := summary.coverage_holes:
+        lacking = f"{holes:,} hole{'s' * (holes > 1)} of {summary.coverage_hole_m2:,.0f} m²"
+        rows.append(("Coverage", f"{lacking}: see the report"))
+    elif holes == 0:
+        rows.append(("Coverage", "no hole at the overlap that was asked for"))
+    return rows
 
 
 def describe_vehicle(summary: "Summary") -> str:
@@ -57,11 +81,13 @@ def describe_verdict(mission: "LocalMission", verdict: "Verdict", launches: Sequ
         ),
         ("Deviation", _deviation(verdict)),
         ("Height", f"{verdict.lowest_m:.1f} to {verdict.highest_m:.1f} m above home"),
+        *height_rows(verdict.height_profile, verdict.path_length_m),
         ("Lateral", f"{verdict.peak_lateral_mps2:.2f} of {limits.lateral_mps2:g} m/s²"),
         ("Vertical", f"{verdict.peak_vertical_mps2:.2f} of {limits.vertical_mps2:g} m/s²"),
         ("Climb", f"{verdict.peak_climb_mps:.2f} of {limits.climb_mps:g} m/s"),
         ("Descent", f"{verdict.peak_descent_mps:.2f} of {limits.descent_mps:g} m/s"),
     ]
+    rows += _photo_rows(verdict)
     if verdict.way_home_s:
         rows.append(("Way home", f"up to {verdict.way_home_s:.0f} s, from anywhere on the path"))
     if verdict.detours:
@@ -102,6 +128,21 @@ def _launch_rows(launch: "LaunchTrack", verdict: "Verdict") -> list[tuple[str, s
             f"{verdict.launch_reach_m:.0f} m after a slow climb on the worst heading",
         ),
     ]
+
+
+def _photo_rows(verdict: "Verdict") -> list[tuple[str, str]]:
+    rows = []
+    if verdict.resolution_m is not None:
+        rows.append(("Resolution", f"{100 * verdict.resolution_m:.2f} cm a pixel, or finer"))
+    if verdict.photos is not None:
+        interval_s = verdict.photo_interval_s
+        rows.append(
+            ("Photos", f"about {verdict.photos:,}" + (f", {interval_s:.1f} s apart" if interval_s else ""))
+        )
+    minutes, seconds = divmod(round(verdict.flight_s), 60)
+    if rows and verdict.ok:
+        rows.append(("Flight time", f"about {minutes} min {seconds} s, with the take-off and the ending"))
+    return rows
 
 
 def _deviation(verdict: "Verdict") -> str:

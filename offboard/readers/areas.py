@@ -1,11 +1,44 @@
 """Gives a mission's areas their rows. That comes last, since the rows depend on nearly all the rest of it."""
 
-from offboard.mission.model import LocalMission
+from dataclasses import replace
+
+from offboard.mission import bounds
+from offboard.mission.model import LocalMission, Route, Shape
+from offboard.readers.draft import from_compass
 from offboard.readers.overrides import Overrides
+from offboard.world.fence import combined
 
 
 def with_rows(
     mission: LocalMission, overrides: Overrides, flight: LocalMission | None = None
 ) -> LocalMission:
     """`flight` is the one under way, whose fence and obstacles the rows also keep clear of."""
-    return mission
+    warnings = list(mission.warnings)
+    if not any(isinstance(shape, Route) and shape.area for shape in mission.shapes):
+        if overrides.angle_deg is not None:
+            warnings.append("--angle is not used, since the mission has no area to cover in rows")
+        return replace(mission, warnings=tuple(warnings))
+    from offboard.readers.rows import rows_over  # shapely, which other missions need not load
+
+    setting = replace(mission, fence=combined(mission.fence, flight.fence)) if flight else mission
+    if overrides.rows_for:
+        # A resumed run finds its place by counting waypoints, so they must be the same ones.
+        speed_mps, lateral_mps2 = overrides.rows_for
+        setting = replace(
+            setting, speed_mps=speed_mps, limits=replace(mission.limits, lateral_mps2=lateral_mps2)
+        )
+        if mission.speed_mps > speed_mps or mission.limits.lateral_mps2 < lateral_mps2:
+            warnings.append(
+                f"the rows stay as they were laid out, for {speed_mps:g} m/s and {lateral_mps2:g} m/s², "
+                "so their lead-ins may now be too short for a level first photo"
+            )
+    shapes: list[Shape] = []
+    count = 0
+    for shape in mission.shapes:
+        if isinstance(shape, Route) and (area := shape.area):
+            if overrides.angle_deg is not None:
+                area = replace(area, angle_rad=from_compass(overrides.angle_deg))
+            shape = replace(shape, waypoints=rows_over(setting, shape, area, warnings), area=area)
+            bounds.limit_points(count := count + len(shape.waypoints))
+        shapes.append(shape)
+    return replace(mission, shapes=tuple(shapes), warnings=tuple(warnings))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from offboard.mission.area import Overlap
+from offboard.mission.area import Area, Overlap
 from offboard.mission.model import (
     Action,
     FixedHeading,
@@ -87,13 +87,12 @@ def area_route(
     photo_every_m: float | None = None,
     above_terrain: bool = False,
 ) -> Route:
-    """Rows over the first ring, round any others."""
-    assert spacing_m
-    from offboard.readers.area import cover  # shapely, which other missions need not load
-
-    way = cover([[frame.ground(each, place) for each in ring] for ring in rings], spacing_m, angle_rad, place)
-    waypoints = (Waypoint((*corner, height_m), f"the area ({place})") for corner in way)
-    return Route(tuple(waypoints), place=place)
+    """A route round the first ring, for `with_rows` to turn into rows over it that leave out any others."""
+    spots = (Spot(each, height_m, above_terrain=above_terrain) for each in rings[0])
+    name = f"the area ({place})"
+    waypoints = tuple(Waypoint(frame.point(each, place), name, above_terrain=above_terrain) for each in spots)
+    corners = tuple(tuple(frame.ground(each, place) for each in ring) for ring in rings)
+    return Route(waypoints, place=place, area=Area(corners, spacing_m, photo_every_m, overlap, angle_rad))
 
 
 def _waypoint(stop: Stop, frame: Frame) -> Waypoint:
@@ -118,7 +117,7 @@ def _waypoint(stop: Stop, frame: Frame) -> Waypoint:
 
 def _heading(stop: Stop, frame: Frame) -> Heading | None:
     if isinstance(stop.heading, Spot):
-        return LookAt(frame.point(stop.heading, stop.place))
+        return LookAt(frame.point(stop.heading, stop.place), stop.heading.nose_only)
     return None if stop.heading is None else FixedHeading(stop.heading)
 
 

@@ -2,13 +2,14 @@
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from offboard.airframes.fixed_wing.limits import firm
+from offboard.airframes.fixed_wing.turn_around import with_turn_arounds
 from offboard.airframes.fixed_wing.waypoints import distinct, is_turn_around, spot, thin
 from offboard.mission.model import Route, Waypoint
 from offboard.paths.chain import Piece
@@ -38,7 +39,7 @@ def split_at_folds(envelope: Envelope, route: Route) -> list[Route]:
     """A dense track that doubles back is flown in parts, with a turn from each to the next."""
     points, speed = positions(route.waypoints), envelope.mission.speed_mps
     spacing_m = dense_spacing_m(points, _DENSE_S * speed)
-    if spacing_m is None:
+    if spacing_m is None or route.area:
         return [route]
     ends = sorted(folds(points, max(spacing_m, speed), _FOLD_RADIUS_M) - {0, len(points) - 1})
     parts = [list(route.waypoints[first : last + 1]) for first, last in pairwise([0, *ends, len(points) - 1])]
@@ -56,8 +57,10 @@ def route_stretch(
     given_m = np.array([tolerance_m if w.tolerance_m is None else w.tolerance_m for w in waypoints], float)
     default_m = envelope.turning(speed).miss_m(_WIDEST_CUT_RAD)
     tolerances_m = np.maximum(np.nan_to_num(given_m, nan=default_m), _FINEST_M)
+    spare_m = np.nan_to_num(given_m)
+    waypoints, turn_arounds = with_turn_arounds(envelope, waypoints, speed, spare_m.tolist(), warnings)
     knots, waypoint_s = _averaged(envelope, waypoints, speed, float(tolerances_m.min())) or _turned(
-        envelope, waypoints, speed, tolerances_m, np.nan_to_num(given_m), warnings
+        envelope, waypoints, speed, tolerances_m, spare_m, turn_arounds, warnings
     )
     curve = Curve(knots)
     misses = norms(curve.positions(waypoint_s) - positions(waypoints))
@@ -85,7 +88,7 @@ def _averaged(
 ) -> tuple[Knots, Floats] | None:
     """The closest flyable fit to a densely sampled track, and where it passes each waypoint."""
     points = positions(waypoints)
-    spacing_m = dense_spacing_m(points, _DENSE_S * speed)
+    spacing_m = None if any(w.on_row for w in waypoints) else dense_spacing_m(points, _DENSE_S * speed)
     best, best_mps = None, _NEARLY * speed
     for step_m in sorted({max(spacing_m, s * speed) for s in _TRACK_STEPS_S}) if spacing_m else ():
         knots, waypoint_s, miss_m = average(points, step_m)
@@ -103,12 +106,15 @@ def _turned(
     speed: float,
     tolerances_m: Floats,
     given_m: Floats,
+    turn_arounds: Mapping[tuple[int, int], list[Segment]],
     warnings: list[str],
 ) -> tuple[Knots, Floats]:
     """Straights and turns, and roughly where they pass each waypoint. `given_m` is 0 for a default tolerance."""
     turning = envelope.turning(speed)
-    kept = distinct(waypoints)
-    slacks_m = (tolerances_m[kept] / 2).tolist()
+    ends_row = np.array([waypoint.on_row for waypoint in waypoints])
+    begins_row = np.append(ends_row[1:], False)
+    kept = [index for index in distinct(waypoints) if not (ends_row[index] and begins_row[index])]
+    slacks_m = np.where(ends_row | begins_row, -1.0, tolerances_m / 2)[kept].tolist()
     kept = [kept[index] for index in thin([waypoints[i].position for i in kept], turning, slacks_m)]
     steered = [waypoints[index] for index in kept]
     shortest_m = _climbing_lengths(envelope, steered, speed, warnings)
@@ -118,6 +124,8 @@ def _turned(
         tolerances_m[kept].tolist(),
         given_m[kept].tolist(),
         shortest_m,
+        {leg for leg, index in enumerate(kept[1:]) if ends_row[index]},
+        {leg: turn_arounds[ends] for leg, ends in enumerate(pairwise(kept)) if ends in turn_arounds},
     )
 
     heights = np.array([waypoint.position[2] for waypoint in steered], float)
@@ -164,25 +172,28 @@ class _Track:
         tolerances_m: Sequence[float],
         spare_m: Sequence[float],
         shortest_m: Sequence[float],
+        rows: Set[int],
+        turn_arounds: Mapping[int, list[Segment]],
     ) -> None:
         """The first turning cuts corners, and the second swings wide.
 
         `spare_m` is how much of a row may be left out at each point, and `shortest_m` is the length that each
-        leg's change of height takes.
+        leg's change of height takes. `rows` are the legs that are an area's rows, and `turn_arounds` are flown in
+        the place of legs between them. In any other route, rows are told by their shape.
         """
         (turning, self._swinging), self._points = turnings, points
         self._turning = turning
         self._legs = legs = [after - before for before, after in pairwise(points)]
         self._turns = turns = [0.0, *(cmath.phase(after / before) for before, after in pairwise(legs)), 0.0]
         self._reaches = [0.0, *map(turning.reach_m, turns[1:-1]), 0.0]
-        self._rows: set[int] = set()  # the legs that are a survey's rows
+        self._rows = set(rows)  # the legs that are a survey's rows
         self._flown_over = [
             turning.miss_m(turn) > most for turn, most in zip(turns, tolerances_m, strict=True)
         ]
         self._shifts_m = [0.0] * len(points)  # along its row, to where a turn-around begins or ends
         self._flown_over[0] = self._flown_over[-1] = True
         for index, leg in enumerate(legs):
-            turns_around = is_turn_around(points[max(index - 1, 0) : index + 3], turning)
+            turns_around = not rows and is_turn_around(points[max(index - 1, 0) : index + 3], turning)
             if turns_around:
                 self._rows |= {index - 1, index + 1}
                 for row, end, sign in ((index - 1, index, -1), (index + 1, index + 1, 1)):
@@ -193,7 +204,7 @@ class _Track:
             # Cutting corners shortens a leg, which steepens it.
             cut_m = self._shortening_m(index) + self._shortening_m(index + 1)
             crowded = self._reaches[index] + self._reaches[index + 1] > abs(leg)
-            if turns_around or crowded or shortest_m[index] > abs(leg) - cut_m:
+            if index in rows or turns_around or crowded or shortest_m[index] > abs(leg) - cut_m:
                 self._flown_over[index] = self._flown_over[index + 1] = True
 
         self.start = self._pose(0)
@@ -205,7 +216,10 @@ class _Track:
             may_be_short = (
                 shortest_m[index] > abs(leg) or self._shifts_m[index] < 0.0 or self._shifts_m[index + 1] > 0.0
             )
-            self._fly_leg(index, shortest_m[index] if may_be_short else 0.0)
+            if index in turn_arounds:
+                self._add(turn_arounds[index])
+            else:
+                self._fly_leg(index, shortest_m[index] if may_be_short else 0.0)
             self._pass(index + 1)
 
     def _shortening_m(self, index: int) -> float:
