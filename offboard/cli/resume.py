@@ -37,10 +37,13 @@ def mission_or_rest(arguments: Namespace, overrides: Overrides) -> Mission:
             )
         return load_mission(arguments.mission, overrides)
     rest = load_rest(arguments.resume, overrides)
-    if (
-        arguments.mission is not None
-        and load_mission(arguments.mission, rest.overrides).original != rest.original
-    ):
+    if arguments.mission is None:
+        return rest
+    # The files that it names may have moved since, and the run has its own.
+    given = load_mission(
+        arguments.mission, rest.overrides, named_files=rest.named_files, heights=rest.heights
+    )
+    if given.original != rest.original:
         raise InputError(
             f"{arguments.mission} is not the mission that {arguments.resume} flew. Leave it out: the folder has a copy."
         )

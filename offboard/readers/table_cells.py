@@ -17,7 +17,7 @@ from offboard.paths.knots import Floats, Indices
 from offboard.readers.text import DecimalMarks, clock_s, number
 from offboard.wording import quoted
 
-_HEADER_WITHIN_LINES = 50
+HEADER_WITHIN_LINES = 50
 _LONGEST_HEADER = 20_000
 _DELIMITERS = ",;\t| "
 _BATCH = 5_000
@@ -42,7 +42,7 @@ class Cells(NamedTuple):
 
 def first_rows(text: str) -> Iterator[Header]:
     """Each line that could be the header, split in each way."""
-    for line, match in enumerate(islice(_LINE.finditer(text), _HEADER_WITHIN_LINES), 1):
+    for line, match in enumerate(islice(_LINE.finditer(text), HEADER_WITHIN_LINES), 1):
         row = match[0][:_LONGEST_HEADER].lstrip("#% ").rstrip("\n")
         for delimiter in _DELIMITERS:
             with contextlib.suppress(csv.Error):

@@ -6,11 +6,12 @@ import re
 
 from offboard.errors import InputError
 from offboard.mission.numerals import is_number
-from offboard.readers.table_cells import Header, first_rows, is_comment
+from offboard.readers.table_cells import HEADER_WITHIN_LINES, Header, first_rows, is_comment
 from offboard.readers.table_columns import TEXTS, Column, choose_columns, column_of, pair_in
 from offboard.wording import quoted
 
 _TUM = ["timestamp", "tx", "ty", "tz", "qx", "qy", "qz", "qw"]
+_HEAD_CHARACTERS = 2**18
 _DATUM = re.compile(r"(?<![a-z])(m|ft|)(agl|amsl|msl|asl)\b")
 _CLOCK_FORMAT = re.compile(r"hh|yy|iso|date")
 
@@ -69,7 +70,7 @@ def given_header(text: str, names: str) -> tuple[Header, list[str]]:
     except InputError as error:
         raise InputError(f"--columns: {error}") from None
     wanted = [columns[role].position for role in pair_in(set(columns)) or ()]
-    lines = text.split("\n", 100)
+    lines = text.split("\n", HEADER_WITHIN_LINES)
     rows = [row for row in first_rows(text) if not is_comment(lines[row.line - 1])]
     fitting = (
         row for row in rows if all(at < len(row.titles) and _is_figure(row.titles[at]) for at in wanted)
@@ -107,9 +108,9 @@ def with_units(text: str, header: Header) -> Header:
         return header
     titled = [(column, _title(column, cell)) for column, cell in pairs]
     units = [(column, column_of(column.position, title)) for column, title in titled if title]
-    has_none = not units and any("-" in cell for _, cell in pairs)
-    if not (has_none or any(new and new.unit and new.has_known_unit for _, new in units)):
-        return header
+    known = sum(bool(new and new.unit and new.has_known_unit) for _, new in units)
+    if not (2 * known >= len(units) if units else any("-" in cell for _, cell in pairs)):
+        return header  # It is a comment, or a broken point.
     titles = list(header.titles)
     for column, new in units:
         if column.role in ("time", "date", "speed") and not (new and new.has_known_unit):
@@ -130,13 +131,10 @@ def with_units(text: str, header: Header) -> Header:
 
 def _row_after(text: str, header: Header) -> tuple[int, list[str]]:
     """It may be marked as a comment."""
-    for line, row in enumerate(
-        text[: 2**20].split("\n", header.line + 3)[header.line : header.line + 3], header.line + 1
-    ):
+    rows = text[:_HEAD_CHARACTERS].split("\n")[header.line : header.line + 3]
+    for line, row in enumerate((each.lstrip("#% ") for each in rows), header.line + 1):
         try:
-            cells = next(
-                csv.reader([row.lstrip("#% ")], delimiter=header.delimiter, skipinitialspace=True), []
-            )
+            cells = next(csv.reader([row], delimiter=header.delimiter, skipinitialspace=True), [])
         except csv.Error:
             break
         if any(cell.strip() for cell in cells):
@@ -153,8 +151,6 @@ def _title(column: Column, cell: str) -> str | None:
         return None
     name = column.name
     if datum := _DATUM.search(unit):
-        name, unit = (
-            f"alt {datum[2]}" if column.role in ("unsure", "z") else name,
-            _DATUM.sub(r"\1", unit).strip(" ()"),
-        )
+        name = f"alt {datum[2]}" if column.role in ("unsure", "z") else name
+        unit = _DATUM.sub(r"\1", unit).strip(" ()")
     return f"{name} ({unit or column.unit})"

@@ -32,8 +32,9 @@ def test_a_broken_first_row_is_not_taken_for_a_title(files, cell):
     assert "line 1: 'east'" in files.refusal(f"{cell},0,10\n0,5,10\n30,0,10\n", columns="east,north,up")
 
 
-def test_a_row_that_gives_no_units_is_passed_over(files):
-    assert positions(files.place("east,north,up\n-,-,---\n0,0,10\n30,0,10\n30,20,12\n")) == CORNER
+@pytest.mark.parametrize("row", ["- - ---", "# all in m"])
+def test_a_row_that_gives_no_units_is_passed_over(files, row):
+    assert positions(files.place(f"east north up\n{row}\n0 0 10\n30 0 10\n30 20 12\n")) == CORNER
 
 
 @pytest.mark.parametrize(
