@@ -32,7 +32,7 @@ def test_litchis_headings_curves_and_points_of_interest(files):
     )
     mission = files.place(litchi(*rows))
     assert compass(mission) == [90, 0, "roi", 0]
-    assert waypoints(mission)[2].heading == LookAt(pytest.approx((30, 60, 4)))
+    assert waypoints(mission)[2].heading == LookAt(pytest.approx((30, 60, 4)), nose_only=True)
     assert [point.tolerance_m for point in waypoints(mission)] == [None, 7, None, None]
     assert compass(files.place(litchi((0, 0, 20, {}), (0, 50, 20, {})))) == [None, None]
 

@@ -58,7 +58,7 @@ class Prepared:
         heading, origin = self.plan.mission.heading, self.plan.mission.origin
         return (
             [looking_at(heading.point, origin, self.home_amsl_m)]
-            if origin and isinstance(heading, LookAt)
+            if origin and isinstance(heading, LookAt) and not heading.nose_only
             else []
         )
 
