@@ -1,5 +1,6 @@
 """What the photos show of the ground, and where an area lacks the overlap that was asked for."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ _LEAST_HEIGHT_M = 1.0  # A photo from any lower was taken on the ground.
 _LEAST_DOWN = 0.5  # This is the cosine of the widest tilt at which a photo is still one of the ground.
 _REACH = 5.0  # A ray that meets no ground ends after this many heights.
 _RAY_STEPS = 40
+_MOST_SQUARES = 50_000
 _SLIVER_SHARE = 0.05  # of the distance between photos: a narrower gap is no hole
 # These are forward and right, in halves of the picture. On terrain its sides bend, so it also has their middles.
 _OUTLINE = np.array([(1, -1), (1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1)])
@@ -38,9 +40,10 @@ class Coverage(NamedTuple):
 def coverage_of(
     photos: Sequence[Photo], camera: Camera, areas: Sequence[Area], terrain: Terrain | None
 ) -> Coverage:
-    """Each photo stands for the patch under it that is left when the overlaps are taken off, as far as it shows that.
+    """Each photo stands for the patch under it that is left when the overlaps are taken off.
 
-    Those patches fill an area just when the photos have the overlap. What they leave of it is a hole.
+    Those patches fill an area just when the photos are close enough together. What they leave of it is a hole,
+    and so is what the camera, as it really pointed, saw too seldom.
     """
     poses = np.array([(*each.position, *each.attitude) for each in photos if each.position and each.attitude])
     poses = poses.reshape(-1, 6)
@@ -56,7 +59,7 @@ def coverage_of(
         return Coverage(footprints, None)
 
     level = from_angles(np.zeros(len(poses)), np.zeros(len(poses)), poses[:, 5])
-    seen = shapely.make_valid(shapely.polygons(footprints))
+    seen = shapely.STRtree(shapely.polygons(footprints))
     height_m = float(np.median(poses[:, 2] - under_m)) if len(poses) else 0.0
     holes = []
     for overlap in dict.fromkeys(each.overlap for each in photographed):
@@ -69,11 +72,30 @@ def coverage_of(
         )
         forward, side = _shares(overlap)
         patches = _on_ground(poses[:, :3], level, (forward * along, side * across), terrain, under_m)
-        covered = shapely.union_all(shapely.intersection(shapely.make_valid(shapely.polygons(patches)), seen))
-        sliver_m = _SLIVER_SHARE * forward * along * height_m
-        parts = shapely.get_parts(shapely.difference(wanted, covered))
+        lacking = shapely.difference(wanted, shapely.union_all(shapely.make_valid(shapely.polygons(patches))))
+        every_m = forward * along * height_m
+        if len(poses):
+            least = max(math.prod(overlap.views) // 2, 1) if overlap else 1
+            lacking = shapely.union(lacking, _seldom_seen(wanted, seen, least, every_m / 3))
+        parts, sliver_m = shapely.get_parts(lacking), _SLIVER_SHARE * every_m
         holes += [each for each in parts if each.area and not each.buffer(-sliver_m / 2).is_empty]
     return Coverage(footprints, sorted(holes, key=lambda each: -each.area))
+
+
+def _seldom_seen(
+    wanted: shapely.Geometry, seen: shapely.STRtree, least: int, step_m: float
+) -> shapely.Geometry:
+    """The squares of a grid over it whose middles are in fewer than `least` footprints."""
+    west, south, east, north = wanted.bounds
+    step_m = max(step_m, math.sqrt((east - west) * (north - south) / _MOST_SQUARES))
+    easts, norths = np.arange(west, east + step_m, step_m), np.arange(south, north + step_m, step_m)
+    columns, rows = np.mgrid[: len(easts) - 1, : len(norths) - 1].reshape(2, -1)
+    middles = shapely.points(easts[columns] + step_m / 2, norths[rows] + step_m / 2)
+    views = np.bincount(seen.query(middles, predicate="intersects")[0], minlength=len(middles))
+    seldom = (views < least) & shapely.intersects(wanted, middles)
+    columns, rows = columns[seldom], rows[seldom]
+    squares = shapely.box(easts[columns], norths[rows], easts[columns + 1], norths[rows + 1])
+    return shapely.intersection(wanted, shapely.union_all(squares))
 
 
 def _shares(overlap: Overlap | None) -> tuple[float, float]:

@@ -15,7 +15,6 @@ from offboard.records.findings import Finding, judge
 from offboard.records.flown_plan import describe_plan
 from offboard.records.maps import Layer, dots, from_above, in_3d, plan_layers, sighting_layers, stroke
 from offboard.records.page import Html, heading, plot, table, tag, verdict, write_page
-from offboard.records.photo_map import report_photos
 from offboard.records.reader import FlownPlan, Run, read_run
 from offboard.records.sightings import closest_call
 
@@ -44,13 +43,8 @@ def write_report(folders: Sequence[Path], out: Path | None = None) -> Path:
     if len(runs) == 1:
         run = runs[names[0]]
         title = run.summary.mission or names[0]
-        photos = report_photos(run)
-        top = [
-            heading(title, _about(run)),
-            _verdict(run, more=photos.findings),
-            _tiles(run),
-            *map(plot, photos.figures),
-        ]
+        findings, figures = _photos(run)
+        top = [heading(title, _about(run)), _verdict(run, more=findings), _tiles(run), *map(plot, figures)]
     else:
         title = f"{len(runs)} runs compared"
         top = [heading(title, ""), _comparison(runs), *(_verdict(run, name) for name, run in runs.items())]
@@ -91,6 +85,14 @@ def _about(run: Run) -> str:
     autopilot = f"{run.summary.autopilot or ''} {info.firmware}".strip()
     started = info.started.replace("T", " ").replace("+00:00", " UTC")
     return " · ".join(filter(None, (autopilot, info.vehicle, started)))
+
+
+def _photos(run: Run) -> tuple[list[Finding], list[Figure]]:
+    if not (run.summary.photos or run.summary.coverage_holes or run.cut_off):
+        return [], []
+    from offboard.records.photo_map import report_photos  # It loads shapely.
+
+    return report_photos(run)
 
 
 def _verdict(run: Run, name: str = "", more: Sequence[Finding] = ()) -> Html:

@@ -18,7 +18,6 @@ from offboard.readers.terrain import kept
 from offboard.readers.terrain.ground import Ground
 from offboard.records import layout
 from offboard.records.bookmarks import line_of
-from offboard.records.coverage import coverage_of
 from offboard.records.disk import Disk, Log, reserve
 from offboard.records.flown_plan import describe_plan, plain
 from offboard.records.photo_list import HEADER, PhotoList
@@ -161,6 +160,8 @@ class RunFolder(Tally):
             "photos_counted": bool(count and count.is_sure and count.is_last),
         }
         if count and has_followed and mission and mission.camera:
+            from offboard.records.coverage import coverage_of  # It loads shapely.
+
             areas = [shape.area for shape in mission.shapes if isinstance(shape, Route) and shape.area]
             coverage = coverage_of(photos, mission.camera, areas, mission.terrain)
             if coverage.holes is not None:

@@ -5,16 +5,19 @@ import json
 import math
 import shutil
 
+import numpy as np
 import pytest
 
 import offboard
 from offboard.flight.photo_log import NO_PHOTOS
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.dialect import mavlink
+from offboard.records.report import write_report
 from offboard.simulator.camera import CameraTrigger
 from tests.flight.programs import vehicle
 from tests.flight.rig import AUTOPILOTS, flying
 from tests.flight.surveys import HOME, PHOTO, TRIGGER, at, do, mission_of
+from tests.readers.hills import write_hgt
 
 MAP = AzimuthalEquidistant(HOME)
 NO_TRIGGER = {"px4": {"TRIG_MODE": 0}, "ardupilot": {"CAM1_TYPE": 0}}
@@ -26,6 +29,18 @@ def two_rows(folder):
     first = at(0, 10), do(TRIGGER, 8, 0, 1), at(54, 10), do(TRIGGER, 0)
     second = at(54, 40), do(TRIGGER, 8, 0, 1), at(0, 40), do(TRIGGER, 0)
     return mission_of(folder, *first, *second, at(0, 60), do(PHOTO, 0, 0, 0, 0, 1), (17, *at(0, 61)[1:]))
+
+
+def mapping(**more):
+    camera = {"sensor_mm": [13.2, 8.8], "focal_mm": 8.8, "pixels": [5472, 3648]}
+    area = {
+        "type": "area",
+        "points": [[0, 20], [140, 20], [140, 50], [0, 50]],
+        "up": 50,
+        "overlap": {"side": 0.4},
+    }
+    origin = {"lat": HOME.lat_deg, "lon": HOME.lon_deg}
+    return {"speed": 8, "finish": "hold", "origin": origin, "camera": camera, "path": area, **more}
 
 
 def rows_of(folder):
@@ -229,3 +244,27 @@ async def test_after_a_kill_the_list_catches_up_or_says_that_it_cannot(tmp_path,
     if not reboots:
         rows = rows_of(summary.run_folder)
         assert (unconfirmed(rows), max(errors_m(rows, rig.simulator.card)) < 0.5) == ([4, 5], True)
+
+
+@both
+async def test_a_mapping_mission_is_refused_on_a_vehicle_with_no_trigger(tmp_path, autopilot):
+    async with flying(tmp_path, autopilot, mapping(), simulator={"parameters": NO_TRIGGER[autopilot]}) as rig:
+        with pytest.raises(offboard.InputError, match="is 0, so no photo would be taken"):
+            await rig.summary()
+
+
+@pytest.mark.parametrize(("autopilot", "has_file"), [("px4", True), ("ardupilot", False)])
+async def test_the_report_and_the_summary_both_see_a_hill_that_takes_the_overlap_away(
+    tmp_path, autopilot, has_file
+):
+    """The survey is level, and with no file the ground is the autopilot's own."""
+
+    def slope(east, _):
+        return np.maximum(east - 40, 0) / 5
+
+    terrain = {"terrain": str(write_hgt(tmp_path, HOME, slope))} if has_file else {}
+    ground = {"ground": lambda east, north: float(slope(east, north))}
+    async with flying(tmp_path, autopilot, mapping(**terrain), simulator=ground) as rig:
+        summary = await rig.ends("completed", "flown to its end")
+    assert 0 < summary.coverage_hole_m2 < 0.6 * 140 * 30
+    assert f"of {summary.coverage_hole_m2:,.0f} m²" in write_report([summary.run_folder]).read_text()

@@ -36,8 +36,8 @@ def photo(east_m, north_m, up_m=40.0, roll_deg=0.0, pitch_deg=0.0, yaw_deg=90.0)
 
 
 def grid(without=lambda east, north: False, **pose):
-    """Just the overlap that the field asks for."""
-    places = ((east, north) for north in range(12, 96, 24) for east in range(5, 200, 10))
+    """Just the overlap that the field asks for. Its 120 photos reach as far past the edges as an area's rows do."""
+    places = ((east, north) for north in range(0, 97, 24) for east in range(-15, 220, 10))
     return [photo(*each, **pose) for each in places if not without(*each)]
 
 
@@ -83,24 +83,24 @@ def test_a_footprint_ends_where_its_rays_meet_a_slope():
     assert (footprint[:, 0].min(), footprint[:, 0].max()) == pytest.approx((-30 / 0.625, 30 / 1.375))
 
 
-@pytest.mark.parametrize("pose", [{}, {"pitch_deg": -12}, {"roll_deg": 12}, {"up_m": 37}, {"yaw_deg": 94}])
+@pytest.mark.parametrize("pose", [{}, {"pitch_deg": -30}, {"roll_deg": 12}, {"up_m": 37}, {"yaw_deg": 100}])
 def test_a_steady_lean_or_a_small_error_makes_no_hole(pose):
     assert holes_of(grid(**pose)) == []
 
 
-@pytest.mark.parametrize("pose", [{"pitch_deg": 30}, {"pitch_deg": 90}, {"up_m": 32}, {"yaw_deg": 0}])
+@pytest.mark.parametrize("pose", [{"pitch_deg": 55}, {"pitch_deg": 90}, {"up_m": 32}, {"yaw_deg": 0}])
 def test_photos_that_look_away_or_are_too_low_or_lie_the_wrong_way_leave_holes(pose):
     assert holes_of(grid(**pose))
 
 
 def test_one_missing_photo_is_a_hole_at_its_place():
-    (hole,) = holes_of(grid(lambda *place: place == (105, 36)))
-    assert hole.bounds == pytest.approx((101, 25.5, 109, 46.5))
+    (hole,) = holes_of(grid(lambda *place: place == (105, 48)))
+    assert hole.bounds == pytest.approx((101, 37.5, 109, 58.5))
 
 
 def test_a_missing_row_is_a_hole_also_at_the_edge():
-    (hole,) = holes_of(grid(lambda _, north: north == 84))
-    assert hole.bounds == pytest.approx((0, 73.5, 200, 96))
+    (hole,) = holes_of(grid(lambda _, north: north == 96))
+    assert hole.bounds == pytest.approx((0, 85.5, 200, 96))
 
 
 def test_a_hill_under_a_level_survey_is_a_hole():
@@ -109,9 +109,9 @@ def test_a_hill_under_a_level_survey_is_a_hole():
 
 
 def test_what_the_area_leaves_out_needs_no_photos():
-    pond = (98, 22), (112, 22), (112, 50), (98, 50)
+    pond = (98, 34), (112, 34), (112, 62), (98, 62)
     assert (
-        holes_of(grid(lambda *place: place == (105, 36)), area=replace(FIELD, rings=(*FIELD.rings, pond)))
+        holes_of(grid(lambda *place: place == (105, 48)), area=replace(FIELD, rings=(*FIELD.rings, pond)))
         == []
     )
 
@@ -123,16 +123,16 @@ def test_with_no_overlap_asked_only_unseen_ground_is_a_hole():
 
 
 def test_the_summary_and_the_report_tell_of_a_hole(tmp_path):
-    photos = grid(lambda *place: place == (105, 36))
+    photos = grid(lambda *place: place == (105, 48))
     photos[3], photos[4] = photos[3]._replace(confirmed=False), photos[4]._replace(confirmed=False)
     summary = record_survey(tmp_path / "run", [*photos, Photo()], is_last=False)
-    assert (summary.photos, summary.photos_unconfirmed, summary.photos_counted) == (80, 3, False)
+    assert (summary.photos, summary.photos_unconfirmed, summary.photos_counted) == (120, 3, False)
     assert (summary.coverage_holes, summary.coverage_hole_m2) == (1, pytest.approx(8 * 21))
     page = write_report([summary.run_folder])
     for text in (
         "Photos are missing",
         "3 were lost: 2 are placed",
-        "168 m². It is at 105 m east, 36 m north",
+        "168 m². It is at 105 m east, 48 m north",
         "the card",
     ):
         assert text in words(page)
@@ -152,17 +152,17 @@ def test_a_damaged_row_shifts_no_other(tmp_path):
     rows[1], rows[3], rows[5] = b"\0\0\xff,x\n", rows[3].replace(b"40.00", b"inf"), rows[5][:30]
     (tmp_path / "photos.csv").write_bytes(b"".join([HEADER, *rows]))
     photos = read_photos(tmp_path / "photos.csv")
-    assert [each.position and each.position[0] for each in photos] == [5, None, 25, None, 45]
+    assert [each.position and each.position[0] for each in photos] == [-15, None, 5, None, 25]
 
 
 def test_a_resumed_run_that_never_flies_passes_the_list_on(tmp_path):
     folder = RunFolder(tmp_path, "")
-    folder.photos.continue_from(EarlierPhotos(tuple(grid()), Count(80, 80, 99.0, is_last=True)))
+    folder.photos.continue_from(EarlierPhotos(tuple(grid()), Count(120, 120, 99.0, is_last=True)))
     summary = folder.close("refused", "")
     assert (summary.photos, summary.photos_counted, len(read_photos(tmp_path / "photos.csv"))) == (
-        80,
+        120,
         True,
-        80,
+        120,
     )
 
 
@@ -186,5 +186,5 @@ def test_the_manuals_script_makes_opendronemaps_file(tmp_path):
 
 
 def test_the_manuals_script_refuses_a_card_with_another_number_of_pictures(tmp_path):
-    made = make_geo_txt(tmp_path, grid(), 79)
-    assert (made.returncode, made.stdout, re.findall(r"\d+", made.stderr)[:2]) == (1, "", ["80", "79"])
+    made = make_geo_txt(tmp_path, grid(), 119)
+    assert (made.returncode, made.stdout, re.findall(r"\d+", made.stderr)[:2]) == (1, "", ["120", "119"])
