@@ -68,7 +68,7 @@ def obstacles_in(
     ]
     first_polygon = len(drawing.markers) + len(drawing.lines)
     for index, track in enumerate(drawn):
-        place, is_polygon = f"{track.place} of {file}", index >= first_polygon
+        place, is_polygon = f"{track.place} of {file}".removeprefix("the file of "), index >= first_polygon
         if not len(track):
             raise InputError(f"{track.place}: it has no points; draw it again, or remove it")
         if is_polygon and len(drawing.polygons[index - first_polygon]) > 1:

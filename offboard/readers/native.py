@@ -56,7 +56,7 @@ def read_native(
     bounds.limit_points(len(grounds) + len(other_grounds))
     if isinstance(file.heading, LookAtSection):
         other_grounds.append(ground_of(file.heading.look_at))
-    notes = [*(note for each in drafts for note in each.notes), *around.notes]
+    notes = [*parts.notes(), *around.notes]
     terrain = [file.terrain] if isinstance(file.terrain, str) else file.terrain or []
     return Draft(
         lay_out=partial(_lay_out, file, places, parts, around),
@@ -88,7 +88,8 @@ def _planned_home(
     first = next((ground for ground in grounds if isinstance(ground, GeoPoint)), None)
     if first and not imported:
         notes.append(
-            "no origin is given: until a vehicle is connected, home is taken to be the first lat and lon"
+            "no origin is given: until a vehicle is connected, home is taken to be the first lat and lon, "
+            "even an obstacle's ('origin' changes it)"
         )
     return imported or first
 

@@ -98,6 +98,16 @@ class Parts:
     def targets(self) -> list[Ground]:
         return [target for part in self._parts for target in targets_in(part.path)]
 
+    def notes(self) -> list[str]:
+        """What a file assumes of its ending holds only if the mission ends as it does."""
+        ending = None if self._file.finish else self.last_draft
+        return [
+            note
+            for each in self.drafts
+            for note in each.notes
+            if each is ending or "returns home afterwards" not in note
+        ]
+
     def warnings(self) -> list[str]:
         """Where an imported file is flown otherwise than the mission's own keys may lead one to expect."""
         found: list[str] = []

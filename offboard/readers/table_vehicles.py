@@ -63,10 +63,8 @@ def _are_vehicles(track: Track, groups: list[Indices], title: str) -> bool:
         return False
     in_blocks = all(rows[-1] - rows[0] < len(rows) for rows in groups)
     if track.times_s is None:
-        return (
-            _plain(title) == "id"
-            or sum(np.count_nonzero(np.diff(rows) > 1) for rows in groups) > len(track) / 2
-        )
+        turns = sum(int(np.count_nonzero(np.diff(rows) > 1)) for rows in groups)
+        return _plain(title) == "id" or turns > len(track) / 2
     firsts_s, lasts_s = (track.times_s[[rows[end] for rows in groups]] for end in (0, -1))
     if in_blocks:
         return bool((firsts_s[1:] < lasts_s[:-1]).any())

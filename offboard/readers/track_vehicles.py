@@ -25,6 +25,7 @@ _USUAL_SHARE, _RUN = (
     5,
 )  # Fewer crowded moments than this share, and than this many in a row, are glitches.
 _JUMP_OF_STEP = 5.0
+_FURTHEST_M = 1e9
 
 
 def vehicles_in(track: Track) -> list[Track]:
@@ -39,7 +40,7 @@ def vehicles_in(track: Track) -> list[Track]:
         return several if len(several) > 1 else [track]
     times_s = track.times_s
     with np.errstate(over="ignore", invalid="ignore"):  # Absurd numbers are refused later.
-        points = np.nan_to_num(track.points())
+        points = np.clip(np.nan_to_num(track.points()), -_FURTHEST_M, _FURTHEST_M)
         count = _own_clocks(times_s)
         if count:  # Each round is then one moment.
             times_s = np.arange(len(track), dtype=float) // count
@@ -56,7 +57,7 @@ def vehicles_in(track: Track) -> list[Track]:
 
 def _own_clocks(times_s: Floats) -> int | None:
     """How many take turns, if each goes by a clock of its own. The time then goes back in every round."""
-    back = np.count_nonzero(np.diff(times_s) < 0)
+    back = int(np.count_nonzero(np.diff(times_s) < 0))
     counts = range(max(len(times_s) // (back + 1), 2), min(math.isqrt(len(times_s)), MOST_VEHICLES) + 1)
     return next((count for count in counts if (times_s[count:] > times_s[:-count]).all()), None)
 

@@ -83,6 +83,8 @@ def test_a_sprayer_that_a_plan_leaves_on_stops_before_the_next_path(folder):
     spraying = folder.flown("spray.txt", wpl(waypoint(1, 0), item(216, 1), item(2500), waypoint(1, 1)))
     (stop,) = folder.place(path=[spraying, LINE]).shapes[0].waypoints[-1].actions
     assert (stop.name, stop.parameters[0]) == ("DO_SPRAYER", 0)
+    assert said(folder.place(path=[LINE, spraying]).notes, "returns home")
+    assert not said(folder.place(path=[spraying, LINE]).notes, "returns home")
 
 
 @pytest.mark.parametrize(("options", "keys"), [({"speed_mps": 2}, {"speed": 7}), ({}, {"speed": 2})])

@@ -94,6 +94,13 @@ def test_a_row_with_no_time_does_not_hide_them(files):
     assert said(files.place(text, line="2").warnings, "line 13: 1 row(s) have no time")
 
 
+def test_an_absurd_number_among_them_is_refused(files):
+    text = (
+        table(in_turn(abreast())).replace("\n4,8,30,10", "\n4,8,30,1e308").replace("\n3,6,10,", "\nnan,6,10,")
+    )
+    assert "2 vehicles" in files.refusal(text)
+
+
 def test_tracks_that_cross_are_not_swapped(files):
     tracks = [[(t, 4 * t, 20 + side * (20 - 4 * t), 10) for t in range(11)] for side in (1, -1)]
     assert positions(files.place(table(in_turn(tracks)), line="2")) == [row[1:] for row in tracks[1]]
