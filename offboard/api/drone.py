@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from offboard.api.controls import Controls
 from offboard.api.flight import Flight
-from offboard.api.offline import MissionSource
+from offboard.api.offline import MissionSource, loaded
 from offboard.errors import BadRequest, FlightEnded, InputError, OffboardError
 from offboard.flight.obstacles.airspace import Airspace
 from offboard.flight.requests.first import FirstRequest
@@ -52,6 +52,8 @@ class Drone(Controls):
 
     async def follow(self, mission: MissionSource, *, wait: bool = True) -> bool:
         """Join a mission's path and fly it, within this flight's limits and fence as well as its own."""
+        if (launcher := self._flight._launcher) and launcher.ground:
+            await launcher.ground.ask_about(lambda: loaded(mission))
         return await self._under_way().ask(Follow(mission), wait)
 
     async def land(self) -> None:

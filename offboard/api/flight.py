@@ -83,6 +83,7 @@ class Flight(Controls):
     allow_own_law: bool = False  # on a vehicle that is not simulated
     plan: Plan | None = field(default=None, init=False, repr=False)  # the latest
     summary: Summary | None = field(default=None, init=False)  # also after `run` has raised
+    _launcher: Launcher | None = field(default=None, init=False, repr=False)
     _session: Session | None = field(default=None, init=False, repr=False)
     _early_stop: tuple[Trigger, str] | None = field(default=None, init=False, repr=False)
     _first_request: FirstRequest | None = field(default=None, init=False, repr=False)  # of a program's flight
@@ -164,7 +165,7 @@ class Flight(Controls):
         launcher = Launcher(
             mission, self._settings(folder), observers, keep_plan, self._airspace, self._first_request
         )
-        self._session = session = Session(launcher)
+        self._launcher, self._session = launcher, (session := Session(launcher))
         if folder and not self._first_request:
             if self.wait_for_pilot and out is None:  # as a service is restarted
                 launcher.interrupted = await clock.compute(
@@ -195,6 +196,7 @@ class Flight(Controls):
                         system_id=self.system_id,
                         on_frame=(lambda f: folder.on_frame(f, observers.elapsed_s())) if folder else None,
                     )
+                    vehicle.callback(lambda: launcher.ground and launcher.ground.close())
                     outcome, reason = await session.run(link, clock)
                 if outcome == "refused":
                     raise VehicleError(reason)

@@ -4,7 +4,7 @@ import contextlib
 from pathlib import Path
 
 from offboard.errors import InputError
-from offboard.flight.preflight.terrain import path_of, spread, ways_to
+from offboard.flight.preflight.surroundings import path_of, spread, ways_to
 from offboard.planning.plan import Plan
 from offboard.readers.terrain import kept
 from offboard.readers.terrain.files import open_heights

@@ -15,7 +15,7 @@ from offboard.mavlink.dialect import Message, mavlink
 from offboard.readers.terrain.grid import Grid
 from offboard.readers.terrain.model import HeightModel
 from offboard.readers.terrain.placing import GIVE_TERRAIN
-from offboard.readers.terrain.raster import Patch, Place
+from offboard.readers.terrain.raster import Heights, Patch, Place
 
 _BLOCK_EAST, _BLOCK_NORTH = 28, 24  # points; it reads its card one such block at a time
 _BLOCKS_AT_ONCE = 4  # It holds 12, and needs some for where it is.
@@ -25,6 +25,10 @@ _ANSWER_S = 0.3  # beyond the link's own delay
 _TRIES_AT_HOME = 5
 _NARROW_BYTES_PER_SECOND = 20_000
 _AT_ONCE, _AT_ONCE_NARROW = 32, 8
+_GAP_S, _GAP_NARROW_S = 0.05, 0.4  # In flight, the link is mostly left to its own work.
+_CELL = (0, 0), (1, 0), (0, 1), (1, 1)
+_SHEET = 128  # The answers are kept in squares of this many steps.
+_SHEET_CORNERS = (1 + 1j, 1 + 1j + _SHEET, 1 + 1j + _SHEET * 1j, (1 + 1j) * (1 + _SHEET))
 _NAME = "the autopilot's terrain"
 
 
@@ -57,8 +61,9 @@ class TerrainQuery:
     """It remembers the answers, so asking again costs only what is new."""
 
     def __init__(self, autopilot: Autopilot) -> None:
-        self._autopilot, self._link, self._clock = autopilot, autopilot.link, autopilot.clock
-        self._heights_m: dict[Node, float] = {}
+        self._autopilot, self._link, self.clock = autopilot, autopilot.link, autopilot.clock
+        self._known: set[Node] = set()
+        self._sheets: dict[Node, Heights] = {}
         self.spacing_m = 0.0
 
     @property
@@ -73,7 +78,8 @@ class TerrainQuery:
         for _ in range(_TRIES_AT_HOME if self.is_possible else 0):
             if report := (await self._reports([home]))[0]:
                 if report.spacing and report.spacing != self.spacing_m:
-                    self._heights_m, self.spacing_m = {}, float(report.spacing)
+                    self._known, self._sheets = set(), {}
+                    self.spacing_m = float(report.spacing)
                 return bool(report.spacing)
         return False
 
@@ -83,56 +89,57 @@ class TerrainQuery:
         for lat_deg, lon_deg in places:
             corner = Node(math.floor(lat_deg), math.floor(lon_deg), 0, 0)
             east, north = (int(each // self.spacing_m) for each in corner.chart.to_local(lat_deg, lon_deg))
-            for x, y in (0, 0), (1, 0), (0, 1), (1, 1):
+            for x, y in _CELL:
                 nodes[Node(corner.south_deg, corner.west_deg, east + x, north + y)] = None
         return list(nodes)
 
     def share_known(self, nodes: Sequence[Node]) -> float:
-        return sum(node in self._heights_m for node in nodes) / len(nodes)
+        return sum(node in self._known for node in nodes) / len(nodes)
 
-    async def ask(self, nodes: Iterable[Node], for_s: float) -> None:
-        """The first ones first, for at most about this long."""
-        deadline_s, blocks = self._clock.now() + for_s, dict[Node, list[Node]]()
+    async def ask(self, nodes: Iterable[Node], for_s: float) -> bool:
+        """The first ones first, for at most about this long. It says whether anything was learnt."""
+        before = len(self._known)
+        deadline_s, blocks = self.clock.now() + for_s, dict[Node, list[Node]]()
         for node in nodes:
-            if node not in self._heights_m:
+            if node not in self._known:
                 blocks.setdefault(node.block, []).append(node)
         wanted = list(blocks.values())
         for first in range(0, len(wanted), _BLOCKS_AT_ONCE):
-            group, patient_until_s = wanted[first : first + _BLOCKS_AT_ONCE], self._clock.now() + _CARD_S
-            while group and self._clock.now() < deadline_s:
-                known, is_last_try = len(self._heights_m), self._clock.now() > patient_until_s
+            group, patient_until_s = wanted[first : first + _BLOCKS_AT_ONCE], self.clock.now() + _CARD_S
+            while group and self.clock.now() < deadline_s:
+                known, is_last_try = len(self._known), self.clock.now() > patient_until_s
                 group = [left for block in group if (left := await self._ask_block(block, deadline_s))]
-                if len(self._heights_m) > known:
-                    patient_until_s = self._clock.now() + _CARD_S
+                if len(self._known) > known:
+                    patient_until_s = self.clock.now() + _CARD_S
                 elif is_last_try:
                     break
                 elif group:
-                    await self._clock.sleep(_RETRY_S)
+                    await self.clock.sleep(_RETRY_S)
+        return len(self._known) > before
 
     def model(self) -> AutopilotHeights | None:
-        """Each block gets its neighbours' nearest points too, and a rim of voids so that nothing is guessed."""
-        side, grids = max(_BLOCK_EAST, _BLOCK_NORTH), []
-        for block in dict.fromkeys(node.block for node in self._heights_m):
-            west, south = block.east * _BLOCK_EAST, block.north * _BLOCK_NORTH
-            rows = [
-                [
-                    self._heights_m.get(Node(*block[:2], west + x, south + y), math.nan)
-                    for x in range(side + 1)
-                ]
-                for y in range(side + 1)
-            ]
-            heights_m = np.pad(np.array(rows, np.float32), 1, constant_values=np.nan)
-            patch = Patch(heights_m, (1 + 1j, 1 + 1j + side, 1 + 1j + side * 1j, (1 + 1j) * (1 + side)))
-            square = west * self.spacing_m, south * self.spacing_m, side * self.spacing_m
-            grids.append(Grid(_NAME, patch, block.chart, square, self.spacing_m))
+        grids, side_m = [], _SHEET * self.spacing_m
+        for sheet, heights_m in self._sheets.items():
+            patch = Patch(heights_m.copy(), _SHEET_CORNERS)
+            square = sheet.east * side_m, sheet.north * side_m, side_m
+            grids.append(Grid(_NAME, patch, sheet.chart, square, self.spacing_m))
         return AutopilotHeights(_NAME, grids) if grids else None
+
+    def _note(self, node: Node, height_m: float) -> None:
+        """Neighbouring sheets share their edge. Each has a rim of voids, so that nothing beyond it is guessed."""
+        self._known.add(node)
+        for east, north in {((node.east - x) // _SHEET, (node.north - y) // _SHEET) for x, y in _CELL}:
+            if (sheet := Node(node.south_deg, node.west_deg, east, north)) not in self._sheets:
+                self._sheets[sheet] = np.full((_SHEET + 3, _SHEET + 3), np.nan, np.float32)
+            self._sheets[sheet][node.north - north * _SHEET + 1, node.east - east * _SHEET + 1] = height_m
 
     async def _ask_block(self, nodes: list[Node], deadline_s: float) -> list[Node]:
         """Gives those that are worth asking for again."""
         budget = self._link.transport.bytes_per_second
-        count = _AT_ONCE_NARROW if budget and budget < _NARROW_BYTES_PER_SECOND else _AT_ONCE
+        is_narrow = budget and budget < _NARROW_BYTES_PER_SECOND
+        count, gap_s = (_AT_ONCE_NARROW, _GAP_NARROW_S) if is_narrow else (_AT_ONCE, _GAP_S)
         again: list[Node] = []
-        while nodes and self._clock.now() < deadline_s:
+        while nodes and self.clock.now() < deadline_s:
             batch, nodes = nodes[:count], nodes[count:]
             places = [
                 each.chart.to_geo(each.east * self.spacing_m, each.north * self.spacing_m) for each in batch
@@ -140,10 +147,12 @@ class TerrainQuery:
             left = []
             for node, report in zip(batch, await self._reports(places), strict=True):
                 if report and report.spacing and math.isfinite(report.terrain_height):
-                    self._heights_m[node] = report.terrain_height
+                    self._note(node, report.terrain_height)
                 elif report is None or report.pending:  # It was lost, or the card is still being read.
                     left.append(node)
             again += left
+            if self._autopilot.state.in_air:
+                await self.clock.sleep(gap_s)
             if len(left) == len(batch):
                 break
         return nodes + again

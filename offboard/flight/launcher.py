@@ -12,6 +12,7 @@ from offboard.clock import Clock
 from offboard.errors import InputError, LinkError, VehicleError
 from offboard.flight.claim import Claim
 from offboard.flight.context import FlightContext, OnLasting
+from offboard.flight.ground_reader import GroundReader
 from offboard.flight.guards.monitor import MODE_STALE_S
 from offboard.flight.loop import FlightLoop
 from offboard.flight.observers import Observers
@@ -21,7 +22,7 @@ from offboard.flight.preflight.connection import Connection, connect
 from offboard.flight.preflight.doctor import crowding, inspect
 from offboard.flight.preflight.preparation import Prepared, StoredFence, prepare, read_stored_fence
 from offboard.flight.preflight.start import is_same_flight, require_idle, require_unmoved, snapshot, stake
-from offboard.flight.preflight.terrain import GroundReader, read_ahead, with_known_ground
+from offboard.flight.preflight.terrain import with_known_ground
 from offboard.flight.requests.first import FirstRequest
 from offboard.flight.states import State
 from offboard.flight.stored_landing import StoredLanding, plan_landing, require_storable
@@ -34,6 +35,7 @@ from offboard.planning.destinations import describe_return
 from offboard.planning.plan import Plan
 from offboard.readers.load import Mission
 from offboard.readers.resumed import ResumedMission
+from offboard.readers.terrain.ground import Ground
 from offboard.tasks.go_to import GoToTask
 from offboard.tasks.hold import HoldTask
 from offboard.tasks.mission import MissionTask
@@ -76,6 +78,7 @@ class Launcher:
     is_idle: bool = field(default=False, init=False)  # A program has yet to make its first request.
     connection: Connection | None = field(default=None, init=False)
     landing: StoredLanding | None = field(default=None, init=False)
+    ground: GroundReader | None = field(default=None, init=False)
     _terrain: TerrainQuery = field(init=False)
 
     async def get_ready(self, link: Link, clock: Clock) -> FlightLoop:
@@ -125,10 +128,8 @@ class Launcher:
             forecast_wind_mps=settings.forecast_wind_mps,
         )
         context.landing, context.on_lasting = self.landing, on_lasting
-        navigator = context.navigator
-        self.observers.add(
-            GroundReader(lambda: (context.mission.terrain, navigator.task.plan.mission.terrain))
-        )
+        self.ground = GroundReader(context, self._terrain, partial(self.observers.warn_once, "terrain"))
+        self.observers.add(self.ground)
         return FlightLoop(connection, context, first_state)
 
     async def _inspect(self, connection: Connection) -> VehicleState:
@@ -246,8 +247,8 @@ class Launcher:
             await self.first_request.check_first(prepared, wind_mps)
         await clock.compute(lambda: self.on_plan(prepared.plan))
         place = prepared.frame.from_autopilot(autopilot.state.position)
-        if terrain := prepared.plan.mission.terrain:
-            await clock.compute(lambda: read_ahead([terrain], place))
+        if isinstance(ground := prepared.plan.mission.terrain, Ground):
+            await clock.compute(lambda: ground.read_ahead(place[0], place[1]))
         for each in self.mission.standing if isinstance(self.mission, ResumedMission) else ():
             origin = prepared.plan.mission.origin  # Its height is home's, less any drift that was set aside.
             assert origin is not None and origin.amsl_m is not None

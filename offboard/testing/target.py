@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 from offboard.airframes.choice import make_plan
 from offboard.api.site import home_on, simulated_home
 from offboard.errors import InputError
-from offboard.flight.preflight.terrain import path_of, spread, ways_to
+from offboard.flight.preflight.surroundings import path_of, spread, ways_to
 from offboard.geodesy import GeoPoint
 from offboard.mavlink.endpoint import SerialEndpoint, parse_url
 from offboard.mission.switches import takes_photos

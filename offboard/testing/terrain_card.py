@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from offboard.flight.preflight.terrain import spread
+from offboard.flight.preflight.surroundings import spread
 from offboard.geodesy import GeoPoint, MidLatitude
 from offboard.paths.knots import Floats
 from offboard.readers.terrain.ground import Ground

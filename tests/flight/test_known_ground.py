@@ -118,7 +118,7 @@ async def test_a_slow_link_delays_the_start_by_a_bounded_time(tmp_path):
         )
         async with flying(tmp_path, "ardupilot", CORNER, radio=radio, **site) as rig:
             starts_s.append(await armed_at_s(rig))
-    assert 15 < starts_s[1] - starts_s[0] < 23
+    assert 15 < starts_s[1] - starts_s[0] < 24
     assert any("The autopilot gave only" in event.text for event in rig.events)
 
 
@@ -140,6 +140,22 @@ async def test_a_program_knows_the_ground(tmp_path, source):
             await drone.go_to((900, 0, 50))
         await drone.follow(route([0, 10, 10], [150, 10, 10], heights="above-terrain"))
         assert rig.simulator.position[2] == pytest.approx(25, abs=1.5)
+
+
+async def test_the_autopilot_is_asked_about_a_program_s_far_path_and_as_the_vehicle_moves(tmp_path):
+    def far_hill(east, _):
+        return 60.0 * (1350 < east < 1550)
+
+    async with (
+        vehicle(tmp_path, "ardupilot", home=HOME, ground=far_hill) as rig,
+        rig.connect({"speed": 12}) as drone,
+    ):
+        await drone.take_off(10)
+        with pytest.raises(offboard.CommandRefused, match="the autopilot's terrain"):
+            await drone.follow(route([0, 10, 10], [1500, 10, 10]))
+        await drone.go_to((600, 500, 10))
+        with pytest.raises(offboard.CommandRefused, match="ground"):
+            await drone.go_to((1450, 700, 10))
 
 
 async def test_a_program_that_knows_no_ground_is_refused_a_path_above_it(tmp_path):

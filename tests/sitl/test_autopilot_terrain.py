@@ -52,6 +52,17 @@ async def test_heights_above_terrain_are_flown_from_the_autopilot_s_own(sitl, ti
     assert heights_m == pytest.approx(25, abs=3)
 
 
+async def test_an_aeroplane_follows_the_autopilot_s_own_terrain(sitl, tile):
+    mission = route([0, 500, 60], [900, 500, 60], heights="above-terrain", vehicle="fixed-wing", speed=20)
+    async with sitl.start(
+        vehicle="fixed-wing", home=HOME, terrain=tile, parameters={"TERRAIN_SPACING": 100}
+    ) as vehicle:
+        assert (await vehicle.fly(mission)).outcome == "completed"
+    heights_m = sitl.truth.above_ground_m[[200 < each.position[0] < 800 for each in sitl.truth.track]]
+    print(f"{heights_m.min():.1f} to {heights_m.max():.1f} m above the ground")
+    assert heights_m.min() > 60 - 4  # The autopilot's coarse grid cuts a metre or two off the crest.
+
+
 async def test_with_no_terrain_anywhere_it_is_refused_before_arming(sitl):
     with pytest.raises(offboard.InputError, match=r"autopilot has no terrain.*--terrain FILE"):
         await sitl.fly(route([0, 10, 25], [450, 10, 25], heights="above-terrain"))

@@ -152,6 +152,10 @@ class Ground(Terrain):
     def why_unknown(self, east_m: float, north_m: float) -> str:
         return self.squares.model.why_unknown(self.squares.chart.to_geo(east_m, north_m))
 
+    def learn(self, model: HeightModel) -> None:
+        """Go on with a model that has the same heights, and more of them."""
+        self.squares = Squares(model, self.squares.chart, self.spacing_m)
+
     def read_ahead(self, east_m: float, north_m: float) -> None:
         """Bring into memory what a tick may ask near this place: all round it, and the straight way home."""
         squares, place = self.squares, (east_m, north_m)

@@ -1,0 +1,42 @@
+"""Points that stand for where a flight may go: its path, its ways home, and what lies round them."""
+
+import math
+
+import numpy as np
+
+from offboard.flight.preflight.sites import points_along
+from offboard.mission.model import landing_points
+from offboard.paths.knots import Floats, norms
+from offboard.planning.plan import Plan
+from offboard.vectors import Vec
+
+_MOST_CORNERS = 20_000
+_MOST_POINTS = 400_000  # before those in the same square are merged
+
+
+def path_of(plan: Plan, step_m: float) -> Floats:
+    """Points from home along the path and any landing, and back, no further apart than this."""
+    mission = plan.mission
+    landings = (point for each in mission.landings for point in landing_points(each))
+    corners = np.array(
+        [mission.home, *points_along(plan.legs, step_m, _MOST_CORNERS), *landings, mission.home]
+    )
+    s = np.append(0.0, np.cumsum(norms(np.diff(corners[:, :2], axis=0))))
+    steps = np.union1d(s, np.arange(0.0, s[-1], max(step_m, s[-1] / _MOST_POINTS)))
+    return np.column_stack([np.interp(steps, s, each) for each in corners.T])
+
+
+def ways_to(end: Vec, path: Floats, step_m: float) -> Floats:
+    """Points on the straight ways from the path to this place."""
+    starts = spread(path, step_m / 2, 0.0) - end[:2]
+    count = min(math.ceil(2 * norms(starts).max() / step_m), _MOST_POINTS // len(starts)) + 2
+    return np.multiply.outer(np.linspace(0.0, 1.0, count), starts).reshape(-1, 2) + np.array(end[:2])
+
+
+def spread(points: Floats, step_m: float, radius_m: float) -> Floats:
+    """The points of a grid with this step that lie within about this distance of any of these."""
+    cells = np.unique(np.round(points[:, 0] / step_m) + 1j * np.round(points[:, 1] / step_m))
+    reach = np.arange(-math.ceil(radius_m / step_m), math.ceil(radius_m / step_m) + 1)
+    for axis in 1, 1j:
+        cells = np.unique(cells[:, None] + axis * reach)
+    return step_m * np.column_stack([cells.real, cells.imag])
