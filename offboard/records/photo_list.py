@@ -10,6 +10,7 @@ from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission.photos import Attitude, Count, EarlierPhotos, Photo
 from offboard.records.disk import Disk, Log
+from offboard.wording import quoted
 
 HEADER = b"index,t,lat,lon,amsl,east,north,up,roll,pitch,yaw,confirmed\n"
 MOST_PHOTOS = 200_000
@@ -33,7 +34,10 @@ class PhotoList:
         self.count: Count | None = None  # of the whole list
 
     def continue_from(self, earlier: EarlierPhotos) -> None:
-        self._earlier, self._is_resumed = earlier, True
+        """Rows that its count knows of and its file lacks keep their places in the list."""
+        photos, count = earlier
+        gone = min(count.listed, MOST_PHOTOS) - len(photos) if count else 0
+        self._earlier, self._is_resumed = EarlierPhotos((*photos, *[Photo()] * gone), count), True
         self._write_anew()
 
     def place(self, origin: GeoPoint) -> None:
@@ -115,6 +119,12 @@ def read_photos(file: Path) -> tuple[Photo, ...]:
     try:
         if file.is_file():
             with file.open(encoding="utf-8-sig", errors="replace") as lines:
+                # A power cut may leave it empty, or full of zeros.
+                if not _names(HEADER.decode()).startswith(header := _names(lines.readline())):
+                    raise InputError(
+                        f"{file}: its first line is {quoted(header)}, so another program has saved it. Put back "
+                        f"the file as it was, with commas between the columns {HEADER.decode().strip()}."
+                    )
                 for line in lines:
                     index, photo = _parsed(line)
                     if len(photos) < index <= min(len(photos) + _MOST_UNSEEN, MOST_PHOTOS):
@@ -122,6 +132,10 @@ def read_photos(file: Path) -> tuple[Photo, ...]:
     except OSError as fault:
         raise InputError(f"{file}: cannot be read ({fault.strerror}).") from None
     return tuple(photos)
+
+
+def _names(header: str) -> str:
+    return "".join(header.lower().split()).replace('"', "").strip("\0")[: len(HEADER) - 1]
 
 
 def _parsed(line: str) -> tuple[int, Photo]:

@@ -54,7 +54,10 @@ class PhotoReport(NamedTuple):
 
 def report_photos(run: Run) -> PhotoReport:
     """It is empty for a run that neither took photos nor flew over an area that should have had some."""
-    photos, survey = read_photos(run.folder / layout.PHOTOS), _Survey()
+    try:
+        photos, survey = read_photos(run.folder / layout.PHOTOS), _Survey()
+    except InputError as error:
+        return PhotoReport([Finding("doubt", "Photos", str(error))], [])
     with suppress(OSError, ValidationError):
         survey = _Survey.model_validate_json((run.folder / layout.PLAN).read_bytes())
     areas = [shape.area for shape in survey.shapes if shape.area]

@@ -11,6 +11,7 @@ import pytest
 import shapely
 
 from offboard.airframes.choice import make_plan
+from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission.area import Area, Overlap
 from offboard.mission.camera import Camera
@@ -155,6 +156,14 @@ def test_a_damaged_row_shifts_no_other(tmp_path):
     assert [each.position and each.position[0] for each in photos] == [-15, None, 5, None, 25]
 
 
+def test_a_list_that_a_spreadsheet_has_saved_is_not_misread(tmp_path):
+    file = record_survey(tmp_path / "run", grid()).run_folder / "photos.csv"
+    file.write_text(file.read_text().replace(",", ";").replace(".", ","))
+    with pytest.raises(InputError, match="another program has saved it"):
+        read_photos(file)
+    assert "another program has saved it" in words(write_report([file.parent]))
+
+
 def test_a_resumed_run_that_never_flies_passes_the_list_on(tmp_path):
     folder = RunFolder(tmp_path, "")
     folder.photos.continue_from(EarlierPhotos(tuple(grid()), Count(120, 120, 99.0, is_last=True)))
@@ -164,6 +173,15 @@ def test_a_resumed_run_that_never_flies_passes_the_list_on(tmp_path):
         True,
         120,
     )
+
+
+def test_an_earlier_list_that_was_cut_short_shifts_no_later_row(tmp_path):
+    folder = RunFolder(tmp_path, "")
+    folder.photos.continue_from(EarlierPhotos(tuple(grid()[:3]), Count(5, 5, 99.0, is_last=True)))
+    folder.photos.note_count(Count(0, 0, 10.0))
+    folder.photos.add(photo(0, 0))
+    folder.close("completed", "")
+    assert [each.confirmed for each in read_photos(tmp_path / "photos.csv")] == [1, 1, 1, 0, 0, 1]
 
 
 def make_geo_txt(tmp_path, photos, pictures):
