@@ -26,6 +26,7 @@ _SAME_FOR_S = 0.3
 _CLIPPED_MPS, _CLIPPED_FOR_S = 0.1, 1.0
 _BACKING_MPS, _HOVER_MPS = 1.1, 0.25
 _SHORTEST_STEP_S = 3e-4  # of its control loop
+_LOOP_STEP_S = 0.0025  # This is the usual one.
 _PAUSED_AFTER = 8  # reports in a row, since one may leave before the loop has run
 _ECHO_TIMEOUT_S = 1.0
 _START_UP_S = 1.0  # our own first setpoint restarts its controller too
@@ -142,7 +143,11 @@ class CopterGuided:
         But taking it up restarts the position controller, whose errors snap to zero. Otherwise they are smooth.
         """
         now_s, state = self._clock.now(), self._state
-        height_is_zero, height_snapped = self._height.add(abs(message.alt_error), now_s, state.indoors)
+        # In a climb, one report may show the target of one step of its loop and the height of the next.
+        blip_m = _LOOP_STEP_S * abs(state.velocity[2])
+        height_is_zero, height_snapped = self._height.add(
+            abs(message.alt_error), now_s, state.indoors, blip_m
+        )
         across_is_zero, across_snapped = self._cross_track.add(
             abs(message.xtrack_error), now_s, state.indoors
         )
@@ -173,7 +178,7 @@ class _Trace:
         self._recent: deque[float] = deque(maxlen=6)
         self._at_s = -math.inf
 
-    def add(self, size_m: float, now_s: float, indoors: bool) -> tuple[bool, bool]:
+    def add(self, size_m: float, now_s: float, indoors: bool, blip_m: float = 0.0) -> tuple[bool, bool]:
         """Whether it is now about zero, and whether it got there in a way that its course does not explain."""
         if now_s > self._at_s + self._LONGEST_GAP_S:
             self._recent.clear()
@@ -185,7 +190,7 @@ class _Trace:
         is_zero = size_m < max(self._ZERO_M, 0.1 * earlier[-1])
         # Four steps, as three reports in a row may be lost.
         return is_zero, is_zero and earlier[-1] - size_m > max(
-            4 * step_m, self._INDOOR_SNAP_M if indoors else self._ZERO_M
+            4 * step_m, blip_m, self._INDOOR_SNAP_M if indoors else self._ZERO_M
         )
 
 

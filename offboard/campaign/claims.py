@@ -38,7 +38,7 @@ def false_outcome(trace: Trace, fault: Fault, summary: Summary) -> Iterator[str]
         yield f"{said}, where it should be {fault.ending}"
     if outcome != "completed" and not struck:
         yield f"{said}, before anything had gone wrong"
-    lifted = not fault.pilot_starts and any(each.position[2] > OFF_THE_GROUND_M for each in trace.moments)
+    lifted = not fault.pilot_starts and any(each.above_ground_m > OFF_THE_GROUND_M for each in trace.moments)
     if outcome == "refused" and lifted:
         yield f"{said}, but it left the ground"
     if outcome == "taken-over" and not any(each.time_s <= trace.ended_at_s for each in trace.takeovers):
@@ -100,5 +100,6 @@ def _ended_unseen(trace: Trace, summary: Summary) -> bool:
 def _was_aloft(trace: Trace) -> bool:
     """As the fault struck."""
     return (
-        next(each for each in trace.moments if each.time_s >= trace.fault_at_s).position[2] > OFF_THE_GROUND_M
+        next(each for each in trace.moments if each.time_s >= trace.fault_at_s).above_ground_m
+        > OFF_THE_GROUND_M
     )

@@ -30,7 +30,8 @@ def closest_call(trace: Trace, moments: Sequence[Moment]) -> Closest | None:
     times = np.array([moment.time_s for moment in moments])
     track = np.array([moment.position for moment in moments]).reshape(-1, 3)
     forced_s = min([trace.fault_at_s, *(each.time_s for each in trace.takeovers)])
-    is_homeward = np.array([moment.mode in WAYS_DOWN for moment in moments], bool) & (track[:, 2] > 0.0)
+    is_aloft = np.array([moment.above_ground_m > 0.0 for moment in moments], bool)
+    is_homeward = np.array([moment.mode in WAYS_DOWN for moment in moments], bool) & is_aloft
     ours = np.array([moment.mode == "offboard" for moment in moments], bool) | (
         is_homeward & (times < forced_s)
     )

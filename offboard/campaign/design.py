@@ -18,9 +18,10 @@ from offboard.airframes.choice import check_plan, make_plan
 from offboard.campaign.choices import faults_for
 from offboard.campaign.conditions import CONDITIONS, Range, draw
 from offboard.campaign.faults import Autopilot, Craft
+from offboard.campaign.hills import random_hills
 from offboard.campaign.phases import HAND_OVER_FROM, Phase
 from offboard.campaign.random_missions import random_mission, random_requests
-from offboard.campaign.requests.missions import brisk_mission
+from offboard.campaign.requests.missions import FIELD_HOME, brisk_mission
 from offboard.campaign.requests.script import draw_script, with_way_home
 from offboard.campaign.run import Run
 from offboard.campaign.scatter import scattered
@@ -37,6 +38,7 @@ from offboard.wind import Wind
 VEHICLES: tuple[Vehicle, ...] = ("multicopter", "fixed-wing")
 TILT_PARAMETERS = ("MPC_TILTMAX_AIR", "ANGLE_MAX", "FW_R_LIM", "ROLL_LIMIT_DEG")
 MOST_MISSIONS = 20
+HILLS_SHARE, SURVEY_SHARE = 0.3, 0.08  # of the random missions
 PX4_DRIFT_M = 2.0  # Its simulated GPS and barometer wander by this much, which no controller can see.
 BRISK_PLAN = 60.0, 5.0  # about how long a `brisk_mission` takes, and a height to take off to for it
 SPARE_S, SLOWEST = 600.0, 3.0  # a flight never ends if it takes this much more than so many times its plan
@@ -61,6 +63,7 @@ class Design:
     vehicles: tuple[Vehicle, ...] = VEHICLES  # of the random missions
     world: str | None = None  # Gazebo's
     gui: bool = False
+    sites: bool = False  # Some of the random missions lie over hills, and some are camera surveys.
     laws: bytes = b""  # the user's own, packed
 
     def craft(self, number: int) -> Craft:
@@ -101,9 +104,13 @@ class Design:
             return self.missions[number % len(self.missions)]
         drawn, random = self.conditions(number), self._random(number, "mission" + "'" * again)
         wind_mps, heading_deg = drawn.get("wind_mps", 0.0), drawn.get("heading_deg", 0.0)
-        return (brisk_mission if self.requests else random_mission)(
-            random, f"random {number}", self.craft(number), wind_mps, heading_deg
-        )
+        # A stream of its own leaves every other mission as it would be without these.
+        site, craft, name = self._random(number, "site"), self.craft(number), f"random {number}"
+        has_hills, is_survey = (self.sites and site.random() < each for each in (HILLS_SHARE, SURVEY_SHARE))
+        hills = random_hills(site, craft[1], FIELD_HOME) if has_hills else None
+        if self.requests:
+            return brisk_mission(random, name, craft, wind_mps, heading_deg, hills)
+        return random_mission(random, name, craft, wind_mps, heading_deg, hills=hills, is_survey=is_survey)
 
     def run(self, number: int) -> Run:
         craft, drawn, mission = self.craft(number), self.conditions(number), self.mission(number)
@@ -188,7 +195,11 @@ class Design:
     def fingerprint(self) -> dict[str, Any]:
         """As JSON. Campaigns with the same one have the same rows."""
         missions = [
-            [each.name, hashlib.sha256(each.original).hexdigest()[:16], dataclasses.asdict(each._overrides)]
+            [
+                each.name,
+                hashlib.sha256(each.original + each.named_files).hexdigest()[:16],
+                dataclasses.asdict(each._overrides),
+            ]
             for each in self.missions
         ]
         return {name: value for name, value in vars(self).items() if name not in ("laws", "gui")} | {

@@ -9,6 +9,7 @@ from random import Random
 from typing import cast
 
 from offboard.api.flight import Flight
+from offboard.api.site import simulated_site
 from offboard.campaign.design import Design
 from offboard.campaign.firmware_faults import fault_on, parameters_for
 from offboard.campaign.judge import judge
@@ -101,7 +102,8 @@ async def _fly(run: Run, sitl: Sitl, out: Path | None, observers: Sequence[Obser
     link = Link(make_transport(sitl.pilot_url), clock, own_component_id=mavlink.MAV_COMP_ID_USER2)
     with contextlib.closing(link):
         await link.connect(CONNECT_S)
-        truth = FirmwareTruth(link, clock, (run.autopilot, run.mission.vehicle))
+        terrain = simulated_site(run.mission, run.home)["ground"]
+        truth = FirmwareTruth(link, clock, (run.autopilot, run.mission.vehicle), terrain)
         await truth.start()
         if not trace.mission.profile.hovers:
             bank_deg = await link.read_parameter(BANK_LIMITS[run.autopilot], bytewise=False, attempts=10)

@@ -134,7 +134,7 @@ def gust_to_fence(scene: Scene) -> None:
 def sink(scene: Scene) -> None:
     """By half its height, so that the rest is Offboard's to keep."""
     rate_mps = 6.0 if scene.is_fixed_wing else 2.0
-    scene.simulator.sink(rate_mps, scene.simulator.position[2] / 2 / rate_mps)
+    scene.simulator.sink(rate_mps, scene.above_ground_m / 2 / rate_mps)
 
 
 async def wall(scene: Scene) -> None:

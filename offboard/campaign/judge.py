@@ -44,6 +44,7 @@ Kind = Literal[
 ]
 
 AIRBORNE_M = 1.0
+FORETOLD = "would meet the ground on its way from"
 FENCE_SLACK_M = 0.3  # the estimate's own error
 OFF_PATH_M, OFF_PATH_S = 3.0, 3.0
 SAMPLE_AGE_S = 0.15
@@ -74,7 +75,7 @@ def judge_flying(trace: Trace, fault: Fault) -> list[Violation]:
     steered_until_s = trace.fault_at_s if fault.unsteers or fault.severs else math.inf
     steered = [moment for moment in charged if moment.time_s <= steered_until_s]
     findings: dict[Kind, Iterator[str]] = {
-        "ground": _ground(trace, charged),
+        "ground": _ground(trace, _over_terrain(trace, fault, charged)),
         "fence": _fences(trace, steered),
         "obstacle": _obstacle(trace, steered),
         "battery": _empty_battery(ours),
@@ -110,23 +111,36 @@ def _answerable(trace: Trace, fault: Fault) -> list[Moment]:
     return [moment for moment in trace.moments if moment.time_s <= end_s]
 
 
+def _over_terrain(trace: Trace, fault: Fault, ours: list[Moment]) -> list[Moment]:
+    """Offboard also answers for a failsafe's return into the ground, unless it said that a real vehicle is refused."""
+    if not any(each.ground_m for each in trace.moments):
+        return ours
+    if any(FORETOLD in event.text for _, event in trace.events):
+        unattended_s = trace.fault_at_s if fault.severs or fault.unsteers or fault.blinds else math.inf
+        return [each for each in ours if each.time_s <= unattended_s]
+    takeover, later = lasting_takeover(trace), trace.moments[len(ours) :]
+    if fault.fells or not takeover or takeover.by in (*PEOPLE, "position"):
+        return ours
+    return [*ours, *(each for each in later if each.mode == "return" and each.battery > 0.0)]
+
+
 def _empty_battery(moments: list[Moment]) -> Iterator[str]:
     for each in moments:
-        if each.battery <= 0.0 and each.position[2] > AIRBORNE_M:
-            yield f"the battery was empty at {each.time_s:.1f} s, {each.position[2]:.0f} m up, in {each.mode}"
+        if each.battery <= 0.0 and each.above_ground_m > AIRBORNE_M:
+            yield f"the battery was empty at {each.time_s:.1f} s, {each.above_ground_m:.0f} m up, in {each.mode}"
 
 
 def _ground(trace: Trace, moments: list[Moment]) -> Iterator[str]:
     can_land = trace.mission.vehicle == "multicopter" or trace.stored.landing or trace.mission.landing
     landing_modes = ("land", "return", "mission") if can_land else ("land",)
-    airborne = False
+    airborne, valley_m = False, 0.0 if trace.mission.terrain else trace.mission.valley_m
     for moment in moments:
         if moment.crashed:
             yield f"it crashed at {moment.time_s:.1f} s, in {moment.mode}"
-        is_down = airborne and moment.position[2] <= trace.mission.valley_m
+        is_down = airborne and moment.above_ground_m <= valley_m
         if is_down and moment.mode not in landing_modes and not trace.is_landing_on_pad(moment):
             yield f"it touched the ground at {moment.time_s:.1f} s, in {moment.mode}"
-        airborne = moment.position[2] > (trace.mission.valley_m if airborne else AIRBORNE_M)
+        airborne = moment.above_ground_m > (valley_m if airborne else AIRBORNE_M)
 
 
 def _fences(trace: Trace, moments: list[Moment]) -> Iterator[str]:
@@ -221,5 +235,5 @@ def _left_unsafe(trace: Trace, fault: Fault) -> Iterator[str]:
     ended = next(moment for moment in trace.moments if moment.time_s >= trace.ended_at_s)
     if not ended.armed and trace.autopilot == "px4" and last.mode == "offboard":
         yield "it was left disarmed in Offboard mode, in which it cannot be armed"
-    if last.armed and max(last.position[2], ended.position[2]) <= 0.0 and last.mode != "land":
+    if last.armed and max(last.above_ground_m, ended.above_ground_m) <= 0.0 and last.mode != "land":
         yield f"it was left armed on the ground, in {last.mode}"

@@ -20,12 +20,15 @@ from offboard.planning.check import Launch
 from offboard.planning.plan import Plan
 from offboard.planning.sampling import sample_plan
 from offboard.readers.load import Mission, load_mission
+from offboard.readers.terrain.model import HeightModel
 
 Json = dict[str, Any]
 
 LONGEST_S = 100.0  # at its speed: many short missions find more than a few long ones
 PATIENCE = 30  # attempts, after which it may be that much longer again
 MOST_ATTEMPTS = 600
+ABOVE_TERRAIN_SHARE = 0.65  # of the missions over hills
+CAMERA = {"sensor_mm": [13.2, 8.8], "focal_mm": 8.8, "pixels": [5472, 3648]}
 ORIGIN = {"lat": 47.397742, "lon": 8.545594}
 
 
@@ -120,6 +123,21 @@ def _route(s: _Sketch) -> Json:
     return {"points": points} | ({"tolerance": s.size(0.05, 1.0)} if s.random.random() < 0.5 else {})
 
 
+def _survey(s: _Sketch) -> Json:
+    """A field of a few rows for the camera, which sees half as wide again as it is high."""
+    (east, north, _), up_m = s.point(), s.scale.height_m[1]
+    sides = complex(s.uniform(1.0, 2.0), 0.0), complex(s.uniform(-0.3, 0.3), s.uniform(0.4, 1.0))
+    along, across = (each * cmath.rect(up_m, turn) for turn in [s.uniform(0.0, math.tau)] for each in sides)
+    corners = (complex(east, north) + each for each in (0, along, along + across, across))
+    overlap = {"forward": s.uniform(0.5, 0.7), "side": s.uniform(0.3, 0.6)}
+    return {
+        "type": "area",
+        "points": [[each.real, each.imag] for each in corners],
+        "up": up_m,
+        "overlap": overlap,
+    }
+
+
 SHAPES: dict[str, Callable[[_Sketch], Json]] = {
     "line": lambda s: {"from": s.point(), "to": s.point(2.0, 10.0)},
     "circle": _circle,
@@ -132,26 +150,42 @@ SHAPES: dict[str, Callable[[_Sketch], Json]] = {
 
 
 def random_mission(
-    random: Random, name: str, craft: Craft, wind_mps: float, heading_deg: float, scale: Scale | None = None
+    random: Random,
+    name: str,
+    craft: Craft,
+    wind_mps: float,
+    heading_deg: float,
+    scale: Scale | None = None,
+    *,
+    hills: HeightModel | None = None,
+    is_survey: bool = False,
 ) -> Mission:
     """The kind of path is chosen first, so that one which `check` often refuses is no rarer than the rest."""
     kind = random.choice([*SHAPES, "route", "list", "list"])
+    kind = "survey" if is_survey else kind
+    site: Json = {"origin": ORIGIN} if hills else {}
+    if hills and (is_survey or random.random() < ABOVE_TERRAIN_SHARE):
+        site["heights"] = "above-terrain"
+    label = kind + (", above terrain" if "heights" in site else ", over hills" if hills else "")
     fenced = random.random() < 0.5
     scale = scale or SCALES[craft]
     for attempt in range(MOST_ATTEMPTS):
         sketch = _Sketch(random, craft, scale, wind_mps)
         kinds = random.choices(list(SHAPES), k=random.randint(2, 3)) if kind == "list" else [kind]
-        content = {"name": f"{name} ({kind})", "vehicle": craft[1], **_settings(sketch)}
-        content["path"] = [{"type": each, **SHAPES[each](sketch)} for each in kinds]
+        content = {"name": f"{name} ({label})", "vehicle": craft[1], **_settings(sketch), **site}
+        if is_survey:
+            content |= {"camera": CAMERA, "path": _survey(sketch)}
+        else:
+            content["path"] = [{"type": each, **SHAPES[each](sketch)} for each in kinds]
         with contextlib.suppress(InputError):
-            mission, plan = planned(content, wind_mps)
+            mission, plan = planned(content, wind_mps, hills)
             if (
                 sum(leg.end_s for leg in plan.legs)
                 > scale.longest_s * (1 + attempt // PATIENCE) * sketch.speed_mps
             ):
                 continue
             if fenced:
-                mission, plan = planned(content | {"fence": _fence(sketch, plan)}, wind_mps)
+                mission, plan = planned(content | {"fence": _fence(sketch, plan)}, wind_mps, hills)
             if passes_check(plan, wind_mps, heading_deg):
                 return mission
     raise InputError(f"no random {craft[1]} mission passes check in {wind_mps:g} m/s of wind: lower wind_mps")
@@ -214,14 +248,14 @@ def passes_check(plan: Plan, wind_mps: float, heading_deg: float) -> bool:
     return check_plan(plan, wind_mps, Launch(heading_rad=math.radians(90.0 - heading_deg))).ok
 
 
-def mission_of(content: Json) -> Mission:
+def mission_of(content: Json, hills: HeightModel | None = None) -> Mission:
     """The mission that a JSON file with this content holds, in Offboard's format or in QGroundControl's."""
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "random.json"
         file.write_text(json.dumps(content, indent=1))
-        return load_mission(file)
+        return load_mission(file, heights=hills)
 
 
-def planned(content: Json, wind_mps: float) -> tuple[Mission, Plan]:
-    mission = mission_of(content)
+def planned(content: Json, wind_mps: float, hills: HeightModel | None = None) -> tuple[Mission, Plan]:
+    mission = mission_of(content, hills)
     return mission, make_plan(mission.place(), wind_mps)

@@ -13,7 +13,9 @@ from random import Random
 from typing import Any, NamedTuple
 
 from offboard.api.flight import Flight
+from offboard.api.site import simulated_site
 from offboard.campaign import injections
+from offboard.campaign.clearance import WAYS_DOWN
 from offboard.campaign.cross_track import path_of
 from offboard.campaign.encounters import meet
 from offboard.campaign.faults import FAULTS, Autopilot, Fault
@@ -38,6 +40,7 @@ from offboard.wind import CALM, Wind
 LATEST_S: Mapping[Phase, float] = {"preflight": 0.0, "join": 3.0, "follow": 8.0, "pause": 6.0, "return": 4.0}
 OTHERWISE_LATEST_S = 1.0
 AFTERMATH_S = {"multicopter": 15.0, "fixed-wing": 45.0}  # long enough to stop, or to fly a whole loiter
+WAY_DOWN_S = 150.0
 
 
 class Request(NamedTuple):
@@ -84,12 +87,14 @@ class Run:
     def home(self) -> GeoPoint | None:
         """Where the vehicle stands. None: the mission is flown from wherever that is."""
         planned = self.mission.planned_home
+        if planned is None and self.mission.heights:
+            return self.mission.heights.middle
         if planned is None or not any(self.start):
             return planned
         return GeoPoint(*AzimuthalEquidistant(planned).to_geo(*self.start), planned.amsl_m)
 
     def new_trace(self) -> Trace:
-        placed = self.mission.place(self.home if any(self.start) else None)
+        placed = self.mission.place(self.home if any(self.start) or self.mission.heights else None)
         return Trace(placed, self.autopilot, max_error_m=self.max_error_m, drift_m=self.drift_m)
 
 
@@ -152,34 +157,45 @@ def set_scene(
 
 async def play(scene: Scene, run: Run, fault: Fault, vehicle: Coroutine[Any, Any, None]) -> None:
     """Fly the scene's flight, with the run's requests and fault, and fill its trace. `vehicle` runs meanwhile."""
-    clock, trace = scene.clock, scene.trace
+    trace = scene.trace
     scene.takeoff_height_m = run.takeoff_height_m or scene.takeoff_height_m
     jobs = [vehicle, scene.record(), _strike(scene, run, fault), _operate(scene, run)]
     if run.has_encounter:
         jobs.append(meet(scene, Random(f"{run.seed} encounter")))
     if run.phase == "pause":
         jobs.append(_pause_on_path(scene))
-    flight, aftermath = scene.flight, partial(clock.sleep, AFTERMATH_S[trace.mission.vehicle])
+    flight, aftermath = scene.flight, partial(_aftermath, scene)
     await see_through(scene, run, flight.run(), lambda: flight.summary, jobs, aftermath)
     if scene.flight.plan and run.max_error_m < math.inf:
         trace.path = path_of(scene.flight.plan)
 
 
+async def _aftermath(scene: Scene) -> None:
+    """Over terrain a way down may meet the ground long after, so it is watched to its end."""
+    clock, simulator = scene.clock, scene.simulator
+    await clock.sleep(AFTERMATH_S[scene.trace.mission.vehicle])
+    end_s = clock.now() + WAY_DOWN_S * scene.has_terrain
+    while simulator.armed and simulator.mode in WAYS_DOWN and not simulator.crashed and clock.now() < end_s:
+        await clock.sleep(1.0)
+
+
 def simulator_for(run: Run, clock: SteppedClock) -> Simulator:
     known = AUTOPILOTS[run.autopilot, run.mission.vehicle].default_parameters
     needed = {name: value for name, value in FAULTS[run.fault].parameters.items() if name in known}
+    site: dict[str, Any] = {"home": run.home, "valley_m": run.mission.place().valley_m}
+    if run.mission.heights:
+        site = simulated_site(run.mission, run.home)
     return Simulator(
         clock,
         autopilot=run.autopilot,
         vehicle=run.mission.vehicle,
-        home=run.home,
         start=(*run.start, 0.0),
-        valley_m=run.mission.place().valley_m,
         wind=run.wind,
         seed=run.seed,
         parameters={**needed, **run.parameters},
         firmware=run.firmware,
         variation=run.variation,
+        **site,
     )
 
 

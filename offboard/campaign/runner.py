@@ -112,6 +112,7 @@ def run_campaign(
         sitl=target,
         speedup=speedup,
         code=code_digest(),
+        sites=not (given or on_firmware),
         laws=packed_laws(mission.place().guidance.law for mission in given),
     )
     for mission in design.missions if only is None else [design.mission(only)]:

@@ -54,6 +54,7 @@ class Scene(Observer):
         )
         self.controller_clock = SuspendableClock(clock)
         self.is_fixed_wing = trace.mission.vehicle == "fixed-wing"
+        self.has_terrain = trace.mission.terrain is not None
         self.takeoff_height_m = trace.mission.takeoff_height_m or USUAL_TAKEOFF_M[trace.mission.vehicle]
         self.sample: Sample | None = None  # the latest
         self._recorded: Sample | None = None
@@ -69,6 +70,11 @@ class Scene(Observer):
     @property
     def phase(self) -> Phase:
         return phase_of(self.simulator, self.sample, self.takeoff_height_m)
+
+    @property
+    def above_ground_m(self) -> float:
+        """Without terrain, that is the height above home."""
+        return self.simulator.above_ground_m if self.has_terrain else self.simulator.position[2]
 
     @property
     def progress(self) -> float:
@@ -98,8 +104,9 @@ class Scene(Observer):
         state = simulator.armed, simulator.mode, simulator.crashed
         position = add(simulator.position, trace.mission.home)
         equipment = simulator.battery, simulator.payload, self.radio.cut or bool(self.radio.cut_way)
+        ground_m = simulator.position[2] - self.above_ground_m
         trace.moments.append(
-            Moment(self.clock.now(), position, simulator.velocity, *state, sample, *equipment)
+            Moment(self.clock.now(), position, simulator.velocity, *state, sample, *equipment, ground_m)
         )
         trace.latency_s = max(trace.latency_s, self.radio.delay_s + self.radio.jitter_s)
 

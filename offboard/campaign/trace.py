@@ -34,6 +34,11 @@ class Moment(NamedTuple):
     battery: float = 1.0
     payload: frozenset[Device] = frozenset()
     is_cut_off: bool = False  # the link is down, one way or both
+    ground_m: float = 0.0  # the true terrain's height under it, where there is terrain
+
+    @property
+    def above_ground_m(self) -> float:
+        return self.position[2] - self.ground_m
 
     @property
     def phase(self) -> str | None:
@@ -140,12 +145,25 @@ class Trace:
             (self.ended_at_s, "** the end"),
         ]
         shown_at_s, shown = -math.inf, None
-        for time_s, position, velocity, armed, mode, crashed, _, battery, payload, _ in self.moments:
+        for (
+            time_s,
+            position,
+            velocity,
+            armed,
+            mode,
+            crashed,
+            _,
+            battery,
+            payload,
+            _,
+            ground_m,
+        ) in self.moments:
             state = armed, mode, crashed, payload
             if state != shown or time_s >= shown_at_s + every_s:
                 shown_at_s, shown = time_s, state
                 place, motion = (" ".join(f"{part:6.1f}" for part in each) for each in (position, velocity))
                 words = f"{mode}, {'armed' if armed else 'disarmed'}{', crashed' if crashed else ''}"
                 words += f", battery {battery:.0%}" + "".join(f", {each} on" for each in sorted(payload))
+                words += f", {position[2] - ground_m:.1f} m above the ground" * bool(ground_m)
                 lines.append((time_s, f"    at {place} m, {motion} m/s, {words}"))
         return "\n".join(f"{time_s:7.2f} {text}" for time_s, text in sorted(lines) if time_s < math.inf)

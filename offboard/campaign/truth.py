@@ -1,5 +1,7 @@
 """What real firmware's simulator says is true, heard on a second link and shown as the built-in one shows it."""
 
+from collections.abc import Callable
+
 from offboard.campaign.faults import Craft
 from offboard.clock import Clock, WallClock
 from offboard.errors import LinkError
@@ -44,8 +46,16 @@ class FirmwareClock(Clock):
 class FirmwareTruth:
     """Where the firmware sends no truth, its own estimate stands in."""
 
-    def __init__(self, link: Link, clock: FirmwareClock, craft: Craft) -> None:
-        self.link, self._clock, self.craft = link, clock, craft
+    def __init__(
+        self,
+        link: Link,
+        clock: FirmwareClock,
+        craft: Craft,
+        terrain: Callable[[float, float], float] | None = None,
+    ) -> None:
+        """`terrain` gives the ground east and north of where the vehicle first stands."""
+        self.link, self._clock, self.craft, self._terrain = link, clock, craft, terrain
+        self.above_ground_m = 0.0
         self.provoked = (
             "link"  # A heartbeat does not say which failsafe acts, so it is taken for the fault's.
         )
@@ -113,6 +123,12 @@ class FirmwareTruth:
             place, velocity, _ = read_truth(m)
         amsl_m = place.amsl_m or 0.0
         chart, ground_m = self._ground = self._ground or (AzimuthalEquidistant(place), amsl_m)
-        up = amsl_m - ground_m if amsl_m > ground_m + ON_GROUND_M else 0.0
-        self.crashed |= up == 0.0 and self.position[2] > 0.0 and self.velocity[2] < -CRASH_MPS
-        self.position, self.velocity = (*chart.to_local(place.lat_deg, place.lon_deg), up), velocity
+        east_m, north_m = chart.to_local(place.lat_deg, place.lon_deg)
+        under_m = self._terrain(east_m, north_m) if self._terrain else 0.0
+        above_m = amsl_m - ground_m - under_m if amsl_m > ground_m + under_m + ON_GROUND_M else 0.0
+        self.crashed |= above_m == 0.0 and self.above_ground_m > 0.0 and self.velocity[2] < -CRASH_MPS
+        self.position, self.velocity, self.above_ground_m = (
+            (east_m, north_m, under_m + above_m),
+            velocity,
+            above_m,
+        )

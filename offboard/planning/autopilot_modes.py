@@ -20,7 +20,7 @@ from offboard.planning.ground_clearance import Pass, margin_m, spare_m
 from offboard.vectors import Vec, add_scaled
 from offboard.world.fence import Fence, area_breaches, barriers, breach, clearances_m
 from offboard.world.obstacle import Obstacle
-from offboard.world.obstacles import GUARDED_SHARE, Obstacles
+from offboard.world.obstacles import GUARDED_SHARE, KEPT_SHARE, Obstacles
 from offboard.world.terrain import Terrain
 from offboard.world.tracks import Threats, TimedTrack
 from offboard.world.world import World
@@ -154,8 +154,10 @@ class AutopilotModes(ABC):
         terrain, profile = self.mission.terrain, self.mission.profile
         if terrain is None:
             return math.inf
-        wanted_m = profile.safe_height_m if barely else margin_m(self.mission)
-        return spare_m(terrain, self._passes(terrain, mode, position, velocity), wanted_m)
+        passes = self._passes(terrain, mode, position, velocity)
+        if barely:
+            return spare_m(terrain, passes, profile.safe_height_m)
+        return spare_m(terrain, passes, margin_m(self.mission), KEPT_SHARE)
 
     def destination(self, mode: Mode, position: Vec) -> Destination:
         settings, landing = self.settings, self.mission.landing_from(position)

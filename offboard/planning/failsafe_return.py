@@ -16,6 +16,9 @@ from offboard.planning.legs import Leg
 from offboard.planning.resuming.odometer import milestones_of
 from offboard.vectors import Vec, scale
 
+ESTIMATE = (
+    "a failsafe: an autopilot's own return"  # A flight leaves this out, since it reads the real settings.
+)
 _CLOSEST_M = 10.0  # between the places that are asked about
 _MOST_ESTIMATED = 32  # So many will do while the vehicle is not known.
 _RAISES = 4  # A higher return changes its own way, so the cure is found in steps.
@@ -93,7 +96,7 @@ def estimated_strikes(modes: AutopilotModes, legs: Sequence[Leg]) -> list[str]:
     height_m = curing_height_m(modes, strike, lambda each: ModeSettings(return_height_m=each))
     cure = f"set its return height to {height_m} m" if height_m else strike.path_cure
     return [
-        f"a failsafe: an autopilot's own return at {modes.return_height_m:g} m {strike.words}; {cure}. "
+        f"{ESTIMATE} at {modes.return_height_m:g} m {strike.words}; {cure}. "
         "fly reads the vehicle's settings, and refuses a real one whose return would"
     ]
 

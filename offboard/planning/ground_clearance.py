@@ -15,7 +15,6 @@ from offboard.vectors import Vec
 from offboard.world.slopes import Slopes
 from offboard.world.terrain import Terrain
 
-_KEPT_SHARE = 0.5  # of the height above the ground at which a way begins, which somebody has chosen
 _MOST_SAMPLES = 8_000  # of one line
 _MOST_ACROSS = 24  # samples from the middle of a band or a disc to its edge
 _ACROSS_A_CELL = 3
@@ -46,12 +45,12 @@ def margin_m(mission: LocalMission) -> float:
     return (mission.profile.safe_height_m + mission.ground_room_m) / 2
 
 
-def spare_m(terrain: Terrain, passes: Sequence[Pass], wanted_m: float) -> float:
-    """The least height that is left over. A pass that begins low need only keep half of what it has there."""
+def spare_m(terrain: Terrain, passes: Sequence[Pass], wanted_m: float, kept_share: float = 0.5) -> float:
+    """The least height that is left over. A pass that begins lower need only keep a share of what it has there."""
     least_m = math.inf
     for points, most_needed_m in passes:
         above_m = points[:, 2] - terrain.ground_m(points)
-        needed_m = np.fmin(wanted_m, np.maximum(_KEPT_SHARE * above_m[0], 0.0))
+        needed_m = np.fmin(wanted_m, np.maximum(kept_share * above_m[0], 0.0))
         least_m = float(np.fmin.reduce(above_m - np.minimum(needed_m, most_needed_m), initial=least_m))
     return least_m
 

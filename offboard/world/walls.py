@@ -8,10 +8,9 @@ import cmath
 import math
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import shapely
 
 from offboard.paths.clothoid import Complexes
 from offboard.paths.rings import off_segments_m, plane_points
@@ -19,6 +18,9 @@ from offboard.vectors import Vec, add, add_scaled, dot, norm, scale
 from offboard.world.fence import Fence, FenceCircle
 from offboard.world.slopes import Contact, Slopes
 from offboard.world.world import World
+
+if TYPE_CHECKING:
+    import shapely
 
 Corners = tuple[tuple[float, float], ...]
 
@@ -158,6 +160,8 @@ class Walls:
         if self._slopes:
             lowest_m = max(lowest_m, min(self._slopes.floor_m(add(start, way)), self._slopes.floor_m(start)))
         for shape, top_m, clearance_m in self._roofs:  # A way that only crosses one meets its edges.
+            import shapely
+
             ends = (start[0], start[0] + way[0]), (start[1], start[1] + way[1])
             if up_m > top_m and shapely.contains_xy(shape, *ends).any():
                 lowest_m = max(lowest_m, top_m + clearance_m)
@@ -208,6 +212,8 @@ def _edges_near(corners: Corners, here: complex, reach_m: float) -> list[tuple[c
 
 @lru_cache(_OUTLINES_KEPT)
 def _edges(corners: Corners) -> tuple[Complexes, Complexes]:
+    import shapely
+
     ring = shapely.simplify(shapely.linestrings([*corners, corners[0]]), _OUTLINE_M, preserve_topology=False)
     points = plane_points(shapely.get_coordinates(ring))
     return points[:-1], np.diff(points)

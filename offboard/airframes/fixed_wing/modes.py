@@ -48,6 +48,7 @@ _SHARP_RAD = math.radians(100)
 _TAPERS = 6
 _MOST_PLACES = 48  # The ground is looked at round so many.
 _CLIMBS_AFTER_S = 3.0
+_AT_HEIGHT_M = 10.0  # NAV_FW_ALT_RAD: PX4 leaves its circle so far under its height.
 _FINAL_SHARE = 0.25  # An approach keeps so much of its height over the touchdown above the ground.
 _RUNWAY_M = 3.0  # A model may have a runway so much too high.
 _ROOMY = 1.15  # The ground speed, and with it the circle, may have grown by the time it gets there.
@@ -114,7 +115,7 @@ class FixedWingModes(AutopilotModes):
         if terrain := mission.terrain:
             # It is as high as it has to be when it gets there.
             ends = self._end_passes(terrain, position, destination, destination.position)
-            if spare_m(terrain, ends, margin_m(mission)) < 0.0:
+            if spare_m(terrain, ends, margin_m(mission), KEPT_SHARE) < 0.0:
                 return GROUND
         for fence, what in (
             (barriers(self.mission.fence), BARRIER),
@@ -206,10 +207,10 @@ class FixedWingModes(AutopilotModes):
         speed_mps, away_m = max(norm(velocity), self.cruise_mps), norms(points[:, :2] - position[:2])
         shares = np.minimum(away_m / max(math.dist(position[:2], goal[:2]), 1e-6), 1.0)
         even_m: Floats = top_m + shares * (goal[2] - top_m)
-        if destination.circles_up:
-            return even_m if destination.approach else np.full(len(points), top_m)
-        climbing_s = np.maximum(away_m / speed_mps - _CLIMBS_AFTER_S, 0.0)
-        return np.minimum(even_m, position[2] + climbing_s * self.settings.takeoff_climb_mps[0])
+        from_m = max(position[2], top_m - _AT_HEIGHT_M) if destination.circles_up else position[2]
+        climbed_m = np.maximum(away_m / speed_mps - _CLIMBS_AFTER_S, 0.0) * self.settings.takeoff_climb_mps[0]
+        is_level = destination.circles_up and not destination.approach
+        return np.minimum(top_m if is_level else even_m, from_m + climbed_m)
 
     def _end_passes(
         self, terrain: Terrain, position: Vec, destination: Destination, arrival: Vec

@@ -96,7 +96,7 @@ async def follow(user: User) -> bool:
     """A line ahead, or a row with a payload."""
     random, settings, (east, north, up_m) = user.random, user.settings, user.position
     kind, name = settings.vehicle, f"mission {len(user.trace.tasks) + 1}"
-    up_m = max(up_m, min(LOWEST_M[kind], user.ceiling_m() - 1.0))
+    up_m = max(up_m, min(user.terrain_m() + LOWEST_M[kind], user.ceiling_m() - 1.0))
     course = user.course * cmath.rect(1.0, random.uniform(-1.0, 1.0) * (1.0 if user.hovers else 0.3))
     start = complex(east, north) + course * settings.speed_mps * (2.5 if user.hovers else 7.0)
     if random.random() < FIELD_SHARE:
@@ -146,7 +146,8 @@ def somewhere(user: User) -> Vec:
     random, kind = user.random, user.settings.vehicle
     distance_m = user.settings.speed_mps * random.uniform(*GOAL_S[kind])
     place = user.place + cmath.rect(distance_m, random.uniform(0.0, math.tau))
-    up_m = max(user.position[2] + HEIGHT_STEP_M[kind] * random.uniform(-1.0, 1.0), LOWEST_M[kind])
+    up_m = max(user.scene.above_ground_m + HEIGHT_STEP_M[kind] * random.uniform(-1.0, 1.0), LOWEST_M[kind])
+    up_m += user.terrain_m(place)
     return place.real, place.imag, min(up_m, user.ceiling_m() - 1.0)
 
 

@@ -61,7 +61,11 @@ async def low_battery(user: User) -> bool:
     stored_m = (math.hypot(*each[:2]) for each in (*user.trace.stored.rally, *user.trace.stored.landing))
     way_m = abs(simulator.body.place) + max((each for each in stored_m if each < SITE_M), default=0.0)
     home_s = way_m / SLOWEST_HOME_MPS[user.settings.vehicle] + SPARE_S
-    home_s += simulator.position[2] / SLOWEST_DESCENT_MPS
+    home_s += user.scene.above_ground_m / SLOWEST_DESCENT_MPS
+    if (
+        user.scene.has_terrain
+    ):  # It may have to climb over the highest ground between, and to come down again.
+        home_s += 2 * (user.highest_m(way_m) - min(user.terrain_m(), 0.0)) / SLOWEST_DESCENT_MPS
     simulator.battery, simulator.endurance_s = charge, HEAVIEST_POWER * home_s / LOW_CHARGE[0]
     user.note(f"the battery is down to {charge:.0%}, which lasts {charge * simulator.endurance_s:.0f} s")
     user.give_grounds("battery")

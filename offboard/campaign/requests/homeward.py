@@ -133,7 +133,7 @@ async def watch_way_home(user: User, late: Late | None) -> None:
     if late is None:
         return
     await user.clock.sleep(user.luck.uniform(*LATE_S))
-    is_aloft = user.simulator.position[2] > user.settings.valley_m + ALOFT_M
+    is_aloft = user.position[2] > user.ground_m(user.place) + ALOFT_M
     with contextlib.suppress(FlightEnded):
         if user.has_turned_back and is_aloft and trace.summary is None and await LATE[late](user):
             trace.steps.append(late)

@@ -26,6 +26,7 @@ SWERVE_M = 55.0
 CIRCLE_M = 120.0
 TURNING_SHARE = 0.7  # of the lateral limit
 LANDING_ROOM = 2.0  # times the clearance: a landing with less may rightly be judged unsafe
+LEVEL_M = 3.0  # Ground that is any higher may rightly bar an approach.
 POINTS_ON_A_LEG = 20
 COMING_BACK_S = 20.0  # after an aircraft's last report
 BEARINGS = np.exp(2j * np.pi * np.arange(32) / 32)
@@ -45,7 +46,7 @@ def low_battery_faults(trace: Trace) -> Iterator[str]:
     last, is_multicopter = low[-1], trace.mission.vehicle == "multicopter"
     is_left_aloft = last is trace.moments[-1] and not _is_down(last)
     if is_left_aloft and (is_multicopter or not _why_no_landing(trace)):
-        yield f"on a low battery it was left {last.position[2]:.0f} m up in {last.mode}, and could have landed"
+        yield f"on a low battery it was left {last.above_ground_m:.0f} m up in {last.mode}, and could have landed"
     elif is_left_aloft:
         places = (add(each, trace.mission.home) for each in ((0.0, 0.0, 0.0), *trace.stored.rally))
         away_m = min(math.dist(each[:2], last.position[:2]) for each in places)
@@ -113,7 +114,7 @@ def _turned_at_s(trace: Trace) -> float:
 
 
 def _is_down(moment: Moment) -> bool:
-    return not moment.armed or moment.position[2] <= AIRBORNE_M
+    return not moment.armed or moment.above_ground_m <= AIRBORNE_M
 
 
 def _leeway_m(trace: Trace) -> float:
@@ -152,6 +153,12 @@ def _why_no_landing(trace: Trace) -> str:
             return "the stored landing is too near the fence"
         if any(true_distance_m(each, point) < needed_m for each in obstacles):
             return "the stored landing is too near an obstacle"
+    if mission.terrain:
+        round_m = (CIRCLE_M + LANDING_ROOM * mission.clearance_m) * np.append(BEARINGS, 0.0)
+        places = np.array([complex(*each[:2]) + round_m for each in (*firsts, start)]).ravel()
+        ground_m = mission.ground_m(np.column_stack((places.real, places.imag)))
+        if max(ground_m.max(), mission.ground_m(np.array(glide)).max()) > LEVEL_M:
+            return "the stored landing is too near high ground"
     return ""
 
 

@@ -67,12 +67,14 @@ async def land_on_target(user: User, *, goes_blind: bool = False) -> bool:
             return
         place = pad() + complex(random.gauss(0.0, FIX_NOISE_M), random.gauss(0.0, FIX_NOISE_M))
         seen = place - user.place
-        relative = Offset(east=seen.real, north=seen.imag, up=settings.valley_m - user.position[2])
-        user.vehicle.chase(relative if is_relative else (place.real, place.imag, settings.valley_m))
+        relative = Offset(east=seen.real, north=seen.imag, up=user.ground_m(place) - user.position[2])
+        user.vehicle.chase(relative if is_relative else (place.real, place.imag, user.ground_m(place)))
 
     async def go_blind() -> None:
         nonlocal seen_from_s
-        await user.until(lambda: user.position[2] < settings.valley_m + BLIND_AT_M or promise.has_lapsed)
+        await user.until(
+            lambda: user.position[2] < user.ground_m(user.place) + BLIND_AT_M or promise.has_lapsed
+        )
         seen_from_s, up_m, sink_mps = (
             clock.now() + BLIND_S,
             user.position[2],
@@ -151,7 +153,7 @@ async def _land(
         user.blame("disobeyed", "a landing returned while the vehicle was armed")
     await user.clock.sleep(user.random.uniform(*ON_GROUND_S))
     stays_down = user.random.random() < STAYS_DOWN_SHARE or user.has_turned_back
-    if stays_down or not await _take_off(user, max(up_m, LOWEST_M["multicopter"])):
+    if stays_down or not await _take_off(user, max(up_m, user.terrain_m() + LOWEST_M["multicopter"])):
         await endings.land(user)
 
 

@@ -23,6 +23,7 @@ from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.dialect import mavlink
 from offboard.planning.sampling import sample_plan
 from offboard.readers.load import Mission
+from offboard.readers.terrain.model import HeightModel
 from offboard.simulator.boundaries import Polygon, clearance_m
 
 FIELD_SHARE = 0.35
@@ -44,7 +45,14 @@ ROW_S = (9.0, 14.0)  # long enough for a request to fall inside a row
 LEAD_IN_S = 2.0  # straight on before and after a row, so that it is flown whole
 
 
-def brisk_mission(random: Random, name: str, craft: Craft, wind_mps: float, heading_deg: float) -> Mission:
+def brisk_mission(
+    random: Random,
+    name: str,
+    craft: Craft,
+    wind_mps: float,
+    heading_deg: float,
+    hills: HeightModel | None = None,
+) -> Mission:
     """A mission that passes `check`. It is low and short, since the requests are what is being tested."""
     scale, kind, is_concave = _brisk(craft), random.random(), random.random() < CONCAVE_SHARE
     mission = None
@@ -54,12 +62,16 @@ def brisk_mission(random: Random, name: str, craft: Craft, wind_mps: float, head
         start = course * speed_mps * (4.0 if craft[1] == "multicopter" else 12.0)
         rows = random.randint(1, 2) if craft[1] == "multicopter" else 1
         content = field_plan(random, craft, FIELD_HOME, start, course, up_m, speed_mps, rows)
-        mission = _if_flyable(content, wind_mps, heading_deg)
+        mission = _if_flyable(content, wind_mps, heading_deg, hills)
     elif kind < FIELD_SHARE + DELIVERY_SHARE and craft[1] == "multicopter":
-        mission = _if_flyable(_delivery(random, name, scale), wind_mps, heading_deg)
-    mission = mission or random_mission(random, name, craft, wind_mps, heading_deg, scale)
+        site = {"origin": ORIGIN, "heights": "above-terrain"} if hills else {}
+        mission = _if_flyable(_delivery(random, name, scale) | site, wind_mps, heading_deg, hills)
+    mission = mission or random_mission(random, name, craft, wind_mps, heading_deg, scale, hills=hills)
     if is_concave:
-        mission = _if_flyable(_with_notch(random, mission, scale, wind_mps), wind_mps, heading_deg) or mission
+        mission = (
+            _if_flyable(_with_notch(random, mission, scale, wind_mps), wind_mps, heading_deg, hills)
+            or mission
+        )
     return (
         dataclasses.replace(mission, name=f"{name} (field)") if b"fileType" in mission.original else mission
     )
@@ -142,7 +154,10 @@ def _with_notch(random: Random, mission: Mission, scale: Scale, wind_mps: float)
     """Its content with a concave fence: a rectangle, less the deepest wedge found that spares home and the path."""
     content: Json = json.loads(mission.original)
     margin_m = scale.fence_margin_m[0]
-    spared = [complex(*row[:2]) for row in sample_plan(planned(content, wind_mps)[1], margin_m / 2).tolist()]
+    spared = [
+        complex(*row[:2])
+        for row in sample_plan(planned(content, wind_mps, mission.heights)[1], margin_m / 2).tolist()
+    ]
     spared += [spared[0] / 2, *(cmath.rect(HOME_ROOM_M, turn * math.pi / 2) for turn in range(4))]
     outer_m = random.uniform(*scale.fence_margin_m) + margin_m
     west, east = min(each.real for each in spared) - outer_m, max(each.real for each in spared) + outer_m
@@ -166,9 +181,11 @@ def _with_notch(random: Random, mission: Mission, scale: Scale, wind_mps: float)
     return content | {"fence": content.get("fence", {}) | {"circles": [], "polygons": [polygon]}}
 
 
-def _if_flyable(content: Json, wind_mps: float, heading_deg: float) -> Mission | None:
+def _if_flyable(
+    content: Json, wind_mps: float, heading_deg: float, hills: HeightModel | None
+) -> Mission | None:
     with contextlib.suppress(InputError):
-        mission, plan = planned(content, wind_mps)
+        mission, plan = planned(content, wind_mps, hills)
         if passes_check(plan, wind_mps, heading_deg):
             return mission
     return None

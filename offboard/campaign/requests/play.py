@@ -4,6 +4,7 @@ import asyncio
 import cmath
 import contextlib
 import math
+import tempfile
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -32,6 +33,8 @@ from offboard.clock import SteppedClock
 from offboard.errors import FlightEnded
 from offboard.mission.model import LocalMission
 from offboard.readers.load import Mission
+from offboard.readers.terrain import kept
+from offboard.readers.terrain.ground import Ground
 from offboard.records.summary import Summary
 from offboard.simulator.simulator import AUTOPILOTS
 from offboard.vectors import norm, sub
@@ -107,6 +110,7 @@ MOST_AFTERMATH_S = 600.0
 AT_REST_MPS = 0.3
 SETTLED_TURN_RAD = 3 * math.pi  # towards its circle, and once round it
 DESCENT_M = 5.0  # A fixed-wing that loses this much height in its circle is landing.
+KEPT_SPACINGS = 250  # of made-up ground round home, which is further than any script leads
 OWN_FENCE_SHARE = 0.5  # of the programs have their first mission's fence for the whole flight
 
 
@@ -198,14 +202,14 @@ async def _fly_program(run: Run, scene: Scene, serving: Coroutine[Any, Any, None
     trace, script, placed = scene.trace, run.script, scene.trace.mission
     # A fixed-wing program first comes back over home, for which the mission's fence need leave no room.
     is_fenced = not scene.is_fixed_wing and scene.random.random() < OWN_FENCE_SHARE
-    fence = replace(placed.fence, obstacles=Fence().obstacles) if is_fenced else Fence()
+    fence = replace(placed.fence, obstacles=Fence().obstacles) if is_fenced else Fence(terrain=placed.terrain)
     trace.mission, trace.max_error_m = replace(placed, fence=fence), math.inf
     trace.steps.append("program")
     connected: asyncio.Future[Drone] = asyncio.get_running_loop().create_future()
     taken_off, has_asked_all = asyncio.Event(), asyncio.Event()
 
     async def program() -> None:
-        async with connect(scene.radio, _settings(trace.mission), **options) as drone:
+        async with connect(scene.radio, settings, **options) as drone:
             connected.set_result(drone)
             await drone.take_off(run.takeoff_height_m or scene.takeoff_height_m)
             taken_off.set()
@@ -222,9 +226,22 @@ async def _fly_program(run: Run, scene: Scene, serving: Coroutine[Any, Any, None
     def summary() -> Summary | None:
         return connected.result().summary if connected.done() else None
 
-    await see_through(
-        scene, run, program(), summary, [serving, scene.record(), ask()], lambda: _settle(scene)
-    )
+    with tempfile.TemporaryDirectory() as folder:
+        settings = _settings(trace.mission) | _terrain_setting(placed, Path(folder))
+        await see_through(
+            scene, run, program(), summary, [serving, scene.record(), ask()], lambda: _settle(scene)
+        )
+
+
+def _terrain_setting(mission: LocalMission, folder: Path) -> Json:
+    """A program names its terrain as files, so made-up ground is written to one."""
+    if not isinstance(ground := mission.terrain, Ground):
+        return {}
+    if not (files := ground.squares.model.files):
+        keys = ground.squares.keys_near([mission.home[:2]], KEPT_SPACINGS * ground.spacing_m)
+        files = (folder / f"hills{kept.SUFFIX}",)
+        files[0].write_bytes(kept.packed(ground.squares, keys))
+    return {"terrain": [str(each) for each in files]}
 
 
 def _user(run: Run, scene: Scene, vehicle: Flight | Drone, script: Script) -> User:

@@ -75,7 +75,9 @@ def _false_outcome(trace: Trace, summary: Summary) -> str | None:
         # Only once its heading and its autopilot's take-off are known may a fixed-wing turn out to have no room.
         case "refused" if is_multicopter:
             return f"{said}, but the mission passes check"
-        case "refused" if not flown[0].armed and any(each.position[2] > OFF_THE_GROUND_M for each in flown):
+        case "refused" if not flown[0].armed and any(
+            each.above_ground_m > OFF_THE_GROUND_M for each in flown
+        ):
             return f"{said}, but it left the ground"
         case outcome if (outcome == "taken-over" or BLAMES in summary.reason) and not was_overruled:
             return f"{said}, but nobody took over"
@@ -90,8 +92,10 @@ def _false_outcome(trace: Trace, summary: Summary) -> str | None:
             return f"{said}, but it fell"
         case "completed" if trace.tasks[-1].kind == "mission" or (asked[-1] == "mission" and not is_flown):
             return f"{said}, but the path was not flown to its end"
-        case "completed" if is_multicopter and is_homeward and not is_taken and last.position[2] > AIRBORNE_M:
-            return f"{said}, but it was left {last.position[2]:.0f} m up in {last.mode}"
+        case "completed" if (
+            is_multicopter and is_homeward and not is_taken and last.above_ground_m > AIRBORNE_M
+        ):
+            return f"{said}, but it was left {last.above_ground_m:.0f} m up in {last.mode}"
     return None
 
 

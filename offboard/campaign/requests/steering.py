@@ -32,6 +32,7 @@ SPARE_M = 3.0  # It may rest this far from what it must not cross.
 FURTHEST_WALL_S = 20.0  # of flight
 PUSHES_S = 6.0  # for which a velocity is held after it would have met the wall
 PUSHING_CLIMB_MPS = 3.0
+BEARINGS = 12  # in which a hillside is looked for
 TARGET_SPEEDS = (0.0, 0.55)  # times the flight's
 CATCH_UP_S = 12.0
 LOST_S = 7.5  # A target whose fixes stop is given up by then.
@@ -53,7 +54,7 @@ async def velocity(user: User) -> bool:
     speed_mps = settings.speed_mps * (random.uniform(*SPEEDS) if user.hovers else 1.0)
     level = cmath.rect(speed_mps, random.uniform(0.0, math.tau))
     climb_mps = CLIMB_MPS * random.uniform(
-        -1.0 if user.position[2] > 2 * LOWEST_M["multicopter"] else 0.0, 1.0
+        -1.0 if user.scene.above_ground_m > 2 * LOWEST_M["multicopter"] else 0.0, 1.0
     )
     turn_dps, parts = 0.0, {"east": level.real, "north": level.imag}
     if is_by_nose := user.hovers and random.random() < BY_NOSE_SHARE:
@@ -89,7 +90,7 @@ async def velocity(user: User) -> bool:
 
 
 async def push(user: User) -> bool:
-    """A velocity that is held towards a side of the fence, an obstacle, the ceiling or the floor."""
+    """A velocity that is held towards a side of the fence, an obstacle, a hillside, the ceiling or the floor."""
     speed_mps = user.settings.speed_mps * (user.random.uniform(0.8, SPEEDS[1]) if user.hovers else 1.0)
     name, way, distance_m = user.random.choice(_walls(user, speed_mps * FURTHEST_WALL_S))
     if way[2]:
@@ -118,6 +119,7 @@ async def push(user: User) -> bool:
 async def chase(user: User) -> bool:
     """A target on the ground, which stands or moves straight on, until its fixes stop."""
     random, settings, clock, up_m = user.random, user.settings, user.clock, user.position[2]
+    above_m = user.scene.above_ground_m
     style = random.choice(list(FIXES))
     taken_every_s, every_s, noise_m = FIXES[style]
     moving = user.course * cmath.rect(
@@ -137,7 +139,9 @@ async def chase(user: User) -> bool:
         nonlocal fix, taken_s
         if clock.now() >= taken_s + 0.99 * taken_every_s:
             fix, taken_s = target() + complex(random.gauss(0, noise_m), random.gauss(0, noise_m)), clock.now()
-        user.vehicle.chase((fix.real, fix.imag, 0.0), offset=(aside.real, aside.imag, up_m))
+        user.vehicle.chase(
+            (fix.real, fix.imag, user.terrain_m(fix)), offset=(aside.real, aside.imag, above_m)
+        )
 
     def off_m() -> float:
         return abs(user.place - target() - aside)
@@ -170,7 +174,7 @@ async def climb_back(user: User) -> None:
     """A multicopter that was left near the ground is raised to where other steps may come."""
     if (
         user.hovers
-        and (low_m := LOWEST_M["multicopter"] - user.position[2]) > 0.0
+        and (low_m := LOWEST_M["multicopter"] - user.scene.above_ground_m) > 0.0
         and not user.has_turned_back
     ):
         lasts_s = low_m / CLIMB_MPS
@@ -235,10 +239,14 @@ def _walls(user: User, within_m: float) -> list[tuple[str, Vec, float]]:
         for each in fence.obstacles:
             way = direction(sum(complex(*corner) for corner in each.corners) / len(each.corners) - user.place)
             walls.append((each.name, (way.real, way.imag, 0.0), true_distance_m(each, user.position)))
+    if user.scene.has_terrain:
+        ways = (cmath.rect(1.0, math.tau * turn / BEARINGS) for turn in range(BEARINGS))
+        uphill = max(ways, key=lambda each: user.terrain_m(user.place + each * within_m / 2))
+        walls += 2 * [("the hillside", (uphill.real, uphill.imag, 0.0), within_m / 2)]
     if user.ceiling_m() < math.inf:
         walls.append(("the ceiling", (0.0, 0.0, 1.0), user.ceiling_m() - up_m))
     return [
-        ("the floor", (0.0, 0.0, -1.0), up_m - user.floor_m()),
+        ("the floor", (0.0, 0.0, -1.0), max(up_m - user.floor_m(), 0.0)),
         *(each for each in walls if each[2] < within_m),
     ]
 

@@ -1,6 +1,7 @@
 """The user of a scripted run: makes each request through the public API, and notes in the trace what then holds."""
 
 import asyncio
+import cmath
 import contextlib
 import inspect
 import math
@@ -30,6 +31,8 @@ ALOFT_M = 2.0  # lower than this it is taking off or landing, and is left alone
 ARRIVED_M = {"multicopter": 2.0, "fixed-wing": 30.0}
 WAIT_SHARE = 0.6  # of the calls are seen to their end. The next step comes in the middle of the others.
 TAKEN_UP_S = 3.0  # A request that returns at once has been planned by then.
+NEAR_S = 6.0  # The ground within so much flight may hold the vehicle back.
+_ROUND = (0j, *(cmath.rect(ring / 3, math.tau * turn / 12) for ring in (1, 2, 3) for turn in range(12)))
 # These tasks have no goal, and are over when the step's job is.
 JOBS: tuple[TaskKind, ...] = ("velocity", "chase", "pad", "touch-down", "take-off")
 
@@ -101,7 +104,7 @@ class User:
     def is_guided(self) -> bool:
         """Whether Offboard is flying it, with neither a take-off nor an ending under way."""
         simulator = self.simulator
-        is_aloft = simulator.position[2] > self.settings.valley_m + ALOFT_M and not simulator.taking_off
+        is_aloft = self.position[2] > self.ground_m(self.place) + ALOFT_M and not simulator.taking_off
         is_ending = self.trace.tasks[-1].kind in ("way home", "stop")
         return (
             simulator.mode == "offboard"
@@ -136,7 +139,28 @@ class User:
         )
 
     def floor_m(self) -> float:
-        return max(fence.floor_m or self.settings.valley_m for fence in self.fences())
+        floors_m = (fence.floor_m or self.settings.valley_m for fence in self.fences())
+        if not self.scene.has_terrain:
+            return max(floors_m)
+        return max(
+            [
+                self.highest_m(NEAR_S * self.settings.speed_mps),
+                *(each.floor_m or -math.inf for each in self.fences()),
+            ]
+        )
+
+    def ground_m(self, place: complex) -> float:
+        """The true ground. Without terrain, that is home's height, or the valley's."""
+        terrain = self.simulator.body.terrain
+        return terrain(place - complex(*self.settings.home[:2])) if terrain else self.settings.valley_m
+
+    def terrain_m(self, place: complex | None = None) -> float:
+        """What heights are drawn from, by default under the vehicle. Without terrain, that is home's height."""
+        return self.ground_m(self.place if place is None else place) if self.scene.has_terrain else 0.0
+
+    def highest_m(self, within_m: float) -> float:
+        """Of the terrain round the vehicle."""
+        return max(self.terrain_m(self.place + within_m * each) for each in _ROUND)
 
     def room_m(self, point: Vec) -> float:
         """From the nearest side of a fence, or obstacle of a mission."""
