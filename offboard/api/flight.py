@@ -30,6 +30,7 @@ from offboard.flight.triggers import Trigger
 from offboard.mavlink.link import Link
 from offboard.mavlink.signing import load_key
 from offboard.mavlink.transport import Transport
+from offboard.planning.failsafe_return import ESTIMATE
 from offboard.planning.plan import Plan
 from offboard.readers.load import Mission
 from offboard.readers.resumed import ResumedMission
@@ -219,7 +220,7 @@ class Flight(Controls):
         await clock.compute(lambda: self._keep_plan(folder, plan))
         for note in verdict.notes:
             observers.tell("check", note)
-        for warning in verdict.warnings:
+        for warning in (each for each in verdict.warnings if ESTIMATE not in each):  # The vehicle will say.
             observers.warn_once("check", warning)
 
     def _keep_plan(self, folder: RunFolder | None, plan: Plan) -> None:

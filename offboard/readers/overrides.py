@@ -1,5 +1,6 @@
 """What the user may set from outside a mission file."""
 
+import os
 import re
 from dataclasses import asdict, dataclass
 from typing import Literal, get_args
@@ -38,6 +39,12 @@ class Overrides:
     rows_for: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
+        if self.terrain is not None:  # A program may give a Path, and a run folder keeps text.
+            if not isinstance(self.terrain, str | os.PathLike) or not os.fspath(self.terrain):
+                raise InputError(
+                    "--terrain must name one file or folder; a mission's 'terrain' may be a list"
+                )
+            object.__setattr__(self, "terrain", os.fspath(self.terrain))
         if self.vehicle not in (None, *get_args(Vehicle)):
             raise InputError(f"--vehicle must be multicopter or fixed-wing, not {self.vehicle!r}")
         if self.law not in (None, *law_names()):

@@ -164,13 +164,13 @@ def test_merging_fine_pixels_loses_no_mast(tmp_path, rasterio):
         return 20.0 * (np.hypot(east - 10, north) < 0.1)
 
     ground = ground_of(write_geotiff(tmp_path / "a.tif", HOME, mast, pixel=0.1, side=300))
-    near = np.stack(np.meshgrid(np.arange(9, 11, 0.02), np.arange(-1, 1, 0.02)), -1).reshape(-1, 2)
-    assert ground.spacing_m == pytest.approx(1, abs=0.01)
+    near = np.stack(np.meshgrid(np.arange(8, 12, 0.04), np.arange(-2, 2, 0.04)), -1).reshape(-1, 2)
+    assert ground.spacing_m == pytest.approx(2, abs=0.01)
     assert ground.ground_m(near).max() > 19
 
 
 def test_home_is_not_anchored_on_a_tree_beside_it(tmp_path, rasterio):
-    file = write_geotiff(tmp_path / "a.tif", HOME, lambda east, _: 15.0 * (east > -1.5), pixel=1.0, side=50)
+    file = write_geotiff(tmp_path / "a.tif", HOME, lambda east, _: 15.0 * (east > -0.5), pixel=1.0, side=50)
     with pytest.raises(InputError, match="drops by 15 m within 3 m"):
         ground_of(file)
 

@@ -26,9 +26,10 @@ _UNITS_M = {
     "(international )?(ft|foot|feet)": 0.3048,
     "us (survey )?(ft|foot|feet)|(ft|foot|feet) ?us": 1200 / 3937,
 }
-_FINEST_M = 1.0  # Finer pixels are merged into their highest, which bounds the memory and loses no mast.
-_PIXELS_AT_ONCE = 2**20
-_CACHE_BYTES = 2**24  # GDAL would otherwise keep a twentieth of the computer's memory.
+# Finer pixels are merged into their highest. A GPS is no more exact, and that bounds the memory and loses no mast.
+_FINEST_M = 2.0
+_PIXELS_AT_ONCE = 2**19
+_CACHE_BYTES = 2**22  # GDAL would otherwise keep a twentieth of the computer's memory.
 _SAY_UNIT = "say which with `gdal_edit -units m` or `gdal_edit -units ft`"
 
 
@@ -60,7 +61,7 @@ class GeoTiff(Raster):
             middle, *beside = self._places([(x, y), (x + 1, y), (x, y + 1)])
             chart = AzimuthalEquidistant(GeoPoint(*middle))
             self._pixel_m = max(math.hypot(*chart.to_local(*each)) for each in beside)
-            self._merged = max(math.floor(_FINEST_M / self._pixel_m + 0.01), 1)
+            self._merged = max(math.floor(_FINEST_M / self._pixel_m + 0.25), 1)
 
     @property
     def spacing_m(self) -> float:

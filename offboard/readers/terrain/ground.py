@@ -18,11 +18,12 @@ from offboard.world.terrain import Terrain
 Key = tuple[int, int]  # a square's, east and north. Square (0, 0) has the frame's origin in its middle.
 
 NEAR_M = 1000.0  # A tick looks no further ahead than this.
-_PIXELS_A_SIDE = 192
+_PIXELS_A_SIDE = 128
 _WIDEST_M = 4096.0  # Across a square this wide, no projection bends by more than some decimetres.
-_KEPT_BYTES = 32 * 2**20
+_KEPT_BYTES = 12 * 2**20
 _SQUARE_BYTES = 1024  # An empty square costs something too.
 _MOST_ON_THE_WAY = 100  # squares
+_POINTS_AT_ONCE = 2**15
 _FARTHEST_M = 2e7
 _GPS_ERROR_M, _MOST_DROP_M = 3.0, 3.0
 _COARSE_M = 10.0  # A model this coarse shows no single roof or tree.
@@ -44,6 +45,8 @@ class Squares:
         return Squares, (self.model, self.chart, self.spacing_m)
 
     def heights_m(self, points: Floats) -> Floats:
+        if len(points) > _POINTS_AT_ONCE:  # Each point takes some hundred bytes meanwhile.
+            return np.concatenate([self.heights_m(each) for each in np.array_split(points, 2)])
         heights_m = np.full(len(points), np.nan)
         valid = np.flatnonzero((abs(points[:, 0]) < _FARTHEST_M) & (abs(points[:, 1]) < _FARTHEST_M))
         across, along = points[valid, 0] / self.side_m + 0.5, points[valid, 1] / self.side_m + 0.5
