@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from itertools import product
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -13,7 +13,7 @@ from offboard.testing.vehicle import Airframe, Autopilot
 AUTOPILOTS: tuple[Autopilot, ...] = ("px4", "ardupilot")
 SIMULATORS = (*AUTOPILOTS, "gazebo")  # each firmware with its own physics, and PX4 with Gazebo's x500
 AIRFRAMES: tuple[Airframe, ...] = ("multicopter", "fixed-wing")
-PATHS = ("circle", "figure-eight", "survey")
+PATHS = ("circle", "figure-eight", "survey", "area")
 METHODS = ("ours", "orbit", "mission", "position", "trajectory")
 STREAMED = ("ours", "position", "trajectory")
 WINDS_MPS = (0, 5)
@@ -21,6 +21,13 @@ FAST_MPS = 8
 AIRSPEEDS_MPS = {"px4": 12, "ardupilot": 22}
 # Where the example's own laps leave too little to settle in before the one that is scored.
 LAPS = {"figure-eight": 1.35, "fixed-wing-circle": 2.5}
+# A fixed-wing's field of seven rows, which are closer than it can turn.
+AREA: Mapping[str, Any] = {
+    "type": "area",
+    "points": [[-200, 180], [200, 180], [200, 460], [-200, 460]],
+    "up": 80,
+    "spacing": 40,
+}
 
 # Capitals are autopilot parameters. The others lay out a mission: `spacing_m` between the waypoints of a
 # curve, `splines` 0 for plain ones on ArduCopter, and `run_in_m` added to both ends of a fixed-wing's survey rows.
@@ -87,7 +94,10 @@ CLOSEST: Mapping[tuple[Autopilot, Airframe], Mapping[str, tuple[str, str]]] = {
         "survey": ("trajectory", "trajectory"),
     },
     **{
-        (autopilot, "fixed-wing"): {"circle": ("orbit", "orbit"), "survey": ("mission", "mission")}
+        (autopilot, "fixed-wing"): {
+            "circle": ("orbit", "orbit"),
+            **dict.fromkeys(("survey", "area"), ("mission", "mission")),
+        }
         for autopilot in AUTOPILOTS
     },
 }
@@ -154,9 +164,9 @@ def all_cases(tunings: list[str], repeats: int) -> Iterator[Case]:
 
 def _paths(simulator: str, airframe: Airframe, wind_mps: int) -> list[tuple[str, int]]:
     if simulator == "gazebo":
-        return [(path, 5) for path in PATHS if airframe == "multicopter"]
+        return [(path, 5) for path in PATHS if path != "area" and airframe == "multicopter"]
     if airframe == "fixed-wing":
-        return [(path, AIRSPEEDS_MPS[simulator]) for path in ("circle", "survey")]
+        return [(path, AIRSPEEDS_MPS[simulator]) for path in ("circle", "survey", "area")]
     return [("circle", 5), *([] if wind_mps else [("circle", FAST_MPS)]), ("figure-eight", 5), ("survey", 5)]
 
 
@@ -166,14 +176,17 @@ def _can_fly(method: str, simulator: str, airframe: Airframe, path: str) -> bool
     if method == "orbit":
         return path == "circle"
     # A fixed-wing takes no timed setpoints, and its mission flies a circle as a loiter.
-    return airframe == "multicopter" or method == "ours" or (method, path) == ("mission", "survey")
+    return airframe == "multicopter" or method == "ours" or (method == "mission" and path != "circle")
 
 
 def write_mission(case: Case, file: Path) -> offboard.Mission:
     """The example at the case's speed. It ends in the air, so that the next flight needs no take-off."""
-    example = case.path if case.airframe == "multicopter" else f"fixed-wing-{case.path}"
+    name = "survey" if case.path == "area" else case.path
+    example = name if case.airframe == "multicopter" else f"fixed-wing-{name}"
     fields = yaml.safe_load(offboard.load_mission(example).original)
     fields |= {"speed": case.speed_mps, "finish": "hold"}
+    if case.path == "area":
+        fields["path"] = dict(AREA) if case.method == "ours" else _row_after_row()
     if example in LAPS:
         fields["path"]["laps"] = LAPS[example]
     settings = case.settings
@@ -185,3 +198,11 @@ def write_mission(case: Case, file: Path) -> offboard.Mission:
         fields["guidance"] = {"horizontal": {"k1": gain, "k2": gain}}
     file.write_text(yaml.safe_dump(fields))
     return offboard.load_mission(file)
+
+
+def _row_after_row() -> dict[str, object]:
+    """The same rows in the order that a ground station gives them."""
+    (west, south), _, (east, north), _ = AREA["points"]
+    norths = range(south + AREA["spacing"] // 2, north, AREA["spacing"])
+    ends = ((x, y) for row, y in enumerate(norths) for x in ((east, west) if row % 2 else (west, east)))
+    return {"type": "route", "points": [[x, y, AREA["up"]] for x, y in ends]}

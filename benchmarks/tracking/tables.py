@@ -44,7 +44,9 @@ def markdown(results: Mapping[Case, Result]) -> str:
         lines += [f"### {title}", "", f"Firmware: {', '.join(firmwares)}.", ""]
         for heading, formats in TABLES.items():
             shown = {
-                case: r for case, r in own.items() if "corner_miss_m" not in formats or case.path == "survey"
+                case: r
+                for case, r in own.items()
+                if "corner_miss_m" not in formats or case.path in ("survey", "area")
             }
             if shown:
                 lines += [*_table(heading, formats, shown), ""]

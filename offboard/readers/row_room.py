@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import shapely
+from shapely.geometry.polygon import orient
 
 from offboard.mission.area import Corner
 from offboard.mission.model import LocalMission
+from offboard.paths.rings import plane_points
 from offboard.readers.area import SLACK_M, Span, between, spans_of
 from offboard.world.fence import Area, FenceCircle
 
@@ -78,7 +80,8 @@ class Room:
     ) -> Iterator[shapely.Geometry]:
         """The keep-out zones, and the obstacles that the rows do not pass over."""
         zones = (area for area in mission.fence.areas if not area.stay_inside)
-        yield from (self._grown(zone, _FENCE_MARGIN * self._error_m) for zone in zones)
+        zone_m = max(mission.clearance_m, _FENCE_MARGIN * self._error_m)
+        yield from (self._grown(zone, zone_m) for zone in zones)
         for each in mission.fence.obstacles:
             clearance_m = max(each.clearance_m, mission.clearance_m)
             if each.top_m is None or each.top_m + clearance_m > min(map(height_at, each.corners)):
@@ -106,12 +109,12 @@ class _Inside:
     def __init__(self, polygon: shapely.Geometry) -> None:
         self._room = polygon.buffer(SLACK_M, join_style="mitre")
         shapely.prepare(self._room)
-        self._corners: list[Corner] = [(x, y) for x, y in shapely.get_coordinates(polygon).tolist()]
+        self._corners: list[Corner] = list(_reflex_corners(polygon))
         self._seen_from: dict[Corner, list[Corner]] = {}
 
     def way(self, start: Corner, end: Corner) -> list[Corner]:
         """With both its ends. It is empty if there is none."""
-        if not shapely.intersects_xy(self._room, [start, end]).all():
+        if not any(shapely.intersects_xy(each, [start, end]).all() for each in shapely.get_parts(self._room)):
             return []
         queue: list[tuple[float, float, list[Corner]]] = [(0.0, 0.0, [start])]
         done = set()
@@ -123,13 +126,24 @@ class _Inside:
             if self._room.covers(shapely.LineString([here, end])):
                 return [*way, end]
             done.add(here)
-            for corner in self._visible(here):
+            for corner in (each for each in self._visible(here) if each not in done):
                 further_m = length_m + math.dist(here, corner)
                 heapq.heappush(queue, (further_m + math.dist(corner, end), further_m, [*way, corner]))
         return []
 
     def _visible(self, here: Corner) -> list[Corner]:
         if here not in self._seen_from:
-            clear = shapely.covers(self._room, shapely.linestrings([[here, each] for each in self._corners]))
+            ends = np.array(self._corners).reshape(-1, 2)
+            lines = shapely.linestrings(np.stack((np.broadcast_to(here, ends.shape), ends), axis=1))
+            clear = shapely.covers(self._room, lines)
             self._seen_from[here] = [each for each, seen in zip(self._corners, clear, strict=True) if seen]
         return self._seen_from[here]
+
+
+def _reflex_corners(shape: shapely.Geometry) -> Iterator[Corner]:
+    """A shortest way bends at no others."""
+    for polygon in (each for each in shapely.get_parts(shape) if isinstance(each, shapely.Polygon)):
+        for ring in shapely.get_rings(orient(polygon)):
+            points = plane_points(shapely.get_coordinates(ring)[:-1])
+            turns = (np.roll(points, -1) - points) * np.conj(points - np.roll(points, 1))
+            yield from ((each.real, each.imag) for each in points[turns.imag < 0.0].tolist())

@@ -12,7 +12,7 @@ from shapely import affinity
 from offboard.errors import InputError
 from offboard.mission import actions
 from offboard.mission.area import Area, Corner
-from offboard.mission.model import Action, LocalMission, LookAt, Route, Waypoint
+from offboard.mission.model import Action, AlongCourse, FixedHeading, LocalMission, LookAt, Route, Waypoint
 from offboard.readers.area import (
     SHORTEST_ROW_M,
     SLACK_M,
@@ -36,6 +36,7 @@ _CORNER_CUT = 0.4  # of the error that counts as on the path, at a corner of wha
 _WORTH_TELLING_M = 0.5
 _AIMS_THE_GIMBAL = (195, 204, 205, 260, 1000, 1001)
 _DOWN_DEG = -90.0
+_SQUARE_RAD = math.radians(3)
 
 
 def rows_over(mission: LocalMission, route: Route, area: Area, warnings: list[str]) -> tuple[Waypoint, ...]:
@@ -78,11 +79,20 @@ class _Survey:
                 way += self._row(each)
                 passes.append(each)
         self._tell_what_is_left_out(norths_m, passes)
+        if self._pattern.footprint_m and mission.profile.hovers and not self._points_along_rows():
+            self._warnings.append(
+                f"{self._place}: the heading turns the camera from the rows, which spoils the overlap; leave it out"
+            )
         if self._pattern.footprint_m and not _aims_the_gimbal(mission):
             for index, pitch_deg in ((0, _DOWN_DEG), (-1, 0.0)):
                 turn = replace(actions.gimbal(pitch_deg, 0.0), optional=True)
                 way[index] = replace(way[index], actions=(turn,))
         return tuple(way)
+
+    def _points_along_rows(self) -> bool:
+        if isinstance(heading := self._mission.heading, FixedHeading):
+            return abs(math.remainder(heading.heading_rad - self._angle_rad, math.pi)) < _SQUARE_RAD
+        return isinstance(heading, AlongCourse)
 
     def _lines(self) -> list[float]:
         """The outer rows of a mapping flight lie beside the area, as far as the fence lets them."""

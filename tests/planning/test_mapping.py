@@ -122,6 +122,11 @@ def test_a_spacing_that_spoils_the_overlap_is_used_and_warned_of():
     assert verdict.warnings == ("path: 'spacing' gives a side overlap of 25%, and not 60%; leave it out",)
 
 
+def test_a_heading_that_is_not_along_the_rows_is_warned_of():
+    assert "the heading turns the camera" in load_mission(mapping(heading=30)).place().warnings[0]
+    assert load_mission(mapping(heading=270)).place().warnings == ()
+
+
 def test_rows_that_are_not_above_the_ground_are_refused():
     with pytest.raises(InputError, match="from -5 m above the ground"):
         load_mission(mapping(up=-5))

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 import pytest
+import shapely
 
 import offboard
-from tests.planning.areas import mapping
+from tests.planning.areas import mapping, plain
 from tests.sitl.missions import cruise_mps
 
 CAMERA = {"px4": {"TRIG_MODE": 4}, "ardupilot": {"CAM1_TYPE": 1}}
@@ -69,3 +70,21 @@ async def test_a_fixed_wings_photos_are_too(sitl):
     keys = {"vehicle": "fixed-wing", "speed": cruise_mps(sitl), "finish": "hold"}
     rows = await photos_of(sitl, mapping(field, up=80, forward=0.6, **keys))
     assert_level_and_square(rows, 5, longest_m=80 * 0.4, within_deg=6)
+
+
+@pytest.mark.parametrize("vehicle", ["multicopter", "fixed-wing"])
+async def test_rows_that_end_at_a_power_line_and_a_zone_are_flown_clear_of_both(sitl, vehicle):
+    scale, speed_mps, clearance_m = (1, 5, 3) if vehicle == "multicopter" else (12, cruise_mps(sitl), 15)
+    field, line, (centre, (radius_m, _)) = (
+        (scale * np.array(each)).tolist()
+        for each in ([[-25, 25], [25, 25], [25, 43], [-25, 43]], [[24, 30], [28, 60]], [[-25, 34], [4, 0]])
+    )
+    zone = {"circles": [{"center": centre, "radius": radius_m, "stay": "outside"}]}
+    keys = {"vehicle": vehicle, "speed": speed_mps, "fence": zone, "obstacles": [{"points": line}]}
+    summary = await sitl.fly(plain(field, up=max(10, 5 * scale), spacing=6 * scale, finish="hold", **keys))
+    track = shapely.LineString([each.position[:2] for each in sitl.truth.track])
+    assert summary.outcome == "completed"
+    assert track.distance(shapely.LineString(line)) > 0.8 * clearance_m
+    assert track.distance(shapely.Point(centre)) > radius_m
+    for north_m in 28, 34, 40:
+        assert track.distance(shapely.Point(0, scale * north_m)) < 2
