@@ -42,6 +42,7 @@ class Profile:
     clearance_m: float  # from obstacles, unless the mission says
     on_path_m: float  # a report calls an error any larger poor
     falling_mps: float  # no mode of an autopilot descends this fast
+    usual_battery_s: float  # A battery commonly lasts this long, with a reserve left.
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Profile) and self.name == other.name
@@ -67,6 +68,7 @@ MULTICOPTER = Profile(
     clearance_m=3.0,
     on_path_m=1.0,
     falling_mps=7.0,
+    usual_battery_s=20 * 60.0,
 )
 FIXED_WING = Profile(
     "fixed-wing",
@@ -84,6 +86,7 @@ FIXED_WING = Profile(
     clearance_m=15.0,
     on_path_m=5.0,
     falling_mps=10.0,
+    usual_battery_s=45 * 60.0,
 )
 INDOOR_MULTICOPTER = replace(
     MULTICOPTER,

@@ -37,7 +37,7 @@ def height_profile(mission: LocalMission, outline: Outline) -> HeightProfile | N
     def extreme(sign: int) -> tuple[float, str]:
         at = int(np.argmax(sign * heights_m >= np.nanmax(sign * heights_m) - _ROUNDING_M))
         east, north = (round(each) for each in points[at, :2])
-        return float(heights_m[at]), f"{outline.place(s[at])} ({east} m east, {north} m north)"
+        return float(heights_m[at]), f"{outline.place(s[at])}, {east} m east and {north} m north"
 
     firsts = np.searchsorted(s, np.linspace(0.0, s[-1], _PARTS, endpoint=False))
     path_m, ground_m = (

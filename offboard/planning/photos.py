@@ -15,7 +15,6 @@ from offboard.planning.legs import Leg, Stretch, stretches_of
 _DIGICAM_CONTROL, _OBLIQUE_SURVEY, _START_IMAGES = 203, 260, 2000
 _TRIGGER_LATE_S = 0.02  # Each photo comes about this long after its distance is flown.
 _USUAL_INTERVAL_S = 1.0  # Few cameras keep up more photos than this for a whole flight.
-_USUAL_BATTERY_S = {True: 20 * 60.0, False: 45 * 60.0}  # by whether it hovers, with a reserve left
 _MOST_SAMPLES = 200  # of each run of photos, for its height
 _LEAST_HEIGHT_SHARE = 0.9  # Rising ground that leaves less of an area's height is worth a warning.
 
@@ -83,7 +82,7 @@ def photo_notes(mission: LocalMission, photos: Photos, flight_s: float) -> Itera
             "unless yours is faster, fly slower or higher, or ask for less forward overlap"
         )
     is_survey = photos != Photos() or any(isinstance(each, Route) and each.area for each in mission.shapes)
-    if is_survey and flight_s > (battery_s := _USUAL_BATTERY_S[mission.profile.hovers]):
+    if is_survey and flight_s > (battery_s := mission.profile.usual_battery_s):
         yield (
             f"the flight takes {flight_s / 60:.0f} minutes, so it needs about {math.ceil(flight_s / battery_s)} "
             f"batteries if one lasts {battery_s / 60:.0f}: after each change, fly --resume goes on where it stopped"

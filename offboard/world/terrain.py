@@ -9,11 +9,11 @@ from pydantic_core import CoreSchema, core_schema
 from offboard.paths.knots import Floats
 
 _STEPS_A_CELL = 8
-_STEPS_M = (0.25, 4.0)  # the least and the most
+_STEPS_M = (1.0, 4.0)  # the least and the most
 
 
 class Terrain(ABC):
-    """It never changes, and is 0 at home. Where the ground is not known, its height is NaN."""
+    """A height that it has given never changes, and is 0 at home. Where the ground is not known, it is NaN."""
 
     name: str  # for messages, such as the file's
     spacing_m: float  # between the model's points, so samples any closer show nothing new

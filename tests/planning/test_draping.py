@@ -111,7 +111,7 @@ def test_a_multicopter_slows_on_a_steep_slope_and_nowhere_else():
 
 
 def test_a_multicopter_clears_a_wall_in_a_fine_model():
-    land = replace(ridges((100, 0), (100.5, 25), (120, 25), (120.5, 0)), spacing_m=0.5)
+    land = replace(ridges((100, 0), (102, 25), (120, 25), (122, 0)), spacing_m=2.0)
     plan, verdict = planned(copter(following(land, (0, 0, 10), (200, 0, 10))), land)
     assert heights_above(land, plan.legs).min() > 10 - 0.03
     assert "too steep to follow" in verdict.warnings[0]

@@ -200,9 +200,9 @@ def test_check_gives_the_least_and_the_most_height_with_their_places():
     verdict = check(copter(route((0, 0, 100), (320, 0, 100), (640, 0, 110))), HILL)
     rows = dict(height_rows(verdict.height_profile, verdict.path_length_m)[:4])
     assert re.fullmatch(
-        r"20.0 m above the ground, at point 2 \((299|30[01]) m east, 0 m north\)", rows["Lowest"]
+        r"20.0 m above the ground, at point 2, (299|30[01]) m east and 0 m north", rows["Lowest"]
     )
-    assert rows["Highest"] == "110.0 m above the ground, at point 3 (640 m east, 0 m north)"
+    assert rows["Highest"] == "110.0 m above the ground, at point 3, 640 m east and 0 m north"
     assert max(json.loads(json.dumps(verdict.as_dict(), allow_nan=False))["height_profile"]["ground_m"]) == 80
     assert check_plan(make_plan(copter(route((0, 0, 9), (9, 0, 9))))).height_profile is None
 

@@ -6,6 +6,7 @@ import pytest
 import offboard
 from tests.readers.hills import HOME, write_hgt
 from tests.sitl.missions import cruise_mps
+from tests.sitl.pilot import outing
 from tests.sitl.records import track
 
 
@@ -54,6 +55,20 @@ async def test_a_fixed_wing_is_never_much_lower_than_asked(sitl, over_hill, wind
     mission = over_hill(hill(1000, 60, 400), text)
     wind = offboard.Wind((wind_mps, 0, 0))
     async with sitl.start(vehicle="fixed-wing", home=HOME, obstacles_of=mission, wind=wind) as vehicle:
-        summary = await vehicle.fly(mission)
+        summary = await vehicle.fly(mission, wind=offboard.Wind())
     assert summary.outcome == "completed", summary.reason
     assert 60 - 3 < true_heights_m(sitl, summary).min() < 60 + 3
+
+
+async def test_a_resumed_run_crosses_the_hill_at_the_missions_height(sitl, over_hill):
+    text = "speed: 10\npath: {type: route, points: [[0, 130, 20], [240, 130, 20], [240, -40, 20]]}"
+    mission = over_hill(hill(120, 30, 120), text)
+    async with outing(sitl, mission, home=HOME, obstacles_of=mission) as out:
+        await out.until(lambda: out.pilot.track[-1][0] > 230 and out.pilot.track[-1][1] < 10)
+        await out.pilot.select("hold")
+        first = await out.ends("taken-over", "chose")
+    async with outing(sitl, offboard.load_rest(first.run_folder), home=HOME, obstacles_of=mission) as out:
+        await out.ends("completed", "flown to its end")
+    east_m, _, up_m = np.array([each.position for each in sitl.truth.track]).T
+    assert up_m.max() > 35
+    assert np.abs(sitl.truth.above_ground_m[east_m > 10] - 20).max() < 3.0
