@@ -197,7 +197,7 @@ class Flight(Controls):
                         system_id=self.system_id,
                         on_frame=(lambda f: folder.on_frame(f, observers.elapsed_s())) if folder else None,
                     )
-                    vehicle.callback(lambda: launcher.ground and launcher.ground.close())
+                    vehicle.callback(launcher.close)
                     outcome, reason = await session.run(link, clock)
                 if outcome == "refused":
                     raise VehicleError(reason)

@@ -132,6 +132,10 @@ class Launcher:
         self.observers.add(self.ground)
         return FlightLoop(connection, context, first_state)
 
+    def close(self) -> None:
+        if self.ground:
+            self.ground.close()
+
     async def _inspect(self, connection: Connection) -> VehicleState:
         """How the vehicle was found."""
         found = snapshot(connection.autopilot)

@@ -23,8 +23,8 @@ def slope(east, _):
 
 
 def hill(east, north):
-    """Only the way home from the end of `CORNER` crosses it."""
-    return 80.0 * (math.hypot(east - 500, north - 500) < 250)
+    """Only the way home from the far end of `CORNER` crosses it."""
+    return 80.0 * (math.hypot(east - 1500, north - 1100) < 250)
 
 
 def route(*points, **settings):
@@ -39,7 +39,7 @@ def route(*points, **settings):
 
 LEVEL = route([0, 10, 20], [300, 10, 20])
 DRAPED = LEVEL | {"heights": "above-terrain"}
-CORNER = route([0, 10, 30], [1000, 0, 30], [1000, 1000, 30])
+CORNER = route([0, 10, 30], [2000, 0, 30], [2000, 1500, 30], [2050, 0, 30])
 
 
 def on(ground, home=HOME, **more):
@@ -156,6 +156,13 @@ async def test_the_autopilot_is_asked_about_a_program_s_far_path_and_as_the_vehi
         await drone.go_to((600, 500, 10))
         with pytest.raises(offboard.CommandRefused, match="ground"):
             await drone.go_to((1450, 700, 10))
+
+
+@pytest.mark.parametrize("rise", [0.03, -0.03])
+async def test_a_simulated_aeroplane_takes_off_along_a_slope(tmp_path, rise):
+    mission = route([0, 600, 80], [0, 900, 80], vehicle="fixed-wing", speed=15)
+    async with flying(tmp_path, "px4", mission, **on(lambda _, north: rise * north)) as rig:
+        await rig.until(lambda: rig.simulator.above_ground_m > 15)
 
 
 async def test_a_program_that_knows_no_ground_is_refused_a_path_above_it(tmp_path):

@@ -60,7 +60,7 @@ async def test_an_aeroplane_follows_the_autopilot_s_own_terrain(sitl, tile):
         assert (await vehicle.fly(mission)).outcome == "completed"
     heights_m = sitl.truth.above_ground_m[[200 < each.position[0] < 800 for each in sitl.truth.track]]
     print(f"{heights_m.min():.1f} to {heights_m.max():.1f} m above the ground")
-    assert heights_m.min() > 60 - 4  # The autopilot's coarse grid cuts a metre or two off the crest.
+    assert heights_m.min() > 60 - 3
 
 
 async def test_with_no_terrain_anywhere_it_is_refused_before_arming(sitl):

@@ -28,9 +28,9 @@ def path_of(plan: Plan, step_m: float) -> Floats:
 
 def ways_to(end: Vec, path: Floats, step_m: float) -> Floats:
     """Points on the straight ways from the path to this place."""
-    starts = spread(path, step_m / 2, 0.0) - end[:2]
-    count = min(math.ceil(2 * norms(starts).max() / step_m), _MOST_POINTS // len(starts)) + 2
-    return np.multiply.outer(np.linspace(0.0, 1.0, count), starts).reshape(-1, 2) + np.array(end[:2])
+    starts = spread(path, step_m / 2, 0.0)
+    count = min(math.ceil(2 * norms(starts - end[:2]).max() / step_m), _MOST_POINTS // len(starts)) + 2
+    return np.linspace(np.broadcast_to(end[:2], starts.shape), starts, count).reshape(-1, 2)
 
 
 def spread(points: Floats, step_m: float, radius_m: float) -> Floats:
@@ -39,4 +39,4 @@ def spread(points: Floats, step_m: float, radius_m: float) -> Floats:
     reach = np.arange(-math.ceil(radius_m / step_m), math.ceil(radius_m / step_m) + 1)
     for axis in 1, 1j:
         cells = np.unique(cells[:, None] + axis * reach)
-    return step_m * np.column_stack([cells.real, cells.imag])
+    return np.column_stack([step_m * cells.real, step_m * cells.imag])
