@@ -32,7 +32,7 @@ class Relief(NamedTuple):
 
 RELIEFS: dict[Vehicle, Relief] = {
     "multicopter": Relief(5.0, 10.0, (20.0, 110.0), (20.0, 60.0), (0.1, 0.35)),
-    "fixed-wing": Relief(30.0, 250.0, (400.0, 1200.0), (200.0, 500.0), (0.04, 0.12)),
+    "fixed-wing": Relief(30.0, 120.0, (250.0, 900.0), (150.0, 400.0), (0.05, 0.14)),
 }
 
 

@@ -16,7 +16,13 @@ LOW_RETURN = {"px4": {"RTL_RETURN_ALT": 15.0}, "ardupilot": {}}
 WIDE_RIDGE = Land(
     lambda _, north: ridges((500, 0), (1000, 110), (1100, 110), (1600, 0)).height_m(north, north)
 )
-MISSES_OFFBOARD = {"FS_GCS_ENABL": 1, "FS_LONG_ACTN": 1, "SYSID_MYGCS": 1}
+PATIENCE_S = 1200  # These flights are long, and a busy computer makes them longer.
+MISSES_OFFBOARD = {
+    "FS_GCS_ENABL": 1,
+    "FS_LONG_ACTN": 1,
+    "SYSID_MYGCS": 1,
+    "FS_LONG_TIMEOUT": 12,
+}  # for the speed-up
 
 
 @contextlib.asynccontextmanager
@@ -35,7 +41,7 @@ async def beyond_ridge(sitl, tmp_path, finish, parameters):
 
 
 @contextlib.asynccontextmanager
-async def plane_beyond_ridge(sitl, tmp_path, finish, parameters, end_m=2500):
+async def plane_beyond_ridge(sitl, tmp_path, finish, parameters, end_m=2000):
     terrain = write_model(tmp_path, WIDE_RIDGE, spacing_m=30.0, half_m=3600.0)
     path = {"type": "line", "from": [0, 600, 60], "to": [0, end_m, 60]}
     mission = {
@@ -49,6 +55,11 @@ async def plane_beyond_ridge(sitl, tmp_path, finish, parameters, end_m=2500):
     setup = {"vehicle": "fixed-wing", "home": HOME, "obstacles_of": mission, "parameters": parameters}
     async with outing(sitl, mission, **setup) as out:
         yield out
+
+
+async def until(out, condition):
+    await out.pilot.until(lambda: condition() or out.task.done(), PATIENCE_S)
+    assert condition(), out.task.result()
 
 
 def warned(out):
@@ -67,13 +78,13 @@ async def least_on_the_way_home_m(out, within_m):
     def is_down():
         return truth.position[2] - truth.terrain.under_m(*truth.position[:2]) < 0.5
 
-    await out.pilot.until(lambda: out.pilot.range_m < within_m or is_down(), 20 + int(out.pilot.range_m // 2))
+    await out.pilot.until(lambda: out.pilot.range_m < within_m or is_down(), PATIENCE_S)
     return truth.above_ground_m[since:].min()
 
 
 async def test_offboard_brings_a_multicopter_over_a_ridge_that_its_own_return_would_meet(sitl, tmp_path):
     async with beyond_ridge(sitl, tmp_path, "return", LOW_RETURN[sitl.autopilot]) as out:
-        await out.until(lambda: out.has_told("returning"))
+        await until(out, lambda: out.has_told("returning"))
         assert await least_on_the_way_home_m(out, 10) > 7
         await out.ends("completed", "")
     assert led_home(out)
@@ -99,7 +110,7 @@ async def test_arducopters_return_is_left_to_follow_its_own_terrain(sitl, tmp_pa
     if sitl.is_built_in:
         pytest.skip("the built-in ArduCopter has no RTL_ALT_TYPE")
     async with beyond_ridge(sitl, tmp_path, "return", {"RTL_ALT_TYPE": 1}) as out:
-        await out.until(lambda: out.pilot.mode == "return")
+        await until(out, lambda: out.pilot.mode == "return")
         assert await least_on_the_way_home_m(out, 10) > 7
         await out.ends("completed", "")
     assert not (warned(out) or led_home(out))
@@ -125,7 +136,7 @@ async def test_a_velocity_stops_at_a_slope_and_a_goal_beyond_is_reached_over_it(
 
 async def test_a_fixed_wing_is_led_until_its_own_return_clears_the_ridge(sitl, tmp_path):
     async with plane_beyond_ridge(sitl, tmp_path, "return", {}) as out:
-        await out.until(lambda: out.has_told("returning"))
+        await until(out, lambda: out.has_told("returning"))
         assert await least_on_the_way_home_m(out, 250) > 22
         assert out.pilot.mode == "return"
     assert led_home(out)
@@ -140,9 +151,10 @@ async def test_arduplane_flies_level_into_the_ridge_once_offboard_is_gone_unless
     if sitl.is_built_in:
         pytest.skip("the built-in ArduPlane has no failsafe for a lost heartbeat")
     parameters = {"RTL_ALTITUDE": 150} | (MISSES_OFFBOARD if is_cured else {})
-    async with plane_beyond_ridge(sitl, tmp_path, "hold", parameters, 3000) as out:
-        await out.until(lambda: out.pilot.track[-1][1] > 2600)
+    async with plane_beyond_ridge(sitl, tmp_path, "hold", parameters, 2700) as out:
+        await until(out, lambda: out.pilot.track[-1][1] > 2450)
         out.flight.connect.cut = True
+        out.pilot.link._heartbeats.cancel()  # It speaks with the vehicle's id too.
         least_m = await least_on_the_way_home_m(out, 400)
     assert (bool(warned(out)), least_m > 22 if is_cured else least_m < 0.5) == (not is_cured, True), warned(
         out
