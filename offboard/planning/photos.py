@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,8 @@ _MOST_SAMPLES = 200  # of each run of photos, for its height
 _LEAST_HEIGHT_SHARE = 0.9  # Rising ground that leaves less of an area's height is worth a warning.
 
 
-class Photos(NamedTuple):
+@dataclass(frozen=True)
+class Photos:
     count: int | None = None  # It is None where there are none, or some are taken by time.
     resolution_m: float | None = None  # This is the coarsest, and needs the mission's camera.
     least_interval_s: float | None = None  # between those that are taken by distance

@@ -97,7 +97,7 @@ def _two_opt(turns_m: Floats) -> list[int]:
         for first in range(1, len(order) - 1):
             before, head, tails = order[first - 1], order[first], order[first + 1 :]
             more_m = turns_m[abs(tails - before)] - turns_m[abs(head - before)]
-            more_m[:-1] += turns_m[abs(tails[1:] - head)] - turns_m[abs(np.diff(tails))]
+            more_m[:-1] += turns_m[abs(tails[1:] - head)] - turns_m[abs(tails[1:] - tails[:-1])]
             if more_m[best := int(more_m.argmin())] < -_WORTH_M:
                 order[first : first + best + 2] = order[first : first + best + 2][::-1].copy()
                 has_changed = True
