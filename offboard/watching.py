@@ -1,6 +1,5 @@
 """What a flight shows to those who watch it, and what they may ask of it."""
 
-import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
@@ -45,7 +44,6 @@ class Sample(NamedTuple):
     packet_loss: float = 0.0  # 0 to 1
     battery: float = -1.0  # share left, 0 to 1; -1 where unknown
     heading: float = 0.0  # the vehicle's own, in compass degrees
-    above_ground: float = math.nan  # by the terrain's model, and NaN where the ground is not known
 
 
 class Event(NamedTuple):

@@ -26,7 +26,6 @@ from offboard.planning.trajectory import Bounds
 from offboard.tasks.task import Snapshot
 from offboard.vectors import ZERO, add_scaled, compass_deg, norm, scale
 from offboard.watching import Phase, Sample
-from offboard.world.fence import above_ground_m
 
 TIMEOUT_SHARE = 0.8  # of the autopilot's own: a later setpoint could pull it out of its failsafe
 REQUESTS = (
@@ -305,7 +304,6 @@ class FlightLoop:
                 packet_loss=link.packet_loss,
                 battery=-1.0 if state.battery is None else state.battery,
                 heading=compass_deg(motion.heading_rad),
-                above_ground=above_ground_m(context.mission.fence, motion.position),
             )
         )
 

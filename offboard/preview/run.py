@@ -18,7 +18,6 @@ from offboard.preview.stages import Stage, free_stages, is_steady, planned_stage
 from offboard.vectors import ZERO, Vec, add_scaled, clamp, compass_deg, dot, norm, scale, unit
 from offboard.watching import Event, FlightInfo, Observer, Outcome, Phase, Sample, Severity
 from offboard.wind import CALM, Wind
-from offboard.world.fence import above_ground_m
 
 RATE_HZ = 50
 STEP_S = 1.0 / RATE_HZ
@@ -230,10 +229,7 @@ class _Preview:
         state = (*self._vehicle.position, *velocity, d_h, d_v, a_h, a_v)
         return Sample(
             self._now_s, phase, *state, min(progress, 1.0), self._vehicle.speed_mps, *loads
-        )._replace(
-            heading=compass_deg(math.atan2(velocity[1], velocity[0])),
-            above_ground=above_ground_m(self._mission.fence, self._vehicle.position),
-        )
+        )._replace(heading=compass_deg(math.atan2(velocity[1], velocity[0])))
 
     @staticmethod
     def _span_m(stage: Stage) -> float:

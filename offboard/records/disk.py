@@ -24,7 +24,7 @@ class Log:
         except OSError:
             self.file.close()
             raise
-        self._size = self._header_size = len(header)
+        self._size = self.header_size = len(header)
         self.starts_anew = False  # The queue takes the place of all that has been written.
         self.queue = bytearray()
         self.queued = self.offered = self.written = 0
@@ -36,7 +36,7 @@ class Log:
 
     def write(self, data: bytearray, records: int, starts_anew: bool) -> None:
         if starts_anew:
-            self._size = self._header_size
+            self._size = self.header_size
         try:
             _write_all(self.file.fileno(), data, self._size)
         except OSError:
@@ -87,6 +87,11 @@ class Disk:
         with self._changed:
             log.offered += len(records) - log.queued
             log.queue, log.queued, log.starts_anew = bytearray().join(records), len(records), True
+
+    def change_header(self, log: Log, header: bytes) -> None:
+        """Only for a log that has had no record yet."""
+        with self._changed:
+            log.queue, log.header_size, log.starts_anew = bytearray(header), 0, True
 
     def replace(self, name: str, content: bytes) -> None:
         """Write a whole file. A reader finds the old one or the new, never a part."""

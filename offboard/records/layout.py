@@ -19,12 +19,14 @@ SUMMARY = "summary.json"
 REPORT = "report.html"
 
 TRACK_HEADER = ",".join(Sample._fields).encode() + b"\n"
+ABOVE_GROUND = "above_ground"  # Only a flight with terrain has this column.
+TERRAIN_TRACK_HEADER = ",".join((*Sample._fields, ABOVE_GROUND)).encode() + b"\n"
 
 # Accelerations are written exactly: rounding could carry one past its bound.
 _FORMATS = {"phase": "%s", "a_h": "%s", "a_v": "%s"}
 _FORMATS |= dict.fromkeys(("t", "east", "north", "up", "v_east", "v_north", "v_up", "d_h", "d_v"), "%.5f")
-_ROW = ",".join(_FORMATS.get(name, "%.5g") for name in Sample._fields) + "\n"
+_ROW = ",".join(_FORMATS.get(name, "%.5g") for name in Sample._fields)
 
 
-def track_row(sample: Sample) -> bytes:
-    return (_ROW % sample).encode()
+def track_row(sample: Sample, above_ground_m: float | None) -> bytes:
+    return (_ROW % sample + ("\n" if above_ground_m is None else f",{above_ground_m:.3f}\n")).encode()

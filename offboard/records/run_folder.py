@@ -25,6 +25,7 @@ from offboard.records.summary import Summary, Tally
 from offboard.vectors import Vec
 from offboard.watching import Event, FlightInfo, Outcome, Sample
 from offboard.world.obstacle import Obstacle
+from offboard.world.terrain import Terrain
 
 _SUMMARY_BYTES = 4096
 _IN_VIEW_M = 200.0  # A photo shows the ground about this far from the path.
@@ -52,6 +53,7 @@ class RunFolder(Tally):
         self._disk = Disk(self.path, logs, lossless)
         self.photos = PhotoList(self._disk, self._photos, lambda count: self.on_bookmark(line_of(count)))
         self._mission: LocalMission | None = None
+        self._track_terrain: Terrain | None = None
         self._summary: Summary | None = None
         self._started_s = time.time()
         self._run: dict[str, Any] = {
@@ -94,6 +96,9 @@ class RunFolder(Tally):
         """Keep the mission as it will be flown. This computes, so call it before take-off."""
         self._mission, described, ground = plan.mission, describe_plan(plan), plan.mission.terrain
         self._disk.replace(layout.PLAN, _json(described))
+        if ground and not self._track.offered:
+            self._track_terrain = ground
+            self._disk.change_header(self._track, layout.TERRAIN_TRACK_HEADER)
         # A resume asks the autopilot for its terrain again, but the report cannot.
         if plan.mission.camera and isinstance(ground, Ground) and not ground.must_cover:
             keys = ground.squares.keys_near((row[:2] for row in described["path"]), _IN_VIEW_M)
@@ -106,7 +111,9 @@ class RunFolder(Tally):
 
     def on_sample(self, sample: Sample) -> None:
         super().on_sample(sample)
-        self._disk.append(self._track, layout.track_row(sample))
+        terrain = self._track_terrain
+        above_ground_m = sample.up - terrain.under_m(sample.east, sample.north) if terrain else None
+        self._disk.append(self._track, layout.track_row(sample, above_ground_m))
 
     def on_event(self, event: Event) -> None:
         self._disk.append(self._events, _json(plain(event._replace(t=round(event.t, 3)))))

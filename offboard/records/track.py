@@ -9,6 +9,7 @@ from typing import NamedTuple, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from offboard.records.layout import ABOVE_GROUND
 from offboard.records.summary import GUIDED_PHASES, Metrics
 from offboard.watching import Phase, Sample
 
@@ -23,7 +24,7 @@ SETTLING_S = (
 )
 
 _REQUIRED = Sample._fields[: Sample._fields.index("a_v") + 1]
-_DRAWN = ("up", "above_ground", "a_h", "a_v", "lateness", "telemetry_age", "latency", "packet_loss")
+_DRAWN = ("up", ABOVE_GROUND, "a_h", "a_v", "lateness", "telemetry_age", "latency", "packet_loss")
 _DRAWN_IF_GUIDED = ("d_h", "d_v", "speed_target")
 _STEERING = ("d_h", "d_v", "speed_target")  # All are zero in a tick that follows no path of ours.
 _GUIDED = [PHASES.index(phase) for phase in GUIDED_PHASES]
@@ -84,7 +85,7 @@ class TrackColumns:
             self.bucket_s = bucket_rows * float(np.median(np.diff(t))) if len(t) > 1 else 0.0
 
         derived = {"error": error, "speed": np.linalg.norm(velocity, axis=1)}
-        derived["room"] = np.where(phase == PHASES.index("follow"), columns["above_ground"], np.nan)
+        derived["room"] = np.where(phase == PHASES.index("follow"), columns[ABOVE_GROUND], np.nan)
         derived |= {name: np.where(guided, columns[name], np.nan) for name in _DRAWN_IF_GUIDED}
         for name, values in ({name: columns[name] for name in _DRAWN} | derived).items():
             self._keep(name, t, values, bucket_rows)
@@ -163,7 +164,7 @@ def read_track(file: Path, metrics: Metrics | None = None) -> TrackColumns:
             table = _parse(lines, names)
             track.damaged_rows += len(lines) - len(table)
             if len(table):
-                columns = {name: np.full(len(table), np.nan) for name in Sample._fields}
+                columns = {name: np.full(len(table), np.nan) for name in (*Sample._fields, ABOVE_GROUND)}
                 columns.update(zip(names, table.T, strict=True))
                 rows_in_file = size * len(lines) / sum(map(len, lines))
                 track.add(columns, math.ceil(rows_in_file / _BUCKETS))

@@ -222,6 +222,13 @@ def test_a_run_records_and_draws_the_height_above_the_ground(tmp_path):
     assert "Height profile" in page and '"name":"ground"' in page and '"name":"above the ground"' in page
 
 
+def test_a_run_without_terrain_has_no_such_column(tmp_path):
+    folder = RunFolder(tmp_path / "run", "test")
+    folder.save_plan(make_plan(copter(route((0, 0, 20), (20, 0, 20)))))
+    folder.close("completed", "")
+    assert (folder.path / "track.csv").read_text().endswith(",heading\n")
+
+
 def test_a_kml_export_has_heights_above_the_ground_as_a_map_draws_them():
     mission = copter(route((0, 0, 100), (600, 0, 100)), origin=GeoPoint(47.0, 8.0))
     kml = as_kml(make_plan(over(mission, HILL)), [])
