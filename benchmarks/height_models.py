@@ -14,16 +14,15 @@ import offboard
 
 SIDE, STRIP = 23_200, 512  # pixels of 1 m, each of 4 bytes
 WEST, NORTH = 454_000, 5_261_000  # in UTM zone 32
-ROWS = [
-    [east, north, 80]
-    for north in range(-4000, 5000, 1000)
-    for east in (-5000, 5000)[:: 1 - north // 1000 % 2 * 2]
-]
-MISSION = {
-    "origin": {"lat": 47.4, "lon": 8.55},
-    "speed": 12,
-    "path": {"type": "route", "points": [[0, 20, 80], *ROWS]},
-}
+
+
+def survey(width_m: int) -> dict[str, object]:
+    """Nine rows of this length, round home."""
+    rows = [
+        [(-1) ** (row + end) * width_m / 2, row * width_m / 10, 80] for row in range(-4, 5) for end in (0, 1)
+    ]
+    path = {"type": "route", "points": [[0, 20, 80], *rows]}
+    return {"origin": {"lat": 47.4, "lon": 8.55}, "speed": 12, "path": path}
 
 
 def write_model(file: str) -> None:
@@ -40,9 +39,11 @@ def write_model(file: str) -> None:
             )
 
 
-def check(file: str = "") -> None:
+def check(width_m: str, file: str = "") -> None:
     began_s = time.process_time()
-    mission = offboard.load_mission(MISSION | ({"terrain": file, "heights": "above-terrain"} if file else {}))
+    mission = offboard.load_mission(
+        survey(int(width_m)) | ({"terrain": file, "heights": "above-terrain"} if file else {})
+    )
     verdict = offboard.check(mission)
     assert verdict.ok, verdict.errors
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
@@ -60,5 +61,7 @@ if __name__ == "__main__":
         {"write": write_model, "check": check}[sys.argv[1]](*sys.argv[2:])
     else:  # Each step gets a process of its own, since the peak of its memory never falls.
         with tempfile.TemporaryDirectory() as folder:
-            for step in ["write", f"{folder}/model.tif"], ["check"], ["check", f"{folder}/model.tif"]:
+            file = f"{folder}/model.tif"
+            checks = (["check", width_m, *model] for width_m in ("1000", "10000") for model in ([], [file]))
+            for step in ["write", file], *checks:
                 subprocess.run([sys.executable, __file__, *step], check=True)
