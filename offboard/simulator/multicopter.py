@@ -220,7 +220,8 @@ class Multicopter:
         if body.stuck or body.on_ground:
             acceleration = limited(-body.velocity / STEP_S, SNAG_MPS2)
         lean = self._thrust / body.nose / GRAVITY_MPS2  # forward + left·j
-        body.pitch_rad, body.roll_rad = -math.atan(lean.real), -math.atan(lean.imag)
+        body.pitch_rad = -math.atan(lean.real)
+        body.roll_rad = -math.atan(lean.imag * math.cos(body.pitch_rad))  # It rolls about its pitched nose.
         body.move(acceleration, lift)
 
 
