@@ -6,7 +6,7 @@ lost, and show a trigger that does nothing. Only the vehicle's count ever adds a
 
 import asyncio
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from offboard.autopilots.autopilot import Autopilot
@@ -52,9 +52,10 @@ class PhotoLog:
         self._spacing_m = 0.0  # of the distance trigger, while that may be running
         self._from = self._before = self._moment()  # the last photo, and the last position
         self.opened = asyncio.Event()  # The count is known, so the next report is of a new photo.
-        self._shutter.on_exposure = self._on_exposure
-        autopilot.payloads.on_sent, autopilot.payloads.on_answer = self._on_sent, self._on_answer
-        autopilot.link.subscribe("LOCAL_POSITION_NED", self._on_position)
+        self._shutter.on_exposure = self._apart(self._on_exposure)
+        autopilot.payloads.on_sent = self._apart(self._on_sent)
+        autopilot.payloads.on_answer = self._apart(self._on_answer)
+        autopilot.link.subscribe("LOCAL_POSITION_NED", self._apart(self._on_position))
         self._keeping = asyncio.create_task(self._keep())
 
     def place(self, prepared: Prepared, is_resumed: bool) -> None:
@@ -72,6 +73,18 @@ class PhotoLog:
         if self.opened.is_set():
             is_counted = not (self._is_in_use and self._shutter.is_set_up) or await self._ask()
             self._note_count(is_last=is_counted and not self._spacing_m)
+
+    def _apart(self, call: Callable[..., None]) -> Callable[..., None]:
+        """A fault here must end no flight, as one in any other of the link's callbacks does."""
+
+        def guarded(*arguments: object) -> None:
+            try:
+                call(*arguments)
+            except Exception as error:
+                self._is_sure = False
+                self._observers.warn_once("photos", f"The list of photos may lack some: {error!r}")
+
+        return guarded
 
     async def _keep(self) -> None:
         try:

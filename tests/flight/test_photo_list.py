@@ -12,6 +12,7 @@ import offboard
 from offboard.flight.photo_log import NO_PHOTOS
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.dialect import mavlink
+from offboard.records.photo_list import PhotoList
 from offboard.records.report import write_report
 from offboard.simulator.camera import CameraTrigger
 from tests.flight.programs import vehicle
@@ -154,6 +155,7 @@ async def test_photos_from_before_the_run_are_not_listed(tmp_path, monkeypatch, 
             await drone.take_photo()
             await drone.land()
     rows = rows_of(tmp_path / "run-0")
+    assert drone.summary.photos_counted
     assert max(errors_m(rows, rig.simulator.card[2:])) < 0.5
     assert [float(row["up"]) for row in rows] == pytest.approx([0, 10], abs=0.5)
     heading_deg = rig.samples[-1].heading
@@ -178,6 +180,19 @@ async def test_a_vehicle_with_no_trigger_is_told_of_before_it_arms(tmp_path, aut
     async with flying(tmp_path, autopilot, two_rows(tmp_path), simulator=simulator) as rig:
         await rig.until(lambda: rig.simulator.armed)
         assert any("is 0, so no photo would be taken" in event.text for event in rig.events)
+
+
+async def test_a_fault_in_the_list_ends_no_flight(tmp_path, monkeypatch):
+    monkeypatch.setattr(PhotoList, "add", lambda *_: 1 / 0)
+    async with vehicle(tmp_path) as rig, rig.connect() as drone:
+        await drone.take_off(3)
+        await drone.take_photo()
+        await drone.land()
+    assert (drone.summary.outcome, drone.summary.photos_counted, len(warnings_of(rig))) == (
+        "completed",
+        False,
+        1,
+    )
 
 
 async def interrupted(rig, photos=4):
