@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import cached_property
 from itertools import pairwise
 from typing import ClassVar, TypeVar
 
@@ -16,7 +17,7 @@ import numpy as np
 from offboard.mission.model import LocalMission
 from offboard.paths.knots import Floats, running_total
 from offboard.planning.destinations import HERE, Destination, ReturnRule, landing_destination
-from offboard.planning.ground_clearance import Pass, margin_m, spare_m
+from offboard.planning.ground_clearance import Heights, Pass, margin_m, over_ground, spare_m
 from offboard.vectors import Vec, add_scaled
 from offboard.world.fence import Fence, area_breaches, barriers, breach, clearances_m
 from offboard.world.obstacle import Obstacle
@@ -154,10 +155,25 @@ class AutopilotModes(ABC):
         terrain, profile = self.mission.terrain, self.mission.profile
         if terrain is None:
             return math.inf
-        passes = self._passes(terrain, mode, position, velocity)
+        passes = self._over_ground(
+            mode, (position, velocity), lambda: self._passes(terrain, mode, position, velocity)
+        )
         if barely:
-            return spare_m(terrain, passes, profile.safe_height_m)
-        return spare_m(terrain, passes, margin_m(self.mission), KEPT_SHARE)
+            return spare_m(passes, profile.safe_height_m)
+        return spare_m(passes, margin_m(self.mission), KEPT_SHARE)
+
+    def _over_ground(self, what: object, moment: object, passes: Callable[[], list[Pass]]) -> list[Heights]:
+        """One choice of a way down asks about the same moment many times, and may do so on the loop."""
+        assert self.mission.terrain
+        last, heights = self._looked_up.get(what, (None, []))
+        if last != moment:
+            heights = over_ground(self.mission.terrain, passes())
+            self._looked_up[what] = moment, heights
+        return heights
+
+    @cached_property
+    def _looked_up(self) -> dict[object, tuple[object, list[Heights]]]:
+        return {}
 
     def destination(self, mode: Mode, position: Vec) -> Destination:
         settings, landing = self.settings, self.mission.landing_from(position)

@@ -16,8 +16,8 @@ from offboard.world.slopes import Slopes
 from offboard.world.terrain import Terrain
 
 _MOST_SAMPLES = 8_000  # of one line
-_MOST_ACROSS = 24  # samples from the middle of a band or a disc to its edge
-_ACROSS_A_CELL = 3
+_MOST_ACROSS = 16  # samples from the middle of a band or a disc to its edge
+_ACROSS_A_CELL = 2
 
 
 class Pass(NamedTuple):
@@ -25,6 +25,13 @@ class Pass(NamedTuple):
 
     points: Floats
     most_needed_m: Floats | float = math.inf  # No more height above the ground is asked of each.
+
+
+class Heights(NamedTuple):
+    """A pass's heights above the ground."""
+
+    above_m: Floats
+    most_needed_m: Floats | float
 
 
 def ground_under_m(mission: LocalMission, place: Vec) -> float:
@@ -45,11 +52,17 @@ def margin_m(mission: LocalMission) -> float:
     return (mission.profile.safe_height_m + mission.ground_room_m) / 2
 
 
-def spare_m(terrain: Terrain, passes: Sequence[Pass], wanted_m: float, kept_share: float = 0.5) -> float:
+def over_ground(terrain: Terrain, passes: Sequence[Pass]) -> list[Heights]:
+    """Each is looked up once, however many margins it is then held to."""
+    return [
+        Heights(points[:, 2] - terrain.ground_m(points), most_needed_m) for points, most_needed_m in passes
+    ]
+
+
+def spare_m(passes: Sequence[Heights], wanted_m: float, kept_share: float = 0.5) -> float:
     """The least height that is left over. A pass that begins lower need only keep a share of what it has there."""
     least_m = math.inf
-    for points, most_needed_m in passes:
-        above_m = points[:, 2] - terrain.ground_m(points)
+    for above_m, most_needed_m in passes:
         needed_m = np.fmin(wanted_m, np.maximum(kept_share * above_m[0], 0.0))
         least_m = float(np.fmin.reduce(above_m - np.minimum(needed_m, most_needed_m), initial=least_m))
     return least_m
@@ -80,9 +93,9 @@ def band(terrain: Terrain, line: Floats, beside_m: Floats | float) -> Floats:
     return np.vstack((line, (line[rows] + shares * offsets[rows]).reshape(-1, 3)))
 
 
-def disc(terrain: Terrain, centre: Vec, radius_m: float) -> Floats:
+def disc(terrain: Terrain, centre: Vec, radius_m: float, most_rings: int = _MOST_ACROSS) -> Floats:
     """Level points all over a circle, its centre first."""
-    count = min(math.ceil(radius_m * _ACROSS_A_CELL / terrain.spacing_m) + 1, _MOST_ACROSS)
+    count = min(math.ceil(radius_m * _ACROSS_A_CELL / terrain.spacing_m) + 1, most_rings)
     ring = np.exp(1j * np.linspace(0.0, math.tau, max(6 * count, 24), endpoint=False))
     places = complex(*centre[:2]) + np.append(0.0, np.outer(np.linspace(radius_m, 0.0, count, False), ring))
     return np.column_stack((places.real, places.imag, np.full(len(places), centre[2])))

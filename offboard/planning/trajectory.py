@@ -11,7 +11,7 @@ from offboard.mission.model import LocalMission
 from offboard.paths.chain import Piece
 from offboard.paths.curve import Curve
 from offboard.paths.speed import Pace
-from offboard.planning.ground_clearance import Pass, line_through, spare_m
+from offboard.planning.ground_clearance import Pass, line_through, over_ground, spare_m
 from offboard.planning.legs import Leg, Places, Stretch, make_legs
 from offboard.planning.plan import Plan
 from offboard.planning.touchdowns import until_touchdown
@@ -92,7 +92,7 @@ def _stop_fault(mission: LocalMission, curve: Curve) -> str | None:
         return describe_breach(area)
     if terrain := mission.terrain:
         way, above_m = line_through(terrain, [start, end.position]), start[2] - mission.ground_at_m(start)
-        if spare_m(terrain, [Pass(way, above_m)], mission.profile.safe_height_m / 2) < -_LEVEL_M:
+        if spare_m(over_ground(terrain, [Pass(way, above_m)]), mission.profile.safe_height_m / 2) < -_LEVEL_M:
             return "too near the ground"
     if abs(rest[2] - start[2]) < _LEVEL_M:
         return None  # it is not to blame for the height that the vehicle already has

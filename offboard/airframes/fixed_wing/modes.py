@@ -24,12 +24,11 @@ from offboard.planning.ground_clearance import (
     Pass,
     band,
     disc,
-    highest_m,
     line_through,
     margin_m,
     spare_m,
 )
-from offboard.vectors import Vec, add_scaled, clamp, norm, sub
+from offboard.vectors import ZERO, Vec, add_scaled, clamp, norm, sub
 from offboard.world.fence import Fence, barriers, clearances_m, room_to_circle_m, walls_of
 from offboard.world.obstacles import KEPT_SHARE
 from offboard.world.terrain import Terrain
@@ -46,7 +45,11 @@ _LANDING_S = 20.0  # This is for the flare, or for a pilot to begin a landing.
 _RING = np.array([(math.cos(each), math.sin(each), 0.0) for each in np.linspace(0.0, math.tau, 64)])
 _SHARP_RAD = math.radians(100)
 _TAPERS = 6
-_MOST_PLACES = 48  # The ground is looked at round so many.
+_FIRST_RINGS, _RINGS = (
+    2,
+    8,
+)  # A first look at the ground under a circle is rough. The one chosen gets another.
+_MOST_PLACES = 32  # The ground is looked at round so many.
 _CLIMBS_AFTER_S = 8.0  # This covers the 5 s for which ArduPlane's long failsafe waits.
 _AT_HEIGHT_M = 10.0  # NAV_FW_ALT_RAD: PX4 leaves its circle so far under its height.
 _FINAL_SHARE = 0.25  # An approach keeps so much of its height over the touchdown above the ground.
@@ -114,8 +117,12 @@ class FixedWingModes(AutopilotModes):
         destination, mission = self.destination(mode, position), self.mission
         if terrain := mission.terrain:
             # It is as high as it has to be when it gets there.
-            ends = self._end_passes(terrain, position, destination, destination.position)
-            if spare_m(terrain, ends, margin_m(mission), KEPT_SHARE) < 0.0:
+            ends = self._over_ground(
+                "end",
+                (position, destination),
+                lambda: self._end_passes(terrain, position, destination, destination.position),
+            )
+            if spare_m(ends, margin_m(mission), KEPT_SHARE) < 0.0:
                 return GROUND
         for fence, what in (
             (barriers(self.mission.fence), BARRIER),
@@ -154,16 +161,23 @@ class FixedWingModes(AutopilotModes):
         if not self.mission.terrain:
             return places
         # Those come first that need the least climb, which takes longer than the way there.
-        places = [(x, y, max(z, self.circling_height_m((x, y, z)))) for x, y, z in places[:_MOST_PLACES]]
+        places = places[:_MOST_PLACES]
+        heights_m = self._circling_heights_m(self.mission.terrain, places, _FIRST_RINGS)
+        places = [(x, y, max(z, least_m)) for (x, y, z), least_m in zip(places, heights_m, strict=True)]
         return sorted(places, key=lambda each: each[2])
 
     def circling_height_m(self, place: Vec) -> float:
         """How high it is led for a circle there to be well clear of the ground, if the ceiling lets it."""
-        terrain, profile, ceiling_m = self.mission.terrain, self.mission.profile, self.mission.fence.ceiling_m
-        assert terrain
-        ground_m = highest_m(terrain, disc(terrain, place, _ROOMY * self.loiter_reach_m(self.cruise_mps)))
-        top_m = math.inf if ceiling_m is None else ceiling_m - profile.on_path_m - profile.fence_margin_m
-        return min(ground_m + self.mission.ground_room_m, top_m)
+        assert self.mission.terrain
+        return self._circling_heights_m(self.mission.terrain, [place], _RINGS)[0]
+
+    def _circling_heights_m(self, terrain: Terrain, places: list[Vec], rings: int) -> list[float]:
+        profile, ceiling_m = self.mission.profile, self.mission.fence.ceiling_m
+        circle = disc(terrain, ZERO, _ROOMY * self.loiter_reach_m(self.cruise_mps), rings)
+        ground_m = terrain.ground_m((np.reshape(places, (-1, 1, 3)) + circle).reshape(-1, 3))
+        tops_m = np.fmax.reduce(ground_m.reshape(-1, len(circle)), axis=1, initial=-math.inf)
+        most_m = math.inf if ceiling_m is None else ceiling_m - profile.on_path_m - profile.fence_margin_m
+        return [min(each + self.mission.ground_room_m, most_m) for each in tops_m.tolist()]
 
     def has_room_at(self, point: Vec) -> bool:
         return self.clearance_m(Mode.HOLD, point, (self.cruise_mps, 0.0, 0.0)) >= 0.0

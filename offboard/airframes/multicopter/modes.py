@@ -22,7 +22,7 @@ from offboard.planning.autopilot_modes import (
     track_along,
 )
 from offboard.planning.destinations import HOME, Destination
-from offboard.planning.ground_clearance import Pass, band, ground_under_m, line_through, spare_m
+from offboard.planning.ground_clearance import Pass, band, ground_under_m, line_through, over_ground, spare_m
 from offboard.vectors import ZERO, Vec, add_scaled, norm, sub, unit
 from offboard.world.fence import Area, Fence, area_breaches, breach, clearances_m, room_to_circle_m
 from offboard.world.obstacle import Obstacle
@@ -77,7 +77,7 @@ class MulticopterModes(AutopilotModes):
         ground_m = up - self.mission.least_at_m((east, north, up)) if up < position[2] else math.inf
         if terrain := self.mission.terrain:
             stops = [self._stop(terrain, mode, position, velocity)]
-            ground_m = min(ground_m, spare_m(terrain, stops, self.mission.profile.safe_height_m))
+            ground_m = min(ground_m, spare_m(over_ground(terrain, stops), self.mission.profile.safe_height_m))
         stop = straight(position, (east, north, up))[1:]
         # Braking on the checked path would keep the clearance, so the autopilot's stop must too.
         is_moving = speed_mps > _LEVEL_MPS

@@ -320,7 +320,12 @@ class Adviser:
         if not (terrain := mission.terrain):
             return True
         way = ground_clearance.Pass(ground_clearance.line_through(terrain, points))
-        return ground_clearance.spare_m(terrain, [way], ground_clearance.margin_m(mission)) >= 0.0
+        return (
+            ground_clearance.spare_m(
+                ground_clearance.over_ground(terrain, [way]), ground_clearance.margin_m(mission)
+            )
+            >= 0.0
+        )
 
     def _built(self, escape: Escape, shared_m: float) -> Advice | None:
         if not (shared_m or self._fits(escape.track)):
