@@ -82,7 +82,7 @@ class Mission:
             ground = (
                 Ground.of(self.heights, origin, bare.home[:2], self._chart(origin)) if self.heights else None
             )
-            return _laid_out(bare, self._draft, frame, self._overrides, ground)
+            return _laid_out(bare, self._draft, frame, self._overrides, ground and ground.for_take_off())
 
     def over(self, heights: HeightModel | None, chart: Callable[[GeoPoint], Projection]) -> "Mission":
         """With this model from now on. `chart` is the map that its metres will be flown on."""

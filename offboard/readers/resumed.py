@@ -106,7 +106,11 @@ class ResumedMission(Mission):
     def _ground_from(self, mission: LocalMission, home: tuple[float, float]) -> Ground | None:
         """The first flight's, anchored at the new home."""
         try:
-            return Ground(mission.terrain.squares, home) if isinstance(mission.terrain, Ground) else None
+            return (
+                Ground(mission.terrain.squares, home).for_take_off()
+                if isinstance(mission.terrain, Ground)
+                else None
+            )
         except InputError as error:
             raise InputError(f"{self.source}: {error}") from None
 

@@ -10,6 +10,7 @@ import pytest
 
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
+from offboard.readers.load import load_mission
 from offboard.readers.terrain import ground as ground_module
 from offboard.readers.terrain import kept
 from offboard.readers.terrain.files import open_heights
@@ -171,8 +172,10 @@ def test_merging_fine_pixels_loses_no_mast(tmp_path, rasterio):
 
 def test_home_is_not_anchored_on_a_tree_beside_it(tmp_path, rasterio):
     file = write_geotiff(tmp_path / "a.tif", HOME, lambda east, _: 15.0 * (east > -0.5), pixel=1.0, side=50)
+    point = {"lat": HOME.lat_deg, "lon": HOME.lon_deg, "alt": 30}
+    mission = load_mission({"terrain": str(file), "path": {"type": "route", "points": [point, [5, 5, 30]]}})
     with pytest.raises(InputError, match="drops by 15 m within 3 m"):
-        ground_of(file)
+        mission.place(HOME)  # Until then, home was only a guess.
 
 
 @pytest.mark.parametrize("void", [{"nodata": 0}, {}], ids=["declared", "undeclared"])

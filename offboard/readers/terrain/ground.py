@@ -125,14 +125,17 @@ class Ground(Terrain):
         self.home_m = squares.height_m(*home)  # in the model's datum
         if math.isnan(self.home_m):
             raise InputError(f"home: {self.why_unknown(*home)}")
-        # If the GPS puts home on a roof or a tree beside it, all the ground would seem that much lower.
-        beside = np.array(home) + _GPS_ERROR_M * np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
-        drop_m = self.home_m - float(np.fmin.reduce(squares.heights_m(beside)))
+
+    def for_take_off(self) -> "Ground":
+        """If the GPS puts home on a roof or a tree beside it, all the ground would seem that much lower."""
+        beside = np.array(self.home) + _GPS_ERROR_M * np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
+        drop_m = self.home_m - float(np.fmin.reduce(self.squares.heights_m(beside)))
         if drop_m > _MOST_DROP_M and self.spacing_m < _COARSE_M:
             raise InputError(
                 f"home: {self.name} drops by {drop_m:.0f} m within {_GPS_ERROR_M:g} m of it, so a GPS cannot tell "
                 "how high home is; take off further from that roof, tree or edge"
             )
+        return self
 
     @classmethod
     def of(
