@@ -31,7 +31,7 @@ AREA: Mapping[str, Any] = {
 
 # Capitals are autopilot parameters. The others lay out a mission: `spacing_m` between the waypoints of a
 # curve, `splines` 0 for plain ones on ArduCopter, and `run_in_m` added to both ends of a fixed-wing's survey rows.
-# `tolerance_m`, `lateral_mps2` and `gain` replace the example's own for Offboard.
+# `tolerance_m`, `lateral_mps2`, `jerk_mps3` and `gain` replace the example's own for Offboard.
 Settings = Mapping[str, float]
 LAYOUT: Settings = {
     "spacing_m": 10,
@@ -39,6 +39,7 @@ LAYOUT: Settings = {
     "run_in_m": 0,
     "tolerance_m": 0,
     "lateral_mps2": 0,
+    "jerk_mps3": 0,
     "gain": 0,
 }
 
@@ -194,6 +195,8 @@ def write_mission(case: Case, file: Path) -> offboard.Mission:
         fields["path"]["tolerance"] = tolerance_m
     if lateral_mps2 := settings.get("lateral_mps2"):
         fields["limits"]["lateral"] = lateral_mps2
+    if jerk_mps3 := settings.get("jerk_mps3"):
+        fields["limits"]["jerk"] = jerk_mps3
     if gain := settings.get("gain"):
         fields["guidance"] = {"horizontal": {"k1": gain, "k2": gain}}
     file.write_text(yaml.safe_dump(fields))

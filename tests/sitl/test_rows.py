@@ -31,6 +31,8 @@ async def photos_of(sitl, content):
     async with sitl.start(vehicle=mission.vehicle, parameters=parameters) as vehicle, vehicle.pilot() as link:
 
         def note(number):
+            if vehicle.truth.position[2] < 5:  # Before the flight, the autopilot is only asked for its count.
+                return
             if sitl.is_built_in:
                 tilt = map(math.degrees, (vehicle.simulator.body.roll_rad, vehicle.simulator.body.pitch_rad))
             else:
