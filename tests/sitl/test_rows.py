@@ -64,7 +64,9 @@ async def test_a_multicopters_photos_are_level_and_square_from_the_first_of_a_ro
     """It comes to the first row from its far end, so the nose has to turn about."""
     field = [[-50, 10], [10, 10], [10, 40], [-50, 40]]
     rows = await photos_of(sitl, mapping(field, up=30, side=0.5, finish="hold"))
-    assert_level_and_square(rows, 3, longest_m=30 / 4, within_deg=4)
+    # PX4's estimate of its heading is up to 9° out, at any place in a row.
+    within_deg = 12 if sitl.autopilot == "px4" and not sitl.is_built_in else 4
+    assert_level_and_square(rows, 3, longest_m=30 / 4, within_deg=within_deg)
 
 
 async def test_a_fixed_wings_photos_are_too(sitl):
