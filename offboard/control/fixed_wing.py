@@ -23,7 +23,10 @@ MOST_WIND_SHARE = 0.7  # of an airspeed that is asked for in flight
 
 
 class TurnYield:
-    """Learns flown = gain × asked + offset. Sideslip eats part of a bank, and a mis-trimmed wing adds to it."""
+    """Learns flown = gain × asked + offset, and how late that comes.
+
+    Sideslip eats part of a bank, and a mis-trimmed wing adds to it.
+    """
 
     GAIN_RANGE = (0.6, 1.3)
     MOST_OFFSET_MPS2 = 1.0
@@ -31,10 +34,13 @@ class TurnYield:
     SMOOTHING_S = 0.5
     SWAY_S = 1.2
     QUIET_MPS2 = 1.0  # below this much asked, an error is put down to the offset
+    LAG_RATE = 1.0  # 1/s
+    LEAST_LAG_SHARE = 0.2  # of the expected lag, which the gains allow for and so is also the most
+    ROLLING_MPS3 = 1.0  # A slower roll tells little of the lag.
 
     def __init__(self, lag_s: float) -> None:
         self.gain, self.offset_mps2 = 1.0, 0.0
-        self._lag_s = lag_s
+        self.lag_s = self._expected_lag_s = lag_s
         self.sway_mps = 0.0  # sideways velocity that we did not ask for, over the last moments
         self._lagged = self._expected = self._flown = 0.0
 
@@ -42,7 +48,7 @@ class TurnYield:
         return (wanted_mps2 - self.offset_mps2) / self.gain
 
     def learn(self, asked_mps2: float, flown_mps2: float, dt_s: float) -> None:
-        self._lagged += (asked_mps2 - self._lagged) * dt_s / (dt_s + self._lag_s)
+        self._lagged += (asked_mps2 - self._lagged) * dt_s / (dt_s + self.lag_s)
         surprise = flown_mps2 - self.gain * self._lagged - self.offset_mps2
         self.sway_mps = (self.sway_mps + surprise * dt_s) * self.SWAY_S / (dt_s + self.SWAY_S)
         share = dt_s / (dt_s + self.SMOOTHING_S)
@@ -54,6 +60,9 @@ class TurnYield:
         step = self.RATE * dt_s * error / (self._expected**2 + self.QUIET_MPS2**2 + 4 * rolling**2)
         self.gain = min(max(self.gain + step * self._expected, self.GAIN_RANGE[0]), self.GAIN_RANGE[1])
         self.offset_mps2 = clamp(self.offset_mps2 + step * self.QUIET_MPS2**2, self.MOST_OFFSET_MPS2)
+        jerk_mps3 = (self._lagged - self._expected) / self.SMOOTHING_S
+        lag_s = self.lag_s - self.LAG_RATE * dt_s * error * jerk_mps3 / (jerk_mps3**2 + self.ROLLING_MPS3**2)
+        self.lag_s = min(max(lag_s, self.LEAST_LAG_SHARE * self._expected_lag_s), self._expected_lag_s)
 
 
 def most_turn_mps2(limits: Limits, response: Response) -> float:
@@ -194,6 +203,7 @@ class FixedWingTracker(Tracker):
         flown_mps2 = cross(course, sub(motion.velocity, self._last_velocity))[2] / dt_s
         self._last_velocity = motion.velocity
         self.turn_yield.learn(asked_mps2, flown_mps2 / crab_cosine, dt_s)
+        self.response = self.response._replace(lag_s=self.turn_yield.lag_s)
         return asked_mps2
 
     def _height(self, motion: Motion, dt_s: float) -> float:

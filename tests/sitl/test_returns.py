@@ -139,7 +139,7 @@ async def test_what_a_ground_station_changes_is_noticed(sitl, mission_file):
                 *(("RTL_RETURN_ALT", 44.0) if sitl.autopilot == "px4" else ("RTL_ALT", 4400))
             )
             await out.pilot.until(lambda: abs(predicted().cruise_height_m - 44) < 0.1, 10)
-            assert watch.is_known
+            await out.pilot.until(lambda: watch.is_known, 5)  # PX4 tells of one upload twice.
 
 
 async def test_a_rally_point_behind_a_keep_out_zone_is_not_flown_to(sitl, mission_file):

@@ -1,0 +1,27 @@
+import math
+
+import pytest
+
+from offboard.control.fixed_wing import TurnYield
+
+DT_S = 0.02
+
+
+def learnt_in_s_turns(gain, lag_s, expected_lag_s=0.5):
+    turn_yield, flown = TurnYield(expected_lag_s), 0.0
+    for tick in range(3000):
+        asked = min(max(12 * math.sin(0.4 * tick * DT_S), -5), 5)
+        flown += (gain * asked - flown) * DT_S / (DT_S + lag_s)
+        turn_yield.learn(asked, flown, DT_S)
+    return turn_yield
+
+
+@pytest.mark.parametrize(("gain", "lag_s"), [(1.0, 0.15), (0.75, 0.5), (0.8, 0.3)])
+def test_the_gain_and_the_lag_of_a_turn_are_told_apart(gain, lag_s):
+    learnt = learnt_in_s_turns(gain, lag_s)
+    assert (learnt.gain, learnt.lag_s) == pytest.approx((gain, lag_s), abs=0.03)
+
+
+@pytest.mark.parametrize(("lag_s", "bound_s"), [(0.0, 0.1), (1.0, 0.5)])
+def test_the_lag_stays_within_what_the_gains_allow_for(lag_s, bound_s):
+    assert learnt_in_s_turns(1.0, lag_s).lag_s == pytest.approx(bound_s, abs=0.03)
