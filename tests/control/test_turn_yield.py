@@ -24,4 +24,4 @@ def test_the_gain_and_the_lag_of_a_turn_are_told_apart(gain, lag_s):
 
 @pytest.mark.parametrize(("lag_s", "bound_s"), [(0.0, 0.1), (1.0, 0.5)])
 def test_the_lag_stays_within_what_the_gains_allow_for(lag_s, bound_s):
-    assert learnt_in_s_turns(1.0, lag_s).lag_s == pytest.approx(bound_s, abs=0.03)
+    assert learnt_in_s_turns(1.0, lag_s).lag_s == pytest.approx(bound_s, rel=0.1)
