@@ -85,10 +85,10 @@ class CameraTrigger:
         angles = body.roll_rad, body.pitch_rad, compass_rad(body.nose)
         if not pilot.is_px4:
             self._shot_from = self._shot_from and pilot.estimator.place
+            stamp = _GPS_EPOCH_US + boot_us, 0, 0, self._count % 2**16, lat, lon
             roll_deg, pitch_deg, yaw_deg = map(math.degrees, angles)
             self._latest = mavlink.MAVLink_camera_feedback_message(
-                *(_GPS_EPOCH_US + boot_us, 0, 0, self._count % 2**16, lat, lon),
-                *(amsl_m(here), pilot.height_above_home_m, roll_deg, pitch_deg, yaw_deg, 0.0, 0),
+                *stamp, amsl_m(here), pilot.height_above_home_m, roll_deg, pitch_deg, yaw_deg, 0.0, 0
             )
             return []
         q = self._gimbal(angles[2]) if self._payload.has_turned else _quaternion(*angles)

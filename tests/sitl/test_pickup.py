@@ -86,7 +86,7 @@ def assert_covered(sitl, witness):
     print(f"worst gap {gap_m:.2f} m; single photos {counts}; widest spacing {max(spacings_m):.1f} m")
     assert gap_m < 1
     assert min(counts) >= 1
-    assert sitl.is_built_in or max(spacings_m) < 8 + 1.5  # the stand-in has no camera
+    assert max(spacings_m) < 8 + 1.5
 
 
 async def test_a_survey_with_five_gaps_completes(sitl, tmp_path):
