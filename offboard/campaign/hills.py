@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from random import Random
 from typing import NamedTuple
 
@@ -85,5 +85,7 @@ class MadeUpHills(Raster):
         return centre, width_m, sign * random.uniform(*slopes) * width_m / STEEPEST
 
 
-def random_hills(random: Random, vehicle: Vehicle, home: GeoPoint) -> HeightModel:
-    return HeightModel(MadeUpHills.name, [MadeUpHills(random, vehicle, home)])
+def random_hills(random: Random, vehicle: Vehicle, home: GeoPoint) -> Iterator[HeightModel]:
+    """Each attempt at a mission takes new ones, since some hills bar every launch."""
+    while True:
+        yield HeightModel(MadeUpHills.name, [MadeUpHills(random, vehicle, home)])

@@ -5,7 +5,7 @@ import contextlib
 import json
 import math
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from random import Random
 from typing import Any, NamedTuple
@@ -157,7 +157,7 @@ def random_mission(
     heading_deg: float,
     scale: Scale | None = None,
     *,
-    hills: HeightModel | None = None,
+    hills: Iterator[HeightModel] | None = None,
     is_survey: bool = False,
 ) -> Mission:
     """The kind of path is chosen first, so that one which `check` often refuses is no rarer than the rest."""
@@ -170,7 +170,7 @@ def random_mission(
     fenced = random.random() < 0.5
     scale = scale or SCALES[craft]
     for attempt in range(MOST_ATTEMPTS):
-        sketch = _Sketch(random, craft, scale, wind_mps)
+        sketch, ground = _Sketch(random, craft, scale, wind_mps), next(hills) if hills else None
         kinds = random.choices(list(SHAPES), k=random.randint(2, 3)) if kind == "list" else [kind]
         content = {"name": f"{name} ({label})", "vehicle": craft[1], **_settings(sketch), **site}
         if is_survey:
@@ -178,14 +178,14 @@ def random_mission(
         else:
             content["path"] = [{"type": each, **SHAPES[each](sketch)} for each in kinds]
         with contextlib.suppress(InputError):
-            mission, plan = planned(content, wind_mps, hills)
+            mission, plan = planned(content, wind_mps, ground)
             if (
                 sum(leg.end_s for leg in plan.legs)
                 > scale.longest_s * (1 + attempt // PATIENCE) * sketch.speed_mps
             ):
                 continue
             if fenced:
-                mission, plan = planned(content | {"fence": _fence(sketch, plan)}, wind_mps, hills)
+                mission, plan = planned(content | {"fence": _fence(sketch, plan)}, wind_mps, ground)
             if passes_check(plan, wind_mps, heading_deg):
                 return mission
     raise InputError(f"no random {craft[1]} mission passes check in {wind_mps:g} m/s of wind: lower wind_mps")

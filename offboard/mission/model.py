@@ -235,6 +235,7 @@ class LocalMission:
     # What is known of a fixed-wing. None: the standard atmosphere's, and no slower than undoes thin air.
     true_per_indicated: float | None = None  # airspeed
     least_airspeed_mps: float | None = None  # that it may be slowed to, to hold a shape
+    points_above_terrain: bool = False  # A program's settings say that of the points that it gives.
     since: Bookmark | None = None  # only what comes after this is to be flown
     warnings: tuple[str, ...] = ()  # what the file asks for that will not happen
     notes: tuple[str, ...] = ()  # defaults that were assumed

@@ -45,6 +45,16 @@ async def test_a_goal_is_judged_by_the_ground_under_it(tmp_path):
         assert min(rig.above) > 8
 
 
+async def test_settings_may_put_a_programs_points_above_terrain(tmp_path):
+    async with aloft_over(tmp_path, HILL, settings={"heights": "above-terrain"}) as (rig, drone):
+        await drone.go_to((50, 0, 8))
+        assert rig.above[-1] == pytest.approx(8, abs=0.6)
+        await drone.go_to(offboard.Offset(up=1))
+        assert rig.above[-1] == pytest.approx(9, abs=0.8)
+        with pytest.raises(CommandRefused, match="off the edge"):
+            await drone.go_to((0, 1200, 10))
+
+
 @pytest.mark.parametrize("autopilot", AUTOPILOTS)
 async def test_it_goes_over_a_ridge_and_offboard_brings_it_back(tmp_path, autopilot):
     parameters = {"RTL_RETURN_ALT": 15.0} if autopilot == "px4" else {}

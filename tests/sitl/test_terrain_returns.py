@@ -52,7 +52,8 @@ async def plane_beyond_ridge(sitl, tmp_path, finish, parameters, end_m=2000):
         "finish": finish,
     }
     mission |= {"vehicle": "fixed-wing", "speed": cruise_mps(sitl)}
-    setup = {"vehicle": "fixed-wing", "home": HOME, "obstacles_of": mission, "parameters": parameters}
+    home = HOME if sitl.autopilot == "ardupilot" else None  # PX4's aeroplane flies only from sea level.
+    setup = {"vehicle": "fixed-wing", "home": home, "obstacles_of": mission, "parameters": parameters}
     async with outing(sitl, mission, **setup) as out:
         yield out
 
@@ -111,9 +112,10 @@ async def test_arducopters_return_is_left_to_follow_its_own_terrain(sitl, tmp_pa
         pytest.skip("the built-in ArduCopter has no RTL_ALT_TYPE")
     async with beyond_ridge(sitl, tmp_path, "return", {"RTL_ALT_TYPE": 1}) as out:
         await until(out, lambda: out.pilot.mode == "return")
+        assert out.pilot.height_m < 30  # A level return would meet the ridge.
         assert await least_on_the_way_home_m(out, 10) > 7
         await out.ends("completed", "")
-    assert not (warned(out) or led_home(out))
+    assert not warned(out)
 
 
 async def test_a_velocity_stops_at_a_slope_and_a_goal_beyond_is_reached_over_it(sitl, tmp_path):

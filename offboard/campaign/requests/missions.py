@@ -5,7 +5,7 @@ import contextlib
 import dataclasses
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from random import Random
 
 from offboard.campaign.faults import Craft
@@ -51,25 +51,25 @@ def brisk_mission(
     craft: Craft,
     wind_mps: float,
     heading_deg: float,
-    hills: HeightModel | None = None,
+    hills: Iterator[HeightModel] | None = None,
 ) -> Mission:
     """A mission that passes `check`. It is low and short, since the requests are what is being tested."""
     scale, kind, is_concave = _brisk(craft), random.random(), random.random() < CONCAVE_SHARE
-    mission = None
+    mission, ground = None, next(hills) if hills else None
     if kind < FIELD_SHARE:
         speed_mps, up_m = random.uniform(*scale.speed_mps), random.uniform(*scale.height_m)
         course = cmath.rect(1.0, random.uniform(0.0, math.tau))
         start = course * speed_mps * (4.0 if craft[1] == "multicopter" else 12.0)
         rows = random.randint(1, 2) if craft[1] == "multicopter" else 1
         content = field_plan(random, craft, FIELD_HOME, start, course, up_m, speed_mps, rows)
-        mission = _if_flyable(content, wind_mps, heading_deg, hills)
+        mission = _if_flyable(content, wind_mps, heading_deg, ground)
     elif kind < FIELD_SHARE + DELIVERY_SHARE and craft[1] == "multicopter":
         site = {"origin": ORIGIN, "heights": "above-terrain"} if hills else {}
-        mission = _if_flyable(_delivery(random, name, scale) | site, wind_mps, heading_deg, hills)
+        mission = _if_flyable(_delivery(random, name, scale) | site, wind_mps, heading_deg, ground)
     mission = mission or random_mission(random, name, craft, wind_mps, heading_deg, scale, hills=hills)
     if is_concave:
         mission = (
-            _if_flyable(_with_notch(random, mission, scale, wind_mps), wind_mps, heading_deg, hills)
+            _if_flyable(_with_notch(random, mission, scale, wind_mps), wind_mps, heading_deg, mission.heights)
             or mission
         )
     return (

@@ -57,7 +57,7 @@ class VehicleMonitor:
         autopilot: Autopilot,
         mission: LocalMission,
         corridor_m: float,
-        frame: MissionFrame | None = None,
+        frame: MissionFrame,
     ) -> None:
         self._autopilot, self._terrain, self._frame = autopilot, mission.terrain, frame
         self._state = state = autopilot.state
@@ -200,7 +200,7 @@ class VehicleMonitor:
         return None
 
     def _may_be_down(self) -> bool:
-        if self._terrain and self._frame:
+        if self._terrain:
             east, north, up = self._frame.from_autopilot(self._state.position)
             ground_m = float(doubted_m(self._terrain, self._terrain.under_m(east, north)))
             return not up - ground_m >= self._airframe.impact_height_m

@@ -1,5 +1,6 @@
 """The requests to leave the ground, and to come back to it without ending the flight."""
 
+import json
 import math
 from dataclasses import dataclass, field, replace
 
@@ -101,6 +102,9 @@ class Opening(Mission):
             height_m = max(local.profile.takeoff_heights_m[0], fence.floor_m or 0.0)
             height_m = min(height_m, math.inf if fence.ceiling_m is None else fence.ceiling_m)
         path = Route((Waypoint((local.home[0], local.home[1], height_m), "take_off"),))
+        local = replace(
+            local, points_above_terrain=json.loads(self.original).get("heights") == "above-terrain"
+        )
         return replace(
             local, shapes=(path,), takeoff_height_m=own_climb_to_m(local, 0.0, height_m), finish="hold"
         )

@@ -49,7 +49,8 @@ def read_offset(offset: Offset, heading_rad: float) -> Vec:
 
 def read_place(point: object, now: Circumstances) -> Vec:
     """An Offset, a GeoPoint, or a point as a mission spells it, in the flight's frame."""
-    origin = now.settings.mission.origin
+    mission, origin = now.settings.mission, now.settings.mission.origin
+    is_above_terrain = mission.points_above_terrain and not isinstance(point, GeoPoint)
     if isinstance(point, Offset):
         return add(now.position, read_offset(point, now.heading_rad))
     if isinstance(point, GeoPoint):
@@ -61,12 +62,27 @@ def read_place(point: object, now: Circumstances) -> Vec:
     # ArduPilot's metres differ from those of a mission's map by a thousandth.
     if origin and isinstance(point, Mapping) and "lat" in point:
         east, north = now.prepared.frame.from_geo(*AzimuthalEquidistant(origin).to_geo(east, north))
-    return east, north, up
+    return east, north, up + (_known_ground_m(mission, east, north) if is_above_terrain else 0.0)
+
+
+def _known_ground_m(mission: LocalMission, east_m: float, north_m: float) -> float:
+    """What an autopilot happens to know may have gaps, which count as level, so only a model will do."""
+    if not ((terrain := mission.terrain) and terrain.must_cover):
+        raise InputError(
+            "its height is above terrain, so name a height model under 'terrain' in the settings"
+        )
+    if math.isnan(ground_m := terrain.under_m(east_m, north_m)):
+        raise InputError(terrain.why_unknown(east_m, north_m))
+    return ground_m
 
 
 def read_nose(heading: object, now: Circumstances) -> Heading:
     """A heading as a mission spells it, which may look at any kind of point."""
-    if isinstance(heading, Mapping) and isinstance(heading.get("look_at"), Offset | GeoPoint):
+    target = heading.get("look_at") if isinstance(heading, Mapping) else None
+    is_ours = isinstance(target, Offset | GeoPoint) or (
+        target is not None and now.settings.mission.points_above_terrain
+    )
+    if isinstance(heading, Mapping) and is_ours:
         heading = {**heading, "look_at": read_place(heading["look_at"], now)}
     return read_heading(heading, now.settings.mission.origin)
 
@@ -101,7 +117,7 @@ def _require_above_ground(mission: LocalMission, place: str, point: Vec) -> None
         where = f"{ground_m - point[2]:.1f} m under" if point[2] < ground_m else "too near"
         raise InputError(
             f"{place} is {where} the ground in {terrain.name}, which is {ground_m:.1f} m above home there; "
-            f"heights are above home, so ask for {math.ceil(mission.safe_at_m(point))} m up or more"
+            f"ask for {math.ceil(mission.safe_at_m(point))} m above home or more"
         )
 
 
