@@ -26,8 +26,10 @@ from offboard.readers.resumed import ResumedMission, Standing
 from offboard.records import layout
 from offboard.records.bookmarks import Left, Start, digest, line_of, read_bookmarks
 from offboard.records.photo_list import read_photos
+from offboard.records.reader import read_plan
 from offboard.records.run_folder import RunFolder
 from offboard.tasks.mission_progress import OnBookmark
+from offboard.vectors import Vec
 
 # Any other option would change what the path is, and so what is left of it.
 _MAY_CHANGE = ("speed", "lateral", "vertical", "law", "floor", "avoid", "store-landing", "terrain")
@@ -72,7 +74,8 @@ def load_rest(run_folder: str | PathLike[str], overrides: Overrides = Overrides(
     first = load(replace(earlier, **_set_in(overrides)))
     since = replace(left.bookmark, speed_mps=None) if left.bookmark and overrides.speed_mps else left.bookmark
     photos = EarlierPhotos(read_photos(folder / layout.PHOTOS), left.count)
-    return replace(ResumedMission.of(first, left.start.name, left.home, since, left.standing), photos=photos)
+    rest = ResumedMission.of(first, left.start.name, left.home, since, left.standing)
+    return replace(rest, photos=photos, flown_routes=_flown_routes(folder) if first.has_areas else ())
 
 
 def interrupted_lately(runs: Path, mission: Mission) -> ResumedMission | None:
@@ -165,6 +168,14 @@ def _left_in(folder: Path) -> Left:
     raise InputError(
         f"{folder}: no mission was begun in that run: it was refused, or a preview, or a program's flight. {_AFRESH}"
     )
+
+
+def _flown_routes(folder: Path) -> tuple[tuple[Vec, ...], ...]:
+    try:
+        plan = read_plan(folder)
+    except OSError as fault:
+        raise InputError(f"{folder / layout.PLAN}: cannot be read ({fault.strerror}).") from None
+    return tuple(tuple(each.position for each in shape.waypoints) for shape in plan.shapes) if plan else ()
 
 
 def _named_files(folder: Path) -> bytes:

@@ -8,18 +8,20 @@ from typing import Any, NoReturn
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint, Projection
 from offboard.mission.bookmark import Bookmark
-from offboard.mission.model import Action, LocalMission
+from offboard.mission.model import Action, LocalMission, Route, Shape
 from offboard.mission.photos import EarlierPhotos
 from offboard.readers.load import Mission
 from offboard.readers.terrain.ground import Ground
 from offboard.readers.terrain.model import HeightModel
 from offboard.readers.terrain.placing import with_terrain
+from offboard.vectors import Vec
 from offboard.wording import quoted
 from offboard.world.obstacle import Obstacle
 
 _HEIGHTS = ("ceiling_m", "floor_m", "top_m", "bottom_m", "from_height_m")
 _NOT_PLACES = ("home", "origin", "velocity", "guidance", "terrain")
 _SAME_SPOT_M, _SAME_HEIGHT_M = 5.0, 1.0
+_SAME_POINT_M = 0.01
 _MOST_DRIFT_M = 15.0  # A GPS's height is seldom further out after a restart.
 
 
@@ -47,6 +49,7 @@ class ResumedMission(Mission):
     since: Bookmark | None  # None: that never reached the path
     standing: tuple[Standing, ...]
     photos: EarlierPhotos = EarlierPhotos()  # noqa: RUF009
+    flown_routes: tuple[tuple[Vec, ...], ...] = ()  # each shape's waypoints, as the earlier run stored them
 
     @classmethod
     def of(
@@ -72,6 +75,8 @@ class ResumedMission(Mission):
         first_home = self.planned_home
         assert first_home is not None and first_home.amsl_m is not None
         mission = replace(self.first.place(first_home), name=self.name, since=self.since)
+        if len(self.flown_routes) == len(mission.shapes):
+            mission = replace(mission, shapes=tuple(map(_as_flown, mission.shapes, self.flown_routes)))
         mission = replace(mission, warnings=(*mission.warnings, *_about_standing(self.standing)))
         if home is None:
             return mission
@@ -123,6 +128,23 @@ class ResumedMission(Mission):
         raise InputError(
             f"{self.source}: the rest of a run takes a flight of its own; give it to `offboard.fly`"
         )
+
+
+def _as_flown(shape: Shape, points: Sequence[Vec]) -> Shape:
+    """A bookmark counts waypoints, and a stored run's area may have had its rows in another order or length."""
+    if not (isinstance(shape, Route) and shape.area and points):
+        return shape
+    waypoints, model = shape.waypoints, shape.waypoints[0]
+    is_same = len(points) == len(waypoints) and all(
+        math.dist(point[:2], each.position[:2]) < _SAME_POINT_M
+        for point, each in zip(points, waypoints, strict=True)
+    )
+    # Rows with photos or over terrain have been laid out in only one way.
+    if is_same or any(each.actions or each.above_terrain for each in waypoints):
+        return shape
+    return replace(
+        shape, waypoints=tuple(replace(model, position=(*each[:2], model.position[2])) for each in points)
+    )
 
 
 def _about_standing(standing: Sequence[Standing]) -> list[str]:

@@ -138,12 +138,16 @@ def _read_run(folder: Path) -> Run:
         run_info,
         summary or Summary(outcome="aborted", reason="", **recovered),
         summary is None,
-        _validated(FlownPlan, _object(folder / layout.PLAN)),
+        read_plan(folder),
         track,
         *_read_events(folder / layout.EVENTS),
         *_read_ways(folder / layout.PLANS),
         read_sightings(folder / layout.PLANS),
     )
+
+
+def read_plan(folder: Path) -> FlownPlan | None:
+    return _validated(FlownPlan, _object(folder / layout.PLAN))
 
 
 def _object(file: Path) -> dict[str, Any]:

@@ -135,7 +135,7 @@ def test_a_crazyflie_polynomial(cli):
 
 
 def test_a_table_with_no_header_is_asked_for_one(cli):
-    assert "such as lat,lon,alt" in cli.refuses(rows("", ON_EARTH))
+    assert "--columns lat,lon,alt" in cli.refuses(rows("", ON_EARTH))
     assert cli.flies(SQUARE, rows("lat,lon,alt", ON_EARTH))
 
 
@@ -166,11 +166,12 @@ def test_dji_and_inav(cli):
         ]
     )
     items = [(n, "WAYPOINT", point, 300) for n, point in enumerate(SQUARE, 1)]
-    for content in (
-        kmz({"wpmz/template.kml": "<kml/>", "wpmz/waylines.wpml": dji}),
-        inav(*items, (5, "RTH", None)),
+    at_safe_height = (*SQUARE[0][:2], 20)
+    for points, content in (
+        ([at_safe_height, *SQUARE], kmz({"wpmz/template.kml": "<kml/>", "wpmz/waylines.wpml": dji})),
+        (SQUARE, inav(*items, (5, "RTH", None))),
     ):
-        assert cli.flies(SQUARE, content)
+        assert cli.flies(points, content)
         assert "at up to 3.0 m/s" in cli.text
         assert "at the end: return" in cli.text
 
