@@ -31,7 +31,7 @@ def check_launch(
     cure = (
         "take off lower, or move the fence"
         if plan.mission.fence.has_walls
-        else "or change the take-off height"
+        else "best downhill or from higher ground"
     )
     if heading_rad is not None:
         if fault := _launch_fault(plan, own, heading_rad, runs_m):
@@ -137,5 +137,6 @@ def _ground_in_climb(
     first = int(lacking.argmax())
     out_m = math.dist(points[first, :2], mission.home[:2])
     return (
-        f"its climb may not clear the ground, which is {ground_m[first]:.0f} m above home {out_m:.0f} m out"
+        f"its climb may not clear the ground, which is {ground_m[first]:.0f} m above home {out_m:.0f} m out, "
+        f"where a long run and a slow climb leave it at {heights_m[first]:.0f} m"
     )
