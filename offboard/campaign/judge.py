@@ -118,9 +118,9 @@ def _over_terrain(trace: Trace, fault: Fault, ours: list[Moment]) -> list[Moment
     if any(FORETOLD in event.text for _, event in trace.events):
         unattended_s = trace.fault_at_s if fault.severs or fault.unsteers or fault.blinds else math.inf
         return [each for each in ours if each.time_s <= unattended_s]
-    takeover, later = lasting_takeover(trace), trace.moments[len(ours) :]
-    if fault.fells or not takeover or takeover.by in (*PEOPLE, "position"):
+    if fault.fells or any(each.by in (*PEOPLE, "position") for each in trace.takeovers):
         return ours
+    later = trace.moments[len(ours) :]
     return [*ours, *(each for each in later if each.mode == "return" and each.battery > 0.0)]
 
 

@@ -90,10 +90,10 @@ async def test_a_velocity_stops_at_the_edge_of_the_model(tmp_path):
 @pytest.mark.parametrize(("offset", "above_m"), [(None, 10), ((0, 0, 6), 6)])
 async def test_a_chase_keeps_its_height_above_a_target_that_crosses_a_ridge(tmp_path, offset, above_m):
     async with aloft_over(tmp_path, RIDGE) as (rig, drone):
-        for step in range(220):
-            drone.chase((east := step * 0.8, 0, RIDGE.under_m(east, 0)), offset=offset)
+        for step in range(340):
+            drone.chase((east := step * 0.5, 0, RIDGE.under_m(east, 0)), offset=offset)
             await drone.sleep(0.2)
-        assert (rig.simulator.position[0], rig.above[-1]) == pytest.approx((176, above_m), abs=1.5)
+        assert (rig.simulator.position[0], rig.above[-1]) == pytest.approx((170, above_m), abs=1.5)
         assert min(rig.above) > above_m - 2
 
 
