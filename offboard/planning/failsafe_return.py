@@ -14,7 +14,8 @@ from offboard.planning.autopilot_modes import AutopilotModes, Mode, ModeSettings
 from offboard.planning.figures import describe_point
 from offboard.planning.legs import Leg
 from offboard.planning.resuming.odometer import milestones_of
-from offboard.vectors import Vec, scale
+from offboard.vectors import ZERO, Vec, scale
+from offboard.world.fence import Fence
 
 ESTIMATE = (
     "a failsafe: an autopilot's own return"  # A flight leaves this out, since it reads the real settings.
@@ -83,7 +84,22 @@ def curing_height_m(
         if ceiling_m is not None and height_m > ceiling_m:
             return None
         if not strike_of(replace(modes, settings=settings_at(height_m)), strike.starts):
-            return height_m
+            return _over_obstacles_m(modes, strike, height_m)
+    return None
+
+
+def _over_obstacles_m(modes: AutopilotModes, strike: Strike, height_m: int) -> int | None:
+    """The return knows no obstacle, so a height that leads it into one is no cure."""
+    fence = modes.mission.fence
+    if not fence.obstacles:
+        return height_m
+    among = modes.within(Fence(obstacles=fence.obstacles))
+    tops_m = (each.top_m + each.clearance_m for each in fence.obstacles if each.top_m is not None)
+    highest_m = max(height_m, _rounded_up(max(tops_m, default=0.0)))
+    for each_m in dict.fromkeys((height_m, highest_m)):
+        places = ((*each.position[:2], max(each.position[2], each_m)) for each in strike.starts)
+        if not any(among.obstruction(Mode.RETURN, place, ZERO) for place in places):
+            return each_m if fence.ceiling_m is None or each_m <= fence.ceiling_m else None
     return None
 
 

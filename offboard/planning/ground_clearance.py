@@ -15,6 +15,8 @@ from offboard.vectors import Vec
 from offboard.world.slopes import Slopes
 from offboard.world.terrain import Terrain
 
+_FINE_M = 45.0  # The margins cover what a model with no wider spacing misses.
+_OPPOSITE = np.array([(1.0, 0.0), (-1.0, 0.0), (0.0, 1.0), (0.0, -1.0)])
 _MOST_SAMPLES = 8_000  # of one line
 _MOST_ACROSS = 16  # samples from the middle of a band or a disc to its edge
 _ACROSS_A_CELL = 2
@@ -52,10 +54,29 @@ def margin_m(mission: LocalMission) -> float:
     return (mission.profile.safe_height_m + mission.ground_room_m) / 2
 
 
+def with_crests_m(terrain: Terrain, points: Floats) -> Floats:
+    """The ground along a way, with the crests that a coarse model may have cut off between its points.
+
+    A crest midway between two is higher by as much as the model bulges there. None is supposed where the way
+    begins, since the vehicle is there, nor at home's height, where the model is anchored.
+    """
+    ground_m, spacing_m = terrain.ground_m(points), terrain.spacing_m
+    if spacing_m <= _FINE_M:
+        return ground_m
+    beside_m = terrain.ground_m((points[:, None, :2] + spacing_m * _OPPOSITE).reshape(-1, 2))
+    bulges_m = np.fmax.reduce(
+        ground_m[:, None] - beside_m.reshape(-1, 2, 2).mean(axis=2), axis=1, initial=0.0
+    )
+    shares = np.minimum(norms(points[:, :2] - points[0, :2]) / spacing_m, 1.0)
+    crests_m: Floats = ground_m + shares * np.minimum(bulges_m, np.abs(ground_m))
+    return crests_m
+
+
 def over_ground(terrain: Terrain, passes: Sequence[Pass]) -> list[Heights]:
     """Each is looked up once, however many margins it is then held to."""
     return [
-        Heights(points[:, 2] - terrain.ground_m(points), most_needed_m) for points, most_needed_m in passes
+        Heights(points[:, 2] - with_crests_m(terrain, points), most_needed_m)
+        for points, most_needed_m in passes
     ]
 
 

@@ -35,3 +35,14 @@ def test_a_slow_aircraft_is_parked_only_near_the_ground_under_it(east_m, up_m, f
     vars(report).update(lat_deg=0.0, lon_deg=0.0, measured_at_s=0.0)
     mover, _ = WorldBuilder(None, prepared, None)._sighting(report, over(plan.mission, LAND))
     assert mover.crewed == flies
+
+
+@pytest.mark.parametrize(("after_s", "is_impact"), [(0.1, True), (3.0, False)])
+def test_a_multicopters_return_that_stops_dead_has_hit_something(after_s, is_impact):
+    monitor, state = object.__new__(VehicleMonitor), VehicleState(velocity=(10, 0, 0), position_at_s=0.0)
+    vars(monitor).update(
+        _state=state, _airframe=airframe_of("multicopter"), _falling_mps=7.0, _sinking=(0, -9)
+    )
+    assert monitor._fall(0.0, descending=True) is None
+    state.velocity, state.position_at_s = ZERO, after_s
+    assert bool(monitor._fall(0.1, descending=True)) == is_impact

@@ -209,3 +209,22 @@ def test_check_says_which_return_height_clears_the_ridge():
     assert "would meet the ground" in warning
     assert "set its return height to 75 m" in warning
     assert not warnings((400, 0, 75))
+
+
+def test_a_coarse_model_is_taken_to_have_cut_off_its_crest():
+    coarse = replace(ridges((0, 0), (100, 25), (200, 75), (300, 75), (400, 25), (500, 0)), spacing_m=100.0)
+    way = way_down(over(quad(), coarse), (600, 0, 90), settings=arducopter())
+    assert way.lead.goal[2] > 100 + 12  # The true slopes meet at 100 m.
+    assert (
+        way_down(over(quad(), replace(coarse, spacing_m=30.0)), (600, 0, 90), settings=arducopter()).lead
+        is None
+    )
+    hilltop = replace(ridges((-300, -100), (0, 0), (300, -100)), spacing_m=100.0)
+    assert way_down(over(quad(), hilltop), (150, 0, 5), settings=arducopter()).lead is None
+
+
+def test_the_advised_return_height_clears_a_mast_on_the_ridge():
+    mast = Fence(obstacles=Obstacles([Obstacle("the mast", ((150, 0),), 2.0, 100.0, 3.0)]))
+    path = route((0, 60, 75), (250, 60, 75), (400, 0, 20))
+    verdict = check_plan(make_plan(over(copter(path, fence=mast), RIDGE)))
+    assert any("set its return height to 105 m" in each for each in verdict.warnings), verdict

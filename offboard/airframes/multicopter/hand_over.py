@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from offboard.airframes.multicopter.modes import MulticopterModes
 from offboard.paths.knots import Floats
 from offboard.planning.autopilot_modes import Mode
 from offboard.planning.destinations import HERE, HOME, Destination
-from offboard.planning.ground_clearance import highest_m, line_through
+from offboard.planning.ground_clearance import line_through, with_crests_m
 from offboard.planning.hand_over import PLACES_TRIED, SAME_PLACE_M, HandOver, Lead, Notice, WayDown
 from offboard.vectors import ZERO, Vec, sub
 from offboard.world.obstacles import GUARDED_SHARE, KEPT_SHARE
@@ -120,9 +122,8 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
         wanted_m = place[2] + climbs_m
         if (terrain := mission.terrain) and not self.indoors:
             over_m = min(mission.ground_room_m, math.dist(self.position[:2], place[:2]))
-            wanted_m = max(
-                wanted_m, highest_m(terrain, line_through(terrain, [self.position, place])) + over_m
-            )
+            ground_m = with_crests_m(terrain, line_through(terrain, [self.position, place]))
+            wanted_m = float(np.fmax.reduce(ground_m + over_m, initial=wanted_m))
         return max(up_m, min(wanted_m, top_m), place[2] + mission.profile.safe_height_m, floor_m)
 
     @property

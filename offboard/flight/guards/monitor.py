@@ -25,6 +25,7 @@ ORIGIN_STEP_M = 0.2
 MOST_LATENCY_S = 0.45  # each way; a little over what the doctor lets start
 JUMP_SHARE = 0.2  # of the corridor: a level jump that is smaller misplaces the mission harmlessly
 IMPACT_MPS, IMPACT_WITHIN_S = 3.0, 0.3
+STRIKE_MPS = 4.0  # No braking takes so much level speed in that time.
 ANNOUNCED_WITHIN_S = 1.5  # PX4's count of resets comes once or twice a second
 
 
@@ -70,6 +71,7 @@ class VehicleMonitor:
         self._jumped = state.jumped
         self._was_armed = state.armed
         self._sinking = 0.0, -math.inf  # the last hard descent: its rate, and when
+        self._cruising = 0.0, -math.inf  # the same of the last fast level flight
         self._slow = Persistence(SLOW_FOR_S)
         self._announced_resets, self._announced_at_s = state.announced_resets, -math.inf
         self._unseen_at_s = -math.inf  # when the position was last missing
@@ -195,9 +197,19 @@ class VehicleMonitor:
             and self._may_be_down()
         ):
             return f"the vehicle hit the ground at {self._sinking[0]:.0f} m/s"
+        if descending and (struck_mps := self._struck_mps()):
+            return f"the vehicle hit the ground or an obstacle at {struck_mps:.0f} m/s"
         if self._state.tilt_rad > self._airframe.upset_rad:
             return "the vehicle has crashed or turned over"
         return None
+
+    def _struck_mps(self) -> float:
+        """The level speed that a return has just lost at once, as on a hillside. A wing's landing may end so."""
+        level_mps, at_s = math.hypot(*self._state.velocity[:2]), self._state.position_at_s
+        if level_mps > STRIKE_MPS:
+            self._cruising = level_mps, at_s
+        has_stopped = level_mps < 0.5 and at_s < self._cruising[1] + IMPACT_WITHIN_S
+        return self._cruising[0] if has_stopped and math.isinf(self._airframe.impact_height_m) else 0.0
 
     def _may_be_down(self) -> bool:
         if self._terrain:
