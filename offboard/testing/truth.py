@@ -47,15 +47,21 @@ class Truth:
 
     @property
     def position(self) -> Vec:
-        return self.track[-1].position
+        return self._latest.position
 
     @property
     def velocity(self) -> Vec:
-        return self.track[-1].velocity
+        return self._latest.velocity
 
     @property
     def heading_deg(self) -> float:
-        return self.track[-1].heading_deg
+        return self._latest.heading_deg
+
+    @property
+    def _latest(self) -> TrueState:
+        if not self.track:
+            raise IndexError("The simulator has told no truth yet. First `await vehicle.sleep(1)`.")
+        return self.track[-1]
 
 
 async def follow_built_in(truth: Truth, simulator: Simulator, clock: Clock) -> None:

@@ -15,7 +15,7 @@ from offboard.readers.terrain import ground as ground_module
 from offboard.readers.terrain import kept
 from offboard.readers.terrain.files import open_heights
 from offboard.readers.terrain.ground import Ground
-from tests.readers.hills import HOME, write_geotiff, write_hgt
+from tests.readers.hills import BASE_M, HOME, write_geotiff, write_hgt
 
 POINTS = np.random.default_rng(0).uniform(-400, 400, (200, 2))
 US_FOOT_M = 1200 / 3937
@@ -186,6 +186,14 @@ def test_a_geotiff_s_void_and_edge(tmp_path, rasterio, void):
     assert np.isnan(ground.ground_m(np.array([[400, 0], [0, 520], [0, 490]]))).tolist() == [True, True, False]
     assert "a.tif has a void at" in ground.why_unknown(400, 0)
     assert "off the edge of a.tif, which spans 47.39" in ground.why_unknown(0, 520)
+
+
+def test_a_hole_that_is_filled_with_zeros_is_a_void_and_the_sea_is_not(tmp_path, rasterio):
+    hole = write_geotiff(tmp_path / "a.tif", HOME, lambda east, _: np.where(east > 200, -BASE_M, 0))
+    assert "a.tif has a void at" in ground_of(hole).why_unknown(250, 0)
+    assert math.isnan(ground_of(hole).under_m(250, 0))
+    coast = write_geotiff(tmp_path / "b.tif", HOME, lambda east, _: np.where(east > 200, 0, 60) - BASE_M)
+    assert ground_of(coast).under_m(250, 0) == pytest.approx(-60)
 
 
 @pytest.mark.filterwarnings("ignore:Dataset has no geotransform", "ignore:The given matrix")

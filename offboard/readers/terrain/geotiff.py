@@ -28,6 +28,7 @@ _UNITS_M = {
 }
 # Finer pixels are merged into their highest. A GPS is no more exact, and that bounds the memory and loses no mast.
 _FINEST_M = 2.0
+_SHEER_M, _SHEER_SLOPE = 100.0, 5.0  # A step up from 0 that passes both of these is no coast.
 _PIXELS_AT_ONCE = 2**19
 _CACHE_BYTES = 2**22  # GDAL would otherwise keep a twentieth of the computer's memory.
 _SAY_UNIT = "say which with `gdal_edit -units m` or `gdal_edit -units ft`"
@@ -88,7 +89,8 @@ class GeoTiff(Raster):
         step = merged * max(_PIXELS_AT_ONCE // (merged * (across[1] - across[0])), 1)
         with self._opened() as data:
             strips = (((top, min(top + step, end)), across) for top in range(rows.start * merged, end, step))
-            return np.concatenate([self._highest(data, strip) for strip in strips])
+            heights_m = np.concatenate([self._highest(data, strip) for strip in strips])
+        return _with_zeros_as_voids(heights_m, max(_SHEER_M, _SHEER_SLOPE * self.spacing_m))
 
     def _highest(self, data: Any, window: tuple[tuple[int, int], tuple[int, int]]) -> Heights:
         values = data.read(1, window=window, masked=True, out_dtype="float32").filled(np.nan)
@@ -137,6 +139,15 @@ class GeoTiff(Raster):
         except (RasterioError, CRSError, CPLE_BaseError, ValueError, ArithmeticError) as error:
             cause = printable(str(error.__cause__ or error))
             raise InputError(f"{self.name} cannot be read as a GeoTIFF ({cause}); export it again") from None
+
+
+def _with_zeros_as_voids(heights_m: Heights, sheer_m: float) -> Heights:
+    """Some programs write 0 where they have no height, and do not say so. The sea meets no such wall."""
+    zeros, high = heights_m == 0.0, heights_m > sheer_m
+    for zero, wall in (zeros, high), (zeros.T, high.T):
+        if (zero[1:] & wall[:-1]).any() or (zero[:-1] & wall[1:]).any():
+            heights_m[zeros] = np.nan
+    return heights_m
 
 
 def _mapped(affine: Any, x: float, y: float) -> tuple[float, float]:
