@@ -36,7 +36,7 @@ class TurnYield:
     QUIET_MPS2 = 1.0  # below this much asked, an error is put down to the offset
     LAG_RATE = 1.0  # 1/s
     LEAST_LAG_SHARE = 0.2  # of the expected lag, which the gains allow for and so is also the most
-    ROLLING_MPS3 = 1.0  # A slower roll tells little of the lag.
+    ROLLING_MPS3 = 2.0  # A slower roll tells little of the lag.
 
     def __init__(self, lag_s: float) -> None:
         self.gain, self.offset_mps2 = 1.0, 0.0

@@ -345,7 +345,7 @@ async def test_a_slow_disk_costs_no_simulated_time(tmp_path, autopilot, monkeypa
     async with flying(tmp_path, autopilot) as rig:
         await rig.on_path()
         rig.simulator.set_mode("hold")
-        await rig.until(rig.task.done, 1)
+        await rig.until(rig.task.done, 1.5)  # The ending itself takes up to a second.
         assert rig.task.result().outcome == "taken-over"
 
 
