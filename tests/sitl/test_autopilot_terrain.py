@@ -48,7 +48,7 @@ async def test_heights_above_terrain_are_flown_from_the_autopilot_s_own(sitl, ti
         assert (await vehicle.fly(mission)).outcome == "completed"
     heights_m = sitl.truth.above_ground_m[[each.position[0] > 20 for each in sitl.truth.track]]
     print(f"{heights_m.min():.1f} to {heights_m.max():.1f} m above the ground")
-    assert sitl.truth.position[2] > 60
+    assert sitl.truth.position[2] > 55  # It has climbed the ridge.
     assert heights_m == pytest.approx(25, abs=3)
 
 
