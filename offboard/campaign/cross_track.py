@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -55,8 +54,11 @@ def worst_error(trace: Trace, drift_m: float = 0.0) -> Worst | None:
     errors_m = distances_m(np.array([moment.position for moment in following]), trace.path)
     # A corner or a detour that begins in the join, or one that ends the laps, is another than the plan's own.
     differs_until_s = math.inf if trace.mission.fence.obstacles else following[0].time_s + FIRST_CORNER_S
-    for index, moment in enumerate(takewhile(lambda each: each.time_s < differs_until_s, following)):
-        errors_m[index] = min(errors_m[index], _from_what_it_flew_m(moment))
+    for index, moment in enumerate(following):
+        # Past the end, a fixed-wing flies straight on until its last payload command is answered.
+        is_past_end = not trace.mission.profile.hovers and moment.sample and moment.sample.progress == 1.0
+        if moment.time_s < differs_until_s or is_past_end:
+            errors_m[index] = min(errors_m[index], _from_what_it_flew_m(moment))
     if drift_m:
         errors_m -= [min(_estimate_error_m(moment), drift_m) for moment in following]
     worst = int(errors_m.argmax())
