@@ -9,7 +9,7 @@ from offboard.campaign.clearance import areas_of, true_distance_m
 from offboard.campaign.requests.actions import LOWEST_M
 from offboard.campaign.requests.hazards import turning_m
 from offboard.campaign.requests.promise import Promise
-from offboard.campaign.requests.user import User, describe
+from offboard.campaign.requests.user import ALOFT_M, User, describe
 from offboard.simulator.body import direction
 from offboard.vectors import Vec, norm
 
@@ -172,14 +172,17 @@ async def chase(user: User) -> bool:
 
 async def climb_back(user: User) -> None:
     """A multicopter that was left near the ground is raised to where other steps may come."""
-    if (
+    while (
         user.hovers
         and (low_m := LOWEST_M["multicopter"] - user.scene.above_ground_m) > 0.0
         and not user.has_turned_back
     ):
         lasts_s = low_m / CLIMB_MPS
-        await _hold_velocity(user, {"up": CLIMB_MPS}, lasts_s)
+        promise = await _hold_velocity(user, {"up": CLIMB_MPS}, lasts_s)
         await user.clock.sleep(lasts_s)
+        # The autopilot's estimate of so slow a climb can be out by most of it.
+        if not promise or user.scene.above_ground_m > ALOFT_M:
+            return
 
 
 def change_s(user: User, by_mps: float) -> float:
