@@ -272,10 +272,6 @@ class LocalMission:
         """The ground under each row. Where it is not known it is level with home, or with a floor below that."""
         return self._over_ground_m(points, 0.0)
 
-    def least_heights_m(self, points: Floats) -> Floats:
-        """A path any lower than this, at each row's place, is refused."""
-        return self._over_ground_m(points, self.profile.least_height_m)
-
     def safe_heights_m(self, points: Floats) -> Floats:
         """A path any lower than this, at each row's place, gets a warning."""
         return self._over_ground_m(points, self.profile.safe_height_m)
@@ -284,6 +280,7 @@ class LocalMission:
         return self._over_ground_at_m(position, 0.0)
 
     def least_at_m(self, position: Vec) -> float:
+        """A path any lower than this, at that place, is refused."""
         return self._over_ground_at_m(position, self.profile.least_height_m)
 
     def safe_at_m(self, position: Vec) -> float:

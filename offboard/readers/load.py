@@ -72,7 +72,7 @@ class Mission:
         planned_home = self.planned_home
         with _naming(self.source):
             if planned_home is None or self._overrides.here:
-                origin, frame = home, Frame(planned_home, planned_home.amsl_m if planned_home else None)
+                origin, frame = home, _frame_at(planned_home)
                 bare = replace(self._bare, origin=home)
             else:
                 self._refuse_if_far(home, planned_home)
@@ -122,7 +122,7 @@ class Mission:
             if (overrides.vehicle or draft.vehicle or flight.vehicle) != flight.vehicle:
                 raise InputError(f"it is for a {self.vehicle}, and a {flight.vehicle} is flying")
             if self.planned_home is None or overrides.here:
-                frame = Frame(self.planned_home, self.planned_home.amsl_m if self.planned_home else None)
+                frame = _frame_at(self.planned_home)
             elif flight.origin is None:
                 raise InputError(
                     "the vehicle's latitude and longitude are not known; give the points in metres"
@@ -158,7 +158,7 @@ class Mission:
             self._draft, lay_out=partial(_with_more, self._draft.lay_out, planned.origin, tuple(more))
         )
         if self.has_areas:  # Their rows stop short of obstacles.
-            frame = Frame(self.planned_home, self.planned_home.amsl_m if self.planned_home else None)
+            frame = _frame_at(self.planned_home)
             planned = _laid_out(self._bare, draft, frame, self._overrides, planned.terrain)
         else:
             planned = replace(planned, fence=combined(planned.fence, Fence(obstacles=Obstacles(more))))
@@ -221,6 +221,10 @@ def _from_mapping(mapping: object, form: type[schema.Settings], source: str, ove
         )
 
 
+def _frame_at(home: GeoPoint | None) -> Frame:
+    return Frame(home, home.amsl_m if home else None)
+
+
 def _heights(draft: Draft, overrides: Overrides) -> HeightModel | None:
     names = draft.terrain if overrides.terrain is None else [overrides.terrain]
     return open_heights(names) if names else None
@@ -236,7 +240,7 @@ def _mission(
     heights: HeightModel | None,
 ) -> Mission:
     bare, home = _with_defaults(draft, overrides, draft.name or name, source), draft.planned_home
-    frame = Frame(home, home.amsl_m if home else None)
+    frame = _frame_at(home)
     ground = Ground.of(heights, home) if heights and home and not overrides.here else None
     planned = _laid_out(bare, draft, frame, overrides, ground)
     if draft.indoors is None and fits_a_room(planned):

@@ -25,17 +25,15 @@ MISSES_OFFBOARD = {
 }  # for the speed-up
 
 
+def draped(terrain, path, finish):
+    return {"origin": ORIGIN, "terrain": terrain, "heights": "above-terrain", "path": path, "finish": finish}
+
+
 @contextlib.asynccontextmanager
 async def beyond_ridge(sitl, tmp_path, finish, parameters):
     terrain = write_model(tmp_path, RIDGE, half_m=2500.0)  # ArduPilot loads this far round home.
     path = {"type": "line", "from": [0, 0, 10], "to": [210, 0, 10]}
-    mission = {
-        "origin": ORIGIN,
-        "terrain": terrain,
-        "heights": "above-terrain",
-        "path": path,
-        "finish": finish,
-    }
+    mission = draped(terrain, path, finish)
     async with outing(sitl, mission, home=HOME, terrain=terrain, parameters=parameters) as out:
         yield out
 
@@ -44,13 +42,7 @@ async def beyond_ridge(sitl, tmp_path, finish, parameters):
 async def plane_beyond_ridge(sitl, tmp_path, finish, parameters, end_m=2000):
     terrain = write_model(tmp_path, WIDE_RIDGE, spacing_m=30.0, half_m=3600.0)
     path = {"type": "line", "from": [0, 600, 60], "to": [0, end_m, 60]}
-    mission = {
-        "origin": ORIGIN,
-        "terrain": terrain,
-        "heights": "above-terrain",
-        "path": path,
-        "finish": finish,
-    }
+    mission = draped(terrain, path, finish)
     mission |= {"vehicle": "fixed-wing", "speed": cruise_mps(sitl)}
     home = HOME if sitl.autopilot == "ardupilot" else None  # PX4's aeroplane flies only from sea level.
     setup = {"vehicle": "fixed-wing", "home": home, "obstacles_of": mission, "parameters": parameters}
