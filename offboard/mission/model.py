@@ -227,6 +227,8 @@ class LocalMission:
     avoids_zones: bool = False  # the path gets detours round the keep-out zones that it crosses
     traffic_berth_m: float = TRAFFIC_BERTH_M  # from crewed traffic; 0 ignores all that ADS-B reports
     takeoff_height_m: float | None = None  # None: what suits the path
+    transition_heading_rad: float | None = None  # A VTOL goes to the wing this way, if there is room.
+    landing_place: Vec | None = None  # A VTOL's `finish: land` is here, and else under the path's end.
     camera: Camera | None = None
     start_actions: tuple[Action, ...] = ()  # sent after take-off
     # Where the frame's (0, 0) is, mapped by AzimuthalEquidistant. None: at home, wherever that is.

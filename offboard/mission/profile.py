@@ -1,9 +1,19 @@
 """The figures that go with each kind of vehicle. What it does in its own way is in `airframes`."""
 
 from dataclasses import dataclass, replace
+from enum import Enum
 from typing import Literal
 
-Vehicle = Literal["multicopter", "fixed-wing"]
+Vehicle = Literal["multicopter", "fixed-wing", "vtol"]
+
+
+class Form(Enum):
+    """How a vehicle flies now. A multicopter always hovers, and a fixed-wing is always on the wing."""
+
+    HOVER = "hovering"
+    TO_WING = "going to the wing"
+    WING = "on the wing"
+    TO_HOVER = "going to a hover"
 
 
 @dataclass(frozen=True)
@@ -26,7 +36,9 @@ class Profile:
     """Heights are above the ground. It is the same airframe at any scale."""
 
     name: Vehicle
-    hovers: bool  # it can stop, land where it is, and hold a ground speed whatever the wind
+    hovers: (
+        bool  # Its path is flown in a hover: it can stop on it, and hold a ground speed whatever the wind.
+    )
     speed_mps: float  # this and the limits are assumed where neither the file nor an option says
     limits: Limits
     least_height_m: float  # a path any lower is refused
@@ -43,6 +55,7 @@ class Profile:
     on_path_m: float  # a report calls an error any larger poor
     falling_mps: float  # no mode of an autopilot descends this fast
     usual_battery_s: float  # A battery commonly lasts this long, with a reserve left.
+    hover_drain: float = 1.0  # A hover takes so many times the power of its cruise.
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Profile) and self.name == other.name
@@ -88,6 +101,12 @@ FIXED_WING = Profile(
     falling_mps=10.0,
     usual_battery_s=45 * 60.0,
 )
+VTOL = replace(
+    FIXED_WING,
+    name="vtol",
+    takeoff_heights_m=(30.0, 40.0),  # The wing climbs the rest for far less charge.
+    hover_drain=4.0,
+)
 INDOOR_MULTICOPTER = replace(
     MULTICOPTER,
     speed_mps=0.5,
@@ -100,4 +119,4 @@ INDOOR_MULTICOPTER = replace(
     falling_mps=4.0,
 )
 DEFAULT_VEHICLE = MULTICOPTER.name
-PROFILES: dict[str, Profile] = {profile.name: profile for profile in (MULTICOPTER, FIXED_WING)}
+PROFILES: dict[str, Profile] = {profile.name: profile for profile in (MULTICOPTER, FIXED_WING, VTOL)}

@@ -61,6 +61,21 @@ FINISH_MODES = {"return": Mode.RETURN, "land": Mode.LAND, "hold": Mode.HOLD}
 
 
 @dataclass(frozen=True)
+class Transitions:
+    """How a VTOL's autopilot goes to the wing and back. The defaults stand for one that is not known yet."""
+
+    forward_s: float = 10.0  # It usually takes no longer from a hover to the wing.
+    airspeed_mps: float | None = None  # It is this fast by then. None is its cruise.
+    braking_mps2: float = 2.0  # on the way back to a hover
+    braking_lag_s: float = 2.0  # It flies on for this long before it slows.
+    is_steered_in_hover: bool = False  # Offboard can fly it there.
+    hovers_home_within_m: float = math.inf  # From further away, a return from a hover goes to the wing.
+    # A return that does not circle down is at its last height so near its destination, and sinks so steeply to that.
+    low_within_m: float = 120.0
+    sink_gradient: float = 0.12
+
+
+@dataclass(frozen=True)
 class ModeSettings:
     """The autopilot's parameters that decide this. The defaults stand for one that is not known yet."""
 
@@ -73,6 +88,9 @@ class ModeSettings:
     loiter_radius_m: float = 80.0
     return_height_m: float = 0.0  # it climbs to at least this
     return_rule: ReturnRule | None = None  # Without one, the return is taken to go home.
+    # A VTOL's other settings are those on the wing.
+    transitions: Transitions = Transitions()
+    in_hover: "ModeSettings | None" = None
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import ClassVar, Generic, NamedTuple
 
 from offboard.mission.model import Landing, LocalMission
+from offboard.mission.profile import Form
 from offboard.paths.knots import Floats
 from offboard.planning.autopilot_modes import GROUND, MadeGood, Mode, Model, level_s
 from offboard.planning.destinations import HOME, Destination
@@ -39,6 +40,7 @@ class Lead(NamedTuple):
     why: str
     goal: Vec
     until_clear: Mode | None = None  # It ends as soon as nothing is in the way of this mode.
+    is_transition: bool = False  # It is a VTOL's transition back, straight ahead, which ends near the goal.
 
 
 class WayDown(NamedTuple):
@@ -51,6 +53,8 @@ class WayDown(NamedTuple):
     duration_s: float = 0.0
     misses_home: bool = False  # It lands at the last take-off, though the first home is meant.
     is_for_want_of_charge: bool = False  # A better way is clear, but the battery would not last it.
+    cost_s: float = 0.0  # Its cruise drains the battery as much in this time.
+    new_home: Vec | None = None  # The autopilot's home is moved here first, so that its return lands here.
 
 
 # It gives the points of a way to a lead's goal, or None if that cannot be flown.
@@ -81,6 +85,9 @@ class HandOver(ABC, Generic[Model]):
     knows_return: bool = True  # It is not known while a ground station's change to it is being read.
     has_moved_home: bool = False  # The autopilot's home is the last take-off, and the first one is meant.
     has_arrived: bool = False  # Offboard has flown a lead to its goal.
+    form: Form | None = None  # This and the next two are a VTOL's.
+    has_lost_wing: bool = False  # The wing or a transition has failed, so it must not go to the wing again.
+    landing_place: Vec | None = None  # The landing that is wanted is here, and not just anywhere.
 
     descent_timeout_s: ClassVar[float]  # The autopilot's way down is watched for no longer.
 
@@ -102,16 +109,14 @@ class HandOver(ABC, Generic[Model]):
                 duration_s = self._led_s(way, way.lead, points)
             else:
                 continue
-            way = way._replace(duration_s=duration_s, is_for_want_of_charge=bool(too_long))
-            if duration_s <= self.endurance_s:
+            way = self._costed(way, duration_s)._replace(is_for_want_of_charge=bool(too_long))
+            if way.cost_s <= self.endurance_s:
                 return way
             too_long.append(way)
         if too_long:
-            return min(too_long, key=lambda each: (not each.destination.lands, each.duration_s))
+            return min(too_long, key=lambda each: (not each.destination.lands, each.cost_s))
         way = self._last_resort()
-        return way._replace(
-            duration_s=self._modes_of(way).duration_s(way.mode, self.position, self.made_good)
-        )
+        return self._costed(way, self._modes_of(way).duration_s(way.mode, self.position, self.made_good))
 
     def straight_to(self, lead: Lead) -> Sequence[Vec]:
         """A router that costs no time, for asking whether Offboard would try to fly."""
@@ -180,6 +185,9 @@ class HandOver(ABC, Generic[Model]):
 
     def _modes_of(self, way: WayDown) -> Model:
         return self.modes
+
+    def _costed(self, way: WayDown, duration_s: float) -> WayDown:
+        return way._replace(duration_s=duration_s, cost_s=duration_s)
 
     def _by_autopilot(self, mode: Mode, notice: Notice | None = None) -> WayDown:
         return WayDown(mode, self.modes.destination(mode, self.position), notice=notice)

@@ -1,0 +1,38 @@
+"""The straight stretch of air in which a VTOL's autopilot flies a transition. Our bounds do not hold there."""
+
+import cmath
+from typing import NamedTuple
+
+from offboard.vectors import Vec, add_scaled, compass_deg
+
+
+class Corridor(NamedTuple):
+    start: Vec
+    heading_rad: float  # anticlockwise from east
+    length_m: float  # The transition is expected to be over within this distance.
+    overrun_m: float  # One that is given up at the end comes to rest within this much more.
+    half_width_m: float
+    below_m: float  # It may sink this far.
+    above_m: float
+
+    @property
+    def ahead(self) -> Vec:
+        course = cmath.rect(1.0, self.heading_rad)
+        return course.real, course.imag, 0.0
+
+    @property
+    def end(self) -> Vec:
+        return self.at(self.length_m)
+
+    @property
+    def heading(self) -> str:
+        """Its direction, as a pilot writes it."""
+        return f"{round(compass_deg(self.heading_rad)) % 360:03}°"
+
+    def at(self, along_m: float) -> Vec:
+        return add_scaled(self.start, self.ahead, along_m)
+
+    def offsets_m(self, position: Vec) -> Vec:
+        """How far a place is along it, to its left, and above it."""
+        level = (complex(*position[:2]) - complex(*self.start[:2])) * cmath.rect(1.0, -self.heading_rad)
+        return level.real, level.imag, position[2] - self.start[2]
