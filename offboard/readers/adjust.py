@@ -27,7 +27,9 @@ def adjusted(mission: LocalMission, overrides: Overrides, lapped: bool) -> Local
     routes = [shape for shape in shapes if isinstance(shape, Route)]
     for point in (point for route in routes for point in route.waypoints if not mission.profile.hovers):
         if point.touchdown:
-            raise InputError(f"{point.place}: a fixed-wing cannot land on the way; make it two missions")
+            raise InputError(
+                f"{point.place}: a {mission.vehicle} cannot land on the way; make it two missions"
+            )
     if overrides.speed_mps and any(point.speed_mps for route in routes for point in route.waypoints):
         shapes = tuple(_without(shape, "speed_mps") for shape in shapes)
         warnings.append(

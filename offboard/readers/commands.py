@@ -4,7 +4,7 @@ from enum import IntEnum
 
 
 class MavCommand(IntEnum):
-    """Those that shape the path, the heading or the fence."""
+    """The commands that shape the path, the heading or the fence."""
 
     WAYPOINT = 16
     LOITER_UNLIMITED = 17
@@ -16,6 +16,8 @@ class MavCommand(IntEnum):
     LOITER_TO_ALTITUDE = 31
     OLD_ROI = 80
     SPLINE_WAYPOINT = 82
+    VTOL_TAKEOFF = 84
+    VTOL_LAND = 85
     DELAY = 93
     CONDITION_DELAY = 112
     CONDITION_DISTANCE = 114
@@ -28,6 +30,7 @@ class MavCommand(IntEnum):
     ROI = 201
     JUMP_TAG = 600
     JUMP_TO_TAG = 601
+    VTOL_TRANSITION = 3000
     GATE = 4501
     FENCE_CORNER_INSIDE = 5001
     FENCE_CORNER_OUTSIDE = 5002
@@ -35,21 +38,22 @@ class MavCommand(IntEnum):
     FENCE_CIRCLE_OUTSIDE = 5004
 
 
+TAKEOFFS = (MavCommand.TAKEOFF, MavCommand.VTOL_TAKEOFF)
+LANDINGS = (MavCommand.LAND, MavCommand.VTOL_LAND)
+_LOITERS = (
+    MavCommand.LOITER_UNLIMITED,
+    MavCommand.LOITER_TURNS,
+    MavCommand.LOITER_TIME,
+    MavCommand.LOITER_TO_ALTITUDE,
+)
 MOVES = (
-    *(
-        MavCommand.WAYPOINT,
-        MavCommand.SPLINE_WAYPOINT,
-        MavCommand.TAKEOFF,
-        MavCommand.LAND,
-        MavCommand.RETURN,
-        MavCommand.GATE,
-    ),
-    *(
-        MavCommand.LOITER_UNLIMITED,
-        MavCommand.LOITER_TURNS,
-        MavCommand.LOITER_TIME,
-        MavCommand.LOITER_TO_ALTITUDE,
-    ),
+    MavCommand.WAYPOINT,
+    MavCommand.SPLINE_WAYPOINT,
+    MavCommand.RETURN,
+    MavCommand.GATE,
+    *TAKEOFFS,
+    *LANDINGS,
+    *_LOITERS,
 )
 REGIONS_OF_INTEREST = (MavCommand.OLD_ROI, MavCommand.ROI_LOCATION, MavCommand.ROI_NONE, MavCommand.ROI)
 
@@ -114,8 +118,11 @@ _SKIPPED = {
     5100: ("NAV_RALLY_POINT", "only rally points stored on the vehicle count"),
 }
 
-VTOL = {84: "NAV_VTOL_TAKEOFF", 85: "NAV_VTOL_LAND", 3000: "DO_VTOL_TRANSITION"}
-NO_VTOL = "Offboard does not fly VTOL missions; fly this one from its ground station"
+ONLY_FOR_A_VTOL: dict[int, str] = {
+    MavCommand.VTOL_TAKEOFF: "NAV_VTOL_TAKEOFF",
+    MavCommand.VTOL_LAND: "NAV_VTOL_LAND",
+    MavCommand.VTOL_TRANSITION: "DO_VTOL_TRANSITION",
+}
 
 # Listed only so that the refusal can name them.
 REFUSED = {

@@ -38,7 +38,7 @@ def doubts(mission: LocalMission) -> list[str]:
             "check the height, its unit, and that it is not above sea level"
         )
     if not profile.hovers and _has_heading(mission):
-        found.append("a compass heading is not used: a fixed-wing points the way it flies")
+        found.append(f"a compass heading is not used: a {profile.name} points the way it flies")
     return found
 
 

@@ -89,6 +89,8 @@ class Layout(NamedTuple):
     clearance_m: float | None = None
     traffic_berth_m: float | None = None
     camera: Camera | None = None
+    transition_heading_rad: float | None = None
+    landing_place: Vec | None = None
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,12 @@ class Draft:
 
 def distance_m(a: GeoPoint, b: GeoPoint) -> float:
     return math.hypot(*AzimuthalEquidistant(a).to_local(b.lat_deg, b.lon_deg))
+
+
+def halfway(start: GeoPoint, end: GeoPoint) -> GeoPoint:
+    projection = AzimuthalEquidistant(start)
+    east_m, north_m = projection.to_local(end.lat_deg, end.lon_deg)
+    return GeoPoint(*projection.to_geo(east_m / 2, north_m / 2))
 
 
 def geo_point(lat_deg: float, lon_deg: float, place: str) -> GeoPoint:

@@ -39,7 +39,7 @@ class Headings:
     def turn(self, item: Item, stops: Sequence[Stop]) -> None:
         if not self._hovers:
             self._plan.warnings.add(
-                item.place, "CONDITION_YAW is skipped: a fixed-wing points the way it flies"
+                item.place, "CONDITION_YAW is skipped: on the wing, the nose points the way it flies"
             )
             return
         degrees = _degrees(item.parameter(1), item)

@@ -1,9 +1,11 @@
 """An imported route's stops before home is known, and their lay-out in metres once it is."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from offboard.geodesy import GeoPoint
 from offboard.mission.area import Area, Overlap
 from offboard.mission.model import (
     Action,
@@ -22,6 +24,7 @@ from offboard.vectors import Vec, add_scaled, dot, sub
 from offboard.world.fence import Fence, FenceCircle, FencePolygon
 
 Aim = float | Spot  # radians anticlockwise from east, or what to look at
+SAME_SPOT_M = 10.0  # A click on a map, or a new fix of home, is off by less.
 
 
 @dataclass(slots=True)
@@ -52,6 +55,8 @@ class LandingStep(NamedTuple):
 class Itinerary:
     stops: list[Stop] = field(default_factory=list)
     takeoff: Stop | None = None
+    transition_towards: GeoPoint | None = None
+    vertical_landing: Stop | None = None  # a VTOL's
     fence: Sequence[FenceArea] = ()
     start_actions: list[Action] = field(default_factory=list)
     landing: list[LandingStep] = field(default_factory=list)
@@ -73,7 +78,15 @@ class Itinerary:
             takeoff[2] if takeoff else None,
             start_actions=tuple(self.start_actions),
             landing=landing,
+            transition_heading_rad=self._transition_heading_rad(frame),
+            landing_place=frame.point(down.spot, down.place) if (down := self.vertical_landing) else None,
         )
+
+    def _transition_heading_rad(self, frame: Frame) -> float | None:
+        if self.takeoff is None or self.transition_towards is None:
+            return None
+        east_m, north_m = frame.ground(self.transition_towards, self.takeoff.place)
+        return math.atan2(north_m, east_m) if math.hypot(east_m, north_m) > SAME_SPOT_M else None
 
 
 def area_route(

@@ -1,5 +1,6 @@
 """Runs a list of mission items as the autopilot would, and notes down the route that results."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
@@ -10,11 +11,12 @@ from offboard.mission.model import Action, Direction, Finish, Loiter, Touchdown
 from offboard.mission.profile import DEFAULT_VEHICLE, PROFILES
 from offboard.readers import commands, item_landing, items
 from offboard.readers.commands import MavCommand
-from offboard.readers.draft import Draft, Spot, distance_m
+from offboard.readers.draft import Draft, Spot, distance_m, halfway
 from offboard.readers.item_headings import Headings
-from offboard.readers.item_layout import Itinerary, Stop
+from offboard.readers.item_layout import SAME_SPOT_M, Itinerary, Stop
 from offboard.readers.item_speeds import Speeds
 from offboard.readers.item_spots import HOME, Spots
+from offboard.readers.item_vtol import Transitions
 from offboard.readers.items import Item, ItemList
 from offboard.readers.overrides import Overrides
 
@@ -23,14 +25,24 @@ _STRAY_HOME_M = 50_000.0
 _MOUNT_MODE_GPS_POINT = 4
 _LARGEST_PARAMETER = 3.4e38  # they travel as 32-bit floats
 _LEVEL_M = 1.0  # a smaller change of height needs no circles
-_MARKERS = (MavCommand.JUMP, MavCommand.JUMP_TO_TAG, MavCommand.JUMP_TAG, MavCommand.LAND_START)
+_TRANSITION_M = 200.0  # A point any nearer to home is passed before the wing can turn to it.
+_MARKERS = (
+    MavCommand.JUMP,
+    MavCommand.JUMP_TO_TAG,
+    MavCommand.JUMP_TAG,
+    MavCommand.LAND_START,
+    MavCommand.VTOL_TRANSITION,
+)
 _STORE_IT = "add --store-landing to store this landing on the vehicle and fly it"
 
 
 def draft_from_items(plan: ItemList, overrides: Overrides) -> Draft:
-    for item in plan.items:
-        if item.command in commands.VTOL:
-            raise InputError(f"{item.place}: {commands.VTOL[item.command]} is for a VTOL. {commands.NO_VTOL}")
+    for item in plan.items if overrides.vehicle not in (None, "vtol") else ():
+        if name := commands.ONLY_FOR_A_VTOL.get(item.command):
+            raise InputError(
+                f"{item.place}: {name} is for a VTOL, and the vehicle is given as a {overrides.vehicle}; "
+                f"fly it as a vtol, or plan it again for a {overrides.vehicle}"
+            )
     return _Run(plan, overrides).draft()
 
 
@@ -39,6 +51,8 @@ class _Run:
         self._plan, self._overrides = plan, overrides
         self._profile = PROFILES[overrides.vehicle or plan.vehicle or DEFAULT_VEHICLE]
         self._hovers = self._profile.hovers
+        self._transitions = Transitions(plan) if self._profile.name == "vtol" else None
+        self._lands_on_a_runway = not (self._hovers or self._transitions)
         self._warn, self._note = plan.warnings.add, plan.notes.add
         self._spots = Spots(plan, overrides, self._hovers)
         self._headings = Headings(plan, self._spots, self._hovers)
@@ -59,14 +73,14 @@ class _Run:
             MavCommand.LOITER_TURNS: self._loiter_turns,
             MavCommand.LOITER_TIME: self._loiter_time,
             MavCommand.LOITER_TO_ALTITUDE: self._loiter_to_altitude,
-            MavCommand.TAKEOFF: self._take_off,
-            MavCommand.LAND: self._land,
             MavCommand.RETURN: self._return,
             MavCommand.DELAY: self._delay,
             MavCommand.CONDITION_DELAY: self._wait_for,
             MavCommand.CONDITION_DISTANCE: self._wait_for,
-            MavCommand.CHANGE_SPEED: self._speeds.change,
+            MavCommand.CHANGE_SPEED: self._change_speed,
             MavCommand.YAW: lambda item: self._headings.turn(item, self._stops),
+            **dict.fromkeys(commands.TAKEOFFS, self._take_off),
+            **dict.fromkeys(commands.LANDINGS, self._land),
             **dict.fromkeys(commands.REGIONS_OF_INTEREST, self._headings.look),
         }
 
@@ -78,7 +92,7 @@ class _Run:
             stops.append(replace(self._route.takeoff, speed_mps=self._speeds.now_mps))
         if not stops or (not self._hovers and all(stop.spot.ground == HOME for stop in stops)):
             held = "only a fence, and no waypoints" if self._plan.fence else "no waypoints"
-            raise InputError(f"it holds {held}, so there is nothing to fly")
+            raise InputError(f"it holds {held}, so there is nothing to fly; add a waypoint in the planner")
         for stop in filter(None, (self._route.takeoff, *stops)):
             if stop.spot.ground == HOME:  # The ground there is known with no terrain.
                 stop.spot = stop.spot._replace(above_terrain=False)
@@ -127,7 +141,7 @@ class _Run:
 
     def _run_items(self) -> None:
         all_items, order = self._plan.items, self._order
-        storing = self._overrides.store_landing and not self._hovers
+        storing = self._overrides.store_landing and self._lands_on_a_runway
         sequences = item_landing.find_sequences(all_items, order, self._spots) if storing else []
         reached = set()
         for self._turn, index in enumerate(order):
@@ -145,7 +159,7 @@ class _Run:
                 reached |= set(sequence)
                 self._store_landing(all_items[sequence.start : sequence.stop])
         for item in (item for position, item in enumerate(all_items) if position not in reached):
-            if item.command == MavCommand.LAND and not (self._hovers or storing):
+            if item.command == MavCommand.LAND and self._lands_on_a_runway and not storing:
                 self._warn(item.place, f"not flown, since the mission ends before it; {_STORE_IT}")
             else:
                 self._warn(item.place, "not flown, since the mission ends or jumps before it")
@@ -162,6 +176,8 @@ class _Run:
     def _run(self, item: Item) -> None:
         if not item.continues:
             self._warn(item.place, "autocontinue is off, but the flight does not wait here")
+        if self._transitions:
+            self._transitions.follow(item, self._current())
         if item.command in self._handlers:
             self._handlers[item.command](item)
         elif item.command in commands.SENT:
@@ -197,7 +213,7 @@ class _Run:
         if self._hovers:
             stop.hold_s = _seconds(item)
         elif _seconds(item):
-            self._warn(item.place, "a fixed-wing does not wait at a waypoint; use a timed loiter")
+            self._warn(item.place, f"a {self._profile.name} does not wait at a waypoint; use a timed loiter")
         if radius_m := item.parameter(2):
             if self._hovers and not self._plan.px4:
                 self._warn(item.place, "the acceptance radius is not used, as on ArduCopter; see --tolerance")
@@ -271,6 +287,8 @@ class _Run:
             self._route.takeoff = Stop(spot, item.place)
             if any(action.command in commands.PAYLOADS for action in self._route.start_actions):
                 self._warn(item.place, "the servo, relay and payload commands before it are sent after it")
+            if self._transitions and ground and self._only_aims_the_transition(item, ground):
+                ground = None
         if landed and current and ground:  # straight up first
             self._go(item, spot._replace(ground=current.ground))
         climbs = current and height_m > self._spots.above_home_m(current)
@@ -279,9 +297,27 @@ class _Run:
         elif current:
             self._warn(item.place, "this take-off is skipped, since the vehicle is already flying")
 
+    def _only_aims_the_transition(self, takeoff: Item, ground: GeoPoint) -> bool:
+        """PX4 makes its transition towards a VTOL take-off's position, and then flies there on the wing."""
+        away_m = distance_m(self._plan.home, ground) if self._plan.home else math.inf
+        if takeoff.command == MavCommand.VTOL_TAKEOFF:
+            self._route.transition_towards = ground
+        if SAME_SPOT_M < away_m < _TRANSITION_M:
+            self._note(takeoff.place, "its position is within the transition, so it is not a waypoint")
+        return away_m < _TRANSITION_M
+
+    def _change_speed(self, item: Item) -> None:
+        if self._transitions and self._transitions.is_hovering:
+            self._warn(item.place, "this speed is for a hover, so it is not used on the wing")
+        else:
+            self._speeds.change(item)
+
     def _land(self, item: Item) -> None:
-        if not self._hovers:
+        if self._lands_on_a_runway:
             self._end_approach(item)
+            return
+        if self._transitions:
+            self._land_vertically(item)
             return
         ground, current = item.ground(), self._current()
         takes_off_again = current is not None and _takes_off_next(self._coming())
@@ -291,6 +327,25 @@ class _Run:
                 stop.touchdown, self._landed = Touchdown(), stop
                 return
         self._finish = "land"
+
+    def _land_vertically(self, item: Item) -> None:
+        """A VTOL's path ends at its last waypoint. The leg from there belongs to the landing."""
+        if _takes_off_next(self._coming()):
+            raise InputError(
+                f"{item.place}: the plan takes off again after this landing, and Offboard lands a VTOL only "
+                "at the end; split the plan here, and fly each part as a mission"
+            )
+        if item.command == MavCommand.VTOL_LAND and item.parameter(1) and not self._plan.px4:
+            self._warn(item.place, "its spiral approach is not flown: it comes in from the last waypoint")
+        self._finish = "land"
+        if (ground := item.ground()) is None:
+            return
+        # Planners put an approach's height in this item as often as the ground's, so the terrain gives that.
+        self._route.vertical_landing = Stop(Spot(ground, 0.0, above_terrain=True, is_aim=True), item.place)
+        current, home = self._current(), self._plan.home
+        if current and home and not self._last() and distance_m(home, ground) > _TRANSITION_M:
+            self._go(item, current._replace(ground=halfway(self._route.transition_towards or home, ground)))
+            self._note(item.place, "no waypoint comes before this landing: one is put halfway to it")
 
     def _coming(self) -> Iterable[Item]:
         return (self._plan.items[self._order[turn]] for turn in range(self._turn + 1, len(self._order)))
@@ -385,7 +440,7 @@ class _Run:
 
 def _takes_off_next(coming: Iterable[Item]) -> bool:
     moves = (item.command for item in coming if item.command in commands.MOVES)
-    return next(moves, None) == MavCommand.TAKEOFF
+    return next(moves, None) in commands.TAKEOFFS
 
 
 def _seconds(item: Item) -> float:

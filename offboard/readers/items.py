@@ -11,7 +11,7 @@ from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
 from offboard.mission.profile import Vehicle
 from offboard.readers.adjust import whole_laps
-from offboard.readers.commands import MavCommand
+from offboard.readers.commands import LANDINGS, ONLY_FOR_A_VTOL, TAKEOFFS, MavCommand
 from offboard.readers.draft import geo_point
 from offboard.readers.text import number
 from offboard.wording import listed
@@ -26,6 +26,7 @@ FRAMES_ABOVE_TERRAIN = (10, 11)
 VEHICLES: dict[float, Vehicle] = {  # by MAV_TYPE
     1: "fixed-wing",
     **dict.fromkeys((2, 3, 4, 13, 14, 15, 29, 35, 43), "multicopter"),
+    **dict.fromkeys(range(19, 26), "vtol"),
 }
 
 ENDLESS_LAPS = 2
@@ -49,7 +50,7 @@ class Item(NamedTuple):
     def ground(self) -> GeoPoint | None:
         """None where it means "here"."""
         lat_deg, lon_deg = self.parameters[4:6]
-        may_be_unset = self.command in (MavCommand.TAKEOFF, MavCommand.LAND)
+        may_be_unset = self.command in (*TAKEOFFS, *LANDINGS)
         if lat_deg == lon_deg == 0 or (may_be_unset and math.isnan(lat_deg) and math.isnan(lon_deg)):
             return None
         return geo_point(lat_deg, lon_deg, self.place)
@@ -89,6 +90,11 @@ class ItemList:
         False  # an inner jump counts afresh when an outer loop comes round, as ArduPilot's always does
     )
     yaw_lasts: bool = False  # CONDITION_YAW holds until the next, or a region of interest
+
+
+def vehicle_of(items: Sequence[Item]) -> Vehicle | None:
+    """Only a VTOL shows in its items. They outweigh a plan's stated type, which is a fixed-wing for a QuadPlane."""
+    return "vtol" if any(item.command in ONLY_FOR_A_VTOL for item in items) else None
 
 
 def whole_number(value: object, what: str) -> int:

@@ -9,7 +9,7 @@ from offboard.mission import bounds, schema
 from offboard.mission import schema_paths as paths
 from offboard.mission.camera import Camera
 from offboard.mission.model import Route, Shape
-from offboard.mission.profile import Vehicle
+from offboard.mission.profile import DEFAULT_VEHICLE, PROFILES, Vehicle
 from offboard.readers.draft import Draft, Frame, Ground, Layout
 from offboard.readers.drawings import read_drawing
 from offboard.readers.named_files import NamedFiles
@@ -153,9 +153,8 @@ class Parts:
         elif isinstance(path, paths.AreaPath):
             layout = Layout(tuple(lay_out_area(path, rings, camera, place, frame) for rings in part.polygons))
         elif isinstance(path, paths.RoutePath):
-            layout = Layout(
-                (lay_out_route(path, part.location, self._places, self.vehicle != "fixed-wing", frame),)
-            )
+            hovers = PROFILES[self.vehicle or DEFAULT_VEHICLE].hovers
+            layout = Layout((lay_out_route(path, part.location, self._places, hovers, frame),))
         else:
             layout = Layout((lay_out_curve(path, place, frame),))
         shapes = map(draped, layout.shapes) if is_draped else layout.shapes
@@ -220,6 +219,7 @@ def _joined(before: Layout, after: Layout) -> Layout:
         shapes=(*before.shapes, *shapes),
         fence=before.fence if after.fence == Fence() else combined(before.fence, after.fence),
         landing=after.landing,
+        landing_place=after.landing_place,
         clearance_m=_larger(before.clearance_m, after.clearance_m),
         traffic_berth_m=_larger(before.traffic_berth_m, after.traffic_berth_m),
         camera=before.camera or after.camera,

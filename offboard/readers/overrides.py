@@ -46,7 +46,7 @@ class Overrides:
                 )
             object.__setattr__(self, "terrain", os.fspath(self.terrain))
         if self.vehicle not in (None, *get_args(Vehicle)):
-            raise InputError(f"--vehicle must be multicopter or fixed-wing, not {self.vehicle!r}")
+            raise InputError(f"--vehicle must be multicopter, fixed-wing or vtol, not {self.vehicle!r}")
         if self.law not in (None, *law_names()):
             raise InputError(f"--law must be one of {', '.join(law_names())}, not {self.law!r}")
         if self.axes not in (None, "enu", "ned"):

@@ -21,6 +21,7 @@ from offboard.readers.items import (
     ItemList,
     Remarks,
     planned_home,
+    vehicle_of,
     whole_number,
 )
 from offboard.readers.json_fields import Fields
@@ -30,9 +31,8 @@ from offboard.readers.text import number
 from offboard.wording import quoted
 
 _ARDUPILOT = 3  # MAV_AUTOPILOT
-# MAV_TYPE
-_GENERIC = 0
-_VTOLS = range(19, 26)
+_GENERIC = 0  # MAV_TYPE
+_LANDING_PATTERNS = {"fwlandingpattern": MavCommand.LAND, "vtollandingpattern": MavCommand.VTOL_LAND}
 
 
 def read_plan(root: Fields, overrides: Overrides) -> Draft:
@@ -57,8 +57,7 @@ def read_plan(root: Fields, overrides: Overrides) -> Draft:
     if root.has("rallyPoints") and root.section("rallyPoints").entries("points"):
         warnings.add("rally points", "they are not used: only those stored on the vehicle count")
 
-    has_vtol_items = any(item.command in commands.VTOL for item in items)  # which have a refusal of their own
-    vehicle = None if has_vtol_items else _vehicle(mission, overrides)
+    vehicle = vehicle_of(items) or _vehicle(mission, overrides)
     plan = ItemList(
         items,
         _home(mission),
@@ -81,11 +80,7 @@ def _refuse_newer(section: Fields, newest: int) -> None:
 def _vehicle(mission: Fields, overrides: Overrides) -> Vehicle | None:
     kind = mission.number("vehicleType", _GENERIC)
     if kind not in VEHICLES and kind != _GENERIC and overrides.vehicle is None:
-        if kind in _VTOLS:
-            raise InputError(f"the plan is for a VTOL. {commands.NO_VTOL}")
-        raise InputError(
-            f"the plan is for vehicle type {kind:g}; to fly it with a multicopter or a fixed-wing, give --vehicle"
-        )
+        raise InputError(f"the plan is for vehicle type {kind:g}; to fly it with an aircraft, give --vehicle")
     return VEHICLES.get(kind)
 
 
@@ -119,15 +114,13 @@ def _expand(entry: Fields, warnings: Remarks) -> Iterator[Item]:
             yield _simple_item(Fields(inner_entry, f"{entry.place} ({name} step {position})"))
     elif kind == "survey":
         yield from old_survey_items(entry, warnings)
-    elif kind == "fwlandingpattern":
-        yield from _landing_pattern(entry)
+    elif kind in _LANDING_PATTERNS:
+        yield from _landing_pattern(entry, _LANDING_PATTERNS[kind])
     elif kind == "structurescan":
         raise InputError(
             f"{entry.place}: a structure scan cannot be flown: the file stores no waypoints for it; "
             "fly it from QGroundControl"
         )
-    elif kind == "vtollandingpattern":
-        raise InputError(f"{entry.place}: this landing pattern is for a VTOL. {commands.NO_VTOL}")
     else:
         raise InputError(f"{entry.place}: the pattern {quoted(entry.get('complexItemType'))} cannot be flown")
 
@@ -160,7 +153,7 @@ def _simple_item(entry: Fields) -> Item:
     return Item(entry.place, command, frame, parameters, label, entry.flag("autoContinue", True))
 
 
-def _landing_pattern(entry: Fields) -> Iterator[Item]:
+def _landing_pattern(entry: Fields, landing: MavCommand) -> Iterator[Item]:
     place = f"{entry.place} (landing pattern)"
     # Version 1 has other names for both.
     approach = entry.numbers(
@@ -191,7 +184,7 @@ def _landing_pattern(entry: Fields) -> Iterator[Item]:
         yield Item(place, MavCommand.LOITER_TO_ALTITUDE, frame, (1.0, radius_m, 0.0, 1.0, *approach[:3]))
     else:
         yield Item(place, MavCommand.WAYPOINT, frame, (0.0, 0.0, 0.0, math.nan, *approach[:3]))
-    yield Item(place, MavCommand.LAND, frame, (*unset[:4], *entry.numbers("landCoordinate", 3)[:3]))
+    yield Item(place, landing, frame, (*unset[:4], *entry.numbers("landCoordinate", 3)[:3]))
 
 
 def read_fence(fence: Fields, warnings: Remarks) -> list[FenceArea]:

@@ -19,6 +19,7 @@ from offboard.readers.items import (
     ItemList,
     Remarks,
     planned_home,
+    vehicle_of,
     whole_number,
 )
 from offboard.readers.overrides import Overrides
@@ -48,7 +49,8 @@ def read_wpl(text: str, header: re.Match[str], overrides: Overrides) -> Draft:
     fence = _fence(items)
     _refuse_if_no_mission(items, home, warnings)
     items = [item for item in items if item.command not in _CORNERS + _CIRCLES]
-    return draft_from_items(ItemList(items, home, px4=False, warnings=warnings, fence=fence), overrides)
+    plan = ItemList(items, home, px4=False, warnings=warnings, fence=fence, vehicle=vehicle_of(items))
+    return draft_from_items(plan, overrides)
 
 
 def read_fence(text: str, header: re.Match[str]) -> list[FenceArea]:

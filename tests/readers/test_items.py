@@ -142,7 +142,6 @@ def test_what_is_skipped_is_named_and_never_sent(files, skipped, name):
 @pytest.mark.parametrize(
     ("items", "message"),
     [
-        ([item(3000, 4)], "DO_VTOL_TRANSITION"),
         ([item(185, 1)], "DO_FLIGHTTERMINATION"),
         ([item(179, 1)], "DO_SET_HOME"),
         ([item(31010)], "command 31010"),

@@ -182,11 +182,3 @@ def test_a_landing_patterns_loiter_is_stored_or_flown(files):
 )
 def test_a_landing_that_cannot_be_stored(files, items, vehicle, message):
     assert message in files.refusal(wpl(*items), vehicle=vehicle, store_landing=True)
-
-
-@pytest.mark.parametrize("vehicle", [None, "fixed-wing", "multicopter"])
-def test_a_vtol_mission_gets_one_message_that_suggests_no_option(files, vehicle):
-    text = plan(waypoint(1, 0, frame=10), item(84, height=20), *CRUISE, vehicleType=20)
-    refusal = files.refusal(text, vehicle=vehicle)
-    assert "does not fly VTOL" in refusal
-    assert "--" not in refusal

@@ -97,7 +97,6 @@ def test_fences_of_both_versions_and_rally_points(files):
         (plan(A, {"type": "ComplexItem", "complexItemType": "Orbit"}), "'Orbit' cannot be flown"),
         (plan(old_survey(hoverAndCapture=True)), "save it again"),
         (plan(old_survey(grid={"spacing": 0.01})), "number of rows"),
-        (plan(A, B, vehicleType=20), "VTOL"),
         (plan(A, B, vehicleType=10), "vehicle type 10"),
         (plan(A, B, version=3), "version 3"),
         (plan(A, B, hoverSpeed=True), "finite number, not true"),
