@@ -60,6 +60,7 @@ class ArduPlane(ArduPilot):
     ground_station_failsafe = ("FS_GCS_ENABL", "FS_LONG_TIMEOUT")
     battery_actions: ClassVar[Mapping[int, str]] = {1: "return", 2: "return", 3: "disarm"}
     fence_actions: ClassVar[Mapping[int, str]] = {1: "return"} | dict.fromkeys(FENCE_GUIDED, "offboard")
+    has_wing = True
     noise = Noise(position_m=0.08, velocity_mps=0.015)
     dead_reckoning_s = 10.0
     flags_without_gps = 0b1_0010_1111  # a relative position, by airspeed
@@ -70,11 +71,13 @@ class ArduPlane(ArduPilot):
 
     def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:
         super().__init__(aircraft, standing_at, local)
-        wing = self.wing.varied(aircraft.variation)
-        self.plane = FixedWing(self.body, self.estimator, wing, self._envelope(), aircraft.field_amsl_m)
+        self.plane = self.make_plane(self.wing.varied(aircraft.variation))
         self._roll_rad, self._roll_at_s = 0.0, -math.inf
         self._target = standing_at  # what it circles
         self._long_failsafe_at_s = math.inf
+
+    def make_plane(self, wing: Wing) -> FixedWing:
+        return FixedWing(self.body, self.estimator, wing, self._envelope(), self.aircraft.field_amsl_m)
 
     def rest(self) -> None:
         self.plane.rest()
@@ -274,10 +277,13 @@ class ArduPlane(ArduPilot):
             base_m = amsl_m(self.home) if frame in ABOVE_HOME else 0.0
             self._target = self._target._replace(amsl_m=base_m + height_m)
 
+    def _turn_yield(self) -> float:
+        """The stock model skids through its turns."""
+        return 0.97 if self.parameters["YAW2SRV_DAMP"] > 0 and self.parameters["YAW2SRV_SLIP"] > 0 else 0.74
+
     def _envelope(self) -> FlightLimits:
         within = self.parameters.within
         period_s = within("NAVL1_PERIOD", 1.0, 60.0)
-        coordinated = self.parameters["YAW2SRV_DAMP"] > 0 and self.parameters["YAW2SRV_SLIP"] > 0
         own_circle_m = abs(self.parameters["RTL_RADIUS"]) * (self.mode == "return")
         return FlightLimits(
             bank_rad=math.radians(within("ROLL_LIMIT_DEG", 1.0, 80.0)),
@@ -287,5 +293,5 @@ class ArduPlane(ArduPilot):
             loiter_radius_m=own_circle_m or within("WP_LOITER_RAD", 25.0, 1000.0),
             heading_gain_per_s=3 * math.pi / period_s,
             look_ahead_s=0.75 * period_s,
-            turn_yield=0.97 if coordinated else 0.74,  # the stock model skids through its turns
+            turn_yield=self._turn_yield(),
         )

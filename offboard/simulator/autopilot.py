@@ -1,4 +1,4 @@
-"""What the four simulated autopilots do alike: boot, arm, change mode and notice the ground."""
+"""What the simulated autopilots do alike: boot, arm, change mode and notice the ground."""
 
 import math
 from abc import ABC, abstractmethod
@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from random import Random
 from typing import ClassVar
 
+from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint, MidLatitude, Projection
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.simulator.battery import ENDURANCE_S
-from offboard.simulator.body import STEP_S, Body
+from offboard.simulator.body import STEP_S, Body, Form
 from offboard.simulator.boundaries import Area, Wall
 from offboard.simulator.estimator import Estimator, Noise, amsl_m
 from offboard.simulator.parameters import Parameters
@@ -92,6 +93,8 @@ class SimulatedAutopilot(ABC):
     dead_reckoning_s: ClassVar[float]  # how long it trusts its position without GPS
     flags_without_gps: ClassVar[int]  # the estimator's, after that
     shortest_interval_s: ClassVar[float] = STEP_S
+    has_wing: ClassVar[bool] = False
+    reports_phases: ClassVar[bool] = True  # whether its landed state tells of a take-off and a landing
 
     def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:
         self.aircraft, self.body, self.parameters = aircraft, aircraft.body, aircraft.parameters
@@ -106,7 +109,7 @@ class SimulatedAutopilot(ABC):
         self.home, self.home_local = standing_at, local
         self.ground_station_at_s = -math.inf
         self.home_place, self._home_up = self.body.place, 0.0  # in the terms of `believed_place`
-        self.was_given_origin = False
+        self.was_given_origin = self.home_was_set = False
         self.radio_lost = False  # as opposed to never heard
         self._grounded_at_s = 0.0
         self._texts = self._steps = 0
@@ -188,6 +191,10 @@ class SimulatedAutopilot(ABC):
         place, up = self.estimator.locate(item.point(amsl_m(self.home)))
         return math.hypot(abs(place - self.estimator.place), up - self.estimator.up)
 
+    def quad_chute(self) -> None:
+        """Give up the wing, as after a failed transition."""
+        raise InputError("only a VTOL has a quad-chute: simulate one with vehicle='vtol'")
+
     def demand(self, setpoint: Message) -> Demand:
         return read_demand(setpoint)
 
@@ -218,6 +225,20 @@ class SimulatedAutopilot(ABC):
     @property
     def is_fixed_wing(self) -> bool:
         return self.vehicle_type == mavlink.MAV_TYPE_FIXED_WING
+
+    @property
+    def form(self) -> Form:
+        return "wing" if self.has_wing else "hover"
+
+    @property
+    def reported_form(self) -> Form | None:
+        """Only a VTOL reports one."""
+        return None
+
+    @property
+    def knows_wind(self) -> bool:
+        """It takes flight on a wing to estimate it."""
+        return self.has_wing and self.in_air
 
     @property
     def initialised(self) -> bool:
@@ -279,10 +300,18 @@ class SimulatedAutopilot(ABC):
 
     def arm(self) -> None:
         self.armed, self.has_flown, self._grounded_at_s = True, False, self.time_s
-        self.home, self.home_local = self.estimator.geo, self.estimator.local
-        self.home_place = self.estimator.believed_place
-        self._home_up = self.estimator.up + self.estimator.jumped_up
+        if not self.home_was_set:
+            self.home, self.home_local = self.estimator.geo, self.estimator.local
+            self.home_place = self.estimator.believed_place
+            self._home_up = self.estimator.up + self.estimator.jumped_up
         self.enter(self.mode)
+
+    def set_home(self, point: GeoPoint) -> None:
+        """It stays until a reboot, and the fence's circle and every height above home go with it."""
+        estimate = self.estimator
+        place, up = estimate.locate(point)
+        self.home, self.home_local, self.home_was_set = point, estimate.to_local(point), True
+        self.home_place, self._home_up = place + estimate.jumped, up + estimate.jumped_up
 
     def disarm(self) -> None:
         self.armed = self.in_air = self.taking_off = False

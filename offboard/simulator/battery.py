@@ -13,6 +13,7 @@ PROFILE_SHARE = 0.3  # of a hover's power, which turns the blades against their 
 DOWNWASH_MPS = 6.0  # in a hover, for a small multicopter's disc loading
 PARASITE_MPS = 20.0  # at this airspeed the body's drag alone takes a hover's power
 GLIDE_RATIO = 10.0  # a small aeroplane's, in cruise
+HOVER_PER_CRUISE = 4.0  # A VTOL's lift motors are small, and carry a wing.
 
 
 def multicopter_power(body: Body) -> float:

@@ -8,6 +8,7 @@ import cmath
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 from offboard.vectors import GRAVITY_MPS2
 
@@ -18,6 +19,8 @@ AIRBORNE_M = 1.0
 GROUND_BRAKING_MPS2 = 4.0
 FALLING_DRAG_PER_S = 0.3
 SINKING_LAG_S = 0.3
+
+Form = Literal["hover", "to-wing", "wing", "to-hover"]  # what carries it
 
 
 def limited(vector: complex, most: float) -> complex:
@@ -70,6 +73,8 @@ class Body:
     stuck: bool = False
     overloaded: bool = False  # it cannot leave the ground
     sinking_mps: float = 0.0
+    pusher: float = 1.0  # the share of its thrust that a VTOL's forward motor still gives
+    upset: bool = False  # A QuadPlane's attitude is so far out that its lift motors assist.
     valley_m: float = 0.0  # the ground's height away from the hilltop where it starts
     terrain: Callable[[complex], float] | None = None  # the ground's height, in place of the valley's
     ground_m: float = 0.0  # under it now

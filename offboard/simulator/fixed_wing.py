@@ -77,6 +77,7 @@ class FixedWing:
         self._skid_mps2 = 0.0
         self._shortfall = wing.first_shortfall
         self.asked_airspeed_mps: float | None = None
+        self.wanted_up = body.up
 
     def rest(self) -> None:
         self._carried = 0j
@@ -88,11 +89,8 @@ class FixedWing:
         self._bank(0.0 if body.stuck or body.on_ground else clamp(roll_rad, envelope.bank_rad))
         through_air = body.velocity - self._carried
         airspeed = max(abs(through_air), 1.0)
-        wanted = (self.asked_airspeed_mps or envelope.cruise_mps) * true_per_indicated(
-            self._field_amsl_m + body.up
-        )
         self._shortfall *= 1.0 - STEP_S / TRIMMING_S
-        wanted *= 1.0 - self._shortfall
+        wanted = self.wanted_airspeed_mps() * (1.0 - self._shortfall)
         level = math.sqrt(max(wanted**2 - body.climb**2, wanted**2 / 2))
         banked_mps2 = GRAVITY_MPS2 * self._load * math.sin(body.roll_rad)
         self._skid_mps2 += ((1.0 - envelope.turn_yield) * banked_mps2 - self._skid_mps2) * (
@@ -106,7 +104,19 @@ class FixedWing:
         lift = (climb - body.climb) / CLIMB_LAG_S + body.push_up
         body.move((velocity - body.velocity) / STEP_S, lift)
 
+    def wanted_airspeed_mps(self) -> float:
+        """The true airspeed that its throttle aims for."""
+        indicated_mps = self.asked_airspeed_mps or self.envelope.cruise_mps
+        return indicated_mps * true_per_indicated(self._field_amsl_m + self._body.up)
+
+    def level_wings(self) -> None:
+        """Forget the last turn that it flew."""
+        self._rolls = deque([0.0] * len(self._rolls))
+        self._roll_rate = self._load_rate = self._skid_mps2 = 0.0
+        self._load = 1.0
+
     def climb_for(self, up: float) -> float:
+        self.wanted_up = up
         climb = (up - self._estimator.up) / self._wing.height_lag_s + self._body.updraught / 2
         return min(max(climb, -self.envelope.sink_mps), self.envelope.climb_mps)
 

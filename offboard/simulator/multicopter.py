@@ -81,6 +81,14 @@ class Multicopter:
         self._place, self._velocity, self._acceleration = estimate.place, estimate.velocity, 0j
         self._up, self._climb, self._rise = estimate.up, estimate.climb, 0.0
 
+    def take_over(self) -> None:
+        """Begin to fly a vehicle that a wing has carried so far."""
+        self._demands = deque([0j] * len(self._demands))
+        self._lift_demands = deque([0.0] * len(self._lift_demands))
+        self._thrust = self._integral = self._saturated_toward = 0j
+        self._lift = self._lift_integral = 0.0
+        self.start_from_here()
+
     def reference_errors_m(self) -> tuple[float, float]:
         """How far the reference is from the estimate across its course (never negative), and above it."""
         way = self._place - self._estimator.place

@@ -165,6 +165,8 @@ class Port:
         match command := message.command:
             case mavlink.MAV_CMD_DO_REPOSITION:
                 return (self._reposition(getattr(message, "frame", None), values),)
+            case mavlink.MAV_CMD_DO_SET_HOME:
+                return (self._set_home(getattr(message, "frame", None), values),)
             case mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
                 return (self._set_interval(REPORT_NAMES.get(whole(values[0])), values[1]),)
             case mavlink.MAV_CMD_REQUEST_MESSAGE:
@@ -199,6 +201,18 @@ class Port:
             height_m = height_m + amsl_m(pilot.home) if height_m else math.nan
         point = GeoPoint(lat_deg, lon_deg, height_m if math.isfinite(height_m) else here.amsl_m)
         return pilot.reposition(point, bool(max(whole(values[1]), 0) & 1))
+
+    def _set_home(self, frame: int | None, values: Sequence[float]) -> int:
+        pilot, (lat_deg, lon_deg, height_m) = self._pilot, values[4:]
+        if whole(values[0]) == 1:
+            pilot.set_home(pilot.estimator.geo)
+        elif abs(lat_deg) <= 90.0 and abs(lon_deg) <= 180.0 and math.isfinite(height_m):
+            base_m = amsl_m(pilot.home) if not pilot.is_px4 and frame in ABOVE_HOME else 0.0
+            pilot.set_home(GeoPoint(lat_deg, lon_deg, base_m + height_m))
+        else:
+            return DENIED
+        self._send_once("HOME_POSITION")
+        return ACCEPTED
 
     def _set_interval(self, name: str | None, interval_us: float) -> int:
         pilot = self._pilot

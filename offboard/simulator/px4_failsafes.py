@@ -33,7 +33,7 @@ class Failsafes:
         breach = self._find_breach()
         if breach and not self.breach:
             self._pilot.say(CRITICAL, f"Geofence: {breach}")
-            self._raise("fence", FENCE_ACTIONS.get(whole(self._parameters["GF_ACTION"])))
+            self.trigger("fence", FENCE_ACTIONS.get(whole(self._parameters["GF_ACTION"])))
         self.breach = breach
         if self.battery_is_critical:
             is_empty = self._pilot.aircraft.battery < self._parameters["BAT_EMERGEN_THR"]
@@ -41,13 +41,13 @@ class Failsafes:
             action = actions.get(whole(self._parameters["COM_LOW_BAT_ACT"]))
             if action != self._battery_action:
                 self._battery_action = action
-                self._raise("battery", action)
+                self.trigger("battery", action)
 
     def lose_radio(self) -> None:
         pilot = self._pilot
         excepted = whole(self._parameters["COM_RCL_EXCEPT"]) & RADIO_EXCEPTIONS.get(pilot.intended, 0)
         if pilot.in_air and not excepted:
-            self._raise("radio", self.radio_action)
+            self.trigger("radio", self.radio_action)
 
     def dismiss(self) -> None:
         self.cause, self._action = None, "hold"
@@ -57,7 +57,7 @@ class Failsafes:
         action = max(self._action, fallback or self._action, key=SEVERITY.index)
         return "hold" if action in ("return", "land") and self._pilot.time_s < self._hold_until_s else action
 
-    def _raise(self, cause: str, action: str | None) -> None:
+    def trigger(self, cause: str, action: str | None) -> None:
         if action is None or SEVERITY.index(action) < SEVERITY.index(self._action):
             return
         if self.cause is None:

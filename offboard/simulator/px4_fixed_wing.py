@@ -25,6 +25,7 @@ class Px4FixedWing(Px4):
     vehicle_type = mavlink.MAV_TYPE_FIXED_WING
     default_parameters = parameters.PX4_FIXED_WING
     modes: ClassVar[Mapping[str, int]] = {**Px4.modes, "mission": AUTO | 4 << 24}
+    has_wing = True
     noise = Noise(position_m=0.05, velocity_mps=0.25)
     dead_reckoning_s = 33.0
     flags_without_gps = 0b1_0111_1111  # it flies on by airspeed, and still claims an absolute position
@@ -39,8 +40,10 @@ class Px4FixedWing(Px4):
 
     def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:
         super().__init__(aircraft, standing_at, local)
-        wing = self.wing.varied(aircraft.variation)
-        self.plane = FixedWing(self.body, self.estimator, wing, self._envelope(), aircraft.field_amsl_m)
+        self.plane = self.make_plane(self.wing.varied(aircraft.variation))
+
+    def make_plane(self, wing: Wing) -> FixedWing:
+        return FixedWing(self.body, self.estimator, wing, self._envelope(), self.aircraft.field_amsl_m)
 
     def rest(self) -> None:
         self.plane.rest()
@@ -65,7 +68,7 @@ class Px4FixedWing(Px4):
         if self.mode == "terminated" or not self.in_air or (self.body.on_ground and self.mode in STICK_MODES):
             yield from self.idle()
         elif self.mode == "offboard":
-            yield from self._follow_setpoints()
+            yield from self._follow_path()
         elif self.mode == "hold":
             yield from plane.loiter(*estimate.locate(self.destination or estimate.geo))
         elif self.mode == "return":
@@ -83,7 +86,9 @@ class Px4FixedWing(Px4):
     def demand(self, setpoint: Message) -> Demand:
         if setpoint.get_type() != "SET_POSITION_TARGET_LOCAL_NED":
             return super().demand(setpoint)
-        return Demand(GRAVITY_MPS2 * abs(math.tan(self._roll_for(read_setpoint(setpoint, self.body.nose)))))
+        return Demand(
+            GRAVITY_MPS2 * abs(math.tan(self.roll_for_setpoint(read_setpoint(setpoint, self.body.nose))))
+        )
 
     def _can_run(self, mode: str) -> bool:
         return super()._can_run(mode) and (mode != "mission" or self.has_valid_mission())
@@ -123,7 +128,10 @@ class Px4FixedWing(Px4):
         while delay_s < 0 or estimate.up > up + parameters["NAV_FW_ALT_RAD"]:
             yield next(circling)
         yield from islice(circling, round(delay_s / STEP_S))
-        yield from plane.land(place)
+        yield from self.end_return(place)
+
+    def end_return(self, place: complex) -> Iterator[None]:
+        return self.plane.land(place)
 
     def _with_skewed_final(self, items: Sequence[StoredItem], climbs: bool) -> Sequence[StoredItem]:
         """Its return leaves the previous setpoint as it was, so the final runs from the one before that."""
@@ -137,16 +145,16 @@ class Px4FixedWing(Px4):
         joining = StoredItem.at(mavlink.MAV_CMD_NAV_WAYPOINT, join.lat_deg, join.lon_deg, placed[-2].z)
         return [*placed[:-1], joining._replace(frame=placed[-2].frame), placed[-1]]
 
-    def _follow_setpoints(self) -> Iterator[None]:
+    def _follow_path(self) -> Iterator[None]:
         plane, estimate = self.plane, self.estimator
         height = estimate.up
         while True:
             if self.setpoint.place is not None and self.setpoint.up is not None:
                 height = self.setpoint.up - estimate.offset_up
-            plane.fly(self._roll_for(self.setpoint), plane.climb_for(height))
+            plane.fly(self.roll_for_setpoint(self.setpoint), plane.climb_for(height))
             yield
 
-    def _roll_for(self, setpoint: Setpoint) -> float:
+    def roll_for_setpoint(self, setpoint: Setpoint) -> float:
         """Only a position counts. With it, a velocity is the path's tangent and an acceleration its bend."""
         place, up, velocity, climb, acceleration, *_ = setpoint
         if place is None or up is None:

@@ -14,6 +14,7 @@ from offboard.simulator.body import limited
 from offboard.simulator.estimator import Noise, amsl_m
 from offboard.simulator.multicopter import Build, Limits, Multicopter
 from offboard.simulator.px4 import STICK_MODES, Px4
+from offboard.simulator.stored_mission import LANDINGS
 from offboard.vectors import Vec
 
 SPOOL_UP_S = 1.0
@@ -80,7 +81,11 @@ class Px4Multicopter(Px4):
                 yield
             yield from self.idle() if self.body.on_ground else copter.hold()
         elif self.mode == "return":
-            yield from self._return()
+            yield from self._return_hovering()
+        yield from self.descend()
+
+    def descend(self) -> Iterator[None]:
+        copter = self.copter
         while self.in_air:
             if self.mode in STICK_MODES and self.aircraft.radio:
                 copter.drift(0.0)
@@ -91,7 +96,7 @@ class Px4Multicopter(Px4):
             yield
         yield from self.idle()
 
-    def _return(self) -> Iterator[None]:
+    def _return_hovering(self) -> Iterator[None]:
         """It ends where the landing begins."""
         copter, estimate, delay_s = self.copter, self.estimator, self.parameters["RTL_LAND_DELAY"]
         goal, items = self.way_back()
@@ -103,7 +108,7 @@ class Px4Multicopter(Px4):
             yield from copter.hold()
         for item in (item for item in items if item.x or item.y):
             place, up = estimate.locate(item.point(amsl_m(self.home)))
-            if item.command == mavlink.MAV_CMD_NAV_LAND:
+            if item.command in LANDINGS:
                 yield from copter.go_home(place, estimate.up, 0.0)
                 return
             while abs(place - estimate.place) + abs(up - estimate.up) > self.parameters["NAV_ACC_RAD"]:

@@ -8,7 +8,7 @@ from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import mavlink
 from offboard.simulator.autopilot import SimulatedAutopilot, whole
 from offboard.simulator.estimator import amsl_m
-from offboard.simulator.stored_mission import StoredItem
+from offboard.simulator.stored_mission import LANDINGS, StoredItem
 
 RALLY_FROM_HOME_M = 10.0  # a rally point any nearer to home only describes the approach to it
 NEARER_BY_M = 2.0  # MIN_DIST_THRESHOLD
@@ -24,12 +24,13 @@ def way_back(pilot: SimulatedAutopilot, mission: Sequence[StoredItem]) -> Way:
     """`mission` is the stored one, or empty if PX4 would not fly that."""
     kind, base_m = whole(pilot.parameters["RTL_TYPE"]), amsl_m(pilot.home)
     commands = [item.command for item in mission]
-    end = commands.index(LAND) if LAND in commands else -1
+    end = next((n for n, command in enumerate(commands) if command in LANDINGS), -1)
     start = commands.index(MARKER) if MARKER in commands[: end + 1] else end
     if kind in (2, 4):
         current = pilot.aircraft.mission.current
         return _by_mission(pilot, mission, onwards=end >= 0 and (kind == 2 or start - current < current))
-    best, best_m = Way(pilot.home), math.inf if kind == 1 else pilot.distance_m(pilot.home)
+    shuns_home = kind == 1 and not (pilot.has_wing and not pilot.is_fixed_wing)  # unless a VTOL hovers
+    best, best_m = Way(pilot.home), math.inf if shuns_home else pilot.distance_m(pilot.home)
     if end >= 0 and kind in (1, 3):
         touchdown = mission[end].point(base_m)
         if pilot.distance_m(touchdown) + NEARER_BY_M < best_m:
@@ -44,7 +45,7 @@ def way_back(pilot: SimulatedAutopilot, mission: Sequence[StoredItem]) -> Way:
 
 def _by_mission(pilot: SimulatedAutopilot, mission: Sequence[StoredItem], onwards: bool) -> Way:
     items = [item for item in mission if item.x or item.y]
-    joins = [n for n, item in enumerate(items) if not (pilot.is_fixed_wing and item.command == LAND)]
+    joins = [n for n, item in enumerate(items) if not (pilot.is_fixed_wing and item.command in LANDINGS)]
     if not joins:
         return Way(None)
     nearest = min(joins, key=lambda n: pilot.slant_m(items[n]))

@@ -7,7 +7,7 @@ from operator import methodcaller
 from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.simulator.autopilot import POSITION_AFTER_S, SimulatedAutopilot
-from offboard.simulator.body import compass_rad
+from offboard.simulator.body import along, compass_rad
 from offboard.simulator.estimator import amsl_m
 from offboard.simulator.fixed_wing import true_per_indicated
 from offboard.vectors import clamp
@@ -24,6 +24,13 @@ OWN_REPORTS = (
     *("CURRENT_MODE", "HIGH_LATENCY2", "MISSION_CURRENT", "NAV_CONTROLLER_OUTPUT"),
     *("POSITION_TARGET_LOCAL_NED", "POSITION_TARGET_GLOBAL_INT"),
 )
+VTOL_STATES = {
+    None: mavlink.MAV_VTOL_STATE_UNDEFINED,
+    "to-wing": mavlink.MAV_VTOL_STATE_TRANSITION_TO_FW,
+    "to-hover": mavlink.MAV_VTOL_STATE_TRANSITION_TO_MC,
+    "hover": mavlink.MAV_VTOL_STATE_MC,
+    "wing": mavlink.MAV_VTOL_STATE_FW,
+}
 UNKNOWN_COVARIANCE = [math.nan] * 21
 
 
@@ -62,13 +69,15 @@ def sys_status(pilot: SimulatedAutopilot) -> Message:
 
 
 def extended_sys_state(pilot: SimulatedAutopilot) -> Message:
-    if pilot.taking_off:
+    if pilot.taking_off and pilot.reports_phases:
         state = mavlink.MAV_LANDED_STATE_TAKEOFF
     elif not pilot.in_air:
         state = mavlink.MAV_LANDED_STATE_ON_GROUND
+    elif pilot.mode == "land" and pilot.reports_phases:
+        state = mavlink.MAV_LANDED_STATE_LANDING
     else:
-        state = mavlink.MAV_LANDED_STATE_LANDING if pilot.mode == "land" else mavlink.MAV_LANDED_STATE_IN_AIR
-    return mavlink.MAVLink_extended_sys_state_message(mavlink.MAV_VTOL_STATE_UNDEFINED, state)
+        state = mavlink.MAV_LANDED_STATE_IN_AIR
+    return mavlink.MAVLink_extended_sys_state_message(VTOL_STATES[pilot.reported_form], state)
 
 
 def local_position_ned(pilot: SimulatedAutopilot) -> Message | None:
@@ -155,8 +164,10 @@ def vfr_hud(pilot: SimulatedAutopilot) -> Message:
     body, estimate = pilot.body, pilot.estimator
     height_m = amsl_m(estimate.geo)
     airspeed = math.hypot(abs(body.velocity - body.wind), body.climb) / true_per_indicated(height_m)
-    if not pilot.is_fixed_wing:
+    if not pilot.has_wing:
         airspeed = math.nan if pilot.is_px4 else abs(estimate.velocity)
+    elif pilot.form != "wing":  # The pitot tube feels only the air that meets the nose.
+        airspeed = max(along(body.velocity - body.wind, body.nose), 0.0) / true_per_indicated(height_m)
     return mavlink.MAVLink_vfr_hud_message(
         airspeed,
         abs(estimate.velocity),
@@ -168,7 +179,7 @@ def vfr_hud(pilot: SimulatedAutopilot) -> Message:
 
 
 def wind_cov(pilot: SimulatedAutopilot) -> Message | None:
-    if not (pilot.is_fixed_wing and pilot.in_air):
+    if not pilot.knows_wind:
         return None
     wind = pilot.body.wind
     return mavlink.MAVLink_wind_cov_message(_boot_us(pilot), wind.imag, wind.real, math.nan, 0.1, 0, 0, 0, 0)
@@ -177,7 +188,7 @@ def wind_cov(pilot: SimulatedAutopilot) -> Message | None:
 def wind(pilot: SimulatedAutopilot) -> Message | None:
     if not pilot.is_fixed_wing:
         return None
-    known = pilot.body.wind if pilot.in_air else 0j  # it takes flying to estimate it
+    known = pilot.body.wind if pilot.knows_wind else 0j
     return mavlink.MAVLink_wind_message(math.degrees(compass_rad(-known)), abs(known), 0.0)
 
 

@@ -17,13 +17,15 @@ from offboard.simulator import lidar
 from offboard.simulator.arducopter import ArduCopter
 from offboard.simulator.arduplane import ArduPlane
 from offboard.simulator.autopilot import ACCEPTED, Aircraft, SimulatedAutopilot
-from offboard.simulator.body import STEP_S, Body, direction, from_compass
+from offboard.simulator.body import STEP_S, Body, Form, direction, from_compass
 from offboard.simulator.boundaries import Circle, Polygon, Wall, clearance_m
 from offboard.simulator.parameters import WITHOUT_GPS, Parameters
 from offboard.simulator.payload import Device
 from offboard.simulator.port import COMPONENT_ID, SYSTEM_ID, Port
 from offboard.simulator.px4_fixed_wing import Px4FixedWing
 from offboard.simulator.px4_multicopter import Px4Multicopter
+from offboard.simulator.px4_vtol import Px4Vtol
+from offboard.simulator.quadplane import QuadPlane
 from offboard.simulator.received import Received
 from offboard.simulator.stored_mission import MissionStore, StoredItem, landing_items
 from offboard.simulator.telemetry_faults import TelemetryFault, TelemetryFaultInjector
@@ -40,6 +42,8 @@ AUTOPILOTS: dict[tuple[str, str], type[SimulatedAutopilot]] = {
     ("px4", "fixed-wing"): Px4FixedWing,
     ("ardupilot", "multicopter"): ArduCopter,
     ("ardupilot", "fixed-wing"): ArduPlane,
+    ("px4", "vtol"): Px4Vtol,
+    ("ardupilot", "vtol"): QuadPlane,
 }
 DEFAULT_HOME = GeoPoint(47.397743, 8.545594)
 DEFAULT_HOME_AMSL_M = 489.4
@@ -65,7 +69,7 @@ class Simulator:
         clock: Clock,
         *,
         autopilot: Literal["px4", "ardupilot"] = "px4",
-        vehicle: Literal["multicopter", "fixed-wing"] = "multicopter",
+        vehicle: Literal["multicopter", "fixed-wing", "vtol"] = "multicopter",
         home: GeoPoint | None = None,
         start: Vec = ZERO,
         wind: Wind = CALM,
@@ -82,7 +86,7 @@ class Simulator:
         if (autopilot, vehicle) not in AUTOPILOTS:
             raise InputError(
                 f"there is no simulated {vehicle} on {autopilot}: choose px4 or ardupilot, "
-                "and multicopter or fixed-wing"
+                "and multicopter, fixed-wing or vtol"
             )
         if indoors and vehicle != "multicopter":
             raise InputError("only a multicopter is simulated indoors")
@@ -119,6 +123,7 @@ class Simulator:
         self._links: dict[Transport, Framer] = {}
         self._tick = 0
         self._time_s = self._stepped_at_s = self._dead_until_s = self._push_until_s = self._sink_until_s = 0.0
+        self._upset_until_s = 0.0
         self._telemetry_faults: TelemetryFaultInjector | None = None
         self._silent = False
         self.lidar_reach_m: float | None = None  # set it, and a lidar's view of the walls is reported
@@ -169,6 +174,7 @@ class Simulator:
             body.push, body.push_up = 0j, 0.0
         if self._time_s > self._sink_until_s:
             body.sinking_mps = 0.0
+        body.upset = self._time_s < self._upset_until_s
         if self._aircraft.walls and clearance_m(self._aircraft.walls, body.place) < 0.0:
             body.crashed = True
         if self._time_s < self._dead_until_s:
@@ -241,6 +247,11 @@ class Simulator:
         return self._pilot.is_landing
 
     @property
+    def form(self) -> Form:
+        """What truly carries it: hover, to-wing, wing or to-hover. A QuadPlane's assist is to-wing."""
+        return self._pilot.form
+
+    @property
     def crashed(self) -> bool:
         """Whether it has ever hit the ground hard, flown into terrain, or flown through a wall."""
         return self.body.crashed
@@ -252,7 +263,7 @@ class Simulator:
 
     @property
     def failsafe(self) -> str | None:
-        """What has overruled the mode that was asked for: fence, battery, radio, position or link."""
+        """What has overruled the mode that was asked for: fence, battery, radio, position, link and so on."""
         return self._pilot.failsafe()
 
     @property
@@ -342,7 +353,7 @@ class Simulator:
 
     @property
     def endurance_s(self) -> float:
-        """How long a full battery lasts in a hover, or in a fixed-wing's level cruise."""
+        """How long a full battery lasts in a hover, or in level cruise if it has a wing."""
         return self._aircraft.endurance_s
 
     @endurance_s.setter
@@ -365,7 +376,7 @@ class Simulator:
         if pilot.is_px4:
             pilot.command(takeoff, [*[math.nan] * 6, self._aircraft.field_amsl_m + height_m])
         else:
-            pilot.request_mode("takeoff" if pilot.is_fixed_wing else "offboard")
+            pilot.request_mode("takeoff" if pilot.form == "wing" else "offboard")
         armed = pilot.request_arming() == ACCEPTED
         if armed and pilot.mode == "offboard":
             pilot.command(takeoff, [*[0.0] * 6, height_m])
@@ -435,6 +446,18 @@ class Simulator:
     def overload(self) -> None:
         """It cannot lift off: a multicopter stays where it is, and a fixed-wing rolls on under power."""
         self.body.overloaded = True
+
+    def quad_chute(self) -> None:
+        """A VTOL gives up the wing. PX4 hovers and keeps its mode; a QuadPlane takes its Q_TRANS_FAIL_ACT."""
+        self._pilot.quad_chute()
+
+    def weaken_pusher(self, share: float = 0.0) -> None:
+        """A VTOL's forward motor gives only this share of its thrust, so that no transition to the wing ends."""
+        self.body.pusher = min(max(share, 0.0), 1.0)
+
+    def assist(self, duration_s: float) -> None:
+        """A QuadPlane's lift motors help its wing for so long, as after an upset."""
+        self._upset_until_s = self._time_s + duration_s
 
     def disarm_in_air(self) -> None:
         self._pilot.disarm()

@@ -13,6 +13,7 @@ from offboard.vectors import Vec
 MOST_ITEMS = 500
 UPLOAD_TIMEOUT_S = 8.0
 ASKS_AGAIN_S = 1.0  # ArduPilot, for an item that does not come
+LANDINGS = (mavlink.MAV_CMD_NAV_LAND, mavlink.MAV_CMD_NAV_VTOL_LAND)
 MISSION_MESSAGES = (
     "MISSION_COUNT",
     "MISSION_ITEM_INT",
