@@ -55,6 +55,7 @@ class Profile:
     on_path_m: float  # a report calls an error any larger poor
     falling_mps: float  # no mode of an autopilot descends this fast
     usual_battery_s: float  # A battery commonly lasts this long, with a reserve left.
+    least_takeoff_m: float = 0.0  # A take-off that is asked to end any lower is raised.
     hover_drain: float = 1.0  # A hover takes so many times the power of its cruise.
 
     def __eq__(self, other: object) -> bool:
@@ -105,6 +106,7 @@ VTOL = replace(
     FIXED_WING,
     name="vtol",
     takeoff_heights_m=(30.0, 40.0),  # The wing climbs the rest for far less charge.
+    least_takeoff_m=20.0,  # It may sink in its transition, and must then be high enough to turn.
     hover_drain=4.0,
 )
 INDOOR_MULTICOPTER = replace(

@@ -124,6 +124,9 @@ class AutopilotModes(ABC):
     def within(self, fence: Fence) -> "AutopilotModes":
         return replace(self, mission=replace(self.mission, fence=fence))
 
+    def with_home(self: "Model", home: Vec | None) -> "Model":
+        return self if home is None else replace(self, mission=replace(self.mission, home=home))
+
     @abstractmethod
     def predict(self, mode: Mode, position: Vec, velocity: Vec) -> list[TimedTrack]:
         """The ways in which a hold, a return or a landing from here may be flown."""

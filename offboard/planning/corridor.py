@@ -29,6 +29,15 @@ class Corridor(NamedTuple):
         """Its direction, as a pilot writes it."""
         return f"{round(compass_deg(self.heading_rad)) % 360:03}°"
 
+    @property
+    def outline(self) -> list[Vec]:
+        """A line round it and down its middle, for a map."""
+        east, north, _ = self.ahead
+        far = self.at(self.length_m + self.overrun_m)
+        corners = [(self.start, 1), (far, 1), (far, -1), (self.start, -1), (self.start, 1), (self.start, 0)]
+        aside = [add_scaled(at, (-north, east, 0.0), side * self.half_width_m) for at, side in corners]
+        return [*aside, self.end]
+
     def at(self, along_m: float) -> Vec:
         return add_scaled(self.start, self.ahead, along_m)
 

@@ -25,6 +25,7 @@ from offboard.world.world import World
 
 PLACES_TRIED = 4
 SAME_PLACE_M = 3.0
+LANDING_PLACE = "the landing place"
 MODE_WORDS = {
     Mode.RETURN: "return",
     Mode.MISSION: "way to its landing",
@@ -41,6 +42,7 @@ class Lead(NamedTuple):
     goal: Vec
     until_clear: Mode | None = None  # It ends as soon as nothing is in the way of this mode.
     is_transition: bool = False  # It is a VTOL's transition back, straight ahead, which ends near the goal.
+    via: tuple[Vec, ...] = ()  # It passes these first, so as to arrive on a certain course.
 
 
 class WayDown(NamedTuple):
@@ -105,7 +107,7 @@ class HandOver(ABC, Generic[Model]):
         for way in self._ways():
             if way.lead is None:
                 duration_s = self._modes_of(way).duration_s(way.mode, self.position, self.made_good)
-            elif router and self.is_goal_free(way, way.lead) and (points := router(way.lead)):
+            elif router and self.is_goal_free(way, way.lead) and (points := self._route(way.lead, router)):
                 duration_s = self._led_s(way, way.lead, points)
             else:
                 continue
@@ -120,7 +122,7 @@ class HandOver(ABC, Generic[Model]):
 
     def straight_to(self, lead: Lead) -> Sequence[Vec]:
         """A router that costs no time, for asking whether Offboard would try to fly."""
-        return self.position, lead.goal
+        return self.position, *lead.via, lead.goal
 
     def clearance_m(self, way: WayDown) -> float:
         """How far inside the fence the autopilot would keep, if it were given the vehicle now."""
@@ -185,6 +187,10 @@ class HandOver(ABC, Generic[Model]):
 
     def _modes_of(self, way: WayDown) -> Model:
         return self.modes
+
+    def _route(self, lead: Lead, router: Router) -> Sequence[Vec] | None:
+        """A transition is the autopilot's, and is not planned."""
+        return self.straight_to(lead) if lead.is_transition else router(lead)
 
     def _costed(self, way: WayDown, duration_s: float) -> WayDown:
         return way._replace(duration_s=duration_s, cost_s=duration_s)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offboard.paths.knots import Floats, norms
+from offboard.planning.corridor import Corridor
 from offboard.vectors import compass_deg
 
 
@@ -16,6 +17,8 @@ class LaunchTrack(NamedTuple):
     takeoff_s: float
     join_s: float
     join_length_m: float
+    corridors: tuple[Corridor, ...] = ()  # These are a VTOL's, to the wing and back.
+    way_down: Floats | None = None  # This is a VTOL's, from the path's end to the ground.
 
     @property
     def heading(self) -> str:

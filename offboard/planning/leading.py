@@ -36,7 +36,8 @@ class LeadPlanner:
 
     def __call__(self, lead: Lead) -> Sequence[Vec] | None:
         plan, departure = self._plan, self._departure
-        climb = [Waypoint(each, _PLACE) for each in plan.ways.climb(departure.here.position, lead.goal[2])]
+        first = *plan.ways.climb(departure.here.position, lead.goal[2]), *lead.via
+        climb = [Waypoint(each, _PLACE) for each in first]
         goal = Waypoint(lead.goal, _PLACE, hold_s=_STEADY_S)
         try:
             self.trajectories[lead] = through(plan, departure, [*climb, goal], self._wind_mps, stays=False)
@@ -48,13 +49,22 @@ class LeadPlanner:
 
 def predicted_way(hand_over: HandOver[AutopilotModes], plan: Plan, wind_mps: float) -> WayDown:
     """The way down for a vehicle that need not be on a trajectory. It may take a while, so call it off the loop."""
+    return predicted_route(hand_over, plan, wind_mps)[0]
+
+
+def predicted_route(
+    hand_over: HandOver[AutopilotModes], plan: Plan, wind_mps: float
+) -> tuple[WayDown, Sequence[Vec]]:
+    """The same, with points along what Offboard flies of it."""
     if (way := hand_over.choose(hand_over.straight_to)).lead is None:
-        return way
+        return way, ()
     plan, velocity = plan.within(hand_over.mission.fence), hand_over.setting_off
     departure = Departure(
         settling_from(plan, hand_over.position, velocity, 0.0).legs[0], 0.0, norm(velocity), 0.0
     )
-    return hand_over.choose(LeadPlanner(plan, departure, wind_mps))
+    way = hand_over.choose(planner := LeadPlanner(plan, departure, wind_mps))
+    led = way.lead and planner.trajectories.get(way.lead)
+    return way, sketch(led) if led else ()
 
 
 def _walls(mission: LocalMission, start: Vec) -> list[Obstacle]:

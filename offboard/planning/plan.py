@@ -148,6 +148,11 @@ def plan_with(ways_type: type[Ways], mission: LocalMission, wind_mps: float) -> 
         parts = with_milestones(mission, mission_parts(ways, warnings))
         _refuse_too_long(sum(_length_m(part) for part in parts))
         takeoff_height_m = _takeoff_height_m(mission, start_of(parts[0]))
+        if takeoff_height_m < (least_m := mission.profile.least_takeoff_m):
+            warnings.append(
+                f"take-off: {takeoff_height_m:g} m is too low for a transition, so it climbs to {least_m:g} m"
+            )
+            takeoff_height_m = least_m
         takeoff = (mission.home[0], mission.home[1], takeoff_height_m)
         planner = joiner = ways.planner(parts, takeoff, warnings)
         _refuse_too_long(length_of(planner.stretches))
@@ -166,7 +171,7 @@ def plan_with(ways_type: type[Ways], mission: LocalMission, wind_mps: float) -> 
             joiner = ways.planner([opening], takeoff, [])
             # The way there was never part of the mission, so it is flown no lower than the path.
             as_high = _takeoff_height_m(replace(mission, takeoff_height_m=None), start_of(opening))
-            takeoff_height_m = max(as_high, mission.takeoff_height_m or 0.0)
+            takeoff_height_m = max(as_high, mission.takeoff_height_m or 0.0, least_m)
             if height_m := transit.height_m((*mission.home[:2], takeoff_height_m)):
                 over = " above the ground" if mission.follows_terrain else ""
                 warnings.append(

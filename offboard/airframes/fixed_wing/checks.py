@@ -64,7 +64,12 @@ class FixedWingCheck(PlanCheck[FixedWingModes]):
             faults.warnings.append(
                 f"the return: {way.lead.why}; Offboard flies it, and ends in a hold over {way.destination.name}"
             )
-        elif not returns and (what := self.modes.obstruction(Mode.HOLD, end.position, hand_over.velocity)):
+        elif not returns:
+            self.check_hold(hand_over, way, end)
+
+    def check_hold(self, hand_over: HandOver[FixedWingModes], way: WayDown, end: PathPoint) -> None:
+        faults, place = self.faults, describe_point(end.position)
+        if what := self.modes.obstruction(Mode.HOLD, end.position, hand_over.velocity):
             if what in (BARRIER, GROUND) and way.lead is None:
                 faults.errors.append(
                     f"the hold: the autopilot's circle round {place} may meet {what}, and there is no room for it "

@@ -89,14 +89,14 @@ def _launch_fault(plan: Plan, own: ModeSettings, heading_rad: float, runs_m: lis
         points = (loiter.at(loiter.length * index / _LOITER_POINTS) for index in range(_LOITER_POINTS))
         ends += [(point.position, point.tangent) for point in points]
     for end, course in ends:
-        if fault := _join_fault(mission, Outline.of(plan.join_from(end, scale(course, speed_mps)))):
+        if fault := join_fault(mission, Outline.of(plan.join_from(end, scale(course, speed_mps)))):
             return (
                 f"its climb may end {math.dist(start, end):.0f} m out, from where the way to the path {fault}"
             )
     return None
 
 
-def _join_fault(mission: LocalMission, join: Outline) -> str | None:
+def join_fault(mission: LocalMission, join: Outline) -> str | None:
     for area, _ in area_breaches(walls_of(mission.fence), join.points):
         return f"goes {describe_breach(area)}"
     if not (terrain := mission.terrain):

@@ -31,19 +31,31 @@ def launch_tracks(plan: Plan, wind: Vec) -> list[LaunchTrack]:
 
 def _track(plan: Plan, wind: Vec, heading_rad: float, roll_s: float, climb_s: float) -> LaunchTrack:
     home, ahead = plan.mission.home, (math.cos(heading_rad), math.sin(heading_rad), 0.0)
-    airspeed_mps = plan.mission.speed_mps * plan.ways.envelope.true_per_indicated
-    pacing = plan.ways.pacing(airspeed_mps, None, (*wind[:2], 0.0))
-
-    def duration_s(points: Floats, speed_mps: float) -> float:
-        return float(pacing.times_s(points, np.full(len(points), speed_mps))[-1])
-
-    ground_mps = 1.0 / duration_s(np.array([scale(ahead, 0.0), ahead]), airspeed_mps)
+    ground_mps = _ground_mps(plan, wind, ahead)
     lift_off = add_scaled(home, ahead, ground_mps * roll_s)
     top = (*add_scaled(lift_off, ahead, ground_mps * climb_s)[:2], plan.takeoff_height_m)
-    join = plan.join_from(top, scale(ahead, ground_mps))
+    return joined_track(plan, wind, heading_rad, [home, lift_off, top], roll_s + climb_s)
+
+
+def joined_track(
+    plan: Plan, wind: Vec, heading_rad: float, takeoff: list[Vec], takeoff_s: float
+) -> LaunchTrack:
+    """A take-off through these points, with the join from the last."""
+    ahead = (math.cos(heading_rad), math.sin(heading_rad), 0.0)
+    join = plan.join_from(takeoff[-1], scale(ahead, _ground_mps(plan, wind, ahead)))
     lines = [Outline.of([each]).points for each in join]
     join_s = sum(
-        duration_s(line, float(each.pace.wanted_mps[0])) for line, each in zip(lines, join, strict=True)
+        _duration_s(plan, wind, line, float(each.pace.wanted_mps[0]))
+        for line, each in zip(lines, join, strict=True)
     )
-    points = np.vstack(([home, lift_off, top], *lines))
-    return LaunchTrack(heading_rad, points, roll_s + climb_s, join_s, length_of(join))
+    return LaunchTrack(heading_rad, np.vstack((takeoff, *lines)), takeoff_s, join_s, length_of(join))
+
+
+def _ground_mps(plan: Plan, wind: Vec, ahead: Vec) -> float:
+    airspeed_mps = plan.mission.speed_mps * plan.ways.envelope.true_per_indicated
+    return 1.0 / _duration_s(plan, wind, np.array([scale(ahead, 0.0), ahead]), airspeed_mps)
+
+
+def _duration_s(plan: Plan, wind: Vec, points: Floats, airspeed_mps: float) -> float:
+    pacing = plan.ways.pacing(airspeed_mps, None, (*wind[:2], 0.0))
+    return float(pacing.times_s(points, np.full(len(points), airspeed_mps))[-1])

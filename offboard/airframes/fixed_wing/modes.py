@@ -3,6 +3,7 @@
 import cmath
 import math
 from itertools import pairwise
+from typing import ClassVar
 
 import numpy as np
 
@@ -40,7 +41,6 @@ _LOITER_OVERSHOOT = 1.25  # It starts at the centre, and crosses the circle befo
 _TURN_STEP_S = 0.5
 _MOST_TURN_STEPS = 120
 _STRAIGHT_ON_S = 15.0
-_SINK_MPS = 1.5
 _LANDING_S = 20.0  # This is for the flare, or for a pilot to begin a landing.
 _RING = np.array([(math.cos(each), math.sin(each), 0.0) for each in np.linspace(0.0, math.tau, 64)])
 _SHARP_RAD = math.radians(100)
@@ -59,6 +59,12 @@ _ROOMY = 1.15  # The ground speed, and with it the circle, may have grown by the
 
 class FixedWingModes(AutopilotModes):
     usual_return_height_m = least_return_height_m = 100.0
+    sink_mps: ClassVar[float] = 1.5
+
+    @property
+    def turn_s(self) -> float:
+        """How long it takes to turn round."""
+        return math.pi * self.cruise_mps / _TURN_MPS2
 
     def predict(self, mode: Mode, position: Vec, velocity: Vec) -> list[TimedTrack]:
         """Only the way to its destination counts: a circle has no timing that could be foretold."""
@@ -145,10 +151,12 @@ class FixedWingModes(AutopilotModes):
         destination = self.destination(mode, position)
         points = [position, destination.position, *(each.position for each in destination.approach)]
         approach_m = destination.position[2] if destination.approach else 0.0
-        down_s = max(max(position[2], destination.cruise_height_m) - approach_m, 0.0) / _SINK_MPS + _LANDING_S
+        down_s = (
+            max(max(position[2], destination.cruise_height_m) - approach_m, 0.0) / self.sink_mps + _LANDING_S
+        )
         if self.mission.terrain:  # Out of a valley, the climb costs as much as a long way.
             down_s += max(destination.cruise_height_m - position[2], 0.0) / self.settings.takeoff_climb_mps[0]
-        return math.pi * self.cruise_mps / _TURN_MPS2 + level_s(points, self.cruise_mps, made_good) + down_s
+        return self.turn_s + level_s(points, self.cruise_mps, made_good) + down_s
 
     def stop_line(self, position: Vec, velocity: Vec) -> None:
         return None
@@ -222,9 +230,12 @@ class FixedWingModes(AutopilotModes):
         shares = np.minimum(away_m / max(math.dist(position[:2], goal[:2]), 1e-6), 1.0)
         even_m: Floats = top_m + shares * (goal[2] - top_m)
         from_m = max(position[2], top_m - _AT_HEIGHT_M) if destination.circles_up else position[2]
-        climbed_m = np.maximum(away_m / speed_mps - _CLIMBS_AFTER_S, 0.0) * self.settings.takeoff_climb_mps[0]
         is_level = destination.circles_up and not destination.approach
-        return np.minimum(top_m if is_level else even_m, from_m + climbed_m)
+        return np.minimum(top_m if is_level else even_m, from_m + self.climbed_m(away_m, speed_mps))
+
+    def climbed_m(self, flown_m: Floats, speed_mps: float) -> Floats:
+        """The least height that a return which wants to climb has gained after these distances."""
+        return np.maximum(flown_m / speed_mps - _CLIMBS_AFTER_S, 0.0) * self.settings.takeoff_climb_mps[0]
 
     def _end_passes(
         self, terrain: Terrain, position: Vec, destination: Destination, arrival: Vec

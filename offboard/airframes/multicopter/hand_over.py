@@ -74,9 +74,9 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
             yield self._by_autopilot(Mode.LAND)
         elif self.is_blocked(Mode.LAND):
             for place in self.modes.clear_places(self.position, self.velocity)[:PLACES_TRIED]:
-                yield _landing_at("clear ground nearby", Lead(why, place, Mode.LAND))
+                yield landing_at("clear ground nearby", Lead(why, place, Mode.LAND))
         else:  # A hover of our own gives way. It then lands here, and not wherever it has given way to.
-            yield _landing_at(HERE, Lead(why, self.position))
+            yield landing_at(HERE, Lead(why, self.position))
 
     def _leads_home(self, why: str, hovers: bool) -> Iterator[WayDown]:
         """Each take-off makes a home. A rally point is for a battery that lasts for neither."""
@@ -102,11 +102,11 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
             place = *place[:2], self.mission.ground_at_m(place)
         goal = *place[:2], self._height_towards(place)
         if self.modes.has_room_at(goal):
-            yield _landing_at(name, Lead(why, goal, until_clear))
+            yield landing_at(name, Lead(why, goal, until_clear))
             return
         beside = f"an obstacle stands on or by {name}, so it lands beside that"
         for each in self.modes.clear_places(goal, sub(self.position, goal))[:PLACES_TRIED]:
-            yield _landing_at(f"a place beside {name}", Lead(beside, each))
+            yield landing_at(f"a place beside {name}", Lead(beside, each))
 
     def _height_towards(self, place: Vec) -> float:
         """What stands off the path is not known, so it climbs as the autopilot would, and over the ground too."""
@@ -156,5 +156,5 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
         return None
 
 
-def _landing_at(name: str, lead: Lead) -> WayDown:
+def landing_at(name: str, lead: Lead) -> WayDown:
     return WayDown(Mode.LAND, Destination(name, lead.goal, lead.goal[2], lands=True), lead)

@@ -1,0 +1,240 @@
+"""A VTOL's ways down from the wing. Each ends in a vertical landing, unless a hold was asked for."""
+
+import cmath
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+from offboard.airframes.fixed_wing.hand_over import FixedWingHandOver
+from offboard.airframes.vtol.corridors import HEADINGS, back_corridor, corridor_fault, stopping_m
+from offboard.airframes.vtol.modes import WingModes
+from offboard.planning.autopilot_modes import OUTLINE, Mode
+from offboard.planning.corridor import Corridor
+from offboard.planning.destinations import HOME, Destination
+from offboard.planning.ground_clearance import ground_under_m
+from offboard.planning.hand_over import (
+    LANDING_PLACE,
+    MODE_WORDS,
+    PLACES_TRIED,
+    SAME_PLACE_M,
+    Lead,
+    Notice,
+    Router,
+    WayDown,
+)
+from offboard.vectors import Vec, add_scaled, scale, sub
+
+_RUN_IN_S = 6.0  # An approach is straight for this long before its corridor, besides its turn.
+_FACING_RAD = math.radians(20)
+_NEAR_CORRIDORS = 1.5  # From within so many of its corridor's lengths, it hovers to a place.
+_WORTH_S_PER_MPS = 6.0  # A way this much longer is worth each m/s less over the ground in the transition.
+_HIGHER_M = (0.0, 25.0)  # An approach is tried at these heights above the lowest.
+_LOOKS_AHEAD_S = 0.5
+
+
+class WingHandOver(FixedWingHandOver):
+    descent_timeout_s = math.inf
+    modes: WingModes
+
+    def choose(self, router: Router | None = None) -> WayDown:
+        """The search for an approach takes a while, and is of no use without a router."""
+        if router is None and not self.has_arrived:
+            return replace(self, has_arrived=True).choose()
+        return super().choose(router)
+
+    def is_goal_free(self, way: WayDown, lead: Lead) -> bool:
+        """An approach for a transition back is over where that must begin."""
+        if not way.destination.lands:
+            return super().is_goal_free(way, lead)
+        if lead.is_transition:
+            return True
+        is_due = way.mode is Mode.LAND and self._is_due(lead.goal) and any(self._from_here(way.destination))
+        return not is_due and self.modes.has_room_to_land(lead.goal)
+
+    def corridor_of(self, way: WayDown) -> Corridor:
+        """Where this way's transition back is expected."""
+        modes, lead, end = self._modes_of(way), way.lead, way.destination.end
+        away_m = math.dist(self.position[:2], end[:2])
+        here = back_corridor(self.mission, modes.settings, self.position, self.velocity)
+        if (lead and lead.is_transition) or (not lead and (way.mode is Mode.LAND or away_m < here.length_m)):
+            return here
+        before = (lead.via or (self.position,))[-1] if lead else self.position
+        if not lead and modes.is_direct(way.mode, self.position):
+            points = modes.way_down(way.mode, self.position, self.velocity)
+            before = next(each for each in points[::-1] if math.dist(each[:2], end[:2]) > here.length_m / 2)
+        course = complex(*sub(end, before)[:2])
+        return self._corridor_to(
+            lead.goal if lead else way.destination.position, course / (abs(course) or 1.0)
+        )
+
+    def _ways(self) -> Iterator[WayDown]:
+        if landing := self._landing_under_way:
+            yield landing
+            return
+        if self.wanted is Mode.HOLD and not self._is_too_low:
+            yield from self._holds()
+        notice: Notice | None = None
+        if self.wanted is Mode.LAND and self.landing_place:
+            yield from self._landings_at(LANDING_PLACE, self.landing_place, "the mission lands there")
+            notice = "blocked", "No way to the landing place is clear, so it returns instead", "warning"
+        elif self.wanted is Mode.LAND:
+            yield from self._landings_nearby()
+        for way in self._returns():
+            yield way._replace(notice=notice)
+        cause = self._fault(Mode.RETURN) and self._blocked
+        notice = self._instead_of_return(Mode.LAND, cause or self._why_not_home).notice
+        yield from (way._replace(notice=notice) for way in self._landings_nearby())
+
+    def _last_resort(self) -> WayDown:
+        """It must come down somewhere, so a hold is chosen only where it was wanted, or all else hits something."""
+        ways = [self._by_autopilot(each) for each in (Mode.RETURN, Mode.LAND, Mode.HOLD)]
+        ways = [each for each in ways if each.destination.lands or each.mode is Mode.HOLD]
+        way = next((each for each in ways if self.clearance_m(each) >= 0.0), None) or max(
+            ways[:-1], key=self.clearance_m
+        )
+        if way.mode is Mode.HOLD:
+            text = "No landing is clear from here, so it circles: take over and land it"
+            return way._replace(notice=("must-land", text, "error"), is_cut_off=True)
+        what = self.modes.obstruction(way.mode, self.position, self.velocity) or OUTLINE
+        text = f"The autopilot's {MODE_WORDS[way.mode]} may meet {what}, and nothing is safer: be ready to take over"
+        return way._replace(notice=("too-close", text, "error"))
+
+    def _costed(self, way: WayDown, duration_s: float) -> WayDown:
+        """A lead hands over a corridor short of its goal."""
+        start = self.corridor_of(way).start if way.lead and way.destination.lands else self.position
+        hover_s = self._modes_of(way).hover_s(way.mode if way.destination.lands else Mode.LAND, start)
+        cost_s = duration_s + (self.mission.profile.hover_drain - 1.0) * hover_s
+        return way._replace(duration_s=duration_s, cost_s=cost_s)
+
+    def _modes_of(self, way: WayDown) -> WingModes:
+        return self.modes.with_home(way.new_home)
+
+    def _returns(self) -> Iterator[WayDown]:
+        returning, fault = self._by_autopilot(Mode.RETURN), self._fault(Mode.RETURN)
+        lands = returning.destination.lands
+        if lands and not fault:
+            yield returning
+        yield from self._landings_at(HOME, self.mission.home, fault or self._why_not_home)
+        if lands and fault and not (self._fault_from_anywhere or self._would_breach(Mode.RETURN)):
+            yield returning
+
+    def _landings_nearby(self) -> Iterator[WayDown]:
+        if not (why := self._fault(Mode.LAND)):
+            yield self._by_autopilot(Mode.LAND)
+        elif not self.has_arrived:
+            for place in self.modes.clear_places(self.position, self.velocity)[:PLACES_TRIED]:
+                yield from islice(self._landings_at("clear ground nearby", place, why), 1)
+
+    def _landings_at(self, name: str, place: Vec, why: str) -> Iterator[WayDown]:
+        """At once if that is clear, and else by an approach that Offboard flies."""
+        place = *place[:2], ground_under_m(self.mission, place)
+        destination = Destination(name, place, self.position[2], lands=True)
+        if not self.modes.has_room_to_land((*place[:2], self.position[2])):
+            return
+        yield from self._from_here(destination, why)
+        if not self.has_arrived:
+            yield from islice(self._approaches(destination, why), PLACES_TRIED)
+
+    def _from_here(self, destination: Destination, why: str = "") -> Iterator[WayDown]:
+        place, settings = destination.end, self.modes.settings
+        corridor = back_corridor(self.mission, settings, self.position, self.velocity)
+        if settings.transitions.is_steered_in_hover:
+            is_near = math.dist(self.position[:2], place[:2]) < _NEAR_CORRIDORS * corridor.length_m
+            if is_near and not corridor_fault(self.mission, corridor):
+                goal = *place[:2], self.position[2]
+                yield WayDown(Mode.LAND, destination, Lead(why, goal, is_transition=True))
+        elif returning := self._return_to(destination):
+            if not self._fault(Mode.RETURN, self._modes_of(returning)):
+                yield returning
+            return
+        if self._is_due(place) and not self._fault(Mode.LAND):
+            yield WayDown(Mode.LAND, destination)  # It comes down wherever it has stopped.
+
+    def _approaches(self, destination: Destination, why: str) -> Iterator[WayDown]:
+        """A plan's own comes first. The others are into the wind where there is room, and as low as may be."""
+        place, mission, speed_mps = destination.end, self.mission, self.mission.speed_mps
+        turn_m = 2 * speed_mps**2 / mission.limits.lateral_mps2
+        direct = complex(*sub(place, self.position)[:2])
+        is_planned = destination.name == LANDING_PLACE and mission.landing_place
+        if is_planned and abs(direct) > stopping_m(self.modes.settings.transitions, speed_mps) + turn_m:
+            yield from self._approach(destination, why, direct / abs(direct), self.position[2], 0.0)
+        run_in_m = _RUN_IN_S * speed_mps + turn_m
+
+        def loss_s(course: complex) -> float:
+            entry = self._corridor_to(place, course).at(-run_in_m)
+            ground_mps = self.made_good(course, speed_mps)
+            return math.dist(entry[:2], self.position[:2]) / speed_mps + _WORTH_S_PER_MPS * ground_mps
+
+        courses = sorted((cmath.rect(1.0, math.tau * n / HEADINGS) for n in range(HEADINGS)), key=loss_s)
+        lowest_m = max(place[2] + mission.profile.takeoff_heights_m[0], self._floor_m)
+        for height_m in dict.fromkeys(
+            (*(lowest_m + each for each in _HIGHER_M), max(self.position[2], lowest_m))
+        ):
+            for course in courses:
+                yield from self._approach(destination, why, course, height_m, run_in_m)
+
+    def _approach(
+        self, destination: Destination, why: str, course: complex, height_m: float, run_in_m: float
+    ) -> Iterator[WayDown]:
+        """The way in on this course, if its corridor is clear and the autopilot can land from that."""
+        goal = *destination.end[:2], height_m
+        corridor = self._corridor_to(goal, course)
+        entry = corridor.at(-run_in_m)
+        # It is narrowest over the place, where the vehicle has all but stopped.
+        outward = corridor._replace(
+            start=goal, heading_rad=corridor.heading_rad + math.pi, overrun_m=run_in_m
+        )
+        if corridor_fault(self.mission, outward):
+            return
+        there = replace(
+            self, position=corridor.start, velocity=scale(corridor.ahead, self._ground_mps(course))
+        )
+        if (way := next(there._from_here(destination, why), None)) is None:
+            return
+        returns = way.mode is Mode.RETURN or destination.name == HOME
+        lead = Lead(why, goal, Mode.RETURN if returns else None, via=(entry,) if run_in_m else ())
+        yield way._replace(lead=lead)
+
+    def _return_to(self, destination: Destination) -> WayDown | None:
+        """The autopilot's return, with its home moved if need be. It may prefer a rally point all the same."""
+        for new_home in (None, destination.end):
+            found = self.modes.with_home(new_home).destination(Mode.RETURN, self.position)
+            if found.lands and math.dist(found.end[:2], destination.end[:2]) < SAME_PLACE_M:
+                return WayDown(Mode.RETURN, found._replace(name=destination.name), new_home=new_home)
+        return None
+
+    def _corridor_to(self, goal: Vec, course: complex) -> Corridor:
+        velocity = scale((course.real, course.imag, 0.0), self._ground_mps(course))
+        corridor = back_corridor(self.mission, self.modes.settings, goal, velocity)
+        return corridor._replace(start=corridor.at(-corridor.length_m))
+
+    def _ground_mps(self, course: complex) -> float:
+        """A headwind counts as much as a tailwind, since a check does not know which it will be."""
+        speed_mps = self.mission.speed_mps
+        return speed_mps + abs(self.made_good(course, speed_mps) - speed_mps)
+
+    def _is_due(self, place: Vec) -> bool:
+        """Whether it faces a place, and is no further from it than a transition back takes."""
+        soon = add_scaled(self.position, self.velocity, _LOOKS_AHEAD_S)
+        corridor = back_corridor(self.mission, self.modes.settings, soon, self.velocity)
+        along_m, left_m, _ = corridor.offsets_m(place)
+        return along_m <= corridor.length_m and abs(math.atan2(left_m, along_m)) < _FACING_RAD
+
+    @property
+    def _floor_m(self) -> float:
+        floor_m = self.mission.fence.floor_m
+        return -math.inf if floor_m is None else floor_m + self.mission.profile.on_path_m
+
+    @property
+    def _why_not_home(self) -> str:
+        if self.return_destination.lands:
+            return "the battery would not last the autopilot's return"
+        return "the autopilot's return would circle for ever"
+
+    @property
+    def _fault_from_anywhere(self) -> str | None:
+        """A direct return climbs less the nearer it begins, so its model looks at the ceiling."""
+        if self.knows_return and self.modes.is_direct(Mode.RETURN, self.position):
+            return None
+        return super()._fault_from_anywhere

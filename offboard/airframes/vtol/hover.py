@@ -1,0 +1,62 @@
+"""A VTOL in a hover, which is planned for and modelled as a multicopter."""
+
+import math
+from dataclasses import dataclass, replace
+
+from offboard.airframes.multicopter.modes import MulticopterModes
+from offboard.airframes.vtol.corridors import stopping_m
+from offboard.airframes.vtol.modes import WingModes
+from offboard.mission.model import LocalMission
+from offboard.mission.profile import MULTICOPTER, VTOL
+from offboard.planning.autopilot_modes import Mode, ModeSettings
+from offboard.vectors import Vec, add_scaled
+
+_LIMITS = replace(MULTICOPTER.limits, lateral_mps2=2.0)  # Its wing makes it sluggish.
+_HOVERING_MPS = 8.0  # Any faster, it is in a transition.
+_CHOOSES_WITHIN_S = 1.5
+
+
+def as_multicopter(mission: LocalMission, settings: ModeSettings) -> LocalMission:
+    """The mission by which a hover is planned and tracked. `settings` are those on the wing."""
+    speed_mps = (settings.in_hover and settings.in_hover.cruise_mps) or MULTICOPTER.speed_mps
+    return replace(mission, vehicle=MULTICOPTER.name, speed_mps=speed_mps, limits=_LIMITS)
+
+
+@dataclass(frozen=True)
+class HoverModes(MulticopterModes):
+    """It serves for both transitions too: a return or a landing gives one up, and brakes to a hover."""
+
+    on_wing: ModeSettings | None = None
+
+    def __post_init__(self) -> None:
+        """It is given the VTOL's mission and settings, as any airframe's model is."""
+        if self.on_wing is None:
+            wing = self.settings
+            object.__setattr__(self, "on_wing", wing)
+            object.__setattr__(self, "mission", as_multicopter(self.mission, wing))
+            hover = replace(wing.in_hover or ModeSettings(), transitions=wing.transitions)
+            object.__setattr__(self, "settings", hover)
+
+    def goes_to_wing(self, position: Vec, velocity: Vec) -> bool:
+        """Whether a return from here may do so by itself."""
+        end = self.destination(Mode.RETURN, position).position
+        places = position, add_scaled(position, velocity, _CHOOSES_WITHIN_S), self.rest(position, velocity)
+        is_low = position[2] < self.destination(Mode.RETURN, position).cruise_height_m  # It stops to climb.
+        away_m = max(math.dist(each[:2], end[:2]) for each in places[: 2 + is_low])
+        return away_m > self.settings.transitions.hovers_home_within_m
+
+    def obstruction(self, mode: Mode, position: Vec, velocity: Vec) -> str | None:
+        if mode is Mode.RETURN and self.on_wing and self.goes_to_wing(position, velocity):
+            wing = WingModes(self.on_wing, replace(self.mission, vehicle=VTOL.name))
+            return wing.obstruction(mode, position, velocity)
+        return super().obstruction(mode, position, velocity)
+
+    def rest(self, position: Vec, velocity: Vec) -> Vec:
+        """Where a landing from here comes down."""
+        return self._rest(Mode.LAND, position, velocity)
+
+    def _rest(self, mode: Mode, position: Vec, velocity: Vec) -> Vec:
+        if (speed_mps := math.hypot(*velocity[:2])) < _HOVERING_MPS:
+            return super()._rest(mode, position, velocity)
+        stop_m = stopping_m(self.settings.transitions, speed_mps)
+        return add_scaled(position, (*velocity[:2], 0.0), stop_m / speed_mps)

@@ -1,0 +1,112 @@
+"""A VTOL's ways down from a hover or a transition. A hover soon empties the battery, so it is never left in one."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from offboard.airframes.multicopter.hand_over import MulticopterHandOver, landing_at
+from offboard.airframes.vtol.hover import HoverModes
+from offboard.mission.profile import VTOL, Form
+from offboard.planning.autopilot_modes import Mode
+from offboard.planning.destinations import HOME
+from offboard.planning.ground_clearance import ground_under_m
+from offboard.planning.hand_over import LANDING_PLACE, SAME_PLACE_M, Lead, Notice, WayDown
+from offboard.vectors import Vec
+
+_OVER_IT_M = 1.0
+_NEAR_M = 200.0  # So near home, it does not climb to the return height first.
+_WORTH_A_CLIMB_M = 5.0
+
+
+class HoverHandOver(MulticopterHandOver):
+    modes: HoverModes
+
+    def _ways(self) -> Iterator[WayDown]:
+        if self.wanted is Mode.HOLD and not self._may_hold:
+            yield from replace(self, wanted=Mode.RETURN)._ways()
+            return
+        for way in self._wanted_ways():
+            if way.lead is None:
+                if way.mode is not Mode.RETURN or not self._why_not_return(self.modes):
+                    yield way
+            elif not self._is_steered:
+                yield from self._by_moved_home(way, way.lead.goal)
+            else:
+                is_hovering = self.form in (Form.HOVER, None)
+                yield way if is_hovering else way._replace(lead=way.lead._replace(is_transition=True))
+
+    def _wanted_ways(self) -> Iterator[WayDown]:
+        """These are a multicopter's, after those that spare the battery a climb."""
+        home, up_m = self.mission.home, self.position[2]
+        if self.wanted is Mode.LAND and self.landing_place:
+            yield from self._level_to(LANDING_PLACE, self.landing_place, "the mission lands there")
+        elif self.wanted is Mode.RETURN and math.dist(self.position[:2], home[:2]) < _NEAR_M:
+            climbs = self.return_destination.cruise_height_m > up_m + _WORTH_A_CLIMB_M
+            if climbs or self.return_destination.name != HOME or not self.has_taken_off:
+                yield from self._level_to(HOME, home, "the autopilot's return would hover for longer")
+        yield from super()._ways()
+
+    def _level_to(self, name: str, place: Vec, why: str) -> Iterator[WayDown]:
+        if math.dist(self.modes.rest(self.position, self.velocity)[:2], place[:2]) < _OVER_IT_M:
+            yield from self._landings()
+        elif not self.has_arrived:
+            goal = *place[:2], max(self.position[2], self.mission.safe_at_m(place))
+            yield landing_at(name, Lead(why, goal))
+
+    def _by_moved_home(self, way: WayDown, goal: Vec) -> Iterator[WayDown]:
+        """One that cannot be led is sent to the goal by its own return."""
+        is_home = math.dist(goal[:2], self.mission.home[:2]) < SAME_PLACE_M
+        new_home = None if is_home else (*goal[:2], ground_under_m(self.mission, goal))
+        modes = self.modes.with_home(new_home)
+        found = modes.destination(Mode.RETURN, self.position)
+        is_bound = math.dist(found.end[:2], goal[:2]) < SAME_PLACE_M
+        if is_bound and not (self._why_not_return(modes) or self._fault(Mode.RETURN, modes)):
+            found = found._replace(name=way.destination.name)
+            yield WayDown(Mode.RETURN, found, notice=way.notice, new_home=new_home)
+
+    def _last_resort(self) -> WayDown:
+        """A return that passes too near something is better than a landing on it."""
+        returns = not self._why_not_return(self.modes) and not self._would_breach(Mode.RETURN)
+        if returns and self.is_blocked(Mode.LAND):
+            notice: Notice = (
+                "too-close",
+                "No way down is clear, so it returns: be ready to take over",
+                "error",
+            )
+            return self._by_autopilot(Mode.RETURN, notice)
+        return super()._last_resort()
+
+    def _costed(self, way: WayDown, duration_s: float) -> WayDown:
+        return way._replace(duration_s=duration_s, cost_s=VTOL.hover_drain * duration_s)
+
+    def _modes_of(self, way: WayDown) -> HoverModes:
+        return self.modes.with_home(way.new_home)
+
+    def _why_not_return(self, modes: HoverModes) -> str | None:
+        if not modes.destination(Mode.RETURN, self.position).lands:
+            return "the autopilot's return would not land"
+        if self.has_lost_wing and modes.goes_to_wing(self.position, self.velocity):
+            return "the autopilot's return would go to the wing again"
+        return None
+
+    def _fault(self, mode: Mode, modes: HoverModes | None = None) -> str | None:  # type: ignore[override]
+        return (mode is Mode.RETURN and self._why_not_return(modes or self.modes)) or super()._fault(
+            mode, modes
+        )
+
+    @property
+    def _hazard(self) -> str | None:
+        return self._why_not_return(self.modes) or super()._hazard
+
+    @property
+    def _lands_in_place(self) -> bool:
+        return True
+
+    @property
+    def _is_steered(self) -> bool:
+        return self.modes.settings.transitions.is_steered_in_hover
+
+    @property
+    def _may_hold(self) -> bool:
+        """A QuadPlane's hover needs a throttle stick, and PX4 would go on with a transition to the wing."""
+        return self._is_steered and not self.has_lost_wing and self.form is not Form.TO_WING
