@@ -110,23 +110,38 @@ def describe_remarks(verdict: "Verdict") -> list[str]:
 
 def _ending(mission: "LocalMission") -> str:
     """What will really happen: only a stored landing brings a fixed-wing down."""
+    from offboard.planning.destinations import from_home
+
     if (count := len(mission.landings)) > 1:
         return f"land, by the nearest of the file's {count} landing sequences, once they are stored on the vehicle"
     if mission.landing:
         return "land, by the file's landing sequence, once it is stored on the vehicle"
     if mission.profile.hovers:
         return mission.finish
+    if mission.vehicle == "vtol" and mission.finish != "hold":
+        if mission.finish == "return":
+            return "return, and land vertically"
+        place = mission.landing_place
+        return f"land vertically, {from_home(place, mission.home) if place else 'under the end of the path'}"
     return "hold, circling there" if mission.finish == "hold" else "return, in the autopilot's return mode"
 
 
 def _launch_rows(launch: "LaunchTrack", verdict: "Verdict") -> list[tuple[str, str]]:
+    join = f"about {launch.join_length_m:.0f} m in {launch.join_s:.0f} s, out to {launch.reach_m:.0f} m from home"
+    if not launch.corridors:
+        return [
+            ("Take-off", f"about {launch.takeoff_s:.0f} s, if launched on heading {launch.heading}"),
+            ("Join", f"{join}; {verdict.launch_reach_m:.0f} m after a slow climb on the worst heading"),
+        ]
+    out, *back = (
+        f"a corridor of {each.length_m + each.overrun_m:.0f} m on heading {each.heading}, {each.start[2]:.0f} m up"
+        for each in launch.corridors
+    )
     return [
-        ("Take-off", f"about {launch.takeoff_s:.0f} s, if launched on heading {launch.heading}"),
-        (
-            "Join",
-            f"about {launch.join_length_m:.0f} m in {launch.join_s:.0f} s, out to {launch.reach_m:.0f} m from home; "
-            f"{verdict.launch_reach_m:.0f} m after a slow climb on the worst heading",
-        ),
+        ("Take-off", f"vertical, and on the wing after about {launch.takeoff_s:.0f} s"),
+        ("To the wing", out),
+        ("Join", join),
+        *(("To a hover", each) for each in back),
     ]
 
 

@@ -138,7 +138,7 @@ class PlanCheck(ABC, Generic[Model]):
         if not faults.errors:
             check_room(faults, mission, own)
             check_obstacles(faults, plan)
-        flight = plan.legs_from((mission.home[0], mission.home[1], plan.takeoff_height_m), ZERO)
+        flight = plan.legs_from(*self.joins_from())
         if not faults.errors:  # else the join only repeats the path's faults
             check_flight(faults, mission, flight)
         ending, ending_s, way_home_s = "", 0.0, 0.0
@@ -192,6 +192,10 @@ class PlanCheck(ABC, Generic[Model]):
             photo_interval_s=photos.least_interval_s,
             height_profile=height_profile(mission, own),
         )
+
+    def joins_from(self) -> tuple[Vec, Vec]:
+        """The position and the velocity from which the way onto the path is checked."""
+        return (*self.mission.home[:2], self.plan.takeoff_height_m), ZERO
 
     def assumptions(self) -> Iterator[str]:
         """What cannot be known of the vehicle yet, where that will change the flight."""

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from offboard.vectors import Vec, add_scaled, compass_deg
 
+TRANSITION = "Transition"  # A corridor is recorded as a way with this purpose.
+
 
 class Corridor(NamedTuple):
     start: Vec

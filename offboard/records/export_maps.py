@@ -28,7 +28,12 @@ _LINE_WITHIN_M = 0.02
 _PLAN_WITHIN_M = 0.2  # a ground station draws each waypoint as a marker, so a plan has fewer
 _SPEED_STEP = 0.05  # a smaller share is no change of speed
 _MOST_ITEMS = 65_000  # MAVLink numbers them in 16 bits
-_QUADROTOR, _AEROPLANE = 2, 1  # MAV_TYPE
+# These are each vehicle's MAV_TYPE, and its commands to take off and to land.
+_KINDS = {
+    "multicopter": (2, MavCommand.TAKEOFF, MavCommand.LAND),
+    "fixed-wing": (1, MavCommand.TAKEOFF, None),
+    "vtol": (22, MavCommand.VTOL_TAKEOFF, MavCommand.VTOL_LAND),
+}
 
 
 class _Line(NamedTuple):
@@ -87,7 +92,8 @@ def as_qgc_plan(plan: Plan) -> str:
     """With its speeds, holds, commands and fence. Headings and landings on the way are left out."""
     mission, to_geo = plan.mission, _to_geo(plan)
     home = to_geo(*mission.home[:2])
-    items = [_item(MavCommand.TAKEOFF, 0, 0, 0, None, *home, plan.takeoff_height_m)]
+    kind, takeoff, land = _KINDS[mission.vehicle]
+    items = [_item(takeoff, 0, 0, 0, None, *home, plan.takeoff_height_m)]
     items += _commands(mission.start_actions)
     speed_mps = 0.0
     for index, leg in enumerate(plan.legs):
@@ -102,8 +108,9 @@ def as_qgc_plan(plan: Plan) -> str:
                 items.append(_item(MavCommand.LOITER_TIME, hold_s, 0, 0, None, *end))
     if mission.finish == "hold":
         items.append(_item(MavCommand.LOITER_UNLIMITED, 0, 0, 0, None, *end))
-    elif mission.finish == "land" and mission.profile.hovers:
-        items.append(_item(MavCommand.LAND, 0, 0, 0, None, *end[:2], 0))
+    elif mission.finish == "land" and land:
+        place = to_geo(*mission.landing_place[:2]) if mission.landing_place else end[:2]
+        items.append(_item(land, 0, 0, 0, None, *place, 0))
     else:
         items.append(_item(MavCommand.RETURN))
     if len(items) > _MOST_ITEMS:
@@ -122,7 +129,7 @@ def as_qgc_plan(plan: Plan) -> str:
         "mission": {
             "version": 2,
             "firmwareType": 0,
-            "vehicleType": _QUADROTOR if mission.profile.hovers else _AEROPLANE,
+            "vehicleType": kind,
             "cruiseSpeed": mission.speed_mps,
             "hoverSpeed": mission.speed_mps,
             "plannedHomePosition": [*home, (mission.origin and mission.origin.amsl_m) or 0],
@@ -166,6 +173,12 @@ def _lines(plan: Plan, launches: Sequence[LaunchTrack], terrain: Terrain | None 
         name = f"{'Slow take-off' if index else 'Take-off'} and join, heading {launch.heading}"
         style = f"<color>ffffffff</color><width>{1 if index else 3}</width>"
         yield line(name, launch.points, style, purpose=ILLUSTRATION)
+        for what, corridor in zip(("to the wing", "to a hover"), launch.corridors, strict=False):
+            name, style = (
+                f"Transition {what}, heading {corridor.heading}",
+                "<color>ff739e00</color><width>2</width>",
+            )
+            yield line(name, np.array(corridor.outline), style, purpose=ILLUSTRATION)
 
 
 def _stops(leg: Leg, with_start: bool) -> Iterator[tuple[list[float], float, float, list[Action]]]:
@@ -193,7 +206,8 @@ def _commands(actions: list[Action] | tuple[Action, ...]) -> list[dict[str, Any]
 
 
 def _item(command: int, *parameters: float | None) -> dict[str, Any]:
-    placed = command in (*range(MavCommand.WAYPOINT, MavCommand.RETURN), MavCommand.LAND, MavCommand.TAKEOFF)
+    ends = (each for _, *commands in _KINDS.values() for each in commands)
+    placed = command in (*range(MavCommand.WAYPOINT, MavCommand.RETURN), *ends)
     values = [None if value is None or math.isnan(value) else value for value in (*parameters, *[0] * 7)[:7]]
     frame = FRAME_ABOVE_HOME if placed else FRAME_NONE
     return {

@@ -15,7 +15,7 @@ from offboard.world.obstacle import Obstacle
 from offboard.world.obstacles import Obstacles
 
 _MOST_NUMBERED, _MOST_WITH_CLEARANCE = 40, 200
-AMBER = "#e69f00"
+AMBER, GREEN = "#e69f00", "#009e73"
 
 
 class Layer(NamedTuple):
@@ -73,12 +73,20 @@ def launch_layers(launches: Sequence[LaunchTrack]) -> list[Layer]:
     """The likeliest take-off and join, over the others."""
     if not launches:
         return []
-    return [
-        Layer(
-            "slow launches, each way", _joined(each.points for each in launches[1:]), stroke(GREY, 0.6, "dot")
-        ),
-        Layer("take-off and join", launches[0].points, stroke(INK, 1.4, "dash")),
-    ]
+    first, *slow = launches
+    layers = corridor_layers([np.array(each.outline) for each in first.corridors])
+    if slow:
+        layers.append(
+            Layer("slow launches, each way", _joined(each.points for each in slow), stroke(GREY, 0.6, "dot"))
+        )
+    layers.append(Layer("take-off and join", first.points, stroke(INK, 1.4, "dash")))
+    if first.way_down is not None:
+        layers.append(Layer("way down", first.way_down, stroke(GREY, 1.4, "dot")))
+    return layers
+
+
+def corridor_layers(outlines: Sequence[Array]) -> list[Layer]:
+    return [Layer("transition corridors", _joined(outlines), stroke(GREEN, 1.4))] if outlines else []
 
 
 def obstacle_layers(

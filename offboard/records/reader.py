@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
 from offboard.errors import InputError
 from offboard.mission.profile import Limits
+from offboard.planning.corridor import TRANSITION
 from offboard.records import layout
 from offboard.records.sightings import Sighting, read_sightings
 from offboard.records.summary import Metrics, Summary
@@ -73,6 +74,7 @@ class RecordedWay(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
     t: float
+    purpose: str = ""
     path: list[Vec] = Field(min_length=1)
 
 
@@ -181,7 +183,7 @@ def _read_ways(file: Path) -> tuple[tuple[RecordedWay, ...], tuple[RecordedWay, 
                 way = RecordedWay.model_validate_json(line)
             except ValueError:
                 continue
-            if last and way.t < last.t + _LASTING_S:
+            if last and last.purpose != TRANSITION and way.t < last.t + _LASTING_S:
                 fleeting.add(RecordedWay(t=last.t, path=last.path[-1:]))
             elif last:
                 lasting.add(last)

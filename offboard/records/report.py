@@ -7,13 +7,24 @@ from pathlib import Path
 import numpy as np
 
 from offboard.errors import InputError
+from offboard.planning.corridor import TRANSITION
 from offboard.planning.plan import Plan
 from offboard.records import layout
 from offboard.records.charts import Runs, height_profile, time_charts
 from offboard.records.figures import BLUE, GREY, PALETTE, RED, Figure, axis, frame, line
 from offboard.records.findings import Finding, judge
 from offboard.records.flown_plan import describe_plan
-from offboard.records.maps import Layer, dots, from_above, in_3d, plan_layers, sighting_layers, stroke
+from offboard.records.maps import (
+    GREEN,
+    Layer,
+    corridor_layers,
+    dots,
+    from_above,
+    in_3d,
+    plan_layers,
+    sighting_layers,
+    stroke,
+)
 from offboard.records.page import Html, heading, plot, table, tag, verdict, write_page
 from offboard.records.reader import FlownPlan, Run, read_run
 from offboard.records.sightings import closest_call
@@ -164,6 +175,11 @@ def _layers(runs: Runs) -> list[Layer]:
             unguided = np.where(touching[:, None], points, np.nan)
             layers.append(Layer("not guided", unguided, stroke(GREY, 1.2, "dot"), t))
         layers.append(Layer("flown", np.where(guided[:, None], points, np.nan), stroke(color, 1.6), t))
+        if spans := run.track.spans["transition"]:
+            during = np.any([(t >= since_s) & (t <= until_s) for since_s, until_s in spans], axis=0)
+            layers.append(
+                Layer("transitions", np.where(during[:, None], points, np.nan), stroke(GREEN, 3), t)
+            )
         if worst := run.track.series("error").peak():
             layers.append(Layer("largest error", points[t == worst[0]], dots(PALETTE[1], "diamond", 10)))
         if guided.any() and (run.cut_off or run.summary.outcome != "completed"):
@@ -173,14 +189,14 @@ def _layers(runs: Runs) -> list[Layer]:
 
 def _way_layers(run: Run) -> list[Layer]:
     """What was planned in flight, each way with the time at which it was taken up."""
-    layers = []
-    if run.ways:
+    layers = corridor_layers([np.array(way.path) for way in run.ways if way.purpose == TRANSITION])
+    if planned := [way for way in run.ways if way.purpose != TRANSITION]:
         gap = (np.nan,) * 3
-        points = np.array([point for way in run.ways for point in (*way.path, gap)])
-        times = np.repeat([way.t for way in run.ways], [len(way.path) + 1 for way in run.ways])
+        points = np.array([point for way in planned for point in (*way.path, gap)])
+        times = np.repeat([way.t for way in planned], [len(way.path) + 1 for way in planned])
         layers.append(Layer("planned in flight", points, stroke("#c9bfe3", 4), times))
     for name, ways, style in (
-        ("their ends", run.ways, dots("#6b54a8", "circle", 6)),
+        ("their ends", planned, dots("#6b54a8", "circle", 6)),
         ("passing goals", run.goals, dots("#6b54a8", "circle", 2)),
     ):
         if ways:

@@ -1,5 +1,6 @@
 """The checks of a VTOL's plan: a fixed-wing's on the path, and its own for the way up and the way down."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,12 +12,14 @@ from offboard.airframes.vtol.corridors import forward_corridor, stopping_m
 from offboard.airframes.vtol.modes import WingModes
 from offboard.paths.path import PathPoint
 from offboard.planning.autopilot_modes import Mode, ModeSettings
+from offboard.planning.corridor import Corridor
+from offboard.planning.destinations import from_home
 from offboard.planning.figures import describe_point
 from offboard.planning.hand_over import LANDING_PLACE, HandOver, WayDown
 from offboard.planning.leading import predicted_way
 from offboard.planning.ways import Unflyable
-from offboard.vectors import ZERO, Vec
-from offboard.world.fence import area_breaches, describe_breach, walls_of
+from offboard.vectors import ZERO, Vec, scale
+from offboard.world.fence import Fence, area_breaches, describe_breach, room_to_circle_m, walls_of
 
 _SAME_HEADING_RAD = 0.35
 
@@ -24,23 +27,52 @@ _SAME_HEADING_RAD = 0.35
 class VtolCheck(FixedWingCheck):
     modes: WingModes
 
-    def check_launch(self) -> None:
-        mission, faults = self.mission, self.faults
-        top = (*mission.home[:2], self.plan.takeoff_height_m)
-        for met, _ in area_breaches(walls_of(mission.fence), np.array([mission.home, top])):
-            faults.errors.append(
-                f"take-off: the vertical climb goes {describe_breach(met)}; take off from more open ground"
-            )
-            return
-        settings, nose_rad, wind_mps = self.modes.settings, self.launch.heading_rad, self.envelope.wind_mps
+    def joins_from(self) -> tuple[Vec, Vec]:
+        """The join begins where the corridor ends, so the way up is checked first."""
+        top, rest = super().joins_from()
+        if self.faults.errors or self.launch.in_air:
+            return top, rest
         try:
-            corridor = forward_corridor(mission, settings, top, ZERO, nose_rad, self.plan, wind_mps)
+            corridor = self._way_up(top)
         except Unflyable as refusal:
-            faults.errors.append(f"take-off: {refusal}")
+            self.faults.errors.append(f"take-off: {refusal}")
+            return top, rest
+        self._check_heading(corridor)
+        return corridor.end, scale(corridor.ahead, self.mission.speed_mps)
+
+    def check_launch(self) -> None:
+        """Only what stands round home is left: a failsafe's return comes in low, from any side."""
+        modes, obstacles = self.modes, self.mission.fence.obstacles
+        destination = modes.destination(Mode.RETURN, self.mission.home)
+        if not obstacles or destination.approach:
             return
+        centre, reach_m = np.array([destination.position]), modes.settings.transitions.low_within_m
+        if destination.circle_m:
+            reach_m = modes.loiter_reach_m(modes.cruise_mps, destination.circle_m)
+        if room_to_circle_m(Fence(obstacles=obstacles), centre)[0] < reach_m:
+            self.faults.warnings.append(
+                f"a failsafe: the autopilot's own return flies as low as {centre[0, 2]:.0f} m within {reach_m:.0f} m "
+                f"of {destination.name}, and may meet {obstacles[obstacles.map.nearest(centre)[1][0]].name}; "
+                "take off further from it, or have the autopilot begin its landing higher"
+            )
+
+    def _way_up(self, top: Vec) -> Corridor:
+        mission = self.mission
+        for met, _ in area_breaches(walls_of(mission.fence), np.array([mission.home, top])):
+            raise Unflyable(f"the vertical climb goes {describe_breach(met)}; take off from more open ground")
+        nose_rad, wind_mps = self.launch.heading_rad, self.envelope.wind_mps
+        return forward_corridor(mission, self.modes.settings, top, ZERO, nose_rad, self.plan, wind_mps)
+
+    def _check_heading(self, corridor: Corridor) -> None:
+        mission, faults, settings, nose_rad = (
+            self.mission,
+            self.faults,
+            self.modes.settings,
+            self.launch.heading_rad,
+        )
         if (asked_rad := mission.transition_heading_rad) is None:
             return
-        if abs(np.angle(np.exp(1j * (corridor.heading_rad - asked_rad)))) > _SAME_HEADING_RAD:
+        if abs(math.remainder(corridor.heading_rad - asked_rad, math.tau)) > _SAME_HEADING_RAD:
             is_aimed = nose_rad is not None and not settings.transitions.is_steered_in_hover
             why = "it sets off the way that it points" if is_aimed else "there is no room that way"
             faults.warnings.append(
@@ -51,7 +83,7 @@ class VtolCheck(FixedWingCheck):
     @property
     def leaving_mps(self) -> float:
         """The wind may be behind it, which makes its transition back the longer."""
-        return max(self.mission.speed_mps, self.modes.cruise_mps) + self.envelope.wind_mps
+        return self.mission.speed_mps + self.envelope.wind_mps
 
     def hand_over_at(self, point: PathPoint, wanted: Mode, home: Vec) -> HandOver[FixedWingModes]:
         place = (self.mission.landing_place or point.position) if wanted is Mode.LAND else None
@@ -67,13 +99,15 @@ class VtolCheck(FixedWingCheck):
             hand_over = replace(hand_over, wanted=Mode.RETURN)
             way = predicted_way(hand_over, self.plan, self.plan.wind_mps)
         what, place = ("landing", hand_over.landing_place) if hand_over.landing_place else ("return", None)
-        where = f"{LANDING_PLACE}, {describe_point((*place[:2], 0.0))}" if place else "home"
+        where = f"{LANDING_PLACE} ({from_home(place, self.mission.home)})" if place else "home"
         if way.notice:
             self.faults.errors.append(
                 f"the {what}: {self._lack_of_room(where, place or self.mission.home, end)}"
             )
         elif way.lead is None and way.mode is Mode.RETURN and not way.new_home:
             self.check_return_margin(hand_over)
+        elif self.modes.settings == ModeSettings():
+            return
         elif way.new_home:
             self.faults.warnings.append(
                 f"the landing: this vehicle lands on the spot only at home, so its home is moved to {where} "
@@ -95,6 +129,8 @@ class VtolCheck(FixedWingCheck):
     def assumptions(self) -> Iterator[str]:
         if self.modes.settings == ModeSettings():
             yield "the transitions are those of a usual VTOL: fly reads the vehicle's, and checks them again"
+            if self.mission.finish == "land":
+                yield "a QuadPlane lands on the spot only at home, so fly moves its home to the landing place"
         yield from super().assumptions()
 
     def _lack_of_room(self, where: str, place: Vec, end: PathPoint) -> str:

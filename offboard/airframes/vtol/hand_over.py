@@ -2,14 +2,15 @@
 
 import cmath
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
 from offboard.airframes.fixed_wing.hand_over import FixedWingHandOver
+from offboard.airframes.multicopter.hand_over import landing_at
 from offboard.airframes.vtol.corridors import HEADINGS, back_corridor, corridor_fault, stopping_m
 from offboard.airframes.vtol.modes import WingModes
-from offboard.planning.autopilot_modes import OUTLINE, Mode
+from offboard.planning.autopilot_modes import OUTLINE, Mode, level_s
 from offboard.planning.corridor import Corridor
 from offboard.planning.destinations import HOME, Destination
 from offboard.planning.ground_clearance import ground_under_m
@@ -100,12 +101,24 @@ class WingHandOver(FixedWingHandOver):
         text = f"The autopilot's {MODE_WORDS[way.mode]} may meet {what}, and nothing is safer: be ready to take over"
         return way._replace(notice=("too-close", text, "error"))
 
+    def _led_s(self, way: WayDown, lead: Lead, points: Sequence[Vec]) -> float:
+        if not way.destination.lands:
+            return super()._led_s(way, lead, points)
+        wing_s = 0.0 if lead.is_transition else level_s(points, self.mission.speed_mps, self.made_good)
+        return wing_s + self._hover_s(way)
+
     def _costed(self, way: WayDown, duration_s: float) -> WayDown:
-        """A lead hands over a corridor short of its goal."""
-        start = self.corridor_of(way).start if way.lead and way.destination.lands else self.position
-        hover_s = self._modes_of(way).hover_s(way.mode if way.destination.lands else Mode.LAND, start)
-        cost_s = duration_s + (self.mission.profile.hover_drain - 1.0) * hover_s
+        cost_s = duration_s + (self.mission.profile.hover_drain - 1.0) * self._hover_s(way)
         return way._replace(duration_s=duration_s, cost_s=cost_s)
+
+    def _hover_s(self, way: WayDown) -> float:
+        """A hold counts as the landing that must follow it."""
+        modes, mode = self._modes_of(way), way.mode if way.destination.lands else Mode.LAND
+        if not way.lead:
+            return modes.hover_s(mode, self.position)
+        corridor = self.corridor_of(way)
+        back_s = math.dist(corridor.end[:2], way.lead.goal[:2]) / modes.hover_mps
+        return back_s + modes.hover_s(mode, corridor.start if mode is Mode.RETURN else way.lead.goal)
 
     def _modes_of(self, way: WayDown) -> WingModes:
         return self.modes.with_home(way.new_home)
@@ -124,7 +137,7 @@ class WingHandOver(FixedWingHandOver):
             yield self._by_autopilot(Mode.LAND)
         elif not self.has_arrived:
             for place in self.modes.clear_places(self.position, self.velocity)[:PLACES_TRIED]:
-                yield from islice(self._landings_at("clear ground nearby", place, why), 1)
+                yield landing_at("clear ground nearby", Lead(why, place, Mode.LAND))
 
     def _landings_at(self, name: str, place: Vec, why: str) -> Iterator[WayDown]:
         """At once if that is clear, and else by an approach that Offboard flies."""
@@ -192,7 +205,8 @@ class WingHandOver(FixedWingHandOver):
         )
         if (way := next(there._from_here(destination, why), None)) is None:
             return
-        returns = way.mode is Mode.RETURN or destination.name == HOME
+        # PX4's own return takes the longer.
+        returns = way.mode is Mode.RETURN or (destination.name == HOME and not self.on_low_battery)
         lead = Lead(why, goal, Mode.RETURN if returns else None, via=(entry,) if run_in_m else ())
         yield way._replace(lead=lead)
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from offboard.airframes.fixed_wing.modes import FixedWingModes
 from offboard.airframes.vtol.corridors import back_corridor, stopping_m
+from offboard.mission.profile import MULTICOPTER
 from offboard.paths.knots import Floats, norms, running_total
 from offboard.planning.autopilot_modes import (
     BARRIER,
@@ -39,7 +40,6 @@ _WING_SINK, _HOVER_SINK = 0.3, 0.15  # These are the steepest gradients, before 
 _KEPT_HEIGHT_SHARE = 0.6  # An approach keeps so much of its height over the touchdown above the ground.
 _NEAREST_REST = 0.3  # A landing may come down after this share of its corridor.
 _LANDING_S = 20.0  # The last metres are flown slowly.
-_HOVER_MPS = 5.0
 _STAYS_S = 10.0
 _STEP_M = 5.0
 _MOST_STEPS = 400
@@ -58,6 +58,10 @@ class WingModes(FixedWingModes):
     @property
     def in_hover(self) -> ModeSettings:
         return self.settings.in_hover or ModeSettings()
+
+    @property
+    def hover_mps(self) -> float:
+        return self.in_hover.cruise_mps or MULTICOPTER.speed_mps
 
     def is_direct(self, mode: Mode, position: Vec) -> bool:
         """Whether this mode lands with no circle and no stored approach. The others are a fixed-wing's."""
@@ -151,7 +155,7 @@ class WingModes(FixedWingModes):
         elif mode is Mode.RETURN and not destination.circle_m:
             # It may not have lost its height by then, or may overshoot.
             brakes_at_m = max(brakes_at_m, position[2] - transitions.sink_gradient * away_m)
-            back_s = max(stop_m - away_m, 0.0) / (self.in_hover.cruise_mps or _HOVER_MPS)
+            back_s = max(stop_m - away_m, 0.0) / self.hover_mps
         down_m = max(brakes_at_m - ground_under_m(self.mission, destination.end), 0.0)
         braking_s = transitions.braking_lag_s + self.cruise_mps / transitions.braking_mps2
         return braking_s + back_s + down_m / self.in_hover.descent_mps + _LANDING_S

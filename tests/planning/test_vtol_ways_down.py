@@ -1,0 +1,170 @@
+"""A VTOL's ways down, from the wing, a transition and a hover."""
+
+import math
+from dataclasses import replace
+
+import pytest
+
+from offboard.mission.profile import Form
+from offboard.planning.autopilot_modes import BARRIER, GROUND, Mode
+from offboard.planning.leading import predicted_way
+from offboard.vectors import ZERO, scale
+from offboard.world.fence import Fence
+from tests.hills import over, ridges
+from tests.planning.vtols import box, masts, plan_of, px4, quadplane, question, vtol
+
+FAR, NORTH, SOUTH = (0.0, 800.0, 60.0), (0.0, 18.0, 0.0), (0.0, -18.0, 0.0)
+NARROW = Fence(areas=(box(-400, -40, 400, 1100),))  # It has no room for a circle over home.
+both = pytest.mark.parametrize("settings", [px4(), quadplane()], ids=["px4", "quadplane"])
+
+
+def way_down(mission, settings, position=FAR, velocity=NORTH, **more):
+    asked = question(mission, settings, position, velocity, **more)
+    if asked.form is Form.WING:
+        return predicted_way(asked, plan_of(mission), 0.0)
+    return asked.choose(asked.straight_to)
+
+
+def hovering(mission, settings, position, velocity=ZERO, **more):
+    return way_down(mission, settings, position, velocity, **{"form": Form.HOVER} | more)
+
+
+@both
+def test_in_the_open_it_is_the_autopilots_return_and_its_hover_costs_four_times(settings):
+    way = way_down(vtol(), settings)
+    assert (way.mode, way.lead, way.notice, way.destination.lands) == (Mode.RETURN, None, None, True)
+    assert way.cost_s > way.duration_s + 3 * 35  # Braking and the descent take longer than that.
+    further = way_down(vtol(), settings, (0.0, 2800.0, 60.0))
+    assert further.cost_s - way.cost_s == pytest.approx(further.duration_s - way.duration_s)
+    hover = hovering(vtol(), settings, (0.0, 150.0, 60.0))
+    assert hover.cost_s == pytest.approx(4 * hover.duration_s)
+
+
+def test_a_return_that_would_circle_for_ever_is_never_chosen():
+    led = way_down(vtol(), px4(lands=False))
+    assert (led.mode, led.lead.goal[:2], led.lead.why) == (
+        Mode.LAND,
+        (0, 0),
+        "the autopilot's return would circle for ever",
+    )
+    for form, velocity in ((Form.WING, NORTH), (Form.HOVER, ZERO)):
+        alone = question(vtol(), px4(lands=False), FAR, velocity, form=form).choose()
+        assert alone.mode is Mode.LAND and alone.notice
+    assert hovering(vtol(), px4(lands=False), FAR).destination.name == "home"
+
+
+def test_px4_without_room_for_its_circle_is_led_in_and_brakes_a_corridor_short_of_home():
+    mission = vtol(fence=NARROW)
+    way = way_down(mission, px4())
+    assert (way.mode, way.lead.goal, way.lead.is_transition) == (Mode.LAND, (0, 0, 30), False)
+    early, due = (question(mission, px4(), (0.0, north, 30.0), SOUTH) for north in (160.0, 120.0))
+    assert early.is_goal_free(way, way.lead) and not due.is_goal_free(way, way.lead)
+    assert due.choose(due.straight_to).lead.is_transition
+    assert due.choose().mode is Mode.LAND  # That is as near as the autopilot gets alone.
+    last = hovering(mission, px4(), (0.0, 25.0, 30.0))
+    assert (last.mode, last.lead.goal) == (Mode.LAND, (0, 0, 30))
+
+
+def test_an_approach_is_into_the_wind_where_there_is_room():
+    def from_east(course, speed_mps):
+        return speed_mps - 6.0 * course.real
+
+    (entry,) = way_down(vtol(), px4(lands=False), made_good=from_east).lead.via
+    assert entry[0] < -250
+    (entry,) = way_down(
+        vtol(fence=masts((-100, 0), radius_m=60.0)), px4(lands=False), made_good=from_east
+    ).lead.via
+    assert abs(entry[1]) > abs(entry[0])
+
+
+def test_a_quadplanes_return_sinks_on_the_wing_so_what_is_low_near_home_is_in_its_way():
+    mission = vtol(fence=masts((0, 130), top_m=12.0))
+    asked = question(mission, quadplane(), FAR, SOUTH)
+    assert asked.modes.obstruction(Mode.RETURN, FAR, SOUTH) == BARRIER
+    way = way_down(mission, quadplane(), velocity=SOUTH)
+    corridor = asked.corridor_of(way)
+    assert way.mode is Mode.RETURN and way.lead.via and way.new_home is None
+    assert question(mission, quadplane(), corridor.start, scale(corridor.ahead, 18.0)).is_ready_for(way)
+
+
+def test_rising_ground_under_a_quadplanes_approach_is_in_its_way_and_flat_ground_is_not():
+    position, west = (800.0, 0.0, 60.0), (-18.0, 0.0, 0.0)
+    for height_m, what in ((2, None), (12, GROUND)):
+        asked = question(
+            over(vtol(), ridges((60, 0), (130, height_m), (200, 0))), quadplane(), position, west
+        )
+        assert asked.modes.obstruction(Mode.RETURN, position, west) == what
+
+
+def test_a_quadplanes_return_is_not_let_climb_through_the_ceiling():
+    mission = vtol((0, 400, 40), (0, 800, 40), fence=Fence(ceiling_m=50.0))
+    way = way_down(mission, quadplane(), (0.0, 800.0, 40.0))
+    assert "would meet the fence" in way.lead.why
+    assert question(mission, quadplane(), (0.0, 350.0, 40.0), SOUTH).is_ready_for(way)
+
+
+@both
+def test_a_landing_from_the_wing_is_not_begun_where_it_would_come_down_on_something(settings):
+    assert way_down(vtol(), settings, wanted=Mode.LAND)[:3:2] == (Mode.LAND, None)
+    way = way_down(vtol(fence=masts((0, 890), top_m=5.0)), settings, wanted=Mode.LAND)
+    assert (way.destination.name, way.lead.until_clear) == ("clear ground nearby", Mode.LAND)
+
+
+def test_each_autopilot_lands_at_a_plans_place_by_the_plans_approach():
+    place = (400.0, 900.0, 0.0)
+    mission, asked = vtol(finish="land", landing_place=place), {"wanted": Mode.LAND, "landing_place": place}
+    led = way_down(mission, px4(), **asked)
+    assert (led.lead.goal, led.lead.via, led.new_home) == ((400, 900, 60), (), None)
+    assert hovering(mission, px4(), (380.0, 890.0, 60.0), **asked).lead.goal == (400, 900, 60)
+    assert hovering(mission, px4(), (400.2, 900.0, 60.0), **asked)[:3:2] == (Mode.LAND, None)
+    returned = way_down(mission, quadplane(), **asked)
+    assert (returned.mode, returned.lead, returned.new_home) == (Mode.RETURN, None, place)
+    # A rally point would take the return away, wherever home is.
+    rallied = way_down(mission, quadplane(rally=(-200.0, 0.0, 0.0)), **asked)
+    assert (rallied.mode, rallied.new_home, rallied.lead.goal[:2]) == (Mode.LAND, None, (400, 900))
+
+
+@both
+def test_a_battery_that_lasts_the_time_but_not_the_hover_lands_it_at_once(settings):
+    position = (0.0, 6000.0, 30.0)
+    home = way_down(vtol(), settings, position, on_low_battery=True)
+    assert way_down(vtol(), settings, position, on_low_battery=True, endurance_s=home.cost_s) == home
+    way = way_down(vtol(), settings, position, on_low_battery=True, endurance_s=home.duration_s)
+    assert (way.mode, way.lead, way.is_for_want_of_charge) == (Mode.LAND, None, True)
+
+
+def test_after_a_quad_chute_px4_hovers_home_round_what_stands_or_lands_if_that_is_too_far():
+    lost = {"has_lost_wing": True, "on_low_battery": True}
+    assert hovering(vtol(), px4(), FAR, wanted=Mode.HOLD, **lost)[:3:2] == (Mode.RETURN, None)
+    assert hovering(vtol(fence=masts((0, 300))), px4(), FAR, **lost).lead.goal[:2] == (0, 0)
+    way = hovering(vtol(), px4(), FAR, endurance_s=600.0, **lost)
+    assert (way.mode, way.destination.name) == (Mode.LAND, "where it is")
+
+
+def test_a_quadplane_that_has_lost_its_wing_is_not_sent_back_to_it():
+    assert hovering(vtol(), quadplane(), (0.0, 150.0, 40.0), has_lost_wing=True).mode is Mode.RETURN
+    assert hovering(vtol(), quadplane(), FAR, NORTH, form=Form.TO_WING).mode is Mode.RETURN
+    for position, velocity in ((FAR, ZERO), ((0.0, 170.0, 40.0), NORTH)):
+        way = hovering(vtol(), quadplane(), position, velocity, has_lost_wing=True)
+        assert way.mode is Mode.LAND and "go to the wing again" in way.notice[1]
+
+
+def test_a_quadplane_is_never_led_or_held_in_a_hover_and_lands_beside_what_is_under_it():
+    assert hovering(vtol(), quadplane(), (0.0, 100.0, 40.0), wanted=Mode.HOLD).mode is Mode.RETURN
+    way = hovering(vtol(fence=masts((0, 800), top_m=10.0)), quadplane(), FAR, has_lost_wing=True)
+    assert (way.mode, way.lead) == (Mode.RETURN, None)
+    assert 18 < math.dist(way.new_home[:2], FAR[:2]) < 80
+
+
+def test_in_a_transition_it_gets_to_a_hover_before_it_is_led_and_its_long_stop_counts():
+    mission = vtol(fence=masts((0, 100), top_m=5.0))
+    position = (0.0, 0.0, 40.0)
+    asked = question(mission, px4(), position, NORTH, Mode.LAND, Form.TO_WING)
+    assert asked.is_blocked(Mode.LAND) and asked.choose(asked.straight_to).lead.is_transition
+    assert replace(asked, wanted=Mode.HOLD).choose().mode is not Mode.HOLD
+    assert hovering(vtol(), px4(), position, wanted=Mode.HOLD).mode is Mode.HOLD
+
+
+@both
+def test_a_take_off_that_is_given_up_comes_straight_down(settings):
+    assert hovering(vtol(), settings, (0.2, 0.0, 6.0), has_taken_off=False)[:3:2] == (Mode.LAND, None)
