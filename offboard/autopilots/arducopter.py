@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from offboard.autopilots.ardupilot import CENTIDEGREE, DEGREE, FENCE_PARAMETERS, ArduPilot
+from offboard.autopilots.failsafes import ardupilot as failsafes
 from offboard.autopilots.guided import CopterGuided
 from offboard.autopilots.ranges import SCANNER_PARAMETERS
+from offboard.autopilots.returns import ardupilot as returns
 from offboard.autopilots.tuning import ARDUCOPTER_PARAMETERS, arducopter_jerk_mps3, arducopter_response
 from offboard.autopilots.types import MADE_UP_ORIGIN
+from offboard.autopilots.versions import Oldest
 from offboard.clock import Clock
 from offboard.control.types import Loops, Response, Setpoint, VelocitySetpoint
-from offboard.errors import OffboardError
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
 from offboard.planning.autopilot_modes import Mode, ModeSettings
@@ -27,6 +29,9 @@ TOKEN_SHARE = 0.01
 
 class ArduCopter(ArduPilot):
     vehicle = "multicopter"
+    oldest = Oldest((4, 1), "takes no acceleration in Guided")
+    returns = returns.COPTER
+    checklist = failsafes.COPTER
     response = Response(
         lag_s=0.17,
         vertical_lag_s=0.1,
@@ -84,15 +89,7 @@ class ArduCopter(ArduPilot):
     async def take_off(self, height_m: float) -> None:
         if self.state.indoors and self.state.origin is None:
             await self._lend_origin()
-        await self.set_mode(Mode.OFFBOARD)
-        await self.arm(Mode.OFFBOARD)
-        self._begin_takeoff(height_m)
-        try:
-            await self.require("take off", mavlink.MAV_CMD_NAV_TAKEOFF, 0, 0, 0, 0, 0, 0, height_m)
-        except OffboardError:
-            # If only its answer was lost, the repeat is refused because it is already climbing.
-            if not await self.until(lambda: self.state.in_air, 1.0):
-                raise
+        await self._take_off_in_guided(height_m)
 
     def has_taken_off(self) -> bool:
         # A setpoint any sooner would cancel the take-off.

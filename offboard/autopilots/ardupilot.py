@@ -8,6 +8,7 @@ from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.fence import ABOVE_HOME, ABOVE_ORIGIN, ABOVE_SEA, FenceSettings
 from offboard.autopilots.guided import CopterGuided, PlaneGuided
 from offboard.clock import Clock
+from offboard.errors import OffboardError
 from offboard.geodesy import GeoPoint, MidLatitude, Projection
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
@@ -82,6 +83,17 @@ class ArduPilot(Autopilot):
 
     def encode_mode(self, mode: Mode) -> int:
         return next(number for number, (meaning, _) in self.modes.items() if meaning is mode)
+
+    async def _take_off_in_guided(self, height_m: float) -> None:
+        await self.set_mode(Mode.OFFBOARD)
+        await self.arm(Mode.OFFBOARD)
+        self._begin_takeoff(height_m)
+        try:
+            await self.require("take off", mavlink.MAV_CMD_NAV_TAKEOFF, 0, 0, 0, 0, 0, 0, height_m)
+        except OffboardError:
+            # If only its answer was lost, the repeat is refused because it is already climbing.
+            if not await self.until(lambda: self.state.in_air, 1.0):
+                raise
 
     def fence_settings(self) -> FenceSettings:
         parameters, status = self.parameters, self.link.latest("SYS_STATUS")

@@ -5,7 +5,10 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from offboard.autopilots.ardupilot import CENTIDEGREE, DEGREE, FENCE_PARAMETERS, ArduPilot
+from offboard.autopilots.failsafes import ardupilot as failsafes
 from offboard.autopilots.guided import PlaneGuided
+from offboard.autopilots.returns import ardupilot as returns
+from offboard.autopilots.versions import Oldest
 from offboard.clock import Clock
 from offboard.control.types import Response, Setpoint, TurnSetpoint
 from offboard.mavlink.dialect import Message, mavlink
@@ -21,6 +24,11 @@ HEIGHT_INTERVAL_S = 0.1
 
 class ArduPlane(ArduPilot):
     vehicle = "fixed-wing"
+    has_wing, has_hover = True, False
+    why_no_hover = "a fixed-wing cannot hover"
+    oldest = Oldest((4, 1), "takes no airspeed from us in Guided")
+    returns = returns.PLANE
+    checklist = failsafes.PLANE
     response = Response(lag_s=0.25, vertical_lag_s=0.0, gain_lag_s=(0.7, 0.7), height_lead_s=3.0)
     takeoff_modes = frozenset({Mode.TAKEOFF})
     setpoint_message = "SET_ATTITUDE_TARGET"
@@ -118,13 +126,16 @@ class ArduPlane(ArduPilot):
         attitude = [math.cos(half_roll), math.sin(half_roll), 0.0, 0.0]
         roll = mavlink.MAVLink_set_attitude_target_message(*self._header(), USE_ROLL, attitude, 0, 0, 0, 0)
         self.link.send(roll, perishable=True)
+        self._ask_for_height(setpoint.up_m)
+
+    def _ask_for_height(self, up_m: float) -> None:
         origin = self.state.origin
         if (
             origin
             and origin.amsl_m is not None
             and self.clock.now() >= self._height_sent_at_s + HEIGHT_INTERVAL_S
         ):
-            self._send_height(origin.amsl_m + setpoint.up_m)
+            self._send_height(origin.amsl_m + up_m)
 
     def _send_height(self, amsl_m: float) -> None:
         self._height_sent_at_s = self.clock.now()

@@ -4,33 +4,53 @@ import asyncio
 import math
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from offboard.autopilots.batteries import watch_batteries
 from offboard.autopilots.commander import Commander
+from offboard.autopilots.failsafes.advice import Checklist
 from offboard.autopilots.fence import FenceSettings
 from offboard.autopilots.payloads import Payloads
 from offboard.autopilots.ranges import Ranges
 from offboard.autopilots.returns.changes import StoreChanges
+from offboard.autopilots.returns.kinds import Returns
 from offboard.autopilots.traffic import watch_traffic
+from offboard.autopilots.tuning import within
 from offboard.autopilots.types import INDOOR_JUMP_M, JUMP_M
-from offboard.autopilots.versions import Version
+from offboard.autopilots.versions import Oldest, Version
 from offboard.clock import Clock
 from offboard.control.types import Response, Setpoint, VelocitySetpoint
+from offboard.errors import VehicleError
 from offboard.geodesy import GeoPoint, Projection
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
 from offboard.mavlink.parameter_values import value_of
+from offboard.mission.profile import Form
 from offboard.planning.autopilot_modes import Mode, ModeSettings
 from offboard.planning.fitting import VehicleLimits
 from offboard.vectors import ZERO, Vec, wrap_angle
 
 USE_VELOCITY_ACCELERATION_YAW, USE_YAW_RATE_TOO = 0x807, 0x007
+SAME_HOME_M = 0.5
+
+
+class Handling(NamedTuple):
+    """How a vehicle flies in one form."""
+
+    response: Response
+    limits: VehicleLimits
+    mode_settings: ModeSettings
 
 
 class Autopilot(Commander):
     name: ClassVar[str]  # as summary.json spells it
     vehicle: ClassVar[str]
+    has_wing: ClassVar[bool] = False  # Its missions are flown on it.
+    has_hover: ClassVar[bool] = True
+    why_no_hover: ClassVar[str] = ""  # It is empty if Offboard can steer it in one.
+    oldest: ClassVar[Oldest]
+    returns: ClassVar[Returns]
+    checklist: ClassVar[Checklist]
     response: ClassVar[Response]
     takeoff_modes: frozenset[Mode]  # what it reports while taking off for us
     flies_indoors: ClassVar[bool] = False
@@ -58,6 +78,7 @@ class Autopilot(Commander):
 
     def __init__(self, link: Link, clock: Clock) -> None:
         super().__init__(link, clock)
+        self.state.form = Form.HOVER if self.has_hover else Form.WING
         watch_batteries(link, self.state)
         self.parameters: dict[str, float] = {}
         self.payloads = Payloads(link, self.payloads_listen, self.parameters)
@@ -96,10 +117,31 @@ class Autopilot(Commander):
 
     def tuned_response(self) -> Response:
         """How this vehicle answers, by its parameters."""
-        envelope, response = self.vehicle_limits(), self.response
-        if envelope.tilt_rad:
-            response = response._replace(bank_rad=min(envelope.tilt_rad[0], math.radians(80)))
-        return response._replace(jerk_mps3=envelope.jerk_mps3[0]) if envelope.jerk_mps3 else response
+        return within(self.response, self.vehicle_limits())
+
+    def handling(self, form: Form) -> Handling:
+        """A VTOL's differs in a hover from what the calls above give, which is its wing's."""
+        return Handling(self.tuned_response(), self.vehicle_limits(), self.mode_settings())
+
+    async def begin_transition(self, form: Form, course_rad: float) -> None:
+        """Ask a VTOL for the wing or a hover, straight and level from here. `state.form` tells how it goes."""
+        raise VehicleError(f"a {self.vehicle} makes no transition")
+
+    def feed_transition(self) -> None:
+        """Each tick of a transition, in place of `send`."""
+        return
+
+    async def move_home(self, place: GeoPoint) -> None:
+        """Its return then lands there. Arming no longer moves home, until it restarts."""
+        lat_deg, lon_deg, amsl_m = place
+        assert amsl_m is not None
+        await self.require(
+            "move its home", mavlink.MAV_CMD_DO_SET_HOME, 0, 0, 0, 0, lat_deg, lon_deg, amsl_m, has_place=True
+        )
+        await self.link.request_message("HOME_POSITION")
+        home = self.state.home
+        if not home or math.hypot(*self.projection(place).to_local(home.lat_deg, home.lon_deg)) > SAME_HOME_M:
+            raise VehicleError("the autopilot did not report the home that it was given")
 
     def least_battery(self) -> float:
         """The share below which a simulated battery never falls, however fast it drains at first."""

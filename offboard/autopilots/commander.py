@@ -97,10 +97,10 @@ class Commander(ABC):
         result = await self.link.command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0, FORCE * force)
         return result == mavlink.MAV_RESULT_ACCEPTED and await self._reports_armed(False)
 
-    async def require(self, what: str, command: int, *parameters: float) -> None:
+    async def require(self, what: str, command: int, *parameters: float, has_place: bool = False) -> None:
         """Send a command. VehicleError, with the autopilot's own words, unless it is accepted."""
         asked_at_s = self.clock.now()
-        result = await self.link.command(command, *parameters, attempts=8)
+        result = await self.link.command(command, *parameters, attempts=8, has_place=has_place)
         if result != mavlink.MAV_RESULT_ACCEPTED:
             if command == mavlink.MAV_CMD_COMPONENT_ARM_DISARM:
                 await self.ask_why_unfit()

@@ -14,6 +14,7 @@ from offboard.clock import Clock
 from offboard.geodesy import MidLatitude
 from offboard.mavlink.dialect import Message
 from offboard.mavlink.link import Link
+from offboard.mission.profile import Form
 from offboard.planning.autopilot_modes import Mode
 from offboard.vectors import ZERO, Vec, add_scaled, dot, norm, sub
 
@@ -34,6 +35,7 @@ _DESCENT_MPS = 0.3  # Any slower may be a hover's correction.
 _STOPPED_SHARE = 0.5  # of the descent that is asked for
 _NEAR_ENTRY_S = 2.0
 _OVERTAKEN_S = 0.4
+_SAME_SPOT = 500  # in 1e-7 degrees, which is 5 m or less
 
 
 class _Sent(NamedTuple):
@@ -206,6 +208,11 @@ class PlaneGuided:
         self._earlier: tuple[tuple[int, int] | None, float] = None, -math.inf  # another mode's, and its stamp
         link.subscribe("POSITION_TARGET_GLOBAL_INT", self._on_target)
 
+    @property
+    def target(self) -> tuple[float, float] | None:
+        """Its latitude and longitude, in degrees."""
+        return self._target and (self._target[0] / 1e7, self._target[1] / 1e7)
+
     def _on_target(self, message: Message) -> None:
         state, target, stamp_s = self._state, (message.lat_int, message.lon_int), message.time_boot_ms / 1000
         earlier, earlier_s = self._earlier
@@ -221,6 +228,8 @@ class PlaneGuided:
             self.has_destination = (
                 math.dist(place, state.position[:2]) > _NEAR_ENTRY_S * norm(state.velocity) + 10
             )
+        elif state.form is Form.HOVER and math.dist(target, self._target) < _SAME_SPOT:
+            self._target = target  # A QuadPlane's take-off aims above where it then stands.
         elif target != self._target and not state.commanded_elsewhere:
             self.has_destination = True
             state.commanded_elsewhere, self.destination_amsl_m = SENT_ELSEWHERE, message.alt

@@ -6,8 +6,11 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from offboard.autopilots.autopilot import Autopilot
+from offboard.autopilots.failsafes import px4 as failsafes
 from offboard.autopilots.fence import FenceSettings
+from offboard.autopilots.returns import px4 as returns
 from offboard.autopilots.tuning import PX4_PARAMETERS, px4_response
+from offboard.autopilots.versions import Oldest
 from offboard.clock import Clock
 from offboard.control.types import Response, Setpoint, TurnSetpoint
 from offboard.errors import VehicleError
@@ -152,6 +155,10 @@ class Px4(Autopilot):
     def offboard_timeout_s(self) -> float:
         return self.parameters.get("COM_OF_LOSS_T", 1.0)
 
+    def disarms_after_landing_s(self) -> float:
+        delay_s = self.parameters.get("COM_DISARM_LAND", 2.0)
+        return delay_s if delay_s > 0 else math.inf
+
     def passes_prearm_checks(self) -> bool:
         # The bit speaks of the present mode, and a landing leaves one that cannot arm.
         return self.state.may_arm or self.state.mode in (Mode.OFFBOARD, Mode.RETURN, Mode.LAND)
@@ -195,6 +202,9 @@ class Px4(Autopilot):
 
 class Px4Multicopter(Px4):
     vehicle = "multicopter"
+    oldest = Oldest((1, 12), "does not add our acceleration to our velocity")
+    returns = returns.MULTICOPTER
+    checklist = failsafes.MULTICOPTER
     response = Response(lag_s=0.26, vertical_lag_s=0.06, gain_lag_s=(0.32, 0.06))
     parameter_names = (
         *("COM_OF_LOSS_T", "SIM_BAT_MIN_PCT"),
@@ -267,37 +277,50 @@ class Px4Multicopter(Px4):
         return px4_response(super().tuned_response(), self.parameters)
 
     def _takeoff_shortfall_m(self) -> float:
-        radius_m = self.parameters.get("NAV_MC_ALT_RAD", 0.8)
-        return (radius_m if radius_m <= self._takeoff_height_m else self._takeoff_height_m / 2) + 0.25
-
-    def disarms_after_landing_s(self) -> float:
-        delay_s = self.parameters.get("COM_DISARM_LAND", 2.0)
-        return delay_s if delay_s > 0 else math.inf
+        return hover_shortfall_m(self.parameters, self._takeoff_height_m)
 
     def mode_settings(self) -> ModeSettings:
-        return ModeSettings(
-            cruise_mps=self.parameters.get("MPC_XY_CRUISE"),
-            descent_mps=self.parameters.get("MPC_Z_V_AUTO_DN", ModeSettings.descent_mps),
-            return_height_m=self.parameters.get("RTL_RETURN_ALT", 0.0),
-        )
+        return hover_settings(self.parameters)
 
     def vehicle_limits(self) -> VehicleLimits:
-        return VehicleLimits(
-            tilt_rad=self.limit(("MPC_TILTMAX_AIR", math.radians(1))),
-            top_speed_mps=self.limit(("MPC_XY_VEL_MAX", 1)),
-            climb_mps=self.limit(("MPC_Z_VEL_MAX_UP", 1)),
-            descent_mps=self.limit(("MPC_Z_VEL_MAX_DN", 1)),
-        )
+        return hover_limits(self)
+
+
+def hover_shortfall_m(parameters: Mapping[str, float], height_m: float) -> float:
+    radius_m = parameters.get("NAV_MC_ALT_RAD", 0.8)
+    return (radius_m if radius_m <= height_m else height_m / 2) + 0.25
+
+
+def hover_settings(parameters: Mapping[str, float]) -> ModeSettings:
+    return ModeSettings(
+        cruise_mps=parameters.get("MPC_XY_CRUISE"),
+        descent_mps=parameters.get("MPC_Z_V_AUTO_DN", ModeSettings.descent_mps),
+        return_height_m=parameters.get("RTL_RETURN_ALT", 0.0),
+    )
+
+
+def hover_limits(autopilot: Px4) -> VehicleLimits:
+    return VehicleLimits(
+        tilt_rad=autopilot.limit(("MPC_TILTMAX_AIR", math.radians(1))),
+        top_speed_mps=autopilot.limit(("MPC_XY_VEL_MAX", 1)),
+        climb_mps=autopilot.limit(("MPC_Z_VEL_MAX_UP", 1)),
+        descent_mps=autopilot.limit(("MPC_Z_VEL_MAX_DN", 1)),
+    )
 
 
 class Px4FixedWing(Px4):
     vehicle = "fixed-wing"
+    has_wing, has_hover = True, False
+    why_no_hover = "a fixed-wing cannot hover"
+    oldest = Oldest((1, 14), "does not steer by the path's tangent that we send")
+    returns = returns.FIXED_WING
+    checklist = failsafes.FIXED_WING
     response = Response(lag_s=0.5, vertical_lag_s=0.0, gain_lag_s=(0.6, 0.7), height_lead_s=1.0)
     # Without GPS it reckons on from airspeed and still calls that absolute. Only this flag tells.
     position_flags = Px4.position_flags | mavlink.ESTIMATOR_PRED_POS_HORIZ_ABS
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {**Px4.streams, "WIND_COV": (2, 1)}
     sensor_streams = (*Px4.sensor_streams, "DISTANCE_SENSOR")  # Its landing may need one.
-    parameter_names = (
+    parameter_names: ClassVar[tuple[str, ...]] = (
         *("COM_OF_LOSS_T", "SIM_BAT_MIN_PCT"),
         *FENCE_PARAMETERS,
         *("FW_R_LIM", "FW_AIRSPD_MIN", "FW_AIRSPD_MAX", "FW_AIRSPD_TRIM", "FW_T_CLMB_R_SP", "FW_T_SINK_R_SP"),

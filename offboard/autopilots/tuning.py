@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 from offboard.control.types import Loops, Response
+from offboard.planning.fitting import VehicleLimits
 from offboard.vectors import GRAVITY_MPS2
 
 PX4_PARAMETERS = ("MPC_XY_VEL_P_ACC", "MPC_XY_VEL_I_ACC", "MPC_XY_VEL_D_ACC", "MC_ROLL_P", "MC_PITCH_P")
@@ -27,6 +28,12 @@ ARDUCOPTER_PARAMETERS = tuple(
 _STIFFNESS_POWER = 0.3
 _JERK_SHARE = 0.8  # its reference must never fall behind ours, or the two swing against each other
 _USUAL_INPUT_S, _USUAL_ATTITUDE_GAIN = 0.15, 4.0
+
+
+def within(response: Response, limits: VehicleLimits) -> Response:
+    if limits.tilt_rad:
+        response = response._replace(bank_rad=min(limits.tilt_rad[0], math.radians(80)))
+    return response._replace(jerk_mps3=limits.jerk_mps3[0]) if limits.jerk_mps3 else response
 
 
 def px4_response(usual: Response, parameters: Mapping[str, float]) -> Response:

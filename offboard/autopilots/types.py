@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from offboard.geodesy import GeoPoint
+from offboard.mission.profile import Form
 from offboard.planning.autopilot_modes import Mode
 from offboard.vectors import ZERO, Vec
 
@@ -72,6 +73,9 @@ class VehicleState:
     taking_off: bool = False
     landing: bool = False
     may_arm: bool = False
+    form: Form = Form.HOVER
+    assisted: bool = False  # A QuadPlane on the wing runs its lift motors again.
+    wing_failure: str = ""  # This is why a VTOL may not go to the wing again, such as "a quad-chute".
     heading_rad: float = 0.0  # anticlockwise from east
     tilt_rad: float = 0.0
     lean: Vec | None = None  # the level acceleration that this tilt makes in level flight

@@ -27,23 +27,24 @@ class Version(NamedTuple):
 
 
 _SUPPORTED = {"px4": ((1, 14), (1, 18)), "ardupilot": ((4, 5), (4, 7))}
-# The oldest series that can be flown at all, and what those before it do.
-_OLDEST = {
-    ("px4", "multicopter"): ((1, 12), "does not add our acceleration to our velocity"),
-    ("px4", "fixed-wing"): ((1, 14), "does not steer by the path's tangent that we send"),
-    ("ardupilot", "multicopter"): ((4, 1), "takes no acceleration in Guided"),
-    ("ardupilot", "fixed-wing"): ((4, 1), "takes no airspeed from us in Guided"),
-}
 
 
-def support(autopilot: str, vehicle: str, version: Version | None) -> Finding:
+class Oldest(NamedTuple):
+    """The oldest series that can be flown at all, and what those before it do."""
+
+    series: tuple[int, int]
+    lack: str
+
+
+def support(autopilot: str, vehicle: str, oldest: Oldest, version: Version | None) -> Finding:
     if version is None:
         return Finding("warning", f"{autopilot} does not tell its version, so the worst is assumed of it")
     name, (first, last) = f"{autopilot} {version} on a {vehicle}", _SUPPORTED[autopilot]
     supported = "{}.{} to {}.{}".format(*first, *last)
-    oldest, lack = _OLDEST[autopilot, vehicle]
-    if version.series < oldest:
-        return Finding("error", f"{name} {lack}, so it cannot be flown: update it to one of {supported}")
+    if version.series < oldest.series:
+        return Finding(
+            "error", f"{name} {oldest.lack}, so it cannot be flown: update it to one of {supported}"
+        )
     if not first <= version.series <= last:
         return Finding(
             "warning",

@@ -10,6 +10,8 @@ from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.wind import Wind
 
+_VEHICLES = ("multicopter", "fixed-wing", "vtol")
+
 
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -52,7 +54,7 @@ def build_parser() -> Parser:
         "--rate", type=_number, metavar="HZ", help="setpoint rate (50, or what link and airframe take)"
     )
     fly.add_argument(
-        "--corridor", type=_number, metavar="M", help="hold if this far off the path (5; fixed-wing 30)"
+        "--corridor", type=_number, metavar="M", help="hold if this far off the path (5; on the wing 30)"
     )
     fly.add_argument("--mqtt", metavar="URL", help="publish to this broker: mqtt://HOST or mqtts://HOST")
     fly.add_argument("--mqtt-commands", action="store_true", help="also take commands from it")
@@ -114,7 +116,7 @@ def build_parser() -> Parser:
         "--connect", metavar="URL", help="such as udpout://127.0.0.1:14540 (with --sitl: that port and 14550)"
     )
     simulator.add_argument("--home", type=_home, metavar="LAT,LON[,AMSL]", help="where the vehicle stands")
-    simulator.add_argument("--vehicle", choices=("multicopter", "fixed-wing"), default="multicopter")
+    simulator.add_argument("--vehicle", choices=_VEHICLES, default="multicopter")
     simulator.add_argument("--terrain", metavar="FILE|FOLDER", help="the ground: SRTM .hgt files, or GeoTIFF")
     simulator.add_argument("--indoors", action="store_true", help="with motion capture, and no GPS or origin")
     simulator.add_argument("--key-file", type=Path, metavar="FILE", help="sign with this MAVLink 2 key")
@@ -168,7 +170,7 @@ def _campaign(parser: Parser) -> None:
         "or the factors noise, lag, drag and tilt; NAME=VALUE fixes it",
     )
     add("--autopilot", choices=("px4", "ardupilot"), help="only this one (both, in turn)")
-    add("--max-error", type=_number, metavar="M", help="fail a run this far off the path (1; fixed-wing 5)")
+    add("--max-error", type=_number, metavar="M", help="fail a run this far off the path (1; on the wing 5)")
     add("--only", type=int, metavar="RUN", help="fly that run again, with its run folder and report")
     add("--out", type=Path, metavar="DIR", help="the folder (a new one under runs/); it goes on from one")
     add("--junit", type=Path, metavar="FILE", help="also write JUnit XML")
@@ -193,7 +195,7 @@ def _mission(many: bool = False, resumes: bool = False) -> Parser:
             "--resume", type=Path, metavar="RUN_FOLDER", help="what that run left undone, in place of MISSION"
         )
     group = parser.add_argument_group("overriding the mission")
-    group.add_argument("--vehicle", choices=("multicopter", "fixed-wing"))
+    group.add_argument("--vehicle", choices=_VEHICLES)
     group.add_argument("--speed", type=_number, metavar="M/S")
     group.add_argument("--lateral", type=_number, metavar="M/S2", help="bound on lateral acceleration")
     group.add_argument("--vertical", type=_number, metavar="M/S2", help="bound on vertical acceleration")

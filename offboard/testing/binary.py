@@ -48,6 +48,7 @@ class _Airframe(NamedTuple):
 _ARDUPILOT = {
     "multicopter": _Airframe("arducopter", "+", "default_params/copter.parm"),
     "fixed-wing": _Airframe("arduplane", "plane", "models/plane.parm"),
+    "vtol": _Airframe("arduplane", "quadplane", "default_params/quadplane.parm"),
 }
 
 

@@ -41,6 +41,8 @@ async def run_compose(
 ) -> AsyncIterator[Sitl]:
     """Run it as a Compose project of its own, on free loopback ports, until the block ends."""
     autopilot = autopilot_of_service(service)
+    if setup.vehicle == "vtol" and service != "px4-sih":
+        raise Unsupported("Of the compose targets, only compose:px4-sih has a VTOL.")
     service = _PLANES[service] if setup.vehicle == "fixed-wing" else service
     overrides = {"services": {service: {"environment": _environment(service, setup)}}}
     file = file or Path(os.environ.get("OFFBOARD_COMPOSE_FILE", _CHECKOUT_FILE))

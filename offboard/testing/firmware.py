@@ -10,12 +10,14 @@ from offboard.wind import Wind
 DEFAULT_HOME = GeoPoint(47.397742, 8.545594)
 TERRAIN_SPACING_M = 30  # ArduPilot's finest
 
+_SIH_MODELS = {"multicopter": "quadx", "fixed-wing": "airplane", "vtol": "standard_vtol"}
 _PX4_PARAMETERS = {
     "multicopter": {},
     "fixed-wing": {
         "FW_AIRSPD_TRIM": 12,  # the SIH aeroplane cannot hold the default 15 m/s
         "SIH_F_T_MAX": 6,  # newtons: 1.18's betas read the thrust here, but their airframe leaves it at 2
     },
+    "vtol": {},
 }
 _PX4_COMMON = {
     "IMU_GYRO_CAL_EN": 0,  # with it, the simulated sensors sometimes freeze at arming
@@ -47,6 +49,7 @@ _ARDUPILOT_INDOORS = {
 _ARDUPILOT_PARAMETERS = {
     "multicopter": {"FS_THR_ENABLE": 0},  # there is no RC transmitter
     "fixed-wing": {"THR_FAILSAFE": 0},
+    "vtol": {"THR_FAILSAFE": 0, "BATT_MONITOR": 4},  # Its defaults have no battery monitor.
 }
 _ARDUPILOT_COMMON = {
     "SIM_WIND_T": 1,  # the same wind at every height
@@ -63,7 +66,7 @@ def px4_environment(setup: Setup) -> dict[str, str]:
     if setup.vehicle == "fixed-wing" and home.amsl_m:
         raise Unsupported("PX4's SIH aeroplane only flies from sea level: give a home with no height.")
     return {
-        "PX4_SIM_MODEL": "sihsim_quadx" if setup.vehicle == "multicopter" else "sihsim_airplane",
+        "PX4_SIM_MODEL": f"sihsim_{_SIH_MODELS[setup.vehicle]}",
         **px4_speed(setup),
         "PX4_HOME_LAT": _number(home.lat_deg),
         "PX4_HOME_LON": _number(home.lon_deg),

@@ -12,10 +12,10 @@ from offboard.testing.gazebo_world import VEHICLE, WORLD, GazeboWorld, server_co
 from offboard.testing.processes import Programs
 from offboard.testing.vehicle import Setup
 
-MODELS = {"multicopter": "x500", "fixed-wing": "rc_cessna"}
+MODELS = {"multicopter": "x500", "fixed-wing": "rc_cessna", "vtol": "standard_vtol"}
 
 _PARAMETERS = {
-    "NAV_DLL_ACT": 0,  # both models would wait for a ground station
+    "NAV_DLL_ACT": 0,  # its models would wait for a ground station
     "SENS_EN_MAGSIM": 1,  # PX4's own simulated compass, in place of Gazebo's
 }
 _CESSNA = {

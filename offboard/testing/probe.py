@@ -5,6 +5,7 @@ import math
 import socket
 from collections.abc import AsyncIterator
 
+from offboard.autopilots.choice import adapter_for
 from offboard.autopilots.simulated import ACCELEROMETER_ID, is_simulated_sensor
 from offboard.clock import WallClock
 from offboard.errors import InputError, VehicleError
@@ -64,7 +65,7 @@ async def confirm_simulator(url: str, setup: Setup, timeout_s: float) -> Autopil
                 f"The vehicle at {url} does not report a simulated accelerometer "
                 f"({ACCELEROMETER_ID[autopilot]}), so it may be a real one. Tests arm only simulators."
             )
-        if (heartbeat.type == mavlink.MAV_TYPE_FIXED_WING) != (setup.vehicle == "fixed-wing"):
+        if (await adapter_for(heartbeat, link)).vehicle != setup.vehicle:
             raise Unsupported(f"The simulator at {url} is not a {setup.vehicle}.")
         if (
             bytewise

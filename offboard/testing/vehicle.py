@@ -6,7 +6,7 @@ import re
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 from offboard.clock import Clock
 from offboard.errors import InputError
@@ -18,7 +18,7 @@ from offboard.wind import Wind
 from offboard.world.obstacle import Obstacle
 
 Autopilot = Literal["px4", "ardupilot"]
-Airframe = Literal["multicopter", "fixed-wing"]
+Airframe = Literal["multicopter", "fixed-wing", "vtol"]
 
 
 class Unsupported(InputError):
@@ -50,8 +50,8 @@ class Setup:
         return Ground.of(self.terrain, self.home) if self.terrain and self.home else None
 
     def __post_init__(self) -> None:
-        if self.vehicle not in ("multicopter", "fixed-wing"):
-            raise InputError(f"The vehicle must be multicopter or fixed-wing, not {self.vehicle!r}.")
+        if self.vehicle not in get_args(Airframe):
+            raise InputError(f"The vehicle must be multicopter, fixed-wing or vtol, not {self.vehicle!r}.")
         if self.indoors and self.vehicle != "multicopter":
             raise InputError("Only a multicopter is simulated indoors.")
         if not 0 < self.speedup < math.inf:

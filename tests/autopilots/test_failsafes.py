@@ -2,10 +2,14 @@
 
 import pytest
 
+from offboard.autopilots.arducopter import ArduCopter
+from offboard.autopilots.arduplane import ArduPlane
 from offboard.autopilots.failsafes import ardupilot, px4
 from offboard.autopilots.failsafes.advice import Setting
+from offboard.autopilots.px4 import Px4FixedWing, Px4Multicopter
 from offboard.autopilots.versions import Version, support
 
+ADAPTERS = {(each.name, each.vehicle): each for each in (Px4Multicopter, Px4FixedWing, ArduCopter, ArduPlane)}
 PX4 = {
     **{"COM_OF_LOSS_T": 1, "COM_OBL_RC_ACT": 5, "NAV_RCL_ACT": 2, "COM_RCL_EXCEPT": 0, "COM_RC_IN_MODE": 3},
     **{"COM_LOW_BAT_ACT": 3, "GF_ACTION": 2, "NPFG_PERIOD": 10, "NPFG_DAMPING": 0.7, "FW_AIRSPD_TRIM": 15},
@@ -143,7 +147,7 @@ def test_what_no_parameter_cures_is_only_told(firmware, parameters, facts, words
     ],
 )
 def test_versions(autopilot, vehicle, number, level, words):
-    finding = support(autopilot, vehicle, Version.from_number(number))
+    finding = support(autopilot, vehicle, ADAPTERS[autopilot, vehicle].oldest, Version.from_number(number))
     assert (finding.level, words in finding.text) == (level, True), finding
 
 

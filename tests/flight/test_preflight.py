@@ -5,7 +5,6 @@ import json
 import pytest
 
 import offboard
-from offboard.autopilots.choice import adapter_for
 from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import mavlink
 from tests.flight.rig import AUTOPILOTS, CIRCLE, PLANE_CIRCLE, flying
@@ -180,19 +179,6 @@ async def test_a_restarted_controller_does_not_take_a_left_over_choice_for_the_p
         await rig.clock.sleep(15)
         assert rig.simulator.in_air
         assert rig.simulator.received.setpoints == setpoints
-
-
-@pytest.mark.parametrize(
-    ("firmware", "kind", "words"),
-    [
-        (mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA, mavlink.MAV_TYPE_GROUND_ROVER, "GROUND_ROVER"),
-        (mavlink.MAV_AUTOPILOT_PX4, mavlink.MAV_TYPE_VTOL_TILTROTOR, "VTOL_TILTROTOR"),
-        (mavlink.MAV_AUTOPILOT_PPZ, mavlink.MAV_TYPE_QUADROTOR, "PPZ"),
-    ],
-)
-def test_a_vehicle_we_cannot_fly_is_refused_by_name(firmware, kind, words):
-    with pytest.raises(offboard.VehicleError, match=words):
-        adapter_for(mavlink.MAVLink_heartbeat_message(kind, firmware, 0, 0, 0, 3))
 
 
 async def test_a_route_too_fast_for_the_autopilot_is_slowed_with_a_warning(tmp_path):

@@ -18,6 +18,7 @@ class Setting:
     parameters: Mapping[str, float]
     version: Version | None
     is_fixed_wing: bool
+    is_vtol: bool = False  # It is a fixed-wing too.
     has_radio: bool
     batteries: tuple[int, ...] = (0,)
     counts_charge: bool = False  # It has a current sensor.
@@ -25,6 +26,14 @@ class Setting:
     has_stored_fence: bool = False
     indoors: bool = False
     has_origin: bool = True
+
+
+class Checklist(NamedTuple):
+    """The parameters that the doctor needs of one kind of vehicle."""
+
+    judged: tuple[str, ...]
+    # A default stands in for these if they are not answered, so the doctor must say so. "A or B" was renamed.
+    expected: tuple[str, ...]
 
 
 class Advice(NamedTuple):

@@ -3,6 +3,7 @@
 from offboard.autopilots.failsafes.advice import (
     NO_RADIO,
     Advice,
+    Checklist,
     Setting,
     advise,
     advise_return,
@@ -14,29 +15,37 @@ from offboard.autopilots.fence import ABOVE_HOME, ABOVE_ORIGIN, ABOVE_SEA
 from offboard.autopilots.versions import is_at_least
 
 _CAMERA = ("CAM_AUTO_ONLY", "CAM1_TYPE", "CAM1_FEEDBAK_PIN", "MNT1_TYPE")
-PARAMETERS = {
-    "multicopter": (
-        "ARMING_CHECK",
-        "ARMING_SKIPCHK",
-        "GUID_TIMEOUT",
-        "GUID_OPTIONS",
-        "FS_THR_ENABLE",
-        "FS_OPTIONS",
-        "FS_GCS_ENABLE",
-        *_CAMERA,
+_COMMON = ("ARMING_CHECK", "ARMING_SKIPCHK", "Q_ENABLE", *_CAMERA)
+_FENCE = ("FENCE_ENABLE", "FENCE_TYPE", "FENCE_ACTION", "FENCE_ALT_MAX", "FENCE_ALT_MIN", "FENCE_RADIUS")
+_OF_WING = (
+    *("AIRSPEED_MIN or ARSPD_FBW_MIN", "AIRSPEED_MAX or ARSPD_FBW_MAX", "AIRSPEED_CRUISE or TRIM_ARSPD_CM"),
+    *("TECS_CLMB_MAX", "TECS_SINK_MAX"),
+)
+_OF_TRANSITIONS = (
+    "Q_GUIDED_MODE",
+    "Q_OPTIONS",
+    "Q_ASSIST_SPEED",
+    "Q_TRANS_DECEL",
+    "Q_TAILSIT_ENABLE",
+    "Q_TILT_ENABLE",
+)
+COPTER = Checklist(
+    (*_COMMON, "GUID_TIMEOUT", "GUID_OPTIONS", "FS_THR_ENABLE", "FS_OPTIONS", "FS_GCS_ENABLE"),
+    (
+        *_FENCE,
+        *("FENCE_MARGIN", "GUID_OPTIONS", "FS_OPTIONS", "FS_GCS_ENABLE", "EK3_SRC1_POSXY"),
+        *(
+            "WP_SPD or WPNAV_SPEED",
+            "WP_SPD_DN or WPNAV_SPEED_DN",
+            "PSC_NE_JERK or PSC_JERK_NE or PSC_JERK_XY",
+        ),
     ),
-    "fixed-wing": (
-        "ARMING_CHECK",
-        "ARMING_SKIPCHK",
-        "GUIDED_TIMEOUT",
-        "THR_FAILSAFE",
-        "FS_SHORT_ACTN",
-        "FS_LONG_ACTN",
-        "FS_LONG_TIMEOUT",
-        "Q_ENABLE",
-        *_CAMERA,
-    ),
-}
+)
+PLANE = Checklist(
+    (*_COMMON, "GUIDED_TIMEOUT", "THR_FAILSAFE", "FS_SHORT_ACTN", "FS_LONG_ACTN", "FS_LONG_TIMEOUT"),
+    (*_FENCE, *_OF_WING, "TKOFF_ALT", "TKOFF_DIST"),
+)
+QUADPLANE = Checklist((*PLANE.judged, *_OF_TRANSITIONS), (*_FENCE, *_OF_WING, *_OF_TRANSITIONS))
 
 _SMART_RTL, _STORED_LANDING = "SmartRTL, or else", "the stored landing, or else RTL"
 _COPTER_RADIO = {
@@ -77,7 +86,16 @@ def judge(setting: Setting) -> list[Advice]:
         found += unanswered(setting, f"{prefix}FS_LOW_ACT", f"{prefix}FS_CRT_ACT") or [
             _low_battery(setting, prefix)
         ]
-    return found + _fence_frames(setting)
+    return found + _fence_frames(setting) + _mistaken_quadplane(setting)
+
+
+def _mistaken_quadplane(setting: Setting) -> list[Advice]:
+    """Its modes have other numbers than a copter's, and a plane's take-off would not be vertical."""
+    if setting.is_vtol or not setting.parameters.get("Q_ENABLE"):
+        return []
+    if setting.is_fixed_wing:
+        return [Advice("error", "This is a QuadPlane, but its answer for Q_ENABLE came late: connect again")]
+    return [Advice("error", "This is a QuadPlane that calls itself a multicopter: set Q_MAV_TYPE to 0")]
 
 
 def _fence_frames(setting: Setting) -> list[Advice]:
@@ -148,8 +166,6 @@ def _copter_indoors(setting: Setting) -> list[Advice]:
 
 def _plane(setting: Setting) -> list[Advice]:
     found = [_plane_setpoint_loss(setting.parameters.get("GUIDED_TIMEOUT", _USUAL_BANK_TIMEOUT_S))]
-    if setting.parameters.get("Q_ENABLE"):
-        found.append(Advice("error", "This is a QuadPlane (Q_ENABLE): a VTOL cannot be flown"))
     names = "THR_FAILSAFE", "FS_SHORT_ACTN", "FS_LONG_ACTN"
     return found + (unanswered(setting, *names) or [_plane_radio_loss(setting)])
 

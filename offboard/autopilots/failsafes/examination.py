@@ -31,17 +31,14 @@ class Examination:
 
     async def read(self) -> None:
         autopilot = self._autopilot
-        names = [
-            ACCELEROMETER_ID[autopilot.name],
-            *(px4 if self._is_px4 else ardupilot).PARAMETERS[autopilot.vehicle],
-        ]
+        names = [ACCELEROMETER_ID[autopilot.name], *autopilot.checklist.judged]
         await self._read_missing(names if self._is_px4 else [*names, *ardupilot.battery_parameters((0,))])
         if self._is_px4 and not self.is_simulated:  # SITL has no serial ports, and forwards on its own
             await self._read_missing(list(px4.PORT_PARAMETERS))
 
     async def judge(self) -> list[Advice]:
         autopilot, setting = self._autopilot, self._setting()
-        gaps = judge_answers(autopilot.name, autopilot.vehicle, self._version, autopilot.parameters)
+        gaps = judge_answers(autopilot)
         if not self._is_px4:
             await self._read_missing(ardupilot.battery_parameters(setting.batteries[1:]))
             return [*ardupilot.judge(setting), *self._arming_checks(), *gaps]
@@ -74,7 +71,8 @@ class Examination:
         return Setting(
             parameters=self._autopilot.parameters,
             version=self._version,
-            is_fixed_wing=self._autopilot.vehicle == "fixed-wing",
+            is_fixed_wing=self._autopilot.has_wing,
+            is_vtol=self._autopilot.has_wing and self._autopilot.has_hover,
             has_radio=self._has_radio(),
             batteries=tuple(sorted(self._batteries)),
             counts_charge=self._autopilot.state.battery is not None,

@@ -3,6 +3,7 @@
 from offboard.autopilots.failsafes.advice import (
     NO_RADIO,
     Advice,
+    Checklist,
     Level,
     Setting,
     advise,
@@ -26,10 +27,29 @@ _COMMON = (
     *("MAV_FWDEXTSP", "COM_TAKEOFF_ACT", "TRIG_MODE", *_TERMINATIONS),
 )
 _STEERING = ("NPFG_PERIOD", "NPFG_DAMPING", "FW_AIRSPD_TRIM")
-PARAMETERS = {
-    "multicopter": (*_COMMON, "COM_RC_OVERRIDE", "MAN_OVERRIDE_SPD"),
-    "fixed-wing": (*_COMMON, *_STEERING, "FW_LND_USETER", "FW_LND_ABORT"),
-}
+_EXPECTED = ("GF_ACTION", "GF_MAX_HOR_DIST", "GF_MAX_VER_DIST", "NAV_DLL_ACT", "MAV_FWDEXTSP")
+_OF_WING = (
+    "FW_AIRSPD_MIN",
+    "FW_AIRSPD_MAX",
+    "FW_T_CLMB_R_SP",
+    "FW_T_SINK_R_SP",
+    "FW_T_CLMB_MAX",
+    "NAV_LOITER_RAD",
+)
+_OF_LANDING = ("FW_LND_USETER", "FW_LND_ABORT")
+_OF_TRANSITIONS = ("VT_TRANS_TIMEOUT", "VT_B_DEC_MSS", "COM_QC_ACT", "NAV_FORCE_VT")
+MULTICOPTER = Checklist(
+    (*_COMMON, "COM_RC_OVERRIDE", "MAN_OVERRIDE_SPD"),
+    (
+        *_EXPECTED,
+        *("MPC_XY_VEL_MAX", "MPC_Z_VEL_MAX_UP", "MPC_Z_VEL_MAX_DN", "MPC_XY_CRUISE", "MPC_Z_V_AUTO_DN"),
+        "MAN_OVERRIDE_SPD or COM_RC_OVERRIDE",
+    ),
+)
+FIXED_WING = Checklist((*_COMMON, *_STEERING, *_OF_LANDING), (*_EXPECTED, *_OF_WING, *_OF_LANDING))
+VTOL = Checklist(
+    (*MULTICOPTER.judged, *_STEERING, *_OF_TRANSITIONS), (*MULTICOPTER.expected, *_OF_WING, *_OF_TRANSITIONS)
+)
 PORT_PARAMETERS = tuple(f"MAV_{port}_{name}" for port in range(3) for name in ("CONFIG", "MODE", "FORWARD"))
 
 _STICK_MODES = ("Position", "Altitude", "Stabilized")

@@ -1,9 +1,12 @@
-"""ArduCopter's and ArduPlane's returns, after their mode_rtl.cpp, AP_Rally and AP_Mission."""
+"""ArduCopter's, ArduPlane's and a QuadPlane's returns, after their modes, AP_Rally and AP_Mission."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
+from offboard.autopilots.returns.kinds import Facts, Returns
 from offboard.autopilots.returns.places import (
     LAND_START,
     LANDINGS,
@@ -16,14 +19,21 @@ from offboard.autopilots.returns.places import (
     onward,
     rally_name,
 )
-from offboard.planning.destinations import HOME, STORED_LANDING, Destination, Following
-from offboard.vectors import Vec, add_scaled, dot, sub
+from offboard.autopilots.versions import Version, is_at_least
+from offboard.planning.destinations import HOME, STORED_LANDING, Destination, Following, ReturnRule
+from offboard.vectors import Vec, add, add_scaled, dot, sub
+from offboard.world.fence import breach
 
 # The values of RTL_AUTOLAND that land.
 THEN_LANDING, STRAIGHT_TO_LANDING, BY_RETURN_PATH = 1, 2, 4
 _LEAST_HEIGHT_M = 0.3  # RTL_ALT_MIN
 _LOADED_SPACINGS = 19  # Once nothing is pending, it has the ground's heights for so far round home.
 _LEAST_CONE_SLOPE = 0.5  # A shallower cone counts as none.
+_ALWAYS_QRTL = 3  # in Q_RTL_MODE
+# The failsafes that fly a stored landing without a return, and the values at which they do.
+_COPTER_LANDS = dict.fromkeys(("BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT", "FS_THR_ENABLE", "FS_GCS_ENABLE"), (6,))
+_PLANE_LANDS = dict.fromkeys(("BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT"), (2, 4, 6))
+_QUADPLANE_LANDS = dict.fromkeys(_PLANE_LANDS, (2,))
 
 
 @dataclass(frozen=True)
@@ -103,6 +113,25 @@ class PlaneReturn:
         return Destination(STORED_LANDING, place, place[2], lands, self.circle_m, approach_by(places, home))
 
 
+@dataclass(frozen=True)
+class QuadPlaneReturn:
+    """QRTL. On the wing it makes for its height at once, from above too."""
+
+    height_m: float  # RTL_ALTITUDE
+    last_height_m: float  # Q_RTL_ALT, or else a rally point's own
+    rally: Rally = Rally()
+    hovers: bool = False
+
+    def __call__(self, position: Vec, home: Vec) -> Destination:
+        point = self.rally.chosen(position, home)
+        name, place = (
+            (rally_name(point), point.at(home)) if point else (HOME, add(home, (0, 0, self.last_height_m)))
+        )
+        if self.hovers:
+            return Destination(name, (place[0], place[1], home[2]), place[2], True)
+        return Destination(name, place, place[2] + max(self.height_m - self.last_height_m, 0.0), True)
+
+
 def by_stored(places: list[Place], position: Vec, home: Vec) -> Destination:
     """Auto flies to the first of these on a slope, and does not climb first."""
     return along(STORED_LANDING, approach_by(places, home), position[2], places[-1].command in LANDINGS)
@@ -137,3 +166,104 @@ def _from_leg_m(position: Vec, start: Vec, end: Vec) -> float:
     leg = sub(end, start)
     share = dot(sub(position, start), leg) / dot(leg, leg) if any(leg) else 0.0
     return math.dist(position, add_scaled(start, leg, min(max(share, 0.0), 1.0)))
+
+
+def _rally(known: Mapping[str, float], points: Places) -> Rally:
+    return (
+        Rally(points, 1000 * known["RALLY_LIMIT_KM"], bool(known["RALLY_INCL_HOME"])) if points else Rally()
+    )
+
+
+def _metres(known: Mapping[str, float], name: str, in_centimetres: str) -> float:
+    return known[name] if name in known else known[in_centimetres] / 100
+
+
+def _copter(facts: Facts) -> CopterReturn:
+    """It passes over a rally point that its fence forbids."""
+    known = facts.parameters
+    points = tuple(
+        each for each in facts.rally if each.position and not breach(facts.own_fence, each.position)
+    )
+    return CopterReturn(
+        _metres(known, "RTL_ALT_M", "RTL_ALT"),
+        known["RTL_CONE_SLOPE"],
+        _metres(known, "RTL_CLIMB_MIN_M", "RTL_CLIMB_MIN"),
+        _metres(known, "RTL_ALT_FINAL_M", "RTL_ALT_FINAL"),
+        facts.ceiling_m - known.get("FENCE_MARGIN", 0.0),
+        _rally(known, points),
+        facts.following,
+    )
+
+
+def _plane(facts: Facts) -> PlaneReturn:
+    known = facts.parameters
+    return PlaneReturn(
+        _metres(known, "RTL_ALTITUDE", "ALT_HOLD_RTL"),
+        abs(known["RTL_RADIUS"] or known["WP_LOITER_RAD"]),
+        int(known["RTL_AUTOLAND"]),
+        _rally(known, facts.rally),
+        facts.mission,
+    )
+
+
+def _quadplane(facts: Facts) -> QuadPlaneReturn:
+    plane = _plane(facts)
+    return QuadPlaneReturn(plane.height_m, facts.parameters["Q_RTL_ALT"], plane.rally)
+
+
+def _lands_by(actions: Mapping[str, tuple[int, ...]], parameters: Mapping[str, float]) -> bool:
+    return any(parameters.get(name) in values for name, values in actions.items())
+
+
+def _with_landing(
+    rule: ReturnRule, facts: Facts, actions: Mapping[str, tuple[int, ...]], joins_path: bool = False
+) -> list[ReturnRule]:
+    """The return, and the way of a failsafe that goes straight to the stored landing."""
+
+    def straight_to_landing(position: Vec, home: Vec) -> Destination:
+        places = return_path(facts.mission, position, home) if joins_path else []
+        places = places or nearest_landing(facts.mission, position, home)
+        return by_stored(places, position, home) if places else rule(position, home)
+
+    return [rule, straight_to_landing] if _lands_by(actions, facts.parameters) else [rule]
+
+
+def _quadplane_failsafes(facts: Facts) -> list[ReturnRule]:
+    """They choose RTL, which is a plane's until Q_RTL_MODE turns it into QRTL."""
+    mode = facts.parameters["Q_RTL_MODE"]
+    first = _quadplane(facts) if mode == _ALWAYS_QRTL else _plane(facts)
+    return [*_with_landing(first, facts, _QUADPLANE_LANDS), *[_quadplane(facts)] * (0 < mode < _ALWAYS_QRTL)]
+
+
+def _uses_mission(
+    actions: Mapping[str, tuple[int, ...]], parameters: Mapping[str, float], _: Version | None
+) -> bool:
+    autolands = parameters.get("RTL_AUTOLAND") in (THEN_LANDING, STRAIGHT_TO_LANDING, BY_RETURN_PATH)
+    return autolands or _lands_by(actions, parameters)
+
+
+_WITH_RALLY = (("RALLY_LIMIT_KM",), ("RALLY_INCL_HOME",))
+COPTER = Returns(
+    (*((f"{name}_M", name) for name in ("RTL_ALT", "RTL_CLIMB_MIN", "RTL_ALT_FINAL")), ("RTL_CONE_SLOPE",)),
+    _copter,
+    # From 4.6 on, it joins a stored return path if there is one.
+    lambda facts: _with_landing(_copter(facts), facts, _COPTER_LANDS, is_at_least(facts.version, 4, 6)),
+    partial(_uses_mission, _COPTER_LANDS),
+    optional=("RTL_ALT_TYPE",),
+    with_rally=_WITH_RALLY,
+)
+PLANE = Returns(
+    (("RTL_ALTITUDE", "ALT_HOLD_RTL"), ("RTL_RADIUS",), ("WP_LOITER_RAD",), ("RTL_AUTOLAND",)),
+    _plane,
+    lambda facts: _with_landing(_plane(facts), facts, _PLANE_LANDS),
+    partial(_uses_mission, _PLANE_LANDS),
+    optional=("FS_GCS_ENABL", "MAV_GCS_SYSID", "SYSID_MYGCS"),
+    with_rally=_WITH_RALLY,
+)
+QUADPLANE = PLANE._replace(
+    needed=(*PLANE.needed, ("Q_RTL_ALT",), ("Q_RTL_MODE",)),
+    rule=_quadplane,
+    by_failsafes=_quadplane_failsafes,
+    uses_mission=partial(_uses_mission, _QUADPLANE_LANDS),
+    in_hover=lambda facts: replace(_quadplane(facts), hovers=True),
+)

@@ -1,8 +1,10 @@
 """PX4's return, after rtl.cpp and its four modes in src/modules/navigator."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
+from offboard.autopilots.returns.kinds import Facts, Returns
 from offboard.autopilots.returns.places import (
     LAND_START,
     LANDINGS,
@@ -14,6 +16,7 @@ from offboard.autopilots.returns.places import (
     onward,
     rally_name,
 )
+from offboard.autopilots.versions import Version, is_at_least
 from offboard.planning.destinations import HERE, HOME, STORED_LANDING, ApproachPoint, Destination
 from offboard.vectors import ZERO, Vec, add, add_scaled, dot, sub, unit
 
@@ -123,3 +126,76 @@ class Px4Return:
         )
         points = (*approach_by(flown[first : nearest + 1][::-1], home), end)
         return along("home, back along the stored mission", points, position[2], lands)
+
+
+def kind_of(parameters: Mapping[str, float], version: Version | None) -> int:
+    kind = int(parameters["RTL_TYPE"])
+    is_known = kind < RALLY_ONLY or not version or version.series > (1, 17) or version.stage
+    return kind if is_known else HOME_OR_RALLY  # which is what a release does with a value that it lacks
+
+
+def _uses_mission(parameters: Mapping[str, float], version: Version | None) -> bool:
+    by_kind = kind_of(parameters, version) not in (HOME_OR_RALLY, RALLY_ONLY)
+    return by_kind or bool(parameters.get("RTL_APPR_FORCE"))
+
+
+def _plain(facts: Facts) -> Px4Return:
+    known = facts.parameters
+    return Px4Return(
+        kind_of(known, facts.version),
+        known["RTL_RETURN_ALT"],
+        known["RTL_DESCEND_ALT"],
+        known["RTL_LAND_DELAY"] >= 0,
+        rally=facts.rally,
+        mission=facts.mission,
+        current=facts.current,
+        # Where the version is not told, the way home is the one that needs checking.
+        ends_path_at_home=facts.version is None or is_at_least(facts.version, 1, 18),
+    )
+
+
+def _multicopter(facts: Facts) -> Px4Return:
+    known = facts.parameters
+    return replace(
+        _plain(facts),
+        cone_deg=known["RTL_CONE_ANG"],
+        cone_within_m=known["RTL_MIN_DIST"],
+        arrived_m=known["NAV_ACC_RAD"],
+    )
+
+
+def _fixed_wing(facts: Facts) -> Px4Return:
+    skews = facts.version is not None and facts.version.series == (1, 17)
+    return replace(_plain(facts), circle_m=abs(facts.parameters["RTL_LOITER_RAD"]), skews_final=skews)
+
+
+def _vtol_on_wing(facts: Facts) -> Px4Return:
+    """RTL_APPR_FORCE rules out every place without a stored approach, and leaves the mission's landing."""
+    rule = replace(_fixed_wing(facts), skews_final=False)
+    is_forced = facts.parameters.get("RTL_APPR_FORCE") and rule.kind in (HOME_OR_RALLY, NOT_HOME, NEAREST)
+    return replace(rule, kind=NOT_HOME, rally=()) if is_forced else rule
+
+
+def _vtol_in_hover(facts: Facts) -> Px4Return:
+    rule = _multicopter(facts)
+    return replace(rule, kind=NEAREST) if rule.kind == NOT_HOME else rule
+
+
+_NEEDED = (("RTL_TYPE",), ("RTL_RETURN_ALT",), ("RTL_DESCEND_ALT",), ("RTL_LAND_DELAY",))
+MULTICOPTER = Returns(
+    (*_NEEDED, ("RTL_CONE_ANG",), ("RTL_MIN_DIST",), ("NAV_ACC_RAD",)),
+    _multicopter,
+    lambda facts: [_multicopter(facts)],
+    _uses_mission,
+)
+FIXED_WING = Returns(
+    (*_NEEDED, ("RTL_LOITER_RAD",)), _fixed_wing, lambda facts: [_fixed_wing(facts)], _uses_mission
+)
+VTOL = Returns(
+    (*MULTICOPTER.needed, ("RTL_LOITER_RAD",)),
+    _vtol_on_wing,
+    lambda facts: [_vtol_on_wing(facts)],
+    _uses_mission,
+    in_hover=_vtol_in_hover,
+    optional=("RTL_APPR_FORCE",),
+)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from offboard.autopilots.autopilot import Autopilot
-from offboard.autopilots.returns.ardupilot import CopterReturn, PlaneReturn
+from offboard.autopilots.returns.ardupilot import CopterReturn, PlaneReturn, QuadPlaneReturn
 from offboard.autopilots.returns.px4 import Px4Return
 from offboard.planning.destinations import HERE, Destination, ReturnRule
 from offboard.vectors import Vec
@@ -18,6 +18,7 @@ _HEIGHTS = {  # These are the names of the return height, each with its unit in 
     Px4Return: {"RTL_RETURN_ALT": 1.0},
     CopterReturn: {"RTL_ALT_M": 1.0, "RTL_ALT": 0.01},
     PlaneReturn: {"RTL_ALTITUDE": 1.0, "ALT_HOLD_RTL": 0.01},
+    QuadPlaneReturn: {"RTL_ALTITUDE": 1.0, "ALT_HOLD_RTL": 0.01},
 }
 
 
@@ -36,7 +37,7 @@ def unattended_ways(
         Unattended("After a failsafe, its own return", each, at_height=_raising(autopilot, each))
         for each in returns
     ]
-    if autopilot.vehicle != "fixed-wing":  # It stops, as its return does first.
+    if not autopilot.has_wing:  # It stops, as its return does first.
         return ways
     known, radius_m = autopilot.parameters, autopilot.mode_settings().loiter_radius_m
 
@@ -65,7 +66,7 @@ def takeoff_end(autopilot: Autopilot, home: Vec) -> Vec:
 
 
 def _raising(autopilot: Autopilot, rule: ReturnRule) -> Callable[[float], tuple[ReturnRule, str]] | None:
-    if not isinstance(rule, Px4Return | CopterReturn | PlaneReturn):
+    if not isinstance(rule, Px4Return | CopterReturn | PlaneReturn | QuadPlaneReturn):
         return None
     name, unit_m = next(each for each in _HEIGHTS[type(rule)].items() if each[0] in autopilot.parameters)
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.choice import adapter_for
 from offboard.autopilots.failsafes.examination import Examination
-from offboard.autopilots.returns.parameters import return_parameters
 from offboard.autopilots.versions import Version
 from offboard.clock import Clock, WallClock
 from offboard.flight.preflight.pacing import SimulatorPacing
@@ -31,7 +30,7 @@ class Connection:
 
 
 async def connect(link: Link, clock: Clock, timeout_s: float, rate_hz: float | None = None) -> Connection:
-    autopilot = adapter_for(await link.connect(timeout_s))(link, clock)
+    autopilot = (await adapter_for(await link.connect(timeout_s), link))(link, clock)
     if isinstance(clock, WallClock):
         link.subscribe("ATTITUDE", SimulatorPacing(clock).on_stamp)
 
@@ -44,11 +43,7 @@ async def connect(link: Link, clock: Clock, timeout_s: float, rate_hz: float | N
     version = Version.from_number(answer.flight_sw_version) if answer else None
     autopilot.version = version
     examination = Examination(autopilot, version)
-    names = [
-        *autopilot.parameter_names,
-        *return_parameters(autopilot.name, autopilot.vehicle),
-        "ADSB_ICAO_ID",
-    ]
+    names = [*autopilot.parameter_names, *autopilot.returns.parameter_names, "ADSB_ICAO_ID"]
     await asyncio.gather(autopilot.read_parameters(dict.fromkeys(names)), examination.read())
     if isinstance(clock, WallClock):
         await asyncio.sleep(SimulatorPacing.WINDOW_S * 1.5)

@@ -77,7 +77,7 @@ async def inspect(connection: Connection, battery_reserve: float, *, with_return
     if trouble := crowding(autopilot.link):  # all else might be said of the wrong vehicle
         return Inspection(*about, (Finding("error", trouble),), simulated=examination.is_simulated)
     findings = [
-        support(autopilot.name, autopilot.vehicle, connection.version),
+        support(autopilot.name, autopilot.vehicle, autopilot.oldest, connection.version),
         _readiness(connection),
         *_indoors(connection),
         *_range_sensors(connection),

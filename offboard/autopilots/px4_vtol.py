@@ -1,0 +1,125 @@
+"""PX4's standard VTOL: its fixed-wing on the wing, and its multicopter in a hover. It stays in Offboard throughout."""
+
+from dataclasses import replace
+
+from offboard.autopilots.autopilot import Handling
+from offboard.autopilots.failsafes import px4 as failsafes
+from offboard.autopilots.px4 import (
+    USE_POSITION_VELOCITY,
+    Px4,
+    Px4FixedWing,
+    Px4Multicopter,
+    hover_limits,
+    hover_settings,
+    hover_shortfall_m,
+)
+from offboard.autopilots.returns import px4 as returns
+from offboard.autopilots.tuning import px4_response, within
+from offboard.autopilots.vtol import Line, Vtol
+from offboard.control.types import Setpoint, TurnSetpoint, VelocitySetpoint
+from offboard.errors import VehicleError
+from offboard.mavlink.dialect import mavlink
+from offboard.mission.profile import Form
+from offboard.planning.autopilot_modes import Mode, ModeSettings, Transitions
+from offboard.vectors import ZERO, add, sub
+
+QUAD_CHUTE = "a quad-chute"
+_STATES = {Form.HOVER: mavlink.MAV_VTOL_STATE_MC, Form.WING: mavlink.MAV_VTOL_STATE_FW}
+_LEAST_TANGENT_MPS = 1.0  # Its wing's controller steers by the velocity's direction, so there must be one.
+_SLOW_TRANSITION_S = 2.0  # With an airspeed sensor it may take this much longer than it would without.
+
+
+class Px4Vtol(Vtol, Px4FixedWing):
+    why_no_hover = ""
+    returns = returns.VTOL
+    checklist = failsafes.VTOL
+    sensor_streams = Px4Multicopter.sensor_streams
+    parameter_names = (
+        *Px4FixedWing.parameter_names,
+        *Px4Multicopter.parameter_names,
+        *("VT_ARSP_TRANS", "VT_F_TR_OL_TM", "VT_B_DEC_MSS"),
+    )
+
+    async def take_off(self, height_m: float) -> None:
+        if self.state.form is not Form.HOVER:  # It would start along the ground.
+            raise VehicleError("its transition switch is set to the wing: set it to a hover")
+        await super().take_off(height_m)
+
+    def _takeoff_shortfall_m(self) -> float:
+        return hover_shortfall_m(self.parameters, self._takeoff_height_m)
+
+    def handling(self, form: Form) -> Handling:
+        if form is Form.WING:
+            return super().handling(form)
+        limits = hover_limits(self)
+        response = px4_response(within(Px4Multicopter.response, limits), self.parameters)
+        return Handling(response, limits, hover_settings(self.parameters))
+
+    def mode_settings(self) -> ModeSettings:
+        known, wing = self.parameters, super().mode_settings()
+        transitions = Transitions(
+            forward_s=known.get("VT_F_TR_OL_TM", 6.0) + _SLOW_TRANSITION_S,
+            airspeed_mps=max(known.get("VT_ARSP_TRANS", 10.0), wing.cruise_mps or 0.0),
+            braking_mps2=max(known.get("VT_B_DEC_MSS", 2.0), 0.5),
+            is_steered_in_hover=True,
+        )
+        return replace(wing, transitions=transitions, in_hover=hover_settings(known))
+
+    async def name_failsafe(self) -> str | None:
+        name = await super().name_failsafe()
+        return "quad-chute" if name == "" and self.state.wing_failure else name
+
+    def send(self, setpoint: Setpoint) -> None:
+        """A quad-chute comes between two ticks, so a setpoint may be for a form that it has just left."""
+        form = self.state.form
+        if form is Form.WING and isinstance(setpoint, TurnSetpoint):
+            super().send(setpoint)
+        elif form is Form.HOVER and isinstance(setpoint, VelocitySetpoint):
+            Px4.send(self, setpoint)
+        else:
+            self.feed_transition()
+
+    async def _ask_for(self, form: Form) -> None:
+        """A repeat could come after a quad-chute and undo it, so it is sent only while nothing has happened."""
+        state, before = self.state, self.state.form
+        for _ in range(8):
+            self._send_command(mavlink.MAV_CMD_DO_VTOL_TRANSITION, _STATES[form])
+            if await self.until(
+                lambda: state.form is not before or before is form or self._asked is not form,
+                0.8 + 2 * self.link.latency_s,
+            ):
+                return
+        raise VehicleError(f"the autopilot began no transition{self.complaints_since(self.clock.now() - 7)}")
+
+    def _fly_along(self, line: Line) -> None:
+        """Both of its position controllers run in a transition, and the wing's needs a place and a velocity."""
+        state = self.state
+        if state.form is Form.HOVER:
+            Px4.send(self, VelocitySetpoint(ZERO, ZERO, state.heading_rad))
+            return
+        speed_mps = line.along_and_left(state.velocity).real
+        if state.form is Form.TO_HOVER:
+            braking_mps2 = self.parameters.get("VT_B_DEC_MSS", 2.0)
+            speed_mps = min(speed_mps, line.first_mps - braking_mps2 * (self.clock.now() - line.began_at_s))
+        place = add(line.start, line.ahead(line.along_and_left(sub(state.position, line.start)).real))
+        velocity = line.ahead(max(speed_mps, _LEAST_TANGENT_MPS))
+        self._send_local(USE_POSITION_VELOCITY, place, velocity, ZERO, 0.0)
+
+    def _note_form(self, reported: Form) -> None:
+        state, before = self.state, self.state.form
+        state.form = reported
+        # Its words may be lost. A Return or a pilot gives up a forward transition just as suddenly.
+        was_trusted = before is Form.WING or (before is Form.TO_WING and state.mode is Mode.OFFBOARD)
+        if reported is Form.HOVER and was_trusted and state.in_air and self._asked is not Form.HOVER:
+            self._lose_wing()
+
+    def _on_text(self, severity: int, text: str) -> None:
+        super()._on_text(severity, text)
+        # Only this tells of one in a transition to a hover.
+        if text.startswith("Quad-chute"):
+            self.state.form = Form.HOVER
+            self._lose_wing()
+
+    def _lose_wing(self) -> None:
+        self.state.wing_failure = QUAD_CHUTE
+        self._asked = self._line = None

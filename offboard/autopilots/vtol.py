@@ -1,0 +1,89 @@
+"""What both firmwares' VTOLs do alike: they report their form, and go from one to the other along a line."""
+
+import cmath
+import math
+from abc import abstractmethod
+from typing import NamedTuple
+
+from offboard.autopilots.autopilot import Autopilot
+from offboard.clock import Clock
+from offboard.errors import VehicleError
+from offboard.mavlink.dialect import Message, mavlink
+from offboard.mavlink.link import Link
+from offboard.mission.profile import Form
+from offboard.planning.autopilot_modes import Mode
+from offboard.vectors import Vec
+
+_FORMS = {
+    mavlink.MAV_VTOL_STATE_MC: Form.HOVER,
+    mavlink.MAV_VTOL_STATE_TRANSITION_TO_FW: Form.TO_WING,
+    mavlink.MAV_VTOL_STATE_FW: Form.WING,
+    mavlink.MAV_VTOL_STATE_TRANSITION_TO_MC: Form.TO_HOVER,
+}
+
+
+class Line(NamedTuple):
+    """A transition's way, straight and level, in the autopilot's local frame."""
+
+    start: Vec
+    course_rad: float  # anticlockwise from east
+    began_at_s: float
+    first_mps: float  # the ground speed at its start
+
+    def along_and_left(self, vector: Vec) -> complex:
+        return complex(*vector[:2]) * cmath.rect(1.0, -self.course_rad)
+
+    def ahead(self, length: float) -> Vec:
+        return length * math.cos(self.course_rad), length * math.sin(self.course_rad), 0.0
+
+
+class Vtol(Autopilot):
+    vehicle = "vtol"
+    has_hover = True
+
+    def __init__(self, link: Link, clock: Clock) -> None:
+        super().__init__(link, clock)
+        self._asked: Form | None = None  # It is forgotten once that form is reached, or the mode is not ours.
+        self._line: Line | None = None
+        link.subscribe("EXTENDED_SYS_STATE", self._on_form)
+
+    async def begin_transition(self, form: Form, course_rad: float) -> None:
+        state = self.state
+        if state.mode is not Mode.OFFBOARD:
+            raise VehicleError(f"a transition is not asked for in {state.mode_name}")
+        if form is Form.WING and state.wing_failure:
+            # PX4 would take that as word that the fault is mended.
+            raise VehicleError(f"the wing is not asked for again after {state.wing_failure}")
+        self._asked, self._line = form, self._line_along(course_rad)
+        await self._ask_for(form)
+
+    def feed_transition(self) -> None:
+        self._fly_along(self._line or self._line_along(self._present_course_rad()))
+
+    @abstractmethod
+    async def _ask_for(self, form: Form) -> None: ...
+
+    @abstractmethod
+    def _fly_along(self, line: Line) -> None:
+        """Send the setpoint that keeps it on this line, in its present form."""
+
+    @abstractmethod
+    def _note_form(self, reported: Form) -> None:
+        """Bring the state up to what the autopilot reports."""
+
+    def _present_course_rad(self) -> float:
+        east_mps, north_mps, _ = self.state.velocity
+        is_moving = self.state.form in (Form.WING, Form.TO_HOVER)
+        return math.atan2(north_mps, east_mps) if is_moving else self.state.heading_rad
+
+    def _line_along(self, course_rad: float) -> Line:
+        return Line(self.state.position, course_rad, self.clock.now(), math.hypot(*self.state.velocity[:2]))
+
+    def _on_form(self, message: Message) -> None:
+        state = self.state
+        if reported := _FORMS.get(message.vtol_state):
+            self._note_form(reported)
+        if state.form is self._asked or state.mode is not Mode.OFFBOARD:
+            self._asked = self._line = None
+        if not state.armed:
+            state.wing_failure = ""
