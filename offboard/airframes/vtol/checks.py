@@ -128,7 +128,10 @@ class VtolCheck(FixedWingCheck):
 
     def assumptions(self) -> Iterator[str]:
         if self.modes.settings == ModeSettings():
-            yield "the transitions are those of a usual VTOL: fly reads the vehicle's, and checks them again"
+            yield (
+                "the transitions are a usual VTOL's: fly reads the vehicle's own, and checks them again. "
+                "A QuadPlane goes to the wing the way that it points, so stand it facing the wind"
+            )
             if self.mission.finish == "land":
                 yield "a QuadPlane lands on the spot only at home, so fly moves its home to the landing place"
         yield from super().assumptions()

@@ -19,7 +19,9 @@ _CHOOSES_WITHIN_S = 1.5
 def as_multicopter(mission: LocalMission, settings: ModeSettings) -> LocalMission:
     """The mission by which a hover is planned and tracked. `settings` are those on the wing."""
     speed_mps = (settings.in_hover and settings.in_hover.cruise_mps) or MULTICOPTER.speed_mps
-    return replace(mission, vehicle=MULTICOPTER.name, speed_mps=speed_mps, limits=_LIMITS)
+    return replace(
+        mission, vehicle=MULTICOPTER.name, speed_mps=speed_mps, limits=_LIMITS.tighter(mission.limits)
+    )
 
 
 @dataclass(frozen=True)

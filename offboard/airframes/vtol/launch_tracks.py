@@ -1,5 +1,7 @@
 """Where a VTOL is expected to go before and after its path, while its autopilot is not known."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from offboard.airframes.fixed_wing.launch_tracks import joined_track
@@ -13,7 +15,7 @@ from offboard.planning.launch_track import LaunchTrack
 from offboard.planning.leading import predicted_route
 from offboard.planning.plan import Plan
 from offboard.planning.ways import Unflyable
-from offboard.vectors import Vec, scale
+from offboard.vectors import Vec, dot, scale
 
 
 def vtol_launches(plan: Plan, wind: Vec) -> list[LaunchTrack]:
@@ -28,8 +30,15 @@ def vtol_launches(plan: Plan, wind: Vec) -> list[LaunchTrack]:
     track = joined_track(plan, wind, out.heading_rad, [mission.home, top, out.end], takeoff_s)
     flight = plan.legs_from(out.end, scale(out.ahead, mission.speed_mps))
     check = VtolCheck(plan, WingModes(settings, mission), WingHandOver, plan.wind_mps, UNKNOWN_LAUNCH)
-    ending = check.hand_over_at(
-        flight[-1].stretches[-1].piece.end(), FINISH_MODES[mission.finish], mission.home
+    end = flight[-1].stretches[-1].piece.end()
+
+    def made_good(course: complex, speed_mps: float) -> float:
+        return speed_mps + dot(wind, (course.real, course.imag, 0.0))
+
+    ending = replace(
+        check.hand_over_at(end, FINISH_MODES[mission.finish], mission.home),
+        velocity=scale(end.tangent, mission.speed_mps + dot(wind, end.tangent)),
+        made_good=made_good,
     )
     assert isinstance(ending, WingHandOver)
     way, led = predicted_route(ending, plan, plan.wind_mps)

@@ -28,7 +28,7 @@ from offboard.planning.autopilot_modes import (
 )
 from offboard.planning.destinations import HOME, Destination
 from offboard.planning.ground_clearance import Pass, band, ground_under_m, line_through
-from offboard.vectors import Vec, add_scaled, norm, unit
+from offboard.vectors import ZERO, Vec, add_scaled, norm, scale, sub, unit
 from offboard.world.fence import Fence, area_breaches, barriers, clearances_m, walls_of
 from offboard.world.obstacles import GUARDED_SHARE, KEPT_SHARE
 from offboard.world.terrain import Terrain
@@ -40,6 +40,7 @@ _WING_SINK, _HOVER_SINK = 0.3, 0.15  # These are the steepest gradients, before 
 _KEPT_HEIGHT_SHARE = 0.6  # An approach keeps so much of its height over the touchdown above the ground.
 _NEAREST_REST = 0.3  # A landing may come down after this share of its corridor.
 _LANDING_S = 20.0  # The last metres are flown slowly.
+_STRAY_GRADIENT = 0.25
 _STAYS_S = 10.0
 _STEP_M = 5.0
 _MOST_STEPS = 400
@@ -99,16 +100,22 @@ class WingModes(FixedWingModes):
         if not self.mission.fence.has_walls:
             return None
         fence, (way, touchdowns) = barriers(self.mission.fence), self._descent(mode, position, velocity)
+        ways = [way]
+        if mode is not Mode.LAND:  # It may turn far tighter than is counted on.
+            destination = self.destination(mode, position)
+            towards = unit((*sub(destination.position, position)[:2], 0.0), ZERO)
+            ways.append(self._way_in(position, scale(towards, norm(velocity)), destination))
+        points = np.vstack([self._strayed(each) for each in ways])
+        # It may also keep its height, and what hangs in the air is then in its way.
+        high = np.column_stack((way[:, :2], np.maximum(way[:, 2], position[2])))
+        obstacles = fence.obstacles
         if (
-            fence.obstacles
-            and fence.obstacles.map.nearest(np.vstack((way, touchdowns)), KEPT_SHARE)[0].min() < 0
+            obstacles
+            and obstacles.map.nearest(np.vstack((points, high, touchdowns)), KEPT_SHARE)[0].min() < 0
         ):
             return BARRIER
-        # It strays least where it begins, and where it has stopped over its destination.
-        ends_m = np.minimum(norms((way - way[0])[:, :2]), norms((way - way[-1])[:, :2]))
-        margins_m = self._margin_m if mode is Mode.LAND else np.minimum(ends_m / 4, self._margin_m)
         for areas, what in ((Fence(areas=fence.areas), BARRIER), (self._outlines_round(position), OUTLINE)):
-            if (clearances_m(areas, way) < margins_m).any():
+            if clearances_m(areas, points).min() < 0.0:
                 return what
         return None
 
@@ -188,9 +195,8 @@ class WingModes(FixedWingModes):
         way, touchdowns = self._descent(mode, position, velocity)
         points = band(terrain, line_through(terrain, way), self._margin_m)
         if mode is Mode.LAND:  # It is meant to meet the ground, but not while it is fast.
-            fast = norms((points - position)[:, :2]) <= math.dist(position[:2], way[-1, :2]) * (
-                1 - _NEAREST_REST
-            )
+            fast_m = (1 - _NEAREST_REST) * math.dist(position[:2], way[-1, :2])
+            fast = norms((points - position)[:, :2]) <= fast_m
             return [Pass(points[fast], self.mission.profile.least_height_m)]
         return [Pass(points, _KEPT_HEIGHT_SHARE * (points[:, 2] - touchdowns[-1, 2]))]
 
@@ -228,7 +234,7 @@ class WingModes(FixedWingModes):
         if abs(left) < stop_m or is_near:
             # It has the lag in hand if it faces its destination.
             facing = max(math.cos(cmath.phase(left / course)), 0.0) if course and left else 0.0
-            ahead = unit((course.real, course.imag, 0.0), (0.0, 0.0, 0.0))
+            ahead = unit((course.real, course.imag, 0.0), ZERO)
             corners.append(add_scaled(last, ahead, stop_m - facing * speed_mps * transitions.braking_lag_s))
         given = np.array([*corners, goal])[:, :2]
         at_m = running_total(norms(np.diff(given, axis=0)) + 1e-6)
@@ -239,6 +245,15 @@ class WingModes(FixedWingModes):
         sunk_m = position[2] - _WING_SINK * wing_m - _HOVER_SINK * (along_m - wing_m)
         climbed_m = position[2] + self.climbed_m(wing_m, max(speed_mps, self.cruise_mps))
         return np.column_stack((level, np.clip(wanted_m, sunk_m, climbed_m)))
+
+    def _strayed(self, way: Floats) -> Floats:
+        """A way, and a line to either side. It strays least where it begins, and where it has stopped."""
+        ends_m = np.minimum(norms((way - way[0])[:, :2]), norms((way - way[-1])[:, :2]))
+        aside = np.column_stack((np.gradient(way[:, 1]), -np.gradient(way[:, 0]), np.zeros(len(way))))
+        aside *= (np.minimum(_STRAY_GRADIENT * ends_m, self._margin_m) / np.maximum(norms(aside), 1e-9))[
+            :, None
+        ]
+        return np.vstack((way, way + aside, way - aside))
 
     def _wanted_m(self, destination: Destination, away_m: Floats) -> Floats:
         """The height that a direct return aims for, so far from its destination."""
