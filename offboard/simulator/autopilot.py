@@ -110,6 +110,7 @@ class SimulatedAutopilot(ABC):
         self.ground_station_at_s = -math.inf
         self.home_place, self._home_up = self.body.place, 0.0  # in the terms of `believed_place`
         self.was_given_origin = self.home_was_set = False
+        self.wing_has_failed = False  # A VTOL has given up its wing.
         self.radio_lost = False  # as opposed to never heard
         self._grounded_at_s = 0.0
         self._texts = self._steps = 0

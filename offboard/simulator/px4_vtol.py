@@ -31,7 +31,6 @@ class Px4Vtol(Px4FixedWing, Px4Multicopter):
 
     def __init__(self, aircraft: Aircraft, standing_at: GeoPoint, local: Vec) -> None:
         super().__init__(aircraft, standing_at, local)
-        self._wing_has_failed = False
         self._began_up = self._highest_up = 0.0
         self._landing_at: complex | None = None  # where a return or a mission has got as far as landing
 
@@ -83,17 +82,20 @@ class Px4Vtol(Px4FixedWing, Px4Multicopter):
         Px4Multicopter.apply_parameters(self)
 
     def demand(self, setpoint: Message) -> Demand:
-        return read_demand(setpoint) if self.form == "hover" else super().demand(setpoint)
+        """A transition's accelerations are PX4's own."""
+        if self.form == "hover":
+            return read_demand(setpoint)._replace(is_in_hover=True)
+        return super().demand(setpoint) if self.form == "wing" else Demand()
 
     def has_valid_mission(self) -> bool:
         return any(item.command in LANDINGS for item in self.aircraft.mission.items)
 
     def may_arm(self) -> bool:
-        return super().may_arm() and (self.armed or (self.form == "hover" and not self._wing_has_failed))
+        return super().may_arm() and (self.armed or (self.form == "hover" and not self.wing_has_failed))
 
     def report_checks(self) -> None:
         super().report_checks()
-        if self._wing_has_failed:
+        if self.wing_has_failed:
             self.say(CRITICAL, "Preflight Fail: VTOL fixed-wing system failure detected\t")
         elif self.form != "hover":
             self.say(CRITICAL, "Preflight Fail: Vehicle is not in multicopter mode\t")
@@ -105,7 +107,7 @@ class Px4Vtol(Px4FixedWing, Px4Multicopter):
         if whole(values[0]) == mavlink.MAV_VTOL_STATE_FW:
             if self.mode in NO_WING_IN:
                 return (REJECTED,)
-            self._wing_has_failed = False  # Whoever asks again is believed.
+            self.wing_has_failed = False  # Whoever asks again is believed.
             if self.form in ("hover", "to-hover"):
                 self._began_up = self._highest_up = self.estimator.up
                 self.plane.become("to-wing" if self.in_air else "wing")
@@ -118,7 +120,7 @@ class Px4Vtol(Px4FixedWing, Px4Multicopter):
     def quad_chute(self) -> None:
         if self.form != "hover":
             self.say(CRITICAL, "Quad-chute triggered\t")
-            self._wing_has_failed = True
+            self.wing_has_failed = True
             self.plane.become("hover")
 
     def enter(self, mode: str) -> None:
@@ -133,7 +135,7 @@ class Px4Vtol(Px4FixedWing, Px4Multicopter):
         self.plane.form_for_s += STEP_S
         if self.form != "hover":
             self._watch_wing()
-        if self._wing_has_failed and self.intended in QUAD_CHUTE_ACTS_IN and self.in_air:
+        if self.wing_has_failed and self.intended in QUAD_CHUTE_ACTS_IN and self.in_air:
             self._failsafes.trigger(
                 "quad-chute", QUAD_CHUTE_ACTIONS.get(whole(self.parameters["COM_QC_ACT"]))
             )

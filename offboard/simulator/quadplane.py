@@ -154,7 +154,10 @@ class QuadPlane(ArduPlane):
 
     def quad_chute(self) -> None:
         """What it does when a transition outlasts Q_TRANS_FAIL."""
+        if self.form not in ("to-wing", "wing"):
+            return
         self.say(CRITICAL, "Transition failed, exceeded time limit")
+        self.wing_has_failed = True
         self.overrule("transition", {0: "land", 1: "qrtl"}.get(whole(self.parameters["Q_TRANS_FAIL_ACT"])))
         if self.mode == "qrtl":
             self._reported = "to-hover"  # It stays on its lift motors, however far it has to go.

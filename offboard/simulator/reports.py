@@ -7,7 +7,7 @@ from operator import methodcaller
 from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.simulator.autopilot import POSITION_AFTER_S, SimulatedAutopilot
-from offboard.simulator.body import along, compass_rad
+from offboard.simulator.body import Form, along, compass_rad
 from offboard.simulator.estimator import amsl_m
 from offboard.simulator.fixed_wing import true_per_indicated
 from offboard.vectors import clamp
@@ -24,7 +24,7 @@ OWN_REPORTS = (
     *("CURRENT_MODE", "HIGH_LATENCY2", "MISSION_CURRENT", "NAV_CONTROLLER_OUTPUT"),
     *("POSITION_TARGET_LOCAL_NED", "POSITION_TARGET_GLOBAL_INT"),
 )
-VTOL_STATES = {
+VTOL_STATES: dict[Form | None, int] = {
     None: mavlink.MAV_VTOL_STATE_UNDEFINED,
     "to-wing": mavlink.MAV_VTOL_STATE_TRANSITION_TO_FW,
     "to-hover": mavlink.MAV_VTOL_STATE_TRANSITION_TO_MC,

@@ -28,6 +28,7 @@ class Demand(NamedTuple):
 
     lateral_mps2: float = 0.0  # level, and across the course that it asks for
     vertical_mps2: float = 0.0
+    is_in_hover: bool = False  # A VTOL then leans as it is asked, and does not skid.
 
 
 def read_demand(message: Message) -> Demand:

@@ -252,6 +252,11 @@ class Simulator:
         return self._pilot.form
 
     @property
+    def wing_has_failed(self) -> bool:
+        """Whether a VTOL's autopilot has given up the wing."""
+        return self._pilot.wing_has_failed
+
+    @property
     def crashed(self) -> bool:
         """Whether it has ever hit the ground hard, flown into terrain, or flown through a wall."""
         return self.body.crashed
@@ -450,6 +455,11 @@ class Simulator:
     def quad_chute(self) -> None:
         """A VTOL gives up the wing. PX4 hovers and keeps its mode; a QuadPlane takes its Q_TRANS_FAIL_ACT."""
         self._pilot.quad_chute()
+
+    def pilot_transition(self, *, to_wing: bool) -> bool:
+        """A pilot flips a VTOL's transition switch. False if that is refused: only PX4 has one."""
+        state = mavlink.MAV_VTOL_STATE_FW if to_wing else mavlink.MAV_VTOL_STATE_MC
+        return ACCEPTED in self._pilot.command(mavlink.MAV_CMD_DO_VTOL_TRANSITION, [state, *[0.0] * 6])
 
     def weaken_pusher(self, share: float = 0.0) -> None:
         """A VTOL's forward motor gives only this share of its thrust, so that no transition to the wing ends."""

@@ -33,7 +33,12 @@ MODES = {
         "takeoff": (13,),
     },
 }
-MODES["px4", "fixed-wing"] = MODES["px4", "multicopter"]
+MODES["px4", "fixed-wing"] = MODES["px4", "vtol"] = MODES["px4", "multicopter"]
+MODES["ardupilot", "vtol"] = MODES["ardupilot", "fixed-wing"] | {
+    "land": (20,),
+    "qloiter": (19,),
+    "qrtl": (21,),
+}
 
 
 class HandClock(Clock):
@@ -127,7 +132,7 @@ class Bench:
                 0
             ]
             assert self.arm() == [0]
-        elif self.kind[1] == "multicopter":
+        elif self.kind[1] != "fixed-wing":
             assert (
                 self.mode("offboard") == self.arm() == self.command("NAV_TAKEOFF", *[0] * 6, height_m) == [0]
             )
