@@ -28,6 +28,8 @@ from offboard.vectors import Vec, add_scaled, scale, sub
 
 _RUN_IN_S = 6.0  # An approach is straight for this long before its corridor, besides its turn.
 _FACING_RAD = math.radians(20)
+_OTHER_COURSE_RAD = math.radians(35)
+_APPROACHES_TRIED = 6
 _NEAR_CORRIDORS = 1.5  # From within so many of its corridor's lengths, it hovers to a place.
 _WORTH_S_PER_MPS = 6.0  # A way this much longer is worth each m/s less over the ground in the transition.
 _HIGHER_M = (0.0, 25.0)  # An approach is tried at these heights above the lowest.
@@ -147,7 +149,7 @@ class WingHandOver(FixedWingHandOver):
             return
         yield from self._from_here(destination, why)
         if not self.has_arrived:
-            yield from islice(self._approaches(destination, why), PLACES_TRIED)
+            yield from islice(self._approaches(destination, why), _APPROACHES_TRIED)
 
     def _from_here(self, destination: Destination, why: str = "") -> Iterator[WayDown]:
         place, settings = destination.end, self.modes.settings
@@ -180,12 +182,17 @@ class WingHandOver(FixedWingHandOver):
             return math.dist(entry[:2], self.position[:2]) / speed_mps + _WORTH_S_PER_MPS * ground_mps
 
         courses = sorted((cmath.rect(1.0, math.tau * n / HEADINGS) for n in range(HEADINGS)), key=loss_s)
+        tried: list[complex] = []
         lowest_m = max(place[2] + mission.profile.takeoff_heights_m[0], self._floor_m)
         for height_m in dict.fromkeys(
             (*(lowest_m + each for each in _HIGHER_M), max(self.position[2], lowest_m))
         ):
             for course in courses:
-                yield from self._approach(destination, why, course, height_m, run_in_m)
+                # Where no turn leads onto one, none is likely to lead onto its neighbour.
+                if all(abs(cmath.phase(course / each)) > _OTHER_COURSE_RAD for each in tried):
+                    ways = list(self._approach(destination, why, course, height_m, run_in_m))
+                    tried += [course] * len(ways)
+                    yield from ways
 
     def _approach(
         self, destination: Destination, why: str, course: complex, height_m: float, run_in_m: float
