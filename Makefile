@@ -24,7 +24,7 @@ lint: .venv/.dev
 sitl: .venv/.dev
 	$(BIN)/pytest tests/sitl $(if $(SITL),--sitl=$(SITL)) $(ARGS)
 
-# Our own random missions: see docs/campaigns.md.
+# Our own random missions: see docs/sitl.md.
 campaign: .venv/.run
 	$(BIN)/offboard campaign --random --runs 400 $(ARGS)
 

@@ -5,7 +5,6 @@ import re
 import subprocess
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 import shapely
@@ -24,6 +23,7 @@ from offboard.records.report import write_report
 from offboard.records.run_folder import RunFolder
 from offboard.watching import FlightInfo
 from tests.hills import hill, ridges
+from tests.manual.pages import example_named
 from tests.records.runs import circling, words
 
 HOME = GeoPoint(46.5, 7.5, 400.0)
@@ -189,7 +189,7 @@ def make_geo_txt(tmp_path, photos, pictures):
     (images := tmp_path / "project/images").mkdir(parents=True)
     for number in range(pictures):
         (images / f"DSC{number + 98:05}.JPG").touch()
-    script = (Path(__file__).parents[2] / "docs/photos.md").read_text().split("```python")[1].split("```")[0]
+    script = example_named("geo_txt.py")
     command = [sys.executable, "-c", script, tmp_path / "run/photos.csv", images]
     return subprocess.run(command, capture_output=True, text=True, timeout=60)
 
