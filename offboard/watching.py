@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, Protocol
 
 from offboard.geodesy import GeoPoint
 
-Phase = Literal["takeoff", "join", "follow", "pause", "stop", "finish"]
+Phase = Literal["takeoff", "transition", "join", "follow", "pause", "stop", "finish"]
 Outcome = Literal["completed", "aborted", "taken-over", "refused"]
 Severity = Literal["info", "warning", "error"]
 
@@ -90,6 +90,8 @@ class Controls(Protocol):
     async def go_to(self, point: object, *, speed_mps: float | None, heading: object, wait: bool) -> bool: ...
 
     async def rejoin(self, *, wait: bool) -> bool: ...
+    async def to_wing(self, *, wait: bool) -> bool: ...
+    async def hover(self, *, wait: bool) -> bool: ...
 
     def set_velocity(
         self,

@@ -51,7 +51,7 @@ def test_only_the_table_and_the_supervisor_test_the_state():
 
 @pytest.mark.parametrize("package", ["flight", "navigation", "tasks", "planning"])
 def test_nothing_asks_which_airframe_it_is(package):
-    words = {"hovers", "multicopter", "fixed-wing", "MULTICOPTER", "FIXED_WING"}
+    words = {"hovers", "multicopter", "fixed-wing", "vtol", "MULTICOPTER", "FIXED_WING", "VTOL"}
     asking = [
         place
         for place, node in nodes_in(package)

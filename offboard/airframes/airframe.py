@@ -1,21 +1,24 @@
 """All that a flight asks of its airframe. A new airframe is a package that answers these."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from typing import Any, ClassVar
 
 from offboard.control.constraint import FREE, Constraint
 from offboard.control.tracker import Tracker
 from offboard.control.types import Motion
 from offboard.mission.model import LocalMission, Waypoint
+from offboard.mission.profile import Form
 from offboard.navigation.navigator import Navigator
 from offboard.paths.knots import Floats
-from offboard.planning.autopilot_modes import AutopilotModes, Mode
+from offboard.planning.autopilot_modes import AutopilotModes, Mode, ModeSettings
 from offboard.planning.check import PlanCheck
+from offboard.planning.corridor import Corridor
 from offboard.planning.fitting import VehicleLimits
 from offboard.planning.hand_over import HandOver
+from offboard.planning.launch_track import LaunchTrack
 from offboard.planning.plan import Plan
-from offboard.planning.ways import Ways
+from offboard.planning.ways import Unflyable, Ways
 from offboard.tasks.chase import ChaseTask
 from offboard.tasks.task import Snapshot
 from offboard.tasks.velocity import VelocityTask
@@ -79,6 +82,9 @@ class AirMonitor:
 
 
 class Airframe(ABC):
+    """A vehicle in one form. One that can change its form has an airframe for each."""
+
+    form: ClassVar[Form]
     ways: ClassVar[type[Ways]]
     tracker: ClassVar[type[Tracker]]
     velocity_task: ClassVar[type[VelocityTask]]
@@ -89,7 +95,26 @@ class Airframe(ABC):
     takeoff: ClassVar[TakeoffRules]
     upset_rad: ClassVar[float]  # Tilted any further, it has crashed.
     impact_height_m: ClassVar[float]  # A descent that stops dead any higher above the ground is no impact.
+    stops_dead_on_landing: ClassVar[bool]  # Else a sudden loss of level speed means that it has struck.
     modes_with_early_target: ClassVar[frozenset[Mode]]  # Their target may be reported before the mode is.
+
+    def forms(self, settings: ModeSettings) -> Mapping[Form, "Airframe"]:
+        """What the vehicle is flown as, in each form that it can have."""
+        return {self.form: self}
+
+    def own_mission(self, mission: LocalMission, settings: ModeSettings) -> LocalMission:
+        """The vehicle's mission as it is planned in this form."""
+        return mission
+
+    def corridor_out(
+        self, mission: LocalMission, settings: ModeSettings, motion: Motion, towards: Plan | None
+    ) -> Corridor:
+        """Where the vehicle leaves this form, on its way to a plan. Unflyable if there is no room."""
+        raise Unflyable(f"a {mission.vehicle} cannot change its form")
+
+    @abstractmethod
+    def launches(self, plan: Plan, wind: Vec) -> list[LaunchTrack]:
+        """The ways in which it may get from the ground to where Offboard has it, the likeliest first."""
 
     @abstractmethod
     def fitted(

@@ -4,15 +4,15 @@ from typing import Any
 
 from offboard.airframes.airframe import Airframe
 from offboard.airframes.fixed_wing.airframe import FixedWing
-from offboard.airframes.fixed_wing.launch_tracks import launch_tracks
 from offboard.airframes.multicopter.airframe import Multicopter
+from offboard.airframes.vtol.airframe import Vtol
 from offboard.mission.model import LocalMission
 from offboard.planning.check import UNKNOWN_LAUNCH, Launch, PlanCheck, Verdict
 from offboard.planning.launch_track import LaunchTrack
 from offboard.planning.plan import Plan, plan_with
 from offboard.vectors import Vec
 
-_AIRFRAMES: dict[str, Airframe] = {"multicopter": Multicopter(), "fixed-wing": FixedWing()}
+_AIRFRAMES: dict[str, Airframe] = {"multicopter": Multicopter(), "fixed-wing": FixedWing(), "vtol": Vtol()}
 
 
 def airframe_of(vehicle: str) -> Airframe:
@@ -37,4 +37,4 @@ def check_plan(plan: Plan, wind_mps: float = 0.0, launch: Launch = UNKNOWN_LAUNC
 
 def expected_launches(plan: Plan, wind: Vec) -> list[LaunchTrack]:
     """The likeliest comes first. A multicopter has none, since it climbs over home and flies to its path."""
-    return [] if plan.mission.profile.hovers else launch_tracks(plan, wind)
+    return airframe_of(plan.mission.vehicle).launches(plan, wind)

@@ -3,10 +3,12 @@
 from copy import deepcopy
 
 from offboard.api.calls import Calls
+from offboard.flight.requests.forms import ChangeForm
 from offboard.flight.requests.goals import GoTo
 from offboard.flight.requests.ground import TakeOff, TouchDown
 from offboard.flight.requests.paths import Rejoin
 from offboard.flight.triggers import Trigger
+from offboard.mission.profile import Form
 
 
 class TakesRequests(Calls):
@@ -31,6 +33,19 @@ class TakesRequests(Calls):
     async def rejoin(self, *, wait: bool = True) -> bool:
         """Go back to where the last path was left, and fly the rest."""
         return await self._under_way().ask(Rejoin(), wait)
+
+    async def to_wing(self, *, wait: bool = True) -> bool:
+        """Have a VTOL make its transition, into the wind where there is room, and circle where that ends."""
+        return await self._under_way().ask(ChangeForm(Form.WING), wait)
+
+    async def hover(self, *, wait: bool = True) -> bool:
+        """Come to a hover. A VTOL on the wing brakes straight ahead, as soon as there is room for that."""
+        return await self._under_way().ask(ChangeForm(Form.HOVER), wait)
+
+    @property
+    def form(self) -> str:
+        """How the vehicle flies now: "hover", "to-wing", "wing" or "to-hover"."""
+        return self._under_way().form.name.lower().replace("_", "-")
 
     async def touch_down(self) -> bool:
         """Land here, and stay connected. `take_off` may follow, and home stays the first one."""

@@ -7,10 +7,12 @@ from enum import Enum, auto
 from functools import partial
 
 from offboard.airframes.choice import airframe_of
+from offboard.control.gate import Gate
 from offboard.control.types import Motion
 from offboard.flight.claim import Claim
 from offboard.flight.contact import Contact
 from offboard.flight.guards.battery import BatteryMonitor
+from offboard.flight.guards.form_monitor import FormMonitor, Transition
 from offboard.flight.guards.monitor import SILENCE_S, VehicleMonitor
 from offboard.flight.guards.path_monitor import PathMonitor
 from offboard.flight.guards.takeoff_monitor import TakeoffMonitor
@@ -24,11 +26,18 @@ from offboard.flight.return_watch import ReturnWatch
 from offboard.flight.stored_landing import StoredLanding
 from offboard.flight.triggers import Causes, Trigger
 from offboard.mission.model import LocalMission
+from offboard.mission.profile import Form
 from offboard.navigation.navigator import Navigator
 from offboard.planning.autopilot_modes import FINISH_MODES, AutopilotModes, Mode
+from offboard.planning.corridor import Corridor
 from offboard.planning.hand_over import HandOver
+from offboard.planning.plan import Plan
+from offboard.planning.ways import Unflyable
 from offboard.tasks.go_home import ReturnTask
+from offboard.tasks.hold import HoldTask
+from offboard.tasks.mission import MissionTask
 from offboard.tasks.task import Snapshot, Task
+from offboard.tasks.transition import TransitionTask
 from offboard.vectors import ZERO, Vec, add_scaled, norm
 from offboard.world.obstacle import Obstacle
 
@@ -60,57 +69,51 @@ class FlightContext:
         observers: Observers,
         claim: Claim,
         *,
-        corridor_m: float,
+        corridor_m: float | None,
         battery_reserve: float,
         forecast_wind_mps: float,
     ) -> None:
         self.autopilot = autopilot = connection.autopilot
-        self.state, self.clock, self.airframe = (
-            autopilot.state,
-            autopilot.clock,
-            airframe_of(autopilot.vehicle),
-        )
+        self.state, self.clock = autopilot.state, autopilot.clock
         self.prepared, self.world_builder, self.observers, self.claim = (
             prepared,
             world_builder,
             observers,
             claim,
         )
-        self.corridor_m, self._forecast_wind_mps = corridor_m, forecast_wind_mps
+        self._given_corridor_m, self._forecast_wind_mps = corridor_m, forecast_wind_mps
         self.acceleration: Vec = ZERO  # last commanded
-        self.tracker = tracker = self.airframe.tracker(
-            prepared.plan, autopilot.tuned_response(), autopilot.link.latency_s
-        )
-        own_mps, way_home = (
-            autopilot.vehicle_limits().top_speed_mps,
-            partial(self.hand_over, wanted=Mode.RETURN),
-        )
-        top_mps = _ESCAPE_SPEED_SHARE * own_mps[0] if own_mps else math.inf
+        self.vehicle_monitor = VehicleMonitor(autopilot, prepared.frame)
+        self.form_monitor = FormMonitor(autopilot, observers.tell)
+        self._equip()
         self.navigator = Navigator(
-            task,
-            tracker,
+            self._going_on_with(task),
+            self.tracker,
             self.now,
-            way_home,
+            partial(self.hand_over, wanted=Mode.RETURN),
             self.clock,
             observers.tell,
             observers.on_way,
-            corridor_m,
-            top_mps,
+            self.corridor_m,
+            self._escape_mps,
+            self._leading_to,
         )
         self.requests = RequestQueue(
             connection, prepared, world_builder, self.navigator, observers, corridor_m
         )
         self.payloads = PayloadSender(autopilot, self.navigator.payload, observers.tell)
-        self.vehicle_monitor = VehicleMonitor(autopilot, self.mission, corridor_m, prepared.frame)
-        self.battery_monitor = BatteryMonitor(autopilot, battery_reserve)
+        self.battery_monitor = BatteryMonitor(
+            autopilot, battery_reserve, self.whole_mission.profile.hover_drain
+        )
         self.return_watch = ReturnWatch(autopilot, prepared)
-        self.takeoff_monitor = TakeoffMonitor(prepared, self.state.in_air, corridor_m)
-        self.path_monitor, self.contact = PathMonitor(tracker, corridor_m), Contact(autopilot)
+        self.takeoff_monitor = TakeoffMonitor(prepared, self.state.in_air, self.corridor_m)
+        self.contact = Contact(autopilot)
         self.posted: Causes = {}  # The next tick sees these.
         self.started_by_pilot = False  # so it is never armed by us
         self.our_modes: Set[Mode] | None = None  # None: any
         self.found_mode_number = self.state.mode_number
-        self.ending, self.finish, self.has_low_battery = Ending.HOLD, self.mission.finish, False
+        self.ending, self.finish, self.has_low_battery = Ending.HOLD, prepared.plan.mission.finish, False
+        self.landing_place: Vec | None = None  # A mission that was flown to its end lands here.
         self.landing: StoredLanding | None = None  # a fixed-wing's, if we have stored one on the vehicle
         self.return_task: ReturnTask | None = None  # Offboard flies a return of its own once at most.
         self.on_lasting: OnLasting | None = None
@@ -124,6 +127,36 @@ class FlightContext:
     def mission(self) -> LocalMission:
         """The flight's own mission or settings, whatever is being flown."""
         return self.world_builder.settings.mission
+
+    @property
+    def whole_mission(self) -> LocalMission:
+        """The same as it was given for the vehicle, whatever its form is now."""
+        return self.world_builder.settings_in(airframe_of(self.autopilot.vehicle).form).mission
+
+    @property
+    def must_come_down(self) -> bool:
+        """Whether the battery will not wait in a hold. It lasts only minutes once the wing is lost."""
+        return self.has_low_battery or bool(self.form_monitor.failure)
+
+    def change_form(self) -> None:
+        """Fly the vehicle as what it is now. Nothing else changes the airframe, or what goes with it."""
+        self.world_builder.change_form(self.prepared.forms[self.state.form].form)
+        self._equip()
+        self.acceleration, self.return_task = ZERO, None
+        task = self._going_on_with(self.navigator.task.requested)
+        self.navigator.change_tracker(self.tracker, self.corridor_m, self._escape_mps, task)
+        self.tracker.reset(self.motion())
+
+    def corridor(self, now: Snapshot, towards: Plan | None = None) -> Corridor:
+        """Where the vehicle can leave its present form. It raises Unflyable if there is no room."""
+        if failure := self.airframe.form is Form.HOVER and self.form_monitor.failure:
+            raise Unflyable(f"the wing is not asked for again, since {failure}")
+        mission = replace(self.whole_mission, fence=now.world.fence)
+        return self.airframe.corridor_out(mission, self.return_watch.settings, now.motion, towards)
+
+    def begin_transition(self, to: Form, corridor: Corridor) -> None:
+        """The state that follows asks the autopilot for it."""
+        self.form_monitor.transition = Transition(to, self.clock.now(), corridor)
 
     def post(self, trigger: Trigger, cause: str) -> None:
         self.posted[trigger] = cause
@@ -150,7 +183,7 @@ class FlightContext:
     def wanted(self) -> Mode:
         """The ending that is wanted. An empty battery will not wait in a hold."""
         mode = _ENDING_MODES.get(self.ending) or FINISH_MODES[self.finish]
-        return Mode.RETURN if mode is Mode.HOLD and self.has_low_battery else mode
+        return Mode.RETURN if mode is Mode.HOLD and self.must_come_down else mode
 
     @property
     def present_home(self) -> Vec:
@@ -175,8 +208,8 @@ class FlightContext:
         """The question of the ending. A followed mission's own outline counts only for a hold inside it."""
         wanted = wanted or self.wanted
         now = now or self.now(None if wanted is Mode.HOLD else self.mission)
-        mission = replace(self.mission, fence=now.world.fence, home=self.present_home)
-        is_pressed = self.has_low_battery or self.navigator.avoider.is_sent_home
+        mission = replace(self.whole_mission, fence=now.world.fence, home=self.present_home)
+        is_pressed = self.must_come_down or self.navigator.avoider.is_sent_home
         return self.airframe.hand_over(
             self.airframe.modes(self.return_watch.settings, mission),
             now.world.with_least_berths() if is_pressed else now.world,
@@ -186,14 +219,19 @@ class FlightContext:
             first_home=self.mission.home,
             indoors=self.state.indoors or self.mission.indoors,
             present=self.state.mode,
-            on_low_battery=self.has_low_battery,
-            endurance_s=self.battery_monitor.endurance_s if self.has_low_battery else math.inf,
+            on_low_battery=self.must_come_down,
+            endurance_s=self.battery_monitor.endurance_s if self.must_come_down else math.inf,
             made_good=partial(self.tracker.made_good_mps, motion=now.motion),
             has_taken_off=self.takeoff_monitor.is_over,
             has_fault=self.has_fault,
             knows_return=self.return_watch.is_known,
             has_moved_home=self.has_moved_home,
             has_arrived=bool(self.return_task and self.return_task.has_arrived),
+            form=self.state.form,
+            has_lost_wing=bool(self.form_monitor.failure),
+            landing_place=self.landing_place
+            if self.ending is Ending.FINISH and wanted is Mode.LAND
+            else None,
         )
 
     def allow_for_stored_landing(self) -> bool:
@@ -209,3 +247,32 @@ class FlightContext:
         if self.our_modes is not None:
             self.our_modes = {*self.our_modes, mode}
         await self.autopilot.set_mode(mode, self.our_modes)
+
+    def _equip(self) -> None:
+        """Set up all that depends on the present form."""
+        self.airframe, settings = self.prepared.forms[self.state.form], self.world_builder.settings
+        response, self.own_limits, _ = self.autopilot.handling(self.airframe.form)
+        self.corridor_m = self._given_corridor_m or self.prepared.corridor_m(settings.mission)
+        self.tracker = self.airframe.tracker(settings, response, self.autopilot.link.latency_s)
+        self.gate = Gate(settings.mission.limits, settings.along_mps2, response)
+        self.path_monitor = PathMonitor(self.tracker, self.corridor_m)
+        self.vehicle_monitor.watch_as(self.airframe, settings.mission, self.corridor_m)
+
+    @property
+    def _escape_mps(self) -> float:
+        top_mps = self.own_limits.top_speed_mps
+        return _ESCAPE_SPEED_SHARE * top_mps[0] if top_mps else math.inf
+
+    def _going_on_with(self, task: Task) -> Task:
+        """Only a mission outlasts a change of form that was not made for it. Anything else gives way to a wait."""
+        if task.outlasts_take_over or airframe_of(task.plan.mission.vehicle).form is self.airframe.form:
+            return task
+        return HoldTask(self.world_builder.settings)
+
+    def _leading_to(self, task: Task) -> Task:
+        if (form := airframe_of(task.plan.mission.vehicle).form) is self.airframe.form:
+            return task
+        choose = partial(self.corridor, towards=task.plan if isinstance(task, MissionTask) else None)
+        return TransitionTask(
+            self.world_builder.settings, form, choose, not self.autopilot.why_no_hover, task
+        )

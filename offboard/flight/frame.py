@@ -24,5 +24,10 @@ class MissionFrame:
             east, north = self._mission_map.to_local(*self._autopilot_map.to_geo(position[0], position[1]))
         return east, north, position[2] - self.home[2]
 
+    def to_geo(self, east_m: float, north_m: float) -> tuple[float, float]:
+        if self._mission_map:
+            return self._mission_map.to_geo(east_m, north_m)
+        return self._autopilot_map.to_geo(east_m + self.home[0], north_m + self.home[1])
+
     def from_geo(self, lat_deg: float, lon_deg: float) -> tuple[float, float]:
         return self.from_autopilot((*self._autopilot_map.to_local(lat_deg, lon_deg), 0.0))[:2]

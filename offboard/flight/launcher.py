@@ -102,7 +102,7 @@ class Launcher:
             raise
         self._announce(connection, prepared)
         self.airspace.open(prepared.plan.mission, clock.now)
-        corridor_m = settings.corridor_m or prepared.corridor_m
+        corridor_m = settings.corridor_m or prepared.corridor_m(prepared.plan.mission)
         on_bookmark, on_lasting = (
             self.on_prepared(self.mission, prepared, autopilot.state.indoors)
             if self.on_prepared
@@ -123,7 +123,7 @@ class Launcher:
             task,
             self.observers,
             claim,
-            corridor_m=corridor_m,
+            corridor_m=settings.corridor_m,
             battery_reserve=settings.battery_reserve,
             forecast_wind_mps=settings.forecast_wind_mps,
         )
@@ -246,7 +246,8 @@ class Launcher:
         clock, wind_mps = connection.autopilot.clock, self.settings.forecast_wind_mps
         autopilot, warn = connection.autopilot, partial(self.observers.warn_once, "terrain")
         mission = await with_known_ground(autopilot, self._terrain, self.mission, stored.returns, warn)
-        prepared = await clock.compute(lambda: prepare(connection, mission, wind_mps, stored))
+        is_program = self.first_request is not None
+        prepared = await clock.compute(lambda: prepare(connection, mission, wind_mps, stored, is_program))
         if self.first_request:
             await self.first_request.check_first(prepared, wind_mps)
         await clock.compute(lambda: self.on_plan(prepared.plan))
@@ -280,7 +281,7 @@ class Launcher:
         """A program's own ending is not known yet, so its return from the take-off stands for that."""
         if not self.first_request:
             return f"At the end it {prepared.verdict.ending}."
-        mission = prepared.plan.mission
+        mission = prepared.settings[airframe_of(self.mission.vehicle).form].mission
         modes = airframe_of(mission.vehicle).modes(prepared.mode_settings, mission)
         return f"A return {describe_return(modes.destination(Mode.RETURN, mission.home), mission.home)}."
 

@@ -7,11 +7,11 @@ from collections.abc import Callable, Coroutine
 from typing import Any
 
 from offboard.autopilots.commander import Overruled
-from offboard.control.gate import Gate
 from offboard.control.tracker import Command, forward_of
 from offboard.control.types import Motion
 from offboard.errors import FlightEnded, OffboardError
 from offboard.flight.context import FlightContext
+from offboard.flight.guards.form_monitor import ENDS_IN
 from offboard.flight.guards.monitor import SILENCE_S
 from offboard.flight.guards.range_monitor import RangeMonitor
 from offboard.flight.obstacles.log import ObstacleLog
@@ -24,6 +24,7 @@ from offboard.guidance.own import LawFault
 from offboard.planning.autopilot_modes import Mode
 from offboard.planning.trajectory import Bounds
 from offboard.tasks.task import Snapshot
+from offboard.tasks.transition import TransitionTask
 from offboard.vectors import ZERO, add_scaled, compass_deg, norm, scale
 from offboard.watching import Phase, Sample
 
@@ -51,7 +52,6 @@ class FlightLoop:
         self._connection, self._navigator = connection, context.navigator
         self._autopilot, self._state, self._clock = context.autopilot, context.state, context.clock
         self._row = self.supervisor.row
-        self._gate = Gate(context.mission.limits, context.prepared.plan.along_mps2, context.tracker.response)
         self._range_monitor = RangeMonitor(context.autopilot, context.navigator)
         self._way_home = WayHomeKeeper(context)
         self._bounds = Bounds(0.0, 0.0, 0.0)
@@ -59,6 +59,7 @@ class FlightLoop:
         self._keepers: list[asyncio.Task[None]] = []
         self._streaming = self._has_outcome = False
         self._share_flown = 0.0
+        self._last_phase: Phase = "takeoff"
         self._ticked_at_s = self._ticked_at_host_s = 0.0
         self._held_back_at_s = -math.inf
 
@@ -114,6 +115,9 @@ class FlightLoop:
                 command = self._command(now, dt_s, decision.trigger if decision else None)
                 if command:
                     self._send(command)
+                if command and self._is_in_transition:
+                    command = None
+                elif command:
                     self._watch_trajectory(now, dt_s, command)
                 self._mind_payload(now)
                 self._record(now.motion, command, now_s, now_s - deadline_s)
@@ -125,6 +129,7 @@ class FlightLoop:
         context, state, takeoff = self.context, self._state, self.context.takeoff_monitor
         motion, descending = now.motion, self._row.watch is Watch.DESCENT
         found = context.vehicle_monitor.detect(now_s, context.our_modes, descending)
+        found |= self._detect_form(now)
         found |= context.battery_monitor.detect(now_s, self._way_home.duration_s(now_s), takeoff.is_over)
         if fault := self._autopilot.link.fault:
             found[Trigger.INTERNAL_ERROR] = describe_fault(fault)
@@ -148,6 +153,19 @@ class FlightLoop:
             if now_s > self._held_back_at_s + TELL_AGAIN_S:
                 context.observers.tell("held-back", HELD_BACK.capitalize(), "warning")
             self._held_back_at_s = now_s
+        return found
+
+    def _detect_form(self, now: Snapshot) -> Causes:
+        context, is_ours = self.context, self._row.commands is Commands.TRAJECTORY
+        found = context.form_monitor.detect(now, is_ours, self._has_outcome)
+        under_way, task = context.form_monitor.transition, self._navigator.task
+        is_wanted = under_way and isinstance(task, TransitionTask) and task.to is under_way.to
+        if is_wanted and found.pop(Trigger.FORM_CHANGED, None):  # Somebody has begun it a moment before us.
+            found[Trigger.TRANSITION_DUE] = ""
+        if context.prepared.forms[self._state.form] is not context.airframe:
+            context.change_form()
+            height_m = now.motion.position[2]
+            self._bounds = Bounds(norm(now.motion.velocity), height_m, height_m)
         return found
 
     def _react(self, decision: Decision) -> None:
@@ -181,6 +199,8 @@ class FlightLoop:
         self._row = row = self.supervisor.row
         context.ending = self.supervisor.ending
         context.may_stream = row.has_authority
+        if row.commands is Commands.NOTHING:  # A transition is no longer ours to feed.
+            context.form_monitor.transition = None
         context.takeoff_monitor.is_over |= row.watch is Watch.TRAJECTORY
         match row.modes:
             case Modes.ANY:
@@ -228,6 +248,9 @@ class FlightLoop:
         tracker.allow_for(self._autopilot.link.latency_s)
         if commands is Commands.NOTHING and self._row.watch is Watch.TAKEOFF and not self.supervisor.outcome:
             self._autopilot.feed_takeoff()
+        if commands is Commands.TRAJECTORY and self._is_in_transition:
+            self._streaming = True
+            return tracker.stand_by(motion, dt_s)  # The autopilot flies, and `_send` only feeds that.
         if commands is Commands.TRAJECTORY and has_trajectory:
             self._streaming, self._bounds = True, tracker.trajectory.bounds
             return self._navigator.command(now, dt_s)
@@ -260,9 +283,17 @@ class FlightLoop:
         return None
 
     def _send(self, command: Command) -> None:
-        self._gate.check(command, self._bounds, self.context.tracker.limits)
-        self._autopilot.send(command.setpoint.raised(self.context.prepared.frame.home[2]))
+        if self._is_in_transition:
+            self._autopilot.feed_transition()
+        else:
+            self.context.gate.check(command, self._bounds, self.context.tracker.limits)
+            self._autopilot.send(command.setpoint.raised(self.context.prepared.frame.home[2]))
         self.context.contact.note_setpoint()
+
+    @property
+    def _is_in_transition(self) -> bool:
+        under_way = self.context.form_monitor.transition
+        return self._state.form in ENDS_IN or (under_way is not None and under_way.is_asked)
 
     def _watch_trajectory(self, now: Snapshot, dt_s: float, command: Command) -> None:
         for notice in self.context.tracker.take_notices():
@@ -289,10 +320,11 @@ class FlightLoop:
             across = add_scaled(scale(steering.left, steering.a_h), steering.up, steering.a_v)
             context.acceleration = add_scaled(across, forward_of(steering), command.along_mps2)
             guided = {name: getattr(steering, name) for name in STEERING_COLUMNS}
+        self._last_phase = self._phase()
         context.observers.on_sample(
             Sample(
                 context.observers.elapsed_s(),
-                self._phase(),
+                self._last_phase,
                 *motion.position,
                 *motion.velocity,
                 **guided,
@@ -308,11 +340,15 @@ class FlightLoop:
         )
 
     def _phase(self) -> Phase:
+        if self._is_in_transition:
+            return "transition"
         if self._row.flies_task:
             self._share_flown = self.context.requests.path.read_share()
             return self._navigator.phase
         if self.supervisor.outcome:
             return "finish"
+        if self._last_phase == "transition" and self._row.watch is Watch.TRAJECTORY:
+            return "transition"  # The way on from its end is being planned.
         return "pause" if self._navigator.has_begun and self._row.watch is not Watch.TAKEOFF else "takeoff"
 
 

@@ -1,10 +1,9 @@
 """Keeps the model of the autopilot's own return true in flight, while a ground station may change it."""
 
 import contextlib
-from dataclasses import replace
 
 from offboard.autopilots.autopilot import Autopilot
-from offboard.autopilots.returns.reading import Stored, edition, read_rally, read_stored, return_rule
+from offboard.autopilots.returns.reading import Stored, edition, read_rally, read_stored, settings_with_return
 from offboard.errors import LinkError, VehicleError
 from offboard.flight.preflight.preparation import Prepared
 
@@ -64,6 +63,5 @@ class ReturnWatch:
             self._stored = None
             self._stored = await read_stored(autopilot)
         self._parameters = dict(autopilot.parameters)
-        rule = return_rule(autopilot, self._stored, self._site)
-        if (settings := replace(autopilot.mode_settings(), return_rule=rule)) != self.settings:
+        if (settings := settings_with_return(autopilot, self._stored, self._site)) != self.settings:
             self.settings = settings

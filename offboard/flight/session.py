@@ -22,6 +22,7 @@ from offboard.flight.triggers import Trigger
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
 from offboard.mission.model import Finish
+from offboard.mission.profile import Form
 from offboard.planning.hand_over import SAME_PLACE_M
 from offboard.planning.ways import Unflyable
 from offboard.readers.resumed import ResumedMission
@@ -76,6 +77,12 @@ class Session:
         return (self._access or self.access).readings()
 
     @property
+    def form(self) -> Form:
+        if not (connection := self._launcher.connection):
+            raise CommandRefused("the vehicle has not answered yet")
+        return connection.autopilot.state.form
+
+    @property
     def context(self) -> FlightContext | None:
         """It is None until the flight has been prepared, which for a program is after its first request."""
         return self._loop.context if self._loop else None
@@ -115,7 +122,9 @@ class Session:
         except InputError as error:
             raise BadRequest(str(error)) from None
         context = self._flying()
-        own = context.autopilot.vehicle_limits()
+        if context.navigator.is_in_transit or not context.navigator.has_trajectory:
+            raise CommandRefused("the speed of a transition is the autopilot's: ask again once that is over")
+        own = context.own_limits
         if own.fixed_airspeed_mps:
             raise CommandRefused(f"this autopilot flies at {own.fixed_airspeed_mps[1]} and takes no airspeed")
         least, most = context.tracker.speed_range(context.motion())

@@ -9,7 +9,7 @@ The rules behind the table:
 - We ask for a mode only while we know the present one to be ours. Without that knowledge (the link is
   down, or we have just woken) we stay silent and leave the vehicle to its own failsafe.
 - A flight is completed only if its ending was seen to go as planned, down to the ground where that is the plan.
-- A fault ends in the autopilot's hold, the least surprise to a pilot. Only a low battery returns.
+- A fault ends in the autopilot's hold, the least surprise to a pilot. Only a low battery or a lost wing returns.
 - A reaction is never worse than its fault. So a flight winds down before it hands over: a fixed-wing climbs
   out, and a vehicle near the fence keeps to its checked path until the autopilot's own stop fits.
 """
@@ -21,7 +21,14 @@ from typing import Any, NamedTuple
 
 from offboard.flight.context import Ending, FlightContext
 from offboard.flight.obstacles.mode_monitor import AutopilotModeMonitor
-from offboard.flight.phases import ending_steps, handed_over_steps, pickup_steps, steps, touchdown_steps
+from offboard.flight.phases import (
+    ending_steps,
+    handed_over_steps,
+    pickup_steps,
+    steps,
+    touchdown_steps,
+    transition_steps,
+)
 from offboard.flight.triggers import GUARDS, Result
 from offboard.flight.triggers import Trigger as T
 from offboard.watching import Outcome
@@ -34,6 +41,7 @@ class State(Enum):
     ENGAGING = auto()  # Offboard is asked for
     SETTLING = auto()  # coming to a hover, while the join is planned
     FLYING = auto()
+    TRANSITIONING = auto()  # the autopilot's own change of form, along a checked corridor
     SUSPENDED = auto()  # a ground station has paused the autopilot
     RECONNECTING = auto()  # after a gap or a stall, until we know the mode again
     CHECKING = auto()  # whether the mission can go on, and from where
@@ -44,6 +52,7 @@ class State(Enum):
     ARMING_AGAIN = auto()
     CLIMBING_OUT = auto()  # a take-off is cut short, as soon as that is safe
     DISARMING = auto()  # it never left the ground
+    ENDING_TRANSITION = auto()  # until the vehicle has a form in which it can stop
     STOPPING = auto()  # on the checked path, until the autopilot may have the vehicle
     HOMING = auto()  # a return of our own, where the autopilot's would not do
     HANDING_OVER = auto()  # the autopilot's own mode is asked for
@@ -112,7 +121,8 @@ _BLINDNESS = (*_BAD_ESTIMATE, *_DOUBTS)
 _TRACKING = (T.FENCE, T.OFF_PATH, T.WIND, T.SENSOR_SILENT, T.NO_PROGRESS)
 _TAKE_OVERS = (T.MODE_CHANGED, T.COMMANDED_ELSEWHERE)
 _RESOURCES = (T.LATENCY, T.RIVAL, T.BATTERY_LOW)
-_FAULTS = (*_BLINDNESS, T.INTERNAL_ERROR, T.FALLING, *_TRACKING, *_RESOURCES)
+_FORM = (T.WING_LOST, T.FORM_CHANGED)
+_FAULTS = (*_BLINDNESS, T.INTERNAL_ERROR, T.FALLING, *_TRACKING, *_RESOURCES, *_FORM)
 
 DEFAULT_REACTIONS: Mapping[T, Reaction] = {
     T.REBOOTED: GIVE_UP,
@@ -123,6 +133,8 @@ DEFAULT_REACTIONS: Mapping[T, Reaction] = {
     **dict.fromkeys((*_BLINDNESS, T.INTERNAL_ERROR, T.FALLING), HOLD_NOW),
     **dict.fromkeys((*_SIGNALS, *_TRACKING, T.LATENCY, T.RIVAL), HOLD),
     T.BATTERY_LOW: Reaction(None, "aborted", Ending.RETURN),
+    T.WING_LOST: Reaction(State.ENDING_TRANSITION, "aborted", Ending.RETURN),
+    T.FORM_CHANGED: Reaction(State.ENDING_TRANSITION, "aborted", Ending.HOLD),
 }
 _REQUESTS = {
     T.LAND_ASKED: Reaction(None, "aborted", Ending.LAND),
@@ -141,7 +153,7 @@ YIELD = Reaction(State.YIELDING, otherwise=LET_GO)
 _TAKING_OFF = {
     **dict.fromkeys((*_BLINDNESS, T.INTERNAL_ERROR, T.FALLING), HOLD),
     # The take-off itself is the danger.
-    **dict.fromkeys((T.FENCE, T.NO_PROGRESS), Reaction(State.HANDING_OVER, "aborted")),
+    **dict.fromkeys((T.FENCE, T.NO_PROGRESS, *_FORM), Reaction(State.HANDING_OVER, "aborted")),
     T.NO_LIFT_OFF: DISARM,
 }
 
@@ -231,6 +243,7 @@ ROWS: Mapping[State, Row] = {
                 T.FALLING,
                 *_TRACKING,
                 *_RESOURCES,
+                *_FORM,
             ),
         ),
         has_authority=False,
@@ -256,15 +269,26 @@ ROWS: Mapping[State, Row] = {
         Modes.PRESENT,
         Commands.STANDBY,
         Watch.TAKEOFF,
-        on={**_IN_CONTROL, T.STEP_DONE: Reaction(State.SETTLING)},
-        unguarded=_HEADING_RESET | _FIRST_HERE,
+        on={
+            **_IN_CONTROL,
+            T.WING_LOST: Reaction(State.HANDING_OVER, "aborted", Ending.RETURN),
+            T.STEP_DONE: Reaction(State.SETTLING),
+        },
+        unguarded=_HEADING_RESET | _FIRST_HERE | _why("the next state takes it up", T.FORM_CHANGED),
     ),
     State.SETTLING: Row(
         steps.settle,
         Modes.PRESENT,
         Commands.TRAJECTORY,
         Watch.TRAJECTORY,
-        on={**_IN_CONTROL, **_PICKING_UP, T.STATION_PAUSED: LET_GO, T.STEP_DONE: Reaction(State.FLYING)},
+        on={
+            **_IN_CONTROL,
+            **_PICKING_UP,
+            T.STATION_PAUSED: LET_GO,
+            # A pilot may hand over in a transition, and ArduPilot begins one as it enters Guided.
+            **dict.fromkeys((T.FORM_CHANGED, T.TRANSITION_DUE), Reaction(State.TRANSITIONING)),
+            T.STEP_DONE: Reaction(State.FLYING),
+        },
         winds_down_in=State.STOPPING,
         yields=True,
     ),
@@ -279,11 +303,23 @@ ROWS: Mapping[State, Row] = {
             T.STATION_PAUSED: Reaction(State.SUSPENDED),
             T.STEP_DONE: Reaction(None, "completed", Ending.FINISH),
             T.TOUCHDOWN_DUE: Reaction(State.ASKING_TO_LAND),
+            T.TRANSITION_DUE: Reaction(State.TRANSITIONING),
         },
         unguarded=_FIRST_HERE,
         winds_down_in=State.STOPPING,
         yields=True,
         restarts_in=State.SETTLING,
+        flies_task=True,
+    ),
+    State.TRANSITIONING: Row(
+        transition_steps.transition,
+        Modes.AS_BEFORE,
+        Commands.TRAJECTORY,
+        Watch.TRAJECTORY,
+        on={**_IN_CONTROL, **_PICKING_UP, T.STATION_PAUSED: LET_GO, T.STEP_DONE: Reaction(State.SETTLING)},
+        unguarded=_FIRST_HERE | _why("one is under way already", T.FORM_CHANGED),
+        winds_down_in=State.ENDING_TRANSITION,
+        yields=True,
         flies_task=True,
     ),
     State.SUSPENDED: Row(
@@ -308,7 +344,7 @@ ROWS: Mapping[State, Row] = {
         },
         unguarded=_why(_PASSING, T.LINK_LOST, *_DOUBTS) | _LASTING,
         # Each would ask for a mode, which needs a fresh report of the present one.
-        postponed=(*_BAD_ESTIMATE, T.INTERNAL_ERROR, T.FALLING, *_SIGNALS, *_REQUESTS),
+        postponed=(*_BAD_ESTIMATE, T.INTERNAL_ERROR, T.FALLING, *_FORM, *_SIGNALS, *_REQUESTS),
     ),
     State.CHECKING: Row(
         pickup_steps.choose_way_on,
@@ -322,7 +358,7 @@ ROWS: Mapping[State, Row] = {
             T.STEP_DONE: Reaction(Back.AFRESH),
         },
         unguarded=_why(_PASSING, *_DOUBTS) | _LASTING,
-        postponed=(*_SIGNALS, *_REQUESTS),  # winding down needs a checked path
+        postponed=(*_FORM, *_SIGNALS, *_REQUESTS),  # winding down needs a checked path
     ),
     State.YIELDING: Row(
         pickup_steps.yield_to_pilot,
@@ -343,7 +379,7 @@ ROWS: Mapping[State, Row] = {
         Commands.BRAKING,
         Watch.NOTHING,
         on={**_IN_CONTROL, T.STEP_DONE: Reaction(State.LANDING)},
-        unguarded=_why(_AUTOPILOT_FLIES, *_DOUBTS, *_TRACKING, *_RESOURCES),
+        unguarded=_why(_AUTOPILOT_FLIES, *_DOUBTS, *_TRACKING, *_RESOURCES, *_FORM),
     ),
     State.LANDING: Row(
         touchdown_steps.watch_landing,
@@ -362,6 +398,7 @@ ROWS: Mapping[State, Row] = {
             *_BLINDNESS,
             *_TRACKING,
             *_RESOURCES,
+            *_FORM,
         ),
         beside=_watch_descent,
     ),
@@ -420,6 +457,27 @@ ROWS: Mapping[State, Row] = {
         },
         unguarded=_why(_ENDING, *_FAULTS, *_SIGNALS),
     ),
+    State.ENDING_TRANSITION: Row(
+        transition_steps.end_transition,
+        Modes.AS_BEFORE,
+        Commands.TRAJECTORY,
+        Watch.TRAJECTORY,
+        on={
+            **_REQUESTS,
+            T.INTERRUPTED: HOLD_NOW,
+            T.FENCE: Reaction(State.HANDING_OVER, "aborted"),
+            T.STEP_DONE: Reaction(State.STOPPING),
+            **dict.fromkeys((T.STATION_PAUSED, T.STEP_FAILED), Reaction(State.HANDING_OVER)),
+        },
+        unguarded=_why(
+            _ENDING,
+            T.TERMINATED,
+            T.FORM_CHANGED,
+            *(each for each in _TRACKING if each is not T.FENCE),
+            *_RESOURCES,
+        ),
+        winds_down_in=State.ENDING_TRANSITION,
+    ),
     State.STOPPING: Row(
         ending_steps.stop,
         Modes.AS_BEFORE,
@@ -429,6 +487,7 @@ ROWS: Mapping[State, Row] = {
             **_REQUESTS,
             T.INTERRUPTED: HOLD_NOW,  # whoever asks again has a reason
             T.OFFBOARD_RETURN: Reaction(State.HOMING),
+            T.TRANSITION_DUE: Reaction(State.ENDING_TRANSITION),
             **dict.fromkeys((T.STATION_PAUSED, T.STEP_DONE, T.STEP_FAILED), Reaction(State.HANDING_OVER)),
         },
         unguarded=_why(
@@ -446,6 +505,7 @@ ROWS: Mapping[State, Row] = {
             T.LAND_ASKED: Reaction(None, ending=Ending.LAND),
             T.STATION_PAUSED: LET_GO,
             T.STEP_FAILED: Reaction(None, "aborted"),
+            T.TRANSITION_DUE: Reaction(State.ENDING_TRANSITION),
             T.STEP_DONE: Reaction(State.HANDING_OVER),
         },
         unguarded=_FIRST_HERE | _why("it is on its way home", T.BATTERY_LOW),
@@ -490,9 +550,10 @@ ROWS: Mapping[State, Row] = {
             T.LAND_ASKED: Reaction(State.HANDING_OVER, ending=Ending.LAND),
             T.INTERRUPTED: HOLD_NOW,
             T.FALLING: Reaction(State.LETTING_GO, "aborted"),
+            T.WING_LOST: Reaction(State.DESCENDING, "aborted"),
             **dict.fromkeys((T.TERMINATED, T.INTERNAL_ERROR, T.STEP_FAILED), GIVE_UP),
         },
-        unguarded=_why(_AUTOPILOT_FLIES, *_BLINDNESS, *_TRACKING, *_RESOURCES),
+        unguarded=_why(_AUTOPILOT_FLIES, *_BLINDNESS, *_TRACKING, *_RESOURCES, T.FORM_CHANGED),
         beside=_watch_descent,
     ),
     State.FOLLOWING_DOWN: Row(
@@ -506,7 +567,7 @@ ROWS: Mapping[State, Row] = {
             **dict.fromkeys((*_SIGNALS, T.FALLING, T.INTERNAL_ERROR, T.STEP_DONE, T.STEP_FAILED), END),
         },
         unguarded=_why("the step tells how it ended", T.DISARMED, *_GAPS)
-        | _why(_AUTOPILOT_FLIES, *_BLINDNESS, *_TRACKING, *_RESOURCES),
+        | _why(_AUTOPILOT_FLIES, *_BLINDNESS, *_TRACKING, *_RESOURCES, *_FORM),
         has_let_go=True,
     ),
     State.LETTING_GO: Row(

@@ -25,6 +25,7 @@ class Supervisor:
         self.state = state
         self.ending = Ending.HOLD
         self.has_low_battery = False  # It counts in an ending that began before, too.
+        self._has_lost_wing = False
         self._story: list[Decision] = []  # from the first that has an outcome
         self._deferred: Causes = {}
         self._yields = state is State.WAITING  # a take-over then only interrupts the mission
@@ -60,6 +61,7 @@ class Supervisor:
             return None
         triggers, row = {**self._deferred, **triggers}, ROWS[self.state]
         self.has_low_battery |= Trigger.BATTERY_LOW in triggers and row.has_authority
+        self._has_lost_wing |= Trigger.WING_LOST in triggers and row.has_authority
         trigger = min(filter(row.reaction, triggers), key=lambda each: each.value, default=None)
         # A signal that cannot act now, or that something graver outranks, is not forgotten. Nor is what was postponed.
         kept = (*_SIGNALS, *row.postponed, *filter(row.reaction, self._deferred))
@@ -79,7 +81,8 @@ class Supervisor:
             and may_yield
         ):
             reaction = YIELD
-        if self.has_low_battery and self.outcome and reaction.ending not in (None, Ending.LAND):
+        is_pressed = self.has_low_battery or self._has_lost_wing
+        if is_pressed and self.outcome and reaction.ending not in (None, Ending.LAND):
             # An empty battery will not wait in a hold: whatever else happens, the ending goes on.
             is_descending = self.state is State.DESCENDING
             reaction = reaction._replace(state=State.DONE if is_descending else reaction.state, ending=None)
@@ -108,5 +111,5 @@ class Supervisor:
         # They still explain a join that fails, but no longer decide the outcome.
         elif self.state is State.SETTLING:
             self._interruptions = [each._replace(reaction=reaction) for each in interruptions]
-        elif self.state in (State.FLYING, State.CLIMBING):
+        elif self.state in (State.FLYING, State.CLIMBING, State.TRANSITIONING):
             interruptions.clear()

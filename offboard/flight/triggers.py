@@ -21,6 +21,8 @@ class Trigger(Enum):
     POSITION_LATE = auto()  # on a link that is alive
     ESTIMATOR_SWITCHED = auto()  # it says so, and no jump was seen
     INTERNAL_ERROR = auto()
+    WING_LOST = auto()  # a quad-chute, a transition that fails, or an assist that lasts
+    FORM_CHANGED = auto()  # by somebody else
     INTERRUPTED = auto()  # Ctrl-C: somebody is there
     TERMINATED = auto()  # SIGTERM, SIGHUP or a cancelled task: perhaps nobody is
     FALLING = auto()
@@ -49,6 +51,7 @@ class Trigger(Enum):
     HOME_MISSED = auto()  # the same, to the last take-off in place of the first home
     STILL_ON_PATH = auto()  # after an interruption
     TOUCHDOWN_DUE = auto()  # the mission lands here, and goes on
+    TRANSITION_DUE = auto()  # what comes next is flown in another form
     LEFT_TO_PILOT = auto()  # who is to take off again
 
 

@@ -26,18 +26,21 @@ class WayHomeKeeper:
 
     def duration_s(self, now_s: float) -> float:
         """How long the way takes at the most, if the vehicle has flown straight away from it since it was found."""
-        return self._duration_s and self._duration_s + min(now_s - self._found_at_s, _FRESH_S[1])
+        since_s = min(now_s - self._found_at_s, _FRESH_S[1])
+        return self._duration_s and self._duration_s + self._context.battery_monitor.drain * since_s
 
     async def keep(self) -> None:
-        context, reported = self._context, None
+        context, reported, airframe = self._context, None, self._context.airframe
         while True:
             await context.clock.sleep(_LOOK_S)
-            spare_s = context.battery_monitor.until_reserve_s - self._duration_s
+            spare_s = (
+                context.battery_monitor.until_reserve_s - self._duration_s
+            ) / context.battery_monitor.drain
             fresh_s = min(max(_FRESH_SHARE * spare_s, _FRESH_S[0]), _FRESH_S[1])
             latest = context.world_builder.airspace.standing(context.mission.clearance_m)
             is_due = context.clock.now() > self._found_at_s + (fresh_s if latest is reported else _FRESH_S[0])
-            if is_due and context.state.in_air:
-                reported = latest
+            if (is_due or context.airframe is not airframe) and context.state.in_air:
+                reported, airframe = latest, context.airframe
                 await self._find()
 
     async def _find(self) -> None:
@@ -47,7 +50,7 @@ class WayHomeKeeper:
         hand_over = replace(context.hand_over(now, Mode.RETURN), on_low_battery=True, has_arrived=False)
         work = partial(predicted_way, hand_over, context.world_builder.settings, now.wind_mps)
         way = await context.clock.compute(work)
-        self._duration_s, self._found_at_s = way.duration_s, now.time_s
+        self._duration_s, self._found_at_s = way.cost_s, now.time_s
         if hand_over.mission.terrain and hand_over.has_taken_off and hand_over.present is Mode.OFFBOARD:
             await self._warn_of_failsafes(hand_over)
         lands_here = way.mode is Mode.LAND and way.lead is None

@@ -28,7 +28,7 @@ MOST_PLANNING = 256  # go-tos that the flight has been given, and has not answer
 
 _CATCH_UP_S = 0.1  # of turns that were missed while the flight's loop was busy
 _LONGEST_TEXT = 1000
-_PLANNED = ("go-to", "rejoin")
+_PLANNED = ("go-to", "rejoin", "to-wing", "hover")
 _SAFE_FOR_ANY = (
     "pause",
     "return",

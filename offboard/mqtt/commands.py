@@ -35,6 +35,8 @@ _OWN_KEYS = {
     "set-speed": ("speed",),
     "go-to": ("point", "speed", "heading"),
     "rejoin": (),
+    "to-wing": (),
+    "hover": (),
     "set-velocity": (*_VELOCITY_ARGUMENTS, "heading"),
     "chase": ("point", "velocity", "offset", "heading", "time"),
     "take-photo": (),
@@ -138,6 +140,8 @@ def _action(name: str, fields: dict[str, Any], received_s: float) -> _Action:
             fields["point"], speed_mps=speed_mps, heading=fields.get("heading"), wait=False
         ),
         "rejoin": lambda flight, _: flight.rejoin(wait=False),
+        "to-wing": lambda flight, _: flight.to_wing(wait=False),
+        "hover": lambda flight, _: flight.hover(wait=False),
         "set-velocity": lambda flight, now_s: flight.set_velocity(
             **{word: fields.get(key) for key, word in _VELOCITY_ARGUMENTS.items()},
             heading=fields.get("heading"),

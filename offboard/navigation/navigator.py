@@ -64,24 +64,27 @@ class Navigator:
         on_way: OnWay | None,
         corridor_m: float,
         top_mps: float,
+        leading_to: Callable[[Task], Task],
     ) -> None:
-        """`look` gives the present moment, with the world as it is for a mission."""
-        self.task, self.tracker, self.clock, self.tell = task, tracker, clock, tell
-        self.payload, self.ranges = PayloadState(), RangeLimiter(tracker)
+        """`look` gives the present moment, with the world as it is for a mission.
+
+        `leading_to` gives a task back if it can be flown in the present form, and else the transition to it.
+        """
+        self.task, self.clock, self.tell = leading_to(task), clock, tell
+        self.payload, self._way_home, self._leading_to = PayloadState(), way_home, leading_to
         if task.plan.mission.since:
             self.payload.inherit(action for leg in task.plan.legs for _, action in leg.actions)
-        self.avoider = Avoider(tracker, self.ranges, way_home, top_mps, self.now, clock, tell)
         self.has_trajectory = False
         self.has_begun = False  # It has flown a task's own trajectory.
         self.is_running = False
         self.must_land = False  # The flight has ended in a landing that was nearly done.
-        self.look, self._on_way, self._corridor_m = look, on_way, corridor_m
+        self.look, self._on_way = look, on_way
         self._is_on_course = False  # The trajectory is the task's, and no stop before it.
         self._turn = asyncio.Lock()
         self._limiters: Sequence[Limiter] = ()
         self._from_share = self._later_m = 0.0
         self._staying_since_s = math.inf
-        self._steering = SteeringSwitch(tracker, self.avoider, self._fly_stop)
+        self._equip(tracker, corridor_m, top_mps)
         self._planning_for: Task | None = None  # It keeps to its trajectory, which the next one starts from.
 
     def now(self) -> Snapshot:
@@ -111,13 +114,18 @@ class Navigator:
     def is_on_mission_path(self, now: Snapshot) -> bool:
         """Whether the vehicle is making its way along the path that was asked for, or holds where that says."""
         tracker = self.tracker
-        if not self._is_on_course or self.task.is_steered or tracker.is_held_up:
+        if not self._is_on_course or self.task.is_steered or self.is_in_transit or tracker.is_held_up:
             return False
         if not self.is_running and not (self.can_fly_on(now) and norm(now.motion.velocity) > _MOVING_MPS):
             return False
         stretch = tracker.stretch
         is_in_hold = tracker.is_holding and 0.0 < tracker.progress.leg.hold_s < math.inf
         return is_in_hold or (stretch.role == "follow" and not stretch.is_detour)
+
+    @property
+    def is_in_transit(self) -> bool:
+        """Whether the task that was asked for waits for another form."""
+        return self.task.requested is not self.task
 
     @property
     def is_evading(self) -> bool:
@@ -127,20 +135,31 @@ class Navigator:
     def phase(self) -> Phase:
         if self.task.paused:
             return "pause"
+        if self.is_in_transit or not self.has_trajectory:
+            return "transition"
         return "follow" if self._steering.is_on else self.tracker.progress.phase()
 
     @property
     def share(self) -> float:
         """How much of the task has been flown."""
-        progress, diversion = self.tracker.progress, self.avoider.diversion
-        if not self._is_on_course or (diversion and diversion.waits):
+        diversion = self.avoider.diversion
+        if not self._is_on_course or self.is_in_transit or (diversion and diversion.waits):
             return self._from_share
+        progress = self.tracker.progress
         # It may stop just short.
         flown_m = progress.earlier_m + (progress.leg.end_s if progress.finished else progress.s)
         done = min(max(flown_m / max(progress.total_m + self._later_m, 1e-6), 0.0), 1.0)
         return self._from_share + (1 - self._from_share) * done
 
     # These are for the steps.
+
+    def change_tracker(self, tracker: Tracker, corridor_m: float, top_mps: float, task: Task) -> None:
+        """The vehicle has another form, in which it goes on with this task. Whatever comes next starts with a stop."""
+        is_sent_home = self.avoider.is_sent_home
+        self.stand_down()
+        self.task.on_interruption()
+        self._equip(tracker, corridor_m, top_mps)
+        self.avoider.is_sent_home, self.task = is_sent_home, self._leading_to(task)
 
     def settle(self) -> None:
         """Fly a stop from whatever motion the vehicle has. It raises Unflyable if that would leave the fence."""
@@ -168,6 +187,7 @@ class Navigator:
 
     async def take_up(self, task: Task, insists: bool = False) -> bool:
         """Fly this task in place of the last. After False, or Unflyable, the flight goes on as it was."""
+        task = self._leading_to(task)
         if self.is_running and task is not self.task:
             self._require_room()
             if not self.task.may_be_left(self.now()):
@@ -240,7 +260,8 @@ class Navigator:
     def pause(self) -> None:
         """It raises Unflyable where the vehicle cannot wait."""
         self._require_room()
-        self._wait_beside_path(self.now())
+        if self.has_trajectory:  # A transition is flown to its end first.
+            self._wait_beside_path(self.now())
         self.task.paused = True
         self.avoider.hurry()
 
@@ -270,6 +291,11 @@ class Navigator:
 
     def stop_evading(self) -> None:
         self.avoider.diversion = None
+
+    def _equip(self, tracker: Tracker, corridor_m: float, top_mps: float) -> None:
+        self.tracker, self.ranges, self._corridor_m = tracker, RangeLimiter(tracker), corridor_m
+        self.avoider = Avoider(tracker, self.ranges, self._way_home, top_mps, self.now, self.clock, self.tell)
+        self._steering = SteeringSwitch(tracker, self.avoider, self._fly_stop)
 
     def _require_room(self) -> None:
         if self.task.is_nearly_down:
@@ -341,7 +367,8 @@ class Navigator:
         tracker.fly(choice.trajectory, s, tracker.progress.passed if goes_on else 0)
         if plan is not task.plan:
             task.go_on_with(plan)
-        self._later_m, self._is_on_course, self.has_begun = task.later_m, True, True
+        self._later_m, self._is_on_course = task.later_m, True
+        self.has_begun |= task.requested is task
         if is_new:
             self._go_over_to(task)
         elif not goes_on:

@@ -40,7 +40,7 @@ class ReturnTask(Task):
     def trajectory(self, now: Snapshot, departure: Departure) -> Trajectory:
         """It notes the way that it has chosen, which is the one that is flown next."""
         planner = LeadPlanner(self.plan, departure, norm(now.motion.wind))
-        if (way := self._hand_over.choose(planner)).lead is None:
+        if (way := self._hand_over.choose(planner)).lead is None or way.lead.is_transition:
             raise planner.refusal
         self.way = way
         return planner.trajectories[way.lead]
@@ -60,11 +60,17 @@ class ReturnTask(Task):
         was_low, hand_over = self._hand_over.on_low_battery, self.ask_again()
         if tracker.progress.finished:  # Something may have come in the way down meanwhile.
             self._gives_up_at_s = min(self._gives_up_at_s, now.time_s + (self.patience_s or _WAITS_TO_LAND_S))
-            goes_on = now.time_s < self._gives_up_at_s and hand_over.choose(hand_over.straight_to).lead
+            goes_on = now.time_s < self._gives_up_at_s and _has_lead(hand_over)
             return Status.REPLAN if goes_on else Status.DONE
         if hand_over.is_ready_for(way):
             return Status.DONE
         if hand_over.is_goal_free(way, lead) and hand_over.on_low_battery == was_low:
             return Status.RUNNING
         # Another way may be the best now.
-        return Status.REPLAN if hand_over.choose(hand_over.straight_to).lead else Status.DONE
+        return Status.REPLAN if _has_lead(hand_over) else Status.DONE
+
+
+def _has_lead(hand_over: HandOver[AutopilotModes]) -> bool:
+    """Whether there is more to fly in this form."""
+    lead = hand_over.choose(hand_over.straight_to).lead
+    return lead is not None and not lead.is_transition

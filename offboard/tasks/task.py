@@ -126,6 +126,11 @@ class Task(ABC):
         self.plan = plan
 
     @property
+    def requested(self) -> "Task":
+        """The task that was asked for. It is another where this one only leads to that."""
+        return self
+
+    @property
     def place(self) -> Bookmark | None:
         """How far along a mission it has come."""
         return None

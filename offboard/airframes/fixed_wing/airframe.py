@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence, Set
+from typing import ClassVar
 
 from offboard.airframes.airframe import Airframe, AirMonitor, TakeoffRules
 from offboard.airframes.fixed_wing.air_monitor import FixedWingAirMonitor
@@ -9,14 +10,17 @@ from offboard.airframes.fixed_wing.checks import FixedWingCheck
 from offboard.airframes.fixed_wing.course import CourseTask
 from offboard.airframes.fixed_wing.fit import fitted_to_wing
 from offboard.airframes.fixed_wing.hand_over import FixedWingHandOver
+from offboard.airframes.fixed_wing.launch_tracks import launch_tracks
 from offboard.airframes.fixed_wing.modes import FixedWingModes
 from offboard.airframes.fixed_wing.ways import FixedWingWays
 from offboard.control.fixed_wing import FixedWingTracker
 from offboard.control.types import Motion
 from offboard.mission.model import LocalMission, Waypoint
+from offboard.mission.profile import Form
 from offboard.navigation.navigator import Navigator
 from offboard.planning.autopilot_modes import Mode
 from offboard.planning.fitting import VehicleLimits
+from offboard.planning.launch_track import LaunchTrack
 from offboard.planning.plan import Plan
 from offboard.tasks.chase import ChaseTask
 from offboard.vectors import Vec, add_scaled, norm, sub
@@ -77,6 +81,7 @@ class _RollingTakeoff(TakeoffRules):
 
 
 class FixedWing(Airframe):
+    form = Form.WING
     ways = FixedWingWays
     tracker = FixedWingTracker
     velocity_task = CourseTask
@@ -84,10 +89,14 @@ class FixedWing(Airframe):
     modes = FixedWingModes
     check = FixedWingCheck
     hand_over = FixedWingHandOver
-    takeoff = _RollingTakeoff()
+    takeoff: ClassVar[TakeoffRules] = _RollingTakeoff()
     upset_rad = math.inf
     impact_height_m = 2.0  # A wing can stop a descent as suddenly in the air.
+    stops_dead_on_landing = True
     modes_with_early_target = frozenset({Mode.HOLD, Mode.RETURN, Mode.MISSION})
+
+    def launches(self, plan: Plan, wind: Vec) -> list[LaunchTrack]:
+        return launch_tracks(plan, wind)
 
     def fitted(
         self,

@@ -11,11 +11,13 @@ from offboard.airframes.multicopter.ways import MulticopterWays
 from offboard.control.types import Motion
 from offboard.control.velocity import VelocityTracker
 from offboard.mission.model import LocalMission, Waypoint
+from offboard.mission.profile import Form
 from offboard.mission.speeds import speeds_asked, with_speeds
 from offboard.navigation.navigator import Navigator
 from offboard.paths.knots import Floats
 from offboard.planning.autopilot_modes import Mode, straight
 from offboard.planning.fitting import VehicleLimits, within_limits
+from offboard.planning.launch_track import LaunchTrack
 from offboard.planning.plan import Plan
 from offboard.tasks.chase import SteeredChaseTask
 from offboard.tasks.velocity import SteeredVelocityTask
@@ -29,7 +31,7 @@ _LEVEL_MPS = 0.4
 _IDLE_MPS = 1.0
 
 
-class _VerticalTakeoff(TakeoffRules):
+class VerticalTakeoff(TakeoffRules):
     disarms_by_landing = True
 
     def lifted_m(self, height_m: float) -> float:
@@ -65,6 +67,7 @@ class _VerticalTakeoff(TakeoffRules):
 
 
 class Multicopter(Airframe):
+    form = Form.HOVER
     ways = MulticopterWays
     tracker = VelocityTracker
     velocity_task = SteeredVelocityTask
@@ -72,10 +75,14 @@ class Multicopter(Airframe):
     modes = MulticopterModes
     check = MulticopterCheck
     hand_over = MulticopterHandOver
-    takeoff = _VerticalTakeoff()
+    takeoff = VerticalTakeoff()
     upset_rad = math.radians(75)
     impact_height_m = math.inf
+    stops_dead_on_landing = False
     modes_with_early_target = frozenset()
+
+    def launches(self, plan: Plan, wind: Vec) -> list[LaunchTrack]:
+        return []  # It climbs over home, and flies to its path.
 
     def fitted(
         self,

@@ -5,6 +5,7 @@ import math
 from offboard.autopilots.autopilot import Autopilot
 from offboard.flight.guards.monitor import Persistence
 from offboard.flight.triggers import Causes, Trigger
+from offboard.mission.profile import Form
 
 LOW_FOR_S = 2.0  # a voltage-based estimate sags under load
 SETTLING_S = 3.0  # The take-off draws far more than a way home does, and the level lags.
@@ -15,8 +16,11 @@ MARGIN = 1.2  # on the way home
 
 
 class BatteryMonitor:
-    def __init__(self, autopilot: Autopilot, reserve: float) -> None:
-        self._state, self._reserve = autopilot.state, reserve
+    """Its times are seconds of cruise. A second off the wing counts as `hover_drain` of those."""
+
+    def __init__(self, autopilot: Autopilot, reserve: float, hover_drain: float = 1.0) -> None:
+        self._state, self._reserve, self._hover_drain = autopilot.state, reserve, hover_drain
+        self._measured_drain = self.drain
         self._may_empty = reserve > autopilot.least_battery()
         self._low = Persistence(LOW_FOR_S)
         self._aloft = Persistence(SETTLING_S)
@@ -38,10 +42,14 @@ class BatteryMonitor:
             return {}
         cause = f"the battery is down to {charge:.0%}"
         if charge >= self._reserve:
-            cause += (
-                f": the {home_s:.0f} s home may take {needed:.0%}, and the reserve is {self._reserve:.0%}"
-            )
+            way = f"{home_s:.0f} s" if self._hover_drain == 1.0 else "way"
+            cause += f": the {way} home may take {needed:.0%}, and the reserve is {self._reserve:.0%}"
         return {Trigger.BATTERY_LOW: cause}
+
+    @property
+    def drain(self) -> float:
+        """How many seconds of cruise the present second costs."""
+        return 1.0 if self._state.form is Form.WING and not self._state.assisted else self._hover_drain
 
     @property
     def endurance_s(self) -> float:
@@ -60,10 +68,11 @@ class BatteryMonitor:
 
     def _note(self, charge: float, now_s: float, is_aloft: bool) -> None:
         """The level comes in whole percents, so the rate is taken between two moments at which it fell."""
-        if not self._aloft.held(is_aloft, now_s) or abs(charge - self._lowest) > LARGEST_STEP:
+        has_changed, self._measured_drain = self.drain != self._measured_drain, self.drain
+        if not self._aloft.held(is_aloft, now_s) or abs(charge - self._lowest) > LARGEST_STEP or has_changed:
             self._lowest, self._since = charge, None
         elif charge < self._lowest:
             self._lowest = charge
             since_s, level = self._since = self._since or (now_s, charge)
             if level - charge >= LEAST_SEEN - 1e-9:
-                self._per_s = (level - charge) / (now_s - since_s)
+                self._per_s = (level - charge) / (now_s - since_s) / self._measured_drain

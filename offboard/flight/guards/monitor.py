@@ -4,7 +4,7 @@ import math
 from collections.abc import Set
 from typing import NamedTuple
 
-from offboard.airframes.choice import airframe_of
+from offboard.airframes.airframe import Airframe
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.types import REORDERED_S
 from offboard.flight.frame import MissionFrame
@@ -53,18 +53,10 @@ def origin_step_m(before: GeoPoint, after: GeoPoint) -> float:
 
 
 class VehicleMonitor:
-    def __init__(
-        self,
-        autopilot: Autopilot,
-        mission: LocalMission,
-        corridor_m: float,
-        frame: MissionFrame,
-    ) -> None:
-        self._autopilot, self._terrain, self._frame = autopilot, mission.terrain, frame
+    def __init__(self, autopilot: Autopilot, frame: MissionFrame) -> None:
+        """It is told the form by `watch_as` before its first tick."""
+        self._autopilot, self._frame = autopilot, frame
         self._state = state = autopilot.state
-        self._most_jump_m = JUMP_SHARE * corridor_m
-        self._falling_mps = max(mission.profile.falling_mps, 2 * mission.limits.descent_mps)
-        self._airframe = airframe_of(mission.vehicle)
         self._landed_modes = autopilot.modes_after_landing
         self._fence_acts = autopilot.fence_settings().acts
         self._origin, self._reboots, self._resets = state.origin, state.reboots, state.resets
@@ -82,6 +74,10 @@ class VehicleMonitor:
         self._touching_down, self._station_asked = False, ""
         self._elsewhere_since_s = math.inf
         watch_station(autopilot.link, lambda: not state.armed, self._on_station)
+
+    def watch_as(self, airframe: Airframe, mission: LocalMission, corridor_m: float) -> None:
+        self._airframe, self._terrain, self._most_jump_m = airframe, mission.terrain, JUMP_SHARE * corridor_m
+        self._falling_mps = max(mission.profile.falling_mps, 2 * mission.limits.descent_mps)
 
     def begin_touchdown(self) -> None:
         """Until it is armed again: a disarming is expected, and the mode is guarded on the ground too."""
@@ -209,7 +205,7 @@ class VehicleMonitor:
         if level_mps > STRIKE_MPS:
             self._cruising = level_mps, at_s
         has_stopped = level_mps < 0.5 and at_s < self._cruising[1] + IMPACT_WITHIN_S
-        return self._cruising[0] if has_stopped and math.isinf(self._airframe.impact_height_m) else 0.0
+        return self._cruising[0] if has_stopped and not self._airframe.stops_dead_on_landing else 0.0
 
     def _may_be_down(self) -> bool:
         if self._terrain:

@@ -73,7 +73,7 @@ class AutopilotModeMonitor:
         )
         can_stop = hand_over.modes.stop_line(hand_over.position, hand_over.velocity) is not None
         if can_stop and miss.share < GUARDED_SHARE and any(miss.obstacle.velocity):
-            instead = Mode.LAND if self._context.has_low_battery else Mode.HOLD
+            instead = Mode.LAND if self._context.must_come_down else Mode.HOLD
             if hand_over.crossing(instead).share > max(miss.share, 0.0) + BETTER_SHARE:
                 self._stop(
                     hand_over, mode, f"{miss.obstacle.name} is crossing the way of the autopilot's {name}"
@@ -90,7 +90,7 @@ class AutopilotModeMonitor:
 
     def _stop(self, hand_over: HandOver[AutopilotModes], mode: Mode, cause: str) -> None:
         """An empty battery will not wait in a hold."""
-        if not self._context.has_low_battery:
+        if not self._context.must_come_down:
             self._context.post(Trigger.INTERRUPTED, cause)
         elif mode is Mode.RETURN and not _lands_better_later(hand_over):
             self._context.post(Trigger.LAND_ASKED, f"{cause}, so it lands where it is")

@@ -3,12 +3,12 @@
 from collections import deque
 from importlib import import_module
 
-from offboard.airframes.choice import airframe_of
 from offboard.autopilots.autopilot import Autopilot
 from offboard.autopilots.types import Traffic
 from offboard.flight.obstacles.airspace import Airspace
 from offboard.flight.preflight.preparation import Prepared
 from offboard.mission.model import LocalMission
+from offboard.mission.profile import Form
 from offboard.planning.ground_clearance import ground_under_m
 from offboard.planning.plan import Plan
 from offboard.vectors import norm
@@ -32,13 +32,25 @@ import_module("offboard.world.obstacle_map")
 class WorldBuilder:
     def __init__(self, autopilot: Autopilot, prepared: Prepared, airspace: Airspace) -> None:
         # The flight's own plan, whose fence grows by what the missions that it follows declare.
-        self.settings = prepared.plan
+        self._by_form = dict(prepared.settings)
+        self._airframe = prepared.forms[autopilot.state.form]
+        self.settings = self._by_form[self._airframe.form]
         self.airspace = airspace
         self._autopilot, self._prepared = autopilot, prepared
-        self._airframe = airframe_of(prepared.plan.mission.vehicle)
         # A task's and the flight's are both asked for, and each has a map that is dear to make.
         self._merged: deque[tuple[Fence, Obstacles, Fence]] = deque(maxlen=2)
         self._traffic: dict[tuple[Traffic, float], tuple[Mover, float]] = {}
+
+    def settings_in(self, form: Form) -> Plan:
+        """The flight's own plan for any form, within the fence as it is now."""
+        if form is self._airframe.form:
+            return self.settings
+        self._by_form[form] = self._by_form[form].within(self.settings.mission.fence)
+        return self._by_form[form]
+
+    def change_form(self, form: Form) -> None:
+        self._by_form[self._airframe.form] = self.settings
+        self.settings, self._airframe = self.settings_in(form), self._prepared.forms[form]
 
     def settings_with(self, declared: Fence) -> Plan:
         """A followed mission's obstacles, keep-out zones and ceiling stay in force for the rest of the flight."""

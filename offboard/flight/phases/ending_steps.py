@@ -13,7 +13,9 @@ from offboard.flight.guards.battery import LOW_FOR_S
 from offboard.flight.guards.monitor import SILENCE_S
 from offboard.flight.phases.steps import POLL_S, interrupted_takeoff, navigate
 from offboard.flight.triggers import DONE, Result, Trigger
+from offboard.geodesy import GeoPoint
 from offboard.mission.model import Landing
+from offboard.mission.profile import Form
 from offboard.paths.knots import Floats
 from offboard.planning.autopilot_modes import AutopilotModes, Mode
 from offboard.planning.hand_over import HandOver, WayDown
@@ -87,7 +89,24 @@ async def stop(context: FlightContext) -> Result:
             lambda: math.hypot(*context.state.velocity[:2]) < LANDING_MPS, BRAKING_S
         )
         way = _way_down(context, context.hand_over())
+    if way.lead and way.lead.is_transition:
+        return _transition_back(context)
     return (Trigger.OFFBOARD_RETURN, "") if way.lead else DONE
+
+
+def _transition_back(context: FlightContext) -> Result:
+    """The way down has been checked with it, and is chosen afresh in the hover."""
+    try:
+        context.begin_transition(Form.HOVER, context.corridor(context.now(context.mission)))
+    except Unflyable:
+        return DONE
+    return Trigger.TRANSITION_DUE, ""
+
+
+def _is_transition_due(context: FlightContext) -> bool:
+    ending = context.hand_over()
+    lead = ending.choose(ending.straight_to).lead
+    return lead is not None and lead.is_transition
 
 
 async def _until_it_fits(context: FlightContext, deadline_s: float) -> WayDown:
@@ -138,6 +157,8 @@ def _own_stop(context: FlightContext) -> Floats:
 async def come_home(context: FlightContext) -> Result:
     """Fly on until the autopilot may have the vehicle. After a gap, the way is planned anew."""
     clock, deadline_s = context.clock, context.clock.now() + STOP_TIMEOUT_S
+    if not context.navigator.has_trajectory:  # Its form has changed in that gap.
+        context.navigator.settle()
     while True:
         context.return_task = task = ReturnTask(
             context.world_builder.settings, context.hand_over, context.observers.tell
@@ -146,6 +167,8 @@ async def come_home(context: FlightContext) -> Result:
             await context.navigator.take_up(task, insists=True)
             break
         except Unflyable as error:
+            if _is_transition_due(context):
+                return _transition_back(context)
             if not (way := context.hand_over().choose()).notice:
                 return DONE
             # There may be room for a turn further along the checked path.
@@ -154,9 +177,11 @@ async def come_home(context: FlightContext) -> Result:
                 return Trigger.STEP_FAILED, f"no way home could be planned: {error}"
         await clock.sleep(TRY_EVERY_S)
     try:
-        return await navigate(context)
+        result = await navigate(context)
     except Unflyable as error:
-        return Trigger.STEP_FAILED, f"no way home could be planned: {error}"
+        result = Trigger.STEP_FAILED, f"no way home could be planned: {error}"
+    has_ended = result[0] in (Trigger.STEP_DONE, Trigger.STEP_FAILED)
+    return _transition_back(context) if has_ended and _is_transition_due(context) else result
 
 
 async def hand_over(context: FlightContext) -> Result:
@@ -164,7 +189,7 @@ async def hand_over(context: FlightContext) -> Result:
         await context.select(Mode.LAND)
         context.observers.tell("landing", "It is nearly down, so the landing is finished", "warning")
         return Trigger.DESCENT_BEGAN, ""
-    way = context.hand_over().choose()
+    way = await _with_home_moved(context, context.hand_over().choose())
     if way.notice:
         context.observers.tell(*way.notice)
     if way.mode is context.state.mode and way.destination.lands and context.wanted is Mode.HOLD:
@@ -182,13 +207,31 @@ async def hand_over(context: FlightContext) -> Result:
         return Trigger.HOME_MISSED, "it comes down at the last take-off, not at the first home"
     if lands_instead or way.destination.lands or not (way.mode is Mode.HOLD or way.destination.circle_m):
         return Trigger.DESCENT_BEGAN, ""
-    if context.has_low_battery:
+    if context.must_come_down:
         context.observers.tell("must-land", "It cannot land by itself: take over and land it", "error")
     if way.is_cut_off and way.notice is None:
         raise VehicleError("the circle over home is blocked, so it holds beside that")
     if way.is_cut_off:
         raise VehicleError("the way home is blocked, so it holds instead")
     return DONE
+
+
+async def _with_home_moved(context: FlightContext, way: WayDown) -> WayDown:
+    """An autopilot that cannot be led to a landing place returns to it instead."""
+    if not way.new_home:
+        return way
+    east, north, up = way.new_home
+    prepared = context.prepared
+    try:
+        await context.autopilot.move_home(
+            GeoPoint(*prepared.frame.to_geo(east, north), prepared.home_amsl_m + up)
+        )
+    except OffboardError as error:
+        context.landing_place = None
+        text = f"It returns home, since the landing place could not be set: {error}"
+        return context.hand_over(wanted=Mode.RETURN).choose()._replace(notice=("blocked", text, "warning"))
+    context.observers.tell("home-moved", "The autopilot's home is now the landing place", "warning")
+    return way
 
 
 async def _select(context: FlightContext, mode: Mode) -> None:

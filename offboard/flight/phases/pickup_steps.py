@@ -37,6 +37,8 @@ async def regain_contact(context: FlightContext) -> Result:
 async def choose_way_on(context: FlightContext) -> Result:
     """Straight on if nothing of the path was missed, and otherwise back to where it was left."""
     speed_mps, since_s = math.hypot(*context.state.velocity[:2]), context.clock.now()
+    if context.form_monitor.transition:  # The autopilot has flown on by itself, and its corridor tells how.
+        context.vehicle_monitor.before_gap = None
     await _require_untouched(context)
     if context.tracker.response.holds_position:
         await _let_own_stop_end(context, speed_mps, since_s)

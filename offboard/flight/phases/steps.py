@@ -9,6 +9,7 @@ import math
 from collections.abc import Coroutine
 from typing import Any
 
+from offboard.airframes.choice import airframe_of
 from offboard.errors import LinkError, OffboardError
 from offboard.flight.context import FlightContext
 from offboard.flight.guards.monitor import MODE_STALE_S
@@ -16,8 +17,10 @@ from offboard.flight.requests.queue import IS_LANDING, STATION_HAS_IT
 from offboard.flight.triggers import DONE, Result, Trigger
 from offboard.navigation.avoidance import Blocked, Crowded, Endangered
 from offboard.planning.autopilot_modes import Mode
+from offboard.tasks.hold import HoldTask
 from offboard.tasks.mission import MissionTask
 from offboard.tasks.touch_down import TouchDownTask
+from offboard.tasks.transition import TransitionTask
 
 POLL_S = 0.02
 STREAM_FIRST_S = 0.3
@@ -89,6 +92,8 @@ async def settle(context: FlightContext) -> Result:
     autopilot.watch_target()
     context.vehicle_monitor.before_gap = None  # a gap in the take-off, or the pilot's flying, is over
     context.observers.tell("offboard", f"{context.state.mode_name} confirmed")
+    if context.form_monitor.transition:
+        return Trigger.TRANSITION_DUE, ""
     if context.tracker.response.holds_position:
         await autopilot.until(lambda: not _is_best_left_alone(context), LEVELLING_S)
     context.navigator.settle()
@@ -100,7 +105,8 @@ async def settle(context: FlightContext) -> Result:
 def _is_best_left_alone(context: FlightContext) -> bool:
     """ArduCopter stops a descent sooner by itself, on entering Guided, than our bounds or its Brake would."""
     (east, north, up), (east_mps, north_mps, climb_mps) = context.motion()[:2]
-    modes = context.airframe.modes(context.prepared.mode_settings, context.navigator.task.plan.mission)
+    mission = context.navigator.task.plan.mission
+    modes = airframe_of(mission.vehicle).modes(context.prepared.mode_settings, mission)
     fence_presses = modes.clearance_m(Mode.HOLD, (east, north, up), (east_mps, north_mps, 0.0)) < 0.0
     ground_presses = modes.clearance_m(Mode.HOLD, (east, north, up), (0.0, 0.0, climb_mps)) < 0.0
     return climb_mps < -SINKING_MPS and (ground_presses or not fence_presses)
@@ -108,7 +114,11 @@ def _is_best_left_alone(context: FlightContext) -> bool:
 
 async def fly(context: FlightContext) -> Result:
     while (result := await navigate(context, context.requests.serve())) == DONE:
-        if not isinstance(task := context.navigator.task, TouchDownTask):
+        if isinstance(task := context.navigator.task, TransitionTask):
+            if next_state := await _begin_transition(context, task):
+                return next_state
+            continue
+        if not isinstance(task, TouchDownTask):
             break
         landing = context.hand_over(wanted=Mode.LAND)
         if not (way := landing.choose(landing.straight_to)).lead and not way.notice:
@@ -120,12 +130,26 @@ async def fly(context: FlightContext) -> Result:
         return result
     if isinstance(task, MissionTask) and task.progress.touchdown:
         return Trigger.TOUCHDOWN_DUE, ""
+    context.landing_place = task.plan.mission.landing_place or context.tracker.trajectory.end
     return Trigger.STEP_DONE, "the mission was flown to its end"
+
+
+async def _begin_transition(context: FlightContext, task: TransitionTask) -> Result | None:
+    """With no room for it, a program's request is refused, and a mission comes home."""
+    if task.corridor and not task.refusal:
+        context.begin_transition(task.to, task.corridor)
+        return Trigger.TRANSITION_DUE, ""
+    assert task.refusal
+    if task.outlasts_take_over:
+        return Trigger.RETURN_ASKED, task.refusal
+    context.requests.refuse_present(task.refusal)
+    await context.navigator.take_up(HoldTask(task.plan), insists=True)
+    return None
 
 
 async def navigate(context: FlightContext, *beside: Coroutine[Any, Any, None]) -> Result:
     """Have the navigator fly its task to the end, with these running beside it."""
-    monitor = context.airframe.air_monitor(context.navigator, context.autopilot.vehicle_limits())
+    monitor = context.airframe.air_monitor(context.navigator, context.own_limits)
     work = context.navigator.run(monitor), monitor.run(), _keep_airspeed(context), *beside
     flying, *others = tasks = [asyncio.create_task(each) for each in work]
     try:

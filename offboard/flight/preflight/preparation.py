@@ -1,13 +1,21 @@
 """Places the mission where the vehicle really is, plans it, and checks it against that vehicle."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from offboard.airframes.airframe import Airframe
 from offboard.airframes.choice import airframe_of, check_plan, make_plan
 from offboard.autopilots.autopilot import Autopilot
-from offboard.autopilots.returns.reading import Site, Stored, failsafe_rules, read_stored, return_rule
+from offboard.autopilots.returns.reading import (
+    Site,
+    Stored,
+    failsafe_rules,
+    read_stored,
+    settings_with_return,
+)
 from offboard.autopilots.returns.unattended import takeoff_end, unattended_ways
 from offboard.autopilots.types import MADE_UP_ORIGIN, Finding, VehicleState
 from offboard.errors import InputError, LinkError, VehicleError
@@ -20,7 +28,8 @@ from offboard.geodesy import AzimuthalEquidistant, GeoPoint, Projection
 from offboard.guidance.laws import FLYABLE_LAWS, is_flyable
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.missions import download_items
-from offboard.mission.model import Action, LocalMission, LookAt, landing_points
+from offboard.mission.model import Action, LocalMission, LookAt, Route, Waypoint, landing_points
+from offboard.mission.profile import Form
 from offboard.planning.autopilot_modes import ModeSettings
 from offboard.planning.check import UNKNOWN_LAUNCH, Launch, Verdict
 from offboard.planning.gimbal import looking_at, with_regions_of_interest
@@ -45,8 +54,14 @@ class Prepared:
     own_fence: Fence  # the autopilot's. The plan's mission has it too, combined with its own.
     own_fence_acts: bool
     home_amsl_m: float
-    corridor_m: float  # unless the user gives one
+    indoor_corridor_m: float
     stored: Stored  # what the autopilot's return may use
+    forms: Mapping[Form, Airframe]  # The vehicle is flown as these.
+    settings: Mapping[Form, Plan]  # There is one for each of those airframes, and `plan` is among them.
+
+    def corridor_m(self, mission: LocalMission) -> float:
+        """How far the vehicle may stray in this mission's form, unless the user says."""
+        return min(mission.profile.corridor_m, self.indoor_corridor_m)
 
     @property
     def site(self) -> Site:
@@ -104,8 +119,13 @@ async def read_stored_fence(autopilot: Autopilot) -> StoredFence:
 
 
 def prepare(
-    connection: Connection, mission: Mission, forecast_wind_mps: float, stored: StoredFence
+    connection: Connection,
+    mission: Mission,
+    forecast_wind_mps: float,
+    stored: StoredFence,
+    in_present_form: bool = False,
 ) -> Prepared:
+    """A program begins `in_present_form`, and a mission is checked in the form that its path is flown in."""
     autopilot = connection.autopilot
     state = autopilot.state
     local, frame, home_amsl_m = placed(autopilot, mission)
@@ -116,11 +136,17 @@ def prepare(
     own_fence = settings.placed(stored.items, frame.from_geo, local.home)
     local = dataclasses.replace(local, fence=combined(local.fence, own_fence))
     site = Site(frame.from_geo, home_amsl_m, own_fence, local.terrain)
-    rule = return_rule(autopilot, stored.returns, site, local.landings)
-    mode_settings = dataclasses.replace(autopilot.mode_settings(), return_rule=rule)
-    launch = Launch(mode_settings, state.heading_rad, state.in_air)
+    mode_settings = settings_with_return(autopilot, stored.returns, site, local.landings)
     wind_mps = max(forecast_wind_mps, norm(state.wind) if state.in_air else 0.0)
-    plan, verdict, findings = planned_for(connection, local, wind_mps, launch, home_amsl_m)
+    forms = airframe_of(local.vehicle).forms(mode_settings)
+    first = forms[state.form] if in_present_form else airframe_of(local.vehicle)
+    own = first.own_mission(local, mode_settings)
+    launch = Launch(first.modes(mode_settings, local).settings, state.heading_rad, state.in_air)
+    plan, verdict, findings = planned_for(connection, own, wind_mps, launch, home_amsl_m)
+    plans = {
+        each.form: plan if each.form is first.form else _settings_for(each, autopilot, local, site, wind_mps)
+        for each in dict.fromkeys(forms.values())
+    }
     findings += stored.findings
     path = [*points_along(plan.legs), *(point for each in local.landings for point in landing_points(each))]
     rules = failsafe_rules(autopilot, stored.returns, site, local.landings)
@@ -130,13 +156,14 @@ def prepare(
         findings.append(Finding("warning", elsewhere))
     guided_from = frame.from_autopilot(state.position) if state.in_air else takeoff_end(autopilot, local.home)
     ways = unattended_ways(autopilot, rules, guided_from)
-    strikes = require_clear_failsafes(connection, plan, mode_settings, ways, local.home)
+    strikes = require_clear_failsafes(connection, plan, launch.mode_settings, ways, local.home)
     findings += [Finding("warning", text) for text in strikes]
-    if rule(local.home, local.home).approach or local.landings:
+    rule = mode_settings.return_rule
+    if (rule and rule(local.home, local.home).approach) or local.landings:
         findings += [Finding("warning", advice.text) for advice in connection.examination.judge_landing()]
-    corridor_m = local.profile.corridor_m
+    corridor_m = math.inf
     if state.indoors:  # GPS is too noisy for this, however small the mission
-        corridor_m = min(corridor_m, max(INDOOR_CORRIDOR_M, INDOOR_CORRIDOR_S * verdict.top_speed_mps))
+        corridor_m = max(INDOOR_CORRIDOR_M, INDOOR_CORRIDOR_S * verdict.top_speed_mps)
     if state.indoors and state.in_air and state.stood_at is None and not _has_home(state):
         findings.append(
             Finding("warning", "It was found in the air with no home, so its frame's zero is taken for one")
@@ -146,12 +173,27 @@ def prepare(
         verdict,
         frame,
         tuple(findings),
-        launch.mode_settings,
+        mode_settings,
         own_fence,
         settings.acts,
         home_amsl_m,
         corridor_m,
         stored.returns,
+        forms,
+        plans,
+    )
+
+
+def _settings_for(
+    airframe: Airframe, autopilot: Autopilot, mission: LocalMission, site: Site, wind_mps: float
+) -> Plan:
+    """A plan with the limits, speed and fence of another form. Its own path is never flown."""
+    _, own, settings = autopilot.handling(airframe.form)
+    over_home = Route((Waypoint((*mission.home[:2], mission.profile.takeoff_heights_m[0]), "take-off"),))
+    mission = dataclasses.replace(mission, shapes=(over_home,), since=None, finish="hold", start_actions=())
+    mission = airframe.own_mission(mission, autopilot.mode_settings())
+    return make_plan(
+        airframe.fitted(mission, own, settings.cruise_mps, site.home_amsl_m, wind_mps)[0], wind_mps
     )
 
 
@@ -193,10 +235,9 @@ def planned_for(
     connection: Connection, local: LocalMission, wind_mps: float, launch: Launch, home_amsl_m: float
 ) -> tuple[Plan, Verdict, list[Finding]]:
     """InputError unless this vehicle can fly it."""
-    own, local = connection.autopilot.vehicle_limits(), with_regions_of_interest(local, home_amsl_m)
-    local, warnings = airframe_of(local.vehicle).fitted(
-        local, own, launch.mode_settings.cruise_mps, home_amsl_m, wind_mps
-    )
+    airframe, local = airframe_of(local.vehicle), with_regions_of_interest(local, home_amsl_m)
+    _, own, settings = connection.autopilot.handling(airframe.form)
+    local, warnings = airframe.fitted(local, own, settings.cruise_mps, home_amsl_m, wind_mps)
     findings = [Finding("warning", text) for text in warnings]
     try:
         plan, verdict = flyable_plan(local, wind_mps, launch)

@@ -26,7 +26,8 @@ def snapshot(autopilot: Autopilot) -> VehicleState:
 
 async def require_idle(autopilot: Autopilot, vehicle: Vehicle, claim: Claim, found: VehicleState) -> None:
     """VehicleError if anybody else flies it, or is about to. `found` is how it was when we connected."""
-    state, airframe = autopilot.state, airframe_of(vehicle)
+    state = autopilot.state
+    airframe = airframe_of(vehicle).forms(autopilot.mode_settings())[state.form]
     _require_no_rival(claim)
     if not state.armed:
         return

@@ -10,6 +10,7 @@ from offboard.errors import BadRequest, CommandRefused, InputError, OffboardErro
 from offboard.flight.observers import Observers
 from offboard.flight.preflight.connection import Connection
 from offboard.flight.preflight.preparation import Prepared, placed
+from offboard.flight.requests.forms import form_for
 from offboard.flight.requests.ground import Opening, TakeOff
 from offboard.flight.requests.queue import ON_THE_GROUND, RequestQueue
 from offboard.flight.requests.request import Circumstances, Request
@@ -113,18 +114,19 @@ class FirstRequest(Observer):
     async def check_first(self, prepared: Prepared, wind_mps: float) -> None:
         """So that a vehicle is not taken over for a request that is then refused."""
         assert self._first is not None
-        state, plan = self._connection.autopilot.state, prepared.plan
-        circumstances = Circumstances(
-            self._connection,
-            prepared,
-            plan,
-            plan.mission.fence,
-            prepared.frame.from_autopilot(state.position),
-            state.heading_rad,
-            wind_mps,
-            prepared.corridor_m,
-        )
+        autopilot, state = self._connection.autopilot, self._connection.autopilot.state
         try:
+            plan = prepared.settings[form_for(self._first, autopilot, prepared, state.form)]
+            circumstances = Circumstances(
+                self._connection,
+                prepared,
+                plan,
+                plan.mission.fence,
+                prepared.frame.from_autopilot(state.position),
+                state.heading_rad,
+                wind_mps,
+                prepared.corridor_m(plan.mission),
+            )
             await self.clock.compute(partial(self._first.check, circumstances))
         except CommandRefused as error:
             raise InputError(str(error)) from None

@@ -71,7 +71,7 @@ class GoTo(Request):
     def _speed_mps(self, now: Circumstances) -> float | None:
         if self.speed_mps is None:
             return None
-        plan, own = now.settings, now.connection.autopilot.vehicle_limits()
+        plan, own = now.settings, now.own_limits
         least_mps = own.least_speed_mps[0] if own.least_speed_mps else bounds.MIN_SPEED_MPS
         most_mps = own.top_speed_mps[0] if own.top_speed_mps else plan.fastest_mps
         speed_mps = read_number(self.speed_mps, least_mps, most_mps, "go_to: this vehicle's speed")

@@ -131,11 +131,18 @@ def barring_way_up(world: World, ground: Vec, top_m: float) -> Obstacle | None:
     return in_the_way_up(world, ground, top_m) or standing
 
 
+def require_hover(now: Circumstances, call: str) -> None:
+    if now.settings.ways.lands_anywhere:
+        return
+    if not now.connection.autopilot.why_no_hover:
+        raise CommandRefused(f"{call}: the vehicle is on the wing; call hover() first")
+    raise InputError(f"{call}: a {now.settings.mission.vehicle} cannot land in place; land() ends its flight")
+
+
 def require_landing_at(now: Circumstances, position: Vec, call: str) -> None:
     """InputError, unless the vehicle can come straight down from there and take off again."""
     mission = replace(now.settings.mission, fence=now.fence)
-    if not now.settings.ways.lands_anywhere:
-        raise InputError(f"{call}: a {mission.vehicle} cannot land in place; land() ends its flight")
+    require_hover(now, call)
     modes = airframe_of(mission.vehicle).modes(now.prepared.mode_settings, mission)
     if what := modes.obstruction(Mode.LAND, position, ZERO):
         raise CommandRefused(f"{call}: the way down would meet {what}; go_to a place over clear ground first")

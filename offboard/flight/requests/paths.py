@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
+from offboard.airframes.choice import airframe_of
 from offboard.autopilots.returns.reading import failsafe_rules
 from offboard.autopilots.returns.unattended import unattended_ways
 from offboard.errors import CommandRefused, InputError, OffboardError
@@ -13,6 +14,7 @@ from offboard.flight.preflight.preparation import planned_for
 from offboard.flight.requests.points import require_near
 from offboard.flight.requests.request import Accepted, Circumstances, Request
 from offboard.mission.model import LocalMission, Route
+from offboard.mission.profile import Form
 from offboard.navigation.navigator import Navigator
 from offboard.planning.check import Launch
 from offboard.planning.ground_clearance import ground_under_m
@@ -32,6 +34,9 @@ MissionSource = Mission | str | PathLike[str] | Mapping[str, Any]
 
 
 class PathRequest(Request):
+    def form(self, present: Form, of_paths: Form) -> Form:
+        return of_paths
+
     def result(self, task: Task, navigator: Navigator) -> bool | OffboardError | None:
         """One lost answer must not end a survey, so a failure is raised only at the path's end."""
         if task.has_arrived and (failures := navigator.payload.failures):
@@ -66,6 +71,8 @@ class Follow(PathRequest):
         fence = combined(asked.fence, with_least_clearance(flight.fence, asked.clearance_m))
         _require_inside(asked.source, fence, now.position)
         limit_obstacles(len(fence.obstacles), sum(len(each.corners) for each in fence.obstacles))
+        has_form = now.connection.autopilot.state.form is airframe_of(flight.vehicle).form
+        least_m = ground_under_m(flight, now.position) + flight.profile.takeoff_heights_m[0]
         # A plan is checked with its join from over home. This one's is from the vehicle.
         local = replace(
             asked,
@@ -76,7 +83,7 @@ class Follow(PathRequest):
             traffic_berth_m=max(asked.traffic_berth_m, flight.traffic_berth_m),
             finish="hold",
             home=(*now.position[:2], ground_under_m(replace(flight, fence=fence), now.position)),
-            takeoff_height_m=now.position[2],
+            takeoff_height_m=now.position[2] if has_form else max(now.position[2], least_m),
         )
         launch = Launch(now.prepared.mode_settings, None, in_air=True)
         plan, verdict, findings = planned_for(
@@ -136,7 +143,7 @@ class Rejoin(PathRequest):
     async def take_up(self, task: Task, navigator: Navigator) -> Task | None:
         assert isinstance(task, MissionTask)
         assert self._settings
-        if task is navigator.task or task.has_arrived:
+        if task is navigator.task.requested or task.has_arrived:
             return task
         # The commands that were under way when it was left have been sent since.
         place, fence = task.place, self._settings.mission.fence
@@ -152,7 +159,7 @@ class PathKeeper:
     """Remembers the last mission, whose progress stands still while something else is flown."""
 
     def __init__(self, navigator: Navigator) -> None:
-        self.task = navigator.task if isinstance(navigator.task, MissionTask) else None
+        self.task = task if isinstance(task := navigator.task.requested, MissionTask) else None
         self._navigator = navigator
         self._share = self._rejoined_at = 0.0
         self._is_flown = True
@@ -161,10 +168,10 @@ class PathKeeper:
     def left(self) -> MissionTask | None:
         """The mission, if it waits to be rejoined."""
         task = self.task
-        return task if task and not task.has_arrived and task is not self._navigator.task else None
+        return task if task and not task.has_arrived and task is not self._navigator.task.requested else None
 
     def note_taken_up(self) -> None:
-        flown, was_flown = self._navigator.task, self._is_flown
+        flown, was_flown = self._navigator.task.requested, self._is_flown
         if isinstance(flown, MissionTask) and flown is not self.task:
             self.task, self._share, self._rejoined_at = flown, 0.0, 0.0
         elif flown is self.task and not was_flown:
@@ -173,7 +180,7 @@ class PathKeeper:
 
     def read_share(self) -> float:
         """How much of the mission has been flown, or with none under way, of the present request."""
-        if self._navigator.task is self.task:
+        if self._navigator.task.requested is self.task:
             self._share = self._rejoined_at + (1 - self._rejoined_at) * self._navigator.share
         elif not self.left:
             return self._navigator.share

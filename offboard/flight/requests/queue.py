@@ -7,17 +7,20 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import count
 
+from offboard.airframes.choice import airframe_of
 from offboard.errors import BadRequest, CommandRefused, FlightEnded, InputError, OffboardError
 from offboard.flight.observers import Observers
 from offboard.flight.obstacles.world_builder import WorldBuilder
 from offboard.flight.preflight.connection import Connection
 from offboard.flight.preflight.preparation import Prepared
+from offboard.flight.requests.forms import form_for
 from offboard.flight.requests.goals import GoalPacer, GoTo
 from offboard.flight.requests.ground import TakeOff
 from offboard.flight.requests.paths import PathKeeper, Rejoin
 from offboard.flight.requests.request import Accepted, Circumstances, Request
 from offboard.flight.requests.ticket import Ticket
 from offboard.navigation.navigator import Navigator
+from offboard.planning.plan import Plan
 from offboard.planning.ways import Unflyable
 from offboard.tasks.task import Task
 from offboard.tasks.touch_down import TouchDownTask
@@ -39,7 +42,7 @@ class RequestQueue:
         world_builder: WorldBuilder,
         navigator: Navigator,
         observers: Observers,
-        corridor_m: float,
+        corridor_m: float | None,
     ) -> None:
         self.ended: FlightEnded | None = None
         self.path = PathKeeper(navigator)
@@ -72,7 +75,7 @@ class RequestQueue:
             self.require_flying()
         with self._refusing():
             async with self._checking:
-                settings = self._world_builder.settings
+                settings = self._settings_for(request)
                 ticket = Ticket(number, request, await self._checked(request), settings, for_arrival)
         self._admit(request, is_first)
         if not self._is_due(ticket):
@@ -91,9 +94,7 @@ class RequestQueue:
                 return
             self._admit(request)
             accepted = request.check(now)
-        self._add(
-            Ticket(next(self._numbers), request, accepted, self._world_builder.settings, is_unheard=True)
-        )
+        self._add(Ticket(next(self._numbers), request, accepted, now.settings, is_unheard=True))
 
     def pause(self) -> bool:
         """It gives whether that is news, and raises Unflyable where the vehicle cannot wait."""
@@ -162,6 +163,12 @@ class RequestQueue:
                 return ticket.request
         return None
 
+    def refuse_present(self, cause: str) -> None:
+        """The request that was taken up has turned out not to be flyable."""
+        self._observers.tell("refused", cause, "warning")
+        if self._present:
+            self._present.end(CommandRefused(cause))
+
     def refuse_waiting(self, cause: str) -> None:
         while self._waiting:
             self._waiting.pop().end(CommandRefused(cause))
@@ -202,8 +209,14 @@ class RequestQueue:
         if self._woken and not (self._woken.done() or may_wait):
             self._woken.set_result(None)
 
+    def _settings_for(self, request: Request) -> Plan:
+        """A request that names no form is flown in the one that the vehicle has, or is on its way to."""
+        autopilot, goal = self._connection.autopilot, self._navigator.task.requested
+        present = airframe_of(goal.plan.mission.vehicle).form
+        return self._world_builder.settings_in(form_for(request, autopilot, self._prepared, present))
+
     def _circumstances(self, request: Request) -> Circumstances:
-        settings = self._world_builder.settings
+        settings = self._settings_for(request)
         now = self._navigator.look(settings.mission)
         is_over_home = isinstance(request, TakeOff) and self._is_first_climb
         return Circumstances(
@@ -214,10 +227,10 @@ class RequestQueue:
             settings.mission.home if is_over_home else now.motion.position,
             now.motion.heading_rad,
             now.wind_mps,
-            self._corridor_m,
+            self._corridor_m or self._prepared.corridor_m(settings.mission),
             self._navigator,
             self.path.task,
-            self._waiting[-1].accepted.task if self._waiting else self._navigator.task,
+            self._waiting[-1].accepted.task if self._waiting else self._navigator.task.requested,
         )
 
     async def _checked(self, request: Request) -> Accepted:
@@ -243,20 +256,21 @@ class RequestQueue:
         self._waiting = [each for each in self._waiting if each is not ticket]
 
     async def _flown_for(self, ticket: Ticket) -> Task | None:
-        navigator, world_builder = self._navigator, self._world_builder
+        navigator = self._navigator
         for replaced in (each for each in self._waiting if each.number < ticket.number):
             self._declare(replaced)
-        if ticket.settings is not world_builder.settings:  # A mission has declared more meanwhile.
-            ticket.settings, ticket.accepted = world_builder.settings, await self._checked(ticket.request)
+        # A mission has declared more meanwhile, or the form has changed.
+        if ticket.settings is not (settings := self._settings_for(ticket.request)):
+            ticket.settings, ticket.accepted = settings, await self._checked(ticket.request)
         if self.ended:
             return None
-        task, before = ticket.accepted.task, navigator.task
+        task, before = ticket.accepted.task, navigator.task.requested
         number = 0 if before.paused and ticket.request.keeps_pause else ticket.number
         was_paused, task.paused = task.paused, number < self._paused_after
         try:
             flown = await ticket.request.take_up(task, navigator)
         finally:
-            if task is not navigator.task:  # A path that stays left is as it was.
+            if task is not navigator.task.requested:  # A path that stays left is as it was.
                 task.paused = was_paused
         if flown is None:
             return None

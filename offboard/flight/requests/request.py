@@ -5,11 +5,14 @@ from collections.abc import Sequence
 from numbers import Real
 from typing import ClassVar, NamedTuple
 
+from offboard.airframes.choice import airframe_of
 from offboard.errors import InputError, OffboardError
 from offboard.flight.preflight.connection import Connection
 from offboard.flight.preflight.preparation import Prepared
 from offboard.mission import bounds
+from offboard.mission.profile import Form
 from offboard.navigation.navigator import Navigator
+from offboard.planning.fitting import VehicleLimits
 from offboard.planning.plan import Plan
 from offboard.tasks.mission import MissionTask
 from offboard.tasks.task import Task
@@ -30,6 +33,11 @@ class Circumstances(NamedTuple):
     path: MissionTask | None = None  # This is the last mission that was flown, or still is.
     latest: Task | None = None  # This is the task of the newest request, whether it waits or is flown.
 
+    @property
+    def own_limits(self) -> VehicleLimits:
+        """The autopilot's limits in the form that the request is flown in."""
+        return self.connection.autopilot.handling(airframe_of(self.settings.mission.vehicle).form)[1]
+
 
 class Accepted(NamedTuple):
     text: str
@@ -42,6 +50,10 @@ class Request(ABC):
     is_slow: ClassVar[bool] = False  # Its check is made off the loop, so it cannot be posted without a wait.
     keeps_pause: ClassVar[bool] = False  # A loop sends it unasked, so it must not undo an operator's stop.
     is_streamed: ClassVar[bool] = False  # Many may come in a row, of which only the first is an event.
+
+    def form(self, present: Form, of_paths: Form) -> Form:
+        """The form that it is flown in. `of_paths` is the one in which this vehicle flies a mission."""
+        return present
 
     @abstractmethod
     def check(self, now: Circumstances) -> Accepted:

@@ -7,7 +7,7 @@ import numpy as np
 
 from offboard.airframes.choice import airframe_of
 from offboard.errors import CommandRefused, InputError
-from offboard.flight.requests.ground import TouchDown, require_landing_at, slope_warnings
+from offboard.flight.requests.ground import TouchDown, require_hover, require_landing_at, slope_warnings
 from offboard.flight.requests.points import (
     FURTHEST_REACHES,
     Offset,
@@ -69,7 +69,7 @@ class SetVelocity(Request):
             raise InputError("set_velocity: give either east and north, or forward and right")
         if self.turn_dps is not None and self.heading is not None:
             raise InputError("set_velocity: give either turn_dps or heading")
-        own = now.connection.autopilot.vehicle_limits()
+        own = now.own_limits
         most_mps = own.top_speed_mps[0] if own.top_speed_mps else now.settings.fastest_mps
         east, north, up, forward, right, turn_dps = (
             0.0
@@ -180,10 +180,7 @@ class ChaseFix(Request):
 class LandOnTarget(TouchDown):
     def check(self, now: Circumstances) -> Accepted:
         plan, task = now.settings, now.latest
-        if not plan.ways.lands_anywhere:
-            raise InputError(
-                f"land_on_target: a {plan.mission.vehicle} cannot land in place; land() ends its flight"
-            )
+        require_hover(now, "land_on_target")
         if not isinstance(task, ChaseTask) or task.chase.is_lost(_time_s(now)):
             raise CommandRefused("land_on_target: no target is being chased; give chase() its fixes first")
         east, north, up = task.chase.target.estimate.at(_time_s(now))

@@ -1,0 +1,129 @@
+"""Lines the vehicle up for a transition, on the way to a task that is flown in another form."""
+
+import math
+from collections.abc import Callable
+
+from offboard.control.tracker import Tracker
+from offboard.mission.model import FixedHeading, Waypoint
+from offboard.mission.profile import Form
+from offboard.planning.autopilot_modes import track_along
+from offboard.planning.corridor import Corridor
+from offboard.planning.departure import Departure
+from offboard.planning.onward import holding, through
+from offboard.planning.plan import Plan
+from offboard.planning.trajectory import Trajectory
+from offboard.planning.ways import Unflyable
+from offboard.tasks.task import Snapshot, Status, Task
+from offboard.vectors import Vec, norm, wrap_angle
+from offboard.world.tracks import KEPT, Miss
+
+_SLOW_MPS = 1.0  # A hover is this slow before its corridor is chosen.
+_LINED_UP_RAD = math.radians(8)
+_TRY_EVERY_S = 0.5
+_LINES_UP_S = 20.0  # A nose that has not come round in this time is held back by the wind.
+_WAITS_FOR_ROOM_S = 45.0  # In this time a wing has gone round its circle, and traffic has passed.
+
+
+class TransitionTask(Task):
+    """Once it is done, the autopilot flies the transition along its `corridor`, unless it has a `refusal`."""
+
+    corridor: Corridor | None
+    refusal: str | None
+    _chosen: Corridor | None
+
+    def __init__(
+        self, plan: Plan, to: Form, choose: Callable[[Snapshot], Corridor], turns: bool, then: Task
+    ) -> None:
+        """`choose` gives a corridor from where the vehicle is, or raises Unflyable. `turns`: its nose obeys us."""
+        self._then, was_paused = then, then.paused
+        super().__init__(plan)
+        self.to, self._choose, self._turns = to, choose, turns
+        self.paused, self.outlasts_take_over = was_paused, then.outlasts_take_over
+        self.on_interruption()
+
+    @property
+    def requested(self) -> Task:
+        return self._then
+
+    @property
+    def paused(self) -> bool:
+        return self._then.paused
+
+    @paused.setter
+    def paused(self, paused: bool) -> None:
+        self._then.paused = paused
+
+    def trajectory(self, now: Snapshot, departure: Departure) -> Trajectory:
+        """It waits until it is time to choose, and notes the corridor that it has chosen."""
+        self._chosen = None
+        if not self._is_choosing:
+            return holding(self.plan, departure, now.wind_mps)
+        corridor = self._choose(now)
+        _require_free(corridor, now, self.requested.plan.mission.speed_mps)
+        if self.to is Form.WING:
+            start = Waypoint(corridor.start, "the transition", heading=FixedHeading(corridor.heading_rad))
+            trajectory = through(self.plan, departure, [start], now.wind_mps)
+        else:
+            trajectory = holding(self.plan, departure, now.wind_mps)
+        self._chosen = corridor
+        return trajectory
+
+    def on_trajectory(self, now: Snapshot, trajectory: Trajectory) -> None:
+        self.corridor, self._is_choosing, self._is_steady = self._chosen, False, False
+
+    def on_arrival(self) -> None:
+        self._is_steady = True
+
+    def on_interruption(self) -> None:
+        """Whatever was chosen is stale by the time that it goes on."""
+        self.corridor = self._chosen = self.refusal = None
+        self._is_choosing = self._is_steady = False
+        self._tried_at_s, self._gives_up_at_s, self._steady_since_s = -math.inf, math.inf, math.inf
+
+    def on_unflyable(self, error: Unflyable, end: Vec) -> None:
+        self._is_choosing = False
+        if self._tried_at_s >= self._gives_up_at_s:
+            self.refusal = str(error)
+
+    def update(self, now: Snapshot, tracker: Tracker) -> Status:
+        if self.paused:
+            self.on_interruption()
+            return Status.RUNNING
+        if self.refusal:
+            return Status.DONE
+        if self.corridor and self.to is Form.HOVER:  # A wing is already on its corridor.
+            return Status.DONE
+        if self.corridor:
+            if not self._is_steady:
+                self._steady_since_s = now.time_s
+                return Status.RUNNING
+            off_rad = abs(wrap_angle(now.motion.heading_rad - self.corridor.heading_rad))
+            if not self._turns or off_rad < _LINED_UP_RAD:
+                if threat_in(self.corridor, now, self.requested.plan.mission.speed_mps).share >= KEPT:
+                    return Status.DONE
+            elif now.time_s < self._steady_since_s + _LINES_UP_S:
+                return Status.RUNNING
+            else:
+                self.refusal = f"the nose did not turn to the transition's heading of {self.corridor.heading}"
+                return Status.DONE
+        is_braking = self.to is Form.WING and norm(now.motion.velocity) > _SLOW_MPS
+        if is_braking or now.time_s < self._tried_at_s + _TRY_EVERY_S:
+            return Status.RUNNING
+        # Nothing that a hover could wait for will change in a world that is as charted.
+        waits_s = 0.0 if self.to is Form.WING and now.world.is_as_charted else _WAITS_FOR_ROOM_S
+        self._gives_up_at_s = min(self._gives_up_at_s, now.time_s + waits_s)
+        self.corridor, self._is_choosing, self._tried_at_s = None, True, now.time_s
+        return Status.REPLAN
+
+
+def threat_in(corridor: Corridor, now: Snapshot, speed_mps: float) -> Miss:
+    """The closest call on the rest of a corridor, with what has become known in flight."""
+    threats, end = now.world.threats(speed_mps), corridor.at(corridor.length_m + corridor.overrun_m)
+    # A transition is flown at any speed from a hover's to the wing's.
+    tracks = (track_along(now.motion.position, [(end, share * speed_mps)]) for share in (0.4, 0.7, 1.0))
+    return threats.worst(tracks)
+
+
+def _require_free(corridor: Corridor, now: Snapshot, speed_mps: float) -> None:
+    if (miss := threat_in(corridor, now, speed_mps)).obstacle and miss.share < KEPT:
+        raise Unflyable(f"{miss.obstacle.name} is in the way of the transition")
