@@ -6,9 +6,9 @@ from offboard.readers import wpl
 from offboard.readers.corner_lists import read_corner_list
 from offboard.readers.geojson import read_geojson
 from offboard.readers.items import Remarks
-from offboard.readers.json_fields import Fields
 from offboard.readers.kmz import unpack_kml
 from offboard.readers.qgc_plan import read_fence
+from offboard.readers.qgc_schema import FileKind
 from offboard.readers.text import decode
 from offboard.readers.track import Drawing
 from offboard.readers.tree import parse_json
@@ -25,12 +25,11 @@ def read_drawing(data: bytes) -> Drawing:
     if opening == "<":
         return _read_xml(text)
     if opening == "{":
-        root = Fields(parse_json(text), "the file")
-        if not root.has("fileType"):
+        root = parse_json(text)
+        kind = FileKind.read(root, "the file")
+        if not kind.file_type:
             return read_geojson(root)
-        return Drawing(
-            fence=read_fence(root.section("geoFence") if root.has("geoFence") else root, Remarks())
-        )
+        return Drawing(fence=read_fence(root if kind.geo_fence is None else kind.geo_fence, Remarks()))
     if header := wpl.HEADER.search(text):
         return Drawing(fence=wpl.read_fence(text, header))
     if drawing := read_corner_list(text, is_expected=True):
@@ -41,7 +40,7 @@ def read_drawing(data: bytes) -> Drawing:
 
 
 def _read_xml(text: str) -> Drawing:
-    # Imported here because the SAX parser brings in urllib and ssl, which other flights need not carry.
+    # Imported here because lxml takes megabytes, which other flights need not carry.
     from offboard.readers.gpx import read_gpx
     from offboard.readers.kml import read_kml
     from offboard.readers.xml_tree import parse_xml

@@ -8,13 +8,13 @@ from offboard.mission import bounds, schema
 from offboard.readers import geojson, polynomials, table, ulog, wpl
 from offboard.readers.corner_lists import ONLY_A_FENCE, ONLY_RALLY_POINTS, read_corner_list
 from offboard.readers.draft import Draft
-from offboard.readers.json_fields import Fields
 from offboard.readers.kmz import unpack_kml
 from offboard.readers.litchi import is_litchi, read_litchi
 from offboard.readers.named_files import NamedFiles
 from offboard.readers.native import read_native
 from offboard.readers.overrides import Overrides
 from offboard.readers.qgc_plan import read_plan
+from offboard.readers.qgc_schema import FileKind
 from offboard.readers.table_header import (
     bare_numbers,
     find_header,
@@ -119,7 +119,7 @@ def _read_table(text: str, overrides: Overrides) -> Draft | None:
 
 
 def _read_xml(text: str, overrides: Overrides) -> Draft:
-    # Imported here because the SAX parser brings in urllib and ssl, which other flights need not carry.
+    # Imported here because lxml takes megabytes, which other flights need not carry.
     from offboard.readers.gpx import read_gpx
     from offboard.readers.inav import read_inav
     from offboard.readers.kml import read_kml
@@ -140,11 +140,16 @@ def _read_xml(text: str, overrides: Overrides) -> Draft:
 
 
 def _read_foreign_json(text: str, overrides: Overrides, files: NamedFiles) -> Draft:
-    root = Fields(parse_json(text), "the file")
-    if root.word("fileType") in ("geofence", "rallypoints"):
-        raise InputError(ONLY_A_FENCE if root.word("fileType") == "geofence" else ONLY_RALLY_POINTS)
-    if root.has("fileType") or root.has("groundStation"):
+    root = parse_json(text)
+    kind = FileKind.read(root, "the file")
+    if kind.file_type in ("geofence", "rallypoints"):
+        raise InputError(ONLY_A_FENCE if kind.file_type == "geofence" else ONLY_RALLY_POINTS)
+    if kind.file_type == "plan":
         return read_plan(root, overrides)
-    if root.has("path"):
+    if kind.file_type or kind.ground_station is not None:
+        raise InputError(
+            "this QGroundControl file is not a plan; open it in QGroundControl and save it as a .plan"
+        )
+    if kind.path is not None:
         return _read_native(text, overrides, files)
     return draft_from_drawing(geojson.read_geojson(root), overrides)

@@ -4,9 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from pydantic import AliasPath, Field
+
 from offboard.errors import InputError
 from offboard.mission import bounds
-from offboard.readers.json_fields import Fields, numbers
+from offboard.readers.json_fields import JsonObject, Keyword
+from offboard.readers.text import number
 from offboard.readers.track import ABOVE_HOME, ILLUSTRATION, Drawing, MapPoints, Track
 from offboard.wording import quoted, suggestion
 
@@ -16,20 +19,46 @@ TYPES = (
 )
 
 
-def read_geojson(root: Fields) -> Drawing:
-    if root.has("crs"):
-        system = root.section("crs").section("properties").word("name")
-        if not system.endswith(("crs84", "4326", "4979")):
-            raise InputError(
-                f"its coordinates are in {quoted(system)}; export it in WGS84 longitude and latitude"
-            )
+class _Object(JsonObject):
+    type: Keyword
+
+
+class _Root(JsonObject):
+    crs: object = None
+    crs_name: Keyword = Field("", validation_alias=AliasPath("crs", "properties", "name"))
+
+
+class _Feature(JsonObject):
+    spell_checked = ("geometry",)
+
+    geometry: object = None
+    properties: object = None
+
+
+class _FeatureCollection(JsonObject):
+    features: list[object]
+
+
+class _GeometryCollection(JsonObject):
+    geometries: list[object]
+
+
+class _Geometry(_Object):
+    coordinates: list[object]
+
+
+def read_geojson(root: object) -> Drawing:
+    file = _Root.read(root, "the file")
+    if file.crs is not None and not file.crs_name.endswith(("crs84", "4326", "4979")):
+        raise InputError(
+            f"its coordinates are in {quoted(file.crs_name or file.crs)}; export it in WGS84 longitude and latitude"
+        )
     drawing, count = Drawing(), 0
-    for geometry, properties in _geometries(root, {}):
+    for node, place, properties in _geometries(root, "the file", {}):
         if properties.get("purpose") == ILLUSTRATION:
             continue
-        kind, place = geometry.word("type"), geometry.place
-        geometry.require("coordinates")
-        coordinates = geometry.entries("coordinates")
+        geometry = _Geometry.read(node, place)
+        kind, coordinates = geometry.type, geometry.coordinates
         parts = coordinates if kind.startswith("multi") else [coordinates]
         count += len(parts)
         bounds.limit_points(count)
@@ -47,24 +76,26 @@ def read_geojson(root: Fields) -> Drawing:
     return drawing
 
 
-def _geometries(node: Fields, properties: dict[str, object]) -> Iterator[tuple[Fields, dict[str, object]]]:
-    kind = node.word("type")
+def _geometries(
+    node: object, place: str, properties: dict[str, object]
+) -> Iterator[tuple[object, str, dict[str, object]]]:
+    """Yields each geometry with its place and its feature's properties."""
+    kind = _Object.read(node, place).type
     if kind not in TYPES:
-        raise InputError(
-            f"{node.place}: the type is {quoted(node.require('type'))}; {suggestion(kind, TYPES)}"
-        )
+        raise InputError(f"{place}: the type is {quoted(kind)}; {suggestion(kind, TYPES)}")
     if kind == "feature":
-        node.refuse_misspelt("geometry")
-        own = node.get("properties")
-        if node.has("geometry"):
-            yield from _geometries(node.section("geometry"), own if isinstance(own, dict) else {})
-    elif kind.endswith("collection"):
-        key, member = ("features", "feature") if kind == "featurecollection" else ("geometries", "geometry")
-        node.require(key)
-        for position, entry in enumerate(node.entries(key), 1):
-            yield from _geometries(Fields(entry, f"{member} {position}"), properties)
+        feature = _Feature.read(node, place)
+        if feature.geometry is not None:
+            own = feature.properties if isinstance(feature.properties, dict) else {}
+            yield from _geometries(feature.geometry, place, own)
+    elif kind == "featurecollection":
+        for count, entry in enumerate(_FeatureCollection.read(node, place).features, 1):
+            yield from _geometries(entry, f"feature {count}", properties)
+    elif kind == "geometrycollection":
+        for count, entry in enumerate(_GeometryCollection.read(node, place).geometries, 1):
+            yield from _geometries(entry, f"geometry {count}", properties)
     else:
-        yield node, properties
+        yield node, place, properties
 
 
 def _track(properties: dict[str, object], place: str, positions: object) -> Track:
@@ -73,7 +104,11 @@ def _track(properties: dict[str, object], place: str, positions: object) -> Trac
     points = MapPoints()
     for index, position in enumerate(positions, 1):
         where = f"point {index}" if len(positions) > 1 else place
-        lon_deg, lat_deg, *rest = numbers(position, 2, f"{where}: the position")
+        if not isinstance(position, list) or len(position) < 2:
+            raise InputError(f"{where}: the position must be a list of 2 numbers")
+        lon_deg, lat_deg, *rest = (
+            number(value, f"{where}: each value of the position") for value in position
+        )
         points.add(lat_deg, lon_deg, rest[0] if rest else math.nan)
     name = properties.get("name")
     # Strictly above the ellipsoid, which is as far from a height above home as sea level is.

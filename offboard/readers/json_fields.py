@@ -1,93 +1,75 @@
-"""Typed access to a JSON object that another program wrote."""
+"""Validates a JSON object that another program wrote, and says where it is wrong."""
 
 import difflib
+from collections.abc import Iterable
+from typing import Annotated, ClassVar, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic.alias_generators import to_camel
+from pydantic_core import ErrorDetails, PydanticCustomError
 
 from offboard.errors import InputError
-from offboard.geodesy import GeoPoint
-from offboard.readers.draft import geo_point
-from offboard.readers.text import number
+from offboard.mission.schema_values import NUMBER
+from offboard.readers.native_faults import predicate, subject
 from offboard.readers.tree import AMBIGUOUS
 from offboard.wording import quoted
 
-
-class Fields:
-    """Keys match in any case. Every fault is an InputError that names `place`."""
-
-    def __init__(self, entries: object, place: str) -> None:
-        if not isinstance(entries, dict):
-            raise InputError(f"{place} must be a set of keys, not {quoted(entries)}")
-        self._entries = entries
-        self.place = place
-
-    def get(self, key: str) -> object:
-        value = self._entries.get(key.lower())
-        if value is AMBIGUOUS:
-            raise InputError(f"{self.place}: the key {key!r} is repeated in another case; remove one of them")
-        return value
-
-    def has(self, key: str) -> bool:
-        return self.get(key) is not None
-
-    def require(self, key: str) -> object:
-        if not self.has(key):
-            near = difflib.get_close_matches(key.lower(), list(self._entries)[:100], n=1, cutoff=0.75)
-            hint = f"; is {quoted(near[0])} misspelt?" if near and near[0] != key.lower() else ""
-            raise InputError(f"{self.place}: {key!r} is missing{hint}")
-        return self.get(key)
-
-    def refuse_misspelt(self, *keys: str) -> None:
-        """For keys that may be left out, where a slip would otherwise pass for that."""
-        known = {key.lower(): key for key in keys}
-        absent = [key for key in known if key not in self._entries]
-        for given in self._entries if absent else ():
-            if given not in known and (
-                near := difflib.get_close_matches(given[:100], absent, n=1, cutoff=0.85)
-            ):
-                raise InputError(
-                    f"{self.place}: unknown key {quoted(given)}; did you mean {known[near[0]]!r}?"
-                )
-
-    def section(self, key: str, place: str | None = None) -> "Fields":
-        return Fields(self.require(key), place or self.place)
-
-    def word(self, key: str) -> str:
-        """In lower case; empty if it is left out."""
-        value = self.get(key)
-        return value.strip().lower() if isinstance(value, str) else ""
-
-    def number(self, key: str, default: float | None = None) -> float:
-        if default is not None and not self.has(key):
-            return default
-        return number(self.require(key), f"{self.place}: {key!r}")
-
-    def flag(self, key: str, default: bool | None = None) -> bool:
-        if default is not None and not self.has(key):
-            return default
-        value = self.require(key)
-        if value not in (True, False):
-            raise InputError(f"{self.place}: {key!r} must be true or false, not {quoted(value)}")
-        return bool(value)
-
-    def entries(self, key: str) -> list[object]:
-        """Empty if it is left out."""
-        value = self.get(key) if self.has(key) else []
-        if not isinstance(value, list):
-            raise InputError(f"{self.place}: {key!r} must be a list, not {quoted(value)}")
-        return value
-
-    def numbers(self, key: str, count: int) -> list[float]:
-        return numbers(self.require(key), count, f"{self.place}: {key!r}")
-
-    def polygon(self, key: str) -> tuple[GeoPoint, ...]:
-        """From a list of [latitude, longitude]."""
-        corners = [numbers(corner, 2, f"{self.place}: a corner") for corner in self.entries(key)]
-        if len(corners) < 3:
-            raise InputError(f"{self.place}: {key!r} needs at least 3 corners")
-        return tuple(geo_point(corner[0], corner[1], self.place) for corner in corners)
+Number = Annotated[float, NUMBER]
+Position = Annotated[list[Number], Field(min_length=2, fail_fast=True)]
+Keyword = Annotated[
+    str, BeforeValidator(lambda given: given.strip().lower() if isinstance(given, str) else given)
+]
+_Model = TypeVar("_Model", bound="JsonObject")
 
 
-def numbers(values: object, count: int, what: str) -> list[float]:
-    """At least `count` of them."""
-    if not isinstance(values, list) or len(values) < count:
-        raise InputError(f"{what} must be a list of {count} numbers")
-    return [number(value, f"{what}: each value") for value in values]
+def _key(name: str) -> str:
+    """`parse_json` gives keys in lower case, so they match in any case."""
+    return name.replace("_", "").lower()
+
+
+class JsonObject(BaseModel):
+    """Each field reads the key that is its name in camel case. Other keys are ignored, and null is left out."""
+
+    model_config = ConfigDict(alias_generator=_key, loc_by_alias=False, frozen=True, defer_build=True)
+    # A slip in one of these optional keys would pass for leaving it out.
+    spell_checked: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def read(cls: type[_Model], given: object, place: str) -> _Model:
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            raise InputError(_describe(error.errors()[0], place)) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_nulls(cls, given: object) -> object:
+        if not isinstance(given, dict):
+            return given
+        for name in (name for name in cls.spell_checked if _key(name) not in given):
+            if slip := _slip_for(name, given.keys() - map(_key, cls.model_fields), 0.85):
+                raise _key_fault(f"unknown key {quoted(slip)}; did you mean {to_camel(name)!r}?")
+        for name in (name for name in cls.model_fields if given.get(_key(name)) is AMBIGUOUS):
+            raise _key_fault(f"the key {to_camel(name)!r} is repeated in another case; remove one of them")
+        return {key: value for key, value in given.items() if value is not None}
+
+
+def _key_fault(text: str) -> PydanticCustomError:
+    return PydanticCustomError("keys", "{text}", {"text": text})
+
+
+def _slip_for(name: str, keys: Iterable[str], likeness: float) -> str | None:
+    return next(iter(difflib.get_close_matches(_key(name), keys, n=1, cutoff=likeness)), None)
+
+
+def _describe(fault: ErrorDetails, place: str) -> str:
+    location = tuple(to_camel(step) if isinstance(step, str) else step for step in fault["loc"])
+    if fault["type"] == "keys":
+        return ": ".join((place, *map(str, location), fault["msg"]))
+    if not location:
+        return f"{place} {predicate(fault)}"
+    if fault["type"] != "missing":
+        return f"{place}: {subject(location)} {predicate(fault)}"
+    name = str(location[-1])
+    slip = _slip_for(name, fault["input"].keys() - {_key(name)}, 0.75)
+    return f"{place}: {subject(location)} is missing" + (f"; is {quoted(slip)} misspelt?" if slip else "")

@@ -32,17 +32,19 @@ def _fault(detail: ErrorDetails, tree: Tree) -> str:
             if near:
                 return f"{tree.place((*location, near))}: unknown key {quoted(near)}; did you mean 'type'?"
             return f"{tree.place(location)}: the path needs a 'type', such as circle or route"
-    return f"{tree.place(location)}: {_subject(tree.known_part(location))} {_predicate(detail)}"
+    return f"{tree.place(location)}: {subject(tree.known_part(location))} {predicate(detail)}"
 
 
-def _subject(location: Location) -> str:
+def subject(location: Location) -> str:
+    """Names the value at this location, to begin a sentence."""
     if not location:
         return "the mission"
     last = location[-1]
-    return f"entry {last + 1} of {_subject(location[:-1])}" if isinstance(last, int) else quoted(last)
+    return f"entry {last + 1} of {subject(location[:-1])}" if isinstance(last, int) else quoted(last)
 
 
-def _predicate(detail: ErrorDetails) -> str:
+def predicate(detail: ErrorDetails) -> str:
+    """Says what is wrong with the value, to end that sentence."""
     location, context, given = detail["loc"], detail.get("ctx", {}), detail["input"]
     kind = detail["type"]
     if "<list>" in location[-2:] and kind in ("missing", "too_long"):
@@ -79,5 +81,5 @@ def _predicate(detail: ErrorDetails) -> str:
 
 
 def _words(choices: str) -> list[str]:
-    """From pydantic's "'a', 'b' or 'c'"."""
+    """Splits pydantic's "'a', 'b' or 'c'" into its words."""
     return [word for word in re.findall(r"[\w-]+", choices) if word != "or"]

@@ -1,16 +1,17 @@
 """Lays out the rows of a survey in versions 2 and 3, which store an area and a spacing but no waypoints."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-import numpy as np
+import shapely
+from shapely import affinity
 
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant
 from offboard.mission import bounds
 from offboard.readers.commands import TRIGGER_DISTANCE, MavCommand
 from offboard.readers.items import FRAME_ABOVE_HOME, FRAME_ABOVE_SEA, FRAME_NONE, Item, Remarks
-from offboard.readers.json_fields import Fields
+from offboard.readers.qgc_schema import OldSurvey, geo_points
 
 Flat = tuple[float, float]  # metres east and north
 Row = tuple[Flat, Flat]
@@ -19,25 +20,20 @@ _MAX_ROWS = 2_000
 _MAX_CORNERS = 2_000
 
 
-def old_survey_items(survey: Fields, warnings: Remarks) -> Iterator[Item]:
-    place = f"{survey.place} (survey)"
-    if survey.flag("hoverAndCapture", False):
+def old_survey_items(survey: OldSurvey, place: str, warnings: Remarks) -> Iterator[Item]:
+    if survey.hover_and_capture:
         raise InputError(
             f"{place}: it stores no stops for its photos; open it in QGroundControl and save it again"
         )
-    grid, corners = survey.section("grid"), survey.polygon("polygon")
+    grid, corners = survey.grid, geo_points(survey.polygon, place)
     bounds.within(len(corners), 3, _MAX_CORNERS, f"{place}: the number of corners")
     projection = AzimuthalEquidistant(corners[0])
-    rows = _all_rows(
-        [projection.to_local(corner.lat_deg, corner.lon_deg) for corner in corners], survey, place
-    )
-    frame = FRAME_ABOVE_HOME if grid.flag("relativeAltitude") else FRAME_ABOVE_SEA
-    height_m = grid.number("altitude")
-    overshoot_m = bounds.within(
-        grid.number("turnAroundDistance", 0), 0, bounds.MAX_RANGE_M, f"{place}: the turnaround"
-    )
-    photo_spacing_m = survey.number("cameraTriggerDistance", 0) if survey.flag("cameraTrigger", True) else 0.0
-    photos_in_turns = survey.flag("cameraTriggerInTurnaround", False)
+    outline = shapely.LinearRing([projection.to_local(each.lat_deg, each.lon_deg) for each in corners])
+    rows = _all_rows(outline, survey, place)
+    frame, height_m = FRAME_ABOVE_HOME if grid.relative_altitude else FRAME_ABOVE_SEA, grid.altitude
+    overshoot_m = bounds.within(grid.turn_around_distance, 0, bounds.MAX_RANGE_M, f"{place}: the turnaround")
+    photo_spacing_m = survey.camera_trigger_distance if survey.camera_trigger else 0.0
+    photos_in_turns = survey.camera_trigger_in_turnaround
     warnings.add(
         place, "this old survey stores no waypoints, so its rows were laid out anew; look at them first"
     )
@@ -68,39 +64,33 @@ def old_survey_items(survey: Fields, warnings: Remarks) -> Iterator[Item]:
             yield waypoint(row, math.dist(*row) + overshoot_m)
 
 
-def _all_rows(area: Sequence[Flat], survey: Fields, place: str) -> list[Row]:
-    grid = survey.section("grid")
+def _all_rows(outline: shapely.LinearRing, survey: OldSurvey, place: str) -> list[Row]:
     spacing_m = bounds.within(
-        grid.number("spacing"), bounds.MIN_SIZE_M, bounds.MAX_RANGE_M, f"{place}: the spacing"
+        survey.grid.spacing, bounds.MIN_SIZE_M, bounds.MAX_RANGE_M, f"{place}: the spacing"
     )
-    bearing_rad = math.radians(math.remainder(grid.number("angle"), 180))
-    entry = grid.number("entryLocation", 0)  # top left, top right, bottom left, bottom right
-    rows = _back_and_forth(_rows(area, bearing_rad, spacing_m, place), entry in (1, 3), entry in (0, 1))
-    if survey.flag("refly90Degrees", False):
-        across = _rows(area, bearing_rad + math.pi / 2, spacing_m, place)
+    bearing_rad, entry = math.radians(math.remainder(survey.grid.angle, 180)), survey.grid.entry_location
+    rows = _back_and_forth(_rows(outline, bearing_rad, spacing_m, place), entry in (1, 3), entry in (0, 1))
+    if survey.refly90_degrees:
+        across = _rows(outline, bearing_rad + math.pi / 2, spacing_m, place)
         ways = [_back_and_forth(across, right, top) for right in (False, True) for top in (False, True)]
         nearest = min(ways, key=lambda way: math.dist(rows[-1][1], way[0][0]))
         return rows + nearest
     return rows
 
 
-def _rows(area: Sequence[Flat], bearing_rad: float, spacing_m: float, place: str) -> list[Row]:
-    """From left to right, each along the bearing from edge to edge, centred on the area."""
-    sin, cos = math.sin(bearing_rad), math.cos(bearing_rad)
-    right, ahead = (np.array(area) @ np.array([[cos, sin], [-sin, cos]])).T
-    next_right, next_ahead = np.roll(right, -1), np.roll(ahead, -1)
-    count = max(1, math.ceil(round(np.ptp(right) / spacing_m, 2)))
+def _rows(outline: shapely.LinearRing, bearing_rad: float, spacing_m: float, place: str) -> list[Row]:
+    """Gives rows from left to right, centred on the area. Each runs along the bearing, across any bay."""
+    upright = affinity.rotate(outline, bearing_rad, origin=(0, 0), use_radians=True)
+    west, south, east, north = upright.bounds
+    count = max(1, math.ceil(round((east - west) / spacing_m, 2)))
     bounds.within(count, 1, _MAX_ROWS, f"{place}: the number of rows")
+    offsets_m = ((west + east) / 2 + (index - (count - 1) / 2) * spacing_m for index in range(count))
+    lines = shapely.linestrings([[(each, south - 1), (each, north + 1)] for each in offsets_m])
     rows = []
-    for offset in (right.min() + right.max()) / 2 + (np.arange(count) - (count - 1) / 2) * spacing_m:
-        cut = (right <= offset) != (next_right <= offset)
-        share = (offset - right[cut]) / (next_right[cut] - right[cut])
-        crossings = ahead[cut] + share * (next_ahead[cut] - ahead[cut])
-        if cut.any() and np.ptp(crossings) > bounds.MIN_SIZE_M:
-            start, end = (
-                (float(offset * cos + along * sin), float(along * cos - offset * sin))
-                for along in (crossings.min(), crossings.max())
-            )
+    for left, near, right, far in shapely.bounds(shapely.intersection(lines, upright)):
+        if far - near > bounds.MIN_SIZE_M:
+            row = shapely.LineString([(left, near), (right, far)])
+            start, end = affinity.rotate(row, -bearing_rad, origin=(0, 0), use_radians=True).coords
             rows.append((start, end))
     if not rows:
         raise InputError(f"{place}: its polygon has no area")

@@ -1,26 +1,23 @@
-"""Bytes to text and text to numbers, the same way for every format."""
+"""Turns bytes into text, and text into numbers and times, the same way for every format."""
 
-import codecs
 import math
 import re
 from collections.abc import Sequence
-from datetime import date
+from datetime import datetime, timezone
+
+from charset_normalizer import from_bytes
+from pydantic import ConfigDict, TypeAdapter
 
 from offboard.errors import InputError
 from offboard.mission.numerals import DECIMAL_COMMA, is_number, to_number
 from offboard.wording import quoted
 
-# UTF-32 first: its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]{1,40})["']""")
+_UNICODE = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+# A mission has too few words to tell more apart, and an East Asian page would swallow the sign after a stray byte.
+# These leave ASCII as it is, so a wrong guess can only garble a name.
+_CODE_PAGES = ["cp1251", "cp1252", "latin_1"]
+_MOST_NOISE = 0.4  # The library's 0.2 is for prose, and a table is mostly signs.
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0e-\x1f]")
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _CODE_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # copied along with an example
 _LOOKALIKES = {
     "\r\n": "\n",
@@ -33,25 +30,23 @@ _LOOKALIKES = {
     "\N{MINUS SIGN}": "-",
 }
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_CLOCK = re.compile(
-    r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T ]|\d\d?[-/. ]\w{1,3}[-/. ]\d{4} )?"
-    r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?(?:Z|UTC|[+-]\d\d:?\d\d)?",
+# A spreadsheet may write a date with other marks, or put its year last, and leave out leading zeros.
+_STAMP = re.compile(
+    r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T ]|\d\d?[-/. ]\w{1,3}[-/. ]\d{4} )?(\d\d?)(:\d\d:[\d.,]+) ?(?:UTC)?(\S*)",
     re.ASCII | re.IGNORECASE,
 )
+_ISO_TIME = TypeAdapter(datetime, config=ConfigDict(defer_build=True))
 
 
 def decode(data: bytes) -> tuple[str, list[str]]:
-    """The text, with plain spaces and line ends, and a note if its encoding had to be guessed."""
-    encoding, notes = _marked_encoding(data), []
-    try:
-        text = data.decode(encoding or "utf-8")
-    except (UnicodeError, LookupError):
-        if encoding and not encoding.lower().startswith("utf-8"):
-            raise InputError(f"it is not valid {encoding} text; save it again as UTF-8") from None
-        # Numbers and keys are ASCII in every code page, so a wrong guess can only garble a name.
-        text = _STRAY_BYTE.sub(_as_windows_1252, data.decode("utf-8", errors="surrogateescape"))
+    """Gives the text, with plain spaces and line ends, and a note if its code page had to be guessed."""
+    found = from_bytes(data, threshold=_MOST_NOISE, cp_isolation=_UNICODE + _CODE_PAGES).best()
+    if found is None:
+        raise InputError("this is not a text file, or it is damaged; save it again as UTF-8")
+    text, notes = str(found), []
+    if found.encoding in _CODE_PAGES:
         notes.append(
-            "bytes that are not UTF-8 were read as Windows-1252, which may garble names; save it as UTF-8"
+            f"it is not UTF-8, and was read as {found.encoding}, which may garble names; save it as UTF-8"
         )
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain)
@@ -64,25 +59,6 @@ def decode(data: bytes) -> tuple[str, list[str]]:
     if not text or text.isspace():
         raise InputError("the file is empty")
     return text, notes
-
-
-def _as_windows_1252(stray: re.Match[str]) -> str:
-    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
-
-
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # UTF-16 with no mark: ASCII leaves every other byte zero.
-    if len(data) >= 4 and data[1] == data[3] == 0 and data[0] and data[2]:
-        return "utf-16-le"
-    if len(data) >= 4 and data[0] == data[2] == 0 and data[1] and data[3]:
-        return "utf-16-be"
-    declared = _DECLARED.match(data)
-    name = declared[1].decode() if declared else ""
-    # A declaration that can be read as ASCII is wrong if it claims wide characters.
-    return None if name.lower().startswith("utf") else name or None
 
 
 def line_at(text: str, offset: int) -> int:
@@ -135,14 +111,19 @@ class DecimalMarks:
 
 
 def clock_s(text: str) -> float:
-    """A number of seconds, or a time of day; otherwise NaN. A date before it counts if it starts with its year."""
+    """Reads a number of seconds, or a time of day with any UTC offset, and else gives NaN.
+
+    A date before the time counts if it starts with its year, since 01/02/2024 could be either of two days.
+    """
     if is_number(text):
         return float(text)
-    if not (match := _CLOCK.fullmatch(text)):
+    if not (match := _STAMP.fullmatch(text)):
         return math.nan
-    *day, hours, minutes, seconds = match.groups()
+    year, month, day, hours, rest, offset = match.groups()
     try:
-        days = date(*map(int, day)).toordinal() if day[0] else 0
+        time = _ISO_TIME.validate_python(
+            f"{year or 1970}-{month or 1:0>2}-{day or 1:0>2}T{hours:0>2}{rest}{offset}"
+        )
     except ValueError:
         return math.nan
-    return ((days * 24 + int(hours)) * 60 + int(minutes)) * 60 + float(seconds.replace(",", "."))
+    return time.replace(tzinfo=time.tzinfo or timezone.utc).timestamp()

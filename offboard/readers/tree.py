@@ -21,7 +21,7 @@ AMBIGUOUS = object()
 _LOADER = yaml.CBaseLoader if yaml.__with_libyaml__ else yaml.BaseLoader
 _EMPTY = ("", "~", "null", "Null", "NULL")
 _SURROGATE_PAIR = re.compile(r"(?<!\\)\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
-_TOO_DEEP = f"it is nested more than {bounds.MAX_NESTING} levels deep"
+TOO_DEEP = f"it is nested more than {bounds.MAX_NESTING} levels deep"
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             value = None if not event.style and event.value in _EMPTY else event.value
         elif len(location) >= bounds.MAX_NESTING:
-            raise InputError(f"line {_line(event)}: {_TOO_DEEP}")
+            raise InputError(f"line {_line(event)}: {TOO_DEEP}")
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self._sequence(location)
         else:
@@ -171,7 +171,7 @@ def parse_json(text: str) -> object:
     except json.JSONDecodeError as error:
         raise InputError(f"line {line_at(text, error.pos)}: not valid JSON: {error.msg.lower()}") from None
     except RecursionError:
-        raise InputError(_TOO_DEEP) from None
+        raise InputError(TOO_DEEP) from None
     level = [root]
     for _ in range(bounds.MAX_NESTING + 1):
         children = (
@@ -181,7 +181,7 @@ def parse_json(text: str) -> object:
         )
         level = [child for nodes in children for child in nodes if isinstance(child, dict | list)]
     if level:
-        raise InputError(_TOO_DEEP)
+        raise InputError(TOO_DEEP)
     return root
 
 

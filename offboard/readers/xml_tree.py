@@ -1,35 +1,36 @@
-"""XML text to a light tree that keeps line numbers, with no entities and within the bounds."""
+"""Parses XML into a light tree that keeps line numbers, with no entities and within the bounds."""
 
+import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from xml.sax import ContentHandler, SAXParseException
-from xml.sax.xmlreader import AttributesImpl, Locator
+from typing import Any
 
-import defusedxml.sax
-from defusedxml import DefusedXmlException
+from lxml import etree
 
 from offboard.errors import InputError
 from offboard.mission import bounds
+from offboard.readers.tree import TOO_DEEP
+from offboard.wording import printable
 
-# The text is already decoded, and a document type that declares nothing is harmless.
-_PROLOGUE = re.compile(r"<\?xml\s[^>]{0,200}>|<!DOCTYPE\s+\w+\s*>", re.IGNORECASE)
-_CUT_OFF = ("no element found", "unclosed token", "partial character")
+# The text is already decoded, and an editor may have put blank lines before its declaration.
+_DECLARATION = re.compile(r"<\?xml\s[^>]{0,200}>", re.IGNORECASE)
+_CUT_OFF = ("ERR_TAG_NOT_FINISHED", "ERR_CDATA_NOT_FINISHED", "ERR_COMMENT_NOT_FINISHED")
 
 
 @dataclass(slots=True)
 class Element:
-    """Names are in lower case, without their namespace prefix."""
+    """Names are in lower case, without their namespace."""
 
     tag: str
     line: int
     attributes: dict[str, str]
     text: str = ""
     children: list["Element"] = field(default_factory=list)
-    is_whole: bool = False  # it was closed, as all are unless the file is cut off
+    is_whole: bool = False  # It was closed, as all are unless the file is cut off.
 
     def all(self, *tags: str) -> Iterator["Element"]:
-        """Those at any depth below, in order."""
+        """Yields the elements with these tags at any depth below, in order."""
         for child in self.children:
             if child.tag in tags:
                 yield child
@@ -37,56 +38,47 @@ class Element:
                 yield from child.all(*tags)
 
     def text_of(self, tag: str) -> str:
-        """Of the first child with this tag; empty if there is none."""
+        """Gives the text of the first child with this tag, which is empty if there is none."""
         return next((child.text.strip() for child in self.children if child.tag == tag), "")
 
 
 def parse_xml(text: str) -> Element:
-    """Of a recording that is cut off, the part before the cut."""
-    builder = _Builder()
-    text = _PROLOGUE.sub(lambda match: "\n" * match[0].count("\n"), text, count=2)
+    """Gives the root. A recording that is cut off is read up to the cut."""
+    if "<!ENTITY" in text:
+        raise InputError("it declares entities, which are not read; remove the <!DOCTYPE>")
+    # Without the half-written tag at its end, a file that is cut off has only elements left open.
+    text = _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), text[: text.rfind(">") + 1], count=1)
+    source = io.BytesIO(text.encode(errors="replace"))
+    events = etree.iterparse(
+        source, ("start", "end"), resolve_entities=False, remove_comments=True, huge_tree=True
+    )
+    document = Element("", 0, {})
     try:
-        defusedxml.sax.parseString(text.encode(errors="replace"), builder, forbid_dtd=True)
-    except SAXParseException as error:
-        if error.getMessage() not in _CUT_OFF or not any(builder.document.all("trkpt", "coord")):
-            raise InputError(f"line {error.getLineNumber()}: not valid XML: {error.getMessage()}") from None
-    except DefusedXmlException:
-        raise InputError(
-            "it declares a document type or entities, which are not read; remove the <!DOCTYPE>"
-        ) from None
-    except (ValueError, LookupError):
-        raise InputError("its XML declaration is not valid") from None
-    return builder.document.children[0]
+        _build(document, events)
+    except etree.XMLSyntaxError as error:
+        faults = events.error_log.filter_from_fatals()  # KML often uses a prefix that it never declares.
+        is_cut_off = faults and faults[0].type_name in _CUT_OFF and any(document.all("trkpt", "coord"))
+        if not (is_cut_off or (not faults and any(root.is_whole for root in document.children))):
+            line, cause = (faults[0].line, faults[0].message.strip()) if faults else (1, error.msg)
+            cause = TOO_DEEP if "Excessive depth" in cause else f"not valid XML: {printable(cause)}"
+            raise InputError(f"line {line}: {cause}") from None
+    return document.children[0]
 
 
-class _Builder(ContentHandler):
-    def __init__(self) -> None:
-        super().__init__()
-        self.document = Element("", 0, {})
-        self._open: list[tuple[Element, list[str]]] = [(self.document, [])]
-        self._position = Locator()
-        self._count = 0
-
-    def setDocumentLocator(self, locator: Locator) -> None:
-        self._position = locator
-
-    def startElement(self, name: str, attrs: AttributesImpl) -> None:
-        line = self._position.getLineNumber() or 0
-        self._count += 1
-        if self._count > bounds.MAX_VALUES:
+def _build(document: Element, events: Iterable[tuple[str, Any]]) -> None:
+    unclosed, count = [document], 0
+    for event, node in events:
+        if event == "end":
+            element = unclosed.pop()
+            element.text = "".join(filter(None, (node.text, *(child.tail for child in node))))
+            element.is_whole = True
+            node.clear(keep_tail=True)  # A long recording is not held twice.
+            continue
+        if (count := count + 1) > bounds.MAX_VALUES:
             raise InputError(f"it has more than {bounds.MAX_VALUES:,} elements; thin it out or split it")
-        if len(self._open) > bounds.MAX_NESTING:
-            raise InputError(f"line {line}: it is nested more than {bounds.MAX_NESTING} levels deep")
-        element = Element(
-            name.rpartition(":")[2].lower(), line, {key.lower(): value for key, value in attrs.items()}
-        )
-        self._open[-1][0].children.append(element)
-        self._open.append((element, []))
-
-    def characters(self, content: str) -> None:
-        self._open[-1][1].append(content)
-
-    def endElement(self, name: str) -> None:
-        element, pieces = self._open.pop()
-        element.text = "".join(pieces)
-        element.is_whole = True
+        if len(unclosed) > bounds.MAX_NESTING:
+            raise InputError(f"line {node.sourceline}: {TOO_DEEP}")
+        tag = node.tag.rpartition("}")[2].rpartition(":")[2].lower()
+        element = Element(tag, node.sourceline, {key.lower(): value for key, value in node.items()})
+        unclosed[-1].children.append(element)
+        unclosed.append(element)

@@ -10,16 +10,19 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from offboard.paths.knots import Floats, dots, norms
-from offboard.paths.rings import Ring, plane_points
 from offboard.vectors import Vec
 from offboard.world.identity import ByIdentity
 from offboard.world.obstacle import Obstacle
 from offboard.world.obstacles import GUARDED_SHARE, ROUNDING_M, Obstacles
 from offboard.world.terrain import Terrain
+
+if TYPE_CHECKING:
+    from offboard.world.polygon import Polygon
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class Fence:
 
 
 Area = FenceCircle | FencePolygon
-_RINGS_KEPT = 1_024  # more polygons than an autopilot's fence can have
+_POLYGONS_KEPT = 1_024  # more polygons than an autopilot's fence can have
 
 
 def breach(fence: Fence, position: Vec) -> str | None:
@@ -181,7 +184,7 @@ def area_breaches(fence: Fence, points: Floats) -> Iterator[tuple[Area | Obstacl
         crossing = (
             _crosses_circle(area, level)
             if isinstance(area, FenceCircle)
-            else _ring(area).first_crossing(plane_points(level))
+            else _indexed(area).first_crossing(level)
         )
         if crossing is not None:
             yield area, crossing
@@ -210,13 +213,13 @@ def _depths_m(area: Area, points: Floats) -> Floats:
     """How far inside the area each point is."""
     if isinstance(area, FenceCircle):
         return area.radius_m - norms(points - area.center)
-    return _ring(area).depths_m(plane_points(points))
+    return _indexed(area).depths_m(points)
 
 
 def _holds(area: Area, east: float, north: float) -> bool:
     if isinstance(area, FenceCircle):
         return math.hypot(east - area.center[0], north - area.center[1]) <= area.radius_m
-    return _ring(area).holds(east, north)
+    return _indexed(area).holds(east, north)
 
 
 def _crosses_circle(circle: FenceCircle, points: Floats) -> float | None:
@@ -230,10 +233,12 @@ def _crosses_circle(circle: FenceCircle, points: Floats) -> float | None:
     return float(crosses[0] + shares[crosses[0]]) if len(crosses) else None
 
 
-def _ring(polygon: FencePolygon) -> Ring:
-    return _ring_of(ByIdentity(polygon.corners))
+def _indexed(polygon: FencePolygon) -> "Polygon":
+    return _polygon_of(ByIdentity(polygon.corners))
 
 
-@lru_cache(_RINGS_KEPT)
-def _ring_of(key: ByIdentity) -> Ring:
-    return Ring(*key.values)
+@lru_cache(_POLYGONS_KEPT)
+def _polygon_of(key: ByIdentity) -> "Polygon":
+    from offboard.world.polygon import Polygon  # A flight with no polygon need not load shapely.
+
+    return Polygon(*key.values)

@@ -68,7 +68,24 @@ def test_wpl_from_a_spreadsheet(files):
 def test_a_declared_encoding_is_used_and_a_guessed_one_is_said(files):
     text = sample("corner.kml").replace("Café corner", "Поле")
     assert files.place(text.replace("UTF-8", "windows-1251").encode("cp1251"), **HAS_HEIGHTS).name == "Поле"
-    assert said(files.place(text.encode("cp1251"), **HAS_HEIGHTS).notes, "Windows-1252")
+    assert said(files.place(text.encode("cp1251"), **HAS_HEIGHTS).notes, "read as cp1251")
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    ("title", "code_page"),
+    [
+        ("Łąka żółta", "cp1250"),
+        ("Поле", "cp1251"),
+        ("Çiftlik ışık", "cp1254"),
+        ("東の畑", "cp932"),
+        ("测试航线", "gbk"),
+    ],
+)
+def test_a_name_in_any_windows_code_page_leaves_the_path_as_it_is(files, name, title, code_page):
+    text = sample(name).replace("Café corner", title).replace("é", "e")
+    saved = files.place(text.encode(code_page), **HAS_HEIGHTS)
+    assert positions(saved) == positions(files.place(text, **HAS_HEIGHTS))
 
 
 def alias_bomb():
