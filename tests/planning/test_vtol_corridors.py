@@ -62,7 +62,7 @@ def test_the_way_on_from_its_end_must_be_clear_too():
 
 def test_the_corridors_grow_with_the_autopilots_figures_and_a_tailwind():
     def length_m(settings, wind=ZERO):
-        return forward_corridor(vtol(), settings, TOP, wind, NORTH_RAD).length_m
+        return forward_corridor(vtol(transition_heading_rad=NORTH_RAD), settings, TOP, wind, None).length_m
 
     assert length_m(quadplane(), (0.0, 5.0, 0.0)) == pytest.approx(length_m(quadplane()) + 50)
     assert length_m(quadplane(), (0.0, -5.0, 0.0)) == length_m(quadplane())
@@ -77,6 +77,14 @@ def test_a_quadplane_sets_off_as_it_stands_so_it_is_told_which_way_to_face():
     assert verdict_of(mission, px4(), EAST_RAD).ok
     (error,) = verdict_of(mission, quadplane(), EAST_RAD).errors
     assert "on heading 090°" in error and "meets the fence polygon" in error and "stand it facing" in error
+
+
+def test_a_quadplane_bends_a_little_towards_the_wind_in_a_wider_corridor():
+    bent = forward_corridor(vtol(), quadplane(), TOP, FROM_EAST, NORTH_RAD)
+    assert bent.heading == "030°" and bent.half_width_m > 30
+    assert heading(vtol(fence=masts((0, 55))), px4(), nose_rad=bent.heading_rad) == "030°"
+    with pytest.raises(Unflyable, match="stand it facing"):
+        heading(vtol(fence=masts((0, 55))), quadplane(), FROM_EAST)
 
 
 def test_no_room_in_any_direction_is_refused_with_a_height_that_clears_it():

@@ -47,6 +47,7 @@ def test_a_return_that_would_circle_for_ever_is_never_chosen():
         (0, 0),
         "the autopilot's return would circle for ever",
     )
+    assert not question(vtol(), px4(lands=False), FAR, SOUTH).is_ready_for(led)
     for form, velocity in ((Form.WING, NORTH), (Form.HOVER, ZERO)):
         alone = question(vtol(), px4(lands=False), FAR, velocity, form=form).choose()
         assert alone.mode is Mode.LAND and alone.notice
@@ -60,7 +61,8 @@ def test_px4_without_room_for_its_circle_is_led_in_and_brakes_a_corridor_short_o
     early, due = (question(mission, px4(), (0.0, north, 30.0), SOUTH) for north in (160.0, 120.0))
     assert early.is_goal_free(way, way.lead) and not due.is_goal_free(way, way.lead)
     assert due.choose(due.straight_to).lead.is_transition
-    assert due.choose().mode is Mode.LAND  # That is as near as the autopilot gets alone.
+    alone = question(vtol(), px4(lands=False), (0.0, 50.0, 30.0), SOUTH).choose()
+    assert (alone.mode, alone.notice) == (Mode.LAND, None)  # That is as near as the autopilot gets.
     last = hovering(mission, px4(), (0.0, 25.0, 30.0))
     assert (last.mode, last.lead.goal) == (Mode.LAND, (0, 0, 30))
 

@@ -116,7 +116,7 @@ class VtolCheck(FixedWingCheck):
         elif way.mode is Mode.LAND and not self.modes.settings.transitions.is_steered_in_hover:
             self.faults.warnings.append(
                 f"the {what}: the autopilot's return would not land at {where}, so it comes down wherever its "
-                f"transition back ends, up to {self._corridor_m:.0f} m short of that; remove its rally points"
+                f"transition back ends, up to {self._corridor_m / 2:.0f} m from there; remove its rally points"
             )
 
     def check_return_margin(self, hand_over: HandOver[FixedWingModes]) -> None:

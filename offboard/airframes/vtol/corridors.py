@@ -3,6 +3,8 @@
 import cmath
 import math
 from collections.abc import Iterator
+from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -21,6 +23,9 @@ from offboard.world.fence import Fence, area_breaches, breach, clearances_m, des
 
 HEADINGS = 24
 _HALF_WIDTH_M = 15.0
+_BEND_STEPS = 2  # A transition can be bent by so many of those headings,
+_BEND_M = 36.0  # and swings this far aside for each radian.
+_WIDENS_SHARE = 1 / 3  # A corridor has its whole width after this share of its length.
 _BELOW_M = 6.0
 _ABOVE_M = 8.0
 _MEAN_SPEED_SHARE = 0.7  # of the airspeed at which the transition ends
@@ -56,28 +61,34 @@ def forward_corridor(
     """
     start = *start[:2], max(start[2], ground_under_m(mission, start) + VTOL.least_takeoff_m)
 
-    def tried(place: Vec, headings_rad: list[float]) -> Iterator[tuple[Corridor, str | None]]:
+    def tried(
+        place: Vec, headings_rad: list[float], from_rad: float | None
+    ) -> Iterator[tuple[Corridor, str | None]]:
         for heading_rad in headings_rad:
             corridor = _forward(mission, settings, place, heading_rad, wind, tailwind_mps)
+            if from_rad is not None:
+                corridor = corridor._replace(
+                    half_width_m=_HALF_WIDTH_M + _BEND_M * _apart_rad(heading_rad, from_rad)
+                )
             fault = corridor_fault(mission, corridor)
             yield corridor, fault or (_onward_fault(plan, settings, corridor) if plan else None)
 
-    def first_clear(place: Vec, headings_rad: list[float]) -> Corridor | None:
-        return next((corridor for corridor, fault in tried(place, headings_rad) if not fault), None)
+    def first_clear(place: Vec, headings_rad: list[float], from_rad: float | None) -> Corridor | None:
+        return next((corridor for corridor, fault in tried(place, headings_rad, from_rad) if not fault), None)
 
     best_rad = _best_heading_rad(mission, start, wind, nose_rad, plan)
-    turns = sorted(range(1 - HEADINGS // 2, 1 + HEADINGS // 2), key=abs)
-    any_way = [best_rad + math.tau * turn / HEADINGS for turn in turns]
-    # One that takes no heading in a hover sets off the way that it points.
-    is_aimed = nose_rad is not None and not settings.transitions.is_steered_in_hover
-    possible = [nose_rad] if is_aimed and nose_rad is not None else any_way
-    if found := first_clear(start, possible):
+    # One that takes no heading in a hover sets off the way that it points, and can only bend from that.
+    from_rad = None if settings.transitions.is_steered_in_hover else nose_rad
+    any_way = possible = _headings_rad(best_rad, HEADINGS // 2, best_rad)
+    if from_rad is not None:
+        possible = _headings_rad(from_rad, _BEND_STEPS, best_rad)
+    if found := first_clear(start, possible, from_rad):
         return found
-    best, fault = next(tried(start, possible))
-    if is_aimed and (other := first_clear(start, any_way)):
+    best, fault = next(tried(start, possible, from_rad))
+    if from_rad is not None and (other := first_clear(start, any_way, None)):
         where, cure = "", f"it sets off the way that it points, so stand it facing {other.heading}"
     else:
-        higher = (first_clear((*start[:2], start[2] + each), possible) for each in _HIGHER_M)
+        higher = (first_clear((*start[:2], start[2] + each), possible, from_rad) for each in _HIGHER_M)
         height_m = next((each.start[2] for each in higher if each), None)
         where = " in any direction"
         cure = "take off from more open ground, or move the fence"
@@ -96,14 +107,17 @@ def corridor_fault(mission: LocalMission, corridor: Corridor) -> str | None:
         return f"is {crossed}"
     line = straight(start, end)
     along_m = np.linspace(0.0, math.dist(start, end), len(line))
-    widths_m = corridor.half_width_m * np.minimum(along_m / max(corridor.length_m, 1.0), 1.0)
+    widths_m = corridor.half_width_m * np.minimum(along_m / max(_WIDENS_SHARE * corridor.length_m, 1.0), 1.0)
     for area in fence.areas:
         if (lacking := clearances_m(Fence(areas=(area,)), line) < widths_m).any():
             return f"meets {describe_area(area)} {along_m[lacking.argmax()]:.0f} m out"
-    if fence.obstacles:  # Their clearance is the room to either side.
-        for up_m in (-corridor.below_m, corridor.above_m):
-            way = np.array([start, *((*each[:2], start[2] + up_m) for each in (corridor.end, end))])
-            way[1, :2] = corridor.at(corridor.length_m / 2)[:2]
+    if fence.obstacles:  # Their clearance is the usual room to either side.
+        east, north, _ = scale(corridor.ahead, corridor.half_width_m - _HALF_WIDTH_M)
+        for side, up_m in product(
+            (0, -1, 1) if east or north else (0,), (-corridor.below_m, corridor.above_m)
+        ):
+            way = np.array([start, corridor.at(_WIDENS_SHARE * corridor.length_m), end])
+            way[1:] += (-north * side, east * side, up_m)
             for obstacle, _ in area_breaches(Fence(obstacles=fence.obstacles), way):
                 return f"goes {describe_breach(obstacle)}"
     if terrain := mission.terrain:
@@ -135,6 +149,18 @@ def _forward(
     length_m = transitions.forward_s * (_MEAN_SPEED_SHARE * airspeed_mps + behind_mps)
     overrun_m = (airspeed_mps + behind_mps) ** 2 / (2 * transitions.braking_mps2)
     return Corridor(start, heading_rad, length_m, overrun_m, _HALF_WIDTH_M, _BELOW_M, _ABOVE_M)
+
+
+def _headings_rad(middle_rad: float, steps: int, best_rad: float) -> list[float]:
+    """So many steps to either side of the middle, those first that are nearest to the best."""
+    turns = range(-steps, min(steps + 1, HEADINGS - steps))
+    return sorted(
+        (middle_rad + math.tau * turn / HEADINGS for turn in turns), key=partial(_apart_rad, best_rad)
+    )
+
+
+def _apart_rad(one_rad: float, other_rad: float) -> float:
+    return abs(math.remainder(one_rad - other_rad, math.tau))
 
 
 def _best_heading_rad(

@@ -26,6 +26,7 @@ from offboard.planning.hand_over import (
 )
 from offboard.vectors import Vec, add_scaled, scale, sub
 
+_TOO_FAR = "the battery would not last the autopilot's return"
 _RUN_IN_S = 6.0  # An approach is straight for this long before its corridor, besides its turn.
 _FACING_RAD = math.radians(20)
 _OTHER_COURSE_RAD = math.radians(35)
@@ -34,6 +35,7 @@ _NEAR_CORRIDORS = 1.5  # From within so many of its corridor's lengths, it hover
 _WORTH_S_PER_MPS = 6.0  # A way this much longer is worth each m/s less over the ground in the transition.
 _HIGHER_M = (0.0, 25.0)  # An approach is tried at these heights above the lowest.
 _LOOKS_AHEAD_S = 0.5
+_LANDS_AFTER = 0.4  # The autopilot's landing usually stops after this share of the corridor.
 
 
 class WingHandOver(FixedWingHandOver):
@@ -85,8 +87,8 @@ class WingHandOver(FixedWingHandOver):
             yield from self._landings_nearby()
         for way in self._returns():
             yield way._replace(notice=notice)
-        cause = self._fault(Mode.RETURN) and self._blocked
-        notice = self._instead_of_return(Mode.LAND, cause or self._why_not_home).notice
+        cause = self._fault_from_anywhere or (self._fault(Mode.RETURN) and self._blocked) or _TOO_FAR
+        notice = self._instead_of_return(Mode.LAND, cause).notice
         yield from (way._replace(notice=notice) for way in self._landings_nearby())
 
     def _last_resort(self) -> WayDown:
@@ -127,11 +129,10 @@ class WingHandOver(FixedWingHandOver):
 
     def _returns(self) -> Iterator[WayDown]:
         returning, fault = self._by_autopilot(Mode.RETURN), self._fault(Mode.RETURN)
-        lands = returning.destination.lands
-        if lands and not fault:
+        if not fault:
             yield returning
-        yield from self._landings_at(HOME, self.mission.home, fault or self._why_not_home)
-        if lands and fault and not (self._fault_from_anywhere or self._would_breach(Mode.RETURN)):
+        yield from self._landings_at(HOME, self.mission.home, fault or _TOO_FAR)
+        if fault and not (self._fault_from_anywhere or self._would_breach(Mode.RETURN)):
             yield returning
 
     def _landings_nearby(self) -> Iterator[WayDown]:
@@ -163,7 +164,7 @@ class WingHandOver(FixedWingHandOver):
             if not self._fault(Mode.RETURN, self._modes_of(returning)):
                 yield returning
             return
-        if self._is_due(place) and not self._fault(Mode.LAND):
+        if self._is_due(place, _LANDS_AFTER) and not self._fault(Mode.LAND):
             yield WayDown(Mode.LAND, destination)  # It comes down wherever it has stopped.
 
     def _approaches(self, destination: Destination, why: str) -> Iterator[WayDown]:
@@ -207,10 +208,10 @@ class WingHandOver(FixedWingHandOver):
         )
         if corridor_fault(self.mission, outward):
             return
-        there = replace(
-            self, position=corridor.start, velocity=scale(corridor.ahead, self._ground_mps(course))
-        )
-        if (way := next(there._from_here(destination, why), None)) is None:
+        velocity = scale(corridor.ahead, self._ground_mps(course))
+        starts = corridor.start, corridor.at((1 - _LANDS_AFTER) * corridor.length_m)
+        there = (replace(self, position=each, velocity=velocity) for each in starts)
+        if (way := next((way for each in there for way in each._from_here(destination, why)), None)) is None:
             return
         # PX4's own return takes the longer.
         returns = way.mode is Mode.RETURN or (destination.name == HOME and not self.on_low_battery)
@@ -235,12 +236,12 @@ class WingHandOver(FixedWingHandOver):
         speed_mps = self.mission.speed_mps
         return speed_mps + abs(self.made_good(course, speed_mps) - speed_mps)
 
-    def _is_due(self, place: Vec) -> bool:
-        """Whether it faces a place, and is no further from it than a transition back takes."""
+    def _is_due(self, place: Vec, share: float = 1.0) -> bool:
+        """Whether it faces a place, and is no further from it than this share of a transition back."""
         soon = add_scaled(self.position, self.velocity, _LOOKS_AHEAD_S)
         corridor = back_corridor(self.mission, self.modes.settings, soon, self.velocity)
         along_m, left_m, _ = corridor.offsets_m(place)
-        return along_m <= corridor.length_m and abs(math.atan2(left_m, along_m)) < _FACING_RAD
+        return along_m <= share * corridor.length_m and abs(math.atan2(left_m, along_m)) < _FACING_RAD
 
     @property
     def _floor_m(self) -> float:
@@ -248,14 +249,10 @@ class WingHandOver(FixedWingHandOver):
         return -math.inf if floor_m is None else floor_m + self.mission.profile.on_path_m
 
     @property
-    def _why_not_home(self) -> str:
-        if self.return_destination.lands:
-            return "the battery would not last the autopilot's return"
-        return "the autopilot's return would circle for ever"
-
-    @property
     def _fault_from_anywhere(self) -> str | None:
         """A direct return climbs less the nearer it begins, so its model looks at the ceiling."""
+        if not self.return_destination.lands:
+            return "the autopilot's return would circle for ever"
         if self.knows_return and self.modes.is_direct(Mode.RETURN, self.position):
             return None
         return super()._fault_from_anywhere

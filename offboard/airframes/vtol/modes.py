@@ -38,7 +38,8 @@ _ARRIVAL_HEIGHT_M = 30.0  # An unknown vehicle's return is taken to brake this h
 _APPROACH_REACH = 1.5  # From within so many braking distances, a return brakes at once.
 _WING_SINK, _HOVER_SINK = 0.3, 0.15  # These are the steepest gradients, before and after it begins to brake.
 _KEPT_HEIGHT_SHARE = 0.6  # An approach keeps so much of its height over the touchdown above the ground.
-_NEAREST_REST = 0.3  # A landing may come down after this share of its corridor.
+_NEAREST_REST = 0.2  # A landing may come down after this share of its corridor.
+_FAST_SHARE = 0.7  # It may still be fast for this share.
 _LANDING_S = 20.0  # The last metres are flown slowly.
 _STRAY_GRADIENT = 0.25
 _STAYS_S = 10.0
@@ -195,7 +196,7 @@ class WingModes(FixedWingModes):
         way, touchdowns = self._descent(mode, position, velocity)
         points = band(terrain, line_through(terrain, way), self._margin_m)
         if mode is Mode.LAND:  # It is meant to meet the ground, but not while it is fast.
-            fast_m = (1 - _NEAREST_REST) * math.dist(position[:2], way[-1, :2])
+            fast_m = _FAST_SHARE * math.dist(position[:2], way[-1, :2])
             fast = norms((points - position)[:, :2]) <= fast_m
             return [Pass(points[fast], self.mission.profile.least_height_m)]
         return [Pass(points, _KEPT_HEIGHT_SHARE * (points[:, 2] - touchdowns[-1, 2]))]
