@@ -99,6 +99,9 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch, request, capfd):
     for example in examples:
         if example.name:
             Path(Path(example.name).name).write_text(example.text, encoding="utf-8")
+        elif source := re.match(r"# From (\S+)\n", example.text):
+            quoted = set(example.text.splitlines()[1:])
+            assert quoted <= set((REPOSITORY / source[1]).read_text(encoding="utf-8").splitlines())
         elif example.language == "python":
             run_program(example.text)
         elif example.language == "json":
