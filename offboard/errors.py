@@ -30,7 +30,7 @@ class CommandRefused(OffboardError):
 
 
 class BadRequest(CommandRefused, InputError):
-    """One that could not be honoured at any time."""
+    """This request could not be honoured at any time."""
 
 
 class FlightEnded(OffboardError):

@@ -39,7 +39,7 @@ def gripper(is_open: bool) -> Action:
 
 
 def padded(*parameters: float | None) -> tuple[float, ...]:
-    """A command's seven parameters. None stands for one that is left unset, which MAVLink spells as NaN."""
+    """Gives a command's seven parameters. None stands for one that is left unset, which MAVLink spells as NaN."""
     return (*(math.nan if each is None else float(each) for each in parameters), *[0.0] * 7)[:7]
 
 

@@ -47,7 +47,7 @@ class EarlierPhotos(NamedTuple):
 
 
 class PhotoKeeper(Protocol):
-    """No method waits."""
+    """Keeps the list of a flight's photos. None of its methods waits."""
 
     def add(self, photo: Photo) -> None: ...
 

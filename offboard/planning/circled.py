@@ -18,7 +18,7 @@ _STEP_RAD = math.radians(30)
 
 
 class Circled(NamedTuple):
-    """An upright cylinder."""
+    """This is the upright cylinder that a circle or a helix goes round."""
 
     center: complex  # east + north·j
     radius_m: float
@@ -33,7 +33,7 @@ class Circled(NamedTuple):
         return cls(complex(*shape.center[:2]), shape.radius_m * abs(level_share))
 
     def least_distance_m(self, points: Floats) -> float:
-        """From the axis to a polyline."""
+        """Gives the least distance from the axis to a polyline."""
         spots = points[:, 0] + 1j * points[:, 1] - self.center
         starts, chords = spots[:-1], np.diff(spots)
         shares = np.clip(-(starts * chords.conjugate()).real / np.maximum(abs(chords) ** 2, 1e-12), 0.0, 1.0)

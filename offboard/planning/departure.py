@@ -52,7 +52,7 @@ class Departure(NamedTuple):
         return part_of(self.leg.stretches, from_s, from_s + length_m)
 
     def lead_in(self, length_m: float | None = None, role: Role = "join") -> list[Stretch]:
-        """The same, bare of all that belongs to the mission, and never empty."""
+        """Gives the kept part of the leg, bare of all that belongs to the mission. It is never empty."""
         length_m = self.speed_mps * self.ahead_s if length_m is None else length_m
         kept = self._replace(s=self.flown_m).kept(max(length_m, LAST_M))
         return [replace(each, role=role, shape=None, actions=(), hold_s=None) for each in kept]

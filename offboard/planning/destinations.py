@@ -53,7 +53,7 @@ ReturnRule = Callable[[Vec, Vec], Destination]
 
 
 def landing_destination(sequence: Landing, usual_circle_m: float) -> Destination:
-    """One of the mission's own landing sequences, as the autopilot's mission mode flies it."""
+    """Gives one of the mission's own landing sequences, as the autopilot's mission mode flies it."""
     approach = tuple(
         ApproachPoint(item.position, loiter_radius_m(item.command, item.parameters, usual_circle_m))
         for item in sequence

@@ -86,7 +86,7 @@ class Envelope(ABC):
         return type(self)(self.mission, self.forecast_mps, joining=True)
 
     def slowness(self, needs: Demands) -> Floats:
-        """One over the highest speed at each knot, by its bend and its slope."""
+        """Gives one over the highest speed at each knot, by its bend and its slope."""
         bend = np.hypot(needs.lateral / self.lateral_mps2, needs.vertical / self.vertical_mps2)
         slope = np.maximum(needs.climb / self.climb_mps, -needs.climb / self.descent_mps)
         return np.maximum(np.sqrt(bend), slope)
@@ -112,7 +112,7 @@ class Envelope(ABC):
         return Pace(lengths, wanted, allowed, along)
 
     def turning(self, airspeed_mps: float) -> Turning:
-        """Level turns, sized for flying them downwind."""
+        """Gives the limits of level turns, sized for flying them downwind."""
         speed = airspeed_mps + self.wind_mps
         jerk = min(self.jerk_mps3, self.lateral_mps2 / _QUICKEST_ROLL_S)
         return Turning(self.lateral_mps2 / speed**2, jerk / speed**3)

@@ -71,7 +71,7 @@ class Figure:
         return replace(self.stretch(entry_s, self.length_m), actions=actions)
 
     def entry_after(self, end: PathPoint) -> float | None:
-        """Where the figure carries straight on from the end of another, if it does."""
+        """Finds where the figure carries straight on from the end of another, if it does."""
         entry = self.curve.nearest(end.position) if self.curve.closed else self.curve.at(0.0)
         return entry.s if flows(end, entry) else None
 

@@ -115,7 +115,7 @@ def band(terrain: Terrain, line: Floats, beside_m: Floats | float) -> Floats:
 
 
 def disc(terrain: Terrain, centre: Vec, radius_m: float, most_rings: int = _MOST_ACROSS) -> Floats:
-    """Level points all over a circle, its centre first."""
+    """Gives level points all over a circle, its centre first."""
     count = min(math.ceil(radius_m * _ACROSS_A_CELL / terrain.spacing_m) + 1, most_rings)
     ring = np.exp(1j * np.linspace(0.0, math.tau, max(6 * count, 24), endpoint=False))
     places = complex(*centre[:2]) + np.append(0.0, np.outer(np.linspace(radius_m, 0.0, count, False), ring))

@@ -68,14 +68,14 @@ class Leg:
 
     @cached_property
     def ends_s(self) -> list[float]:
-        """Where each stretch ends."""
+        """Finds where each stretch ends."""
         return list(accumulate(each.piece.length for each in self.stretches))
 
     def index_at(self, s: float) -> int:
         return min(bisect_left(self.ends_s, s), len(self.stretches) - 1)
 
     def heading_at(self, s: float) -> Heading | None:
-        """None stands for the mission's."""
+        """Gives the heading that is asked for there. None stands for the mission's."""
         index = self.index_at(s)
         headings, within_s = self.stretches[index].headings, s - (self.ends_s[index - 1] if index else 0.0)
         mark = bisect_left(headings, within_s, key=lambda each: each[0])

@@ -27,7 +27,7 @@ _MOST_SKETCHED = 4000
 def through(
     plan: Plan, departure: Departure, waypoints: Sequence[Waypoint], wind_mps: float = 0.0, stays: bool = True
 ) -> Trajectory:
-    """To the last waypoint, by way of the others. Of `plan`, only the limits and the fence count."""
+    """Plans a way through the waypoints to the last. Of `plan`, only the limits and the fence count."""
     ways = plan.ways.in_wind(wind_mps)
     return _first_flyable(plan, ways, departure, ways.through(departure, waypoints), _faults_of_legs, stays)
 

@@ -18,7 +18,7 @@ def sample_plan(plan: Plan, spacing_m: float = 1.0) -> Floats:
 
 
 def rows_of(plan: Plan, spacing_m: float) -> Iterator[Floats]:
-    """The same rows in batches, so that a long path needs little memory."""
+    """Yields the plan's rows in batches, so that a long path needs little memory."""
     turn_rad = _TURN_PER_ROW_RAD * max(spacing_m, 1.0)
     for index, leg in enumerate(plan.legs):
         chain = chain_of(leg.stretches)

@@ -54,7 +54,7 @@ def stop_from(plan: Plan, position: Vec, velocity: Vec, lag_s: float) -> Traject
 
 
 def settling_from(plan: Plan, position: Vec, velocity: Vec, lag_s: float) -> Trajectory:
-    """The same, whatever the fence."""
+    """Plans a stop from this motion, without regard to the fence."""
     curve, along_mps2 = plan.ways.settling(position, velocity, lag_s)
     wanted_mps = max(norm(velocity), _SLOWEST_MPS)
     pace = Pace(*(np.array([each]) for each in (curve.length, wanted_mps, wanted_mps, along_mps2)))

@@ -110,7 +110,7 @@ class Ways(ABC):
 
     @abstractmethod
     def avoiding_entry(self, departure: Departure, asked_mps: float | None) -> Entry:
-        """The same for an obstacle that has just become known."""
+        """Gives the entry into a detour round an obstacle that has just become known."""
 
     @abstractmethod
     def through(self, departure: Departure, waypoints: Sequence[Waypoint]) -> Iterator[Way]:
@@ -118,7 +118,7 @@ class Ways(ABC):
 
     @abstractmethod
     def onto(self, departure: Departure, flight_from: Callable[[Vec, Vec], Legs]) -> Iterator[Way]:
-        """The same onto a flight that can be planned from any position and velocity."""
+        """Yields ways onto a flight that can be planned from any position and velocity."""
 
     @abstractmethod
     def way_back(self, departure: Departure, first: Stretch) -> list[Stretch]:

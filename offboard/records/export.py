@@ -12,7 +12,7 @@ from offboard.records.export_maps import as_geojson, as_kml, as_qgc_plan
 
 
 def export(plan: Plan, file: pathlib.Path, launches: Sequence[LaunchTrack] = ()) -> None:
-    """As KML, GeoJSON or a QGroundControl plan if the suffix says so, and otherwise as CSV."""
+    """Write the path as KML, GeoJSON or a QGroundControl plan if the suffix says so, and otherwise as CSV."""
     writers: dict[str, Callable[[], str]] = {
         ".kml": lambda: as_kml(plan, launches),
         ".geojson": lambda: as_geojson(plan, launches),

@@ -128,7 +128,7 @@ def _causes(run: Run, at_s: float) -> str:
 
 
 def _warnings(run: Run, from_s: float, until_s: float) -> list[Event]:
-    """Those that the reason for the ending does not already tell."""
+    """Gives the warnings that the reason for the ending does not already tell."""
     return [
         each for each in run.warnings if from_s <= each.t <= until_s and each.text not in run.summary.reason
     ]

@@ -13,13 +13,13 @@ _MOST_SLOWING = 0.8  # until the vehicle's own least airspeed is known
 
 
 def standard_ratio(amsl_m: float) -> float:
-    """True over indicated airspeed, on a standard day."""
+    """Gives the ratio of true to indicated airspeed on a standard day."""
     ratio = float((1 - _LAPSE_PER_M * min(amsl_m, _TROPOPAUSE_M)) ** (-_DENSITY_POWER / 2))
     return ratio if ratio > _NEGLIGIBLE else 1.0
 
 
 def true_per_indicated(mission: LocalMission, home_amsl_m: float | None = None) -> float:
-    """As measured, or else at the path's greatest height. A home of unknown height is at sea level."""
+    """Gives the measured ratio, or else that at the path's greatest height. An unknown home is at sea level."""
     if mission.true_per_indicated is not None:
         return mission.true_per_indicated
     if home_amsl_m is None:
@@ -29,7 +29,7 @@ def true_per_indicated(mission: LocalMission, home_amsl_m: float | None = None) 
 
 
 def in_true_airspeed(mission: LocalMission) -> LocalMission:
-    """The same flight, with every speed a true one."""
+    """Gives the same flight, with every speed a true one."""
     ratio = true_per_indicated(mission)
     if ratio == 1.0:
         return mission

@@ -14,7 +14,7 @@ HOLDABLE = 0.93  # of a limit: a shape that needs more leaves too little to stee
 
 
 def firm(envelope: Envelope) -> Envelope:
-    """For turn-arounds, and for links between shapes."""
+    """Gives the firmer envelope in which turn-arounds and links between shapes are flown."""
     firmer, limits = copy.copy(envelope), envelope.mission.limits
     firmer.lateral_mps2, firmer.jerk_mps3 = FIRM * limits.lateral_mps2, _FIRM_JERK * limits.jerk_mps3
     return firmer

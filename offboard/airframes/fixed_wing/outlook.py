@@ -38,7 +38,7 @@ class Trouble(NamedTuple):
 
 
 def troubles_ahead(leg: Leg, from_s: float, air: Air, slows_with_plan: bool = True) -> list[Trouble]:
-    """Nearest first."""
+    """Lists the places ahead where the path cannot be held in this air, the nearest first."""
     starts = list(accumulate((stretch.piece.length for stretch in leg.stretches), initial=0.0))
     troubles, s, now_mps = [], max(from_s, 0.0), leg.speeds.at(from_s)[0]
     for step in range(round(HORIZON_S / _STEP_S)):

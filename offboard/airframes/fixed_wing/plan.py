@@ -121,7 +121,7 @@ class FixedWingPlanner:
         return [partial(self.join, among_obstacles=True)]
 
     def finish(self, last: Stretch) -> list[Stretch]:
-        """Nothing: the autopilot takes over where the path ends."""
+        """Adds nothing, since the autopilot takes over where the path ends."""
         return []
 
     def _with_approach(
@@ -196,7 +196,7 @@ class FixedWingPlanner:
         return Stretch(Piece.whole(curve), pace, Places([place]), role), goal
 
     def _joins(self, start: _End, choices: Sequence[Stretch], speed: float, place: str) -> Iterator[_Try]:
-        """Gentle ones first: little is known yet of how the aircraft turns."""
+        """Yields the joins to try. Gentle ones come first, since little is known yet of how the aircraft turns."""
         envelope, bend = self._envelope, norm(choices[0].piece.start().curvature)
         share = bend * (speed + envelope.wind_mps) ** 2 / envelope.mission.limits.lateral_mps2
         settle_m = speed * float(np.interp(share, _STEEP_SHARES, (_SETTLE_S, _STEEP_SETTLE_S)))

@@ -43,7 +43,7 @@ def checked_plan(mission: LocalMission, wind_mps: float) -> Plan:
 
 
 def in_air_of(plan: Plan, old: Plan, departure: Departure) -> Departure:
-    """With the same indicated airspeeds along its leg, as true ones of the new plan."""
+    """Gives the departure with its indicated airspeeds turned into true ones of the new plan."""
     factor = true_per_indicated(plan.mission) / true_per_indicated(old.mission)
 
     def faster(stretch: Stretch) -> Stretch:
@@ -84,7 +84,7 @@ def spliced(plan: Plan, departure: Departure, since_s: float, before_s: float) -
 def _shared_intervals(
     old: Sequence[Stretch], plan: Plan, since_s: float
 ) -> Iterator[tuple[tuple[float, float], tuple[float, float]]]:
-    """From each milestone to the next: along the old stretches, and along the plan."""
+    """Yields the interval between each two milestones, along the old stretches and along the plan."""
     ours, theirs = list(milestones_of(plan.legs[0].stretches)), list(milestones_of(old))
     if plan.mission.since:
         resumed = ours[0][1]

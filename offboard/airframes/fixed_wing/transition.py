@@ -123,7 +123,7 @@ def _laps(
 def _over_ground(
     envelope: Envelope, start: PathPoint, waypoints: Sequence[Waypoint], speed: float, first_turn: int
 ) -> tuple[Curve, list[float]] | None:
-    """The same, lifted. It circles first where it could not climb over the ground in time."""
+    """Gives that way lifted over the ground. It circles first where it could not climb in time."""
     if not (way := _over(envelope, start, waypoints, speed, first_turn)):
         return None
     if not (found := lifted(envelope, way[0], speed)):

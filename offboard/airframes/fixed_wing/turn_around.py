@@ -31,7 +31,7 @@ _OBSTACLE_ROOM_M = 1.0
 
 
 class _Row(NamedTuple):
-    """Its end, or its start, at a turn."""
+    """This is a row's end, or its start, at a turn."""
 
     pose: Pose
     spare_m: float  # So much of it may be left out.

@@ -68,7 +68,7 @@ def corner_pace(
 
 
 def _jerk_limits(envelope: Envelope, corners: Corners, reaches_m: Floats) -> tuple[Floats, Floats]:
-    """For each corner, the entry speed and the acceleration that the jerk limit and turn rate allow."""
+    """Gives each corner's entry speed and acceleration, as the jerk limit and the turn rate allow."""
     peak, apex = np.maximum(corners.unit_peak, _TINY), np.maximum(corners.apex_speed, _TINY)
     reach_m, jerk_mps3 = np.maximum(reaches_m, _TINY), envelope.jerk_mps3
     ramped_mps = np.cbrt(jerk_mps3 * RAMP_S * reach_m**2 / peak)

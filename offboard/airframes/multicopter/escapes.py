@@ -61,7 +61,7 @@ class MulticopterEscapes(Escapes):
         return [*stop, self._stretch(line(start, end)).stopping(math.inf)]
 
     def _turns(self) -> Iterator[Escape]:
-        """At the present speed, and rolling as fast as its jerk limit lets it."""
+        """Yields turns at the present speed, which roll as fast as the jerk limit allows."""
         envelope, speed_mps = self._envelope, self._departure.speed_mps
         turning = Turning(envelope.lateral_mps2 / speed_mps**2, envelope.jerk_mps3 / speed_mps**3)
         stop_m = speed_mps**2 / (2 * envelope.along_mps2) + speed_mps * self._lead_s

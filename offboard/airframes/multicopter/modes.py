@@ -201,7 +201,7 @@ class MulticopterModes(AutopilotModes):
         return ground_under_m(self.mission, place)
 
     def _corners(self, mode: Mode, position: Vec, destination: Destination | None = None) -> list[Vec]:
-        """Its way with no climb. A return by a stored mission keeps to the heights of that, until it lands."""
+        """Gives the mode's way with no climb. A return by a stored mission keeps that one's heights until it lands."""
         destination = destination or self.destination(mode, position)
         if not destination.approach:
             return [position, (*destination.position[:2], position[2])]

@@ -171,7 +171,7 @@ class MulticopterPlanner:
         return figure.speed_mps**3 * norm(point.curvature) ** 2 > self._envelope.mission.limits.jerk_mps3
 
     def _best_entry(self, figure: Figure, position: Vec) -> float:
-        """Where on a closed figure the laps should start."""
+        """Finds where on a closed figure the laps should start."""
 
         def cost(s: float) -> tuple[bool, float]:
             merge = figure.curve.at(s)
@@ -187,7 +187,7 @@ class MulticopterPlanner:
         return float(min(choices, key=cost)) + figure.run_up_m
 
     def _enter(self, figure: Figure, position: Vec, entry_s: float, role: Role) -> list[Stretch]:
-        """From a hover to `entry_s` at the figure's speed, or as near that as ground and fence allow."""
+        """Leads from a hover to `entry_s` at the figure's speed, or as near that as ground and fence allow."""
         closed, speed = figure.curve.closed, figure.speed_mps
         # A closed figure is its own run-up.
         on_figure = [figure.stretch(entry_s - figure.run_up_m, figure.run_up_m, role)] if closed else []

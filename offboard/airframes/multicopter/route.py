@@ -56,7 +56,7 @@ class _Layout(NamedTuple):
 
 
 class _Stub(Waypoint):
-    """Not one of the mission's."""
+    """A waypoint that the planner has added to the mission's own."""
 
 
 class _Route(NamedTuple):
@@ -67,7 +67,7 @@ class _Route(NamedTuple):
 
     @property
     def passed(self) -> Places:
-        """Where it passes each waypoint that it was given."""
+        """Finds where it passes each waypoint that it was given."""
         given = [(s, waypoint) for s, waypoint in self.marks if not isinstance(waypoint, _Stub)]
         return Places([name_of(waypoint) for _, waypoint in given], [s for s, _ in given])
 

@@ -38,7 +38,7 @@ _BEARINGS = 16
 
 
 def ways_on(envelope: Envelope, departure: Departure, way_from: Callable[[Vec], Way]) -> Iterator[Way]:
-    """The best first. The last is always within the limits; whether any fits the fence is not looked at."""
+    """Yields the ways on, the best first. The last is always within the limits. The fence is not looked at."""
     speed_mps, kept = departure.speed_mps, departure.kept()
     gaining_m, peak_mps = departure.peak(envelope.mission.limits.jerk_mps3)
     if peak_mps < HOVER_MPS or not kept:

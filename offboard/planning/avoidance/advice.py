@@ -291,7 +291,7 @@ class Adviser:
             yield Escape(forecast, partial(list, stretches)), length_of(stretches)
 
     def _shares(self, forecast: TimedTrack, margin_m: float) -> Floats:
-        """At the end of each step, for as far as the forecast goes."""
+        """Gives the share of the clearance that is kept at the end of each step of the forecast."""
         threats = self._now.threats
         moving = threats.moving_shares(forecast, self._margin_m, for_good=True).min(axis=0, initial=math.inf)
         shares: Floats = np.minimum(moving, threats.standing_shares(forecast.points[1:], margin_m))

@@ -37,7 +37,7 @@ class Remainder(NamedTuple):
         return Remainder(rest, tail)
 
     def marked(self, place: Bookmark | None) -> "Remainder":
-        """So that the bookmark goes on from `place`, and does not wait for the next waypoint."""
+        """Gives the remainder with its bookmark going on from `place`, without waiting for the next waypoint."""
         first = self.head[0]
         if place is None or first.role != "follow":
             return self

@@ -34,7 +34,7 @@ class OverTerrain(NamedTuple):
 
     @property
     def heights_m(self) -> Floats:
-        """Above the ground."""
+        """Gives the outline's heights above the ground."""
         return self.outline.points[:, 2] - self.ground_m
 
 

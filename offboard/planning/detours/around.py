@@ -56,7 +56,7 @@ def way_round(
     effort: Effort,
     most_cost_m: float,
 ) -> Detour | None:
-    """With turns sized for this speed. If no way past the corners is found, it goes round the blockers' hull."""
+    """Finds a detour with turns for this speed. If none passes the corners, it goes round the blockers' hull."""
     turning, obstacles = envelope.turning(speed_mps), site.map
     turning = Turning(min(turning.curvature, _MOST_CURVATURE), turning.sharpness)
     corners = obstacles.bounds[gap.blockers].reshape(-1, 2)

@@ -16,5 +16,5 @@ def detours_of(legs: Sequence[Leg]) -> list[list[Stretch]]:
 
 
 def least_distance_m(obstacles: Obstacles, points: Floats) -> float | None:
-    """Of a polyline. None where there are no obstacles."""
+    """Gives a polyline's least distance from the obstacles, or None if there are none."""
     return obstacles.map.closest(np.arange(len(points), dtype=float), points)[0] if obstacles else None

@@ -82,7 +82,7 @@ class Detour(NamedTuple):
 
     @property
     def burden_m(self) -> float:
-        """For comparing ways past different gaps."""
+        """Gives a cost by which ways past different gaps can be compared."""
         return max(self.added_m, 0.0) + LEAVING_COST * self.skipped_m
 
     def cost_m(self, gap: Gap) -> float:
@@ -90,7 +90,7 @@ class Detour(NamedTuple):
 
 
 def end_cost_m(gap: Gap, s: float) -> float:
-    """Of leaving or rejoining at `s`. Cutting off a bend of the path shortens the flight, but earns nothing."""
+    """Gives the cost of leaving or rejoining at `s`. Cutting off a bend shortens the flight, but earns nothing."""
     edge_s = gap.from_s if s <= gap.from_s else gap.to_s
     chord_m = math.dist(gap.path.local(s)[0], gap.path.local(edge_s)[0])
     return abs(s - edge_s) - (2 - LEAVING_COST) * chord_m

@@ -20,7 +20,7 @@ _PULL_SHARE, _SLOPE_SHARE = 0.7, 0.95
 
 
 def way_over(site: Surroundings, envelope: Envelope, gap: Gap, speed_mps: float) -> Detour | None:
-    """With a climb and a descent that can be flown at this speed."""
+    """Finds a detour over the top, with a climb and a descent that can be flown at this speed."""
     heights = gap.path.positions(np.linspace(gap.from_s, gap.to_s, _SAMPLES))[:, 2]
     rise_m = _height_m(site, gap) - float(heights.min())
     if not math.isfinite(rise_m):
@@ -82,7 +82,7 @@ def _height_m(site: Surroundings, gap: Gap) -> float:
 
 
 def _ramp(envelope: Envelope, speed_mps: float, rise_m: float, steepest: float) -> tuple[float, float, float]:
-    """Its slope, the length of the easing at either end, and its whole length."""
+    """Gives a ramp's slope, the length of the easing at either end, and its whole length."""
     speed_mps += envelope.wind_mps
     pull, jerk = (
         _PULL_SHARE * envelope.vertical_mps2 / speed_mps**2,

@@ -252,5 +252,5 @@ def _again(known: _Known, gap: Gap) -> Detour | None:
 
 
 def _stops(course: Course, way: Detour) -> list[float]:
-    """Those that the way starts at, passes or ends at, measured from its start."""
+    """Gives the stops that the way starts at, passes or ends at, measured from its start."""
     return [round(s - way.from_s, 2) for s in (0.0, *course.holds) if way.from_s - 0.01 < s < way.to_s + 0.01]

@@ -79,7 +79,7 @@ def bends_at(pose: Pose, turning: Turning, leaving: bool, cost_m: float) -> list
 
 
 class Search:
-    """A* over bends. `blocks` tells which of some polylines (n, points, 2) cannot be flown."""
+    """Searches over bends by A*. `blocks` tells which of some polylines (n, points, 2) cannot be flown."""
 
     def __init__(
         self,

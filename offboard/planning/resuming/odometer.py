@@ -10,7 +10,7 @@ from offboard.vectors import Vec
 
 
 def milestones_of(stretches: Iterable[Stretch], from_m: float = 0.0) -> Iterator[tuple[float, Milestone]]:
-    """Each with its distance, where the stretches begin at `from_m`."""
+    """Yields each milestone with its distance, where the stretches begin at `from_m`."""
     start_s = 0.0
     for stretch in stretches:
         for s, action in stretch.actions:
@@ -29,7 +29,7 @@ class Odometer:
         self._passed_m = self._flown_m = -1.0
 
     def read(self, flown_m: float, position: Vec) -> Bookmark | None:
-        """None before the first milestone, and behind an earlier reading."""
+        """Gives the place in the mission, or None before the first milestone or behind an earlier reading."""
         if flown_m < self._flown_m:
             return None
         self._flown_m = flown_m

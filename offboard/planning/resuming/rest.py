@@ -28,7 +28,7 @@ _SLIDES = 50  # each goes two dozen knots at most
 
 @dataclass(frozen=True, kw_only=True)
 class _MarkedFigure(Figure):
-    """With a milestone at each end of its laps, wherever a planner begins them."""
+    """This figure has a milestone at each end of its laps, wherever a planner begins them."""
 
     number: int
     entry: float | None  # where an earlier flight began them
@@ -167,7 +167,7 @@ def _without_done(stretches: Iterable[Stretch], since: Bookmark, done: list[Acti
 
 
 def _with_action(stretches: Sequence[Stretch], at_m: float, action: Action) -> list[Stretch]:
-    """Before all their others."""
+    """Gives the stretches with this action added, before all their others."""
     changed, last = list(stretches), len(stretches) - 1
     for index, stretch in enumerate(stretches):
         if at_m <= stretch.piece.length + 100 * HAIR_M or stretch.actions or index == last:
