@@ -1,6 +1,7 @@
-"""Fly the tracking benchmark on real SITL, and print its tables. docs/tracking.md has the method.
+"""Fly the tracking benchmark on real SITL, and print its tables. docs/figures.md has the method.
 
 Cases that already have a result are not flown again. With no target, it only prints what has been measured.
+Run nothing heavy beside it: at these speed-ups a short stall is a long one to the vehicle.
 """
 
 import argparse
@@ -73,7 +74,7 @@ def run(arguments: argparse.Namespace) -> None:
         and (not arguments.closest or case.method == "ours" or case.is_closest_peer)
     ]
     if not selected:
-        raise InputError("No case matches these options. docs/tracking.md lists what is flown.")
+        raise InputError("No case matches these options. benchmarks/tracking/cases.py lists what is flown.")
     out = arguments.out
     flyable = [case for case in selected if case.simulator in targets]
     if arguments.again:  # first, so that an interrupted run can be resumed without it

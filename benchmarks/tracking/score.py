@@ -1,4 +1,10 @@
-"""The one scorer. It sees telemetry and the mission's shape, and never which method flew."""
+"""The one scorer. It sees telemetry and the mission's shape, and never which method flew.
+
+Every flight is read from a second MAVLink link. The estimate and the truth are each scored as the RMS level distance
+from the mission's shape. The path is fixed to the Earth at the home that the autopilot reports, so the truth includes
+all of the estimator's error. Speed is the true mean over the scored stretch. Lateral is the largest half-second mean of
+the true acceleration across the course. The corner miss is the furthest that the estimate stayed from any corner.
+"""
 
 import math
 from itertools import pairwise

@@ -108,14 +108,14 @@ class Px4Vtol(Vtol, Px4FixedWing):
     def _note_form(self, reported: Form) -> None:
         state, before = self.state, self.state.form
         state.form = reported
-        # Its words may be lost. A Return or a pilot gives up a forward transition just as suddenly.
-        was_trusted = before is Form.WING or (before is Form.TO_WING and state.mode is Mode.OFFBOARD)
-        if reported is Form.HOVER and was_trusted and state.in_air and self._asked is not Form.HOVER:
+        # The words of a quad-chute may be lost. In other modes, an orderly transition can be just as sudden.
+        is_unasked = state.mode is Mode.OFFBOARD and state.in_air and self._asked is not Form.HOVER
+        if reported is Form.HOVER and before in (Form.TO_WING, Form.WING) and is_unasked:
             self._lose_wing()
 
     def _on_text(self, severity: int, text: str) -> None:
         super()._on_text(severity, text)
-        # Only this tells of one in a transition to a hover.
+        # Only this tells of one in another mode, or in a transition to a hover.
         if text.startswith("Quad-chute"):
             self.state.form = Form.HOVER
             self._lose_wing()

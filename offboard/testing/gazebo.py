@@ -23,7 +23,12 @@ _CESSNA = {
     # With no vibration, its take-off run can pass for standing still, and the GPS's speed then for drift.
     "EKF2_GPS_CHECK": 0b110_0001_1111,
 }
-# The Cessna's wings feel the wind, but its airspeed sensor reads the speed over the ground.
+# Before 1.18 its pusher is too weak to end a transition in time, and it quad-chutes. This is 1.18's value.
+_STANDARD_VTOL = {"VT_F_TRANS_THR": 1}
+_TIMED_TRANSITION = {
+    "VT_F_TR_OL_TM": 2.5
+}  # With no airspeed to end it, the usual 6 s would take it to 75 m/s.
+# The wings feel the wind, but the airspeed sensor reads the speed over the ground.
 # So PX4 is told to take its estimate of the wind from that speed instead.
 _WITHOUT_AIRSPEED = {
     "SENS_EN_ARSPDSIM": 0,
@@ -99,11 +104,13 @@ def prepare_gazebo(binary: Path, setup: Setup, directory: Path) -> tuple[Program
     window = [["gz", "sim", "-g"]] if setup.gui else []
     # Gazebo does not wait for PX4, so on a busy computer it must be the one that falls behind.
     server = ["nice", "gz", "sim", "-s", "-r", "--verbose=1", str(directory / "world.sdf")]
-    needs_true_airspeed = world.is_windy and setup.vehicle == "fixed-wing"
+    needs_true_airspeed = world.is_windy and setup.vehicle != "multicopter"
     return Programs([server], window, environment), {
         **_PARAMETERS,
         **(_CESSNA if setup.vehicle == "fixed-wing" else {}),
+        **(_STANDARD_VTOL if setup.vehicle == "vtol" else {}),
         **(_WITHOUT_AIRSPEED if needs_true_airspeed else {}),
+        **(_TIMED_TRANSITION if needs_true_airspeed and setup.vehicle == "vtol" else {}),
     }
 
 
