@@ -102,6 +102,10 @@ class Airframe(ABC):
         """What the vehicle is flown as, in each form that it can have."""
         return {self.form: self}
 
+    def corridor_m(self, mission: LocalMission) -> float:
+        """How far it may stray from its path, unless the user says."""
+        return mission.profile.corridor_m
+
     def own_mission(self, mission: LocalMission, settings: ModeSettings) -> LocalMission:
         """The vehicle's mission as it is planned in this form."""
         return mission

@@ -106,7 +106,7 @@ class FlightContext:
             autopilot, battery_reserve, self.whole_mission.profile.hover_drain
         )
         self.return_watch = ReturnWatch(autopilot, prepared)
-        self.takeoff_monitor = TakeoffMonitor(prepared, self.state.in_air, self.corridor_m)
+        self.takeoff_monitor = TakeoffMonitor(prepared, self.state.in_air, self.takeoff_corridor_m)
         self.contact = Contact(autopilot)
         self.posted: Causes = {}  # The next tick sees these.
         self.started_by_pilot = False  # so it is never armed by us
@@ -132,6 +132,11 @@ class FlightContext:
     def whole_mission(self) -> LocalMission:
         """The same as it was given for the vehicle, whatever its form is now."""
         return self.world_builder.settings_in(airframe_of(self.autopilot.vehicle).form).mission
+
+    @property
+    def takeoff_corridor_m(self) -> float:
+        """A take-off is checked with the whole mission, and strays much further than a hover that we steer."""
+        return self._given_corridor_m or self.prepared.corridor_m(self.whole_mission)
 
     @property
     def must_come_down(self) -> bool:

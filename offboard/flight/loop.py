@@ -146,7 +146,7 @@ class FlightLoop:
             takeoff.note(motion)
             if self._row.watch is Watch.TAKEOFF and state.armed:
                 found = takeoff.detect(now_s, motion, now.world.fence) | found
-        context.has_fault = bool(found)
+        context.has_fault = bool(found) and found.keys() != {Trigger.FORM_CHANGED}  # A pilot may change that.
         if self.supervisor.outcome is None and self._row.has_authority:
             context.claim.renew()
         if state.held_back:

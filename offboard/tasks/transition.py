@@ -20,7 +20,8 @@ from offboard.world.tracks import KEPT, Miss
 _SLOW_MPS = 1.0  # A hover is this slow before its corridor is chosen.
 _LINED_UP_RAD = math.radians(8)
 _TRY_EVERY_S = 0.5
-_LINES_UP_S = 20.0  # A nose that has not come round in this time is held back by the wind.
+_TURNS_WITHIN_S = 10.0
+_AT_START_M = 2.5
 _WAITS_FOR_ROOM_S = 45.0  # In this time a wing has gone round its circle, and traffic has passed.
 
 
@@ -32,12 +33,12 @@ class TransitionTask(Task):
     _chosen: Corridor | None
 
     def __init__(
-        self, plan: Plan, to: Form, choose: Callable[[Snapshot], Corridor], turns: bool, then: Task
+        self, plan: Plan, to: Form, choose: Callable[[Snapshot], Corridor], is_steered: bool, then: Task
     ) -> None:
-        """`choose` gives a corridor from where the vehicle is, or raises Unflyable. `turns`: its nose obeys us."""
+        """`choose` gives a corridor from where the vehicle is, or raises Unflyable."""
         self._then, was_paused = then, then.paused
         super().__init__(plan)
-        self.to, self._choose, self._turns = to, choose, turns
+        self.to, self._choose, self._is_steered = to, choose, is_steered
         self.paused, self.outlasts_take_over = was_paused, then.outlasts_take_over
         self.on_interruption()
 
@@ -69,51 +70,62 @@ class TransitionTask(Task):
         return trajectory
 
     def on_trajectory(self, now: Snapshot, trajectory: Trajectory) -> None:
-        self.corridor, self._is_choosing, self._is_steady = self._chosen, False, False
+        # A way round an obstacle leads somewhere else, so the corridor is then chosen afresh.
+        self.corridor, self._chosen, self._is_choosing = self._chosen, None, False
+        self._steady_since_s, self._now_s = math.inf, now.time_s
 
     def on_arrival(self) -> None:
-        self._is_steady = True
+        self._steady_since_s = min(self._steady_since_s, self._now_s)
 
     def on_interruption(self) -> None:
         """Whatever was chosen is stale by the time that it goes on."""
         self.corridor = self._chosen = self.refusal = None
-        self._is_choosing = self._is_steady = False
-        self._tried_at_s, self._gives_up_at_s, self._steady_since_s = -math.inf, math.inf, math.inf
+        self._is_choosing = self._is_last_try = False
+        self._tried_at_s = self._now_s = -math.inf
+        self._first_try_s = self._steady_since_s = math.inf
 
     def on_unflyable(self, error: Unflyable, end: Vec) -> None:
         self._is_choosing = False
-        if self._tried_at_s >= self._gives_up_at_s:
+        if self._is_last_try:
             self.refusal = str(error)
 
     def update(self, now: Snapshot, tracker: Tracker) -> Status:
+        self._now_s = now.time_s
         if self.paused:
             self.on_interruption()
             return Status.RUNNING
-        if self.refusal:
+        if self.refusal or (self.corridor and self._is_ready(self.corridor, now)):
             return Status.DONE
-        if self.corridor and self.to is Form.HOVER:  # A wing is already on its corridor.
-            return Status.DONE
-        if self.corridor:
-            if not self._is_steady:
-                self._steady_since_s = now.time_s
-                return Status.RUNNING
-            off_rad = abs(wrap_angle(now.motion.heading_rad - self.corridor.heading_rad))
-            if not self._turns or off_rad < _LINED_UP_RAD:
-                if threat_in(self.corridor, now, self.requested.plan.mission.speed_mps).share >= KEPT:
-                    return Status.DONE
-            elif now.time_s < self._steady_since_s + _LINES_UP_S:
-                return Status.RUNNING
-            else:
-                self.refusal = f"the nose did not turn to the transition's heading of {self.corridor.heading}"
-                return Status.DONE
-        is_braking = self.to is Form.WING and norm(now.motion.velocity) > _SLOW_MPS
-        if is_braking or now.time_s < self._tried_at_s + _TRY_EVERY_S:
+        if self.corridor and self.to is Form.WING and now.time_s < self._steady_since_s + self._turning_s:
             return Status.RUNNING
+        is_braking = self.to is Form.WING and self._is_steered and norm(now.motion.velocity) > _SLOW_MPS
+        if (is_braking and self._steady_since_s == math.inf) or now.time_s < self._tried_at_s + _TRY_EVERY_S:
+            return Status.RUNNING
+        if self.corridor and now.time_s > self._first_try_s + _WAITS_FOR_ROOM_S:
+            self.refusal = f"the vehicle could not be lined up on a heading of {self.corridor.heading}"
+            return Status.DONE
         # Nothing that a hover could wait for will change in a world that is as charted.
-        waits_s = 0.0 if self.to is Form.WING and now.world.is_as_charted else _WAITS_FOR_ROOM_S
-        self._gives_up_at_s = min(self._gives_up_at_s, now.time_s + waits_s)
+        self._first_try_s = min(self._first_try_s, now.time_s)
+        is_final = self.to is Form.WING and now.world.is_as_charted
+        self._is_last_try = is_final or now.time_s > self._first_try_s + _WAITS_FOR_ROOM_S
         self.corridor, self._is_choosing, self._tried_at_s = None, True, now.time_s
         return Status.REPLAN
+
+    @property
+    def _turning_s(self) -> float:
+        """A nose that has not come round in this time is held by the wind, so the corridor is chosen afresh."""
+        return _TURNS_WITHIN_S if self._is_steered else 0.0
+
+    def _is_ready(self, corridor: Corridor, now: Snapshot) -> bool:
+        if self.to is Form.HOVER:  # A wing is already on its corridor.
+            return True
+        position, velocity, _, heading_rad, *_ = now.motion
+        return (
+            math.dist(position, corridor.start) < _AT_START_M
+            and abs(velocity[2]) < _SLOW_MPS
+            and abs(wrap_angle(heading_rad - corridor.heading_rad)) < _LINED_UP_RAD
+            and threat_in(corridor, now, self.requested.plan.mission.speed_mps).share >= KEPT
+        )
 
 
 def threat_in(corridor: Corridor, now: Snapshot, speed_mps: float) -> Miss:

@@ -1,6 +1,7 @@
 """The VTOL, as a flight sees it: a fixed-wing on its wing, and a multicopter in every other form."""
 
 from collections.abc import Mapping, Set
+from dataclasses import replace
 
 from offboard.airframes.airframe import Airframe
 from offboard.airframes.fixed_wing.airframe import FixedWing
@@ -24,6 +25,8 @@ from offboard.planning.launch_track import LaunchTrack
 from offboard.planning.plan import Plan
 from offboard.planning.ways import Unflyable
 from offboard.vectors import Vec
+
+_HOVER_CORRIDOR_M = 10.0  # The wind has more hold on its wing than on a multicopter.
 
 
 class _Takeoff(VerticalTakeoff):
@@ -77,8 +80,13 @@ class _Hover(Multicopter):
     hand_over = HoverHandOver
     modes_with_early_target = FixedWing.modes_with_early_target | {Mode.LAND}
 
+    def corridor_m(self, mission: LocalMission) -> float:
+        return _HOVER_CORRIDOR_M
+
     def own_mission(self, mission: LocalMission, settings: ModeSettings) -> LocalMission:
-        return as_multicopter(mission, settings)
+        """A program's settings may give a speed that is meant for the hover."""
+        hovering = as_multicopter(mission, settings)
+        return replace(hovering, speed_mps=min(hovering.speed_mps, mission.speed_mps))
 
     def corridor_out(
         self, mission: LocalMission, settings: ModeSettings, motion: Motion, towards: Plan | None

@@ -81,8 +81,10 @@ async def stop(context: FlightContext) -> Result:
         await clock.sleep(OWN_FENCE_ACTS_S)  # PX4 would take our request for a pilot's, and drop its failsafe
     way = await _until_it_fits(context, deadline_s)
     # Else it may touch down still moving, and tip over. What is giving way goes on with that instead.
-    if way.mode is Mode.LAND and (
-        way.lead is None or (context.wanted is Mode.LAND and not navigator.is_evading)
+    if (
+        way.mode is Mode.LAND
+        and context.airframe.form is Form.HOVER
+        and (way.lead is None or (context.wanted is Mode.LAND and not navigator.is_evading))
     ):
         navigator.stop_evading()
         await context.autopilot.until(

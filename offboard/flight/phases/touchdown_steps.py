@@ -102,7 +102,7 @@ async def arm_again(context: FlightContext) -> Result:
     height_m = max(context.climbs_to_m - position[2], context.mission.profile.least_height_m)
     context.world_builder.settings = with_fence_moved(context.world_builder.settings, autopilot, position)
     context.takeoff_monitor = TakeoffMonitor(
-        context.prepared, False, context.corridor_m, (position, height_m)
+        context.prepared, False, context.takeoff_corridor_m, (position, height_m)
     )
     await autopilot.take_off(height_m)
     context.observers.tell("armed", f"Armed; taking off to {height_m:.0f} m")

@@ -138,7 +138,8 @@ def crowding(link: Link) -> str | None:
 def mission_findings(connection: Connection, mission: LocalMission, verdict: Verdict) -> list[Finding]:
     """The mission's needs against the autopilot's own limits."""
     autopilot = connection.autopilot
-    lag_s = autopilot.tuned_response().gain_lag_s
+    response, own, _ = autopilot.handling(airframe_of(mission.vehicle).form)
+    lag_s = response.gain_lag_s
     findings = [
         Finding("warning", text) for text in gain_warnings(mission.guidance, lag_s, connection.rate_hz)
     ]
@@ -156,7 +157,7 @@ def mission_findings(connection: Connection, mission: LocalMission, verdict: Ver
     if triggers_by_distance(mission) and (trouble := autopilot.payloads.shutter.why_not_by_distance()):
         # Another program's survey may be flown for its path alone.
         findings.append(Finding("error" if mission.camera else "warning", trouble))
-    return findings + _envelope_findings(autopilot.vehicle_limits(), mission, verdict)
+    return findings + _envelope_findings(own, mission, verdict)
 
 
 def _envelope_findings(own: VehicleLimits, mission: LocalMission, verdict: Verdict) -> list[Finding]:

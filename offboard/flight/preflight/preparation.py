@@ -61,7 +61,8 @@ class Prepared:
 
     def corridor_m(self, mission: LocalMission) -> float:
         """How far the vehicle may stray in this mission's form, unless the user says."""
-        return min(mission.profile.corridor_m, self.indoor_corridor_m)
+        airframe = self.forms[airframe_of(mission.vehicle).form]
+        return min(airframe.corridor_m(mission), self.indoor_corridor_m)
 
     @property
     def site(self) -> Site:
@@ -192,6 +193,10 @@ def _settings_for(
     over_home = Route((Waypoint((*mission.home[:2], mission.profile.takeoff_heights_m[0]), "take-off"),))
     mission = dataclasses.replace(mission, shapes=(over_home,), since=None, finish="hold", start_actions=())
     mission = airframe.own_mission(mission, autopilot.mode_settings())
+    if own.least_speed_mps and mission.speed_mps < own.least_speed_mps[0]:  # That was meant for a hover.
+        mission = dataclasses.replace(
+            mission, speed_mps=max(settings.cruise_mps or 0.0, own.least_speed_mps[0])
+        )
     return make_plan(
         airframe.fitted(mission, own, settings.cruise_mps, site.home_amsl_m, wind_mps)[0], wind_mps
     )

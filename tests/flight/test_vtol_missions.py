@@ -1,0 +1,239 @@
+"""A VTOL's mission: its transitions, and what may happen in each form."""
+
+import itertools
+import math
+
+import pytest
+
+import offboard
+from tests.flight.rig import AUTOPILOTS, CIRCLE, flying, load
+from tests.flight.vtols import LINE, is_down, requests_for_wing, told
+
+both = pytest.mark.parametrize("autopilot", AUTOPILOTS)
+LANDING_AWAY = LINE | {"finish": "land"}
+
+
+async def in_form(rig, form, for_s=1.0):
+    await rig.until(lambda: rig.task.done() or (rig.simulator.in_air and rig.simulator.form == form))
+    assert not rig.task.done(), rig.task.result().reason
+    await rig.clock.sleep(for_s)
+
+
+async def cut(rig, for_s):
+    rig.radio.cut = True
+    await rig.clock.sleep(for_s)
+    rig.radio.cut = False
+
+
+def phases(rig):
+    return [phase for phase, _ in itertools.groupby(sample.phase for sample in rig.samples)]
+
+
+@both
+async def test_it_flies_from_the_ground_to_the_ground(tmp_path, autopilot):
+    async with flying(tmp_path, autopilot, LINE) as rig:
+        await rig.ends("completed", "has landed")
+    assert phases(rig)[:4] == ["takeoff", "transition", "join", "follow"]
+    assert phases(rig)[-3:] == ["finish", "transition", "finish"]
+    assert (is_down(rig), requests_for_wing(rig)) == (True, 1)
+
+
+@both
+async def test_it_lands_under_the_end_of_its_path(tmp_path, autopilot):
+    async with flying(tmp_path, autopilot, LANDING_AWAY) as rig:
+        await rig.ends("completed", "has landed")
+    assert math.dist(rig.simulator.position, (900, 0, 0)) < 3
+
+
+async def test_the_nose_is_turned_to_where_there_is_room(tmp_path):
+    mast = {"center": [0, 70], "radius": 5, "top": 80}
+    async with flying(tmp_path, "px4", LINE | {"obstacles": [mast]}) as rig:
+        await rig.on_path()
+    assert min(math.dist(each[:2], (0, 70)) for each in rig.truth) > 19
+
+
+@both
+async def test_a_mission_for_another_vehicle_is_refused(tmp_path, autopilot):
+    async with flying(tmp_path, autopilot, LINE) as rig:
+        rig.task.cancel()
+        rig.start(load(tmp_path, CIRCLE))
+        with pytest.raises(offboard.InputError, match="is for a multicopter, but the vehicle is a vtol"):
+            await rig.summary()
+        assert not rig.simulator.armed
+
+
+@pytest.mark.parametrize("form", ["to-wing", "wing"])
+async def test_a_quad_chute_comes_home_in_a_hover(tmp_path, form):
+    async with flying(tmp_path, "px4", LINE) as rig:
+        await in_form(rig, form, 2 if form == "to-wing" else 20)
+        rig.simulator.quad_chute()
+        await rig.ends("aborted", "quad-chute")
+    assert (is_down(rig), requests_for_wing(rig)) == (True, 1)
+
+
+async def test_the_way_home_after_a_quad_chute_goes_round_an_obstacle(tmp_path):
+    async with flying(tmp_path, "px4", LINE) as rig:
+        await rig.on_path()
+        rig.flight.set_obstacle("crane", center=[200, 0], radius_m=10, top_m=300)
+        since = len(rig.truth)
+        rig.simulator.quad_chute()
+        await rig.ends("aborted", "quad-chute")
+    assert is_down(rig)
+    assert min(math.dist(each[:2], (200, 0)) for each in rig.truth[since:]) > 20
+
+
+async def test_a_quad_chute_lands_in_place_if_the_battery_would_not_last_the_hover_home(tmp_path):
+    def drain(simulator):
+        simulator.endurance_s = 800
+
+    async with flying(tmp_path, "px4", LINE, before=drain) as rig:
+        await rig.until(lambda: rig.simulator.position[0] > 850)
+        rig.simulator.quad_chute()
+        await rig.ends("aborted", "quad-chute")
+    assert rig.simulator.battery > 0.05
+    assert rig.simulator.position[0] > 800
+
+
+async def test_a_quad_chute_in_a_gap_is_noticed(tmp_path):
+    async with flying(tmp_path, "px4", LINE) as rig:
+        await rig.on_path()
+        rig.simulator.quad_chute()
+        await cut(rig, 0.6)
+        await rig.ends("aborted", "quad-chute")
+    assert (is_down(rig), requests_for_wing(rig)) == (True, 1)
+
+
+async def test_ctrl_c_leaves_the_return_after_a_quad_chute_alone(tmp_path):
+    async with flying(tmp_path, "px4", LINE) as rig:
+        await rig.on_path()
+        rig.simulator.quad_chute()
+        await rig.clock.sleep(10)
+        rig.flight.hold()
+        await rig.ends("aborted", "interrupted")
+        assert rig.simulator.mode == "return"
+
+
+@both
+async def test_a_transition_that_never_ends_is_given_up(tmp_path, autopilot):
+    async with flying(tmp_path, autopilot, LINE, before=lambda each: each.weaken_pusher(0.15)) as rig:
+        await rig.ends("aborted", "has landed")
+    assert told(rig, "wing-lost")
+    assert (is_down(rig, 250), requests_for_wing(rig)) == (True, 1)
+
+
+@both
+async def test_a_transition_that_sinks_is_given_up(tmp_path, autopilot):
+    async with flying(tmp_path, autopilot, LINE | {"takeoff": 40}) as rig:
+        await in_form(rig, "to-wing", 0.1)
+        rig.simulator.sink(5, 2.5)
+        await rig.ends("aborted", "of height in the transition")
+    assert is_down(rig)
+
+
+@both
+async def test_an_obstacle_that_is_set_in_the_corridor_stops_the_transition(tmp_path, autopilot):
+    async with flying(tmp_path, autopilot, LINE) as rig:
+        await in_form(rig, "to-wing", 0.5)
+        rig.flight.set_obstacle("crane", center=[0, 85], radius_m=10, top_m=100)
+        await rig.ends("aborted", "has come in the way of the transition")
+    assert min(math.dist(each[:2], (0, 85)) for each in rig.truth) > 25
+    assert is_down(rig)
+
+
+async def test_a_brief_assist_is_only_told(tmp_path):
+    async with flying(tmp_path, "ardupilot", LINE | {"finish": "hold"}) as rig:
+        await rig.on_path()
+        rig.simulator.assist(4)
+        await rig.ends("completed", "flown to its end")
+    assert len(told(rig, "assist")) == 1
+    assert phases(rig).count("transition") == 1
+
+
+async def test_an_assist_that_lasts_ends_the_flight(tmp_path):
+    async with flying(tmp_path, "ardupilot", LINE) as rig:
+        await in_form(rig, "wing", 5)
+        rig.simulator.assist(40)
+        await rig.ends("aborted", "lift motors have had to help")
+    assert is_down(rig)
+
+
+@both
+async def test_a_pause_in_the_transition_begins_on_the_wing(tmp_path, autopilot):
+    async with flying(tmp_path, autopilot, LINE | {"finish": "hold"}) as rig:
+        await in_form(rig, "to-wing")
+        rig.flight.pause()
+        await rig.clock.sleep(70)
+        assert (rig.simulator.form, rig.samples[-1].phase, rig.followed()) == ("wing", "pause", [])
+        rig.flight.resume()
+        await rig.ends("completed", "flown to its end")
+    assert rig.followed()[0].east < 405
+
+
+@both
+@pytest.mark.parametrize("call", ["hold", "land", "return_home"])
+async def test_an_ending_in_the_transition(tmp_path, autopilot, call):
+    async with flying(tmp_path, autopilot, LINE) as rig:
+        await in_form(rig, "to-wing", 2)
+        getattr(rig.flight, call)()
+        await rig.ends("aborted", "interrupted" if call == "hold" else "was asked for")
+        await rig.clock.sleep(10)
+    if call == "hold":
+        assert (rig.simulator.mode, rig.simulator.form) == ("hold", "hover" if autopilot == "px4" else "wing")
+    else:
+        assert is_down(rig, 3 if call == "return_home" else 400)
+
+
+@both
+@pytest.mark.parametrize("gap_s", [0.6, 3.0])
+async def test_a_gap_in_the_transition(tmp_path, autopilot, gap_s):
+    async with flying(tmp_path, autopilot, LINE | {"finish": "hold"}) as rig:
+        await in_form(rig, "to-wing")
+        await cut(rig, gap_s)
+        summary = await rig.summary()
+    assert summary.outcome == ("completed" if gap_s < 1 or autopilot == "ardupilot" else "aborted")
+    assert requests_for_wing(rig) == 1
+
+
+async def test_a_transition_by_the_pilots_switch_ends_in_a_hold(tmp_path):
+    async with flying(tmp_path, "px4", LINE) as rig:
+        await rig.on_path()
+        rig.simulator.pilot_transition(to_wing=False)
+        await rig.ends("aborted", "unasked")
+        assert await rig.comes_to_rest()
+    assert requests_for_wing(rig) == 1
+
+
+@both
+@pytest.mark.parametrize("in_hover", [False, True])
+async def test_the_pilots_switch_back_resumes_it_in_either_form(tmp_path, autopilot, in_hover):
+    async with flying(tmp_path, autopilot, LINE | {"finish": "hold"}, wait_for_pilot=True) as rig:
+        simulator = rig.simulator
+        await rig.until(lambda: told(rig, "waiting"))
+        assert simulator.pilot_launch(35)
+        await rig.clock.sleep(40)
+        simulator.set_mode("hold" if autopilot == "px4" else "qloiter")
+        await rig.clock.sleep(2)
+        simulator.set_mode("offboard")
+        await rig.on_path(5)
+        left_m, share = simulator.position[0], rig.samples[-1].progress
+        simulator.set_mode("qloiter" if in_hover and autopilot == "ardupilot" else "hold")
+        if in_hover and autopilot == "px4":
+            simulator.pilot_transition(to_wing=False)
+        await rig.clock.sleep(15)
+        assert simulator.form == ("hover" if in_hover else "wing")
+        since = len(rig.samples)
+        simulator.set_mode("offboard")
+        await rig.ends("completed", "flown to its end")
+    assert 400 < next(each for each in rig.samples[since:] if each.phase == "follow").east < left_m + 1
+    assert min(each.progress for each in rig.samples[since:]) >= share
+
+
+@both
+@pytest.mark.parametrize("form", ["hover", "to-wing", "wing"])
+async def test_a_low_battery_brings_it_home(tmp_path, autopilot, form):
+    async with flying(tmp_path, autopilot, LINE) as rig:
+        await in_form(rig, form, 0.1)
+        rig.simulator.battery = 0.19
+        rig.simulator.endurance_s = 5000
+        await rig.ends("aborted", "battery")
+    assert is_down(rig)
