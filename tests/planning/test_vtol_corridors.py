@@ -50,7 +50,7 @@ def test_it_turns_out_of_the_wind_for_what_is_in_the_way(mission):
 
 
 def test_it_passes_over_what_is_low():
-    assert heading(vtol(fence=masts((120, 0), top_m=15.0)), wind=FROM_EAST) == "090°"
+    assert heading(vtol(fence=masts((120, 0), top_m=12.0)), wind=FROM_EAST) == "090°"
 
 
 def test_the_way_on_from_its_end_must_be_clear_too():
@@ -89,10 +89,10 @@ def test_a_quadplane_bends_a_little_towards_the_wind_in_a_wider_corridor():
 
 def test_no_room_in_any_direction_is_refused_with_a_height_that_clears_it():
     ring = [(110 * math.cos(n * math.tau / 24), 110 * math.sin(n * math.tau / 24)) for n in range(24)]
-    mission = vtol((0, 400, 90), (0, 800, 90), fence=masts(*ring, top_m=35.0))
+    mission = vtol((0, 400, 90), (0, 800, 90), fence=masts(*ring, top_m=32.0))
     (error,) = verdict_of(mission).errors
     assert "no room to go to the wing from 0 m east, 0 m north, 40 m up in any direction" in error
-    assert "within 15 m of the mast; set takeoff_height to 60 m" in error
+    assert "within 15 m of the mast; raise the take-off to 60 m" in error
     assert verdict_of(replace(mission, takeoff_height_m=60.0)).ok
 
 

@@ -26,7 +26,7 @@ _HALF_WIDTH_M = 15.0
 _BEND_STEPS = 2  # A transition can be bent by so many of those headings,
 _BEND_M = 36.0  # and swings this far aside for each radian.
 _WIDENS_SHARE = 1 / 3  # A corridor has its whole width after this share of its length.
-_BELOW_M = 6.0
+_BELOW_M, _BRAKING_BELOW_M = 10.0, 6.0  # A QuadPlane sinks 5 m as it goes to the wing.
 _ABOVE_M = 8.0
 _MEAN_SPEED_SHARE = 0.7  # of the airspeed at which the transition ends
 _SHORTEST_SHARE = 0.4  # A transition may be over after this share of its corridor.
@@ -43,7 +43,7 @@ def back_corridor(mission: LocalMission, settings: ModeSettings, position: Vec, 
     """The transition to a hover, if it began now."""
     speed_mps, course_rad = cmath.polar(complex(*velocity[:2]))
     length_m = stopping_m(settings.transitions, speed_mps)
-    return Corridor(position, course_rad, length_m, 0.0, _HALF_WIDTH_M, _BELOW_M, _ABOVE_M)
+    return Corridor(position, course_rad, length_m, 0.0, _HALF_WIDTH_M, _BRAKING_BELOW_M, _ABOVE_M)
 
 
 def forward_corridor(
@@ -92,7 +92,7 @@ def forward_corridor(
         height_m = next((each.start[2] for each in higher if each), None)
         where = " in any direction"
         cure = "take off from more open ground, or move the fence"
-        cure = f"set takeoff_height to {height_m:.0f} m, or {cure}" if height_m else cure
+        cure = f"raise the take-off to {height_m:.0f} m ('takeoff'), or {cure}" if height_m else cure
     raise Unflyable(
         f"there is no room to go to the wing from {describe_point(start)}{where}: on heading {best.heading}, its "
         f"corridor of {best.length_m + best.overrun_m:.0f} m {fault}; {cure}"
