@@ -5,7 +5,6 @@ import json
 import time
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,19 +19,19 @@ from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission import bounds
 from offboard.mission.bookmark import Bookmark
 from offboard.mission.photos import EarlierPhotos
+from offboard.readers.flown_rows import FlownRows
 from offboard.readers.load import Mission, load_mission
 from offboard.readers.overrides import Overrides
 from offboard.readers.resumed import ResumedMission, Standing
 from offboard.records import layout
 from offboard.records.bookmarks import Left, Start, digest, line_of, read_bookmarks
 from offboard.records.photo_list import read_photos
-from offboard.records.reader import read_plan
 from offboard.records.run_folder import RunFolder
 from offboard.tasks.mission_progress import OnBookmark
-from offboard.vectors import Vec
 
 # Any other option would change what the path is, and so what is left of it.
 _MAY_CHANGE = ("speed", "lateral", "vertical", "law", "floor", "avoid", "store-landing", "terrain")
+_FORMER_OPTION = "rows_for"  # Stored runs may have it. Their plan.json says the same.
 _SAME_FLIGHT_S = 600.0
 _AFRESH = "Fly the mission afresh."
 
@@ -48,11 +47,12 @@ def load_rest(run_folder: str | PathLike[str], overrides: Overrides = Overrides(
         raise InputError(f"{folder}: that run flew its whole path, so nothing is left to resume.")
     if left.home is None:
         raise InputError(f"{folder}: that run was flown without GPS, so its place is not known. {_AFRESH}")
+    stored = {name: value for name, value in left.start.options.items() if name != _FORMER_OPTION}
     try:
-        earlier = TypeAdapter(Overrides).validate_python(left.start.options)
+        earlier = TypeAdapter(Overrides).validate_python(stored)
     except (ValueError, InputError):
         earlier = None
-    if earlier is None or _set_in(earlier).keys() != left.start.options.keys():
+    if earlier is None or _set_in(earlier).keys() != stored.keys():
         raise InputError(f"{folder}: this Offboard does not know that run's options, {left.start.options}.")
     for name, value in overrides.as_options().items():
         if name not in _MAY_CHANGE and value != earlier.as_options().get(name):
@@ -61,21 +61,13 @@ def load_rest(run_folder: str | PathLike[str], overrides: Overrides = Overrides(
             )
     heights = kept_heights(folder) if overrides.terrain in (None, earlier.terrain) else None
     earlier = replace(earlier, terrain=overrides.terrain or earlier.terrain)
-    load = partial(
-        load_mission, _mission_file(folder, left.start), named_files=_named_files(folder), heights=heights
-    )
-    if (
-        (overrides.speed_mps or overrides.lateral_mps2)
-        and not earlier.rows_for
-        and (begun := load(earlier)).has_areas
-    ):
-        # The bookmark counts points, so the rows must stay as they were laid out.
-        earlier = replace(earlier, rows_for=(begun.place().speed_mps, begun.place().limits.lateral_mps2))
-    first = load(replace(earlier, **_set_in(overrides)))
+    options, file = replace(earlier, **_set_in(overrides)), _mission_file(folder, left.start)
+    first = load_mission(file, options, named_files=_named_files(folder), heights=heights)
     since = replace(left.bookmark, speed_mps=None) if left.bookmark and overrides.speed_mps else left.bookmark
     photos = EarlierPhotos(read_photos(folder / layout.PHOTOS), left.count)
     rest = ResumedMission.of(first, left.start.name, left.home, since, left.standing)
-    return replace(rest, photos=photos, flown_routes=_flown_routes(folder) if first.has_areas else ())
+    rows = _flown_rows(folder, options) if first.has_areas and since else None
+    return replace(rest, photos=photos, flown_rows=rows)
 
 
 def interrupted_lately(runs: Path, mission: Mission) -> ResumedMission | None:
@@ -160,8 +152,8 @@ def _left_in(folder: Path) -> Left:
         )
     if not has_bookmarks:
         raise InputError(
-            f"{folder}: it has no {layout.BOOKMARKS}, so it cannot be resumed: earlier releases of Offboard recorded "
-            f"neither their options nor how far they came. {_AFRESH}"
+            f"{folder}: it has no {layout.BOOKMARKS}, so it cannot be resumed: its options, and "
+            f"how far it came, are not known. {_AFRESH}"
         )
     if left := read_bookmarks(folder):
         return left
@@ -170,12 +162,16 @@ def _left_in(folder: Path) -> Left:
     )
 
 
-def _flown_routes(folder: Path) -> tuple[tuple[Vec, ...], ...]:
+def _flown_rows(folder: Path, options: Overrides) -> FlownRows | None:
     try:
-        plan = read_plan(folder)
-    except OSError as fault:
-        raise InputError(f"{folder / layout.PLAN}: cannot be read ({fault.strerror}).") from None
-    return tuple(tuple(each.position for each in shape.waypoints) for shape in plan.shapes) if plan else ()
+        return FlownRows.model_validate_json((folder / layout.PLAN).read_bytes())
+    except (OSError, ValueError):
+        if options.speed_mps or options.lateral_mps2:  # A resume may have changed these, and so the rows.
+            raise InputError(
+                f"{folder}: its {layout.PLAN} is missing or damaged, so the rows that were flown are not known. "
+                "Resume the run before it, or fly the mission afresh."
+            ) from None
+        return None
 
 
 def _named_files(folder: Path) -> bytes:

@@ -83,7 +83,7 @@ def _dismiss_on_cluster() -> None:
 def fly_all(
     design: Design, numbers: Iterable[int], pool: Pool, stall_s: float, is_stopped: Callable[[], bool]
 ) -> Iterator[Entry]:
-    """One entry for each run, as they finish. Only a few are ever submitted ahead."""
+    """Yields one entry for each run, as they finish. Only a few are ever submitted ahead."""
     waiting, failures, manned_at_s = deque(numbers), Counter[int](), time.monotonic()
     flying: dict[Future[Entry], int] = {}
     while (waiting or flying) and not is_stopped():

@@ -1,4 +1,4 @@
-"""`run_campaign`: check the input, fly what is left, and write the results."""
+"""Runs a campaign: it checks the input, flies what is left, and writes the results."""
 
 import contextlib
 import itertools
@@ -59,7 +59,7 @@ def run_campaign(
     junit: str | PathLike[str] | None = None,
     on_progress: Callable[[CampaignResult], None] | None = None,
 ) -> CampaignResult:
-    """Do what `offboard campaign` does. docs/campaigns.md describes each argument.
+    """Do what `offboard campaign` does. docs/api.md describes each argument.
 
     `on_progress` is given the results so far: once at the start, and then as runs finish.
     """
@@ -159,7 +159,7 @@ def run_campaign(
 def _fly_one(
     design: Design, number: int, stall_s: float, out: Path | None, junit: Path | None
 ) -> CampaignResult:
-    """On this machine, into a run folder: inside `out`, if that is a campaign's."""
+    """Flies one run on this machine, into a run folder. That is inside `out`, if `out` is a campaign's."""
     _require_writable(junit, out)
     with writing(out or "runs"):
         if out is None:
@@ -187,7 +187,7 @@ def _fly_one(
 def _able_to_have(
     faults: Sequence[str], autopilots: Sequence[Autopilot], of_missions: Sequence[Vehicle], on_firmware: bool
 ) -> tuple[tuple[Autopilot, ...], tuple[Vehicle, ...]]:
-    """The autopilots, and the vehicles of random missions, that one of the faults suits."""
+    """Gives the autopilots, and the vehicles of random missions, that one of the faults suits."""
     crafts = itertools.product(autopilots, of_missions or VEHICLES)
     able = [each for each in crafts if faults_for(each, faults, on_firmware=on_firmware)]
     kept = tuple(dict.fromkeys(each[0] for each in able)) or tuple(autopilots)
@@ -203,7 +203,7 @@ def _able_to_have(
 def _vehicles(
     autopilot: Autopilot | None, sitl: str | None, workers: int | None, scheduler: str | None
 ) -> tuple[tuple[Autopilot, ...], str | None, int]:
-    """The autopilots, the real firmware if any, and how many runs to fly at once unless told."""
+    """Gives the autopilots, the real firmware if any, and how many runs to fly at once unless told."""
     if autopilot not in (None, *BOTH):
         raise InputError(f"the autopilot is {autopilot!r}; it must be px4 or ardupilot")
     targets = parse_targets(sitl or "built-in")
@@ -252,7 +252,10 @@ def _check_numbers(
 
 
 def _require_writable(file: Path | None, out: Path | None) -> None:
-    """Found out now, and not after an hour's flying. It must not make a new `out` look used."""
+    """Refuses now, and not after an hour's flying, a file that cannot be written.
+
+    It must not make a new `out` look used.
+    """
     if file and (out is None or not file.absolute().is_relative_to(out.absolute())):
         with writing(file):
             file.parent.mkdir(parents=True, exist_ok=True)

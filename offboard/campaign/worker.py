@@ -1,4 +1,4 @@
-"""A worker process: it flies the runs that it is sent, one at a time, until its input ends."""
+"""A worker process flies the runs that it is sent, one at a time, until its input ends."""
 
 import asyncio
 import gc

@@ -1,7 +1,8 @@
-"""Worker processes, each of which can be lost or ended alone.
+"""Keeps worker processes, each of which can be lost or ended alone.
 
-A ProcessPoolExecutor fails every run when one process dies, cannot end one that hangs, and cannot be
-started inside a Dask worker. Threads, here or on a cluster, therefore each hand their run to one of these.
+A ProcessPoolExecutor fails every run when one process dies, and cannot end one that hangs. Neither it, loky nor
+Pebble starts inside a Dask worker, which is a daemon, or tells a run that has stalled from one that is long.
+Threads, here or on a cluster, therefore each hand their run to one of these.
 """
 
 import contextlib

@@ -21,8 +21,8 @@ _LEAST_SAMPLES = 12
 _CLOSED_OF_LENGTH = 0.02  # a route is a loop if its ends are this close
 
 
-def adjusted(mission: LocalMission, overrides: Overrides, lapped: bool) -> LocalMission:
-    """`lapped`: the reader has used --laps already."""
+def with_options(mission: LocalMission, overrides: Overrides, lapped: bool) -> LocalMission:
+    """Applies the options to a mission. `lapped` says that the reader has used --laps already."""
     shapes, warnings, notes = mission.shapes, list(mission.warnings), list(mission.notes)
     routes = [shape for shape in shapes if isinstance(shape, Route)]
     for point in (point for route in routes for point in route.waypoints if not mission.profile.hovers):
@@ -31,16 +31,18 @@ def adjusted(mission: LocalMission, overrides: Overrides, lapped: bool) -> Local
                 f"{point.place}: a {mission.vehicle} cannot land on the way; make it two missions"
             )
     if overrides.speed_mps and any(point.speed_mps for route in routes for point in route.waypoints):
-        shapes = tuple(_without(shape, "speed_mps") for shape in shapes)
+        shapes = tuple(_without_field(shape, "speed_mps") for shape in shapes)
         warnings.append(
             f"--speed replaces the file's speed changes: every leg is at {mission.speed_mps:g} m/s"
         )
     if overrides.tolerance_m is not None:
-        shapes = tuple(_within(_without(shape, "tolerance_m"), overrides.tolerance_m) for shape in shapes)
+        shapes = tuple(
+            _with_tolerance(_without_field(shape, "tolerance_m"), overrides.tolerance_m) for shape in shapes
+        )
         if not routes and shapes:
             warnings.append("--tolerance is not used, since the path has no corners to round")
     elif mission.profile.hovers:
-        shapes = tuple(_suited(shape, notes) for shape in shapes)
+        shapes = tuple(_with_suited_tolerance(shape, notes) for shape in shapes)
     if overrides.laps is not None and not lapped and shapes:
         loops = [lapped_shape(shape, overrides.laps) for shape in shapes]
         if not any(loops):
@@ -68,7 +70,7 @@ def suited_tolerance_m(points: Floats) -> float:
     return float(f"{max(tolerance_m, bounds.MIN_SIZE_M):.2g}")
 
 
-def _suited(shape: Shape, notes: list[str]) -> Shape:
+def _with_suited_tolerance(shape: Shape, notes: list[str]) -> Shape:
     if not isinstance(shape, Route) or shape.tolerance_m is not None or len(shape.waypoints) < 3:
         return shape
     tolerance_m = suited_tolerance_m(np.array([point.position for point in shape.waypoints], float))
@@ -81,7 +83,7 @@ def _suited(shape: Shape, notes: list[str]) -> Shape:
     return replace(shape, tolerance_m=tolerance_m)
 
 
-def _without(shape: Shape, field: str) -> Shape:
+def _without_field(shape: Shape, field: str) -> Shape:
     if not isinstance(shape, Route):
         return shape
     unset = {field: None}
@@ -89,12 +91,12 @@ def _without(shape: Shape, field: str) -> Shape:
     return replace(shape, waypoints=tuple(points))
 
 
-def _within(shape: Shape, tolerance_m: float) -> Shape:
+def _with_tolerance(shape: Shape, tolerance_m: float) -> Shape:
     return replace(shape, tolerance_m=tolerance_m) if isinstance(shape, Route) else shape
 
 
 def lapped_shape(shape: Shape, laps: float) -> Shape | None:
-    """None unless it is closed."""
+    """Gives the shape flown this many times, or None unless it is closed."""
     if isinstance(shape, Circle | FigureEight) or (isinstance(shape, Spline) and shape.closed):
         return replace(shape, laps=laps)
     if not isinstance(shape, Route):

@@ -1,4 +1,4 @@
-"""The polygon of an area, and the lines across it that its rows lie on."""
+"""Makes the polygon of an area, and the lines across it that its rows lie on."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -51,7 +51,7 @@ def along_the_length(polygon: shapely.Polygon) -> float:
 
 
 def lines_across(polygon: shapely.Polygon, spacing_m: float, views: int, place: str) -> list[float]:
-    """How far north each row is. Every place has `views` of them within half that many spacings."""
+    """Gives how far north each row is. Every place has `views` of them within half that many spacings."""
     _, south, _, north = polygon.bounds
     count = max(math.ceil((north - south) / spacing_m - 0.01), 1) + views - 1
     limit_rows(count, place)
@@ -66,7 +66,7 @@ def limit_rows(count: int, place: str) -> None:
 
 
 def spans_of(shape: shapely.Geometry, north_m: float, half_width_m: float = 0.0) -> list[Span]:
-    """The parts of a row's line that have some of the shape within this much to either side."""
+    """Gives the parts of a row's line that have some of the shape within this much to either side."""
     if shape.is_empty:
         return []
     west, _, east, _ = shape.bounds
@@ -77,7 +77,7 @@ def spans_of(shape: shapely.Geometry, north_m: float, half_width_m: float = 0.0)
 
 
 def merged(spans: Iterable[Span], gap_m: float = 0.0) -> list[Span]:
-    """In order, with those that are no more than this far apart made one."""
+    """Gives the spans in order, with those that are no more than this far apart made one."""
     whole: list[Span] = []
     for start, end in sorted(spans):
         if whole and start <= whole[-1][1] + gap_m:
@@ -88,7 +88,7 @@ def merged(spans: Iterable[Span], gap_m: float = 0.0) -> list[Span]:
 
 
 def between(blocked: Iterable[Span], west: float, east: float) -> list[Span]:
-    """What is left of a line."""
+    """Gives what is left of a line."""
     edges = [west, *(edge for span in merged(blocked) for edge in span), east]
     gaps = ((max(start, west), min(end, east)) for start, end in zip(edges[::2], edges[1::2], strict=True))
     return [(start, end) for start, end in gaps if end > start]

@@ -12,7 +12,7 @@ from offboard.world.fence import combined
 def with_rows(
     mission: LocalMission, overrides: Overrides, flight: LocalMission | None = None
 ) -> LocalMission:
-    """`flight` is the one under way, whose fence and obstacles the rows also keep clear of."""
+    """Lays out each area's rows. They also keep clear of the fence and obstacles of a `flight` that is under way."""
     warnings = list(mission.warnings)
     if not any(isinstance(shape, Route) and shape.area for shape in mission.shapes):
         if overrides.angle_deg is not None:
@@ -21,17 +21,6 @@ def with_rows(
     from offboard.readers.rows import rows_over  # shapely, which other missions need not load
 
     setting = replace(mission, fence=combined(mission.fence, flight.fence)) if flight else mission
-    if overrides.rows_for:
-        # A resumed run finds its place by counting waypoints, so they must be the same ones.
-        speed_mps, lateral_mps2 = overrides.rows_for
-        setting = replace(
-            setting, speed_mps=speed_mps, limits=replace(mission.limits, lateral_mps2=lateral_mps2)
-        )
-        if mission.speed_mps > speed_mps or mission.limits.lateral_mps2 < lateral_mps2:
-            warnings.append(
-                f"the rows stay as they were laid out, for {speed_mps:g} m/s and {lateral_mps2:g} m/s², "
-                "so their lead-ins may now be too short for a level first photo"
-            )
     shapes: list[Shape] = []
     count = 0
     for shape in mission.shapes:

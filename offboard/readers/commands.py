@@ -1,10 +1,10 @@
-"""What becomes of each MAVLink mission command. One that is not listed here is refused."""
+"""Says what becomes of each MAVLink mission command. One that is not listed here is refused."""
 
 from enum import IntEnum
 
 
 class MavCommand(IntEnum):
-    """The commands that shape the path, the heading or the fence."""
+    """These commands shape the path, the heading or the fence."""
 
     WAYPOINT = 16
     LOITER_UNLIMITED = 17
@@ -149,7 +149,7 @@ REFUSED = {
 
 
 def why_skipped(command: int, first_parameter: float) -> str | None:
-    """None unless the vehicle goes to the same places without it."""
+    """Gives the reason to skip a command, or None unless the vehicle goes to the same places without it."""
     if command == _PARACHUTE and first_parameter != _RELEASE:
         return "DO_PARACHUTE is skipped: the parachute stays enabled or disabled as it is"
     return "{} is skipped: {}".format(*_SKIPPED[command]) if command in _SKIPPED else None

@@ -1,4 +1,4 @@
-"""Warnings about what can be flown, but is more likely a slip of the finger or a misunderstanding."""
+"""Warns about what can be flown, but is more likely a slip of the finger or a misunderstanding."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -55,7 +55,7 @@ def _points(mission: LocalMission) -> Iterator[tuple[str, Vec]]:
 
 
 def _implausible(places: Sequence[str], values_m: Sequence[float], everyday_m: float, most_m: float) -> str:
-    """Their places, in words."""
+    """Lists the places whose values stand out, in words."""
     if len(values_m) > 2:
         most_m = min(most_m, max(everyday_m, _STANDS_OUT * median_low(values_m)))
     odd = (place for place, value_m in zip(places, values_m, strict=True) if value_m > most_m)

@@ -1,4 +1,4 @@
-"""A mission as its file gives it: before defaults are filled in, and before home is known."""
+"""Holds a mission as its file gives it: before defaults are filled in, and before home is known."""
 
 import math
 from collections.abc import Callable
@@ -35,7 +35,7 @@ class Frame:
     def __init__(
         self, origin: GeoPoint | None, home_amsl_m: float | None, own_origin: GeoPoint | None = None
     ) -> None:
-        """`own_origin`: where the file's metres count from, if that is not `origin`."""
+        """The file's metres count from `own_origin`, if that is given, and else from `origin`."""
         self.terrain: Terrain | None = None
         self.first_above_terrain: str | None = None  # the place of the first such spot that it has mapped
         self._own = AzimuthalEquidistant(own_origin) if own_origin and own_origin != origin else None
@@ -57,7 +57,7 @@ class Frame:
         return ground
 
     def point(self, spot: Spot, place: str) -> Vec:
-        """Its height is above home. Until the terrain is known, the ground is taken to be level."""
+        """Maps a spot, giving its height above home. Until the terrain is known, the ground is taken to be level."""
         height_m = spot.height_m
         if spot.above_sea:
             if self._home_amsl_m is None:
@@ -78,7 +78,10 @@ class Frame:
 
 
 class Layout(NamedTuple):
-    """All that depends on where home is. Each is the field of `LocalMission` with that name, unless it is None."""
+    """Holds all that depends on where home is.
+
+    Each is the field of `LocalMission` with that name, unless it is None.
+    """
 
     shapes: tuple[Shape, ...]
     fence: Fence = Fence()
@@ -95,7 +98,7 @@ class Layout(NamedTuple):
 
 @dataclass(frozen=True)
 class Draft:
-    """What a reader returns. None means that the file does not say."""
+    """Every reader returns one of these. None means that the file does not say."""
 
     lay_out: Callable[[Frame], Layout]
     planned_home: GeoPoint | None  # set whenever the file holds a latitude
@@ -135,5 +138,5 @@ def geo_point(lat_deg: float, lon_deg: float, place: str) -> GeoPoint:
 
 
 def from_compass(degrees: float) -> float:
-    """Radians anticlockwise from east."""
+    """Turns a compass heading into radians anticlockwise from east."""
     return math.remainder(math.radians(90 - degrees), math.tau)

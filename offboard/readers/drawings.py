@@ -15,7 +15,7 @@ from offboard.readers.tree import parse_json
 
 
 def read_drawing(data: bytes) -> Drawing:
-    """Of a plan, only the fence is read."""
+    """Reads the outlines in a map or a fence file. Of a plan, only the fence is read."""
     if len(data) > bounds.MAX_FILE_BYTES:
         raise InputError(
             f"it is larger than {bounds.MAX_FILE_BYTES >> 20} MB; keep only what is near the path"

@@ -27,7 +27,7 @@ _LENGTH = re.compile(r"(\d{1,9}(?:\.\d*|,\d\d?)?) ?(m|ft|feet|'|)", re.ASCII)
 
 
 class DrawnObstacle(NamedTuple):
-    """An `Obstacle` before home is known."""
+    """Stands for an `Obstacle` before home is known."""
 
     name: str
     corners: tuple[Ground, ...]
@@ -52,7 +52,10 @@ class DrawnObstacle(NamedTuple):
 def obstacles_in(
     drawing: Drawing, file: str, name: str | None, usual: DrawnObstacle, remarks: Remarks
 ) -> list[DrawnObstacle]:
-    """`name`, and the top and radius of `usual`, are for those that have none of their own."""
+    """Finds a drawing's obstacles.
+
+    `name`, and the top and radius of `usual`, are for those that have none of their own.
+    """
     zones = [area for area in drawing.fence if not area.stay_inside]
     drawn = [*drawing.markers, *drawing.lines, *(rings[0] for rings in drawing.polygons)]
     limit_obstacles(len(zones) + len(drawn), sum(map(len, drawn)))
@@ -97,7 +100,7 @@ def _outlines(track: Track, is_polygon: bool) -> Iterator[tuple[Ground, ...]]:
 
 
 def _top(track: Track, place: str, remarks: Remarks) -> tuple[float | None, Datum] | None:
-    """None if the file says nothing of it."""
+    """Reads an obstacle's top, or gives None if the file says nothing of it."""
     height_m = _length_m(track, _HEIGHT_KEYS)
     if height_m is not None:
         if 0 < height_m <= bounds.MAX_HEIGHT_M:
@@ -111,7 +114,10 @@ def _top(track: Track, place: str, remarks: Remarks) -> tuple[float | None, Datu
 
 
 def _length_m(track: Track, keys: tuple[str, ...]) -> float | None:
-    """The greatest of those properties, each with its unit in its key or its value. NaN if one cannot be read."""
+    """Gives the greatest of those properties, or NaN if one cannot be read.
+
+    Each has its unit in its key or its value.
+    """
     lengths_m = []
     for key, value in track.properties.items():
         plain, unit = re.findall(r"^(.*?)(?:[_ ]?\(?(m|ft|feet)\)?)?$", key.replace("\n", " ")[:40])[0]

@@ -1,4 +1,4 @@
-"""What autopilots' logs have in common: a global and a local position, each at its own rate."""
+"""Makes a track of what autopilots' logs have in common: a global and a local position, each at its own rate."""
 
 import math
 from dataclasses import replace
@@ -16,14 +16,14 @@ _LONG_GAP_S = 5.0
 
 
 class Positions(NamedTuple):
-    """Rows of the time in seconds, three coordinates, and 1 where the autopilot says that it is on the ground."""
+    """Each row has the time in seconds, three coordinates, and 1 where the autopilot says that it is on the ground."""
 
     on_earth: Floats  # latitude, longitude, and metres above home
     local: Floats  # east, north and up
 
 
 def track_of(name: str, positions: Positions, vehicle: Vehicle | None) -> Track | None:
-    on_earth, local = _sound(positions.on_earth), _sound(positions.local)
+    on_earth, local = _valid_rows(positions.on_earth), _valid_rows(positions.local)
     on_earth = on_earth[
         (np.abs(on_earth[:, 1:3]) > 1e-3).any(axis=1)
     ]  # with no fix, autopilots report about zero
@@ -57,14 +57,14 @@ def track_of(name: str, positions: Positions, vehicle: Vehicle | None) -> Track 
     return track
 
 
-def _sound(rows: Floats) -> Floats:
-    """Those that are finite, and later than all before them."""
+def _valid_rows(rows: Floats) -> Floats:
+    """Keeps the rows that are finite, and later than all before them."""
     rows = rows[np.isfinite(rows).all(axis=1)]
     return rows[rows[:, 0] > np.maximum.accumulate(np.append(-np.inf, rows[:-1, 0]))] if len(rows) else rows
 
 
 def _filled_in(on_earth: Floats, local: Floats) -> Floats:
-    """The global positions, with the bends that the more frequent local ones show between them."""
+    """Gives the global positions, with the bends that the more frequent local ones show between them."""
     known_s = on_earth[:, 0]
     shared_s = known_s[(known_s >= local[0, 0]) & (known_s <= local[-1, 0])]
     if len(shared_s) < 2:
@@ -80,4 +80,4 @@ def _filled_in(on_earth: Floats, local: Floats) -> Floats:
     rows[:, 2] = (lon_deg + degrees_per_m * bends_m[:, 0] / np.cos(np.radians(rows[:, 1])) + 180) % 360 - 180
     rows[:, 3] = np.interp(times_s, known_s, on_earth[:, 3]) + bends_m[:, 2]
     rows = np.concatenate((rows, on_earth))
-    return _sound(rows[rows[:, 0].argsort(kind="stable")])
+    return _valid_rows(rows[rows[:, 0].argsort(kind="stable")])

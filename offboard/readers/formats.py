@@ -46,7 +46,7 @@ def read_mapping(tree: Tree, form: type[schema.Settings], overrides: Overrides, 
 
 
 def read_draft(data: bytes, overrides: Overrides, files: NamedFiles) -> Draft:
-    """`files` gives those that a mission of our own format names."""
+    """Reads a file in any format. `files` gives those that a mission of our own format names."""
     if data.startswith(ulog.MAGIC):
         return draft_from_drawing(ulog.read_ulog(data), overrides)
     if is_tlog(data):

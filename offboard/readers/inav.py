@@ -9,7 +9,7 @@ from offboard.mission import bounds
 from offboard.mission.profile import DEFAULT_VEHICLE, PROFILES
 from offboard.readers.commands import MavCommand
 from offboard.readers.draft import Draft, geo_point
-from offboard.readers.item_script import Script
+from offboard.readers.item_writer import ItemWriter
 from offboard.readers.items import FRAME_ABOVE_HOME, FRAME_ABOVE_SEA, whole_number
 from offboard.readers.overrides import Overrides
 from offboard.readers.text import number
@@ -32,56 +32,56 @@ def read_inav(root: Element, overrides: Overrides) -> Draft:
         raise InputError("it holds no waypoints, so there is nothing to fly")
     used: set[str] = set()
     names = [(f"mission {count}", f"line {items[0].line}") for count, items in enumerate(missions, 1)]
-    script, earlier = Script(), 0
+    writer, earlier = ItemWriter(), 0
     hovers = PROFILES[overrides.vehicle or DEFAULT_VEHICLE].hovers
     for items in choose(missions, names, "missions", overrides.line, used):
         bounds.limit_points(earlier + len(items))
         for count, item in enumerate(items, 1):  # a jump counts from the start of its own mission
-            script.place, script.label = f"item {count} (line {item.line})", earlier + count
-            _add(script, item, earlier, hovers)
+            writer.place, writer.label = f"item {count} (line {item.line})", earlier + count
+            _add(writer, item, earlier, hovers)
         earlier += len(items)
-    draft = script.draft(overrides, _home(root), None, yaw_lasts=True)
+    draft = writer.draft(overrides, _home(root), None, yaw_lasts=True)
     return replace(draft, used=draft.used | used)
 
 
-def _add(script: Script, item: Element, earlier: int, hovers: bool) -> None:
+def _add(writer: ItemWriter, item: Element, earlier: int, hovers: bool) -> None:
     action = item.attributes.get("action", "").strip().lower()
     if action not in _ACTIONS:
-        raise InputError(f"{script.place}: the action is {quoted(action)}; {suggestion(action, _ACTIONS)}")
+        raise InputError(f"{writer.place}: the action is {quoted(action)}; {suggestion(action, _ACTIONS)}")
     first, second, third = (_whole(item, f"parameter{count}") for count in (1, 2, 3))
     if action == "rth":
-        script.add(MavCommand.RETURN)
+        writer.add(MavCommand.RETURN)
     elif action == "jump":
-        script.add(MavCommand.JUMP, earlier + first, second)
+        writer.add(MavCommand.JUMP, earlier + first, second)
     elif action == "set_head":
         if 0 <= first < 360:
-            script.add(MavCommand.YAW, first)
+            writer.add(MavCommand.YAW, first)
         else:
-            script.look_at(None)
+            writer.look_at(None)
     elif action == "set_poi":
-        script.look_at(_ground(item))
+        writer.look_at(_ground(item))
     else:
         speed_cmps = second if action == "poshold_time" else first
-        script.speed(speed_cmps / 100 if hovers and speed_cmps > 0 else None)  # iNav's aeroplanes ignore it
+        writer.speed(speed_cmps / 100 if hovers and speed_cmps > 0 else None)  # iNav's aeroplanes ignore it
         ground = _ground(item)
         if _whole(item, "flag") == _FLY_BY_HOME or ground[:2] == (0, 0):
             raise InputError(
-                f"{script.place}: it is to be wherever home is; give it home's latitude and longitude"
+                f"{writer.place}: it is to be wherever home is; give it home's latitude and longitude"
             )
         if third & ~_ABOVE_SEA:
-            script.warnings.add(
-                script.place, "its user actions are skipped, as they run iNav's logic conditions"
+            writer.warnings.add(
+                writer.place, "its user actions are skipped, as they run iNav's logic conditions"
             )
         place = (ground, _number(item, "alt"), FRAME_ABOVE_SEA if third & _ABOVE_SEA else FRAME_ABOVE_HOME)
         if action == "poshold_time":
-            script.go(*place, hold_s=first, command=MavCommand.LOITER_TIME)
+            writer.go(*place, hold_s=first, command=MavCommand.LOITER_TIME)
         else:
-            script.go(
+            writer.go(
                 *place,
                 command=MavCommand.LOITER_UNLIMITED if action == "poshold_unlim" else MavCommand.WAYPOINT,
             )
         if action == "land":
-            script.add(MavCommand.LAND, 0, 0, 0, math.nan)
+            writer.add(MavCommand.LAND, 0, 0, 0, math.nan)
 
 
 def _home(root: Element) -> GeoPoint | None:

@@ -1,4 +1,4 @@
-"""Where the nose points as mission items run.
+"""Follows where the nose points as mission items run.
 
 PX4 turns to a waypoint's own yaw on the leg to it, unless a region of interest is set. ArduCopter does not
 store that yaw; its CONDITION_YAW ends a region of interest, and lasts for one leg.
@@ -11,8 +11,8 @@ from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission import bounds
 from offboard.readers.commands import MavCommand
 from offboard.readers.draft import Spot, from_compass
-from offboard.readers.item_layout import Aim, Stop
-from offboard.readers.item_spots import Spots
+from offboard.readers.item_layout import HeadingTarget, Stop
+from offboard.readers.item_spots import ItemPositions
 from offboard.readers.items import Item, ItemList
 
 _ROI_NONE, _ROI_LOCATION = 0, 3  # MAV_ROI
@@ -21,13 +21,13 @@ _MOST_DEGREES = 720.0
 
 
 class Headings:
-    def __init__(self, plan: ItemList, spots: Spots, hovers: bool) -> None:
-        self._plan, self._spots, self._hovers = plan, spots, hovers
+    def __init__(self, plan: ItemList, positions: ItemPositions, hovers: bool) -> None:
+        self._plan, self._positions, self._hovers = plan, positions, hovers
         self.target: Spot | None = None
         self.commanded: float | None = None  # by CONDITION_YAW, in radians anticlockwise from east
 
-    def for_leg(self, item: Item, last: Stop | None, spot: Spot) -> Aim | None:
-        """On the way to an item. A vehicle that stays over one place keeps its heading."""
+    def for_leg(self, item: Item, last: Stop | None, spot: Spot) -> HeadingTarget | None:
+        """Gives where the nose points on the way to an item. A vehicle that stays over one place keeps its heading."""
         own = self._own_yaw(item)
         aim = next((each for each in (self.commanded, self.target, own) if each is not None), None)
         if last and last.spot.ground == spot.ground:
@@ -64,7 +64,7 @@ class Headings:
             self._plan.warnings.add(item.place, "this region of interest is not a place, so none is tracked")
         ends = item.command == MavCommand.ROI_NONE or (has_mode and item.parameter(1) != _ROI_LOCATION)
         ground = None if ends else item.ground()
-        self.target, self.commanded = self._spots.target(ground, item) if ground else None, None
+        self.target, self.commanded = self._positions.target(ground, item) if ground else None, None
 
     def _own_yaw(self, item: Item) -> float | None:
         if not (self._hovers and item.command in _WITH_OWN_YAW) or math.isnan(item.parameters[3]):

@@ -6,7 +6,7 @@ from offboard.errors import InputError
 from offboard.readers.commands import MavCommand
 from offboard.readers.draft import Spot
 from offboard.readers.item_layout import LandingStep
-from offboard.readers.item_spots import Spots
+from offboard.readers.item_spots import ItemPositions
 from offboard.readers.items import FRAMES_ABOVE_SEA, Item
 
 APPROACH = (
@@ -27,12 +27,12 @@ _HAND_OVER_M = 30.0  # with no marker, the sequence starts at the last waypoint 
 _MOST_SEQUENCES = 16  # PX4 takes seconds to judge each before arming.
 
 
-def find_sequences(items: Sequence[Item], order: Sequence[int], spots: Spots) -> list[range]:
-    """The items of each sequence: first the one that the mission runs into, then every other that is marked."""
+def find_sequences(items: Sequence[Item], order: Sequence[int], positions: ItemPositions) -> list[range]:
+    """Gives the items of each sequence: first the one that the mission runs into, then every other that is marked."""
     landings = [index for index in (*order, *range(len(items))) if items[index].command == MavCommand.LAND]
     if not landings:
         return []
-    found = list(dict.fromkeys([_sequence_to(landings[0], items, spots), *_marked(items)]))
+    found = list(dict.fromkeys([_sequence_to(landings[0], items, positions), *_marked_sequences(items)]))
     if len(found) > _MOST_SEQUENCES:
         raise InputError(
             f"{items[found[_MOST_SEQUENCES].start].place}: at most {_MOST_SEQUENCES} landing sequences "
@@ -41,8 +41,8 @@ def find_sequences(items: Sequence[Item], order: Sequence[int], spots: Spots) ->
     return found
 
 
-def _marked(items: Sequence[Item]) -> Iterator[range]:
-    """Each run from a marker, through an approach of its own, to a landing."""
+def _marked_sequences(items: Sequence[Item]) -> Iterator[range]:
+    """Yields each run from a marker, through an approach of its own, to a landing."""
     marker, starts = None, []
     for index, item in enumerate(items):
         if item.command == MavCommand.LAND_START and marker is None:
@@ -56,8 +56,8 @@ def _marked(items: Sequence[Item]) -> Iterator[range]:
             marker, starts = None, []
 
 
-def _sequence_to(end: int, items: Sequence[Item], spots: Spots) -> range:
-    """The items from the first of the approach to this landing, whether they are marked or not."""
+def _sequence_to(end: int, items: Sequence[Item], positions: ItemPositions) -> range:
+    """Gives the items from the first of the approach to this landing, whether they are marked or not."""
     first = end
     while first > 0 and items[first - 1].command not in (*_BREAKS, MavCommand.LAND):
         first -= 1
@@ -69,21 +69,21 @@ def _sequence_to(end: int, items: Sequence[Item], spots: Spots) -> range:
         return range(markers[0], end + 1)
 
     def above_home_m(item: Item) -> float:
-        return item.parameter(7) - ((spots.home_amsl_m or 0.0) if item.frame in FRAMES_ABOVE_SEA else 0.0)
+        return item.parameter(7) - ((positions.home_amsl_m or 0.0) if item.frame in FRAMES_ABOVE_SEA else 0.0)
 
     high = [index for index in approach if above_home_m(items[index]) >= _HAND_OVER_M]
     return range(high[-1] if high else approach[-1], end + 1)
 
 
-def steps(sequence: Sequence[Item], current: Spot | None, spots: Spots) -> list[LandingStep]:
+def steps(sequence: Sequence[Item], current: Spot | None, positions: ItemPositions) -> list[LandingStep]:
     found = []
     for item in sequence:
         spot = None
         if item.command == MavCommand.LAND:
             if (ground := item.ground()) is None:
                 raise InputError(f"{item.place}: the landing has no position; put it on the runway")
-            spot = spots.at_height(ground, item)
+            spot = positions.at_height(ground, item)
         elif item.command in APPROACH:
-            spot = current = spots.of(item, current)
+            spot = current = positions.of(item, current)
         found.append(LandingStep(item, spot))
     return found

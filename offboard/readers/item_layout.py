@@ -1,4 +1,4 @@
-"""An imported route's stops before home is known, and their lay-out in metres once it is."""
+"""Holds an imported route's stops before home is known, and lays them out in metres once it is."""
 
 import math
 from collections.abc import Sequence
@@ -23,13 +23,13 @@ from offboard.readers.items import FenceArea, Item
 from offboard.vectors import Vec, add_scaled, dot, sub
 from offboard.world.fence import Fence, FenceCircle, FencePolygon
 
-Aim = float | Spot  # radians anticlockwise from east, or what to look at
+HeadingTarget = float | Spot  # radians anticlockwise from east, or what to look at
 SAME_SPOT_M = 10.0  # A click on a map, or a new fix of home, is off by less.
 
 
 @dataclass(slots=True)
 class Stop:
-    """A `Waypoint` in the making."""
+    """It becomes a `Waypoint` once home is known."""
 
     spot: Spot
     place: str
@@ -38,7 +38,7 @@ class Stop:
     spline: bool = False
     loiter: Loiter | None = None
     actions: list[Action] = field(default_factory=list)
-    heading: Aim | None = None
+    heading: HeadingTarget | None = None
     tolerance_m: float | None = None
     touchdown: Touchdown | None = None
     unmerged: bool = False
@@ -52,7 +52,7 @@ class LandingStep(NamedTuple):
 
 
 @dataclass
-class Itinerary:
+class DraftRoute:
     stops: list[Stop] = field(default_factory=list)
     takeoff: Stop | None = None
     transition_towards: GeoPoint | None = None
@@ -100,7 +100,7 @@ def area_route(
     photo_every_m: float | None = None,
     above_terrain: bool = False,
 ) -> Route:
-    """A route round the first ring, for `with_rows` to turn into rows over it that leave out any others."""
+    """Makes a route round the first ring, for `with_rows` to turn into rows over it that leave out any others."""
     spots = (Spot(each, height_m, above_terrain=above_terrain) for each in rings[0])
     name = f"the area ({place})"
     waypoints = tuple(Waypoint(frame.point(each, place), name, above_terrain=above_terrain) for each in spots)
@@ -135,7 +135,7 @@ def _heading(stop: Stop, frame: Frame) -> Heading | None:
 
 
 def _through_gates(waypoints: list[Waypoint], gates: list[int], takeoff: Vec | None) -> list[Waypoint]:
-    """Each gate moved onto its leg, or left out if nothing happens there. A waypoint follows the last."""
+    """Moves each gate onto its leg, or leaves it out if nothing happens there. A waypoint follows the last."""
     kept: list[Waypoint] = []
     waiting: list[Waypoint] = []
     is_gate = set(gates)

@@ -13,9 +13,9 @@ from offboard.readers import commands, item_landing, items
 from offboard.readers.commands import MavCommand
 from offboard.readers.draft import Draft, Spot, distance_m, halfway
 from offboard.readers.item_headings import Headings
-from offboard.readers.item_layout import SAME_SPOT_M, Itinerary, Stop
+from offboard.readers.item_layout import SAME_SPOT_M, DraftRoute, Stop
 from offboard.readers.item_speeds import Speeds
-from offboard.readers.item_spots import HOME, Spots
+from offboard.readers.item_spots import HOME, ItemPositions
 from offboard.readers.item_vtol import Transitions
 from offboard.readers.items import Item, ItemList
 from offboard.readers.overrides import Overrides
@@ -43,10 +43,10 @@ def draft_from_items(plan: ItemList, overrides: Overrides) -> Draft:
                 f"{item.place}: {name} is for a VTOL, and the vehicle is given as a {overrides.vehicle}; "
                 f"fly it as a vtol, or plan it again for a {overrides.vehicle}"
             )
-    return _Run(plan, overrides).draft()
+    return _ItemInterpreter(plan, overrides).draft()
 
 
-class _Run:
+class _ItemInterpreter:
     def __init__(self, plan: ItemList, overrides: Overrides) -> None:
         self._plan, self._overrides = plan, overrides
         self._profile = PROFILES[overrides.vehicle or plan.vehicle or DEFAULT_VEHICLE]
@@ -54,9 +54,9 @@ class _Run:
         self._transitions = Transitions(plan) if self._profile.name == "vtol" else None
         self._lands_on_a_runway = not (self._hovers or self._transitions)
         self._warn, self._note = plan.warnings.add, plan.notes.add
-        self._spots = Spots(plan, overrides, self._hovers)
-        self._headings = Headings(plan, self._spots, self._hovers)
-        self._route = Itinerary(fence=plan.fence)
+        self._positions = ItemPositions(plan, overrides, self._hovers)
+        self._headings = Headings(plan, self._positions, self._hovers)
+        self._route = DraftRoute(fence=plan.fence)
         self._speeds = Speeds(plan, self._profile, self._route)
         self._stops = self._route.stops
         self._order = list(items.in_running_order(plan, overrides.laps))
@@ -98,15 +98,15 @@ class _Run:
                 stop.spot = stop.spot._replace(above_terrain=False)
         if self._finish is None:
             self._note(stops[-1].place, "no return or land item follows: it returns home afterwards")
-        if all(stop.spot.above_sea and self._spots.above_home_m(stop.spot) < 0 for stop in stops):
-            self._warn(stops[0].place, self._spots.explain_sea_level(stops[0].spot))
+        if all(stop.spot.above_sea and self._positions.above_home_m(stop.spot) < 0 for stop in stops):
+            self._warn(stops[0].place, self._positions.explain_sea_level(stops[0].spot))
         first = next((stop for stop in stops if isinstance(stop.spot.ground, GeoPoint)), stops[0])
         home, speed_mps = self._home(first), self._speeds.settle(self._overrides)
-        if self._spots.used_home_altitude:
+        if self._positions.used_home_altitude:
             self._used.add("home_altitude_m")
         return Draft(
             lay_out=self._route.lay_out,
-            planned_home=home and home._replace(amsl_m=self._spots.home_amsl_m),
+            planned_home=home and home._replace(amsl_m=self._positions.home_amsl_m),
             first=first.spot.ground,
             vehicle=self._plan.vehicle,
             speed_mps=speed_mps,
@@ -122,7 +122,7 @@ class _Run:
         if not isinstance(ground, GeoPoint):
             marks = [area.points[0] for area in self._plan.fence]
             marks += [s.heading.ground for s in self._stops if isinstance(s.heading, Spot)]  # type: ignore[misc]
-            if marks or self._spots.any_above_sea:
+            if marks or self._positions.any_above_sea:
                 return home or next(iter(marks), None)
             return None  # it stays over home, so any home will do
         if home is None:
@@ -133,8 +133,8 @@ class _Run:
                 f"the file's home is {away_m / 1000:,.0f} km from this first waypoint, so it is ignored: "
                 "until a vehicle is connected, home is taken to be at the waypoint",
             )
-            if not self._spots.used_home_altitude:
-                self._spots.home_amsl_m = None
+            if not self._positions.used_home_altitude:
+                self._positions.home_amsl_m = None
         else:
             return home
         return ground
@@ -142,7 +142,7 @@ class _Run:
     def _run_items(self) -> None:
         all_items, order = self._plan.items, self._order
         storing = self._overrides.store_landing and self._lands_on_a_runway
-        sequences = item_landing.find_sequences(all_items, order, self._spots) if storing else []
+        sequences = item_landing.find_sequences(all_items, order, self._positions) if storing else []
         reached = set()
         for self._turn, index in enumerate(order):
             if any(index in sequence for sequence in sequences):
@@ -199,7 +199,7 @@ class _Run:
         return last.spot if last else None
 
     def _go(self, item: Item, spot: Spot | None = None) -> Stop:
-        spot = spot or self._spots.of(item, self._current())
+        spot = spot or self._positions.of(item, self._current())
         heading = self._headings.for_leg(item, self._last(), spot)
         stop = Stop(spot, item.place, self._speeds.now_mps, heading=heading)
         self._stops.append(stop)
@@ -256,8 +256,8 @@ class _Run:
             stop.loiter = Loiter(radius_m if self._plan.px4 else None, direction, duration_s=_seconds(item))
 
     def _loiter_to_altitude(self, item: Item) -> None:
-        current, height_m = self._current(), self._spots.above_home_m
-        target = self._spots.of(item, current)
+        current, height_m = self._current(), self._positions.above_home_m
+        target = self._positions.of(item, current)
         # Only ArduCopter makes it one sloping leg. Arriving level never takes a descent in early.
         if current and self._plan.px4 and self._hovers:
             self._go(item, current._replace(ground=target.ground))
@@ -269,8 +269,8 @@ class _Run:
         current, landed, self._landed = self._current(), self._landed, None
         # ArduPilot takes off where it stands. PX4 goes on to the item's position.
         ground = item.ground() if self._plan.px4 else None
-        spot = self._spots.at_height(ground or (current.ground if current else HOME), item)
-        height_m = self._spots.above_home_m(spot)
+        spot = self._positions.at_height(ground or (current.ground if current else HOME), item)
+        height_m = self._positions.above_home_m(spot)
         if current is None and height_m <= 0 and self._hovers and not (self._plan.px4 or spot.above_sea):
             spot = spot._replace(height_m=(least_m := self._profile.takeoff_heights_m[0]))
             self._warn(
@@ -280,7 +280,7 @@ class _Run:
             height_m = least_m
         if current is None:
             if spot.above_sea and height_m < bounds.MIN_SIZE_M:
-                raise InputError(f"{item.place}: the take-off's {self._spots.explain_sea_level(spot)}")
+                raise InputError(f"{item.place}: the take-off's {self._positions.explain_sea_level(spot)}")
             bounds.within(
                 height_m, bounds.MIN_SIZE_M, bounds.MAX_HEIGHT_M, f"{item.place}: the take-off height"
             )
@@ -291,7 +291,7 @@ class _Run:
                 ground = None
         if landed and current and ground:  # straight up first
             self._go(item, spot._replace(ground=current.ground))
-        climbs = current and height_m > self._spots.above_home_m(current)
+        climbs = current and height_m > self._positions.above_home_m(current)
         if ground or landed or (climbs and self._hovers):
             self._go(item, spot)
         elif current:
@@ -353,7 +353,7 @@ class _Run:
     def _end_approach(self, landing: Item) -> None:
         self._finish = "return"
         self._close_gates()
-        heights_m = [self._spots.above_home_m(stop.spot) for stop in self._stops]
+        heights_m = [self._positions.above_home_m(stop.spot) for stop in self._stops]
         lowest_m = min(self._profile.safe_height_m, max(heights_m, default=0.0))
         while self._stops and heights_m.pop() < lowest_m:
             self._warn(self._stops.pop().place, f"not flown: it is on the approach, below {lowest_m:g} m")
@@ -367,7 +367,7 @@ class _Run:
         first = next(index for index, item in enumerate(sequence) if item.command in item_landing.APPROACH)
         stored = [item for item in sequence if item.command in item_landing.STORED]
         follows_path = not self._route.landing  # The path's end sends only the first sequence's commands.
-        self._route.landing += item_landing.steps(stored, self._current(), self._spots)
+        self._route.landing += item_landing.steps(stored, self._current(), self._positions)
         if not self._last():  # a path needs somewhere to go
             self._go(sequence[first])
         for index, item in enumerate(sequence):

@@ -1,15 +1,15 @@
-"""The speed in force as mission items run."""
+"""Follows the speed in force as mission items run."""
 
 from offboard.errors import InputError
 from offboard.mission import bounds
 from offboard.mission.profile import Profile
-from offboard.readers.item_layout import Itinerary
+from offboard.readers.item_layout import DraftRoute
 from offboard.readers.items import Item, ItemList
 from offboard.readers.overrides import Overrides
 
 
 class Speeds:
-    def __init__(self, plan: ItemList, profile: Profile, route: Itinerary) -> None:
+    def __init__(self, plan: ItemList, profile: Profile, route: DraftRoute) -> None:
         self._plan, self._profile, self._route = plan, profile, route
         self._warn = plan.warnings.add
         self.now_mps: float | None = None  # None: the autopilot's own, which no file gives
@@ -33,7 +33,10 @@ class Speeds:
                 self._set(speed_mps)
 
     def settle(self, overrides: Overrides) -> float | None:
-        """The mission's speed: the first leg's, so that it also holds on the way there. Others keep their own."""
+        """Gives the mission's speed: the first leg's, so that it also holds on the way there.
+
+        Other legs keep their own.
+        """
         stops, estimate_mps = self._route.stops, self._plan.speed_mps
         usual_mps = estimate_mps or self._profile.speed_mps
         first_mps = stops[0].speed_mps or estimate_mps

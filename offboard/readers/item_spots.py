@@ -1,4 +1,4 @@
-"""Where a mission item is: its frame, and what each autopilot makes of zeros."""
+"""Works out where a mission item is, from its frame and what each autopilot makes of zeros."""
 
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
@@ -12,7 +12,7 @@ from offboard.readers.overrides import Overrides
 HOME: Ground = (0.0, 0.0)
 
 
-class Spots:
+class ItemPositions:
     def __init__(self, plan: ItemList, overrides: Overrides, hovers: bool) -> None:
         self._plan, self._hovers = plan, hovers
         given_m = overrides.home_altitude_m
@@ -52,7 +52,10 @@ class Spots:
         return Spot(ground, height_m, above_sea, item.frame in items.FRAMES_ABOVE_TERRAIN)
 
     def target(self, ground: GeoPoint, item: Item) -> Spot:
-        """What is looked at. A height that cannot be placed is taken as home's, as no flight depends on it."""
+        """Gives the spot that is looked at.
+
+        A height that cannot be placed is taken as home's, as no flight depends on it.
+        """
         height_m, above_sea = _height_m(item.parameter(7), item), item.frame in items.FRAMES_ABOVE_SEA
         if above_sea and not (height_m and self.home_amsl_m is not None):
             height_m, above_sea = 0.0, False
@@ -60,7 +63,10 @@ class Spots:
         return Spot(ground, height_m, above_sea, above_terrain, is_aim=True, nose_only=item.nose_only)
 
     def above_home_m(self, spot: Spot) -> float:
-        """As planned, over level ground. A file that gives no way to tell is refused when it is laid out."""
+        """Gives a spot's height as planned, over level ground.
+
+        A file that gives no way to tell is refused when it is laid out.
+        """
         return spot.height_m - ((self.home_amsl_m or 0.0) if spot.above_sea else 0.0)
 
     def explain_sea_level(self, spot: Spot) -> str:

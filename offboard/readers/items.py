@@ -1,4 +1,4 @@
-"""MAVLink mission items, as ground stations save them, and the order in which they run."""
+"""Holds MAVLink mission items, as ground stations save them, and the order in which they run."""
 
 import math
 from collections import Counter
@@ -43,12 +43,12 @@ class Item(NamedTuple):
     nose_only: bool = False  # Another planner's point of interest may leave the gimbal as it is.
 
     def parameter(self, position: int) -> float:
-        """Counted from 1, as MAVLink does. Unset reads as 0."""
+        """Gives a parameter, counted from 1 as MAVLink does. One that is unset reads as 0."""
         value = self.parameters[position - 1]
         return 0.0 if math.isnan(value) else value
 
     def ground(self) -> GeoPoint | None:
-        """None where it means "here"."""
+        """Gives the item's position, or None where it means "here"."""
         lat_deg, lon_deg = self.parameters[4:6]
         may_be_unset = self.command in (*TAKEOFFS, *LANDINGS)
         if lat_deg == lon_deg == 0 or (may_be_unset and math.isnan(lat_deg) and math.isnan(lon_deg)):
@@ -65,7 +65,7 @@ class FenceArea(NamedTuple):
 
 @dataclass
 class Remarks:
-    """Warnings, each given once with all the places it concerns."""
+    """Collects warnings, so that each is given once with all the places it concerns."""
 
     _places: dict[str, dict[str, None]] = field(default_factory=dict)
 
@@ -113,7 +113,7 @@ def planned_home(lat_deg: float, lon_deg: float, amsl_m: float, place: str) -> G
 
 
 def in_running_order(plan: ItemList, laps: float | None) -> Iterator[int]:
-    """The index of each item as it runs, jumps included. An endless loop stops after its laps."""
+    """Yields the index of each item as it runs, jumps included. An endless loop stops after its laps."""
     targets = _jump_targets(plan.items)
     taken: Counter[int] = Counter()
     index = 0

@@ -69,7 +69,7 @@ def _datum(geometry: Element, around: Element | None, placemark: Element) -> Dat
 
 
 def _marks(placemark: Element) -> Iterator[str]:
-    """The values of its first two data, where our own exports say what a line is."""
+    """Yields the values of a placemark's first two data, where our own exports say what a line is."""
     data = (
         each for child in placemark.children if child.tag == "extendeddata" for each in child.children[:2]
     )

@@ -10,7 +10,7 @@ import re
 from offboard.errors import InputError
 from offboard.mission import bounds
 from offboard.readers.draft import Draft, geo_point
-from offboard.readers.item_script import BRIEF_STOP_S, Script
+from offboard.readers.item_writer import BRIEF_STOP_S, ItemWriter
 from offboard.readers.items import FRAME_ABOVE_HOME, FRAMES_ABOVE_TERRAIN
 from offboard.readers.overrides import Overrides
 from offboard.readers.table_cells import Header, read_cells
@@ -47,18 +47,18 @@ def is_litchi(header: Header) -> bool:
 
 
 def read_litchi(text: str, header: Header, overrides: Overrides) -> Draft:
-    script = Script()
-    rows = _rows(text, header, script)
+    writer = ItemWriter()
+    rows = _rows(text, header, writer)
     if not rows:
         raise InputError("it holds no waypoints, so there is nothing to fly")
     # Litchi writes a heading in every row, whether or not the mission's heading mode uses them.
     has_headings = any(row.get("heading") for _, row in rows)
     if has_headings:
-        script.notes.add(
+        writer.notes.add(
             rows[0][0], "the file does not give its heading mode: assumed each waypoint's own heading"
         )
     for number, (place, row) in enumerate(rows, 1):
-        script.place = place
+        writer.place = place
         for name in ("latitude", "longitude", "altitude"):
             if name not in row:
                 raise InputError(f"{place}: {name!r} is missing")
@@ -72,7 +72,7 @@ def read_litchi(text: str, header: Header, overrides: Overrides) -> Draft:
         curve_m = row.get("curvesize", 0.0)
         # Its aircraft stops for its actions. A stay of its own makes a second stop needless.
         stops = any(kind == _PHOTO for kind, _ in actions) and actions[0][0] not in (_STAY, _ROTATE)
-        script.go(
+        writer.go(
             geo_point(row["latitude"], row["longitude"], place),
             row["altitude"],
             FRAMES_ABOVE_TERRAIN[0] if row.get("altitudemode") else FRAME_ABOVE_HOME,
@@ -80,43 +80,43 @@ def read_litchi(text: str, header: Header, overrides: Overrides) -> Draft:
             tolerance_m=_MISS_OF_CURVE * curve_m if curve_m > _SMALLEST_CURVE_M else 0.0,
         )
         if row.get("gimbalmode") == _INTERPOLATE:
-            script.tilt(row.get("gimbalpitchangle", 0.0))
+            writer.tilt(row.get("gimbalpitchangle", 0.0))
         for kind, value in actions:
-            _act(script, kind, value)
+            _act(writer, kind, value)
         if stops and actions[-1][0] != _STAY:
-            script.wait(BRIEF_STOP_S)
+            writer.wait(BRIEF_STOP_S)
         if number == len(rows):
-            script.photos_every()
+            writer.photos_every()
         else:
-            _start_leg(script, row)
-    return script.draft(overrides, None, "multicopter")
+            _start_leg(writer, row)
+    return writer.draft(overrides, None, "multicopter")
 
 
-def _start_leg(script: Script, row: dict[str, float]) -> None:
-    script.speed(bounds.within(row.get("speed", 0.0), 0, bounds.MAX_SPEED_MPS, f"{script.place}: the speed"))
+def _start_leg(writer: ItemWriter, row: dict[str, float]) -> None:
+    writer.speed(bounds.within(row.get("speed", 0.0), 0, bounds.MAX_SPEED_MPS, f"{writer.place}: the speed"))
     target = row.get("poi_latitude", 0.0), row.get("poi_longitude", 0.0)
-    script.look_at(
-        geo_point(*target, script.place) if any(target) else None,
+    writer.look_at(
+        geo_point(*target, writer.place) if any(target) else None,
         row.get("poi_altitude", 0.0),
         FRAMES_ABOVE_TERRAIN[0] if row.get("poi_altitudemode") else FRAME_ABOVE_HOME,
         nose_only=row.get("gimbalmode", _FOCUS) != _FOCUS,
     )
-    script.photos_every(row.get("photo_timeinterval", 0.0), row.get("photo_distinterval", 0.0))
+    writer.photos_every(row.get("photo_timeinterval", 0.0), row.get("photo_distinterval", 0.0))
 
 
-def _act(script: Script, kind: float, value: float) -> None:
+def _act(writer: ItemWriter, kind: float, value: float) -> None:
     if kind == _STAY:
-        script.wait(value / 1000)
+        writer.wait(value / 1000)
     elif kind == _PHOTO:
-        script.photo()
+        writer.photo()
     elif kind in (_START_VIDEO, _STOP_VIDEO):
-        script.video(kind == _START_VIDEO)
+        writer.video(kind == _START_VIDEO)
     elif kind == _ROTATE:
-        script.turn(value)
+        writer.turn(value)
     elif kind == _TILT:
-        script.tilt(value)
+        writer.tilt(value)
     else:
-        script.warnings.add(script.place, f"action type {kind:g} is unknown, and is skipped")
+        writer.warnings.add(writer.place, f"action type {kind:g} is unknown, and is skipped")
 
 
 def _name_and_unit(title: str) -> tuple[str, str]:
@@ -125,8 +125,8 @@ def _name_and_unit(title: str) -> tuple[str, str]:
     return match[1], match[2] or ""
 
 
-def _rows(text: str, header: Header, script: Script) -> list[tuple[str, dict[str, float]]]:
-    """Each waypoint's place, and its numbers by name in SI units. Empty cells are left out."""
+def _rows(text: str, header: Header, writer: ItemWriter) -> list[tuple[str, dict[str, float]]]:
+    """Reads each waypoint's place, and its numbers by name in SI units. Empty cells are left out."""
     place, columns, unused = f"line {header.line}", dict[str, tuple[int, float]](), []
     for position, title in enumerate(header.titles):
         name, unit = _name_and_unit(title)
@@ -143,7 +143,7 @@ def _rows(text: str, header: Header, script: Script) -> list[tuple[str, dict[str
         else:
             columns[name] = position, _UNITS[unit]
     if unused:
-        script.warnings.add(place, f"these columns are not used: {listed(unused, 10)}")
+        writer.warnings.add(place, f"these columns are not used: {listed(unused, 10)}")
     cells = read_cells(text, header, [position for position, _ in columns.values()])
     bounds.limit_points(len(cells.lines))
     values = {

@@ -1,4 +1,4 @@
-"""A program's own values, such as tuples and numpy arrays, as the tree that a mission file would give."""
+"""Turns a program's own values, such as tuples and numpy arrays, into the tree that a mission file would give."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -67,7 +67,7 @@ def tree_of(mapping: object) -> KeyTree:
 
 
 def as_json(tree: KeyTree) -> bytes:
-    """A mission file that says the same."""
+    """Writes a mission file that says the same."""
     return json.dumps(tree.root).encode() + b"\n"
 
 

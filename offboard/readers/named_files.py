@@ -1,4 +1,4 @@
-"""The files that a mission names. Each is read once and kept, so that a run does not depend on them later."""
+"""Reads the files that a mission names. Each is read once and kept, so that a run does not depend on them later."""
 
 import io
 import zipfile
@@ -28,12 +28,12 @@ class NamedFiles:
         self._opened_count = self._opened_bytes = 0
 
     def path(self, name: str) -> Path:
-        """Where a file is that is too large to keep."""
+        """Says where a file is that is too large to keep."""
         return (self._folder / self._from_mission(name)).absolute()
 
     @contextmanager
     def opened(self, name: str, place: str) -> Iterator[bytes]:
-        """Its content. Inside the block, names count from its own folder, and a fault is put down to it."""
+        """Gives a file's content. Inside the block, names count from its own folder, and a fault is put down to it."""
         with naming(name, place):
             key = self._from_mission(name)
             data = self._content(key)
@@ -49,7 +49,7 @@ class NamedFiles:
                 self._open.pop()
 
     def packed(self) -> bytes:
-        """A zip archive of all that was read, which is the same for the same files. It is empty for none."""
+        """Makes a zip archive of all that was read, which is the same for the same files. It is empty for none."""
         if not self._kept:
             return b""
         packed = io.BytesIO()

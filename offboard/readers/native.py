@@ -20,8 +20,8 @@ from offboard.readers.named_files import NamedFiles
 from offboard.readers.native_faults import describe
 from offboard.readers.native_frames import PathFrame
 from offboard.readers.native_import import Reader
-from offboard.readers.native_obstacles import Surroundings, read_obstacles
-from offboard.readers.native_parts import Parts
+from offboard.readers.native_obstacles import ObstacleSources, read_obstacles
+from offboard.readers.native_parts import PathList
 from offboard.readers.native_points import ground_of, heading_of, position_of
 from offboard.readers.overrides import Overrides
 from offboard.readers.tree import Location, Tree
@@ -44,13 +44,13 @@ _Section = TypeVar("_Section", bound=Section)
 def read_native(
     tree: Tree, form: type[schema.Settings], overrides: Overrides, files: NamedFiles, read: Reader
 ) -> Draft:
-    """`read` is for the other files that it flies."""
+    """Reads a mission in our own format. `read` reads the other files that it flies."""
     _refuse_newer_version(tree)
     file = _validated(form, tree)
     # Only the lines of paths, points and fence areas outlive the reading.
     lines = {location: line for location, line in tree.lines.items() if _is_place(location)}
     places = replace(tree, root=None, lines=lines)
-    parts, around = Parts(file, places, overrides, files, read), read_obstacles(file, places, files)
+    parts, around = PathList(file, places, overrides, files, read), read_obstacles(file, places, files)
     grounds, drafts = parts.grounds(), parts.drafts
     other_grounds = _fence_grounds(file.fence) + around.grounds()
     bounds.limit_points(len(grounds) + len(other_grounds))
@@ -95,7 +95,7 @@ def _planned_home(
 
 
 def _limits(section: schema.LimitsSection, drafts: list[Draft]) -> dict[str, float]:
-    """The least that the mission or any of its files gives."""
+    """Gives the least of each limit that the mission or any of its files gives."""
     limits = {_LIMIT_FIELDS[key]: value for key, value in section if value is not None}
     for key, value in (limit for each in drafts for limit in each.limits.items()):
         limits[key] = min(value, limits.get(key, value))
@@ -103,7 +103,7 @@ def _limits(section: schema.LimitsSection, drafts: list[Draft]) -> dict[str, flo
 
 
 def read_point(point: object, origin: GeoPoint | None) -> Vec:
-    """One point in any of the format's spellings, in metres from `origin`."""
+    """Reads one point in any of the format's spellings, in metres from `origin`."""
     given = _validated(schema.OnePoint, tree_of({"point": point})).point
     return position_of(given, _frame_for(given, origin), "point")
 
@@ -173,7 +173,9 @@ def _guidance(section: schema.GuidanceSection, tree: Tree, notes: list[str]) -> 
     return settings
 
 
-def _lay_out(file: schema.Settings, places: Tree, parts: Parts, around: Surroundings, frame: Frame) -> Layout:
+def _lay_out(
+    file: schema.Settings, places: Tree, parts: PathList, around: ObstacleSources, frame: Frame
+) -> Layout:
     """The mission's own keys come before those of a file that it flies. Every fence holds."""
     camera = _camera(file.camera) if file.camera else None
     layout = parts.lay_out(camera, frame)

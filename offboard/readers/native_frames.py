@@ -1,4 +1,4 @@
-"""The mission's frame as one of its paths sees it: from an origin of its own, or above terrain."""
+"""Shows the mission's frame as one of its paths sees it: from an origin of its own, or above terrain."""
 
 from dataclasses import replace
 
@@ -31,7 +31,7 @@ class PathFrame(Frame):
 
 
 def draped(shape: Shape) -> Shape:
-    """It follows the ground between its points, which a frame that `is_draped` has laid out."""
+    """Makes a shape follow the ground between its points, which a frame that `is_draped` has laid out."""
     if isinstance(shape, Route):
         return replace(shape, waypoints=tuple(replace(each, above_terrain=True) for each in shape.waypoints))
     return replace(shape, above_terrain=True)

@@ -1,4 +1,4 @@
-"""The native format's `type: file`: another file's path, as one part of a mission."""
+"""Reads the native format's `type: file`, which makes another file's path one part of a mission."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -34,7 +34,7 @@ _AS_KEYS = "in a mission, such an option is a key beside 'name': `altitude: 30` 
 
 
 @dataclass(frozen=True)
-class Imported:
+class ImportedFile:
     """Its draft's `used` holds only the mission's own options, and its remarks name the file."""
 
     entry: FilePath
@@ -61,7 +61,7 @@ class Imported:
             layout = self.draft.lay_out(PathFrame(frame, self._origin))
             # The heading of a file that is the whole path can be the mission's.
             own_heading, heading = (None, layout.heading) if is_alone else (layout.heading, None)
-            shapes = [self._own(shape, speed_mps, own_heading) for shape in layout.shapes]
+            shapes = [self._with_own_settings(shape, speed_mps, own_heading) for shape in layout.shapes]
             if self.laps:
                 loops = [lapped_shape(shape, self.laps) for shape in shapes]
                 if not any(loops):
@@ -72,7 +72,7 @@ class Imported:
             shapes=tuple(shapes), fence=self._fence(layout.fence), heading=heading, landing=landing
         )
 
-    def _own(self, shape: Shape, speed_mps: float | None, heading: Heading | None) -> Shape:
+    def _with_own_settings(self, shape: Shape, speed_mps: float | None, heading: Heading | None) -> Shape:
         """The file's speed and heading go onto its points, since the mission has its own."""
         entry, shape = self.entry, replace(shape, place=self._in_file(shape.place))
         if not isinstance(shape, Route):
@@ -110,7 +110,7 @@ class Imported:
 
 def read_import(
     entry: FilePath, place: str, overrides: Overrides, files: NamedFiles, read: Reader
-) -> Imported:
+) -> ImportedFile:
     """The entry's keys come before the options that were given for the whole mission."""
     keys = {key: getattr(entry, key) for key in _OPTIONS if getattr(entry, key) is not None}
     if entry.columns is not None:
@@ -140,7 +140,7 @@ def read_import(
         warnings=(*unused, *(f"{name}: {text}" for text in draft.warnings)),
         notes=tuple(f"{name}: {text}" for text in draft.notes),
     )
-    return Imported(
+    return ImportedFile(
         entry, place, told, "altitude_m" not in draft.used, None if "laps" in draft.used else entry.laps
     )
 

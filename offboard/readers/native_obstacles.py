@@ -1,4 +1,4 @@
-"""The native format's obstacles: those that it lists, and those in the files that it names."""
+"""Reads the native format's obstacles: those that it lists, and those in the files that it names."""
 
 from dataclasses import dataclass, field
 
@@ -18,7 +18,7 @@ from offboard.world.obstacles import Obstacles, limit_obstacles
 
 
 @dataclass
-class Surroundings:
+class ObstacleSources:
     """A fence file gives the areas to stay inside as well as those to keep out of."""
 
     obstacles: list[DrawnObstacle] = field(default_factory=list)
@@ -39,8 +39,8 @@ class Surroundings:
         )
 
 
-def read_obstacles(file: schema.Settings, places: Tree, files: NamedFiles) -> Surroundings:
-    found = Surroundings()
+def read_obstacles(file: schema.Settings, places: Tree, files: NamedFiles) -> ObstacleSources:
+    found = ObstacleSources()
     for index, section in enumerate(file.obstacles):
         place = places.place(("obstacles", index))
         name = f"the obstacle {quoted(printable(section.name))}" if section.name else f"obstacle {index + 1}"
@@ -61,7 +61,7 @@ def read_obstacles(file: schema.Settings, places: Tree, files: NamedFiles) -> Su
     return found
 
 
-def _add_file(found: Surroundings, data: bytes, file: str, name: str | None, usual: DrawnObstacle) -> None:
+def _add_file(found: ObstacleSources, data: bytes, file: str, name: str | None, usual: DrawnObstacle) -> None:
     drawing, remarks = read_drawing(data), Remarks()
     inside = [area._replace(place=f"{area.place} of {file}") for area in drawing.fence if area.stay_inside]
     for area in inside:

@@ -1,4 +1,4 @@
-"""A mission's list of paths, its own and other files', and what they come to together."""
+"""Joins a mission's list of paths, its own and other files', into one layout."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from offboard.readers.draft import Draft, Frame, Ground, Layout
 from offboard.readers.drawings import read_drawing
 from offboard.readers.named_files import NamedFiles
 from offboard.readers.native_frames import PathFrame, draped
-from offboard.readers.native_import import Imported, Reader, read_import, switched_off
+from offboard.readers.native_import import ImportedFile, Reader, read_import, switched_off
 from offboard.readers.native_paths import (
     Rings,
     grounds_in,
@@ -33,11 +33,11 @@ from offboard.world.fence import Fence, combined
 class _Part:
     path: paths.AnyPath
     location: Location
-    imported: Imported | None = None
+    imported: ImportedFile | None = None
     polygons: Sequence[Rings] = ()  # of an area
 
 
-class Parts:
+class PathList:
     """It holds nothing of the files but what they say, so it can be sent to another process."""
 
     def __init__(
@@ -74,7 +74,7 @@ class Parts:
         return parts
 
     @property
-    def imports(self) -> list[Imported]:
+    def imports(self) -> list[ImportedFile]:
         return [part.imported for part in self._parts if part.imported]
 
     @property
@@ -83,11 +83,11 @@ class Parts:
 
     @property
     def last_draft(self) -> Draft | None:
-        """That of the file with which the mission ends, if it ends with one."""
+        """This is the draft of the file with which the mission ends, if it ends with one."""
         return self._parts[-1].imported.draft if self._parts and self._parts[-1].imported else None
 
     def grounds(self) -> list[Ground]:
-        """The first is where the path begins."""
+        """Gives the places of the parts' points. The first is where the path begins."""
         grounds: list[Ground] = []
         for part in self._parts:
             grounds += [corner for rings in part.polygons for ring in rings for corner in ring] or (
@@ -109,7 +109,7 @@ class Parts:
         ]
 
     def warnings(self) -> list[str]:
-        """Where an imported file is flown otherwise than the mission's own keys may lead one to expect."""
+        """Says where an imported file is flown otherwise than the mission's own keys may lead one to expect."""
         found: list[str] = []
         for each in self.imports:
             draft, about = each.draft, f"{each.place}: {each.name}"
@@ -160,13 +160,13 @@ class Parts:
         shapes = map(draped, layout.shapes) if is_draped else layout.shapes
         return layout._replace(shapes=tuple(_with_photos(shape, path.photo_every) for shape in shapes))
 
-    def _is_draped(self, path: paths.AnyPath, imported: Imported | None) -> bool:
+    def _is_draped(self, path: paths.AnyPath, imported: ImportedFile | None) -> bool:
         """A file says what its own heights count from, so the mission's `heights` does not."""
         usual = "above-home" if imported and imported.has_own_heights else self._file.heights
         return (path.heights or usual) == "above-terrain"
 
-    def _speed_mps(self, imported: Imported) -> float | None:
-        """None where it is the mission's."""
+    def _speed_mps(self, imported: ImportedFile) -> float | None:
+        """Gives an imported file's speed, or None where it is the mission's."""
         speed_mps = imported.draft.speed_mps
         return speed_mps if self._may_change_speed and speed_mps != self.speed_mps else None
 

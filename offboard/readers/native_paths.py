@@ -1,4 +1,4 @@
-"""The native format's own paths: curves, routes and areas."""
+"""Lays out the native format's own paths: curves, routes and areas."""
 
 import math
 from collections.abc import Sequence
@@ -22,12 +22,12 @@ Rings = Sequence[Sequence[Ground]]  # An outline, and then its holes.
 
 
 def grounds_in(path: paths.AnyPath) -> list[Ground]:
-    """Where the points are that the mission itself lists for it."""
+    """Gives the places of the points that the mission itself lists for a path."""
     return [ground_of(point) for point in _points(path)]
 
 
 def targets_in(path: paths.AnyPath) -> list[Ground]:
-    """What its points' headings look at."""
+    """Gives the places that the headings of a path's points look at."""
     headings = (point.heading for point in _points(path) if isinstance(point, paths.Stop))
     return [ground_of(each.look_at) for each in headings if isinstance(each, LookAtSection)]
 

@@ -1,4 +1,4 @@
-"""The native format's points and headings."""
+"""Reads the native format's points and headings."""
 
 from offboard.geodesy import GeoPoint
 from offboard.mission import model

@@ -1,4 +1,4 @@
-"""What the user may set from outside a mission file."""
+"""Holds what the user may set from outside a mission file."""
 
 import os
 import re
@@ -35,8 +35,6 @@ class Overrides:
     terrain: str | None = None  # a file or a folder of the ground's heights, in place of the mission's
     columns: str | None = None  # those of a table that has no header, with commas between them
     angle_deg: float | None = None  # the compass direction of an area's rows
-    # The speed and the lateral limit that an area's rows were laid out for, in the run that this one resumes.
-    rows_for: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         if self.terrain is not None:  # A program may give a Path, and a run folder keeps text.
@@ -72,7 +70,7 @@ class Overrides:
                 bounds.within(value, low, high, option)
 
     def as_options(self) -> dict[str, object]:
-        """Those that are set, by their names on the command line."""
+        """Gives the options that are set, by their names on the command line."""
         return {
             re.sub("_(m|mps2?|deg)$", "", name).replace("_", "-"): value
             for name, value in asdict(self).items()

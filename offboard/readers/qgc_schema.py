@@ -1,4 +1,4 @@
-"""The keys of QGroundControl's `.plan` that are read. An entry of a list is read apart, so that it has a place."""
+"""Declares the keys of a `.plan` that are read. An entry of a list is read apart, so that it has a place."""
 
 from typing import Annotated
 

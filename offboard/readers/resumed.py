@@ -1,4 +1,4 @@
-"""The rest of a mission that an earlier flight began: where that flight put it, wherever home is now."""
+"""Places the rest of a mission where the flight that began it put it, wherever home is now."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -8,26 +8,25 @@ from typing import Any, NoReturn
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint, Projection
 from offboard.mission.bookmark import Bookmark
-from offboard.mission.model import Action, LocalMission, Route, Shape
+from offboard.mission.model import Action, LocalMission
 from offboard.mission.photos import EarlierPhotos
-from offboard.readers.load import Mission
+from offboard.readers.flown_rows import FlownRows
+from offboard.readers.mission import Mission
 from offboard.readers.terrain.ground import Ground
 from offboard.readers.terrain.model import HeightModel
 from offboard.readers.terrain.placing import with_terrain
-from offboard.vectors import Vec
 from offboard.wording import quoted
 from offboard.world.obstacle import Obstacle
 
 _HEIGHTS = ("ceiling_m", "floor_m", "top_m", "bottom_m", "from_height_m")
 _NOT_PLACES = ("home", "origin", "velocity", "guidance", "terrain")
 _SAME_SPOT_M, _SAME_HEIGHT_M = 5.0, 1.0
-_SAME_POINT_M = 0.01
 _MOST_DRIFT_M = 15.0  # A GPS's height is seldom further out after a restart.
 
 
 @dataclass(frozen=True)
 class Standing:
-    """An obstacle that was set in flight. Its top is above sea level, since home may move."""
+    """This obstacle was set in flight. Its top is above sea level, since home may move."""
 
     name: str  # as it was set
     obstacle: Obstacle | None  # None: it has been removed
@@ -49,7 +48,7 @@ class ResumedMission(Mission):
     since: Bookmark | None  # None: that never reached the path
     standing: tuple[Standing, ...]
     photos: EarlierPhotos = EarlierPhotos()  # noqa: RUF009
-    flown_routes: tuple[tuple[Vec, ...], ...] = ()  # each shape's waypoints, as the earlier run stored them
+    flown_rows: FlownRows | None = None
 
     @classmethod
     def of(
@@ -75,8 +74,7 @@ class ResumedMission(Mission):
         first_home = self.planned_home
         assert first_home is not None and first_home.amsl_m is not None
         mission = replace(self.first.place(first_home), name=self.name, since=self.since)
-        if len(self.flown_routes) == len(mission.shapes):
-            mission = replace(mission, shapes=tuple(map(_as_flown, mission.shapes, self.flown_routes)))
+        mission = self.flown_rows.put_into(mission) if self.flown_rows else mission
         mission = replace(mission, warnings=(*mission.warnings, *_about_standing(self.standing)))
         if home is None:
             return mission
@@ -109,7 +107,7 @@ class ResumedMission(Mission):
         return replace(self, heights=heights, first=self.first.over(heights, chart))
 
     def _ground_from(self, mission: LocalMission, home: tuple[float, float]) -> Ground | None:
-        """The first flight's, anchored at the new home."""
+        """Gives the first flight's ground, anchored at the new home."""
         try:
             return (
                 Ground(mission.terrain.squares, home).for_take_off()
@@ -128,23 +126,6 @@ class ResumedMission(Mission):
         raise InputError(
             f"{self.source}: the rest of a run takes a flight of its own; give it to `offboard.fly`"
         )
-
-
-def _as_flown(shape: Shape, points: Sequence[Vec]) -> Shape:
-    """A bookmark counts waypoints, and a stored run's area may have had its rows in another order or length."""
-    if not (isinstance(shape, Route) and shape.area and points):
-        return shape
-    waypoints, model = shape.waypoints, shape.waypoints[0]
-    is_same = len(points) == len(waypoints) and all(
-        math.dist(point[:2], each.position[:2]) < _SAME_POINT_M
-        for point, each in zip(points, waypoints, strict=True)
-    )
-    # Rows with photos or over terrain have been laid out in only one way.
-    if is_same or any(each.actions or each.above_terrain for each in waypoints):
-        return shape
-    return replace(
-        shape, waypoints=tuple(replace(model, position=(*each[:2], model.position[2])) for each in points)
-    )
 
 
 def _about_standing(standing: Sequence[Standing]) -> list[str]:
@@ -171,7 +152,7 @@ def _about_height(moved_m: float, rise_m: float) -> list[str]:
 
 
 def _lifted(value: Any, by_m: float) -> Any:
-    """With every point and height in it raised. The take-off's height is from the ground, and stays."""
+    """Raises every point and height in a value. The take-off's height is from the ground, and stays."""
     if isinstance(value, tuple):
         if len(value) == 3 and all(isinstance(each, int | float) for each in value):
             return value[0], value[1], value[2] + by_m

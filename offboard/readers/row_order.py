@@ -1,4 +1,4 @@
-"""The order in which an area's rows are flown, and the way that each is flown."""
+"""Chooses the order in which an area's rows are flown, and the way that each is flown."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,7 @@ _WORTH_M = 1.0
 
 
 class Row(NamedTuple):
-    """A piece of a line. Rows run east and west, once the area is turned that way."""
+    """A row is a piece of a line. Rows run east and west, once the area is turned that way."""
 
     north_m: float
     west_m: float  # from here to `east_m` it passes the area
@@ -37,14 +37,14 @@ class Pass(NamedTuple):
 
 
 def turning_of(speed_mps: float, limits: Limits) -> Turning:
-    """About how a fixed-wing turns around at this ground speed."""
+    """Estimates about how a fixed-wing turns around at this ground speed."""
     lateral_mps2 = _OF_LATERAL * limits.lateral_mps2
     jerk_mps3 = min(_OF_JERK * limits.jerk_mps3, lateral_mps2 / _ROLL_S)
     return Turning(lateral_mps2 / speed_mps**2, jerk_mps3 / speed_mps**3)
 
 
 def parts_of(lines: Sequence[Sequence[Row]]) -> list[list[Row]]:
-    """Runs of rows that lie side by side. A run ends wherever the polygon forks."""
+    """Finds runs of rows that lie side by side. A run ends wherever the polygon forks."""
     parts: list[list[Row]] = []
     growing: list[list[Row]] = []
     for line in lines:
@@ -62,7 +62,7 @@ def parts_of(lines: Sequence[Sequence[Row]]) -> list[list[Row]]:
 
 
 def in_order(parts: Sequence[Sequence[Row]], here: Corner) -> Iterator[list[Pass]]:
-    """To and fro over each part, from the nearest of its corners."""
+    """Goes to and fro over each part, from the nearest of its corners."""
     left = list(parts)
     while left:
         index, step, is_eastward = min(
@@ -74,8 +74,8 @@ def in_order(parts: Sequence[Sequence[Row]], here: Corner) -> Iterator[list[Pass
         here = rows[-1].end(is_eastward == bool(len(rows) % 2))
 
 
-def skipping(sweep: Sequence[Pass], speed_mps: float, limits: Limits) -> list[Pass]:
-    """The same rows in an order that makes a fixed-wing's turn-arounds short. The first stays the first."""
+def in_racetrack_order(sweep: Sequence[Pass], speed_mps: float, limits: Limits) -> list[Pass]:
+    """Puts the rows in an order that makes a fixed-wing's turn-arounds short. The first stays the first."""
     if len(sweep) < 3:
         return list(sweep)
     ends = np.array([(each.row.end(False), each.row.end(True)) for each in sweep])

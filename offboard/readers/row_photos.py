@@ -1,4 +1,4 @@
-"""How far apart an area's rows and photos are, and how far the rows run on past it."""
+"""Works out how far apart an area's rows and photos are, and how far the rows run on past it."""
 
 import math
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ _CORNER_S = 1.0  # A multicopter begins to brake, and rounds its corner, this mu
 
 
 @dataclass(frozen=True)
-class Pattern:
+class RowPattern:
     """Along a row come the lead-in, photos before the area, the area, photos after it, and the run-out."""
 
     spacing_m: float
@@ -36,19 +36,19 @@ class Pattern:
 
     @property
     def reach_m(self) -> float:
-        """How far a row may run past the area, at either end."""
+        """This is how far a row may run past the area, at either end."""
         return max(self.lead_in_m + self.before_m, self.after_m + self.run_out_m)
 
 
 def pattern_of(
     mission: LocalMission, area: Area, height_m: float, place: str, warnings: list[str]
-) -> Pattern:
+) -> RowPattern:
     lead_in_m, run_out_m = _lead_in_and_run_out_m(mission)
     if area.overlap is None:
         assert area.spacing_m, "a reader gives an area a spacing or an overlap"
         if area.photo_every_m is None:
-            return Pattern(area.spacing_m)
-        return Pattern(area.spacing_m, 1, area.photo_every_m, lead_in_m, run_out_m=run_out_m)
+            return RowPattern(area.spacing_m)
+        return RowPattern(area.spacing_m, 1, area.photo_every_m, lead_in_m, run_out_m=run_out_m)
     if mission.camera is None:
         raise InputError(f"{place}: an overlap needs a camera; give the mission its 'camera'")
 
@@ -76,13 +76,13 @@ def pattern_of(
     rows = max(min(rows, math.floor(across_m / spacing_m)), 1)
     # The first photo is taken at once, but the last may come a whole distance before the trigger stops.
     before_m, after_m = (photos - 1) * every_m / 2, (photos + 1) * every_m / 2
-    return Pattern(
+    return RowPattern(
         spacing_m, rows, every_m, lead_in_m, before_m, after_m, run_out_m, rows * spacing_m, footprint_m
     )
 
 
 def _lead_in_and_run_out_m(mission: LocalMission) -> tuple[float, float]:
-    """The straights before a row's first photo and after its last, which keep both out of the turns."""
+    """Gives the straights before a row's first photo and after its last, which keep both out of the turns."""
     speed, limits = mission.speed_mps, mission.limits
     if not mission.profile.hovers:
         return _SETTLE_S * speed, _STOP_TRIGGER_S * speed

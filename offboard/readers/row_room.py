@@ -1,4 +1,4 @@
-"""Where an area's rows, and the ways between them, have room: inside the fence and clear of what stands there."""
+"""Finds where an area's rows, and the ways between them, have room: inside the fence and clear of what stands there."""
 
 import heapq
 import math
@@ -20,7 +20,7 @@ _ROUNDNESS = 0.3  # A circle is drawn as a polygon that is at most this far from
 _FAR_M = 1e7  # This is beyond any mission.
 
 
-class Room:
+class FreeSpace:
     """All of it is in the frame that `turned` maps to, in which rows run east and west."""
 
     def __init__(
@@ -40,10 +40,10 @@ class Room:
             # An area that sticks out of the fence is a mistake, which is left for the check to report.
             if area.stay_inside and turned(self._grown(area, error_m)).covers(polygon):
                 self.fence = self.fence.intersection(turned(self._grown(area, -_FENCE_MARGIN * error_m)))
-        self._ways: dict[tuple[bool, frozenset[int]], _Inside] = {}
+        self._ways: dict[tuple[bool, frozenset[int]], _VisibilityGraph] = {}
 
     def walls_on(self, north_m: float, wider_m: float) -> list[Span]:
-        """Where a line must end: beyond the fence, and at each barrier this wide that is not within the area."""
+        """Finds where a line must end: beyond the fence, and at each barrier this wide that is not within the area."""
         met = self._met([(-_FAR_M, north_m), (_FAR_M, north_m)])
         walls = (each for each in self._barriers.geometries[sorted(met)] if not self._polygon.covers(each))
         wide = (each for each in walls if each.bounds[3] - each.bounds[1] > wider_m)
@@ -57,7 +57,10 @@ class Room:
     def corners_between(
         self, start: Corner, end: Corner, in_area: bool, round_barriers: bool
     ) -> list[Corner]:
-        """Those of the shortest way. It leaves the area if it must, and where it finds none a detour may."""
+        """Gives the corners of the shortest way.
+
+        It leaves the area if it must, and where it finds none a detour may.
+        """
         avoided = frozenset[int]()
         while way := self._inside(in_area, avoided).way(start, end):
             if not round_barriers or (met := self._met(way)) <= avoided:
@@ -68,17 +71,17 @@ class Room:
     def _met(self, way: list[Corner]) -> frozenset[int]:
         return frozenset(self._barriers.query(shapely.LineString(way), "intersects").tolist())
 
-    def _inside(self, in_area: bool, avoided: frozenset[int]) -> "_Inside":
+    def _inside(self, in_area: bool, avoided: frozenset[int]) -> "_VisibilityGraph":
         if (in_area, avoided) not in self._ways:
             ground = self.fence.intersection(self._polygon) if in_area else self.fence.difference(self.holes)
             barriers = shapely.union_all(self._barriers.geometries[sorted(avoided)])
-            self._ways[in_area, avoided] = _Inside(ground.difference(barriers))
+            self._ways[in_area, avoided] = _VisibilityGraph(ground.difference(barriers))
         return self._ways[in_area, avoided]
 
     def _barriers_of(
         self, mission: LocalMission, height_at: Callable[[Corner], float]
     ) -> Iterator[shapely.Geometry]:
-        """The keep-out zones, and the obstacles that the rows do not pass over."""
+        """Gives the keep-out zones, and the obstacles that the rows do not pass over."""
         zones = (area for area in mission.fence.areas if not area.stay_inside)
         zone_m = max(mission.clearance_m, _FENCE_MARGIN * self._error_m)
         yield from (self._grown(zone, zone_m) for zone in zones)
@@ -95,7 +98,7 @@ class Room:
         return self._around((area.center,), max(area.radius_m + by_m - less_m, 0.0))
 
     def _around(self, corners: tuple[Corner, ...], radius_m: float) -> shapely.Geometry:
-        """A polygon with few corners that holds all within this distance of a point, a line or a polygon."""
+        """Gives a polygon with few corners that holds all within this distance of a point, a line or a polygon."""
         outer_m = radius_m + _ROUNDNESS * self._error_m
         kind = (shapely.MultiPoint, shapely.LineString, shapely.Polygon)[min(len(corners), 3) - 1]
         # Where a bend is no whole number of segments, shapely makes them up to half as long again.
@@ -103,18 +106,20 @@ class Room:
         return shapely.make_valid(kind(np.array(corners))).buffer(outer_m, quad_segs=segments)
 
 
-class _Inside:
-    """Shortest ways that stay in a polygon."""
+class _VisibilityGraph:
+    """Finds shortest ways that stay in a polygon."""
 
     def __init__(self, polygon: shapely.Geometry) -> None:
-        self._room = polygon.buffer(SLACK_M, join_style="mitre")
-        shapely.prepare(self._room)
+        self._free_space = polygon.buffer(SLACK_M, join_style="mitre")
+        shapely.prepare(self._free_space)
         self._corners: list[Corner] = list(_reflex_corners(polygon))
         self._seen_from: dict[Corner, list[Corner]] = {}
 
     def way(self, start: Corner, end: Corner) -> list[Corner]:
-        """With both its ends. It is empty if there is none."""
-        if not any(shapely.intersects_xy(each, [start, end]).all() for each in shapely.get_parts(self._room)):
+        """Gives the way with both its ends. It is empty if there is none."""
+        if not any(
+            shapely.intersects_xy(each, [start, end]).all() for each in shapely.get_parts(self._free_space)
+        ):
             return []
         queue: list[tuple[float, float, list[Corner]]] = [(0.0, 0.0, [start])]
         done = set()
@@ -123,7 +128,7 @@ class _Inside:
             here = way[-1]
             if here in done:
                 continue
-            if self._room.covers(shapely.LineString([here, end])):
+            if self._free_space.covers(shapely.LineString([here, end])):
                 return [*way, end]
             done.add(here)
             for corner in (each for each in self._visible(here) if each not in done):
@@ -135,13 +140,13 @@ class _Inside:
         if here not in self._seen_from:
             ends = np.array(self._corners).reshape(-1, 2)
             lines = shapely.linestrings(np.stack((np.broadcast_to(here, ends.shape), ends), axis=1))
-            clear = shapely.covers(self._room, lines)
+            clear = shapely.covers(self._free_space, lines)
             self._seen_from[here] = [each for each, seen in zip(self._corners, clear, strict=True) if seen]
         return self._seen_from[here]
 
 
 def _reflex_corners(shape: shapely.Geometry) -> Iterator[Corner]:
-    """A shortest way bends at no others."""
+    """A shortest way bends only at these corners."""
     for polygon in (each for each in shapely.get_parts(shape) if isinstance(each, shapely.Polygon)):
         for ring in shapely.get_rings(orient(polygon)):
             points = plane_points(shapely.get_coordinates(ring)[:-1])

@@ -1,4 +1,4 @@
-"""The waypoints that cover an area in rows, for a mission's vehicle, speed, camera, fence and obstacles."""
+"""Lays out the waypoints that cover an area in rows, for a mission's vehicle, speed, camera, fence and obstacles."""
 
 import math
 from collections import defaultdict
@@ -25,9 +25,9 @@ from offboard.readers.area import (
     polygon_of,
     spans_of,
 )
-from offboard.readers.row_order import Pass, Row, in_order, parts_of, skipping, turning_of
+from offboard.readers.row_order import Pass, Row, in_order, in_racetrack_order, parts_of, turning_of
 from offboard.readers.row_photos import pattern_of
-from offboard.readers.row_room import Room
+from offboard.readers.row_room import FreeSpace
 
 _TURN_RADII = 1.25  # A fixed-wing's turn reaches this far past its row, with some wind behind it.
 _REJOIN_S = 1.0  # A multicopter needs this much of a row beyond an obstacle, for a detour to end on it.
@@ -40,7 +40,7 @@ _SQUARE_RAD = math.radians(3)
 
 
 def rows_over(mission: LocalMission, route: Route, area: Area, warnings: list[str]) -> tuple[Waypoint, ...]:
-    """The way over an area from near its first corner, at the height of the route's first waypoint."""
+    """Gives the way over an area from near its first corner, at the height of the route's first waypoint."""
     return _Survey(mission, route, area, warnings).waypoints()
 
 
@@ -57,7 +57,7 @@ class _Survey:
 
         turned = partial(affinity.rotate, angle=-self._angle_rad, origin=self._pivot, use_radians=True)
         self._polygon = turned(polygon)
-        self._room = Room(mission, self._polygon, self._height_at, turned)
+        self._free_space = FreeSpace(mission, self._polygon, self._height_at, turned)
         turning = turning_of(mission.speed_mps, mission.limits)
         self._turn_m = 0.0 if mission.profile.hovers else turning.lead_m + _TURN_RADII * turning.radius_m
 
@@ -72,7 +72,11 @@ class _Survey:
         way: list[Waypoint] = []
         passes: list[Pass] = []
         for part in in_order(parts_of(lines), self._pivot):
-            sweep = part if mission.profile.hovers else skipping(part, mission.speed_mps, mission.limits)
+            sweep = (
+                part
+                if mission.profile.hovers
+                else in_racetrack_order(part, mission.speed_mps, mission.limits)
+            )
             for each in sweep:
                 if passes:
                     way += self._way_between(passes[-1], each, is_same_part=each is not sweep[0])
@@ -98,7 +102,7 @@ class _Survey:
         """The outer rows of a mapping flight lie beside the area, as far as the fence lets them."""
         pattern = self._pattern
         lines = lines_across(self._polygon, pattern.spacing_m, pattern.views, self._place)
-        _, south_m, _, north_m = self._room.fence.buffer(-SHORTEST_ROW_M).bounds
+        _, south_m, _, north_m = self._free_space.fence.buffer(-SHORTEST_ROW_M).bounds
         inner = [each for each in lines if south_m <= each <= north_m]
         pushed = {each for each in (south_m, north_m) if lines[0] < each < lines[-1]}
         apart_m = _SAME_LINE * pattern.spacing_m
@@ -110,8 +114,10 @@ class _Survey:
     def _rows_on(self, north_m: float) -> Iterator[Row]:
         pattern, wanted = self._pattern, self._wanted_on(north_m)
         # A fixed-wing is quicker round what is narrower than its turn, than turning back on both sides.
-        walls = self._with_room_to_turn(self._room.walls_on(north_m, wider_m=2 * self._turn_m))
-        for least_m, most_m in between([*walls, *spans_of(self._room.holes, north_m)], -math.inf, math.inf):
+        walls = self._with_room_to_turn(self._free_space.walls_on(north_m, wider_m=2 * self._turn_m))
+        for least_m, most_m in between(
+            [*walls, *spans_of(self._free_space.holes, north_m)], -math.inf, math.inf
+        ):
             beside = [(west, east) for west, east in wanted if west < most_m and east > least_m]
             # Across a narrow bay, flying on is quicker than another lead-in.
             for west_m, east_m in merged(beside, 2 * pattern.reach_m):
@@ -123,7 +129,7 @@ class _Survey:
 
     def _clear_part(self, north_m: float, from_m: float, to_m: float) -> Span | None:
         """What is blocked near an end is cut off. What is blocked in the middle is left to a detour."""
-        met = self._room.barriers_on(north_m, from_m - self._turn_m, to_m + self._turn_m)
+        met = self._free_space.barriers_on(north_m, from_m - self._turn_m, to_m + self._turn_m)
         clear = between(self._with_room_to_turn(met), from_m, to_m)
         rejoin_m = self._turn_m or _REJOIN_S * self._mission.speed_mps
         # An end must also hold the place where the trigger starts or stops.
@@ -136,7 +142,7 @@ class _Survey:
         return [(west - self._turn_m, east + self._turn_m) for west, east in blocked]
 
     def _marks_m(self, flown: Pass) -> list[float]:
-        """How far east its lead-in, its photos and its run-out begin, and it ends. Short of room, photos give way."""
+        """Gives how far east a row's lead-in, photos and run-out begin, and it ends. Short of room, photos give way."""
         pattern, (row, is_eastward) = self._pattern, flown
         sign = 1.0 if is_eastward else -1.0
         first_m, last_m = sorted((sign * row.west_m, sign * row.east_m))
@@ -165,7 +171,7 @@ class _Survey:
         ends = (self._marks_m(last)[-1], last.row.north_m), (self._marks_m(flown)[0], flown.row.north_m)
         # Lead-ins and a fixed-wing's turns leave the area anyway.
         in_area = profile.hovers and not self._pattern.photo_every_m
-        corners = self._room.corners_between(*ends, in_area, round_barriers=profile.hovers)
+        corners = self._free_space.corners_between(*ends, in_area, round_barriers=profile.hovers)
         least_m = max(2 * self._turn_m, SLACK_M)
         way = [self._at(each) for each in corners if min(math.dist(each, end) for end in ends) > least_m]
         if not (profile.hovers and self._mission.fence.has_walls):
@@ -180,7 +186,7 @@ class _Survey:
         return Waypoint(position, self._model.place, above_terrain=self._model.above_terrain)
 
     def _ground_m(self, corner: Corner) -> float:
-        """What the area's height counts from."""
+        """Gives what the area's height counts from."""
         mission = self._mission
         return mission.ground_at_m((*corner, 0.0)) if self._model.above_terrain and mission.terrain else 0.0
 

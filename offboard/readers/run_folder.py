@@ -14,7 +14,7 @@ _MOST_RUN_BYTES = 2**20
 
 
 def recording_in(folder: Path, overrides: Overrides) -> tuple[Path, Overrides]:
-    """The telemetry, which says where on the Earth it was. A preview has none, and only its track."""
+    """Finds the telemetry, which says where on the Earth the run was. A preview has none, and only its track."""
     if (folder / _TELEMETRY).is_file() and (folder / _TELEMETRY).stat().st_size:
         return folder / _TELEMETRY, overrides
     if not (folder / _TRACK).is_file():

@@ -78,7 +78,7 @@ class _Table:
         self.used: set[str] = set()
 
     def drawing(self, place: str, cells: Cells, titles: list[str], overrides: Overrides) -> Drawing:
-        """It has a line for each vehicle."""
+        """Gives a drawing with a line for each vehicle."""
         drawing, naming = by_vehicle(self._track(place, cells, overrides), cells, titles)
         taken = {naming, *(column.position for column in self._columns.values())}
         unused = listed(
@@ -134,7 +134,7 @@ class _Table:
         return track.checked()
 
     def _datum(self, place: str, cells: Cells) -> Datum | None:
-        """What a column of MAVLink frames or KML altitude modes says of every row."""
+        """Gives what a column of MAVLink frames or KML altitude modes says of every row."""
         datum = None
         for role in (role for role in TEXTS if role in self._columns):
             title, words = self._columns[role].title, cells.words[self._columns[role].position] - {""}

@@ -41,7 +41,7 @@ class Cells(NamedTuple):
 
 
 def first_rows(text: str) -> Iterator[Header]:
-    """Each line that could be the header, split in each way."""
+    """Yields each line that could be the header, split in each way."""
     for line, match in enumerate(islice(_LINE.finditer(text), HEADER_WITHIN_LINES), 1):
         row = match[0][:_LONGEST_HEADER].lstrip("#% ").rstrip("\n")
         for delimiter in _DELIMITERS:
@@ -59,7 +59,7 @@ def read_cells(
     textual: Sequence[int] = (),
     labelled: Sequence[int] = (),
 ) -> Cells:
-    """The columns at these positions. `clock` may hold dates, and is all NaN if a cell of it cannot be read."""
+    """Reads the columns at these positions. `clock` may hold dates, and is all NaN if a cell of it cannot be read."""
     marks, warnings = DecimalMarks(header.delimiter), list[str]()
     positions = [*numeric, *([] if clock is None else [clock])]
     lines: list[Floats] = [np.zeros(0)]
@@ -96,7 +96,10 @@ def read_cells(
 
 
 def _add_labels(codes: list[int], names: dict[str, int], cells: Sequence[str]) -> bool:
-    """False once there are too many. An empty cell stands for the one above, as in a spreadsheet's merged cells."""
+    """Adds the cells' names, and gives False once there are too many.
+
+    An empty cell stands for the one above, as in a spreadsheet's merged cells.
+    """
     for name in map(str.strip, cells):
         codes.append(names.setdefault(name, len(names)) if name or not codes else codes[-1])
     return len(names) <= _MOST_LABELS
@@ -131,7 +134,7 @@ def _rows(text: str, header: Header, warnings: list[str], is_log: bool) -> Itera
 
 
 def is_comment(line: str) -> bool:
-    """The same for a line that has not been split."""
+    """Tells whether a line that has not been split is a comment."""
     return line.lstrip().startswith(("#", "%")) and not re.match(
         r"\s*#(#+|[A-Z/0]+[!?]?)[\s,;|]+[-+]?\d", line
     )

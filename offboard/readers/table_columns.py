@@ -1,4 +1,4 @@
-"""What a table's columns mean, going by their titles as people and loggers write them."""
+"""Works out what a table's columns mean, going by their titles as people and loggers write them."""
 
 import difflib
 import re
@@ -118,7 +118,7 @@ class Column(NamedTuple):
 
 
 def column_of(position: int, title: str) -> Column | None:
-    """Of "Altitude (ft)": the role "unsure" and the unit "ft"."""
+    """Reads a title: "Altitude (ft)" has the role "unsure" and the unit "ft"."""
     plain = title[:100].replace("µ", "u").replace("μ", "u")
     if ": " in plain:  # a title line, or YAML
         return None
@@ -145,7 +145,7 @@ def pair_in(roles: set[str]) -> tuple[str, str] | None:
 
 
 def choose_columns(titles: Sequence[str]) -> tuple[dict[str, Column], list[Column]]:
-    """The column for each role that is of use, and those that could be the height, of which the values decide."""
+    """Gives the column for each role that is of use, and those that could be the height, of which the values decide."""
     found = [column for position, title in enumerate(titles) if (column := column_of(position, title))]
     roles = {column.role for column in found}
     pair = pair_in(roles)

@@ -1,4 +1,4 @@
-"""A table's header: its own, with any row of units under it, or the one that the user gives."""
+"""Finds a table's header: its own, with any row of units under it, or the one that the user gives."""
 
 import csv
 import math
@@ -17,7 +17,7 @@ _CLOCK_FORMAT = re.compile(r"hh|yy|iso|date")
 
 
 def find_header(text: str) -> Header | None:
-    """The first row that names both coordinates, or failing that two columns of any use."""
+    """Finds the first row that names both coordinates, or failing that two columns of any use."""
     partial = None
     for header in first_rows(text):
         columns = [column_of(position, title) for position, title in enumerate(header.titles)]
@@ -40,7 +40,7 @@ def names_coordinates(header: Header) -> bool:
 
 
 def bare_numbers(text: str) -> Header | None:
-    """The first row, if the table has no header. Its `line` is 0."""
+    """Gives the first row, if the table has no header. Its `line` is 0."""
     for header in first_rows(text):
         if all(_is_figure(cell) for cell in header.titles if cell) and all(header.titles[:2]):
             return header._replace(line=0)
@@ -63,7 +63,7 @@ def header_for(first_row: Header) -> Header:
 
 
 def given_header(text: str, names: str) -> tuple[Header, list[str]]:
-    """The names from --columns, over the first row that has numbers for its coordinates, and any warning."""
+    """Puts the names from --columns over the first row that has numbers for its coordinates, and gives any warning."""
     titles = ["" if name.strip() in ("-", "_") else name.strip() for name in names.split(",")]
     try:
         columns, _ = choose_columns(titles)
@@ -130,7 +130,7 @@ def with_units(text: str, header: Header) -> Header:
 
 
 def _row_after(text: str, header: Header) -> tuple[int, list[str]]:
-    """It may be marked as a comment."""
+    """Gives the row under the header, which may be marked as a comment."""
     rows = text[:_HEAD_CHARACTERS].split("\n")[header.line : header.line + 3]
     for line, row in enumerate((each.lstrip("#% ") for each in rows), header.line + 1):
         try:
@@ -143,7 +143,7 @@ def _row_after(text: str, header: Header) -> tuple[int, list[str]]:
 
 
 def _title(column: Column, cell: str) -> str | None:
-    """The title with that unit in the place of any of its own. None if the cell gives none."""
+    """Gives the title with the cell's unit in the place of any of its own, or None if the cell gives none."""
     unit = cell[:40].lower().strip("()[]{} ").replace("°", "deg").replace("'", "ft")
     if unit.strip("-") in ("", "n/a", "none") or (
         column.role in ("time", "date") and _CLOCK_FORMAT.search(unit)

@@ -25,7 +25,7 @@ _POSSIBLE = re.compile(rf"{_THING}|id|name|label")
 
 
 def naming_columns(titles: Sequence[str]) -> list[int]:
-    """The positions of those that may say whose row it is, the surest first."""
+    """Gives the positions of the columns that may say whose row it is, the surest first."""
     plain = [_plain(title) for title in titles]
     found = [
         index for kind in (_SURE, _POSSIBLE) for index, title in enumerate(plain) if kind.fullmatch(title)
@@ -38,7 +38,7 @@ def _plain(title: str) -> str:
 
 
 def by_vehicle(track: Track, cells: Cells, titles: Sequence[str]) -> tuple[Drawing, int | None]:
-    """A line for each, and the position of the column that told them apart."""
+    """Gives a line for each vehicle, and the position of the column that told them apart."""
     kept = np.searchsorted(cells.lines, track.marks)
     for position, (codes, names) in cells.labels.items():
         order = np.argsort(codes[kept], kind="stable")
@@ -58,7 +58,7 @@ def by_vehicle(track: Track, cells: Cells, titles: Sequence[str]) -> tuple[Drawi
 
 
 def _are_vehicles(track: Track, groups: list[Indices], title: str) -> bool:
-    """There are few, each moves, and they do not follow one another by one clock."""
+    """Groups are vehicles if there are few, each moves, and they do not follow one another by one clock."""
     if len(groups) ** 2 > len(track) or not all(np.ptp(track.grounds[rows], axis=0).any() for rows in groups):
         return False
     in_blocks = all(rows[-1] - rows[0] < len(rows) for rows in groups)

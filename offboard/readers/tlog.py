@@ -97,7 +97,7 @@ def read_tlog(data: bytes) -> Drawing:
 def _messages(
     data: bytes, kinds: dict[int, Any], faults: list[str]
 ) -> Iterator[tuple[tuple[int, int], int, tuple[Any, ...]]]:
-    """The sender, number and values of each sound frame of these kinds."""
+    """Yields the sender, number and values of each sound frame of these kinds."""
     at, size, damaged = _STAMP, len(data), 0
     while at + 8 <= size:
         marker, length = data[at], data[at + 1]

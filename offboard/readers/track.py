@@ -1,4 +1,4 @@
-"""What maps, tables and logs have in common: a line of points, whose heights may not be usable as they are."""
+"""Holds what maps, tables and logs have in common: a line of points, whose heights may not be usable as they are."""
 
 import math
 from array import array
@@ -72,7 +72,7 @@ class Track:
         return replace(self, warnings=[*self.warnings, *warnings])
 
     def points(self) -> Floats:
-        """In metres, near enough to measure its legs. The mission's own frame is made later."""
+        """Gives the points in metres, near enough to measure the legs. The mission's own frame is made later."""
         level = self.grounds
         if self.geographic:
             north, east = (level - level[0]).T
@@ -81,7 +81,7 @@ class Track:
         return np.column_stack((level, self.heights_m))
 
     def grounds_at(self, level: Floats) -> Floats:
-        """The inverse of `points`."""
+        """This is the inverse of `points`."""
         if not self.geographic:
             return level
         east, north = np.degrees(level / AzimuthalEquidistant.RADIUS_M).T
@@ -91,7 +91,7 @@ class Track:
         )
 
     def checked(self) -> "Track":
-        """Itself, unless a latitude or longitude is impossible."""
+        """Gives the track itself, unless a latitude or longitude is impossible."""
         if self.geographic:
             for index in np.flatnonzero(~(np.abs(self.grounds) <= (90, 180)).all(axis=1))[:1].tolist():
                 geo_point(self.grounds[index, 0], self.grounds[index, 1], self.place_of(index))
@@ -100,7 +100,7 @@ class Track:
 
 @dataclass
 class Drawing:
-    """All that a file holds."""
+    """Holds all that a file holds."""
 
     lines: list[Track] = field(default_factory=list)
     markers: list[Track] = field(default_factory=list)  # each of one point

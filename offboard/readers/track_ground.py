@@ -18,7 +18,7 @@ _TOP_M = 0.05
 
 
 def flights_in(track: Track, profile: Profile) -> list[Track]:
-    """Each is the part in the air. There is at least one."""
+    """Gives each part of the track that is in the air. There is at least one."""
     points = track.points()
     landed = _landed(track, points, profile)
     edges = np.flatnonzero(np.diff(np.concatenate(([True], landed, [True])))).reshape(-1, 2).tolist()
@@ -90,7 +90,7 @@ def _trimmed(track: Track, points: Floats, first: int, end: int, profile: Profil
 
 
 def _rows_to_air(rows: Floats, ground: Floats, profile: Profile) -> int:
-    """How many of the rows, which lead away from the ground, the vehicle's own take-off or landing replaces."""
+    """Counts the rows, which lead away from the ground, that the vehicle's own take-off or landing replaces."""
     risen_m = np.abs(rows[:, 2] - ground[2])
     airborne_m = risen_m[risen_m >= profile.least_height_m]
     if not len(airborne_m):

@@ -21,7 +21,10 @@ _GIVE_HOME = (
 
 
 def above_home(track: Track, overrides: Overrides, start_m: float, used: set[str]) -> Track:
-    """`start_m` is the height of the first point that is flown. The options that it acts on are added to `used`."""
+    """Makes a track's heights count from home.
+
+    `start_m` is the height of the first point that is flown. The options that it acts on are added to `used`.
+    """
     heights_m, given = track.heights_m, overrides.home_altitude_m
     has_heights = track.landed is not None or bool(np.nan_to_num(heights_m).any())
     for index in np.flatnonzero(np.abs(heights_m) > bounds.MAX_HEIGHT_M)[:1].tolist():
@@ -83,7 +86,7 @@ def _less_home(track: Track, home_m: float) -> Track:
 
 
 def _like_sea_level(track: Track) -> tuple[str, bool] | None:
-    """Why, and whether that is reason enough to refuse it."""
+    """Says why the heights look like sea level's, and whether that is reason enough to refuse the track."""
     heights_m, recorded = track.heights_m, track.geographic and track.times_s is not None
     first_m, lowest_m = float(heights_m[0]), float(heights_m.min())
     if lowest_m > _EVERYDAY_M:

@@ -28,7 +28,10 @@ _BELIEVABLE_MPS = {True: (0.03, 30.0), False: (3.0, 90.0)}  # by whether the veh
 
 
 def usual_speed_mps(points: Floats, times_s: Floats) -> float:
-    """The speed at which half its length is flown, which no wait changes. It is taken over at least a second."""
+    """Gives the speed at which half a track's length is flown, which no wait changes.
+
+    It is taken over at least a second.
+    """
     if not times_s[-1] > times_s[0]:
         return math.inf
     picked = np.unique(np.floor((times_s - times_s[0]) / _SMOOTHING_S), return_index=True)[1]
@@ -40,8 +43,8 @@ def usual_speed_mps(points: Floats, times_s: Floats) -> float:
     return float(speeds_mps[order[np.searchsorted(covered_m, covered_m[-1] / 2)]])
 
 
-def with_sound_times(track: Track) -> Track:
-    """With times that only rise, and no lone wild point; or with no times."""
+def with_valid_times(track: Track) -> Track:
+    """Gives the track with times that only rise and no lone wild point, or else with no times."""
     times_s = track.times_s
     if times_s is None or len(track) < 2:
         return replace(track, times_s=None)
@@ -68,8 +71,8 @@ def with_sound_times(track: Track) -> Track:
     return track
 
 
-def paced(track: Track, profile: Profile) -> Track:
-    """With its times turned into speeds and holds, and at most `bounds.MAX_POINTS` long."""
+def with_speeds_from_times(track: Track, profile: Profile) -> Track:
+    """Turns a track's times into speeds and holds, and thins it to at most `bounds.MAX_POINTS`."""
     points, times_s = track.points(), track.times_s
     length_m = float(norms(np.diff(points, axis=0)).sum())
     if times_s is not None and len(track) > 1:
@@ -136,7 +139,10 @@ def _timed(
 
 
 def _stopped_to_turn(points: Floats, shares: Floats, holds_s: Floats) -> Flags:
-    """The corners at which it all but stopped. Unless it stops again, the track cannot be averaged across them."""
+    """Finds the corners at which the vehicle all but stopped.
+
+    Unless it stops again, the track cannot be averaged across them.
+    """
     if len(points) < 2 * _AROUND + 3:
         return np.zeros(len(points), bool)
     before, after = points[2:-2] - points[:-4], points[4:] - points[2:-2]
@@ -153,7 +159,10 @@ def _stopped_to_turn(points: Floats, shares: Floats, holds_s: Floats) -> Flags:
 
 
 def _a_step_apart(points: Floats, step_m: float) -> Indices:
-    """The first point, then each that is a step from the last one kept. The last is kept unless it is too near."""
+    """Keeps the first point, then each that is a step from the last one kept.
+
+    The last is kept unless it is too near.
+    """
     kept, last = [0], points[0].tolist()
     for start in range(0, len(points), bounds.MAX_POINTS):  # as lists take ten times the memory
         for index, point in enumerate(points[start : start + bounds.MAX_POINTS].tolist(), start):

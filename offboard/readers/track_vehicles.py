@@ -29,7 +29,7 @@ _FURTHEST_M = 1e9
 
 
 def vehicles_in(track: Track) -> list[Track]:
-    """It is alone in the list unless it holds several, one after another or taking turns."""
+    """Gives a track for each vehicle in this one, whether they come one after another or take turns."""
     if track.times_s is None or (timed := np.isfinite(track.times_s)).sum() < 4:
         return [track]
     if not timed.all():
@@ -56,14 +56,20 @@ def vehicles_in(track: Track) -> list[Track]:
 
 
 def _own_clocks(times_s: Floats) -> int | None:
-    """How many take turns, if each goes by a clock of its own. The time then goes back in every round."""
+    """Counts the vehicles that take turns, if each goes by a clock of its own.
+
+    The time then goes back in every round.
+    """
     back = int(np.count_nonzero(np.diff(times_s) < 0))
     counts = range(max(len(times_s) // (back + 1), 2), min(math.isqrt(len(times_s)), MOST_VEHICLES) + 1)
     return next((count for count in counts if (times_s[count:] > times_s[:-count]).all()), None)
 
 
 def _restarts(points: Floats, times_s: Floats) -> Indices:
-    """The rows at which the time goes back and stays back. One wrong time is none, and nor is midnight on the way."""
+    """Finds the rows at which the time goes back and stays back.
+
+    One wrong time is none, and nor is midnight on the way.
+    """
     rows = np.flatnonzero(times_s[2:-1] < times_s[1:-2]) + 2
     before, last, first, after = (times_s[rows + shift] for shift in (-2, -1, 0, 1))
     rows = rows[(before <= last) & (first <= after) & (after <= last) & (first <= before)]
@@ -75,7 +81,7 @@ def _restarts(points: Floats, times_s: Floats) -> Indices:
 
 
 def _taking_turns(points: Floats, times_s: Floats) -> list[Indices]:
-    """Each vehicle's rows. A moment is a run of rows that one vehicle could not have flown."""
+    """Gives each vehicle's rows. A moment is a run of rows that one vehicle could not have flown."""
     steps_s, legs_m = np.diff(times_s), norms(np.diff(points, axis=0))
     together = (steps_s <= 0) | ((steps_s < _MOMENT_S) & (legs_m > _LEAP_MPS * steps_s))
     starts = np.flatnonzero(np.append(True, ~together))
@@ -90,7 +96,7 @@ def _taking_turns(points: Floats, times_s: Floats) -> list[Indices]:
         raise InputError(
             f"its times repeat as if for over {MOST_VEHICLES} vehicles; save the rows of one on their own"
         )
-    lanes = _lanes(points, starts, sizes)
+    lanes = _vehicle_numbers(points, starts, sizes)
     return [np.flatnonzero(lanes == lane) for lane in range(sizes.max())]
 
 
@@ -114,8 +120,8 @@ def _zigzags(points: Floats, starts: Indices, sizes: Indices, apart_m: float) ->
     )
 
 
-def _lanes(points: Floats, starts: Indices, sizes: Indices) -> Indices:
-    """Which vehicle each row is of: the next in turn, unless another is expected much nearer to it."""
+def _vehicle_numbers(points: Floats, starts: Indices, sizes: Indices) -> Indices:
+    """Says which vehicle each row is of: the next in turn, unless another is expected much nearer to it."""
     lanes, count = np.zeros(len(points), int), 0
     last, steps = np.zeros((2, sizes.max(), 3))
     for start, size in zip(starts.tolist(), sizes.tolist(), strict=True):
@@ -132,7 +138,7 @@ def _lanes(points: Floats, starts: Indices, sizes: Indices) -> Indices:
 
 
 def _nearest(misses_m: Floats) -> Indices:
-    """A lane for each row, the nearest pairs first. The rows that are left over begin new lanes."""
+    """Picks a lane for each row, the nearest pairs first. The rows that are left over begin new lanes."""
     chosen, count = np.full(len(misses_m), -1), misses_m.shape[1]
     for _ in range(min(misses_m.shape)):
         row, lane = divmod(int(misses_m.argmin()), count)

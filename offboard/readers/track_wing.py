@@ -25,14 +25,14 @@ _LONGEST = 3  # times the recording
 _SLIGHT_M = 1.0
 
 
-def eased(track: Track, speed_mps: float, limits: Limits) -> Track:
+def within_wing_limits(track: Track, speed_mps: float, limits: Limits) -> Track:
     if len(track) <= _FEW or track.times_s is None:
         return track
     return _raised(_widened(track, speed_mps, limits), speed_mps, limits)
 
 
 def _widened(track: Track, speed_mps: float, limits: Limits) -> Track:
-    """As an aircraft within the limits flies it, steering for a point a little way ahead."""
+    """Gives the track as an aircraft within the limits flies it, steering for a point a little way ahead."""
     points = track.points()
     level = points * (1, 1, 0)
     along_m = running_total(norms(np.diff(level, axis=0)))

@@ -1,4 +1,4 @@
-"""From the lines, markers and polygons of a map, a table or a log to a mission."""
+"""Makes a mission of the lines, markers and polygons of a map, a table or a log."""
 
 import math
 from collections.abc import Sequence
@@ -15,14 +15,14 @@ from offboard.mission import bounds
 from offboard.mission.profile import DEFAULT_VEHICLE, PROFILES
 from offboard.readers.corner_lists import ONLY_A_FENCE
 from offboard.readers.draft import Draft, Frame, Ground, Layout, Spot, from_compass
-from offboard.readers.item_layout import Itinerary, Stop, area_route
+from offboard.readers.item_layout import DraftRoute, Stop, area_route
 from offboard.readers.overrides import Overrides
 from offboard.readers.track import Drawing, Track
 from offboard.readers.track_ground import flights_in
 from offboard.readers.track_heights import above_home
-from offboard.readers.track_timing import paced, with_sound_times
+from offboard.readers.track_timing import with_speeds_from_times, with_valid_times
 from offboard.readers.track_vehicles import BY_TIMES, vehicles_in
-from offboard.readers.track_wing import eased
+from offboard.readers.track_wing import within_wing_limits
 from offboard.wording import listed, printable, quoted
 
 _Choice = TypeVar("_Choice")
@@ -44,15 +44,15 @@ def draft_from_drawing(drawing: Drawing, overrides: Overrides) -> Draft:
     parts = [
         flight
         for line in lines
-        for flight in flights_in(above_home(with_sound_times(line), overrides, start_m, used), profile)
+        for flight in flights_in(above_home(with_valid_times(line), overrides, start_m, used), profile)
     ]
     if len(parts) > len(lines) == 1:
         names = [(f"flight {number}", f"from {part.place_of(0)}") for number, part in enumerate(parts, 1)]
         parts = choose(parts, names, "flights", None if "line" in used else overrides.line, used)
-    parts = [paced(part, profile) for part in parts]
+    parts = [with_speeds_from_times(part, profile) for part in parts]
     if not profile.hovers:
         limits = replace(profile.limits, lateral_mps2=overrides.lateral_mps2 or profile.limits.lateral_mps2)
-        parts = [eased(part, overrides.speed_mps or _usual_mps(part), limits) for part in parts]
+        parts = [within_wing_limits(part, overrides.speed_mps or _usual_mps(part), limits) for part in parts]
     bounds.limit_points(sum(map(len, parts)))
     stops = [stop for part in parts for stop in _stops(part)]
     notes = [note for part in parts for note in part.notes]
@@ -68,7 +68,7 @@ def draft_from_drawing(drawing: Drawing, overrides: Overrides) -> Draft:
     if speed_mps and set(speeds_mps) == {speed_mps}:
         stops = [replace(stop, speed_mps=None) for stop in stops]
     return Draft(
-        lay_out=Itinerary(stops).lay_out,
+        lay_out=DraftRoute(stops).lay_out,
         planned_home=home,
         first=first,
         name=printable(lines[0].name if len(lines) == 1 else ""),
@@ -91,7 +91,10 @@ def choose(
     wanted: str | None,
     used: set[str],
 ) -> list[_Choice]:
-    """Those that --line asks for: by name, by number from 1, or all. `names` has each one's name and place."""
+    """Gives the choices that --line asks for: by name, by number from 1, or all.
+
+    `names` has each one's name and place.
+    """
     if wanted is None and len(choices) == 1:
         return list(choices)
     word = " ".join((wanted or "").split()).casefold()
@@ -118,7 +121,7 @@ def _names(tracks: Sequence[Track]) -> list[tuple[str, str]]:
 
 
 def _chosen_lines(drawing: Drawing, wanted: str | None, used: set[str]) -> tuple[list[Track], list[str]]:
-    """With warnings of what is left. A file with no line is flown through its markers."""
+    """Gives the lines to fly, with warnings of what is left. A file with no line is flown through its markers."""
     lines, markers = [each for line in drawing.lines for each in vehicles_in(line)], drawing.markers
     kind = drawing.kind if len(lines) == len(drawing.lines) else BY_TIMES
     outlines = [rings[0] for rings in drawing.polygons]

@@ -1,4 +1,4 @@
-"""YAML and JSON text to lists and dicts, with no repeated key and within the bounds."""
+"""Parses YAML and JSON into lists and dicts, with no repeated key and within the bounds."""
 
 import json
 import re
@@ -32,7 +32,7 @@ class Tree:
     lines: dict[Location, int]
 
     def known_part(self, location: Location) -> Location:
-        """`location` without the steps that the file does not have."""
+        """Gives `location` without the steps that the file does not have."""
         known: Location = ()
         for step in location:
             if (*known, step) in self.lines:
@@ -44,7 +44,7 @@ class Tree:
 
 
 def parse_yaml(text: str) -> Tree:
-    """Also reads JSON."""
+    """Parses YAML, and so JSON too."""
     if text.lstrip().startswith("{"):
         # The two things JSON allows and YAML does not.
         text = _SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text.replace("\t", " "))
@@ -153,7 +153,7 @@ def _line(event: Any) -> int:
 
 
 def parse_json(text: str) -> object:
-    """For files that programs write: far faster than `parse_yaml`, but with no line numbers.
+    """Parses a file that a program wrote. It is far faster than `parse_yaml`, but gives no line numbers.
 
     Keys are in lower case, and every number is a float.
     """

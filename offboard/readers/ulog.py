@@ -30,7 +30,7 @@ def read_ulog(data: bytes) -> Drawing:
         from pyulog import ULog
     except ImportError:
         raise InputError("reading a ULog needs pyulog: pip install 'offboard[ulog]'") from None
-    data, faults = _of_use(data)
+    data, faults = _needed_messages(data)
     try:
         with contextlib.redirect_stdout(io.StringIO()):  # it prints what it finds damaged
             _refuse_huge_formats(ULog(io.BytesIO(data), parse_header_only=True).message_formats)
@@ -51,8 +51,8 @@ def read_ulog(data: bytes) -> Drawing:
     return Drawing([track.warning(*faults)])
 
 
-def _of_use(data: bytes) -> tuple[bytes, list[str]]:
-    """The log with only the whole messages that are needed, and its faults.
+def _needed_messages(data: bytes) -> tuple[bytes, list[str]]:
+    """Gives the log with only the whole messages that are needed, and its faults.
 
     pyulog does not say that a log is cut off, takes very long over a damaged one, and is slow to skip topics.
     """
@@ -128,6 +128,6 @@ def _positions(topics: dict[str, Topic]) -> Positions:
 
 
 def _latest(source: Topic, name: str, at: Topic) -> Floats:
-    """A field's value at each of another topic's times."""
+    """Gives a field's value at each of another topic's times."""
     indices = np.searchsorted(source["timestamp"], at["timestamp"], side="right") - 1
     return np.asarray(source[name][np.maximum(indices, 0)], float)

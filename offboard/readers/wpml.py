@@ -11,7 +11,7 @@ from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
 from offboard.readers.commands import MavCommand
 from offboard.readers.draft import Draft, geo_point
-from offboard.readers.item_script import BRIEF_STOP_S, Script
+from offboard.readers.item_writer import BRIEF_STOP_S, ItemWriter
 from offboard.readers.items import FRAME_ABOVE_HOME, FRAMES_ABOVE_TERRAIN
 from offboard.readers.overrides import Overrides
 from offboard.readers.text import number
@@ -39,32 +39,32 @@ def read_wpml(root: Element, overrides: Overrides) -> Draft:
         )
     used: set[str] = set()
     names = [(f"wayline {count}", f"line {each.line}") for count, each in enumerate(folders, 1)]
-    script, first = Script(), None
+    writer, first = ItemWriter(), None
     for folder in choose(folders, names, "waylines", overrides.line, used):
-        wayline = _Wayline(folder, script, overrides, used)
+        wayline = _Wayline(folder, writer, overrides, used)
         if first is None:
             first = wayline
             wayline.approach(config)
         wayline.fly()
     assert first
-    script.place = f"the finish (line {config.line})"
+    writer.place = f"the finish (line {config.line})"
     finish = _choice(config, "finishaction", _FINISHES, "gohome")
     if finish == "gotofirstwaypoint":
-        script.look_at(None)
-        script.go(*first.position(first.points[0]))
+        writer.look_at(None)
+        writer.go(*first.position(first.points[0]))
     ending = {"gohome": MavCommand.RETURN, "autoland": MavCommand.LAND}.get(
         finish, MavCommand.LOITER_UNLIMITED
     )
-    script.add(ending, 0, 0, 0, math.nan)
-    draft = script.draft(overrides, None, "multicopter")
+    writer.add(ending, 0, 0, 0, math.nan)
+    draft = writer.draft(overrides, None, "multicopter")
     return replace(
         draft, used=draft.used | used, notes=tuple(n for n in draft.notes if "a height of 0" not in n)
     )
 
 
 class _Wayline:
-    def __init__(self, folder: Element, script: Script, overrides: Overrides, used: set[str]) -> None:
-        self._folder, self._script = folder, script
+    def __init__(self, folder: Element, writer: ItemWriter, overrides: Overrides, used: set[str]) -> None:
+        self._folder, self._writer = folder, writer
         if (kind := folder.text_of("templatetype") or "waypoint").lower() != "waypoint":
             raise InputError(
                 f"line {folder.line}: this is DJI's template for {quoted(kind)}, which stores no waypoints; "
@@ -112,31 +112,31 @@ class _Wayline:
 
     def approach(self, config: Element) -> None:
         """It never descends on the way to the first waypoint. Safely, it climbs to that height before it sets off."""
-        script, (_, height_m, _) = self._script, self.position(self.points[0])
-        script.place = f"the take-off (line {config.line})"
+        writer, (_, height_m, _) = self._writer, self.position(self.points[0])
+        writer.place = f"the take-off (line {config.line})"
         safe_m = _number(config, "takeoffsecurityheight", 0.0)
         if config.text_of("flytowaylinemode").lower() != "pointtopoint":
             safe_m = max(safe_m, height_m)
         if safe_m >= 1:
             self._arrives_at_m = safe_m if safe_m > height_m else None
-            script.add(MavCommand.TAKEOFF, 0, 0, 0, math.nan, 0, 0, safe_m, frame=FRAME_ABOVE_HOME)
-        script.speed(
+            writer.add(MavCommand.TAKEOFF, 0, 0, 0, math.nan, 0, 0, safe_m, frame=FRAME_ABOVE_HOME)
+        writer.speed(
             _number(config, "globaltransitionalspeed", 0.0) or _number(self._folder, "autoflightspeed", 0.0)
         )
 
     def fly(self) -> None:
-        script = self._script
-        script.place = f"the wayline (line {self._folder.line})"
+        writer = self._writer
+        writer.place = f"the wayline (line {self._folder.line})"
         for action in _child(self._folder, "startactiongroup").all("action"):
             self._act(action)
         if self._arrives_at_m is not None:
-            script.place = f"the way to waypoint 1 (line {self.points[0].line})"
-            script.go(self.position(self.points[0])[0], self._arrives_at_m, self._frame, hold_s=BRIEF_STOP_S)
+            writer.place = f"the way to waypoint 1 (line {self.points[0].line})"
+            writer.go(self.position(self.points[0])[0], self._arrives_at_m, self._frame, hold_s=BRIEF_STOP_S)
         heading, steering = math.nan, _NOTHING
         for count, point in enumerate(self.points, 1):
-            script.place = f"waypoint {count} (line {point.line})"
+            writer.place = f"waypoint {count} (line {point.line})"
             is_smooth = steering.text_of("waypointheadingmode").lower() == "smoothtransition"
-            steering = self._own(
+            steering = self._with_own_settings(
                 point, "useglobalheadingparam", "waypointheadingparam", "globalwaypointheadingparam"
             )
             mode = steering.text_of("waypointheadingmode").lower()
@@ -145,19 +145,19 @@ class _Wayline:
             self._arrive(point, heading, is_end=count in (1, len(self.points)))
             heading = self._actions(point, heading)
             if count == len(self.points):
-                script.photos_every()
+                writer.photos_every()
                 continue
             own_mps = 0.0 if _is_on(point, "useglobalspeed") else _number(point, "waypointspeed", 0.0)
-            script.speed(own_mps or _number(self._folder, "autoflightspeed", 0.0))
-            script.look_at(self._target(steering) if mode == "towardpoi" else None, nose_only=True)
+            writer.speed(own_mps or _number(self._folder, "autoflightspeed", 0.0))
+            writer.look_at(self._target(steering) if mode == "towardpoi" else None, nose_only=True)
             if mode == "manually" or (mode == "fixed" and math.isnan(heading)):
-                script.warnings.add(
-                    script.place, f"the heading mode {mode} is not kept: the nose follows the course"
+                writer.warnings.add(
+                    writer.place, f"the heading mode {mode} is not kept: the nose follows the course"
                 )
             if mode != "fixed":
                 heading = math.nan
 
-    def _own(self, point: Element, switch: str, tag: str, shared: str) -> Element:
+    def _with_own_settings(self, point: Element, switch: str, tag: str, shared: str) -> Element:
         return _child(self._folder, shared) if _is_on(point, switch) else _child(point, tag)
 
     def _arrive(self, point: Element, heading: float, is_end: bool) -> None:
@@ -171,7 +171,7 @@ class _Wayline:
         )
         curved = mode.endswith("withcontinuitycurvature") and not straight
         rounded = mode == "coordinateturn" or (mode.startswith("topointandpass") and straight)
-        self._script.go(
+        self._writer.go(
             *self.position(point),
             heading=heading,
             tolerance_m=_MISS_OF_DAMPING * _number(turn, "waypointturndampingdist", 0.0) if rounded else 0.0,
@@ -180,17 +180,17 @@ class _Wayline:
         )
 
     def _target(self, steering: Element) -> GeoPoint:
-        place, values = self._script.place, steering.text_of("waypointpoipoint").split(",")
+        place, values = self._writer.place, steering.text_of("waypointpoipoint").split(",")
         if len(values) not in (2, 3):
             raise InputError(f"{place}: its point of interest is not latitude,longitude,height")
         lat_deg, lon_deg = (number(value, f"{place}: each coordinate") for value in values[:2])
         return geo_point(lat_deg, lon_deg, place)  # DJI does not use the height
 
     def _actions(self, point: Element, heading: float) -> float:
-        """The heading that they leave."""
-        script, index = self._script, _number(point, "index", 0.0)
+        """Adds a point's actions, and gives the heading that they leave."""
+        writer, index = self._writer, _number(point, "index", 0.0)
         if index >= self._until_index:
-            script.photos_every()
+            writer.photos_every()
         for group in point.all("actiongroup"):
             trigger = _child(group, "actiontrigger")
             kind = trigger.text_of("actiontriggertype").lower()
@@ -198,45 +198,45 @@ class _Wayline:
                 function = action.text_of("actionactuatorfunc").lower()
                 if kind in ("multipletiming", "multipledistance") and function == "takephoto":
                     interval = _number(trigger, "actiontriggerparam")
-                    script.photos_every(*((interval, 0.0) if kind == "multipletiming" else (0.0, interval)))
+                    writer.photos_every(*((interval, 0.0) if kind == "multipletiming" else (0.0, interval)))
                     self._until_index = _number(group, "actiongroupendindex", math.inf)
                 elif (turned := self._act(action)) is not None:
                     heading = turned
         return heading
 
     def _act(self, action: Element) -> float | None:
-        """The heading that it turns to, if any."""
-        script, given, heading = self._script, _child(action, "actionactuatorfuncparam"), None
+        """Adds an action, and gives the heading that it turns to, if any."""
+        writer, given, heading = self._writer, _child(action, "actionactuatorfuncparam"), None
         name = action.text_of("actionactuatorfunc")
         function = name.lower()
         aimed = function in ("orientedshoot", "accurateshoot")
         if function == "rotateyaw" or aimed:
-            script.turn(heading := _number(given, "aircraftheading"))
+            writer.turn(heading := _number(given, "aircraftheading"))
         if (
             aimed
             or function == "gimbalevenlyrotate"
             or (function == "gimbalrotate" and _is_on(given, "gimbalpitchrotateenable"))
         ):
-            script.tilt(_number(given, "gimbalpitchrotateangle"))
+            writer.tilt(_number(given, "gimbalpitchrotateangle"))
         if (
             function == "gimbalrotate"
             and _is_on(given, "gimbalyawrotateenable")
             and _number(given, "gimbalyawrotateangle", 0.0)
         ):
-            script.warnings.add(script.place, "the gimbal's yaw is not set, only its pitch")
+            writer.warnings.add(writer.place, "the gimbal's yaw is not set, only its pitch")
         if function == "takephoto" or aimed:
-            script.photo()
+            writer.photo()
         elif function in ("startrecord", "stoprecord"):
-            script.video(function == "startrecord")
+            writer.video(function == "startrecord")
         elif function == "hover":
-            script.wait(_number(given, "hovertime"))
+            writer.wait(_number(given, "hovertime"))
         elif function == "starttimelapse":
-            script.photos_every(seconds=_number(given, "minshootinterval"))
+            writer.photos_every(seconds=_number(given, "minshootinterval"))
             self._until_index = math.inf
         elif function == "stoptimelapse":
-            script.photos_every()
+            writer.photos_every()
         elif function not in ("rotateyaw", "gimbalrotate", "gimbalevenlyrotate"):
-            script.warnings.add(script.place, f"the action {quoted(name)} is skipped")
+            writer.warnings.add(writer.place, f"the action {quoted(name)} is skipped")
         return heading
 
 

@@ -1,4 +1,4 @@
-"""The fence. The vehicle must be inside every stay-inside area, outside every other, and clear of its obstacles.
+"""The vehicle must be inside every stay-inside area of a fence, outside every other, and clear of its obstacles.
 
 A line that is planned keeps an obstacle's whole clearance. A point, which is where a vehicle is or would come
 to be, breaches the fence once it has lost more than the guarded share of that.
@@ -52,12 +52,12 @@ class Fence:
 
     @property
     def has_walls(self) -> bool:
-        """Whether it limits anything but the height."""
+        """Tells whether it limits anything but the height."""
         return bool(self.areas or self.obstacles)
 
     @property
     def has_outline(self) -> bool:
-        """Whether it encloses the vehicle, and so says where it may fly."""
+        """Tells whether it encloses the vehicle, and so says where it may fly."""
         return any(area.stay_inside for area in self.areas)
 
 
@@ -66,7 +66,7 @@ _POLYGONS_KEPT = 1_024  # more polygons than an autopilot's fence can have
 
 
 def breach(fence: Fence, position: Vec) -> str | None:
-    """What is violated there, or None. Cheap enough for a tick."""
+    """Says what is violated there, or gives None. It is cheap enough for a tick."""
     east, north, up = position
     if fence.ceiling_m is not None and up > fence.ceiling_m:
         return describe_ceiling(fence)
@@ -83,12 +83,12 @@ def breach(fence: Fence, position: Vec) -> str | None:
 
 
 def above_ground_m(fence: Fence, position: Vec) -> float:
-    """It is NaN where the ground is not known."""
+    """Gives the height above the ground, which is NaN where that is not known."""
     return position[2] - fence.terrain.under_m(position[0], position[1]) if fence.terrain else math.nan
 
 
 def describe_crossing(breached: str) -> str:
-    """What a vehicle did, of which `breach` says this."""
+    """Says what a vehicle did, of which `breach` says this."""
     return f"came {breached}" if breached.startswith("within") else f"crossed the fence: {breached}"
 
 
@@ -112,7 +112,7 @@ def describe_floor(fence: Fence) -> str:
 
 
 def combined(one: Fence, other: Fence) -> Fence:
-    """What both allow. What both hold is kept once, so a mission may be followed any number of times."""
+    """Gives what both allow. What both hold is kept once, so a mission may be followed any number of times."""
     lower = min(one, other, key=lambda each: math.inf if each.ceiling_m is None else each.ceiling_m)
     higher = max(one, other, key=lambda each: -math.inf if each.floor_m is None else each.floor_m)
     obstacles = one.obstacles or other.obstacles  # Its map is kept, unless there is more.
@@ -131,27 +131,27 @@ def with_least_clearance(fence: Fence, clearance_m: float) -> Fence:
 
 
 def lasting_part(fence: Fence) -> Fence:
-    """What a mission's fence says of the world, and not of its own path: the barriers, ceiling and ground."""
+    """Keeps what a mission's fence says of the world, and not of its own path: the barriers, ceiling and ground."""
     return replace(fence, floor_m=None, floor_place="", areas=barriers(fence).areas)
 
 
 def without_floor(fence: Fence) -> Fence:
-    """For a take-off or a landing, which passes through any floor and touches the ground."""
+    """Gives the fence for a take-off or a landing, which passes through any floor and touches the ground."""
     return replace(fence, floor_m=None, terrain=None)
 
 
 def walls_of(fence: Fence) -> Fence:
-    """What limits anything but the height."""
+    """Keeps what limits anything but the height."""
     return Fence(areas=fence.areas, obstacles=fence.obstacles)
 
 
 def barriers(fence: Fence) -> Fence:
-    """What can be flown round: the keep-out zones and the obstacles."""
+    """Keeps what can be flown round: the keep-out zones and the obstacles."""
     return Fence(areas=tuple(area for area in fence.areas if not area.stay_inside), obstacles=fence.obstacles)
 
 
 def clearances_m(fence: Fence, points: Floats) -> Floats:
-    """How far each point is from the nearest limit; negative beyond one."""
+    """Gives how far each point is from the nearest limit, which is negative beyond one."""
     least = np.full(len(points), math.inf)
     if fence.ceiling_m is not None:
         least = np.minimum(least, fence.ceiling_m - points[:, 2])
@@ -167,7 +167,7 @@ def clearances_m(fence: Fence, points: Floats) -> Floats:
 
 
 def room_to_circle_m(fence: Fence, points: Floats) -> Floats:
-    """The widest level circle round each point that does not breach the fence."""
+    """Gives the radius of the widest level circle round each point that does not breach the fence."""
     room_m = clearances_m(Fence(areas=fence.areas), points)
     if fence.obstacles:
         room_m = np.minimum(room_m, fence.obstacles.map.nearest_beside(points, GUARDED_SHARE))
@@ -175,7 +175,7 @@ def room_to_circle_m(fence: Fence, points: Floats) -> Floats:
 
 
 def area_breaches(fence: Fence, points: Floats) -> Iterator[tuple[Area | Obstacle, float]]:
-    """Each area or obstacle that a polyline violates, and where it first does: a point's index, with a fraction."""
+    """Yields each area or obstacle that a polyline violates, and where it first does, as a fractional index."""
     level = points[:, :2]
     for area in fence.areas:
         if _holds(area, *level[0].tolist()) != area.stay_inside:
@@ -210,7 +210,7 @@ def _placed(words: str, place: str) -> str:
 
 
 def _depths_m(area: Area, points: Floats) -> Floats:
-    """How far inside the area each point is."""
+    """Gives how far inside the area each point is."""
     if isinstance(area, FenceCircle):
         return area.radius_m - norms(points - area.center)
     return _indexed(area).depths_m(points)

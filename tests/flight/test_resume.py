@@ -209,7 +209,7 @@ def test_a_folder_that_cannot_be_resumed_says_why(run, tmp_path, name, change, w
 
 def test_so_does_one_of_an_earlier_release_and_what_is_no_run_folder(run, tmp_path):
     released = Path(__file__).parents[1] / "records" / "version-1"
-    for folder, words in (released, "earlier releases"), (tmp_path / "nothing", "not a run folder"):
+    for folder, words in (released, "cannot be resumed"), (tmp_path / "nothing", "not a run folder"):
         status, verdict = run(folder=folder)
         assert (status, words in verdict["errors"][0]) == (2, True), verdict
 

@@ -148,3 +148,7 @@ def test_a_mission_that_ends_with_the_plan_lands_where_it_does(files, tmp_path):
     assert (mission.vehicle, mission.finish) == ("vtol", "land")
     assert mission.transition_heading_rad == pytest.approx(math.pi / 2)
     assert mission.landing_place == pytest.approx((4 * EAST_M, NORTH_M, 0), abs=0.1)
+
+
+def test_a_take_off_below_home_is_put_down_to_its_frame(files):
+    assert "for a height above home, use frame 3" in files.refusal(wpl(item(VTOL_TAKEOFF, height=25, frame=0)))

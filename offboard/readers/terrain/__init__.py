@@ -1,1 +1,1 @@
-"""Height models: their files, and the ground that they give a flight."""
+"""Reads height models, and gives a flight its ground."""

@@ -16,7 +16,10 @@ _KINDS = "SRTM .hgt files, zipped or not, or GeoTIFF"
 
 
 def open_heights(names: Sequence[str | os.PathLike[str]]) -> HeightModel:
-    """Where they overlap, the first wins, and within a folder the finest GeoTIFF. Raises InputError."""
+    """Opens height models as one.
+
+    Where they overlap, the first wins, and within a folder the finest GeoTIFF. Raises InputError.
+    """
     paths, rasters = [Path(name).absolute() for name in names], list[Raster]()
     for name, path in zip(names, paths, strict=True):
         try:

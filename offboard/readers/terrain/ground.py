@@ -1,4 +1,4 @@
-"""A height model in a flight's own frame. It is read one square at a time, as the flight needs it."""
+"""Puts a height model in a flight's own frame. It is read one square at a time, as the flight needs it."""
 
 import math
 import threading
@@ -30,7 +30,7 @@ _COARSE_M = 10.0  # A model this coarse shows no single roof or tree.
 
 
 class Squares:
-    """Heights in the model's own datum. Any thread may ask, and one that finds its square never waits."""
+    """Holds heights in the model's own datum. Any thread may ask, and one that finds its square never waits."""
 
     def __init__(self, model: HeightModel, chart: Projection, spacing_m: float) -> None:
         self.model, self.chart, self.spacing_m = model, chart, spacing_m
@@ -80,11 +80,11 @@ class Squares:
         return patches
 
     def square(self, key: Key) -> tuple[float, float, float]:
-        """Its west, its south and its side."""
+        """Gives a square's west, its south and its side."""
         return (key[0] - 0.5) * self.side_m, (key[1] - 0.5) * self.side_m, self.side_m
 
     def keys_near(self, points: Iterable[Iterable[float]], radius_m: float) -> list[Key]:
-        """The squares within this distance of any of the points, in the points' order."""
+        """Gives the squares within this distance of any of the points, in the points' order."""
         keys: dict[Key, None] = {}
         for point in points:
             columns, rows = (
@@ -116,7 +116,7 @@ def _size(patches: Iterable[Patch]) -> int:
 
 
 class Ground(Terrain):
-    """Anchored at home, so that the model's datum and the GPS's height error both cancel."""
+    """It is anchored at home, so that the model's datum and the GPS's height error both cancel."""
 
     def __init__(self, squares: Squares, home: tuple[float, float]) -> None:
         """Raises InputError if the model has no height at home."""

@@ -1,4 +1,4 @@
-"""A grid of heights on the Earth, and the patch of it that covers one square of a flight's frame."""
+"""Holds a grid of heights on the Earth, and the patch of it that covers one square of a flight's frame."""
 
 import math
 from abc import ABC, abstractmethod
@@ -18,7 +18,7 @@ _MARGIN = 2  # pixels round a patch
 
 
 class Extent(NamedTuple):
-    """A box of latitudes and longitudes. It is told by its middle, so that it may span the date line."""
+    """This is a box of latitudes and longitudes. It is told by its middle, so that it may span the date line."""
 
     lat_deg: float
     lon_deg: float
@@ -45,7 +45,10 @@ class Patch(NamedTuple):
         return sw + (se - sw) * across + (nw - sw + (ne - nw - se + sw) * across) * along
 
     def sample(self, across: Floats, along: Floats) -> tuple[Floats, Floats]:
-        """The heights, and the share of each that rests on this patch's own pixels. That falls off at its edge."""
+        """Gives the heights, and the share of each that rests on this patch's own pixels.
+
+        That falls off at its edge.
+        """
         pixels = np.asarray(self.pixel(across, along))  # type: ignore[arg-type]
         rows, columns = self.heights_m.shape
         x, y = np.clip(pixels.real, 0, columns - 1), np.clip(pixels.imag, 0, rows - 1)
@@ -58,7 +61,7 @@ class Patch(NamedTuple):
         return upper * (1 - y) + lower * y, shares
 
     def inside_m(self, across: float, along: float) -> float:
-        """One height, many times faster. It is NaN at the edge too."""
+        """Gives one height, many times faster than `sample`. It is NaN at the edge too."""
         pixel, (rows, columns) = self.pixel(across, along), self.heights_m.shape
         if not (0 <= pixel.real < columns - 1 and 0 <= pixel.imag < rows - 1):
             return math.nan
@@ -84,14 +87,14 @@ class Raster(ABC):
 
     @abstractmethod
     def pixels_of(self, places: Sequence[Place]) -> list[complex]:
-        """Each place's column + row·j. Whole numbers are the middles of pixels."""
+        """Gives each place's column + row·j. Whole numbers are the middles of pixels."""
 
     @abstractmethod
     def window(self, rows: slice, columns: slice) -> Heights:
         """Raises InputError if the file is damaged or gone."""
 
     def patch(self, corners: Sequence[Place]) -> Patch | None:
-        """None if the square with these corners is off its edge."""
+        """Gives the patch for the square with these corners, or None if that is off the grid's edge."""
         sw, se, nw, ne = pixels = self.pixels_of(corners)
         rows = _span([each.imag for each in pixels], self.shape[0])
         columns = _span([each.real for each in pixels], self.shape[1])

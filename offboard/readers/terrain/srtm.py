@@ -1,4 +1,7 @@
-"""SRTM's .hgt tiles, zipped or not: a degree square of big-endian metres, named for its south-west corner."""
+"""Reads SRTM's .hgt tiles, zipped or not.
+
+Each is a degree square of big-endian metres, named for its south-west corner.
+"""
 
 import math
 import re

@@ -17,7 +17,7 @@ _DEFAULT_SPEED = -2.0
 _MAVLINK_TARGETING = 2.0  # MAV_MOUNT_MODE
 
 
-class Script:
+class ItemWriter:
     """Each call adds an item that is named by `place`. Angles are in degrees."""
 
     def __init__(self) -> None:
@@ -58,7 +58,7 @@ class Script:
         )
 
     def turn(self, heading: float) -> None:
-        """On the spot, at the last waypoint."""
+        """Turns on the spot, at the last waypoint."""
         if self._waypoint:
             self.look_at(None)
             self.add(
@@ -97,7 +97,7 @@ class Script:
             self.add(commands.MOUNT_CONTROL, pitch_deg, 0, 0, 0, 0, 0, _MAVLINK_TARGETING)
 
     def photos_every(self, seconds: float = 0.0, metres: float = 0.0) -> None:
-        """From here on. With neither, they stop."""
+        """Takes photos at this interval from here on. With neither, they stop."""
         wanted = max(seconds, 0.0), max(metres, 0.0)
         if wanted[0] != self._interval[0]:
             self.add(commands.START_IMAGES if wanted[0] else commands.STOP_IMAGES, 0, wanted[0])
