@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
+from offboard.autopilots.ardupilot import CENTIDEGREE, DEGREE
 from offboard.autopilots.arduplane import ArduPlane
 from offboard.autopilots.autopilot import Handling
 from offboard.autopilots.failsafes import ardupilot as failsafes
@@ -47,7 +48,7 @@ class QuadPlane(Vtol, ArduPlane):
     }
     parameter_names = (
         *(name for name in ArduPlane.parameter_names if not name.startswith("TKOFF_")),
-        *("Q_ASSIST_SPEED", "Q_TRANSITION_MS", "Q_TRANS_DECEL"),
+        *("Q_ASSIST_SPEED", "Q_TRANSITION_MS", "Q_TRANS_DECEL", "Q_ANGLE_MAX", "Q_A_ANGLE_MAX"),
         *("Q_WP_SPEED", "Q_WP_SPD", "Q_WP_SPEED_DN", "Q_WP_SPD_DN"),
     )
 
@@ -63,7 +64,10 @@ class QuadPlane(Vtol, ArduPlane):
 
     def handling(self, form: Form) -> Handling:
         wing = super().handling(form)
-        return wing if form is Form.WING else wing._replace(mode_settings=self._hover_settings())
+        limits = VehicleLimits(tilt_rad=self.limit(("Q_A_ANGLE_MAX", DEGREE), ("Q_ANGLE_MAX", CENTIDEGREE)))
+        return (
+            wing if form is Form.WING else wing._replace(limits=limits, mode_settings=self._hover_settings())
+        )
 
     def mode_settings(self) -> ModeSettings:
         known, wing = self.parameters, super().mode_settings()

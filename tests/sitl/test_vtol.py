@@ -1,0 +1,89 @@
+"""A VTOL's circle and survey, from the ground to the ground, by the truth."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+
+import offboard
+from tests.sitl.records import assert_completed
+
+HEIGHT_M = 45
+winds = pytest.mark.parametrize("wind_mps", [0, 5])
+
+
+class OnPath(offboard.Observer):
+    """Notes which of the truth's states belong to the mission's path."""
+
+    def __init__(self, truth):
+        self._truth, self._indices = truth, set()
+
+    def on_sample(self, sample):
+        if sample.phase == "follow":
+            self._indices.add(len(self._truth.track) - 1)
+
+    @property
+    def positions(self):
+        track = self._truth.track[min(self._indices) : max(self._indices)]
+        return np.array([each.position for each in track])
+
+
+def size_of(sitl):
+    """The stock VTOL's airspeed, and a radius that takes 5 m/s² downwind."""
+    is_sih = sitl.autopilot == "px4" and not (sitl.is_gazebo or sitl.is_built_in)
+    speed_mps = 25 if sitl.autopilot == "ardupilot" else 10 if is_sih else 15
+    return speed_mps, (speed_mps + 5) ** 2 / 5
+
+
+async def fly(sitl, mission_file, path, wind_mps):
+    """The true positions along the path, and the figures of the rest."""
+    fields = {"vehicle": "vtol", "speed": size_of(sitl)[0], "limits": {"lateral": 8}, "path": path}
+    mission = offboard.load_mission(mission_file(json.dumps(fields)))
+    async with sitl.start(vehicle="vtol", wind=offboard.Wind((wind_mps, 0, 0))) as vehicle:
+        on_path = OnPath(vehicle.truth)
+        summary = await vehicle.fly(mission, observers=[on_path], timeout_s=500)
+        track = vehicle.truth.track
+    assert_completed(summary, mission, rms_m=2)
+    assert not summary.armed
+    # The last second is on the ground.
+    touchdown = next(each for each in reversed(track) if each.position[2] > track[-1].position[2] + 1)
+    figures = {"miss_m": math.hypot(*track[-1].position[:2]), "touchdown_mps": -touchdown.velocity[2]}
+    assert abs(track[-1].position[2]) < 1
+    return on_path.positions, figures
+
+
+def judge(errors_m, positions, figures, record_property, rms_m):
+    figures["rms_m"] = math.sqrt(np.mean(errors_m**2))
+    figures["height_rms_m"] = math.sqrt(np.mean((positions[:, 2] - HEIGHT_M) ** 2))
+    record_property("figures", {name: round(float(value), 2) for name, value in figures.items()})
+    assert figures["rms_m"] < rms_m, figures
+    assert figures["height_rms_m"] < 3, figures
+    assert figures["miss_m"] < 3, figures
+    assert figures["touchdown_mps"] < 1.5, figures
+
+
+@winds
+async def test_circle(sitl, mission_file, record_property, wind_mps):
+    _, radius_m = size_of(sitl)
+    path = {"type": "circle", "center": [0, 2 * radius_m, HEIGHT_M], "radius": radius_m, "laps": 1.25}
+    positions, figures = await fly(sitl, mission_file, path, wind_mps)
+    errors_m = np.hypot(positions[:, 0], positions[:, 1] - 2 * radius_m) - radius_m
+    judge(errors_m, positions, figures, record_property, rms_m=1)
+
+
+@winds
+async def test_survey(sitl, mission_file, record_property, wind_mps):
+    """Its rows run across the wind. Their ends belong to the turns."""
+    _, radius_m = size_of(sitl)
+    easts_m, south_m, north_m = (-2 * radius_m, 0, 2 * radius_m), radius_m, 4.5 * radius_m
+    points = [
+        [east_m, each, HEIGHT_M]
+        for row, east_m in enumerate(easts_m)
+        for each in ((north_m, south_m) if row % 2 else (south_m, north_m))
+    ]
+    positions, figures = await fly(sitl, mission_file, {"type": "route", "points": points}, wind_mps)
+    on_rows = positions[abs(positions[:, 1] - (south_m + north_m) / 2) < 0.75 * radius_m]
+    offsets_m = on_rows[:, :1] - easts_m
+    assert set(abs(offsets_m).argmin(axis=1)) == {0, 1, 2}
+    judge(abs(offsets_m).min(axis=1), on_rows, figures, record_property, rms_m=2)
