@@ -26,6 +26,15 @@ def add_scaled(a: Vec, b: Vec, factor: float) -> Vec:
     return (a[0] + b[0] * factor, a[1] + b[1] * factor, a[2] + b[2] * factor)
 
 
+def combine(a: Vec, a_factor: float, b: Vec, b_factor: float) -> Vec:
+    """a_factor × a + b_factor × b"""
+    return (
+        a[0] * a_factor + b[0] * b_factor,
+        a[1] * a_factor + b[1] * b_factor,
+        a[2] * a_factor + b[2] * b_factor,
+    )
+
+
 def dot(a: Vec, b: Vec) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
@@ -35,18 +44,27 @@ def cross(a: Vec, b: Vec) -> Vec:
 
 
 def norm(a: Vec) -> float:
-    return math.hypot(*a)
+    return math.hypot(a[0], a[1], a[2])
 
 
 def unit(a: Vec, fallback: Vec) -> Vec:
     """The direction of `a`, or `fallback` where it has none."""
-    length = math.hypot(*a)
+    length = norm(a)
     return scale(a, 1.0 / length) if length > 1e-9 else fallback
 
 
 def clamp(value: float, bound: float) -> float:
     """`value`, kept within ±bound."""
     return bound if value > bound else -bound if value < -bound else value
+
+
+def within(value: float, low: float, high: float) -> float:
+    return high if value > high else low if value < low else value
+
+
+def level_of(a: Vec) -> complex:
+    """Its level part, as east + north·j."""
+    return a[0] + 1j * a[1]
 
 
 def wrap_angle(angle_rad: float) -> float:

@@ -1,6 +1,7 @@
 """What the air does to a multicopter, learnt from how far it leans for the acceleration that it gets."""
 
 from offboard.control.types import Motion
+from offboard.vectors import level_of
 
 USUAL_DRAG, MOST_DRAG = 0.3, 1.5  # 1/s
 _SMOOTHING_S, _MEAN_S, _MEMORY_S = 0.3, 1.5, 30.0
@@ -34,7 +35,7 @@ class Drag:
         if motion.lean is None:
             self.restart()
             return
-        velocity, lean = complex(*motion.velocity[:2]), complex(*motion.lean[:2])
+        velocity, lean = level_of(motion.velocity), level_of(motion.lean)
         if self._velocity is None:
             self._lean = self._mean_force = self.hover + self.per_s * velocity if self._knows_wind else lean
             self._velocity = self._mean_velocity = self._earlier = velocity

@@ -154,16 +154,16 @@ class FixedWingTracker(Tracker):
         east, north, _ = add_scaled(motion.velocity, point.left, -self.turn_yield.sway_mps)
         # The autopilot holds a height far better than we could across its seconds of lag. So the vertical
         # channel steers the height we send, and the aircraft follows that.
-        commanded = motion._replace(
-            position=(*motion.position[:2], self._height_m),
-            velocity=(east, north, self._climb_mps),
-            drift=(*motion.drift[:2], 0.0),
+        position, drift = motion.position, motion.drift
+        wanted = self._steer(
+            (position[0], position[1], self._height_m),
+            (east, north, self._climb_mps),
+            (drift[0], drift[1], 0.0),
+            point,
         )
-        wanted = self._steer(commanded, leg.path, point)
         lead_mps2 = self._wind_lead_mps2(motion, point) + self._roll_lead_mps2(motion, point)
-        wanted = wanted._replace(a_h=wanted.a_h + lead_mps2)
-        steering, _ = self._limit_jerk(wanted, 0.0, dt_s)
-        steering = steering._replace(d_v=dot(sub(motion.position, point.position), point.up))
+        frame = wanted._replace(d_v=dot(sub(position, point.position), point.up))
+        steering, _ = self._limit_jerk(frame, (wanted.a_h + lead_mps2, wanted.a_v, 0.0), dt_s)
         setpoint = TurnSetpoint(self._turn(motion, steering, dt_s), self._height(motion, dt_s))
         if point.s >= leg.end_s and leg.hold_s < math.inf:
             progress.end_leg()

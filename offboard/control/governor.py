@@ -8,7 +8,7 @@ from offboard.control.types import Response
 from offboard.mission.model import LocalMission
 from offboard.paths.path import Path
 from offboard.paths.speed import look_up
-from offboard.vectors import GRAVITY_MPS2, Vec
+from offboard.vectors import GRAVITY_MPS2, Vec, level_of
 
 # Lean that is kept for corrections, in m/s²: along the course + across it·j. Into a wind these add in quadrature,
 # so the path costs little speed.
@@ -39,7 +39,8 @@ class Governor:
         self._roughness = max(share, self._roughness * (1.0 - dt_s / _CALMING_S))
         self._age_s += dt_s
         self._trailing_s = self._trailing_s + dt_s if trailing_mps > _TRAILING_MPS else 0.0
-        self.most_mps2 = min(self.most_mps2 + _RECOVERY_MPS3 * dt_s, self._limit_mps2)
+        if self.most_mps2 < self._limit_mps2:
+            self.most_mps2 = min(self.most_mps2 + _RECOVERY_MPS3 * dt_s, self._limit_mps2)
         if lean is not None and self._trailing_s > _TRAILING_S:
             self.most_mps2 = min(self.most_mps2, max(math.hypot(lean[0], lean[1]), _LEAST_MOST_MPS2))
 
@@ -65,7 +66,7 @@ class Governor:
         squares, binds, square, self._lacks_lean = [], False, math.inf, False
         for place in reversed(places):
             point = path.at(place)
-            course, bend = complex(*point.tangent[:2]), complex(*point.curvature[:2])
+            course, bend = level_of(point.tangent), level_of(point.curvature)
             planned = _SLACK * max(planned_mps(place), 0.0) + SLOWEST_MPS
             held = self.held_mps(planned, course, bend)
             speed = min(held, math.sqrt(square))
@@ -77,6 +78,11 @@ class Governor:
             self._lacks_lean |= held < self._swung_mps(planned, bend) or brakes_early
             squares.append(square)
         self._caps = (places, squares[::-1]) if binds else None
+
+    @property
+    def binds(self) -> bool:
+        """Whether any speed ahead is capped."""
+        return self._caps is not None
 
     def cap(self, s: float) -> tuple[float, float]:
         """The highest speed at `s` from which all that lies ahead can be flown, and its acceleration."""
@@ -93,8 +99,8 @@ class Governor:
 
     def most_along_mps2(self, velocity: Vec, across: Vec, forward: Vec) -> float:
         """What steering and drag leave for speeding up. Negative if they leave less than nothing."""
-        need = complex(*across[:2]) + self._drag.per_s * complex(*velocity[:2]) + self._drag.hover
-        return _room(need, complex(*forward[:2]), self.most_mps2, _PUSHING_RESERVE)
+        need = level_of(across) + self._drag.per_s * level_of(velocity) + self._drag.hover
+        return _room(need, level_of(forward), self.most_mps2, _PUSHING_RESERVE)
 
     def held_mps(self, planned_mps: float, course: complex, bend: complex) -> float:
         """The speed, no more than the planned one, at which it can keep to this course and curvature."""

@@ -60,7 +60,8 @@ class InnerLoop:
         lean = self.flown + drag.per_s * (velocity - response.lag_s * self.flown) + drag.hover
         swing = 1j * yaw_radps * response.attitude_s * lean
         error = (d * self.flown + drag.per_s * velocity - fed - swing - self._integral) / p
-        error *= MOST_OFFSET_MPS / max(abs(error), MOST_OFFSET_MPS)
+        if abs(error) > MOST_OFFSET_MPS:
+            error *= MOST_OFFSET_MPS / abs(error)
         self._integral += i * error * dt_s
         self.velocity = error - response.lag_s * self.flown
 

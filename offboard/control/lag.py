@@ -7,7 +7,7 @@ cannot pass for lag. Level vectors are complex: east + north·j.
 import math
 
 from offboard.control.types import Motion, Response, VelocitySetpoint
-from offboard.vectors import GRAVITY_MPS2
+from offboard.vectors import GRAVITY_MPS2, level_of
 
 LEAST_SHARE = 0.7  # of the expected lag
 MOST_LAG_S = 0.8  # No multicopter that flies is slower.
@@ -42,6 +42,7 @@ class Lag:
     def __init__(self, expected: Response) -> None:
         self._expected, self.seconds = expected, expected.lag_s
         self._together, self._spread = expected.lag_s * _DOUBT, _DOUBT
+        self._most_mps2 = _SATURATED_SHARE * GRAVITY_MPS2 * math.tan(expected.bank_rad)
         self.restart()
 
     def restart(self) -> None:
@@ -54,8 +55,9 @@ class Lag:
             self.restart()
             return
         _, p, i, d = self._expected.loops
-        velocity, lean = complex(*motion.velocity[:2]), complex(*motion.lean[:2])
-        asked = complex(*sent.acceleration[:2]) + p * complex(*sent.velocity[:2])
+        velocity, lean = level_of(motion.velocity), level_of(motion.lean)
+        sent_velocity = level_of(sent.velocity)
+        asked = level_of(sent.acceleration) + p * sent_velocity
         if self._bands is None:
             self._arrived, self._velocity, self._lean = asked, velocity, lean
             self._integral = 0j
@@ -65,7 +67,7 @@ class Lag:
         self._arrived += (asked - self._arrived) * dt_s / (dt_s + latency_s)
         acceleration = (velocity - self._velocity) / (dt_s + _SMOOTHING_S / 4)
         self._velocity += acceleration * dt_s
-        self._integral += i * (complex(*sent.velocity[:2]) - velocity) * dt_s
+        self._integral += i * (sent_velocity - velocity) * dt_s
         if lean != self._lean:  # The attitude comes seldom, so the demand is held just as long.
             swing = 1j * sent.yaw_rate_radps * self._expected.attitude_s * lean
             self._demand = self._arrived - p * velocity + self._integral - d * acceleration + swing
@@ -75,8 +77,7 @@ class Lag:
         leant.step(lean, dt_s)
 
         rate, behind = leant.rate, demanded.value - leant.value
-        most_mps2 = _SATURATED_SHARE * GRAVITY_MPS2 * math.tan(self._expected.bank_rad)
-        is_saturated = max(abs(lean), abs(lean + behind)) > most_mps2
+        is_saturated = abs(lean) > self._most_mps2 or abs(lean + behind) > self._most_mps2
         self._waits_s = _SETTLING_S if is_saturated else self._waits_s - dt_s
         if self._waits_s > 0.0 or abs(rate) < _QUIET_MPS3:
             return

@@ -5,7 +5,7 @@ import math
 from offboard.control.drag import Drag
 from offboard.control.lag import Lag
 from offboard.control.types import Motion, Response, VelocitySetpoint
-from offboard.vectors import Vec, clamp
+from offboard.vectors import Vec, clamp, level_of
 
 LONGEST_TICK_S = 0.3  # Nothing is learnt across a longer one.
 JUMP_MPS = 0.5  # A velocity that changes by so much more than any manoeuvre explains was reset.
@@ -39,7 +39,7 @@ class Learning:
         ):
             self.drag.restart()
             self._lag.restart()
-        self.drag.learn(motion, complex(*aim[:2]), latency_s, dt_s)
+        self.drag.learn(motion, level_of(aim), latency_s, dt_s)
         # ArduCopter shapes its attitude to a model, so its parameters say how late it is.
         if not self._expected.loops.position_gain:
             self._lag.learn(sent, motion, latency_s, dt_s)
@@ -53,4 +53,5 @@ class Learning:
         level_s = EXPECTED_LAG_SHARE * expected.gain_lag_s[0] + FURTHER_LAG_SHARE * further_s
         if abs(level_s - gain_lag_s[0]) > GAIN_LAG_STEP_S:
             gain_lag_s = (level_s, gain_lag_s[1])
-        self.response = self.response._replace(lag_s=lag_s, gain_lag_s=gain_lag_s)
+        if lag_s != self.response.lag_s or gain_lag_s is not self.response.gain_lag_s:
+            self.response = self.response._replace(lag_s=lag_s, gain_lag_s=gain_lag_s)

@@ -20,7 +20,7 @@ from offboard.planning.envelope import USABLE
 from offboard.planning.legs import Leg
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory
-from offboard.vectors import ZERO, Vec, add, add_scaled, clamp, dot, norm, scale, sub
+from offboard.vectors import ZERO, Vec, add, add_scaled, clamp, dot, level_of, norm, scale, sub, within
 
 LEAST_GUIDED_SPEED_MPS = 2.0
 CRAWL_MPS = 1.0
@@ -128,61 +128,67 @@ class MulticopterTracker(Tracker):
         braking = scale(self._velocity, -HOVER_GAIN)
         gentlest = min(self._along_bound_mps2, self.limits.lateral_mps2, self.limits.vertical_mps2)
         braking = scale(braking, min(1.0, gentlest / max(norm(braking), 1e-9)))
-        wanted = frame._replace(a_h=dot(braking, frame.left), a_v=braking[2])
-        steering, along = self._limit_jerk(wanted, dot(braking, forward), dt_s)
-        self._velocity = add_scaled(self._velocity, add_scaled(self._across, forward, along), dt_s)
-        return Command(self._setpoint(forward, along, dt_s), steering, along)
+        wanted = dot(braking, frame.left), braking[2], dot(braking, forward)
+        steering, along = self._limit_jerk(frame, wanted, dt_s)
+        commanded = add_scaled(self._across, forward, along)
+        self._velocity = add_scaled(self._velocity, commanded, dt_s)
+        return Command(self._setpoint(commanded, forward, along, dt_s), steering, along)
 
     def _follow(self, motion: Motion, dt_s: float) -> Command:
         measured, motion = motion, self._with_drift(motion, dt_s)
-        leg, yaw, heading_rad = self.progress.leg, self._yaw, self._yaw.heading_rad
-        yaw.look_ahead(self.progress, motion, self.plan.mission.heading)
-        point = self.progress.advance(motion.position, yaw.waits_at_s)
-        yaw.turn(self.progress, point, motion, self.plan.mission.heading, dt_s)
-        speed = dot(motion.velocity, point.tangent)
+        progress, mission, yaw = self.progress, self.plan.mission, self._yaw
+        leg, heading_rad = progress.leg, yaw.heading_rad
+        yaw.look_ahead(progress, motion, mission.heading)
+        point = progress.advance(motion.position, yaw.waits_at_s)
+        yaw.turn(progress, point, motion, mission.heading, dt_s)
+        tangent = point.tangent
+        speed = dot(motion.velocity, tangent)
         # Near a hover the estimate's drift is a good part of the speed; at speed it is mostly late stamps.
-        speed += dot(motion.drift, point.tangent) * max(0.0, 1 - abs(speed) / LEAST_GUIDED_SPEED_MPS)
-        target, along = self._speed_target(self._coming_mps(speed), abs(point.tangent[2]), dt_s)
-        self._learn(measured, scale(point.tangent, target), dt_s)
-        wanted = self._steer(self._foreseen(motion, point, speed), leg.path, point, LEAST_GUIDED_SPEED_MPS)
+        if abs(speed) < LEAST_GUIDED_SPEED_MPS:
+            speed += dot(motion.drift, tangent) * (1 - abs(speed) / LEAST_GUIDED_SPEED_MPS)
+        target, along = self._speed_target(self._coming_mps(speed), abs(tangent[2]), dt_s)
+        self._learn(measured, scale(tangent, target), dt_s)
+        foreseen = self._foreseen(motion.velocity, point, speed)
+        wanted = self._steer(motion.position, foreseen, motion.drift, point, LEAST_GUIDED_SPEED_MPS)
         # Where steering takes the whole bound, only a lower speed holds the path. A crawl is always allowed.
         spare = (FULL_TURN * self.limits.lateral_mps2 - abs(wanted.a_h)) * YIELDING
-        along = min(
-            along, spare if speed > LEAST_GUIDED_SPEED_MPS else max(spare, SPEED_GAIN * (CRAWL_MPS - speed))
-        )
-        along = min(along, self._governor.most_along_mps2(self._velocity, self._across, point.tangent))
+        if speed <= LEAST_GUIDED_SPEED_MPS:
+            spare = max(spare, SPEED_GAIN * (CRAWL_MPS - speed))
+        along = min(along, spare, self._governor.most_along_mps2(self._velocity, self._across, tangent))
         # A leg with no end to its hold may be getting out of something's way.
         if not self._is_proven and yaw.to_go_rad > FAST_TURN_RAD and leg.hold_s < math.inf:
             along = min(along, UNPROVEN_MPS2)
         along = clamp(along, ALONG_MARGIN * max(self._along_bound_mps2, self.trajectory.along_mps2))
-        wanted, along = self._as_commanded(wanted, along, point.tangent)
-        steering, along = self._limit_jerk(wanted, along, dt_s)
-        forward = forward_of(steering)
+        forward = forward_of(wanted)
+        steering, along = self._limit_jerk(wanted, self._as_commanded(wanted, forward, along, tangent), dt_s)
         along = self._along_mps2 = self._within_vertical(forward, along)
         setpoint = self._integrate(motion, forward, along, dt_s)
         if self._comes_to_rest(motion, steering, target):
             self._velocity = self._across = ZERO
             self._inner = InnerLoop(self._learning.drag)
             along = self._along_mps2 = 0.0
-            steering = self._steering = steering._replace(a_h=0.0, a_v=0.0)
+            steering = self._steering = steering.commanding(0.0, 0.0)
             if yaw.is_settled:
                 yaw.reset(heading_rad)
             setpoint = VelocitySetpoint(ZERO, ZERO, yaw.heading_rad, yaw.rate_radps)
 
-        arrival_m = min(ARRIVAL_M, ARRIVAL_SHARE * self.plan.mission.profile.on_path_m)
-        if self._held_s is None and abs(leg.end_s - point.s) < arrival_m and abs(speed) < ARRIVAL_MPS:
+        if (
+            self._held_s is None
+            and abs(speed) < ARRIVAL_MPS
+            and abs(leg.end_s - point.s) < min(ARRIVAL_M, ARRIVAL_SHARE * mission.profile.on_path_m)
+        ):
             self._held_s = 0.0
         if self._held_s is not None and yaw.is_pointing:  # a hold counts from when the nose has arrived
             self._held_s += dt_s
             if self._held_s >= leg.hold_s and not self._constraint.halts:
                 self._held_s = None
-                self.progress.end_leg()
+                progress.end_leg()
         return Command(setpoint, steering, along, max(target, 0.0), cross_velocity(motion.velocity, point))
 
     def _learn(self, motion: Motion, aim: Vec, dt_s: float) -> None:
         """`motion` is as measured, with no drift added, and `aim` is the velocity that is asked for here."""
         self._learning.learn(motion, aim, self._sent, self.latency_s, dt_s)
-        self._is_proven |= math.hypot(*motion.velocity[:2]) > PROVEN_MPS
+        self._is_proven = self._is_proven or math.hypot(*motion.velocity[:2]) > PROVEN_MPS
         gain_lag_s, self.response = self.response.gain_lag_s, self._learning.response
         if self.response.gain_lag_s != gain_lag_s:
             self._tune()
@@ -192,33 +198,34 @@ class MulticopterTracker(Tracker):
         coming_mps = speed_mps + self._along_mps2 * self.lag_s
         if self.response.loops.position_gain:  # Such an autopilot does not let it trail.
             return coming_mps
-        share = min(
-            max(speed_mps / CRAWL_MPS - 1.0, 0.0), 1.0
-        )  # A hover must be free to push against the wind.
+        # A hover must be free to push against the wind.
+        share = within(speed_mps / CRAWL_MPS - 1.0, 0.0, 1.0)
         return coming_mps + share * max(norm(self._velocity) - coming_mps, 0.0)
 
-    def _foreseen(self, motion: Motion, point: PathPoint, speed_mps: float) -> Motion:
-        """The motion, with the velocity across the path that the commands under way will leave it.
+    def _foreseen(self, velocity: Vec, point: PathPoint, speed_mps: float) -> Vec:
+        """The velocity, with the part across the path that the commands under way will leave it.
 
         A law that saw only what has happened would go on correcting for as long as the vehicle lags, and overshoot.
         """
         if self.response.loops.position_gain:  # Such an autopilot mends most errors itself.
-            return motion
-        coming = scale((self._inner.flown.real, self._inner.flown.imag, 0.0), self.lag_s)
-        ahead_m = (speed_mps + dot(coming, point.tangent) / 2) * self.lag_s
+            return velocity
+        lag_s, flown = self.lag_s, self._inner.flown
+        coming = (flown.real * lag_s, flown.imag * lag_s, 0.0)
+        ahead_m = (speed_mps + dot(coming, point.tangent) / 2) * lag_s
         then = self.progress.leg.path.at(point.s + ahead_m)
-        velocity = add(motion.velocity, coming)
-        velocity = add_scaled(velocity, sub(self._velocity, velocity), CAUGHT_UP_SHARE)
-        change_mps = dot(velocity, then.left) - dot(motion.velocity, point.left)
-        return motion._replace(velocity=add_scaled(motion.velocity, point.left, change_mps))
+        later = add(velocity, coming)
+        later = add_scaled(later, sub(self._velocity, later), CAUGHT_UP_SHARE)
+        return add_scaled(velocity, point.left, dot(later, then.left) - dot(velocity, point.left))
 
     def _with_drift(self, motion: Motion, dt_s: float) -> Motion:
         """An estimate's position may move 0.5 m/s faster than its velocity says, and the position is what counts."""
-        east, north, _ = add_scaled(
-            self._drift, sub(motion.drift, self._drift), dt_s / (dt_s + DRIFT_SMOOTHING_S)
-        )
-        drift = self._drift = (clamp(east, MOST_DRIFT_MPS), clamp(north, MOST_DRIFT_MPS), 0.0)
-        return motion._replace(velocity=add(motion.velocity, drift), drift=sub(motion.drift, drift))
+        position, velocity, measured, heading_rad, wind, lean = motion
+        east, north, _ = self._drift
+        share = dt_s / (dt_s + DRIFT_SMOOTHING_S)
+        east = clamp(east + (measured[0] - east) * share, MOST_DRIFT_MPS)
+        north = clamp(north + (measured[1] - north) * share, MOST_DRIFT_MPS)
+        drift = self._drift = (east, north, 0.0)
+        return Motion(position, add(velocity, drift), sub(measured, drift), heading_rad, wind, lean)
 
     def _speed_correction(self, shortfall_mps: float) -> float:
         """No more, and no sooner, than the jerk limit can take back: else the speed would swing."""
@@ -226,19 +233,18 @@ class MulticopterTracker(Tracker):
         gain = min(self._gain_share * SPEED_GAIN, math.sqrt(jerk_mps3))
         return clamp(gain * shortfall_mps, jerk_mps3 / gain)
 
-    def _as_commanded(self, wanted: Steering, along: float, tangent: Vec) -> tuple[Steering, float]:
-        """The law knows nothing of a change of speed, nor that the commanded velocity leads the real one."""
+    def _as_commanded(self, wanted: Steering, forward: Vec, along: float, tangent: Vec) -> Vec:
+        """The acceleration to the left, up and along the course.
+
+        The law knows nothing of a change of speed, nor that the commanded velocity leads the real one.
+        """
         ahead_mps = max(norm(self._velocity), LEAST_GUIDED_SPEED_MPS)
-        turned = self._steering.a_h * self.lag_s / ahead_mps
-        # Speeding up along a course that leaves the path would leave it faster.
-        pushing = max(along, 0.0) / max(dot(forward_of(wanted), tangent), 0.5)
-        steering = wanted._replace(
-            a_h=wanted.a_h + turned * along + pushing * dot(wanted.left, tangent),
-            a_v=wanted.a_v + pushing * dot(wanted.up, tangent),
-        )
-        return steering, along - clamp(
-            dot(self._across, self._velocity) / ahead_mps, self.limits.lateral_mps2
-        )
+        a_h, a_v = wanted.a_h + self._steering.a_h * self.lag_s / ahead_mps * along, wanted.a_v
+        if along > 0.0:  # Speeding up along a course that leaves the path would leave it faster.
+            pushing = along / max(dot(forward, tangent), 0.5)
+            a_h += pushing * dot(wanted.left, tangent)
+            a_v += pushing * dot(wanted.up, tangent)
+        return a_h, a_v, along - clamp(dot(self._across, self._velocity) / ahead_mps, self.limits.lateral_mps2)
 
     def _comes_to_rest(self, motion: Motion, steering: Steering, target_mps: float) -> bool:
         """Whether to leave a hover to an autopilot that holds one by itself."""
@@ -259,7 +265,7 @@ class MulticopterTracker(Tracker):
 
     def _speed_target(self, speed_mps: float, steepness: float, dt_s: float) -> tuple[float, float]:
         """Speed and acceleration along the path, for where the vehicle will be when they take effect."""
-        leg, jerk_mps3 = self.progress.leg, self.limits.jerk_mps3
+        leg, jerk_mps3, governor = self.progress.leg, self.limits.jerk_mps3, self._governor
         along_mps2 = self._along_bound_mps2 if self._transition_m else 0.0
         braking = min(
             max(self.trajectory.along_mps2, along_mps2),
@@ -267,13 +273,14 @@ class MulticopterTracker(Tracker):
         )
         gain = min(STOP_GAIN * self._gain_share, STOP_JERK_SHARE * jerk_mps3 / braking)
         s = self.progress.s + speed_mps * self.lag_s
+        onward_mps, speeding_mps2 = max(speed_mps, 0.0), max(self._along_mps2, 0.0)
         # The jerk limit makes a change of acceleration late, and braking later still if it is speeding up.
-        swing_m = max(speed_mps, 0.0) * braking / (2 * jerk_mps3)
-        reversal_m = max(speed_mps, 0.0) * max(self._along_mps2, 0.0) / jerk_mps3
+        swing_m = onward_mps * braking / (2 * jerk_mps3)
         if not self._constraint.halts:
             self._pause_at_s = None
         elif self._pause_at_s is None:
-            stopping_m = speed_mps * (1 / gain + max(speed_mps, 0.0) / (2 * braking))
+            reversal_m = onward_mps * speeding_mps2 / jerk_mps3
+            stopping_m = speed_mps * (1 / gain + onward_mps / (2 * braking))
             self._pause_at_s = s + swing_m + reversal_m + stopping_m
         held_up_at_s = min(
             leg.end_s if leg.hold_s == math.inf else math.inf,
@@ -282,30 +289,36 @@ class MulticopterTracker(Tracker):
         )
         self._is_held_up = self.progress.s > held_up_at_s - HELD_UP_M
         rest_s = min(leg.end_s, self._yaw.waits_at_s, held_up_at_s)
-        creep_s = min(START_CREEP_M, leg.end_s / 2)
+        creep_s, tail_m = min(START_CREEP_M, leg.end_s / 2), braking / gain**2
 
         def planned(at_s: float) -> tuple[float, float]:
-            planned_mps, along = self._planned_speed(max(at_s, creep_s))
-            # The target stays as it is until there, even on a leg so short that it brakes there.
-            along = max(along, 0.0) if at_s < creep_s else along
-            return min((planned_mps, along), _approach(rest_s - at_s, braking, gain))
+            if at_s >= creep_s:
+                wanted = self._planned_speed(at_s)
+            else:  # The target stays as it is until there, even on a leg so short that it brakes there.
+                planned_mps, along = self._planned_speed(creep_s)
+                wanted = planned_mps, max(along, 0.0)
+            # Before a stop it brakes evenly, and then on an exponential tail that also holds the spot.
+            if (left_m := rest_s - at_s) > tail_m:
+                stopping = math.sqrt(2 * braking * (left_m - tail_m / 2)), -braking
+            else:
+                stopping = gain * left_m, -(gain**2) * left_m
+            return stopping if stopping < wanted else wanted
 
-        self._governor.look_ahead(leg.path, s, speed_mps, lambda at_s: planned(at_s)[0], braking)
-        wanted, allowed = planned(s), self._governor.cap(s)
-        self._tell_if_slowed(wanted[0], allowed[0], dt_s)
-        target_mps = min(wanted, allowed)[0]
-        along = min(planned(s + swing_m), self._governor.cap(s + swing_m))[1]
-        if rest_s - s - swing_m < braking / gain**2 and target_mps >= gain * (rest_s - s):
+        governor.look_ahead(leg.path, s, speed_mps, lambda at_s: planned(at_s)[0], braking)
+        allowed = (lambda at_s: min(planned(at_s), governor.cap(at_s))) if governor.binds else planned
+        target_mps = allowed(s)[0]
+        self._tell_if_slowed(planned(s)[0] if governor.binds else target_mps, governor.cap(s)[0], dt_s)
+        if rest_s - s - swing_m < tail_m and target_mps >= gain * (rest_s - s):
             along = -gain * speed_mps
         else:
-            along = _as_flown(target_mps, along, speed_mps)
+            along = _as_flown(target_mps, allowed(s + swing_m)[1], speed_mps)
         along += self._speed_correction(target_mps - speed_mps)
         # Catching up must not take it too fast into what comes next, where steering needs most of the jerk.
         # Just off a stop it is still slow, but the jerk limit will let it gain more.
-        peak_mps = speed_mps + max(self._along_mps2, 0.0) ** 2 / (2 * BRAKING_JERK_SHARE * jerk_mps3)
+        peak_mps = speed_mps + speeding_mps2**2 / (2 * BRAKING_JERK_SHARE * jerk_mps3)
         for ahead_s in AHEAD if peak_mps > LEAST_GUIDED_SPEED_MPS and speed_mps > ARRIVAL_MPS else ():
             ahead_m = speed_mps * ahead_s * braking / jerk_mps3
-            then_mps = max(min(planned(s + ahead_m), self._governor.cap(s + ahead_m))[0], 0.0)
+            then_mps = max(allowed(s + ahead_m)[0], 0.0)
             time_s = 2 * ahead_m / (speed_mps + then_mps)
             along = min(along, (then_mps - speed_mps) / time_s + BRAKING_JERK_SHARE * jerk_mps3 * time_s / 2)
         return target_mps, along
@@ -321,22 +334,23 @@ class MulticopterTracker(Tracker):
             )
 
     def _integrate(self, motion: Motion, forward: Vec, along: float, dt_s: float) -> VelocitySetpoint:
-        velocity = add_scaled(self._velocity, add_scaled(self._across, forward, along), dt_s)
-        lead = sub(velocity, motion.velocity)
-        share = min(1.0, LEASH_MPS / max(math.hypot(lead[0], lead[1]), 1e-9))
-        leashed = (lead[0] * share, lead[1] * share, clamp(lead[2], VERTICAL_LEASH_MPS))
-        self._velocity = add_scaled(motion.velocity, leashed, 1.0)
+        commanded, (east, north, up) = add_scaled(self._across, forward, along), motion.velocity
+        lead_east, lead_north, lead_up = sub(add_scaled(self._velocity, commanded, dt_s), motion.velocity)
+        lead_mps = math.hypot(lead_east, lead_north)
+        share = LEASH_MPS / lead_mps if lead_mps > LEASH_MPS else 1.0
+        east, north = east + lead_east * share, north + lead_north * share
+        self._velocity = east, north, up + clamp(lead_up, VERTICAL_LEASH_MPS)
 
-        trailing = complex(*lead[:2]) - self._inner.flown * self.lag_s
+        trailing = complex(lead_east, lead_north) - self._inner.flown * self.lag_s
         shortfall_mps = trailing.real * forward[0] + trailing.imag * forward[1]
         self._governor.watch(shortfall_mps, abs(self._steering.d_h), motion.lean, dt_s)
         if share == 1.0:  # a vehicle at the end of the leash is held back by something else
             # Whatever the model leaves would make a turn wider or tighter than the one commanded.
-            speed_mps = math.hypot(self._velocity[0], self._velocity[1])
+            speed_mps = math.hypot(east, north)
             shortfall = shortfall_mps * speed_mps / (speed_mps**2 + LEAST_GUIDED_SPEED_MPS**2)
             learning = SCALE_LEARNING if self.response.loops.position_gain else PLAIN_SCALE_LEARNING
-            self._scale = min(max(self._scale + learning * shortfall * dt_s, LEAST_SCALE), MOST_SCALE)
-        return self._setpoint(forward, along, dt_s)
+            self._scale = within(self._scale + learning * shortfall * dt_s, LEAST_SCALE, MOST_SCALE)
+        return self._setpoint(commanded, forward, along, dt_s)
 
     def _within_vertical(self, forward: Vec, along: float) -> float:
         """On a slope a change of speed is a vertical acceleration too, and gets what steering leaves."""
@@ -348,26 +362,24 @@ class MulticopterTracker(Tracker):
             return along
         return (math.copysign(bound_mps2, rise_mps2) - self._across[2]) / forward[2]
 
-    def _setpoint(self, forward: Vec, along: float, dt_s: float) -> VelocitySetpoint:
+    def _setpoint(self, commanded: Vec, forward: Vec, along: float, dt_s: float) -> VelocitySetpoint:
+        """`commanded` is the whole acceleration, of which `along` is the part towards `forward`."""
         inner, steering, limits = self._inner, self._steering, self.limits
-        east, north, _ = add_scaled(self._across, forward, along)
-        if not self.response.loops.position_gain:
+        is_plain, fed = not self.response.loops.position_gain, commanded
+        if is_plain:
             # Along the course only, so that no more is sent sideways or upwards than the law commanded. The
             # autopilot's vertical loop needs no help, so there is none in a steep climb.
             self._fed_drag += clamp(self._learning.drag.per_s - self._fed_drag, MOST_DRAG_CHANGE * dt_s)
             level_share = forward[0] ** 2 + forward[1] ** 2
-            along = self._within_vertical(
-                forward, along + self._fed_drag * dot(self._velocity, forward) * level_share
-            )
-        acceleration = add_scaled(self._across, forward, along)
-        commanded, moving = complex(east, north), complex(*self._velocity[:2])
-        fed = complex(*acceleration[:2]) - commanded
-        inner.step(self.response, commanded, moving, fed, self._yaw.rate_radps, dt_s)
-        level = (complex(*acceleration[:2]) + inner.acceleration) * self._scale
-        acceleration = (level.real, level.imag, acceleration[2])
+            along += self._fed_drag * dot(self._velocity, forward) * level_share
+            fed = add_scaled(self._across, forward, self._within_vertical(forward, along))
+        asked, level, moving = level_of(commanded), level_of(fed), level_of(self._velocity)
+        inner.step(self.response, asked, moving, level - asked, self._yaw.rate_radps, dt_s)
+        level = (level + inner.acceleration) * self._scale
+        acceleration = (level.real, level.imag, fed[2])
         level = (moving + inner.velocity) * self._scale
-        if not self.response.loops.position_gain:  # one that keeps a position makes up for the drift itself
-            level -= complex(*self._drift[:2])
+        if is_plain:  # one that keeps a position makes up for the drift itself
+            level -= level_of(self._drift)
         velocity = (level.real, level.imag, self._velocity[2])
         over = max(
             abs(dot(acceleration, steering.left)) / limits.lateral_mps2,
@@ -375,7 +387,8 @@ class MulticopterTracker(Tracker):
             # The velocity that is sent is not quite along the course, and the bound holds across that too.
             abs(turn_of(velocity, acceleration)) / limits.lateral_mps2,
         )
-        acceleration = scale(acceleration, 1 / max(over, 1.0))
+        if over > 1.0:
+            acceleration = scale(acceleration, 1 / over)
         self._sent = VelocitySetpoint(velocity, acceleration, self._yaw.heading_rad, self._yaw.rate_radps)
         return self._sent
 
@@ -388,14 +401,6 @@ def turn_of(velocity: Vec, acceleration: Vec) -> float:
         if level_mps > 0.1
         else 0.0
     )
-
-
-def _approach(left_m: float, braking_mps2: float, gain: float) -> tuple[float, float]:
-    """Speed and acceleration before a stop: even braking, then an exponential tail that also holds the spot."""
-    tail_m = braking_mps2 / gain**2
-    if left_m > tail_m:
-        return math.sqrt(2 * braking_mps2 * (left_m - tail_m / 2)), -braking_mps2
-    return gain * left_m, -(gain**2) * left_m
 
 
 def _as_flown(target_mps: float, along_mps2: float, speed_mps: float) -> float:

@@ -11,12 +11,12 @@ from offboard.guidance.gains import PAPER_GAIN, default_gains
 from offboard.guidance.law import Law, Steering
 from offboard.guidance.laws import is_own, make_law
 from offboard.mission.profile import Limits
-from offboard.paths.path import Path, PathPoint
+from offboard.paths.path import PathPoint
 from offboard.planning.departure import Departure
 from offboard.planning.legs import Leg, Stretch
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory
-from offboard.vectors import UP, ZERO, Vec, add, add_scaled, clamp, cross, dot, norm, scale
+from offboard.vectors import UP, ZERO, Vec, add, add_scaled, clamp, combine, cross, dot, norm
 
 SAME_COURSE_COSINE = 0.95
 STEERING_JERK_SHARE = 0.8
@@ -200,55 +200,58 @@ class Tracker(ABC):
         """Speed and along-track acceleration: the plan's, or the requested speed where the path allows it."""
         speeds = self.progress.leg.speeds
         planned = speeds.at(s) if self._speed_mps is None else min(speeds.ceiling(s), (self._speed_mps, 0.0))
+        if self._constraint is FREE:
+            return planned
         return min(planned, (self._constraint.max_speed_mps, 0.0))
 
-    def _steer(self, motion: Motion, path: Path, point: PathPoint, least_speed_mps: float = 0.0) -> Steering:
+    def _steer(
+        self, position: Vec, velocity: Vec, drift: Vec, point: PathPoint, least_speed_mps: float = 0.0
+    ) -> Steering:
         """Ask the law, with the curvature that the vehicle will meet when the command takes effect.
 
         Below `least_speed_mps` the law is shown that speed along the path: near a hover the course is noise.
         """
+        s, foot, tangent, _, left, up = point
+        path, response, latency_s = self.progress.leg.path, self.response, self.latency_s
         # The position is what we are judged by, so the error's rate must be the position's own.
-        velocity = add_scaled(
-            add(motion.velocity, motion.drift), point.tangent, -dot(motion.drift, point.tangent)
-        )
-        speed = dot(velocity, point.tangent)
+        velocity = add_scaled(add(velocity, drift), tangent, -dot(drift, tangent))
+        speed = dot(velocity, tangent)
         share = 1.0
         if least_speed_mps and speed < least_speed_mps:
-            velocity = add_scaled(velocity, point.tangent, least_speed_mps - speed)
+            velocity = add_scaled(velocity, tangent, least_speed_mps - speed)
             share = (max(speed, 0.0) / least_speed_mps) ** 2
         if speed > 1.0:  # by the time the command takes effect, the speed has changed too
-            share *= max(1 + self._along_mps2 * (self.response.lag_s + 2 * self.latency_s) / speed, 0.0) ** 2
-        level = path.at(point.s + speed * self.lag_s)
-        vertical = path.at(point.s + speed * (self.response.vertical_lag_s + self.latency_s))
-        curvature = add_scaled(
-            scale(point.left, share * dot(level.curvature, level.left)),
-            point.up,
-            share * dot(vertical.curvature, vertical.up),
-        )
-        return self._law.steer(motion.position, velocity, point._replace(curvature=curvature))
+            share *= max(1 + self._along_mps2 * (response.lag_s + 2 * latency_s) / speed, 0.0) ** 2
+        bend_left, _ = path.bends(s + speed * (response.lag_s + latency_s))
+        _, bend_up = path.bends(s + speed * (response.vertical_lag_s + latency_s))
+        curvature = combine(left, share * bend_left, up, share * bend_up)
+        return self._law.steer(position, velocity, PathPoint(s, foot, tangent, curvature, left, up))
 
-    def _limit_jerk(self, wanted: Steering, along_mps2: float, dt_s: float) -> tuple[Steering, float]:
-        """Move the command towards the wanted one no faster than the jerk limit, as seen from the course."""
-        last = self._steering
-        a_h, a_v = last.a_h, last.a_v
-        if min(dot(wanted.left, last.left), dot(wanted.up, last.up)) < SAME_COURSE_COSINE:
+    def _limit_jerk(self, frame: Steering, wanted: Vec, dt_s: float) -> tuple[Steering, float]:
+        """Move the command towards the wanted one no faster than the jerk limit, as seen from the course.
+
+        `wanted` is the acceleration to the left, up and along the course of `frame`.
+        """
+        last, limits, left, up = self._steering, self.limits, frame.left, frame.up
+        a_h, a_v, along = last.a_h, last.a_v, self._along_mps2
+        if dot(left, last.left) < SAME_COURSE_COSINE or dot(up, last.up) < SAME_COURSE_COSINE:
             # A new leg: the same command, seen from another course.
-            whole = add_scaled(self._across, forward_of(last), self._along_mps2)
-            a_h, a_v = dot(whole, wanted.left), dot(whole, wanted.up)
-            self._along_mps2 = dot(whole, forward_of(wanted))
-        if (aim := self._aims_within) is not self.limits:
-            wanted = wanted._replace(
-                a_h=clamp(wanted.a_h, aim.lateral_mps2), a_v=clamp(wanted.a_v, aim.vertical_mps2)
-            )
-        change = (wanted.a_h - a_h, wanted.a_v - a_v, along_mps2 - self._along_mps2)
-        most, steer = self.limits.jerk_mps3 * dt_s, max(math.hypot(change[0], change[1]), 1e-9)
-        # The path comes before the speed.
-        share = min(1.0, max(most / max(norm(change), 1e-9), STEERING_JERK_SHARE * most / steer))
-        a_h = clamp(a_h + share * change[0], self.limits.lateral_mps2)
-        a_v = clamp(a_v + share * change[1], self.limits.vertical_mps2)
-        self._along_mps2 += clamp(change[2], math.sqrt(max(most**2 - (share * steer) ** 2, 0.0)))
-        self._across = add_scaled(scale(wanted.left, a_h), wanted.up, a_v)
-        self._steering = wanted._replace(a_h=a_h, a_v=a_v)
+            whole = add_scaled(self._across, forward_of(last), along)
+            a_h, a_v, along = dot(whole, left), dot(whole, up), dot(whole, forward_of(frame))
+        wanted_h, wanted_v, wanted_along = wanted
+        if (aim := self._aims_within) is not limits:
+            wanted_h, wanted_v = clamp(wanted_h, aim.lateral_mps2), clamp(wanted_v, aim.vertical_mps2)
+        change_h, change_v, change_along = wanted_h - a_h, wanted_v - a_v, wanted_along - along
+        most, whole_change = limits.jerk_mps3 * dt_s, math.hypot(change_h, change_v, change_along)
+        if whole_change > most:  # The path comes before the speed.
+            steer = max(math.hypot(change_h, change_v), 1e-9)
+            share = min(1.0, max(most / whole_change, STEERING_JERK_SHARE * most / steer))
+            change_h, change_v = share * change_h, share * change_v
+            change_along = clamp(change_along, math.sqrt(max(most**2 - (share * steer) ** 2, 0.0)))
+        a_h, a_v = clamp(a_h + change_h, limits.lateral_mps2), clamp(a_v + change_v, limits.vertical_mps2)
+        self._along_mps2 = along + change_along
+        self._across = combine(left, a_h, up, a_v)
+        self._steering = frame.commanding(a_h, a_v)
         return self._steering, self._along_mps2
 
 

@@ -47,6 +47,8 @@ class YawController:
     def look_ahead(self, progress: Progress[Leg], motion: Motion, usual: Heading) -> None:
         """Set `waits_at_s`, before the progress is advanced. `usual` is the mission's heading."""
         self.waits_at_s = math.inf
+        if not progress.coming_actions:
+            return
         for s, _ in islice(progress.coming_actions, _PAYLOADS_AHEAD):
             if not self._points(self._asked(progress.leg, s, usual), motion):
                 self.waits_at_s = s
@@ -58,8 +60,8 @@ class YawController:
         leg = progress.leg
         payload_s = progress.coming_actions[0][0] if progress.coming_actions else math.inf
         asked = self._asked(leg, min(max(point.s, 2 * _HAIR_M), payload_s), usual)
-        self.is_pointing = self._points(asked, motion)
-        if asked != self._kept and self._keep_for_s > 0.0:
+        self.is_pointing = isinstance(asked, AlongCourse) or self._points(asked, motion)
+        if self._keep_for_s > 0.0 and asked != self._kept:
             asked, self._keep_for_s = self._kept, self._keep_for_s - dt_s
         else:
             at_payload = payload_s - point.s < _AT_PAYLOAD_M and not isinstance(asked, AlongCourse)
@@ -75,7 +77,7 @@ class YawController:
         if lags and self._stuck_s <= PATIENCE_S < self._stuck_s + dt_s and not isinstance(asked, AlongCourse):
             self._notices.append("The nose does not turn as it is asked to, and is no longer waited for")
         self._stuck_s = self._stuck_s + dt_s if lags else 0.0
-        self.is_settled = max(abs(error_rad), abs(self.rate_radps) / YAW_GAIN) < SETTLED_RAD
+        self.is_settled = abs(error_rad) < SETTLED_RAD and abs(self.rate_radps) / YAW_GAIN < SETTLED_RAD
         self._close(error_rad, aim_radps, dt_s)
 
     def steer(self, asked: FixedHeading | LookAt | float, motion: Motion, dt_s: float) -> None:

@@ -40,6 +40,10 @@ class Steering(NamedTuple):
     inner_v: float = 0.0
     outer_v: float = 0.0
 
+    def commanding(self, a_h: float, a_v: float) -> "Steering":
+        """The same with other accelerations, at half the cost of `_replace`."""
+        return Steering._make((a_h, a_v, *self[2:]))
+
 
 class Law(Protocol):
     def steer(self, position: Vec, velocity: Vec, closest: PathPoint) -> Steering:

@@ -2,8 +2,8 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Callable
 from functools import lru_cache, partial
-from struct import Struct
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,10 +24,10 @@ from offboard.paths.sliding import Local, SlidingPath, run_on
 # Keeps a look-up on the intended side of a kink, and is the shortest interval that is not one.
 HAIR_M = 1e-6
 
-_QUINTIC = Struct("18d")
 # Quintics take twice the memory of their knots, so they are worked out a block at a time, where they are needed.
 _BLOCK = 512  # a tick has time for this many
 _BLOCKS_KEPT = 16  # for all that look at different parts of one curve at once
+_ROWS_KEPT = 8  # as plain floats: a tick looks at a few intervals, and so did the last
 
 
 class Curve(SlidingPath):
@@ -39,6 +39,7 @@ class Curve(SlidingPath):
         self._edges = np.append(knots.s[first], self.length)
         self._edge_floats = floats_of(self._edges)
         self._quintics = lru_cache(_BLOCKS_KEPT)(partial(_quintics, knots, first))
+        self._quintic = lru_cache(_ROWS_KEPT)(partial(_quintic, self._quintics))
         steep, headings = _headings(knots, closed)
         self._steep_headings = {
             int(row): (float(headings[first[row]]), float(headings[first[row] + 1]))
@@ -55,9 +56,7 @@ class Curve(SlidingPath):
         edges = self._edge_floats
         row = bisect_right(edges, s, 1, len(edges) - 1) - 1
         u, ahead = s - edges[row], edges[row + 1] - s
-        x0, y0, z0, x1, y1, z1, x2, y2, z2, x3, y3, z3, x4, y4, z4, x5, y5, z5 = _QUINTIC.unpack_from(
-            self._quintics(row // _BLOCK).data, row % _BLOCK * _QUINTIC.size
-        )
+        x0, y0, z0, x1, y1, z1, x2, y2, z2, x3, y3, z3, x4, y4, z4, x5, y5, z5 = self._quintic(row)
         u2 = u * u
         u3 = u2 * u
         a, b, c, d = 2.0 * u, 3.0 * u2, 4.0 * u3, 5.0 * u2 * u2
@@ -125,6 +124,12 @@ def _quintics(knots: Knots, starts: Indices, block: int) -> Floats:
     first = starts[block * _BLOCK : (block + 1) * _BLOCK]
     before, after = ([column[rows] for column in knots[1:]] for rows in (first, first + 1))
     return quintics(before, after, knots.s[first + 1] - knots.s[first])
+
+
+def _quintic(quintics_of: Callable[[int], Floats], row: int) -> list[float]:
+    """The eighteen coefficients of one interval."""
+    coefficients: list[float] = quintics_of(row // _BLOCK)[row % _BLOCK].ravel().tolist()
+    return coefficients
 
 
 def _headings(knots: Knots, closed: bool) -> tuple[NDArray[np.bool_], Floats]:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from offboard.vectors import Vec
+from offboard.vectors import Vec, dot
 
 
 class PathPoint(NamedTuple):
@@ -29,6 +29,11 @@ class Path(ABC):
     @abstractmethod
     def at(self, s: float) -> PathPoint:
         """The point at any real `s`, which it keeps unwrapped."""
+
+    def bends(self, s: float) -> tuple[float, float]:
+        """The curvature there towards `left` and towards `up`, in 1/m."""
+        point = self.at(s)
+        return dot(point.curvature, point.left), dot(point.curvature, point.up)
 
     @abstractmethod
     def nearest(self, position: Vec) -> PathPoint:

@@ -37,6 +37,19 @@ class SlidingPath(Path):
         position, tangent, curvature, heading, _, _ = self.local(s)
         return _framed(s, position, tangent, curvature, heading)
 
+    def bends(self, s: float) -> tuple[float, float]:
+        _, (east, north, rise), (bend_east, bend_north, bend_up), heading, _, _ = self.local(s)
+        if heading is not None:
+            return super().bends(s)
+        level = math.hypot(east, north)
+        left_east, left_north = -north / level, east / level
+        return (
+            bend_east * left_east + bend_north * left_north,
+            bend_east * (-rise * left_north)
+            + bend_north * (rise * left_east)
+            + bend_up * (east * left_north - north * left_east),
+        )
+
     def closest(self, position: Vec, s: float) -> PathPoint:
         x, y, z = position
         low, high = -math.inf, math.inf
@@ -83,9 +96,11 @@ def run_on(end: Local, distance_m: float) -> Local:
 
 def _framed(s: float, position: Vec, tangent: Vec, curvature: Vec, heading: float | None) -> PathPoint:
     if heading is None:
-        level = math.hypot(tangent[0], tangent[1])
-        left = (-tangent[1] / level, tangent[0] / level, 0.0)
-    else:
-        left = (-math.sin(heading), math.cos(heading), 0.0)
-        left = unit(add_scaled(left, tangent, -dot(left, tangent)), left)
+        east, north, rise = tangent
+        level = math.hypot(east, north)
+        left_east, left_north = -north / level, east / level
+        up = (-rise * left_north, rise * left_east, east * left_north - north * left_east)
+        return PathPoint(s, position, tangent, curvature, (left_east, left_north, 0.0), up)
+    left = (-math.sin(heading), math.cos(heading), 0.0)
+    left = unit(add_scaled(left, tangent, -dot(left, tangent)), left)
     return PathPoint(s, position, tangent, curvature, left, cross(tangent, left))

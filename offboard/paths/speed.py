@@ -89,7 +89,8 @@ class SpeedProfile:
 
     def at(self, s: float) -> tuple[float, float]:
         """The speed in m/s, and the along-track acceleration in m/s²."""
-        return look_up(*self._planned, s)
+        breakpoints, squares = self._planned
+        return look_up(breakpoints, squares, s)
 
     def ceiling(self, s: float) -> tuple[float, float]:
         """The same for the fastest flight that may be asked for."""
@@ -107,9 +108,10 @@ def look_up(breakpoints: Sequence[float], squares: Sequence[float], s: float) ->
     after = bisect_right(breakpoints, s)
     if after == 0:
         return math.sqrt(squares[0]), 0.0
-    if after == len(breakpoints):
-        return math.sqrt(squares[-1]), 0.0
-    start, square = breakpoints[after - 1], squares[after - 1]
+    square = squares[after - 1]
+    if after == len(breakpoints) or squares[after] == square:
+        return math.sqrt(square), 0.0
+    start = breakpoints[after - 1]
     slope = (squares[after] - square) / (breakpoints[after] - start)
     return math.sqrt(max(square + slope * (s - start), 0.0)), slope / 2
 
