@@ -3,6 +3,7 @@
 import asyncio
 import heapq
 import itertools
+import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -33,6 +34,14 @@ class Clock(ABC):
     async def sleep(self, duration_s: float) -> None:
         await self.sleep_until(self.now() + duration_s)
 
+    def nearest_beat(self, time_s: float) -> float:
+        """The moment near this one at which a tick should fall, so that polls can share its wake-up."""
+        return time_s
+
+    async def sleep_about(self, duration_s: float) -> None:
+        """Wait between two turns of a poll, for which 10 ms more or less do not matter."""
+        await self.sleep_until(self.now() + duration_s)
+
     async def compute(self, work: Callable[[], T]) -> T:
         """Do long work, or wait for a disk, without holding up the other tasks."""
         return await asyncio.to_thread(work)
@@ -55,10 +64,14 @@ class WallClock(Clock):
     # Past the simulator's last stamp we guess this far at its rate, then fall back to the wall's: a
     # stalled simulator then stalls us too, and a dead link still times out.
     _GUESS_S = 0.15
+    # Waking the process costs more than most polls do, so they wake with a tick, and just behind it.
+    _BEAT_S = 0.02
+    _BEHIND_S = 0.0003
 
     def __init__(self) -> None:
         self._anchor_wall_s = self._anchor_s = self._latest_s = 0.0
         self._offset_s: float | None = None
+        self._first_beat_s = time.monotonic()  # Two flights in one program do not tick at the same moment.
 
     def now(self) -> float:
         if self._offset_s is None:
@@ -72,6 +85,12 @@ class WallClock(Clock):
         await asyncio.sleep(max(0.0, deadline_s - self.now()) / self.rate)
         while (remaining_s := deadline_s - self.now()) > 1e-3:
             await asyncio.sleep(remaining_s / self.rate)
+
+    def nearest_beat(self, time_s: float) -> float:
+        return time_s - math.remainder(time_s - self._first_beat_s, self._BEAT_S)
+
+    async def sleep_about(self, duration_s: float) -> None:
+        await self.sleep_until(self.nearest_beat(self.now() + duration_s) + self._BEHIND_S * self.rate)
 
     def host_now(self) -> float:
         return time.monotonic() if _COUNTS_SLEEP is None else time.clock_gettime(_COUNTS_SLEEP)

@@ -44,3 +44,26 @@ async def test_work_sees_its_start_and_its_result_or_error_comes_after_the_compu
         with pytest.raises(ZeroDivisionError):
             await clock.compute(lambda: 1 / 0)
         assert clock.now() == 0.5
+
+
+class _Noting(WallClock):
+    """Its time is set by hand, and it only notes until when it would sleep."""
+
+    now_s = until_s = 0.0
+
+    def now(self):
+        return self.now_s
+
+    async def sleep_until(self, deadline_s):
+        self.until_s = deadline_s
+
+
+@pytest.mark.parametrize("period_s", [0.02, 0.04, 0.1, 0.5])
+async def test_a_poll_wakes_just_behind_a_tick_and_keeps_its_rate(period_s):
+    clock = _Noting()
+    first_tick_s = clock.nearest_beat(1000.0)
+    clock.now_s = first_tick_s + 0.007
+    for turn in range(1, 50):
+        await clock.sleep_about(period_s)
+        assert 0.0 < clock.until_s - (first_tick_s + turn * period_s) < 0.001
+        clock.now_s = clock.until_s + 0.003  # The tick and the poll take a while.

@@ -78,7 +78,7 @@ class Commander(ABC):
     async def keep_mode_fresh(self) -> None:
         """PX4's heartbeat cannot be sped up, but it sends one on request."""
         while True:
-            await self.clock.sleep(ASK_AGAIN_S)
+            await self.clock.sleep_about(ASK_AGAIN_S)
             if self.clock.now() > self.state.mode_at_s + self.mode_patience_s:
                 self._ask_for_heartbeat()
 

@@ -70,10 +70,12 @@ class Telemetry:
     def _note_uptime(self, message: Message) -> None:
         """Each stream against itself: one that is frozen falls behind the other without any reboot."""
         kind, stamp_s = message.get_msgId(), message.time_boot_ms / 1000
-        if stamp_s < self._uptimes_s.get(kind, 0.0) - REBOOT_STEP_S:
+        uptime_s = self._uptimes_s.get(kind, 0.0)
+        if stamp_s > uptime_s:
+            self._uptimes_s[kind] = stamp_s
+        elif stamp_s < uptime_s - REBOOT_STEP_S:
             self.state.reboots += 1
-            self._stamp_s, self._uptimes_s = None, {}
-        self._uptimes_s[kind] = max(self._uptimes_s.get(kind, 0.0), stamp_s)
+            self._stamp_s, self._uptimes_s = None, {kind: stamp_s}
 
     def _compare_with_last(self, position: Vec, velocity: Vec, interval_s: float) -> None:
         state = self.state
@@ -81,23 +83,15 @@ class Telemetry:
         unexplained = add_scaled(
             sub(position, state.position), add(velocity, state.velocity), -interval_s / 2
         )
-        # A busy autopilot stamps a position late, which looks like a slip along the course.
-        course = unit(velocity, ZERO)
-        slip_m = clamp(dot(unexplained, course), norm(velocity) * STAMP_SLIP_S)
-        jump = add_scaled(unexplained, course, -slip_m)
-        manoeuvre_mps = HARDEST_MANOEUVRE_MPS2 * interval_s
         # ArduPilot announces no reset, and PX4's announcement can come after the jump.
-        lasting_mps2 = max(LASTING_MANOEUVRE_MPS2, LASTING_TURN_RADPS * norm(velocity))
-        swerve_m = min(manoeuvre_mps * interval_s / 4, SWERVE_M + lasting_mps2 * interval_s**2 / 4)
-        if has_jumped := norm(jump) > state.least_jump_m + swerve_m:
-            state.jumped = add(state.jumped, unexplained)
+        has_jumped = False
         if norm(unexplained) > STEP_SHARE * state.least_jump_m:
             state.stepped_at_s = self._clock.now()
+            if has_jumped := _jump_m(unexplained, velocity, interval_s) > state.least_jump_m:
+                state.jumped = add(state.jumped, unexplained)
         east_mps, north_mps, up_mps = sub(velocity, state.velocity)
-        if (
-            has_jumped
-            or math.hypot(east_mps, north_mps, GUST_SHARE * up_mps) > VELOCITY_JUMP_MPS + manoeuvre_mps
-        ):
+        most_mps = VELOCITY_JUMP_MPS + HARDEST_MANOEUVRE_MPS2 * interval_s
+        if has_jumped or math.hypot(east_mps, north_mps, GUST_SHARE * up_mps) > most_mps:
             state.resets += 1
             state.drift = ZERO
         else:
@@ -141,6 +135,16 @@ class Telemetry:
     def _on_home(self, message: Message) -> None:
         # Its x, y and z go stale when the origin moves; its latitude and longitude do not.
         self.state.home = _place(message)
+
+
+def _jump_m(unexplained: Vec, velocity: Vec, interval_s: float) -> float:
+    """How much of a step in the position neither a late stamp nor a swerve can explain."""
+    # A busy autopilot stamps a position late, which looks like a slip along the course.
+    course = unit(velocity, ZERO)
+    slip_m = clamp(dot(unexplained, course), norm(velocity) * STAMP_SLIP_S)
+    lasting_mps2 = max(LASTING_MANOEUVRE_MPS2, LASTING_TURN_RADPS * norm(velocity))
+    swerve_m = min(HARDEST_MANOEUVRE_MPS2 * interval_s**2 / 4, SWERVE_M + lasting_mps2 * interval_s**2 / 4)
+    return norm(add_scaled(unexplained, course, -slip_m)) - swerve_m
 
 
 def _place(message: Message) -> GeoPoint:

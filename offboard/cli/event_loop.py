@@ -1,6 +1,7 @@
 """Runs the event loop and hears signals, on Windows too."""
 
 import asyncio
+import selectors
 import signal
 import sys
 from collections.abc import Callable, Coroutine
@@ -10,9 +11,21 @@ T = TypeVar("T")
 
 
 def run(work: Coroutine[Any, Any, T]) -> T:
-    if sys.platform == "win32":  # its default event loop cannot watch a socket
-        asyncio.set_event_loop_policy(asyncio.WindowsSelectorEventLoopPolicy())
+    if sys.version_info >= (3, 11):
+        with asyncio.Runner(loop_factory=_new_loop) as runner:
+            return runner.run(work)
+
+    class Policy(asyncio.DefaultEventLoopPolicy):
+        def new_event_loop(self) -> asyncio.AbstractEventLoop:
+            return _new_loop()
+
+    asyncio.set_event_loop_policy(Policy())
     return asyncio.run(work)
+
+
+def _new_loop() -> asyncio.AbstractEventLoop:
+    """Linux's usual loop rounds each wait up to a millisecond, and Windows's cannot watch a socket."""
+    return asyncio.SelectorEventLoop(selectors.SelectSelector())
 
 
 def on_signal(name: str, callback: Callable[[], object], *, even_if_ignored: bool = False) -> None:

@@ -39,7 +39,8 @@ class Gate:
         if isinstance(setpoint, VelocitySetpoint):
             speed_mps = norm(setpoint.velocity)
             _require("speed", speed_mps, bounds.top_speed_mps + 2 * LEASH_MPS)
-            sideways, upwards = dot(setpoint.acceleration, steering.left), dot(setpoint.acceleration, steering.up)
+            sideways = dot(setpoint.acceleration, steering.left)
+            upwards = dot(setpoint.acceleration, steering.up)
             _require("sideways setpoint", sideways, limits.lateral_mps2 + ROUNDING)
             _require("upward setpoint", upwards, limits.vertical_mps2 + ROUNDING)
             _require("vertical setpoint", setpoint.acceleration[2], limits.vertical_mps2 + ROUNDING)

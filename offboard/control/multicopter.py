@@ -244,7 +244,8 @@ class MulticopterTracker(Tracker):
             pushing = along / max(dot(forward, tangent), 0.5)
             a_h += pushing * dot(wanted.left, tangent)
             a_v += pushing * dot(wanted.up, tangent)
-        return a_h, a_v, along - clamp(dot(self._across, self._velocity) / ahead_mps, self.limits.lateral_mps2)
+        speeding = clamp(dot(self._across, self._velocity) / ahead_mps, self.limits.lateral_mps2)
+        return a_h, a_v, along - speeding
 
     def _comes_to_rest(self, motion: Motion, steering: Steering, target_mps: float) -> bool:
         """Whether to leave a hover to an autopilot that holds one by itself."""

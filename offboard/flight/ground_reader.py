@@ -34,9 +34,9 @@ class GroundReader(Observer):
         self._work: asyncio.Future[None] | None = None
 
     def on_sample(self, sample: Sample) -> None:
-        if self._work and not self._work.done():
-            return
         terrains = self._context.mission.terrain, self._context.navigator.task.plan.mission.terrain
+        if terrains == (None, None) or (self._work and not self._work.done()):
+            return
         grounds = [each for each in dict.fromkeys(terrains) if isinstance(each, Ground)]
         place = sample.east, sample.north, 0.0
         is_due = self._is_learning or grounds != self._grounds or math.dist(place, self._place) > _MOVED_M

@@ -46,18 +46,18 @@ class Observers(Observer):
             self.tell(name, text, "warning")
 
     def on_start(self, info: FlightInfo) -> None:
-        self._each(lambda observer: observer.on_start(info))
+        self._each("on_start", info)
 
     def on_sample(self, sample: Sample) -> None:
-        self._each(lambda observer: observer.on_sample(sample))
+        self._each("on_sample", sample)
 
     def on_event(self, event: Event) -> None:
-        self._each(lambda observer: observer.on_event(event))
+        self._each("on_event", event)
 
-    def _each(self, call: Callable[[Observer], None]) -> None:
+    def _each(self, method: str, news: FlightInfo | Sample | Event) -> None:
         for observer in self._members:
             try:
-                call(observer)
+                getattr(observer, method)(news)
             except Exception as error:
                 self._members = [other for other in self._members if other is not observer]
                 self.tell(

@@ -97,7 +97,7 @@ class PhotoLog:
             self.opened.set()
         await self._shutter.watch_gimbal()
         while True:
-            await self._clock.sleep(_POLL_S)
+            await self._clock.sleep_about(_POLL_S)
             until_s = self._observers.elapsed_s() - OVERDUE_S
             if not (overdue := [each for each in self._expected if each.time_s < until_s]):
                 continue

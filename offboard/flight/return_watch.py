@@ -38,7 +38,7 @@ class ReturnWatch:
         autopilot, state = self._autopilot, self._autopilot.state
         was_armed = state.armed
         while True:
-            await autopilot.clock.sleep(_LOOK_S)
+            await autopilot.clock.sleep_about(_LOOK_S)
             with contextlib.suppress(LinkError, VehicleError):  # The guards report a dead link.
                 if state.armed and not was_armed:  # Arming moves home, which streams only every 2 s.
                     was_armed = True

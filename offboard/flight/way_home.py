@@ -32,7 +32,7 @@ class WayHomeKeeper:
     async def keep(self) -> None:
         context, reported, airframe = self._context, None, self._context.airframe
         while True:
-            await context.clock.sleep(_LOOK_S)
+            await context.clock.sleep_about(_LOOK_S)
             spare_s = (
                 context.battery_monitor.until_reserve_s - self._duration_s
             ) / context.battery_monitor.drain

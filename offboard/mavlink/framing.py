@@ -118,8 +118,13 @@ class Framer:
         frames = []
         position, size = 0, len(data)
         keep_from = size
-        while position < size and (marker := _find_marker(data, position)):
-            start = marker.start()
+        while position < size:
+            if data[position] == _V2_MARKER:
+                start = position
+            elif marker := _find_marker(data, position):
+                start = marker.start()
+            else:
+                break
             position = start + 1
             is_v2 = data[start] == _V2_MARKER
             payload_at = start + (10 if is_v2 else 6)

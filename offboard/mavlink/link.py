@@ -362,7 +362,7 @@ class Link:
             self.send(own_heartbeat(mavlink.MAV_TYPE_ONBOARD_CONTROLLER))
             if self.system_id:
                 self._ask_time()
-            await self.clock.sleep(_HEARTBEAT_PERIOD_S)
+            await self.clock.sleep_about(_HEARTBEAT_PERIOD_S)
 
     def _ask_time(self) -> None:
         stamp = self._latency.ask(self.clock.now())

@@ -41,20 +41,19 @@ class LossMeter:
 
     def count(self, sequence: int) -> None:
         advance = 1 if self._newest is None else (sequence - self._newest) % 256
-        if advance >= 256 - self._LATE_BY_AT_MOST:
-            self._note(0)  # overtaken on the way: it fills a gap that was counted as lost
-        elif advance:
-            self._note(advance)
+        if not advance:
+            return
+        if advance < 256 - self._LATE_BY_AT_MOST:
             self._newest = sequence
+        else:
+            advance = 0  # overtaken on the way: it fills a gap that was counted as lost
+        advances = self._advances
+        self._sent += advance - (advances[0] if len(advances) == advances.maxlen else 0)
+        advances.append(advance)
 
     @property
     def loss(self) -> float:
         return max(0.0, 1 - len(self._advances) / self._sent) if self._sent else 0.0
-
-    def _note(self, advance: int) -> None:
-        advances = self._advances
-        self._sent += advance - (advances[0] if len(advances) == advances.maxlen else 0)
-        advances.append(advance)
 
 
 class LatencyMeter:

@@ -52,8 +52,10 @@ class UdpTransport(Transport):
 
     def send(self, data: bytes, perishable: bool = False) -> None:
         if self._socket is not None and self._peer is not None:
-            with contextlib.suppress(OSError):  # a full buffer or a missing route is one more lost datagram
+            try:
                 self._socket.sendto(data, self._peer)
+            except OSError:
+                return  # a full buffer or a missing route is one more lost datagram
 
     def close(self) -> None:
         if self._socket is not None:

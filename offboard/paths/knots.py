@@ -11,8 +11,10 @@ Indices = NDArray[np.intp]
 # Position and its first two derivatives, each (n, 3), at n values of any parameter.
 Formula = Callable[[Floats], tuple[Floats, Floats, Floats]]
 
-_LEGENDRE = np.polynomial.legendre.leggauss(4)
-GAUSS_NODES, GAUSS_WEIGHTS = (_LEGENDRE[0] + 1) / 2, _LEGENDRE[1] / 2  # on 0..1
+# Four-point Gauss-Legendre. numpy would load 2 MB of code to work these out.
+_NODES = np.array([-0.8611363115940526, -0.33998104358485626, 0.33998104358485626, 0.8611363115940526])
+_WEIGHTS = np.array([0.34785484513745357, 0.6521451548625464, 0.6521451548625464, 0.34785484513745357])
+GAUSS_NODES, GAUSS_WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2  # on 0..1
 TURN_PER_KNOT_RAD = 0.2
 _BATCH = 4_096  # rows whose working arrays take a few megabytes
 

@@ -4,7 +4,9 @@ import contextlib
 import os
 import sys
 import threading
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 WRITE_EVERY_S = 0.2
 SYNC_EVERY_S = 1.0
@@ -15,29 +17,36 @@ _WRITE_IN_PLACE = os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0)
 
 
 class Log:
-    """A new file of whole records, and those that wait to be appended to it."""
+    """A new file of whole records, and those that wait to be appended to it.
 
-    def __init__(self, file: Path, header: bytes = b"") -> None:
+    `encode` turns a record into bytes as it is written. Ten at a time cost far less than one in each tick.
+    """
+
+    def __init__(self, file: Path, header: bytes = b"", encode: Callable[[Any], bytes] = bytes) -> None:
         self.file = file.open("xb", buffering=0)
         try:
             self.file.write(header)
         except OSError:
             self.file.close()
             raise
-        self._size = self.header_size = len(header)
+        self._size, self._encode = len(header), encode
+        self.header = header
         self.starts_anew = False  # The queue takes the place of all that has been written.
-        self.queue = bytearray()
-        self.queued = self.offered = self.written = 0
+        self.queue: list[Any] = []
+        self.queued_bytes = self.offered = self.written = 0
 
     @property
     def dropped(self) -> int:
         """Records not in the file. Meaningful after a flush."""
         return self.offered - self.written
 
-    def write(self, data: bytearray, records: int, starts_anew: bool) -> None:
+    def write(self, records: list[Any], starts_anew: bool) -> None:
+        data = b"".join(map(self._encode, records))
         if starts_anew:
-            self._size = self.header_size
+            self._size = len(self.header)
         try:
+            if starts_anew:
+                _write_all(self.file.fileno(), self.header, 0)
             _write_all(self.file.fileno(), data, self._size)
         except OSError:
             self.file.truncate(self._size)  # leave no half record in front of the next
@@ -45,7 +54,7 @@ class Log:
         self._size += len(data)
         if starts_anew:
             self.file.truncate(self._size)
-        self.written += records
+        self.written += len(records)
 
 
 class Disk:
@@ -60,7 +69,8 @@ class Disk:
         self._folder, self._logs, self._lossless = folder.absolute(), logs, lossless
         self._files: dict[str, bytes] = {}
         self._unsynced = [self._folder]
-        self._changed = threading.Condition()  # never held across I/O
+        self._lock = threading.RLock()  # never held across I/O
+        self._changed = threading.Condition(self._lock)
         self._rounds_begun = self._rounds_done = 0
         self._hurry = self._hung = False
         self._closed = threading.Event()
@@ -72,26 +82,30 @@ class Disk:
         self._writer.start()
 
     def append(self, log: Log, record: bytes) -> None:
-        if self._lossless and len(log.queue) >= QUEUE_BYTES:
+        self.append_unencoded(log, record, len(record))
+
+    def append_unencoded(self, log: Log, record: object, about_bytes: int) -> None:
+        """The record must not change afterwards."""
+        if self._lossless and log.queued_bytes >= QUEUE_BYTES:
             self.flush()
-        with self._changed:
+        with self._lock:
             log.offered += 1
-            if len(log.queue) < QUEUE_BYTES:
-                log.queue += record
-                log.queued += 1
+            if log.queued_bytes < QUEUE_BYTES:
+                log.queue.append(record)
+                log.queued_bytes += about_bytes
             elif self.error is None:
                 self.error = "the disk is too slow"
 
     def rewrite(self, log: Log, records: list[bytes]) -> None:
         """Put these in the place of all of a log's records."""
         with self._changed:
-            log.offered += len(records) - log.queued
-            log.queue, log.queued, log.starts_anew = bytearray().join(records), len(records), True
+            log.offered += len(records) - len(log.queue)
+            log.queue, log.queued_bytes, log.starts_anew = list(records), sum(map(len, records)), True
 
     def change_header(self, log: Log, header: bytes) -> None:
         """Only for a log that has had no record yet."""
         with self._changed:
-            log.queue, log.header_size, log.starts_anew = bytearray(header), 0, True
+            log.header, log.starts_anew = header, True
 
     def replace(self, name: str, content: bytes) -> None:
         """Write a whole file. A reader finds the old one or the new, never a part."""
@@ -125,9 +139,9 @@ class Disk:
                 self._changed.wait_for(lambda: self._hurry or self._closed.is_set(), WRITE_EVERY_S)
                 last_round, self._hurry = self._closed.is_set(), False
                 self._rounds_begun += 1
-                batches = [(log, log.queue, log.queued, log.starts_anew) for log in self._logs if log.queued]
+                batches = [(log, log.queue, log.starts_anew) for log in self._logs if log.queue]
                 for log, *_ in batches:
-                    log.queue, log.queued, log.starts_anew = bytearray(), 0, False
+                    log.queue, log.queued_bytes, log.starts_anew = [], 0, False
                 files, self._files = self._files, {}
             self._write(batches, files)
             with self._changed:
@@ -140,10 +154,10 @@ class Disk:
             with contextlib.suppress(OSError):
                 log.file.close()
 
-    def _write(self, batches: list[tuple[Log, bytearray, int, bool]], files: dict[str, bytes]) -> None:
-        for log, data, records, starts_anew in batches:
+    def _write(self, batches: list[tuple[Log, list[Any], bool]], files: dict[str, bytes]) -> None:
+        for log, records, starts_anew in batches:
             try:
-                log.write(data, records, starts_anew)
+                log.write(records, starts_anew)
             except OSError as fault:
                 self._note(fault)
         for name, content in files.items():
@@ -197,7 +211,7 @@ def _write_part(file: Path, content: bytes) -> Path:
     return part
 
 
-def _write_all(descriptor: int, data: bytes | bytearray, offset: int) -> None:
+def _write_all(descriptor: int, data: bytes, offset: int) -> None:
     done = 0
     while done < len(data):
         if hasattr(os, "pwrite"):

@@ -7,7 +7,6 @@ import shutil
 from collections.abc import Iterable, Sequence
 from html import escape
 from importlib import resources
-from importlib.util import find_spec
 from pathlib import Path
 
 from offboard.errors import InputError
@@ -75,7 +74,8 @@ def write_page(out: Path, title: str, body: Sequence[Html]) -> Path:
                 page.write(piece.encode(errors="replace"))
             if any('<div class="plot">' in piece for piece in body):
                 page.write(b"<script>")
-                with _plotly_js().open("rb") as library:
+                # hatch_build.py puts it there.
+                with resources.files("offboard_plotly").joinpath("plotly.min.js").open("rb") as library:
                     shutil.copyfileobj(library, page)
                 page.write(b"</script><script>" + assets.joinpath("report.js").read_bytes() + b"</script>")
             page.write(b"</body></html>\n")
@@ -85,11 +85,3 @@ def write_page(out: Path, title: str, body: Sequence[Html]) -> Path:
             part.unlink()
         raise InputError(f"{out}: cannot be written ({fault.strerror}). Name another file.") from None
     return out
-
-
-def _plotly_js() -> Path:
-    """Found without importing plotly."""
-    spec = find_spec("plotly")
-    if spec is None or spec.origin is None:
-        raise ModuleNotFoundError("No module named 'plotly'")
-    return Path(spec.origin).parent / "package_data" / "plotly.min.js"

@@ -6,7 +6,7 @@ import itertools
 import json
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,8 @@ from offboard.world.obstacle import Obstacle
 from offboard.world.terrain import Terrain
 
 _SUMMARY_BYTES = 4096
+_ROW_BYTES = 200  # A row of the track is about this long.
+_STAMP_BYTES = 8
 _IN_VIEW_M = 200.0  # A photo shows the ground about this far from the path.
 _SETUP_SIGNING_ID = (256).to_bytes(3, "little")
 
@@ -66,15 +68,15 @@ class RunFolder(Tally):
     def _create_files(self) -> None:
         with contextlib.ExitStack() as undo:
 
-            def create(name: str, header: bytes = b"") -> Log:
-                log = Log(self.path / name, header)
+            def create(name: str, header: bytes = b"", encode: Callable[[Any], bytes] = bytes) -> Log:
+                log = Log(self.path / name, header, encode)
                 undo.callback(log.file.close)
                 return log
 
             # Created exclusively: of two runs given one empty folder, only the first gets past this line.
-            self._track = create(layout.TRACK, layout.TRACK_HEADER)
+            self._track = create(layout.TRACK, layout.TRACK_HEADER, lambda row: layout.track_row(*row))
             self._events = create(layout.EVENTS)
-            self._telemetry = create(layout.TELEMETRY)
+            self._telemetry = create(layout.TELEMETRY, encode=self._stamped)
             self._plans = create(layout.PLANS)
             self._bookmarks = create(layout.BOOKMARKS)
             self._photos = create(layout.PHOTOS, HEADER)
@@ -113,7 +115,7 @@ class RunFolder(Tally):
         super().on_sample(sample)
         terrain = self._track_terrain
         above_ground_m = sample.up - terrain.under_m(sample.east, sample.north) if terrain else None
-        self._disk.append(self._track, layout.track_row(sample, above_ground_m))
+        self._disk.append_unencoded(self._track, (sample, above_ground_m), _ROW_BYTES)
 
     def on_event(self, event: Event) -> None:
         self._disk.append(self._events, _json(plain(event._replace(t=round(event.t, 3)))))
@@ -132,11 +134,15 @@ class RunFolder(Tally):
 
     def on_frame(self, frame: bytes, time_s: float) -> None:
         """One MAVLink frame, sent or received `time_s` after the start."""
+        self._disk.append_unencoded(self._telemetry, (frame, time_s), _STAMP_BYTES + len(frame))
+
+    def _stamped(self, record: tuple[bytes, float]) -> bytes:
+        frame, time_s = record
         if frame[:1] == b"\xfd" and frame[7:10] == _SETUP_SIGNING_ID:
-            return  # a ground station's SETUP_SIGNING, passed on to us, holds the secret key
+            return b""  # a ground station's SETUP_SIGNING, passed on to us, holds the secret key
         # Ground stations read the stamp's two lowest bits as a link number.
         stamp_us = int((self._started_s + time_s) * 1e6) & ~3
-        self._disk.append(self._telemetry, stamp_us.to_bytes(8, "big") + frame)
+        return stamp_us.to_bytes(_STAMP_BYTES, "big") + frame
 
     def close(
         self, outcome: Outcome, reason: str, armed: bool | None = None, mode: str | None = None

@@ -54,8 +54,9 @@ class MissionProgress:
         speed_mps: float | None,
     ) -> None:
         # What must not happen twice counts as done, answered or not.
-        self.unanswered += [(each, self.place) for each in due if not must_not_happen_twice(each)]
-        self.unanswered = [each for each in self.unanswered if any(each[0] is other for other in unanswered)]
+        if due or self.unanswered:
+            asked = self.unanswered + [(each, self.place) for each in due if not must_not_happen_twice(each)]
+            self.unanswered = [each for each in asked if any(each[0] is other for other in unanswered)]
         s = progress.leg.end_s if progress.finished else min(max(progress.s, 0.0), progress.leg.end_s)
         if progress.coming_actions:  # one may be held back at its place
             s = min(s, progress.coming_actions[0][0] - 100 * HAIR_M)
@@ -63,7 +64,7 @@ class MissionProgress:
         # What is passed at a distance has not been flown, but a command that was sent stays sent.
         counts = due or progress.finished or math.dist(now.motion.position, on_path) < self._astray_m
         if counts and (place := self._odometer.read(progress.earlier_m + s, on_path)):
-            self.place = replace(place, speed_mps=speed_mps)
+            self.place = place if speed_mps is None else replace(place, speed_mps=speed_mps)
         # A power cut must not bring a payload command back, so those are recorded as soon as they are answered.
         self._owes |= bool(due)
         if (self._owes and not self.unanswered) or now.time_s >= self._recorded_at_s + _RECORD_EVERY_S:

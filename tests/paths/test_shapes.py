@@ -46,6 +46,7 @@ def test_the_frame_is_right_handed_continuous_and_level_unless_steep(path):
         assert norm(point.left) == pytest.approx(1)
         assert dot(point.left, point.tangent) == pytest.approx(0, abs=1e-9)
         assert cross(point.tangent, point.left) == point.up
+        assert path.bends(point.s) == (dot(point.curvature, point.left), dot(point.curvature, point.up))
         if abs(point.tangent[2]) < 0.95:
             assert point.left[2] == 0
             assert point.up[2] > 0

@@ -26,15 +26,17 @@ class ObstacleLog:
         for name in self._airspace.names:
             self._note_change(name)
         while True:
-            position, mission, now_s = (
-                context.motion().position,
-                context.navigator.task.plan.mission,
-                context.clock.now(),
-            )
-            self._airspace.expire(position, mission)
-            traffic = [each.after(now_s - at_s) for (each, _), at_s in context.world_builder.traffic(mission)]
-            self._note_traffic(traffic, position)
-            await context.clock.sleep(KEEP_EVERY_S)
+            if self._known or self._airspace.names or context.state.traffic:
+                self._look()
+            await context.clock.sleep_about(KEEP_EVERY_S)
+
+    def _look(self) -> None:
+        context = self._context
+        position, mission = context.motion().position, context.navigator.task.plan.mission
+        now_s = context.clock.now()
+        self._airspace.expire(position, mission)
+        traffic = [each.after(now_s - at_s) for (each, _), at_s in context.world_builder.traffic(mission)]
+        self._note_traffic(traffic, position)
 
     def _on_change(self, name: str) -> None:
         avoider = self._context.navigator.avoider

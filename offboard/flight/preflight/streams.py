@@ -82,7 +82,7 @@ class Streams:
         clock, state = self._clock, self._autopilot.state
         overdue_s = max(0.15, 2.5 / self.rates_hz[POSITION])
         for turn in itertools.count():
-            await clock.sleep(0.2)
+            await clock.sleep_about(0.2)
             overdue = max(clock.now() - state.position_at_s, state.position_interval_s) > overdue_s
             with contextlib.suppress(LinkError):  # the monitor reports a dead link
                 if overdue:
