@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from offboard.paths.clothoid import Complexes
 from offboard.paths.knots import Floats, Indices, norms
-from offboard.paths.rings import Ring, plane_points
+from offboard.paths.rings import plane_points
 from offboard.world.obstacle import Obstacle
+from offboard.world.polygon import Polygon
 
 _FINEST_M, _FINEST_RISE_M = 1.0, 0.05  # of the parts that a line is cut into near an obstacle
 _SPLIT, _MOST_PARTS = 12, 100_000
@@ -157,7 +158,7 @@ class ObstacleMap:
         every = shapely.get_coordinates(self.shapes[index])
         ring = shapely.simplify(shapely.linestrings(np.vstack((every, every[:1]))), tolerance_m)
         kept = shapely.get_coordinates(ring)[:-1]
-        off_m = np.abs(Ring(kept.tolist()).depths_m(plane_points(every))).max()
+        off_m = np.abs(Polygon(kept.tolist()).depths_m(every)).max()
         return plane_points(kept).tolist(), float(off_m)
 
     def _level_m(self, shapes: Any, which: Indices) -> Floats:
