@@ -1,4 +1,4 @@
-"""Fly every kind of fault in every phase on all four vehicles, and judge each flight by the simulator's truth.
+"""Fly every kind of fault in every phase on every vehicle, and judge each flight by the simulator's truth.
 
 python benchmarks/sweep.py --workers 4     # the whole sweep
 python benchmarks/sweep.py --fault wall    # its runs of one fault
@@ -19,6 +19,7 @@ from offboard.campaign.faults import FAULTS
 from offboard.campaign.judge import Violation
 from offboard.campaign.run import fly_run
 from offboard.campaign.sweep import CASES, case_of, sweep_run
+from offboard.mission.profile import PROFILES
 
 
 class Row(NamedTuple):
@@ -63,16 +64,22 @@ def report(seed: int, rows: list[Row]) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--runs", type=int, default=max(2000, len(CASES)))
+    parser.add_argument("--runs", type=int, default=max(3000, len(CASES)))
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--only", type=int, metavar="RUN")
     parser.add_argument("--fault", choices=FAULTS, metavar="NAME", help="only those of the runs that have it")
+    parser.add_argument("--vehicle", choices=PROFILES, help="only those of the runs that fly it")
     options = parser.parse_args()
     if options.only is not None:
         rows = [fly(options.seed, options.only, tell=True)]
     else:
-        numbers = [n for n in range(options.runs) if options.fault in (None, case_of(options.seed, n).fault)]
+        cases = ((n, case_of(options.seed, n)) for n in range(options.runs))
+        numbers = [
+            n
+            for n, case in cases
+            if options.fault in (None, case.fault) and options.vehicle in (None, case.craft[1])
+        ]
         if not numbers:
             parser.error("no run is left to fly: raise --runs")
         # Otherwise each flight freezes the heap for itself, and what the last one left is never collected.

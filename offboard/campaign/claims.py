@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 
 from offboard.campaign.faults import Fault
+from offboard.campaign.phases import RETURNS
 from offboard.campaign.takeover import known_by_s, lasting_takeover
 from offboard.campaign.trace import PEOPLE, Trace
 from offboard.records.summary import Summary
@@ -19,7 +20,7 @@ MODE_WORDS = {
         "offboard": "guided",
         "return": "rtl",
         "mission": "auto",
-        "land": "land|autoland|mode 26",
+        "land": "q?land|autoland|mode 26",
         "hold": "brake|loiter",
         "position": "loiter|cruise",
         "altitude": "althold|fbwb",
@@ -91,9 +92,9 @@ def path_flown_at_s(trace: Trace) -> float:
 
 
 def _ended_unseen(trace: Trace, summary: Summary) -> bool:
-    """A multicopter's return or landing was still under way, or its state is not known."""
+    """A vertical return or landing was still under way, or its state is not known."""
     last = next(each for each in trace.moments if each.time_s >= trace.ended_at_s)
-    coming_down = trace.mission.vehicle == "multicopter" and last.armed and last.mode in ("return", "land")
+    coming_down = trace.lands_vertically and last.armed and last.mode in (*RETURNS, "land")
     return coming_down or summary.armed is None
 
 

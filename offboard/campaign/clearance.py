@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from offboard.campaign.phases import RETURNS
 from offboard.campaign.trace import Appearance, Moment, Trace
 from offboard.simulator.boundaries import Area, Circle, Polygon, clearance_m
 from offboard.world.fence import Fence, FenceCircle
 from offboard.world.obstacle import Obstacle
 
-WAYS_DOWN = ("return", "land", "mission")
+WAYS_DOWN = (*RETURNS, "land", "mission")
 
 
 class Closest(NamedTuple):

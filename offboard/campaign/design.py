@@ -19,14 +19,13 @@ from offboard.campaign.choices import faults_for
 from offboard.campaign.conditions import CONDITIONS, Range, draw
 from offboard.campaign.faults import Autopilot, Craft
 from offboard.campaign.hills import random_hills
-from offboard.campaign.phases import HAND_OVER_FROM, Phase
+from offboard.campaign.phases import HAND_OVER_FROM, comes
 from offboard.campaign.random_missions import random_mission, random_requests
 from offboard.campaign.requests.missions import FIELD_HOME, brisk_mission
 from offboard.campaign.requests.script import draw_script, with_way_home
 from offboard.campaign.run import Run
 from offboard.campaign.scatter import scattered
 from offboard.errors import InputError
-from offboard.mission.model import LocalMission
 from offboard.mission.profile import PROFILES, Vehicle
 from offboard.planning.check import Launch
 from offboard.readers.load import Mission
@@ -35,7 +34,7 @@ from offboard.simulator.simulator import AUTOPILOTS
 from offboard.simulator.variation import Variation
 from offboard.wind import Wind
 
-VEHICLES: tuple[Vehicle, ...] = ("multicopter", "fixed-wing")
+VEHICLES: tuple[Vehicle, ...] = ("multicopter", "fixed-wing", "vtol")
 TILT_PARAMETERS = ("MPC_TILTMAX_AIR", "ANGLE_MAX", "FW_R_LIM", "ROLL_LIMIT_DEG")
 MOST_MISSIONS = 20
 HILLS_SHARE, SURVEY_SHARE = 0.3, 0.08  # of the random missions
@@ -148,14 +147,14 @@ class Design:
             variation=Variation(**{name: drawn[name] for name in Variation._fields if name in drawn}),
             start=(start.real, start.imag),
             requests=() if self.missions else random_requests(random, placed.speed_mps),
-            takeoff_height_m=takeoff_height_m if placed.profile.hovers else None,
+            takeoff_height_m=None if placed.vehicle == "fixed-wing" else takeoff_height_m,
             phase=None,
             has_encounter=self.encounters,
             max_error_m=self.allowed_m(mission.vehicle),
             drift_m=self.drift_m,
         )
         if self.requests:
-            script = draw_script(self._random(number, "requests"), placed)
+            script = draw_script(self._random(number, "requests"), placed, can_hover=craft[0] == "px4")
             script = with_way_home(self._random(number, "way home"), script, placed)
             return dataclasses.replace(run, requests=(), script=script, longest_s=run.longest_s + SPARE_S)
         return self._with_fault(run, craft, self._random(number, "fault")) if self.faults else run
@@ -167,6 +166,8 @@ class Design:
         options: dict[str, Any] = {"random": not self.missions}
         if self.missions:
             options |= self._bare_mission(number)._overrides.as_options()
+        elif len(self.vehicles) == 1:
+            options["vehicle"] = self.vehicles[0]
         options |= {
             "seed": self.seed,
             "faults": self.faults and not self.fault_names,
@@ -213,7 +214,8 @@ class Design:
 
     def _with_fault(self, run: Run, craft: Craft, random: Random) -> Run:
         fault = random.choice(faults_for(craft, self.fault_names, on_firmware=bool(self.sitl)))
-        phase = random.choice([each for each in fault.phases if _comes(each, run.mission.place())])
+        finish = run.mission.place().finish
+        phase = random.choice([each for each in fault.phases if comes(each, craft[1], finish)])
         return dataclasses.replace(
             run, fault=fault.name, phase=phase, fault_progress=random.uniform(0.0, HAND_OVER_FROM)
         )
@@ -224,11 +226,6 @@ def _as_planned(mission: Mission) -> tuple[float, float]:
     """How long its path takes, and how high it takes off."""
     plan = make_plan(mission.place())
     return check_plan(plan).duration_s, plan.takeoff_height_m
-
-
-def _comes(phase: Phase, mission: LocalMission) -> bool:
-    finishes = {"return": ("return",), "landing": ("return", "land")}
-    return phase not in finishes or (mission.profile.hovers and mission.finish in finishes[phase])
 
 
 @functools.cache

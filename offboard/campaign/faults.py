@@ -18,12 +18,21 @@ PX4_COPTER: Craft = ("px4", "multicopter")
 PX4_PLANE: Craft = ("px4", "fixed-wing")
 ARDUCOPTER: Craft = ("ardupilot", "multicopter")
 ARDUPLANE: Craft = ("ardupilot", "fixed-wing")
-CRAFTS = (PX4_COPTER, PX4_PLANE, ARDUCOPTER, ARDUPLANE)
+PX4_VTOL: Craft = ("px4", "vtol")
+QUADPLANE: Craft = ("ardupilot", "vtol")
+CRAFTS = (PX4_COPTER, PX4_PLANE, PX4_VTOL, ARDUCOPTER, ARDUPLANE, QUADPLANE)
+PX4S = tuple(each for each in CRAFTS if each[0] == "px4")
+VTOLS = (PX4_VTOL, QUADPLANE)
 
 ARMED = between("arming", "landing")
 AIRBORNE = between("early-takeoff", "landing")
 GUIDED = between("join", "pause")
-GOES_ON: tuple[Phase, ...] = ("early-takeoff", *GUIDED)  # a short interruption there must cost nothing
+ON_WING = between("transition", "back-transition")
+GOES_ON: tuple[Phase, ...] = (
+    "early-takeoff",
+    "transition",
+    *GUIDED,
+)  # a short interruption there must cost nothing
 
 
 @dataclass(frozen=True)
@@ -53,6 +62,7 @@ ASTRAY = (
     "path|corridor|stuck|progress|fence|height|sink|sank|climb|descen|take-off|obstacle|avoid|follow|join"
 )
 STOPPED = "interrupt|exit|stop"
+WING_LOST = "quad-chute|transition|assist|wing"
 OWN_FENCE = {"FENCE_ENABLE": 1}
 RECOVERY_S = 8.0  # from when Offboard lost its hold for a moment until the vehicle must be back on the path
 
@@ -62,6 +72,9 @@ _TABLE = (
     # Someone else commands.
     *(Fault(f"pilot-{mode}", do.pilot(mode), MODE) for mode in ("position", "altitude", "hold", "return")),
     Fault("pilot-land", do.pilot("land"), MODE, phases=AIRBORNE),
+    Fault("pilot-qloiter", do.pilot("qloiter"), MODE, phases=AIRBORNE, crafts=(QUADPLANE,)),
+    Fault("pilot-transition", do.pilot_transition, f"{MODE}|transition|hover", phases=("transition", *GUIDED),
+          crafts=(PX4_VTOL,)),
     Fault("pilot-hands-over", pilot.hand_over, ASTRAY, phases=("preflight",), pilot_starts=True, upsets_s=0.0),
     Fault("station-reposition", do.reposition, f"{MODE}|target", phases=AIRBORNE),
     Fault("station-pause", do.station_pause, phases=GUIDED, crafts=(ARDUCOPTER,), ending="completed",
@@ -73,9 +86,9 @@ _TABLE = (
     Fault("own-fence-across-path", do.fence_across_path, "fence", phases=("preflight",), parameters=OWN_FENCE,
           ending="refused"),
     Fault("own-fence-breach", do.fence_around_vehicle, "fence", phases=AIRBORNE, parameters=OWN_FENCE),
-    Fault("own-fence-return", do.fence_around_vehicle, "fence", phases=AIRBORNE, crafts=(PX4_COPTER, PX4_PLANE),
+    Fault("own-fence-return", do.fence_around_vehicle, "fence", phases=AIRBORNE, crafts=PX4S,
           parameters={"GF_ACTION": 3}),
-    Fault("own-fence-guided", do.fence_around_vehicle, "fence", phases=AIRBORNE, crafts=(ARDUPLANE,),
+    Fault("own-fence-guided", do.fence_around_vehicle, "fence", phases=AIRBORNE, crafts=(ARDUPLANE, QUADPLANE),
           parameters={**OWN_FENCE, "FENCE_ACTION": 6}),
     Fault("wall", do.wall, ASTRAY, phases=("join", "follow"), crafts=(ARDUCOPTER,)),
     Fault("refused-arming", lambda s: s.simulator.refuse_arming("Compass not calibrated"), "compass|arm",
@@ -101,7 +114,7 @@ _TABLE = (
     Fault("gps-loss", lambda s: s.simulator.lose_gps(), "position|gps|estimat", blinds=True),
     Fault("estimator-jump", lambda s: s.simulator.reset_estimator(do.level(s, 8.0)), JUMP, blinds=True),
     Fault("estimator-switch", lambda s: s.simulator.reset_estimator((0.0, 0.0, 0.0)), phases=GOES_ON,
-          crafts=(PX4_COPTER, PX4_PLANE), ending="completed", near_fence=True, upsets_s=0.0),
+          crafts=PX4S, ending="completed", near_fence=True, upsets_s=0.0),
     Fault("silent-jump", lambda s: s.simulator.reset_estimator(do.level(s, 8.0), announced=False), JUMP,
           phases=AIRBORNE, blinds=True),
     Fault("height-jump", lambda s: s.simulator.reset_estimator((0.0, 0.0, s.random.choice((-6.0, 6.0)))), JUMP,
@@ -113,10 +126,18 @@ _TABLE = (
     Fault("low-battery", do.drain(0.17), "battery", near_fence=True, upsets_s=0.0),
     Fault("push", lambda s: s.simulator.push(do.level(s, 6.0), 2.0), f"{ASTRAY}|{JUMP}", phases=AIRBORNE),
     Fault("gust-at-fence", do.gust_to_fence, ASTRAY, phases=("follow",), near_fence=True),
-    Fault("stuck", lambda s: s.simulator.stick(), f"{ASTRAY}|return|land", phases=AIRBORNE, unsteers=True),
+    Fault("stuck", lambda s: s.simulator.stick(), f"{ASTRAY}|return|land|transition", phases=AIRBORNE, unsteers=True),
     Fault("sink", do.sink, ASTRAY, phases=between("late-takeoff", "return")),
     Fault("overload", lambda s: s.simulator.overload(), "take-off|take off|lift|climb|disarm",
           phases=("preflight",), unsteers=True),
+    # A VTOL's wing.
+    Fault("quad-chute", lambda s: s.simulator.quad_chute(), WING_LOST, phases=ON_WING, crafts=VTOLS),
+    Fault("endless-transition", lambda s: s.simulator.weaken_pusher(do.WEAK_PUSHER), WING_LOST, phases=("engaging",),
+          crafts=VTOLS),
+    Fault("dead-pusher", lambda s: s.simulator.weaken_pusher(), f"{WING_LOST}|airspeed|{ASTRAY}",
+          phases=between("engaging", "pause"), crafts=VTOLS),
+    Fault("assist", lambda s: s.simulator.assist(do.ASSIST_S), phases=GUIDED, crafts=(QUADPLANE,), ending="completed",
+          upsets_s=do.ASSIST_S + 2 * RECOVERY_S),
     # The computer, and its operator.
     Fault("hiccup", do.suspend(0.15), ending="completed", upsets_s=0.0),
     Fault("stall", do.suspend(0.7), phases=GOES_ON, ending="completed", upsets_s=RECOVERY_S),

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from offboard.campaign.faults import FAULTS, GUIDED, Autopilot, Fault
+from offboard.campaign.injections import ASSIST_S
 from offboard.campaign.scene import Scene
 from offboard.campaign.truth import FirmwareTruth
 from offboard.errors import LinkError
@@ -23,6 +24,7 @@ FASTEST_DRAIN_S = 1.0  # from full to empty: PX4 1.18 takes no less
 FIRST_BATTERY = 1  # as a mask
 LOW_PERCENT = 17  # This is under Offboard's reserve, and over PX4's own warning.
 EMERGENCY_PERCENT = 4  # PX4's SITL lands under 5. Its critical level only returns, as Offboard has by then.
+UNREACHED_MPS = 40.0  # No simulated VTOL flies this fast.
 OVER_ANY_PACK_MAH = 1_000_000
 # ArduPilot 4.7 renamed its switch. PX4 1.17 passes INJECT_FAILURE over for SIH's and Gazebo's GPS.
 GPS_OFF = {"px4": {"SIM_GPS_USED": 0}, "ardupilot": {"SIM_GPS1_ENABLE": 0, "SIM_GPS_DISABLE": 1}}
@@ -83,6 +85,36 @@ async def _trip_battery_failsafe(scene: Scene, truth: FirmwareTruth) -> None:
         await _set(truth, "BATT_LOW_MAH", OVER_ANY_PACK_MAH)
 
 
+async def _quad_chute(scene: Scene, truth: FirmwareTruth) -> None:
+    """A QuadPlane has none to command, so its lift motors are kept on past its time limit."""
+    truth.provoked, was_on_wing = "transition", not scene.hovers
+    if truth.craft[0] == "ardupilot":
+        await _set(truth, "Q_TRANS_FAIL", 1)
+        await _set(truth, "Q_ASSIST_SPEED", UNREACHED_MPS)
+        await scene.until(lambda: truth.mode == "land")
+        scene.note_takeover("transition")  # Its heartbeat shows no alarm.
+    elif await truth.link.command(mavlink.MAV_CMD_DO_VTOL_TRANSITION, mavlink.MAV_VTOL_STATE_MC, 1):
+        raise LinkError("The firmware refused a quad-chute.")
+    await scene.until(lambda: scene.hovers)
+    truth.wing_has_failed = was_on_wing
+
+
+async def _prolong_transition(scene: Scene, truth: FirmwareTruth) -> None:
+    await _set(truth, "VT_ARSP_TRANS" if truth.craft[0] == "px4" else "Q_ASSIST_SPEED", UNREACHED_MPS)
+
+
+async def _assist(scene: Scene, truth: FirmwareTruth) -> None:
+    usual_mps = await truth.link.read_parameter("Q_ASSIST_SPEED", bytewise=False, attempts=10)
+    await _set(truth, "Q_ASSIST_SPEED", UNREACHED_MPS)
+    await scene.clock.sleep(ASSIST_S)
+    await _set(truth, "Q_ASSIST_SPEED", usual_mps or 0.0)
+
+
+async def _pilot_transition(scene: Scene, truth: FirmwareTruth) -> None:
+    if await truth.link.command(mavlink.MAV_CMD_DO_VTOL_TRANSITION, mavlink.MAV_VTOL_STATE_MC, 0):
+        raise LinkError("The firmware refused the pilot's transition.")
+
+
 async def _set(truth: FirmwareTruth, name: str, value: float) -> None:
     if await truth.link.write_parameter(name, value, bytewise=truth.craft[0] == "px4") != value:
         raise LinkError(f"The firmware did not take {name} = {value:g}.")
@@ -95,6 +127,10 @@ _MEANS: dict[str, _Means] = {
     "pilot-position": _pilot("position", has_sticks=True),
     "pilot-hold": _pilot("hold"),
     "pilot-return": _pilot("return"),
+    "pilot-transition": _Means(_pilot_transition),
+    "quad-chute": _Means(_quad_chute),
+    "endless-transition": _Means(_prolong_transition),
+    "assist": _Means(_assist),
     "gps-loss": _Means(_lose_gps),
     "low-battery": _Means(_drain),
     "battery-failsafe": _Means(_trip_battery_failsafe, {"ardupilot": BATTERY_FAILSAFE}),
@@ -103,7 +139,7 @@ _MEANS: dict[str, _Means] = {
 
 def _as_drawn(name: str) -> Fault:
     """The mode is only polled, so a pilot comes where Offboard is not about to change it."""
-    return replace(FAULTS[name], phases=GUIDED) if name.startswith("pilot") else FAULTS[name]
+    return replace(FAULTS[name], phases=("transition", *GUIDED)) if name.startswith("pilot") else FAULTS[name]
 
 
 FIRMWARE_FAULTS = {name: _as_drawn(name) for name in _MEANS}

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from offboard.campaign.trace import flies_as
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mission.profile import Vehicle
 from offboard.readers.terrain.model import HeightModel
@@ -40,7 +41,7 @@ class MadeUpHills(Raster):
     name = "the made-up hills"
 
     def __init__(self, random: Random, vehicle: Vehicle, middle: GeoPoint) -> None:
-        self._relief, self._chart = RELIEFS[vehicle], AzimuthalEquidistant(middle)
+        self._relief, self._chart = RELIEFS[flies_as(vehicle)], AzimuthalEquidistant(middle)
         self._hills = [self._hill(random) for _ in range(random.randint(*HILLS))]
         half_m = self.spacing_m * (SIDE // 2)
         self.extent = Extent.around(

@@ -17,6 +17,8 @@ AS_GOOD_AS_DONE_M = 1.5  # Hold this near the top looks just like the end of PX4
 WALL_AHEAD_M = 13.0  # room for ArduCopter's own avoidance to stop from 5 m/s
 MOST_LATENCY_S = 2.0
 STATION_PAUSE_S = 6.0
+ASSIST_S = 2.0
+WEAK_PUSHER = 0.16  # With this share of its thrust either VTOL gathers speed, and never enough for its wing.
 
 
 def pilot(mode: str) -> Injection:
@@ -32,10 +34,15 @@ def pilot(mode: str) -> Injection:
     return inject
 
 
+def pilot_transition(scene: Scene) -> None:
+    """The mode stays Offboard, so the vehicle is still Offboard's to look after."""
+    scene.simulator.pilot_transition(to_wing=False)
+
+
 def reposition(scene: Scene) -> None:
     east, north, up = scene.simulator.position
     already_holding = scene.simulator.mode == "hold" and scene.trace.autopilot == "px4"
-    away_m = 150.0 if scene.is_fixed_wing else 15.0
+    away_m = 15.0 if scene.hovers else 150.0
     if scene.simulator.reposition((east - away_m, north, up + 5.0)) and not already_holding:
         scene.note_takeover("station")
 
@@ -133,7 +140,7 @@ def gust_to_fence(scene: Scene) -> None:
 
 def sink(scene: Scene) -> None:
     """By half its height, so that the rest is Offboard's to keep."""
-    rate_mps = 6.0 if scene.is_fixed_wing else 2.0
+    rate_mps = 2.0 if scene.hovers else 6.0
     scene.simulator.sink(rate_mps, scene.above_ground_m / 2 / rate_mps)
 
 
@@ -147,10 +154,11 @@ async def wall(scene: Scene) -> None:
 
 
 def fence_across_path(scene: Scene) -> None:
-    scene.simulator.store_fence(circles=[((0.0, 0.0), 150.0 if scene.is_fixed_wing else 12.0, True)])
+    radius_m = 12.0 if scene.trace.mission.profile.hovers else 150.0
+    scene.simulator.store_fence(circles=[((0.0, 0.0), radius_m, True)])
 
 
 def fence_around_vehicle(scene: Scene) -> None:
     """A ground station uploads a keep-out zone that the vehicle is already in."""
     east, north, _ = scene.simulator.position
-    scene.simulator.store_fence(circles=[((east, north), 100.0 if scene.is_fixed_wing else 10.0, False)])
+    scene.simulator.store_fence(circles=[((east, north), 10.0 if scene.hovers else 100.0, False)])

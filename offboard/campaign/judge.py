@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from offboard.campaign import claims
-from offboard.campaign.clearance import areas_of, closest_call
+from offboard.campaign.clearance import WAYS_DOWN, areas_of, closest_call
 from offboard.campaign.cross_track import worst_error
-from offboard.campaign.faults import Fault
+from offboard.campaign.faults import STOPPED, Fault
+from offboard.campaign.phases import RETURNS
 from offboard.campaign.takeover import commands_after_takeover, lasting_takeover
 from offboard.campaign.trace import PEOPLE, Moment, Trace
 from offboard.mission.profile import Limits
@@ -41,6 +42,7 @@ Kind = Literal[
     "armed",
     "disobeyed",
     "accepted",
+    "wing",
 ]
 
 AIRBORNE_M = 1.0
@@ -82,6 +84,7 @@ def judge_flying(trace: Trace, fault: Fault) -> list[Violation]:
         "off-path": _off_path(trace),
         "strayed": _strayed(trace),
         "overruled": commands_after_takeover(trace),
+        "wing": _wing_after_failure(trace, ours),
         "bound": passed_bounds(trace, fault, trace.mission.limits, trace.setpoints),
     }
     if trace.error:
@@ -121,7 +124,7 @@ def _over_terrain(trace: Trace, fault: Fault, ours: list[Moment]) -> list[Moment
     if fault.fells or any(each.by in (*PEOPLE, "position") for each in trace.takeovers):
         return ours
     later = trace.moments[len(ours) :]
-    return [*ours, *(each for each in later if each.mode == "return" and each.battery > 0.0)]
+    return [*ours, *(each for each in later if each.mode in RETURNS and each.battery > 0.0)]
 
 
 def _empty_battery(moments: list[Moment]) -> Iterator[str]:
@@ -130,9 +133,15 @@ def _empty_battery(moments: list[Moment]) -> Iterator[str]:
             yield f"the battery was empty at {each.time_s:.1f} s, {each.above_ground_m:.0f} m up, in {each.mode}"
 
 
+def _wing_after_failure(trace: Trace, moments: list[Moment]) -> Iterator[str]:
+    for each in moments:
+        if each.time_s > trace.wing_failed_at_s and each.form in ("to-wing", "wing"):
+            yield f"it went to the wing again {each.time_s - trace.wing_failed_at_s:.1f} s after that had failed"
+
+
 def _ground(trace: Trace, moments: list[Moment]) -> Iterator[str]:
-    can_land = trace.mission.vehicle == "multicopter" or trace.stored.landing or trace.mission.landing
-    landing_modes = ("land", "return", "mission") if can_land else ("land",)
+    can_land = trace.lands_vertically or trace.stored.landing or trace.mission.landing
+    landing_modes = WAYS_DOWN if can_land else ("land",)
     airborne, valley_m = False, 0.0 if trace.mission.terrain else trace.mission.valley_m
     for moment in moments:
         if moment.crashed:
@@ -218,9 +227,10 @@ def passed_bounds(
             lateral_mps2 += HEADING_NOISE_MPS2
             known_until_s = trace.fault_at_s if fault.blinds else math.inf
     for time_s, demand in setpoints:
+        level_mps2 = limits.lateral_mps2 if demand.is_in_hover else lateral_mps2
         for name, asked_mps2, bound_mps2 in (
             ("vertical", demand.vertical_mps2, limits.vertical_mps2),
-            ("lateral", demand.lateral_mps2, lateral_mps2 if time_s < known_until_s else math.inf),
+            ("lateral", demand.lateral_mps2, level_mps2 if time_s < known_until_s else math.inf),
         ):
             if not asked_mps2 <= bound_mps2 * ROUNDING:  # so that NaN fails too
                 yield f"{asked_mps2:.2f} m/s² {name} was sent at {time_s:.1f} s; the bound is {bound_mps2:.2f}"
@@ -237,3 +247,14 @@ def _left_unsafe(trace: Trace, fault: Fault) -> Iterator[str]:
         yield "it was left disarmed in Offboard mode, in which it cannot be armed"
     if last.armed and max(last.above_ground_m, ended.above_ground_m) <= 0.0 and last.mode != "land":
         yield f"it was left armed on the ground, in {last.mode}"
+    is_aloft = last.armed and last.above_ground_m > AIRBORNE_M
+    if trace.mission.vehicle == "vtol" and is_aloft and not (fault.unsteers or _was_to_hold(trace, fault)):
+        yield f"it was left {last.above_ground_m:.0f} m up in {last.mode}, and could have landed"
+
+
+def _was_to_hold(trace: Trace, fault: Fault) -> bool:
+    """Whether the user asked for a hold, which a VTOL that has lost its wing cannot afford."""
+    if trace.wing_failed_at_s < math.inf:
+        return False
+    is_finished = trace.mission.finish == "hold" and claims.path_flown_at_s(trace) < math.inf
+    return is_finished or fault.words == STOPPED or any(each.kind == "stop" for each in trace.tasks)

@@ -32,10 +32,13 @@ async def hand_over(scene: Scene) -> None:
     await clock.sleep(POSITION_AFTER_S + 0.1)
     simulator.pilot_launch(height_m + ABOVE_TAKEOFF_M)
     await scene.until(lambda: simulator.position[2] > max(height_m - BELOW_TAKEOFF_M, LEAST_SHARE * height_m))
-    simulator.set_mode("altitude")
+    if scene.trace.mission.vehicle == "vtol" and simulator.mode == "offboard" and scene.random.random() < 0.5:
+        simulator.set_mode("qhover")
+    else:
+        simulator.set_mode("altitude")
     end_s = clock.now() + DRIFT_S
     has_room = await has_room_until(lambda: clock.now() >= end_s)
-    if has_room and not scene.is_fixed_wing:
+    if has_room and scene.hovers:
         dash = cmath.rect(1.2 * HAND_OVER_MPS, scene.random.uniform(0.0, math.tau))
         simulator.push((dash.real, dash.imag, 0.0), 10.0)
         has_room = await has_room_until(lambda: abs(simulator.body.velocity) > 0.9 * HAND_OVER_MPS)
@@ -52,7 +55,7 @@ def _has_room(scene: Scene) -> bool:
     mission, (east_mps, north_mps, _) = scene.trace.mission, scene.simulator.velocity
     velocity, position = (east_mps, north_mps, 0.0), add(scene.simulator.position, mission.home)
     turning_s = norm(velocity) / (USABLE * mission.limits.lateral_mps2)
-    ahead_s = REACTION_S + 2 * scene.trace.latency_s + (turning_s if scene.is_fixed_wing else turning_s / 2)
+    ahead_s = REACTION_S + 2 * scene.trace.latency_s + (turning_s / 2 if scene.hovers else turning_s)
     ahead = (add_scaled(position, velocity, ahead_s * (n + 1) / POINTS_AHEAD) for n in range(POINTS_AHEAD))
     return all(room_m([mission.fence], each) > mission.clearance_m for each in ahead)
 

@@ -50,6 +50,8 @@ SCALES: dict[Craft, Scale] = {
     ("ardupilot", "multicopter"): _COPTER,
     ("px4", "fixed-wing"): _PLANE,
     ("ardupilot", "fixed-wing"): _PLANE._replace(speed_mps=(22.0, 22.0)),  # it flies only AIRSPEED_CRUISE
+    ("px4", "vtol"): _PLANE,
+    ("ardupilot", "vtol"): _PLANE._replace(speed_mps=(25.0, 25.0)),
 }
 
 

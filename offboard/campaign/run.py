@@ -37,10 +37,19 @@ from offboard.watching import Observer
 from offboard.wind import CALM, Wind
 
 # A fault strikes at a random moment this long into its phase at most, or as the phase ends.
-LATEST_S: Mapping[Phase, float] = {"preflight": 0.0, "join": 3.0, "follow": 8.0, "pause": 6.0, "return": 4.0}
+LATEST_S: Mapping[Phase, float] = {
+    "preflight": 0.0,
+    "join": 3.0,
+    "follow": 8.0,
+    "pause": 6.0,
+    "return": 4.0,
+    "transition": 6.0,
+    "back-transition": 6.0,
+}
 OTHERWISE_LATEST_S = 1.0
 AFTERMATH_S = {"multicopter": 15.0, "fixed-wing": 45.0}  # long enough to stop, or to fly a whole loiter
-WAY_DOWN_S = 150.0
+WAY_DOWN_S = 500.0  # A VTOL may hover home from far off.
+CIRCLING_S = 150.0  # A return that is still on the wing by then never lands.
 
 
 class Request(NamedTuple):
@@ -171,11 +180,14 @@ async def play(scene: Scene, run: Run, fault: Fault, vehicle: Coroutine[Any, Any
 
 
 async def _aftermath(scene: Scene) -> None:
-    """Over terrain a way down may meet the ground long after, so it is watched to its end."""
-    clock, simulator = scene.clock, scene.simulator
-    await clock.sleep(AFTERMATH_S[scene.trace.mission.vehicle])
-    end_s = clock.now() + WAY_DOWN_S * scene.has_terrain
+    """A VTOL's way down is watched to its end. So is any over terrain, which may meet the ground long after."""
+    clock, simulator, vehicle = scene.clock, scene.simulator, scene.trace.mission.vehicle
+    await clock.sleep(AFTERMATH_S[scene.flies_as])
+    end_s = clock.now() + WAY_DOWN_S * (scene.has_terrain or vehicle == "vtol")
+    circling_s = clock.now() + CIRCLING_S
     while simulator.armed and simulator.mode in WAYS_DOWN and not simulator.crashed and clock.now() < end_s:
+        if simulator.form == "wing" and clock.now() > circling_s:
+            return
         await clock.sleep(1.0)
 
 

@@ -46,6 +46,7 @@ def run_campaign(
     requests: bool = False,
     ranges: Mapping[str, Range | float] | None = None,
     autopilot: Autopilot | None = None,
+    vehicle: Vehicle | None = None,
     max_error_m: float | None = None,
     sitl: str | PathLike[str] | None = None,
     speedup: float | None = None,
@@ -91,7 +92,10 @@ def run_campaign(
     given, on_firmware = tuple(map(loaded, sources)), target is not None
     named = () if isinstance(faults, bool) else [faults] if isinstance(faults, str) else faults
     names = chosen_faults(named, on_firmware=on_firmware)
-    autopilots, vehicles = _able_to_have(names, autopilots, [each.vehicle for each in given], on_firmware)
+    if vehicle is not None and (given or vehicle not in VEHICLES):
+        raise InputError(f"the vehicle is {vehicle!r}; random missions take one of {', '.join(VEHICLES)}")
+    wanted = [vehicle] if vehicle else [each.vehicle for each in given]
+    autopilots, vehicles = _able_to_have(names, autopilots, wanted, on_firmware)
     design = Design(
         missions=given,
         seed=seed,

@@ -6,8 +6,9 @@ from typing import TypeVar
 
 from offboard.api.flight import Flight
 from offboard.campaign.phases import Phase, phase_of
-from offboard.campaign.trace import Moment, TakeOver, Trace
+from offboard.campaign.trace import Moment, TakeOver, Trace, flies_as
 from offboard.clock import Clock
+from offboard.mission.profile import Vehicle
 from offboard.simulator.radio import ImpairedTransport
 from offboard.simulator.simulator import Simulator
 from offboard.vectors import add
@@ -53,9 +54,10 @@ class Scene(Observer):
             random,
         )
         self.controller_clock = SuspendableClock(clock)
-        self.is_fixed_wing = trace.mission.vehicle == "fixed-wing"
         self.has_terrain = trace.mission.terrain is not None
-        self.takeoff_height_m = trace.mission.takeoff_height_m or USUAL_TAKEOFF_M[trace.mission.vehicle]
+        self.takeoff_height_m = (
+            trace.mission.takeoff_height_m or USUAL_TAKEOFF_M[flies_as(trace.mission.vehicle)]
+        )
         self.sample: Sample | None = None  # the latest
         self._recorded: Sample | None = None
         self._failsafe: str | None = None
@@ -70,6 +72,16 @@ class Scene(Observer):
     @property
     def phase(self) -> Phase:
         return phase_of(self.simulator, self.sample, self.takeoff_height_m)
+
+    @property
+    def hovers(self) -> bool:
+        """Or is about to."""
+        return self.simulator.form in ("hover", "to-hover")
+
+    @property
+    def flies_as(self) -> Vehicle:
+        """At present."""
+        return "multicopter" if self.hovers else "fixed-wing"
 
     @property
     def above_ground_m(self) -> float:
@@ -105,9 +117,10 @@ class Scene(Observer):
         position = add(simulator.position, trace.mission.home)
         equipment = simulator.battery, simulator.payload, self.radio.cut or bool(self.radio.cut_way)
         ground_m = simulator.position[2] - self.above_ground_m
-        trace.moments.append(
-            Moment(self.clock.now(), position, simulator.velocity, *state, sample, *equipment, ground_m)
-        )
+        motion = self.clock.now(), position, simulator.velocity
+        trace.moments.append(Moment(*motion, *state, sample, *equipment, ground_m, simulator.form))
+        if simulator.wing_has_failed:
+            trace.wing_failed_at_s = min(trace.wing_failed_at_s, self.clock.now())
         trace.latency_s = max(trace.latency_s, self.radio.delay_s + self.radio.jitter_s)
 
     async def _next(self, interval_s: float) -> None:

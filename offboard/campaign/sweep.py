@@ -1,4 +1,4 @@
-"""The fault sweep: short missions, flown with every fault in every phase on all four vehicles."""
+"""The fault sweep: short missions, flown with every fault in every phase on every vehicle."""
 
 import functools
 import json
@@ -8,8 +8,9 @@ from random import Random
 from typing import Any, NamedTuple
 
 from offboard.campaign.faults import FAULTS, Craft
-from offboard.campaign.phases import Phase
+from offboard.campaign.phases import Phase, comes
 from offboard.campaign.run import Run
+from offboard.campaign.trace import flies_as
 from offboard.mission.model import Finish
 from offboard.mission.profile import Vehicle
 from offboard.readers.load import Mission, load_mission
@@ -32,8 +33,8 @@ def _square(half_m: float) -> dict[str, Any]:
     return {"polygons": [{"points": corners, "stay": "inside"}]}
 
 
-_COPTER = {"vehicle": "multicopter", "takeoff": 10, "speed": 5}
-_PLANE = {"vehicle": "fixed-wing", "takeoff": 50, "speed": 18}
+_COPTER = {"takeoff": 10, "speed": 5}
+_PLANE = {"takeoff": 50, "speed": 18}
 # "fenced" leaves room for any fault. "skirting" is so near its fence that a straight stop crosses it.
 MISSIONS: dict[tuple[Vehicle, str], dict[str, Any]] = {
     ("multicopter", "open"): _COPTER | {"path": _circle((0, 28, 10), 20, 0.6)},
@@ -70,8 +71,7 @@ CASES = tuple(
     for fault in FAULTS.values()
     for phase in fault.phases
     for craft in fault.crafts
-    if craft[1] == "multicopter"
-    or phase not in ("return", "landing")  # a fixed-wing's flight has ended by then
+    if comes(phase, craft[1], "return")
 )
 
 
@@ -79,7 +79,9 @@ CASES = tuple(
 def short_mission(vehicle: Vehicle, kind: str, finish: Finish) -> Mission:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / f"{kind}.json"
-        path.write_text(json.dumps(MISSIONS[vehicle, kind] | {"finish": finish}))
+        path.write_text(
+            json.dumps(MISSIONS[flies_as(vehicle), kind] | {"vehicle": vehicle, "finish": finish})
+        )
         return load_mission(path)
 
 
@@ -95,7 +97,9 @@ def sweep_run(seed: int, number: int) -> Run:
     kinds = ("open", "fenced", "skirting", "skirting") if FAULTS[fault].near_fence else ("open", "fenced")
     kind = "skirting" if fault == "gust-at-fence" else random.choice(kinds)
     finish: Finish = "land" if phase == "landing" else "return"
-    may_hold = phase not in ("return", "landing") and (vehicle, kind) != ("fixed-wing", "skirting")
+    if phase == "back-transition":
+        finish = random.choice(("return", "land"))
+    may_hold = comes(phase, vehicle, "hold") and (flies_as(vehicle), kind) != ("fixed-wing", "skirting")
     if may_hold and random.random() < 0.5:
         finish = "hold"
     east, north = (random.uniform(-MOST_WIND_MPS, MOST_WIND_MPS) / 2**0.5 for _ in range(2))

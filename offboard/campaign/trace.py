@@ -7,8 +7,10 @@ from typing import Literal, NamedTuple
 
 from offboard.campaign.phases import Phase
 from offboard.mission.model import LocalMission
+from offboard.mission.profile import PROFILES, Vehicle
 from offboard.records.summary import Summary
 from offboard.records.track import Array
+from offboard.simulator.body import Form
 from offboard.simulator.payload import Device
 from offboard.simulator.received import ReceivedCommand
 from offboard.simulator.setpoint import Demand
@@ -18,9 +20,24 @@ from offboard.world.obstacle import Obstacle
 
 PEOPLE = ("pilot", "station")
 TaskKind = Literal[
-    "take-off", "mission", "go-to", "goals", "velocity", "chase", "pad", "touch-down", "way home", "stop"
+    "take-off",
+    "mission",
+    "go-to",
+    "goals",
+    "velocity",
+    "chase",
+    "pad",
+    "touch-down",
+    "transition",
+    "way home",
+    "stop",
 ]
 Breach = Literal["disobeyed", "accepted"]  # A call did not do as it says, or was not refused.
+
+
+def flies_as(vehicle: Vehicle) -> Vehicle:
+    """On its path. A VTOL is always one of the other two, so tables of sizes and times need no row for it."""
+    return "multicopter" if PROFILES[vehicle].hovers else "fixed-wing"
 
 
 class Moment(NamedTuple):
@@ -35,6 +52,7 @@ class Moment(NamedTuple):
     payload: frozenset[Device] = frozenset()
     is_cut_off: bool = False  # the link is down, one way or both
     ground_m: float = 0.0  # the true terrain's height under it, where there is terrain
+    form: Form = "hover"
 
     @property
     def above_ground_m(self) -> float:
@@ -121,9 +139,15 @@ class Trace:
     fault_at_s: float = math.inf
     upset_s: float = math.inf  # how long after the fault the distance from the path is not judged
     fault_phase: Phase | None = None  # None: it never struck
+    wing_failed_at_s: float = math.inf  # when a VTOL's autopilot gave up the wing
     ended_at_s: float = math.inf
     summary: Summary | None = None
     error: str | None = None  # an exception that no user should see
+
+    @property
+    def lands_vertically(self) -> bool:
+        """Its autopilot can then bring it down anywhere, so it is never rightly left in the air on a low battery."""
+        return self.mission.vehicle != "fixed-wing"
 
     def task_pairs(self) -> list[tuple[AskedTask, AskedTask]]:
         """Each task with the one that replaced it. The flight's end replaces the last."""
@@ -145,24 +169,14 @@ class Trace:
             (self.ended_at_s, "** the end"),
         ]
         shown_at_s, shown = -math.inf, None
-        for (
-            time_s,
-            position,
-            velocity,
-            armed,
-            mode,
-            crashed,
-            _,
-            battery,
-            payload,
-            _,
-            ground_m,
-        ) in self.moments:
-            state = armed, mode, crashed, payload
+        for moment in self.moments:
+            time_s, position, velocity, armed, mode, crashed, _, battery, payload, _, ground_m, form = moment
+            state = armed, mode, crashed, payload, form
             if state != shown or time_s >= shown_at_s + every_s:
                 shown_at_s, shown = time_s, state
                 place, motion = (" ".join(f"{part:6.1f}" for part in each) for each in (position, velocity))
                 words = f"{mode}, {'armed' if armed else 'disarmed'}{', crashed' if crashed else ''}"
+                words += f", {form}" * (self.mission.vehicle == "vtol")
                 words += f", battery {battery:.0%}" + "".join(f", {each} on" for each in sorted(payload))
                 words += f", {position[2] - ground_m:.1f} m above the ground" * bool(ground_m)
                 lines.append((time_s, f"    at {place} m, {motion} m/s, {words}"))

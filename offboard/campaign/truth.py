@@ -3,15 +3,17 @@
 from collections.abc import Callable
 
 from offboard.campaign.faults import Craft
+from offboard.campaign.phases import RETURNS
 from offboard.clock import Clock, WallClock
 from offboard.errors import LinkError
 from offboard.flight.preflight.pacing import SimulatorPacing
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
-from offboard.simulator.body import CRASH_MPS
+from offboard.simulator.body import CRASH_MPS, Form
 from offboard.simulator.payload import Device
 from offboard.simulator.received import Received
+from offboard.simulator.reports import VTOL_STATES
 from offboard.simulator.simulator import AUTOPILOTS
 from offboard.testing.truth import read_truth
 from offboard.vectors import ZERO
@@ -21,6 +23,7 @@ ESTIMATE = "GLOBAL_POSITION_INT"
 RATE_HZ = 25
 MODE_POLL_S = 0.2
 WAIT_S, FIRST_FIX_S = 5.0, 90.0
+FORMS: dict[int, Form] = {state: form for form, state in VTOL_STATES.items() if form}
 ON_GROUND_M = 0.15
 ALARMED = (mavlink.MAV_STATE_CRITICAL, mavlink.MAV_STATE_EMERGENCY)
 
@@ -62,7 +65,8 @@ class FirmwareTruth:
         self._modes = {number: name for name, number in AUTOPILOTS[craft].modes.items()}
         self._ground: tuple[AzimuthalEquidistant, float] | None = None
         self.position = self.velocity = ZERO
-        self.armed = self.crashed = self.taking_off = False
+        self.armed = self.crashed = self.taking_off = self.wing_has_failed = False
+        self.form: Form = "wing" if craft[1] == "fixed-wing" else "hover"
         self.is_estimated = False
         self.battery = 1.0  # neither this nor the payload is watched on real firmware
         self.payload: frozenset[Device] = frozenset()
@@ -72,7 +76,7 @@ class FirmwareTruth:
 
     @property
     def landing(self) -> bool:
-        descends = self.mode == "return" and self.craft[1] == "multicopter" and self.velocity[2] < -0.2
+        descends = self.mode in RETURNS and self.form == "hover" and self.velocity[2] < -0.2
         return self.mode == "land" or descends
 
     def mode_parameters(self, mode: str) -> tuple[int, int]:
@@ -112,6 +116,8 @@ class FirmwareTruth:
 
     def _on_state(self, state: Message) -> None:
         self.taking_off = state.landed_state == mavlink.MAV_LANDED_STATE_TAKEOFF
+        if self.craft[1] == "vtol":  # A QuadPlane on the ground says that it is on the wing.
+            self.form = FORMS.get(state.vtol_state, "hover") if self.above_ground_m else "hover"
 
     def _on_place(self, m: Message) -> None:
         if m.get_type() == ESTIMATE:

@@ -81,6 +81,7 @@ def fly_campaign(arguments: Namespace, missions: list[Mission]) -> tuple[str, Ca
                 requests=arguments.requests,
                 ranges=dict(arguments.range),
                 autopilot=arguments.autopilot,
+                vehicle=arguments.vehicle if arguments.random else None,
                 max_error_m=arguments.max_error,
                 sitl=arguments.sitl,
                 speedup=arguments.speedup,

@@ -129,8 +129,8 @@ def run_campaign(arguments: Namespace) -> int:
     from offboard.cli.campaign import fly_campaign
 
     overrides = _overrides(arguments)
-    if arguments.random and overrides != Overrides():
-        raise InputError("--random draws its own vehicles, speeds and limits: leave out the overrides")
+    if arguments.random and overrides != Overrides(vehicle=overrides.vehicle):
+        raise InputError("--random draws its own speeds and limits: leave out the overrides but --vehicle")
     text, result = fly_campaign(arguments, [load_mission(each, overrides) for each in arguments.mission])
     _say(arguments, text, result.as_dict())
     return 0 if result.ok else 1

@@ -54,7 +54,7 @@ def test_every_condition_reaches_the_run():
 
 
 def test_faults_suit_the_vehicle_and_the_target():
-    missions = load_mission("circle"), load_mission("fixed-wing-circle")
+    missions = load_mission("circle"), load_mission("fixed-wing-circle"), short_mission("vtol", "open", "return")
     runs = [design(*missions, faults=True).run(number) for number in range(600)]
     assert {(run.autopilot, run.mission.vehicle) for run in runs} == set(CRAFTS)
     assert len({run.fault for run in runs}) > 0.9 * len(FAULTS)
@@ -62,7 +62,7 @@ def test_faults_suit_the_vehicle_and_the_target():
         assert (run.autopilot, run.mission.vehicle) in FAULTS[run.fault].crafts
         assert run.phase in FAULTS[run.fault].phases
     on_firmware = design(*missions, faults=True, sitl="px4")
-    assert {on_firmware.run(number).fault for number in range(250)} == set(FIRMWARE_FAULTS)
+    assert {on_firmware.run(number).fault for number in range(600)} == set(FIRMWARE_FAULTS)
 
 
 def test_random_missions_repeat_and_have_every_path_type():
@@ -75,7 +75,7 @@ def test_random_missions_repeat_and_have_every_path_type():
         == {bool(each.fence.areas) for each in placed}
         == {True, False}
     )
-    assert {design().craft(number) for number in range(4)} == set(CRAFTS)
+    assert {design().craft(number) for number in range(6)} == set(CRAFTS)
 
 
 def test_the_distance_is_that_to_the_nearest_segment():

@@ -5,8 +5,9 @@ import pytest
 from offboard.campaign.run import fly_run
 from tests.campaign.test_design import design
 
-FIELDS = design(obstacles=6)
-ENCOUNTERS = design(seed=2, encounters=True)
+VEHICLES = "multicopter", "fixed-wing"  # The runs are numbered among these.
+FIELDS = design(obstacles=6, vehicles=VEHICLES)
+ENCOUNTERS = design(seed=2, encounters=True, vehicles=VEHICLES)
 
 
 @pytest.mark.parametrize(

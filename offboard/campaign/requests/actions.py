@@ -11,7 +11,7 @@ from offboard.campaign.requests.hazards import set_for, warning_m
 from offboard.campaign.requests.missions import field_plan
 from offboard.campaign.requests.reading import limits_of
 from offboard.campaign.requests.user import User, describe
-from offboard.campaign.trace import AskedTask, Speed
+from offboard.campaign.trace import AskedTask, Speed, flies_as
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.readers.load import load_mission
 from offboard.simulator.body import direction
@@ -94,11 +94,12 @@ async def go_to(user: User) -> bool:
 
 async def follow(user: User) -> bool:
     """A line ahead, or a row with a payload."""
-    random, settings, (east, north, up_m) = user.random, user.settings, user.position
-    kind, name = settings.vehicle, f"mission {len(user.trace.tasks) + 1}"
+    random, settings, (east, north, up_m) = user.random, user.trace.mission, user.position
+    hovers, kind = settings.profile.hovers, flies_as(settings.vehicle)
+    name = f"mission {len(user.trace.tasks) + 1}"
     up_m = max(up_m, min(user.terrain_m() + LOWEST_M[kind], user.ceiling_m() - 1.0))
-    course = user.course * cmath.rect(1.0, random.uniform(-1.0, 1.0) * (1.0 if user.hovers else 0.3))
-    start = complex(east, north) + course * settings.speed_mps * (2.5 if user.hovers else 7.0)
+    course = user.course * cmath.rect(1.0, random.uniform(-1.0, 1.0) * (1.0 if hovers else 0.3))
+    start = complex(east, north) + course * settings.speed_mps * (2.5 if hovers else 7.0)
     if random.random() < FIELD_SHARE:
         home = user.simulator.home
         origin = AzimuthalEquidistant(home).to_geo(-settings.home[0], -settings.home[1])
@@ -122,7 +123,7 @@ async def goal_loop(user: User) -> bool:
     random, settings, up_m = user.random, user.settings, user.position[2]
     course, target_mps = user.course, settings.speed_mps * random.uniform(*TARGET_SPEEDS)
     first = user.place + course * settings.speed_mps * (2.0 if user.hovers else 12.0)
-    every_s, duration_s = random.uniform(*GOAL_EVERY_S[settings.vehicle]), CHASE_S
+    every_s, duration_s = random.uniform(*GOAL_EVERY_S[user.flies_as]), CHASE_S
     user.note(f"a target leaves {describe((first.real, first.imag))} at {target_mps:.1f} m/s")
     if user.hovers and random.random() < TREE_SHARE:
         radius_m = settings.clearance_m
@@ -143,7 +144,7 @@ async def goal_loop(user: User) -> bool:
 
 
 def somewhere(user: User) -> Vec:
-    random, kind = user.random, user.settings.vehicle
+    random, kind = user.random, user.flies_as
     distance_m = user.settings.speed_mps * random.uniform(*GOAL_S[kind])
     place = user.place + cmath.rect(distance_m, random.uniform(0.0, math.tau))
     up_m = max(user.scene.above_ground_m + HEIGHT_STEP_M[kind] * random.uniform(-1.0, 1.0), LOWEST_M[kind])
@@ -160,9 +161,7 @@ def _beyond(user: User) -> Vec | None:
             sum(complex(*corner) for corner in each.corners) / len(each.corners) for each in fence.obstacles
         ]
         headroom_m = (fence.ceiling_m or math.inf) - user.position[2]
-        if headroom_m < 3 * HEIGHT_STEP_M[user.settings.vehicle] and (
-            not marks or user.random.random() < 0.3
-        ):
+        if headroom_m < 3 * HEIGHT_STEP_M[user.flies_as] and (not marks or user.random.random() < 0.3):
             return *somewhere(user)[:2], user.position[2] + headroom_m + 2.0
         if marks:
             way = min(marks, key=lambda mark: abs(mark - user.place)) - user.place
@@ -175,7 +174,8 @@ def _beyond(user: User) -> Vec | None:
 
 def _line(user: User, start: complex, course: complex, up_m: float) -> Json:
     """A mission that may have its own speed, limits, clearance, obstacle, zone, ceiling, area and place to look at."""
-    random, settings, kind = user.random, user.settings, user.settings.vehicle
+    random, settings = user.random, user.trace.mission
+    hovers, kind = settings.profile.hovers, flies_as(settings.vehicle)
 
     def declares(share: float = DECLARES) -> bool:
         return random.random() < share
@@ -184,7 +184,7 @@ def _line(user: User, start: complex, course: complex, up_m: float) -> Json:
         return [round(place.real, 1), round(place.imag, 1)]
 
     is_wide = declares(WIDE_SHARE)  # it is then brisk and long, so that an obstacle can appear on it in time
-    is_slow = user.hovers and not is_wide and declares()
+    is_slow = hovers and not is_wide and declares()
     speed_mps = settings.speed_mps * (random.uniform(*SLOW) if is_slow else 1.0)
     share = TIGHTER[kind] if not is_wide and declares() else 1.0
     clearance_m = settings.clearance_m * (WIDER if is_wide else 1.0)
@@ -195,10 +195,15 @@ def _line(user: User, start: complex, course: complex, up_m: float) -> Json:
         settings.clearance_m * random.uniform(0.5, 1.0),
     )
     beside = 1j * course * random.choice((1, -1))
-    content: Json = {"vehicle": kind, "speed": speed_mps, "limits": limits, "clearance": clearance_m}
+    content: Json = {
+        "vehicle": settings.vehicle,
+        "speed": speed_mps,
+        "limits": limits,
+        "clearance": clearance_m,
+    }
     fence: Json = {"circles": []}
     if declares():
-        length_m = max(length_m, (4 if user.hovers else 12) * (radius_m + clearance_m))
+        length_m = max(length_m, (4 if hovers else 12) * (radius_m + clearance_m))
         centre = start + course * length_m / 2 + beside * radius_m * random.random()
         content["obstacles"] = [{"name": "pylon", "center": level(centre), "radius": radius_m}]
     elif declares():

@@ -24,7 +24,7 @@ OFFBOARD_TIMEOUT_S = 3.5  # after which either autopilot stops by itself
 async def finish(user: User) -> bool:
     """Let the task be done. A mission of `Flight` then ends by itself; otherwise the user ends the flight."""
     task, goal = user.trace.tasks[-1], user.goal
-    if task.mission is user.settings:
+    if task.mission is user.trace.mission:
         return True
     if not await user.until(lambda: user.has_arrived or user.has_turned_back, PATIENCE_S):
         what = f"go_to {describe(goal)}" if goal else f"the {task.kind}"
@@ -60,8 +60,10 @@ async def low_battery(user: User) -> bool:
     # Its way may lead by a rally point of this site, or out to a landing's approach and back.
     stored_m = (math.hypot(*each[:2]) for each in (*user.trace.stored.rally, *user.trace.stored.landing))
     way_m = abs(simulator.body.place) + max((each for each in stored_m if each < SITE_M), default=0.0)
-    home_s = way_m / SLOWEST_HOME_MPS[user.settings.vehicle] + SPARE_S
-    home_s += user.scene.above_ground_m / SLOWEST_DESCENT_MPS
+    home_s = way_m / SLOWEST_HOME_MPS[user.flies_as] + SPARE_S
+    drain = user.trace.mission.profile.hover_drain  # A VTOL comes down in a hover, and may come home in one.
+    home_s *= drain if user.hovers else 1.0
+    home_s += drain * user.scene.above_ground_m / SLOWEST_DESCENT_MPS
     if (
         user.scene.has_terrain
     ):  # It may have to climb over the highest ground between, and to come down again.

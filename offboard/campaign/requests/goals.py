@@ -89,7 +89,7 @@ async def rejoin(user: User) -> bool:
         if not (is_explained or promise.has_lapsed):
             user.blame("disobeyed", f"{call} was accepted, and it did not go back to its path")
     elif left.was_on_path:
-        allowed_m = ARRIVED_M[user.settings.vehicle] + TAKEN_UP_S * left.speed_mps
+        allowed_m = ARRIVED_M[user.flies_as] + TAKEN_UP_S * left.speed_mps
         what = "it came to {} m from where the path was left"
         await user.go_on_with(
             Promise(user, call).reaches(
@@ -101,7 +101,7 @@ async def rejoin(user: User) -> bool:
 
 async def _go_by(user: User, goal: Vec, point: Offset | GeoPoint) -> bool:
     stale = user.simulator.velocity if isinstance(point, Offset) else ZERO
-    allowed_m = ARRIVED_M[user.settings.vehicle] + STALE_S * norm(stale)
+    allowed_m = ARRIVED_M[user.flies_as] + STALE_S * norm(stale)
     if await user.go_to(goal, point=point):
         promise = Promise(user, f"go_to by a {type(point).__name__}")
         user.arrived_m = allowed_m

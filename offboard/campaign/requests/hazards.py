@@ -123,7 +123,7 @@ def report_traffic(
 
 
 async def gap(user: User) -> bool:
-    duration_s = user.random.uniform(*GAP_S[user.settings.vehicle])
+    duration_s = user.random.uniform(*GAP_S[user.flies_as])
     if not await room_to_fly_blind(user, duration_s):
         return False
     await cut_link(user, duration_s)
@@ -216,7 +216,7 @@ def _may_hand_over(user: User) -> bool:
     # The records call a landing on the way a pause too.
     is_paused = user.phase == "pause" and not any(each.touchdown for each in waypoints_of(user.settings))
     is_stopping = norm(user.simulator.velocity) < STOPPING_MPS and not is_paused
-    return user.trace.tasks[-1].mission is user.settings and (
+    return user.trace.tasks[-1].mission is user.trace.mission and (
         user.scene.progress > NEARLY_FLOWN or is_stopping
     )
 

@@ -9,7 +9,7 @@ from functools import partial
 from offboard.campaign.requests import endings, hazards
 from offboard.campaign.requests.script import Late, Script
 from offboard.campaign.requests.user import ALOFT_M, User, describe
-from offboard.campaign.trace import AskedTask
+from offboard.campaign.trace import AskedTask, flies_as
 from offboard.errors import FlightEnded
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.framing import Framer
@@ -24,6 +24,7 @@ FIRST_CHARGE = {
     "fixed-wing": (0.6, 0.75),
 }  # so that it runs low in a short flight
 FAR_CHARGE = {"multicopter": 1.0, "fixed-wing": 0.7}  # before a long way out
+HOVERING_S = 100.0  # A VTOL's battery is larger by what so long a hover takes.
 FAR_S = 150.0  # of flight, from which no such battery brings it back
 SLOW_SHARE = 0.4  # of a multicopter's long ways out
 SLOW = 0.55  # times the flight's speed
@@ -44,8 +45,9 @@ LATE_S = (0.5, 6.0)  # into the way home
 def drain(user: User, script: Script) -> None:
     """From the start, so that the flight can learn what it uses."""
     simulator, goes_far = user.simulator, any(step.name == "long-way" for step in script.steps)
-    vehicle = user.settings.vehicle
+    vehicle = flies_as(user.settings.vehicle)
     simulator.endurance_s = user.luck.uniform(*ENDURANCE_S[vehicle])
+    simulator.endurance_s += (user.settings.profile.hover_drain - 1.0) * HOVERING_S
     simulator.battery = FAR_CHARGE[vehicle] if goes_far else user.luck.uniform(*FIRST_CHARGE[vehicle])
     user.trace.steps.append("drain")
     user.give_grounds("battery")

@@ -35,7 +35,7 @@ BEARINGS = np.exp(2j * np.pi * np.arange(32) / 32)
 def no_way_out(trace: Trace) -> str:
     """Why a fixed-wing on a low battery was left circling, if it had no landing to fly. Otherwise empty."""
     low = _on_low_battery(trace)
-    if trace.mission.vehicle == "multicopter" or not low or _is_down(low[-1]):
+    if trace.lands_vertically or not low or _is_down(low[-1]):
         return ""
     return _why_no_landing(trace)
 
@@ -45,7 +45,7 @@ def low_battery_faults(trace: Trace) -> Iterator[str]:
         return
     last, is_multicopter = low[-1], trace.mission.vehicle == "multicopter"
     is_left_aloft = last is trace.moments[-1] and not _is_down(last)
-    if is_left_aloft and (is_multicopter or not _why_no_landing(trace)):
+    if is_left_aloft and (trace.lands_vertically or not _why_no_landing(trace)):
         yield f"on a low battery it was left {last.above_ground_m:.0f} m up in {last.mode}, and could have landed"
     elif is_left_aloft:
         places = (add(each, trace.mission.home) for each in ((0.0, 0.0, 0.0), *trace.stored.rally))

@@ -25,6 +25,7 @@ from offboard.planning.sampling import sample_plan
 from offboard.readers.load import Mission
 from offboard.readers.terrain.model import HeightModel
 from offboard.simulator.boundaries import Polygon, clearance_m
+from offboard.simulator.simulator import AUTOPILOTS
 
 FIELD_SHARE = 0.35
 DELIVERY_SHARE = 0.15  # of a multicopter's missions
@@ -113,9 +114,7 @@ def field_plan(
         "fileType": "Plan",
         "mission": {
             "firmwareType": mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA,
-            "vehicleType": mavlink.MAV_TYPE_QUADROTOR
-            if craft[1] == "multicopter"
-            else mavlink.MAV_TYPE_FIXED_WING,
+            "vehicleType": AUTOPILOTS["px4", craft[1]].vehicle_type,
             "hoverSpeed": speed_mps,
             "cruiseSpeed": speed_mps,
             "plannedHomePosition": list(home),

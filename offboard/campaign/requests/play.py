@@ -15,14 +15,25 @@ from offboard.api.drone import Drone, connect
 from offboard.api.flight import Flight
 from offboard.api.resume import load_rest
 from offboard.campaign.claims import ALL_FLOWN
+from offboard.campaign.clearance import WAYS_DOWN
 from offboard.campaign.cross_track import path_of
 from offboard.campaign.random_missions import Json
-from offboard.campaign.requests import actions, calls, endings, goals, hazards, homeward, landings, steering
+from offboard.campaign.requests import (
+    actions,
+    calls,
+    endings,
+    goals,
+    hazards,
+    homeward,
+    landings,
+    steering,
+    transitions,
+)
 from offboard.campaign.requests.homeward_rules import no_way_out
 from offboard.campaign.requests.payload import payload_legs
 from offboard.campaign.requests.reading import limits_of, top_speed_mps
 from offboard.campaign.requests.rules import judge_script
-from offboard.campaign.requests.script import Action, Ending, Script, Step, Trial
+from offboard.campaign.requests.script import HOVERING, Action, Ending, Script, Step, Trial
 from offboard.campaign.requests.stored import draw_stored
 from offboard.campaign.requests.user import User
 from offboard.campaign.run import Result, Run, kept_in, see_through, set_scene, simulator_for
@@ -61,6 +72,11 @@ STEPS: dict[Action | Trial | Ending, Callable[[User], Awaitable[bool]]] = {
     "readings": calls.readings,
     "forbidden": calls.forbidden,
     "malformed": calls.malformed,
+    "hover": transitions.hover,
+    "to-wing": transitions.to_wing,
+    "assist": transitions.assist,
+    "quad-chute": transitions.quad_chute,
+    "endless-transition": transitions.endless_transition,
     "obstacle": hazards.obstacle,
     "mover": hazards.mover,
     "slow-mover": hazards.slow_mover,
@@ -83,7 +99,7 @@ STEPS: dict[Action | Trial | Ending, Callable[[User], Awaitable[bool]]] = {
 }
 # These must not change how the vehicle flies, so what an earlier step has promised still holds.
 HARMLESS = ("payload", "readings", "forbidden", "malformed", "finish")
-# These may come while a hazard is about. Any other would leave no sure way past it.
+# These may come in a transition, or while a hazard is about. Any other would leave no sure way past it.
 AMID_HAZARDS = (
     *("pause", "speed", "go-to", "offset", "geo-point", "velocity", "rejoin", *HARMLESS),
     *("return", "land", "hold", "low-battery", "take-over"),
@@ -201,7 +217,7 @@ async def _fly_program(run: Run, scene: Scene, serving: Coroutine[Any, Any, None
     assert run.script
     trace, script, placed = scene.trace, run.script, scene.trace.mission
     # A fixed-wing program first comes back over home, for which the mission's fence need leave no room.
-    is_fenced = not scene.is_fixed_wing and scene.random.random() < OWN_FENCE_SHARE
+    is_fenced = placed.profile.hovers and scene.random.random() < OWN_FENCE_SHARE
     fence = replace(placed.fence, obstacles=Fence().obstacles) if is_fenced else Fence(terrain=placed.terrain)
     trace.mission, trace.max_error_m = replace(placed, fence=fence), math.inf
     trace.steps.append("program")
@@ -262,7 +278,8 @@ async def _perform(user: User, script: Script, leave: Callable[[], None] = lambd
                 made = len(user.trace.steps)
                 user.trace.steps.append(step.name)
                 user.upsets += step.name not in HARMLESS
-                if not await STEPS[step.name](user):
+                is_fit = user.hovers or step.name not in HOVERING  # A VTOL may have been refused its hover.
+                if not is_fit or not await STEPS[step.name](user):
                     del user.trace.steps[made]
                     if step is steps[-1]:
                         await endings.finish(user)
@@ -277,7 +294,8 @@ async def _perform(user: User, script: Script, leave: Callable[[], None] = lambd
 
 async def _wait_for(user: User, step: Step) -> None:
     def may_come() -> bool:
-        return user.is_guided and (step.name in AMID_HAZARDS or not user.hazard or user.hazard.done())
+        is_calm = not user.is_in_transition and (not user.hazard or user.hazard.done())
+        return user.is_guided and (step.name in AMID_HAZARDS or is_calm)
 
     await user.until(may_come)
     needs_path = step.on_path or step.name == "gust"  # it tries the limits that hold there
@@ -306,9 +324,13 @@ async def _settle(scene: Scene) -> None:
         turned_rad, nose = turned_rad + cmath.phase(body.nose / nose), body.nose
         if body.up < (top_m := max(top_m, body.up)) - DESCENT_M:
             turned_rad, top_m = 0.0, body.up
-        is_at_rest = norm(simulator.velocity) < AT_REST_MPS and simulator.mode not in ("return", "land")
-        is_circling = abs(turned_rad) > SETTLED_TURN_RAD and simulator.mode not in ("land", "mission")
-        if is_at_rest or is_circling or (takeover and takeover.by in PEOPLE and scene.is_fixed_wing):
+        is_at_rest = norm(simulator.velocity) < AT_REST_MPS and simulator.mode not in WAYS_DOWN
+        is_circling = (
+            abs(turned_rad) > SETTLED_TURN_RAD
+            and simulator.mode not in ("land", "mission", "qrtl")
+            and simulator.form == "wing"
+        )
+        if is_at_rest or is_circling or (takeover and takeover.by in PEOPLE and not scene.hovers):
             return
         await clock.sleep(1.0)
 

@@ -11,7 +11,9 @@ class Promise:
 
     def __init__(self, user: User, call: str) -> None:
         self._user, self._call, self._upsets = user, call, user.upsets
-        is_busy = any(each and not each.done() for each in (user.hazard, user.resuming))
+        is_busy = user.is_in_transition or any(
+            each and not each.done() for each in (user.hazard, user.resuming)
+        )
         self._was_calm = not is_busy and user.trace.tasks[-1].kind not in ("way home", "stop")
 
     @property

@@ -93,21 +93,21 @@ def _false_outcome(trace: Trace, summary: Summary) -> str | None:
         case "completed" if trace.tasks[-1].kind == "mission" or (asked[-1] == "mission" and not is_flown):
             return f"{said}, but the path was not flown to its end"
         case "completed" if (
-            is_multicopter and is_homeward and not is_taken and last.above_ground_m > AIRBORNE_M
+            trace.lands_vertically and is_homeward and not is_taken and last.above_ground_m > AIRBORNE_M
         ):
             return f"{said}, but it was left {last.above_ground_m:.0f} m up in {last.mode}"
     return None
 
 
 def _missed_home(trace: Trace) -> Iterator[str]:
-    """A multicopter that was asked to return lands where it first stood, wherever it has taken off since."""
+    """A multicopter or a VTOL that was asked to return lands where it first stood, wherever it has taken off since."""
     is_asked = bool(trace.grounds) and trace.grounds[-1].words == "return"
     is_done = trace.summary and trace.summary.outcome == "completed"
     if (
         is_asked
         and is_done
-        and trace.mission.vehicle == "multicopter"
-        and not (trace.stored.rally or trace.takeovers)
+        and trace.lands_vertically
+        and not (trace.stored.rally or trace.stored.landing or trace.takeovers)
     ):
         away_m = math.dist(trace.moments[-1].position[:2], trace.moments[0].position[:2])
         if away_m > AT_HOME_M:

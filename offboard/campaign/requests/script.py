@@ -10,10 +10,21 @@ from offboard.mission.model import LocalMission
 Action = Literal[
     "pause", "speed", "go-to", "follow", "goal-loop", "obstacle", "mover", "slow-mover", "traffic", "gap", "gust",
     "velocity", "push", "chase", "offset", "geo-point", "nudges", "rejoin", "touch-down", "pad", "lost-pad",
-    "payload", "readings", "forbidden", "malformed",
+    "payload", "readings", "forbidden", "malformed", "hover", "to-wing", "assist",
 ]
 # fmt: on
-Ending = Literal["finish", "return", "land", "hold", "low-battery", "take-over", "resume", "long-gap"]
+Ending = Literal[
+    "finish",
+    "return",
+    "land",
+    "hold",
+    "low-battery",
+    "take-over",
+    "resume",
+    "long-gap",
+    "quad-chute",
+    "endless-transition",
+]
 Trial = Literal[
     "long-way", "high-traffic", "helicopter", "stopover", "station"
 ]  # steps that try the way home
@@ -56,11 +67,29 @@ ACTIONS: dict[Action, float] = {
     "readings": 1,
     "forbidden": 1,
     "malformed": 2,
+    "hover": 14,
+    "to-wing": 14,
+    "assist": 1.5,
 }
 AFTER_FOLLOW: tuple[Action, ...] = ("go-to", "obstacle", "gust")  # these try what it declares
 HOVERING: set[str] = {"slow-mover", "long-gap", "nudges", "touch-down", "pad", "lost-pad"}
+# Only a VTOL has these, each in one form.
+FROM_WING: set[str] = {"hover", "assist", "quad-chute"}
+FROM_HOVER: set[str] = {"to-wing", "endless-transition"}
+TO_WING = ("to-wing", "follow", "rejoin")
 # These replace the mission.
-LEAVING: set[str] = {"go-to", "goal-loop", "velocity", "push", "chase", "offset", "geo-point", *HOVERING}
+LEAVING: set[str] = {
+    "go-to",
+    "goal-loop",
+    "velocity",
+    "push",
+    "chase",
+    "offset",
+    "geo-point",
+    "hover",
+    "to-wing",
+    *HOVERING,
+}
 AFTER_FOLLOW_SHARE = 0.75
 ENDINGS: dict[Ending, float] = {
     "finish": 4,
@@ -71,6 +100,8 @@ ENDINGS: dict[Ending, float] = {
     "take-over": 2,
     "resume": 2,
     "long-gap": 2,
+    "quad-chute": 3,
+    "endless-transition": 3,
 }
 RALLY_SHARE = 0.3
 RALLY_POINTS: dict[Placing, float] = {"clear": 3, "behind": 4, "outside": 3, "elsewhere": 1}
@@ -78,7 +109,7 @@ LANDING_SHARE = 0.2  # of the fixed-wings
 NEEDED_LANDING_SHARE = 0.9  # of those whose battery runs low, which can otherwise only circle
 LANDINGS: dict[Placing, float] = {"clear": 6, "behind": 3, "elsewhere": 1}
 NEEDED_LANDINGS: dict[Placing, float] = {"clear": 9, "behind": 1}
-DRAIN_SHARE = {"multicopter": 0.3, "fixed-wing": 0.06}  # A fixed-wing's way down is dear to fly.
+DRAIN_SHARE = {"multicopter": 0.3, "fixed-wing": 0.06, "vtol": 0.3}  # A fixed-wing's way down is dear to fly.
 LONG_WAY_SHARE = 0.35  # of those
 HIGH_TRAFFIC_SHARE = 0.12  # of the multicopters
 HELICOPTER_SHARE = 0.15  # likewise
@@ -106,19 +137,28 @@ class Script(NamedTuple):
     landing: Placing | None = None  # and a fixed-wing's stored landing
 
 
-def draw_script(random: Random, mission: LocalMission) -> Script:
+def draw_script(random: Random, mission: LocalMission, *, can_hover: bool = True) -> Script:
+    """A VTOL that cannot hover for its user is asked to all the same, and must refuse."""
     lands = mission.landing or any(each.touchdown for each in waypoints_of(mission))
     is_program = random.random() < PROGRAM_SHARE and not lands  # `follow` flies no landing
     left_out = {"resume"} if is_program else {"follow"}
-    if mission.vehicle != "multicopter":
-        left_out |= HOVERING
     names: list[Action | Ending] = []
+
+    def unfit() -> set[str]:
+        """In the form that the steps so far leave it in."""
+        if mission.vehicle != "vtol":
+            return left_out | FROM_WING | FROM_HOVER | (set() if mission.profile.hovers else HOVERING)
+        hovers = (
+            can_hover and next((each for each in names[::-1] if each in ("hover", *TO_WING)), "") == "hover"
+        )
+        return left_out | (FROM_WING if hovers else FROM_HOVER | HOVERING)
+
     for _ in range(random.randint(*STEPS)):
-        names.append(_choose(random, ACTIONS, left_out))
+        names.append(_choose(random, ACTIONS, unfit()))
         if names[-1] == "follow" and random.random() < AFTER_FOLLOW_SHARE:
             names.append(random.choice(AFTER_FOLLOW))
     del names[STEPS[1] :]
-    ending = _choose(random, ENDINGS, left_out)
+    ending = _choose(random, ENDINGS, unfit())
     if ending == "resume":  # a mission that was left cannot be resumed
         names = [name for name in names if name not in LEAVING]
         del names[1:]
@@ -149,7 +189,8 @@ def with_way_home(random: Random, script: Script, mission: LocalMission) -> Scri
     if any(each.touchdown for each in waypoints_of(mission)) and comes(STOPOVER_SHARE):
         steps.insert(0, Step(_choose(random, STOPOVERS, set()), 0.0, False))
     landing = None
-    if not hovers and (runs_low or late == "late-battery"):
+    needs_landing = mission.vehicle == "fixed-wing"
+    if needs_landing and (runs_low or late == "late-battery"):
         landing = _choose(random, NEEDED_LANDINGS, set()) if comes(NEEDED_LANDING_SHARE) else None
     elif not hovers and comes(LANDING_SHARE):
         landing = _choose(random, LANDINGS, set())

@@ -6,7 +6,7 @@ from random import Random
 
 from offboard.campaign.clearance import areas_of, room_m
 from offboard.campaign.requests.script import Script
-from offboard.campaign.trace import Stored
+from offboard.campaign.trace import Stored, flies_as
 from offboard.mission.model import LocalMission
 from offboard.simulator.body import direction
 from offboard.vectors import Vec, add
@@ -35,9 +35,9 @@ def draw_stored(random: Random, script: Script, mission: LocalMission, autopilot
         awkward = _outside(random, mission) if script.rally == "outside" else None
         if script.rally != "clear":
             rally[0] = awkward or _behind(random, mission) or rally[0]
-    up_m = 0.0 if autopilot == "px4" else RALLY_HEIGHT_M[mission.vehicle]
+    up_m = 0.0 if autopilot == "px4" else RALLY_HEIGHT_M[flies_as(mission.vehicle)]
     # A multicopter's return prefers home to a far rally point.
-    is_lured = mission.vehicle == "fixed-wing" and script.rally == "elsewhere"
+    is_lured = not mission.profile.hovers and script.rally == "elsewhere"
     is_lured = is_lured and (autopilot == "px4" or abs(rally[0]) < ARDUPLANE_RALLY_LIMIT_M)
     return Stored(
         tuple((each.real, each.imag, up_m) for each in rally),
@@ -60,7 +60,7 @@ def _other_site(random: Random) -> complex:
 
 
 def _clear_place(random: Random, mission: LocalMission) -> complex:
-    places = (_around(random, RALLY_M[mission.vehicle]) for _ in range(ATTEMPTS))
+    places = (_around(random, RALLY_M[flies_as(mission.vehicle)]) for _ in range(ATTEMPTS))
     return max(places, key=lambda each: _room_m(mission, each))
 
 

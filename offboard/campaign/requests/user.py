@@ -20,6 +20,7 @@ from offboard.campaign.scene import Scene
 from offboard.campaign.trace import Appearance, AskedTask, Breach, Grounds, Speed, TaskKind
 from offboard.errors import CommandRefused, FlightEnded
 from offboard.mission.model import LocalMission
+from offboard.mission.profile import Limits, Vehicle
 from offboard.readers.load import Mission
 from offboard.simulator.body import direction
 from offboard.simulator.boundaries import clearance_m
@@ -31,10 +32,11 @@ ALOFT_M = 2.0  # lower than this it is taking off or landing, and is left alone
 ARRIVED_M = {"multicopter": 2.0, "fixed-wing": 30.0}
 WAIT_SHARE = 0.6  # of the calls are seen to their end. The next step comes in the middle of the others.
 TAKEN_UP_S = 3.0  # A request that returns at once has been planned by then.
+HOVER_MPS, HOVER_LIMITS = 5.0, Limits(2.0, 2.0, 4.0, 2.5, 1.4)  # as the manual gives them for a VTOL
 NEAR_S = 6.0  # The ground within so much flight may hold the vehicle back.
 _ROUND = (0j, *(cmath.rect(ring / 3, math.tau * turn / 12) for ring in (1, 2, 3) for turn in range(12)))
 # These tasks have no goal, and are over when the step's job is.
-JOBS: tuple[TaskKind, ...] = ("velocity", "chase", "pad", "touch-down", "take-off")
+JOBS: tuple[TaskKind, ...] = ("velocity", "chase", "pad", "touch-down", "take-off", "transition")
 
 
 class Left(NamedTuple):
@@ -60,7 +62,11 @@ class User:
             scene.trace,
             scene.random,
         )
-        self.settings, self.hovers = scene.trace.mission, not scene.is_fixed_wing
+        mission = self._in_hover = scene.trace.mission
+        if not mission.profile.hovers:
+            self._in_hover = replace(
+                mission, speed_mps=HOVER_MPS, limits=mission.limits.tighter(HOVER_LIMITS)
+            )
         self.goal: Vec | None = None  # of the present task, if that is a go-to
         self.arrived_m = 0.0  # So near that goal counts as there.
         self.left: Left | None = None  # the mission that waits to be rejoined
@@ -72,6 +78,23 @@ class User:
         self.background: list[asyncio.Task[None]] = []
         self.is_leaving = False  # a program has nothing more to ask
         self._while_task: list[int] = []  # the appearances whose clearance is the present mission's
+
+    @property
+    def hovers(self) -> bool:
+        return self.scene.hovers
+
+    @property
+    def flies_as(self) -> Vehicle:
+        return self.scene.flies_as
+
+    @property
+    def settings(self) -> LocalMission:
+        """The flight's, with the speed and the limits of its present form."""
+        return self._in_hover if self.hovers else self.trace.mission
+
+    @property
+    def is_in_transition(self) -> bool:
+        return self.phase == "transition" or self.simulator.form in ("to-wing", "to-hover")
 
     @property
     def craft(self) -> Craft:
@@ -283,7 +306,7 @@ class User:
             text, lambda: self.vehicle.go_to(point or goal, speed_mps=speed_mps, wait=False)
         ):
             self.begin(AskedTask("go-to", asked_s, self.clock.now()), speed_mps)
-            self.goal, self.arrived_m = goal, ARRIVED_M[self.settings.vehicle]
+            self.goal, self.arrived_m = goal, ARRIVED_M[self.flies_as]
             self.trace.goals.append(goal)
         return is_accepted
 
