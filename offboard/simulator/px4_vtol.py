@@ -15,7 +15,7 @@ from offboard.simulator.stored_mission import LANDINGS
 from offboard.simulator.vtol import GLIDE_MPS2, Pusher, Vtol
 from offboard.vectors import Vec
 
-PUSHER = Pusher(thrust_mps2=5.0, ramp_s=3.0, top_share=1.5, slowest_share=0.67)
+PUSHER = Pusher(thrust_mps2=5.0, ramp_s=1.5, top_share=1.5, slowest_share=0.67)
 NO_WING_IN = ("takeoff", "land", "return")
 QUAD_CHUTE_ACTS_IN = ("mission", "hold", "takeoff")  # and not in Offboard
 QUAD_CHUTE_ACTIONS = {0: "return", 1: "land", 2: "hold"}  # COM_QC_ACT

@@ -30,7 +30,9 @@ BUILD = Build(
 Q_STICK_MODES = ("qstabilize", "qhover", "qloiter")
 Q_MODES = (*Q_STICK_MODES, "land", "qrtl")
 TURN_YIELD = 0.87
-LOITER_BRAKING_MPS2 = 3.0  # when a Q mode is entered on the wing
+LOITER_BRAKING_MPS2 = 4.5  # when a Q mode is entered on the wing
+BALLOON_MPS = 6.0  # The raised nose then makes it climb, for as long as the wing flies.
+SAG_MPS, SAG_S = 2.0, 2.5  # It sinks for so long before and after its lift motors stop.
 AIRBRAKE_LEAD_S = 2.0
 APPROACH_FROM = 1.5  # QRTL flies on the wing from farther off than this many stopping distances.
 OVER_POINT_M = 10.0  # QRTL reports a hover from here on.
@@ -217,6 +219,8 @@ class QuadPlane(ArduPlane):
         assist_mps, airspeed_mps = parameters["Q_ASSIST_SPEED"], plane.airspeed_mps
         is_low = 0 < parameters["Q_ASSIST_ALT"] > self.height_above_home_m
         assists = self.body.upset or (assist_mps > 0 and (airspeed_mps < assist_mps or is_low))
+        ends_in_s = parameters["Q_TRANSITION_MS"] / 1000 - self._fast_for_s
+        plane.sag_mps = SAG_MPS * ((plane.form_for_s if self.form == "wing" else ends_in_s) < SAG_S)
         if assists and self.form == "wing":
             self.say(INFO, f"Transition started airspeed {airspeed_mps:.1f}")
             plane.become("to-wing")
@@ -230,7 +234,7 @@ class QuadPlane(ArduPlane):
         if not self._fast_for_s:
             self.say(INFO, f"Transition airspeed reached {airspeed_mps:.1f}")
         self._fast_for_s += STEP_S
-        if self._fast_for_s > parameters["Q_TRANSITION_MS"] / 1000:
+        if ends_in_s < STEP_S:
             self.say(INFO, "Transition done")
             plane.become("wing")
 
@@ -260,7 +264,8 @@ class QuadPlane(ArduPlane):
             climb = self._landing_climb() if self.mode == "land" else climb
             if self.form != "hover" and along(self.body.velocity, self.body.nose) > copter.limits.cruise_mps:
                 plane.become("to-hover")
-                plane.brake(0.0, climb, LOITER_BRAKING_MPS2)
+                balloons = plane.airspeed_mps > self.parameters["AIRSPEED_MIN"]
+                plane.brake(0.0, BALLOON_MPS if balloons else climb, LOITER_BRAKING_MPS2)
             else:
                 plane.become("hover")
                 if self.mode in ("land", "qloiter") and self.position_valid:
@@ -307,6 +312,8 @@ class QuadPlane(ArduPlane):
         is_far = abs(place - estimate.place) > APPROACH_FROM * self._stopping_m(envelope.cruise_mps)
         if is_far and self._reported != "to-hover":
             self._leave_hover()
+        slow_mps = (envelope.cruise_mps + self.parameters["AIRSPEED_MIN"]) / 2
+        plane.asked_airspeed_mps = max(slow_mps, self.parameters["Q_ASSIST_SPEED"] + 1.0)
         while is_far and self.form in ("wing", "to-wing"):
             way, speed_mps = place - estimate.place, abs(estimate.velocity)
             if abs(way) < self._stopping_m(speed_mps) + AIRBRAKE_LEAD_S * speed_mps:

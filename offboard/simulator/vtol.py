@@ -53,6 +53,7 @@ class Vtol(FixedWing):
         self.form: Form = "hover"
         self.form_for_s = 0.0
         self.knows_wind = False  # It takes flight on the wing to estimate it.
+        self.sag_mps = 0.0  # It climbs by so much less than it is asked to.
         self._throttle = 0.0
         self._failing_mps = math.inf  # the airspeed that is left, while a weak pusher lets it fall
 
@@ -85,7 +86,7 @@ class Vtol(FixedWing):
 
     def fly(self, roll_rad: float, climb: float) -> None:
         body, pusher, cruise_mps = self._body, self._pusher, self.envelope.cruise_mps
-        top_mps = pusher.top_share * cruise_mps
+        top_mps, climb = pusher.top_share * cruise_mps, climb - self.sag_mps
         if self.form != "wing":
             self._throttle = min(self._throttle + STEP_S / pusher.ramp_s, 1.0)
             forward_mps = along(body.velocity - body.wind, body.nose)

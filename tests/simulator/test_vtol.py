@@ -50,7 +50,7 @@ def forms_until_down(bench, timeout_s=250):
 
 
 @pytest.mark.parametrize(
-    ("autopilot", "duration_s", "length_m"), [("px4", (3, 6), (10, 40)), ("ardupilot", (9, 11), (150, 190))]
+    ("autopilot", "duration_s", "length_m"), [("px4", (2.5, 4), (10, 20)), ("ardupilot", (9, 11), (150, 190))]
 )
 def test_it_goes_to_the_wing_straight_and_level(autopilot, duration_s, length_m):
     bench = hovering(autopilot)
@@ -62,7 +62,7 @@ def test_it_goes_to_the_wing_straight_and_level(autopilot, duration_s, length_m)
         duration_s[0] < bench.until(lambda: bench.sim.form == "wing", 20, northwards(bench)) < duration_s[1]
     )
     assert length_m[0] < bench.place.imag < length_m[1]
-    assert (bench.place.real, bench.sim.position[2]) == pytest.approx((0, HEIGHT_M), abs=2)
+    assert (bench.place.real, bench.sim.position[2]) == pytest.approx((0, HEIGHT_M), abs=4)
 
 
 @pytest.mark.parametrize(("autopilot", "mode"), [("px4", "return"), ("ardupilot", "qrtl")])
@@ -73,7 +73,7 @@ def test_a_return_brakes_and_lands_at_home(autopilot, mode):
     assert abs(bench.place) < 1
 
 
-@pytest.mark.parametrize(("autopilot", "state", "stop_m"), [("px4", TO_HOVER, 55), ("ardupilot", HOVER, 100)])
+@pytest.mark.parametrize(("autopilot", "state", "stop_m"), [("px4", TO_HOVER, 55), ("ardupilot", HOVER, 65)])
 def test_land_brakes_straight_ahead(autopilot, state, stop_m):
     bench = on_wing(autopilot)
     start = bench.place
@@ -190,6 +190,15 @@ def test_a_quadplane_goes_to_the_wing_from_a_hover_far_from_home(mode):
     assert bench.sim.form == "hover"
     bench.mode(mode)
     bench.until(lambda: bench.sim.form == "wing", 25)
+
+
+def test_a_quadplane_sags_as_its_lift_motors_stop_and_balloons_in_qland():
+    bench, heights_m = hovering("ardupilot"), []
+    ask_for_wing(bench)
+    bench.run(30, lambda: heights_m.append(bench.sim.position[2]))
+    bench.mode("land")
+    bench.run(10, lambda: heights_m.append(bench.sim.position[2]))
+    assert (min(heights_m), max(heights_m)) == pytest.approx((HEIGHT_M - 5, HEIGHT_M + 15), abs=2)
 
 
 def test_assist_looks_like_a_transition():
