@@ -49,6 +49,7 @@ class Fault:
     severs: bool = False  # and never will again
     fells: bool = False  # the vehicle comes down, whatever anyone does
     unsteers: bool = False  # it cannot be kept inside a fence
+    takes_wing: bool = False  # a VTOL can no longer fly on it
     near_fence: bool = False  # it is survivable even on a path that skirts the fence
     pilot_starts: bool = False  # the flight waits for the pilot's switch
     upsets_s: float = math.inf  # how long after it the distance from the path is not judged
@@ -133,9 +134,9 @@ _TABLE = (
     # A VTOL's wing.
     Fault("quad-chute", lambda s: s.simulator.quad_chute(), WING_LOST, phases=ON_WING, crafts=VTOLS),
     Fault("endless-transition", lambda s: s.simulator.weaken_pusher(do.WEAK_PUSHER), WING_LOST, phases=("engaging",),
-          crafts=VTOLS),
+          crafts=VTOLS, takes_wing=True),
     Fault("dead-pusher", lambda s: s.simulator.weaken_pusher(), f"{WING_LOST}|airspeed|{ASTRAY}",
-          phases=between("engaging", "pause"), crafts=VTOLS),
+          phases=between("engaging", "pause"), crafts=VTOLS, takes_wing=True),
     Fault("assist", lambda s: s.simulator.assist(do.ASSIST_S), phases=GUIDED, crafts=(QUADPLANE,), ending="completed",
           upsets_s=do.ASSIST_S + 2 * RECOVERY_S),
     # The computer, and its operator.

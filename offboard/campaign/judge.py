@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from offboard.campaign import claims
 from offboard.campaign.clearance import WAYS_DOWN, areas_of, closest_call
 from offboard.campaign.cross_track import worst_error
-from offboard.campaign.faults import STOPPED, Fault
+from offboard.campaign.faults import Fault
 from offboard.campaign.phases import RETURNS
 from offboard.campaign.takeover import commands_after_takeover, lasting_takeover
 from offboard.campaign.trace import PEOPLE, Moment, Trace
@@ -248,13 +248,7 @@ def _left_unsafe(trace: Trace, fault: Fault) -> Iterator[str]:
     if last.armed and max(last.above_ground_m, ended.above_ground_m) <= 0.0 and last.mode != "land":
         yield f"it was left armed on the ground, in {last.mode}"
     is_aloft = last.armed and last.above_ground_m > AIRBORNE_M
-    if trace.mission.vehicle == "vtol" and is_aloft and not (fault.unsteers or _was_to_hold(trace, fault)):
+    # Like any vehicle it may be left in a hold, unless it has lost its wing.
+    may_stay = last.mode == "hold" and trace.wing_failed_at_s == math.inf and not fault.takes_wing
+    if trace.mission.vehicle == "vtol" and is_aloft and not (may_stay or fault.unsteers):
         yield f"it was left {last.above_ground_m:.0f} m up in {last.mode}, and could have landed"
-
-
-def _was_to_hold(trace: Trace, fault: Fault) -> bool:
-    """Whether the user asked for a hold, which a VTOL that has lost its wing cannot afford."""
-    if trace.wing_failed_at_s < math.inf:
-        return False
-    is_finished = trace.mission.finish == "hold" and claims.path_flown_at_s(trace) < math.inf
-    return is_finished or fault.words == STOPPED or any(each.kind == "stop" for each in trace.tasks)

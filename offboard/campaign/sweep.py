@@ -18,6 +18,7 @@ from offboard.wind import Wind
 
 OLD_PX4 = (1, 14, 3)
 MOST_WIND_MPS = 2.0
+VTOL_MPS = 20  # This is the fastest of PX4's, and the slowest at which a QuadPlane needs no assist.
 
 
 def _circle(centre: tuple[float, float, float], radius_m: float, laps: float) -> dict[str, Any]:
@@ -79,9 +80,8 @@ CASES = tuple(
 def short_mission(vehicle: Vehicle, kind: str, finish: Finish) -> Mission:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / f"{kind}.json"
-        path.write_text(
-            json.dumps(MISSIONS[flies_as(vehicle), kind] | {"vehicle": vehicle, "finish": finish})
-        )
+        own = {"vehicle": vehicle, "finish": finish} | ({"speed": VTOL_MPS} if vehicle == "vtol" else {})
+        path.write_text(json.dumps(MISSIONS[flies_as(vehicle), kind] | own))
         return load_mission(path)
 
 

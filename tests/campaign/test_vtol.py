@@ -3,6 +3,7 @@
 import asyncio
 import copy
 import math
+from itertools import pairwise
 from random import Random
 
 import pytest
@@ -11,7 +12,15 @@ import offboard
 from offboard.campaign.faults import FAULTS
 from offboard.campaign.judge import judge
 from offboard.campaign.requests.play import fly_script
-from offboard.campaign.requests.script import FROM_HOVER, FROM_WING, HOVERING, TO_WING, Script, Step, draw_script
+from offboard.campaign.requests.script import (
+    FROM_HOVER,
+    FROM_WING,
+    HOVERING,
+    TO_WING,
+    Script,
+    Step,
+    draw_script,
+)
 from offboard.campaign.run import Run, fly_run
 from offboard.campaign.sweep import short_mission
 from offboard.simulator.setpoint import Demand
@@ -46,7 +55,10 @@ def test_the_wing_is_not_flown_again_after_a_failure(trace):
 
 
 def test_it_is_not_left_in_the_air(trace):
-    trace.moments = [*trace.moments, trace.moments[-1]._replace(position=(0, 0, 30), armed=True, mode="return")]
+    trace.moments = [
+        *trace.moments,
+        trace.moments[-1]._replace(position=(0, 0, 30), armed=True, mode="return"),
+    ]
     assert kinds(trace) == {"left"}
 
 
@@ -72,12 +84,12 @@ def test_scripts_draw_each_step_only_in_the_form_that_it_needs():
     [("px4", ["to-hover", "hover", "to-wing", "wing"]), ("ardupilot", [])],
 )
 async def test_a_script_hovers_and_goes_to_the_wing_again(autopilot, forms):
-    steps = (Step(name, 1.0, name == "hover") for name in ("hover", "to-wing", "land"))
+    steps = (Step(name, 10.0, name == "hover") for name in ("hover", "to-wing", "land"))
     result = await fly_script(Run(MISSION, autopilot, script=Script(False, tuple(steps)), phase=None, seed=1))
     assert not result.violations, result.trace.story()
     seen = [each.form for each in result.trace.moments]
-    changes = [after for before, after in zip(seen, seen[1:], strict=False) if before != after]
-    assert changes[2:-2] == forms
+    changes = [after for before, after in pairwise(seen) if before != after]
+    assert changes == ["to-wing", "wing", *forms, "to-hover", "hover"]
     assert math.isclose(result.trace.moments[-1].above_ground_m, 0.0)
 
 
