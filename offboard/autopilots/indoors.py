@@ -10,7 +10,7 @@ _FRESH_S = 1.5
 
 
 async def choose_position_source(autopilot: Autopilot, *, has_waited: bool) -> None:
-    """Before a flight only: one that began with GPS must not carry on without.
+    """Decide before a flight whether it is flown by GPS. One that began with GPS must not carry on without.
 
     Until it `has_waited`, a receiver that may yet find its satellites is given the time.
     """

@@ -43,7 +43,7 @@ def why_in_vain(action: Action, parameters: Mapping[str, float]) -> str | None:
 
 class Payloads:
     def __init__(self, link: Link, listen: bool, parameters: Mapping[str, float]) -> None:
-        """`listen`: cameras and gimbals take commands themselves, as on PX4, and not through the autopilot."""
+        """With `listen`, cameras and gimbals take commands themselves, as on PX4, and not through the autopilot."""
         self._link, self._listen = link, listen
         self._gimbal_turn = asyncio.Lock()
         self._pin_turns: defaultdict[int, asyncio.Lock] = defaultdict(asyncio.Lock)

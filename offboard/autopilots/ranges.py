@@ -146,7 +146,7 @@ class Ranges:
     def _sensor(
         self, message: Message, key: tuple[int, ...], name: str, is_proximity: bool = False
     ) -> Sensor | None:
-        """None for another vehicle's."""
+        """Gives the sensor that sent the message, or None if it is another vehicle's."""
         key = (message.get_srcComponent(), *key)
         if message.get_srcSystem() == self._link.system_id and len(self._sensors) < MOST_SENSORS:
             self._sensors.setdefault(key, Sensor(name, is_proximity))
@@ -178,7 +178,7 @@ def _ranges_m(message: Message, readings_cm: Floats, last: Scan | None) -> Float
 
 
 def _facing(message: Message) -> tuple[str, float | None] | None:
-    """Its name, and its angle clockwise from the nose or None for up. None at all if it looks elsewhere."""
+    """Gives a sensor's name and its angle clockwise from the nose, None for up. Other directions give None."""
     if message.orientation < len(_DIRECTIONS):
         return _DIRECTIONS[message.orientation], message.orientation * SECTOR_RAD
     if message.orientation == mavlink.MAV_SENSOR_ROTATION_PITCH_180:

@@ -46,7 +46,7 @@ class StoredMission:
         self._autopilot = autopilot
 
     async def read(self) -> list[MissionItem]:
-        """LinkError on silence."""
+        """Download the vehicle's mission. It raises LinkError if no answer comes."""
         items = await download_items(self._autopilot.link, mavlink.MAV_MISSION_TYPE_MISSION)
         return [MissionItem.of(item) for item in items]
 
@@ -70,7 +70,7 @@ class StoredMission:
         return is_same(await self.read(), items)
 
     async def arrange(self, sequences: Sequence[Landing], origin: GeoPoint) -> list[Arrangement]:
-        """One for each sequence. PX4 rejects a second marker, so it holds only the one that it is to fly."""
+        """Gives an arrangement for each sequence. PX4 rejects a second marker, so it holds only one at a time."""
         return [Arrangement(_marked(sequence, origin)) for sequence in sequences]
 
     async def make_ready(self) -> None:
@@ -82,7 +82,7 @@ class StoredMission:
         return
 
     def as_text(self, items: Items, home: GeoPoint) -> str:
-        """As a .waypoints file, which QGroundControl and Mission Planner both load. Its first row is home."""
+        """Gives a .waypoints file, which QGroundControl and Mission Planner both load. Its first row is home."""
         shifted = [
             item._replace(parameters=(item.parameters[0] + 1, *item.parameters[1:]))
             if item.command == mavlink.MAV_CMD_DO_JUMP
@@ -191,7 +191,7 @@ def _home_item(home: GeoPoint) -> MissionItem:
 
 
 def is_same(stored: Items, wanted: Items) -> bool:
-    """By command and place. Each firmware rounds or drops the other parameters in its own way."""
+    """Compares commands and places only, since each firmware rounds or drops the other parameters."""
     return len(stored) == len(wanted) and all(
         (a.command, a.x, a.y) == (b.command, b.x, b.y) and not abs(a.z - b.z) > _ROUNDING_M
         for a, b in zip(stored, wanted, strict=True)

@@ -84,7 +84,7 @@ class TerrainQuery:
         return False
 
     def nodes_round(self, places: Iterable[Place]) -> list[Node]:
-        """Those that the ground at these places rests on."""
+        """Gives the grid's nodes on which the ground at these places rests."""
         nodes: dict[Node, None] = {}
         for lat_deg, lon_deg in places:
             corner = Node(math.floor(lat_deg), math.floor(lon_deg), 0, 0)

@@ -65,7 +65,7 @@ def watch_traffic(
 
 
 def read_traffic(message: Message, sent_at_s: float) -> Traffic | None:
-    """None without a position. An emitter that does not say what it is counts as crewed."""
+    """Gives None for a report with no position. An emitter that does not say what it is counts as crewed."""
     lat_deg, lon_deg = message.lat / 1e7, message.lon / 1e7
     if not (message.flags & mavlink.ADSB_FLAGS_VALID_COORDS and abs(lat_deg) <= 90 and abs(lon_deg) <= 180):
         return None

@@ -41,7 +41,7 @@ async def started_for(mission: Mission, arguments: Namespace) -> AsyncIterator[S
 
 
 async def serve_built_in(arguments: Namespace) -> None:
-    """Until cancelled."""
+    """Serve the built-in simulator until cancelled."""
     transport, key, speedup = (
         make_transport(arguments.connect),
         load_key(arguments.key_file),

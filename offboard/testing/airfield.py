@@ -80,7 +80,7 @@ class Vehicle:
 
     @property
     def url(self) -> str:
-        """For another process or library."""
+        """Gives the vehicle's link, for another process or library."""
         if not isinstance(self._connect, str):
             raise RuntimeError("This vehicle has no URL: start it with sitl.start(with_url=True).")
         return self._connect

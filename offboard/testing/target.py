@@ -33,7 +33,7 @@ class Target(NamedTuple):
 
     @property
     def speedup(self) -> float:
-        """Its default. Gazebo does not wait for PX4, which loses its sensors if it falls behind."""
+        """Gives the default speed-up. Gazebo does not wait for PX4, which loses its sensors if it falls behind."""
         return 2.0 if self.kind == "gazebo" else Setup.speedup
 
     def home_for(self, vehicle: Airframe, home: GeoPoint | None) -> GeoPoint | None:
@@ -76,7 +76,7 @@ class Target(NamedTuple):
 
 
 def parse_targets(text: str) -> list[Target]:
-    """One target, or for `built-in` both stand-ins."""
+    """Gives the target that is named. `built-in` gives both simulated autopilots."""
     kind, _, name = text.partition(":")
     if kind == "built-in":
         stand_ins = [Target("built-in", "px4", "px4"), Target("built-in", "ardupilot", "ardupilot")]

@@ -41,7 +41,7 @@ class Truth:
 
     @property
     def above_ground_m(self) -> Floats:
-        """Each state's height above the terrain that the vehicle was started on, or else above its start."""
+        """Gives each state's height above the terrain that the vehicle was started on, or else above its start."""
         positions = np.array([each.position for each in self.track]).reshape(-1, 3)
         return np.asarray(positions[:, 2] - (self.terrain.ground_m(positions) if self.terrain else 0.0))
 
@@ -65,7 +65,7 @@ class Truth:
 
 
 async def follow_built_in(truth: Truth, simulator: Simulator, clock: Clock) -> None:
-    """Until cancelled."""
+    """Record the built-in simulator's truth until cancelled."""
     while True:
         heading_deg = math.degrees(math.atan2(simulator.body.nose.real, simulator.body.nose.imag)) % 360
         truth.track.append(TrueState(clock.now(), simulator.position, simulator.velocity, heading_deg))
