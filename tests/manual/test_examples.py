@@ -31,6 +31,7 @@ TOOLS = {".", "docker", "make", "pip", "python3", "sudo"}
 PRINTED = {
     "api.md": r"^20\.\d+\ncompleted 0\.\d+ ",
     "development.md": r"^Ended 10 m east$",
+    "fixed-wing.md": r"^completed$",
     "guidance.md": r"^0\.\d+$",
     "mapping.md": r"^\W*Lowest +(29\.9|30\.\d) m above the ground",
     "programs.md": r"^completed runs",

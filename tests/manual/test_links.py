@@ -31,6 +31,19 @@ def test_a_pages_links_lead_somewhere(page):
     assert [link for link in LINK.findall(prose_of(page)) if not leads_somewhere(link, page)] == []
 
 
+def test_the_sources_pointers_lead_somewhere():
+    folders = "offboard", "benchmarks", "examples", "missions", "sitl", "tests"
+    files = [
+        file for each in folders for file in (REPOSITORY / each).rglob("*") if file.suffix in (".py", ".yaml")
+    ]
+    files += [REPOSITORY / name for name in ("Makefile", "docker-compose.yml", "pyproject.toml")]
+    pointers = [
+        (file.name, each) for file in files for each in POINTER.findall(file.read_text(encoding="utf-8"))
+    ]
+    assert pointers
+    assert [each for each in pointers if not leads_somewhere(each[1], PAGES[0])] == []
+
+
 def test_the_readme_leads_to_every_page():
     linked = {REPOSITORY / link for link in LINK.findall(prose_of(PAGES[0]))}
     assert [page.name for page in PAGES[1:] if page not in linked] == []

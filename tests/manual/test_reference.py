@@ -38,7 +38,7 @@ def calls():
 @pytest.mark.parametrize(
     ("pages", "names"),
     [
-        (["commands"], options() | fields_of(offboard.Overrides) - {"rows_for"}),  # Only a resume sets that.
+        (["commands"], options() | fields_of(offboard.Overrides)),
         (["mission-format", "guidance"], keys()),
         (["api"], {*offboard.__all__, *calls(), *fields_of(offboard.Readings)}),
         (["records"], fields_of(offboard.Sample, offboard.Summary, offboard.Event)),
