@@ -123,6 +123,10 @@ class Autopilot(Commander):
         """A VTOL's differs in a hover from what the calls above give, which is its wing's."""
         return Handling(self.tuned_response(), self.vehicle_limits(), self.mode_settings())
 
+    def least_wing_height(self) -> tuple[float, str] | None:
+        """Any lower, a VTOL starts its lift motors. It is given with its parameter."""
+        return None
+
     async def begin_transition(self, form: Form, course_rad: float) -> None:
         """Ask a VTOL for the wing or a hover, straight and level from here. `state.form` tells how it goes."""
         raise VehicleError(f"a {self.vehicle} makes no transition")

@@ -31,6 +31,7 @@ _CALLS = {
     "take_off, or land": _commands("COMPONENT_ARM_DISARM"),
     "take_off": _commands("NAV_TAKEOFF", "NAV_TAKEOFF_LOCAL", "NAV_VTOL_TAKEOFF"),
     "land, or touch_down": _commands("NAV_LAND", "NAV_LAND_LOCAL", "NAV_VTOL_LAND", "DO_LAND_START"),
+    "to_wing, or hover": _commands("DO_VTOL_TRANSITION"),
     "return_home": _commands("NAV_RETURN_TO_LAUNCH"),
     "hold, land or return_home": _commands("DO_SET_MODE", "NAV_GUIDED_ENABLE", "NAV_LOITER_UNLIM"),
     "go_to": _commands("DO_REPOSITION", "NAV_WAYPOINT", "DO_CHANGE_ALTITUDE", "GUIDED_CHANGE_ALTITUDE"),
@@ -55,7 +56,8 @@ _NEVER_SET = {
     "its link": ("MAV", "SYSID_", "SER_", "SERIAL", "NET_", *(f"SR{port}_" for port in range(10))),
     "what drives its motors and surfaces": (
         *("PWM_", "CA_", "UAVCAN_", "SYS_"),
-        *("SERVO", "RELAY", "MOT_", "H_", "FRAME_", "CAN_", "BRD_", "Q_ENABLE", "FORMAT_VERSION"),
+        *("SERVO", "RELAY", "MOT_", "H_", "FRAME_", "CAN_", "BRD_", "FORMAT_VERSION"),
+        *("VT_TYPE", "Q_ENABLE", "Q_FRAME_", "Q_M_", "Q_TILT_", "Q_TAILSIT_"),
     ),
     "where it believes that it is": ("EKF2_", "CAL_", "SENS_", "EK2_", "EK3_", "AHRS_", "INS_", "COMPASS_"),
 }

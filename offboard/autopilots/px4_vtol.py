@@ -1,5 +1,7 @@
 """PX4's standard VTOL: its fixed-wing on the wing, and its multicopter in a hover. It stays in Offboard throughout."""
 
+import contextlib
+import math
 from dataclasses import replace
 
 from offboard.autopilots.autopilot import Handling
@@ -17,7 +19,7 @@ from offboard.autopilots.returns import px4 as returns
 from offboard.autopilots.tuning import px4_response, within
 from offboard.autopilots.vtol import Line, Vtol
 from offboard.control.types import Setpoint, TurnSetpoint, VelocitySetpoint
-from offboard.errors import VehicleError
+from offboard.errors import LinkError, VehicleError
 from offboard.mavlink.dialect import mavlink
 from offboard.mission.profile import Form
 from offboard.planning.autopilot_modes import Mode, ModeSettings, Transitions
@@ -27,6 +29,8 @@ QUAD_CHUTE = "a quad-chute"
 _STATES = {Form.HOVER: mavlink.MAV_VTOL_STATE_MC, Form.WING: mavlink.MAV_VTOL_STATE_FW}
 _LEAST_TANGENT_MPS = 1.0  # Its wing's controller steers by the velocity's direction, so there must be one.
 _SLOW_TRANSITION_S = 2.0  # With an airspeed sensor it may take this much longer than it would without.
+_ATTEMPTS, _SHOWS_WITHIN_S = 5, 1.0
+_SLOWED_WITHIN_MPS = 2.0
 
 
 class Px4Vtol(Vtol, Px4FixedWing):
@@ -37,11 +41,13 @@ class Px4Vtol(Vtol, Px4FixedWing):
     parameter_names = (
         *Px4FixedWing.parameter_names,
         *Px4Multicopter.parameter_names,
-        *("VT_ARSP_TRANS", "VT_F_TR_OL_TM", "VT_B_DEC_MSS"),
+        *("VT_ARSP_TRANS", "VT_F_TR_OL_TM", "VT_B_DEC_MSS", "VT_B_TRANS_DUR"),
     )
 
+    _brakes_since_s = -math.inf
+
     async def take_off(self, height_m: float) -> None:
-        if self.state.form is not Form.HOVER:  # It would start along the ground.
+        if self.state.form is not Form.HOVER:  # The switch may have been moved since the inspection.
             raise VehicleError("its transition switch is set to the wing: set it to a hover")
         await super().take_off(height_m)
 
@@ -65,6 +71,9 @@ class Px4Vtol(Vtol, Px4FixedWing):
         )
         return replace(wing, transitions=transitions, in_hover=hover_settings(known))
 
+    def least_wing_height(self) -> tuple[float, str] | None:
+        return self.limit(("VT_FW_MIN_ALT", 1))
+
     async def name_failsafe(self) -> str | None:
         name = await super().name_failsafe()
         return "quad-chute" if name == "" and self.state.wing_failure else name
@@ -80,16 +89,24 @@ class Px4Vtol(Vtol, Px4FixedWing):
             self.feed_transition()
 
     async def _ask_for(self, form: Form) -> None:
-        """A repeat could come after a quad-chute and undo it, so it is sent only while nothing has happened."""
-        state, before = self.state, self.state.form
-        for _ in range(8):
-            self._send_command(mavlink.MAV_CMD_DO_VTOL_TRANSITION, _STATES[form])
-            if await self.until(
-                lambda: state.form is not before or before is form or self._asked is not form,
-                0.8 + 2 * self.link.latency_s,
-            ):
+        """A repeat would undo a quad-chute, so there is one only if it has not answered and reports no change."""
+        state, before, began_s = self.state, self.state.form, self.clock.now()
+
+        def has_begun() -> bool:
+            return state.form is not before or self._asked is not form
+
+        for _ in range(_ATTEMPTS):
+            result = None
+            with contextlib.suppress(LinkError):
+                result = await self.link.command(
+                    mavlink.MAV_CMD_DO_VTOL_TRANSITION, _STATES[form], attempts=1
+                )
+            answered_s = self.clock.now()
+            if await self.until(has_begun, _SHOWS_WITHIN_S + 2 * self.link.latency_s) or before is form:
                 return
-        raise VehicleError(f"the autopilot began no transition{self.complaints_since(self.clock.now() - 7)}")
+            if result is not None or self._form_at_s <= answered_s:
+                break
+        raise VehicleError(f"the autopilot began no transition{self.complaints_since(began_s)}")
 
     def _fly_along(self, line: Line) -> None:
         """Both of its position controllers run in a transition, and the wing's needs a place and a velocity."""
@@ -106,16 +123,29 @@ class Px4Vtol(Vtol, Px4FixedWing):
         self._send_local(USE_POSITION_VELOCITY, place, velocity, ZERO, 0.0)
 
     def _note_form(self, reported: Form) -> None:
+        """PX4 speaks of a quad-chute only to a ground station, so it is told by how the hover came."""
         state, before = self.state, self.state.form
         state.form = reported
-        # The words of a quad-chute may be lost. In other modes, an orderly transition can be just as sudden.
-        is_unasked = state.mode is Mode.OFFBOARD and state.in_air and self._asked is not Form.HOVER
-        if reported is Form.HOVER and before in (Form.TO_WING, Form.WING) and is_unasked:
+        if reported is Form.TO_HOVER and before is not reported:
+            self._brakes_since_s = self.clock.now()
+        if reported is not Form.HOVER or before is reported or not state.in_air:
+            return
+        is_unasked = (
+            state.mode is Mode.OFFBOARD and self._asked is not Form.HOVER and before is not Form.TO_HOVER
+        )
+        if is_unasked or (before is not Form.TO_WING and self._hovers_too_soon(before)):
             self._lose_wing()
+
+    def _hovers_too_soon(self, before: Form) -> bool:
+        """An orderly transition ends only below MPC_XY_CRUISE along its nose, or after VT_B_TRANS_DUR."""
+        state, known = self.state, self.parameters
+        forward_mps = self._line_along(state.heading_rad).along_and_left(state.velocity).real
+        lasted_s = self.clock.now() - self._brakes_since_s if before is Form.TO_HOVER else 0.0
+        is_fast = forward_mps > known.get("MPC_XY_CRUISE", 5.0) + _SLOWED_WITHIN_MPS
+        return is_fast and lasted_s < known.get("VT_B_TRANS_DUR", 10.0) - _SHOWS_WITHIN_S
 
     def _on_text(self, severity: int, text: str) -> None:
         super()._on_text(severity, text)
-        # Only this tells of one in another mode, or in a transition to a hover.
         if text.startswith("Quad-chute"):
             self.state.form = Form.HOVER
             self._lose_wing()

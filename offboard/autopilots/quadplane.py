@@ -48,7 +48,14 @@ class QuadPlane(Vtol, ArduPlane):
     }
     parameter_names = (
         *(name for name in ArduPlane.parameter_names if not name.startswith("TKOFF_")),
-        *("Q_ASSIST_SPEED", "Q_TRANSITION_MS", "Q_TRANS_DECEL", "Q_ANGLE_MAX", "Q_A_ANGLE_MAX"),
+        *(
+            "Q_ASSIST_SPEED",
+            "Q_ASSIST_ALT",
+            "Q_TRANSITION_MS",
+            "Q_TRANS_DECEL",
+            "Q_ANGLE_MAX",
+            "Q_A_ANGLE_MAX",
+        ),
         *("Q_WP_SPEED", "Q_WP_SPD", "Q_WP_SPEED_DN", "Q_WP_SPD_DN"),
     )
 
@@ -107,6 +114,10 @@ class QuadPlane(Vtol, ArduPlane):
         if limits.top_speed_mps and unassisted[0] > limits.top_speed_mps[0]:
             return limits  # The doctor speaks of that.
         return replace(limits, least_speed_mps=max(limits.least_speed_mps, unassisted))
+
+    def least_wing_height(self) -> tuple[float, str] | None:
+        is_on = self.parameters.get("Q_ASSIST_SPEED", 0) > 0
+        return self.limit(("Q_ASSIST_ALT", 1)) if is_on else None
 
     async def name_failsafe(self) -> str | None:
         name = await super().name_failsafe()

@@ -45,6 +45,7 @@ class Vtol(Autopilot):
         super().__init__(link, clock)
         self._asked: Form | None = None  # It is forgotten once that form is reached, or the mode is not ours.
         self._line: Line | None = None
+        self._form_at_s = -math.inf
         link.subscribe("EXTENDED_SYS_STATE", self._on_form)
 
     async def begin_transition(self, form: Form, course_rad: float) -> None:
@@ -82,6 +83,7 @@ class Vtol(Autopilot):
     def _on_form(self, message: Message) -> None:
         state = self.state
         if reported := _FORMS.get(message.vtol_state):
+            self._form_at_s = self.clock.now()
             self._note_form(reported)
         if state.form is self._asked or state.mode is not Mode.OFFBOARD:
             self._asked = self._line = None

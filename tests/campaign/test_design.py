@@ -54,7 +54,11 @@ def test_every_condition_reaches_the_run():
 
 
 def test_faults_suit_the_vehicle_and_the_target():
-    missions = load_mission("circle"), load_mission("fixed-wing-circle"), short_mission("vtol", "open", "return")
+    missions = (
+        load_mission("circle"),
+        load_mission("fixed-wing-circle"),
+        short_mission("vtol", "open", "return"),
+    )
     runs = [design(*missions, faults=True).run(number) for number in range(600)]
     assert {(run.autopilot, run.mission.vehicle) for run in runs} == set(CRAFTS)
     assert len({run.fault for run in runs}) > 0.9 * len(FAULTS)

@@ -151,4 +151,6 @@ def test_a_mission_that_ends_with_the_plan_lands_where_it_does(files, tmp_path):
 
 
 def test_a_take_off_below_home_is_put_down_to_its_frame(files):
-    assert "for a height above home, use frame 3" in files.refusal(wpl(item(VTOL_TAKEOFF, height=25, frame=0)))
+    assert "for a height above home, use frame 3" in files.refusal(
+        wpl(item(VTOL_TAKEOFF, height=25, frame=0))
+    )

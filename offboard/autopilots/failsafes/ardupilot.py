@@ -11,6 +11,7 @@ from offboard.autopilots.failsafes.advice import (
     unanswered,
     unguarded_battery,
 )
+from offboard.autopilots.failsafes.vtol import judge_quadplane
 from offboard.autopilots.fence import ABOVE_HOME, ABOVE_ORIGIN, ABOVE_SEA
 from offboard.autopilots.versions import is_at_least
 
@@ -61,6 +62,7 @@ _COPTER_BATTERY = {
     **{5: "Terminate", 6: _STORED_LANDING, 7: "Brake"},
 }
 _PLANE_BATTERY = {1: "RTL", 3: "Terminate", 5: "the parachute", **dict.fromkeys((2, 4, 6), _STORED_LANDING)}
+_QUADPLANE_BATTERY = {4: "QLAND", 6: "a circle down, and QLAND"}
 _PLANE_SHORT = {1: "Circle", 2: "a glide in FBWA", 4: "FBWB"}
 _PLANE_LONG = {1: "RTL", 2: "a glide in FBWA", 3: "the parachute", 4: "the stored mission"}
 # From 4.7 on, a plane lands at home in the direction of its take-off. Before, these values do nothing.
@@ -86,12 +88,16 @@ def judge(setting: Setting) -> list[Advice]:
         found += unanswered(setting, f"{prefix}FS_LOW_ACT", f"{prefix}FS_CRT_ACT") or [
             _low_battery(setting, prefix)
         ]
-    return found + _fence_frames(setting) + _mistaken_quadplane(setting)
+    return (
+        found
+        + _fence_frames(setting)
+        + (judge_quadplane if setting.is_vtol else _mistaken_quadplane)(setting)
+    )
 
 
 def _mistaken_quadplane(setting: Setting) -> list[Advice]:
     """Its modes have other numbers than a copter's, and a plane's take-off would not be vertical."""
-    if setting.is_vtol or not setting.parameters.get("Q_ENABLE"):
+    if not setting.parameters.get("Q_ENABLE"):
         return []
     if setting.is_fixed_wing:
         return [Advice("error", "This is a QuadPlane, but its answer for Q_ENABLE came late: connect again")]
@@ -210,6 +216,7 @@ def _low_battery(setting: Setting, prefix: str) -> Advice:
     actions = _PLANE_BATTERY if setting.is_fixed_wing else _COPTER_BATTERY
     if setting.is_fixed_wing and is_at_least(setting.version, 4, 7):
         actions = actions | {_BATTERY_AUTOLANDS: _AUTOLAND}
+    actions = actions | _QUADPLANE_BATTERY if setting.is_vtol else actions
     when = "If the battery runs low" if prefix == "BATT_" else f"If {prefix[:-1]} runs low"
     steps = {
         f"{prefix}FS_{stage}_ACT": action

@@ -12,6 +12,7 @@ from offboard.autopilots.failsafes.advice import (
     unanswered,
     unguarded_battery,
 )
+from offboard.autopilots.failsafes.vtol import judge_px4
 from offboard.autopilots.versions import px4_checks_for_a_radio
 
 # Further failsafes that can stop the motors: when each acts, the value that does so, and the value that lands.
@@ -37,7 +38,7 @@ _OF_WING = (
     "NAV_LOITER_RAD",
 )
 _OF_LANDING = ("FW_LND_USETER", "FW_LND_ABORT")
-_OF_TRANSITIONS = ("VT_TRANS_TIMEOUT", "VT_B_DEC_MSS", "COM_QC_ACT", "NAV_FORCE_VT")
+_OF_TRANSITIONS = ("VT_FW_MIN_ALT", "VT_QC_ALT_LOSS", "VT_B_DEC_MSS", "COM_QC_ACT", "NAV_FORCE_VT")
 MULTICOPTER = Checklist(
     (*_COMMON, "COM_RC_OVERRIDE", "MAN_OVERRIDE_SPD"),
     (
@@ -78,7 +79,8 @@ def judge(setting: Setting) -> list[Advice]:
         *_holds_that_do_not_last(setting),
     ]
     battery = unanswered(setting, "COM_LOW_BAT_ACT") or [_low_battery(setting)]
-    return [*losses, *battery, *_terminations(setting), *_text_route(setting), *_others(setting)]
+    found = [*losses, *battery, *_terminations(setting), *_text_route(setting), *_others(setting)]
+    return found + judge_px4(setting) if setting.is_vtol else found
 
 
 def wants_stored_mission(setting: Setting) -> bool:
@@ -179,7 +181,7 @@ def _setpoint_loss(setting: Setting) -> Advice:
 
 def _setpoint_loss_with(setting: Setting, has_radio: bool) -> Advice:
     chosen, action = _chosen_action(setting), _action_without_setpoints(setting, has_radio)
-    level, outcome = _outcome(action, setting.is_fixed_wing, has_radio)
+    level, outcome = _outcome(action, setting, has_radio)
     text = (
         f"If setpoints stop{'' if has_radio or chosen not in _STICK_MODES else ' with no radio'}: {outcome}"
     )
@@ -193,12 +195,13 @@ def _setpoint_loss_with(setting: Setting, has_radio: bool) -> Advice:
     return advise_return(setting, level, f"{text} ({cause})", "COM_OBL_RC_ACT", (5, "Hold"), 4)
 
 
-def _outcome(action: str, is_fixed_wing: bool, has_radio: bool) -> tuple[Level, str]:
+def _outcome(action: str, setting: Setting, has_radio: bool) -> tuple[Level, str]:
+    is_fixed_wing = setting.is_fixed_wing
     if action in _FALLS:
         return "hazard", "the motors stop and it falls"
     if action == "nothing":
         return "hazard", "it stays in Offboard, and nobody flies it"
-    if action == "Land" and is_fixed_wing:
+    if action == "Land" and is_fixed_wing and not setting.is_vtol:
         return "warning", "Land, on whatever is below"
     if action not in _STICK_MODES:
         return "ok", action
@@ -245,7 +248,7 @@ def _radio_loss(setting: Setting) -> Advice:
         return advise_return(setting, "warning", text, "COM_OBL_RC_ACT", (5, "Hold"), 4)
     if setting.indoors and action == "Return":
         return climbs_indoors("If the radio is lost: Return", "NAV_RCL_ACT", 3)
-    level, outcome = _outcome(action, setting.is_fixed_wing, has_radio=False)
+    level, outcome = _outcome(action, setting, has_radio=False)
     return Advice(level, f"If the radio is lost: {outcome}")
 
 
@@ -318,12 +321,11 @@ def _others(setting: Setting) -> list[Advice]:
     if wants_stored_mission(setting) and setting.has_stored_mission and not setting.indoors:
         text = "After the take-off it flies the mission that is stored on it, and not ours"
         found.append(advise("hazard", text, "COM_TAKEOFF_ACT", 0, "Hold"))
-    if setting.is_fixed_wing:
-        if missing := [name for name in _STEERING if name not in known]:
-            found.append(
-                Advice("error", f"No answer for {', '.join(missing)}, which steering needs: update PX4")
-            )
-    elif known.get("MAN_OVERRIDE_SPD", 0) < 0:
+    if setting.is_fixed_wing and (missing := [name for name in _STEERING if name not in known]):
+        found.append(Advice("error", f"No answer for {', '.join(missing)}, which steering needs: update PX4"))
+    if setting.is_fixed_wing and not setting.is_vtol:  # The sticks take over only in a hover.
+        return found
+    if known.get("MAN_OVERRIDE_SPD", 0) < 0:
         found.append(advise("warning", _STICKS_IGNORED, "MAN_OVERRIDE_SPD", 1))
     elif not (override := int(known.get("COM_RC_OVERRIDE", _OFFBOARD_OVERRIDE))) & _OFFBOARD_OVERRIDE:
         found.append(advise("warning", _STICKS_IGNORED, "COM_RC_OVERRIDE", override | _OFFBOARD_OVERRIDE))

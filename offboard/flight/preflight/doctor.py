@@ -22,6 +22,7 @@ from offboard.guidance.gains import gain_warnings
 from offboard.mavlink.discovery import describe
 from offboard.mavlink.link import Link
 from offboard.mission.model import LocalMission, Route
+from offboard.mission.profile import Form
 from offboard.mission.speeds import speeds_asked
 from offboard.mission.switches import triggers_by_distance
 from offboard.planning.check import Verdict
@@ -157,7 +158,22 @@ def mission_findings(connection: Connection, mission: LocalMission, verdict: Ver
     if triggers_by_distance(mission) and (trouble := autopilot.payloads.shutter.why_not_by_distance()):
         # Another program's survey may be flown for its path alone.
         findings.append(Finding("error" if mission.camera else "warning", trouble))
-    return findings + _envelope_findings(own, mission, verdict)
+    return (
+        findings + _too_low_for_wing(connection, mission, verdict) + _envelope_findings(own, mission, verdict)
+    )
+
+
+def _too_low_for_wing(connection: Connection, mission: LocalMission, verdict: Verdict) -> list[Finding]:
+    least = connection.autopilot.least_wing_height()
+    if not (least and least[0] > 0 and mission.shapes and airframe_of(mission.vehicle).form is Form.WING):
+        return []
+    lowest_m, what, cure = verdict.lowest_m, "The path", "raise it"
+    profile = mission.profile
+    transition_m = max(mission.takeoff_height_m or profile.takeoff_heights_m[1], profile.least_takeoff_m)
+    if transition_m < lowest_m and not connection.autopilot.state.in_air:
+        lowest_m, what, cure = transition_m, "The transition", "give a higher takeoff"
+    text = f"{what} is as low as {lowest_m:.0f} m, but below {least[1]} ({least[0]:g} m) it leaves the wing"
+    return [Finding("error", f"{text}: {cure}, or lower that")] if lowest_m <= least[0] else []
 
 
 def _envelope_findings(own: VehicleLimits, mission: LocalMission, verdict: Verdict) -> list[Finding]:
@@ -217,6 +233,8 @@ def _missing(connection: Connection) -> str | None:
         if state.indoors or connection.autopilot.ignores_gps():
             return "it has no local position. Check its motion capture, visual odometry or optical flow"
         return "it has no global position. Check the GPS, or wait for the estimator"
+    if connection.autopilot.has_hover and state.form is not Form.HOVER and not state.in_air:
+        return "it would take off along the ground. Set its transition switch to a hover"
     if not (_has_passed_checks(connection) or connection.examination.prearm_bit_says_nothing()):
         return "its pre-arm checks fail"
     return None
