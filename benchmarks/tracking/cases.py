@@ -11,14 +11,15 @@ import offboard
 from offboard.testing.vehicle import Airframe, Autopilot
 
 AUTOPILOTS: tuple[Autopilot, ...] = ("px4", "ardupilot")
-SIMULATORS = (*AUTOPILOTS, "gazebo")  # each firmware with its own physics, and PX4 with Gazebo's x500
-AIRFRAMES: tuple[Airframe, ...] = ("multicopter", "fixed-wing")
+SIMULATORS = (*AUTOPILOTS, "gazebo")  # each firmware with its own physics, and PX4 with Gazebo's
+AIRFRAMES: tuple[Airframe, ...] = ("multicopter", "fixed-wing", "vtol")
 PATHS = ("circle", "figure-eight", "survey", "area")
 METHODS = ("ours", "orbit", "mission", "position", "trajectory")
 STREAMED = ("ours", "position", "trajectory")
 WINDS_MPS = (0, 5)
 FAST_MPS = 8
 AIRSPEEDS_MPS = {"px4": 12, "ardupilot": 22}
+VTOL_AIRSPEEDS_MPS = {"px4": 10, "ardupilot": 25, "gazebo": 15}
 # Where the example's own laps leave too little to settle in before the one that is scored.
 LAPS = {"figure-eight": 1.35, "fixed-wing-circle": 2.5}
 # A fixed-wing's field of seven rows, which are closer than it can turn.
@@ -72,6 +73,9 @@ TUNED: Mapping[tuple[Autopilot, Airframe], Mapping[str, Settings]] = {
         "orbit": {**_COORDINATED, "NAVL1_PERIOD": 5, "NAVL1_LIM_BANK": 60},
         "mission": {**_COORDINATED, "NAVL1_PERIOD": 7, "run_in_m": 100},
     },
+    # The aeroplanes' tuning, with no search of its own.
+    ("px4", "vtol"): {"orbit": {"NPFG_PERIOD": 4, "NPFG_ROLL_TC": 0.3}},
+    ("ardupilot", "vtol"): {"orbit": {"NAVL1_PERIOD": 5, "NAVL1_LIM_BANK": 60}},
 }
 TUNED_IN_WIND: Mapping[tuple[Autopilot, Airframe], Mapping[str, Settings]] = {
     # Upwind, a turn needs more than the default 30° of tilt.
@@ -120,8 +124,8 @@ class Case(NamedTuple):
 
     @property
     def is_closest_peer(self) -> bool:
-        if self.simulator == "gazebo":  # The mission mode is its only peer.
-            return self.method == "mission"
+        if self.simulator == "gazebo" or self.airframe == "vtol":  # Each has only one peer.
+            return self.method != "ours"
         method = CLOSEST[self.autopilot, self.airframe][self.path][bool(self.wind_mps)]
         if (self.autopilot, self.speed_mps) == ("ardupilot", FAST_MPS):
             method = "orbit"
@@ -159,11 +163,16 @@ def all_cases(tunings: list[str], repeats: int) -> Iterator[Case]:
         for (path, speed_mps), tuning, method in product(
             _paths(simulator, airframe, wind_mps), tunings, METHODS
         ):
-            if _can_fly(method, simulator, airframe, path):
-                yield Case(simulator, airframe, wind_mps, path, speed_mps, method, tuning, repeat)
+            case = Case(simulator, airframe, wind_mps, path, speed_mps, method, tuning, repeat)
+            if _can_fly(method, simulator, airframe, path) and (
+                tuning != "tuned" or method in TUNED[case.autopilot, airframe]
+            ):
+                yield case
 
 
 def _paths(simulator: str, airframe: Airframe, wind_mps: int) -> list[tuple[str, int]]:
+    if airframe == "vtol":
+        return [("circle", VTOL_AIRSPEEDS_MPS[simulator])]
     if simulator == "gazebo":
         return [(path, 5) for path in PATHS if path != "area" and airframe == "multicopter"]
     if airframe == "fixed-wing":
@@ -172,6 +181,8 @@ def _paths(simulator: str, airframe: Airframe, wind_mps: int) -> list[tuple[str,
 
 
 def _can_fly(method: str, simulator: str, airframe: Airframe, path: str) -> bool:
+    if airframe == "vtol":
+        return method in ("ours", "orbit")
     if simulator == "gazebo":
         return method in ("ours", "mission")
     if method == "orbit":
@@ -183,7 +194,7 @@ def _can_fly(method: str, simulator: str, airframe: Airframe, path: str) -> bool
 def write_mission(case: Case, file: Path) -> offboard.Mission:
     """The example at the case's speed. It ends in the air, so that the next flight needs no take-off."""
     name = "survey" if case.path == "area" else case.path
-    example = name if case.airframe == "multicopter" else f"fixed-wing-{name}"
+    example = name if case.airframe == "multicopter" else f"{case.airframe}-{name}"
     fields = yaml.safe_load(offboard.load_mission(example).original)
     fields |= {"speed": case.speed_mps, "finish": "hold"}
     if case.path == "area":

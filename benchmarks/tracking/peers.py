@@ -18,7 +18,7 @@ from offboard.planning.legs import Leg
 from offboard.vectors import ZERO, Vec, add_scaled, scale, sub, unit
 
 WAYPOINT, SPLINE = mavlink.MAV_CMD_NAV_WAYPOINT, mavlink.MAV_CMD_NAV_SPLINE_WAYPOINT
-TIMEOUT_S = 240.0
+TIMEOUT_S = 300.0
 ITEM_TIMEOUT_S = {"multicopter": 35.0, "fixed-wing": 180.0}
 APPROACH_M = 200.0  # a fixed-wing is lined up with the first row from this far out
 STEP_S = 0.01
@@ -41,7 +41,7 @@ def parameters_for(case: Case, mission: LocalMission) -> Mapping[str, float]:
 async def fly_orbit(station: Station, case: Case, mission: LocalMission) -> None:
     circle = _circle(mission)
     radius_m = circle.radius_m if circle.direction == "cw" else -circle.radius_m
-    if case.airframe == "fixed-wing":
+    if station.autopilot.has_wing:
         await station.start_mission([Item(mavlink.MAV_CMD_NAV_LOITER_UNLIM, circle.center, (0, 0, radius_m))])
     elif station.is_px4:
         nose = mavlink.ORBIT_YAW_BEHAVIOUR_HOLD_FRONT_TANGENT_TO_CIRCLE

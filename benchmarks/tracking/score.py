@@ -20,7 +20,8 @@ from offboard.planning.figures import shape_path
 Floats = NDArray[np.float64]
 Span = tuple[float, float]  # from and until, in the vehicle's seconds
 
-TAIL_M = {"multicopter": 30.0, "fixed-wing": 100.0}  # of a closed path: braking and the change of mode
+# The end of a closed path is braking and the change of mode.
+TAIL_M = {"multicopter": 30.0, "fixed-wing": 100.0, "vtol": 100.0}
 ROW_END_M = {"multicopter": 7.5, "fixed-wing": 100.0}  # of a survey row: it belongs to the corner
 MEAN_S = 0.5
 MOVING_MPS = 1.0  # any slower, the course means little

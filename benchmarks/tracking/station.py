@@ -19,13 +19,14 @@ from offboard.flight.preflight.connection import connect
 from offboard.mavlink.dialect import Message, enum_name, mavlink
 from offboard.mavlink.link import Link
 from offboard.mavlink.urls import make_transport
+from offboard.mission.profile import Form
 from offboard.planning.autopilot_modes import Mode
 from offboard.testing.target import Target
 from offboard.testing.vehicle import Setup
 from offboard.vectors import ZERO, Vec, add, norm, sub
 from offboard.wind import Wind
 
-TAKEOFF_M = {"multicopter": 15.0, "fixed-wing": 60.0}
+TAKEOFF_M = {"multicopter": 15.0, "fixed-wing": 60.0, "vtol": 60.0}
 TRUTH_MESSAGES = {"px4": "HIL_STATE_QUATERNION", "ardupilot": "SIM_STATE"}
 # A mission needs no landing, and starts from its first item.
 MISSION_PARAMETERS = {"px4": {"MIS_TKO_LAND_REQ": 0}, "ardupilot": {"MIS_RESTART": 1}}
@@ -98,7 +99,27 @@ class Station:
         self.takeoff_offset_m = east, north, up
         await autopilot.take_off(height_m)
         await self.wait("the take-off", autopilot.has_taken_off, 120)
+        if autopilot.has_wing and autopilot.has_hover:
+            await self._go_to_wing()
         await self.hold()
+
+    async def _go_to_wing(self) -> None:
+        autopilot, state = self.autopilot, self.autopilot.state
+
+        async def feed() -> None:
+            while True:
+                autopilot.feed_transition()
+                await self.clock.sleep(0.04)
+
+        feeding = asyncio.create_task(feed())
+        try:
+            await self.clock.sleep(1)
+            await autopilot.set_mode(Mode.OFFBOARD)
+            await autopilot.begin_transition(Form.WING, state.heading_rad)
+            await self.wait("the wing", lambda: state.form is Form.WING, 30)
+            await self.clock.sleep(5)
+        finally:
+            feeding.cancel()
 
     async def hold(self) -> None:
         await self.autopilot.set_mode(Mode.HOLD)

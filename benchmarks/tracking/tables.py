@@ -17,6 +17,9 @@ VEHICLES = {
     ("ardupilot", "multicopter"): "ArduCopter",
     ("px4", "fixed-wing"): "PX4 fixed-wing",
     ("ardupilot", "fixed-wing"): "ArduPlane",
+    ("px4", "vtol"): "PX4 VTOL",
+    ("gazebo", "vtol"): "Gazebo standard VTOL",
+    ("ardupilot", "vtol"): "QuadPlane",
 }
 LABELS = {
     "ours": "Offboard",
@@ -132,7 +135,7 @@ def _cell(
 
 
 def _row(case: Case) -> tuple[int, str]:
-    label = "Loiter" if (case.airframe, case.method) == ("fixed-wing", "orbit") else LABELS[case.method]
+    label = "Loiter" if case.method == "orbit" and case.airframe != "multicopter" else LABELS[case.method]
     return METHODS.index(case.method), label + ("" if case.tuning == "default" else f", {case.tuning}")
 
 
