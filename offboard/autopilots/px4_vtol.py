@@ -20,16 +20,16 @@ from offboard.autopilots.tuning import px4_response, within
 from offboard.autopilots.vtol import Line, Vtol
 from offboard.control.types import Setpoint, TurnSetpoint, VelocitySetpoint
 from offboard.errors import LinkError, VehicleError
-from offboard.mavlink.dialect import mavlink
+from offboard.mavlink.dialect import Message, mavlink
 from offboard.mission.profile import Form
 from offboard.planning.autopilot_modes import Mode, ModeSettings, Transitions
 from offboard.vectors import ZERO, add, sub
 
-QUAD_CHUTE = "a quad-chute"
 _STATES = {Form.HOVER: mavlink.MAV_VTOL_STATE_MC, Form.WING: mavlink.MAV_VTOL_STATE_FW}
 _LEAST_TANGENT_MPS = 1.0  # Its wing's controller steers by the velocity's direction, so there must be one.
 _SLOW_TRANSITION_S = 2.0  # With an airspeed sensor it may take this much longer than it would without.
 _ATTEMPTS, _SHOWS_WITHIN_S = 5, 1.0
+_CHECKED_WITHIN_S = 2.0
 _SLOWED_WITHIN_MPS = 2.0
 
 
@@ -45,10 +45,13 @@ class Px4Vtol(Vtol, Px4FixedWing):
     )
 
     _brakes_since_s = -math.inf
+    _is_untried = False  # We took it off, and it has only hovered since.
+    _fit_off_hover_at_s = -math.inf  # This is when it last passed its arming checks in another form.
 
     async def take_off(self, height_m: float) -> None:
         if self.state.form is not Form.HOVER:  # The switch may have been moved since the inspection.
             raise VehicleError("its transition switch is set to the wing: set it to a hover")
+        self._is_untried = True
         await super().take_off(height_m)
 
     def _takeoff_shortfall_m(self) -> float:
@@ -88,6 +91,12 @@ class Px4Vtol(Vtol, Px4FixedWing):
         else:
             self.feed_transition()
 
+    async def _require_wing(self) -> None:
+        """A quad-chute that we did not see has left no other sign than this."""
+        if not (self._is_untried or await self.until(lambda: self.state.may_arm, _CHECKED_WITHIN_S)):
+            self._lose_wing("a failure of its arming checks, such as a quad-chute causes")
+        await super()._require_wing()
+
     async def _ask_for(self, form: Form) -> None:
         """A repeat would undo a quad-chute, so there is one only if it has not answered and reports no change."""
         state, before, began_s = self.state, self.state.form, self.clock.now()
@@ -126,6 +135,7 @@ class Px4Vtol(Vtol, Px4FixedWing):
         """PX4 speaks of a quad-chute only to a ground station, so it is told by how the hover came."""
         state, before = self.state, self.state.form
         state.form = reported
+        self._is_untried &= reported is Form.HOVER
         if reported is Form.TO_HOVER and before is not reported:
             self._brakes_since_s = self.clock.now()
         if reported is not Form.HOVER or before is reported or not state.in_air:
@@ -144,12 +154,21 @@ class Px4Vtol(Vtol, Px4FixedWing):
         is_fast = forward_mps > known.get("MPC_XY_CRUISE", 5.0) + _SLOWED_WITHIN_MPS
         return is_fast and lasted_s < known.get("VT_B_TRANS_DUR", 10.0) - _SHOWS_WITHIN_S
 
-    def _on_text(self, severity: int, text: str) -> None:
-        super()._on_text(severity, text)
-        if text.startswith("Quad-chute"):
-            self.state.form = Form.HOVER
+    def _on_status(self, message: Message) -> None:
+        """A quad-chute fails its arming checks. They speak of the present mode, and a return's always fail."""
+        super()._on_status(message)
+        state, now_s = self.state, self.clock.now()
+        if state.mode is not Mode.OFFBOARD:
+            self._fit_off_hover_at_s = -math.inf
+        elif state.form is not Form.HOVER and state.may_arm:
+            self._fit_off_hover_at_s = now_s
+        elif (
+            state.form is Form.HOVER
+            and not state.may_arm
+            and now_s < self._fit_off_hover_at_s + _CHECKED_WITHIN_S
+        ):
             self._lose_wing()
 
-    def _lose_wing(self) -> None:
-        self.state.wing_failure = QUAD_CHUTE
+    def _lose_wing(self, cause: str = "a quad-chute") -> None:
+        self.state.wing_failure = self.state.wing_failure or cause
         self._asked = self._line = None

@@ -49,12 +49,10 @@ class Vtol(Autopilot):
         link.subscribe("EXTENDED_SYS_STATE", self._on_form)
 
     async def begin_transition(self, form: Form, course_rad: float) -> None:
-        state = self.state
-        if state.mode is not Mode.OFFBOARD:
-            raise VehicleError(f"a transition is not asked for in {state.mode_name}")
-        if form is Form.WING and state.wing_failure:
-            # PX4 would take that as word that the fault is mended.
-            raise VehicleError(f"the wing is not asked for again after {state.wing_failure}")
+        if form is Form.WING:
+            await self._require_wing()
+        if self.state.mode is not Mode.OFFBOARD:
+            raise VehicleError(f"a transition is not asked for in {self.state.mode_name}")
         self._asked, self._line = form, self._line_along(course_rad)
         await self._ask_for(form)
 
@@ -71,6 +69,11 @@ class Vtol(Autopilot):
     @abstractmethod
     def _note_form(self, reported: Form) -> None:
         """Bring the state up to what the autopilot reports."""
+
+    async def _require_wing(self) -> None:
+        """PX4 would take a request as word that the fault is mended."""
+        if self.state.wing_failure:
+            raise VehicleError(f"the wing is not asked for again after {self.state.wing_failure}")
 
     def _present_course_rad(self) -> float:
         east_mps, north_mps, _ = self.state.velocity

@@ -14,7 +14,7 @@ from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.link import Link
 from offboard.mission.profile import Form
 from offboard.planning.autopilot_modes import Mode
-from offboard.vectors import ZERO
+from offboard.vectors import ZERO, norm
 from tests.flight.test_doctor import router  # noqa: F401
 from tests.flight.test_stored_returns import watched
 
@@ -90,6 +90,29 @@ async def test_a_quad_chute_is_told_from_an_orderly_hover_by_its_speed(router, i
         simulator.quad_chute()
     assert await autopilot.until(lambda: autopilot.state.form is Form.HOVER, 15)
     assert bool(autopilot.state.wing_failure) is not is_orderly
+
+
+@pytest.mark.parametrize("is_seen", [True, False])
+async def test_a_quad_chute_at_the_end_of_the_braking_shows_in_its_arming_checks(router, is_seen):
+    simulator, autopilot = await on_wing(router, "px4")
+    await feeding(autopilot, lambda: False, 2)
+    asking = asyncio.create_task(autopilot.begin_transition(Form.HOVER, autopilot.state.heading_rad))
+    assert await feeding(autopilot, lambda: norm(simulator.velocity) < 6.5)
+    await asking
+
+    def unfit(message):
+        if message.get_type() == "SYS_STATUS":
+            message.onboard_control_sensors_health &= ~mavlink.MAV_SYS_STATUS_PREARM_CHECK
+
+    router.alter = unfit if is_seen else lambda message: [] if message.get_type() == "SYS_STATUS" else None
+    simulator.quad_chute()
+    assert await feeding(autopilot, lambda: autopilot.state.wing_failure, 4) is is_seen
+    router.alter = unfit
+    await feeding(autopilot, lambda: False, 1)
+    asking = asyncio.create_task(autopilot.begin_transition(Form.WING, 0.0))
+    assert not await feeding(autopilot, lambda: simulator.form != "hover", 4)
+    with pytest.raises(VehicleError, match="not asked for again"):
+        await asking
 
 
 async def test_a_quadplanes_assist_is_no_transition(router):
