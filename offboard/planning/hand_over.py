@@ -43,6 +43,7 @@ class Lead(NamedTuple):
     until_clear: Mode | None = None  # It ends as soon as nothing is in the way of this mode.
     is_transition: bool = False  # It is a VTOL's transition back, straight ahead, which ends near the goal.
     via: tuple[Vec, ...] = ()  # It passes these first, so as to arrive on a certain course.
+    to_wing: bool = False  # A VTOL goes to the wing first, and chooses again there.
 
 
 class WayDown(NamedTuple):
@@ -87,8 +88,9 @@ class HandOver(ABC, Generic[Model]):
     knows_return: bool = True  # It is not known while a ground station's change to it is being read.
     has_moved_home: bool = False  # The autopilot's home is the last take-off, and the first one is meant.
     has_arrived: bool = False  # Offboard has flown a lead to its goal.
-    form: Form | None = None  # This and the next two are a VTOL's.
+    form: Form | None = None  # This and the rest are a VTOL's.
     has_lost_wing: bool = False  # The wing or a transition has failed, so it must not go to the wing again.
+    may_go_to_wing: bool = False  # It is in a sound hover, and Offboard can take it out of that.
     landing_place: Vec | None = None  # The landing that is wanted is here, and not just anywhere.
 
     descent_timeout_s: ClassVar[float]  # The autopilot's way down is watched for no longer.
@@ -190,7 +192,7 @@ class HandOver(ABC, Generic[Model]):
 
     def _route(self, lead: Lead, router: Router) -> Sequence[Vec] | None:
         """A transition is the autopilot's, and is not planned."""
-        return self.straight_to(lead) if lead.is_transition else router(lead)
+        return self.straight_to(lead) if lead.is_transition or lead.to_wing else router(lead)
 
     def _costed(self, way: WayDown, duration_s: float) -> WayDown:
         return way._replace(duration_s=duration_s, cost_s=duration_s)

@@ -170,3 +170,18 @@ def test_in_a_transition_it_gets_to_a_hover_before_it_is_led_and_its_long_stop_c
 @both
 def test_a_take_off_that_is_given_up_comes_straight_down(settings):
     assert hovering(vtol(), settings, (0.2, 0.0, 6.0), has_taken_off=False)[:3:2] == (Mode.LAND, None)
+
+
+def test_from_a_sound_hover_far_off_it_goes_home_on_the_wing_if_there_is_room():
+    far = (0.0, 2000.0, 40.0)
+    way, hovered = (hovering(vtol(), px4(), far, may_go_to_wing=each) for each in (True, False))
+    assert way.lead.to_wing and way_down(vtol(), px4(), far, SOUTH).cost_s < way.cost_s < hovered.cost_s / 3
+    assert question(vtol(), px4(), far, form=Form.HOVER, may_go_to_wing=True).choose() == hovered
+    ring = [(70 * math.cos(n * math.tau / 16), 2000 + 70 * math.sin(n * math.tau / 16)) for n in range(16)]
+    for mission, position, has_lost_wing in (
+        (vtol(), far, True),
+        (vtol(), (0.0, 250.0, 40.0), False),
+        (vtol(fence=masts(*ring)), far, False),
+    ):
+        way = hovering(mission, px4(), position, may_go_to_wing=True, has_lost_wing=has_lost_wing)
+        assert not (way.lead and way.lead.to_wing)

@@ -7,7 +7,7 @@ from offboard.airframes.multicopter.modes import MulticopterModes
 from offboard.airframes.vtol.corridors import stopping_m
 from offboard.airframes.vtol.modes import WingModes
 from offboard.mission.model import LocalMission
-from offboard.mission.profile import MULTICOPTER, VTOL
+from offboard.mission.profile import MULTICOPTER
 from offboard.planning.autopilot_modes import Mode, ModeSettings
 from offboard.vectors import Vec, add_scaled
 
@@ -28,16 +28,22 @@ def as_multicopter(mission: LocalMission, settings: ModeSettings) -> LocalMissio
 class HoverModes(MulticopterModes):
     """It serves for both transitions too: a return or a landing gives one up, and brakes to a hover."""
 
-    on_wing: ModeSettings | None = None
+    _given: WingModes | None = None
 
     def __post_init__(self) -> None:
         """It is given the VTOL's mission and settings, as any airframe's model is."""
-        if self.on_wing is None:
+        if self._given is None:
             wing = self.settings
-            object.__setattr__(self, "on_wing", wing)
+            object.__setattr__(self, "_given", WingModes(wing, self.mission))
             object.__setattr__(self, "mission", as_multicopter(self.mission, wing))
             hover = replace(wing.in_hover or ModeSettings(), transitions=wing.transitions)
             object.__setattr__(self, "settings", hover)
+
+    @property
+    def on_wing(self) -> WingModes:
+        """The model for the same vehicle in the same world, once it is on the wing."""
+        assert self._given
+        return self._given.within(self.mission.fence).with_home(self.mission.home)
 
     def goes_to_wing(self, position: Vec, velocity: Vec) -> bool:
         """Whether a return from here may do so by itself."""
@@ -48,9 +54,8 @@ class HoverModes(MulticopterModes):
         return away_m > self.settings.transitions.hovers_home_within_m
 
     def obstruction(self, mode: Mode, position: Vec, velocity: Vec) -> str | None:
-        if mode is Mode.RETURN and self.on_wing and self.goes_to_wing(position, velocity):
-            wing = WingModes(self.on_wing, replace(self.mission, vehicle=VTOL.name))
-            return wing.obstruction(mode, position, velocity)
+        if mode is Mode.RETURN and self.goes_to_wing(position, velocity):
+            return self.on_wing.obstruction(mode, position, velocity)
         return super().obstruction(mode, position, velocity)
 
     def rest(self, position: Vec, velocity: Vec) -> Vec:

@@ -2,20 +2,25 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import fields, replace
 
 from offboard.airframes.multicopter.hand_over import MulticopterHandOver, landing_at
+from offboard.airframes.vtol.corridors import forward_corridor
+from offboard.airframes.vtol.hand_over import WingHandOver
 from offboard.airframes.vtol.hover import HoverModes
 from offboard.mission.profile import VTOL, Form
 from offboard.planning.autopilot_modes import Mode
 from offboard.planning.destinations import HOME
 from offboard.planning.ground_clearance import ground_under_m
 from offboard.planning.hand_over import LANDING_PLACE, SAME_PLACE_M, Lead, Notice, WayDown
-from offboard.vectors import Vec
+from offboard.planning.ways import Unflyable
+from offboard.vectors import ZERO, Vec, scale
 
 _OVER_IT_M = 1.0
 _NEAR_M = 200.0  # So near home, it does not climb to the return height first.
 _WORTH_A_CLIMB_M = 5.0
+_WORTH_THE_WING_M = 300.0
+_LINING_UP_S = 5.0
 
 
 class HoverHandOver(MulticopterHandOver):
@@ -25,6 +30,8 @@ class HoverHandOver(MulticopterHandOver):
         if self.wanted is Mode.HOLD and not self._may_hold:
             yield from replace(self, wanted=Mode.RETURN)._ways()
             return
+        if self.wanted is Mode.RETURN and self.may_go_to_wing and not self.has_lost_wing:
+            yield from self._by_wing()
         for way in self._wanted_ways():
             if way.lead is None:
                 if way.mode is not Mode.RETURN or not self._why_not_return(self.modes):
@@ -34,6 +41,30 @@ class HoverHandOver(MulticopterHandOver):
             else:
                 is_hovering = self.form in (Form.HOVER, None)
                 yield way if is_hovering else way._replace(lead=way.lead._replace(is_transition=True))
+
+    def _by_wing(self) -> Iterator[WayDown]:
+        """From far off, the wing brings it home for a fraction of the charge."""
+        wing, home = self.modes.on_wing, self.mission.home
+        if math.dist(self.position[:2], home[:2]) < _WORTH_THE_WING_M:
+            return
+        homeward_rad = math.atan2(home[1] - self.position[1], home[0] - self.position[0])
+        try:
+            out = forward_corridor(wing.mission, wing.settings, self.position, ZERO, homeward_rad)
+        except Unflyable:
+            return
+        same = {each.name: getattr(self, each.name) for each in fields(self)}
+        there = {"modes": wing, "position": out.end, "velocity": scale(out.ahead, wing.mission.speed_mps)}
+        onward = WingHandOver(**same | there | {"endurance_s": math.inf, "has_arrived": False})
+        if not (way := onward.choose(onward.straight_to)).notice:
+            climb_s = (out.start[2] - self.position[2]) / self.mission.limits.climb_mps
+            out_s = climb_s + _LINING_UP_S + wing.settings.transitions.forward_s
+            yield WayDown(
+                Mode.RETURN,
+                way.destination,
+                Lead("the wing takes less of the battery", (*home[:2], out.start[2]), to_wing=True),
+                duration_s=out_s + way.duration_s,
+                cost_s=VTOL.hover_drain * out_s + way.cost_s,
+            )
 
     def _wanted_ways(self) -> Iterator[WayDown]:
         """These are a multicopter's, after those that spare the battery a climb."""
@@ -77,6 +108,8 @@ class HoverHandOver(MulticopterHandOver):
         return super()._last_resort()
 
     def _costed(self, way: WayDown, duration_s: float) -> WayDown:
+        if way.lead and way.lead.to_wing:  # It was costed on the wing.
+            return way
         return way._replace(duration_s=duration_s, cost_s=VTOL.hover_drain * duration_s)
 
     def _modes_of(self, way: WayDown) -> HoverModes:
