@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 
 from offboard.airframes.multicopter.hand_over import MulticopterHandOver, landing_at
 from offboard.airframes.vtol.corridors import forward_corridor
@@ -52,9 +52,10 @@ class HoverHandOver(MulticopterHandOver):
             out = forward_corridor(wing.mission, wing.settings, self.position, ZERO, homeward_rad)
         except Unflyable:
             return
-        same = {each.name: getattr(self, each.name) for each in fields(self)}
-        there = {"modes": wing, "position": out.end, "velocity": scale(out.ahead, wing.mission.speed_mps)}
-        onward = WingHandOver(**same | there | {"endurance_s": math.inf, "has_arrived": False})
+        velocity = scale(out.ahead, wing.mission.speed_mps)
+        onward = WingHandOver(
+            wing, self.world, out.end, velocity, self.wanted, self.first_home, False, made_good=self.made_good
+        )
         if not (way := onward.choose(onward.straight_to)).notice:
             climb_s = (out.start[2] - self.position[2]) / self.mission.limits.climb_mps
             out_s = climb_s + _LINING_UP_S + wing.settings.transitions.forward_s
