@@ -42,6 +42,12 @@ class Clock(ABC):
         """Wait between two turns of a poll, for which 10 ms more or less do not matter."""
         await self.sleep_until(self.now() + duration_s)
 
+    async def repeat(self, tick: Callable[[float], float | None], deadline_s: float | None) -> None:
+        """Call `tick` at each deadline, with that deadline. It gives the next, or None after the last."""
+        while deadline_s is not None:
+            await self.sleep_until(deadline_s)
+            deadline_s = tick(deadline_s)
+
     async def compute(self, work: Callable[[], T]) -> T:
         """Do long work, or wait for a disk, without holding up the other tasks."""
         return await asyncio.to_thread(work)
@@ -64,9 +70,10 @@ class WallClock(Clock):
     # Past the simulator's last stamp we guess this far at its rate, then fall back to the wall's: a
     # stalled simulator then stalls us too, and a dead link still times out.
     _GUESS_S = 0.15
+    _EARLY_S = 0.001  # A timer that fires sooner than this before its deadline is set again.
     # Waking the process costs more than most polls do, so they wake with a tick, and just behind it.
     _BEAT_S = 0.02
-    _BEHIND_S = 0.0003
+    _BEHIND_S = 0.0001
 
     def __init__(self) -> None:
         self._anchor_wall_s = self._anchor_s = self._latest_s = 0.0
@@ -83,7 +90,7 @@ class WallClock(Clock):
 
     async def sleep_until(self, deadline_s: float) -> None:
         await asyncio.sleep(max(0.0, deadline_s - self.now()) / self.rate)
-        while (remaining_s := deadline_s - self.now()) > 1e-3:
+        while (remaining_s := deadline_s - self.now()) > self._EARLY_S:
             await asyncio.sleep(remaining_s / self.rate)
 
     def nearest_beat(self, time_s: float) -> float:
@@ -91,6 +98,28 @@ class WallClock(Clock):
 
     async def sleep_about(self, duration_s: float) -> None:
         await self.sleep_until(self.nearest_beat(self.now() + duration_s) + self._BEHIND_S * self.rate)
+
+    async def repeat(self, tick: Callable[[float], float | None], deadline_s: float | None) -> None:
+        """The timer itself calls `tick`. Waking a task for it would take another turn of the event loop."""
+        loop = asyncio.get_running_loop()
+        ended: asyncio.Future[None] = loop.create_future()
+
+        def set_timer(due_s: float | None) -> None:
+            if due_s is None:
+                ended.set_result(None)
+            else:
+                loop.call_later((due_s - self.now()) / self.rate, on_timer, due_s)
+
+        def on_timer(due_s: float) -> None:
+            if ended.done():  # It has been cancelled.
+                return
+            try:
+                set_timer(due_s if due_s - self.now() > self._EARLY_S else tick(due_s))
+            except Exception as error:
+                ended.set_exception(error)
+
+        set_timer(deadline_s)
+        await ended
 
     def host_now(self) -> float:
         return time.monotonic() if _COUNTS_SLEEP is None else time.clock_gettime(_COUNTS_SLEEP)

@@ -67,3 +67,37 @@ async def test_a_poll_wakes_just_behind_a_tick_and_keeps_its_rate(period_s):
         await clock.sleep_about(period_s)
         assert 0.0 < clock.until_s - (first_tick_s + turn * period_s) < 0.001
         clock.now_s = clock.until_s + 0.003  # The tick and the poll take a while.
+
+
+async def test_the_walls_ticks_come_at_their_deadlines_until_the_last():
+    clock, seen = WallClock(), []
+    first_s = clock.now() + 0.005
+
+    def tick(deadline_s):
+        seen.append((deadline_s, clock.now() > deadline_s - 0.0011))
+        return deadline_s + 0.005 if len(seen) < 3 else None
+
+    await clock.repeat(tick, first_s)
+    assert seen == [(pytest.approx(first_s + turn * 0.005, rel=0, abs=1e-6), True) for turn in range(3)]
+
+
+async def test_a_tick_waits_for_a_simulator_that_has_slowed_down():
+    clock, early_s = WallClock(), []
+    clock.follow(0.0, 10.0)
+    deadline_s = clock.now() + 0.05
+    ticking = asyncio.create_task(clock.repeat(lambda due_s: early_s.append(due_s - clock.now()), deadline_s))
+    await asyncio.sleep(0)
+    clock.follow(0.0, 1.0)
+    await ticking
+    assert early_s[0] < 0.0011
+
+
+async def test_a_fault_in_a_tick_is_raised_and_a_cancelled_one_never_runs():
+    clock, ticks = WallClock(), []
+    with pytest.raises(ZeroDivisionError):
+        await clock.repeat(lambda _: 1 / 0, clock.now())
+    ticking = asyncio.create_task(clock.repeat(ticks.append, clock.now()))
+    await asyncio.sleep(0)
+    ticking.cancel()
+    await asyncio.sleep(0.01)
+    assert ticks == []

@@ -11,9 +11,19 @@ __all__ = ["MESSAGE_CLASSES", "Message", "enum_name", "mavlink"]
 Message: TypeAlias = Any
 
 MESSAGE_CLASSES = {kind.msgname: kind for kind in mavlink.mavlink_map.values()}
+# MAVLink has named these since our dialect was generated.
+_LATER_NAMES = {
+    ("MAV_TYPE", 19): "VTOL_TAILSITTER_DUOROTOR",
+    ("MAV_TYPE", 20): "VTOL_TAILSITTER_QUADROTOR",
+    ("MAV_TYPE", 22): "VTOL_FIXEDROTOR",
+    ("MAV_TYPE", 23): "VTOL_TAILSITTER",
+    ("MAV_TYPE", 24): "VTOL_TILTWING",
+}
 
 
 def enum_name(enum: str, value: int) -> str:
     """For people: `enum_name("MAV_TYPE", 26)` is "GIMBAL"."""
+    if name := _LATER_NAMES.get((enum, value)):
+        return name
     entry = mavlink.enums[enum].get(value)
     return entry.name.removeprefix(f"{enum}_") if entry else f"{enum} {value}"

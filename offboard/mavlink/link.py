@@ -324,6 +324,7 @@ class Link:
         PX4 holds its text back until it hears a ground station, so we pose as one for a moment. Done before
         arming, that would pass its check for a ground station and then trip its data-link failsafe in the
         air; done in flight, it would hide the loss of a real one. So this does nothing while armed.
+        PX4 believes in that station for 2.5 s plus COM_DL_LOSS_T, so another attempt within that time can arm.
         """
         for _ in range(2):  # one heartbeat may be lost
             heartbeat = self.latest("HEARTBEAT")

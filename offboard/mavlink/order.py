@@ -3,7 +3,8 @@
 A sequence number wraps in well under a second, so alone it cannot tell a late frame from one after a gap.
 It only says whether a frame is *in line*: next after the newest one, which a rising time stamp marks. What
 is in line is believed at once. Of the rest, copies are dropped, and a return to an earlier mode, arming
-state or landed state waits until the autopilot says it again.
+state or landed state waits until the autopilot says it again. A frame that comes only once, and exactly 255
+frames late, can still pass for the next.
 """
 
 import math

@@ -1,6 +1,7 @@
 """How far points and lines are from obstacles, at a cost that grows only with the obstacles near them."""
 
 import copy
+import math
 import threading
 from collections.abc import Sequence
 from functools import lru_cache
@@ -38,6 +39,18 @@ class Intrusions(NamedTuple):
     distance_m: Floats
 
 
+class _Gap(NamedTuple):
+    """How far a point was from a share of the clearances of some obstacles."""
+
+    point: Sequence[float]
+    which: Indices
+    share: float
+    gap_m: float
+
+    def rules_out(self, point: Sequence[float], which: Indices, share: float) -> bool:
+        return which is self.which and share == self.share and math.dist(point, self.point) < self.gap_m
+
+
 class ObstacleMap:
     def __init__(self, obstacles: Sequence[Obstacle]) -> None:
         self.obstacles = obstacles
@@ -49,6 +62,7 @@ class ObstacleMap:
         self._tree = shapely.STRtree(_boxes(self.bounds, self.clearances_m))
         self._is_detailed = shapely.get_num_coordinates(self.shapes) > _MANY_CORNERS
         self._indexed: dict[tuple[int, int], tuple[shapely.Geometry, shapely.Geometry]] = {}
+        self._last_gap: _Gap | None = None
 
     def around(self, points: Floats, reach_m: float) -> Indices:
         """The obstacles whose clearance may come this near to the box that holds the points."""
@@ -84,13 +98,18 @@ class ObstacleMap:
         return least
 
     def within(self, point: Sequence[float], share: float) -> Obstacle | None:
-        """An obstacle that is nearer than this share of its clearance. Cheap enough for a tick."""
+        """An obstacle that is nearer than this share of its clearance.
+
+        It is cheap enough for a tick, since it measures anew only where one may have been reached.
+        """
         which = _near_cell(self._tree, point[0] // _CELL_M, point[1] // _CELL_M)
-        if not len(which):
+        last = self._last_gap
+        if not len(which) or (last and last.rules_out(point, which, share)):
             return None
         level_m = self._level_m(shapely.points(point[:2]), which) - self.radii_m[which]
         gaps_m = self._in_space_m(level_m, point[2], point[2], which) - share * self.clearances_m[which]
         nearest = gaps_m.argmin()
+        self._last_gap = _Gap(tuple(point), which, share, float(gaps_m[nearest]))
         return self.obstacles[which[nearest]] if gaps_m[nearest] < 0.0 else None
 
     def blocks(self, lines: Floats, keep_m: Floats) -> NDArray[np.bool_]:

@@ -34,3 +34,13 @@ def test_a_tick_finds_the_obstacle_that_measuring_to_every_one_finds(share):
 @pytest.mark.parametrize("east_m", [math.nan, math.inf, -1e300])
 def test_a_spoilt_position_is_near_nothing_and_raises_nothing(east_m):
     assert scattered_map(Random(1)).within((east_m, 0.0, 0.0), 1.0) is None
+
+
+@pytest.mark.parametrize("shares", [(0.5,), (0.5, 1.0)])
+def test_a_vehicle_that_creeps_along_is_told_of_each_obstacle_as_it_comes_near(shares):
+    where, along = scattered_map(Random(1)), np.arange(0.0, 12.0, 0.004)
+    points = np.column_stack((30 * np.sin(along), 30 * np.sin(1.7 * along), 5 + 3 * np.sin(9 * along)))
+    expected = np.column_stack([where.nearest(points, share)[0] < 0.0 for share in shares])
+    assert 100 < expected[:, 0].sum() < 2000
+    found = [[where.within(point, share) is not None for share in shares] for point in points.tolist()]
+    assert found == expected.tolist()
