@@ -52,6 +52,8 @@ def _points(mission: LocalMission) -> Iterator[tuple[str, Vec]]:
             yield from ((shape.place, shape.start), (shape.place, shape.end))
         else:
             yield shape.place, shape.center
+    if mission.landing_place:
+        yield "the landing", mission.landing_place
 
 
 def _implausible(places: Sequence[str], values_m: Sequence[float], everyday_m: float, most_m: float) -> str:

@@ -42,6 +42,8 @@ class Transitions:
             if self._hover_since and not self._lands_nearby(item, current):
                 raise self._refusal(self._hover_since, item.place)
             self._has_flown |= item.command != MavCommand.DELAY
+        elif item.command in commands.PAYLOADS and self._hover_since and self._has_flown:
+            raise self._refusal(self._hover_since, item.place)  # At the wing's speed, a drop would miss.
 
     def _transition(self, item: Item) -> None:
         if item.parameter(1) == _TO_WING:

@@ -15,6 +15,7 @@ from fastcrc.crc16 import mcrf4xx
 
 from offboard.errors import InputError
 from offboard.mission import bounds
+from offboard.mission.profile import Vehicle
 from offboard.readers.flight_log import Positions, track_of
 from offboard.readers.items import VEHICLES
 from offboard.readers.track import Drawing
@@ -33,10 +34,17 @@ class _Vehicle:
     kind: int | None = None  # MAV_TYPE
     armed: bool = True
     on_ground: bool = False
+    has_vtol_state: bool = False
     earlier_s: float = 0.0  # before its last restart
     latest_s: float = 0.0
     on_earth: "array[float]" = field(default_factory=lambda: array("d"))
     local: "array[float]" = field(default_factory=lambda: array("d"))
+
+    @property
+    def airframe(self) -> Vehicle | None:
+        """A QuadPlane calls itself a fixed-wing, and only its VTOL state tells it from one."""
+        stated = VEHICLES.get(self.kind or 0)
+        return "vtol" if stated == "fixed-wing" and self.has_vtol_state else stated
 
     def add(self, rows: "array[float]", time_boot_ms: int, *position: float) -> None:
         time_s = self.earlier_s + time_boot_ms / 1000
@@ -72,6 +80,7 @@ def read_tlog(data: bytes) -> Drawing:
             vehicle.add(vehicle.local, values[0], values[2], values[1], -values[3])
         elif number == common.MAVLINK_MSG_ID_EXTENDED_SYS_STATE:
             vehicle.on_ground = values[1] == _ON_GROUND
+            vehicle.has_vtol_state |= values[0] != 0
         else:
             vehicle.kind = -1 if values[2] == _NO_AUTOPILOT else values[1]
             vehicle.armed = bool(values[3] & _ARMED)
@@ -83,7 +92,7 @@ def read_tlog(data: bytes) -> Drawing:
                 *(np.frombuffer(rows).reshape(-1, 5) for rows in (vehicle.on_earth, vehicle.local))
             )
             bounds.limit_rows(max(map(len, positions)))
-            track = track_of(f"system {system}", positions, VEHICLES.get(vehicle.kind or 0))
+            track = track_of(f"system {system}", positions, vehicle.airframe)
             drawing.lines += [] if track is None else [track.warning(*faults)]
     if not drawing.lines:
         raise InputError(

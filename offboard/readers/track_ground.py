@@ -97,6 +97,13 @@ def _rows_to_air(rows: Floats, ground: Floats, profile: Profile) -> int:
         return len(rows)
     clear_m = min(profile.takeoff_heights_m[0], _OF_USUAL_HEIGHT * float(np.median(airborne_m)))
     first = int((risen_m >= max(clear_m, profile.least_height_m)).argmax())
+    if profile.name == "vtol":  # It rose and came down in a hover, which the wing cannot fly.
+        away = norms(rows[first:, :2] - ground[:2]) > profile.corridor_m
+        if not away.any():
+            raise InputError(
+                "the VTOL only hovers in it; to fly that with a multicopter, add --vehicle multicopter"
+            )
+        return first + int(away.argmax())
     if not profile.hovers:
         return first
     upright_m = min(_UPRIGHT_M, _UPRIGHT_OF_SIZE * float(np.ptp(rows[:, :2], axis=0).max()))

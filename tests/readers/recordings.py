@@ -65,6 +65,7 @@ def tlog(
     old=False,
     landed=lambda t, up: up <= 0,
     armed_until_s=math.inf,
+    vtol_state=0,
 ):
     """With `global_every` 0 it has only local positions. `old` is MAVLink 1."""
     packer, records = common.MAVLink(None, system, 1), []
@@ -72,7 +73,7 @@ def tlog(
         lat, lon = (round(1e7 * degrees) for degrees in MAP.to_geo(east, north))
         ms = round(1000 * t)
         messages = [
-            common.MAVLink_extended_sys_state_message(0, 1 if landed(t, up) else 2),
+            common.MAVLink_extended_sys_state_message(vtol_state, 1 if landed(t, up) else 2),
             common.MAVLink_local_position_ned_message(ms, north + 7, east - 3, 2 - up, 0, 0, 0),
             common.MAVLink_attitude_message(ms, 0, 0, 0, 0, 0, 0),
         ]

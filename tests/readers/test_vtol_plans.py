@@ -5,6 +5,7 @@ import math
 import pytest
 
 from offboard.geodesy import GeoPoint
+from tests.readers import recordings
 from tests.readers.helpers import (
     EAST_M,
     LANDING,
@@ -107,6 +108,11 @@ def test_a_quadplane_flies_a_fixed_wings_take_off_and_landing_vertically(files):
     assert mission.landing_place[:2] == pytest.approx((4 * EAST_M, NORTH_M), abs=0.1)
 
 
+def test_a_landing_far_from_the_rest_is_doubted(files):
+    mission = files.place(wpl(UP, *CRUISE, item(VTOL_LAND, at=(100, 4))))
+    assert said(mission.warnings, "the landing", "unusually far")
+
+
 def test_a_spiral_approach_is_said_not_to_be_flown(files):
     assert said(files.place(wpl(UP, *CRUISE, item(VTOL_LAND, 1, at=(1, 4)))).warnings, "item 4", "spiral")
 
@@ -121,6 +127,7 @@ def test_a_spiral_approach_is_said_not_to_be_flown(files):
         (px4(UP, *CRUISE, TO_HOVER, DOWN), "item 5", "remove that transition"),
         (px4(UP, *CRUISE, TO_HOVER, item(RETURN, frame=2)), "item 5", "remove that transition"),
         (px4(UP, *CRUISE, TO_HOVER, item(93, 10, frame=2)), "item 5", "remove that transition"),
+        (px4(UP, *CRUISE, TO_HOVER, item(211, 1, frame=2), item(LAND)), "item 5", "in a hover"),
         (wpl(TO_HOVER, UP, *CRUISE), "item 3", "remove that transition"),
         (wpl(UP, CRUISE[0], TO_HOVER, TO_WING, CRUISE[1]), "item 3", "remove both transitions"),
         (wpl(UP, *CRUISE, TO_HOVER, item(177, 2, 1, frame=2)), "item 2", "remove that transition"),
@@ -154,3 +161,25 @@ def test_a_take_off_below_home_is_put_down_to_its_frame(files):
     assert "for a height above home, use frame 3" in files.refusal(
         wpl(item(VTOL_TAKEOFF, height=25, frame=0))
     )
+
+
+def vtol_flight(reach_m):
+    """It rises 50 m, flies north at 20 m/s, and comes straight down."""
+    rows = [(0, 0, min(up, 50)) for up in range(0, 54, 2)]
+    rows += [(0, north, 50) for north in range(20, reach_m + 1, 20)]
+    rows += [(0, reach_m, up) for up in range(50, -1, -2)]
+    return [(float(t), *row) for t, row in enumerate(rows)]
+
+
+@pytest.mark.parametrize(
+    ("kind", "state", "vehicle"),
+    [(22, 4, "vtol"), (1, 4, "vtol"), (1, 0, "fixed-wing"), (2, 3, "multicopter")],
+)
+def test_a_log_says_whether_it_is_a_vtols(files, kind, state, vehicle):
+    assert files.load(recordings.tlog(vtol_flight(1000), kind=kind, vtol_state=state)).vehicle == vehicle
+
+
+def test_a_logs_hovers_at_its_ends_are_left_to_the_take_off_and_the_landing(files):
+    mission = files.place(recordings.tlog(vtol_flight(1000), kind=22))
+    assert ({up for _, _, up in positions(mission)}, mission.warnings) == ({50}, ())
+    assert "--vehicle multicopter" in files.refusal(recordings.tlog(vtol_flight(20), kind=22))
