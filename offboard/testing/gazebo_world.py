@@ -3,11 +3,9 @@
 import math
 from collections.abc import Iterable
 from pathlib import Path
-from xml.etree.ElementTree import Element, ParseError, SubElement, tostring
 
 import shapely
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import parse
+from lxml.etree import Element, SubElement, XMLParser, XMLSyntaxError, fromstring, tostring
 
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
@@ -94,12 +92,13 @@ def _drop_compass(root: Element) -> None:
 
 def _read(file: Path) -> Element:
     try:
-        root = parse(file).getroot()
+        root = fromstring(file.read_bytes(), XMLParser(resolve_entities=False, remove_comments=True))
     except OSError as error:
         raise InputError(f"Cannot read {file}: {error.strerror}.") from None
-    except (ParseError, DefusedXmlException, LookupError, ValueError) as error:
-        raise InputError(f"{file} is not plain XML: {error}. `gz sdf --check` shows more.") from None
-    assert root is not None
+    except XMLSyntaxError as error:
+        raise InputError(f"{file} is not plain XML: {error.msg}. `gz sdf --check` shows more.") from None
+    if root.getroottree().docinfo.doctype:
+        raise InputError(f"{file} is not plain XML: it has a <!DOCTYPE>. Remove that.")
     return root
 
 
