@@ -28,7 +28,7 @@ sitl: .venv/.dev
 campaign: .venv/.run
 	$(BIN)/offboard campaign --random --runs 400 $(ARGS)
 
-paper: .venv/.run
+paper: .venv/.dev
 	$(BIN)/python benchmarks/paper.py
 
 clean:
