@@ -35,6 +35,7 @@ _SLOWED_WITHIN_MPS = 2.0
 
 class Px4Vtol(Vtol, Px4FixedWing):
     why_no_hover = ""
+    oldest = Px4FixedWing.oldest._replace(tested_from=(1, 17))
     returns = returns.VTOL
     checklist = failsafes.VTOL
     sensor_streams = Px4Multicopter.sensor_streams

@@ -34,12 +34,14 @@ class Oldest(NamedTuple):
 
     series: tuple[int, int]
     lack: str
+    tested_from: tuple[int, int] = (0, 0)  # This counts where it is later than for the other vehicles.
 
 
 def support(autopilot: str, vehicle: str, oldest: Oldest, version: Version | None) -> Finding:
     if version is None:
         return Finding("warning", f"{autopilot} does not tell its version, so the worst is assumed of it")
     name, (first, last) = f"{autopilot} {version} on a {vehicle}", _SUPPORTED[autopilot]
+    first = max(first, oldest.tested_from)
     supported = "{}.{} to {}.{}".format(*first, *last)
     if version.series < oldest.series:
         return Finding(

@@ -25,9 +25,8 @@ _CESSNA = {
 }
 # Before 1.18 its pusher is too weak to end a transition in time, and it quad-chutes. This is 1.18's value.
 _STANDARD_VTOL = {"VT_F_TRANS_THR": 1}
-_TIMED_TRANSITION = {
-    "VT_F_TR_OL_TM": 2.5
-}  # With no airspeed to end it, the usual 6 s would take it to 75 m/s.
+# With no airspeed its lift fades by the clock, so the pusher must bring it to its cruise in just that time.
+_TIMED_TRANSITION = {"VT_F_TRANS_THR": 0.5, "VT_PSHER_SLEW": 2, "VT_TRANS_MIN_TM": 4, "VT_F_TR_OL_TM": 4}
 # The wings feel the wind, but the airspeed sensor reads the speed over the ground.
 # So PX4 is told to take its estimate of the wind from that speed instead.
 _WITHOUT_AIRSPEED = {

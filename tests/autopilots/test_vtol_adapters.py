@@ -154,6 +154,15 @@ async def test_px4_counts_home_again_in_a_hover(router, tmp_path):
     assert [each.return_rule((0, 50, 40), ZERO).name for each in forms] == ["rally point 1", "home"]
 
 
+async def test_px4s_return_from_a_hover_does_not_fly_a_stored_landing(router, tmp_path):
+    simulator = await router.add(vehicle="vtol", parameters={"RTL_TYPE": 1})
+    simulator.store_landing([(0, 600, 30), (0, 300, 0)])
+    _, prepared, _ = await watched(router, circle(tmp_path))
+    forms = prepared.mode_settings, prepared.mode_settings.in_hover
+    assert [each.return_rule((0, 400, 40), ZERO).lands for each in forms] == [True, False]
+    assert [text for text in (await router.doctor())["warnings"] if "Set RTL_TYPE to 0" in text]
+
+
 @pytest.mark.parametrize(
     ("name", "parameter", "takeoff_m", "words"),
     [
@@ -202,6 +211,11 @@ async def test_the_doctor_misses_no_parameter_of_a_vtol(router, name):
     report = await router.doctor()
     assert (report["vehicle"], report["errors"]) == ("vtol", [])
     assert not [text for text in report["warnings"] if "No answer" in text]
+
+
+async def test_a_vtol_on_a_px4_that_none_was_tested_on_is_warned_of(router):
+    await router.add(vehicle="vtol", firmware=(1, 16, 2))
+    assert [text for text in (await router.doctor())["warnings"] if "untested" in text and "1.17 to" in text]
 
 
 async def test_px4_is_not_ready_while_it_is_set_to_the_wing_on_the_ground(router):

@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 import offboard
+from offboard.mavlink.dialect import mavlink
+from tests.sitl.missions import line, only_on
+from tests.sitl.pilot import outing
 from tests.sitl.records import assert_completed
 
 HEIGHT_M = 45
@@ -87,3 +90,19 @@ async def test_survey(sitl, mission_file, record_property, wind_mps):
     offsets_m = on_rows[:, :1] - easts_m
     assert set(abs(offsets_m).argmin(axis=1)) == {0, 1, 2}
     judge(abs(offsets_m).min(axis=1), on_rows, figures, record_property, rms_m=2)
+
+
+async def test_px4_comes_down_after_a_quad_chute_although_a_landing_is_stored(sitl, mission_file):
+    """Its own return would choose that landing, and hover where it is for good."""
+    only_on(sitl, "px4", "only PX4 quad-chutes")
+    speed_mps, radius_m = size_of(sitl)
+    start_m = 6 * radius_m
+    text = f"vehicle: vtol\nspeed: {speed_mps}\n" + line((0, start_m, HEIGHT_M), (0, 2 * start_m, HEIGHT_M))
+    async with outing(sitl, vehicle="vtol", parameters={"MIS_TKO_LAND_REQ": 0}) as out:
+        await out.pilot.upload_landing([(200, start_m, 30), (0, 0.75 * start_m, 0)])
+        out.start(mission_file(text))
+        await out.on_path()
+        await out.pilot.link.command(mavlink.MAV_CMD_DO_VTOL_TRANSITION, mavlink.MAV_VTOL_STATE_MC, 1)
+        await out.pilot.until(lambda: not out.pilot.armed, 250)
+        assert out.has_told("wing-lost")
+        assert abs(out.vehicle.truth.position[2]) < 1

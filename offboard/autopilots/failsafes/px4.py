@@ -12,7 +12,7 @@ from offboard.autopilots.failsafes.advice import (
     unanswered,
     unguarded_battery,
 )
-from offboard.autopilots.failsafes.vtol import judge_px4
+from offboard.autopilots.failsafes.vtol import judge_px4, returns_by_mission
 from offboard.autopilots.versions import px4_checks_for_a_radio
 
 # Further failsafes that can stop the motors: when each acts, the value that does so, and the value that lands.
@@ -84,7 +84,7 @@ def judge(setting: Setting) -> list[Advice]:
 
 
 def wants_stored_mission(setting: Setting) -> bool:
-    return setting.parameters.get("COM_TAKEOFF_ACT") == 1
+    return setting.parameters.get("COM_TAKEOFF_ACT") == 1 or returns_by_mission(setting)
 
 
 def wants_stored_fence(setting: Setting) -> bool:
@@ -318,7 +318,7 @@ def _others(setting: Setting) -> list[Advice]:
         found.append(climbs_indoors("If the ground station is lost: Return", "NAV_DLL_ACT", 3))
     if setting.indoors and setting.has_origin and known.get("GF_ACTION") == _FENCE_RETURNS:
         found.append(climbs_indoors("At the fence: Return", "GF_ACTION", _FENCE_LANDS))
-    if wants_stored_mission(setting) and setting.has_stored_mission and not setting.indoors:
+    if known.get("COM_TAKEOFF_ACT") == 1 and setting.has_stored_mission and not setting.indoors:
         text = "After the take-off it flies the mission that is stored on it, and not ours"
         found.append(advise("hazard", text, "COM_TAKEOFF_ACT", 0, "Hold"))
     if setting.is_fixed_wing and (missing := [name for name in _STEERING if name not in known]):

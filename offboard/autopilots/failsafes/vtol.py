@@ -1,10 +1,18 @@
 """What matters of a VTOL beyond its failsafes as an aeroplane: its transitions, and whether it ends on the ground."""
 
 from offboard.autopilots.failsafes.advice import Advice, Setting, advise, unguarded_battery
+from offboard.autopilots.returns.px4 import HOME_OR_RALLY, RALLY_ONLY
 
 _QUAD_CHUTE_ENDS = (0, 1)  # in COM_QC_ACT: Return and Land
 _ALWAYS_QRTL = 3  # in Q_RTL_MODE
 _ASSIST_FORCED = 1 << 7  # in Q_OPTIONS
+
+
+def returns_by_mission(setting: Setting) -> bool:
+    return setting.is_vtol and setting.parameters.get("RTL_TYPE", HOME_OR_RALLY) not in (
+        HOME_OR_RALLY,
+        RALLY_ONLY,
+    )
 
 
 def judge_px4(setting: Setting) -> list[Advice]:
@@ -15,6 +23,12 @@ def judge_px4(setting: Setting) -> list[Advice]:
     if known.get("RTL_LAND_DELAY", 0) < 0:
         text = "Its return does not land, but waits over home until the battery's failsafe acts"
         found.append(advise("warning", text, "RTL_LAND_DELAY", 0))
+    if setting.has_stored_mission and returns_by_mission(setting):
+        text = (
+            "A mission is stored. From a hover, as after a quad-chute, a return that chooses its landing "
+            "hovers in place until the battery is empty"
+        )
+        found.append(advise("warning", text, "RTL_TYPE", HOME_OR_RALLY, "home, or a rally point"))
     if known.get("COM_QC_ACT", 0) not in _QUAD_CHUTE_ENDS:
         text = "After a quad-chute in Hold it hovers on, which soon empties the battery"
         found.append(advise("warning", text, "COM_QC_ACT", 0, "Return"))

@@ -128,6 +128,19 @@ class Px4Return:
         return along("home, back along the stored mission", points, position[2], lands)
 
 
+@dataclass(frozen=True)
+class HoveringReturn:
+    """A VTOL's. By the stored mission, it waits for good for a transition that PX4 itself refuses in a return."""
+
+    rule: Px4Return
+
+    def __call__(self, position: Vec, home: Vec) -> Destination:
+        found = self.rule(position, home)
+        if not found.approach:
+            return found
+        return Destination(HERE, (*position[:2], found.position[2]), found.cruise_height_m, lands=False)
+
+
 def kind_of(parameters: Mapping[str, float], version: Version | None) -> int:
     kind = int(parameters["RTL_TYPE"])
     is_known = kind < RALLY_ONLY or not version or version.series > (1, 17) or version.stage
@@ -176,9 +189,9 @@ def _vtol_on_wing(facts: Facts) -> Px4Return:
     return replace(rule, kind=NOT_HOME, rally=()) if is_forced else rule
 
 
-def _vtol_in_hover(facts: Facts) -> Px4Return:
+def _vtol_in_hover(facts: Facts) -> HoveringReturn:
     rule = _multicopter(facts)
-    return replace(rule, kind=NEAREST) if rule.kind == NOT_HOME else rule
+    return HoveringReturn(replace(rule, kind=NEAREST) if rule.kind == NOT_HOME else rule)
 
 
 _NEEDED = (("RTL_TYPE",), ("RTL_RETURN_ALT",), ("RTL_DESCEND_ALT",), ("RTL_LAND_DELAY",))
