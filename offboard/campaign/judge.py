@@ -250,5 +250,6 @@ def _left_unsafe(trace: Trace, fault: Fault) -> Iterator[str]:
     is_aloft = last.armed and last.above_ground_m > AIRBORNE_M
     # Like any vehicle it may be left in a hold, unless it has lost its wing.
     may_stay = last.mode == "hold" and trace.wing_failed_at_s == math.inf and not fault.takes_wing
-    if trace.mission.vehicle == "vtol" and is_aloft and not (may_stay or fault.unsteers):
+    is_overruled = fault.blinds and bool(trace.takeovers)  # by the failsafe for want of setpoints
+    if trace.mission.vehicle == "vtol" and is_aloft and not (may_stay or fault.unsteers or is_overruled):
         yield f"it was left {last.above_ground_m:.0f} m up in {last.mode}, and could have landed"

@@ -91,7 +91,7 @@ class Px4Vtol(Px4FixedWing, Px4Multicopter):
         return any(item.command in LANDINGS for item in self.aircraft.mission.items)
 
     def may_arm(self) -> bool:
-        return super().may_arm() and (self.armed or (self.form == "hover" and not self.wing_has_failed))
+        return super().may_arm() and not self.wing_has_failed and (self.armed or self.form == "hover")
 
     def report_checks(self) -> None:
         super().report_checks()
