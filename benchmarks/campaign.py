@@ -2,6 +2,7 @@
 
 python benchmarks/campaign.py                          # the full size, on an idle machine
 python benchmarks/campaign.py --runs 8 --memory 4 16   # a quick try
+python benchmarks/campaign.py --runs 12 --against DIR  # only its CPU time, over that of the checkout in DIR
 """
 
 import argparse
@@ -28,13 +29,13 @@ class Cost(NamedTuple):
     worker_mb: float
 
 
-def measure(missions: list[str], runs: int, workers: int) -> Cost:
+def measure(missions: list[str], runs: int, workers: int, checkout: Path | None = None) -> Cost:
+    """`python -m` runs the code of the folder that it is started in."""
     with tempfile.TemporaryDirectory() as folder:
         options = ["--runs", str(runs), "--workers", str(workers), "--out", folder]
         before, began_s = psutil.Process().cpu_times(), time.monotonic()
-        process = psutil.Popen(
-            [sys.executable, "-m", "offboard", "campaign", *missions, *options], stdout=subprocess.DEVNULL
-        )
+        command = [sys.executable, "-m", "offboard", "campaign", *missions, *options]
+        process = psutil.Popen(command, stdout=subprocess.DEVNULL, cwd=checkout)
         client = worker = 0
         while process.poll() is None:
             try:
@@ -55,12 +56,25 @@ def measure(missions: list[str], runs: int, workers: int) -> Cost:
     )
 
 
+def compare(missions: list[str], runs: int, other: Path) -> None:
+    if not (other / "offboard" / "__main__.py").is_file():
+        sys.exit(f"{other} is no checkout of Offboard.")
+    theirs, ours = (measure(missions, runs, 1, each) for each in (other, Path(__file__).parents[1]))
+    print(f"CPU time of {runs} runs: {ours.cpu_s:.1f} s ({ours.cpu_s / theirs.cpu_s:.2f} × that of {other})")
+    print(f"Without start-up and the report: {ours.runs_cpu_s / theirs.runs_cpu_s:.2f} ×")
+    print(f"Simulated time: {ours.simulated_s:.0f} s, against {theirs.simulated_s:.0f} s")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("missions", nargs="*", default=list(MISSIONS), metavar="MISSION")
     parser.add_argument("--runs", type=int, default=100, help="for the speed, with one worker and with two")
     parser.add_argument("--memory", type=int, nargs="*", default=[100, 1000], metavar="RUNS")
+    parser.add_argument("--against", type=Path, metavar="DIR", help="another checkout to compare with")
     options = parser.parse_args()
+    if options.against:
+        compare(options.missions, options.runs, options.against)
+        return
 
     one, two = (measure(options.missions, options.runs, workers) for workers in (1, 2))
     print(f"{one.simulated_s / one.runs_cpu_s:.0f} simulated s per CPU s in the runs")

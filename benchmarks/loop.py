@@ -1,11 +1,13 @@
-"""What the controller costs: the tick, CPU, memory, lateness and start-up, each beside a yardstick.
+"""What the controller costs: CPU, the tick, lateness and memory, each beside a yardstick.
 
-    python benchmarks/loop.py [URL]
+    python benchmarks/loop.py [URL]   # about two and a half minutes, in real time
+    python benchmarks/loop.py --more  # start-up, and memory over a simulated hour
 
 URL names a multicopter *simulator*, which is armed and flown. Without it the built-in one runs in another
-process. It takes about seven minutes, in real time, and needs Linux.
+process, and a second flight is made over hills and among obstacles. It needs Linux, and an idle machine.
 """
 
+import argparse
 import asyncio
 import contextlib
 import csv
@@ -18,6 +20,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,14 +43,26 @@ OFFBOARD = [sys.executable, "-m", "offboard"]
 PERIOD_S = 0.02
 WINDOW_S = 30.0
 CIRCLE = "version: 1\nfinish: hold\npath: {type: circle, center: [0, 20, 5], radius: 20, laps: %g}\n"
-ROUND_A_CORNER = """version: 1
+# On most of this path, masts and a corner of the fence bar the straight way home, so one is planned.
+OVER_HILLS = """version: 1
 speed: 5
+origin: {lat: 47.5, lon: 8.5}
+terrain: ../N47E008.hgt
+heights: above-terrain
 path:
-  - {type: route, points: [[-10, 10, 5], [-10, 60, 5], [40, 60, 5]]}
-  - {type: circle, center: [60, 70, 5], radius: 15, laps: 2}
+  - {type: route, points: [[-10, 10, 15], [-10, 60, 15], [40, 60, 15]]}
+  - {type: circle, center: [60, 70, 15], radius: 15, laps: 2}
 obstacles: [{center: [12, 48], radius: 2}, {center: [0, 25], radius: 3}]
 fence: {polygons: [{stay: inside, points: [[-20, -20], [20, -20], [20, 45], [90, 45], [90, 95], [-20, 95]]}]}
 """
+
+
+class Cost(NamedTuple):
+    share: float  # of a core
+    flying_mb: float
+    peak_mb: float  # with start-up and the report
+    lateness_s: float  # of its ticks, at the 99th percentile
+    bare_s: float  # the same of a bare timer meanwhile
 
 
 def tick_cost_us(source: str | Path) -> tuple[float, float]:
@@ -83,8 +98,8 @@ def report_ticks(folder: Path) -> None:
     for count in (10, 10_000):
         missions[f"{count} waypoints"] = file = folder / f"route-{count}.yaml"
         file.write_text(f"version: 1\npath: {{type: route, points: {rows[:count]}}}\n")
-    yardstick_us = encoding_cost_us()
     for name, source in missions.items():
+        yardstick_us = float(np.median([encoding_cost_us() for _ in range(5)]))
         median_us, worst_us = tick_cost_us(source)
         print(
             f"Tick, {name}: median {median_us:.0f} µs, 99th percentile {worst_us:.0f} µs "
@@ -118,8 +133,7 @@ def watch(process: subprocess.Popen[bytes]) -> tuple[float, float]:
     return (cpu_s(process.pid) - before_s) / WINDOW_S, float(np.percentile(lateness_s, 99))
 
 
-def fly_and_watch(folder: Path, url: str, text: str) -> tuple[float, float, float, float]:
-    """Its share of a core, its peak memory, and the 99th-percentile lateness of its ticks and of a bare timer."""
+def fly_and_watch(folder: Path, url: str, text: str, *, to_its_end: bool) -> Cost:
     folder = Path(tempfile.mkdtemp(dir=folder))
     (mission := folder / "mission.yaml").write_text(text)
     track = folder / "run" / "track.csv"
@@ -130,40 +144,56 @@ def fly_and_watch(folder: Path, url: str, text: str) -> tuple[float, float, floa
                 sys.exit("The flight ended before it reached the path.")
             time.sleep(0.5)
         share, bare_s = watch(flight)
-        peak_mb = 0.0
+        peak_mb = flying_mb = memory_mb(flight.pid, "VmRSS")
+        if not to_its_end:
+            flight.terminate()
         while flight.poll() is None:
             with contextlib.suppress(OSError, StopIteration):
                 peak_mb = memory_mb(flight.pid, "VmHWM")
             time.sleep(0.02)
     with track.open() as file:
         lateness_s = [float(row["lateness"]) for row in csv.DictReader(file) if row["phase"] == "follow"]
-    return share, peak_mb, float(np.percentile(lateness_s[: round(WINDOW_S / PERIOD_S)], 99)), bare_s
+    ours_s = float(np.percentile(lateness_s[: round(WINDOW_S / PERIOD_S)], 99))
+    return Cost(share, flying_mb, peak_mb, ours_s, bare_s)
 
 
-def report_way_home(folder: Path, url: str) -> None:
-    """On most of this path, masts and a corner of the fence bar the straight way home, so one is planned."""
-    share, _, ours_s, bare_s = fly_and_watch(folder, url, ROUND_A_CORNER)
-    print(
-        f"With a way home to plan: {share:.1%} of a core; lateness, 99th percentile: {ours_s * 1000:.2f} ms; "
-        f"a bare asyncio timer: {bare_s * 1000:.2f} ms"
-    )
-
-
-def report_flight(folder: Path, url: str) -> None:
-    share, peak_mb, ours_s, bare_s = fly_and_watch(folder, url, CIRCLE % 1.5)
-    print(f"Flight at 50 Hz, records on: {share:.1%} of a core, {peak_mb:.0f} MB at most")
-    print(f"Lateness, 99th percentile: {ours_s * 1000:.2f} ms; a bare asyncio timer: {bare_s * 1000:.2f} ms")
-
+def watch_peer(url: str) -> tuple[float, float]:
+    """A plain MAVSDK script's share of a core, and its memory."""
     script = [sys.executable, str(Path(__file__).with_name("loop_mavsdk.py")), url]
     with subprocess.Popen(script, stdout=subprocess.PIPE) as peer:
         assert peer.stdout is not None
-        if any(line.startswith(b"streaming") for line in peer.stdout):
-            peer_share, _ = watch(peer)
-            peer_mb = memory_mb(peer.pid, "VmHWM")
-            print(
-                f"A plain MAVSDK script: {peer_share:.1%}, {peer_mb:.0f} MB; we take {share / peer_share:.2f} ×"
-            )
+        if not any(line.startswith(b"streaming") for line in peer.stdout):
+            sys.exit("The MAVSDK script did not start. Install offboard[mavsdk].")
+        figures = watch(peer)[0], memory_mb(peer.pid, "VmHWM")
         peer.kill()
+    return figures
+
+
+def report_flights(folder: Path, url: str | None) -> None:
+    with contextlib.nullcontext(url) if url else built_in_simulator() as vehicle:
+        costs = {"a circle": fly_and_watch(folder, vehicle, CIRCLE % 1.5, to_its_end=True)}
+        peer_share, peer_mb = watch_peer(vehicle)
+    if not url:
+        with built_in_simulator("--terrain", str(write_hills(folder)), "--home", "47.5,8.5") as vehicle:
+            costs["hills, obstacles and a fence"] = fly_and_watch(folder, vehicle, OVER_HILLS, to_its_end=False)
+    print(f"A plain MAVSDK script: {peer_share:.1%} of a core, {peer_mb:.0f} MB")
+    for name, cost in costs.items():
+        print(f"CPU, {name}: {cost.share:.1%} of a core ({cost.share / peer_share:.2f} × the MAVSDK script)")
+        print(
+            f"Lateness, {name}: {cost.lateness_s * 1000:.2f} ms at the 99th percentile "
+            f"({cost.lateness_s / cost.bare_s:.2f} × a bare asyncio timer's {cost.bare_s * 1000:.2f} ms)"
+        )
+        print(f"Memory, {name}: {cost.flying_mb:.0f} MB in flight, {cost.peak_mb:.0f} MB at the peak")
+    if not Path(mavlink.__spec__.cached).exists():
+        print("Python keeps no bytecode here, and compiling pymavlink takes 120 MB: unset PYTHONDONTWRITEBYTECODE.")
+
+
+def write_hills(folder: Path) -> Path:
+    """A tile with a point every 30 m, and slopes of up to one in ten."""
+    north, east = np.ogrid[-1800:1801, -1800:1801]
+    file = folder / "N47E008.hgt"
+    (500 + 10 * np.sin(east / 5) * np.cos(north / 4)).round().astype(">i2").tofile(file)
+    return file
 
 
 def report_memory_growth(folder: Path) -> None:
@@ -196,23 +226,29 @@ def report_start_up() -> None:
 
 
 @contextlib.contextmanager
-def simulator_url() -> Iterator[str]:
-    if len(sys.argv) > 1:
-        yield sys.argv[1]
-        return
+def built_in_simulator(*options: str) -> Iterator[str]:
     (port,) = free_ports(socket.SOCK_DGRAM, 1)
-    with subprocess.Popen([*OFFBOARD, "simulator", "--connect", f"udpout://127.0.0.1:{port}"]) as simulator:
+    command = [*OFFBOARD, "simulator", "--connect", f"udpout://127.0.0.1:{port}", *options]
+    with subprocess.Popen(command) as simulator:
         try:
             yield f"udpin://127.0.0.1:{port}"
         finally:
             simulator.terminate()
 
 
-if __name__ == "__main__":
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("url", nargs="?", metavar="URL")
+    parser.add_argument("--more", action="store_true")
+    options = parser.parse_args()
     with tempfile.TemporaryDirectory() as directory:
-        report_start_up()
-        with simulator_url() as simulator:
-            report_way_home(Path(directory), simulator)  # It lands at home, ready for the next.
-            report_flight(Path(directory), simulator)
-        report_memory_growth(Path(directory))
-        report_ticks(Path(directory))
+        if options.more:
+            report_start_up()
+            report_memory_growth(Path(directory))
+        else:
+            report_flights(Path(directory), options.url)
+            report_ticks(Path(directory))
+
+
+if __name__ == "__main__":
+    main()

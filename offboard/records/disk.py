@@ -31,6 +31,7 @@ class Log:
             raise
         self._size, self._encode = len(header), encode
         self.header = header
+        self.is_synced = False
         self.starts_anew = False  # The queue takes the place of all that has been written.
         self.queue: list[Any] = []
         self.queued_bytes = self.offered = self.written = 0
@@ -55,6 +56,7 @@ class Log:
         if starts_anew:
             self.file.truncate(self._size)
         self.written += len(records)
+        self.is_synced = False
 
 
 class Disk:
@@ -174,7 +176,9 @@ class Disk:
     def _sync(self) -> None:
         try:
             for log in self._logs:
-                os.fsync(log.file.fileno())
+                if not log.is_synced:
+                    log.is_synced = True  # before the call, or a write meanwhile would pass for synced
+                    os.fsync(log.file.fileno())
             while self._unsynced:
                 path = self._unsynced.pop()
                 if sys.platform == "win32":
