@@ -216,6 +216,20 @@ def test_rows_are_written_while_a_sync_hangs(tmp_path, monkeypatch):
     assert folder.close("completed", "").rows_dropped == 0
 
 
+def test_each_row_is_synced_soon_after_it_is_written(tmp_path, monkeypatch):
+    synced = {}
+    monkeypatch.setattr(disk, "SYNC_EVERY_S", 0.01)
+    monkeypatch.setattr(
+        os, "fsync", lambda file: synced.update({os.fstat(file).st_ino: os.fstat(file).st_size})
+    )
+    folder, track = RunFolder(tmp_path, ""), tmp_path / "track.csv"
+    for time_s in 0.0, 0.02:
+        folder.on_sample(on_circle(time_s))
+        folder._disk.flush()
+        wait_until(lambda: synced.get(track.stat().st_ino) == track.stat().st_size)
+    folder.close("completed", "")
+
+
 _RECORD_FOREVER = """
 import itertools, pathlib, sys, time
 from offboard.records.run_folder import RunFolder
