@@ -175,7 +175,9 @@ def report_flights(folder: Path, url: str | None) -> None:
         peer_share, peer_mb = watch_peer(vehicle)
     if not url:
         with built_in_simulator("--terrain", str(write_hills(folder)), "--home", "47.5,8.5") as vehicle:
-            costs["hills, obstacles and a fence"] = fly_and_watch(folder, vehicle, OVER_HILLS, to_its_end=False)
+            costs["hills, obstacles and a fence"] = fly_and_watch(
+                folder, vehicle, OVER_HILLS, to_its_end=False
+            )
     print(f"A plain MAVSDK script: {peer_share:.1%} of a core, {peer_mb:.0f} MB")
     for name, cost in costs.items():
         print(f"CPU, {name}: {cost.share:.1%} of a core ({cost.share / peer_share:.2f} × the MAVSDK script)")
@@ -185,7 +187,9 @@ def report_flights(folder: Path, url: str | None) -> None:
         )
         print(f"Memory, {name}: {cost.flying_mb:.0f} MB in flight, {cost.peak_mb:.0f} MB at the peak")
     if not Path(mavlink.__spec__.cached).exists():
-        print("Python keeps no bytecode here, and compiling pymavlink takes 120 MB: unset PYTHONDONTWRITEBYTECODE.")
+        print(
+            "Python keeps no bytecode here, and compiling pymavlink takes 120 MB: unset PYTHONDONTWRITEBYTECODE."
+        )
 
 
 def write_hills(folder: Path) -> Path:

@@ -121,7 +121,7 @@ class AutopilotModes(ABC):
         is_unknown = self.settings == ModeSettings() and self.mission.terrain and not self.mission.indoors
         return self.least_return_height_m if is_unknown else self.settings.return_height_m
 
-    def within(self, fence: Fence) -> "AutopilotModes":
+    def within(self: "Model", fence: Fence) -> "Model":
         return replace(self, mission=replace(self.mission, fence=fence))
 
     def with_home(self: "Model", home: Vec | None) -> "Model":

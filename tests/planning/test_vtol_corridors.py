@@ -42,7 +42,7 @@ def test_a_plans_own_direction_comes_first_and_is_given_up_with_a_warning():
         vtol(fence=masts((120, 0), top_m=22.0)),  # It would clear this one if it did not sink.
         vtol(fence=Fence(areas=(FenceCircle((120, 10), 2, False),))),
         vtol(fence=Fence(areas=(box(-600, -600, 120, 1200),))),
-        over(vtol(), ridges((60, 0), (130, 32), (200, 0))),
+        over(vtol(), ridges((60, 0), (130, 30), (200, 0))),
     ],
 )
 def test_it_turns_out_of_the_wind_for_what_is_in_the_way(mission):

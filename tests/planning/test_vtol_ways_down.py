@@ -10,6 +10,8 @@ from offboard.planning.autopilot_modes import BARRIER, GROUND, Mode
 from offboard.planning.leading import predicted_way
 from offboard.vectors import ZERO, scale
 from offboard.world.fence import Fence
+from offboard.world.obstacle import Obstacle
+from offboard.world.obstacles import Obstacles
 from tests.hills import over, ridges
 from tests.planning.vtols import box, masts, plan_of, px4, quadplane, question, vtol
 
@@ -120,7 +122,11 @@ def test_each_autopilot_lands_at_a_plans_place_by_the_plans_approach():
     assert hovering(mission, px4(), (380.0, 890.0, 60.0), **asked).lead.goal == (400, 900, 60)
     assert hovering(mission, px4(), (400.2, 900.0, 60.0), **asked)[:3:2] == (Mode.LAND, None)
     returned = way_down(mission, quadplane(), **asked)
-    assert (returned.mode, returned.lead, returned.new_home) == (Mode.RETURN, None, place)
+    assert (returned.mode, returned.lead.goal, returned.new_home) == (Mode.RETURN, (400, 900, 60), place)
+    # It keeps the plan's height until it must brake.
+    early, due = (question(mission, quadplane(), (x, 900.0, 60.0), (18.0, 0, 0), **asked) for x in (200, 270))
+    assert not early.is_ready_for(returned) and due.is_ready_for(returned)
+    assert due.choose().new_home == place
     # A rally point would take the return away, wherever home is.
     rallied = way_down(mission, quadplane(rally=(-200.0, 0.0, 0.0)), **asked)
     assert (rallied.mode, rallied.new_home, rallied.lead.goal[:2]) == (Mode.LAND, None, (400, 900))
@@ -185,3 +191,42 @@ def test_from_a_sound_hover_far_off_it_goes_home_on_the_wing_if_there_is_room():
     ):
         way = hovering(mission, px4(), position, may_go_to_wing=True, has_lost_wing=has_lost_wing)
         assert not (way.lead and way.lead.to_wing)
+
+
+def test_a_landing_place_on_higher_ground_is_given_to_the_autopilot_with_its_height():
+    place = (400.0, 900.0, 25.0)
+    asked = {"wanted": Mode.LAND, "landing_place": place}
+    assert way_down(vtol(finish="land", landing_place=place), quadplane(), **asked).new_home == place
+
+
+def test_no_transition_back_is_begun_towards_something_and_the_next_approach_is_no_lower():
+    way = way_down(vtol(fence=masts((0, 900))), px4(), wanted=Mode.LAND, landing_place=FAR)
+    assert way.lead.via and way.lead.goal == FAR
+
+
+def test_an_approach_is_clear_before_its_corridor_too():
+    def from_east(course, speed_mps):
+        return speed_mps - 6.0 * course.real
+
+    asked = question(vtol(fence=masts((-230, 0), radius_m=90.0)), px4(lands=False), FAR, made_good=from_east)
+    assert abs(asked.choose(asked.straight_to).lead.via[0][1]) > 120
+
+
+@both
+def test_left_alone_it_lands_where_it_is_rather_than_return_into_something(settings):
+    for blocked in (masts((0, 400), radius_m=30.0), masts((0, 0), top_m=3.0)):
+        way = question(vtol(fence=blocked), settings, FAR, SOUTH).choose()
+        assert way.mode is Mode.LAND and "blocked" in way.notice[1]
+
+
+def test_a_straight_return_needs_room_to_stray_and_to_keep_its_height():
+    wire = Obstacle("the wire", ((0, 130),), 20.0, 66.0, 15.0, bottom_m=60.0)
+    for fence in (masts((22, 400)), Fence(obstacles=Obstacles([wire]))):
+        modes = question(vtol(fence=fence), quadplane(), FAR, SOUTH).modes
+        assert modes.obstruction(Mode.RETURN, FAR, SOUTH) == BARRIER
+
+
+def test_a_transition_stops_as_gently_as_its_autopilot_is_set_to():
+    gentle = replace(px4(), transitions=replace(px4().transitions, braking_mps2=1.0))
+    modes = question(vtol(), gentle, ZERO, NORTH, form=Form.TO_HOVER).modes
+    assert modes.rest(ZERO, NORTH)[1] == pytest.approx(18 * 2 + 18**2 / 2)

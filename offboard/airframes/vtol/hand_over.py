@@ -31,7 +31,7 @@ _RUN_IN_S = 6.0  # An approach is straight for this long before its corridor, be
 _FACING_RAD = math.radians(20)
 _OTHER_COURSE_RAD = math.radians(35)
 _APPROACHES_TRIED = 6
-_NEAR_CORRIDORS = 1.5  # From within so many of its corridor's lengths, it hovers to a place.
+_NEAR_CORRIDORS = 1.3  # From within so many of its corridor's lengths, it brakes for a place.
 _WORTH_S_PER_MPS = 6.0  # A way this much longer is worth each m/s less over the ground in the transition.
 _HIGHER_M = (0.0, 25.0)  # An approach is tried at these heights above the lowest.
 _LOOKS_AHEAD_S = 0.5
@@ -56,6 +56,9 @@ class WingHandOver(FixedWingHandOver):
             return True
         is_due = way.mode is Mode.LAND and self._is_due(lead.goal) and any(self._from_here(way.destination))
         return not is_due and self.modes.has_room_to_land(lead.goal)
+
+    def is_ready_for(self, way: WayDown) -> bool:
+        return self._may_sink_to(way.destination) and super().is_ready_for(way)
 
     def corridor_of(self, way: WayDown) -> Corridor:
         """Where this way's transition back is expected."""
@@ -144,7 +147,8 @@ class WingHandOver(FixedWingHandOver):
 
     def _landings_at(self, name: str, place: Vec, why: str) -> Iterator[WayDown]:
         """At once if that is clear, and else by an approach that Offboard flies."""
-        place = *place[:2], ground_under_m(self.mission, place)
+        is_given = place in (self.mission.landing_place, self.mission.home) and not self.mission.terrain
+        place = place if is_given else (*place[:2], ground_under_m(self.mission, place))
         destination = Destination(name, place, self.position[2], lands=True)
         if not self.modes.has_room_to_land((*place[:2], self.position[2])):
             return
@@ -154,14 +158,13 @@ class WingHandOver(FixedWingHandOver):
 
     def _from_here(self, destination: Destination, why: str = "") -> Iterator[WayDown]:
         place, settings = destination.end, self.modes.settings
-        corridor = back_corridor(self.mission, settings, self.position, self.velocity)
         if settings.transitions.is_steered_in_hover:
-            is_near = math.dist(self.position[:2], place[:2]) < _NEAR_CORRIDORS * corridor.length_m
-            if is_near and not corridor_fault(self.mission, corridor):
+            corridor = back_corridor(self.mission, settings, self.position, self.velocity)
+            if self._is_near(place) and not corridor_fault(self.mission, corridor):
                 goal = *place[:2], self.position[2]
                 yield WayDown(Mode.LAND, destination, Lead(why, goal, is_transition=True))
         elif returning := self._return_to(destination):
-            if not self._fault(Mode.RETURN, self._modes_of(returning)):
+            if self._may_sink_to(destination) and not self._fault(Mode.RETURN, self._modes_of(returning)):
                 yield returning
             return
         if self._is_due(place, _LANDS_AFTER) and not self._fault(Mode.LAND):
@@ -173,7 +176,7 @@ class WingHandOver(FixedWingHandOver):
         turn_m = 2 * speed_mps**2 / mission.limits.lateral_mps2
         direct = complex(*sub(place, self.position)[:2])
         is_planned = destination.name == LANDING_PLACE and mission.landing_place
-        if is_planned and abs(direct) > stopping_m(self.modes.settings.transitions, speed_mps) + turn_m:
+        if is_planned and not self._is_near(place):
             yield from self._approach(destination, why, direct / abs(direct), self.position[2], 0.0)
         run_in_m = _RUN_IN_S * speed_mps + turn_m
 
@@ -185,6 +188,8 @@ class WingHandOver(FixedWingHandOver):
         courses = sorted((cmath.rect(1.0, math.tau * n / HEADINGS) for n in range(HEADINGS)), key=loss_s)
         tried: list[complex] = []
         lowest_m = max(place[2] + mission.profile.takeoff_heights_m[0], self._floor_m)
+        if destination.name == LANDING_PLACE and not mission.terrain:  # The ground there is not known.
+            lowest_m = max(lowest_m, self.position[2])
         for height_m in dict.fromkeys(
             (*(lowest_m + each for each in _HIGHER_M), max(self.position[2], lowest_m))
         ):
@@ -235,6 +240,14 @@ class WingHandOver(FixedWingHandOver):
         """A headwind counts as much as a tailwind, since a check does not know which it will be."""
         speed_mps = self.mission.speed_mps
         return speed_mps + abs(self.made_good(course, speed_mps) - speed_mps)
+
+    def _is_near(self, place: Vec) -> bool:
+        stop_m = stopping_m(self.modes.settings.transitions, math.hypot(*self.velocity[:2]))
+        return math.dist(self.position[:2], place[:2]) < _NEAR_CORRIDORS * stop_m
+
+    def _may_sink_to(self, destination: Destination) -> bool:
+        """A return flies in low, which nobody chose for a landing place. It gets the vehicle there only to brake."""
+        return destination.name != LANDING_PLACE or self._is_near(destination.end)
 
     def _is_due(self, place: Vec, share: float = 1.0) -> bool:
         """Whether it faces a place, and is no further from it than this share of a transition back."""
