@@ -18,7 +18,9 @@ FROM_EAST = (-5.0, 0.0, 0.0)
 
 
 def heading(mission, settings=None, wind=ZERO, nose_rad=NORTH_RAD):
-    return forward_corridor(mission, settings or px4(), TOP, wind, nose_rad, plan_of(mission)).heading
+    return forward_corridor(
+        mission, settings or px4(), TOP, wind, nose_rad, plan_of(mission), climbs_m=0
+    ).heading
 
 
 def test_it_goes_to_the_wing_into_the_wind_and_else_the_way_that_it_points():
@@ -134,3 +136,16 @@ def test_what_a_failsafes_low_return_may_meet_is_named():
     (warning,) = verdict_of(mission, quadplane(), NORTH_RAD).warnings
     assert "flies as low as 15 m within 120 m of home, and may meet the mast" in warning
     assert verdict_of(mission, px4(), NORTH_RAD).warnings == ()
+
+
+def test_in_flight_it_climbs_over_what_the_wind_has_turned_it_to_unless_the_ceiling_is_in_the_way():
+    fence = masts((0, 120), top_m=30.0, radius_m=80.0)
+    assert forward_corridor(vtol(fence=fence), quadplane(), TOP, ZERO, NORTH_RAD).start == (0, 0, 60)
+    with pytest.raises(Unflyable):
+        forward_corridor(vtol(fence=replace(fence, ceiling_m=65.0)), quadplane(), TOP, ZERO, NORTH_RAD)
+
+
+def test_a_wind_may_turn_a_quadplane_to_a_fence_and_that_is_warned_of():
+    mission = vtol(fence=Fence(areas=(box(-900, -900, 200, 1400),)))
+    (warning,) = verdict_of(mission, quadplane(), NORTH_RAD, wind_mps=3.0).warnings
+    assert "090°" in warning and "270°" not in warning

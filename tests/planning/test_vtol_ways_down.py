@@ -151,7 +151,10 @@ def test_after_a_quad_chute_px4_hovers_home_round_what_stands_or_lands_if_that_i
 
 def test_a_quadplane_that_has_lost_its_wing_is_not_sent_back_to_it():
     assert hovering(vtol(), quadplane(), (0.0, 150.0, 40.0), has_lost_wing=True).mode is Mode.RETURN
-    assert hovering(vtol(), quadplane(), FAR, NORTH, form=Form.TO_WING).mode is Mode.RETURN
+    sound = hovering(vtol(), quadplane(), FAR, NORTH, form=Form.TO_WING)
+    assert sound.mode is Mode.RETURN and sound.cost_s == pytest.approx(
+        way_down(vtol(), quadplane()).cost_s + 40
+    )
     for position, velocity in ((FAR, ZERO), ((0.0, 170.0, 40.0), NORTH)):
         way = hovering(vtol(), quadplane(), position, velocity, has_lost_wing=True)
         assert way.mode is Mode.LAND and "go to the wing again" in way.notice[1]

@@ -60,8 +60,27 @@ class VtolCheck(FixedWingCheck):
         mission = self.mission
         for met, _ in area_breaches(walls_of(mission.fence), np.array([mission.home, top])):
             raise Unflyable(f"the vertical climb goes {describe_breach(met)}; take off from more open ground")
-        nose_rad, wind_mps = self.launch.heading_rad, self.envelope.wind_mps
-        return forward_corridor(mission, self.modes.settings, top, ZERO, nose_rad, self.plan, wind_mps)
+        settings, nose_rad, wind_mps = self.modes.settings, self.launch.heading_rad, self.envelope.wind_mps
+        corridor = forward_corridor(mission, settings, top, ZERO, nose_rad, self.plan, wind_mps, climbs_m=0.0)
+        if wind_mps and nose_rad is not None and not settings.transitions.is_steered_in_hover:
+            self._check_weathervane(top)
+        return corridor
+
+    def _check_weathervane(self, top: Vec) -> None:
+        """A wind turns it in its climb, and which way is not known here."""
+        mission, wind_mps, barred = self.mission, self.envelope.wind_mps, []
+        for degrees in range(0, 360, 45):
+            try:
+                forward_corridor(
+                    mission, self.modes.settings, top, ZERO, math.radians(90 - degrees), self.plan, wind_mps
+                )
+            except Unflyable:
+                barred.append(f"{degrees:03}°")
+        if barred:
+            self.faults.warnings.append(
+                f"take-off: it turns into the wind as it climbs, and has no room to go to the wing towards "
+                f"{', '.join(barred)}, so in a wind from there it lands again; take off from more open ground"
+            )
 
     def _check_heading(self, corridor: Corridor) -> None:
         mission, faults, settings, nose_rad = (

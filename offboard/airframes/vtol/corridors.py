@@ -31,7 +31,7 @@ _ABOVE_M = 8.0
 _MEAN_SPEED_SHARE = 0.7  # of the airspeed at which the transition ends
 _SHORTEST_SHARE = 0.4  # A transition may be over after this share of its corridor.
 _CALM_MPS = 1.5  # A lighter wind gives no direction.
-_HIGHER_M = (10, 20, 40, 80)  # A refusal tries these as its cure.
+_HIGHER_M = (10, 20, 40, 80)  # These are tried where no corridor is clear.
 
 
 def stopping_m(transitions: Transitions, ground_mps: float) -> float:
@@ -54,10 +54,12 @@ def forward_corridor(
     nose_rad: float | None,
     plan: Plan | None = None,
     tailwind_mps: float = 0.0,
+    climbs_m: float = 40.0,
 ) -> Corridor:
     """The best clear way to the wing from a hover, and from its end onto `plan`. It raises Unflyable if none is.
 
-    `tailwind_mps` stands for a wind whose direction is not known. The corridor begins over `start` if that is too low.
+    `tailwind_mps` stands for a wind whose direction is not known. The corridor begins over `start` if that is too low,
+    and up to `climbs_m` higher if none is clear there.
     """
     start = *start[:2], max(start[2], ground_under_m(mission, start) + VTOL.least_takeoff_m)
 
@@ -84,18 +86,19 @@ def forward_corridor(
         possible = _headings_rad(from_rad, _BEND_STEPS, best_rad)
     if found := first_clear(start, possible, from_rad):
         return found
+    higher = (first_clear(each, possible, from_rad) for each in _places_above(mission, start))
+    raised = next(filter(None, higher), None)
+    if raised and raised.start[2] - start[2] <= climbs_m:
+        return raised
     best, fault = next(tried(start, possible, from_rad))
+    cures = [f"raise the take-off to {raised.start[2]:.0f} m ('takeoff')"] if raised else []
     if from_rad is not None and (other := first_clear(start, any_way, None)):
-        where, cure = "", f"it sets off the way that it points, so stand it facing {other.heading}"
+        where, cures = "", [f"it sets off the way that it points, so stand it facing {other.heading}", *cures]
     else:
-        higher = (first_clear((*start[:2], start[2] + each), possible, from_rad) for each in _HIGHER_M)
-        height_m = next((each.start[2] for each in higher if each), None)
-        where = " in any direction"
-        cure = "take off from more open ground, or move the fence"
-        cure = f"raise the take-off to {height_m:.0f} m ('takeoff'), or {cure}" if height_m else cure
+        where, cures = " in any direction", [*cures, "take off from more open ground", "move the fence"]
     raise Unflyable(
         f"there is no room to go to the wing from {describe_point(start)}{where}: on heading {best.heading}, its "
-        f"corridor of {best.length_m + best.overrun_m:.0f} m {fault}; {cure}"
+        f"corridor of {best.length_m + best.overrun_m:.0f} m {fault}; {', or '.join(cures)}"
     )
 
 
@@ -149,6 +152,15 @@ def _forward(
     length_m = transitions.forward_s * (_MEAN_SPEED_SHARE * airspeed_mps + behind_mps)
     overrun_m = (airspeed_mps + behind_mps) ** 2 / (2 * transitions.braking_mps2)
     return Corridor(start, heading_rad, length_m, overrun_m, _HALF_WIDTH_M, _BELOW_M, _ABOVE_M)
+
+
+def _places_above(mission: LocalMission, start: Vec) -> Iterator[Vec]:
+    """Those that it can climb straight up to."""
+    fence = Fence(mission.fence.ceiling_m, obstacles=mission.fence.obstacles)
+    for up_m in _HIGHER_M:
+        top = (*start[:2], start[2] + up_m + _ABOVE_M)
+        if not (breach(fence, top) or any(area_breaches(fence, np.array([start, top])))):
+            yield *start[:2], start[2] + up_m
 
 
 def _headings_rad(middle_rad: float, steps: int, best_rad: float) -> list[float]:

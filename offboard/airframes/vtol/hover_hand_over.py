@@ -111,6 +111,17 @@ class HoverHandOver(MulticopterHandOver):
     def _costed(self, way: WayDown, duration_s: float) -> WayDown:
         if way.lead and way.lead.to_wing:  # It was costed on the wing.
             return way
+        if (
+            way.mode is Mode.RETURN
+            and not way.lead
+            and self._modes_of(way).goes_to_wing(self.position, self.velocity)
+        ):
+            wing = self._modes_of(way).on_wing
+            duration_s = (out_s := wing.settings.transitions.forward_s) + wing.duration_s(
+                way.mode, self.position, self.made_good
+            )
+            hover_s = out_s + wing.hover_s(way.mode, self.position)
+            return way._replace(duration_s=duration_s, cost_s=duration_s + (VTOL.hover_drain - 1.0) * hover_s)
         return way._replace(duration_s=duration_s, cost_s=VTOL.hover_drain * duration_s)
 
     def _modes_of(self, way: WayDown) -> HoverModes:

@@ -23,7 +23,7 @@ def vtol_launches(plan: Plan, wind: Vec) -> list[LaunchTrack]:
     mission, settings = plan.mission, ModeSettings()
     top = (*mission.home[:2], plan.takeoff_height_m)
     try:
-        out = forward_corridor(mission, settings, top, wind, None, plan)
+        out = forward_corridor(mission, settings, top, wind, None, plan, climbs_m=0.0)
     except Unflyable:
         return []
     takeoff_s = top[2] / settings.takeoff_climb_mps[0] + settings.transitions.forward_s
