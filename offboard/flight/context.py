@@ -31,7 +31,6 @@ from offboard.navigation.navigator import Navigator
 from offboard.planning.autopilot_modes import FINISH_MODES, AutopilotModes, Mode
 from offboard.planning.corridor import Corridor
 from offboard.planning.hand_over import HandOver
-from offboard.planning.plan import Plan
 from offboard.planning.ways import Unflyable
 from offboard.tasks.go_home import ReturnTask
 from offboard.tasks.hold import HoldTask
@@ -39,6 +38,7 @@ from offboard.tasks.mission import MissionTask
 from offboard.tasks.task import Snapshot, Task
 from offboard.tasks.transition import TransitionTask
 from offboard.vectors import ZERO, Vec, add_scaled, norm
+from offboard.world.fence import combined
 from offboard.world.obstacle import Obstacle
 
 OnLasting = Callable[
@@ -152,16 +152,18 @@ class FlightContext:
         self.navigator.change_tracker(self.tracker, self.corridor_m, self._escape_mps, task)
         self.tracker.reset(self.motion())
 
-    def corridor(self, now: Snapshot, towards: Plan | None = None) -> Corridor:
-        """Where the vehicle can leave its present form. It raises Unflyable if there is no room."""
+    def corridor(self, now: Snapshot, task: Task | None = None) -> Corridor:
+        """Where the vehicle can leave its present form, on its way to a task. It raises Unflyable if there is no room."""
         if failure := self.airframe.form is Form.HOVER and self.form_monitor.failure:
             raise Unflyable(f"the wing is not asked for again, since {failure}")
-        mission = replace(self.whole_mission, fence=now.world.fence)
+        towards = task.rest() if isinstance(task, MissionTask) else None
+        fence = combined(now.world.fence, towards.mission.fence) if towards else now.world.fence
+        mission = replace(self.whole_mission, fence=fence)
         return self.airframe.corridor_out(mission, self.return_watch.settings, now.motion, towards)
 
-    def begin_transition(self, to: Form, corridor: Corridor) -> None:
+    def begin_transition(self, to: Form, corridor: Corridor, leads_home: bool = False) -> None:
         """The state that follows asks the autopilot for it."""
-        self.form_monitor.transition = Transition(to, self.clock.now(), corridor)
+        self.form_monitor.transition = Transition(to, self.clock.now(), corridor, leads_home=leads_home)
 
     def post(self, trigger: Trigger, cause: str) -> None:
         self.posted[trigger] = cause
@@ -277,7 +279,7 @@ class FlightContext:
     def _leading_to(self, task: Task) -> Task:
         if (form := airframe_of(task.plan.mission.vehicle).form) is self.airframe.form:
             return task
-        choose = partial(self.corridor, towards=task.plan if isinstance(task, MissionTask) else None)
+        choose = partial(self.corridor, task=task)
         return TransitionTask(
             self.world_builder.settings, form, choose, not self.autopilot.why_no_hover, task
         )

@@ -21,6 +21,7 @@ from offboard.flight.supervisor import Decision, Supervisor
 from offboard.flight.triggers import Causes, Result, Trigger
 from offboard.flight.way_home import WayHomeKeeper
 from offboard.guidance.own import LawFault
+from offboard.mission.profile import Form
 from offboard.planning.autopilot_modes import Mode
 from offboard.planning.trajectory import Bounds
 from offboard.tasks.task import Snapshot
@@ -58,6 +59,7 @@ class FlightLoop:
         self._steps: list[asyncio.Task[None]] = []
         self._keepers: list[asyncio.Task[None]] = []
         self._streaming = self._has_outcome = False
+        self._has_other_form = len(context.prepared.settings) > 1  # That may save a wing that fails.
         self._share_flown = 0.0
         self._last_phase: Phase = "takeoff"
         self._ticked_at_s = self._ticked_at_host_s = 0.0
@@ -129,7 +131,7 @@ class FlightLoop:
         context, state, takeoff = self.context, self._state, self.context.takeoff_monitor
         motion, descending = now.motion, self._row.watch is Watch.DESCENT
         found = context.vehicle_monitor.detect(now_s, context.our_modes, descending)
-        found |= self._detect_form(now)
+        found |= self._detect_form(now, found.get(Trigger.FALLING))
         found |= context.battery_monitor.detect(now_s, self._way_home.duration_s(now_s), takeoff.is_over)
         if fault := self._autopilot.link.fault:
             found[Trigger.INTERNAL_ERROR] = describe_fault(fault)
@@ -155,8 +157,10 @@ class FlightLoop:
             self._held_back_at_s = now_s
         return found
 
-    def _detect_form(self, now: Snapshot) -> Causes:
+    def _detect_form(self, now: Snapshot, fall: str | None) -> Causes:
         context, is_ours = self.context, self._row.commands is Commands.TRAJECTORY
+        if fall and is_ours and self._has_other_form and self._state.form is not Form.HOVER:
+            context.form_monitor.fail(fall)
         found = context.form_monitor.detect(now, is_ours, self._has_outcome)
         under_way, task = context.form_monitor.transition, self._navigator.task
         is_wanted = under_way and isinstance(task, TransitionTask) and task.to is under_way.to
@@ -300,6 +304,8 @@ class FlightLoop:
             self.context.observers.tell("slowed", notice, "warning")
         if self._navigator.has_trajectory and self._row.watch is Watch.TRAJECTORY:
             self.context.posted |= self._range_monitor.detect(now)
+            if self._has_other_form:
+                self.context.form_monitor.note_height(now, self._navigator.task.plan.mission, command.steering.d_v)
             for trigger, cause in self.context.path_monitor.detect(
                 now.time_s, dt_s, now.motion, command
             ).items():

@@ -140,6 +140,40 @@ async def test_an_obstacle_that_is_set_in_the_corridor_stops_the_transition(tmp_
     assert is_down(rig)
 
 
+async def test_a_wing_that_glides_is_saved_by_a_hover(tmp_path):
+    async with flying(tmp_path, "px4", LINE) as rig:
+        await rig.on_path()
+        rig.simulator.weaken_pusher()
+        await rig.ends("aborted", "does not hold its height")
+    assert (is_down(rig), requests_for_wing(rig)) == (True, 1)
+
+
+@both
+@pytest.mark.parametrize("form", ["to-wing", "wing"])
+async def test_it_is_resumed_from_where_ctrl_c_left_it(tmp_path, autopilot, form):
+    async with flying(tmp_path, autopilot, LINE | {"finish": "hold"}) as rig:
+        await (rig.on_path(10) if form == "wing" else in_form(rig, form))
+        left_m = max(rig.simulator.position[0], 400)
+        rig.flight.hold()
+        summary = await rig.ends("aborted", "interrupted")
+        await rig.clock.sleep(10)
+        since = len(rig.samples)
+        rig.start(offboard.load_rest(summary.run_folder))
+        await rig.ends("completed", "flown to its end")
+    assert left_m - 110 < next(each for each in rig.samples[since:] if each.phase == "follow").east < left_m + 5
+
+
+async def test_a_mission_that_is_sent_to_a_hover_is_resumed_on_the_wing(tmp_path):
+    async with flying(tmp_path, "px4", LINE | {"finish": "hold"}) as rig:
+        await rig.on_path(5)
+        assert await rig.flight.hover()
+        share = rig.samples[-1].progress
+        rig.flight.resume()
+        await in_form(rig, "to-wing")
+        assert rig.samples[-1].progress == share < 0.7
+        await rig.ends("completed", "flown to its end")
+
+
 async def test_a_brief_assist_is_only_told(tmp_path):
     async with flying(tmp_path, "ardupilot", LINE | {"finish": "hold"}) as rig:
         await rig.on_path()

@@ -20,7 +20,7 @@ class BatteryMonitor:
 
     def __init__(self, autopilot: Autopilot, reserve: float, hover_drain: float = 1.0) -> None:
         self._state, self._reserve, self._hover_drain = autopilot.state, reserve, hover_drain
-        self._measured_drain = self.drain
+        self._spent_s, self._noted_at_s, self._was_on_wing = 0.0, math.inf, False
         self._may_empty = reserve > autopilot.least_battery()
         self._low = Persistence(LOW_FOR_S)
         self._aloft = Persistence(SETTLING_S)
@@ -68,11 +68,14 @@ class BatteryMonitor:
 
     def _note(self, charge: float, now_s: float, is_aloft: bool) -> None:
         """The level comes in whole percents, so the rate is taken between two moments at which it fell."""
-        has_changed, self._measured_drain = self.drain != self._measured_drain, self.drain
+        self._spent_s += self.drain * max(now_s - self._noted_at_s, 0.0)
+        # The share of a hover is only assumed, so each form's rate is measured by itself.
+        is_on_wing = self._state.form is Form.WING
+        has_changed, self._was_on_wing, self._noted_at_s = is_on_wing != self._was_on_wing, is_on_wing, now_s
         if not self._aloft.held(is_aloft, now_s) or abs(charge - self._lowest) > LARGEST_STEP or has_changed:
             self._lowest, self._since = charge, None
         elif charge < self._lowest:
             self._lowest = charge
-            since_s, level = self._since = self._since or (now_s, charge)
+            since_s, level = self._since = self._since or (self._spent_s, charge)
             if level - charge >= LEAST_SEEN - 1e-9:
-                self._per_s = (level - charge) / (now_s - since_s) / self._measured_drain
+                self._per_s = (level - charge) / (self._spent_s - since_s)

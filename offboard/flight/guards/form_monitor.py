@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from offboard.autopilots.autopilot import Autopilot
 from offboard.flight.guards.monitor import SILENCE_S, Persistence
 from offboard.flight.triggers import Causes, Trigger
+from offboard.mission.model import LocalMission
 from offboard.mission.profile import Form
 from offboard.planning.corridor import Corridor
 from offboard.tasks.task import Snapshot
@@ -22,6 +23,8 @@ LEAST_PATIENCE_S = 20.0  # PX4 gives a transition up by itself after 15 s.
 ASSISTED_FOR_S = 20.0  # A gust or a steep turn is over sooner.
 UNASSISTED_FOR_S = 5.0  # A shorter break is part of the same assist.
 LEAST_SINK_M = 10.0  # A transition that somebody else began may lose this much height.
+UNDER_PATH_M = 15.0  # A wing that is so far under its path, and still sinks, has lost its thrust.
+SINKING_MPS, SINKING_FOR_S = 0.5, 1.0
 _LOOK_EVERY_S = 0.2
 
 
@@ -31,7 +34,9 @@ class Transition:
 
     to: Form
     since_s: float
-    corridor: Corridor | None = None  # One that somebody else began has none.
+    corridor: Corridor | None = None  # One that was not planned has none.
+    is_ours: bool = True  # Else somebody else has begun it.
+    leads_home: bool = False  # It is part of the flight's ending.
     is_asked: bool = False
     has_begun: bool = False
     highest_m: float = -math.inf
@@ -45,7 +50,8 @@ class FormMonitor:
         self._form, self._is_failure_new = self._state.form, False
         self._assisted_since_s = math.inf
         self._unassisted = Persistence(UNASSISTED_FOR_S)
-        self._looked_at_s = -math.inf
+        self._looked_at_s, self._has_warned = -math.inf, False
+        self._sinking = Persistence(SINKING_FOR_S)
 
     def detect(self, now: Snapshot, is_ours: bool, is_ending: bool) -> Causes:
         """`is_ours`: Offboard flies the vehicle, so it answers for a transition."""
@@ -55,18 +61,29 @@ class FormMonitor:
         if state.form is not self._form:
             self._form = state.form
             self._tell("form", state.form.value.capitalize())
-            if not (self.transition or self.failure):
+            if not (self.transition or (self.failure and state.form is Form.HOVER)):
                 found[Trigger.FORM_CHANGED] = f"the vehicle is {state.form.value}, unasked"
         if is_ours and not self.transition and state.form in ENDS_IN and not self.failure:
-            self.transition = Transition(ENDS_IN[state.form], now.time_s, is_asked=True)
+            self.transition = Transition(ENDS_IN[state.form], now.time_s, is_ours=False, is_asked=True)
             found[Trigger.FORM_CHANGED] = f"the vehicle is {state.form.value}, unasked"
         if self.transition:
             found |= self._watch(self.transition, now, is_ours)
+        elif state.form is Form.TO_HOVER and is_ending and not self._has_warned:
+            self._watch_own_landing(now)
         if state.assisted or self._assisted_since_s < math.inf:
             self._watch_assist(now.time_s, is_ours)
         if self.failure and (self._is_failure_new or not is_ending):
             self._is_failure_new, found[Trigger.WING_LOST] = False, self.failure
         return found
+
+    def note_height(self, now: Snapshot, mission: LocalMission, above_path_m: float) -> None:
+        """By default PX4 lets a wing glide to the ground, though its lift motors could save it."""
+        position, velocity = now.motion[:2]
+        is_low = self._state.form is Form.WING and velocity[2] < -SINKING_MPS
+        if is_low and above_path_m > -UNDER_PATH_M:
+            is_low = above_path_m < -mission.profile.on_path_m and position[2] < mission.safe_at_m(position)
+        if self._sinking.held(is_low, now.time_s):
+            self.fail(f"the wing does not hold its height: it is {-above_path_m:.0f} m under its path")
 
     def fail(self, cause: str) -> None:
         if not self.failure:
@@ -74,7 +91,7 @@ class FormMonitor:
 
     def _watch(self, transition: Transition, now: Snapshot, is_ours: bool) -> Causes:
         form = self._state.form
-        transition.has_begun |= form in ENDS_IN
+        transition.has_begun |= ENDS_IN.get(form) is transition.to
         if form is transition.to or (self.failure and form not in ENDS_IN and transition.has_begun):
             self.transition = None
         elif transition.has_begun and form not in ENDS_IN:
@@ -137,6 +154,12 @@ class FormMonitor:
             -up_m - corridor.below_m,
         )
         return "the transition back has left its corridor" if beyond_m > 0.0 else None
+
+    def _watch_own_landing(self, now: Snapshot) -> None:
+        """The autopilot's return or landing is braking already, so only the pilot can do more."""
+        if crossed := breach(without_floor(now.world.fence), now.motion.position):
+            self._has_warned = True
+            self._tell("too-close", f"The transition back {describe_crossing(crossed)}", "error")
 
     def _watch_assist(self, now_s: float, is_ours: bool) -> None:
         """The wing flies on and obeys, but the battery drains as in a hover."""

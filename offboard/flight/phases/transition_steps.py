@@ -8,6 +8,7 @@ from offboard.flight.context import FlightContext
 from offboard.flight.guards.form_monitor import ENDS_IN, Transition
 from offboard.flight.triggers import DONE, Result, Trigger
 from offboard.mission.profile import Form
+from offboard.planning.autopilot_modes import Mode
 from offboard.planning.ways import Unflyable
 
 BRAKES_WITHIN_S = 20.0  # PX4 ends a transition back after 10 s, however fast it is by then.
@@ -33,19 +34,13 @@ async def transition(context: FlightContext) -> Result:
 async def end_transition(context: FlightContext) -> Result:
     """Bring the vehicle into a form in which the flight can wind down, and onto a stop in that."""
     autopilot, monitor, navigator = context.autopilot, context.form_monitor, context.navigator
-    under_way = monitor.transition
-    is_forward = under_way and under_way.to is Form.WING
     if autopilot.why_no_hover and monitor.failure and context.state.form is not Form.WING:
         return Trigger.STEP_FAILED, ""  # Only one of the autopilot's own modes ends that transition.
-    if under_way and is_forward and (under_way.corridor or monitor.failure) and not autopilot.why_no_hover:
+    if _must_hover(context):
         monitor.transition = Transition(Form.HOVER, context.clock.now())
-        context.observers.tell("transition", "The transition is given up")
-        # Its request may still be on its way, so the hover counts only once that has been taken back.
-        await autopilot.begin_transition(Form.HOVER, context.state.heading_rad)
-    else:
-        if under_way:
-            navigator.stand_down()
-        await _ask(context)
+    if monitor.transition or context.state.form in ENDS_IN:
+        navigator.stand_down()
+    await _ask(context)
     if not await autopilot.until(
         lambda: not monitor.transition and context.state.form not in ENDS_IN, 2 * BRAKES_WITHIN_S
     ):
@@ -70,12 +65,29 @@ def _stop(context: FlightContext) -> None:
     context.path_monitor.start_afresh()
 
 
+def _must_hover(context: FlightContext) -> bool:
+    """Whether a transition to the wing is given up, or a wing that has failed is left."""
+    under_way, failure = context.form_monitor.transition, context.form_monitor.failure
+    if context.autopilot.why_no_hover:
+        return False
+    if not under_way:
+        return bool(failure) and context.state.form is Form.WING
+    is_wanted = not under_way.is_ours or (under_way.leads_home and context.wanted is Mode.RETURN)
+    return under_way.to is Form.WING and (bool(failure) or not is_wanted)
+
+
 async def _ask(context: FlightContext) -> None:
+    """A hover may be asked for again, in case the request was lost. The wing is asked for once."""
     under_way = context.form_monitor.transition
-    if under_way and under_way.corridor and not under_way.is_asked:
-        under_way.is_asked, corridor = True, under_way.corridor
+    if not (under_way and under_way.is_ours) or (under_way.is_asked and under_way.to is Form.WING):
+        return
+    corridor, velocity = under_way.corridor, context.state.velocity
+    if not under_way.is_asked:
         aim = "the wing" if under_way.to is Form.WING else "a hover"
-        context.observers.tell("transition", f"Transition to {aim}, on a heading of {corridor.heading}")
-        if context.observers.on_way:
+        how = f"on a heading of {corridor.heading}" if corridor else "at once"
+        context.observers.tell("transition", f"Transition to {aim}, {how}")
+        if corridor and context.observers.on_way:
             context.observers.on_way("Transition", corridor.outline)
-        await context.autopilot.begin_transition(under_way.to, corridor.heading_rad)
+    under_way.is_asked = True
+    course_rad = corridor.heading_rad if corridor else math.atan2(velocity[1], velocity[0])
+    await context.autopilot.begin_transition(under_way.to, course_rad)
