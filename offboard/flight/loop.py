@@ -7,7 +7,7 @@ from collections.abc import Callable, Coroutine
 from typing import Any
 
 from offboard.autopilots.commander import Overruled
-from offboard.control.tracker import Command, forward_of
+from offboard.control.tracker import Command, forward_of, level_steering
 from offboard.control.types import Motion
 from offboard.errors import FlightEnded, OffboardError
 from offboard.flight.context import FlightContext
@@ -26,7 +26,7 @@ from offboard.planning.autopilot_modes import Mode
 from offboard.planning.trajectory import Bounds
 from offboard.tasks.task import Snapshot
 from offboard.tasks.transition import TransitionTask
-from offboard.vectors import ZERO, add_scaled, compass_deg, norm, scale
+from offboard.vectors import ZERO, add_scaled, combine, compass_deg, norm
 from offboard.watching import Phase, Sample
 
 TIMEOUT_SHARE = 0.8  # of the autopilot's own: a later setpoint could pull it out of its failsafe
@@ -39,7 +39,7 @@ REQUESTS = (
     Trigger.INTERNAL_ERROR,
 )
 BLINDING = {Trigger.TELEMETRY_BAD, Trigger.POSITION_LOST, Trigger.ORIGIN_MOVED, Trigger.POSITION_JUMPED}
-STEERING_COLUMNS = ("d_h", "d_v", "a_h", "a_v", "inner_h", "outer_h", "inner_v", "outer_v")
+NO_STEERING = level_steering(0.0)
 HELD_BACK = "the autopilot's own avoidance holds it back from an obstacle or its fence"
 TELL_AGAIN_S = 10.0
 TELLING_LATENCY_S = 0.1
@@ -67,7 +67,8 @@ class FlightLoop:
 
     async def run(self) -> None:
         period_s = 1 / self._connection.rate_hz
-        deadline_s = self._ticked_at_s = self._clock.now()
+        self._ticked_at_s = self._clock.now()
+        deadline_s = self._clock.nearest_beat(self._ticked_at_s)
         self._ticked_at_host_s = self._clock.host_now()
         self._keepers = [
             asyncio.create_task(self._connection.streams.keep()),
@@ -319,31 +320,34 @@ class FlightLoop:
 
     def _record(self, motion: Motion, command: Command | None, now_s: float, lateness_s: float) -> None:
         context, state, link = self.context, self._state, self._autopilot.link
-        guided: dict[str, float] = {}
+        steering = command.steering if command else NO_STEERING
+        a_h, a_v, left, up, d_h, d_v, *saturations = steering
         context.acceleration = ZERO
         if command:
-            steering = command.steering
-            across = add_scaled(scale(steering.left, steering.a_h), steering.up, steering.a_v)
+            across = combine(left, a_h, up, a_v)
             context.acceleration = add_scaled(across, forward_of(steering), command.along_mps2)
-            guided = {name: getattr(steering, name) for name in STEERING_COLUMNS}
         self._last_phase = self._phase()
-        context.observers.on_sample(
-            Sample(
-                context.observers.elapsed_s(),
-                self._last_phase,
-                *motion.position,
-                *motion.velocity,
-                **guided,
-                progress=self._share_flown,
-                speed_target=command.speed_target_mps if command else 0.0,
-                lateness=max(lateness_s, 0.0),
-                telemetry_age=now_s - state.position_at_s,
-                latency=link.latency_s,
-                packet_loss=link.packet_loss,
-                battery=-1.0 if state.battery is None else state.battery,
-                heading=compass_deg(motion.heading_rad),
-            )
+        # Its fields are given by position, since keywords cost several times as much.
+        sample = (
+            context.observers.elapsed_s(),
+            self._last_phase,
+            *motion.position,
+            *motion.velocity,
+            d_h,
+            d_v,
+            a_h,
+            a_v,
+            self._share_flown,
+            command.speed_target_mps if command else 0.0,
+            *saturations,
+            max(lateness_s, 0.0),
+            now_s - state.position_at_s,
+            link.latency_s,
+            link.packet_loss,
+            -1.0 if state.battery is None else state.battery,
+            compass_deg(motion.heading_rad),
         )
+        context.observers.on_sample(Sample._make(sample))
 
     def _phase(self) -> Phase:
         if self._is_in_transition:

@@ -246,7 +246,7 @@ class Navigator:
             if self._has_arrived(now) and (following := self.task.on_arrival()):
                 following.paused = self.task.paused
                 self._go_over_to(following)
-            await self.clock.sleep(_POLL_S)
+            await self.clock.sleep_about(_POLL_S)
 
     def can_fly_on(self, now: Snapshot) -> bool:
         """Whether nothing of the path has been missed, after a gap."""

@@ -65,10 +65,11 @@ class WorldBuilder:
         sightings = self.airspace.sightings(mission.clearance_m)
         if autopilot.state.traffic:
             sightings = [*sightings, *self.traffic(mission)]
-        scans = [
-            each._replace(position=self._prepared.frame.from_autopilot(each.position))
-            for each in self._airframe.heeded(autopilot.ranges.scans())
-        ]
+        if scans := autopilot.ranges.scans():
+            scans = [
+                each._replace(position=self._prepared.frame.from_autopilot(each.position))
+                for each in self._airframe.heeded(scans)
+            ]
         return World(fence, reported, sightings, scans, autopilot.clock.now())
 
     def traffic(self, mission: LocalMission) -> list[tuple[Mover, float]]:

@@ -180,7 +180,7 @@ async def _keep_airspeed(context: FlightContext) -> None:
                 await context.autopilot.set_airspeed(airspeed_mps)
             except OffboardError as error:
                 context.observers.tell("airspeed", str(error), "warning")
-        await context.clock.sleep(2 * POLL_S)
+        await context.clock.sleep_about(2 * POLL_S)
 
 
 async def wait_for_station(context: FlightContext) -> Result:
