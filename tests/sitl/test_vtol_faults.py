@@ -78,6 +78,8 @@ class Trial:
             await self.vehicle.sleep(UPSET_S + 4)
             assert pilot.mode == "hold"
             await pilot.select("land")
+        elif fault == "quad-chute" and self.is_px4 and form == "to-wing":  # The command would only end it.
+            pilot.set_parameter("VT_TRANS_TIMEOUT", 0.5)
         elif fault == "quad-chute" and self.is_px4:
             await pilot.link.command(mavlink.MAV_CMD_DO_VTOL_TRANSITION, mavlink.MAV_VTOL_STATE_MC, 1)
         elif fault == "quad-chute":  # Its lift motors never stop, until its own time limit lands it.
@@ -94,7 +96,10 @@ class Trial:
                 assert pilot.range_m < 200
                 assert abs(pilot.height_m - HEIGHT_M) < 10
                 await pilot.select("return")
-        await pilot.until(lambda: not pilot.armed, 400)
+        await pilot.until(lambda: not pilot.armed, 240)
+        if fault == "quad-chute" and self.is_px4:
+            await pilot.select("hold")
+            assert not await pilot.arm(), "PX4 arms again, so it has had no quad-chute or was told to forget it"
         return at_s
 
     def fate(self, at_s):
