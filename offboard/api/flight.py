@@ -263,7 +263,7 @@ class Flight(Controls):
             wait_for_pilot=self.wait_for_pilot,
             corridor_m=self.corridor_m,
             battery_reserve=self.battery_reserve,
-            forecast_wind_mps=norm(self.wind.velocity),
+            forecast_wind=self.wind.velocity,
             built_in=self.connect is None,
             confirm=self.confirm,
             folder=folder.path if folder else None,

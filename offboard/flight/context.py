@@ -71,7 +71,7 @@ class FlightContext:
         *,
         corridor_m: float | None,
         battery_reserve: float,
-        forecast_wind_mps: float,
+        forecast_wind: Vec,
     ) -> None:
         self.autopilot = autopilot = connection.autopilot
         self.state, self.clock = autopilot.state, autopilot.clock
@@ -81,7 +81,8 @@ class FlightContext:
             observers,
             claim,
         )
-        self._given_corridor_m, self._forecast_wind_mps = corridor_m, forecast_wind_mps
+        self._given_corridor_m, self._forecast_wind = corridor_m, forecast_wind
+        self._forecast_wind_mps = norm(forecast_wind)
         self.acceleration: Vec = ZERO  # last commanded
         self.vehicle_monitor = VehicleMonitor(autopilot, prepared.frame)
         self.form_monitor = FormMonitor(autopilot, observers.tell)
@@ -118,6 +119,7 @@ class FlightContext:
         self.return_task: ReturnTask | None = None  # Offboard flies a return of its own once at most.
         self.on_lasting: OnLasting | None = None
         self.may_end_in_mission = False  # A return that lands by the stored mission was asked for.
+        self.has_tried_wing = False  # A return from a hover does so once at most.
         self.may_stream = True
         self.keeps_first_home = False  # A program has taken off again.
         self.climbs_to_m = 0.0  # The take-off after a touchdown ends at this height.
@@ -141,7 +143,7 @@ class FlightContext:
     @property
     def must_come_down(self) -> bool:
         """Whether the battery will not wait in a hold. It lasts only minutes once the wing is lost."""
-        return self.has_low_battery or bool(self.form_monitor.failure)
+        return self.has_low_battery or bool(self.form_monitor.failure) or self.form_monitor.is_carried
 
     def change_form(self) -> None:
         """Fly the vehicle as what it is now. Nothing else changes the airframe, or what goes with it."""
@@ -153,13 +155,15 @@ class FlightContext:
         self.tracker.reset(self.motion())
 
     def corridor(self, now: Snapshot, task: Task | None = None) -> Corridor:
-        """Where the vehicle can leave its present form, on its way to a task. It raises Unflyable if there is no room."""
+        """Where the vehicle can leave its present form, on its way to a task. Unflyable if there is no room."""
         if failure := self.airframe.form is Form.HOVER and self.form_monitor.failure:
             raise Unflyable(f"the wing is not asked for again, since {failure}")
         towards = task.rest() if isinstance(task, MissionTask) else None
         fence = combined(now.world.fence, towards.mission.fence) if towards else now.world.fence
         mission = replace(self.whole_mission, fence=fence)
-        return self.airframe.corridor_out(mission, self.return_watch.settings, now.motion, towards)
+        # An autopilot learns the wind only on the wing.
+        motion = now.motion if any(now.motion.wind) else now.motion._replace(wind=self._forecast_wind)
+        return self.airframe.corridor_out(mission, self.return_watch.settings, motion, towards)
 
     def begin_transition(self, to: Form, corridor: Corridor, leads_home: bool = False) -> None:
         """The state that follows asks the autopilot for it."""
@@ -235,6 +239,7 @@ class FlightContext:
             has_moved_home=self.has_moved_home,
             has_arrived=bool(self.return_task and self.return_task.has_arrived),
             form=self.state.form,
+            may_go_to_wing=self._may_go_to_wing,
             has_lost_wing=bool(self.form_monitor.failure),
             landing_place=self.landing_place
             if self.ending is Ending.FINISH and wanted is Mode.LAND
@@ -264,6 +269,14 @@ class FlightContext:
         self.gate = Gate(settings.mission.limits, settings.along_mps2, response)
         self.path_monitor = PathMonitor(self.tracker, self.corridor_m)
         self.vehicle_monitor.watch_as(self.airframe, settings.mission, self.corridor_m)
+
+    @property
+    def _may_go_to_wing(self) -> bool:
+        """Only a sound flight does so for its return. A low battery is the best reason to."""
+        is_sound = not (
+            self.form_monitor.failure or self.has_tried_wing or (self.has_fault and not self.has_low_battery)
+        )
+        return is_sound and self.state.form is Form.HOVER and not self.autopilot.why_no_hover
 
     @property
     def _escape_mps(self) -> float:

@@ -41,6 +41,7 @@ from offboard.tasks.hold import HoldTask
 from offboard.tasks.mission import MissionTask
 from offboard.tasks.mission_progress import MissionProgress, OnBookmark
 from offboard.tasks.task import Task
+from offboard.vectors import Vec, norm
 from offboard.watching import FlightInfo
 from offboard.world.fence import describe_breach
 
@@ -54,7 +55,7 @@ class Settings:
     wait_for_pilot: bool
     corridor_m: float | None
     battery_reserve: float
-    forecast_wind_mps: float
+    forecast_wind: Vec
     built_in: bool  # so that its records never pass for real firmware's
     confirm: Callable[[str], Awaitable[bool]] | None
     allow_own_law: bool = False
@@ -125,7 +126,7 @@ class Launcher:
             claim,
             corridor_m=settings.corridor_m,
             battery_reserve=settings.battery_reserve,
-            forecast_wind_mps=settings.forecast_wind_mps,
+            forecast_wind=settings.forecast_wind,
         )
         context.landing, context.on_lasting = self.landing, on_lasting
         self.ground = GroundReader(context, self._terrain, partial(self.observers.warn_once, "terrain"))
@@ -223,7 +224,7 @@ class Launcher:
                 f"take-off: home is {describe_breach(near)}; remove the obstacle, or take off elsewhere"
             )
         launch = Launch(prepared.mode_settings, autopilot.state.heading_rad)
-        check = plan_check(prepared.plan.within(world.fence), self.settings.forecast_wind_mps, launch)
+        check = plan_check(prepared.plan.within(world.fence), norm(self.settings.forecast_wind), launch)
         await autopilot.clock.compute(check.check_launch)
         if check.faults.errors:
             raise InputError(check.faults.errors[0])
@@ -243,7 +244,7 @@ class Launcher:
             raise VehicleError(str(error)) from None
 
     async def _prepare(self, connection: Connection, stored: StoredFence) -> Prepared:
-        clock, wind_mps = connection.autopilot.clock, self.settings.forecast_wind_mps
+        clock, wind_mps = connection.autopilot.clock, norm(self.settings.forecast_wind)
         autopilot, warn = connection.autopilot, partial(self.observers.warn_once, "terrain")
         mission = await with_known_ground(autopilot, self._terrain, self.mission, stored.returns, warn)
         is_program = self.first_request is not None

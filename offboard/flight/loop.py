@@ -306,7 +306,9 @@ class FlightLoop:
         if self._navigator.has_trajectory and self._row.watch is Watch.TRAJECTORY:
             self.context.posted |= self._range_monitor.detect(now)
             if self._has_other_form:
-                self.context.form_monitor.note_height(now, self._navigator.task.plan.mission, command.steering.d_v)
+                self.context.form_monitor.note_height(
+                    now, self._navigator.task.plan.mission, command.steering.d_v
+                )
             for trigger, cause in self.context.path_monitor.detect(
                 now.time_s, dt_s, now.motion, command
             ).items():

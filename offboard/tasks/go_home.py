@@ -7,7 +7,7 @@ from offboard.control.tracker import Tracker
 from offboard.planning.autopilot_modes import AutopilotModes
 from offboard.planning.departure import Departure
 from offboard.planning.destinations import HERE, HOME
-from offboard.planning.hand_over import HandOver, WayDown
+from offboard.planning.hand_over import HandOver, Lead, WayDown
 from offboard.planning.leading import LeadPlanner
 from offboard.planning.plan import Plan
 from offboard.planning.trajectory import Trajectory
@@ -40,7 +40,7 @@ class ReturnTask(Task):
     def trajectory(self, now: Snapshot, departure: Departure) -> Trajectory:
         """It notes the way that it has chosen, which is the one that is flown next."""
         planner = LeadPlanner(self.plan, departure, norm(now.motion.wind))
-        if (way := self._hand_over.choose(planner)).lead is None or way.lead.is_transition:
+        if (way := self._hand_over.choose(planner)).lead is None or _changes_form(way.lead):
             raise planner.refusal
         self.way = way
         return planner.trajectories[way.lead]
@@ -73,4 +73,8 @@ class ReturnTask(Task):
 def _has_lead(hand_over: HandOver[AutopilotModes]) -> bool:
     """Whether there is more to fly in this form."""
     lead = hand_over.choose(hand_over.straight_to).lead
-    return lead is not None and not lead.is_transition
+    return lead is not None and not _changes_form(lead)
+
+
+def _changes_form(lead: Lead) -> bool:
+    return lead.is_transition or lead.to_wing

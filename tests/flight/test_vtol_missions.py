@@ -160,7 +160,9 @@ async def test_it_is_resumed_from_where_ctrl_c_left_it(tmp_path, autopilot, form
         since = len(rig.samples)
         rig.start(offboard.load_rest(summary.run_folder))
         await rig.ends("completed", "flown to its end")
-    assert left_m - 110 < next(each for each in rig.samples[since:] if each.phase == "follow").east < left_m + 5
+    assert (
+        left_m - 110 < next(each for each in rig.samples[since:] if each.phase == "follow").east < left_m + 5
+    )
 
 
 async def test_a_mission_that_is_sent_to_a_hover_is_resumed_on_the_wing(tmp_path):
@@ -181,6 +183,21 @@ async def test_a_brief_assist_is_only_told(tmp_path):
         await rig.ends("completed", "flown to its end")
     assert len(told(rig, "assist")) == 1
     assert phases(rig).count("transition") == 1
+
+
+async def test_it_is_not_left_to_hold_on_its_lift_motors(tmp_path):
+    async with flying(tmp_path, "ardupilot", LINE | {"finish": "hold"}) as rig:
+        await rig.until(lambda: rig.simulator.position[0] > 700)
+        rig.simulator.assist(18)
+        await rig.summary()
+    assert is_down(rig)
+
+
+async def test_it_goes_to_the_wing_into_the_forecast_wind(tmp_path):
+    wind = offboard.Wind((4.0, 0.0, 0.0))
+    async with flying(tmp_path, "px4", LINE, simulator={"wind": wind}, wind=wind) as rig:
+        await in_form(rig, "wing")
+    assert "270°" in told(rig, "transition")[0]
 
 
 async def test_an_assist_that_lasts_ends_the_flight(tmp_path):

@@ -50,6 +50,22 @@ async def test_px4_hovers_like_a_multicopter_between_flights_on_the_wing(tmp_pat
     assert requests_for_wing(rig) == 2
 
 
+@pytest.mark.parametrize("is_low", [False, True], ids=["asked", "low-battery"])
+async def test_a_far_hover_comes_home_on_the_wing(tmp_path, is_low):
+    async with vehicle(tmp_path, "px4", "vtol") as rig, rig.connect(None) as drone:
+        await drone.take_off(25)
+        await drone.to_wing()
+        await drone.go_to((700, 0, 40))
+        await drone.hover()
+        if is_low:
+            rig.simulator.battery, rig.simulator.endurance_s = 0.19, 6000
+            with pytest.raises(offboard.FlightEnded, match="battery"):
+                await drone.sleep(500)
+        else:
+            await drone.return_home()
+    assert (is_down(rig), requests_for_wing(rig)) == (True, 2)
+
+
 async def test_a_quadplane_refuses_what_needs_a_hover(tmp_path):
     async with vehicle(tmp_path, "ardupilot", "vtol") as rig, rig.connect(None) as drone:
         await drone.take_off(30)

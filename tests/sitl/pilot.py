@@ -21,7 +21,14 @@ MODES = {
     ("px4", "multicopter"): PX4,
     ("px4", "fixed-wing"): PX4,
     ("px4", "vtol"): PX4 | {"mission": 4 << 16 | 4 << 24},
-    ("ardupilot", "vtol"): {"offboard": 15, "hold": 12, "return": 21, "land": 20, "mission": 10, "qloiter": 19},
+    ("ardupilot", "vtol"): {
+        "offboard": 15,
+        "hold": 12,
+        "return": 21,
+        "land": 20,
+        "mission": 10,
+        "qloiter": 19,
+    },
     ("ardupilot", "multicopter"): {"offboard": 4, "hold": 17, "return": 6, "land": 9},
     ("ardupilot", "fixed-wing"): {"offboard": 15, "hold": 12, "return": 11, "takeoff": 13},
 }

@@ -26,7 +26,10 @@ STRIKES_AFTER_S = {"to-wing": 1.0, "wing": 5.0, "to-hover": 0.0}
 UPSET_S = 6.0  # Whatever height is lost later is a descent that was meant.
 LOST_LINK_S = 5.0
 # SIH's transition back is over in half a second, unless it must slow further. A low return is quicker.
-PARAMETERS = {"px4": {"MPC_XY_CRUISE": 3, "RTL_RETURN_ALT": HEIGHT_M}, "ardupilot": {"RTL_ALTITUDE": HEIGHT_M}}
+PARAMETERS = {
+    "px4": {"MPC_XY_CRUISE": 3, "RTL_RETURN_ALT": HEIGHT_M},
+    "ardupilot": {"RTL_ALTITUDE": HEIGHT_M},
+}
 _alone = {}
 
 
@@ -42,6 +45,7 @@ class Trial:
         self.out, self.pilot, self.vehicle = out, out.pilot, out.vehicle
         self.is_px4 = out.vehicle.autopilot == "px4"
         self.states = []  # Each one that it reported in the air, and the true time of that.
+        self.lands_from_s = math.inf  # Only PX4 tells that.
         self._changed = asyncio.Event()
 
     async def listen(self):
@@ -50,6 +54,8 @@ class Trial:
 
     def _note(self, message):
         is_aloft = self.vehicle.truth.track and self.vehicle.truth.position[2] > HEIGHT_M / 2
+        if self.states and message.landed_state == mavlink.MAV_LANDED_STATE_LANDING:
+            self.lands_from_s = min(self.lands_from_s, self.now_s)
         # A QuadPlane calls its take-off a transition to a hover.
         has_begun = self.states or message.vtol_state == STATES["to-wing"]
         if is_aloft and has_begun and (not self.states or self.states[-1][0] != message.vtol_state):
@@ -58,7 +64,7 @@ class Trial:
 
     @property
     def now_s(self):
-        return self.vehicle.truth.track[-1].t
+        return self.vehicle.truth.track[-1].t if self.vehicle.truth.track else 0.0
 
     def reached_s(self, form):
         return next((at_s for state, at_s in self.states if state == STATES[form]), None)
@@ -99,12 +105,18 @@ class Trial:
         await pilot.until(lambda: not pilot.armed, 240)
         if fault == "quad-chute" and self.is_px4:
             await pilot.select("hold")
-            assert not await pilot.arm(), "PX4 arms again, so it has had no quad-chute or was told to forget it"
+            assert not await pilot.arm(), (
+                "PX4 arms again, so it has had no quad-chute or was told to forget it"
+            )
         return at_s
 
     def fate(self, at_s):
         track = [each for each in self.vehicle.truth.track if each.t >= at_s]
-        heights_m = [each.position[2] for each in track if each.t < at_s + UPSET_S]
+        heights_m = [
+            each.position[2]
+            for each in track
+            if each.t <= min(at_s + UPSET_S, max(self.lands_from_s, at_s + 1))
+        ]
         last_aloft = next(each for each in reversed(track) if each.position[2] > track[-1].position[2] + 0.5)
         return Fate(
             heights_m[0] - min(heights_m),
@@ -118,13 +130,18 @@ async def under_the_autopilot(sitl, fault, form):
     key = (sitl._target, fault, form) if fault in ("take-over", "quad-chute") else (sitl._target,)
     if key not in _alone:
         async with outing(sitl, vehicle="vtol", parameters=PARAMETERS[sitl.autopilot]) as out:
-            trial, pilot, far_m = Trial(out), out.pilot, 20 * cruise_mps(sitl)
+            trial, pilot, far_m = Trial(out), out.pilot, cruise_mps(sitl) * (10 + cruise_mps(sitl))
             await trial.listen()
             frame = mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT
             items = [
                 MissionItem(frame, command, (0.0, 0.0, 0.0, yaw), *pilot._scaled(0, north_m), up_m)
                 for command, yaw, north_m, up_m in (
-                    (mavlink.MAV_CMD_NAV_VTOL_TAKEOFF, math.nan if trial.is_px4 else 0.0, far_m / 3, HEIGHT_M),
+                    (
+                        mavlink.MAV_CMD_NAV_VTOL_TAKEOFF,
+                        math.nan if trial.is_px4 else 0.0,
+                        far_m / 3,
+                        HEIGHT_M,
+                    ),
                     (mavlink.MAV_CMD_NAV_WAYPOINT, 0.0, 0.6 * far_m, HEIGHT_M),
                     (mavlink.MAV_CMD_NAV_VTOL_LAND, 0.0, far_m, 0),
                 )
@@ -142,13 +159,17 @@ async def under_the_autopilot(sitl, fault, form):
                 _alone[key] = {form: trial.fate(await trial.strike(fault, form))}
             else:
                 await pilot.until(lambda: not pilot.armed, 400)
-                _alone[key] = {each: trial.fate(trial.reached_s(each) + STRIKES_AFTER_S[each]) for each in STATES}
+                _alone[key] = {
+                    each: trial.fate(trial.reached_s(each) + STRIKES_AFTER_S[each]) for each in STATES
+                }
     return _alone[key][form]
 
 
 @pytest.mark.parametrize("form", STATES)
 @pytest.mark.parametrize("fault", ["take-over", "killed", "lost-link", "quad-chute"])
-async def test_a_fault_ends_no_worse_than_under_the_autopilot(sitl, mission_file, record_property, fault, form):
+async def test_a_fault_ends_no_worse_than_under_the_autopilot(
+    sitl, mission_file, record_property, fault, form
+):
     if sitl.is_built_in:
         pytest.skip("the built-in simulator flies no stored VTOL mission; tests/flight has these faults")
     if (sitl.autopilot, fault, form) == ("ardupilot", "quad-chute", "to-hover"):
@@ -178,6 +199,6 @@ async def test_a_fault_ends_no_worse_than_under_the_autopilot(sitl, mission_file
     record_property("alone", [round(float(each), 1) for each in alone])
     assert ours.lost_m < alone.lost_m + 3
     assert ours.sink_mps < max(alone.sink_mps + 1, 3)
-    assert ours.touchdown_mps < alone.touchdown_mps + 0.5
+    assert ours.touchdown_mps < max(alone.touchdown_mps, 1.0) + 0.5  # It goes by a height that drifts.
     if fault != "take-over" and (trial.is_px4 or fault != "quad-chute"):  # Those two land where they are.
         assert ours.from_home_m < 3

@@ -20,7 +20,9 @@ ENDS_IN = {Form.TO_WING: Form.WING, Form.TO_HOVER: Form.HOVER}
 BEGINS_WITHIN_S = 5.0
 LATE_SHARE = 2.5  # of the time that a transition usually takes
 LEAST_PATIENCE_S = 20.0  # PX4 gives a transition up by itself after 15 s.
-ASSISTED_FOR_S = 20.0  # A gust or a steep turn is over sooner.
+GUST_S = 5.0  # An assist for a gust is over sooner.
+ASSISTED_FOR_S = 20.0  # So is one for a steep turn.
+NO_THRUST_SHARE = 0.6  # of its least airspeed
 UNASSISTED_FOR_S = 5.0  # A shorter break is part of the same assist.
 LEAST_SINK_M = 10.0  # A transition that somebody else began may lose this much height.
 UNDER_PATH_M = 15.0  # A wing that is so far under its path, and still sinks, has lost its thrust.
@@ -71,7 +73,7 @@ class FormMonitor:
         elif state.form is Form.TO_HOVER and is_ending and not self._has_warned:
             self._watch_own_landing(now)
         if state.assisted or self._assisted_since_s < math.inf:
-            self._watch_assist(now.time_s, is_ours)
+            self._watch_assist(now, is_ours)
         if self.failure and (self._is_failure_new or not is_ending):
             self._is_failure_new, found[Trigger.WING_LOST] = False, self.failure
         return found
@@ -84,6 +86,11 @@ class FormMonitor:
             is_low = above_path_m < -mission.profile.on_path_m and position[2] < mission.safe_at_m(position)
         if self._sinking.held(is_low, now.time_s):
             self.fail(f"the wing does not hold its height: it is {-above_path_m:.0f} m under its path")
+
+    @property
+    def is_carried(self) -> bool:
+        """Whether the lift motors have been helping the wing for longer than a gust lasts."""
+        return self._state.assisted and self._autopilot.clock.now() > self._assisted_since_s + GUST_S
 
     def fail(self, cause: str) -> None:
         if not self.failure:
@@ -161,12 +168,16 @@ class FormMonitor:
             self._has_warned = True
             self._tell("too-close", f"The transition back {describe_crossing(crossed)}", "error")
 
-    def _watch_assist(self, now_s: float, is_ours: bool) -> None:
+    def _watch_assist(self, now: Snapshot, is_ours: bool) -> None:
         """The wing flies on and obeys, but the battery drains as in a hover."""
+        now_s = now.time_s
         if self._unassisted.held(not self._state.assisted, now_s):
             self._assisted_since_s = math.inf
         elif self._assisted_since_s == math.inf:
             self._assisted_since_s = now_s
             self._tell("assist", "The lift motors are helping the wing", "warning")
-        elif is_ours and self._state.assisted and now_s > self._assisted_since_s + ASSISTED_FOR_S:
-            self.fail(f"the lift motors have had to help the wing for {ASSISTED_FOR_S:g} s")
+        elif is_ours and self.is_carried:
+            least, lasted_s = self._autopilot.vehicle_limits().least_speed_mps, now_s - self._assisted_since_s
+            is_slow = least and math.dist(now.motion.velocity, now.motion.wind) < NO_THRUST_SHARE * least[0]
+            if is_slow or lasted_s > ASSISTED_FOR_S:
+                self.fail(f"the lift motors have had to help the wing for {lasted_s:.0f} s")

@@ -60,7 +60,7 @@ class VehicleMonitor:
         self._landed_modes = autopilot.modes_after_landing
         self._fence_acts = autopilot.fence_settings().acts
         self._origin, self._reboots, self._resets = state.origin, state.reboots, state.resets
-        self._jumped = state.jumped
+        self._jumped, self._mode = state.jumped, (state.mode, state.mode_number)
         self._was_armed = state.armed
         self._sinking = 0.0, -math.inf  # the last hard descent: its rate, and when
         self._cruising = 0.0, -math.inf  # the same of the last fast level flight
@@ -110,7 +110,10 @@ class VehicleMonitor:
         may_be_taken = state.armed and (state.in_air or not descending)
         if self._touching_down and our_modes is not None:
             may_be_taken = Mode.LAND not in our_modes or state.mode not in self._landed_modes
-        if may_be_taken and our_modes is not None and state.mode not in our_modes:
+        # A QuadPlane has two returns, and a failsafe may put one in the place of the other.
+        is_swapped = descending and state.mode is self._mode[0] and state.mode_number != self._mode[1]
+        self._mode = state.mode, state.mode_number
+        if may_be_taken and our_modes is not None and (state.mode not in our_modes or is_swapped):
             found[Trigger.MODE_CHANGED] = f"the pilot, a ground station or a failsafe chose {state.mode_name}"
         self._elsewhere_since_s = (
             min(self._elsewhere_since_s, now_s) if state.commanded_elsewhere else math.inf

@@ -1,5 +1,6 @@
 """The work of the states in which a flight ends. They keep the rules of `steps`."""
 
+import contextlib
 import math
 from dataclasses import replace
 from functools import partial
@@ -21,6 +22,8 @@ from offboard.planning.autopilot_modes import AutopilotModes, Mode
 from offboard.planning.hand_over import HandOver, WayDown
 from offboard.planning.ways import Unflyable
 from offboard.tasks.go_home import ReturnTask
+from offboard.tasks.hold import HoldTask
+from offboard.tasks.transition import TransitionTask
 from offboard.vectors import dot, norm
 from offboard.world.fence import breach
 
@@ -161,6 +164,8 @@ async def come_home(context: FlightContext) -> Result:
     clock, deadline_s = context.clock, context.clock.now() + STOP_TIMEOUT_S
     if not context.navigator.has_trajectory:  # Its form has changed in that gap.
         context.navigator.settle()
+    if result := await _to_wing_first(context):
+        return result
     while True:
         context.return_task = task = ReturnTask(
             context.world_builder.settings, context.hand_over, context.observers.tell
@@ -184,6 +189,25 @@ async def come_home(context: FlightContext) -> Result:
         result = Trigger.STEP_FAILED, f"no way home could be planned: {error}"
     has_ended = result[0] in (Trigger.STEP_DONE, Trigger.STEP_FAILED)
     return _transition_back(context) if has_ended and _is_transition_due(context) else result
+
+
+async def _to_wing_first(context: FlightContext) -> Result | None:
+    """It gives None unless a far hover is better flown home on the wing, and there is room for that."""
+    ending = context.hand_over()
+    if not ((lead := ending.choose(ending.straight_to).lead) and lead.to_wing):
+        return None
+    context.has_tried_wing, navigator = True, context.navigator
+    context.observers.tell("returning", f"Offboard flies it home: {lead.why}")
+    with contextlib.suppress(Unflyable):
+        await navigator.take_up(HoldTask(context.world_builder.settings_in(Form.WING)), insists=True)
+        if isinstance(task := navigator.task, TransitionTask):
+            if (result := await navigate(context)) != DONE:
+                return result
+            if task.corridor and not task.refusal:
+                context.begin_transition(Form.WING, task.corridor, leads_home=True)
+                return Trigger.TRANSITION_DUE, ""
+            navigator.suspend()
+    return None
 
 
 async def hand_over(context: FlightContext) -> Result:

@@ -17,6 +17,7 @@ GLIDING_MPS = 8.0  # No autopilot takes a vehicle this fast to have landed.
 HEARTBEAT_S = 1.2
 FALL_SHOWS_S = 0.8
 FALL_MPS = 1.5
+STALE_S = 10.0  # A vehicle that was last seen so long ago has had time to land.
 
 
 async def watch_descent(context: FlightContext) -> Result:
@@ -107,6 +108,9 @@ async def tidy(context: FlightContext) -> Result:
 async def is_still_flying(context: FlightContext) -> bool:
     """Both autopilots call a disarmed vehicle landed. One that is not either falls or glides."""
     state = context.state
-    return await context.autopilot.until(
-        lambda: state.velocity[2] < -FALL_MPS or norm(state.velocity) > GLIDING_MPS, FALL_SHOWS_S
-    )
+
+    def is_seen_flying() -> bool:
+        is_fresh = context.clock.now() < state.position_at_s + STALE_S
+        return is_fresh and (state.velocity[2] < -FALL_MPS or norm(state.velocity) > GLIDING_MPS)
+
+    return await context.autopilot.until(is_seen_flying, FALL_SHOWS_S)
