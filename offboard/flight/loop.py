@@ -66,9 +66,7 @@ class FlightLoop:
         self._held_back_at_s = -math.inf
 
     async def run(self) -> None:
-        period_s = 1 / self._connection.rate_hz
         self._ticked_at_s = self._clock.now()
-        deadline_s = self._clock.nearest_beat(self._ticked_at_s)
         self._ticked_at_host_s = self._clock.host_now()
         self._keepers = [
             asyncio.create_task(self._connection.streams.keep()),
@@ -80,18 +78,23 @@ class FlightLoop:
         logging = self._start(lambda _: obstacles.keep())
         self._enter()
         try:
-            while not self.supervisor.is_over:
-                # Missed deadlines are skipped, never made up in a burst.
-                deadline_s += period_s * max(1, math.ceil((self._clock.now() - deadline_s) / period_s + 0.25))
-                await self._clock.sleep_until(deadline_s)
-                self._tick(deadline_s)
+            first_s = self._deadline_after(self._clock.nearest_beat(self._ticked_at_s))
+            await self._clock.repeat(self._tick, first_s)
             await self.context.payloads.close()
         finally:
             self.context.payloads.cancel()
             for task in (logging, *self._keepers, *self._steps):
                 task.cancel()
 
-    def _tick(self, deadline_s: float) -> None:
+    def _deadline_after(self, deadline_s: float) -> float | None:
+        """Missed deadlines are skipped, never made up in a burst. There is none once the flight is over."""
+        if self.supervisor.is_over:
+            return None
+        period_s = 1 / self._connection.rate_hz
+        return deadline_s + period_s * max(1, math.ceil((self._clock.now() - deadline_s) / period_s + 0.25))
+
+    def _tick(self, deadline_s: float) -> float | None:
+        """It gives the next deadline."""
         now_s = self._clock.now()
         dt_s, self._ticked_at_s = min(max(now_s - self._ticked_at_s, 1e-4), SILENCE_S), now_s
         triggers, self.context.posted = self.context.posted, {}
@@ -127,6 +130,7 @@ class FlightLoop:
         except Exception as error:
             self._streaming = False
             self.context.post(Trigger.INTERNAL_ERROR, describe_fault(error))
+        return self._deadline_after(deadline_s)
 
     def _detect(self, now_s: float, now: Snapshot) -> Causes:
         context, state, takeoff = self.context, self._state, self.context.takeoff_monitor

@@ -106,8 +106,10 @@ class PathMonitor:
         mission, steering, self._is_grounding = self._mission, command.steering, False
         if not (terrain := mission.terrain):
             return None
-        places = (motion.position, self._swerves_to or motion.position)
-        above_m = min(each[2] - terrain.under_m(each[0], each[1]) for each in places)
+        east, north, up = motion.position
+        above_m = up - terrain.under_m(east, north)
+        if ahead := self._swerves_to:
+            above_m = min(above_m, ahead[2] - terrain.under_m(ahead[0], ahead[1]))
         if not above_m < mission.profile.safe_height_m:
             return None
         east, north, up = add_scaled(
