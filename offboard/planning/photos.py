@@ -101,7 +101,7 @@ def photo_warnings(mission: LocalMission, legs: Sequence[Leg]) -> Iterator[str]:
             ground_m = mission.ground_m(np.linspace(points[:-1], points[1:], 50).reshape(-1, 3))
             if (least_m := points[0, 2] - ground_m.max()) < _LEAST_HEIGHT_SHARE * points[0, 2]:
                 yield (
-                    f"{name}: the ground rises to {least_m:.0f} m under the rows, where the overlap is less than "
+                    f"{name}: the ground rises to within {least_m:.0f} m of the rows, where the overlap is less than "
                     "asked; give 'heights: above-terrain'"
                 )
 

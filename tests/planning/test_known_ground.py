@@ -59,13 +59,13 @@ def test_a_leg_through_a_hill_is_refused_with_its_place_and_cure(vehicle):
         r"test.yaml: point 1: the path passes 20.0 m below the ground .* at (299|30[01]) m east", error
     )
     assert (
-        f"raise it by {22 if vehicle is copter else 35} m there, or give its heights above terrain" in error
+        f"raise it by {25 if vehicle is copter else 38} m there, or give its heights above terrain" in error
     )
 
 
 def test_a_leg_that_only_just_clears_it_gets_a_warning():
-    verdict = check(copter(route((0, 0, 81), (700, 0, 81)), finish="hold"), HILL)
-    assert verdict.ok and "only 1.0 m above the ground" in verdict.warnings[0]
+    verdict = check(copter(route((0, 0, 84), (700, 0, 84)), finish="hold"), HILL)
+    assert verdict.ok and "only 4.0 m above the ground" in verdict.warnings[0]
 
 
 def test_a_path_below_home_over_lower_ground_needs_no_floor():

@@ -150,7 +150,7 @@ def test_rows_above_terrain_keep_their_height_and_level_ones_are_warned_of(point
     assert photos[:, 2] - slope.ground_m(photos) == pytest.approx(72, abs=2.5)
     assert verdict.resolution_m == pytest.approx(70 * 1.5 / 5472, rel=0.06)
     assert not any("ground rises" in each for each in verdict.warnings)
-    assert any("the ground rises to" in each for each in checked()[1].warnings)
+    assert any("the ground rises to within" in each for each in checked()[1].warnings)
 
 
 def test_a_fixed_wing_skips_rows_and_flies_each_once():

@@ -16,6 +16,8 @@ _ROUNDING_M = 0.005
 _MOST_SAMPLES = 200_000
 _MOST_OVER_TERRAIN = 2_000_000  # samples
 _SLACK_SHARE = 0.25  # of the error that counts as on the path: a way may sink so much from its ends' heights
+_ERROR_SHARE = 0.1  # of a model's spacing, and of the relief
+_MOST_ERROR_M = 6.0  # Nine in ten of SRTM's heights are right to about this, relative to one another.
 HILLTOP_M = 3.0  # round home, the ground is level with it whatever the floor
 
 
@@ -66,24 +68,33 @@ def _check_known(
     faults: Faults, mission: LocalMission, over: OverTerrain, joining: bool, is_ours: bool
 ) -> None:
     profile, outline, heights_m = mission.profile, over.outline, over.heights_m
-    lowest_m = float(heights_m[at := int(np.nanargmin(heights_m))])
+    assert mission.terrain
+    # Our own ways keep much more than this, and are as low only where the user's path begins or ends.
+    errors_m = _model_errors_m(mission.terrain, over.ground_m) * (not is_ours)
+    at = int(np.nanargmin(heights_m - errors_m))
+    lowest_m, error_m = float(heights_m[at]), float(errors_m[at])
+    least_m, safe_m = profile.least_height_m + error_m, profile.safe_height_m + error_m
     slack_m = _SLACK_SHARE * profile.on_path_m
-    if lowest_m >= profile.safe_height_m - _ROUNDING_M or (joining and lowest_m >= heights_m[0] - slack_m):
+    if lowest_m >= safe_m - _ROUNDING_M or (joining and np.nanmin(heights_m) >= heights_m[0] - slack_m):
         return
-    least_m = profile.least_height_m
     if is_ours:
         least_m = max(least_m, float(np.nanmin([profile.safe_height_m, *heights_m[[0, -1]]])) - slack_m)
-    raise_it = f"raise it by {np.ceil(profile.safe_height_m - lowest_m):g} m there"
+    raise_it = f"raise it by {np.ceil(safe_m - lowest_m):g} m there"
     if is_ours:
         cure = "no way over it fits the limits and the fence: start higher, or lead round it with a waypoint"
     else:
         cure = raise_it if mission.follows_terrain else f"{raise_it}, or give its heights above terrain"
     height = f"{-lowest_m:.1f} m below" if lowest_m < -0.05 else f"only {abs(lowest_m):.1f} m above"
-    assert mission.terrain
+    doubt = f", where that model may be {error_m:.0f} m out" if error_m >= 1.0 and lowest_m > 0.0 else ""
     (faults.errors if lowest_m < least_m - _ROUNDING_M else faults.warnings).append(
         f"{outline.place(outline.s[at])}: the path passes {height} the ground in {mission.terrain.name} at "
-        f"{describe_point(outline.points[at])}; {cure}"
+        f"{describe_point(outline.points[at])}{doubt}; {cure}"
     )
+
+
+def _model_errors_m(terrain: Terrain, ground_m: Floats) -> Floats:
+    """A model is right at home. It is more wrong the coarser it is, and the more its ground differs from home's."""
+    return np.minimum(_ERROR_SHARE * np.abs(ground_m), min(_ERROR_SHARE * terrain.spacing_m, _MOST_ERROR_M))
 
 
 def _check_level(faults: Faults, mission: LocalMission, outline: Outline, joining: bool) -> None:
