@@ -149,7 +149,7 @@ def _copter_radio_loss(setting: Setting) -> Advice:
     if number == 0:
         # With no radio, turning the failsafe on would keep it from arming.
         if not setting.has_radio:
-            return Advice("warning", f"{NO_RADIO}, and with FS_THR_ENABLE 0 it does not miss one")
+            return Advice("warning", f"{NO_RADIO}, and with FS_THR_ENABLE 0 it arms anyway: switch yours on")
         return advise_return(setting, "warning", _NOTHING, "FS_THR_ENABLE", (1, "RTL"), 3)
     if options & _CONTINUE_IN_GUIDED:
         return advise("warning", _NOTHING, "FS_OPTIONS", options & ~_CONTINUE_IN_GUIDED)
@@ -190,7 +190,7 @@ def _plane_radio_loss(setting: Setting) -> Advice:
     known = setting.parameters
     if known["THR_FAILSAFE"] != 1:
         if not setting.has_radio:
-            return Advice("warning", f"{NO_RADIO}, and with THR_FAILSAFE off it does not miss one")
+            return Advice("warning", f"{NO_RADIO}, and with THR_FAILSAFE off it arms anyway: switch yours on")
         if known["FS_LONG_ACTN"]:
             return advise("warning", _NOTHING, "THR_FAILSAFE", 1)
         cures = ("THR_FAILSAFE", 1), ("FS_LONG_ACTN", 1)

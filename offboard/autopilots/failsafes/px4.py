@@ -231,7 +231,7 @@ def _radio_loss(setting: Setting) -> Advice:
     action, excepted = _radio_action(setting), int(setting.parameters["COM_RCL_EXCEPT"])
     if not setting.has_radio:
         falls = f". Once one is, losing it stops the motors (NAV_RCL_ACT is {action})" * (action in _FALLS)
-        return Advice("warning", f"{NO_RADIO}, and PX4 does not miss it{falls}")
+        return Advice("warning", f"{NO_RADIO}, and PX4 arms anyway: switch yours on{falls}")
     if action in _FALLS:  # an exception for Offboard would still leave the take-off and the ending
         text = f"If the radio is lost: the motors stop and it falls (NAV_RCL_ACT is {action})"
         return advise_return(setting, "hazard", text, "NAV_RCL_ACT", (2, "Return"), 3)
