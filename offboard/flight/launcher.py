@@ -113,10 +113,10 @@ class Launcher:
             prepared.plan, MissionProgress(prepared.plan.mission.since, corridor_m, on_bookmark)
         )
         if self.first_request and autopilot.state.in_air:
-            task = HoldTask(prepared.plan, opening=prepared.looking)
+            task = HoldTask(prepared.plan, opening=prepared.looking())
         elif self.first_request:
             goal = Waypoint(prepared.plan.legs[-1].stretches[-1].piece.end().position, "take_off")
-            task = GoToTask(prepared.plan, goal, opening=prepared.looking)
+            task = GoToTask(prepared.plan, goal, opening=prepared.looking())
         context = FlightContext(
             connection,
             prepared,

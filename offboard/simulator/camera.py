@@ -1,8 +1,10 @@
 """The autopilot's camera trigger: when it fires, and how each firmware reports that."""
 
+import cmath
 import math
 from collections.abc import Sequence
 
+from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.simulator.autopilot import ACCEPTED, SimulatedAutopilot, whole
 from offboard.simulator.body import compass_rad
@@ -12,6 +14,7 @@ Quaternion = tuple[float, float, float, float]
 
 _PX4_POLL_MS = 60  # PX4 looks at the distance every 50 ms, and ArduPilot every 20.
 _GIMBAL_EVERY_MS = 200
+_TRACKS_EVERY_MS = 100
 _BY_DISTANCE = (3, 4)  # TRIG_MODE
 _GPS_EPOCH_US = 1_700_000_000_000_000
 
@@ -29,6 +32,8 @@ class CameraTrigger:
     def step(self) -> list[Message]:
         """Fire if a photo is due, and give what is then reported."""
         pilot, payload = self._pilot, self._payload
+        if payload.region and pilot.boot_ms % _TRACKS_EVERY_MS == 0:
+            self._track(payload.region)
         reports = self._shoot() if self._is_due() else []
         if self._is_owed and self._latest and self._is_streamed:
             reports.append(self._latest)
@@ -55,6 +60,16 @@ class CameraTrigger:
         elif self._pilot.parameters["CAM1_TYPE"]:
             self._pilot.outbox.append(self._latest or mavlink.MAVLink_camera_feedback_message(*[0] * 14))
         return ACCEPTED
+
+    def _track(self, region: GeoPoint) -> None:
+        estimator = self._pilot.estimator
+        place, up = estimator.locate(region)
+        to = place - estimator.place
+        pitch_rad, yaw_rad = (
+            math.atan2(up - estimator.up, abs(to)),
+            cmath.phase(self._pilot.body.nose * to.conjugate()),
+        )
+        self._payload.gimbal_deg = math.degrees(pitch_rad), math.degrees(yaw_rad)
 
     def _is_due(self) -> bool:
         pilot, payload, place = self._pilot, self._payload, self._pilot.estimator.place

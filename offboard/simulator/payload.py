@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import mavlink
 from offboard.vectors import Vec
 
@@ -21,6 +22,7 @@ class Payload:
     photos: int = 0  # Only single ones count.
     gimbal_deg: tuple[float, float] = (0.0, 0.0)  # These are the pitch and the yaw.
     gimbal_control: Ids = (0, 0)
+    region: GeoPoint | None = None  # The gimbal tracks this place, until it is turned or released.
     has_turned: bool = False  # Until then the camera is fixed to the airframe, and looks down.
     card: list[Vec] = field(default_factory=list)  # Each photo was truly taken at one of these places.
     # The autopilot's trigger reads these.
@@ -59,9 +61,15 @@ class Payload:
             case mavlink.MAV_CMD_DO_GIMBAL_MANAGER_PITCHYAW if is_px4 and sender != self.gimbal_control:
                 return int(mavlink.MAV_RESULT_DENIED)
             case mavlink.MAV_CMD_DO_GIMBAL_MANAGER_PITCHYAW if math.isfinite(values[0] + values[1]):
-                self.gimbal_deg, self.has_turned = (values[0], values[1]), True
+                self.gimbal_deg, self.has_turned, self.region = (values[0], values[1]), True, None
             case mavlink.MAV_CMD_DO_MOUNT_CONTROL if values[6] == mavlink.MAV_MOUNT_MODE_MAVLINK_TARGETING:
-                self.gimbal_deg, self.has_turned = (values[0], values[2]), True
+                self.gimbal_deg, self.has_turned, self.region = (values[0], values[2]), True, None
+            case mavlink.MAV_CMD_DO_SET_ROI_LOCATION if abs(values[4]) <= 90 and math.isfinite(
+                sum(values[5:])
+            ):
+                self.region, self.has_turned = GeoPoint(*values[4:]), True
+            case mavlink.MAV_CMD_DO_SET_ROI_NONE:
+                self.region = None
         self.on = switched(self.on, command, values)
         if parameters.get("CAM_AUTO_ONLY"):  # ArduPilot accepts the trigger, and no mode here is its Auto.
             self.on -= {"distance trigger"}

@@ -64,7 +64,8 @@ class Task(ABC):
 
     def __init__(self, plan: Plan, purpose: str = "", opening: Sequence[Action] = ()) -> None:
         """The plan's limits, speed, clearance and fence hold while the task is flown."""
-        self.plan, self.purpose, self._opening = plan, purpose, opening
+        self.plan, self.purpose, self.opening = plan, purpose, opening
+        self.opened_at_s = -math.inf  # A later request last changed those payload commands then.
         self.limits = plan.mission.limits  # A later plan may keep more in reserve, which binds no command.
         self.paused = self.has_arrived = False
         self.speed_mps: float | None = None  # This was asked for in flight, in place of the plan's.
@@ -93,7 +94,7 @@ class Task(ABC):
 
     def begin(self, now: Snapshot, tracker: Tracker) -> Sequence[Action]:
         """It is taken up, or goes on after an interruption. The answer is the payload commands to begin with."""
-        return self._opening
+        return self.opening
 
     def on_trajectory(self, now: Snapshot, trajectory: Trajectory) -> None:  # noqa: B027
         """This is flown for it from now on."""

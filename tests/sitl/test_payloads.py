@@ -128,3 +128,16 @@ async def test_a_program_works_a_servo_and_a_gripper_but_no_motor(sitl):
             with pytest.raises(offboard.CommandRefused, match=r"UNSUPPORTED.*PWM_MAIN_FUNC11"):
                 await drone.set_servo(11, 1500)
         await drone.land()
+
+
+async def test_a_request_that_looks_at_a_place_aims_the_gimbal_there(sitl):
+    async with equipped(sitl) as vehicle, vehicle.pilot() as link, vehicle.connect() as drone:
+        devices = Devices(sitl, vehicle, link)
+        await drone.take_off(10)
+        await drone.go_to((0, 5, 10), heading={"look_at": [0, 15, 0]})
+        await drone.sleep(2)
+        assert await devices.pitch_deg() == pytest.approx(-45, abs=4)
+        for north_m in (45, 45, 15, 22.3, 22.3, 22.3):  # It is one stream of requests.
+            drone.set_velocity(heading={"look_at": [0, north_m, 0]}, lasts_s=5)
+            await drone.sleep(1)
+        assert await devices.pitch_deg() == pytest.approx(-30, abs=4)

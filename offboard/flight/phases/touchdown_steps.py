@@ -132,7 +132,7 @@ async def _wait_for_take_off(context: FlightContext) -> None:
         mission, ground_m = context.mission, context.motion().position[2]
         context.climbs_to_m = own_climb_to_m(mission, ground_m, take_off.read_height_m(mission))
         context.keeps_first_home = True
-        navigator.task = HoldTask(context.world_builder.settings, opening=context.prepared.looking)
+        navigator.task = HoldTask(context.world_builder.settings, opening=context.prepared.looking())
 
 
 async def _wait_until_free(context: FlightContext, wait_s: float, is_disturbed: Callable[[], bool]) -> None:

@@ -28,7 +28,7 @@ from offboard.geodesy import AzimuthalEquidistant, GeoPoint, Projection
 from offboard.guidance.laws import FLYABLE_LAWS, is_flyable
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.missions import download_items
-from offboard.mission.model import Action, LocalMission, LookAt, Route, Waypoint, landing_points
+from offboard.mission.model import Action, Heading, LocalMission, LookAt, Route, Waypoint, landing_points
 from offboard.mission.profile import Form
 from offboard.planning.autopilot_modes import ModeSettings
 from offboard.planning.check import UNKNOWN_LAUNCH, Launch, Verdict
@@ -68,10 +68,9 @@ class Prepared:
     def site(self) -> Site:
         return Site(self.frame.from_geo, self.home_amsl_m, self.own_fence, self.plan.mission.terrain)
 
-    @property
-    def looking(self) -> list[Action]:
-        """What points the gimbal at the place that the whole flight looks at, if there is one."""
-        heading, origin = self.plan.mission.heading, self.plan.mission.origin
+    def looking(self, heading: Heading | None = None) -> list[Action]:
+        """What points the gimbal at the place that this heading, or else the whole flight, looks at."""
+        heading, origin = heading or self.plan.mission.heading, self.plan.mission.origin
         return (
             [looking_at(heading.point, origin, self.home_amsl_m)]
             if origin and isinstance(heading, LookAt) and not heading.nose_only

@@ -24,7 +24,7 @@ class ChangeForm(Request):
 
     def check(self, now: Circumstances) -> Accepted:
         text = "Going to the wing" if self.to is Form.WING else "Going to a hover"
-        return Accepted(text, HoldTask(now.settings, opening=now.prepared.looking))
+        return Accepted(text, HoldTask(now.settings, opening=now.prepared.looking()))
 
 
 def form_for(request: Request, autopilot: Autopilot, prepared: Prepared, present: Form) -> Form:

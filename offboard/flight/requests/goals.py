@@ -11,7 +11,6 @@ from offboard.mission import bounds
 from offboard.mission.model import FixedHeading, Heading, LookAt, Waypoint
 from offboard.navigation.navigator import Navigator
 from offboard.planning.figures import SAME_POINT_M, describe_point
-from offboard.planning.gimbal import looking_at
 from offboard.tasks.go_to import GoToTask
 from offboard.tasks.task import Task
 from offboard.vectors import wrap_angle
@@ -40,16 +39,13 @@ class GoTo(Request):
             heading = None if self.heading is None else read_nose(self.heading, now)
         except InputError as error:
             raise InputError(f"go_to: {error}") from None
-        opening = [] if heading else now.prepared.looking
         if isinstance(self.point, Offset) and heading is None:
-            heading, opening = _kept_heading(now), []
-            if isinstance(heading, LookAt) and mission.origin:
-                opening = [looking_at(heading.point, mission.origin, now.prepared.home_amsl_m)]
+            heading = _kept_heading(now)
         goal = Waypoint(position, "go_to", self._speed_mps(now), heading=heading)
         require_goal(now, goal)
         text = f"Going to {describe_point(position)}"
         warnings = airframe_of(mission.vehicle).goal_warnings(mission, goal)
-        return Accepted(text, GoToTask(now.settings, goal, text, opening), warnings)
+        return Accepted(text, GoToTask(now.settings, goal, text, now.prepared.looking(heading)), warnings)
 
     async def take_up(self, task: Task, navigator: Navigator) -> Task | None:
         assert isinstance(task, GoToTask)

@@ -48,7 +48,7 @@ class TakeOff(Request):
             _require_way_up(now, navigator, goal.position[2])
         require_goal(now, goal)
         text = f"Taking off to {goal.position[2]:g} m"
-        return Accepted(text, GoToTask(now.settings, goal, text, now.prepared.looking))
+        return Accepted(text, GoToTask(now.settings, goal, text, now.prepared.looking()))
 
     def result(self, task: Task, navigator: Navigator) -> bool | OffboardError | None:
         assert isinstance(task, GoToTask)
@@ -69,7 +69,7 @@ class TouchDown(Request):
 
     def check(self, now: Circumstances) -> Accepted:
         require_landing_at(now, now.position, "touch_down")
-        task = TouchDownTask(now.settings, "Touching down", now.prepared.looking)
+        task = TouchDownTask(now.settings, "Touching down", now.prepared.looking())
         return Accepted(
             "Touching down", task, slope_warnings(now.settings.mission, now.position, "touch_down")
         )

@@ -103,7 +103,10 @@ def require_goal(now: Circumstances, goal: Waypoint) -> None:
             f"{place} is within {room_m:g} m of the fence, and straying across it ends the flight"
         )
     if not mission.terrain and goal.position[2] < mission.least_height_m:
-        raise InputError(f"{place} is too near the ground; ask for {mission.least_height_m:g} m up or more")
+        raise InputError(
+            f"{place} is too near the ground; ask for {mission.least_height_m:g} m up or more. "
+            "A height counts from home, but a GeoPoint's from sea level"
+        )
     require_plausible(mission, goal, now.position)
 
 

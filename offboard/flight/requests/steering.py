@@ -25,6 +25,7 @@ from offboard.planning.plan import Plan
 from offboard.tasks.chase import Chase, ChaseTask, StandOff
 from offboard.tasks.land_on_target import LandOnTargetTask
 from offboard.tasks.target import LONGEST_INTERVAL_S, Fix, Target
+from offboard.tasks.task import Task
 from offboard.tasks.velocity import Velocity, VelocityTask
 from offboard.vectors import Vec, add, add_scaled
 from offboard.world.fence import breach, without_floor
@@ -33,6 +34,7 @@ LASTS_S = (0.05, 60.0)  # A velocity lasts at least a few ticks, and never so lo
 TOP_SPEED_SHARE = 0.95  # The autopilot would clip any more, and leave none to steer with.
 FASTEST_TARGET_SHARE = 2.0  # of the vehicle's top speed: a target's velocity beyond that is in another unit
 DEEPEST_M = 30.0  # No GPS puts a target further under the ground.
+AIM_EVERY_S = 0.5
 MOST_TURN_DPS = 360.0  # Any more is a slip. The nose turns no faster than its own limit.
 
 
@@ -50,17 +52,15 @@ class SetVelocity(Request):
     is_streamed = keeps_pause = True
 
     def check(self, now: Circumstances) -> Accepted:
-        text, opening = (
-            "Flying at the velocity that is asked for",
-            () if self.heading else now.prepared.looking,
-        )
+        text, asked = "Flying at the velocity that is asked for", self._read(now)
         kind = airframe_of(now.settings.mission.vehicle).velocity_task
-        return Accepted(text, kind(now.settings, text, opening, self._read(now)))
+        return Accepted(text, kind(now.settings, text, now.prepared.looking(asked.heading), asked))
 
     def amend(self, now: Circumstances) -> bool:
         if not (isinstance(task := now.latest, VelocityTask) and _time_s(now) < task.asked.until_s):
             return False
         task.asked = self._read(now)
+        _aim_gimbal(task, task.asked.heading, now)
         return True
 
     def _read(self, now: Circumstances) -> Velocity:
@@ -106,12 +106,9 @@ class ChaseFix(Request):
     def check(self, now: Circumstances) -> Accepted:
         fix, stand_off, heading = self._read(now)
         chase = Chase(Target(fix, _time_s(now)), stand_off, heading, now.heading_rad, self._given(fix))
-        text, opening = (
-            f"Chasing a target at {describe_point(fix.place)}",
-            () if heading else now.prepared.looking,
-        )
+        text = f"Chasing a target at {describe_point(fix.place)}"
         kind = airframe_of(now.settings.mission.vehicle).chase_task
-        return Accepted(text, kind(now.settings, text, opening, chase))
+        return Accepted(text, kind(now.settings, text, now.prepared.looking(heading), chase))
 
     def amend(self, now: Circumstances) -> bool:
         task, now_s = now.latest, _time_s(now)
@@ -123,6 +120,7 @@ class ChaseFix(Request):
             return False
         chase, (fix, stand_off, heading) = task.chase, self._read(now)
         chase.stand_off, chase.heading = stand_off, heading
+        _aim_gimbal(task, heading, now)
         if (given := self._given(fix)) == chase.point:
             chase.target.note_repeat(now_s)
         else:
@@ -193,7 +191,7 @@ class LandOnTarget(TouchDown):
             raise CommandRefused(f"land_on_target: the target is {crossed}")
         require_landing_at(now, above, "land_on_target")
         text = "Landing on the target"
-        landing = LandOnTargetTask(_without_floor(plan), text, now.prepared.looking, task.chase)
+        landing = LandOnTargetTask(_without_floor(plan), text, now.prepared.looking(), task.chase)
         return Accepted(text, landing, slope_warnings(plan.mission, above, "land_on_target"))
 
 
@@ -204,6 +202,16 @@ def _without_floor(plan: Plan) -> Plan:
 
 def _time_s(now: Circumstances) -> float:
     return now.connection.autopilot.clock.now()
+
+
+def _aim_gimbal(task: Task, heading: Heading | None, now: Circumstances) -> None:
+    """A stream of requests may look at another place each time, which is more than a link should carry."""
+    if _time_s(now) < task.opened_at_s + AIM_EVERY_S:
+        return
+    if (opening := now.prepared.looking(heading)) != list(task.opening):
+        task.opening, task.opened_at_s = opening, _time_s(now)
+        if now.navigator and now.navigator.task is task:
+            now.navigator.payload.begin(opening)
 
 
 def _read_heading(heading: object, now: Circumstances, call: str) -> Heading | None:
