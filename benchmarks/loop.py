@@ -86,10 +86,11 @@ def tick_cost_us(source: str | Path) -> tuple[float, float]:
 
 
 def encoding_cost_us() -> float:
-    framer, began_s = Framer(1, 1), time.perf_counter()
+    """In CPU time: what other programs take meanwhile would count here, but not in a tick's median."""
+    framer, began_s = Framer(1, 1), time.thread_time()
     for _ in range(10_000):
         framer.pack(mavlink.MAVLink_set_position_target_local_ned_message(0, 1, 1, 1, 0, *[1.0] * 11))
-    return (time.perf_counter() - began_s) * 100
+    return (time.thread_time() - began_s) * 100
 
 
 def report_ticks(folder: Path) -> None:
