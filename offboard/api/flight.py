@@ -34,6 +34,7 @@ from offboard.planning.failsafe_return import ESTIMATE
 from offboard.planning.plan import Plan
 from offboard.readers.load import Mission
 from offboard.readers.resumed import ResumedMission
+from offboard.records.report import write_report
 from offboard.records.run_folder import RunFolder
 from offboard.records.summary import Summary, Tally
 from offboard.vectors import norm
@@ -229,15 +230,8 @@ class Flight(Controls):
             keep_terrain(folder, plan)
 
     async def _write_report(self, folder: RunFolder, observers: Observers, clock: Clock) -> None:
-        def write() -> None:
-            from offboard.records.report import (
-                write_report,
-            )  # It takes 3 MB, which the flight need not carry.
-
-            write_report([folder.path])
-
         try:
-            await clock.compute(write)
+            await clock.compute(lambda: write_report([folder.path]))
         except InputError as error:  # it must not hide how the flight went
             observers.tell("report", str(error), "warning")
 
