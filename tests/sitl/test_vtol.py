@@ -98,7 +98,7 @@ async def test_px4_comes_down_after_a_quad_chute_although_a_landing_is_stored(si
     speed_mps, radius_m = size_of(sitl)
     start_m = 6 * radius_m
     text = f"vehicle: vtol\nspeed: {speed_mps}\n" + line((0, start_m, HEIGHT_M), (0, 2 * start_m, HEIGHT_M))
-    async with outing(sitl, vehicle="vtol", parameters={"MIS_TKO_LAND_REQ": 0}) as out:
+    async with outing(sitl, vehicle="vtol") as out:
         await out.pilot.upload_landing([(200, start_m, 30), (0, 0.75 * start_m, 0)])
         out.start(mission_file(text))
         await out.on_path()
