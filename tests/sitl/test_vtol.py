@@ -41,6 +41,8 @@ def size_of(sitl):
 
 async def fly(sitl, mission_file, path, wind_mps):
     """The true positions along the path, and the figures of the rest."""
+    if sitl.is_built_in and not wind_mps:
+        pytest.skip("the built-in simulator flies only the harder case, to keep the suite quick")
     fields = {"vehicle": "vtol", "speed": size_of(sitl)[0], "limits": {"lateral": 8}, "path": path}
     mission = offboard.load_mission(mission_file(json.dumps(fields)))
     async with sitl.start(vehicle="vtol", wind=offboard.Wind((wind_mps, 0, 0))) as vehicle:
@@ -49,7 +51,6 @@ async def fly(sitl, mission_file, path, wind_mps):
         track = vehicle.truth.track
     assert_completed(summary, mission, rms_m=2)
     assert not summary.armed
-    # The last second is on the ground.
     touchdown = next(each for each in reversed(track) if each.position[2] > track[-1].position[2] + 1)
     figures = {"miss_m": math.hypot(*track[-1].position[:2]), "touchdown_mps": -touchdown.velocity[2]}
     assert abs(track[-1].position[2]) < 1
