@@ -30,7 +30,7 @@ async def main(url=None):
             drone.tell(found)
             print(found)
             await drone.rejoin()
-        await searching  # This raises whatever has ended the search early.
+        await searching  # It was over once the path was left, and raises whatever ended the search early.
         print(f"Searched {drone.state.progress:.0%}")
         await drone.go_to((0, 0, 5))
         await drone.land()

@@ -30,7 +30,7 @@ TOOLS = {".", "docker", "make", "pip", "python3", "sudo"}
 # What each page's examples must print, besides ending well.
 PRINTED = {
     "api.md": r"^20\.\d+\ncompleted 0\.\d+ ",
-    "development.md": r"^Ended 10 m east$",
+    "development.md": r"^Ended 10 m east\n4 photos$",
     "fixed-wing.md": r"^completed$",
     "guidance.md": r"^0\.\d+$",
     "mapping.md": r"^\W*Lowest +(29\.9|30\.\d) m above the ground",
@@ -71,7 +71,7 @@ def run_command(words, request):
         runpy.run_path(words[1], run_name="__main__")
     else:
         assert words[0] == "pytest"
-        done = subprocess.run([sys.executable, "-m", *words], capture_output=True, text=True, check=False)
+        done = subprocess.run([sys.executable, "-m", *words], capture_output=True, text=True, timeout=900)
         assert re.search(r"= [24] passed in", done.stdout), done.stdout
 
 
