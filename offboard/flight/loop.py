@@ -4,6 +4,7 @@ import asyncio
 import math
 import traceback
 from collections.abc import Callable, Coroutine
+from pathlib import Path
 from typing import Any
 
 from offboard.autopilots.commander import Overruled
@@ -372,4 +373,4 @@ def describe_fault(error: Exception) -> str:
     if isinstance(error, LawFault):
         return str(error)
     place = traceback.extract_tb(error.__traceback__)[-1]
-    return f"a fault in Offboard itself: {error!r} in {place.name}, line {place.lineno}"
+    return f"a fault in the code: {error!r} in {Path(place.filename).name}, line {place.lineno}"

@@ -288,3 +288,23 @@ async def test_a_low_battery_brings_it_home(tmp_path, autopilot, form):
         rig.simulator.endurance_s = 5000
         await rig.ends("aborted", "battery")
     assert is_down(rig)
+
+
+async def test_a_failsafes_return_in_the_place_of_ours_is_a_take_over(tmp_path):
+    async with flying(tmp_path, "ardupilot", LINE) as rig:
+        await in_form(rig, "wing", 5)
+        rig.flight.return_home()
+        await rig.until(lambda: told(rig, "handed-over"))
+        await rig.clock.sleep(1)
+        rig.simulator.set_mode("return")
+        await rig.ends("aborted", "chose RTL")
+
+
+async def test_a_landing_that_was_not_seen_is_no_disarming_in_the_air(tmp_path):
+    async with flying(tmp_path, "ardupilot", LINE) as rig:
+        await in_form(rig, "wing", 5)
+        rig.flight.land()
+        await rig.until(lambda: told(rig, "handed-over"))
+        rig.simulator.spoil_telemetry("stale")
+        summary = await rig.summary()
+    assert "in the air" not in summary.reason

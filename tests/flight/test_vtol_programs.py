@@ -66,6 +66,15 @@ async def test_a_far_hover_comes_home_on_the_wing(tmp_path, is_low):
     assert (is_down(rig), requests_for_wing(rig)) == (True, 2)
 
 
+async def test_a_hover_is_ended_in_time_for_the_battery_and_no_sooner(tmp_path):
+    async with vehicle(tmp_path, "px4", "vtol") as rig, rig.connect(None) as drone:
+        rig.simulator.endurance_s = 600
+        await drone.take_off(5)
+        with pytest.raises(offboard.FlightEnded, match="battery"):
+            await drone.sleep(500)
+    assert 0.18 < rig.simulator.battery < 0.3
+
+
 async def test_a_quadplane_refuses_what_needs_a_hover(tmp_path):
     async with vehicle(tmp_path, "ardupilot", "vtol") as rig, rig.connect(None) as drone:
         await drone.take_off(30)

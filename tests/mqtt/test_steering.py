@@ -31,6 +31,8 @@ async def obeyed(fields, *, life_s=1.0, waited_s=0.0, retained=False):
     ("fields", "call", "arguments"),
     [
         ({"command": "rejoin"}, "rejoin", ()),
+        ({"command": "to-wing"}, "to_wing", ()),
+        ({"command": "hover"}, "hover", ()),
         ({"command": "take-photo"}, "take_photo", ()),
         ({"command": "point-gimbal", "pitch": -90}, "point_gimbal", (-90, 0)),
         ({"command": "set-servo", "number": 9, "pwm": 1900}, "set_servo", (9, 1900)),

@@ -35,7 +35,7 @@ _alone = {}
 
 class Fate(NamedTuple):
     lost_m: float  # of height, in the upset
-    sink_mps: float  # the fastest, until it is down
+    sink_mps: float  # the fastest, until it is down or the pilot has sent it home
     touchdown_mps: float
     from_home_m: float
 
@@ -46,6 +46,7 @@ class Trial:
         self.is_px4 = out.vehicle.autopilot == "px4"
         self.states = []  # Each one that it reported in the air, and the true time of that.
         self.lands_from_s = math.inf  # Only PX4 tells that.
+        self.sent_home_at_s = math.inf
         self._changed = asyncio.Event()
 
     async def listen(self):
@@ -101,6 +102,7 @@ class Trial:
                 assert not self.is_px4
                 assert pilot.range_m < 200
                 assert abs(pilot.height_m - HEIGHT_M) < 10
+                self.sent_home_at_s = self.now_s
                 await pilot.select("return")
         await pilot.until(lambda: not pilot.armed, 240)
         if fault == "quad-chute" and self.is_px4:
@@ -120,7 +122,7 @@ class Trial:
         last_aloft = next(each for each in reversed(track) if each.position[2] > track[-1].position[2] + 0.5)
         return Fate(
             heights_m[0] - min(heights_m),
-            max(-each.velocity[2] for each in track),
+            max(-each.velocity[2] for each in track if each.t < self.sent_home_at_s),
             math.hypot(*last_aloft.velocity),
             math.hypot(*track[-1].position[:2]),
         )
@@ -158,6 +160,9 @@ async def under_the_autopilot(sitl, fault, form):
                 await trial.until(form)
                 _alone[key] = {form: trial.fate(await trial.strike(fault, form))}
             else:
+                if not trial.is_px4:  # Ours makes its transition back in QRTL, which sinks in its own way.
+                    await pilot.until(lambda: pilot.range_m > 0.7 * far_m)
+                    await pilot.select("return")
                 await pilot.until(lambda: not pilot.armed, 400)
                 _alone[key] = {
                     each: trial.fate(trial.reached_s(each) + STRIKES_AFTER_S[each]) for each in STATES
