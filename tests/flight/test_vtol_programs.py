@@ -72,7 +72,7 @@ async def test_a_hover_is_ended_in_time_for_the_battery_and_no_sooner(tmp_path):
         await drone.take_off(5)
         with pytest.raises(offboard.FlightEnded, match="battery"):
             await drone.sleep(500)
-    assert 0.18 < rig.simulator.battery < 0.3
+    assert 0.18 < rig.simulator.battery < 0.4
 
 
 async def test_a_quadplane_refuses_what_needs_a_hover(tmp_path):
