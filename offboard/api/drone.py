@@ -64,7 +64,7 @@ class Drone(Controls):
         await self._finish("return", "the program asked for a return")
 
     async def sleep(self, duration_s: float) -> None:
-        """By the vehicle's clock, which a simulator may run faster than the wall's."""
+        """Wait by the vehicle's clock, which a simulator may run faster than the wall's."""
         try:
             duration_s = read_number(duration_s, -math.inf, math.inf, "sleep: the time")
         except InputError as error:

@@ -92,7 +92,7 @@ class Flight(Controls):
     _started: bool = field(default=False, init=False, repr=False)
 
     async def run(self) -> Summary:
-        """Fly. An OffboardError means that the vehicle never left the ground on our account.
+        """Fly the mission. An OffboardError means that the vehicle never left the ground on our account.
 
         Cancelling it hands the vehicle to the autopilot's hold and closes the records first.
         """

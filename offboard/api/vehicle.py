@@ -84,7 +84,7 @@ class WorksVehicle(Calls):
         return self._under_way().readings()
 
     def messages(self, name: str, rate_hz: float | None = None) -> AsyncIterator[Message]:
-        """Each such MAVLink message of the vehicle's, as pymavlink decodes it, until the link closes."""
+        """Yields each such MAVLink message of the vehicle's, as pymavlink decodes it, until the link closes."""
         if rate_hz is not None:
             rate_hz = _number(rate_hz, messages.LEAST_HZ, messages.MOST_HZ, "messages: the rate")
         return self._under_way().access.messages.read(name, rate_hz)

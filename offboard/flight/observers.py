@@ -35,7 +35,7 @@ class Observers(Observer):
         self.on_event(Event(self.elapsed_s(), name, text, severity))
 
     def on_obstacle(self, name: str, obstacle: Obstacle | None) -> None:
-        """One has become known in flight, or changed. None: it is gone."""
+        """An obstacle has become known in flight, or has changed. None says that it is gone."""
         if self.keep_obstacle:
             self.keep_obstacle(self.elapsed_s(), name, obstacle)
 

@@ -216,7 +216,7 @@ class PhotoLog:
             keeper.note_count(Count(self._listed, number, uptime_s, self._is_sure, is_last))
 
     def _moment(self, place: GeoPoint | None = None, with_attitude: bool = True) -> _Moment:
-        """The present, at this place or else at the vehicle's."""
+        """Gives the present moment, at this place or else at the vehicle's."""
         position, origin = self._state.position, self._state.origin
         if place and origin and not self._state.indoors:
             level = self._autopilot.projection(origin).to_local(place.lat_deg, place.lon_deg)

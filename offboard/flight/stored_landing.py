@@ -91,7 +91,7 @@ class StoredLanding:
         return f"the vehicle's {text}"
 
     async def restore_if_idle(self) -> None:
-        """After a flight that never left the ground."""
+        """Put the earlier mission back after a flight that never left the ground."""
         if not self.autopilot.state.armed:
             await self.restore()
 

@@ -4,7 +4,7 @@ from enum import Enum, auto
 
 
 class Trigger(Enum):
-    """In order of precedence: of several in one tick, the first that has a reaction wins."""
+    """These are in order of precedence. Of several in one tick, the first that has a reaction wins."""
 
     # Guards: every state reacts to these, unless its row says why not.
     REBOOTED = auto()

@@ -41,7 +41,7 @@ class Backlog:
             self._put_report(command, command.obstacle)
 
     def take(self) -> BrokerCommand | None:
-        """The next to obey. Steering passes only every other turn, so its flood does not starve the reports."""
+        """Gives the next command. Steering passes only every other turn, so its flood does not starve the reports."""
         if not self._reports:
             return self._steering.pop(0)[1] if self._steering else None
         first_report_turn = next(iter(self._reports.values()))[0]

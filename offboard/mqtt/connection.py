@@ -36,7 +36,7 @@ _QUIET = logging.Logger("offboard.mqtt", logging.CRITICAL)
 
 
 class BrokerConnection(threading.Thread):
-    """Reconnects until stopped. A daemon, since DNS, connect and TLS cannot be interrupted at exit.
+    """Reconnects until stopped. It is a daemon, since DNS, connect and TLS cannot be interrupted at exit.
 
     Every callback runs on this thread. `state` gives the newest state, or None if it has been sent.
     `status` is given "online", "offline" or "lost". With an inbox it listens for commands, and passes

@@ -43,7 +43,7 @@ class Reflex:
         return FREE if self._barred_s == math.inf else Constraint(stop_at_s=self._barred_s)
 
     def _last_clear_s(self, obstacle: Obstacle, speed_mps: float) -> float:
-        """Where the present leg comes within its clearance. A polygon counts as the circle round it."""
+        """Finds where the present leg comes within its clearance. A polygon counts as the circle round it."""
         tracker = self._tracker
         leg, s = tracker.progress.leg, tracker.progress.s
         stop_m = speed_mps * (_AHEAD_S + speed_mps / (2 * tracker.trajectory.along_mps2))

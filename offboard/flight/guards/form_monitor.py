@@ -56,7 +56,7 @@ class FormMonitor:
         self._sinking = Persistence(SINKING_FOR_S)
 
     def detect(self, now: Snapshot, is_ours: bool, is_ending: bool) -> Causes:
-        """`is_ours`: Offboard flies the vehicle, so it answers for a transition."""
+        """With `is_ours`, Offboard flies the vehicle, so it answers for a transition."""
         state, found = self._state, {}
         if state.wing_failure:
             self.fail(f"the wing was lost in {state.wing_failure}")

@@ -91,7 +91,7 @@ class VehicleMonitor:
             self._station_asked = cause
 
     def detect(self, now_s: float, our_modes: Set[Mode] | None, descending: bool) -> Causes:
-        """`descending`: a landing is expected."""
+        """Gives the faults that show now. With `descending`, a landing is expected."""
         state, found = self._state, {}
         if state.reboots != self._reboots:
             found[Trigger.REBOOTED] = "the autopilot rebooted"

@@ -19,7 +19,7 @@ class TakeoffMonitor:
     def __init__(
         self, prepared: Prepared, in_air: bool, corridor_m: float, again: tuple[Vec, float] | None = None
     ) -> None:
-        """`again`: where a take-off after a touchdown begins, and how high it climbs from there."""
+        """`again` says where a take-off after a touchdown begins, and how high it climbs from there."""
         self.has_lifted = self.is_over = in_air
         self.trusts_position = True
         self._mission = prepared.plan.mission
@@ -40,7 +40,7 @@ class TakeoffMonitor:
         self.has_lifted |= self.trusts_position and aloft
 
     def detect(self, now_s: float, motion: Motion, fence: Fence) -> Causes:
-        """For an armed vehicle. Nothing is concluded from a position that is in doubt."""
+        """Gives the faults of an armed vehicle's take-off. Nothing is concluded from a position in doubt."""
         if self.is_over or not self.trusts_position:
             return {}
         found, up_m = {}, motion.position[2] - self.ground[2]

@@ -68,7 +68,7 @@ def _number(value: object, least: float, most: float, what: str) -> float:
 
 
 def _items(value: object) -> list[object]:
-    """Of a list, a tuple or a numpy array. Nothing, of anything else."""
+    """Gives the items of a list, a tuple or a numpy array, and none of anything else."""
     listed = value.tolist() if hasattr(value, "tolist") else value
     return list(listed) if isinstance(listed, list | tuple) else []
 

@@ -33,7 +33,7 @@ def require_clear_failsafes(
 def ground_strikes(
     modes: AutopilotModes, ways: Sequence[Unattended], starts: Sequence[Start]
 ) -> Iterator[str]:
-    """Each way that meets the ground from one of these places, with the cure."""
+    """Describes each way that meets the ground from one of these places, with the cure."""
     for way in ways:
         flown = replace(modes, settings=replace(modes.settings, return_rule=way.rule))
         if not (strike := strike_of(flown, starts)):

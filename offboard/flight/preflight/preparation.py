@@ -256,7 +256,7 @@ def planned_for(
 
 
 def _home(autopilot: Autopilot) -> Vec:
-    """In the autopilot's local frame. Arming will move home to wherever the vehicle stands."""
+    """Gives home in the autopilot's local frame. Arming will move it to wherever the vehicle stands."""
     state = autopilot.state
     if not state.in_air:
         return state.position

@@ -18,7 +18,7 @@ class Change(NamedTuple):
 
 
 async def require_disarmed(autopilot: Autopilot) -> None:
-    """By a heartbeat that comes from now on: the last one may be a second old."""
+    """Require a new heartbeat to say that it is disarmed, since the last one may be a second old."""
     link = autopilot.link
     with link.expecting("HEARTBEAT") as heartbeats:
         heartbeat = await heartbeats.next(_HEARTBEAT_TIMEOUT_S)

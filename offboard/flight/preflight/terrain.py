@@ -119,6 +119,6 @@ async def ask_along(
 
 
 def nodes_near(query: TerrainQuery, chart: Projection, points: Floats, first: Vec) -> list[Node]:
-    """Those under the points, beginning with the nearest to `first`."""
+    """Gives the nodes under the points, beginning with the nearest to `first`."""
     nearest = np.argsort(norms(points - first[:2]), kind="stable")[:_MOST_POINTS]
     return query.nodes_round(chart.to_geo(*point) for point in points[nearest].tolist())

@@ -36,7 +36,7 @@ class Offset:
 
 
 def read_offset(offset: Offset, heading_rad: float) -> Vec:
-    """In metres east, north and up, for a nose that points this way."""
+    """Gives the offset in metres east, north and up, for a nose that points this way."""
     east, north, up, forward, right = (
         read_number(value, -bounds.MAX_RANGE_M, bounds.MAX_RANGE_M, f"the offset's {name}")
         for name, value in vars(offset).items()
