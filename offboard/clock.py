@@ -135,7 +135,7 @@ class WallClock(Clock):
 
 
 class SteppedClock(Clock):
-    """Simulated time. It jumps to the next deadline once every task has had its turn.
+    """This clock runs on simulated time, and jumps to the next deadline once every task has had its turn.
 
     A busy machine therefore slows a simulated flight down, and never changes it. Time moves only inside
     `async with clock:`, at most `speedup` times faster than the wall's (None: as fast as it computes).

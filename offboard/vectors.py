@@ -68,10 +68,10 @@ def level_of(a: Vec) -> complex:
 
 
 def wrap_angle(angle_rad: float) -> float:
-    """The same angle within ±π."""
+    """Gives the same angle within ±π."""
     return math.remainder(angle_rad, math.tau)
 
 
 def compass_deg(heading_rad: float) -> float:
-    """From anticlockwise from east, to 0 to 360 degrees clockwise from north."""
+    """Converts an angle anticlockwise from east to degrees clockwise from north, from 0 to 360."""
     return (90.0 - math.degrees(heading_rad)) % 360.0

@@ -10,7 +10,7 @@ class Constraint(NamedTuple):
     halts: bool = False  # It must stop as soon as it can, and stay.
 
     def least(self, other: "Constraint") -> "Constraint":
-        """The least of both."""
+        """Gives the constraint that keeps to both."""
         if other is FREE:
             return self
         return Constraint(

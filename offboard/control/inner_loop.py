@@ -25,7 +25,7 @@ class InnerLoop:
 
     @property
     def unsettled(self) -> float:
-        """In metres and m/s alike: how far the vehicle would still move if it were told to stay."""
+        """Gives how far the vehicle would still move if it were told to stay, in metres and m/s alike."""
         return max(abs(self._ahead), abs(self.velocity))
 
     def step(

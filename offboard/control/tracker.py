@@ -62,7 +62,7 @@ class Tracker(ABC):
 
     @abstractmethod
     def stand_by(self, motion: Motion, dt_s: float) -> Command:
-        """While somebody else flies: a command that would change nothing suddenly if it took effect."""
+        """Gives a command that would change nothing suddenly, to be sent while somebody else flies."""
 
     @abstractmethod
     def blind(self, dt_s: float, *, last: bool = False) -> Command | None:
@@ -100,7 +100,7 @@ class Tracker(ABC):
     def follow(
         self, motion: Motion, dt_s: float, constraint: Constraint = FREE, speed_mps: float | None = None
     ) -> Command:
-        """The next command. `speed_mps` takes the place of the plan's speeds, where the path allows it."""
+        """Gives the next command. `speed_mps` takes the place of the plan's speeds, where the path allows it."""
         self._interval_s, self._constraint, self._speed_mps = dt_s, constraint, speed_mps
         if self._transition_m or self.limits is not self._asked_limits:
             self._tighten(norm(motion.velocity) * dt_s)

@@ -50,12 +50,12 @@ class VelocityTracker(MulticopterTracker):
 
     @property
     def velocity(self) -> Vec:
-        """As last commanded."""
+        """Gives the velocity that was last commanded."""
         return self._velocity
 
     @property
     def acceleration(self) -> Vec:
-        """As last commanded."""
+        """Gives the acceleration that was last commanded."""
         return add_scaled(self._across, forward_of(self._steering), self._along_mps2)
 
     def braking_mps2(self, velocity: Vec) -> tuple[float, float]:

@@ -14,7 +14,7 @@ MOST_PHASE_LOSS_RAD = 0.9
 
 
 def default_gains(lag_s: float, most: float = PAPER_GAIN) -> Gains:
-    """As high as a vehicle allows that takes `lag_s` to answer a command. The paper's ideal one gets the paper's."""
+    """Gives the highest gains that suit a vehicle with this lag. One with no lag gets the paper's."""
     gain = min(most, GAIN_TIMES_LAG / lag_s) if lag_s > 0.0 else PAPER_GAIN
     return Gains(gain, gain)
 

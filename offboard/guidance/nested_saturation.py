@@ -94,7 +94,7 @@ def approach(distance: float, slope: float, top_rate: float, braking: float) -> 
 
 @dataclass(frozen=True)
 class NestedSaturation:
-    """Holds no state: the same position, velocity and path point always give the same answer."""
+    """The law holds no state, so the same position, velocity and path point always give the same answer."""
 
     horizontal: Channel
     vertical: Channel

@@ -22,7 +22,7 @@ class LawSetup(NamedTuple):
 
 
 class LawInput(NamedTuple):
-    """One tick. `_h` is level and to the left of the path, `_v` square to that and upwards."""
+    """This is what a law sees in one tick. `_h` is level and left of the path, and `_v` square to that and up."""
 
     dt_s: float  # since the last tick
     d_h: float  # cross-track error, m

@@ -55,7 +55,7 @@ def _course_and_climb(vector: Vec) -> tuple[float, float]:
 
 
 def nested_saturation(state: Tracking, gains: Gains, bound_mps2: float) -> tuple[float, float, float]:
-    """One channel's acceleration, and the loads of its inner and outer saturations."""
+    """Gives one channel's acceleration, and the loads of its inner and outer saturations."""
     k1, k2 = gains
     cosine = math.cos(state.angle)
     outer_level = abs((bound_mps2 - abs(state.path_mps2)) * cosine)

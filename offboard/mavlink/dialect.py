@@ -22,7 +22,7 @@ _LATER_NAMES = {
 
 
 def enum_name(enum: str, value: int) -> str:
-    """For people: `enum_name("MAV_TYPE", 26)` is "GIMBAL"."""
+    """Gives a value's name for people to read: `enum_name("MAV_TYPE", 26)` is "GIMBAL"."""
     if name := _LATER_NAMES.get((enum, value)):
         return name
     entry = mavlink.enums[enum].get(value)

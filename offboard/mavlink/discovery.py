@@ -43,7 +43,7 @@ def own_heartbeat(kind: int) -> Message:
 
 
 def describe(heartbeat: Message) -> str:
-    """As in "system 2 (PX4 QUADROTOR)"."""
+    """Names the heartbeat's sender, as in "system 2 (PX4 QUADROTOR)"."""
     firmware, kind = enum_name("MAV_AUTOPILOT", heartbeat.autopilot), enum_name("MAV_TYPE", heartbeat.type)
     return f"system {heartbeat.get_srcSystem()} ({firmware} {kind})"
 

@@ -65,7 +65,7 @@ class Frame(NamedTuple):
 
 @functools.cache
 def _layout(message_id: int) -> tuple[Any, Callable[[list[Any]], tuple[Any, ...]]] | None:
-    """For a message of several fields and no text: its class, and what picks its fields from the wire's numbers."""
+    """Gives the class of a message of several fields and no text, and what picks its fields from the wire."""
     kind = mavlink.mavlink_map.get(message_id)
     if kind is None or "char" in kind.fieldtypes or len(kind.orders) < 2:
         return None
@@ -76,7 +76,7 @@ def _layout(message_id: int) -> tuple[Any, Callable[[list[Any]], tuple[Any, ...]
 
 @functools.cache
 def _field_reader(kind: Any) -> Callable[[Message], tuple[float, ...]] | None:
-    """For those of them that hold no array: their fields in wire order. A subclass may pack more than those."""
+    """Gives what reads such a message's fields in wire order, if it has no array. A subclass may pack more."""
     if (layout := _layout(kind.id)) is None or kind is not layout[0] or any(kind.array_lengths):
         return None
     return operator.attrgetter(*kind.ordered_fieldnames)

@@ -104,7 +104,7 @@ class Link:
 
     @property
     def latency_s(self) -> float:
-        """One way. Zero until measured."""
+        """Gives the one-way delay, which is zero until it has been measured."""
         return self._latency.latency_s
 
     @property
@@ -174,7 +174,7 @@ class Link:
         return self._inbox.latest(message_type)
 
     def age_s(self, message_type: str) -> float:
-        """Since the latest such message arrived; infinite if none has."""
+        """Gives the time since the latest such message arrived, or infinity if none has."""
         return self._inbox.age_s(message_type)
 
     def rate_hz(self, message_type: str) -> float:
@@ -253,7 +253,7 @@ class Link:
             )
 
     async def request_parameter(self, name: str, attempts: int) -> Message | None:
-        """Its PARAM_VALUE, or None without an answer."""
+        """Gives the parameter's PARAM_VALUE, or None if no answer comes."""
         target = self.system_id, self.component_id, name.encode()
         with self._inbox.expecting("PARAM_VALUE", lambda value: value.param_id == name) as values:
             for _ in range(attempts):
@@ -304,7 +304,7 @@ class Link:
         return is_agreed
 
     async def request_message(self, message_type: str) -> Message | None:
-        """One fresh message of this type, or None if the autopilot refuses or stays silent."""
+        """Gives one fresh message of this type, or None if the autopilot refuses or stays silent."""
         message_id = MESSAGE_CLASSES[message_type].id
         with self._inbox.expecting(message_type) as messages:
             for _ in range(3):

@@ -12,7 +12,7 @@ def to_json(message: Message) -> str:
 
 
 def from_json(message_type: str, text: str) -> Message | None:
-    """None for a type that our dialect lacks, or a value that the JSON has lost."""
+    """Gives the message, or None for a type that our dialect lacks or a value that the JSON has lost."""
     kind = MESSAGE_CLASSES.get(message_type)
     if kind is None:
         return None

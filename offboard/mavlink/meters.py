@@ -57,7 +57,7 @@ class LossMeter:
 
 
 class LatencyMeter:
-    """One-way delay: half the median of the last few TIMESYNC round trips."""
+    """Measures the one-way delay, as half the median of the last few TIMESYNC round trips."""
 
     def __init__(self) -> None:
         self.latency_s = 0.0

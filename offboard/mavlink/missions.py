@@ -13,7 +13,7 @@ _POLL_S = 0.01
 
 
 class MissionItem(NamedTuple):
-    """As MISSION_ITEM_INT carries it."""
+    """This is an item as MISSION_ITEM_INT carries it."""
 
     frame: int
     command: int

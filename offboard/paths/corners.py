@@ -97,7 +97,7 @@ def round_corners(corners: Corners, reaches_m: Floats) -> Rounded:
 
 
 def _lengths(corners: Corners, first: int, end: int) -> Floats:
-    """Along each of these corners, up to each of its knots, for a reach of 1 m."""
+    """Gives the length along each of these corners up to each of its knots, for a reach of 1 m."""
     swing, steps = np.diff(corners.directions[first : end + 1], axis=0), np.diff(_TIMES)
     nodes = _blend(_TIMES[:-1, None] + steps[:, None] * GAUSS_NODES)[1]
     speeds = np.sqrt(np.maximum(1.0 - dots(swing, swing)[:, None, None] * nodes * (1.0 - nodes), 0.0))

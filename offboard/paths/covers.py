@@ -56,7 +56,7 @@ def disc(points: Complexes) -> list[Arc]:
 
 
 def _beyond_edges_m(points: Complexes, ring: Complexes) -> Floats:
-    """For each edge of an anticlockwise ring, how far each point lies to its right."""
+    """Gives how far each point lies to the right of each edge of an anticlockwise ring."""
     edges = (np.roll(ring, -1) - ring)[:, None]
     beyond_m: Floats = -((points - ring[:, None]) * np.abs(edges) / edges).imag
     return beyond_m

@@ -7,7 +7,7 @@ from offboard.vectors import Vec, dot
 
 
 class PathPoint(NamedTuple):
-    """Local geometry. `tangent`, `left` and `up` are a right-handed orthonormal frame.
+    """This is the path's geometry at one place. `tangent`, `left` and `up` are a right-handed orthonormal frame.
 
     `left` is continuous along the path, and level except beside a vertical tangent.
     """

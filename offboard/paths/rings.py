@@ -7,11 +7,11 @@ from offboard.paths.knots import Floats
 
 
 def plane_points(points: Floats) -> Complexes:
-    """East and north of each row."""
+    """Gives each row's east and north as a complex number."""
     return np.asarray(points[:, 0] + 1j * points[:, 1])
 
 
 def off_segments_m(offsets: Complexes, segments: Complexes) -> Floats:
-    """From points to segments, both given from the segments' starts."""
+    """Gives the distances from points to segments. Both count from the segments' starts."""
     shares = (offsets * segments.conj()).real / np.maximum(np.abs(segments) ** 2, 1e-18)
     return np.asarray(np.abs(offsets - np.clip(shares, 0.0, 1.0) * segments))

@@ -113,7 +113,7 @@ def _at_steps(coefficients: Floats) -> Floats:
 
 
 def _averaged(values: Floats, width: int) -> Floats:
-    """Over a triangle of this half-width. So many values at either end come out as 0."""
+    """Averages the values over a triangle of this half-width. So many at either end come out as 0."""
     for _ in range(2):
         totals = running_total(values)
         values = (totals[width:] - totals[:-width]) / width

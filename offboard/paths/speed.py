@@ -78,7 +78,7 @@ class Pace(NamedTuple):
 
 
 class SpeedProfile:
-    """Speed by distance. Speed squared is linear between breakpoints, and constant beyond the ends."""
+    """Gives the speed by distance. Its square is linear between breakpoints, and constant beyond the ends."""
 
     def __init__(self, paces: Sequence[Pace], fastest_mps: float, from_rest: bool, to_rest: bool) -> None:
         pace = paces[0] if len(paces) == 1 else Pace(*map(np.concatenate, zip(*paces, strict=True)))

@@ -83,7 +83,7 @@ class Turning:
         return self.reach_m(turn_rad) / _unit_reach(2 * half) * chord(half).imag / math.cos(half)
 
     def corner(self, turn_rad: float, reach_m: float) -> list[Segment]:
-        """A turn. Only one too slight to reach full curvature needs `reach_m` to fix its size."""
+        """Gives a turn's segments. Only a turn too slight to reach full curvature needs `reach_m` to fix its size."""
         angle = abs(turn_rad)
         if angle < self._rolls_rad:
             length = reach_m / _unit_reach(angle)

@@ -68,7 +68,7 @@ def line_of(entry: Start | Bookmark | Standing | Count | None) -> bytes:
 
 
 def read_bookmarks(folder: Path) -> Left | None:
-    """None if it has no start. A damaged line is passed over, which only means that more is flown again."""
+    """Gives None if the file has no start. A damaged line is passed over, so more is flown again."""
     adapter, start, bookmark, finished = TypeAdapter(_Line), None, None, False
     standing: dict[str, Standing] = {}
     count: Count | None = None

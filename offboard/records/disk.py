@@ -105,7 +105,7 @@ class Disk:
             log.queue, log.queued_bytes, log.starts_anew = list(records), sum(map(len, records)), True
 
     def change_header(self, log: Log, header: bytes) -> None:
-        """Only for a log that has had no record yet."""
+        """Replace the header of a log that has had no record yet."""
         with self._changed:
             log.header, log.starts_anew = header, True
 

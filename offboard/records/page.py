@@ -20,7 +20,7 @@ _POLICY = (
 
 
 class Html(str):
-    """Markup. Any other string put into a tag is escaped."""
+    """This string is markup. Any other string that is put into a tag is escaped."""
 
 
 def tag(name: str, *children: str, css: str = "") -> Html:

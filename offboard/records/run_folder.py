@@ -133,7 +133,7 @@ class RunFolder(Tally):
         self._disk.append(self._plans, json.dumps(sighting, separators=(",", ":")).encode() + b"\n")
 
     def on_frame(self, frame: bytes, time_s: float) -> None:
-        """One MAVLink frame, sent or received `time_s` after the start."""
+        """Record a MAVLink frame that was sent or received `time_s` after the start."""
         self._disk.append_unencoded(self._telemetry, (frame, time_s), _STAMP_BYTES + len(frame))
 
     def _stamped(self, record: tuple[bytes, float]) -> bytes:

@@ -17,7 +17,7 @@ _STEP_S = 0.1
 
 
 class _Line(BaseModel):
-    """Of plans.jsonl. No obstacle: the one of that name is gone."""
+    """This is a line of plans.jsonl. With no obstacle, it says that the one of that name is gone."""
 
     model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
 

@@ -70,7 +70,7 @@ class ObstacleMap:
         return np.sort(self._tree.query(shapely.box(low[0], low[1], high[0], high[1])))
 
     def distances_m(self, points: Floats, which: Indices) -> Floats:
-        """From points to obstacles, broadcast against each other. Negative only inside a cylinder."""
+        """Gives distances from points to obstacles, broadcast together. They are negative only inside a cylinder."""
         level_m = self._level_m(shapely.points(points[..., :2]), which) - self.radii_m[which]
         return self._in_space_m(level_m, points[..., 2], points[..., 2], which)
 
@@ -120,7 +120,7 @@ class ObstacleMap:
         return np.bincount(line[near], minlength=len(lines)) > 0
 
     def intrusions(self, s: Floats, points: Floats, keep_m: Floats) -> Intrusions:
-        """Where a polyline comes nearer than `keep_m`, which has a value for each obstacle."""
+        """Finds where a polyline comes nearer than `keep_m`, which has a value for each obstacle."""
         pairs = [np.empty((2, 0), np.intp)]
         for first in range(0, len(points) - 1, _CHORDS):
             level = points[first : first + _CHORDS + 1, :2]
@@ -181,7 +181,7 @@ class ObstacleMap:
         return plane_points(kept).tolist(), float(off_m)
 
     def _level_m(self, shapes: Any, which: Indices) -> Floats:
-        """From shapes to the obstacles' own, broadcast against each other."""
+        """Gives the level distances from shapes to the obstacles' own, broadcast together."""
         if np.size(shapes) <= _FEW or not self._is_detailed[which].any():
             return np.asarray(shapely.distance(shapes, self.shapes[which]))
         shapes, which = np.broadcast_arrays(shapes, which)

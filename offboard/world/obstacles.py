@@ -37,7 +37,7 @@ class Obstacles(tuple[Obstacle, ...]):
 
     @classmethod
     def __get_pydantic_core_schema__(cls, _: object, handler: GetCoreSchemaHandler) -> CoreSchema:
-        """For reading a run folder's plan."""
+        """Lets pydantic read the obstacles of a run folder's plan."""
         return core_schema.no_info_after_validator_function(
             cls, handler.generate_schema(tuple[Obstacle, ...])
         )

@@ -26,7 +26,7 @@ class Scan(NamedTuple):
     unproven: NDArray[np.bool_] | None = None
 
     def hits(self) -> Complexes:
-        """Where its level beams meet something, as east + north·j."""
+        """Finds where its level beams meet something, as east + north·j."""
         if self.bearings_rad is None:
             return np.empty(0, complex)
         seen = np.isfinite(self.ranges_m)

@@ -43,7 +43,7 @@ class Slopes(NamedTuple):
         )
 
     def contact(self, start: Vec, way: Vec, margin_m: float) -> Contact | None:
-        """Where a way first comes within the margin, or any lower over ground that it starts so near to."""
+        """Finds where a way first comes within the margin, or any lower over ground that it starts so near to."""
         terrain, length_m = self.terrain, math.hypot(way[0], way[1])
         steps = min(_LEAST_STEPS + int(length_m / terrain.step_m), _MOST_STEPS)
         points = np.array(start) + np.arange(steps + 1)[:, None] * (np.array(way) / steps)
@@ -66,7 +66,7 @@ class Slopes(NamedTuple):
         return Contact(share, normal, share * dot(way, normal))
 
     def _normal(self, place: Vec, way: Vec, closing_m: float) -> Vec:
-        """Into the ground there. Along the way it slopes as was found, since a crest has no one gradient."""
+        """Gives the direction into the ground. Along the way it slopes as was found, since a crest has no gradient."""
         step_m = self.terrain.step_m
         heights_m = doubted_m(self.terrain, self.terrain.ground_m(np.array(place[:2]) + step_m * _BESIDE))
         _, east_m, west_m, north_m, south_m = heights_m.tolist()

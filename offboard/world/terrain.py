@@ -25,7 +25,7 @@ class Terrain(ABC):
         """The ground's height under each row of east and north. Further columns are ignored."""
 
     def under_m(self, east_m: float, north_m: float) -> float:
-        """The same for one place. A tick may ask this."""
+        """Gives the ground's height at one place. A tick may ask this."""
         return float(self.ground_m(np.array([[east_m, north_m]]))[0])
 
     def why_unknown(self, east_m: float, north_m: float) -> str:

@@ -99,14 +99,14 @@ class Threats:
         )
 
     def spares_m(self, margin_m: float) -> Floats:
-        """For each mover, as a column."""
+        """Gives the room that a plan keeps spare for each mover, as a column."""
         spares_m: Floats = margin_m + _SPARE_SHARE * self._clearances_m + _SPARE_S * norms(self._velocities)
         return spares_m
 
     def moving_shares(
         self, forecast: TimedTrack, margin_m: float | None = None, for_good: bool = False
     ) -> Floats:
-        """Of each mover's clearance, in each step of the forecast. With a margin, less what a plan keeps spare."""
+        """Gives the share of each mover's clearance kept in each step. With a margin, a plan's spare is taken off."""
         times_s, points = forecast
         relative = points - self._centres - times_s[:, None] * self._velocities
         starts, steps = relative[:, :-1], np.diff(relative, axis=1)

@@ -62,7 +62,7 @@ class Wall(NamedTuple):
 
 
 class Walls:
-    """Those within reach of one place. A way is a straight line, given from its start."""
+    """These are the walls within reach of one place. A way is a straight line, given from its start."""
 
     def __init__(
         self,
@@ -110,7 +110,7 @@ class Walls:
         self._keep([*self._standing, *walls])
 
     def contact(self, start: Vec, way: Vec, margin_m: float) -> Contact | None:
-        """Where a way first comes within the margin of a wall, or any nearer to one that it starts so near to."""
+        """Finds where a way first comes within the margin of a wall, or any nearer to one that it starts so near to."""
         first = self._slopes.contact(start, way, margin_m) if self._slopes else None
         free = first.share if first else 1.0
         reach_m = math.dist(start, self._centre) + norm(way) + margin_m
@@ -151,7 +151,7 @@ class Walls:
         return scale(way, contact.share) if (contact := self.contact(start, way, margin_m)) else way
 
     def rise_m(self, start: Vec, way: Vec, margin_m: float) -> float:
-        """As much of the way's climb or descent as the floor, the roofs and the ceiling leave."""
+        """Gives as much of the way's climb or descent as the floor, the roofs and the ceiling leave."""
         (lowest_m, highest_m), up_m = self._limits_m, start[2]
         if way[2] > 0.0:
             return min(way[2], _room_m(highest_m - up_m, margin_m))

@@ -62,7 +62,7 @@ class World:
         return replace(self, sightings=sightings)
 
     def echoes(self) -> Floats:
-        """East and north of all that the level range sensors see."""
+        """Gives the east and north of all that the level range sensors see."""
         hits = np.concatenate([np.empty(0, complex), *(each.hits() for each in self.scans)])
         return np.column_stack((hits.real, hits.imag))
 
