@@ -20,14 +20,13 @@ from offboard.campaign.conditions import CONDITIONS, Range, draw
 from offboard.campaign.faults import Autopilot, Craft
 from offboard.campaign.hills import random_hills
 from offboard.campaign.phases import HAND_OVER_FROM, comes
-from offboard.campaign.random_missions import random_mission, random_requests
+from offboard.campaign.random_missions import launch_of, random_mission, random_requests
 from offboard.campaign.requests.missions import FIELD_HOME, brisk_mission
 from offboard.campaign.requests.script import draw_script, with_way_home
 from offboard.campaign.run import Run
 from offboard.campaign.scatter import scattered
 from offboard.errors import InputError
 from offboard.mission.profile import PROFILES, Vehicle
-from offboard.planning.check import Launch
 from offboard.readers.load import Mission
 from offboard.simulator.body import from_compass
 from offboard.simulator.simulator import AUTOPILOTS
@@ -90,7 +89,7 @@ class Design:
         if not self.obstacles:
             return self._bare_mission(number)
         drawn, random = self.conditions(number), self._random(number, "obstacles")
-        launch = Launch(heading_rad=math.radians(90.0 - drawn.get("heading_deg", 0.0)))
+        launch = launch_of(self.craft(number), drawn.get("heading_deg", 0.0))
         # A random mission that leaves no room for a field gives way to another.
         for again in range(MOST_MISSIONS):
             bare = self._bare_mission(number, again)

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from offboard.airframes.choice import check_plan, make_plan
-from offboard.campaign.faults import Craft
+from offboard.campaign.faults import QUADPLANE, Craft
 from offboard.campaign.run import Request
 from offboard.errors import InputError
+from offboard.planning.autopilot_modes import ModeSettings, Transitions
 from offboard.planning.check import Launch
 from offboard.planning.plan import Plan
 from offboard.planning.sampling import sample_plan
@@ -50,9 +51,13 @@ SCALES: dict[Craft, Scale] = {
     ("ardupilot", "multicopter"): _COPTER,
     ("px4", "fixed-wing"): _PLANE,
     ("ardupilot", "fixed-wing"): _PLANE._replace(speed_mps=(22.0, 22.0)),  # it flies only AIRSPEED_CRUISE
-    ("px4", "vtol"): _PLANE,
+    ("px4", "vtol"): _PLANE._replace(
+        speed_mps=(15.0, 18.0)
+    ),  # none is under FW_AIRSPD_TRIM, at which it flies
     ("ardupilot", "vtol"): _PLANE._replace(speed_mps=(25.0, 25.0)),
 }
+# `check` assumes a shorter transition than the simulated QuadPlane's, which `fly` reads and may then refuse.
+_QUADPLANE = ModeSettings(transitions=Transitions(forward_s=12.0, airspeed_mps=26.0))
 
 
 class _Sketch:
@@ -188,7 +193,7 @@ def random_mission(
                 continue
             if fenced:
                 mission, plan = planned(content | {"fence": _fence(sketch, plan)}, wind_mps, ground)
-            if passes_check(plan, wind_mps, heading_deg):
+            if check_plan(plan, wind_mps, launch_of(craft, heading_deg)).ok:
                 return mission
     raise InputError(f"no random {craft[1]} mission passes check in {wind_mps:g} m/s of wind: lower wind_mps")
 
@@ -245,9 +250,9 @@ def _fence(s: _Sketch, plan: Plan) -> Json:
     return fence
 
 
-def passes_check(plan: Plan, wind_mps: float, heading_deg: float) -> bool:
-    """Whether `check` accepts it for a vehicle that stands pointing this way."""
-    return check_plan(plan, wind_mps, Launch(heading_rad=math.radians(90.0 - heading_deg))).ok
+def launch_of(craft: Craft, heading_deg: float) -> Launch:
+    """What `check` is told of a vehicle that stands pointing this way."""
+    return Launch(_QUADPLANE if craft == QUADPLANE else ModeSettings(), math.radians(90.0 - heading_deg))
 
 
 def mission_of(content: Json, hills: HeightModel | None = None) -> Mission:

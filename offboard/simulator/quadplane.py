@@ -279,8 +279,9 @@ class QuadPlane(ArduPlane):
     def _return_vertically(self) -> Iterator[None]:
         """QRTL. From a hover that is far from home it goes to the wing again."""
         estimate, parameters = self.estimator, self.parameters
-        place, home_up = estimate.locate(self.rally_point() or self.home)[0], estimate.locate(self.home)[1]
-        up, near_m = home_up + parameters["Q_RTL_ALT"], ON_CIRCLE * self.plane.envelope.loiter_radius_m
+        (home, home_up), near_m = estimate.locate(self.home), ON_CIRCLE * self.plane.envelope.loiter_radius_m
+        rally = self.rally_point()
+        place, up = estimate.locate(rally) if rally else (home, home_up + parameters["Q_RTL_ALT"])
         if self.form == "hover":
             share = min(abs(place - estimate.place) / near_m, 1.0)
             least_up = home_up + max(share * parameters["Q_RTL_ALT"], parameters["Q_RTL_ALT_MIN"])

@@ -234,6 +234,14 @@ def test_qrtl_lands_at_a_home_that_was_moved():
     assert abs(bench.place - place) < 1
 
 
+def test_qrtl_comes_to_a_rally_point_at_that_ones_height():
+    bench = on_wing("ardupilot")
+    bench.sim.store_rally([(700, 700, 60)])
+    bench.mode("qrtl")
+    bench.until(lambda: bench.sim.landing, 90)
+    assert bench.sim.position == pytest.approx((700, 700, 62), abs=4)
+
+
 def test_only_a_vtol_has_a_quad_chute():
     with pytest.raises(InputError, match="only a VTOL"):
         Bench().sim.quad_chute()

@@ -8,19 +8,21 @@ import math
 from collections.abc import Iterator, Sequence
 from random import Random
 
+from offboard.airframes.choice import check_plan
 from offboard.campaign.faults import Craft
 from offboard.campaign.random_missions import (
     ORIGIN,
     SCALES,
     Json,
     Scale,
-    passes_check,
+    launch_of,
     planned,
     random_mission,
 )
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.dialect import mavlink
+from offboard.planning.check import Launch
 from offboard.planning.sampling import sample_plan
 from offboard.readers.load import Mission
 from offboard.readers.terrain.model import HeightModel
@@ -56,21 +58,21 @@ def brisk_mission(
 ) -> Mission:
     """A mission that passes `check`. It is low and short, since the requests are what is being tested."""
     scale, kind, is_concave = _brisk(craft), random.random(), random.random() < CONCAVE_SHARE
-    mission, ground = None, next(hills) if hills else None
+    mission, ground, launch = None, next(hills) if hills else None, launch_of(craft, heading_deg)
     if kind < FIELD_SHARE:
         speed_mps, up_m = random.uniform(*scale.speed_mps), random.uniform(*scale.height_m)
         course = cmath.rect(1.0, random.uniform(0.0, math.tau))
         start = course * speed_mps * (4.0 if craft[1] == "multicopter" else 12.0)
         rows = random.randint(1, 2) if craft[1] == "multicopter" else 1
         content = field_plan(random, craft, FIELD_HOME, start, course, up_m, speed_mps, rows)
-        mission = _if_flyable(content, wind_mps, heading_deg, ground)
+        mission = _if_flyable(content, wind_mps, launch, ground)
     elif kind < FIELD_SHARE + DELIVERY_SHARE and craft[1] == "multicopter":
         site = {"origin": ORIGIN, "heights": "above-terrain"} if hills else {}
-        mission = _if_flyable(_delivery(random, name, scale) | site, wind_mps, heading_deg, ground)
+        mission = _if_flyable(_delivery(random, name, scale) | site, wind_mps, launch, ground)
     mission = mission or random_mission(random, name, craft, wind_mps, heading_deg, scale, hills=hills)
     if is_concave:
         mission = (
-            _if_flyable(_with_notch(random, mission, scale, wind_mps), wind_mps, heading_deg, mission.heights)
+            _if_flyable(_with_notch(random, mission, scale, wind_mps), wind_mps, launch, mission.heights)
             or mission
         )
     return (
@@ -180,11 +182,9 @@ def _with_notch(random: Random, mission: Mission, scale: Scale, wind_mps: float)
     return content | {"fence": content.get("fence", {}) | {"circles": [], "polygons": [polygon]}}
 
 
-def _if_flyable(
-    content: Json, wind_mps: float, heading_deg: float, hills: HeightModel | None
-) -> Mission | None:
+def _if_flyable(content: Json, wind_mps: float, launch: Launch, hills: HeightModel | None) -> Mission | None:
     with contextlib.suppress(InputError):
         mission, plan = planned(content, wind_mps, hills)
-        if passes_check(plan, wind_mps, heading_deg):
+        if check_plan(plan, wind_mps, launch).ok:
             return mission
     return None
