@@ -38,6 +38,7 @@ class Build(NamedTuple):
     level_pid: tuple[float, float, float]
     vertical_pi: tuple[float, float]
     compass_rad: float = 0.0  # It leans up to so far round from where it believes.
+    broadside_per_s: float = 0.0  # A wing adds this drag in air that comes from the side or from behind.
 
     def varied(self, by: Variation) -> "Build":
         return self._replace(
@@ -223,6 +224,9 @@ class Multicopter:
         deviation = cmath.rect(1.0, self._build.compass_rad * (body.nose**2).real)
         acceleration = self._thrust * deviation + drag * (body.wind - body.velocity) + body.push
         lift = self._lift + drag * (body.updraught - body.climb) + body.push_up
+        if self._build.broadside_per_s:
+            air = (body.wind - body.velocity) / body.nose
+            acceleration += self._build.broadside_per_s * complex(max(air.real, 0.0), air.imag) * body.nose
         if body.stuck:
             lift = clamp(-body.climb / STEP_S, SNAG_MPS2)
         if body.stuck or body.on_ground:

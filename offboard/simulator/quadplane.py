@@ -26,6 +26,7 @@ BUILD = Build(
     position_gain=0.5,
     level_pid=(1.4, 0.35, 0.2),
     vertical_pi=(4.0, 2.0),
+    broadside_per_s=1.6,
 )
 Q_STICK_MODES = ("qstabilize", "qhover", "qloiter")
 Q_MODES = (*Q_STICK_MODES, "land", "qrtl")
@@ -306,7 +307,7 @@ class QuadPlane(ArduPlane):
         yield from self.idle()
 
     def _approach(self, place: complex, up: float, higher_m: float = 0.0) -> Iterator[None]:
-        """To a hover over the place: on the wing, `higher_m` higher while it is far off, and then braking."""
+        """Fly to a hover over the place. It keeps `higher_m` higher on the wing while far off, and then brakes."""
         plane, estimate, copter = self.plane, self.estimator, self.copter
         envelope, braking_mps2 = plane.envelope, self.parameters.within("Q_TRANS_DECEL", 0.2, 5.0)
         sinking_m = envelope.cruise_mps * higher_m / max(0.6 * envelope.sink_mps, 1.0)

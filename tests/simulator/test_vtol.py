@@ -201,6 +201,14 @@ def test_a_quadplane_sags_as_its_lift_motors_stop_and_balloons_in_qland():
     assert (min(heights_m), max(heights_m)) == pytest.approx((HEIGHT_M - 5, HEIGHT_M + 15), abs=2)
 
 
+@pytest.mark.parametrize(("north_mps", "least_m", "most_m"), [(-5, 0, 2), (5, 15, 35)])
+def test_a_quadplanes_take_off_drifts_unless_it_faces_the_wind(north_mps, least_m, most_m):
+    bench, away_m = Bench("ardupilot", "vtol", wind=Wind((0, north_mps, 0))), []
+    assert bench.mode("offboard") == bench.arm() == bench.command("NAV_TAKEOFF", *[0] * 6, HEIGHT_M) == [0]
+    bench.run(14, lambda: away_m.append(abs(bench.place)))
+    assert least_m < max(away_m) < most_m
+
+
 def test_assist_looks_like_a_transition():
     bench = on_wing("ardupilot")
     bench.sim.assist(2)
