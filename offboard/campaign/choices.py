@@ -14,7 +14,7 @@ NOT_DRAWN = ("none", "own-fence-across-path")
 
 
 def faults_for(craft: Craft, names: Sequence[str], *, on_firmware: bool) -> list[Fault]:
-    """Those of the named faults that this vehicle can have. With no names, all that it can."""
+    """Gives those of the named faults that this vehicle can have. With no names, it gives all that it can."""
     table = FIRMWARE_FAULTS if on_firmware else FAULTS
     return [
         fault
@@ -24,7 +24,7 @@ def faults_for(craft: Craft, names: Sequence[str], *, on_firmware: bool) -> list
 
 
 def chosen_faults(given: Sequence[str], *, on_firmware: bool) -> tuple[str, ...]:
-    """Each once, in the table's order, so that the order of the options changes no run."""
+    """Gives each fault once, in the table's order, so that the order of the options changes no run."""
     known = [name for name in FAULTS if name not in NOT_DRAWN]
     for name in given:
         if name not in known:

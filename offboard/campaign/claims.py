@@ -99,7 +99,7 @@ def _ended_unseen(trace: Trace, summary: Summary) -> bool:
 
 
 def _was_aloft(trace: Trace) -> bool:
-    """As the fault struck."""
+    """Tells whether the vehicle was off the ground when the fault struck."""
     return (
         next(each for each in trace.moments if each.time_s >= trace.fault_at_s).above_ground_m
         > OFF_THE_GROUND_M

@@ -63,7 +63,7 @@ def closest_call(trace: Trace, moments: Sequence[Moment]) -> Closest | None:
 
 
 def areas_of(fence: Fence) -> list[Area]:
-    """In the simulator's geometry, so that a mistake in the controller's cannot cancel itself out."""
+    """Gives the areas in the simulator's geometry, so that a mistake in the controller's cannot cancel out."""
     return [
         Circle(complex(*area.center), area.radius_m, area.stay_inside)
         if isinstance(area, FenceCircle)
@@ -73,7 +73,7 @@ def areas_of(fence: Fence) -> list[Area]:
 
 
 def room_m(fences: Sequence[Fence], point: Sequence[float]) -> float:
-    """From the nearest side of these fences, or obstacle of theirs."""
+    """Gives the distance to the nearest side or obstacle of these fences."""
     sides_m = (clearance_m(areas_of(fence), complex(point[0], point[1])) for fence in fences)
     return min([*sides_m, *(true_distance_m(each, point) for fence in fences for each in fence.obstacles)])
 

@@ -40,7 +40,7 @@ CONDITIONS = {
 
 
 def chosen_ranges(given: Mapping[str, Range | float], firmware: str | None) -> dict[str, Range]:
-    """Those that apply, on that real simulator or else on the built-in simulator."""
+    """Gives the ranges that apply on that real simulator, or else on the built-in one."""
     ranges = {
         name: each.default for name, each in CONDITIONS.items() if firmware in (None, *each.on_firmware)
     }
@@ -63,7 +63,7 @@ def chosen_ranges(given: Mapping[str, Range | float], firmware: str | None) -> d
 
 
 def draw(ranges: Mapping[str, Range], seed: int, number: int) -> dict[str, float]:
-    """Each has a stream of its own, so that changing one range leaves the other conditions as they were."""
+    """Draw each condition from a stream of its own, so that changing one range leaves the others as they were."""
     return {
         name: float(f"{Random(f'{seed} {number} {name}').uniform(low, high):.4g}")
         for name, (low, high) in ranges.items()

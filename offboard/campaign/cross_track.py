@@ -66,7 +66,7 @@ def worst_error(trace: Trace, drift_m: float = 0.0) -> Worst | None:
 
 
 def _from_what_it_flew_m(moment: Moment) -> float:
-    """At most: the error that it knew of, and its estimate's."""
+    """Gives an upper bound, which is the error that it knew of plus its estimate's error."""
     assert moment.sample
     return math.hypot(moment.sample.d_h, moment.sample.d_v) + _estimate_error_m(moment)
 
@@ -81,7 +81,7 @@ def _estimate_error_m(moment: Moment) -> float:
 
 
 def distances_m(points: Array, path: Array) -> Array:
-    """From each point to the nearest of the path's segments."""
+    """Gives the distance from each point to the nearest of the path's segments."""
     starts, steps = path[:-1], np.diff(path, axis=0)
     squares = np.maximum((steps * steps).sum(axis=1), 1e-12)
     longest_m, found = np.sqrt(squares.max()), []

@@ -77,7 +77,7 @@ class Design:
         return drawn
 
     def allowed_m(self, vehicle: str) -> float:
-        """From the path. Unless it is set, what a run's own report calls on the path."""
+        """Gives how far from the path a run may get. By default that is what its own report calls on the path."""
         return self.max_error_m or PROFILES[vehicle].on_path_m
 
     @property
@@ -193,7 +193,7 @@ class Design:
         return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
     def fingerprint(self) -> dict[str, Any]:
-        """As JSON. Campaigns with the same one have the same rows."""
+        """Gives the settings as JSON. Campaigns with the same fingerprint have the same rows."""
         missions = [
             [
                 each.name,
@@ -229,7 +229,7 @@ def _as_planned(mission: Mission) -> tuple[float, float]:
 
 @functools.cache
 def code_digest() -> str:
-    """Of the package's source: a version number stays the same while a controller is being changed."""
+    """Hashes the package's source, since a version number stays the same while a controller is being changed."""
     package, digest = Path(__file__).parent.parent, hashlib.sha256()
     for file in sorted(package.rglob("*.py"), key=Path.as_posix):
         digest.update(file.read_bytes().replace(b"\r\n", b"\n"))

@@ -48,7 +48,7 @@ async def meet(scene: Scene, random: Random) -> None:
 
 
 def _meetings(scene: Scene, random: Random, rows: Floats, moves: bool) -> Iterator[tuple[Obstacle, float]]:
-    """Each with the time until it would be hit."""
+    """Yields obstacles that could be met, each with the time until it would be hit."""
     mission, velocity = scene.trace.mission, scene.simulator.velocity
     if scene.phase != "follow":
         return

@@ -46,7 +46,7 @@ class CampaignFolder:
         write_results(self.path, self.rows.values())
 
     def entries(self) -> Iterator[Entry]:
-        """Of the runs that have a verdict, read one at a time. A damaged line's run is flown again."""
+        """Yields the runs that have a verdict, one at a time. A damaged line's run is flown again."""
         with (self.path / JOURNAL).open("rb") as journal:
             for line in journal:
                 try:
@@ -84,7 +84,7 @@ class CampaignFolder:
 
 
 def write_results(folder: Path, rows: Iterable[Row]) -> None:
-    """In the order of their numbers, whichever finished first."""
+    """Write the rows in the order of their numbers, whichever finished first."""
     with (
         writing(folder),
         (folder / RESULTS).open("w", encoding="utf-8", errors="replace", newline="") as file,

@@ -76,7 +76,7 @@ class MadeUpHills(Raster):
         return np.asarray(HOME_AMSL_M + rise_m * share**2 * (3 - 2 * share), np.float32)
 
     def _hill(self, random: Random) -> tuple[complex, float, float]:
-        """Its centre, its width and its height."""
+        """Draws a hill's centre, width and height."""
         _, _, away_m, widths_m, slopes = self._relief
         centre, width_m = (
             cmath.rect(random.uniform(*away_m), random.uniform(0.0, math.tau)),

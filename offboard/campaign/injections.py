@@ -126,7 +126,7 @@ async def lose_radio(scene: Scene) -> None:
 
 
 def level(scene: Scene, length: float) -> Vec:
-    """In a random direction."""
+    """Gives a level vector of this length, in a random direction."""
     vector = cmath.rect(length, scene.random.uniform(0.0, math.tau))
     return vector.real, vector.imag, 0.0
 

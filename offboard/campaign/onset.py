@@ -35,7 +35,7 @@ class Onset(NamedTuple):
 
 
 def onsets(rows: Sequence[Row]) -> list[Onset]:
-    """For each condition, the split that best tells failures from passes, if it beats chance. Clearest first."""
+    """Gives each condition's best split of failures from passes, if it beats chance. The clearest is first."""
     found = filter(None, (_onset(name, rows) for name in CONDITIONS))
     return sorted(found, key=lambda each: -each.evidence)
 

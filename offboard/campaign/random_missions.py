@@ -79,7 +79,7 @@ class _Sketch:
         return self.uniform(low * self.turn_m, high * self.turn_m)
 
     def point(self, low: float = 1.0, high: float = 5.0) -> list[float]:
-        """That many turn radii from the last."""
+        """Draws a point between `low` and `high` turn radii from the last."""
         distance_m, slope = self.size(low, high), self.scale.slope
         self._place += cmath.rect(distance_m, self.random.uniform(0.0, math.tau))
         if self.random.random() < 0.5:

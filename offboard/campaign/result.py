@@ -52,7 +52,7 @@ class CampaignResult:
 
     @property
     def no_way_out(self) -> str:
-        """In words, how many runs could only be left in the air on a low battery, and why. Empty if none."""
+        """Says how many runs could only be left in the air on a low battery, and why. It is empty if none were."""
         reasons = Counter(row.no_way_out for row in self.rows if row.no_way_out)
         counts = "; ".join(f"in {count}, {reason}" for reason, count in reasons.most_common())
         return (
@@ -61,7 +61,7 @@ class CampaignResult:
 
     @property
     def clearance(self) -> str:
-        """In words. Empty where no run met an obstacle."""
+        """Says how much of the clearance the runs kept. It is empty if none met an obstacle."""
         shares = [row.clearance_kept for row in self.rows if row.clearance_kept is not None]
         if not shares:
             return ""
@@ -76,7 +76,7 @@ class CampaignResult:
         return self._design.command(run)
 
     def as_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Gives what `--json` prints."""
         shown = (
             "run",
             "mission",

@@ -94,7 +94,7 @@ class Run:
 
     @property
     def home(self) -> GeoPoint | None:
-        """Where the vehicle stands. None: the mission is flown from wherever that is."""
+        """Gives the place where the vehicle stands, or None if the mission is flown from wherever that is."""
         planned = self.mission.planned_home
         if planned is None and self.mission.heights:
             return self.mission.heights.middle

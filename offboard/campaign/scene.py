@@ -80,7 +80,7 @@ class Scene(Observer):
 
     @property
     def flies_as(self) -> Vehicle:
-        """At present."""
+        """Gives the airframe that the vehicle flies as at present."""
         return "multicopter" if self.hovers else "fixed-wing"
 
     @property
@@ -101,7 +101,7 @@ class Scene(Observer):
             await self._next(POLL_S)
 
     async def record(self) -> None:
-        """Until cancelled."""
+        """Record the truth at regular moments, until cancelled."""
         while True:
             self.record_moment()
             await self._next(MOMENT_S)

@@ -68,7 +68,7 @@ def commands_after_takeover(trace: Trace) -> Iterator[str]:
 
 
 def _lost_s(trace: Trace) -> float:
-    """From the first report of the new mode to the first that the radio did not lose."""
+    """Gives the time from the first report of the new mode to the first that the radio did not lose."""
     reports = trace.mode_reports
     return next((each.sent_s - reports[0].sent_s for each in reports if each.arrived), 0.0)
 

@@ -36,7 +36,7 @@ Breach = Literal["disobeyed", "accepted"]  # A call did not do as it says, or wa
 
 
 def flies_as(vehicle: Vehicle) -> Vehicle:
-    """On its path. A VTOL is always one of the other two, so tables of sizes and times need no row for it."""
+    """Gives the airframe that flies the path. A VTOL is one of the other two, so tables need no row for it."""
     return "multicopter" if PROFILES[vehicle].hovers else "fixed-wing"
 
 
@@ -150,7 +150,7 @@ class Trace:
         return self.mission.vehicle != "fixed-wing"
 
     def task_pairs(self) -> list[tuple[AskedTask, AskedTask]]:
-        """Each task with the one that replaced it. The flight's end replaces the last."""
+        """Pairs each task with the one that replaced it. The flight's end replaces the last."""
         return list(pairwise([*self.tasks, AskedTask("stop", self.ended_at_s, self.ended_at_s)]))
 
     def is_landing_on_pad(self, moment: Moment) -> bool:
@@ -159,7 +159,7 @@ class Trace:
         return next(kinds, None) == "pad" and moment.phase != "finish"
 
     def story(self, every_s: float = 2.0) -> str:
-        """For a person: the events among the truth, which is shown at each change and now and then."""
+        """Tells the run for a person: its events, with the truth at each change and now and then between."""
         lines = [(time_s, f"{event.name}: {event.text}") for time_s, event in self.events]
         lines += [(each.time_s, f"** taken over by the {each.by}") for each in self.takeovers]
         lines += [(time_s, f"** {text}") for time_s, text in self.requests]

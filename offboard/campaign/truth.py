@@ -101,7 +101,7 @@ class FirmwareTruth:
         raise LinkError("The simulator reports no position on its second link.")
 
     async def watch_mode(self) -> None:
-        """Until cancelled. PX4 will not stream its heartbeat faster than 1 Hz, but sends one when asked."""
+        """Ask for heartbeats until cancelled, since PX4 will not stream them faster than 1 Hz."""
         link, request = self.link, (mavlink.MAV_CMD_REQUEST_MESSAGE, 0, mavlink.MAVLINK_MSG_ID_HEARTBEAT)
         while True:
             link.send(

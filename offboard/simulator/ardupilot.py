@@ -77,7 +77,7 @@ class ArduPilot(SimulatedAutopilot):
         return base_mode, mavlink.MAV_STATE_ACTIVE if self.in_air else mavlink.MAV_STATE_STANDBY
 
     def rally_point(self) -> GeoPoint | None:
-        """Where a return goes instead of home. A copter passes over those that its fence forbids."""
+        """Finds where a return goes instead of home. A copter passes over those that its fence forbids."""
         usable = (
             each for each in self.rally_points() if self.is_fixed_wing or not self.fence_forbids(each[1])
         )

@@ -27,7 +27,7 @@ class Fence:
         return self.present if is_on else 0
 
     def areas(self, parts: int) -> list[Area]:
-        """Those of the level boundaries, in the terms of the estimator's `believed_place`."""
+        """Gives the areas of the level boundaries, in the terms of the estimator's `believed_place`."""
         pilot = self._pilot
         circle = [Circle(pilot.home_place, self._parameters["FENCE_RADIUS"], True)] if parts & CIRCLE else []
         return [*circle, *(pilot.aircraft.fence if parts & AREAS else ())]

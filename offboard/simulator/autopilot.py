@@ -215,7 +215,7 @@ class SimulatedAutopilot(ABC):
 
     @property
     def is_landing(self) -> bool:
-        """In Land, or in the last part of a multicopter's return."""
+        """Tells whether it is in Land, or in the last part of a multicopter's return."""
         descends = self.mode == "return" and not self.is_fixed_wing and self.body.climb < -0.2
         return self.mode == "land" or descends
 
@@ -332,7 +332,7 @@ class SimulatedAutopilot(ABC):
         return FAILED
 
     def mode_asked(self, values: Sequence[float]) -> str | None:
-        """By a DO_SET_MODE."""
+        """Gives the mode that a DO_SET_MODE asks for."""
         number = whole(values[1])
         if self.is_px4:
             number = number << 16 | (max(whole(values[2]), 0) << 24 if number == 4 else 0)

@@ -17,7 +17,7 @@ HOVER_PER_CRUISE = 4.0  # A VTOL's lift motors are small, and carry a wing.
 
 
 def multicopter_power(body: Body) -> float:
-    """By momentum theory: forward flight first saves induced power, and then costs more in drag."""
+    """Follows momentum theory, in which forward flight first saves induced power and then costs more in drag."""
     if body.on_ground:
         return IDLE_POWER
     airspeed_mps = abs(body.velocity - body.wind)

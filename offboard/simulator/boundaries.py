@@ -32,7 +32,7 @@ class Polygon(NamedTuple):
     stay_inside: bool
 
     def gaps(self, place: complex) -> list[Gap]:
-        """One for each edge; from the forbidden side, only the nearest way back."""
+        """Gives a gap for each edge. From the forbidden side, it gives only the nearest way back."""
         ways, turned_rad = [], 0.0
         for start, end in zip(self.corners, (*self.corners[1:], self.corners[0]), strict=True):
             unit = direction(end - start)
@@ -57,12 +57,12 @@ Area = Circle | Polygon
 
 
 def clearance_m(boundaries: Sequence[Area | Wall], place: complex) -> float:
-    """To the nearest; negative where one has been crossed."""
+    """Gives the distance to the nearest boundary, which is negative where one has been crossed."""
     return min((gap.distance_m for each in boundaries for gap in each.gaps(place)), default=math.inf)
 
 
 def fence_items(areas: Sequence[Area], chart: Projection) -> Iterator[tuple[int, float, int, int]]:
-    """Each mission item's command, first parameter, latitude and longitude."""
+    """Gives each mission item's command, first parameter, latitude and longitude."""
     for area in areas:
         places: tuple[complex, ...]
         if isinstance(area, Circle):

@@ -121,7 +121,7 @@ class CameraTrigger:
 
 
 def _quaternion(*angles_rad: float) -> Quaternion:
-    """Of roll, pitch and yaw."""
+    """Gives the quaternion of a roll, a pitch and a yaw."""
     (cr, sr), (cp, sp), (cy, sy) = ((math.cos(each / 2), math.sin(each / 2)) for each in angles_rad)
     return (
         cr * cp * cy + sr * sp * sy,

@@ -89,7 +89,7 @@ class Estimator:
         )
 
     def anchored(self, up: float) -> Callable[[], float]:
-        """That height above the sea, in the terms of `up`, whatever resets come later."""
+        """Fixes that height above the sea, and gives it in the terms of `up` whatever resets come later."""
         believed = up + self.jumped_up
         return lambda: believed - self.jumped_up
 

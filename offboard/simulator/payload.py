@@ -39,7 +39,7 @@ class Payload:
         is_px4: bool,
         parameters: Mapping[str, float],
     ) -> int:
-        """The command's MAV_RESULT."""
+        """Carry the command out, and give its MAV_RESULT."""
         match command:
             case mavlink.MAV_CMD_IMAGE_START_CAPTURE if values[2] == 1:
                 if is_px4:

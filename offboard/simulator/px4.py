@@ -250,7 +250,7 @@ class Px4(SimulatedAutopilot):
             self.enter(mode)
 
     def takeoff_height(self) -> Callable[[], float]:
-        """As the estimator's `up`. The command counts from sea level, so a small height is underground."""
+        """Gives it as the estimator's `up`. The command counts from sea level, so a small height is underground."""
         if not math.isfinite(self._takeoff_amsl_m):
             return self.estimator.anchored(self.estimator.up + self.parameters["MIS_TAKEOFF_ALT"])
         up = self.estimator.height_of(self._takeoff_amsl_m)

@@ -21,7 +21,7 @@ class ReceivedCommand(NamedTuple):
 
 @dataclass
 class Received:
-    """In bounded memory. Times are the simulator's clock's."""
+    """Keeps what the simulator was sent, in bounded memory. Times are by the simulator's clock."""
 
     setpoint: Message | None = None
     setpoint_at_s: float = -math.inf

@@ -45,7 +45,7 @@ def read_demand(message: Message) -> Demand:
 
 
 def read_roll_rad(message: Message) -> float | None:
-    """Of a SET_ATTITUDE_TARGET."""
+    """Gives the roll that a SET_ATTITUDE_TARGET asks for."""
     if message.type_mask & 1 or not math.isfinite(sum(message.q)):
         return None
     w, x, y, z = message.q

@@ -130,7 +130,7 @@ class Simulator:
         self.traffic: dict[int, Intruder] = {}  # delete one, and its reports stop
 
     def allow_for_speedup(self, speedup: float) -> None:
-        """For a client on the wall's time: stretch the offboard timeout, as PX4's own SITL does."""
+        """Stretch the offboard timeout for a client on the wall's time, as PX4's own SITL does."""
         if "COM_OF_LOSS_T" in self.parameters:
             self.parameters["COM_OF_LOSS_T"] *= max(speedup, 1.0)
 
@@ -243,7 +243,7 @@ class Simulator:
 
     @property
     def landing(self) -> bool:
-        """In Land, or in the last part of a multicopter's return."""
+        """Tells whether it is in Land, or in the last part of a multicopter's return."""
         return self._pilot.is_landing
 
     @property
@@ -403,7 +403,7 @@ class Simulator:
         self._aircraft.arming_refusal, self._aircraft.refusal_shows = text, not looks_ready
 
     def lose_gps(self) -> None:
-        """Or, indoors, the motion capture."""
+        """Stop the GPS or, indoors, the motion capture."""
         self._pilot.estimator.lose_gps()
 
     def restore_gps(self) -> None:

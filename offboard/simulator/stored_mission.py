@@ -54,7 +54,7 @@ def landing_items(points: Sequence[Vec], chart: Projection, is_px4: bool) -> lis
 
 
 class MissionCurrent(mavlink.MAVLink_mission_current_message):
-    """With the ids of the mission, fence and rally points, which PX4 sends and our dialect lacks."""
+    """This adds the ids of the mission, fence and rally points, which PX4 sends and our dialect lacks."""
 
     def __init__(self, mission: "MissionStore", rally: "MissionStore", is_valid: bool) -> None:
         state = mavlink.MISSION_STATE_NOT_STARTED if is_valid else mavlink.MISSION_STATE_NO_MISSION

@@ -76,7 +76,7 @@ class Vtol(FixedWing):
         self.knows_wind |= form == "wing" and not self._body.on_ground
 
     def power(self) -> float:
-        """As a multiple of level cruise."""
+        """Gives the power as a multiple of that in level cruise."""
         body, cruise_mps = self._body, self.envelope.cruise_mps
         if self.form == "wing" or body.on_ground:
             return fixed_wing_power(body, cruise_mps)

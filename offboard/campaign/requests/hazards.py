@@ -103,7 +103,7 @@ def report_traffic(
     stay: Callable[[], Awaitable[None]],
     is_crewed: bool = True,
 ) -> None:
-    """By ADS-B, for as long as `stay` takes. The flight may go home for it."""
+    """Report an aircraft by ADS-B for as long as `stay` takes. The flight may go home for it."""
     position, motion = (start.real, start.imag, up_m), (velocity.real, velocity.imag, 0.0)
     user.note(f"{name} comes from {describe(position)} at {describe(motion)} m/s")
     address = user.simulator.add_traffic(sub(position, user.settings.home), motion, crewed=is_crewed)
@@ -162,7 +162,7 @@ async def room_to_fly_blind(user: User, duration_s: float) -> bool:
 
 
 def warning_m(user: User, radius_m: float, other_mps: float = 0.0) -> float:
-    """From how far the vehicle can still stop short of a cylinder, or move aside by its whole reach."""
+    """Gives the distance from which the vehicle can still stop short of a cylinder, or move right aside."""
     mission = user.mission
     speed_mps = max(norm(user.simulator.velocity), user.settings.speed_mps)
     lateral_mps2, reach_m = USABLE * mission.limits.lateral_mps2, radius_m + mission.clearance_m
@@ -190,7 +190,7 @@ async def set_for(
 
 
 async def _appears(user: User, *, moves: bool) -> bool:
-    """On the present course, where it would be hit if the vehicle flew straight on."""
+    """Put an obstacle on the present course, where it would be hit if the vehicle flew straight on."""
     random, settings = user.random, user.settings
     radius_m, warning = settings.clearance_m * random.uniform(*RADII), random.uniform(*WARNING)
     speed_mps = max(norm(user.simulator.velocity), settings.speed_mps)

@@ -43,7 +43,7 @@ LATE_S = (0.5, 6.0)  # into the way home
 
 
 def drain(user: User, script: Script) -> None:
-    """From the start, so that the flight can learn what it uses."""
+    """Drain the battery from the start, so that the flight can learn what it uses."""
     simulator, goes_far = user.simulator, any(step.name == "long-way" for step in script.steps)
     vehicle = flies_as(user.settings.vehicle)
     simulator.endurance_s = user.luck.uniform(*ENDURANCE_S[vehicle])

@@ -125,7 +125,7 @@ def _leeway_m(trace: Trace) -> float:
 
 
 def _why_no_landing(trace: Trace) -> str:
-    """Empty if a fixed-wing's stored landing has ample room from all that stood at the flight's end."""
+    """Says why a fixed-wing cannot land. It is empty if the stored landing has ample room from all that stood."""
     mission = trace.mission
     if not trace.stored.landing:
         return "no landing is stored"

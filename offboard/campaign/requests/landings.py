@@ -47,7 +47,7 @@ async def touch_down(user: User) -> bool:
 
 
 async def land_on_target(user: User, *, goes_blind: bool = False) -> bool:
-    """On a pad that stands or creeps. If the fixes stop on the way down, they come again some seconds later."""
+    """Land on a pad that stands or creeps. If the fixes stop on the way down, they come again later."""
     random, clock, settings = user.random, user.clock, user.settings
     moving = cmath.rect(random.uniform(*PAD_MPS), random.uniform(0.0, math.tau)) * (
         random.random() < MOVING_SHARE

@@ -152,7 +152,7 @@ def _delivery(random: Random, name: str, scale: Scale) -> Json:
 
 
 def _with_notch(random: Random, mission: Mission, scale: Scale, wind_mps: float) -> Json:
-    """Its content with a concave fence: a rectangle, less the deepest wedge found that spares home and the path."""
+    """Gives the mission with a concave fence: a rectangle, less a wedge that spares home and the path."""
     content: Json = json.loads(mission.original)
     margin_m = scale.fence_margin_m[0]
     spared = [

@@ -14,5 +14,5 @@ def top_speed_mps(mission: LocalMission) -> float:
 
 
 def limits_of(mission: LocalMission) -> dict[str, float]:
-    """Its limits by the keys of the mission format, which have no units in their names."""
+    """Gives the limits by the keys of the mission format, which have no units in their names."""
     return {name.rpartition("_")[0]: value for name, value in asdict(mission.limits).items()}

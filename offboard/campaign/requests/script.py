@@ -170,7 +170,7 @@ def draw_script(random: Random, mission: LocalMission, *, can_hover: bool = True
 
 
 def with_way_home(random: Random, script: Script, mission: LocalMission) -> Script:
-    """The same steps, with what tries the way home among them."""
+    """Gives the same steps, with what tries the way home among them."""
 
     def comes(share: float) -> bool:
         return random.random() < share

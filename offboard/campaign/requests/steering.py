@@ -49,7 +49,7 @@ STAND_OFF_M = 6.0  # at most
 
 
 async def velocity(user: User) -> bool:
-    """In the world's frame or the body's, for some seconds, and then left to expire."""
+    """Ask for a velocity in the world's frame or the body's for some seconds, and then let it expire."""
     random, settings, body = user.random, user.settings, user.simulator.body
     speed_mps = settings.speed_mps * (random.uniform(*SPEEDS) if user.hovers else 1.0)
     level = cmath.rect(speed_mps, random.uniform(0.0, math.tau))
@@ -212,7 +212,7 @@ async def _hold_velocity(user: User, parts: dict[str, float], lasts_s: float) ->
 
 
 async def _comes_to_rest(user: User, promise: Promise, when: str, in_s: float) -> None:
-    """A fixed-wing circles."""
+    """Expect the vehicle to stop, or a fixed-wing to circle."""
     await user.clock.sleep(in_s)
     braking_s, place = change_s(user, norm(user.simulator.velocity)), user.place
     if user.hovers:

@@ -47,7 +47,7 @@ def draw_stored(random: Random, script: Script, mission: LocalMission, autopilot
 
 
 def _room_m(mission: LocalMission, place: complex) -> float:
-    """On the ground. The place is from where the vehicle first stood."""
+    """Gives the room round a place on the ground, which counts from where the vehicle first stood."""
     return room_m([mission.fence], add((place.real, place.imag, 0.0), mission.home))
 
 

@@ -142,7 +142,7 @@ class User:
 
     @property
     def has_arrived(self) -> bool:
-        """At the goal of a go-to, or at the end of another task."""
+        """Tells whether the vehicle is at the goal of a go-to, or at the end of another task."""
         if self._job and not self._job.done() and self.trace.tasks[-1].kind in JOBS:
             return False
         if self.goal is None:
@@ -173,7 +173,7 @@ class User:
         )
 
     def ground_m(self, place: complex) -> float:
-        """The true ground. Without terrain, that is home's height, or the valley's."""
+        """Gives the true ground's height. Without terrain, that is home's height, or the valley's."""
         terrain = self.simulator.body.terrain
         return terrain(place - complex(*self.settings.home[:2])) if terrain else self.settings.valley_m
 
@@ -182,11 +182,11 @@ class User:
         return self.ground_m(self.place if place is None else place) if self.scene.has_terrain else 0.0
 
     def highest_m(self, within_m: float) -> float:
-        """Of the terrain round the vehicle."""
+        """Gives the greatest height of the terrain round the vehicle."""
         return max(self.terrain_m(self.place + within_m * each) for each in _ROUND)
 
     def room_m(self, point: Vec) -> float:
-        """From the nearest side of a fence, or obstacle of a mission."""
+        """Gives the distance to the nearest side of a fence, or obstacle of a mission."""
         return room_m(self.fences(), point)
 
     def note(self, text: str) -> None:
@@ -322,7 +322,7 @@ class User:
         return is_accepted
 
     def expect_clear_of(self, obstacle: Obstacle) -> list[int]:
-        """From now, by the flight's clearance and by the present mission's. Gives the indices of its appearances."""
+        """Hold the vehicle to the flight's and the mission's clearance from now. Gives its appearances' indices."""
         appearances, now_s, first = self.trace.appearances, self.clock.now(), len(self.trace.appearances)
         appearances.append(Appearance(replace(obstacle, clearance_m=self.settings.clearance_m), now_s))
         if self.mission.clearance_m > self.settings.clearance_m:
