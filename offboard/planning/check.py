@@ -85,6 +85,7 @@ class Launch(NamedTuple):
     mode_settings: ModeSettings = ModeSettings()
     heading_rad: float | None = None  # the way it points, anticlockwise from east
     in_air: bool = False
+    wind: Vec = ZERO  # This is the forecast. Without one, the wind may blow from anywhere.
 
 
 UNKNOWN_LAUNCH = Launch()

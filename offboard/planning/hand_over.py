@@ -33,6 +33,8 @@ MODE_WORDS = {
     Mode.LAND: "landing",
 }
 Notice = tuple[str, str, Severity]  # These are an event's name, text and severity.
+MOVED_HOME = "the autopilot's home is the last take-off"
+HOME_MISSED: Notice = "last-take-off", "It returns to the last take-off, not to the first home", "warning"
 
 
 class Lead(NamedTuple):

@@ -89,7 +89,7 @@ def as_geojson(plan: Plan, launches: Sequence[LaunchTrack]) -> str:
 
 
 def as_qgc_plan(plan: Plan) -> str:
-    """With its speeds, holds, commands and fence. Headings and landings on the way are left out."""
+    """Gives a .plan with speeds, holds, commands and fence. Headings and landings on the way are left out."""
     mission, to_geo = plan.mission, _to_geo(plan)
     home = to_geo(*mission.home[:2])
     kind, takeoff, land = _KINDS[mission.vehicle]

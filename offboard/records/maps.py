@@ -126,7 +126,7 @@ def sighting_layers(sightings: Sequence[Sighting], track: Array) -> list[Layer]:
 
 
 def _joined(lines: Iterable[Array]) -> Array:
-    """As one, with a gap after each."""
+    """Joins the lines into one, with a gap after each."""
     return np.vstack([part for line in lines for part in (line, np.full((1, line.shape[1]), np.nan))])
 
 

@@ -34,10 +34,10 @@ def test_each_example_with_a_wing_suits_a_vtol(name):
 def test_both_corridors_are_told_and_drawn():
     plan, verdict, launches = checked(offboard.load_mission(MISSION), Wind((-4.0, 0.0, 0.0)))
     text = describe_verdict(plan.mission, verdict, launches)
-    assert re.search(r"To the wing +a corridor of 161 m on heading 090°, 40 m up", text)
+    assert re.search(r"To the wing +a corridor of 184 m on heading 090°, 40 m up", text)
     assert re.search(r"To a hover +a corridor of \d+ m on heading 1[78]\d°, 30 m up", text)
     layers = {each.name: each.points for each in launch_layers(launches)}
-    assert np.nanmax(layers["transition corridors"][:, 0]) == pytest.approx(161.25)
+    assert np.nanmax(layers["transition corridors"][:, 0]) == pytest.approx(183.75)
     assert layers["way down"][0].tolist() == pytest.approx([0, 800, 60]) and not layers["way down"][-1].any()
 
 

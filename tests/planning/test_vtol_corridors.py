@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import pytest
 
+from offboard.airframes.choice import plan_check
 from offboard.airframes.vtol.corridors import back_corridor, forward_corridor
 from offboard.planning.autopilot_modes import ModeSettings, Transitions
+from offboard.planning.check import Launch
 from offboard.planning.ways import Unflyable
 from offboard.vectors import ZERO
 from offboard.world.fence import Fence, FenceCircle
@@ -49,6 +51,12 @@ def test_a_plans_own_direction_comes_first_and_is_given_up_with_a_warning():
 )
 def test_it_turns_out_of_the_wind_for_what_is_in_the_way(mission):
     assert heading(mission, wind=FROM_EAST) != "090°"
+
+
+def test_ground_that_it_would_sink_onto_is_in_its_way():
+    for height_m, is_clear in ((22, True), (28, False)):
+        mission = over(vtol(), ridges((60, 0), (130, height_m), (200, 0)))
+        assert (forward_corridor(mission, px4(), TOP, FROM_EAST, None).heading == "090°") == is_clear
 
 
 def test_it_passes_over_what_is_low():
@@ -145,7 +153,23 @@ def test_in_flight_it_climbs_over_what_the_wind_has_turned_it_to_unless_the_ceil
         forward_corridor(vtol(fence=replace(fence, ceiling_m=65.0)), quadplane(), TOP, ZERO, NORTH_RAD)
 
 
-def test_a_wind_may_turn_a_quadplane_to_a_fence_and_that_is_warned_of():
+def test_a_wind_that_would_turn_a_quadplane_to_a_fence_is_refused():
     mission = vtol(fence=Fence(areas=(box(-900, -900, 200, 1400),)))
-    (warning,) = verdict_of(mission, quadplane(), NORTH_RAD, wind_mps=3.0).warnings
-    assert "090°" in warning and "270°" not in warning
+    assert verdict_of(mission, quadplane(), NORTH_RAD, (2.0, 0.0, 0.0)).ok
+    assert verdict_of(mission, px4(), NORTH_RAD, (-2.0, 0.0, 0.0)).ok
+    (error,) = verdict_of(mission, quadplane(), NORTH_RAD, (-2.0, 0.0, 0.0)).errors
+    assert "turns into the wind as it climbs" in error and "Q_WVANE_ENABLE" in error
+
+
+def test_a_quadplane_that_does_not_face_the_wind_needs_room_to_drift():
+    mission = vtol(fence=masts((-40, 0), top_m=20.0))
+    assert verdict_of(mission, quadplane(), EAST_RAD, FROM_EAST).ok
+    (error,) = verdict_of(mission, quadplane(), NORTH_RAD, FROM_EAST).errors
+    assert "drift 30 m downwind, which is within 15 m of the mast; stand it facing the wind, 090°" in error
+
+
+def test_the_launch_alone_can_be_checked_again_for_what_has_been_reported_since():
+    plan = plan_of(vtol()).within(masts((0, 55)))
+    check = plan_check(plan, 0.0, Launch(quadplane(), NORTH_RAD))
+    check.check_launch()
+    assert "no room to go to the wing" in check.faults.errors[0]

@@ -139,6 +139,7 @@ def test_a_battery_that_lasts_the_time_but_not_the_hover_lands_it_at_once(settin
     assert way_down(vtol(), settings, position, on_low_battery=True, endurance_s=home.cost_s) == home
     way = way_down(vtol(), settings, position, on_low_battery=True, endurance_s=home.duration_s)
     assert (way.mode, way.lead, way.is_for_want_of_charge) == (Mode.LAND, None, True)
+    assert "battery" in way.notice[1]
 
 
 def test_after_a_quad_chute_px4_hovers_home_round_what_stands_or_lands_if_that_is_too_far():
@@ -211,15 +212,15 @@ def test_an_approach_is_clear_before_its_corridor_too():
     def from_east(course, speed_mps):
         return speed_mps - 6.0 * course.real
 
-    asked = question(vtol(fence=masts((-230, 0), radius_m=90.0)), px4(lands=False), FAR, made_good=from_east)
-    assert abs(asked.choose(asked.straight_to).lead.via[0][1]) > 120
+    mission = vtol(fence=masts((-330, 0), radius_m=90.0))
+    asked = question(mission, px4(lands=False), (-1500.0, 0.0, 60.0), made_good=from_east)
+    assert abs(asked.choose(asked.straight_to).lead.via[0][1]) > 90
 
 
 @both
 def test_left_alone_it_lands_where_it_is_rather_than_return_into_something(settings):
-    for blocked in (masts((0, 400), radius_m=30.0), masts((0, 0), top_m=3.0)):
-        way = question(vtol(fence=blocked), settings, FAR, SOUTH).choose()
-        assert way.mode is Mode.LAND and "blocked" in way.notice[1]
+    way = question(vtol(fence=masts((0, 400), radius_m=30.0)), settings, FAR, SOUTH).choose()
+    assert way.mode is Mode.LAND and "blocked" in way.notice[1]
 
 
 def test_a_straight_return_needs_room_to_stray_and_to_keep_its_height():
@@ -233,3 +234,58 @@ def test_a_transition_stops_as_gently_as_its_autopilot_is_set_to():
     gentle = replace(px4(), transitions=replace(px4().transitions, braking_mps2=1.0))
     modes = question(vtol(), gentle, ZERO, NORTH, form=Form.TO_HOVER).modes
     assert modes.rest(ZERO, NORTH)[1] == pytest.approx(18 * 2 + 18**2 / 2)
+
+
+@both
+def test_it_lands_beside_a_home_that_something_stands_on(settings):
+    way = way_down(vtol(fence=masts((5, 0), top_m=4.0)), settings, velocity=SOUTH)
+    assert (way.destination.name, way.notice) == ("a place beside home", None)
+    assert 25 < math.dist(way.destination.end[:2], (5, 0)) < 60
+
+
+@both
+def test_after_a_second_take_off_home_is_still_the_first(settings):
+    mission = vtol(home=(100.0, 0.0, 0.0))
+    for way in (
+        way_down(mission, settings, has_moved_home=True),
+        hovering(mission, settings, (100.0, 0.0, 20.0), has_moved_home=True),
+    ):
+        assert way.destination.end[:2] == (0, 0) and not way.misses_home
+        assert way.new_home == ZERO if way.mode is Mode.RETURN else way.lead.until_clear is None
+
+
+@both
+def test_a_return_to_a_home_that_is_set_lower_is_not_flown_into_the_ground(settings):
+    mission = vtol(home=(450.0, 0.0, -30.0))
+    way = way_down(mission, settings)
+    assert way.lead.goal[2] >= 30 if way.lead else way.new_home == ZERO
+    way = hovering(mission, quadplane(), (450.0, 170.0, 40.0))
+    assert way.mode is Mode.LAND or way.new_home
+
+
+def test_a_quadplane_sinks_as_it_hovers_home_so_what_is_low_is_in_its_way():
+    mission, position = vtol(fence=masts((0, 50), top_m=12.0)), (0.0, 150.0, 40.0)
+    assert question(mission, quadplane(), position, form=Form.HOVER).is_blocked(Mode.RETURN)
+    assert not question(mission, px4(), position, form=Form.HOVER).is_blocked(Mode.RETURN)
+
+
+@both
+@pytest.mark.parametrize(
+    ("form", "velocity"), [(Form.WING, SOUTH), (Form.TO_HOVER, SOUTH), (Form.HOVER, ZERO)]
+)
+def test_a_low_battery_does_not_call_off_a_return_that_is_all_but_over(settings, form, velocity):
+    low = {"form": form, "present": Mode.RETURN, "on_low_battery": True, "endurance_s": 100.0}
+    way = question(vtol(), settings, (0.0, 120.0, 30.0), velocity, **low).choose()
+    assert (way.mode, way.is_for_want_of_charge) == (Mode.RETURN, False)
+    assert question(vtol(), settings, (0.0, 5000.0, 30.0), velocity, **low).choose().mode is Mode.LAND
+
+
+@both
+def test_a_battery_too_low_for_a_hover_from_its_height_has_it_sink_on_the_wing_first(settings):
+    high, low = (0.0, 6000.0, 90.0), {"on_low_battery": True, "endurance_s": 250.0}
+    way = way_down(vtol(), settings, high, **low)
+    assert (
+        way.lead.goal[2] == 30
+        and way.cost_s < question(vtol(), settings, high, NORTH, **low).choose().cost_s - 80
+    )
+    assert way_down(vtol(), settings, high, present=Mode.RETURN, **low).lead is None

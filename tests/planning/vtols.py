@@ -75,9 +75,10 @@ def plan_of(mission, wind_mps=0.0):
     return plan_with(FixedWingWays, mission, wind_mps)
 
 
-def verdict_of(mission, settings=None, nose_rad=None, wind_mps=0.0):
+def verdict_of(mission, settings=None, nose_rad=None, wind=ZERO):
+    wind_mps = math.hypot(*wind)
     plan, settings = plan_of(mission, wind_mps), settings or ModeSettings()
-    launch = Launch(settings, nose_rad)
+    launch = Launch(settings, nose_rad, wind=wind)
     return VtolCheck(plan, WingModes(settings, plan.mission), WingHandOver, wind_mps, launch).verdict()
 
 

@@ -43,22 +43,31 @@ def miss_m(track, place):
     return math.dist(track[-1, :2], place)
 
 
-async def test_its_return_takes_about_as_long_as_the_reserve_allows_for(
+async def test_its_return_takes_about_as_long_and_flies_about_as_low_as_predicted(
     sitl, mission_file, monkeypatch, record_property
 ):
     ways, choose = [], WingHandOver.choose
 
     def noting(question, *router):
         way = choose(question, *router)
-        ways.extend([way] * (question.present is Mode.OFFBOARD))
+        ways.extend([(question, way)] * (question.present is Mode.OFFBOARD))
         return way
 
     monkeypatch.setattr(WingHandOver, "choose", noting)
     track, at_s = await flown(sitl, mission_file(mission(sitl, [[0, 300, 50], [100, 450, 50]])))
-    share = (at_s["disarmed"] - at_s["handed-over"]) / ways[-1].duration_s
+    question, way = ways[-1]
+    share = (at_s["disarmed"] - at_s["handed-over"]) / way.duration_s
     record_property("share", share)
     assert miss_m(track, (0, 0)) < 3 and "returning" not in at_s
     assert 0.6 < share < 1.2  # The battery's guard adds a fifth.
+    if question.modes.is_direct(way.mode, question.position):
+        predicted = question.modes.way_down(way.mode, question.position, question.velocity)
+        homeward = track[np.linalg.norm(track - question.position, axis=1).argmin() :]
+        homeward = homeward[np.hypot(*homeward[:, :2].T) > 20]
+        nearest = np.linalg.norm(homeward[:, None, :2] - predicted[:, :2], axis=2).argmin(axis=1)
+        lower_m = float((predicted[nearest, 2] - homeward[:, 2]).max())
+        record_property("lower_m", lower_m)
+        assert lower_m < 7.5  # That is half of an obstacle's clearance.
 
 
 async def test_it_lands_under_the_end_of_its_path(sitl, mission_file, record_property):

@@ -10,7 +10,16 @@ from offboard.paths.knots import Floats
 from offboard.planning.autopilot_modes import Mode
 from offboard.planning.destinations import HERE, HOME, Destination
 from offboard.planning.ground_clearance import line_through, with_crests_m
-from offboard.planning.hand_over import PLACES_TRIED, SAME_PLACE_M, HandOver, Lead, Notice, WayDown
+from offboard.planning.hand_over import (
+    HOME_MISSED,
+    MOVED_HOME,
+    PLACES_TRIED,
+    SAME_PLACE_M,
+    HandOver,
+    Lead,
+    Notice,
+    WayDown,
+)
 from offboard.vectors import ZERO, Vec, sub
 from offboard.world.obstacles import GUARDED_SHARE, KEPT_SHARE
 
@@ -42,15 +51,8 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
             return
         returning = self._by_autopilot(Mode.RETURN)
         if self.has_moved_home and returning.destination.name == HOME:
-            yield from self._leads_to(
-                HOME, self.first_home, "the autopilot's home is the last take-off", None
-            )
-            missed: Notice = (
-                "last-take-off",
-                "It returns to the last take-off, not to the first home",
-                "warning",
-            )
-            returning = returning._replace(notice=missed, misses_home=True)
+            yield from self._leads_to(HOME, self.first_home, MOVED_HOME, None)
+            returning = returning._replace(notice=HOME_MISSED, misses_home=True)
         hovers = self.on_low_battery and not returning.destination.lands
         why = "the autopilot's return would not land" if hovers else self._fault(Mode.RETURN)
         if not (why or self._echo):

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from offboard.airframes.fixed_wing.checks import FixedWingCheck
 from offboard.airframes.fixed_wing.modes import FixedWingModes
-from offboard.airframes.vtol.corridors import forward_corridor, stopping_m
+from offboard.airframes.vtol.corridors import CALM_MPS, CLIMBS_M, forward_corridor, stopping_m
 from offboard.airframes.vtol.modes import WingModes
 from offboard.paths.path import PathPoint
 from offboard.planning.autopilot_modes import Mode, ModeSettings
@@ -18,10 +19,11 @@ from offboard.planning.figures import describe_point
 from offboard.planning.hand_over import LANDING_PLACE, HandOver, WayDown
 from offboard.planning.leading import predicted_way
 from offboard.planning.ways import Unflyable
-from offboard.vectors import ZERO, Vec, scale
+from offboard.vectors import Vec, add_scaled, compass_deg, norm, scale
 from offboard.world.fence import Fence, area_breaches, describe_breach, room_to_circle_m, walls_of
 
 _SAME_HEADING_RAD = 0.35
+_DRIFTS_S = 6.0  # A QuadPlane's climb may go with a wind from the side or behind for this long.
 
 
 class VtolCheck(FixedWingCheck):
@@ -29,19 +31,17 @@ class VtolCheck(FixedWingCheck):
 
     def joins_from(self) -> tuple[Vec, Vec]:
         """The join begins where the corridor ends, so the way up is checked first."""
-        top, rest = super().joins_from()
-        if self.faults.errors or self.launch.in_air:
-            return top, rest
-        try:
-            corridor = self._way_up(top)
-        except Unflyable as refusal:
-            self.faults.errors.append(f"take-off: {refusal}")
-            return top, rest
-        self._check_heading(corridor)
+        if self.faults.errors or self.launch.in_air or not (corridor := self._way_up):
+            return super().joins_from()
         return corridor.end, scale(corridor.ahead, self.mission.speed_mps)
 
     def check_launch(self) -> None:
-        """Only what stands round home is left: a failsafe's return comes in low, from any side."""
+        if corridor := self._way_up:
+            self._check_heading(corridor)
+            self._check_round_home()
+
+    def _check_round_home(self) -> None:
+        """A failsafe's return comes in low, from any side."""
         modes, obstacles = self.modes, self.mission.fence.obstacles
         destination = modes.destination(Mode.RETURN, self.mission.home)
         if not obstacles or destination.approach:
@@ -56,44 +56,61 @@ class VtolCheck(FixedWingCheck):
                 "take off further from it, or have the autopilot begin its landing higher"
             )
 
-    def _way_up(self, top: Vec) -> Corridor:
-        mission = self.mission
-        for met, _ in area_breaches(walls_of(mission.fence), np.array([mission.home, top])):
-            raise Unflyable(f"the vertical climb goes {describe_breach(met)}; take off from more open ground")
-        settings, nose_rad, wind_mps = self.modes.settings, self.launch.heading_rad, self.envelope.wind_mps
-        corridor = forward_corridor(mission, settings, top, ZERO, nose_rad, self.plan, wind_mps, climbs_m=0.0)
-        if wind_mps and nose_rad is not None and not settings.transitions.is_steered_in_hover:
-            self._check_weathervane(top)
-        return corridor
-
-    def _check_weathervane(self, top: Vec) -> None:
-        """A wind turns it in its climb, and which way is not known here."""
-        mission, wind_mps, barred = self.mission, self.envelope.wind_mps, []
-        for degrees in range(0, 360, 45):
-            try:
-                forward_corridor(
-                    mission, self.modes.settings, top, ZERO, math.radians(90 - degrees), self.plan, wind_mps
+    @cached_property
+    def _way_up(self) -> Corridor | None:
+        """Its corridor to the wing. If there is none, that is noted as an error."""
+        mission, wind, nose_rad = self.mission, self.launch.wind, self.launch.heading_rad
+        top = (*mission.home[:2], self.plan.takeoff_height_m)
+        try:
+            for met, _ in area_breaches(walls_of(mission.fence), np.array([mission.home, top])):
+                raise Unflyable(
+                    f"the vertical climb goes {describe_breach(met)}; take off from more open ground"
                 )
-            except Unflyable:
-                barred.append(f"{degrees:03}°")
-        if barred:
-            self.faults.warnings.append(
-                f"take-off: it turns into the wind as it climbs, and has no room to go to the wing towards "
-                f"{', '.join(barred)}, so in a wind from there it lands again; take off from more open ground"
-            )
+            if self._is_aimed and norm(wind) > CALM_MPS:
+                self._check_in_wind(top)
+            return self._corridor(top, nose_rad)
+        except Unflyable as refusal:
+            self.faults.errors.append(f"take-off: {refusal}")
+            return None
+
+    def _corridor(self, top: Vec, nose_rad: float | None, climbs_m: float = 0.0) -> Corridor:
+        wind = self.launch.wind
+        tailwind_mps = 0.0 if any(wind) else self.envelope.wind_mps
+        return forward_corridor(
+            self.mission, self.modes.settings, top, wind, nose_rad, self.plan, tailwind_mps, climbs_m
+        )
+
+    def _check_in_wind(self, top: Vec) -> None:
+        """A QuadPlane drifts in its climb unless it faces the wind, and turns into that."""
+        mission, wind, nose_rad = self.mission, self.launch.wind, self.launch.heading_rad or 0.0
+        upwind_rad = math.atan2(-wind[1], -wind[0])
+        facing = f"stand it facing the wind, {round(compass_deg(upwind_rad)) % 360:03}°"
+        drifts_s = _DRIFTS_S * min(abs(math.remainder(nose_rad - upwind_rad, math.tau)) / (math.pi / 2), 1.0)
+        drift = f"its climb may drift {drifts_s * norm(wind):.0f} m downwind"
+        blown = [add_scaled((*top[:2], up_m), wind, drifts_s) for up_m in (top[2] / 3, top[2])]
+        for met, _ in area_breaches(walls_of(mission.fence), np.array([mission.home, *blown])):
+            raise Unflyable(f"{drift}, which is {describe_breach(met)}; {facing}")
+        if drifts_s * norm(wind) > mission.clearance_m:
+            self.faults.warnings.append(f"take-off: {drift}, and is given up if it strays too far; {facing}")
+        try:
+            self._corridor(top, upwind_rad, CLIMBS_M)
+        except Unflyable:
+            raise Unflyable(
+                "it turns into the wind as it climbs, and has no room to go to the wing that way; "
+                "take off from more open ground, or set Q_WVANE_ENABLE to 0"
+            ) from None
+
+    @property
+    def _is_aimed(self) -> bool:
+        """Whether it sets off the way that it points."""
+        return self.launch.heading_rad is not None and not self.modes.settings.transitions.is_steered_in_hover
 
     def _check_heading(self, corridor: Corridor) -> None:
-        mission, faults, settings, nose_rad = (
-            self.mission,
-            self.faults,
-            self.modes.settings,
-            self.launch.heading_rad,
-        )
+        mission, faults = self.mission, self.faults
         if (asked_rad := mission.transition_heading_rad) is None:
             return
         if abs(math.remainder(corridor.heading_rad - asked_rad, math.tau)) > _SAME_HEADING_RAD:
-            is_aimed = nose_rad is not None and not settings.transitions.is_steered_in_hover
-            why = "it sets off the way that it points" if is_aimed else "there is no room that way"
+            why = "it sets off the way that it points" if self._is_aimed else "there is no room that way"
             faults.warnings.append(
                 f"take-off: it goes to the wing on heading {corridor.heading}, and not on the plan's "
                 f"{corridor._replace(heading_rad=asked_rad).heading}, since {why}"
@@ -152,7 +169,7 @@ class VtolCheck(FixedWingCheck):
                 "A QuadPlane goes to the wing the way that it points, so stand it facing the wind"
             )
             if self.mission.finish == "land":
-                yield "a QuadPlane lands on the spot only at home, so fly moves its home to the landing place"
+                yield "if it is a QuadPlane, fly moves its home to the landing place, since it lands exactly only there"
         yield from super().assumptions()
 
     def _lack_of_room(self, where: str, place: Vec, end: PathPoint) -> str:

@@ -22,15 +22,16 @@ from offboard.vectors import Vec, dot, norm, scale
 from offboard.world.fence import Fence, area_breaches, breach, clearances_m, describe_area, describe_breach
 
 HEADINGS = 24
+CLIMBS_M = 40.0  # In flight it climbs up to this much further for a clear corridor.
 _HALF_WIDTH_M = 15.0
 _BEND_STEPS = 2  # A transition can be bent by so many of those headings,
 _BEND_M = 36.0  # and swings this far aside for each radian.
 _WIDENS_SHARE = 1 / 3  # A corridor has its whole width after this share of its length.
 _BELOW_M, _BRAKING_BELOW_M = 10.0, 6.0  # A QuadPlane sinks 5 m as it goes to the wing.
 _ABOVE_M = 8.0
-_MEAN_SPEED_SHARE = 0.7  # of the airspeed at which the transition ends
+_GATHERING_S = 1.5  # Gathering speed loses it at least so much of its time at the last airspeed.
 _SHORTEST_SHARE = 0.4  # A transition may be over after this share of its corridor.
-_CALM_MPS = 1.5  # A lighter wind gives no direction.
+CALM_MPS = 1.5  # A lighter wind gives no direction.
 _HIGHER_M = (10, 20, 40, 80)  # These are tried where no corridor is clear.
 
 
@@ -54,7 +55,7 @@ def forward_corridor(
     nose_rad: float | None,
     plan: Plan | None = None,
     tailwind_mps: float = 0.0,
-    climbs_m: float = 40.0,
+    climbs_m: float = CLIMBS_M,
 ) -> Corridor:
     """The best clear way to the wing from a hover, and from its end onto `plan`. It raises Unflyable if none is.
 
@@ -149,7 +150,7 @@ def _forward(
     """A headwind is not counted on, since it may drop."""
     transitions, airspeed_mps = settings.transitions, wing_speed_mps(mission, settings)
     behind_mps = max(dot(wind, (math.cos(heading_rad), math.sin(heading_rad), 0.0)), tailwind_mps)
-    length_m = transitions.forward_s * (_MEAN_SPEED_SHARE * airspeed_mps + behind_mps)
+    length_m = (transitions.forward_s - _GATHERING_S) * airspeed_mps + transitions.forward_s * behind_mps
     overrun_m = (airspeed_mps + behind_mps) ** 2 / (2 * transitions.braking_mps2)
     return Corridor(start, heading_rad, length_m, overrun_m, _HALF_WIDTH_M, _BELOW_M, _ABOVE_M)
 
@@ -181,7 +182,7 @@ def _best_heading_rad(
     """Where no wind is known, the nose is the best guess: a pilot or the weathervane has put it into the wind."""
     if mission.transition_heading_rad is not None:
         return mission.transition_heading_rad
-    if norm((*wind[:2], 0.0)) > _CALM_MPS:
+    if norm((*wind[:2], 0.0)) > CALM_MPS:
         return math.atan2(-wind[1], -wind[0])
     if nose_rad is not None:
         return nose_rad

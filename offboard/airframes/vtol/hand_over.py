@@ -2,21 +2,26 @@
 
 import cmath
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
 from offboard.airframes.fixed_wing.hand_over import FixedWingHandOver
+from offboard.airframes.fixed_wing.modes import FixedWingModes
 from offboard.airframes.multicopter.hand_over import landing_at
 from offboard.airframes.vtol.corridors import HEADINGS, back_corridor, corridor_fault, stopping_m
+from offboard.airframes.vtol.finishing import Finishing
 from offboard.airframes.vtol.modes import WingModes
 from offboard.planning.autopilot_modes import OUTLINE, Mode, level_s
 from offboard.planning.corridor import Corridor
 from offboard.planning.destinations import HOME, Destination
+from offboard.planning.envelope import USABLE
 from offboard.planning.ground_clearance import ground_under_m
 from offboard.planning.hand_over import (
+    HOME_MISSED,
     LANDING_PLACE,
     MODE_WORDS,
+    MOVED_HOME,
     PLACES_TRIED,
     SAME_PLACE_M,
     Lead,
@@ -38,7 +43,7 @@ _LOOKS_AHEAD_S = 0.5
 _LANDS_AFTER = 0.4  # The autopilot's landing usually stops after this share of the corridor.
 
 
-class WingHandOver(FixedWingHandOver):
+class WingHandOver(Finishing[FixedWingModes], FixedWingHandOver):
     descent_timeout_s = math.inf
     modes: WingModes
 
@@ -88,11 +93,14 @@ class WingHandOver(FixedWingHandOver):
             notice = "blocked", "No way to the landing place is clear, so it returns instead", "warning"
         elif self.wanted is Mode.LAND:
             yield from self._landings_nearby()
+        cause = self._fault_from_anywhere or self._blocked
         for way in self._returns():
-            yield way._replace(notice=notice)
-        cause = self._fault_from_anywhere or (self._fault(Mode.RETURN) and self._blocked) or _TOO_FAR
+            yield way._replace(notice=notice or way.notice)
+            cause = _TOO_FAR if self.endurance_s < math.inf else cause
         notice = self._instead_of_return(Mode.LAND, cause).notice
-        yield from (way._replace(notice=notice) for way in self._landings_nearby())
+        yield from (
+            way._replace(notice=notice) for way in (*self._landings_nearby(), *self._landing_from_lower())
+        )
 
     def _last_resort(self) -> WayDown:
         """It must come down somewhere, so a hold is chosen only where it was wanted, or all else hits something."""
@@ -131,7 +139,21 @@ class WingHandOver(FixedWingHandOver):
         return self.modes.with_home(way.new_home)
 
     def _returns(self) -> Iterator[WayDown]:
+        """Home is the first take-off. The autopilot's own may be a later one, or have been set elsewhere."""
         returning, fault = self._by_autopilot(Mode.RETURN), self._fault(Mode.RETURN)
+        ways: Iterable[WayDown] = self._returns_to_own_home(returning, fault)
+        if self.has_moved_home and returning.destination.name == HOME:
+            yield from self._landings_at(HOME, self.first_home, MOVED_HOME)
+            ways = (each._replace(notice=HOME_MISSED, misses_home=True) for each in ways)
+        yield from ways
+        if fault and self.first_home != self.mission.home and not self.has_moved_home:
+            yield from self._landings_at("the take-off", self.first_home, fault)
+        if not self.modes.has_room_to_land((*self.first_home[:2], self.position[2])):
+            why = "an obstacle stands on or by home, so it lands beside that"
+            for place in self.modes.places_beside(self.first_home, self.position[2])[:PLACES_TRIED]:
+                yield from islice(self._landings_at("a place beside home", place, why), 2)
+
+    def _returns_to_own_home(self, returning: WayDown, fault: str | None) -> Iterator[WayDown]:
         if not fault:
             yield returning
         yield from self._landings_at(HOME, self.mission.home, fault or _TOO_FAR)
@@ -142,8 +164,27 @@ class WingHandOver(FixedWingHandOver):
         if not (why := self._fault(Mode.LAND)):
             yield self._by_autopilot(Mode.LAND)
         elif not self.has_arrived:
-            for place in self.modes.clear_places(self.position, self.velocity)[:PLACES_TRIED]:
+            places = filter(
+                self.modes.has_room_to_land, self.modes.clear_places(self.position, self.velocity)
+            )
+            for place in islice(places, PLACES_TRIED):
                 yield landing_at("clear ground nearby", Lead(why, place, Mode.LAND))
+
+    def _landing_from_lower(self) -> Iterator[WayDown]:
+        """The wing loses height for a fraction of what a hover takes. It does so straight ahead."""
+        mission, up_m = self.mission, self.position[2]
+        if self.has_arrived or self.present is not Mode.OFFBOARD or self.endurance_s == math.inf:
+            return
+        low_m = mission.profile.takeoff_heights_m[0]
+        sinking_s = (up_m - ground_under_m(mission, self.position) - low_m) / (
+            USABLE * mission.limits.descent_mps
+        )
+        place = add_scaled(self.position, self.velocity, sinking_s + 2 * _RUN_IN_S)
+        goal = *place[:2], max(ground_under_m(mission, place) + low_m, self._floor_m)
+        if goal[2] < up_m and not replace(self, position=goal)._fault(Mode.LAND):
+            yield landing_at(
+                "the ground ahead", Lead("the battery would not last a hover from this height", goal)
+            )
 
     def _landings_at(self, name: str, place: Vec, why: str) -> Iterator[WayDown]:
         """At once if that is clear, and else by an approach that Offboard flies."""
@@ -187,7 +228,10 @@ class WingHandOver(FixedWingHandOver):
 
         courses = sorted((cmath.rect(1.0, math.tau * n / HEADINGS) for n in range(HEADINGS)), key=loss_s)
         tried: list[complex] = []
-        lowest_m = max(place[2] + mission.profile.takeoff_heights_m[0], self._floor_m)
+        lowest_m = max(
+            max(place[2], ground_under_m(mission, place)) + mission.profile.takeoff_heights_m[0],
+            self._floor_m,
+        )
         if destination.name == LANDING_PLACE and not mission.terrain:  # The ground there is not known.
             lowest_m = max(lowest_m, self.position[2])
         for height_m in dict.fromkeys(
@@ -219,7 +263,9 @@ class WingHandOver(FixedWingHandOver):
         if (way := next((way for each in there for way in each._from_here(destination, why)), None)) is None:
             return
         # PX4's own return takes the longer.
-        returns = way.mode is Mode.RETURN or (destination.name == HOME and not self.on_low_battery)
+        returns = way.mode is Mode.RETURN or (
+            destination.end == self.mission.home and not self.on_low_battery
+        )
         lead = Lead(why, goal, Mode.RETURN if returns else None, via=(entry,) if run_in_m else ())
         yield way._replace(lead=lead)
 
@@ -255,6 +301,17 @@ class WingHandOver(FixedWingHandOver):
         corridor = back_corridor(self.mission, self.modes.settings, soon, self.velocity)
         along_m, left_m, _ = corridor.offsets_m(place)
         return along_m <= share * corridor.length_m and abs(math.atan2(left_m, along_m)) < _FACING_RAD
+
+    @property
+    def _landing_under_way(self) -> WayDown | None:
+        """It can land from any height, but is not made to circle low."""
+        if self.present is not Mode.RETURN:
+            return super()._landing_under_way
+        is_low = (
+            self.position[2]
+            < ground_under_m(self.mission, self.position) + self.mission.profile.takeoff_heights_m[0]
+        )
+        return self._by_autopilot(Mode.RETURN) if is_low and self.wanted is Mode.HOLD else None
 
     @property
     def _floor_m(self) -> float:

@@ -8,7 +8,7 @@ from offboard.airframes.vtol.corridors import stopping_m
 from offboard.airframes.vtol.modes import WingModes
 from offboard.mission.model import LocalMission
 from offboard.mission.profile import MULTICOPTER
-from offboard.planning.autopilot_modes import Mode, ModeSettings
+from offboard.planning.autopilot_modes import GROUND, Mode, ModeSettings
 from offboard.vectors import Vec, add_scaled
 
 _LIMITS = replace(MULTICOPTER.limits, lateral_mps2=2.0)  # Its wing makes it sluggish.
@@ -56,7 +56,24 @@ class HoverModes(MulticopterModes):
     def obstruction(self, mode: Mode, position: Vec, velocity: Vec) -> str | None:
         if mode is Mode.RETURN and self.goes_to_wing(position, velocity):
             return self.on_wing.obstruction(mode, position, velocity)
-        return super().obstruction(mode, position, velocity)
+        if (lowest := self._lowest(mode, position))[2] < min(self.mission.safe_at_m(lowest), position[2]):
+            return GROUND
+        return super().obstruction(mode, lowest, velocity)
+
+    def would_breach(self, mode: Mode, position: Vec, velocity: Vec) -> bool:
+        lowest = self._lowest(mode, position)
+        is_under = lowest[2] < min(self.mission.least_at_m(lowest), position[2])
+        return is_under or super().would_breach(mode, lowest, velocity)
+
+    def _lowest(self, mode: Mode, position: Vec) -> Vec:
+        """A QuadPlane's return sinks to its height on the way, so it is judged as if it began that low."""
+        if mode is not Mode.RETURN or self.settings.transitions.is_steered_in_hover:
+            return position
+        destination = self.destination(mode, position)
+        sunk_m = (
+            math.dist(position[:2], destination.position[:2]) * self.settings.descent_mps / self.cruise_mps
+        )
+        return *position[:2], min(position[2], max(destination.cruise_height_m, position[2] - sunk_m))
 
     def rest(self, position: Vec, velocity: Vec) -> Vec:
         """Where a landing from here comes down."""

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from offboard.airframes.multicopter.hand_over import MulticopterHandOver, landing_at
+from offboard.airframes.multicopter.modes import MulticopterModes
 from offboard.airframes.vtol.corridors import forward_corridor
+from offboard.airframes.vtol.finishing import NEAR_M, Finishing
 from offboard.airframes.vtol.hand_over import WingHandOver
 from offboard.airframes.vtol.hover import HoverModes
 from offboard.mission.profile import VTOL, Form
@@ -17,13 +19,12 @@ from offboard.planning.ways import Unflyable
 from offboard.vectors import ZERO, Vec, scale
 
 _OVER_IT_M = 1.0
-_NEAR_M = 200.0  # So near home, it does not climb to the return height first.
 _WORTH_A_CLIMB_M = 5.0
 _WORTH_THE_WING_M = 300.0
 _LINING_UP_S = 5.0
 
 
-class HoverHandOver(MulticopterHandOver):
+class HoverHandOver(Finishing[MulticopterModes], MulticopterHandOver):
     modes: HoverModes
 
     def _ways(self) -> Iterator[WayDown]:
@@ -44,7 +45,7 @@ class HoverHandOver(MulticopterHandOver):
 
     def _by_wing(self) -> Iterator[WayDown]:
         """From far off, the wing brings it home for a fraction of the charge."""
-        wing, home = self.modes.on_wing, self.mission.home
+        wing, home = self.modes.on_wing, self._home
         if math.dist(self.position[:2], home[:2]) < _WORTH_THE_WING_M:
             return
         homeward_rad = math.atan2(home[1] - self.position[1], home[0] - self.position[0])
@@ -54,7 +55,15 @@ class HoverHandOver(MulticopterHandOver):
             return
         velocity = scale(out.ahead, wing.mission.speed_mps)
         onward = WingHandOver(
-            wing, self.world, out.end, velocity, self.wanted, self.first_home, False, made_good=self.made_good
+            wing,
+            self.world,
+            out.end,
+            velocity,
+            self.wanted,
+            self.first_home,
+            False,
+            made_good=self.made_good,
+            has_moved_home=self.has_moved_home,
         )
         if not (way := onward.choose(onward.straight_to)).notice:
             climb_s = (out.start[2] - self.position[2]) / self.mission.limits.climb_mps
@@ -69,12 +78,17 @@ class HoverHandOver(MulticopterHandOver):
 
     def _wanted_ways(self) -> Iterator[WayDown]:
         """These are a multicopter's, after those that spare the battery a climb."""
-        home, up_m = self.mission.home, self.position[2]
+        home, up_m = self._home, self.position[2]
         if self.wanted is Mode.LAND and self.landing_place:
             yield from self._level_to(LANDING_PLACE, self.landing_place, "the mission lands there")
-        elif self.wanted is Mode.RETURN and math.dist(self.position[:2], home[:2]) < _NEAR_M:
+        elif self.wanted is Mode.RETURN and math.dist(self.position[:2], home[:2]) < NEAR_M:
             climbs = self.return_destination.cruise_height_m > up_m + _WORTH_A_CLIMB_M
-            if climbs or self.return_destination.name != HOME or not self.has_taken_off:
+            if (
+                climbs
+                or self.has_moved_home
+                or self.return_destination.name != HOME
+                or not self.has_taken_off
+            ):
                 yield from self._level_to(HOME, home, "the autopilot's return would hover for longer")
         yield from super()._ways()
 
@@ -146,6 +160,10 @@ class HoverHandOver(MulticopterHandOver):
     @property
     def _lands_in_place(self) -> bool:
         return True
+
+    @property
+    def _home(self) -> Vec:
+        return self.first_home if self.has_moved_home else self.mission.home
 
     @property
     def _is_steered(self) -> bool:

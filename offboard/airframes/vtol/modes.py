@@ -29,7 +29,7 @@ from offboard.planning.autopilot_modes import (
 from offboard.planning.destinations import HOME, Destination
 from offboard.planning.ground_clearance import Pass, band, ground_under_m, line_through
 from offboard.vectors import ZERO, Vec, add_scaled, norm, scale, sub, unit
-from offboard.world.fence import Fence, area_breaches, barriers, clearances_m, walls_of
+from offboard.world.fence import Fence, area_breaches, barriers, clearances_m, room_to_circle_m, walls_of
 from offboard.world.obstacles import GUARDED_SHARE, KEPT_SHARE
 from offboard.world.terrain import Terrain
 from offboard.world.tracks import TimedTrack
@@ -42,6 +42,7 @@ _NEAREST_REST = 0.2  # A landing may come down after this share of its corridor.
 _FAST_SHARE = 0.7  # It may still be fast for this share.
 _LANDING_S = 20.0  # The last metres are flown slowly.
 _STRAY_GRADIENT = 0.25
+_BESIDE_HOME_M = 45.0  # The rings of places beside home are multiples of this.
 _STAYS_S = 10.0
 _STEP_M = 5.0
 _MOST_STEPS = 400
@@ -184,6 +185,24 @@ class WingModes(FixedWingModes):
             not fence.obstacles or fence.obstacles.map.nearest(straight(*column), KEPT_SHARE)[0].min() >= 0
         )
         return is_clear and not any(area_breaches(Fence(areas=fence.areas), column))
+
+    def places_beside(self, home: Vec, height_m: float) -> list[Vec]:
+        """Places round home with room for a landing that strays, the nearest first."""
+        points = self._places_round((*home[:2], 0.0), (1.0, 0.0, 0.0), _BESIDE_HOME_M, 0.0)
+        points[:, 2] = [ground_under_m(self.mission, (x, y, 0.0)) for x, y, _ in points.tolist()]
+        roomy = points[room_to_circle_m(self.mission.fence, points) > self.mission.clearance_m]
+        return [(x, y, height_m) for x, y, _ in roomy.tolist()]
+
+    def ground_spare_m(self, mode: Mode, position: Vec, velocity: Vec, barely: bool = False) -> float:
+        """Without terrain, a return to a home that is set lower must still keep above the take-off's ground."""
+        if (
+            self.mission.terrain
+            or mode is not Mode.RETURN
+            or (end := self.destination(mode, position)).approach
+        ):
+            return super().ground_spare_m(mode, position, velocity, barely)
+        spare_m = end.position[2] - self.mission.least_height_m
+        return spare_m if spare_m < 0.0 else math.inf
 
     def _plain_return(self, position: Vec) -> Destination:
         east, north, up = self.mission.home
