@@ -205,7 +205,7 @@ class Autopilot(Commander):
         return
 
     def disarms_after_landing_s(self) -> float:
-        """By itself, in its landing mode."""
+        """Gives how long the autopilot waits in its landing mode before it disarms by itself."""
         return 0.0
 
     def restore_destination(self) -> bool:

@@ -51,7 +51,7 @@ class Commander(ABC):
 
     @abstractmethod
     def encode_mode(self, mode: Mode) -> int:
-        """Its custom mode."""
+        """Gives the mode's number as the firmware's custom mode."""
 
     async def set_mode(self, mode: Mode, ours: Set[Mode] | None = None) -> None:
         """Ask until the mode is reported, and only while the present one is known to be among `ours`."""
@@ -83,7 +83,7 @@ class Commander(ABC):
                 self._ask_for_heartbeat()
 
     async def arm(self, mode: Mode) -> None:
-        """In that mode only: in another, arming might start something else."""
+        """Arm only if the vehicle is in this mode, since in another, arming might start something else."""
         await self.hear_heartbeat(self.clock.now() - FRESH_S)
         if self.state.mode is not mode:
             raise VehicleError(f"somebody chose {self.state.mode_name} just before arming")
@@ -184,7 +184,7 @@ class Commander(ABC):
         self._send_command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_HEARTBEAT)
 
     def _send_command(self, command: int, *parameters: float) -> None:
-        """Once, whatever the answer."""
+        """Send the command once, whatever the answer."""
         target, padded = (self.link.system_id, self.link.component_id), (*parameters, *[0] * 7)[:7]
         self.link.send(mavlink.MAVLink_command_long_message(*target, command, 0, *padded))
 

@@ -68,7 +68,7 @@ class Telemetry:
         state.heading_rad = heading_rad + rate_radps * clamp(stamp_s - attitude_s, HEADING_CARRIED_S)
 
     def _note_uptime(self, message: Message) -> None:
-        """Each stream against itself: one that is frozen falls behind the other without any reboot."""
+        """Compare each stream with itself only, since a frozen one falls behind the other without any reboot."""
         kind, stamp_s = message.get_msgId(), message.time_boot_ms / 1000
         uptime_s = self._uptimes_s.get(kind, 0.0)
         if stamp_s > uptime_s:

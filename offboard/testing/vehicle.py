@@ -46,7 +46,7 @@ class Setup:
 
     @property
     def ground(self) -> Ground | None:
-        """In metres from where the vehicle starts."""
+        """Gives the terrain, in metres from where the vehicle starts."""
         return Ground.of(self.terrain, self.home) if self.terrain and self.home else None
 
     def __post_init__(self) -> None:

@@ -26,7 +26,7 @@ class Examination:
 
     @property
     def is_simulated(self) -> bool:
-        """After `read`. A vehicle that does not say counts as real."""
+        """Ask this only after `read`. A vehicle that does not say counts as real."""
         return is_simulated_sensor(self._autopilot.parameters.get(ACCELEROMETER_ID[self._autopilot.name], 0))
 
     async def read(self) -> None:
