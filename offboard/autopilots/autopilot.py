@@ -181,6 +181,10 @@ class Autopilot(Commander):
         """Each tick of a take-off, for an autopilot that cannot fly one by itself."""
         return
 
+    def why_not_take_off(self) -> str:
+        """A cause, with its cure, that its own checks do not know of."""
+        return ""
+
     def passes_prearm_checks(self) -> bool:
         return self.state.may_arm
 

@@ -1,6 +1,7 @@
 """The two VTOL adapters, their returns and what the doctor says of them, on the built-in simulator."""
 
 import asyncio
+import contextlib
 import json
 
 import pytest
@@ -67,6 +68,23 @@ async def test_px4s_quad_chute_is_noticed_and_the_wing_is_not_asked_for_again(ro
         await autopilot.begin_transition(Form.WING, 0.0)
     await feeding(autopilot, lambda: False, 3)
     assert (simulator.form, autopilot.state.mode) == ("hover", Mode.OFFBOARD)
+
+
+@pytest.mark.parametrize("by_pilot", [True, False])
+async def test_a_pilot_who_gives_up_px4s_transition_is_told_from_a_quad_chute(router, by_pilot):
+    simulator, autopilot = await hovering(router, "px4")
+    state, asking = autopilot.state, asyncio.create_task(autopilot.begin_transition(Form.WING, 0.0))
+    assert await feeding(autopilot, lambda: asking.done() and norm(simulator.velocity) > 4)
+    simulator.pilot_transition(to_wing=False) if by_pilot else simulator.quad_chute()
+    assert await feeding(autopilot, lambda: state.form is Form.HOVER, 5 if by_pilot else 1)
+    assert (bool(state.commanded_elsewhere), bool(state.wing_failure)) == (by_pilot, not by_pilot)
+    assert not by_pilot or norm(simulator.velocity) < 1
+
+
+async def test_a_quadplanes_own_time_limit_is_named_as_a_failsafe(router):
+    simulator, autopilot = await on_wing(router, "ardupilot")
+    simulator.quad_chute()
+    assert (await autopilot.name_failsafe(), bool(autopilot.state.wing_failure)) == ("transition", True)
 
 
 async def test_an_unheard_transition_is_not_asked_for_again_after_its_quad_chute(router):
@@ -216,6 +234,18 @@ async def test_the_doctor_misses_no_parameter_of_a_vtol(router, name):
 async def test_a_vtol_on_a_px4_that_none_was_tested_on_is_warned_of(router):
     await router.add(vehicle="vtol", firmware=(1, 16, 2))
     assert [text for text in (await router.doctor())["warnings"] if "untested" in text and "1.17 to" in text]
+
+
+@both
+@pytest.mark.parametrize(("north_deg", "lower_m", "words"), [(0.004, 0, "445 m away"), (0, 30, "30 m lower")])
+async def test_a_vtol_whose_home_is_fixed_elsewhere_is_not_ready(router, name, north_deg, lower_m, words):
+    await router.add(name, vehicle="vtol", home=offboard.GeoPoint(47.0, 8.0, 400.0))
+    with contextlib.closing(Link(router, router.clock)) as link:
+        await link.connect(10)
+        await router.clock.sleep(5)
+        place = 47.0 + north_deg, 8.0, 400.0 - lower_m
+        await link.command(mavlink.MAV_CMD_DO_SET_HOME, 0, 0, 0, 0, *place, has_place=True)
+    assert words in (await router.doctor())["errors"][0]
 
 
 async def test_px4_is_not_ready_while_it_is_set_to_the_wing_on_the_ground(router):

@@ -24,6 +24,7 @@ _OF_WING = (
 )
 _OF_TRANSITIONS = (
     "Q_GUIDED_MODE",
+    "Q_RTL_MODE",
     "Q_OPTIONS",
     "Q_ASSIST_SPEED",
     "Q_TRANS_DECEL",

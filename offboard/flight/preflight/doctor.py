@@ -233,8 +233,8 @@ def _missing(connection: Connection) -> str | None:
         if state.indoors or connection.autopilot.ignores_gps():
             return "it has no local position. Check its motion capture, visual odometry or optical flow"
         return "it has no global position. Check the GPS, or wait for the estimator"
-    if connection.autopilot.has_hover and state.form is not Form.HOVER and not state.in_air:
-        return "it would take off along the ground. Set its transition switch to a hover"
+    if not state.in_air and (cause := connection.autopilot.why_not_take_off()):
+        return cause
     if not (_has_passed_checks(connection) or connection.examination.prearm_bit_says_nothing()):
         return "its pre-arm checks fail"
     return None
