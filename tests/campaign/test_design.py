@@ -20,6 +20,8 @@ from offboard.readers.load import load_mission
 from offboard.simulator.variation import Variation
 from offboard.wind import Wind
 
+VEHICLES = "multicopter", "fixed-wing"  # Runs that tests name by number are counted among these.
+
 
 def design(*missions, **changes):
     usual = {

@@ -8,24 +8,24 @@ from offboard.campaign.requests.play import fly_script
 from offboard.campaign.trace import Moment, TakeOver, Trace
 from offboard.vectors import ZERO
 from offboard.watching import Event
-from tests.campaign.test_design import design
+from tests.campaign.test_design import VEHICLES, design
 from tests.hills import over, ridges
 from tests.planning.plans import copter, route
 
-SITES = design(sites=True, seed=0)
+SITES = design(sites=True, seed=0, vehicles=VEHICLES)
 
 
 def test_some_missions_lie_over_hills_or_are_surveys_and_the_others_are_as_without_them():
     survey, plain, over_hills, draped = (SITES.mission(number) for number in (0, 2, 4, 9))
     assert survey.place().camera
-    assert plain.original == design(seed=0).mission(2).original
+    assert plain.original == design(seed=0, vehicles=VEHICLES).mission(2).original
     assert (over_hills.place().follows_terrain, draped.place().follows_terrain) == (False, True)
     again = SITES.mission(4).place().terrain
     assert over_hills.place().terrain.under_m(70, 40) == again.under_m(70, 40) != 0.0
 
 
 async def test_a_program_is_flown_over_them():
-    result = await fly_script(design(sites=True, seed=0, requests=True).run(12))
+    result = await fly_script(design(sites=True, seed=0, vehicles=VEHICLES, requests=True).run(12))
     assert result.violations == ()
     assert any(each.ground_m for each in result.trace.moments)
 

@@ -3,9 +3,8 @@
 import pytest
 
 from offboard.campaign.run import fly_run
-from tests.campaign.test_design import design
+from tests.campaign.test_design import VEHICLES, design
 
-VEHICLES = "multicopter", "fixed-wing"  # The runs are numbered among these.
 FIELDS = design(obstacles=6, vehicles=VEHICLES)
 ENCOUNTERS = design(seed=2, encounters=True, vehicles=VEHICLES)
 
