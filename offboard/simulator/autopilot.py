@@ -29,6 +29,7 @@ ROLLING_MPS = 6.0  # a fixed-wing this fast counts as flying
 FORCE = 21196  # COMPONENT_ARM_DISARM's second parameter
 TEXT_CHUNK = 50
 DRAIN_STEPS = 10  # the power is worked out once in so many, which is often enough and far cheaper
+HOME_STEPS = 50  # Home follows a disarmed vehicle on the ground, within so many steps.
 MOTION_CAPTURE = Noise(position_m=0.005, velocity_mps=0.02)
 ABOVE_SEA = (mavlink.MAV_FRAME_GLOBAL, mavlink.MAV_FRAME_GLOBAL_INT)
 ABOVE_HOME = (mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT, mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT)
@@ -109,7 +110,7 @@ class SimulatedAutopilot(ABC):
         self.home, self.home_local = standing_at, local
         self.ground_station_at_s = -math.inf
         self.home_place, self._home_up = self.body.place, 0.0  # in the terms of `believed_place`
-        self.was_given_origin = self.home_was_set = False
+        self.was_given_origin = self.home_was_set = self._is_home_stale = False
         self.wing_has_failed = False  # A VTOL has given up its wing.
         self.radio_lost = False  # as opposed to never heard
         self._grounded_at_s = 0.0
@@ -282,6 +283,9 @@ class SimulatedAutopilot(ABC):
             next(self._manoeuvre)
         else:
             self.rest()
+        if self._is_home_stale and not self.armed and self.body.on_ground and self._steps % HOME_STEPS == 0:
+            self._is_home_stale = False
+            self._take_home_here()
         self.estimator.step()
 
     def idle(self) -> Iterator[None]:
@@ -301,11 +305,14 @@ class SimulatedAutopilot(ABC):
 
     def arm(self) -> None:
         self.armed, self.has_flown, self._grounded_at_s = True, False, self.time_s
+        self._take_home_here()
+        self.enter(self.mode)
+
+    def _take_home_here(self) -> None:
         if not self.home_was_set:
             self.home, self.home_local = self.estimator.geo, self.estimator.local
             self.home_place = self.estimator.believed_place
             self._home_up = self.estimator.up + self.estimator.jumped_up
-        self.enter(self.mode)
 
     def set_home(self, point: GeoPoint) -> None:
         """It stays until a reboot, and the fence's circle and every height above home go with it."""
@@ -316,6 +323,7 @@ class SimulatedAutopilot(ABC):
 
     def disarm(self) -> None:
         self.armed = self.in_air = self.taking_off = False
+        self._is_home_stale = self.has_wing  # A multicopter's is moved only by arming, as ArduCopter does.
 
     def arm_or_disarm(self, values: Sequence[float]) -> int:
         if whole(values[0]) == 1:

@@ -81,7 +81,7 @@ def extended_sys_state(pilot: SimulatedAutopilot) -> Message:
 
 
 def local_position_ned(pilot: SimulatedAutopilot) -> Message | None:
-    # Long after they stop trusting it, all four go on sending a position. Only ArduCopter ever stops.
+    # Long after they stop trusting it, they all go on sending a position. Only ArduCopter ever stops.
     given_up = not pilot.is_fixed_wing and (pilot.estimator.without_gps_s or 0.0) > ARDUCOPTER_GIVES_UP_S
     if not pilot.is_px4 and (given_up or pilot.time_s < POSITION_AFTER_S):
         return None

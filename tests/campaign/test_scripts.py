@@ -50,8 +50,8 @@ def scripted(*names, is_program=False, **changes):
 
 
 def test_scripts_draw_every_step_and_only_those_that_their_api_has():
-    mission = offboard.load_mission(LINE).place()
-    scripts = [draw_script(Random(seed), mission) for seed in range(400)]
+    missions = offboard.load_mission(LINE).place(), short_mission("vtol", "open", "return").place()
+    scripts = [draw_script(Random(seed), mission) for seed in range(400) for mission in missions]
     drawn = {
         kind: {step.name for each in scripts if each.is_program == kind for step in each.steps}
         for kind in (0, 1)

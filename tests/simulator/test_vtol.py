@@ -250,6 +250,15 @@ def test_qrtl_comes_to_a_rally_point_at_that_ones_height():
     assert bench.sim.position == pytest.approx((700, 700, 62), abs=4)
 
 
+@pytest.mark.parametrize("autopilot", ["px4", "ardupilot"])
+def test_home_follows_it_once_it_has_disarmed(autopilot):
+    bench = on_wing(autopilot)
+    bench.mode("land")
+    forms_until_down(bench)
+    bench.run(1.1)
+    assert bench.ask("HOME_POSITION").x == pytest.approx(bench.place.imag, abs=1)
+
+
 def test_only_a_vtol_has_a_quad_chute():
     with pytest.raises(InputError, match="only a VTOL"):
         Bench().sim.quad_chute()
