@@ -276,7 +276,7 @@ class FlightContext:
         is_sound = not (
             self.form_monitor.failure or self.has_tried_wing or (self.has_fault and not self.has_low_battery)
         )
-        return is_sound and self.state.form is Form.HOVER and not self.autopilot.why_no_hover
+        return is_sound and self.airframe.form is Form.HOVER and not self.autopilot.why_no_hover
 
     @property
     def _escape_mps(self) -> float:

@@ -189,7 +189,7 @@ class Launcher:
                 self.mission = self.interrupted
                 self.observers.tell("resuming", f"Still in the air: the switch resumes {self.mission.source}")
             return await self._prepare_in_air(connection), State.WAITING
-        await require_idle(autopilot, self.mission.vehicle, claim, found)
+        await require_idle(autopilot, claim, found)
         placed_at = snapshot(autopilot)
         prepared = await self._prepare(connection, stored)
         self.landing = await plan_landing(
@@ -202,11 +202,11 @@ class Launcher:
         if crowded := crowding(autopilot.link):
             raise VehicleError(crowded)
         require_unmoved(autopilot, prepared.plan.mission, placed_at)
-        await require_idle(autopilot, self.mission.vehicle, claim, found)
+        await require_idle(autopilot, claim, found)
         if self.landing:
             async with self.landing.replacing():
                 require_unmoved(autopilot, prepared.plan.mission, placed_at)
-                await require_idle(autopilot, self.mission.vehicle, claim, found)
+                await require_idle(autopilot, claim, found)
         return prepared, State.ENGAGING if placed_at.in_air else State.ARMING
 
     async def _require_clear_takeoff(self, connection: Connection, prepared: Prepared) -> None:
@@ -223,7 +223,7 @@ class Launcher:
             raise InputError(
                 f"take-off: home is {describe_breach(near)}; remove the obstacle, or take off elsewhere"
             )
-        launch = Launch(prepared.mode_settings, autopilot.state.heading_rad)
+        launch = Launch(prepared.mode_settings, autopilot.state.heading_rad, wind=self.settings.forecast_wind)
         check = plan_check(prepared.plan.within(world.fence), norm(self.settings.forecast_wind), launch)
         await autopilot.clock.compute(check.check_launch)
         if check.faults.errors:
@@ -244,13 +244,13 @@ class Launcher:
             raise VehicleError(str(error)) from None
 
     async def _prepare(self, connection: Connection, stored: StoredFence) -> Prepared:
-        clock, wind_mps = connection.autopilot.clock, norm(self.settings.forecast_wind)
+        clock, wind = connection.autopilot.clock, self.settings.forecast_wind
         autopilot, warn = connection.autopilot, partial(self.observers.warn_once, "terrain")
         mission = await with_known_ground(autopilot, self._terrain, self.mission, stored.returns, warn)
         is_program = self.first_request is not None
-        prepared = await clock.compute(lambda: prepare(connection, mission, wind_mps, stored, is_program))
+        prepared = await clock.compute(lambda: prepare(connection, mission, wind, stored, is_program))
         if self.first_request:
-            await self.first_request.check_first(prepared, wind_mps)
+            await self.first_request.check_first(prepared, norm(wind))
         await clock.compute(lambda: self.on_plan(prepared.plan))
         place = prepared.frame.from_autopilot(autopilot.state.position)
         if isinstance(ground := prepared.plan.mission.terrain, Ground):

@@ -1,11 +1,21 @@
 """Keeps the model of the autopilot's own return true in flight, while a ground station may change it."""
 
 import contextlib
+from collections.abc import Sequence
 
 from offboard.autopilots.autopilot import Autopilot
-from offboard.autopilots.returns.reading import Stored, edition, read_rally, read_stored, settings_with_return
+from offboard.autopilots.returns.reading import (
+    Stored,
+    edition,
+    failsafe_rules,
+    read_rally,
+    read_stored,
+    settings_with_return,
+)
 from offboard.errors import LinkError, VehicleError
 from offboard.flight.preflight.preparation import Prepared
+from offboard.mission.model import Landing
+from offboard.planning.destinations import ReturnRule
 
 _LOOK_S = 0.1
 _FRESH_S = 1.0
@@ -25,6 +35,10 @@ class ReturnWatch:
     def is_known(self) -> bool:
         """False from when a change is noticed until it has been read. The return may then go anywhere."""
         return self._stored is not None and self._stored.edition == edition(self._autopilot)
+
+    def failsafe_rules(self, landings: Sequence[Landing]) -> list[ReturnRule]:
+        """A failsafe's return need not be the one that we ask for. There are none while a change is being read."""
+        return failsafe_rules(self._autopilot, self._stored, self._site, landings) if self._stored else []
 
     async def make_sure(self) -> None:
         """Ask afresh just before a return is chosen. An ending waits for the answer only so long."""

@@ -111,5 +111,5 @@ class Supervisor:
         # They still explain a join that fails, but no longer decide the outcome.
         elif self.state is State.SETTLING:
             self._interruptions = [each._replace(reaction=reaction) for each in interruptions]
-        elif self.state in (State.FLYING, State.CLIMBING, State.TRANSITIONING):
+        elif self.state in (State.FLYING, State.CLIMBING):
             interruptions.clear()

@@ -48,7 +48,7 @@ class Trigger(Enum):
     STEP_DONE = auto()
     OFFBOARD_RETURN = auto()  # the autopilot's would not do
     DESCENT_BEGAN = auto()  # the autopilot's return or landing
-    HOME_MISSED = auto()  # the same, to the last take-off in place of the first home
+    HOME_MISSED = auto()  # the same, to another place than the one that was meant
     STILL_ON_PATH = auto()  # after an interruption
     TOUCHDOWN_DUE = auto()  # the mission lands here, and goes on
     TRANSITION_DUE = auto()  # what comes next is flown in another form

@@ -62,10 +62,13 @@ class WayHomeKeeper:
     async def _warn_of_failsafes(self, hand_over: HandOver[AutopilotModes]) -> None:
         """A path was checked for this beforehand, but a program's other requests lead anywhere."""
         context, home = self._context, hand_over.mission.home
-        if not (rule := hand_over.modes.settings.return_rule) or hand_over.indoors:
+        if (
+            not (rules := context.return_watch.failsafe_rules(hand_over.mission.landings))
+            or hand_over.indoors
+        ):
             return
         ways, here = (
-            unattended_ways(context.autopilot, [rule], home),
+            unattended_ways(context.autopilot, rules, home),
             Start(hand_over.position, hand_over.velocity, home),
         )
         found = await context.clock.compute(lambda: list(ground_strikes(hand_over.modes, ways, [here])))

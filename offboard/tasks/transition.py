@@ -22,6 +22,7 @@ _LINED_UP_RAD = math.radians(8)
 _TRY_EVERY_S = 0.5
 _TURNS_WITHIN_S = 10.0
 _AT_START_M = 2.5
+_FRESH_S = 1.0
 _WAITS_FOR_ROOM_S = 45.0  # In this time a wing has gone round its circle, and traffic has passed.
 
 
@@ -72,7 +73,7 @@ class TransitionTask(Task):
     def on_trajectory(self, now: Snapshot, trajectory: Trajectory) -> None:
         # A way round an obstacle leads somewhere else, so the corridor is then chosen afresh.
         self.corridor, self._chosen, self._is_choosing = self._chosen, None, False
-        self._steady_since_s, self._now_s = math.inf, now.time_s
+        self._steady_since_s, self._now_s, self._chosen_at_s = math.inf, now.time_s, now.time_s
 
     def on_arrival(self) -> None:
         self._steady_since_s = min(self._steady_since_s, self._now_s)
@@ -81,7 +82,7 @@ class TransitionTask(Task):
         """Whatever was chosen is stale by the time that it goes on."""
         self.corridor = self._chosen = self.refusal = None
         self._is_choosing = self._is_last_try = False
-        self._tried_at_s = self._now_s = -math.inf
+        self._tried_at_s = self._now_s = self._chosen_at_s = -math.inf
         self._first_try_s = self._steady_since_s = math.inf
 
     def on_unflyable(self, error: Unflyable, end: Vec) -> None:
@@ -102,7 +103,10 @@ class TransitionTask(Task):
         if (is_braking and self._steady_since_s == math.inf) or now.time_s < self._tried_at_s + _TRY_EVERY_S:
             return Status.RUNNING
         if self.corridor and now.time_s > self._first_try_s + _WAITS_FOR_ROOM_S:
-            self.refusal = f"the vehicle could not be lined up on a heading of {self.corridor.heading}"
+            self.refusal = (
+                f"the vehicle could not be lined up on a heading of {self.corridor.heading}; "
+                "go to the wing where there is room into the wind"
+            )
             return Status.DONE
         # Nothing that a hover could wait for will change in a world that is as charted.
         self._first_try_s = min(self._first_try_s, now.time_s)
@@ -120,10 +124,17 @@ class TransitionTask(Task):
         if self.to is Form.HOVER:  # A wing is already on its corridor.
             return True
         position, velocity, _, heading_rad, *_ = now.motion
+        if self._is_steered:
+            is_lined_up = (
+                math.dist(position, corridor.start) < _AT_START_M
+                and abs(wrap_angle(heading_rad - corridor.heading_rad)) < _LINED_UP_RAD
+            )
+        else:  # The corridor allows for its place and its nose, until the wind has moved those.
+            is_lined_up = now.time_s < self._chosen_at_s + _FRESH_S
         return (
-            math.dist(position, corridor.start) < _AT_START_M
+            is_lined_up
+            and abs(position[2] - corridor.start[2]) < _AT_START_M
             and abs(velocity[2]) < _SLOW_MPS
-            and abs(wrap_angle(heading_rad - corridor.heading_rad)) < _LINED_UP_RAD
             and threat_in(corridor, now, self.requested.plan.mission.speed_mps).share >= KEPT
         )
 

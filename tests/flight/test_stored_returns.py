@@ -134,7 +134,7 @@ async def watched(router, mission):
     router.stack.callback(link.close)
     connection = await connect(link, router.clock, 10)
     await inspect(connection, 0)
-    prepared = prepare(connection, mission, 0, await read_stored_fence(connection.autopilot))
+    prepared = prepare(connection, mission, (0, 0, 0), await read_stored_fence(connection.autopilot))
     watch = ReturnWatch(connection.autopilot, prepared)
     router.stack.callback(asyncio.create_task(watch.keep()).cancel)
     return connection.autopilot, prepared, watch

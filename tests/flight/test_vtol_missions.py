@@ -6,7 +6,7 @@ import math
 import pytest
 
 import offboard
-from tests.flight.rig import AUTOPILOTS, CIRCLE, flying, load
+from tests.flight.rig import AUTOPILOTS, CIRCLE, PLANE_CIRCLE, flying, load
 from tests.flight.vtols import LINE, is_down, requests_for_wing, told
 
 both = pytest.mark.parametrize("autopilot", AUTOPILOTS)
@@ -52,12 +52,12 @@ async def test_the_nose_is_turned_to_where_there_is_room(tmp_path):
     assert min(math.dist(each[:2], (0, 70)) for each in rig.truth) > 19
 
 
-@both
-async def test_a_mission_for_another_vehicle_is_refused(tmp_path, autopilot):
-    async with flying(tmp_path, autopilot, LINE) as rig:
+@pytest.mark.parametrize(("mission", "name"), [(CIRCLE, "multicopter"), (PLANE_CIRCLE, "fixed-wing")])
+async def test_a_mission_for_another_vehicle_is_refused(tmp_path, mission, name):
+    async with flying(tmp_path, "ardupilot", LINE) as rig:
         rig.task.cancel()
-        rig.start(load(tmp_path, CIRCLE))
-        with pytest.raises(offboard.InputError, match="is for a multicopter, but the vehicle is a vtol"):
+        rig.start(load(tmp_path, mission))
+        with pytest.raises(offboard.InputError, match=f"is for a {name}, but the vehicle is a vtol"):
             await rig.summary()
         assert not rig.simulator.armed
 
@@ -308,3 +308,32 @@ async def test_a_landing_that_was_not_seen_is_no_disarming_in_the_air(tmp_path):
         rig.simulator.spoil_telemetry("stale")
         summary = await rig.summary()
     assert "in the air" not in summary.reason
+
+
+async def test_a_descent_that_the_lift_motors_stop_is_no_impact(tmp_path):
+    high = LINE | {"path": {"type": "line", "from": [400, 0, 70], "to": [900, 0, 70]}}
+    async with flying(tmp_path, "ardupilot", high) as rig:
+        await rig.on_path(5)
+        rig.flight.return_home()
+        await rig.until(lambda: rig.simulator.velocity[2] < -3.2)
+        rig.flight.land()
+        summary = await rig.ends("aborted", "has landed")
+    assert "hit the ground" not in summary.reason
+
+
+async def test_a_landing_that_the_battery_forces_short_of_home_is_not_completed(tmp_path):
+    def drain(simulator):
+        simulator.endurance_s = 1200
+
+    async with flying(tmp_path, "px4", LINE, before=drain) as rig:
+        await rig.until(lambda: told(rig, "handed-over"))
+        rig.simulator.battery = 0.17
+        await rig.ends("aborted", "m from home")
+
+
+async def test_a_quadplane_bends_onto_a_corridor_that_is_off_its_nose(tmp_path):
+    mast = {"center": [0, 330], "radius": 5, "top": 200}
+    async with flying(tmp_path, "ardupilot", LINE | {"obstacles": [mast]}) as rig:
+        await rig.on_path()
+    assert "000°" not in told(rig, "transition")[0]
+    assert next(each.t for each in rig.events if each.name == "transition") < 30

@@ -53,12 +53,14 @@ async def test_px4_hovers_like_a_multicopter_between_flights_on_the_wing(tmp_pat
 @pytest.mark.parametrize("is_low", [False, True], ids=["asked", "low-battery"])
 async def test_a_far_hover_comes_home_on_the_wing(tmp_path, is_low):
     async with vehicle(tmp_path, "px4", "vtol") as rig, rig.connect(None) as drone:
+        rig.simulator.endurance_s = 6000 if is_low else 1100  # A hover home would take more than is left.
         await drone.take_off(25)
         await drone.to_wing()
         await drone.go_to((700, 0, 40))
         await drone.hover()
+        await drone.sleep(5)
         if is_low:
-            rig.simulator.battery, rig.simulator.endurance_s = 0.19, 6000
+            rig.simulator.battery = 0.19
             with pytest.raises(offboard.FlightEnded, match="battery"):
                 await drone.sleep(500)
         else:

@@ -124,7 +124,7 @@ async def test_what_a_ground_station_changes_is_noticed(sitl, mission_file):
             await inspect(connection, 0)
             await out.pilot.upload_rally([(30, 70, 0)])
             mission = offboard.load_mission(mission_file(line(60)))
-            ready = prepare(connection, mission, 0, await read_stored_fence(connection.autopilot))
+            ready = prepare(connection, mission, (0, 0, 0), await read_stored_fence(connection.autopilot))
             watch = ReturnWatch(connection.autopilot, ready)
             out.tasks.append(asyncio.create_task(watch.keep()))
 

@@ -104,6 +104,12 @@ class Trial:
                 assert abs(pilot.height_m - HEIGHT_M) < 10
                 self.sent_home_at_s = self.now_s
                 await pilot.select("return")
+        if (
+            not self.out.tasks
+        ):  # PX4's return from a hover stays up for good if it makes for a stored landing.
+            await pilot.until(lambda: not pilot.armed or self.now_s > at_s + 120)
+            if pilot.armed and self.is_px4:
+                await pilot.select("land")
         await pilot.until(lambda: not pilot.armed, 240)
         if fault == "quad-chute" and self.is_px4:
             await pilot.select("hold")

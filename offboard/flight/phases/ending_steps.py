@@ -9,7 +9,7 @@ import numpy as np
 
 from offboard.autopilots.commander import Overruled
 from offboard.errors import LinkError, OffboardError, VehicleError
-from offboard.flight.context import FlightContext
+from offboard.flight.context import Ending, FlightContext
 from offboard.flight.guards.battery import LOW_FOR_S
 from offboard.flight.guards.monitor import SILENCE_S
 from offboard.flight.phases.steps import POLL_S, interrupted_takeoff, navigate
@@ -34,6 +34,7 @@ LANDING_MPS, BRAKING_S = 2.0, 8.0
 OWN_LAG_S = 0.7  # Our own stop takes this long to begin, unless it has.
 STOP_POINTS = 30
 TRY_EVERY_S = 0.5
+MISSED_M = 10.0
 DRAIN_S = 0.5  # what waited in a buffer says nothing about now
 LINK_RETURN_TIMEOUT_S = 30.0
 
@@ -102,6 +103,7 @@ async def stop(context: FlightContext) -> Result:
 def _transition_back(context: FlightContext) -> Result:
     """The way down has been checked with it, and is chosen afresh in the hover."""
     try:
+        context.has_tried_wing = True
         context.begin_transition(Form.HOVER, context.corridor(context.now(context.mission)))
     except Unflyable:
         return DONE
@@ -196,7 +198,7 @@ async def _to_wing_first(context: FlightContext) -> Result | None:
     ending = context.hand_over()
     if not ((lead := ending.choose(ending.straight_to).lead) and lead.to_wing):
         return None
-    context.has_tried_wing, navigator = True, context.navigator
+    navigator = context.navigator
     context.observers.tell("returning", f"Offboard flies it home: {lead.why}")
     with contextlib.suppress(Unflyable):
         await navigator.take_up(HoldTask(context.world_builder.settings_in(Form.WING)), insists=True)
@@ -207,6 +209,7 @@ async def _to_wing_first(context: FlightContext) -> Result | None:
                 context.begin_transition(Form.WING, task.corridor, leads_home=True)
                 return Trigger.TRANSITION_DUE, ""
             navigator.suspend()
+    context.has_tried_wing = True
     return None
 
 
@@ -219,7 +222,12 @@ async def hand_over(context: FlightContext) -> Result:
     if way.notice:
         context.observers.tell(*way.notice)
     if way.mode is context.state.mode and way.destination.lands and context.wanted is Mode.HOLD:
-        context.observers.tell("landing", "It is too low to hold, so the landing goes on", "warning")
+        is_low = (
+            context.motion().position[2]
+            < way.destination.end[2] + context.whole_mission.profile.safe_height_m
+        )
+        why = "It is too low to hold" if is_low else "It cannot hold here"
+        context.observers.tell("landing", f"{why}, so the landing goes on", "warning")
         return DONE
     if way.mode is Mode.MISSION and context.state.mode is Mode.MISSION:
         return Trigger.DESCENT_BEGAN, ""
@@ -228,9 +236,11 @@ async def hand_over(context: FlightContext) -> Result:
     lands_instead = way.mode is Mode.HOLD and not context.autopilot.can_hold()
     await _select(context, Mode.LAND if lands_instead else way.mode)
     context.observers.tell("handed-over", f"{context.state.mode_name} confirmed")
-    led = context.return_task and context.return_task.way
+    led = context.return_task.way if context.return_task else None
     if way.misses_home or (led and led.misses_home):
         return Trigger.HOME_MISSED, "it comes down at the last take-off, not at the first home"
+    if missed := _missed_finish(context, way, led):
+        return Trigger.HOME_MISSED, missed
     if lands_instead or way.destination.lands or not (way.mode is Mode.HOLD or way.destination.circle_m):
         return Trigger.DESCENT_BEGAN, ""
     if context.must_come_down:
@@ -240,6 +250,20 @@ async def hand_over(context: FlightContext) -> Result:
     if way.is_cut_off:
         raise VehicleError("the way home is blocked, so it holds instead")
     return DONE
+
+
+def _missed_finish(context: FlightContext, way: WayDown, led: WayDown | None) -> str | None:
+    """How a landing that was forced on the flight falls short of the one that it was meant to end in."""
+    is_forced = context.ending is Ending.LAND and context.must_come_down
+    for each in filter(None, (way, led)):
+        is_blocked = each.notice is not None and each.notice[0] == "blocked"
+        is_forced |= context.ending is Ending.FINISH and (is_blocked or each.is_for_want_of_charge)
+    place = {"return": context.mission.home, "land": context.landing_place}.get(context.finish)
+    if not (is_forced and way.destination.lands and place):
+        return None
+    away_m = math.dist(way.destination.end[:2], place[:2])
+    name = "home" if context.finish == "return" else "its landing place"
+    return f"it comes down about {away_m:.0f} m from {name}" if away_m > MISSED_M else None
 
 
 async def _with_home_moved(context: FlightContext, way: WayDown) -> WayDown:

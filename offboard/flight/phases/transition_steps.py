@@ -45,6 +45,7 @@ async def end_transition(context: FlightContext) -> Result:
         lambda: not monitor.transition and context.state.form not in ENDS_IN, 2 * BRAKES_WITHIN_S
     ):
         raise VehicleError("the transition did not end")
+    context.has_tried_wing |= context.state.form is Form.WING
     if navigator.has_trajectory:
         return DONE
     try:

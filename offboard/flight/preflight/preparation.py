@@ -121,7 +121,7 @@ async def read_stored_fence(autopilot: Autopilot) -> StoredFence:
 def prepare(
     connection: Connection,
     mission: Mission,
-    forecast_wind_mps: float,
+    forecast_wind: Vec,
     stored: StoredFence,
     in_present_form: bool = False,
 ) -> Prepared:
@@ -137,11 +137,13 @@ def prepare(
     local = dataclasses.replace(local, fence=combined(local.fence, own_fence))
     site = Site(frame.from_geo, home_amsl_m, own_fence, local.terrain)
     mode_settings = settings_with_return(autopilot, stored.returns, site, local.landings)
-    wind_mps = max(forecast_wind_mps, norm(state.wind) if state.in_air else 0.0)
+    wind_mps = max(norm(forecast_wind), norm(state.wind) if state.in_air else 0.0)
     forms = airframe_of(local.vehicle).forms(mode_settings)
     first = forms[state.form] if in_present_form else airframe_of(local.vehicle)
     own = first.own_mission(local, mode_settings)
-    launch = Launch(first.modes(mode_settings, local).settings, state.heading_rad, state.in_air)
+    launch = Launch(
+        first.modes(mode_settings, local).settings, state.heading_rad, state.in_air, forecast_wind
+    )
     plan, verdict, findings = planned_for(connection, own, wind_mps, launch, home_amsl_m)
     plans = {
         each.form: plan if each.form is first.form else _settings_for(each, autopilot, local, site, wind_mps)

@@ -11,7 +11,6 @@ from offboard.flight.claim import INTERVAL_S, Claim
 from offboard.flight.guards.monitor import origin_step_m
 from offboard.geodesy import GeoPoint
 from offboard.mission.model import LocalMission
-from offboard.mission.profile import Vehicle
 from offboard.planning.autopilot_modes import Mode
 from offboard.readers.draft import distance_m
 from offboard.vectors import norm, sub, wrap_angle
@@ -24,10 +23,10 @@ def snapshot(autopilot: Autopilot) -> VehicleState:
     return replace(autopilot.state)
 
 
-async def require_idle(autopilot: Autopilot, vehicle: Vehicle, claim: Claim, found: VehicleState) -> None:
+async def require_idle(autopilot: Autopilot, claim: Claim, found: VehicleState) -> None:
     """VehicleError if anybody else flies it, or is about to. `found` is how it was when we connected."""
     state = autopilot.state
-    airframe = airframe_of(vehicle).forms(autopilot.mode_settings())[state.form]
+    airframe = airframe_of(autopilot.vehicle).forms(autopilot.mode_settings())[state.form]
     _require_no_rival(claim)
     if not state.armed:
         return
