@@ -31,6 +31,7 @@ from offboard.readers.load import Mission
 from offboard.simulator.body import from_compass
 from offboard.simulator.simulator import AUTOPILOTS
 from offboard.simulator.variation import Variation
+from offboard.vectors import Vec
 from offboard.wind import Wind
 
 VEHICLES: tuple[Vehicle, ...] = ("multicopter", "fixed-wing", "vtol")
@@ -89,7 +90,7 @@ class Design:
         if not self.obstacles:
             return self._bare_mission(number)
         drawn, random = self.conditions(number), self._random(number, "obstacles")
-        launch = launch_of(self.craft(number), drawn.get("heading_deg", 0.0))
+        launch = launch_of(self.craft(number), drawn.get("heading_deg", 0.0), _air(drawn))
         # A random mission that leaves no room for a field gives way to another.
         for again in range(MOST_MISSIONS):
             bare = self._bare_mission(number, again)
@@ -107,8 +108,10 @@ class Design:
         has_hills, is_survey = (self.sites and site.random() < each for each in (HILLS_SHARE, SURVEY_SHARE))
         hills = random_hills(site, craft[1], FIELD_HOME) if has_hills else None
         if self.requests:
-            return brisk_mission(random, name, craft, wind_mps, heading_deg, hills)
-        return random_mission(random, name, craft, wind_mps, heading_deg, hills=hills, is_survey=is_survey)
+            return brisk_mission(random, name, craft, wind_mps, heading_deg, hills, _air(drawn))
+        return random_mission(
+            random, name, craft, wind_mps, heading_deg, hills=hills, is_survey=is_survey, air=_air(drawn)
+        )
 
     def run(self, number: int) -> Run:
         craft, drawn, mission = self.craft(number), self.conditions(number), self.mission(number)
@@ -116,8 +119,7 @@ class Design:
         # Planning it once more would cost a twentieth of the run.
         is_brisk = self.requests and not self.missions
         duration_s, takeoff_height_m = BRISK_PLAN if is_brisk else _as_planned(mission)
-        air = -drawn.get("wind_mps", 0.0) * from_compass(math.radians(drawn.get("wind_from_deg", 0.0)))
-        wind = Wind((air.real, air.imag, 0.0))
+        wind = Wind(_air(drawn))
         start = cmath.rect(drawn["start_m"], random.uniform(0.0, math.tau))
         defaults = AUTOPILOTS[craft].default_parameters
         tilts = {
@@ -218,6 +220,11 @@ class Design:
         return dataclasses.replace(
             run, fault=fault.name, phase=phase, fault_progress=random.uniform(0.0, HAND_OVER_FROM)
         )
+
+
+def _air(drawn: Mapping[str, float]) -> Vec:
+    air = -drawn.get("wind_mps", 0.0) * from_compass(math.radians(drawn.get("wind_from_deg", 0.0)))
+    return air.real, air.imag, 0.0
 
 
 @functools.lru_cache(maxsize=32)

@@ -22,6 +22,7 @@ from offboard.planning.plan import Plan
 from offboard.planning.sampling import sample_plan
 from offboard.readers.load import Mission, load_mission
 from offboard.readers.terrain.model import HeightModel
+from offboard.vectors import ZERO, Vec
 
 Json = dict[str, Any]
 
@@ -166,6 +167,7 @@ def random_mission(
     *,
     hills: Iterator[HeightModel] | None = None,
     is_survey: bool = False,
+    air: Vec = ZERO,
 ) -> Mission:
     """The kind of path is chosen first, so that one which `check` often refuses is no rarer than the rest."""
     kind = random.choice([*SHAPES, "route", "list", "list"])
@@ -193,7 +195,7 @@ def random_mission(
                 continue
             if fenced:
                 mission, plan = planned(content | {"fence": _fence(sketch, plan)}, wind_mps, ground)
-            if check_plan(plan, wind_mps, launch_of(craft, heading_deg)).ok:
+            if check_plan(plan, wind_mps, launch_of(craft, heading_deg, air)).ok:
                 return mission
     raise InputError(f"no random {craft[1]} mission passes check in {wind_mps:g} m/s of wind: lower wind_mps")
 
@@ -250,9 +252,10 @@ def _fence(s: _Sketch, plan: Plan) -> Json:
     return fence
 
 
-def launch_of(craft: Craft, heading_deg: float) -> Launch:
-    """What `check` is told of a vehicle that stands pointing this way."""
-    return Launch(_QUADPLANE if craft == QUADPLANE else ModeSettings(), math.radians(90.0 - heading_deg))
+def launch_of(craft: Craft, heading_deg: float, air: Vec) -> Launch:
+    """What `check` is told of a vehicle that stands pointing this way. A QuadPlane turns into the wind."""
+    launch = Launch(heading_rad=math.radians(90.0 - heading_deg))
+    return launch._replace(mode_settings=_QUADPLANE, wind=air) if craft == QUADPLANE else launch
 
 
 def mission_of(content: Json, hills: HeightModel | None = None) -> Mission:

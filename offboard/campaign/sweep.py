@@ -55,6 +55,9 @@ MISSIONS: dict[tuple[Vehicle, str], dict[str, Any]] = {
     },
     ("fixed-wing", "skirting"): _PLANE
     | {"path": _circle((0, 100, 55), 300, 0.3), "fence": _inside((0, 100), 370)},
+    # A QuadPlane's transition needs more room than a launch.
+    ("vtol", "skirting"): _PLANE
+    | {"path": _circle((0, 150, 55), 550, 0.15), "fence": _inside((0, 150), 620)},
 }
 
 
@@ -81,7 +84,9 @@ def short_mission(vehicle: Vehicle, kind: str, finish: Finish) -> Mission:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / f"{kind}.json"
         own = {"vehicle": vehicle, "finish": finish} | ({"speed": VTOL_MPS} if vehicle == "vtol" else {})
-        path.write_text(json.dumps(MISSIONS[flies_as(vehicle), kind] | own))
+        path.write_text(
+            json.dumps((MISSIONS.get((vehicle, kind)) or MISSIONS[flies_as(vehicle), kind]) | own)
+        )
         return load_mission(path)
 
 

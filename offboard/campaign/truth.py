@@ -116,8 +116,10 @@ class FirmwareTruth:
 
     def _on_state(self, state: Message) -> None:
         self.taking_off = state.landed_state == mavlink.MAV_LANDED_STATE_TAKEOFF
-        if self.craft[1] == "vtol":  # A QuadPlane on the ground says that it is on the wing.
-            self.form = FORMS.get(state.vtol_state, "hover") if self.above_ground_m else "hover"
+        # A QuadPlane says that it is on the wing while it stands, and that it goes to a hover while it takes off.
+        form = FORMS.get(state.vtol_state, "hover") if self.above_ground_m else "hover"
+        if self.craft[1] == "vtol" and (self.form, form) != ("hover", "to-hover"):
+            self.form = form
 
     def _on_place(self, m: Message) -> None:
         if m.get_type() == ESTIMATE:

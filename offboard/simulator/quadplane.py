@@ -86,7 +86,9 @@ class QuadPlane(ArduPlane):
 
     @property
     def reported_form(self) -> Form:
-        """On the ground in a fixed-wing's mode it says that it is on the wing."""
+        """On the ground in a fixed-wing's mode it says that it is on the wing, and in its take-off that it brakes."""
+        if self.taking_off and self._hovers_in_guided:
+            return "to-hover"
         if not self.in_air:
             return "hover" if self.mode in Q_MODES or self._hovers_in_guided else "wing"
         return self._reported or self.form

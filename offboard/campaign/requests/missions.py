@@ -28,6 +28,7 @@ from offboard.readers.load import Mission
 from offboard.readers.terrain.model import HeightModel
 from offboard.simulator.boundaries import Polygon, clearance_m
 from offboard.simulator.simulator import AUTOPILOTS
+from offboard.vectors import ZERO, Vec
 
 FIELD_SHARE = 0.35
 DELIVERY_SHARE = 0.15  # of a multicopter's missions
@@ -55,10 +56,11 @@ def brisk_mission(
     wind_mps: float,
     heading_deg: float,
     hills: Iterator[HeightModel] | None = None,
+    air: Vec = ZERO,
 ) -> Mission:
     """A mission that passes `check`. It is low and short, since the requests are what is being tested."""
     scale, kind, is_concave = _brisk(craft), random.random(), random.random() < CONCAVE_SHARE
-    mission, ground, launch = None, next(hills) if hills else None, launch_of(craft, heading_deg)
+    mission, ground, launch = None, next(hills) if hills else None, launch_of(craft, heading_deg, air)
     if kind < FIELD_SHARE:
         speed_mps, up_m = random.uniform(*scale.speed_mps), random.uniform(*scale.height_m)
         course = cmath.rect(1.0, random.uniform(0.0, math.tau))
@@ -69,7 +71,9 @@ def brisk_mission(
     elif kind < FIELD_SHARE + DELIVERY_SHARE and craft[1] == "multicopter":
         site = {"origin": ORIGIN, "heights": "above-terrain"} if hills else {}
         mission = _if_flyable(_delivery(random, name, scale) | site, wind_mps, launch, ground)
-    mission = mission or random_mission(random, name, craft, wind_mps, heading_deg, scale, hills=hills)
+    mission = mission or random_mission(
+        random, name, craft, wind_mps, heading_deg, scale, hills=hills, air=air
+    )
     if is_concave:
         mission = (
             _if_flyable(_with_notch(random, mission, scale, wind_mps), wind_mps, launch, mission.heights)
