@@ -33,19 +33,19 @@ class OnPath(offboard.Observer):
 
 
 def size_of(sitl):
-    """The stock VTOL's airspeed, and a radius that takes 5 m/s² downwind."""
+    """The stock VTOL's airspeed, and a radius that takes 4.5 m/s² downwind."""
     is_sih = sitl.autopilot == "px4" and not (sitl.is_gazebo or sitl.is_built_in)
     speed_mps = 25 if sitl.autopilot == "ardupilot" else 10 if is_sih else 15
-    return speed_mps, (speed_mps + 5) ** 2 / 5
+    return speed_mps, (speed_mps + 5) ** 2 / 4.5
 
 
-async def fly(sitl, mission_file, path, wind_mps):
-    """The true positions along the path, and the figures of the rest."""
+async def fly(sitl, mission_file, path, wind_mps, **more):
+    """The true positions along the path, and the figures of the rest. A QuadPlane must stand facing the wind."""
     if sitl.is_built_in and not wind_mps:
         pytest.skip("the built-in simulator flies only the harder case, to keep the suite quick")
-    fields = {"vehicle": "vtol", "speed": size_of(sitl)[0], "limits": {"lateral": 8}, "path": path}
+    fields = {"vehicle": "vtol", "speed": size_of(sitl)[0], "path": path, **more}
     mission = offboard.load_mission(mission_file(json.dumps(fields)))
-    async with sitl.start(vehicle="vtol", wind=offboard.Wind((wind_mps, 0, 0))) as vehicle:
+    async with sitl.start(vehicle="vtol", wind=offboard.Wind((0, -wind_mps, 0))) as vehicle:
         on_path = OnPath(vehicle.truth)
         summary = await vehicle.fly(mission, observers=[on_path], timeout_s=500)
         track = vehicle.truth.track
@@ -80,15 +80,17 @@ async def test_circle(sitl, mission_file, record_property, wind_mps):
 async def test_survey(sitl, mission_file, record_property, wind_mps):
     """Its rows run across the wind. Their ends belong to the turns."""
     _, radius_m = size_of(sitl)
-    easts_m, south_m, north_m = (-2 * radius_m, 0, 2 * radius_m), radius_m, 4.5 * radius_m
+    norths_m, end_m = (radius_m, 3 * radius_m, 5 * radius_m), 1.5 * radius_m
     points = [
-        [east_m, each, HEIGHT_M]
-        for row, east_m in enumerate(easts_m)
-        for each in ((north_m, south_m) if row % 2 else (south_m, north_m))
+        [each, north_m, HEIGHT_M]
+        for row, north_m in enumerate(norths_m)
+        for each in ((end_m, -end_m) if row % 2 else (-end_m, end_m))
     ]
-    positions, figures = await fly(sitl, mission_file, {"type": "route", "points": points}, wind_mps)
-    on_rows = positions[abs(positions[:, 1] - (south_m + north_m) / 2) < 0.75 * radius_m]
-    offsets_m = on_rows[:, :1] - easts_m
+    # Gazebo's model has no fin, and skids by 30° for long after a brisker turn.
+    gently = {"limits": {"lateral": 4}} if sitl.is_gazebo else {}
+    positions, figures = await fly(sitl, mission_file, {"type": "route", "points": points}, wind_mps, **gently)
+    on_rows = positions[abs(positions[:, 0]) < end_m / 2]
+    offsets_m = on_rows[:, 1:2] - norths_m
     assert set(abs(offsets_m).argmin(axis=1)) == {0, 1, 2}
     judge(abs(offsets_m).min(axis=1), on_rows, figures, record_property, rms_m=2)
 
