@@ -239,7 +239,7 @@ def test_a_transition_stops_as_gently_as_its_autopilot_is_set_to():
 @both
 def test_it_lands_beside_a_home_that_something_stands_on(settings):
     way = way_down(vtol(fence=masts((5, 0), top_m=4.0)), settings, velocity=SOUTH)
-    assert (way.destination.name, way.notice) == ("a place beside home", None)
+    assert (way.destination.name, way.notice[0]) == ("a place beside home", "blocked")
     assert 25 < math.dist(way.destination.end[:2], (5, 0)) < 60
 
 

@@ -23,7 +23,8 @@ from offboard.vectors import Vec, add_scaled, compass_deg, norm, scale
 from offboard.world.fence import Fence, area_breaches, describe_breach, room_to_circle_m, walls_of
 
 _SAME_HEADING_RAD = 0.35
-_DRIFTS_S = 6.0  # A QuadPlane's climb may go with a wind from the side or behind for this long.
+# A QuadPlane's climb goes with a wind from ahead, from the side and from behind for this long.
+_DRIFTS_S = (0.0, 6.0, 13.0)
 
 
 class VtolCheck(FixedWingCheck):
@@ -85,7 +86,8 @@ class VtolCheck(FixedWingCheck):
         mission, wind, nose_rad = self.mission, self.launch.wind, self.launch.heading_rad or 0.0
         upwind_rad = math.atan2(-wind[1], -wind[0])
         facing = f"stand it facing the wind, {round(compass_deg(upwind_rad)) % 360:03}°"
-        drifts_s = _DRIFTS_S * min(abs(math.remainder(nose_rad - upwind_rad, math.tau)) / (math.pi / 2), 1.0)
+        off_rad = abs(math.remainder(nose_rad - upwind_rad, math.tau))
+        drifts_s = float(np.interp(off_rad, (0.0, math.pi / 2, math.pi), _DRIFTS_S))
         drift = f"its climb may drift {drifts_s * norm(wind):.0f} m downwind"
         blown = [add_scaled((*top[:2], up_m), wind, drifts_s) for up_m in (top[2] / 3, top[2])]
         for met, _ in area_breaches(walls_of(mission.fence), np.array([mission.home, *blown])):

@@ -151,7 +151,8 @@ class WingHandOver(Finishing[FixedWingModes], FixedWingHandOver):
         if not self.modes.has_room_to_land((*self.first_home[:2], self.position[2])):
             why = "an obstacle stands on or by home, so it lands beside that"
             for place in self.modes.places_beside(self.first_home, self.position[2])[:PLACES_TRIED]:
-                yield from islice(self._landings_at("a place beside home", place, why), 2)
+                beside = islice(self._landings_at("a place beside home", place, why), 2)
+                yield from (each._replace(notice=("blocked", why.capitalize(), "warning")) for each in beside)
 
     def _returns_to_own_home(self, returning: WayDown, fault: str | None) -> Iterator[WayDown]:
         if not fault:
