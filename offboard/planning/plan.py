@@ -12,6 +12,7 @@ from offboard.mission.model import LocalMission, Route
 from offboard.planning.detours.splice import Detours
 from offboard.planning.detours.surroundings import bays_of
 from offboard.planning.figures import MAX_LENGTH_M, Figure, start_of
+from offboard.planning.final_leg import with_final_leg
 from offboard.planning.layout import mission_parts
 from offboard.planning.legs import Stretch, chain_of, make_legs, stretches_of
 from offboard.planning.parts import length_of, part_of
@@ -140,7 +141,7 @@ class Plan:
 
 def plan_with(ways_type: type[Ways], mission: LocalMission, wind_mps: float) -> Plan:
     """Whether the plan can be flown is for its check to say."""
-    mission = with_own_return(mission)
+    mission = with_final_leg(with_own_return(mission))
     ways = ways_type(mission, wind_mps)
     warnings: list[str] = []
     transit = None

@@ -289,3 +289,33 @@ def test_a_battery_too_low_for_a_hover_from_its_height_has_it_sink_on_the_wing_f
         and way.cost_s < question(vtol(), settings, high, NORTH, **low).choose().cost_s - 80
     )
     assert way_down(vtol(), settings, high, present=Mode.RETURN, **low).lead is None
+
+
+def test_the_turn_onto_a_plans_final_leg_is_part_of_its_path():
+    plan = plan_of(vtol(finish="land", landing_place=(500.0, 800.0, 0.0)))
+    end = plan.legs[-1].stretches[-1].piece.end()
+    assert (*end.position, *end.tangent) == pytest.approx((320, 800, 60, 1, 0, 0), abs=0.01)
+    assert plan_of(plan.mission).mission.shapes == plan.mission.shapes
+
+
+def test_a_quadplane_over_its_landing_place_goes_round_since_it_would_overshoot_and_swing_wide():
+    assert way_down(vtol(), quadplane(), wanted=Mode.LAND, landing_place=FAR).lead.via
+    over_home = (0.0, 0.0, 40.0)
+    assert question(vtol(fence=masts((65, 125))), quadplane(), over_home, NORTH).is_blocked(Mode.RETURN)
+
+
+def test_a_quadplane_is_led_round_so_as_not_to_land_with_the_wind_behind_it():
+    def from_north(course, speed_mps):
+        return speed_mps - 5.0 * course.imag
+
+    way = way_down(vtol(), quadplane(), velocity=SOUTH, made_good=from_north)
+    assert "wind from behind" in way.lead.why and way.lead.via[0][1] < 0
+    ready = (question(vtol(), quadplane(), (300.0, y, 40.0), SOUTH, made_good=from_north) for y in (200, -50))
+    assert [each.is_ready_for(way) for each in ready] == [False, True]
+    assert way_down(vtol(), px4(), velocity=SOUTH, made_good=from_north).lead is None
+    assert question(vtol(), quadplane(), FAR, SOUTH, made_good=from_north).choose().mode is Mode.RETURN
+
+
+def test_a_quadplane_that_turns_tightly_is_already_low_where_its_return_began():
+    asked = question(vtol(fence=masts((0, 270), top_m=30.0)), quadplane(), (0.0, 300.0, 60.0), NORTH)
+    assert asked.is_blocked(Mode.RETURN)

@@ -88,7 +88,9 @@ async def test_survey(sitl, mission_file, record_property, wind_mps):
     ]
     # Gazebo's model has no fin, and skids by 30° for long after a brisker turn.
     gently = {"limits": {"lateral": 4}} if sitl.is_gazebo else {}
-    positions, figures = await fly(sitl, mission_file, {"type": "route", "points": points}, wind_mps, **gently)
+    positions, figures = await fly(
+        sitl, mission_file, {"type": "route", "points": points}, wind_mps, **gently
+    )
     on_rows = positions[abs(positions[:, 0]) < end_m / 2]
     offsets_m = on_rows[:, 1:2] - norths_m
     assert set(abs(offsets_m).argmin(axis=1)) == {0, 1, 2}

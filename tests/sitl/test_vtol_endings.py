@@ -8,6 +8,7 @@ import numpy as np
 import offboard
 from offboard.airframes.vtol.hand_over import WingHandOver
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
+from offboard.paths.knots import running_total
 from offboard.planning.autopilot_modes import Mode
 from offboard.readers.overrides import Overrides
 from tests.sitl.missions import cruise_mps, only_on
@@ -39,6 +40,10 @@ async def flown(sitl, file, **setup):
     return track, events.at_s
 
 
+def flown_m(points):
+    return running_total(np.hypot(*np.diff(points[:, :2], axis=0).T))
+
+
 def miss_m(track, place):
     return math.dist(track[-1, :2], place)
 
@@ -64,8 +69,9 @@ async def test_its_return_takes_about_as_long_and_flies_about_as_low_as_predicte
         predicted = question.modes.way_down(way.mode, question.position, question.velocity)
         homeward = track[np.linalg.norm(track - question.position, axis=1).argmin() :]
         homeward = homeward[np.hypot(*homeward[:, :2].T) > 20]
-        nearest = np.linalg.norm(homeward[:, None, :2] - predicted[:, :2], axis=2).argmin(axis=1)
-        lower_m = float((predicted[nearest, 2] - homeward[:, 2]).max())
+        lower_m = float(
+            (np.interp(flown_m(homeward), flown_m(predicted), predicted[:, 2]) - homeward[:, 2]).max()
+        )
         record_property("lower_m", lower_m)
         assert lower_m < 7.5  # That is half of an obstacle's clearance.
 
@@ -73,7 +79,9 @@ async def test_its_return_takes_about_as_long_and_flies_about_as_low_as_predicte
 async def test_it_lands_under_the_end_of_its_path(sitl, mission_file, record_property):
     track, _ = await flown(sitl, mission_file(mission(sitl, [[0, 300, 40], [0, 400, 40]], finish="land")))
     record_property("miss_m", miss_m(track, (0, 400)))
-    assert miss_m(track, (0, 400)) < 3 and track[:, 1].max() < 400 + 180
+    assert miss_m(track, (0, 400)) < 3
+    beyond = track[(np.hypot(track[:, 0], track[:, 1] - 400) > 100) & (track[:, 1] > 200)]
+    assert beyond[:, 2].min() > 28  # The ground there is not known, so it keeps the path's height.
 
 
 async def test_it_lands_at_a_plans_place_by_the_plans_approach(sitl, mission_file, record_property):

@@ -39,6 +39,7 @@ _APPROACHES_TRIED = 6
 _NEAR_CORRIDORS = 1.3  # From within so many of its corridor's lengths, it brakes for a place.
 _WORTH_S_PER_MPS = 6.0  # A way this much longer is worth each m/s less over the ground in the transition.
 _HIGHER_M = (0.0, 25.0)  # An approach is tried at these heights above the lowest.
+_MOST_TAILWIND_MPS = 1.0
 _LOOKS_AHEAD_S = 0.5
 _LANDS_AFTER = 0.4  # The autopilot's landing usually stops after this share of the corridor.
 
@@ -218,7 +219,7 @@ class WingHandOver(Finishing[FixedWingModes], FixedWingHandOver):
         turn_m = 2 * speed_mps**2 / mission.limits.lateral_mps2
         direct = complex(*sub(place, self.position)[:2])
         is_planned = destination.name == LANDING_PLACE and mission.landing_place
-        if is_planned and not self._is_near(place):
+        if is_planned and abs(direct) > turn_m / 2:
             yield from self._approach(destination, why, direct / abs(direct), self.position[2], 0.0)
         run_in_m = _RUN_IN_S * speed_mps + turn_m
 
@@ -288,13 +289,30 @@ class WingHandOver(Finishing[FixedWingModes], FixedWingHandOver):
         speed_mps = self.mission.speed_mps
         return speed_mps + abs(self.made_good(course, speed_mps) - speed_mps)
 
+    def _fault(self, mode: Mode, modes: FixedWingModes | None = None) -> str | None:
+        """A QuadPlane lands facing the way that it came, and with a wind from behind it may be blown away."""
+        if fault := super()._fault(mode, modes):
+            return fault
+        may_lead = self.present is Mode.OFFBOARD and not self.has_arrived
+        if mode is not Mode.RETURN or not may_lead or self.modes.settings.transitions.is_steered_in_hover:
+            return None
+        way = complex(*sub((modes or self.modes).destination(mode, self.position).end, self.position)[:2])
+        speed_mps = self.mission.speed_mps
+        is_downwind = way and self.made_good(way / abs(way), speed_mps) > speed_mps + _MOST_TAILWIND_MPS
+        return "the autopilot's return would end with the wind from behind" if is_downwind else None
+
     def _is_near(self, place: Vec) -> bool:
         stop_m = stopping_m(self.modes.settings.transitions, math.hypot(*self.velocity[:2]))
         return math.dist(self.position[:2], place[:2]) < _NEAR_CORRIDORS * stop_m
 
     def _may_sink_to(self, destination: Destination) -> bool:
         """A return flies in low, which nobody chose for a landing place. It gets the vehicle there only to brake."""
-        return destination.name != LANDING_PLACE or self._is_near(destination.end)
+        if destination.name != LANDING_PLACE:
+            return True
+        # From over the place it would overshoot, and hover a long way back. That is left for when no lead is to be had.
+        return self._is_due(destination.end, _NEAR_CORRIDORS) or (
+            self.has_arrived and self._is_near(destination.end)
+        )
 
     def _is_due(self, place: Vec, share: float = 1.0) -> bool:
         """Whether it faces a place, and is no further from it than this share of a transition back."""

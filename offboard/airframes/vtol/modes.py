@@ -28,7 +28,7 @@ from offboard.planning.autopilot_modes import (
 )
 from offboard.planning.destinations import HOME, Destination
 from offboard.planning.ground_clearance import Pass, band, ground_under_m, line_through
-from offboard.vectors import ZERO, Vec, add_scaled, norm, scale, sub, unit
+from offboard.vectors import ZERO, Vec, add_scaled, dot, norm, scale, sub, unit
 from offboard.world.fence import Fence, area_breaches, barriers, clearances_m, room_to_circle_m, walls_of
 from offboard.world.obstacles import GUARDED_SHARE, KEPT_SHARE
 from offboard.world.terrain import Terrain
@@ -43,6 +43,8 @@ _FAST_SHARE = 0.7  # It may still be fast for this share.
 _LANDING_S = 20.0  # The last metres are flown slowly.
 _STRAY_GRADIENT = 0.25
 _BESIDE_HOME_M = 45.0  # The rings of places beside home are multiples of this.
+# Unless it faces its destination, it brakes as if this much faster, and swings this far to either side.
+_FACING, _OVERSHOOT, _SWING_RAD = 0.8, 1.15, math.radians(28)
 _STAYS_S = 10.0
 _STEP_M = 5.0
 _MOST_STEPS = 400
@@ -102,11 +104,7 @@ class WingModes(FixedWingModes):
         if not self.mission.fence.has_walls:
             return None
         fence, (way, touchdowns) = barriers(self.mission.fence), self._descent(mode, position, velocity)
-        ways = [way]
-        if mode is not Mode.LAND:  # It may turn far tighter than is counted on.
-            destination = self.destination(mode, position)
-            towards = unit((*sub(destination.position, position)[:2], 0.0), ZERO)
-            ways.append(self._way_in(position, scale(towards, norm(velocity)), destination))
+        ways = [way, *self._other_ways(mode, position, velocity)]
         points = np.vstack([self._strayed(each) for each in ways])
         # It may also keep its height, and what hangs in the air is then in its way.
         high = np.column_stack((way[:, :2], np.maximum(way[:, 2], position[2])))
@@ -218,6 +216,9 @@ class WingModes(FixedWingModes):
             fast_m = _FAST_SHARE * math.dist(position[:2], way[-1, :2])
             fast = norms((points - position)[:, :2]) <= fast_m
             return [Pass(points[fast], self.mission.profile.least_height_m)]
+        points = np.vstack(
+            [points, *(line_through(terrain, each) for each in self._other_ways(mode, position, velocity))]
+        )
         return [Pass(points, _KEPT_HEIGHT_SHARE * (points[:, 2] - touchdowns[-1, 2]))]
 
     def _descent(self, mode: Mode, position: Vec, velocity: Vec) -> _Descent:
@@ -239,11 +240,9 @@ class WingModes(FixedWingModes):
     def _way_in(self, position: Vec, velocity: Vec, destination: Destination) -> Floats:
         """It turns towards its destination until it has to brake. If it overshoots, it comes back in a hover."""
         transitions, goal = self.settings.transitions, destination.position
-        speed_mps, braking_mps2 = math.hypot(*velocity[:2]), transitions.braking_mps2
+        speed_mps = math.hypot(*velocity[:2])
         stop_m = stopping_m(transitions, speed_mps)
-        is_near = math.dist(position[:2], goal[:2]) < _APPROACH_REACH * self.cruise_mps**2 / (
-            2 * braking_mps2
-        )
+        is_near = self._brakes_at_once(position, destination)
         corners = [position, add_scaled(position, (*velocity[:2], 0.0), 0.1)]
         for point in () if is_near else self._turn(position, velocity, goal):
             if math.dist(corners[-1][:2], goal[:2]) < stop_m:
@@ -265,6 +264,27 @@ class WingModes(FixedWingModes):
         sunk_m = position[2] - _WING_SINK * wing_m - _HOVER_SINK * (along_m - wing_m)
         climbed_m = position[2] + self.climbed_m(wing_m, max(speed_mps, self.cruise_mps))
         return np.column_stack((level, np.clip(wanted_m, sunk_m, climbed_m)))
+
+    def _other_ways(self, mode: Mode, position: Vec, velocity: Vec) -> list[Floats]:
+        """A return may also turn tightly, and so be low already as it passes where it began. Or it swings wide."""
+        if mode is Mode.LAND:
+            return []
+        destination, speed_mps = self.destination(mode, position), norm(velocity)
+        towards = unit((*sub(destination.position, position)[:2], 0.0), ZERO)
+        facing = dot(towards, velocity) / max(speed_mps, 1e-9)
+        if self._brakes_at_once(position, destination) and facing < _FACING:
+            swung = (complex(*velocity[:2]) * cmath.rect(_OVERSHOOT, side * _SWING_RAD) for side in (-1, 1))
+            return [self._way_in(position, (each.real, each.imag, 0.0), destination) for each in swung]
+        turn_m = (1.0 - facing) * speed_mps * self.turn_s / 4
+        away_m = np.array([math.dist(position[:2], destination.position[:2])])
+        up_m = min(
+            max(self._wanted_m(destination, away_m)[0], position[2] - _WING_SINK * turn_m), position[2]
+        )
+        return [self._way_in((*position[:2], float(up_m)), scale(towards, speed_mps), destination)]
+
+    def _brakes_at_once(self, position: Vec, destination: Destination) -> bool:
+        braking_m = self.cruise_mps**2 / (2 * self.settings.transitions.braking_mps2)
+        return math.dist(position[:2], destination.position[:2]) < _APPROACH_REACH * braking_m
 
     def _strayed(self, way: Floats) -> Floats:
         """A way, and a line to either side. It strays least where it begins, and where it has stopped."""
