@@ -1,5 +1,6 @@
 """A VTOL's circle and survey, from the ground to the ground, by the truth."""
 
+import asyncio
 import json
 import math
 
@@ -12,7 +13,7 @@ from tests.sitl.missions import line, only_on
 from tests.sitl.pilot import outing
 from tests.sitl.records import assert_completed
 
-HEIGHT_M = 45
+HEIGHT_M, LONGEST_S = 45, 700
 winds = pytest.mark.parametrize("wind_mps", [0, 5])
 
 
@@ -47,7 +48,15 @@ async def fly(sitl, mission_file, path, wind_mps, **more):
     mission = offboard.load_mission(mission_file(json.dumps(fields)))
     async with sitl.start(vehicle="vtol", wind=offboard.Wind((0, -wind_mps, 0))) as vehicle:
         on_path = OnPath(vehicle.truth)
-        summary = await vehicle.fly(mission, observers=[on_path], timeout_s=500)
+        work = vehicle.fly(mission, observers=[on_path]), vehicle.sleep(LONGEST_S)
+        flight, _ = tasks = [asyncio.create_task(each) for each in work]
+        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        has_ended = flight.done()
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+        assert has_ended, f"it is still flying, at {vehicle.truth.position}"
+        summary = flight.result()
         track = vehicle.truth.track
     assert_completed(summary, mission, rms_m=2)
     assert not summary.armed
