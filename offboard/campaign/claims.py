@@ -42,7 +42,10 @@ def false_outcome(trace: Trace, fault: Fault, summary: Summary) -> Iterator[str]
     lifted = not fault.pilot_starts and any(each.above_ground_m > OFF_THE_GROUND_M for each in trace.moments)
     if outcome == "refused" and lifted:
         yield f"{said}, but it left the ground"
-    if outcome == "taken-over" and not any(each.time_s <= trace.ended_at_s for each in trace.takeovers):
+    was_taken = (fault.by_pilot and struck) or any(
+        each.time_s <= trace.ended_at_s for each in trace.takeovers
+    )
+    if outcome == "taken-over" and not was_taken:
         yield f"{said}, but nobody took over"
     if outcome == "completed":
         if path_flown_at_s(trace) == math.inf:

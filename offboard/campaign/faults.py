@@ -50,6 +50,7 @@ class Fault:
     fells: bool = False  # the vehicle comes down, whatever anyone does
     unsteers: bool = False  # it cannot be kept inside a fence
     takes_wing: bool = False  # a VTOL can no longer fly on it
+    by_pilot: bool = False  # it changes no mode, and may truly be called a take-over all the same
     near_fence: bool = False  # it is survivable even on a path that skirts the fence
     pilot_starts: bool = False  # the flight waits for the pilot's switch
     upsets_s: float = math.inf  # how long after it the distance from the path is not judged
@@ -75,7 +76,7 @@ _TABLE = (
     Fault("pilot-land", do.pilot("land"), MODE, phases=AIRBORNE),
     Fault("pilot-qloiter", do.pilot("qloiter"), MODE, phases=AIRBORNE, crafts=(QUADPLANE,)),
     Fault("pilot-transition", do.pilot_transition, f"{MODE}|transition|hover", phases=("transition", *GUIDED),
-          crafts=(PX4_VTOL,)),
+          crafts=(PX4_VTOL,), by_pilot=True),
     Fault("pilot-hands-over", pilot.hand_over, ASTRAY, phases=("preflight",), pilot_starts=True, upsets_s=0.0),
     Fault("station-reposition", do.reposition, f"{MODE}|target", phases=AIRBORNE),
     Fault("station-pause", do.station_pause, phases=GUIDED, crafts=(ARDUCOPTER,), ending="completed",

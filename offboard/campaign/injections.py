@@ -35,7 +35,7 @@ def pilot(mode: str) -> Injection:
 
 
 def pilot_transition(scene: Scene) -> None:
-    """The mode stays Offboard, so the vehicle is still Offboard's to look after."""
+    """The mode stays Offboard, so Offboard may either look after the vehicle or leave it to the pilot."""
     scene.simulator.pilot_transition(to_wing=False)
 
 
