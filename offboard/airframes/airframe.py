@@ -1,5 +1,6 @@
 """All that a flight asks of its airframe. A new airframe is a package that answers these."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence, Set
 from typing import Any, ClassVar
@@ -96,6 +97,8 @@ class Airframe(ABC):
     upset_rad: ClassVar[float]  # Tilted any further, it has crashed.
     impact_height_m: ClassVar[float]  # A descent that stops dead any higher above the ground is no impact.
     stops_dead_on_landing: ClassVar[bool]  # Else a sudden loss of level speed means that it has struck.
+    # A return that loses so much ground is being blown away, and is better landed where it is.
+    blown_off_m: ClassVar[float] = math.inf
     modes_with_early_target: ClassVar[frozenset[Mode]]  # Their target may be reported before the mode is.
 
     def forms(self, settings: ModeSettings) -> Mapping[Form, "Airframe"]:

@@ -120,6 +120,7 @@ class FlightContext:
         self.on_lasting: OnLasting | None = None
         self.may_end_in_mission = False  # A return that lands by the stored mission was asked for.
         self.has_tried_wing = False  # A return from a hover does so once at most.
+        self.is_forced_down = False  # A guard has put a landing in the place of the return.
         self.may_stream = True
         self.keeps_first_home = False  # A program has taken off again.
         self.climbs_to_m = 0.0  # The take-off after a touchdown ends at this height.
@@ -168,6 +169,10 @@ class FlightContext:
     def begin_transition(self, to: Form, corridor: Corridor, leads_home: bool = False) -> None:
         """The state that follows asks the autopilot for it."""
         self.form_monitor.transition = Transition(to, self.clock.now(), corridor, leads_home=leads_home)
+
+    def force_down(self, cause: str) -> None:
+        self.is_forced_down = True
+        self.post(Trigger.LAND_ASKED, cause)
 
     def post(self, trigger: Trigger, cause: str) -> None:
         self.posted[trigger] = cause

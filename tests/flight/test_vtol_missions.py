@@ -337,3 +337,14 @@ async def test_a_quadplane_bends_onto_a_corridor_that_is_off_its_nose(tmp_path):
         await rig.on_path()
     assert "000°" not in told(rig, "transition")[0]
     assert next(each.t for each in rig.events if each.name == "transition") < 30
+
+
+async def test_a_return_that_is_blown_away_is_landed(tmp_path):
+    async with flying(tmp_path, "ardupilot", LINE) as rig:
+        await rig.until(lambda: told(rig, "handed-over"))
+        await in_form(rig, "hover", 0.1)
+        while not (told(rig, "land-asked") or rig.task.done()) and rig.simulator.position[0] > -300:
+            rig.simulator.push((-9.5, 0.0, 0.0), 1.0)
+            await rig.clock.sleep(1.0)
+        await rig.ends("aborted", "cannot hold against the wind")
+    assert is_down(rig, 450)

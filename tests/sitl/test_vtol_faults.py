@@ -97,6 +97,9 @@ class Trial:
             await self.vehicle.sleep(LOST_LINK_S)
             self.out.flight.connect.cut = fault == "killed"
             await self.vehicle.sleep(30)
+            # PX4's timeout grows with the speed-up, so the flight may have gone on, and hover as it was asked to.
+            if (fault, form, pilot.mode) == ("lost-link", "to-hover", "offboard"):
+                self.out.flight.return_home()
             # ArduPlane has no failsafe for our silence: it circles where Guided began, until it is sent home.
             if pilot.armed and pilot.mode == "offboard" and fault == "killed":
                 assert not self.is_px4

@@ -93,3 +93,18 @@ async def test_a_pilots_switch_in_a_hover_goes_to_the_wing_and_flies_the_rest(si
         < next(each for each in out.samples if each.phase == "follow").north
         < left_m + 5
     )
+
+
+async def test_a_return_that_is_blown_away_is_landed(sitl):
+    only_on(sitl, "ardupilot", "only ArduPilot's simulator takes a wind in flight")
+    if sitl.is_built_in:
+        pytest.skip("tests/flight has this fault on the built-in simulator")
+    async with outing(sitl, line(sitl), vehicle="vtol") as out:
+        await out.on_path()
+        out.flight.return_home()
+        await out.until(lambda: out.has_told("handed-over") and out.pilot.speed_mps < 8)
+        out.pilot.set_parameter("SIM_WIND_DIR", 0.0)  # It comes in from the north.
+        out.pilot.set_parameter("SIM_WIND_SPD", 12.0)
+        summary = await out.ends("aborted", "cannot hold against the wind")
+        assert not summary.armed
+        assert math.hypot(*out.vehicle.truth.position[:2]) < 600

@@ -78,6 +78,7 @@ class Vtol(FixedWing):
 class _Hover(Multicopter):
     modes = HoverModes
     hand_over = HoverHandOver
+    blown_off_m = 30.0
     impact_height_m = 6.0  # Its wing and its lift motors together can stop a descent as suddenly in the air.
     modes_with_early_target = FixedWing.modes_with_early_target | {Mode.LAND}
 

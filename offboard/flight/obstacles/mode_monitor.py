@@ -3,14 +3,18 @@
 They are our own requests, so one is stopped where that helps. Control is not taken back to do more.
 """
 
+import math
 from functools import partial
 
 import numpy as np
 
 from offboard.flight.context import FlightContext
+from offboard.flight.guards.monitor import Persistence
 from offboard.flight.triggers import Trigger
+from offboard.mission.profile import Form
 from offboard.navigation.avoidance import BETTER_SHARE
 from offboard.planning.autopilot_modes import AutopilotModes, Mode, straight
+from offboard.planning.destinations import Destination
 from offboard.planning.hand_over import HandOver
 from offboard.tasks.task import Snapshot
 from offboard.vectors import ZERO, dot, norm, sub, unit
@@ -22,6 +26,7 @@ _LOOK_EVERY_S = 0.2
 _SURE_WITHIN_S = 20.0  # further ahead, the autopilot's timing is too rough to end a flight for
 _STOPS_WITHIN_S = 2.0  # A return first brakes, for this long and at the rate below.
 _BRAKING_MPS2 = 2.0
+_BRAKES_FROM_WING_S = 15.0  # Until then a hover may still be overshooting its place.
 _UNDER_WAY_MPS = 2.0
 _ON_COURSE = 0.95  # This is the cosine of the most that its course errs by.
 _SPARE_S = 1.0  # of flight, before the last moment for a stop
@@ -31,6 +36,8 @@ class AutopilotModeMonitor:
     def __init__(self, context: FlightContext) -> None:
         self._context, self._news = context, context.navigator.avoider.news
         self._cleared: Obstacles | None = None  # the standing obstacles that were last looked at
+        self._hovering, self._nearest_m = Persistence(_BRAKES_FROM_WING_S), math.inf
+        self._goal: Destination | None = None
 
     async def watch_takeoff(self) -> None:
         """What has been set standing counts too: the other modes begin only where that is not in the way."""
@@ -56,6 +63,7 @@ class AutopilotModeMonitor:
                     mode,
                     f"{state.mode_name} has turned from its expected way, towards an obstacle or the fence",
                 )
+            self._mind_wind(now)
             if state.in_air and mode in (Mode.RETURN, Mode.LAND) and not now.world.is_as_charted:
                 hand_over = context.hand_over(now)
                 if await self._something_stands_in(hand_over, mode) and state.mode is mode:
@@ -63,6 +71,19 @@ class AutopilotModeMonitor:
                 elif state.mode is mode:
                     self._weigh(hand_over, mode, hand_over.crossing(mode))
             await context.clock.sleep(_LOOK_EVERY_S)
+
+    def _mind_wind(self, now: Snapshot) -> None:
+        """A QuadPlane descends only over its spot, so a wind that it cannot hold against would carry it off."""
+        context, state = self._context, self._context.state
+        is_watched = state.mode is Mode.RETURN and state.form is Form.HOVER and state.in_air
+        if not self._hovering.held(is_watched and context.airframe.blown_off_m < math.inf, now.time_s):
+            self._goal, self._nearest_m = None, math.inf
+            return
+        self._goal = goal = self._goal or context.hand_over(now).return_destination
+        away_m = math.dist(now.motion.position[:2], goal.end[:2])
+        self._nearest_m = min(self._nearest_m, away_m)
+        if goal.lands and not goal.approach and away_m > self._nearest_m + context.airframe.blown_off_m:
+            context.force_down(f"{state.mode_name} cannot hold against the wind, so it lands where it is")
 
     def _weigh(self, hand_over: HandOver[AutopilotModes], mode: Mode, miss: Miss) -> None:
         if not (miss.obstacle and miss.share < KEPT and miss.in_s < _SURE_WITHIN_S):

@@ -254,7 +254,7 @@ async def hand_over(context: FlightContext) -> Result:
 
 def _missed_finish(context: FlightContext, way: WayDown, led: WayDown | None) -> str | None:
     """How a landing that was forced on the flight falls short of the one that it was meant to end in."""
-    is_forced = context.ending is Ending.LAND and context.must_come_down
+    is_forced = context.ending is Ending.LAND and (context.must_come_down or context.is_forced_down)
     for each in filter(None, (way, led)):
         is_blocked = each.notice is not None and each.notice[0] == "blocked"
         is_forced |= context.ending is Ending.FINISH and (is_blocked or each.is_for_want_of_charge)
