@@ -59,6 +59,9 @@ class QuadPlane(Vtol, ArduPlane):
         *("Q_WP_SPEED", "Q_WP_SPD", "Q_WP_SPEED_DN", "Q_WP_SPD_DN"),
     )
 
+    _has_given_up = False  # A transition has outlasted its own time limit.
+    _is_braking = False  # Its landing starts the lift motors a moment before it leaves the wing.
+
     async def take_off(self, height_m: float) -> None:
         await self._take_off_in_guided(height_m)
 
@@ -167,16 +170,17 @@ class QuadPlane(Vtol, ArduPlane):
     def _note_form(self, reported: Form) -> None:
         """It reports its assist as a transition to the wing, and its take-off as one to a hover."""
         state = self.state
-        state.assisted = reported is Form.TO_WING and state.form is Form.WING and state.in_air
+        self._is_braking &= state.mode is not Mode.OFFBOARD and state.form is Form.WING
+        is_lifted = reported is Form.TO_WING and state.form is Form.WING and state.in_air
+        state.assisted = is_lifted and not self._is_braking
         if not (state.armed and state.in_air) or (reported is Form.TO_HOVER and state.form is Form.HOVER):
             state.form = Form.HOVER
-        elif not state.assisted:
+        elif not is_lifted:
             state.form = reported
         self._has_given_up &= state.armed
 
-    _has_given_up = False  # on a transition, by its own time limit
-
     def _on_text(self, severity: int, text: str) -> None:
         super()._on_text(severity, text)
+        self._is_braking |= text.startswith("VTOL airbrake")
         if text.startswith("Transition failed"):
             self.state.wing_failure, self._has_given_up = "a transition that outlasted Q_TRANS_FAIL", True

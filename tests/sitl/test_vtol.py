@@ -22,6 +22,10 @@ class OnPath(offboard.Observer):
 
     def __init__(self, truth):
         self._truth, self._indices = truth, set()
+        self.told = set()
+
+    def on_event(self, event):
+        self.told.add(event.name)
 
     def on_sample(self, sample):
         if sample.phase == "follow":
@@ -60,6 +64,7 @@ async def fly(sitl, mission_file, path, wind_mps, **more):
         track = vehicle.truth.track
     assert_completed(summary, mission, rms_m=2)
     assert not summary.armed
+    assert not on_path.told & {"assist", "wing-lost"}
     touchdown = next(each for each in reversed(track) if each.position[2] > track[-1].position[2] + 1)
     figures = {"miss_m": math.hypot(*track[-1].position[:2]), "touchdown_mps": -touchdown.velocity[2]}
     assert abs(track[-1].position[2]) < 1
