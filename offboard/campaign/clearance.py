@@ -8,7 +8,7 @@ import numpy as np
 
 from offboard.campaign.phases import RETURNS
 from offboard.campaign.trace import Appearance, Moment, Trace
-from offboard.simulator.boundaries import Area, Circle, Polygon, clearance_m
+from offboard.simulator.boundaries import Area, Disc, Polygon, clearance_m
 from offboard.world.fence import Fence, FenceCircle
 from offboard.world.obstacle import Obstacle
 
@@ -65,7 +65,7 @@ def closest_call(trace: Trace, moments: Sequence[Moment]) -> Closest | None:
 def areas_of(fence: Fence) -> list[Area]:
     """Gives the areas in the simulator's geometry, so that a mistake in the controller's cannot cancel out."""
     return [
-        Circle(complex(*area.center), area.radius_m, area.stay_inside)
+        Disc(complex(*area.center), area.radius_m, area.stay_inside)
         if isinstance(area, FenceCircle)
         else Polygon(tuple(complex(*corner) for corner in area.corners), area.stay_inside)
         for area in fence.areas
@@ -80,7 +80,7 @@ def room_m(fences: Sequence[Fence], point: Sequence[float]) -> float:
 
 def true_distance_m(obstacle: Obstacle, position: Sequence[float]) -> float:
     corners = tuple(complex(*corner) for corner in obstacle.corners)
-    area = Circle(corners[0], obstacle.radius_m, False) if len(corners) == 1 else Polygon(corners, False)
+    area = Disc(corners[0], obstacle.radius_m, False) if len(corners) == 1 else Polygon(corners, False)
     level_m = clearance_m([area], complex(position[0], position[1]))
     bottom_m, top_m = obstacle.heights_m
     upright_m = max(position[2] - top_m, bottom_m - position[2])

@@ -10,12 +10,12 @@ from pathlib import Path
 
 from offboard.campaign.conditions import CONDITIONS
 from offboard.campaign.design import Design
-from offboard.campaign.rows import LOST, Entry, Row
+from offboard.campaign.rows import LOST, Entry, ResultRow
 from offboard.errors import InputError
 from offboard.records.run_folder import new_folder
 
 SETTINGS, JOURNAL, RESULTS = "campaign.json", "runs.jsonl", "results.csv"
-FIELDS = tuple(field.name for field in dataclasses.fields(Row) if field.name != "conditions")
+FIELDS = tuple(field.name for field in dataclasses.fields(ResultRow) if field.name != "conditions")
 FORMULA_MARKS = ("=", "+", "-", "@")
 
 
@@ -51,7 +51,7 @@ class CampaignFolder:
             for line in journal:
                 try:
                     data = json.loads(line)
-                    entry = Entry(**data | {"row": Row(**data["row"])})
+                    entry = Entry(**data | {"row": ResultRow(**data["row"])})
                 except (ValueError, TypeError, KeyError):
                     continue
                 if entry.row.outcome != LOST:
@@ -83,7 +83,7 @@ class CampaignFolder:
             )
 
 
-def write_results(folder: Path, rows: Iterable[Row]) -> None:
+def write_results(folder: Path, rows: Iterable[ResultRow]) -> None:
     """Write the rows in the order of their numbers, whichever finished first."""
     with (
         writing(folder),
@@ -94,7 +94,7 @@ def write_results(folder: Path, rows: Iterable[Row]) -> None:
         writer.writerows(map(_cells, sorted(rows, key=lambda row: row.run)))
 
 
-def _cells(row: Row) -> list[object]:
+def _cells(row: ResultRow) -> list[object]:
     return [*(_cell(getattr(row, name)) for name in FIELDS), *map(row.conditions.get, CONDITIONS)]
 
 

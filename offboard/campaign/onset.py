@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offboard.campaign.conditions import CONDITIONS
-from offboard.campaign.rows import LOST, Row
+from offboard.campaign.rows import LOST, ResultRow
 from offboard.records.track import Array
 
 # Twice the log-likelihood ratio. Every split of a dozen conditions is tried, so chance alone reaches 10.
@@ -34,13 +34,13 @@ class Onset(NamedTuple):
         )
 
 
-def onsets(rows: Sequence[Row]) -> list[Onset]:
+def onsets(rows: Sequence[ResultRow]) -> list[Onset]:
     """Gives each condition's best split of failures from passes, if it beats chance. The clearest is first."""
     found = filter(None, (_onset(name, rows) for name in CONDITIONS))
     return sorted(found, key=lambda each: -each.evidence)
 
 
-def _onset(name: str, rows: Sequence[Row]) -> Onset | None:
+def _onset(name: str, rows: Sequence[ResultRow]) -> Onset | None:
     runs = sorted(
         (row.conditions[name], not row.passed)
         for row in rows

@@ -8,7 +8,7 @@ from offboard.airframes.choice import make_plan
 from offboard.campaign.conditions import CONDITIONS
 from offboard.campaign.cross_track import with_whole_lap
 from offboard.campaign.onset import Onset
-from offboard.campaign.rows import Entry, Row
+from offboard.campaign.rows import Entry, ResultRow
 from offboard.readers.load import Mission
 from offboard.records.figures import BLUE, GREY, INK, RED, Figure, Json, axis, frame, numbers
 from offboard.records.flown_plan import describe_plan
@@ -49,7 +49,9 @@ def tracks(mission: Mission, entries: Iterable[Entry], share: float) -> Figure:
     return figure._replace(title=mission.name, caption=caption)
 
 
-def error_against(name: str, rows: Sequence[Row], limits_m: dict[str, float], onset: Onset | None) -> Figure:
+def error_against(
+    name: str, rows: Sequence[ResultRow], limits_m: dict[str, float], onset: Onset | None
+) -> Figure:
     """With two kinds of vehicle, the error is a share of what each is allowed."""
     title, unit, *_ = CONDITIONS[name]
     is_shared = len(set(limits_m.values())) > 1

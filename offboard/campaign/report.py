@@ -9,7 +9,7 @@ from offboard.campaign.design import Design
 from offboard.campaign.onset import Onset, onsets
 from offboard.campaign.plots import LEGEND, error_against, tracks
 from offboard.campaign.result import CampaignResult
-from offboard.campaign.rows import LOST, Entry, Row
+from offboard.campaign.rows import LOST, Entry, ResultRow
 from offboard.records import layout
 from offboard.records.page import Html, heading, plot, table, tag, verdict, write_page
 
@@ -96,12 +96,12 @@ def _verdict(design: Design, result: CampaignResult, found: Sequence[Onset]) -> 
     return verdict("good" if result.ok else "bad" if failures else "doubt", result.headline, findings)
 
 
-def _badness(design: Design, row: Row) -> tuple[bool, bool, float]:
+def _badness(design: Design, row: ResultRow) -> tuple[bool, bool, float]:
     is_grave = any(kind in GRAVEST for kind in row.violations.split())
     return not row.passed, is_grave, (row.cross_track_max_m or 0.0) / design.allowed_m(row.vehicle)
 
 
-def _maps(design: Design, worst: Sequence[Row], entries: Callable[[], Iterable[Entry]]) -> Html:
+def _maps(design: Design, worst: Sequence[ResultRow], entries: Callable[[], Iterable[Entry]]) -> Html:
     """A map for each mission; of many, those with the worst runs."""
     runs_by_mission = defaultdict(set)
     for row in (each for each in worst if each.outcome != LOST):
@@ -118,7 +118,7 @@ def _maps(design: Design, worst: Sequence[Row], entries: Callable[[], Iterable[E
     return maps[0] if len(maps) == 1 else tag("div", *maps, css="pair")
 
 
-def _worst(result: CampaignResult, worst: Sequence[Row]) -> Html:
+def _worst(result: CampaignResult, worst: Sequence[ResultRow]) -> Html:
     failures = len(result.failures)
     items = []
     for row in worst[: min(max(failures, LEAST_WORST), MOST_WORST)]:
@@ -138,8 +138,8 @@ def _worst(result: CampaignResult, worst: Sequence[Row]) -> Html:
     return tag("section", tag("h2", "The worst runs"), caption, tag("ul", *items), css="card runs")
 
 
-def _groups(design: Design, rows: Sequence[Row]) -> list[Html]:
-    kinds: dict[str, Callable[[Row], str]] = {"Vehicle": lambda row: f"{row.autopilot} {row.vehicle}"}
+def _groups(design: Design, rows: Sequence[ResultRow]) -> list[Html]:
+    kinds: dict[str, Callable[[ResultRow], str]] = {"Vehicle": lambda row: f"{row.autopilot} {row.vehicle}"}
     if len(design.missions) > 1:
         kinds["Mission"] = lambda row: row.mission
     if design.faults:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from offboard.campaign.design import Design
-from offboard.campaign.rows import Row
+from offboard.campaign.rows import ResultRow
 from offboard.world.obstacles import KEPT_SHARE
 
 Z_95 = 1.959964
@@ -16,7 +16,7 @@ Z_95 = 1.959964
 @dataclass(frozen=True)
 class CampaignResult:
     runs: int  # as many as were asked for; an interrupted campaign has fewer rows
-    rows: tuple[Row, ...] = field(repr=False)
+    rows: tuple[ResultRow, ...] = field(repr=False)
     folder: Path
     _design: Design = field(repr=False, compare=False)
 
@@ -29,7 +29,7 @@ class CampaignResult:
         return self.passed == self.runs
 
     @property
-    def failures(self) -> list[Row]:
+    def failures(self) -> list[ResultRow]:
         return [row for row in self.rows if not row.passed]
 
     @property

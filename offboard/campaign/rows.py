@@ -18,7 +18,7 @@ MOST_POINTS = 400
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
-class Row:
+class ResultRow:
     """A line of results.csv."""
 
     run: int
@@ -47,7 +47,7 @@ class Row:
 class Entry:
     """A row, and what only the report and the benchmark need."""
 
-    row: Row
+    row: ResultRow
     outline: Outline = field(default_factory=list)
     cpu_s: float = 0.0
 
@@ -56,7 +56,7 @@ def one_line(text: str) -> str:
     return "".join(each if each.isprintable() else " " for each in text).rstrip()
 
 
-def judged_row(design: Design, number: int, run: Run, result: Result) -> Row:
+def judged_row(design: Design, number: int, run: Run, result: Result) -> ResultRow:
     trace, violations = result.trace, result.violations
     summary, worst = trace.summary, worst_error(result.traces[0])
     calls = [call for each in result.traces if (call := closest_call(each, each.moments))]
@@ -64,7 +64,7 @@ def judged_row(design: Design, number: int, run: Run, result: Result) -> Row:
     believed_m = summary.cross_track_max_m if summary else None
     if not design.missions:
         reason = reason.replace(run.mission.source, run.mission.name)  # a temporary file
-    return Row(
+    return ResultRow(
         run=number,
         passed=not violations,
         outcome="error" if trace.error else summary.outcome if summary else "endless",
@@ -86,9 +86,9 @@ def judged_row(design: Design, number: int, run: Run, result: Result) -> Row:
     )
 
 
-def lost_row(design: Design, number: int, reason: str) -> Row:
+def lost_row(design: Design, number: int, reason: str) -> ResultRow:
     autopilot, vehicle = design.craft(number)
-    return Row(
+    return ResultRow(
         run=number,
         passed=False,
         outcome=LOST,

@@ -17,13 +17,13 @@ _LEAST_BRAKING_SHARE = 0.25  # It is counted on even in a wind that seems to lea
 _MENDED_SHARE = 0.7  # of an error in velocity, for an autopilot that keeps no position of its own
 _TAUT_SHARE = 0.8  # of the leash
 
-Nose = FixedHeading | LookAt | float  # A number is a rate of turn in rad/s, anticlockwise.
+YawTarget = FixedHeading | LookAt | float  # A number is a rate of turn in rad/s, anticlockwise.
 
 
 class VelocityTracker(MulticopterTracker):
     """Either `follow` or `steer` is called in a tick. Each carries on from the other's last command."""
 
-    def steer(self, motion: Motion, dt_s: float, wanted: Vec, nose: Nose) -> Command:
+    def steer(self, motion: Motion, dt_s: float, wanted: Vec, nose: YawTarget) -> Command:
         """The next command towards a velocity."""
         self._learn(motion, self._velocity, dt_s)
         motion = self._with_drift(motion, dt_s)

@@ -9,7 +9,7 @@ from offboard.flight.context import FlightContext
 from offboard.flight.preflight.failsafe_ways import ground_strikes
 from offboard.flight.triggers import Trigger
 from offboard.planning.autopilot_modes import AutopilotModes, Mode
-from offboard.planning.failsafe_return import Start
+from offboard.planning.failsafe_return import FailsafeStart
 from offboard.planning.hand_over import HandOver
 from offboard.planning.leading import predicted_way
 
@@ -69,7 +69,7 @@ class WayHomeKeeper:
             return
         ways, here = (
             unattended_ways(context.autopilot, rules, home),
-            Start(hand_over.position, hand_over.velocity, home),
+            FailsafeStart(hand_over.position, hand_over.velocity, home),
         )
         found = await context.clock.compute(lambda: list(ground_strikes(hand_over.modes, ways, [here])))
         if found and not self._is_exposed:

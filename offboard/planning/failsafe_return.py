@@ -26,7 +26,7 @@ _RAISES = 4  # A higher return changes its own way, so the cure is found in step
 _ROUND_M = 5.0
 
 
-class Start(NamedTuple):
+class FailsafeStart(NamedTuple):
     """Where a failsafe may find the vehicle, and the autopilot's home by then."""
 
     position: Vec
@@ -35,7 +35,7 @@ class Start(NamedTuple):
 
 
 class Strike(NamedTuple):
-    starts: list[Start]  # It meets the ground from these, the worst first.
+    starts: list[FailsafeStart]  # It meets the ground from these, the worst first.
     short_m: float  # The worst passes so much too low.
 
     @property
@@ -47,7 +47,7 @@ class Strike(NamedTuple):
         return f"fly {_rounded_up(self.short_m)} m higher there, or take off nearer to it"
 
 
-def starts_along(modes: AutopilotModes, legs: Sequence[Leg], most: int) -> Iterator[Start]:
+def starts_along(modes: AutopilotModes, legs: Sequence[Leg], most: int) -> Iterator[FailsafeStart]:
     mission, home = modes.mission, modes.mission.home
     lengths_m = [min(leg.end_s, leg.path.length) for leg in legs]
     step_m, s = max(_CLOSEST_M, sum(lengths_m) / most), 0.0
@@ -56,13 +56,15 @@ def starts_along(modes: AutopilotModes, legs: Sequence[Leg], most: int) -> Itera
         s = along[-1] + step_m - length_m if along else s - length_m
         for each in (*along, length_m) if leg is legs[-1] else along:
             point = leg.path.at(each)
-            yield Start(point.position, scale(point.tangent, math.sqrt(leg.speeds.squares.max())), home)
+            yield FailsafeStart(
+                point.position, scale(point.tangent, math.sqrt(leg.speeds.squares.max())), home
+            )
         if leg.hold_s and any(each.touchdown for _, each in milestones_of(leg.stretches)):
             place = leg.path.at(length_m).position
             home = (*place[:2], mission.ground_at_m(place))
 
 
-def strike_of(modes: AutopilotModes, starts: Sequence[Start]) -> Strike | None:
+def strike_of(modes: AutopilotModes, starts: Sequence[FailsafeStart]) -> Strike | None:
     spares_m = [_spare_m(modes, each, barely=True) for each in starts]
     struck = [each for spare_m, each in sorted(zip(spares_m, starts, strict=True)) if spare_m < 0.0]
     return Strike(struck, -_spare_m(modes, struck[0], barely=False)) if struck else None
@@ -117,7 +119,7 @@ def estimated_strikes(modes: AutopilotModes, legs: Sequence[Leg]) -> list[str]:
     ]
 
 
-def _spare_m(modes: AutopilotModes, start: Start, barely: bool) -> float:
+def _spare_m(modes: AutopilotModes, start: FailsafeStart, barely: bool) -> float:
     if start.home != modes.mission.home:
         modes = replace(modes, mission=replace(modes.mission, home=start.home))
     return modes.ground_spare_m(Mode.RETURN, start.position, start.velocity, barely)

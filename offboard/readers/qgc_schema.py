@@ -137,11 +137,11 @@ class PolygonZone(JsonObject):
     polygon: Corners
 
 
-class Circle(JsonObject):
+class PlanCircle(JsonObject):
     center: Position
     radius: Number
 
 
 class CircleZone(JsonObject):
     inclusion: bool
-    circle: Circle
+    circle: PlanCircle

@@ -18,7 +18,7 @@ _GROUND_SPEEDS = (1.0, 1.0, 1.25)  # in airspeeds
 _WORTH_M = 1.0
 
 
-class Row(NamedTuple):
+class SurveyRow(NamedTuple):
     """A row is a piece of a line. Rows run east and west, once the area is turned that way."""
 
     north_m: float
@@ -32,7 +32,7 @@ class Row(NamedTuple):
 
 
 class Pass(NamedTuple):
-    row: Row
+    row: SurveyRow
     is_eastward: bool
 
 
@@ -43,10 +43,10 @@ def turning_of(speed_mps: float, limits: Limits) -> Turning:
     return Turning(lateral_mps2 / speed_mps**2, jerk_mps3 / speed_mps**3)
 
 
-def parts_of(lines: Sequence[Sequence[Row]]) -> list[list[Row]]:
+def parts_of(lines: Sequence[Sequence[SurveyRow]]) -> list[list[SurveyRow]]:
     """Finds runs of rows that lie side by side. A run ends wherever the polygon forks."""
-    parts: list[list[Row]] = []
-    growing: list[list[Row]] = []
+    parts: list[list[SurveyRow]] = []
+    growing: list[list[SurveyRow]] = []
     for line in lines:
         beside = [[part for part in growing if _overlap(part[-1], row)] for row in line]
         growing = []
@@ -61,7 +61,7 @@ def parts_of(lines: Sequence[Sequence[Row]]) -> list[list[Row]]:
     return parts
 
 
-def in_order(parts: Sequence[Sequence[Row]], here: Corner) -> Iterator[list[Pass]]:
+def in_order(parts: Sequence[Sequence[SurveyRow]], here: Corner) -> Iterator[list[Pass]]:
     """Goes to and fro over each part, from the nearest of its corners."""
     left = list(parts)
     while left:
@@ -104,5 +104,5 @@ def _two_opt(turns_m: Floats) -> list[int]:
     return list(order.tolist())
 
 
-def _overlap(one: Row, other: Row) -> bool:
+def _overlap(one: SurveyRow, other: SurveyRow) -> bool:
     return one.end(False)[0] < other.end(True)[0] and other.end(False)[0] < one.end(True)[0]

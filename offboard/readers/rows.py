@@ -25,7 +25,7 @@ from offboard.readers.area import (
     polygon_of,
     spans_of,
 )
-from offboard.readers.row_order import Pass, Row, in_order, in_racetrack_order, parts_of, turning_of
+from offboard.readers.row_order import Pass, SurveyRow, in_order, in_racetrack_order, parts_of, turning_of
 from offboard.readers.row_photos import pattern_of
 from offboard.readers.row_room import FreeSpace
 
@@ -111,7 +111,7 @@ class _Survey:
     def _wanted_on(self, north_m: float) -> list[Span]:
         return spans_of(self._polygon, north_m, self._pattern.swath_m / 2)
 
-    def _rows_on(self, north_m: float) -> Iterator[Row]:
+    def _rows_on(self, north_m: float) -> Iterator[SurveyRow]:
         pattern, wanted = self._pattern, self._wanted_on(north_m)
         # A fixed-wing is quicker round what is narrower than its turn, than turning back on both sides.
         walls = self._with_room_to_turn(self._free_space.walls_on(north_m, wider_m=2 * self._turn_m))
@@ -123,7 +123,7 @@ class _Survey:
             for west_m, east_m in merged(beside, 2 * pattern.reach_m):
                 from_m, to_m = max(least_m, west_m - pattern.reach_m), min(most_m, east_m + pattern.reach_m)
                 if clear := self._clear_part(north_m, from_m, to_m):
-                    row = Row(north_m, west_m, east_m, *clear)
+                    row = SurveyRow(north_m, west_m, east_m, *clear)
                     if min(map(self._useful_m, (Pass(row, True), Pass(row, False)))) >= SHORTEST_ROW_M:
                         yield row
 

@@ -1,7 +1,7 @@
 """ArduPilot's own fence: which parts are on, and which are breached."""
 
 from offboard.simulator.autopilot import SimulatedAutopilot, whole
-from offboard.simulator.boundaries import Area, Circle, clearance_m
+from offboard.simulator.boundaries import Area, Disc, clearance_m
 
 CEILING, CIRCLE, AREAS, FLOOR = 1, 2, 4, 8  # FENCE_TYPE's bits
 NAMES = {CEILING: "Max Alt", CIRCLE: "Circle", AREAS: "Polygon", FLOOR: "Min Alt"}
@@ -29,7 +29,7 @@ class Fence:
     def areas(self, parts: int) -> list[Area]:
         """Gives the areas of the level boundaries, in the terms of the estimator's `believed_place`."""
         pilot = self._pilot
-        circle = [Circle(pilot.home_place, self._parameters["FENCE_RADIUS"], True)] if parts & CIRCLE else []
+        circle = [Disc(pilot.home_place, self._parameters["FENCE_RADIUS"], True)] if parts & CIRCLE else []
         return [*circle, *(pilot.aircraft.fence if parts & AREAS else ())]
 
     def violated(self, place: complex, height_m: float) -> int:

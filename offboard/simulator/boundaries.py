@@ -16,7 +16,7 @@ class Gap(NamedTuple):
     toward: complex  # the unit vector that leads to the forbidden side
 
 
-class Circle(NamedTuple):
+class Disc(NamedTuple):
     centre: complex
     radius_m: float
     stay_inside: bool
@@ -53,7 +53,7 @@ class Wall(NamedTuple):
         return [Gap(along(place - self.point, self.normal), -self.normal)]
 
 
-Area = Circle | Polygon
+Area = Disc | Polygon
 
 
 def clearance_m(boundaries: Sequence[Area | Wall], place: complex) -> float:
@@ -65,7 +65,7 @@ def fence_items(areas: Sequence[Area], chart: Projection) -> Iterator[tuple[int,
     """Gives each mission item's command, first parameter, latitude and longitude."""
     for area in areas:
         places: tuple[complex, ...]
-        if isinstance(area, Circle):
+        if isinstance(area, Disc):
             command, size, places = mavlink.MAV_CMD_NAV_FENCE_CIRCLE_INCLUSION, area.radius_m, (area.centre,)
         else:
             command, places = mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_INCLUSION, area.corners

@@ -18,7 +18,7 @@ from offboard.simulator.arducopter import ArduCopter
 from offboard.simulator.arduplane import ArduPlane
 from offboard.simulator.autopilot import ACCEPTED, Aircraft, SimulatedAutopilot
 from offboard.simulator.body import STEP_S, Body, Form, direction, from_compass
-from offboard.simulator.boundaries import Circle, Polygon, Wall, clearance_m
+from offboard.simulator.boundaries import Disc, Polygon, Wall, clearance_m
 from offboard.simulator.parameters import WITHOUT_GPS, Parameters
 from offboard.simulator.payload import Device
 from offboard.simulator.port import COMPONENT_ID, SYSTEM_ID, Port
@@ -300,7 +300,7 @@ class Simulator:
     ) -> None:
         """Replace the autopilot's areas. Each ends in whether to stay inside. ArduPilot needs FENCE_ENABLE."""
         self._aircraft.fence = [
-            *(Circle(complex(*centre), radius_m, inside) for centre, radius_m, inside in circles),
+            *(Disc(complex(*centre), radius_m, inside) for centre, radius_m, inside in circles),
             *(Polygon(tuple(complex(*each) for each in corners), inside) for corners, inside in polygons),
         ]
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offboard.control.tracker import Tracker
-from offboard.control.velocity import RESPONSE_S, Nose
+from offboard.control.velocity import RESPONSE_S, YawTarget
 from offboard.mission.model import Action, AlongCourse, FixedHeading, Heading, Waypoint
 from offboard.planning.departure import Departure
 from offboard.planning.ground_clearance import disc, highest_m, line_through
@@ -233,7 +233,7 @@ class SteeredChaseTask(ChaseTask):
             return False
         return any(area_breaches(between, np.array([now.motion.position, goal])))
 
-    def _nose(self, now: Snapshot, place: complex) -> Nose:
+    def _nose(self, now: Snapshot, place: complex) -> YawTarget:
         chase = self.chase
         if not isinstance(heading := chase.heading or self.plan.mission.heading, AlongCourse):
             return heading

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from offboard.control.tracker import Tracker
 from offboard.control.types import Motion
-from offboard.control.velocity import Nose
+from offboard.control.velocity import YawTarget
 from offboard.mission.bookmark import Bookmark
 from offboard.mission.model import Action
 from offboard.planning.departure import Departure
@@ -39,7 +39,7 @@ class WantedMotion(NamedTuple):
         None  # It closes on this as well, which is east + north·j and moves at that velocity.
     )
     height_m: float | None = None  # The same goes for this.
-    nose: Nose = 0.0
+    nose: YawTarget = 0.0
     most_mps: float = math.inf  # level
     lands: bool = False  # It may descend to the ground.
 

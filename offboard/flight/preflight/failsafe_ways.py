@@ -8,7 +8,7 @@ from offboard.autopilots.returns.unattended import Unattended
 from offboard.errors import InputError
 from offboard.flight.preflight.connection import Connection
 from offboard.planning.autopilot_modes import AutopilotModes, ModeSettings
-from offboard.planning.failsafe_return import Start, Strike, curing_height_m, starts_along, strike_of
+from offboard.planning.failsafe_return import FailsafeStart, Strike, curing_height_m, starts_along, strike_of
 from offboard.planning.plan import Plan
 from offboard.vectors import ZERO, Vec
 
@@ -31,7 +31,7 @@ def require_clear_failsafes(
 
 
 def ground_strikes(
-    modes: AutopilotModes, ways: Sequence[Unattended], starts: Sequence[Start]
+    modes: AutopilotModes, ways: Sequence[Unattended], starts: Sequence[FailsafeStart]
 ) -> Iterator[str]:
     """Describes each way that meets the ground from one of these places, with the cure."""
     for way in ways:
