@@ -125,3 +125,16 @@ async def test_px4_comes_down_after_a_quad_chute_although_a_landing_is_stored(si
         await out.pilot.until(lambda: not out.pilot.armed, 250)
         assert out.has_told("wing-lost")
         assert abs(out.vehicle.truth.position[2]) < 1
+
+
+@pytest.mark.parametrize("by_pilot", [True, False])
+async def test_px4s_transition_ended_by_the_pilot_is_told_from_a_quad_chute(sitl, mission_file, by_pilot):
+    """PX4 takes even a commanded quad-chute for an orderly end there, so its time limit provokes one."""
+    only_on(sitl, "px4", "only PX4 has a transition switch")
+    text = f"vehicle: vtol\nspeed: {size_of(sitl)[0]}\ntakeoff: 20\n" + line((0, 300, 40), (0, 500, 40))
+    parameters = {} if by_pilot else {"VT_TRANS_TIMEOUT": 1.5}
+    async with outing(sitl, mission_file(text), vehicle="vtol", parameters=parameters) as out:
+        if by_pilot:
+            await out.until(lambda: out.has_told("transition") and out.pilot.speed_mps > 2)
+            await out.pilot.link.command(mavlink.MAV_CMD_DO_VTOL_TRANSITION, mavlink.MAV_VTOL_STATE_MC)
+        await out.ends(*(("taken-over", "gave up the transition") if by_pilot else ("aborted", "quad-chute")))
