@@ -23,8 +23,8 @@ from offboard.planning.ways import Unflyable, Ways
 from offboard.tasks.chase import ChaseTask
 from offboard.tasks.task import Snapshot
 from offboard.tasks.velocity import VelocityTask
-from offboard.vectors import Vec
-from offboard.world.fence import Fence
+from offboard.vectors import Vec, add_scaled
+from offboard.world.fence import Fence, breach
 from offboard.world.scans import Scan
 
 
@@ -70,6 +70,14 @@ class TakeoffRules(ABC):
         """Whether a program's take-off is done before the vehicle has begun its stay."""
 
     disarms_by_landing: ClassVar[bool]  # Else nothing but force stops its motor, once it refuses to disarm.
+
+
+def takeoff_heading_for(fence: Fence, motion: Motion, ahead_s: float) -> str | None:
+    """Gives the fault of a take-off that would cross the fence if it went straight on for this long."""
+    for share in (0.5, 1.0):
+        if ahead := breach(fence, add_scaled(motion.position, (*motion.velocity[:2], 0.0), share * ahead_s)):
+            return f"the take-off is heading for the fence, and would soon be {ahead}"
+    return None
 
 
 class AirMonitor:

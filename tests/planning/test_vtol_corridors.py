@@ -161,11 +161,12 @@ def test_a_wind_that_would_turn_a_quadplane_to_a_fence_is_refused():
     assert "turns into the wind as it climbs" in error and "Q_WVANE_ENABLE" in error
 
 
-def test_a_quadplane_that_does_not_face_the_wind_needs_room_to_drift():
-    mission = vtol(fence=masts((-40, 0), top_m=20.0))
+@pytest.mark.parametrize("mast", [(-40, 0), (0, 45)], ids=["downwind", "ahead"])
+def test_a_quadplane_that_does_not_face_the_wind_needs_room_to_drift(mast):
+    mission = vtol(fence=masts(mast, top_m=12.0))
     assert verdict_of(mission, quadplane(), EAST_RAD, FROM_EAST).ok
     (error,) = verdict_of(mission, quadplane(), NORTH_RAD, FROM_EAST).errors
-    assert "drift 30 m downwind, which is within 15 m of the mast; stand it facing the wind, 090°" in error
+    assert "drift 40 m, which is within 15 m of the mast; stand it facing the wind, 090°" in error
 
 
 def test_the_launch_alone_can_be_checked_again_for_what_has_been_reported_since():

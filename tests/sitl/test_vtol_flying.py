@@ -108,3 +108,18 @@ async def test_a_return_that_is_blown_away_is_landed(sitl):
         summary = await out.ends("aborted", "cannot hold against the wind")
         assert not summary.armed
         assert math.hypot(*out.vehicle.truth.position[:2]) < 600
+
+
+async def test_a_take_off_that_drifts_towards_trees_in_an_unforecast_wind_is_given_up_in_time(sitl):
+    only_on(sitl, "ardupilot", "PX4 holds its place in the climb")
+    trees = {"name": "trees", "points": [[-30, 28], [30, 28]], "top": 22}
+    mission = line(sitl) | {"takeoff": 70, "obstacles": [trees]}
+    mission["path"] = {"type": "line", "from": [0, 700, 70], "to": [0, 900, 70]}
+    # Only the firmware's model runs along its nose in a crosswind.
+    wind = offboard.Wind((0, 6, 0) if sitl.is_built_in else (6, 1, 0))
+    async with sitl.start(vehicle="vtol", wind=wind) as vehicle:
+        summary = await vehicle.fly(mission, wind=offboard.Wind((0, 0, 0)))
+        furthest_m = max(state.position[1] for state in vehicle.truth.track)
+    assert (summary.outcome, summary.armed) == ("aborted", False)
+    assert "heading for the fence" in summary.reason
+    assert furthest_m < 24

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence, Set
 from typing import ClassVar
 
-from offboard.airframes.airframe import Airframe, AirMonitor, TakeoffRules
+from offboard.airframes.airframe import Airframe, AirMonitor, TakeoffRules, takeoff_heading_for
 from offboard.airframes.fixed_wing.air_monitor import FixedWingAirMonitor
 from offboard.airframes.fixed_wing.checks import FixedWingCheck
 from offboard.airframes.fixed_wing.course import CourseTask
@@ -23,7 +23,7 @@ from offboard.planning.fitting import VehicleLimits
 from offboard.planning.launch_track import LaunchTrack
 from offboard.planning.plan import Plan
 from offboard.tasks.chase import ChaseTask
-from offboard.vectors import Vec, add_scaled, norm, sub
+from offboard.vectors import Vec, norm, sub
 from offboard.world.fence import Fence, breach, describe_crossing
 from offboard.world.scans import Scan
 
@@ -56,12 +56,7 @@ class _RollingTakeoff(TakeoffRules):
             return None  # It is too late to stop, and too low to turn.
         if crossed := breach(fence, motion.position):
             return f"the take-off {describe_crossing(crossed)}"
-        for share in (0.5, 1.0):
-            if ahead := breach(
-                fence, add_scaled(motion.position, (*motion.velocity[:2], 0.0), share * _TURN_AWAY_S)
-            ):
-                return f"the take-off is heading for the fence, and would soon be {ahead}"
-        return None
+        return takeoff_heading_for(fence, motion, _TURN_AWAY_S)
 
     def is_aimed(self, mission: LocalMission) -> bool:
         return mission.fence.has_walls or mission.terrain is not None

@@ -1,9 +1,10 @@
 """The VTOL, as a flight sees it: a fixed-wing on its wing, and a multicopter in every other form."""
 
+import math
 from collections.abc import Mapping, Set
 from dataclasses import replace
 
-from offboard.airframes.airframe import Airframe
+from offboard.airframes.airframe import Airframe, takeoff_heading_for
 from offboard.airframes.fixed_wing.airframe import FixedWing
 from offboard.airframes.multicopter.airframe import Multicopter, VerticalTakeoff
 from offboard.airframes.vtol.checks import VtolCheck
@@ -25,11 +26,23 @@ from offboard.planning.launch_track import LaunchTrack
 from offboard.planning.plan import Plan
 from offboard.planning.ways import Unflyable
 from offboard.vectors import Vec
+from offboard.world.fence import Fence
 
 _HOVER_CORRIDOR_M = 10.0  # The wind has more hold on its wing than on a multicopter.
+_DRIFTING_MPS = 1.5  # A climb that holds its place is slower over the ground.
+_DRIFT_STOPS_IN_S = 6.0
 
 
 class _Takeoff(VerticalTakeoff):
+    def fence_fault(
+        self, mission: LocalMission, fence: Fence, motion: Motion, has_lifted: bool
+    ) -> str | None:
+        """A wind can carry it off faster than a landing stops it, so it is given up in good time."""
+        fault = super().fence_fault(mission, fence, motion, has_lifted)
+        if fault or math.hypot(*motion.velocity[:2]) < _DRIFTING_MPS:
+            return fault
+        return takeoff_heading_for(fence, motion, _DRIFT_STOPS_IN_S)
+
     def is_aimed(self, mission: LocalMission) -> bool:
         """Its transition may have to follow its nose."""
         return mission.fence.has_walls or mission.terrain is not None

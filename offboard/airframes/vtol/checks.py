@@ -23,8 +23,10 @@ from offboard.vectors import Vec, add_scaled, compass_deg, norm, scale
 from offboard.world.fence import Fence, area_breaches, describe_breach, room_to_circle_m, walls_of
 
 _SAME_HEADING_RAD = 0.35
-# A QuadPlane's climb goes with a wind from ahead, from the side and from behind for this long.
-_DRIFTS_S = (0.0, 6.0, 13.0)
+# A QuadPlane's climb drifts as far as a wind from ahead, from the side and from behind blows in this time.
+_DRIFTS_S = (0.0, 8.0, 13.0)
+_DRIFT_BEARINGS = 24
+_DRIFTED_BY_M = 15.0  # It may have drifted all the way by this height.
 
 
 class VtolCheck(FixedWingCheck):
@@ -87,12 +89,18 @@ class VtolCheck(FixedWingCheck):
         upwind_rad = math.atan2(-wind[1], -wind[0])
         facing = f"stand it facing the wind, {round(compass_deg(upwind_rad)) % 360:03}°"
         off_rad = abs(math.remainder(nose_rad - upwind_rad, math.tau))
-        drifts_s = float(np.interp(off_rad, (0.0, math.pi / 2, math.pi), _DRIFTS_S))
-        drift = f"its climb may drift {drifts_s * norm(wind):.0f} m downwind"
-        blown = [add_scaled((*top[:2], up_m), wind, drifts_s) for up_m in (top[2] / 3, top[2])]
-        for met, _ in area_breaches(walls_of(mission.fence), np.array([mission.home, *blown])):
-            raise Unflyable(f"{drift}, which is {describe_breach(met)}; {facing}")
-        if drifts_s * norm(wind) > mission.clearance_m:
+        drift_m = norm(wind) * float(np.interp(off_rad, (0.0, math.pi / 2, math.pi), _DRIFTS_S))
+        drift = f"its climb may drift {drift_m:.0f} m"
+        # In a crosswind it runs along its nose while that turns, so the drift may take any direction.
+        for bearing_rad in np.linspace(0.0, math.tau, _DRIFT_BEARINGS, endpoint=False):
+            way = math.cos(bearing_rad), math.sin(bearing_rad), 0.0
+            blown = [
+                add_scaled((*top[:2], up_m), way, drift_m)
+                for up_m in (min(top[2] / 3, _DRIFTED_BY_M), top[2])
+            ]
+            for met, _ in area_breaches(walls_of(mission.fence), np.array([mission.home, *blown])):
+                raise Unflyable(f"{drift}, which is {describe_breach(met)}; {facing}")
+        if drift_m > mission.clearance_m:
             self.faults.warnings.append(f"take-off: {drift}, and is given up if it strays too far; {facing}")
         try:
             self._corridor(top, upwind_rad, CLIMBS_M)
