@@ -31,6 +31,8 @@ from offboard.planning.fitting import VehicleLimits
 from offboard.vectors import ZERO, Vec, wrap_angle
 
 USE_VELOCITY_ACCELERATION_YAW, USE_YAW_RATE_TOO = 0x807, 0x007
+_LEAST_RETURN_M = 30.0  # above the take-off
+_HOME_ERROR_M = 10.0  # The height of a vehicle that stands at home drifts by less.
 SAME_HOME_M = 0.5
 
 
@@ -183,7 +185,17 @@ class Autopilot(Commander):
 
     def why_not_take_off(self) -> str:
         """A cause, with its cure, that its own checks do not know of."""
-        return ""
+        position, return_m = self.link.latest("GLOBAL_POSITION_INT"), self.mode_settings().return_height_m
+        if self.state.form is not Form.WING or not (self.state.home and position) or return_m <= 0:
+            return ""
+        # A wing's return descends to its height above home, wherever a ground station has fixed that.
+        lower_m = position.relative_alt / 1000
+        if lower_m < max(return_m - _LEAST_RETURN_M, _HOME_ERROR_M):
+            return ""
+        return (
+            f"its home is fixed {lower_m:.0f} m lower, so a return at {return_m:.0f} m above that may meet the ground. "
+            "Restart it, or set its home here with a ground station"
+        )
 
     def passes_prearm_checks(self) -> bool:
         return self.state.may_arm

@@ -3,6 +3,7 @@
 import pytest
 
 import offboard
+from offboard.mavlink.dialect import mavlink
 from tests.sitl.missions import cruise_mps
 from tests.sitl.pilot import fly_with_a_pause
 from tests.sitl.records import assert_completed, circle_error_m, roll_ripple_deg, track
@@ -90,3 +91,16 @@ async def test_rows_on_an_aircraft_that_turns_wider_than_asked(sitl, mission_fil
     if sitl.is_built_in and "TRIM_THROTTLE" in parameters:
         pytest.skip("the built-in simulator has no throttle")
     await fly_unforeseen(sitl, mission_file, ROWS, speed_mps=18, parameters=parameters)
+
+
+async def test_a_home_that_is_fixed_far_below_is_refused(sitl):
+    """Its return would descend to 100 m above that, which is under the ground."""
+    home = offboard.GeoPoint(47.5, 8.5, 0.0)
+    path = {"type": "line", "from": [0, 300, 60], "to": [0, 500, 60]}
+    async with sitl.start(vehicle="fixed-wing", home=home) as vehicle:
+        await vehicle.sleep(25)
+        async with vehicle.pilot() as link:
+            assert await link.command(mavlink.MAV_CMD_DO_SET_HOME, 0, 0, 0, 0, 47.5, 8.506, -120) == 0
+        with pytest.raises(offboard.VehicleError, match=r"home is fixed 1[12]\d m lower"):
+            await vehicle.fly({"vehicle": "fixed-wing", "speed": cruise_mps(sitl), "path": path})
+        assert max(state.position[2] for state in vehicle.truth.track) < 2
