@@ -4,13 +4,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from offboard.airframes.choice import airframe_of, make_plan
+from offboard.airframes.choice import airframe_of
 from offboard.autopilots.types import VehicleState
 from offboard.flight.guards.monitor import VehicleMonitor
-from offboard.flight.obstacles.world_builder import WorldBuilder
 from offboard.vectors import ZERO
+from tests.flight.worlds import world_builder
 from tests.hills import over, ridges
-from tests.planning.plans import copter, route
 
 LAND = ridges((-300, -100), (0, 0), (300, 100))
 
@@ -27,13 +26,10 @@ def test_a_fixed_wings_descent_that_stops_dead_is_an_impact_only_at_the_ground(p
 
 @pytest.mark.parametrize(("east_m", "up_m", "flies"), [(300, 102, False), (-300, -20, True)])
 def test_a_slow_aircraft_is_parked_only_near_the_ground_under_it(east_m, up_m, flies):
-    plan = make_plan(copter(route((0, 0, 9), (0, 9, 9))))
-    prepared = SimpleNamespace(
-        plan=plan, frame=SimpleNamespace(from_geo=lambda *_: (east_m, 0)), home_amsl_m=0.0
-    )
+    builder = world_builder(VehicleState(), None, east_m, 0.0)
     report = SimpleNamespace(amsl_m=up_m, weather_m=0.0, velocity=ZERO, crewed=True, name="HELI")
     vars(report).update(lat_deg=0.0, lon_deg=0.0, measured_at_s=0.0)
-    mover, _ = WorldBuilder(None, prepared, None)._sighting(report, over(plan.mission, LAND))
+    mover, _ = builder._sighting(report, over(builder.settings.mission, LAND))
     assert mover.crewed == flies
 
 

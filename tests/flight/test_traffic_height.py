@@ -5,13 +5,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from offboard.airframes.choice import make_plan
 from offboard.autopilots.traffic import watch_traffic
 from offboard.autopilots.types import VehicleState
-from offboard.flight.obstacles.world_builder import WorldBuilder
 from offboard.mavlink.dialect import mavlink
 from tests.autopilots.test_traffic import FIELD, report
-from tests.planning.plans import copter, route
+from tests.flight.worlds import world_builder
 
 BY_PRESSURE, BY_GPS = mavlink.ADSB_ALTITUDE_TYPE_PRESSURE_QNH, mavlink.ADSB_ALTITUDE_TYPE_GEOMETRIC
 STANDARD_HPA = {250: 983.58, 500: 954.61, 750: 926.34}  # by the tables, at these heights
@@ -40,12 +38,6 @@ def test_an_aircraft_is_taken_to_be_anywhere_between_its_height_and_the_correcte
     heard["SCALED_PRESSURE"](mavlink.MAVLink_scaled_pressure_message(0, pressure_hpa, 0.0, 1500))
     heard["ADSB_VEHICLE"](report(start=(300.0, 0.0, 300.0), altitude_type=kind))
 
-    plan, frame = (
-        make_plan(copter(route((0, 0, 9), (0, 9, 9)))),
-        SimpleNamespace(from_geo=lambda *_: (300, 0)),
-    )
-    prepared = SimpleNamespace(plan=plan, frame=frame, home_amsl_m=FIELD.amsl_m)
-    ((mover, _),) = WorldBuilder(SimpleNamespace(state=state, clock=clock), prepared, None).traffic(
-        plan.mission
-    )
+    builder = world_builder(state, clock, 300, FIELD.amsl_m)
+    ((mover, _),) = builder.traffic(builder.settings.mission)
     assert mover.obstacle.heights_m == pytest.approx(heights_m, abs=1)
