@@ -1,4 +1,4 @@
-"""3-vectors as plain tuples, east-north-up. Several times faster than numpy at this size."""
+"""Vectors are plain tuples, east-north-up, which are several times faster than numpy at this size."""
 
 import math
 
@@ -22,12 +22,12 @@ def scale(a: Vec, factor: float) -> Vec:
 
 
 def add_scaled(a: Vec, b: Vec, factor: float) -> Vec:
-    """a + factor × b"""
+    """Give a + factor × b."""
     return (a[0] + b[0] * factor, a[1] + b[1] * factor, a[2] + b[2] * factor)
 
 
 def combine(a: Vec, a_factor: float, b: Vec, b_factor: float) -> Vec:
-    """a_factor × a + b_factor × b"""
+    """Give a_factor × a + b_factor × b."""
     return (
         a[0] * a_factor + b[0] * b_factor,
         a[1] * a_factor + b[1] * b_factor,
@@ -48,13 +48,13 @@ def norm(a: Vec) -> float:
 
 
 def unit(a: Vec, fallback: Vec) -> Vec:
-    """The direction of `a`, or `fallback` where it has none."""
+    """Give the direction of `a`, or `fallback` where it has none."""
     length = norm(a)
     return scale(a, 1.0 / length) if length > 1e-9 else fallback
 
 
 def clamp(value: float, bound: float) -> float:
-    """`value`, kept within ±bound."""
+    """Keep `value` within ±bound."""
     return bound if value > bound else -bound if value < -bound else value
 
 
@@ -63,15 +63,15 @@ def within(value: float, low: float, high: float) -> float:
 
 
 def level_of(a: Vec) -> complex:
-    """Its level part, as east + north·j."""
+    """Give a vector's level part, as east + north·j."""
     return a[0] + 1j * a[1]
 
 
 def wrap_angle(angle_rad: float) -> float:
-    """Gives the same angle within ±π."""
+    """Give the same angle within ±π."""
     return math.remainder(angle_rad, math.tau)
 
 
 def compass_deg(heading_rad: float) -> float:
-    """Converts an angle anticlockwise from east to degrees clockwise from north, from 0 to 360."""
+    """Convert an angle anticlockwise from east to degrees clockwise from north, from 0 to 360."""
     return (90.0 - math.degrees(heading_rad)) % 360.0

@@ -1,1 +1,1 @@
-"""From a plan and the vehicle's motion to a bounded command. No I/O."""
+"""This package turns a plan and the vehicle's motion into a bounded command. It does no I/O."""

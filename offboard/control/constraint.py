@@ -1,4 +1,4 @@
-"""What may hold a vehicle back on its trajectory. Each source offers one afresh in every tick."""
+"""A constraint holds a vehicle back on its trajectory. Each source offers one afresh in every tick."""
 
 import math
 from typing import NamedTuple
@@ -10,7 +10,7 @@ class Constraint(NamedTuple):
     halts: bool = False  # It must stop as soon as it can, and stay.
 
     def least(self, other: "Constraint") -> "Constraint":
-        """Gives the constraint that keeps to both."""
+        """Give the constraint that keeps to both."""
         if other is FREE:
             return self
         return Constraint(

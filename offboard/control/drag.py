@@ -1,4 +1,4 @@
-"""What the air does to a multicopter, learnt from how far it leans for the acceleration that it gets."""
+"""A multicopter's drag is learnt from how far it leans for the acceleration that it gets."""
 
 from offboard.control.types import Motion
 from offboard.vectors import level_of
@@ -11,7 +11,7 @@ _LEAST_CHANGE_MPS = 0.4  # A smaller one tells more of noise and gusts than of d
 
 
 class Drag:
-    """Fits lean - acceleration = `per_s` × velocity + `hover`. Level vectors are complex: east + north·j."""
+    """This fits lean - acceleration = `per_s` × velocity + `hover`. Level vectors are complex: east + north·j."""
 
     def __init__(self) -> None:
         self.per_s = USUAL_DRAG
@@ -23,15 +23,15 @@ class Drag:
 
     @property
     def hover(self) -> complex:
-        """The lean that would hold it still in this wind, in m/s²."""
+        """Give the lean that would hold the vehicle still in this wind, in m/s²."""
         return self._mean_force - self.per_s * self._mean_velocity
 
     def restart(self) -> None:
-        """What comes next does not follow on from what came last. The drag and the wind so far are kept."""
+        """Start the filters afresh after a break in the motion. The drag and the wind so far are kept."""
         self._velocity = None
 
     def learn(self, motion: Motion, aim: complex, latency_s: float, dt_s: float) -> None:
-        """`aim` is the velocity that the plan asks for here."""
+        """Add this motion to the fit. `aim` is the velocity that the plan asks for here."""
         if motion.lean is None:
             self.restart()
             return

@@ -1,4 +1,4 @@
-"""From bounded accelerations to a fixed-wing's turn and height. Its speed is the autopilot's business."""
+"""A fixed-wing flies bounded accelerations as a turn and a height. Its speed is the autopilot's business."""
 
 import math
 
@@ -23,7 +23,7 @@ MOST_WIND_SHARE = 0.7  # of an airspeed that is asked for in flight
 
 
 class TurnYield:
-    """Learns flown = gain × asked + offset, and how late that comes.
+    """This learns the turn that a bank yields, as flown = gain × asked + offset, and how late it comes.
 
     Sideslip eats part of a bank, and a mis-trimmed wing adds to it.
     """
@@ -66,7 +66,7 @@ class TurnYield:
 
 
 def most_turn_mps2(limits: Limits, response: Response) -> float:
-    """The most that is asked of a bank: what a skidding wing needs to yield the bound, if it may bank so far."""
+    """Give the most that is asked of a bank: what a skidding wing needs to yield the bound, if it may bank so far."""
     return min(limits.lateral_mps2 / TurnYield.GAIN_RANGE[0], GRAVITY_MPS2 * math.tan(response.bank_rad))
 
 
@@ -84,7 +84,7 @@ class FixedWingTracker(Tracker):
 
     @property
     def wanted_airspeed_mps(self) -> float:
-        """Indicated, where the plan's speeds are true ones."""
+        """Give the indicated airspeed to ask for. The plan's speeds are true ones."""
         s, speeds, ratio = (
             self.progress.s,
             self.progress.leg.speeds,
@@ -99,7 +99,7 @@ class FixedWingTracker(Tracker):
         return min(speed_mps, self._speed_mps or math.inf)
 
     def speed_range(self, motion: Motion) -> tuple[float, float]:
-        """It must keep its headway, and a circle that it waits on is not widened for it."""
+        """Give the airspeeds at which it keeps its headway, and stays on a circle that it is waiting on."""
         ratio, progress = self.plan.ways.envelope.true_per_indicated, self.progress
         most_mps = progress.leg.speeds.ceiling(progress.s)[0] if self.is_holding else math.inf
         least_mps = min(norm(motion.wind) / MOST_WIND_SHARE / ratio, self.airspeed_mps)
@@ -129,7 +129,7 @@ class FixedWingTracker(Tracker):
         return True
 
     def is_on_path(self, motion: Motion, within_m: float) -> bool:
-        """One that waits in circles, or has left the path behind, can miss nothing."""
+        """Tell whether it could fly straight on. A vehicle that circles, or has left the path, can miss nothing."""
         return self.is_holding or self.progress.finished or super().is_on_path(motion, within_m)
 
     def reset(self, motion: Motion) -> None:
@@ -170,7 +170,7 @@ class FixedWingTracker(Tracker):
         return Command(setpoint, steering, 0.0, self.airspeed_mps, cross_velocity(motion.velocity, point))
 
     def _roll_lead_mps2(self, motion: Motion, point: PathPoint) -> float:
-        """A pause's circle may meet a path that bends the other way. Half of that roll is made before they meet."""
+        """Give the roll to make early where a pause's circle meets a path that bends the other way."""
         leg, speed_mps = self.progress.leg, norm(motion.velocity)
         index = leg.index_at(point.s)
         if not leg.stretches[index].laps_on or index + 1 == len(leg.stretches):
@@ -183,7 +183,7 @@ class FixedWingTracker(Tracker):
         )
 
     def _wind_lead_mps2(self, motion: Motion, point: PathPoint) -> float:
-        """Turning in wind changes the ground speed, so a bend needs more or less by the time the bank follows."""
+        """Give what a bend needs in addition by the time the bank follows, since turning in wind changes the speed."""
         bend, ground_mps = dot(point.curvature, point.left), dot(motion.velocity, point.tangent)
         air = sub(motion.velocity, motion.wind)
         crab_tangent = -dot(air, point.left) / max(

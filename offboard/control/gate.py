@@ -1,4 +1,4 @@
-"""The last look at a command before it goes to the vehicle."""
+"""The gate takes the last look at a command before it goes to the vehicle."""
 
 import math
 
@@ -16,7 +16,7 @@ ROUNDING = 1e-9
 
 
 class UnsafeSetpoint(Exception):
-    """A fault in our own code: no input should bring one about."""
+    """This shows a fault in our own code: no input should bring one about."""
 
 
 class Gate:

@@ -1,4 +1,4 @@
-"""Keeps a multicopter within its tilt limit, by giving up speed before it would have to give up the path."""
+"""The governor keeps a multicopter within its tilt limit, by giving up speed before it must give up the path."""
 
 import math
 from collections.abc import Callable
@@ -81,16 +81,16 @@ class Governor:
 
     @property
     def binds(self) -> bool:
-        """Whether any speed ahead is capped."""
+        """Tell whether any speed ahead is capped."""
         return self._caps is not None
 
     def cap(self, s: float) -> tuple[float, float]:
-        """The highest speed at `s` from which all that lies ahead can be flown, and its acceleration."""
+        """Give the highest speed at `s` from which all that lies ahead can be flown, and its acceleration."""
         return look_up(*self._caps, s) if self._caps else (math.inf, 0.0)
 
     @property
     def reason(self) -> str:
-        """Why the speed is capped."""
+        """Say why the speed is capped."""
         if self._lacks_lean:
             return "wind and drag leave too little of the vehicle's tilt to hold the path"
         if self._swing_mps3() < _SWING_SHARE * self._autopilot_jerk_mps3:
@@ -98,12 +98,12 @@ class Governor:
         return "the autopilot's jerk limit allows no more in this bend"
 
     def most_along_mps2(self, velocity: Vec, across: Vec, forward: Vec) -> float:
-        """What steering and drag leave for speeding up. Negative if they leave less than nothing."""
+        """Give what steering and drag leave for speeding up. It is negative if they leave less than nothing."""
         need = level_of(across) + self._drag.per_s * level_of(velocity) + self._drag.hover
         return _room(need, level_of(forward), self.most_mps2, _PUSHING_RESERVE)
 
     def held_mps(self, planned_mps: float, course: complex, bend: complex) -> float:
-        """The speed, no more than the planned one, at which it can keep to this course and curvature."""
+        """Give the speed, no more than the planned one, at which the vehicle can keep to this course and curvature."""
         planned_mps = self._swung_mps(planned_mps, bend)
         turned = course.conjugate() / abs(course) if course else 1.0
 
@@ -122,13 +122,13 @@ class Governor:
         return low
 
     def _swung_mps(self, planned_mps: float, bend: complex) -> float:
-        """The speed, no more than the planned one, at which the jerk that is left can fly this curvature."""
+        """Give the speed, no more than the planned one, at which the jerk that is left can fly this curvature."""
         if abs(bend) < 1e-6:
             return planned_mps
         return min(planned_mps, float((self._swing_mps3() / abs(bend) ** 2) ** (1 / 3)))
 
     def _swing_mps3(self) -> float:
-        """How fast a turn may swing its acceleration round. In rough air, corrections need more of the jerk."""
+        """Give how fast a turn may swing its acceleration round. In rough air, corrections need more of the jerk."""
         rough = _ROUGH_SWING * (_ROUGH / self._roughness) ** 2 if self._roughness > _ROUGH else math.inf
         return min(_SWING_SHARE * self._autopilot_jerk_mps3, rough * self._mission.limits.jerk_mps3)
 
@@ -137,7 +137,7 @@ class Governor:
 
 
 def _room(need: complex, way: complex, most: float, reserve: complex) -> float:
-    """How many times `way` can be added to `need` within `most`; or, if never, how many come nearest."""
+    """Give how many times `way` can be added to `need` within `most`; or, if never, how many come nearest."""
     size = abs(way)
     if size < 0.1:  # a steep leg takes little lean
         return math.inf

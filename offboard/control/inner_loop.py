@@ -1,4 +1,4 @@
-"""What to add to our setpoints so that the autopilot's own loops fly the acceleration that the law commands.
+"""This module adds to our setpoints, so that the autopilot's own loops fly what the law commands.
 
 Those loops know nothing of drag or of their own lag, and mend both only once the vehicle is off its course. So a model
 of them runs here, and is asked what would have needed no mending. Level vectors are complex: east + north·j.
@@ -25,7 +25,7 @@ class InnerLoop:
 
     @property
     def unsettled(self) -> float:
-        """Gives how far the vehicle would still move if it were told to stay, in metres and m/s alike."""
+        """Give how far the vehicle would still move if it were told to stay, in metres and m/s alike."""
         return max(abs(self._ahead), abs(self.velocity))
 
     def step(
@@ -37,7 +37,7 @@ class InnerLoop:
         yaw_radps: float,
         dt_s: float,
     ) -> None:
-        """`commanded` and `velocity` are the law's. `fed` is what the setpoint's acceleration has on top, for drag."""
+        """Advance the model by the law's `commanded` and `velocity`. `fed` is the acceleration added for drag."""
         steps = math.ceil(dt_s / _LONGEST_STEP_S)  # after a late tick
         for _ in range(steps):
             step_s = dt_s / steps
@@ -50,7 +50,7 @@ class InnerLoop:
     def _advance_velocity_loop(
         self, response: Response, velocity: complex, fed: complex, yaw_radps: float, dt_s: float
     ) -> None:
-        """It should see only the error that it takes to offset its D term, the rest of the drag, and the yaw rate."""
+        """Show a plain velocity loop only the error that offsets its D term, the rest of the drag, and the yaw rate."""
         (_, p, i, d), drag = response.loops, self._drag
         # While the drag was thought to be less, the integrator took up the difference, and it still holds that.
         self._integral += (drag.per_s - self._drag_per_s) * self._settled

@@ -1,4 +1,4 @@
-"""How long a multicopter takes to lean as its autopilot's velocity loop demands, learnt in flight.
+"""This module learns how long a multicopter takes to lean as its autopilot's velocity loop demands.
 
 The demand is worked out from our setpoints and the loop's gains. Wind and drag act only after the lean, so they
 cannot pass for lag. Level vectors are complex: east + north·j.
@@ -21,7 +21,7 @@ _SETTLING_S = 1.0  # The filters forget a saturation in this time.
 
 
 class _Band:
-    """Passes the changes that take about a second, and gives their rate."""
+    """This filter passes the changes that take about a second, and gives their rate."""
 
     def __init__(self, value: complex) -> None:
         self._once = self._twice = self._mean = value
@@ -37,7 +37,7 @@ class _Band:
 
 
 class Lag:
-    """Fits demand - lean = `seconds` × the lean's rate of change."""
+    """This fits demand - lean = `seconds` × the lean's rate of change."""
 
     def __init__(self, expected: Response) -> None:
         self._expected, self.seconds = expected, expected.lag_s
@@ -46,7 +46,7 @@ class Lag:
         self.restart()
 
     def restart(self) -> None:
-        """What comes next does not follow on from what came last. The fit so far is kept."""
+        """Start the filters afresh after a break in the motion. The fit so far is kept."""
         self._bands: tuple[_Band, _Band] | None = None  # the demand's, and the lean's
         self._waits_s = 0.0
 

@@ -1,4 +1,4 @@
-"""What a flight teaches of the multicopter that flies it: its drag, the wind, and its lag."""
+"""A flight teaches the tracker about the multicopter that flies it: its drag, the wind, and its lag."""
 
 import math
 
@@ -26,11 +26,11 @@ class Learning:
         self._velocity: Vec | None = None  # in the last tick
 
     def restart(self) -> None:
-        """The next motion does not follow on from the last. What has been learnt is kept."""
+        """Mark a break in the motion. What has been learnt is kept."""
         self._velocity = None
 
     def learn(self, motion: Motion, aim: Vec, sent: VelocitySetpoint, latency_s: float, dt_s: float) -> None:
-        """`aim` is the velocity that is asked for here, and `sent` is the last setpoint."""
+        """Learn from this motion. `aim` is the velocity that is asked for here, and `sent` is the last setpoint."""
         before, self._velocity = self._velocity, motion.velocity
         if (
             before is None
@@ -46,7 +46,7 @@ class Learning:
             self._follow_lag(dt_s)
 
     def _follow_lag(self, dt_s: float) -> None:
-        """A slow vehicle gets lower gains, but a quick one gets no higher ones."""
+        """Move the response towards the learnt lag. A slow vehicle gets lower gains, but a quick one no higher."""
         expected, lag_s, gain_lag_s = self._expected, self.response.lag_s, self.response.gain_lag_s
         lag_s += clamp(self._lag.seconds - lag_s, MOST_LAG_CHANGE * dt_s)
         further_s = max(lag_s - expected.lag_s, 0.0)

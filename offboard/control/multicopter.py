@@ -1,4 +1,4 @@
-"""From bounded accelerations to a multicopter's velocity + acceleration setpoints.
+"""A multicopter flies bounded accelerations as setpoints of velocity and acceleration.
 
 The velocity we send is the integral of the accelerations we command. Sending the mission's speed along the
 *measured* course instead leaves the autopilot's velocity loop nothing to correct sideways, and on PX4 the
@@ -95,7 +95,7 @@ class MulticopterTracker(Tracker):
         return speed_mps > leg.speeds.ceiling(s)[0] + TOO_FAST_MPS
 
     def has_settled(self, motion: Motion) -> bool:
-        """A paused one is meant to be going nowhere long before it is."""
+        """Tell whether it has really stopped. A paused vehicle is holding long before that."""
         return self.is_holding and (self._held_s is not None or norm(motion.velocity) < HOVER_MPS)
 
     def is_at_end(self, motion: Motion, within_m: float) -> bool:
@@ -186,7 +186,7 @@ class MulticopterTracker(Tracker):
         return Command(setpoint, steering, along, max(target, 0.0), cross_velocity(motion.velocity, point))
 
     def _learn(self, motion: Motion, aim: Vec, dt_s: float) -> None:
-        """`motion` is as measured, with no drift added, and `aim` is the velocity that is asked for here."""
+        """Learn from `motion` as measured, with no drift added. `aim` is the velocity that is asked for here."""
         self._learning.learn(motion, aim, self._sent, self.latency_s, dt_s)
         self._is_proven = self._is_proven or math.hypot(*motion.velocity[:2]) > PROVEN_MPS
         gain_lag_s, self.response = self.response.gain_lag_s, self._learning.response
@@ -194,7 +194,7 @@ class MulticopterTracker(Tracker):
             self._tune()
 
     def _coming_mps(self, speed_mps: float) -> float:
-        """The speed when a command takes effect. A vehicle that trails its commanded one is about to catch up."""
+        """Give the speed when a command takes effect. A vehicle that trails its command is about to catch up."""
         coming_mps = speed_mps + self._along_mps2 * self.lag_s
         if self.response.loops.position_gain:  # Such an autopilot does not let it trail.
             return coming_mps
@@ -203,7 +203,7 @@ class MulticopterTracker(Tracker):
         return coming_mps + share * max(norm(self._velocity) - coming_mps, 0.0)
 
     def _foreseen(self, velocity: Vec, point: PathPoint, speed_mps: float) -> Vec:
-        """The velocity, with the part across the path that the commands under way will leave it.
+        """Give the velocity, with the part across the path that the commands under way will leave it.
 
         A law that saw only what has happened would go on correcting for as long as the vehicle lags, and overshoot.
         """
@@ -218,7 +218,7 @@ class MulticopterTracker(Tracker):
         return add_scaled(velocity, point.left, dot(later, then.left) - dot(velocity, point.left))
 
     def _with_drift(self, motion: Motion, dt_s: float) -> Motion:
-        """An estimate's position may move 0.5 m/s faster than its velocity says, and the position is what counts."""
+        """Add the estimate's drift to its velocity. The position may move 0.5 m/s faster, and it is what counts."""
         position, velocity, measured, heading_rad, wind, lean = motion
         east, north, _ = self._drift
         share = dt_s / (dt_s + DRIFT_SMOOTHING_S)
@@ -228,13 +228,13 @@ class MulticopterTracker(Tracker):
         return Motion(position, add(velocity, drift), sub(measured, drift), heading_rad, wind, lean)
 
     def _speed_correction(self, shortfall_mps: float) -> float:
-        """No more, and no sooner, than the jerk limit can take back: else the speed would swing."""
+        """Give the acceleration that mends a shortfall, within what the jerk limit can take back without a swing."""
         jerk_mps3 = self.correcting_jerk_share * self.limits.jerk_mps3
         gain = min(self._gain_share * SPEED_GAIN, math.sqrt(jerk_mps3))
         return clamp(gain * shortfall_mps, jerk_mps3 / gain)
 
     def _as_commanded(self, wanted: Steering, forward: Vec, along: float, tangent: Vec) -> Vec:
-        """The acceleration to the left, up and along the course.
+        """Give the acceleration to the left, up and along the course.
 
         The law knows nothing of a change of speed, nor that the commanded velocity leads the real one.
         """
@@ -248,7 +248,7 @@ class MulticopterTracker(Tracker):
         return a_h, a_v, along - speeding
 
     def _comes_to_rest(self, motion: Motion, steering: Steering, target_mps: float) -> bool:
-        """Whether to leave a hover to an autopilot that holds one by itself."""
+        """Tell whether to leave a hover to an autopilot that holds one by itself."""
         if not (self.response.holds_position and self.is_holding):
             self._resting = False
             return False
@@ -265,7 +265,7 @@ class MulticopterTracker(Tracker):
         return self._resting
 
     def _speed_target(self, speed_mps: float, steepness: float, dt_s: float) -> tuple[float, float]:
-        """Speed and acceleration along the path, for where the vehicle will be when they take effect."""
+        """Give the speed and acceleration along the path, for where the vehicle will be when they take effect."""
         leg, jerk_mps3, governor = self.progress.leg, self.limits.jerk_mps3, self._governor
         along_mps2 = self._along_bound_mps2 if self._transition_m else 0.0
         braking = min(
@@ -354,7 +354,7 @@ class MulticopterTracker(Tracker):
         return self._setpoint(commanded, forward, along, dt_s)
 
     def _within_vertical(self, forward: Vec, along: float) -> float:
-        """On a slope a change of speed is a vertical acceleration too, and gets what steering leaves."""
+        """Cut `along` to what steering leaves of the vertical bound, since on a slope it acts vertically too."""
         bound_mps2 = self.limits.vertical_mps2
         if abs(self._across[2]) > bound_mps2:  # near the vertical, `left` may tilt a little
             self._across = scale(self._across, bound_mps2 / abs(self._across[2]))
@@ -364,7 +364,7 @@ class MulticopterTracker(Tracker):
         return (math.copysign(bound_mps2, rise_mps2) - self._across[2]) / forward[2]
 
     def _setpoint(self, commanded: Vec, forward: Vec, along: float, dt_s: float) -> VelocitySetpoint:
-        """`commanded` is the whole acceleration, of which `along` is the part towards `forward`."""
+        """Make the setpoint for the acceleration `commanded`, of which `along` is the part towards `forward`."""
         inner, steering, limits = self._inner, self._steering, self.limits
         is_plain, fed = not self.response.loops.position_gain, commanded
         if is_plain:
@@ -395,7 +395,7 @@ class MulticopterTracker(Tracker):
 
 
 def turn_of(velocity: Vec, acceleration: Vec) -> float:
-    """The level acceleration square to a velocity. A hover has no course to turn."""
+    """Give the level acceleration square to a velocity. A hover has no course to turn."""
     level_mps = math.hypot(velocity[0], velocity[1])
     return (
         (velocity[0] * acceleration[1] - velocity[1] * acceleration[0]) / level_mps
@@ -405,7 +405,7 @@ def turn_of(velocity: Vec, acceleration: Vec) -> float:
 
 
 def _as_flown(target_mps: float, along_mps2: float, speed_mps: float) -> float:
-    """A profile's acceleration, for a vehicle that may be slower than the profile.
+    """Give a profile's acceleration, for a vehicle that may be slower than the profile.
 
     The target falls only as fast as the vehicle moves on. The whole of its braking would outweigh the speed
     loop, and hold a slow vehicle still or drive it backwards.

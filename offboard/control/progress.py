@@ -1,4 +1,4 @@
-"""How far along its legs a vehicle has come. Flight and preview both count by this."""
+"""Flight and preview both count by this module how far along its legs a vehicle has come."""
 
 import math
 from collections import deque
@@ -12,7 +12,7 @@ from offboard.watching import Phase
 
 
 class Span(Protocol):
-    """What is needed of a leg."""
+    """A span is as much of a leg as progress needs."""
 
     @property
     def path(self) -> Path: ...
@@ -31,7 +31,7 @@ LegKind = TypeVar("LegKind", bound=Span)
 
 class Progress(Generic[LegKind]):
     def __init__(self, legs: Sequence[LegKind], from_s: float = 0.0, passed: int = 0) -> None:
-        """The actions up to number `passed` fell due on an earlier way, and do not again."""
+        """Start at `from_s`. The actions up to number `passed` fell due on an earlier way, and do not again."""
         self.legs, self.index, self.leg, self.s = legs, 0, legs[0], from_s
         self.finished, self.passed = False, passed
         self.due_actions: deque[Action] = deque()  # passed, for the owner to take out
@@ -40,7 +40,7 @@ class Progress(Generic[LegKind]):
         self.began_m, self._lapped_m = from_s, 0.0
 
     def advance(self, position: Vec, withheld_from_s: float = math.inf) -> PathPoint:
-        """Actions from `withheld_from_s` on do not fall due yet."""
+        """Move to the closest point, and give it. Actions from `withheld_from_s` on do not fall due yet."""
         point = self.leg.path.closest(position, self.s)
         self.s = point.s
         while self.coming_actions and withheld_from_s > self.coming_actions[0][0] <= point.s:
@@ -76,7 +76,7 @@ class Progress(Generic[LegKind]):
 
     @property
     def beyond_leg_m(self) -> float:
-        """Before the leg's start or past its end, where the errors are measured from its extension."""
+        """Give the distance before the leg's start or past its end, where errors are measured from its extension."""
         if self.finished:  # a fixed-wing flies on until its last payload commands are answered
             return 0.0
         return max(-self.s, self.s - self.leg.end_s, 0.0)

@@ -1,4 +1,4 @@
-"""One tick of path following: closest point, guidance, jerk limit. Each airframe adds its setpoint."""
+"""A tracker finds the closest point, steers, and limits the jerk in each tick. Each airframe adds its setpoint."""
 
 import math
 from abc import ABC, abstractmethod
@@ -34,7 +34,7 @@ class Command(NamedTuple):
 
 
 class Tracker(ABC):
-    """Stands by until it is given a trajectory. A new one replaces the last between two ticks."""
+    """A tracker stands by until it is given a trajectory. A new one replaces the last between two ticks."""
 
     correcting_jerk_share = 1.0
     trajectory: Trajectory
@@ -62,45 +62,45 @@ class Tracker(ABC):
 
     @abstractmethod
     def stand_by(self, motion: Motion, dt_s: float) -> Command:
-        """Gives a command that would change nothing suddenly, to be sent while somebody else flies."""
+        """Give a command that would change nothing suddenly, to be sent while somebody else flies."""
 
     @abstractmethod
     def blind(self, dt_s: float, *, last: bool = False) -> Command | None:
-        """A command that trusts no telemetry, if the airframe has one. `last`: none will follow it."""
+        """Give a command that trusts no telemetry, if the airframe has one. With `last`, no other will follow it."""
 
     @abstractmethod
     def _follow(self, motion: Motion, dt_s: float) -> Command: ...
 
     @abstractmethod
     def departure(self, motion: Motion, acceleration: Vec, ahead_s: float) -> Departure:
-        """It is on the path, not at the vehicle: an error across that stays an error, to be mended and guarded."""
+        """Give the start of a new trajectory. It is on the path, so an error across it is still mended and guarded."""
 
     @abstractmethod
     def is_too_fast_for(self, leg: Leg, s: float, speed_mps: float) -> bool:
-        """Whether it could no longer slow in time for what follows this place."""
+        """Tell whether the vehicle could no longer slow in time for what follows this place."""
 
     @abstractmethod
     def has_settled(self, motion: Motion) -> bool:
-        """Whether a way may now be planned from the stop that it was given."""
+        """Tell whether a way may now be planned from the stop that it was given."""
 
     @abstractmethod
     def is_at_end(self, motion: Motion, within_m: float) -> bool:
-        """Whether a vehicle that has begun its stay has come as near to that as it will."""
+        """Tell whether a vehicle that has begun its stay has come as near to that as it will."""
 
     @property
     @abstractmethod
     def is_holding(self) -> bool:
-        """Whether it is meant to be going nowhere."""
+        """Tell whether the vehicle is meant to be going nowhere."""
 
     @property
     @abstractmethod
     def is_held_up(self) -> bool:
-        """Whether it has come to a stop on its path that the mission did not ask for."""
+        """Tell whether the vehicle has come to a stop on its path that the mission did not ask for."""
 
     def follow(
         self, motion: Motion, dt_s: float, constraint: Constraint = FREE, speed_mps: float | None = None
     ) -> Command:
-        """Gives the next command. `speed_mps` takes the place of the plan's speeds, where the path allows it."""
+        """Give the next command. `speed_mps` takes the place of the plan's speeds, where the path allows it."""
         self._interval_s, self._constraint, self._speed_mps = dt_s, constraint, speed_mps
         if self._transition_m or self.limits is not self._asked_limits:
             self._tighten(norm(motion.velocity) * dt_s)
@@ -121,12 +121,12 @@ class Tracker(ABC):
         self._tighten(0.0)
 
     def take_notices(self) -> list[str]:
-        """What it has had to give up since it was last asked."""
+        """Give the messages about what the tracker has had to give up since it was last asked."""
         notices, self._notices[:] = self._notices[:], []
         return notices
 
     def is_on_path(self, motion: Motion, within_m: float) -> bool:
-        """Whether it could fly straight on after a gap, and miss nothing."""
+        """Tell whether the vehicle could fly straight on after a gap, and miss nothing."""
         progress, leg = self.progress, self.progress.leg
         point = leg.path.closest(motion.position, progress.s)
         along_mps = dot(motion.velocity, point.tangent)
@@ -139,7 +139,7 @@ class Tracker(ABC):
 
     @property
     def lag_s(self) -> float:
-        """The time from a command to its effect."""
+        """Give the time from a command to its effect."""
         return self.response.lag_s + self.latency_s
 
     @property
@@ -160,11 +160,11 @@ class Tracker(ABC):
             self._along_bound_mps2, self._transition_m = self.plan.along_mps2, 0.0
 
     def speed_range(self, motion: Motion) -> tuple[float, float]:
-        """The speeds that may be asked for now."""
+        """Give the speeds that may be asked for now."""
         return 0.0, self.plan.fastest_mps
 
     def made_good_mps(self, course: complex, speed_mps: float, motion: Motion) -> float:
-        """The ground speed on a course, east + north·j, of the autopilot flying by itself at this speed."""
+        """Give the ground speed on a course, east + north·j, of the autopilot flying by itself at this speed."""
         wind = complex(*motion.wind[:2]) * course.conjugate()
         return math.sqrt(max(speed_mps**2 - wind.imag**2, 0.0)) + wind.real
 
@@ -175,7 +175,7 @@ class Tracker(ABC):
 
     @property
     def airspeed_mps(self) -> float | None:
-        """What the autopilot should be holding now, where speed is its business."""
+        """Give the airspeed that the autopilot should be holding now, where speed is its business."""
         return None
 
     def _tune(self) -> None:
@@ -197,7 +197,7 @@ class Tracker(ABC):
         )
 
     def _planned_speed(self, s: float) -> tuple[float, float]:
-        """Speed and along-track acceleration: the plan's, or the requested speed where the path allows it."""
+        """Give the speed and along-track acceleration: the plan's, or the requested speed where the path allows it."""
         speeds = self.progress.leg.speeds
         planned = speeds.at(s) if self._speed_mps is None else min(speeds.ceiling(s), (self._speed_mps, 0.0))
         if self._constraint is FREE:
@@ -256,7 +256,7 @@ class Tracker(ABC):
 
 
 def level_steering(heading_rad: float) -> Steering:
-    """A command of nothing, which belongs to no path."""
+    """Give a command of nothing, which belongs to no path."""
     return Steering(0.0, 0.0, (-math.sin(heading_rad), math.cos(heading_rad), 0.0), UP, 0.0, 0.0)
 
 

@@ -1,4 +1,4 @@
-"""What control is given, and what it sends."""
+"""These are the values that control is given, and those that it sends."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,7 @@ from offboard.vectors import Vec
 
 
 class Motion(NamedTuple):
-    """Where the vehicle is now and how it moves, in the mission's frame."""
+    """A motion says where the vehicle is now and how it moves, in the mission's frame."""
 
     position: Vec
     velocity: Vec
@@ -18,7 +18,7 @@ class Motion(NamedTuple):
 
 
 class VelocitySetpoint(NamedTuple):
-    """What a multicopter is sent."""
+    """This is what a multicopter is sent."""
 
     velocity: Vec
     acceleration: Vec
@@ -30,7 +30,7 @@ class VelocitySetpoint(NamedTuple):
 
 
 class TurnSetpoint(NamedTuple):
-    """What a fixed-wing is sent."""
+    """This is what a fixed-wing is sent."""
 
     lateral_mps2: float  # square to the air's flow, positive to the left
     up_m: float  # above home, until it is raised into the autopilot's local frame
@@ -43,7 +43,7 @@ Setpoint = VelocitySetpoint | TurnSetpoint
 
 
 class Loops(NamedTuple):
-    """A multicopter autopilot's level loops: the gain round a position of its own, if it keeps one, then velocity."""
+    """These are an autopilot's level gains: round a position of its own, if it keeps one, and then on velocity."""
 
     position_gain: float
     p: float
@@ -52,7 +52,7 @@ class Loops(NamedTuple):
 
 
 class Response(NamedTuple):
-    """How an autopilot and its airframe answer a setpoint, as measured."""
+    """A response says how an autopilot and its airframe answer a setpoint, as measured."""
 
     lag_s: float  # delay and lag together, level: commands are given this much ahead
     vertical_lag_s: float

@@ -1,4 +1,4 @@
-"""A multicopter's flight at a wanted velocity, with no path. Level vectors are complex: east + north·j."""
+"""This module flies a multicopter at a wanted velocity, with no path. Level vectors are complex: east + north·j."""
 
 import cmath
 import math
@@ -24,7 +24,7 @@ class VelocityTracker(MulticopterTracker):
     """Either `follow` or `steer` is called in a tick. Each carries on from the other's last command."""
 
     def steer(self, motion: Motion, dt_s: float, wanted: Vec, nose: YawTarget) -> Command:
-        """The next command towards a velocity."""
+        """Give the next command towards a velocity."""
         self._learn(motion, self._velocity, dt_s)
         motion = self._with_drift(motion, dt_s)
         self._yaw.steer(nose, motion, dt_s)
@@ -44,22 +44,22 @@ class VelocityTracker(MulticopterTracker):
         return Command(setpoint, self._steering, seen.real, norm(wanted))
 
     def is_overpowered(self, motion: Motion) -> bool:
-        """Whether the vehicle is about as far from its commanded velocity as that is ever let get."""
+        """Tell whether the vehicle is about as far from its commanded velocity as that is ever let get."""
         east, north, up = sub(self._velocity, motion.velocity)
         return max(math.hypot(east, north) / LEASH_MPS, abs(up) / VERTICAL_LEASH_MPS) > _TAUT_SHARE
 
     @property
     def velocity(self) -> Vec:
-        """Gives the velocity that was last commanded."""
+        """Give the velocity that was last commanded."""
         return self._velocity
 
     @property
     def acceleration(self) -> Vec:
-        """Gives the acceleration that was last commanded."""
+        """Give the acceleration that was last commanded."""
         return add_scaled(self._across, forward_of(self._steering), self._along_mps2)
 
     def braking_mps2(self, velocity: Vec) -> tuple[float, float]:
-        """How hard it can surely brake from this velocity in the present wind: level, and up or down."""
+        """Give how hard the vehicle can surely brake from this velocity in the present wind: level, and vertically."""
         level_mps2, back = self.plan.along_mps2, -complex(*velocity[:2])
         back /= abs(back) or 1.0
         room_mps2 = self._governor.most_along_mps2(ZERO, ZERO, (back.real, back.imag, 0.0))
@@ -67,7 +67,7 @@ class VelocityTracker(MulticopterTracker):
         return level_mps2, USABLE * self.limits.vertical_mps2
 
     def _swing(self, acceleration: Vec, dt_s: float) -> tuple[float, float]:
-        """The frame's new course, and how much of the command that turn moves from one axis to the other."""
+        """Give the frame's new course, and how much of the command that turn moves from one axis to the other."""
         east, north, _ = self._steering.left
         course_rad, level = math.atan2(-east, north), complex(*self._velocity[:2])
         if abs(level) < _HAS_COURSE_MPS:
@@ -78,7 +78,7 @@ class VelocityTracker(MulticopterTracker):
         return course_rad + turn_rad, abs(turn_rad) * size_mps2
 
     def _towards(self, wanted: Vec, coming: Vec) -> Vec:
-        """The acceleration that is wanted. It is no more than the jerk limit can take back in time.
+        """Give the acceleration that is wanted. It is no more than the jerk limit can take back in time.
 
         `coming` is the real velocity by the time that a command takes effect.
         """

@@ -1,4 +1,4 @@
-"""Where a multicopter's nose points: along the course, on a bearing, or at a place."""
+"""This module points a multicopter's nose along the course, on a bearing, or at a place."""
 
 import math
 from bisect import bisect_left
@@ -25,7 +25,7 @@ _PAYLOADS_AHEAD = 6
 
 
 class YawController:
-    """The heading that is commanded, turned towards the plan's within a rate and an acceleration.
+    """This turns the commanded heading towards the plan's, within a rate and an acceleration.
 
     It also tells the tracker when the flight must wait for it. A nose along the course is never waited for.
     """
@@ -119,7 +119,7 @@ class YawController:
 
 
 def _aim(asked: FixedHeading | LookAt, position: Vec, velocity: Vec) -> tuple[float, float] | None:
-    """The heading, and how fast it changes. None from straight above the place."""
+    """Give the heading and how fast it changes, or None from straight above the place."""
     if isinstance(asked, FixedHeading):
         return asked.heading_rad, 0.0
     east_m, north_m = asked.point[0] - position[0], asked.point[1] - position[1]

@@ -1,1 +1,1 @@
-"""The nested-saturation law and the laws it is compared with. Pure functions of local geometry."""
+"""This package holds the nested-saturation law and its rivals, as pure functions of local geometry."""

@@ -1,4 +1,4 @@
-"""The four laws the paper compares itself with, in the forms it prints. For preview only.
+"""These are the four laws that the paper compares itself with, as it prints them. They are for preview only.
 
 They are planar, know nothing of the mission's bound and have no curvature feed-forward. The default
 gains are those of the paper's straight-line comparison.
@@ -18,7 +18,7 @@ SMALLEST_DIVISOR = 1e-6  # keeps a singular command finite
 
 @dataclass(frozen=True)
 class AdaptiveOptimal:
-    """C1: a linear-quadratic law that stiffens towards the edge of an error band."""
+    """The paper's C1 is a linear-quadratic law that stiffens towards the edge of an error band."""
 
     band: float = 5.0  # d_b, m
 
@@ -29,7 +29,7 @@ class AdaptiveOptimal:
 
 @dataclass(frozen=True)
 class Plos:
-    """C2: pure pursuit plus line of sight. The distance term is negated, as d is positive left."""
+    """The paper's C2 is pure pursuit plus line of sight. The distance term is negated, as d is positive left."""
 
     a1: float = 30.0
     a2: float = 1.0
@@ -40,7 +40,7 @@ class Plos:
 
 @dataclass(frozen=True)
 class SlidingMode:
-    """C3: terminal sliding mode. Its switch is smoothed to a tanh, which the paper's figures need."""
+    """The paper's C3 is terminal sliding mode. Its switch is smoothed to a tanh, which the paper's figures need."""
 
     beta: float = 5.0
     eta: float = 15.0
@@ -57,7 +57,7 @@ class SlidingMode:
 
 @dataclass(frozen=True)
 class Patrikar:
-    """C4: nested saturation with fixed levels."""
+    """The paper's C4 is nested saturation with fixed levels."""
 
     h1: float = 10.0
     h2: float = 9.0

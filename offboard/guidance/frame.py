@@ -1,4 +1,4 @@
-"""The axes along which a law's two accelerations act."""
+"""This module gives the axes along which a law's two accelerations act."""
 
 import math
 
@@ -9,7 +9,7 @@ NEARLY_VERTICAL = math.sin(math.radians(5.0))
 
 
 def steering_axes(direction: Vec, closest: PathPoint) -> tuple[Vec, Vec]:
-    """Left and up for a vehicle that moves along the unit vector `direction`.
+    """Give left and up for a vehicle that moves along the unit vector `direction`.
 
     Left is level. Near the vertical the course is mostly noise, so there it is taken from the path.
     """

@@ -1,4 +1,4 @@
-"""Gains that suit an airframe's lag, and warnings about gains that do not."""
+"""This module picks gains that suit an airframe's lag, and warns about gains that do not."""
 
 import math
 
@@ -14,7 +14,7 @@ MOST_PHASE_LOSS_RAD = 0.9
 
 
 def default_gains(lag_s: float, most: float = PAPER_GAIN) -> Gains:
-    """Gives the highest gains that suit a vehicle with this lag. One with no lag gets the paper's."""
+    """Give the highest gains that suit a vehicle with this lag. One with no lag gets the paper's."""
     gain = min(most, GAIN_TIMES_LAG / lag_s) if lag_s > 0.0 else PAPER_GAIN
     return Gains(gain, gain)
 
@@ -22,7 +22,7 @@ def default_gains(lag_s: float, most: float = PAPER_GAIN) -> Gains:
 def chosen_gains(
     settings: GuidanceSettings, lag_s: tuple[float, float], jerk_mps3: float = math.inf
 ) -> tuple[Gains, Gains]:
-    """The horizontal and the vertical gains: the mission's, or else the defaults for these lags and this jerk."""
+    """Give the horizontal and the vertical gains: the mission's, or else the defaults for these lags and jerk."""
     within_jerk = (jerk_mps3 / USUAL_ERROR_M) ** (1 / 3)
     return (
         settings.horizontal or default_gains(lag_s[0], min(MOST_LEVEL_GAIN, within_jerk)),
@@ -31,7 +31,7 @@ def chosen_gains(
 
 
 def gain_warnings(settings: GuidanceSettings, lag_s: tuple[float, float], rate_hz: float) -> list[str]:
-    """One message for each channel that is likely to oscillate at this lag and setpoint rate."""
+    """Give one message for each channel that is likely to oscillate at this lag and setpoint rate."""
     warnings = []
     channels = zip(("horizontal", "vertical"), chosen_gains(settings, lag_s), lag_s, strict=True)
     for channel, (k1, k2), lag in channels:

@@ -1,4 +1,4 @@
-"""What every guidance law takes and gives."""
+"""These are the values that every guidance law takes and gives."""
 
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol
@@ -16,7 +16,7 @@ class Gains(NamedTuple):
 
 @dataclass(frozen=True)
 class GuidanceSettings:
-    """A mission's `guidance` section. Gains left as None are chosen to suit the airframe."""
+    """This holds a mission's `guidance` section. Gains left as None are chosen to suit the airframe."""
 
     law: str = "nested-saturation"
     capture: Literal["quick", "gentle"] = "quick"
@@ -26,7 +26,7 @@ class GuidanceSettings:
 
 
 class Steering(NamedTuple):
-    """A law's answer. The acceleration to fly is a_h × left + a_v × up."""
+    """This is a law's answer. The acceleration to fly is a_h × left + a_v × up."""
 
     a_h: float  # m/s², level and square to the velocity, positive to the left
     a_v: float  # m/s², square to both
@@ -41,7 +41,7 @@ class Steering(NamedTuple):
     outer_v: float = 0.0
 
     def commanding(self, a_h: float, a_v: float) -> "Steering":
-        """The same with other accelerations, at half the cost of `_replace`."""
+        """Give a copy with other accelerations, at half the cost of `_replace`."""
         return Steering._make((a_h, a_v, *self[2:]))
 
 

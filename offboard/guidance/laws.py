@@ -1,4 +1,4 @@
-"""The guidance laws by name."""
+"""This module makes the guidance laws by name."""
 
 import math
 import pickle
@@ -56,7 +56,7 @@ def is_flyable(law: str) -> bool:
 
 
 def packed_laws(names: Iterable[str]) -> bytes:
-    """Those that are the user's own, for another process. A script's own classes travel with their code."""
+    """Pack the user's own laws among these for another process. A script's classes travel with their code."""
     if not (own := {name: _OWN[name] for name in names if is_own(name)}):
         return b""
     import cloudpickle
@@ -76,7 +76,7 @@ def unpack_laws(packed: bytes) -> None:
 
 
 def law_parameters(law: str) -> dict[str, float]:
-    """A law's own parameters and their defaults. No two laws share a name."""
+    """Give a law's own parameters and their defaults. No two laws share a name."""
     if law not in law_names():
         raise InputError(f"there is no guidance law {law!r}: choose one of {', '.join(law_names())}")
     return asdict(_COMPARISONS[law]()) if law in _COMPARISONS else {}
@@ -90,7 +90,7 @@ def make_law(
     jerk_mps3: float = math.inf,
     interval_s: Callable[[], float] = lambda: 0.02,
 ) -> Law:
-    """The law for a vehicle with these bounds, horizontal and vertical lags, and jerk limit.
+    """Make the law for a vehicle with these bounds, horizontal and vertical lags, and jerk limit.
 
     The settings may hold parameters of several laws, so that one mission can compare them. `interval_s`
     gives the time since the last tick, to a law that has state.

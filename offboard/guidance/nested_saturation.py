@@ -1,4 +1,4 @@
-"""The default law: nested saturation that converges from any start.
+"""The default law is a nested saturation that converges from any start.
 
 After Kathiriya, Kumar and Kumar, "Path-Following Guidance for Unmanned Aerial Vehicle with Bounded
 Lateral Acceleration". docs/guidance.md derives it and lists where it departs from the paper.
@@ -29,7 +29,7 @@ STANDSTILL_MPS = 1e-6
 
 @dataclass(frozen=True)
 class Channel:
-    """The horizontal or the vertical half of the law."""
+    """A channel is the horizontal or the vertical half of the law."""
 
     gains: Gains
     bound_mps2: float
@@ -40,7 +40,7 @@ class Channel:
     def correct(
         self, error: float, angle: float, speed: float, top_rate: float, path_mps2: float, k1: float
     ) -> tuple[float, float, float]:
-        """The acceleration that closes `error`, and the loads of the inner and outer saturations.
+        """Give the acceleration that closes `error`, and the loads of the inner and outer saturations.
 
         The vehicle moves at `speed`, at `angle` to the path, and may close at up to `top_rate`.
         """
@@ -70,7 +70,7 @@ class Channel:
 
 
 def continued_sine(angle: float) -> tuple[float, float]:
-    """The sine and its slope, run on straight past 70° so that it never stops rising."""
+    """Give the sine and its slope, run on straight past 70° so that it never stops rising."""
     beyond = abs(angle) - STRAIGHT_FROM_RAD
     if beyond <= 0.0:
         return math.sin(angle), math.cos(angle)
@@ -78,7 +78,7 @@ def continued_sine(angle: float) -> tuple[float, float]:
 
 
 def approach(distance: float, slope: float, top_rate: float, braking: float) -> tuple[float, float, float]:
-    """The rate at which to close from `distance`, the share of `slope` left there, and the knee.
+    """Give the rate at which to close from `distance`, the share of `slope` left there, and the knee.
 
     The rate is slope × distance as far as the knee, where following that takes all of `braking`.
     From there it is that of an arc flown at `braking`, and beyond the arc it is `top_rate`.

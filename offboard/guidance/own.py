@@ -1,4 +1,4 @@
-"""Guidance laws of the user's own: what they are given, and the frame that keeps their answers in bounds."""
+"""This module feeds the user's own guidance laws, and keeps their answers in bounds."""
 
 import math
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from offboard.vectors import Vec, clamp, dot, norm, sub, unit
 
 
 class LawSetup(NamedTuple):
-    """What a law's factory is told, once for each flight. Pairs are horizontal, then vertical."""
+    """This is what a law's factory is told, once for each flight. Pairs are horizontal, then vertical."""
 
     lateral_mps2: float
     vertical_mps2: float
@@ -39,7 +39,7 @@ class LawInput(NamedTuple):
 
 class UserLaw(Protocol):
     def steer(self, now: LawInput, /) -> tuple[float, float]:
-        """The accelerations square to the velocity, in m/s²: to the left, and upwards."""
+        """Give the accelerations square to the velocity, in m/s²: to the left, and upwards."""
 
 
 LawFactory = Callable[[LawSetup], UserLaw]

@@ -1,4 +1,4 @@
-"""The law of Kathiriya, Kumar and Kumar as printed, faults included. For preview only."""
+"""This is the law of Kathiriya, Kumar and Kumar as printed, faults included. It is for preview only."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ TINY = 1e-9
 
 
 class Tracking(NamedTuple):
-    """One channel's state, as the paper measures it."""
+    """This is one channel's state, as the paper measures it."""
 
     error: float  # d, m
     rate: float  # d', m/s
@@ -23,7 +23,7 @@ class Tracking(NamedTuple):
 
 
 def measure(position: Vec, velocity: Vec, closest: PathPoint) -> tuple[Tracking, Tracking]:
-    """The horizontal and the vertical state.
+    """Give the horizontal and the vertical state.
 
     On a tilted curve the errors are taken along the curve's axes but the angles along the vehicle's,
     the turn rate is v/R and the climb angle counts as constant. These leave a standing error.
@@ -55,7 +55,7 @@ def _course_and_climb(vector: Vec) -> tuple[float, float]:
 
 
 def nested_saturation(state: Tracking, gains: Gains, bound_mps2: float) -> tuple[float, float, float]:
-    """Gives one channel's acceleration, and the loads of its inner and outer saturations."""
+    """Give one channel's acceleration, and the loads of its inner and outer saturations."""
     k1, k2 = gains
     cosine = math.cos(state.angle)
     outer_level = abs((bound_mps2 - abs(state.path_mps2)) * cosine)
@@ -77,7 +77,7 @@ def steering(
     horizontal: tuple[float, float, float],
     vertical: tuple[float, float, float],
 ) -> Steering:
-    """Both channels' answers, with the errors along the path's axes so that all laws compare."""
+    """Join both channels' answers, with the errors along the path's axes so that all laws compare."""
     offset = sub(position, closest.position)
     left, up = steering_axes(unit(velocity, closest.tangent), closest)
     d_h, d_v = dot(offset, closest.left), dot(offset, closest.up)

@@ -1,1 +1,1 @@
-"""Curves, the closest point with progress, corners and speed profiles. Pure geometry."""
+"""This package is pure geometry: curves, the closest point with progress, corners and speed profiles."""

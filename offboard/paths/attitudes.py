@@ -1,4 +1,4 @@
-"""Rotations from an aircraft's forward, right and down to north, east and down."""
+"""These rotations lead from an aircraft's forward, right and down to north, east and down."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from offboard.paths.knots import Floats
 
 
 def from_angles(roll_deg: float | Floats, pitch_deg: float | Floats, yaw_deg: float | Floats) -> Floats:
-    """The matrix of these Euler angles, or for arrays a stack of matrices."""
+    """Give the matrix of these Euler angles, or for arrays a stack of matrices."""
     angles = np.radians(np.array([roll_deg, pitch_deg, yaw_deg]))
     (sr, sp, sy), (cr, cp, cy) = np.sin(angles), np.cos(angles)
     rows = [
@@ -21,7 +21,7 @@ def from_angles(roll_deg: float | Floats, pitch_deg: float | Floats, yaw_deg: fl
 
 
 def from_quaternion(q: Sequence[float]) -> Floats | None:
-    """The matrix of MAVLink's w, x, y and z. None if that is no rotation."""
+    """Give the matrix of MAVLink's w, x, y and z, or None if that is no rotation."""
     if not 0.9 < (size := math.hypot(*q)) < 1.1:
         return None
     w, x, y, z = (each / size for each in q)
@@ -31,7 +31,7 @@ def from_quaternion(q: Sequence[float]) -> Floats | None:
 
 
 def angles_of(rotation: Floats) -> tuple[float, float, float]:
-    """Roll, pitch and compass heading in degrees. With the nose straight up or down, the roll is 0."""
+    """Give roll, pitch and compass heading in degrees. With the nose straight up or down, the roll is 0."""
     level = math.hypot(rotation[0, 0], rotation[1, 0])
     pitch_rad = math.atan2(-rotation[2, 0], level)
     if level < 1e-4:

@@ -1,4 +1,4 @@
-"""Parts of curves flown one after another, without copying them."""
+"""A chain joins parts of curves that are flown one after another, without copying them."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from offboard.paths.sliding import Local, SlidingPath, run_on
 
 
 class Piece(NamedTuple):
-    """A part of a curve. On a closed curve it may be several laps long."""
+    """A piece is a part of a curve. On a closed curve it may be several laps long."""
 
     curve: Curve
     from_s: float

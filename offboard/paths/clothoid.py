@@ -1,4 +1,4 @@
-"""The clothoid, whose curvature grows evenly with distance. Plane points are complex numbers."""
+"""A clothoid's curvature grows evenly with distance. Plane points are complex numbers."""
 
 import math
 
@@ -14,7 +14,7 @@ _SERIES = [1j**n / (math.factorial(n) * (2 * n + 1)) for n in reversed(range(20)
 
 
 def chord(turn_rad: float) -> complex:
-    """Where a clothoid of length 1 ends, if it starts straight along the real axis and turns this far."""
+    """Give where a clothoid of length 1 ends, if it starts straight along the real axis and turns this far."""
     end = 0j
     for coefficient in _SERIES:
         end = end * turn_rad + coefficient
@@ -22,5 +22,5 @@ def chord(turn_rad: float) -> complex:
 
 
 def chords(turns_rad: Floats) -> Complexes:
-    """`chord`, of many turns at once."""
+    """Give the `chord` of many turns at once."""
     return np.asarray(np.polyval(_SERIES, turns_rad), np.complex128)

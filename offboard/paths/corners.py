@@ -1,4 +1,4 @@
-"""Polylines in space, with each corner rounded in the plane of its legs.
+"""This module rounds each corner of a polyline in space, in the plane of its legs.
 
 A corner is the track of a vehicle that keeps its velocity across the bisector and accelerates along it: evenly,
 but for a ramp at each end. Without the ramps that is a parabola, which is the quickest way past a point for a given
@@ -34,7 +34,7 @@ _LEG_SHARE = 0.98  # what corners may take of a leg; a sliver of straight would 
 
 
 class Corners:
-    """The inner points of a polyline. A corner's reach is how far along each leg its rounding extends."""
+    """These are the inner points of a polyline. A corner's reach is how far along each leg its rounding extends."""
 
     def __init__(self, points: Floats) -> None:
         self.points = points
@@ -50,7 +50,7 @@ class Corners:
         self.apex_speed: Floats = norms(after + before) / 2
 
     def fit(self, wanted_m: Floats) -> Floats:
-        """The wanted reaches, cut where a leg cannot hold both of its corners."""
+        """Give the wanted reaches, cut where a leg cannot hold both of its corners."""
         wanted = np.concatenate(([0.0], wanted_m, [0.0]))
         room = self.leg_lengths * _LEG_SHARE
         at_start = np.maximum(room / 2, room - wanted[1:])
@@ -68,7 +68,7 @@ class Rounded(NamedTuple):
 
 
 def round_corners(corners: Corners, reaches_m: Floats) -> Rounded:
-    """A reach of 0 leaves a kink."""
+    """Round each corner within its reach. A reach of 0 leaves a kink."""
     along = in_batches(lambda first, end: [_lengths(corners, first, end)], len(reaches_m))[0]
     along *= reaches_m[:, None]
     reaches = np.concatenate(([0.0], reaches_m, [0.0]))
@@ -97,7 +97,7 @@ def round_corners(corners: Corners, reaches_m: Floats) -> Rounded:
 
 
 def _lengths(corners: Corners, first: int, end: int) -> Floats:
-    """Gives the length along each of these corners up to each of its knots, for a reach of 1 m."""
+    """Give the length along each of these corners up to each of its knots, for a reach of 1 m."""
     swing, steps = np.diff(corners.directions[first : end + 1], axis=0), np.diff(_TIMES)
     nodes = _blend(_TIMES[:-1, None] + steps[:, None] * GAUSS_NODES)[1]
     speeds = np.sqrt(np.maximum(1.0 - dots(swing, swing)[:, None, None] * nodes * (1.0 - nodes), 0.0))
@@ -105,7 +105,7 @@ def _lengths(corners: Corners, first: int, end: int) -> Floats:
 
 
 def ease_in(end: PathPoint, length_m: float) -> Knots:
-    """A clothoid that starts straight and ends with this geometry."""
+    """Make a clothoid that starts straight and ends with this geometry."""
     position, tangent, curvature = np.array((end.position, end.tangent, end.curvature))
     bend = float(norms(curvature))
     turn = bend * length_m / 2
@@ -121,13 +121,13 @@ def ease_in(end: PathPoint, length_m: float) -> Knots:
 
 
 def ease_out(start: PathPoint, length_m: float) -> Knots:
-    """A clothoid that starts with this geometry and ends straight."""
+    """Make a clothoid that starts with this geometry and ends straight."""
     s, position, tangent, curvature = ease_in(start._replace(tangent=scale(start.tangent, -1.0)), length_m)
     return Knots(s, position[::-1], -tangent[::-1], curvature[::-1])
 
 
 def _blend(times: Floats) -> tuple[Floats, Floats, Floats]:
-    """How much of a corner's change of velocity is made by then: its integral, the share, and its rate."""
+    """Give how much of a corner's change of velocity is made by then: its integral, the share, and its rate."""
     early = np.minimum(times, 2.0 - times)
     ramp = np.minimum(early, RAMP_S)
     even = early - ramp

@@ -1,4 +1,4 @@
-"""A few equal discs whose hull holds some points. Points are complex numbers, as in `paths.turns`."""
+"""This module finds a few equal discs whose hull holds some points. Points are complex, as in `paths.turns`."""
 
 import cmath
 import math
@@ -16,7 +16,7 @@ _QUARTERS = 4  # of a lone disc, since no one turn goes all the way round
 
 
 class Arc(NamedTuple):
-    """The part of a disc's edge that is on the hull."""
+    """An arc is the part of a disc's edge that is on the hull."""
 
     centre: complex
     radius_m: float
@@ -25,7 +25,7 @@ class Arc(NamedTuple):
 
 
 def cover(points: Complexes, apart_m: float) -> list[Arc]:
-    """Discs of different centres are at least `apart_m` apart, which leaves a straight between two turns."""
+    """Cover the points with discs whose centres are at least `apart_m` apart, to leave a straight between turns."""
     first = points[np.abs(points - points[0]).argmax()]
     centres = [complex(first), complex(points[np.abs(points - first).argmax()])]
     if abs(centres[1] - centres[0]) <= apart_m:
@@ -49,14 +49,14 @@ def cover(points: Complexes, apart_m: float) -> list[Arc]:
 
 
 def disc(points: Complexes) -> list[Arc]:
-    """One disc, round the middle of the box that holds the points."""
+    """Cover the points with one disc, round the middle of the box that holds them."""
     middle = complex(points.real.min() + points.real.max(), points.imag.min() + points.imag.max()) / 2
     radius_m, sweep_rad = float(np.abs(points - middle).max()), math.tau / _QUARTERS
     return [Arc(middle, radius_m, quarter * sweep_rad, sweep_rad) for quarter in range(_QUARTERS)]
 
 
 def _beyond_edges_m(points: Complexes, ring: Complexes) -> Floats:
-    """Gives how far each point lies to the right of each edge of an anticlockwise ring."""
+    """Give how far each point lies to the right of each edge of an anticlockwise ring."""
     edges = (np.roll(ring, -1) - ring)[:, None]
     beyond_m: Floats = -((points - ring[:, None]) * np.abs(edges) / edges).imag
     return beyond_m

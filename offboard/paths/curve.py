@@ -1,4 +1,4 @@
-"""The one form every shape takes: quintics in arc length between knots, so curvature is continuous."""
+"""Every shape takes this one form: quintics in arc length between knots, so that curvature is continuous."""
 
 import math
 from bisect import bisect_right
@@ -88,7 +88,7 @@ class Curve(SlidingPath):
         return in_batches(lambda first, end: self.derivatives(s[first:end])[:1], len(s))[0]
 
     def derivatives(self, s: Floats) -> tuple[Floats, Floats, Floats]:
-        """Position, tangent and curvature at many distances."""
+        """Give the position, tangent and curvature at many distances."""
         within = s % self.length if self.closed else s
         rows = interval_of(self._edges, within)
         offsets = within - self._edges[rows]
@@ -101,7 +101,7 @@ class Curve(SlidingPath):
         return found[0], found[1], found[2]
 
     def cut(self, from_s: float, length: float) -> Knots:
-        """The knots of a part, laps unrolled, with a knot added at each end."""
+        """Give the knots of a part, laps unrolled, with a knot added at each end."""
         s, to_s = self._knots.s, from_s + length
         if from_s == 0.0 and length == self.length:
             return self._knots
@@ -120,20 +120,20 @@ class Curve(SlidingPath):
 
 
 def _quintics(knots: Knots, starts: Indices, block: int) -> Floats:
-    """Those of one block of the intervals that start at these knots."""
+    """Give the quintics of one block of the intervals that start at these knots."""
     first = starts[block * _BLOCK : (block + 1) * _BLOCK]
     before, after = ([column[rows] for column in knots[1:]] for rows in (first, first + 1))
     return quintics(before, after, knots.s[first + 1] - knots.s[first])
 
 
 def _quintic(quintics_of: Callable[[int], Floats], row: int) -> list[float]:
-    """The eighteen coefficients of one interval."""
+    """Give the eighteen coefficients of one interval."""
     coefficients: list[float] = quintics_of(row // _BLOCK)[row % _BLOCK].ravel().tolist()
     return coefficients
 
 
 def _headings(knots: Knots, closed: bool) -> tuple[NDArray[np.bool_], Floats]:
-    """Which knots may have a vertical tangent beside them, and a heading for each knot.
+    """Find which knots may have a vertical tangent beside them, and a heading for each knot.
 
     A level `left` would flip there. Instead it twists, from the heading before to the heading after.
     """

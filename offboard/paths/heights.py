@@ -1,4 +1,4 @@
-"""Heights along a level track: straight slopes, blended into one another."""
+"""This module gives a level track its heights, as straight slopes that blend into one another."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _CLOSEST_KNOTS_M = 0.05
 
 
 def lift(track: Knots, distances: Floats, heights: Floats, blend_m: float) -> tuple[Knots, Floats]:
-    """The track raised to `heights` at `distances` along it, and the track's distance at each new knot.
+    """Give the track raised to `heights` at `distances` along it, and the track's distance at each new knot.
 
     The slopes are averaged over a triangle of half-width `blend_m`. That never overshoots a height or
     steepens a slope, and bends no more than the range of the slopes over `blend_m`.

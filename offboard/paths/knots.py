@@ -1,4 +1,4 @@
-"""A curve as a table: exact position, tangent and curvature at chosen distances along it."""
+"""Knots are a curve as a table: its exact position, tangent and curvature at chosen distances along it."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, cast
@@ -38,7 +38,7 @@ def dots(a: Floats, b: Floats) -> Floats:
 
 
 def in_batches(columns_of: Callable[[int, int], Sequence[Floats]], count: int) -> Sequence[Floats]:
-    """`columns_of(0, count)`, put together from short runs of rows so that a long path takes little memory."""
+    """Give `columns_of(0, count)`, put together from short runs of rows so that a long path takes little memory."""
     if count <= _BATCH:
         return columns_of(0, count)
     columns = [part.copy() for part in columns_of(0, _BATCH)]
@@ -50,23 +50,23 @@ def in_batches(columns_of: Callable[[int, int], Sequence[Floats]], count: int) -
 
 
 def floats_of(values: Floats) -> Sequence[float]:
-    """A view that a tick can search and read nearly as quickly as a list, which would take four times the memory."""
+    """Give a view that a tick can search nearly as quickly as a list, which would take four times the memory."""
     return cast(Sequence[float], values.data)
 
 
 def running_total(steps: Floats) -> Floats:
-    """0, then the sum so far after each step."""
+    """Give 0, and then the sum so far after each step."""
     return np.concatenate(([0.0], steps.cumsum()))
 
 
 def subdivide(edges: Floats, counts: Floats) -> Floats:
-    """`edges`, with each interval cut into its count (rounded up, at least 1) of equal parts."""
+    """Cut each interval of `edges` into its count (rounded up, at least 1) of equal parts."""
     marks = running_total(np.maximum(np.ceil(counts), 1))
     return np.interp(np.arange(marks[-1] + 1), marks, edges)
 
 
 def concatenate(tables: Sequence[Knots]) -> Knots:
-    """One table after another."""
+    """Join the tables, one after another."""
     if len(tables) == 1:
         return tables[0]
     starts = running_total(np.array([table.s[-1] for table in tables]))
@@ -77,7 +77,7 @@ def concatenate(tables: Sequence[Knots]) -> Knots:
 
 
 def trace(formula: Formula, parameters: Floats) -> Knots:
-    """Knots at these parameters, which must lie close enough to follow the curve."""
+    """Make knots at these parameters, which must lie close enough to follow the curve."""
     steps = np.diff(parameters)
 
     def geometry(start: int, end: int) -> tuple[Floats, ...]:
@@ -94,7 +94,7 @@ def trace(formula: Formula, parameters: Floats) -> Knots:
 
 
 def refine(formula: Formula, parameters: Floats) -> Floats:
-    """`parameters`, with more of them wherever the curve bends too much between two."""
+    """Add to `parameters` wherever the curve bends too much between two."""
     for _ in range(10):
         _, first, second = formula(parameters)
         rate = np.maximum(norms(first), 1e-12)
@@ -108,7 +108,7 @@ def refine(formula: Formula, parameters: Floats) -> Floats:
 
 
 def quintics(start: Sequence[Floats], end: Sequence[Floats], spans: Floats) -> Floats:
-    """Coefficients (n, 6, 3), lowest power first, that meet a value and two derivatives at both ends."""
+    """Give the coefficients (n, 6, 3), lowest power first, that meet a value and two derivatives at both ends."""
     (p0, d0, c0), (p1, d1, c1), h = start, end, spans[:, None]
     gap = (p1 - p0 - h * (d0 + h * c0 / 2)) / h**3
     slope_gap = (d1 - d0 - h * c0) / h**2
@@ -120,7 +120,7 @@ def quintics(start: Sequence[Floats], end: Sequence[Floats], spans: Floats) -> F
 
 
 def evaluate(coefficients: Floats, rows: Indices, offsets: Floats) -> tuple[Floats, Floats, Floats]:
-    """Value and two derivatives of the quintics in `rows`, each at its offset."""
+    """Give the value and two derivatives of the quintics in `rows`, each at its offset."""
     # numpy is slow to index, and to broadcast, rows as short as these.
     _, powers, width = coefficients.shape
     terms, lowest, x = coefficients.reshape(-1, width), powers * rows, offsets[:, None].repeat(width, axis=1)
@@ -134,7 +134,7 @@ def evaluate(coefficients: Floats, rows: Indices, offsets: Floats) -> tuple[Floa
 
 
 def piecewise(edges: Floats, derivatives: Sequence[Floats]) -> Formula:
-    """The curve that has this position and these two derivatives at each of the parameters `edges`."""
+    """Give the curve that has this position and these two derivatives at each of the parameters `edges`."""
     coefficients = quintics([d[:-1] for d in derivatives], [d[1:] for d in derivatives], np.diff(edges))
 
     def formula(parameters: Floats) -> tuple[Floats, Floats, Floats]:
@@ -145,11 +145,11 @@ def piecewise(edges: Floats, derivatives: Sequence[Floats]) -> Formula:
 
 
 def tight_knots(knots: Knots, radius_m: float) -> Indices:
-    """Those that bend tighter than `radius_m`, or after which the curve doubles back."""
+    """Find the knots that bend tighter than `radius_m`, or after which the curve doubles back."""
     doubles_back = np.append(dots(knots.tangent[:-1], knots.tangent[1:]) < 0.5, False)
     return np.flatnonzero(doubles_back | (norms(knots.curvature) > 1 / radius_m))
 
 
 def interval_of(edges: Floats, values: Floats) -> Indices:
-    """The interval each value lies in; the first or last for values beyond the ends."""
+    """Give the interval that each value lies in, or the first or last for a value beyond the ends."""
     return edges[1:-1].searchsorted(values, side="right")

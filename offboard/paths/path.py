@@ -1,4 +1,4 @@
-"""What every path offers: local geometry at any distance along it."""
+"""Every path offers its local geometry at any distance along it."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -21,27 +21,27 @@ class PathPoint(NamedTuple):
 
 
 class Path(ABC):
-    """A smooth curve by arc length. A closed one repeats every `length`; an open one runs on straight."""
+    """A path is a smooth curve by arc length. A closed one repeats every `length`; an open one runs on straight."""
 
     length: float
     closed: bool
 
     @abstractmethod
     def at(self, s: float) -> PathPoint:
-        """The point at any real `s`, which it keeps unwrapped."""
+        """Give the point at any real `s`, which it keeps unwrapped."""
 
     def bends(self, s: float) -> tuple[float, float]:
-        """The curvature there towards `left` and towards `up`, in 1/m."""
+        """Give the curvature there towards `left` and towards `up`, in 1/m."""
         point = self.at(s)
         return dot(point.curvature, point.left), dot(point.curvature, point.up)
 
     @abstractmethod
     def nearest(self, position: Vec) -> PathPoint:
-        """The closest point of the whole path, with 0 <= s <= length. Too slow for a tick."""
+        """Find the closest point of the whole path, with 0 <= s <= length. This is too slow for a tick."""
 
     @abstractmethod
     def closest(self, position: Vec, s: float) -> PathPoint:
-        """The closest point reached by sliding along the path from `s`, so never on another branch.
+        """Find the closest point reached by sliding along the path from `s`, so never on another branch.
 
         Its cost does not grow with the path. It may lie past an end, or in another lap.
         """

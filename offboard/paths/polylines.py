@@ -1,4 +1,4 @@
-"""Polylines in space: thinning one, and how far points lie from one."""
+"""This module thins a polyline in space, and measures how far points lie from one."""
 
 import math
 
@@ -14,7 +14,7 @@ _LONGEST_SPAN = 512  # points; it keeps the cost of thinning in step with the le
 
 
 def simplify(points: Floats, tolerance: float) -> Indices:
-    """The points to keep so that no other lies further than `tolerance` from its leg (Douglas and Peucker).
+    """Pick the points to keep so that no other lies further than `tolerance` from its leg (Douglas and Peucker).
 
     Points may have any number of coordinates.
     """
@@ -36,7 +36,7 @@ def simplify(points: Floats, tolerance: float) -> Indices:
 
 
 def furthest(points: Floats, polyline: Floats, ignored_m: float = 1e-3) -> tuple[int, float]:
-    """The point that lies furthest from the polyline, and how far. Distances under `ignored_m` count as 0.
+    """Find the point that lies furthest from the polyline, and how far. Distances under `ignored_m` count as 0.
 
     It is quick for points that run along the polyline in order, since the part beside them is tried first.
     """
@@ -75,7 +75,7 @@ def furthest(points: Floats, polyline: Floats, ignored_m: float = 1e-3) -> tuple
 
 
 def _nearest(points: Floats, polyline: Floats, segments: Indices) -> tuple[Floats, Indices]:
-    """For each point, the distance to the nearest of these segments, and which that is."""
+    """Give each point's distance to the nearest of these segments, and which that is."""
     starts, legs = polyline[segments] - points[0], polyline[segments + 1] - polyline[segments]
     points, squares = points - points[0], np.maximum(dots(legs, legs), 1e-12)
     ahead = points @ legs.T - dots(starts, legs)

@@ -1,4 +1,4 @@
-"""A curve raised by an amount that depends on the distance over the ground. What is vertical stays so."""
+"""This module raises a curve by an amount that depends on the distance over the ground. Verticals stay so."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -19,12 +19,12 @@ class Raised(NamedTuple):
     was_s: Floats  # Each of its knots was so far along the curve before.
 
     def moved(self, s: Sequence[float] | Floats) -> Floats:
-        """Where these distances along the curve before are on this one."""
+        """Give where these distances along the original curve are on this one."""
         return np.interp(s, self.was_s, self.curve.knots().s)
 
 
 class GroundTrack:
-    """A curve, looked at in even steps over the ground."""
+    """A ground track looks at a curve in even steps over the ground."""
 
     def __init__(self, curve: Curve, step_m: float, knots_apart_m: float) -> None:
         self._own = own = curve.knots()
@@ -44,11 +44,11 @@ class GroundTrack:
         self.points = curve.positions(self.s)
 
     def over_ground_m(self, s: Sequence[float] | Floats) -> Floats:
-        """The distances over the ground to these along the curve."""
+        """Convert these distances along the curve to distances over the ground."""
         return np.interp(s, self._knots.s, self._along_m)
 
     def ground_m(self, ground_under: Callable[[Floats], Floats]) -> Floats:
-        """The ground at each step, raised by what stands out between two: a crest, or the apex of a corner."""
+        """Give the ground at each step, raised by what stands out between two: a crest, or the apex of a corner."""
         stepped_m = ground_under(self.points)
         along_m = self.over_ground_m(self._own.s)
         missed_m = ground_under(self._own.position) - np.interp(along_m, self.along_m, stepped_m)
@@ -58,7 +58,7 @@ class GroundTrack:
         return ground_m
 
     def rise_m(self, coefficients: Floats) -> Floats:
-        """What `raised` would add at each step."""
+        """Give what `raised` would add at each step."""
         return spline_at(coefficients, self.step_m, self.along_m)[0]
 
     def raised(self, coefficients: Floats) -> Raised:
@@ -76,7 +76,7 @@ class GroundTrack:
 
 
 def _with_knots(curve: Curve, added_s: Floats) -> Knots:
-    """Its own knots, kinks included, and those of these that do not crowd them."""
+    """Give the curve's own knots, kinks included, and those of `added_s` that do not crowd them."""
     own = curve.knots()
     after = interval_of(own.s, added_s) + 1
     apart = np.minimum(added_s - own.s[after - 1], own.s[after] - added_s) > _SHORTEST_STEP_M
@@ -86,7 +86,7 @@ def _with_knots(curve: Curve, added_s: Floats) -> Knots:
 
 
 def _level_rates(knots: Knots) -> tuple[Floats, Floats]:
-    """The distance over the ground for each metre along the curve, and how that changes."""
+    """Give the distance over the ground for each metre along the curve, and how that changes."""
     level = norms(knots.tangent[:, :2])
     return level, dots(knots.tangent[:, :2], knots.curvature[:, :2]) / np.maximum(level, 1e-9)
 

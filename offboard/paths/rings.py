@@ -1,4 +1,4 @@
-"""Level geometry on arrays of points, which are complex numbers as in `paths.turns`."""
+"""This module does level geometry on arrays of points, which are complex numbers as in `paths.turns`."""
 
 import numpy as np
 
@@ -7,11 +7,11 @@ from offboard.paths.knots import Floats
 
 
 def plane_points(points: Floats) -> Complexes:
-    """Gives each row's east and north as a complex number."""
+    """Give each row's east and north as a complex number."""
     return np.asarray(points[:, 0] + 1j * points[:, 1])
 
 
 def off_segments_m(offsets: Complexes, segments: Complexes) -> Floats:
-    """Gives the distances from points to segments. Both count from the segments' starts."""
+    """Give the distances from points to segments. Both count from the segments' starts."""
     shares = (offsets * segments.conj()).real / np.maximum(np.abs(segments) ** 2, 1e-18)
     return np.asarray(np.abs(offsets - np.clip(shares, 0.0, 1.0) * segments))

@@ -1,4 +1,4 @@
-"""The analytic shapes. Points are east, north, up; angles are in radians."""
+"""This module makes the analytic shapes. Points are east, north, up; angles are in radians."""
 
 import math
 
@@ -22,7 +22,7 @@ def line(start: Vec, end: Vec) -> Curve:
 def circle(
     center: Vec, radius_m: float, clockwise: bool = False, roll_rad: float = 0.0, pitch_rad: float = 0.0
 ) -> Curve:
-    """Spanned by the first two columns of the paper's tilt matrix, and starting on the first.
+    """Make the circle that the first two columns of the paper's tilt matrix span, starting on the first.
 
     That matrix is a rotation, but turns the other way than the paper's text says: positive pitch raises
     the east side, and positive roll lowers the north side. `clockwise` is as seen from above.
@@ -42,7 +42,7 @@ def circle(
 def helix(
     center: Vec, radius_m: float, climb_per_lap_m: float, laps: float, clockwise: bool = False
 ) -> Curve:
-    """Starts due east of `center`, at its height."""
+    """Make a helix that starts due east of `center`, at its height."""
     formula = _waves(
         center,
         scale(UP, climb_per_lap_m / math.tau),
@@ -53,7 +53,7 @@ def helix(
 
 
 def sinusoid(start: Vec, end: Vec, amplitude_m: float, wavelength_m: float) -> Curve:
-    """Swings level about the line from `start` to `end`, first to the left."""
+    """Make a wave that swings level about the line from `start` to `end`, first to the left."""
     axis = unit(sub(end, start), _EAST)
     left = unit(cross(UP, axis), _NORTH)
     formula = _waves(start, scale(axis, wavelength_m / math.tau), (scale(left, amplitude_m), 1, 0))
@@ -61,7 +61,7 @@ def sinusoid(start: Vec, end: Vec, amplitude_m: float, wavelength_m: float) -> C
 
 
 def figure_eight(center: Vec, length_m: float, width_m: float) -> Curve:
-    """Gerono's lemniscate, `length_m` from east to west. It leaves `center` to the north-east."""
+    """Make Gerono's lemniscate, `length_m` from east to west. It leaves `center` to the north-east."""
     formula = _waves(center, ZERO, (scale(_EAST, length_m / 2), 1, 0), (scale(_NORTH, width_m / 2), 2, 0))
     return Curve(
         trace(formula, refine(formula, np.linspace(0.0, math.tau, 2 * KNOTS_PER_LAP + 1))), closed=True
@@ -69,14 +69,14 @@ def figure_eight(center: Vec, length_m: float, width_m: float) -> Curve:
 
 
 def _laps(laps: float) -> Floats:
-    """Angles for knots, with one on every crest, where curvature peaks."""
+    """Give angles for knots, with one on every crest, where curvature peaks."""
     step = math.tau / KNOTS_PER_LAP
     end = laps * math.tau
     return np.append(np.arange(0.0, max(end - step / 4, end / 2), step), end)
 
 
 def _waves(origin: Vec, drift: Vec, *waves: tuple[Vec, float, float]) -> Formula:
-    """origin + drift × angle + the sum of amplitude × sin(frequency × angle + phase)"""
+    """Give the formula origin + drift × angle + the sum of amplitude × sin(frequency × angle + phase)."""
 
     def formula(angles: Floats) -> tuple[Floats, Floats, Floats]:
         position = np.array(origin) + np.outer(angles, drift)

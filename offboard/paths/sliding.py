@@ -1,4 +1,4 @@
-"""The frame and the closest point, for any path that can give its local geometry."""
+"""This module finds the frame and the closest point of any path that can give its local geometry."""
 
 import math
 from abc import abstractmethod
@@ -23,15 +23,15 @@ _LEAST_STIFFNESS = 0.1
 class SlidingPath(Path):
     @abstractmethod
     def local(self, s: float) -> Local:
-        """The geometry at any real `s`."""
+        """Give the geometry at any real `s`."""
 
     @abstractmethod
     def knots(self) -> Knots:
-        """The knots from 0 to `length`."""
+        """Give the knots from 0 to `length`."""
 
     @abstractmethod
     def positions(self, s: Floats) -> Floats:
-        """Positions (n, 3) at rising distances: within 0..length, or in any lap of a closed path."""
+        """Give positions (n, 3) at rising distances: within 0..length, or in any lap of a closed path."""
 
     def at(self, s: float) -> PathPoint:
         position, tangent, curvature, heading, _, _ = self.local(s)
@@ -80,7 +80,7 @@ class SlidingPath(Path):
         return self.at(found % self.length if self.closed else min(max(found, 0.0), self.length))
 
     def outline(self, sag_m: float = 0.02) -> tuple[Floats, Floats]:
-        """Distances and positions of a polyline that stays within `sag_m` of the path."""
+        """Give the distances and positions of a polyline that stays within `sag_m` of the path."""
         knots = self.knots()
         bend = norms(knots.curvature)
         s = subdivide(knots.s, np.diff(knots.s) * np.sqrt(np.maximum(bend[:-1], bend[1:]) / (8 * sag_m)))
@@ -88,7 +88,7 @@ class SlidingPath(Path):
 
 
 def run_on(end: Local, distance_m: float) -> Local:
-    """The geometry on the straight that continues an end: forwards if positive, else backwards."""
+    """Give the geometry on the straight that continues an end: forwards if positive, else backwards."""
     position, tangent, _, heading, _, _ = end
     behind, ahead = (distance_m, math.inf) if distance_m > 0.0 else (math.inf, -distance_m)
     return add_scaled(position, tangent, distance_m), tangent, ZERO, heading, behind, ahead

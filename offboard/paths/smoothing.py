@@ -1,4 +1,4 @@
-"""A smooth line that keeps above a rough one. Both are heights at even steps along a track."""
+"""This module draws a smooth line above a rough one. Both are heights at even steps along a track."""
 
 from typing import Literal, NamedTuple
 
@@ -14,7 +14,7 @@ Ends = Literal["free", "kept", "tied", "closed"]
 
 
 class Gradients(NamedTuple):
-    """How steeply a line may rise and fall, and the distances over which it may ease from one to another."""
+    """These say how steeply a line may rise and fall, and over what distances it may ease between slopes."""
 
     climb: float
     descent: float
@@ -22,7 +22,7 @@ class Gradients(NamedTuple):
 
 
 def with_crests(heights_m: Floats) -> Floats:
-    """Samples of ground that is straight between its crests, raised by what each crest between two stands out."""
+    """Raise samples of ground, which is straight between its crests, by what each crest between two stands out."""
     bends_m = np.pad(np.maximum(-np.diff(heights_m, 2), 0.0), 1)
     missed_m = np.pad(bends_m[:-1] * bends_m[1:] / np.maximum(bends_m[:-1] + bends_m[1:], 1e-12), 1)
     raised_m: Floats = heights_m + np.maximum(missed_m[:-1], missed_m[1:])
@@ -30,7 +30,7 @@ def with_crests(heights_m: Floats) -> Floats:
 
 
 def within_gradients(heights_m: Floats, step_m: float, gradients: Gradients) -> Floats:
-    """The lowest line that is nowhere under these heights or too steep: it climbs early and descends late."""
+    """Give the lowest line that is nowhere under these heights or too steep: it climbs early and descends late."""
     along_m = step_m * np.arange(len(heights_m))
     climbed_m, descended_m = gradients.climb * along_m, gradients.descent * along_m
     early_m = np.maximum.accumulate((heights_m - climbed_m)[::-1])[::-1] + climbed_m
@@ -39,7 +39,7 @@ def within_gradients(heights_m: Floats, step_m: float, gradients: Gradients) -> 
 
 
 def smooth_rise(least_m: Floats, own_m: Floats, step_m: float, gradients: Gradients, ends: Ends) -> Floats:
-    """The coefficients, for `spline_at`, of a rise of at least `least_m` over a smooth line with heights `own_m`.
+    """Give `spline_at`'s coefficients of a rise of at least `least_m` over a smooth line with heights `own_m`.
 
     The two together keep within the gradients. With tied ends that may leave it short.
     """
@@ -61,7 +61,7 @@ def smooth_rise(least_m: Floats, own_m: Floats, step_m: float, gradients: Gradie
         return laps_m[count - 1 : 2 * count - 1] - own_m
 
     def blended(width: int) -> Floats:
-        """Smoothing cuts the crests, so they are first raised by as much."""
+        """Smooth the rise over this width. That cuts the crests, so they are first raised by as much."""
         cut_m = np.maximum(least_m - _at_steps(_averaged(extended(rough_m), width))[inside], 0.0)
         rise_m = gentle(rough_m + _widened(np.abs(extended(cut_m)), width)[inside])
         if ends == "tied":
@@ -86,7 +86,7 @@ def smooth_rise(least_m: Floats, own_m: Floats, step_m: float, gradients: Gradie
 
 
 def spline_at(coefficients: Floats, step_m: float, along_m: Floats) -> tuple[Floats, Floats, Floats]:
-    """The value and two derivatives of an even cubic B-spline, which has one coefficient more beyond each end."""
+    """Give the value and two derivatives of an even cubic B-spline, with one coefficient more beyond each end."""
     rows = np.clip((along_m / step_m).astype(int), 0, len(coefficients) - 4)
     u = along_m / step_m - rows
     a, b, c, d = (coefficients[rows + each] for each in range(4))
@@ -99,7 +99,7 @@ def spline_at(coefficients: Floats, step_m: float, along_m: Floats) -> tuple[Flo
 
 
 def _reachable_m(own_m: Floats, step_m: float, gradients: Gradients, width: int) -> Floats:
-    """The most that a rise can be, which is none for a blend at either end."""
+    """Give the most that a rise can be, which is none for a blend at either end."""
     first = min(width, len(own_m) - 1)
     last, steps = len(own_m) - 1 - first, np.arange(len(own_m))
     climbed_m = own_m[first] + gradients.climb * step_m * (steps - first)
@@ -113,7 +113,7 @@ def _at_steps(coefficients: Floats) -> Floats:
 
 
 def _averaged(values: Floats, width: int) -> Floats:
-    """Averages the values over a triangle of this half-width. So many at either end come out as 0."""
+    """Average the values over a triangle of this half-width. So many at either end come out as 0."""
     for _ in range(2):
         totals = running_total(values)
         values = (totals[width:] - totals[:-width]) / width
@@ -121,7 +121,7 @@ def _averaged(values: Floats, width: int) -> Floats:
 
 
 def _widened(values: Floats, width: int) -> Floats:
-    """The greatest within so many steps of each."""
+    """Give the greatest value within so many steps of each."""
     values, reached = values.copy(), 0
     while shift := min(reached + 1, width - reached):
         np.maximum(values[shift:], values[:-shift].copy(), out=values[shift:])

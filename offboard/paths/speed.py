@@ -1,4 +1,4 @@
-"""How fast a path may be flown, and the speed profile that keeps to that."""
+"""This module finds how fast a path may be flown, and the speed profile that keeps to that."""
 
 import math
 from bisect import bisect_right
@@ -14,7 +14,7 @@ _BRIEF_S = 1.0
 
 
 class Demands(NamedTuple):
-    """What flying at 1 m/s needs at each knot. Each grows with the power of speed noted."""
+    """These are what flying at 1 m/s needs at each knot. Each grows with the power of speed noted."""
 
     lateral: Floats  # 2
     vertical: Floats  # 2
@@ -49,7 +49,7 @@ def _jerks(s: Floats, tangent: Floats, curvature: Floats) -> Floats:
 
 
 class Pace(NamedTuple):
-    """Consecutive intervals of a path, and what holds in each."""
+    """A pace lists consecutive intervals of a path, and what holds in each."""
 
     lengths_m: Floats
     wanted_mps: Floats
@@ -60,7 +60,7 @@ class Pace(NamedTuple):
         return Pace(*(column[first:end] for column in self))
 
     def cut(self, from_s: float, length: float) -> "Pace":
-        """A part of a closed path's pace, laps unrolled."""
+        """Give a part of a closed path's pace, laps unrolled."""
         if len(self.lengths_m) == 1:
             return self._replace(lengths_m=np.array([length]))
         lap_m = self.lengths_m.sum()
@@ -78,7 +78,7 @@ class Pace(NamedTuple):
 
 
 class SpeedProfile:
-    """Gives the speed by distance. Its square is linear between breakpoints, and constant beyond the ends."""
+    """This gives the speed by distance. Its square is linear between breakpoints, and constant beyond the ends."""
 
     def __init__(self, paces: Sequence[Pace], fastest_mps: float, from_rest: bool, to_rest: bool) -> None:
         pace = paces[0] if len(paces) == 1 else Pace(*map(np.concatenate, zip(*paces, strict=True)))
@@ -88,12 +88,12 @@ class SpeedProfile:
         self._ceiling = floats_of(s), floats_of(squares)
 
     def at(self, s: float) -> tuple[float, float]:
-        """The speed in m/s, and the along-track acceleration in m/s²."""
+        """Give the speed in m/s, and the along-track acceleration in m/s²."""
         breakpoints, squares = self._planned
         return look_up(breakpoints, squares, s)
 
     def ceiling(self, s: float) -> tuple[float, float]:
-        """The same for the fastest flight that may be asked for."""
+        """Give the speed and acceleration of the fastest flight that may be asked for."""
         return look_up(*self._ceiling, s)
 
     def speeds(self, s: Floats) -> Floats:
@@ -117,7 +117,7 @@ def look_up(breakpoints: Sequence[float], squares: Sequence[float], s: float) ->
 
 
 def edge_squares(pace: Pace, caps: Floats, from_rest: bool = False, to_rest: bool = False) -> Floats:
-    """The highest speed squared at each end of an interval, given the highest within each."""
+    """Give the highest speed squared at each end of an interval, given the highest within each."""
     squares = np.concatenate(([0.0 if from_rest else math.inf], caps))
     np.minimum(squares[:-1], caps, out=squares[:-1])
     squares[-1] = 0.0 if to_rest else squares[-1]
@@ -132,7 +132,7 @@ def edge_squares(pace: Pace, caps: Floats, from_rest: bool = False, to_rest: boo
 
 
 def _fastest_run(pace: Pace, least_mps: float, from_rest: bool, to_rest: bool) -> tuple[Floats, Floats]:
-    """Breakpoints, and speed squared at each, if at least this speed is wanted."""
+    """Give the breakpoints, and the speed squared at each, if at least this speed is wanted."""
     all_caps = np.minimum(np.maximum(pace.wanted_mps, least_mps), pace.allowed_mps) ** 2
     squares, edges = edge_squares(pace, all_caps, from_rest, to_rest), running_total(pace.lengths_m)
 

@@ -1,4 +1,4 @@
-"""A curve through points, with continuous curvature, that stays between the heights of each two."""
+"""A spline passes through points with continuous curvature, and stays between the heights of each two."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ _SWEEPS = 40  # each at least halves the error
 def spline(
     points: Floats, closed: bool = False, leave: Floats | None = None, arrive: Floats | None = None
 ) -> tuple[Knots, Floats]:
-    """The knots, and the distance along them to each point. Neighbouring points must differ.
+    """Give the knots, and the distance along them to each point. Neighbouring points must differ.
 
     An open spline is straight at its ends, along the unit vectors `leave` and `arrive` where given.
     """
@@ -42,7 +42,7 @@ def spline(
 def _cubic_derivatives(
     points: Floats, spans: Floats, closed: bool, leave: Floats | None, arrive: Floats | None
 ) -> tuple[Floats, Floats]:
-    """Derivatives at the points of the cubic spline by chord length.
+    """Give the derivatives at the points of the cubic spline by chord length.
 
     Jacobi sweeps solve it open or closed alike, and spare a flight the memory that scipy takes.
     """
@@ -67,7 +67,7 @@ def _cubic_derivatives(
 
 
 def _keep_heights(heights: Floats, spans: Floats, slope: Floats, bend: Floats, closed: bool) -> None:
-    """Trims `slope` and `bend` until every span's Bézier points lie between the heights of its ends."""
+    """Trim `slope` and `bend` until every span's Bézier points lie between the heights of its ends."""
     rises = np.diff(heights)
     # At each point: the span on either side, and how much higher that span's far end is.
     after, before = np.append(spans, spans[0]), np.append(spans[-1], spans)

@@ -1,4 +1,4 @@
-"""Densely sampled tracks. Their points describe a curve, so they are averaged rather than turned at."""
+"""The points of a densely sampled track describe a curve, so they are averaged rather than turned at."""
 
 import math
 from typing import NamedTuple
@@ -30,7 +30,7 @@ class Averaged(NamedTuple):
 
 
 def dense_spacing_m(points: Floats, below_m: float) -> float | None:
-    """The usual distance between the points, if most are closer than `below_m` and few are far apart."""
+    """Give the usual distance between the points, if most are closer than `below_m` and few are far apart."""
     if len(points) < _LEAST_POINTS:
         return None
     legs = norms(np.diff(points, axis=0))
@@ -39,7 +39,7 @@ def dense_spacing_m(points: Floats, below_m: float) -> float | None:
 
 
 def average(points: Floats, step_m: float) -> Averaged:
-    """The cubic B-spline over the track's mean position in each step.
+    """Fit the cubic B-spline over the track's mean position in each step.
 
     It stays within the points' hull, and is straight at its ends, which are the track's.
     """
@@ -75,7 +75,7 @@ def average(points: Floats, step_m: float) -> Averaged:
 
 
 def folds(points: Floats, step_m: float, radius_m: float) -> set[int]:
-    """The points at which the averaged track doubles back, or bends tighter than `radius_m`."""
+    """Find the points at which the averaged track doubles back, or bends tighter than `radius_m`."""
     knots, point_s, _ = average(points, step_m)
     tight_s = knots.s[tight_knots(knots, radius_m)]
     clusters = np.split(tight_s, np.flatnonzero(np.diff(tight_s) > step_m / 2) + 1)

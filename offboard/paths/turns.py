@@ -1,4 +1,4 @@
-"""Level tracks for a vehicle that cannot stop: straights, and turns that roll in and out evenly.
+"""A vehicle that cannot stop flies level tracks of straights, and of turns that roll in and out evenly.
 
 Points are complex numbers, east + i north. Headings and turns are anticlockwise, from east.
 """
@@ -34,7 +34,7 @@ class Pose(NamedTuple):
 
 
 class Segment(NamedTuple):
-    """Curvature, positive to the left, changes evenly along it."""
+    """A segment's curvature, positive to the left, changes evenly along it."""
 
     length_m: float
     start_curvature: float = 0.0
@@ -42,7 +42,7 @@ class Segment(NamedTuple):
 
 
 class Link(NamedTuple):
-    """A turn, then a straight or an opposite turn, then a turn. Or one wider turn and a straight."""
+    """A link is a turn, a straight or an opposite turn, and a turn; or else one wider turn and a straight."""
 
     length_m: float  # a close estimate, for choosing
     turns_rad: tuple[float, ...]  # a turn of none still has a side, so its sign counts
@@ -52,7 +52,7 @@ class Link(NamedTuple):
 
 
 class Turning:
-    """Turns within a curvature and a sharpness (curvature gained per metre).
+    """This makes turns within a curvature and a sharpness (curvature gained per metre).
 
     A turn starts and ends exactly where a plain arc of `radius_m` would, with a straight of `lead_m`
     before and after it. That lets Dubins's construction place turns whose curvature is continuous.
@@ -69,21 +69,21 @@ class Turning:
         self.lead_m, self.radius_m = centre.real, centre.imag
 
     def reach_m(self, turn_rad: float) -> float:
-        """How far along each leg the tightest rounding of a corner extends."""
+        """Give how far along each leg the tightest rounding of a corner extends."""
         angle = abs(turn_rad)
         if angle >= self._rolls_rad:
             return self.lead_m + self.radius_m * math.tan(angle / 2)
         return max(math.sqrt(angle / self.sharpness) * _unit_reach(angle), 1.0)
 
     def miss_m(self, turn_rad: float) -> float:
-        """How far that rounding passes from the corner."""
+        """Give how far that rounding passes from the corner."""
         half = abs(turn_rad) / 2
         if 2 * half >= self._rolls_rad:
             return self.radius_m / math.cos(half) - 1 / self.curvature
         return self.reach_m(turn_rad) / _unit_reach(2 * half) * chord(half).imag / math.cos(half)
 
     def corner(self, turn_rad: float, reach_m: float) -> list[Segment]:
-        """Gives a turn's segments. Only a turn too slight to reach full curvature needs `reach_m` to fix its size."""
+        """Give a turn's segments. Only a turn too slight to reach full curvature needs `reach_m` to fix its size."""
         angle = abs(turn_rad)
         if angle < self._rolls_rad:
             length = reach_m / _unit_reach(angle)
@@ -93,11 +93,11 @@ class Turning:
         return [Segment(self._roll_m, 0.0, full), arc, Segment(self._roll_m, full, 0.0)]
 
     def links(self, start: Pose, end: Pose) -> list[Link]:
-        """The ways from one pose to another, straight at both, shortest first. There is always one."""
+        """List the ways from one pose to another, straight at both, shortest first. There is always one."""
         return sorted((*self._links(start, end), *self._single_turns(start, end)))
 
     def segments(self, link: Link, least_m: float = 0.0) -> list[Segment]:
-        """The link, with whole circles added to its last turn until it is `least_m` long."""
+        """Give the link's segments, with whole circles added to its last turn until it is `least_m` long."""
         *turns, last = link.turns_rad
         before = [segment for turn in turns for segment in self._turn(turn)] + [Segment(link.straight_m)]
         after = [Segment(link.run_out_m)]
@@ -112,7 +112,7 @@ class Turning:
         ]
 
     def _single_turns(self, start: Pose, end: Pose) -> Iterator[Link]:
-        """One wider turn, for poses with room to turn but none to roll level between two turns."""
+        """Yield links of one wider turn, for poses with room to turn but none to roll level between two turns."""
         way = (end.point - start.point) * cmath.rect(1.0, -start.heading_rad)
         for side in (1, -1):
             turn = _sweep(start.heading_rad, end.heading_rad, side)
@@ -159,7 +159,7 @@ def total_length(segments: Sequence[Segment]) -> float:
 
 
 def level_track(start: Pose, segments: Sequence[Segment]) -> Knots:
-    """The knots of the segments flown from `start`, at height 0."""
+    """Give the knots of the segments flown from `start`, at height 0."""
     lengths, first, last = np.array([segment for segment in segments if segment.length_m > 1e-9]).T
     edges = running_total(lengths)
     headings = start.heading_rad + running_total(lengths * (first + last) / 2)
@@ -188,7 +188,7 @@ def _unit_reach(angle_rad: float) -> float:
 
 
 def _sweep(from_rad: float, to_rad: float, side: int) -> float:
-    """The turn to one side between two headings. Rounding must not turn none into a full circle."""
+    """Give the turn to one side between two headings. Rounding must not turn none into a full circle."""
     return math.copysign(
         max((side * (to_rad - from_rad) + _NO_TURN_RAD) % math.tau - _NO_TURN_RAD, 0.0), side
     )
