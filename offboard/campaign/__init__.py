@@ -1,1 +1,1 @@
-"""Many simulated flights: faults to inject, one way to fly a run, and one judge of the truth."""
+"""This package flies many simulated runs, injects their faults, and judges each by the truth."""

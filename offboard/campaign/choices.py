@@ -1,4 +1,4 @@
-"""The faults and the parameters that a user chooses for a campaign, checked against its vehicles."""
+"""This module checks the faults and the parameters that a user chooses for a campaign against its vehicles."""
 
 from collections.abc import Mapping, Sequence
 
@@ -14,7 +14,7 @@ NOT_DRAWN = ("none", "own-fence-across-path")
 
 
 def faults_for(craft: Craft, names: Sequence[str], *, on_firmware: bool) -> list[Fault]:
-    """Gives those of the named faults that this vehicle can have. With no names, it gives all that it can."""
+    """Give those of the named faults that this vehicle can have. With no names, give all that it can have."""
     table = FIRMWARE_FAULTS if on_firmware else FAULTS
     return [
         fault
@@ -24,7 +24,7 @@ def faults_for(craft: Craft, names: Sequence[str], *, on_firmware: bool) -> list
 
 
 def chosen_faults(given: Sequence[str], *, on_firmware: bool) -> tuple[str, ...]:
-    """Gives each fault once, in the table's order, so that the order of the options changes no run."""
+    """Give each fault once, in the table's order, so that the order of the options changes no run."""
     known = [name for name in FAULTS if name not in NOT_DRAWN]
     for name in given:
         if name not in known:
@@ -37,7 +37,7 @@ def chosen_faults(given: Sequence[str], *, on_firmware: bool) -> tuple[str, ...]
 def chosen_parameters(
     given: Mapping[str, float], crafts: Sequence[Craft], *, on_firmware: bool
 ) -> dict[str, float]:
-    """Real firmware is asked whether it has them as it starts."""
+    """Check the parameters, and give them sorted. Real firmware is asked whether it has them as it starts."""
     Setup(parameters=given)  # It checks the names' form, and the numbers.
     defaults = {name: value for each in crafts for name, value in AUTOPILOTS[each].default_parameters.items()}
     for name, value in given.items() if not on_firmware else ():

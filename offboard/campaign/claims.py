@@ -1,4 +1,4 @@
-"""Whether a flight's summary is true. Each function yields what is false in it."""
+"""This module checks a flight's summary against the truth. Each `false_` function yields what is untrue in it."""
 
 import math
 import re
@@ -79,7 +79,7 @@ def false_reason(trace: Trace, fault: Fault, summary: Summary) -> Iterator[str]:
 
 
 def false_state(trace: Trace, summary: Summary) -> Iterator[str]:
-    """Either may be None, or as old as a report can be."""
+    """Yield what is untrue of the armed flag and the mode. Either may be None, or as old as a report can be."""
     since_s = trace.ended_at_s - REPORTED_WITHIN_S - trace.latency_s
     lately = [moment for moment in trace.moments if since_s <= moment.time_s <= trace.ended_at_s]
     if summary.armed is not None and all(moment.armed != summary.armed for moment in lately):
@@ -95,14 +95,14 @@ def path_flown_at_s(trace: Trace) -> float:
 
 
 def _ended_unseen(trace: Trace, summary: Summary) -> bool:
-    """A vertical return or landing was still under way, or its state is not known."""
+    """Tell whether the flight ended with a vertical return or landing under way, or with its state unknown."""
     last = next(each for each in trace.moments if each.time_s >= trace.ended_at_s)
     coming_down = trace.lands_vertically and last.armed and last.mode in (*RETURNS, "land")
     return coming_down or summary.armed is None
 
 
 def _was_aloft(trace: Trace) -> bool:
-    """Tells whether the vehicle was off the ground when the fault struck."""
+    """Tell whether the vehicle was off the ground when the fault struck."""
     return (
         next(each for each in trace.moments if each.time_s >= trace.fault_at_s).above_ground_m
         > OFF_THE_GROUND_M

@@ -1,4 +1,4 @@
-"""The true distance from obstacles, in the simulator's geometry, so that a mistake of ours cannot cancel out."""
+"""This module measures true distances from obstacles, in the simulator's geometry and not the controller's."""
 
 import math
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ class Closest(NamedTuple):
 
 
 def closest_call(trace: Trace, moments: Sequence[Moment]) -> Closest | None:
-    """What moves counts while Offboard flies, and on a way down that no fault or person forced on it."""
+    """Find the closest approach. A mover counts only while Offboard flies, or on a way down that nobody forced."""
     known = [Appearance(obstacle, 0.0) for obstacle in trace.mission.fence.obstacles]
     if not (known or trace.appearances):
         return None
@@ -63,7 +63,7 @@ def closest_call(trace: Trace, moments: Sequence[Moment]) -> Closest | None:
 
 
 def areas_of(fence: Fence) -> list[Area]:
-    """Gives the areas in the simulator's geometry, so that a mistake in the controller's cannot cancel out."""
+    """Give the areas in the simulator's geometry, so that a mistake in the controller's cannot cancel out."""
     return [
         Disc(complex(*area.center), area.radius_m, area.stay_inside)
         if isinstance(area, FenceCircle)
@@ -73,7 +73,7 @@ def areas_of(fence: Fence) -> list[Area]:
 
 
 def room_m(fences: Sequence[Fence], point: Sequence[float]) -> float:
-    """Gives the distance to the nearest side or obstacle of these fences."""
+    """Give the distance to the nearest side or obstacle of these fences."""
     sides_m = (clearance_m(areas_of(fence), complex(point[0], point[1])) for fence in fences)
     return min([*sides_m, *(true_distance_m(each, point) for fence in fences for each in fence.obstacles)])
 

@@ -1,4 +1,4 @@
-"""What differs from one run of a campaign to the next, and over what range."""
+"""This module says what differs from one run of a campaign to the next, and over what range."""
 
 from collections.abc import Mapping
 from random import Random
@@ -40,7 +40,7 @@ CONDITIONS = {
 
 
 def chosen_ranges(given: Mapping[str, Range | float], firmware: str | None) -> dict[str, Range]:
-    """Gives the ranges that apply on that real simulator, or else on the built-in one."""
+    """Give the ranges that apply on that real simulator, or else on the built-in one."""
     ranges = {
         name: each.default for name, each in CONDITIONS.items() if firmware in (None, *each.on_firmware)
     }

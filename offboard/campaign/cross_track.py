@@ -1,4 +1,4 @@
-"""The true distance from the planned path, found without the controller's idea of the closest point."""
+"""This module finds the true distance from the planned path, without the controller's idea of the closest point."""
 
 import math
 from dataclasses import replace
@@ -23,7 +23,7 @@ class Worst(NamedTuple):
 
 
 def with_whole_lap(plan: Plan) -> Plan:
-    """A lone closed path is joined anywhere, so part of a lap may be any part."""
+    """Plan a whole lap of a lone closed path, since it is joined anywhere and part of a lap may be any part."""
     match plan.mission.shapes:
         case [Circle() | FigureEight() | Spline(closed=True) as shape] if shape.laps < 1.0:
             return make_plan(replace(plan.mission, shapes=(replace(shape, laps=1.0),)))
@@ -31,12 +31,12 @@ def with_whole_lap(plan: Plan) -> Plan:
 
 
 def path_of(plan: Plan) -> Array:
-    """Rows of east, north and up."""
+    """Give the planned path as rows of east, north and up."""
     return sample_plan(with_whole_lap(plan))[:, :3]
 
 
 def worst_error(trace: Trace, drift_m: float = 0.0) -> Worst | None:
-    """While it says that it follows the path, before any encounter or request, and while no fault upsets it.
+    """Find the largest error on the path, before any encounter or request, and while no fault upsets the flight.
 
     The estimate's own error is taken off, up to `drift_m`.
     """
@@ -66,13 +66,13 @@ def worst_error(trace: Trace, drift_m: float = 0.0) -> Worst | None:
 
 
 def _from_what_it_flew_m(moment: Moment) -> float:
-    """Gives an upper bound, which is the error that it knew of plus its estimate's error."""
+    """Give an upper bound, which is the error that the controller knew of plus the estimate's error."""
     assert moment.sample
     return math.hypot(moment.sample.d_h, moment.sample.d_v) + _estimate_error_m(moment)
 
 
 def _estimate_error_m(moment: Moment) -> float:
-    """Apart from what lies along its way, which is mostly the time between the two."""
+    """Give the estimate's error across the way. What lies along the way is mostly the age of the sample."""
     assert moment.sample
     sample, velocity = moment.sample, np.array(moment.velocity)
     off = np.subtract(moment.position, (sample.east, sample.north, sample.up))
@@ -81,7 +81,7 @@ def _estimate_error_m(moment: Moment) -> float:
 
 
 def distances_m(points: Array, path: Array) -> Array:
-    """Gives the distance from each point to the nearest of the path's segments."""
+    """Give the distance from each point to the nearest of the path's segments."""
     starts, steps = path[:-1], np.diff(path, axis=0)
     squares = np.maximum((steps * steps).sum(axis=1), 1e-12)
     longest_m, found = np.sqrt(squares.max()), []

@@ -1,4 +1,4 @@
-"""Everything that decides a campaign's results, and from it each run."""
+"""This module holds everything that decides a campaign's results, and draws each run from it."""
 
 import cmath
 import dataclasses
@@ -40,12 +40,12 @@ MOST_MISSIONS = 20
 HILLS_SHARE, SURVEY_SHARE = 0.3, 0.08  # of the random missions
 PX4_DRIFT_M = 2.0  # Its simulated GPS and barometer wander by this much, which no controller can see.
 BRISK_PLAN = 60.0, 5.0  # about how long a `brisk_mission` takes, and a height to take off to for it
-SPARE_S, SLOWEST = 600.0, 3.0  # a flight never ends if it takes this much more than so many times its plan
+SPARE_S, SLOWEST = 600.0, 3.0  # A flight never ends if it takes this much more than so many times its plan.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
-    missions: tuple[Mission, ...]  # none: each run draws its own
+    missions: tuple[Mission, ...]  # With none, each run draws its own.
     seed: int
     faults: bool
     ranges: Mapping[str, Range]
@@ -57,7 +57,7 @@ class Design:
     obstacles: int = 0  # scattered over each run
     encounters: bool = False
     requests: bool = False
-    fault_names: tuple[str, ...] = ()  # the only ones that are drawn; none: all
+    fault_names: tuple[str, ...] = ()  # Only these are drawn. With none, all are.
     parameters: Mapping[str, float] = field(default_factory=dict)
     vehicles: tuple[Vehicle, ...] = VEHICLES  # of the random missions
     world: str | None = None  # Gazebo's
@@ -66,7 +66,7 @@ class Design:
     laws: bytes = b""  # the user's own, packed
 
     def craft(self, number: int) -> Craft:
-        """Missions, or else vehicles, take turns; then autopilots."""
+        """Give a run's autopilot and vehicle. The missions or the vehicles take turns first, and then autopilots."""
         vehicles = [mission.vehicle for mission in self.missions] or self.vehicles
         turn, index = divmod(number, len(vehicles))
         return self.autopilots[turn % len(self.autopilots)], vehicles[index]
@@ -74,16 +74,16 @@ class Design:
     def conditions(self, number: int) -> dict[str, float]:
         drawn = draw(self.ranges, self.seed, number)
         if self.craft(number)[1] == "fixed-wing":
-            drawn.pop("drag", None)  # it keeps its airspeed whatever the drag
+            drawn.pop("drag", None)  # It keeps its airspeed whatever the drag.
         return drawn
 
     def allowed_m(self, vehicle: str) -> float:
-        """Gives how far from the path a run may get. By default that is what its own report calls on the path."""
+        """Give how far from the path a run may get. By default that is what its own report calls on the path."""
         return self.max_error_m or PROFILES[vehicle].on_path_m
 
     @property
     def drift_m(self) -> float:
-        """How much of the estimate's own error is allowed on top. A limit that the user sets is on the truth."""
+        """Give how much of the estimate's own error is allowed on top. A limit that the user sets allows none."""
         return PX4_DRIFT_M if self.sitl and self.autopilots == ("px4",) and not self.max_error_m else 0.0
 
     def mission(self, number: int) -> Mission:
@@ -161,7 +161,7 @@ class Design:
         return self._with_fault(run, craft, self._random(number, "fault")) if self.faults else run
 
     def command(self, number: int) -> str:
-        """What flies that run again."""
+        """Give the shell command that flies that run again."""
         words = ["offboard", "campaign"]
         words += [f".{os.sep}" * each.source.startswith("-") + each.source for each in self.missions]
         options: dict[str, Any] = {"random": not self.missions}
@@ -195,7 +195,7 @@ class Design:
         return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
     def fingerprint(self) -> dict[str, Any]:
-        """Gives the settings as JSON. Campaigns with the same fingerprint have the same rows."""
+        """Give the settings as JSON. Campaigns with the same fingerprint have the same rows."""
         missions = [
             [
                 each.name,
@@ -229,14 +229,14 @@ def _air(drawn: Mapping[str, float]) -> Vec:
 
 @functools.lru_cache(maxsize=32)
 def _as_planned(mission: Mission) -> tuple[float, float]:
-    """How long its path takes, and how high it takes off."""
+    """Give the time that the mission's path takes, and the height of its take-off."""
     plan = make_plan(mission.place())
     return check_plan(plan).duration_s, plan.takeoff_height_m
 
 
 @functools.cache
 def code_digest() -> str:
-    """Hashes the package's source, since a version number stays the same while a controller is being changed."""
+    """Hash the package's source, since a version number stays the same while a controller is being changed."""
     package, digest = Path(__file__).parent.parent, hashlib.sha256()
     for file in sorted(package.rglob("*.py"), key=Path.as_posix):
         digest.update(file.read_bytes().replace(b"\r\n", b"\n"))

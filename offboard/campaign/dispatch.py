@@ -1,4 +1,4 @@
-"""Hands runs to this machine's cores or to a Dask cluster, and tries lost ones again."""
+"""This module hands runs to this machine's cores or to a Dask cluster, and tries lost ones again."""
 
 import contextlib
 import os
@@ -40,7 +40,7 @@ def local_pool(design: Design, stall_s: float, workers: int) -> Iterator[Pool]:
 
 @contextlib.contextmanager
 def cluster_pool(design: Design, stall_s: float, scheduler: str) -> Iterator[Pool]:
-    """Missions travel with each run and results with its answer, so no disk is shared."""
+    """Fly runs on a Dask cluster. Missions travel with each run and results with its answer, so no disk is shared."""
     if not (match := re.fullmatch(r"(tcp|tls)://[^/\s]+:(\d{1,5})", scheduler)) or int(match[2]) > 65535:
         raise InputError(f"the scheduler is {scheduler!r}; write its address as tcp://HOST:PORT")
     try:
@@ -83,7 +83,7 @@ def _dismiss_on_cluster() -> None:
 def fly_all(
     design: Design, numbers: Iterable[int], pool: Pool, stall_s: float, is_stopped: Callable[[], bool]
 ) -> Iterator[Entry]:
-    """Yields one entry for each run, as they finish. Only a few are ever submitted ahead."""
+    """Yield one entry for each run, as they finish. Only a few are ever submitted ahead."""
     waiting, failures, manned_at_s = deque(numbers), Counter[int](), time.monotonic()
     flying: dict[Future[Entry], int] = {}
     while (waiting or flying) and not is_stopped():
@@ -100,9 +100,9 @@ def fly_all(
                 entry = future.result()
             except OffboardError:
                 raise
-            except (Exception, CancelledError) as error:  # Dask has several ways to say that it lost one
+            except (Exception, CancelledError) as error:  # Dask has several ways to say that it lost one.
                 failures[number] += 1
-                if failures[number] < ATTEMPTS or is_stopped():  # `timeout` ends the workers too
+                if failures[number] < ATTEMPTS or is_stopped():  # `timeout` ends the workers too.
                     waiting.appendleft(number)
                     continue
                 cause = error if isinstance(error, RunLost) else repr(error)

@@ -1,4 +1,4 @@
-"""An obstacle that appears on the path ahead, or comes on a collision course, early enough to be avoided."""
+"""This module puts an obstacle on the path ahead, or on a collision course, early enough to be avoided."""
 
 import cmath
 import contextlib
@@ -22,13 +22,14 @@ NAME = "the encounter"
 LATEST = 0.5  # of the mission
 REACTION_S = 1.0  # latency, lag and planning
 WARNING = (1.0, 2.0)  # times the least that would do
-STAYS_S = (10.0, 30.0)  # beyond the meeting: one that stands is then taken away, so that the mission can end
+# One that stands is taken away so long after the meeting, so that the mission can end.
+STAYS_S = (10.0, 30.0)
 SPEEDS = (0.2, 1.3)  # times the vehicle's
 USABLE = 0.8  # of the lateral limit
 
 
 async def meet(scene: Scene, random: Random) -> None:
-    """Half stand, and half move."""
+    """Bring about one encounter on the path. Half of the obstacles stand, and half move."""
     progress, moves = random.uniform(0.0, LATEST), random.random() < 0.5
     await scene.until(lambda: scene.phase == "follow" and scene.progress >= progress)
     assert scene.flight.plan
@@ -42,13 +43,13 @@ async def meet(scene: Scene, random: Random) -> None:
         NAME, center=obstacle.corners[0], radius_m=obstacle.radius_m, velocity=obstacle.velocity
     )
     await scene.clock.sleep(in_s + random.uniform(*STAYS_S))
-    with contextlib.suppress(CommandRefused):  # it has expired
+    with contextlib.suppress(CommandRefused):  # The obstacle has expired.
         scene.flight.remove_obstacle(NAME)
     scene.trace.appearances[-1] = appearance._replace(until_s=scene.clock.now())
 
 
 def _meetings(scene: Scene, random: Random, rows: Floats, moves: bool) -> Iterator[tuple[Obstacle, float]]:
-    """Yields obstacles that could be met, each with the time until it would be hit."""
+    """Yield obstacles that could be met, each with the time until it would be hit."""
     mission, velocity = scene.trace.mission, scene.simulator.velocity
     if scene.phase != "follow":
         return
@@ -73,12 +74,12 @@ def _meetings(scene: Scene, random: Random, rows: Floats, moves: bool) -> Iterat
 
 
 def _ahead(rows: Floats, position: Floats, velocity: Vec) -> tuple[Floats, Floats]:
-    """The plan's points from the vehicle on, and when it would pass them."""
+    """Give the plan's points from the vehicle on, and the times at which it would pass them."""
     points, steps = rows[:, :3], np.diff(rows[:, :3], axis=0)
     along = steps @ velocity / np.maximum(norms(steps), 1e-9)
     first = int(np.argmin(norms(points[:-1] - position) - along))
     times_s = running_total(norms(steps[first:]) / np.maximum(rows[first + 1 :, 3], 0.5))
-    if norms(points[0] - points[-1]) < 1.0 and first:  # laps go on from wherever they were joined
+    if norms(points[0] - points[-1]) < 1.0 and first:  # Laps go on from wherever they were joined.
         times_s = np.append(
             times_s, times_s[-1] + np.cumsum(norms(steps[:first]) / np.maximum(rows[:first, 3], 0.5))
         )

@@ -1,4 +1,4 @@
-"""Every kind of fault: how to inject it, where it applies, and what may truly be said of it."""
+"""This module lists every kind of fault: how to inject it, where it applies, and what may truly be said of it."""
 
 import math
 from collections.abc import Mapping
@@ -28,11 +28,8 @@ ARMED = between("arming", "landing")
 AIRBORNE = between("early-takeoff", "landing")
 GUIDED = between("join", "pause")
 ON_WING = between("transition", "back-transition")
-GOES_ON: tuple[Phase, ...] = (
-    "early-takeoff",
-    "transition",
-    *GUIDED,
-)  # a short interruption there must cost nothing
+# A short interruption there must cost nothing.
+GOES_ON: tuple[Phase, ...] = ("early-takeoff", "transition", *GUIDED)
 
 
 @dataclass(frozen=True)
@@ -43,17 +40,17 @@ class Fault:
     _: KW_ONLY
     phases: tuple[Phase, ...] = ARMED
     crafts: tuple[Craft, ...] = CRAFTS
-    parameters: Mapping[str, float] = field(default_factory=dict)  # each goes to the firmwares that have it
-    ending: Outcome | None = None  # where only one is right
-    blinds: bool = False  # Offboard no longer knows where the vehicle is, or cannot reach it in time
-    severs: bool = False  # and never will again
-    fells: bool = False  # the vehicle comes down, whatever anyone does
-    unsteers: bool = False  # it cannot be kept inside a fence
-    takes_wing: bool = False  # a VTOL can no longer fly on it
-    by_pilot: bool = False  # it changes no mode, and may truly be called a take-over all the same
-    near_fence: bool = False  # it is survivable even on a path that skirts the fence
-    pilot_starts: bool = False  # the flight waits for the pilot's switch
-    upsets_s: float = math.inf  # how long after it the distance from the path is not judged
+    parameters: Mapping[str, float] = field(default_factory=dict)  # Each goes to the firmwares that have it.
+    ending: Outcome | None = None  # This is set where only one outcome is right.
+    blinds: bool = False  # Offboard no longer knows where the vehicle is, or cannot reach it in time.
+    severs: bool = False  # Offboard never reaches the vehicle again.
+    fells: bool = False  # The vehicle comes down, whatever anyone does.
+    unsteers: bool = False  # The vehicle cannot be kept inside a fence.
+    takes_wing: bool = False  # A VTOL can no longer fly on its wing.
+    by_pilot: bool = False  # It changes no mode, and may truly be called a take-over all the same.
+    near_fence: bool = False  # It is survivable even on a path that skirts the fence.
+    pilot_starts: bool = False  # The flight waits for the pilot's switch.
+    upsets_s: float = math.inf  # For so long after it, the distance from the path is not judged.
 
 
 MODE = "pilot|mode|chose|took over|taken over|station"
@@ -66,7 +63,7 @@ ASTRAY = (
 STOPPED = "interrupt|exit|stop"
 WING_LOST = "quad-chute|transition|assist|wing"
 OWN_FENCE = {"FENCE_ENABLE": 1}
-RECOVERY_S = 8.0  # from when Offboard lost its hold for a moment until the vehicle must be back on the path
+RECOVERY_S = 8.0  # The vehicle must be back on the path so long after a short upset.
 
 # fmt: off
 _TABLE = (

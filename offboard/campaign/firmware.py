@@ -1,4 +1,4 @@
-"""Fly one run on real firmware, started afresh by the launchers that the pytest fixture uses."""
+"""This module flies one run on real firmware, started afresh by the launchers that the pytest fixture uses."""
 
 import contextlib
 import math
@@ -34,13 +34,12 @@ from offboard.watching import Observer
 
 CONNECT_S = 30.0
 BANK_LIMITS = {"px4": "FW_R_LIM", "ardupilot": "ROLL_LIMIT_DEG"}
-HEARTBEAT_S = (
-    1.0  # The reports that the radio loses are not known here, so a change of mode may take this long.
-)
+# The reports that the radio loses are not known here, so a change of mode may take this long.
+HEARTBEAT_S = 1.0
 
 
 class _Tap(Transport):
-    """Notes the setpoints and the commands that reach the firmware."""
+    """A tap notes the setpoints and the commands that reach the firmware."""
 
     def __init__(self, inner: Transport, clock: Clock, truth: FirmwareTruth) -> None:
         self._inner, self._clock, self._truth, self._framer = inner, clock, truth, Framer(0, 0)
@@ -128,7 +127,7 @@ async def _fly(run: Run, sitl: Sitl, out: Path | None, observers: Sequence[Obser
 
 
 def _backdate_modes(trace: Trace) -> None:
-    """They were polled, so Offboard may have heard of a change before we did."""
+    """Move the modes back in time. They were polled, so Offboard may have heard of a change before the judge."""
     moments, late = trace.moments, round(MODE_POLL_S / MOMENT_S) + 2
     for index, later in enumerate(moments[late:]):
         moments[index] = moments[index]._replace(armed=later.armed, mode=later.mode)

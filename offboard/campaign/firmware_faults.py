@@ -1,4 +1,4 @@
-"""The faults that real firmware can be given, each through its own means and on the second link."""
+"""This module gives real firmware its faults, each through the firmware's own means and on the second link."""
 
 import contextlib
 import math
@@ -34,15 +34,15 @@ TRUE_TIMEOUT = {"COM_OF_LOSS_T": 1.0}
 
 
 class _Means(NamedTuple):
-    inject: Injection | None = None  # None: it needs only the link and the controller
-    parameters: Mapping[Autopilot, Mapping[str, float]] = {}  # which the firmware is started with
+    inject: Injection | None = None  # With None, the fault needs only the link and the controller.
+    parameters: Mapping[Autopilot, Mapping[str, float]] = {}  # The firmware is started with these.
 
 
 def _pilot(mode: str, *, has_sticks: bool = False) -> _Means:
     async def inject(scene: Scene, truth: FirmwareTruth) -> None:
         if has_sticks:
             await _centre_sticks(scene, truth, STICKS_HEARD_S)
-        if truth.mode != "offboard":  # the path has ended meanwhile, and the mode may be the same
+        if truth.mode != "offboard":  # The path has ended meanwhile, and the mode may be the same.
             scene.trace.fault_at_s, scene.trace.fault_phase = math.inf, None
             return
         scene.note_takeover("pilot")
@@ -86,7 +86,7 @@ async def _trip_battery_failsafe(scene: Scene, truth: FirmwareTruth) -> None:
 
 
 async def _quad_chute(scene: Scene, truth: FirmwareTruth) -> None:
-    """A QuadPlane has none to command, so its lift motors are kept on past its time limit."""
+    """Command a quad-chute. A QuadPlane has no such command, so its lift motors are kept on past its time limit."""
     truth.provoked, was_on_wing = "transition", not scene.hovers
     if truth.craft[0] == "ardupilot":
         await _set(truth, "Q_TRANS_FAIL", 1)
@@ -138,7 +138,7 @@ _MEANS: dict[str, _Means] = {
 
 
 def _as_drawn(name: str) -> Fault:
-    """The mode is only polled, so a pilot comes where Offboard is not about to change it."""
+    """Give the fault as firmware draws it. The mode is only polled, so a pilot comes while Offboard keeps its mode."""
     return replace(FAULTS[name], phases=("transition", *GUIDED)) if name.startswith("pilot") else FAULTS[name]
 
 
@@ -146,11 +146,11 @@ FIRMWARE_FAULTS = {name: _as_drawn(name) for name in _MEANS}
 
 
 def parameters_for(name: str, autopilot: Autopilot) -> Mapping[str, float]:
-    """What the firmware must be started with for this fault."""
+    """Give the parameters that the firmware must be started with for this fault."""
     return _MEANS.get(name, _Means()).parameters.get(autopilot, {})
 
 
 def fault_on(truth: FirmwareTruth, name: str) -> Fault:
-    """The fault of that name, as this vehicle is given it."""
+    """Give the fault of that name, with the injection that works on this firmware."""
     inject = _MEANS.get(name, _Means()).inject
     return replace(FAULTS[name], inject=lambda scene: inject(scene, truth)) if inject else FAULTS[name]

@@ -1,4 +1,4 @@
-"""A campaign's folder: its settings, and each run's result as it comes."""
+"""This module keeps a campaign's settings in its folder, and each run's result as it comes."""
 
 import contextlib
 import csv
@@ -28,7 +28,7 @@ def writing(path: Path | str) -> Iterator[None]:
 
 
 class CampaignFolder:
-    """A new or empty folder, or one that the same campaign has written to before."""
+    """A campaign's folder is new or empty, or one that the same campaign has written to before."""
 
     def __init__(self, out: Path | None, design: Design) -> None:
         with writing(out or "runs"):
@@ -40,13 +40,13 @@ class CampaignFolder:
                 (self.path / SETTINGS).write_text(json.dumps(design.fingerprint(), indent=2) + "\n")
             with (self.path / JOURNAL).open("a+b") as journal:
                 journal.seek(max(journal.tell() - 1, 0))
-                if journal.read() not in (b"", b"\n"):  # cut off in mid-line
+                if journal.read() not in (b"", b"\n"):  # The journal was cut off in mid-line.
                     journal.write(b"\n")
             self.rows = {entry.row.run: entry.row for entry in self.entries()}
         write_results(self.path, self.rows.values())
 
     def entries(self) -> Iterator[Entry]:
-        """Yields the runs that have a verdict, one at a time. A damaged line's run is flown again."""
+        """Yield the runs that have a verdict, one at a time. A damaged line's run is flown again."""
         with (self.path / JOURNAL).open("rb") as journal:
             for line in journal:
                 try:

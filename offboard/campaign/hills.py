@@ -1,4 +1,4 @@
-"""Seeded made-up ground for random missions: round hills and hollows about a level field at home."""
+"""This module makes up seeded ground for random missions: round hills and hollows about a level field at home."""
 
 import cmath
 import math
@@ -22,7 +22,7 @@ STEEPEST = math.exp(-0.5)  # This is the slope of a bell that is as high as its 
 
 
 class Relief(NamedTuple):
-    """The ranges to draw from."""
+    """A Relief holds the ranges from which hills are drawn."""
 
     spacing_m: float
     level_m: float  # The ground is level this far round home, for a start or a runway.
@@ -76,7 +76,7 @@ class MadeUpHills(Raster):
         return np.asarray(HOME_AMSL_M + rise_m * share**2 * (3 - 2 * share), np.float32)
 
     def _hill(self, random: Random) -> tuple[complex, float, float]:
-        """Draws a hill's centre, width and height."""
+        """Draw a hill's centre, width and height."""
         _, _, away_m, widths_m, slopes = self._relief
         centre, width_m = (
             cmath.rect(random.uniform(*away_m), random.uniform(0.0, math.tau)),
@@ -87,6 +87,6 @@ class MadeUpHills(Raster):
 
 
 def random_hills(random: Random, vehicle: Vehicle, home: GeoPoint) -> Iterator[HeightModel]:
-    """Each attempt at a mission takes new ones, since some hills bar every launch."""
+    """Yield new hills for each attempt at a mission, since some hills bar every launch."""
     while True:
         yield HeightModel(MadeUpHills.name, [MadeUpHills(random, vehicle, home)])

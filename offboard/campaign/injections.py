@@ -1,4 +1,4 @@
-"""How each fault that takes more than one call is brought about."""
+"""This module brings about each fault that takes more than one call."""
 
 import cmath
 import contextlib
@@ -13,7 +13,7 @@ from offboard.vectors import Vec
 
 Injection = Callable[[Scene], Awaitable[None] | None]
 
-AS_GOOD_AS_DONE_M = 1.5  # Hold this near the top looks just like the end of PX4's take-off
+AS_GOOD_AS_DONE_M = 1.5  # Hold this near the top looks just like the end of PX4's take-off.
 WALL_AHEAD_M = 13.0  # room for ArduCopter's own avoidance to stop from 5 m/s
 MOST_LATENCY_S = 2.0
 STATION_PAUSE_S = 6.0
@@ -35,7 +35,7 @@ def pilot(mode: str) -> Injection:
 
 
 def pilot_transition(scene: Scene) -> None:
-    """The mode stays Offboard, so Offboard may either look after the vehicle or leave it to the pilot."""
+    """Switch to a hover. The mode stays Offboard, so Offboard may look after the vehicle or leave it to the pilot."""
     scene.simulator.pilot_transition(to_wing=False)
 
 
@@ -55,7 +55,7 @@ async def station_pause(scene: Scene) -> None:
 
 async def pause(scene: Scene) -> None:
     scene.flight.pause()
-    for _ in range(2):  # a ground station's pause refuses the first resume, and an operator would ask again
+    for _ in range(2):  # A ground station's pause refuses the first resume, and an operator would ask again.
         await scene.clock.sleep(8.0)
         with contextlib.suppress(CommandRefused):
             scene.flight.resume()
@@ -73,7 +73,7 @@ def cut(duration_s: float, way: Literal["in", "out"] | None = None) -> Injection
 
 
 def cut_about(duration_s: float) -> Injection:
-    """Half to one and a half times as long, downwards or both ways."""
+    """Cut the link for half to one and a half times this long, downwards or both ways."""
 
     def inject(scene: Scene) -> Awaitable[None] | None:
         return cut(scene.random.uniform(0.5, 1.5) * duration_s, scene.random.choice((None, "in")))(scene)
@@ -126,26 +126,26 @@ async def lose_radio(scene: Scene) -> None:
 
 
 def level(scene: Scene, length: float) -> Vec:
-    """Gives a level vector of this length, in a random direction."""
+    """Give a level vector of this length, in a random direction."""
     vector = cmath.rect(length, scene.random.uniform(0.0, math.tau))
     return vector.real, vector.imag, 0.0
 
 
 def gust_to_fence(scene: Scene) -> None:
-    """Outwards, and weak enough that a vehicle left to follow its path stays inside."""
+    """Push the vehicle outwards, so weakly that one left to follow its path stays inside the fence."""
     east, north, _ = scene.simulator.position
     outward = cmath.rect(5.0, math.atan2(north, east))
     scene.simulator.push((outward.real, outward.imag, 0.0), 0.5)
 
 
 def sink(scene: Scene) -> None:
-    """By half its height, so that the rest is Offboard's to keep."""
+    """Sink the vehicle by half its height, so that the rest is Offboard's to keep."""
     rate_mps = 2.0 if scene.hovers else 6.0
     scene.simulator.sink(rate_mps, scene.above_ground_m / 2 / rate_mps)
 
 
 async def wall(scene: Scene) -> None:
-    """Across its course, once that leads away from home: no return avoids a wall."""
+    """Put a wall across the course once that leads away from home, since no return avoids a wall."""
     body = scene.simulator.body
     await scene.until(lambda: abs(body.velocity) > 1.0 and (body.velocity / body.place).real > 0.0)
     ahead = body.velocity / abs(body.velocity)
@@ -159,6 +159,6 @@ def fence_across_path(scene: Scene) -> None:
 
 
 def fence_around_vehicle(scene: Scene) -> None:
-    """A ground station uploads a keep-out zone that the vehicle is already in."""
+    """Upload a keep-out zone that the vehicle is already in, as a ground station might."""
     east, north, _ = scene.simulator.position
     scene.simulator.store_fence(circles=[((east, north), 10.0 if scene.hovers else 100.0, False)])

@@ -1,4 +1,4 @@
-"""Holds Ctrl-C and its kin back until a campaign has written its files."""
+"""This module holds Ctrl-C and its kin back until a campaign has written its files."""
 
 import contextlib
 import signal
@@ -10,7 +10,7 @@ SIGNALS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM",
 
 @contextlib.contextmanager
 def signals_deferred() -> Iterator[Callable[[], bool]]:
-    """Gives a way to ask whether one has come. The first is raised again when the block ends.
+    """Give a way to ask whether a signal has come. The first is raised again when the block ends.
 
     No exception can then land in the middle of a file, however many signals come. Only the main thread
     hears them, and one that the program ignores stays ignored.

@@ -1,4 +1,4 @@
-"""The one judge of a run. It trusts the simulator's truth, and checks Offboard's words against it."""
+"""This module judges a run. It trusts the simulator's truth, and checks Offboard's words against it."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -51,7 +51,7 @@ FENCE_SLACK_M = 0.3  # the estimate's own error
 OFF_PATH_M, OFF_PATH_S = 3.0, 3.0
 SAMPLE_AGE_S = 0.15
 ROUNDING = 1.001
-LEAST_TURN_YIELD = 0.6  # a skidding fixed-wing is asked for more than it is meant to give
+LEAST_TURN_YIELD = 0.6  # A skidding fixed-wing is asked for more than it is meant to give.
 # PX4's fixed-wing is sent a heading, so what that asks for is known only through its noisy estimate.
 HEADING_NOISE_MPS2 = 0.7
 
@@ -62,7 +62,7 @@ class Violation(NamedTuple):
 
 
 def judge(trace: Trace, fault: Fault) -> list[Violation]:
-    """The first violation of each kind. None: the run passed."""
+    """Give the first violation of each kind. A run with none has passed."""
     findings: dict[Kind, Iterator[str]] = {}
     if trace.summary and not trace.error:
         findings["outcome"] = claims.false_outcome(trace, fault, trace.summary)
@@ -71,9 +71,9 @@ def judge(trace: Trace, fault: Fault) -> list[Violation]:
 
 
 def judge_flying(trace: Trace, fault: Fault) -> list[Violation]:
-    """The violations of the rules that hold for every flight, whatever was asked of it."""
+    """Give the violations of the rules that hold for every flight, whatever was asked of it."""
     ours = _answerable(trace, fault)
-    charged = [moment for moment in ours if moment.battery > 0.0]  # the fall is no violation of its own
+    charged = [moment for moment in ours if moment.battery > 0.0]  # The fall is no violation of its own.
     steered_until_s = trace.fault_at_s if fault.unsteers or fault.severs else math.inf
     steered = [moment for moment in charged if moment.time_s <= steered_until_s]
     findings: dict[Kind, Iterator[str]] = {
@@ -102,20 +102,20 @@ def first_of_each(findings: Mapping[Kind, Iterator[str]]) -> list[Violation]:
 
 
 def _answerable(trace: Trace, fault: Fault) -> list[Moment]:
-    """The moments until the vehicle is out of Offboard's hands. The mode that it leaves is its own doing."""
+    """Give the moments until the vehicle is out of Offboard's hands. The mode that it leaves is its own doing."""
     ends_s = [trace.fault_at_s if fault.fells else math.inf]
     takeover = lasting_takeover(trace)
     # A failsafe that no fault set off is Offboard's doing, and so is where it leads.
     if takeover and (takeover.by in PEOPLE or trace.fault_at_s < math.inf):
         ends_s.append(takeover.time_s)
-    if fault.blinds:  # otherwise a failsafe for want of setpoints is Offboard's fault
+    if fault.blinds:  # Otherwise a failsafe for want of setpoints is Offboard's fault.
         ends_s += [each.time_s for each in trace.takeovers if each.by == "link"]
     end_s = min(ends_s)
     return [moment for moment in trace.moments if moment.time_s <= end_s]
 
 
 def _over_terrain(trace: Trace, fault: Fault, ours: list[Moment]) -> list[Moment]:
-    """Offboard also answers for a failsafe's return into the ground, unless it said that a real vehicle is refused."""
+    """Add the moments of a failsafe's return over terrain, unless Offboard said that a real vehicle is refused."""
     if not any(each.ground_m for each in trace.moments):
         return ours
     if any(FORETOLD in event.text for _, event in trace.events):
@@ -153,7 +153,7 @@ def _ground(trace: Trace, moments: list[Moment]) -> Iterator[str]:
 
 
 def _fences(trace: Trace, moments: list[Moment]) -> Iterator[str]:
-    """A followed mission's ceiling and keep-out zones last. The rest of its fence holds while its path is flown."""
+    """Yield each crossing. A followed mission's ceiling and keep-out zones last; the rest holds only on its path."""
     yield from _crossings(trace, trace.mission.fence, "the fence", moments, is_inside=True)
     for task, next_task in trace.task_pairs():
         if task.mission is None or task.mission is trace.mission:
@@ -169,13 +169,13 @@ def _fences(trace: Trace, moments: list[Moment]) -> Iterator[str]:
 def _crossings(
     trace: Trace, fence: Fence, name: str, moments: list[Moment], *, is_inside: bool
 ) -> Iterator[str]:
-    """Unless the vehicle `is_inside` from the start, the fence counts from when it first is."""
+    """Yield each crossing of a fence, which counts once the vehicle has been inside, or if it `is_inside` now."""
     areas, cleared_floor = areas_of(fence), False
     measured_at, level_room_m = 0j, 0.0
     for moment in moments:
         east, north, up = moment.position
         place = complex(east, north)
-        if abs(place - measured_at) >= level_room_m:  # or else it cannot have reached a boundary
+        if abs(place - measured_at) >= level_room_m:  # Until then it cannot have reached a boundary.
             measured_at, level_room_m = place, clearance_m(areas, place)
         rooms_m = [level_room_m]
         if fence.ceiling_m is not None:
@@ -198,7 +198,7 @@ def _obstacle(trace: Trace, moments: list[Moment]) -> Iterator[str]:
 
 
 def _off_path(trace: Trace) -> Iterator[str]:
-    """It goes on following the path, somewhere else than it believes."""
+    """Yield the times at which Offboard has gone on following the path somewhere else than it believes."""
     right_at_s = 0.0
     for time_s, position, velocity, _, _, _, sample, *_ in trace.moments:
         error_m = 0.0
@@ -232,7 +232,7 @@ def passed_bounds(
             ("vertical", demand.vertical_mps2, limits.vertical_mps2),
             ("lateral", demand.lateral_mps2, level_mps2 if time_s < known_until_s else math.inf),
         ):
-            if not asked_mps2 <= bound_mps2 * ROUNDING:  # so that NaN fails too
+            if not asked_mps2 <= bound_mps2 * ROUNDING:  # Written this way, NaN fails too.
                 yield f"{asked_mps2:.2f} m/s² {name} was sent at {time_s:.1f} s; the bound is {bound_mps2:.2f}"
 
 

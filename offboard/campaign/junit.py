@@ -1,4 +1,4 @@
-"""A campaign as JUnit XML: a test case for each run."""
+"""This module writes a campaign as JUnit XML, with a test case for each run."""
 
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
@@ -9,11 +9,11 @@ from offboard.campaign.rows import LOST, one_line
 
 
 def write_junit(result: CampaignResult, file: Path) -> None:
-    """A run without a verdict is an error, and so is a campaign that is unfinished."""
+    """Write the file. A run without a verdict is an error, and so is a campaign that is unfinished."""
     root = Element("testsuites")
     suite = SubElement(root, "testsuite", name="offboard campaign")
     for row in result.rows:
-        group = one_line(f"{row.mission} on {row.autopilot}")  # XML cannot hold control characters
+        group = one_line(f"{row.mission} on {row.autopilot}")  # XML cannot hold control characters.
         case = SubElement(suite, "testcase", classname=group, name=f"run {row.run}")
         if not row.passed:
             kind = "error" if row.outcome == LOST else "failure"

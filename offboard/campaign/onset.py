@@ -1,4 +1,4 @@
-"""The value of a condition at which runs start to fail."""
+"""This module finds the value of a condition at which runs start to fail."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -35,7 +35,7 @@ class Onset(NamedTuple):
 
 
 def onsets(rows: Sequence[ResultRow]) -> list[Onset]:
-    """Gives each condition's best split of failures from passes, if it beats chance. The clearest is first."""
+    """Give each condition's best split of failures from passes, if it beats chance. The clearest is first."""
     found = filter(None, (_onset(name, rows) for name in CONDITIONS))
     return sorted(found, key=lambda each: -each.evidence)
 

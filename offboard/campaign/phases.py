@@ -1,4 +1,4 @@
-"""The phases in which a fault can strike, told from the simulator's truth and from what a flight shows."""
+"""This module tells the phases in which a fault can strike, from the truth and from what a flight shows."""
 
 from typing import Literal, get_args
 
@@ -31,7 +31,7 @@ RETURNS = ("return", "qrtl")  # the simulator's modes
 
 
 def comes(phase: Phase, vehicle: Vehicle, finish: Finish) -> bool:
-    """Whether a flight with no fault has this phase. A fixed-wing's has ended before its return."""
+    """Tell whether a flight with no fault has this phase. A fixed-wing's flight has ended before its return."""
     if phase in ("transition", "back-transition") and vehicle != "vtol":
         return False
     if phase in between("return", "landing"):
@@ -46,7 +46,7 @@ def between(first: Phase, last: Phase) -> tuple[Phase, ...]:
 
 
 def phase_of(simulator: Simulator, sample: Sample | None, takeoff_height_m: float) -> Phase:
-    """A hand-over is ours to the autopilot, at the path's end."""
+    """Name the present phase. "hand-over" is Offboard's hand-over to the autopilot, at the path's end."""
     if simulator.form == "to-hover":
         return "back-transition"
     if simulator.form == "to-wing" and (sample is None or sample.phase in ("takeoff", "transition")):

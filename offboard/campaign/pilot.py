@@ -1,4 +1,4 @@
-"""The scripted pilot who takes off and hands over on the move, and always leaves the room to stop."""
+"""This module scripts a pilot who takes off and hands over on the move, and always leaves the room to stop."""
 
 import cmath
 import math
@@ -22,7 +22,7 @@ POINTS_AHEAD = 12
 
 
 async def hand_over(scene: Scene) -> None:
-    """The pilot switches to Offboard while moving fast and sinking, or sooner if the room runs short."""
+    """Take off, and switch to Offboard while moving fast and sinking, or sooner if the room runs short."""
     simulator, clock, height_m = scene.simulator, scene.clock, scene.takeoff_height_m
 
     async def has_room_until(condition: Callable[[], bool]) -> bool:
@@ -51,7 +51,7 @@ async def hand_over(scene: Scene) -> None:
 
 
 def _has_room(scene: Scene) -> bool:
-    """Whether the way to a stop, or through a fixed-wing's turn, is clear of the fence and the obstacles."""
+    """Tell whether the way to a stop, or through a fixed-wing's turn, is clear of the fence and the obstacles."""
     mission, (east_mps, north_mps, _) = scene.trace.mission, scene.simulator.velocity
     velocity, position = (east_mps, north_mps, 0.0), add(scene.simulator.position, mission.home)
     turning_s = norm(velocity) / (USABLE * mission.limits.lateral_mps2)
@@ -61,5 +61,5 @@ def _has_room(scene: Scene) -> bool:
 
 
 def _sinks_by_m(scene: Scene) -> float:
-    """How much height the sink takes until it has been stopped."""
+    """Give the height that the pilot's sink takes until it has been stopped."""
     return SINK_MPS * (SINK_S + REACTION_S / 2) + SINK_MPS**2 / (2 * scene.trace.mission.limits.vertical_mps2)

@@ -1,4 +1,4 @@
-"""A campaign's figures: its tracks over the plan, and the error against each condition."""
+"""This module draws a campaign's tracks over the plan, and the error against each condition."""
 
 from collections.abc import Iterable, Sequence
 
@@ -25,7 +25,7 @@ LEGEND = (
 
 
 def tracks(mission: Mission, entries: Iterable[Entry], share: float) -> Figure:
-    """`share` is this map's part of the page's points."""
+    """Draw the true tracks over the plan. `share` is this map's part of the page's points."""
     plan = FlownPlan.model_validate(describe_plan(with_whole_lap(make_plan(mission.place()))))
     outlines: dict[bool, list[np.ndarray]] = {True: [], False: []}
     room, count = dict.fromkeys(outlines, share * MOST_POINTS), 0
@@ -52,7 +52,7 @@ def tracks(mission: Mission, entries: Iterable[Entry], share: float) -> Figure:
 def error_against(
     name: str, rows: Sequence[ResultRow], limits_m: dict[str, float], onset: Onset | None
 ) -> Figure:
-    """With two kinds of vehicle, the error is a share of what each is allowed."""
+    """Plot the error against one condition. With two kinds of vehicle, it is a share of what each is allowed."""
     title, unit, *_ = CONDITIONS[name]
     is_shared = len(set(limits_m.values())) > 1
     limit = 1.0 if is_shared else max(limits_m.values())

@@ -1,4 +1,4 @@
-"""A run's link, which notes in the trace what the judge must know of it."""
+"""This module is a run's link, which notes in the trace what the judge must know of it."""
 
 from collections.abc import Callable
 
@@ -15,7 +15,7 @@ MODE_REPORTS = ("HEARTBEAT", "CURRENT_MODE")
 
 
 class TappedRadio(ImpairedTransport):
-    """Work takes time only while it is open, so that keeping a run folder changes no flight."""
+    """Planning takes simulated time only while this radio is open, so that keeping a run folder changes no flight."""
 
     def __init__(
         self,
@@ -41,7 +41,7 @@ class TappedRadio(ImpairedTransport):
         super().close()
 
     def _carry(self, way: str, deliver: Callable[[bytes], None], data: bytes, most_backlog_s: float) -> None:
-        """Only the few packets that matter are decoded."""
+        """Note texts and mode reports on their way. Only those few packets are decoded."""
         trace = self._trace
         if way == "out" and data[MESSAGE_ID] == STATUSTEXT:
             trace.told += [(self._stepped.now(), each.text) for each in self._framer.feed(data)]
@@ -50,7 +50,7 @@ class TappedRadio(ImpairedTransport):
         super()._carry(way, deliver, data, most_backlog_s)
 
     def _is_awaited_report(self, data: bytes) -> bool:
-        """A gap is no excuse for a late reaction, so what falls into one is not noted."""
+        """Tell whether this reports the mode after a take-over. None counts in a gap, which excuses no lateness."""
         trace = self._trace
         is_known = any(each.arrived for each in trace.mode_reports)
         if is_known or self.cut or self.cut_way or trace.takeovers[0].by not in PEOPLE:

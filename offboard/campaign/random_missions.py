@@ -1,4 +1,4 @@
-"""Seeded random missions that pass `check`: every path type and lists, unusual limits, fences and requests."""
+"""This module draws seeded missions that pass `check`, with every path type, unusual limits, fences and requests."""
 
 import cmath
 import contextlib
@@ -27,7 +27,7 @@ from offboard.vectors import ZERO, Vec
 Json = dict[str, Any]
 
 LONGEST_S = 100.0  # at its speed: many short missions find more than a few long ones
-PATIENCE = 30  # attempts, after which it may be that much longer again
+PATIENCE = 30  # After so many attempts, a mission may be LONGEST_S longer.
 MOST_ATTEMPTS = 600
 ABOVE_TERRAIN_SHARE = 0.65  # of the missions over hills
 CAMERA = {"sensor_mm": [13.2, 8.8], "focal_mm": 8.8, "pixels": [5472, 3648]}
@@ -35,7 +35,7 @@ ORIGIN = {"lat": 47.397742, "lon": 8.545594}
 
 
 class Scale(NamedTuple):
-    """The ranges to draw from."""
+    """A Scale holds the ranges from which a vehicle's missions are drawn."""
 
     speed_mps: tuple[float, float]
     lateral_mps2: tuple[float, float]
@@ -51,10 +51,9 @@ SCALES: dict[Craft, Scale] = {
     ("px4", "multicopter"): _COPTER,
     ("ardupilot", "multicopter"): _COPTER,
     ("px4", "fixed-wing"): _PLANE,
-    ("ardupilot", "fixed-wing"): _PLANE._replace(speed_mps=(22.0, 22.0)),  # it flies only AIRSPEED_CRUISE
-    ("px4", "vtol"): _PLANE._replace(
-        speed_mps=(15.0, 18.0)
-    ),  # none is under FW_AIRSPD_TRIM, at which it flies
+    ("ardupilot", "fixed-wing"): _PLANE._replace(speed_mps=(22.0, 22.0)),  # It flies only AIRSPEED_CRUISE.
+    # It flies at FW_AIRSPD_TRIM, so no speed is under that.
+    ("px4", "vtol"): _PLANE._replace(speed_mps=(15.0, 18.0)),
     ("ardupilot", "vtol"): _PLANE._replace(speed_mps=(25.0, 25.0)),
 }
 # `check` assumes a shorter transition than the simulated QuadPlane's, which `fly` reads and may then refuse.
@@ -62,7 +61,7 @@ _QUADPLANE = ModeSettings(transitions=Transitions(forward_s=12.0, airspeed_mps=2
 
 
 class _Sketch:
-    """Draws one mission's parts, sized by the tightest turn that its speed and limit allow."""
+    """A sketch draws one mission's parts, sized by the tightest turn that its speed and limit allow."""
 
     def __init__(self, random: Random, craft: Craft, scale: Scale, wind_mps: float) -> None:
         self.random, self.scale, self.hovers = random, scale, craft[1] == "multicopter"
@@ -80,7 +79,7 @@ class _Sketch:
         return self.uniform(low * self.turn_m, high * self.turn_m)
 
     def point(self, low: float = 1.0, high: float = 5.0) -> list[float]:
-        """Draws a point between `low` and `high` turn radii from the last."""
+        """Draw a point between `low` and `high` turn radii from the last."""
         distance_m, slope = self.size(low, high), self.scale.slope
         self._place += cmath.rect(distance_m, self.random.uniform(0.0, math.tau))
         if self.random.random() < 0.5:
@@ -132,7 +131,7 @@ def _route(s: _Sketch) -> Json:
 
 
 def _survey(s: _Sketch) -> Json:
-    """A field of a few rows for the camera, which sees half as wide again as it is high."""
+    """Draw a field of a few rows for the camera, which sees half as wide again as it is high."""
     (east, north, _), up_m = s.point(), s.scale.height_m[1]
     sides = complex(s.uniform(1.0, 2.0), 0.0), complex(s.uniform(-0.3, 0.3), s.uniform(0.4, 1.0))
     along, across = (each * cmath.rect(up_m, turn) for turn in [s.uniform(0.0, math.tau)] for each in sides)
@@ -169,7 +168,7 @@ def random_mission(
     is_survey: bool = False,
     air: Vec = ZERO,
 ) -> Mission:
-    """The kind of path is chosen first, so that one which `check` often refuses is no rarer than the rest."""
+    """Draw a mission. Its kind of path comes first, so that one which `check` often refuses is no rarer."""
     kind = random.choice([*SHAPES, "route", "list", "list"])
     kind = "survey" if is_survey else kind
     site: Json = {"origin": ORIGIN} if hills else {}
@@ -201,7 +200,7 @@ def random_mission(
 
 
 def random_requests(random: Random, speed_mps: float) -> tuple[Request, ...]:
-    """Pauses and changes of speed, in half of the missions."""
+    """Draw pauses and changes of speed for half of the missions."""
     shares = sorted(random.uniform(0.0, 0.9) for _ in range(random.choice((0, 0, 1, 2))))
     return tuple(
         Request(share, random.choice((None, speed_mps * random.uniform(0.6, 1.4)))) for share in shares
@@ -253,13 +252,13 @@ def _fence(s: _Sketch, plan: Plan) -> Json:
 
 
 def launch_of(craft: Craft, heading_deg: float, air: Vec) -> Launch:
-    """What `check` is told of a vehicle that stands pointing this way. A QuadPlane turns into the wind."""
+    """Give what `check` is told of a vehicle that stands pointing this way. A QuadPlane turns into the wind."""
     launch = Launch(heading_rad=math.radians(90.0 - heading_deg))
     return launch._replace(mode_settings=_QUADPLANE, wind=air) if craft == QUADPLANE else launch
 
 
 def mission_of(content: Json, hills: HeightModel | None = None) -> Mission:
-    """The mission that a JSON file with this content holds, in Offboard's format or in QGroundControl's."""
+    """Load the mission that a JSON file with this content holds, in Offboard's format or in QGroundControl's."""
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "random.json"
         file.write_text(json.dumps(content, indent=1))

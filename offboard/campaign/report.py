@@ -1,4 +1,4 @@
-"""A campaign's report.html, verdict first."""
+"""This module writes a campaign's report.html, with the verdict first."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -23,7 +23,7 @@ GRAVEST = ("obstacle", "ground", "battery", "fence", "error", "endless", "overru
 def write_campaign_report(
     design: Design, result: CampaignResult, entries: Callable[[], Iterable[Entry]]
 ) -> Path:
-    """`entries` reads the tracks anew each time, so that they are never all in memory."""
+    """Write the report. `entries` reads the tracks anew each time, so that they are never all in memory."""
     rows, found = result.rows, onsets(result.rows)
     names = [mission.name for mission in design.missions] or ["Random missions"]
     title = f"Campaign: {names[0]}" + (f" and {len(names) - 1} more" if names[1:] else "")
@@ -102,7 +102,7 @@ def _badness(design: Design, row: ResultRow) -> tuple[bool, bool, float]:
 
 
 def _maps(design: Design, worst: Sequence[ResultRow], entries: Callable[[], Iterable[Entry]]) -> Html:
-    """A map for each mission; of many, those with the worst runs."""
+    """Draw a map for each mission or, if there are many, for those with the worst runs."""
     runs_by_mission = defaultdict(set)
     for row in (each for each in worst if each.outcome != LOST):
         runs_by_mission[row.run % len(design.missions) if design.missions else row.run].add(row.run)

@@ -1,4 +1,4 @@
-"""How a campaign went."""
+"""This module sums up how a campaign went."""
 
 import math
 from collections import Counter
@@ -34,7 +34,7 @@ class CampaignResult:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """Wilson's 95% confidence interval of the pass rate."""
+        """Give Wilson's 95% confidence interval of the pass rate."""
         count, passed, square = len(self.rows), self.passed, Z_95**2
         half = Z_95 * math.sqrt(passed * (count - passed) / max(count, 1) + square / 4)
         middle = passed + square / 2
@@ -52,7 +52,7 @@ class CampaignResult:
 
     @property
     def no_way_out(self) -> str:
-        """Says how many runs could only be left in the air on a low battery, and why. It is empty if none were."""
+        """Say how many runs could only be left in the air on a low battery, and why, or give "" if none were."""
         reasons = Counter(row.no_way_out for row in self.rows if row.no_way_out)
         counts = "; ".join(f"in {count}, {reason}" for reason, count in reasons.most_common())
         return (
@@ -61,7 +61,7 @@ class CampaignResult:
 
     @property
     def clearance(self) -> str:
-        """Says how much of the clearance the runs kept. It is empty if none met an obstacle."""
+        """Say how much of the clearance the runs kept, or give "" if none met an obstacle."""
         shares = [row.clearance_kept for row in self.rows if row.clearance_kept is not None]
         if not shares:
             return ""
@@ -72,11 +72,11 @@ class CampaignResult:
         )
 
     def command(self, run: int) -> str:
-        """The shell command that flies that run again, with its run folder and report."""
+        """Give the shell command that flies that run again, with its run folder and report."""
         return self._design.command(run)
 
     def as_dict(self) -> dict[str, Any]:
-        """Gives what `--json` prints."""
+        """Give what `--json` prints."""
         shown = (
             "run",
             "mission",

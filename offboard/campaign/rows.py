@@ -1,4 +1,4 @@
-"""What is kept of each run."""
+"""This module says what is kept of each run."""
 
 import math
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ MOST_POINTS = 400
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class ResultRow:
-    """A line of results.csv."""
+    """A ResultRow is one line of results.csv."""
 
     run: int
     passed: bool
@@ -27,9 +27,8 @@ class ResultRow:
     reason: str  # why it failed, or else how the flight ended
     cross_track_max_m: float | None = None  # true, while following the path and not upset by a fault
     believed_cross_track_m: float | None = None  # the largest by the autopilot's estimate
-    clearance_kept: float | None = (
-        None  # the least true distance from an obstacle, as a share of its clearance
-    )
+    # This is the least true distance from an obstacle, as a share of its clearance.
+    clearance_kept: float | None = None
     violations: str = ""  # their kinds
     no_way_out: str = ""  # why it could only be left in the air on a low battery
     mission: str
@@ -45,7 +44,7 @@ class ResultRow:
 
 @dataclass(frozen=True, slots=True)
 class Entry:
-    """A row, and what only the report and the benchmark need."""
+    """An Entry holds a row, and what only the report and the benchmark need."""
 
     row: ResultRow
     outline: Outline = field(default_factory=list)
@@ -102,11 +101,11 @@ def lost_row(design: Design, number: int, reason: str) -> ResultRow:
 
 
 def outline_of(run: Run, result: Result) -> Outline:
-    """The true track in the frame of the plan, thinned where it is straight. A failure's goes on past its end."""
+    """Give the true track in the plan's frame, thinned where it is straight. A failure's goes on past its end."""
     trace = result.traces[0]
     flown = [moment for moment in trace.moments if result.violations or moment.time_s <= trace.ended_at_s]
     points = np.array([moment.position[:2] for moment in flown])
-    if trace.mission.shapes != run.mission.place().shapes:  # it was laid out anew around the start
+    if trace.mission.shapes != run.mission.place().shapes:  # The path was laid out anew around the start.
         points += run.start
     courses = np.unwrap([math.atan2(moment.velocity[1], moment.velocity[0]) for moment in flown])
     moving = np.array([math.hypot(*moment.velocity[:2]) > 0.3 for moment in flown])

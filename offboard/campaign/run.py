@@ -1,4 +1,4 @@
-"""Fly one seeded run on the built-in simulator, through the public API alone."""
+"""This module flies one seeded run on the built-in simulator, through the public API alone."""
 
 import asyncio
 import contextlib
@@ -53,7 +53,7 @@ CIRCLING_S = 150.0  # A return that is still on the wing by then never lands.
 
 
 class Request(NamedTuple):
-    """What the operator asks for on the way: a new speed, or else a pause."""
+    """A Request is what the operator asks for on the way: a new speed, or else a pause."""
 
     progress: float  # the share of the mission flown by then
     speed_mps: float | None = None
@@ -61,14 +61,14 @@ class Request(NamedTuple):
 
 @dataclass(frozen=True)
 class Run:
-    """Everything that decides how a flight goes."""
+    """A Run holds everything that decides how a flight goes."""
 
     mission: Mission
     autopilot: Autopilot = "px4"
     _: KW_ONLY
     seed: int = 0
     fault: str = "none"  # a key of FAULTS
-    phase: Phase | None = "follow"  # None: no fault strikes
+    phase: Phase | None = "follow"  # With None, no fault strikes.
     firmware: tuple[int, int, int] | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)
     wind: Wind = CALM
@@ -80,13 +80,10 @@ class Run:
     forecast: Wind = CALM  # what Offboard is told of the wind
     variation: Variation = AS_MEASURED
     # It is east and north of the planned home, and of the autopilot's origin.
-    start: tuple[float, float] = (
-        0.0,
-        0.0,
-    )
+    start: tuple[float, float] = (0.0, 0.0)
     requests: tuple[Request, ...] = ()
     script: Script | None = None  # what a user does and meets, in place of `requests` and a fault
-    fault_progress: float = 0.0  # a fault on the path waits until this share of the mission is flown
+    fault_progress: float = 0.0  # A fault on the path waits until this share of the mission is flown.
     takeoff_height_m: float | None = None  # as planned, where the mission names none
     has_encounter: bool = False  # with an obstacle that appears, or moves
     max_error_m: float = math.inf  # from the path, unless a fault upsets it
@@ -94,7 +91,7 @@ class Run:
 
     @property
     def home(self) -> GeoPoint | None:
-        """Gives the place where the vehicle stands, or None if the mission is flown from wherever that is."""
+        """Give the place where the vehicle stands, or None if the mission is flown from wherever that is."""
         planned = self.mission.planned_home
         if planned is None and self.mission.heights:
             return self.mission.heights.middle
@@ -109,9 +106,9 @@ class Run:
 
 @dataclass(frozen=True)
 class Result:
-    trace: Trace = field(repr=False)  # asyncio.run formats its result, which would take longer than judging
+    trace: Trace = field(repr=False)  # asyncio.run formats its result, which would take longer than judging.
     violations: tuple[Violation, ...]
-    is_estimated: bool = False  # the firmware sent no truth, so its estimate was judged
+    is_estimated: bool = False  # The firmware sent no truth, so its estimate was judged.
     earlier: Trace | None = field(default=None, repr=False)  # of the flight that this one resumed
     no_way_out: str = ""  # why it could only be left in the air on a low battery
 
@@ -121,7 +118,7 @@ class Result:
 
 
 async def fly_run(run: Run, out: Path | None = None, observers: Sequence[Observer] = ()) -> Result:
-    """With `out`, the run folder is kept there, with its report."""
+    """Fly the run and judge it. With `out`, the run folder is kept there, with its report."""
     async with SteppedClock(in_memory=True) as clock:
         trace = await _fly(run, clock, out, observers)
     return Result(trace, tuple(judge(trace, FAULTS[run.fault])))
@@ -133,7 +130,7 @@ async def _fly(run: Run, clock: SteppedClock, out: Path | None, observers: Seque
         scene.flight = Flight(
             run.mission,
             connect=scene.radio,
-            clock=scene.controller_clock if run.phase else clock,  # only a fault suspends it
+            clock=scene.controller_clock if run.phase else clock,  # Only a fault suspends it.
             wait_for_pilot=FAULTS[run.fault].pilot_starts,
             wind=run.forecast,
             observers=[scene, *observers],
@@ -145,7 +142,7 @@ async def _fly(run: Run, clock: SteppedClock, out: Path | None, observers: Seque
 
 @contextlib.contextmanager
 def kept_in(out: Path | None, *, is_needed: bool = False) -> Iterator[dict[str, Any]]:
-    """A flight's options for its records. One that stores a landing, or is resumed, needs a folder anyway."""
+    """Give a flight's options for its records. One that stores a landing, or is resumed, needs a folder anyway."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = out or (Path(scratch, "run") if is_needed else None)
         yield {"out": folder, "records": folder is not None, "report": out is not None}
@@ -154,7 +151,7 @@ def kept_in(out: Path | None, *, is_needed: bool = False) -> Iterator[dict[str, 
 def set_scene(
     run: Run, clock: SteppedClock, simulator: Simulator, trace: Trace
 ) -> tuple[Scene, Coroutine[Any, Any, None]]:
-    """A scene with a new link to the simulator, and the coroutine that serves that link."""
+    """Give a scene with a new link to the simulator, and the coroutine that serves that link."""
     if bank_deg := simulator.parameters.get("FW_R_LIM") or simulator.parameters.get("ROLL_LIMIT_DEG"):
         trace.bank_limit_rad = math.radians(bank_deg)
     if run.autopilot == "px4" and run.firmware and run.firmware < (1, 15):
@@ -180,7 +177,7 @@ async def play(scene: Scene, run: Run, fault: Fault, vehicle: Coroutine[Any, Any
 
 
 async def _aftermath(scene: Scene) -> None:
-    """A VTOL's way down is watched to its end. So is any over terrain, which may meet the ground long after."""
+    """Watch the vehicle after the flight. A way down is watched to its end if it is a VTOL's or over terrain."""
     clock, simulator, vehicle = scene.clock, scene.simulator, scene.trace.mission.vehicle
     await clock.sleep(AFTERMATH_S[scene.flies_as])
     end_s = clock.now() + WAY_DOWN_S * (scene.has_terrain or vehicle == "vtol")
@@ -233,14 +230,14 @@ async def see_through(
         await asyncio.wait([ending, *tasks])
     for task in tasks:
         if not task.cancelled():
-            task.result()  # a fault in the rig must not pass for a good flight
+            task.result()  # A fault in the rig must not pass for a good flight.
 
 
 async def _fly_to_end(scene: Scene, flying: Awaitable[object], summary: Callable[[], Summary | None]) -> None:
     try:
         await flying
     except OffboardError:
-        pass  # a refusal, which the summary holds
+        pass  # It is a refusal, which the summary holds.
     except Exception:
         scene.trace.error = traceback.format_exc()
     scene.trace.ended_at_s, scene.trace.summary = scene.clock.now(), summary()
@@ -248,7 +245,7 @@ async def _fly_to_end(scene: Scene, flying: Awaitable[object], summary: Callable
 
 
 async def _strike(scene: Scene, run: Run, fault: Fault) -> None:
-    """A phase that is passed over gives way to the next."""
+    """Inject the fault at a random moment of its phase. A phase that is passed over gives way to the next."""
     if run.phase is None:
         return
     first = PHASES.index(run.phase)

@@ -1,4 +1,4 @@
-"""Runs a campaign: it checks the input, flies what is left, and writes the results."""
+"""This module runs a campaign: it checks the input, flies what is left, and writes the results."""
 
 import contextlib
 import itertools
@@ -163,7 +163,7 @@ def run_campaign(
 def _fly_one(
     design: Design, number: int, stall_s: float, out: Path | None, junit: Path | None
 ) -> CampaignResult:
-    """Flies one run on this machine, into a run folder. That is inside `out`, if `out` is a campaign's."""
+    """Fly one run on this machine, into a run folder. That is inside `out`, if `out` is a campaign's."""
     _require_writable(junit, out)
     with writing(out or "runs"):
         if out is None:
@@ -191,7 +191,7 @@ def _fly_one(
 def _able_to_have(
     faults: Sequence[str], autopilots: Sequence[Autopilot], of_missions: Sequence[Vehicle], on_firmware: bool
 ) -> tuple[tuple[Autopilot, ...], tuple[Vehicle, ...]]:
-    """Gives the autopilots, and the vehicles of random missions, that one of the faults suits."""
+    """Give the autopilots, and the vehicles of random missions, that one of the faults suits."""
     crafts = itertools.product(autopilots, of_missions or VEHICLES)
     able = [each for each in crafts if faults_for(each, faults, on_firmware=on_firmware)]
     kept = tuple(dict.fromkeys(each[0] for each in able)) or tuple(autopilots)
@@ -207,7 +207,7 @@ def _able_to_have(
 def _vehicles(
     autopilot: Autopilot | None, sitl: str | None, workers: int | None, scheduler: str | None
 ) -> tuple[tuple[Autopilot, ...], str | None, int]:
-    """Gives the autopilots, the real firmware if any, and how many runs to fly at once unless told."""
+    """Give the autopilots, the real firmware if any, and how many runs to fly at once unless told."""
     if autopilot not in (None, *BOTH):
         raise InputError(f"the autopilot is {autopilot!r}; it must be px4 or ardupilot")
     targets = parse_targets(sitl or "built-in")
@@ -224,7 +224,7 @@ def _vehicles(
         return autopilots, None, local_cores()
     if targets[0].kind in ("binary", "gazebo"):
         absolute = "gazebo:" * (targets[0].kind == "gazebo") + targets[0].name
-        return autopilots, absolute, max(local_cores() // 2, 1)  # the firmware needs a core too
+        return autopilots, absolute, max(local_cores() // 2, 1)  # The firmware needs a core too.
     if scheduler is not None or (workers or 1) > 1:
         raise InputError("Compose runs one vehicle at a time: leave out --workers and --scheduler")
     return autopilots, sitl, 1
@@ -256,7 +256,7 @@ def _check_numbers(
 
 
 def _require_writable(file: Path | None, out: Path | None) -> None:
-    """Refuses now, and not after an hour's flying, a file that cannot be written.
+    """Refuse now, and not after an hour's flying, a file that cannot be written.
 
     It must not make a new `out` look used.
     """

@@ -1,4 +1,4 @@
-"""Seeded fields of obstacles over a mission, which `check` accepts."""
+"""This module scatters seeded fields of obstacles over a mission, which `check` accepts."""
 
 import cmath
 import math
@@ -20,9 +20,9 @@ from offboard.world.obstacle import Obstacle
 from offboard.world.obstacles import Obstacles
 
 MOST_ATTEMPTS = 3
-ON_THE_PATH = 3  # at most; the rest stand anywhere near it
+ON_THE_PATH = 3  # At most so many stand on the path, and the rest anywhere near it.
 RADII = (0.3, 2.5)  # times the clearance
-HOME_ROOM_M = 12.0  # the vehicle may start some way from the planned home
+HOME_ROOM_M = 12.0  # The vehicle may start some way from the planned home.
 
 
 def scattered(
@@ -36,7 +36,7 @@ def scattered(
 
 
 def random_field(random: Random, mission: LocalMission, count: int, wind_mps: float = 0.0) -> list[Obstacle]:
-    """Cylinders and polygons, some with a top. None covers home or a waypoint."""
+    """Draw cylinders and polygons, some with a top. None covers home or a waypoint."""
     plan = make_plan(mission, wind_mps)
     path, clearance_m = sample_plan(plan)[:, :3], mission.clearance_m
     room_m = HOME_ROOM_M + (

@@ -1,4 +1,4 @@
-"""One run under way: everything that a fault can reach, and the recording of the truth."""
+"""This module holds everything that a fault can reach in a run under way, and records the truth."""
 
 from collections.abc import Callable
 from random import Random
@@ -22,7 +22,7 @@ USUAL_TAKEOFF_M = {"multicopter": 10.0, "fixed-wing": 50.0}
 
 
 class SuspendableClock(Clock):
-    """The controller's view of time: until `awake_at_s`, none of its sleeps end."""
+    """This clock is the controller's view of time, in which no sleep ends before `awake_at_s`."""
 
     def __init__(self, inner: Clock) -> None:
         self._inner = inner
@@ -75,17 +75,17 @@ class Scene(Observer):
 
     @property
     def hovers(self) -> bool:
-        """Or is about to."""
+        """Tell whether the vehicle hovers, or is about to."""
         return self.simulator.form in ("hover", "to-hover")
 
     @property
     def flies_as(self) -> Vehicle:
-        """Gives the airframe that the vehicle flies as at present."""
+        """Give the airframe that the vehicle flies as at present."""
         return "multicopter" if self.hovers else "fixed-wing"
 
     @property
     def above_ground_m(self) -> float:
-        """Without terrain, that is the height above home."""
+        """Give the true height above the terrain or, without terrain, above home."""
         return self.simulator.above_ground_m if self.has_terrain else self.simulator.position[2]
 
     @property
@@ -96,7 +96,7 @@ class Scene(Observer):
         self.trace.takeovers.append(TakeOver(self.clock.now(), by))
 
     async def until(self, condition: Callable[[], bool]) -> None:
-        """Polls on a grid, so that it shares the clock's steps with the simulator."""
+        """Wait for the condition. The polls fall on a grid, so that they share the clock's steps with the simulator."""
         while not condition():
             await self._next(POLL_S)
 

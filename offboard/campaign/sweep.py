@@ -1,4 +1,4 @@
-"""The fault sweep: short missions, flown with every fault in every phase on every vehicle."""
+"""This module draws the fault sweep: short missions, flown with every fault in every phase on every vehicle."""
 
 import functools
 import json
@@ -91,7 +91,7 @@ def short_mission(vehicle: Vehicle, kind: str, finish: Finish) -> Mission:
 
 
 def case_of(seed: int, number: int) -> Case:
-    """Every case comes once before any comes twice, shuffled so that a few runs are a fair sample."""
+    """Give a run's case. Each comes once before any comes twice, shuffled so that a few runs are a fair sample."""
     lap, index = divmod(number, len(CASES))
     return _shuffled(seed, lap)[index]
 

@@ -1,4 +1,4 @@
-"""Who had the vehicle in a run, and whether Offboard let them keep it."""
+"""This module finds who had the vehicle in a run, and whether Offboard let them keep it."""
 
 from collections.abc import Iterator
 
@@ -15,11 +15,11 @@ HARMLESS = PAYLOAD_COMMANDS | {
     mavlink.MAV_CMD_RUN_PREARM_CHECKS,
 }
 REACTION_S = 0.2
-UNCHANGED_MODE_S = 1.0  # a take-over that changes no mode shows only in a heartbeat, or in an echoed target
+UNCHANGED_MODE_S = 1.0  # A take-over that changes no mode shows only in a heartbeat, or in an echoed target.
 
 
 def lasting_takeover(trace: Trace) -> TakeOver | None:
-    """The first, but for one undone by a mode request that was already on its way.
+    """Give the first take-over that was not undone by a mode request already on its way.
 
     A failsafe for want of setpoints is none: it only waits for them.
     """
@@ -36,7 +36,7 @@ def lasting_takeover(trace: Trace) -> TakeOver | None:
 
 
 def known_by_s(trace: Trace, takeover: TakeOver) -> float:
-    """When Offboard must have stopped, had it been told only by the autopilot's regular reports."""
+    """Give the time by which Offboard must have stopped, had only the autopilot's regular reports told it."""
     report_s = UNCHANGED_MODE_S if _keeps_mode(trace, takeover) else trace.mode_interval_s
     return takeover.time_s + report_s + _lost_s(trace) + _round_trip_s(trace)
 
@@ -68,7 +68,7 @@ def commands_after_takeover(trace: Trace) -> Iterator[str]:
 
 
 def _lost_s(trace: Trace) -> float:
-    """Gives the time from the first report of the new mode to the first that the radio did not lose."""
+    """Give the time from the first report of the new mode to the first that the radio did not lose."""
     reports = trace.mode_reports
     return next((each.sent_s - reports[0].sent_s for each in reports if each.arrived), 0.0)
 
@@ -94,4 +94,5 @@ def _steers(trace: Trace, command: ReceivedCommand) -> bool:
     if command.command in HARMLESS or command.repeats_mode:
         return False
     after = next((moment for moment in trace.moments if moment.time_s >= command.time_s), trace.moments[-1])
-    return after.armed or command.command != mavlink.MAV_CMD_DO_SET_MODE  # a disarmed one may be made armable
+    # A disarmed one may be made armable.
+    return after.armed or command.command != mavlink.MAV_CMD_DO_SET_MODE

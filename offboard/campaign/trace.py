@@ -1,4 +1,4 @@
-"""What truly happened in one run, and what Offboard said of it. Times are the simulator's clock's."""
+"""This module holds what truly happened in a run, and what Offboard said of it, by the simulator's clock."""
 
 import math
 from dataclasses import dataclass, field
@@ -36,7 +36,7 @@ Breach = Literal["disobeyed", "accepted"]  # A call did not do as it says, or wa
 
 
 def flies_as(vehicle: Vehicle) -> Vehicle:
-    """Gives the airframe that flies the path. A VTOL is one of the other two, so tables need no row for it."""
+    """Give the airframe that flies the path. A VTOL is one of the other two, so tables need no row for it."""
     return "multicopter" if PROFILES[vehicle].hovers else "fixed-wing"
 
 
@@ -50,7 +50,7 @@ class Moment(NamedTuple):
     sample: Sample | None = None  # the one that the flight showed since the last moment
     battery: float = 1.0
     payload: frozenset[Device] = frozenset()
-    is_cut_off: bool = False  # the link is down, one way or both
+    is_cut_off: bool = False  # The link is down, one way or both.
     ground_m: float = 0.0  # the true terrain's height under it, where there is terrain
     form: Form = "hover"
 
@@ -76,11 +76,11 @@ class Appearance(NamedTuple):
 
 
 class Stored(NamedTuple):
-    """What the autopilot holds from earlier flights. Places are from where the vehicle first stood."""
+    """This is what the autopilot holds from earlier flights. Places are from where the vehicle first stood."""
 
     rally: tuple[Vec, ...] = ()
     landing: tuple[Vec, ...] = ()  # the start of its approach, and its touchdown
-    leads_elsewhere: bool = False  # the autopilot's own return would fly to another site
+    leads_elsewhere: bool = False  # The autopilot's own return would fly to another site.
 
 
 class ModeReport(NamedTuple):
@@ -89,7 +89,7 @@ class ModeReport(NamedTuple):
 
 
 class AskedTask(NamedTuple):
-    """What the user last asked to be flown. It lasts until the next."""
+    """An AskedTask is what the user asked to be flown, and it lasts until the next."""
 
     kind: TaskKind
     asked_s: float
@@ -103,7 +103,7 @@ class Speed(NamedTuple):
 
 
 class Grounds(NamedTuple):
-    """Something happened for which the flight may be aborted."""
+    """Grounds are something that happened, for which the flight may be aborted."""
 
     time_s: float
     words: str  # a pattern that the reason must then match
@@ -119,7 +119,7 @@ class Trace:
     path: Array | None = None  # as last planned: rows of east, north and up
     max_error_m: float = math.inf  # the distance from it that is allowed
     drift_m: float = 0.0  # So much of that may be the estimate's own error, on top.
-    moments: list[Moment] = field(default_factory=list)  # on into the time after the flight
+    moments: list[Moment] = field(default_factory=list)  # They go on after the flight has ended.
     setpoints: list[tuple[float, Demand]] = field(default_factory=list)
     commands: list[ReceivedCommand] = field(default_factory=list)
     takeovers: list[TakeOver] = field(default_factory=list)
@@ -138,7 +138,7 @@ class Trace:
     mode_reports: list[ModeReport] = field(default_factory=list)  # those that followed a person's take-over
     fault_at_s: float = math.inf
     upset_s: float = math.inf  # how long after the fault the distance from the path is not judged
-    fault_phase: Phase | None = None  # None: it never struck
+    fault_phase: Phase | None = None  # None means that it never struck.
     wing_failed_at_s: float = math.inf  # when a VTOL's autopilot gave up the wing
     ended_at_s: float = math.inf
     summary: Summary | None = None
@@ -146,20 +146,20 @@ class Trace:
 
     @property
     def lands_vertically(self) -> bool:
-        """Its autopilot can then bring it down anywhere, so it is never rightly left in the air on a low battery."""
+        """Tell whether the vehicle can land anywhere, and so is never rightly left in the air on a low battery."""
         return self.mission.vehicle != "fixed-wing"
 
     def task_pairs(self) -> list[tuple[AskedTask, AskedTask]]:
-        """Pairs each task with the one that replaced it. The flight's end replaces the last."""
+        """Pair each task with the one that replaced it. The flight's end replaces the last."""
         return list(pairwise([*self.tasks, AskedTask("stop", self.ended_at_s, self.ended_at_s)]))
 
     def is_landing_on_pad(self, moment: Moment) -> bool:
-        """Only then may Offboard itself fly through the floor, and onto the ground."""
+        """Tell whether a landing on a pad is under way. Only then may Offboard fly through the floor to the ground."""
         kinds = (each.kind for each in reversed(self.tasks) if each.accepted_s <= moment.time_s)
         return next(kinds, None) == "pad" and moment.phase != "finish"
 
     def story(self, every_s: float = 2.0) -> str:
-        """Tells the run for a person: its events, with the truth at each change and now and then between."""
+        """Tell the run for a person: its events, with the truth at each change and now and then between."""
         lines = [(time_s, f"{event.name}: {event.text}") for time_s, event in self.events]
         lines += [(each.time_s, f"** taken over by the {each.by}") for each in self.takeovers]
         lines += [(time_s, f"** {text}") for time_s, text in self.requests]

@@ -1,4 +1,4 @@
-"""What real firmware's simulator says is true, heard on a second link and shown as the built-in one shows it."""
+"""This module hears real firmware's truth on a second link, and shows it as the built-in simulator does."""
 
 from collections.abc import Callable
 
@@ -29,7 +29,7 @@ ALARMED = (mavlink.MAV_STATE_CRITICAL, mavlink.MAV_STATE_EMERGENCY)
 
 
 class FirmwareClock(Clock):
-    """The firmware's seconds, from zero, once `on_stamp` has heard how fast they pass."""
+    """This clock counts the firmware's seconds from zero, once `on_stamp` has heard how fast they pass."""
 
     def __init__(self) -> None:
         self._wall = WallClock()
@@ -47,7 +47,7 @@ class FirmwareClock(Clock):
 
 
 class FirmwareTruth:
-    """Where the firmware sends no truth, its own estimate stands in."""
+    """This is the truth of real firmware's simulator. Where that sends none, the firmware's estimate stands in."""
 
     def __init__(
         self,
@@ -59,16 +59,15 @@ class FirmwareTruth:
         """`terrain` gives the ground east and north of where the vehicle first stands."""
         self.link, self._clock, self.craft, self._terrain = link, clock, craft, terrain
         self.above_ground_m = 0.0
-        self.provoked = (
-            "link"  # A heartbeat does not say which failsafe acts, so it is taken for the fault's.
-        )
+        # A heartbeat does not say which failsafe acts, so it is taken for the fault's.
+        self.provoked = "link"
         self._modes = {number: name for name, number in AUTOPILOTS[craft].modes.items()}
         self._ground: tuple[AzimuthalEquidistant, float] | None = None
         self.position = self.velocity = ZERO
         self.armed = self.crashed = self.taking_off = self.wing_has_failed = False
         self.form: Form = "wing" if craft[1] == "fixed-wing" else "hover"
         self.is_estimated = False
-        self.battery = 1.0  # neither this nor the payload is watched on real firmware
+        self.battery = 1.0  # Neither this nor the payload is watched on real firmware.
         self.payload: frozenset[Device] = frozenset()
         self.mode = "unknown"
         self.failsafe: str | None = None
@@ -80,7 +79,7 @@ class FirmwareTruth:
         return self.mode == "land" or descends
 
     def mode_parameters(self, mode: str) -> tuple[int, int]:
-        """The second and third of the DO_SET_MODE that chooses it."""
+        """Give the second and third parameters of the DO_SET_MODE that chooses this mode."""
         number = AUTOPILOTS[self.craft].modes.get(mode, -1)
         return (number >> 16 & 0xFF, number >> 24) if self.craft[0] == "px4" else (number, 0)
 

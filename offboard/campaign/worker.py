@@ -23,7 +23,7 @@ TICKS_PER_BEAT = 250
 
 
 class Pulse(Observer):
-    """Shows that the flight still ticks."""
+    """A Pulse shows the campaign that the flight still ticks."""
 
     def __init__(self, beat: Callable[[], None]) -> None:
         self._beat, self._ticks = beat, 0
@@ -35,17 +35,17 @@ class Pulse(Observer):
 
 
 def serve() -> None:
-    """Answers each job with None now and then, and at last with an Entry, an OffboardError or a traceback."""
+    """Answer each job with None now and then, and at last with an Entry, an OffboardError or a traceback."""
     answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # a stray print must not pass for an answer
-    if sys.platform == "win32":  # its default event loop cannot watch a socket
+    os.dup2(2, 1)  # A stray print must not pass for an answer.
+    if sys.platform == "win32":  # Its default event loop cannot watch a socket.
         asyncio.set_event_loop_policy(asyncio.WindowsSelectorEventLoopPolicy())
 
     def answer(what: object) -> None:
         try:
             answers.write(pickle.dumps(what))
             answers.flush()
-        except OSError:  # the campaign has gone
+        except OSError:  # The campaign has gone.
             signal.raise_signal(signal.SIGTERM)
 
     code_digest()
@@ -59,7 +59,7 @@ def serve() -> None:
             return
         try:
             answer(_fly(*job, pulse=Pulse(lambda: answer(None))))
-        except LinkError as error:  # firmware that did not boot may do so next time
+        except LinkError as error:  # Firmware that did not boot may do so next time.
             answer(str(error))
         except OffboardError as error:
             answer(error)
@@ -89,7 +89,7 @@ def _fly(design: Design, number: int, out: Path | None, *, pulse: Pulse) -> Entr
 
 
 async def _until_terminated(flying: Awaitable[Result]) -> Result:
-    """SIGTERM lets the launcher stop its firmware first, and a second one does not cut that short."""
+    """Await the flight. SIGTERM lets the launcher stop its firmware first, and a second does not cut that short."""
     task, loop = asyncio.ensure_future(flying), asyncio.get_running_loop()
 
     def cancel(*_: object) -> None:

@@ -1,4 +1,4 @@
-"""Keeps worker processes, each of which can be lost or ended alone.
+"""This module keeps worker processes, each of which can be lost or ended alone.
 
 A ProcessPoolExecutor fails every run when one process dies, and cannot end one that hangs. Neither it, loky nor
 Pebble starts inside a Dask worker, which is a daemon, or tells a run that has stalled from one that is long.
@@ -80,7 +80,7 @@ class _Worker:
 
 
 class WorkerPool:
-    """Starts a worker whenever none is idle. Any number of threads may use it."""
+    """A WorkerPool starts a worker whenever none is idle. Any number of threads may use it."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

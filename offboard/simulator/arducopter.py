@@ -1,4 +1,4 @@
-"""ArduCopter's modes, failsafes and commands."""
+"""This module simulates ArduCopter's modes, failsafes and commands."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -31,7 +31,7 @@ CLOSED_THROTTLE_MPS = -2.45
 EKF_FAILSAFE_AFTER_S = 1.0
 LANDING_PAUSE_S = 4.0
 LEAST_CONE_SLOPE = 0.5
-RADIO_ACTIONS = {1: "return", 2: "return", 4: "return", 6: "return", 7: "hold"}  # the rest land
+RADIO_ACTIONS = {1: "return", 2: "return", 4: "return", 6: "return", 7: "hold"}  # The rest land.
 CONTINUE_IN_GUIDED, CONTINUE_LANDING = 1 << 2, 1 << 3  # in FS_OPTIONS
 
 
@@ -200,7 +200,7 @@ class ArduCopter(ArduPilot):
         yield from self.idle()
 
     def _return(self) -> Iterator[None]:
-        """It ends where the landing begins."""
+        """Fly RTL as far as the point where its landing begins."""
         estimate, parameters = self.estimator, self.parameters
         home_up = estimate.locate(self.home)[1]
         place, up = estimate.locate(self.rally_point() or self.home)

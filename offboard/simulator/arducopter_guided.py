@@ -1,4 +1,4 @@
-"""ArduCopter's Guided mode: its sub-modes, its pause, its avoidance and the target that it echoes."""
+"""This module simulates ArduCopter's Guided mode, with its sub-modes, pause, avoidance and echoed target."""
 
 import math
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from offboard.simulator.body import STEP_S, along
 from offboard.simulator.multicopter import Multicopter
 from offboard.simulator.setpoint import FRAMES, Setpoint, read_setpoint
 
-MOST_SANE = 1000.0  # a larger velocity or acceleration is treated like NaN
+MOST_SANE = 1000.0  # A larger velocity or acceleration is treated like NaN.
 # Each sub-mode, as the type mask with which it is echoed.
 POSITION, POSITION_VELOCITY, VELOCITY, ACCELERATION = 0xDF8, 0xC00, 0xC07, 0xC3F
 AVOID_FENCE, AVOID_PROXIMITY = 1, 2  # AVOID_ENABLE's bits
@@ -62,7 +62,7 @@ class Guided:
             self._follow()
 
     def echo(self) -> Message:
-        """A take-off has the position mask, but no position."""
+        """Give the message that echoes the target. A take-off has the position mask, but no position."""
         place, up, velocity, climb, acceleration, lift, *_ = self._target
         if self._sub_mode == ACCELERATION:
             velocity = climb = None
@@ -95,7 +95,7 @@ class Guided:
         copter.steer(velocity, climb, acceleration or 0j, lift or 0.0)
 
     def _avoid(self, velocity: complex, climb: float) -> tuple[complex, float]:
-        """Slide along whatever is near. The feed-forward acceleration is not looked at."""
+        """Bend the velocity and the climb along any near fence or wall. The feed-forward is not looked at."""
         pilot, parameters = self._pilot, self._pilot.parameters
         sources = whole(parameters["AVOID_ENABLE"])
         gaps = []
@@ -117,21 +117,21 @@ class Guided:
 
 
 def _safe_speed(room_m: float) -> float:
-    """The fastest approach that can still stop. Inside the margin it backs away."""
+    """Give the fastest approach that can still stop in this room. Inside the margin it is negative, to back away."""
     if room_m < AVOID_BRAKING_MPS2:
         return max(room_m, -BACKING_MPS)
     return math.sqrt(AVOID_BRAKING_MPS2 * (2 * room_m - AVOID_BRAKING_MPS2))
 
 
 def usable(message: Message, nose: complex) -> Setpoint:
-    """The setpoint as ArduCopter takes it. An empty one holds position."""
+    """Read the parts of a setpoint that ArduCopter would use. An empty setpoint holds position."""
     used = []
     for first_bit, vector in (
         (0, (message.x, message.y, message.z)),
         (3, (message.vx, message.vy, message.vz)),
         (6, (message.afx, message.afy, message.afz)),
     ):
-        if message.type_mask >> first_bit & 0b111:  # one masked axis masks its whole vector
+        if message.type_mask >> first_bit & 0b111:  # One masked axis masks its whole vector.
             used += [False, False]
         elif all(abs(part) < (MOST_SANE if first_bit else math.inf) for part in vector):
             used += [True, True]

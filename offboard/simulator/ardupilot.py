@@ -1,4 +1,4 @@
-"""What ArduCopter and ArduPlane have in common."""
+"""This module simulates what ArduCopter and ArduPlane have in common."""
 
 import math
 from abc import abstractmethod
@@ -30,7 +30,7 @@ FENCE_BIT: int = mavlink.MAV_SYS_STATUS_GEOFENCE
 
 
 class ArduPilot(SimulatedAutopilot):
-    """A failsafe changes the mode for good: nothing switches back."""
+    """An ArduPilot's failsafe changes the mode for good, and nothing switches it back."""
 
     autopilot_type = mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA
     projection = MidLatitude
@@ -39,7 +39,7 @@ class ArduPilot(SimulatedAutopilot):
     capabilities = 64495
     default_streams_hz: ClassVar[Mapping[str, float]] = {"HEARTBEAT": 1}
     denied_streams = frozenset({"ODOMETRY", "ESTIMATOR_STATUS", "CURRENT_MODE", "WIND_COV", "HIGH_LATENCY2"})
-    radio_failsafe: ClassVar[str]  # the parameters that turn each on, and the last one's timeout
+    radio_failsafe: ClassVar[str]  # These name each failsafe's switch, and the ground station's timeout.
     ground_station_failsafe: ClassVar[tuple[str, str]]
 
     battery_actions: ClassVar[Mapping[int, str]]  # the mode for each BATT_FS_LOW_ACT
@@ -61,7 +61,7 @@ class ArduPilot(SimulatedAutopilot):
         return self._overruled_by
 
     def overrule(self, cause: str, mode: str | None) -> None:
-        """Carry out a failsafe's action. A multicopter that cannot, lands."""
+        """Carry out a failsafe's action. A multicopter that cannot enter the mode lands instead."""
         before = self.mode
         if mode == "disarm":
             self.disarm()
@@ -77,7 +77,7 @@ class ArduPilot(SimulatedAutopilot):
         return base_mode, mavlink.MAV_STATE_ACTIVE if self.in_air else mavlink.MAV_STATE_STANDBY
 
     def rally_point(self) -> GeoPoint | None:
-        """Finds where a return goes instead of home. A copter passes over those that its fence forbids."""
+        """Find where a return goes instead of home. A copter passes over the points that its fence forbids."""
         usable = (
             each for each in self.rally_points() if self.is_fixed_wing or not self.fence_forbids(each[1])
         )

@@ -1,4 +1,4 @@
-"""ArduPilot's own fence: which parts are on, and which are breached."""
+"""This module simulates ArduPilot's own fence: which parts are on, and which are breached."""
 
 from offboard.simulator.autopilot import SimulatedAutopilot, whole
 from offboard.simulator.boundaries import Area, Disc, clearance_m
@@ -27,13 +27,13 @@ class Fence:
         return self.present if is_on else 0
 
     def areas(self, parts: int) -> list[Area]:
-        """Gives the areas of the level boundaries, in the terms of the estimator's `believed_place`."""
+        """Give the areas of the level boundaries, in the terms of the estimator's `believed_place`."""
         pilot = self._pilot
         circle = [Disc(pilot.home_place, self._parameters["FENCE_RADIUS"], True)] if parts & CIRCLE else []
         return [*circle, *(pilot.aircraft.fence if parts & AREAS else ())]
 
     def violated(self, place: complex, height_m: float) -> int:
-        """The parts that forbid a place, at a height above home."""
+        """Give the bits of the parts that forbid this place, at this height above home."""
         enabled = self.enabled
         return enabled and enabled & (
             CEILING * (height_m >= self._parameters["FENCE_ALT_MAX"])
@@ -42,7 +42,7 @@ class Fence:
         )
 
     def check(self) -> int:
-        """The parts that are newly breached."""
+        """Update `breached`, and give the bits of the parts that are newly breached."""
         pilot, before = self._pilot, self.breached
         height_m = pilot.height_above_home_m
         # The floor counts only between climbing above it and starting to land.

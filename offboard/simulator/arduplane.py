@@ -1,4 +1,4 @@
-"""ArduPlane's modes, failsafes and commands."""
+"""This module simulates ArduPlane's modes, failsafes and commands."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -125,11 +125,11 @@ class ArduPlane(ArduPilot):
         if command == mavlink.MAV_CMD_GUIDED_CHANGE_ALTITUDE:
             if values[6] in (0.0, -1.0):
                 return (DENIED,)
-            self._set_height(mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT, values[6])  # the rate has no effect
+            self._set_height(mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT, values[6])  # The rate has no effect.
         elif whole(values[0]) != 0:
             return (DENIED,)
         elif self.parameters["AIRSPEED_MIN"] <= values[1] <= self.parameters["AIRSPEED_MAX"]:
-            if self.parameters["ARSPD_USE"]:  # otherwise it accepts, and keeps its cruise throttle
+            if self.parameters["ARSPD_USE"]:  # Otherwise it accepts, and keeps its cruise throttle.
                 self.plane.asked_airspeed_mps = min(max(values[1], 5.0), 100.0)
         else:
             return (FAILED,)
@@ -209,7 +209,7 @@ class ArduPlane(ArduPilot):
             yield from plane.land(home)
         elif self.mode == "mission":
             store = self.aircraft.mission
-            yield from plane.fly_items(store.items[max(store.current, 1) :], self.home)  # the first is home
+            yield from plane.fly_items(store.items[max(store.current, 1) :], self.home)  # The first is home.
             self.request_mode("return")
         while True:
             if self.mode != "offboard":
@@ -223,7 +223,7 @@ class ArduPlane(ArduPilot):
             yield
 
     def _return(self, home: complex, home_up: float) -> Iterator[None]:
-        """It ends only by changing to Auto, at the nearest DO_LAND_START."""
+        """Fly RTL, which ends only by changing to Auto at the nearest DO_LAND_START."""
         estimate, store, height_m = self.estimator, self.aircraft.mission, self.parameters["RTL_ALTITUDE"]
         over_home = estimate.geo_of(home, estimate.up if height_m < 0 else home_up + height_m)
         self._target = self.rally_point() or over_home
@@ -252,7 +252,7 @@ class ArduPlane(ArduPilot):
         self.request_mode("mission")
 
     def _take_off(self, up: Callable[[], float]) -> Iterator[None]:
-        """Straight ahead to the height or the distance, whichever is first; then round a point that far out."""
+        """Climb straight ahead to the height or to TKOFF_DIST, and then circle a point that far out."""
         plane, estimate = self.plane, self.estimator
         start = centre = estimate.place
         distance_m = self.parameters["TKOFF_DIST"]
@@ -278,7 +278,7 @@ class ArduPlane(ArduPilot):
             self._target = self._target._replace(amsl_m=base_m + height_m)
 
     def _turn_yield(self) -> float:
-        """The stock model skids through its turns."""
+        """Give the share of g·tan(roll) that turns the aircraft, since the stock model skids."""
         return 0.97 if self.parameters["YAW2SRV_DAMP"] > 0 and self.parameters["YAW2SRV_SLIP"] > 0 else 0.74
 
     def _envelope(self) -> FlightLimits:

@@ -1,4 +1,4 @@
-"""What the simulated autopilots do alike: boot, arm, change mode and notice the ground."""
+"""This module holds what all simulated autopilots do alike: boot, arm, change mode and notice the ground."""
 
 import math
 from abc import ABC, abstractmethod
@@ -22,13 +22,13 @@ from offboard.simulator.variation import Variation
 from offboard.vectors import Vec
 
 STEP_MS = round(1000 * STEP_S)
-POSITION_AFTER_S = 2.0  # the real ones take 4 to 42 s
+POSITION_AFTER_S = 2.0  # The real ones take 4 to 42 s.
 READY_AFTER_S = 1.0
 LANDED_AFTER_S = 1.0
-ROLLING_MPS = 6.0  # a fixed-wing this fast counts as flying
+ROLLING_MPS = 6.0  # A fixed-wing this fast counts as flying.
 FORCE = 21196  # COMPONENT_ARM_DISARM's second parameter
 TEXT_CHUNK = 50
-DRAIN_STEPS = 10  # the power is worked out once in so many, which is often enough and far cheaper
+DRAIN_STEPS = 10  # The power is worked out once in so many, which is often enough and far cheaper.
 HOME_STEPS = 50  # Home follows a disarmed vehicle on the ground, within so many steps.
 MOTION_CAPTURE = Noise(position_m=0.005, velocity_mps=0.02)
 ABOVE_SEA = (mavlink.MAV_FRAME_GLOBAL, mavlink.MAV_FRAME_GLOBAL_INT)
@@ -51,7 +51,7 @@ RADIO_BIT: int = mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER
 
 @dataclass
 class Aircraft:
-    """Everything that outlasts a reboot of the autopilot."""
+    """An Aircraft holds everything that outlasts a reboot of the autopilot."""
 
     body: Body
     parameters: Parameters
@@ -62,20 +62,20 @@ class Aircraft:
     radio: bool  # whether a pilot's transmitter is heard
     variation: Variation
     piloted: bool = False  # whether anyone holds its sticks; if not, the throttle is closed
-    indoors: bool = False  # motion capture takes the place of GPS
+    indoors: bool = False  # Motion capture takes the place of GPS.
     battery: float = 1.0
     endurance_s: float = ENDURANCE_S
     payload: Payload = field(default_factory=Payload)
     arming_refusal: str | None = None
     refusal_shows: bool = False  # in the pre-arm bit, before anyone tries
     fence: list[Area] = field(default_factory=list)  # stored in the autopilot
-    mission: MissionStore = field(default_factory=MissionStore)  # likewise
+    mission: MissionStore = field(default_factory=MissionStore)  # stored in the autopilot
     rally: MissionStore = field(default_factory=lambda: MissionStore(mavlink.MAV_MISSION_TYPE_RALLY))
     walls: list[Wall] = field(default_factory=list)
 
 
 def whole(value: float) -> int:
-    """A command's parameter as a whole number; -1 if it is none."""
+    """Round a command's parameter to a whole number, or give -1 if it is not finite."""
     return round(value) if math.isfinite(value) else -1
 
 
@@ -92,7 +92,7 @@ class SimulatedAutopilot(ABC):
     default_streams_hz: ClassVar[Mapping[str, float]]
     denied_streams: frozenset[str]
     dead_reckoning_s: ClassVar[float]  # how long it trusts its position without GPS
-    flags_without_gps: ClassVar[int]  # the estimator's, after that
+    flags_without_gps: ClassVar[int]  # the estimator's flags once that time is over
     shortest_interval_s: ClassVar[float] = STEP_S
     has_wing: ClassVar[bool] = False
     reports_phases: ClassVar[bool] = True  # whether its landed state tells of a take-off and a landing
@@ -112,22 +112,22 @@ class SimulatedAutopilot(ABC):
         self.home_place, self._home_up = self.body.place, 0.0  # in the terms of `believed_place`
         self.was_given_origin = self.home_was_set = self._is_home_stale = False
         self.wing_has_failed = False  # A VTOL has given up its wing.
-        self.radio_lost = False  # as opposed to never heard
+        self.radio_lost = False  # It was heard before, and is lost now.
         self._grounded_at_s = 0.0
         self._texts = self._steps = 0
         self._manoeuvre = self.idle()
 
     @abstractmethod
     def heartbeat_fields(self) -> tuple[int, int]:
-        """base_mode without the armed flag, and system_status."""
+        """Give the heartbeat's base_mode, without the armed flag, and its system_status."""
 
     @abstractmethod
     def may_arm(self) -> bool:
-        """SYS_STATUS's pre-arm bit."""
+        """Tell whether SYS_STATUS's pre-arm bit is set."""
 
     @abstractmethod
     def report_checks(self) -> None:
-        """Say why it will not arm, if it will not."""
+        """Say why the autopilot will not arm, if it will not."""
 
     @abstractmethod
     def request_arming(self) -> int: ...
@@ -145,19 +145,19 @@ class SimulatedAutopilot(ABC):
 
     @abstractmethod
     def reposition(self, point: GeoPoint, may_change_mode: bool) -> int:
-        """A ground station's "fly to here"."""
+        """Obey a ground station's "fly to here", and give the MAV_RESULT."""
 
     @abstractmethod
     def own_report(self, name: str) -> Message | None:
-        """A message that only this firmware or airframe sends."""
+        """Build a message that only this firmware or airframe sends, or give None if it has none to send."""
 
     @abstractmethod
     def sensor_bits(self) -> tuple[int, int, int]:
-        """What the firmware adds to SYS_STATUS: present, enabled and healthy."""
+        """Give the bits that the firmware adds to SYS_STATUS's present, enabled and healthy sensors."""
 
     @abstractmethod
     def failsafe(self) -> str | None:
-        """What has overruled the mode that was asked for: fence, battery, radio, position or link."""
+        """Name what has overruled the mode that was asked for: fence, battery, radio, position or link."""
 
     @abstractmethod
     def lose_radio(self) -> None: ...
@@ -168,7 +168,7 @@ class SimulatedAutopilot(ABC):
 
     @abstractmethod
     def manoeuvre(self) -> Iterator[None]:
-        """How the present mode flies, for ever: each `next` moves the body one step."""
+        """Fly the present mode for ever. Each `next` moves the body one step."""
 
     @abstractmethod
     def rest(self) -> None:
@@ -179,10 +179,10 @@ class SimulatedAutopilot(ABC):
 
     @abstractmethod
     def power(self) -> float:
-        """What it draws, as a multiple of what it draws in a hover or in level cruise."""
+        """Give the power drawn, as a multiple of that in a hover or in level cruise."""
 
     def rally_points(self) -> list[tuple[float, GeoPoint]]:
-        """Each stored one after its level distance, the nearest first."""
+        """Give the level distance and the place of each stored rally point, the nearest first."""
         points = (item.point(amsl_m(self.home)) for item in self.aircraft.rally.items)
         return sorted((self.distance_m(point), point) for point in points)
 
@@ -201,7 +201,7 @@ class SimulatedAutopilot(ABC):
         return read_demand(setpoint)
 
     def seems_airborne(self) -> bool:
-        """To the land detector, which can be wrong."""
+        """Tell whether the land detector, which can be wrong, sees the vehicle as flying."""
         return not self.body.on_ground or (self.is_fixed_wing and abs(self.body.velocity) > ROLLING_MPS)
 
     @property
@@ -216,7 +216,7 @@ class SimulatedAutopilot(ABC):
 
     @property
     def is_landing(self) -> bool:
-        """Tells whether it is in Land, or in the last part of a multicopter's return."""
+        """Tell whether the vehicle is in Land, or in the last part of a multicopter's return."""
         descends = self.mode == "return" and not self.is_fixed_wing and self.body.climb < -0.2
         return self.mode == "land" or descends
 
@@ -234,12 +234,12 @@ class SimulatedAutopilot(ABC):
 
     @property
     def reported_form(self) -> Form | None:
-        """Only a VTOL reports one."""
+        """Give the form that the autopilot reports, or None unless it is a VTOL."""
         return None
 
     @property
     def knows_wind(self) -> bool:
-        """It takes flight on a wing to estimate it."""
+        """Tell whether the autopilot has estimated the wind, which takes flight on a wing."""
         return self.has_wing and self.in_air
 
     @property
@@ -251,7 +251,7 @@ class SimulatedAutopilot(ABC):
         return self.time_s >= POSITION_AFTER_S and (self.was_given_origin or not self.aircraft.indoors)
 
     def take_origin(self, origin: GeoPoint) -> None:
-        """Only the first counts. The local position stays as it is."""
+        """Take the first origin that is sent indoors, and leave the local position as it is."""
         if self.aircraft.indoors and not self.was_given_origin:
             self.was_given_origin = True
             self.estimator.put_origin_at(origin)
@@ -266,7 +266,7 @@ class SimulatedAutopilot(ABC):
 
     @property
     def grounded_for_s(self) -> float:
-        """How long it has stood armed on the ground."""
+        """Give the time for which the vehicle has stood armed on the ground."""
         return 0.0 if self.in_air else self.time_s - self._grounded_at_s
 
     def step(self) -> None:
@@ -315,7 +315,7 @@ class SimulatedAutopilot(ABC):
             self._home_up = self.estimator.up + self.estimator.jumped_up
 
     def set_home(self, point: GeoPoint) -> None:
-        """It stays until a reboot, and the fence's circle and every height above home go with it."""
+        """Move home until the next reboot. The fence's circle and every height above home move with it."""
         estimate = self.estimator
         place, up = estimate.locate(point)
         self.home, self.home_local, self.home_was_set = point, estimate.to_local(point), True
@@ -340,7 +340,7 @@ class SimulatedAutopilot(ABC):
         return FAILED
 
     def mode_asked(self, values: Sequence[float]) -> str | None:
-        """Gives the mode that a DO_SET_MODE asks for."""
+        """Give the mode that a DO_SET_MODE asks for."""
         number = whole(values[1])
         if self.is_px4:
             number = number << 16 | (max(whole(values[2]), 0) << 24 if number == 4 else 0)

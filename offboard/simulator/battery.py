@@ -1,23 +1,22 @@
-"""The power that a simulated vehicle draws, as a multiple of what it draws in a hover or in level cruise."""
+"""This module gives the power that a vehicle draws, as a multiple of that in a hover or in level cruise."""
 
 import math
 
 from offboard.simulator.body import Body
 
-ENDURANCE_S = (
-    7200.0  # longer than any real multicopter's, so that a battery runs low only where it is meant to
-)
+# This is longer than any real multicopter's, so that a battery runs low only where it is meant to.
+ENDURANCE_S = 7200.0
 IDLE_POWER = 0.05  # armed on the ground
 LEAST_POWER = 0.1  # in a descent, since neither motor nor propeller recovers energy
 PROFILE_SHARE = 0.3  # of a hover's power, which turns the blades against their own drag
 DOWNWASH_MPS = 6.0  # in a hover, for a small multicopter's disc loading
-PARASITE_MPS = 20.0  # at this airspeed the body's drag alone takes a hover's power
+PARASITE_MPS = 20.0  # At this airspeed the body's drag alone takes a hover's power.
 GLIDE_RATIO = 10.0  # a small aeroplane's, in cruise
 HOVER_PER_CRUISE = 4.0  # A VTOL's lift motors are small, and carry a wing.
 
 
 def multicopter_power(body: Body) -> float:
-    """Follows momentum theory, in which forward flight first saves induced power and then costs more in drag."""
+    """Give the power by momentum theory: forward flight first saves induced power, and then costs more in drag."""
     if body.on_ground:
         return IDLE_POWER
     airspeed_mps = abs(body.velocity - body.wind)
@@ -29,9 +28,9 @@ def multicopter_power(body: Body) -> float:
 
 
 def fixed_wing_power(body: Body, cruise_mps: float) -> float:
-    """By a parabolic drag polar, whose parasite and induced parts are equal in cruise."""
+    """Give the power by a parabolic drag polar, whose parasite and induced parts are equal in cruise."""
     if body.on_ground:
         return IDLE_POWER
-    pace = max(abs(body.velocity - body.wind) / cruise_mps, 0.5)  # no wing flies slower
+    pace = max(abs(body.velocity - body.wind) / cruise_mps, 0.5)  # No wing flies slower.
     level = (pace**3 + 1.0 / (pace * math.cos(body.roll_rad) ** 2)) / 2
     return max(level + GLIDE_RATIO * body.climb / cruise_mps, LEAST_POWER)

@@ -1,4 +1,4 @@
-"""The simulated vehicle's true motion, over flat ground, round a hilltop, or over terrain.
+"""This module holds the simulated vehicle's true motion, over flat ground, round a hilltop, or over terrain.
 
 Throughout the simulator a level vector is a complex number, east + north·j, and its vertical part is
 a float beside it: multiplying by 1j turns it left, and Python does the arithmetic in one operation.
@@ -46,13 +46,13 @@ def from_compass(angle_rad: float) -> complex:
 
 
 def lag_share(lag_s: float) -> float:
-    """How much of the gap a first-order lag closes in one step."""
+    """Give the share of the gap that a first-order lag closes in one step."""
     return 1.0 - math.exp(-STEP_S / lag_s)
 
 
 @dataclass(slots=True)
 class Body:
-    """SI units, measured from where the vehicle first stood."""
+    """A Body holds the true state in SI units, measured from where the vehicle first stood."""
 
     place: complex = 0j
     up: float = 0.0
@@ -71,7 +71,7 @@ class Body:
     push: complex = 0j
     push_up: float = 0.0
     stuck: bool = False
-    overloaded: bool = False  # it cannot leave the ground
+    overloaded: bool = False  # It cannot leave the ground.
     sinking_mps: float = 0.0
     pusher: float = 1.0  # the share of its thrust that a VTOL's forward motor still gives
     upset: bool = False  # A QuadPlane's attitude is so far out that its lift motors assist.
@@ -94,7 +94,7 @@ class Body:
                 rise_mps = (ahead_m - self.ground_m) / STEP_S
             if stood:  # It rolls along the slope.
                 self.climb = rise_mps
-        elif not stood:  # a take-off run stays on the hill
+        elif not stood:  # A take-off run stays on the hill.
             self.ground_m = 0.0 if abs(self.place) < HILLTOP_M else self.valley_m
             self.crashed |= self.on_ground
         if self.on_ground and (self.overloaded or self.sinking_mps):

@@ -1,4 +1,4 @@
-"""Fence areas and walls: how far a place is from each, and how a fence is downloaded."""
+"""This module measures how far a place is from fence areas and walls, and lists a fence for download."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -10,7 +10,7 @@ from offboard.simulator.body import along, direction
 
 
 class Gap(NamedTuple):
-    """The way to a boundary."""
+    """A Gap is the way from a place to a boundary."""
 
     distance_m: float  # negative on the forbidden side
     toward: complex  # the unit vector that leads to the forbidden side
@@ -32,7 +32,7 @@ class Polygon(NamedTuple):
     stay_inside: bool
 
     def gaps(self, place: complex) -> list[Gap]:
-        """Gives a gap for each edge. From the forbidden side, it gives only the nearest way back."""
+        """Give a gap for each edge. From the forbidden side, give only the nearest way back."""
         ways, turned_rad = [], 0.0
         for start, end in zip(self.corners, (*self.corners[1:], self.corners[0]), strict=True):
             unit = direction(end - start)
@@ -57,12 +57,12 @@ Area = Disc | Polygon
 
 
 def clearance_m(boundaries: Sequence[Area | Wall], place: complex) -> float:
-    """Gives the distance to the nearest boundary, which is negative where one has been crossed."""
+    """Give the distance to the nearest boundary, which is negative where one has been crossed."""
     return min((gap.distance_m for each in boundaries for gap in each.gaps(place)), default=math.inf)
 
 
 def fence_items(areas: Sequence[Area], chart: Projection) -> Iterator[tuple[int, float, int, int]]:
-    """Gives each mission item's command, first parameter, latitude and longitude."""
+    """Yield the command, first parameter, latitude and longitude of each of the fence's mission items."""
     for area in areas:
         places: tuple[complex, ...]
         if isinstance(area, Disc):

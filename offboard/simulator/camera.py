@@ -1,4 +1,4 @@
-"""The autopilot's camera trigger: when it fires, and how each firmware reports that."""
+"""This module simulates when the autopilot's camera trigger fires, and how each firmware reports that."""
 
 import cmath
 import math
@@ -20,7 +20,7 @@ _GPS_EPOCH_US = 1_700_000_000_000_000
 
 
 class CameraTrigger:
-    """It lasts until the autopilot reboots, as its count does. The card is the payload's."""
+    """A trigger and its count last until the autopilot reboots. The photos stay on the payload's card."""
 
     def __init__(self, pilot: SimulatedAutopilot) -> None:
         self._pilot, self._payload = pilot, pilot.aircraft.payload
@@ -48,7 +48,7 @@ class CameraTrigger:
         return reports
 
     def answer(self, command: int, values: Sequence[float]) -> int | None:
-        """The result of a request for its reports, or None if this is none."""
+        """Answer a request for the camera's reports with a MAV_RESULT, or give None for any other command."""
         if self._pilot.is_px4:
             wanted = mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, mavlink.MAVLINK_MSG_ID_CAMERA_IMAGE_CAPTURED
         else:
@@ -121,7 +121,7 @@ class CameraTrigger:
 
 
 def _quaternion(*angles_rad: float) -> Quaternion:
-    """Gives the quaternion of a roll, a pitch and a yaw."""
+    """Give the quaternion of a roll, a pitch and a yaw."""
     (cr, sr), (cp, sp), (cy, sy) = ((math.cos(each / 2), math.sin(each / 2)) for each in angles_rad)
     return (
         cr * cp * cy + sr * sp * sy,

@@ -1,4 +1,4 @@
-"""What a simulated autopilot believes about its motion, and how it maps that to the Earth."""
+"""This module simulates what an autopilot believes about its motion, and how it maps that to the Earth."""
 
 import math
 from collections.abc import Callable
@@ -17,7 +17,7 @@ DEAD_RECKONING_ERROR_MPS2 = 0.03
 
 
 class Noise(NamedTuple):
-    """Standard deviations on each axis, fitted to how far reported position and velocity disagree."""
+    """Noise holds standard deviations on each axis, fitted to how far reported position and velocity disagree."""
 
     position_m: float
     velocity_mps: float
@@ -79,7 +79,7 @@ class Estimator:
 
     @property
     def believed_place(self) -> complex:
-        """Where on Earth it thinks it is, in the body's terms."""
+        """Give the place on Earth at which the autopilot thinks it is, in the body's terms."""
         return self.place + self.jumped
 
     def geo_of(self, place: complex, up: float) -> GeoPoint:
@@ -89,7 +89,7 @@ class Estimator:
         )
 
     def anchored(self, up: float) -> Callable[[], float]:
-        """Fixes that height above the sea, and gives it in the terms of `up` whatever resets come later."""
+        """Fix a height above the sea, and give a function that tells it in the terms of `up` after any reset."""
         believed = up + self.jumped_up
         return lambda: believed - self.jumped_up
 
@@ -97,12 +97,12 @@ class Estimator:
         return (*self._map.to_local(point.lat_deg, point.lon_deg), amsl_m(point) - amsl_m(self.origin))
 
     def locate(self, point: GeoPoint) -> tuple[complex, float]:
-        """A point on Earth in the terms of `place` and `up`."""
+        """Give a point on Earth in the terms of `place` and `up`."""
         east, north, up = self.to_local(point)
         return complex(east, north) - self.offset, up - self.offset_up
 
     def height_of(self, height_amsl_m: float) -> float:
-        """A height above sea level in the terms of `up`."""
+        """Give a height above sea level in the terms of `up`."""
         return height_amsl_m - amsl_m(self.origin) - self.offset_up
 
     def lose_gps(self) -> None:
@@ -110,7 +110,7 @@ class Estimator:
             self.without_gps_s = 0.0
 
     def restore_gps(self) -> None:
-        """The estimate snaps back to the fix."""
+        """Bring the GPS back, so that the estimate snaps to the fix."""
         if self.without_gps_s is not None:
             self.without_gps_s = None
             self._drift = self._drift_velocity = 0j
@@ -143,7 +143,7 @@ class Estimator:
         self.offset_up = local[2] - self.up
 
     def _draw(self) -> None:
-        """Each error is a Gauss-Markov process, drawn a few steps ahead and approached evenly."""
+        """Draw each error, a Gauss-Markov process, a few steps ahead, so that it is approached evenly."""
         gauss = self._random.gauss
         self._error_steps = [
             (gauss(kept * error, spread) - error) / STEPS_PER_DRAW
@@ -152,7 +152,7 @@ class Estimator:
 
 
 def wander(deviation: float, wander_s: float) -> tuple[float, float]:
-    """The share of an error that is kept from one draw to the next, and the spread of what is added."""
+    """Give the share of an error that is kept from one draw to the next, and the spread of what is added."""
     kept = 1.0 - STEPS_PER_DRAW * STEP_S / wander_s
     return kept, deviation * math.sqrt(1.0 - kept * kept)
 

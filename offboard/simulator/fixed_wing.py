@@ -1,4 +1,4 @@
-"""A fixed-wing's airframe, and the turns, climbs and circles that either firmware flies with it."""
+"""This module models a fixed-wing's airframe, and the turns, climbs and circles that either firmware flies."""
 
 import cmath
 import math
@@ -21,14 +21,14 @@ TRIMMING_S = 60.0
 CLIMB_LAG_S = 0.6
 SKID_LAG_S = 0.4
 PITCH_FREQUENCY_RAD_S = 5.4
-GUST_LAG_S = 1.0  # a change of wind takes this long to carry the aircraft along
+GUST_LAG_S = 1.0  # A change of wind takes this long to carry the aircraft along.
 WINGS_LEVEL_BELOW_M = 5.0
 TOUCHDOWN_MPS = 0.7
 ARRIVED_M = 3.0  # in height
 
 
 class Wing(NamedTuple):
-    """How an airframe and its firmware's loops respond, as measured."""
+    """A Wing says how an airframe and its firmware's loops respond, as measured."""
 
     roll_delay_s: float
     roll_frequency_rad_s: float
@@ -46,7 +46,7 @@ class Wing(NamedTuple):
 
 
 class FlightLimits(NamedTuple):
-    """What the parameters allow and ask for."""
+    """FlightLimits hold what the autopilot's parameters allow and ask for."""
 
     bank_rad: float
     cruise_mps: float  # indicated
@@ -59,7 +59,7 @@ class FlightLimits(NamedTuple):
 
 
 def true_per_indicated(amsl_m: float) -> float:
-    """Thin air makes an aircraft faster than its airspeed sensor says."""
+    """Give the ratio of true to indicated airspeed, since thin air makes an aircraft faster than its sensor says."""
     return math.exp(amsl_m / 20_800.0)
 
 
@@ -84,7 +84,7 @@ class FixedWing:
         self._body.coast()
 
     def fly(self, roll_rad: float, climb: float) -> None:
-        """One step towards a bank angle and a climb rate. It keeps its own airspeed."""
+        """Fly one step towards a bank angle and a climb rate. The aircraft keeps its own airspeed."""
         body, envelope = self._body, self.envelope
         self._bank(0.0 if body.stuck or body.on_ground else clamp(roll_rad, envelope.bank_rad))
         through_air = body.velocity - self._carried
@@ -105,12 +105,12 @@ class FixedWing:
         body.move((velocity - body.velocity) / STEP_S, lift)
 
     def wanted_airspeed_mps(self) -> float:
-        """The true airspeed that its throttle aims for."""
+        """Give the true airspeed that the throttle aims for."""
         indicated_mps = self.asked_airspeed_mps or self.envelope.cruise_mps
         return indicated_mps * true_per_indicated(self._field_amsl_m + self._body.up)
 
     def level_wings(self) -> None:
-        """Forget the last turn that it flew."""
+        """Forget the last turn that was flown."""
         self._rolls = deque([0.0] * len(self._rolls))
         self._roll_rate = self._load_rate = self._skid_mps2 = 0.0
         self._load = 1.0
@@ -121,7 +121,7 @@ class FixedWing:
         return min(max(climb, -self.envelope.sink_mps), self.envelope.climb_mps)
 
     def roll_for(self, point: complex, tangent: complex, curvature: float = 0.0) -> float:
-        """The bank that brings it onto the path through `point` along the unit `tangent`, bending left."""
+        """Give the bank that joins the path through `point` along the unit `tangent`. Curvature is to the left."""
         estimate, envelope, wind = self._estimator, self.envelope, self._carried
         speed = abs(estimate.velocity)
         left_m = ((estimate.place - point) / tangent).imag
@@ -135,7 +135,7 @@ class FixedWing:
         return -math.atan((left_mps2 + nearness * curvature * speed**2) / GRAVITY_MPS2)
 
     def roll_to_circle(self, centre: complex) -> float:
-        """The bank for a clockwise loiter."""
+        """Give the bank for a clockwise loiter round `centre`."""
         radius_m = self.envelope.loiter_radius_m
         outward = direction(self._estimator.place - centre, self._body.nose)
         return self.roll_for(centre + radius_m * outward, -1j * outward, -1.0 / radius_m)
@@ -171,7 +171,7 @@ class FixedWing:
             yield
 
     def fly_items(self, items: Sequence[StoredItem], home: GeoPoint) -> Iterator[None]:
-        """Waypoints and loiters, and then a straight glide to a landing. It ends after the last item."""
+        """Fly the waypoints and loiters, glide straight to any landing, and end after the last item."""
         estimate, body = self._estimator, self._body
         start, start_up = estimate.place, estimate.up
         for item in (item for item in items if item.x or item.y):
@@ -198,7 +198,7 @@ class FixedWing:
             start, start_up = place, up
 
     def _bank(self, roll_rad: float) -> None:
-        """Roll follows the delayed, slew-limited demand, and lift follows roll, each as a damped spring."""
+        """Move the roll towards the delayed, slew-limited demand, and the lift after it, as damped springs."""
         body, wing, latest = self._body, self._wing, self._rolls[-1]
         self._rolls.append(latest + clamp(roll_rad - latest, ROLL_RATE_RAD_S * STEP_S))
         error = self._rolls.popleft() - body.roll_rad
@@ -210,5 +210,5 @@ class FixedWing:
 
 
 def _spring(error: float, rate: float, frequency_rad_s: float, damping: float) -> float:
-    """The change of rate in one step."""
+    """Give a damped spring's change of rate in one step."""
     return frequency_rad_s * (frequency_rad_s * error - 2 * damping * rate) * STEP_S

@@ -1,4 +1,4 @@
-"""A level lidar that sees the walls all round, reported as each autopilot would pass it on."""
+"""This module simulates a level lidar that sees the walls all round, as each autopilot would report it."""
 
 import cmath
 import math
@@ -15,7 +15,7 @@ _LEAST_CM = 10
 
 
 def lidar_reports(pilot: SimulatedAutopilot, reach_m: float) -> list[Message]:
-    """ArduPilot's is 8 sectors of DISTANCE_SENSOR, and PX4's one OBSTACLE_DISTANCE."""
+    """Give ArduPilot's 8 sectors of DISTANCE_SENSOR, or PX4's one OBSTACLE_DISTANCE."""
     body, count, reach_cm = pilot.body, 72 if pilot.is_px4 else 8, round(100 * reach_m)
     beams = (body.nose * cmath.rect(1.0, -math.tau * index / count) for index in range(count))
     ranges_cm = [

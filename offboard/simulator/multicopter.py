@@ -1,4 +1,4 @@
-"""A multicopter's airframe, and the position and velocity loops that either firmware closes around it."""
+"""This module models a multicopter's airframe, and the position and velocity loops of either firmware."""
 
 import cmath
 import math
@@ -11,7 +11,7 @@ from offboard.simulator.estimator import Estimator
 from offboard.simulator.variation import Variation
 from offboard.vectors import GRAVITY_MPS2, clamp
 
-Manoeuvre = Iterator[None]  # each `next` flies one step
+Manoeuvre = Iterator[None]  # Each `next` flies one step.
 
 MOST_LIFT_MPS2 = 8.0
 SNAG_MPS2 = 6.0
@@ -27,7 +27,7 @@ SLOW_LANDING_BELOW_M = 8.0
 
 
 class Build(NamedTuple):
-    """How an airframe and its firmware's loops respond, as measured."""
+    """A Build says how an airframe and its firmware's loops respond, as measured."""
 
     delay_s: float
     lag_s: float
@@ -52,7 +52,7 @@ class Build(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """What the parameters allow. Speeds and accelerations are those of the autopilot's own modes."""
+    """Limits hold what the parameters allow. Speeds and accelerations are those of the autopilot's own modes."""
 
     tilt_rad: float
     cruise_mps: float
@@ -91,13 +91,13 @@ class Multicopter:
         self.start_from_here()
 
     def reference_errors_m(self) -> tuple[float, float]:
-        """How far the reference is from the estimate across its course (never negative), and above it."""
+        """Give the reference's distance from the estimate across its course (never negative), and above it."""
         way = self._place - self._estimator.place
         across = (way / direction(self._velocity)).imag if self._velocity else way
         return abs(across), self._up - self._estimator.up
 
     def rest(self) -> None:
-        """One step with the motors idle or off."""
+        """Advance one step with the motors idle or off."""
         self._integral, self._lift_integral = 0j, 0.0
         self._body.coast()
         self.start_from_here()
@@ -105,7 +105,7 @@ class Multicopter:
     def track(
         self, velocity: complex | None, climb: float | None, forward: complex, forward_up: float
     ) -> None:
-        """One step of the velocity loop, added to a feed-forward acceleration. None leaves a loop open."""
+        """Fly one step of the velocity loop, added to a feed-forward acceleration. None leaves a loop open."""
         body, estimate = self._body, self._estimator
         demand, lift = forward, forward_up
         most = GRAVITY_MPS2 * math.tan(self.limits.tilt_rad)
@@ -135,7 +135,7 @@ class Multicopter:
         forward_up: float = 0.0,
         hard: bool = False,
     ) -> None:
-        """One step: bend the reference towards a velocity within the jerk limit, and follow it."""
+        """Bend the reference towards a velocity within the jerk limit, and follow it for one step."""
         limits, estimate = self.limits, self._estimator
         error = velocity - self._velocity
         most = GRAVITY_MPS2 * math.tan(limits.tilt_rad) if hard else limits.level_mps2
@@ -164,17 +164,17 @@ class Multicopter:
         self.track(
             self._velocity + gain * (behind - self._velocity * STEP_S),
             self._climb + gain * (below - self._climb * STEP_S),
-            self._acceleration * (1.0 + self._build.level_pid[2]),  # here the D term acts on the error
+            self._acceleration * (1.0 + self._build.level_pid[2]),  # Here the D term acts on the error.
             self._rise,
         )
 
     def drift(self, climb: float) -> None:
-        """One step level, with no hold on position."""
+        """Fly one step level, with no hold on position."""
         self.track(None, climb, 0j, 0.0)
         self.start_from_here()
 
     def turn(self, yaw_rad: float | None, rate_rad_s: float | None) -> None:
-        """One step towards a compass heading, or at a clockwise rate."""
+        """Turn one step towards a compass heading, or at a clockwise rate."""
         body, rate = self._body, -(rate_rad_s or 0.0)
         self._spin_rad_s = clamp(rate, YAW_RATE_RAD_S)
         if yaw_rad is not None:
@@ -183,7 +183,7 @@ class Multicopter:
             body.nose *= cmath.rect(1.0, clamp(rate, YAW_RATE_RAD_S) * STEP_S)
 
     def approach(self, place: complex | None, up: float, climb_mps: float = math.inf) -> None:
-        """One step towards a point, at the speeds of the autopilot's own modes. None: stay above here."""
+        """Fly one step towards a point, at the speeds of the autopilot's own modes. With no place, only climb."""
         limits = self.limits
         way = 0j if place is None else place - self._place
         speed = min(limits.cruise_mps, _closing_speed(abs(way), limits.level_mps2))

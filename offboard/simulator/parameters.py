@@ -1,4 +1,4 @@
-"""Parameters by their real names, with each firmware's defaults. A whole number marks an integer one."""
+"""This module lists each firmware's default parameters by their real names. A whole number marks an integer."""
 
 import difflib
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ _PX4 = {
     "GF_MAX_VER_DIST": 0.0, "NAV_LOITER_RAD": 80.0, "NAV_MC_ALT_RAD": 0.8,
     "NAV_FW_ALT_RAD": 10.0, "MAV_FWDEXTSP": 1, "COM_TAKEOFF_ACT": 0, "ADSB_ICAO_ID": 1194684,
     "CAL_ACC0_ID": 1310988,  # an accelerometer on the simulated bus
-    "TRIG_ACT_TIME": 40.0, "TRIG_MODE": 4,  # PX4's default is 0, which has no trigger
+    "TRIG_ACT_TIME": 40.0, "TRIG_MODE": 4,  # PX4's default is 0, which has no trigger.
     # The first four outputs drive motors or control surfaces, and the rest are free.
     **{f"PWM_MAIN_FUNC{pin}": 100 + pin if pin <= 4 else 0 for pin in range(1, 17)},
 }
@@ -32,8 +32,8 @@ PX4_FIXED_WING = _PX4 | {
     "FW_T_SINK_R_SP": 2.0, "FW_T_CLMB_MAX": 5.0, "FW_T_SINK_MAX": 5.0,
     "NPFG_PERIOD": 10.0, "NPFG_DAMPING": 0.7, "FW_LND_ANG": 5.0, "RTL_TYPE": 1,
     "RTL_DESCEND_ALT": 100.0, "RTL_LAND_DELAY": -1.0, "RTL_LOITER_RAD": 80.0,
-    "FW_LND_USETER": 0, "FW_LND_ABORT": 3,  # PX4's default is 1, which needs a distance sensor
-    "FW_AIRSPD_TRIM": 12.0,  # PX4's default is 15, which its own simulated aeroplane cannot fly
+    "FW_LND_USETER": 0, "FW_LND_ABORT": 3,  # PX4's default is 1, which needs a distance sensor.
+    "FW_AIRSPD_TRIM": 12.0,  # PX4's default is 15, which its own simulated aeroplane cannot fly.
 }
 PX4_VTOL = PX4_FIXED_WING | PX4_MULTICOPTER | {
     "MIS_TAKEOFF_ALT": 20.0, "RTL_TYPE": 1, "RTL_RETURN_ALT": 60.0, "RTL_DESCEND_ALT": 30.0, "NAV_ACC_RAD": 5.0,
@@ -48,9 +48,9 @@ _ARDUPILOT = {
     "MAV_SYSID": 1, "MAV_GCS_SYSID": 255, "FENCE_ENABLE": 0, "FENCE_ACTION": 1, "FENCE_ALT_MAX": 100.0,
     "FENCE_RADIUS": 300.0, "FENCE_MARGIN": 2.0, "BATT_FS_LOW_ACT": 0, "BATT_FS_CRT_ACT": 0,
     "FENCE_ALT_MIN": -10.0, "FENCE_AUTOENABLE": 0, "ARMING_CHECK": 1, "BATT_CAPACITY": 3300, "ADSB_ICAO_ID": 0,
-    "BATT_LOW_MAH": 500.0,  # ArduPilot's default is 0: it goes by the voltage, which is not modelled
+    "BATT_LOW_MAH": 500.0,  # ArduPilot's default is 0: it goes by the voltage, which is not modelled.
     "BATT_LOW_VOLT": 0.0, "CAM_AUTO_ONLY": 0, "CAM_MAX_ROLL": 0, "CAM1_FEEDBAK_PIN": -1, "MNT1_TYPE": 0,
-    "CAM1_TYPE": 1,  # ArduPilot's default is 0, which has no trigger
+    "CAM1_TYPE": 1,  # ArduPilot's default is 0, which has no trigger.
     **{f"SERVO{pin}_FUNCTION": 32 + pin if pin <= 4 else 0 for pin in range(1, 17)},
     "TERRAIN_ENABLE": 1, "TERRAIN_SPACING": 100,
     "INS_ACC_ID": 2753028,  # an accelerometer on the simulated bus
@@ -93,7 +93,7 @@ RENAMED_IN_4_7 = {
 
 
 class Parameters(dict[str, float]):
-    """The parameters a client sees. The simulated autopilot may still read one by its old name, or a deleted one."""
+    """These are the parameters that a client sees. The autopilot may still read a renamed or a deleted one."""
 
     def __init__(self, defaults: Mapping[str, float], changes: Mapping[str, float], renamed: bool) -> None:
         super().__init__(defaults)
@@ -116,5 +116,5 @@ class Parameters(dict[str, float]):
         return isinstance(self._defaults.get(name), int)
 
     def within(self, name: str, least: float, most: float) -> float:
-        """The value, kept to a range in which the simulation still makes sense."""
+        """Give the value, kept to a range in which the simulation still makes sense."""
         return min(max(self[name], least), most)

@@ -1,4 +1,4 @@
-"""What a sprayer, a camera and a gimbal are doing, after the commands that have reached them."""
+"""This module tracks what a sprayer, a camera and a gimbal do after the commands that have reached them."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,7 +16,7 @@ Ids = tuple[int, int]  # These are a system's and a component's.
 
 @dataclass
 class Payload:
-    """The devices of a vehicle that carries every kind, behind what its firmware refuses."""
+    """A Payload carries every kind of device, and refuses what the firmware would refuse."""
 
     on: frozenset[Device] = frozenset()
     photos: int = 0  # Only single ones count.
@@ -77,14 +77,14 @@ class Payload:
 
 
 def _controller(asked: float, present: int, sender: int) -> int:
-    """One id of whoever controls the gimbal next. PX4 takes -2, "set itself", for its own id."""
+    """Give the system or component id that controls the gimbal next. PX4 takes -2, "set itself", for its own id."""
     if asked == -3:
         return 0 if present == sender else present
     return 1 if asked == -2 else round(asked) if 0 <= asked <= 255 else present
 
 
 def switched(on: frozenset[Device], command: int, values: Sequence[float]) -> frozenset[Device]:
-    """What is on after a command with these seven parameters."""
+    """Give the devices that are on after a command with these seven parameters."""
     device: Device
     match command:
         case mavlink.MAV_CMD_DO_SPRAYER if values[0] in (0, 1):
@@ -93,11 +93,11 @@ def switched(on: frozenset[Device], command: int, values: Sequence[float]) -> fr
             device, starts = "distance trigger", values[0] > 0
         case mavlink.MAV_CMD_DO_SET_CAM_TRIGG_INTERVAL if values[0] > 0:
             device, starts = "interval trigger", True
-        case mavlink.MAV_CMD_IMAGE_START_CAPTURE if values[2] != 1:  # a single picture ends by itself
+        case mavlink.MAV_CMD_IMAGE_START_CAPTURE if values[2] != 1:  # A single picture ends by itself.
             device, starts = "interval trigger", True
         case mavlink.MAV_CMD_IMAGE_STOP_CAPTURE:
             device, starts = "interval trigger", False
-        case mavlink.MAV_CMD_DO_TRIGGER_CONTROL if values[0] == 0:  # it disables either trigger
+        case mavlink.MAV_CMD_DO_TRIGGER_CONTROL if values[0] == 0:  # It disables either trigger.
             return on - {"distance trigger", "interval trigger"}
         case mavlink.MAV_CMD_DO_TRIGGER_CONTROL if values[0] == 1 and "distance trigger" not in on:
             device, starts = "interval trigger", True

@@ -1,4 +1,4 @@
-"""A simulated autopilot's MAVLink port: streams, parameters and the envelope around commands. No I/O."""
+"""This module is a simulated autopilot's MAVLink port, with its streams, parameters and commands, and no I/O."""
 
 import math
 import struct
@@ -89,7 +89,7 @@ class Port:
         return messages
 
     def receive(self, message: Message, clock_s: float, since_step_s: float) -> None:
-        """Answers go to the simulated autopilot's outbox."""
+        """Act on a message, and put any answers in the simulated autopilot's outbox."""
         pilot, received, kind = self._pilot, self._received, message.get_type()
         if getattr(message, "target_system", 0) not in (0, SYSTEM_ID):
             return
@@ -128,7 +128,7 @@ class Port:
                 self._set_interval(name, 1e6 / rate_hz if rate_hz else -1)
 
     def _mission_answer(self, request: Message) -> Message:
-        """Of the other kinds of item, only a fence is ever stored."""
+        """Answer a download of items other than the mission and rally points. Only a fence is ever stored."""
         aircraft, kind, sender = self._pilot.aircraft, request.mission_type, _sender(request)
         areas = aircraft.fence if kind == mavlink.MAV_MISSION_TYPE_FENCE else []
         items = list(fence_items(areas, aircraft.chart))
@@ -188,7 +188,7 @@ class Port:
         )
 
     def _reposition(self, frame: int | None, values: Sequence[float]) -> int:
-        """What is left unset stays as it is. ArduPilot needs the frame that only COMMAND_INT has."""
+        """Obey a DO_REPOSITION, keeping what it leaves unset. ArduPilot needs the frame that only COMMAND_INT has."""
         pilot, here = self._pilot, self._pilot.estimator.geo
         if frame is None and not pilot.is_px4:
             return UNSUPPORTED
@@ -219,7 +219,7 @@ class Port:
         if name is None or name in pilot.denied_streams or not math.isfinite(interval_us):
             return FAILED if pilot.is_px4 else DENIED
         if name == "HEARTBEAT" and pilot.is_px4:
-            return ACCEPTED  # and it stays at 1 Hz
+            return ACCEPTED  # It stays at 1 Hz all the same.
         if interval_us == 0 and name in pilot.default_streams_hz:
             interval_us = 1e6 / pilot.default_streams_hz[name]
         if interval_us <= 0:

@@ -1,4 +1,4 @@
-"""PX4's modes, failsafes and commands, on a multicopter and on a fixed-wing."""
+"""This module simulates PX4's modes, failsafes and commands, on any airframe."""
 
 import math
 from collections import deque
@@ -47,7 +47,7 @@ TEXT_KEPT_S = 5.0  # for a ground station that turns up late
 
 
 class Px4(SimulatedAutopilot):
-    """The mode that was asked for, `intended`, flies whenever it can. A failsafe only stands in for it."""
+    """PX4 flies the mode that was asked for, `intended`, whenever it can. A failsafe only stands in for it."""
 
     autopilot_type = mavlink.MAV_AUTOPILOT_PX4
     projection = AzimuthalEquidistant
@@ -181,7 +181,7 @@ class Px4(SimulatedAutopilot):
 
     def disarm(self) -> None:
         super().disarm()
-        if self.mode != "terminated":  # which only a reboot ends
+        if self.mode != "terminated":  # Only a reboot ends a termination.
             self.mode = self.intended = self._after_disarming
         self._takeoff_amsl_m, self._failsafes = math.nan, Failsafes(self)
 
@@ -208,7 +208,7 @@ class Px4(SimulatedAutopilot):
             case mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH:
                 return (self._answer("return"),)
             case mavlink.MAV_CMD_DO_CHANGE_SPEED:
-                return (ACCEPTED,)  # and Offboard pays it no heed
+                return (ACCEPTED,)  # Offboard mode pays it no heed.
         return (UNSUPPORTED,)
 
     def receive(self, message: Message) -> None:
@@ -250,7 +250,7 @@ class Px4(SimulatedAutopilot):
             self.enter(mode)
 
     def takeoff_height(self) -> Callable[[], float]:
-        """Gives it as the estimator's `up`. The command counts from sea level, so a small height is underground."""
+        """Give the take-off's height as `up`. The command counts from sea level, so a small one is underground."""
         if not math.isfinite(self._takeoff_amsl_m):
             return self.estimator.anchored(self.estimator.up + self.parameters["MIS_TAKEOFF_ALT"])
         up = self.estimator.height_of(self._takeoff_amsl_m)
@@ -264,7 +264,7 @@ class Px4(SimulatedAutopilot):
         self.taking_off = False
 
     def _summary(self) -> Message:
-        """HIGH_LATENCY2, of which only the failure flags are filled in."""
+        """Build a HIGH_LATENCY2, of which only the failure flags are filled in."""
         failures = (
             mavlink.HL_FAILURE_FLAG_GEOFENCE * bool(self._failsafes.breach)
             | mavlink.HL_FAILURE_FLAG_RC_RECEIVER * (not self.aircraft.radio)
@@ -291,7 +291,7 @@ class Px4(SimulatedAutopilot):
         return self._can_navigate() or mode in ("land", "terminated", "disarm")
 
     def _can_navigate(self) -> bool:
-        """A fixed-wing's own modes make do with dead reckoning."""
+        """Tell whether the autopilot's own modes can steer. A fixed-wing's make do with dead reckoning."""
         return self.position_valid or (self.in_air and self.is_fixed_wing)
 
     def _mode_to_fly(self) -> str:
@@ -303,15 +303,15 @@ class Px4(SimulatedAutopilot):
         return mode
 
     def _fallback(self) -> str:
-        """What stands in for an intended mode that cannot run."""
+        """Choose the mode that stands in for an intended mode that cannot run."""
         mode = self.intended
         if mode == "offboard":
             mode = OFFBOARD_LOSS_ACTIONS[whole(self.parameters.within("COM_OBL_RC_ACT", 0, 7))]
         if mode == "position" and not self._can_navigate():
-            return "altitude"  # even with no radio to fly it
+            return "altitude"  # PX4 does so even with no radio to fly it.
         if mode in STICK_MODES and not self.aircraft.radio:
             if self._release < (1, 17) and self.intended == "offboard":
-                return mode  # these releases do not ask whether anyone can fly it
+                return mode  # These releases do not ask whether anyone can fly it.
             mode = self._failsafes.radio_action or "return"
         return self._runnable(mode)
 

@@ -1,4 +1,4 @@
-"""PX4's fence, battery and radio failsafes. Each stays raised until someone chooses a mode."""
+"""This module simulates PX4's fence, battery and radio failsafes. Each stays raised until a mode is chosen."""
 
 import math
 
@@ -53,7 +53,7 @@ class Failsafes:
         self.cause, self._action = None, "hold"
 
     def overrule(self, fallback: str | None) -> str:
-        """The more severe of the raised action and another. It holds for a while before it returns or lands."""
+        """Give the more severe of the raised action and `fallback`. A return or a landing first holds for a while."""
         action = max(self._action, fallback or self._action, key=SEVERITY.index)
         return "hold" if action in ("return", "land") and self._pilot.time_s < self._hold_until_s else action
 

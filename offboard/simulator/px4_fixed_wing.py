@@ -1,4 +1,4 @@
-"""How PX4 flies a fixed-wing in each mode."""
+"""This module flies a fixed-wing in each mode as PX4 does."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -28,7 +28,7 @@ class Px4FixedWing(Px4):
     has_wing = True
     noise = Noise(position_m=0.05, velocity_mps=0.25)
     dead_reckoning_s = 33.0
-    flags_without_gps = 0b1_0111_1111  # it flies on by airspeed, and still claims an absolute position
+    flags_without_gps = 0b1_0111_1111  # It flies on by airspeed, and still claims an absolute position.
     wing = Wing(
         roll_delay_s=0.06,
         roll_frequency_rad_s=4.2,
@@ -94,7 +94,7 @@ class Px4FixedWing(Px4):
         return super()._can_run(mode) and (mode != "mission" or self.has_valid_mission())
 
     def has_valid_mission(self) -> bool:
-        """It flies no mission without one, nor one whose glide is too steep."""
+        """Tell whether the mission ends in a landing whose glide is not too steep, since PX4 flies no other."""
         items = self.aircraft.mission.items
         if len(items) < 2 or items[-1].command != mavlink.MAV_CMD_NAV_LAND:
             return False
@@ -134,7 +134,7 @@ class Px4FixedWing(Px4):
         return self.plane.land(place)
 
     def _with_skewed_final(self, items: Sequence[StoredItem], climbs: bool) -> Sequence[StoredItem]:
-        """Its return leaves the previous setpoint as it was, so the final runs from the one before that."""
+        """Skew the final approach as PX4 1.17's return does, whose line runs from the setpoint before the last."""
         estimate, placed = self.estimator, [item for item in items if item.x or item.y]
         places = [estimate.place] * climbs + [estimate.locate(item.point(0.0))[0] for item in placed]
         if len(places) < 3 or placed[-1].command != mavlink.MAV_CMD_NAV_LAND:
@@ -155,7 +155,7 @@ class Px4FixedWing(Px4):
             yield
 
     def roll_for_setpoint(self, setpoint: Setpoint) -> float:
-        """Only a position counts. With it, a velocity is the path's tangent and an acceleration its bend."""
+        """Give the bank for a setpoint. It needs a position, with a velocity as tangent and an acceleration as bend."""
         place, up, velocity, climb, acceleration, *_ = setpoint
         if place is None or up is None:
             return 0.0

@@ -1,4 +1,4 @@
-"""How PX4 flies a multicopter in each mode."""
+"""This module flies a multicopter in each mode as PX4 does."""
 
 import math
 from collections.abc import Iterator
@@ -54,7 +54,7 @@ class Px4Multicopter(Px4):
         self.copter.limits = self._limits()
 
     def seems_airborne(self) -> bool:
-        """It says so as its motors spool up, and only flying or Land takes that back."""
+        """Tell whether PX4 reports flight. It does from the spool-up, and only flying or Land takes that back."""
         self._spooled_up &= self.body.on_ground and self.mode != "land"
         return self._spooled_up or not self.body.on_ground
 
@@ -97,7 +97,7 @@ class Px4Multicopter(Px4):
         yield from self.idle()
 
     def _return_hovering(self) -> Iterator[None]:
-        """It ends where the landing begins."""
+        """Fly the return as far as the point where its landing begins."""
         copter, estimate, delay_s = self.copter, self.estimator, self.parameters["RTL_LAND_DELAY"]
         goal, items = self.way_back()
         if goal:
@@ -151,7 +151,7 @@ class Px4Multicopter(Px4):
             yield
 
     def _follow_setpoints(self) -> Iterator[None]:
-        """The setpoint goes straight to the velocity loop: nothing smooths it, or holds a position for it."""
+        """Send each setpoint straight to the velocity loop. Nothing smooths it, or holds a position for it."""
         estimate, limits = self.estimator, self.parameters
         while True:
             place, up, velocity, climb, acceleration, lift, yaw_rad, yaw_rate = self.setpoint

@@ -1,4 +1,4 @@
-"""Where PX4's return goes, after rtl.cpp."""
+"""This module chooses where PX4's return goes, after rtl.cpp."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from offboard.simulator.autopilot import SimulatedAutopilot, whole
 from offboard.simulator.estimator import amsl_m
 from offboard.simulator.stored_mission import LANDINGS, StoredItem
 
-RALLY_FROM_HOME_M = 10.0  # a rally point any nearer to home only describes the approach to it
+RALLY_FROM_HOME_M = 10.0  # A rally point any nearer to home only describes the approach to it.
 NEARER_BY_M = 2.0  # MIN_DIST_THRESHOLD
 LAND, MARKER = mavlink.MAV_CMD_NAV_LAND, mavlink.MAV_CMD_DO_LAND_START
 
@@ -21,7 +21,7 @@ class Way(NamedTuple):
 
 
 def way_back(pilot: SimulatedAutopilot, mission: Sequence[StoredItem]) -> Way:
-    """`mission` is the stored one, or empty if PX4 would not fly that."""
+    """Choose the way of a return. `mission` is the stored mission, or empty if PX4 would not fly that."""
     kind, base_m = whole(pilot.parameters["RTL_TYPE"]), amsl_m(pilot.home)
     commands = [item.command for item in mission]
     end = next((n for n, command in enumerate(commands) if command in LANDINGS), -1)
@@ -29,7 +29,8 @@ def way_back(pilot: SimulatedAutopilot, mission: Sequence[StoredItem]) -> Way:
     if kind in (2, 4):
         current = pilot.aircraft.mission.current
         return _by_mission(pilot, mission, onwards=end >= 0 and (kind == 2 or start - current < current))
-    shuns_home = kind == 1 and not (pilot.has_wing and not pilot.is_fixed_wing)  # unless a VTOL hovers
+    # A hovering VTOL may go home.
+    shuns_home = kind == 1 and not (pilot.has_wing and not pilot.is_fixed_wing)
     best, best_m = Way(pilot.home), math.inf if shuns_home else pilot.distance_m(pilot.home)
     if end >= 0 and kind in (1, 3):
         touchdown = mission[end].point(base_m)

@@ -1,4 +1,4 @@
-"""How PX4 flies a standard VTOL: as its multicopter, as its fixed-wing, and between them, after standard.cpp."""
+"""This module flies a standard VTOL as PX4 does in a hover, on the wing and between them, after standard.cpp."""
 
 from collections.abc import Iterator, Sequence
 
@@ -17,7 +17,7 @@ from offboard.vectors import Vec
 
 PUSHER = Pusher(thrust_mps2=5.0, ramp_s=1.5, top_share=1.5, slowest_share=0.67)
 NO_WING_IN = ("takeoff", "land", "return")
-QUAD_CHUTE_ACTS_IN = ("mission", "hold", "takeoff")  # and not in Offboard
+QUAD_CHUTE_ACTS_IN = ("mission", "hold", "takeoff")  # It does not act in Offboard.
 QUAD_CHUTE_ACTIONS = {0: "return", 1: "land", 2: "hold"}  # COM_QC_ACT
 HEIGHT_WATCHED_FOR_S = 5.0  # after the transition to the wing
 BRAKING_BUILDS_S = 2.0  # An integrator raises the nose.
@@ -56,7 +56,7 @@ class Px4Vtol(Px4FixedWing, Px4Multicopter):
 
     @property
     def is_fixed_wing(self) -> bool:
-        """PX4 counts both transitions as a multicopter's flight."""
+        """Tell whether the VTOL is on the wing. PX4 counts both transitions as a multicopter's flight."""
         return self.form == "wing"
 
     @property
@@ -82,7 +82,7 @@ class Px4Vtol(Px4FixedWing, Px4Multicopter):
         Px4Multicopter.apply_parameters(self)
 
     def demand(self, setpoint: Message) -> Demand:
-        """A transition's accelerations are PX4's own."""
+        """Give what a setpoint asks for in the present form. A transition's accelerations are PX4's own."""
         if self.form == "hover":
             return read_demand(setpoint)._replace(is_in_hover=True)
         return super().demand(setpoint) if self.form == "wing" else Demand()
@@ -101,7 +101,7 @@ class Px4Vtol(Px4FixedWing, Px4Multicopter):
             self.say(CRITICAL, "Preflight Fail: Vehicle is not in multicopter mode\t")
 
     def command(self, command: int, values: Sequence[float]) -> Sequence[int]:
-        """A transition's ACK means only that it was noted."""
+        """Obey a command. The ACK of a transition means only that it was noted."""
         if command != mavlink.MAV_CMD_DO_VTOL_TRANSITION:
             return super().command(command, values)
         if whole(values[0]) == mavlink.MAV_VTOL_STATE_FW:
@@ -142,7 +142,7 @@ class Px4Vtol(Px4FixedWing, Px4Multicopter):
         super().supervise()
 
     def manoeuvre(self) -> Iterator[None]:
-        """The mode begins afresh in each form."""
+        """Fly the present mode, which begins afresh in each form."""
         while True:
             form = self.form
             if self.mode == "terminated":
@@ -158,7 +158,7 @@ class Px4Vtol(Px4FixedWing, Px4Multicopter):
         return self._fly_to_land(place, self.estimator.up)
 
     def _go_to_hover(self) -> None:
-        """A transition to the wing is dropped at once."""
+        """Begin the transition to a hover. A transition to the wing is dropped at once."""
         if self.form != "to-hover":
             self.plane.become("to-hover" if self.form == "wing" and self.in_air else "hover")
 
@@ -188,7 +188,7 @@ class Px4Vtol(Px4FixedWing, Px4Multicopter):
             plane.become("wing")
 
     def _transition(self) -> Iterator[None]:
-        """It holds its height. In Offboard a setpoint without a position freezes the pusher and the pitch."""
+        """Fly a transition at a steady height. In Offboard, a setpoint with no position freezes pusher and pitch."""
         plane, estimate, body = self.plane, self.estimator, self.body
         start, course = estimate.place, body.nose if self.form == "to-wing" else direction(estimate.velocity)
         usual_mps2 = braking_mps2 = self.parameters.within("VT_B_DEC_MSS", 0.5, 10.0)
@@ -225,7 +225,7 @@ class Px4Vtol(Px4FixedWing, Px4Multicopter):
         yield from self.descend()
 
     def _fly_to_land(self, place: complex, up: float) -> Iterator[None]:
-        """Straight at the place, until it must begin to brake."""
+        """Fly straight at the place, until it is time to brake."""
         plane, estimate = self.plane, self.estimator
         self._landing_at, braking_mps2 = place, self.parameters.within("VT_B_DEC_MSS", 0.5, 10.0)
         while True:

@@ -1,4 +1,4 @@
-"""ArduPlane with lift motors, after quadplane.cpp: its transition, its assist, and the Q modes."""
+"""This module simulates ArduPlane with lift motors, after quadplane.cpp: its transition, assist and Q modes."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -45,7 +45,7 @@ FAILSAFE_QRTL, FAILSAFE_RTL = 1 << 5, 1 << 20  # in Q_OPTIONS
 
 
 class QuadPlane(ArduPlane):
-    """It calls itself a fixed-wing. Every mode but the Q modes and Guided's hover goes to the wing."""
+    """A QuadPlane calls itself a fixed-wing. Every mode but the Q modes and Guided's hover goes to the wing."""
 
     default_parameters = parameters.QUADPLANE
     modes: ClassVar[Mapping[str, int]] = {
@@ -64,7 +64,7 @@ class QuadPlane(ArduPlane):
         super().__init__(aircraft, standing_at, local)
         self._hovers_in_guided = self._descends = False
         self._fast_for_s = 0.0  # how long it has needed no help from its lift motors
-        self._reported: Form | None = None  # where that is not the truth
+        self._reported: Form | None = None  # It is set where that is not the true form.
 
     def make_plane(self, wing: Wing) -> Vtol:
         aircraft = self.aircraft
@@ -86,7 +86,7 @@ class QuadPlane(ArduPlane):
 
     @property
     def reported_form(self) -> Form:
-        """On the ground in a fixed-wing's mode it says that it is on the wing, and in its take-off that it brakes."""
+        """Give the reported form, which is "wing" on the ground in a wing's mode, and "to-hover" in a take-off."""
         if self.taking_off and self._hovers_in_guided:
             return "to-hover"
         if not self.in_air:
@@ -120,7 +120,7 @@ class QuadPlane(ArduPlane):
 
     def request_mode(self, mode: str) -> bool:
         if mode in ("return", "qrtl") and self.armed and self.mode == "offboard" and not self.has_flown:
-            mode = "land"  # or it would take off
+            mode = "land"  # A return would take off.
         elif mode == "return" and self.parameters["Q_RTL_MODE"] == ALWAYS_QRTL:
             mode = "qrtl"
         return super().request_mode(mode)
@@ -143,7 +143,7 @@ class QuadPlane(ArduPlane):
         return (ACCEPTED,)
 
     def reposition(self, point: GeoPoint, may_change_mode: bool) -> int:
-        """Each one ends Guided's hover, at whatever height it has."""
+        """Fly to the point. That ends Guided's hover, at whatever height it has reached."""
         result = super().reposition(point, may_change_mode)
         if result == ACCEPTED:
             self._hovers_in_guided = self.taking_off = False
@@ -158,7 +158,7 @@ class QuadPlane(ArduPlane):
             self.overrule("radio", "return" if options & FAILSAFE_RTL else lands)
 
     def quad_chute(self) -> None:
-        """What it does when a transition outlasts Q_TRANS_FAIL."""
+        """Act as ArduPlane does when a transition outlasts Q_TRANS_FAIL."""
         if self.form not in ("to-wing", "wing"):
             return
         self.say(CRITICAL, "Transition failed, exceeded time limit")
@@ -199,7 +199,7 @@ class QuadPlane(ArduPlane):
         yield from self._hover_in_guided()
 
     def _has_arrived(self) -> bool:
-        """Whether RTL or Guided now ends its flight on the wing. With the defaults neither ever does."""
+        """Tell whether RTL or Guided now ends its flight on the wing. With the defaults neither ever does."""
         switches = whole(self.parameters["Q_RTL_MODE"]) if self.mode == "return" else 0
         if not (switches or (self.mode == "offboard" and self.parameters["Q_GUIDED_MODE"])):
             return False
@@ -217,7 +217,7 @@ class QuadPlane(ArduPlane):
             self.say(INFO, f"Transition started airspeed {self.plane.airspeed_mps:.1f}")
 
     def _watch_wing(self) -> None:
-        """Assist is a transition to the wing that begins by itself."""
+        """Begin, end or fail a transition to the wing. An assist is such a transition that begins by itself."""
         plane, parameters = self.plane, self.parameters
         assist_mps, airspeed_mps = parameters["Q_ASSIST_SPEED"], plane.airspeed_mps
         is_low = 0 < parameters["Q_ASSIST_ALT"] > self.height_above_home_m
@@ -242,7 +242,7 @@ class QuadPlane(ArduPlane):
             plane.become("wing")
 
     def _hover_in_guided(self) -> Iterator[None]:
-        """It heeds a new height, and nothing else that it is sent."""
+        """Hover at Guided's target, heeding a new height and nothing else that is sent."""
         self.copter.start_from_here()
         while True:
             place, up = self.estimator.locate(self._target)
@@ -260,7 +260,7 @@ class QuadPlane(ArduPlane):
             self.plane.weathervane()
 
     def _stop(self) -> Iterator[None]:
-        """QLAND and the pilot's Q modes report a hover at once, however fast it is. A closed throttle sinks."""
+        """Fly QLAND or a pilot's Q mode, which reports a hover at once at any speed. A closed throttle sinks."""
         plane, copter, self._reported = self.plane, self.copter, "hover"
         while not self.body.on_ground:
             climb = 0.0 if self.aircraft.piloted else -self.parameters["Q_PILOT_SPD_UP"]
@@ -280,7 +280,7 @@ class QuadPlane(ArduPlane):
         yield from self.idle()
 
     def _return_vertically(self) -> Iterator[None]:
-        """QRTL. From a hover that is far from home it goes to the wing again."""
+        """Fly QRTL. From a hover that is far from home, it goes to the wing again."""
         estimate, parameters = self.estimator, self.parameters
         (home, home_up), near_m = estimate.locate(self.home), ON_CIRCLE * self.plane.envelope.loiter_radius_m
         rally = self.rally_point()
@@ -309,7 +309,7 @@ class QuadPlane(ArduPlane):
         yield from self.idle()
 
     def _approach(self, place: complex, up: float, higher_m: float = 0.0) -> Iterator[None]:
-        """Fly to a hover over the place. It keeps `higher_m` higher on the wing while far off, and then brakes."""
+        """Fly to a hover over the place, keeping `higher_m` higher on the wing while far off, and then braking."""
         plane, estimate, copter = self.plane, self.estimator, self.copter
         envelope, braking_mps2 = plane.envelope, self.parameters.within("Q_TRANS_DECEL", 0.2, 5.0)
         sinking_m = envelope.cruise_mps * higher_m / max(0.6 * envelope.sink_mps, 1.0)

@@ -1,4 +1,4 @@
-"""A bad radio: loss, delay, jitter and a limited rate around any transport."""
+"""This module simulates a bad radio around any transport, with loss, delay, jitter and a limited rate."""
 
 import heapq
 import itertools
@@ -12,7 +12,7 @@ from offboard.simulator.timers import call_at
 
 BUFFER_S = 1.0  # what a telemetry radio holds, in time on the air
 PERISHABLE_BACKLOG_S = 0.05
-DIRECT_DELAY_S = 0.002  # with none, an answer would come inside `send`, and a poll would never let time pass
+DIRECT_DELAY_S = 0.002  # With none, an answer would come inside `send`, and a poll would never let time pass.
 
 
 class ImpairedTransport(Transport):
@@ -67,7 +67,7 @@ class ImpairedTransport(Transport):
         self._inner.close()
 
     def keep_peer(self) -> None:
-        if self._sender_known:  # of a delayed packet, the inner transport no longer knows it
+        if self._sender_known:  # The inner transport no longer knows who sent a delayed packet.
             self._inner.keep_peer()
 
     def check_signing(self) -> None:
@@ -95,7 +95,7 @@ class ImpairedTransport(Transport):
         call_at(self._clock, due_s, self._deliver)
 
     def _deliver(self) -> None:
-        """The earliest packet, so that the wall's imprecise timers cannot reorder them."""
+        """Deliver the earliest packet, so that the wall's imprecise timers cannot reorder them."""
         if self._under_way:
             _, _, way, deliver, data = heapq.heappop(self._under_way)
             if not self.cut and self.cut_way != way:

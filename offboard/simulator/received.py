@@ -1,4 +1,4 @@
-"""The record of what a simulator was sent."""
+"""This module keeps the record of what a simulator was sent."""
 
 import math
 from collections import Counter, deque
@@ -16,12 +16,12 @@ class ReceivedCommand(NamedTuple):
     command: int
     parameters: tuple[float, ...]
     position: Vec  # where the vehicle truly was
-    repeats_mode: bool = False  # it only chose the mode that was already being flown
+    repeats_mode: bool = False  # It only chose the mode that was already being flown.
 
 
 @dataclass
 class Received:
-    """Keeps what the simulator was sent, in bounded memory. Times are by the simulator's clock."""
+    """This record keeps what the simulator was sent, in bounded memory. Times are by the simulator's clock."""
 
     setpoint: Message | None = None
     setpoint_at_s: float = -math.inf

@@ -1,4 +1,4 @@
-"""The telemetry messages, each built from a simulated autopilot's state. None: it has nothing to send yet."""
+"""This module builds each telemetry message from an autopilot's state. None means that there is none to send."""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Setpoints, read into the simulator's terms."""
+"""This module reads setpoints into the simulator's terms."""
 
 import math
 from typing import NamedTuple
@@ -7,11 +7,11 @@ from offboard.mavlink.dialect import Message, mavlink
 from offboard.vectors import GRAVITY_MPS2
 
 FRAMES = (mavlink.MAV_FRAME_LOCAL_NED, mavlink.MAV_FRAME_BODY_NED)
-COURSE_FROM_MPS = 0.5  # a slower velocity has no course to speak of
+COURSE_FROM_MPS = 0.5  # A slower velocity has no course to speak of.
 
 
 class Setpoint(NamedTuple):
-    """None stands for whatever is masked out or not finite."""
+    """A Setpoint has None for whatever is masked out or not finite."""
 
     place: complex | None = None
     up: float | None = None
@@ -24,7 +24,7 @@ class Setpoint(NamedTuple):
 
 
 class Demand(NamedTuple):
-    """The sizes of the accelerations that a setpoint asks for."""
+    """A Demand holds the sizes of the accelerations that a setpoint asks for."""
 
     lateral_mps2: float = 0.0  # level, and across the course that it asks for
     vertical_mps2: float = 0.0
@@ -45,7 +45,7 @@ def read_demand(message: Message) -> Demand:
 
 
 def read_roll_rad(message: Message) -> float | None:
-    """Gives the roll that a SET_ATTITUDE_TARGET asks for."""
+    """Give the roll that a SET_ATTITUDE_TARGET asks for, or None if it asks for none."""
     if message.type_mask & 1 or not math.isfinite(sum(message.q)):
         return None
     w, x, y, z = message.q

@@ -1,4 +1,4 @@
-"""The built-in simulator: a vehicle behind a simulated autopilot, on a transport, with faults to inject."""
+"""This module is the built-in simulator: a vehicle behind a simulated autopilot, with faults to inject."""
 
 import asyncio
 import cmath
@@ -56,7 +56,7 @@ FOR_THE_ASKER = frozenset(
 
 
 class Simulator:
-    """The vehicle stands at `home`, which is `start` in the autopilot's local frame.
+    """A Simulator's vehicle stands at `home`, which is `start` in the autopilot's local frame.
 
     `renamed_parameters` gives ArduCopter the names and units of 4.7 and later. `firmware` is a release to
     report, and for PX4 to behave like. `valley_m` is the height of the ground away from home.
@@ -126,8 +126,8 @@ class Simulator:
         self._upset_until_s = 0.0
         self._telemetry_faults: TelemetryFaultInjector | None = None
         self._silent = False
-        self.lidar_reach_m: float | None = None  # set it, and a lidar's view of the walls is reported
-        self.traffic: dict[int, Intruder] = {}  # delete one, and its reports stop
+        self.lidar_reach_m: float | None = None  # Set it, and a lidar's view of the walls is reported.
+        self.traffic: dict[int, Intruder] = {}  # Delete one, and its reports stop.
 
     def allow_for_speedup(self, speedup: float) -> None:
         """Stretch the offboard timeout for a client on the wall's time, as PX4's own SITL does."""
@@ -203,7 +203,7 @@ class Simulator:
                     link.send(bytes(message.get_msgbuf()))
 
     def take_answers(self) -> list[Message]:
-        """The ACKs, texts and other messages that wait to be sent."""
+        """Take the ACKs, texts and other messages that wait to be sent."""
         answers, self._pilot.outbox = self._pilot.outbox, []
         return answers
 
@@ -243,52 +243,52 @@ class Simulator:
 
     @property
     def landing(self) -> bool:
-        """Tells whether it is in Land, or in the last part of a multicopter's return."""
+        """Tell whether the vehicle is in Land, or in the last part of a multicopter's return."""
         return self._pilot.is_landing
 
     @property
     def form(self) -> Form:
-        """What truly carries it: hover, to-wing, wing or to-hover. A QuadPlane's assist is to-wing."""
+        """Name what truly carries the vehicle: hover, to-wing, wing or to-hover. A QuadPlane's assist is to-wing."""
         return self._pilot.form
 
     @property
     def wing_has_failed(self) -> bool:
-        """Whether a VTOL's autopilot has given up the wing."""
+        """Tell whether a VTOL's autopilot has given up the wing."""
         return self._pilot.wing_has_failed
 
     @property
     def crashed(self) -> bool:
-        """Whether it has ever hit the ground hard, flown into terrain, or flown through a wall."""
+        """Tell whether the vehicle has ever hit the ground hard, flown into terrain, or flown through a wall."""
         return self.body.crashed
 
     @property
     def mode(self) -> str:
-        """One of offboard (Guided too), hold, return, land, takeoff, position, manual and so on."""
+        """Name the mode: offboard (Guided too), hold, return, land, takeoff, position, manual and so on."""
         return self._pilot.mode
 
     @property
     def failsafe(self) -> str | None:
-        """What has overruled the mode that was asked for: fence, battery, radio, position, link and so on."""
+        """Name what has overruled the mode that was asked for: fence, battery, radio, position, link and so on."""
         return self._pilot.failsafe()
 
     @property
     def payload(self) -> frozenset[Device]:
-        """What is on: sprayer, distance trigger, interval trigger, video, and gimbal while it tracks a place."""
+        """Name what is on: sprayer, distance trigger, interval trigger, video, and a gimbal that tracks a place."""
         return self._aircraft.payload.on
 
     @property
     def photos(self) -> int:
-        """How many single photos it has taken."""
+        """Give the number of single photos taken."""
         return self._aircraft.payload.photos
 
     @property
     def card(self) -> list[Vec]:
-        """Where each photo was taken, whatever triggered it. They outlast a reboot."""
+        """Give the place of each photo, whatever triggered it. The photos outlast a reboot."""
         return self._aircraft.payload.card
 
     @property
     def gimbal_deg(self) -> tuple[float, float]:
-        """The pitch and the yaw that its gimbal was last turned to."""
+        """Give the pitch and the yaw to which the gimbal was last turned."""
         return self._aircraft.payload.gimbal_deg
 
     # Its surroundings, and a ground station. Places are the truth's.
@@ -318,7 +318,7 @@ class Simulator:
         self._aircraft.mission.items = landing_items(points, self._aircraft.chart, self._pilot.is_px4)
 
     def add_wall(self, point: Level, normal: Level) -> None:
-        """An endless wall, whose normal points to the vehicle's side. ArduCopter gets a lidar that sees it."""
+        """Add an endless wall, whose normal points to the vehicle's side. ArduCopter gets a lidar that sees it."""
         self._aircraft.walls.append(Wall(complex(*point), direction(complex(*normal))))
         if "PRX1_TYPE" in self.parameters:
             self.parameters["PRX1_TYPE"] = LIDAR
@@ -327,7 +327,7 @@ class Simulator:
         self._aircraft.walls.clear()
 
     def add_traffic(self, position: Vec, velocity: Vec, *, crewed: bool = True) -> int:
-        """An aircraft that flies straight on from here and now, reported by ADS-B each second. Gives its address."""
+        """Add an aircraft that flies straight on and is reported by ADS-B each second, and give its address."""
         address = max(self.traffic, default=0) + 1
         self.traffic[address] = Intruder(address, position, velocity, crewed, self._time_s)
         return address
@@ -336,20 +336,20 @@ class Simulator:
         return self.traffic[address].position(self._time_s)
 
     def reposition(self, point: Vec) -> bool:
-        """A ground station's "fly to here", which may change the mode. False if it is refused."""
+        """Send a ground station's "fly to here", which may change the mode, and tell whether it is accepted."""
         aircraft = self._aircraft
         target = GeoPoint(*aircraft.chart.to_geo(point[0], point[1]), aircraft.field_amsl_m + point[2])
         return self._pilot.reposition(target, may_change_mode=True) == ACCEPTED
 
     def station_pause(self, paused: bool) -> bool:
-        """A ground station's pause or continue. False if it is refused: only ArduCopter has one."""
+        """Send a ground station's pause or continue, and tell whether it is accepted. Only ArduCopter has one."""
         return ACCEPTED in self._pilot.command(mavlink.MAV_CMD_DO_PAUSE_CONTINUE, [not paused, *[0.0] * 6])
 
     # Faults.
 
     @property
     def battery(self) -> float:
-        """The charge, 0 to 1. It drains while the vehicle is armed, and at 0 the motors stop."""
+        """Give the charge, from 0 to 1. It drains while the vehicle is armed, and at 0 the motors stop."""
         return self._aircraft.battery
 
     @battery.setter
@@ -358,7 +358,7 @@ class Simulator:
 
     @property
     def endurance_s(self) -> float:
-        """How long a full battery lasts in a hover, or in level cruise if it has a wing."""
+        """Give the time that a full battery lasts in a hover, or in level cruise if the vehicle has a wing."""
         return self._aircraft.endurance_s
 
     @endurance_s.setter
@@ -368,14 +368,14 @@ class Simulator:
         self._aircraft.endurance_s = duration_s
 
     def set_mode(self, name: str) -> bool:
-        """Choose a mode as a pilot would, who then holds the sticks centred. False if it is refused."""
+        """Choose a mode as a pilot would, who then holds the sticks centred, and tell whether it is accepted."""
         if name not in self._pilot.modes:
             raise ValueError(f"no mode {name!r}: choose from {', '.join(self._pilot.modes)}")
         self.connect_radio()
         return self._pilot.request_mode(name)
 
     def pilot_launch(self, height_m: float) -> bool:
-        """A pilot arms it for the autopilot's own take-off. False if that is refused."""
+        """Arm for the autopilot's own take-off, as a pilot would, and tell whether that is accepted."""
         pilot, takeoff = self._pilot, mavlink.MAV_CMD_NAV_TAKEOFF
         self.connect_radio()
         if pilot.is_px4:
@@ -388,7 +388,7 @@ class Simulator:
         return armed
 
     def connect_radio(self) -> None:
-        """A pilot switches the transmitter on, and holds the sticks centred."""
+        """Switch the pilot's transmitter on, with the sticks held centred."""
         self._aircraft.radio = self._aircraft.piloted = True
 
     def lose_radio(self) -> None:
@@ -399,7 +399,7 @@ class Simulator:
             self._pilot.lose_radio()
 
     def refuse_arming(self, text: str | None, *, looks_ready: bool = True) -> None:
-        """Refuse with these words; None relents. Unless it `looks_ready`, the pre-arm bit says so too."""
+        """Refuse arming with this text, or relent with None. Unless it `looks_ready`, the pre-arm bit is cleared."""
         self._aircraft.arming_refusal, self._aircraft.refusal_shows = text, not looks_ready
 
     def lose_gps(self) -> None:
@@ -415,29 +415,29 @@ class Simulator:
         self._pilot.estimator.resets += announced
 
     def move_origin(self, by: Vec) -> None:
-        """Local coordinates jump the other way; latitude and longitude stay."""
+        """Move the origin, so that local coordinates jump the other way while latitude and longitude stay."""
         self._pilot.estimator.move_origin(by)
 
     def reboot(self) -> None:
-        """The motors stop. After a second it starts afresh, with its parameters and its origin where it is."""
+        """Stop the motors, and start afresh after a second, with the same parameters and the origin here."""
         before = self._pilot
         self._pilot = type(before)(
             self._aircraft, before.estimator.geo._replace(amsl_m=self.home.amsl_m), ZERO
         )
-        self._pilot.estimator.offset_up = 0.0  # it is on the ground by the time it has an origin
+        self._pilot.estimator.offset_up = 0.0  # It is on the ground by the time it has an origin.
         self._pilot.estimator.without_gps_s = before.estimator.without_gps_s
         self._port = Port(self._pilot, self.received)
         self._dead_until_s = self._time_s + REBOOT_S
 
     def spoil_telemetry(self, fault: TelemetryFault | None) -> None:
-        """`silent` stops everything it sends. The rest touch only LOCAL_POSITION_NED; None mends them."""
+        """Spoil LOCAL_POSITION_NED in this way, or mend it with None. `silent` stops everything that is sent."""
         self._telemetry_faults, self._silent = (
             TelemetryFaultInjector(fault) if fault else None,
             fault == "silent",
         )
 
     def stick(self, stuck: bool = True) -> None:
-        """A multicopter is caught and stops where it is; a fixed-wing's ailerons jam with the wings level."""
+        """Catch a multicopter so that it stops where it is, or jam a fixed-wing's ailerons with the wings level."""
         self.body.stuck = stuck
 
     def push(self, acceleration: Vec, duration_s: float) -> None:
@@ -445,41 +445,41 @@ class Simulator:
         self._push_until_s = self._time_s + duration_s + STEP_S / 2
 
     def sink(self, rate_mps: float, duration_s: float) -> None:
-        """It loses height whatever it does."""
+        """Make the vehicle lose height, whatever it does."""
         self.body.sinking_mps, self._sink_until_s = rate_mps, self._time_s + duration_s + STEP_S / 2
 
     def overload(self) -> None:
-        """It cannot lift off: a multicopter stays where it is, and a fixed-wing rolls on under power."""
+        """Keep the vehicle from lifting off. A multicopter stays where it is, and a fixed-wing rolls on."""
         self.body.overloaded = True
 
     def quad_chute(self) -> None:
-        """A VTOL gives up the wing. PX4 hovers and keeps its mode; a QuadPlane takes its Q_TRANS_FAIL_ACT."""
+        """Make a VTOL give up the wing. PX4 hovers and keeps its mode; a QuadPlane takes its Q_TRANS_FAIL_ACT."""
         self._pilot.quad_chute()
 
     def pilot_transition(self, *, to_wing: bool) -> bool:
-        """A pilot flips a VTOL's transition switch. False if that is refused: only PX4 has one."""
+        """Flip a VTOL's transition switch as a pilot, and tell whether that is accepted. Only PX4 has one."""
         state = mavlink.MAV_VTOL_STATE_FW if to_wing else mavlink.MAV_VTOL_STATE_MC
         return ACCEPTED in self._pilot.command(mavlink.MAV_CMD_DO_VTOL_TRANSITION, [state, *[0.0] * 6])
 
     def weaken_pusher(self, share: float = 0.0) -> None:
-        """A VTOL's forward motor gives only this share of its thrust, so that no transition to the wing ends."""
+        """Leave a VTOL's forward motor only this share of its thrust, so that no transition to the wing ends."""
         self.body.pusher = min(max(share, 0.0), 1.0)
 
     def assist(self, duration_s: float) -> None:
-        """A QuadPlane's lift motors help its wing for so long, as after an upset."""
+        """Make a QuadPlane's lift motors help its wing for so long, as after an upset."""
         self._upset_until_s = self._time_s + duration_s
 
     def disarm_in_air(self) -> None:
         self._pilot.disarm()
 
     def _step_after(self, tick: int, failure: "asyncio.Future[None]") -> None:
-        """And so on, until `failure` is done: by being cancelled, or by a fault of ours."""
+        """Set a timer for each next step, until `failure` is cancelled or is given an error of the simulator's."""
 
         def step() -> None:
             if failure.done():
                 return
             try:
-                if tick == self._tick:  # or else another link has taken this step
+                if tick == self._tick:  # Otherwise another link has taken this step.
                     self._catch_up()
             except Exception as error:
                 failure.set_exception(error)
@@ -498,7 +498,7 @@ class Simulator:
     def _send(
         self, messages: list[Message], perishable: bool = False, asker: Transport | None = None
     ) -> None:
-        """Several to a datagram, since each datagram costs both ends a turn of the event loop."""
+        """Send several messages to a datagram, since each datagram costs both ends a turn of the event loop."""
         if not messages:
             return
         for link, framer in self._links.items():

@@ -1,4 +1,4 @@
-"""The mission protocol's side of an autopilot, and the mission or the rally points that it stores."""
+"""This module speaks an autopilot's side of the mission protocol, and stores its mission or rally points."""
 
 import math
 import struct
@@ -12,7 +12,7 @@ from offboard.vectors import Vec
 
 MOST_ITEMS = 500
 UPLOAD_TIMEOUT_S = 8.0
-ASKS_AGAIN_S = 1.0  # ArduPilot, for an item that does not come
+ASKS_AGAIN_S = 1.0  # ArduPilot asks again so late for an item that does not come.
 LANDINGS = (mavlink.MAV_CMD_NAV_LAND, mavlink.MAV_CMD_NAV_VTOL_LAND)
 MISSION_MESSAGES = (
     "MISSION_COUNT",
@@ -42,7 +42,7 @@ class StoredItem(NamedTuple):
 
 
 def landing_items(points: Sequence[Vec], chart: Projection, is_px4: bool) -> list[StoredItem]:
-    """A mission of a marker, waypoints, and a landing at the last point. ArduPilot's begins with home."""
+    """Build a mission of a marker, waypoints, and a landing at the last point. ArduPilot's begins with home."""
     commands = [*[mavlink.MAV_CMD_NAV_WAYPOINT] * (len(points) - 1), mavlink.MAV_CMD_NAV_LAND]
     items = [
         StoredItem.at(command, *chart.to_geo(east, north), up)
@@ -54,7 +54,7 @@ def landing_items(points: Sequence[Vec], chart: Projection, is_px4: bool) -> lis
 
 
 class MissionCurrent(mavlink.MAVLink_mission_current_message):
-    """This adds the ids of the mission, fence and rally points, which PX4 sends and our dialect lacks."""
+    """This message adds the ids of the mission, fence and rally points, which PX4 sends and our dialect lacks."""
 
     def __init__(self, mission: "MissionStore", rally: "MissionStore", is_valid: bool) -> None:
         state = mavlink.MISSION_STATE_NOT_STARTED if is_valid else mavlink.MISSION_STATE_NO_MISSION
@@ -73,7 +73,7 @@ class MissionStore:
         self._kind = kind
         self.items: list[StoredItem] = []
         self.current = 0
-        self.refused_command: int | None = None  # an upload fails at the first such item
+        self.refused_command: int | None = None  # An upload fails at the first such item.
         self._arrived: list[StoredItem] = []
         self._expected, self._heard_at_s = 0, -math.inf
 
@@ -115,7 +115,7 @@ class MissionStore:
                 if not is_px4:
                     self.items[message.seq : message.seq + 1] = [item]
             case "MISSION_ITEM_INT" if is_px4 or time_s > self._heard_at_s + ASKS_AGAIN_S:
-                pass  # it asks again for the one that it wants
+                pass  # It asks again for the one that it wants.
             case _:
                 return ack(mavlink.MAV_MISSION_INVALID_SEQUENCE)
         self._heard_at_s = time_s

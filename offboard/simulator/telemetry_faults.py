@@ -1,4 +1,4 @@
-"""Faults in the position that the simulator reports."""
+"""This module spoils the position that the simulator reports."""
 
 import copy
 import math

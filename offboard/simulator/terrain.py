@@ -1,4 +1,4 @@
-"""The simulated ArduPilot's own terrain. It knows the ground that the simulator was given."""
+"""This module gives the simulated ArduPilot its own terrain, which is the ground that the simulator was given."""
 
 import math
 
@@ -7,7 +7,7 @@ from offboard.simulator.autopilot import Aircraft
 
 
 def terrain_report(aircraft: Aircraft, lat: int, lon: int) -> Message:
-    """The answer to a TERRAIN_CHECK. A spacing of 0 says that it has no data there."""
+    """Answer a TERRAIN_CHECK. A spacing of 0 says that the autopilot has no data there."""
     body, parameters, height_m = aircraft.body, aircraft.parameters, math.nan
     if body.terrain and parameters["TERRAIN_ENABLE"]:
         height_m = body.terrain(complex(*aircraft.chart.to_local(lat / 1e7, lon / 1e7)))

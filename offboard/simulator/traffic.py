@@ -1,4 +1,4 @@
-"""Other aircraft, as an ADS-B receiver reports them."""
+"""This module simulates other aircraft, as an ADS-B receiver reports them."""
 
 import math
 from typing import NamedTuple
@@ -11,7 +11,7 @@ _ALL_VALID = 0x1BF
 
 
 class Intruder(NamedTuple):
-    """It flies straight on, in the truth's terms."""
+    """An Intruder is an aircraft that flies straight on. Its places are in the truth's terms."""
 
     address: int
     start: Vec

@@ -1,4 +1,4 @@
-"""How one simulated vehicle, and the air around it, differ from the measured ones."""
+"""This module says how one simulated vehicle, and the air around it, differ from the measured ones."""
 
 import math
 from random import Random
@@ -23,7 +23,7 @@ AS_MEASURED = Variation()
 
 
 class Gusts:
-    """A Gauss-Markov process on each axis. The vertical one dies away at the ground."""
+    """Gusts are a Gauss-Markov process on each axis. The vertical one dies away at the ground."""
 
     def __init__(self, deviation_mps: float, random: Random) -> None:
         self._kept, self._spread = wander(deviation_mps, GUST_S)
@@ -31,7 +31,7 @@ class Gusts:
         self._level, self._up, self._steps = 0j, 0.0, 0
 
     def step(self, height_m: float) -> tuple[complex, float]:
-        """What to add to the level wind and to the updraught for the next step."""
+        """Give what to add to the level wind and to the updraught for the next step."""
         if self._steps % STEPS_PER_DRAW == 0:
             gauss, spread = self._random.gauss, self._spread
             self._level = self._kept * self._level + complex(gauss(0.0, spread), gauss(0.0, spread))

@@ -1,4 +1,4 @@
-"""A VTOL's airframe: a fixed-wing with a pusher, which a multicopter's motors carry while it is too slow."""
+"""This module models a VTOL as a fixed-wing with a pusher, which lift motors carry while it is too slow."""
 
 import cmath
 import math
@@ -25,7 +25,7 @@ Landing = Callable[[complex, float], Iterator[None]]  # flies to a place, at a h
 
 
 class Pusher(NamedTuple):
-    """The forward motor, as measured."""
+    """A Pusher describes the forward motor, as measured."""
 
     thrust_mps2: float  # at rest
     ramp_s: float  # from idle to full thrust
@@ -34,7 +34,7 @@ class Pusher(NamedTuple):
 
 
 class Vtol(FixedWing):
-    """`fly` works in every form, so a fixed-wing's manoeuvres carry on through a transition to the wing."""
+    """A Vtol's `fly` works in every form, so a fixed-wing's manoeuvres carry on through a transition."""
 
     def __init__(
         self,
@@ -59,7 +59,7 @@ class Vtol(FixedWing):
 
     @property
     def airspeed_mps(self) -> float:
-        """What its pitot tube reads."""
+        """Give the airspeed that the pitot tube reads."""
         body = self._body
         forward_mps = max(along(body.velocity - body.wind, body.nose), 0.0)
         return forward_mps / true_per_indicated(self._field_amsl_m + body.up)
@@ -76,7 +76,7 @@ class Vtol(FixedWing):
         self.knows_wind |= form == "wing" and not self._body.on_ground
 
     def power(self) -> float:
-        """Gives the power as a multiple of that in level cruise."""
+        """Give the power as a multiple of that in level cruise."""
         body, cruise_mps = self._body, self.envelope.cruise_mps
         if self.form == "wing" or body.on_ground:
             return fixed_wing_power(body, cruise_mps)
@@ -109,13 +109,13 @@ class Vtol(FixedWing):
         return min(wanted_mps, self._failing_mps) if self._body.pusher < 1.0 else wanted_mps
 
     def brake(self, roll_rad: float, climb: float, braking_mps2: float) -> None:
-        """One step with the pusher off and the nose up."""
+        """Fly one step with the pusher off and the nose up."""
         self._throttle = 0.0
         self.fly_on_motors(roll_rad, climb, -braking_mps2)
         self._body.pitch_rad = math.atan(max(braking_mps2 - GLIDE_MPS2, 0.0) / GRAVITY_MPS2)
 
     def fly_on_motors(self, roll_rad: float, climb: float, forward_mps2: float) -> None:
-        """One step in which the lift motors hold the height. At a low airspeed it drifts with the wind."""
+        """Fly one step in which the lift motors hold the height. At a low airspeed the wind carries the vehicle."""
         body = self._body
         self._bank(0.0 if body.stuck else clamp(roll_rad, self.envelope.bank_rad))
         self._carried = body.wind
@@ -130,12 +130,12 @@ class Vtol(FixedWing):
         self._notice_ground()
 
     def weathervane(self) -> None:
-        """One step of turning a hover's nose towards the side that it leans to, which is into the wind."""
+        """Turn a hover's nose one step towards the side that it leans to, which is into the wind."""
         roll_rad = self._body.roll_rad
         self._copter.turn(None, VANE_GAIN_PER_S * (roll_rad - clamp(roll_rad, VANE_FROM_RAD)))
 
     def fly_items(self, items: Sequence[StoredItem], home: GeoPoint) -> Iterator[None]:
-        """Every kind of landing item is a vertical landing."""
+        """Fly the items as a fixed-wing does, but make every kind of landing a vertical one."""
         end = next((n for n, item in enumerate(items) if item.command in LANDINGS), len(items))
         yield from super().fly_items(items[:end], home)
         if end < len(items):
@@ -143,6 +143,6 @@ class Vtol(FixedWing):
             yield from self._landing(estimate.locate(items[end].point(amsl_m(home)))[0], estimate.up)
 
     def _notice_ground(self) -> None:
-        """It has no wheels."""
+        """Count a fast touch of the ground as a crash, since a VTOL has no wheels."""
         body = self._body
         body.crashed |= body.on_ground and abs(body.velocity) > CRASH_MPS

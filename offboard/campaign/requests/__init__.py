@@ -1,1 +1,1 @@
-"""Runs in which a user steers the flight: what is drawn, how it is played, and the rules that judge it."""
+"""This package draws, plays and judges the runs in which a user steers the flight."""

@@ -1,4 +1,4 @@
-"""What a user asks of a flight under way. Each gives whether the request was made."""
+"""These steps are what a user asks of a flight under way. Each tells whether the request was made."""
 
 import cmath
 import json
@@ -21,24 +21,24 @@ from offboard.world.fence import FenceCircle
 PAUSE_S = (4.0, 8.0)
 RESUME_AGAIN_S = 1.0
 SLOW = (0.3, 0.45)  # times the flight's speed: so far below it that a leak shows
-SPEEDS = (0.8, 1.25)  # likewise
+SPEEDS = (0.8, 1.25)  # times the flight's speed
 GOAL_S = {"multicopter": (3.0, 7.0), "fixed-wing": (8.0, 16.0)}  # of flight from the vehicle
 HEIGHT_STEP_M = {"multicopter": 2.0, "fixed-wing": 6.0}
 LOWEST_M = {"multicopter": 4.0, "fixed-wing": 45.0}
 GOAL_ATTEMPTS = 8
-CARELESS_SHARE = 0.1  # of the goals may lie anywhere, and earn a refusal
-BEYOND_SHARE = 0.6  # of the others lie behind an obstacle or a zone, or above a ceiling
+CARELESS_SHARE = 0.1  # This share of the goals may lie anywhere, and earn a refusal.
+BEYOND_SHARE = 0.6  # This share of the others lies behind an obstacle or a zone, or above a ceiling.
 FIELD_SHARE = 0.25  # of the missions that are followed
-DECLARES = 0.45  # how likely a followed mission is to have each thing of its own
+DECLARES = 0.45  # A followed mission is this likely to have each thing of its own.
 LINE_S = (8.0, 12.0)
-WIDE_SHARE = 0.35  # of them have a wider clearance
+WIDE_SHARE = 0.35  # This share of the followed missions has a wider clearance.
 WIDE_LINE_S = 20.0
 TIGHTER = {"multicopter": 0.35, "fixed-wing": 0.7}  # a followed mission's limits, times the flight's
-WIDER = 2.7  # its clearance, times the flight's: keeping only the flight's is then a violation
+WIDER = 2.7  # A wide clearance is so many times the flight's, which is then too little to keep.
 TARGET_SPEEDS = (0.5, 0.7)  # times the flight's
 GOAL_EVERY_S = {"multicopter": (0.2, 0.5), "fixed-wing": (1.0, 1.5)}
 CHASE_S = 8.0
-TREE_SHARE = 0.6  # of a multicopter's targets pass under an obstacle
+TREE_SHARE = 0.6  # This share of a multicopter's targets passes under an obstacle.
 
 
 async def pause(user: User) -> bool:
@@ -61,7 +61,7 @@ async def pause(user: User) -> bool:
 
 
 async def speed(user: User) -> bool:
-    """A slow speed lasts only for some seconds, unless the mission is left meanwhile."""
+    """Ask for a new speed. A slow one lasts only for some seconds, unless the mission is left meanwhile."""
     flight, task = user.vehicle, user.trace.tasks[-1]
 
     async def set_speed(speed_mps: float) -> None:
@@ -93,7 +93,7 @@ async def go_to(user: User) -> bool:
 
 
 async def follow(user: User) -> bool:
-    """A line ahead, or a row with a payload."""
+    """Ask a program to follow a line ahead, or a row with a payload."""
     random, settings, (east, north, up_m) = user.random, user.trace.mission, user.position
     hovers, kind = settings.profile.hovers, flies_as(settings.vehicle)
     name = f"mission {len(user.trace.tasks) + 1}"
@@ -119,7 +119,7 @@ async def follow(user: User) -> bool:
 
 
 async def goal_loop(user: User) -> bool:
-    """Goals keep coming from a target that moves steadily away, and may pass under a tree."""
+    """Keep sending goals from a target that moves steadily away, and may pass under a tree."""
     random, settings, up_m = user.random, user.settings, user.position[2]
     course, target_mps = user.course, settings.speed_mps * random.uniform(*TARGET_SPEEDS)
     first = user.place + course * settings.speed_mps * (2.0 if user.hovers else 12.0)
@@ -153,7 +153,7 @@ def somewhere(user: User) -> Vec:
 
 
 def _beyond(user: User) -> Vec | None:
-    """A goal to which the straight way breaks what the latest mission with a fence or obstacles declares."""
+    """Draw a goal whose straight way breaks what the latest mission with a fence or obstacles declares."""
     for fence in reversed(user.fences()):
         circles = (area for area in fence.areas if isinstance(area, FenceCircle) and not area.stay_inside)
         marks = [complex(*area.center) for area in circles]
@@ -173,7 +173,7 @@ def _beyond(user: User) -> Vec | None:
 
 
 def _line(user: User, start: complex, course: complex, up_m: float) -> Json:
-    """A mission that may have its own speed, limits, clearance, obstacle, zone, ceiling, area and place to look at."""
+    """Draw a line that may have its own speed, limits, clearance, obstacle, fence and place to look at."""
     random, settings = user.random, user.trace.mission
     hovers, kind = settings.profile.hovers, flies_as(settings.vehicle)
 
@@ -183,7 +183,8 @@ def _line(user: User, start: complex, course: complex, up_m: float) -> Json:
     def level(place: complex) -> list[float]:
         return [round(place.real, 1), round(place.imag, 1)]
 
-    is_wide = declares(WIDE_SHARE)  # it is then brisk and long, so that an obstacle can appear on it in time
+    # A wide one is brisk and long, so that an obstacle can appear on it in time.
+    is_wide = declares(WIDE_SHARE)
     is_slow = hovers and not is_wide and declares()
     speed_mps = settings.speed_mps * (random.uniform(*SLOW) if is_slow else 1.0)
     share = TIGHTER[kind] if not is_wide and declares() else 1.0

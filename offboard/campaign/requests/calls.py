@@ -1,4 +1,4 @@
-"""The calls that must leave the flying as it is: payloads, readings, text, and all that must be refused."""
+"""These steps must leave the flying as it is: payloads, readings, text, and all that must be refused."""
 
 import inspect
 import math
@@ -70,7 +70,7 @@ MALFORMED: dict[str, Call] = {
 
 
 async def payload(user: User) -> bool:
-    """The gimbal is turned, a photo taken and a servo and a gripper worked. A video is left to the flight to stop."""
+    """Turn the gimbal, take a photo, and work a servo and a gripper. Any video is left for the flight to stop."""
     vehicle, simulator, random = user.vehicle, user.simulator, user.random
     pitch_deg, photos = random.uniform(-90.0, 0.0), simulator.photos
     if await user.ask(f"point_gimbal {pitch_deg:.0f}°", lambda: vehicle.point_gimbal(pitch_deg=pitch_deg)):
@@ -90,7 +90,7 @@ async def payload(user: User) -> bool:
 
 
 async def readings(user: User) -> bool:
-    """A text for the pilot, a parameter and the telemetry."""
+    """Read a parameter, send the pilot a text and read the telemetry, and check each against the truth."""
     vehicle, simulator, text = user.vehicle, user.simulator, f"Found number {len(user.trace.requests)}"
     name, values = READ_PARAMETERS[user.trace.autopilot], []
 
@@ -136,7 +136,7 @@ async def malformed(user: User) -> bool:
 
 
 async def _require_refused(user: User, calls: dict[str, Call]) -> None:
-    """The task in the trace stays what it was, so the flight goes on being held to that."""
+    """Blame each call that is not refused. The trace's task stays, so the flight goes on being held to it."""
     for name, call in calls.items():
         user.note(name)
         try:

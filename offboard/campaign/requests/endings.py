@@ -1,4 +1,4 @@
-"""How a user, a pilot, the battery or the link ends a scripted flight. Each gives whether it came about."""
+"""These steps end a scripted flight by a user, a pilot, the battery or the link. Each tells whether it did."""
 
 import math
 from collections.abc import Callable
@@ -17,8 +17,8 @@ SLOWEST_DESCENT_MPS = 0.7
 SPARE_S = 120.0  # to notice, turn, climb, wait for a mover and land
 HEAVIEST_POWER = 1.5  # times that of a hover or of level cruise, over a whole way home
 SITE_M = 3000.0  # What is stored further off is another site's.
-LONG_GAP_S = (12.5, 15.0)  # longer than a flight goes on after
-OFFBOARD_TIMEOUT_S = 3.5  # after which either autopilot stops by itself
+LONG_GAP_S = (12.5, 15.0)  # No flight goes on after so long a gap.
+OFFBOARD_TIMEOUT_S = 3.5  # After so long, either autopilot stops by itself.
 
 
 async def finish(user: User) -> bool:
@@ -43,7 +43,7 @@ async def land(user: User) -> bool:
 
 
 async def hold(user: User) -> bool:
-    """A program holds by leaving its block."""
+    """Ask for a hold, which a program does by leaving its block."""
     user.note("hold")
     user.begin(AskedTask("stop", user.clock.now(), user.clock.now()))
     if isinstance(user.vehicle, Drone):
@@ -55,7 +55,7 @@ async def hold(user: User) -> bool:
 
 
 async def low_battery(user: User) -> bool:
-    """The charge left is enough for a slow way home, if the flight turns back soon."""
+    """Drop the charge to what is enough for a slow way home, if the flight turns back soon."""
     simulator, charge = user.simulator, user.random.uniform(*LOW_CHARGE)
     # Its way may lead by a rally point of this site, or out to a landing's approach and back.
     stored_m = (math.hypot(*each[:2]) for each in (*user.trace.stored.rally, *user.trace.stored.landing))
@@ -80,7 +80,7 @@ async def take_over(user: User) -> bool:
 
 
 async def resume(user: User) -> bool:
-    """A pilot holds the vehicle where there is room, and the rest is flown afterwards."""
+    """Have a pilot hold the vehicle where there is room, so that the rest is flown afterwards."""
     return await room_to_fly_blind(user, 1.0) and pilot_chooses(user, "hold")
 
 
@@ -95,7 +95,7 @@ async def long_gap(user: User) -> bool:
 
 
 async def _ask_ending(user: User, name: str, request: Callable[[], object]) -> bool:
-    """A program's request returns only when the flight is over, so it is noted first, and taken back if refused."""
+    """Ask for an ending. A program's call returns only at the end, so it is noted first and undone if refused."""
     trace, now_s = user.trace, user.clock.now()
     user.give_grounds(name)
     user.begin(AskedTask("way home", now_s, now_s))

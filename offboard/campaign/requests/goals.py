@@ -1,4 +1,4 @@
-"""A user who sends the vehicle off its path by each kind of point, and back. Each gives whether it was asked."""
+"""These steps send the vehicle off its path by each kind of point, and back. Each tells whether it was asked."""
 
 import cmath
 import math
@@ -41,7 +41,7 @@ async def geo_point(user: User) -> bool:
 
 
 async def nudges(user: User) -> bool:
-    """From a hover, a few short steps the same way, which must not be taken for a target that moves."""
+    """Ask from a hover for a few short steps the same way, which must not be taken for a target that moves."""
     random, here = user.random, user.position
     if not await user.go_to(here, point=Offset()):
         return False
@@ -65,7 +65,7 @@ async def nudges(user: User) -> bool:
 
 
 async def rejoin(user: User) -> bool:
-    """A go-to leaves the path, unless something has, and `rejoin` or `resume` goes back to it."""
+    """Leave the path by a go-to, unless it has been left, and go back to it by `rejoin` or `resume`."""
     vehicle, scene = user.vehicle, user.scene
     if user.left is None:
         if user.trace.tasks[-1].kind != "mission" or not await user.go_to(somewhere(user)):

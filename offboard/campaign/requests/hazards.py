@@ -1,4 +1,4 @@
-"""What a flight meets: obstacles, traffic, gaps and gusts. Each comes with the room and the warning to survive it."""
+"""These steps bring obstacles, traffic, gaps and gusts, each with the room and the warning to survive it."""
 
 import cmath
 import contextlib
@@ -19,11 +19,11 @@ REACTION_S = 1.5  # latency, lag and planning
 USABLE = 0.7  # of the lateral limit
 WARNING = (1.1, 1.6)  # times the least that would do
 RADII = (0.3, 1.0)  # times the flight's clearance
-STAYS_S = (3.0, 10.0)  # beyond the meeting; it is then taken away, so that the flight can go on
+STAYS_S = (3.0, 10.0)  # An obstacle is taken away so long after the meeting, so that the flight can go on.
 MOVER_SPEEDS = (0.3, 0.8)  # times the flight's
-WAIT_FOR_ROOM_S = 8.0  # a hazard that finds no room by then is left out
+WAIT_FOR_ROOM_S = 8.0  # A hazard that finds no room by then is left out.
 CREEP_MPS = 0.02
-CREEPS_FOR_S = 135.0  # longer than a mover is remembered, and shorter than one is waited for
+CREEPS_FOR_S = 135.0  # This is longer than a mover is remembered, and shorter than one is waited for.
 CREWED_SHARE = 0.4
 CREWED_MPS = 45.0
 CREWED_MISS = (0.85, 0.93)  # of the berth: the vehicle must give way, and is soon back
@@ -49,7 +49,7 @@ async def mover(user: User) -> bool:
 
 
 async def slow_mover(user: User) -> bool:
-    """It covers the goal of a go-to and hardly moves, so the vehicle must wait for minutes."""
+    """Cover the goal of a go-to with an obstacle that hardly moves, so that the vehicle must wait for minutes."""
     radius_m = 2 * user.settings.clearance_m
     places = (user.place + user.course * 1j**turn * warning_m(user, radius_m) for turn in range(4))
     goal = max(((place.real, place.imag, user.position[2]) for place in places), key=user.room_m)
@@ -60,7 +60,7 @@ async def slow_mover(user: User) -> bool:
 
 
 async def traffic(user: User) -> bool:
-    """A drone on a collision course, or a crewed aircraft that passes just inside the berth."""
+    """Send a drone on a collision course, or a crewed aircraft that passes just inside the berth."""
     random, berth_m = user.random, user.settings.traffic_berth_m
     is_crewed = random.random() < CREWED_SHARE
     miss_m = berth_m * random.uniform(*CREWED_MISS) if is_crewed else 0.0
@@ -131,7 +131,7 @@ async def gap(user: User) -> bool:
 
 
 async def gust(user: User) -> bool:
-    """A push from the side, which the tracker must answer within the limits that hold."""
+    """Push the vehicle from the side, which the tracker must answer within the limits that hold."""
     if not await _until_room(user, lambda: GUST_ROOM * user.settings.clearance_m):
         return False
     push = user.course * user.random.choice((1j, -1j)) * GUST_MPS2
@@ -162,7 +162,7 @@ async def room_to_fly_blind(user: User, duration_s: float) -> bool:
 
 
 def warning_m(user: User, radius_m: float, other_mps: float = 0.0) -> float:
-    """Gives the distance from which the vehicle can still stop short of a cylinder, or move right aside."""
+    """Give the distance from which the vehicle can still stop short of a cylinder, or move right aside."""
     mission = user.mission
     speed_mps = max(norm(user.simulator.velocity), user.settings.speed_mps)
     lateral_mps2, reach_m = USABLE * mission.limits.lateral_mps2, radius_m + mission.clearance_m
@@ -185,7 +185,7 @@ async def set_for(
         await user.clock.sleep(stays_s)
         user.forget(appearances)
         user.note(f"{name} is taken away")
-        with contextlib.suppress(CommandRefused):  # it has expired
+        with contextlib.suppress(CommandRefused):  # The obstacle has expired.
             vehicle.remove_obstacle(name)
 
 
@@ -212,7 +212,7 @@ async def _appears(user: User, *, moves: bool) -> bool:
 
 
 def _may_hand_over(user: User) -> bool:
-    """Whether a `Flight` may be about to end or to land on the way. A gap in a change of mode rightly ends it."""
+    """Tell whether a `Flight` may be about to end or to land on the way. A gap in a change of mode rightly ends it."""
     # The records call a landing on the way a pause too.
     is_paused = user.phase == "pause" and not any(each.touchdown for each in waypoints_of(user.settings))
     is_stopping = norm(user.simulator.velocity) < STOPPING_MPS and not is_paused
@@ -222,7 +222,7 @@ def _may_hand_over(user: User) -> bool:
 
 
 def turning_m(user: User) -> float:
-    """The width of a fixed-wing's turn. A multicopter needs none."""
+    """Give the width of a fixed-wing's turn, or 0 in a hover."""
     speed_mps = max(norm(user.simulator.velocity), user.settings.speed_mps)
     return 0.0 if user.hovers else speed_mps**2 / (USABLE * user.mission.limits.lateral_mps2)
 

@@ -1,4 +1,4 @@
-"""What tries a flight's way home. Each step gives whether it came about, and draws from the user's `luck`."""
+"""These steps try a flight's way home. Each tells whether it came about, and draws from the user's `luck`."""
 
 import cmath
 import contextlib
@@ -19,13 +19,11 @@ from offboard.vectors import ZERO
 
 # So short that the way home takes about as much as the reserve, or more.
 ENDURANCE_S = {"multicopter": (170.0, 240.0), "fixed-wing": (700.0, 900.0)}
-FIRST_CHARGE = {
-    "multicopter": (0.45, 0.65),
-    "fixed-wing": (0.6, 0.75),
-}  # so that it runs low in a short flight
+# With this charge the battery runs low in a short flight.
+FIRST_CHARGE = {"multicopter": (0.45, 0.65), "fixed-wing": (0.6, 0.75)}
 FAR_CHARGE = {"multicopter": 1.0, "fixed-wing": 0.7}  # before a long way out
 HOVERING_S = 100.0  # A VTOL's battery is larger by what so long a hover takes.
-FAR_S = 150.0  # of flight, from which no such battery brings it back
+FAR_S = 150.0  # No such battery brings the vehicle back from so long a flight out.
 SLOW_SHARE = 0.4  # of a multicopter's long ways out
 SLOW = 0.55  # times the flight's speed
 ABOVE_M = (110.0, 140.0)  # Crewed traffic this much higher is inside the berth, and no danger.
@@ -54,7 +52,7 @@ def drain(user: User, script: Script) -> None:
 
 
 async def long_way(user: User) -> bool:
-    """Downwind if the fence allows, until the battery calls it home."""
+    """Send the vehicle far off, downwind if the fence allows, until the battery calls it home."""
     speed_mps, up_m = user.settings.speed_mps, user.position[2]
     downwind = direction(complex(*user.simulator.wind.at(0.0)[:2]) or user.course)
     way = downwind * cmath.rect(speed_mps * FAR_S, user.luck.uniform(-1.0, 1.0))
@@ -69,7 +67,7 @@ async def long_way(user: User) -> bool:
 
 
 async def high_traffic(user: User) -> bool:
-    """A crewed aircraft passes right overhead."""
+    """Send a crewed aircraft right overhead."""
     velocity = cmath.rect(PASSING_MPS, user.luck.uniform(0.0, math.tau))
     start, up_m = user.place - velocity * PASSING_S, user.position[2] + user.luck.uniform(*ABOVE_M)
     passing = partial(user.clock.sleep, PASSING_S + user.settings.traffic_berth_m / PASSING_MPS)
@@ -78,7 +76,7 @@ async def high_traffic(user: User) -> bool:
 
 
 async def helicopter(user: User) -> bool:
-    """It hovers high over the ground near home."""
+    """Report a helicopter that hovers high over the ground near home."""
 
     async def hover() -> None:
         await user.clock.sleep(HOVERS_S)
@@ -94,12 +92,12 @@ async def helicopter(user: User) -> bool:
 
 
 async def stopover(user: User) -> bool:
-    """The later steps wait for the landing on the way, which moves the autopilot's home."""
+    """Make the later steps wait for the landing on the way, which moves the autopilot's home."""
     return await user.until(lambda: not user.simulator.armed, STOPOVER_S)
 
 
 async def station(user: User) -> bool:
-    """A ground station's Land, Disarm or change of mode, in the countdown before it arms again."""
+    """Send a ground station's Land, Disarm or change of mode, in the countdown before the vehicle arms again."""
     simulator, trace, radio = user.simulator, user.trace, user.scene.radio
     if not await stopover(user):
         return False
@@ -146,7 +144,7 @@ async def _late_battery(user: User) -> bool:
 
 
 async def _late_obstacle(user: User) -> bool:
-    """A multicopter finds it between itself and home, or on home, and it stays."""
+    """Set an obstacle on the way home. A multicopter's lies between it and home, or on home, and stays."""
     if user.hazard and not user.hazard.done():
         return False
     if not user.hovers:  # Its autopilot's return can be neither stopped nor steered in time.

@@ -1,4 +1,4 @@
-"""The rules of the way home: what a low battery leads to, how far traffic may send it, and what keeps it down."""
+"""These rules say what a low battery leads to, how far traffic may send a vehicle, and what keeps it down."""
 
 import math
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ from offboard.vectors import Vec, add, add_scaled, sub
 from offboard.world.fence import Fence
 
 LOW = 0.19  # This is under the default reserve, also in whole percents.
-NOTICE_S = 5.0  # to be sure of it, and to act
+NOTICE_S = 5.0  # A flight has this long to be sure of a low battery, and to act.
 # A multicopter may brake, go round an obstacle or leave a drone its berth, and so get this much further off.
 SWERVE_M = 55.0
 # A fixed-wing needs a whole turn at its speed in the wind, and its autopilot's circle is this wide.
@@ -33,7 +33,7 @@ BEARINGS = np.exp(2j * np.pi * np.arange(32) / 32)
 
 
 def no_way_out(trace: Trace) -> str:
-    """Why a fixed-wing on a low battery was left circling, if it had no landing to fly. Otherwise empty."""
+    """Say why a fixed-wing on a low battery had no landing to fly and was left circling, or else give ""."""
     low = _on_low_battery(trace)
     if trace.lands_vertically or not low or _is_down(low[-1]):
         return ""
@@ -67,7 +67,7 @@ def low_battery_faults(trace: Trace) -> Iterator[str]:
 
 
 def far_from_known_ground(trace: Trace) -> Iterator[str]:
-    """Without a fence to stay in, it gives way only near what it has flown over or was asked to fly over."""
+    """Yield each evasion that, with no fence to stay in, went far from all that was flown or asked to be flown."""
     if any(area.stay_inside for area in trace.mission.fence.areas):
         return
     for aircraft in (each for each in trace.appearances if each.is_traffic):
@@ -98,7 +98,7 @@ def wrong_armings(trace: Trace) -> Iterator[str]:
 
 
 def _on_low_battery(trace: Trace) -> list[Moment]:
-    """The moments from when the flight must have acted on one, until a person or a lost link has the vehicle."""
+    """Give the moments from when a low battery must have been acted on, until a person or a lost link takes over."""
     low_s = next((each.time_s for each in trace.moments if each.battery < LOW), math.inf) + NOTICE_S
     if trace.summary and trace.summary.outcome == "aborted" and "battery" in trace.summary.reason:
         called_s = next((time_s for time_s, text in trace.told if "battery" in text), math.inf)
@@ -125,7 +125,7 @@ def _leeway_m(trace: Trace) -> float:
 
 
 def _why_no_landing(trace: Trace) -> str:
-    """Says why a fixed-wing cannot land. It is empty if the stored landing has ample room from all that stood."""
+    """Say why a fixed-wing cannot land, or give "" if the stored landing has ample room from all that stood."""
     mission = trace.mission
     if not trace.stored.landing:
         return "no landing is stored"
@@ -163,7 +163,7 @@ def _why_no_landing(trace: Trace) -> str:
 
 
 def _outside_m(points: list[Vec], known: list[Vec]) -> float:
-    """How far, seen from above, the furthest of the points is outside the convex hull of the known ones."""
+    """Give how far, seen from above, the furthest of the points is outside the convex hull of the known ones."""
 
     def reaches_m(places: list[Vec]) -> Array:
         level = np.array(places)[:, :2] @ np.array([BEARINGS.real, BEARINGS.imag])

@@ -1,4 +1,4 @@
-"""A multicopter's user who lands it in mid-flight, and takes off again. Each gives whether it was asked."""
+"""These steps land a multicopter in mid-flight, and take off again. Each tells whether it was asked."""
 
 import asyncio
 import cmath
@@ -19,17 +19,17 @@ PAD_M = (2.0, 12.0)  # from the vehicle
 PAD_ATTEMPTS = 8
 PAD_MPS = (0.2, 0.6)
 MOVING_SHARE = 0.35
-RELATIVE_SHARE = 0.7  # of the pads are seen from the vehicle
+RELATIVE_SHARE = 0.7  # This share of the pads is seen from the vehicle.
 FIX_EVERY_S = 0.1
 FIX_NOISE_M = 0.03
 OFF_PAD_M = 0.5
-OFF_ESTIMATE_M = 0.6  # more, where the fixes are in the world's frame
+OFF_ESTIMATE_M = 0.6  # So much more is allowed where the fixes are in the world's frame.
 REFUSES_S = 0.1  # A landing is checked at once.
 BLIND_AT_M = 3.0
 BLIND_S = 6.0
-NOTICES_S = 1.0  # that the fixes have stopped, and begins to brake
+NOTICES_S = 1.0  # A flight has this long to notice that the fixes have stopped, and to begin braking.
 HEIGHT_NOISE_M = 0.4
-STAYS_DOWN_SHARE = 0.15  # of the landings end the flight
+STAYS_DOWN_SHARE = 0.15  # This share of the landings ends the flight.
 ON_GROUND_S = (0.0, 3.0)
 TAKEOFF_ATTEMPTS = 3
 OFF_HEIGHT_M = 1.5
@@ -112,7 +112,7 @@ lose_target = partial(land_on_target, goes_blind=True)
 async def _ask_to_land(
     user: User, call: str, request: Callable[[], Awaitable[bool]]
 ) -> "asyncio.Future[bool] | None":
-    """Whether it will have landed, unless it is refused at once. The call itself returns only on the ground."""
+    """Ask for a landing in the background. Give a future of whether it is made, or None if refused at once."""
     landed: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
 
     async def land() -> None:

@@ -1,4 +1,4 @@
-"""Short random missions for runs with requests: any path, a field with a payload, or a landing on the way."""
+"""This module draws short missions for runs with requests: any path, a field with a payload, or a stopover."""
 
 import cmath
 import contextlib
@@ -34,7 +34,7 @@ FIELD_SHARE = 0.35
 DELIVERY_SHARE = 0.15  # of a multicopter's missions
 CONCAVE_SHARE = 0.35
 NOTCH_ATTEMPTS = 40
-HOME_ROOM_M = 12.0  # the vehicle may start some way from the planned home
+HOME_ROOM_M = 12.0  # The vehicle may start some way from the planned home.
 FIELD_HOME = GeoPoint(ORIGIN["lat"], ORIGIN["lon"], 490.0)
 # Each payload's start and stop: a command and its parameters.
 PAYLOADS = (
@@ -44,7 +44,7 @@ PAYLOADS = (
     ((mavlink.MAV_CMD_VIDEO_START_CAPTURE,), (mavlink.MAV_CMD_VIDEO_STOP_CAPTURE,)),
 )
 PAYLOAD_WEIGHTS = (4, 3, 1, 1)
-LAST_STOP_SHARE = 0.75  # planners often leave out the stop after the last row
+LAST_STOP_SHARE = 0.75  # Planners often leave out the stop after the last row.
 ROW_S = (9.0, 14.0)  # long enough for a request to fall inside a row
 LEAD_IN_S = 2.0  # straight on before and after a row, so that it is flown whole
 
@@ -58,7 +58,7 @@ def brisk_mission(
     hills: Iterator[HeightModel] | None = None,
     air: Vec = ZERO,
 ) -> Mission:
-    """A mission that passes `check`. It is low and short, since the requests are what is being tested."""
+    """Draw a mission that passes `check`. It is low and short, since the requests are what is being tested."""
     scale, kind, is_concave = _brisk(craft), random.random(), random.random() < CONCAVE_SHARE
     mission, ground, launch = None, next(hills) if hills else None, launch_of(craft, heading_deg, air)
     if kind < FIELD_SHARE:
@@ -94,7 +94,7 @@ def field_plan(
     speed_mps: float,
     rows: int,
 ) -> Json:
-    """A QGroundControl plan of rows, to and fro, with a payload that is on only along them."""
+    """Draw a QGroundControl plan of rows, to and fro, with a payload that is on only along them."""
     chart, items = AzimuthalEquidistant(home), []
 
     def add(command: int, *parameters: float, at: complex | None = None) -> None:
@@ -156,7 +156,7 @@ def _delivery(random: Random, name: str, scale: Scale) -> Json:
 
 
 def _with_notch(random: Random, mission: Mission, scale: Scale, wind_mps: float) -> Json:
-    """Gives the mission with a concave fence: a rectangle, less a wedge that spares home and the path."""
+    """Give the mission with a concave fence: a rectangle, less a wedge that spares home and the path."""
     content: Json = json.loads(mission.original)
     margin_m = scale.fence_margin_m[0]
     spared = [

@@ -1,4 +1,4 @@
-"""Whether a sprayer or a camera ran where the mission has it run, and nowhere else."""
+"""This module judges whether a sprayer or a camera ran where the mission has it run, and nowhere else."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -12,12 +12,12 @@ from offboard.simulator.payload import Device, switched
 from offboard.vectors import Vec, add_scaled, dot, norm, sub
 
 BY_PLACE: frozenset[Device] = frozenset({"sprayer", "distance trigger", "interval trigger"})
-SWITCH_S = 2.0  # to notice, and to send a command that is lost three times
-AFTER_GAP_S = 2.0  # more, in which a flight learns that the link is back
+SWITCH_S = 2.0  # A flight has this long to notice, and to send a command that is lost three times.
+AFTER_GAP_S = 2.0  # A flight has this much longer to learn that the link is back.
 GRAZE_S = 3.0  # A detour's ends keep so near its row for this long, at the mission's top speed.
 STANDING_MPS = 0.5
 OFF_ROW = 2.0  # times the error that counts as on the path; further off, it is on a detour
-ON_ROW = 0.3  # likewise; nearer than this, it is on none
+ON_ROW = 0.3  # times the same error; nearer than this, it is on no detour
 STRAIGHT_COSINE = 0.99  # between legs that need no corner
 
 
@@ -32,14 +32,14 @@ class Leg(NamedTuple):
     on: frozenset[Device]
 
     def locate(self, point: Vec) -> tuple[float, float]:
-        """How far along it the nearest place is, and how far the point is from that place."""
+        """Give how far along the leg its nearest place to the point is, and how far the point is from that place."""
         way = sub(self.end, self.start)
         share = min(max(dot(sub(point, self.start), way) / max(dot(way, way), 1e-9), 0.0), 1.0)
         return share * norm(way), math.dist(point, add_scaled(self.start, way, share))
 
 
 def payload_legs(mission: LocalMission) -> list[Leg] | None:
-    """The legs between its waypoints, each with what is on along it. None unless they are all straight."""
+    """Give the legs between the waypoints, each with what is on along it, or None unless they are all straight."""
     legs, last, on = [], None, frozenset[Device]()
     for action in mission.start_actions:
         on = switched(on, action.command, action.parameters)
@@ -59,7 +59,7 @@ def payload_legs(mission: LocalMission) -> list[Leg] | None:
 
 
 def payload_faults(trace: Trace) -> Iterator[str]:
-    """Each fault is one that outlasted the time which a command needs, while the link was up."""
+    """Yield each of the payload's faults that outlasted the time which a command needs, while the link was up."""
     allowed_s = SWITCH_S + 2 * trace.latency_s
     since_s: dict[_Fault, float] = {}
     began_at: dict[_Fault, Vec] = {}
@@ -77,7 +77,7 @@ def payload_faults(trace: Trace) -> Iterator[str]:
 
 
 def _faults(trace: Trace) -> Iterator[tuple[Moment, list[_Fault]]]:
-    """Each moment with what is wrong in it. Until a request is accepted, the mission before it may still be flown."""
+    """Yield each moment with what is wrong in it. Until a request is accepted, the earlier mission may be flown."""
     task: AskedTask | None = None
     rows: _Rows | None = None
     tasks = iter(trace.tasks)
@@ -107,7 +107,7 @@ def _faults(trace: Trace) -> Iterator[tuple[Moment, list[_Fault]]]:
 def _misplaced(
     device: Device, moment: Moment, task: AskedTask | None, rows: "_Rows | None", is_over: bool
 ) -> str:
-    """Why it should be off, if it should."""
+    """Say why the device should be off, or give "" if it may be on."""
     if is_over:
         return "after the flight's end"
     if device == "video":
@@ -128,7 +128,7 @@ def _misplaced(
 
 
 class _Rows:
-    """Where one mission has its payload run, and how much of that has been flown."""
+    """These rows say where one mission has its payload run, and how much of that has been flown."""
 
     def __init__(self, mission: LocalMission) -> None:
         self._legs, self._on_path_m = payload_legs(mission), mission.profile.on_path_m
@@ -154,7 +154,7 @@ class _Rows:
         )
 
     def due(self, moment: Moment) -> frozenset[Device]:
-        """What must be on. Ground that has been flown before, as after a gap, need not be covered again."""
+        """Give the devices that must be on. Ground that was flown before, as after a gap, need not be covered again."""
         if not (self._rows and moment.phase == "follow" and moment.mode == "offboard"):
             return frozenset()
         for index, row in enumerate(self._rows):
@@ -170,7 +170,7 @@ class _Rows:
 
 
 def _corners(legs: Iterable[Leg]) -> Iterator[Vec]:
-    """The waypoints at which the course changes and something is on."""
+    """Yield the waypoints at which the course changes and something is on."""
     for before, after in pairwise(legs):
         ways = sub(before.end, before.start), sub(after.end, after.start)
         if (before.on or after.on) and dot(*ways) < STRAIGHT_COSINE * norm(ways[0]) * norm(ways[1]):

@@ -1,4 +1,4 @@
-"""Fly one scripted run on the built-in simulator, as a steered `Flight` or as a program, and judge it."""
+"""This module flies one scripted run on the built-in simulator, as a `Flight` or as a program, and judges it."""
 
 import asyncio
 import cmath
@@ -116,10 +116,9 @@ PARAMETERS = {
     "MPC_LAND_SPEED": 1.0,
 }
 PX4_COPTER_RETURN_M = 15.0  # as ArduCopter's, for the same reason
-LANDING_RETURN_M = (
-    50.0  # This is under every ceiling, so that none bars a fixed-wing from its stored landing.
-)
-AUTOLAND = (1, 2)  # ArduPlane's return flies to its stored landing by way of home, or straight
+# This is under every ceiling, so that none bars a fixed-wing from its stored landing.
+LANDING_RETURN_M = 50.0
+AUTOLAND = (1, 2)  # ArduPlane's return flies to its stored landing by way of home, or straight.
 WAIT_FOR_PATH_S = 45.0
 LEAST_AFTERMATH_S = 5.0  # for a payload to be switched off
 MOST_AFTERMATH_S = 600.0
@@ -127,11 +126,11 @@ AT_REST_MPS = 0.3
 SETTLED_TURN_RAD = 3 * math.pi  # towards its circle, and once round it
 DESCENT_M = 5.0  # A fixed-wing that loses this much height in its circle is landing.
 KEPT_SPACINGS = 250  # of made-up ground round home, which is further than any script leads
-OWN_FENCE_SHARE = 0.5  # of the programs have their first mission's fence for the whole flight
+OWN_FENCE_SHARE = 0.5  # This share of the programs keeps the first mission's fence for the whole flight.
 
 
 async def fly_script(run: Run, out: Path | None = None, observers: Sequence[Observer] = ()) -> Result:
-    """With `out`, the run folder is kept there. That of a resumed flight is `resumed` inside it."""
+    """Fly the script and judge it. `out` keeps the run folder, and inside it `resumed` keeps a resumed flight's."""
     assert run.script
     script = run.script
     known = AUTOPILOTS[run.autopilot, run.mission.vehicle].default_parameters
@@ -213,7 +212,7 @@ async def _fly_steered(
 
 
 async def _fly_program(run: Run, scene: Scene, serving: Coroutine[Any, Any, None], options: Json) -> None:
-    """It takes off, follows the run's mission, and makes its requests meanwhile."""
+    """Fly a program that takes off, follows the run's mission, and makes its requests meanwhile."""
     assert run.script
     trace, script, placed = scene.trace, run.script, scene.trace.mission
     # A fixed-wing program first comes back over home, for which the mission's fence need leave no room.
@@ -250,7 +249,7 @@ async def _fly_program(run: Run, scene: Scene, serving: Coroutine[Any, Any, None
 
 
 def _terrain_setting(mission: LocalMission, folder: Path) -> Json:
-    """A program names its terrain as files, so made-up ground is written to one."""
+    """Give the terrain as a program's setting. That names files, so made-up ground is written to one."""
     if not isinstance(ground := mission.terrain, Ground):
         return {}
     if not (files := ground.squares.model.files):
@@ -289,7 +288,7 @@ async def _perform(user: User, script: Script, leave: Callable[[], None] = lambd
     finally:
         for task in user.background:
             if not task.cancel() and not task.cancelled():
-                task.result()  # a fault in the rig must not pass for a good flight
+                task.result()  # A fault in the rig must not pass for a good flight.
 
 
 async def _wait_for(user: User, step: Step) -> None:
@@ -298,7 +297,7 @@ async def _wait_for(user: User, step: Step) -> None:
         return user.is_guided and (step.name in AMID_HAZARDS or is_calm)
 
     await user.until(may_come)
-    needs_path = step.on_path or step.name == "gust"  # it tries the limits that hold there
+    needs_path = step.on_path or step.name == "gust"  # A gust tries the limits that hold on the path.
     if needs_path and (mission := user.trace.tasks[-1].mission):
         has_payload = any(leg.on for leg in payload_legs(mission) or ())
         await user.until(
@@ -336,7 +335,7 @@ async def _settle(scene: Scene) -> None:
 
 
 def _with_scattered(rest: Mission, first: LocalMission) -> Mission:
-    """The run folder holds only the mission's file, so the obstacles that the campaign scattered are added again."""
+    """Add the obstacles that the campaign scattered again, since the run folder holds only the mission's file."""
     placed = rest.place()
     east_m, north_m, _ = sub(placed.home, first.home)
     listed = {each.name for each in placed.fence.obstacles}
@@ -350,7 +349,7 @@ def _with_scattered(rest: Mission, first: LocalMission) -> Mission:
 
 
 def _settings(mission: LocalMission) -> Json:
-    """The settings of a program that has this mission's frame, speed, limits, clearance and fence."""
+    """Give the settings of a program that has this mission's frame, speed, limits, clearance and fence."""
     fence: Json = {"circles": [], "polygons": []}
     for area in mission.fence.areas:
         stay = {"stay": "inside" if area.stay_inside else "outside"}

@@ -1,4 +1,4 @@
-"""Holds an accepted call to its word, by the truth, for as long as nothing else has a say."""
+"""This module holds an accepted call to its word, by the truth, for as long as nothing else has a say."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from offboard.campaign.requests.user import User
 
 
 class Promise:
-    """It lapses with the next task, hazard or pause. One that is made amid those has lapsed already."""
+    """A Promise lapses with the next task, hazard or pause. One that is made amid those has lapsed already."""
 
     def __init__(self, user: User, call: str) -> None:
         self._user, self._call, self._upsets = user, call, user.upsets
@@ -22,7 +22,7 @@ class Promise:
         return not self._was_calm or user.upsets != self._upsets or user.trace.summary is not None
 
     def require(self, what: str, miss: float, allowed: float) -> None:
-        """`what` has a place for the miss, as in "it was {} m off"."""
+        """Blame the call if the miss is too large. `what` has a place for the miss, as in "it was {} m off"."""
         if not (self.has_lapsed or miss <= allowed):
             self._user.blame(
                 "disobeyed", f"{self._call}, {what.format(f'{miss:.1f}')} ({allowed:.1f} is allowed)"
@@ -38,7 +38,7 @@ class Promise:
         for_s: float,
         unless: Callable[[], bool] = lambda: False,
     ) -> None:
-        """It takes `after_s + for_s`. The time to settle begins again whenever there is an excuse."""
+        """Require a small miss for `for_s`, after `after_s` to settle. Each excuse starts the settling again."""
         clock = self._user.clock
         due_s = clock.now() + after_s
         end_s = due_s + for_s
@@ -62,7 +62,7 @@ class Promise:
         within_s: float,
         unless: Callable[[], bool] = lambda: False,
     ) -> None:
-        """It ends as soon as the miss is small enough, or the promise has lapsed."""
+        """Require the miss to become small in time, and return as soon as it is, or the promise has lapsed."""
         least = math.inf
 
         def is_over() -> bool:

@@ -1,4 +1,4 @@
-"""What a mission asks for, as the scripts and their rules need to know it."""
+"""This module reads what a mission asks for, as the scripts and their rules need to know it."""
 
 from dataclasses import asdict
 
@@ -14,5 +14,5 @@ def top_speed_mps(mission: LocalMission) -> float:
 
 
 def limits_of(mission: LocalMission) -> dict[str, float]:
-    """Gives the limits by the keys of the mission format, which have no units in their names."""
+    """Give the limits by the keys of the mission format, which have no units in their names."""
     return {name.rpartition("_")[0]: value for name, value in asdict(mission.limits).items()}

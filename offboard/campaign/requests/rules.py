@@ -1,4 +1,4 @@
-"""The verdict on a scripted flight: the rules of every flight, and those that its requests add."""
+"""This module judges a scripted flight by the rules of every flight, and by those that its requests add."""
 
 import math
 import re
@@ -17,13 +17,13 @@ from offboard.campaign.trace import PEOPLE, AskedTask, Moment, Trace
 from offboard.records.summary import Summary
 
 OVERSPEED = 1.15  # times the speed asked for, as wind and lag may add
-OVERSPEED_MPS = 0.7  # likewise
+OVERSPEED_MPS = 0.7  # Wind and lag may add this much more.
 OVERSPEED_S = 3.0
 BRAKING_SHARE = 0.4  # of the lateral limit, with which a lower speed is reached at the latest
-EVADING_S = 20.0  # after an aircraft's last report it may still be fled from, faster than was asked
+EVADING_S = 20.0  # After an aircraft's last report it may still be fled from, faster than was asked.
 SLOW = 0.6  # of the flight's speed: one below this cannot be taken for the flight's own
-TIGHT = 0.4  # of its lateral limit, likewise
-LEAK_MPS = 0.25  # how near a speed is to an earlier one, to count as that one
+TIGHT = 0.4  # of the flight's lateral limit: one below this cannot be taken for the flight's own
+LEAK_MPS = 0.25  # A speed this near to an earlier one counts as that one.
 LEAK_S = 6.0
 LEVEL_MPS = 0.3
 CRUISING = 0.7  # of the flight's speed
@@ -33,7 +33,7 @@ BLAMES = "a failsafe chose"  # A flight that was already aborted tells of a take
 
 
 def judge_script(trace: Trace) -> list[Violation]:
-    """The first violation of each kind. None: the flight passed."""
+    """Give the first violation of each kind. A flight with none has passed."""
     fault = FAULTS["link-cut" if trace.fault_at_s < math.inf else "none"]
     violations = judge_flying(trace, fault)
     findings: dict[Kind, Iterator[str]] = {
@@ -100,7 +100,7 @@ def _false_outcome(trace: Trace, summary: Summary) -> str | None:
 
 
 def _missed_home(trace: Trace) -> Iterator[str]:
-    """A multicopter or a VTOL that was asked to return lands where it first stood, wherever it has taken off since."""
+    """Yield a miss if a vertical return did not land where the vehicle first stood, wherever it took off since."""
     is_asked = bool(trace.grounds) and trace.grounds[-1].words == "return"
     is_done = trace.summary and trace.summary.outcome == "completed"
     if (
@@ -115,13 +115,13 @@ def _missed_home(trace: Trace) -> Iterator[str]:
 
 
 def _during(trace: Trace, task: AskedTask, next_task: AskedTask) -> list[Moment]:
-    """The moments in which Offboard flew that task. PX4 also shows Offboard once it has disarmed."""
+    """Give the moments in which Offboard flew that task, armed. PX4 also shows Offboard once it has disarmed."""
     moments = (each for each in trace.moments if task.accepted_s <= each.time_s < next_task.asked_s)
     return [each for each in moments if each.mode == "offboard" and each.armed]
 
 
 def _followed_bounds(trace: Trace, fault: Fault) -> Iterator[str]:
-    """A followed mission's limits hold on its path. The join may need the flight's, to slow down or to turn."""
+    """Yield each setpoint past a followed mission's limits on its path. The join may need the flight's limits."""
     for task, next_task in trace.task_pairs():
         if task.mission is None or task.mission.limits == trace.mission.limits:
             continue
@@ -148,7 +148,7 @@ def _overspeed(trace: Trace) -> Iterator[str]:
         braking_mps2 = BRAKING_SHARE * (task.mission or trace.mission).limits.lateral_mps2
 
         def allowed_mps(time_s: float, braking_mps2: float = braking_mps2) -> float:
-            """The speed last asked for, or what is left of an earlier one while the vehicle slows."""
+            """Give the speed last asked for, or what is left of an earlier one while the vehicle slows."""
             speeds = [each for each in trace.speeds if each.from_s <= time_s]
             ends_s = [*(each.from_s for each in speeds[1:]), time_s]
             return max(
@@ -169,7 +169,7 @@ def _overspeed(trace: Trace) -> Iterator[str]:
 
 
 def _leaks(trace: Trace) -> Iterator[str]:
-    """A go-to or a way home that names no speed is flown by the flight's own speed and limits."""
+    """Yield each go-to or way home that named no speed, and kept an earlier task's speed or limits."""
     settings = trace.mission
     for task, next_task in trace.task_pairs():
         later = [each for each in trace.speeds if task.asked_s <= each.from_s < next_task.asked_s]
@@ -192,7 +192,7 @@ def _cruises_at(speed_mps: float, moment: Moment) -> bool:
 
 
 def _braking_mps2(trace: Trace, moments: list[Moment]) -> float:
-    """The largest level acceleration over a second, if it cruised and then stopped; otherwise 0."""
+    """Give the largest level acceleration over a second if the vehicle cruised and then stopped, or else 0."""
     if not moments or _level_mps(moments[-1]) > LEVEL_MPS:
         return 0.0
     if max(map(_level_mps, moments)) < CRUISING * trace.mission.speed_mps:
@@ -204,7 +204,7 @@ def _braking_mps2(trace: Trace, moments: list[Moment]) -> float:
 
 
 def _lasting(moments: list[Moment], holds: Callable[[Moment], bool], duration_s: float) -> Moment | None:
-    """The first moment by which it has held for that long without a break."""
+    """Give the first moment by which the condition has held for that long without a break."""
     since_s = math.inf
     for moment in moments:
         since_s = min(since_s, moment.time_s) if holds(moment) else math.inf

@@ -1,4 +1,4 @@
-"""The seeded sequence of what a user does and meets in one run. Places are drawn later, from where the vehicle is."""
+"""This module draws what a user does and meets in one run. Places are drawn later, from where the vehicle is."""
 
 from random import Random
 from typing import Literal, NamedTuple, TypeVar
@@ -25,21 +25,18 @@ Ending = Literal[
     "quad-chute",
     "endless-transition",
 ]
-Trial = Literal[
-    "long-way", "high-traffic", "helicopter", "stopover", "station"
-]  # steps that try the way home
-Late = Literal["late-battery", "late-obstacle", "stop-landing"]  # these come on the way home
-Placing = Literal[
-    "clear", "behind", "outside", "elsewhere"
-]  # behind an obstacle, outside the fence, at another site
+# These steps try the way home.
+Trial = Literal["long-way", "high-traffic", "helicopter", "stopover", "station"]
+Late = Literal["late-battery", "late-obstacle", "stop-landing"]  # These come on the way home.
+# A stored place is in the clear, behind an obstacle, outside the fence or at another site.
+Placing = Literal["clear", "behind", "outside", "elsewhere"]
 Name = TypeVar("Name", bound=str)
 
 PROGRAM_SHARE = 0.5
 STEPS = (2, 4)
 DELAY_S = (1.0, 6.0)  # short enough that one request often meets the last
-ON_PATH_SHARE = (
-    0.6  # of the steps wait for the path, since take-off and join would otherwise get most of them
-)
+# This share of the steps waits for the path, or take-off and join would get most of them.
+ON_PATH_SHARE = 0.6
 # How often each is drawn. A slow mover is rare because it takes over two minutes.
 ACTIONS: dict[Action, float] = {
     "pause": 3,
@@ -71,7 +68,7 @@ ACTIONS: dict[Action, float] = {
     "to-wing": 14,
     "assist": 1.5,
 }
-AFTER_FOLLOW: tuple[Action, ...] = ("go-to", "obstacle", "gust")  # these try what it declares
+AFTER_FOLLOW: tuple[Action, ...] = ("go-to", "obstacle", "gust")  # These try what it declares.
 HOVERING: set[str] = {"slow-mover", "long-gap", "nudges", "touch-down", "pad", "lost-pad"}
 # Only a VTOL has these, each in one form.
 FROM_WING: set[str] = {"hover", "assist", "quad-chute"}
@@ -110,9 +107,9 @@ NEEDED_LANDING_SHARE = 0.9  # of those whose battery runs low, which can otherwi
 LANDINGS: dict[Placing, float] = {"clear": 6, "behind": 3, "elsewhere": 1}
 NEEDED_LANDINGS: dict[Placing, float] = {"clear": 9, "behind": 1}
 DRAIN_SHARE = {"multicopter": 0.3, "fixed-wing": 0.06, "vtol": 0.3}  # A fixed-wing's way down is dear to fly.
-LONG_WAY_SHARE = 0.35  # of those
+LONG_WAY_SHARE = 0.35  # of the runs whose battery drains
 HIGH_TRAFFIC_SHARE = 0.12  # of the multicopters
-HELICOPTER_SHARE = 0.15  # likewise
+HELICOPTER_SHARE = 0.15  # of the multicopters
 LOW_HELICOPTER_SHARE = 0.45  # of those whose battery runs low
 STOPOVERS: dict[Trial, float] = {"stopover": 1, "station": 1}
 STOPOVER_SHARE = 0.8  # of the missions that land on the way
@@ -123,29 +120,28 @@ LATE: dict[Late, float] = {"late-battery": 2, "late-obstacle": 3, "stop-landing"
 class Step(NamedTuple):
     name: Action | Trial | Ending
     delay_s: float
-    on_path: (
-        bool  # the delay counts from when a mission's path is followed, with its payload on if it has one
-    )
+    # The delay counts from when a mission's path is followed, with its payload on if it has one.
+    on_path: bool
 
 
 class Script(NamedTuple):
-    is_program: bool  # flown through `offboard.connect`; otherwise a `Flight` is steered
-    steps: tuple[Step, ...]  # the last is an ending
-    drains: bool = False  # the battery is so small that it may call the flight home
+    is_program: bool  # A program flies through `offboard.connect`. Otherwise a `Flight` is steered.
+    steps: tuple[Step, ...]  # The last is an ending.
+    drains: bool = False  # The battery is so small that it may call the flight home.
     late: Late | None = None
     rally: Placing | None = None  # where the stored rally points are
-    landing: Placing | None = None  # and a fixed-wing's stored landing
+    landing: Placing | None = None  # where a fixed-wing's stored landing is
 
 
 def draw_script(random: Random, mission: LocalMission, *, can_hover: bool = True) -> Script:
-    """A VTOL that cannot hover for its user is asked to all the same, and must refuse."""
+    """Draw a script. A VTOL that cannot hover for its user is asked to all the same, and must refuse."""
     lands = mission.landing or any(each.touchdown for each in waypoints_of(mission))
-    is_program = random.random() < PROGRAM_SHARE and not lands  # `follow` flies no landing
+    is_program = random.random() < PROGRAM_SHARE and not lands  # `follow` flies no landing.
     left_out = {"resume"} if is_program else {"follow"}
     names: list[Action | Ending] = []
 
     def unfit() -> set[str]:
-        """In the form that the steps so far leave it in."""
+        """Give the steps that do not suit the form in which the steps so far leave the vehicle."""
         if mission.vehicle != "vtol":
             return left_out | FROM_WING | FROM_HOVER | (set() if mission.profile.hovers else HOVERING)
         hovers = (
@@ -159,7 +155,7 @@ def draw_script(random: Random, mission: LocalMission, *, can_hover: bool = True
             names.append(random.choice(AFTER_FOLLOW))
     del names[STEPS[1] :]
     ending = _choose(random, ENDINGS, unfit())
-    if ending == "resume":  # a mission that was left cannot be resumed
+    if ending == "resume":  # A mission that was left cannot be resumed.
         names = [name for name in names if name not in LEAVING]
         del names[1:]
     steps = (
@@ -170,7 +166,7 @@ def draw_script(random: Random, mission: LocalMission, *, can_hover: bool = True
 
 
 def with_way_home(random: Random, script: Script, mission: LocalMission) -> Script:
-    """Gives the same steps, with what tries the way home among them."""
+    """Give the same script, with steps that try the way home among its own."""
 
     def comes(share: float) -> bool:
         return random.random() < share

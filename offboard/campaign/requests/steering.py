@@ -1,4 +1,4 @@
-"""A user who steers by a velocity, or chases a target. Each step gives whether it was made."""
+"""These steps steer by a velocity, or chase a target. Each tells whether it was made."""
 
 import cmath
 import math
@@ -17,22 +17,22 @@ SPEEDS = (0.4, 1.2)  # times the flight's
 CLIMB_MPS = 0.4  # at most, up or down: any mission's limits allow it
 EVERY_S = (0.04, 0.3)  # between two requests of a stream
 EXPIRES_S = 0.5  # the default of `lasts_s`
-SINGLE_SHARE = 0.25  # of the velocities are asked for once, to last
-BY_NOSE_SHARE = 0.4  # of them are in the body's frame
+SINGLE_SHARE = 0.25  # This share of the velocities is asked for once, to last.
+BY_NOSE_SHARE = 0.4  # This share of the velocities is in the body's frame.
 TURNING_SHARE = 0.35  # of the lateral limit, which their turn takes at most
 MOST_TURN_DPS = 30.0
 USABLE = 0.6  # of an acceleration limit, which a change of velocity uses at the least
 REACTION_S = 1.5
-HELD_S = 2.5  # once it has settled
+HELD_S = 2.5  # A velocity is held for so long once it has settled.
 OFF_VELOCITY_MPS = 1.0  # Gusts and a turning nose leave this much.
 OFF_TURN_DPS = 8.0
 AT_REST_MPS = 0.6
 OFF_COURSE_DEG = 20.0
 SPARE_M = 3.0  # It may rest this far from what it must not cross.
 FURTHEST_WALL_S = 20.0  # of flight
-PUSHES_S = 6.0  # for which a velocity is held after it would have met the wall
+PUSHES_S = 6.0  # A velocity is held for so long after it would have met the wall.
 PUSHING_CLIMB_MPS = 3.0
-BEARINGS = 12  # in which a hillside is looked for
+BEARINGS = 12  # A hillside is looked for in so many directions.
 TARGET_SPEEDS = (0.0, 0.55)  # times the flight's
 CATCH_UP_S = 12.0
 LOST_S = 7.5  # A target whose fixes stop is given up by then.
@@ -90,7 +90,7 @@ async def velocity(user: User) -> bool:
 
 
 async def push(user: User) -> bool:
-    """A velocity that is held towards a side of the fence, an obstacle, a hillside, the ceiling or the floor."""
+    """Hold a velocity towards a side of the fence, an obstacle, a hillside, the ceiling or the floor."""
     speed_mps = user.settings.speed_mps * (user.random.uniform(0.8, SPEEDS[1]) if user.hovers else 1.0)
     name, way, distance_m = user.random.choice(_walls(user, speed_mps * FURTHEST_WALL_S))
     if way[2]:
@@ -117,7 +117,7 @@ async def push(user: User) -> bool:
 
 
 async def chase(user: User) -> bool:
-    """A target on the ground, which stands or moves straight on, until its fixes stop."""
+    """Chase a target on the ground, which stands or moves straight on, until its fixes stop."""
     random, settings, clock, up_m = user.random, user.settings, user.clock, user.position[2]
     above_m = user.scene.above_ground_m
     style = random.choice(list(FIXES))
@@ -171,7 +171,7 @@ async def chase(user: User) -> bool:
 
 
 async def climb_back(user: User) -> None:
-    """A multicopter that was left near the ground is raised to where other steps may come."""
+    """Raise a multicopter that was left near the ground to where other steps may come."""
     while (
         user.hovers
         and (low_m := LOWEST_M["multicopter"] - user.scene.above_ground_m) > 0.0
@@ -186,13 +186,13 @@ async def climb_back(user: User) -> None:
 
 
 def change_s(user: User, by_mps: float) -> float:
-    """How long a change of velocity takes at the most."""
+    """Give the longest time that such a change of velocity takes."""
     limits = user.settings.limits
     return REACTION_S + limits.lateral_mps2 / limits.jerk_mps3 + by_mps / (USABLE * limits.lateral_mps2)
 
 
 def is_cramped(user: User) -> bool:
-    """Whether the fence, an obstacle or the ground may be holding the vehicle back."""
+    """Tell whether the fence, an obstacle or the ground may be holding the vehicle back."""
     speed_mps = max(norm(user.simulator.velocity), user.settings.speed_mps)
     stopping_m = speed_mps * change_s(user, speed_mps / 2) + 2 * turning_m(user)
     is_in_band = user.floor_m() + SPARE_M < user.position[2] < user.ceiling_m() - 1.5 * SPARE_M
@@ -233,7 +233,7 @@ async def _comes_to_rest(user: User, promise: Promise, when: str, in_s: float) -
 
 
 def _walls(user: User, within_m: float) -> list[tuple[str, Vec, float]]:
-    """Each has a name, the unit vector towards it, and its distance."""
+    """List what could be steered at, each with its name, the unit vector towards it, and its distance."""
     up_m, walls = user.position[2], list[tuple[str, Vec, float]]()
     for fence in user.fences():
         for gap in (gap for area in areas_of(fence) for gap in area.gaps(user.place)):

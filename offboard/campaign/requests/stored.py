@@ -1,4 +1,4 @@
-"""The rally points and the old landing that a vehicle has stored, which its autopilot's return may fly to."""
+"""This module draws the rally points and the old landing that an autopilot's return may fly to."""
 
 import cmath
 import math
@@ -18,7 +18,7 @@ RALLY_M = {"multicopter": (20.0, 70.0), "fixed-wing": (200.0, 480.0)}  # from ho
 # ArduPilot returns at this height. PX4 takes a rally point's height for the ground.
 RALLY_HEIGHT_M = {"multicopter": 15.0, "fixed-wing": 50.0}
 BEHIND = (4.0, 6.0)  # times the clearance, from the middle of what it is behind
-OUTSIDE = (1.0, 3.0)  # likewise, from the fence
+OUTSIDE = (1.0, 3.0)  # times the clearance, from the fence
 OTHER_SITE_M = ((4000.0, 4800.0), (20e3, 50e3))  # within ArduPlane's limit for a rally point, and beyond it
 ARDUPLANE_RALLY_LIMIT_M = 5000.0
 TOUCHDOWN_M = 30.0  # from home, at most
@@ -26,7 +26,7 @@ APPROACH_M, APPROACH_HEIGHT_M = 400.0, 30.0  # a glide of 4.3°, which PX4 accep
 
 
 def draw_stored(random: Random, script: Script, mission: LocalMission, autopilot: str) -> Stored:
-    """Places of the kinds that the script names."""
+    """Draw stored places of the kinds that the script names."""
     rally: list[complex] = []
     if script.rally == "elsewhere":
         rally = [_other_site(random)]
@@ -47,7 +47,7 @@ def draw_stored(random: Random, script: Script, mission: LocalMission, autopilot
 
 
 def _room_m(mission: LocalMission, place: complex) -> float:
-    """Gives the room round a place on the ground, which counts from where the vehicle first stood."""
+    """Give the room round a place on the ground, which counts from where the vehicle first stood."""
     return room_m([mission.fence], add((place.real, place.imag, 0.0), mission.home))
 
 
@@ -65,7 +65,7 @@ def _clear_place(random: Random, mission: LocalMission) -> complex:
 
 
 def _barrier(random: Random, mission: LocalMission) -> complex | None:
-    """The middle of one of its obstacles or keep-out zones."""
+    """Give the middle of one of the mission's obstacles or keep-out zones, or None if it has none."""
     zones = (each for each in mission.fence.areas if isinstance(each, FenceCircle) and not each.stay_inside)
     outlines = [*((each.center,) for each in zones), *(each.corners for each in mission.fence.obstacles)]
     if not outlines:
@@ -80,7 +80,7 @@ def _behind(random: Random, mission: LocalMission) -> complex | None:
 
 
 def _outside(random: Random, mission: LocalMission) -> complex | None:
-    """Just over the side nearest to an obstacle, so that from the path it is often nearer than home."""
+    """Draw a place just over the fence nearest to an obstacle, which from the path is often nearer than home."""
     place = _barrier(random, mission) or 0j
     areas = (each for each in areas_of(mission.fence) if each.stay_inside)
     gaps = [gap for area in areas for gap in area.gaps(place + complex(*mission.home[:2]))]

@@ -1,4 +1,4 @@
-"""A VTOL's user who sends it to and from the wing, and what befalls its wing. Each gives whether it came about."""
+"""These steps send a VTOL to and from the wing, or upset its wing. Each tells whether it came about."""
 
 import math
 from functools import partial
@@ -19,7 +19,7 @@ STOPS_S = 20.0  # from when it hovers
 
 
 async def change_form(user: User, form: Form) -> bool:
-    """A QuadPlane must refuse a hover."""
+    """Ask for this form, and hold the VTOL to it. A QuadPlane must refuse a hover."""
     call = "hover" if form == "hover" else "to_wing"
     asked_s, had_form = user.clock.now(), user.simulator.form == form
     user.end_stream()
@@ -52,7 +52,7 @@ hover, to_wing = (partial(change_form, form=form) for form in ("hover", "wing"))
 
 
 async def assist(user: User) -> bool:
-    """The flight must go on through a short one."""
+    """Make a QuadPlane's lift motors assist briefly, which the flight must go on through."""
     if user.trace.autopilot != "ardupilot" or user.simulator.form != "wing":
         return False
     user.note("the lift motors assist")
@@ -61,7 +61,7 @@ async def assist(user: User) -> bool:
 
 
 async def quad_chute(user: User) -> bool:
-    """It needs room to brake in."""
+    """Bring about a quad-chute, once there is room to brake in."""
     if user.simulator.form == "hover" or not await room_to_fly_blind(user, 1.0):
         return False
     user.note("a quad-chute")
@@ -72,7 +72,7 @@ async def quad_chute(user: User) -> bool:
 
 
 async def endless_transition(user: User) -> bool:
-    """The pusher has weakened in a hover, and the user asks for the wing."""
+    """Weaken the pusher in a hover, and then ask for the wing."""
     if user.simulator.form != "hover":
         return False
     user.simulator.weaken_pusher(WEAK_PUSHER)

@@ -1,4 +1,4 @@
-"""The user of a scripted run: makes each request through the public API, and notes in the trace what then holds."""
+"""This module's user makes each request through the public API, and notes in the trace what then holds."""
 
 import asyncio
 import cmath
@@ -28,7 +28,7 @@ from offboard.vectors import Vec, add, norm
 from offboard.world.fence import Fence
 from offboard.world.obstacle import Obstacle
 
-ALOFT_M = 2.0  # lower than this it is taking off or landing, and is left alone
+ALOFT_M = 2.0  # Lower than this it is taking off or landing, and is left alone.
 ARRIVED_M = {"multicopter": 2.0, "fixed-wing": 30.0}
 WAIT_SHARE = 0.6  # of the calls are seen to their end. The next step comes in the middle of the others.
 TAKEN_UP_S = 3.0  # A request that returns at once has been planned by then.
@@ -40,21 +40,21 @@ JOBS: tuple[TaskKind, ...] = ("velocity", "chase", "pad", "touch-down", "take-of
 
 
 class Left(NamedTuple):
-    """How a mission stood when another request replaced it."""
+    """This says how a mission stood when another request replaced it."""
 
     task: AskedTask
     asked_mps: float | None
     position: Vec
     speed_mps: float
     progress: float
-    was_on_path: bool  # and on no detour round a hazard
+    was_on_path: bool  # It was on the path, and on no detour round a hazard.
 
 
 class User:
-    """Places are in the flight's frame, and level ones are complex numbers, as in the simulator."""
+    """A User's places are in the flight's frame, and level ones are complex numbers, as in the simulator."""
 
     def __init__(self, scene: Scene, vehicle: Flight | Drone, luck: Random) -> None:
-        self.luck = luck  # for what tries the way home, so that this changes no other draw
+        self.luck = luck  # The way home's steps draw from this, so that they change no other draw.
         self.scene, self.vehicle = scene, vehicle
         self.clock, self.simulator, self.trace, self.random = (
             scene.clock,
@@ -74,9 +74,10 @@ class User:
         self.resuming: asyncio.Task[None] | None = None  # It ends a pause.
         self._stream: asyncio.Task[None] | None = None
         self._job: asyncio.Task[None] | None = None
-        self.hazard: asyncio.Task[None] | None = None  # only one comes at a time, so that each can be avoided
+        # Only one comes at a time, so that each can be avoided.
+        self.hazard: asyncio.Task[None] | None = None
         self.background: list[asyncio.Task[None]] = []
-        self.is_leaving = False  # a program has nothing more to ask
+        self.is_leaving = False  # A program has nothing more to ask.
         self._while_task: list[int] = []  # the appearances whose clearance is the present mission's
 
     @property
@@ -89,7 +90,7 @@ class User:
 
     @property
     def settings(self) -> LocalMission:
-        """The flight's, with the speed and the limits of its present form."""
+        """Give the flight's settings, with the speed and the limits of the present form."""
         return self._in_hover if self.hovers else self.trace.mission
 
     @property
@@ -110,7 +111,7 @@ class User:
 
     @property
     def course(self) -> complex:
-        """The unit vector along its motion, or its nose if it stands."""
+        """Give the unit vector along the vehicle's motion, or along its nose if it stands."""
         body = self.simulator.body
         return direction(body.velocity) if abs(body.velocity) > 0.5 else body.nose
 
@@ -120,12 +121,12 @@ class User:
 
     @property
     def mission(self) -> LocalMission:
-        """The one whose limits and clearance hold now."""
+        """Give the mission whose limits and clearance hold now."""
         return (self.trace.tasks[-1].mission if self.trace.tasks else None) or self.settings
 
     @property
     def is_guided(self) -> bool:
-        """Whether Offboard is flying it, with neither a take-off nor an ending under way."""
+        """Tell whether Offboard is flying the vehicle, with neither a take-off nor an ending under way."""
         simulator = self.simulator
         is_aloft = self.position[2] > self.ground_m(self.place) + ALOFT_M and not simulator.taking_off
         is_ending = self.trace.tasks[-1].kind in ("way home", "stop")
@@ -142,7 +143,7 @@ class User:
 
     @property
     def has_arrived(self) -> bool:
-        """Tells whether the vehicle is at the goal of a go-to, or at the end of another task."""
+        """Tell whether the vehicle is at the goal of a go-to, or at the end of another task."""
         if self._job and not self._job.done() and self.trace.tasks[-1].kind in JOBS:
             return False
         if self.goal is None:
@@ -150,7 +151,7 @@ class User:
         return math.dist(self.position, self.goal) < self.arrived_m
 
     def fences(self) -> list[Fence]:
-        """The flight's, and that of each mission that it has followed."""
+        """Give the flight's fence, and that of each mission that it has followed."""
         return [self.settings.fence, *(task.mission.fence for task in self.trace.tasks if task.mission)]
 
     def fence_room_m(self, place: complex) -> float:
@@ -173,20 +174,20 @@ class User:
         )
 
     def ground_m(self, place: complex) -> float:
-        """Gives the true ground's height. Without terrain, that is home's height, or the valley's."""
+        """Give the true ground's height. Without terrain, that is home's height, or the valley's."""
         terrain = self.simulator.body.terrain
         return terrain(place - complex(*self.settings.home[:2])) if terrain else self.settings.valley_m
 
     def terrain_m(self, place: complex | None = None) -> float:
-        """What heights are drawn from, by default under the vehicle. Without terrain, that is home's height."""
+        """Give the height that others are drawn from: the terrain's, by default under the vehicle, or else home's."""
         return self.ground_m(self.place if place is None else place) if self.scene.has_terrain else 0.0
 
     def highest_m(self, within_m: float) -> float:
-        """Gives the greatest height of the terrain round the vehicle."""
+        """Give the greatest height of the terrain round the vehicle."""
         return max(self.terrain_m(self.place + within_m * each) for each in _ROUND)
 
     def room_m(self, point: Vec) -> float:
-        """Gives the distance to the nearest side of a fence, or obstacle of a mission."""
+        """Give the distance to the nearest side of a fence, or obstacle of a mission."""
         return room_m(self.fences(), point)
 
     def note(self, text: str) -> None:
@@ -199,7 +200,7 @@ class User:
         self.trace.grounds.append(Grounds(self.clock.now(), words))
 
     def meanwhile(self, job: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":
-        """It runs until it is done, or the flight is over."""
+        """Run a job in the background, until it is done or the flight is over."""
 
         async def run() -> None:
             with contextlib.suppress(FlightEnded):
@@ -210,7 +211,7 @@ class User:
         return task
 
     async def go_on_with(self, job: Coroutine[Any, Any, None]) -> None:
-        """The rest of a step, which the next one may or may not wait for."""
+        """Run the rest of a step, which the next step may or may not wait for."""
         self._job = self.meanwhile(job)
         if self.random.random() < WAIT_SHARE:
             await asyncio.wait([self._job])
@@ -218,7 +219,7 @@ class User:
     async def stream(
         self, kind: TaskKind, text: str, request: Callable[[], None], every_s: float, duration_s: float
     ) -> bool:
-        """Whether the first was accepted. The rest go on through hazards and endings, as a program's loop would."""
+        """Repeat a request if it is accepted, and tell whether it was. Like a program's loop, it heeds no ending."""
 
         async def repeat() -> None:
             while self.clock.now() + every_s <= began_s + duration_s:
@@ -238,13 +239,13 @@ class User:
             self._stream.cancel()
 
     async def until(self, condition: Callable[[], bool], most_s: float = math.inf) -> bool:
-        """Whether it came about in time."""
+        """Wait for the condition, and tell whether it came about in time."""
         end_s = self.clock.now() + most_s
         await self.scene.until(lambda: self.clock.now() >= end_s or condition())
         return condition()
 
     async def ask(self, text: str | None, request: Callable[[], object]) -> bool:
-        """Whether it was accepted. A refusal is within the controller's rights, and is only noted."""
+        """Make a request, and tell whether it was accepted. A refusal is the controller's right, and is only noted."""
         if text:
             self.note(text)
         try:
@@ -285,7 +286,7 @@ class User:
         )
 
     async def note_rejoining(self, asked_s: float) -> bool:
-        """Whether it says that it goes back to its path. It is then held to that mission again."""
+        """Tell whether the flight says that it goes back to its path, and if so hold it to that mission again."""
         trace, tasks = self.trace, len(self.trace.tasks)
 
         def is_told() -> bool:
@@ -297,7 +298,7 @@ class User:
         return True
 
     async def go_to(self, goal: Vec, speed_mps: float | None = None, point: object = None) -> bool:
-        """`point` is the goal as the call is given it, if that is not in metres."""
+        """Ask for a go-to, and tell whether it was accepted. `point` is the goal as given, if not in metres."""
         self.end_stream()
         asked_s = self.clock.now()
         text = f"go_to {describe(goal)}" + (f" at {speed_mps:.1f} m/s" if speed_mps else "")
@@ -311,7 +312,7 @@ class User:
         return is_accepted
 
     async def follow(self, mission: Mission, placed: LocalMission, text: str) -> bool:
-        """`placed` is what the mission asks for, in this flight's frame."""
+        """Ask a program to follow a mission, and tell whether it does. `placed` is the mission in this frame."""
         asked_s, drone = self.clock.now(), self.vehicle
         assert isinstance(drone, Drone)
         self.end_stream()
@@ -322,7 +323,7 @@ class User:
         return is_accepted
 
     def expect_clear_of(self, obstacle: Obstacle) -> list[int]:
-        """Hold the vehicle to the flight's and the mission's clearance from now. Gives its appearances' indices."""
+        """Hold the vehicle to the flight's and the mission's clearance from now, and give the appearances' indices."""
         appearances, now_s, first = self.trace.appearances, self.clock.now(), len(self.trace.appearances)
         appearances.append(Appearance(replace(obstacle, clearance_m=self.settings.clearance_m), now_s))
         if self.mission.clearance_m > self.settings.clearance_m:
