@@ -1,1 +1,1 @@
-"""Files in, a mission out. Each format's reader gives a `Draft`, and `load.py` fills it in and places it."""
+"""This package reads files into missions. Each reader gives a `Draft`, which `load.py` makes a `Mission` of."""

@@ -1,4 +1,4 @@
-"""Applies the user's options, and the defaults that depend on a path's size, to a mission in metres."""
+"""This module applies the user's options, and the defaults that depend on a path's size, to a placed mission."""
 
 import math
 from dataclasses import replace
@@ -13,16 +13,16 @@ from offboard.readers.overrides import Overrides
 from offboard.world.fence import Fence
 from offboard.world.obstacles import Obstacles
 
-_USUAL_TOLERANCE_M = 2.0  # a multicopter's, on a path with room for it
+_USUAL_TOLERANCE_M = 2.0  # A multicopter gets this on a path with room for it.
 _OF_SIZE = 0.1
 _SMOOTH_OF_SIZE, _SMOOTH_TOLERANCE_M = 0.02, 0.3
 _OF_ROUGHNESS = 4.0
 _LEAST_SAMPLES = 12
-_CLOSED_OF_LENGTH = 0.02  # a route is a loop if its ends are this close
+_CLOSED_OF_LENGTH = 0.02  # A route is a loop if its ends are within this share of its length.
 
 
 def with_options(mission: LocalMission, overrides: Overrides, lapped: bool) -> LocalMission:
-    """Applies the options to a mission. `lapped` says that the reader has used --laps already."""
+    """Apply the options to a mission. `lapped` says that the reader has used --laps already."""
     shapes, warnings, notes = mission.shapes, list(mission.warnings), list(mission.notes)
     routes = [shape for shape in shapes if isinstance(shape, Route)]
     for point in (point for route in routes for point in route.waypoints if not mission.profile.hovers):
@@ -57,7 +57,10 @@ def with_options(mission: LocalMission, overrides: Overrides, lapped: bool) -> L
 
 
 def suited_tolerance_m(points: Floats) -> float:
-    """Less on a small path, and on a densely sampled curve, whose points are all meant. Noise is allowed for."""
+    """Choose a corner tolerance that suits these points, allowing for their noise.
+
+    It is less on a small path, and on a densely sampled curve, whose points are all meant.
+    """
     size_m = float(np.ptp(points, axis=0).max())
     tolerance_m = min(_USUAL_TOLERANCE_M, _OF_SIZE * size_m)
     if len(points) >= _LEAST_SAMPLES:
@@ -96,7 +99,7 @@ def _with_tolerance(shape: Shape, tolerance_m: float) -> Shape:
 
 
 def lapped_shape(shape: Shape, laps: float) -> Shape | None:
-    """Gives the shape flown this many times, or None unless it is closed."""
+    """Give the shape flown this many times, or None if it is not closed."""
     if isinstance(shape, Circle | FigureEight) or (isinstance(shape, Spline) and shape.closed):
         return replace(shape, laps=laps)
     if not isinstance(shape, Route):

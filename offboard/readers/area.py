@@ -1,4 +1,4 @@
-"""Makes the polygon of an area, and the lines across it that its rows lie on."""
+"""This module makes the polygon of an area, and the lines across it that its rows lie on."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -11,9 +11,10 @@ import shapely
 from offboard.errors import InputError
 from offboard.mission.area import Corner
 
-Span = tuple[float, float]  # from west to east, once the polygon is turned so that rows run that way
+# A span runs from west to east, once the polygon is turned so that rows run that way.
+Span = tuple[float, float]
 
-MAX_CORNERS = 500  # these two bound the search for ways between the parts
+MAX_CORNERS = 500  # This and MAX_ROWS bound the search for ways between an area's parts.
 MAX_ROWS = 2_000
 SLACK_M = 0.01
 SHORTEST_ROW_M = 0.1
@@ -34,14 +35,17 @@ def polygon_of(rings: Sequence[Sequence[Corner]], place: str) -> shapely.Polygon
 
 
 def along_the_length(polygon: shapely.Polygon) -> float:
-    """The narrowest way across a polygon is square to an edge of its hull."""
+    """Give the direction of the polygon's length, in radians from east: rows that way are the fewest.
+
+    Only the edges of its hull are tried, since the narrowest way across is square to one of them.
+    """
     hull = shapely.get_coordinates(polygon.convex_hull).tolist()
 
     def width_m(angle_rad: float) -> float:
         across = [north * math.cos(angle_rad) - east * math.sin(angle_rad) for east, north in hull]
         return float(max(across) - min(across))
 
-    # From -45° to 135°, and the first of equals: a square's rows must not turn when home moves a little.
+    # The first of equals from -45° to 135° is taken, so that a square's rows stay when home moves a little.
     angles = sorted(
         (math.atan2(b[1] - a[1], b[0] - a[0]) + math.pi / 4) % math.pi - math.pi / 4
         for a, b in pairwise(hull)
@@ -51,7 +55,7 @@ def along_the_length(polygon: shapely.Polygon) -> float:
 
 
 def lines_across(polygon: shapely.Polygon, spacing_m: float, views: int, place: str) -> list[float]:
-    """Gives how far north each row is. Every place has `views` of them within half that many spacings."""
+    """Give how far north each row is. Every place has `views` rows within half that many spacings."""
     _, south, _, north = polygon.bounds
     count = max(math.ceil((north - south) / spacing_m - 0.01), 1) + views - 1
     limit_rows(count, place)
@@ -66,7 +70,7 @@ def limit_rows(count: int, place: str) -> None:
 
 
 def spans_of(shape: shapely.Geometry, north_m: float, half_width_m: float = 0.0) -> list[Span]:
-    """Gives the parts of a row's line that have some of the shape within this much to either side."""
+    """Give the parts of a row's line that have some of the shape within `half_width_m` to either side."""
     if shape.is_empty:
         return []
     west, _, east, _ = shape.bounds
@@ -77,7 +81,7 @@ def spans_of(shape: shapely.Geometry, north_m: float, half_width_m: float = 0.0)
 
 
 def merged(spans: Iterable[Span], gap_m: float = 0.0) -> list[Span]:
-    """Gives the spans in order, with those that are no more than this far apart made one."""
+    """Sort the spans, and join those that are no more than `gap_m` apart."""
     whole: list[Span] = []
     for start, end in sorted(spans):
         if whole and start <= whole[-1][1] + gap_m:
@@ -88,7 +92,7 @@ def merged(spans: Iterable[Span], gap_m: float = 0.0) -> list[Span]:
 
 
 def between(blocked: Iterable[Span], west: float, east: float) -> list[Span]:
-    """Gives what is left of a line."""
+    """Give the spans of the line from `west` to `east` that are not blocked."""
     edges = [west, *(edge for span in merged(blocked) for edge in span), east]
     gaps = ((max(start, west), min(end, east)) for start, end in zip(edges[::2], edges[1::2], strict=True))
     return [(start, end) for start, end in gaps if end > start]

@@ -1,4 +1,4 @@
-"""Gives a mission's areas their rows. That comes last, since the rows depend on nearly all the rest of it."""
+"""This module gives a mission's areas their rows. That comes last, since they depend on nearly all the rest."""
 
 from dataclasses import replace
 
@@ -12,13 +12,13 @@ from offboard.world.fence import combined
 def with_rows(
     mission: LocalMission, overrides: Overrides, flight: LocalMission | None = None
 ) -> LocalMission:
-    """Lays out each area's rows. They also keep clear of the fence and obstacles of a `flight` that is under way."""
+    """Lay out each area's rows. They also keep clear of the fence and obstacles of a `flight` under way."""
     warnings = list(mission.warnings)
     if not any(isinstance(shape, Route) and shape.area for shape in mission.shapes):
         if overrides.angle_deg is not None:
             warnings.append("--angle is not used, since the mission has no area to cover in rows")
         return replace(mission, warnings=tuple(warnings))
-    from offboard.readers.rows import rows_over  # shapely, which other missions need not load
+    from offboard.readers.rows import rows_over  # It loads shapely, which other missions do not need.
 
     setting = replace(mission, fence=combined(mission.fence, flight.fence)) if flight else mission
     shapes: list[Shape] = []

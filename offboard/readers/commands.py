@@ -1,4 +1,4 @@
-"""Says what becomes of each MAVLink mission command. One that is not listed here is refused."""
+"""This module says what becomes of each MAVLink mission command. One that is not listed here is refused."""
 
 from enum import IntEnum
 
@@ -102,7 +102,7 @@ _NOT_A_PLACE = "only a fixed place is tracked"
 _NOT_SAFE = "only camera, gimbal, servo, relay and payload commands are sent"
 _PARACHUTE, _RELEASE = 208, 2
 
-# The vehicle goes to the same places without these: name, and why it is left out.
+# The vehicle goes to the same places without these. Each has its name, and why it is left out.
 _SKIPPED = {
     180: ("DO_SET_PARAMETER", "parameters are never changed"),
     188: ("DO_RETURN_PATH_START", "a return is the autopilot's own"),
@@ -124,7 +124,7 @@ ONLY_FOR_A_VTOL: dict[int, str] = {
     MavCommand.VTOL_TRANSITION: "DO_VTOL_TRANSITION",
 }
 
-# Listed only so that the refusal can name them.
+# These are listed only so that the refusal can name them.
 REFUSED = {
     25: "NAV_FOLLOW",
     30: "NAV_CONTINUE_AND_CHANGE_ALT",
@@ -149,7 +149,7 @@ REFUSED = {
 
 
 def why_skipped(command: int, first_parameter: float) -> str | None:
-    """Gives the reason to skip a command, or None unless the vehicle goes to the same places without it."""
+    """Give the reason to skip a command, or None if the flight might go elsewhere without it."""
     if command == _PARACHUTE and first_parameter != _RELEASE:
         return "DO_PARACHUTE is skipped: the parachute stays enabled or disabled as it is"
     return "{} is skipped: {}".format(*_SKIPPED[command]) if command in _SKIPPED else None

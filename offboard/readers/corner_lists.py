@@ -1,4 +1,7 @@
-"""Reads Mission Planner's and MAVProxy's bare lists of latitudes and longitudes: polygons, fences and rally points."""
+"""This module reads Mission Planner's and MAVProxy's bare lists of latitudes and longitudes.
+
+They hold polygons, fences or rally points.
+"""
 
 import math
 import re
@@ -33,7 +36,10 @@ _OFF_ZERO_DEG = 2.0
 
 
 def read_corner_list(text: str, is_expected: bool) -> Drawing | None:
-    """Gives None for any other text. Unless one `is_expected`, a list must be closed or say who saved it."""
+    """Read a list of corners, or give None for any other text.
+
+    Unless a list `is_expected`, it must be closed or say which planner saved it.
+    """
     is_marked, points, broken_lines = bool(_SAVED_BY.search(text[:1000])), MapPoints(), []
     for line, match in enumerate(_LINE.finditer(text), 1):
         row = match[0].replace('"', "").strip(" \t\n,;")

@@ -1,4 +1,4 @@
-"""Fills in what neither a mission's file nor an option says, and notes each assumption."""
+"""This module fills in what neither a mission's file nor an option says, and notes each assumption."""
 
 from dataclasses import asdict, replace
 
@@ -9,7 +9,7 @@ from offboard.readers.draft import Draft
 from offboard.readers.overrides import Overrides
 
 _UNITS = {"mps": "m/s", "mps2": "m/s²", "mps3": "m/s³"}
-# Why an option that no reader acted on has no effect.
+# These say why an option that no reader acted on has no effect.
 _UNUSED = {
     "altitude_m": "--altitude is not used, since the file gives its own heights",
     "home_altitude_m": "--home-altitude is not used, since no height is read as above sea level",
@@ -70,7 +70,7 @@ def with_defaults(draft: Draft, overrides: Overrides, name: str, source: str) ->
 
 
 def _with_unit(field_name: str, value: float) -> str:
-    """Spells a limit for a note: ("jerk_mps3", 4) becomes "jerk 4 m/s³"."""
+    """Spell a limit for a note: ("jerk_mps3", 4) becomes "jerk 4 m/s³"."""
     name, unit = field_name.split("_")
     return f"{name} {value:g} {_UNITS[unit]}"
 

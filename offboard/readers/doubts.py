@@ -1,4 +1,4 @@
-"""Warns about what can be flown, but is more likely a slip of the finger or a misunderstanding."""
+"""This module warns of what can be flown, but is more likely a slip of the finger or a misunderstanding."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -10,7 +10,7 @@ from offboard.mission.model import FixedHeading, Line, LocalMission, Route, Sinu
 from offboard.vectors import Vec
 from offboard.wording import listed
 
-# By whether the vehicle hovers. Few flights go further or higher.
+# Few flights go further or higher than these. The key is whether the vehicle hovers.
 _FAR_M = {True: 5_000.0, False: 30_000.0}
 _HIGH_M = {True: 300.0, False: 1_000.0}
 # A point this many times the usual stands out, unless it is still an everyday distance or height.
@@ -57,7 +57,7 @@ def _points(mission: LocalMission) -> Iterator[tuple[str, Vec]]:
 
 
 def _implausible(places: Sequence[str], values_m: Sequence[float], everyday_m: float, most_m: float) -> str:
-    """Lists the places whose values stand out, in words."""
+    """Name the places whose values stand out from the rest. The text is empty if none does."""
     if len(values_m) > 2:
         most_m = min(most_m, max(everyday_m, _STANDS_OUT * median_low(values_m)))
     odd = (place for place, value_m in zip(places, values_m, strict=True) if value_m > most_m)

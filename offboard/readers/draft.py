@@ -1,4 +1,4 @@
-"""Holds a mission as its file gives it: before defaults are filled in, and before home is known."""
+"""This module holds a mission as its file gives it, before defaults are filled in and home is known."""
 
 import math
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from offboard.vectors import Vec
 from offboard.world.fence import Fence
 from offboard.world.terrain import Terrain
 
-Ground = GeoPoint | tuple[float, float]  # or metres east and north of the origin
+Ground = GeoPoint | tuple[float, float]  # A tuple is in metres east and north of the origin.
 
 
 class Spot(NamedTuple):
@@ -30,14 +30,15 @@ class Spot(NamedTuple):
 
 
 class Frame:
-    """Maps a file's spots to metres east and north of an origin, and above home."""
+    """A Frame maps a file's spots to metres east and north of an origin, and above home."""
 
     def __init__(
         self, origin: GeoPoint | None, home_amsl_m: float | None, own_origin: GeoPoint | None = None
     ) -> None:
-        """The file's metres count from `own_origin`, if that is given, and else from `origin`."""
+        """Count the file's metres from `own_origin`, if that is given, and else from `origin`."""
         self.terrain: Terrain | None = None
-        self.first_above_terrain: str | None = None  # the place of the first such spot that it has mapped
+        # This names the first spot above terrain that was mapped.
+        self.first_above_terrain: str | None = None
         self._own = AzimuthalEquidistant(own_origin) if own_origin and own_origin != origin else None
         self._projection = AzimuthalEquidistant(origin) if origin else None
         self._home_amsl_m = home_amsl_m
@@ -57,7 +58,7 @@ class Frame:
         return ground
 
     def point(self, spot: Spot, place: str) -> Vec:
-        """Maps a spot, giving its height above home. Until the terrain is known, the ground is taken to be level."""
+        """Map a spot to metres east, north and above home. Until the terrain is known, the ground is level."""
         height_m = spot.height_m
         if spot.above_sea:
             if self._home_amsl_m is None:
@@ -78,9 +79,9 @@ class Frame:
 
 
 class Layout(NamedTuple):
-    """Holds all that depends on where home is.
+    """A Layout holds the parts of a mission that depend on where home is.
 
-    Each is the field of `LocalMission` with that name, unless it is None.
+    Each field becomes the field of `LocalMission` with that name, unless it is None.
     """
 
     shapes: tuple[Shape, ...]
@@ -98,22 +99,24 @@ class Layout(NamedTuple):
 
 @dataclass(frozen=True)
 class Draft:
-    """Every reader returns one of these. None means that the file does not say."""
+    """A Draft is the mission that a reader found in a file. A field is None where the file does not say."""
 
     lay_out: Callable[[Frame], Layout]
-    planned_home: GeoPoint | None  # set whenever the file holds a latitude
-    first: Ground  # where the path begins, near enough to tell how far away it is
-    fixed_origin: bool = False  # the frame stays at `planned_home` wherever the vehicle takes off
+    planned_home: GeoPoint | None  # It is set whenever the file holds a latitude.
+    first: Ground  # The path begins about here, which tells how far away it is.
+    fixed_origin: bool = False  # The frame stays at `planned_home` wherever the vehicle takes off.
     name: str | None = None
     vehicle: Vehicle | None = None
     speed_mps: float | None = None
-    limits: dict[str, float] = field(default_factory=dict)  # by the field names of `Limits`
+    limits: dict[str, float] = field(default_factory=dict)  # The keys are the field names of `Limits`.
     guidance: GuidanceSettings = field(default_factory=GuidanceSettings)
     finish: Finish = "return"
     indoors: bool | None = None
-    terrain: tuple[Path, ...] = ()  # the files or folders of the ground's heights
-    named_files: bytes = field(default=b"", repr=False)  # a zip archive of the files that it names
-    used: frozenset[str] = frozenset()  # the options that the reader acted on, by their names in `Overrides`
+    terrain: tuple[Path, ...] = ()  # These files or folders hold the ground's heights.
+    # This is a zip archive of the files that the mission names.
+    named_files: bytes = field(default=b"", repr=False)
+    # The reader acted on these options, which are named as in `Overrides`.
+    used: frozenset[str] = frozenset()
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -138,5 +141,5 @@ def geo_point(lat_deg: float, lon_deg: float, place: str) -> GeoPoint:
 
 
 def from_compass(degrees: float) -> float:
-    """Turns a compass heading into radians anticlockwise from east."""
+    """Turn a compass heading into radians anticlockwise from east."""
     return math.remainder(math.radians(90 - degrees), math.tau)

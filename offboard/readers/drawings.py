@@ -1,4 +1,4 @@
-"""Reads a file for its outlines and not as something to fly: an area's boundary, or obstacles."""
+"""This module reads a file for its outlines, such as an area's boundary or obstacles, and not as a flight."""
 
 from offboard.errors import InputError
 from offboard.mission import bounds
@@ -15,7 +15,7 @@ from offboard.readers.tree import parse_json
 
 
 def read_drawing(data: bytes) -> Drawing:
-    """Reads the outlines in a map or a fence file. Of a plan, only the fence is read."""
+    """Read the outlines in a map or a fence file. Of a plan, only the fence is read."""
     if len(data) > bounds.MAX_FILE_BYTES:
         raise InputError(
             f"it is larger than {bounds.MAX_FILE_BYTES >> 20} MB; keep only what is near the path"
@@ -40,7 +40,7 @@ def read_drawing(data: bytes) -> Drawing:
 
 
 def _read_xml(text: str) -> Drawing:
-    # Imported here because lxml takes megabytes, which other flights need not carry.
+    # These are imported here because lxml takes megabytes, which other flights need not carry.
     from offboard.readers.gpx import read_gpx
     from offboard.readers.kml import read_kml
     from offboard.readers.xml_tree import parse_xml

@@ -1,4 +1,4 @@
-"""Obstacles from a map's points, lines and polygons, and from a fence's keep-out zones.
+"""This module makes obstacles of a map's points, lines and polygons, and of a fence's keep-out zones.
 
 A height that is in doubt is not used, so that the obstacle is flown round and never over.
 """
@@ -27,13 +27,13 @@ _LENGTH = re.compile(r"(\d{1,9}(?:\.\d*|,\d\d?)?) ?(m|ft|feet|'|)", re.ASCII)
 
 
 class DrawnObstacle(NamedTuple):
-    """Stands for an `Obstacle` before home is known."""
+    """A DrawnObstacle stands for an `Obstacle` before home is known."""
 
     name: str
     corners: tuple[Ground, ...]
     radius_m: float
     top_m: float | None
-    datum: Datum  # of its top
+    datum: Datum  # The top counts from this.
 
     def lay_out(self, frame: Frame) -> Obstacle:
         corners = tuple(frame.ground(each, self.name) for each in self.corners)
@@ -52,9 +52,9 @@ class DrawnObstacle(NamedTuple):
 def obstacles_in(
     drawing: Drawing, file: str, name: str | None, usual: DrawnObstacle, remarks: Remarks
 ) -> list[DrawnObstacle]:
-    """Finds a drawing's obstacles.
+    """Find a drawing's obstacles.
 
-    `name`, and the top and radius of `usual`, are for those that have none of their own.
+    Those with no name, top or radius of their own get `name`, and the top and radius of `usual`.
     """
     zones = [area for area in drawing.fence if not area.stay_inside]
     drawn = [*drawing.markers, *drawing.lines, *(rings[0] for rings in drawing.polygons)]
@@ -91,7 +91,10 @@ def obstacles_in(
 
 
 def _outlines(track: Track, is_polygon: bool) -> Iterator[tuple[Ground, ...]]:
-    """A line that bends is an obstacle for each stretch, since three corners would make it a polygon."""
+    """Yield the corners of each obstacle that a track makes.
+
+    A line that bends makes one for each stretch, since three corners would be taken for a polygon.
+    """
     points = [track.ground_of(index) for index in range(len(track))]
     corners = [points[0], *(after for before, after in pairwise(points) if after != before)]
     if is_polygon and len(corners) > 1 and corners[0] == corners[-1]:
@@ -100,7 +103,7 @@ def _outlines(track: Track, is_polygon: bool) -> Iterator[tuple[Ground, ...]]:
 
 
 def _top(track: Track, place: str, remarks: Remarks) -> tuple[float | None, Datum] | None:
-    """Reads an obstacle's top, or gives None if the file says nothing of it."""
+    """Give an obstacle's top and what that counts from, or None if the file says nothing of it."""
     height_m = _length_m(track, _HEIGHT_KEYS)
     if height_m is not None:
         if 0 < height_m <= bounds.MAX_HEIGHT_M:
@@ -114,9 +117,9 @@ def _top(track: Track, place: str, remarks: Remarks) -> tuple[float | None, Datu
 
 
 def _length_m(track: Track, keys: tuple[str, ...]) -> float | None:
-    """Gives the greatest of those properties, or NaN if one cannot be read.
+    """Give the greatest length among the properties with these keys, or None if the track has none of them.
 
-    Each has its unit in its key or its value.
+    It is NaN if one cannot be read. Each property has its unit in its key or its value.
     """
     lengths_m = []
     for key, value in track.properties.items():

@@ -1,4 +1,4 @@
-"""Makes a track of what autopilots' logs have in common: a global and a local position, each at its own rate."""
+"""This module makes a track of an autopilot log's global and local positions, which each have their own rate."""
 
 import math
 from dataclasses import replace
@@ -11,22 +11,21 @@ from offboard.mission.profile import Vehicle
 from offboard.paths.knots import Floats, norms
 from offboard.readers.track import Track
 
-_MOST_BEND_M = 5.0  # between two global positions; any more is a jump of the local frame
+_MOST_BEND_M = 5.0  # Any larger bend between two global positions is a jump of the local frame.
 _LONG_GAP_S = 5.0
 
 
 class Positions(NamedTuple):
-    """Each row has the time in seconds, three coordinates, and 1 where the autopilot says that it is on the ground."""
+    """Positions holds a log's rows: the time in seconds, three coordinates, and 1 if the vehicle is landed."""
 
-    on_earth: Floats  # latitude, longitude, and metres above home
-    local: Floats  # east, north and up
+    on_earth: Floats  # Its coordinates are latitude, longitude, and metres above home.
+    local: Floats  # Its coordinates are east, north and up.
 
 
 def track_of(name: str, positions: Positions, vehicle: Vehicle | None) -> Track | None:
     on_earth, local = _valid_rows(positions.on_earth), _valid_rows(positions.local)
-    on_earth = on_earth[
-        (np.abs(on_earth[:, 1:3]) > 1e-3).any(axis=1)
-    ]  # with no fix, autopilots report about zero
+    # With no fix, autopilots report a latitude and longitude of about zero.
+    on_earth = on_earth[(np.abs(on_earth[:, 1:3]) > 1e-3).any(axis=1)]
     notes = []
     if len(on_earth) > 1:
         rows = _filled_in(on_earth, local) if len(local) else on_earth
@@ -58,13 +57,13 @@ def track_of(name: str, positions: Positions, vehicle: Vehicle | None) -> Track 
 
 
 def _valid_rows(rows: Floats) -> Floats:
-    """Keeps the rows that are finite, and later than all before them."""
+    """Keep the rows that are finite, and later than all before them."""
     rows = rows[np.isfinite(rows).all(axis=1)]
     return rows[rows[:, 0] > np.maximum.accumulate(np.append(-np.inf, rows[:-1, 0]))] if len(rows) else rows
 
 
 def _filled_in(on_earth: Floats, local: Floats) -> Floats:
-    """Gives the global positions, with the bends that the more frequent local ones show between them."""
+    """Give the global positions, with the bends that the more frequent local ones show between them."""
     known_s = on_earth[:, 0]
     shared_s = known_s[(known_s >= local[0, 0]) & (known_s <= local[-1, 0])]
     if len(shared_s) < 2:

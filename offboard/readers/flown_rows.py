@@ -1,6 +1,6 @@
-"""Gives a resumed mission's areas the rows that its earlier flight stored.
+"""This module gives a resumed mission's areas the rows that its earlier flight stored.
 
-A bookmark counts waypoints, and rows that are laid out anew may have another order or length, as at another speed.
+A bookmark counts waypoints, and rows laid out anew may have another order or length, as at another speed.
 """
 
 import math
@@ -37,7 +37,7 @@ class _Shape(_Stored):
 
 
 class FlownRows(_Stored):
-    """This is the part of a run's plan.json that holds the rows."""
+    """FlownRows is the part of a run's plan.json that holds the rows."""
 
     shapes: tuple[_Shape, ...] = ()
 
@@ -61,7 +61,7 @@ def _is_same(route: Route, stored: _Shape) -> bool:
 
 
 def _as_flown(mission: LocalMission, route: Route, stored: _Shape) -> Shape:
-    """The heights are the route's own, since the stored ones count from that flight's home."""
+    """Give the route with the stored rows, but its own heights: the stored ones count from the earlier home."""
     first = route.waypoints[0]
     follows_ground = first.above_terrain and mission.terrain
     height_m = first.position[2] - (mission.ground_at_m(first.position) if follows_ground else 0.0)

@@ -1,4 +1,4 @@
-"""Recognises a mission file's format by its content, and hands it to the right reader."""
+"""This module recognises a mission file's format by its content, and hands the file to the right reader."""
 
 import re
 from dataclasses import replace
@@ -46,7 +46,7 @@ def read_mapping(tree: Tree, form: type[schema.Settings], overrides: Overrides, 
 
 
 def read_draft(data: bytes, overrides: Overrides, files: NamedFiles) -> Draft:
-    """Reads a file in any format. `files` gives those that a mission of our own format names."""
+    """Read a file in any format. `files` gives those that a mission of our own format names."""
     if data.startswith(ulog.MAGIC):
         return draft_from_drawing(ulog.read_ulog(data), overrides)
     if is_tlog(data):
@@ -83,7 +83,7 @@ def _read_text(text: str, overrides: Overrides, files: NamedFiles) -> Draft | No
         )
     if wpl_header := wpl.HEADER.search(text):
         return wpl.read_wpl(text, wpl_header, overrides)
-    # In this order, because a YAML comment can look like a header, and a table's title like a key.
+    # The order matters, because a YAML comment can look like a header, and a table's title like a key.
     if _NATIVE_PATH.search(text):
         return _read_native(text, overrides, files)
     if draft := _read_table(text, overrides):
@@ -119,7 +119,7 @@ def _read_table(text: str, overrides: Overrides) -> Draft | None:
 
 
 def _read_xml(text: str, overrides: Overrides) -> Draft:
-    # Imported here because lxml takes megabytes, which other flights need not carry.
+    # These are imported here because lxml takes megabytes, which other flights need not carry.
     from offboard.readers.gpx import read_gpx
     from offboard.readers.inav import read_inav
     from offboard.readers.kml import read_kml

@@ -1,4 +1,4 @@
-"""Reads GeoJSON."""
+"""This module reads GeoJSON."""
 
 import math
 from collections.abc import Iterator
@@ -79,7 +79,7 @@ def read_geojson(root: object) -> Drawing:
 def _geometries(
     node: object, place: str, properties: dict[str, object]
 ) -> Iterator[tuple[object, str, dict[str, object]]]:
-    """Yields each geometry with its place and its feature's properties."""
+    """Yield each geometry, with its place in the file and its feature's properties."""
     kind = _Object.read(node, place).type
     if kind not in TYPES:
         raise InputError(f"{place}: the type is {quoted(kind)}; {suggestion(kind, TYPES)}")
@@ -111,7 +111,7 @@ def _track(properties: dict[str, object], place: str, positions: object) -> Trac
         )
         points.add(lat_deg, lon_deg, rest[0] if rest else math.nan)
     name = properties.get("name")
-    # Strictly above the ellipsoid, which is as far from a height above home as sea level is.
+    # GeoJSON's heights are strictly above the ellipsoid, but like sea level's they only need home's to be placed.
     is_export = properties.get("heights") == ABOVE_HOME
     track = points.track(name if isinstance(name, str) else "", place, "home" if is_export else "sea level")
     return replace(track, properties=properties)

@@ -1,4 +1,4 @@
-"""Reads GPX routes, tracks and waypoints."""
+"""This module reads GPX routes, tracks and waypoints."""
 
 import math
 from collections.abc import Iterable

@@ -1,4 +1,7 @@
-"""Reads the XML mission of iNav's configurator and mwp. A waypoint's speed is that of the leg that ends at it."""
+"""This module reads the XML missions of iNav's configurator and mwp.
+
+A waypoint's speed is that of the leg that ends at it.
+"""
 
 import math
 from dataclasses import replace
@@ -18,8 +21,8 @@ from offboard.readers.xml_tree import Element
 from offboard.wording import quoted, suggestion
 
 _ACTIONS = ("waypoint", "poshold_time", "poshold_unlim", "land", "rth", "jump", "set_poi", "set_head")
-_LAST, _FLY_BY_HOME = 0xA5, 0x48  # flags
-_ABOVE_SEA = 1  # a bit of the third parameter. The others are user actions.
+_LAST, _FLY_BY_HOME = 0xA5, 0x48  # These are values of an item's flag.
+_ABOVE_SEA = 1  # This is a bit of the third parameter. The other bits are user actions.
 
 
 def read_inav(root: Element, overrides: Overrides) -> Draft:
@@ -36,7 +39,7 @@ def read_inav(root: Element, overrides: Overrides) -> Draft:
     hovers = PROFILES[overrides.vehicle or DEFAULT_VEHICLE].hovers
     for items in choose(missions, names, "missions", overrides.line, used):
         bounds.limit_points(earlier + len(items))
-        for count, item in enumerate(items, 1):  # a jump counts from the start of its own mission
+        for count, item in enumerate(items, 1):  # A jump counts from the start of its own mission.
             writer.place, writer.label = f"item {count} (line {item.line})", earlier + count
             _add(writer, item, earlier, hovers)
         earlier += len(items)
@@ -62,7 +65,8 @@ def _add(writer: ItemWriter, item: Element, earlier: int, hovers: bool) -> None:
         writer.look_at(_ground(item))
     else:
         speed_cmps = second if action == "poshold_time" else first
-        writer.speed(speed_cmps / 100 if hovers and speed_cmps > 0 else None)  # iNav's aeroplanes ignore it
+        # iNav's aeroplanes ignore a waypoint's speed.
+        writer.speed(speed_cmps / 100 if hovers and speed_cmps > 0 else None)
         ground = _ground(item)
         if _whole(item, "flag") == _FLY_BY_HOME or ground[:2] == (0, 0):
             raise InputError(

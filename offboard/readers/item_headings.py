@@ -1,4 +1,4 @@
-"""Follows where the nose points as mission items run.
+"""This module follows where the nose points as mission items run.
 
 PX4 turns to a waypoint's own yaw on the leg to it, unless a region of interest is set. ArduCopter does not
 store that yaw; its CONDITION_YAW ends a region of interest, and lasts for one leg.
@@ -24,10 +24,10 @@ class Headings:
     def __init__(self, plan: ItemList, positions: ItemPositions, hovers: bool) -> None:
         self._plan, self._positions, self._hovers = plan, positions, hovers
         self.target: Spot | None = None
-        self.commanded: float | None = None  # by CONDITION_YAW, in radians anticlockwise from east
+        self.commanded: float | None = None  # CONDITION_YAW sets this, in radians anticlockwise from east.
 
     def for_leg(self, item: Item, last: Stop | None, spot: Spot) -> HeadingTarget | None:
-        """Gives where the nose points on the way to an item. A vehicle that stays over one place keeps its heading."""
+        """Give where the nose points on the way to an item. A vehicle that stays over one place keeps its heading."""
         own = self._own_yaw(item)
         aim = next((each for each in (self.commanded, self.target, own) if each is not None), None)
         if last and last.spot.ground == spot.ground:

@@ -1,4 +1,4 @@
-"""Finds a fixed-wing's landing sequences among its mission items, to be stored on the vehicle."""
+"""This module finds a fixed-wing's landing sequences among its mission items, to store them on the vehicle."""
 
 from collections.abc import Iterator, Sequence
 
@@ -23,12 +23,12 @@ _BREAKS = (
     MavCommand.LOITER_UNLIMITED,
     MavCommand.TAKEOFF,
 )
-_HAND_OVER_M = 30.0  # with no marker, the sequence starts at the last waypoint this high
+_HAND_OVER_M = 30.0  # With no marker, the sequence starts at the last waypoint this high.
 _MOST_SEQUENCES = 16  # PX4 takes seconds to judge each before arming.
 
 
 def find_sequences(items: Sequence[Item], order: Sequence[int], positions: ItemPositions) -> list[range]:
-    """Gives the items of each sequence: first the one that the mission runs into, then every other that is marked."""
+    """Give each landing sequence's indices: first the one that the mission runs into, then every marked one."""
     landings = [index for index in (*order, *range(len(items))) if items[index].command == MavCommand.LAND]
     if not landings:
         return []
@@ -42,7 +42,7 @@ def find_sequences(items: Sequence[Item], order: Sequence[int], positions: ItemP
 
 
 def _marked_sequences(items: Sequence[Item]) -> Iterator[range]:
-    """Yields each run from a marker, through an approach of its own, to a landing."""
+    """Yield the indices of each run from a DO_LAND_START, through an approach of its own, to a landing."""
     marker, starts = None, []
     for index, item in enumerate(items):
         if item.command == MavCommand.LAND_START and marker is None:
@@ -57,7 +57,7 @@ def _marked_sequences(items: Sequence[Item]) -> Iterator[range]:
 
 
 def _sequence_to(end: int, items: Sequence[Item], positions: ItemPositions) -> range:
-    """Gives the items from the first of the approach to this landing, whether they are marked or not."""
+    """Give the indices from the start of the approach to the landing at `end`, whether it is marked or not."""
     first = end
     while first > 0 and items[first - 1].command not in (*_BREAKS, MavCommand.LAND):
         first -= 1

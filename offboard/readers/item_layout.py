@@ -1,4 +1,4 @@
-"""Holds an imported route's stops before home is known, and lays them out in metres once it is."""
+"""This module holds an imported route's stops before home is known, and lays them out in metres once it is."""
 
 import math
 from collections.abc import Sequence
@@ -23,13 +23,13 @@ from offboard.readers.items import FenceArea, Item
 from offboard.vectors import Vec, add_scaled, dot, sub
 from offboard.world.fence import Fence, FenceCircle, FencePolygon
 
-HeadingTarget = float | Spot  # radians anticlockwise from east, or what to look at
+HeadingTarget = float | Spot  # It is a heading in radians anticlockwise from east, or a spot to look at.
 SAME_SPOT_M = 10.0  # A click on a map, or a new fix of home, is off by less.
 
 
 @dataclass(slots=True)
 class Stop:
-    """It becomes a `Waypoint` once home is known."""
+    """A Stop is a point of an imported route. It becomes a `Waypoint` once home is known."""
 
     spot: Spot
     place: str
@@ -42,8 +42,8 @@ class Stop:
     tolerance_m: float | None = None
     touchdown: Touchdown | None = None
     unmerged: bool = False
-    circles_from: Spot | None = None  # its loiter starts at this height
-    gate: bool = False  # its spot only marks a place on the leg that passes it
+    circles_from: Spot | None = None  # Its loiter starts at this height.
+    gate: bool = False  # Its spot only marks a place on the leg that passes it.
 
 
 class LandingStep(NamedTuple):
@@ -56,7 +56,7 @@ class DraftRoute:
     stops: list[Stop] = field(default_factory=list)
     takeoff: Stop | None = None
     transition_towards: GeoPoint | None = None
-    vertical_landing: Stop | None = None  # a VTOL's
+    vertical_landing: Stop | None = None  # A VTOL lands here.
     fence: Sequence[FenceArea] = ()
     start_actions: list[Action] = field(default_factory=list)
     landing: list[LandingStep] = field(default_factory=list)
@@ -100,7 +100,7 @@ def area_route(
     photo_every_m: float | None = None,
     above_terrain: bool = False,
 ) -> Route:
-    """Makes a route round the first ring, for `with_rows` to turn into rows over it that leave out any others."""
+    """Make a route round an area's outline, for `with_rows` to turn into rows. Any further rings are holes."""
     spots = (Spot(each, height_m, above_terrain=above_terrain) for each in rings[0])
     name = f"the area ({place})"
     waypoints = tuple(Waypoint(frame.point(each, place), name, above_terrain=above_terrain) for each in spots)
@@ -135,7 +135,7 @@ def _heading(stop: Stop, frame: Frame) -> Heading | None:
 
 
 def _through_gates(waypoints: list[Waypoint], gates: list[int], takeoff: Vec | None) -> list[Waypoint]:
-    """Moves each gate onto its leg, or leaves it out if nothing happens there. A waypoint follows the last."""
+    """Move each gate onto its leg, or leave it out if nothing happens there. A waypoint must follow the last."""
     kept: list[Waypoint] = []
     waiting: list[Waypoint] = []
     is_gate = set(gates)
@@ -156,7 +156,7 @@ def _through_gates(waypoints: list[Waypoint], gates: list[int], takeoff: Vec | N
 
 
 def _gate_crossing(start: Vec, end: Vec, gate: Vec) -> Vec:
-    """PX4 passes a gate at the upright plane through it that faces the next waypoint."""
+    """Give where a leg passes a gate. For PX4 that is the upright plane through the gate that faces `end`."""
     facing, leg = (end[0] - gate[0], end[1] - gate[1], 0.0), sub(end, start)
     ahead, whole = dot(sub(gate, start), facing), dot(leg, facing)
     share = 1.0 if facing[:2] == (0.0, 0.0) else min(ahead / whole, 1.0) if ahead > 0 and whole > 0 else 0.0

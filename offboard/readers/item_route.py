@@ -1,4 +1,4 @@
-"""Runs a list of mission items as the autopilot would, and notes down the route that results."""
+"""This module runs a list of mission items as the autopilot would, and records the route that results."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -23,8 +23,8 @@ from offboard.readers.overrides import Overrides
 # A home this far from the first waypoint is left over from planning at another site.
 _STRAY_HOME_M = 50_000.0
 _MOUNT_MODE_GPS_POINT = 4
-_LARGEST_PARAMETER = 3.4e38  # they travel as 32-bit floats
-_LEVEL_M = 1.0  # a smaller change of height needs no circles
+_LARGEST_PARAMETER = 3.4e38  # Parameters travel as 32-bit floats.
+_LEVEL_M = 1.0  # A smaller change of height needs no circles.
 _TRANSITION_M = 200.0  # A point any nearer to home is passed before the wing can turn to it.
 _MARKERS = (
     MavCommand.JUMP,
@@ -60,9 +60,9 @@ class _ItemInterpreter:
         self._speeds = Speeds(plan, self._profile, self._route)
         self._stops = self._route.stops
         self._order = list(items.in_running_order(plan, overrides.laps))
-        self._turn = 0  # in the order
-        self._condition: Item | None = None  # it holds back the commands up to the next waypoint
-        self._landed: Stop | None = None  # between a landing and the next take-off
+        self._turn = 0  # This is the index in `_order` of the item that is running.
+        self._condition: Item | None = None  # It holds back the commands up to the next waypoint.
+        self._landed: Stop | None = None  # It is set between a landing and the next take-off.
         self._finish: Finish | None = None
         self._used: set[str] = set()
         self._handlers: dict[int, Callable[[Item], None]] = {
@@ -88,7 +88,7 @@ class _ItemInterpreter:
         self._run_items()
         stops = self._stops
         self._close_gates()
-        if not stops and self._route.takeoff and self._hovers:  # up, and down again
+        if not stops and self._route.takeoff and self._hovers:  # The mission only goes up and down again.
             stops.append(replace(self._route.takeoff, speed_mps=self._speeds.now_mps))
         if not stops or (not self._hovers and all(stop.spot.ground == HOME for stop in stops)):
             held = "only a fence, and no waypoints" if self._plan.fence else "no waypoints"
@@ -124,7 +124,7 @@ class _ItemInterpreter:
             marks += [s.heading.ground for s in self._stops if isinstance(s.heading, Spot)]  # type: ignore[misc]
             if marks or self._positions.any_above_sea:
                 return home or next(iter(marks), None)
-            return None  # it stays over home, so any home will do
+            return None  # It stays over home, so any home will do.
         if home is None:
             self._note(first.place, "no home is given: until a vehicle is connected, it is taken to be here")
         elif (away_m := distance_m(home, ground)) > _STRAY_HOME_M:
@@ -252,13 +252,13 @@ class _ItemInterpreter:
         if self._hovers:
             stop.hold_s = _seconds(item)
         elif _seconds(item):
-            radius_m, direction = _circle(item, 3)  # ArduPilot keeps only the sign
+            radius_m, direction = _circle(item, 3)  # ArduPilot keeps only the radius's sign.
             stop.loiter = Loiter(radius_m if self._plan.px4 else None, direction, duration_s=_seconds(item))
 
     def _loiter_to_altitude(self, item: Item) -> None:
         current, height_m = self._current(), self._positions.above_home_m
         target = self._positions.of(item, current)
-        # Only ArduCopter makes it one sloping leg. Arriving level never takes a descent in early.
+        # ArduCopter flies one sloping leg. PX4 arrives level and then changes height, so it never descends early.
         if current and self._plan.px4 and self._hovers:
             self._go(item, current._replace(ground=target.ground))
         stop = self._go(item, target)
@@ -289,7 +289,7 @@ class _ItemInterpreter:
                 self._warn(item.place, "the servo, relay and payload commands before it are sent after it")
             if self._transitions and ground and self._only_aims_the_transition(item, ground):
                 ground = None
-        if landed and current and ground:  # straight up first
+        if landed and current and ground:  # It climbs straight up first.
             self._go(item, spot._replace(ground=current.ground))
         climbs = current and height_m > self._positions.above_home_m(current)
         if ground or landed or (climbs and self._hovers):
@@ -298,7 +298,10 @@ class _ItemInterpreter:
             self._warn(item.place, "this take-off is skipped, since the vehicle is already flying")
 
     def _only_aims_the_transition(self, takeoff: Item, ground: GeoPoint) -> bool:
-        """PX4 makes its transition towards a VTOL take-off's position, and then flies there on the wing."""
+        """Tell whether a take-off's position is too near home to be a waypoint, and aim the transition at it.
+
+        PX4 makes its transition towards a VTOL take-off's position, and then flies there on the wing.
+        """
         away_m = distance_m(self._plan.home, ground) if self._plan.home else math.inf
         if takeoff.command == MavCommand.VTOL_TAKEOFF:
             self._route.transition_towards = ground
@@ -329,7 +332,7 @@ class _ItemInterpreter:
         self._finish = "land"
 
     def _land_vertically(self, item: Item) -> None:
-        """A VTOL's path ends at its last waypoint. The leg from there belongs to the landing."""
+        """End a VTOL's path at its last waypoint, since the leg from there belongs to the landing."""
         if _takes_off_next(self._coming()):
             raise InputError(
                 f"{item.place}: the plan takes off again after this landing, and Offboard lands a VTOL only "
@@ -368,7 +371,7 @@ class _ItemInterpreter:
         stored = [item for item in sequence if item.command in item_landing.STORED]
         follows_path = not self._route.landing  # The path's end sends only the first sequence's commands.
         self._route.landing += item_landing.steps(stored, self._current(), self._positions)
-        if not self._last():  # a path needs somewhere to go
+        if not self._last():  # A path needs somewhere to go.
             self._go(sequence[first])
         for index, item in enumerate(sequence):
             if item.command in commands.SENT and (index > first or not follows_path):
@@ -448,7 +451,7 @@ def _seconds(item: Item) -> float:
 
 
 def _circle(item: Item, parameter: int) -> tuple[float | None, Direction]:
-    """A negative radius is anticlockwise, and ±1 gives the direction alone."""
+    """Read a loiter's radius and direction. A negative radius is anticlockwise, and ±1 gives only a direction."""
     radius_m = item.parameter(parameter)
     bounds.within(abs(radius_m), 0, bounds.MAX_RANGE_M, f"{item.place}: the radius")
     return abs(radius_m) if abs(radius_m) > 1 else None, "ccw" if radius_m < 0 else "cw"

@@ -1,4 +1,4 @@
-"""Follows the speed in force as mission items run."""
+"""This module follows the speed in force as mission items run."""
 
 from offboard.errors import InputError
 from offboard.mission import bounds
@@ -12,7 +12,7 @@ class Speeds:
     def __init__(self, plan: ItemList, profile: Profile, route: DraftRoute) -> None:
         self._plan, self._profile, self._route = plan, profile, route
         self._warn = plan.warnings.add
-        self.now_mps: float | None = None  # None: the autopilot's own, which no file gives
+        self.now_mps: float | None = None  # None is the autopilot's own speed, which no file gives.
         self.rate_limits: dict[str, float] = {}
 
     def change(self, item: Item) -> None:
@@ -33,9 +33,9 @@ class Speeds:
                 self._set(speed_mps)
 
     def settle(self, overrides: Overrides) -> float | None:
-        """Gives the mission's speed: the first leg's, so that it also holds on the way there.
+        """Give the mission's speed, and leave a speed only on the legs that differ from it.
 
-        Other legs keep their own.
+        It is the first leg's, so that it also holds on the way there.
         """
         stops, estimate_mps = self._route.stops, self._plan.speed_mps
         usual_mps = estimate_mps or self._profile.speed_mps

@@ -1,4 +1,4 @@
-"""Works out where a mission item is, from its frame and what each autopilot makes of zeros."""
+"""This module works out where a mission item is, from its frame and what each autopilot makes of zeros."""
 
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
@@ -52,9 +52,9 @@ class ItemPositions:
         return Spot(ground, height_m, above_sea, item.frame in items.FRAMES_ABOVE_TERRAIN)
 
     def target(self, ground: GeoPoint, item: Item) -> Spot:
-        """Gives the spot that is looked at.
+        """Give the spot that a region of interest looks at.
 
-        A height that cannot be placed is taken as home's, as no flight depends on it.
+        A height that cannot be placed is taken as home's, since no flight depends on it.
         """
         height_m, above_sea = _height_m(item.parameter(7), item), item.frame in items.FRAMES_ABOVE_SEA
         if above_sea and not (height_m and self.home_amsl_m is not None):
@@ -63,9 +63,9 @@ class ItemPositions:
         return Spot(ground, height_m, above_sea, above_terrain, is_aim=True, nose_only=item.nose_only)
 
     def above_home_m(self, spot: Spot) -> float:
-        """Gives a spot's height as planned, over level ground.
+        """Give a spot's height above home as planned, over level ground.
 
-        A file that gives no way to tell is refused when it is laid out.
+        A file that does not say how high home is, where that matters, is refused when it is laid out.
         """
         return spot.height_m - ((self.home_amsl_m or 0.0) if spot.above_sea else 0.0)
 

@@ -1,4 +1,4 @@
-"""Follows where a VTOL's plan hovers. Offboard flies every leg on the wing, so it refuses one that is hovered."""
+"""This module follows where a VTOL's plan hovers, and refuses a hovered leg: Offboard flies each on the wing."""
 
 from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
@@ -16,14 +16,14 @@ class Transitions:
     def __init__(self, plan: ItemList) -> None:
         self._plan = plan
         self._hover_since: Item | None = None
-        self._has_flown = False  # on the wing
+        self._has_flown = False  # It has flown on the wing.
 
     @property
     def is_hovering(self) -> bool:
         return self._hover_since is not None
 
     def follow(self, item: Item, current: Spot | None) -> None:
-        """Takes each item before it runs. `current` is where the route has got to."""
+        """Follow an item before it runs, and refuse it if it is hovered. `current` is where the route has got to."""
         if item.command == MavCommand.VTOL_TRANSITION:
             self._transition(item)
         elif item.command == MavCommand.VTOL_TAKEOFF and self._plan.px4:
@@ -71,7 +71,7 @@ class Transitions:
         return self._distance_m(current.ground, landing) <= _BRAKING_M
 
     def _distance_m(self, start: object, end: GeoPoint | None) -> float:
-        """An item with no position stays where it is, and a start with no latitude is home."""
+        """Give the distance between two places, or 0 if `end` is None. A start with no latitude is home."""
         start = start if isinstance(start, GeoPoint) else self._plan.home
         return distance_m(start, end) if start and end else 0.0
 

@@ -1,4 +1,4 @@
-"""Writes another planner's mission as MAVLink items, so that one piece of code runs them all."""
+"""This module writes another planner's mission as MAVLink items, so that one piece of code runs them all."""
 
 import math
 
@@ -18,11 +18,11 @@ _MAVLINK_TARGETING = 2.0  # MAV_MOUNT_MODE
 
 
 class ItemWriter:
-    """Each call adds an item that is named by `place`. Angles are in degrees."""
+    """An ItemWriter collects mission items, and labels each with the current `place`. Angles are in degrees."""
 
     def __init__(self) -> None:
         self.place = ""
-        self.label: int | None = None  # given to the next item, for jumps
+        self.label: int | None = None  # The next item gets this label, which jumps refer to.
         self.warnings, self.notes = Remarks(), Remarks()
         self._items: list[Item] = []
         self._interval: tuple[float, float] = (0.0, 0.0)
@@ -58,7 +58,7 @@ class ItemWriter:
         )
 
     def turn(self, heading: float) -> None:
-        """Turns on the spot, at the last waypoint."""
+        """Turn on the spot, at the last waypoint."""
         if self._waypoint:
             self.look_at(None)
             self.add(
@@ -97,7 +97,7 @@ class ItemWriter:
             self.add(commands.MOUNT_CONTROL, pitch_deg, 0, 0, 0, 0, 0, _MAVLINK_TARGETING)
 
     def photos_every(self, seconds: float = 0.0, metres: float = 0.0) -> None:
-        """Takes photos at this interval from here on. With neither, they stop."""
+        """Take photos at this interval from here on. With neither interval, stop taking them."""
         wanted = max(seconds, 0.0), max(metres, 0.0)
         if wanted[0] != self._interval[0]:
             self.add(commands.START_IMAGES if wanted[0] else commands.STOP_IMAGES, 0, wanted[0])

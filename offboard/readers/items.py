@@ -1,4 +1,4 @@
-"""Holds MAVLink mission items, as ground stations save them, and the order in which they run."""
+"""This module holds MAVLink mission items, as ground stations save them, and the order in which they run."""
 
 import math
 from collections import Counter
@@ -23,7 +23,7 @@ FRAMES_ABOVE_SEA = (FRAME_ABOVE_SEA, 5)
 FRAMES_ABOVE_HOME = (FRAME_ABOVE_HOME, 6)
 FRAMES_ABOVE_TERRAIN = (10, 11)
 
-VEHICLES: dict[float, Vehicle] = {  # by MAV_TYPE
+VEHICLES: dict[float, Vehicle] = {  # The key is MAV_TYPE.
     1: "fixed-wing",
     **dict.fromkeys((2, 3, 4, 13, 14, 15, 29, 35, 43), "multicopter"),
     **dict.fromkeys(range(19, 26), "vtol"),
@@ -37,18 +37,18 @@ class Item(NamedTuple):
     place: str
     command: int
     frame: int
-    parameters: tuple[float, ...]  # seven; NaN where one is left unset
-    label: int | None = None  # what a jump calls it
+    parameters: tuple[float, ...]  # There are seven, with NaN for one that is left unset.
+    label: int | None = None  # A jump refers to the item by this number.
     continues: bool = True
     nose_only: bool = False  # Another planner's point of interest may leave the gimbal as it is.
 
     def parameter(self, position: int) -> float:
-        """Gives a parameter, counted from 1 as MAVLink does. One that is unset reads as 0."""
+        """Give a parameter, counted from 1 as MAVLink does. One that is unset reads as 0."""
         value = self.parameters[position - 1]
         return 0.0 if math.isnan(value) else value
 
     def ground(self) -> GeoPoint | None:
-        """Gives the item's position, or None where it means "here"."""
+        """Give the item's position, or None where it means "here"."""
         lat_deg, lon_deg = self.parameters[4:6]
         may_be_unset = self.command in (*TAKEOFFS, *LANDINGS)
         if lat_deg == lon_deg == 0 or (may_be_unset and math.isnan(lat_deg) and math.isnan(lon_deg)):
@@ -59,13 +59,13 @@ class Item(NamedTuple):
 class FenceArea(NamedTuple):
     place: str
     stay_inside: bool
-    points: tuple[GeoPoint, ...]  # a polygon's corners, or a circle's centre
+    points: tuple[GeoPoint, ...]  # These are a polygon's corners, or a circle's centre.
     radius_m: float | None = None
 
 
 @dataclass
 class Remarks:
-    """Collects warnings, so that each is given once with all the places it concerns."""
+    """Remarks collects warnings or notes, so that each is given once, with all the places that it concerns."""
 
     _places: dict[str, dict[str, None]] = field(default_factory=dict)
 
@@ -80,20 +80,22 @@ class Remarks:
 class ItemList:
     items: Sequence[Item]
     home: GeoPoint | None
-    px4: bool  # planned for PX4; otherwise ArduPilot's conventions hold
+    px4: bool  # It was planned for PX4. Otherwise ArduPilot's conventions hold.
     warnings: Remarks
     fence: Sequence[FenceArea] = ()
     vehicle: Vehicle | None = None
-    speed_mps: float | None = None  # a planner's estimate, for legs whose speed no item sets
+    speed_mps: float | None = None  # This is the planner's estimate, for legs whose speed no item sets.
     notes: Remarks = field(default_factory=Remarks)
-    recounts: bool = (
-        False  # an inner jump counts afresh when an outer loop comes round, as ArduPilot's always does
-    )
-    yaw_lasts: bool = False  # CONDITION_YAW holds until the next, or a region of interest
+    # An inner jump counts afresh when an outer loop comes round, as ArduPilot's always does.
+    recounts: bool = False
+    yaw_lasts: bool = False  # CONDITION_YAW holds until the next one, or until a region of interest.
 
 
 def vehicle_of(items: Sequence[Item]) -> Vehicle | None:
-    """Only a VTOL shows in its items. They outweigh a plan's stated type, which is a fixed-wing for a QuadPlane."""
+    """Give "vtol" if any item is only for a VTOL, and else None: no other vehicle shows in its items.
+
+    This outweighs a plan's stated type, which is a fixed-wing for a QuadPlane.
+    """
     return "vtol" if any(item.command in ONLY_FOR_A_VTOL for item in items) else None
 
 
@@ -105,7 +107,7 @@ def whole_number(value: object, what: str) -> int:
 
 
 def planned_home(lat_deg: float, lon_deg: float, amsl_m: float, place: str) -> GeoPoint | None:
-    """Planners write zeros for a home, or a home's height, that they do not know."""
+    """Give a plan's home, or None. Planners write zeros for a home, or a home's height, that they do not know."""
     if lat_deg == lon_deg == 0:
         return None
     bounds.within(amsl_m, -bounds.MAX_HEIGHT_M, bounds.MAX_HEIGHT_M, f"{place}: the height")
@@ -113,7 +115,7 @@ def planned_home(lat_deg: float, lon_deg: float, amsl_m: float, place: str) -> G
 
 
 def in_running_order(plan: ItemList, laps: float | None) -> Iterator[int]:
-    """Yields the index of each item as it runs, jumps included. An endless loop stops after its laps."""
+    """Yield the index of each item as it runs, jumps included. An endless loop stops after its laps."""
     targets = _jump_targets(plan.items)
     taken: Counter[int] = Counter()
     index = 0

@@ -1,4 +1,4 @@
-"""Validates a JSON object that another program wrote, and says where it is wrong."""
+"""This module validates a JSON object that another program wrote, and says where it is wrong."""
 
 import difflib
 from collections.abc import Iterable
@@ -23,12 +23,12 @@ _Model = TypeVar("_Model", bound="JsonObject")
 
 
 def _key(name: str) -> str:
-    """`parse_json` gives keys in lower case, so they match in any case."""
+    """Give the JSON key for a field. `parse_json` puts keys in lower case, so they match in any case."""
     return name.replace("_", "").lower()
 
 
 class JsonObject(BaseModel):
-    """Each field reads the key that is its name in camel case. Other keys are ignored, and null is left out."""
+    """A JsonObject reads each field from its name in camel case. It ignores other keys, and nulls."""
 
     model_config = ConfigDict(alias_generator=_key, loc_by_alias=False, frozen=True, defer_build=True)
     # A slip in one of these optional keys would pass for leaving it out.

@@ -1,4 +1,4 @@
-"""Reads Google Earth's KML."""
+"""This module reads Google Earth's KML."""
 
 import math
 import re
@@ -69,7 +69,7 @@ def _datum(geometry: Element, around: Element | None, placemark: Element) -> Dat
 
 
 def _marks(placemark: Element) -> Iterator[str]:
-    """Yields the values of a placemark's first two data, where our own exports say what a line is."""
+    """Yield the values of a placemark's first two `Data` elements, where our own exports say what a line is."""
     data = (
         each for child in placemark.children if child.tag == "extendeddata" for each in child.children[:2]
     )
@@ -77,7 +77,7 @@ def _marks(placemark: Element) -> Iterator[str]:
 
 
 def _properties(placemark: Element) -> dict[str, object]:
-    """Google Earth writes `Data`, and a GIS `SimpleData`."""
+    """Give a placemark's properties by name. Google Earth writes them as `Data`, and a GIS as `SimpleData`."""
     return {
         each.attributes.get("name", "").strip().lower(): each.text_of("value") or each.text.strip()
         for each in placemark.all("data", "simpledata")
@@ -114,7 +114,7 @@ def _track(
 
 def _tuples(geometry: Element) -> Iterator[tuple[int, list[str]]]:
     for element in (each for each in geometry.all("coord", "coordinates") if each.is_whole):
-        if element.tag == "coord":  # a recorded track has one for each point
+        if element.tag == "coord":  # A recorded track has one for each point.
             yield element.line, element.text.split()
             continue
         for line, row in enumerate(element.text.split("\n"), element.line):

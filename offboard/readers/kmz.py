@@ -1,4 +1,4 @@
-"""Unpacks the KML or WPML from a KMZ, in memory and within the size bound."""
+"""This module unpacks the KML or WPML from a KMZ, in memory and within the size bound."""
 
 import io
 import zipfile

@@ -1,4 +1,4 @@
-"""Reads the CSV of Litchi's Mission Hub.
+"""This module reads the CSV of Litchi's Mission Hub.
 
 A row's speed, point of interest and photo interval are those of the leg that starts at it. The file leaves out
 the mission's own settings: its cruising speed, heading mode, path mode and finish.
@@ -17,7 +17,7 @@ from offboard.readers.table_cells import Header, read_cells
 from offboard.wording import listed, quoted
 
 _ACTIONS = 15
-_OWN = {"curvesize", "gimbalmode", "actiontype1", "poi_latitude"}  # no other table has these
+_OWN = {"curvesize", "gimbalmode", "actiontype1", "poi_latitude"}  # No other table has these columns.
 _COLUMNS = {
     *_OWN,
     *(
@@ -36,9 +36,9 @@ _COLUMNS = {
 _UNITS = {"": 1.0, "m": 1.0, "deg": 1.0, "m/s": 1.0, "ft": 0.3048, "feet": 0.3048}
 _TITLE = re.compile(r"(.*?) *(?:\((.*)\))?", re.DOTALL)
 _NONE, _STAY, _PHOTO, _START_VIDEO, _STOP_VIDEO, _ROTATE, _TILT = range(-1, 6)
-_FOCUS, _INTERPOLATE = 1, 2  # gimbal modes
-_SMALLEST_CURVE_M = 0.2  # Litchi's value for no curve
-_MISS_OF_CURVE = 0.35  # how far a curve of that size passes from a square corner
+_FOCUS, _INTERPOLATE = 1, 2  # These are gimbal modes.
+_SMALLEST_CURVE_M = 0.2  # Litchi writes this for no curve.
+_MISS_OF_CURVE = 0.35  # A curve misses a square corner by this share of its size.
 
 
 def is_litchi(header: Header) -> bool:
@@ -126,7 +126,7 @@ def _name_and_unit(title: str) -> tuple[str, str]:
 
 
 def _rows(text: str, header: Header, writer: ItemWriter) -> list[tuple[str, dict[str, float]]]:
-    """Reads each waypoint's place, and its numbers by name in SI units. Empty cells are left out."""
+    """Give each waypoint's place in the file, and its numbers by name in SI units, without the empty cells."""
     place, columns, unused = f"line {header.line}", dict[str, tuple[int, float]](), []
     for position, title in enumerate(header.titles):
         name, unit = _name_and_unit(title)

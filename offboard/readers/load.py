@@ -1,4 +1,4 @@
-"""Loads a mission from a file, an example, a run folder or a mapping."""
+"""This module loads a mission from a file, an example, a run folder or a mapping."""
 
 import os
 from collections.abc import Mapping
@@ -27,9 +27,10 @@ def load_mission(
     named_files: bytes | None = None,
     heights: HeightModel | None = None,
 ) -> Mission:
-    """Reads a file in any supported format, a run folder, an example by its name, or a mapping in the mission format.
+    """Read a file in any supported format, a run folder, an example by its name, or a mission as a mapping.
 
-    `named_files` and `heights` are a run folder's copies, which are then the only ones read. Raises InputError.
+    `named_files` and `heights` are a run folder's copies, which are then the only ones read. A mission that
+    cannot be read raises InputError.
     """
     if not isinstance(file_or_example, str | os.PathLike):
         return _from_mapping(file_or_example, schema.MissionFile, "mission", overrides)
@@ -41,7 +42,7 @@ def load_mission(
 
 
 def load_settings(settings: Mapping[str, Any] | None, overrides: Overrides = Overrides()) -> Mission:  # noqa: B008
-    """Reads the mission format without a path. The mission has no shapes."""
+    """Read settings, which are the mission format without a path, into a mission that has no shapes."""
     return _from_mapping({} if settings is None else settings, schema.Settings, "settings", overrides)
 
 

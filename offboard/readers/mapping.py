@@ -1,4 +1,4 @@
-"""Turns a program's own values, such as tuples and numpy arrays, into the tree that a mission file would give."""
+"""This module turns a program's own values, such as tuples and numpy arrays, into the tree of a mission file."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -16,7 +16,7 @@ from offboard.wording import quoted
 
 @dataclass(frozen=True)
 class KeyTree(Tree):
-    """It has no lines, so a place is named by its keys."""
+    """A KeyTree comes from a program's mapping. It has no lines, so it names a place by its keys."""
 
     def place(self, location: Location) -> str:
         return _name(self.known_part(location))
@@ -67,7 +67,7 @@ def tree_of(mapping: object) -> KeyTree:
 
 
 def as_json(tree: KeyTree) -> bytes:
-    """Writes a mission file that says the same."""
+    """Give the content of a JSON mission file that says the same as the tree."""
     return json.dumps(tree.root).encode() + b"\n"
 
 

@@ -1,4 +1,4 @@
-"""Holds a mission that has been read, and places it on the ground once home is known."""
+"""This module holds a mission that has been read, and places it on the ground once home is known."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -28,25 +28,25 @@ from offboard.world.terrain import Terrain
 
 @dataclass(frozen=True)
 class Mission:
-    """It has been read and validated. `load_mission` makes one."""
+    """A Mission has been read and validated, and can be placed at any home. `load_mission` makes one."""
 
     name: str
-    source: str  # the file or example, as the user named it
+    source: str  # This is the file or example, as the user named it.
     vehicle: Vehicle
-    original: bytes = field(repr=False)  # the file as read
+    original: bytes = field(repr=False)  # This is the file as it was read.
     suffix: str
-    planned_home: GeoPoint | None  # None: the mission is all in metres from home, wherever that is
+    planned_home: GeoPoint | None  # It is None if the mission is all in metres from home, wherever that is.
     _draft: Draft = field(repr=False, compare=False)
     _overrides: Overrides = field(repr=False)
-    _bare: LocalMission = field(repr=False, compare=False)  # without all that depends on where home is
+    _bare: LocalMission = field(repr=False, compare=False)  # It lacks all that depends on where home is.
     _as_planned: LocalMission = field(repr=False, compare=False)
     _: KW_ONLY
     heights: HeightModel | None = field(default=None, repr=False, compare=False)
-    needs_terrain_at: str | None = None  # the place of its first height above terrain
+    needs_terrain_at: str | None = None  # This names the place of its first height above terrain.
     _chart: Callable[[GeoPoint], Projection] = field(default=AzimuthalEquidistant, repr=False, compare=False)
 
     def place(self, home: GeoPoint | None = None) -> LocalMission:
-        """Gives the mission in metres, for a vehicle that takes off at `home` (by default, the planned home)."""
+        """Give the mission in metres, for a vehicle that takes off at `home` (by default, the planned home)."""
         if home is None:
             return self._as_planned
         planned_home = self.planned_home
@@ -65,12 +65,12 @@ class Mission:
             return _laid_out(bare, self._draft, frame, self._overrides, ground and ground.for_take_off())
 
     def over(self, heights: HeightModel | None, chart: Callable[[GeoPoint], Projection]) -> "Mission":
-        """Gives the mission with this height model. `chart` is the map that its metres will be flown on."""
+        """Give the mission with this height model. `chart` is the map that its metres will be flown on."""
         return replace(self, heights=heights, _chart=chart)
 
     @property
     def named_files(self) -> bytes:
-        """This is a zip archive of the files that it names, but for its terrain. It is empty if there are none."""
+        """Give a zip archive of the files that the mission names, except its terrain, or no bytes if it names none."""
         return self._draft.named_files
 
     @property
@@ -86,7 +86,7 @@ class Mission:
         return self.planned_home is not None and not self._overrides.here
 
     def for_indoors(self) -> "Mission":
-        """Gives the mission with a room's defaults, for a vehicle without GPS, unless the file says otherwise."""
+        """Give the mission with a room's defaults, for a vehicle without GPS, unless the file says otherwise."""
         if self._draft.indoors is not None:
             return self
         draft = with_indoor_defaults(self._draft, "the vehicle has no GPS")
@@ -94,9 +94,9 @@ class Mission:
         return make_mission(source, draft, self._overrides, None)
 
     def place_within(self, flight: LocalMission, home_amsl_m: float | None = None) -> LocalMission:
-        """Places the mission in the frame of a flight that is under way, which gives whatever it leaves out.
+        """Place the mission in the frame of a flight under way, which supplies whatever the mission leaves out.
 
-        Its fence is its own alone.
+        The result has only the mission's own fence, and not the flight's.
         """
         draft, overrides = self._draft, self._overrides
         with naming_source(self.source):
@@ -133,9 +133,9 @@ class Mission:
             return _laid_out(replace(bare, camera=flight.camera), draft, frame, overrides, terrain, flight)
 
     def with_obstacles(self, more: Sequence[Obstacle]) -> "Mission":
-        """Adds obstacles, given as the mission is placed by default.
+        """Give the mission with more obstacles, which are in the frame of its planned home.
 
-        They stay with its path wherever home turns out.
+        They keep their places relative to the path, wherever home turns out to be.
         """
         planned = self._as_planned
         draft = replace(
@@ -191,7 +191,7 @@ def make_mission(source: Source, draft: Draft, overrides: Overrides, heights: He
 
 @contextmanager
 def naming_source(source: str) -> Iterator[None]:
-    """Begins each refusal with the name of the mission's file."""
+    """Begin each refusal with the name of the mission's file."""
     try:
         yield
     except InputError as error:

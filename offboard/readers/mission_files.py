@@ -1,4 +1,4 @@
-"""Finds a mission's file among the user's own and the examples, and reads its bytes."""
+"""This module finds a mission's file among the user's own and the examples, and reads its bytes."""
 
 import os
 import stat
@@ -15,10 +15,10 @@ from offboard.wording import printable, suggestion
 
 
 class Source(NamedTuple):
-    """Says what a mission was read from."""
+    """A Source holds the bytes that a mission was read from, and says where they came from."""
 
-    name: str  # the mission's, unless its content gives one
-    label: str  # the file or example, as the user named it
+    name: str  # The mission gets this name, unless its content gives one.
+    label: str  # This is the file or example, as the user named it.
     original: bytes
     suffix: str
     folder: Path = Path()  # The files that it names count from here.
@@ -36,7 +36,10 @@ def _examples_folder() -> Path:
 
 
 def read_mission_file(source: str, overrides: Overrides) -> tuple[Source, Overrides]:
-    """A run folder stands for its recording, which may need options of its own."""
+    """Read a mission's file, and give it with the options to read it by.
+
+    A run folder stands for its recording, which may need options of its own.
+    """
     file = _find(source)
     name = printable(file.stem) or "flight"
     with _reading(file):
@@ -46,7 +49,7 @@ def read_mission_file(source: str, overrides: Overrides) -> tuple[Source, Overri
 
 
 def _find(source: str) -> Path:
-    """A file wins over an example of the same name, but a folder, such as an earlier --out, does not."""
+    """Find the file or example of this name. A file wins over an example, but a folder, such as an --out, does not."""
     if not os.path.isfile(source) and source in example_names():  # noqa: PTH113 (it never raises)
         return _examples_folder() / f"{source}.yaml"
     return Path(source)

@@ -1,4 +1,4 @@
-"""Reads the files that a mission names. Each is read once and kept, so that a run does not depend on them later."""
+"""This module reads the files that a mission names, and keeps each, so that a run does not need them later."""
 
 import io
 import zipfile
@@ -11,14 +11,14 @@ from offboard.errors import InputError
 from offboard.mission import bounds
 from offboard.wording import printable, suggestion
 
-_MOST_DEPTH = 8  # of missions that name missions
+_MOST_DEPTH = 8  # Missions may name other missions to this depth.
 _TOO_LARGE = (
     f"the files that the mission names are over {bounds.MAX_LOG_BYTES >> 20} MB in all; thin them out"
 )
 
 
 class NamedFiles:
-    """Names count from `folder`. Given the `copies` that `packed` made, it reads nothing else."""
+    """NamedFiles reads files by names that count from `folder`, or only from the `copies` that `packed` made."""
 
     def __init__(self, folder: Path = Path(), copies: bytes | None = None) -> None:
         self._folder = folder
@@ -28,12 +28,12 @@ class NamedFiles:
         self._opened_count = self._opened_bytes = 0
 
     def path(self, name: str) -> Path:
-        """Says where a file is that is too large to keep."""
+        """Give the full path of a named file without reading it, for one that is too large to keep."""
         return (self._folder / self._from_mission(name)).absolute()
 
     @contextmanager
     def opened(self, name: str, place: str) -> Iterator[bytes]:
-        """Gives a file's content. Inside the block, names count from its own folder, and a fault is put down to it."""
+        """Give a file's content. Inside the block, names count from that file's folder, and faults name that file."""
         with naming(name, place):
             key = self._from_mission(name)
             data = self._content(key)
@@ -49,7 +49,7 @@ class NamedFiles:
                 self._open.pop()
 
     def packed(self) -> bytes:
-        """Makes a zip archive of all that was read, which is the same for the same files. It is empty for none."""
+        """Make a zip archive of all that was read, or no bytes if nothing was. The same files give the same bytes."""
         if not self._kept:
             return b""
         packed = io.BytesIO()
@@ -61,13 +61,13 @@ class NamedFiles:
         return packed.getvalue()
 
     def _from_mission(self, name: str) -> PurePath:
-        """A mission that was written on Windows is flown from Linux, so either slash will do."""
+        """Give a file's path from the mission's folder. Either slash will do, for a mission written on Windows."""
         if not name.isprintable():
             raise InputError("a file's name cannot hold such characters; in YAML, write it with / and not \\")
         return (self._open[-1].parent if self._open else PurePath()) / name.replace("\\", "/")
 
     def _content(self, key: PurePath) -> bytes:
-        """A file that is named twice counts twice, since it is also parsed twice."""
+        """Give a file's bytes, within the bounds. A file named twice counts twice, since it is also parsed twice."""
         self._opened_count += 1
         if self._opened_count > bounds.MAX_PATHS:
             raise InputError(f"the mission names more than {bounds.MAX_PATHS:,} files; join some of them")
@@ -84,7 +84,7 @@ class NamedFiles:
 
 @contextmanager
 def naming(name: str, place: str) -> Iterator[None]:
-    """Says which file a fault is in, and where the mission names that."""
+    """Begin each refusal with where the mission names a file, and with that file's name."""
     try:
         yield
     except InputError as error:

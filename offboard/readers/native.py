@@ -1,4 +1,4 @@
-"""Reads the native YAML or JSON format."""
+"""This module reads the native YAML or JSON format."""
 
 from dataclasses import replace
 from functools import partial
@@ -44,7 +44,7 @@ _Section = TypeVar("_Section", bound=Section)
 def read_native(
     tree: Tree, form: type[schema.Settings], overrides: Overrides, files: NamedFiles, read: Reader
 ) -> Draft:
-    """Reads a mission in our own format. `read` reads the other files that it flies."""
+    """Read a mission in our own format. `read` reads the other files that it flies."""
     _refuse_newer_version(tree)
     file = _validated(form, tree)
     # Only the lines of paths, points and fence areas outlive the reading.
@@ -80,7 +80,10 @@ def read_native(
 def _planned_home(
     file: schema.Settings, drafts: list[Draft], grounds: list[Ground], notes: list[str]
 ) -> GeoPoint | None:
-    """An imported plan's heights may be above sea level, so its home's height is kept."""
+    """Choose the home: the origin, else an imported file's home, else the first latitude and longitude.
+
+    An imported plan's heights may be above sea level, so its home's height is kept.
+    """
     homes = (each.planned_home for each in drafts if each.planned_home)
     imported = min(homes, key=lambda home: home.amsl_m is None, default=None)
     if file.origin:
@@ -95,7 +98,7 @@ def _planned_home(
 
 
 def _limits(section: schema.LimitsSection, drafts: list[Draft]) -> dict[str, float]:
-    """Gives the least of each limit that the mission or any of its files gives."""
+    """Give the least of each limit that the mission or any of its files gives."""
     limits = {_LIMIT_FIELDS[key]: value for key, value in section if value is not None}
     for key, value in (limit for each in drafts for limit in each.limits.items()):
         limits[key] = min(value, limits.get(key, value))
@@ -103,7 +106,7 @@ def _limits(section: schema.LimitsSection, drafts: list[Draft]) -> dict[str, flo
 
 
 def read_point(point: object, origin: GeoPoint | None) -> Vec:
-    """Reads one point in any of the format's spellings, in metres from `origin`."""
+    """Read one point in any of the format's spellings, in metres from `origin`."""
     given = _validated(schema.OnePoint, tree_of({"point": point})).point
     return position_of(given, _frame_for(given, origin), "point")
 
@@ -132,7 +135,7 @@ def _is_place(location: Location) -> bool:
 
 
 def _refuse_newer_version(tree: Tree) -> None:
-    """Comes first, since a newer file's other keys would be reported as misspelt."""
+    """Refuse a newer version of the format first, since its other keys would be reported as misspelt."""
     version = tree.root.get("version") if isinstance(tree.root, dict) else None
     if isinstance(version, str | float) and is_number(str(version)) and float(version) > schema.VERSION:
         raise InputError(
@@ -167,7 +170,7 @@ def _guidance(section: schema.GuidanceSection, tree: Tree, notes: list[str]) -> 
         parameters=dict(section.parameters),
     )
     try:
-        check_parameters(settings.parameters)  # it knows which values go together
+        check_parameters(settings.parameters)  # It knows which values go together.
     except InputError as error:
         raise InputError(f"{tree.place(('guidance', 'parameters'))}: {error}") from None
     return settings
@@ -176,7 +179,7 @@ def _guidance(section: schema.GuidanceSection, tree: Tree, notes: list[str]) -> 
 def _lay_out(
     file: schema.Settings, places: Tree, parts: PathList, around: ObstacleSources, frame: Frame
 ) -> Layout:
-    """The mission's own keys come before those of a file that it flies. Every fence holds."""
+    """Lay out the whole mission. Its own keys win over those of a file that it flies, and every fence holds."""
     camera = _camera(file.camera) if file.camera else None
     layout = parts.lay_out(camera, frame)
     fence = combined(combined(_fence(file.fence, places, frame), around.lay_out(frame)), layout.fence)

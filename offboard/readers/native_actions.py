@@ -1,4 +1,4 @@
-"""Reads the `do` of a route's points."""
+"""This module reads the `do` of a route's points."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -20,7 +20,7 @@ def read_actions(given: schema.AnyAction | list[schema.AnyAction] | None, place:
 
 
 def waiting_for_gimbal(waypoints: Iterable[Waypoint]) -> tuple[Waypoint, ...]:
-    """Gives the same route, with a stop between a turn of the gimbal and a photo at the same point."""
+    """Give the same route, with a stop between a turn of the gimbal and a photo at the same point."""
     route: list[Waypoint] = []
     aim_deg: tuple[float, ...] = (0.0, 0.0)
     for waypoint in waypoints:

@@ -1,4 +1,4 @@
-"""Turns pydantic's findings into a line number, a cause and a cure."""
+"""This module turns pydantic's findings into a line number, a cause and a cure."""
 
 import re
 
@@ -36,7 +36,7 @@ def _fault(detail: ErrorDetails, tree: Tree) -> str:
 
 
 def subject(location: Location) -> str:
-    """Names the value at this location, to begin a sentence."""
+    """Name the value at this location, to begin a sentence about a fault."""
     if not location:
         return "the mission"
     last = location[-1]
@@ -44,7 +44,7 @@ def subject(location: Location) -> str:
 
 
 def predicate(detail: ErrorDetails) -> str:
-    """Says what is wrong with the value, to end that sentence."""
+    """Say what is wrong with a value, to end the sentence that `subject` begins."""
     location, context, given = detail["loc"], detail.get("ctx", {}), detail["input"]
     kind = detail["type"]
     if "<list>" in location[-2:] and kind in ("missing", "too_long"):
@@ -81,5 +81,5 @@ def predicate(detail: ErrorDetails) -> str:
 
 
 def _words(choices: str) -> list[str]:
-    """Splits pydantic's "'a', 'b' or 'c'" into its words."""
+    """Split pydantic's "'a', 'b' or 'c'" into its words."""
     return [word for word in re.findall(r"[\w-]+", choices) if word != "or"]

@@ -1,4 +1,4 @@
-"""Shows the mission's frame as one of its paths sees it: from an origin of its own, or above terrain."""
+"""This module shows the mission's frame as one path sees it: from an origin of its own, or above terrain."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from offboard.vectors import Vec
 
 
 class PathFrame(Frame):
-    """It hands each spot on to the mission's frame, which so learns that the terrain is needed."""
+    """A PathFrame adapts each spot and hands it to the mission's frame, which so learns if terrain is needed."""
 
     def __init__(self, frame: Frame, origin: GeoPoint | None = None, is_draped: bool = False) -> None:
         self._frame, self._origin, self._is_draped = frame, origin, is_draped
@@ -31,7 +31,7 @@ class PathFrame(Frame):
 
 
 def draped(shape: Shape) -> Shape:
-    """Makes a shape follow the ground between its points, which a frame that `is_draped` has laid out."""
+    """Make a shape follow the ground between its points. A frame that `is_draped` must have laid those out."""
     if isinstance(shape, Route):
         return replace(shape, waypoints=tuple(replace(each, above_terrain=True) for each in shape.waypoints))
     return replace(shape, above_terrain=True)

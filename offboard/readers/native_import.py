@@ -1,4 +1,4 @@
-"""Reads the native format's `type: file`, which makes another file's path one part of a mission."""
+"""This module reads the native format's `type: file`, which makes another file's path one part of a mission."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ from offboard.world.obstacles import Obstacles
 
 Reader = Callable[[bytes, Overrides, NamedFiles], Draft]
 
-# The keys that stand for the options which only a reader acts on.
+# These keys stand for the options that only a reader acts on.
 _OPTIONS = {
     "line": "line",
     "altitude": "altitude_m",
@@ -35,13 +35,16 @@ _AS_KEYS = "in a mission, such an option is a key beside 'name': `altitude: 30` 
 
 @dataclass(frozen=True)
 class ImportedFile:
-    """Its draft's `used` holds only the mission's own options, and its remarks name the file."""
+    """An ImportedFile is another file that a mission flies as one of its paths.
+
+    Its draft's `used` holds only the mission's own options, and its warnings and notes name the file.
+    """
 
     entry: FilePath
     place: str
     draft: Draft
     has_own_heights: bool
-    laps: float | None  # that its reader has not used
+    laps: float | None  # These are the laps that its reader has not applied.
 
     @property
     def name(self) -> str:
@@ -56,7 +59,7 @@ class ImportedFile:
         return self.draft.planned_home if self.draft.fixed_origin else None
 
     def lay_out(self, speed_mps: float | None, is_alone: bool, frame: Frame) -> Layout:
-        """`speed_mps` is for the legs that have none of their own. None leaves them at the mission's."""
+        """Lay out the file's path. Legs with no speed of their own get `speed_mps`, or the mission's if it is None."""
         with naming(self.name, self.place):
             layout = self.draft.lay_out(PathFrame(frame, self._origin))
             # The heading of a file that is the whole path can be the mission's.
@@ -73,7 +76,7 @@ class ImportedFile:
         )
 
     def _with_own_settings(self, shape: Shape, speed_mps: float | None, heading: Heading | None) -> Shape:
-        """The file's speed and heading go onto its points, since the mission has its own."""
+        """Put the file's speed, heading and tolerance onto a shape's points, since the mission has its own."""
         entry, shape = self.entry, replace(shape, place=self._in_file(shape.place))
         if not isinstance(shape, Route):
             if speed_mps or heading:
@@ -111,7 +114,7 @@ class ImportedFile:
 def read_import(
     entry: FilePath, place: str, overrides: Overrides, files: NamedFiles, read: Reader
 ) -> ImportedFile:
-    """The entry's keys come before the options that were given for the whole mission."""
+    """Read the file that a `type: file` names. The entry's keys win over the options for the whole mission."""
     keys = {key: getattr(entry, key) for key in _OPTIONS if getattr(entry, key) is not None}
     if entry.columns is not None:
         keys["columns"] = ",".join(entry.columns)
@@ -146,7 +149,7 @@ def read_import(
 
 
 def switched_off(layout: Layout) -> Layout:
-    """A trigger or a sprayer that the file leaves on would stop with the flight. Here it stops at its last point."""
+    """Stop any trigger or sprayer at the file's last point. Flown alone, the file would stop it with the flight."""
     running: dict[Switch, bool] = {}
     points = (point for shape in layout.shapes if isinstance(shape, Route) for point in shape.waypoints)
     for action in (*layout.start_actions, *(action for point in points for action in point.actions)):

@@ -1,4 +1,4 @@
-"""Reads the native format's obstacles: those that it lists, and those in the files that it names."""
+"""This module reads the native format's obstacles: those that it lists, and those in the files that it names."""
 
 from dataclasses import dataclass, field
 
@@ -19,7 +19,7 @@ from offboard.world.obstacles import Obstacles, limit_obstacles
 
 @dataclass
 class ObstacleSources:
-    """A fence file gives the areas to stay inside as well as those to keep out of."""
+    """ObstacleSources holds a mission's obstacles before home is known, and any fence file's areas to stay inside."""
 
     obstacles: list[DrawnObstacle] = field(default_factory=list)
     enclosures: list[FenceArea] = field(default_factory=list)
@@ -32,7 +32,7 @@ class ObstacleSources:
         ]
 
     def lay_out(self, frame: Frame) -> Fence:
-        """The obstacles' clearance is filled in once the vehicle is known."""
+        """Give the obstacles and areas as a fence in metres. The clearance is filled in once the vehicle is known."""
         return Fence(
             areas=tuple(lay_out_area(each, frame) for each in self.enclosures),
             obstacles=Obstacles(each.lay_out(frame) for each in self.obstacles),

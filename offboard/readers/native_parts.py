@@ -1,4 +1,4 @@
-"""Joins a mission's list of paths, its own and other files', into one layout."""
+"""This module joins a mission's list of paths, its own and other files', into one layout."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -34,11 +34,11 @@ class _Part:
     path: paths.AnyPath
     location: Location
     imported: ImportedFile | None = None
-    polygons: Sequence[Rings] = ()  # of an area
+    polygons: Sequence[Rings] = ()  # Only an area has these.
 
 
 class PathList:
-    """It holds nothing of the files but what they say, so it can be sent to another process."""
+    """A PathList holds a mission's paths. It keeps only what their files say, so it can go to another process."""
 
     def __init__(
         self, file: schema.Settings, places: Tree, overrides: Overrides, files: NamedFiles, read: Reader
@@ -83,11 +83,11 @@ class PathList:
 
     @property
     def last_draft(self) -> Draft | None:
-        """This is the draft of the file with which the mission ends, if it ends with one."""
+        """Give the draft of the imported file that the mission ends with, or None if it ends with its own path."""
         return self._parts[-1].imported.draft if self._parts and self._parts[-1].imported else None
 
     def grounds(self) -> list[Ground]:
-        """Gives the places of the parts' points. The first is where the path begins."""
+        """Give the places of the parts' points. The first is where the path begins."""
         grounds: list[Ground] = []
         for part in self._parts:
             grounds += [corner for rings in part.polygons for ring in rings for corner in ring] or (
@@ -99,7 +99,7 @@ class PathList:
         return [target for part in self._parts for target in targets_in(part.path)]
 
     def notes(self) -> list[str]:
-        """What a file assumes of its ending holds only if the mission ends as it does."""
+        """Give the imported files' notes. A note on a file's ending is kept only if the mission ends as it does."""
         ending = None if self._file.finish else self.last_draft
         return [
             note
@@ -109,7 +109,7 @@ class PathList:
         ]
 
     def warnings(self) -> list[str]:
-        """Says where an imported file is flown otherwise than the mission's own keys may lead one to expect."""
+        """Give the imported files' warnings, and say where one is not flown as the mission's own keys suggest."""
         found: list[str] = []
         for each in self.imports:
             draft, about = each.draft, f"{each.place}: {each.name}"
@@ -161,12 +161,12 @@ class PathList:
         return layout._replace(shapes=tuple(_with_photos(shape, path.photo_every) for shape in shapes))
 
     def _is_draped(self, path: paths.AnyPath, imported: ImportedFile | None) -> bool:
-        """A file says what its own heights count from, so the mission's `heights` does not."""
+        """Tell whether a path's heights are above terrain. The mission's `heights` leaves a file's own alone."""
         usual = "above-home" if imported and imported.has_own_heights else self._file.heights
         return (path.heights or usual) == "above-terrain"
 
     def _speed_mps(self, imported: ImportedFile) -> float | None:
-        """Gives an imported file's speed, or None where it is the mission's."""
+        """Give an imported file's speed, or None where it is the mission's."""
         speed_mps = imported.draft.speed_mps
         return speed_mps if self._may_change_speed and speed_mps != self.speed_mps else None
 
@@ -208,7 +208,7 @@ def _with_photos(shape: Shape, every_m: float | None) -> Shape:
 
 
 def _joined(before: Layout, after: Layout) -> Layout:
-    """The take-off is the first one's. What the second would send after its own is sent at its first point."""
+    """Join two layouts, with the first one's take-off. The second's start actions go to its first point."""
     shapes = after.shapes
     if after.start_actions:
         route = shapes[0]

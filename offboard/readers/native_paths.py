@@ -1,4 +1,4 @@
-"""Lays out the native format's own paths: curves, routes and areas."""
+"""This module lays out the native format's own paths: curves, routes and areas."""
 
 import math
 from collections.abc import Sequence
@@ -18,16 +18,16 @@ from offboard.readers.native_actions import read_actions, waiting_for_gimbal
 from offboard.readers.native_points import ground_of, heading_of, position_of
 from offboard.readers.tree import Location, Tree
 
-Rings = Sequence[Sequence[Ground]]  # An outline, and then its holes.
+Rings = Sequence[Sequence[Ground]]  # The first ring is the outline, and the others are holes.
 
 
 def grounds_in(path: paths.AnyPath) -> list[Ground]:
-    """Gives the places of the points that the mission itself lists for a path."""
+    """Give the places of the points that the mission itself lists for a path."""
     return [ground_of(point) for point in _points(path)]
 
 
 def targets_in(path: paths.AnyPath) -> list[Ground]:
-    """Gives the places that the headings of a path's points look at."""
+    """Give the places that the headings of a path's points look at."""
     headings = (point.heading for point in _points(path) if isinstance(point, paths.Stop))
     return [ground_of(each.look_at) for each in headings if isinstance(each, LookAtSection)]
 

@@ -1,4 +1,4 @@
-"""Reads the native format's points and headings."""
+"""This module reads the native format's points and headings."""
 
 from offboard.geodesy import GeoPoint
 from offboard.mission import model

@@ -1,4 +1,4 @@
-"""Lays out the rows of a survey in versions 2 and 3, which store an area and a spacing but no waypoints."""
+"""This module lays out the rows of QGroundControl's surveys in versions 2 and 3, which store no waypoints."""
 
 import math
 from collections.abc import Iterator
@@ -79,7 +79,7 @@ def _all_rows(outline: shapely.LinearRing, survey: OldSurvey, place: str) -> lis
 
 
 def _rows(outline: shapely.LinearRing, bearing_rad: float, spacing_m: float, place: str) -> list[Row]:
-    """Gives rows from left to right, centred on the area. Each runs along the bearing, across any bay."""
+    """Give rows from left to right, centred on the area. Each runs along the bearing, across any bay."""
     upright = affinity.rotate(outline, bearing_rad, origin=(0, 0), use_radians=True)
     west, south, east, north = upright.bounds
     count = max(1, math.ceil(round((east - west) / spacing_m, 2)))

@@ -1,4 +1,4 @@
-"""Holds what the user may set from outside a mission file."""
+"""This module holds what the user may set from outside a mission file."""
 
 import os
 import re
@@ -14,27 +14,27 @@ from offboard.mission.profile import Vehicle
 @dataclass(frozen=True)
 class Overrides:
     vehicle: Vehicle | None = None
-    speed_mps: float | None = None  # for the whole mission, in place of every speed in the file
+    speed_mps: float | None = None  # It holds for the whole mission, in place of every speed in the file.
     lateral_mps2: float | None = None
     vertical_mps2: float | None = None
-    here: bool = False  # move the mission's home to the vehicle
-    altitude_m: float | None = None  # above home, for a track with no usable heights
-    flat_terrain: bool = False  # read heights above terrain as above home
+    here: bool = False  # This moves the mission's home to the vehicle.
+    altitude_m: float | None = None  # A track with no usable heights is flown this high above home.
+    flat_terrain: bool = False  # This reads heights above terrain as above home.
     law: str | None = None
-    tolerance_m: float | None = None  # how far a rounded corner may pass from its point
-    laps: float | None = None  # of an endless loop or a closed path
-    floor_m: float | None = None  # the lowest height allowed, which may be below home
-    home_altitude_m: float | Literal["start"] | None = (
-        None  # above sea level; "start" is a track's first point
-    )
-    axes: Literal["enu", "ned"] | None = None  # what a table's x, y and z mean
-    line: str | None = None  # which of a file's lines to fly: its name, its number or "all"
-    spacing_m: float | None = None  # fly a file's polygon in rows this far apart
-    store_landing: bool = False  # store a fixed-wing's landing sequence on the vehicle, and hand over to it
-    avoid: bool = False  # fly round the keep-out zones that the path crosses
-    terrain: str | None = None  # a file or a folder of the ground's heights, in place of the mission's
-    columns: str | None = None  # those of a table that has no header, with commas between them
-    angle_deg: float | None = None  # the compass direction of an area's rows
+    tolerance_m: float | None = None  # A rounded corner may pass this far from its point.
+    laps: float | None = None  # An endless loop or a closed path is flown this many times.
+    floor_m: float | None = None  # This is the lowest height allowed, which may be below home.
+    # This is home's height above sea level. "start" takes the height of a track's first point.
+    home_altitude_m: float | Literal["start"] | None = None
+    axes: Literal["enu", "ned"] | None = None  # This says what a table's x, y and z mean.
+    line: str | None = None  # This chooses one of a file's lines, by its name or its number, or "all".
+    spacing_m: float | None = None  # A file's polygon is flown in rows this far apart.
+    # This stores a fixed-wing's landing sequence on the vehicle, which then flies it.
+    store_landing: bool = False
+    avoid: bool = False  # The path goes round the keep-out zones that it crosses.
+    terrain: str | None = None  # This file or folder holds the ground's heights, in place of the mission's.
+    columns: str | None = None  # This names the columns of a table with no header, with commas between them.
+    angle_deg: float | None = None  # This is the compass direction of an area's rows.
 
     def __post_init__(self) -> None:
         if self.terrain is not None:  # A program may give a Path, and a run folder keeps text.
@@ -70,7 +70,7 @@ class Overrides:
                 bounds.within(value, low, high, option)
 
     def as_options(self) -> dict[str, object]:
-        """Gives the options that are set, by their names on the command line."""
+        """Give the options that are set, by their names on the command line."""
         return {
             re.sub("_(m|mps2?|deg)$", "", name).replace("_", "-"): value
             for name, value in asdict(self).items()

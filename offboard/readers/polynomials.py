@@ -1,4 +1,7 @@
-"""Reads a Crazyflie's piecewise polynomials: a row a piece, with its duration and then x^0 to x^7, y, z and yaw."""
+"""This module reads a Crazyflie's piecewise polynomials.
+
+Each row is one piece: its duration, and then the terms 0 to 7 of x, y, z and yaw.
+"""
 
 import re
 from dataclasses import replace
@@ -79,6 +82,6 @@ def read_polynomials(text: str, header: Header, overrides: Overrides) -> Draft:
         else ["as on a Crazyflie, z is up; x is flown east and y north (--axes changes it)"],
     )
     once = np.ones(len(pieces), bool)
-    once[ends[:-1]] = False  # the next piece starts at the same moment
+    once[ends[:-1]] = False  # The next piece starts at the same moment.
     draft = draft_from_drawing(Drawing([track.rows(once)]), overrides)
     return replace(draft, used=draft.used | {"axes"})

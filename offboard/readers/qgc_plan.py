@@ -1,4 +1,4 @@
-"""Reads QGroundControl's `.plan`."""
+"""This module reads QGroundControl's `.plan`."""
 
 import math
 from collections.abc import Iterable, Iterator

@@ -1,4 +1,7 @@
-"""Declares the keys of a `.plan` that are read. An entry of a list is read apart, so that it has a place."""
+"""This module declares the keys of a `.plan` that are read.
+
+Each entry of a list is read on its own, so that a fault in it can name its place.
+"""
 
 from typing import Annotated
 
@@ -108,7 +111,7 @@ class Grid(JsonObject):
     spacing: Number
     angle: Number
     turn_around_distance: Number = 0
-    entry_location: Number = 0  # top left, top right, bottom left, bottom right
+    entry_location: Number = 0  # 0 to 3 are top left, top right, bottom left and bottom right.
 
 
 class OldSurvey(JsonObject):
@@ -125,7 +128,7 @@ class GeoFence(JsonObject):
     spell_checked = ("polygon", "polygons", "circles")
 
     version: Number = 2
-    polygon: list[object] = Field(default_factory=list)  # in version 1
+    polygon: list[object] = Field(default_factory=list)  # Only version 1 has this.
     polygons: list[object] = Field(default_factory=list)
     circles: list[object] = Field(default_factory=list)
     breach_return: object = None

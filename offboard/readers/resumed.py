@@ -1,4 +1,4 @@
-"""Places the rest of a mission where the flight that began it put it, wherever home is now."""
+"""This module places the rest of a mission where the flight that began it put it, wherever home is now."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -26,10 +26,10 @@ _MOST_DRIFT_M = 15.0  # A GPS's height is seldom further out after a restart.
 
 @dataclass(frozen=True)
 class Standing:
-    """This obstacle was set in flight. Its top is above sea level, since home may move."""
+    """A Standing is an obstacle that was set in flight. Its top is above sea level, since home may move."""
 
-    name: str  # as it was set
-    obstacle: Obstacle | None  # None: it has been removed
+    name: str  # It was set by this name.
+    obstacle: Obstacle | None  # It is None once it has been removed.
 
     @classmethod
     def of(cls, name: str, obstacle: Obstacle | None, home_amsl_m: float) -> "Standing":
@@ -42,10 +42,10 @@ class Standing:
 
 @dataclass(frozen=True, kw_only=True)
 class ResumedMission(Mission):
-    """Its `planned_home` is where the first flight took off."""
+    """A ResumedMission is the rest of an earlier run. Its `planned_home` is where the first flight took off."""
 
-    first: Mission  # as the first flight was given it
-    since: Bookmark | None  # None: that never reached the path
+    first: Mission  # This is the mission that the first flight was given.
+    since: Bookmark | None  # It is None if the earlier flight never reached the path.
     standing: tuple[Standing, ...]
     photos: EarlierPhotos = EarlierPhotos()  # noqa: RUF009
     flown_rows: FlownRows | None = None
@@ -107,7 +107,7 @@ class ResumedMission(Mission):
         return replace(self, heights=heights, first=self.first.over(heights, chart))
 
     def _ground_from(self, mission: LocalMission, home: tuple[float, float]) -> Ground | None:
-        """Gives the first flight's ground, anchored at the new home."""
+        """Give the first flight's ground, anchored at the new home."""
         try:
             return (
                 Ground(mission.terrain.squares, home).for_take_off()
@@ -152,7 +152,7 @@ def _about_height(moved_m: float, rise_m: float) -> list[str]:
 
 
 def _lifted(value: Any, by_m: float) -> Any:
-    """Raises every point and height in a value. The take-off's height is from the ground, and stays."""
+    """Give a copy with every point and height raised. The take-off's height is from the ground, and stays."""
     if isinstance(value, tuple):
         if len(value) == 3 and all(isinstance(each, int | float) for each in value):
             return value[0], value[1], value[2] + by_m

@@ -1,4 +1,4 @@
-"""Tells whether a mission is so small that defaults meant for a field would not do."""
+"""This module tells whether a mission is so small that defaults meant for a field would not do."""
 
 import math
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ ROOM_REACH_M, ROOM_HEIGHT_M = 5.0, 3.0
 
 
 def fits_a_room(mission: LocalMission) -> bool:
-    """A multicopter's path fits if it is in metres, and all of it is near home and low."""
+    """Tell whether the mission is a multicopter's, is given in metres, and stays near home and low."""
     if not mission.profile.hovers or mission.origin or not mission.shapes:
         return False
     return all(
@@ -31,7 +31,7 @@ def fits_a_room(mission: LocalMission) -> bool:
 
 
 def _extent(shape: Shape) -> tuple[Sequence[Vec], float, float]:
-    """Gives a shape's points, and how far beside and above them it goes at most."""
+    """Give a shape's points, and how far the shape goes beside them and above them at most."""
     match shape:
         case Line():
             return (shape.start, shape.end), 0.0, 0.0

@@ -1,4 +1,4 @@
-"""Chooses the order in which an area's rows are flown, and the way that each is flown."""
+"""This module chooses the order in which an area's rows are flown, and the direction of each."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -14,17 +14,17 @@ from offboard.paths.turns import Pose, Turning
 _OF_LATERAL, _OF_JERK = 0.9, 0.8  # A fixed-wing's turn-arounds are planned with these shares of its limits.
 _ROLL_S = 1.5
 # The order is fixed before the wind is known, so it suits calm air mostly, and a breeze too.
-_GROUND_SPEEDS = (1.0, 1.0, 1.25)  # in airspeeds
+_GROUND_SPEEDS = (1.0, 1.0, 1.25)  # These are multiples of the airspeed.
 _WORTH_M = 1.0
 
 
 class SurveyRow(NamedTuple):
-    """A row is a piece of a line. Rows run east and west, once the area is turned that way."""
+    """A SurveyRow is a piece of a line across an area, in a frame turned so that rows run east and west."""
 
     north_m: float
-    west_m: float  # from here to `east_m` it passes the area
+    west_m: float  # The row passes the area from here to `east_m`.
     east_m: float
-    least_m: float  # from here to `most_m` it has room
+    least_m: float  # The row has room from here to `most_m`.
     most_m: float
 
     def end(self, is_east: bool) -> Corner:
@@ -37,14 +37,14 @@ class Pass(NamedTuple):
 
 
 def turning_of(speed_mps: float, limits: Limits) -> Turning:
-    """Estimates about how a fixed-wing turns around at this ground speed."""
+    """Estimate the curvature, and its rate of change, of a fixed-wing's turn-around at this ground speed."""
     lateral_mps2 = _OF_LATERAL * limits.lateral_mps2
     jerk_mps3 = min(_OF_JERK * limits.jerk_mps3, lateral_mps2 / _ROLL_S)
     return Turning(lateral_mps2 / speed_mps**2, jerk_mps3 / speed_mps**3)
 
 
 def parts_of(lines: Sequence[Sequence[SurveyRow]]) -> list[list[SurveyRow]]:
-    """Finds runs of rows that lie side by side. A run ends wherever the polygon forks."""
+    """Find runs of rows that lie side by side. A run ends wherever the polygon forks."""
     parts: list[list[SurveyRow]] = []
     growing: list[list[SurveyRow]] = []
     for line in lines:
@@ -62,7 +62,7 @@ def parts_of(lines: Sequence[Sequence[SurveyRow]]) -> list[list[SurveyRow]]:
 
 
 def in_order(parts: Sequence[Sequence[SurveyRow]], here: Corner) -> Iterator[list[Pass]]:
-    """Goes to and fro over each part, from the nearest of its corners."""
+    """Yield the passes to and fro over each part, taking next the part with the nearest corner."""
     left = list(parts)
     while left:
         index, step, is_eastward = min(
@@ -75,11 +75,12 @@ def in_order(parts: Sequence[Sequence[SurveyRow]], here: Corner) -> Iterator[lis
 
 
 def in_racetrack_order(sweep: Sequence[Pass], speed_mps: float, limits: Limits) -> list[Pass]:
-    """Puts the rows in an order that makes a fixed-wing's turn-arounds short. The first stays the first."""
+    """Put the rows in an order that makes a fixed-wing's turn-arounds short. The first stays the first."""
     if len(sweep) < 3:
         return list(sweep)
     ends = np.array([(each.row.end(False), each.row.end(True)) for each in sweep])
-    step = complex(*np.abs(np.diff(ends, axis=0)).mean(axis=(0, 1)))  # from a row's end to its neighbour's
+    # This is the mean step from a row's end to its neighbour's.
+    step = complex(*np.abs(np.diff(ends, axis=0)).mean(axis=(0, 1)))
     turnings = [turning_of(share * speed_mps, limits) for share in _GROUND_SPEEDS]
     turns_m = [
         sum(each.links(Pose(0j, 0.0), Pose(rows * step, math.pi))[0].length_m for each in turnings)
@@ -90,7 +91,10 @@ def in_racetrack_order(sweep: Sequence[Pass], speed_mps: float, limits: Limits) 
 
 
 def _two_opt(turns_m: Floats) -> list[int]:
-    """Runs of the order are reversed while that saves anything. `turns_m` is by how many rows a turn goes across."""
+    """Give an order of the rows with short turns, by reversing runs of it while that saves anything.
+
+    `turns_m[n]` is the length of a turn that goes across n rows.
+    """
     order, has_changed = np.arange(len(turns_m)), True
     while has_changed:
         has_changed = False

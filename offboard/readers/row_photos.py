@@ -1,4 +1,4 @@
-"""Works out how far apart an area's rows and photos are, and how far the rows run on past it."""
+"""This module works out how far apart an area's rows and photos are, and how far the rows run on past it."""
 
 import math
 from dataclasses import dataclass
@@ -22,7 +22,10 @@ _CORNER_S = 1.0  # A multicopter begins to brake, and rounds its corner, this mu
 
 @dataclass(frozen=True)
 class RowPattern:
-    """Along a row come the lead-in, photos before the area, the area, photos after it, and the run-out."""
+    """A RowPattern holds the spacing of an area's rows and photos, and the lengths of a row's parts.
+
+    Along a row come the lead-in, photos before the area, the area, photos after it, and the run-out.
+    """
 
     spacing_m: float
     views: int = 1  # Each place is seen from this many rows.
@@ -36,7 +39,7 @@ class RowPattern:
 
     @property
     def reach_m(self) -> float:
-        """This is how far a row may run past the area, at either end."""
+        """Give how far a row may run past the area, at either end."""
         return max(self.lead_in_m + self.before_m, self.after_m + self.run_out_m)
 
 
@@ -82,7 +85,7 @@ def pattern_of(
 
 
 def _lead_in_and_run_out_m(mission: LocalMission) -> tuple[float, float]:
-    """Gives the straights before a row's first photo and after its last, which keep both out of the turns."""
+    """Give the straights before a row's first photo and after its last, which keep both out of the turns."""
     speed, limits = mission.speed_mps, mission.limits
     if not mission.profile.hovers:
         return _SETTLE_S * speed, _STOP_TRIGGER_S * speed

@@ -1,4 +1,4 @@
-"""Finds where an area's rows, and the ways between them, have room: inside the fence and clear of what stands there."""
+"""This module finds where rows, and the ways between them, are inside the fence and clear of obstacles."""
 
 import heapq
 import math
@@ -14,14 +14,14 @@ from offboard.paths.rings import plane_points
 from offboard.readers.area import SLACK_M, Span, between, spans_of
 from offboard.world.fence import Area, FenceCircle
 
-# These are in times the error that still counts as on the path.
+# These are multiples of the error that still counts as on the path.
 _FENCE_MARGIN, _OBSTACLE_MARGIN = 1.5, 0.5
 _ROUNDNESS = 0.3  # A circle is drawn as a polygon that is at most this far from it.
 _FAR_M = 1e7  # This is beyond any mission.
 
 
 class FreeSpace:
-    """All of it is in the frame that `turned` maps to, in which rows run east and west."""
+    """FreeSpace is the room round an area. It works in the frame that `turned` maps to, where rows run east-west."""
 
     def __init__(
         self,
@@ -30,7 +30,7 @@ class FreeSpace:
         height_at: Callable[[Corner], float],
         turned: Callable[[shapely.Geometry], shapely.Geometry],
     ) -> None:
-        """The area's polygon is turned already."""
+        """Find the room round the area `polygon`, which is already in the turned frame."""
         self._error_m = error_m = mission.profile.on_path_m
         self._polygon = polygon
         self._barriers = shapely.STRtree([turned(each) for each in self._barriers_of(mission, height_at)])
@@ -43,7 +43,11 @@ class FreeSpace:
         self._ways: dict[tuple[bool, frozenset[int]], _VisibilityGraph] = {}
 
     def walls_on(self, north_m: float, wider_m: float) -> list[Span]:
-        """Finds where a line must end: beyond the fence, and at each barrier this wide that is not within the area."""
+        """Find the spans of a line where its rows must end.
+
+        They lie beyond the fence, and at each barrier wider than `wider_m` that is not wholly within the
+        area.
+        """
         met = self._met([(-_FAR_M, north_m), (_FAR_M, north_m)])
         walls = (each for each in self._barriers.geometries[sorted(met)] if not self._polygon.covers(each))
         wide = (each for each in walls if each.bounds[3] - each.bounds[1] > wider_m)
@@ -57,9 +61,10 @@ class FreeSpace:
     def corners_between(
         self, start: Corner, end: Corner, in_area: bool, round_barriers: bool
     ) -> list[Corner]:
-        """Gives the corners of the shortest way.
+        """Give the corners of the shortest way from `start` to `end`.
 
-        It leaves the area if it must, and where it finds none a detour may.
+        A way that is asked to be `in_area` leaves the area if it must. If there is no way at all, no corners
+        are given, and a detour may find one later.
         """
         avoided = frozenset[int]()
         while way := self._inside(in_area, avoided).way(start, end):
@@ -81,7 +86,7 @@ class FreeSpace:
     def _barriers_of(
         self, mission: LocalMission, height_at: Callable[[Corner], float]
     ) -> Iterator[shapely.Geometry]:
-        """Gives the keep-out zones, and the obstacles that the rows do not pass over."""
+        """Give the keep-out zones, and the obstacles that the rows do not pass over."""
         zones = (area for area in mission.fence.areas if not area.stay_inside)
         zone_m = max(mission.clearance_m, _FENCE_MARGIN * self._error_m)
         yield from (self._grown(zone, zone_m) for zone in zones)
@@ -98,7 +103,7 @@ class FreeSpace:
         return self._around((area.center,), max(area.radius_m + by_m - less_m, 0.0))
 
     def _around(self, corners: tuple[Corner, ...], radius_m: float) -> shapely.Geometry:
-        """Gives a polygon with few corners that holds all within this distance of a point, a line or a polygon."""
+        """Give a polygon with few corners that holds all within this distance of a point, a line or a polygon."""
         outer_m = radius_m + _ROUNDNESS * self._error_m
         kind = (shapely.MultiPoint, shapely.LineString, shapely.Polygon)[min(len(corners), 3) - 1]
         # Where a bend is no whole number of segments, shapely makes them up to half as long again.
@@ -107,7 +112,7 @@ class FreeSpace:
 
 
 class _VisibilityGraph:
-    """Finds shortest ways that stay in a polygon."""
+    """A _VisibilityGraph finds the shortest ways that stay in a polygon."""
 
     def __init__(self, polygon: shapely.Geometry) -> None:
         self._free_space = polygon.buffer(SLACK_M, join_style="mitre")
@@ -116,7 +121,7 @@ class _VisibilityGraph:
         self._seen_from: dict[Corner, list[Corner]] = {}
 
     def way(self, start: Corner, end: Corner) -> list[Corner]:
-        """Gives the way with both its ends. It is empty if there is none."""
+        """Give the shortest way with both its ends, or an empty list if there is none."""
         if not any(
             shapely.intersects_xy(each, [start, end]).all() for each in shapely.get_parts(self._free_space)
         ):
@@ -146,7 +151,7 @@ class _VisibilityGraph:
 
 
 def _reflex_corners(shape: shapely.Geometry) -> Iterator[Corner]:
-    """A shortest way bends only at these corners."""
+    """Yield the corners that point into the shape, since a shortest way bends only at those."""
     for polygon in (each for each in shapely.get_parts(shape) if isinstance(each, shapely.Polygon)):
         for ring in shapely.get_rings(orient(polygon)):
             points = plane_points(shapely.get_coordinates(ring)[:-1])

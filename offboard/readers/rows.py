@@ -1,4 +1,4 @@
-"""Lays out the waypoints that cover an area in rows, for a mission's vehicle, speed, camera, fence and obstacles."""
+"""This module lays out the rows over an area, for a mission's vehicle, speed, camera, fence and obstacles."""
 
 import math
 from collections import defaultdict
@@ -31,8 +31,9 @@ from offboard.readers.row_room import FreeSpace
 
 _TURN_RADII = 1.25  # A fixed-wing's turn reaches this far past its row, with some wind behind it.
 _REJOIN_S = 1.0  # A multicopter needs this much of a row beyond an obstacle, for a detour to end on it.
-_SAME_LINE = 0.25  # of the spacing: a row that the fence pushes this near to the next is left out
-_CORNER_CUT = 0.4  # of the error that counts as on the path, at a corner of what a way leads round
+_SAME_LINE = 0.25  # A row that the fence pushes within this share of the spacing from the next is left out.
+# A way round a wall may cut its corners by this share of the error that counts as on the path.
+_CORNER_CUT = 0.4
 _WORTH_TELLING_M = 0.5
 _AIMS_THE_GIMBAL = (195, 204, 205, 260, 1000, 1001)
 _DOWN_DEG = -90.0
@@ -40,12 +41,12 @@ _SQUARE_RAD = math.radians(3)
 
 
 def rows_over(mission: LocalMission, route: Route, area: Area, warnings: list[str]) -> tuple[Waypoint, ...]:
-    """Gives the way over an area from near its first corner, at the height of the route's first waypoint."""
+    """Give the way over an area from near its first corner, at the height of the route's first waypoint."""
     return _Survey(mission, route, area, warnings).waypoints()
 
 
 class _Survey:
-    """It works in a frame that is turned about the area's first corner, so that the rows run east and west."""
+    """A _Survey lays out one area, in a frame turned about its first corner so that the rows run east and west."""
 
     def __init__(self, mission: LocalMission, route: Route, area: Area, warnings: list[str]) -> None:
         self._mission, self._place, self._model = mission, route.place, route.waypoints[0]
@@ -99,7 +100,7 @@ class _Survey:
         return isinstance(heading, AlongCourse)
 
     def _lines(self) -> list[float]:
-        """The outer rows of a mapping flight lie beside the area, as far as the fence lets them."""
+        """Give how far north each line of rows is. The outer ones may lie beside the area, if the fence allows."""
         pattern = self._pattern
         lines = lines_across(self._polygon, pattern.spacing_m, pattern.views, self._place)
         _, south_m, _, north_m = self._free_space.fence.buffer(-SHORTEST_ROW_M).bounds
@@ -128,7 +129,7 @@ class _Survey:
                         yield row
 
     def _clear_part(self, north_m: float, from_m: float, to_m: float) -> Span | None:
-        """What is blocked near an end is cut off. What is blocked in the middle is left to a detour."""
+        """Give the span of a row to fly. What is blocked near an end is cut off, and the middle is left to a detour."""
         met = self._free_space.barriers_on(north_m, from_m - self._turn_m, to_m + self._turn_m)
         clear = between(self._with_room_to_turn(met), from_m, to_m)
         rejoin_m = self._turn_m or _REJOIN_S * self._mission.speed_mps
@@ -142,7 +143,10 @@ class _Survey:
         return [(west - self._turn_m, east + self._turn_m) for west, east in blocked]
 
     def _marks_m(self, flown: Pass) -> list[float]:
-        """Gives how far east a row's lead-in, photos and run-out begin, and it ends. Short of room, photos give way."""
+        """Give how far east a row's lead-in, photos and run-out begin, and how far east the row ends.
+
+        Where room is short, the photos give way.
+        """
         pattern, (row, is_eastward) = self._pattern, flown
         sign = 1.0 if is_eastward else -1.0
         first_m, last_m = sorted((sign * row.west_m, sign * row.east_m))
@@ -164,7 +168,7 @@ class _Survey:
         return [start, *(replace(each, actions=due, on_row=True) for each, due in rest)]
 
     def _way_between(self, last: Pass, flown: Pass, is_same_part: bool) -> list[Waypoint]:
-        """A fixed-wing's own planner finds its turn-arounds, since they depend on the wind."""
+        """Give the waypoints between two rows. A fixed-wing's planner adds its turns, which depend on the wind."""
         profile = self._mission.profile
         if is_same_part and not profile.hovers:
             return []
@@ -186,7 +190,7 @@ class _Survey:
         return Waypoint(position, self._model.place, above_terrain=self._model.above_terrain)
 
     def _ground_m(self, corner: Corner) -> float:
-        """Gives what the area's height counts from."""
+        """Give the height that the area's own counts from at this place: the ground's, or home's."""
         mission = self._mission
         return mission.ground_at_m((*corner, 0.0)) if self._model.above_terrain and mission.terrain else 0.0
 

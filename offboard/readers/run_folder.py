@@ -1,4 +1,4 @@
-"""Finds the flight in one of our own run folders, so that it can be flown again."""
+"""This module finds the flight in one of our own run folders, so that it can be flown again."""
 
 import json
 from dataclasses import replace
@@ -8,13 +8,13 @@ from offboard.errors import InputError
 from offboard.mission.profile import PROFILES
 from offboard.readers.overrides import Overrides
 
-# As in records/layout.py, which lies above this package.
+# These names repeat those in records/layout.py, which this package may not import.
 _TELEMETRY, _TRACK, _RUN = "telemetry.tlog", "track.csv", "run.json"
 _MOST_RUN_BYTES = 2**20
 
 
 def recording_in(folder: Path, overrides: Overrides) -> tuple[Path, Overrides]:
-    """Finds the telemetry, which says where on the Earth the run was. A preview has none, and only its track."""
+    """Find a run's telemetry, which says where on the Earth it was, or else its track, as a preview has."""
     if (folder / _TELEMETRY).is_file() and (folder / _TELEMETRY).stat().st_size:
         return folder / _TELEMETRY, overrides
     if not (folder / _TRACK).is_file():

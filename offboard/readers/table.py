@@ -1,4 +1,4 @@
-"""Reads CSV, and other delimited tables, by the names of their columns."""
+"""This module reads CSV, and other delimited tables, by the names of their columns."""
 
 import math
 from dataclasses import replace
@@ -20,12 +20,12 @@ from offboard.readers.track import Datum, Drawing, Track
 from offboard.readers.tracks import draft_from_drawing
 from offboard.wording import listed, quoted
 
-_HOME_WITHIN_M = 50_000.0  # further off, it is a national grid and not metres from home
-_SITE_DEG = 0.2  # x and y that vary by less than this, far from zero, are degrees
-_FEW = 12  # any fewer rows are waypoints, and none may go missing
+_HOME_WITHIN_M = 50_000.0  # Coordinates that are further off are a national grid, and not metres from home.
+_SITE_DEG = 0.2  # An x and y that vary by less than this, far from zero, are degrees.
+_FEW = 12  # Any fewer rows are waypoints, and none may go missing.
 _TIME_UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
-_LATEST = 1e20  # beyond any clock, even in nanoseconds
-_SLOWEST_MPS = 0.05  # on average; a thousand times this is about the fastest
+_LATEST = 1e20  # This is beyond any clock, even in nanoseconds.
+_SLOWEST_MPS = 0.05  # No flight is slower on average, and a thousand times this is about the fastest.
 _DATUMS: dict[str, Datum] = {"home": "home", "down": "home", "terrain": "terrain", "sea level": "sea level"}
 _MODES: dict[str, Datum] = {
     **{str(frame): "home" for frame in items.FRAMES_ABOVE_HOME},
@@ -55,7 +55,7 @@ def read_table(text: str, header: Header, overrides: Overrides) -> Draft:
         raise InputError(f"{place}: a line needs at least 2 points, and this has {len(cells.lines)}")
     with np.errstate(over="ignore"):
         values = {position: numbers * factors[position] for position, numbers in cells.numbers.items()}
-    if len(heights) > 1:  # the one nearer to zero is the one above home
+    if len(heights) > 1:  # The column that is nearer to zero is the one above home.
         columns["unsure"] = min(heights, key=lambda each: _size(values[each.position]))
     table = _Table(
         columns, {role: values[each.position] for role, each in columns.items() if role not in TEXTS}
@@ -65,12 +65,12 @@ def read_table(text: str, header: Header, overrides: Overrides) -> Draft:
 
 
 def _size(values: Floats) -> float:
-    """A column that is empty or all zero is the last to be chosen."""
+    """Give the mean size of a column's values. One that is empty or all zero gives infinity, to be chosen last."""
     return float(np.abs(np.nan_to_num(values)).mean()) or math.inf
 
 
 class _Table:
-    """`columns` ends up as those that are used."""
+    """A _Table turns a table's columns into tracks. It removes from `columns` those that turn out to be unused."""
 
     def __init__(self, columns: dict[str, Column], values: dict[str, Floats]) -> None:
         self._columns, self._values = columns, values
@@ -78,7 +78,7 @@ class _Table:
         self.used: set[str] = set()
 
     def drawing(self, place: str, cells: Cells, titles: list[str], overrides: Overrides) -> Drawing:
-        """Gives a drawing with a line for each vehicle."""
+        """Give a drawing with a line for each vehicle."""
         drawing, naming = by_vehicle(self._track(place, cells, overrides), cells, titles)
         taken = {naming, *(column.position for column in self._columns.values())}
         unused = listed(
@@ -134,12 +134,13 @@ class _Table:
         return track.checked()
 
     def _datum(self, place: str, cells: Cells) -> Datum | None:
-        """Gives what a column of MAVLink frames or KML altitude modes says of every row."""
+        """Give what the heights count from, if a column of MAVLink frames or KML altitude modes says so."""
         datum = None
         for role in (role for role in TEXTS if role in self._columns):
             title, words = self._columns[role].title, cells.words[self._columns[role].position] - {""}
             datums = {_MODES.get(word) for word in words}
-            if not words or (role == "frame" and None in datums):  # the frames of a video
+            # Such a column numbers the frames of a video.
+            if not words or (role == "frame" and None in datums):
                 del self._columns[role]
             elif role != "command" and len(datums) == 1 and None not in datums:
                 datum = datums.pop()
@@ -151,7 +152,7 @@ class _Table:
         return datum
 
     def _complete(self, track: Track, pair: tuple[str, str]) -> Track:
-        """A log goes on without the rows that have no fix. In any other table they are a fault."""
+        """Leave out a log's rows that have no fix. In any other table, refuse a row with no position."""
         lacking = np.isnan(track.grounds).any(axis=1)
         if track.times_s is not None and len(track) > _FEW:
             lacking |= (track.grounds == 0).all(axis=1) & track.geographic
@@ -167,7 +168,7 @@ class _Table:
         return track
 
     def _in_degrees(self, track: Track) -> Track:
-        """MAVLink and GPS receivers count in whole ten-millionths of a degree, and in millimetres."""
+        """Convert whole ten-millionths of a degree, and millimetres, as MAVLink and GPS receivers count."""
         largest = np.abs(track.grounds).max(axis=1)
         if (
             self._columns["lat"].unit
@@ -275,7 +276,7 @@ class _Table:
         )
 
     def _home(self, track: Track, cells: Cells) -> GeoPoint | None:
-        """An export gives both kinds of coordinates, and so tells where its origin was."""
+        """Work out home from an export that gives each point both in degrees and in metres from home."""
         row = int(np.searchsorted(cells.lines, track.marks[0]))
         offset, first = (self._values["east"][row], self._values["north"][row]), GeoPoint(*track.grounds[0])
         if not math.hypot(*offset) <= _HOME_WITHIN_M:

@@ -1,4 +1,4 @@
-"""Finds a table's header, and reads its cells a batch at a time, so that a long log takes little memory."""
+"""This module splits a table into cells a batch at a time, so that a long log takes little memory."""
 
 import contextlib
 import csv
@@ -21,27 +21,28 @@ HEADER_WITHIN_LINES = 50
 _LONGEST_HEADER = 20_000
 _DELIMITERS = ",;\t| "
 _BATCH = 5_000
-_MOST_LABELS = 10_000  # A column with more numbers the rows.
+_MOST_LABELS = 10_000  # A column with more names than this only numbers the rows.
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _NOT_GIVEN = ("", "nan", "n/a", "na", "null", "none")
 
 
 class Header(NamedTuple):
-    line: int  # 0 where the titles are not in the file
+    line: int  # It is 0 where the titles are not in the file.
     delimiter: str
     titles: list[str]
 
 
 class Cells(NamedTuple):
-    lines: Floats  # each row's number in the file
-    numbers: dict[int, Floats]  # by the column's position; NaN where a cell is empty
-    words: dict[int, set[str]]  # the first few that differ
+    lines: Floats  # This holds each row's line number in the file.
+    numbers: dict[int, Floats]  # The key is the column's position. An empty cell is NaN.
+    words: dict[int, set[str]]  # These are the first few different words in each column of text.
     warnings: list[str]
-    labels: dict[int, tuple[Indices, list[str]]]  # each row's index in the names that the column holds
+    # Each has a column's names, and each row's index among them.
+    labels: dict[int, tuple[Indices, list[str]]]
 
 
 def first_rows(text: str) -> Iterator[Header]:
-    """Yields each line that could be the header, split in each way."""
+    """Yield each line that could be the header, split by each delimiter that it holds."""
     for line, match in enumerate(islice(_LINE.finditer(text), HEADER_WITHIN_LINES), 1):
         row = match[0][:_LONGEST_HEADER].lstrip("#% ").rstrip("\n")
         for delimiter in _DELIMITERS:
@@ -59,7 +60,7 @@ def read_cells(
     textual: Sequence[int] = (),
     labelled: Sequence[int] = (),
 ) -> Cells:
-    """Reads the columns at these positions. `clock` may hold dates, and is all NaN if a cell of it cannot be read."""
+    """Read the columns at these positions. The `clock` column may hold dates, and an unreadable time is NaN."""
     marks, warnings = DecimalMarks(header.delimiter), list[str]()
     positions = [*numeric, *([] if clock is None else [clock])]
     lines: list[Floats] = [np.zeros(0)]
@@ -96,7 +97,7 @@ def read_cells(
 
 
 def _add_labels(codes: list[int], names: dict[str, int], cells: Sequence[str]) -> bool:
-    """Adds the cells' names, and gives False once there are too many.
+    """Add each cell's index in `names` to `codes`, and give False once there are too many names.
 
     An empty cell stands for the one above, as in a spreadsheet's merged cells.
     """
@@ -134,19 +135,19 @@ def _rows(text: str, header: Header, warnings: list[str], is_log: bool) -> Itera
 
 
 def is_comment(line: str) -> bool:
-    """Tells whether a line that has not been split is a comment."""
+    """Tell whether a line that has not been split is a comment."""
     return line.lstrip().startswith(("#", "%")) and not re.match(
         r"\s*#(#+|[A-Z/0]+[!?]?)[\s,;|]+[-+]?\d", line
     )
 
 
 def _is_comment(row: list[str]) -> bool:
-    """A spreadsheet's #REF! or #### in the first cell is a broken point, which must not vanish."""
+    """Tell whether a row that starts with # or % is a comment, and not a point broken by #REF! or ####."""
     return not (re.fullmatch(r"#(#+|[^\W\d]\S*)", row[0].strip()) and any(row[1:]))
 
 
 def _is_cut_off(row: list[str], before: list[str]) -> bool:
-    """A logger writes every cell, and as a rule to the same number of decimals."""
+    """Tell whether a log's last row is cut off. A logger writes every cell, as a rule with the same decimals."""
     if len(row) != len(before):
         return len(row) < len(before)
     last, whole = row[-1].strip(), before[-1].strip()

@@ -1,4 +1,4 @@
-"""Works out what a table's columns mean, going by their titles as people and loggers write them."""
+"""This module works out what a table's columns mean, going by their titles as people and loggers write them."""
 
 import difflib
 import re
@@ -15,7 +15,7 @@ _NAMES = {
     "north": "north pn",
     "x": "x px tx xpos",
     "y": "y py ty ypos",
-    # Heights, the most useful first.
+    # These are the heights, the most useful first.
     "home": "up relalt relativealt altrel altrelative relativealtitude altituderelative relheight relativeheight "
     "relhomealt heightabovetakeoff altitudeabovetakeoff heightabovehome altitudeabovehome altabovehome",
     "down": "down pd",
@@ -36,9 +36,9 @@ _NAMES = {
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
 HEIGHTS = ("home", "down", "unsure", "z", "terrain", "sea level")
 PAIRS = (("lat", "lon"), ("east", "north"), ("x", "y"))
-TEXTS = ("frame", "command", "altitudemode")  # they may change what the other columns mean, row by row
+TEXTS = ("frame", "command", "altitudemode")  # These may change what the other columns mean, row by row.
 
-# Words that only say whose position it is, as in OSD.latitude, field.pose.position.x or p_RS_R_x.
+# These words only say whose position it is, as in OSD.latitude, field.pose.position.x or p_RS_R_x.
 _GPS = {"gps", "gnss"}
 _AXES = {"ned", "enu"}
 _PREFIXES = {
@@ -54,7 +54,7 @@ def _spelt(factors: dict[str, float]) -> dict[str, float]:
     return {"": 1.0} | {name: factor for names, factor in factors.items() for name in names.split()}
 
 
-# Factors to degrees, metres, m/s and seconds.
+# These factors convert to degrees, metres, m/s and seconds.
 _DEGREES = _spelt(
     {
         "deg degree degrees dd decimaldegrees wgs84 degn dege degreesnorth degreeseast": 1.0,
@@ -91,9 +91,9 @@ class Column(NamedTuple):
     position: int
     title: str
     role: str
-    unit: str  # empty if the title gives none
+    unit: str  # It is empty if the title gives none.
     prefixes: tuple[str, ...]
-    name: str  # the title without its unit
+    name: str  # This is the title without its unit.
 
     @property
     def has_known_unit(self) -> bool:
@@ -118,9 +118,9 @@ class Column(NamedTuple):
 
 
 def column_of(position: int, title: str) -> Column | None:
-    """Reads a title: "Altitude (ft)" has the role "unsure" and the unit "ft"."""
+    """Read a title: "Altitude (ft)" has the role "unsure" and the unit "ft"."""
     plain = title[:100].replace("µ", "u").replace("μ", "u")
-    if ": " in plain:  # a title line, or YAML
+    if ": " in plain:  # It is a title line, or YAML.
         return None
     words = re.findall(r"[a-z0-9]+", _CAMEL.sub(" ", plain).lower())
     axes = tuple(word for word in words if word in _AXES)
@@ -145,7 +145,7 @@ def pair_in(roles: set[str]) -> tuple[str, str] | None:
 
 
 def choose_columns(titles: Sequence[str]) -> tuple[dict[str, Column], list[Column]]:
-    """Gives the column for each role that is of use, and those that could be the height, of which the values decide."""
+    """Give the column for each role that is of use, and the candidates for the height, which the values decide."""
     found = [column for position, title in enumerate(titles) if (column := column_of(position, title))]
     roles = {column.role for column in found}
     pair = pair_in(roles)

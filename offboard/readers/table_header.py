@@ -1,4 +1,4 @@
-"""Finds a table's header: its own, with any row of units under it, or the one that the user gives."""
+"""This module finds a table's header: its own, with any row of units under it, or the one that the user gives."""
 
 import csv
 import math
@@ -17,7 +17,7 @@ _CLOCK_FORMAT = re.compile(r"hh|yy|iso|date")
 
 
 def find_header(text: str) -> Header | None:
-    """Finds the first row that names both coordinates, or failing that two columns of any use."""
+    """Find the first row that names both coordinates, or failing that two columns of any use."""
     partial = None
     for header in first_rows(text):
         columns = [column_of(position, title) for position, title in enumerate(header.titles)]
@@ -40,7 +40,7 @@ def names_coordinates(header: Header) -> bool:
 
 
 def bare_numbers(text: str) -> Header | None:
-    """Gives the first row, if the table has no header. Its `line` is 0."""
+    """Give the first row that holds only numbers, for a table with no header. Its `line` is 0."""
     for header in first_rows(text):
         if all(_is_figure(cell) for cell in header.titles if cell) and all(header.titles[:2]):
             return header._replace(line=0)
@@ -52,7 +52,7 @@ def _is_figure(cell: str) -> bool:
 
 
 def header_for(first_row: Header) -> Header:
-    """TUM's rows can be told by their unit quaternion. No other table says what its columns are."""
+    """Give TUM's header to a table whose first row has a unit quaternion. Refuse any other table with no header."""
     values = [float(cell.replace(",", ".")) for cell in first_row.titles if cell]
     if first_row.delimiter in " \t" and len(values) == len(_TUM) and abs(math.hypot(*values[4:]) - 1) < 0.01:
         return first_row._replace(titles=_TUM)
@@ -63,7 +63,10 @@ def header_for(first_row: Header) -> Header:
 
 
 def given_header(text: str, names: str) -> tuple[Header, list[str]]:
-    """Puts the names from --columns over the first row that has numbers for its coordinates, and gives any warning."""
+    """Make a header of the names from --columns, and give it with any warning.
+
+    It stands over the first row that has numbers for its coordinates.
+    """
     titles = ["" if name.strip() in ("-", "_") else name.strip() for name in names.split(",")]
     try:
         columns, _ = choose_columns(titles)
@@ -96,7 +99,7 @@ def given_header(text: str, names: str) -> tuple[Header, list[str]]:
 
 
 def with_units(text: str, header: Header) -> Header:
-    """If the next row gives the columns' units, the titles take them, and the header ends there."""
+    """Give the header with the units from the row under it, if that row has units. The header then ends there."""
     line, cells = _row_after(text, header)
     columns = [column_of(position, title) for position, title in enumerate(header.titles)]
     pairs = [
@@ -130,7 +133,7 @@ def with_units(text: str, header: Header) -> Header:
 
 
 def _row_after(text: str, header: Header) -> tuple[int, list[str]]:
-    """Gives the row under the header, which may be marked as a comment."""
+    """Give the row under the header, which may be marked as a comment."""
     rows = text[:_HEAD_CHARACTERS].split("\n")[header.line : header.line + 3]
     for line, row in enumerate((each.lstrip("#% ") for each in rows), header.line + 1):
         try:
@@ -143,7 +146,7 @@ def _row_after(text: str, header: Header) -> tuple[int, list[str]]:
 
 
 def _title(column: Column, cell: str) -> str | None:
-    """Gives the title with the cell's unit in the place of any of its own, or None if the cell gives none."""
+    """Give the column's title with the cell's unit in place of its own, or None if the cell gives no unit."""
     unit = cell[:40].lower().strip("()[]{} ").replace("°", "deg").replace("'", "ft")
     if unit.strip("-") in ("", "n/a", "none") or (
         column.role in ("time", "date") and _CLOCK_FORMAT.search(unit)

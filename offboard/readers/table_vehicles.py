@@ -1,4 +1,4 @@
-"""Tells apart the vehicles in a table, by a column that names them, or else by its times."""
+"""This module tells apart the vehicles in a table, by a column that names them, or else by its times."""
 
 import re
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ _POSSIBLE = re.compile(rf"{_THING}|id|name|label")
 
 
 def naming_columns(titles: Sequence[str]) -> list[int]:
-    """Gives the positions of the columns that may say whose row it is, the surest first."""
+    """Give the positions of the columns that may name each row's vehicle, the surest first."""
     plain = [_plain(title) for title in titles]
     found = [
         index for kind in (_SURE, _POSSIBLE) for index, title in enumerate(plain) if kind.fullmatch(title)
@@ -38,7 +38,7 @@ def _plain(title: str) -> str:
 
 
 def by_vehicle(track: Track, cells: Cells, titles: Sequence[str]) -> tuple[Drawing, int | None]:
-    """Gives a line for each vehicle, and the position of the column that told them apart."""
+    """Give a line for each vehicle, and the position of the column that told them apart."""
     kept = np.searchsorted(cells.lines, track.marks)
     for position, (codes, names) in cells.labels.items():
         order = np.argsort(codes[kept], kind="stable")
@@ -58,7 +58,7 @@ def by_vehicle(track: Track, cells: Cells, titles: Sequence[str]) -> tuple[Drawi
 
 
 def _are_vehicles(track: Track, groups: list[Indices], title: str) -> bool:
-    """Groups are vehicles if there are few, each moves, and they do not follow one another by one clock."""
+    """Tell whether groups of rows are vehicles: they are few, each moves, and they do not follow on by one clock."""
     if len(groups) ** 2 > len(track) or not all(np.ptp(track.grounds[rows], axis=0).any() for rows in groups):
         return False
     in_blocks = all(rows[-1] - rows[0] < len(rows) for rows in groups)

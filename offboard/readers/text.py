@@ -1,4 +1,4 @@
-"""Turns bytes into text, and text into numbers and times, the same way for every format."""
+"""This module turns bytes into text, and text into numbers and times, the same way for every format."""
 
 import math
 import re
@@ -18,7 +18,7 @@ _UNICODE = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _CODE_PAGES = ["cp1251", "cp1252", "latin_1"]
 _MOST_NOISE = 0.4  # The library's 0.2 is for prose, and a table is mostly signs.
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0e-\x1f]")
-_CODE_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # copied along with an example
+_CODE_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # A fence may be copied along with an example.
 _LOOKALIKES = {
     "\r\n": "\n",
     "\r": "\n",
@@ -39,7 +39,7 @@ _ISO_TIME = TypeAdapter(datetime, config=ConfigDict(defer_build=True))
 
 
 def decode(data: bytes) -> tuple[str, list[str]]:
-    """Gives the text, with plain spaces and line ends, and a note if its code page had to be guessed."""
+    """Give the text, with plain spaces and line ends, and a note if its code page had to be guessed."""
     found = from_bytes(data, threshold=_MOST_NOISE, cp_isolation=_UNICODE + _CODE_PAGES).best()
     if found is None:
         raise InputError("this is not a text file, or it is damaged; save it again as UTF-8")
@@ -50,7 +50,8 @@ def decode(data: bytes) -> tuple[str, list[str]]:
         )
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain)
-    text = _CODE_FENCE.sub("", text).rstrip("\x00\x1a")  # padding, and the end-of-file mark of DOS
+    # A file may end in padding, or in the end-of-file mark of DOS.
+    text = _CODE_FENCE.sub("", text).rstrip("\x00\x1a")
     if control := _CONTROL.search(text):
         raise InputError(
             f"line {line_at(text, control.start())} holds the control character {control[0]!r}, "
@@ -73,12 +74,13 @@ def number(value: object, what: str) -> float:
 
 
 class DecimalMarks:
-    """Makes a table's decimal commas points, and keeps the few cells that show whether that was safe."""
+    """DecimalMarks turns a table's decimal commas into points, and keeps the cells that show if that was safe."""
 
     def __init__(self, delimiter: str) -> None:
         self._delimiter = delimiter
-        self._first: dict[str, tuple[int, str]] = {}  # by its mark: a cell, and its line
-        self._certain: set[str] = set()  # the marks that were seen where they cannot group thousands
+        # This holds the line and text of the first cell with each mark.
+        self._first: dict[str, tuple[int, str]] = {}
+        self._certain: set[str] = set()  # These marks were seen where they cannot group thousands.
 
     def as_points(self, cells: Sequence[str], lines: Sequence[int]) -> Sequence[str]:
         joined = "".join(cells)
@@ -111,7 +113,7 @@ class DecimalMarks:
 
 
 def clock_s(text: str) -> float:
-    """Reads a number of seconds, or a time of day with any UTC offset, and else gives NaN.
+    """Read a number of seconds, or a time of day with any UTC offset. Give NaN for anything else.
 
     A date before the time counts if it starts with its year, since 01/02/2024 could be either of two days.
     """

@@ -1,4 +1,4 @@
-"""Reads a ground station's telemetry log: MAVLink frames, each after an 8-byte time stamp.
+"""This module reads a ground station's telemetry log: MAVLink frames, each after an 8-byte time stamp.
 
 It walks the frames itself and unpacks only four kinds, since decoding them all takes a minute for an hour's log.
 """
@@ -25,7 +25,7 @@ _V1, _V2 = 0xFE, 0xFD
 _SIGNATURE = 13
 # A stamp in microseconds starts with a zero byte, and before the year 2041 its second is below 8.
 _RECORD = re.compile(rb"\x00[\x00-\x07].{6}[\xfd\xfe]", re.DOTALL)
-_REBOOT_S = 5.0  # the autopilot's clock goes back by more than this only when it restarts
+_REBOOT_S = 5.0  # The autopilot's clock goes back by more than this only when it restarts.
 _NO_AUTOPILOT, _ARMED, _ON_GROUND = 8, 128, 1
 
 
@@ -35,14 +35,14 @@ class _Vehicle:
     armed: bool = True
     on_ground: bool = False
     has_vtol_state: bool = False
-    earlier_s: float = 0.0  # before its last restart
+    earlier_s: float = 0.0  # This much time passed before its last restart.
     latest_s: float = 0.0
     on_earth: "array[float]" = field(default_factory=lambda: array("d"))
     local: "array[float]" = field(default_factory=lambda: array("d"))
 
     @property
     def airframe(self) -> Vehicle | None:
-        """A QuadPlane calls itself a fixed-wing, and only its VTOL state tells it from one."""
+        """Give the kind of vehicle. A QuadPlane calls itself a fixed-wing, and only its VTOL state shows what it is."""
         stated = VEHICLES.get(self.kind or 0)
         return "vtol" if stated == "fixed-wing" and self.has_vtol_state else stated
 
@@ -55,11 +55,12 @@ class _Vehicle:
 
 
 def is_tlog(data: bytes) -> bool:
-    return _RECORD.match(data) is not None and data[2:8:2] != b"\0\0\0"  # which big-endian UTF-16 has
+    # Big-endian UTF-16 text can begin like a record, but every second byte of it is zero.
+    return _RECORD.match(data) is not None and data[2:8:2] != b"\0\0\0"
 
 
 def read_tlog(data: bytes) -> Drawing:
-    from pymavlink.dialects.v20 import common  # slow to import, and no other format needs it
+    from pymavlink.dialects.v20 import common  # It is slow to import, and no other format needs it.
 
     kinds: dict[int, Any] = {
         kind.id: kind
@@ -72,7 +73,8 @@ def read_tlog(data: bytes) -> Drawing:
     }
     vehicles: dict[tuple[int, int], _Vehicle] = defaultdict(_Vehicle)
     faults: list[str] = []
-    for sender, number, values in _messages(data, kinds, faults):  # its values are in the order on the wire
+    # The values are in their order on the wire.
+    for sender, number, values in _messages(data, kinds, faults):
         vehicle = vehicles[sender]
         if number == common.MAVLINK_MSG_ID_GLOBAL_POSITION_INT:
             vehicle.add(vehicle.on_earth, values[0], values[1] / 1e7, values[2] / 1e7, values[4] / 1000)
@@ -106,7 +108,7 @@ def read_tlog(data: bytes) -> Drawing:
 def _messages(
     data: bytes, kinds: dict[int, Any], faults: list[str]
 ) -> Iterator[tuple[tuple[int, int], int, tuple[Any, ...]]]:
-    """Yields the sender, number and values of each sound frame of these kinds."""
+    """Yield the sender, number and values of each sound frame of these kinds."""
     at, size, damaged = _STAMP, len(data), 0
     while at + 8 <= size:
         marker, length = data[at], data[at + 1]

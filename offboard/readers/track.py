@@ -1,4 +1,4 @@
-"""Holds what maps, tables and logs have in common: a line of points, whose heights may not be usable as they are."""
+"""This module holds what maps, tables and logs have in common: lines of points, whose heights may be unusable."""
 
 import math
 from array import array
@@ -16,37 +16,38 @@ from offboard.paths.knots import Floats, Indices
 from offboard.readers.draft import Ground, geo_point
 from offboard.readers.items import FenceArea
 
-# "unsure": a name such as alt, which some count from home and others from the sea. "clamped": marked as unused.
+# "unsure" is for a name such as alt, which may count from home or the sea. "clamped" heights are marked as unused.
 Datum = Literal["home", "unsure", "terrain", "sea level", "clamped"]
-ABOVE_HOME = "above home"  # marks the heights in our own exports
-ILLUSTRATION = "illustration, not to be flown"  # This marks a take-off and join in them.
+ABOVE_HOME = "above home"  # This marks the heights in our own exports.
+ILLUSTRATION = "illustration, not to be flown"  # This marks the take-off and the join in our exports.
 Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
 class Track:
-    """Its arrays have a row for each point, with NaN where the file gives no value."""
+    """A Track is one line of points. Its arrays have a row for each point, with NaN where the file gives no value."""
 
     name: str
     place: str
-    grounds: Floats  # latitude and longitude, or else metres east and north
+    grounds: Floats  # These are latitude and longitude, or else metres east and north.
     geographic: bool
     heights_m: Floats
     datum: Datum
-    marks: Floats  # each point's line number or time, which `naming` turns into its place
+    marks: Floats  # This holds each point's line number or time, which `naming` turns into its place.
     naming: Callable[[float], str]
     times_s: Floats | None = None
-    speeds_mps: Floats | None = None  # on the leg that ends at the point
+    speeds_mps: Floats | None = None  # Each holds on the leg that ends at its point.
     holds_s: Floats | None = None
-    landed: Flags | None = None  # where the autopilot said so
+    landed: Flags | None = None  # The autopilot said that it was on the ground at these points.
     home: GeoPoint | None = None
     vehicle: Vehicle | None = None
     heights_name: str = "the heights"
-    no_heights: str = "the line has no heights"  # the cause, if they are missing
+    no_heights: str = "the line has no heights"  # A message gives this cause if the heights are missing.
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
-    properties: Mapping[str, object] = field(default_factory=dict)  # a map's, by their keys in lower case
-    is_extruded: bool = False  # a map shows a wall from it down to the ground
+    # These are a map's properties, with their keys in lower case.
+    properties: Mapping[str, object] = field(default_factory=dict)
+    is_extruded: bool = False  # A map shows a wall from the line down to the ground.
 
     def __len__(self) -> int:
         return len(self.grounds)
@@ -72,7 +73,7 @@ class Track:
         return replace(self, warnings=[*self.warnings, *warnings])
 
     def points(self) -> Floats:
-        """Gives the points in metres, near enough to measure the legs. The mission's own frame is made later."""
+        """Give the points in metres, near enough to measure the legs. The mission's own frame is made later."""
         level = self.grounds
         if self.geographic:
             north, east = (level - level[0]).T
@@ -81,7 +82,7 @@ class Track:
         return np.column_stack((level, self.heights_m))
 
     def grounds_at(self, level: Floats) -> Floats:
-        """This is the inverse of `points`."""
+        """Turn metres east and north back into the track's own coordinates. This undoes `points`."""
         if not self.geographic:
             return level
         east, north = np.degrees(level / AzimuthalEquidistant.RADIUS_M).T
@@ -91,7 +92,7 @@ class Track:
         )
 
     def checked(self) -> "Track":
-        """Gives the track itself, unless a latitude or longitude is impossible."""
+        """Give the track back, or raise an InputError if a latitude or longitude is impossible."""
         if self.geographic:
             for index in np.flatnonzero(~(np.abs(self.grounds) <= (90, 180)).all(axis=1))[:1].tolist():
                 geo_point(self.grounds[index, 0], self.grounds[index, 1], self.place_of(index))
@@ -100,17 +101,17 @@ class Track:
 
 @dataclass
 class Drawing:
-    """Holds all that a file holds."""
+    """A Drawing holds all the lines, markers, polygons and fence areas of one file."""
 
     lines: list[Track] = field(default_factory=list)
-    markers: list[Track] = field(default_factory=list)  # each of one point
-    polygons: list[list[Track]] = field(default_factory=list)  # each is its outline, then its holes
+    markers: list[Track] = field(default_factory=list)  # Each has one point.
+    polygons: list[list[Track]] = field(default_factory=list)  # Each is its outline, and then its holes.
     fence: Sequence[FenceArea] = ()
-    kind: str = "lines"  # what its lines are, for a message that asks for a choice
+    kind: str = "lines"  # A message that asks for a choice calls the lines this.
 
 
 class MapPoints:
-    """Gathers a map's points one at a time, in far less memory than objects would take."""
+    """MapPoints gathers a map's points one at a time, in far less memory than objects would take."""
 
     def __init__(self) -> None:
         self._values = array("d")

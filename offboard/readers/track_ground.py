@@ -1,4 +1,4 @@
-"""Finds the flights in a track, and trims the ground, the take-off and the landing off each."""
+"""This module finds the flights in a track, and trims the ground, the take-off and the landing off each."""
 
 from dataclasses import replace
 
@@ -10,15 +10,15 @@ from offboard.mission.profile import Profile
 from offboard.paths.knots import Floats, norms
 from offboard.readers.track import Flags, Track
 
-_DRIFT_M = 3.0  # the ground may read this far below home
+_DRIFT_M = 3.0  # The ground may read this far below home.
 _RESTING_MPS, _RESTING_S = 0.3, 2.0
-_OF_USUAL_HEIGHT = 0.6  # a low flight is in the air from here
-_UPRIGHT_M, _UPRIGHT_OF_SIZE = 2.0, 0.05  # a take-off strays no further
+_OF_USUAL_HEIGHT = 0.6  # A low flight is in the air from this share of its usual height.
+_UPRIGHT_M, _UPRIGHT_OF_SIZE = 2.0, 0.05  # A take-off strays no further sideways than the lesser of these.
 _TOP_M = 0.05
 
 
 def flights_in(track: Track, profile: Profile) -> list[Track]:
-    """Gives each part of the track that is in the air. There is at least one."""
+    """Give each part of the track that is in the air. There is at least one."""
     points = track.points()
     landed = _landed(track, points, profile)
     edges = np.flatnonzero(np.diff(np.concatenate(([True], landed, [True])))).reshape(-1, 2).tolist()
@@ -64,7 +64,10 @@ def _landed(track: Track, points: Floats, profile: Profile) -> Flags:
 
 
 def _trimmed(track: Track, points: Floats, first: int, end: int, profile: Profile) -> Track | None:
-    """`first` to `end` are not known to be on the ground, and the points on either side are."""
+    """Give the rows from `first` to `end` without their take-off and landing, or None if nothing is left.
+
+    Those rows are not known to be on the ground, and the rows on either side of them are.
+    """
     takes_off, lands = first > 0, end < len(track)
     air = points[first:end]
     skipped = [
@@ -90,7 +93,7 @@ def _trimmed(track: Track, points: Floats, first: int, end: int, profile: Profil
 
 
 def _rows_to_air(rows: Floats, ground: Floats, profile: Profile) -> int:
-    """Counts the rows, which lead away from the ground, that the vehicle's own take-off or landing replaces."""
+    """Count the rows that the vehicle's own take-off or landing replaces. `rows` lead away from the ground."""
     risen_m = np.abs(rows[:, 2] - ground[2])
     airborne_m = risen_m[risen_m >= profile.least_height_m]
     if not len(airborne_m):

@@ -1,4 +1,4 @@
-"""Brings a track's heights to above home or above terrain, or says why that cannot be done."""
+"""This module brings a track's heights to above home or above terrain, or says why that cannot be done."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from offboard.paths.knots import norms
 from offboard.readers.overrides import Overrides
 from offboard.readers.track import Track
 
-_EVERYDAY_M = 120.0  # few flights stay above this from end to end
+_EVERYDAY_M = 120.0  # Few flights stay above this from end to end.
 _BELIEVABLE_M = 300.0
 _OFF_THE_GROUND_M = 3.0
 _LEVEL = "--altitude M flies all of it level, M above home"
@@ -21,9 +21,9 @@ _GIVE_HOME = (
 
 
 def above_home(track: Track, overrides: Overrides, start_m: float, used: set[str]) -> Track:
-    """Makes a track's heights count from home.
+    """Make a track's heights count from home, and add the options that this acts on to `used`.
 
-    `start_m` is the height of the first point that is flown. The options that it acts on are added to `used`.
+    `start_m` is the height of the first point that is flown.
     """
     heights_m, given = track.heights_m, overrides.home_altitude_m
     has_heights = track.landed is not None or bool(np.nan_to_num(heights_m).any())
@@ -86,7 +86,7 @@ def _less_home(track: Track, home_m: float) -> Track:
 
 
 def _like_sea_level(track: Track) -> tuple[str, bool] | None:
-    """Says why the heights look like sea level's, and whether that is reason enough to refuse the track."""
+    """Say why the heights seem to be above sea level, if they do, and whether that is enough to refuse the track."""
     heights_m, recorded = track.heights_m, track.geographic and track.times_s is not None
     first_m, lowest_m = float(heights_m[0]), float(heights_m.min())
     if lowest_m > _EVERYDAY_M:

@@ -1,4 +1,4 @@
-"""Turns a track's times into speeds and holds, and thins a long one."""
+"""This module turns a track's times into speeds and holds, and thins a long one."""
 
 import math
 from dataclasses import replace
@@ -10,28 +10,22 @@ from offboard.mission.profile import Profile
 from offboard.paths.knots import Floats, Indices, dots, norms, running_total
 from offboard.readers.track import Flags, Track
 
-_MOST_KEPT = 20_000  # of a track that is thinned
-_STEP_S = 0.15  # between the points kept, at the usual speed
+_MOST_KEPT = 20_000  # A track that is thinned keeps about this many points at most.
+_STEP_S = 0.15  # The points that are kept are this far apart, at the usual speed.
 _STEP_OF_SIZE = 0.02
-_GPS_STEP_M = 0.5  # any closer, and a hover's wandering would be flown
+_GPS_STEP_M = 0.5  # With closer points, a hover's wandering would be flown.
 # A stay within one step is a hold if it takes this long, and this many steps' time.
-_HOLD_S, _HOLD_STEPS = (
-    2.0,
-    4.0,
-)
+_HOLD_S, _HOLD_STEPS = 2.0, 4.0
 _SMOOTHING_S = 1.0
 _SLOWEST_OF_USUAL = 0.2
-_STOPPING_OF_USUAL, _SHARP, _AROUND, _BRIEF_S = 0.3, 0.3, 2, 0.1  # 0.3 is one less the cosine of 45°
+_STOPPING_OF_USUAL, _SHARP, _AROUND, _BRIEF_S = 0.3, 0.3, 2, 0.1  # _SHARP is one less the cosine of 45°.
 _SAME_SPEED = 0.03
 _GLITCH_MPS = 2 * bounds.MAX_SPEED_MPS
-_BELIEVABLE_MPS = {True: (0.03, 30.0), False: (3.0, 90.0)}  # by whether the vehicle hovers
+_BELIEVABLE_MPS = {True: (0.03, 30.0), False: (3.0, 90.0)}  # The key is whether the vehicle hovers.
 
 
 def usual_speed_mps(points: Floats, times_s: Floats) -> float:
-    """Gives the speed at which half a track's length is flown, which no wait changes.
-
-    It is taken over at least a second.
-    """
+    """Give a track's median speed by length, which no wait changes. Speeds are measured over about a second."""
     if not times_s[-1] > times_s[0]:
         return math.inf
     picked = np.unique(np.floor((times_s - times_s[0]) / _SMOOTHING_S), return_index=True)[1]
@@ -44,7 +38,7 @@ def usual_speed_mps(points: Floats, times_s: Floats) -> float:
 
 
 def with_valid_times(track: Track) -> Track:
-    """Gives the track with times that only rise and no lone wild point, or else with no times."""
+    """Give the track with times that only rise and no lone wild point, or else with no times."""
     times_s = track.times_s
     if times_s is None or len(track) < 2:
         return replace(track, times_s=None)
@@ -54,7 +48,7 @@ def with_valid_times(track: Track) -> Track:
         return replace(track, times_s=None).warning(
             f"{where}: the time does not go forwards, so no times are used"
         )
-    if not steps_s.all():  # a clock coarser than the rows
+    if not steps_s.all():  # The clock is coarser than the rows.
         ticks = np.flatnonzero(np.diff(times_s, prepend=-np.inf))
         last_s = times_s[-1] + np.median(np.diff(times_s[ticks]))
         times_s = np.interp(np.arange(len(track)), [*ticks, len(track)], [*times_s[ticks], last_s])
@@ -72,7 +66,7 @@ def with_valid_times(track: Track) -> Track:
 
 
 def with_speeds_from_times(track: Track, profile: Profile) -> Track:
-    """Turns a track's times into speeds and holds, and thins it to at most `bounds.MAX_POINTS`."""
+    """Turn a track's times into speeds and holds, and thin it to at most `bounds.MAX_POINTS`."""
     points, times_s = track.points(), track.times_s
     length_m = float(norms(np.diff(points, axis=0)).sum())
     if times_s is not None and len(track) > 1:
@@ -88,7 +82,7 @@ def with_speeds_from_times(track: Track, profile: Profile) -> Track:
         return track
     step_m = max(length_m / _MOST_KEPT, bounds.MIN_SIZE_M)
     kept = _a_step_apart(points, step_m)
-    if len(kept) == 1:  # it is no line at all
+    if len(kept) == 1:  # It is no line at all.
         bounds.limit_points(len(track))
     if track.holds_s is not None:
         kept = np.union1d(kept, np.flatnonzero(track.holds_s > 0))
@@ -139,9 +133,9 @@ def _timed(
 
 
 def _stopped_to_turn(points: Floats, shares: Floats, holds_s: Floats) -> Flags:
-    """Finds the corners at which the vehicle all but stopped.
+    """Find the corners at which the vehicle all but stopped.
 
-    Unless it stops again, the track cannot be averaged across them.
+    The flight must stop at them too, or the smoothing of the track would cut them.
     """
     if len(points) < 2 * _AROUND + 3:
         return np.zeros(len(points), bool)
@@ -159,12 +153,13 @@ def _stopped_to_turn(points: Floats, shares: Floats, holds_s: Floats) -> Flags:
 
 
 def _a_step_apart(points: Floats, step_m: float) -> Indices:
-    """Keeps the first point, then each that is a step from the last one kept.
+    """Give the indices of the first point, and of each that is a step from the last one kept.
 
-    The last is kept unless it is too near.
+    The track's last point is kept too, unless it is too near.
     """
     kept, last = [0], points[0].tolist()
-    for start in range(0, len(points), bounds.MAX_POINTS):  # as lists take ten times the memory
+    # It goes in batches, since lists take ten times the memory.
+    for start in range(0, len(points), bounds.MAX_POINTS):
         for index, point in enumerate(points[start : start + bounds.MAX_POINTS].tolist(), start):
             if math.dist(point, last) >= step_m:
                 kept.append(index)

@@ -1,4 +1,4 @@
-"""Tells apart the vehicles in a track by its times, since flying from one's points to another's would be a zigzag."""
+"""This module tells a track's vehicles apart by its times, since flying all their points would be a zigzag."""
 
 import math
 from dataclasses import replace
@@ -13,23 +13,19 @@ from offboard.readers.track import Track
 MOST_VEHICLES = 256
 BY_TIMES = "vehicles or flights, since its times repeat or run backwards"
 
-_MOMENT_S, _LEAP_MPS = (
-    0.5,
-    30.0,
-)  # Rows closer in time than this, with so fast a leap between, may be simultaneous.
-_SHARP = 0.7  # the cosine of 45°
+# Rows closer in time than this, with so fast a leap between them, may be simultaneous.
+_MOMENT_S, _LEAP_MPS = 0.5, 30.0
+_SHARP = 0.7  # This is the cosine of 45°.
 _APART_M = 3.0  # No one vehicle's fixes jitter by more.
 _SMOOTHER = 3.0
-_USUAL_SHARE, _RUN = (
-    0.2,
-    5,
-)  # Fewer crowded moments than this share, and than this many in a row, are glitches.
+# Moments with several rows are glitches, unless they make up this share or come this many in a row.
+_USUAL_SHARE, _RUN = 0.2, 5
 _JUMP_OF_STEP = 5.0
 _FURTHEST_M = 1e9
 
 
 def vehicles_in(track: Track) -> list[Track]:
-    """Gives a track for each vehicle in this one, whether they come one after another or take turns."""
+    """Give a track for each vehicle in this one, whether they come one after another or take turns."""
     if track.times_s is None or (timed := np.isfinite(track.times_s)).sum() < 4:
         return [track]
     if not timed.all():
@@ -56,9 +52,9 @@ def vehicles_in(track: Track) -> list[Track]:
 
 
 def _own_clocks(times_s: Floats) -> int | None:
-    """Counts the vehicles that take turns, if each goes by a clock of its own.
+    """Count the vehicles that take turns, if each has a clock of its own, and else give None.
 
-    The time then goes back in every round.
+    With several clocks, the time goes back in every round.
     """
     back = int(np.count_nonzero(np.diff(times_s) < 0))
     counts = range(max(len(times_s) // (back + 1), 2), min(math.isqrt(len(times_s)), MOST_VEHICLES) + 1)
@@ -66,9 +62,9 @@ def _own_clocks(times_s: Floats) -> int | None:
 
 
 def _restarts(points: Floats, times_s: Floats) -> Indices:
-    """Finds the rows at which the time goes back and stays back.
+    """Find the rows at which the time goes back and stays back.
 
-    One wrong time is none, and nor is midnight on the way.
+    One wrong time does not count, and nor does midnight on the way.
     """
     rows = np.flatnonzero(times_s[2:-1] < times_s[1:-2]) + 2
     before, last, first, after = (times_s[rows + shift] for shift in (-2, -1, 0, 1))
@@ -81,7 +77,10 @@ def _restarts(points: Floats, times_s: Floats) -> Indices:
 
 
 def _taking_turns(points: Floats, times_s: Floats) -> list[Indices]:
-    """Gives each vehicle's rows. A moment is a run of rows that one vehicle could not have flown."""
+    """Give the rows of each vehicle, where several take turns.
+
+    The rows are grouped into moments, which are runs of rows that one vehicle could not have flown.
+    """
     steps_s, legs_m = np.diff(times_s), norms(np.diff(points, axis=0))
     together = (steps_s <= 0) | ((steps_s < _MOMENT_S) & (legs_m > _LEAP_MPS * steps_s))
     starts = np.flatnonzero(np.append(True, ~together))
@@ -101,7 +100,10 @@ def _taking_turns(points: Floats, times_s: Floats) -> list[Indices]:
 
 
 def _zigzags(points: Floats, starts: Indices, sizes: Indices, apart_m: float) -> bool:
-    """One vehicle whose clock is coarser than its rows flies on smoothly from each moment into the next."""
+    """Tell whether the rows zigzag between vehicles.
+
+    One vehicle whose clock is coarser than its rows flies on smoothly from each moment into the next.
+    """
     ends = (starts + sizes - 1)[:-1]
     legs = np.diff(points, axis=0, append=points[-1:])
     into, across, onward = legs[ends - 1], legs[ends], legs[ends + 1]
@@ -121,7 +123,7 @@ def _zigzags(points: Floats, starts: Indices, sizes: Indices, apart_m: float) ->
 
 
 def _vehicle_numbers(points: Floats, starts: Indices, sizes: Indices) -> Indices:
-    """Says which vehicle each row is of: the next in turn, unless another is expected much nearer to it."""
+    """Give each row's vehicle: the next in turn, unless another is expected much nearer to the row."""
     lanes, count = np.zeros(len(points), int), 0
     last, steps = np.zeros((2, sizes.max(), 3))
     for start, size in zip(starts.tolist(), sizes.tolist(), strict=True):
@@ -138,7 +140,7 @@ def _vehicle_numbers(points: Floats, starts: Indices, sizes: Indices) -> Indices
 
 
 def _nearest(misses_m: Floats) -> Indices:
-    """Picks a lane for each row, the nearest pairs first. The rows that are left over begin new lanes."""
+    """Pick a vehicle for each row, the nearest pairs first. The rows that are left over are new vehicles."""
     chosen, count = np.full(len(misses_m), -1), misses_m.shape[1]
     for _ in range(min(misses_m.shape)):
         row, lane = divmod(int(misses_m.argmin()), count)

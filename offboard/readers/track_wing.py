@@ -1,6 +1,7 @@
-"""Eases a fixed-wing's recording to within its limits. Otherwise the plan would loop at every point that breaks one.
+"""This module eases a fixed-wing's recording to within its limits.
 
-Nearly every recording does break them, in the autopilot's own take-off and turns.
+Nearly every recording breaks them, in the autopilot's own take-off and turns, and the plan would otherwise
+loop at each such point.
 """
 
 import cmath
@@ -17,11 +18,12 @@ from offboard.paths.tracks import average
 from offboard.readers.track import Track
 from offboard.vectors import clamp
 
-_FEW = 20  # any fewer points are waypoints, and no recording
-_OF_RATE, _OF_LATERAL, _OF_JERK = 0.7, 0.75, 0.5  # the rest is the planner's
-_FITS = 0.9  # of the lateral bound
+_FEW = 20  # Any fewer points are waypoints, and not a recording.
+# The easing uses these shares of the limits, and leaves the rest to the planner.
+_OF_RATE, _OF_LATERAL, _OF_JERK = 0.7, 0.75, 0.5
+_FITS = 0.9  # A recording within this share of the lateral bound is left as it is.
 _AVERAGED_S, _STEP_S, _AHEAD_S = 1.5, 0.25, 3.0
-_LONGEST = 3  # times the recording
+_LONGEST = 3  # Easing gives up once its path is this many times as long as the recording.
 _SLIGHT_M = 1.0
 
 
@@ -32,7 +34,7 @@ def within_wing_limits(track: Track, speed_mps: float, limits: Limits) -> Track:
 
 
 def _widened(track: Track, speed_mps: float, limits: Limits) -> Track:
-    """Gives the track as an aircraft within the limits flies it, steering for a point a little way ahead."""
+    """Give the track as an aircraft within the limits flies it, steering for a point a little way ahead."""
     points = track.points()
     level = points * (1, 1, 0)
     along_m = running_total(norms(np.diff(level, axis=0)))
@@ -73,7 +75,7 @@ def _widened(track: Track, speed_mps: float, limits: Limits) -> Track:
 
 
 def _raised(track: Track, speed_mps: float, limits: Limits) -> Track:
-    """It climbs earlier and sinks later, and so is never lower than it was."""
+    """Ease climbs and descents to the limits, by climbing earlier and sinking later, so that no point is lowered."""
     points = track.points()
     along_m = running_total(norms(np.diff(points[:, :2], axis=0)))
     up, down = (

@@ -1,4 +1,4 @@
-"""Makes a mission of the lines, markers and polygons of a map, a table or a log."""
+"""This module makes a mission of the lines, markers and polygons of a map, a table or a log."""
 
 import math
 from collections.abc import Sequence
@@ -91,9 +91,9 @@ def choose(
     wanted: str | None,
     used: set[str],
 ) -> list[_Choice]:
-    """Gives the choices that --line asks for: by name, by number from 1, or all.
+    """Give the choices that --line asks for: by name, by number from 1, or all.
 
-    `names` has each one's name and place.
+    `names` has each choice's name and place.
     """
     if wanted is None and len(choices) == 1:
         return list(choices)
@@ -121,7 +121,7 @@ def _names(tracks: Sequence[Track]) -> list[tuple[str, str]]:
 
 
 def _chosen_lines(drawing: Drawing, wanted: str | None, used: set[str]) -> tuple[list[Track], list[str]]:
-    """Gives the lines to fly, with warnings of what is left. A file with no line is flown through its markers."""
+    """Give the lines to fly, with warnings of what is left out. A file with no line is flown through its markers."""
     lines, markers = [each for line in drawing.lines for each in vehicles_in(line)], drawing.markers
     kind = drawing.kind if len(lines) == len(drawing.lines) else BY_TIMES
     outlines = [rings[0] for rings in drawing.polygons]
@@ -147,7 +147,7 @@ def _chosen_lines(drawing: Drawing, wanted: str | None, used: set[str]) -> tuple
     if markers:
         warnings.append(f"{len(markers):,} separate point(s) are not flown, only the line")
     if len(lines) == 1 and lines[0].times_s is not None and not (wanted and wanted == lines[0].name):
-        return lines, warnings  # --line may be meant for one of its flights
+        return lines, warnings  # --line may be meant for one of its flights.
     return choose(lines, _names(lines), kind, wanted, used), warnings
 
 

@@ -1,4 +1,4 @@
-"""Parses YAML and JSON into lists and dicts, with no repeated key and within the bounds."""
+"""This module parses YAML and JSON into lists and dicts, with no repeated key and within the bounds."""
 
 import json
 import re
@@ -15,7 +15,7 @@ from offboard.wording import quoted
 
 Location = tuple[str | int, ...]
 
-# The value of JSON keys that differ only in case. A map's "id" and "ID" do no harm unless they are read.
+# JSON keys that differ only in case get this value. A map's "id" and "ID" do no harm unless they are read.
 AMBIGUOUS = object()
 
 _LOADER = yaml.CBaseLoader if yaml.__with_libyaml__ else yaml.BaseLoader
@@ -26,13 +26,16 @@ TOO_DEEP = f"it is nested more than {bounds.MAX_NESTING} levels deep"
 
 @dataclass(frozen=True)
 class Tree:
-    """Keys are in lower case. Scalars stay text or None, so YAML cannot read `010` as 8 or `no` as false."""
+    """A Tree holds a parsed file, and the line of each value.
+
+    Keys are in lower case. Scalars stay text or None, so YAML cannot read `010` as 8 or `no` as false.
+    """
 
     root: object
     lines: dict[Location, int]
 
     def known_part(self, location: Location) -> Location:
-        """Gives `location` without the steps that the file does not have."""
+        """Give `location` without the steps that the file does not have."""
         known: Location = ()
         for step in location:
             if (*known, step) in self.lines:
@@ -44,12 +47,12 @@ class Tree:
 
 
 def parse_yaml(text: str) -> Tree:
-    """Parses YAML, and so JSON too."""
+    """Parse YAML, and so JSON too."""
     if text.lstrip().startswith("{"):
-        # The two things JSON allows and YAML does not.
+        # JSON allows tabs and surrogate pairs, and YAML does not.
         text = _SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text.replace("\t", " "))
     elif not re.search(r"^ +[^\s#]", text, re.MULTILINE):
-        # Indented with tabs alone, which is unambiguous.
+        # It is indented with tabs alone, which is unambiguous.
         text = text.replace("\t", "  ")
     try:
         return _Builder(text).tree()
@@ -71,12 +74,13 @@ def _syntax_fault(error: yaml.MarkedYAMLError, text: str) -> str:
 
 
 class _Builder:
-    """Builds from the parser's events, since libyaml's own composer overflows the stack on deep nesting."""
+    """A _Builder makes a tree from the parser's events: libyaml's own composer overflows the stack on deep nesting."""
 
     def __init__(self, text: str) -> None:
         self._events = yaml.parse(text, _LOADER)
         self._lines: dict[Location, int] = {}
-        self._anchors: dict[str, tuple[object, int]] = {}  # the value, and how many it expands to
+        # Each has its value, and how many values that expands to.
+        self._anchors: dict[str, tuple[object, int]] = {}
         self._values = 0
 
     def tree(self) -> Tree:
@@ -153,7 +157,7 @@ def _line(event: Any) -> int:
 
 
 def parse_json(text: str) -> object:
-    """Parses a file that a program wrote. It is far faster than `parse_yaml`, but gives no line numbers.
+    """Parse JSON that a program wrote. This is far faster than `parse_yaml`, but gives no line numbers.
 
     Keys are in lower case, and every number is a float.
     """
@@ -187,5 +191,5 @@ def parse_json(text: str) -> object:
 
 def _refuse_exact_repeats(keys: list[str], text: str) -> None:
     if len(set(keys)) < len(keys):
-        parse_yaml(text)  # it meets the repeat too, and knows the line
+        parse_yaml(text)  # This meets the repeat too, and knows its line.
         raise InputError("a key is repeated; remove one of them")

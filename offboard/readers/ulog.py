@@ -1,4 +1,4 @@
-"""Reads PX4's ULog, with pyulog."""
+"""This module reads PX4's ULog, with pyulog."""
 
 import contextlib
 import io
@@ -17,10 +17,11 @@ from offboard.readers.track import Drawing
 MAGIC = b"ULog\x01\x12\x35"
 _HEADER = 16
 _TOPICS = ["vehicle_global_position", "vehicle_local_position", "vehicle_land_detected", "home_position"]
-_KINDS = frozenset(b"BFIMPQARDLCSO")  # of message
+_KINDS = frozenset(b"BFIMPQARDLCSO")  # These are the kinds of message.
 _DATA, _FORMAT, _PARAMETER, _SUBSCRIPTION, _FLAGS = b"DFPAB"
-_SYNC = b"\x08\x00S\x2f\x73\x13\x20\x25\x0c\xbb\x12"  # written now and then, to find the way after damage
-_MOST_FIELDS = 2**16  # a message's length has 16 bits
+# PX4 writes this now and then, so that a reader can go on after damage.
+_SYNC = b"\x08\x00S\x2f\x73\x13\x20\x25\x0c\xbb\x12"
+_MOST_FIELDS = 2**16  # A message's length has 16 bits.
 
 Topic = dict[str, Any]
 
@@ -32,7 +33,7 @@ def read_ulog(data: bytes) -> Drawing:
         raise InputError("reading a ULog needs pyulog: pip install 'offboard[ulog]'") from None
     data, faults = _needed_messages(data)
     try:
-        with contextlib.redirect_stdout(io.StringIO()):  # it prints what it finds damaged
+        with contextlib.redirect_stdout(io.StringIO()):  # pyulog prints what it finds damaged.
             _refuse_huge_formats(ULog(io.BytesIO(data), parse_header_only=True).message_formats)
             log = ULog(io.BytesIO(data))
         topics = {each.name: each.data for each in log.data_list}
@@ -40,7 +41,7 @@ def read_ulog(data: bytes) -> Drawing:
         kind = log.initial_parameters.get("MAV_TYPE")
     except InputError:
         raise
-    except Exception:  # pyulog raises whatever a damaged byte happens to cause
+    except Exception:  # pyulog raises whatever a damaged byte happens to cause.
         raise InputError("this ULog is damaged, or cut off before its first position") from None
     bounds.limit_rows(max(map(len, positions)))
     track = track_of("", positions, VEHICLES.get(kind) if isinstance(kind, int) else None)
@@ -52,7 +53,7 @@ def read_ulog(data: bytes) -> Drawing:
 
 
 def _needed_messages(data: bytes) -> tuple[bytes, list[str]]:
-    """Gives the log with only the whole messages that are needed, and its faults.
+    """Give the log with only the whole messages that are needed, and its faults.
 
     pyulog does not say that a log is cut off, takes very long over a damaged one, and is slow to skip topics.
     """
@@ -69,7 +70,8 @@ def _needed_messages(data: bytes) -> tuple[bytes, list[str]]:
         if kind == _DATA:
             keep = data[at + 3 : at + 5] in numbers
         elif kind == _SUBSCRIPTION:
-            keep = data[at + 6 : end] in wanted and data[at + 3] == 0  # its first instance
+            # Only a topic's first instance is kept.
+            keep = data[at + 6 : end] in wanted and data[at + 3] == 0
             if keep:
                 wanted.remove(data[at + 6 : end])
                 numbers.add(data[at + 4 : at + 6])
@@ -89,7 +91,7 @@ def _needed_messages(data: bytes) -> tuple[bytes, list[str]]:
 
 
 def _refuse_huge_formats(formats: dict[str, Any]) -> None:
-    """Formats may nest, and pyulog would unfold every field of one."""
+    """Refuse formats that nest too deeply or have too many fields, since pyulog would unfold every field."""
 
     @cache
     def fields(name: str, depth: int) -> int:
@@ -128,6 +130,6 @@ def _positions(topics: dict[str, Topic]) -> Positions:
 
 
 def _latest(source: Topic, name: str, at: Topic) -> Floats:
-    """Gives a field's value at each of another topic's times."""
+    """Give a field's latest value at each of another topic's times."""
     indices = np.searchsorted(source["timestamp"], at["timestamp"], side="right") - 1
     return np.asarray(source[name][np.maximum(indices, 0)], float)

@@ -1,4 +1,4 @@
-"""Reads `QGC WPL 110`, the text format of Mission Planner and MAVProxy."""
+"""This module reads `QGC WPL 110`, the text format of Mission Planner and MAVProxy."""
 
 import math
 import re
@@ -58,7 +58,10 @@ def read_fence(text: str, header: re.Match[str]) -> list[FenceArea]:
 
 
 def _refuse_if_no_mission(items: list[Item], home: GeoPoint | None, warnings: Remarks) -> None:
-    """A planner saves its fence and its rally points in this format too, and may put home before them twice."""
+    """Refuse a file that holds only a fence or rally points.
+
+    A planner saves those in this format too, and may put home before them twice.
+    """
     rest = [item for item in items if item.command not in (*_CORNERS, *_CIRCLES, _FENCE_RETURN, _RALLY_POINT)]
     if len(rest) == len(items) or any(item.command not in (0, MavCommand.WAYPOINT) for item in rest):
         return

@@ -1,4 +1,4 @@
-"""Reads DJI's WPML: the waylines.wpml of a KMZ, or failing that its template.kml.
+"""This module reads DJI's WPML: the waylines.wpml of a KMZ, or failing that its template.kml.
 
 A waypoint's speed and heading mode are those of the leg that starts at it.
 """
@@ -22,7 +22,7 @@ from offboard.wording import quoted, suggestion
 _ABOVE_HOME, _ABSOLUTE = "relativetostartpoint", ("wgs84", "egm96")
 _HEIGHT_MODES = (_ABOVE_HOME, *_ABSOLUTE, "abovegroundlevel", "realtimefollowsurface")
 _FINISHES = ("gohome", "autoland", "noaction", "gotofirstwaypoint")
-_MISS_OF_DAMPING = 0.4  # how far a turn that starts that early passes from a square corner
+_MISS_OF_DAMPING = 0.4  # A turn misses a square corner by this share of its damping distance.
 _NOTHING = Element("", 0, {})
 
 
@@ -91,8 +91,9 @@ class _Wayline:
                 )
             self._home_m = overrides.home_altitude_m
             used.add("home_altitude_m")
-        self._until_index = -1.0  # of photos at an interval
-        self._arrives_at_m: float | None = None  # over the first waypoint, if that is lower
+        self._until_index = -1.0  # Photos at an interval stop at the waypoint with this index.
+        # It arrives this high over the first waypoint, if that is lower.
+        self._arrives_at_m: float | None = None
 
     def position(self, point: Element) -> tuple[GeoPoint, float, int]:
         place = f"line {point.line}"
@@ -111,7 +112,10 @@ class _Wayline:
         return geo_point(lat_deg, lon_deg, place), height_m - self._home_m, self._frame
 
     def approach(self, config: Element) -> None:
-        """It never descends on the way to the first waypoint. Safely, it climbs to that height before it sets off."""
+        """Add the take-off and the speed for the way to the first waypoint, on which the aircraft never descends.
+
+        In DJI's mode "safely", it climbs to that waypoint's height before it sets off.
+        """
         writer, (_, height_m, _) = self._writer, self.position(self.points[0])
         writer.place = f"the take-off (line {config.line})"
         safe_m = _number(config, "takeoffsecurityheight", 0.0)
@@ -184,10 +188,10 @@ class _Wayline:
         if len(values) not in (2, 3):
             raise InputError(f"{place}: its point of interest is not latitude,longitude,height")
         lat_deg, lon_deg = (number(value, f"{place}: each coordinate") for value in values[:2])
-        return geo_point(lat_deg, lon_deg, place)  # DJI does not use the height
+        return geo_point(lat_deg, lon_deg, place)  # DJI does not use the height.
 
     def _actions(self, point: Element, heading: float) -> float:
-        """Adds a point's actions, and gives the heading that they leave."""
+        """Add a point's actions, and give the heading that they leave."""
         writer, index = self._writer, _number(point, "index", 0.0)
         if index >= self._until_index:
             writer.photos_every()
@@ -205,7 +209,7 @@ class _Wayline:
         return heading
 
     def _act(self, action: Element) -> float | None:
-        """Adds an action, and gives the heading that it turns to, if any."""
+        """Add an action, and give the heading that it turns to, if any."""
         writer, given, heading = self._writer, _child(action, "actionactuatorfuncparam"), None
         name = action.text_of("actionactuatorfunc")
         function = name.lower()

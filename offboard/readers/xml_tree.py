@@ -1,4 +1,4 @@
-"""Parses XML into a light tree that keeps line numbers, with no entities and within the bounds."""
+"""This module parses XML into a light tree that keeps line numbers, with no entities and within the bounds."""
 
 import io
 import re
@@ -20,7 +20,7 @@ _CUT_OFF = ("ERR_TAG_NOT_FINISHED", "ERR_CDATA_NOT_FINISHED", "ERR_COMMENT_NOT_F
 
 @dataclass(slots=True)
 class Element:
-    """Names are in lower case, without their namespace."""
+    """An Element is one element of an XML file. Its names are in lower case, without their namespace."""
 
     tag: str
     line: int
@@ -30,7 +30,7 @@ class Element:
     is_whole: bool = False  # It was closed, as all are unless the file is cut off.
 
     def all(self, *tags: str) -> Iterator["Element"]:
-        """Yields the elements with these tags at any depth below, in order."""
+        """Yield the elements with these tags at any depth below, in order."""
         for child in self.children:
             if child.tag in tags:
                 yield child
@@ -38,12 +38,12 @@ class Element:
                 yield from child.all(*tags)
 
     def text_of(self, tag: str) -> str:
-        """Gives the text of the first child with this tag, which is empty if there is none."""
+        """Give the text of the first child with this tag, which is empty if there is none."""
         return next((child.text.strip() for child in self.children if child.tag == tag), "")
 
 
 def parse_xml(text: str) -> Element:
-    """Gives the root. A recording that is cut off is read up to the cut."""
+    """Parse XML, and give its root. A recording that is cut off is read up to the cut."""
     if "<!ENTITY" in text:
         raise InputError("it declares entities, which are not read; remove the <!DOCTYPE>")
     # Without the half-written tag at its end, a file that is cut off has only elements left open.
