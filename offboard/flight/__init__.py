@@ -1,1 +1,1 @@
-"""The fixed-rate loop, the step from acceleration to setpoint, and the supervisor."""
+"""This package runs a flight on asyncio: the preflight checks, the fixed-rate loop, the guards and the supervisor."""

@@ -1,6 +1,6 @@
-"""Tells any other Offboard that this vehicle is taken.
+"""This module tells any other Offboard that this vehicle is taken.
 
-Two of them have the same MAVLink ids, so an autopilot does not pass on their heartbeats. It does pass on a
+Two Offboards have the same MAVLink ids, so an autopilot does not pass on their heartbeats. It does pass on a
 named value.
 """
 
@@ -28,7 +28,7 @@ class Claim:
         return self._clock.now() < self._rival_at_s + LASTS_S
 
     def renew(self) -> None:
-        """Call it as often as you like, for as long as the vehicle is ours."""
+        """Send the claim if it is due. Call this as often as you like, for as long as the vehicle is ours."""
         if (now_s := self._clock.now()) >= self._made_at_s + INTERVAL_S:
             self._made_at_s, stamp_ms = now_s, int(now_s * 1000) % 2**32
             self._link.send(mavlink.MAVLink_named_value_int_message(stamp_ms, NAME.encode(), self._token))

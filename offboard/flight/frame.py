@@ -1,11 +1,11 @@
-"""From the autopilot's local frame to the mission's."""
+"""This module converts positions from the autopilot's local frame to the mission's."""
 
 from offboard.geodesy import Projection
 from offboard.vectors import Vec
 
 
 class MissionFrame:
-    """Fixed before take-off, so that a home that moves later moves nothing.
+    """A MissionFrame is fixed before take-off, so the path stays in place if home moves later.
 
     Only positions are mapped. The two frames' axes differ by a tenth of a degree at 10 km, which the
     guidance loop absorbs.

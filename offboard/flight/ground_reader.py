@@ -1,4 +1,4 @@
-"""Keeps the ground ahead of the vehicle in memory, so that no tick waits for a disk or for the autopilot."""
+"""This module keeps the ground ahead in memory, so that no tick waits for a disk or for the autopilot."""
 
 import asyncio
 import contextlib
@@ -42,12 +42,12 @@ class GroundReader(Observer):
         is_due = self._is_learning or grounds != self._grounds or math.dist(place, self._place) > _MOVED_M
         if grounds and is_due and math.isfinite(sum(place)):
             if self._work:
-                self._work.result()  # A fault in it is told as an observer's.
+                self._work.result()  # This raises the last look's error, which is reported as an observer's.
             self._place, self._grounds = place, grounds
             self._work = asyncio.ensure_future(self._look_round(grounds, place))
 
     async def ask_about(self, load: Callable[[], Mission]) -> None:
-        """Ask the autopilot about a mission that is to be followed. Its faults are left to the request."""
+        """Ask the autopilot for the terrain under a mission that is to be followed. The request reports its faults."""
         flight, compute = self._context.mission, self._query.clock.compute
         if not (isinstance(ground := flight.terrain, Ground) and not ground.must_cover):
             return

@@ -1,4 +1,4 @@
-"""Keeps Python itself from making a tick late, for as long as any flight is under way."""
+"""This module keeps Python itself from making a tick late, for as long as any flight is under way."""
 
 import contextlib
 import gc
@@ -22,7 +22,7 @@ def short_pauses() -> Iterator[None]:
             _undo.callback(sys.setswitchinterval, sys.getswitchinterval())
             sys.setswitchinterval(min(sys.getswitchinterval(), SWITCH_INTERVAL_S))
             # A full garbage collection walks everything imported, which takes longer than several ticks.
-            if not gc.get_freeze_count():  # else the program has seen to it
+            if not gc.get_freeze_count():  # Otherwise the program has frozen its objects itself.
                 gc.freeze()
                 _undo.callback(gc.unfreeze)
         _flights += 1

@@ -1,4 +1,4 @@
-"""All that comes before a flight's first tick: connect, inspect, plan for this vehicle, and ask."""
+"""This module does all that precedes a flight's first tick: it connects, inspects, plans and asks to confirm."""
 
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
@@ -45,7 +45,7 @@ from offboard.vectors import Vec, norm
 from offboard.watching import FlightInfo
 from offboard.world.fence import describe_breach
 
-INSPECTED_FOR_S = 5.0  # a program may take any time over its first request
+INSPECTED_FOR_S = 5.0  # An older inspection is repeated, since a program may be slow with its first request.
 
 
 @dataclass(frozen=True)
@@ -56,25 +56,24 @@ class Settings:
     corridor_m: float | None
     battery_reserve: float
     forecast_wind: Vec
-    built_in: bool  # so that its records never pass for real firmware's
+    built_in: bool  # The built-in simulator's records must never pass for real firmware's.
     confirm: Callable[[str], Awaitable[bool]] | None
     allow_own_law: bool = False
-    folder: Path | None = None  # the run's
+    folder: Path | None = None  # This is the run folder.
 
 
 @dataclass
 class Launcher:
-    mission: (
-        Mission  # with a `first_request`, a program's settings: the flight then begins with its first request
-    )
+    mission: Mission  # With a `first_request`, this holds only a program's settings.
     settings: Settings
     observers: Observers
     on_plan: Callable[[Plan], None]
     airspace: Airspace
     first_request: FirstRequest | None = None
-    # It is also told whether the vehicle is indoors, and gives what records the flight for a resume.
+    # This is also told whether the vehicle is indoors. It returns the callbacks that record the flight for a
+    # resume.
     on_prepared: Callable[[Mission, Prepared, bool], tuple[OnBookmark, OnLasting]] | None = None
-    interrupted: Mission | None = None  # the rest of a run of this mission that has just ended early
+    interrupted: Mission | None = None  # This is the rest of a run of this mission that has just ended early.
     on_connected: Callable[[Connection], None] = lambda _: None
     is_idle: bool = field(default=False, init=False)  # A program has yet to make its first request.
     connection: Connection | None = field(default=None, init=False)
@@ -138,7 +137,7 @@ class Launcher:
             self.ground.close()
 
     async def _inspect(self, connection: Connection) -> VehicleState:
-        """How the vehicle was found."""
+        """Inspect the vehicle, raise if it must not fly, and give the state in which it was found."""
         found = snapshot(connection.autopilot)
         inspection = await inspect(connection, self.settings.battery_reserve)
         self._report(inspection.findings)
@@ -183,7 +182,7 @@ class Launcher:
         require_storable(self.mission.place(), self.settings.folder, self.settings.wait_for_pilot)
         stored = await read_stored_fence(autopilot)
         if self.settings.wait_for_pilot:
-            if not autopilot.state.in_air:  # so that the pilot learns on the ground what cannot be flown
+            if not autopilot.state.in_air:  # The pilot should learn on the ground what cannot be flown.
                 await self._prepare(connection, stored)
             elif self.interrupted and is_same_flight(autopilot.state, self.interrupted.planned_home):
                 self.mission = self.interrupted
@@ -237,10 +236,10 @@ class Launcher:
         while not await autopilot.until(lambda: state.armed and state.in_air, MODE_STALE_S):
             if autopilot.clock.now() - state.mode_at_s > MODE_STALE_S:
                 raise LinkError("the link to the autopilot went silent while waiting for the pilot")
-        await autopilot.link.request_message("HOME_POSITION")  # arming has moved it
+        await autopilot.link.request_message("HOME_POSITION")  # Arming has moved home.
         try:
             return await self._prepare(connection, await read_stored_fence(autopilot))
-        except InputError as error:  # in the air, the wind and the place count too, and those pass
+        except InputError as error:  # In the air, the cause may be the wind or the place, which can change.
             raise VehicleError(str(error)) from None
 
     async def _prepare(self, connection: Connection, stored: StoredFence) -> Prepared:
@@ -279,7 +278,7 @@ class Launcher:
             raise InputError("the flight was not confirmed, so nothing was armed")
 
     def _ending(self, prepared: Prepared) -> str:
-        """A program's own ending is not known yet, so its return from the take-off stands for that."""
+        """Say how the flight ends. A program's ending is not known yet, so describe a return from the take-off."""
         if not self.first_request:
             return f"At the end it {prepared.verdict.ending}."
         mission = prepared.settings[airframe_of(self.mission.vehicle).form].mission

@@ -1,4 +1,4 @@
-"""Tells the pilot's ground station what the flight is doing, in short STATUSTEXT lines."""
+"""This module tells the pilot's ground station what the flight is doing, in short STATUSTEXT lines."""
 
 import asyncio
 import math
@@ -10,7 +10,7 @@ from offboard.mavlink.link import Link
 from offboard.mavlink.text import CHUNK_BYTES, chunks_of
 from offboard.watching import Event, Observer, Outcome, Sample
 
-# It names the speaker, and keeps a user's words from the start of a line, where a station acts on some.
+# The prefix names the speaker, and keeps a user's words from the start of a line, where a station acts on some.
 PREFIX = "Offboard: "
 CHUNKS_PER_S = 1.0  # The station's radio is often slow, and its speech slower.
 BURST_CHUNKS = 4  # These may follow each other at once.
@@ -51,7 +51,7 @@ _SHORTER = {
 
 
 class _Line(NamedTuple):
-    name: str  # This is its event's.
+    name: str  # This is the name of the event that the line tells of.
     text: str
     severity: int
     at_s: float
@@ -62,12 +62,12 @@ class _Line(NamedTuple):
 
 
 def _dispensability(line: _Line) -> tuple[int, bool]:
-    """A program that talks a lot loses its own lines before the flight's."""
+    """Rank a line for dropping: the least severe goes first, and a program's own before the flight's."""
     return line.severity, line.name == TOLD_BY_PROGRAM
 
 
 class Messenger(Observer):
-    """It only takes note in the tick, and sends from a task of its own."""
+    """A Messenger only queues lines during the tick, and sends them from a task of its own."""
 
     def __init__(self, link: Link, opening: str | None, ending_reason: Callable[[], str]) -> None:
         self._link, self._clock, self._ending_reason = link, link.clock, ending_reason

@@ -1,4 +1,4 @@
-"""Sends what the payload's state calls for. A command that gets no answer holds up no other."""
+"""This module sends the commands that the payload's state calls for. An unanswered one holds up no other."""
 
 import asyncio
 import contextlib
@@ -27,7 +27,7 @@ class PayloadSender:
         self._sending: dict[asyncio.Task[Any], Action] = {}
         # A start that is tried again must not overtake the stop that follows it.
         self._turns: defaultdict[Switch, asyncio.Lock] = defaultdict(asyncio.Lock)
-        # The last command to each has been told of, and got no answer. True stands for a start.
+        # The last command to each of these switches was reported and got no answer. True stands for a start.
         self._repeating: dict[Switch, bool] = {}
 
     def send_difference(self, is_on_path: bool) -> None:
@@ -47,7 +47,7 @@ class PayloadSender:
         )
 
     def cut_short(self) -> None:
-        """The path is no longer flown, and what is sent at its place must not arrive at another."""
+        """Cancel the one-off commands under way: the path has been left, and they must not arrive at another place."""
         for task, action in self._sending.items():
             if switch_of(action)[0] is None and task.cancel():
                 self._payload.note_answer(action, None)
@@ -106,7 +106,7 @@ class PayloadSender:
             self._repeating[switch] = starts
         elif switch:
             self._repeating.pop(switch, None)
-        # If a gap swallowed it, it counts as unanswered until that gap is noticed.
+        # If a gap swallowed the command, it counts as unanswered until that gap is noticed.
         if accepted is None and (starts or not switch):
             failed_at_s = autopilot.clock.now()
             await autopilot.until(lambda: autopilot.state.heard_at_s > failed_at_s, 2 * SILENCE_S)

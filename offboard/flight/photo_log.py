@@ -1,6 +1,6 @@
-"""Lists the photos as the vehicle reports them, in step with its count, and says when none come.
+"""This module lists the photos as the vehicle reports them, in step with its count, and warns when none come.
 
-The photos that our own commands should have brought are worked out beside that. They place one whose report was
+It also works out the photos that our own commands should have brought. Those place a photo whose report was
 lost, and show a trigger that does nothing. Only the vehicle's count ever adds a photo to the list.
 """
 
@@ -32,7 +32,7 @@ _SPARE = 2  # So many more photos may have been expected than were taken.
 
 class _Moment(NamedTuple):
     time_s: float
-    position: Vec  # in the autopilot's frame
+    position: Vec  # This is in the autopilot's frame.
     attitude: Attitude | None
     is_commanded: bool = False
 
@@ -48,18 +48,22 @@ class PhotoLog:
         self._reported_at_s = -math.inf
         self._reboots = self._state.reboots
         self._is_sure, self._is_in_use, self._has_warned = True, False, False
-        self._expected: list[_Moment] = []  # since the last report
-        self._spacing_m = 0.0  # of the distance trigger, while that may be running
-        self._from = self._before = self._moment()  # the last photo, and the last position
+        self._expected: list[_Moment] = []  # These photos were due since the last report.
+        self._spacing_m = 0.0  # This is the distance trigger's spacing, or 0 if that cannot be running.
+        self._from = self._before = self._moment()  # These are the last photo and the last position.
         self.opened = asyncio.Event()  # The count is known, so the next report is of a new photo.
-        self._shutter.on_exposure = self._apart(self._on_exposure)
-        autopilot.payloads.on_sent = self._apart(self._on_sent)
-        autopilot.payloads.on_answer = self._apart(self._on_answer)
-        autopilot.link.subscribe("LOCAL_POSITION_NED", self._apart(self._on_position))
+        self._shutter.on_exposure = self._catching_errors(self._on_exposure)
+        autopilot.payloads.on_sent = self._catching_errors(self._on_sent)
+        autopilot.payloads.on_answer = self._catching_errors(self._on_answer)
+        autopilot.link.subscribe("LOCAL_POSITION_NED", self._catching_errors(self._on_position))
         self._keeping = asyncio.create_task(self._keep())
 
     def place(self, prepared: Prepared, is_resumed: bool) -> None:
-        """A resumed mission's origin has home's height less any drift, which would else be a step in the list."""
+        """Set the frame and the origin that photos are placed by.
+
+        A resumed mission keeps its origin, whose height is home's less any drift, or the list's heights would
+        jump.
+        """
         self._prepared, origin = prepared, prepared.plan.mission.origin
         if origin and not self._state.indoors:
             self._origin = origin if is_resumed else origin._replace(amsl_m=prepared.home_amsl_m)
@@ -67,15 +71,15 @@ class PhotoLog:
                 keeper.place(self._origin)
 
     async def close(self) -> None:
-        """No later photo will show that the last report was lost, so the count is asked for."""
+        """Stop, and ask for the final count, since no later photo will show that the last report was lost."""
         self._keeping.cancel()
         await asyncio.wait([self._keeping])
         if self.opened.is_set():
             is_counted = not (self._is_in_use and self._shutter.is_set_up) or await self._ask()
             self._note_count(is_last=is_counted and not self._spacing_m)
 
-    def _apart(self, call: Callable[..., None]) -> Callable[..., None]:
-        """A fault here must end no flight, as one in any other of the link's callbacks does."""
+    def _catching_errors(self, call: Callable[..., None]) -> Callable[..., None]:
+        """Wrap a callback so that an error in it only warns. An error in any other link callback ends the flight."""
 
         def guarded(*arguments: object) -> None:
             try:
@@ -116,7 +120,7 @@ class PhotoLog:
         return self._clock.now() < self._state.heard_at_s + SILENCE_S and await self._shutter.ask_again()
 
     def _on_sent(self, action: Action) -> None:
-        """Its photo may be reported before the command is answered."""
+        """Expect the photo that a command takes, at once, since it may be reported before the command is answered."""
         starts, values = starts_distance_trigger(action), action.parameters
         match action.command:
             case mavlink.MAV_CMD_DO_SET_CAM_TRIGG_DIST:
@@ -141,7 +145,7 @@ class PhotoLog:
         )
         if (stops and accepted is not None) or (accepted is False and starts_distance_trigger(action)):
             self._spacing_m = 0.0
-        if accepted is False:  # The refusal is told of already.
+        if accepted is False:  # The refusal has been reported already.
             self._expected = [each for each in self._expected if not each.is_commanded]
 
     def _on_position(self, _: Message) -> None:
@@ -190,7 +194,7 @@ class PhotoLog:
             lost, self._is_sure = 0, False  # Nothing says where that count stood before.
         if is_new_source and now.time_s < self._reported_at_s + OVERDUE_S:
             self._note_count()
-            return  # PX4 has told of this one.
+            return  # PX4 has reported this photo already.
         self._list(exposure, now, lost, expected if is_explained else ())
         if exposure.number - self._listed != self._offset:
             self._note_count()
@@ -216,7 +220,7 @@ class PhotoLog:
             keeper.note_count(Count(self._listed, number, uptime_s, self._is_sure, is_last))
 
     def _moment(self, place: GeoPoint | None = None, with_attitude: bool = True) -> _Moment:
-        """Gives the present moment, at this place or else at the vehicle's."""
+        """Give the present moment, at this place or else at the vehicle's."""
         position, origin = self._state.position, self._state.origin
         if place and origin and not self._state.indoors:
             level = self._autopilot.projection(origin).to_local(place.lat_deg, place.lon_deg)

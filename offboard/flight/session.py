@@ -1,4 +1,4 @@
-"""One flight over one link, from its launch to its outcome, and the controls of it while it is under way."""
+"""This module runs one flight over one link, from its launch to its outcome, and has its controls."""
 
 import asyncio
 import math
@@ -29,15 +29,16 @@ from offboard.readers.resumed import ResumedMission
 from offboard.watching import Outcome
 
 LEAST_SPEED_MPS = 0.5
-KNOWN_FOR_S = 1.5  # PX4 tells once a second whether it is armed
-REPEAT_S = 5.0  # the same words from the autopilot are shown no more often
+KNOWN_FOR_S = 1.5  # PX4 tells once a second whether it is armed.
+REPEAT_S = 5.0  # The same words from the autopilot are shown no more often than this.
 TAKING_OFF = "the vehicle is about to take off: wait for that"
 LEFT_ALOFT = "it stays in the air until somebody lands it"
 
 
 class Session:
     def __init__(self, launcher: Launcher) -> None:
-        self.left_as: tuple[bool | None, str | None] = None, None  # armed, and the mode
+        # This says whether the vehicle was left armed, and in which mode.
+        self.left_as: tuple[bool | None, str | None] = None, None
         self._launcher, self.observers = launcher, launcher.observers
         self._loop: FlightLoop | None = None
         self._preflight: asyncio.Task[FlightLoop] | None = None
@@ -49,7 +50,7 @@ class Session:
         launcher.on_connected = self._on_connected
 
     async def run(self, link: Link, clock: Clock) -> tuple[Outcome, str]:
-        """Raises an OffboardError only while nothing has been asked of the vehicle."""
+        """Fly, and give the outcome and its reason. An OffboardError means that nothing was asked of the vehicle."""
         link.on_text(self._on_text)
         try:
             outcome, reason = await self._fly(link, clock)
@@ -66,7 +67,7 @@ class Session:
 
     @property
     def access(self) -> VehicleAccess:
-        """It is there from when the vehicle has answered until the flight is over, on the ground too."""
+        """Give access to the vehicle, from when it has answered until the flight is over, on the ground too."""
         if self._launcher.first_request:
             self._launcher.first_request.require_open()
         if self.is_over or self._access is None:
@@ -84,17 +85,17 @@ class Session:
 
     @property
     def context(self) -> FlightContext | None:
-        """It is None until the flight has been prepared, which for a program is after its first request."""
+        """Give the flight's context, or None until it is prepared, which for a program follows its first request."""
         return self._loop.context if self._loop else None
 
     async def ask(self, request: Request, for_arrival: bool = True) -> bool:
-        """A program's request waits out a take-off or a gap. That of a mission's flight is then refused."""
+        """Make a request. In a take-off or a gap, a program's flight has it wait, and a mission's refuses it."""
         if self._launcher.first_request:
             return await self._launcher.first_request.ask(request, for_arrival)
         return await self._requests().ask(request, for_arrival)
 
     def post(self, request: Request) -> None:
-        """The same with no wait."""
+        """Make a request without waiting for it."""
         (self._launcher.first_request or self._requests()).post(request)
 
     def stop(self, trigger: Trigger, cause: str) -> None:
@@ -144,7 +145,7 @@ class Session:
         self._ask(Trigger.LAND_ASKED, "a landing was asked for")
 
     def finish(self, ending: Finish, cause: str) -> bool:
-        """End a program's flight as planned. False while that cannot be asked yet, or no longer."""
+        """End a program's flight as planned. Give False while that cannot be asked yet, or no longer."""
         if not (self._loop and self._loop.supervisor.accepts(Trigger.FINISH_ASKED)):
             return False
         context = self._loop.context
@@ -155,9 +156,8 @@ class Session:
                     raise CommandRefused(refusal)
                 ending = "land"
             elif context.keeps_first_home and self._loop.supervisor.row.watch is Watch.TAKEOFF:
-                return (
-                    False  # Only Offboard knows the way to the first home, and it has no path to leave yet.
-                )
+                # Only Offboard knows the way to the first home, and it has no path to leave yet.
+                return False
         context.finish = ending
         context.requests.close(FlightEnded("the program has ended the flight", "completed"), result=False)
         context.post(Trigger.FINISH_ASKED, cause)
@@ -198,7 +198,7 @@ class Session:
                 ):
                     self.left_as = state.armed, state.mode_name
         outcome, (armed, mode) = self._loop.supervisor.outcome, self.left_as
-        assert outcome is not None  # every way to DONE sets one
+        assert outcome is not None  # Every way to DONE sets an outcome.
         if outcome == "refused" and armed is False and not self._loop.context.takeoff_monitor.has_lifted:
             return outcome, self._loop.supervisor.reason
         where = (
@@ -228,7 +228,7 @@ class Session:
         self._loop.context.post(trigger, cause)
 
     def _requests(self) -> RequestQueue:
-        """The queue itself knows what may be asked in a touch-down."""
+        """Give the request queue, also in a touch-down, where the queue itself knows what may be asked."""
         context = self.context
         return (context if context and context.requests.grounding else self._flying()).requests
 

@@ -1,4 +1,4 @@
-"""A fixed-wing's landings, stored on the vehicle before it flies, in place of the mission that was there."""
+"""This module stores a fixed-wing's landings on the vehicle before it flies, in place of the mission there."""
 
 import contextlib
 import os
@@ -14,7 +14,7 @@ from offboard.mission.model import Landing, LocalMission, landing_points
 from offboard.planning.destinations import from_home
 
 SAVED_AS = "vehicle-mission.waypoints"
-_RESTORE_TRIES, _RESTORE_PAUSE_S = 3, 3.0  # an autopilot takes up to 8 s to give up a broken transfer
+_RESTORE_TRIES, _RESTORE_PAUSE_S = 3, 3.0  # An autopilot takes up to 8 s to give up a broken transfer.
 
 
 @dataclass
@@ -25,7 +25,7 @@ class StoredLanding:
     store: StoredMission
     arrangements: Sequence[Arrangement]  # There is one for each of the mission's sequences.
     earlier: Items
-    file: Path  # where those are saved
+    file: Path  # The earlier items are saved here.
 
     @property
     def question(self) -> str:
@@ -43,7 +43,7 @@ class StoredLanding:
     async def replacing(self) -> AsyncIterator[None]:
         """Store the landing. If that fails, or the block does, the earlier mission is put back."""
         try:
-            self.earlier = await self.store.read()  # somebody may have changed it while the user thought
+            self.earlier = await self.store.read()  # Somebody may have changed it while the user thought.
         except LinkError as error:
             raise VehicleError(_unread(error)) from None
         await self.autopilot.clock.compute(self._save)
@@ -52,7 +52,7 @@ class StoredLanding:
             yield
         except OffboardError as error:
             raise VehicleError(f"{error}; {await self.restore()}") from None
-        except BaseException:  # such as Ctrl-C, which must not leave half a mission there
+        except BaseException:  # Not even Ctrl-C may leave half a mission there.
             await self.restore()
             raise
         self.observers.tell(
@@ -60,7 +60,7 @@ class StoredLanding:
         )
 
     async def _store_each(self) -> None:
-        """The autopilot judges each on the ground. The first is stored last, and stays for its failsafe."""
+        """Store each landing for the autopilot to judge. The first is stored last, and stays for its failsafe."""
         stored: Items = ()
         for sequence, (items, _) in reversed(
             list(zip(self.mission.landings, self.arrangements, strict=True))
@@ -96,7 +96,7 @@ class StoredLanding:
             await self.restore()
 
     async def make_current(self, sequence: Landing) -> None:
-        """Have the mission mode fly this one of the mission's sequences. An OffboardError if it would not."""
+        """Have the mission mode fly this landing sequence. Raise an OffboardError if it would not."""
         items, first = self.arrangements[self.mission.landings.index(sequence)]
         stored = await self.store.read()
         if not any(is_same(stored, each.items) for each in self.arrangements):
@@ -108,13 +108,14 @@ class StoredLanding:
     async def _holds(self, items: Items) -> bool:
         try:
             return await self.store.holds(items)
-        except LinkError:  # it gives nothing out during an upload, but ArduPilot lets us begin another
+        # An autopilot gives nothing out during an upload, but ArduPilot lets us begin another.
+        except LinkError:
             return False
 
     def _save(self) -> None:
         state = self.autopilot.state
         home = state.home or state.origin
-        assert home is not None  # the inspection saw to it
+        assert home is not None  # The inspection has made sure of that.
         try:
             with self.file.open("w", encoding="ascii") as stream:
                 stream.write(self.store.as_text(self.earlier, home))
@@ -141,7 +142,7 @@ def require_storable(mission: LocalMission, folder: Path | None, wait_for_pilot:
 async def plan_landing(
     autopilot: Autopilot, mission: LocalMission, folder: Path | None, observers: Observers
 ) -> StoredLanding | None:
-    """It only reads. None: the mission has no landing to store."""
+    """Read the vehicle's mission and arrange the landings, but write nothing. Give None if there is no landing."""
     if not mission.landing:
         return None
     assert folder is not None and mission.origin is not None

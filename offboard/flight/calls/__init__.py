@@ -1,1 +1,1 @@
-"""What a program asks of the vehicle beside its flying: payloads, parameters, messages and text."""
+"""This package serves a program's calls that do not steer: payloads, parameters, messages and text."""

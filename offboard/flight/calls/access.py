@@ -1,4 +1,4 @@
-"""A program's way to the vehicle, from when that answers until the link closes, on the ground and in flight."""
+"""This module gives a program access to the vehicle, on the ground and in flight, until the link closes."""
 
 from collections.abc import Callable
 
@@ -55,7 +55,7 @@ class VehicleAccess:
         loop.context.navigator.payload.carry_on_from(self._early_payload)
 
     async def close(self) -> None:
-        """A program that never flew leaves nothing running, and nothing unsaid."""
+        """Stop what a program left running and send its last lines of text, even if it never flew."""
         self._is_closed = True
         self.messages.close()
         if self._loop is None:

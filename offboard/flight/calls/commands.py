@@ -1,4 +1,4 @@
-"""A program's payload commands: each is checked, sent in its turn, and answered."""
+"""This module checks a program's payload commands, sends each in its turn, and awaits the answer."""
 
 import asyncio
 import math
@@ -59,7 +59,7 @@ class ProgramCommands:
             raise CommandRefused(f"{action.name} {trouble}")
 
     async def steer(self, device: Hashable, action: Action) -> bool:
-        """Of the commands that wait for one device, only the newest is sent. The others give False."""
+        """Send the action and return True, or return False if a newer one for the device came while it waited."""
         self._newest[device] = action
         async with self._turns[device]:
             if self._newest[device] is not action:

@@ -1,4 +1,4 @@
-"""Hands a program the vehicle's messages, and asks for them within what the link can spare."""
+"""This module hands a program the vehicle's messages, and asks for them within what the link can spare."""
 
 import asyncio
 import contextlib
@@ -22,10 +22,11 @@ MOST_HZ = 100.0
 USUAL_HZ = 2.0  # A message that is not coming is asked for at this rate, and no stream is slowed below it.
 LINK_SHARE = 0.15  # The flight's own streams take up to half of a narrow line.
 MOST_BYTES_PER_S = 20_000.0  # A network may end in a radio, and reading costs the flight's loop its time.
-_ENOUGH_SHARE = 0.9  # of the rate that is wanted
+_ENOUGH_SHARE = 0.9  # A stream that already comes at this share of the wanted rate is not asked for.
 _EARLY_SHARE = 0.25  # A message that comes this much of a period early still counts as on time.
 _CHECK_EVERY_S = 2.0
-_THIN_CHECKS = 2  # One alone may follow a gap.
+# The position must come too slowly in this many checks in a row, since one may follow a gap.
+_THIN_CHECKS = 2
 # These come when something happens. A rate would lose some, or repeat the last.
 _EVENTS = frozenset({*NOT_STREAMS, "CAMERA_FEEDBACK", "MISSION_ITEM_REACHED", "EVENT", "TIMESYNC"})
 
@@ -38,7 +39,7 @@ class _Reader:
         self._period_s, self._due_s = 1 / rate_hz if rate_hz else 0.0, -math.inf
 
     def put(self, message: Message, now_s: float) -> None:
-        """A stream that the flight or another reader needs faster is thinned here."""
+        """Queue the message if one is due, which thins a stream that the flight or another reader needs faster."""
         if now_s >= self._due_s - _EARLY_SHARE * self._period_s:
             self._due_s = max(self._due_s, now_s - _EARLY_SHARE * self._period_s) + self._period_s
             self.unread.append(message)
@@ -52,7 +53,7 @@ class Subscriptions:
         self._readers: list[_Reader] = []
         self._found_hz: dict[str, float] = {}  # Each came at this rate before anybody asked for it here.
         self._tasks: set[asyncio.Task[Any]] = set()
-        self._share = 1.0  # of each rate that is asked for
+        self._share = 1.0  # This share of each wanted rate is asked for. It falls when the link is too full.
         self._is_watching = self._is_closed = False
 
     def read(self, name: object, rate_hz: float | None) -> AsyncIterator[Message]:
@@ -63,7 +64,7 @@ class Subscriptions:
         return self._read(_Reader(name.upper(), rate_hz), rate_hz)
 
     def keep_coming(self, rates_hz: Mapping[str, float]) -> None:
-        """Have these sent from now on, for whoever reads only the latest."""
+        """Have these messages streamed from now on, for callers that read only the latest of each."""
 
         async def ask() -> None:
             for name, rate_hz in rates_hz.items():
@@ -124,7 +125,7 @@ class Subscriptions:
             self._start(self._watch_position())
 
     def _rates_hz(self) -> dict[str, float]:
-        """The fastest that any reader asks of each message."""
+        """Give the fastest rate that any reader asks for, by message name."""
         asking = sorted((each for each in self._readers if each.asks_hz), key=lambda each: each.asks_hz)
         return {each.name: each.asks_hz for each in asking}
 
@@ -133,7 +134,10 @@ class Subscriptions:
         return await self._link.reserve_stream(name, max(self._share * rate_hz, min(rate_hz, USUAL_HZ)))
 
     async def _watch_position(self) -> None:
-        """A link may carry less than it seems to, and PX4 then slows all its streams alike."""
+        """Slow the program's streams when the position comes too slowly.
+
+        A link may carry less than it seems to, and PX4 then slows all its streams alike.
+        """
         thin_checks = 0
         while True:
             await self._clock.sleep(_CHECK_EVERY_S)

@@ -1,4 +1,4 @@
-"""Keeps a program's calls to a small share of the link, so that setpoints always have room."""
+"""This module keeps a program's calls to a small share of the link, so that setpoints always have room."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""A program's reading and setting of the autopilot's parameters."""
+"""This module reads and sets the autopilot's parameters for a program."""
 
 import math
 import re
@@ -54,7 +54,7 @@ class ProgramParameters:
 
 
 def _name(given: object) -> str:
-    """ArduPilot finds a name in any case, so the rules must too."""
+    """Check a parameter's name and put it in capitals: ArduPilot accepts any case, so our rules must too."""
     if not (isinstance(given, str) and re.fullmatch(r"\w{1,16}", given, re.ASCII)):
         raise BadRequest(
             f"a parameter's name is 1 to 16 letters, digits and underscores, not {quoted(given)}"

@@ -1,1 +1,1 @@
-"""Obstacles that become known in flight."""
+"""This package handles the obstacles that become known in flight."""

@@ -1,4 +1,4 @@
-"""The obstacles that a program or the broker sets in flight, by name."""
+"""This module keeps the obstacles that a program or the broker sets in flight, by name."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -17,9 +17,11 @@ from offboard.world.obstacles import Obstacles, limit_obstacles
 from offboard.world.tracks import Mover
 
 MOST_MOVING = 200
-MOVING_LASTS_S = 120.0  # A track is extended for at least this long, unless whoever set it says.
-_PASSED_REACHES = 2.0  # A slow one lasts until it has left so many times its radius and clearance behind.
-# One that the vehicle may be waiting for is never forgotten: within so many reaches, and so much flight.
+MOVING_LASTS_S = 120.0  # A moving obstacle lasts at least this long, unless it was given a lifetime.
+# A slow obstacle lasts until it has moved this many times its reach, which is its radius plus its clearance.
+_PASSED_REACHES = 2.0
+# The vehicle may be waiting for a near obstacle, so that never expires. It is near within this many reaches plus
+# this many seconds of flight.
 _NEAR_REACHES = 4.0
 _NEAR_S = 30.0
 
@@ -31,7 +33,7 @@ class _Entry(NamedTuple):
 
 
 class Airspace:
-    """It takes obstacles at any time, also before the flight's frame and clock are known."""
+    """An Airspace takes obstacles at any time, even before the flight's frame and clock are known."""
 
     def __init__(self) -> None:
         self.on_change: Callable[[str], None] = lambda name: None
@@ -42,7 +44,7 @@ class Airspace:
         self._now: Callable[[], float] = lambda: 0.0
 
     def open(self, mission: LocalMission, now: Callable[[], float]) -> None:
-        """What was set before counts from now. InputError if it cannot be placed."""
+        """Place the obstacles that were set earlier, and count their age from now. Raise InputError if that fails."""
         self._mission, self._now = mission, now
         for name, entry in list(self._entries.items()):
             self._keep(name, entry.report)
@@ -55,7 +57,7 @@ class Airspace:
         self._keep(name, report)
 
     def inherit(self, name: str, obstacle: Obstacle) -> None:
-        """Take one that an earlier flight left standing, unless that name has been set since."""
+        """Add an obstacle that an earlier flight left standing, unless its name has been set since."""
         if name not in self._entries:
             self._keep(name, Report(obstacle, obstacle.corners, None))
 
@@ -75,7 +77,7 @@ class Airspace:
         return [name for name, each in self._entries.items() if each.placed]
 
     def named(self, name: str, clearance_m: float) -> Obstacle | None:
-        """That obstacle where it is now. `clearance_m` is for one that was given none."""
+        """Give the named obstacle where it is now. `clearance_m` applies if it was given no clearance."""
         entry = self._entries.get(name)
         return (
             entry
@@ -84,12 +86,12 @@ class Airspace:
         )
 
     def is_lasting(self, name: str) -> bool:
-        """Whether it stands, and never expires."""
+        """Tell whether the named obstacle stands still and never expires."""
         entry = self._entries.get(name)
         return entry is not None and not entry.report.moves and entry.report.lasts_s in (None, math.inf)
 
     def standing(self, clearance_m: float) -> Obstacles:
-        """It is the same object, and so has the same map, until they change."""
+        """Give the standing obstacles. The same object, and so the same map, is returned until they change."""
         if clearance_m not in self._standing:
             self._standing[clearance_m] = Obstacles(
                 each for each, _ in self._placed(clearance_m, moving=False)

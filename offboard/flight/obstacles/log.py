@@ -1,4 +1,4 @@
-"""Tells and records the obstacles that become known in flight, and alerts the navigator to those that are news."""
+"""This module reports and records the obstacles that become known in flight, and alerts the navigator to them."""
 
 import math
 from collections.abc import Sequence
@@ -8,14 +8,15 @@ from offboard.vectors import Vec
 from offboard.world.obstacle import Obstacle
 
 KEEP_EVERY_S = 0.2
-NEAR = 6.0  # times its berth
-SAME_PLACE_SHARE = 0.3  # of its clearance: a report this near to where it was expected is no news
+NEAR = 6.0  # Traffic is recorded while it is within this many times its berth.
+# A report that differs from what was expected by less than this share of the clearance is no news.
+SAME_PLACE_SHARE = 0.3
 
 
 class ObstacleLog:
     def __init__(self, context: FlightContext) -> None:
         self._context, self._airspace = context, context.world_builder.airspace
-        self._known: dict[str, tuple[float, Obstacle]] = {}  # as last recorded, and when
+        self._known: dict[str, tuple[float, Obstacle]] = {}  # Each is kept as last recorded, with the time.
         self._traffic: set[str] = set()
         self._lasting: set[str] = set()
         self._airspace.on_change = self._on_change
@@ -40,7 +41,7 @@ class ObstacleLog:
 
     def _on_change(self, name: str) -> None:
         avoider = self._context.navigator.avoider
-        if self._note_change(name):  # A stream of like reports is looked at no oftener than usual.
+        if self._note_change(name):  # A stream of similar reports does not hurry the avoider.
             avoider.hurry()
             if obstacle := self._named(name):
                 avoider.reflex.alert(obstacle)
@@ -49,7 +50,7 @@ class ObstacleLog:
         return self._airspace.named(name, self._context.navigator.task.plan.mission.clearance_m)
 
     def _note_change(self, name: str) -> bool:
-        """Whether it is news."""
+        """Record a change to the named obstacle, and tell whether it is news."""
         obstacle, now_s = self._named(name), self._context.clock.now()
         since_s, before = self._known.get(name, (0.0, None))
         if obstacle is None:
@@ -68,7 +69,7 @@ class ObstacleLog:
         return is_news
 
     def _note_lasting(self, name: str, is_news: bool) -> None:
-        """Record it for a flight that resumes this one."""
+        """Record whether the named obstacle lasts, for a flight that resumes this one."""
         keep, clearance_m = self._context.on_lasting, self._context.mission.clearance_m
         lasting = self._airspace.named(name, clearance_m) if self._airspace.is_lasting(name) else None
         if keep and ((is_news and lasting) or bool(lasting) != (name in self._lasting)):
@@ -76,7 +77,7 @@ class ObstacleLog:
             keep(name, lasting)
 
     def _note_traffic(self, traffic: Sequence[Obstacle], position: Vec) -> None:
-        """Record it for as long as it is near."""
+        """Record each aircraft for as long as it is near."""
         now_s = self._context.clock.now()
         near = {
             each.name: each
@@ -88,7 +89,7 @@ class ObstacleLog:
             self._context.observers.on_obstacle(name, None)
         self._traffic = set(near)
         for name, obstacle in near.items():
-            key = f"\n{name}"  # no program's name has a line break
+            key = f"\n{name}"  # No name that a program gives has a line break.
             since_s, before = self._known.get(key, (0.0, None))
             self._note(key, obstacle, before and before.after(now_s - since_s))
 
@@ -108,7 +109,7 @@ def _is_much_the_same(one: Obstacle, other: Obstacle) -> bool:
         abs(one.radius_m - other.radius_m),
         abs(one.clearance_m - other.clearance_m),
         abs((one.top_m or 0.0) - (other.top_m or 0.0)),
-        math.dist(one.velocity, other.velocity),  # in a second
+        math.dist(one.velocity, other.velocity),  # This is how far they drift apart in a second.
     )
     return max(changes_m) < SAME_PLACE_SHARE * one.clearance_m
 

@@ -1,6 +1,6 @@
-"""Watches the autopilot's own take-off, return and landing, which know of no obstacle.
+"""This module watches the autopilot's own take-off, return and landing, which know of no obstacle.
 
-They are our own requests, so one is stopped where that helps. Control is not taken back to do more.
+Offboard asked for those modes, so it stops one where that helps. It does not take control back to do more.
 """
 
 import math
@@ -23,30 +23,34 @@ from offboard.world.obstacles import GUARDED_SHARE, KEPT_SHARE, Obstacles
 from offboard.world.tracks import KEPT, Miss
 
 _LOOK_EVERY_S = 0.2
-_SURE_WITHIN_S = 20.0  # further ahead, the autopilot's timing is too rough to end a flight for
+_SURE_WITHIN_S = 20.0  # Further ahead, the autopilot's timing is too rough to end a flight for.
 _STOPS_WITHIN_S = 2.0  # A return first brakes, for this long and at the rate below.
 _BRAKING_MPS2 = 2.0
 _BRAKES_FROM_WING_S = 15.0  # Until then a hover may still be overshooting its place.
 _UNDER_WAY_MPS = 2.0
-_ON_COURSE = 0.95  # This is the cosine of the most that its course errs by.
-_SPARE_S = 1.0  # of flight, before the last moment for a stop
+_ON_COURSE = 0.95  # This is the cosine of the largest error in a return's course.
+_SPARE_S = 1.0  # A stop is asked for this long before the last moment.
 
 
 class AutopilotModeMonitor:
     def __init__(self, context: FlightContext) -> None:
         self._context, self._news = context, context.navigator.avoider.news
-        self._cleared: Obstacles | None = None  # the standing obstacles that were last looked at
+        self._cleared: Obstacles | None = None  # These standing obstacles were last checked.
         self._hovering, self._nearest_m = Persistence(_BRAKES_FROM_WING_S), math.inf
         self._goal: Destination | None = None
 
     async def watch_takeoff(self) -> None:
-        """What has been set standing counts too: the other modes begin only where that is not in the way."""
+        """Watch the take-off for obstacles, until cancelled.
+
+        Standing obstacles that were set in flight count too. The other modes begin only where none is in the
+        way.
+        """
         context = self._context
         while True:
             if not (now := context.now()).world.is_as_charted:
                 hand_over = context.hand_over(now)
                 tracks = hand_over.modes.predict_takeoff(*now.motion[:2], context.takeoff_monitor.top_m)
-                self._weigh(
+                self._warn_or_stop(
                     hand_over, Mode.TAKEOFF, now.world.threats(context.mission.speed_mps).worst(tracks)
                 )
             await context.clock.sleep(_LOOK_EVERY_S)
@@ -63,17 +67,17 @@ class AutopilotModeMonitor:
                     mode,
                     f"{state.mode_name} has turned from its expected way, towards an obstacle or the fence",
                 )
-            self._mind_wind(now)
+            self._land_if_blown_off(now)
             if state.in_air and mode in (Mode.RETURN, Mode.LAND) and not now.world.is_as_charted:
                 hand_over = context.hand_over(now)
                 if await self._something_stands_in(hand_over, mode) and state.mode is mode:
                     self._stop(hand_over, mode, f"an obstacle was set in the way of {state.mode_name}")
                 elif state.mode is mode:
-                    self._weigh(hand_over, mode, hand_over.crossing(mode))
+                    self._warn_or_stop(hand_over, mode, hand_over.crossing(mode))
             await context.clock.sleep(_LOOK_EVERY_S)
 
-    def _mind_wind(self, now: Snapshot) -> None:
-        """A QuadPlane descends only over its spot, so a wind that it cannot hold against would carry it off."""
+    def _land_if_blown_off(self, now: Snapshot) -> None:
+        """Land a hovering return that the wind is carrying off, since a QuadPlane descends only over its spot."""
         context, state = self._context, self._context.state
         is_watched = state.mode is Mode.RETURN and state.form is Form.HOVER and state.in_air
         if not self._hovering.held(is_watched and context.airframe.blown_off_m < math.inf, now.time_s):
@@ -85,7 +89,7 @@ class AutopilotModeMonitor:
         if goal.lands and not goal.approach and away_m > self._nearest_m + context.airframe.blown_off_m:
             context.force_down(f"{state.mode_name} cannot hold against the wind, so it lands where it is")
 
-    def _weigh(self, hand_over: HandOver[AutopilotModes], mode: Mode, miss: Miss) -> None:
+    def _warn_or_stop(self, hand_over: HandOver[AutopilotModes], mode: Mode, miss: Miss) -> None:
         if not (miss.obstacle and miss.share < KEPT and miss.in_s < _SURE_WITHIN_S):
             return
         name = "take-off" if mode is Mode.TAKEOFF else self._context.state.mode_name
@@ -110,7 +114,7 @@ class AutopilotModeMonitor:
         )
 
     def _stop(self, hand_over: HandOver[AutopilotModes], mode: Mode, cause: str) -> None:
-        """An empty battery will not wait in a hold."""
+        """Stop the autopilot's mode with a hold. An empty battery cannot wait, so then land or tell the pilot."""
         if not self._context.must_come_down:
             self._context.post(Trigger.INTERRUPTED, cause)
         elif mode is Mode.RETURN and not _lands_better_later(hand_over):
@@ -123,7 +127,7 @@ class AutopilotModeMonitor:
 
 
 def _strays_into_harm(expected: HandOver[AutopilotModes], now: Snapshot) -> bool:
-    """Whether a return is not going where it was predicted to, and must be stopped now or cross the fence."""
+    """Tell whether a return has left its predicted way, and must be stopped now or cross the fence."""
     position, level, destination = (
         now.motion.position,
         (*now.motion.velocity[:2], 0.0),
@@ -140,7 +144,7 @@ def _strays_into_harm(expected: HandOver[AutopilotModes], now: Snapshot) -> bool
 
 
 def _lands_better_later(hand_over: HandOver[AutopilotModes]) -> bool:
-    """Whether something stands below, and the return can safely go on for another look or two."""
+    """Tell whether an obstacle stands below, and the return can safely go on for another look or two."""
     position, level = hand_over.position, (*hand_over.velocity[:2], 0.0)
     stop = hand_over.modes.stop_line(position, level)
     if stop is None or not hand_over.is_blocked(Mode.LAND):

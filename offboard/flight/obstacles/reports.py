@@ -1,4 +1,4 @@
-"""Checks what a program or the broker says of an obstacle. Each fault is an InputError."""
+"""This module checks what a program or the broker says of an obstacle. Each fault raises an InputError."""
 
 import math
 from collections.abc import Mapping
@@ -20,7 +20,7 @@ LONGEST_NAME = 64
 class Report(NamedTuple):
     obstacle: Obstacle  # It has no corners yet, and a clearance of 0 stands for the task's.
     grounds: tuple[Ground, ...]
-    lasts_s: float | None  # None: as long as is usual
+    lasts_s: float | None  # With None, the usual lifetime applies.
 
     @property
     def moves(self) -> bool:
@@ -68,13 +68,13 @@ def _number(value: object, least: float, most: float, what: str) -> float:
 
 
 def _items(value: object) -> list[object]:
-    """Gives the items of a list, a tuple or a numpy array, and none of anything else."""
+    """Give the items of a list, a tuple or a numpy array, and an empty list for anything else."""
     listed = value.tolist() if hasattr(value, "tolist") else value
     return list(listed) if isinstance(listed, list | tuple) else []
 
 
 def _ground(point: object, what: str) -> Ground:
-    """A height is passed over, so that a position will do."""
+    """Read a point on the ground. Any height is ignored, so that a whole position may be given."""
     if isinstance(point, GeoPoint):  # It is a tuple too.
         point = {"lat": point.lat_deg, "lon": point.lon_deg}
     parts = _items(point)[:2] if len(_items(point)) in (2, 3) else []

@@ -1,4 +1,4 @@
-"""Builds the one world, from the fence, the missions that were followed, reports, ADS-B and range sensors."""
+"""This module builds the World from the fence, the followed missions, reports, ADS-B and range sensors."""
 
 from collections import deque
 from importlib import import_module
@@ -19,7 +19,7 @@ from offboard.world.tracks import Mover
 from offboard.world.world import World
 
 TRAFFIC_LASTS_S = 20.0
-UNCREWED_SHARE = 0.1  # of the berth for crewed traffic
+UNCREWED_SHARE = 0.1  # Uncrewed traffic gets this share of the berth for crewed traffic.
 # An aircraft that is slower and lower than this is taken to be on the ground.
 _PARKED_MPS = 5.0
 _PARKED_M = 30.0
@@ -31,18 +31,18 @@ import_module("offboard.world.obstacle_map")
 
 class WorldBuilder:
     def __init__(self, autopilot: Autopilot, prepared: Prepared, airspace: Airspace) -> None:
-        # The flight's own plan, whose fence grows by what the missions that it follows declare.
+        # These are the flight's own plans, whose fence grows by what the missions that it follows declare.
         self._by_form = dict(prepared.settings)
         self._airframe = prepared.forms[autopilot.state.form]
         self.settings = self._by_form[self._airframe.form]
         self.airspace = airspace
         self._autopilot, self._prepared = autopilot, prepared
-        # A task's and the flight's are both asked for, and each has a map that is dear to make.
+        # Both a task's fence and the flight's are asked for, and each has a map that is costly to make.
         self._merged: deque[tuple[Fence, Obstacles, Fence]] = deque(maxlen=2)
         self._traffic: dict[tuple[Traffic, float], tuple[Mover, float]] = {}
 
     def settings_in(self, form: Form) -> Plan:
-        """The flight's own plan for any form, within the fence as it is now."""
+        """Give the flight's own plan for this form, within the fence as it is now."""
         if form is self._airframe.form:
             return self.settings
         self._by_form[form] = self._by_form[form].within(self.settings.mission.fence)
@@ -53,13 +53,16 @@ class WorldBuilder:
         self.settings, self._airframe = self.settings_in(form), self._prepared.forms[form]
 
     def settings_with(self, declared: Fence) -> Plan:
-        """A followed mission's obstacles, keep-out zones and ceiling stay in force for the rest of the flight."""
+        """Give the flight's plan with a followed mission's obstacles, keep-out zones and ceiling added.
+
+        Those stay in force for the rest of the flight.
+        """
         own = self.settings.mission.fence
         grown = combined(own, lasting_part(declared))
         return self.settings if grown == own else self.settings.within(grown)
 
     def world(self, mission: LocalMission) -> World:
-        """The world now, with the fence, the clearance and the berth of the mission that is to be flown."""
+        """Give the world as it is now, with the fence, clearance and berth of the mission that is to be flown."""
         autopilot, reported = self._autopilot, self.airspace.standing(mission.clearance_m)
         fence = self._with_reported(mission.fence, reported) if reported else mission.fence
         sightings = self.airspace.sightings(mission.clearance_m)
@@ -87,7 +90,7 @@ class WorldBuilder:
         return both
 
     def _sighting(self, report: Traffic, mission: LocalMission) -> tuple[Mover, float]:
-        """One that gives no height is taken to be at every height."""
+        """Turn a traffic report into a moving obstacle and its time. Traffic with no height is at every height."""
         bottom_m = top_m = None
         if report.amsl_m is not None:  # Receivers differ in whether they have allowed for the weather.
             height_m = report.amsl_m - self._prepared.home_amsl_m

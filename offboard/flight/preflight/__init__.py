@@ -1,1 +1,1 @@
-"""From opening the link to a mission that this vehicle can fly."""
+"""This package takes a flight from opening the link to a mission that this vehicle can fly."""

@@ -1,4 +1,4 @@
-"""From a transport to an adapter whose streams flow at known rates."""
+"""This module connects to the autopilot, picks its adapter, and starts its streams at known rates."""
 
 import asyncio
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ LEAST_RATE_HZ, MOST_RATE_HZ = 10.0, 200.0
 @dataclass(frozen=True)
 class Connection:
     autopilot: Autopilot
-    rate_hz: float  # of setpoints
+    rate_hz: float  # Setpoints are sent at this rate.
     streams: Streams
     version: Version | None
     examination: Examination

@@ -1,4 +1,4 @@
-"""Inspects link, firmware and parameters, and a mission against them. It changes nothing."""
+"""This module inspects the link, firmware and parameters, and checks a mission against them. It changes nothing."""
 
 import math
 from dataclasses import dataclass
@@ -32,8 +32,8 @@ from offboard.readers.commands import CAMERA_AND_GIMBAL
 from offboard.vectors import GRAVITY_MPS2, ZERO
 from offboard.world.scans import covered_deg
 
-BOOT_S = 90.0  # ArduCopter trusts its position 42 s after boot
-READY_TIMEOUT_S = 10.0  # for an autopilot that has long been up
+BOOT_S = 90.0  # ArduCopter trusts its position 42 s after boot.
+READY_TIMEOUT_S = 10.0  # An autopilot that has long been up gets this long to be ready.
 RATE_WINDOW_S = 2.0
 GOOD_LATENCY_S, MOST_LATENCY_S = 0.1, 0.4
 MOST_LOSS = 0.1
@@ -70,12 +70,16 @@ class Inspection:
 
 
 async def inspect(connection: Connection, battery_reserve: float, *, with_return: bool = False) -> Inspection:
-    """`with_return` judges the autopilot's return from home alone. A flight does so itself, along its path."""
+    """Wait until the vehicle is ready, and give all that is found about it and its link.
+
+    `with_return` also judges the autopilot's return, from home alone. A flight does that itself, along its
+    path.
+    """
     autopilot, examination = connection.autopilot, connection.examination
     about = autopilot.name, autopilot.vehicle, connection.firmware
     await _wait_until_ready(connection)
     await connection.streams.renew()
-    if trouble := crowding(autopilot.link):  # all else might be said of the wrong vehicle
+    if trouble := crowding(autopilot.link):  # Any other finding might be about the wrong vehicle.
         return Inspection(*about, (Finding("error", trouble),), simulated=examination.is_simulated)
     findings = [
         support(autopilot.name, autopilot.vehicle, autopilot.oldest, connection.version),
@@ -123,7 +127,7 @@ async def _own_return(connection: Connection) -> list[Advice]:
 
 
 def crowding(link: Link) -> str | None:
-    """Why it is not certain which vehicle a command would reach, if it is not."""
+    """Say why a command might reach the wrong vehicle, or give None if it cannot."""
     if link.has_twin():
         return (
             f"Two vehicles answer to system id {link.system_id} on {link.transport}, so neither is armed: "
@@ -137,7 +141,7 @@ def crowding(link: Link) -> str | None:
 
 
 def mission_findings(connection: Connection, mission: LocalMission, verdict: Verdict) -> list[Finding]:
-    """The mission's needs against the autopilot's own limits."""
+    """Check what the mission needs against the autopilot's own limits and payload settings."""
     autopilot = connection.autopilot
     response, own, _ = autopilot.handling(airframe_of(mission.vehicle).form)
     lag_s = response.gain_lag_s
@@ -207,13 +211,16 @@ def _envelope_findings(own: VehicleLimits, mission: LocalMission, verdict: Verdi
 
 
 async def _wait_until_ready(connection: Connection) -> None:
-    """Ready for a whole window on end, over which rates are measured too: a fresh estimator wavers."""
+    """Wait until the vehicle has been ready for a whole window, since a fresh estimator wavers, or time is up.
+
+    The streams' rates are measured over the same window.
+    """
     autopilot = connection.autopilot
     clock = autopilot.clock
     attitude = autopilot.link.latest("ATTITUDE")
     uptime_s = attitude.time_boot_ms / 1000 if attitude else 0.0
     deadline_s = clock.now() + max(BOOT_S - uptime_s, READY_TIMEOUT_S)
-    listened_s = clock.now() + RATE_WINDOW_S  # by then, every vehicle has sent a heartbeat
+    listened_s = clock.now() + RATE_WINDOW_S  # By then, every vehicle has sent a heartbeat.
     while await autopilot.until(lambda: _missing(connection) is not None, RATE_WINDOW_S):
         if crowding(autopilot.link) and clock.now() >= listened_s:
             return
@@ -312,14 +319,14 @@ def _battery(charge: float | None, reserve: float) -> list[Finding]:
 
 
 async def _mode_rate(connection: Connection) -> list[Finding]:
-    """A take-over is seen only when the mode is reported."""
+    """Warn if the mode is reported too seldom, since a take-over is seen only in such a report."""
     link = connection.autopilot.link
     if "CURRENT_MODE" not in connection.streams.rates_hz:
         if (rate_hz := link.rate_hz("HEARTBEAT")) >= LEAST_MODE_HZ:
             return []
         text = f"The mode is reported at only {rate_hz:.0f} Hz, so a take-over is seen late"
         return [Finding("warning", f"{text}: {connection.autopilot.bandwidth_cure}")]
-    if link.latest("CURRENT_MODE") is not None:  # it comes at once on a change
+    if link.latest("CURRENT_MODE") is not None:  # That message comes at once when the mode changes.
         return []
     can_ask = await link.request_message("HEARTBEAT") is not None
     delay = (

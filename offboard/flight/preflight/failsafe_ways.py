@@ -1,4 +1,4 @@
-"""Whether the autopilot would fly into the ground, if it lost Offboard or its pilot anywhere on the path."""
+"""This module checks whether a failsafe would fly into the ground, on losing Offboard or the pilot on the path."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -18,7 +18,7 @@ _MOST_STARTS = 400
 def require_clear_failsafes(
     connection: Connection, plan: Plan, settings: ModeSettings, ways: Sequence[Unattended], home: Vec
 ) -> list[str]:
-    """That loses the aircraft, so it is an InputError for a real vehicle. A simulated one gets these warnings."""
+    """Raise InputError if a failsafe would fly into the ground. For a simulated vehicle, give warnings instead."""
     mission = plan.mission
     if not mission.terrain or mission.indoors:
         return []
@@ -33,7 +33,7 @@ def require_clear_failsafes(
 def ground_strikes(
     modes: AutopilotModes, ways: Sequence[Unattended], starts: Sequence[FailsafeStart]
 ) -> Iterator[str]:
-    """Describes each way that meets the ground from one of these places, with the cure."""
+    """Describe each failsafe's way that meets the ground from one of these starts, with the cure."""
     for way in ways:
         flown = replace(modes, settings=replace(modes.settings, return_rule=way.rule))
         if not (strike := strike_of(flown, starts)):

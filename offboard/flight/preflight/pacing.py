@@ -1,4 +1,4 @@
-"""Notices a SITL that runs faster or slower than real time."""
+"""This module notices a SITL that runs faster or slower than real time."""
 
 import time
 from collections import deque
@@ -8,7 +8,7 @@ from offboard.mavlink.dialect import Message
 
 
 class SimulatorPacing:
-    """Ties the clock to the autopilot's, once that is seen to run faster or slower than the wall's."""
+    """A SimulatorPacing ties our clock to the autopilot's, once that is seen to run faster or slower than real time."""
 
     WINDOW_S = 1.0
     REAL_TIME = (0.8, 1.25)
@@ -16,8 +16,8 @@ class SimulatorPacing:
 
     def __init__(self, clock: WallClock) -> None:
         self._clock = clock
-        self._stamps: deque[tuple[float, float]] = deque()  # wall, vehicle
-        self._windows_left = 3  # a real link's later hiccups must never pass for a simulator
+        self._stamps: deque[tuple[float, float]] = deque()  # Each is a wall time and a vehicle time.
+        self._windows_left = 3  # A real link's later hiccups must never pass for a simulator.
         self._odd_windows = 0
 
     def on_stamp(self, message: Message) -> None:
@@ -26,7 +26,7 @@ class SimulatorPacing:
         if not (following or self._windows_left) or (stamps and vehicle_s <= stamps[-1][1]):
             return
         if following and wall_s - stamps[-1][0] > self.WINDOW_S:
-            stamps.clear()  # we may have been suspended, and old stamps would pass for a slow simulator
+            stamps.clear()  # We may have been suspended, and old stamps would pass for a slow simulator.
         stamps.append((wall_s, vehicle_s))
         if wall_s - stamps[0][0] < self.WINDOW_S / 2:
             if following:

@@ -1,4 +1,4 @@
-"""Places the mission where the vehicle really is, plans it, and checks it against that vehicle."""
+"""This module places the mission where the vehicle really is, plans it, and checks it against that vehicle."""
 
 import dataclasses
 import math
@@ -41,7 +41,8 @@ from offboard.readers.resumed import ResumedMission
 from offboard.vectors import ZERO, Vec, norm
 from offboard.world.fence import Fence, combined
 
-INDOOR_CORRIDOR_M, INDOOR_CORRIDOR_S = 0.75, 0.5  # at least; and at the top speed
+# Indoors, the corridor is this wide, or this many seconds at the top speed if that is more.
+INDOOR_CORRIDOR_M, INDOOR_CORRIDOR_S = 0.75, 0.5
 
 
 @dataclass(frozen=True)
@@ -51,16 +52,16 @@ class Prepared:
     frame: MissionFrame
     findings: tuple[Finding, ...]
     mode_settings: ModeSettings
-    own_fence: Fence  # the autopilot's. The plan's mission has it too, combined with its own.
+    own_fence: Fence  # This is the autopilot's fence. The plan's mission has it too, combined with its own.
     own_fence_acts: bool
     home_amsl_m: float
     indoor_corridor_m: float
-    stored: Stored  # what the autopilot's return may use
+    stored: Stored  # The autopilot's return may use these stored items.
     forms: Mapping[Form, Airframe]  # The vehicle is flown as these.
     settings: Mapping[Form, Plan]  # There is one for each of those airframes, and `plan` is among them.
 
     def corridor_m(self, mission: LocalMission) -> float:
-        """How far the vehicle may stray in this mission's form, unless the user says."""
+        """Give how far the vehicle may stray in this mission's form, unless the user sets a corridor."""
         airframe = self.forms[airframe_of(mission.vehicle).form]
         return min(airframe.corridor_m(mission), self.indoor_corridor_m)
 
@@ -69,7 +70,7 @@ class Prepared:
         return Site(self.frame.from_geo, self.home_amsl_m, self.own_fence, self.plan.mission.terrain)
 
     def looking(self, heading: Heading | None = None) -> list[Action]:
-        """What points the gimbal at the place that this heading, or else the whole flight, looks at."""
+        """Give the actions that point the gimbal at the place that this heading, or else the whole flight, looks at."""
         heading, origin = heading or self.plan.mission.heading, self.plan.mission.origin
         return (
             [looking_at(heading.point, origin, self.home_amsl_m)]
@@ -84,7 +85,7 @@ class Prepared:
 
 
 class StoredFence(NamedTuple):
-    """The fence's items, and with them those of the return."""
+    """A StoredFence holds the fence items stored on the vehicle, and the items that its return may use."""
 
     returns: Stored
     items: Sequence[Message] = ()
@@ -94,7 +95,7 @@ class StoredFence(NamedTuple):
 def flyable_plan(
     mission: LocalMission, wind_mps: float, launch: Launch = UNKNOWN_LAUNCH
 ) -> tuple[Plan, Verdict]:
-    """InputError unless the mission passes `check` and its law is safe to fly."""
+    """Plan and check the mission. Raise InputError unless it passes `check` and its law is safe to fly."""
     if not is_flyable(mission.guidance.law):
         raise InputError(
             f"{mission.source}: the law '{mission.guidance.law}' is not safe to fly. "
@@ -125,7 +126,10 @@ def prepare(
     stored: StoredFence,
     in_present_form: bool = False,
 ) -> Prepared:
-    """A program begins `in_present_form`, and a mission is checked in the form that its path is flown in."""
+    """Place, plan and check the mission for this vehicle.
+
+    A program begins `in_present_form`, while a mission is checked in the form that its path is flown in.
+    """
     autopilot = connection.autopilot
     state = autopilot.state
     local, frame, home_amsl_m = placed(autopilot, mission)
@@ -164,7 +168,7 @@ def prepare(
     if (rule and rule(local.home, local.home).approach) or local.landings:
         findings += [Finding("warning", advice.text) for advice in connection.examination.judge_landing()]
     corridor_m = math.inf
-    if state.indoors:  # GPS is too noisy for this, however small the mission
+    if state.indoors:  # GPS is too noisy for so narrow a corridor, however small the mission.
         corridor_m = max(INDOOR_CORRIDOR_M, INDOOR_CORRIDOR_S * verdict.top_speed_mps)
     if state.indoors and state.in_air and state.stood_at is None and not _has_home(state):
         findings.append(
@@ -189,7 +193,7 @@ def prepare(
 def _settings_for(
     airframe: Airframe, autopilot: Autopilot, mission: LocalMission, site: Site, wind_mps: float
 ) -> Plan:
-    """A plan with the limits, speed and fence of another form. Its own path is never flown."""
+    """Make a plan with the limits, speed and fence of another form. Its own path is never flown."""
     _, own, settings = autopilot.handling(airframe.form)
     over_home = Route((Waypoint((*mission.home[:2], mission.profile.takeoff_heights_m[0]), "take-off"),))
     mission = dataclasses.replace(mission, shapes=(over_home,), since=None, finish="hold", start_actions=())
@@ -204,7 +208,7 @@ def _settings_for(
 
 
 def placed(autopilot: Autopilot, mission: Mission) -> tuple[LocalMission, MissionFrame, float]:
-    """The mission where the vehicle is, its frame, and home's height above the sea."""
+    """Give the mission placed where the vehicle is, its frame, and home's height above sea level."""
     state = autopilot.state
     if mission.vehicle != autopilot.vehicle:
         raise InputError(
@@ -215,7 +219,7 @@ def placed(autopilot: Autopilot, mission: Mission) -> tuple[LocalMission, Missio
         mission = mission.for_indoors()
     projection = chart_for(autopilot, mission)
     mission = mission.over(None if state.indoors else mission.heights, projection)
-    origin = state.origin or MADE_UP_ORIGIN  # only indoors does the inspection pass without one
+    origin = state.origin or MADE_UP_ORIGIN  # Only indoors does the inspection pass without an origin.
     autopilot_map, home = autopilot.projection(origin), _home(autopilot)
     home_amsl_m = (origin.amsl_m or 0.0) + home[2]
     if not (state.indoors and distance_m(origin, MADE_UP_ORIGIN) < 0.1):
@@ -232,7 +236,7 @@ def placed(autopilot: Autopilot, mission: Mission) -> tuple[LocalMission, Missio
 
 
 def chart_for(autopilot: Autopilot, mission: Mission) -> Callable[[GeoPoint], Projection]:
-    """A mission in metres alone is flown in the autopilot's own metres, and so is its rest."""
+    """Choose the map projection. A mission given only in metres uses the autopilot's own, also when resumed."""
     in_metres = (mission.first if isinstance(mission, ResumedMission) else mission).planned_home is None
     return autopilot.projection if in_metres else AzimuthalEquidistant
 
@@ -240,14 +244,14 @@ def chart_for(autopilot: Autopilot, mission: Mission) -> Callable[[GeoPoint], Pr
 def planned_for(
     connection: Connection, local: LocalMission, wind_mps: float, launch: Launch, home_amsl_m: float
 ) -> tuple[Plan, Verdict, list[Finding]]:
-    """InputError unless this vehicle can fly it."""
+    """Fit the mission to this vehicle and plan it. Raise InputError unless the vehicle can fly it."""
     airframe, local = airframe_of(local.vehicle), with_regions_of_interest(local, home_amsl_m)
     _, own, settings = connection.autopilot.handling(airframe.form)
     local, warnings = airframe.fitted(local, own, settings.cruise_mps, home_amsl_m, wind_mps)
     findings = [Finding("warning", text) for text in warnings]
     try:
         plan, verdict = flyable_plan(local, wind_mps, launch)
-    except InputError as error:  # the file passed `check`, so what this vehicle changes is part of the cause
+    except InputError as error:  # The file passed `check`, so what this vehicle changes is part of the cause.
         raise InputError("\n".join((str(error), *(text for _, text in findings)))) from None
     findings += mission_findings(connection, local, verdict)
     if radius := connection.autopilot.fence_settings().radius:
@@ -258,7 +262,7 @@ def planned_for(
 
 
 def _home(autopilot: Autopilot) -> Vec:
-    """Gives home in the autopilot's local frame. Arming will move it to wherever the vehicle stands."""
+    """Give home in the autopilot's local frame. Arming will move it to wherever the vehicle stands."""
     state = autopilot.state
     if not state.in_air:
         return state.position

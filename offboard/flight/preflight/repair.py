@@ -1,4 +1,4 @@
-"""`doctor --fix`: the only code that sets a parameter."""
+"""This module sets the parameters that `doctor --fix` advises, and only on a disarmed vehicle."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -18,7 +18,7 @@ class Change(NamedTuple):
 
 
 async def require_disarmed(autopilot: Autopilot) -> None:
-    """Require a new heartbeat to say that it is disarmed, since the last one may be a second old."""
+    """Require a new heartbeat to say that the vehicle is disarmed, since the last one may be a second old."""
     link = autopilot.link
     with link.expecting("HEARTBEAT") as heartbeats:
         heartbeat = await heartbeats.next(_HEARTBEAT_TIMEOUT_S)
@@ -29,7 +29,7 @@ async def require_disarmed(autopilot: Autopilot) -> None:
 
 
 async def apply(autopilot: Autopilot, changes: Sequence[Change], on_sent: Callable[[Change], None]) -> None:
-    """Set each and read it back, or raise VehicleError. `on_sent` hears of each that may have changed."""
+    """Set each parameter and read it back, or raise VehicleError. `on_sent` hears of each that may have changed."""
     for change in changes:
         await require_disarmed(autopilot)
         on_sent(change)

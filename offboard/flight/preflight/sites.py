@@ -1,4 +1,4 @@
-"""Whether the autopilot's own failsafes stay at this site."""
+"""This module checks that the autopilot's own failsafes would keep the vehicle at this site."""
 
 from collections.abc import Sequence
 
@@ -7,14 +7,15 @@ from offboard.planning.destinations import ReturnRule, from_home
 from offboard.planning.ways import Legs
 from offboard.vectors import Vec
 
-SITE_M = 500.0  # from home or the path: a pilot there still sees where it comes down
-SITE_SHARE = 0.25  # of the path's reach from home, where that is more
+# The site reaches this far from home or the path, where a pilot still sees the vehicle come down.
+SITE_M = 500.0
+SITE_SHARE = 0.25  # The site reaches this share of the path's distance from home, where that is more.
 PATTERN_M = 2000.0  # The way to a touchdown may lie this much further out.
 _SPACING_M, _MOST_POINTS = 50.0, 200
 
 
 def points_along(legs: Legs, spacing_m: float = _SPACING_M, most: int = _MOST_POINTS) -> list[Vec]:
-    """Enough points to stand for the path, however long it is."""
+    """Give evenly spaced points along the path, spread further apart if there would be more than `most`."""
     lengths_m = [min(leg.end_s, leg.path.length) for leg in legs]
     spacing_m = max(spacing_m, sum(lengths_m) / most)
     points, s = [], 0.0
@@ -27,7 +28,7 @@ def points_along(legs: Legs, spacing_m: float = _SPACING_M, most: int = _MOST_PO
 
 
 def other_site(rules: Sequence[ReturnRule], home: Vec, path: Sequence[Vec]) -> str | None:
-    """What would take the vehicle to another site from home or from a point of the path, and the cure."""
+    """Describe a failsafe that would fly to another site from home or the path, with the cure, or give None."""
     site = [home, *path]
     reach_m = max(SITE_M, SITE_SHARE * max(level_m(home, point) for point in site))
     seen: dict[Vec, float] = {}

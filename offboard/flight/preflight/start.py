@@ -1,4 +1,4 @@
-"""Whether the vehicle is free to be flown, and still is as it was when the mission was placed."""
+"""This module checks that the vehicle is free to be flown, and has not moved since the mission was placed."""
 
 import math
 from dataclasses import replace
@@ -24,7 +24,7 @@ def snapshot(autopilot: Autopilot) -> VehicleState:
 
 
 async def require_idle(autopilot: Autopilot, claim: Claim, found: VehicleState) -> None:
-    """VehicleError if anybody else flies it, or is about to. `found` is how it was when we connected."""
+    """Raise VehicleError if anybody else flies the vehicle, or is about to. `found` is its state on connecting."""
     state = autopilot.state
     airframe = airframe_of(autopilot.vehicle).forms(autopilot.mode_settings())[state.form]
     _require_no_rival(claim)
@@ -53,7 +53,7 @@ async def require_idle(autopilot: Autopilot, claim: Claim, found: VehicleState) 
             state.mode, state.velocity, autopilot.is_being_guided(to_a_place=False)
         )
 
-    # One that was just let go of may still be braking.
+    # A vehicle that was just let go of may still be braking.
     deadline_s = autopilot.clock.now() + COMES_TO_REST_S
     while await autopilot.until(is_moving, IDLE_FOR_S):
         if autopilot.clock.now() > deadline_s or state.mode is Mode.TAKEOFF:
@@ -80,7 +80,7 @@ def require_unmoved(autopilot: Autopilot, mission: LocalMission, before: Vehicle
 
 
 def is_same_flight(state: VehicleState, home: GeoPoint | None) -> bool:
-    """Whether it has been in the air since it took off there. Each arming moves home."""
+    """Tell whether the vehicle has been in the air since it took off from this home. Each arming moves home."""
     return bool(state.in_air and home and state.home and distance_m(home, state.home) < MOVED_M)
 
 

@@ -1,4 +1,4 @@
-"""Points that stand for where a flight may go: its path, its ways home, and what lies round them."""
+"""This module samples where a flight may go: its path, its ways home, and what lies round them."""
 
 import math
 
@@ -11,11 +11,11 @@ from offboard.planning.plan import Plan
 from offboard.vectors import Vec
 
 _MOST_CORNERS = 20_000
-_MOST_POINTS = 400_000  # before those in the same square are merged
+_MOST_POINTS = 400_000  # This many are made at most, before those in the same square are merged.
 
 
 def path_of(plan: Plan, step_m: float) -> Floats:
-    """Points from home along the path and any landing, and back, no further apart than this."""
+    """Give points from home along the path and any landing, and back, no further apart than `step_m`."""
     mission = plan.mission
     landings = (point for each in mission.landings for point in landing_points(each))
     corners = np.array(
@@ -27,14 +27,14 @@ def path_of(plan: Plan, step_m: float) -> Floats:
 
 
 def ways_to(end: Vec, path: Floats, step_m: float) -> Floats:
-    """Points on the straight ways from the path to this place."""
+    """Give points on the straight ways from the path to `end`."""
     starts = spread(path, step_m / 2, 0.0)
     count = min(math.ceil(2 * norms(starts - end[:2]).max() / step_m), _MOST_POINTS // len(starts)) + 2
     return np.linspace(np.broadcast_to(end[:2], starts.shape), starts, count).reshape(-1, 2)
 
 
 def spread(points: Floats, step_m: float, radius_m: float) -> Floats:
-    """The points of a grid with this step that lie within about this distance of any of these."""
+    """Give the points of a grid with this step that lie within about `radius_m` of any of these points."""
     cells = np.unique(np.round(points[:, 0] / step_m) + 1j * np.round(points[:, 1] / step_m))
     reach = np.arange(-math.ceil(radius_m / step_m), math.ceil(radius_m / step_m) + 1)
     for axis in 1, 1j:

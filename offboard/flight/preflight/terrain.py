@@ -1,4 +1,4 @@
-"""Before a flight with no height model, the autopilot is asked what it knows of the ground."""
+"""This module asks the autopilot what it knows of the ground, before a flight that has no height model."""
 
 import math
 from collections.abc import Callable
@@ -33,11 +33,11 @@ Warn = Callable[[str], None]
 async def with_known_ground(
     autopilot: Autopilot, query: TerrainQuery, mission: Mission, stored: Stored, warn: Warn
 ) -> Mission:
-    """A mission with no height model gets the autopilot's. Raises InputError if it needs one and there is none."""
+    """Give a mission with no height model the autopilot's. Raise InputError if it needs one and there is none."""
     if mission.heights and not autopilot.state.indoors:
         return mission
     if query.is_possible and not autopilot.state.indoors:
-        asked = await _asked(autopilot, query, mission, stored, warn)
+        asked = await _with_autopilot_terrain(autopilot, query, mission, stored, warn)
         if asked.heights:
             return asked
     if mission.needs_terrain_at is None:
@@ -55,7 +55,7 @@ async def with_known_ground(
     )
 
 
-async def _asked(
+async def _with_autopilot_terrain(
     autopilot: Autopilot, query: TerrainQuery, mission: Mission, stored: Stored, warn: Warn
 ) -> Mission:
     compute, state = autopilot.clock.compute, autopilot.state
@@ -87,7 +87,10 @@ async def ask_along(
     patience: float,
     warn: Warn,
 ) -> None:
-    """What matters most is asked for first. `return_from` says where the autopilot's return goes from a place."""
+    """Ask the autopilot for the terrain under the path, then under the ways home, and then round them.
+
+    `return_from` says where the autopilot's return goes from a place.
+    """
 
     def wanted() -> list[list[Node]]:
         step_m, profile = query.spacing_m, local.profile
@@ -119,6 +122,6 @@ async def ask_along(
 
 
 def nodes_near(query: TerrainQuery, chart: Projection, points: Floats, first: Vec) -> list[Node]:
-    """Gives the nodes under the points, beginning with the nearest to `first`."""
+    """Give the terrain nodes under the points, beginning with the nearest to `first`."""
     nearest = np.argsort(norms(points - first[:2]), kind="stable")[:_MOST_POINTS]
     return query.nodes_round(chart.to_geo(*point) for point in points[nearest].tolist())

@@ -1,1 +1,1 @@
-"""A program's requests, in flight."""
+"""This package checks and flies a program's requests."""

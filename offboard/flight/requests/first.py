@@ -1,4 +1,4 @@
-"""Takes a program's requests: the first one starts the flight, and the rest wait until it is under way."""
+"""This module takes a program's requests: the first starts the flight, and the rest wait until it is under way."""
 
 import asyncio
 import contextlib
@@ -24,7 +24,7 @@ class FirstRequest(Observer):
     def __init__(self, settings_for: Callable[[Vehicle], Mission]) -> None:
         self._settings_for = settings_for
         self._first: Request | None = None
-        self._posted: Request | None = None  # This is the newest that came with no wait, before the queue.
+        self._posted: Request | None = None  # This is the newest that was posted before the queue existed.
         self._refusal: CommandRefused | None = None
         self._queue: RequestQueue | None = None
         self._closed: OffboardError | None = None
@@ -32,11 +32,11 @@ class FirstRequest(Observer):
         self._changed = asyncio.Event()
         self._is_open = False
 
-    # For the program.
+    # The program calls these.
 
     @property
     def queue(self) -> RequestQueue | None:
-        """None until a first request has been accepted."""
+        """Give the request queue, or None until a first request has been accepted."""
         return self._queue
 
     @property
@@ -45,7 +45,7 @@ class FirstRequest(Observer):
 
     @property
     def sample(self) -> Sample:
-        """The last tick's, or before the first what is known of the vehicle."""
+        """Give the last tick's sample, or before the first tick, one made of what is known of the vehicle."""
         if self._sample:
             return self._sample
         state = self._connection.autopilot.state
@@ -92,10 +92,10 @@ class FirstRequest(Observer):
         if self._closed:
             raise self._closed
 
-    # For the session.
+    # The session calls these.
 
     def open(self, connection: Connection, observers: Observers, waits_for_pilot: bool) -> None:
-        """The vehicle has passed its inspection."""
+        """Begin to take requests, now that the vehicle has passed its inspection."""
         self._connection, self._observers, self._waits_for_pilot = connection, observers, waits_for_pilot
         self._settings = self._settings_for(PROFILES[connection.autopilot.vehicle].name)
         self._frame = placed(connection.autopilot, self._settings)[1]
@@ -112,7 +112,7 @@ class FirstRequest(Observer):
         return Opening.of(self._settings, self._first, self._is_grounded())
 
     async def check_first(self, prepared: Prepared, wind_mps: float) -> None:
-        """So that a vehicle is not taken over for a request that is then refused."""
+        """Check the first request early, so that no vehicle is taken over for a request that is then refused."""
         assert self._first is not None
         autopilot, state = self._connection.autopilot, self._connection.autopilot.state
         try:
@@ -139,12 +139,12 @@ class FirstRequest(Observer):
     def hand_to(self, queue: RequestQueue) -> None:
         self._queue = queue
         if self._posted:
-            with contextlib.suppress(CommandRefused):  # The queue tells of it.
+            with contextlib.suppress(CommandRefused):  # The queue reports the refusal.
                 queue.post(self._posted)
         self._notify()
 
     def close(self, error: OffboardError) -> None:
-        """The flight is over. Whoever waits here, or comes later, is given this."""
+        """Note that the flight is over. Whoever waits here, or comes later, gets this error."""
         self._closed = error
         self._notify()
 
@@ -158,7 +158,7 @@ class FirstRequest(Observer):
         self._notify()
 
     def _is_grounded(self) -> bool:
-        """Whether the take-off is ours to make."""
+        """Tell whether the vehicle is on the ground and the take-off is ours to make."""
         return not (self._connection.autopilot.state.in_air or self._waits_for_pilot)
 
     def _notify(self) -> None:

@@ -1,4 +1,4 @@
-"""The form in which a request is flown, and the requests that only change the form."""
+"""This module chooses the form in which a request is flown, and has the request that only changes the form."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ from offboard.tasks.hold import HoldTask
 
 @dataclass(frozen=True)
 class ChangeForm(Request):
-    """The vehicle then waits in that form, as it does between any two requests."""
+    """A ChangeForm asks for a transition. The vehicle then waits in that form, as between any two requests."""
 
     to: Form
 
@@ -28,7 +28,7 @@ class ChangeForm(Request):
 
 
 def form_for(request: Request, autopilot: Autopilot, prepared: Prepared, present: Form) -> Form:
-    """It raises CommandRefused if this vehicle cannot fly the request in that form."""
+    """Give the form that the request is flown in. Raise CommandRefused if this vehicle cannot fly it so."""
     form = request.form(ENDS_IN.get(present, present), airframe_of(autopilot.vehicle).form)
     if form is Form.HOVER and autopilot.why_no_hover and not isinstance(request, TakeOff):
         cure = "; call to_wing() first, or follow a mission" * (present is Form.HOVER)

@@ -1,4 +1,4 @@
-"""The request to fly to a point, and the pace at which a stream of them is planned."""
+"""This module has the request to fly to a point, and paces the planning of a stream of such goals."""
 
 import math
 from dataclasses import dataclass
@@ -15,9 +15,8 @@ from offboard.tasks.go_to import GoToTask
 from offboard.tasks.task import Task
 from offboard.vectors import wrap_angle
 
-_SAME_HEADING_RAD = math.radians(
-    10
-)  # A nose this near to its setpoint keeps that, so that nudges add no drift.
+# A nose this near to its setpoint keeps that, so that nudges add no drift.
+_SAME_HEADING_RAD = math.radians(10)
 _BURST = 3  # So many goals in a row are planned at once, since they may be a change of mind and no stream.
 _FAR_BURST = 6  # A far goal does not wait behind a stream of near ones.
 _NEAR_S = 5.0  # A goal is near the last one if the vehicle flies between them in this time.
@@ -75,7 +74,7 @@ class GoTo(Request):
 
 
 class GoalPacer:
-    """Planning is the whole cost of a goal, so a stream of them is planned only as often as the airframe needs."""
+    """A GoalPacer has a stream of goals planned only as often as the airframe needs, since planning is costly."""
 
     def __init__(self, navigator: Navigator) -> None:
         self._navigator = navigator

@@ -1,4 +1,4 @@
-"""The requests to leave the ground, and to come back to it without ending the flight."""
+"""This module has the requests to take off, and to touch down without ending the flight."""
 
 import json
 import math
@@ -30,7 +30,7 @@ _STEEP_DEG = 15.0
 
 @dataclass(frozen=True)
 class TakeOff(Request):
-    height_m: float  # above the first home
+    height_m: float  # This is above the first home.
 
     def check(self, now: Circumstances) -> Accepted:
         mission = now.settings.mission
@@ -57,7 +57,7 @@ class TakeOff(Request):
         return has_reached or super().result(task, navigator)
 
     def read_height_m(self, mission: LocalMission | None = None) -> float:
-        """A flight may have landed below its home, where its floor or its terrain allows that."""
+        """Check the height. It may be negative where a floor or terrain lets a flight land below its home."""
         least_m = min(mission.least_height_m, 0.0) if mission else 0.0
         least_m = -bounds.MAX_HEIGHT_M if mission and mission.terrain else least_m
         return read_number(self.height_m, least_m, bounds.MAX_HEIGHT_M, "take_off: the height")
@@ -65,7 +65,7 @@ class TakeOff(Request):
 
 @dataclass(frozen=True)
 class TouchDown(Request):
-    """A request of another kind may land too: its task is a TouchDownTask, and it inherits `result`."""
+    """A TouchDown lands in place. Another request that lands inherits `result`, and its task is a TouchDownTask."""
 
     def check(self, now: Circumstances) -> Accepted:
         require_landing_at(now, now.position, "touch_down")
@@ -82,9 +82,9 @@ class TouchDown(Request):
 
 @dataclass(frozen=True)
 class Opening(Mission):
-    """A program's settings, with the one point over home that a flight needs to be prepared and checked."""
+    """An Opening is a program's settings, with the one point over home that preparing and checking a flight needs."""
 
-    height_m: float | None = field(kw_only=True, default=None)  # None: the vehicle flies already
+    height_m: float | None = field(kw_only=True, default=None)  # With None, the vehicle flies already.
 
     @classmethod
     def of(cls, settings: Mission, request: Request, from_ground: bool) -> "Opening":
@@ -111,14 +111,14 @@ class Opening(Mission):
 
 
 def own_climb_to_m(mission: LocalMission, ground_m: float, height_m: float) -> float:
-    """The height at which the autopilot's take-off ends. Offboard flies the rest."""
+    """Give the height at which the autopilot's take-off ends. Offboard flies the rest of the climb."""
     least_m, most_m = mission.profile.takeoff_heights_m
     floor_m = ground_m if mission.terrain and mission.fence.floor_m is None else mission.fence.floor_m or 0.0
     return min(height_m, max(ground_m + most_m, floor_m + least_m))
 
 
 def with_fence_moved(settings: Plan, autopilot: Autopilot, ground: Vec) -> Plan:
-    """The autopilot measures its round fence and its heights from home, which an arming moves to this place."""
+    """Add the autopilot's round fence and heights as measured from `ground`, since arming moves home there."""
     own = autopilot.fence_settings().placed((), lambda _, __: (0.0, 0.0), ground)
     ceiling_m, floor_m = (None if each is None else each + ground[2] for each in (own.ceiling_m, own.floor_m))
     fence = combined(settings.mission.fence, replace(own, ceiling_m=ceiling_m, floor_m=floor_m))
@@ -126,7 +126,7 @@ def with_fence_moved(settings: Plan, autopilot: Autopilot, ground: Vec) -> Plan:
 
 
 def barring_way_up(world: World, ground: Vec, top_m: float) -> Obstacle | None:
-    """What moves across the autopilot's take-off, or has been set standing by its place."""
+    """Give an obstacle that moves across the autopilot's take-off, or has been set standing near its place."""
     standing = world.reported.map.within(ground, 1.0) if world.reported else None
     return in_the_way_up(world, ground, top_m) or standing
 
@@ -140,7 +140,7 @@ def require_hover(now: Circumstances, call: str) -> None:
 
 
 def require_landing_at(now: Circumstances, position: Vec, call: str) -> None:
-    """InputError, unless the vehicle can come straight down from there and take off again."""
+    """Refuse the call unless the vehicle can come straight down from this position and take off again."""
     mission = replace(now.settings.mission, fence=now.fence)
     require_hover(now, call)
     modes = airframe_of(mission.vehicle).modes(now.prepared.mode_settings, mission)
@@ -149,7 +149,7 @@ def require_landing_at(now: Circumstances, position: Vec, call: str) -> None:
 
 
 def slope_warnings(mission: LocalMission, position: Vec, call: str) -> list[str]:
-    """Only a warning, since a model may not show a level pad."""
+    """Warn of steep ground. That is no refusal, since a height model may not show a level pad."""
     if not (terrain := mission.terrain):
         return []
     rise_m = highest_m(terrain, disc(terrain, position, terrain.step_m)) - mission.ground_at_m(position)

@@ -1,4 +1,4 @@
-"""The requests to fly a mission's path, and to go on with the one that was left."""
+"""This module has the requests to fly a mission's path, and to rejoin the one that was left."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -38,7 +38,7 @@ class PathRequest(Request):
         return of_paths
 
     def result(self, task: Task, navigator: Navigator) -> bool | OffboardError | None:
-        """One lost answer must not end a survey, so a failure is raised only at the path's end."""
+        """Give the result, with any payload failure only at the path's end: a lost answer must not end a survey."""
         if task.has_arrived and (failures := navigator.payload.failures):
             return CommandRefused(f"{task.plan.mission.name} was flown to its end, but {listed(failures)}")
         return super().result(task, navigator)
@@ -73,7 +73,7 @@ class Follow(PathRequest):
         limit_obstacles(len(fence.obstacles), sum(len(each.corners) for each in fence.obstacles))
         has_form = now.connection.autopilot.state.form is airframe_of(flight.vehicle).form
         least_m = ground_under_m(flight, now.position) + flight.profile.takeoff_heights_m[0]
-        # A plan is checked with its join from over home. This one's is from the vehicle.
+        # A plan is checked with its join from over home, so home is put under the vehicle.
         local = replace(
             asked,
             limits=limits,
@@ -121,13 +121,13 @@ class Follow(PathRequest):
         mission = load_mission(self.mission)
         if mission.vehicle == flight.vehicle:
             return mission
-        mission.place_within(flight)  # refused if it names another airframe, and else read as for this one
+        mission.place_within(flight)  # This refuses a mission that names another airframe.
         return load_mission(self.mission, Overrides(vehicle=flight.vehicle))
 
 
 @dataclass
 class Rejoin(PathRequest):
-    """The task that was left is flown again, so it keeps its speed, its limits and its bookmark."""
+    """A Rejoin flies the task that was left again, so that keeps its speed, its limits and its bookmark."""
 
     _settings: Plan | None = None
 
@@ -156,7 +156,7 @@ class Rejoin(PathRequest):
 
 
 class PathKeeper:
-    """Remembers the last mission, whose progress stands still while something else is flown."""
+    """A PathKeeper remembers the last mission, whose progress stands still while something else is flown."""
 
     def __init__(self, navigator: Navigator) -> None:
         self.task = task if isinstance(task := navigator.task.requested, MissionTask) else None
@@ -166,7 +166,7 @@ class PathKeeper:
 
     @property
     def left(self) -> MissionTask | None:
-        """The mission, if it waits to be rejoined."""
+        """Give the mission's task if it waits to be rejoined, and else None."""
         task = self.task
         return task if task and not task.has_arrived and task is not self._navigator.task.requested else None
 
@@ -179,7 +179,7 @@ class PathKeeper:
         self._is_flown = flown is self.task
 
     def read_share(self) -> float:
-        """How much of the mission has been flown, or with none under way, of the present request."""
+        """Give the share of the mission that has been flown, or with none under way, of the present request."""
         if self._navigator.task.requested is self.task:
             self._share = self._rejoined_at + (1 - self._rejoined_at) * self._navigator.share
         elif not self.left:

@@ -1,4 +1,4 @@
-"""The points that a program gives, and the checks of a goal that need no way to be planned yet."""
+"""This module reads the points that a program gives, and makes those checks of a goal that need no planning."""
 
 import cmath
 import math
@@ -20,13 +20,13 @@ from offboard.vectors import Vec, add
 from offboard.world.fence import Fence, breach, clearances_m, describe_breach
 from offboard.world.tracks import KEPT
 
-LEAST_ROOM_SHARE = 0.25  # of the distance that counts as on the path
-FURTHEST_REACHES = 10  # of the airframe's: a goal any further off is a slip in its coordinates
+LEAST_ROOM_SHARE = 0.25  # A goal keeps this share of the airframe's on-path distance from the fence.
+FURTHEST_REACHES = 10  # A goal beyond this many times the airframe's reach is a slip in its coordinates.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Offset:
-    """A point in metres from the vehicle: by the compass, or by its nose. Forward and right are level."""
+    """An Offset is a point in metres from the vehicle, by the compass or by its nose. Forward and right are level."""
 
     east: float = 0.0
     north: float = 0.0
@@ -36,7 +36,7 @@ class Offset:
 
 
 def read_offset(offset: Offset, heading_rad: float) -> Vec:
-    """Gives the offset in metres east, north and up, for a nose that points this way."""
+    """Give the offset in metres east, north and up, for a nose that points this way."""
     east, north, up, forward, right = (
         read_number(value, -bounds.MAX_RANGE_M, bounds.MAX_RANGE_M, f"the offset's {name}")
         for name, value in vars(offset).items()
@@ -48,7 +48,7 @@ def read_offset(offset: Offset, heading_rad: float) -> Vec:
 
 
 def read_place(point: object, now: Circumstances) -> Vec:
-    """An Offset, a GeoPoint, or a point as a mission spells it, in the flight's frame."""
+    """Convert an Offset, a GeoPoint, or a point as a mission spells it, to the flight's frame."""
     mission, origin = now.settings.mission, now.settings.mission.origin
     is_above_terrain = mission.points_above_terrain and not isinstance(point, GeoPoint)
     if isinstance(point, Offset):
@@ -66,7 +66,7 @@ def read_place(point: object, now: Circumstances) -> Vec:
 
 
 def _known_ground_m(mission: LocalMission, east_m: float, north_m: float) -> float:
-    """What an autopilot happens to know may have gaps, which count as level, so only a model will do."""
+    """Give the ground's height from a height model. The autopilot's terrain will not do: its gaps count as level."""
     if not ((terrain := mission.terrain) and terrain.must_cover):
         raise InputError(
             "its height is above terrain, so name a height model under 'terrain' in the settings"
@@ -77,7 +77,7 @@ def _known_ground_m(mission: LocalMission, east_m: float, north_m: float) -> flo
 
 
 def read_nose(heading: object, now: Circumstances) -> Heading:
-    """A heading as a mission spells it, which may look at any kind of point."""
+    """Read a heading as a mission spells it, except that it may look at any kind of point."""
     target = heading.get("look_at") if isinstance(heading, Mapping) else None
     is_ours = isinstance(target, Offset | GeoPoint) or (
         target is not None and now.settings.mission.points_above_terrain
@@ -88,7 +88,7 @@ def read_nose(heading: object, now: Circumstances) -> Heading:
 
 
 def require_goal(now: Circumstances, goal: Waypoint) -> None:
-    """InputError, unless the vehicle may stay at this point."""
+    """Raise InputError unless the vehicle may stay at this point."""
     mission, obstacles = now.settings.mission, now.fence.obstacles
     require_near(goal.place, goal.position, now.position, FURTHEST_REACHES * mission.profile.reach_m)
     place = f"{goal.place}: {describe_point(goal.position)}"
@@ -133,7 +133,10 @@ def require_near(place: str, point: Vec, position: Vec, reach_m: float) -> None:
 
 
 def require_plausible(mission: LocalMission, goal: Waypoint, position: Vec) -> None:
-    """Nobody reads a warning in time. A fence says that the goal is meant, and so does a vehicle that is as far."""
+    """Refuse a goal that is implausibly high or far, since nobody would read a warning in time.
+
+    A fence shows that the goal is meant, and so does a vehicle that is as high or as far already.
+    """
 
     def doubts_of(point: Vec) -> list[str]:
         route = Route((Waypoint(point, goal.place),))

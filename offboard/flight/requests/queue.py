@@ -1,4 +1,4 @@
-"""The requests of a flight under way: each is checked, flown as a task in place of the last, and seen to its end."""
+"""This module checks each request in flight, flies it as a task in place of the last, and sees it to its end."""
 
 import asyncio
 import contextlib
@@ -30,8 +30,8 @@ ON_THE_GROUND = "the vehicle is on the ground: take_off first"
 IS_LANDING = "the autopilot is landing the vehicle: wait for that, and then take_off"
 _POLL_S = 0.04
 _BREATH_S = 0.001  # A loop of goals that never sleeps must leave the ticks their turn.
-_MOST_WAITING = 8  # older requests stand in for a newer one that is refused
-_TELL_AFTER_S = 1.5  # of a stream of goals, only the first is an event
+_MOST_WAITING = 8  # This many are kept, since an older request stands in for a newer one that is refused.
+_TELL_AFTER_S = 1.5  # Of goals that come closer together than this, only the first is an event.
 
 
 class RequestQueue:
@@ -49,7 +49,8 @@ class RequestQueue:
         self._connection, self._prepared, self._world_builder = connection, prepared, world_builder
         self._navigator, self._observers, self._corridor_m = navigator, observers, corridor_m
         self._clock, self._pacer = navigator.clock, GoalPacer(navigator)
-        self._is_first_climb = not connection.autopilot.state.in_air  # It is over home, wherever it has led.
+        # The first climb counts as over home, wherever it has drifted.
+        self._is_first_climb = not connection.autopilot.state.in_air
         self._waiting: list[Ticket] = []
         self._present: Ticket | None = None
         self._numbers = count(1)
@@ -59,10 +60,10 @@ class RequestQueue:
         self._checking = asyncio.Lock()
         self._woken: asyncio.Future[None] | None = None
 
-    # These are for the caller.
+    # Whoever makes requests calls these.
 
     async def ask(self, request: Request, for_arrival: bool = True, *, is_first: bool = False) -> bool:
-        """True once it is done, or only taken up; False if a later one came first."""
+        """Wait until the request is done, or without `for_arrival` taken up. Give False if a later one replaced it."""
         number = next(self._numbers)
         self._admit(request, is_first)
         # A vehicle that was found flying changes its height wherever it is handed over.
@@ -87,7 +88,7 @@ class RequestQueue:
         return await ticket.wait()
 
     def post(self, request: Request) -> None:
-        """The same with no wait. If it then turns out that no way can be planned, that is only an event."""
+        """Check and queue the request with no wait. If no way can then be planned, that is only an event."""
         self.require_flying()
         with self._refusing():
             if request.amend(now := self._circumstances(request)):
@@ -97,14 +98,14 @@ class RequestQueue:
         self._add(Ticket(next(self._numbers), request, accepted, now.settings, is_unheard=True))
 
     def pause(self) -> bool:
-        """It gives whether that is news, and raises Unflyable where the vehicle cannot wait."""
+        """Pause the task, and tell whether that is news. Raise Unflyable where the vehicle cannot wait."""
         if is_news := not self._navigator.task.paused:
             self._navigator.pause()
         self._paused_after = next(self._numbers)
         return is_news
 
     def resume(self) -> bool:
-        """End the pause of what is under way, or else go back to the path. It gives whether there was a pause."""
+        """End the pause of what is under way, or else go back to the path. Tell whether there was a pause."""
         navigator, left, self._paused_after = self._navigator, self.path.left, 0
         was_paused, present = navigator.task.paused, self._present
         if self._waiting and (own := self.path.task) and own.then is None:  # It is about to be left.
@@ -124,13 +125,13 @@ class RequestQueue:
 
     @property
     def grounding(self) -> str | None:
-        """Why nothing can be flown, from the landing of a touch-down until the next take-off."""
+        """Say why nothing can be flown, from the landing of a touch-down until the next take-off, or give None."""
         task = self._navigator.task
         if isinstance(task, TouchDownTask) and task.is_handed_over:
             return ON_THE_GROUND if task.has_arrived else IS_LANDING
         return None
 
-    # These are for the steps.
+    # The flight's steps call these.
 
     async def serve(self) -> None:
         """Take requests up for as long as the task may be changed, which is until this is cancelled."""
@@ -156,7 +157,7 @@ class RequestQueue:
                 ticket.end(result)
 
     def next_take_off(self) -> TakeOff | None:
-        """It stays in the queue, and is checked again wherever the climb ends."""
+        """Give the newest waiting take-off. It stays in the queue, and is checked again wherever the climb ends."""
         for ticket in reversed(self._waiting):
             if isinstance(ticket.request, TakeOff):
                 ticket.settings = None
@@ -164,7 +165,7 @@ class RequestQueue:
         return None
 
     def refuse_present(self, cause: str) -> None:
-        """The request that was taken up has turned out not to be flyable."""
+        """Refuse the request that was taken up, which has turned out not to be flyable."""
         self._observers.tell("refused", cause, "warning")
         if self._present:
             self._present.end(CommandRefused(cause))
@@ -174,7 +175,7 @@ class RequestQueue:
             self._waiting.pop().end(CommandRefused(cause))
 
     def close(self, ended: FlightEnded, result: bool | None = None) -> None:
-        """Nothing more is flown. Whoever still waits is given `result`, or else told of the ending."""
+        """Take no more requests. Whoever still waits is given `result`, or else told of the ending."""
         if (present := self._present) and present.task and present.task.has_arrived:
             self.note_result()
         self.ended = self.ended or ended
@@ -210,7 +211,7 @@ class RequestQueue:
             self._woken.set_result(None)
 
     def _settings_for(self, request: Request) -> Plan:
-        """A request that names no form is flown in the one that the vehicle has, or is on its way to."""
+        """Give the plan for the request's form, by default the one that the vehicle has or is on its way to."""
         autopilot, goal = self._connection.autopilot, self._navigator.task.requested
         present = airframe_of(goal.plan.mission.vehicle).form
         return self._world_builder.settings_in(form_for(request, autopilot, self._prepared, present))
@@ -242,7 +243,7 @@ class RequestQueue:
 
     async def _take_up(self, ticket: Ticket) -> None:
         try:
-            # Its check took longer than a later one's.
+            # A later request was taken up while this one was being checked.
             if self._present and ticket.number < self._present.number:
                 self._declare(ticket)
                 ticket.end(False)
@@ -283,7 +284,7 @@ class RequestQueue:
         return flown
 
     def _declare(self, ticket: Ticket) -> None:
-        """Put what its mission declares in force, even if a later request is flown in its place."""
+        """Put the fence of the ticket's mission in force, even if a later request is flown in its place."""
         world_builder, declared = self._world_builder, ticket.accepted.declared
         settings = world_builder.settings_with(declared)
         for each in declared.obstacles if settings is not world_builder.settings else ():

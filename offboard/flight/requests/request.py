@@ -1,4 +1,4 @@
-"""What the queue asks of a request."""
+"""This module defines what the queue asks of every request."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -35,7 +35,7 @@ class Circumstances(NamedTuple):
 
     @property
     def own_limits(self) -> VehicleLimits:
-        """The autopilot's limits in the form that the request is flown in."""
+        """Give the autopilot's limits in the form that the request is flown in."""
         return self.connection.autopilot.handling(airframe_of(self.settings.mission.vehicle).form)[1]
 
 
@@ -52,26 +52,29 @@ class Request(ABC):
     is_streamed: ClassVar[bool] = False  # Many may come in a row, of which only the first is an event.
 
     def form(self, present: Form, of_paths: Form) -> Form:
-        """The form that it is flown in. `of_paths` is the one in which this vehicle flies a mission."""
+        """Give the form that the request is flown in. `of_paths` is the one in which this vehicle flies a mission."""
         return present
 
     @abstractmethod
     def check(self, now: Circumstances) -> Accepted:
-        """It raises InputError, or CommandRefused for what may pass. It is made again if the fence grows meanwhile."""
+        """Check the request and make its task. This is called again if the fence grows meanwhile.
+
+        Raise InputError for a bad request, or CommandRefused for a cause that may pass.
+        """
 
     def amend(self, now: Circumstances) -> bool:
         """Fold a posted request into the latest task, if it only carries that stream on. It then gets no ticket."""
         return False
 
     async def take_up(self, task: Task, navigator: Navigator) -> Task | None:
-        """Have the accepted task flown, or amend the present one. It gives whichever is flown now.
+        """Have the accepted task flown, or amend the present one, and give whichever is flown now.
 
         None asks for another try in a moment. After Unflyable, the flight goes on as it was.
         """
         return task if await navigator.take_up(task) else None
 
     def result(self, task: Task, navigator: Navigator) -> bool | OffboardError | None:
-        """What whoever waits for it is given. It is None while the task is under way."""
+        """Give the result for whoever waits for the request, or None while its task is under way."""
         return task.has_arrived or None
 
 

@@ -1,4 +1,4 @@
-"""The requests that come in a stream, a velocity or a target's fix, and the landing on that target."""
+"""This module has the streamed requests, for a velocity or a target's fix, and the landing on that target."""
 
 import math
 from dataclasses import dataclass, replace
@@ -32,7 +32,7 @@ from offboard.world.fence import breach, without_floor
 
 LASTS_S = (0.05, 60.0)  # A velocity lasts at least a few ticks, and never so long that it is forgotten.
 TOP_SPEED_SHARE = 0.95  # The autopilot would clip any more, and leave none to steer with.
-FASTEST_TARGET_SHARE = 2.0  # of the vehicle's top speed: a target's velocity beyond that is in another unit
+FASTEST_TARGET_SHARE = 2.0  # A target faster than this many times the vehicle's top speed is in another unit.
 DEEPEST_M = 30.0  # No GPS puts a target further under the ground.
 AIM_EVERY_S = 0.5
 MOST_TURN_DPS = 360.0  # Any more is a slip. The nose turns no faster than its own limit.
@@ -205,7 +205,7 @@ def _time_s(now: Circumstances) -> float:
 
 
 def _aim_gimbal(task: Task, heading: Heading | None, now: Circumstances) -> None:
-    """A stream of requests may look at another place each time, which is more than a link should carry."""
+    """Aim the gimbal, but seldom: each request in a stream may look at another place, which would fill the link."""
     if _time_s(now) < task.opened_at_s + AIM_EVERY_S:
         return
     if (opening := now.prepared.looking(heading)) != list(task.opening):
@@ -222,7 +222,7 @@ def _read_heading(heading: object, now: Circumstances, call: str) -> Heading | N
 
 
 def _read_vector(given: object, most: float, what: str) -> Vec:
-    """Its last part may be left out."""
+    """Read a vector of east, north and up, of which up may be left out."""
     given = given.tolist() if isinstance(given, np.ndarray) else given
     if not (isinstance(given, list | tuple) and len(given) in (2, 3)):
         raise InputError(f"the {what} must be east, north and up")

@@ -1,4 +1,4 @@
-"""One request's fate. The caller may stop waiting for it, which changes nothing."""
+"""This module tracks one request to its result. The caller may stop waiting for that, which changes nothing."""
 
 import asyncio
 from dataclasses import dataclass, field
@@ -26,7 +26,7 @@ class Ticket:
         self._changed.set()
 
     def put_off(self) -> None:
-        """A program that had to wait for its goal's turn would lose its target."""
+        """Let the caller go on before the goal's turn, since a program that had to wait would lose its target."""
         self.is_unheard = not self.for_arrival
         self._changed.set()
 
