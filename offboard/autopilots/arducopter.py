@@ -1,4 +1,4 @@
-"""ArduCopter: flown in Guided, by velocity and acceleration."""
+"""This module flies ArduCopter in Guided, by velocity and acceleration."""
 
 from collections.abc import Mapping
 from typing import ClassVar
@@ -20,10 +20,11 @@ from offboard.planning.fitting import VehicleLimits
 from offboard.vectors import ZERO, scale
 
 USE_POSITION = 0xDF8
-RESTS_SENT = 5  # some may be lost
+RESTS_SENT = 5  # A setpoint of rest is sent this many times, since some may be lost.
 HOME_WAIT_S = 1.0
-GPS_SOURCE = 3  # in EK3_SRC1_POSXY
-# What is left of the acceleration while avoidance acts: too little to fly, but its echo still tells a setpoint.
+GPS_SOURCE = 3  # This value of EK3_SRC1_POSXY stands for GPS.
+# This share of the acceleration is sent while avoidance acts. It is too little to fly by, but its echo still
+# identifies a setpoint.
 TOKEN_SHARE = 0.01
 
 
@@ -45,7 +46,7 @@ class ArduCopter(ArduPilot):
     _guided: CopterGuided
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {
         **ArduPilot.streams,
-        # Out of step with our setpoints, so that it does not always leave just as one arrives.
+        # This is out of step with our setpoints, so that it does not always leave just as one arrives.
         "POSITION_TARGET_LOCAL_NED": (13, 4),
         "NAV_CONTROLLER_OUTPUT": (20, 6),
     }
@@ -54,7 +55,7 @@ class ArduCopter(ArduPilot):
         2: (Mode.OTHER, "AltHold"),
         3: (Mode.MISSION, "Auto"),
         4: (Mode.OFFBOARD, "Guided"),
-        5: (Mode.OTHER, "Loiter"),  # no hold for us: it descends unless a radio holds the throttle
+        5: (Mode.OTHER, "Loiter"),  # This is no hold for us: it descends unless a radio holds the throttle.
         6: (Mode.RETURN, "RTL"),
         7: (Mode.OTHER, "Circle"),
         9: (Mode.LAND, "Land"),
@@ -80,7 +81,7 @@ class ArduCopter(ArduPilot):
         self._rests = 0
 
     def needs_origin(self) -> bool:
-        """It has no home without one, and will neither arm nor take off in Guided."""
+        """ArduCopter has no home without an origin, and will neither arm nor take off in Guided."""
         return True
 
     def ignores_gps(self) -> bool:
@@ -98,7 +99,7 @@ class ArduCopter(ArduPilot):
         )
 
     async def _lend_origin(self) -> None:
-        """If this fails, it says itself whether it can do without."""
+        """Give the autopilot a made-up origin. If that fails, it says itself whether it can do without."""
         place = round(MADE_UP_ORIGIN.lat_deg * 1e7), round(MADE_UP_ORIGIN.lon_deg * 1e7), 0
         for _ in range(3):
             self.link.send(mavlink.MAVLink_set_gps_global_origin_message(self.link.system_id, *place))
@@ -135,7 +136,11 @@ class ArduCopter(ArduPilot):
         return destination is not None
 
     def send(self, setpoint: Setpoint) -> None:
-        """Its avoidance limits our velocity but adds our acceleration, which would push it through the wall."""
+        """Send the setpoint, with almost no acceleration while ArduCopter's avoidance may be acting.
+
+        That avoidance limits our velocity but adds our acceleration, which would push the vehicle through the
+        wall.
+        """
         assert isinstance(setpoint, VelocitySetpoint)
         if self.state.held_back or (self._guided.is_silent and self.parameters.get("AVOID_ENABLE", 1)):
             setpoint = setpoint._replace(acceleration=scale(setpoint.acceleration, TOKEN_SHARE))

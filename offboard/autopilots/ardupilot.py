@@ -1,4 +1,4 @@
-"""What ArduCopter and ArduPlane share. Parameters are known by their names from before and after 4.7."""
+"""This module has what ArduCopter and ArduPlane share. It knows parameters by their names before and after 4.7."""
 
 import math
 from collections.abc import Mapping
@@ -31,8 +31,8 @@ FENCE_PARAMETERS = tuple(
         "ALT_MIN_TP",
     )
 )
-FENCE_CEILING, FENCE_CIRCLE, FENCE_AREAS, FENCE_FLOOR = 1, 2, 4, 8  # in FENCE_TYPE
-# A word in what it says as a failsafe acts, and that failsafe.
+FENCE_CEILING, FENCE_CIRCLE, FENCE_AREAS, FENCE_FLOOR = 1, 2, 4, 8  # These are the bits of FENCE_TYPE.
+# Each key is a word in what ArduPilot says as a failsafe acts, and its value names that failsafe.
 FAILSAFES = {
     "fence": "fence",
     "batt": "battery",
@@ -48,7 +48,7 @@ TARGET_WAIT_S = 0.5
 
 
 def _failsafe_in(text: str) -> str | None:
-    """The failsafe whose start these words announce; empty if it has no name of ours."""
+    """Name the failsafe whose start this text announces. Give "" for one that we have no name for, and else None."""
     text = text.lower()
     begins = any(word in text for word in ("failsafe", "breach", "is low", "is critical"))
     if not begins or any(word in text for word in ("cleared", " off", "continuing", "prearm")):
@@ -61,7 +61,7 @@ class ArduPilot(Autopilot):
     parameters_bytewise = False
     # It queues 20 requests and drops the rest, so names that it lacks could crowd out the others at every try.
     parameter_gap_s = 0.01
-    ground_mode_number = 0  # Stabilize, or Manual
+    ground_mode_number = 0  # This is Stabilize on a copter, and Manual on a plane.
     modes: ClassVar[Mapping[int, tuple[Mode, str]]]
     _guided: CopterGuided | PlaneGuided
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {
@@ -112,7 +112,7 @@ class ArduPilot(Autopilot):
         return FenceSettings(acts, ceiling, floor, radius, bool(kinds & FENCE_AREAS), any_inclusion)
 
     def _above_home(self, name: str) -> tuple[float, str] | None:
-        """A height of the fence, which from 4.7 on has a frame. On the ground, arming will move home here."""
+        """Give a fence height above home, whatever its frame from 4.7 on. On the ground, arming moves home here."""
         if name not in self.parameters:
             return None
         state = self.state
@@ -151,7 +151,7 @@ class ArduPilot(Autopilot):
     def _on_heartbeat(self, message: Message) -> None:
         super()._on_heartbeat(message)
         if self._failsafes_said and all(map(self._only_warns, self._failsafes_said)):
-            self.state.in_failsafe = False  # its status is as critical for a warning as for an action
+            self.state.in_failsafe = False  # Its status is as critical for a warning as for an action.
 
     def _on_estimator(self, message: Message) -> None:
         flags, status = message.flags, self.link.latest("SYS_STATUS")

@@ -1,4 +1,4 @@
-"""Picks the adapter, or refuses the vehicle by its right name."""
+"""This module picks the adapter for a vehicle, or refuses the vehicle by its right name."""
 
 import asyncio
 
@@ -20,7 +20,7 @@ _MULTICOPTERS = (
     mavlink.MAV_TYPE_DECAROTOR,
     mavlink.MAV_TYPE_DODECAROTOR,
 )
-# By MAV_TYPE. Our dialect still calls most of these reserved.
+# These are values of MAV_TYPE. Our dialect still calls most of them reserved.
 _STANDARD_VTOL = 22
 _OTHER_VTOLS = {
     19: "two-rotor tailsitter",
@@ -30,7 +30,7 @@ _OTHER_VTOLS = {
     24: "tiltwing",
     25: "VTOL of a type that MAVLink has not named",
 }
-_PX4_VTOLS: dict[float | None, str] = {0: "tailsitter", 1: "tiltrotor"}  # by VT_TYPE
+_PX4_VTOLS: dict[float | None, str] = {0: "tailsitter", 1: "tiltrotor"}  # The keys are values of VT_TYPE.
 _FLOWN = "Offboard flies multicopters, fixed-wings, and VTOLs with fixed lift rotors and a pusher"
 _ATTEMPTS = 5
 
@@ -58,7 +58,7 @@ async def _px4(kind: int, link: Link) -> type[Autopilot]:
 
 
 async def _ardupilot(kind: int, link: Link) -> type[Autopilot]:
-    """A QuadPlane calls itself a fixed-wing, or whatever Q_MAV_TYPE says, so its parameters decide."""
+    """Pick the adapter by the parameters, since a QuadPlane calls itself a fixed-wing or whatever Q_MAV_TYPE says."""
 
     async def is_on(name: str) -> bool:
         return bool(await link.read_parameter(name, bytewise=False, attempts=_ATTEMPTS))

@@ -1,4 +1,4 @@
-"""Modes and arming: knowing the present ones, and asking for others without overruling anybody."""
+"""This module tracks the mode and the arming state, and asks for changes without overruling anybody."""
 
 import contextlib
 import math
@@ -15,15 +15,15 @@ from offboard.mavlink.link import Link
 from offboard.planning.autopilot_modes import Mode
 
 POLL_S = 0.05
-FRESH_S = 0.12  # a mode reported within this time is the present one
+FRESH_S = 0.12  # A mode that was reported within this time is the present one.
 ASK_AGAIN_S = 0.2
 MODE_RETRY_S = 0.4
-MODE_SHOWS_S = 1.5  # after its acknowledgement, at the latest
+MODE_SHOWS_S = 1.5  # A mode is reported this long after its acknowledgement, at the latest.
 OVERSLEPT_S = 0.6
-FORCE = 21196  # COMPONENT_ARM_DISARM's second parameter
+FORCE = 21196  # As COMPONENT_ARM_DISARM's second parameter, this forces it.
 MODE_TIMEOUT_S = 4.0
 UNHEARD = ": it does not answer, so the link towards it may be down"
-EXPLANATION_S = 0.5  # the words follow the refusal
+EXPLANATION_S = 0.5  # The autopilot's explanation follows its refusal within this time.
 
 
 class Overruled(VehicleError):
@@ -31,34 +31,35 @@ class Overruled(VehicleError):
 
 
 class Commander(ABC):
-    ground_mode_number: ClassVar[int]  # one that can be armed in, and that launches nothing
+    ground_mode_number: ClassVar[int]  # This mode can be armed in, and launches nothing.
 
     def __init__(self, link: Link, clock: Clock) -> None:
         self.link = link
         self.clock = clock
         self.state = Telemetry(link, clock).state
-        self.mode_patience_s = 0.3  # between two reports of the mode, before we ask for one
+        self.mode_patience_s = 0.3  # After this long with no report of the mode, we ask for one.
         self._texts: deque[tuple[float, int, str]] = deque(maxlen=20)
         self._mode_accepted: bool | None = None
-        self._pending: tuple[int, float] = 0, -math.inf  # the last mode asked for, and until when it may land
+        # This is the last mode that was asked for, and until when that request may take effect.
+        self._pending: tuple[int, float] = 0, -math.inf
         link.subscribe("COMMAND_ACK", self._on_ack)
         link.on_text(self._on_text)
         link.subscribe("HEARTBEAT", self._on_heartbeat)
 
     @abstractmethod
     def decode_mode(self, custom_mode: int) -> tuple[Mode, str]:
-        """The mode, and the firmware's name for it."""
+        """Give the mode that a custom mode's number stands for, and the firmware's name for it."""
 
     @abstractmethod
     def encode_mode(self, mode: Mode) -> int:
-        """Gives the mode's number as the firmware's custom mode."""
+        """Give the mode's number as the firmware's custom mode."""
 
     async def set_mode(self, mode: Mode, ours: Set[Mode] | None = None) -> None:
         """Ask until the mode is reported, and only while the present one is known to be among `ours`."""
         await self._select(self.encode_mode(mode), ours)
 
     async def leave_armable(self, found_number: int, *also_ours: Mode) -> None:
-        """Put a disarmed vehicle back in the mode that it was found in, unless that would launch it or not arm."""
+        """Put a disarmed vehicle back in its earlier mode if that is a pilot's, and else in a safe one to arm in."""
         ours = {Mode.OFFBOARD, Mode.TAKEOFF, Mode.HOLD, Mode.RETURN, Mode.LAND, *also_ours}
         if self.state.mode in ours:
             pilots = self.decode_mode(found_number)[0] is Mode.OTHER
@@ -76,7 +77,7 @@ class Commander(ABC):
         return True
 
     async def keep_mode_fresh(self) -> None:
-        """PX4's heartbeat cannot be sped up, but it sends one on request."""
+        """Ask for a heartbeat whenever the mode grows stale. PX4's cannot be sped up, but it sends one on request."""
         while True:
             await self.clock.sleep_about(ASK_AGAIN_S)
             if self.clock.now() > self.state.mode_at_s + self.mode_patience_s:
@@ -93,12 +94,12 @@ class Commander(ABC):
             raise VehicleError("the autopilot did not arm" + self.complaints_since(asked_at_s))
 
     async def disarm(self, *, force: bool = False) -> bool:
-        """Unless forced, the autopilot refuses if it takes itself to be flying."""
+        """Disarm, and tell whether that worked. Unless forced, an autopilot that believes it is flying refuses."""
         result = await self.link.command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0, FORCE * force)
         return result == mavlink.MAV_RESULT_ACCEPTED and await self._reports_armed(False)
 
     async def require(self, what: str, command: int, *parameters: float, has_place: bool = False) -> None:
-        """Send a command. VehicleError, with the autopilot's own words, unless it is accepted."""
+        """Send a command, and raise VehicleError with the autopilot's own words unless it is accepted."""
         asked_at_s = self.clock.now()
         result = await self.link.command(command, *parameters, attempts=8, has_place=has_place)
         if result != mavlink.MAV_RESULT_ACCEPTED:
@@ -111,7 +112,7 @@ class Commander(ABC):
             )
 
     async def ask_why_unfit(self) -> None:
-        """Have the autopilot say what keeps it from arming. Only for when we have given up on it."""
+        """Have the autopilot say what keeps it from arming. Call this only after giving up on it."""
         with contextlib.suppress(LinkError):
             await self.link.command(mavlink.MAV_CMD_RUN_PREARM_CHECKS, attempts=2)
         await self.link.fetch_text()
@@ -125,12 +126,12 @@ class Commander(ABC):
         return True
 
     def complaints_since(self, time_s: float) -> str:
-        """The autopilot's warnings, ready to end a sentence; empty if there were none."""
+        """Give the autopilot's last warnings since that time, ready to end a sentence, or an empty string."""
         texts = list(dict.fromkeys(self._texts_since(time_s, mavlink.MAV_SEVERITY_WARNING)))[-3:]
         return ". It says: " + "; ".join(f'"{text}"' for text in texts) if texts else ""
 
     def _mode_parameters(self, number: int) -> tuple[int, ...]:
-        """DO_SET_MODE's, after the first."""
+        """Give DO_SET_MODE's parameters for this mode, from the second on."""
         return (number,)
 
     async def _select(self, number: int, ours: Set[Mode] | None) -> None:

@@ -1,4 +1,4 @@
-"""The autopilot's own fence: its parameters and the areas that it stores."""
+"""This module turns the autopilot's own fence, its parameters and its stored areas, into a Fence."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -9,9 +9,10 @@ from offboard.mavlink.dialect import Message, mavlink
 from offboard.vectors import Vec
 from offboard.world.fence import Area, Fence, FenceCircle, FencePolygon, clearances_m
 
-ToLocal = Callable[[float, float], tuple[float, float]]  # latitude and longitude to east and north
+ToLocal = Callable[[float, float], tuple[float, float]]  # It maps latitude and longitude to east and north.
 
-ABOVE_SEA, ABOVE_HOME, ABOVE_ORIGIN = range(3)  # ArduPilot's FENCE_ALT_MAX_TP and FENCE_ALT_MIN_TP
+# These are the values of ArduPilot's FENCE_ALT_MAX_TP and FENCE_ALT_MIN_TP.
+ABOVE_SEA, ABOVE_HOME, ABOVE_ORIGIN = range(3)
 
 _STAY_INSIDE = (
     mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_INCLUSION,
@@ -26,14 +27,14 @@ _CORNERS = (
 
 @dataclass(frozen=True)
 class FenceSettings:
-    """Each limit is in metres from home, with the parameter that sets it."""
+    """FenceSettings hold the autopilot's fence. Each limit is in metres from home, with its parameter's name."""
 
-    acts: bool = False  # on a breach, rather than only reporting it
+    acts: bool = False  # The autopilot acts on a breach, and does not only report it.
     ceiling: tuple[float, str] | None = None
     floor: tuple[float, str] | None = None
     radius: tuple[float, str] | None = None
     has_areas: bool = False
-    any_inclusion: bool = False  # being inside one of several stay-inside areas is enough
+    any_inclusion: bool = False  # Being inside one of several stay-inside areas is enough.
 
     def placed(self, items: Sequence[Message], to_local: ToLocal, home: Vec) -> Fence:
         areas = list(_stored_areas(items, to_local))
@@ -62,7 +63,7 @@ def _stored_areas(items: Sequence[Message], to_local: ToLocal) -> Iterator[Area]
             )
         elif item.command in _CORNERS:
             corners.append(point)
-            if len(corners) >= item.param1:  # each corner says how many its polygon has
+            if len(corners) >= item.param1:  # Each corner says how many its polygon has.
                 place = f"stored on the autopilot, from item {item.seq + 2 - len(corners)}"
                 if len(corners) >= 3:
                     yield FencePolygon(tuple(corners), stay_inside, place)

@@ -1,4 +1,4 @@
-"""Tells a vehicle that flies by motion capture, visual odometry or optical flow from one that flies by GPS.
+"""This module tells a vehicle that flies by motion capture, odometry or optical flow from one that uses GPS.
 
 The estimator's flags do not: given an origin, both autopilots call a motion-captured position absolute.
 """
@@ -10,13 +10,13 @@ _FRESH_S = 1.5
 
 
 async def choose_position_source(autopilot: Autopilot, *, has_waited: bool) -> None:
-    """Decide before a flight whether it is flown by GPS. One that began with GPS must not carry on without.
+    """Decide before a flight whether it is flown by GPS. A flight that began with GPS must not go on without.
 
-    Until it `has_waited`, a receiver that may yet find its satellites is given the time.
+    Until `has_waited` is true, a receiver that may yet find its satellites is given the time.
     """
     state, link = autopilot.state, autopilot.link
     if state.has_global_position and state.origin is None:
-        await link.request_message("GPS_GLOBAL_ORIGIN")  # PX4 streams it only when it changes
+        await link.request_message("GPS_GLOBAL_ORIGIN")  # PX4 streams the origin only when it changes.
     if not (autopilot.flies_indoors and state.has_local_position):
         return
     if autopilot.ignores_gps():

@@ -1,4 +1,4 @@
-"""What an output pin is assigned to, which decides whether a servo command may drive it, and how."""
+"""This module reads an output pin's function, which decides whether a servo command may drive it, and how."""
 
 import asyncio
 import math
@@ -17,7 +17,7 @@ _HALF_RANGE_US = 500.0
 
 
 async def read_function(link: Link, number: int, is_px4: bool) -> tuple[str, int] | None:
-    """The name and value of the parameter that assigns this pin. It is None if the vehicle tells of none."""
+    """Give the name and value of the parameter that assigns this pin, or None if the vehicle reports none."""
 
     async def read(name: str) -> tuple[str, int] | None:
         value = await link.read_parameter(name, bytewise=is_px4)
@@ -39,14 +39,14 @@ async def read_function(link: Link, number: int, is_px4: bool) -> tuple[str, int
 
 
 def is_free(number: int, function: int, is_px4: bool) -> bool:
-    """Whether a pin with this function cannot be a motor's, a control surface's or another device's."""
+    """Tell whether a pin with this function is free, and so drives no motor, control surface or other device."""
     if is_px4:
         return function == 0 or function in _PX4_ACTUATOR_SETS
     return function in _ARDUPILOT_FREE or (function == _ARDUPILOT_PASSES_THROUGH and number > _STICKS)
 
 
 def actuator_parameters(function: int, pwm_us: float) -> tuple[float, ...] | None:
-    """The DO_SET_ACTUATOR by which PX4 drives a pin with this function. It is None if there is none."""
+    """Give the DO_SET_ACTUATOR parameters by which PX4 drives a pin with this function, or None if it cannot."""
     if function not in _PX4_ACTUATOR_SETS:
         return None
     share = clamp((pwm_us - _MIDDLE_US) / _HALF_RANGE_US, 1.0)

@@ -1,4 +1,4 @@
-"""Cameras, gimbals, servos and relays, each commanded in the way that the firmware takes."""
+"""This module commands cameras, gimbals, servos and relays, each in the way that the firmware accepts."""
 
 import asyncio
 import math
@@ -20,7 +20,7 @@ NEVER_REPEATED = (
     mavlink.MAV_CMD_IMAGE_START_CAPTURE,
     mavlink.MAV_CMD_DO_REPEAT_RELAY,
     mavlink.MAV_CMD_DO_REPEAT_SERVO,
-    mavlink.MAV_CMD_DO_WINCH,  # its length counts from where the line is
+    mavlink.MAV_CMD_DO_WINCH,  # Its length counts from where the line is.
 )
 _UNCHANGED = -1  # In DO_GIMBAL_MANAGER_CONFIGURE, this leaves the control as it is.
 _RELEASE = -3  # This gives it up.
@@ -36,7 +36,7 @@ class Answer(NamedTuple):
 
 
 def why_in_vain(action: Action, parameters: Mapping[str, float]) -> str | None:
-    """Why a vehicle with these parameters would accept the command and do nothing, if it would."""
+    """Say why a vehicle with these parameters would accept the command and do nothing, or give None."""
     starts = action.command == mavlink.MAV_CMD_DO_SET_CAM_TRIGG_DIST and action.parameters[0] > 0
     return _ONLY_IN_AUTO if starts and parameters.get("CAM_AUTO_ONLY") else None
 
@@ -88,7 +88,7 @@ class Payloads:
             return None
 
     async def _turn_gimbal(self, parameters: tuple[float, ...]) -> int | None:
-        """PX4 turns the gimbal only for whoever has taken its control by name. It is left free for the pilot."""
+        """Take the gimbal's control, turn it, and free it for the pilot. PX4 obeys only whoever has the control."""
         async with self._gimbal_turn:
             try:
                 for _ in range(2):
@@ -102,7 +102,7 @@ class Payloads:
                 self._give_gimbal_to(_RELEASE, _RELEASE, device=parameters[6])
 
     async def _drive_pin(self, parameters: tuple[float, ...]) -> Answer:
-        """PX4 drives only a pin that is in an actuator set. For any other, a MAVLink payload may take the command."""
+        """Drive a pin on PX4, which can do so only in an actuator set. Else a MAVLink payload may take the command."""
         number, pwm_us = round(parameters[0]), parameters[1]
         async with self._pin_turns[number]:
             name, function = await read_function(self._link, number, is_px4=True) or ("its function", 0)
@@ -118,11 +118,14 @@ class Payloads:
         self._link.send(command_message((self._link.system_id, 0), command, control, 0, False))
 
     def _needs_trigger(self) -> bool:
-        """Whether a photo is for PX4's own trigger, which knows only the older command."""
+        """Tell whether a photo is for PX4's own trigger, which knows only the older command."""
         return self._listen and not self.shutter.hears_camera
 
     def _pointing(self, parameters: tuple[float, ...]) -> tuple[float, ...]:
-        """ArduPilot's missions ignore the mode, so its planners leave it 0. In a command, 0 retracts."""
+        """Give DO_MOUNT_CONTROL's parameters with a mode that points the gimbal.
+
+        ArduPilot's missions ignore the mode, so its planners leave it 0. In a command, 0 retracts.
+        """
         *angles, mode = map(_given, (*parameters[:3], parameters[6]))
         if self._listen and (mode or not any(angles)):
             return parameters

@@ -1,4 +1,4 @@
-"""Which commands and parameters are a program's to use.
+"""This module decides which commands a program may send, and which parameters it may set.
 
 What is not listed as harmless is refused, so a command that a later firmware adds is safe too. The other lists only
 name the call to use.
@@ -79,7 +79,11 @@ def why_not_sent(command: int) -> str | None:
 
 
 def why_not_set(name: str, is_before_flight: bool, relied_on: Container[str]) -> str | None:
-    """Before a flight, whatever else is set is inspected and planned with. `relied_on` has what those read."""
+    """Say why a program may not set this parameter now, or give None.
+
+    Before a flight most may be set, since the inspection and the plan follow. `relied_on` names those that
+    they read.
+    """
     for what, families in _NEVER_SET.items():
         if name.startswith(families):
             return f"{name} decides {what}; set it with offboard doctor --fix or a ground station, and connect again"

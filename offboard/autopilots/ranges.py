@@ -1,6 +1,6 @@
-"""Range sensors that look level or up, from DISTANCE_SENSOR and OBSTACLE_DISTANCE.
+"""This module reads range sensors that look level or up, from DISTANCE_SENSOR and OBSTACLE_DISTANCE.
 
-One that looks down is left out: it sees the ground, which level flight and a landing must be allowed near.
+A sensor that looks down is left out: it sees the ground, which level flight and a landing must be allowed near.
 """
 
 import math
@@ -17,19 +17,19 @@ from offboard.planning.autopilot_modes import Mode
 from offboard.vectors import add_scaled
 from offboard.world.scans import Scan
 
-SECTOR_RAD = math.radians(45)  # both autopilots let a single beam stand for this much
+SECTOR_RAD = math.radians(45)  # Both autopilots let a single beam stand for this much.
 SILENT_S = 1.5
-KEPT_S = 0.5  # the parts of a scan may come one after another
+KEPT_S = 0.5  # The parts of a scan may come one after another.
 MOST_SENSORS = 32
-_SURE_AFTER = 3  # reports
+_SURE_AFTER = 3  # A sensor counts once it has sent this many reports.
 _NEAR_M = 1.0  # An echo that is lost this near to the sensor's least range has come nearer, not gone.
 _WIDEST_CAMERA_DEG = 120.0
 _PROXIMITY_PREFIXES = ("PRX1_", "PRX2_", "PRX3_")
-_FED_OVER_MAVLINK = 2  # PRXn_TYPE
+_FED_OVER_MAVLINK = 2  # This is a value of PRXn_TYPE.
 SCANNER_PARAMETERS = tuple(
     prefix + name for prefix in _PROXIMITY_PREFIXES for name in ("TYPE", "YAW_CORR", "ORIENT")
 )
-_FIRST_PROXIMITY_ID = 10  # ArduPilot's
+_FIRST_PROXIMITY_ID = 10  # ArduPilot numbers its proximity sensors from here.
 _UNKNOWN_CM, _INVALID_QUALITY = 0xFFFF, 1
 _DIRECTIONS = ("forward", "forward right", "right", "back right", "back", "back left", "left", "forward left")
 
@@ -37,20 +37,20 @@ _DIRECTIONS = ("forward", "forward right", "right", "back right", "back", "back 
 @dataclass
 class Sensor:
     name: str
-    is_proximity: bool  # ArduPilot's own, which says nothing while it sees nothing
+    is_proximity: bool  # ArduPilot's proximity sensor says nothing while it sees nothing.
     reports: int = 0
     heard_at_s: float = -math.inf
-    # Each is kept by where it begins, with its time.
+    # Each part of a scan is kept by the angle at which it begins, with its time.
     scans: dict[float, tuple[float, Scan]] = field(default_factory=dict)
 
     def last(self, part: float, count: int) -> Scan | None:
-        """The last report of this part, if it had as many beams."""
+        """Give the last report of this part of the scan, if it had `count` beams."""
         _, scan = self.scans.get(part, (0.0, None))
         return scan if scan and len(scan.ranges_m) == count else None
 
 
 class Ranges:
-    """Positions are in the autopilot's local frame."""
+    """Ranges keeps each range sensor's latest scan, with positions in the autopilot's local frame."""
 
     def __init__(
         self, link: Link, state: VehicleState, is_px4: bool, parameters: Mapping[str, float]
@@ -66,7 +66,7 @@ class Ranges:
         return [sensor for sensor in self._sensors.values() if sensor.reports >= _SURE_AFTER]
 
     def scans(self) -> list[Scan]:
-        """The latest of each sensor, however old: what it saw is still where it was seen."""
+        """Give each sensor's latest scans, however old: what it saw is still where it was seen."""
         found = []
         for sensor in self.sensors:
             sees_nothing = self._vouches_for(sensor) and self._link.clock.now() > sensor.heard_at_s + KEPT_S
@@ -134,7 +134,10 @@ class Ranges:
         self._note(sensor, part, scan)
 
     def _bearings_rad(self, message: Message, from_first_deg: Floats) -> Floats:
-        """ArduPilot counts from the nose whatever the frame says, and corrects for how the sensor is mounted."""
+        """Give each beam's bearing, anticlockwise from east.
+
+        ArduPilot counts from the nose whatever the frame says, and corrects for how the sensor is mounted.
+        """
         from_nose = not self._is_px4 or message.frame == mavlink.MAV_FRAME_BODY_FRD
         first_deg, known = message.angle_offset, self._parameters
         if prefix := scanner_prefix(known):
@@ -146,7 +149,7 @@ class Ranges:
     def _sensor(
         self, message: Message, key: tuple[int, ...], name: str, is_proximity: bool = False
     ) -> Sensor | None:
-        """Gives the sensor that sent the message, or None if it is another vehicle's."""
+        """Give the sensor that sent the message, or None if it is another vehicle's or there are too many."""
         key = (message.get_srcComponent(), *key)
         if message.get_srcSystem() == self._link.system_id and len(self._sensors) < MOST_SENSORS:
             self._sensors.setdefault(key, Sensor(name, is_proximity))
@@ -162,14 +165,14 @@ class Ranges:
 
 
 def scanner_prefix(parameters: Mapping[str, float]) -> str | None:
-    """What the parameters begin with of the proximity sensor that ArduPilot feeds from OBSTACLE_DISTANCE."""
+    """Give the parameter prefix of the proximity sensor that ArduPilot feeds from OBSTACLE_DISTANCE, if any."""
     return next(
         (each for each in _PROXIMITY_PREFIXES if parameters.get(f"{each}TYPE") == _FED_OVER_MAVLINK), None
     )
 
 
 def _ranges_m(message: Message, readings_cm: Floats, last: Scan | None) -> Floats:
-    """A reading of zero or under the sensor's least range is no echo, as for both autopilots' avoidance."""
+    """Convert readings to metres. As in both autopilots, zero or less than the least range is no echo."""
     ranges_m = np.where(readings_cm < message.max_distance, readings_cm / 100, math.inf)
     kept_m = np.full(len(ranges_m), math.inf)
     if last:
@@ -178,7 +181,7 @@ def _ranges_m(message: Message, readings_cm: Floats, last: Scan | None) -> Float
 
 
 def _facing(message: Message) -> tuple[str, float | None] | None:
-    """Gives a sensor's name and its angle clockwise from the nose, None for up. Other directions give None."""
+    """Give a sensor's name and its angle clockwise from the nose, None for up. Other directions give None."""
     if message.orientation < len(_DIRECTIONS):
         return _DIRECTIONS[message.orientation], message.orientation * SECTOR_RAD
     if message.orientation == mavlink.MAV_SENSOR_ROTATION_PITCH_180:

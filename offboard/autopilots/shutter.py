@@ -1,4 +1,4 @@
-"""Each firmware's word that a photo was taken, with its number, its place and the camera's attitude.
+"""This module reads each firmware's report of a photo, with its number, its place and the camera's attitude.
 
 ArduPilot sends CAMERA_FEEDBACK on every link, and PX4 sends CAMERA_IMAGE_CAPTURED on its usual ports. PX4's
 CAMERA_TRIGGER adds nothing: it has no place, goes to fewer ports, and also counts pulses that exposed nothing.
@@ -56,11 +56,11 @@ class Shutter:
 
     @property
     def is_set_up(self) -> bool:
-        """Whether the autopilot has a trigger. One that does not say is taken to have."""
+        """Tell whether the autopilot has a camera trigger. One that does not say is taken to have it."""
         return bool(self._parameters.get("TRIG_MODE" if self.is_px4 else "CAM1_TYPE", 1))
 
     def why_not_by_distance(self) -> str | None:
-        """Why a distance trigger would not take its photos, if it would not."""
+        """Say why a distance trigger would not take its photos, or give None if it would."""
         if not self.is_px4:
             cure = "set it to the way in which the camera is triggered, and reboot"
             return None if self.is_set_up else f"CAM1_TYPE is 0, so no photo would be taken: {cure}"
@@ -70,12 +70,12 @@ class Shutter:
         return f"TRIG_MODE is {mode:g}, so no photo would be taken by distance: set it to 4, and reboot"
 
     async def watch_gimbal(self) -> None:
-        """ArduPilot's report has the vehicle's attitude, whatever carries the camera."""
+        """Ask for the gimbal's attitude, since ArduPilot's photo report has only the vehicle's."""
         if self._parameters.get("MNT1_TYPE"):
             await self._link.request_stream(_GIMBAL_STATUS, _GIMBAL_HZ)
 
     async def ask_again(self) -> bool:
-        """Have the autopilot's latest report sent once more. False if it did not answer.
+        """Have the autopilot's latest report sent once more, and tell whether it answered.
 
         PX4 repeats it only to a stream that starts afresh, and sends nothing before its first photo. Any rate but
         the usual one would be set aside from the port's bandwidth, however few photos there are.
@@ -96,7 +96,7 @@ class Shutter:
         return True
 
     def attitude_now(self) -> Attitude | None:
-        """The camera's, by the latest telemetry."""
+        """Give the camera's attitude by the latest telemetry."""
         vehicle = self._link.latest("ATTITUDE")
         return vehicle and self._on_mount(*map(math.degrees, (vehicle.roll, vehicle.pitch, vehicle.yaw)))
 
@@ -126,7 +126,7 @@ class Shutter:
             self._pass_on(message, is_cameras_own=False)
 
     def _on_cameras_own(self, message: Message) -> None:
-        """A camera knows best what is on its card, and it also takes photos that PX4's trigger never hears of."""
+        """Prefer a MAVLink camera's own reports: it knows its card, and takes photos that PX4 never hears of."""
         if self._is_on_board(message) and self._camera_id in (None, message.get_srcComponent()):
             self._camera_id = message.get_srcComponent()
             self._pass_on(message, is_cameras_own=True)
@@ -145,7 +145,7 @@ class Shutter:
         )
 
     def _on_mount(self, roll_deg: float, pitch_deg: float, yaw_deg: float) -> Attitude | None:
-        """The camera's attitude when the vehicle has this one. With no gimbal, it is taken to look straight down."""
+        """Give the camera's attitude when the vehicle has this one. With no gimbal, it looks straight down."""
         if not math.isfinite(roll_deg + pitch_deg + yaw_deg):
             return None
         status = self._gimbal_status()

@@ -1,4 +1,4 @@
-"""Tells a simulator from a real vehicle, by its accelerometer."""
+"""This module tells a simulator from a real vehicle, by its accelerometer."""
 
 import math
 
@@ -7,5 +7,5 @@ _SIMULATED_BUS = 4
 
 
 def is_simulated_sensor(sensor_id: float) -> bool:
-    """The low three bits of a sensor's id name its bus, and both firmwares give 4 to a simulated one."""
+    """Tell whether a sensor is simulated. Its id's low three bits name its bus, which both firmwares make 4."""
     return math.isfinite(sensor_id) and int(sensor_id) & 0b111 == _SIMULATED_BUS

@@ -1,4 +1,4 @@
-"""The mission that an autopilot stores: reading and replacing it, and a landing as each firmware wants it."""
+"""This module reads and replaces an autopilot's stored mission, and arranges landings as each firmware needs."""
 
 import math
 from collections.abc import Sequence
@@ -16,9 +16,9 @@ from offboard.planning.autopilot_modes import Mode
 Items = Sequence[MissionItem]
 
 _MARKER = MissionItem(mavlink.MAV_FRAME_MISSION, mavlink.MAV_CMD_DO_LAND_START)
-_LOCAL_FRAMES = (1, 4, 7, 8, 9, 12, 20, 21)  # their x and y are in tenths of a millimetre
-_PLAIN_FRAMES = {5: 0, 6: 3, 11: 10}  # PX4 reports the integer forms, which files do not use
-# By command, the parameters that PX4 never read. From 1.18 on it refuses a mission that sets one.
+_LOCAL_FRAMES = (1, 4, 7, 8, 9, 12, 20, 21)  # In these frames, x and y are in tenths of a millimetre.
+_PLAIN_FRAMES = {5: 0, 6: 3, 11: 10}  # PX4 reports the integer forms, which files do not use.
+# PX4 never read these parameters of each command. From 1.18 on it refuses a mission that sets one.
 _UNUSED_BY_PX4 = {
     mavlink.MAV_CMD_NAV_WAYPOINT: (2,),
     mavlink.MAV_CMD_NAV_LOITER_UNLIM: (0, 1),
@@ -28,14 +28,11 @@ _UNUSED_BY_PX4 = {
 }
 _ROUNDING_M = 0.05
 # PX4 reports twice a second, and looks at a mission once a second.
-_JUDGED_AFTER_S, _JUDGED_WITHIN_S = (
-    2.0,
-    3.0,
-)
+_JUDGED_AFTER_S, _JUDGED_WITHIN_S = 2.0, 3.0
 
 
 class Arrangement(NamedTuple):
-    """What must be stored for one landing sequence to be flown."""
+    """An Arrangement is what must be stored for one landing sequence to be flown."""
 
     items: Items
     first: int = 0  # The sequence begins at this index.
@@ -46,12 +43,12 @@ class StoredMission:
         self._autopilot = autopilot
 
     async def read(self) -> list[MissionItem]:
-        """Download the vehicle's mission. It raises LinkError if no answer comes."""
+        """Download the vehicle's mission. Raise LinkError if no answer comes."""
         items = await download_items(self._autopilot.link, mavlink.MAV_MISSION_TYPE_MISSION)
         return [MissionItem.of(item) for item in items]
 
     async def write(self, items: Items) -> None:
-        """Upload it, and read it back. An OffboardError unless it is there."""
+        """Upload the mission and read it back. Raise an OffboardError unless it is there."""
         try:
             await self._upload(items)
         except (LinkError, VehicleError) as error:
@@ -70,19 +67,19 @@ class StoredMission:
         return is_same(await self.read(), items)
 
     async def arrange(self, sequences: Sequence[Landing], origin: GeoPoint) -> list[Arrangement]:
-        """Gives an arrangement for each sequence. PX4 rejects a second marker, so it holds only one at a time."""
+        """Give an arrangement for each sequence. PX4 rejects a second marker, so it holds only one at a time."""
         return [Arrangement(_marked(sequence, origin)) for sequence in sequences]
 
     async def make_ready(self) -> None:
-        """See that its mission mode would fly this mission. VehicleError if not."""
+        """Make sure that the autopilot's mission mode would fly the stored mission, or raise VehicleError."""
         return
 
     async def rewind(self, first: int) -> None:
-        """Have its mission mode begin with the item at this index."""
+        """Have the autopilot's mission mode begin with the item at this index."""
         return
 
     def as_text(self, items: Items, home: GeoPoint) -> str:
-        """Gives a .waypoints file, which QGroundControl and Mission Planner both load. Its first row is home."""
+        """Give a .waypoints file, which QGroundControl and Mission Planner both load. Its first row is home."""
         shifted = [
             item._replace(parameters=(item.parameters[0] + 1, *item.parameters[1:]))
             if item.command == mavlink.MAV_CMD_DO_JUMP
@@ -105,9 +102,9 @@ class Px4StoredMission(StoredMission):
         link.send(mavlink.MAVLink_mission_set_current_message(link.system_id, link.component_id, first))
 
     async def make_ready(self) -> None:
-        """It accepts any upload, and judges it afterwards. The verdict shows as whether it would arm in Mission."""
+        """Check that PX4 would arm in Mission, since it accepts any upload and judges it only afterwards."""
         autopilot, state = self._autopilot, self._autopilot.state
-        if state.armed:  # that mode would start at once
+        if state.armed:  # Mission mode would start at once.
             return
         found_number, began_s = state.mode_number, autopilot.clock.now()
         try:
@@ -124,7 +121,7 @@ class Px4StoredMission(StoredMission):
 
 
 class ArduPilotStoredMission(StoredMission):
-    """Its first item is home, which it keeps for itself, and which moves."""
+    """ArduPilot keeps the first item of its mission for home, which moves, so that item is hidden here."""
 
     async def read(self) -> list[MissionItem]:
         return (await super().read())[1:]
@@ -133,7 +130,10 @@ class ArduPilotStoredMission(StoredMission):
         await super()._upload([_home_item(self._autopilot.state.home or GeoPoint(0.0, 0.0)), *items])
 
     async def arrange(self, sequences: Sequence[Landing], origin: GeoPoint) -> list[Arrangement]:
-        """It holds them all, so that its own return takes the nearest too. It refuses any NaN."""
+        """Arrange all the sequences in one mission, so that ArduPilot's own return takes the nearest too.
+
+        ArduPilot refuses any NaN.
+        """
         await self._autopilot.read_parameters(
             ["RTL_AUTOLAND", "MIS_RESTART"] if len(sequences) > 1 else ["RTL_AUTOLAND"]
         )
@@ -148,7 +148,7 @@ class ArduPilotStoredMission(StoredMission):
         return [Arrangement(items, first) for first in firsts]
 
     async def rewind(self, first: int) -> None:
-        """An upload leaves it at whichever item it had come to."""
+        """Set the current item, since an upload leaves ArduPilot at whichever item it had come to."""
         await self._autopilot.require(
             "go to the landing's first item", mavlink.MAV_CMD_DO_SET_MISSION_CURRENT, first + 1
         )
@@ -162,7 +162,7 @@ def stored_mission(autopilot: Autopilot) -> StoredMission:
 
 
 def _marked(sequence: Landing, origin: GeoPoint) -> list[MissionItem]:
-    """The marker lets the autopilot's own return land by the sequence too."""
+    """Give the sequence's items behind a marker, which lets the autopilot's own return land by them too."""
     return [_MARKER, *(_placed(item, origin) for item in sequence)]
 
 
@@ -191,7 +191,7 @@ def _home_item(home: GeoPoint) -> MissionItem:
 
 
 def is_same(stored: Items, wanted: Items) -> bool:
-    """Compares commands and places only, since each firmware rounds or drops the other parameters."""
+    """Compare two missions by commands and places only, since each firmware rounds or drops the rest."""
     return len(stored) == len(wanted) and all(
         (a.command, a.x, a.y) == (b.command, b.x, b.y) and not abs(a.z - b.z) > _ROUNDING_M
         for a, b in zip(stored, wanted, strict=True)

@@ -1,4 +1,4 @@
-"""An ArduPilot's own terrain, asked for point by point. Nothing is written to the vehicle.
+"""This module asks an ArduPilot for its own terrain, point by point. Nothing is written to the vehicle.
 
 Its grid begins at the corner of each degree. Asking for the grid's own points gives the very ground that it knows.
 """
@@ -17,11 +17,11 @@ from offboard.readers.terrain.model import HeightModel
 from offboard.readers.terrain.placing import GIVE_TERRAIN
 from offboard.readers.terrain.raster import Heights, Patch, Place
 
-_BLOCK_EAST, _BLOCK_NORTH = 28, 24  # points; it reads its card one such block at a time
+_BLOCK_EAST, _BLOCK_NORTH = 28, 24  # ArduPilot reads its card one block of this many points at a time.
 _BLOCKS_AT_ONCE = 4  # It holds 12, and needs some for where it is.
 _CARD_S = 0.7  # A block that is on its card has been read by then.
 _RETRY_S = 0.1
-_ANSWER_S = 0.3  # beyond the link's own delay
+_ANSWER_S = 0.3  # An answer may take this long beyond the link's own delay.
 _TRIES_AT_HOME = 5
 _NARROW_BYTES_PER_SECOND = 20_000
 _AT_ONCE, _AT_ONCE_NARROW = 32, 8
@@ -58,7 +58,7 @@ class AutopilotHeights(HeightModel):
 
 
 class TerrainQuery:
-    """It remembers the answers, so asking again costs only what is new."""
+    """A TerrainQuery remembers the autopilot's answers, so asking again costs only what is new."""
 
     def __init__(self, autopilot: Autopilot) -> None:
         self._autopilot, self._link, self.clock = autopilot, autopilot.link, autopilot.clock
@@ -68,13 +68,13 @@ class TerrainQuery:
 
     @property
     def is_possible(self) -> bool:
-        """PX4 has no terrain, and an ArduPilot may have it turned off or left out."""
+        """Tell whether the autopilot may have terrain. PX4 has none, and an ArduPilot may have it off or left out."""
         version = self._link.latest("AUTOPILOT_VERSION")
         is_on = version is None or version.capabilities & mavlink.MAV_PROTOCOL_CAPABILITY_TERRAIN
         return self._autopilot.name == "ardupilot" and bool(is_on)
 
     async def knows(self, home: Place) -> bool:
-        """Most vehicles have no data, and this one question is all that they cost."""
+        """Tell whether the autopilot has terrain here. Most have none, and then cost only this one question."""
         for _ in range(_TRIES_AT_HOME if self.is_possible else 0):
             if report := (await self._reports([home]))[0]:
                 if report.spacing and report.spacing != self.spacing_m:
@@ -84,7 +84,7 @@ class TerrainQuery:
         return False
 
     def nodes_round(self, places: Iterable[Place]) -> list[Node]:
-        """Gives the grid's nodes on which the ground at these places rests."""
+        """Give the grid's nodes on which the ground at these places rests."""
         nodes: dict[Node, None] = {}
         for lat_deg, lon_deg in places:
             corner = Node(math.floor(lat_deg), math.floor(lon_deg), 0, 0)
@@ -97,7 +97,7 @@ class TerrainQuery:
         return sum(node in self._known for node in nodes) / len(nodes)
 
     async def ask(self, nodes: Iterable[Node], for_s: float) -> bool:
-        """The first ones first, for at most about this long. It says whether anything was learnt."""
+        """Ask for the nodes in order, for about `for_s` at most, and tell whether anything was learnt."""
         before = len(self._known)
         deadline_s, blocks = self.clock.now() + for_s, dict[Node, list[Node]]()
         for node in nodes:
@@ -126,7 +126,7 @@ class TerrainQuery:
         return AutopilotHeights(_NAME, grids) if grids else None
 
     def _note(self, node: Node, height_m: float) -> None:
-        """Neighbouring sheets share their edge. Each has a rim of voids, so that nothing beyond it is guessed."""
+        """Keep a node's height. Neighbouring sheets share an edge, and a rim of voids stops guesses beyond it."""
         self._known.add(node)
         for east, north in {((node.east - x) // _SHEET, (node.north - y) // _SHEET) for x, y in _CELL}:
             if (sheet := Node(node.south_deg, node.west_deg, east, north)) not in self._sheets:
@@ -134,7 +134,7 @@ class TerrainQuery:
             self._sheets[sheet][node.north - north * _SHEET + 1, node.east - east * _SHEET + 1] = height_m
 
     async def _ask_block(self, nodes: list[Node], deadline_s: float) -> list[Node]:
-        """Gives those that are worth asking for again."""
+        """Ask for the nodes of one block, and give those that are worth asking for again."""
         budget = self._link.transport.bytes_per_second
         is_narrow = budget and budget < _NARROW_BYTES_PER_SECOND
         count, gap_s = (_AT_ONCE_NARROW, _GAP_NARROW_S) if is_narrow else (_AT_ONCE, _GAP_S)

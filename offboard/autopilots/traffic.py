@@ -1,4 +1,4 @@
-"""Other aircraft, from ADSB_VEHICLE."""
+"""This module keeps track of other aircraft, from ADSB_VEHICLE."""
 
 import math
 from collections.abc import Callable
@@ -10,7 +10,8 @@ from offboard.mavlink.link import Link
 
 MOST_KEPT = 64
 FORGOTTEN_AFTER_S = 60.0
-_LEAST_INTERVAL_S, _LEAST_MPS, _MOST_MPS = 1.5, 5.0, 350.0  # for a velocity from two positions
+# These bound a velocity that is worked out from two positions.
+_LEAST_INTERVAL_S, _LEAST_MPS, _MOST_MPS = 1.5, 5.0, 350.0
 _MOST_WEATHER_M = 700.0  # No weather moves a pressure altitude further, so the barometer is at fault.
 _UNCREWED = (
     mavlink.ADSB_EMITTER_TYPE_UAV,
@@ -25,15 +26,15 @@ _UNKNOWN_16, _UNKNOWN_SIGNED_16, _UNKNOWN_32 = 0xFFFF, 0x7FFF, 0x7FFF_FFFF
 def watch_traffic(
     link: Link, state: VehicleState, own_address: Callable[[], float | None] = lambda: None
 ) -> None:
-    """Keep `state.traffic`, from the autopilot or from a receiver whose messages it forwards.
+    """Keep `state.traffic` up to date, from the autopilot or from a receiver whose messages it forwards.
 
-    Its own transponder is left out. An `own_address` of 0 or less means that none is set.
+    The vehicle's own transponder is left out. An `own_address` of 0 or less means that none is set.
     """
 
     weather_m = 0.0
 
     def on_pressure(message: Message) -> None:
-        """The vehicle's own barometer tells how far today's air is from the standard atmosphere."""
+        """Learn from the vehicle's own barometer how far today's air is from the standard atmosphere."""
         nonlocal weather_m
         if state.origin and state.origin.amsl_m is not None and message.press_abs > 0.0:
             error_m = state.origin.amsl_m + state.position[2] - _pressure_altitude_m(message.press_abs)
@@ -41,16 +42,15 @@ def watch_traffic(
 
     def on_report(message: Message) -> None:
         if 0 < message.ICAO_address == own_address():
-            state.traffic.pop(
-                message.ICAO_address, None
-            )  # It may have been heard before the address was read.
+            # It may have been heard before the address was read.
+            state.traffic.pop(message.ICAO_address, None)
             return
         now_s, known = link.clock.now(), state.traffic
         report, last = read_traffic(message, now_s - link.latency_s), known.get(message.ICAO_address)
         # ArduPilot repeats a report for seconds, and the age in it stays the same.
         if report is None or state.indoors or (last and any(last.velocity) and report[:3] == last[:3]):
             return
-        if last and math.hypot(*report.velocity[:2]) < _LEAST_MPS:  # some send 0 for a speed that they lack
+        if last and math.hypot(*report.velocity[:2]) < _LEAST_MPS:  # Some send 0 for a speed that they lack.
             if report.measured_at_s < last.measured_at_s + _LEAST_INTERVAL_S:
                 return
             report = _moving_from(last, report)
@@ -65,7 +65,7 @@ def watch_traffic(
 
 
 def read_traffic(message: Message, sent_at_s: float) -> Traffic | None:
-    """Gives None for a report with no position. An emitter that does not say what it is counts as crewed."""
+    """Decode a report, or give None if it has no position. An emitter of unknown type counts as crewed."""
     lat_deg, lon_deg = message.lat / 1e7, message.lon / 1e7
     if not (message.flags & mavlink.ADSB_FLAGS_VALID_COORDS and abs(lat_deg) <= 90 and abs(lon_deg) <= 180):
         return None
@@ -89,12 +89,12 @@ def read_traffic(message: Message, sent_at_s: float) -> Traffic | None:
 
 
 def _pressure_altitude_m(pressure_hpa: float) -> float:
-    """The height at which the standard atmosphere has this pressure."""
+    """Give the height at which the standard atmosphere has this pressure."""
     return 44_330.8 * (1.0 - math.pow(pressure_hpa / 1013.25, 0.190263))
 
 
 def _moving_from(last: Traffic, report: Traffic) -> Traffic:
-    """For one that gives no speed. A step that noise could make, or no aircraft, counts as none."""
+    """Add a velocity from two positions, unless noise could make the step or no aircraft could."""
     chart = AzimuthalEquidistant(GeoPoint(last.lat_deg, last.lon_deg))
     east_m, north_m = chart.to_local(report.lat_deg, report.lon_deg)
     interval_s = report.measured_at_s - last.measured_at_s
@@ -104,7 +104,7 @@ def _moving_from(last: Traffic, report: Traffic) -> Traffic:
 
 
 def _irrelevance(traffic: Traffic, state: VehicleState, now_s: float) -> tuple[bool, float]:
-    """Near an airport there are more than are kept. The stale go first, and then the furthest."""
+    """Rank traffic for dropping, as there is too much near an airport: the stale first, and then the furthest."""
     place = GeoPoint(traffic.lat_deg, traffic.lon_deg)
     east_north = AzimuthalEquidistant(state.origin or place).to_local(place.lat_deg, place.lon_deg)
     return now_s > traffic.measured_at_s + FORGOTTEN_AFTER_S, math.dist(east_north, state.position[:2])

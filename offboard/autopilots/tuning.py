@@ -1,4 +1,4 @@
-"""How a multicopter answers setpoints, from the parameters that tune it. Defaults are the firmware's."""
+"""This module works out how a multicopter answers setpoints, from its tuning or else the firmware's defaults."""
 
 import math
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from offboard.planning.fitting import VehicleLimits
 from offboard.vectors import GRAVITY_MPS2
 
 PX4_PARAMETERS = ("MPC_XY_VEL_P_ACC", "MPC_XY_VEL_I_ACC", "MPC_XY_VEL_D_ACC", "MC_ROLL_P", "MC_PITCH_P")
-# Each with its name from 4.7 on, and the factor that brings the earlier one to the same unit.
+# Each parameter has its name from 4.7 on, and the factor that brings the earlier one to the same unit.
 _ARDUCOPTER = {
     "PSC_POSXY_P": ("PSC_NE_POS_P", 1.0),
     "PSC_VELXY_P": ("PSC_NE_VEL_P", 1.0),
@@ -26,7 +26,7 @@ ARDUCOPTER_PARAMETERS = tuple(
     sorted({*_ARDUCOPTER, *_INTERIM.values(), *(later for later, _ in _ARDUCOPTER.values())})
 )
 _STIFFNESS_POWER = 0.3
-_JERK_SHARE = 0.8  # its reference must never fall behind ours, or the two swing against each other
+_JERK_SHARE = 0.8  # ArduCopter's reference must never fall behind ours, or the two swing against each other.
 _USUAL_INPUT_S, _USUAL_ATTITUDE_GAIN = 0.15, 4.0
 
 
@@ -54,7 +54,10 @@ def arducopter_response(usual: Response, parameters: Mapping[str, float]) -> Res
 
 
 def arducopter_jerk_mps3(parameters: Mapping[str, float]) -> tuple[float, str] | None:
-    """It shapes our setpoints to its own jerk limits, and to what its angular acceleration allows on average."""
+    """Give the most jerk that ArduCopter follows, and the parameter that limits it.
+
+    It shapes our setpoints to its own jerk limits, and to what its angular acceleration allows on average.
+    """
     jerks = [(_read(parameters, name, 5.0), name) for name in ("PSC_JERK_XY", "PSC_JERK_Z")]
     for name in ("ATC_ACCEL_R_MAX", "ATC_ACCEL_P_MAX"):
         snap_mps4 = GRAVITY_MPS2 * math.radians(_read(parameters, name, 0.0))
@@ -64,7 +67,7 @@ def arducopter_jerk_mps3(parameters: Mapping[str, float]) -> tuple[float, str] |
 
 
 def _own_name(parameters: Mapping[str, float], name: str) -> str:
-    """What this vehicle calls the parameter."""
+    """Give the name that this vehicle has for the parameter."""
     return next(
         (each for each in (name, _INTERIM.get(name, name)) if each in parameters), _ARDUCOPTER[name][0]
     )
@@ -76,7 +79,10 @@ def _read(parameters: Mapping[str, float], name: str, default: float) -> float:
 
 
 def _with_loops(usual: Response, loops: Loops, later_s: float) -> Response:
-    """A quicker attitude loop than was measured is not counted on, nor are gains that could not fly."""
+    """Give the response with these gains and this added lag.
+
+    A quicker attitude loop than was measured is not counted on, nor are gains that could not fly.
+    """
     later_s = max(later_s, 0.0)
     loops = loops if loops.p > 0.1 and min(loops) >= 0.0 else usual.loops
     # A stiffer velocity loop hides a part of the lag.

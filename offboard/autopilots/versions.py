@@ -1,4 +1,4 @@
-"""Firmware versions: which are flown, which are refused, and how they differ."""
+"""This module says which firmware versions are flown, which are refused, and how they differ."""
 
 from typing import NamedTuple
 
@@ -9,12 +9,12 @@ class Version(NamedTuple):
     major: int
     minor: int
     patch: int
-    stage: str  # dev, alpha, beta or rc; empty for a release
+    stage: str  # This is dev, alpha, beta or rc, and empty for a release.
 
     @classmethod
     def from_number(cls, flight_sw_version: int) -> "Version | None":
         major, minor, patch, kind = flight_sw_version.to_bytes(4, "big")
-        if major == 0:  # PX4 built from a checkout without tags
+        if major == 0:  # This PX4 was built from a checkout without tags.
             return None
         return cls(major, minor, patch, "" if kind == 0xFF else ("dev", "alpha", "beta", "rc")[kind >> 6])
 
@@ -30,7 +30,7 @@ _SUPPORTED = {"px4": ((1, 14), (1, 18)), "ardupilot": ((4, 5), (4, 7))}
 
 
 class Oldest(NamedTuple):
-    """The oldest series that can be flown at all, and what those before it do."""
+    """Oldest names the oldest series that can be flown at all, and what those before it lack."""
 
     series: tuple[int, int]
     lack: str
@@ -56,14 +56,14 @@ def support(autopilot: str, vehicle: str, oldest: Oldest, version: Version | Non
 
 
 def is_at_least(version: Version | None, major: int, minor: int) -> bool:
-    """Whether it is known to be of that series or a later one."""
+    """Tell whether the version is known to be of that series or a later one."""
     return version is not None and version.series >= (major, minor)
 
 
 def px4_checks_for_a_radio(version: Version | None) -> bool | None:
-    """Whether it looks for a radio before it hands a vehicle without setpoints to the sticks.
+    """Tell whether PX4 looks for a radio before it hands a vehicle without setpoints to the sticks.
 
-    None where the version does not tell: the check came during the work on 1.17, before its first candidate.
+    Give None where the version does not tell: the check came during the work on 1.17, before its first candidate.
     """
     if version is None or version.series < (1, 17):
         return False

@@ -1,1 +1,1 @@
-"""What a vehicle would really do if setpoints stopped, its radio was lost or its battery ran low."""
+"""This package tells what a vehicle would do if setpoints stopped, its radio was lost or its battery ran low."""

@@ -1,4 +1,4 @@
-"""What the failsafes are judged from, and what is said of them."""
+"""This module defines the settings that failsafes are judged from, and the advice that is given about them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,14 +6,15 @@ from typing import Literal, NamedTuple
 
 from offboard.autopilots.versions import Version
 
-# A hazard loses the aircraft, by a fall or a fly-away: an error on a real vehicle, a warning on a simulator.
+# A hazard loses the aircraft, by a fall or a fly-away. It is an error on a real vehicle, and a warning on a
+# simulator.
 Level = Literal["ok", "warning", "hazard", "error"]
 NO_RADIO = "No radio is heard, so no pilot can take over"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Setting:
-    """A vehicle as it is set up now. A parameter that it did not answer for is missing."""
+    """A Setting describes a vehicle as it is set up now. A parameter that it did not answer for is missing."""
 
     parameters: Mapping[str, float]
     version: Version | None
@@ -29,7 +30,7 @@ class Setting:
 
 
 class Checklist(NamedTuple):
-    """The parameters that the doctor needs of one kind of vehicle."""
+    """A Checklist names the parameters that the doctor needs of one kind of vehicle."""
 
     judged: tuple[str, ...]
     # A default stands in for these if they are not answered, so the doctor must say so. "A or B" was renamed.
@@ -39,7 +40,7 @@ class Checklist(NamedTuple):
 class Advice(NamedTuple):
     level: Level
     text: str
-    cures: tuple[tuple[str, float], ...] = ()  # the parameters and values that the text advises
+    cures: tuple[tuple[str, float], ...] = ()  # The text advises these parameters and values.
 
 
 def advise(level: Level, text: str, name: str, value: float, meaning: str = "") -> Advice:
@@ -51,12 +52,12 @@ def advise(level: Level, text: str, name: str, value: float, meaning: str = "") 
 def advise_return(
     setting: Setting, level: Level, text: str, name: str, outdoors: tuple[int, str], lands: int
 ) -> Advice:
-    """Advise the value and meaning in `outdoors`; indoors, the value that `lands`."""
+    """Advise the value and meaning in `outdoors`, or for a vehicle indoors, the value `lands`."""
     return advise(level, text, name, *((lands, "Land") if setting.indoors else outdoors))
 
 
 def unguarded_battery(text: str, has_pilot: bool) -> tuple[Level, str]:
-    """The level and words for a battery without a failsafe. Only a pilot can then end a hold in time."""
+    """Give the level and words for a battery without a failsafe. Only a pilot can then end a hold in time."""
     return ("warning", text) if has_pilot else ("hazard", f"{text}, with no pilot's radio to land it")
 
 

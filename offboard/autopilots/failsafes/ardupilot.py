@@ -1,4 +1,4 @@
-"""ArduCopter's and ArduPlane's failsafes in Guided, after their events.cpp."""
+"""This module judges ArduCopter's and ArduPlane's failsafes in Guided, following their events.cpp."""
 
 from offboard.autopilots.failsafes.advice import (
     NO_RADIO,
@@ -68,15 +68,17 @@ _PLANE_SHORT = {1: "Circle", 2: "a glide in FBWA", 4: "FBWB"}
 _PLANE_LONG = {1: "RTL", 2: "a glide in FBWA", 3: "the parachute", 4: "the stored mission"}
 # From 4.7 on, a plane lands at home in the direction of its take-off. Before, these values do nothing.
 _AUTOLAND = "Autoland at home, or else RTL"
-_BATTERY_AUTOLANDS, _LONG_AUTOLANDS = 7, 5  # BATT_FS_LOW_ACT and FS_LONG_ACTN
-_LEAST_BANK_TIMEOUT_S = 0.5  # in GUIDED_TIMEOUT: a few lost setpoints must not end our steering
+_BATTERY_AUTOLANDS, _LONG_AUTOLANDS = 7, 5  # These are values of BATT_FS_LOW_ACT and FS_LONG_ACTN.
+# GUIDED_TIMEOUT needs this much, so that a few lost setpoints do not end our steering.
+_LEAST_BANK_TIMEOUT_S = 0.5
 _USUAL_BANK_TIMEOUT_S = 3.0  # Before 4.7 it is fixed at this.
-_FENCE_RETURNS, _STATION_RETURNS = (1, 3), (1, 2, 3, 6)  # FENCE_ACTION and FS_GCS_ENABLE
-_CONTINUE_IN_GUIDED = 1 << 2  # in FS_OPTIONS
-_NO_POSITION_LOOP, _NO_VELOCITY_LOOP = 1 << 4, 1 << 5  # in GUID_OPTIONS
+# These values of FENCE_ACTION and FS_GCS_ENABLE return.
+_FENCE_RETURNS, _STATION_RETURNS = (1, 3), (1, 2, 3, 6)
+_CONTINUE_IN_GUIDED = 1 << 2  # This is a bit of FS_OPTIONS.
+_NO_POSITION_LOOP, _NO_VELOCITY_LOOP = 1 << 4, 1 << 5  # These are bits of GUID_OPTIONS.
 _NOTHING = "If the radio is lost: nothing happens, and the mission goes on with no pilot"
 _BATTERY_NAMES = ("FS_LOW_ACT", "FS_CRT_ACT", "LOW_VOLT", "LOW_MAH", "CRT_VOLT", "CRT_MAH", "CAPACITY")
-_LOW_SHARE = 0.15  # of the capacity: below Offboard's own reserve, so that Offboard acts first
+_LOW_SHARE = 0.15  # This share of the capacity is below Offboard's own reserve, so that Offboard acts first.
 
 
 def battery_parameters(batteries: tuple[int, ...]) -> list[str]:
@@ -97,7 +99,10 @@ def judge(setting: Setting) -> list[Advice]:
 
 
 def _mistaken_quadplane(setting: Setting) -> list[Advice]:
-    """Its modes have other numbers than a copter's, and a plane's take-off would not be vertical."""
+    """Refuse a QuadPlane that was taken for a copter or a plane.
+
+    Its modes have other numbers than a copter's, and a plane's take-off would not be vertical.
+    """
     if not setting.parameters.get("Q_ENABLE"):
         return []
     if setting.is_fixed_wing:

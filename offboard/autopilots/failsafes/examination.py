@@ -1,4 +1,4 @@
-"""Reads from a vehicle what its failsafes depend on, and judges them."""
+"""This module reads from a vehicle what its failsafes depend on, and judges them."""
 
 import dataclasses
 
@@ -26,14 +26,14 @@ class Examination:
 
     @property
     def is_simulated(self) -> bool:
-        """Ask this only after `read`. A vehicle that does not say counts as real."""
+        """Tell whether the vehicle is simulated. Ask only after `read`. One that does not say counts as real."""
         return is_simulated_sensor(self._autopilot.parameters.get(ACCELEROMETER_ID[self._autopilot.name], 0))
 
     async def read(self) -> None:
         autopilot = self._autopilot
         names = [ACCELEROMETER_ID[autopilot.name], *autopilot.checklist.judged]
         await self._read_missing(names if self._is_px4 else [*names, *ardupilot.battery_parameters((0,))])
-        if self._is_px4 and not self.is_simulated:  # SITL has no serial ports, and forwards on its own
+        if self._is_px4 and not self.is_simulated:  # SITL has no serial ports, and forwards on its own.
             await self._read_missing(list(px4.PORT_PARAMETERS))
 
     async def judge(self) -> list[Advice]:
@@ -57,10 +57,10 @@ class Examination:
         return px4.judge_landing(self._setting(), self._sees_ground) if self._is_px4 else []
 
     def prearm_bit_says_nothing(self) -> bool:
-        """Whether a clear bit is no sign of a failing check."""
+        """Tell whether the pre-arm bit may be clear although no check fails."""
         if not self._is_px4:
             return self._skips_checks()
-        # It speaks only of the present mode, and we arm in another.
+        # PX4's bit speaks only of the present mode, and we arm in another.
         state = self._autopilot.state
         return state.mode is Mode.OTHER and (state.mode_name == "Mission" or not self._has_radio())
 
@@ -111,13 +111,14 @@ class Examination:
 
 
 async def _has_items(link: Link, kind: int) -> bool:
-    """Whether it stores a mission or a fence. True if it does not say."""
+    """Tell whether the vehicle stores any items of this kind, mission or fence. No answer counts as yes."""
     target = link.system_id, link.component_id
     with link.expecting("MISSION_COUNT", lambda count: count.mission_type == kind) as counts:
         for _ in range(_COUNT_ATTEMPTS):
             link.send(mavlink.MAVLink_mission_request_list_message(*target, kind))
             if (count := await counts.next(_COUNT_TIMEOUT_S + 2 * link.latency_s)) is not None:
-                # Or it would wait for us to fetch them, and be busy for everyone else meanwhile.
+                # Unless the transfer is ended, the autopilot waits for us to fetch the items, and is busy for
+                # everyone else.
                 ending = (
                     mavlink.MAV_MISSION_OPERATION_CANCELLED if count.count else mavlink.MAV_MISSION_ACCEPTED
                 )

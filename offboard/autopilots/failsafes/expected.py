@@ -1,4 +1,4 @@
-"""Tells of the parameters that were not answered, and for which a default therefore stands in.
+"""This module warns of the parameters that were not answered, for which a default therefore stands in.
 
 A release may rename one, and a poor link may lose one. A flight without those that decide a return is refused instead.
 """

@@ -1,4 +1,7 @@
-"""PX4's failsafes, after src/modules/commander/failsafe. Of several at once, it takes the gravest action."""
+"""This module judges PX4's failsafes, following src/modules/commander/failsafe.
+
+Of several failsafes at once, PX4 takes the gravest action.
+"""
 
 from offboard.autopilots.failsafes.advice import (
     NO_RADIO,
@@ -15,7 +18,8 @@ from offboard.autopilots.failsafes.advice import (
 from offboard.autopilots.failsafes.vtol import judge_px4, returns_by_mission
 from offboard.autopilots.versions import px4_checks_for_a_radio
 
-# Further failsafes that can stop the motors: when each acts, the value that does so, and the value that lands.
+# These further failsafes can stop the motors. Each has when it acts, the value that stops them, and the value that
+# lands.
 _TERMINATIONS = {
     "COM_GNSSLOSS_ACT": ("If a GPS receiver fails", 3, 2),
     "COM_ARM_ODID": ("If its Remote ID fails", 5, 4),
@@ -60,14 +64,14 @@ _OFFBOARD_LOSS = dict(enumerate((*_STICK_MODES, "Return", "Land", "Hold", "Termi
 # NAV_RCL_ACT 7, "Hold (no failsafe)", acts only in the pilot's modes. In ours it does nothing.
 _LINK_LOSS = {1: "Hold", 2: "Return", 3: "Land", 5: "Terminate", 6: "Disarm"}
 _LOW_BATTERY = {1: "Return", 2: "Land", 3: "Return, and Land when it is nearly empty"}
-_OFFBOARD_EXCEPTED = 1 << 2  # in COM_RCL_EXCEPT
-_OFFBOARD_OVERRIDE = 1 << 1  # in COM_RC_OVERRIDE
+_OFFBOARD_EXCEPTED = 1 << 2  # This is a bit of COM_RCL_EXCEPT.
+_OFFBOARD_OVERRIDE = 1 << 1  # This is a bit of COM_RC_OVERRIDE.
 _STICKS_IGNORED = "Moving the sticks does not end Offboard, only the mode switch does"
-_STICKS_DISABLED = 4  # COM_RC_IN_MODE
-_FENCE_HOLDS, _FENCE_RETURNS, _FENCE_TERMINATES, _FENCE_LANDS = 2, 3, 4, 5  # GF_ACTION
-_ONBOARD = 2  # MAV_n_MODE
+_STICKS_DISABLED = 4  # This is a value of COM_RC_IN_MODE.
+_FENCE_HOLDS, _FENCE_RETURNS, _FENCE_TERMINATES, _FENCE_LANDS = 2, 3, 4, 5  # These are values of GF_ACTION.
+_ONBOARD = 2  # This is a value of MAV_n_MODE.
 _STATION_OR_COMPANION = (0, 1, _ONBOARD, 5, 7, 11, 13)  # The others are for a display, a gimbal and the like.
-_NO_GROUND_ABORTS = 1 << 0  # in FW_LND_ABORT
+_NO_GROUND_ABORTS = 1 << 0  # This is a bit of FW_LND_ABORT.
 
 
 def judge(setting: Setting) -> list[Advice]:
@@ -92,7 +96,7 @@ def wants_stored_fence(setting: Setting) -> bool:
 
 
 def judge_camera_route(setting: Setting) -> list[Advice]:
-    """A MAVLink camera takes its commands itself, so PX4 must pass them on."""
+    """Warn of onboard ports that do not forward, since a MAVLink camera needs PX4 to pass its commands on."""
     known = setting.parameters
     return [
         Advice(
@@ -108,7 +112,7 @@ def judge_camera_route(setting: Setting) -> list[Advice]:
 
 
 def judge_landing(setting: Setting, has_distance_sensor: bool) -> list[Advice]:
-    """An aeroplane's stored landing, which by default looks for the ground with a distance sensor."""
+    """Warn if an aeroplane's stored landing looks for the ground, as by default, with no distance sensor."""
     known = setting.parameters
     if has_distance_sensor or not (
         known.get("FW_LND_USETER") and int(known.get("FW_LND_ABORT", 0)) & _NO_GROUND_ABORTS
@@ -119,7 +123,7 @@ def judge_landing(setting: Setting, has_distance_sensor: bool) -> list[Advice]:
 
 
 def _text_route(setting: Setting) -> list[Advice]:
-    """PX4 passes a message from one port to another only if both forward."""
+    """Warn if our text cannot reach the ground station: PX4 passes it between ports only if both forward."""
     known = setting.parameters
     names = [
         f"MAV_{port}_FORWARD"
@@ -136,7 +140,7 @@ def _text_route(setting: Setting) -> list[Advice]:
 
 
 def _as_flown(setting: Setting, action: str) -> str:
-    """Hold and Return need a global position."""
+    """Give the action that PX4 would really take: with no global position, Hold and Return become Land."""
     return (
         "Land"
         if setting.indoors and not setting.has_origin and action.startswith(("Hold", "Return"))
@@ -232,7 +236,7 @@ def _radio_loss(setting: Setting) -> Advice:
     if not setting.has_radio:
         falls = f". Once one is, losing it stops the motors (NAV_RCL_ACT is {action})" * (action in _FALLS)
         return Advice("warning", f"{NO_RADIO}, and PX4 arms anyway: switch yours on{falls}")
-    if action in _FALLS:  # an exception for Offboard would still leave the take-off and the ending
+    if action in _FALLS:  # An exception for Offboard would still leave the take-off and the ending.
         text = f"If the radio is lost: the motors stop and it falls (NAV_RCL_ACT is {action})"
         return advise_return(setting, "hazard", text, "NAV_RCL_ACT", (2, "Return"), 3)
     if excepted & _OFFBOARD_EXCEPTED:
@@ -241,7 +245,7 @@ def _radio_loss(setting: Setting) -> Advice:
     if action == "nothing":
         text = "If the radio is lost: nothing happens, and the mission goes on with no pilot"
         return advise_return(setting, "warning", text, "NAV_RCL_ACT", (2, "Return"), 3)
-    # We fall silent when it takes over, so the loss of setpoints follows.
+    # We fall silent when the failsafe takes over, so the loss of setpoints follows.
     last = max(action, _action_without_setpoints(setting, has_radio=False), key=_BY_GRAVITY.index)
     if last != action:
         text = f"If the radio is lost: {action}, and then {last} because our setpoints stop"

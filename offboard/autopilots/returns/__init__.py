@@ -1,1 +1,1 @@
-"""Where each firmware's own return goes, by its parameters, its rally points and its stored mission."""
+"""This package predicts where each firmware's own return goes, from its parameters and its stored items."""

@@ -1,4 +1,7 @@
-"""ArduCopter's, ArduPlane's and a QuadPlane's returns, after their modes, AP_Rally and AP_Mission."""
+"""This module predicts ArduCopter's, ArduPlane's and a QuadPlane's returns, following their source.
+
+That source is each vehicle's modes, AP_Rally and AP_Mission.
+"""
 
 import math
 from collections.abc import Mapping
@@ -24,13 +27,13 @@ from offboard.planning.destinations import HOME, STORED_LANDING, Destination, Fo
 from offboard.vectors import Vec, add, add_scaled, dot, sub
 from offboard.world.fence import breach
 
-# The values of RTL_AUTOLAND that land.
+# These values of RTL_AUTOLAND land.
 THEN_LANDING, STRAIGHT_TO_LANDING, BY_RETURN_PATH = 1, 2, 4
 _LEAST_HEIGHT_M = 0.3  # RTL_ALT_MIN
 _LOADED_SPACINGS = 19  # Once nothing is pending, it has the ground's heights for so far round home.
 _LEAST_CONE_SLOPE = 0.5  # A shallower cone counts as none.
-_ALWAYS_QRTL = 3  # in Q_RTL_MODE
-# The failsafes that fly a stored landing without a return, and the values at which they do.
+_ALWAYS_QRTL = 3  # This is a value of Q_RTL_MODE.
+# These failsafes, at these values, fly a stored landing without a return.
 _COPTER_LANDS = dict.fromkeys(("BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT", "FS_THR_ENABLE", "FS_GCS_ENABLE"), (6,))
 _PLANE_LANDS = dict.fromkeys(("BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT"), (2, 4, 6))
 _QUADPLANE_LANDS = dict.fromkeys(_PLANE_LANDS, (2,))
@@ -43,7 +46,7 @@ class Rally:
     includes_home: bool = True  # RALLY_INCL_HOME
 
     def chosen(self, position: Vec, home: Vec) -> Place | None:
-        """The point that a return goes to instead of home."""
+        """Give the rally point that a return goes to, or None if it goes home."""
         if not self.points:
             return None
         distance_m, point = min((level_m(position, each.at(home)), each) for each in self.points)
@@ -115,7 +118,7 @@ class PlaneReturn:
 
 @dataclass(frozen=True)
 class QuadPlaneReturn:
-    """QRTL. On the wing it makes for its height at once, from above too."""
+    """A QuadPlaneReturn predicts QRTL. On the wing, that makes for its height at once, from above too."""
 
     height_m: float  # RTL_ALTITUDE
     last_height_m: float  # Q_RTL_ALT, or else a rally point's own
@@ -133,12 +136,12 @@ class QuadPlaneReturn:
 
 
 def by_stored(places: list[Place], position: Vec, home: Vec) -> Destination:
-    """Auto flies to the first of these on a slope, and does not climb first."""
+    """Give the return along these stored places. Auto flies to the first on a slope, and does not climb first."""
     return along(STORED_LANDING, approach_by(places, home), position[2], places[-1].command in LANDINGS)
 
 
 def nearest_landing(mission: Places, position: Vec, home: Vec) -> list[Place]:
-    """The sequence whose marker is nearest. A marker with no place counts as at its first item."""
+    """Give the landing sequence whose marker is nearest. A marker with no place counts as at its first item."""
     sequences = [
         (math.dist((marker if marker.position else places[0]).at(home), position), places)
         for index, marker in enumerate(mission)
@@ -148,7 +151,7 @@ def nearest_landing(mission: Places, position: Vec, home: Vec) -> list[Place]:
 
 
 def return_path(mission: Places, position: Vec, home: Vec) -> list[Place]:
-    """The mission from the end of the nearest leg between a DO_RETURN_PATH_START and its landing."""
+    """Give the mission from the end of the nearest leg between a DO_RETURN_PATH_START and its landing."""
     joins = []
     for start, marker in enumerate(mission):
         if marker.command != RETURN_PATH_START:
@@ -179,7 +182,7 @@ def _metres(known: Mapping[str, float], name: str, in_centimetres: str) -> float
 
 
 def _copter(facts: Facts) -> CopterReturn:
-    """It passes over a rally point that its fence forbids."""
+    """Make ArduCopter's rule, which passes over a rally point that its fence forbids."""
     known = facts.parameters
     points = tuple(
         each for each in facts.rally if each.position and not breach(facts.own_fence, each.position)
@@ -218,7 +221,7 @@ def _lands_by(actions: Mapping[str, tuple[int, ...]], parameters: Mapping[str, f
 def _with_landing(
     rule: ReturnRule, facts: Facts, actions: Mapping[str, tuple[int, ...]], joins_path: bool = False
 ) -> list[ReturnRule]:
-    """The return, and the way of a failsafe that goes straight to the stored landing."""
+    """Give the return's rule, and that of any failsafe that goes straight to the stored landing."""
 
     def straight_to_landing(position: Vec, home: Vec) -> Destination:
         places = return_path(facts.mission, position, home) if joins_path else []
@@ -229,7 +232,7 @@ def _with_landing(
 
 
 def _quadplane_failsafes(facts: Facts) -> list[ReturnRule]:
-    """They choose RTL, which is a plane's until Q_RTL_MODE turns it into QRTL."""
+    """Give a QuadPlane's failsafe rules. They choose RTL, which is a plane's unless Q_RTL_MODE makes it QRTL."""
     mode = facts.parameters["Q_RTL_MODE"]
     first = _quadplane(facts) if mode == _ALWAYS_QRTL else _plane(facts)
     return [*_with_landing(first, facts, _QUADPLANE_LANDS), *[_quadplane(facts)] * (0 < mode < _ALWAYS_QRTL)]

@@ -1,11 +1,10 @@
-"""Notices that a ground station has replaced the stored mission or the rally points."""
+"""This module notices that a ground station has replaced the stored mission or the rally points."""
 
 from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
 
-_IDS = slice(
-    6, 18
-)  # of the mission, fence and rally points in MISSION_CURRENT, which our dialect ends before
+# These bytes of MISSION_CURRENT identify the mission, fence and rally points. Our dialect ends before them.
+_IDS = slice(6, 18)
 _UPLOADED = "Flight plan received"  # ArduPilot says this on every link.
 
 
@@ -26,7 +25,7 @@ class StoreChanges:
 
     @property
     def is_rejected(self) -> bool:
-        """Whether PX4 says that it would not fly its mission. Past the first item it may say so wrongly."""
+        """Tell whether PX4 says that it would not fly its mission. Past the first item it may say so wrongly."""
         current = self._link.latest("MISSION_CURRENT")
         return current is not None and (current.mission_state, current.seq) == (
             mavlink.MISSION_STATE_NO_MISSION,
@@ -41,7 +40,7 @@ class StoreChanges:
         self._summary = summary
 
     def _on_ack(self, message: Message) -> None:
-        """The end of an upload is heard where a router shares the port."""
+        """Count the end of an upload, which is heard where a router shares the port."""
         self.count += message.type == mavlink.MAV_MISSION_ACCEPTED
 
     def _on_parameter(self, message: Message) -> None:

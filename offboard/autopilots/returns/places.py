@@ -1,4 +1,4 @@
-"""Stored items in the mission's frame, and what the firmwares' rules do alike with them."""
+"""This module puts stored items in the mission's frame, and has what the firmwares' return rules share."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -28,9 +28,9 @@ _ABOVE_TERRAIN = (mavlink.MAV_FRAME_GLOBAL_TERRAIN_ALT, mavlink.MAV_FRAME_GLOBAL
 
 
 class Place(NamedTuple):
-    """A stored item. A height above terrain that is not known is taken as one above home."""
+    """A Place is a stored item in our frame. Where the terrain is unknown, a height above it counts from home."""
 
-    number: int  # among the stored items, from 1
+    number: int  # The stored items are numbered from 1.
     command: int
     position: Vec | None
     above_home: bool = True  # Its height then moves with home, at each arming.
@@ -56,7 +56,10 @@ def placed(
     loiter_m: float,
     terrain: Terrain | None = None,
 ) -> Places:
-    """`loiter_m` is the radius of a loiter that names none. It is zero for a vehicle that hovers instead."""
+    """Put stored items in the mission's frame.
+
+    `loiter_m` is the radius of a loiter that names none. It is zero for a vehicle that hovers instead.
+    """
     places: list[Place] = []
     last: Vec | None = None
     for number, item in enumerate(items, 1):
@@ -79,7 +82,7 @@ def placed(
 
 
 def own_landings(landings: Sequence[Landing], loiter_m: float) -> Places:
-    """The mission that is stored for a plan's landings: for each a marker, and then its items."""
+    """Give the mission that is stored for a plan's landings: for each a marker, and then its items."""
     items = (item for each in landings for item in (LandingItem(LAND_START, (), None), *each))
     return tuple(
         Place(
@@ -94,7 +97,7 @@ def own_landings(landings: Sequence[Landing], loiter_m: float) -> Places:
 
 
 def onward(mission: Places, start: int) -> Iterator[Place]:
-    """The places that are flown from that index on, up to a landing."""
+    """Give the places that are flown to from the index `start` on, up to a landing."""
     for place in mission[start:]:
         if place.is_flown_to:
             yield place
@@ -107,7 +110,7 @@ def approach_by(places: Sequence[Place], home: Vec) -> tuple[ApproachPoint, ...]
 
 
 def along(name: str, points: tuple[ApproachPoint, ...], cruise_height_m: float, lands: bool) -> Destination:
-    """A return that makes for the first of these points, and goes on by the others."""
+    """Give a return that makes for the first of these points, and goes on by the others."""
     first = points[0]
     return Destination(name, first.position, cruise_height_m, lands, first.circle_m, points[1:] or points)
 

@@ -1,4 +1,4 @@
-"""PX4's return, after rtl.cpp and its four modes in src/modules/navigator."""
+"""This module predicts PX4's return, following rtl.cpp and its four modes in src/modules/navigator."""
 
 import math
 from collections.abc import Mapping
@@ -20,7 +20,7 @@ from offboard.autopilots.versions import Version, is_at_least
 from offboard.planning.destinations import HERE, HOME, STORED_LANDING, ApproachPoint, Destination
 from offboard.vectors import ZERO, Vec, add, add_scaled, dot, sub, unit
 
-# The values of RTL_TYPE.
+# These are the values of RTL_TYPE.
 HOME_OR_RALLY, NOT_HOME, MISSION_PATH, NEAREST, SHORTER_MISSION_PATH, RALLY_ONLY = range(6)
 _NEARER_BY_M = 2.0  # A later choice must beat an earlier one by this much.
 _APART_FROM_HOME_M = 10.0  # A rally point any nearer only describes the approach to home.
@@ -38,7 +38,7 @@ class Px4Return:
     arrived_m: float = 0.0  # NAV_ACC_RAD
     rally: Places = ()
     mission: Places = ()  # It is empty if PX4 has rejected it.
-    current: int = 0  # the index of the mission's current item
+    current: int = 0  # This is the index of the mission's current item.
     skews_final: bool = False  # A fixed-wing on 1.17 does not keep to its landing's last leg.
     # From 1.18 on, a return by the mission's path goes straight home without one, and waits there if told to.
     ends_path_at_home: bool = False
@@ -74,7 +74,10 @@ class Px4Return:
     def _as_flown(
         self, points: tuple[ApproachPoint, ...], before: tuple[Vec, ...] = ()
     ) -> tuple[ApproachPoint, ...]:
-        """1.17 aims its final from the last setpoint but one, and circles down where there was none."""
+        """Give the landing as PX4 flies it.
+
+        1.17 aims its final from the last setpoint but one, and circles down where there was none.
+        """
         if not self.skews_final:
             return points
         *way, touchdown = points
@@ -83,11 +86,11 @@ class Px4Return:
             return *way, touchdown._replace(circle_m=self.circle_m)
         end, last = touchdown.position, setpoints[-1]
         outward = unit((setpoints[-2][0] - end[0], setpoints[-2][1] - end[1], 0.0), ZERO)
-        east, north, _ = add_scaled(end, outward, dot(sub(last, end), outward))  # where it joins that line
+        east, north, _ = add_scaled(end, outward, dot(sub(last, end), outward))  # It joins that line here.
         return *way, ApproachPoint((east, north, last[2])), touchdown
 
     def _landing_start(self) -> int | None:
-        """The index at which the mission's first landing begins. Without a marker, that is its touchdown."""
+        """Give the index at which the mission's first landing begins. Without a marker, that is its touchdown."""
         start = None
         for index, place in enumerate(self.mission):
             if place.command == LAND_START and start is None:
@@ -107,7 +110,7 @@ class Px4Return:
         return min(max(cone_m, 2 * self.arrived_m), self.height_m)
 
     def _by_mission(self, position: Vec, home: Vec, onwards: bool) -> Destination:
-        """It joins the stored mission at the nearest item, and does not climb first."""
+        """Give a return along the stored mission, which PX4 joins at the nearest item without climbing first."""
         flown = tuple(place for place in self.mission if place.is_flown_to)
         joins = [n for n, place in enumerate(flown) if not (self.circle_m and place.command in LANDINGS)]
         if not joins:
@@ -130,7 +133,10 @@ class Px4Return:
 
 @dataclass(frozen=True)
 class HoveringReturn:
-    """A VTOL's. By the stored mission, it waits for good for a transition that PX4 itself refuses in a return."""
+    """A HoveringReturn predicts a PX4 VTOL's return from a hover.
+
+    A return by the stored mission waits for good for a transition, which PX4 itself refuses in a return.
+    """
 
     rule: Px4Return
 
@@ -144,7 +150,7 @@ class HoveringReturn:
 def kind_of(parameters: Mapping[str, float], version: Version | None) -> int:
     kind = int(parameters["RTL_TYPE"])
     is_known = kind < RALLY_ONLY or not version or version.series > (1, 17) or version.stage
-    return kind if is_known else HOME_OR_RALLY  # which is what a release does with a value that it lacks
+    return kind if is_known else HOME_OR_RALLY  # A release treats a value that it lacks as the default.
 
 
 def _uses_mission(parameters: Mapping[str, float], version: Version | None) -> bool:
@@ -183,7 +189,10 @@ def _fixed_wing(facts: Facts) -> Px4Return:
 
 
 def _vtol_on_wing(facts: Facts) -> Px4Return:
-    """RTL_APPR_FORCE rules out every place without a stored approach, and leaves the mission's landing."""
+    """Make a VTOL's rule on the wing.
+
+    RTL_APPR_FORCE rules out every place without a stored approach, and leaves the mission's landing.
+    """
     rule = replace(_fixed_wing(facts), skews_final=False)
     is_forced = facts.parameters.get("RTL_APPR_FORCE") and rule.kind in (HOME_OR_RALLY, NOT_HOME, NEAREST)
     return replace(rule, kind=NOT_HOME, rally=()) if is_forced else rule

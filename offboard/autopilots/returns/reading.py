@@ -1,4 +1,4 @@
-"""Reads from a vehicle what its return depends on, and makes the rule of it."""
+"""This module reads from a vehicle what its return depends on, and makes the return's rule from that."""
 
 import math
 from collections.abc import Sequence
@@ -21,22 +21,22 @@ from offboard.world.fence import Fence
 from offboard.world.terrain import Terrain
 
 _TRIES, _PAUSE_S = 3, 3.0  # An autopilot takes up to 8 s to give up somebody's broken transfer.
-_USUAL_SPACING_M, _REPORTS_WITHIN_S = 100.0, 2.0  # of ArduPilot's terrain
+_USUAL_SPACING_M, _REPORTS_WITHIN_S = 100.0, 2.0  # These are for ArduPilot's terrain.
 _APPROACH = mavlink.MAV_CMD_NAV_LOITER_TO_ALT
 _WITH_FOLLOWING = ("RNGFND1_TYPE", "WP_RFND_USE", "WPNAV_RFND_USE")
 
 
 class Stored(NamedTuple):
-    """What a return may use. The mission is left out where nothing would fly it."""
+    """Stored holds the items that a return may use. The mission is left out where nothing would fly it."""
 
     rally: tuple[MissionItem, ...] = ()
     mission: tuple[MissionItem, ...] = ()
-    edition: tuple[float, ...] = ()  # as it was just before the items were read
-    following: Following | None = None  # of a return that keeps its height above the ground
+    edition: tuple[float, ...] = ()  # This is `edition()` from just before the items were read.
+    following: Following | None = None  # This is set if the return keeps its height above the ground.
 
 
 class Site(NamedTuple):
-    """What puts stored items in a frame whose zero height is `home_amsl_m`."""
+    """A Site has what is needed to put stored items in a frame whose zero height is `home_amsl_m`."""
 
     to_local: ToLocal
     home_amsl_m: float
@@ -45,7 +45,7 @@ class Site(NamedTuple):
 
 
 async def read_stored(autopilot: Autopilot) -> Stored:
-    """VehicleError, with the cure, unless all that decides the return can be read."""
+    """Read all that decides the return, or raise VehicleError with the cure."""
     for attempt in range(_TRIES):
         if attempt:
             await autopilot.clock.sleep(_PAUSE_S)
@@ -65,7 +65,7 @@ async def read_rally(autopilot: Autopilot) -> tuple[MissionItem, ...]:
 
 
 def edition(autopilot: Autopilot) -> tuple[float, ...]:
-    """A value that changes whenever the stored items must be read again."""
+    """Give a value that changes whenever the stored items must be read again."""
     kinds = (autopilot.parameters.get(name, 0) for name in ("RTL_TYPE", "RTL_ALT_TYPE"))
     return autopilot.store_changes.count, _uses_mission(autopilot), *kinds
 
@@ -73,14 +73,14 @@ def edition(autopilot: Autopilot) -> tuple[float, ...]:
 def return_rule(
     autopilot: Autopilot, stored: Stored, site: Site, landings: Sequence[Landing] = ()
 ) -> ReturnRule:
-    """`landings` are about to replace the stored mission."""
+    """Give the rule of the autopilot's return. Any `landings` are about to replace the stored mission."""
     return autopilot.returns.rule(_accepted(autopilot, stored, site, landings))
 
 
 def settings_with_return(
     autopilot: Autopilot, stored: Stored, site: Site, landings: Sequence[Landing] = ()
 ) -> ModeSettings:
-    """The settings of its modes, with the rule of its return in each form."""
+    """Give the settings of the autopilot's modes, with the rule of its return in each form."""
     settings, returns = autopilot.mode_settings(), autopilot.returns
     facts = _accepted(autopilot, stored, site, landings)
     if settings.in_hover and returns.in_hover:
@@ -91,7 +91,7 @@ def settings_with_return(
 def failsafe_rules(
     autopilot: Autopilot, stored: Stored, site: Site, landings: Sequence[Landing] = ()
 ) -> list[ReturnRule]:
-    """Each way that a failsafe may take. A mission that PX4 rejects counts, since each arming judges it anew."""
+    """Give each way that a failsafe may take. A mission that PX4 rejects counts: each arming judges it anew."""
     return autopilot.returns.by_failsafes(_facts(autopilot, stored, site, landings))
 
 
@@ -117,7 +117,11 @@ async def _read(autopilot: Autopilot) -> Stored:
 
 
 async def _following(autopilot: Autopilot) -> Following | None:
-    """It is counted on only with all of its own heights loaded. A rangefinder may be out of range."""
+    """Find out whether ArduCopter's return follows the terrain.
+
+    That is counted on only with all of its own heights loaded, and not by a rangefinder, which may be out of
+    range.
+    """
     known, link, place = autopilot.parameters, autopilot.link, autopilot.state.home or autopilot.state.origin
     if known.get("RTL_ALT_TYPE") != 1:
         return None
@@ -135,7 +139,7 @@ async def _following(autopilot: Autopilot) -> Following | None:
 
 
 async def _require(autopilot: Autopilot, parameters: Sequence[Names]) -> None:
-    """Each is given by all the names that it has had."""
+    """Read these parameters, each given by all the names that it has had. Raise LinkError if one is missing."""
 
     def missing() -> list[Names]:
         return [names for names in parameters if autopilot.parameters.keys().isdisjoint(names)]
@@ -150,7 +154,7 @@ def _uses_mission(autopilot: Autopilot) -> bool:
 
 
 def _accepted(autopilot: Autopilot, stored: Stored, site: Site, landings: Sequence[Landing]) -> Facts:
-    """Without a mission that PX4 says it would not fly."""
+    """Give the facts, leaving out a mission that PX4 says it would not fly."""
     facts = _facts(autopilot, stored, site, landings)
     is_rejected = autopilot.name == "px4" and autopilot.store_changes.is_rejected and not landings
     return facts._replace(mission=()) if is_rejected else facts

@@ -1,4 +1,4 @@
-"""The ways that an autopilot flies with nobody attending, and the parameters that change them."""
+"""This module lists the ways that an autopilot flies with nobody attending, and the parameters that change them."""
 
 import cmath
 from collections.abc import Callable, Sequence
@@ -11,9 +11,10 @@ from offboard.autopilots.returns.px4 import Px4Return
 from offboard.planning.destinations import HERE, Destination, ReturnRule
 from offboard.vectors import Vec
 
-_PX4_HOLDS = {"COM_OBL_RC_ACT": (5, 3), "NAV_RCL_ACT": (1, 2), "NAV_DLL_ACT": (1, 2)}  # Hold, and then Return
-_HEARTBEAT_FAILSAFES = (1, 2)  # of FS_GCS_ENABL: the others do not act in Guided
-_RETURNS = 1  # FS_LONG_ACTN
+# Each has the value for Hold, and then the value for Return.
+_PX4_HOLDS = {"COM_OBL_RC_ACT": (5, 3), "NAV_RCL_ACT": (1, 2), "NAV_DLL_ACT": (1, 2)}
+_HEARTBEAT_FAILSAFES = (1, 2)  # The other values of FS_GCS_ENABL do not act in Guided.
+_RETURNS = 1  # This is a value of FS_LONG_ACTN.
 _HEIGHTS = {  # These are the names of the return height, each with its unit in metres.
     Px4Return: {"RTL_RETURN_ALT": 1.0},
     CopterReturn: {"RTL_ALT_M": 1.0, "RTL_ALT": 0.01},
@@ -26,15 +27,19 @@ class Unattended(NamedTuple):
     what: str  # This is the subject of a sentence.
     rule: ReturnRule
     cure: str = ""  # This does away with the way altogether.
-    at_height: Callable[[float], tuple[ReturnRule, str]] | None = None  # the rule then, and how to set that
+    # This gives the rule for another return height, and the words for how to set that.
+    at_height: Callable[[float], tuple[ReturnRule, str]] | None = None
 
 
 def unattended_ways(
     autopilot: Autopilot, returns: Sequence[ReturnRule], guided_from: Vec
 ) -> list[Unattended]:
-    """`returns` are the failsafes' own. `guided_from` is where Offboard gets the vehicle."""
+    """List the ways that the autopilot may fly after a failsafe, or when setpoints stop.
+
+    `returns` are the failsafes' own. `guided_from` is where Offboard gets the vehicle.
+    """
     ways = [
-        Unattended("After a failsafe, its own return", each, at_height=_raising(autopilot, each))
+        Unattended("After a failsafe, its own return", each, at_height=_at_other_height(autopilot, each))
         for each in returns
     ]
     if not autopilot.has_wing:  # It stops, as its return does first.
@@ -60,12 +65,14 @@ def unattended_ways(
 
 
 def takeoff_end(autopilot: Autopilot, home: Vec) -> Vec:
-    """About where ArduPlane's take-off ends, which goes the way that the vehicle points."""
+    """Give roughly where ArduPlane's take-off ends, which goes the way that the vehicle points."""
     ahead = cmath.rect(autopilot.parameters.get("TKOFF_DIST", 0.0), autopilot.state.heading_rad)
     return home[0] + ahead.real, home[1] + ahead.imag, home[2]
 
 
-def _raising(autopilot: Autopilot, rule: ReturnRule) -> Callable[[float], tuple[ReturnRule, str]] | None:
+def _at_other_height(
+    autopilot: Autopilot, rule: ReturnRule
+) -> Callable[[float], tuple[ReturnRule, str]] | None:
     if not isinstance(rule, Px4Return | CopterReturn | PlaneReturn | QuadPlaneReturn):
         return None
     name, unit_m = next(each for each in _HEIGHTS[type(rule)].items() if each[0] in autopilot.parameters)
