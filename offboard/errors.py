@@ -1,8 +1,8 @@
-"""The errors a user can cause or cure. Their messages are shown as they are, with no traceback."""
+"""This module has the errors that a user can cause or cure. Their messages are shown with no traceback."""
 
 
 class OffboardError(Exception):
-    """Base of every expected error. `exit_status` is what the command line exits with."""
+    """Every expected error is an OffboardError. `exit_status` is what the command line exits with."""
 
     exit_status = 1
 

@@ -1,4 +1,4 @@
-"""Latitude and longitude to metres east and north, the ways the autopilots do it."""
+"""This module converts latitude and longitude to metres east and north, in the ways that the autopilots do."""
 
 import math
 from typing import NamedTuple, Protocol
@@ -7,19 +7,19 @@ from typing import NamedTuple, Protocol
 class GeoPoint(NamedTuple):
     lat_deg: float
     lon_deg: float
-    amsl_m: float | None = None  # height above mean sea level, where known
+    amsl_m: float | None = None  # This is the height above mean sea level, where known.
 
 
 class Projection(Protocol):
     def to_local(self, lat_deg: float, lon_deg: float) -> tuple[float, float]:
-        """Metres east and north of the origin."""
+        """Give the metres east and north of the origin."""
 
     def to_geo(self, east_m: float, north_m: float) -> tuple[float, float]:
-        """Latitude and longitude in degrees."""
+        """Give the latitude and longitude in degrees."""
 
 
 class AzimuthalEquidistant:
-    """PX4's map, and the one every mission's own frame uses."""
+    """This projection is PX4's map, and the one that every mission's own frame uses."""
 
     RADIUS_M = 6_371_000.0
 
@@ -53,7 +53,7 @@ class AzimuthalEquidistant:
 
 
 class MidLatitude:
-    """ArduPilot's map: degrees scaled to metres, longitude by the cosine of the mean latitude."""
+    """This projection is ArduPilot's map. It scales degrees to metres, longitude by the mean latitude's cosine."""
 
     METRES_PER_DEGREE = 111_318.84502145034
 

@@ -1,4 +1,4 @@
-"""Simulated wind, for the preview and the built-in simulator."""
+"""This module describes simulated wind, for the preview and the built-in simulator."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ MOST_WIND_MPS = 100.0
 
 @dataclass(frozen=True)
 class Wind:
-    """The air's velocity, east-north-up in m/s, between two times."""
+    """A Wind is the air's velocity, east, north and up in m/s, between two times."""
 
     velocity: Vec = ZERO
     from_s: float = 0.0

@@ -1,4 +1,4 @@
-"""Puts what the user gave into a message, short and safe to print."""
+"""This module puts what the user gave into a message, short and safe to print."""
 
 import difflib
 from collections.abc import Iterable, Sequence
@@ -11,7 +11,7 @@ def listed(names: Sequence[str], most: int = 5) -> str:
 
 
 def quoted(value: object) -> str:
-    """A value from a file, short and safe to print."""
+    """Give a value from a file in a form that is short and safe to print."""
     if isinstance(value, dict | list):
         return "a list" if isinstance(value, list) else "a set of keys"
     if value is None:
@@ -22,13 +22,13 @@ def quoted(value: object) -> str:
 
 
 def printable(name: str) -> str:
-    """A name from a file, on one line and without terminal escapes."""
+    """Give a name from a file on one line, and without terminal escapes."""
     kept = (c if c.isprintable() or c in _JOINERS else " " for c in name[:200])
     return " ".join("".join(kept).split())
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """The nearest choice as a question, or else all of them."""
+    """Suggest the nearest choice as a question, or else list them all."""
     names = list(choices)
     nearest = difflib.get_close_matches(word[:100].lower(), names, n=1)
     return f"did you mean {nearest[0]!r}?" if nearest else f"use one of: {', '.join(names)}"

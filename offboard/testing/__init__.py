@@ -1,1 +1,1 @@
-"""Start simulated vehicles, and fly missions on them from pytest."""
+"""This package starts simulated vehicles, and flies missions on them from pytest."""

@@ -1,4 +1,4 @@
-"""What the `sitl` fixture gives a test: a way to start vehicles and fly them, whatever the target."""
+"""This module has what the `sitl` fixture gives a test: a way to start vehicles and fly them on any target."""
 
 import asyncio
 import contextlib
@@ -38,7 +38,7 @@ _PILOT_TIMEOUT_S = 10.0
 
 @dataclass(frozen=True)
 class Vehicle:
-    """A running simulated vehicle. It stays as each flight leaves it."""
+    """A Vehicle is a running simulated vehicle. It stays as each flight leaves it."""
 
     autopilot: Autopilot
     setup: Setup
@@ -47,18 +47,19 @@ class Vehicle:
     _pilot_connect: str | Transport | None
     _simulator: Simulator | None
     truth: Truth
-    _clock: Clock | None = None  # simulated time, where the test shares it
-    _listener: TruthListener | None = None  # where the truth has no link of its own, and shares the flight's
+    _clock: Clock | None = None  # This is the simulated time, where the test shares it.
+    # This is set where the truth has no link of its own, and shares the flight's.
+    _listener: TruthListener | None = None
 
     def flight(self, mission: MissionSource, **options: Any) -> Flight:
-        """A flight not yet run, for a test that steers or interrupts it. Takes `Flight`'s options."""
+        """Make a flight with `Flight`'s options but do not run it, for a test that steers or interrupts it."""
         defaults: dict[str, Any] = {"out": self.new_folder(), "wind": self.setup.wind, "report": False}
         return Flight(mission, connect=self._way(options), clock=self._clock, **defaults | options)
 
     def connect(
         self, settings: Mapping[str, Any] | None = None, **options: Any
     ) -> AbstractAsyncContextManager[Drone]:
-        """`offboard.connect`, to this vehicle."""
+        """Connect a program to this vehicle, as `offboard.connect` does."""
         defaults: dict[str, Any] = {"out": self.new_folder(), "wind": self.setup.wind, "report": False}
         return connect(self._way(options), settings, clock=self._clock, **defaults | options)
 
@@ -80,7 +81,7 @@ class Vehicle:
 
     @property
     def url(self) -> str:
-        """Gives the vehicle's link, for another process or library."""
+        """Give the URL of the vehicle's link, for another process or library."""
         if not isinstance(self._connect, str):
             raise RuntimeError("This vehicle has no URL: start it with sitl.start(with_url=True).")
         return self._connect
@@ -93,7 +94,7 @@ class Vehicle:
 
     @contextlib.asynccontextmanager
     async def pilot(self) -> AsyncIterator[Link]:
-        """A second link, on which the test can watch and command as a ground station would."""
+        """Open a second link, on which the test can watch and command as a ground station would."""
         way = self._pilot_connect
         if way is None:
             pytest.skip("This target has no second link free for a pilot.")
@@ -112,14 +113,14 @@ class Vehicle:
 
 
 class Airfield:
-    """Where one test flies. Run folders and firmware consoles go into `folder`."""
+    """An Airfield starts the vehicles of one test. Run folders and firmware consoles go into `folder`."""
 
     def __init__(self, target: Target, folder: Path, speedup: float, defaults: Path | None) -> None:
         self.autopilot = target.autopilot
         self.is_built_in = target.kind == "built-in"
         self.is_gazebo = target.kind == "gazebo"
         self.folder = folder
-        self.truth = Truth()  # of the vehicle that was started last
+        self.truth = Truth()  # This follows the vehicle that was started last.
         self._target, self._speedup, self._defaults = target, speedup, defaults
         self._flights, self._starts = itertools.count(1), itertools.count(1)
 

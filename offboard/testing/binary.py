@@ -1,4 +1,4 @@
-"""Start and stop a PX4 or ArduPilot SITL binary that the user names."""
+"""This module starts and stops a PX4 or ArduPilot SITL binary that the user names."""
 
 import contextlib
 import os
@@ -36,13 +36,13 @@ from offboard.testing.vehicle import Autopilot, Setup, Sitl, Unsupported
 from offboard.wind import CALM
 
 _BOOT_TIMEOUT_S = 60.0
-_PX4_LOCKS = Path("/tmp")  # fixed in PX4, whatever $TMPDIR says
+_PX4_LOCKS = Path("/tmp")  # This is fixed in PX4, whatever $TMPDIR says.
 
 
 class _Airframe(NamedTuple):
     binary: str
     model: str
-    defaults: str  # under Tools/autotest in ArduPilot's source
+    defaults: str  # This file is under Tools/autotest in ArduPilot's source.
 
 
 _ARDUPILOT = {
@@ -53,7 +53,7 @@ _ARDUPILOT = {
 
 
 def autopilot_of(binary: Path) -> Autopilot:
-    """Which firmware a binary is, by its name."""
+    """Tell which firmware a binary is, by its name."""
     if not (binary.is_file() and os.access(binary, os.X_OK)):
         raise InputError(f"{binary} is not an executable file. Name a px4, arducopter or arduplane binary.")
     if binary.name.startswith("px4"):
@@ -72,7 +72,7 @@ async def run_binary(
     defaults: Path | None = None,
     log: Path | None = None,
 ) -> AsyncIterator[Sitl]:
-    """Run it in a private directory and network, with its links on free UDP ports, until the block ends.
+    """Run the binary in a private directory and network, with its links on free UDP ports, until the block ends.
 
     `gazebo` gives PX4 that physics. `defaults` is ArduPilot's default parameter file.
     `log` is where to keep the console.
@@ -109,7 +109,7 @@ class _Ports(NamedTuple):
     pilot: int
     truth: int
     weather: int
-    # The firmware's own ends.
+    # These are the firmware's own ends of the links.
     firmware_first: int
     firmware_second: int
     firmware_third: int
@@ -118,8 +118,8 @@ class _Ports(NamedTuple):
 
 @contextlib.contextmanager
 def _px4_instance() -> Iterator[int]:
-    """An instance number that no running PX4 has, and that no other launcher is about to use."""
-    import fcntl  # here, as Windows lacks it and can still use the other targets
+    """Reserve an instance number that no running PX4 has, and that no other launcher is about to use."""
+    import fcntl  # Windows lacks this, and can still use the other targets.
 
     for instance in range(100):
         with contextlib.ExitStack() as stack:
@@ -139,8 +139,9 @@ def _px4(binary: Path, directory: Path, ports: _Ports, setup: Setup, gazebo: boo
     scripts = binary.resolve().parent.parent / "etc"
     if not (scripts / "init.d-posix" / "rcS").is_file():
         raise InputError(f"PX4's start-up scripts are not in {scripts}. Name the px4 in its bin directory.")
-    bytes_per_second = int(setup.parameters.get("MAV_1_RATE") or 4_000_000)  # as on a vehicle's TELEM2
-    # Found on $PATH ahead of PX4's own, which would send to the fixed ports that real vehicles use.
+    # A vehicle's TELEM2 is set up so too.
+    bytes_per_second = int(setup.parameters.get("MAV_1_RATE") or 4_000_000)
+    # This is found on $PATH ahead of PX4's own, which would send to the fixed ports that real vehicles use.
     (directory / "px4-rc.mavlink").write_text(
         f"mavlink start -x -r {bytes_per_second} -f -m onboard -u {ports.firmware_first} -o {ports.controller}\n"
         f"mavlink start -x -r 4000000 -f -u {ports.firmware_second} -o {ports.pilot}\n"

@@ -1,4 +1,4 @@
-"""The built-in simulator, with a link for the controller and one for a pilot, as real SITL has."""
+"""This module runs the built-in simulator with a link for the controller and one for a pilot, as real SITL has."""
 
 import asyncio
 import contextlib
@@ -16,7 +16,7 @@ from offboard.testing.vehicle import Autopilot, Setup, Sitl, Unsupported
 
 
 class _Splitter(Transport):
-    """Several links as one: each hears all that the simulator says."""
+    """A _Splitter joins several links into one, so that each hears all that the simulator says."""
 
     def __init__(self, transports: tuple[Transport, ...]) -> None:
         self._transports = transports
@@ -59,12 +59,12 @@ async def simulating(
         serving.cancel()
         await asyncio.wait([serving])
         if not serving.cancelled():
-            serving.result()  # its own crash explains a failed test better than the silence that followed
+            serving.result()  # Its own crash explains a failed test better than the silence that followed.
 
 
 @contextlib.asynccontextmanager
 async def run_built_in(autopilot: Autopilot, setup: Setup) -> AsyncIterator[Sitl]:
-    """Run it in this event loop at `setup.speedup`, on free UDP ports that any program can use."""
+    """Run the simulator in this event loop at `setup.speedup`, on free UDP ports that any program can use."""
     ports = free_ports(socket.SOCK_DGRAM, 2)
     transports = [make_transport(f"udpout://127.0.0.1:{port}") for port in ports]
     async with (

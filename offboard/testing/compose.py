@@ -1,4 +1,4 @@
-"""Start and stop a simulator service of docker-compose.yml."""
+"""This module starts and stops a simulator service of docker-compose.yml."""
 
 import asyncio
 import contextlib
@@ -23,7 +23,7 @@ from offboard.testing.late_wind import wind_after_takeoff
 from offboard.testing.probe import confirm_simulator, free_ports
 from offboard.testing.vehicle import Autopilot, Setup, Sitl, Unsupported
 
-# Each multicopter service, and the service that stands in for it when a fixed-wing is asked for.
+# Each multicopter service has one that stands in for it when a fixed-wing is asked for.
 _PLANES = {"px4": "px4-plane", "px4-sih": "px4-plane", "arducopter": "arduplane"}
 _CHECKOUT_FILE = Path(__file__).parents[2] / "docker-compose.yml"
 _BOOT_TIMEOUT_S = 120.0
@@ -39,7 +39,7 @@ def autopilot_of_service(service: str) -> Autopilot:
 async def run_compose(
     service: str, setup: Setup, *, file: Path | None = None, log: Path | None = None
 ) -> AsyncIterator[Sitl]:
-    """Run it as a Compose project of its own, on free loopback ports, until the block ends."""
+    """Run the service as a Compose project of its own, on free loopback ports, until the block ends."""
     autopilot = autopilot_of_service(service)
     if setup.vehicle == "vtol" and service != "px4-sih":
         raise Unsupported("Of the compose targets, only compose:px4-sih has a VTOL.")

@@ -1,4 +1,4 @@
-"""Find the user's Gazebo and PX4's models for it, and say how the two are started together."""
+"""This module finds the user's Gazebo and PX4's models for it, and says how the two are started together."""
 
 import os
 import re
@@ -15,8 +15,8 @@ from offboard.testing.vehicle import Setup
 MODELS = {"multicopter": "x500", "fixed-wing": "rc_cessna", "vtol": "standard_vtol"}
 
 _PARAMETERS = {
-    "NAV_DLL_ACT": 0,  # its models would wait for a ground station
-    "SENS_EN_MAGSIM": 1,  # PX4's own simulated compass, in place of Gazebo's
+    "NAV_DLL_ACT": 0,  # PX4's models would wait for a ground station.
+    "SENS_EN_MAGSIM": 1,  # PX4's own simulated compass replaces Gazebo's.
 }
 _CESSNA = {
     "FW_LND_USETER": 0,  # It has no distance sensor, and would abandon every landing.
@@ -36,7 +36,7 @@ _WITHOUT_AIRSPEED = {
     "ASPD_WERR_THR": 5,  # The estimate counts from its start.
     "RWTO_TKOFF": 0,  # A runway take-off would wait at full throttle for an airspeed.
 }
-# In place of PX4's own script, which would join any world that it finds, and on some builds zero its gravity.
+# This replaces PX4's own script, which would join any world that it finds, and on some builds zero its gravity.
 _BRIDGE_SCRIPT = f"""\
 gz_bridge start -w {WORLD} -n {VEHICLE} || exit 1
 param compare -s SENS_EN_MAGSIM 1 && sensor_mag_sim start
@@ -45,7 +45,7 @@ param compare -s SENS_EN_ARSPDSIM 1 && sensor_airspeed_sim start
 
 
 class Installation(NamedTuple):
-    """Where a PX4 keeps what Gazebo needs."""
+    """An Installation says where a PX4 keeps what Gazebo needs."""
 
     models: Path
     worlds: Path
@@ -54,7 +54,7 @@ class Installation(NamedTuple):
 
 
 def find_installation(binary: Path) -> Installation:
-    """That of PX4's package, or else of a build in its source tree. The error says what to install."""
+    """Find Gazebo's files in PX4's package, or else in its source tree. Any error says what to install."""
     if shutil.which("gz") is None:
         raise InputError(
             "Gazebo's `gz` command is not on the PATH. Install Gazebo Harmonic: gz-harmonic from its makers, "
@@ -85,7 +85,7 @@ def find_installation(binary: Path) -> Installation:
 
 
 def prepare_gazebo(binary: Path, setup: Setup, directory: Path) -> tuple[Programs, dict[str, float]]:
-    """Write the world into `directory`. Gives Gazebo's programs, and the parameters that PX4 needs there."""
+    """Write the world into `directory`, and give Gazebo's programs and the parameters that PX4 needs there."""
     installation, model = find_installation(binary), MODELS[setup.vehicle]
     source = _world_file(installation.worlds, setup.world or "default")
     world = GazeboWorld(source, installation.models / model, setup)
@@ -95,7 +95,7 @@ def prepare_gazebo(binary: Path, setup: Setup, directory: Path) -> tuple[Program
     environment = {
         "PX4_SIM_MODEL": f"gz_{model}",
         "GZ_IP": "127.0.0.1",
-        "GZ_PARTITION": f"offboard-{uuid.uuid4().hex}",  # so that it meets no other Gazebo
+        "GZ_PARTITION": f"offboard-{uuid.uuid4().hex}",  # In its own partition it meets no other Gazebo.
         "GZ_SIM_SERVER_CONFIG_PATH": str(directory / "server.config"),
         **_search_path("GZ_SIM_RESOURCE_PATH", source.parent, installation.models, installation.worlds),
         **_search_path("GZ_SIM_SYSTEM_PLUGIN_PATH", installation.plugins),

@@ -1,4 +1,4 @@
-"""Gazebo's world file for a Setup: a world of PX4's or the user's, with the vehicle, wind and obstacles put in."""
+"""This module puts a Setup's vehicle, wind and obstacles into a Gazebo world of PX4's or the user's."""
 
 import math
 from collections.abc import Iterable
@@ -13,16 +13,16 @@ from offboard.testing.firmware import DEFAULT_HOME, level_wind
 from offboard.testing.vehicle import Setup
 from offboard.world.obstacle import Obstacle
 
-WORLD, VEHICLE = "offboard", "vehicle"  # their names in Gazebo
+WORLD, VEHICLE = "offboard", "vehicle"  # These are their names in Gazebo.
 
-_ANY_HEIGHT_M = 1000.0  # of an obstacle that has no top
-_THINNEST_M = 0.05  # a wire or a wall of no width still needs a body
+_ANY_HEIGHT_M = 1000.0  # An obstacle that has no top is this tall.
+_THINNEST_M = 0.05  # A wire or a wall of no width still needs a body.
 _EQUATOR_M = 6_378_137.0  # WGS84
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 
 class GazeboWorld:
-    """It keeps the file's own place and wind, unless `setup` gives them."""
+    """A GazeboWorld is a world file with the vehicle in it. Its place and wind stay, unless `setup` gives them."""
 
     def __init__(self, file: Path, model: Path, setup: Setup) -> None:
         self._root = _read(file)
@@ -84,7 +84,10 @@ def server_config(file: Path) -> bytes:
 
 
 def _drop_compass(root: Element) -> None:
-    """As PX4 reads it, its declination is mirrored and any tilt turns it, so the heading jumps by up to 30°."""
+    """Remove Gazebo's compass.
+
+    As PX4 reads it, its declination is mirrored and any tilt turns it, so the heading jumps by up to 30°.
+    """
     for parent in list(root.iter()):
         for plugin in parent.findall("plugin[@name='gz::sim::systems::Magnetometer']"):
             parent.remove(plugin)
@@ -110,7 +113,7 @@ def _put(parent: Element, path: str, *values: object) -> None:
 
 
 def _stretch(lat_deg: float) -> tuple[float, float]:
-    """Gazebo's metres east and north to one of a mission's. Gazebo's Earth is an ellipsoid, and ours a sphere."""
+    """Give Gazebo's metres per mission metre, east and north. Its Earth is an ellipsoid, and ours a sphere."""
     squeeze = 1 - _ECCENTRICITY_SQUARED * math.sin(math.radians(lat_deg)) ** 2
     east = _EQUATOR_M / math.sqrt(squeeze) / AzimuthalEquidistant.RADIUS_M
     return east, east * (1 - _ECCENTRICITY_SQUARED) / squeeze

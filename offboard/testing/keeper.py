@@ -1,4 +1,4 @@
-"""The process that keeps a simulator: off the network while it runs, and ended with whoever started it.
+"""This process keeps a simulator off the network while it runs, and ends it with whoever started it.
 
 PX4's MAVLink, ArduPilot's RC input and Gazebo's discovery all listen on every interface, with no setting against it.
 So they run in a network of their own, and only the links are passed out, to this computer's loopback.
@@ -20,15 +20,15 @@ import subprocess
 import sys
 from pathlib import Path
 
-NOT_ISOLATED = 97  # the exit status when the system grants no network of its own
+NOT_ISOLATED = 97  # This is the exit status when the system grants no network of its own.
 
 _LOOPBACK = "127.0.0.1"
 _NEW_NETWORK = 0x40000000  # CLONE_NEWNET
 _NEW_USER = 0x10000000  # CLONE_NEWUSER
 _SET_INTERFACE_FLAGS = 0x8914  # SIOCSIFFLAGS
-_UP_WITH_MULTICAST = 0x1001  # Gazebo's parts find each other by multicast
+_UP_WITH_MULTICAST = 0x1001  # Gazebo's parts find each other by multicast.
 _LARGEST_DATAGRAM = 65_535
-_LOOK_S = 0.2  # how soon a simulator's own exit is noticed
+_LOOK_S = 0.2  # A simulator's own exit is noticed this soon.
 
 
 def _leave_the_network() -> None:
@@ -51,7 +51,7 @@ def _bound(port: int) -> socket.socket:
 
 
 class _Passage:
-    """What the firmware sends to a port inside goes to that port outside, and the answers come back."""
+    """A _Passage carries what the firmware sends to a port inside to that port outside, and the answers back."""
 
     def __init__(self, port: int, outside: socket.socket) -> None:
         self.inside, self.outside = _bound(port), outside

@@ -1,4 +1,4 @@
-"""Wind that rises only after take-off.
+"""This module raises the wind only after take-off.
 
 PX4's SIH aeroplane has no ground friction. Any wind blows it along the runway, and PX4 then refuses to arm.
 """
@@ -14,8 +14,8 @@ from offboard.testing.firmware import px4_wind
 from offboard.wind import Wind
 
 _FROM_HEIGHT_MM = 10_000
-_RISE_MS = 8000  # all at once, a tailwind would stall it
-_REPEAT_UNTIL_MS = _RISE_MS + 3000  # in case a message is lost
+_RISE_MS = 8000  # A tailwind that came all at once would stall the aeroplane.
+_REPEAT_UNTIL_MS = _RISE_MS + 3000  # The last value is repeated, in case a message is lost.
 _TIMEOUT_S = 10.0
 
 

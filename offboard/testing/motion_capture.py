@@ -1,4 +1,4 @@
-"""Motion capture for PX4's SIH simulator, which has none: its true pose is sent back to it as a measured one."""
+"""This module gives PX4's SIH simulator motion capture, by sending its true pose back as a measured one."""
 
 import contextlib
 import math
@@ -12,7 +12,8 @@ from offboard.mavlink.transport import Transport
 
 _RATE_HZ = 30.0
 _TIMEOUT_S = 10.0
-_STANDS_AT = (2.0, -3.0)  # east and north: a room's origin is seldom where the vehicle takes off
+# A room's origin is seldom where the vehicle takes off, so it stands this far east and north.
+_STANDS_AT = (2.0, -3.0)
 _UNKNOWN_COVARIANCE = [math.nan] * 21
 
 
@@ -26,14 +27,14 @@ async def motion_capture(transport: Transport) -> AsyncIterator[None]:
         start = start or GeoPoint(truth.lat / 1e7, truth.lon / 1e7, truth.alt / 1000)
         east, north = AzimuthalEquidistant(start).to_local(truth.lat / 1e7, truth.lon / 1e7)
         pose = mavlink.MAVLink_odometry_message(
-            0,  # PX4 stamps it on arrival
+            0,  # PX4 stamps it on arrival.
             *(mavlink.MAV_FRAME_LOCAL_NED, mavlink.MAV_FRAME_LOCAL_NED),
             *(north + _STANDS_AT[1], east + _STANDS_AT[0], (start.amsl_m or 0.0) - truth.alt / 1000),
             truth.attitude_quaternion,
             *(truth.vx / 100, truth.vy / 100, truth.vz / 100),
             *(math.nan, math.nan, math.nan),
             *(_UNKNOWN_COVARIANCE, _UNKNOWN_COVARIANCE),
-            estimator_type=mavlink.MAV_ESTIMATOR_TYPE_VISION,  # its estimator takes no other
+            estimator_type=mavlink.MAV_ESTIMATOR_TYPE_VISION,  # PX4's estimator takes no other type.
         )
         link.send(pose, perishable=True)
 

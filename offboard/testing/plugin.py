@@ -1,4 +1,4 @@
-"""The pytest plugin: the `sitl` fixture and its options. See docs/sitl.md.
+"""This pytest plugin adds the `sitl` fixture and its options. See docs/sitl.md.
 
 pytest loads this in every project that has Offboard installed, so the rest is imported only when used.
 """
@@ -59,11 +59,11 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
 def sitl(
     sitl_target: "Target", request: pytest.FixtureRequest, monkeypatch: pytest.MonkeyPatch
 ) -> "Iterator[Airfield]":
-    """Flies missions on the target that --sitl names: `summary = await sitl.fly("mission.yaml")`."""
+    """Fly missions on the target that --sitl names: `summary = await sitl.fly("mission.yaml")`."""
     from offboard.mavlink.signing import KEY_VARIABLE
     from offboard.testing.airfield import Airfield
 
-    monkeypatch.delenv(KEY_VARIABLE, raising=False)  # that key is the real vehicle's
+    monkeypatch.delenv(KEY_VARIABLE, raising=False)  # That key is the real vehicle's.
     option = request.config.getoption
     with tempfile.TemporaryDirectory(prefix="offboard-flights-") as directory:
         request.node.stash[_FOLDER] = folder = Path(directory)

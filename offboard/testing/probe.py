@@ -1,4 +1,4 @@
-"""Find a way to a vehicle, and ask it what it is before anything may arm it."""
+"""This module finds a way to a vehicle, and asks it what it is before anything may arm it."""
 
 import contextlib
 import math
@@ -30,7 +30,7 @@ def free_ports(kind: socket.SocketKind, count: int) -> list[int]:
 
 @contextlib.asynccontextmanager
 async def use_url(url: str, setup: Setup) -> AsyncIterator[Sitl]:
-    """A simulator that someone else runs. It is left as it is, so it must already match `setup`."""
+    """Use a simulator that someone else runs. It is left as it is, so it must already match `setup`."""
     if any(setup.wind.velocity):
         raise Unsupported("The wind of a simulator given by URL cannot be set.")
     autopilot = await confirm_simulator(url, setup, _URL_TIMEOUT_S)
@@ -84,7 +84,10 @@ async def confirm_simulator(url: str, setup: Setup, timeout_s: float) -> Autopil
 
 
 async def _sensor_id(link: Link, autopilot: Autopilot) -> float:
-    """Zero if unknown. ArduPilot beats before it has found its sensors, so a zero is asked about again."""
+    """Give the accelerometer's id, or zero if it is unknown.
+
+    ArduPilot sends heartbeats before it has found its sensors, so a zero is asked about again.
+    """
     clock = WallClock()
     for _ in range(40):
         sensor = await link.read_parameter(

@@ -1,4 +1,4 @@
-"""Run a simulator's programs under the keeper, and say why they did not come up."""
+"""This module runs a simulator's programs under the keeper, and says why they did not come up."""
 
 import asyncio
 import contextlib
@@ -20,9 +20,9 @@ _QUOTED_LINES = 10
 
 @dataclass
 class Programs:
-    """What makes up one simulator."""
+    """Programs holds the commands and the environment that make up one simulator."""
 
-    vital: list[list[str]]  # the commands without which it is over
+    vital: list[list[str]]  # The simulator is over when one of these exits.
     others: list[list[str]] = field(default_factory=list)
     environment: dict[str, str] = field(default_factory=dict)
 
@@ -31,10 +31,8 @@ class Programs:
 async def running(
     programs: Programs, directory: Path, ports: Sequence[int], log: Path
 ) -> AsyncIterator[asyncio.subprocess.Process]:
-    """Run them in `directory`, which goes with them. Only what they send to these UDP `ports` gets out."""
-    from offboard.testing import (
-        keeper,  # here, as Windows cannot import it and can still use the other targets
-    )
+    """Run the programs in `directory`, which goes with them. Only what they send to these UDP `ports` gets out."""
+    from offboard.testing import keeper  # Windows cannot import this, and can still use the other targets.
 
     job = {
         "directory": str(directory),
@@ -104,7 +102,10 @@ def _must_isolate() -> bool:
 
 
 def _restraints() -> list[str]:
-    """A prefix that ends a program with its keeper, and denies it the real-time priority that would starve us."""
+    """Give a command prefix that ends a program with its keeper, and denies it real-time priority.
+
+    That priority would starve the controller.
+    """
     if not (shutil.which("setpriv") and shutil.which("prlimit")):
         return []
     as_root = ["--bounding-set=-sys_nice", "--inh-caps=-sys_nice"] if os.geteuid() == 0 else []

@@ -1,4 +1,4 @@
-"""What `--sitl` may name."""
+"""This module parses and launches the targets that `--sitl` may name."""
 
 import contextlib
 from dataclasses import replace
@@ -20,29 +20,29 @@ from offboard.testing.gazebo import find_installation
 from offboard.testing.probe import use_url
 from offboard.testing.vehicle import Airframe, Autopilot, Setup, Sitl, Unsupported
 
-_STEP_M = 500.0  # between the places that a simulator is given the ground round
+_STEP_M = 500.0  # A simulator is given the ground round places that lie this far apart.
 
 
 class Target(NamedTuple):
     kind: Literal["built-in", "binary", "gazebo", "compose", "simulator"]
-    name: str  # the stand-in, the file, the service or the URL
-    autopilot: Autopilot | None  # None for a URL, until it has been asked
+    name: str  # This is the simulated autopilot, the file, the service or the URL.
+    autopilot: Autopilot | None  # It is None for a URL, whose vehicle must be asked.
 
     def __str__(self) -> str:
         return f"{self.kind}-{self.autopilot}" if self.autopilot else "url"
 
     @property
     def speedup(self) -> float:
-        """Gives the default speed-up. Gazebo does not wait for PX4, which loses its sensors if it falls behind."""
+        """Give the default speed-up. Gazebo does not wait for PX4, which loses its sensors if it falls behind."""
         return 2.0 if self.kind == "gazebo" else Setup.speedup
 
     def home_for(self, vehicle: Airframe, home: GeoPoint | None) -> GeoPoint | None:
-        """A mission's home, as this target can stand there. PX4's SIH aeroplane only flies from sea level."""
+        """Give a mission's home as this target can stand there. PX4's SIH aeroplane only flies from sea level."""
         is_lowered = vehicle == "fixed-wing" and self.kind != "gazebo"
         return home._replace(amsl_m=None) if home and is_lowered else home
 
     def setup_for(self, mission: Mission, home: GeoPoint | None = None, **fields: Any) -> Setup:
-        """The mission's vehicle among its obstacles and on its ground, at `home` or else the mission's own."""
+        """Set up the mission's vehicle among its obstacles and on its ground, at `home` or else the mission's own."""
         home = home or self.home_for(mission.vehicle, home_on(mission.heights, simulated_home(mission)))
         placed = mission.place(home if home != mission.planned_home and self.kind == "gazebo" else None)
         east_m, north_m, _ = placed.home
@@ -76,7 +76,7 @@ class Target(NamedTuple):
 
 
 def parse_targets(text: str) -> list[Target]:
-    """Gives the target that is named. `built-in` gives both simulated autopilots."""
+    """Give the target that the text names. `built-in` gives both simulated autopilots."""
     kind, _, name = text.partition(":")
     if kind == "built-in":
         stand_ins = [Target("built-in", "px4", "px4"), Target("built-in", "ardupilot", "ardupilot")]

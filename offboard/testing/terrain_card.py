@@ -1,4 +1,4 @@
-"""Writes a height model as ArduPilot's own terrain files. Its SITL then has that ground, and knows it."""
+"""This module writes a height model as ArduPilot's terrain files, so that its SITL has that ground and knows it."""
 
 import binascii
 import math
@@ -12,7 +12,7 @@ from offboard.geodesy import GeoPoint, MidLatitude
 from offboard.paths.knots import Floats
 from offboard.readers.terrain.ground import Ground
 
-_ROWS, _COLUMNS = 28, 32  # north and east, in a block
+_ROWS, _COLUMNS = 28, 32  # A block has this many points north and east.
 _TILE = 4  # A bit of the bitmap stands for this many points each way, and blocks overlap by as many.
 _BLOCK_BYTES = 2048
 _VERSION = 1
@@ -20,7 +20,7 @@ _REACH_M = 2500.0
 
 
 def write_card(folder: Path, ground: Ground, home_amsl_m: float, along: Floats, spacing_m: int) -> None:
-    """The blocks within some kilometres of these points."""
+    """Write the terrain blocks that lie within some kilometres of the points `along`."""
     folder.mkdir()
     chart, north_m, east_m = ground.squares.chart, (_ROWS - _TILE) * spacing_m, (_COLUMNS - _TILE) * spacing_m
     blocks = set()

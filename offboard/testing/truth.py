@@ -1,4 +1,4 @@
-"""Where a simulated vehicle really is, whatever its autopilot believes."""
+"""This module records where a simulated vehicle really is, whatever its autopilot believes."""
 
 import math
 from collections.abc import Callable
@@ -26,14 +26,14 @@ _CLOCK_ID = mavlink.MAVLINK_MSG_ID_SYSTEM_TIME  # Neither message of the truth h
 
 
 class TrueState(NamedTuple):
-    t: float  # the vehicle's seconds
-    position: Vec  # east, north and up, from where it started
+    t: float  # This is in seconds of the vehicle's time.
+    position: Vec  # This is east, north and up, from where the vehicle started.
     velocity: Vec
     heading_deg: float
 
 
 class Truth:
-    """The vehicle's true state, now and since it was started."""
+    """A Truth holds the vehicle's true state, now and since it was started."""
 
     def __init__(self, terrain: Terrain | None = None) -> None:
         self.track: list[TrueState] = []
@@ -41,7 +41,7 @@ class Truth:
 
     @property
     def above_ground_m(self) -> Floats:
-        """Gives each state's height above the terrain that the vehicle was started on, or else above its start."""
+        """Give each state's height above the terrain that the vehicle was started on, or else above its start."""
         positions = np.array([each.position for each in self.track]).reshape(-1, 3)
         return np.asarray(positions[:, 2] - (self.terrain.ground_m(positions) if self.terrain else 0.0))
 
@@ -73,7 +73,7 @@ async def follow_built_in(truth: Truth, simulator: Simulator, clock: Clock) -> N
 
 
 def read_truth(m: Message) -> tuple[GeoPoint, Vec, float]:
-    """The place, velocity and heading in PX4's HIL_STATE_QUATERNION or ArduPilot's SIM_STATE."""
+    """Give the place, velocity and heading in PX4's HIL_STATE_QUATERNION or ArduPilot's SIM_STATE."""
     if m.get_type() == "SIM_STATE":  # Its float latitude is too coarse.
         place = GeoPoint(m.lat_int / 1e7, m.lon_int / 1e7, m.alt)
         return place, (m.ve, m.vn, -m.vd), math.degrees(m.yaw) % 360
@@ -87,7 +87,10 @@ def read_truth(m: Message) -> tuple[GeoPoint, Vec, float]:
 
 
 class TruthListener:
-    """Asks real firmware for its simulator's truth, and notes it. It sends no heartbeat, as a pilot would."""
+    """A TruthListener asks real firmware for its simulator's truth, and records it.
+
+    Unlike a pilot's station, it sends no heartbeat.
+    """
 
     def __init__(self, truth: Truth) -> None:
         self._truth = truth
@@ -125,7 +128,7 @@ class TruthListener:
 
 
 class Overheard(Transport):
-    """A link on which the listener also hears and asks, for a vehicle that has none to spare."""
+    """An Overheard link is shared with a TruthListener, for a vehicle that has no link to spare."""
 
     def __init__(self, inner: Transport, listener: TruthListener) -> None:
         self._inner, self._listener = inner, listener

@@ -1,4 +1,4 @@
-"""What is asked of a simulated vehicle, and what a launcher hands back."""
+"""This module defines what is asked of a simulated vehicle, and what a launcher hands back."""
 
 import asyncio
 import math
@@ -27,15 +27,15 @@ class Unsupported(InputError):
 
 @dataclass(frozen=True, kw_only=True)
 class Setup:
-    """The vehicle to start. With no `home`, the target chooses the place."""
+    """A Setup describes the vehicle to start. With no `home`, the target chooses the place."""
 
     vehicle: Airframe = "multicopter"
     home: GeoPoint | None = None
     wind: Wind = field(default_factory=Wind)
     speedup: float = 5.0
     parameters: Mapping[str, float] = field(default_factory=dict)
-    indoors: bool = False  # a multicopter with GPS off, and simulated motion capture
-    # The ground, which needs a `home`. ArduPilot is given it round these places, in metres from there.
+    indoors: bool = False  # The multicopter then has GPS off, and simulated motion capture.
+    # The terrain needs a `home`. ArduPilot is given it round these places, in metres from there.
     terrain: HeightModel | None = None
     terrain_along: Sequence[Sequence[float]] = ((0.0, 0.0),)
     camera: bool = False  # Real firmware is given a camera trigger. The built-in simulator always has one.
@@ -46,7 +46,7 @@ class Setup:
 
     @property
     def ground(self) -> Ground | None:
-        """Gives the terrain, in metres from where the vehicle starts."""
+        """Give the terrain, in metres from where the vehicle starts."""
         return Ground.of(self.terrain, self.home) if self.terrain and self.home else None
 
     def __post_init__(self) -> None:
@@ -70,13 +70,13 @@ class Setup:
 
 @dataclass(frozen=True)
 class Sitl:
-    """A running simulated vehicle."""
+    """A Sitl holds the links to a running simulated vehicle."""
 
     autopilot: Autopilot
-    url: str  # for the controller
-    pilot_url: str | None = None  # a second link, for a test that plays the ground station
-    log: Path | None = None  # the firmware's console
-    simulator: Simulator | None = None  # the built-in one: its truth, and faults to inject
-    clock: Clock | None = None  # the built-in one's
-    truth_url: str | None = None  # a link of its own for the truth
-    ended: Callable[[], Awaitable[object]] = asyncio.Future  # raises if the simulator exits by itself
+    url: str  # The controller connects here.
+    pilot_url: str | None = None  # A test that plays the ground station connects here.
+    log: Path | None = None  # The firmware's console goes here.
+    simulator: Simulator | None = None  # The built-in simulator gives its truth, and takes faults.
+    clock: Clock | None = None  # Only the built-in simulator shares its clock.
+    truth_url: str | None = None  # This link carries only the truth.
+    ended: Callable[[], Awaitable[object]] = asyncio.Future  # This raises if the simulator exits by itself.
