@@ -1,4 +1,4 @@
-"""Time, handed in: the wall's, a sped-up simulator's, or one that is stepped."""
+"""This module has the clocks that are handed in: the wall's, a sped-up simulator's, and one that is stepped."""
 
 import asyncio
 import heapq
@@ -17,9 +17,9 @@ _COUNTS_SLEEP = getattr(time, "CLOCK_BOOTTIME", getattr(time, "CLOCK_MONOTONIC",
 
 
 class Clock(ABC):
-    """Monotonic seconds, as the vehicle experiences them."""
+    """A Clock counts monotonic seconds, as the vehicle experiences them."""
 
-    rate = 1.0  # of them in each second of `host_now`
+    rate = 1.0  # So many of its seconds pass in each second of `host_now`.
 
     @abstractmethod
     def now(self) -> float: ...
@@ -28,14 +28,14 @@ class Clock(ABC):
     async def sleep_until(self, deadline_s: float) -> None: ...
 
     def host_now(self) -> float:
-        """Seconds as this computer experiences them, for telling whether it kept running."""
+        """Give the seconds as this computer experiences them, for telling whether it kept running."""
         return self.now()
 
     async def sleep(self, duration_s: float) -> None:
         await self.sleep_until(self.now() + duration_s)
 
     def nearest_beat(self, time_s: float) -> float:
-        """The moment near this one at which a tick should fall, so that polls can share its wake-up."""
+        """Give the nearest moment at which a tick should fall, so that polls can share its wake-up."""
         return time_s
 
     async def sleep_about(self, duration_s: float) -> None:
@@ -43,7 +43,7 @@ class Clock(ABC):
         await self.sleep_until(self.now() + duration_s)
 
     async def repeat(self, tick: Callable[[float], float | None], deadline_s: float | None) -> None:
-        """Call `tick` at each deadline, with that deadline. It gives the next, or None after the last."""
+        """Call `tick` at each deadline, with that deadline. It returns the next one, or None after the last."""
         while deadline_s is not None:
             await self.sleep_until(deadline_s)
             deadline_s = tick(deadline_s)
@@ -53,7 +53,7 @@ class Clock(ABC):
         return await asyncio.to_thread(work)
 
     async def wait_for(self, future: "asyncio.Future[T]", timeout_s: float) -> T:
-        """The future's result, or TimeoutError. The future itself is never cancelled."""
+        """Give the future's result, or raise TimeoutError. The future itself is never cancelled."""
         timer = asyncio.ensure_future(self.sleep(timeout_s))
         try:
             await asyncio.wait((future, timer), return_when=asyncio.FIRST_COMPLETED)
@@ -65,7 +65,7 @@ class Clock(ABC):
 
 
 class WallClock(Clock):
-    """Real time, until `follow` ties it to a simulator that runs at another rate."""
+    """A WallClock shows real time, until `follow` ties it to a simulator that runs at another rate."""
 
     # Past the simulator's last stamp we guess this far at its rate, then fall back to the wall's: a
     # stalled simulator then stalls us too, and a dead link still times out.
@@ -100,7 +100,7 @@ class WallClock(Clock):
         await self.sleep_until(self.nearest_beat(self.now() + duration_s) + self._BEHIND_S * self.rate)
 
     async def repeat(self, tick: Callable[[float], float | None], deadline_s: float | None) -> None:
-        """The timer itself calls `tick`. Waking a task for it would take another turn of the event loop."""
+        """Have the timer itself call `tick`. Waking a task for it would take another turn of the event loop."""
         loop = asyncio.get_running_loop()
         ended: asyncio.Future[None] = loop.create_future()
 
@@ -167,11 +167,11 @@ class SteppedClock(Clock):
         await woken
 
     def call_at(self, deadline_s: float, callback: Callable[[], None]) -> None:
-        """Far cheaper than a task that sleeps. Tasks that are already awake have their turn first."""
+        """Call back at the deadline, after the tasks that are awake. It costs far less than a task that sleeps."""
         heapq.heappush(self._sleepers, (deadline_s, next(self._order), callback))
 
     async def compute(self, work: Callable[[], T]) -> T:
-        """The work sees the moment at which it was started, and its result or error comes `compute_s` later."""
+        """Do the work at the present moment, and give its result or its error `compute_s` later."""
         try:
             result = await self._in_no_time(work)
         except Exception:
@@ -185,7 +185,7 @@ class SteppedClock(Clock):
             await self.sleep(self.compute_s)
 
     async def _in_no_time(self, work: Callable[[], T]) -> T:
-        """Time stands still meanwhile, however long the machine takes."""
+        """Do the work while time stands still, however long the machine takes."""
         if self._in_memory:
             return work()
         self._computations += 1
@@ -230,7 +230,7 @@ class SteppedClock(Clock):
             self._wake(loop)
 
     def _wake(self, loop: asyncio.AbstractEventLoop) -> None:
-        """What these add for the present moment waits for the next step."""
+        """Wake all that is due. Whatever that adds for the present moment waits for the next step."""
         sleepers, until_s, callbacks = self._sleepers, self._now_s + 1e-9, []
         while sleepers and sleepers[0][0] <= until_s:
             if callable(woken := heapq.heappop(sleepers)[2]):

@@ -1,4 +1,4 @@
-"""What a flight shows to those who watch it, and what they may ask of it."""
+"""This module defines what a flight shows to those who watch it, and what they may ask of it."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
@@ -11,13 +11,13 @@ Severity = Literal["info", "warning", "error"]
 
 
 class Tell(Protocol):
-    """Passes an event on to whoever watches."""
+    """A Tell passes an event on to whoever watches."""
 
     def __call__(self, name: str, text: str, severity: Severity = "info") -> None: ...
 
 
 class Sample(NamedTuple):
-    """One tick, and one row of track.csv. SI units, east-north-up in the mission's frame."""
+    """A Sample is one tick, and one row of track.csv. It is in SI units, east-north-up in the mission's frame."""
 
     t: float
     phase: Phase
@@ -55,7 +55,7 @@ class Event(NamedTuple):
 
 @dataclass(frozen=True)
 class FlightInfo:
-    """What is known once the vehicle has answered."""
+    """FlightInfo holds what is known once the vehicle has answered."""
 
     mission_name: str
     autopilot: str  # "px4", "ardupilot" or "preview"
@@ -66,20 +66,20 @@ class FlightInfo:
 
 
 class Observer:
-    """Watches a flight. Called from the tick, so a method must return at once and never wait on I/O."""
+    """An Observer watches a flight. The tick calls it, so a method must return at once and never wait on I/O."""
 
     def on_start(self, info: FlightInfo) -> None:
-        """The vehicle is known. Events may come before this; samples do not."""
+        """Learn which vehicle is flown. Events may come before this call, but samples do not."""
 
     def on_sample(self, sample: Sample) -> None:
-        """One tick."""
+        """Take the sample of one tick."""
 
     def on_event(self, event: Event) -> None:
-        """Something happened."""
+        """Take the news of something that has happened."""
 
 
 class Controls(Protocol):
-    """Requests to a flight under way. Each returns at once, or raises CommandRefused with the reason."""
+    """Controls make requests of a flight under way. Each returns at once, or raises CommandRefused."""
 
     def pause(self) -> None: ...
 

@@ -1,4 +1,4 @@
-"""What every adapter does alike, and what each must add."""
+"""This module has what every adapter does alike, and says what each must add."""
 
 import asyncio
 import math
@@ -37,7 +37,7 @@ SAME_HOME_M = 0.5
 
 
 class Handling(NamedTuple):
-    """How a vehicle flies in one form."""
+    """Handling says how a vehicle flies in one form."""
 
     response: Response
     limits: VehicleLimits
@@ -56,8 +56,8 @@ class Autopilot(Commander):
     response: ClassVar[Response]
     takeoff_modes: frozenset[Mode]  # what it reports while taking off for us
     flies_indoors: ClassVar[bool] = False
-    modes_after_landing: ClassVar[frozenset[Mode]] = frozenset({Mode.LAND})  # unless somebody chooses another
-    needs_stream_first: ClassVar[bool] = False  # it enters Offboard only on setpoints that already flow
+    modes_after_landing: ClassVar[frozenset[Mode]] = frozenset({Mode.LAND})  # Somebody may choose another.
+    needs_stream_first: ClassVar[bool] = False  # It enters Offboard only on setpoints that already flow.
     setpoint_message: ClassVar[str] = "SET_POSITION_TARGET_LOCAL_NED"
     usual_rate_hz: ClassVar[float] = 50.0
     # Beside the position: the rate we want of each message, and the least that will do, in Hz.
@@ -71,10 +71,10 @@ class Autopilot(Commander):
     }
     # These come only from a vehicle with such a sensor, so no room is kept for them on a narrow line.
     sensor_streams: ClassVar[tuple[str, ...]] = ("ADSB_VEHICLE",)
-    silent_stream_ids: ClassVar[tuple[int, ...]] = ()  # they use up the port's data rate even while not sent
+    silent_stream_ids: ClassVar[tuple[int, ...]] = ()  # They use up the port's data rate even while not sent.
     bandwidth_cure: ClassVar[str] = "raise the baud rate, or turn other streams off"
     parameter_names: ClassVar[tuple[str, ...]]
-    payloads_listen: ClassVar[bool] = False  # cameras and gimbals take commands themselves, not through it
+    payloads_listen: ClassVar[bool] = False  # Cameras and gimbals take commands themselves, not through it.
     parameters_bytewise: ClassVar[bool]
     parameter_gap_s: ClassVar[float] = 0.0  # between two requests
 
@@ -89,17 +89,17 @@ class Autopilot(Commander):
         self.store_changes = StoreChanges(link)
         watch_traffic(link, self.state, lambda: self.parameters.get("ADSB_ICAO_ID"))
         self.version: Version | None = None
-        self._sent_at_s = -math.inf  # the last local setpoint
+        self._sent_at_s = -math.inf  # The last local setpoint was sent then.
         self._takeoff_from_m = self._takeoff_height_m = 0.0
-        self._is_aided = self._needs_aid = False  # by a local source that is being heard
+        self._is_aided = self._needs_aid = False  # The aid is a local source of position that is being heard.
 
     @abstractmethod
     def projection(self, origin: GeoPoint) -> Projection:
-        """How it maps latitude and longitude to its local frame."""
+        """Give the projection by which the autopilot maps latitude and longitude to its local frame."""
 
     @abstractmethod
     async def take_off(self, height_m: float) -> None:
-        """Arm, and start a climb of `height_m`. VehicleError if it refuses."""
+        """Arm, and start a climb of `height_m`. A refusal raises VehicleError."""
 
     @abstractmethod
     def has_taken_off(self) -> bool: ...
@@ -112,21 +112,21 @@ class Autopilot(Commander):
 
     @abstractmethod
     async def name_failsafe(self) -> str | None:
-        """Which failsafe has just acted, such as "fence"; empty if that cannot be told, and None if none has."""
+        """Name the failsafe that has just acted, such as "fence". An unknown one is empty, and none is None."""
 
     @abstractmethod
     def vehicle_limits(self) -> VehicleLimits: ...
 
     def tuned_response(self) -> Response:
-        """How this vehicle answers, by its parameters."""
+        """Give how this vehicle answers a setpoint, by its parameters."""
         return within(self.response, self.vehicle_limits())
 
     def handling(self, form: Form) -> Handling:
-        """A VTOL's differs in a hover from what the calls above give, which is its wing's."""
+        """Give how the vehicle flies in this form. For a VTOL, the other methods speak only of its wing."""
         return Handling(self.tuned_response(), self.vehicle_limits(), self.mode_settings())
 
     def least_wing_height(self) -> tuple[float, str] | None:
-        """Any lower, a VTOL starts its lift motors. It is given with its parameter."""
+        """Give the height under which a VTOL starts its lift motors, and the parameter that sets it."""
         return None
 
     async def begin_transition(self, form: Form, course_rad: float) -> None:
@@ -134,11 +134,11 @@ class Autopilot(Commander):
         raise VehicleError(f"a {self.vehicle} makes no transition")
 
     def feed_transition(self) -> None:
-        """Each tick of a transition, in place of `send`."""
+        """Send what the autopilot needs in a tick of a transition, in place of a setpoint."""
         return
 
     async def move_home(self, place: GeoPoint) -> None:
-        """Its return then lands there. Arming no longer moves home, until it restarts."""
+        """Set the autopilot's home, where its return lands. Arming no longer moves that, until it restarts."""
         lat_deg, lon_deg, amsl_m = place
         assert amsl_m is not None
         await self.require(
@@ -150,23 +150,23 @@ class Autopilot(Commander):
             raise VehicleError("the autopilot did not report the home that it was given")
 
     def least_battery(self) -> float:
-        """The share below which a simulated battery never falls, however fast it drains at first."""
+        """Give the share below which a simulated battery never falls, however fast it drains at first."""
         return self.parameters.get("SIM_BAT_MIN_PCT", 0.0) / 100
 
     def offboard_timeout_s(self) -> float:
-        """The gap in setpoints after which it leaves Offboard, to re-enter on the next one."""
+        """Give the gap in setpoints after which the autopilot leaves Offboard, to re-enter on the next one."""
         return math.inf
 
     def ignores_gps(self) -> bool:
-        """Whether its estimator is set up not to use one."""
+        """Tell whether the estimator is set up not to use GPS."""
         return False
 
     def needs_origin(self) -> bool:
-        """Even indoors. One that has none is given a made-up one as it takes off."""
+        """Tell whether the autopilot needs an origin even indoors. It is then given a made-up one as it takes off."""
         return False
 
     def lands_at_zero(self) -> bool:
-        """Whether, indoors, its landing flies to the local frame's zero as it descends."""
+        """Tell whether a landing indoors flies to the local frame's zero as it descends."""
         return False
 
     def fly_by_local_position(self, indoors: bool) -> None:
@@ -176,15 +176,15 @@ class Autopilot(Commander):
         self._note_estimator(state.has_global_position, state.has_local_position)
 
     def can_hold(self) -> bool:
-        """Whether its hold mode would keep the place. Indoors, a drift of seconds ends at a wall."""
+        """Tell whether the hold mode would keep the place. Indoors, a drift of seconds ends at a wall."""
         return self.state.position_valid or not self.state.indoors
 
     def feed_takeoff(self) -> None:
-        """Each tick of a take-off, for an autopilot that cannot fly one by itself."""
+        """Send the setpoint for a tick of a take-off, if the autopilot cannot fly one by itself."""
         return
 
     def why_not_take_off(self) -> str:
-        """A cause, with its cure, that its own checks do not know of."""
+        """Give a cause not to take off that the autopilot's own checks miss, with its cure, or else nothing."""
         position, return_m = self.link.latest("GLOBAL_POSITION_INT"), self.mode_settings().return_height_m
         if self.state.form is not Form.WING or not (self.state.home and position) or return_m <= 0:
             return ""
@@ -201,11 +201,11 @@ class Autopilot(Commander):
         return self.state.may_arm
 
     def takeoff_interrupted(self) -> bool:
-        """Whether somebody stopped the climb in a way that the mode alone does not show."""
+        """Tell whether somebody stopped the climb in a way that the mode alone does not show."""
         return False
 
     def is_being_guided(self, *, to_a_place: bool) -> bool:
-        """Whether somebody else uses our mode now. A destination counts only if `to_a_place`."""
+        """Tell whether somebody else uses our mode now. A destination counts only with `to_a_place`."""
         return False
 
     async def hear_target(self) -> None:
@@ -217,11 +217,11 @@ class Autopilot(Commander):
         return
 
     def forget_target(self) -> None:
-        """Undo `watch_target`: we have left our mode, and may enter it afresh."""
+        """Undo `watch_target`, since we have left our mode and may enter it afresh."""
         return
 
     def disarms_after_landing_s(self) -> float:
-        """Gives how long the autopilot waits in its landing mode before it disarms by itself."""
+        """Give how long the autopilot waits in its landing mode before it disarms by itself."""
         return 0.0
 
     def restore_destination(self) -> bool:
@@ -229,7 +229,7 @@ class Autopilot(Commander):
         return False
 
     async def set_airspeed(self, airspeed_mps: float) -> None:
-        """Nothing to do, unless the autopilot takes an airspeed from us."""
+        """Ask for this airspeed, if the autopilot takes one from us."""
         return
 
     def send(self, setpoint: Setpoint) -> None:
@@ -251,14 +251,14 @@ class Autopilot(Commander):
         await asyncio.gather(*(read(turn, name) for turn, name in enumerate(names)))
 
     def limit(self, *choices: tuple[str, float]) -> tuple[float, str] | None:
-        """The first of these parameters that the vehicle has, times its factor to SI units."""
+        """Give the first of these parameters that the vehicle has, times its factor to SI units, and its name."""
         for name, factor in choices:
             if name in self.parameters:
                 return self.parameters[name] * factor, name
         return None
 
     def _on_parameter(self, message: Message) -> None:
-        """Both firmwares tell every link of a parameter that a ground station sets."""
+        """Keep a parameter current. Both firmwares tell every link of one that a ground station sets."""
         value = value_of(message, self.parameters_bytewise)
         if message.param_id in self.parameters and math.isfinite(value):
             self.parameters[message.param_id] = value

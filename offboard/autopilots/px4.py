@@ -1,4 +1,4 @@
-"""PX4, on a multicopter and on a fixed-wing."""
+"""This module adapts PX4, on a multicopter and on a fixed-wing."""
 
 import math
 from abc import abstractmethod
@@ -42,7 +42,7 @@ USE_POSITION_VELOCITY, USE_POSITION_YAW = 0xDC0, 0x9F8
 USE_VELOCITY, USE_POSITION_VELOCITY_ACCELERATION = 0xDC7, 0xC00
 LOCAL_POSITION_FLAGS = mavlink.ESTIMATOR_VELOCITY_HORIZ | mavlink.ESTIMATOR_POS_HORIZ_REL
 STREAM_FIRST_S = 0.3
-TAKEOFF_LEAD_M = 0.6  # its position loop makes about as many m/s of that
+TAKEOFF_LEAD_M = 0.6  # PX4's position loop turns this lead into about as many m/s.
 INDOOR_SHORTFALL_M = 0.15
 FENCE_PARAMETERS = ("GF_ACTION", "GF_MAX_HOR_DIST", "GF_MAX_VER_DIST", "GF_COUNT", "RTL_RETURN_ALT")
 # HIGH_LATENCY2's failure flags are the only report of a failsafe's cause that needs no ground station.
@@ -52,8 +52,8 @@ FAILSAFES = {
     mavlink.HL_FAILURE_FLAG_BATTERY: "battery",
     mavlink.HL_FAILURE_FLAG_ENGINE: "motor",
 }
-MOST_HEIGHT_ERROR_M = 9.0  # at 10 m, 1.14's aeroplane circles to get there instead of steering
-KIND_NOTICED_S = 0.7  # it looks at the kind of setpoint twice a second
+MOST_HEIGHT_ERROR_M = 9.0  # At 10 m, 1.14's aeroplane circles to get there instead of steering.
+KIND_NOTICED_S = 0.7  # PX4 looks at the kind of setpoint twice a second.
 NEXT_TO_NO_TURN = 1e-4  # rad/s
 
 
@@ -66,11 +66,11 @@ class Px4(Autopilot):
     takeoff_modes = frozenset({Mode.TAKEOFF, Mode.HOLD})
     position_flags: ClassVar[int] = mavlink.ESTIMATOR_VELOCITY_HORIZ | mavlink.ESTIMATOR_POS_HORIZ_ABS
     needs_stream_first = True
-    modes_after_landing = frozenset({Mode.LAND, Mode.OFFBOARD})  # disarming brings back the mode before
+    modes_after_landing = frozenset({Mode.LAND, Mode.OFFBOARD})  # Disarming brings back the mode before.
     ground_mode_number = 4 << 16 | 3 << 24  # Hold
     streams: ClassVar[Mapping[str, tuple[float, float]]] = {
         **Autopilot.streams,
-        "CURRENT_MODE": (20, 5),  # the heartbeat cannot be sped up
+        "CURRENT_MODE": (20, 5),  # The heartbeat cannot be sped up.
         "ESTIMATOR_STATUS": (5, 2),
         "ODOMETRY": (2, 1),
     }
@@ -121,7 +121,7 @@ class Px4(Autopilot):
 
     @abstractmethod
     def _takeoff_shortfall_m(self) -> float:
-        """It ends a take-off by itself this far below the height, at most."""
+        """Give the most by which PX4 ends a take-off below its height."""
 
     def fence_settings(self) -> FenceSettings:
         action = self.parameters.get("GF_ACTION", 0)
@@ -176,12 +176,12 @@ class Px4(Autopilot):
         self._had_radio |= self._has_radio
 
     def _offboard_selected(self) -> bool:
-        if self._intended_mode is None:  # before CURRENT_MODE existed, any failsafe may hide Offboard
+        if self._intended_mode is None:  # Before CURRENT_MODE existed, any failsafe may hide Offboard.
             return self.state.mode in (Mode.OFFBOARD, Mode.RETURN, Mode.LAND)
         return Mode.OFFBOARD in (self.state.mode, self._intended_mode)
 
     def _on_current_mode(self, message: Message) -> None:
-        self.mode_patience_s = 0.7  # this comes with each change, and otherwise at 2 Hz
+        self.mode_patience_s = 0.7  # This message comes with each change, and otherwise at 2 Hz.
         self._intended_mode = self.decode_mode(message.intended_custom_mode)[0]
         state, stands_in = self.state, message.custom_mode != message.intended_custom_mode
         # A failsafe in the intended mode shows only in the heartbeat, so that alone can end it.
@@ -217,13 +217,13 @@ class Px4Multicopter(Px4):
 
     flies_indoors = True
     sensor_streams = (*Px4.sensor_streams, "DISTANCE_SENSOR", "OBSTACLE_DISTANCE")
-    _lifting_from: tuple[Vec, float] | None = None  # place and heading, while our setpoints take it off
+    _lifting_from: tuple[Vec, float] | None = None  # Our own take-off holds this place and heading.
 
     def ignores_gps(self) -> bool:
         return not int(self.parameters.get("EKF2_GPS_CTRL", 1)) & 1
 
     def lands_at_zero(self) -> bool:
-        """1.14 aims at latitude and longitude 0 then, and an origin that it is sent never becomes valid."""
+        """Tell whether this is 1.14 with no origin. It then lands at zero, and accepts no origin from us."""
         return self.version is not None and self.version.series < (1, 15) and not self._is_on_earth()
 
     def fly_by_local_position(self, indoors: bool) -> None:
@@ -231,7 +231,7 @@ class Px4Multicopter(Px4):
         self.takeoff_modes = frozenset({Mode.OFFBOARD}) if indoors else Px4.takeoff_modes
 
     def can_hold(self) -> bool:
-        """Hold needs a global position, and Position needs a pilot."""
+        """Tell whether any mode would keep the place. Hold needs a global position, and Position needs a pilot."""
         return super().can_hold() and (self._is_on_earth() or not self.state.indoors)
 
     def passes_prearm_checks(self) -> bool:
@@ -239,10 +239,10 @@ class Px4Multicopter(Px4):
         return super().passes_prearm_checks() or cannot_run
 
     def is_being_guided(self, *, to_a_place: bool) -> bool:
-        return self.state.mode is Mode.OFFBOARD and not to_a_place  # it stays there only while it is fed
+        return self.state.mode is Mode.OFFBOARD and not to_a_place  # It stays there only while it is fed.
 
     async def take_off(self, height_m: float) -> None:
-        """Its own take-off goes to a height above the sea, so indoors we fly one in Offboard."""
+        """Take off in Offboard when indoors, since PX4's own take-off goes to a height above the sea."""
         if not self.state.indoors:
             await super().take_off(height_m)
             return
@@ -254,7 +254,7 @@ class Px4Multicopter(Px4):
         await self.arm(Mode.OFFBOARD)
 
     def feed_takeoff(self) -> None:
-        """A place, not a climb rate: if we or the telemetry stop, so does the vehicle."""
+        """Send a place just above, and no climb rate, so that the vehicle stops if we or the telemetry do."""
         if self._lifting_from:
             (east, north, ground), heading_rad = self._lifting_from
             up = min(ground + self._takeoff_height_m, max(self.state.position[2], ground) + TAKEOFF_LEAD_M)
@@ -329,7 +329,7 @@ class Px4FixedWing(Px4):
 
     def __init__(self, link: Link, clock: Clock) -> None:
         super().__init__(link, clock)
-        self._idle_since_s: float | None = None  # from then on, only setpoints that it ignores were sent
+        self._idle_since_s: float | None = None  # Since then, we have sent only what PX4 ignores.
         link.subscribe("WIND_COV", self._on_wind)
 
     def _takeoff_shortfall_m(self) -> float:
@@ -355,7 +355,7 @@ class Px4FixedWing(Px4):
         )
 
     def send(self, setpoint: Setpoint) -> None:
-        """PX4 ignores an acceleration here, so we give it a path through itself whose tangent asks for one.
+        """Send a path through the vehicle whose tangent asks for our acceleration, since PX4 ignores that itself.
 
         Its heading loop answers with gain × airspeed × sin(heading error), in the moving air.
         """
@@ -377,8 +377,9 @@ class Px4FixedWing(Px4):
         self._send_local(self._mask(), (east, north, up), tangent, turn, 0.0)
 
     def _mask(self) -> int:
-        """1.15 and 1.16 fly one step of a new mode on the old one's setpoint, and a NaN from that stays in their roll.
+        """Give the setpoint's mask, which on 1.15 and 1.16 must keep a NaN out of the roll.
 
+        Those fly one step of a new mode on the old one's setpoint, and a NaN from that stays.
         Into Offboard, a waypoint has no tangent: a velocity alone is ignored, and resets the roll.
         Out of it, a path has no radius to circle at, unless it was given an acceleration.
         """

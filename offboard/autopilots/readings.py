@@ -1,4 +1,4 @@
-"""The vehicle's latest telemetry, in the terms that a program prints."""
+"""This module gives the vehicle's latest telemetry, in the terms that a program prints."""
 
 import math
 from typing import NamedTuple
@@ -13,7 +13,7 @@ _UNKNOWN_MILLIVOLTS = 65535
 
 
 class Readings(NamedTuple):
-    """What the vehicle does not know or tell is None."""
+    """Readings hold the latest telemetry. Whatever the vehicle does not know or tell is None."""
 
     lat_deg: float | None
     lon_deg: float | None

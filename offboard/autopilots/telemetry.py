@@ -1,4 +1,4 @@
-"""Keeps a VehicleState current from the messages that every autopilot sends alike."""
+"""This module keeps a VehicleState current, from the messages that every autopilot sends alike."""
 
 import cmath
 import math
@@ -10,12 +10,12 @@ from offboard.mavlink.dialect import Message, mavlink
 from offboard.mavlink.link import Link
 from offboard.vectors import GRAVITY_MPS2, ZERO, Vec, add, add_scaled, clamp, dot, norm, scale, sub, unit
 
-REBOOT_STEP_S = 5.0  # a stamp this far back is no late packet
+REBOOT_STEP_S = 5.0  # A stamp this far back is no late packet.
 MOST_LEAN_RAD = math.radians(70)
-STEP_SHARE = 0.4  # of the least jump: together with an announced reset, this much is one
+STEP_SHARE = 0.4  # With an announced reset, this share of the least jump counts as a jump.
 STAMP_SLIP_S = 0.2
 VELOCITY_JUMP_MPS = 2.0
-GUST_SHARE = 0.3  # of a vertical one: rough air throws a wing up and down
+GUST_SHARE = 0.3  # Only so much of a vertical jump counts, as rough air throws a wing up and down.
 HARDEST_MANOEUVRE_MPS2 = 3 * GRAVITY_MPS2
 # Through a gap. The flight goes on after one, so it must hide as small a jump as can be.
 SWERVE_M, LASTING_MANOEUVRE_MPS2, LASTING_TURN_RADPS = 0.3, 5.0, 0.5
@@ -31,8 +31,8 @@ class Telemetry:
         self._clock = clock
         self._stamp_s: float | None = None
         self._uptimes_s: dict[int, float] = {}  # by message
-        self._usual_offset_s = 0.0  # arrival time less the stamp
-        self._attitude = (0.0, 0.0, 0.0)  # its stamp, the heading, and the heading's rate
+        self._usual_offset_s = 0.0  # This is the time of arrival less the stamp.
+        self._attitude = (0.0, 0.0, 0.0)  # These are its stamp, the heading, and the heading's rate.
         link.subscribe("LOCAL_POSITION_NED", self._on_position)
         link.subscribe("ATTITUDE", self._on_attitude)
         link.subscribe("EXTENDED_SYS_STATE", self._on_landed_state)
@@ -46,14 +46,14 @@ class Telemetry:
         stamp_s = message.time_boot_ms / 1000
         self._note_uptime(message)
         if self._stamp_s is not None and stamp_s <= self._stamp_s:
-            return  # frozen, or overtaken by a newer one
+            return  # The position is frozen, or a newer one has overtaken it.
         position = (message.y, message.x, -message.z)
         velocity = (message.vy, message.vx, -message.vz)
         state.position_finite = math.isfinite(sum(position) + sum(velocity))
         if not state.position_finite:
             return
         if state.in_air and (position, velocity) == (state.position, state.velocity):
-            return  # frozen under a running stamp: no flying vehicle repeats itself to the last bit
+            return  # It is frozen under a running stamp, as no flying vehicle repeats itself to the last bit.
         if self._stamp_s is None:
             self._usual_offset_s = now_s - stamp_s
         else:
@@ -68,7 +68,7 @@ class Telemetry:
         state.heading_rad = heading_rad + rate_radps * clamp(stamp_s - attitude_s, HEADING_CARRIED_S)
 
     def _note_uptime(self, message: Message) -> None:
-        """Compare each stream with itself only, since a frozen one falls behind the other without any reboot."""
+        """Count a reboot when a stream's stamp falls back. Streams are not compared, since one may be frozen."""
         kind, stamp_s = message.get_msgId(), message.time_boot_ms / 1000
         uptime_s = self._uptimes_s.get(kind, 0.0)
         if stamp_s > uptime_s:
@@ -100,7 +100,7 @@ class Telemetry:
 
     def _on_attitude(self, message: Message) -> None:
         self.state.heard_at_s = self._clock.now()
-        self._note_uptime(message)  # after a reboot, this comes long before a position
+        self._note_uptime(message)  # After a reboot, this comes long before a position.
         if math.isfinite(message.yaw + message.roll + message.pitch):
             self.state.tilt_rad = math.acos(math.cos(message.roll) * math.cos(message.pitch))
             self.state.heading_rad = math.pi / 2 - message.yaw
@@ -138,7 +138,7 @@ class Telemetry:
 
 
 def _jump_m(unexplained: Vec, velocity: Vec, interval_s: float) -> float:
-    """How much of a step in the position neither a late stamp nor a swerve can explain."""
+    """Give how much of a step in the position neither a late stamp nor a swerve can explain."""
     # A busy autopilot stamps a position late, which looks like a slip along the course.
     course = unit(velocity, ZERO)
     slip_m = clamp(dot(unexplained, course), norm(velocity) * STAMP_SLIP_S)

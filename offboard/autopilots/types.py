@@ -1,4 +1,4 @@
-"""What adapters and the flight say to each other, free of any firmware's spelling."""
+"""This module defines what adapters and the flight say to each other, free of any firmware's spelling."""
 
 import math
 from dataclasses import dataclass, field
@@ -9,15 +9,15 @@ from offboard.mission.profile import Form
 from offboard.planning.autopilot_modes import Mode
 from offboard.vectors import ZERO, Vec
 
-JUMP_M, INDOOR_JUMP_M = 0.8, 0.2  # a step in the position that is no noise
+JUMP_M, INDOOR_JUMP_M = 0.8, 0.2  # A step in the position this large is no noise.
 # Given to an autopilot that needs one indoors, and known again by its digits.
 MADE_UP_ORIGIN = GeoPoint(47.4, 8.5, 0.0)
 
-REORDERED_S = 0.1  # one message may overtake another by so much
+REORDERED_S = 0.1  # One message may overtake another by so much.
 
 
 class Traffic(NamedTuple):
-    """Another aircraft, as last reported."""
+    """Traffic holds the last report of another aircraft."""
 
     lat_deg: float
     lon_deg: float
@@ -31,7 +31,7 @@ class Traffic(NamedTuple):
 
 @dataclass(slots=True)
 class VehicleState:
-    """The latest word on each thing. Vectors are east-north-up in the autopilot's local frame.
+    """A VehicleState holds the latest word on each thing. Vectors are east-north-up in the autopilot's frame.
 
     Times ending in `_at_s` are on the flight's clock.
     """
@@ -40,16 +40,16 @@ class VehicleState:
     velocity: Vec = ZERO
     drift: Vec = ZERO  # how much faster the position moves than the velocity says, m/s
     position_at_s: float = -math.inf  # when the last new and finite position arrived
-    measured_at_s: float = -math.inf  # the same without the link's jitter
+    measured_at_s: float = -math.inf  # This is that time without the link's jitter.
     position_interval_s: float = 0.0  # between positions, smoothed
     position_finite: bool = True
-    position_valid: bool = False  # the estimator trusts it, by the source that the flight began with
+    position_valid: bool = False  # The estimator trusts it, by the source that the flight began with.
     has_global_position: bool = False
     has_local_position: bool = False
-    indoors: bool = False  # it flies by a local position: motion capture, visual odometry or optical flow
+    indoors: bool = False  # It flies by a local position: motion capture, visual odometry or optical flow.
     stood_at: Vec | None = None  # where it was last seen on the ground
-    resets: int = 0  # of the estimator, seen as a jump of position or velocity
-    announced_resets: int = 0  # with or without one: PX4 counts each switch between its estimators
+    resets: int = 0  # The estimator's resets show as a jump of position or velocity.
+    announced_resets: int = 0  # PX4 counts each switch between its estimators, with or without a jump.
     stepped_at_s: float = -math.inf  # the last step in the position that could be noise, or a small jump
     jumped: Vec = ZERO  # the sum of the jumps seen in the position
     least_jump_m: float = JUMP_M
@@ -61,13 +61,13 @@ class VehicleState:
     mode_name: str = "unknown"  # in the firmware's words
     mode_at_s: float = -math.inf
     mode_number: int = 0
-    heartbeat_at_s: float = -math.inf  # only a heartbeat tells whether it is armed
+    heartbeat_at_s: float = -math.inf  # Only a heartbeat tells whether it is armed.
     in_failsafe: bool = False
-    fence_breached: bool = False  # by its own account
+    fence_breached: bool = False  # The autopilot says so itself.
     commanded_elsewhere: str = ""  # what somebody else did, with no change of mode
-    station_paused: bool = False  # it ignores our setpoints until a ground station says to go on
-    held_back: bool = False  # its own avoidance limits the velocity that we ask for
-    offboard_selected: bool = False  # also while a failsafe flies in its place
+    station_paused: bool = False  # It ignores our setpoints until a ground station says to go on.
+    held_back: bool = False  # Its own avoidance limits the velocity that we ask for.
+    offboard_selected: bool = False  # It stays so while a failsafe flies in its place.
     armed: bool = False
     in_air: bool = False
     taking_off: bool = False
@@ -85,7 +85,7 @@ class VehicleState:
 
 
 class Finding(NamedTuple):
-    """One line of the doctor's report."""
+    """A Finding is one line of the doctor's report."""
 
     level: Literal["ok", "warning", "error"]
     text: str

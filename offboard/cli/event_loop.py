@@ -1,4 +1,4 @@
-"""Runs the event loop and hears signals, on Windows too."""
+"""This module runs the event loop and hears signals, on Windows too."""
 
 import asyncio
 import selectors
@@ -24,12 +24,12 @@ def run(work: Coroutine[Any, Any, T]) -> T:
 
 
 def _new_loop() -> asyncio.AbstractEventLoop:
-    """Linux's usual loop rounds each wait up to a millisecond, and Windows's cannot watch a socket."""
+    """Make a loop on select(). Linux's usual loop rounds each wait up to 1 ms, and Windows's watches no socket."""
     return asyncio.SelectorEventLoop(selectors.SelectSelector())
 
 
 def on_signal(name: str, callback: Callable[[], object], *, even_if_ignored: bool = False) -> None:
-    """Call it on the event loop, where the system has that signal. Under nohup, a hang-up is meant to pass."""
+    """Call back on the event loop when that signal comes. One that is ignored, as under nohup, stays ignored."""
     number, loop = getattr(signal, name, None), asyncio.get_running_loop()
     if number is None or (signal.getsignal(number) is signal.SIG_IGN and not even_if_ignored):
         return

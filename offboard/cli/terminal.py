@@ -1,4 +1,4 @@
-"""The live display and the keyboard. All writing is done by a thread, so a blocked terminal stops no tick."""
+"""This module has the live display and the keyboard. A thread writes, so a blocked terminal stops no tick."""
 
 import asyncio
 import contextlib
@@ -24,8 +24,8 @@ else:
     _HAS_TERMIOS = True
 
 REDRAW_S = 0.1
-LOG_DELAY_S = 0.5  # where nobody watches, the thread need not wake so often
-LOG_EVERY_S = 2.0  # the status line, where there is no terminal to redraw
+LOG_DELAY_S = 0.5  # Where nobody watches, the thread need not wake so often.
+LOG_EVERY_S = 2.0  # The status line is written this often where there is no terminal to redraw.
 CLEAR_LINE = "\r\x1b[K"
 BAR_WIDTH = 12
 KEYS = "Keys: p pause, r resume, h return home, l land, Ctrl-C hold"
@@ -71,7 +71,7 @@ class Terminal(Observer):
         settings = termios.tcgetattr(sys.stdin)
         # TCSANOW: the default waits for output to drain, which a blocked terminal never does.
         tty.setcbreak(sys.stdin, termios.TCSANOW)
-        self._keyboard.enter_context(contextlib.suppress(termios.error))  # it may have hung up by then
+        self._keyboard.enter_context(contextlib.suppress(termios.error))  # It may have hung up by then.
         self._keyboard.callback(termios.tcsetattr, sys.stdin, termios.TCSANOW, settings)
         loop = asyncio.get_running_loop()
         loop.add_reader(sys.stdin, self._on_keys)
@@ -85,7 +85,7 @@ class Terminal(Observer):
             asyncio.get_running_loop().remove_reader(sys.stdin)
         actions = {"p": controls.pause, "r": controls.resume, "h": controls.return_home, "l": controls.land}
         try:
-            if keys.strip() in actions:  # one key alone: a paste or an escape sequence is no command
+            if keys.strip() in actions:  # A paste or an escape sequence is no command.
                 actions[keys.strip()]()
         except CommandRefused as refusal:
             self._lines.append(f"Not now: {refusal}")
@@ -120,7 +120,7 @@ class _LogLines(logging.Handler):
 async def ask(question: str, show: Callable[[str], None], deed: str) -> bool:
     if not _has_keyboard():
         raise InputError(f"there is no terminal to confirm on: pass --yes to {deed} without asking")
-    termios.tcflush(sys.stdin, termios.TCIFLUSH)  # what was typed earlier is no answer
+    termios.tcflush(sys.stdin, termios.TCIFLUSH)  # What was typed earlier is no answer.
     show(f"{printable(question)} [y/N]")
     loop, typed = asyncio.get_running_loop(), asyncio.Event()
     loop.add_reader(sys.stdin, typed.set)
@@ -141,11 +141,11 @@ def status_line(sample: Sample) -> str:
 
 
 def _has_keyboard() -> bool:
-    """Touching the terminal from the background would suspend the process."""
+    """Tell whether the terminal is ours to read. Touching it from the background would suspend the process."""
     try:
         return _HAS_TERMIOS and sys.stdin.isatty() and os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()
     except OSError:
-        return sys.stdin.isatty()  # a terminal, but not the one that controls us
+        return sys.stdin.isatty()  # It may be a terminal, though not the one that controls us.
     except (AttributeError, ValueError):
         return False
 

@@ -1,4 +1,4 @@
-"""What the loop and the steps of one flight share."""
+"""This module holds what the loop and the steps of one flight share."""
 
 import math
 from collections.abc import Callable, Set
@@ -53,7 +53,7 @@ class Ending(Enum):
     HOLD = auto()
     RETURN = auto()
     LAND = auto()
-    FINISH = auto()  # the mission's own
+    FINISH = auto()  # This is the mission's own ending.
 
 
 _ENDING_MODES = {Ending.HOLD: Mode.HOLD, Ending.LAND: Mode.LAND, Ending.RETURN: Mode.RETURN}
@@ -83,7 +83,7 @@ class FlightContext:
         )
         self._given_corridor_m, self._forecast_wind = corridor_m, forecast_wind
         self._forecast_wind_mps = norm(forecast_wind)
-        self.acceleration: Vec = ZERO  # last commanded
+        self.acceleration: Vec = ZERO  # This was last commanded.
         self.vehicle_monitor = VehicleMonitor(autopilot, prepared.frame)
         self.form_monitor = FormMonitor(autopilot, observers.tell)
         self._equip()
@@ -110,12 +110,12 @@ class FlightContext:
         self.takeoff_monitor = TakeoffMonitor(prepared, self.state.in_air, self.takeoff_corridor_m)
         self.contact = Contact(autopilot)
         self.posted: Causes = {}  # The next tick sees these.
-        self.started_by_pilot = False  # so it is never armed by us
+        self.started_by_pilot = False  # We then never arm it.
         self.our_modes: Set[Mode] | None = None  # None: any
         self.found_mode_number = self.state.mode_number
         self.ending, self.finish, self.has_low_battery = Ending.HOLD, prepared.plan.mission.finish, False
         self.landing_place: Vec | None = None  # A mission that was flown to its end lands here.
-        self.landing: StoredLanding | None = None  # a fixed-wing's, if we have stored one on the vehicle
+        self.landing: StoredLanding | None = None  # We may store a fixed-wing's landing on the vehicle.
         self.return_task: ReturnTask | None = None  # Offboard flies a return of its own once at most.
         self.on_lasting: OnLasting | None = None
         self.may_end_in_mission = False  # A return that lands by the stored mission was asked for.
@@ -124,26 +124,26 @@ class FlightContext:
         self.may_stream = True
         self.keeps_first_home = False  # A program has taken off again.
         self.climbs_to_m = 0.0  # The take-off after a touchdown ends at this height.
-        self.has_fault = False  # some guard saw a fault in the last tick, whether or not this state reacts
+        self.has_fault = False  # Some guard saw a fault in the last tick, whether or not this state reacts.
 
     @property
     def mission(self) -> LocalMission:
-        """The flight's own mission or settings, whatever is being flown."""
+        """Give the flight's own mission or settings, whatever is being flown."""
         return self.world_builder.settings.mission
 
     @property
     def whole_mission(self) -> LocalMission:
-        """The same as it was given for the vehicle, whatever its form is now."""
+        """Give the flight's own mission as it was given for the vehicle, whatever its form is now."""
         return self.world_builder.settings_in(airframe_of(self.autopilot.vehicle).form).mission
 
     @property
     def takeoff_corridor_m(self) -> float:
-        """A take-off is checked with the whole mission, and strays much further than a hover that we steer."""
+        """Give the whole mission's corridor. A take-off strays much further than a hover that we steer."""
         return self._given_corridor_m or self.prepared.corridor_m(self.whole_mission)
 
     @property
     def must_come_down(self) -> bool:
-        """Whether the battery will not wait in a hold. It lasts only minutes once the wing is lost."""
+        """Tell whether the battery will not wait in a hold. It lasts only minutes once the wing is lost."""
         return self.has_low_battery or bool(self.form_monitor.failure) or self.form_monitor.is_carried
 
     def change_form(self) -> None:
@@ -156,7 +156,7 @@ class FlightContext:
         self.tracker.reset(self.motion())
 
     def corridor(self, now: Snapshot, task: Task | None = None) -> Corridor:
-        """Where the vehicle can leave its present form, on its way to a task. Unflyable if there is no room."""
+        """Find where the vehicle can leave its present form, on its way to a task. No room raises Unflyable."""
         if failure := self.airframe.form is Form.HOVER and self.form_monitor.failure:
             raise Unflyable(f"the wing is not asked for again, since {failure}")
         towards = task.rest() if isinstance(task, MissionTask) else None
@@ -167,7 +167,7 @@ class FlightContext:
         return self.airframe.corridor_out(mission, self.return_watch.settings, motion, towards)
 
     def begin_transition(self, to: Form, corridor: Corridor, leads_home: bool = False) -> None:
-        """The state that follows asks the autopilot for it."""
+        """Note that a transition is due. The state that follows asks the autopilot for it."""
         self.form_monitor.transition = Transition(to, self.clock.now(), corridor, leads_home=leads_home)
 
     def force_down(self, cause: str) -> None:
@@ -178,7 +178,7 @@ class FlightContext:
         self.posted[trigger] = cause
 
     def motion(self) -> Motion:
-        """The last measurement, carried forward over its age and the link's latency."""
+        """Give the last measurement, carried forward over its age and the link's latency."""
         state = self.state
         age_s = self.clock.now() - state.measured_at_s + self.autopilot.link.latency_s
         age_s = min(max(age_s, 0.0), 2 * SILENCE_S)
@@ -188,7 +188,7 @@ class FlightContext:
         return Motion(position, velocity, state.drift, state.heading_rad, state.wind, state.lean)
 
     def now(self, mission: LocalMission | None = None) -> Snapshot:
-        """This moment, with the world as it is for a mission: by default the one that is being flown."""
+        """Give a snapshot of this moment, with the world as it is for a mission: by default the one being flown."""
         world = self.world_builder.world(mission or self.navigator.task.plan.mission)
         wind_mps = max(self._forecast_wind_mps, norm(self.state.wind))
         return Snapshot(
@@ -197,13 +197,13 @@ class FlightContext:
 
     @property
     def wanted(self) -> Mode:
-        """The ending that is wanted. An empty battery will not wait in a hold."""
+        """Give the mode of the ending that is wanted. An empty battery will not wait in a hold."""
         mode = _ENDING_MODES.get(self.ending) or FINISH_MODES[self.finish]
         return Mode.RETURN if mode is Mode.HOLD and self.must_come_down else mode
 
     @property
     def present_home(self) -> Vec:
-        """Each arming moves the autopilot's home, and so may a ground station."""
+        """Give the autopilot's home as it is now. Each arming moves that, and so may a ground station."""
         home, first = self.state.home, self.mission.home
         if not (home and self.takeoff_monitor.is_over) or self.state.indoors:
             return self.takeoff_monitor.ground
@@ -213,7 +213,7 @@ class FlightContext:
 
     @property
     def has_moved_home(self) -> bool:
-        """Whether a program's take-off has moved the autopilot's home. One that a ground station has set is meant."""
+        """Tell whether a program's take-off has moved the autopilot's home. A ground station's move is meant."""
         first, ground = self.mission.home[:2], self.takeoff_monitor.ground[:2]
         if not self.keeps_first_home or math.dist(ground, first) < _SAME_HOME_M:
             return False
@@ -221,7 +221,7 @@ class FlightContext:
         return any(math.dist(self.present_home[:2], each) < _SAME_HOME_M for each in (ground, first))
 
     def hand_over(self, now: Snapshot | None = None, wanted: Mode | None = None) -> HandOver[AutopilotModes]:
-        """The question of the ending. A followed mission's own outline counts only for a hold inside it."""
+        """Gather all that decides the ending. A followed mission's own outline counts only for a hold inside it."""
         wanted = wanted or self.wanted
         now = now or self.now(None if wanted is Mode.HOLD else self.mission)
         mission = replace(self.whole_mission, fence=now.world.fence, home=self.present_home)
@@ -252,7 +252,7 @@ class FlightContext:
         )
 
     def allow_for_stored_landing(self) -> bool:
-        """Whether a return from here lands by the stored mission. ArduPlane then goes over to that mode by itself."""
+        """Tell whether a return from here lands by the stored mission, and then accept ArduPlane's change to it."""
         does = bool(self.hand_over().return_destination.approach)
         self.may_end_in_mission |= does
         if does and self.our_modes is not None:
@@ -277,7 +277,7 @@ class FlightContext:
 
     @property
     def _may_go_to_wing(self) -> bool:
-        """Only a sound flight does so for its return. A low battery is the best reason to."""
+        """Tell whether a return may begin with a transition. Any fault but a low battery forbids that."""
         is_sound = not (
             self.form_monitor.failure or self.has_tried_wing or (self.has_fault and not self.has_low_battery)
         )
@@ -289,7 +289,7 @@ class FlightContext:
         return _ESCAPE_SPEED_SHARE * top_mps[0] if top_mps else math.inf
 
     def _going_on_with(self, task: Task) -> Task:
-        """Only a mission outlasts a change of form that was not made for it. Anything else gives way to a wait."""
+        """Give the task to go on with in a new form. Only a mission outlasts a change that was not made for it."""
         if task.outlasts_take_over or airframe_of(task.plan.mission.vehicle).form is self.airframe.form:
             return task
         return HoldTask(self.world_builder.settings)

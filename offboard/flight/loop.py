@@ -1,4 +1,4 @@
-"""The fixed-rate loop: state, guards, supervisor, navigator, tracker, gate, setpoint. Only its tick sends setpoints."""
+"""This module runs the tick: state, guards, supervisor, navigator, tracker and gate. Only it sends setpoints."""
 
 import asyncio
 import math
@@ -30,7 +30,7 @@ from offboard.tasks.transition import TransitionTask
 from offboard.vectors import ZERO, add_scaled, combine, compass_deg, norm
 from offboard.watching import Phase, Sample
 
-TIMEOUT_SHARE = 0.8  # of the autopilot's own: a later setpoint could pull it out of its failsafe
+TIMEOUT_SHARE = 0.8  # Past this share of the autopilot's timeout, a setpoint could undo its failsafe.
 REQUESTS = (
     Trigger.INTERRUPTED,
     Trigger.TERMINATED,
@@ -88,14 +88,14 @@ class FlightLoop:
                 task.cancel()
 
     def _deadline_after(self, deadline_s: float) -> float | None:
-        """Missed deadlines are skipped, never made up in a burst. There is none once the flight is over."""
+        """Give the next deadline, or None once the flight is over. Missed ones are skipped, never made up."""
         if self.supervisor.is_over:
             return None
         period_s = 1 / self._connection.rate_hz
         return deadline_s + period_s * max(1, math.ceil((self._clock.now() - deadline_s) / period_s + 0.25))
 
     def _tick(self, deadline_s: float) -> float | None:
-        """It gives the next deadline."""
+        """Run one tick, and give the deadline of the next."""
         now_s = self._clock.now()
         dt_s, self._ticked_at_s = min(max(now_s - self._ticked_at_s, 1e-4), SILENCE_S), now_s
         triggers, self.context.posted = self.context.posted, {}
@@ -147,7 +147,7 @@ class FlightLoop:
             found[Trigger.STATION_PAUSED] = "a ground station paused the vehicle"
         if self._row.watch is Watch.TAKEOFF and state.in_failsafe and state.mode is Mode.HOLD:
             found[Trigger.MODE_CHANGED] = (
-                f"a failsafe keeps it in {state.mode_name}"  # where a take-off ends, too
+                f"a failsafe keeps it in {state.mode_name}"  # A take-off ends in that mode too.
             )
         if not takeoff.is_over:
             takeoff.trusts_position = now_s < state.position_at_s + SILENCE_S and not BLINDING & found.keys()
@@ -270,7 +270,7 @@ class FlightLoop:
             self._streaming = context.may_stream and wanted
             self._bounds = Bounds(norm(motion.velocity), motion.position[2], motion.position[2])
             return tracker.stand_by(motion, dt_s) if self._streaming else None
-        if commands is Commands.BRAKING:  # which keeps the offboard failsafe away until the new mode shows
+        if commands is Commands.BRAKING:  # That keeps the offboard failsafe away until the new mode shows.
             self._streaming = was_streaming
             if not (was_streaming and in_offboard):
                 return None

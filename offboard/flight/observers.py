@@ -1,4 +1,4 @@
-"""Passes a flight's news to its observers, none of whom can stop it."""
+"""This module passes a flight's news to its observers, none of whom can stop it."""
 
 from collections.abc import Callable, Iterable, Sequence
 
@@ -35,12 +35,12 @@ class Observers(Observer):
         self.on_event(Event(self.elapsed_s(), name, text, severity))
 
     def on_obstacle(self, name: str, obstacle: Obstacle | None) -> None:
-        """An obstacle has become known in flight, or has changed. None says that it is gone."""
+        """Record an obstacle that has become known in flight, or has changed. None says that it is gone."""
         if self.keep_obstacle:
             self.keep_obstacle(self.elapsed_s(), name, obstacle)
 
     def warn_once(self, name: str, text: str) -> None:
-        """A mission is checked more than once, as more becomes known of the vehicle."""
+        """Tell a warning unless it has been told. A mission is checked again as more becomes known of the vehicle."""
         if text not in self._warnings:
             self._warnings.add(text)
             self.tell(name, text, "warning")

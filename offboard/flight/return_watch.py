@@ -1,4 +1,4 @@
-"""Keeps the model of the autopilot's own return true in flight, while a ground station may change it."""
+"""This module keeps the model of the autopilot's own return true in flight, while a ground station may change it."""
 
 import contextlib
 from collections.abc import Sequence
@@ -33,11 +33,11 @@ class ReturnWatch:
 
     @property
     def is_known(self) -> bool:
-        """False from when a change is noticed until it has been read. The return may then go anywhere."""
+        """Tell whether the return is known. Between a change and its reading, the return may go anywhere."""
         return self._stored is not None and self._stored.edition == edition(self._autopilot)
 
     def failsafe_rules(self, landings: Sequence[Landing]) -> list[ReturnRule]:
-        """A failsafe's return need not be the one that we ask for. There are none while a change is being read."""
+        """Give the returns that a failsafe may fly, which need not be ours. There are none while a change is read."""
         return failsafe_rules(self._autopilot, self._stored, self._site, landings) if self._stored else []
 
     async def make_sure(self) -> None:
@@ -63,7 +63,7 @@ class ReturnWatch:
                     await self._renew()
 
     async def _poll_rally(self) -> None:
-        """ArduPilot tells nobody when one rally point takes the place of another."""
+        """Read the rally points now and then, since ArduPilot tells nobody when one takes the place of another."""
         autopilot, now_s = self._autopilot, self._autopilot.clock.now()
         is_due = self._polled_at_s < max(now_s - _RALLY_POLL_S, self._wanted_since_s)
         if autopilot.name == "ardupilot" and self._stored and is_due:

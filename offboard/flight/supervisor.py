@@ -1,4 +1,4 @@
-"""Walks the table of states. Pure: events in, a decision out. It also keeps how the flight went, and why."""
+"""This module walks the table of states, with no I/O. It also keeps how the flight went, and why."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from offboard.flight.states import LET_GO, ROWS, YIELD, Back, Reaction, Row, Sta
 from offboard.flight.triggers import Causes, Trigger
 from offboard.watching import Outcome
 
-MOST_PICK_UPS = 10  # in one flight: after that, something is wrong that will not pass
+MOST_PICK_UPS = 10  # After so many in one flight, something is wrong that will not pass.
 _SIGNALS = (Trigger.INTERRUPTED, Trigger.TERMINATED)
 _IN_GAP = (State.RECONNECTING, State.CHECKING)
 _GUESSES = (Trigger.MODE_CHANGED, Trigger.COMMANDED_ELSEWHERE, Trigger.DISARMED)
@@ -26,16 +26,16 @@ class Supervisor:
         self.ending = Ending.HOLD
         self.has_low_battery = False  # It counts in an ending that began before, too.
         self._has_lost_wing = False
-        self._story: list[Decision] = []  # from the first that has an outcome
+        self._story: list[Decision] = []  # It begins with the first decision that has an outcome.
         self._deferred: Causes = {}
-        self._yields = state is State.WAITING  # a take-over then only interrupts the mission
+        self._yields = state is State.WAITING  # A take-over then only interrupts the mission.
         self._suspended = state  # This is the last state that was no part of a gap.
-        self._interruptions: list[Decision] = []  # they begin the story, unless the mission goes on
+        self._interruptions: list[Decision] = []  # They begin the story, unless the mission goes on.
         self._pick_ups = 0
 
     @property
     def outcome(self) -> Outcome | None:
-        """The first that spoilt the flight, if any did."""
+        """Give the first outcome that spoilt the flight, or else "completed", or None while it has none."""
         outcomes = [each.reaction.outcome for each in self._story if each.reaction.outcome]
         return next((each for each in outcomes if each != "completed"), outcomes[0] if outcomes else None)
 

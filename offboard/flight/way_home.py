@@ -1,4 +1,4 @@
-"""Holds a checked way to the ground ready, from wherever the vehicle is. It is found off the loop."""
+"""This module keeps a checked way to the ground ready, from wherever the vehicle is. It is found off the loop."""
 
 import math
 from dataclasses import replace
@@ -25,7 +25,7 @@ class WayHomeKeeper:
         self._is_exposed = False  # A failsafe from here would meet the ground, and that has been told.
 
     def duration_s(self, now_s: float) -> float:
-        """How long the way takes at the most, if the vehicle has flown straight away from it since it was found."""
+        """Give the longest that the way takes, if the vehicle has flown straight away from it since it was found."""
         since_s = min(now_s - self._found_at_s, _FRESH_S[1])
         return self._duration_s and self._duration_s + self._context.battery_monitor.drain * since_s
 
@@ -44,7 +44,7 @@ class WayHomeKeeper:
                 await self._find()
 
     async def _find(self) -> None:
-        """It is the way that a low battery would take."""
+        """Find the way that a low battery would take, and land at once if the charge would not last any other."""
         context = self._context
         now = context.now(context.mission)
         hand_over = replace(context.hand_over(now, Mode.RETURN), on_low_battery=True, has_arrived=False)
@@ -60,7 +60,7 @@ class WayHomeKeeper:
             )
 
     async def _warn_of_failsafes(self, hand_over: HandOver[AutopilotModes]) -> None:
-        """A path was checked for this beforehand, but a program's other requests lead anywhere."""
+        """Warn if a failsafe from here would meet the ground. A path was checked, but requests lead anywhere."""
         context, home = self._context, hand_over.mission.home
         if (
             not (rules := context.return_watch.failsafe_rules(hand_over.mission.landings))

@@ -1,1 +1,1 @@
-"""MAVLink 2 framing, transports, commands and parameters."""
+"""This package speaks MAVLink 2: framing, transports, commands and parameters."""

@@ -1,4 +1,4 @@
-"""Fit message rates to what a slow link can carry."""
+"""This module fits message rates to what a slow link can carry."""
 
 from offboard.errors import LinkError
 from offboard.mavlink.dialect import MESSAGE_CLASSES
@@ -15,10 +15,10 @@ def frame_bytes(name: str, signed: bool) -> int:
 def fit_rates(
     bytes_per_second: float | None, wanted: dict[str, float], least: dict[str, float], signed: bool
 ) -> dict[str, float]:
-    """Hz for each message name in `wanted`, for one direction of a link.
+    """Give a rate in Hz for each message in `wanted`, so that all fit in one direction of a link.
 
     Each gives up the same share of what it wants above its `least`; a message with no `least` keeps its rate.
-    Raises LinkError if even the least rates do not fit.
+    LinkError is raised if even the least rates do not fit.
     """
     if bytes_per_second is None:
         return dict(wanted)

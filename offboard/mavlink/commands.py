@@ -1,4 +1,4 @@
-"""The two messages that carry a command."""
+"""This module builds the two messages that carry a command."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""Who else is on the line: other vehicles, and a second one under our vehicle's id. No I/O."""
+"""This module notices other vehicles on the line, and a second one under our vehicle's id. It does no I/O."""
 
 import math
 from collections import deque
@@ -9,7 +9,7 @@ from offboard.mavlink.framing import Frame
 from offboard.mavlink.order import OrderFilter
 
 _PRESENT_S = 5.0
-_CATCH_UP_S = 0.3  # for the usual route to bring a frame that a second route brought first
+_CATCH_UP_S = 0.3  # The usual route has this long to bring a frame that a second route brought first.
 _CLOCK_SLACK_S = 0.05
 _ENOUGH_ANSWERS, _ENOUGH_STAMPS = 2, 10
 
@@ -23,12 +23,12 @@ class Company:
         self._disagreements: deque[float] = deque([-math.inf] * _ENOUGH_ANSWERS, maxlen=_ENOUGH_ANSWERS)
 
     def note(self, frame: Frame, now_s: float) -> None:
-        """A frame of anyone but our autopilot."""
+        """Take note of a frame from anyone but our autopilot."""
         if frame.message_id == mavlink.MAVLINK_MSG_ID_HEARTBEAT and is_autopilot(heartbeat := frame.decode()):
             self._vehicles[frame.system_id] = heartbeat, now_s
 
     def note_from_elsewhere(self, frame: Frame, now_s: float) -> None:
-        """A frame under our autopilot's ids, from another address than its own."""
+        """Take note of a frame that has our autopilot's ids, but came from another address."""
         self._from_elsewhere.append((frame.raw, now_s))
 
     def note_question(self, stamp: int, now_s: float) -> None:
@@ -37,7 +37,7 @@ class Company:
         self._questions[stamp] = now_s, None
 
     def note_answer(self, timesync: Message, now_s: float) -> None:
-        """However often one vehicle answers, it reads its clock within the round trip each time."""
+        """Take note of a TIMESYNC answer. Two whose clocks differ by more than the round trip are of two vehicles."""
         if not timesync.tc1 or timesync.ts1 not in self._questions:
             return
         asked_at_s, first_s = self._questions[timesync.ts1]
@@ -47,7 +47,7 @@ class Company:
             self._disagreements.append(now_s)
 
     def vehicles(self, now_s: float) -> dict[int, Message]:
-        """The latest heartbeat of each, by system id."""
+        """Give the latest heartbeat of each vehicle that is being heard, by its system id."""
         return {number: beat for number, (beat, at_s) in self._vehicles.items() if now_s < at_s + _PRESENT_S}
 
     def has_twin(self, now_s: float) -> bool:

@@ -1,4 +1,4 @@
-"""Which heartbeat is an autopilot's, and what to say when none comes."""
+"""This module tells which heartbeat is an autopilot's, and what to say when none comes."""
 
 from offboard.mavlink.dialect import Message, enum_name, mavlink
 from offboard.mavlink.framing import Frame
@@ -43,13 +43,13 @@ def own_heartbeat(kind: int) -> Message:
 
 
 def describe(heartbeat: Message) -> str:
-    """Names the heartbeat's sender, as in "system 2 (PX4 QUADROTOR)"."""
+    """Name the heartbeat's sender, as in "system 2 (PX4 QUADROTOR)"."""
     firmware, kind = enum_name("MAV_AUTOPILOT", heartbeat.autopilot), enum_name("MAV_TYPE", heartbeat.type)
     return f"system {heartbeat.get_srcSystem()} ({firmware} {kind})"
 
 
 class Search:
-    """What is heard until the autopilot is found. With `system_id`, only that vehicle will do."""
+    """A Search keeps what is heard until the autopilot is found. With `system_id`, only that vehicle will do."""
 
     def __init__(self, system_id: int | None) -> None:
         self.byte_count = 0
@@ -68,7 +68,7 @@ class Search:
         )
 
     def explain(self, untrusted_count: int, silence_cure: str) -> str:
-        """What was heard in place of the autopilot, and the likely cure."""
+        """Say what was heard in place of the autopilot, and the likely cure."""
         heartbeats = list(self._heartbeats.values())
         vehicles = {beat.get_srcSystem(): describe(beat) for beat in heartbeats if is_autopilot(beat)}
         if vehicles and self._system_id not in (None, *vehicles):

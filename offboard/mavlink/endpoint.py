@@ -1,4 +1,4 @@
-"""Connection URLs, in MAVSDK's spelling and in pymavlink's."""
+"""This module reads connection URLs, in MAVSDK's spelling and in pymavlink's."""
 
 import re
 from dataclasses import dataclass
@@ -52,7 +52,7 @@ Endpoint: TypeAlias = NetworkEndpoint | SerialEndpoint
 
 
 def parse_url(url: str) -> Endpoint:
-    """The endpoint that `url` names. Its `str` is the URL in MAVSDK's spelling."""
+    """Give the endpoint that `url` names. The endpoint's `str` is the URL in MAVSDK's spelling."""
     text = url.strip()
     scheme, _, rest = text.partition(":")
     if not text.isprintable():

@@ -1,4 +1,4 @@
-"""Bytes to frames and back. No I/O.
+"""This module turns bytes into frames and back, with no I/O.
 
 pymavlink's parser skips the whole length that a false header claims, and the good frames inside it. This one
 gives up a single byte, and leaves decoding, which costs far more than framing, to those who want a message.
@@ -34,7 +34,7 @@ _codec = mavlink.MAVLink(None)
 
 
 class Frame(NamedTuple):
-    """A frame whose checksum holds, not yet decoded."""
+    """A Frame holds a packet whose checksum has been checked, and which has not been decoded yet."""
 
     raw: bytes
     message_id: int
@@ -44,12 +44,12 @@ class Frame(NamedTuple):
 
     @property
     def payload(self) -> bytes:
-        """MAVLink 2 leaves out the zeros at its end."""
+        """Give the payload, without the zeros at its end that MAVLink 2 leaves out."""
         start = 10 if self.raw[0] == _V2_MARKER else 6
         return self.raw[start : start + self.raw[1]]
 
     def decode(self) -> Message:
-        """pymavlink's own decoding checks the frame again, which costs as much as all the rest."""
+        """Give the frame's message. pymavlink's own decoding would check the frame again, at twice the cost."""
         raw, message_id, system_id, component_id, sequence = self
         if (layout := _layout(message_id)) is None or raw[0] != _V2_MARKER:
             return _codec.decode(bytearray(raw))
@@ -65,7 +65,7 @@ class Frame(NamedTuple):
 
 @functools.cache
 def _layout(message_id: int) -> tuple[Any, Callable[[list[Any]], tuple[Any, ...]]] | None:
-    """Gives the class of a message of several fields and no text, and what picks its fields from the wire."""
+    """Give the class of a message with several fields and no text, and what puts its fields in order."""
     kind = mavlink.mavlink_map.get(message_id)
     if kind is None or "char" in kind.fieldtypes or len(kind.orders) < 2:
         return None
@@ -76,14 +76,14 @@ def _layout(message_id: int) -> tuple[Any, Callable[[list[Any]], tuple[Any, ...]
 
 @functools.cache
 def _field_reader(kind: Any) -> Callable[[Message], tuple[float, ...]] | None:
-    """Gives what reads such a message's fields in wire order, if it has no array. A subclass may pack more."""
+    """Give what reads a message's fields in wire order. An array, or a subclass that may pack more, gives None."""
     if (layout := _layout(kind.id)) is None or kind is not layout[0] or any(kind.array_lengths):
         return None
     return operator.attrgetter(*kind.ordered_fieldnames)
 
 
 class Framer:
-    """One end of a link. It sends MAVLink 2, and also reads MAVLink 1, in which some autopilots start."""
+    """A Framer serves one end of a link. It sends MAVLink 2, and also reads MAVLink 1, as some autopilots start."""
 
     def __init__(self, system_id: int, component_id: int, key: bytes | None = None) -> None:
         self.system_id = system_id
@@ -94,12 +94,12 @@ class Framer:
         self._unread = b""
 
     def pack(self, message: Message, component_id: int | None = None) -> bytes:
-        """The next frame from our component, or from another of ours."""
+        """Give the message as the next frame of our component, or of another component of ours."""
         sender = self.component_id if component_id is None else component_id
         sequence = self._sequences.get(sender, 0)
         self._sequences[sender] = (sequence + 1) % 256
         kind: Any = type(message)
-        if read_fields := _field_reader(kind):  # pymavlink's own packing costs three times as much
+        if read_fields := _field_reader(kind):  # pymavlink's own packing costs three times as much.
             payload = kind.unpacker.pack(*read_fields(message)).rstrip(b"\0") or b"\0"
         else:
             payload = message.pack(_codec)[10:-2]
@@ -109,11 +109,11 @@ class Framer:
         return frame + self._signer.signature(frame) if self._signer else frame
 
     def feed(self, data: bytes) -> list[Message]:
-        """The messages that `data` completes, of the types that the dialect knows."""
+        """Give the messages that `data` completes, if the dialect knows their types."""
         return [frame.decode() for frame in self.split(data) if frame.message_id in _CRC_EXTRAS]
 
     def split(self, data: bytes) -> list[Frame]:
-        """The frames that `data` completes. With a key, only those that are signed and new."""
+        """Give the frames that `data` completes. With a key, they must also be signed and new."""
         data = self._unread + data
         frames = []
         position, size = 0, len(data)

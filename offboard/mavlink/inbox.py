@@ -1,4 +1,4 @@
-"""The latest message of each type, and who wants to hear of it. A message is decoded only if it is read."""
+"""This module keeps the latest message of each type, and tells subscribers. It decodes only what is read."""
 
 import asyncio
 import contextlib
@@ -25,7 +25,7 @@ class _Slot:
 
 
 class Replies:
-    """The messages that someone is waiting for, in order of arrival."""
+    """Replies queues the messages that someone is waiting for, in order of arrival."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
@@ -60,7 +60,7 @@ class Inbox:
             self.call(callback, message)
 
     def call(self, callback: Callable[..., None], *arguments: Any) -> None:
-        """Run someone else's code. If it raises, asyncio would close the transport that we fly on."""
+        """Run someone else's code, and keep its exception. asyncio would close the transport that we fly on."""
         try:
             callback(*arguments)
         except Exception as error:

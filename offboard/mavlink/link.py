@@ -1,4 +1,4 @@
-"""A conversation with one autopilot: its latest messages, commands, parameters and streams."""
+"""This module talks with one autopilot: it keeps the latest messages, and asks for commands, parameters and streams."""
 
 import asyncio
 import math
@@ -34,13 +34,13 @@ _ANSWER_TIMEOUT_S = 0.5
 _PROGRESS_TIMEOUT_S = 5.0
 _SECOND_ACK_WAIT_S = 0.15
 _TEXT_WAIT_S = 1.0
-_PEER_GONE_S = 1.5  # longer than between two heartbeats
+_PEER_GONE_S = 1.5  # This is longer than the time between two heartbeats.
 _AGREEMENTS = (mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_IN_PROGRESS)
 _KEY_CURE = f"give its key with --key-file or ${KEY_VARIABLE}."
 
 
 class Link:
-    """Only the caller sends setpoints. By itself a link sends just heartbeats and TIMESYNC."""
+    """A Link sends only heartbeats and TIMESYNC by itself. Every setpoint is its caller's."""
 
     def __init__(
         self,
@@ -57,7 +57,7 @@ class Link:
         self.transport = transport
         self.chosen_system_id = system_id
         self.signed = key is not None
-        self.system_id = self.component_id = 0  # the autopilot's, once connected
+        self.system_id = self.component_id = 0  # These are the autopilot's, once it is connected.
         self.clock = clock
         self._on_frame = on_frame
         self._framer = Framer(UNATTACHED_SYSTEM_ID, own_component_id, key)
@@ -99,22 +99,22 @@ class Link:
 
     @property
     def own_ids(self) -> tuple[int, int]:
-        """The system and the component that we speak as."""
+        """Give the system id and the component id that we send under."""
         return self._framer.system_id, self._framer.component_id
 
     @property
     def latency_s(self) -> float:
-        """Gives the one-way delay, which is zero until it has been measured."""
+        """Give the one-way delay, which is zero until it has been measured."""
         return self._latency.latency_s
 
     @property
     def packet_loss(self) -> float:
-        """The share of the autopilot's recent frames that did not arrive."""
+        """Give the share of the autopilot's recent frames that did not arrive."""
         return self._loss.loss
 
     @property
     def fault(self) -> Exception | None:
-        """The first exception that a callback raised. The link carries on, so that we can still hand over."""
+        """Give the first exception that a callback raised. The link carries on, so that we can still hand over."""
         return self._inbox.fault
 
     @property
@@ -123,12 +123,12 @@ class Link:
         return heartbeat is not None and heartbeat.get_msgbuf()[0] == mavlink.PROTOCOL_MARKER_V1
 
     def other_vehicles(self) -> list[Message]:
-        """The heartbeat of each other vehicle that is being heard."""
+        """Give the latest heartbeat of each other vehicle that is being heard."""
         vehicles = self._company.vehicles(self.clock.now())
         return [beat for number, beat in sorted(vehicles.items()) if number != self.system_id]
 
     def has_twin(self) -> bool:
-        """Whether a second vehicle speaks under our autopilot's id."""
+        """Tell whether a second vehicle speaks under our autopilot's id."""
         return self._company.has_twin(self.clock.now())
 
     def subscribe(self, message_type: str, callback: Callable[[Message], None]) -> None:
@@ -174,15 +174,15 @@ class Link:
         return self._inbox.latest(message_type)
 
     def age_s(self, message_type: str) -> float:
-        """Gives the time since the latest such message arrived, or infinity if none has."""
+        """Give the time since the latest such message arrived, or infinity if none has."""
         return self._inbox.age_s(message_type)
 
     def rate_hz(self, message_type: str) -> float:
-        """Measured over the last two seconds, and never from before `request_stream`."""
+        """Give the message's rate over the last two seconds, counting nothing from before `request_stream`."""
         return self._inbox.rate_hz(message_type)
 
     def rates_hz(self) -> dict[int, float]:
-        """The same for all that are not reserved, by id: an autopilot sends some that our dialect cannot name."""
+        """Give the rate of each message that is not reserved. The keys are ids, as our dialect cannot name all."""
         return {
             number: hz for number, hz in self._inbox.rates_hz().items() if number not in self._reserved_hz
         }
@@ -199,10 +199,11 @@ class Link:
         to_all: bool = False,
         has_place: bool = False,
     ) -> int:
-        """Send a COMMAND_LONG until the autopilot answers, and return its MAV_RESULT. LinkError on silence.
+        """Send a command until the autopilot answers, and return its MAV_RESULT. Silence raises LinkError.
 
         `to_all` addresses every component of the vehicle, such as its camera, and any of them may accept it.
-        `has_place`: it ends in latitude, longitude and height above the sea, which only COMMAND_INT keeps exact.
+        With `has_place`, the last parameters are a latitude, a longitude and a height above the sea, so it is
+        sent as a COMMAND_INT, which keeps those exact.
         """
 
         def is_answer(ack: Message) -> bool:
@@ -241,7 +242,7 @@ class Link:
                 return int(ack.result)
 
     def require_answers(self) -> None:
-        """LinkError if no command so far has been answered."""
+        """Raise LinkError if the autopilot has answered no command so far."""
         if not self._obeyed:
             key = f" If it demands signing, {_KEY_CURE}" if self._lacks_key() else ""
             old = (
@@ -253,7 +254,7 @@ class Link:
             )
 
     async def request_parameter(self, name: str, attempts: int) -> Message | None:
-        """Gives the parameter's PARAM_VALUE, or None if no answer comes."""
+        """Give the parameter's PARAM_VALUE, or None if no answer comes."""
         target = self.system_id, self.component_id, name.encode()
         with self._inbox.expecting("PARAM_VALUE", lambda value: value.param_id == name) as values:
             for _ in range(attempts):
@@ -263,12 +264,12 @@ class Link:
         return None
 
     async def read_parameter(self, name: str, *, bytewise: bool, attempts: int = 3) -> float | None:
-        """Its value, or None without an answer. `bytewise`: integers lie in the float's bytes, as on PX4."""
+        """Give the parameter's value, or None without an answer. `bytewise` reads integers as PX4 packs them."""
         answer = await self.request_parameter(name, attempts)
         return None if answer is None else value_of(answer, bytewise)
 
     async def write_parameter(self, name: str, value: float, *, bytewise: bool) -> float | None:
-        """Set it, and return what the autopilot then says that it is."""
+        """Set the parameter, and return the value that the autopilot then reports."""
         for _ in range(3):
             if (before := await self.request_parameter(name, 3)) is None:
                 return None
@@ -276,18 +277,18 @@ class Link:
                 return value
             target, kind = (self.system_id, self.component_id, name.encode()), before.param_type
             self.send(mavlink.MAVLink_param_set_message(*target, field_for(value, kind, bytewise), kind))
-            await self.clock.sleep(0.2 + 2 * self.latency_s)  # its echo must not pass for the reading
+            await self.clock.sleep(0.2 + 2 * self.latency_s)  # Its echo must not pass for the reading.
         return await self.read_parameter(name, bytewise=bytewise)
 
     async def request_stream(self, name_or_id: str | int, rate_hz: float) -> bool:
-        """Ask for a message at this rate, or at zero for no more of it. True if the autopilot agreed."""
+        """Ask for a message at this rate, or at zero for no more of it, and tell whether the autopilot agreed."""
         message_id = MESSAGE_CLASSES[name_or_id].id if isinstance(name_or_id, str) else name_or_id
         self._requested_hz[message_id] = rate_hz
         try:
             is_agreed = await self._set_interval(message_id)
         except LinkError:
-            if self._lacks_key() and not self._is_px4():  # whose signature proves nothing
-                raise  # or this would pass for a mere missing stream
+            if self._lacks_key() and not self._is_px4():  # PX4's signature proves nothing.
+                raise  # Otherwise a missing key would pass for a missing stream.
             return False
         self._inbox.restart_rate(message_id)
         return is_agreed
@@ -304,7 +305,7 @@ class Link:
         return is_agreed
 
     async def request_message(self, message_type: str) -> Message | None:
-        """Gives one fresh message of this type, or None if the autopilot refuses or stays silent."""
+        """Give one fresh message of this type, or None if the autopilot refuses or stays silent."""
         message_id = MESSAGE_CLASSES[message_type].id
         with self._inbox.expecting(message_type) as messages:
             for _ in range(3):
@@ -326,7 +327,7 @@ class Link:
         air; done in flight, it would hide the loss of a real one. So this does nothing while armed.
         PX4 believes in that station for 2.5 s plus COM_DL_LOSS_T, so another attempt within that time can arm.
         """
-        for _ in range(2):  # one heartbeat may be lost
+        for _ in range(2):  # One heartbeat may be lost.
             heartbeat = self.latest("HEARTBEAT")
             if heartbeat is None or heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED:
                 return
@@ -387,7 +388,7 @@ class Link:
                 self._inbox.put(frame, now_s)
 
     def _judge_stranger(self, data: bytes, is_from_same_host: bool) -> bool:
-        """A router that restarts comes back on a new port, with the same vehicle's clock behind it."""
+        """Tell whether a new sender is our own router, back from a restart with the same vehicle's clock."""
         now_s, ours = self.clock.now(), []
         for frame in self._strangers.split(data):
             if (frame.system_id, frame.component_id) == (self.system_id, self.component_id):

@@ -1,4 +1,4 @@
-"""Messages to and from the JSON that MAVSDK's MavlinkDirect speaks, in which NaN is null."""
+"""This module turns messages into the JSON of MAVSDK's MavlinkDirect, in which NaN is null, and back."""
 
 import json
 import math
@@ -12,7 +12,7 @@ def to_json(message: Message) -> str:
 
 
 def from_json(message_type: str, text: str) -> Message | None:
-    """Gives the message, or None for a type that our dialect lacks or a value that the JSON has lost."""
+    """Give the message, or None for a type that our dialect lacks or a value that the JSON has lost."""
     kind = MESSAGE_CLASSES.get(message_type)
     if kind is None:
         return None

@@ -1,7 +1,7 @@
-"""A link carried by MAVSDK, through MavlinkDirect alone.
+"""This module carries a link through MAVSDK, by MavlinkDirect alone.
 
-Never its Offboard plugin: that repeats the last setpoint from a thread, which would hide a hung controller
-from the autopilot's failsafe.
+It never uses the Offboard plugin, which repeats the last setpoint from a thread. That would hide a hung
+controller from the autopilot's failsafe.
 """
 
 import asyncio
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from mavsdk.asyncio import System
 
 _MOST_WAITING_MESSAGES = 1000
-_PROBE_COMMAND = mavlink.MAV_CMD_GET_MESSAGE_INTERVAL  # changes nothing, and others seldom send it
+_PROBE_COMMAND = mavlink.MAV_CMD_GET_MESSAGE_INTERVAL  # It changes nothing, and others seldom send it.
 _PROBE_EVERY_S = 0.2
 _FIND_EVERY_S, _FIND_OTHERS_EVERY_S = 0.02, 0.5
 
@@ -60,7 +60,7 @@ class MavsdkTransport(Transport):
         self._arrived: deque[Any] = deque(maxlen=_MOST_WAITING_MESSAGES)
         self._delivery_is_due = self._is_open = False
         self._outgoing = Framer(0, 0)
-        self._framers: dict[int, Framer] = {}  # each system counts its own sequence
+        self._framers: dict[int, Framer] = {}  # Each system counts its own sequence.
 
     def __str__(self) -> str:
         return f"{self._source} (MAVSDK)" if isinstance(self._source, Endpoint) else "the MAVSDK connection"
@@ -104,7 +104,7 @@ class MavsdkTransport(Transport):
             # MAVSDK would share a busy port without a word.
             with contextlib.closing(UdpTransport(endpoint)) as trial:
                 await trial.open(lambda _: None)
-        log_subscribe(_log)  # or it prints to standard output, where --json allows one object only
+        log_subscribe(_log)  # Otherwise it prints to standard output, where --json allows one object only.
         self._cleanup.callback(log_unsubscribe)
         mavsdk = Mavsdk(Configuration.create_manual(UNATTACHED_SYSTEM_ID, OUR_COMPONENT_ID, True))
         self._cleanup.callback(mavsdk.destroy)

@@ -1,4 +1,4 @@
-"""How well a link is doing: rates, loss and latency. No I/O; times are handed in."""
+"""This module measures a link's rates, loss and latency. It does no I/O, and times are handed in."""
 
 import secrets
 import statistics
@@ -6,10 +6,10 @@ from collections import deque
 
 
 class RateMeter:
-    """How often one message type arrives."""
+    """A RateMeter measures how often one type of message arrives."""
 
     _WINDOW_S = 2.0
-    _FEWEST = 4  # a slow stream is judged over its last few arrivals instead
+    _FEWEST = 4  # A slow stream is judged over its last few arrivals instead.
 
     def __init__(self) -> None:
         self._arrivals_s: deque[float] = deque(maxlen=128)
@@ -30,14 +30,14 @@ class RateMeter:
 
 
 class LossMeter:
-    """The share of one sender's last few hundred frames that never came, from their sequence numbers."""
+    """A LossMeter counts, by sequence numbers, the share of a sender's last few hundred frames that never came."""
 
     _LATE_BY_AT_MOST = 32
 
     def __init__(self) -> None:
         self._newest: int | None = None
         self._advances: deque[int] = deque(maxlen=500)
-        self._sent = 0  # their sum
+        self._sent = 0  # This is the sum of the advances.
 
     def count(self, sequence: int) -> None:
         advance = 1 if self._newest is None else (sequence - self._newest) % 256
@@ -46,7 +46,7 @@ class LossMeter:
         if advance < 256 - self._LATE_BY_AT_MOST:
             self._newest = sequence
         else:
-            advance = 0  # overtaken on the way: it fills a gap that was counted as lost
+            advance = 0  # It was overtaken on the way, and fills a gap that was counted as lost.
         advances = self._advances
         self._sent += advance - (advances[0] if len(advances) == advances.maxlen else 0)
         advances.append(advance)
@@ -57,7 +57,7 @@ class LossMeter:
 
 
 class LatencyMeter:
-    """Measures the one-way delay, as half the median of the last few TIMESYNC round trips."""
+    """A LatencyMeter measures the one-way delay, as half the median of the last few TIMESYNC round trips."""
 
     def __init__(self) -> None:
         self.latency_s = 0.0
@@ -65,15 +65,15 @@ class LatencyMeter:
         self._round_trips_s: deque[float] = deque(maxlen=9)
 
     def ask(self, now_s: float) -> int:
-        """A stamp for the autopilot to echo. It is random, so that no recording can hold the answer."""
+        """Give a stamp for the autopilot to echo. It is random, so that no recording can hold the answer."""
         if len(self._asked_at_s) >= 8:
             del self._asked_at_s[next(iter(self._asked_at_s))]
-        stamp = secrets.randbits(52) | 1 << 52  # survives a trip through a double
+        stamp = secrets.randbits(52) | 1 << 52  # It survives a trip through a double.
         self._asked_at_s[stamp] = now_s
         return stamp
 
     def answer(self, stamp: int, now_s: float) -> bool:
-        """Whether `stamp` is one that we were waiting for."""
+        """Count the round trip that `stamp` ends, and tell whether we were waiting for that stamp."""
         if stamp not in self._asked_at_s:
             return False
         self._round_trips_s.append(now_s - self._asked_at_s.pop(stamp))

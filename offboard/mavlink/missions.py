@@ -1,4 +1,4 @@
-"""Downloads and uploads what an autopilot stores as mission items."""
+"""This module downloads and uploads what an autopilot stores as mission items."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -13,7 +13,7 @@ _POLL_S = 0.01
 
 
 class MissionItem(NamedTuple):
-    """This is an item as MISSION_ITEM_INT carries it."""
+    """A MissionItem holds an item as MISSION_ITEM_INT carries it."""
 
     frame: int
     command: int
@@ -30,7 +30,7 @@ class MissionItem(NamedTuple):
 
 
 async def download_items(link: Link, kind: int) -> list[Message]:
-    """Every MISSION_ITEM_INT of one MAV_MISSION_TYPE; none where the firmware lacks it. LinkError on silence."""
+    """Give every stored item of one MAV_MISSION_TYPE, or none if the firmware lacks it. Silence raises LinkError."""
     async with link.transfer_turn:
         return await _download(link, kind)
 
@@ -39,7 +39,7 @@ async def _download(link: Link, kind: int) -> list[Message]:
     target = link.system_id, link.component_id
 
     async def ask(request: Message, answer_type: str, is_wanted: Callable[[Message], bool]) -> Message | None:
-        """None if it is refused."""
+        """Send the request until it is answered, and give the answer, or None if it is refused."""
 
         def is_ours(message: Message) -> bool:
             return message.mission_type == kind and link.is_for_us(message)
@@ -65,13 +65,13 @@ async def _download(link: Link, kind: int) -> list[Message]:
         if (item := await ask(request, "MISSION_ITEM_INT", lambda each: each.seq == len(items))) is None:
             raise LinkError("the autopilot refused to send an item that it had listed")
         items.append(item)
-    if count is not None:  # even for none: PX4 would report a timeout to the ground station
+    if count is not None:  # Even with no items, PX4 would report a timeout to the ground station.
         link.send(mavlink.MAVLink_mission_ack_message(*target, mavlink.MAV_MISSION_ACCEPTED, kind))
     return items
 
 
 async def upload_mission(link: Link, items: Sequence[MissionItem]) -> None:
-    """Replace the stored mission. VehicleError if it is refused, and LinkError on silence.
+    """Replace the stored mission. A refusal raises VehicleError, and silence raises LinkError.
 
     After either, ArduPilot is left with part of the new mission and part of the old.
     """
@@ -95,7 +95,7 @@ async def _upload(link: Link, items: Sequence[MissionItem]) -> None:
     sent, attempts, again_at_s = 0, 0, link.clock.now()
     with (
         link.expecting("MISSION_REQUEST_INT", is_ours) as requests,
-        link.expecting("MISSION_REQUEST", is_ours) as old_requests,  # which ArduPilot still sends
+        link.expecting("MISSION_REQUEST", is_ours) as old_requests,  # ArduPilot still sends these.
         link.expecting("MISSION_ACK", is_ours) as acks,
     ):
         while attempts <= _ATTEMPTS:
@@ -108,7 +108,7 @@ async def _upload(link: Link, items: Sequence[MissionItem]) -> None:
                     sent, attempts = request.seq + 1, 0
                 last, again_at_s = item_message(request.seq), link.clock.now()
             ack = await acks.next(0)
-            if ack is None or ack.type == mavlink.MAV_MISSION_INVALID_SEQUENCE:  # the answer to a repeat
+            if ack is None or ack.type == mavlink.MAV_MISSION_INVALID_SEQUENCE:  # That answers a repeat.
                 continue
             if ack.type != mavlink.MAV_MISSION_ACCEPTED:
                 raise VehicleError(f"the autopilot refused it ({enum_name('MAV_MISSION_RESULT', ack.type)})")

@@ -1,4 +1,4 @@
-"""Keeps frames that come twice, late or out of order from undoing newer ones. No I/O; times are handed in.
+"""This module keeps frames that come twice, late or out of order from undoing newer ones. It does no I/O.
 
 A sequence number wraps in well under a second, so alone it cannot tell a late frame from one after a gap.
 It only says whether a frame is *in line*: next after the newest one, which a rising time stamp marks. What
@@ -20,11 +20,11 @@ _STATES = (
     mavlink.MAVLINK_MSG_ID_CURRENT_MODE,
     mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE,
 )
-_COPIES_KEPT_S = 5.0  # and at most twice that
-_QUIET_S = 0.5  # after this silence, whatever comes starts the stream anew: a gap, or a reboot
-_OVERTAKEN_S = 0.2  # how long a number just behind the newest is a late frame's, and not the next lap's
+_COPIES_KEPT_S = 5.0  # A frame is remembered for this long at least, and twice that at most.
+_QUIET_S = 0.5  # After this silence, whatever comes starts the stream anew: a gap, or a reboot.
+_OVERTAKEN_S = 0.2  # For so long, a number just behind the newest is a late frame's, and not the next lap's.
 _OLD_STAMP_S = 1.0
-_OTHER_CLOCK_S = 5.0  # a stamp this far back is no late frame of the same vehicle
+_OTHER_CLOCK_S = 5.0  # A stamp this far back is no late frame of the same vehicle.
 # Long enough for the live stream to contradict it: PX4 reports its mode at 2 Hz, and its arming at 1 Hz.
 _SAID_AGAIN_S, _COPY_SAID_AGAIN_S = 0.6, 1.1
 _JUST_CHANGED_S = 1.0
@@ -32,7 +32,7 @@ _JUST_CHANGED_S = 1.0
 
 @dataclass(slots=True)
 class _Fact:
-    """One thing that the autopilot reports about itself, in whichever message."""
+    """A _Fact follows one thing that the autopilot reports about itself, in whichever message."""
 
     value: int | None = None
     changed_at_s: float = -math.inf
@@ -40,7 +40,7 @@ class _Fact:
     doubted: tuple[int, bytes, float] | None = None  # a value, the frame that brought it, and when
 
     def is_credible(self, value: int, raw: bytes, is_behind: bool, is_copy: bool, now_s: float) -> bool:
-        """For a frame that is out of line."""
+        """Tell whether to believe the value of a frame that is out of line."""
         overtaken = is_behind and now_s < self.changed_at_s + _JUST_CHANGED_S
         if value == self.value or not (value in self.earlier or overtaken):
             return True
@@ -50,7 +50,7 @@ class _Fact:
         return raw != self.doubted[1] and now_s >= self.doubted[2] + wait_s
 
     def update(self, value: int, now_s: float) -> bool:
-        """Whether that changed it."""
+        """Take up the value, and tell whether it differs from the last."""
         changed, self.doubted = value != self.value, None
         if changed:
             self.earlier.add(value)
@@ -59,13 +59,13 @@ class _Fact:
 
 
 class OrderFilter:
-    """Judges the frames of one sender."""
+    """An OrderFilter judges the frames of one sender."""
 
     def __init__(self) -> None:
         self.heard_at_s = -math.inf
-        self.other_clock_frames = 0  # stamped far behind a stream that runs on
+        self.other_clock_frames = 0  # These were stamped far behind a stream that runs on.
         self._next = 0
-        self._next_late: int | None = None  # of a burst that began with an old stamp
+        self._next_late: int | None = None  # This number would continue a burst that began with an old stamp.
         self._moved_at_s = self._forget_at_s = -math.inf
         self._recent: set[bytes] = set()
         self._older: set[bytes] = set()
@@ -101,7 +101,7 @@ class OrderFilter:
         return admitted
 
     def is_same_clock(self, frames: list[Frame], now_s: float, clock_rate: float) -> bool:
-        """Whether frames that came another way go on from the last stamps heard. True if there were none."""
+        """Tell whether frames that came another way go on from the last stamps heard, or none has been heard."""
         for frame in frames:
             if last := self._stamps.get(frame.message_id):
                 most_s = 1.25 * clock_rate * (now_s - last[1]) + _OLD_STAMP_S
@@ -109,7 +109,7 @@ class OrderFilter:
         return not self._stamps
 
     def _judge_stamp(self, frame: Frame, is_copy: bool, now_s: float) -> tuple[bool, bool]:
-        """Whether to pass it on, and whether it is the newest of its kind."""
+        """Tell whether to pass a stamped frame on, and whether it is the newest of its kind."""
         stamp_s = _stamp_s(frame)
         newest_s, arrived_s, newest = self._stamps.get(frame.message_id, (-math.inf, -math.inf, b""))
         if is_copy and (stamp_s < newest_s or frame.raw == newest):
@@ -123,7 +123,7 @@ class OrderFilter:
     def _judge_state(
         self, frame: Frame, in_line: bool, is_behind: bool, is_copy: bool, now_s: float
     ) -> tuple[bool, bool]:
-        """Whether to pass it on, and whether it changes anything."""
+        """Tell whether to pass a report of the state on, and whether it changes anything."""
         facts = [(self._facts[name], value) for name, value in _facts_of(frame)]
         if is_copy or not in_line:
             verdicts = [

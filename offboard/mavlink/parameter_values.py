@@ -1,4 +1,7 @@
-"""A parameter's value to and from its float field. `bytewise`: integers lie in its bytes, as on PX4."""
+"""This module moves a parameter's value in and out of its float field.
+
+With `bytewise`, an integer lies in the bytes of that field, as on PX4, instead of being cast to a float.
+"""
 
 import struct
 
@@ -18,7 +21,7 @@ def value_of(message: Message, bytewise: bool) -> float:
 
 
 def integer_range(message: Message) -> range | None:
-    """The values that this parameter can hold, if it is an integer."""
+    """Give the values that an integer parameter can hold, or None for any other parameter."""
     if (letter := _INTEGER_FORMATS.get(message.param_type)) is None:
         return None
     count = 256 ** struct.calcsize(letter)

@@ -1,4 +1,4 @@
-"""A serial port, paced to its baud rate."""
+"""This module carries a link over a serial port, paced to its baud rate."""
 
 import asyncio
 import errno
@@ -37,7 +37,7 @@ class SerialPort(ReopeningTransport):
         except (ValueError, termios.error) as error:
             raise OSError(f"it does not take {self._endpoint.baud} baud") from error
         except OSError as error:
-            if error.errno == errno.EAGAIN:  # someone else holds the lock
+            if error.errno == errno.EAGAIN:  # Someone else holds the lock.
                 raise OSError(errno.EBUSY, "busy") from error
             if error.errno is None:
                 raise OSError("it is not a serial port") from error

@@ -1,4 +1,4 @@
-"""MAVLink 2 signing: where the key comes from, and which signed frames to believe."""
+"""This module does MAVLink 2 signing: it loads the key, and decides which signed frames to believe."""
 
 import hashlib
 import hmac
@@ -18,7 +18,7 @@ _NEW_SENDER_GRACE_TICKS = 60 * _TICKS_PER_S
 
 
 def load_key(file: Path | None) -> bytes | None:
-    """The 32-byte key in `file`, else in $OFFBOARD_SIGNING_KEY, else None.
+    """Give the 32-byte key in `file`, or else the one in $OFFBOARD_SIGNING_KEY, or else None.
 
     64 hexadecimal digits are the key itself. Other text is a passphrase, and the key is its SHA-256.
     """
@@ -54,7 +54,7 @@ def _key_from(content: bytes, source: str) -> bytes:
 
 
 class Signer:
-    """Signs frames and checks others' signatures.
+    """A Signer signs our frames and checks the signatures of others.
 
     pymavlink's own check remembers a timestamp before it has verified the signature, so that one forged
     frame would lock the real sender out.
@@ -69,13 +69,13 @@ class Signer:
         self._latest_from: dict[bytes, int] = {}
 
     def signature(self, frame: bytes) -> bytes:
-        """The 13 bytes that follow `frame`: link id, timestamp and hash."""
+        """Give the 13 bytes that follow `frame`: the link id, the timestamp and the hash."""
         self._timestamp = self._now() + 1
         stamp = b"\0" + self._timestamp.to_bytes(6, "little")
         return stamp + self._hash(frame + stamp)
 
     def accepts(self, frame: bytes) -> bool:
-        """Whether this signed frame was made with our key, and is newer than its sender's last."""
+        """Tell whether this signed frame was made with our key, and is newer than its sender's last."""
         if not hmac.compare_digest(self._hash(frame[:-6]), frame[-6:]):
             return False
         sender, timestamp = frame[5:7], int.from_bytes(frame[-12:-6], "little")

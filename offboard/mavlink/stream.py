@@ -1,4 +1,4 @@
-"""What TCP and serial share: a byte stream that can break, and must not build up a queue."""
+"""This module has what TCP and serial share: a byte stream that can break, and must not build up a queue."""
 
 import asyncio
 import contextlib
@@ -12,7 +12,7 @@ _REOPEN_EVERY_S = 0.25
 
 
 class StreamProtocol(asyncio.Protocol):
-    """One life of a stream, from opening to breaking."""
+    """A StreamProtocol lasts for one connection, from when the stream opens until it breaks."""
 
     def __init__(self, receive: Receiver) -> None:
         self._receive = receive
@@ -31,7 +31,7 @@ class StreamProtocol(asyncio.Protocol):
 
 
 class StreamTransport(Transport):
-    """Writes to the present connection, if there is one and it has room."""
+    """A StreamTransport writes to the present connection, if there is one and it has room."""
 
     def __init__(self, endpoint: Endpoint) -> None:
         self._endpoint = endpoint
@@ -44,7 +44,7 @@ class StreamTransport(Transport):
         wire = self._wire
         if wire is None or wire.is_closing() or wire.get_write_buffer_size():
             return
-        with contextlib.suppress(OSError):  # the reader sees the break too, and ends the connection
+        with contextlib.suppress(OSError):  # The reader sees the break too, and ends the connection.
             if self._admit(wire, len(data), perishable):
                 wire.write(data)
 
@@ -59,11 +59,11 @@ class StreamTransport(Transport):
 
     @abstractmethod
     def _admit(self, wire: asyncio.Transport, size: int, perishable: bool) -> bool:
-        """Whether `size` more bytes would leave soon enough to be worth writing."""
+        """Tell whether `size` more bytes would leave soon enough to be worth writing."""
 
 
 class ReopeningTransport(StreamTransport):
-    """A stream that we open, and open again whenever it breaks."""
+    """A ReopeningTransport opens its stream itself, and opens it again whenever it breaks."""
 
     _keeper: asyncio.Task[None] | None = None
 

@@ -1,4 +1,4 @@
-"""TCP, as client or as server. asyncio sets TCP_NODELAY on both."""
+"""This module carries a link over TCP, as client or as server. asyncio sets TCP_NODELAY on both."""
 
 import asyncio
 import socket
@@ -41,13 +41,13 @@ class TcpClient(_TcpTransport, ReopeningTransport):
         try:
             wire, _ = await asyncio.wait_for(connecting, _CONNECT_TIMEOUT_S)
         except asyncio.TimeoutError:
-            raise TimeoutError from None  # an OSError, which asyncio's own is not before Python 3.11
+            raise TimeoutError from None  # This is an OSError, which asyncio's own is not before Python 3.11.
         _limit_retransmission(wire)
         return wire
 
 
 class TcpServer(_TcpTransport):
-    """Talks to its newest client. After `keep_peer`, only the same host may return, once it has left."""
+    """A TcpServer talks to its newest client. After `keep_peer`, only that host may return, once it has left."""
 
     _server: asyncio.Server | None = None
     _peer_host: str | None = None

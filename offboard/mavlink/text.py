@@ -1,4 +1,4 @@
-"""STATUSTEXT chunks: ours cut from a line, and the autopilot's joined into its sentences."""
+"""This module cuts our lines into STATUSTEXT chunks, and joins the autopilot's chunks into its sentences."""
 
 import asyncio
 import unicodedata
@@ -16,7 +16,7 @@ CHUNK_BYTES: int = mavlink.MAVLink_statustext_message.unpacker.size + OVERHEAD_B
 
 
 def chunks_of(text: str, severity: int, number: int) -> list[Message]:
-    """The messages that carry one line, in the printable ASCII that every ground station shows.
+    """Give the messages that carry one line, in the printable ASCII that every ground station shows.
 
     `number` tells the chunks of this line from those of the last.
     """

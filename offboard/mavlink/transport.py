@@ -1,4 +1,4 @@
-"""What carries a link's bytes."""
+"""This module defines what carries a link's bytes, and has a pair of such transports that lives in memory."""
 
 import asyncio
 import errno
@@ -23,12 +23,12 @@ _CURES = {
 
 
 class Transport(ABC):
-    """Bytes to and from one peer. Nothing is kept to be sent later, and nothing is ever repeated."""
+    """A Transport carries bytes to and from one peer. It keeps nothing to send later, and repeats nothing."""
 
     bytes_per_second: float | None = None  # each way; None where there is no practical limit
     port: int | None = None  # where a listening transport is bound, once open
     silence_cure = ""  # what else to try when nothing at all is heard
-    is_direct = False  # the peer hears inside `send`
+    is_direct = False  # The peer hears inside `send`.
 
     @abstractmethod
     async def open(self, receive: Receiver) -> None:
@@ -36,13 +36,13 @@ class Transport(ABC):
 
     @abstractmethod
     def send(self, data: bytes, perishable: bool = False) -> None:
-        """Never blocks or raises. Perishable data is dropped unless it can leave at once."""
+        """Send the data without ever blocking or raising. Perishable data is dropped unless it can leave at once."""
 
     @abstractmethod
     def close(self) -> None: ...
 
     def keep_peer(self) -> None:  # noqa: B027 (most transports can only ever have one peer)
-        """Called from inside `receive`: talk only to the sender of these bytes from now on."""
+        """Talk only to the sender of the present bytes from now on. Call this from inside `receive`."""
 
     def on_stranger(self, judge: Callable[[bytes, bool], bool]) -> None:  # noqa: B027 (as `keep_peer`)
         """Show `judge` what others than the kept peer send, and whether they send from the peer's host.
@@ -55,7 +55,7 @@ class Transport(ABC):
 
 
 def cannot_open(endpoint: Endpoint, error: OSError) -> LinkError:
-    """The system's error as a cause and a cure."""
+    """Turn the system's error into a LinkError that gives a cause and a cure."""
     number = error.errno or 0
     cause = os.strerror(number) if number > 0 else error.strerror or str(error) or "no answer"
     return LinkError(f"Cannot open {endpoint}: {cause}. {_CURES.get(number, 'Check the address.')}")
@@ -88,7 +88,7 @@ class _MemoryTransport(Transport):
 
 
 def memory_pair(*, direct: bool = False) -> tuple[Transport, Transport]:
-    """The two ends of a link inside this process.
+    """Give the two ends of a link inside this process.
 
     `direct` saves a turn of the event loop each way, for a link that something else delays.
     """

@@ -1,4 +1,4 @@
-"""UDP, on a bare socket: asyncio's datagram transport queues what it cannot send at once."""
+"""This module carries a link over UDP. It uses a bare socket, since asyncio queues what it cannot send at once."""
 
 import asyncio
 import contextlib
@@ -10,7 +10,7 @@ from offboard.mavlink.endpoint import NetworkEndpoint
 from offboard.mavlink.transport import Receiver, Transport, cannot_open
 
 _LARGEST_DATAGRAM = 65535
-_DATAGRAMS_PER_TURN = 64  # so that a flood cannot keep the tick from running
+_DATAGRAMS_PER_TURN = 64  # A flood must not keep the tick from running.
 # The kernel's own queue, as small as is practical, for when a Wi-Fi link stalls.
 _SEND_BUFFER_BYTES = 16384
 
@@ -55,7 +55,7 @@ class UdpTransport(Transport):
             try:
                 self._socket.sendto(data, self._peer)
             except OSError:
-                return  # a full buffer or a missing route is one more lost datagram
+                return  # A full buffer or a missing route is one more lost datagram.
 
     def close(self) -> None:
         if self._socket is not None:

@@ -1,4 +1,4 @@
-"""Picks the transport that a URL names."""
+"""This module picks the transport that a URL names."""
 
 from offboard.mavlink.endpoint import SerialEndpoint, parse_url
 from offboard.mavlink.tcp import TcpClient, TcpServer
@@ -7,7 +7,7 @@ from offboard.mavlink.udp import UdpTransport
 
 
 def make_transport(url: str) -> Transport:
-    """The transport for a URL, not yet open."""
+    """Give the transport for a URL. It is not open yet."""
     endpoint = parse_url(url)
     if isinstance(endpoint, SerialEndpoint):
         from offboard.mavlink.serial_port import SerialPort

@@ -1,1 +1,1 @@
-"""The one navigator, and what it heeds: obstacles, range sensors and the payload."""
+"""This package has the one navigator, and what that heeds: obstacles, range sensors and the payload."""

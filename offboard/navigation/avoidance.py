@@ -1,4 +1,4 @@
-"""The navigator's filter: it keeps whatever is flown clear of the obstacles that no plan has allowed for."""
+"""This module is the navigator's filter. It keeps what is flown clear of obstacles that no plan allowed for."""
 
 import math
 from collections.abc import Awaitable, Callable
@@ -34,16 +34,16 @@ from offboard.world.tracks import KEPT, NO_MISS, Miss, Threats, TimedTrack
 
 BETTER_SHARE = 0.25  # of a clearance: a flight is ended only for a stop that keeps so much more
 _LOOK_EVERY_S = 0.2
-_TRY_EVERY_S = 1.0  # to go on, or to do better
+_TRY_EVERY_S = 1.0  # It tries this often to go on, or to do better.
 _CROWDED_TRY_EVERY_S = 3.0  # A berth may be lost for minutes, and each try then goes through every escape.
 _PATIENCE_S = 60.0
 _MOVING_PATIENCE_S = 180.0
 # It goes on only where the way is clear for this much longer than it looks ahead, or it would stop again at once.
 _SURE_S = 5.0
 _LET_PASS_S = 15.0  # A mission waits this long for a mover to pass, since a detour leaves a part out.
-_FREE_AGAIN_S = 20.0  # of flying on, after which a new wait has the whole patience
+_FREE_AGAIN_S = 20.0  # After flying on for so long, a new wait has the whole patience.
 _WORSE_SHARE = 0.2  # of a clearance: losing so much more than was advised calls for new advice at once
-_HALTED_M = 1.5  # with no more room than this, a range sensor is stopping the vehicle
+_HALTED_M = 1.5  # With no more room than this, a range sensor is stopping the vehicle.
 _ALOFT_M = 1.0  # A return that ends higher than this goes on in circles.
 _NO_ECHOES = np.empty((0, 2))
 
@@ -79,7 +79,7 @@ class Avoider:
         self._tracker, self._ranges, self._way_home = tracker, ranges, way_home
         self._top_mps, self._clock = top_mps, clock
         self._now, self._strikes = now, Strikes()
-        self._cause = NO_MISS  # of the wait
+        self._cause = NO_MISS  # This caused the wait.
         self._least_share = KEPT  # The last advice was known to keep this.
         self._searched: Obstacles | None = None  # A hover has found no way past these.
         self._looked_at_s = self._tried_at_s = self._waited_at_s = self._waiting_since_s = -math.inf
@@ -89,7 +89,7 @@ class Avoider:
         self.is_sent_home = False  # Traffic has ended the flight, and must not keep it from the ground.
 
     def hurry(self) -> None:
-        """Something has changed, so the next look and the next try are made at once."""
+        """Make the next look and the next try at once, since something has changed."""
         self._looked_at_s = self._tried_at_s = -math.inf
 
     def on_flown(self, choice: Choice, is_new_task: bool) -> None:
@@ -104,7 +104,7 @@ class Avoider:
     def filtered(
         self, task: Task, plan: Plan, course: Callable[[Snapshot, Departure], Trajectory], insists: bool
     ) -> Chooser:
-        """Chooses the course, or what must be flown in its place. It may keep a present one that is safer."""
+        """Give a chooser of the course, or of what must be flown in its place. It may keep a safer present one."""
 
         def chooser(now: Snapshot, departure: Departure) -> Callable[[], Choice | None]:
             if now.world.is_as_charted or task.paused:
@@ -178,7 +178,7 @@ class Avoider:
             self.diversion = shorter.diversion if shorter else None
 
     def nominal_path(self, task: Task, departure: Departure, undoes: bool = False) -> Remainder:
-        """What would be flown from here, but for obstacles and pauses."""
+        """Give what would be flown from here, but for obstacles and pauses."""
         progress, diversion = self._tracker.progress, self.diversion
         if diversion and diversion.is_astray:
             return diversion.nominal_path
@@ -189,14 +189,14 @@ class Avoider:
         return whole.after(earlier_m + departure.flown_m, progress.passed, held_s).marked(task.place)
 
     def _situation(self, now: Snapshot, plan: Plan, task: Task) -> Situation:
-        """Whatever is known now is planned for."""
+        """Gather all that is known now, for a look or a plan."""
         self.reflex.begin_look()
         motion, echoes = now.motion, now.world.echoes()
         ways = plan.ways.in_wind(max(plan.wind_mps, norm(motion.wind)))
         asked_mps = task.speed_mps and task.speed_mps * ways.envelope.true_per_indicated
         if self._ranges.room_m < _HALTED_M:
             self._barring = echoes
-        elif not self.diversion:  # else its sensors may look another way for now
+        elif not self.diversion:  # In a diversion, the sensors may look another way for now.
             self._barring = _NO_ECHOES
         is_pressed = task.is_pressed or self.is_sent_home
         threats = (now.world.with_least_berths() if is_pressed else now.world).threats(plan.mission.speed_mps)
@@ -233,7 +233,7 @@ class Avoider:
         self.news.tell_of(miss, advice)
 
     def _give_up_if_it_helps(self, now: Snapshot, kept: Miss) -> None:
-        """The autopilot's hold keeps to no bound of the mission's, so it may stop where we cannot."""
+        """Raise Endangered if the autopilot's hold, which keeps to no bound of ours, can stop where we cannot."""
         if not (obstacle := kept.obstacle) or kept.share >= GUARDED_SHARE or any(obstacle.velocity):
             return
         if (stop := self._way_home().modes.stop_line(*now.motion[:2])) is None:
@@ -242,7 +242,7 @@ class Avoider:
             raise Endangered(f"only the autopilot's own stop can keep clear of {obstacle.name}")
 
     def _go_home_if_it_helps(self, now: Snapshot, task: Task, kept: Miss) -> None:
-        """Home is the one place where a descent is known to be clear, and down is the best way out."""
+        """Make for home if that keeps further from traffic. Only there is a descent known to be clear."""
         threats = Threats(Obstacles(), now.world.movers, task.plan.mission.speed_mps)
         if not (kept.obstacle and threats.is_crewed(kept.obstacle)) or kept.share >= GUARDED_SHARE:
             return

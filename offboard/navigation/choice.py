@@ -1,4 +1,4 @@
-"""What planning off the loop hands back to the navigator."""
+"""This module defines what planning off the loop hands back to the navigator."""
 
 from collections.abc import Callable
 from typing import Literal, NamedTuple
@@ -13,7 +13,7 @@ from offboard.world.world import World
 
 
 class Diversion(NamedTuple):
-    """Says that something else is flown than the task's own trajectory, and how to get back to that."""
+    """A Diversion says that something else is flown than the task's own trajectory, and how to get back to that."""
 
     kind: Literal["go", "wait", "escape", "pause"]
     nominal_path: Remainder

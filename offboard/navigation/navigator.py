@@ -1,6 +1,6 @@
-"""The only writer of the trajectory. It runs one task, filtered for obstacles, and one replan at a time.
+"""The navigator is the only writer of the trajectory. It runs one task, filtered for obstacles.
 
-A way is planned off the loop from a place just ahead, and replaces the last between two ticks.
+One way at a time is planned off the loop, from a place just ahead, and replaces the last between two ticks.
 """
 
 import asyncio
@@ -38,7 +38,7 @@ _TRIES = 4
 # The old trajectory may have parted this far from the new one, when that is ready.
 _PARTED_SHARE = 0.05  # of the corridor
 _LEAST_PARTED_M = 0.06
-_PARTED_COSINE = 0.98  # between their courses
+_PARTED_COSINE = 0.98  # This is the cosine between their courses.
 _MOVING_MPS = 1.0
 _OVERSPEED = 1.1
 _ARRIVED_SHARE = 0.06  # of the corridor
@@ -112,7 +112,7 @@ class Navigator:
         return command
 
     def is_on_mission_path(self, now: Snapshot) -> bool:
-        """Whether the vehicle is making its way along the path that was asked for, or holds where that says."""
+        """Tell whether the vehicle is making its way along the path that was asked for, or holds where that says."""
         tracker = self.tracker
         if not self._is_on_course or self.task.is_steered or self.is_in_transit or tracker.is_held_up:
             return False
@@ -124,7 +124,7 @@ class Navigator:
 
     @property
     def is_in_transit(self) -> bool:
-        """Whether the task that was asked for waits for another form."""
+        """Tell whether the task that was asked for waits for another form."""
         return self.task.requested is not self.task
 
     @property
@@ -141,7 +141,7 @@ class Navigator:
 
     @property
     def share(self) -> float:
-        """How much of the task has been flown."""
+        """Give the share of the task that has been flown."""
         diversion = self.avoider.diversion
         if not self._is_on_course or self.is_in_transit or (diversion and diversion.waits):
             return self._from_share
@@ -154,7 +154,7 @@ class Navigator:
     # These are for the steps.
 
     def change_tracker(self, tracker: Tracker, corridor_m: float, top_mps: float, task: Task) -> None:
-        """The vehicle has another form, in which it goes on with this task. Whatever comes next starts with a stop."""
+        """Go on with this task in the vehicle's new form. Whatever comes next starts with a stop."""
         is_sent_home = self.avoider.is_sent_home
         self.stand_down()
         self.task.on_interruption()
@@ -171,7 +171,7 @@ class Navigator:
         self.has_trajectory = True
 
     async def start(self) -> None:
-        """Go from that stop onto the task, or onto the rest of it."""
+        """Go from the stop that `settle` began onto the task, or onto the rest of it."""
         task, tracker, clock = self.task, self.tracker, self.clock
         patience_s = tracker.progress.leg.speeds.duration_s() + _SETTLE_ALLOWANCE_S
         deadline_s = clock.now() + patience_s
@@ -210,7 +210,7 @@ class Navigator:
         purpose: str,
         insists: bool = False,
     ) -> bool:
-        """The same for any course and plan. Unless it `insists`, a safer present trajectory is kept."""
+        """Fly any course and plan in place of the last. Unless it `insists`, a safer present trajectory is kept."""
         present = self.task
         async with self._turn:
             chooser = self.avoider.filtered(task, plan, course, insists)
@@ -249,7 +249,7 @@ class Navigator:
             await self.clock.sleep_about(_POLL_S)
 
     def can_fly_on(self, now: Snapshot) -> bool:
-        """Whether nothing of the path has been missed, after a gap."""
+        """Tell whether nothing of the path has been missed in a gap."""
         if self._steering.is_on:
             return True
         within_m = min(self.task.plan.mission.profile.on_path_m, self._corridor_m / 5)
@@ -258,7 +258,7 @@ class Navigator:
         )
 
     def pause(self) -> None:
-        """It raises Unflyable where the vehicle cannot wait."""
+        """Pause the task, or raise Unflyable where the vehicle cannot wait."""
         self._require_room()
         if self.has_trajectory:  # A transition is flown to its end first.
             self._wait_beside_path(self.now())
@@ -270,13 +270,13 @@ class Navigator:
         self.avoider.hurry()
 
     def suspend(self) -> None:
-        """The step that ran it is over. The task keeps all that it needs to go on."""
+        """Stop running the task, since its step is over. The task keeps all that it needs to go on."""
         if self.is_running:
             self.is_running, self._limiters = False, ()
             self.task.on_interruption()
 
     def stand_down(self) -> None:
-        """The trajectory will not be flown any further: whatever comes next starts with a stop."""
+        """Give up the trajectory, so that whatever comes next starts with a stop."""
         self._from_share = self.share if self.has_trajectory else self._from_share
         self.has_trajectory = self._is_on_course = self._steering.is_on = self._steering.has_stop = False
         self.avoider.diversion = None
@@ -308,7 +308,7 @@ class Navigator:
         self.ranges.forget()
 
     async def _plan_again(self, task: Task) -> bool:
-        """False if that must be tried again."""
+        """Plan the task's way anew, and return False if that must be tried again."""
         try:
             return await self.revise(task, task.plan, task.trajectory, task.purpose)
         except Unflyable as error:
@@ -316,7 +316,7 @@ class Navigator:
             return True
 
     async def _replan(self, task: Task, plan: Plan, purpose: str, chooser: Chooser) -> Choice | None:
-        """It gives None if nothing was chosen, or if what was asked has changed meanwhile."""
+        """Fly what the chooser picks. Give None if it picked nothing, or what was asked has changed meanwhile."""
         self._steering.turn_off(self.now())
         self._planning_for = self.task
         try:
@@ -343,7 +343,7 @@ class Navigator:
         raise Unflyable("the vehicle moved on faster than its way could be planned: the computer is too busy")
 
     def _place_on(self, trajectory: Trajectory, is_late: bool) -> float | None:
-        """How far along a new trajectory the vehicle has come meanwhile. It is None if it has gone another way."""
+        """Give how far along a new trajectory the vehicle has come meanwhile, or None if it has gone another way."""
         now, tracker, first = self.now(), self.tracker, trajectory.legs[0]
         departure = tracker.departure(now.motion, now.acceleration, 0.0)
         old, speed_mps = departure.here, departure.speed_mps
@@ -390,7 +390,7 @@ class Navigator:
         self.task.on_progress(now, self.tracker, due, self.payload.unanswered)
 
     def _wait_beside_path(self, now: Snapshot) -> None:
-        """A vehicle that cannot stop leaves its path for a pause. That is quick enough to plan on the loop."""
+        """Have a vehicle that cannot stop leave its path for a pause. That is quick enough to plan on the loop."""
         task, tracker, diversion = self.task, self.tracker, self.avoider.diversion
         if tracker.is_holding or (diversion and diversion.waits):
             return

@@ -1,4 +1,4 @@
-"""Tells what is done about obstacles: what is new at once, and what is repeated seldom."""
+"""This module tells what is done about obstacles: what is new at once, and what is repeated seldom."""
 
 from collections.abc import Callable
 
@@ -15,7 +15,7 @@ class AvoidanceNews:
         self._told_at_s: dict[tuple[str, str], float] = {}
 
     def tell_of(self, miss: Miss, advice: Advice | None) -> None:
-        """`miss` is what would have come of flying on."""
+        """Tell what is done about an obstacle. `miss` is what would have come of flying on."""
         assert miss.obstacle
         name, kept = miss.obstacle.name, advice.miss if advice else miss
         if kept.obstacle and kept.share < KEPT:
@@ -33,7 +33,7 @@ class AvoidanceNews:
         obstacle = miss.obstacle
         assert obstacle
         result = f"comes within {miss.distance_m:.1f} m" if miss.share > 0.0 else "comes into it"
-        if obstacle.bottom_m is not None:  # from an aircraft, a metre of height may count as two
+        if obstacle.bottom_m is not None:  # From an aircraft, a metre of height may count as two.
             result = f"keeps only {max(miss.share, 0.0):.0%} of it"
         text = f"The clearance of {obstacle.clearance_m:g} m from {obstacle.name} cannot be kept: {what} {result}"
         self.tell("too-close", obstacle.name, text, "error")

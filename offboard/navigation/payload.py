@@ -1,4 +1,4 @@
-"""What the payload should be doing, which follows from where the vehicle is in its mission. It does no I/O."""
+"""This module works out what the payload should do, from where the vehicle is in its mission. It does no I/O."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -12,7 +12,7 @@ _MOST_KEPT = 8  # Of a program's starts of one device, only the last few say how
 
 
 class PayloadState:
-    """Gives the commands that make up the difference between what is wanted and what has been confirmed."""
+    """A PayloadState gives the commands that make up the difference between what is wanted and what is confirmed."""
 
     def __init__(self) -> None:
         self.unanswered: list[Action] = []  # These are the mission's own, due or sent.
@@ -32,19 +32,19 @@ class PayloadState:
 
     @property
     def running(self) -> list[str]:
-        """The names of what may be running on our account."""
+        """Give the names of the devices that may be running on our account."""
         return sorted({each.name for each in self._ours})
 
     @property
     def failures(self) -> list[str]:
-        """The mission's commands that were refused or never confirmed."""
+        """Give the mission's commands that were refused or never confirmed."""
         return [text + f" ({count} times)" * (count > 1) for text, count in self._failures.items()]
 
     def forget_failures(self) -> None:
         self._failures.clear()
 
     def carry_on_from(self, earlier: "PayloadState") -> None:
-        """What a program switched on before the flight is now this one's to keep, and to stop."""
+        """Take over what a program switched on before the flight, to keep it on and to stop it."""
         self._held |= earlier._held
         self._on |= earlier._on
         self._ours |= earlier._ours
@@ -52,14 +52,14 @@ class PayloadState:
         self._lost |= earlier._lost
 
     def leftovers(self) -> list[Action]:
-        """The stops of what the last task had on. Sent after a program's next command, one could undo that."""
+        """Give the stops of what the last task had on. Sent after a program's next command, one could undo that."""
         left = sorted(self._on - {*self._asked, *self._held}, key=lambda each: each.stop.command)
         for switch in left:
             self._note_sent(switch, False)
         return [switch.stop for switch in left if switch in self._ours]
 
     def hold(self, action: Action) -> None:
-        """A program sends this now. What it starts outlasts each task, and what it stops is not started again."""
+        """Note a command that a program sends. What it starts outlasts each task, and what it stops stays off."""
         switch, starts = switch_of(action)
         if switch and starts:
             self._held[switch] = [*self._held.get(switch, [])[-_MOST_KEPT:], action]
@@ -69,24 +69,24 @@ class PayloadState:
         self._note_sent(switch, starts)
 
     def withdraw(self, action: Action) -> None:
-        """The program is told that its command failed, so a start that may have been obeyed is stopped."""
+        """Take back a program's command that has failed, so that a start that may have been obeyed is stopped."""
         held = {
             switch: [each for each in starts if each is not action] for switch, starts in self._held.items()
         }
         self._held = {switch: starts for switch, starts in held.items() if starts}
 
     def release(self) -> None:
-        """The flight ends, or a pilot has it, so a program's devices go off as a mission's do."""
+        """Let a program's devices go off as a mission's do, since the flight ends or a pilot has it."""
         self._held = {}
 
     def inherit(self, actions: Iterable[Action]) -> None:
-        """An earlier flight sent some of these, and may have been killed before it could stop them."""
+        """Count these as sent by an earlier flight, which may have been killed before it could stop them."""
         for switch, starts in map(switch_of, actions):
             if switch and starts and switch.needs_path:
                 self._note_sent(switch, True)
 
     def begin(self, opening: Sequence[Action]) -> None:
-        """Another task is flown. All that the last one had on goes off, unless this one opens with it."""
+        """Go over to another task. All that the last one had on goes off, unless this one opens with it."""
         before, self._asked = self._asked, {}
         for action in [each for each in self._due if switch_of(each)[1]]:
             self._due.remove(action)
@@ -99,17 +99,17 @@ class PayloadState:
                 self.ask([action])
 
     def rejoin(self) -> None:
-        """The path is joined further back, where its own commands say what runs."""
+        """Forget what runs only along the path, since that is joined further back, where its own commands decide."""
         self._asked = {switch: starts for switch, starts in self._asked.items() if not switch.needs_path}
 
     def ask(self, actions: Iterable[Action]) -> None:
-        """The vehicle has come to these."""
+        """Make these actions due, since the vehicle has come to them."""
         for action in actions:
             self._due.append(action)
             self.unanswered.append(action)
 
     def commands(self, is_on_path: bool) -> list[Action]:
-        """What is to be sent now, in order."""
+        """Give the commands that are to be sent now, in order."""
         commands, due, self._due = [], self._due, []
         for action in due:
             switch, starts = switch_of(action)
@@ -135,7 +135,7 @@ class PayloadState:
         return commands
 
     def note_answer(self, action: Action, accepted: bool | None, trouble: str = "") -> None:
-        """None stands for no answer, after which a start may have been obeyed and a stop may not."""
+        """Note the answer to an action. None is no answer, so a start may have been obeyed and a stop may not."""
         self._forget(action)
         switch, starts = switch_of(action)
         if switch:

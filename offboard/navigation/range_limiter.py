@@ -1,4 +1,4 @@
-"""Keeps a vehicle slow enough to stop in what its range sensors see."""
+"""This module keeps a vehicle slow enough to stop in what its range sensors see."""
 
 import math
 
@@ -16,7 +16,7 @@ _LOOK_EVERY_S = 0.05
 _SENSOR_LAG_S = 0.15  # from an echo to our command, besides the link
 # The way opens no faster than this, so one reading that misses the obstacle moves the vehicle little.
 _OPENING_MPS = 4.0
-_BACKING_M = 0.3  # from something too near: as many m/s, back along the path
+_BACKING_M = 0.3  # From something too near, it backs along the path at as many m/s.
 _SAMPLES = 40
 _SETTING_OFF_MPS = 1.0
 _LEAST_LEVEL_SHARE = 0.3  # The nose is not turned to a course that is much steeper.
@@ -29,7 +29,7 @@ class RangeLimiter:
         self._seen_m, self._looked_at_s = math.inf, -math.inf
 
     def forget(self) -> None:
-        """The vehicle has left the path that the room was measured along."""
+        """Forget the room ahead, since the vehicle has left the path that it was measured along."""
         self.room_m, self._looked_at_s = math.inf, -math.inf
 
     def constraint(self, now: Snapshot, dt_s: float) -> Constraint:
@@ -52,7 +52,7 @@ class RangeLimiter:
         )
 
     def _is_turning_to_see(self, now: Snapshot) -> bool:
-        """Whether it is setting off where no sensor looks, while its nose is still turning to look there."""
+        """Tell whether the vehicle sets off where no sensor looks, while its nose is still turning to look there."""
         tracker, leg = self._tracker, self._tracker.progress.leg
         if norm(now.motion.velocity) > _SETTING_OFF_MPS or leg.hold_s == math.inf or tracker.is_holding:
             return False
@@ -68,7 +68,7 @@ class RangeLimiter:
 
     def _look(self, now: Snapshot, horizon_m: float) -> float:
         leg, s = self._tracker.progress.leg, self._tracker.progress.s
-        ahead_m = np.linspace(0.0, min(horizon_m, max(leg.end_s - s, 0.0)), _SAMPLES)  # a leg ends at rest
+        ahead_m = np.linspace(0.0, min(horizon_m, max(leg.end_s - s, 0.0)), _SAMPLES)  # A leg ends at rest.
         points = np.array([leg.path.at(s + each).position for each in ahead_m.tolist()])
         clearance_m = self._tracker.plan.mission.clearance_m
         return room_m(now.world.scans, ahead_m, points + (now.motion.position - points[0]), clearance_m)

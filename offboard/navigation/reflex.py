@@ -1,4 +1,4 @@
-"""Brakes for a new obstacle at once, however long its detour takes to plan. It runs on the loop."""
+"""This module brakes for a new obstacle at once, however long its detour takes to plan. It runs on the loop."""
 
 import math
 
@@ -12,7 +12,7 @@ from offboard.tasks.task import Snapshot
 from offboard.vectors import norm
 from offboard.world.obstacle import Obstacle
 
-_AHEAD_S = 4.0  # beyond a stop
+_AHEAD_S = 4.0  # It looks this far beyond a stop.
 _POINTS = 60
 
 
@@ -31,7 +31,7 @@ class Reflex:
         self._unplanned = {}
 
     def release(self) -> None:
-        """A look has found nothing that braking would help with. What came after it began still counts."""
+        """Stop braking, since a look has found no use in it. What came after the look began still counts."""
         self._leg = None
 
     def constraint(self, now: Snapshot) -> Constraint:
@@ -43,7 +43,7 @@ class Reflex:
         return FREE if self._barred_s == math.inf else Constraint(stop_at_s=self._barred_s)
 
     def _last_clear_s(self, obstacle: Obstacle, speed_mps: float) -> float:
-        """Finds where the present leg comes within its clearance. A polygon counts as the circle round it."""
+        """Find where the present leg comes within the obstacle's clearance. A polygon counts as the circle round it."""
         tracker = self._tracker
         leg, s = tracker.progress.leg, tracker.progress.s
         stop_m = speed_mps * (_AHEAD_S + speed_mps / (2 * tracker.trajectory.along_mps2))

@@ -1,4 +1,4 @@
-"""Decides in each tick whether a task is steered, or the trajectory flown.
+"""This module decides in each tick whether a task is steered, or the trajectory flown.
 
 While it is steered, the trajectory is the stop that the shaper keeps checked. So a goal, an escape or an ending starts
 from the real motion, as it would from any path.
@@ -23,14 +23,14 @@ _STOP_LASTS_S = 0.2  # The avoidance looks at the stop this often, so it is made
 
 class SteeringSwitch:
     def __init__(self, tracker: Tracker, avoider: Avoider, fly: Callable[[Trajectory], None]) -> None:
-        """`fly` is the navigator's, which is given each stop."""
+        """Set the switch up. `fly` is the navigator's, and is given each stop."""
         self.is_on = False  # The shaper flies the vehicle, and the trajectory only stands by.
         self.has_stop = False  # The trajectory is the shaper's stop, or a diversion from that.
         self._tracker, self._avoider, self._fly = tracker, avoider, fly
         self._stop_made_at_s = -math.inf
 
     def command(self, now: Snapshot, dt_s: float, wanted: WantedMotion | None) -> Command | None:
-        """It is None while the trajectory is to be flown."""
+        """Give the command that steers the vehicle, or None while the trajectory is to be flown."""
         if not wanted or (wanted is STILL and (self._shaper.is_at_rest if self.is_on else self.has_stop)):
             self.turn_off(now)
             return None
@@ -62,12 +62,12 @@ class SteeringSwitch:
 
     @cached_property
     def _shaper(self) -> VelocityShaper:
-        """Only an airframe that has such a tracker has tasks that are steered."""
+        """Give the shaper. Only an airframe with a VelocityTracker has tasks that are steered."""
         assert isinstance(self._tracker, VelocityTracker)
         return VelocityShaper(self._tracker)
 
     def _may_leave_trajectory(self, now: Snapshot) -> bool:
-        """It was checked, so it is kept until a straight stop is clear as well, and an escape until that is over."""
+        """Tell whether steering may begin, which takes a clear straight stop, or the end of an escape."""
         tracker, diversion = self._tracker, self._avoider.diversion
         is_slow = norm(now.motion.velocity) < HOVER_MPS
         if diversion and diversion.kind == "escape":

@@ -1,4 +1,4 @@
-"""Whether the vehicle has flown into an obstacle that became known in flight."""
+"""This module notices when the vehicle has flown into an obstacle that became known in flight."""
 
 import math
 
@@ -8,7 +8,7 @@ from offboard.vectors import Vec
 from offboard.world.obstacle import Obstacle
 from offboard.world.tracks import Threats, TimedTrack
 
-_LONGEST_STEP_S = 1.5  # over a longer time, a straight line says too little of the way that was flown
+_LONGEST_STEP_S = 1.5  # Over a longer time, a straight line says too little of the way that was flown.
 
 
 class Strikes:
@@ -17,7 +17,7 @@ class Strikes:
         self._at_s, self._position = -math.inf, (0.0, 0.0, 0.0)
 
     def note(self, now_s: float, position: Vec, threats: Threats) -> None:
-        """One that was set round the vehicle has not been struck."""
+        """Check the way since the last call. An obstacle that was set round the vehicle has not been struck."""
         ago_s, before = self._at_s - now_s, self._position
         self._at_s, self._position = now_s, position
         if not (threats.standing or threats.movers) or self.struck or -ago_s > _LONGEST_STEP_S:

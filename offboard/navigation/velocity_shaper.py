@@ -1,4 +1,4 @@
-"""Turns what a steered task wants into a velocity from which the vehicle can always stop in the world's free air.
+"""This module turns what a steered task wants into a velocity from which the vehicle can always stop in free air.
 
 The place where the wanted velocity would come to rest is slid along whatever it meets. Besides, the stop from the real
 motion is checked in every tick, and is flown whenever it has little room left. Level vectors are east + north·j.
@@ -41,10 +41,10 @@ class VelocityShaper:
         self._tracker = tracker
         self._place: complex | None = None  # It holds this while no level velocity is wanted.
         self._height_m: float | None = None  # It holds this while no climb is wanted.
-        self._highest: Vec = ZERO  # since it began
+        self._highest: Vec = ZERO  # This is the highest place since steering began.
         self.stalled_s = 0.0  # For so long it has not flown what it was commanded to.
         self._walls: tuple[Walls, float, Fence, int] | None = (
-            None  # with the time and the world that they are of
+            None  # They come with the time and the world that they hold for.
         )
 
     def begin(self, now: Snapshot) -> None:
@@ -87,7 +87,7 @@ class VelocityShaper:
         return command._replace(steering=steering)
 
     def stop(self, motion: Motion) -> Trajectory:
-        """The stop that is checked, for whatever needs a path to start from."""
+        """Give the checked stop as a trajectory, for whatever needs a path to start from."""
         way, tracker, plan = self._stopping_way(motion), self._tracker, self._tracker.plan
         if (length_m := norm(way)) < _SHORTEST_STOP_M:
             stop = settling_from(plan, motion.position, ZERO, tracker.lag_s)
@@ -109,7 +109,7 @@ class VelocityShaper:
         return _CLOSING_S + 2 * self._tracker.lag_s
 
     def _velocity(self, motion: Motion, wanted: WantedMotion, reached: Vec) -> Vec:
-        """The velocity that also closes on the wanted place and height, within the limits."""
+        """Give the velocity that also closes on the wanted place and height, within the limits."""
         tracker, limits = self._tracker, self._tracker.limits
         level, climb_mps = complex(*wanted.velocity[:2]), wanted.velocity[2]
         still_mps, rest = (
@@ -133,14 +133,14 @@ class VelocityShaper:
         return level.real, level.imag, min(max(climb_mps, -limits.descent_mps), limits.climb_mps)
 
     def _closing(self, gap: complex, braking_mps2: float) -> complex:
-        """The velocity whose stop just closes a gap."""
+        """Give the velocity whose stop just closes a gap."""
         closing_s = self._closing_s
         return (
             2 * gap / (closing_s + math.sqrt(closing_s**2 + 2 * abs(gap) / (_BRAKING_SHARE * braking_mps2)))
         )
 
     def _peak(self, motion: Motion) -> Vec:
-        """The velocity by the time that the present acceleration can have been taken back."""
+        """Give the velocity by the time that the present acceleration can have been taken back."""
         return add_scaled(
             motion.velocity, self._tracker.acceleration, self._tracker.lag_s + self._easing_s / 2
         )
@@ -150,7 +150,7 @@ class VelocityShaper:
         return norm(self._tracker.acceleration) / self._tracker.limits.jerk_mps3
 
     def _braking_s(self, velocity: Vec) -> float:
-        """Even braking from a velocity goes as far as that would in this time."""
+        """Give the time in which this velocity covers the distance that even braking from it takes."""
         level_mps2, vertical_mps2 = self._tracker.braking_mps2(velocity)
         return max(math.hypot(*velocity[:2]) / level_mps2, abs(velocity[2]) / vertical_mps2) / 2
 
@@ -161,7 +161,7 @@ class VelocityShaper:
         return add_scaled(easing, peak, rising_s + self._braking_s(peak))
 
     def _way_out(self, now: Snapshot, walls: Walls) -> Vec | None:
-        """The velocity to want in place of any other, if the stop must be flown now."""
+        """Give the velocity to want in place of any other, if the stop must be flown now."""
         position, way = now.motion.position, self._stopping_way(now.motion)
         if contact := walls.contact(position, way, _LAST_MARGIN * self._margin_m):
             return scale((*contact.normal[:2], 0.0), -_BACKING_PER_S * self._margin_m)
@@ -169,7 +169,7 @@ class VelocityShaper:
         return ZERO if is_moving and self._echo_room_m(now, way, norm(way)) < norm(way) else None
 
     def _short_of_echoes(self, now: Snapshot, start: Vec, way: Vec) -> Vec:
-        """A sensor's reach, and what a narrow one sees, only shorten a way: it cannot see where a slide would lead."""
+        """Shorten a way to what the range sensors see clear. It is not slid, as they cannot see where that leads."""
         if not now.world.scans or (length_m := norm(way)) < 1e-6:
             return way
         spent_m = (

@@ -1,1 +1,1 @@
-"""The run folder, its metrics and its report."""
+"""This package writes and reads the run folder, and makes its metrics and its report."""

@@ -1,4 +1,4 @@
-"""bookmarks.jsonl: all that resuming a run takes besides its mission file.
+"""This module writes and reads bookmarks.jsonl, which holds all that resuming takes besides the mission file.
 
 It is only ever appended to, so a power cut costs its last second and no more.
 """
@@ -19,7 +19,7 @@ from offboard.readers.resumed import Standing
 from offboard.records import layout
 from offboard.records.sightings import is_sound
 
-_LONGEST_LINE = 1 << 20  # an obstacle may have many corners
+_LONGEST_LINE = 1 << 20  # An obstacle may have many corners.
 
 
 @dataclass(frozen=True)
@@ -62,13 +62,13 @@ def digest(original: bytes) -> str:
 
 
 def line_of(entry: Start | Bookmark | Standing | Count | None) -> bytes:
-    """None says that the whole path has been flown."""
+    """Give an entry as a line of the file. None says that the whole path has been flown."""
     line = {"finished": True} if entry is None else {type(entry).__name__.lower(): asdict(entry)}
     return json.dumps(line, separators=(",", ":"), default=float).encode() + b"\n"
 
 
 def read_bookmarks(folder: Path) -> Left | None:
-    """Gives None if the file has no start. A damaged line is passed over, so more is flown again."""
+    """Give what a run left, or None if the file has no start. A damaged line is skipped, so more is flown again."""
     adapter, start, bookmark, finished = TypeAdapter(_Line), None, None, False
     standing: dict[str, Standing] = {}
     count: Count | None = None

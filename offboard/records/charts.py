@@ -1,4 +1,4 @@
-"""One run or several, over time. With several, each run has a colour; with one, each series."""
+"""This module charts runs over time. With several, each run has a colour; with one, each series has."""
 
 import itertools
 from typing import NamedTuple
@@ -100,7 +100,7 @@ def _height(runs: Runs) -> Figure:
 
 
 def height_profile(plan: FlownPlan) -> Figure:
-    """The planned path's height along its length, over the ground where that is known."""
+    """Chart the planned path's height along its length, over the ground where that is known."""
     path = np.array(plan.path).reshape(-1, 4)
     along_m = running_total(norms(np.diff(path[:, :3], axis=0)))
     data, caption = [line("path", along_m, path[:, 2], BLUE)], ""
@@ -159,7 +159,7 @@ def _saturations(runs: Runs) -> Figure:
 def _extent(runs: Runs) -> tuple[float, float]:
     tracks = [run.track for run in runs.values() if run.track.rows]
     start_s, end_s = min(track.start_s for track in tracks), max(track.end_s for track in tracks)
-    return start_s, end_s + 0.01 * (end_s - start_s)  # the last moments matter most: keep them off the edge
+    return start_s, end_s + 0.01 * (end_s - start_s)  # The last moments matter most: keep them off the edge.
 
 
 def _layout(runs: Runs, y_axis: Json) -> Json:
@@ -169,7 +169,7 @@ def _layout(runs: Runs, y_axis: Json) -> Json:
 
 
 def _backdrop(run: Run) -> list[Json]:
-    """Shade over every phase but "follow", and a line at each warning."""
+    """Give a shade over every phase but "follow", and a line at each warning."""
     full_height = {"yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
     spans = [span for phase in PHASES if phase != "follow" for span in run.track.spans[phase]]
     shades = [

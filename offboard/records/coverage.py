@@ -1,4 +1,4 @@
-"""What the photos show of the ground, and where an area lacks the overlap that was asked for."""
+"""This module finds what the photos show of the ground, and where an area lacks the overlap that was asked for."""
 
 import math
 from collections.abc import Sequence
@@ -40,10 +40,11 @@ class Coverage(NamedTuple):
 def coverage_of(
     photos: Sequence[Photo], camera: Camera, areas: Sequence[Area], terrain: Terrain | None
 ) -> Coverage:
-    """Each photo stands for the patch under it that is left when the overlaps are taken off.
+    """Give the photos' footprints, and the holes that they leave in the areas.
 
-    Those patches fill an area just when the photos are close enough together. What they leave of it is a hole,
-    and so is what the camera, as it really pointed, saw too seldom.
+    Each photo stands for the patch under it that is left when the overlaps are taken off. Those patches fill an
+    area just when the photos are close enough together. What they leave of it is a hole, and so is what the
+    camera, as it really pointed, saw too seldom.
     """
     poses = np.array([(*each.position, *each.attitude) for each in photos if each.position and each.attitude])
     poses = poses.reshape(-1, 6)
@@ -85,7 +86,7 @@ def coverage_of(
 def _seldom_seen(
     wanted: shapely.Geometry, seen: shapely.STRtree, least: int, step_m: float
 ) -> shapely.Geometry:
-    """The squares of a grid over it whose middles are in fewer than `least` footprints."""
+    """Give the squares of a grid over `wanted` whose middles are in fewer than `least` footprints."""
     west, south, east, north = wanted.bounds
     step_m = max(step_m, math.sqrt((east - west) * (north - south) / _MOST_SQUARES))
     easts, norths = np.arange(west, east + step_m, step_m), np.arange(south, north + step_m, step_m)
@@ -99,7 +100,7 @@ def _seldom_seen(
 
 
 def _shares(overlap: Overlap | None) -> tuple[float, float]:
-    """Of a picture's length and width, the shares that it must stand for. A missing photo never fits in the slack."""
+    """Give the shares of a picture's length and width that it must stand for. No missing photo fits in the slack."""
     if overlap is None:
         return 1.0, 1.0
     forward, side = (
@@ -111,7 +112,7 @@ def _shares(overlap: Overlap | None) -> tuple[float, float]:
 def _on_ground(
     places: Floats, rotations: Floats, size: tuple[float, float], terrain: Terrain | None, under_m: Floats
 ) -> Floats:
-    """Where the outline of each picture first meets the ground. `size` is its length and width from a metre up."""
+    """Find where each picture's outline first meets the ground. `size` is its length and width from a metre up."""
     outline = _OUTLINE if terrain else _OUTLINE[::2]
     in_camera = np.column_stack((outline * np.array(size) / 2, np.ones(len(outline))))
     north, east, down = np.einsum("pij,cj->ipc", rotations, in_camera)

@@ -1,4 +1,4 @@
-"""Writing files from the side, so that a full, slow or hung disk never holds the caller up."""
+"""This module writes files from the side, so that a full, slow or hung disk never holds the caller up."""
 
 import contextlib
 import os
@@ -10,14 +10,14 @@ from typing import Any
 
 WRITE_EVERY_S = 0.2
 SYNC_EVERY_S = 1.0
-PATIENCE_S = 3.0  # a disk that takes longer over one write counts as hung
-QUEUE_BYTES = 1 << 20  # for each log: about two minutes of flight
+PATIENCE_S = 3.0  # A disk that takes longer over one write counts as hung.
+QUEUE_BYTES = 1 << 20  # Each log's queue holds about two minutes of flight.
 # No O_TRUNC, which would free reserved room. Without O_BINARY, Windows rewrites line ends.
 _WRITE_IN_PLACE = os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0)
 
 
 class Log:
-    """A new file of whole records, and those that wait to be appended to it.
+    """A Log is a new file of whole records, with a queue of those that wait to be appended.
 
     `encode` turns a record into bytes as it is written. Ten at a time cost far less than one in each tick.
     """
@@ -38,7 +38,7 @@ class Log:
 
     @property
     def dropped(self) -> int:
-        """Records not in the file. Meaningful after a flush."""
+        """Give the number of records that are not in the file. It means something only after a flush."""
         return self.offered - self.written
 
     def write(self, records: list[Any], starts_anew: bool) -> None:
@@ -50,7 +50,7 @@ class Log:
                 _write_all(self.file.fileno(), self.header, 0)
             _write_all(self.file.fileno(), data, self._size)
         except OSError:
-            self.file.truncate(self._size)  # leave no half record in front of the next
+            self.file.truncate(self._size)  # Leave no half record in front of the next.
             raise
         self._size += len(data)
         if starts_anew:
@@ -60,7 +60,7 @@ class Log:
 
 
 class Disk:
-    """Queues in front of one folder, emptied by a thread.
+    """A Disk keeps queues in front of one folder, and a thread empties them.
 
     A full queue drops what comes next. With `lossless` the caller waits for room instead, unless the disk
     has hung.
@@ -71,7 +71,7 @@ class Disk:
         self._folder, self._logs, self._lossless = folder.absolute(), logs, lossless
         self._files: dict[str, bytes] = {}
         self._unsynced = [self._folder]
-        self._lock = threading.RLock()  # never held across I/O
+        self._lock = threading.RLock()  # It is never held across I/O.
         self._changed = threading.Condition(self._lock)
         self._rounds_begun = self._rounds_done = 0
         self._hurry = self._hung = False
@@ -87,7 +87,7 @@ class Disk:
         self.append_unencoded(log, record, len(record))
 
     def append_unencoded(self, log: Log, record: object, about_bytes: int) -> None:
-        """The record must not change afterwards."""
+        """Queue a record for the log to encode as it is written. The record must not change afterwards."""
         if self._lossless and log.queued_bytes >= QUEUE_BYTES:
             self.flush()
         with self._lock:
@@ -177,12 +177,13 @@ class Disk:
         try:
             for log in self._logs:
                 if not log.is_synced:
-                    log.is_synced = True  # before the call, or a write meanwhile would pass for synced
+                    # Set after the call, it would let a write meanwhile pass for synced.
+                    log.is_synced = True
                     os.fsync(log.file.fileno())
             while self._unsynced:
                 path = self._unsynced.pop()
                 if sys.platform == "win32":
-                    continue  # it opens no folder, and cannot replace a file while that is open
+                    continue  # Windows opens no folder, and cannot replace a file while that is open.
                 descriptor = os.open(path, os.O_RDONLY)
                 try:
                     os.fsync(descriptor)

@@ -1,4 +1,4 @@
-"""Writes the path to be flown to a file."""
+"""This module writes the path to be flown to a file."""
 
 import pathlib
 from collections.abc import Callable, Iterator, Sequence
@@ -22,7 +22,7 @@ def export(plan: Plan, file: pathlib.Path, launches: Sequence[LaunchTrack] = ())
     try:
         if file.exists() and source.exists() and file.samefile(source):
             raise InputError(f"{file} is the mission itself; export to another file")
-        pieces = [writer()] if writer else _csv_rows(plan)  # a refusal comes before the file is touched
+        pieces = [writer()] if writer else _csv_rows(plan)  # A refusal comes before the file is touched.
         with file.open("w", encoding="utf-8", newline="") as out:
             out.writelines(pieces)
     except OSError as error:
@@ -34,6 +34,6 @@ def _csv_rows(plan: Plan) -> Iterator[str]:
     projection = AzimuthalEquidistant(origin) if origin else None
     yield "east,north,up,speed,lat,lon\n" if projection else "east,north,up,speed\n"
     for batch in rows_of(plan, 1.0):
-        for east, north, up, speed in (batch.round(6) + 0.0).tolist():  # which makes -0 a plain 0
+        for east, north, up, speed in (batch.round(6) + 0.0).tolist():  # Adding 0 turns -0 into 0.
             geo = ",{:.11f},{:.11f}".format(*projection.to_geo(east, north)) if projection else ""
             yield f"{east:.6f},{north:.6f},{up:.6f},{speed:.4f}{geo}\n"

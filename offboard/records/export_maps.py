@@ -1,4 +1,4 @@
-"""The path to be flown as KML, GeoJSON or a QGroundControl plan, to be seen on a map."""
+"""This module writes the path to be flown as KML, GeoJSON or a QGroundControl plan, to be seen on a map."""
 
 import json
 import math
@@ -25,8 +25,8 @@ from offboard.world.fence import FenceCircle
 from offboard.world.terrain import Terrain
 
 _LINE_WITHIN_M = 0.02
-_PLAN_WITHIN_M = 0.2  # a ground station draws each waypoint as a marker, so a plan has fewer
-_SPEED_STEP = 0.05  # a smaller share is no change of speed
+_PLAN_WITHIN_M = 0.2  # A ground station draws each waypoint as a marker, so a plan has fewer.
+_SPEED_STEP = 0.05  # A smaller share is no change of speed.
 _MOST_ITEMS = 65_000  # MAVLink numbers them in 16 bits
 # These are each vehicle's MAV_TYPE, and its commands to take off and to land.
 _KINDS = {
@@ -44,7 +44,7 @@ class _Line(NamedTuple):
 
 
 def as_kml(plan: Plan, launches: Sequence[LaunchTrack]) -> str:
-    """A map draws each height above the ground under it, so the ground is taken out wherever all of it is known."""
+    """Give the path as KML. A map draws heights above the ground, so that is taken out wherever all of it is known."""
     return f"""<?xml version="1.0" encoding="UTF-8"?>
 <kml xmlns="http://www.opengis.net/kml/2.2">
 <Document>
@@ -89,7 +89,7 @@ def as_geojson(plan: Plan, launches: Sequence[LaunchTrack]) -> str:
 
 
 def as_qgc_plan(plan: Plan) -> str:
-    """Gives a .plan with speeds, holds, commands and fence. Headings and landings on the way are left out."""
+    """Give a .plan with speeds, holds, commands and fence. Headings and landings on the way are left out."""
     mission, to_geo = plan.mission, _to_geo(plan)
     home = to_geo(*mission.home[:2])
     kind, takeoff, land = _KINDS[mission.vehicle]
@@ -152,7 +152,7 @@ def _to_geo(plan: Plan) -> Callable[[float, float], list[float]]:
 
 
 def _lines(plan: Plan, launches: Sequence[LaunchTrack], terrain: Terrain | None = None) -> Iterator[_Line]:
-    """The path, and then each take-off with its join."""
+    """Give the lines to draw: the path, and then each take-off with its join."""
     to_geo = _to_geo(plan)
 
     def line(name: str, points: Floats, style: str, **marks: str) -> _Line:
@@ -182,7 +182,7 @@ def _lines(plan: Plan, launches: Sequence[LaunchTrack], terrain: Terrain | None 
 
 
 def _stops(leg: Leg, with_start: bool) -> Iterator[tuple[list[float], float, float, list[Action]]]:
-    """Each waypoint of a leg: position, the speed on the way there, hold, and commands."""
+    """Give each waypoint of a leg, as its position, the speed on the way there, its hold and its commands."""
     chain = chain_of(leg.stretches)
     outline_s, points = chain.outline()
     edges_s = running_total(np.concatenate([stretch.pace.lengths_m for stretch in leg.stretches]))

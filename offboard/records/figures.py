@@ -1,4 +1,4 @@
-"""Plots as plain JSON for plotly.js. plotly's Python classes would cost seconds and megabytes."""
+"""This module builds plots as plain JSON for plotly.js. plotly's Python classes would cost seconds and megabytes."""
 
 import html
 from typing import Any, NamedTuple
@@ -23,12 +23,12 @@ class Figure(NamedTuple):
 
 
 def label(text: str) -> str:
-    """Text that plotly shows as it is. It would otherwise render tags, links among them."""
+    """Escape text so that plotly shows it as it is. It would otherwise render tags, links among them."""
     return html.escape(text, quote=False)
 
 
 def numbers(values: ArrayLike, decimals: int = 3) -> list[float | None]:
-    """Rounded, with None (a gap in the line) for what is not finite."""
+    """Give the values rounded, with None, which is a gap in the line, for each that is not finite."""
     with np.errstate(all="ignore"):
         rounded = np.round(np.asarray(values, dtype=float), decimals)
     listed: list[float | None] = np.where(
@@ -53,7 +53,7 @@ def axis(title: str, **more: object) -> Json:
 
 
 def frame(**more: object) -> Json:
-    """A layout in the page's style."""
+    """Give a layout in the page's style."""
     return {
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#475467"},
         "margin": {"l": 56, "r": 10, "t": 30, "b": 40},

@@ -1,4 +1,4 @@
-"""The verdict: did it stay on the path and within the limits, and if not, where and why?"""
+"""This module judges whether a run stayed on the path and within the limits, and if not, where and why."""
 
 import math
 from dataclasses import replace
@@ -18,7 +18,7 @@ from offboard.world.obstacles import GUARDED_SHARE, KEPT_SHARE, Obstacles
 Grade = Literal["good", "doubt", "bad"]
 
 
-FLOWN_MARGIN = 1.15  # gusts, noise and the airframe's overshoot add to what was commanded
+FLOWN_MARGIN = 1.15  # Gusts, noise and the airframe's overshoot add to what was commanded.
 
 _CAUSE_WINDOW_S = 3.0
 _PUSH_MPS2 = 1.5  # flown beyond what was commanded
@@ -99,7 +99,7 @@ def _path(run: Run) -> list[Finding]:
 
 
 def _causes(run: Run, at_s: float) -> str:
-    """What the records show in the seconds before the largest error."""
+    """Say what the records show in the seconds before the largest error."""
     track = run.track
     from_s, until_s = at_s - _CAUSE_WINDOW_S - track.bucket_s, at_s + track.bucket_s
     causes = []
@@ -128,7 +128,7 @@ def _causes(run: Run, at_s: float) -> str:
 
 
 def _warnings(run: Run, from_s: float, until_s: float) -> list[Event]:
-    """Gives the warnings that the reason for the ending does not already tell."""
+    """Give the warnings that the reason for the ending does not already tell."""
     return [
         each for each in run.warnings if from_s <= each.t <= until_s and each.text not in run.summary.reason
     ]
@@ -159,7 +159,7 @@ def _ground(run: Run, plan: FlownPlan) -> list[Finding]:
 
 
 def _under_others(run: Run) -> list[Finding]:
-    """What the autopilot or a pilot flew is not judged, but a crossing or a close call there is worth knowing."""
+    """Give the crossings and close calls while the autopilot or a pilot flew, which count only as doubts."""
     found = _fence(run, run.plan.fence, _stretches(run, commanded=False)) if run.plan else []
     return [
         Finding("doubt", topic, f"{text} The autopilot or a pilot was flying then.")
@@ -169,7 +169,7 @@ def _under_others(run: Run) -> list[Finding]:
 
 
 def _stretches(run: Run, *, commanded: bool) -> list[Array]:
-    """The parts of the route that Offboard steered, or else the others. Each reaches to the start of the next."""
+    """Give the parts of the route that Offboard steered, or else the others. Each reaches to the start of the next."""
     route = run.track.route
     route = route[np.isfinite(route).all(axis=1)]
     cuts = np.searchsorted(route[:, 0], np.ravel(run.track.spans["commanded"])).tolist()
@@ -244,7 +244,8 @@ def _losses(run: Run) -> list[Finding]:
 
 def _place(run: Run, at_s: float) -> str:
     route = run.track.route
-    _, east, north, up, _ = route[np.abs(route[:, 0] - at_s).argmin()].round() + 0.0  # never -0
+    # Adding 0 turns -0 into 0.
+    _, east, north, up, _ = route[np.abs(route[:, 0] - at_s).argmin()].round() + 0.0
     return f"at {at_s:.1f} s ({east:.0f} m east, {north:.0f} m north, {up:.0f} m up)"
 
 

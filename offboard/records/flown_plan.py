@@ -1,4 +1,4 @@
-"""The mission as flown, as plain data: the content of plan.json."""
+"""This module describes the mission as it is flown, in the plain data of plan.json."""
 
 import dataclasses
 import math
@@ -16,7 +16,7 @@ _MOST_POINTS = 10_000
 
 
 def describe_plan(plan: Plan) -> dict[str, Any]:
-    """The placed mission, and `path`: rows of east, north, up and speed along the rounded path.
+    """Give the placed mission, with rows of east, north, up and speed along the rounded path as `path`.
 
     With terrain, `ground` has its height under each of those rows, and null where it is not known.
     """
@@ -39,7 +39,7 @@ def describe_plan(plan: Plan) -> dict[str, Any]:
 
 
 def plain(value: Any) -> Any:
-    """Dataclasses and tuples as strict JSON's objects and arrays. A dataclass keeps its name, as `type`."""
+    """Turn dataclasses and tuples into strict JSON's objects and arrays. A dataclass keeps its name, as `type`."""
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, Terrain):

@@ -1,4 +1,4 @@
-"""The run folder's file names and format version, shared by its writer and its reader."""
+"""This module has the run folder's file names and format version, which its writer and its reader share."""
 
 from offboard.watching import Sample
 

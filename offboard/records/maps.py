@@ -1,4 +1,4 @@
-"""The planned and the flown path, from above and in 3D."""
+"""This module draws the planned and the flown path, from above and in 3D."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -19,13 +19,13 @@ AMBER, GREEN = "#e69f00", "#009e73"
 
 
 class Layer(NamedTuple):
-    """A line or a set of markers, drawn alike in both views."""
+    """A Layer is a line or a set of markers, and is drawn alike in both views."""
 
     name: str
     points: Array  # rows of east, north, up
     style: Json
     hover: Array | None = None  # a time for each point
-    fits: bool = True  # the 3D view is made large enough to hold it
+    fits: bool = True  # The 3D view is made large enough to hold it.
 
 
 def stroke(color: str, width: float, dash: str = "solid") -> Json:
@@ -70,7 +70,7 @@ def plan_layers(plan: FlownPlan, path_style: Json) -> list[Layer]:
 
 
 def launch_layers(launches: Sequence[LaunchTrack]) -> list[Layer]:
-    """The likeliest take-off and join, over the others."""
+    """Draw the likeliest take-off and join, over the others."""
     if not launches:
         return []
     first, *slow = launches
@@ -92,7 +92,7 @@ def corridor_layers(outlines: Sequence[Array]) -> list[Layer]:
 def obstacle_layers(
     all_of_them: Iterable[Obstacle], highest_m: float, name: str = "obstacles"
 ) -> list[Layer]:
-    """Each at its foot and its top. One of any height is drawn up to `highest_m`."""
+    """Draw each obstacle at its foot and at its top. One with no top is drawn up to `highest_m`."""
     if not (obstacles := Obstacles(filter(is_sound, all_of_them))):
         return []
     solid, kept = [], []
@@ -106,7 +106,7 @@ def obstacle_layers(
 
 
 def sighting_layers(sightings: Sequence[Sighting], track: Array) -> list[Layer]:
-    """What stood, and the tracks of what moved, for as long as the vehicle's own lasts."""
+    """Draw the obstacles that stood, and the tracks of those that moved, for as long as the flight lasts."""
     if not (sightings and len(track)):
         return []
     standing = dict.fromkeys(each.obstacle for each in sightings if not any(each.obstacle.velocity))
@@ -126,7 +126,7 @@ def sighting_layers(sightings: Sequence[Sighting], track: Array) -> list[Layer]:
 
 
 def _joined(lines: Iterable[Array]) -> Array:
-    """Joins the lines into one, with a gap after each."""
+    """Join the lines into one, with a gap after each."""
     return np.vstack([part for line in lines for part in (line, np.full((1, line.shape[1]), np.nan))])
 
 
@@ -189,7 +189,7 @@ def in_3d(layers: Sequence[Layer]) -> Figure:
 
 
 def _box(layers: Sequence[Layer]) -> tuple[Array, Array]:
-    """The middle and the size of a box that holds everything, with a margin."""
+    """Give the middle and the size of a box that holds everything, with a margin."""
     points = np.vstack([np.empty((0, 3)), *(layer.points for layer in layers if layer.fits)])
     points = points[np.isfinite(points).all(axis=1)]
     low, high = (points.min(axis=0), points.max(axis=0)) if len(points) else (np.zeros(3), np.zeros(3))

@@ -1,4 +1,4 @@
-"""One HTML file that opens offline: text, plots, and the plotting library itself."""
+"""This module writes one HTML file that opens offline, with the text, the plots and the plotting library in it."""
 
 import contextlib
 import json
@@ -33,7 +33,7 @@ def heading(title: str, about: str) -> Html:
 
 
 def verdict(grade: str, headline: str, findings: Iterable[tuple[str, str, str]]) -> Html:
-    """Each finding is a grade, a topic and a text."""
+    """Give the card with the verdict. Each finding is a grade, a topic and a text."""
     items = (
         tag("li", tag("b", topic), tag("span", text), css=its_grade) for its_grade, topic, text in findings
     )
@@ -46,7 +46,7 @@ def table(heads: Sequence[str], rows: Iterable[Html], css: str) -> Html:
 
 
 def plot(figure: Figure) -> Html:
-    """A card that report.js draws the figure in."""
+    """Give a card that report.js draws the figure in."""
     # With no "<" left, no text can close the script element.
     data = json.dumps({"data": figure.data, "layout": figure.layout}, allow_nan=False, separators=(",", ":"))
     script = Html('<script type="application/json">' + data.replace("<", "\\u003c") + "</script>")
@@ -55,7 +55,7 @@ def plot(figure: Figure) -> Html:
 
 
 def write_page(out: Path, title: str, body: Sequence[Html]) -> Path:
-    """InputError if `out` cannot be written; an earlier page there is then left as it was."""
+    """Write the page. If that fails, InputError is raised, and an earlier page there is left as it was."""
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: the page's name must end in .html.")
     assets = resources.files("offboard.records")

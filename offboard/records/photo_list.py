@@ -1,4 +1,4 @@
-"""photos.csv: a row for each picture on the card, those of the runs before this one included."""
+"""This module keeps photos.csv, which has a row for each picture on the card, those of earlier runs included."""
 
 import csv
 import math
@@ -22,7 +22,7 @@ _MOST_UNSEEN = 10_000  # A longer gap in the count is a fault of the count.
 
 
 class PhotoList:
-    """Rows are appended as they come. Before the flight, all are written anew as more becomes known of them."""
+    """A PhotoList appends rows as they come. Before the flight, it writes all anew as more becomes known of them."""
 
     def __init__(self, disk: Disk, log: Log, keep_count: Callable[[Count], None]) -> None:
         self._disk, self._log, self._keep_count = disk, log, keep_count
@@ -34,7 +34,7 @@ class PhotoList:
         self.count: Count | None = None  # of the whole list
 
     def continue_from(self, earlier: EarlierPhotos) -> None:
-        """Rows that its count knows of and its file lacks keep their places in the list."""
+        """Begin with an earlier run's photos. Those that its count knows of and its file lacks keep their places."""
         photos, count = earlier
         gone = min(count.listed, MOST_PHOTOS) - len(photos) if count else 0
         self._earlier, self._is_resumed = EarlierPhotos((*photos, *[Photo()] * gone), count), True
@@ -76,7 +76,7 @@ class PhotoList:
             self._keep_count(count)
 
     def _in_between(self) -> tuple[int, bool]:
-        """How many photos were taken since the earlier run's last row, and whether that is certain.
+        """Give how many photos were taken since the earlier run's last row, and whether that is certain.
 
         A trigger runs on after the controller is killed, and a pilot may take a test shot.
         """
@@ -92,7 +92,7 @@ class PhotoList:
 
 
 def _in_frame(photo: Photo, origin: GeoPoint) -> Photo:
-    """A resumed run keeps east and north, but counts heights from its own home."""
+    """Place a photo in this run's frame. A resumed run keeps east and north, but counts heights from its own home."""
     if (place := photo.place) is None or place.amsl_m is None or origin.amsl_m is None:
         return photo
     east, north = photo.position[:2] if photo.position else AzimuthalEquidistant(origin).to_local(*place[:2])
@@ -114,7 +114,7 @@ def row_of(index: int, photo: Photo) -> bytes:
 
 
 def read_photos(file: Path) -> tuple[Photo, ...]:
-    """Each photo keeps its index. So one whose row is damaged or gone stays in the list, with nothing known of it."""
+    """Read the list. A photo whose row is damaged or gone stays in it, empty, so that each keeps its index."""
     photos: list[Photo] = []
     try:
         if file.is_file():
@@ -139,7 +139,7 @@ def _names(header: str) -> str:
 
 
 def _parsed(line: str) -> tuple[int, Photo]:
-    """The index of a line that is no row is 0."""
+    """Give a line's index and photo. A line that is no row has the index 0."""
     try:
         index, *cells, confirmed = next(csv.reader([line.strip("\0")]))[: len(_DECIMALS) + 2]
         time_s, *values = (float(cell) if cell.strip() else None for cell in cells)

@@ -1,4 +1,4 @@
-"""The report's part on the photos: what they cover, and whether the list can be trusted."""
+"""This module makes the report's part on the photos: what they cover, and whether the list can be trusted."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -36,7 +36,7 @@ class _Shape(BaseModel):
 
 
 class _Survey(BaseModel):
-    """The part of plan.json that says what was to be photographed."""
+    """A _Survey is the part of plan.json that says what was to be photographed."""
 
     model_config = ConfigDict(allow_inf_nan=False)
 
@@ -53,7 +53,7 @@ class PhotoReport(NamedTuple):
 
 
 def report_photos(run: Run) -> PhotoReport:
-    """It is empty for a run that neither took photos nor flew over an area that should have had some."""
+    """Report on a run's photos. That is empty if it neither took any nor flew over an area that needed some."""
     try:
         photos, survey = read_photos(run.folder / layout.PHOTOS), _Survey()
     except InputError as error:
@@ -161,7 +161,7 @@ def _rings(name: str, rings: Sequence[Array], color: str, width: float) -> Json:
 
 
 def _one_ring(hole: shapely.Polygon) -> Array:
-    """plotly fills each ring by itself, so the islands in a hole are joined to its outline."""
+    """Join the islands in a hole to its outline, since plotly fills each ring by itself."""
     hole = orient(hole.simplify(0.1))
     outline = np.array(hole.exterior.coords)
     return np.vstack(

@@ -1,4 +1,4 @@
-"""A run folder read back, whole or cut off by a power loss."""
+"""This module reads a run folder back, whole or cut off by a power loss."""
 
 import json
 from collections import deque
@@ -26,7 +26,7 @@ _MOST_WAY_POINTS, _MOST_GOALS, _LASTING_S = 20_000, 2_000, 0.5
 
 
 class RunInfo(BaseModel):
-    """run.json. Only the name is known until the vehicle answers."""
+    """RunInfo is what run.json holds. Only the name is known until the vehicle answers."""
 
     mission_name: str = ""
     started: str = ""
@@ -45,7 +45,7 @@ class _Shape(BaseModel):
 
 
 class FlownPlan(BaseModel):
-    """The part of plan.json that is drawn."""
+    """A FlownPlan is the part of plan.json that is drawn."""
 
     model_config = ConfigDict(allow_inf_nan=False)
 
@@ -69,7 +69,7 @@ class FlownPlan(BaseModel):
 
 
 class RecordedWay(BaseModel):
-    """A line of plans.jsonl."""
+    """A RecordedWay is a line of plans.jsonl."""
 
     model_config = ConfigDict(allow_inf_nan=False)
 
@@ -82,7 +82,7 @@ class RecordedWay(BaseModel):
 class Run:
     folder: Path
     info: RunInfo
-    summary: Summary  # if cut off, worked out from the track, and its outcome means nothing
+    summary: Summary  # For a run that was cut off, it comes from the track, and its outcome means nothing.
     cut_off: bool
     plan: FlownPlan | None
     track: TrackColumns
@@ -94,12 +94,12 @@ class Run:
 
     @property
     def warnings(self) -> list[Event]:
-        """The events that may explain a flight. Trouble with the broker never does."""
+        """Give the events that may explain a flight. Trouble with the broker never does."""
         return [event for event in self.events if event.severity != "info" and event.name != "mqtt"]
 
 
 def read_run(folder: Path) -> Run:
-    """InputError unless it is a run folder of a known version. A missing or damaged file is done without."""
+    """Read a run, doing without any missing or damaged file. No run folder of a known version raises InputError."""
     try:
         return _read_run(folder)
     except OSError as fault:
@@ -172,7 +172,7 @@ def _validated(kind: type[T], value: object) -> T | None:
 
 
 def _read_ways(file: Path) -> tuple[tuple[RecordedWay, ...], tuple[RecordedWay, ...]]:
-    """Every second one is dropped, as often as it takes to keep a page small."""
+    """Read the ways that lasted, and the ends of the others. Both are thinned, to keep a page small."""
     if not file.is_file():
         return (), ()
     lasting, fleeting = _Thinned(_MOST_WAY_POINTS), _Thinned(_MOST_GOALS)
@@ -207,7 +207,7 @@ class _Thinned:
 
 
 def _read_events(file: Path) -> tuple[list[Event], int]:
-    """The events worth showing, and how many more there are."""
+    """Give the events that are worth showing, and how many more there are."""
     if not file.is_file():
         return [], 0
     adapter: TypeAdapter[Event] = TypeAdapter(Event, config=ConfigDict(allow_inf_nan=False))

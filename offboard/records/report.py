@@ -1,4 +1,4 @@
-"""report.html, for one run or several, and the page that shows a plan before it is flown."""
+"""This module writes report.html, for one run or several, and the page that shows a plan before it is flown."""
 
 import itertools
 from collections.abc import Sequence
@@ -188,7 +188,7 @@ def _layers(runs: Runs) -> list[Layer]:
 
 
 def _way_layers(run: Run) -> list[Layer]:
-    """What was planned in flight, each way with the time at which it was taken up."""
+    """Draw the ways that were planned in flight, each with the time at which it was taken up."""
     layers = corridor_layers([np.array(way.path) for way in run.ways if way.purpose == TRANSITION])
     if planned := [way for way in run.ways if way.purpose != TRANSITION]:
         gap = (np.nan,) * 3

@@ -1,4 +1,4 @@
-"""The folder in which one flight or preview is recorded as it goes."""
+"""This module records one flight or preview in its folder, as it goes."""
 
 import contextlib
 import dataclasses
@@ -35,7 +35,7 @@ _SETUP_SIGNING_ID = (256).to_bytes(3, "little")
 
 
 class RunFolder(Tally):
-    """Creates `out`, or a new folder under runs/. Only the constructor and `close` wait for the disk.
+    """A RunFolder creates `out`, or a new folder under runs/. Only that and `close` wait for the disk.
 
     Give `lossless` where time is simulated and may wait: a full queue then holds the caller up, instead
     of dropping records.
@@ -121,7 +121,7 @@ class RunFolder(Tally):
         self._disk.append(self._events, _json(plain(event._replace(t=round(event.t, 3)))))
 
     def on_way(self, time_s: float, purpose: str, points: Sequence[Vec]) -> None:
-        """A way that was planned in flight, and taken up `time_s` after the start."""
+        """Record a way that was planned in flight, and taken up `time_s` after the start."""
         way = {"t": round(time_s, 3), "purpose": purpose, "path": points}
         self._disk.append(self._plans, json.dumps(way, separators=(",", ":")).encode() + b"\n")
 
@@ -139,7 +139,7 @@ class RunFolder(Tally):
     def _stamped(self, record: tuple[bytes, float]) -> bytes:
         frame, time_s = record
         if frame[:1] == b"\xfd" and frame[7:10] == _SETUP_SIGNING_ID:
-            return b""  # a ground station's SETUP_SIGNING, passed on to us, holds the secret key
+            return b""  # A ground station's SETUP_SIGNING, passed on to us, holds the secret key.
         # Ground stations read the stamp's two lowest bits as a link number.
         stamp_us = int((self._started_s + time_s) * 1e6) & ~3
         return stamp_us.to_bytes(_STAMP_BYTES, "big") + frame
@@ -165,7 +165,7 @@ class RunFolder(Tally):
         return self._summary
 
     def _photo_figures(self, has_followed: bool) -> dict[str, Any]:
-        """A preview has no count, and so no coverage."""
+        """Give the summary's figures on photos. A preview has no count, and so no coverage."""
         photos, count, mission = self.photos.photos, self.photos.count, self._mission
         figures: dict[str, Any] = {
             "photos": len(photos),

@@ -1,4 +1,4 @@
-"""A run's obstacles, known and seen in flight, and how near the vehicle came to them."""
+"""This module reads a run's obstacles, known and seen in flight, and finds how near the vehicle came to them."""
 
 import math
 from collections.abc import Iterable
@@ -40,7 +40,7 @@ class Call(NamedTuple):
 
 
 def read_sightings(file: Path) -> tuple[Sighting, ...]:
-    """Each lasts until the next of its name."""
+    """Read the obstacles that were seen in flight. Each sighting lasts until the next of its name."""
     over: list[Sighting] = []
     lasting: dict[str, Sighting] = {}
     if not file.is_file():
@@ -64,12 +64,12 @@ def read_sightings(file: Path) -> tuple[Sighting, ...]:
 
 
 def is_sound(obstacle: Obstacle) -> bool:
-    """A run folder may be damaged."""
+    """Tell whether an obstacle makes sense, since the run folder that it came from may be damaged."""
     return bool(obstacle.corners) and obstacle.clearance_m > 0.0 and obstacle.radius_m >= 0.0
 
 
 def closest_call(known: Iterable[Obstacle], seen: Iterable[Sighting], track: Floats) -> Call | None:
-    """`track` has rows of time, east, north and up. The closest is the least share of a clearance."""
+    """Find where a track keeps the least share of a clearance. Its rows are time, east, north and up."""
     if len(track) < 2:
         return None
     calls = [_closest(sound, track)] if (sound := Obstacles(filter(is_sound, known))) else []

@@ -1,4 +1,4 @@
-"""How a flight went, in a few figures."""
+"""This module sums up how a flight went, in a few figures."""
 
 import math
 import os
@@ -16,7 +16,7 @@ UNCOUNTED = "the vehicle's last count of photos is not known, so compare their n
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
-    """What summary.json holds. A figure is None where the flight had no phase to take it from."""
+    """A Summary is what summary.json holds. A figure is None where the flight had no phase to take it from."""
 
     version: int = VERSION  # of the run folder's format
     outcome: Outcome
@@ -34,7 +34,7 @@ class Summary:
     # The vehicle as it was last reported. None: not known, or a preview.
     armed: bool | None = None
     mode: str | None = None  # in the firmware's words
-    resumable: bool = False  # it ended early, and `--resume` can fly the rest
+    resumable: bool = False  # It ended early, and `--resume` can fly the rest.
     photos: int = 0  # in photos.csv, those of the runs that this one resumes included
     photos_unconfirmed: int = 0  # Only a gap in the vehicle's count tells of these.
     photos_counted: bool = False  # The list agrees with that count, from its first photo to its last.
@@ -49,12 +49,12 @@ class Summary:
     run_folder: Path
 
     def as_dict(self) -> dict[str, Any]:
-        """Ready for strict JSON."""
+        """Give the summary as plain values, ready for strict JSON."""
         return asdict(self) | {"run_folder": str(self.run_folder)}
 
 
 class Metrics:
-    """Running sums over samples. A value that is not finite counts for nothing."""
+    """Metrics keep running sums over the samples. A value that is not finite counts for nothing."""
 
     def __init__(self) -> None:
         self._first_s: float | None = None
@@ -84,7 +84,7 @@ class Metrics:
                 self._speeds += speed_mps
 
     def figures(self) -> dict[str, Any]:
-        """The measured fields of a Summary, as plain floats."""
+        """Give the measured fields of a Summary, as plain floats."""
         followed, guided = self._follow_ticks, self._guided_ticks
         return {
             "cross_track_rms_m": math.sqrt(self._error_squares / followed) if followed else None,
@@ -99,13 +99,13 @@ class Metrics:
 
 
 class Tally(Observer):
-    """Makes a flight's summary, and writes nothing."""
+    """A Tally makes a flight's summary, and writes nothing."""
 
     def __init__(self, mission_name: str) -> None:
         self.path = Path(os.devnull)
         self._mission_name, self._metrics = mission_name, Metrics()
         self._autopilot: str | None = None
-        self.resumable = False  # enough has been recorded for that
+        self.resumable = False  # It is true once enough has been recorded for a resume.
 
     def on_start(self, info: FlightInfo) -> None:
         self._mission_name, self._autopilot = info.mission_name, info.autopilot

@@ -1,4 +1,4 @@
-"""track.csv, read a piece at a time and thinned for drawing: memory does not grow with the flight."""
+"""This module reads track.csv in pieces, and thins it for drawing, so that a long flight takes no more memory."""
 
 import math
 from collections import defaultdict
@@ -29,10 +29,10 @@ _DRAWN_IF_GUIDED = ("d_h", "d_v", "speed_target")
 _STEERING = ("d_h", "d_v", "speed_target")  # All are zero in a tick that follows no path of ours.
 _GUIDED = [PHASES.index(phase) for phase in GUIDED_PHASES]
 _PIECE_BYTES = 1 << 19
-_ABSURD = 1e12  # nothing measured is larger, and sums of such values cannot overflow
-_BUCKETS = 1000  # over the whole flight; each keeps its lowest and highest value
+_ABSURD = 1e12  # Nothing measured is larger, and sums of such values cannot overflow.
+_BUCKETS = 1000  # The flight is cut into so many, and each keeps its lowest and highest value.
 _ROUTE_POINTS_A_BUCKET = 10
-_SLOWEST_HEADING_MPS = 1.0  # any slower, and "left" is noise
+_SLOWEST_HEADING_MPS = 1.0  # Any slower, and "left" is noise.
 
 
 class Series(NamedTuple):
@@ -40,7 +40,7 @@ class Series(NamedTuple):
     values: Array
 
     def peak(self, from_s: float = -math.inf, until_s: float = math.inf) -> tuple[float, float] | None:
-        """Time and size of the largest absolute value."""
+        """Give the time and the size of the largest absolute value."""
         sizes = np.where((self.t >= from_s) & (self.t <= until_s), np.abs(self.values), np.nan)
         if np.isnan(sizes).all():
             return None
@@ -49,7 +49,7 @@ class Series(NamedTuple):
 
 
 class TrackColumns:
-    """A flight's thinned series, its route, and the spans of its phases and saturations.
+    """TrackColumns hold a flight's thinned series, its route, and the spans of its phases and saturations.
 
     Besides the columns of track.csv, the series are `error` (3D) and `room` (above the ground) while following,
     `speed`, and `flown_h` and `flown_v`, the accelerations that the recorded velocities show while they are
@@ -71,7 +71,7 @@ class TrackColumns:
 
     @property
     def route(self) -> Array:
-        """Rows of t, east, north, up and 1 where guided. It includes the points of largest error."""
+        """Give rows of t, east, north, up, and 1 where guided. They include the points of largest error."""
         return np.concatenate(self._route)
 
     def add(self, columns: Columns, bucket_rows: int) -> None:
@@ -116,7 +116,7 @@ class TrackColumns:
         self._series[name].append(np.stack([t[kept], values[kept]]))
 
     def _keep_flown(self, motion: Array, bucket_rows: int) -> None:
-        """Mean acceleration over each window, square to the velocity. `motion`: t, velocity, 1 where it counts."""
+        """Keep each window's mean acceleration across the velocity. A row is t, velocity, and 1 where it counts."""
         history = np.concatenate([self._recent, motion])
         starts = np.searchsorted(history[:, 0], motion[:, 0] - MEAN_WINDOW_S + 1e-6) - 1
         self._recent = history[max(starts[-1], 0) :]
@@ -141,7 +141,7 @@ class TrackColumns:
 
 
 def extremes(values: Array, bucket_rows: int) -> NDArray[np.intp]:
-    """Indices, in order, of both ends and of each bucket's lowest and highest value."""
+    """Give the indices, in order, of both ends and of each bucket's lowest and highest value."""
     buckets = np.append(values, np.full(-len(values) % bucket_rows, np.nan)).reshape(-1, bucket_rows)
     firsts, unknown = np.arange(len(buckets)) * bucket_rows, np.isnan(buckets)
     lowest = firsts + np.where(unknown, np.inf, buckets).argmin(axis=1)
@@ -150,7 +150,7 @@ def extremes(values: Array, bucket_rows: int) -> NDArray[np.intp]:
 
 
 def read_track(file: Path, metrics: Metrics | None = None) -> TrackColumns:
-    """Every whole row, also fed to `metrics`. ValueError if the file is something else than a track."""
+    """Read every whole row, and feed it to `metrics` too. A file that is no track raises ValueError."""
     track = TrackColumns()
     size = file.stat().st_size
     with file.open("rb") as stream, np.errstate(all="ignore"):
@@ -175,7 +175,7 @@ def read_track(file: Path, metrics: Metrics | None = None) -> TrackColumns:
 
 
 def _parse(lines: list[bytes], names: list[str]) -> Array:
-    """The rows that are whole, with the phase as its index. A power loss leaves torn rows, and NULs."""
+    """Give the rows that are whole, with the phase as its index. A power loss leaves torn rows, and NULs."""
     commas = len(names) - 1
     whole = [line for line in lines if line.endswith(b"\n") and line.count(b",") == commas and 0 not in line]
     table = _numbers(whole, names)

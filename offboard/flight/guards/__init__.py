@@ -1,1 +1,1 @@
-"""Each detects faults, and leaves the reaction to the table of states."""
+"""Each guard in this package detects faults, and leaves the reaction to the table of states."""

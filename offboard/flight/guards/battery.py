@@ -1,4 +1,4 @@
-"""Calls the flight home while the battery still holds the way there, and the reserve on top."""
+"""This module calls the flight home while the battery still holds the way there, and the reserve on top."""
 
 import math
 
@@ -7,16 +7,16 @@ from offboard.flight.guards.monitor import Persistence
 from offboard.flight.triggers import Causes, Trigger
 from offboard.mission.profile import Form
 
-LOW_FOR_S = 2.0  # a voltage-based estimate sags under load
+LOW_FOR_S = 2.0  # A voltage-based estimate sags under load.
 SETTLING_S = 3.0  # The take-off draws far more than a way home does, and the level lags.
-LEAST_SEEN = 0.02  # of the charge, before it tells a rate
-LARGEST_STEP = 0.05  # a level that moves further at once is a new estimate, not consumption
+LEAST_SEEN = 0.02  # So much of the charge must go before that tells a rate.
+LARGEST_STEP = 0.05  # A level that moves further at once is a new estimate, not consumption.
 EMPTY = 0.05  # The voltage may collapse from here on, and PX4 calls it an emergency.
-MARGIN = 1.2  # on the way home
+MARGIN = 1.2  # The way home is given this margin.
 
 
 class BatteryMonitor:
-    """Its times are seconds of cruise. A second off the wing counts as `hover_drain` of those."""
+    """A BatteryMonitor counts in seconds of cruise. A second off the wing counts as `hover_drain` of those."""
 
     def __init__(self, autopilot: Autopilot, reserve: float, hover_drain: float = 1.0) -> None:
         self._state, self._reserve, self._hover_drain = autopilot.state, reserve, hover_drain
@@ -25,12 +25,12 @@ class BatteryMonitor:
         self._low = Persistence(LOW_FOR_S)
         self._aloft = Persistence(SETTLING_S)
         self._lowest = math.inf
-        self._since: tuple[float, float] | None = None  # a time at which the level fell, and to what
+        self._since: tuple[float, float] | None = None  # At this time, the level fell to this.
         self._per_s = 0.0
         self.reads_low = False  # It may yet prove to be a sag.
 
     def detect(self, now_s: float, home_s: float, has_taken_off: bool) -> Causes:
-        """`home_s` is how long the way to the ground takes."""
+        """Give the fault if the charge is too low for the way to the ground, which takes `home_s`."""
         charge = self._state.battery
         if charge is None:
             self.reads_low = self._low.held(False, now_s)
@@ -48,12 +48,12 @@ class BatteryMonitor:
 
     @property
     def drain(self) -> float:
-        """How many seconds of cruise the present second costs."""
+        """Give how many seconds of cruise the present second costs."""
         return 1.0 if self._state.form is Form.WING and not self._state.assisted else self._hover_drain
 
     @property
     def endurance_s(self) -> float:
-        """How long the charge can be counted on to last, the reserve included."""
+        """Give how long the charge can be counted on to last, the reserve included."""
         return self._lasts_s(min(EMPTY, self._reserve / 2))
 
     @property
@@ -67,7 +67,7 @@ class BatteryMonitor:
         return (charge - down_to) / (MARGIN * self._per_s)
 
     def _note(self, charge: float, now_s: float, is_aloft: bool) -> None:
-        """The level comes in whole percents, so the rate is taken between two moments at which it fell."""
+        """Measure the drain between two moments at which the level fell, since that comes in whole percents."""
         self._spent_s += self.drain * max(now_s - self._noted_at_s, 0.0)
         # The share of a hover is only assumed, so each form's rate is measured by itself.
         is_on_wing = self._state.form is Form.WING

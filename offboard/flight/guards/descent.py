@@ -1,4 +1,4 @@
-"""Notices a return or landing of the autopilot's that has stopped getting anywhere. No I/O."""
+"""This module notices a return or landing of the autopilot's that has stopped getting anywhere. It does no I/O."""
 
 import math
 

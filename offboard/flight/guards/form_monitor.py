@@ -1,4 +1,4 @@
-"""Watches the form in which the vehicle flies: its transitions, and whether its wing still carries it."""
+"""This module watches the form in which the vehicle flies: its transitions, and whether its wing carries it."""
 
 import math
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ _LOOK_EVERY_S = 0.2
 
 @dataclass
 class Transition:
-    """One that is under way, or is about to be asked for."""
+    """A Transition is a change of form that is under way, or is about to be asked for."""
 
     to: Form
     since_s: float
@@ -56,7 +56,7 @@ class FormMonitor:
         self._sinking = Persistence(SINKING_FOR_S)
 
     def detect(self, now: Snapshot, is_ours: bool, is_ending: bool) -> Causes:
-        """With `is_ours`, Offboard flies the vehicle, so it answers for a transition."""
+        """Give the faults of the form. With `is_ours`, Offboard flies the vehicle, and answers for a transition."""
         state, found = self._state, {}
         if state.wing_failure:
             self.fail(f"the wing was lost in {state.wing_failure}")
@@ -79,7 +79,7 @@ class FormMonitor:
         return found
 
     def note_height(self, now: Snapshot, mission: LocalMission, above_path_m: float) -> None:
-        """By default PX4 lets a wing glide to the ground, though its lift motors could save it."""
+        """Fail a wing that sinks under its path. By default PX4 lets it glide down, lift motors or not."""
         position, velocity = now.motion[:2]
         is_low = self._state.form is Form.WING and velocity[2] < -SINKING_MPS
         if is_low and above_path_m > -UNDER_PATH_M:
@@ -89,7 +89,7 @@ class FormMonitor:
 
     @property
     def is_carried(self) -> bool:
-        """Whether the lift motors have been helping the wing for longer than a gust lasts."""
+        """Tell whether the lift motors have been helping the wing for longer than a gust lasts."""
         return self._state.assisted and self._autopilot.clock.now() > self._assisted_since_s + GUST_S
 
     def fail(self, cause: str) -> None:
@@ -113,7 +113,7 @@ class FormMonitor:
         return {}
 
     def _fault(self, transition: Transition, now: Snapshot) -> str | None:
-        """Why a transition to the wing must be given up."""
+        """Say why a transition to the wing must be given up, if it must."""
         position, corridor = now.motion.position, transition.corridor
         usual = self._autopilot.mode_settings().transitions
         lasted_s = now.time_s - transition.since_s
@@ -149,7 +149,7 @@ class FormMonitor:
         return None
 
     def _braking_fault(self, transition: Transition, now: Snapshot) -> str | None:
-        """Nothing stops a vehicle sooner than going on with this transition, so its faults only end the flight."""
+        """Give the fault of a transition to a hover. That only ends the flight, as nothing stops a vehicle sooner."""
         if crossed := breach(without_floor(now.world.fence), now.motion.position):
             return f"the transition back {describe_crossing(crossed)}"
         if not (corridor := transition.corridor):
@@ -163,13 +163,13 @@ class FormMonitor:
         return "the transition back has left its corridor" if beyond_m > 0.0 else None
 
     def _watch_own_landing(self, now: Snapshot) -> None:
-        """The autopilot's return or landing is braking already, so only the pilot can do more."""
+        """Warn of a crossed fence. The autopilot's ending is braking already, so only the pilot can do more."""
         if crossed := breach(without_floor(now.world.fence), now.motion.position):
             self._has_warned = True
             self._tell("too-close", f"The transition back {describe_crossing(crossed)}", "error")
 
     def _watch_assist(self, now: Snapshot, is_ours: bool) -> None:
-        """The wing flies on and obeys, but the battery drains as in a hover."""
+        """Fail a wing that needs the lift motors for too long. It obeys, but the battery drains as in a hover."""
         now_s = now.time_s
         if self._unassisted.held(not self._state.assisted, now_s):
             self._assisted_since_s = math.inf

@@ -1,4 +1,4 @@
-"""Detects faults of the link, the autopilot and its estimator. What to do about them is the supervisor's business."""
+"""This module detects faults of the link, the autopilot and its estimator. The supervisor decides what to do."""
 
 import math
 from collections.abc import Set
@@ -22,7 +22,7 @@ SILENCE_S = 0.5
 MODE_STALE_S = 5.0
 SLOW_INTERVAL_S, SLOW_FOR_S = 0.2, 2.0
 ORIGIN_STEP_M = 0.2
-MOST_LATENCY_S = 0.45  # each way; a little over what the doctor lets start
+MOST_LATENCY_S = 0.45  # This is one way, and a little over what the doctor lets start.
 JUMP_SHARE = 0.2  # of the corridor: a level jump that is smaller misplaces the mission harmlessly
 IMPACT_MPS, IMPACT_WITHIN_S = 3.0, 0.3
 STRIKE_MPS = 4.0  # No braking takes so much level speed in that time.
@@ -36,7 +36,7 @@ class Sighting(NamedTuple):
 
 
 class Persistence:
-    """Whether a condition has held without a break for some time."""
+    """A Persistence tells whether a condition has held without a break for some time."""
 
     def __init__(self, duration_s: float) -> None:
         self._duration_s = duration_s
@@ -54,7 +54,7 @@ def origin_step_m(before: GeoPoint, after: GeoPoint) -> float:
 
 class VehicleMonitor:
     def __init__(self, autopilot: Autopilot, frame: MissionFrame) -> None:
-        """It is told the form by `watch_as` before its first tick."""
+        """Set the monitor up. Call `watch_as` before its first tick, to tell it the vehicle's form."""
         self._autopilot, self._frame = autopilot, frame
         self._state = state = autopilot.state
         self._landed_modes = autopilot.modes_after_landing
@@ -62,15 +62,15 @@ class VehicleMonitor:
         self._origin, self._reboots, self._resets = state.origin, state.reboots, state.resets
         self._jumped, self._mode = state.jumped, (state.mode, state.mode_number)
         self._was_armed = state.armed
-        self._sinking = 0.0, -math.inf  # the last hard descent: its rate, and when
-        self._cruising = 0.0, -math.inf  # the same of the last fast level flight
+        self._sinking = 0.0, -math.inf  # These are the rate and the time of the last hard descent.
+        self._cruising = 0.0, -math.inf  # These are the speed and the time of the last fast level flight.
         self._slow = Persistence(SLOW_FOR_S)
         self._announced_resets, self._announced_at_s = state.announced_resets, -math.inf
         self._unseen_at_s = -math.inf  # when the position was last missing
         self.silent_for_s = 0.0  # how long the link had been silent, or we had not run, at the last tick
         self._ticked_at_host_s = autopilot.clock.host_now()
         self._last_seen = Sighting(state.position, state.velocity, self._ticked_at_host_s)
-        self.before_gap: Sighting | None = None  # until whoever goes on clears it
+        self.before_gap: Sighting | None = None  # It stays until whoever goes on clears it.
         self._touching_down, self._station_asked = False, ""
         self._elsewhere_since_s = math.inf
         watch_station(autopilot.link, lambda: not state.armed, self._on_station)
@@ -80,7 +80,7 @@ class VehicleMonitor:
         self._falling_mps = max(mission.profile.falling_mps, 2 * mission.limits.descent_mps)
 
     def begin_touchdown(self) -> None:
-        """Until it is armed again: a disarming is expected, and the mode is guarded on the ground too."""
+        """Expect a disarming, and guard the mode on the ground too, until the vehicle is armed again."""
         self._touching_down = True
 
     def end_touchdown(self) -> None:
@@ -91,7 +91,7 @@ class VehicleMonitor:
             self._station_asked = cause
 
     def detect(self, now_s: float, our_modes: Set[Mode] | None, descending: bool) -> Causes:
-        """Gives the faults that show now. With `descending`, a landing is expected."""
+        """Give the faults that show now. With `descending`, a landing is expected."""
         state, found = self._state, {}
         if state.reboots != self._reboots:
             found[Trigger.REBOOTED] = "the autopilot rebooted"
@@ -170,7 +170,7 @@ class VehicleMonitor:
             )
 
     def _announced(self, now_s: float) -> Causes:
-        """A reset is harmless only if the position was seen to go smoothly through it."""
+        """Judge a reset that the estimator announces. It is harmless only if the position went smoothly through it."""
         state, found = self._state, {}
         if state.announced_resets != self._announced_resets:
             self._announced_resets, self._announced_at_s = state.announced_resets, now_s
@@ -203,7 +203,7 @@ class VehicleMonitor:
         return None
 
     def _struck_mps(self) -> float:
-        """The level speed that a return has just lost at once, as on a hillside. A wing's landing may end so."""
+        """Give the level speed that a return has just lost at once, as on a hillside. A wing's landing may end so."""
         level_mps, at_s = math.hypot(*self._state.velocity[:2]), self._state.position_at_s
         if level_mps > STRIKE_MPS:
             self._cruising = level_mps, at_s

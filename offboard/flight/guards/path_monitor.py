@@ -1,4 +1,4 @@
-"""Faults in how a trajectory is being flown."""
+"""This module detects faults in how a trajectory is being flown."""
 
 import math
 from dataclasses import replace
@@ -20,7 +20,7 @@ PROGRESS_WINDOW_S, LEAST_PROGRESS_SHARE, LEAST_ASKED_M = 10.0, 0.1, 3.5
 STALLED_S, NOTHING_ASKED_M = 40.0, 0.3
 WIND_FOR_S = 2.0
 ASTRAY_SHARE = 0.2  # of the corridor, in metres or in metres a second
-LOST_SHARE = 2.0  # of the corridor: steering has failed
+LOST_SHARE = 2.0  # So many corridors off the path, steering has failed.
 STEERING_DELAY_S, SPARE_SHARE = 0.5, 0.5  # of the lateral bound, for getting back
 WAY_IN_M = 1.0
 
@@ -34,7 +34,7 @@ class PathMonitor:
         self.start_afresh()
 
     def start_afresh(self) -> None:
-        """The vehicle has been in other hands. A new trajectory alone blinds no guard, even ten times a second."""
+        """Forget the past, after the vehicle has been in other hands. A new trajectory alone blinds no guard."""
         self._progress: Progress[Leg] | None = None
         self._window_s = self._asked_m = self._made_m = self._flown_m = self._error_m = 0.0
         self._blown = Persistence(WIND_FOR_S)
@@ -75,7 +75,7 @@ class PathMonitor:
         return found
 
     def does_worse_than(self, clearance_m: float) -> bool:
-        """Whether our steering would end further beyond the fence than a stop with this clearance."""
+        """Tell whether our steering would end further beyond the fence than a stop with this clearance."""
         if self._error_m > LOST_SHARE * self._corridor_m:
             return True
         return self._is_grounding or (
@@ -102,7 +102,7 @@ class PathMonitor:
         return None
 
     def _ground_fault(self, motion: Motion, command: Command) -> str | None:
-        """It has strayed under a safe height, and lost half of what its path keeps above the ground."""
+        """Give the fault if the vehicle is under a safe height, and has lost half of its path's ground clearance."""
         mission, steering, self._is_grounding = self._mission, command.steering, False
         if not (terrain := mission.terrain):
             return None
@@ -123,13 +123,13 @@ class PathMonitor:
         return f"the vehicle is nearing the ground: it is {now_m:.1f} m above that, and should be {meant_m:.1f} m"
 
     def _progress_fault(self, dt_s: float, command: Command) -> str | None:
-        """A window lasts until enough has been asked to tell, however slow the mission."""
+        """Give the fault if too little was flown. A window lasts until enough has been asked, however slowly."""
         self._window_s += dt_s
         self._asked_m += command.speed_target_mps * dt_s
         flown_m, holding = self._tracker.progress.flown_m, self._tracker.is_holding
         self._made_m, self._flown_m = self._made_m + flown_m - self._flown_m, flown_m
         window_s, asked_m, made_m = self._window_s, self._asked_m, self._made_m
-        lost_m = max(-made_m, 0.0)  # going backwards is a fault however little was asked
+        lost_m = max(-made_m, 0.0)  # Going backwards is a fault however little was asked.
         telling = window_s >= PROGRESS_WINDOW_S and max(asked_m + lost_m, made_m) >= LEAST_ASKED_M
         # Nothing is asked of a vehicle that is stuck just past the end of its leg.
         stalled = window_s >= STALLED_S and asked_m < NOTHING_ASKED_M

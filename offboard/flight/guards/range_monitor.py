@@ -1,4 +1,4 @@
-"""Faults of a flight by range sensors: one that goes silent, or that stops the vehicle for too long."""
+"""This module detects a range sensor that goes silent, or that stops the vehicle for too long."""
 
 import math
 
@@ -20,15 +20,15 @@ class RangeMonitor:
     def __init__(self, autopilot: Autopilot, navigator: Navigator) -> None:
         self._autopilot, self._navigator = autopilot, navigator
         self._watched_at_s = self._watching_since_s = -math.inf
-        self._stopped: tuple[float, Vec] | None = None  # when and where
+        self._stopped: tuple[float, Vec] | None = None  # It was stopped at this time and place.
 
     @property
     def has_stopped_it(self) -> bool:
         return self._stopped is not None
 
     def detect(self, now: Snapshot) -> Causes:
-        """It is called in each tick in which a trajectory is followed."""
-        if now.time_s > self._watched_at_s + SILENT_S / 3:  # what was missed meanwhile is no sensor's fault
+        """Give the sensors' faults. Call this in each tick in which a trajectory is followed."""
+        if now.time_s > self._watched_at_s + SILENT_S / 3:  # What was missed meanwhile is no sensor's fault.
             self._watching_since_s, self._stopped = now.time_s, None
         self._watched_at_s = now.time_s
         if not now.world.scans:

@@ -1,4 +1,4 @@
-"""Notices a ground station's commands, as far as our link shows them.
+"""This module notices a ground station's commands, as far as our link shows them.
 
 An autopilot passes on what is addressed to every component, and SET_MODE, which names none. It keeps the rest,
 and answers on the asker's port, which we hear only where a router shares that port with us.

@@ -1,4 +1,4 @@
-"""Faults while the autopilot flies its own take-off."""
+"""This module detects faults while the autopilot flies its own take-off."""
 
 import math
 
@@ -10,7 +10,7 @@ from offboard.vectors import Vec
 from offboard.world.fence import Fence, without_floor
 
 GAIN_M, GAIN_WITHIN_S = 1.0, 15.0
-LAUNCH_WITHIN_S = 60.0  # a fixed-wing may wait to be thrown
+LAUNCH_WITHIN_S = 60.0  # A fixed-wing may wait to be thrown.
 CLIMBING_MPS = 2.0
 SINKING_SHARE = 0.5  # of the corridor
 
@@ -33,14 +33,14 @@ class TakeoffMonitor:
         return self.ground[2] + self._height_m
 
     def note(self, motion: Motion) -> None:
-        """In every state, as a vehicle may lift off while we are out of touch."""
+        """Notice a lift-off. Call this in every state, as a vehicle may lift off while we are out of touch."""
         lifted_m = self._rules.lifted_m(self._height_m)
         # A blocked barometer may hold the height while the climb rate, from GPS, tells the truth.
         aloft = abs(motion.position[2] - self.ground[2]) > lifted_m or motion.velocity[2] > CLIMBING_MPS
         self.has_lifted |= self.trusts_position and aloft
 
     def detect(self, now_s: float, motion: Motion, fence: Fence) -> Causes:
-        """Gives the faults of an armed vehicle's take-off. Nothing is concluded from a position in doubt."""
+        """Give the faults of an armed vehicle's take-off. Nothing is concluded from a position in doubt."""
         if self.is_over or not self.trusts_position:
             return {}
         found, up_m = {}, motion.position[2] - self.ground[2]

@@ -1,4 +1,4 @@
-"""Asks for the streams that a flight reads, and clears a narrow line of the others."""
+"""This module asks for the streams that a flight reads, and clears a narrow line of the others."""
 
 import contextlib
 import itertools
@@ -12,7 +12,7 @@ from offboard.mavlink.dialect import MESSAGE_CLASSES
 
 POSITION = "LOCAL_POSITION_NED"
 LEAST_POSITION_HZ = 10.0
-BATTERIES_HZ = 2.0, 0.5  # wanted, and least: ArduPilot reports one battery at a time
+BATTERIES_HZ = 2.0, 0.5  # These are wanted and least. ArduPilot reports one battery at a time.
 SENSORS_HZ, CROWDED_SENSORS_HZ = 20.0, 4.0
 PRESSURE_HZ = 0.2  # It only corrects the height of traffic for the weather.
 ENOUGH_SHARE = 0.6  # of the position's rate that was asked for
@@ -21,7 +21,7 @@ OUR_SHARE = 0.75  # of a line: an autopilot's many 1 Hz streams take the rest
 CROWDED_BYTES_PER_S = 50_000
 CHATTY_HZ, SLOWED_HZ = 2.5, 1.0
 LISTEN_S = 2.0
-THINNING_ROUNDS = 20  # on a flooded line, some streams are heard only once others have gone
+THINNING_ROUNDS = 20  # On a flooded line, some streams are heard only once others have gone.
 # Each of these is news, however often they come, and slowing them would lose some.
 NOT_STREAMS = (
     *("COMMAND_ACK", "COMMAND_LONG", "PARAM_VALUE", "STATUSTEXT", "HEARTBEAT"),
@@ -68,9 +68,9 @@ class Streams:
         return self._link.rate_hz(POSITION) < ENOUGH_SHARE * self.rates_hz[POSITION]
 
     async def renew(self) -> None:
-        """Before the rates are judged: a ground station may have overwritten ours while the vehicle got ready."""
+        """Ask again before the rates are judged, as a ground station may have overwritten ours in the meantime."""
         if self.is_thin and self._link.latest(POSITION):
-            with contextlib.suppress(LinkError):  # the inspection reports a dead link
+            with contextlib.suppress(LinkError):  # The inspection reports a dead link.
                 await self._request()
             await self._clock.sleep(LISTEN_S)
 
@@ -84,7 +84,7 @@ class Streams:
         for turn in itertools.count():
             await clock.sleep_about(0.2)
             overdue = max(clock.now() - state.position_at_s, state.position_interval_s) > overdue_s
-            with contextlib.suppress(LinkError):  # the monitor reports a dead link
+            with contextlib.suppress(LinkError):  # The monitor reports a dead link.
                 if overdue:
                     await self._request()
                     await clock.sleep(1.0)
@@ -104,7 +104,7 @@ class Streams:
             self._slowed.add(message_id)
 
     def _chatty(self) -> list[int]:
-        """The fast streams that we do not read. PX4's companion port has several times what 57600 baud carries.
+        """Give the fast streams that we do not read. PX4's companion port sends far more than 57600 baud carries.
 
         It then slows them all alike, so the position's shortfall tells how fast the others are really set.
         """
