@@ -1,4 +1,4 @@
-"""ArduPlane: flown in Guided, by roll and height."""
+"""ArduPlane is flown in Guided, by roll and height."""
 
 import math
 from collections.abc import Mapping
@@ -97,7 +97,7 @@ class ArduPlane(ArduPilot):
         return amsl_m is not None
 
     async def set_airspeed(self, airspeed_mps: float) -> None:
-        """Small boards lack GUIDED_CHANGE_SPEED. The throttle is left alone: setting it changes a parameter."""
+        """Use DO_CHANGE_SPEED, which small boards have too. Its throttle is left alone, since that sets a parameter."""
         envelope = self.vehicle_limits()
         if envelope.least_speed_mps and envelope.top_speed_mps:  # it refuses even a rounding beyond these
             airspeed_mps = min(max(airspeed_mps, envelope.least_speed_mps[0]), envelope.top_speed_mps[0])
@@ -120,7 +120,7 @@ class ArduPlane(ArduPilot):
         )
 
     def send(self, setpoint: Setpoint) -> None:
-        """Roll and height only. Pitch and throttle stay with ArduPlane, and so does stall protection."""
+        """Send only roll and height. Pitch and throttle stay with ArduPlane, and so does stall protection."""
         assert isinstance(setpoint, TurnSetpoint)
         half_roll = -math.atan(setpoint.lateral_mps2 / GRAVITY_MPS2) / 2
         attitude = [math.cos(half_roll), math.sin(half_roll), 0.0, 0.0]

@@ -45,7 +45,7 @@ class _Sent(NamedTuple):
 
 
 class CopterGuided:
-    """The reported acceleration is ours unchanged, which tells which setpoint a report is about.
+    """CopterGuided matches each reported target to a setpoint of ours by its acceleration, which is unchanged.
 
     The reported velocity is ours plus that acceleration since, unless avoidance has clipped it, or a pause
     has stopped the integration.
@@ -74,7 +74,7 @@ class CopterGuided:
         self._watching = True
 
     def forget(self) -> None:
-        """What we sent, and what was concluded from it."""
+        """Forget what we sent, and what was concluded from it."""
         self._watching, self.destination, self._earlier_destination = False, None, None
         self._ours_since_s = self._restarted_at_s = math.inf
         self._unintegrated, self._state.station_paused, self._state.commanded_elsewhere = 0, False, ""
@@ -140,7 +140,7 @@ class CopterGuided:
             self._state.station_paused = self._unintegrated >= _PAUSED_AFTER
 
     def _on_errors(self, message: Message) -> None:
-        """Our next setpoint replaces a destination within 20 ms, so a report seldom shows one.
+        """Notice a destination that our next setpoint replaced within 20 ms, so that no report showed it.
 
         But taking it up restarts the position controller, whose errors snap to zero. Otherwise they are smooth.
         """
@@ -170,7 +170,7 @@ class CopterGuided:
 
 
 class _Trace:
-    """The size of an error that changes smoothly, in metres."""
+    """A _Trace follows the size of an error that changes smoothly, in metres."""
 
     _ZERO_M = 0.0015  # it grows this much between a restart and the next report
     _INDOOR_SNAP_M = 0.01  # there both errors are millimetres, and often pass through zero together
@@ -181,7 +181,7 @@ class _Trace:
         self._at_s = -math.inf
 
     def add(self, size_m: float, now_s: float, indoors: bool, blip_m: float = 0.0) -> tuple[bool, bool]:
-        """Whether it is now about zero, and whether it got there in a way that its course does not explain."""
+        """Add a size, and tell whether it is about zero and whether it got there faster than its course explains."""
         if now_s > self._at_s + self._LONGEST_GAP_S:
             self._recent.clear()
         earlier, self._at_s = list(self._recent), now_s
@@ -197,7 +197,7 @@ class _Trace:
 
 
 class PlaneGuided:
-    """Entering Guided puts the target where the aircraft is. We change only its height."""
+    """PlaneGuided watches the target, which entering Guided puts at the aircraft. We change only its height."""
 
     def __init__(self, link: Link, clock: Clock, state: VehicleState) -> None:
         self.reported_at_s = -math.inf
@@ -210,7 +210,7 @@ class PlaneGuided:
 
     @property
     def target(self) -> tuple[float, float] | None:
-        """Its latitude and longitude, in degrees."""
+        """Give the target's latitude and longitude, in degrees."""
         return self._target and (self._target[0] / 1e7, self._target[1] / 1e7)
 
     def _on_target(self, message: Message) -> None:

@@ -1,4 +1,4 @@
-"""PX4's standard VTOL: its fixed-wing on the wing, and its multicopter in a hover. It stays in Offboard throughout."""
+"""PX4's standard VTOL is its fixed-wing on the wing, and its multicopter in a hover. It stays in Offboard."""
 
 import contextlib
 from dataclasses import replace
@@ -84,7 +84,7 @@ class Px4Vtol(Vtol, Px4FixedWing):
         return "quad-chute" if name == "" and self.state.wing_failure else name
 
     def send(self, setpoint: Setpoint) -> None:
-        """A quad-chute comes between two ticks, so a setpoint may be for a form that it has just left."""
+        """Send a setpoint if it suits the present form, which a quad-chute may have changed since the last tick."""
         form = self.state.form
         if form is Form.WING and isinstance(setpoint, TurnSetpoint):
             super().send(setpoint)
@@ -94,7 +94,7 @@ class Px4Vtol(Vtol, Px4FixedWing):
             self.feed_transition()
 
     async def _require_wing(self) -> None:
-        """A quad-chute that we did not see has left no other sign than this."""
+        """Also refuse the wing while the arming checks fail, which is the only sign of an unseen quad-chute."""
         state = self.state
         is_sure = self._is_untried or state.wing_failure
         if not (is_sure or await self.until(lambda: state.may_arm, CHECKED_WITHIN_S)):
@@ -102,7 +102,7 @@ class Px4Vtol(Vtol, Px4FixedWing):
         await super()._require_wing()
 
     async def _ask_for(self, form: Form) -> None:
-        """A repeat would undo a quad-chute, so there is one only if it has not answered and reports no change."""
+        """Ask for a transition. A repeat would undo a quad-chute, so it needs no answer and no reported change."""
         state, before, began_s = self.state, self.state.form, self.clock.now()
 
         def has_begun() -> bool:

@@ -18,7 +18,7 @@ _SLOWED_WITHIN_MPS, _TIMED_WITHIN_S = 2.0, 1.0
 
 
 class QuadChuteWatch:
-    """It keeps the state's `form`, and sets its `wing_failure`."""
+    """A QuadChuteWatch keeps the state's `form`, and sets its `wing_failure`."""
 
     def __init__(
         self, link: Link, clock: Clock, state: VehicleState, parameters: Mapping[str, float]
@@ -31,7 +31,7 @@ class QuadChuteWatch:
 
     @property
     def is_in_doubt(self) -> bool:
-        """Whether a transition to the wing has ended in a hover, which the state hides until the cause is known."""
+        """Tell whether a transition to the wing has ended in a hover, which the state hides until we know why."""
         return self._stopped_at_s < math.inf
 
     def note(self, reported: Form, *, is_hover_asked: bool) -> None:
@@ -49,7 +49,7 @@ class QuadChuteWatch:
             self._fail()
 
     def _awaits_cause(self) -> bool:
-        """A pilot's switch ends a transition just as a quad-chute does, but fails no check."""
+        """Tell whether the cause is still unknown. A pilot's switch looks like a quad-chute, but fails no check."""
         state, now_s = self._state, self._clock.now()
         self._stopped_at_s = min(self._stopped_at_s, now_s)
         if state.may_arm and self._checked_at_s > self._stopped_at_s + CHECKED_WITHIN_S:

@@ -1,4 +1,4 @@
-"""ArduPilot's QuadPlane: ArduPlane on the wing. In a hover it takes only a height from us."""
+"""ArduPilot's QuadPlane is flown as ArduPlane on the wing. In a hover it takes only a height from us."""
 
 import cmath
 import math
@@ -69,7 +69,7 @@ class QuadPlane(Vtol, ArduPlane):
         return self.state.in_air and self._climbed_m > self._takeoff_height_m - _AT_HEIGHT_M
 
     def can_hold(self) -> bool:
-        """From a hover, Loiter would go to the wing."""
+        """Tell whether the wing can carry it in Loiter. From a hover, Loiter would go to the wing."""
         return self.state.form in (Form.WING, Form.TO_WING) and not self.state.wing_failure
 
     def handling(self, form: Form) -> Handling:
@@ -109,7 +109,7 @@ class QuadPlane(Vtol, ArduPlane):
         )
 
     def vehicle_limits(self) -> VehicleLimits:
-        """Any slower than Q_ASSIST_SPEED, its lift motors run and drain the battery."""
+        """Give ArduPlane's limits with a least speed above Q_ASSIST_SPEED, under which the lift motors run."""
         limits, assist_mps = super().vehicle_limits(), self.parameters.get("Q_ASSIST_SPEED", 0.0)
         if assist_mps <= 0 or not limits.least_speed_mps:
             return limits
@@ -135,7 +135,7 @@ class QuadPlane(Vtol, ArduPlane):
             self._ask_for_height(self.state.position[2] + _CLIMB_LEAD_S * setpoint.velocity[2])
 
     async def _ask_for(self, form: Form) -> None:
-        """Any new destination ends its hover. This one is where it is, so it circles there if we fall silent."""
+        """End the hover with a new destination. That is the present place, so it circles here if we fall silent."""
         origin, (east, north, up) = self.state.origin, self.state.position
         if form is not Form.WING:
             raise VehicleError(self.why_no_hover)
@@ -155,7 +155,7 @@ class QuadPlane(Vtol, ArduPlane):
             )
 
     def _fly_along(self, line: Line) -> None:
-        """It sets off along its nose, so it is banked towards a point further along the line."""
+        """Bank towards a point further along the line, since a QuadPlane sets off along its nose."""
         state = self.state
         offset, velocity = (
             line.along_and_left(sub(state.position, line.start)),
@@ -168,7 +168,7 @@ class QuadPlane(Vtol, ArduPlane):
             super().send(TurnSetpoint(lateral_mps2, line.start[2]))
 
     def _note_form(self, reported: Form) -> None:
-        """It reports its assist as a transition to the wing, and its take-off as one to a hover."""
+        """Note the true form. It reports its assist as a transition to the wing, and its take-off as one back."""
         state = self.state
         self._is_braking &= state.mode is not Mode.OFFBOARD and state.form is Form.WING
         is_lifted = reported is Form.TO_WING and state.form is Form.WING and state.in_air

@@ -1,4 +1,4 @@
-"""What both firmwares' VTOLs do alike: they report their form, and go from one to the other along a line."""
+"""Both firmwares' VTOLs report their form, and go from one form to the other along a line."""
 
 import cmath
 import math
@@ -26,7 +26,7 @@ _SAME_HEIGHT_SHARE, _LEAST_SAME_HEIGHT_M = 0.3, 3.0  # The share is of its retur
 
 
 class Line(NamedTuple):
-    """A transition's way, straight and level, in the autopilot's local frame."""
+    """A Line is a transition's way, straight and level, in the autopilot's local frame."""
 
     start: Vec
     course_rad: float  # anticlockwise from east
@@ -94,7 +94,7 @@ class Vtol(Autopilot):
         """Bring the state up to what the autopilot reports."""
 
     async def _require_wing(self) -> None:
-        """PX4 would take a request as word that the fault is mended."""
+        """Refuse the wing after a failure, since PX4 would take the request as word that the fault is mended."""
         if self.state.wing_failure:
             raise VehicleError(f"the wing is not asked for again after {self.state.wing_failure}")
 

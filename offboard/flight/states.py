@@ -1,4 +1,4 @@
-"""One row for each state of a flight: its step, its modes, what it commands, and its guards.
+"""This table has one row for each state of a flight: its step, its modes, what it commands, and its guards.
 
 The rules behind the table:
 
@@ -65,14 +65,14 @@ class State(Enum):
 
 
 class Back(Enum):
-    """A gap only suspends a state, and leads back to that one alone."""
+    """Back names the state that a gap has suspended, which is the only one that the gap leads back to."""
 
     AS_IT_WAS = auto()
     AFRESH = auto()  # The vehicle has left its path, so it goes to where that state restarts.
 
 
 class Modes(Enum):
-    """Which of the autopilot's modes are ours, once it is armed. A step adds the one that it asks for."""
+    """Modes say which of the autopilot's modes are ours, once it is armed. A step adds the one that it asks for."""
 
     ANY = auto()
     TAKEOFF = auto()
@@ -89,7 +89,7 @@ class Commands(Enum):
 
 
 class Watch(Enum):
-    """What the fence, corridor and progress guards hold the vehicle to."""
+    """A Watch says what the fence, corridor and progress guards hold the vehicle to."""
 
     NOTHING = auto()
     TAKEOFF = auto()

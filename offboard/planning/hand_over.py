@@ -1,4 +1,4 @@
-"""The one choice of a way to the ground: the autopilot's return, one that Offboard flies, a landing or a hold.
+"""This module chooses every way to the ground: the autopilot's return, one that Offboard flies, a landing or a hold.
 
 Each airframe lists its ways in order of preference, and each is predicted against the same world.
 """
@@ -38,7 +38,7 @@ HOME_MISSED: Notice = "last-take-off", "It returns to the last take-off, not to 
 
 
 class Lead(NamedTuple):
-    """The part of a way down that Offboard flies itself."""
+    """A Lead is the part of a way down that Offboard flies itself."""
 
     why: str
     goal: Vec
@@ -72,7 +72,7 @@ def in_still_air(course: complex, speed_mps: float) -> float:
 
 @dataclass(frozen=True)
 class HandOver(ABC, Generic[Model]):
-    """The question at one moment. It changes nothing, so it may be answered off the loop."""
+    """A HandOver asks for the way down at one moment. It changes nothing, so it may be answered off the loop."""
 
     modes: Model  # Their mission has the autopilot's present home, and all that stands in the world.
     world: World
@@ -106,7 +106,7 @@ class HandOver(ABC, Generic[Model]):
         return self.modes.destination(Mode.RETURN, self.position)
 
     def choose(self, router: Router | None = None) -> WayDown:
-        """The first clear way that the battery lasts for, or else the quickest. With no router, Offboard flies none."""
+        """Choose the first clear way that the battery lasts for, or else the quickest. A lead needs a router."""
         too_long: list[WayDown] = []
         for way in self._ways():
             if way.lead is None:
@@ -125,22 +125,22 @@ class HandOver(ABC, Generic[Model]):
         return self._costed(way, self._modes_of(way).duration_s(way.mode, self.position, self.made_good))
 
     def straight_to(self, lead: Lead) -> Sequence[Vec]:
-        """A router that costs no time, for asking whether Offboard would try to fly."""
+        """Route a lead straight, which costs no time, to ask whether Offboard would try to fly."""
         return self.position, *lead.via, lead.goal
 
     def clearance_m(self, way: WayDown) -> float:
-        """How far inside the fence the autopilot would keep, if it were given the vehicle now."""
+        """Give how far inside the fence the autopilot would keep, if it were given the vehicle now."""
         return self._modes_of(way).clearance_m(way.mode, self.position, self.velocity)
 
     def is_blocked(self, mode: Mode) -> bool:
         return self.modes.obstruction(mode, self.position, self.velocity) is not None
 
     def is_goal_free(self, way: WayDown, lead: Lead) -> bool:
-        """Whether it is still safe to make for the goal."""
+        """Tell whether it is still safe to make for the lead's goal."""
         return self.modes.has_room_at(lead.goal)
 
     def is_ready_for(self, way: WayDown) -> bool:
-        """Whether the autopilot could now fly the rest of a way that Offboard is leading."""
+        """Tell whether the autopilot could now fly the rest of a way that Offboard is leading."""
         if not (way.lead and (mode := way.lead.until_clear)):
             return False
         modes = self._modes_of(way)
@@ -150,7 +150,7 @@ class HandOver(ABC, Generic[Model]):
         return (is_bound or mode is not Mode.RETURN) and not self._fault(mode, modes)
 
     def crossing(self, mode: Mode, modes: Model | None = None) -> Miss:
-        """The closest call with what moves, by the worst of the ways in which this mode may be flown."""
+        """Give the closest call with moving traffic, by the worst of the ways in which this mode may be flown."""
         # Down is the best way out of a crewed aircraft's way.
         movers = [each for each in self.world.movers if not (each.crewed and mode is Mode.LAND)]
         if not movers:
@@ -159,14 +159,14 @@ class HandOver(ABC, Generic[Model]):
         return threats.worst((modes or self.modes).predict(mode, self.position, self.velocity))
 
     def return_tracks(self) -> list[TimedTrack]:
-        """How a return from here may go. One that Offboard flies to the first home is much like the autopilot's."""
+        """Predict how a return from here may go. Offboard's own to the first home is much like the autopilot's."""
         modes = self.modes
         if self.has_moved_home:
             modes = replace(modes, mission=replace(self.mission, home=self.first_home))
         return modes.predict(Mode.RETURN, self.position, self.velocity)
 
     def would_brake_into_echo(self) -> bool:
-        """What a range sensor saw is still there, even if it has gone silent since."""
+        """Tell whether the autopilot's stop would meet what a range sensor saw, even one that is silent now."""
         if not self.world.scans or (stop := self.modes.stop_line(self.position, self.velocity)) is None:
             return False
         east, north, up = stop[-1].tolist()
@@ -175,25 +175,25 @@ class HandOver(ABC, Generic[Model]):
     @property
     @abstractmethod
     def setting_off(self) -> Vec:
-        """The velocity from which a lead is planned when it is only predicted."""
+        """Give the velocity from which a lead is planned when it is only predicted."""
 
     @abstractmethod
     def is_no_better_later(self, own_stop: Callable[[], Floats], may_lead: bool) -> bool:
-        """Whether keeping to the path, along `own_stop`, would gain nothing."""
+        """Tell whether keeping to the path, along `own_stop`, would gain nothing."""
 
     @abstractmethod
     def _ways(self) -> Iterator[WayDown]:
-        """The ways that are clear, the best first. Whether a lead can be flown is for the router to say."""
+        """List the ways that are clear, the best first. The router says whether a lead can be flown."""
 
     @abstractmethod
     def _last_resort(self) -> WayDown:
-        """The least bad of the autopilot's modes, where no way is clear."""
+        """Choose the least bad of the autopilot's modes, where no way is clear."""
 
     def _modes_of(self, way: WayDown) -> Model:
         return self.modes
 
     def _route(self, lead: Lead, router: Router) -> Sequence[Vec] | None:
-        """A transition is the autopilot's, and is not planned."""
+        """Give the points of a lead. A transition is the autopilot's, so it is not planned."""
         return self.straight_to(lead) if lead.is_transition or lead.to_wing else router(lead)
 
     def _costed(self, way: WayDown, duration_s: float) -> WayDown:
@@ -203,7 +203,7 @@ class HandOver(ABC, Generic[Model]):
         return WayDown(mode, self.modes.destination(mode, self.position), notice=notice)
 
     def _led_s(self, way: WayDown, lead: Lead, points: Sequence[Vec]) -> float:
-        """The autopilot may be given the vehicle anywhere on the way, so the slower of the two speeds counts."""
+        """Give a led way's time at the slower of our speed and the autopilot's, which may take over anywhere on it."""
         modes, limits = self._modes_of(way), self.mission.limits
         speed_mps = min(self.mission.speed_mps, modes.cruise_mps if lead.until_clear else math.inf)
         climb_s = max(max(up for *_, up in points) - self.position[2], 0.0) / (USABLE * limits.climb_mps)
@@ -211,7 +211,7 @@ class HandOver(ABC, Generic[Model]):
         return climb_s + level_s(points, speed_mps, self.made_good) + last_s
 
     def _fault(self, mode: Mode, modes: Model | None = None) -> str | None:
-        """Why the autopilot is not given this mode here, if Offboard can help it."""
+        """Say why the autopilot should not be given this mode here, if there is a reason."""
         if mode is Mode.RETURN and (fault := self._fault_from_anywhere):
             return fault
         for each in self._possible(mode, modes):
@@ -240,7 +240,7 @@ class HandOver(ABC, Generic[Model]):
 
     @property
     def _fault_from_anywhere(self) -> str | None:
-        """What is wrong with the autopilot's return wherever it begins."""
+        """Say what is wrong with the autopilot's return wherever it begins."""
         if self.indoors:
             return "indoors the autopilot's return would climb, or is not to be had"
         if not self.knows_return:
@@ -255,7 +255,7 @@ class HandOver(ABC, Generic[Model]):
         return f"the autopilot's return may climb to {height_m:.3g} m, above the fence's ceiling"
 
     def _crosser(self, mode: Mode, modes: Model | None = None, share: float = KEPT) -> Obstacle | None:
-        """Whoever asks for a hold wants it now, and no landing waits while a guard sees a fault."""
+        """Give the traffic that a mode must wait for. A hold never waits, nor a landing while a guard sees a fault."""
         if mode is Mode.LAND and self.on_low_battery:  # It waits only for what would all but hit it.
             share = GUARDED_SHARE
         elif mode is Mode.HOLD or (mode is Mode.LAND and self.has_fault):

@@ -1,4 +1,4 @@
-"""Lines the vehicle up for a transition, on the way to a task that is flown in another form."""
+"""This task lines the vehicle up for a transition, on the way to a task that is flown in another form."""
 
 import math
 from collections.abc import Callable
@@ -27,7 +27,7 @@ _WAITS_FOR_ROOM_S = 45.0  # In this time a wing has gone round its circle, and t
 
 
 class TransitionTask(Task):
-    """Once it is done, the autopilot flies the transition along its `corridor`, unless it has a `refusal`."""
+    """After a TransitionTask, the autopilot flies the transition along its `corridor`, unless it has a `refusal`."""
 
     corridor: Corridor | None
     refusal: str | None
@@ -36,7 +36,7 @@ class TransitionTask(Task):
     def __init__(
         self, plan: Plan, to: Form, choose: Callable[[Snapshot], Corridor], is_steered: bool, then: Task
     ) -> None:
-        """`choose` gives a corridor from where the vehicle is, or raises Unflyable."""
+        """The function `choose` gives a corridor from where the vehicle is, or raises Unflyable."""
         self._then, was_paused = then, then.paused
         super().__init__(plan)
         self.to, self._choose, self._is_steered = to, choose, is_steered
@@ -56,7 +56,7 @@ class TransitionTask(Task):
         self._then.paused = paused
 
     def trajectory(self, now: Snapshot, departure: Departure) -> Trajectory:
-        """It waits until it is time to choose, and notes the corridor that it has chosen."""
+        """Give a wait until it is time to choose, and then the way to the start of the chosen corridor."""
         self._chosen = None
         if not self._is_choosing:
             return holding(self.plan, departure, now.wind_mps)
@@ -79,7 +79,7 @@ class TransitionTask(Task):
         self._steady_since_s = min(self._steady_since_s, self._now_s)
 
     def on_interruption(self) -> None:
-        """Whatever was chosen is stale by the time that it goes on."""
+        """Forget what was chosen, since it is stale by the time that the task goes on."""
         self.corridor = self._chosen = self.refusal = None
         self._is_choosing = self._is_last_try = False
         self._tried_at_s = self._now_s = self._chosen_at_s = -math.inf
@@ -117,7 +117,7 @@ class TransitionTask(Task):
 
     @property
     def _turning_s(self) -> float:
-        """A nose that has not come round in this time is held by the wind, so the corridor is chosen afresh."""
+        """Give the time for the nose to come round. After that the wind holds it, so a new corridor is chosen."""
         return _TURNS_WITHIN_S if self._is_steered else 0.0
 
     def _is_ready(self, corridor: Corridor, now: Snapshot) -> bool:
@@ -140,7 +140,7 @@ class TransitionTask(Task):
 
 
 def threat_in(corridor: Corridor, now: Snapshot, speed_mps: float) -> Miss:
-    """The closest call on the rest of a corridor, with what has become known in flight."""
+    """Give the closest call on the rest of a corridor, with what has become known in flight."""
     threats, end = now.world.threats(speed_mps), corridor.at(corridor.length_m + corridor.overrun_m)
     # A transition is flown at any speed from a hover's to the wing's.
     tracks = (track_along(now.motion.position, [(end, share * speed_mps)]) for share in (0.4, 0.7, 1.0))

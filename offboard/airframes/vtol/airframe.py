@@ -1,4 +1,4 @@
-"""The VTOL, as a flight sees it: a fixed-wing on its wing, and a multicopter in every other form."""
+"""A flight sees a VTOL as a fixed-wing on its wing, and as a multicopter in every other form."""
 
 import math
 from collections.abc import Mapping, Set
@@ -37,14 +37,14 @@ class _Takeoff(VerticalTakeoff):
     def fence_fault(
         self, mission: LocalMission, fence: Fence, motion: Motion, has_lifted: bool
     ) -> str | None:
-        """A wind can carry it off faster than a landing stops it, so it is given up in good time."""
+        """Give a drifting take-off up in good time, since a wind can carry it off faster than a landing stops it."""
         fault = super().fence_fault(mission, fence, motion, has_lifted)
         if fault or math.hypot(*motion.velocity[:2]) < _DRIFTING_MPS:
             return fault
         return takeoff_heading_for(fence, motion, _DRIFT_STOPS_IN_S)
 
     def is_aimed(self, mission: LocalMission) -> bool:
-        """Its transition may have to follow its nose."""
+        """Tell whether its heading on the ground matters, since its transition may have to follow its nose."""
         return mission.fence.has_walls or mission.terrain is not None
 
 
@@ -84,7 +84,7 @@ class Vtol(FixedWing):
         return fitted_to_vtol(mission, own, cruise_mps, home_amsl_m, wind_mps)
 
     def idle_modes(self, takeoff_modes: Set[Mode]) -> Set[Mode]:
-        """Its return lands it, so that is not taken over."""
+        """Count only a hold as idle. A VTOL's return lands it, so that is not taken over."""
         return {Mode.HOLD}
 
 
@@ -99,7 +99,7 @@ class _Hover(Multicopter):
         return _HOVER_CORRIDOR_M
 
     def own_mission(self, mission: LocalMission, settings: ModeSettings) -> LocalMission:
-        """A program's settings may give a speed that is meant for the hover."""
+        """Give the mission for a hover. A program's slower speed is kept, since it may be meant for that."""
         hovering = as_multicopter(mission, settings)
         return replace(hovering, speed_mps=min(hovering.speed_mps, mission.speed_mps))
 

@@ -1,4 +1,4 @@
-"""The checks of a VTOL's plan: a fixed-wing's on the path, and its own for the way up and the way down."""
+"""This module checks a VTOL's plan: the path as a fixed-wing's, and the ways up and down by its own rules."""
 
 import math
 from collections.abc import Iterator
@@ -44,7 +44,7 @@ class VtolCheck(FixedWingCheck):
             self._check_round_home()
 
     def _check_round_home(self) -> None:
-        """A failsafe's return comes in low, from any side."""
+        """Warn of an obstacle near home, since a failsafe's return comes in low from any side."""
         modes, obstacles = self.modes, self.mission.fence.obstacles
         destination = modes.destination(Mode.RETURN, self.mission.home)
         if not obstacles or destination.approach:
@@ -61,7 +61,7 @@ class VtolCheck(FixedWingCheck):
 
     @cached_property
     def _way_up(self) -> Corridor | None:
-        """Its corridor to the wing. If there is none, that is noted as an error."""
+        """Give the corridor to the wing. If there is none, note that as an error."""
         mission, wind, nose_rad = self.mission, self.launch.wind, self.launch.heading_rad
         top = (*mission.home[:2], self.plan.takeoff_height_m)
         try:
@@ -84,7 +84,7 @@ class VtolCheck(FixedWingCheck):
         )
 
     def _check_in_wind(self, top: Vec) -> None:
-        """A QuadPlane drifts in its climb unless it faces the wind, and turns into that."""
+        """Check a QuadPlane's climb, which drifts unless it faces the wind, and turns the nose into that."""
         mission, wind, nose_rad = self.mission, self.launch.wind, self.launch.heading_rad or 0.0
         upwind_rad = math.atan2(-wind[1], -wind[0])
         facing = f"stand it facing the wind, {round(compass_deg(upwind_rad)) % 360:03}°"
@@ -112,7 +112,7 @@ class VtolCheck(FixedWingCheck):
 
     @property
     def _is_aimed(self) -> bool:
-        """Whether it sets off the way that it points."""
+        """Tell whether the vehicle sets off the way that it points."""
         return self.launch.heading_rad is not None and not self.modes.settings.transitions.is_steered_in_hover
 
     def _check_heading(self, corridor: Corridor) -> None:
@@ -128,7 +128,7 @@ class VtolCheck(FixedWingCheck):
 
     @property
     def leaving_mps(self) -> float:
-        """The wind may be behind it, which makes its transition back the longer."""
+        """Give the ground speed with the wind from behind, which makes the transition back longest."""
         return self.mission.speed_mps + self.envelope.wind_mps
 
     def hand_over_at(self, point: PathPoint, wanted: Mode, home: Vec) -> HandOver[FixedWingModes]:

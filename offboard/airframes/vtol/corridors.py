@@ -1,4 +1,4 @@
-"""Where a VTOL's transitions are flown: each in a straight corridor that is clear of everything."""
+"""This module chooses where a VTOL's transitions are flown, each in a straight corridor that is clear."""
 
 import cmath
 import math
@@ -36,12 +36,12 @@ _HIGHER_M = (10, 20, 40, 80)  # These are tried where no corridor is clear.
 
 
 def stopping_m(transitions: Transitions, ground_mps: float) -> float:
-    """How far a transition back takes it, until it is at rest."""
+    """Give how far a transition back takes the vehicle, until it is at rest."""
     return ground_mps * (transitions.braking_lag_s + ground_mps / (2 * transitions.braking_mps2))
 
 
 def back_corridor(mission: LocalMission, settings: ModeSettings, position: Vec, velocity: Vec) -> Corridor:
-    """The transition to a hover, if it began now."""
+    """Give the corridor of a transition to a hover that begins now."""
     speed_mps, course_rad = cmath.polar(complex(*velocity[:2]))
     length_m = stopping_m(settings.transitions, speed_mps)
     return Corridor(position, course_rad, length_m, 0.0, _HALF_WIDTH_M, _BRAKING_BELOW_M, _ABOVE_M)
@@ -57,7 +57,7 @@ def forward_corridor(
     tailwind_mps: float = 0.0,
     climbs_m: float = CLIMBS_M,
 ) -> Corridor:
-    """The best clear way to the wing from a hover, and from its end onto `plan`. It raises Unflyable if none is.
+    """Give the best clear way to the wing from a hover, and from its end onto `plan`, or raise Unflyable.
 
     `tailwind_mps` stands for a wind whose direction is not known. The corridor begins over `start` if that is too low,
     and up to `climbs_m` higher if none is clear there.
@@ -104,7 +104,7 @@ def forward_corridor(
 
 
 def corridor_fault(mission: LocalMission, corridor: Corridor) -> str | None:
-    """What it meets, in words that follow "the corridor". It widens from its start, where the vehicle is."""
+    """Say what a corridor meets, in words that follow "the corridor". It widens from its start."""
     fence, start = mission.fence, corridor.start
     end = corridor.at(corridor.length_m + corridor.overrun_m)
     if crossed := breach(Fence(fence.ceiling_m, None, (), fence.ceiling_place), start):
@@ -134,7 +134,7 @@ def corridor_fault(mission: LocalMission, corridor: Corridor) -> str | None:
 
 
 def wing_speed_mps(mission: LocalMission, settings: ModeSettings) -> float:
-    """Its true airspeed as a transition to the wing ends."""
+    """Give the true airspeed at the end of a transition to the wing."""
     indicated_mps = settings.transitions.airspeed_mps or settings.cruise_mps or mission.speed_mps
     return indicated_mps * (mission.true_per_indicated or 1.0)
 
@@ -147,7 +147,7 @@ def _forward(
     wind: Vec,
     tailwind_mps: float,
 ) -> Corridor:
-    """A headwind is not counted on, since it may drop."""
+    """Give the corridor on one heading. A headwind is not counted on, since it may drop."""
     transitions, airspeed_mps = settings.transitions, wing_speed_mps(mission, settings)
     behind_mps = max(dot(wind, (math.cos(heading_rad), math.sin(heading_rad), 0.0)), tailwind_mps)
     length_m = (transitions.forward_s - _GATHERING_S) * airspeed_mps + transitions.forward_s * behind_mps
@@ -156,7 +156,7 @@ def _forward(
 
 
 def _places_above(mission: LocalMission, start: Vec) -> Iterator[Vec]:
-    """Those that it can climb straight up to."""
+    """List the places that the vehicle can climb straight up to."""
     fence = Fence(mission.fence.ceiling_m, obstacles=mission.fence.obstacles)
     for up_m in _HIGHER_M:
         top = (*start[:2], start[2] + up_m + _ABOVE_M)
@@ -165,7 +165,7 @@ def _places_above(mission: LocalMission, start: Vec) -> Iterator[Vec]:
 
 
 def _headings_rad(middle_rad: float, steps: int, best_rad: float) -> list[float]:
-    """So many steps to either side of the middle, those first that are nearest to the best."""
+    """List the headings within so many steps of the middle, those first that are nearest to the best."""
     turns = range(-steps, min(steps + 1, HEADINGS - steps))
     return sorted(
         (middle_rad + math.tau * turn / HEADINGS for turn in turns), key=partial(_apart_rad, best_rad)
@@ -179,7 +179,7 @@ def _apart_rad(one_rad: float, other_rad: float) -> float:
 def _best_heading_rad(
     mission: LocalMission, start: Vec, wind: Vec, nose_rad: float | None, plan: Plan | None
 ) -> float:
-    """Where no wind is known, the nose is the best guess: a pilot or the weathervane has put it into the wind."""
+    """Give the heading to prefer. With no known wind it is the nose's, which a pilot or weathervane has set."""
     if mission.transition_heading_rad is not None:
         return mission.transition_heading_rad
     if norm((*wind[:2], 0.0)) > CALM_MPS:

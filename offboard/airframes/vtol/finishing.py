@@ -1,4 +1,4 @@
-"""What a VTOL's ways down have in common in every form."""
+"""This module holds what a VTOL's ways down have in common in every form."""
 
 import math
 
@@ -10,7 +10,7 @@ NEAR_M = 200.0  # This takes in PX4's circle down, and a QuadPlane's transition 
 
 class Finishing(HandOver[Model]):
     def choose(self, router: Router | None = None) -> WayDown:
-        """A low battery does not call off a way down that is all but over: that would save next to nothing."""
+        """Choose a way down. One that is all but over goes on, since calling it off would save next to no charge."""
         if self.on_low_battery and self.wanted is Mode.RETURN and self.present in (Mode.RETURN, Mode.LAND):
             way = self._by_autopilot(self.present)
             is_near = math.dist(self.position[:2], way.destination.end[:2]) < NEAR_M

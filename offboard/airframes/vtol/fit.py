@@ -1,4 +1,4 @@
-"""A VTOL's mission as this aircraft will really fly it."""
+"""This module fits a VTOL's mission to what the aircraft will really fly."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from offboard.planning.fitting import VehicleLimits
 def fitted_to_vtol(
     mission: LocalMission, own: VehicleLimits, cruise_mps: float | None, home_amsl_m: float, wind_mps: float
 ) -> tuple[LocalMission, list[str]]:
-    """It is fitted as a fixed-wing's is, but needs no stored landing to land."""
+    """Fit the mission as a fixed-wing's, except that a VTOL needs no stored landing to land."""
     fitted, warnings = fitted_to_wing(
         replace(mission, finish="return"), own, cruise_mps, home_amsl_m, wind_mps
     )

@@ -1,4 +1,4 @@
-"""A VTOL's ways down from the wing. Each ends in a vertical landing, unless a hold was asked for."""
+"""This module lists a VTOL's ways down from the wing. Each lands vertically, unless a hold was asked for."""
 
 import cmath
 import math
@@ -49,13 +49,13 @@ class WingHandOver(Finishing[FixedWingModes], FixedWingHandOver):
     modes: WingModes
 
     def choose(self, router: Router | None = None) -> WayDown:
-        """The search for an approach takes a while, and is of no use without a router."""
+        """Choose a way down. Without a router the search for an approach is skipped, since it is slow and no use."""
         if router is None and not self.has_arrived:
             return replace(self, has_arrived=True).choose()
         return super().choose(router)
 
     def is_goal_free(self, way: WayDown, lead: Lead) -> bool:
-        """An approach for a transition back is over where that must begin."""
+        """Tell whether to go on to the goal. An approach ends where its transition back must begin."""
         if not way.destination.lands:
             return super().is_goal_free(way, lead)
         if lead.is_transition:
@@ -67,7 +67,7 @@ class WingHandOver(Finishing[FixedWingModes], FixedWingHandOver):
         return self._may_sink_to(way.destination) and super().is_ready_for(way)
 
     def corridor_of(self, way: WayDown) -> Corridor:
-        """Where this way's transition back is expected."""
+        """Give the corridor in which this way's transition back is expected."""
         modes, lead, end = self._modes_of(way), way.lead, way.destination.end
         away_m = math.dist(self.position[:2], end[:2])
         here = back_corridor(self.mission, modes.settings, self.position, self.velocity)
@@ -104,7 +104,7 @@ class WingHandOver(Finishing[FixedWingModes], FixedWingHandOver):
         )
 
     def _last_resort(self) -> WayDown:
-        """It must come down somewhere, so a hold is chosen only where it was wanted, or all else hits something."""
+        """Choose the least bad mode. The vehicle must come down, so it holds only if every landing hits something."""
         ways = [self._by_autopilot(each) for each in (Mode.RETURN, Mode.LAND, Mode.HOLD)]
         ways = [each for each in ways if each.destination.lands or each.mode is Mode.HOLD]
         way = next((each for each in ways if self.clearance_m(each) >= 0.0), None) or max(
@@ -128,7 +128,7 @@ class WingHandOver(Finishing[FixedWingModes], FixedWingHandOver):
         return way._replace(duration_s=duration_s, cost_s=cost_s)
 
     def _hover_s(self, way: WayDown) -> float:
-        """A hold counts as the landing that must follow it."""
+        """Give the time for which this way hovers. A hold counts as the landing that must follow it."""
         modes, mode = self._modes_of(way), way.mode if way.destination.lands else Mode.LAND
         if not way.lead:
             return modes.hover_s(mode, self.position)
@@ -140,7 +140,7 @@ class WingHandOver(Finishing[FixedWingModes], FixedWingHandOver):
         return self.modes.with_home(way.new_home)
 
     def _returns(self) -> Iterator[WayDown]:
-        """Home is the first take-off. The autopilot's own may be a later one, or have been set elsewhere."""
+        """List the ways to the first take-off. The autopilot's home may be a later one, or have been set elsewhere."""
         returning, fault = self._by_autopilot(Mode.RETURN), self._fault(Mode.RETURN)
         ways: Iterable[WayDown] = self._returns_to_own_home(returning, fault)
         if self.has_moved_home and returning.destination.name == HOME:
@@ -173,7 +173,7 @@ class WingHandOver(Finishing[FixedWingModes], FixedWingHandOver):
                 yield landing_at("clear ground nearby", Lead(why, place, Mode.LAND))
 
     def _landing_from_lower(self) -> Iterator[WayDown]:
-        """The wing loses height for a fraction of what a hover takes. It does so straight ahead."""
+        """Offer a landing after a descent straight ahead on the wing, which costs a fraction of one in a hover."""
         mission, up_m = self.mission, self.position[2]
         if self.has_arrived or self.present is not Mode.OFFBOARD or self.endurance_s == math.inf:
             return
@@ -189,7 +189,7 @@ class WingHandOver(Finishing[FixedWingModes], FixedWingHandOver):
             )
 
     def _landings_at(self, name: str, place: Vec, why: str) -> Iterator[WayDown]:
-        """At once if that is clear, and else by an approach that Offboard flies."""
+        """List the ways to land at a place: at once if that is clear, and then by approaches that Offboard flies."""
         is_given = place in (self.mission.landing_place, self.mission.home) and not self.mission.terrain
         place = place if is_given else (*place[:2], ground_under_m(self.mission, place))
         destination = Destination(name, place, self.position[2], lands=True)
@@ -214,7 +214,7 @@ class WingHandOver(Finishing[FixedWingModes], FixedWingHandOver):
             yield WayDown(Mode.LAND, destination)  # It comes down wherever it has stopped.
 
     def _approaches(self, destination: Destination, why: str) -> Iterator[WayDown]:
-        """A plan's own comes first. The others are into the wind where there is room, and as low as may be."""
+        """List the approaches, a plan's own first. The others are into the wind where there is room, and low."""
         place, mission, speed_mps = destination.end, self.mission, self.mission.speed_mps
         turn_m = 2 * speed_mps**2 / mission.limits.lateral_mps2
         direct = complex(*sub(place, self.position)[:2])
@@ -249,7 +249,7 @@ class WingHandOver(Finishing[FixedWingModes], FixedWingHandOver):
     def _approach(
         self, destination: Destination, why: str, course: complex, height_m: float, run_in_m: float
     ) -> Iterator[WayDown]:
-        """The way in on this course, if its corridor is clear and the autopilot can land from that."""
+        """Offer the way in on this course, if its corridor is clear and the autopilot can land from that."""
         goal = *destination.end[:2], height_m
         corridor = self._corridor_to(goal, course)
         entry = corridor.at(-run_in_m)
@@ -272,7 +272,7 @@ class WingHandOver(Finishing[FixedWingModes], FixedWingHandOver):
         yield way._replace(lead=lead)
 
     def _return_to(self, destination: Destination) -> WayDown | None:
-        """The autopilot's return, with its home moved if need be. It may prefer a rally point all the same."""
+        """Give the autopilot's return to a destination, with its home moved if need be, unless a rally point wins."""
         for new_home in (None, destination.end):
             found = self.modes.with_home(new_home).destination(Mode.RETURN, self.position)
             if found.lands and math.dist(found.end[:2], destination.end[:2]) < SAME_PLACE_M:
@@ -285,12 +285,12 @@ class WingHandOver(Finishing[FixedWingModes], FixedWingHandOver):
         return corridor._replace(start=corridor.at(-corridor.length_m))
 
     def _ground_mps(self, course: complex) -> float:
-        """A headwind counts as much as a tailwind, since a check does not know which it will be."""
+        """Give the ground speed to plan for. A headwind counts as a tailwind, since a check cannot tell which."""
         speed_mps = self.mission.speed_mps
         return speed_mps + abs(self.made_good(course, speed_mps) - speed_mps)
 
     def _fault(self, mode: Mode, modes: FixedWingModes | None = None) -> str | None:
-        """A QuadPlane lands facing the way that it came, and with a wind from behind it may be blown away."""
+        """Also refuse a QuadPlane's return downwind. It lands facing the way that it came, and may be blown away."""
         if fault := super()._fault(mode, modes):
             return fault
         may_lead = self.present is Mode.OFFBOARD and not self.has_arrived
@@ -306,7 +306,7 @@ class WingHandOver(Finishing[FixedWingModes], FixedWingHandOver):
         return math.dist(self.position[:2], place[:2]) < _NEAR_CORRIDORS * stop_m
 
     def _may_sink_to(self, destination: Destination) -> bool:
-        """A return flies in low, which nobody chose for a landing place. It gets the vehicle there only to brake."""
+        """Tell whether a return may begin. It flies in low, so at a landing place it serves only to brake."""
         if destination.name != LANDING_PLACE:
             return True
         # From over the place it would overshoot, and hover a long way back. That is left for when no lead is to be had.
@@ -315,7 +315,7 @@ class WingHandOver(Finishing[FixedWingModes], FixedWingHandOver):
         )
 
     def _is_due(self, place: Vec, share: float = 1.0) -> bool:
-        """Whether it faces a place, and is no further from it than this share of a transition back."""
+        """Tell whether the vehicle faces a place, and is no further from it than this share of a transition back."""
         soon = add_scaled(self.position, self.velocity, _LOOKS_AHEAD_S)
         corridor = back_corridor(self.mission, self.modes.settings, soon, self.velocity)
         along_m, left_m, _ = corridor.offsets_m(place)
@@ -323,7 +323,7 @@ class WingHandOver(Finishing[FixedWingModes], FixedWingHandOver):
 
     @property
     def _landing_under_way(self) -> WayDown | None:
-        """It can land from any height, but is not made to circle low."""
+        """Give a landing that must go on. A VTOL can land from any height, but is not made to circle low."""
         if self.present is not Mode.RETURN:
             return super()._landing_under_way
         is_low = (
@@ -339,7 +339,7 @@ class WingHandOver(Finishing[FixedWingModes], FixedWingHandOver):
 
     @property
     def _fault_from_anywhere(self) -> str | None:
-        """A direct return climbs less the nearer it begins, so its model looks at the ceiling."""
+        """Say what is wrong with the return wherever it begins. A direct one's model checks the ceiling itself."""
         if not self.return_destination.lands:
             return "the autopilot's return would circle for ever"
         if self.knows_return and self.modes.is_direct(Mode.RETURN, self.position):

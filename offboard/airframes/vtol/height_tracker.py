@@ -1,4 +1,4 @@
-"""Tracks a hover whose place and nose the autopilot keeps by itself, taking only a climb from us."""
+"""This module tracks a hover whose place and nose the autopilot keeps by itself, taking only a climb from us."""
 
 from offboard.control.tracker import Command
 from offboard.control.types import Motion
@@ -7,7 +7,7 @@ from offboard.vectors import ZERO, Vec, add_scaled
 
 
 class HeightTracker(VelocityTracker):
-    """It is shown a vehicle that obeys in the level too, so that it never waits for what will not come."""
+    """A HeightTracker pretends that the vehicle also obeys sideways, so it never waits for what will not come."""
 
     _place: Vec = ZERO
 

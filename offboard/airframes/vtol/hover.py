@@ -1,4 +1,4 @@
-"""A VTOL in a hover, which is planned for and modelled as a multicopter."""
+"""A VTOL in a hover is planned for and modelled as a multicopter."""
 
 import math
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ _CHOOSES_WITHIN_S = 1.5
 
 
 def as_multicopter(mission: LocalMission, settings: ModeSettings) -> LocalMission:
-    """The mission by which a hover is planned and tracked. `settings` are those on the wing."""
+    """Give the mission by which a hover is planned and tracked. `settings` are those on the wing."""
     speed_mps = (settings.in_hover and settings.in_hover.cruise_mps) or MULTICOPTER.speed_mps
     return replace(
         mission, vehicle=MULTICOPTER.name, speed_mps=speed_mps, limits=_LIMITS.tighter(mission.limits)
@@ -26,12 +26,12 @@ def as_multicopter(mission: LocalMission, settings: ModeSettings) -> LocalMissio
 
 @dataclass(frozen=True)
 class HoverModes(MulticopterModes):
-    """It serves for both transitions too: a return or a landing gives one up, and brakes to a hover."""
+    """HoverModes also predict both transitions, since a return or a landing gives one up and brakes to a hover."""
 
     _given: WingModes | None = None
 
     def __post_init__(self) -> None:
-        """It is given the VTOL's mission and settings, as any airframe's model is."""
+        """Turn the VTOL's mission and settings, which any airframe's model is given, into the hover's."""
         if self._given is None:
             wing = self.settings
             object.__setattr__(self, "_given", WingModes(wing, self.mission))
@@ -41,12 +41,12 @@ class HoverModes(MulticopterModes):
 
     @property
     def on_wing(self) -> WingModes:
-        """The model for the same vehicle in the same world, once it is on the wing."""
+        """Give the model for the same vehicle in the same world, once it is on the wing."""
         assert self._given
         return self._given.within(self.mission.fence).with_home(self.mission.home)
 
     def goes_to_wing(self, position: Vec, velocity: Vec) -> bool:
-        """Whether a return from here may do so by itself."""
+        """Tell whether the autopilot's return from here may go to the wing by itself."""
         end = self.destination(Mode.RETURN, position).position
         places = position, add_scaled(position, velocity, _CHOOSES_WITHIN_S), self.rest(position, velocity)
         is_low = position[2] < self.destination(Mode.RETURN, position).cruise_height_m  # It stops to climb.
@@ -66,7 +66,7 @@ class HoverModes(MulticopterModes):
         return is_under or super().would_breach(mode, lowest, velocity)
 
     def _lowest(self, mode: Mode, position: Vec) -> Vec:
-        """A QuadPlane's return sinks to its height on the way, so it is judged as if it began that low."""
+        """Give the place from which a mode is judged, since a QuadPlane's return sinks to its height on the way."""
         if mode is not Mode.RETURN or self.settings.transitions.is_steered_in_hover:
             return position
         destination = self.destination(mode, position)
@@ -76,7 +76,7 @@ class HoverModes(MulticopterModes):
         return *position[:2], min(position[2], max(destination.cruise_height_m, position[2] - sunk_m))
 
     def rest(self, position: Vec, velocity: Vec) -> Vec:
-        """Where a landing from here comes down."""
+        """Give the place where a landing from here comes down."""
         return self._rest(Mode.LAND, position, velocity)
 
     def _rest(self, mode: Mode, position: Vec, velocity: Vec) -> Vec:

@@ -1,4 +1,4 @@
-"""A VTOL's ways down from a hover or a transition. A hover soon empties the battery, so it is never left in one."""
+"""This module lists a VTOL's ways down from a hover or a transition, which soon empties the battery."""
 
 import math
 from collections.abc import Iterator
@@ -44,7 +44,7 @@ class HoverHandOver(Finishing[MulticopterModes], MulticopterHandOver):
                 yield way if is_hovering else way._replace(lead=way.lead._replace(is_transition=True))
 
     def _by_wing(self) -> Iterator[WayDown]:
-        """From far off, the wing brings it home for a fraction of the charge."""
+        """Offer a return on the wing, which from far off takes a fraction of a hover's charge."""
         wing, home = self.modes.on_wing, self._home
         if math.dist(self.position[:2], home[:2]) < _WORTH_THE_WING_M:
             return
@@ -77,7 +77,7 @@ class HoverHandOver(Finishing[MulticopterModes], MulticopterHandOver):
             )
 
     def _wanted_ways(self) -> Iterator[WayDown]:
-        """These are a multicopter's, after those that spare the battery a climb."""
+        """List a multicopter's ways, after those that spare the battery a climb."""
         home, up_m = self._home, self.position[2]
         if self.wanted is Mode.LAND and self.landing_place:
             yield from self._level_to(LANDING_PLACE, self.landing_place, "the mission lands there")
@@ -100,7 +100,7 @@ class HoverHandOver(Finishing[MulticopterModes], MulticopterHandOver):
             yield landing_at(name, Lead(why, goal))
 
     def _by_moved_home(self, way: WayDown, goal: Vec) -> Iterator[WayDown]:
-        """One that cannot be led is sent to the goal by its own return."""
+        """Offer the autopilot's return to the goal, for a vehicle that cannot be led there."""
         is_home = math.dist(goal[:2], self.mission.home[:2]) < SAME_PLACE_M
         new_home = None if is_home else (*goal[:2], ground_under_m(self.mission, goal))
         modes = self.modes.with_home(new_home)

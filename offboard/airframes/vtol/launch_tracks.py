@@ -1,4 +1,4 @@
-"""Where a VTOL is expected to go before and after its path, while its autopilot is not known."""
+"""This module predicts where a VTOL goes before and after its path, while its autopilot is not known."""
 
 from dataclasses import replace
 
@@ -19,7 +19,7 @@ from offboard.vectors import Vec, dot, scale
 
 
 def vtol_launches(plan: Plan, wind: Vec) -> list[LaunchTrack]:
-    """The one way up, with both corridors and the way down. There is none if the check refuses the take-off."""
+    """Give the one way up, with both corridors and the way down, or none if the check refuses the take-off."""
     mission, settings = plan.mission, ModeSettings()
     top = (*mission.home[:2], plan.takeoff_height_m)
     try:

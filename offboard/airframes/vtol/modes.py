@@ -1,4 +1,4 @@
-"""A VTOL on the wing, in its autopilot's own modes. It holds as a fixed-wing does, and lands from a hover.
+"""This module predicts the autopilot's own modes for a VTOL on the wing, which lands from a hover.
 
 PX4's return circles down over its destination before it brakes. A QuadPlane's flies straight in, and sinks on its way.
 """
@@ -51,7 +51,7 @@ _MOST_STEPS = 400
 
 
 class _Descent(NamedTuple):
-    """A way that needs no circle, at the lowest that it may be flown."""
+    """A _Descent is a way down that needs no circle, at the lowest that it may be flown."""
 
     way: Floats
     touchdowns: Floats  # It comes straight down somewhere on this line.
@@ -69,7 +69,7 @@ class WingModes(FixedWingModes):
         return self.in_hover.cruise_mps or MULTICOPTER.speed_mps
 
     def is_direct(self, mode: Mode, position: Vec) -> bool:
-        """Whether this mode lands with no circle and no stored approach. The others are a fixed-wing's."""
+        """Tell whether this mode lands with no circle and no stored approach, unlike any of a fixed-wing's."""
         destination = self.destination(mode, position)
         return destination.lands and not (destination.circle_m or destination.approach)
 
@@ -152,7 +152,7 @@ class WingModes(FixedWingModes):
         return self.turn_s + way_s + self.hover_s(mode, position)
 
     def hover_s(self, mode: Mode, position: Vec) -> float:
-        """The part of `duration_s` for which its lift motors run."""
+        """Give the part of `duration_s` for which the lift motors run."""
         destination, transitions = self.destination(mode, position), self.settings.transitions
         brakes_at_m, away_m = destination.position[2], math.dist(position[:2], destination.position[:2])
         stop_m = stopping_m(transitions, self.cruise_mps)
@@ -168,7 +168,7 @@ class WingModes(FixedWingModes):
         return braking_s + back_s + down_m / self.in_hover.descent_mps + _LANDING_S
 
     def way_down(self, mode: Mode, position: Vec, velocity: Vec) -> Floats:
-        """Points along the way that this mode is expected to take, for a map."""
+        """Give points along the way that this mode is expected to take, for a map."""
         if self.is_direct(mode, position):
             way, touchdowns = self._descent(mode, position, velocity)
             return np.vstack((way, touchdowns[-1]))
@@ -176,7 +176,7 @@ class WingModes(FixedWingModes):
         return np.array([position, destination.position, *(each.position for each in destination.approach)])
 
     def has_room_to_land(self, place: Vec) -> bool:
-        """Whether it may come straight down from there."""
+        """Tell whether the vehicle may come straight down from this place."""
         column = np.array([place, (*place[:2], min(ground_under_m(self.mission, place), place[2]))])
         fence = walls_of(self.mission.fence)
         is_clear = (
@@ -185,7 +185,7 @@ class WingModes(FixedWingModes):
         return is_clear and not any(area_breaches(Fence(areas=fence.areas), column))
 
     def places_beside(self, home: Vec, height_m: float) -> list[Vec]:
-        """Places round home with room for a landing that strays, the nearest first."""
+        """List the places round home that have room for a landing that strays, the nearest first."""
         points = self._places_round((*home[:2], 0.0), (1.0, 0.0, 0.0), _BESIDE_HOME_M, 0.0)
         points[:, 2] = [ground_under_m(self.mission, (x, y, 0.0)) for x, y, _ in points.tolist()]
         roomy = points[room_to_circle_m(self.mission.fence, points) > self.mission.clearance_m]
@@ -238,7 +238,7 @@ class WingModes(FixedWingModes):
         )
 
     def _way_in(self, position: Vec, velocity: Vec, destination: Destination) -> Floats:
-        """It turns towards its destination until it has to brake. If it overshoots, it comes back in a hover."""
+        """Trace a return that turns towards its destination until it must brake, and hovers back if it overshoots."""
         transitions, goal = self.settings.transitions, destination.position
         speed_mps = math.hypot(*velocity[:2])
         stop_m = stopping_m(transitions, speed_mps)
@@ -266,7 +266,7 @@ class WingModes(FixedWingModes):
         return np.column_stack((level, np.clip(wanted_m, sunk_m, climbed_m)))
 
     def _other_ways(self, mode: Mode, position: Vec, velocity: Vec) -> list[Floats]:
-        """A return may also turn tightly, and so be low already as it passes where it began. Or it swings wide."""
+        """List how else a return may go: it turns tightly, and so is low where it began, or it swings wide."""
         if mode is Mode.LAND:
             return []
         destination, speed_mps = self.destination(mode, position), norm(velocity)
@@ -287,7 +287,7 @@ class WingModes(FixedWingModes):
         return math.dist(position[:2], destination.position[:2]) < _APPROACH_REACH * braking_m
 
     def _strayed(self, way: Floats) -> Floats:
-        """A way, and a line to either side. It strays least where it begins, and where it has stopped."""
+        """Give a way with a line to either side. The vehicle strays least where it begins and where it stops."""
         ends_m = np.minimum(norms((way - way[0])[:, :2]), norms((way - way[-1])[:, :2]))
         aside = np.column_stack((np.gradient(way[:, 1]), -np.gradient(way[:, 0]), np.zeros(len(way))))
         aside *= (np.minimum(_STRAY_GRADIENT * ends_m, self._margin_m) / np.maximum(norms(aside), 1e-9))[
@@ -296,13 +296,13 @@ class WingModes(FixedWingModes):
         return np.vstack((way, way + aside, way - aside))
 
     def _wanted_m(self, destination: Destination, away_m: Floats) -> Floats:
-        """The height that a direct return aims for, so far from its destination."""
+        """Give the height that a direct return aims for at these distances from its destination."""
         transitions, arrival_m = self.settings.transitions, destination.position[2]
         rise_m = transitions.sink_gradient * np.maximum(away_m - transitions.low_within_m, 0.0)
         return np.minimum(arrival_m + rise_m, max(destination.cruise_height_m, arrival_m))
 
     def _headroom_m(self, mode: Mode, position: Vec) -> float:
-        """How far a direct return keeps under the ceiling. One that does not climb is not to blame."""
+        """Give how far a direct return keeps under the ceiling. A return that does not climb is not to blame."""
         ceiling_m, destination = self.mission.fence.ceiling_m, self.destination(mode, position)
         if ceiling_m is None or mode is Mode.LAND:
             return math.inf
@@ -310,7 +310,7 @@ class WingModes(FixedWingModes):
         return ceiling_m - float(top_m) if top_m > position[2] else math.inf
 
     def _column_m(self, fence: Fence, mode: Mode, position: Vec, share: float) -> float:
-        """How far the vertical descent at its destination keeps outside this share of the obstacles' clearance."""
+        """Give how far the vertical descent at the destination keeps outside this share of the clearance."""
         destination = self.destination(mode, position)
         if not (destination.lands and fence.obstacles):
             return math.inf

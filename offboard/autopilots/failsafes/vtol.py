@@ -1,4 +1,4 @@
-"""What matters of a VTOL beyond its failsafes as an aeroplane: its transitions, and whether it ends on the ground."""
+"""This module judges what a VTOL needs beyond an aeroplane's failsafes: its transitions, and a way to the ground."""
 
 from offboard.autopilots.failsafes.advice import Advice, Setting, advise, unguarded_battery
 from offboard.autopilots.returns.px4 import HOME_OR_RALLY, RALLY_ONLY

@@ -1,1 +1,1 @@
-"""The work of each state: commands and waits, never a setpoint."""
+"""This package does the work of each state. It commands and waits, and never sends a setpoint."""

@@ -1,4 +1,4 @@
-"""The work of the states in which a flight ends. They keep the rules of `steps`."""
+"""These steps do the work of the states in which a flight ends. They keep the rules of `steps`."""
 
 import contextlib
 import math
@@ -61,7 +61,7 @@ async def end_takeoff(context: FlightContext) -> Result:
 
 
 async def disarm(context: FlightContext) -> Result:
-    """Both autopilots call themselves airborne before they are, and then refuse."""
+    """Disarm on the ground. Both autopilots call themselves airborne before they are, and then refuse."""
     autopilot, takeoff = context.autopilot, context.takeoff_monitor
     if await autopilot.disarm():
         return Trigger.FOUND_DISARMED, ""
@@ -101,7 +101,7 @@ async def stop(context: FlightContext) -> Result:
 
 
 def _transition_back(context: FlightContext) -> Result:
-    """The way down has been checked with it, and is chosen afresh in the hover."""
+    """Begin the transition to a hover. The way down was checked with it, and is chosen afresh in the hover."""
     try:
         context.has_tried_wing = True
         context.begin_transition(Form.HOVER, context.corridor(context.now(context.mission)))
@@ -117,7 +117,7 @@ def _is_transition_due(context: FlightContext) -> bool:
 
 
 async def _until_it_fits(context: FlightContext, deadline_s: float) -> WayDown:
-    """The way down, as it is chosen at the moment when the path may be left."""
+    """Wait until the path may be left, and give the way down that is chosen at that moment."""
     is_sure = is_told = False
     while True:
         way = _way_down(context, ending := context.hand_over())
@@ -146,12 +146,12 @@ def _may_leave_path(context: FlightContext, ending: HandOver[AutopilotModes], ow
 
 
 def _way_down(context: FlightContext, ending: HandOver[AutopilotModes]) -> WayDown:
-    """Offboard tries a way of its own once, as it would fail again."""
+    """Choose the way down. Offboard tries a way of its own only once, since it would fail again."""
     return ending.choose(None if context.return_task else ending.straight_to)
 
 
 def _own_stop(context: FlightContext) -> Floats:
-    """Points along the path, up to where our own braking would end."""
+    """Give points along the path, up to where our own braking would end."""
     tracker, speed_mps = context.tracker, norm(context.motion().velocity)
     leg, s, along_mps2 = tracker.progress.leg, tracker.progress.s, tracker.plan.along_mps2
     braking_share = min(max(-dot(context.acceleration, leg.path.at(s).tangent) / along_mps2, 0.0), 1.0)
@@ -194,7 +194,7 @@ async def come_home(context: FlightContext) -> Result:
 
 
 async def _to_wing_first(context: FlightContext) -> Result | None:
-    """It gives None unless a far hover is better flown home on the wing, and there is room for that."""
+    """Go to the wing if a far hover is better flown home on it and there is room. Otherwise give None."""
     ending = context.hand_over()
     if not ((lead := ending.choose(ending.straight_to).lead) and lead.to_wing):
         return None
@@ -253,7 +253,7 @@ async def hand_over(context: FlightContext) -> Result:
 
 
 def _missed_finish(context: FlightContext, way: WayDown, led: WayDown | None) -> str | None:
-    """How a landing that was forced on the flight falls short of the one that it was meant to end in."""
+    """Say how a landing that was forced on the flight falls short of the one that it was meant to end in."""
     is_forced = context.ending is Ending.LAND and (context.must_come_down or context.is_forced_down)
     for each in filter(None, (way, led)):
         is_blocked = each.notice is not None and each.notice[0] == "blocked"
@@ -267,7 +267,7 @@ def _missed_finish(context: FlightContext, way: WayDown, led: WayDown | None) ->
 
 
 async def _with_home_moved(context: FlightContext, way: WayDown) -> WayDown:
-    """An autopilot that cannot be led to a landing place returns to it instead."""
+    """Move the autopilot's home if the way needs that. Give the way, or a return if the move fails."""
     if not way.new_home:
         return way
     east, north, up = way.new_home
@@ -294,7 +294,7 @@ async def _select(context: FlightContext, mode: Mode) -> None:
 
 
 async def _hand_over_to_landing(context: FlightContext, sequence: Landing) -> Result:
-    """It holds while the stored mission is read once more, since anyone may have replaced that in flight."""
+    """Hold while the stored mission is read again, since anyone may have replaced it, and then start it."""
     assert context.landing is not None
     await context.select(Mode.HOLD)
     try:

@@ -1,4 +1,4 @@
-"""The work of the states that follow a hand-over or a take-over. They keep the rules of `steps`."""
+"""These steps do the work of the states that follow a hand-over or a take-over. They keep the rules of `steps`."""
 
 import math
 from collections.abc import Callable
@@ -21,7 +21,7 @@ STALE_S = 10.0  # A vehicle that was last seen so long ago has had time to land.
 
 
 async def watch_descent(context: FlightContext) -> Result:
-    """Disarming ends this state. A vehicle that stays up has ended well only if its return is set to."""
+    """Watch until the vehicle disarms. If it stays up, it has ended well only if its return is set to stay."""
     context.vehicle_monitor.end_touchdown()  # if the flight was ended in the middle of one
     if context.state.mode is Mode.RETURN:
         context.allow_for_stored_landing()
@@ -37,7 +37,7 @@ async def watch_descent(context: FlightContext) -> Result:
 
 
 async def follow_down(context: FlightContext) -> Result:
-    """Somebody has chosen another mode on the way down. If that is a landing, the reason tells where it ended."""
+    """Follow a landing that somebody else chose on the way down, so that the reason tells where it ended."""
     state = context.state
     if state.mode is not Mode.LAND:
         # A fixed-wing's autopilot leaves a landing that it gives up for one of these, just as a pilot would.
@@ -55,7 +55,7 @@ async def follow_down(context: FlightContext) -> Result:
 
 
 async def until_down(context: FlightContext, is_down: Callable[[], bool]) -> str:
-    """Wait for the autopilot to bring the vehicle down. It gives nothing if it has, and else what it did instead."""
+    """Wait for the autopilot to bring the vehicle down. Give nothing if it has, and else what it did instead."""
     state, clock = context.state, context.clock
     timeout_s = context.airframe.hand_over.descent_timeout_s
     deadline_s, progress = clock.now() + timeout_s, DescentProgress(clock.now(), state.position)
@@ -91,7 +91,7 @@ async def find_who_has_it(context: FlightContext) -> Result:
 
 
 async def tidy(context: FlightContext) -> Result:
-    """A take-off mode would launch the vehicle for whoever arms next, and some others cannot be armed in."""
+    """Leave a mode that is safe to arm in. A take-off mode would launch the vehicle, and some others refuse."""
     autopilot, state, began_s = context.autopilot, context.state, context.clock.now()
     if context.takeoff_monitor.has_lifted:
         await autopilot.link.request_message("ATTITUDE")  # its stamp tells whether this was a reboot
@@ -106,7 +106,7 @@ async def tidy(context: FlightContext) -> Result:
 
 
 async def is_still_flying(context: FlightContext) -> bool:
-    """Both autopilots call a disarmed vehicle landed. One that is not either falls or glides."""
+    """Tell whether a disarmed vehicle falls or glides, since both autopilots call it landed."""
     state = context.state
 
     def is_seen_flying() -> bool:

@@ -1,4 +1,4 @@
-"""The work of the states between an interruption and going on. They keep the rules of `steps`."""
+"""These steps do the work of the states between an interruption and going on. They keep the rules of `steps`."""
 
 import math
 
@@ -22,7 +22,7 @@ LONGEST_STOP_S = 8.0
 
 
 async def regain_contact(context: FlightContext) -> Result:
-    """Until the mode and the target are known again. The guards then tell whether they are still ours."""
+    """Wait until the mode and the target are known again. The guards then tell whether they are still ours."""
     autopilot = context.autopilot
     if context.takeoff_monitor.is_over:
         await hear_afresh(context, setpoints_follow=True)
@@ -35,7 +35,7 @@ async def regain_contact(context: FlightContext) -> Result:
 
 
 async def choose_way_on(context: FlightContext) -> Result:
-    """Straight on if nothing of the path was missed, and otherwise back to where it was left."""
+    """Go straight on if nothing of the path was missed, and otherwise back to where it was left."""
     speed_mps, since_s = math.hypot(*context.state.velocity[:2]), context.clock.now()
     if context.form_monitor.transition:  # The autopilot has flown on by itself, and its corridor tells how.
         context.vehicle_monitor.before_gap = None
@@ -62,7 +62,7 @@ async def yield_to_pilot(context: FlightContext) -> Result:
 
 
 async def hear_afresh(context: FlightContext, *, setpoints_follow: bool = False) -> None:
-    """What waited in a buffer says nothing about now, but it comes before the answer to a new question."""
+    """Wait for the answer to a new question, since what waited in a buffer says nothing about now."""
     autopilot, state, clock = context.autopilot, context.state, context.clock
     deadline_s = clock.now() + LONGEST_GAP_S - context.vehicle_monitor.silent_for_s
     while await autopilot.until(
@@ -81,7 +81,7 @@ async def hear_afresh(context: FlightContext, *, setpoints_follow: bool = False)
 
 
 async def _let_own_stop_end(context: FlightContext, before_mps: float, since_s: float) -> None:
-    """ArduCopter's own stop takes all of its jerk, so setpoints in the middle of one could set it swinging."""
+    """Wait for ArduCopter's own stop to end. It takes all of the jerk, so setpoints could set it swinging."""
     clock, least_mps2, deadline_s = context.clock, STOPPING_MPS2, since_s + LONGEST_STOP_S
     while (now_s := clock.now()) < deadline_s:
         speed_mps = math.hypot(*context.state.velocity[:2])
@@ -116,7 +116,7 @@ async def _require_untouched(context: FlightContext) -> None:
 
 
 def _moved_by_others(context: FlightContext, before: Sighting, is_way_known: bool) -> str | None:
-    """A mode that was chosen and undone inside a gap shows in nothing else."""
+    """Say how far the vehicle is from where it would be alone. Nothing else shows a mode undone inside a gap."""
     state, clock, lateral_mps2 = context.state, context.clock, context.mission.limits.lateral_mps2
     coast_s = min((clock.host_now() - before.at_host_s) * clock.rate, FLIES_ON_S)
     spare_m, rise_m = context.corridor_m / 2, state.position[2] - before.position[2]

@@ -1,4 +1,4 @@
-"""The work of each state, up to the mission's end: commands and waits. None of it sends a setpoint.
+"""These steps do the work of each state up to the mission's end. They command and wait, and send no setpoint.
 
 A step is cancelled the moment its state is left, so no retry outlives a take-over. It ends by returning a
 trigger and its cause, or by raising an OffboardError.
@@ -31,7 +31,7 @@ AIRSPEED_STEP_MPS = 0.2
 
 
 async def wait_for_switch(context: FlightContext) -> Result:
-    """Only a fresh choice counts: one left over from before would start a flight that nobody asked for."""
+    """Wait for a fresh switch to our mode. An earlier one would start a flight that nobody asked for."""
     autopilot, state, clock = context.autopilot, context.state, context.clock
     may_select, taking_off_at_s, context.started_by_pilot = False, -math.inf, True
     while True:
@@ -62,7 +62,7 @@ async def arm(context: FlightContext) -> Result:
 
 
 async def climb(context: FlightContext) -> Result:
-    """For as long as it takes: the take-off's monitor notices a climb that goes nowhere."""
+    """Wait for the take-off with no time limit, since its monitor notices a climb that goes nowhere."""
     autopilot, state = context.autopilot, context.state
     await autopilot.hear_target()
     autopilot.watch_target()
@@ -135,7 +135,7 @@ async def fly(context: FlightContext) -> Result:
 
 
 async def _begin_transition(context: FlightContext, task: TransitionTask) -> Result | None:
-    """With no room for it, a program's request is refused, and a mission comes home."""
+    """Begin a task's transition. With no room for it, refuse a program's request, or bring a mission home."""
     if task.corridor and not task.refusal:
         context.begin_transition(task.to, task.corridor)
         return Trigger.TRANSITION_DUE, ""

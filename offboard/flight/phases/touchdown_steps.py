@@ -1,4 +1,4 @@
-"""The work of a multicopter's landing in the middle of its flight. They keep the rules of `steps`.
+"""These steps land a multicopter in the middle of its flight. They keep the rules of `steps`.
 
 Both autopilots disarm on the ground, so going on means arming. Any sign of somebody else's hand prevents that.
 """
@@ -39,7 +39,7 @@ async def ask_to_land(context: FlightContext) -> Result:
 
 
 async def watch_landing(context: FlightContext) -> Result:
-    """Until it is disarmed. A disarming that comes sooner than the autopilot's own is somebody else's."""
+    """Wait until the vehicle is disarmed. A disarming sooner than the autopilot's own is somebody else's."""
     autopilot, state, clock = context.autopilot, context.state, context.clock
     sank_at_s = await _until_down(context)
     context.our_modes = autopilot.modes_after_landing
@@ -136,7 +136,7 @@ async def _wait_for_take_off(context: FlightContext) -> None:
 
 
 async def _wait_until_free(context: FlightContext, wait_s: float, is_disturbed: Callable[[], bool]) -> None:
-    """Arming always follows straight on a countdown that the pilot could hear and answer."""
+    """Wait until the way up is free, so that arming follows straight on a countdown that the pilot could hear."""
     deadline_s = context.clock.now() + wait_s + WAITS_FOR_TRAFFIC_S
     while True:
         was_heard = await _count_down(context, wait_s, is_disturbed)
@@ -158,7 +158,7 @@ async def _wait_until_free(context: FlightContext, wait_s: float, is_disturbed: 
 
 
 async def _count_down(context: FlightContext, wait_s: float, is_disturbed: Callable[[], bool]) -> bool:
-    """Wait, unless it is disturbed. It gives whether the link was up throughout the last seconds."""
+    """Count down, unless the vehicle is disturbed. Tell whether the link was up throughout the last seconds."""
     clock, end_s, was_heard = context.clock, context.clock.now() + wait_s, True
     marks_s = [each for each in COUNTDOWN_S if each <= wait_s]
     while (left_s := end_s - clock.now()) > 0.0 and not is_disturbed():
@@ -173,7 +173,7 @@ async def _count_down(context: FlightContext, wait_s: float, is_disturbed: Calla
 
 
 def _passing_over(context: FlightContext) -> str | None:
-    """What would come within its clearance of the autopilot's take-off, which gives way to nothing."""
+    """Name what would come within its clearance of the autopilot's take-off, which gives way to nothing."""
     near = barring_way_up(context.now().world, context.motion().position, context.climbs_to_m)
     return near.name if near else None
 

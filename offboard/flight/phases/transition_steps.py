@@ -1,4 +1,4 @@
-"""The work of the states in which the autopilot changes the vehicle's form. They keep the rules of `steps`."""
+"""These steps do the work of the states in which the vehicle changes its form. They keep the rules of `steps`."""
 
 import contextlib
 import math
@@ -16,7 +16,7 @@ SLOW_MPS = 2.0
 
 
 async def transition(context: FlightContext) -> Result:
-    """After a gap it only waits, since asking again would undo a quad-chute."""
+    """Ask for the transition and wait for its end. After a gap only wait, since asking would undo a quad-chute."""
     monitor = context.form_monitor
     context.navigator.stand_down()
     try:
@@ -67,7 +67,7 @@ def _stop(context: FlightContext) -> None:
 
 
 def _must_hover(context: FlightContext) -> bool:
-    """Whether a transition to the wing is given up, or a wing that has failed is left."""
+    """Tell whether a transition to the wing is given up, or a wing that has failed is left."""
     under_way, failure = context.form_monitor.transition, context.form_monitor.failure
     if context.autopilot.why_no_hover:
         return False
@@ -78,7 +78,7 @@ def _must_hover(context: FlightContext) -> bool:
 
 
 async def _ask(context: FlightContext) -> None:
-    """A hover may be asked for again, in case the request was lost. The wing is asked for once."""
+    """Ask for the transition. A request for a hover is repeated in case it was lost, but never one for the wing."""
     under_way = context.form_monitor.transition
     if not (under_way and under_way.is_ours) or (under_way.is_asked and under_way.to is Form.WING):
         return
