@@ -1,1 +1,1 @@
-"""What the user asked for: the model of a mission, and the schema of our own format."""
+"""This package holds what the user asked for: the model of a mission, and the schema of our own format."""

@@ -1,4 +1,4 @@
-"""The payload commands that a mission's `do` and a program's calls both stand for."""
+"""This module builds the payload commands that a mission's `do` and a program's calls both stand for."""
 
 import math
 
@@ -21,7 +21,7 @@ def photo() -> Action:
 
 
 def trigger(every_m: float) -> Action:
-    """A photo at once, and then one every so many metres. 0 stops that."""
+    """Build the command that takes a photo at once, and then one every `every_m` metres. 0 stops the photos."""
     return Action(TRIGGER_DISTANCE, padded(every_m, 0, every_m > 0), "DO_SET_CAM_TRIGG_DIST")
 
 
@@ -39,12 +39,12 @@ def gripper(is_open: bool) -> Action:
 
 
 def padded(*parameters: float | None) -> tuple[float, ...]:
-    """Gives a command's seven parameters. None stands for one that is left unset, which MAVLink spells as NaN."""
+    """Pad a command's parameters to seven. None leaves one unset, which MAVLink spells as NaN."""
     return (*(math.nan if each is None else float(each) for each in parameters), *[0.0] * 7)[:7]
 
 
 def turn_s(before_deg: tuple[float, ...], after_deg: tuple[float, ...]) -> float:
-    """How long a gimbal takes from one pitch and yaw to another."""
+    """Give the time that a gimbal takes to turn from one pitch and yaw to another."""
     return (
         max(abs(after - before) for before, after in zip(before_deg, after_deg, strict=True))
         / GIMBAL_TURN_DPS

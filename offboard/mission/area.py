@@ -1,4 +1,4 @@
-"""An area that is covered in rows, as it was asked for."""
+"""This module describes an area to cover in rows, as the user asked for it."""
 
 import math
 from dataclasses import dataclass
@@ -8,24 +8,28 @@ Corner = tuple[float, float]
 
 @dataclass(frozen=True)
 class Overlap:
-    """The share of a photo that is also in the next one of its row, and in the next row."""
+    """An Overlap is the share of a photo that is also in the next photo of its row, and in the next row."""
 
     forward: float = 0.75
     side: float = 0.65
 
     @property
     def views(self) -> tuple[int, int]:
-        """Each place is in at least this many photos of a row, and is seen from at least this many rows."""
+        """Give the fewest photos of one row, and the fewest rows, that show each place on the ground."""
         forward, side = (math.floor(1 / (1 - share) + 1e-6) for share in (self.forward, self.side))
         return forward, side
 
 
 @dataclass(frozen=True)
 class Area:
-    """It needs a spacing or an overlap. A spacing that is given takes the place of the one from the overlap."""
+    """An Area is a polygon to cover in rows.
+
+    It needs a spacing or an overlap. A spacing that is given replaces the one that the overlap would set.
+    """
 
     rings: tuple[tuple[Corner, ...], ...]  # The first is the outline, and any others are holes.
-    spacing_m: float | None = None  # between rows
+    spacing_m: float | None = None  # This is the distance between rows.
     photo_every_m: float | None = None
     overlap: Overlap | None = None  # It needs the mission's camera.
-    angle_rad: float | None = None  # of the rows, anticlockwise from east; None takes the fewest
+    # The rows run this way, anticlockwise from east. None takes the direction with the fewest.
+    angle_rad: float | None = None

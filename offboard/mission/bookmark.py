@@ -1,18 +1,20 @@
-"""How far a mission has been flown, in its own terms. Distances would not do: each run has a plan of its own."""
+"""This module records how far a mission has been flown, in the mission's own terms.
+
+A distance along the path would not do, since each run has a plan of its own.
+"""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Bookmark:
-    """The payload commands of every milestone up to this one have been sent."""
+    """A Bookmark marks a place in a mission. The payload commands up to its milestone have all been sent."""
 
-    milestone: int  # the last one passed. Each waypoint is one, and so is each end of any other shape.
-    share: (
-        float  # of the way to the next, all laps counted. At 0, a hold or a landing there is still to come.
-    )
-    place: tuple[
-        float, float
-    ]  # on the path, east and north: a turn's length, and so the share, depends on the wind
-    entry: float | None = None  # where the laps of a closed shape began, as a share of one
-    speed_mps: float | None = None  # that was asked for in flight, in place of the mission's
+    # This is the last one passed. Each waypoint is a milestone, and so is each end of any other shape.
+    milestone: int
+    # This much of the way to the next is flown, all laps counted. At 0, a hold or landing is still to come.
+    share: float
+    # This is on the path, east and north. The share is not enough, since a turn's length depends on the wind.
+    place: tuple[float, float]
+    entry: float | None = None  # The laps of a closed shape began at this share of one lap.
+    speed_mps: float | None = None  # This speed was asked for in flight, in place of the mission's.

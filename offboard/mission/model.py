@@ -1,8 +1,8 @@
-"""A mission placed on the ground: metres east, north and up in one frame, whatever file it came from.
+"""This module models a placed mission: metres east, north and up in one frame, whatever file it came from.
 
-Heights are above home. `place` fields say where a part stands in its file, for messages.
-A part that is `above_terrain` has its heights above home too. Its path keeps the height above the ground that
-its points have.
+Heights are above home. `place` fields say where a part stands in its file, for messages. A part that is
+`above_terrain` has its heights above home too, and its path keeps the height above the ground that its points
+have.
 """
 
 import math
@@ -34,50 +34,50 @@ _MISSIONS_KEPT = 4  # A tick may ask about a new copy of any mission that is bei
 
 @dataclass(frozen=True)
 class Action:
-    """A camera, gimbal, servo, relay or payload command, sent when the vehicle passes its place."""
+    """An Action is a camera, gimbal, servo, relay or payload command, sent when the vehicle passes its place."""
 
     command: int  # MAV_CMD
-    parameters: tuple[float, ...]  # seven
+    parameters: tuple[float, ...]  # There are seven.
     name: str
-    # Planning numbers those on the path, so that each falls due once however often its way is planned.
+    # Planning numbers the actions on the path, so that each falls due once however often the way is planned.
     order: int = field(default=0, compare=False)
     optional: bool = False  # A vehicle may lack the device, so a refusal is no failure.
 
 
 @dataclass(frozen=True)
 class Loiter:
-    """Circles around a waypoint: a number of turns, or as many as last `duration_s`."""
+    """A Loiter circles a waypoint, for a number of turns or for `duration_s`."""
 
-    radius_m: float | None  # None: what suits the speed and the bound
+    radius_m: float | None  # None takes a radius that suits the speed and the lateral bound.
     direction: Direction
     turns: float = 0.0
     duration_s: float = 0.0
-    from_height_m: float | None = None  # the circles start here, and last until the waypoint's height
+    from_height_m: float | None = None  # The circles start here, and last until the waypoint's height.
 
 
 @dataclass(frozen=True)
 class Touchdown:
-    """A multicopter lands straight down from a waypoint, then takes off and climbs back to it."""
+    """A Touchdown has a multicopter land straight down from a waypoint, then take off and climb back to it."""
 
-    wait_s: float = 0.0  # on the ground
-    actions: tuple[Action, ...] = ()  # sent on the ground, before the wait
+    wait_s: float = 0.0  # It waits this long on the ground.
+    actions: tuple[Action, ...] = ()  # These are sent on the ground, before the wait.
 
 
 @dataclass(frozen=True)
 class LandingItem:
-    """A MAVLink mission item of a fixed-wing's landing sequence."""
+    """A LandingItem is one MAVLink mission item of a fixed-wing's landing sequence."""
 
     command: int  # MAV_CMD
-    parameters: tuple[float, ...]  # the first four; NaN where one is left unset
-    position: Vec | None  # None: the item has no place
+    parameters: tuple[float, ...]  # These are the first four, with NaN for one that is left unset.
+    position: Vec | None  # It is None for an item that has no position.
     place: str = ""
 
 
-Landing = tuple[LandingItem, ...]  # One sequence: at least one item of an approach, and then NAV_LAND.
+Landing = tuple[LandingItem, ...]  # A sequence is at least one item of an approach, and then NAV_LAND.
 
 
 def landing_points(sequence: Landing) -> list[Vec]:
-    """The places that a sequence goes through. The last is its touchdown."""
+    """Give the places that a landing sequence goes through. The last is its touchdown."""
     return [item.position for item in sequence if item.position]
 
 
@@ -104,17 +104,20 @@ Heading = AlongCourse | FixedHeading | LookAt
 class Waypoint:
     position: Vec
     place: str = ""
-    speed_mps: float | None = None  # on the leg that ends here; None is the mission's
+    speed_mps: float | None = None  # It holds on the leg that ends here. None takes the mission's.
     hold_s: float = 0.0
-    spline: bool = False  # the leg that ends here is curved
+    spline: bool = False  # The leg that ends here is curved.
     loiter: Loiter | None = None
-    actions: tuple[Action, ...] = ()  # sent on passing it
-    heading: Heading | None = None  # on the leg that ends here, and in its hold; None is the mission's
-    tolerance_m: float | None = None  # how far its rounded corner may pass from it; None is the route's
-    touchdown: Touchdown | None = None  # after its hold and its actions
-    unmerged: bool = False  # it is where the last one was, but their holds and actions keep their order
-    above_terrain: bool = False  # the leg that ends here follows the ground, and so does its loiter
-    on_row: bool = False  # the leg that ends here is part of an area's row, its lead-in and run-out included
+    actions: tuple[Action, ...] = ()  # These are sent as the vehicle passes.
+    # It holds on the leg that ends here, and in the hold. None takes the mission's.
+    heading: Heading | None = None
+    # The rounded corner may pass this far from the point. None takes the route's.
+    tolerance_m: float | None = None
+    touchdown: Touchdown | None = None  # The landing comes after the hold and the actions.
+    # It is not merged with the last waypoint at its place, so holds and actions keep their order.
+    unmerged: bool = False
+    above_terrain: bool = False  # The leg that ends here follows the ground, and so does its loiter.
+    on_row: bool = False  # The leg that ends here is part of an area's row, or of its lead-in or run-out.
 
 
 @dataclass(frozen=True)
@@ -165,7 +168,7 @@ class Helix:
 @dataclass(frozen=True)
 class FigureEight:
     center: Vec
-    length_m: float  # east to west
+    length_m: float  # The length runs east and west.
     width_m: float
     laps: float = 1.0
     place: str = ""
@@ -186,17 +189,17 @@ class Spline:
 @dataclass(frozen=True)
 class Route:
     waypoints: tuple[Waypoint, ...]
-    tolerance_m: float | None = None  # None: the vehicle's default
+    tolerance_m: float | None = None  # None takes the vehicle's default.
     place: str = ""
     photo_every_m: float | None = None
-    area: Area | None = None  # what its waypoints cover in rows
+    area: Area | None = None  # The waypoints cover this area in rows.
 
 
 Shape = Line | Circle | Sinusoid | Helix | FigureEight | Spline | Route
 
 
 def given_points(shape: Shape) -> tuple[Vec, ...]:
-    """The points that place it."""
+    """Give the points by which the user placed a shape: its waypoints, its ends or its centre."""
     match shape:
         case Route():
             return tuple(each.position for each in shape.waypoints)
@@ -211,36 +214,39 @@ def given_points(shape: Shape) -> tuple[Vec, ...]:
 @dataclass(frozen=True)
 class LocalMission:
     name: str
-    source: str  # the file, as the user named it
+    source: str  # This is the file, as the user named it.
     vehicle: Vehicle
-    speed_mps: float  # ground speed for a multicopter, airspeed for a fixed-wing
+    speed_mps: float  # It is a ground speed for a multicopter, and an airspeed for a fixed-wing.
     limits: Limits
     shapes: tuple[Shape, ...]
     guidance: GuidanceSettings = field(default_factory=GuidanceSettings)
     finish: Finish = "return"
-    # A fixed-wing's landing sequences, end to end. Only if the user asked for them to be stored and flown.
+    # These are a fixed-wing's landing sequences, end to end, if the user asked to store and fly them.
     landing: tuple[LandingItem, ...] = ()
-    indoors: bool = False  # a multicopter's: defaults and margins suit a room, and a return does not climb
+    # A multicopter's defaults and margins then suit a room, and its return does not climb.
+    indoors: bool = False
     heading: Heading = AlongCourse()
     fence: Fence = field(default_factory=Fence)
-    clearance_m: float = 3.0  # from an obstacle, and by a detour from a keep-out zone
-    avoids_zones: bool = False  # the path gets detours round the keep-out zones that it crosses
-    traffic_berth_m: float = TRAFFIC_BERTH_M  # from crewed traffic; 0 ignores all that ADS-B reports
-    takeoff_height_m: float | None = None  # None: what suits the path
+    clearance_m: float = 3.0  # This is kept from an obstacle, and by a detour from a keep-out zone.
+    avoids_zones: bool = False  # The path gets detours round the keep-out zones that it crosses.
+    # This is kept from crewed traffic. 0 ignores all that ADS-B reports.
+    traffic_berth_m: float = TRAFFIC_BERTH_M
+    takeoff_height_m: float | None = None  # None takes a height that suits the path.
     transition_heading_rad: float | None = None  # A VTOL goes to the wing this way, if there is room.
     landing_place: Vec | None = None  # A VTOL's `finish: land` is here, and else under the path's end.
     camera: Camera | None = None
-    start_actions: tuple[Action, ...] = ()  # sent after take-off
-    # Where the frame's (0, 0) is, mapped by AzimuthalEquidistant. None: at home, wherever that is.
+    start_actions: tuple[Action, ...] = ()  # These are sent after the take-off.
+    # The frame's (0, 0) is here, mapped by AzimuthalEquidistant. None puts it at home, wherever that is.
     origin: GeoPoint | None = None
-    home: Vec = ZERO  # where the vehicle takes off
-    # What is known of a fixed-wing. None: the standard atmosphere's, and no slower than undoes thin air.
-    true_per_indicated: float | None = None  # airspeed
-    least_airspeed_mps: float | None = None  # that it may be slowed to, to hold a shape
-    points_above_terrain: bool = False  # A program's settings say that of the points that it gives.
-    since: Bookmark | None = None  # only what comes after this is to be flown
-    warnings: tuple[str, ...] = ()  # what the file asks for that will not happen
-    notes: tuple[str, ...] = ()  # defaults that were assumed
+    home: Vec = ZERO  # The vehicle takes off here.
+    # This is a fixed-wing's true airspeed over its indicated one. None takes the standard atmosphere's.
+    true_per_indicated: float | None = None
+    # A fixed-wing may be slowed to this, to hold a shape. With None, it is slowed only to make up for thin air.
+    least_airspeed_mps: float | None = None
+    points_above_terrain: bool = False  # The heights of the points that a program gives are above terrain.
+    since: Bookmark | None = None  # Only what comes after this is to be flown.
+    warnings: tuple[str, ...] = ()  # These say what the file asks for that will not happen.
+    notes: tuple[str, ...] = ()  # These say which defaults were assumed.
 
     @property
     def profile(self) -> Profile:
@@ -248,12 +254,12 @@ class LocalMission:
 
     @property
     def landings(self) -> tuple[Landing, ...]:
-        """Each landing sequence. The first is the one that the plan runs into, or else its first."""
+        """Give each landing sequence. The one that the plan runs into, if any, comes first."""
         ends = [index + 1 for index, item in enumerate(self.landing) if item.command == _NAV_LAND]
         return tuple(self.landing[start:end] for start, end in zip([0, *ends], ends, strict=False))
 
     def landing_from(self, position: Vec) -> Landing:
-        """The sequence that begins nearest, as ArduPlane's return chooses. It is empty if there is none."""
+        """Give the landing sequence that begins nearest, as ArduPlane's return chooses, or else an empty one."""
         return min(self.landings, key=lambda each: math.dist(position, landing_points(each)[0]), default=())
 
     @property
@@ -262,27 +268,33 @@ class LocalMission:
 
     @property
     def follows_terrain(self) -> bool:
-        """Whether any of its heights is above terrain."""
+        """Tell whether any of the mission's heights is above terrain."""
         return _highest_asked_m(ByIdentity(self.shapes, self.terrain)) is not None
 
     @property
     def ground_room_m(self) -> float:
-        """What a way of our own keeps over a hill. A height above terrain may have been chosen to clear trees."""
+        """Give the height to keep over a hill wherever Offboard chooses the way.
+
+        It is at least the mission's greatest height above terrain, which may have been chosen to clear trees.
+        """
         return max(self.profile.ground_room_m, _highest_asked_m(ByIdentity(self.shapes, self.terrain)) or 0.0)
 
     def ground_m(self, points: Floats) -> Floats:
-        """The ground under each row. Where it is not known it is level with home, or with a floor below that."""
+        """Give the ground's height under each point.
+
+        Unknown ground is level with home, or with the fence's floor if that is below home.
+        """
         return self._over_ground_m(points, 0.0)
 
     def safe_heights_m(self, points: Floats) -> Floats:
-        """A path any lower than this, at each row's place, gets a warning."""
+        """Give the height at each point's place below which a path gets a warning."""
         return self._over_ground_m(points, self.profile.safe_height_m)
 
     def ground_at_m(self, position: Vec) -> float:
         return self._over_ground_at_m(position, 0.0)
 
     def least_at_m(self, position: Vec) -> float:
-        """A path any lower than this, at that place, is refused."""
+        """Give the height at this place below which a path is refused."""
         return self._over_ground_at_m(position, self.profile.least_height_m)
 
     def safe_at_m(self, position: Vec) -> float:
@@ -298,17 +310,17 @@ class LocalMission:
 
     @property
     def least_height_m(self) -> float:
-        """What `least_at_m` gives where the ground is not known."""
+        """Give the height below which a path is refused, where the ground is not known."""
         return self._floor_below_home_m or self.profile.least_height_m
 
     @property
     def safe_height_m(self) -> float:
-        """What `safe_at_m` gives where the ground is not known."""
+        """Give the height below which a path gets a warning, where the ground is not known."""
         return self._floor_below_home_m or self.profile.safe_height_m
 
     @property
     def valley_m(self) -> float:
-        """The height that a simulation gives the ground away from home."""
+        """Give the height of a simulation's ground away from home: 0, or safely under a floor that is below home."""
         return self._floor_below_home_m and self._floor_below_home_m - self.profile.safe_height_m
 
     @property
@@ -318,7 +330,7 @@ class LocalMission:
 
 @lru_cache(_MISSIONS_KEPT)
 def _highest_asked_m(key: ByIdentity) -> float | None:
-    """How high above the ground the highest point of some shapes is, if any of them follows the terrain."""
+    """Give the shapes' greatest height above the ground, or None if none of them follows the terrain."""
     shapes, terrain = key.values
     parts = (each.waypoints if isinstance(each, Route) else [each] for each in shapes)
     if not any(each.above_terrain for part in parts for each in part):

@@ -1,4 +1,4 @@
-"""What counts as a number in a mission, whatever its format."""
+"""This module decides what counts as a number in a mission, whatever its format."""
 
 import math
 import re
@@ -14,7 +14,7 @@ def is_number(text: str) -> bool:
 
 
 def to_number(value: object) -> float:
-    """A finite number, or a ValueError whose message completes "the speed ..."."""
+    """Give the value as a finite number, or raise a ValueError whose message completes "the speed ..."."""
     if isinstance(value, str) and DECIMAL_COMMA.fullmatch(value.strip()):
         raise ValueError(f"is {quoted(value)}; write numbers with a decimal point and no comma")
     if not (isinstance(value, float) or (isinstance(value, str) and is_number(value))):

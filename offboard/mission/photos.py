@@ -1,4 +1,4 @@
-"""The photos of a mission, as the flight tells of them and the records keep them."""
+"""This module describes a mission's photos, as the flight reports them and the records keep them."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -8,7 +8,7 @@ from offboard.vectors import Vec
 
 
 class Attitude(NamedTuple):
-    """A camera's, in degrees. With no roll and no pitch it looks straight down.
+    """An Attitude holds a camera's angles in degrees. With no roll and no pitch, it looks straight down.
 
     The angles are those of an aircraft that carries it so, with the top of the picture towards its nose.
     """
@@ -19,40 +19,40 @@ class Attitude(NamedTuple):
 
 
 class Photo(NamedTuple):
-    """One picture on the card. What is not known of it is None."""
+    """A Photo stands for one picture on the camera's card. What is not known of it is None."""
 
-    time_s: float | None = None  # since the start of the run that took it
+    time_s: float | None = None  # It counts from the start of the run that took the photo.
     place: GeoPoint | None = None
-    position: Vec | None = None  # in the mission's frame
+    position: Vec | None = None  # It is in the mission's frame.
     attitude: Attitude | None = None
     confirmed: bool = False  # The vehicle reported it. Otherwise only a gap in its count tells of it.
 
 
 @dataclass(frozen=True)
 class Count:
-    """Ties the list to the autopilot's own count, by which a later run learns what was taken in between."""
+    """A Count ties the list of photos to the autopilot's count, so that a later run learns of those in between."""
 
-    listed: int  # When the list had so many photos,
-    number: int  # the autopilot had taken so many since it started,
-    uptime_s: float  # which was so long ago.
+    listed: int  # The list had this many photos at the time.
+    number: int  # The autopilot had then taken this many since it started.
+    uptime_s: float  # The autopilot had then been running for this long.
     is_sure: bool = True  # No photo before these can be missing from the list.
     is_last: bool = False  # The trigger was off, and the flight was over.
 
 
 class EarlierPhotos(NamedTuple):
-    """What the run that is being resumed has listed."""
+    """EarlierPhotos holds the photos that the run being resumed has listed."""
 
     photos: tuple[Photo, ...] = ()
     last_count: Count | None = None
 
 
 class PhotoKeeper(Protocol):
-    """Keeps the list of a flight's photos. None of its methods waits."""
+    """A PhotoKeeper keeps the list of a flight's photos. None of its methods waits."""
 
     def add(self, photo: Photo) -> None: ...
 
     def note_count(self, count: Count) -> None:
-        """`count.listed` is of this flight's photos alone."""
+        """Record the autopilot's count. `count.listed` counts only this flight's photos."""
 
     def place(self, origin: GeoPoint) -> None:
-        """The mission's frame has become known. The origin's height is that of its zero."""
+        """Record the origin of the mission's frame, once it is known. Its height is that of the frame's zero."""

@@ -1,4 +1,4 @@
-"""The figures that go with each kind of vehicle. What it does in its own way is in `airframes`."""
+"""This module holds the figures for each kind of vehicle. Each kind's behaviour is in `airframes`."""
 
 from dataclasses import dataclass, replace
 from enum import Enum
@@ -8,7 +8,7 @@ Vehicle = Literal["multicopter", "fixed-wing", "vtol"]
 
 
 class Form(Enum):
-    """How a vehicle flies now. A multicopter always hovers, and a fixed-wing is always on the wing."""
+    """A Form is how a vehicle flies now. A multicopter always hovers, and a fixed-wing is always on the wing."""
 
     HOVER = "hovering"
     TO_WING = "going to the wing"
@@ -33,27 +33,29 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Heights are above the ground. It is the same airframe at any scale."""
+    """A Profile holds the defaults and margins for one kind of vehicle, with heights above the ground.
+
+    Profiles with the same name are equal, so the indoor multicopter counts as a multicopter.
+    """
 
     name: Vehicle
-    hovers: (
-        bool  # Its path is flown in a hover: it can stop on it, and hold a ground speed whatever the wind.
-    )
-    speed_mps: float  # this and the limits are assumed where neither the file nor an option says
+    # A vehicle that hovers along its path can stop on it, and hold a ground speed whatever the wind.
+    hovers: bool
+    speed_mps: float  # This and the limits are assumed where neither the file nor an option says.
     limits: Limits
-    least_height_m: float  # a path any lower is refused
-    safe_height_m: float  # a path any lower gets a warning, and a fixed-wing any lower is not turned
-    ground_room_m: (
-        float  # kept over a hill where the way is ours to choose: the safe height, and 20 m for trees
-    )
-    takeoff_heights_m: tuple[float, float]  # chosen within these; the join climbs the rest
+    least_height_m: float  # A path any lower is refused.
+    safe_height_m: float  # A path any lower gets a warning, and a fixed-wing any lower is not turned.
+    # This is kept over a hill where Offboard chooses the way. It is the safe height, and 20 m for trees.
+    ground_room_m: float
+    # A take-off's height is chosen within these, and the join climbs the rest.
+    takeoff_heights_m: tuple[float, float]
     takeoff_overshoot_m: float
-    fence_margin_m: float  # kept from a floor or ceiling, where the height is ours to choose
-    reach_m: float  # a mission that starts further from the vehicle was planned for somewhere else
+    fence_margin_m: float  # This is kept from a floor or ceiling, where Offboard chooses the height.
+    reach_m: float  # A mission that starts further from the vehicle was planned for somewhere else.
     corridor_m: float
-    clearance_m: float  # from obstacles, unless the mission says
-    on_path_m: float  # a report calls an error any larger poor
-    falling_mps: float  # no mode of an autopilot descends this fast
+    clearance_m: float  # This is kept from obstacles, unless the mission says otherwise.
+    on_path_m: float  # A report calls any larger error poor.
+    falling_mps: float  # No mode of an autopilot descends this fast.
     usual_battery_s: float  # A battery commonly lasts this long, with a reserve left.
     least_takeoff_m: float = 0.0  # A take-off that is asked to end any lower is raised.
     hover_drain: float = 1.0  # A hover takes so many times the power of its cruise.

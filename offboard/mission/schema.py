@@ -1,4 +1,4 @@
-"""The native mission format, version 1. Docstrings and descriptions here are what editors show."""
+"""This module declares version 1 of the native format. Editors show its docstrings and descriptions."""
 
 from typing import Annotated, Any, Literal
 
@@ -41,7 +41,7 @@ LAW_PARAMETERS = [name for law in LAW_NAMES for name in law_parameters(law)]
 
 
 class LimitsSection(Section):
-    """What the flight may never ask for more of."""
+    """The flight never asks for more than these limits."""
 
     lateral: Bound | None = Field(default=None, description="m/s², level and square to the velocity")
     vertical: Bound | None = Field(default=None, description="m/s²")
@@ -53,14 +53,14 @@ class LimitsSection(Section):
 
 
 class GainsSection(Section):
-    """Poles at -k1 and -k2, in 1/s."""
+    """The gains put the poles at -k1 and -k2, in 1/s."""
 
     k1: Gain | None = None
     k2: Gain | None = None
 
 
 class GuidanceSection(GainsSection):
-    """The guidance law. k1 and k2 are for both channels, unless a channel has its own."""
+    """This sets the guidance law. k1 and k2 are for both channels, unless a channel has its own."""
 
     law: Annotated[str, WORD] = Field(default="nested-saturation", json_schema_extra={"enum": [*LAW_NAMES]})
     capture: Annotated[Literal["quick", "gentle"], WORD] = "quick"
@@ -85,7 +85,7 @@ class FencePolygonSection(Section):
 
 
 class FenceSection(Section):
-    """Where the vehicle may be."""
+    """The fence says where the vehicle may be."""
 
     ceiling: Height | None = Field(default=None, description="Metres above home")
     floor: Height | None = Field(default=None, description="Metres above home")
@@ -105,7 +105,7 @@ _Pixels = Annotated[list[Annotated[int, Field(ge=16, le=100_000), WHOLE]], Field
 
 
 class CameraSection(Section):
-    """The camera's optics. The sensor's long side lies across a row."""
+    """This describes the camera's optics. The sensor's long side lies across a row."""
 
     sensor_mm: _Sensor = Field(description="Its width and height")
     focal_mm: _Millimetres = Field(description="The lens's true focal length, not its 35 mm equivalent")
@@ -113,7 +113,7 @@ class CameraSection(Section):
 
 
 class ObstacleSection(Section):
-    """A cylinder, by its center and radius, a polygon or a line, by its points, or all that a file holds."""
+    """An obstacle is a cylinder (center and radius), a polygon or a line (points), or all that a file holds."""
 
     name: str | None = Field(default=None, description="For messages")
     center: GroundPoint | None = None
@@ -136,7 +136,7 @@ class ObstacleSection(Section):
 
 
 def _few_enough(given: object) -> object:
-    """Ahead of reading each, so that too many are refused at once."""
+    """Refuse too many obstacles or corners at once, before any time is spent on validating each."""
     if isinstance(given, list):
         outlines = (each.get("points") for each in given if isinstance(each, dict))
         obstacles.limit_obstacles(len(given), sum(len(each) for each in outlines if isinstance(each, list)))
@@ -153,7 +153,7 @@ Clearance = Annotated[float, Field(ge=obstacles.MIN_CLEARANCE_M, le=obstacles.MA
 
 
 class Settings(Section):
-    """A mission without its path."""
+    """Settings are a mission without its path."""
 
     editor_schema: str | None = Field(default=None, alias="$schema", description="For editors")
     version: Annotated[Literal[1], NUMBER] = 1
@@ -192,7 +192,7 @@ class Settings(Section):
 
 
 class MissionFile(Settings):
-    """A mission for Offboard. Lengths are in metres and angles in degrees."""
+    """This is a mission for Offboard. Lengths are in metres and angles in degrees."""
 
     model_config = ConfigDict(title="Offboard mission")
 
@@ -208,5 +208,5 @@ class OneHeading(Section):
 
 
 def json_schema() -> dict[str, Any]:
-    """The native format as a JSON Schema, for editors."""
+    """Give the native format as a JSON Schema, for editors."""
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **MissionFile.model_json_schema()}

@@ -1,4 +1,4 @@
-"""The native format's `do`. Docstrings and descriptions here are what editors show."""
+"""This module declares the native format's `do`. Editors show its docstrings and descriptions."""
 
 from typing import Annotated, Literal
 
@@ -47,7 +47,7 @@ class GripperAction(Section):
 
 
 class CommandAction(Section):
-    """Any other camera, gimbal or payload command."""
+    """Send any other camera, gimbal or payload command."""
 
     command: Annotated[str | int, BeforeValidator(_name_or_number)] = Field(
         description="A MAV_CMD's name or number"

@@ -1,4 +1,4 @@
-"""The native format's paths. Docstrings and descriptions here are what editors show."""
+"""This module declares the native format's paths. Editors show its docstrings and descriptions."""
 
 from typing import Annotated, Literal
 
@@ -57,11 +57,11 @@ class Stop(Section):
 
 
 class LocalWaypoint(Stop, LocalPoint):
-    """Metres from the origin, and above home."""
+    """This waypoint is in metres from the origin, and above home."""
 
 
 class GlobalWaypoint(Stop, GlobalPoint):
-    """Degrees, WGS84, and metres above home."""
+    """This waypoint is in WGS84 degrees, and metres above home."""
 
 
 RoutePoint = Annotated[
@@ -77,7 +77,7 @@ class PathSection(Section):
 
 
 class LinePath(PathSection):
-    """A straight line."""
+    """Fly a straight line."""
 
     type: Literal["line"]
     start: Point = Field(alias="from")
@@ -85,7 +85,7 @@ class LinePath(PathSection):
 
 
 class CirclePath(PathSection):
-    """A circle, level unless it is given a roll or a pitch."""
+    """Fly a circle, which is level unless it is given a roll or a pitch."""
 
     type: Literal["circle"]
     center: Point
@@ -97,7 +97,7 @@ class CirclePath(PathSection):
 
 
 class SinusoidPath(PathSection):
-    """A weave about a line. The first swing is to the left."""
+    """Weave about a line. The first swing is to the left."""
 
     type: Literal["sinusoid"]
     start: Point = Field(alias="from")
@@ -107,7 +107,7 @@ class SinusoidPath(PathSection):
 
 
 class HelixPath(PathSection):
-    """A climbing or descending circle that starts at the height of its center."""
+    """Fly a climbing or descending circle that starts at the height of its center."""
 
     type: Literal["helix"]
     center: Point
@@ -118,7 +118,7 @@ class HelixPath(PathSection):
 
 
 class FigureEightPath(PathSection):
-    """A level figure of eight."""
+    """Fly a level figure of eight."""
 
     type: Literal["figure-eight"]
     center: Point
@@ -128,7 +128,7 @@ class FigureEightPath(PathSection):
 
 
 class SplinePath(PathSection):
-    """A smooth curve through every point."""
+    """Fly a smooth curve through every point."""
 
     type: Literal["spline"]
     points: list[Point] = Field(min_length=2, max_length=bounds.MAX_POINTS)
@@ -145,7 +145,7 @@ class SplinePath(PathSection):
 
 
 class RoutePath(PathSection):
-    """Straight legs with rounded corners."""
+    """Fly straight legs with rounded corners."""
 
     type: Literal["route"]
     points: list[RoutePoint] = Field(min_length=2, max_length=bounds.MAX_POINTS)
@@ -155,14 +155,14 @@ class RoutePath(PathSection):
 
 
 class OverlapSection(Section):
-    """The share of each photo that its neighbour shows too, such as 0.75."""
+    """An overlap is the share of each photo that its neighbour shows too, such as 0.75."""
 
     forward: _Share = Field(default=Overlap.forward, description="Along a row")
     side: _Share = Field(default=Overlap.side, description="Between rows")
 
 
 class AreaPath(PathSection):
-    """A polygon, covered in rows."""
+    """Cover a polygon in rows."""
 
     type: Literal["area"]
     points: Annotated[list[GroundPoint], Field(min_length=3, max_length=bounds.MAX_POINTS)] | None = None
@@ -209,7 +209,7 @@ _HomeAltitude = Annotated[
 
 
 class FilePath(PathSection):
-    """Any other file that can be flown. The optional keys are the options that it would be given on its own."""
+    """Fly the path of any other file. The optional keys are the options that it would be given on its own."""
 
     type: Literal["file"]
     name: FileName

@@ -1,4 +1,7 @@
-"""The native format's numbers, points and headings. Docstrings and descriptions here are what editors show."""
+"""This module declares the native format's numbers, points and headings.
+
+Editors show its docstrings and descriptions.
+"""
 
 from typing import Annotated, Literal
 
@@ -67,7 +70,7 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, given: object) -> object:
-        """Ahead of pydantic's own check, which would first report the misspelt key as missing."""
+        """Refuse an unknown key before pydantic's own check, which would first report a misspelt key as missing."""
         if isinstance(given, dict):
             keys = [field.alias or name for name, field in cls.model_fields.items()]
             for key in given:
@@ -78,27 +81,27 @@ class Section(BaseModel):
 
 
 class LocalGround(Section):
-    """Metres from the origin."""
+    """This place is in metres from the origin."""
 
     east: Offset
     north: Offset
 
 
 class GeoGround(Section):
-    """Degrees, WGS84."""
+    """This place is in WGS84 degrees."""
 
     lat: Latitude
     lon: Longitude
 
 
 class LocalPoint(LocalGround):
-    """Metres from the origin, and above home."""
+    """This point is in metres from the origin, and above home."""
 
     up: Height
 
 
 class GlobalPoint(GeoGround):
-    """Degrees, WGS84, and metres above home."""
+    """This point is in WGS84 degrees, and metres above home."""
 
     alt: Height
 

@@ -1,4 +1,4 @@
-"""Changes every speed that a mission asks for."""
+"""This module lists and changes the speeds that a mission asks for."""
 
 from collections.abc import Callable
 from dataclasses import replace

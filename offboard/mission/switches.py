@@ -1,4 +1,4 @@
-"""Payload commands that start something which goes on until it is stopped."""
+"""This module knows the payload commands that start something which goes on until it is stopped."""
 
 import math
 from enum import IntEnum
@@ -25,7 +25,7 @@ class Command(IntEnum):
 
 
 class Switch(NamedTuple):
-    """Something that goes on until it is stopped, named by the command that stops it."""
+    """A Switch is something that runs until it is stopped, such as a video, with the command that stops it."""
 
     name: str
     stop: Action
@@ -33,7 +33,7 @@ class Switch(NamedTuple):
 
 
 def switch_of(action: Action) -> tuple[Switch | None, bool]:
-    """The switch that a command concerns, and whether the command turns it on."""
+    """Give the switch that a command works, if any, and whether the command turns it on."""
 
     def switch(name: str, command: Command, *parameters: float, needs_path: bool = True) -> Switch:
         return Switch(name, Action(command.value, (*parameters, *[0.0] * 7)[:7], command.name), needs_path)
