@@ -74,8 +74,7 @@ def starts_distance_trigger(action: Action) -> bool:
 
 
 def triggers_by_distance(mission: LocalMission) -> bool:
-    figures = (shape for shape in mission.shapes if not isinstance(shape, Route))
-    return any(each.photo_every_m for each in figures) or any(
+    return any(shape.photo_every_m for shape in mission.shapes) or any(
         map(starts_distance_trigger, _actions_of(mission))
     )
 

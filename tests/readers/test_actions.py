@@ -5,6 +5,7 @@ import math
 import pytest
 
 import offboard
+from offboard.mission.switches import takes_photos, triggers_by_distance
 
 ROUTE = """\
 path:
@@ -84,3 +85,10 @@ def test_a_multicopter_stops_while_its_gimbal_turns_for_a_photo(tmp_path, vehicl
 def test_where_it_lands_a_load_is_let_go_on_the_ground(tmp_path):
     (point,) = points_of(tmp_path, "land: 5\n      do: {gripper: open}")
     assert (point.actions, [each.command for each in point.touchdown.actions]) == ((), [211])
+
+
+@pytest.mark.parametrize("keys", [{}, {"photo_every": 10}])
+def test_a_route_with_photo_every_is_known_to_need_the_distance_trigger(keys):
+    route = {"type": "route", "points": [[0, 0, 30], [0, 200, 30]], **keys}
+    mission = offboard.load_mission({"path": route}).place()
+    assert triggers_by_distance(mission) == takes_photos(mission) == bool(keys)
