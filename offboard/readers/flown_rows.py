@@ -73,10 +73,12 @@ def _as_flown(mission: LocalMission, route: Route, stored: _Shape) -> Shape:
         return Waypoint(
             (*point.position[:2], up_m),
             first.place,
+            first.speed_mps,
             actions=tuple(
                 Action(each.command, actions.padded(*each.parameters), each.name, optional=each.optional)
                 for each in own
             ),
+            heading=first.heading,
             tolerance_m=point.tolerance_m,
             above_terrain=first.above_terrain,
             on_row=point.on_row,

@@ -60,7 +60,7 @@ class _ItemInterpreter:
         self._speeds = Speeds(plan, self._profile, self._route)
         self._stops = self._route.stops
         self._order = list(items.in_running_order(plan, overrides.laps))
-        self._turn = 0  # This is the index in `_order` of the item that is running.
+        self._step = 0  # This is the index in `_order` of the item that is running.
         self._condition: Item | None = None  # It holds back the commands up to the next waypoint.
         self._landed: Stop | None = None  # It is set between a landing and the next take-off.
         self._finish: Finish | None = None
@@ -144,7 +144,7 @@ class _ItemInterpreter:
         storing = self._overrides.store_landing and self._lands_on_a_runway
         sequences = item_landing.find_sequences(all_items, order, self._positions) if storing else []
         reached = set()
-        for self._turn, index in enumerate(order):
+        for self._step, index in enumerate(order):
             if any(index in sequence for sequence in sequences):
                 break
             reached.add(index)
@@ -351,7 +351,7 @@ class _ItemInterpreter:
             self._note(item.place, "no waypoint comes before this landing: one is put halfway to it")
 
     def _coming(self) -> Iterable[Item]:
-        return (self._plan.items[self._order[turn]] for turn in range(self._turn + 1, len(self._order)))
+        return (self._plan.items[self._order[step]] for step in range(self._step + 1, len(self._order)))
 
     def _end_approach(self, landing: Item) -> None:
         self._finish = "return"

@@ -49,11 +49,16 @@ class _Survey:
     """A _Survey lays out one area, in a frame turned about its first corner so that the rows run east and west."""
 
     def __init__(self, mission: LocalMission, route: Route, area: Area, warnings: list[str]) -> None:
-        self._mission, self._place, self._model = mission, route.place, route.waypoints[0]
+        # An area from an imported file may have a speed and a heading of its own, which its points carry.
+        first = route.waypoints[0]
+        mission = replace(
+            mission, speed_mps=first.speed_mps or mission.speed_mps, heading=first.heading or mission.heading
+        )
+        self._mission, self._place, self._first = mission, route.place, first
         self._warnings = warnings
         polygon, self._pivot = polygon_of(area.rings, route.place), area.rings[0][0]
         self._angle_rad = along_the_length(polygon) if area.angle_rad is None else area.angle_rad
-        self._height_m = self._model.position[2] - self._ground_m(self._model.position[:2])
+        self._height_m = first.position[2] - self._ground_m(first.position[:2])
         self._pattern = pattern_of(mission, area, self._height_m, route.place, warnings)
 
         turned = partial(affinity.rotate, angle=-self._angle_rad, origin=self._pivot, use_radians=True)
@@ -187,12 +192,15 @@ class _Survey:
         point = pivot + (complex(*corner) - pivot) * turn
         east, north = round(point.real, 9), round(point.imag, 9)
         position = east, north, self._height_at((east, north))
-        return Waypoint(position, self._model.place, above_terrain=self._model.above_terrain)
+        first = self._first
+        return Waypoint(
+            position, first.place, first.speed_mps, heading=first.heading, above_terrain=first.above_terrain
+        )
 
     def _ground_m(self, corner: Corner) -> float:
         """Give the height that the area's own counts from at this place: the ground's, or home's."""
         mission = self._mission
-        return mission.ground_at_m((*corner, 0.0)) if self._model.above_terrain and mission.terrain else 0.0
+        return mission.ground_at_m((*corner, 0.0)) if self._first.above_terrain and mission.terrain else 0.0
 
     def _height_at(self, corner: Corner) -> float:
         return self._ground_m(corner) + self._height_m

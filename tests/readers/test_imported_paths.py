@@ -8,6 +8,7 @@ import pytest
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
 from offboard.mission.model import FixedHeading
+from offboard.readers.flown_rows import FlownRows
 from offboard.readers.load import load_mission
 from tests.readers.folders import LINE, ORIGIN, box, collection, feature, kml, lon_lat, placemark
 from tests.readers.helpers import (
@@ -238,3 +239,17 @@ def test_one_of_several_boundaries_must_be_chosen(folder):
         )
     assert len(folder.place(path=area | {"line": "all"}).shapes) == 2
     assert "no polygon" in folder.refusal(path=area | {"file": folder.write("none.kml", kml())})
+
+
+def test_an_imported_area_is_laid_out_and_flown_at_its_own_speed_and_heading(folder):
+    area = {"type": "area", "up": 30, "spacing": 20, "photo_every": 10, "points": [[0, 0], [90, 0], [90, 60]]}
+    own = {"speed": 3, "heading": 90, "path": area}
+    mission = folder.place(speed=10, path=[folder.flown("field.json", own), LINE])
+    rows = mission.shapes[0].waypoints
+    assert {(each.speed_mps, each.heading) for each in rows} == {(3, FixedHeading(0.0))}
+    # The lead-ins are as long as the area's own speed needs.
+    assert [each.position for each in rows] == [each.position for each in waypoints(folder.place(**own))]
+    # A resumed flight takes its rows from the earlier one.
+    stored = FlownRows(shapes=[{"waypoints": [{"position": each.position} for each in rows[:2]]}])
+    resumed = stored.put_into(mission).shapes[0].waypoints
+    assert [(each.speed_mps, each.heading) for each in resumed] == [(3, FixedHeading(0.0))] * 2
