@@ -7,13 +7,18 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 T = TypeVar("T")
 
 # Linux's monotonic clock stops while the computer sleeps, and a flight would wake up none the wiser.
 # Windows names no clocks.
 _COUNTS_SLEEP = getattr(time, "CLOCK_BOOTTIME", getattr(time, "CLOCK_MONOTONIC", None))
+
+
+# These are a deadline, a place in the queue, the future that a task awaits, and a callback. A sleep has only the
+# future, `call_at` has only the callback, and a tick has both.
+_Sleeper: TypeAlias = tuple[float, int, "asyncio.Future[None] | None", Callable[[], None] | None]
 
 
 class Clock(ABC):
@@ -154,7 +159,7 @@ class SteppedClock(Clock):
         self.compute_s = compute_s
         self._in_memory = in_memory
         self._now_s = 0.0
-        self._sleepers: list[tuple[float, int, asyncio.Future[None] | Callable[[], None]]] = []
+        self._sleepers: list[_Sleeper] = []
         self._order = itertools.count()
         self._computations = 0
 
@@ -163,12 +168,32 @@ class SteppedClock(Clock):
 
     async def sleep_until(self, deadline_s: float) -> None:
         woken = asyncio.get_running_loop().create_future()
-        heapq.heappush(self._sleepers, (deadline_s, next(self._order), woken))
+        heapq.heappush(self._sleepers, (deadline_s, next(self._order), woken, None))
         await woken
 
     def call_at(self, deadline_s: float, callback: Callable[[], None]) -> None:
-        """Call back at the deadline, after the tasks that are awake. It costs far less than a task that sleeps."""
-        heapq.heappush(self._sleepers, (deadline_s, next(self._order), callback))
+        """Call back at the deadline, for far less than a task that sleeps. Tasks that are awake go first."""
+        heapq.heappush(self._sleepers, (deadline_s, next(self._order), None, callback))
+
+    async def repeat(self, tick: Callable[[float], float | None], deadline_s: float | None) -> None:
+        """Have the driver itself call `tick`, in the order in which a task that slept would have run."""
+        ended: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+
+        def on_deadline() -> None:
+            nonlocal deadline_s
+            if deadline_s is None or ended.done():  # It has been cancelled.
+                return
+            try:
+                if (deadline_s := tick(deadline_s)) is None:
+                    ended.set_result(None)
+                else:
+                    heapq.heappush(self._sleepers, (deadline_s, next(self._order), ended, on_deadline))
+            except Exception as error:
+                ended.set_exception(error)
+
+        if deadline_s is not None:
+            heapq.heappush(self._sleepers, (deadline_s, next(self._order), ended, on_deadline))
+            await ended
 
     async def compute(self, work: Callable[[], T]) -> T:
         """Do the work at the present moment, and give its result or its error `compute_s` later."""
@@ -216,7 +241,7 @@ class SteppedClock(Clock):
                     idle_turns = 0 if ready else idle_turns + 1
                     if idle_turns == enough_idle_turns:
                         break
-            while sleepers and not callable(first := sleepers[0][2]) and first.done():
+            while sleepers and (first := sleepers[0][2]) is not None and first.done():
                 heapq.heappop(sleepers)
             if self._computations or not sleepers:
                 await asyncio.sleep(0.001)
@@ -227,17 +252,23 @@ class SteppedClock(Clock):
                     if (ahead_s := due_wall_s - time.monotonic()) > 0.002:
                         await asyncio.sleep(ahead_s)
                 self._now_s += step_s
-            self._wake(loop)
+            self._wake(loop, ready)
 
-    def _wake(self, loop: asyncio.AbstractEventLoop) -> None:
+    def _wake(self, loop: asyncio.AbstractEventLoop, ready: object) -> None:
         """Wake all that is due. Whatever that adds for the present moment waits for the next step."""
-        sleepers, until_s, callbacks = self._sleepers, self._now_s + 1e-9, []
+        sleepers, until_s, callbacks, ticks = self._sleepers, self._now_s + 1e-9, [], []
         while sleepers and sleepers[0][0] <= until_s:
-            if callable(woken := heapq.heappop(sleepers)[2]):
-                callbacks.append(woken)
-            elif not woken.done():
-                woken.set_result(None)
-        for callback in callbacks:
+            _, _, future, callback = heapq.heappop(sleepers)
+            if callback is None:
+                if future is not None and not future.done():
+                    future.set_result(None)
+            elif future is None:
+                callbacks.append(callback)
+            elif ready:  # A tick overtakes no task that was woken before it.
+                loop.call_soon(callback)
+            else:
+                ticks.append(callback)
+        for callback in callbacks + ticks:
             try:
                 callback()
             except Exception as error:

@@ -1,10 +1,11 @@
 import asyncio
+import contextlib
 import threading
 import time
 
 import pytest
 
-from offboard.clock import SteppedClock, WallClock
+from offboard.clock import Clock, SteppedClock, WallClock
 
 
 async def test_simulated_time_stands_still_for_slow_work_while_the_event_loop_runs():
@@ -92,12 +93,41 @@ async def test_a_tick_waits_for_a_simulator_that_has_slowed_down():
     assert early_s[0] < 0.0011
 
 
-async def test_a_fault_in_a_tick_is_raised_and_a_cancelled_one_never_runs():
-    clock, ticks = WallClock(), []
-    with pytest.raises(ZeroDivisionError):
-        await clock.repeat(lambda _: 1 / 0, clock.now())
-    ticking = asyncio.create_task(clock.repeat(ticks.append, clock.now()))
-    await asyncio.sleep(0)
-    ticking.cancel()
-    await asyncio.sleep(0.01)
+@pytest.mark.parametrize("is_stepped", [False, True])
+async def test_a_fault_in_a_tick_is_raised_and_a_cancelled_one_never_runs(is_stepped):
+    ticks = []
+    async with SteppedClock() if is_stepped else contextlib.nullcontext(WallClock()) as clock:
+        with pytest.raises(ZeroDivisionError):
+            await clock.repeat(lambda _: 1 / 0, clock.now())
+        ticking = asyncio.create_task(clock.repeat(ticks.append, clock.now()))
+        await asyncio.sleep(0)
+        ticking.cancel()
+        await clock.sleep(0.01)
     assert ticks == []
+
+
+@pytest.mark.parametrize("in_memory", [False, True])
+async def test_simulated_ticks_keep_the_order_of_tasks_that_sleep(in_memory):
+    async def order_with(repeat):
+        async with SteppedClock(in_memory=in_memory) as clock:
+            order = []
+
+            def ticking(name, period_s):
+                def tick(deadline_s):
+                    order.append((name, clock.now()))
+                    return deadline_s + period_s if deadline_s < 4 else None
+
+                return repeat(clock, tick, period_s)
+
+            async def poll():
+                for _ in range(3):
+                    await clock.sleep(1.0)
+                    order.append(("poll", clock.now()))
+
+            for time_s in 1.0, 1.5, 4.0:
+                clock.call_at(time_s, lambda: order.append(("callback", clock.now())))
+            await asyncio.gather(ticking("fast", 0.5), poll(), ticking("slow", 2.0))
+            return order
+
+    assert len(direct := await order_with(SteppedClock.repeat)) == 16
+    assert direct == await order_with(Clock.repeat)
