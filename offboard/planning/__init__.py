@@ -1,1 +1,1 @@
-"""From a mission, a vehicle's limits and its motion to a checked plan. No I/O."""
+"""This package turns a mission, a vehicle's limits and its motion into a checked plan, with no I/O."""

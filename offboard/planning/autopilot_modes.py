@@ -1,6 +1,7 @@
-"""Where the autopilot's own take-off, hold, return and landing take a vehicle. They know nothing of our plan.
+"""This module predicts where the autopilot's own take-off, hold, return and landing take a vehicle.
 
-Each airframe has one model of them. It is an estimate from the autopilot's parameters, and errs on the wide side.
+Those modes know nothing of our plan. Each airframe has one model of them, which is an estimate from the
+autopilot's parameters, and errs on the wide side.
 """
 
 import math
@@ -26,35 +27,35 @@ from offboard.world.terrain import Terrain
 from offboard.world.tracks import Threats, TimedTrack
 from offboard.world.world import World
 
-# It gives the ground speed on a course, east + north·j, of a vehicle that is asked for this speed.
+# This function gives the ground speed of a vehicle that is asked for a speed on a course (east + north·j).
 MadeGood = Callable[[complex, float], float]
 
 BARRIER = "an obstacle or a keep-out zone"
 OUTLINE = "the fence"
 GROUND = "the ground"
 SLOW_SHARE = 0.7  # Its timing is rough, so a return is predicted at this share of its speed too.
-_MARGIN_SHARE = 0.3  # of the corridor: an autopilot keeps to its line only so well
+_MARGIN_SHARE = 0.3  # The margin is this share of the corridor, since an autopilot strays from its line.
 _LEAST_HEADWAY_MPS = 0.5
 _CHOOSES_WITHIN_S = 1.5  # This covers the link's delay, and a request that must be repeated.
 _CHOOSES_WITHIN_M = 2.0
 _SIDES = ((1.0, 0.0, 0.0), (-1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, -1.0, 0.0))
 _SPOOLING_S = 10.0
 _SLOW_CLIMB_MPS = 1.0
-_RINGS = (0.4, 0.8, 1.2, 1.7, 2.4, 3.5, 5.0, 8.0)  # of a hold's reach
+_RINGS = (0.4, 0.8, 1.2, 1.7, 2.4, 3.5, 5.0, 8.0)  # The rings' radii are these multiples of a hold's reach.
 _BEARINGS = 16
-_STEPS = 8  # of each leg of a track, since a step counts at every height that it spans
+_STEPS = 8  # Each leg of a track is cut into steps, since a step counts at every height that it spans.
 _SAMPLE_M = 2.0
 _MOST_SAMPLES = 400
 
 
 class Mode(Enum):
-    OFFBOARD = "offboard"  # Guided, on ArduPilot
+    OFFBOARD = "offboard"  # ArduPilot calls it Guided.
     TAKEOFF = "take-off"
     HOLD = "hold"
     RETURN = "return"
     LAND = "land"
-    MISSION = "mission"  # one that is stored on the vehicle
-    OTHER = "other"  # a pilot's mode, or one we do not know
+    MISSION = "mission"  # The autopilot flies a mission that is stored on the vehicle.
+    OTHER = "other"  # This is a pilot's mode, or one that we do not know.
 
 
 FINISH_MODES = {"return": Mode.RETURN, "land": Mode.LAND, "hold": Mode.HOLD}
@@ -62,31 +63,44 @@ FINISH_MODES = {"return": Mode.RETURN, "land": Mode.LAND, "hold": Mode.HOLD}
 
 @dataclass(frozen=True)
 class Transitions:
-    """How a VTOL's autopilot goes to the wing and back. The defaults stand for one that is not known yet."""
+    """These settings say how a VTOL's autopilot goes to the wing and back.
+
+    The defaults stand for a vehicle that is not known yet.
+    """
 
     forward_s: float = 10.0  # It usually takes no longer from a hover to the wing.
     airspeed_mps: float | None = None  # It is this fast by then. None is its cruise.
-    braking_mps2: float = 2.0  # on the way back to a hover
+    braking_mps2: float = 2.0  # It slows at this rate on the way back to a hover.
     braking_lag_s: float = 2.0  # It flies on for this long before it slows.
-    is_steered_in_hover: bool = False  # Offboard can fly it there.
+    is_steered_in_hover: bool = False  # Offboard can steer the vehicle in a hover.
     hovers_home_within_m: float = math.inf  # From further away, a return from a hover goes to the wing.
-    # A return that does not circle down is at its last height so near its destination, and sinks so steeply to that.
+    # A return that does not circle down is at its final height this near its destination, and sinks to that
+    # height at this gradient.
     low_within_m: float = 120.0
     sink_gradient: float = 0.12
 
 
 @dataclass(frozen=True)
 class ModeSettings:
-    """The autopilot's parameters that decide this. The defaults stand for one that is not known yet."""
+    """These are the autopilot's parameters that decide where its own modes fly.
 
-    takeoff_height: tuple[float, str] | None = None  # climbed to whatever we ask, and its parameter
-    takeoff_climb_mps: tuple[float, float] = (2.5, 10.0)  # a fixed-wing's, slowest and fastest
-    takeoff_circle_m: float = math.inf  # it may end its climb in a loiter round a point this far ahead
+    The defaults stand for a vehicle that is not known yet.
+    """
+
+    # The take-off climbs to this height whatever we ask. The string names the parameter that sets it.
+    takeoff_height: tuple[float, str] | None = None
+    # These are a fixed-wing's slowest and fastest climb.
+    takeoff_climb_mps: tuple[float, float] = (
+        2.5,
+        10.0,
+    )
+    takeoff_circle_m: float = math.inf  # The climb may end in a loiter round a point this far ahead.
     loiters_clockwise: bool = True
-    cruise_mps: float | None = None  # its speed, for a fixed-wing through the air; None is the mission's
+    # For a fixed-wing this is an airspeed. None stands for the mission's speed.
+    cruise_mps: float | None = None
     descent_mps: float = 1.5
     loiter_radius_m: float = 80.0
-    return_height_m: float = 0.0  # it climbs to at least this
+    return_height_m: float = 0.0  # A return climbs to at least this height.
     return_rule: ReturnRule | None = None  # Without one, the return is taken to go home.
     # A VTOL's other settings are those on the wing.
     transitions: Transitions = Transitions()
@@ -95,7 +109,7 @@ class ModeSettings:
 
 @dataclass(frozen=True)
 class _Bound:
-    """The rule of a return that has chosen."""
+    """This return rule always gives the one destination that has been chosen."""
 
     destination: Destination
 
@@ -109,7 +123,7 @@ class AutopilotModes(ABC):
     mission: LocalMission  # It gives the autopilot's present home, and the fence that is asked about.
 
     usual_return_height_m: ClassVar[float]  # This is the higher of the two autopilots' defaults.
-    least_return_height_m: ClassVar[float]  # This is the lower.
+    least_return_height_m: ClassVar[float]  # This is the lower of those defaults.
 
     @property
     def cruise_mps(self) -> float:
@@ -117,7 +131,10 @@ class AutopilotModes(ABC):
 
     @property
     def return_height_m(self) -> float:
-        """Over terrain the climb decides, so a vehicle that is not known yet is taken to have a default."""
+        """Give the height to which a return climbs.
+
+        Over terrain that height decides the result, so an unknown vehicle is taken to have the lower default.
+        """
         is_unknown = self.settings == ModeSettings() and self.mission.terrain and not self.mission.indoors
         return self.least_return_height_m if is_unknown else self.settings.return_height_m
 
@@ -129,50 +146,53 @@ class AutopilotModes(ABC):
 
     @abstractmethod
     def predict(self, mode: Mode, position: Vec, velocity: Vec) -> list[TimedTrack]:
-        """The ways in which a hold, a return or a landing from here may be flown."""
+        """Give the tracks along which a hold, a return or a landing from here may be flown."""
 
     @abstractmethod
     def predict_takeoff(self, position: Vec, velocity: Vec, top_m: float) -> list[TimedTrack]:
-        """The same for a take-off that is under way."""
+        """Give the tracks along which a take-off that is under way may go on."""
 
     @abstractmethod
     def clearance_m(self, mode: Mode, position: Vec, velocity: Vec) -> float:
-        """How far inside the fence and above the ground this mode keeps. It is negative where it crosses."""
+        """Give how far inside the fence and above the ground this mode keeps, which is negative if it crosses."""
 
     @abstractmethod
     def obstruction(self, mode: Mode, position: Vec, velocity: Vec) -> str | None:
-        """What this mode may come too near: GROUND, BARRIER or OUTLINE."""
+        """Name what this mode may come too near, if anything: GROUND, BARRIER or OUTLINE."""
 
     @abstractmethod
     def would_breach(self, mode: Mode, position: Vec, velocity: Vec) -> bool:
-        """Far worse than an obstruction: even flown exactly, a return meets what a flight is ended for."""
+        """Tell whether this mode, even if flown exactly, meets something that a flight is ended for.
+
+        That is far worse than an obstruction.
+        """
 
     @abstractmethod
     def duration_s(self, mode: Mode, position: Vec, made_good: MadeGood) -> float:
-        """How long this mode takes until the vehicle is down, or could be brought down."""
+        """Give how long this mode takes until the vehicle is down, or could be brought down."""
 
     @abstractmethod
     def stop_line(self, position: Vec, velocity: Vec) -> Floats | None:
-        """Points along the way on which a hold comes to rest, if it does."""
+        """Give points along the way on which a hold comes to rest, or None if the vehicle cannot stop."""
 
     @abstractmethod
     def clear_places(self, position: Vec, velocity: Vec) -> list[Vec]:
-        """Places at this height where the autopilot may be left with the vehicle, the soonest reached first."""
+        """List the places at this height where the autopilot may be left with the vehicle, the soonest first."""
 
     @abstractmethod
     def has_room_at(self, point: Vec) -> bool:
-        """Whether the autopilot may be left with the vehicle there, to land it or to circle."""
+        """Tell whether the autopilot may be left with the vehicle at this point, to land it or to circle."""
 
     @abstractmethod
     def _plain_return(self, position: Vec) -> Destination:
-        """Where a return goes if the vehicle's own rule is not known."""
+        """Give where a return goes if the vehicle's own rule is not known."""
 
     @abstractmethod
     def _passes(self, terrain: Terrain, mode: Mode, position: Vec, velocity: Vec) -> list[Pass]:
-        """Where this mode may take the vehicle, until it lands."""
+        """List the passes over the ground that this mode may fly before it lands."""
 
     def ground_spare_m(self, mode: Mode, position: Vec, velocity: Vec, barely: bool = False) -> float:
-        """How far this mode keeps above the known ground, beyond a margin: with `barely`, only a safe height."""
+        """Give how far this mode keeps above the known ground, less a margin, or with `barely` a safe height."""
         terrain, profile = self.mission.terrain, self.mission.profile
         if terrain is None:
             return math.inf
@@ -184,7 +204,10 @@ class AutopilotModes(ABC):
         return spare_m(passes, margin_m(self.mission), KEPT_SHARE)
 
     def _over_ground(self, what: object, moment: object, passes: Callable[[], list[Pass]]) -> list[Heights]:
-        """One choice of a way down asks about the same moment many times, and may do so on the loop."""
+        """Give the passes' heights above the ground, and keep them for the next call about the same moment.
+
+        One choice of a way down asks about the same moment many times, and may do so on the loop.
+        """
         assert self.mission.terrain
         last, heights = self._looked_up.get(what, (None, []))
         if last != moment:
@@ -208,7 +231,10 @@ class AutopilotModes(ABC):
         return Destination(HERE, position, position[2], lands=mode is Mode.LAND)
 
     def possible_returns(self: "Model", position: Vec, velocity: Vec) -> "list[Model]":
-        """The model for each place that a return may choose. It does so a moment later, by its own estimate."""
+        """Give a model for each destination that a return may choose.
+
+        The autopilot chooses a moment later, and by its own estimate of the position.
+        """
         if not (rule := self.settings.return_rule):
             return [self]
         ahead = add_scaled(position, (*velocity[:2], 0.0), _CHOOSES_WITHIN_S)
@@ -224,12 +250,15 @@ class AutopilotModes(ABC):
         ]
 
     def _outlines_round(self, position: Vec) -> Fence:
-        """The areas that it must stay inside. Once it is outside one, any way home is an improvement."""
+        """Give a fence of the stay-inside areas that hold this position.
+
+        The others are left out, because any way home is an improvement on being outside one.
+        """
         inside = (Fence(areas=(area,)) for area in self.mission.fence.areas if area.stay_inside)
         return Fence(areas=tuple(each.areas[0] for each in inside if not breach(each, position)))
 
     def breaches(self, line: Sequence[Vec]) -> bool:
-        """Whether a line leaves the fence, enters a zone, or loses the guarded share of a clearance."""
+        """Tell whether a line leaves the fence, enters a zone, or loses the guarded share of a clearance."""
         fence, points = barriers(self.mission.fence), np.array(line)
         if any(area_breaches(Fence(areas=fence.areas + self._outlines_round(line[0]).areas), points)):
             return True
@@ -243,7 +272,7 @@ class AutopilotModes(ABC):
         return _MARGIN_SHARE * self.mission.profile.corridor_m
 
     def _passes_near(self, line: Sequence[Vec], spread_m: float = 0.0) -> bool:
-        """Whether a level line, flown this far to either side, passes a zone or a clearance too narrowly."""
+        """Tell whether a level line, flown up to `spread_m` aside, passes a zone or an obstacle too narrowly."""
         fence, margin_m = barriers(self.mission.fence), spread_m + self._margin_m
         points, zones = np.array(line), Fence(areas=fence.areas)
         if fence.obstacles:
@@ -256,7 +285,7 @@ class AutopilotModes(ABC):
         return grazes(zones, line, margin_m)
 
     def _places_round(self, position: Vec, velocity: Vec, reach_m: float, turn_m: float) -> Floats:
-        """Rings of points round the vehicle, by their distance and by `turn_m` for each radian off its course."""
+        """Give rings of points round the vehicle, sorted by distance plus `turn_m` for each radian off course."""
         ahead = np.exp(
             1j * (math.atan2(velocity[1], velocity[0]) + np.arange(_BEARINGS) * math.tau / _BEARINGS)
         )
@@ -268,7 +297,7 @@ class AutopilotModes(ABC):
 
     @property
     def _spare_m(self) -> float:
-        """What makes up the whole clearance, of which the fence counts only the guarded share."""
+        """Give the rest of an obstacle's clearance, of which the fence counts only the guarded share."""
         return (1 - GUARDED_SHARE) * self.mission.clearance_m if self.mission.fence.obstacles else 0.0
 
 
@@ -276,16 +305,16 @@ Model = TypeVar("Model", bound=AutopilotModes, covariant=True)
 
 
 def in_the_way_up(world: World, ground: Vec, top_m: float) -> Obstacle | None:
-    """What would come within its clearance of a take-off that began now, which gives way to nothing."""
+    """Find an obstacle that would come too near a take-off that began now, since that gives way to nothing."""
     lasts_s = _SPOOLING_S + max(top_m - ground[2], 0.0) / _SLOW_CLIMB_MPS
-    # It may be at any height.
+    # The vehicle may be at any height of the column at any time.
     column = TimedTrack(np.array([0.0, lasts_s]), np.array([ground, (*ground[:2], top_m)]))
     miss = Threats(Obstacles(), world.movers, _SLOW_CLIMB_MPS).closest(column, for_good=True)
     return miss.obstacle if miss.share < 1.0 else None
 
 
 def grazes(fence: Fence, line: Sequence[Vec], margin_m: float) -> bool:
-    """Whether a line crosses one of these areas, or its last part comes within the margin of one."""
+    """Tell whether a line crosses one of the fence's areas, or its last leg comes within the margin of one."""
     return fence.has_walls and (
         any(area_breaches(fence, np.array(line)))
         or float(clearances_m(fence, straight(*line[-2:])).min()) < margin_m
@@ -293,7 +322,7 @@ def grazes(fence: Fence, line: Sequence[Vec], margin_m: float) -> bool:
 
 
 def level_s(points: Sequence[Vec], speed_mps: float, made_good: MadeGood) -> float:
-    """How long a line takes, seen from above, in the wind."""
+    """Give how long a line takes to fly in the wind, without regard to its heights."""
     steps = (complex(*end[:2]) - complex(*start[:2]) for start, end in pairwise(points))
     return sum(
         abs(step) / max(made_good(step / abs(step), speed_mps), _LEAST_HEADWAY_MPS) for step in steps if step
@@ -301,12 +330,12 @@ def level_s(points: Sequence[Vec], speed_mps: float, made_good: MadeGood) -> flo
 
 
 def straight(start: Vec | Floats, end: Vec | Floats) -> Floats:
-    """Points along a line, close enough not to step over a keep-out zone."""
+    """Give points along a line, close enough together not to step over a keep-out zone."""
     return np.linspace(start, end, min(2 + math.ceil(math.dist(start, end) / _SAMPLE_M), _MOST_SAMPLES))
 
 
 def track_along(start: Vec, legs: Sequence[tuple[Vec, float]]) -> TimedTrack:
-    """Straight legs, each given by its end and its speed."""
+    """Make a timed track of straight legs, each given by its end and its speed."""
     points, steps_s = [np.array([start])], []
     for end, speed_mps in legs:
         points.append(np.linspace(start, end, _STEPS + 1)[1:])

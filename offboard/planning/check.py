@@ -1,4 +1,4 @@
-"""Whether a plan can be flown within its limits, and what flying it takes."""
+"""This module checks whether a plan can be flown within its limits, and works out what flying it takes."""
 
 import dataclasses
 import math
@@ -41,7 +41,10 @@ from offboard.world.world import World
 
 @dataclass(frozen=True)
 class Verdict:
-    """Unless a comment says otherwise, the figures are of the mission's own path, without take-off, join or return."""
+    """A Verdict holds the faults that the check of a plan found, and the plan's figures.
+
+    Unless a comment says otherwise, a figure is of the mission's own path, without take-off, join or return.
+    """
 
     ok: bool
     errors: tuple[str, ...]
@@ -56,15 +59,15 @@ class Verdict:
     peak_descent_mps: float
     lowest_m: float
     highest_m: float
-    deviation_m: float = 0.0  # the furthest that the flown path lies from the given one
+    deviation_m: float = 0.0  # This is the furthest that the flown path lies from the given one.
     deviation_place: str = ""
     detours: int = 0
     detours_length_m: float = 0.0
-    least_clearance_m: float | None = None  # from any obstacle
+    least_clearance_m: float | None = None  # This is the least distance from any obstacle.
     ending: str = ""  # This says what it does at the end, such as "comes down at home".
     way_home_s: float = 0.0  # This is the longest that it takes to get down, from anywhere on the path.
     flight_s: float = 0.0  # This is from the take-off to the end of the way down.
-    photos: int | None = None  # about so many, where the mission takes any
+    photos: int | None = None  # This is an estimate, where the mission takes any.
     resolution_m: float | None = None  # This is the coarsest, in metres a pixel.
     photo_interval_s: float | None = None  # This is the least time between two.
     height_profile: HeightProfile | None = None  # It is there where the ground is known.
@@ -80,10 +83,10 @@ class Verdict:
 
 
 class Launch(NamedTuple):
-    """What is known of the vehicle that will fly a plan."""
+    """A Launch holds what is known of the vehicle that will fly a plan."""
 
     mode_settings: ModeSettings = ModeSettings()
-    heading_rad: float | None = None  # the way it points, anticlockwise from east
+    heading_rad: float | None = None  # The vehicle points this way, anticlockwise from east.
     in_air: bool = False
     wind: Vec = ZERO  # This is the forecast. Without one, the wind may blow from anywhere.
 
@@ -92,7 +95,7 @@ UNKNOWN_LAUNCH = Launch()
 
 
 class PlanCheck(ABC, Generic[Model]):
-    """The checks of one plan, in order. Each airframe adds those of its speed, its take-off and its ending."""
+    """A PlanCheck runs the checks of one plan in order. Each airframe adds those of speed, take-off and ending."""
 
     def __init__(
         self, plan: Plan, modes: Model, hand_over_type: type[HandOver[Model]], wind_mps: float, launch: Launch
@@ -113,7 +116,7 @@ class PlanCheck(ABC, Generic[Model]):
     @property
     @abstractmethod
     def leaving_mps(self) -> float:
-        """The speed at which it leaves the path for an ending."""
+        """Give the speed at which the vehicle leaves the path for an ending."""
 
     @abstractmethod
     def check_launch(self) -> None:
@@ -131,7 +134,7 @@ class PlanCheck(ABC, Generic[Model]):
         if not self.launch.in_air:
             self.check_takeoff_height()
         check_clearance(faults, mission, own)
-        # Otherwise the path would only repeat them.
+        # Blocked points are reported alone, since the path's faults would only repeat them.
         if blocked := list(blocked_points(envelope, self.launch.in_air)):
             faults.errors += blocked
         else:
@@ -140,7 +143,7 @@ class PlanCheck(ABC, Generic[Model]):
             check_room(faults, mission, own)
             check_obstacles(faults, plan)
         flight = plan.legs_from(*self.joins_from())
-        if not faults.errors:  # else the join only repeats the path's faults
+        if not faults.errors:  # Otherwise the join only repeats the path's faults.
             check_flight(faults, mission, flight)
         ending, ending_s, way_home_s = "", 0.0, 0.0
         if not faults.errors:
@@ -159,7 +162,7 @@ class PlanCheck(ABC, Generic[Model]):
             self.check_launch()
 
         speeds, lateral, vertical, climb = _flown(plan.legs, envelope.wind_mps)
-        ratio = envelope.true_per_indicated  # the top speed is an indicated one, as the mission's is
+        ratio = envelope.true_per_indicated  # The top speed is an indicated one, as the mission's is.
         first_holds_s = sum(leg.hold_s for leg in flight if leg.follow_from_s == math.inf)
         deviation = deviation_of(envelope, own)
         faults.warnings += photo_warnings(mission, plan.legs)
@@ -195,11 +198,11 @@ class PlanCheck(ABC, Generic[Model]):
         )
 
     def joins_from(self) -> tuple[Vec, Vec]:
-        """The position and the velocity from which the way onto the path is checked."""
+        """Give the position and the velocity from which the way onto the path is checked."""
         return (*self.mission.home[:2], self.plan.takeoff_height_m), ZERO
 
     def assumptions(self) -> Iterator[str]:
-        """What cannot be known of the vehicle yet, where that will change the flight."""
+        """Yield a note for each thing that is not known of the vehicle yet, and may change the flight."""
         ceiling_m, usual_m = self.mission.fence.ceiling_m, self.modes.usual_return_height_m
         is_unknown = self.modes.settings == ModeSettings() and not self.mission.indoors
         if is_unknown and ceiling_m is not None and ceiling_m < usual_m:
@@ -218,7 +221,7 @@ class PlanCheck(ABC, Generic[Model]):
 
     @property
     def takeoff_height(self) -> tuple[float, str]:
-        """The height that the take-off climbs to, and what sets it."""
+        """Give the height that the take-off climbs to, and the name of what sets it."""
         return self.modes.settings.takeoff_height or (self.plan.takeoff_height_m, "the take-off height")
 
     def check_takeoff_height(self) -> None:
@@ -245,7 +248,7 @@ class PlanCheck(ABC, Generic[Model]):
         )
 
     def check_ways_home(self, flight: Sequence[Leg]) -> float:
-        """Warn of each part of the flight with no way home. It gives the time of the longest way that there is."""
+        """Warn of each part of the flight with no way home, and give the time that the longest way takes."""
         longest_s = 0.0
         for point, home in worst_places(self.mission, flight):
             hand_over = dataclasses.replace(self.hand_over_at(point, Mode.RETURN, home), on_low_battery=True)
@@ -273,7 +276,7 @@ class PlanCheck(ABC, Generic[Model]):
 
 
 def _flown(legs: Sequence[Leg], tailwind_mps: float) -> tuple[Floats, Floats, Floats, Floats]:
-    """The extremes of speed, lateral and vertical acceleration and climb rate."""
+    """Give the extremes of speed, lateral and vertical acceleration, and climb rate."""
     knots = chain_of([stretch for leg in legs for stretch in leg.stretches]).knots()
     needs = demands(knots)
     starts = running_total(np.array([leg.end_s for leg in legs]))

@@ -1,4 +1,4 @@
-"""What a circle or a helix goes round. Something usually stands there, so the way onto the shape keeps outside it."""
+"""This module keeps the way onto a circle or a helix outside it, since something usually stands in the middle."""
 
 import cmath
 import math
@@ -12,7 +12,7 @@ from offboard.paths.knots import Floats
 from offboard.vectors import Vec
 from offboard.world.fence import Fence, area_breaches
 
-_CUT_SHARE = 0.85  # of the radius: a chord that stays further out only cuts the bend
+_CUT_SHARE = 0.85  # A chord that stays further out than this share of the radius only cuts the bend.
 _LEAST_RADIUS_M = 1.0  # Nothing stands in a smaller circle, or under a vehicle that is so near its axis.
 _STEP_RAD = math.radians(30)
 
@@ -33,14 +33,14 @@ class Circled(NamedTuple):
         return cls(complex(*shape.center[:2]), shape.radius_m * abs(level_share))
 
     def least_distance_m(self, points: Floats) -> float:
-        """Gives the least distance from the axis to a polyline."""
+        """Give the least distance from the axis to a polyline."""
         spots = points[:, 0] + 1j * points[:, 1] - self.center
         starts, chords = spots[:-1], np.diff(spots)
         shares = np.clip(-(starts * chords.conjugate()).real / np.maximum(abs(chords) ** 2, 1e-12), 0.0, 1.0)
         return float(abs(starts + shares * chords).min())
 
     def ways_round(self, start: Vec, end: Vec) -> Iterator[list[Vec]]:
-        """The points between two places on either side, the shorter first. There are none where it is not crossed.
+        """Yield the points of the way round on each side, the shorter first, if the straight way crosses it.
 
         A way that begins or ends inside comes no nearer to the axis than that.
         """
@@ -55,7 +55,7 @@ class Circled(NamedTuple):
         nearer_side = math.copysign(1.0, cmath.phase(last / first))
         for side in nearer_side, -nearer_side:
             sweep_rad = (side * cmath.phase(last / first)) % math.tau - leaving_rad - meeting_rad
-            # The middle of each step, so that none falls on an end.
+            # The points lie in the middle of each step, so that none falls on an end.
             steps = max(math.ceil(sweep_rad / _STEP_RAD), 1)
             angles = cmath.phase(first) + side * (leaving_rad + sweep_rad * (np.arange(steps) + 0.5) / steps)
             spots = radius_m * np.exp(1j * angles)
@@ -68,7 +68,7 @@ class Circled(NamedTuple):
 
 
 def way_round(shape: Shape | None, start: Vec, end: Vec, fence: Fence) -> list[Vec]:
-    """The points that lead from `start` to `end` past what a shape circles, where the fence allows that."""
+    """Give the points that lead from `start` to `end` past what a shape circles, where the fence allows that."""
     circled, areas = Circled.by(shape), Fence(areas=fence.areas)
     ways = circled.ways_round(start, end) if circled else ()
     return next((way for way in ways if not any(area_breaches(areas, np.array([start, *way, end])))), [])

@@ -1,4 +1,4 @@
-"""The straight stretch of air in which a VTOL's autopilot flies a transition. Our bounds do not hold there."""
+"""A corridor is the straight stretch of air in which a VTOL's autopilot flies a transition, outside our bounds."""
 
 import cmath
 from typing import NamedTuple
@@ -12,9 +12,9 @@ class Corridor(NamedTuple):
     start: Vec
     heading_rad: float  # anticlockwise from east
     length_m: float  # The transition is expected to be over within this distance.
-    overrun_m: float  # One that is given up at the end comes to rest within this much more.
+    overrun_m: float  # A transition that is given up at the end comes to rest within this much more.
     half_width_m: float
-    below_m: float  # It may sink this far.
+    below_m: float  # The vehicle may sink this far.
     above_m: float
 
     @property
@@ -28,12 +28,12 @@ class Corridor(NamedTuple):
 
     @property
     def heading(self) -> str:
-        """Its direction, as a pilot writes it."""
+        """Give the corridor's direction, as a pilot writes it."""
         return f"{round(compass_deg(self.heading_rad)) % 360:03}°"
 
     @property
     def outline(self) -> list[Vec]:
-        """A line round it and down its middle, for a map."""
+        """Give a line round the corridor and down its middle, for a map."""
         east, north, _ = self.ahead
         far = self.at(self.length_m + self.overrun_m)
         corners = [(self.start, 1), (far, 1), (far, -1), (self.start, -1), (self.start, 1), (self.start, 0)]
@@ -44,6 +44,6 @@ class Corridor(NamedTuple):
         return add_scaled(self.start, self.ahead, along_m)
 
     def offsets_m(self, position: Vec) -> Vec:
-        """How far a place is along it, to its left, and above it."""
+        """Give how far a place is along the corridor, to its left, and above it."""
         level = (complex(*position[:2]) - complex(*self.start[:2])) * cmath.rect(1.0, -self.heading_rad)
         return level.real, level.imag, position[2] - self.start[2]

@@ -1,4 +1,4 @@
-"""Where a new trajectory leaves the one that is being flown: a moment ahead of the vehicle, at its speed."""
+"""A new trajectory leaves the one that is being flown a moment ahead of the vehicle, and at its speed."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,9 +9,9 @@ from offboard.planning.legs import Leg, Role, Stretch
 from offboard.planning.parts import SHORTEST_M, part_of
 
 AHEAD_S = 0.1  # This is allowed for planning, unless that has proved slower.
-HOVER_MPS = 0.4  # Any slower, and the course is of no account.
+HOVER_MPS = 0.4  # At any lower speed the course is of no account.
 LAST_M = 0.05  # So much of a leg is kept for as long as it has not ended, with its hold.
-_EASING_SHARE = 0.7  # of the jerk limit: a turn that begins takes the rest
+_EASING_SHARE = 0.7  # Easing off may use this share of the jerk limit. A turn that begins takes the rest.
 
 
 class Departure(NamedTuple):
@@ -19,10 +19,10 @@ class Departure(NamedTuple):
 
     leg: Leg
     s: float
-    speed_mps: float  # over the ground, along the leg
-    lag_s: float  # from a command to its effect
+    speed_mps: float  # This is measured over the ground, along the leg.
+    lag_s: float  # A command takes this long to have its effect.
     ahead_s: float = AHEAD_S
-    along_mps2: float = 0.0  # as commanded now
+    along_mps2: float = 0.0  # This acceleration is commanded now.
     limits: Limits | None = None  # These hold on that leg. None stands for the new way's own.
 
     @property
@@ -31,7 +31,7 @@ class Departure(NamedTuple):
 
     @property
     def flown_m(self) -> float:
-        """How much of the leg is behind the vehicle. A little is always left."""
+        """Give how much of the leg is behind the vehicle. A little is always left."""
         return min(max(self.s, 0.0), max(self.leg.end_s - LAST_M, self.leg.end_s / 2))
 
     @property
@@ -39,20 +39,20 @@ class Departure(NamedTuple):
         return self.leg.path.at(min(max(self.s, 0.0), self.leg.end_s))
 
     def peak(self, jerk_mps3: float) -> tuple[float, float]:
-        """The distance and the speed at which it could stop gaining speed, at the soonest."""
+        """Give the distance and the speed at which the vehicle could stop gaining speed, at the soonest."""
         gaining_mps2 = max(self.along_mps2, 0.0)
         easing_s = gaining_mps2 / (_EASING_SHARE * jerk_mps3)
         peak_mps = self.speed_mps + gaining_mps2 * (self.lag_s + easing_s / 2)
         return (self.speed_mps + peak_mps) / 2 * (min(self.lag_s, easing_s) + easing_s), peak_mps
 
     def kept(self, length_m: float | None = None) -> list[Stretch]:
-        """The leg from the vehicle on, as far as it goes. By default, to where a new way may begin."""
+        """Give `length_m` of the leg from the vehicle on, or by default as far as where a new way may begin."""
         from_s = max(self.s, 0.0)
         length_m = max(self.speed_mps * self.ahead_s, 2 * SHORTEST_M) if length_m is None else length_m
         return part_of(self.leg.stretches, from_s, from_s + length_m)
 
     def lead_in(self, length_m: float | None = None, role: Role = "join") -> list[Stretch]:
-        """Gives the kept part of the leg, bare of all that belongs to the mission. It is never empty."""
+        """Give the kept part of the leg, bare of all that belongs to the mission. It is never empty."""
         length_m = self.speed_mps * self.ahead_s if length_m is None else length_m
         kept = self._replace(s=self.flown_m).kept(max(length_m, LAST_M))
         return [replace(each, role=role, shape=None, actions=(), hold_s=None) for each in kept]

@@ -1,4 +1,4 @@
-"""Where an autopilot's return ends. The firmware's adapter knows the rule, and planning only asks it."""
+"""This module describes where an autopilot's return ends. The firmware's adapter knows the rule for that."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,7 +16,7 @@ RADIUS_AT = {17: 2, 18: 2, 19: 2, 31: 1}  # By MAV_CMD, this is the parameter th
 
 
 class ApproachPoint(NamedTuple):
-    """An item of a stored landing."""
+    """An ApproachPoint is one item of a stored landing."""
 
     position: Vec
     circle_m: float = 0.0  # This is the radius of its loiter, if it is one.
@@ -31,9 +31,9 @@ class Following(NamedTuple):
 
 
 class Destination(NamedTuple):
-    """Places and heights are in the mission's frame."""
+    """A Destination says where and how a return ends. Its places and heights are in the mission's frame."""
 
-    name: str  # as a pilot says it, such as "home", "rally point 2" or "the stored landing"
+    name: str  # A pilot would say this, such as "home", "rally point 2" or "the stored landing".
     position: Vec  # The return makes for this place. A fixed-wing that has no approach circles at its height.
     cruise_height_m: float  # It climbs to this on the way, unless it is higher.
     lands: bool  # Otherwise it hovers or circles there for good.
@@ -48,12 +48,12 @@ class Destination(NamedTuple):
         return self.approach[-1].position if self.approach else self.position
 
 
-# It is given the vehicle's position and the autopilot's present home.
+# A return rule is given the vehicle's position and the autopilot's present home.
 ReturnRule = Callable[[Vec, Vec], Destination]
 
 
 def landing_destination(sequence: Landing, usual_circle_m: float) -> Destination:
-    """Gives one of the mission's own landing sequences, as the autopilot's mission mode flies it."""
+    """Give one of the mission's own landing sequences, as the autopilot's mission mode flies it."""
     approach = tuple(
         ApproachPoint(item.position, loiter_radius_m(item.command, item.parameters, usual_circle_m))
         for item in sequence
@@ -63,7 +63,7 @@ def landing_destination(sequence: Landing, usual_circle_m: float) -> Destination
 
 
 def describe_return(destination: Destination, home: Vec) -> str:
-    """What the vehicle does there, such as "comes down at home"."""
+    """Say what the vehicle does at its destination, such as "comes down at home"."""
     end = destination.end
     where = destination.name + (
         f", {from_home(end, home)}" if math.dist(end[:2], home[:2]) > _AT_HOME_M else ""
@@ -79,7 +79,7 @@ def from_home(place: Vec, home: Vec) -> str:
 
 
 def loiter_radius_m(command: int, parameters: Sequence[float], usual_m: float) -> float:
-    """It is zero for an item that is no loiter, and where `usual_m` is zero, as for a vehicle that hovers."""
+    """Give a mission item's loiter radius. It is zero for other items, and if `usual_m` is, as for a hover."""
     if not usual_m or command not in RADIUS_AT:
         return 0.0
     radius_m = abs(parameters[RADIUS_AT[command]])

@@ -1,4 +1,4 @@
-"""How far the path to be flown lies from the one that was given."""
+"""This module measures how far the path to be flown lies from the one that was given."""
 
 from typing import NamedTuple
 
@@ -19,14 +19,14 @@ class Deviation(NamedTuple):
 
 
 def deviation_of(envelope: Envelope, flown: Outline) -> Deviation:
-    """The furthest that a given point lies from the flown path, or the flown path from a route's straight legs.
+    """Find the furthest that a given point lies from the flown path, or the flown path from a route's legs.
 
     A figure is flown as it is given, and so is the circle of a loiter. Heights over terrain are told apart.
     """
     mission = envelope.mission
     routes = [shape for shape in mission.shapes if isinstance(shape, Route)]
     given = [point for route in routes for point in route.waypoints if not envelope.circles_at(point)]
-    if not given or mission.since:  # the rest of a mission leaves points out on purpose
+    if not given or mission.since:  # The rest of a mission leaves points out on purpose.
         return Deviation()
     counted = (1.0, 1.0, 0.0 if mission.follows_terrain and mission.terrain else 1.0)
     points, line = positions(given) * counted, flown.points * counted

@@ -1,4 +1,4 @@
-"""Paths over terrain. What is asked to follow the ground is draped, and a way of our own is lifted over it.
+"""This module drapes a path that is to follow the ground over the terrain, and lifts our own ways over it.
 
 A draped part is first planned as if the ground were level, and the ground is then added, smoothed from above.
 """
@@ -23,33 +23,34 @@ from offboard.vectors import Vec
 from offboard.world.terrain import Terrain
 
 _LIFT_STEP_M = 1.0  # A way may begin near the ground, and must then begin to rise at once.
-_NEGLIGIBLE_SHARE = 0.05  # of the room that is wanted under a way
+# A way that lacks only this share of the room that is wanted under it is not lifted.
+_NEGLIGIBLE_SHARE = 0.05
 _KNOTS_A_BLEND = 4
-_TOO_HIGH_SHARE = 2.0  # of the error that still counts as on the path
+_TOO_HIGH_SHARE = 2.0  # A path this many times higher than the error that counts as on it gets a warning.
 
 
 class Lifted(NamedTuple):
-    """A way that is too short to climb over the ground, or to descend behind it, says how much longer to be."""
+    """This is a lifted way. If it is too short to climb or descend in, the last two say how much longer to be."""
 
     raised: Raised
-    short_m: float  # It is so much lower than is wanted, at worst.
+    short_m: float  # At worst, the way is this much lower than is wanted.
     more_before_m: float
     more_after_m: float
 
 
 def above_ground(mission: LocalMission, place: Sequence[float], height_m: float) -> Vec:
-    """The point at this height, which is above terrain in a mission that follows it, and else above home."""
+    """Give the point at this height, which is above terrain in a mission that follows it, and else above home."""
     position = place[0], place[1], height_m
     return (*position[:2], height_m + mission.ground_at_m(position)) if mission.follows_terrain else position
 
 
 def as_asked_m(mission: LocalMission, points: Floats) -> Floats:
-    """The heights of points, as `above_ground` means them."""
+    """Give the heights of points, as `above_ground` means them."""
     return points[:, 2] - mission.ground_m(points) if mission.follows_terrain else points[:, 2]
 
 
 def own_leg(mission: LocalMission, start: Vec, end: Vec, height_m: float, name: str) -> tuple[Waypoint, ...]:
-    """A leg at this height, as `above_ground` means it. A level one is raised to clear the ground between."""
+    """Make a leg at this height, as `above_ground` means it. A level one is raised to clear the ground between."""
     if (terrain := mission.terrain) and not mission.follows_terrain:
         line = np.linspace(start, end, 2 + int(math.dist(start, end) / terrain.step_m))
         room_m = min(
@@ -63,7 +64,7 @@ def own_leg(mission: LocalMission, start: Vec, end: Vec, height_m: float, name: 
 
 
 def draped_figure(envelope: Envelope, figure: Figure, warnings: list[str]) -> Figure:
-    """The figure itself, unless it is to follow known ground."""
+    """Drape a figure that is to follow known ground, and give any other as it is."""
     mission, shape = envelope.mission, figure.shape
     if isinstance(shape, Route) or not (shape.above_terrain and mission.terrain):
         return figure
@@ -101,7 +102,10 @@ def follows_ground(mission: LocalMission, waypoints: Sequence[Waypoint]) -> bool
 
 
 class DrapedRoute:
-    """Plan a curve through `waypoints`, and give it to `over_ground`. Legs with plain heights stay straight."""
+    """A DrapedRoute lays a route over the terrain. Legs with plain heights stay straight.
+
+    Plan a curve through its `waypoints`, and give that to `over_ground`.
+    """
 
     def __init__(self, envelope: Envelope, waypoints: Sequence[Waypoint]) -> None:
         self._envelope = envelope
@@ -119,7 +123,7 @@ class DrapedRoute:
         ]
 
     def over_ground(self, level: Curve, passed: Places, speed_mps: float, warnings: list[str]) -> Raised:
-        """`passed` says where the curve passes each waypoint."""
+        """Add the ground to a level curve. `passed` says where the curve passes each waypoint."""
         envelope, mission = self._envelope, self._envelope.mission
         track = _track(envelope, level, speed_mps)
         marks_m = track.over_ground_m(passed.s)
@@ -134,7 +138,7 @@ class DrapedRoute:
 
 
 def lifted(envelope: Envelope, curve: Curve, speed_mps: float, until_s: float = np.inf) -> Lifted | None:
-    """A way of our own with the room under it that it would have over even ground, or None if it has that.
+    """Lift a way of our own to the room that it would have over even ground, or give None if it has that.
 
     Its ends stay as they are, and so does all beyond `until_s`. No more room is sought than the mission wants.
     """
@@ -199,7 +203,7 @@ def _track(envelope: Envelope, level: Curve, speed_mps: float) -> GroundTrack:
 
 
 def _own_m(envelope: Envelope, points: Floats) -> Floats:
-    """A path's own slopes count against the gradients, unless the vehicle can slow down for their sum."""
+    """Give the heights whose slopes count against the gradients: zeros, if the vehicle can slow for the sum."""
     return np.zeros(len(points)) if envelope.slows else points[:, 2]
 
 

@@ -1,4 +1,4 @@
-"""Whether the autopilot's own return would meet the ground, if a failsafe began it anywhere on the path.
+"""This module checks whether the autopilot's return would meet the ground, if a failsafe began it on the path.
 
 Offboard is not there to choose another way then.
 """
@@ -17,17 +17,16 @@ from offboard.planning.resuming.odometer import milestones_of
 from offboard.vectors import ZERO, Vec, scale
 from offboard.world.fence import Fence
 
-ESTIMATE = (
-    "a failsafe: an autopilot's own return"  # A flight leaves this out, since it reads the real settings.
-)
-_CLOSEST_M = 10.0  # between the places that are asked about
+# A flight leaves this out, since it reads the real settings.
+ESTIMATE = "a failsafe: an autopilot's own return"
+_CLOSEST_M = 10.0  # The places that are checked are at least this far apart.
 _MOST_ESTIMATED = 32  # So many will do while the vehicle is not known.
 _RAISES = 4  # A higher return changes its own way, so the cure is found in steps.
 _ROUND_M = 5.0
 
 
 class FailsafeStart(NamedTuple):
-    """Where a failsafe may find the vehicle, and the autopilot's home by then."""
+    """This holds a place where a failsafe may find the vehicle, and the autopilot's home by then."""
 
     position: Vec
     velocity: Vec
@@ -35,7 +34,7 @@ class FailsafeStart(NamedTuple):
 
 
 class Strike(NamedTuple):
-    starts: list[FailsafeStart]  # It meets the ground from these, the worst first.
+    starts: list[FailsafeStart]  # The return meets the ground from these, the worst first.
     short_m: float  # The worst passes so much too low.
 
     @property
@@ -73,7 +72,7 @@ def strike_of(modes: AutopilotModes, starts: Sequence[FailsafeStart]) -> Strike 
 def curing_height_m(
     modes: AutopilotModes, strike: Strike, settings_at: Callable[[float], ModeSettings]
 ) -> int | None:
-    """A return height, above home, at which all of those ways are clear and under the ceiling, if there is one."""
+    """Find a return height above home, under the ceiling, at which all the strike's ways are clear."""
     height_m, ceiling_m = modes.return_height_m, modes.mission.fence.ceiling_m
     for _ in range(_RAISES):
         raised = replace(modes, settings=settings_at(height_m))
@@ -91,7 +90,7 @@ def curing_height_m(
 
 
 def _over_obstacles_m(modes: AutopilotModes, strike: Strike, height_m: int) -> int | None:
-    """The return knows no obstacle, so a height that leads it into one is no cure."""
+    """Give this height, or a greater one, at which the return meets no obstacle, since it knows of none."""
     fence = modes.mission.fence
     if not fence.obstacles:
         return height_m
@@ -106,7 +105,7 @@ def _over_obstacles_m(modes: AutopilotModes, strike: Strike, height_m: int) -> i
 
 
 def estimated_strikes(modes: AutopilotModes, legs: Sequence[Leg]) -> list[str]:
-    """The warning for a vehicle that is not known yet, whose return is taken to have the lower default height."""
+    """Warn if the return of an unknown vehicle, taken to have the lower default height, would meet the ground."""
     if modes.settings != ModeSettings() or not modes.mission.terrain or modes.mission.indoors:
         return []
     if not (strike := strike_of(modes, list(starts_along(modes, legs, _MOST_ESTIMATED)))):
@@ -115,7 +114,7 @@ def estimated_strikes(modes: AutopilotModes, legs: Sequence[Leg]) -> list[str]:
     cure = f"set its return height to {height_m} m" if height_m else strike.path_cure
     return [
         f"{ESTIMATE} at {modes.return_height_m:g} m {strike.words}; {cure}. "
-        "fly reads the vehicle's settings, and refuses a real one whose return would"
+        "fly reads the vehicle's settings, and refuses a real vehicle whose return would meet the ground"
     ]
 
 

@@ -1,4 +1,4 @@
-"""A mission's shapes as curves. A figure is any shape but a route; a route's loiters become figures too."""
+"""This module makes curves of a mission's shapes. A figure is any shape but a route, or a route's loiter."""
 
 import math
 from collections.abc import Sequence
@@ -34,9 +34,9 @@ from offboard.vectors import Vec, dot
 
 SAME_POINT_M = 0.05
 REVERSAL_RAD = math.radians(150)
-TIGHTEST_RADIUS_M = 0.4  # that a multicopter can track at any speed
+TIGHTEST_RADIUS_M = 0.4  # A multicopter cannot track a tighter turn at any speed.
 MAX_LENGTH_M = 5_000_000.0
-MAX_BENDS = 60_000  # waypoints, plus BENDS_PER_LAP for each lap or wave: it bounds time and memory
+MAX_BENDS = 60_000  # This bounds time and memory. A waypoint counts one, and a lap or wave BENDS_PER_LAP.
 BENDS_PER_LAP = 10
 
 
@@ -44,12 +44,12 @@ BENDS_PER_LAP = 10
 class Figure:
     shape: Shape
     curve: Curve
-    length_m: float  # all laps
-    pace: Pace  # of one
-    slows: bool  # to fit its bends
+    length_m: float  # This counts all laps.
+    pace: Pace  # This covers one lap.
+    slows: bool  # The vehicle slows to fit the figure's bends.
     is_loiter: bool = False
     actions: tuple[Action, ...] = ()
-    last_actions: tuple[Action, ...] = ()  # sent at its end
+    last_actions: tuple[Action, ...] = ()  # These are sent at the figure's end.
 
     @property
     def speed_mps(self) -> float:
@@ -57,7 +57,7 @@ class Figure:
 
     @property
     def run_up_m(self) -> float:
-        """The distance between rest and its speed."""
+        """Give the distance that the vehicle needs between rest and the figure's speed."""
         return self.speed_mps**2 / (2 * float(self.pace.along_mps2.min()))
 
     def stretch(self, from_s: float, length_m: float, role: Role = "follow") -> Stretch:
@@ -71,7 +71,7 @@ class Figure:
         return replace(self.stretch(entry_s, self.length_m), actions=actions)
 
     def entry_after(self, end: PathPoint) -> float | None:
-        """Finds where the figure carries straight on from the end of another, if it does."""
+        """Find where the figure carries straight on from the end of another, if it does."""
         entry = self.curve.nearest(end.position) if self.curve.closed else self.curve.at(0.0)
         return entry.s if flows(end, entry) else None
 
@@ -81,7 +81,7 @@ def flows(end: PathPoint, start: PathPoint) -> bool:
 
 
 def shape_path(shape: Shape) -> Curve:
-    """The curve of any shape but a route, whose corners depend on the vehicle."""
+    """Give the curve of any shape but a route, whose corners depend on the vehicle."""
     match shape:
         case Line() | Sinusoid() if math.dist(shape.start, shape.end) < SAME_POINT_M:
             raise InputError(f"{name_of(shape)}: it ends where it starts; move one end")

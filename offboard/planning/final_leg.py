@@ -1,4 +1,4 @@
-"""A plan's last leg, to its landing place."""
+"""This module adds a plan's last leg, which leads to its landing place."""
 
 import math
 from dataclasses import replace
@@ -11,7 +11,7 @@ _WORTH_M = 20.0
 
 
 def with_final_leg(mission: LocalMission) -> LocalMission:
-    """The path goes on along it, so that the turn onto it is planned as any corner is."""
+    """Extend the last route towards the landing place, so that the turn onto that leg is planned as a corner."""
     if not (
         mission.finish == "land" and mission.landing_place and isinstance(route := mission.shapes[-1], Route)
     ):

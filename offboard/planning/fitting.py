@@ -1,4 +1,4 @@
-"""Lowers a mission's limits to its autopilot's. Joins and corners are planned to them, so none may be beyond."""
+"""This module lowers a mission's limits to its autopilot's, since joins and corners are planned right up to them."""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ _STEEPEST_RAD = math.radians(85)
 
 @dataclass(frozen=True)
 class VehicleLimits:
-    """The autopilot's own limits, each with the parameter that sets it. None where it has none."""
+    """These are the autopilot's own limits, each with the parameter that sets it, or None where it has none."""
 
     tilt_rad: tuple[float, str] | None = None
     top_speed_mps: tuple[float, str] | None = None
@@ -19,7 +19,7 @@ class VehicleLimits:
     climb_mps: tuple[float, str] | None = None
     descent_mps: tuple[float, str] | None = None
     jerk_mps3: tuple[float, str] | None = None
-    fixed_airspeed_mps: tuple[float, str] | None = None  # flown whatever the mission asks
+    fixed_airspeed_mps: tuple[float, str] | None = None  # This is flown whatever the mission asks.
 
 
 def within_limits(mission: LocalMission, own: VehicleLimits, warnings: list[str]) -> LocalMission:

@@ -1,4 +1,4 @@
-"""Points a gimbal at whatever the mission looks at. The autopilot does the tracking."""
+"""This module points a gimbal at whatever the mission looks at. The autopilot does the tracking."""
 
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ def looking_at(point: Vec, origin: GeoPoint, home_amsl_m: float) -> Action:
 
 
 def with_regions_of_interest(mission: LocalMission, home_amsl_m: float) -> LocalMission:
-    """The mission with a command at the start of each leg that looks at another place, or no longer at any."""
+    """Add a command at the start of each leg that looks at another place, or no longer at any."""
     if mission.origin is None:
         return mission
     origin = mission.origin
@@ -33,7 +33,7 @@ def with_regions_of_interest(mission: LocalMission, home_amsl_m: float) -> Local
             action = Action(_ROI_NONE, (0.0,) * 7, "DO_SET_ROI_NONE")
         else:
             action = looking_at(after, origin, home_amsl_m)
-        # After the photos of the leg that ends, and before the mission's own word on the gimbal.
+        # It goes after the photos of the leg that ends, and before the mission's own gimbal commands.
         at = next((i for i, each in enumerate(actions) if each.command in _TURNS_THE_GIMBAL), len(actions))
         return (*actions[:at], action, *actions[at:])
 

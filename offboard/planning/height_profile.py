@@ -1,4 +1,4 @@
-"""How high a path is above known ground, for `check` to show."""
+"""This module works out how high a path is above known ground, for `check` to show."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,10 @@ _ROUNDING_M = 0.005
 
 @dataclass(frozen=True)
 class HeightProfile:
-    """The lists have a height above home for each equal part of the path: its highest, and None where unknown."""
+    """A HeightProfile holds the heights of a path and of the ground under it.
+
+    Each list has the greatest height above home in each equal part of the path, or None where that is unknown.
+    """
 
     terrain: str
     least_above_ground_m: float
@@ -26,7 +29,7 @@ class HeightProfile:
 
 
 def height_profile(mission: LocalMission, outline: Outline) -> HeightProfile | None:
-    """It is None where none of the ground under the path is known."""
+    """Give an outline's profile, or None where none of the ground under it is known."""
     if not mission.terrain:
         return None
     over = OverTerrain.of(mission.terrain, outline)

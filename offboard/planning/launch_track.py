@@ -1,4 +1,4 @@
-"""The expected way from the ground onto the path, for `check` to show."""
+"""This module describes the expected way from the ground onto the path, for `check` to show."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from offboard.vectors import compass_deg
 
 
 class LaunchTrack(NamedTuple):
-    """A straight take-off in one direction, and the join from where it ends."""
+    """A LaunchTrack is a straight take-off in one direction, and the join from where that ends."""
 
     heading_rad: float  # anticlockwise from east
     points: Floats  # These are rows of east, north and up, from home to the path.
@@ -22,10 +22,10 @@ class LaunchTrack(NamedTuple):
 
     @property
     def heading(self) -> str:
-        """The direction of the take-off, as a pilot writes it."""
+        """Give the direction of the take-off, as a pilot writes it."""
         return f"{round(compass_deg(self.heading_rad)) % 360:03}°"
 
     @property
     def reach_m(self) -> float:
-        """The furthest that it gets from home, over the ground."""
+        """Give the furthest that the track gets from home, over the ground."""
         return float(norms((self.points - self.points[0]) * np.array([1.0, 1.0, 0.0])).max())

@@ -1,4 +1,4 @@
-"""A mission's shapes as the parts that a planner joins up: figures, and routes between their loiters."""
+"""This module splits a mission's shapes into the parts that a planner joins: figures, and routes between loiters."""
 
 import math
 from collections.abc import Iterator
@@ -77,7 +77,8 @@ def _count_bends(shape: Shape) -> float:
         case Spline():
             return len(shape.points) * (max(shape.laps, 1.0) if shape.closed else 1.0)
         case Sinusoid():
-            sharpness = 1 + math.log1p(shape.amplitude_m / shape.wavelength_m)  # sharp crests take more knots
+            # Sharp crests take more knots.
+            sharpness = 1 + math.log1p(shape.amplitude_m / shape.wavelength_m)
             return BENDS_PER_LAP * sharpness * math.dist(shape.start, shape.end) / shape.wavelength_m
         case _:
             return BENDS_PER_LAP * shape.laps
@@ -118,7 +119,7 @@ def _loiter(ways: Ways, waypoint: Waypoint, warnings: list[str]) -> Figure:
 def _loiter_to_height(
     envelope: Envelope, waypoint: Waypoint, from_m: float, radius_m: float, direction: Direction, speed: float
 ) -> Figure:
-    """A helix that is level at both ends, so that the ways to and from it keep between its two heights."""
+    """Make a helix that is level at both ends, so that the ways to and from it keep between its two heights."""
     east, north, up = waypoint.position
     slope = abs(envelope.slope(speed, up - from_m))
     blend_m = envelope.blend_m(speed, slope)

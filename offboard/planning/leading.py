@@ -1,4 +1,4 @@
-"""Plans the part of a way down that Offboard flies: round what stands in the way, and inside the fence."""
+"""This module plans the part of a way down that Offboard flies, round what is in the way and inside the fence."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -25,7 +25,7 @@ _SPARE_M = 0.1
 
 
 class LeadPlanner:
-    """A router that plans each lead as it would be flown, and keeps the trajectories."""
+    """This router plans each lead as it would be flown, and keeps the trajectories."""
 
     def __init__(self, plan: Plan, departure: Departure, wind_mps: float) -> None:
         self.trajectories: dict[Lead, Trajectory] = {}
@@ -48,14 +48,14 @@ class LeadPlanner:
 
 
 def predicted_way(hand_over: HandOver[AutopilotModes], plan: Plan, wind_mps: float) -> WayDown:
-    """The way down for a vehicle that need not be on a trajectory. It may take a while, so call it off the loop."""
+    """Choose the way down for a vehicle that need not be on a trajectory. It is slow, so call it off the loop."""
     return predicted_route(hand_over, plan, wind_mps)[0]
 
 
 def predicted_route(
     hand_over: HandOver[AutopilotModes], plan: Plan, wind_mps: float
 ) -> tuple[WayDown, Sequence[Vec]]:
-    """The same, with points along what Offboard flies of it."""
+    """Give the way down as `predicted_way` does, with points along what Offboard flies of it."""
     if (way := hand_over.choose(hand_over.straight_to)).lead is None:
         return way, ()
     plan, velocity = plan.within(hand_over.mission.fence), hand_over.setting_off
@@ -68,7 +68,7 @@ def predicted_route(
 
 
 def _walls(mission: LocalMission, start: Vec) -> list[Obstacle]:
-    """The keep-out zones and the bays of a concave fence, as obstacles, so that detours lead round them."""
+    """Make obstacles of the keep-out zones and the bays of a concave fence, so that detours lead round them."""
     areas = mission.fence.areas
     room_m = float(clearances_m(Fence(areas=areas), np.array([start]))[0])
     # A way must leave room to stray, unless it begins with less.

@@ -1,4 +1,4 @@
-"""Stretches of path, and the legs they add up to between stops."""
+"""This module defines stretches of path, and the legs that they add up to between stops."""
 
 import math
 from bisect import bisect_left
@@ -21,7 +21,7 @@ _CIRCLING_S = 300.0  # So much of endless laps lies ahead, which is more than is
 
 
 class Places(NamedTuple):
-    """What to call each part of a curve in a message: a name, and the distance it stands at."""
+    """This says what to call each part of a curve in a message, by names and the distances that they stand at."""
 
     names: Sequence[str]
     s: Sequence[float] = (0.0,)
@@ -36,12 +36,14 @@ class Stretch:
     pace: Pace
     places: Places
     role: Role = "follow"
-    shape: Shape | None = None  # where the geometry is the user's own, and is neither slowed nor widened
+    # This is set where the geometry is the user's own, and is neither slowed nor widened.
+    shape: Shape | None = None
     actions: tuple[tuple[float, Action], ...] = ()
-    hold_s: float | None = None  # None: the vehicle flies on without stopping
-    # Each holds up to its distance from the start, and the last one beyond. None, or none: the mission's.
+    hold_s: float | None = None  # With None, the vehicle flies on without stopping.
+    # Each heading holds up to its distance from the start, and the last one beyond. A heading of None, or an
+    # empty tuple, stands for the mission's.
     headings: tuple[tuple[float, Heading | None], ...] = ()
-    is_detour: bool = False  # it takes the place of a part that is blocked
+    is_detour: bool = False  # The stretch takes the place of a part that is blocked.
     laps_on: bool = False  # With an endless hold, the vehicle waits by lapping its closed curve.
 
     @property
@@ -54,28 +56,28 @@ class Stretch:
 
 @dataclass(frozen=True)
 class Leg:
-    """Flown without stopping, from s = 0 to `end_s`, which is more than the path's length when it laps."""
+    """A Leg is flown without stopping, from s = 0 to `end_s`, which is beyond the path's length when it laps."""
 
     path: Path
     end_s: float
     speeds: SpeedProfile
-    # The mission's own path. Before is the join, after is the stop; a leg that only joins has inf for both.
+    # The mission's own path lies between these, after the join and before the stop. Both are inf on a mere join.
     follow_from_s: float
     follow_until_s: float
-    actions: tuple[tuple[float, Action], ...]  # sorted by s
+    actions: tuple[tuple[float, Action], ...]  # These are sorted by s.
     hold_s: float  # The vehicle waits at the end for this long.
     stretches: tuple[Stretch, ...]
 
     @cached_property
     def ends_s(self) -> list[float]:
-        """Finds where each stretch ends."""
+        """List the distance at which each stretch ends."""
         return list(accumulate(each.piece.length for each in self.stretches))
 
     def index_at(self, s: float) -> int:
         return min(bisect_left(self.ends_s, s), len(self.stretches) - 1)
 
     def heading_at(self, s: float) -> Heading | None:
-        """Gives the heading that is asked for there. None stands for the mission's."""
+        """Give the heading that is asked for at `s`. None stands for the mission's."""
         index = self.index_at(s)
         headings, within_s = self.stretches[index].headings, s - (self.ends_s[index - 1] if index else 0.0)
         mark = bisect_left(headings, within_s, key=lambda each: each[0])

@@ -1,6 +1,6 @@
-"""Checked trajectories that take over from another at speed: through points, onto a plan, or into a wait.
+"""This module plans checked trajectories that take over at speed: through points, onto a plan, or into a wait.
 
-They compute for some milliseconds, so call them off the loop. Each raises Unflyable if no way fits the fence.
+Planning takes some milliseconds, so do it off the loop. It raises Unflyable if no way fits the fence.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -19,7 +19,7 @@ from offboard.planning.trajectory import Trajectory, trajectory_of
 from offboard.planning.ways import Legs, Unflyable, Way, Ways
 from offboard.vectors import Vec
 
-_OVERSPEED = 1.08  # a curve that is entered this much too fast still leaves some of the bounds in reserve
+_OVERSPEED = 1.08  # A curve that is entered this much too fast still leaves some of the bounds in reserve.
 _SKETCH_SAG_M = 0.1
 _MOST_SKETCHED = 4000
 
@@ -27,26 +27,26 @@ _MOST_SKETCHED = 4000
 def through(
     plan: Plan, departure: Departure, waypoints: Sequence[Waypoint], wind_mps: float = 0.0, stays: bool = True
 ) -> Trajectory:
-    """Plans a way through the waypoints to the last. Of `plan`, only the limits and the fence count."""
+    """Plan a way through the waypoints to the last. Of `plan`, only the limits and the fence count."""
     ways = plan.ways.in_wind(wind_mps)
     return _first_flyable(plan, ways, departure, ways.through(departure, waypoints), _faults_of_legs, stays)
 
 
 def onto(plan: Plan, departure: Departure, wind_mps: float = 0.0, stays: bool = False) -> Trajectory:
-    """The join and the whole of a checked plan."""
+    """Plan the join onto a checked plan, followed by the whole of that plan."""
     ways = plan.ways.in_wind(wind_mps)
     choices = chain.from_iterable(ways.onto(departure, each) for each in plan.flights)
     return _first_flyable(plan, ways, departure, choices, check_legs, stays)
 
 
 def holding(plan: Plan, departure: Departure, wind_mps: float = 0.0) -> Trajectory:
-    """An endless wait, as near as may be."""
+    """Plan an endless wait, as near to the vehicle as may be."""
     ways = plan.ways.in_wind(wind_mps)
     return _first_flyable(plan, ways, departure, ways.hold(departure), _faults_of_legs, stays=True)
 
 
 def with_stay(plan: Plan, ways: Ways, legs: Legs) -> Legs:
-    """The legs, and then an endless wait."""
+    """Give the legs, followed by an endless wait."""
     last = legs[-1].stretches[-1]
     if last.hold_s is not None:
         return (*legs, *make_legs(ways.stay(last), plan.fastest_mps, from_rest=True))
@@ -57,7 +57,7 @@ def with_stay(plan: Plan, ways: Ways, legs: Legs) -> Legs:
 
 
 def sketch(trajectory: Trajectory) -> list[Vec]:
-    """A few points that show it on a map, without its stay."""
+    """Give a few points that show a trajectory on a map, without its stay."""
     stretches = [stretch for leg in trajectory.legs for stretch in leg.stretches if stretch.role != "stop"]
     if not stretches:
         return []
@@ -78,7 +78,7 @@ def _first_flyable(
     check: Callable[[LocalMission, Legs], Sequence[str]],
     stays: bool,
 ) -> Trajectory:
-    """Every way that is planned in flight becomes legs here."""
+    """Make a trajectory of the first way that passes its checks, or raise Unflyable."""
     refusals = []
     for way in choices:
         fastest_mps = max([plan.fastest_mps, *(speed_mps for _, speed_mps in way.passed)])

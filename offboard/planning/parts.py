@@ -1,4 +1,4 @@
-"""Cutting stretches."""
+"""This module cuts and measures stretches."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +10,7 @@ SHORTEST_M = 1e-3
 
 
 def part_of(stretches: Sequence[Stretch], from_s: float, to_s: float) -> list[Stretch]:
-    """What lies between two distances along consecutive stretches, with its actions. A cut end has no hold."""
+    """Give what lies between two distances along consecutive stretches, with its actions. A cut end has no hold."""
     parts, start_s = [], 0.0
     for stretch in stretches:
         curve, curve_s, length_m = stretch.piece

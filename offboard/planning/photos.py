@@ -1,4 +1,4 @@
-"""The trigger of a shape with `photo_every`, and what a plan's photos come to."""
+"""This module adds the trigger of a shape with `photo_every`, and counts a plan's photos."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -15,7 +15,7 @@ from offboard.planning.legs import Leg, Stretch, stretches_of
 _DIGICAM_CONTROL, _OBLIQUE_SURVEY, _START_IMAGES = 203, 260, 2000
 _TRIGGER_LATE_S = 0.02  # Each photo comes about this long after its distance is flown.
 _USUAL_INTERVAL_S = 1.0  # Few cameras keep up more photos than this for a whole flight.
-_MOST_SAMPLES = 200  # of each run of photos, for its height
+_MOST_SAMPLES = 200  # The height of each run of photos is sampled at most this many times.
 _LEAST_HEIGHT_SHARE = 0.9  # Rising ground that leaves less of an area's height is worth a warning.
 
 
@@ -23,11 +23,11 @@ _LEAST_HEIGHT_SHARE = 0.9  # Rising ground that leaves less of an area's height 
 class Photos:
     count: int | None = None  # It is None where there are none, or some are taken by time.
     resolution_m: float | None = None  # This is the coarsest, and needs the mission's camera.
-    least_interval_s: float | None = None  # between those that are taken by distance
+    least_interval_s: float | None = None  # Only photos that are taken by distance count here.
 
 
 class _Run(NamedTuple):
-    """A part of a stretch on which the trigger runs, or one photo."""
+    """A _Run is a part of a stretch on which the trigger runs, or one photo."""
 
     stretch: Stretch
     from_s: float
@@ -37,7 +37,7 @@ class _Run(NamedTuple):
 
 
 def with_trigger(parts: Sequence[Figure | Route], every_m: float | None) -> list[Figure | Route]:
-    """The parts of one shape, with photos from the start of the first to the end of the last."""
+    """Give the parts of one shape, with photos from the start of the first to the end of the last."""
     changed = list(parts)
     if every_m is None:
         return changed
@@ -56,7 +56,7 @@ def with_trigger(parts: Sequence[Figure | Route], every_m: float | None) -> list
 
 
 def photos_of(mission: LocalMission, legs: Sequence[Leg], wind_mps: float) -> Photos:
-    """`wind_mps` is what may add to the planned speed."""
+    """Estimate the number, resolution and least interval of the photos. `wind_mps` may add to the speed."""
     opening = () if mission.since else mission.start_actions
     count, flown, highest_m, intervals_s = 0, 0.0, 0.0, []
     for run in _runs(opening, stretches_of(legs)):
@@ -76,7 +76,7 @@ def photos_of(mission: LocalMission, legs: Sequence[Leg], wind_mps: float) -> Ph
 
 
 def photo_notes(mission: LocalMission, photos: Photos, flight_s: float) -> Iterator[str]:
-    """What a survey asks of a camera and a battery that usual ones cannot give."""
+    """Yield a note where a survey asks more of a camera or a battery than a usual one can give."""
     if (interval_s := photos.least_interval_s) and interval_s < _USUAL_INTERVAL_S:
         yield (
             f"photos come every {interval_s:.2f} s, and a usual camera needs {_USUAL_INTERVAL_S:g} s or more: "
@@ -91,7 +91,7 @@ def photo_notes(mission: LocalMission, photos: Photos, flight_s: float) -> Itera
 
 
 def photo_warnings(mission: LocalMission, legs: Sequence[Leg]) -> Iterator[str]:
-    """Where an area gets less overlap than it asks for."""
+    """Yield a warning where an area gets less overlap than it asks for."""
     areas = [each for each in mission.shapes if isinstance(each, Route) and each.area and each.area.overlap]
     for route in areas:
         name, points = name_of(route.waypoints[0]), positions(route.waypoints)

@@ -1,4 +1,4 @@
-"""From a placed mission to the legs that the vehicle flies."""
+"""This module turns a placed mission into the legs that the vehicle flies."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -24,20 +24,20 @@ from offboard.vectors import Vec
 from offboard.world.fence import Fence, area_breaches
 
 _BAY_CLEARANCE_M = 0.1  # A path that was accepted keeps more, so it gets no detour.
-_JOIN_LOOKS_AHEAD_S = 30.0  # a detour that begins in a join may end this much later
+_JOIN_LOOKS_AHEAD_S = 30.0  # A detour that begins in a join may end this much later.
 
 
 @dataclass(frozen=True)
 class Plan:
     ways: Ways = field(repr=False)
-    legs: Legs  # the mission's own path: no join, and no stop after a closed path's laps
+    legs: Legs  # These are the mission's own path, with no join, and no stop after a closed path's laps.
     takeoff_height_m: float
-    warnings: tuple[str, ...]  # where the path departs from what was asked
-    fastest_mps: float  # the highest speed that may be asked for in flight
+    warnings: tuple[str, ...]  # These say where the path departs from what was asked.
+    fastest_mps: float  # No higher speed may be asked for in flight.
     detours: Detours = field(repr=False)
     _planner: Planner = field(repr=False)
-    _joiner: Planner = field(repr=False)  # It is the same, unless the start is cut off.
-    _direct: Legs = field(repr=False)  # `legs` without their detours
+    _joiner: Planner = field(repr=False)  # This is `_planner`, unless the mission's start is cut off.
+    _direct: Legs = field(repr=False)  # These are `legs` without their detours.
     _transit: Transit | None = field(repr=False)  # It is None unless the start is cut off.
 
     @property
@@ -46,34 +46,34 @@ class Plan:
 
     @property
     def along_mps2(self) -> float:
-        """The along-track acceleration that the speed profiles use."""
+        """Give the along-track acceleration that the speed profiles use."""
         return self.ways.envelope.along_mps2
 
     @property
     def wind_mps(self) -> float:
-        """The wind that it was planned for."""
+        """Give the wind that the plan was made for."""
         return self.ways.envelope.forecast_mps
 
     def within(self, fence: Fence) -> "Plan":
         return self if fence is self.mission.fence else self.for_mission(replace(self.mission, fence=fence))
 
     def for_mission(self, mission: LocalMission) -> "Plan":
-        """The plan for making new ways with another fence or home. Its own legs stay as they are."""
+        """Give a plan that makes its new ways with another fence or home. Its own legs stay as they are."""
         ways = type(self.ways)(mission, self.wind_mps)
         return replace(self, ways=ways, detours=Detours(ways.envelope))
 
     def since(self, bookmark: Bookmark | None) -> "Plan":
-        """The plan of what comes after a bookmark. It can take a second, so call it off the loop."""
+        """Plan what comes after a bookmark. That can take a second, so call it off the loop."""
         if bookmark == self.mission.since:
             return self
         return plan_with(type(self.ways), replace(self.mission, since=bookmark), self.wind_mps)
 
     def join_from(self, position: Vec, velocity: Vec) -> list[Stretch]:
-        """The way onto the path alone."""
+        """Plan only the way onto the path, with its detours."""
         return self._cleared_join(self._joined(position, velocity))
 
     def legs_from(self, position: Vec, velocity: Vec) -> Legs:
-        """The whole flight from where the vehicle has settled, join included."""
+        """Plan the whole flight from where the vehicle has settled, with its join and its detours."""
         first, *others = self.flights
         legs = self.detours.clear(first(position, velocity), self.fastest_mps, self.ways.start)
         for other in others if others and self._meets_obstacle(stretches_of(legs)) else ():
@@ -84,7 +84,10 @@ class Plan:
 
     @property
     def flights(self) -> list[Callable[[Vec, Vec], Legs]]:
-        """The same without detours, the best first, for whoever adds to the start and then clears the whole."""
+        """List functions that plan the whole flight as `legs_from` does, but not its new detours, the best first.
+
+        They are for a caller that adds to the start, and then clears the whole.
+        """
         return [self._direct_from, *(partial(self._to_start_from, join) for join in self._other_joins)]
 
     @property
@@ -104,20 +107,20 @@ class Plan:
         )
 
     def _to_start_from(self, join: Join, position: Vec, velocity: Vec) -> Legs:
-        """Detours depend on where the vehicle comes from. The plan's own are known to fit."""
+        """Plan a join to the start of the plan's own legs, whose detours are known to fit."""
         before, position, velocity = self._up_and_over(position, velocity)
         joined = join(position, velocity, stretches_of(self.legs), True)
         return make_legs([*before, *joined], self.fastest_mps, self.ways.start.speed_mps == 0.0)
 
     def _up_and_over(self, position: Vec, velocity: Vec) -> tuple[list[Stretch], Vec, Vec]:
-        """What is flown before the join of a mission's rest, and the position and velocity after it."""
+        """Give what is flown before the join of a mission's rest, and the position and velocity after it."""
         if not self._transit or (height_m := self._transit.height_m(position)) is None:
             return [], position, velocity
         way, velocity = self.ways.transit(position, velocity, self._direct[0].stretches[0], height_m)
         return way, way[-1].piece.end().position if way else position, velocity
 
     def _joined(self, position: Vec, velocity: Vec) -> list[Stretch]:
-        """The first leg, after the shortest join; or after a longer one, if that has no detour."""
+        """Give the first leg after the shortest join, or after a longer one if no detour clears that."""
         first_leg = self._direct[0].stretches
         before, position, velocity = self._up_and_over(position, velocity)
         joined = self._joiner.join(position, velocity, first_leg)
@@ -140,7 +143,7 @@ class Plan:
 
 
 def plan_with(ways_type: type[Ways], mission: LocalMission, wind_mps: float) -> Plan:
-    """Whether the plan can be flown is for its check to say."""
+    """Plan a mission with one airframe's ways. Whether the plan can be flown is for its check to say."""
     mission = with_final_leg(with_own_return(mission))
     ways = ways_type(mission, wind_mps)
     warnings: list[str] = []

@@ -1,4 +1,4 @@
-"""The path to be flown, as rows."""
+"""This module samples the path to be flown into rows."""
 
 from collections.abc import Iterator
 
@@ -8,23 +8,23 @@ from offboard.paths.knots import Floats, norms, running_total
 from offboard.planning.legs import chain_of
 from offboard.planning.plan import Plan
 
-_TURN_PER_ROW_RAD = 0.1  # at a spacing of 1 m or less: curvature taken from three rows is then true
+_TURN_PER_ROW_RAD = 0.1  # At a spacing of 1 m or less, curvature that is taken from three rows is then true.
 _ROWS_AT_ONCE = 50_000
 
 
 def sample_plan(plan: Plan, spacing_m: float = 1.0) -> Floats:
-    """Rows of east, north, up and speed, laps unrolled: at most `spacing_m` apart, and closer in bends."""
+    """Give rows of east, north, up and speed over all laps, at most `spacing_m` apart and closer in bends."""
     return np.concatenate(list(rows_of(plan, spacing_m)))
 
 
 def rows_of(plan: Plan, spacing_m: float) -> Iterator[Floats]:
-    """Yields the plan's rows in batches, so that a long path needs little memory."""
+    """Yield the plan's rows in batches, so that a long path needs little memory."""
     turn_rad = _TURN_PER_ROW_RAD * max(spacing_m, 1.0)
     for index, leg in enumerate(plan.legs):
         chain = chain_of(leg.stretches)
         knots = chain.knots()
         bend = norms(knots.curvature)
-        # A little under the spacing, so that rounding cannot put two rows over it.
+        # The rows lie a little under the spacing apart, so that rounding cannot put two of them over it.
         rows_per_m = np.maximum(np.maximum(bend[:-1], bend[1:]) / turn_rad, 1.001 / spacing_m)
         rows_to_knot = running_total(np.diff(knots.s) * rows_per_m)
         steps = max(int(np.ceil(rows_to_knot[-1])), 2)

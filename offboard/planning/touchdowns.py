@@ -1,4 +1,4 @@
-"""A multicopter's landings in the middle of its mission.
+"""This module plans a multicopter's landings in the middle of its mission.
 
 The plan shows each as a short dip with a long hold. A trajectory ends there, the autopilot lands, and the next
 trajectory is the rest of the mission.
@@ -21,12 +21,15 @@ from offboard.vectors import Vec
 _DIP_M = 3 * SAME_POINT_M
 _STEADY_S = 0.5
 LEAST_WAIT_S = 5.0  # The pilot, who was told of it on the way down, can hear a line and change the mode.
-# For estimating how long it takes: both autopilots land slowly from 10 m, and spool down and up.
+# These estimate how long a landing takes. Both autopilots land slowly from 10 m, and spool down and up.
 _DESCENT_MPS, _LANDING_MPS, _LANDING_FROM_M, _CLIMB_MPS, _SPOOLING_S = 1.5, 0.6, 10.0, 1.5, 10.0
 
 
 def with_own_return(mission: LocalMission) -> LocalMission:
-    """Both autopilots move home to wherever they are armed, so the way to the first home is part of the path."""
+    """Make the return part of the path, in a mission that lands on the way.
+
+    Both autopilots move home to wherever they are armed, so their own return would not reach the first home.
+    """
     waypoints = [each for shape in mission.shapes if isinstance(shape, Route) for each in shape.waypoints]
     if mission.finish != "return" or not any(each.touchdown for each in waypoints):
         return mission
@@ -48,7 +51,7 @@ def with_own_return(mission: LocalMission) -> LocalMission:
 
 
 def with_dips(mission: LocalMission, waypoints: Sequence[Waypoint]) -> Iterator[Waypoint]:
-    """The waypoints, with each touchdown moved to one of its own a little lower."""
+    """Yield the waypoints, with each touchdown moved to a waypoint of its own a little lower."""
     for waypoint, after in zip(waypoints, (*waypoints[1:], None), strict=True):
         if (touchdown := waypoint.touchdown) is None:
             yield waypoint
@@ -79,7 +82,7 @@ def until_touchdown(legs: Sequence[Leg]) -> Sequence[Leg]:
 
 
 def beyond_moved_fence(legs: Sequence[Leg], radius: tuple[float, str]) -> Iterator[str]:
-    """The autopilot's round fence is about its home, and so about the latest take-off."""
+    """Yield a fault if the path leaves the autopilot's round fence, whose centre moves to each take-off."""
     home: Vec | None = None
     for leg in legs:
         if home:

@@ -1,4 +1,4 @@
-"""Everything that Offboard flies: legs that start from the vehicle's motion, checked against fence and ground."""
+"""All that Offboard flies is a trajectory: legs from the vehicle's motion, checked against fence and ground."""
 
 import math
 from collections.abc import Sequence
@@ -19,14 +19,14 @@ from offboard.planning.ways import Legs, Unflyable
 from offboard.vectors import Vec, add_scaled, norm
 from offboard.world.fence import area_breaches, breach, describe_breach, without_floor
 
-_HEIGHT_ROOM_M = 12.0  # the height that is sent leads a climb, and corrects the autopilot's error
+_HEIGHT_ROOM_M = 12.0  # The height that is sent leads a climb, and corrects the autopilot's error.
 _SLOWEST_MPS = 0.5
 _LEVEL_M = 0.1
 _OVERRUN_M = 1.0
 
 
 class Bounds(NamedTuple):
-    """What a setpoint may ask for, besides the mission's limits. Heights are above home."""
+    """Bounds limit what a setpoint may ask for, besides the mission's limits. Heights are above home."""
 
     top_speed_mps: float
     lowest_m: float
@@ -36,7 +36,7 @@ class Bounds(NamedTuple):
 @dataclass(frozen=True)
 class Trajectory:
     legs: Legs
-    along_mps2: float  # that its changes of speed are planned for
+    along_mps2: float  # Its changes of speed are planned for this acceleration.
     bounds: Bounds
     start: Vec
     end: Vec
@@ -44,7 +44,7 @@ class Trajectory:
 
 
 def stop_from(plan: Plan, position: Vec, velocity: Vec, lag_s: float) -> Trajectory:
-    """What is flown from any motion, until a way has been planned from it."""
+    """Plan what is flown from any motion until a way is ready. Raise Unflyable if that breaches the fence."""
     stop = settling_from(plan, position, velocity, lag_s)
     if fault := _stop_fault(plan.mission, stop.legs[0].stretches[0].piece.curve):
         raise Unflyable(
@@ -54,7 +54,7 @@ def stop_from(plan: Plan, position: Vec, velocity: Vec, lag_s: float) -> Traject
 
 
 def settling_from(plan: Plan, position: Vec, velocity: Vec, lag_s: float) -> Trajectory:
-    """Plans a stop from this motion, without regard to the fence."""
+    """Plan a stop from this motion, without regard to the fence."""
     curve, along_mps2 = plan.ways.settling(position, velocity, lag_s)
     wanted_mps = max(norm(velocity), _SLOWEST_MPS)
     pace = Pace(*(np.array([each]) for each in (curve.length, wanted_mps, wanted_mps, along_mps2)))
@@ -65,15 +65,14 @@ def settling_from(plan: Plan, position: Vec, velocity: Vec, lag_s: float) -> Tra
 
 
 def trajectory_of(plan: Plan, legs: Sequence[Leg], entry_mps: float = 0.0) -> Trajectory:
-    """The legs up to the first landing, for a vehicle that takes them up at `entry_mps`."""
+    """Make a trajectory of the legs up to the first landing, for a vehicle that enters at `entry_mps`."""
     legs = until_touchdown(legs)
     curves = {stretch.piece.curve for leg in legs for stretch in leg.stretches}
     heights = np.concatenate([curve.knots().position[:, 2] for curve in curves])
     lowest_m, highest_m = float(heights.min()), float(heights.max())
     fence = plan.mission.fence
-    ground_m = (
-        -math.inf if fence.terrain else plan.mission.least_height_m
-    )  # No one height stands for terrain.
+    # No one height stands for terrain.
+    ground_m = -math.inf if fence.terrain else plan.mission.least_height_m
     floor_m = ground_m if fence.floor_m is None else max(fence.floor_m, ground_m)
     ceiling_m = math.inf if fence.ceiling_m is None else fence.ceiling_m
     bounds = Bounds(
@@ -95,7 +94,7 @@ def _stop_fault(mission: LocalMission, curve: Curve) -> str | None:
         if spare_m(over_ground(terrain, [Pass(way, above_m)]), mission.profile.safe_height_m / 2) < -_LEVEL_M:
             return "too near the ground"
     if abs(rest[2] - start[2]) < _LEVEL_M:
-        return None  # it is not to blame for the height that the vehicle already has
+        return None  # A stop is not to blame for the height that the vehicle already has.
     if not terrain and rest[2] < min(mission.safe_height_m / 2, mission.safe_height_m, start[2]):
         return "too near the ground"
     # A climb from under the floor, or a descent from over the ceiling, is on its way in.

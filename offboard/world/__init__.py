@@ -1,1 +1,1 @@
-"""All that a vehicle must keep clear of: the fence, obstacles, traffic and echoes."""
+"""This package describes all that a vehicle must keep clear of: the fence, ground, obstacles, traffic and echoes."""

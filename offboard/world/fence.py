@@ -52,21 +52,21 @@ class Fence:
 
     @property
     def has_walls(self) -> bool:
-        """Tells whether it limits anything but the height."""
+        """Tell whether the fence limits anything but the height."""
         return bool(self.areas or self.obstacles)
 
     @property
     def has_outline(self) -> bool:
-        """Tells whether it encloses the vehicle, and so says where it may fly."""
+        """Tell whether the fence encloses the vehicle, and so says where it may fly."""
         return any(area.stay_inside for area in self.areas)
 
 
 Area = FenceCircle | FencePolygon
-_POLYGONS_KEPT = 1_024  # more polygons than an autopilot's fence can have
+_POLYGONS_KEPT = 1_024  # This is more polygons than an autopilot's fence can have.
 
 
 def breach(fence: Fence, position: Vec) -> str | None:
-    """Says what is violated there, or gives None. It is cheap enough for a tick."""
+    """Say which limit a position violates, or give None. This is cheap enough for a tick."""
     east, north, up = position
     if fence.ceiling_m is not None and up > fence.ceiling_m:
         return describe_ceiling(fence)
@@ -83,12 +83,12 @@ def breach(fence: Fence, position: Vec) -> str | None:
 
 
 def above_ground_m(fence: Fence, position: Vec) -> float:
-    """Gives the height above the ground, which is NaN where that is not known."""
+    """Give the height above the ground, which is NaN where that is not known."""
     return position[2] - fence.terrain.under_m(position[0], position[1]) if fence.terrain else math.nan
 
 
 def describe_crossing(breached: str) -> str:
-    """Says what a vehicle did, of which `breach` says this."""
+    """Turn the words that `breach` gave into what the vehicle did, such as "crossed the fence: ..."."""
     return f"came {breached}" if breached.startswith("within") else f"crossed the fence: {breached}"
 
 
@@ -112,7 +112,7 @@ def describe_floor(fence: Fence) -> str:
 
 
 def combined(one: Fence, other: Fence) -> Fence:
-    """Gives what both allow. What both hold is kept once, so a mission may be followed any number of times."""
+    """Give a fence of what both allow. Nothing is kept twice, so a mission may be followed any number of times."""
     lower = min(one, other, key=lambda each: math.inf if each.ceiling_m is None else each.ceiling_m)
     higher = max(one, other, key=lambda each: -math.inf if each.floor_m is None else each.floor_m)
     obstacles = one.obstacles or other.obstacles  # Its map is kept, unless there is more.
@@ -131,27 +131,27 @@ def with_least_clearance(fence: Fence, clearance_m: float) -> Fence:
 
 
 def lasting_part(fence: Fence) -> Fence:
-    """Keeps what a mission's fence says of the world, and not of its own path: the barriers, ceiling and ground."""
+    """Keep what a mission's fence says of the world, and not of its own path: the barriers, ceiling and ground."""
     return replace(fence, floor_m=None, floor_place="", areas=barriers(fence).areas)
 
 
 def without_floor(fence: Fence) -> Fence:
-    """Gives the fence for a take-off or a landing, which passes through any floor and touches the ground."""
+    """Give the fence for a take-off or a landing, which passes through any floor and touches the ground."""
     return replace(fence, floor_m=None, terrain=None)
 
 
 def walls_of(fence: Fence) -> Fence:
-    """Keeps what limits anything but the height."""
+    """Give a fence of only the areas and the obstacles, with no limit on the height."""
     return Fence(areas=fence.areas, obstacles=fence.obstacles)
 
 
 def barriers(fence: Fence) -> Fence:
-    """Keeps what can be flown round: the keep-out zones and the obstacles."""
+    """Give a fence of only what can be flown round: the keep-out zones and the obstacles."""
     return Fence(areas=tuple(area for area in fence.areas if not area.stay_inside), obstacles=fence.obstacles)
 
 
 def clearances_m(fence: Fence, points: Floats) -> Floats:
-    """Gives how far each point is from the nearest limit, which is negative beyond one."""
+    """Give how far each point is from the nearest limit, which is negative beyond one."""
     least = np.full(len(points), math.inf)
     if fence.ceiling_m is not None:
         least = np.minimum(least, fence.ceiling_m - points[:, 2])
@@ -167,7 +167,7 @@ def clearances_m(fence: Fence, points: Floats) -> Floats:
 
 
 def room_to_circle_m(fence: Fence, points: Floats) -> Floats:
-    """Gives the radius of the widest level circle round each point that does not breach the fence."""
+    """Give the radius of the widest level circle round each point that does not breach the fence."""
     room_m = clearances_m(Fence(areas=fence.areas), points)
     if fence.obstacles:
         room_m = np.minimum(room_m, fence.obstacles.map.nearest_beside(points, GUARDED_SHARE))
@@ -175,7 +175,7 @@ def room_to_circle_m(fence: Fence, points: Floats) -> Floats:
 
 
 def area_breaches(fence: Fence, points: Floats) -> Iterator[tuple[Area | Obstacle, float]]:
-    """Yields each area or obstacle that a polyline violates, and where it first does, as a fractional index."""
+    """Yield each area or obstacle that a polyline violates, and where it first does, as a fractional index."""
     level = points[:, :2]
     for area in fence.areas:
         if _holds(area, *level[0].tolist()) != area.stay_inside:
@@ -193,7 +193,10 @@ def area_breaches(fence: Fence, points: Floats) -> Iterator[tuple[Area | Obstacl
 
 
 def _obstacles_met(obstacles: Obstacles, points: Floats) -> Iterator[tuple[Obstacle, float]]:
-    """A line may lead out of a clearance that it starts in, if it comes no nearer on the way."""
+    """Yield each obstacle whose clearance a polyline enters, and where it first does.
+
+    A line may lead out of a clearance that it starts in, if it comes no nearer on the way.
+    """
     where = obstacles.map
     found = where.intrusions(np.arange(len(points), dtype=float), points, where.clearances_m - ROUNDING_M)
     for index in dict.fromkeys(found.obstacle.tolist()):
@@ -210,7 +213,7 @@ def _placed(words: str, place: str) -> str:
 
 
 def _depths_m(area: Area, points: Floats) -> Floats:
-    """Gives how far inside the area each point is."""
+    """Give how far inside the area each point is."""
     if isinstance(area, FenceCircle):
         return area.radius_m - norms(points - area.center)
     return _indexed(area).depths_m(points)

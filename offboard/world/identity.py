@@ -1,11 +1,11 @@
-"""Keys for caching what is worked out from large values that never change."""
+"""This module makes keys for caching what is worked out from large values that never change."""
 
 from operator import is_
 from typing import Any
 
 
 class ByIdentity:
-    """It is equal to a key of the very same values, which spares a tick the hashing of their parts."""
+    """This key equals only a key of the very same objects, which spares a tick the hashing of their parts."""
 
     def __init__(self, *values: Any) -> None:
         self.values = values

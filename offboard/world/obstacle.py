@@ -1,4 +1,4 @@
-"""One obstacle: an upright cylinder or prism, with the clearance that is kept from it."""
+"""An obstacle is an upright cylinder or prism, with the clearance that is kept from it."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,18 +9,18 @@ from offboard.vectors import ZERO, Vec
 
 @dataclass(frozen=True)
 class Obstacle:
-    """All that is within `radius_m` of a point, a line or a polygon, between two heights above home."""
+    """An Obstacle fills all within `radius_m` of a point, a line or a polygon, between two heights above home."""
 
-    name: str  # for messages, such as "the obstacle 'mast'"
+    name: str  # Messages use this, such as "the obstacle 'mast'".
     corners: tuple[tuple[float, float], ...]
     radius_m: float = 0.0
-    top_m: float | None = None  # None: of any height
+    top_m: float | None = None  # With None, it is of any height.
     clearance_m: float = 0.0
-    bottom_m: float | None = None  # None: it stands on the ground
+    bottom_m: float | None = None  # With None, it stands on the ground.
     velocity: Vec = ZERO
-    height_m: float | None = None  # above the ground that it stands on, if its top is known by that
+    height_m: float | None = None  # This is set if its top is known by its height above the ground.
 
-    solid: ClassVar[bool] = True  # else only the polygon's outline counts
+    solid: ClassVar[bool] = True  # Otherwise only the polygon's outline counts.
 
     def after(self, seconds: float) -> "Obstacle":
         east_m, north_m, up_m = (seconds * each for each in self.velocity)
@@ -40,4 +40,4 @@ class Obstacle:
 
 
 class Transponder(Obstacle):
-    """What ADS-B reports. Its clearance is a berth, which is far more than it takes to miss it."""
+    """This is an aircraft that ADS-B reports. Its clearance is a berth, far more than it takes to miss it."""

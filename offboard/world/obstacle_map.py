@@ -1,4 +1,4 @@
-"""How far points and lines are from obstacles, at a cost that grows only with the obstacles near them."""
+"""This module measures distances from obstacles, at a cost that grows only with the obstacles that are near."""
 
 import copy
 import math
@@ -17,21 +17,21 @@ from offboard.paths.rings import plane_points
 from offboard.world.obstacle import Obstacle
 from offboard.world.polygon import Polygon
 
-_FINEST_M, _FINEST_RISE_M = 1.0, 0.05  # of the parts that a line is cut into near an obstacle
+_FINEST_M, _FINEST_RISE_M = 1.0, 0.05  # Near an obstacle, a line is cut into parts this small.
 _SPLIT, _MOST_PARTS = 12, 100_000
 _CUTS = np.linspace(0.0, 1.0, _SPLIT + 1)[:, None]
-_OUTWARDS = np.array([-1.0, -1.0, 1.0, 1.0])  # for each of a box's bounds
+_OUTWARDS = np.array([-1.0, -1.0, 1.0, 1.0])  # These signs move each of a box's bounds outwards.
 _BATCH = 256
-_CELL_M = 8.0  # a vehicle stays in a square this wide for many ticks
+_CELL_M = 8.0  # A vehicle stays in a square this wide for many ticks.
 _CELLS_KEPT = 4
-_CHORDS = 4_096  # of a polyline at once, since each takes 300 bytes as a shape
-_MANY_CORNERS = 32  # an obstacle with more is measured through an index of its edges
-_NEGLIGIBLE_M = 0.001  # of so many corners, those this near to the outline of the rest are left out
-_FEW = 4  # so few distances are not worth building an index for, which a tick has no time to do
+_CHORDS = 4_096  # So many of a polyline's chords are made at once, since each takes 300 bytes as a shape.
+_MANY_CORNERS = 32  # An obstacle with more is measured through an index of its edges.
+_NEGLIGIBLE_M = 0.001  # Such an obstacle loses the corners that are this near to the outline of the rest.
+_FEW = 4  # So few distances are not worth building an index for, which a tick has no time to do.
 
 
 class Intrusions(NamedTuple):
-    """Short parts of a line that are too near an obstacle, in order along it."""
+    """These are the short parts of a line that are too near an obstacle, in order along it."""
 
     from_s: Floats
     to_s: Floats
@@ -40,7 +40,7 @@ class Intrusions(NamedTuple):
 
 
 class _Gap(NamedTuple):
-    """How far a point was from a share of the clearances of some obstacles."""
+    """A _Gap records how far a point was outside a share of the clearances of some obstacles."""
 
     point: Sequence[float]
     which: Indices
@@ -65,17 +65,17 @@ class ObstacleMap:
         self._last_gap: _Gap | None = None
 
     def around(self, points: Floats, reach_m: float) -> Indices:
-        """The obstacles whose clearance may come this near to the box that holds the points."""
+        """Give the obstacles whose clearance may come this near to the box that holds the points."""
         low, high = points[:, :2].min(axis=0) - reach_m, points[:, :2].max(axis=0) + reach_m
         return np.sort(self._tree.query(shapely.box(low[0], low[1], high[0], high[1])))
 
     def distances_m(self, points: Floats, which: Indices) -> Floats:
-        """Gives distances from points to obstacles, broadcast together. They are negative only inside a cylinder."""
+        """Give distances from points to obstacles, broadcast together. They are negative only inside a cylinder."""
         level_m = self._level_m(shapely.points(points[..., :2]), which) - self.radii_m[which]
         return self._in_space_m(level_m, points[..., 2], points[..., 2], which)
 
     def nearest(self, points: Floats, share: float = 0.0) -> tuple[Floats, Indices]:
-        """For each point, the least of the distances less this share of the clearances, and whose it is."""
+        """Give each point's least distance from an obstacle, less this share of its clearance, and that obstacle."""
         everything, kept_m = np.arange(len(self.shapes)), share * self.clearances_m
         least, whose = [], []
         for first in range(0, len(points), _BATCH):
@@ -89,7 +89,7 @@ class ObstacleMap:
         return np.concatenate(least), np.concatenate(whose)
 
     def nearest_beside(self, points: Floats, share: float) -> Floats:
-        """The same, level, and only from those that a level flight at each point's height does not pass over."""
+        """Give each point's least level distance, as `nearest` does, from the obstacles that it is not clear above."""
         which = np.flatnonzero(self.tops_m + self.clearances_m > points[:, 2].min())
         level_m = self._level_m(shapely.points(points[:, None, :2]), which)
         gaps_m = level_m - (self.radii_m + share * self.clearances_m)[which]
@@ -98,7 +98,7 @@ class ObstacleMap:
         return least
 
     def within(self, point: Sequence[float], share: float) -> Obstacle | None:
-        """An obstacle that is nearer than this share of its clearance.
+        """Find an obstacle that is nearer than this share of its clearance.
 
         It is cheap enough for a tick, since it measures anew only where one may have been reached.
         """
@@ -113,14 +113,14 @@ class ObstacleMap:
         return self.obstacles[which[nearest]] if gaps_m[nearest] < 0.0 else None
 
     def blocks(self, lines: Floats, keep_m: Floats) -> NDArray[np.bool_]:
-        """Which level lines (n, points, 2) come nearer than `keep_m`. An obstacle with NaN there is ignored."""
+        """Tell which level lines (n, points, 2) come nearer than `keep_m`. An obstacle with NaN there is ignored."""
         shapes = np.asarray(shapely.linestrings(lines) if lines.shape[1] > 1 else shapely.points(lines[:, 0]))
         line, which = self._pairs(shapes, keep_m)
         near = self._level_m(shapes[line], which) < (keep_m + self.radii_m)[which]
         return np.bincount(line[near], minlength=len(lines)) > 0
 
     def intrusions(self, s: Floats, points: Floats, keep_m: Floats) -> Intrusions:
-        """Finds where a polyline comes nearer than `keep_m`, which has a value for each obstacle."""
+        """Find where a polyline comes nearer than `keep_m`, which has a value for each obstacle."""
         pairs = [np.empty((2, 0), np.intp)]
         for first in range(0, len(points) - 1, _CHORDS):
             level = points[first : first + _CHORDS + 1, :2]
@@ -140,7 +140,7 @@ class ObstacleMap:
             near = distances_m < keep_m[which]
             steps = parts[:, 1] - parts[:, 0]
             coarse = near & ((norms(steps[:, :3]) > _FINEST_M) | (np.abs(steps[:, 2]) > _FINEST_RISE_M))
-            coarse &= coarse.sum() * _SPLIT < _MOST_PARTS  # a coarse part errs on the safe side
+            coarse &= coarse.sum() * _SPLIT < _MOST_PARTS  # A coarse part errs on the safe side.
             found.append(np.column_stack((parts[..., 3], which, distances_m))[near & ~coarse])
             cuts = parts[coarse, :1] + steps[coarse, None] * _CUTS
             parts = np.stack((cuts[:, :-1], cuts[:, 1:]), axis=2).reshape(-1, 2, 4)
@@ -150,28 +150,29 @@ class ObstacleMap:
         return Intrusions(from_s, to_s, whose.astype(np.intp), distances_m)
 
     def closest(self, s: Floats, points: Floats) -> tuple[float, float, int]:
-        """A polyline's least distance from any obstacle, where along it that is, and which."""
+        """Give a polyline's least distance from any obstacle, where along it that is, and the obstacle's index."""
         distances_m, whose = self.nearest(points)
         row = int(distances_m.argmin())
         least = float(distances_m[row]), float(s[row]), int(whose[row])
-        found = self.intrusions(s, points, np.full(len(self.shapes), least[0] - 0.01))  # between the points
+        # The line may come nearer between its points.
+        found = self.intrusions(s, points, np.full(len(self.shapes), least[0] - 0.01))
         if not len(found.obstacle):
             return least
         row = int(found.distance_m.argmin())
         return float(found.distance_m[row]), float(found.from_s[row]), int(found.obstacle[row])
 
     def ring(self, index: int, beyond_m: float = 0.0) -> Floats:
-        """A closed line round an obstacle, for drawing."""
+        """Give a closed line round an obstacle, for drawing."""
         reach_m, shape = self.radii_m[index] + beyond_m, self.shapes[index]
         drawn: Floats = shapely.get_coordinates(shapely.buffer(shape, reach_m) if reach_m else shape)
         return drawn
 
     def corners(self, index: int) -> Complexes:
-        """An obstacle's corners, as east + i north."""
+        """Give an obstacle's corners, as east + north·j."""
         return plane_points(shapely.get_coordinates(self.shapes[index]))
 
     def outline(self, index: int, tolerance_m: float) -> tuple[list[complex], float]:
-        """An obstacle's corners, without those within the tolerance of the rest, and how far off those lie."""
+        """Give an obstacle's corners, without those within the tolerance of the rest, and how far off those lie."""
         if len(corners := self.obstacles[index].corners) <= 4:
             return [complex(*corner) for corner in corners], 0.0
         every = shapely.get_coordinates(self.shapes[index])
@@ -181,7 +182,7 @@ class ObstacleMap:
         return plane_points(kept).tolist(), float(off_m)
 
     def _level_m(self, shapes: Any, which: Indices) -> Floats:
-        """Gives the level distances from shapes to the obstacles' own, broadcast together."""
+        """Give the level distances from shapes to the obstacles' own, broadcast together."""
         if np.size(shapes) <= _FEW or not self._is_detailed[which].any():
             return np.asarray(shapely.distance(shapes, self.shapes[which]))
         shapes, which = np.broadcast_arrays(shapes, which)
@@ -196,7 +197,7 @@ class ObstacleMap:
         return level_m
 
     def _index_of(self, index: int) -> tuple[shapely.Geometry, shapely.Geometry]:
-        """An obstacle and its edges, prepared. Each thread has its own, since using one changes it."""
+        """Give an obstacle and its edges, prepared. Each thread has its own, since using one changes it."""
         if (key := (threading.get_ident(), index)) not in self._indexed:
             edges = shapely.linestrings(shapely.get_coordinates(self.shapes[index]))
             self._indexed[key] = copy.copy(self.shapes[index]), edges
@@ -220,7 +221,7 @@ class ObstacleMap:
 
 @lru_cache(_CELLS_KEPT)
 def _near_cell(tree: shapely.STRtree, column: float, row: float) -> Indices:
-    """The obstacles whose clearance may reach into one square of a grid."""
+    """Give the obstacles whose clearance may reach into one square of a grid."""
     cell = shapely.box(column * _CELL_M, row * _CELL_M, (column + 1) * _CELL_M, (row + 1) * _CELL_M)
     return np.asarray(tree.query(cell))
 

@@ -1,4 +1,4 @@
-"""A set of obstacles, and the limits on their number and clearance."""
+"""This module holds a set of obstacles, and the limits on their number and clearance."""
 
 import math
 from dataclasses import replace
@@ -18,14 +18,14 @@ if TYPE_CHECKING:
     from offboard.world.obstacle_map import ObstacleMap
 
 MAX_OBSTACLES = 2_000
-MAX_CORNERS = 20_000  # of all obstacles together
+MAX_CORNERS = 20_000  # This counts all obstacles together.
 MIN_CLEARANCE_M, MAX_CLEARANCE_M = 0.2, 1_000.0
 # A plan keeps the whole clearance. A flight that has lost more than the rest is ended.
 GUARDED_SHARE = 0.5
-KEPT_SHARE = 0.9  # a flight that keeps this much has kept its clearance
-ROUNDING_M = 0.03  # a path that is meant to pass at exactly the clearance does
+KEPT_SHARE = 0.9  # A flight that keeps this share has kept its clearance.
+ROUNDING_M = 0.03  # This slack lets a path pass at exactly the clearance.
 TRAFFIC_BERTH_M = 300.0
-_MOST_STEPS = 200  # across an obstacle, when the ground under it is sampled
+_MOST_STEPS = 200  # The ground under an obstacle is sampled in at most this many steps across it.
 
 
 class Obstacles(tuple[Obstacle, ...]):
@@ -37,14 +37,17 @@ class Obstacles(tuple[Obstacle, ...]):
 
     @classmethod
     def __get_pydantic_core_schema__(cls, _: object, handler: GetCoreSchemaHandler) -> CoreSchema:
-        """Lets pydantic read the obstacles of a run folder's plan."""
+        """Let pydantic read the obstacles of a run folder's plan."""
         return core_schema.no_info_after_validator_function(
             cls, handler.generate_schema(tuple[Obstacle, ...])
         )
 
 
 def on_terrain(obstacles: Obstacles, terrain: Terrain | None) -> Obstacles:
-    """Each that has a height gets its top from the highest ground under it. On unknown ground it is of any height."""
+    """Set the top of each obstacle that has a height, from the highest ground under it.
+
+    One that stands on unknown ground is of any height.
+    """
     if terrain is None or all(each.height_m is None for each in obstacles):
         return obstacles
     return Obstacles(_standing(each, terrain) for each in obstacles)
@@ -58,7 +61,7 @@ def _standing(obstacle: Obstacle, terrain: Terrain) -> Obstacle:
 
 
 def _footing(obstacle: Obstacle, step_m: float) -> Floats:
-    """Points along its edge and within it, since a wood or a wire may cross the top of a hill."""
+    """Give points along an obstacle's edge and within it, since a wood or a wire may cross the top of a hill."""
     import shapely  # A mission with no obstacles need not load it.
 
     corners = obstacle.corners

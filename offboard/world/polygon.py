@@ -1,4 +1,4 @@
-"""A fence's polygon, indexed so that only the edges near a point or a line are looked at."""
+"""This module indexes a fence's polygon, so that only the edges near a point or a line are looked at."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from offboard.paths.knots import Floats
 
 
 class Polygon:
-    """Points are rows of east and north. Where the outline crosses itself, the even-odd rule holds."""
+    """A Polygon takes points as rows of east and north. Where its outline crosses itself, the even-odd rule holds."""
 
     def __init__(self, corners: Sequence[tuple[float, float]]) -> None:
         closed = np.array([*corners, *[corners[0]] * max(4 - len(corners), 1)], float)
@@ -18,15 +18,15 @@ class Polygon:
         # A prepared outline's own test for a crossing is not safe on two threads.
         self._edges = shapely.STRtree(_legs(closed))
         shapely.prepare([self._area, self._outline])
-        self.depths_m(
-            closed[:4]
-        )  # GEOS builds its indexes in their first uses, which threads must not share.
-        self._last = (0.0, 0.0, 0.0)  # a point's east, north and depth
+        # GEOS builds its indexes in their first uses, which threads must not share.
+        self.depths_m(closed[:4])
+        self._last = (0.0, 0.0, 0.0)  # These are the last point's east, north and depth.
 
     def holds(self, east: float, north: float) -> bool:
-        """It is cheap enough for a tick, since it asks anew only where the outline may have been reached.
+        """Tell whether the polygon holds a point.
 
-        Each call of shapely gives way to a thread that plans, which can make a tick 0.4 ms later.
+        This is cheap enough for a tick, since it asks anew only where the outline may have been reached. Each
+        call of shapely gives way to a thread that plans, which can make a tick 0.4 ms later.
         """
         last_east, last_north, depth_m = self._last
         if not math.hypot(east - last_east, north - last_north) < abs(depth_m):
@@ -35,14 +35,14 @@ class Polygon:
         return depth_m >= 0.0
 
     def depths_m(self, points: Floats) -> Floats:
-        """Gives how far inside each point is, which is negative outside."""
+        """Give how far inside each point is, which is negative outside."""
         depths_m, known = np.full(len(points), math.nan), np.isfinite(points).all(axis=1)
         distances_m = shapely.length(shapely.shortest_line(self._outline, shapely.points(points[known])))
         depths_m[known] = np.where(shapely.contains_xy(self._area, points[known]), distances_m, -distances_m)
         return depths_m
 
     def first_crossing(self, line: Floats) -> float | None:
-        """Gives where a polyline first meets the outline, as a point's index with a fraction."""
+        """Give where a polyline first meets the outline, as a point's index with a fraction."""
         legs = _legs(line)
         leg, edge = self._edges.query(legs, "intersects")
         if not len(leg):

@@ -1,4 +1,4 @@
-"""How far along its path a multicopter may go, by what its range sensors see."""
+"""This module works out how far along its path a multicopter may go, by what its range sensors see."""
 
 import math
 from collections.abc import Sequence
@@ -11,22 +11,22 @@ from offboard.paths.clothoid import Complexes
 from offboard.paths.knots import Floats
 from offboard.vectors import Vec
 
-_SLACK_SHARE = 0.1  # of the clearance: a path that comes no nearer than this is passing by
+_SLACK_SHARE = 0.1  # A path that loses no more than this share of the clearance is only passing by.
 
 
 class Scan(NamedTuple):
-    """One report of one sensor. A level beam stands for its whole sector, at any height."""
+    """A Scan is one report of one sensor. A level beam stands for its whole sector, at any height."""
 
-    position: Vec  # of the vehicle at the time
-    bearings_rad: Floats | None  # anticlockwise from east; None for a sensor that looks up
-    ranges_m: Floats  # infinite where nothing is within its reach
+    position: Vec  # The vehicle was here at the time.
+    bearings_rad: Floats | None  # These run anticlockwise from east. A sensor that looks up has None.
+    ranges_m: Floats  # A range is infinite where nothing is within reach.
     half_width_rad: float
     reach_m: float
     # These beams have given no reading yet, so they may be blind. They limit the speed, but cover nothing.
     unproven: NDArray[np.bool_] | None = None
 
     def hits(self) -> Complexes:
-        """Finds where its level beams meet something, as east + north·j."""
+        """Find where the level beams meet something, as east + north·j."""
         if self.bearings_rad is None:
             return np.empty(0, complex)
         seen = np.isfinite(self.ranges_m)
@@ -35,7 +35,7 @@ class Scan(NamedTuple):
 
 
 def room_m(scans: Sequence[Scan], ahead_m: Floats, points: Floats, clearance_m: float) -> float:
-    """Where on the path it must be at rest, in metres from here. Negative if it is too near already.
+    """Give how far along the path the vehicle must be at rest, which is negative if it is too near already.
 
     `points` are the path's at the distances `ahead_m`, moved so that the first is the vehicle's position.
     """
@@ -62,12 +62,12 @@ def room_m(scans: Sequence[Scan], ahead_m: Floats, points: Floats, clearance_m: 
 
 
 def covered_deg(scans: Sequence[Scan]) -> int:
-    """How much of the horizon some beam stands for."""
+    """Give how many degrees of the horizon some beam stands for."""
     return int(are_covered(scans, np.radians(np.arange(360) + 0.25)).sum())
 
 
 def are_covered(scans: Sequence[Scan], bearings_rad: Floats) -> NDArray[np.bool_]:
-    """Whether some beam stands for each of these bearings."""
+    """Tell whether some beam stands for each of these bearings."""
     bearings, covered = np.exp(1j * bearings_rad), np.zeros(len(bearings_rad), bool)
     for scan in scans:
         if scan.bearings_rad is not None:
@@ -82,7 +82,7 @@ def _reach_m(scan: Scan, clearance_m: float) -> float:
 
 
 def _entries_m(ahead_m: Floats, excess_m: Floats, slack_m: float) -> Floats:
-    """For each column, where it first rises above zero; infinite unless it ever passes the slack."""
+    """Give where each column first rises above zero, or infinity if it never passes the slack."""
     columns = np.arange(excess_m.shape[1])
     after = np.maximum((excess_m > 1e-6).argmax(axis=0), 1)
     low, high = excess_m[after - 1, columns], excess_m[after, columns]

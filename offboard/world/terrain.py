@@ -1,4 +1,4 @@
-"""The ground, as heights above home in a flight's own frame."""
+"""This module defines the ground, as heights above home in a flight's own frame."""
 
 from abc import ABC, abstractmethod
 
@@ -9,35 +9,35 @@ from pydantic_core import CoreSchema, core_schema
 from offboard.paths.knots import Floats
 
 _STEPS_A_CELL = 8
-_STEPS_M = (1.0, 4.0)  # the least and the most
+_STEPS_M = (1.0, 4.0)  # These are the shortest and the longest step.
 
 
 class Terrain(ABC):
-    """A height that it has given never changes, and is 0 at home. Where the ground is not known, it is NaN."""
+    """A Terrain gives the ground's height, which is 0 at home, NaN where unknown, and never changes once given."""
 
-    name: str  # for messages, such as the file's
-    spacing_m: float  # between the model's points, so samples any closer show nothing new
+    name: str  # Messages use this, which may be the file's name.
+    spacing_m: float  # The model's points are this far apart, so closer samples show nothing new.
     # A model that the user gave must cover the path. What an autopilot happens to know need not.
     must_cover: bool = True
 
     @abstractmethod
     def ground_m(self, points: Floats) -> Floats:
-        """The ground's height under each row of east and north. Further columns are ignored."""
+        """Give the ground's height under each row of east and north. Further columns are ignored."""
 
     def under_m(self, east_m: float, north_m: float) -> float:
-        """Gives the ground's height at one place. A tick may ask this."""
+        """Give the ground's height at one place. A tick may ask this."""
         return float(self.ground_m(np.array([[east_m, north_m]]))[0])
 
     def why_unknown(self, east_m: float, north_m: float) -> str:
-        """The cause of a NaN there and its cure, to follow the name of a place in a message."""
+        """Say why the height there is NaN and what to do, in words that follow a place's name in a message."""
         return f"{self.name} has no height there; give a model that covers it"
 
     @property
     def step_m(self) -> float:
-        """A line that is looked at in such steps misses little of the crests between them."""
+        """Give a step in which a line can be sampled, and miss little of the crests between the samples."""
         return min(max(self.spacing_m / _STEPS_A_CELL, _STEPS_M[0]), _STEPS_M[1])
 
     @classmethod
     def __get_pydantic_core_schema__(cls, _: object, handler: GetCoreSchemaHandler) -> CoreSchema:
-        """A run folder's plan holds no model, only the ground under its path."""
+        """Make pydantic leave the terrain out, since a run folder's plan holds only the ground under its path."""
         return core_schema.none_schema()

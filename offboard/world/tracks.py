@@ -1,4 +1,4 @@
-"""Where the vehicle will be when, and how near that comes to obstacles that stand or move."""
+"""This module measures how near a vehicle's timed track comes to obstacles that stand or move."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -21,9 +21,9 @@ KEPT = 0.98  # A track that keeps this share of a clearance needs no change.
 
 
 class TimedTrack(NamedTuple):
-    """Points that the vehicle will pass, each with its time."""
+    """A TimedTrack holds points that the vehicle will pass, each with its time."""
 
-    times_s: Floats  # from now
+    times_s: Floats  # These count from now.
     points: Floats
 
     def then(self, later: "TimedTrack") -> "TimedTrack":
@@ -31,7 +31,7 @@ class TimedTrack(NamedTuple):
         return TimedTrack(times_s, np.concatenate((self.points, later.points)))
 
     def halted(self, echoes: Floats, clearance_m: float) -> "TimedTrack":
-        """As it is flown by a multicopter that stops short of these level places."""
+        """Give the track as it is flown by a multicopter that stops short of these level places."""
         if not len(echoes):
             return self
         away_m = norms(self.points[:, None, :2] - echoes)
@@ -45,16 +45,17 @@ class TimedTrack(NamedTuple):
 
 
 class Mover(NamedTuple):
-    """A cylinder that moves straight on."""
+    """A Mover is a cylinder that moves straight on."""
 
     obstacle: Obstacle
-    crewed: bool = False  # a metre above or below it counts as two beside it, and it is never flown round
+    # A metre above or below a crewed one counts as two beside it, and it is never flown round.
+    crewed: bool = False
 
 
 class Miss(NamedTuple):
-    """The closest call of a forecast."""
+    """A Miss is the closest call of a forecast."""
 
-    share: float  # of the clearance
+    share: float  # This share of the clearance is kept.
     obstacle: Obstacle | None = None
     in_s: float = 0.0
 
@@ -67,7 +68,7 @@ NO_MISS = Miss(math.inf)
 
 
 class Threats:
-    """Measures tracks against obstacles that stand, and against movers from where they are now."""
+    """This measures tracks against obstacles that stand, and against movers from where they are now."""
 
     def __init__(self, standing: Obstacles, movers: Sequence[Mover], escape_mps: float) -> None:
         self.standing, self.movers = standing, movers
@@ -93,20 +94,20 @@ class Threats:
         self.ahead_s = float(self.each_ahead_s.max(initial=0.0))
 
     def is_crewed(self, obstacle: Obstacle | None) -> bool:
-        """It is found by its name, since it has moved on since it was looked at."""
+        """Tell whether an obstacle is a crewed aircraft. It is matched by name, since it may have moved on."""
         return obstacle is not None and any(
             crewed and each.name == obstacle.name for each, crewed in self.movers
         )
 
     def spares_m(self, margin_m: float) -> Floats:
-        """Gives the room that a plan keeps spare for each mover, as a column."""
+        """Give the room that a plan keeps spare for each mover, as a column."""
         spares_m: Floats = margin_m + _SPARE_SHARE * self._clearances_m + _SPARE_S * norms(self._velocities)
         return spares_m
 
     def moving_shares(
         self, forecast: TimedTrack, margin_m: float | None = None, for_good: bool = False
     ) -> Floats:
-        """Gives the share of each mover's clearance kept in each step. With a margin, a plan's spare is taken off."""
+        """Give the share of each mover's clearance kept in each step. With a margin, a plan's spare is taken off."""
         times_s, points = forecast
         relative = points - self._centres - times_s[:, None] * self._velocities
         starts, steps = relative[:, :-1], np.diff(relative, axis=1)
@@ -127,7 +128,7 @@ class Threats:
         return shares if for_good else np.where(times_s[:-1] <= self.each_ahead_s, shares, math.inf)
 
     def standing_shares(self, points: Floats, margin_m: float = 0.0) -> Floats:
-        """The least share of a clearance at each point, where that is less than the whole."""
+        """Give the least share of a standing obstacle's clearance at each point. A share above 1 may be inf."""
         shares = np.full(len(points), math.inf)
         if self.standing and len(which := self.standing.map.around(points, margin_m)):
             where = self.standing.map
@@ -137,7 +138,10 @@ class Threats:
         return shares
 
     def closest(self, forecast: TimedTrack, standing_s: float = math.inf, for_good: bool = False) -> Miss:
-        """What stands counts for the first `standing_s` only. What keeps its clearance may be left out."""
+        """Find a forecast's closest call. What keeps its clearance may be left out.
+
+        Standing obstacles count for the first `standing_s` only.
+        """
         times_s, misses = forecast.times_s, [NO_MISS]
         if self.movers:
             shares = self.moving_shares(forecast, for_good=for_good)
@@ -158,5 +162,5 @@ class Threats:
         return min(misses, key=lambda each: each.share)
 
     def worst(self, tracks: Iterable[TimedTrack]) -> Miss:
-        """The closest call of any of these, however far ahead."""
+        """Find the closest call of any of these tracks, however far ahead."""
         return min((self.closest(each, for_good=True) for each in tracks), key=lambda each: each.share)

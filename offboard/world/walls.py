@@ -1,4 +1,4 @@
-"""What a vehicle with no path must stop short of, in a form that is quick enough to ask in every tick.
+"""This module holds what a vehicle with no path must stop short of, in a form quick enough for every tick.
 
 Each wall is convex, so the plane that touches it at the nearest point has all of it on one side. Stepping to that
 plane again and again finds a line's first contact, and can never step through.
@@ -26,8 +26,8 @@ Corners = tuple[tuple[float, float], ...]
 
 _OUTLINE_M = 0.05  # An outline is drawn with fewer corners, to within this.
 _OUTLINES_KEPT = 256  # More than this are seldom near at once.
-_TOLERANCE = 0.05  # of the margin: a line that takes no more than this has not touched
-_BACKING = 0.3  # of the margin: what has come too near is sent back by no more than this at a time
+_TOLERANCE = 0.05  # A line that takes no more than this share of the margin has not touched.
+_BACKING = 0.3  # What has come too near is sent back by at most this share of the margin at a time.
 _STEPS = 8  # A contact that is not found in so many is taken to be where they end.
 _SLIDES = 4  # A corner takes two, and a curved wall a few more.
 _SURE_S = 5.0  # A mover's way is kept out of for so much longer than the avoidance looks ahead.
@@ -35,7 +35,7 @@ _ALL_ROUND_RAD = 0.95 * math.tau  # A sensor that sees so much also sees where a
 
 
 class Wall(NamedTuple):
-    """All that is within `radius_m` of a level segment, between two heights. Places are east + north·j."""
+    """A Wall fills all within `radius_m` of a level segment, between two heights. Places are east + north·j."""
 
     start: complex
     span: complex = 0j
@@ -46,7 +46,7 @@ class Wall(NamedTuple):
     upright: float = 1.0  # A metre above or below it counts as so many beside it.
 
     def gap(self, point: Vec) -> tuple[float, Vec]:
-        """How far a point is outside the clearance, and how fast that shrinks along each axis."""
+        """Give how far a point is outside the clearance, and how fast that shrinks along each axis."""
         start, span, radius_m, clearance_m, bottom_m, top_m, upright = self
         towards = start - complex(point[0], point[1])
         if span:
@@ -74,7 +74,10 @@ class Walls:
         clearance_m: float,
         slopes: Slopes | None = None,
     ) -> None:
-        """`inset_m` is kept from the fence's areas and its ceiling, and `clearance_m` from echoes."""
+        """Collect the walls within `reach_m` of `centre`.
+
+        `inset_m` is kept from the fence's areas and its ceiling, and `clearance_m` from echoes.
+        """
         self._centre, self._slopes, obstacles = centre, slopes, world.fence.obstacles
         self._limits_m = floor_m, heights_m(world.fence, floor_m)[1] - inset_m
         self._roofs: list[tuple[shapely.Geometry, float, float]] = []
@@ -90,7 +93,7 @@ class Walls:
         self._keep(walls)
 
     def add_movers(self, world: World, escape_mps: float, margin_m: float) -> None:
-        """Each stands for all the air that it will pass through, so that no stop is ever in its way."""
+        """Add a wall for all the air that each mover will pass through, so that no stop is ever in its way."""
         threats = world.threats(escape_mps)
         walls = []
         for (each, crewed), ahead_s, spare_m in zip(
@@ -104,13 +107,13 @@ class Walls:
             swept_m = bottom_m + min(up_m, 0.0), top_m + max(up_m, 0.0)
             start, span = complex(*each.corners[0]), complex(east_m, north_m)
             wall = Wall(start, span, each.radius_m, each.clearance_m + spare_m, *swept_m, 1 + crewed)
-            # From within that air it only goes no further in. Whether it must give way is the avoidance's to say.
+            # A vehicle within that air only goes no further in. Whether it must give way is the avoidance's to say.
             within_m = min(wall.gap(self._centre)[0] - margin_m, 0.0)
             walls.append(wall._replace(clearance_m=wall.clearance_m + within_m))
         self._keep([*self._standing, *walls])
 
     def contact(self, start: Vec, way: Vec, margin_m: float) -> Contact | None:
-        """Finds where a way first comes within the margin of a wall, or any nearer to one that it starts so near to."""
+        """Find where a way first comes within the margin of a wall, or any nearer to one that it starts so near."""
         first = self._slopes.contact(start, way, margin_m) if self._slopes else None
         free = first.share if first else 1.0
         reach_m = math.dist(start, self._centre) + norm(way) + margin_m
@@ -133,7 +136,7 @@ class Walls:
         return first
 
     def slid(self, start: Vec, way: Vec, margin_m: float) -> Vec:
-        """The way, less what leads into a wall. It never climbs or descends to get past one."""
+        """Give the way, less what leads into a wall. It never climbs or descends to get past one."""
         way, backing_m = (*way[:2], self.rise_m(start, way, margin_m)), _BACKING * margin_m
         for _ in range(_SLIDES):
             if not (contact := self.contact(start, way, margin_m)):
@@ -151,7 +154,7 @@ class Walls:
         return scale(way, contact.share) if (contact := self.contact(start, way, margin_m)) else way
 
     def rise_m(self, start: Vec, way: Vec, margin_m: float) -> float:
-        """Gives as much of the way's climb or descent as the floor, the roofs and the ceiling leave."""
+        """Give as much of the way's climb or descent as the floor, the roofs and the ceiling leave."""
         (lowest_m, highest_m), up_m = self._limits_m, start[2]
         if way[2] > 0.0:
             return min(way[2], _room_m(highest_m - up_m, margin_m))
@@ -168,19 +171,19 @@ class Walls:
         return max(way[2], -_room_m(up_m - lowest_m, margin_m))
 
     def _keep(self, walls: list[Wall]) -> None:
-        """The nearest come first, so that a short way looks at few."""
+        """Store the walls with the nearest first, so that a short way looks at few."""
         gaps_m = [each.gap(self._centre)[0] / each.upright for each in walls]
         self._walls = sorted(zip(gaps_m, walls, strict=True), key=lambda each: each[0])
 
 
 def heights_m(fence: Fence, least_m: float) -> tuple[float, float]:
-    """The floor, which is no lower than `least_m`, and the ceiling."""
+    """Give the floor, which is no lower than `least_m`, and the ceiling."""
     floor_m = least_m if fence.floor_m is None else max(fence.floor_m, least_m)
     return floor_m, math.inf if fence.ceiling_m is None else fence.ceiling_m
 
 
 def _room_m(gap_m: float, margin_m: float) -> float:
-    """What is beyond a limit altogether goes no further, but is not sent back."""
+    """Give how far a vehicle may move towards a limit. One beyond it goes no further, but is not sent back."""
     return 0.0 if gap_m < 0.0 else max(gap_m - margin_m, -_BACKING * margin_m)
 
 

@@ -1,4 +1,4 @@
-"""The one value that says what is round the vehicle. It never changes, so a planner may read it off the loop."""
+"""A World is the one value that says what is round the vehicle. It is frozen, so it may be read off the loop."""
 
 import math
 from collections.abc import Sequence
@@ -24,13 +24,13 @@ class World:
 
     fence: Fence  # It has all that stands: the flight's, what missions have declared, and what is reported.
     reported: Obstacles  # These were set in flight, and stand.
-    sightings: Sequence[tuple[Mover, float]] = ()  # Each mover where it was seen, and when.
+    sightings: Sequence[tuple[Mover, float]] = ()  # Each mover is listed where and when it was seen.
     scans: Sequence[Scan] = ()
     time_s: float = 0.0
 
     @cached_property
     def movers(self) -> list[Mover]:
-        """Each mover where it is now."""
+        """List each mover where it is now."""
         return [Mover(each.after(self.time_s - at_s), crewed) for (each, crewed), at_s in self.sightings]
 
     @property
@@ -38,17 +38,17 @@ class World:
         return not (self.reported or self.sightings)
 
     def has_lost_any_of(self, earlier: "World") -> bool:
-        """Whether an obstacle has gone since, or been set elsewhere."""
+        """Tell whether an obstacle of an earlier world has gone since, or been set elsewhere."""
         if len(self.sightings) < len(earlier.sightings):
             return True
         return self.reported is not earlier.reported and not set(earlier.reported).issubset(self.reported)
 
     def threats(self, escape_mps: float) -> Threats:
-        """What no plan has allowed for, looked for as far ahead as an escape at this speed needs."""
+        """Give what no plan has allowed for, looked for as far ahead as an escape at this speed needs."""
         return Threats(self.reported, self.movers, escape_mps)
 
     def with_least_berths(self) -> "World":
-        """The world of a vehicle that must get to the ground, and yields to an aircraft only to miss it."""
+        """Give the world of a vehicle that must get to the ground, and yields to an aircraft only to miss it."""
         sightings = [
             (
                 Mover(
@@ -62,12 +62,12 @@ class World:
         return replace(self, sightings=sightings)
 
     def echoes(self) -> Floats:
-        """Gives the east and north of all that the level range sensors see."""
+        """Give the east and north of all that the level range sensors see."""
         hits = np.concatenate([np.empty(0, complex), *(each.hits() for each in self.scans)])
         return np.column_stack((hits.real, hits.imag))
 
     def has_echo_between(self, start: Vec, goal: Vec, clearance_m: float) -> bool:
-        """Whether an echo lies on the straight and level way from `start` to above `goal`."""
+        """Tell whether an echo lies on the straight and level way from `start` to above `goal`."""
         length_m = math.dist(start[:2], goal[:2])
         if not (self.scans and length_m > 1.0):
             return False

@@ -1,1 +1,1 @@
-"""What to fly when an obstacle appears or moves: the path with detours, a wait on it, or an escape from it."""
+"""This package chooses what to fly when an obstacle appears or moves: detours, a wait on the path, or an escape."""

@@ -1,4 +1,4 @@
-"""The decision, as a pure function of the moment: fly on with detours, stop short on the path, or escape.
+"""This module decides, from the moment alone, whether to fly on with detours, stop on the path, or escape.
 
 What is being flown is replaced only once it no longer keeps the clearance, and by something that keeps more. So a
 side that has been chosen is kept.
@@ -37,18 +37,20 @@ from offboard.world.obstacle import Obstacle, Transponder
 from offboard.world.obstacles import GUARDED_SHARE
 from offboard.world.tracks import KEPT, Miss, Threats, TimedTrack
 
-_STANDING_AHEAD_S = 12.0  # beyond the time that a stop, or half a circle, takes
-# These are of a mover's track: round the encounter, and more ahead of it across the path.
+_STANDING_AHEAD_S = 12.0  # This is added to the time that a stop, or half a circle, takes.
+# A shadow covers so many seconds of a mover's track: round the encounter, and further on across the path.
 _SHADOWS_S = (
     (0.3, 3.0),
     (1.5, 10.0),
 )
-_LONGEST_DODGE_S = 15.0  # added by a detour round what moves: beyond that, waiting is as good
-_URGENT = 0.95  # of the lateral limit, when nothing within the usual share keeps the clearance
-_IMMINENT_S = 2.5  # no time is then spent on gentle escapes
-_BETTER = 0.05  # an escape is worth changing to when it scores so much more
-_WIDER = 0.02  # The same for a crewed aircraft, of whose berth this is several metres.
-_WIDER_SHARE = 0.35  # of what is kept beyond half the berth: a few metres matter only in a near miss
+_LONGEST_DODGE_S = 15.0  # If a detour round a mover adds more than this, waiting is as good.
+_URGENT = 0.95  # This share of the lateral limit is used when nothing gentler keeps the clearance.
+_IMMINENT_S = 2.5  # When a miss is this soon, no time is spent on gentle escapes.
+_BETTER = 0.05  # An escape is worth changing to when it scores this much more.
+_WIDER = 0.02  # A crewed aircraft calls for this smaller gain, which is several metres of its berth.
+# The gain must also be this share of what is kept beyond half the berth, since a few metres matter only in a
+# near miss.
+_WIDER_SHARE = 0.35
 _STOPS, _MOST_BUILT = 5, 4
 _PAUSE_LAG_S = 1.5
 _AFTERWARDS_S = np.array([STAY_S, STAY_S + 1.0])  # By then, an aircraft that only passes is gone.
@@ -59,8 +61,8 @@ _SIDESTEP_SHARE = 0.7  # This share of what is near is the reach for which the l
 class Advice(NamedTuple):
     kind: Literal["go", "wait", "escape"]
     trajectory: Trajectory
-    shared_m: float  # of its start is the nominal path's own
-    miss: Miss  # as it will be flown
+    shared_m: float  # This much of the trajectory's start is the nominal path's own.
+    miss: Miss  # This is the closest call on the new trajectory.
     has_detour: bool = False
 
 
@@ -71,10 +73,10 @@ class Situation:
     threats: Threats
     pacing: Pacing
     top_speed_mps: float  # An escape may be flown at this.
-    echoes: Floats  # east and north of what its range sensors see
-    barring: Floats  # the same, of what they have stopped it for; the rest may be what it is avoiding
-    trail: Sequence[Vec] = ()  # It has flown here.
-    is_pressed: bool = False  # It may not turn from its goal.
+    echoes: Floats  # These are the east and north of what the range sensors see.
+    barring: Floats  # The sensors have stopped the vehicle for these. The rest may be what it is avoiding.
+    trail: Sequence[Vec] = ()  # The vehicle has flown through these places.
+    is_pressed: bool = False  # The vehicle may not turn away from its goal.
 
     @property
     def envelope(self) -> Envelope:
@@ -82,7 +84,7 @@ class Situation:
 
     @cached_property
     def standing_s(self) -> float:
-        """How far ahead what stands is looked for."""
+        """Give how many seconds ahead standing obstacles are looked for."""
         speed_mps = max(self.pacing.speed_mps, self.cruise_mps)
         return _STANDING_AHEAD_S + self.envelope.avoiding_s(speed_mps, self.cruise_mps)
 
@@ -101,7 +103,10 @@ class Situation:
         return forecast.halted(self.barring, self.plan.mission.clearance_m)
 
     def look(self, legs: Sequence[Leg], s: float, held_s: float, stops: bool) -> tuple[TimedTrack, Miss]:
-        """What comes of flying on. With `stops`, it is paused on its path, and so comes to rest as soon as it can."""
+        """Give the forecast of flying on, and its closest call.
+
+        With `stops`, the vehicle is paused on its path, and so comes to rest as soon as it can.
+        """
         if stops:
             speed_mps, leg = self.pacing.speed_mps, legs[0]
             stop_m = speed_mps * (_PAUSE_LAG_S + speed_mps / (2 * self.envelope.along_mps2))
@@ -114,17 +119,20 @@ class Adviser:
     def __init__(
         self, now: Situation, departure: Departure, nominal_path: Remainder, is_astray: bool
     ) -> None:
-        """`nominal_path` would be flown but for the obstacles. The vehicle `is_astray` unless it is at its start."""
+        """Prepare to advise on `nominal_path`, which would be flown but for the obstacles.
+
+        The vehicle `is_astray` unless it is at that path's start.
+        """
         self._now, self._departure, self._is_astray = now, departure, is_astray
         self._at_rest = departure.is_at_rest
         self._margin_m = MARGIN_SHARE * now.plan.mission.profile.corridor_m
         self._fast_mps = max(now.cruise_mps, departure.speed_mps) + now.envelope.wind_mps
         bounds = now.threats.standing.map.bounds if now.threats.standing else np.zeros((1, 4))
-        self._widest_m = float(norms(bounds[:, 2:] - bounds[:, :2]).max())  # a detour ends beyond it
+        self._widest_m = float(norms(bounds[:, 2:] - bounds[:, :2]).max())  # A detour must reach past it.
         self._nominal_path = nominal_path.reaching(3 * now.ahead_s * self._fast_mps + self._widest_m)
 
     def going_on(self, extra_s: float = 0.0, hurried: bool = True, dodges: bool = True) -> Advice | None:
-        """The nominal path, with whatever detours keep it clear for the look-ahead and `extra_s` more.
+        """Advise the nominal path, with detours that keep it clear for the look-ahead and `extra_s` more.
 
         Only if it `dodges` does a detour lead round what moves.
         """
@@ -178,7 +186,10 @@ class Adviser:
         return None
 
     def giving_way(self, present: TimedTrack, cause: Miss, may_stop_later: bool = True) -> Advice | None:
-        """The least that keeps the clearance, or else what keeps the most. None if that is what is being flown."""
+        """Advise the least change that keeps the clearance, or else the one that keeps most of it.
+
+        The result is None if nothing is better than what is being flown.
+        """
         advice = self._best(present, cause, may_stop_later)
         miss = advice.miss if advice else cause
         hits = miss.share <= 0.0 and miss.obstacle and not any(miss.obstacle.velocity)
@@ -213,7 +224,7 @@ class Adviser:
         return None
 
     def _shadows(self, direct: TimedTrack) -> Iterator[list[Obstacle]]:
-        """Standing obstacles that take the place of the movers in the way: narrow ones, and then wider."""
+        """Yield sets of standing obstacles that take the place of the movers in the way, the narrowest first."""
         threats = self._now.threats
         near = threats.moving_shares(direct, self._margin_m) < 1.0
         in_the_way = np.flatnonzero(near.any(axis=1)).tolist()
@@ -233,7 +244,7 @@ class Adviser:
     def _choices(
         self, present: TimedTrack, cause: Miss, may_stop_later: bool
     ) -> Iterator[tuple[Escape, float]]:
-        """Each with how much of the nominal path it flies."""
+        """Yield the stops and escapes to try, each with the length of the nominal path that it flies."""
         now, obstacle = self._now, cause.obstacle
         if not self._is_astray and (soonest_m := now.ways.soonest_stop_m(self._departure)):
             yield from self._stops(present, soonest_m, may_stop_later)
@@ -262,7 +273,10 @@ class Adviser:
     def _in_known_air(
         self, within: Callable[[float], Escapes], reach_m: float, is_crewed: bool
     ) -> Iterator[Escape]:
-        """A berth is so wide that a dash out of it, over unknown ground, is the greater danger."""
+        """Yield the escapes that keep to air that is known to be clear.
+
+        A berth is so wide that a dash out of it, over unknown ground, is the greater danger.
+        """
         now, mission = self._now, self._now.plan.mission
         beside_m = max(NEAR_M + within(reach_m).waiting_m, 0.0 if is_crewed else _ASIDE_REACHES * reach_m)
         if mission.fence.has_outline and not now.is_pressed:
@@ -278,7 +292,7 @@ class Adviser:
     def _stops(
         self, present: TimedTrack, soonest_m: float, may_stop_later: bool
     ) -> Iterator[tuple[Escape, float]]:
-        """On the path, as late as can be. There is room after each to leave it for a detour."""
+        """Yield stops on the path, the latest first. Each leaves room to go on by a detour."""
         now, head = self._now, self._nominal_path.head
         direct = now.forecast(self._legs(self._nominal_path)) if may_stop_later else present
         clear = self._shares(direct, 2 * self._margin_m) >= 1.0
@@ -291,31 +305,31 @@ class Adviser:
             yield Escape(forecast, partial(list, stretches)), length_of(stretches)
 
     def _shares(self, forecast: TimedTrack, margin_m: float) -> Floats:
-        """Gives the share of the clearance that is kept at the end of each step of the forecast."""
+        """Give the share of the clearance that is kept at the end of each step of the forecast."""
         threats = self._now.threats
         moving = threats.moving_shares(forecast, self._margin_m, for_good=True).min(axis=0, initial=math.inf)
         shares: Floats = np.minimum(moving, threats.standing_shares(forecast.points[1:], margin_m))
         return shares
 
     def _judged(self, forecast: TimedTrack, margin_m: float, is_crewed: bool) -> tuple[bool, float]:
-        """Whether it keeps all that can be kept, and a score. It is not to blame for where it starts."""
+        """Tell whether a forecast keeps the clearance, and score it. Its starting point does not count."""
         forecast = forecast.halted(
             np.vstack((self._now.echoes, self._now.barring)), self._now.plan.mission.clearance_m
         )
         shares = np.minimum(self._shares(forecast, margin_m), 1.0)
-        if is_crewed:  # How long it is within the berth is nothing beside how near it comes, if it gets out.
+        if is_crewed:  # If it gets out of the berth, only its nearest pass counts, and not its time inside.
             later = min(self._shares(TimedTrack(_AFTERWARDS_S, forecast.points[[-1, -1]]), margin_m)[0], 1.0)
         else:
             later = np.interp(np.linspace(0.0, self._now.ahead_s, 32), forecast.times_s[1:], shares).mean()
         return bool(shares.min() >= KEPT), float(shares.min() + 0.5 * later)
 
     def _fits(self, forecast: TimedTrack) -> bool:
-        """A first look at the fence, which spares building most of what would cross it."""
+        """Tell whether a sketch keeps to the fence and off the ground, which spares building most that do not."""
         fence = self._now.plan.mission.fence
         return not any(area_breaches(fence, forecast.points)) and self._clears_ground(forecast.points)
 
     def _clears_ground(self, points: Floats) -> bool:
-        """Nobody chose this way, so it keeps more from the ground than a path has to."""
+        """Tell whether an escape clears the ground, by more than a path has to, since nobody chose this way."""
         mission = self._now.plan.mission
         if not (terrain := mission.terrain):
             return True
@@ -354,7 +368,10 @@ def _shadow(
     across_s: float,
     spare_m: float,
 ) -> Obstacle:
-    """The part of its track that matters. It reaches further on across the path, so that it is passed behind."""
+    """Make a standing obstacle of the part of a mover's track that is in the way.
+
+    It reaches further on across the path, so that the detour passes behind the mover.
+    """
     first = int(near.argmax())
     end = first + int(np.append(near[first:], False).argmin())
     before, after = mover.after(direct.times_s[first] - around_s), mover.after(direct.times_s[end] + around_s)

@@ -1,4 +1,4 @@
-"""Ways off the path that end in a hover or in circles. Many are sketched, and only the one chosen is built."""
+"""An escape leaves the path and ends in a hover or in circles. Many are sketched, and only one is built."""
 
 import math
 from abc import ABC, abstractmethod
@@ -20,12 +20,12 @@ from offboard.planning.envelope import Envelope
 from offboard.planning.legs import Places, Stretch
 from offboard.world.tracks import TimedTrack
 
-STAY_S = 600.0  # a hover must be out of the way for so long, or it would be chased
-_ARCS_RAD = (0.0, 0.45, 0.9, 1.5, 2.3)  # of a turn away, between rolling in and rolling out
-_RUNS = (0.0, 1.3, 3.0)  # likewise, after a turn
+STAY_S = 600.0  # A hover must be out of the way for this long, or the mover would chase it.
+_ARCS_RAD = (0.0, 0.45, 0.9, 1.5, 2.3)  # A turn away sweeps one of these, between rolling in and out.
+_RUNS = (0.0, 1.3, 3.0)  # The straight run after a turn is one of these multiples of the obstacle's reach.
 SKETCH_POINTS = 40
 ESCAPE = "the escape"
-_LEAST_LEVEL = 0.7  # A steeper course is not turned.
+_LEAST_LEVEL = 0.7  # No turn is tried where less than this share of the course is level.
 
 
 class Escape(NamedTuple):
@@ -34,7 +34,7 @@ class Escape(NamedTuple):
 
 
 def roll(turning: Turning, before: float, after: float) -> Segment:
-    """The way from one curvature to another."""
+    """Give the segment that rolls from one curvature to another."""
     return Segment(abs(after - before) / turning.sharpness, before, after)
 
 
@@ -48,22 +48,25 @@ class Escapes(ABC):
         reach_m: float,
         for_s: float,
     ) -> None:
-        """`speed_mps` is to escape at, `reach_m` how far the obstacle's clearance extends, `for_s` a sketch's span."""
+        """Prepare escapes that are flown at `speed_mps`.
+
+        `reach_m` is how far the obstacle's clearance extends, and `for_s` is the time that a sketch covers.
+        """
         self._envelope, self._departure, self._pacing = envelope, departure, pacing
         self._speed_mps, self._reach_m, self._for_s = speed_mps, reach_m, for_s
 
     @abstractmethod
     def choices(self, may_stop_first: bool) -> Iterator[Escape]:
-        """Those that go least far come first."""
+        """Yield the escapes, beginning with those that go least far."""
 
     @property
     def waiting_m(self) -> float:
-        """How far beside its path the vehicle comes merely by waiting."""
+        """Give how far beside its path the vehicle comes merely by waiting."""
         return 0.0
 
     @cached_property
     def _kept(self) -> list[Stretch]:
-        """What is flown before a turn can begin."""
+        """Give the stretches that are flown before a turn can begin."""
         departure = self._departure
         return departure.lead_in(departure.speed_mps * (departure.ahead_s + departure.lag_s))
 
@@ -73,7 +76,7 @@ class Escapes(ABC):
 
     @property
     def _bend(self) -> float:
-        """The level curvature where a turn begins, positive to the left."""
+        """Give the level curvature where a turn begins, which is positive to the left."""
         (east, north, _), curvature = self._start.tangent, self._start.curvature
         return (east * curvature[1] - north * curvature[0]) / math.hypot(east, north) ** 3
 
@@ -82,11 +85,11 @@ class Escapes(ABC):
         return math.hypot(*self._start.tangent[:2]) >= _LEAST_LEVEL
 
     def _sides(self, turning: Turning) -> tuple[int, int]:
-        """The side that it is turning to comes first, and else the right."""
+        """Order the two sides: first the one that the vehicle is turning to, or else the right."""
         return (1, -1) if self._bend > 0.1 * turning.curvature else (-1, 1)
 
     def _swerves(self, turning: Turning) -> Iterator[tuple[list[Segment], float]]:
-        """Turns that end straight, each with the length of a run after it."""
+        """Yield turns that end straight, each with the length of a run after it."""
         bend = self._bend
         turns = [[roll(turning, bend, 0.0)]] + [
             [
@@ -100,7 +103,7 @@ class Escapes(ABC):
         return ((turn, run * self._reach_m) for run in _RUNS for turn in turns)
 
     def _sketch(self, segments: list[Segment], along: Floats, profile: Floats) -> Floats:
-        """The vehicle's place, and then rough points at these distances along the segments and beyond."""
+        """Give the vehicle's place, and then rough points at these distances along the segments and beyond."""
         start, step_m = self._start, along[1]
         edges = running_total(np.array([each.length_m for each in segments]))
         bends = np.interp(
@@ -125,7 +128,7 @@ class Escapes(ABC):
         return 1.5 * self._envelope.blend_m(self._departure.speed_mps, abs(self._slope))
 
     def _profile(self, ease_m: float, length_m: float) -> Floats:
-        """Heights for `raised`, which level off within `ease_m`."""
+        """Give a profile for `raised` that levels off within `ease_m`."""
         height_m, slope = self._start.position[2], self._slope
         level_m = height_m + slope * ease_m / 2
         return np.array(

@@ -1,4 +1,4 @@
-"""Where a vehicle that flies some legs will be, and when."""
+"""This module forecasts where a vehicle that flies some legs will be, and when."""
 
 import math
 from abc import ABC, abstractmethod
@@ -21,21 +21,21 @@ _HANDED_OVER_S = 30.0
 
 @dataclass(frozen=True)
 class Pacing(ABC):
-    """What decides the vehicle's speed, besides the plan."""
+    """A Pacing holds what decides the vehicle's speed, besides the plan."""
 
-    speed_mps: float  # now, over the ground
-    asked_mps: float | None  # in place of the plan's
+    speed_mps: float  # This is the present speed over the ground.
+    asked_mps: float | None  # This speed is flown in place of the plan's.
     wind: Vec
 
     runs_on_s: ClassVar[float] = 0.0  # It flies straight on for this long from the end of its last leg.
 
     @abstractmethod
     def times_s(self, points: Floats, speeds_mps: Floats) -> Floats:
-        """When it passes points along a path, where the plan has these speeds."""
+        """Give the times at which the vehicle passes points along a path, where the plan has these speeds."""
 
 
 def forecast_of(legs: Sequence[Leg], s: float, held_s: float, pacing: Pacing, for_s: float) -> TimedTrack:
-    """From `s` along the first leg, of whose hold `held_s` is over."""
+    """Forecast `for_s` of flight from `s` along the first leg, of whose hold `held_s` is over."""
     s = min(max(s, 0.0), legs[0].end_s)
     forecast = TimedTrack(np.zeros(1), np.array([legs[0].path.at(s).position]))
     for leg in legs:

@@ -1,4 +1,4 @@
-"""What is left to fly of a trajectory."""
+"""This module keeps track of what is left to fly of a trajectory."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -14,13 +14,13 @@ from offboard.planning.parts import length_of
 
 
 class Remainder(NamedTuple):
-    """Legs that are too far ahead to change are not made again."""
+    """A Remainder has a head that may be changed, and a tail of legs too far ahead to need making again."""
 
     head: Sequence[Stretch]
     tail: Sequence[Leg] = ()
 
     def reaching(self, length_m: float) -> "Remainder":
-        """With at least so much in its head, if there is so much."""
+        """Give the remainder with at least `length_m` in its head, if it is that long."""
         head, head_m, taken = list(self.head), length_of(self.head), 0
         while head_m <= length_m and taken < len(self.tail):
             head += self.tail[taken].stretches
@@ -28,7 +28,7 @@ class Remainder(NamedTuple):
         return Remainder(head, self.tail[taken:])
 
     def after(self, flown_m: float, passed: int, held_s: float) -> "Remainder":
-        """What lies beyond `flown_m`, with every action after the one numbered `passed`, wherever it stood."""
+        """Give what lies beyond `flown_m`, with every action after the one numbered `passed`, wherever it stood."""
         head, tail = self.reaching(flown_m)
         course = Course(list(_still_to_come(head, flown_m, passed)))
         rest = course.between(flown_m, course.length) or course.between(course.length - LAST_M, course.length)
@@ -37,7 +37,7 @@ class Remainder(NamedTuple):
         return Remainder(rest, tail)
 
     def marked(self, place: Bookmark | None) -> "Remainder":
-        """Gives the remainder with its bookmark going on from `place`, without waiting for the next waypoint."""
+        """Give the remainder with its bookmark going on from `place`, without waiting for the next waypoint."""
         first = self.head[0]
         if place is None or first.role != "follow":
             return self
@@ -54,7 +54,7 @@ class Remainder(NamedTuple):
 
 
 def _still_to_come(stretches: Sequence[Stretch], from_m: float, passed: int) -> Iterator[Stretch]:
-    """An action that is behind, and was held back, moves up to `from_m`."""
+    """Yield the stretches with only the actions still to come. One that was held back moves up to `from_m`."""
     start_s = 0.0
     owed: list[tuple[float, Action]] = []
     for stretch in stretches:

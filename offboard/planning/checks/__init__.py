@@ -1,1 +1,1 @@
-"""The kinds of fault that `check` looks for."""
+"""This package has a module for each kind of fault that `check` looks for."""

@@ -1,4 +1,4 @@
-"""Faults of fence and ground in what is really flown: joins, stops, and ways that are planned in flight."""
+"""This module checks joins, stops and ways that are planned in flight against the fence and the ground."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -17,7 +17,7 @@ _MOST_OF_A_KIND = 3
 
 
 def faults_of(mission: LocalMission, stretches: Sequence[Stretch]) -> list[str]:
-    """The faults of consecutive stretches, which are not to blame for the height at which they begin."""
+    """List the faults of consecutive stretches. The height at which they begin is no fault."""
     if (last := stretches[-1]).is_endless:  # One lap stands for all.
         stretches = [*stretches[:-1], *part_of([last], 0.0, last.piece.curve.length)]
     faults, outline = Faults(), Outline.of(stretches)
@@ -31,7 +31,7 @@ def faults_of(mission: LocalMission, stretches: Sequence[Stretch]) -> list[str]:
 
 
 def check_legs(mission: LocalMission, legs: Sequence[Leg]) -> tuple[str, ...]:
-    """The fence and ground faults of what `legs_from` adds to a plan."""
+    """Give the faults of fence and ground in what `legs_from` adds to a plan."""
     faults = Faults()
     check_flight(faults, mission, legs)
     return folded(mission, faults.errors)
@@ -59,7 +59,7 @@ def check_flight(faults: Faults, mission: LocalMission, legs: Sequence[Leg]) -> 
 
 
 def folded(mission: LocalMission, messages: Iterable[str]) -> tuple[str, ...]:
-    """The messages with their file, and only the first few of those that differ in place and numbers alone."""
+    """Put the file's name before each message, and keep only a few of those that differ in place and numbers."""
     kinds: dict[str, list[str]] = {}
     for message in dict.fromkeys(messages):
         kinds.setdefault(re.sub(r"[-\d.,]+", "", message.rpartition(": ")[2]), []).append(message)

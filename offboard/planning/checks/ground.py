@@ -1,4 +1,4 @@
-"""Faults of a path that comes too near the ground, whether that is known or not."""
+"""This module finds where a path comes too near the ground, whether that is known or not."""
 
 from typing import NamedTuple
 
@@ -15,14 +15,15 @@ from offboard.world.terrain import Terrain
 _ROUNDING_M = 0.005
 _MOST_SAMPLES = 200_000
 _MOST_OVER_TERRAIN = 2_000_000  # samples
-_SLACK_SHARE = 0.25  # of the error that counts as on the path: a way may sink so much from its ends' heights
-_ERROR_SHARE = 0.1  # of a model's spacing, and of the relief
+# A way may sink below its ends' heights by this share of the error that counts as on the path.
+_SLACK_SHARE = 0.25
+_ERROR_SHARE = 0.1  # A model may be out by this share of its spacing, or of the relief if that is less.
 _MOST_ERROR_M = 6.0  # Nine in ten of SRTM's heights are right to about this, relative to one another.
-HILLTOP_M = 3.0  # round home, the ground is level with it whatever the floor
+HILLTOP_M = 3.0  # Within this distance of home the ground is level with it, whatever the floor.
 
 
 class OverTerrain(NamedTuple):
-    """An outline in steps that miss no hill, with the ground under each point. That is NaN where it is not known."""
+    """This is an outline in steps that miss no hill, with the ground under each point, or NaN where unknown."""
 
     outline: Outline
     ground_m: Floats
@@ -36,14 +37,17 @@ class OverTerrain(NamedTuple):
 
     @property
     def heights_m(self) -> Floats:
-        """Gives the outline's heights above the ground."""
+        """Give the outline's heights above the ground."""
         return self.outline.points[:, 2] - self.ground_m
 
 
 def check_clearance(
     faults: Faults, mission: LocalMission, outline: Outline, joining: bool = False, is_ours: bool = False
 ) -> None:
-    """A join is not to blame for where it starts. Nobody has chosen a way that `is_ours`, so it may take no risk."""
+    """Add a fault where the outline comes too near the ground.
+
+    A join is not to blame for where it starts. Nobody has chosen a way that `is_ours`, so it may take no risk.
+    """
     if not (terrain := mission.terrain):
         _check_level(faults, mission, outline, joining)
         return
@@ -93,18 +97,21 @@ def _check_known(
 
 
 def _model_errors_m(terrain: Terrain, ground_m: Floats) -> Floats:
-    """A model is right at home. It is more wrong the coarser it is, and the more its ground differs from home's."""
+    """Estimate how wrong the model may be at each of these heights.
+
+    It is right at home, and more wrong the coarser it is and the more its ground differs from home's.
+    """
     return np.minimum(_ERROR_SHARE * np.abs(ground_m), min(_ERROR_SHARE * terrain.spacing_m, _MOST_ERROR_M))
 
 
 def _check_level(faults: Faults, mission: LocalMission, outline: Outline, joining: bool) -> None:
-    """Where the ground is not known, it is taken to be level with home."""
+    """Check the outline against ground that is not known, and so is taken to be level with home."""
     least_m, safe_m = mission.profile.least_height_m, mission.profile.safe_height_m
     place, lowest_m = outline.extreme(-1)
     # A join is not to blame for where the vehicle already is.
     if lowest_m >= safe_m - _ROUNDING_M or (joining and lowest_m >= outline.points[0, 2] - _ROUNDING_M):
         return
-    if mission.least_height_m < 0.0:  # the fence's check holds the floor
+    if mission.least_height_m < 0.0:  # The check of the fence holds the path to the floor.
         _check_below_home(faults, mission, outline, joining)
         return
     height = f"{-lowest_m:.1f} m below" if lowest_m < -0.05 else f"only {abs(lowest_m):.1f} m above"
@@ -119,7 +126,7 @@ def _check_level(faults: Faults, mission: LocalMission, outline: Outline, joinin
 
 
 def _check_below_home(faults: Faults, mission: LocalMission, outline: Outline, joining: bool) -> None:
-    """The only ground that is known is the spot where the vehicle takes off."""
+    """Check a path that may go below home, where the only known ground is the spot of the take-off."""
     s = np.linspace(0.0, outline.s[-1], min(2 + int(outline.s[-1]), _MOST_SAMPLES))
     east, north, up = (np.interp(s, outline.s, column) for column in outline.points.T)
     at_home = np.hypot(east - mission.home[0], north - mission.home[1]) < HILLTOP_M

@@ -1,4 +1,4 @@
-"""Faults of geometry that is flown at a set speed: too tight, too steep or too sudden."""
+"""This module finds geometry that is too tight, too steep or too sudden for its set speed."""
 
 import math
 from dataclasses import dataclass, field
@@ -12,13 +12,13 @@ from offboard.paths.speed import demands
 from offboard.planning.envelope import FIRM, USABLE, Envelope
 from offboard.planning.legs import Leg, Stretch
 
-_ROUNDING = 1.001  # a plan made to a bound must not fail it
-_LONGEST_SEAM_S = 1.0  # for the command to catch up with a step
+_ROUNDING = 1.001  # A plan that is made to a bound must not fail it.
+_LONGEST_SEAM_S = 1.0  # The command may take this long to catch up with a step.
 
 
 @dataclass
 class Faults:
-    """Each message gives the place, the cause and a cure."""
+    """This collects the messages of a check. Each gives the place, the cause and a cure."""
 
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -27,14 +27,14 @@ class Faults:
 def check_demands(faults: Faults, envelope: Envelope, stretch: Stretch) -> None:
     limits, tailwind_mps = envelope.mission.limits, envelope.wind_mps
     curve, from_s, length_m = stretch.piece
-    knots = curve.knots() if curve.closed else curve.cut(from_s, length_m)  # laps may start anywhere
+    knots = curve.knots() if curve.closed else curve.cut(from_s, length_m)  # Laps may start anywhere.
     needs = demands(knots)
     wanted = stretch.pace.wanted_mps[interval_of(running_total(stretch.pace.lengths_m), knots.s)]
     speeds = wanted + tailwind_mps
-    ratio = envelope.true_per_indicated  # a cure is a speed for the mission, and so an indicated one
+    ratio = envelope.true_per_indicated  # A cure is a speed for the mission, and so an indicated one.
 
     def worst(need: Floats, power: int, limit: float) -> tuple[int, float, str, list[str]]:
-        """The knot that needs most, that need, the start of its message, and the cure by slowing."""
+        """Give the knot that needs most, that need, the start of its message, and the cure by slowing."""
         at = int(np.argmax(need * speeds**power))
         slower_mps = (USABLE * limit / max(need[at], 1e-12)) ** (1 / power) - tailwind_mps
         wind = f" with {tailwind_mps:.3g} m/s of wind behind" if tailwind_mps else ""
@@ -93,7 +93,7 @@ def check_demands(faults: Faults, envelope: Envelope, stretch: Stretch) -> None:
 
 
 def check_seams(faults: Faults, mission: LocalMission, leg: Leg, tailwind_mps: float) -> None:
-    """Where one shape carries straight on into another, the curvature may change in a step."""
+    """Warn where one shape carries straight on into another, with too large a step in curvature."""
     s, jerk_mps3 = 0.0, mission.limits.jerk_mps3
     for before, after in pairwise(leg.stretches):
         s += before.piece.length
@@ -110,7 +110,7 @@ def check_seams(faults: Faults, mission: LocalMission, leg: Leg, tailwind_mps: f
 
 
 def _widening(shape: Shape | None, radius_m: float, factor: float) -> tuple[str, str]:
-    """What is too tight, and how to make it `factor` times less so."""
+    """Say what is too tight, and how to make it `factor` times less so."""
     tightest = f"its tightest bend, of radius {_about(radius_m)} m,"
     match shape:
         case Circle():
@@ -149,7 +149,7 @@ def _about(value: float) -> str:
 
 
 def _step(value: float) -> float:
-    """The last digit worth quoting in a cure."""
+    """Give the size of the last digit that is worth quoting in a cure."""
     return (
         1.0 if value >= 20 else 0.1 if value >= 1 else 10.0 ** (math.floor(math.log10(max(value, 1e-9))) - 1)
     )

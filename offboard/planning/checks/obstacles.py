@@ -1,4 +1,4 @@
-"""Warnings of obstacles and detours that can be flown, but may not be meant."""
+"""This module finds obstacles and detours that are probably not what the user meant."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Faults of a path that keeps inside the fence, but too narrowly to be flown."""
+"""This module finds where a path keeps inside the fence, but too narrowly to be flown."""
 
 from dataclasses import replace
 
@@ -10,13 +10,13 @@ from offboard.planning.checks.space import Outline
 from offboard.planning.figures import describe_point
 from offboard.world.fence import Fence, FencePolygon, clearances_m
 
-_LEAST_SHARE = 0.25  # of the error that still counts as on the path
+_LEAST_SHARE = 0.25  # Less room than this share of the error that counts as on the path is refused.
 _ROUNDING_M = 0.005
-_MOST_WORK = 2_000_000  # points times a fence's corners
+_MOST_WORK = 2_000_000  # This bounds the number of points times the fence's corners.
 
 
 def check_room(faults: Faults, mission: LocalMission, outline: Outline) -> None:
-    """Crossing the fence ends a flight, and no vehicle keeps to its path exactly."""
+    """Add a fault where the path leaves too little room to stray, since crossing the fence ends a flight."""
     fence, wanted_m = mission.fence, mission.profile.on_path_m
     corners = sum(len(area.corners) if isinstance(area, FencePolygon) else 1 for area in fence.areas)
     count = int(min(outline.s[-1] / wanted_m, _MOST_WORK / max(corners, 10))) + 2

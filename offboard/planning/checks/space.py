@@ -1,4 +1,4 @@
-"""Faults of where a path goes: through the fence."""
+"""This module finds where a path goes through the fence."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,7 +16,7 @@ _ROUNDING_M = 0.005
 
 
 class Outline(NamedTuple):
-    """Consecutive stretches as one close polyline."""
+    """An Outline is one polyline that closely follows consecutive stretches."""
 
     stretches: Sequence[Stretch]
     s: Floats
@@ -33,7 +33,7 @@ class Outline(NamedTuple):
         return stretch.places.at(stretch.piece.from_s + s - starts[index])
 
     def extreme(self, sign: int) -> tuple[str, float]:
-        """The place and height of its highest point, or with -1 its lowest."""
+        """Give the place and height of the highest point, or with a `sign` of -1 the lowest."""
         heights = sign * self.points[:, 2]
         index = int(np.argmax(heights >= heights.max() - _ROUNDING_M))
         return self.place(self.s[index]), sign * float(heights.max())
@@ -71,4 +71,4 @@ def check_fence(faults: Faults, fence: Fence, outline: Outline, joining: bool = 
             f"at {describe_point(point)}; {cure}"
         )
         if isinstance(area, Obstacle):
-            return  # no detour has been sought beyond it
+            return  # No detour has been sought beyond this obstacle.

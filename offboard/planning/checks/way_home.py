@@ -1,4 +1,4 @@
-"""Where along a path the way home is asked about."""
+"""This module chooses the places along a path from which the way home is checked."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -13,13 +13,13 @@ from offboard.planning.resuming.odometer import milestones_of
 from offboard.vectors import Vec
 from offboard.world.fence import clearances_m, walls_of
 
-_PART_S = 15.0  # of flight, which one place stands for
+_PART_S = 15.0  # One place stands for this much of the flight.
 _MOST_PARTS = 24
 _POINTS_A_PART = 16
 
 
 def worst_places(mission: LocalMission, legs: Sequence[Leg]) -> Iterator[tuple[PathPoint, Vec]]:
-    """The furthest place from home, and the tightest of each part of the path, each with the autopilot's home."""
+    """Yield the furthest place from home and the tightest of each part of the path, each with its home by then."""
     outings: list[tuple[Vec, list[Stretch]]] = [(mission.home, [])]
     for leg in legs:
         outings[-1][1].extend(leg.stretches)

@@ -1,1 +1,1 @@
-"""Ways round and over obstacles, spliced into planned stretches."""
+"""This package finds ways round and over obstacles, and splices them into planned stretches."""

@@ -1,4 +1,4 @@
-"""A way round: turns that roll in and out evenly, from the path, past the obstacles' corners, and back."""
+"""This module finds a way round obstacles, of turns that roll in and out evenly, from the path and back to it."""
 
 import cmath
 import math
@@ -21,29 +21,35 @@ from offboard.planning.detours.tangents import SPACING_RAD, Bend, Effort, Search
 from offboard.planning.envelope import Envelope
 from offboard.planning.figures import TIGHTEST_RADIUS_M
 
-# Where the path may be left and rejoined: so many times a quarter turn's reach from the gap, or its width.
+# The path may be left and rejoined at these multiples of a quarter turn's reach, or of the gap's width.
 _TURNS_AWAY = (0.15, 0.4, 0.65, 0.9, 1.15, 1.4, 1.7, 2.1, 2.6, 3.3, 4.5)
 _WIDTHS_AWAY = (0.15, 0.35)
-_LOOSER = 0.15  # of its radius: a second bend stands this much further out, for corners close together
-_SMALL = 0.75  # of the room inside a turn
-_SIMPLER = 0.2  # of the distance kept: corners that stand out less get no turn of their own
+# A second bend stands this share of a radius further out, for corners that are close together.
+_LOOSER = 0.15
+_SMALL = 0.75  # An obstacle within this share of the room inside a turn is passed in that one turn.
+_SIMPLER = 0.2  # Corners that stand out less than this share of the distance kept get no turn of their own.
 _PAD_M = 0.05
-_MOST_CURVATURE = 0.9 / TIGHTEST_RADIUS_M  # however slowly it is flown, a tighter turn cannot be tracked
-_LEAST_LEVEL = 0.3  # of a tangent: a steeper path is left only from a stop
-_WIDENINGS = (1.0, 4.0, 16.0, math.inf)  # of the search, round the gap's own obstacles
+_MOST_CURVATURE = 0.9 / TIGHTEST_RADIUS_M  # However slowly it is flown, a tighter turn cannot be tracked.
+_LEAST_LEVEL = 0.3  # A path whose tangent has a smaller level part is left only from a stop.
+_WIDENINGS = (
+    1.0,
+    4.0,
+    16.0,
+    math.inf,
+)  # The search takes in obstacles within so many reaches of the gap's own.
 _MOST_BENDS, _OBSTACLE_COST = 12_000, 30
-_STRAIGHT_LEADS = 2.2  # two turns need a straight this long between them, to roll out and in
-_HULL_EFFORT = 10_000  # more than trying every tangent round a hull takes
+_STRAIGHT_LEADS = 2.2  # Two turns need a straight of so many leads between them, to roll out and in.
+_HULL_EFFORT = 10_000  # This is more than trying every tangent round a hull takes.
 
 
 class _End(NamedTuple):
-    """Where a way meets the path. `free` is where it flies straight, after easing out of the path's bend."""
+    """This is where a way meets the path. At `free` it flies straight, having eased out of the path's bend."""
 
     s: float
     pose: Pose
     free: Pose
     easing: list[Segment]
-    heights: tuple[float, float, float]  # with two derivatives along the level track
+    heights: tuple[float, float, float]  # These are the height and its two derivatives along the level track.
     rests: bool
 
 
@@ -56,7 +62,7 @@ def way_round(
     effort: Effort,
     most_cost_m: float,
 ) -> Detour | None:
-    """Finds a detour with turns for this speed. If none passes the corners, it goes round the blockers' hull."""
+    """Find a detour with turns for this speed. If none passes the corners, it goes round the blockers' hull."""
     turning, obstacles = envelope.turning(speed_mps), site.map
     turning = Turning(min(turning.curvature, _MOST_CURVATURE), turning.sharpness)
     corners = obstacles.bounds[gap.blockers].reshape(-1, 2)
@@ -149,7 +155,7 @@ def _bends_of(gap: Gap, end: _End, turning: Turning, leaving: bool) -> list[Bend
 def _bends_on(
     site: Surroundings, arcs: Iterable[Arc], keep_m: Floats, tightest: Turning, loosenings: tuple[float, ...]
 ) -> list[Bend]:
-    """Turns that just keep outside these arcs, to either side, wherever nothing else is in the way."""
+    """List turns to either side that just keep outside these arcs, wherever nothing else is in the way."""
 
     @cache
     def turning_for(radius_m: float) -> Turning:
@@ -173,7 +179,7 @@ def _bends_on(
 
 
 def _hull(site: Surroundings, gap: Gap, keep_m: Floats, tightest: Turning) -> Iterator[Arc]:
-    """Arcs round all that blocks a gap. Those that are as wide as a turn can be flown one after another."""
+    """Yield arcs round all that blocks a gap. Those that are as wide as a turn can be flown one after another."""
     points = np.concatenate([site.map.corners(index) for index in gap.blockers.tolist()])
     beyond_m = float(np.fmax.reduce((site.map.radii_m + keep_m)[gap.blockers], initial=0.0))
     for arc in dict.fromkeys((*cover(points, _STRAIGHT_LEADS * tightest.lead_m), *disc(points))):
@@ -189,13 +195,14 @@ def _hull(site: Surroundings, gap: Gap, keep_m: Floats, tightest: Turning) -> It
 def _touches(
     site: Surroundings, index: int, keep_m: float, tightest: Turning, course_rad: float
 ) -> Iterator[Arc]:
-    """Discs that cover an obstacle's corners, each with a direction in which a track may touch it."""
+    """Yield discs that cover an obstacle's corners, each with a direction in which a track may touch it."""
     obstacle, (corners, off_m) = site.map.obstacles[index], site.map.outline(index, _SIMPLER * keep_m)
     radius_m = obstacle.radius_m + keep_m + off_m
     middle = sum(corners) / len(corners)
     spread_m = max(abs(corner - middle) for corner in corners)
     if obstacle.solid and spread_m <= _SMALL * (inner_m := max(1 / tightest.curvature - radius_m, 0.0)):
-        # One turn passes the whole of it: from each side, the one that holds every corner and stands out least.
+        # One turn passes the whole obstacle. From each side, take the disc that holds every corner and stands
+        # out least.
         for step in range(round(math.tau / SPACING_RAD)):
             outward = cmath.rect(1.0, outward_rad := course_rad + step * SPACING_RAD)
             seen = [(corner - middle) / outward for corner in corners]
@@ -203,7 +210,8 @@ def _touches(
             yield Arc(middle - inward_m * outward, radius_m + inner_m, outward_rad)
         return
     edges = [after - before for before, after in zip(corners, [*corners[1:], corners[0]], strict=True)]
-    short = [abs(edge) < _STRAIGHT_LEADS * tightest.lead_m for edge in edges]  # each is passed in one turn
+    # A short edge is passed in one turn.
+    short = [abs(edge) < _STRAIGHT_LEADS * tightest.lead_m for edge in edges]
     for step in (
         range(round(math.tau / SPACING_RAD)) if obstacle.solid and sum(short) > len(short) / 2 else ()
     ):
@@ -212,7 +220,7 @@ def _touches(
         if not (before and after):
             continue
         turn_rad = cmath.phase(after / before) if len(corners) > 2 else math.pi
-        if not obstacle.solid and abs(turn_rad) < 0.1:  # a circle's
+        if not obstacle.solid and abs(turn_rad) < 0.1:  # So slight a corner is part of a circle.
             continue
         steps, first_rad = (
             math.ceil(abs(turn_rad) / SPACING_RAD),
@@ -234,7 +242,7 @@ def _way(envelope: Envelope, start: _End, track: Turns, goal: _End, speed_mps: f
     if max(map(abs, (last_m - first_m, first_slope, first_pull, last_slope, last_pull))) < 1e-6:
         level.position[:, 2] = first_m
         return Detour(start.s, goal.s, Curve(level))
-    # One even slope, eased into at both ends.
+    # The height changes at one even slope, which is eased into at both ends.
     length_m = float(level.s[-1])
     slopes = (first_slope, last_slope, (last_m - first_m) / length_m)
     ease_m = min(1.5 * envelope.blend_m(speed_mps, max(slopes) - min(slopes)), length_m / 3)

@@ -1,4 +1,4 @@
-"""Which way to take past one gap: round or over, how fast, and with how much margin."""
+"""This module chooses the way past one gap: round or over, how fast, and with how much margin."""
 
 import math
 
@@ -13,19 +13,23 @@ from offboard.planning.draping import lifted
 from offboard.planning.envelope import Envelope
 from offboard.planning.legs import chain_of
 
-_SLOWING_S = 3.0  # a slower way must be shorter by what this long at the lower speed loses
-_STOPPING_S = 15.0  # likewise for the four stops of a way straight up, across and down
-_DIRECT = 1.25  # a way within so many times the path that it replaces is not bettered by slowing
-_LOWER_COST = 30.0  # a way that comes a metre nearer to the ground must be so many metres shorter
+_SLOWING_S = 3.0  # A slower way must be shorter by the distance that this long at the lower speed loses.
+_STOPPING_S = 15.0  # The four stops of a way straight up, across and down cost this much flight.
+_DIRECT = 1.25  # A way within so many times the path that it replaces is not bettered by slowing.
+_LOWER_COST = 30.0  # A way that comes a metre nearer to the ground must be so many metres shorter.
 _LOOP_RAD = 1.5 * math.pi  # A way whose course sweeps through more has a loop.
-_LAST_M = 0.05  # of a path that does not stop is kept, for what is planned on from its end
-_EFFORT, _HURRIED_EFFORT = (80_000, 8_000), (6_000, 2_500)  # for one gap, and for one search
+_LAST_M = 0.05  # This much is kept of a path that does not stop, for what is planned on from its end.
+# Each pair bounds the effort for one gap, and for one search.
+_EFFORT, _HURRIED_EFFORT = (80_000, 8_000), (6_000, 2_500)
 
 
 def best_way(
     site: Surroundings, envelope: Envelope, gap: Gap, free_from_s: float, entry: Entry
 ) -> Detour | None:
-    """It keeps to the path at every stop that is not itself blocked, and at every waypoint if it can."""
+    """Find the best detour past a gap, if there is one.
+
+    It keeps to the path at every stop that is not itself blocked, and at every waypoint if it can.
+    """
     course = gap.path
     pins_s = [s for s, _ in course.waypoints]
     if _is_meant(gap) or (entry.keeps_waypoints and any(gap.from_s < s < gap.to_s for s in pins_s)):
@@ -53,7 +57,7 @@ def best_way(
 
 
 def _is_meant(gap: Gap) -> bool:
-    """Whether it holds what no detour can stand in for: a wait, or the whole of a shape."""
+    """Tell whether a gap holds what no detour can stand in for: a wait, or the whole of a shape."""
     course = gap.path
     return any(hold_s for s, hold_s in course.holds.items() if gap.from_s < s < gap.to_s) or any(
         stretch.shape and stretch.role == "follow" and gap.from_s <= from_s and to_s <= gap.to_s
@@ -94,7 +98,7 @@ class _Choice:
         return self._best
 
     def _offer(self, way: Detour | None, penalty_m: float) -> bool:
-        """Whether it is the best so far, and can be flown."""
+        """Keep a way if it is the best so far and can be flown, and tell whether it was kept."""
         if way is None or way.cost_m(self._gap) + penalty_m >= self._cost_m:
             return False
         if found := lifted(self._envelope, way.curve, self._speed_mps):
@@ -116,7 +120,7 @@ class _Choice:
         return True
 
     def _loops_at_once(self, way: Detour) -> bool:
-        """Whether it leaves the path before the vehicle could have stopped, and then turns right round."""
+        """Tell whether a way leaves the path before the vehicle could have stopped, and then turns right round."""
         if self._gap.rests_at_earliest or way.from_s > self._entry.braking_m(self._envelope, 0.0):
             return False
         east, north, _ = way.curve.knots().tangent.T

@@ -1,4 +1,4 @@
-"""Consecutive stretches as one path, with their stops and waypoints, and other curves put in their place."""
+"""This module treats consecutive stretches as one path, and moves parts of it onto other curves."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
@@ -26,12 +26,15 @@ class Course(Chain):
         self.waypoints = [
             (start_s + s - stretch.piece.from_s, name)
             for start_s, stretch in zip(self.edges_s, stretches, strict=False)
-            if len(set(stretch.places.names[:3])) > 1  # a join or a figure has one name
+            if len(set(stretch.places.names[:3])) > 1  # A join or a figure has only one name.
             for s, name in _places_on(stretch)
         ]
 
     def between(self, from_s: float, to_s: float) -> list[Stretch]:
-        """A cut that rounding has put beside a stretch's end is made at that end, so no stop is lost."""
+        """Give the stretches between two distances.
+
+        A cut that rounding has put beside a stretch's end is made at that end, so that no stop is lost.
+        """
         first, end = (
             bisect_right(self.edges_s, from_s + _SNAP_M) - 1,
             bisect_left(self.edges_s, to_s - _SNAP_M),
@@ -52,7 +55,7 @@ class Course(Chain):
 def moved_onto(
     envelope: Envelope, bypassed: Sequence[Stretch], curve: Curve, stops_s: Sequence[float]
 ) -> list[Stretch]:
-    """The stretches along another curve. What was to happen on them happens at the same share of the way."""
+    """Move the stretches onto another curve. What was to happen on them happens at the same share of the way."""
     scale = curve.length / length_of(bypassed)
     course = Course([replace(each, hold_s=None) for each in bypassed])
     moved, s = [], 0.0
@@ -70,7 +73,7 @@ def moved_onto(
 
 
 def paced(envelope: Envelope, stretch: Stretch, piece: Piece) -> Stretch:
-    """The stretch on another piece, at its speed where that piece allows it."""
+    """Move the stretch onto another piece, at its own speed where that piece allows it."""
     wanted_mps = float(stretch.pace.wanted_mps.min())
     if stretch.shape:
         pace = envelope.steady_pace(piece.curve.cut(piece.from_s, piece.length), wanted_mps)

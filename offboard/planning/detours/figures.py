@@ -1,4 +1,4 @@
-"""A plan's detours and its least clearance, for whoever shows them."""
+"""This module gives a plan's detours and its least clearance, for whoever shows them."""
 
 from collections.abc import Sequence
 from itertools import groupby
@@ -16,5 +16,5 @@ def detours_of(legs: Sequence[Leg]) -> list[list[Stretch]]:
 
 
 def least_distance_m(obstacles: Obstacles, points: Floats) -> float | None:
-    """Gives a polyline's least distance from the obstacles, or None if there are none."""
+    """Give a polyline's least distance from the obstacles, or None if there are none."""
     return obstacles.map.closest(np.arange(len(points), dtype=float), points)[0] if obstacles else None

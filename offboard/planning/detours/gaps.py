@@ -1,4 +1,4 @@
-"""A part of a path that cannot be flown, and a way that could take its place."""
+"""A gap is a part of a path that cannot be flown, and a detour is a way that could take its place."""
 
 import math
 from typing import NamedTuple
@@ -18,19 +18,19 @@ _CLOSEST_KNOTS_M = 0.02
 
 
 class Entry(NamedTuple):
-    """How the stretches are begun."""
+    """An Entry says how the vehicle begins some stretches, and what their detours may do."""
 
-    speed_mps: float | None = 0.0  # 0 from a hover; None at whatever speed they are planned for
-    ahead_m: float = 0.0  # in flight: this much of them is flown before anything can change
-    keeps_waypoints: bool = False  # rather no way than one that leaves out a blocked waypoint
-    horizon_m: float = math.inf  # gaps that begin further on are left for later
+    speed_mps: float | None = 0.0  # This is 0 from a hover, and None at whatever speed they are planned for.
+    ahead_m: float = 0.0  # In flight, this much of them is flown before anything can change.
+    keeps_waypoints: bool = False  # No way is better than one that leaves out a blocked waypoint.
+    horizon_m: float = math.inf  # Gaps that begin further on are left for later.
     cuts_corners: bool = True  # A detour may leave out a waypoint that is not itself blocked.
     asked_mps: float = 0.0  # Detours are sized for at least this speed.
-    hurried: bool = False  # better no way than a long search
+    hurried: bool = False  # No way is better than a long search.
     may_stop_first: bool = False  # A stop is tried next, and is better than a loop at the start.
 
     def braking_m(self, envelope: Envelope, to_mps: float) -> float:
-        """The earliest that a way can begin which is flown at this speed."""
+        """Give the least distance along the stretches at which a way can begin that is flown at `to_mps`."""
         speed_mps = self.speed_mps or 0.0
         if to_mps > _SAME_SPEED * speed_mps or not speed_mps:
             return self.ahead_m
@@ -40,15 +40,15 @@ class Entry(NamedTuple):
 
 
 class Gap(NamedTuple):
-    """Distances are along `path`."""
+    """A Gap is a blocked part of a path. Its distances are measured along `path`."""
 
     path: Course
     from_s: float
     to_s: float
-    blockers: Indices  # in the map
-    earliest_s: float = 0.0  # to leave the path
-    latest_s: float = math.inf  # to be back on it
-    rests_at_earliest: bool = False  # a multicopter stops there, and may go on in any direction
+    blockers: Indices  # These are the obstacles' indices in the map.
+    earliest_s: float = 0.0  # A detour may leave the path from here on.
+    latest_s: float = math.inf  # A detour must be back on the path by here.
+    rests_at_earliest: bool = False  # A multicopter stops there, and may go on in any direction.
     rests_at_latest: bool = False
 
     @property
@@ -70,7 +70,7 @@ class Detour(NamedTuple):
     from_s: float
     to_s: float
     curve: Curve
-    stops_s: tuple[float, ...] = ()  # along the curve; either end may be one
+    stops_s: tuple[float, ...] = ()  # The vehicle stops at these distances along the curve, ends included.
 
     @property
     def added_m(self) -> float:
@@ -82,7 +82,7 @@ class Detour(NamedTuple):
 
     @property
     def burden_m(self) -> float:
-        """Gives a cost by which ways past different gaps can be compared."""
+        """Give a cost by which ways past different gaps can be compared."""
         return max(self.added_m, 0.0) + LEAVING_COST * self.skipped_m
 
     def cost_m(self, gap: Gap) -> float:
@@ -90,14 +90,14 @@ class Detour(NamedTuple):
 
 
 def end_cost_m(gap: Gap, s: float) -> float:
-    """Gives the cost of leaving or rejoining at `s`. Cutting off a bend shortens the flight, but earns nothing."""
+    """Give the cost of leaving or rejoining at `s`. Cutting off a bend shortens the flight, but earns nothing."""
     edge_s = gap.from_s if s <= gap.from_s else gap.to_s
     chord_m = math.dist(gap.path.local(s)[0], gap.path.local(edge_s)[0])
     return abs(s - edge_s) - (2 - LEAVING_COST) * chord_m
 
 
 def raised(track: Curve, profile: Floats) -> Knots:
-    """The track, higher by a smooth profile: rows of distance, height, slope and the slope's change."""
+    """Raise a track by a smooth profile, whose rows hold distance, height, slope and the slope's change."""
     edges = profile[:, 0]
     rise = piecewise(edges, [profile[:, column, None] for column in (1, 2, 3)])
 

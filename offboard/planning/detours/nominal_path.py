@@ -1,4 +1,4 @@
-"""What the user asked for, before any planning, against obstacles and keep-out zones."""
+"""This module tests what the user asked for, before any planning, against obstacles and keep-out zones."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ _HOME = "home"
 
 
 def zones_crossed(mission: LocalMission) -> list[int]:
-    """The indices, among the fence's areas, of the keep-out zones that a shape or a leg of a route enters."""
+    """List the indices, among the fence's areas, of the keep-out zones that a shape or a route's leg enters."""
     areas = mission.fence.areas
     zones = Fence(areas=barriers(mission.fence).areas)
     crossed = set()
@@ -41,7 +41,7 @@ def _as_drawn(shape: Shape) -> Floats:
 
 
 def blocked_points(envelope: Envelope, in_air: bool) -> Iterator[str]:
-    """An error for home, and for each place to be flown to, that lies within an obstacle's clearance."""
+    """Yield an error for home, and for each place to be flown to, that lies within an obstacle's clearance."""
     mission = envelope.mission
     if not (obstacles := mission.fence.obstacles):
         return

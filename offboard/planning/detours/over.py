@@ -1,4 +1,4 @@
-"""A way over: the path's own track, raised."""
+"""This module finds a way over obstacles, by raising the path's own track."""
 
 import math
 from itertools import pairwise
@@ -15,12 +15,12 @@ from offboard.planning.legs import chain_of
 
 _SAMPLES = 32
 _LEAST_M = 0.1
-# Of the limits. A climb is eased into on top of whatever the path itself needs.
+# A climb may use these shares of the limits, since it comes on top of whatever the path itself needs.
 _PULL_SHARE, _SLOPE_SHARE = 0.7, 0.95
 
 
 def way_over(site: Surroundings, envelope: Envelope, gap: Gap, speed_mps: float) -> Detour | None:
-    """Finds a detour over the top, with a climb and a descent that can be flown at this speed."""
+    """Find a detour over the top, with a climb and a descent that can be flown at this speed."""
     heights = gap.path.positions(np.linspace(gap.from_s, gap.to_s, _SAMPLES))[:, 2]
     rise_m = _height_m(site, gap) - float(heights.min())
     if not math.isfinite(rise_m):
@@ -56,7 +56,7 @@ def way_over(site: Surroundings, envelope: Envelope, gap: Gap, speed_mps: float)
 
 
 def way_up_and_across(site: Surroundings, gap: Gap) -> Detour | None:
-    """A multicopter's last resort: it stops, climbs straight up, crosses, and comes straight down."""
+    """Find a multicopter's last resort: it stops, climbs straight up, crosses, and comes straight down."""
     height_m = _height_m(site, gap)
     from_s, to_s = (
         max(gap.from_s - site.margin_m, gap.earliest_s),
@@ -82,7 +82,7 @@ def _height_m(site: Surroundings, gap: Gap) -> float:
 
 
 def _ramp(envelope: Envelope, speed_mps: float, rise_m: float, steepest: float) -> tuple[float, float, float]:
-    """Gives a ramp's slope, the length of the easing at either end, and its whole length."""
+    """Give a ramp's slope, the length of the easing at either end, and its whole length."""
     speed_mps += envelope.wind_mps
     pull, jerk = (
         _PULL_SHARE * envelope.vertical_mps2 / speed_mps**2,

@@ -1,4 +1,4 @@
-"""Takes planned stretches, and returns them with detours in the place of what is blocked.
+"""This module puts detours in the place of the blocked parts of planned stretches.
 
 It does what it can, and refuses nothing: a gap that has no way is left for the check of the fence to find.
 """
@@ -24,16 +24,16 @@ from offboard.planning.legs import Leg, Stretch, chain_of, make_legs, stretches_
 from offboard.world.fence import area_breaches, barriers
 from offboard.world.obstacle import Obstacle
 
-# Distances in quarter turns' reaches.
+# These distances are counted in reaches of a quarter turn.
 _CROWDED, _ROOM = 4.0, 2.2
-_ROOM_BEFORE_A_STOP = 20  # times less is needed, where no detour begins
-_ROUNDABOUT, _SHORTCUT = 1.6, 0.7  # times as long as the path that it replaces
+_ROOM_BEFORE_A_STOP = 20  # So many times less room is needed beyond a stop, since no detour begins there.
+_ROUNDABOUT, _SHORTCUT = 1.6, 0.7  # These are a detour's length over that of the path that it replaces.
 _MOST_MERGES = 3
 _SAME_M = 1e-4
 
 
 class _Known(NamedTuple):
-    """A way that has been found, for the next lap, or the next plan of the same path."""
+    """This keeps a way that has been found, for the next lap or the next plan of the same path."""
 
     gap: Gap
     way: Detour
@@ -41,7 +41,7 @@ class _Known(NamedTuple):
 
 class Detours:
     def __init__(self, envelope: Envelope, others: Sequence[Obstacle] = ()) -> None:
-        """`others` are obstacles that the mission's fence does not have."""
+        """Prepare to plan detours round the mission's obstacles, and round `others` that its fence lacks."""
         self.envelope, self._others = envelope, others
         self._known: dict[tuple[int, ...], list[_Known]] = {}
 
@@ -52,7 +52,7 @@ class Detours:
     def own_path(
         self, legs: tuple[Leg, ...], fastest_mps: float, from_rest: bool, warnings: list[str]
     ) -> tuple[Leg, ...]:
-        """The mission's legs, without a join. Laps that would begin at an obstacle begin elsewhere."""
+        """Give the mission's legs with detours and no join. Laps that would begin at an obstacle begin elsewhere."""
         first, *rest = stretches_of(legs)
         curve, from_s, length_m = first.piece
         may_move = curve.closed and not self.envelope.mission.since and self._may_be_blocked([first])
@@ -62,7 +62,10 @@ class Detours:
         return self.clear(legs, fastest_mps, Entry(0.0 if from_rest else None), warnings)
 
     def as_flown(self, stretches: Sequence[Stretch], from_rest: bool) -> Sequence[Stretch]:
-        """A whole path, to find a bookmark on. Laps may begin on a detour that began in their join."""
+        """Give a whole path with its detours, to find a bookmark on.
+
+        Its laps may begin on a detour that began in their join.
+        """
         first = stretches[0]
         curve, from_s, _ = first.piece
         may_move = curve.closed and self._may_be_blocked([first])
@@ -78,7 +81,7 @@ class Detours:
     def clear(
         self, legs: tuple[Leg, ...], fastest_mps: float, entry: Entry, warnings: list[str] | None = None
     ) -> tuple[Leg, ...]:
-        """The very same legs, where nothing is in their way."""
+        """Give the legs with detours. Where nothing is in their way, they are the very same object."""
         stretches = stretches_of(legs)
         cleared = self.clear_stretches(stretches, entry, warnings)
         return legs if cleared is stretches else make_legs(cleared, fastest_mps, entry.speed_mps == 0.0)
@@ -95,7 +98,7 @@ class Detours:
         return self.spliced(course, ways) if ways else course.stretches
 
     def gaps(self, course: Course) -> list[Gap]:
-        """Those that are too close together to return to the path between them are one."""
+        """List a course's gaps. Those too close together for a return to the path between them become one."""
         found = self.site.map.intrusions(*course.outline(FINE_SAG_M), self._blocking_m)
         reached_s = np.maximum.accumulate(found.to_s)
         pins_s = sorted({*course.holds, *(s for s, _ in course.waypoints)})
@@ -119,7 +122,7 @@ class Detours:
         for gap, following in zip(gaps, [*gaps[1:], None], strict=False):
             if gap.from_s > entry.horizon_m:
                 break
-            if following:  # which needs room too
+            if following:  # The following gap needs room too.
                 gap = gap._replace(latest_s=(gap.to_s + following.from_s) / 2)
             if done and gap.to_s <= done[-1].way.to_s:
                 continue
@@ -142,7 +145,9 @@ class Detours:
                     way, gap, kept = other, merged, index
             if way:
                 done[kept:] = [_Known(gap, way)]
-            elif gap.from_s > 0.0:  # it will be refused, unless it only begins within a clearance
+            elif (
+                gap.from_s > 0.0
+            ):  # The plan will be refused, unless the path only begins within a clearance.
                 break
         return [each.way for each in done]
 
@@ -161,7 +166,10 @@ class Detours:
 
     @cached_property
     def _blocking_m(self) -> Floats:
-        """A zone that the user's own path crosses is a mistake to report, unless it is to be avoided."""
+        """Give the distance from each obstacle within which the path gets a detour, or NaN for never.
+
+        A zone that the user's own path crosses is a mistake to report, unless it is to be avoided.
+        """
         mission = self.envelope.mission
         keep_m: Floats = self.site.blocking_m.copy()
         if not mission.avoids_zones:
@@ -187,7 +195,7 @@ class Detours:
         return way
 
     def _ending_clear(self, stretches: Sequence[Stretch]) -> Sequence[Stretch]:
-        """Laps that would end at an obstacle go on until they are past it."""
+        """Lengthen laps that would end at an obstacle until they are past it."""
         last = stretches[-1]
         curve, from_s, length_m = last.piece
         extra_m = (
@@ -201,7 +209,7 @@ class Detours:
         return [*stretches[:-1], longer]
 
     def _clear_place_m(self, lapped: Stretch, from_s: float, sense: float, stops: bool = False) -> float:
-        """How far along a closed curve, forwards or back, the next place is with room for detours beside it."""
+        """Give the distance along a closed curve, forwards or back, to the next place with room for detours."""
         curve = lapped.piece.curve
         found = self.site.map.intrusions(*curve.outline(FINE_SAG_M), self._blocking_m)
         if not len(found.obstacle):
@@ -234,7 +242,7 @@ def _left_out(course: Course, ways: Sequence[Detour]) -> Iterator[str]:
 
 
 def _again(known: _Known, gap: Gap) -> Detour | None:
-    """The known way moved to this gap, if the path is the same there."""
+    """Give the known way moved to this gap, if the path is the same there."""
     before, way = known
     if math.dist(before.path.local(before.from_s)[0], gap.path.local(gap.from_s)[0]) > 2.0:
         return None
@@ -252,5 +260,5 @@ def _again(known: _Known, gap: Gap) -> Detour | None:
 
 
 def _stops(course: Course, way: Detour) -> list[float]:
-    """Gives the stops that the way starts at, passes or ends at, measured from its start."""
+    """Give the stops that the way starts at, passes or ends at, measured from its start."""
     return [round(s - way.from_s, 2) for s in (0.0, *course.holds) if way.from_s - 0.01 < s < way.to_s + 0.01]

@@ -1,4 +1,4 @@
-"""All that a detour keeps away from, as one map: obstacles, keep-out zones and the fence's outlines."""
+"""This module makes one map of all that a detour keeps away from: obstacles, zones and the fence's outlines."""
 
 import math
 from collections.abc import Sequence
@@ -15,14 +15,14 @@ from offboard.world.fence import Area, Fence, FenceCircle, FencePolygon, describ
 from offboard.world.obstacle import Obstacle
 from offboard.world.obstacles import ROUNDING_M, Obstacles
 
-# Beyond the clearance, for the vehicle's error: this share of its corridor where there is room.
+# A detour keeps this share of the corridor beyond the clearance where there is room, for the vehicle's error.
 MARGIN_SHARE, _LEAST_MARGIN_M = 0.1, 0.08
-_FENCE_MARGINS = 4  # from a fence that is stayed in
+_FENCE_MARGINS = 4  # So many margins are kept from a stay-inside area's outline.
 _RING_CORNERS = 96
 _SLIVER_M2 = 0.01
 _OUTLINES_KEPT = 16
 FINE_SAG_M = ROUNDING_M / 8
-_TOUCHING_M = 0.03  # a zone or a fence, which have no clearance of their own
+_TOUCHING_M = 0.03  # This is kept from a zone or a fence, which has no clearance of its own.
 
 
 class _Outline(Obstacle):
@@ -30,7 +30,7 @@ class _Outline(Obstacle):
 
 
 class Surroundings:
-    """Its arrays have a value for each entry of the map. The fence's areas come first."""
+    """This holds the distances to keep, with a value for each entry of the map. The fence's areas come first."""
 
     def __init__(self, mission: LocalMission, others: Sequence[Obstacle] = ()) -> None:
         self.mission = mission
@@ -38,9 +38,10 @@ class Surroundings:
         self.map = Obstacles((*map(as_obstacle, areas), *mission.fence.obstacles, *others)).map
         self.margin_m = margin_m = MARGIN_SHARE * mission.profile.corridor_m
         self._ground_slack_m = margin_m / 2 if mission.terrain else 1e-3
-        self.required_m = self.map.clearances_m - ROUNDING_M / 6  # stricter than the check that follows
+        # This is stricter than the check that follows.
+        self.required_m = self.map.clearances_m - ROUNDING_M / 6
         self.required_m[: len(areas)] = _TOUCHING_M
-        self.blocking_m = self.required_m.copy()  # a path that leaves the fence gets no detour
+        self.blocking_m = self.required_m.copy()  # A path that leaves the fence gets no detour.
         self.blocking_m[[index for index, area in enumerate(areas) if area.stay_inside]] = np.nan
         self.roomy_m, self.tight_m = self.required_m + margin_m, self.required_m + _LEAST_MARGIN_M
         self.tight_m[: len(areas)] = margin_m
@@ -50,7 +51,7 @@ class Surroundings:
         ]
 
     def admits(self, curve: Curve) -> bool:
-        """Whether a detour keeps every limit of space. It is not to blame for the heights of its ends."""
+        """Tell whether a detour keeps every limit of space. It is not to blame for the heights of its ends."""
         s, points = curve.outline(FINE_SAG_M)
         fence, ends_m = self.mission.fence, points[[0, -1], 2].tolist()
         floor_m = -math.inf if fence.floor_m is None else fence.floor_m
@@ -64,7 +65,7 @@ class Surroundings:
         )
 
     def between_heights(self, keep_m: Floats, low_m: float, high_m: float) -> Floats:
-        """`keep_m`, with NaN for what a way between these heights passes over or under."""
+        """Give `keep_m` with NaN for each obstacle that a way between these heights passes over or under."""
         passed = (self.map.tops_m + self.required_m < low_m) | (self.map.bottoms_m - self.required_m > high_m)
         return np.where(passed, np.nan, keep_m)
 
@@ -82,7 +83,7 @@ def as_obstacle(area: Area) -> Obstacle:
 
 
 def bays_of(fence: Fence, clearance_m: float) -> list[Obstacle]:
-    """What a concave outline leaves out of its convex hull, as obstacles, so that detours lead round its corners."""
+    """Make obstacles of what a concave outline leaves out of its hull, so that detours lead round its corners."""
     outlines = (each for each in fence.areas if each.stay_inside and isinstance(each, FencePolygon))
     return [replace(bay, clearance_m=clearance_m) for each in outlines for bay in _bays(each)]
 

@@ -1,4 +1,4 @@
-"""The shortest level track from turn to turn: a search over the tangents between circles.
+"""This module finds the shortest level track from turn to turn, by a search over the tangents between circles.
 
 Points are complex numbers, as in `paths.turns`, whose turns start and end where these circles' arcs would.
 """
@@ -17,53 +17,55 @@ from offboard.paths.clothoid import Complexes
 from offboard.paths.knots import Floats, Indices
 from offboard.paths.turns import Pose, Segment, Turning
 
-SPACING_RAD = math.pi / 6  # the most between the headings at which bends are offered round a corner
-_MOST_SWEEP_RAD = 2.0  # on either side of that heading; a longer turn is another bend's
+SPACING_RAD = math.pi / 6  # Bends are offered round a corner at headings no further apart than this.
+# A turn sweeps at most this far either side of its heading. A longer one is another bend's.
+_MOST_SWEEP_RAD = 2.0
 _LEAST_STRAIGHT_M = 0.02
 _ARC_STEPS = 6
-_ARC_SHARES = np.array([0.0, *(np.arange(_ARC_STEPS) + 0.5) / _ARC_STEPS, 1.0])  # of the sweep, at each point
-_FIRST_BATCH, _BATCH_COST = 12, 30  # beginning a batch costs as much as testing so many tangents
-_GREED = 1.02  # it gives up this much length for a far shorter search
+# An arc's points lie at these shares of its sweep.
+_ARC_SHARES = np.array([0.0, *(np.arange(_ARC_STEPS) + 0.5) / _ARC_STEPS, 1.0])
+_FIRST_BATCH, _BATCH_COST = 12, 30  # Beginning a batch costs as much as testing so many tangents.
+_GREED = 1.02  # A track may be this many times the shortest, for a far shorter search.
 
 
 class Bend(NamedTuple):
-    """A turn on offer, through `heading_rad`. Without a turning, it is a hover that may be left any way."""
+    """A Bend is a turn on offer, through `heading_rad`. Without a turning, it is a hover that may be left any way."""
 
     centre: complex
-    side: int  # 1 to the left, -1 to the right
+    side: int  # This is 1 to the left, and -1 to the right.
     heading_rad: float
     turning: Turning | None
-    cost_m: float = 0.0  # of starting or ending with it
-    slack_rad: float = 1e-9  # the whole turn may lie this far to one side of that heading
+    cost_m: float = 0.0  # Starting or ending with this bend costs so much.
+    slack_rad: float = 1e-9  # The whole turn may lie this far to one side of that heading.
 
 
 @dataclass
 class Effort:
-    """What searches may still spend, counted in tangents tested. A count, unlike a time, is the same every run."""
+    """An Effort counts the tangents that searches may still test. Unlike a time, that is the same in every run."""
 
     left: int
-    each: int  # the most for one search
+    each: int  # One search may test at most this many.
 
 
 class Turns(NamedTuple):
-    start: int  # which of the starts, and of the goals
+    start: int  # This and the next are indices among the starts and the goals.
     goal: int
-    heading_rad: float  # of its first straight
+    heading_rad: float  # The first straight has this heading.
     segments: list[Segment]
 
 
 class _Step(NamedTuple):
-    cost_m: float  # up to the bend's own heading
+    cost_m: float  # This is the cost up to the bend's own heading.
     bend: int
-    before_rad: float  # turned on this bend up to there
-    after_rad: float  # turned on the last bend from its own heading
+    before_rad: float  # The track turns this far on this bend, up to that heading.
+    after_rad: float  # The track turned this far on the last bend, past that one's own heading.
     heading_rad: float
     straight_m: float
     last: "_Step | None"
 
 
 def bends_at(pose: Pose, turning: Turning, leaving: bool, cost_m: float) -> list[Bend]:
-    """The two turns that start at a pose, or end there."""
+    """Give the two turns, to the left and to the right, that start at a pose or end there."""
     ahead = complex(math.cos(pose.heading_rad), math.sin(pose.heading_rad))
     lead_m = turning.lead_m if leaving else -turning.lead_m
     return [
@@ -79,7 +81,7 @@ def bends_at(pose: Pose, turning: Turning, leaving: bool, cost_m: float) -> list
 
 
 class Search:
-    """Searches over bends by A*. `blocks` tells which of some polylines (n, points, 2) cannot be flown."""
+    """This is an A* search over bends. `blocks` tells which of some polylines (n, points, 2) cannot be flown."""
 
     def __init__(
         self,
@@ -100,8 +102,8 @@ class Search:
         at_end = np.ones(len(bends), bool)
         at_end[self._starts : self._first_goal] = False
         self._most_sweep = np.where(at_end, math.tau, _MOST_SWEEP_RAD + self._slack - SPACING_RAD / 2)
-        self._spokes = -1j * self._sides * self._radii  # from each centre to where the heading is 0
-        self.is_exhausted = False  # it has tried every track, so only more bends could help
+        self._spokes = -1j * self._sides * self._radii  # Each leads from a centre to where the heading is 0.
+        self.is_exhausted = False  # Once every track has been tried, only more bends could help.
         self._open = np.arange(len(bends)) >= self._starts
         points = self._centres + self._spokes * np.exp(1j * self._headings)
         to_goals = np.abs(points[:, None] - points[self._first_goal :]) + self._costs[self._first_goal :]
@@ -111,7 +113,10 @@ class Search:
         self._left_m[self._first_goal :] = self._costs[self._first_goal :]
 
     def shortest(self, effort: Effort, most_cost_m: float) -> Turns | None:
-        """Tangents are tested for obstacles only when their turn comes, a batch at a time."""
+        """Find the shortest track that costs less than `most_cost_m`, if the effort allows.
+
+        Tangents are tested for obstacles only when their turn comes, a batch at a time.
+        """
         order, spare = itertools.count(), max(effort.left - effort.each, 0)
         # An entry is a bend that has been reached, or with a table, its tangents that are still to be tested.
         heap: list[tuple[float, int, _Step, Floats | None, int]] = [
@@ -149,7 +154,7 @@ class Search:
         return None
 
     def _tangents(self, step: _Step) -> Floats:
-        """Rows of an estimate of the whole cost and the fields of a step, best first."""
+        """Give a row for each tangent from a step, best first: the estimated whole cost, then a step's fields."""
         here, to = step.bend, self._open.nonzero()[0]
         sides, radii, slack = self._sides[to], self._radii[to], self._slack[to]
         between = self._centres[to] - self._centres[here]
@@ -178,7 +183,7 @@ class Search:
         return table[~self._blocks(points.view(float).reshape(len(to), -1, 2))]
 
     def _arcs(self, bends: Indices, from_rad: Floats, sweeps_rad: Floats) -> Complexes:
-        """Polylines that touch the arcs from outside, since a chord would cut into what a bend goes round."""
+        """Give polylines that touch the arcs from outside, since a chord would cut into what a bend goes round."""
         headings = from_rad[..., None] + (self._sides[bends] * sweeps_rad)[..., None] * _ARC_SHARES
         spokes = self._spokes[bends][..., None] * np.exp(1j * headings)
         spokes[..., 1:-1] /= np.cos(sweeps_rad / (2 * _ARC_STEPS))[..., None]

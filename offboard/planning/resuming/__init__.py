@@ -1,1 +1,1 @@
-"""What is left of a mission, from a place on it."""
+"""This package plans what is left of a mission, from a place on it."""

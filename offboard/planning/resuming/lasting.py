@@ -1,11 +1,11 @@
-"""Payload commands whose effect lasts, and so must be repeated when a mission is picked up."""
+"""This module knows which payload commands have a lasting effect, and so must be repeated when a mission resumes."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 
 from offboard.mission.model import Action
 
-# MAV_CMD: what it sets, and which parameter names the device, if one does. A later command replaces an earlier.
+# By MAV_CMD, these give what is set, and which parameter names the device. A later command replaces an earlier.
 _SETTINGS: dict[int, tuple[str, int | None]] = {
     195: ("region of interest", 0),
     197: ("region of interest", 0),
@@ -32,28 +32,28 @@ _SWITCHES: dict[int, tuple[str, int | None]] = {
 }
 _TRIGGER_DISTANCE, _START_IMAGES = 206, 2000
 _REPEATING = (182, 184)  # DO_REPEAT_RELAY and DO_REPEAT_SERVO
-_OUTPUTS = (181, 183, 187, 211, 42600)  # relay, servo, actuator, gripper, winch
+_OUTPUTS = (181, 183, 187, 211, 42600)  # These set a relay, a servo, an actuator, a gripper and a winch.
 
 
 def restoring(done: Iterable[Action]) -> list[Action]:
-    """What puts cameras, gimbals and sprayers back as these actions left them.
+    """List the actions that put cameras, gimbals and sprayers back as these actions left them.
 
-    Never a servo or a relay: that might drop a payload at the wrong place.
+    A servo or a relay is never set, since that might drop a payload at the wrong place.
     """
     latest: dict[tuple[str, float], Action] = {}
     for action in done:
         kind = _SETTINGS.get(action.command) or _SWITCHES.get(action.command)
-        is_burst = action.command == _START_IMAGES and action.parameters[2] > 0  # it ends by itself
+        is_burst = action.command == _START_IMAGES and action.parameters[2] > 0  # A burst ends by itself.
         if kind and not is_burst:
             what, device = kind
-            key = what, 0.0 if device is None else max(0.0, action.parameters[device])  # NaN is 0 too
+            key = what, 0.0 if device is None else max(0.0, action.parameters[device])  # NaN counts as 0 too.
             latest.pop(key, None)
             latest[key] = action
     return [_shooting_at_once(action) for action in latest.values()]
 
 
 def is_setting(action: Action) -> bool:
-    """Whether it may be sent early, as it starts nothing."""
+    """Tell whether an action only sets something, and so may be sent early."""
     return action.command in _SETTINGS
 
 
@@ -66,7 +66,7 @@ def must_not_happen_twice(action: Action) -> bool:
 
 
 def _shooting_at_once(action: Action) -> Action:
-    """The last photo may lie a whole spacing back, so the next cannot wait for another."""
+    """Make a distance trigger take a photo at once, since the last one may lie a whole spacing back."""
     if action.command != _TRIGGER_DISTANCE:
         return action
     spacing_m, shutter, _, *others = action.parameters

@@ -1,4 +1,4 @@
-"""Ties distances along a plan to places in its mission."""
+"""This module ties distances along a plan to places in its mission."""
 
 from collections.abc import Iterable, Iterator
 
@@ -10,7 +10,7 @@ from offboard.vectors import Vec
 
 
 def milestones_of(stretches: Iterable[Stretch], from_m: float = 0.0) -> Iterator[tuple[float, Milestone]]:
-    """Yields each milestone with its distance, where the stretches begin at `from_m`."""
+    """Yield each milestone with its distance, where the stretches begin at `from_m`."""
     start_s = 0.0
     for stretch in stretches:
         for s, action in stretch.actions:
@@ -20,7 +20,7 @@ def milestones_of(stretches: Iterable[Stretch], from_m: float = 0.0) -> Iterator
 
 
 class Odometer:
-    """Turns the distance flown along some legs into bookmarks. It never runs backwards."""
+    """An Odometer turns the distance flown along some legs into bookmarks. It never runs backwards."""
 
     def __init__(self, legs: Iterable[Leg]) -> None:
         self.passed: Milestone | None = None
@@ -29,7 +29,7 @@ class Odometer:
         self._passed_m = self._flown_m = -1.0
 
     def read(self, flown_m: float, position: Vec) -> Bookmark | None:
-        """Gives the place in the mission, or None before the first milestone or behind an earlier reading."""
+        """Give the place in the mission, or None before the first milestone or behind an earlier reading."""
         if flown_m < self._flown_m:
             return None
         self._flown_m = flown_m

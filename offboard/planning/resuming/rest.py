@@ -1,4 +1,4 @@
-"""The rest of a mission from a bookmark. The whole is planned and then cut, so that what is left keeps its shape."""
+"""This module gives the rest of a mission. The whole is planned and then cut, so that the rest keeps its shape."""
 
 import math
 from bisect import bisect_left
@@ -19,11 +19,11 @@ from offboard.planning.resuming.odometer import milestones_of
 from offboard.planning.touchdowns import touchdown_warning, with_dips
 from offboard.vectors import add_scaled
 
-OVERLAP_S = 1.5  # of the path that was already flown, at its speed
+OVERLAP_S = 1.5  # This much of the path that was already flown is flown again.
 _LEAST_OVERLAP_M = 0.5
 TURN_M = 0.1  # A turn on the spot needs a leg of its own, however short.
-LEVEL_SHARE = 0.5  # of a tangent: a steeper one has no course
-_SLIDES = 50  # each goes two dozen knots at most
+LEVEL_SHARE = 0.5  # A tangent with a smaller level part has no course.
+_SLIDES = 50  # Each search for the closest point goes two dozen knots at most.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +31,7 @@ class _MarkedFigure(Figure):
     """This figure has a milestone at each end of its laps, wherever a planner begins them."""
 
     number: int
-    entry: float | None  # where an earlier flight began them
+    entry: float | None  # An earlier flight began the laps at this share of a lap.
 
     def flown_from(self, entry_s: float) -> Stretch:
         lap_m, closed = self.curve.length, self.curve.closed
@@ -42,7 +42,7 @@ class _MarkedFigure(Figure):
 
 
 def with_milestones(mission: LocalMission, parts: Iterable[Figure | Route]) -> list[Figure | Route]:
-    """The parts with a milestone at each waypoint and each end of a figure, and their actions numbered."""
+    """Give the parts with a milestone at each waypoint and each end of a figure, and their actions numbered."""
     numbers, orders, since = count(), count(1), mission.since
 
     def numbered(actions: Iterable[Action]) -> tuple[Action, ...]:
@@ -72,7 +72,10 @@ def with_milestones(mission: LocalMission, parts: Iterable[Figure | Route]) -> l
 
 
 def rest_of(mission: LocalMission, stretches: Sequence[Stretch], warnings: list[str]) -> Sequence[Stretch]:
-    """From a little before `mission.since`, without the actions that are done, and with those that restore them."""
+    """Give the stretches from a little before `mission.since`, and warn of each landing on them.
+
+    Actions that are done are left out, and those that restore their lasting effects are added.
+    """
     if since := mission.since:
         stretches = _cut(mission, since, stretches, warnings)
     for stretch in stretches:
@@ -84,7 +87,7 @@ def rest_of(mission: LocalMission, stretches: Sequence[Stretch], warnings: list[
 
 
 def opening_route(first: Stretch) -> Route:
-    """A route that starts as this stretch does. A planner's way onto that is a way onto the stretch."""
+    """Make a route that starts as this stretch does, so that a planner's way onto it leads onto the stretch."""
     start, speed_mps = first.piece.start(), float(first.pace.wanted_mps[0])
     east, north, _ = start.tangent
     course = start.tangent if math.hypot(east, north) > LEVEL_SHARE else (1.0, 0.0, 0.0)
@@ -112,7 +115,7 @@ def _cut(
     index = min(bisect_left(ends_m, left_m - 10 * HAIR_M), len(stretches) - 1)
     stop_m = max((ends_m[i] for i in range(index) if stretches[i].hold_s is not None), default=0.0)
     overlap_m = max(OVERLAP_S * float(stretches[index].pace.wanted_mps.max()), _LEAST_OVERLAP_M)
-    # Nor before the laps of a closed shape: the way onto them leads elsewhere now.
+    # Nor does it go back before the laps of a closed shape, since the way onto them leads elsewhere now.
     from_m = max(left_m - overlap_m, stop_m, 0.0 if since.entry is None else passed_m)
 
     done: list[Action] = list(mission.start_actions)
@@ -141,7 +144,11 @@ def _cut(
 def _distance_of(
     mission: LocalMission, since: Bookmark, stretches: Sequence[Stretch], passed_m: float, next_m: float
 ) -> float:
-    """The share tells the lap, and the place where on it. If this plan misses the place, the milestone counts."""
+    """Give a bookmark's distance along the stretches.
+
+    Its share tells the lap, and its place tells where on that. If this plan misses the place, the milestone
+    counts.
+    """
     path, s = chain_of(stretches), passed_m + since.share * (next_m - passed_m)
     place = (*since.place, path.at(s).position[2])
     for _ in range(_SLIDES if since.share else 0):
@@ -150,7 +157,10 @@ def _distance_of(
 
 
 def _without_done(stretches: Iterable[Stretch], since: Bookmark, done: list[Action]) -> Iterator[Stretch]:
-    """A milestone comes before the actions of its place. Those that are left out are added to `done`."""
+    """Yield the stretches without the actions that are done, and add those to `done`.
+
+    A milestone comes before the actions of its place.
+    """
     is_done = True
     for stretch in stretches:
         kept = []
@@ -167,7 +177,7 @@ def _without_done(stretches: Iterable[Stretch], since: Bookmark, done: list[Acti
 
 
 def _with_action(stretches: Sequence[Stretch], at_m: float, action: Action) -> list[Stretch]:
-    """Gives the stretches with this action added, before all their others."""
+    """Give the stretches with this action added, before all their others."""
     changed, last = list(stretches), len(stretches) - 1
     for index, stretch in enumerate(stretches):
         if at_m <= stretch.piece.length + 100 * HAIR_M or stretch.actions or index == last:

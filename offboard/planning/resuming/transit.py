@@ -1,4 +1,4 @@
-"""How high a mission is rejoined. The way there was never flown, so it keeps above what the mission's own path did."""
+"""This module chooses how high a mission is rejoined. That way is new, so it keeps above the mission's own path."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from offboard.vectors import Vec
 
 TRANSIT = "the way to the place where it goes on"
 _BY_PATH_S = 6.0  # A vehicle that is within so much flight of the path is still over the path's own ground.
-_ROUNDABOUT = 2.0  # The path leads to it if that is at most so many times as far as the straight way.
+_ROUNDABOUT = 2.0  # The path leads to the goal if it is at most so many times as long as the straight way.
 _LOWER_SHARE = 0.4  # A way that is less than this share of the corridor too low needs no climb.
 _STEP_M = 2.0
 _MOST_POINTS = 20_000  # A longer path is looked at in longer steps.
@@ -22,16 +22,15 @@ _MOST_POINTS = 20_000  # A longer path is looked at in longer steps.
 
 class Transit(NamedTuple):
     mission: LocalMission
-    points: (
-        Floats  # They lie along the whole mission, from the top of its take-off. Heights are as it asks them.
-    )
-    place: int  # The rest begins at this one.
+    # They lie along the whole mission, from the top of its take-off. Heights are as it asks them.
+    points: Floats
+    place: int  # The rest of the mission begins at the point with this index.
     by_path_m: float
     lower_m: float
 
     @classmethod
     def of(cls, mission: LocalMission, takeoff: Vec, whole: Sequence[Stretch], rest_m: float) -> "Transit":
-        """`rest_m` is the length of what is left of `whole`."""
+        """Sample the `whole` path of a mission, of which the last `rest_m` is still to be flown."""
         path = chain_of(whole)
         place_s = max(path.length - rest_m, 0.0)
         s = np.linspace(0.0, path.length, min(2 + int(path.length / _STEP_M), _MOST_POINTS))
@@ -42,7 +41,7 @@ class Transit(NamedTuple):
         return cls(mission, points, place + 1, _BY_PATH_S * mission.speed_mps, _LOWER_SHARE * corridor_m)
 
     def height_m(self, position: Vec) -> float | None:
-        """The height at which to fly there from this position. It is None where the straight way is as high."""
+        """Give the height at which to fly to the mission's rest, or None if the straight way is high enough."""
         points, goal = self.points, self.points[self.place]
         position = *position[:2], float(_asked_m(self.mission, np.array([position]))[0])
         if (away_m := math.dist(position[:2], goal[:2])) < self.lower_m:
@@ -61,7 +60,7 @@ class Transit(NamedTuple):
 
 
 def _asked_m(mission: LocalMission, points: Floats) -> Floats:
-    """Where the ground was too steep to follow, the path was higher than it had to be."""
+    """Give the heights that the mission asked for. Over steep ground the path was higher than it had to be."""
     return np.minimum(
         as_asked_m(mission, points), mission.ground_room_m if mission.follows_terrain else math.inf
     )
