@@ -1,1 +1,1 @@
-"""What each airframe does in its own way. Only `choice` names them."""
+"""This package holds what each airframe does in its own way. Only `choice` names the airframes."""

@@ -1,4 +1,4 @@
-"""All that a flight asks of its airframe. A new airframe is a package that answers these."""
+"""This module defines all that a flight asks of its airframe. A new airframe is a package that implements it."""
 
 import math
 from abc import ABC, abstractmethod
@@ -29,51 +29,51 @@ from offboard.world.scans import Scan
 
 
 class TakeoffRules(ABC):
-    """What to expect of the autopilot's take-off. Heights are above the place where it began."""
+    """These rules say what to expect of the autopilot's take-off. Heights are above the place where it began."""
 
     @abstractmethod
     def lifted_m(self, height_m: float) -> float:
-        """How far from its first height a vehicle that climbs to `height_m` has surely left the ground."""
+        """Give the change of height at which a vehicle that climbs to `height_m` has surely left the ground."""
 
     @abstractmethod
     def has_begun(self, velocity: Vec) -> bool:
-        """Whether an armed vehicle must now be gaining height."""
+        """Tell whether an armed vehicle must now be gaining height."""
 
     @abstractmethod
     def astray_m(self, position: Vec, ground: Vec) -> float:
-        """How far it is to the side of where it should be."""
+        """Give how far the vehicle is to the side of where it should be."""
 
     @abstractmethod
     def fence_fault(
         self, mission: LocalMission, fence: Fence, motion: Motion, has_lifted: bool
     ) -> str | None:
-        """Why the fence calls for ending it now."""
+        """Say why the fence calls for ending the take-off now, or give None."""
 
     @abstractmethod
     def is_aimed(self, mission: LocalMission) -> bool:
-        """Whether the mission was checked for the way that the vehicle points on the ground."""
+        """Tell whether the mission was checked for the way that the vehicle points on the ground."""
 
     @abstractmethod
     def is_standing(self, in_air: bool, velocity: Vec) -> bool:
-        """Whether a vehicle that has not gained height may be disarmed."""
+        """Tell whether a vehicle that has not gained height may be disarmed."""
 
     @abstractmethod
     def must_finish(self, mode: Mode) -> bool:
-        """Whether it must reach its height before another mode is asked for."""
+        """Tell whether the vehicle must reach its height before another mode is asked for."""
 
     @abstractmethod
     def is_over(self, velocity: Vec) -> bool:
-        """Whether Offboard may have a vehicle that has reached its height."""
+        """Tell whether Offboard may take over a vehicle that has reached its height."""
 
     @abstractmethod
     def has_reached(self, mission: LocalMission, up_m: float, height_m: float) -> bool:
-        """Whether a program's take-off is done before the vehicle has begun its stay."""
+        """Tell whether a program's take-off is done before the vehicle has begun its stay."""
 
-    disarms_by_landing: ClassVar[bool]  # Else nothing but force stops its motor, once it refuses to disarm.
+    disarms_by_landing: ClassVar[bool]  # Otherwise only force stops the motor, once it refuses to disarm.
 
 
 def takeoff_heading_for(fence: Fence, motion: Motion, ahead_s: float) -> str | None:
-    """Gives the fault of a take-off that would cross the fence if it went straight on for this long."""
+    """Give the fault of a take-off that would cross the fence if it went straight on for this long."""
     for share in (0.5, 1.0):
         if ahead := breach(fence, add_scaled(motion.position, (*motion.velocity[:2], 0.0), share * ahead_s)):
             return f"the take-off is heading for the fence, and would soon be {ahead}"
@@ -81,17 +81,17 @@ def takeoff_heading_for(fence: Fence, motion: Motion, ahead_s: float) -> str | N
 
 
 class AirMonitor:
-    """Runs beside a task, for an airframe whose tracker cannot look after the air by itself."""
+    """An AirMonitor runs beside a task, for an airframe whose tracker cannot allow for the air by itself."""
 
     async def run(self) -> None:
-        """It may return at once, and else lasts until it is cancelled."""
+        """Watch the air until cancelled, or return at once if there is nothing to watch."""
 
     def constraint(self, now: Snapshot, dt_s: float) -> Constraint:
         return FREE
 
 
 class Airframe(ABC):
-    """A vehicle in one form. One that can change its form has an airframe for each."""
+    """An Airframe is a vehicle in one form. A vehicle that can change its form has an airframe for each."""
 
     form: ClassVar[Form]
     ways: ClassVar[type[Ways]]
@@ -110,26 +110,26 @@ class Airframe(ABC):
     modes_with_early_target: ClassVar[frozenset[Mode]]  # Their target may be reported before the mode is.
 
     def forms(self, settings: ModeSettings) -> Mapping[Form, "Airframe"]:
-        """What the vehicle is flown as, in each form that it can have."""
+        """Give the airframe that the vehicle is flown as, for each form that it can have."""
         return {self.form: self}
 
     def corridor_m(self, mission: LocalMission) -> float:
-        """How far it may stray from its path, unless the user says."""
+        """Give how far the vehicle may stray from its path, unless the user says otherwise."""
         return mission.profile.corridor_m
 
     def own_mission(self, mission: LocalMission, settings: ModeSettings) -> LocalMission:
-        """The vehicle's mission as it is planned in this form."""
+        """Give the vehicle's mission as it is planned in this form."""
         return mission
 
     def corridor_out(
         self, mission: LocalMission, settings: ModeSettings, motion: Motion, towards: Plan | None
     ) -> Corridor:
-        """Where the vehicle leaves this form, on its way to a plan. Unflyable if there is no room."""
+        """Give the corridor in which the vehicle leaves this form, or raise Unflyable if there is no room."""
         raise Unflyable(f"a {mission.vehicle} cannot change its form")
 
     @abstractmethod
     def launches(self, plan: Plan, wind: Vec) -> list[LaunchTrack]:
-        """The ways in which it may get from the ground to where Offboard has it, the likeliest first."""
+        """List the ways in which the vehicle may get from the ground onto its path, the likeliest first."""
 
     @abstractmethod
     def fitted(
@@ -140,13 +140,13 @@ class Airframe(ABC):
         home_amsl_m: float,
         wind_mps: float,
     ) -> tuple[LocalMission, list[str]]:
-        """The mission as this vehicle will really fly it, and a warning for each difference."""
+        """Give the mission as this vehicle will really fly it, and a warning for each difference."""
 
     @abstractmethod
     def goal_speed_mps(
         self, plan: Plan, own: VehicleLimits, asked_mps: float, most_mps: float
     ) -> float | None:
-        """The same for the speed of a `go_to`. None stands for the flight's."""
+        """Give the speed at which this vehicle will really fly a `go_to`. None stands for the flight's."""
 
     @abstractmethod
     def goal_warnings(self, mission: LocalMission, goal: Waypoint) -> list[str]: ...
@@ -156,20 +156,20 @@ class Airframe(ABC):
 
     @abstractmethod
     def heeded(self, scans: Sequence[Scan]) -> Sequence[Scan]:
-        """The range sensors' reports that it can stop for."""
+        """Keep those of the range sensors' reports that the vehicle can stop for."""
 
     @abstractmethod
     def wind_fault(self, motion: Motion, speed_target_mps: float) -> str | None:
-        """How the wind keeps it from making its way, if it does."""
+        """Say how the wind keeps the vehicle from making its way, or give None."""
 
     @abstractmethod
     def way_in_gap(self, before: Vec, after: Vec) -> Floats | None:
-        """Points along the way that it flew unguided between two places, if that can be told."""
+        """Give points along the way that the vehicle flew unguided between two places, if that can be told."""
 
     @abstractmethod
     def idle_modes(self, takeoff_modes: Set[Mode]) -> Set[Mode]:
-        """The modes in which a vehicle in the air is nobody's, and may be taken."""
+        """Give the modes in which nobody is flying a vehicle in the air, so that Offboard may take it."""
 
     @abstractmethod
     def is_being_flown(self, mode: Mode, velocity: Vec, is_guided: bool) -> bool:
-        """Whether somebody is moving it in one of those modes all the same."""
+        """Tell whether somebody is moving the vehicle, although it is in one of its idle modes."""

@@ -1,4 +1,4 @@
-"""Picks a mission's airframe, and plans and checks with it."""
+"""This module picks a mission's airframe, and plans and checks with it."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ def airframe_of(vehicle: str) -> Airframe:
 
 
 def make_plan(mission: LocalMission, wind_mps: float = 0.0) -> Plan:
-    """The plan for this wind. Whether it can be flown is for `check_plan` to say."""
+    """Plan a mission for this wind. Whether the plan can be flown is for `check_plan` to say."""
     return plan_with(airframe_of(mission.vehicle).ways, mission, wind_mps)
 
 
@@ -36,5 +36,5 @@ def check_plan(plan: Plan, wind_mps: float = 0.0, launch: Launch = UNKNOWN_LAUNC
 
 
 def expected_launches(plan: Plan, wind: Vec) -> list[LaunchTrack]:
-    """The likeliest comes first. A multicopter has none, since it climbs over home and flies to its path."""
+    """List the expected launches, the likeliest first. A multicopter has none, since it climbs over home."""
     return airframe_of(plan.mission.vehicle).launches(plan, wind)

@@ -1,1 +1,1 @@
-"""Guidance alone, on the paper's ideal vehicle."""
+"""This package previews the guidance alone, on the paper's ideal vehicle."""

@@ -1,4 +1,4 @@
-"""The paper's vehicle: a point that turns its airspeed at once, with no lag and no jerk limit."""
+"""The paper's vehicle is a point that turns its airspeed at once, with no lag and no jerk limit."""
 
 import math
 from dataclasses import dataclass
@@ -9,20 +9,20 @@ from offboard.mission.profile import Limits
 from offboard.paths.path import PathPoint
 from offboard.vectors import Vec, add_scaled, clamp, cross, dot, scale, unit
 
-LEAST_COS_CRAB = 0.2  # at a wider crab angle, turning the nose hardly turns the ground track
+LEAST_COS_CRAB = 0.2  # At a wider crab angle, turning the nose hardly turns the ground track.
 
 
 @dataclass
 class PointMass:
     position: Vec
-    direction: Vec  # unit, through the air
+    direction: Vec  # This is a unit vector along its motion through the air.
     speed_mps: float
 
     def velocity(self, wind: Vec) -> Vec:
         return add_scaled(wind, self.direction, self.speed_mps)
 
     def crabbed(self, steering: Steering, closest: PathPoint, limits: Limits) -> Steering:
-        """The command, square to the airspeed and within the bounds, that bends the ground track as asked."""
+        """Give the command, square to the airspeed and within the bounds, that bends the ground track as asked."""
         track = cross(steering.left, steering.up)
         asked = _acceleration(steering)
         cos_crab = max(dot(track, self.direction), LEAST_COS_CRAB)

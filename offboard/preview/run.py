@@ -1,4 +1,4 @@
-"""Guidance alone, on the paper's ideal vehicle, as fast as it computes."""
+"""This module flies the guidance alone on the paper's ideal vehicle, as fast as it computes."""
 
 import math
 from collections.abc import Iterator
@@ -25,15 +25,15 @@ NO_LAG = (0.0, 0.0)
 LONGEST_DURATION_S = 86_400.0
 ON_PATH_M = 0.25
 ON_COURSE = math.cos(math.radians(10.0))
-CREEP_MPS = 0.02  # a planned speed of zero would never get anywhere
-CLOSING_TIME_S = 1.0  # off the path, keep the speed to cover the distance in this time
-MOST_WIND_SHARE = 0.8  # of its speed; a multicopter that flies the plan leans into the rest
-PATIENCE = 6.0  # the time limit, as a multiple of the time that the run should need
+CREEP_MPS = 0.02  # A planned speed of zero would never get anywhere.
+CLOSING_TIME_S = 1.0  # Off the path, it keeps the speed that covers the distance in this time.
+MOST_WIND_SHARE = 0.8  # A multicopter that flies the plan leans into any wind above this share of its speed.
+PATIENCE = 6.0  # The time limit is this multiple of the time that the run should need.
 
 
 class Start(NamedTuple):
     position: Vec
-    heading_deg: float  # compass
+    heading_deg: float  # This is a compass heading.
     climb_deg: float = 0.0
 
     @property
@@ -50,7 +50,7 @@ def run_preview(
     duration_s: float | None = None,
     wind: Wind = CALM,
 ) -> tuple[Outcome, str]:
-    """Fly the plan, or steer onto it from `start`, and tell `observer`. Returns the outcome and why."""
+    """Fly the plan, or steer onto it from `start`, and tell `observer`. Give the outcome and its reason."""
     check_options(start, duration_s)
     mission = plan.mission
     preview = _Preview(plan, observer, start, duration_s, wind)
@@ -149,7 +149,7 @@ class _Preview:
 
     def _fly(self, stage: Stage) -> Iterator[Sample]:
         vehicle, progress = self._vehicle, Progress([stage], stage.from_s)
-        if stage is not self._stages[0]:  # from rest, any direction is free
+        if stage is not self._stages[0]:  # From rest, any direction is free.
             vehicle.direction = stage.path.at(0.0).tangent
         counted_from_s = stage.from_s
         while True:
@@ -211,7 +211,7 @@ class _Preview:
             bend = stage.path.at(closest.s + 0.5 * STEP_S * dot(velocity, closest.tangent)).curvature
             bend = add_scaled(bend, closest.tangent, -dot(bend, closest.tangent))
             closest = closest._replace(curvature=bend)
-        if not is_flyable(self._mission.guidance.law):  # the paper's laws know only the airspeed
+        if not is_flyable(self._mission.guidance.law):  # The paper's laws know only the airspeed.
             return self._law.steer(vehicle.position, vehicle.velocity(ZERO), closest)
         steering = self._law.steer(vehicle.position, velocity, closest)
         return steering if wind == ZERO else vehicle.crabbed(steering, closest, self._mission.limits)
@@ -240,7 +240,8 @@ class _Preview:
         limits, speed_mps = mission.limits, mission.speed_mps
         least_mps2 = min(limits.lateral_mps2, limits.vertical_mps2)
         gains = [gain for channel in chosen_gains(mission.guidance, NO_LAG) for gain in channel]
-        closing_mps = min(0.5 * speed_mps, 0.25 * least_mps2 / max(gains))  # a gentle capture's, or less
+        # This is a gentle capture's closing speed, or less.
+        closing_mps = min(0.5 * speed_mps, 0.25 * least_mps2 / max(gains))
         away_m = math.dist(self._vehicle.position, self._closest.position)
         capture_s = away_m / closing_mps + math.tau * speed_mps / least_mps2 + 10.0 / min(gains)
         planned_s = sum(leg.speeds.duration_s() + leg.hold_s for leg in self._plan.legs)

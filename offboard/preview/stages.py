@@ -1,4 +1,4 @@
-"""What a preview flies: the plan's legs, opened up where a start or a duration asks for it."""
+"""This module gives what a preview flies: the plan's legs, opened up where a start or a duration asks for it."""
 
 import math
 from collections.abc import Callable
@@ -12,12 +12,12 @@ from offboard.planning.legs import Leg
 from offboard.planning.plan import Plan
 from offboard.vectors import Vec
 
-Speeds = Callable[[float], tuple[float, float]]  # as SpeedProfile.at
+Speeds = Callable[[float], tuple[float, float]]  # This answers as SpeedProfile.at does.
 
 
 @dataclass(frozen=True)
 class Stage:
-    """A path flown from `from_s` to `end_s` without stopping."""
+    """A Stage is a path that is flown from `from_s` to `end_s` without stopping."""
 
     path: Path
     speeds: Speeds
@@ -27,7 +27,7 @@ class Stage:
     follow_until_s: float = math.inf
     actions: tuple[tuple[float, Action], ...] = ()
     hold_s: float = 0.0
-    laps_from_join: bool = False  # `end_s` counts from where the vehicle reaches the path
+    laps_from_join: bool = False  # With this, `end_s` counts from where the vehicle reaches the path.
 
 
 def planned_stages(plan: Plan) -> list[Stage]:
@@ -46,7 +46,7 @@ def planned_stages(plan: Plan) -> list[Stage]:
 
 
 def free_stages(plan: Plan, position: Vec | None, duration_s: float | None) -> list[Stage]:
-    """The mission from its part nearest `position`, already at speed. With a duration it has no end."""
+    """List the stages from the part nearest `position`, already at speed. With a duration they have no end."""
     mission = plan.mission
     if is_steady(mission) or _is_one_loop(plan):
         stages = [_lone_stage(mission, mission.shapes[0])]
@@ -70,14 +70,14 @@ def free_stages(plan: Plan, position: Vec | None, duration_s: float | None) -> l
 
 
 def _laps(shape: Shape) -> float | None:
-    """The laps of a closed shape, and None for an open one."""
+    """Give the laps of a closed shape, or None for an open one."""
     if isinstance(shape, Circle | FigureEight) or (isinstance(shape, Spline) and shape.closed):
         return shape.laps
     return None
 
 
 def is_steady(mission: LocalMission) -> bool:
-    """Whether it is one analytic shape, which is flown at one speed as in the paper."""
+    """Tell whether the mission is one analytic shape, which is flown at one speed as in the paper."""
     return len(mission.shapes) == 1 and not isinstance(mission.shapes[0], Route | Spline)
 
 
@@ -97,7 +97,7 @@ def _lone_stage(mission: LocalMission, shape: Shape) -> Stage:
 
 
 def _lapping_for(mission: LocalMission, duration_s: float) -> Plan:
-    """The plan with laps enough on its last, closed shape to fill `duration_s`, even in a tail wind."""
+    """Plan enough laps of the last, closed shape to fill `duration_s`, even in a tail wind."""
     *others, last = mission.shapes
     assert isinstance(last, Circle | FigureEight | Spline)
     laps = last.laps + 2.0 * mission.speed_mps * duration_s / shape_path(last).length
@@ -105,21 +105,21 @@ def _lapping_for(mission: LocalMission, duration_s: float) -> Plan:
 
 
 def _without_start(speeds: Speeds, leg: Leg) -> Speeds:
-    """`speeds`, with the run-up from rest replaced by the speed it reaches."""
+    """Give `speeds` with the run-up from rest replaced by the speed that it reaches."""
     top_s = _first_top(speeds, leg.speeds.breakpoints.tolist())
     top = (speeds(top_s)[0], 0.0)
     return lambda s: speeds(s) if s >= top_s else top
 
 
 def _without_stop(speeds: Speeds, leg: Leg) -> Speeds:
-    """`speeds`, with the last braking replaced by the speed it starts from."""
+    """Give `speeds` with the last braking replaced by the speed that it starts from."""
     top_s = _first_top(leg.speeds.at, leg.speeds.breakpoints.tolist()[::-1])
     top = (speeds(top_s)[0], 0.0)
     return lambda s: speeds(s) if s < top_s else top
 
 
 def _first_top(speeds: Speeds, distances: list[float]) -> float:
-    """The first of `distances` after which the speed stops rising."""
+    """Give the first of `distances` after which the speed stops rising."""
     top_s = distances[0]
     for s in distances[1:]:
         if speeds(s)[0] <= speeds(top_s)[0]:

@@ -1,4 +1,4 @@
-"""Follows a moving target at a stand-off, and waits once its fixes stop. Level vectors are east + north·j."""
+"""A chase follows a moving target at a stand-off, and waits once its fixes stop. Level vectors are east + north·j."""
 
 import cmath
 import contextlib
@@ -30,10 +30,10 @@ from offboard.world.tracks import KEPT
 _LOST_S = (2.0, 7.5)  # A target whose fix is overdue is lost no sooner, and no later, than this.
 _REPLAN_S = 3.0  # A way that is planned any oftener never gets to its climb or its detour.
 _LOOK_S = 0.5  # It looks this often whether the straight way to the target is free.
-_MOVED_SHARE = 0.5  # of the clearance: a goal that has moved less keeps its way
+_MOVED_SHARE = 0.5  # A goal that has moved less than this share of the clearance keeps its way.
 _HAS_COURSE_MPS = 1.0  # The course of a slower target is noise.
 _SWING_RADPS = 0.5  # A stand-off by the target's course goes round it no faster.
-_CIRCLES_RADII = 2.7  # of its tightest turn: its circles reach so far from their goal
+_CIRCLES_RADII = 2.7  # A fixed-wing's circles reach so many of its tightest turn's radii from their goal.
 _FAR_M = 8.0  # The nose points at a goal that is further off, so that a forward sensor sees the way.
 _CREST_S = 0.2  # The ground on the way is looked at this often.
 _OVER_IT_M = 3.0  # From any nearer, only the ground at the goal counts.
@@ -49,7 +49,7 @@ class StandOff(NamedTuple):
 
 @dataclass
 class Chase:
-    """What is asked. Each request of the same stream changes it, and a landing takes it over."""
+    """A Chase holds what is asked. Each request of the same stream changes it, and a landing takes it over."""
 
     target: Target
     stand_off: StandOff
@@ -67,12 +67,12 @@ class Chase:
 
     @property
     def aside(self) -> complex:
-        """From the target to the place that is kept."""
+        """Give the level offset from the target to the place that the vehicle keeps."""
         return self.stand_off.level * cmath.rect(1.0, self.course_rad * self.stand_off.is_by_course)
 
 
 class ChaseTask(HoldTask):
-    """It flies over the target, and circles there until that has moved on."""
+    """This task flies over the target, and circles there until the target has moved on."""
 
     def __init__(self, plan: Plan, purpose: str, opening: Sequence[Action], chase: Chase) -> None:
         super().__init__(plan, purpose, opening)
@@ -80,9 +80,8 @@ class ChaseTask(HoldTask):
         self._goal: Vec | None = None  # The trajectory leads here.
         self._planned_at_s = self._updated_at_s = -math.inf
         self._is_lost = False
-        self._kept_m: float | None = (
-            None  # It follows a target on the ground at this height above the terrain.
-        )
+        # It follows a target on the ground at this height above the terrain.
+        self._kept_m: float | None = None
 
     def trajectory(self, now: Snapshot, departure: Departure) -> Trajectory:
         if not self._is_lost:
@@ -99,10 +98,10 @@ class ChaseTask(HoldTask):
         return super().begin(now, tracker)
 
     def on_arrival(self) -> None:
-        """It lasts until it is replaced."""
+        """Do nothing, since a chase lasts until it is replaced."""
 
     def on_unflyable(self, error: Unflyable, end: Vec) -> None:
-        """What it is flying ends in a wait that was checked."""
+        """Fly on, since the present trajectory ends in a wait that was checked."""
 
     def update(self, now: Snapshot, tracker: Tracker) -> Status:
         self.chase.catch_up(now.time_s, min(now.time_s - self._updated_at_s, _LOOK_S))
@@ -133,7 +132,7 @@ class ChaseTask(HoldTask):
         return place.real, place.imag, now.motion.position[2] if height_m is None else height_m
 
     def _height_m(self, now: Snapshot) -> float | None:
-        """None over a target on the ground, which is followed at the present height if that is a safe one."""
+        """Give the height to fly at, or None to keep a safe present height over a target on the ground."""
         if terrain := self.plan.mission.terrain:
             return self._height_over_m(terrain, now)
         up_m = self.chase.stand_off.up_m
@@ -145,7 +144,7 @@ class ChaseTask(HoldTask):
         return safe_m if now.motion.position[2] < safe_m - self.plan.mission.profile.on_path_m / 4 else None
 
     def _height_over_m(self, terrain: Terrain, now: Snapshot) -> float:
-        """The same over terrain, where the present height is one above the ground."""
+        """Give the height to fly at over terrain, where it is the height above the ground that is kept."""
         mission, up_m, position = self.plan.mission, self.chase.stand_off.up_m, now.motion.position
         target, place = self.chase.target.estimate.at(now.time_s), self._place(now)
         ground_m = mission.ground_at_m(target)
@@ -159,14 +158,14 @@ class ChaseTask(HoldTask):
         return max(aside_m + kept_m, below_m + mission.profile.safe_height_m)
 
     def _ground_by_m(self, terrain: Terrain, now: Snapshot, place: complex) -> float:
-        """The highest ground that it must reckon with, if it waits at that place."""
+        """Give the highest ground that the vehicle must reckon with, if it waits at that place."""
         envelope = self.plan.ways.envelope
         reach_m = _CIRCLES_RADII * envelope.turning(envelope.mission.speed_mps).radius_m
         return highest_m(terrain, disc(terrain, (place.real, place.imag, 0.0), reach_m))
 
 
 class SteeredChaseTask(ChaseTask):
-    """It matches the target's velocity. Only a way round what lies between them is planned."""
+    """This task matches the target's velocity. Only a way round what lies in between is planned."""
 
     is_steered = True
     _looked_at_s = -math.inf
@@ -181,7 +180,7 @@ class SteeredChaseTask(ChaseTask):
         return self._way_to_target(now, departure)
 
     def on_trajectory(self, now: Snapshot, trajectory: Trajectory) -> None:
-        """An escape is no way to the target."""
+        """Note the trajectory's end as the goal if it leads to the target, which an escape does not."""
         if math.dist(trajectory.end, goal := self._goal_now(now)) < math.dist(trajectory.start, goal) / 2:
             self._goal = trajectory.end
 
@@ -212,7 +211,7 @@ class SteeredChaseTask(ChaseTask):
         return float(doubted_m(terrain, self.plan.mission.ground_at_m((place.real, place.imag, 0.0))))
 
     def _over_crest_m(self, now: Snapshot, place: complex, height_m: float | None) -> float:
-        """The height that clears the ground on the way there, by as much as it is to keep when it is there."""
+        """Give the height that clears the ground on the way to a place, by as much as is to be kept there."""
         mission, position, goal = self.plan.mission, now.motion.position, (place.real, place.imag, 0.0)
         if not (terrain := mission.terrain) or math.dist(position[:2], goal[:2]) < _OVER_IT_M:
             return -math.inf
@@ -225,7 +224,7 @@ class SteeredChaseTask(ChaseTask):
         return self._crest[0]
 
     def _is_cut_off(self, now: Snapshot) -> bool:
-        """Whether something stands between the vehicle and a goal that it may go to."""
+        """Tell whether something stands between the vehicle and a goal that it may go to."""
         fence, goal = now.world.fence, self._goal_now(now)
         if not (between := barriers(fence)).has_walls or breach(without_floor(fence), goal):
             return False

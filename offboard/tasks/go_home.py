@@ -1,4 +1,4 @@
-"""The part of a way down that Offboard flies itself, for as long as the autopilot's own would not do."""
+"""This task flies a way down in Offboard, for as long as the autopilot's own mode would not do."""
 
 import math
 from collections.abc import Callable
@@ -24,7 +24,7 @@ class ReturnTask(Task):
     goes_home = True
 
     def __init__(self, plan: Plan, ask: Callable[[], HandOver[AutopilotModes]], tell: Tell) -> None:
-        """`ask` puts the question of the way down as it stands now."""
+        """Prepare the return. `ask` gives a HandOver for the present moment, which chooses the way down."""
         super().__init__(plan, "Return")
         self._ask, self._tell, self._told = ask, tell, ""
         self.way: WayDown | None = None
@@ -38,7 +38,7 @@ class ReturnTask(Task):
         return hand_over
 
     def trajectory(self, now: Snapshot, departure: Departure) -> Trajectory:
-        """It notes the way that it has chosen, which is the one that is flown next."""
+        """Plan the lead of the best way down, and note that way, which is the one that is flown next."""
         planner = LeadPlanner(self.plan, departure, norm(now.motion.wind))
         if (way := self._hand_over.choose(planner)).lead is None or _changes_form(way.lead):
             raise planner.refusal
@@ -71,7 +71,7 @@ class ReturnTask(Task):
 
 
 def _has_lead(hand_over: HandOver[AutopilotModes]) -> bool:
-    """Whether there is more to fly in this form."""
+    """Tell whether Offboard has more of the way down to fly in the vehicle's present form."""
     lead = hand_over.choose(hand_over.straight_to).lead
     return lead is not None and not _changes_form(lead)
 

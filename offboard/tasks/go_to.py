@@ -1,4 +1,4 @@
-"""Flies to a point, and stays there."""
+"""This task flies to a point, and stays there."""
 
 import contextlib
 from collections.abc import Sequence

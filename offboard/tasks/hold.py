@@ -1,4 +1,4 @@
-"""Stays where the vehicle is: in a hover, or in circles."""
+"""This task stays where the vehicle is, in a hover or in circles."""
 
 from offboard.planning.departure import Departure
 from offboard.planning.onward import holding

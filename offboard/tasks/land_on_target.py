@@ -1,4 +1,4 @@
-"""Descends on a chased target until the ground stops it. The autopilot's landing then takes over, and disarms.
+"""This task descends on a chased target to the ground. The autopilot's landing then takes over, and disarms.
 
 Near the ground a multicopter tips over if it is pushed sideways. So a landing that is nearly done is finished where
 it was aimed, and whatever else interrupts one low down begins with a climb straight up.
@@ -28,12 +28,12 @@ _SWING_S = 0.7  # A speed across the pad counts as the distance that it makes in
 _COMMITS_M = 0.5  # From this near above the target it goes on down, since a camera has lost it by then.
 _BLIND_M = 1.0  # It does so for no further than this, as the target's height may be wrong.
 _SAME_PAD_M = 0.3  # It then heeds no fix that is further from where it is aimed.
-_SINKING_SHARE = 0.35  # of the commanded descent: any slower, and the ground is carrying it
+_SINKING_SHARE = 0.35  # At less than this share of the commanded descent, the ground is carrying it.
 _CARRIED_S = 0.3  # It has touched down once that lasts so long near the ground.
 _CARRIED_HIGH_S = 1.0  # Any higher, a gust may do the same for a while.
 _NEAR_M = 1.5  # This is near the ground.
 _NEARER_M = 0.5  # Coming so much nearer renews its patience.
-_HIGH_SHARE = 0.75  # of the safe height: from here up it may move sideways
+_HIGH_SHARE = 0.75  # From this share of the safe height upwards, it may move sideways.
 _ASKED_AGAIN_S = 0.3  # A request that waits for its climb asks oftener than this.
 
 
@@ -96,7 +96,10 @@ class LandOnTargetTask(SteeredChaseTask, TouchDownTask):
         return super().update(now, tracker)
 
     def _last_part(self, now: Snapshot) -> WantedMotion | None:
-        """It goes on down where it is aimed. It is None before that, and if no ground has come where it should."""
+        """Give the motion of the last descent, which goes on where it is aimed.
+
+        It is None before that descent begins, and if no ground has come where it should.
+        """
         if not self._aimed or now.motion.position[2] < self._committed_m - _BLIND_M:
             self._aimed = None
             return None
@@ -124,7 +127,7 @@ class LandOnTargetTask(SteeredChaseTask, TouchDownTask):
         return share * min(max(_SLOWING_PER_S * self._ground_m(now), _LAST_MPS), most_mps)
 
     def _climb(self, now: Snapshot) -> WantedMotion | None:
-        """Straight up, unless the vehicle is high enough to move sideways."""
+        """Give a climb straight up, or None if the vehicle is high enough to move sideways."""
         mission, up_m = self.plan.mission, now.motion.position[2]
         # Neither height is the ground's if the vehicle has been seen to go well under it.
         known_m = (self._expected_m(now), -math.inf if self._pad_m is None else self._pad_m)
@@ -152,13 +155,13 @@ class LandOnTargetTask(SteeredChaseTask, TouchDownTask):
         return estimate.place if self._is_lost else estimate.at(now.time_s)
 
     def _ground_m(self, now: Snapshot) -> float:
-        """The ground may be this near: a fix's height can be metres out, so the expected one counts too."""
+        """Give how near below the ground may be. A fix's height can be metres out, so the expected one counts too."""
         terrain, expected_m = self.plan.mission.terrain, self._expected_m(now)
         highest_m = float(doubted_m(terrain, expected_m)) if terrain else expected_m
         return now.motion.position[2] - max(self.chase.target.estimate.place[2], highest_m)
 
     def _expected_m(self, now: Snapshot) -> float:
-        """The ground's height below the vehicle: the terrain's, or else home's."""
+        """Give the ground's height below the vehicle, which is the terrain's, or else home's."""
         mission = self.plan.mission
         return mission.ground_at_m(now.motion.position) if mission.terrain else mission.home[2]
 
@@ -166,4 +169,4 @@ class LandOnTargetTask(SteeredChaseTask, TouchDownTask):
         return (*self._pad(now)[:2], now.motion.position[2])
 
     def _height_m(self, now: Snapshot) -> None:
-        """The stand-off no longer counts."""
+        """Give no height, since the stand-off no longer counts in a landing."""

@@ -1,4 +1,4 @@
-"""Joins a mission's path and flies it. After an interruption it joins again, a little before its bookmark."""
+"""This task joins a mission's path and flies it. After an interruption it joins a little before its bookmark."""
 
 from collections.abc import Sequence
 
@@ -19,7 +19,10 @@ class MissionTask(Task):
     def __init__(
         self, plan: Plan, progress: MissionProgress, purpose: str = "", then: Task | None = None
     ) -> None:
-        """With a task for `then`, the vehicle stays at the path's end. Without one, the flight ends there."""
+        """Prepare to fly a plan.
+
+        With a task for `then`, the vehicle stays at the path's end. Without one, the flight ends there.
+        """
         super().__init__(plan, purpose)
         self.progress, self.then, self.outlasts_take_over = progress, then, then is None
         self._has_begun = self._is_busy = False
@@ -34,7 +37,7 @@ class MissionTask(Task):
         if mission.since.speed_mps and not again:
             least_mps, most_mps = tracker.speed_range(now.motion)
             self.speed_mps = min(max(mission.since.speed_mps, least_mps), most_mps)
-        # Those that restore a camera come where the path goes on, but a gimbal needs time.
+        # The actions that restore a camera come where the path goes on, but a gimbal needs time.
         return [action for s, action in self.plan.legs[0].actions if s == 0.0 and is_setting(action)]
 
     def on_trajectory(self, now: Snapshot, trajectory: Trajectory) -> None:

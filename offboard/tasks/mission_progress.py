@@ -1,4 +1,4 @@
-"""Keeps a mission's bookmark: the place up to which the path has been flown, and every payload command dealt with."""
+"""This module keeps a mission's bookmark, up to which the path is flown and every payload command dealt with."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,7 +14,7 @@ from offboard.planning.resuming.odometer import Odometer
 from offboard.planning.trajectory import Trajectory
 from offboard.tasks.task import Snapshot
 
-OnBookmark = Callable[[Bookmark | None], None]  # None: the whole path has been flown
+OnBookmark = Callable[[Bookmark | None], None]  # None says that the whole path has been flown.
 
 _RECORD_EVERY_S = 0.5
 
@@ -31,12 +31,12 @@ class MissionProgress:
 
     @property
     def bookmark(self) -> Bookmark | None:
-        """The place, or the one before the oldest payload command that has not been answered."""
+        """Give the vehicle's place, or the place before the oldest payload command that has not been answered."""
         return self.unanswered[0][1] if self.unanswered else self.place
 
     @property
     def touchdown(self) -> Touchdown | None:
-        """The landing that the trajectory has led to."""
+        """Give the landing that the trajectory has led to, if any."""
         return self._odometer.passed.touchdown if self._odometer.passed else None
 
     def count_along(self, trajectory: Trajectory) -> None:
@@ -58,7 +58,7 @@ class MissionProgress:
             asked = self.unanswered + [(each, self.place) for each in due if not must_not_happen_twice(each)]
             self.unanswered = [each for each in asked if any(each[0] is other for other in unanswered)]
         s = progress.leg.end_s if progress.finished else min(max(progress.s, 0.0), progress.leg.end_s)
-        if progress.coming_actions:  # one may be held back at its place
+        if progress.coming_actions:  # An action may be held back at its place.
             s = min(s, progress.coming_actions[0][0] - 100 * HAIR_M)
         on_path = progress.leg.path.at(s).position
         # What is passed at a distance has not been flown, but a command that was sent stays sent.
@@ -72,7 +72,7 @@ class MissionProgress:
             self.record()
 
     def note_landed(self) -> None:
-        """The touchdown is done, its payload commands included."""
+        """Record that the touchdown is done, with its payload commands."""
         assert self.place is not None
         self.go_back(replace(self.place, share=1.0))
         self.record()

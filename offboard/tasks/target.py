@@ -1,4 +1,4 @@
-"""Where something that moves is, from fixes that may be noisy, repeated, late, wild or far apart."""
+"""This module estimates where a moving target is, from fixes that may be noisy, repeated, late, wild or sparse."""
 
 import cmath
 import math
@@ -11,17 +11,17 @@ from offboard.vectors import Vec, add_scaled
 
 LONGEST_INTERVAL_S = 5.0  # Fixes are expected this far apart, until they have shown otherwise.
 _SOONEST_S = 0.015  # Of fixes that come any quicker, only the newest counts.
-_LATE_SHARE = 1.5  # of the usual interval: a fix is then overdue
+_LATE_SHARE = 1.5  # A fix is overdue after this many times the usual interval.
 _INTERVALS_KEPT = 3  # The longest of so many is the usual one.
 _WILD_SIGMAS = 5.0  # A fix is wild beyond so many deviations, and what the next two allow.
 _WILD_M = 0.5
 _WILD_MPS2 = 4.0
 _JUMPED_S = 0.5  # Wild fixes that agree for this long are the target's new place.
 
-# The filters of a bank: each noise of a fix, with each way for the target to move.
+# A bank has a filter for each noise of a fix, with each way for the target to move.
 _NOISES_M = (0.03, 0.15, 0.5, 1.2, 3.0)
-_NOISE_ODDS = (0.3, 0.3, 0.2, 0.15, 0.05)  # before any fix
-# Each is the random acceleration in m²/s³, with none of which it stands, a rate of turn in rad/s, and its odds.
+_NOISE_ODDS = (0.3, 0.3, 0.2, 0.15, 0.05)  # These are the odds before any fix.
+# Each has a random acceleration in m²/s³ (0 for a target that stands), a rate of turn in rad/s, and its odds.
 _MOTIONS = (
     (0.0, 0.0, 0.2),
     (0.01, 0.0, 0.4),
@@ -32,8 +32,8 @@ _MOTIONS = (
     (0.5, 0.0, 0.04),
     (4.0, 0.0, 0.02),
 )
-_NOISE_LASTS_S = 100.0  # on average
-_MOTION_LASTS_S = 15.0  # on average
+_NOISE_LASTS_S = 100.0  # A level of noise lasts this long on average.
+_MOTION_LASTS_S = 15.0  # A way of moving lasts this long on average.
 _WANDER_M2PS = 0.002  # Even what stands moves in the vehicle's estimate.
 _FIRST_MPS = 4.0  # This is the deviation of a velocity that is not known yet.
 _GIVEN_MPS = 0.3  # This is the deviation of one that comes with a fix.
@@ -53,7 +53,7 @@ class Fix(NamedTuple):
 class Estimate(NamedTuple):
     place: Vec
     velocity: Vec
-    turn_radps: float  # anticlockwise
+    turn_radps: float  # This is positive anticlockwise.
     time_s: float
 
     def at(self, time_s: float) -> Vec:
@@ -65,24 +65,25 @@ class Estimate(NamedTuple):
 
 
 class _Bank:
-    """Interacting multiple models (Blom and Bar-Shalom), each of a steady turn. Axes are real and imaginary."""
+    """A _Bank filters by interacting multiple models (Blom and Bar-Shalom) of steady turns, on complex axes."""
 
     def __init__(self, place: complex, velocity: complex | None, axes: int) -> None:
         self._axes, self._turns = axes, _TURNS * (axes - 1)
         self._odds = np.repeat(_NOISE_ODDS, len(_MOTIONS)) * _MOTION_ODDS
         self._places, self._velocities = np.full(len(_MOVES), place, complex), np.zeros(len(_MOVES), complex)
-        self._spreads = np.array([_VARIANCES, 0.0 * _MOVES, _FIRST_MPS**2 * _MOVES])  # place, both, velocity
+        # The rows are the variance of the place, its covariance with the velocity, and the variance of that.
+        self._spreads = np.array([_VARIANCES, 0.0 * _MOVES, _FIRST_MPS**2 * _MOVES])
         if velocity is not None:
             self._correct(velocity - self._velocities, _GIVEN_MPS**2, of_velocity=True)
 
     @property
     def mean(self) -> tuple[complex, complex, float]:
-        """The place, the velocity and the rate of turn."""
+        """Give the estimated place, velocity and rate of turn."""
         odds = self._odds
         return complex(odds @ self._places), complex(odds @ self._velocities), float(odds @ self._turns)
 
     def deviation_m(self, dt_s: float) -> float:
-        """How far a fix that comes so much later is expected to be from the estimate."""
+        """Give how far a fix that comes `dt_s` later is expected to be from the estimate."""
         place, both, velocity = self._spreads @ self._odds
         return math.sqrt(place + 2 * both * dt_s + velocity * dt_s**2 + self._odds @ _VARIANCES)
 
@@ -125,7 +126,7 @@ class _Bank:
 
 
 class _Rhythm:
-    """When something last happened, and how often it does."""
+    """A _Rhythm records when something last happened, and how often it does."""
 
     def __init__(self, time_s: float) -> None:
         self.last_s, self._intervals_s = time_s, deque[float](maxlen=_INTERVALS_KEPT)
@@ -137,7 +138,7 @@ class _Rhythm:
 
     @property
     def overdue_s(self) -> float:
-        """The next is overdue after so long."""
+        """Give the time after which the next event is overdue."""
         return _LATE_SHARE * max(self._intervals_s, default=LONGEST_INTERVAL_S)
 
 
@@ -154,7 +155,7 @@ class Target:
         self.catch_up(now_s)
 
     def note_repeat(self, now_s: float) -> None:
-        """The same fix again is an old one, until a new one is overdue. After that it says that the target stands."""
+        """Note the same fix again. It counts as an old one until a new one is overdue, and then as a standstill."""
         if now_s > self._counted_at_s + self._changed.overdue_s:
             self._latest, self._is_new = self._latest._replace(time_s=now_s), True
             self.catch_up(now_s)
@@ -169,12 +170,12 @@ class Target:
                 self._seen.note(now_s)
 
     def is_overdue(self, now_s: float, least_s: float, most_s: float) -> bool:
-        """Whether a fix should have come by now. It is never so sooner, and always later, than these."""
+        """Tell whether a fix should have come by now, which is never before `least_s`, and always after `most_s`."""
         return now_s > self._seen.last_s + min(max(self._seen.overdue_s, least_s), most_s)
 
     def _count(self, fix: Fix) -> bool:
         dt_s = fix.time_s - self.estimate.time_s
-        if dt_s <= 0.0:  # It was overtaken.
+        if dt_s <= 0.0:  # A newer fix has overtaken this one.
             return False
         miss_m = math.dist(fix.place, self.estimate.at(fix.time_s))
         deviation_m = math.hypot(self._level.deviation_m(dt_s), self._height.deviation_m(dt_s))

@@ -1,4 +1,4 @@
-"""What the navigator asks of a task."""
+"""This module defines what the navigator asks of a task."""
 
 import math
 from abc import ABC, abstractmethod
@@ -21,26 +21,25 @@ from offboard.world.world import World
 
 
 class Snapshot(NamedTuple):
-    """One moment of the flight. Nothing in it changes, so it may be read off the loop."""
+    """A Snapshot is one moment of the flight. Nothing in it changes, so it may be read off the loop."""
 
     time_s: float
     motion: Motion
-    acceleration: Vec  # as last commanded
+    acceleration: Vec  # This was last commanded.
     world: World
     wind_mps: float  # This is the forecast or the measured wind, whichever is stronger.
     is_landed: bool = False  # The autopilot says so.
 
 
 class WantedMotion(NamedTuple):
-    """What a task that is steered asks for in one tick, whatever lies in the way."""
+    """This is what a steered task asks for in one tick, whatever lies in the way."""
 
     velocity: Vec = ZERO
-    place: complex | None = (
-        None  # It closes on this as well, which is east + north·j and moves at that velocity.
-    )
-    height_m: float | None = None  # The same goes for this.
+    # It closes on this as well, which is east + north·j and moves at that velocity.
+    place: complex | None = None
+    height_m: float | None = None  # It closes on this height likewise.
     nose: YawTarget = 0.0
-    most_mps: float = math.inf  # level
+    most_mps: float = math.inf  # This limits the level speed.
     lands: bool = False  # It may descend to the ground.
 
 
@@ -54,7 +53,7 @@ class Status(Enum):
 
 
 class Task(ABC):
-    """A new task starts afresh, so nothing that was asked of one can leak into the next."""
+    """A Task is one thing to fly. Each starts afresh, so nothing that was asked of one can leak into the next."""
 
     patience_s: float | None = None  # It waits no longer for an obstacle. None is the usual time.
     goes_home = False  # It is part of the flight's ending, so traffic cannot call for another.
@@ -63,7 +62,7 @@ class Task(ABC):
     is_steered = False  # It begins by its `wanted_motion`, with no way planned.
 
     def __init__(self, plan: Plan, purpose: str = "", opening: Sequence[Action] = ()) -> None:
-        """The plan's limits, speed, clearance and fence hold while the task is flown."""
+        """Prepare a task. The plan's limits, speed, clearance and fence hold while it is flown."""
         self.plan, self.purpose, self.opening = plan, purpose, opening
         self.opened_at_s = -math.inf  # A later request last changed those payload commands then.
         self.limits = plan.mission.limits  # A later plan may keep more in reserve, which binds no command.
@@ -73,54 +72,54 @@ class Task(ABC):
 
     @abstractmethod
     def trajectory(self, now: Snapshot, departure: Departure) -> Trajectory:
-        """What is to be flown from here, or Unflyable. It is called off the loop, and changes nothing."""
+        """Plan what is to be flown from here, or raise Unflyable. This runs off the loop, so change nothing."""
 
     def wanted_motion(self, now: Snapshot) -> WantedMotion | None:
-        """It is asked in every tick. With None, its trajectory is flown."""
+        """Give the motion that is wanted in this tick, or None to fly the task's trajectory."""
         return None
 
     def paused_motion(self, now: Snapshot) -> WantedMotion:
-        """What a steered task does in a pause."""
+        """Give the motion that a steered task wants in a pause."""
         return STILL
 
     def may_be_left(self, now: Snapshot) -> bool:
-        """Whether another task may take over now. If not, it makes ready for that while it is asked again."""
+        """Tell whether another task may take over now. If not, make ready for that while being asked again."""
         return True
 
     @property
     def is_nearly_down(self) -> bool:
-        """Whether it is so near the ground that its landing must be finished, whatever else is asked."""
+        """Tell whether the vehicle is so near the ground that its landing must be finished, whatever is asked."""
         return False
 
     def begin(self, now: Snapshot, tracker: Tracker) -> Sequence[Action]:
-        """It is taken up, or goes on after an interruption. The answer is the payload commands to begin with."""
+        """Take the task up, at first or after an interruption, and give the payload commands to begin with."""
         return self.opening
 
     def on_trajectory(self, now: Snapshot, trajectory: Trajectory) -> None:  # noqa: B027
-        """This is flown for it from now on."""
+        """Note the trajectory that is flown for this task from now on."""
 
     def on_progress(  # noqa: B027
         self, now: Snapshot, tracker: Tracker, due: Sequence[Action], unanswered: Sequence[Action]
     ) -> None:
-        """The vehicle has come so far, and these payload commands have just fallen due."""
+        """Note how far the vehicle has come, and the payload commands that have just fallen due."""
 
     def on_interruption(self) -> None:  # noqa: B027
-        """It is not flown for now, or no longer."""
+        """Note that the task is not flown for now, or no longer."""
 
     def on_arrival(self) -> "Task | None":
-        """The vehicle has begun its stay. The answer is the task that takes over, if any."""
+        """Note that the vehicle has begun its stay, and give the task that takes over, if any."""
         self.has_arrived = True
         return None
 
     def on_unflyable(self, error: Unflyable, end: Vec) -> None:
-        """A replan has failed, and the trajectory that ends at `end` is still being flown."""
+        """Deal with a replan that has failed, while the trajectory that ends at `end` is still being flown."""
         raise error
 
     def update(self, now: Snapshot, tracker: Tracker) -> Status:
         return Status.RUNNING
 
     def rest(self) -> Plan:
-        """The plan to go on with after an interruption. It can take a second, so call it off the loop."""
+        """Give the plan to go on with after an interruption. That can take a second, so call it off the loop."""
         return self.plan
 
     def go_on_with(self, plan: Plan) -> None:
@@ -128,20 +127,20 @@ class Task(ABC):
 
     @property
     def requested(self) -> "Task":
-        """The task that was asked for. It is another where this one only leads to that."""
+        """Give the task that was asked for, which is another where this one only leads to that."""
         return self
 
     @property
     def place(self) -> Bookmark | None:
-        """How far along a mission it has come."""
+        """Give how far along a mission the vehicle has come, or None for any other task."""
         return None
 
     @property
     def is_behind(self) -> bool:
-        """Whether a payload command that the vehicle has passed has not been answered."""
+        """Tell whether a payload command that the vehicle has passed has not been answered."""
         return False
 
     @property
     def later_m(self) -> float:
-        """The length that is left to fly beyond its trajectory."""
+        """Give the length that is left to fly beyond the task's trajectory."""
         return 0.0

@@ -1,4 +1,4 @@
-"""Comes to a hover, for the autopilot to land from. The flight goes on after that landing."""
+"""This task comes to a hover, for the autopilot to land from. The flight goes on after that landing."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ from offboard.tasks.task import Snapshot, Status
 
 
 class TouchDownTask(HoldTask):
-    """Once it is done, the autopilot lands the vehicle where it is. It has arrived when that is disarmed."""
+    """Once this task is done, the autopilot lands the vehicle where it is. It has arrived when that is disarmed."""
 
     def __init__(self, plan: Plan, purpose: str = "", opening: Sequence[Action] = ()) -> None:
         super().__init__(plan, purpose, opening)

@@ -1,4 +1,4 @@
-"""Flies the newest velocity that was asked for, and waits once that has expired."""
+"""This task flies the newest velocity that was asked for, and waits once that has expired."""
 
 import cmath
 import math
@@ -18,7 +18,7 @@ class Velocity(NamedTuple):
     level: complex  # This is east + north·j, or forward + left·j.
     climb_mps: float
     is_by_nose: bool
-    turn_radps: float  # anticlockwise
+    turn_radps: float  # This is positive anticlockwise.
     heading: Heading | None
     until_s: float
 
@@ -30,11 +30,11 @@ class VelocityTask(HoldTask):
 
     @classmethod
     def refusal_of(cls, asked: Velocity) -> str | None:
-        """Why this airframe cannot fly it."""
+        """Say why this airframe cannot fly a velocity, or give None."""
         return None
 
     def on_arrival(self) -> None:
-        """It lasts until it is replaced."""
+        """Do nothing, since the task lasts until it is replaced."""
 
 
 class SteeredVelocityTask(VelocityTask):

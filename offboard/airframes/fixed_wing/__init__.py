@@ -1,1 +1,1 @@
-"""A fixed-wing's ways: it cannot stop, and its speed is the air's."""
+"""This package flies a fixed-wing, which cannot stop, and whose speed is measured through the air."""

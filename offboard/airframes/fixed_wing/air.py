@@ -6,20 +6,20 @@ from dataclasses import replace
 from offboard.mission.model import Helix, Line, LocalMission, Route, Shape, Sinusoid, Spline
 from offboard.mission.speeds import with_speeds
 
-_LAPSE_PER_M, _DENSITY_POWER = 2.25577e-5, 4.2559  # the standard atmosphere
+_LAPSE_PER_M, _DENSITY_POWER = 2.25577e-5, 4.2559  # These describe the standard atmosphere.
 _TROPOPAUSE_M = 11_000.0
-_NEGLIGIBLE = 1.01  # the reserve covers this much, which is the lowest 200 m
-_MOST_SLOWING = 0.8  # until the vehicle's own least airspeed is known
+_NEGLIGIBLE = 1.01  # The reserve covers this ratio, which holds in the lowest 200 m.
+_MOST_SLOWING = 0.8  # This share of its speed stands in until the least airspeed is known.
 
 
 def standard_ratio(amsl_m: float) -> float:
-    """Gives the ratio of true to indicated airspeed on a standard day."""
+    """Give the ratio of true to indicated airspeed on a standard day."""
     ratio = float((1 - _LAPSE_PER_M * min(amsl_m, _TROPOPAUSE_M)) ** (-_DENSITY_POWER / 2))
     return ratio if ratio > _NEGLIGIBLE else 1.0
 
 
 def true_per_indicated(mission: LocalMission, home_amsl_m: float | None = None) -> float:
-    """Gives the measured ratio, or else that at the path's greatest height. An unknown home is at sea level."""
+    """Give the measured ratio, or else that at the path's greatest height. An unknown home is at sea level."""
     if mission.true_per_indicated is not None:
         return mission.true_per_indicated
     if home_amsl_m is None:
@@ -29,7 +29,7 @@ def true_per_indicated(mission: LocalMission, home_amsl_m: float | None = None) 
 
 
 def in_true_airspeed(mission: LocalMission) -> LocalMission:
-    """Gives the same flight, with every speed a true one."""
+    """Give the same mission, with every speed a true airspeed."""
     ratio = true_per_indicated(mission)
     if ratio == 1.0:
         return mission

@@ -1,4 +1,4 @@
-"""Keeps a fixed-wing on its path when the wind, its airspeed or its turns are not as planned.
+"""This module keeps a fixed-wing on its path when the wind, its airspeed or its turns are not as planned.
 
 It gives up speed where it can, plans its own turns again, and says so where neither is enough. While the plan
 can be held, nothing changes.
@@ -27,14 +27,14 @@ from offboard.tasks.task import Snapshot
 from offboard.vectors import GRAVITY_MPS2, Vec, add_scaled, norm, sub
 
 LOOK_EVERY_S = 0.5
-SMOOTHING_S = 3.0  # a gust changes no plan
-FORGETTING_S = 30.0  # with no sensor it speeds up in every descent, and the next will come
-SETTLING_S = 8.0  # from a take-off's speed, or to a new one
-SLOWING_S = 20.0  # before a place that needs it
+SMOOTHING_S = 3.0  # A gust must change no plan.
+FORGETTING_S = 30.0  # With no airspeed sensor it speeds up in every descent, and the next will come.
+SETTLING_S = 8.0  # It takes this long to settle from a take-off's speed, or to a new one.
+SLOWING_S = 20.0  # It slows this long before a place that needs it.
 REPLAN_EVERY_S, REJOIN_S = 5.0, 5.0
 SPEED_STEP_MPS = 0.5
-UNGOVERNED_SPARE = 1.08  # with no sensor, ArduPlane gains this much speed in a long turn
-SPARE = 1.03  # on the measured speed and wind, so that the next small change needs no new plan
+UNGOVERNED_SPARE = 1.08  # With no airspeed sensor, ArduPlane gains this much speed in a long turn.
+SPARE = 1.03  # This is spare on the measured speed and wind, so that a small change needs no new plan.
 BANK_SHARE = 0.95
 
 
@@ -44,8 +44,9 @@ class FixedWingAirMonitor(AirMonitor):
         self._navigator, self._tracker = navigator, navigator.tracker
         self._spare = UNGOVERNED_SPARE if own.fixed_airspeed_mps else SPARE
         self._wind: Vec = navigator.now().motion.wind
-        self._ratio = true_per_indicated(navigator.task.plan.mission)  # true over asked airspeed
-        # The airspeeds lately asked for, of which it may still be flying any.
+        # This is the true airspeed over the one that is asked for.
+        self._ratio = true_per_indicated(navigator.task.plan.mission)
+        # The aircraft may still be flying any of the airspeeds that were lately asked for.
         self._asked = deque([math.inf], maxlen=round(SETTLING_S / LOOK_EVERY_S))
         self._most_mps = math.inf  # The path ahead can be held at this airspeed.
         self._replanned_at_s = -math.inf
@@ -92,7 +93,7 @@ class FixedWingAirMonitor(AirMonitor):
         return Air(self._wind, true_mps, turn_mps2, limits.climb_mps, limits.descent_mps)
 
     def _slow_for(self, troubles: list[Trouble]) -> float:
-        """Cap its airspeed for as long as any lies ahead. The answer is the slowest true one that it may fly."""
+        """Cap the airspeed while any trouble lies ahead, and give the slowest true airspeed that is allowed."""
         wanted_mps = self._tracker.wanted_airspeed_mps
         least_mps = self._tracker.plan.mission.least_airspeed_mps or wanted_mps
         least_mps = min(max(least_mps, norm(self._wind) / MOST_WIND_SHARE / self._ratio), wanted_mps)
@@ -106,7 +107,10 @@ class FixedWingAirMonitor(AirMonitor):
         return self._ratio * least_mps
 
     async def _plan_again(self, trouble: Trouble, must: bool) -> None:
-        """Wider turns, from a place before the trouble. If it `must`, it circles to join them where there is none."""
+        """Plan wider turns, and go over to them at a place before the trouble.
+
+        Where there is no such place and it `must`, the aircraft circles to join them.
+        """
         navigator, progress, task = self._navigator, self._tracker.progress, self._navigator.task
         old, air, self._replanned_at_s = task.plan, self._air(), navigator.clock.now()
         if (
@@ -147,9 +151,9 @@ class FixedWingAirMonitor(AirMonitor):
             if navigator.task is task and await navigator.revise(task, plan, course, "Wider turns"):
                 navigator.tell("replanned", f"{self._measured()}, the turns are planned again", "warning")
         except NothingShared:
-            pass  # There may be after this turn.
+            pass  # There may be a shared place after this turn.
         except (InputError, Unflyable) as error:
-            cause = str(error).partition(";")[0]  # Its cure is for one who is still on the ground.
+            cause = str(error).partition(";")[0]  # The cure is for a pilot who has not taken off yet.
             self._say_once("no-room", "", f"wider turns are needed, but do not fit ({cause})")
 
     def _measured(self) -> str:

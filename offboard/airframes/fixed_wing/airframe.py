@@ -1,4 +1,4 @@
-"""The fixed-wing, as a flight sees it."""
+"""This module answers what a flight asks of a fixed-wing."""
 
 import math
 from collections.abc import Sequence, Set
@@ -27,11 +27,11 @@ from offboard.vectors import Vec, norm, sub
 from offboard.world.fence import Fence, breach, describe_crossing
 from offboard.world.scans import Scan
 
-_LIFTED_M = 1.5  # up or down: it may be launched from a slope
+_LIFTED_M = 1.5  # This counts up or down, since it may be launched from a slope.
 _ROLLING_MPS = 2.0
 _STANDING_MPS = 3.0
 _TURN_AWAY_S = 4.0  # Its turn away from the fence takes it about this far ahead.
-_MOST_WIND_SHARE = 0.8  # of its airspeed
+_MOST_WIND_SHARE = 0.8  # A wind above this share of the airspeed is too strong.
 _LEAST_GROUND_SPEED_SHARE = 0.2
 _IDLE_CLIMB_MPS = 1.5
 
@@ -43,7 +43,7 @@ class _RollingTakeoff(TakeoffRules):
         return _LIFTED_M
 
     def has_begun(self, velocity: Vec) -> bool:
-        """It may wait to be thrown."""
+        """Tell whether the aircraft is moving, since it may wait to be thrown."""
         return norm(velocity) > _ROLLING_MPS
 
     def astray_m(self, position: Vec, ground: Vec) -> float:
@@ -65,7 +65,7 @@ class _RollingTakeoff(TakeoffRules):
         return not in_air or norm(velocity) < _STANDING_MPS
 
     def must_finish(self, mode: Mode) -> bool:
-        """Asked to hold or return, it would bank at once, however near the ground."""
+        """Let the take-off mode finish, since a hold or a return would bank at once, however near the ground."""
         return mode is Mode.TAKEOFF
 
     def is_over(self, velocity: Vec) -> bool:
@@ -136,10 +136,10 @@ class FixedWing(Airframe):
         return f"the wind is too near the airspeed: {speeds}"
 
     def way_in_gap(self, before: Vec, after: Vec) -> None:
-        """It flies on for as long as the gap lasts, and may have circled."""
+        """Give no way, since the aircraft flies on for as long as the gap lasts, and may have circled."""
 
     def idle_modes(self, takeoff_modes: Set[Mode]) -> Set[Mode]:
-        """It circles for good in its return, and on ArduPilot in its take-off mode too."""
+        """Give the modes in which it circles for good: the hold, the return, and on ArduPilot the take-off."""
         return {Mode.HOLD, Mode.TAKEOFF, Mode.RETURN}
 
     def is_being_flown(self, mode: Mode, velocity: Vec, is_guided: bool) -> bool:

@@ -1,4 +1,4 @@
-"""The checks of a fixed-wing's plan, which are made as if the wind were always behind it."""
+"""This module checks a fixed-wing's plan, as if the wind were always behind the aircraft."""
 
 from collections.abc import Sequence
 
@@ -17,7 +17,7 @@ from offboard.planning.legs import Stretch
 from offboard.vectors import Vec
 from offboard.world.fence import Fence
 
-_WIND_ERROR = 0.8  # of the airspeed
+_WIND_ERROR = 0.8  # This and the next are shares of the airspeed.
 _WIND_WARNING = 0.5
 
 
@@ -47,7 +47,7 @@ class FixedWingCheck(PlanCheck[FixedWingModes]):
         return self.modes.cruise_mps
 
     def check_ending(self, hand_over: HandOver[FixedWingModes], way: WayDown, end: PathPoint) -> None:
-        """The autopilot also returns one that is asked to land."""
+        """Check the landing, the return or the hold. Without a landing, the autopilot returns when asked to land."""
         faults, returns, place = self.faults, self.mission.finish != "hold", describe_point(end.position)
         if self.mission.landing:
             check_landing(faults, self.modes, end)

@@ -1,4 +1,4 @@
-"""A fixed-wing's velocity: a course and a climb rate. Each way that is planned for them ends in circles."""
+"""This module flies a fixed-wing's velocity as a course and a climb rate, by ways that each end in circles."""
 
 import cmath
 import contextlib
@@ -20,16 +20,15 @@ from offboard.world.world import World
 
 _AHEAD_S = 25.0  # A way leads this far, so that it ends on nearly the course that it aims along.
 _LEAST_AHEAD_S = 10.0  # It keeps its course until the fence is this near, and then slides along that.
-_SHARES = (1.0, 0.7, 0.45)  # of a way, in the order tried: an obstacle may leave no room at its end
+_SHARES = (1.0, 0.7, 0.45)  # These shares of a way are tried in turn, since an obstacle may block its end.
 _CIRCLING_RADII = 1.5  # A way ends so far inside the fence, to have room for its circles.
 _REPLAN_S = 3.0  # It needs seconds to begin a climb, and would never if its way were planned much oftener.
 _SOONEST_S = 0.5  # A change of mind is planned no oftener.
-_CHANGE_RAD = math.radians(
-    15
-)  # So much course is a change of mind, and so is a turn that adds it between two ways.
-_CHANGE_MPS = 1.0  # So is so much climb.
+# This much course is a change of mind, and so is a rate of turn that adds it between two ways.
+_CHANGE_RAD = math.radians(15)
+_CHANGE_MPS = 1.0  # This much climb is a change of mind too.
 _MOST_LEAD_RAD = math.radians(90)  # A turn that it cannot keep up with gets no further ahead than this.
-_STEEPEST_SHARE = 0.97  # of its steepest gradient: any more would be flown with whole circles
+_STEEPEST_SHARE = 0.97  # It uses this share of its steepest gradient, since more would take whole circles.
 
 
 class CourseTask(VelocityTask):
@@ -60,7 +59,7 @@ class CourseTask(VelocityTask):
             self._flown, self._planned_at_s = self._wanted(now), now.time_s
 
     def on_unflyable(self, error: Unflyable, end: Vec) -> None:
-        """What it is flying ends in circles that were checked. It tries again further on."""
+        """Fly on, since the present way ends in circles that were checked, and try again further on."""
         self._flown = self._flown or self.asked
 
     def update(self, now: Snapshot, tracker: Tracker) -> Status:
@@ -82,7 +81,7 @@ class CourseTask(VelocityTask):
         return Status.REPLAN
 
     def _wanted(self, now: Snapshot) -> Velocity | None:
-        """None where it is to circle: it cannot fly a velocity of zero."""
+        """Give the velocity to fly, or None to circle once that has expired or if it is zero."""
         asked = self.asked
         return (
             asked
@@ -97,7 +96,7 @@ class CourseTask(VelocityTask):
         return course_rad + cmath.phase(asked.level) + clamp(asked.turn_radps * _REPLAN_S, _MOST_LEAD_RAD / 2)
 
     def _level_way(self, now: Snapshot, start: Vec, course_rad: float) -> Vec:
-        """Obstacles and keep-out zones are left to detours."""
+        """Give a level way on this course that keeps inside the fence. Obstacles and zones are left to detours."""
         level, margin_m = cmath.rect(_AHEAD_S * self._speed_mps(now), course_rad), self._margin_m(now)
         outline = Fence(areas=tuple(each for each in now.world.fence.areas if each.stay_inside))
         world, way = World(outline, outline.obstacles), (level.real, level.imag, 0.0)
@@ -107,7 +106,7 @@ class CourseTask(VelocityTask):
         return walls.slid(start, way, margin_m)
 
     def _goal(self, now: Snapshot, departure: Departure, way: Vec, climb_mps: float) -> Vec | None:
-        """The way's end, at the height that the climb leads to. It is None if that is too near to fly to."""
+        """Give the way's end, at the height that the climb leads to, or None if that is too near or too low."""
         mission, speed_mps, here = self.plan.mission, self._speed_mps(now), departure.here
         if (length_m := norm(way)) < self._margin_m(now):
             return None
@@ -138,7 +137,7 @@ class CourseTask(VelocityTask):
         )
 
     def _safe_m(self, now: Snapshot, end: Vec) -> float:
-        """The least height for the circles at a way's end."""
+        """Give the least height for the circles at a way's end."""
         mission = self.plan.mission
         if not (terrain := mission.terrain):
             return mission.safe_height_m

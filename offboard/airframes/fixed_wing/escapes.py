@@ -1,4 +1,4 @@
-"""A fixed-wing's escapes: a turn away, a straight, and then circles."""
+"""A fixed-wing escapes by a turn away, a straight, and then circles."""
 
 import math
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from offboard.planning.avoidance.escapes import ESCAPE, SKETCH_POINTS, Escape, E
 from offboard.planning.legs import Stretch
 from offboard.world.tracks import TimedTrack
 
-_CIRCLE_SHARE = 0.8  # of the tightest turn
+_CIRCLE_SHARE = 0.8  # The circles have this share of the tightest turn's curvature.
 
 
 class FixedWingEscapes(Escapes):
@@ -33,7 +33,7 @@ class FixedWingEscapes(Escapes):
         return 2 * turning.radius_m / _CIRCLE_SHARE + turning.lead_m
 
     def _escape(self, segments: list[Segment], ring: float) -> Escape:
-        """`ring` is the curvature of the circles, into which it may still be levelling off."""
+        """Make an escape that ends in circles of curvature `ring`, in which it may still be levelling off."""
         length_m, ease_m = total_length(segments), self._levelling_m
         profile = self._profile(ease_m, max(length_m, ease_m) + 1.0)
         sketched_m = max(length_m + math.tau / abs(ring), self._speed_mps * self._for_s)

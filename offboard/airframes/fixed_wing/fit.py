@@ -1,4 +1,4 @@
-"""A fixed-wing's mission as this aircraft will really fly it: in its air, at its airspeed, within its own limits."""
+"""This module fits a mission to the fixed-wing that will fly it: to its air, its airspeed and its own limits."""
 
 import math
 from dataclasses import replace
@@ -10,15 +10,15 @@ from offboard.planning.figures import name_of
 from offboard.planning.fitting import VehicleLimits, within_limits
 from offboard.vectors import GRAVITY_MPS2
 
-_STALL_MARGIN = 1.15  # over the least airspeed, in the steepest turn
-_SLOWEST_CRUISE = 0.7  # the least airspeed is often left at its default, which may be below the stall
-_MOST_WIDENING = 0.9  # of the distance that still counts as on the path
+_STALL_MARGIN = 1.15  # It keeps this many times its least airspeed, in the steepest turn.
+_SLOWEST_CRUISE = 0.7  # The least airspeed is often left at its default, which may be below the stall.
+_MOST_WIDENING = 0.9  # A circle may be widened by this share of the error that counts as on the path.
 
 
 def fitted_to_wing(
     mission: LocalMission, own: VehicleLimits, cruise_mps: float | None, home_amsl_m: float, wind_mps: float
 ) -> tuple[LocalMission, list[str]]:
-    """The mission, and a warning for each difference from what was asked."""
+    """Give the mission as this aircraft will fly it, and a warning for each difference from what was asked."""
     warnings: list[str] = []
     ratio = true_per_indicated(mission, home_amsl_m)
     mission = replace(within_limits(mission, own, warnings), true_per_indicated=ratio)
@@ -46,7 +46,7 @@ def _at_fixed_airspeed(
 
 
 def _least_mps(mission: LocalMission, own: VehicleLimits, cruise_mps: float | None) -> float:
-    """The slowest that we choose to fly it, unasked."""
+    """Give the lowest airspeed that Offboard chooses without being asked."""
     if not own.least_speed_mps:
         return mission.speed_mps
     load = math.hypot(1.0, mission.limits.lateral_mps2 / GRAVITY_MPS2)
@@ -57,7 +57,7 @@ def _least_mps(mission: LocalMission, own: VehicleLimits, cruise_mps: float | No
 
 
 def _widened(mission: LocalMission, shape: Shape, tightest_m: float, warnings: list[str]) -> Shape:
-    """With no speed to give up, a circle that is only just too tight is flown, and checked, a little wider."""
+    """Widen a circle that is only just too tight, for an aircraft that has no speed to give up."""
     if not isinstance(shape, Circle):
         return shape
     radius_m = math.ceil(10 * tightest_m) / 10

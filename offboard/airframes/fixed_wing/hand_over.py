@@ -1,4 +1,4 @@
-"""A fixed-wing's ways down. It lands only by a stored landing, and otherwise circles for a pilot to land it."""
+"""A fixed-wing lands only by a stored landing. Its other ways down end in circles, for a pilot to land it."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -24,7 +24,10 @@ class FixedWingHandOver(HandOver[FixedWingModes]):
         return self.velocity
 
     def is_no_better_later(self, own_stop: Callable[[], Floats], may_lead: bool) -> bool:
-        """Its own way home is planned from here. For a hold, the checked path may soon lead to room for one."""
+        """Tell whether to leave the path now, which is so if Offboard has a way of its own to fly from here.
+
+        A hold that would cross the fence waits, since the checked path may soon lead to room for one.
+        """
         waits = (
             self.wanted is Mode.HOLD
             and self.modes.obstruction(Mode.HOLD, self.position, self.velocity) == OUTLINE
@@ -35,7 +38,11 @@ class FixedWingHandOver(HandOver[FixedWingModes]):
         return math.inf if way.mode is self.present else super().clearance_m(way)
 
     def is_goal_free(self, way: WayDown, lead: Lead) -> bool:
-        """The autopilot may get it on the way to a goal with no room to circle, while it can still turn away."""
+        """Tell whether the lead's goal is still free, which a far one always is, except for a hold.
+
+        The autopilot may get the aircraft on the way to a goal with no room to circle, while it can still turn
+        away.
+        """
         is_far = way.mode is not Mode.HOLD and math.dist(self.position[:2], lead.goal[:2]) > self._turning_m
         return is_far or super().is_goal_free(way, lead)
 
@@ -68,7 +75,10 @@ class FixedWingHandOver(HandOver[FixedWingModes]):
             )
 
     def _last_resort(self) -> WayDown:
-        """Whichever keeps further from everything. Only a return climbs, and a landing is worth some risk."""
+        """Choose the way that keeps furthest from everything.
+
+        Only a return climbs, and a landing is worth some risk.
+        """
         holding, landings = self._by_autopilot(Mode.HOLD), self._landings if self._lands else []
         way = max([*landings, self._by_autopilot(Mode.RETURN)], key=self.clearance_m)
         way_m, holding_m = self.clearance_m(way), self.clearance_m(holding)
@@ -93,7 +103,7 @@ class FixedWingHandOver(HandOver[FixedWingModes]):
         )
 
     def _ways_by(self, way: WayDown) -> Iterator[WayDown]:
-        """A return or a stored landing: at once, or from where Offboard has led it, or with less margin."""
+        """Yield a return or a stored landing: at once, or from where Offboard has led it, or with less margin."""
         mode, modes = way.mode, self._modes_of(way)
         if not (why := self._fault(mode, modes)):
             yield way
@@ -112,7 +122,7 @@ class FixedWingHandOver(HandOver[FixedWingModes]):
                 yield way
 
     def _landing_from_home(self, nearer: Destination) -> Iterator[WayDown]:
-        """PX4 prefers a nearer rally point to its stored landing, and only circles there."""
+        """Yield a lead home to land from, since PX4 prefers a nearer rally point, and only circles there."""
         home = self._level_with(self.mission.home)
         destination = self.modes.destination(Mode.RETURN, home)
         if destination.lands and not (
@@ -155,7 +165,7 @@ class FixedWingHandOver(HandOver[FixedWingModes]):
 
     @property
     def _lands(self) -> bool:
-        """A return may only circle home."""
+        """Tell whether a landing is wanted, since a return may only circle over home."""
         return self.wanted is Mode.LAND or self.on_low_battery
 
     @property
@@ -164,7 +174,7 @@ class FixedWingHandOver(HandOver[FixedWingModes]):
 
     @property
     def _landings(self) -> list[WayDown]:
-        """The mission's own, the nearest first."""
+        """List the mission's own landings, the nearest first."""
         sequences = sorted(
             self.mission.landings, key=lambda each: math.dist(self.position, landing_points(each)[0])
         )
@@ -176,7 +186,7 @@ class FixedWingHandOver(HandOver[FixedWingModes]):
 
     @property
     def _landing_under_way(self) -> WayDown | None:
-        """It is not stopped near the ground, where a loiter would bank it."""
+        """Give a landing that has begun and must go on. One is never stopped low, where a loiter would bank it."""
         if self.present not in (Mode.MISSION, Mode.RETURN):
             return None
         way = self._by_autopilot(self.present)

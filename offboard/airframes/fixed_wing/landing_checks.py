@@ -1,4 +1,4 @@
-"""Faults of a fixed-wing's landing sequences, which the autopilot flies."""
+"""This module checks a fixed-wing's landing sequences, which the autopilot flies."""
 
 import math
 
@@ -19,7 +19,7 @@ _STEEPEST_GLIDE_RAD = math.radians(12)
 
 
 def check_landing(faults: Faults, modes: AutopilotModes, end: PathPoint) -> None:
-    """The nearest is flown from the path's end. An earlier ending may take any other, from its first item."""
+    """Check the nearest landing from the path's end, and the others, for earlier endings, from their starts."""
     nearest = modes.mission.landing_from(end.position)
     for sequence in modes.mission.landings:
         start = end.position if sequence == nearest else landing_points(sequence)[0]
@@ -32,7 +32,7 @@ def check_landing(faults: Faults, modes: AutopilotModes, end: PathPoint) -> None
 
 
 def _check_sequence(faults: Faults, modes: AutopilotModes, sequence: Landing, start: Vec) -> None:
-    """It is taken to fly straight from item to item. A landing passes through any floor."""
+    """Check one landing, which is taken to go straight from item to item, and may pass through any floor."""
     own, fence, last = modes.settings, without_floor(modes.mission.fence), start
     placed = [(item, item.position) for item in sequence if item.position]
     for item, position in placed:
@@ -59,7 +59,10 @@ def _check_sequence(faults: Faults, modes: AutopilotModes, sequence: Landing, st
 
 
 def _ground_under(mission: LocalMission, track: Floats, is_final: bool) -> str | None:
-    """The final approach ends on the ground, so only what stands well above its slope counts against it."""
+    """Say where a part of a landing meets the ground, or give None.
+
+    The final approach ends on the ground, so only what stands well above its slope counts against it.
+    """
     if not (terrain := mission.terrain):
         return None
     steps = subdivide(np.arange(len(track), dtype=float), norms(np.diff(track, axis=0)) / terrain.step_m)

@@ -1,4 +1,4 @@
-"""Faults of a fixed-wing's take-off, and of joining the path from where that really ends."""
+"""This module checks a fixed-wing's take-off, and the join from where that really ends."""
 
 import math
 
@@ -24,7 +24,7 @@ _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", 
 def check_launch(
     faults: Faults, plan: Plan, own: ModeSettings, heading_rad: float | None, wind_mps: float
 ) -> None:
-    """It climbs straight ahead, the way it points. Until that is known, every way is tried."""
+    """Check a climb straight ahead on this heading, or in every direction until the heading is known."""
     if not (plan.mission.fence.has_walls or plan.mission.terrain):
         return
     runs_m = _runs_m(plan, own, wind_mps)
@@ -57,7 +57,7 @@ def check_launch(
 
 
 def _runs_m(plan: Plan, own: ModeSettings, wind_mps: float) -> list[float]:
-    """How far from home the take-off may end: nearest, likely and furthest."""
+    """List how far from home the take-off may end: nearest, likely and furthest."""
     height_m = own.takeoff_height[0] if own.takeoff_height else plan.takeoff_height_m
     speed_mps = own.cruise_mps or plan.mission.speed_mps
     slowest_mps, fastest_mps = own.takeoff_climb_mps
@@ -111,7 +111,7 @@ def join_fault(mission: LocalMission, join: Outline) -> str | None:
 def _ground_in_climb(
     mission: LocalMission, own: ModeSettings, lift_off: Vec, furthest: Vec, speed_mps: float
 ) -> str | None:
-    """Whether the slowest climb meets rising ground, on its straight or on the circle in which it may end."""
+    """Say where the slowest climb meets rising ground, on its straight or its last circle, or give None."""
     if not (terrain := mission.terrain):
         return None
     run_m = math.dist(lift_off[:2], furthest[:2])

@@ -1,4 +1,4 @@
-"""Where a fixed-wing's take-off and join are expected to go, before its heading and its autopilot are known."""
+"""This module predicts a fixed-wing's take-off and join, before its heading and its autopilot are known."""
 
 import math
 
@@ -18,7 +18,7 @@ _NORTH_RAD = math.pi / 2  # In calm air the first launch goes this way, as the b
 
 
 def launch_tracks(plan: Plan, wind: Vec) -> list[LaunchTrack]:
-    """The first is a usual climb into the wind. The others are the slowest climb, in each direction."""
+    """List a usual climb into the wind, and then the slowest climb in each direction."""
     upwind_rad = math.atan2(-wind[1], -wind[0]) if any(wind[:2]) else _NORTH_RAD
     (slowest_mps, fastest_mps), height_m = ModeSettings().takeoff_climb_mps, plan.takeoff_height_m
     usual_s = height_m / math.sqrt(slowest_mps * fastest_mps)
@@ -40,7 +40,7 @@ def _track(plan: Plan, wind: Vec, heading_rad: float, roll_s: float, climb_s: fl
 def joined_track(
     plan: Plan, wind: Vec, heading_rad: float, takeoff: list[Vec], takeoff_s: float
 ) -> LaunchTrack:
-    """A take-off through these points, with the join from the last."""
+    """Make the track of a take-off through these points, with the join from the last."""
     ahead = (math.cos(heading_rad), math.sin(heading_rad), 0.0)
     join = plan.join_from(takeoff[-1], scale(ahead, _ground_mps(plan, wind, ahead)))
     lines = [Outline.of([each]).points for each in join]

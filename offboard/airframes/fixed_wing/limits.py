@@ -1,4 +1,4 @@
-"""How near its limits a fixed-wing is planned: the turns that only lead somewhere, and the shapes that it is given."""
+"""This module sets how near its limits a fixed-wing is planned, in linking turns and in the user's shapes."""
 
 import copy
 from dataclasses import replace
@@ -10,18 +10,18 @@ from offboard.planning.envelope import FIRM, USABLE, Envelope
 from offboard.planning.figures import Figure, name_of
 
 _FIRM_JERK = 0.8
-HOLDABLE = 0.93  # of a limit: a shape that needs more leaves too little to steer with
+HOLDABLE = 0.93  # A shape that needs more than this share of a limit leaves too little to steer with.
 
 
 def firm(envelope: Envelope) -> Envelope:
-    """Gives the firmer envelope in which turn-arounds and links between shapes are flown."""
+    """Give the firmer envelope in which turn-arounds and links between shapes are flown."""
     firmer, limits = copy.copy(envelope), envelope.mission.limits
     firmer.lateral_mps2, firmer.jerk_mps3 = FIRM * limits.lateral_mps2, _FIRM_JERK * limits.jerk_mps3
     return firmer
 
 
 def fastest_mps(envelope: Envelope, figure: Figure, share: float) -> float:
-    """The true airspeed at which the figure, flown downwind, needs this share of a limit."""
+    """Give the true airspeed at which the figure, flown downwind, needs this share of a limit."""
     limits, needs = envelope.mission.limits, demands(figure.curve.knots())
     bend = max(needs.lateral.max() / limits.lateral_mps2, needs.vertical.max() / limits.vertical_mps2)
     slope = max(needs.climb.max() / limits.climb_mps, -needs.climb.min() / limits.descent_mps)
@@ -29,7 +29,7 @@ def fastest_mps(envelope: Envelope, figure: Figure, share: float) -> float:
 
 
 def slowed_to_hold(envelope: Envelope, figure: Figure, warnings: list[str]) -> Figure:
-    """A shape is the user's own, so speed is given up to keep to it, as far as the aircraft safely may."""
+    """Slow a figure that could not be held, as far as is safe, since its shape is the user's own."""
     least_mps, speed_mps = envelope.mission.least_airspeed_mps, figure.speed_mps
     if least_mps is None or least_mps >= speed_mps or speed_mps <= fastest_mps(envelope, figure, HOLDABLE):
         return figure

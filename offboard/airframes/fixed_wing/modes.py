@@ -1,4 +1,4 @@
-"""A fixed-wing in its autopilot's own modes: it turns towards a place, and circles there."""
+"""This module predicts a fixed-wing in its autopilot's own modes, which turn towards a place and circle there."""
 
 import cmath
 import math
@@ -45,10 +45,11 @@ _LANDING_S = 20.0  # This is for the flare, or for a pilot to begin a landing.
 _RING = np.array([(math.cos(each), math.sin(each), 0.0) for each in np.linspace(0.0, math.tau, 64)])
 _SHARP_RAD = math.radians(100)
 _TAPERS = 6
+# A first look at the ground under a circle is rough. The one chosen gets another.
 _FIRST_RINGS, _RINGS = (
     2,
     8,
-)  # A first look at the ground under a circle is rough. The one chosen gets another.
+)
 _MOST_PLACES = 32  # The ground is looked at round so many.
 _CLIMBS_AFTER_S = 8.0  # This covers the 5 s for which ArduPlane's long failsafe waits.
 _AT_HEIGHT_M = 10.0  # NAV_FW_ALT_RAD: PX4 leaves its circle so far under its height.
@@ -63,11 +64,11 @@ class FixedWingModes(AutopilotModes):
 
     @property
     def turn_s(self) -> float:
-        """How long it takes to turn round."""
+        """Give how long the aircraft takes to turn round."""
         return math.pi * self.cruise_mps / _TURN_MPS2
 
     def predict(self, mode: Mode, position: Vec, velocity: Vec) -> list[TimedTrack]:
-        """Only the way to its destination counts: a circle has no timing that could be foretold."""
+        """Give only the tracks to the destination, since a circle has no timing that could be foretold."""
         destination = self.destination(mode if mode is Mode.MISSION else Mode.RETURN, position)
         home = destination.position
         turn = [(point, norm(velocity)) for point in self._turn(position, velocity, home)]
@@ -96,7 +97,10 @@ class FixedWingModes(AutopilotModes):
         )
 
     def obstruction(self, mode: Mode, position: Vec, velocity: Vec) -> str | None:
-        """PX4's return climbs in a circle, and makes for its destination from anywhere on that."""
+        """Name what this mode may come too near, if anything.
+
+        PX4's return climbs in a circle, and makes for its destination from anywhere on that.
+        """
         if self.ground_spare_m(mode, position, velocity) < 0.0:
             return GROUND
         if not self.mission.fence.has_walls:
@@ -119,7 +123,7 @@ class FixedWingModes(AutopilotModes):
         return OUTLINE if way_m < self._margin_m or (circles_first and circles_out) else None
 
     def obstruction_at_end(self, mode: Mode, position: Vec) -> str | None:
-        """The same for the circle or the approach in which it ends, which no way there can mend."""
+        """Name what the mode's last circle or approach may come too near, which no way there can mend."""
         destination, mission = self.destination(mode, position), self.mission
         if terrain := mission.terrain:
             # It is as high as it has to be when it gets there.
@@ -147,7 +151,7 @@ class FixedWingModes(AutopilotModes):
         )
 
     def duration_s(self, mode: Mode, position: Vec, made_good: MadeGood) -> float:
-        """It climbs on its way, and may have to circle down before it lands."""
+        """Give how long the mode takes. The aircraft climbs on its way, and may have to circle down to land."""
         destination = self.destination(mode, position)
         points = [position, destination.position, *(each.position for each in destination.approach)]
         approach_m = destination.position[2] if destination.approach else 0.0
@@ -168,14 +172,14 @@ class FixedWingModes(AutopilotModes):
         places = [(x, y, z) for x, y, z in points[room_m > _ROOMY * reach_m + self._spare_m].tolist()]
         if not self.mission.terrain:
             return places
-        # Those come first that need the least climb, which takes longer than the way there.
+        # The places that need the least climb come first, since a climb takes longer than the way there.
         places = places[:_MOST_PLACES]
         heights_m = self._circling_heights_m(self.mission.terrain, places, _FIRST_RINGS)
         places = [(x, y, max(z, least_m)) for (x, y, z), least_m in zip(places, heights_m, strict=True)]
         return sorted(places, key=lambda each: each[2])
 
     def circling_height_m(self, place: Vec) -> float:
-        """How high it is led for a circle there to be well clear of the ground, if the ceiling lets it."""
+        """Give the height at which a circle there is well clear of the ground, as far as the ceiling allows."""
         assert self.mission.terrain
         return self._circling_heights_m(self.mission.terrain, [place], _RINGS)[0]
 
@@ -224,7 +228,7 @@ class FixedWingModes(AutopilotModes):
         return [Pass(way), *self._end_passes(terrain, position, destination, arrival)]
 
     def _heights_m(self, points: Floats, position: Vec, velocity: Vec, destination: Destination) -> Floats:
-        """The lowest that it may be at these places on its way. ArduPlane climbs at once, but sinks evenly."""
+        """Give the least heights at these places on the way. ArduPlane climbs at once, but sinks evenly."""
         goal, top_m = destination.position, max(position[2], destination.cruise_height_m)
         speed_mps, away_m = max(norm(velocity), self.cruise_mps), norms(points[:, :2] - position[:2])
         shares = np.minimum(away_m / max(math.dist(position[:2], goal[:2]), 1e-6), 1.0)
@@ -234,13 +238,13 @@ class FixedWingModes(AutopilotModes):
         return np.minimum(top_m if is_level else even_m, from_m + self.climbed_m(away_m, speed_mps))
 
     def climbed_m(self, flown_m: Floats, speed_mps: float) -> Floats:
-        """The least height that a return which wants to climb has gained after these distances."""
+        """Give the least height that a climbing return has gained after these distances."""
         return np.maximum(flown_m / speed_mps - _CLIMBS_AFTER_S, 0.0) * self.settings.takeoff_climb_mps[0]
 
     def _end_passes(
         self, terrain: Terrain, position: Vec, destination: Destination, arrival: Vec
     ) -> list[Pass]:
-        """Its circle at the destination, and an approach, which may come nearer to the ground as it sinks."""
+        """List the passes of the circle at the destination, and of an approach, which may get nearer the ground."""
         start = (*arrival[:2], min(arrival[2], destination.position[2]))
         corners = [start, *(each.position for each in destination.approach)]
         circles = [(start, destination.circle_m), *destination.approach]
@@ -257,13 +261,13 @@ class FixedWingModes(AutopilotModes):
         return [Pass(points, _FINAL_SHARE * (points[:, 2] - destination.end[2]) - _RUNWAY_M)]
 
     def _way_clearance_m(self, fence: Fence, position: Vec, velocity: Vec, destination: Destination) -> float:
-        """The clearance of its turn, and of its level way."""
+        """Give the clearance of the turn towards the destination, and of the level way there."""
         turn = self._turn(position, velocity, goal := _level_way(position, destination)[1])
         points = np.vstack((turn, straight(turn[-1], goal)))
         return float(clearances_m(walls_of(fence), points).min())
 
     def _end_clearance_m(self, fence: Fence, position: Vec, destination: Destination) -> float:
-        """The clearance of its circle at the destination, or of an approach that goes straight from item to item."""
+        """Give the clearance of the circle at the destination, or of an approach straight from item to item."""
         if not fence.has_walls:
             return math.inf
         if not destination.approach:
@@ -279,7 +283,7 @@ class FixedWingModes(AutopilotModes):
         )
 
     def _swing_clearance_m(self, fence: Fence, position: Vec, corners: list[Vec], circle_m: float) -> float:
-        """It swings wide of a sharp corner, to either side, and leaves a first circle from anywhere on that."""
+        """Give the clearance of wide swings at sharp corners, and of leaving a first circle from anywhere on it."""
         reach_m, passes = (
             self.loiter_reach_m(self.cruise_mps, circle_m),
             zip([position, *corners], corners, corners[1:], strict=False),
@@ -295,7 +299,7 @@ class FixedWingModes(AutopilotModes):
         return float((room_to_circle_m(fence, np.array(centres)) - reaches_m).min())
 
     def _turn(self, position: Vec, velocity: Vec, goal: Vec) -> list[Vec]:
-        """Points along its level turn, until it faces the goal."""
+        """Give points along a level turn, until the aircraft faces the goal."""
         speed_mps, course_rad = cmath.polar(complex(*velocity[:2]))
         track = [complex(*position[:2]) + cmath.rect(speed_mps * _ROLL_S, course_rad)]
         for _ in range(_MOST_TURN_STEPS):
@@ -309,7 +313,7 @@ class FixedWingModes(AutopilotModes):
 
 
 def _level_way(position: Vec, destination: Destination) -> tuple[Vec, Vec]:
-    """The straight way there, at the lowest that it may be flown."""
+    """Give the ends of the straight way to a destination, at the lowest that it may be flown."""
     height_m = min(position[2], destination.position[2])
     return (*position[:2], height_m), (*destination.position[:2], height_m)
 

@@ -1,4 +1,4 @@
-"""What the path ahead of a fixed-wing needs, in the wind and at the airspeed that are measured."""
+"""This module works out what the path ahead of a fixed-wing needs, in the measured wind and airspeed."""
 
 import math
 from bisect import bisect_right
@@ -9,36 +9,36 @@ from offboard.planning.legs import Leg, Stretch
 from offboard.vectors import Vec, norm
 
 HORIZON_S, _STEP_S = 30.0, 1.0
-_HELD_SHARE = 0.85  # of what it can turn: a speed is chosen to leave this much reserve
-# A turn that is flown wider than planned ends twice as far from the path: this much is trouble, and this is lost.
+_HELD_SHARE = 0.85  # A speed is chosen at which a bend needs this share of what the aircraft can turn.
+# A turn that is flown wider than planned ends twice as far from the path. The first is trouble, the second lost.
 _WIDER_M, _LOST_M = 1.0, 2.0
-_EASING_S = 15.0  # a join ends on the bend of the shape that it leads to
-_MOST_CLIMB = 1.2  # of the limit: the tracker has a little in hand for catching up
+_EASING_S = 15.0  # A join ends on the bend of the shape that it leads to.
+_MOST_CLIMB = 1.2  # The tracker may climb at this share of the limit, for catching up.
 
 
 class Air(NamedTuple):
-    """How a fixed-wing is found to fly."""
+    """An Air holds the wind, and how a fixed-wing is found to fly in it."""
 
     wind: Vec
-    true_mps: float  # at the speed that is asked of it now
-    turn_mps2: float  # that it can and may turn at
+    true_mps: float  # This is the true airspeed at the speed that is asked for now.
+    turn_mps2: float  # The aircraft can and may turn with this acceleration.
     climb_mps: float
     descent_mps: float
 
 
 class Trouble(NamedTuple):
-    """A place that cannot be held."""
+    """A Trouble is a place where the path cannot be held."""
 
     s: float
-    in_s: float  # from now
+    in_s: float  # This counts from now.
     stretch: Stretch
     place: str
-    holdable_mps: float  # the true airspeed at which it could, with a reserve
-    least_mps: float  # and at which it only just could
+    holdable_mps: float  # At this true airspeed the path could be held, with a reserve.
+    least_mps: float  # At this one it could only just be held.
 
 
 def troubles_ahead(leg: Leg, from_s: float, air: Air, slows_with_plan: bool = True) -> list[Trouble]:
-    """Lists the places ahead where the path cannot be held in this air, the nearest first."""
+    """List the places ahead where the path cannot be held in this air, the nearest first."""
     starts = list(accumulate((stretch.piece.length for stretch in leg.stretches), initial=0.0))
     troubles, s, now_mps = [], max(from_s, 0.0), leg.speeds.at(from_s)[0]
     for step in range(round(HORIZON_S / _STEP_S)):
@@ -73,7 +73,7 @@ def troubles_ahead(leg: Leg, from_s: float, air: Air, slows_with_plan: bool = Tr
 
 
 def _eases_in(leg: Leg, index: int, radius_m: float) -> bool:
-    """Whether a bend of a stretch of ours is that of the user's shape after it, which no new plan would widen."""
+    """Tell whether a bend of ours only eases into the user's next shape, so that no new plan would widen it."""
     if leg.stretches[index].shape or index + 1 == len(leg.stretches):
         return False
     after = leg.stretches[index + 1]

@@ -1,4 +1,4 @@
-"""A fixed-wing's routes and links over terrain. It cannot slow for a slope, so it climbs early, or circles."""
+"""This module lays a fixed-wing's ways over terrain. It cannot slow for a slope, so it climbs early, or circles."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -22,7 +22,7 @@ SHORT_M = 3.0  # A way that lacks less of the room that is wanted under it is wo
 def route_over_ground(
     envelope: Envelope, waypoints: Sequence[Waypoint], tolerance_m: float | None, warnings: list[str]
 ) -> Stretch:
-    """The route's stretch, which is draped if any of its legs follows known ground."""
+    """Give the route's stretch, which is draped if any of its legs follows known ground."""
     if not follows_ground(envelope.mission, waypoints):
         return route_stretch(envelope, waypoints, tolerance_m, warnings)
     route = DrapedRoute(envelope, waypoints)
@@ -43,7 +43,7 @@ def route_over_ground(
 def lifted_with_circles(
     envelope: Envelope, link_with: Callable[[int, int], Curve], speed_mps: float, place: str
 ) -> tuple[Curve, float]:
-    """A link over the ground, and how much lower it is than is wanted.
+    """Lift a link over the ground, and give it with how much lower it still is than is wanted.
 
     `link_with` makes it with so many circles at its start and at its end.
     """

@@ -1,4 +1,4 @@
-"""A fixed-wing's stretches: its shapes in order, linked by turns that it can fly without stopping."""
+"""This module plans a fixed-wing's stretches: its shapes in order, linked by turns that it can fly."""
 
 import cmath
 import math
@@ -30,20 +30,20 @@ from offboard.vectors import UP, Vec, add_scaled, clamp, norm, sub
 from offboard.world.fence import Fence, area_breaches, clearances_m
 from offboard.world.obstacles import Obstacles
 
-_CHOICES = 32  # of where to enter or leave a closed figure
-_TRIES = 6  # at a link that keeps within the fence
+_CHOICES = 32  # So many places are tried for entering or leaving a closed figure.
+_TRIES = 6  # So many links are tried for one that keeps within the fence.
 _ROOM_M, _SAMPLE_M = 10.0, 5.0
-_MOST_DETOUR = 0.75  # of a circle
-_CORE_SHARE = 0.6  # of a circle's radius: a link that comes nearer to its centre crosses what it circles
+_MOST_DETOUR = 0.75  # A gentle join may be this share of a circle longer than a firm one.
+_CORE_SHARE = 0.6  # A link that comes within this share of a circle's radius crosses what it circles.
 _STRAIGHT_FIRST_S = 1.5
-_SETTLE_S = 3.5  # a join ends flying like the path for this long, so that its errors die first
+_SETTLE_S = 3.5  # A join ends flying like the path for this long, so that its errors die first.
 # A wing yields less of a steep bank than of a gentle one. That takes longer to learn, with little left to mend it.
 _STEEP_SHARES, _STEEP_SETTLE_S = (0.7, 0.9), 8.0
-_SETTLE_DIP_M = 2.0  # how much lower that may take the approach to a climbing path
+_SETTLE_DIP_M = 2.0  # Settling may take the approach to a climbing path this much lower.
 
 
 class _End(NamedTuple):
-    """One end of a link: `pose` on the path, and `free`, where the easing to or from straight flight ends."""
+    """This is one end of a link. `pose` is on the path, and at `free` the easing meets straight flight."""
 
     pose: Pose
     height_m: float
@@ -53,7 +53,7 @@ class _End(NamedTuple):
 
 
 class _Try(NamedTuple):
-    """A link, and the stretch that it leads to."""
+    """A _Try holds a link, and the stretch that it leads to."""
 
     curve: Curve
     goal: Stretch
@@ -101,7 +101,7 @@ class FixedWingPlanner:
         at_start: bool = False,
         among_obstacles: bool = False,
     ) -> list[Stretch]:
-        """The only leg, with the way onto it from this position and ground velocity.
+        """Give the only leg, with the way onto it from this position and ground velocity.
 
         Obstacles are left to detours, unless `among_obstacles`. A lone figure is joined anywhere, unless `at_start`.
         """
@@ -121,13 +121,13 @@ class FixedWingPlanner:
         return [partial(self.join, among_obstacles=True)]
 
     def finish(self, last: Stretch) -> list[Stretch]:
-        """Adds nothing, since the autopilot takes over where the path ends."""
+        """Add nothing, since the autopilot takes over where the path ends."""
         return []
 
     def _with_approach(
         self, waypoints: Sequence[Waypoint], last: Figure | Route | None, takeoff: Vec
     ) -> Sequence[Waypoint]:
-        """The waypoints, led by one on the way to them where their first has no course to be flown on."""
+        """Give the waypoints, led by one on the way to them where the first has no course to be flown on."""
         first = waypoints[0]
         after_loiter = isinstance(last, Figure) and last.is_loiter
         lone = len(distinct(waypoints)) == 1
@@ -154,7 +154,8 @@ class FixedWingPlanner:
     def _go_on(self, last: Figure | Route, choices: Sequence[Stretch]) -> None:
         speed = float(max(self.stretches[-1].pace.wanted_mps[-1], choices[0].pace.wanted_mps[0]))
         turning = self._firm.turning(speed)
-        if isinstance(last, Figure) and last.is_loiter:  # it may go on round until it faces the right way
+        # A loiter may go on round until the aircraft faces the right way.
+        if isinstance(last, Figure) and last.is_loiter:
             _, from_s, length_m = self.stretches[-1].piece
             goals = [_end(choice.piece.start(), turning, leaving=False).free for choice in choices[::4]]
 
@@ -170,7 +171,7 @@ class FixedWingPlanner:
     def _link(
         self, start: _End, choices: Sequence[Stretch], speed: float, role: Role, among_obstacles: bool = False
     ) -> tuple[Stretch, Stretch]:
-        """A link to one of the choices, and that choice. It is the shortest, fence permitting."""
+        """Give the shortest link to one of the choices that the fence allows, and that choice."""
         place = f"the way to {choices[0].places.names[0]}"
         if role == "join":
             tries = self._joins(start, choices, speed, place)
@@ -196,7 +197,7 @@ class FixedWingPlanner:
         return Stretch(Piece.whole(curve), pace, Places([place]), role), goal
 
     def _joins(self, start: _End, choices: Sequence[Stretch], speed: float, place: str) -> Iterator[_Try]:
-        """Yields the joins to try. Gentle ones come first, since little is known yet of how the aircraft turns."""
+        """Yield the joins to try. Gentle ones come first, since little is known yet of how the aircraft turns."""
         envelope, bend = self._envelope, norm(choices[0].piece.start().curvature)
         share = bend * (speed + envelope.wind_mps) ** 2 / envelope.mission.limits.lateral_mps2
         settle_m = speed * float(np.interp(share, _STEEP_SHARES, (_SETTLE_S, _STEEP_SETTLE_S)))
@@ -214,7 +215,7 @@ class FixedWingPlanner:
 
 
 def _clearest(fence: Fence, tries: Iterator[_Try]) -> _Try:
-    """The first that leaves room to stray, or else the one that leaves most."""
+    """Choose the first link that leaves room to stray, or else the one that leaves most."""
     ranked = []
     for each in tries:
         curve, inside, clearance_m = each.curve, True, _ROOM_M
@@ -230,7 +231,7 @@ def _clearest(fence: Fence, tries: Iterator[_Try]) -> _Try:
 
 
 def _outside_first(circled: Circled, tries: Iterator[_Try], more: Iterator[_Try]) -> Iterator[_Try]:
-    """Those that cross what is circled come last, for a fence that allows no other."""
+    """Yield the links, with those that cross what is circled last, for a fence that allows no other."""
     crossing = []
     for each in chain(tries, more):
         if circled.least_distance_m(each.curve.outline()[1]) > _CORE_SHARE * circled.radius_m:
@@ -248,7 +249,7 @@ def _unfolded(envelope: Envelope, parts: Sequence[Figure | Route]) -> Iterator[F
 def _links(
     envelope: Envelope, start: _End, choices: Sequence[Stretch], speed: float, settle_m: float, place: str
 ) -> Iterator[_Try]:
-    """A few of the shorter links, shortest first, each with the choice it leads to."""
+    """Yield a few of the shorter links, the shortest first, each with the choice that it leads to."""
     turning = envelope.turning(speed)
     ends = [_end(choice.piece.start(), turning, False, settle_m) for choice in choices]
     links = sorted((link, i) for i, end in enumerate(ends) for link in turning.links(start.free, end.free))
@@ -272,7 +273,7 @@ def _curve(
     first: int,
     last: int,
 ) -> Curve:
-    """The link, with so many whole circles more in its first turn and in its last."""
+    """Make the link's curve, with `first` and `last` whole circles added to its first turn and its last."""
     turning, turns = envelope.turning(speed), list(link.turns_rad)
     for index, circles in (0, first), (-1, last):
         turns[index] += math.copysign(circles * math.tau, turns[index])
@@ -301,9 +302,9 @@ def _entries(figure: Figure) -> list[Stretch]:
 
 
 def _end(point: PathPoint, turning: Turning, leaving: bool, settle_m: float = 0.0) -> _End:
-    """An arrival holds the path's own curvature for the last `settle_m`."""
+    """Make the end of a link at a point. An arrival holds the path's own curvature for the last `settle_m`."""
     (east, north, up), curvature = point.tangent, point.curvature
-    level = max(math.hypot(east, north), 0.5)  # steeper than this the check refuses anyway
+    level = max(math.hypot(east, north), 0.5)  # The check refuses anything steeper anyway.
     bend = (east * curvature[1] - north * curvature[0]) / level**3
     pose = Pose(spot(point.position), math.atan2(north, east))
     length_m = min(abs(bend) / turning.sharpness, 1 / max(abs(bend), 1e-9))

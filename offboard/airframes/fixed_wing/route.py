@@ -1,4 +1,4 @@
-"""A fixed-wing's way through waypoints. It cuts a corner where that fits, and else swings wide over it."""
+"""This module leads a fixed-wing through waypoints. It cuts a corner where that fits, and else swings wide."""
 
 import cmath
 import math
@@ -24,19 +24,19 @@ from offboard.planning.figures import name_of, positions, refuse_endless_circlin
 from offboard.planning.legs import Places, Stretch
 from offboard.vectors import wrap_angle
 
-_WIDEST_CUT_RAD = math.radians(105)  # the default tolerance lets corners up to this be cut
-_FINEST_M = 0.1  # a finer tolerance would loop at every bend of a nearly straight line
-_DENSE_S = 4.0  # points that pass quicker than this are a track
-_TRACK_STEPS_S = (0.5, 1.0, 1.5, 2.2, 3.3)  # how much of a track may be averaged
+_WIDEST_CUT_RAD = math.radians(105)  # The default tolerance lets corners up to this be cut.
+_FINEST_M = 0.1  # A finer tolerance would loop at every bend of a nearly straight line.
+_DENSE_S = 4.0  # Points that pass quicker than this are a track.
+_TRACK_STEPS_S = (0.5, 1.0, 1.5, 2.2, 3.3)  # A track may be averaged over one of these times.
 _FOLD_RADIUS_M = 1.0
-_NEARLY = 0.92  # a track that fits this share of the airspeed eats into the reserve, but needs no loops
-_SLIGHT_RAD = 0.3  # cutting a corner this slight takes nothing from a row
-_MOST_OF_ROW = 0.2  # that a tolerance may take off each end
+_NEARLY = 0.92  # A track that fits this share of the airspeed eats into the reserve, but needs no loops.
+_SLIGHT_RAD = 0.3  # Cutting a corner this slight takes nothing from a row.
+_MOST_OF_ROW = 0.2  # A tolerance may take this share off each end of a row.
 _ALIGNED_RAD = 1e-9
 
 
 def split_at_folds(envelope: Envelope, route: Route) -> list[Route]:
-    """A dense track that doubles back is flown in parts, with a turn from each to the next."""
+    """Split a dense track where it doubles back, so that a turn can lead from each part to the next."""
     points, speed = positions(route.waypoints), envelope.mission.speed_mps
     spacing_m = dense_spacing_m(points, _DENSE_S * speed)
     if spacing_m is None or route.area:
@@ -51,7 +51,7 @@ def split_at_folds(envelope: Envelope, route: Route) -> list[Route]:
 def route_stretch(
     envelope: Envelope, waypoints: Sequence[Waypoint], tolerance_m: float | None, warnings: list[str]
 ) -> Stretch:
-    """Needs two waypoints that are not above one another."""
+    """Plan one stretch through the waypoints, of which at least two must not be above one another."""
     speeds = np.array([waypoint.speed_mps or envelope.mission.speed_mps for waypoint in waypoints], float)
     speed = float(speeds[1:].max())
     given_m = np.array([tolerance_m if w.tolerance_m is None else w.tolerance_m for w in waypoints], float)
@@ -86,7 +86,7 @@ def route_stretch(
 def _averaged(
     envelope: Envelope, waypoints: Sequence[Waypoint], speed: float, tolerance_m: float
 ) -> tuple[Knots, Floats] | None:
-    """The closest flyable fit to a densely sampled track, and where it passes each waypoint."""
+    """Give the closest flyable fit to a densely sampled track, and where it passes each waypoint."""
     points = positions(waypoints)
     spacing_m = None if any(w.on_row for w in waypoints) else dense_spacing_m(points, _DENSE_S * speed)
     best, best_mps = None, _NEARLY * speed
@@ -109,7 +109,7 @@ def _turned(
     turn_arounds: Mapping[tuple[int, int], list[Segment]],
     warnings: list[str],
 ) -> tuple[Knots, Floats]:
-    """Straights and turns, and roughly where they pass each waypoint. `given_m` is 0 for a default tolerance."""
+    """Give straights and turns, and roughly where they pass each waypoint. A default tolerance is 0 in `given_m`."""
     turning = envelope.turning(speed)
     ends_row = np.array([waypoint.on_row for waypoint in waypoints])
     begins_row = np.append(ends_row[1:], False)
@@ -143,7 +143,7 @@ def _turned(
 def _climbing_lengths(
     envelope: Envelope, waypoints: Sequence[Waypoint], speed: float, warnings: list[str]
 ) -> list[float]:
-    """The least length of each leg. One that is beyond the limit is lengthened until it has the reserve too."""
+    """List the least length of each leg. One that is too steep is lengthened until it has the reserve too."""
     lengths, circles = [], 0.0
     circle_m = math.tau * envelope.turning(speed).radius_m
     for start, end in pairwise(waypoints):
@@ -163,7 +163,7 @@ def _climbing_lengths(
 
 
 class _Track:
-    """The level track: `segments` from `start`, passing each waypoint at its distance in `marks`."""
+    """This is a route's level track. Its `segments` run from `start`, and pass each waypoint at its `marks`."""
 
     def __init__(
         self,
@@ -175,7 +175,7 @@ class _Track:
         rows: Set[int],
         turn_arounds: Mapping[int, list[Segment]],
     ) -> None:
-        """The first turning cuts corners, and the second swings wide.
+        """Lay out the track, cutting corners with the first turning, and swinging wide with the second.
 
         `spare_m` is how much of a row may be left out at each point, and `shortest_m` is the length that each
         leg's change of height takes. `rows` are the legs that are an area's rows, and `turn_arounds` are flown in
@@ -186,11 +186,11 @@ class _Track:
         self._legs = legs = [after - before for before, after in pairwise(points)]
         self._turns = turns = [0.0, *(cmath.phase(after / before) for before, after in pairwise(legs)), 0.0]
         self._reaches = [0.0, *map(turning.reach_m, turns[1:-1]), 0.0]
-        self._rows = set(rows)  # the legs that are a survey's rows
+        self._rows = set(rows)  # These legs are a survey's rows.
         self._flown_over = [
             turning.miss_m(turn) > most for turn, most in zip(turns, tolerances_m, strict=True)
         ]
-        self._shifts_m = [0.0] * len(points)  # along its row, to where a turn-around begins or ends
+        self._shifts_m = [0.0] * len(points)  # A turn-around begins or ends this far along its row.
         self._flown_over[0] = self._flown_over[-1] = True
         for index, leg in enumerate(legs):
             turns_around = not rows and is_turn_around(points[max(index - 1, 0) : index + 3], turning)
@@ -210,7 +210,7 @@ class _Track:
         self.start = self._pose(0)
         self.segments: list[Segment] = []
         self.marks = [0.0]
-        self.anchors = [(0.0, 0.0)]  # (waypoint index, with a fraction; distance along the track)
+        self.anchors = [(0.0, 0.0)]  # Each pairs a fractional waypoint index with a distance along the track.
         self._length_m = 0.0
         for index, leg in enumerate(legs):
             may_be_short = (
@@ -223,14 +223,14 @@ class _Track:
             self._pass(index + 1)
 
     def _shortening_m(self, index: int) -> float:
-        """How much cutting this corner takes off each of its legs."""
+        """Give how much cutting this corner takes off each of its legs."""
         reach_m = self._reaches[index]
         return (
             reach_m - total_length(self._turning.corner(self._turns[index], reach_m)) / 2 if reach_m else 0.0
         )
 
     def _pose(self, index: int) -> Pose:
-        """Over a waypoint, along the leg that matters more so that one is flown straight."""
+        """Give the pose over a waypoint, along the leg that matters more, so that this leg is flown straight."""
         before, after = self._legs[max(index - 1, 0)], self._legs[min(index, len(self._legs) - 1)]
         if (index - 1 in self._rows) != (index in self._rows):
             row = Pose(self._points[index], cmath.phase(after if index in self._rows else before))

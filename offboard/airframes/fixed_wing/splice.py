@@ -1,4 +1,4 @@
-"""Goes over from a fixed-wing's trajectory to a new plan of the same mission, at a place that both share.
+"""This module goes over from a fixed-wing's trajectory to a new plan of its mission, at a place that both share.
 
 The user's own straights and shapes are in both, and only the turns between them differ. So no join is needed.
 """
@@ -25,17 +25,20 @@ from offboard.planning.ways import Legs, Unflyable
 from offboard.vectors import dot
 
 _STEP_S, _LEAD_S = 0.5, 1.0
-_SAME_M, _SAME_HEIGHT_M = 0.1, 1.0  # a wider turn moves the slopes a little
+_SAME_M, _SAME_HEIGHT_M = 0.1, 1.0  # A wider turn moves the slopes a little.
 _SAME_COSINE, _SAME_MPS2 = 0.9998, 0.3
 _SLIDES = 4
 
 
 class NothingShared(Unflyable):
-    """The two part before they have a place in common."""
+    """The trajectory and the new plan part before they have a place in common."""
 
 
 def checked_plan(mission: LocalMission, wind_mps: float) -> Plan:
-    """Against fence and ground only: a shape that has become too tight is still flown as well as may be."""
+    """Plan a mission, and check it against the fence and the ground only.
+
+    A shape that has become too tight is still flown as well as may be.
+    """
     plan = plan_with(FixedWingWays, mission, wind_mps)
     if faults := faults_of(mission, plan.legs[0].stretches):
         raise Unflyable(faults[0])
@@ -43,7 +46,7 @@ def checked_plan(mission: LocalMission, wind_mps: float) -> Plan:
 
 
 def in_air_of(plan: Plan, old: Plan, departure: Departure) -> Departure:
-    """Gives the departure with its indicated airspeeds turned into true ones of the new plan."""
+    """Give the departure with its indicated airspeeds turned into true ones of the new plan."""
     factor = true_per_indicated(plan.mission) / true_per_indicated(old.mission)
 
     def faster(stretch: Stretch) -> Stretch:
@@ -57,7 +60,7 @@ def in_air_of(plan: Plan, old: Plan, departure: Departure) -> Departure:
 
 
 def spliced(plan: Plan, departure: Departure, since_s: float, before_s: float) -> Legs:
-    """The leg that is being flown, and from some place before `before_s` on, the plan.
+    """Give the leg that is being flown, which goes over to the plan at some place before `before_s`.
 
     The plan's bookmark, if it has one, lies `since_s` along that leg.
     """
@@ -84,11 +87,11 @@ def spliced(plan: Plan, departure: Departure, since_s: float, before_s: float) -
 def _shared_intervals(
     old: Sequence[Stretch], plan: Plan, since_s: float
 ) -> Iterator[tuple[tuple[float, float], tuple[float, float]]]:
-    """Yields the interval between each two milestones, along the old stretches and along the plan."""
+    """Yield the interval between each two milestones, along the old stretches and along the plan."""
     ours, theirs = list(milestones_of(plan.legs[0].stretches)), list(milestones_of(old))
     if plan.mission.since:
         resumed = ours[0][1]
-        # It may be joining.
+        # The aircraft may still be joining, short of that milestone.
         since_s = max([since_s, *(s for s, mark in theirs if mark.number == resumed.number)])
         theirs = [(since_s, resumed), *(each for each in theirs if each[1].number > resumed.number)]
     spans = {mark.number: (mark, s, end_s) for (s, mark), (end_s, _) in pairwise(ours)}
@@ -112,7 +115,7 @@ def _are_alike(a: PathPoint, b: PathPoint, speed_mps: float) -> bool:
 
 
 def _marked(head: list[Stretch], plan: Plan) -> list[Stretch]:
-    """Led by the plan's bookmark, from which progress is counted."""
+    """Put the plan's bookmark at the head's start, so that progress is counted from it."""
     _, resumed = next(milestones_of(plan.legs[0].stretches))
     if not plan.mission.since or any(mark.number == resumed.number for _, mark in milestones_of(head)):
         return head

@@ -1,4 +1,4 @@
-"""A fixed-wing's ways on from the middle of a turn or a climb: over points, level again, or into circles."""
+"""This module leads a fixed-wing on from the middle of a turn or a climb: over points, straight, or into circles."""
 
 import cmath
 import math
@@ -24,17 +24,17 @@ from offboard.planning.figures import name_of, refuse_endless_circling
 from offboard.planning.legs import Places, Role, Stretch
 from offboard.vectors import add_scaled, wrap_angle
 
-_CIRCLE_SHARES = (0.75, 1.0)  # of the tightest turn that is planned
-_LEVEL = 1e-3  # as a slope, or in metres
+_CIRCLE_SHARES = (0.75, 1.0)  # A circle has one of these shares of the tightest planned curvature.
+_LEVEL = 1e-3  # A smaller slope, or a smaller rise in metres, counts as level.
 _SEARCH_STEP = 0.25
 _CIRCLING = "the circling"
 
 
 class _Level(NamedTuple):
-    """The level part of a point's geometry, and its gradient."""
+    """This holds the level part of a point's geometry, and its gradient."""
 
     pose: Pose
-    bend: float  # curvature, positive to the left
+    bend: float  # This is the curvature, positive to the left.
     slope: float
 
     @classmethod
@@ -48,7 +48,7 @@ class _Level(NamedTuple):
 def ways_over(
     envelope: Envelope, start: PathPoint, waypoints: Sequence[Waypoint], airspeed_mps: float
 ) -> Iterator[Stretch]:
-    """Ways that pass over each waypoint and are level at the last: gentle turns first, and short before long.
+    """Yield ways that pass over each waypoint and are level at the last, gentle first, and short before long.
 
     `airspeed_mps` is the present one.
     """
@@ -65,7 +65,7 @@ def ways_over(
 
 
 def rolled_out(envelope: Envelope, start: PathPoint, airspeed_mps: float) -> list[Stretch]:
-    """What it takes to fly straight, on the same gradient."""
+    """Give the stretch that rolls out to straight flight on the same gradient, if one is needed."""
     track = _Level.of(start)
     easing = roll(envelope.turning(airspeed_mps), track.bend, 0.0)
     if easing.length_m < 0.1:
@@ -78,7 +78,7 @@ def rolled_out(envelope: Envelope, start: PathPoint, airspeed_mps: float) -> lis
 
 
 def circlings(envelope: Envelope, last: Stretch) -> Iterator[list[Stretch]]:
-    """Ways to stay near the end of a stretch: on its own circle, to the side that it turns to, or the other."""
+    """Yield circles near a stretch's end: its own, one to the side that it turns to, and one to the other."""
     start, airspeed_mps = last.piece.end(), float(last.pace.wanted_mps[-1])
     curve, from_s, length_m = last.piece
     if curve.closed:
@@ -108,7 +108,7 @@ def _steady(envelope: Envelope, curve: Curve, airspeed_mps: float, name: str, ro
 def laps_after(
     envelope: Envelope, start: PathPoint, bend: float, airspeed_mps: float, name: str, role: Role
 ) -> Stretch:
-    """Endless level circles of this curvature, which begin on the course at `start`."""
+    """Make endless level circles of this curvature, which begin on the course at `start`."""
     ring = circle(add_scaled(start.position, start.left, 1 / bend), 1 / abs(bend), clockwise=bend < 0)
     return _laps(envelope, ring, ring.nearest(start.position).s, airspeed_mps, name, role)
 
@@ -123,7 +123,7 @@ def _laps(
 def _over_ground(
     envelope: Envelope, start: PathPoint, waypoints: Sequence[Waypoint], speed: float, first_turn: int
 ) -> tuple[Curve, list[float]] | None:
-    """Gives that way lifted over the ground. It circles first where it could not climb in time."""
+    """Give the way of `_over`, lifted over the ground. It circles where it could not climb in time."""
     if not (way := _over(envelope, start, waypoints, speed, first_turn)):
         return None
     if not (found := lifted(envelope, way[0], speed)):
@@ -146,7 +146,7 @@ def _over(
     first_turn: int,
     whole_m: float = 0.0,
 ) -> tuple[Curve, list[float]] | None:
-    """The curve and where it passes each waypoint, with the first turn of this rank and the best after it.
+    """Give a curve and where it passes each waypoint, with the first turn of this rank and the best after it.
 
     Circles in the last turn make it at least `whole_m` long.
     """
@@ -190,7 +190,7 @@ def _over(
 def _turns_to(
     goal: complex, pose: Pose, bend: float, turning: Turning, least_m: float
 ) -> Iterator[list[Segment]]:
-    """Turns that end facing the goal, each with the straight to it. Whole circles make up `least_m`."""
+    """Yield turns that end facing the goal, each with the straight to it. Whole circles make up `least_m`."""
     for side in (1.0, -1.0):
         yield from _turns_on_side(goal, pose, bend, side, turning, least_m)
     # A goal may lie inside the turns of both sides.
@@ -205,7 +205,7 @@ def _turns_on_side(
     gentlest, tightest = max(side * bend, 0.0), max(side * bend, turning.curvature)
 
     def turn(amount: float) -> list[Segment]:
-        """Up to 1 the bank grows. The rest is an arc, in radians."""
+        """Make a turn whose bank grows with an `amount` up to 1. Any more is an arc, in radians."""
         peak = side * (gentlest + (tightest - gentlest) * min(amount, 1.0))
         arc = Segment(max(amount - 1.0, 0.0) / tightest, peak, peak)
         return [roll(turning, bend, peak), arc, roll(turning, peak, 0.0)]
@@ -237,7 +237,7 @@ def _end_of(pose: Pose, segments: Sequence[Segment]) -> Pose:
         turn = length_m * (first + last) / 2
         if first == last:
             point += cmath.rect(2 * math.sin(turn / 2) / first if first else length_m, heading + turn / 2)
-        else:  # the part of a clothoid between two distances from where it is straight
+        else:  # This is the part of a clothoid between two distances from where it is straight.
             rate = (last - first) / length_m
             begins, ends = (each / rate * chord(each**2 / (2 * rate)) for each in (first, last))
             point += (ends - begins) * cmath.rect(1.0, heading - first**2 / (2 * rate))

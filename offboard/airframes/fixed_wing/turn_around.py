@@ -1,4 +1,4 @@
-"""A fixed-wing's turns from each of an area's rows to the next: the shortest that keep clear of what stands there."""
+"""This module finds a fixed-wing's shortest turn from each of an area's rows to the next that keeps clear."""
 
 import cmath
 import math
@@ -22,7 +22,11 @@ from offboard.world.fence import Fence, clearances_m
 _SWINGS = (0.5, 1.0, 1.5)
 _MOVES = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0)
 _LOSS_COST = 20.0  # A metre of a row that is left out counts as this many more to fly.
-_MOST_OF_ROW, _MOST_SPARED = 0.45, 0.2  # of a row, that one turn may take, and that a tolerance may
+# One turn may take the first share of a row, and a tolerance the second.
+_MOST_OF_ROW, _MOST_SPARED = (
+    0.45,
+    0.2,
+)
 _LINKS_TRIED = 3
 _STRAIGHT_S = 2.0  # A join, or the way home, is straight for this long where it meets a row.
 _OPEN_RADII = 3.0  # With so much room straight ahead, a way can be found from there.
@@ -52,7 +56,7 @@ def with_turn_arounds(
     spare_m: Sequence[float],
     warnings: list[str],
 ) -> tuple[Sequence[Waypoint], dict[tuple[int, int], list[Segment]]]:
-    """The waypoints, with a row shortened where its turn has no room, and each turn by the waypoints that it links.
+    """Give the waypoints, with rows shortened where a turn has no room, and each turn by the two that it links.
 
     `spare_m` is how much of a row may be left out at each waypoint.
     """
@@ -61,7 +65,7 @@ def with_turn_arounds(
     turns, moved, lost_m = {}, list(waypoints), 0.0
     for row, following in pairwise(rows):
         ends = row[-1], following[0]
-        if ends[0] + 1 != ends[1]:  # other waypoints lead there
+        if ends[0] + 1 != ends[1]:  # Other waypoints lead there.
             continue
         leaving, joining = (
             _row_at(waypoints, each, end, spare_m[end])
@@ -97,7 +101,7 @@ def _row_at(waypoints: Sequence[Waypoint], row: range, end: int, spare_m: float)
 
 
 def _shorten(waypoints: list[Waypoint], row: range, by_m: float) -> None:
-    """`row` begins at the end that is moved. The place where its photos start or stop moves with it."""
+    """Move in the end of a row at which `row` begins, and with it the place where its photos start or stop."""
     if by_m <= 0.0:
         return
     step = cmath.rect(by_m, cmath.phase(spot(waypoints[row[-1]].position) - spot(waypoints[row[0]].position)))
@@ -114,7 +118,7 @@ class _Search:
         self._leaving, self._joining, self._end = leaving, joining, end
 
     def best(self) -> _Turn:
-        """Where none is clear it is the shortest, which is left to a detour or to the check."""
+        """Find the best turn that is clear, or else the shortest, which is left to a detour or to the check."""
         leaving, joining, radius_m = self._leaving, self._joining, self._turning.radius_m
         later_m, earlier_m = -leaving.spare_m, -joining.spare_m
         apart = joining.pose.advanced(-earlier_m).point - leaving.pose.advanced(later_m).point
@@ -139,7 +143,7 @@ class _Search:
         return max(-later_m - self._leaving.spare_m, 0.0) + max(-earlier_m - self._joining.spare_m, 0.0)
 
     def segments(self, turn: _Turn) -> list[Segment]:
-        """From the end of the one row to the start of the other, once they are shortened."""
+        """List the segments from the end of the one row to the start of the other, once they are shortened."""
         later_m, earlier_m = max(turn.later_m, 0.0), max(turn.earlier_m, 0.0)
         return [Segment(later_m), *self._turning.segments(turn.link), Segment(earlier_m)]
 
@@ -159,7 +163,7 @@ class _Search:
 
 
 def _want_of_room_m(envelope: Envelope, speed_mps: float, row: _Row, end: Waypoint) -> float:
-    """How much of the first row, or the last, is needed to turn onto it or off it. The row's pose points outwards."""
+    """Give how much of the first or last row is needed to turn onto it or off it. Its pose points outwards."""
     turning, first = envelope.turning(speed_mps), Segment(_STRAIGHT_S * speed_mps)
     ways = [
         [first, Segment(_OPEN_RADII * turning.radius_m)],
@@ -177,7 +181,7 @@ def _want_of_room_m(envelope: Envelope, speed_mps: float, row: _Row, end: Waypoi
 
 
 def _is_clear(mission: LocalMission, start: Pose, segments: Sequence[Segment], end: Waypoint) -> bool:
-    """It is flown at the height of a row's end."""
+    """Tell whether these segments, flown at the height of a row's end, keep clear of areas and obstacles."""
     if not (fence := mission.fence).has_walls:
         return True
     curve = Curve(level_track(start, segments))

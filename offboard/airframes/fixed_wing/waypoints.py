@@ -1,4 +1,4 @@
-"""Which of a route's waypoints a fixed-wing steers by."""
+"""This module chooses which of a route's waypoints a fixed-wing steers by."""
 
 import cmath
 import heapq
@@ -12,7 +12,7 @@ from offboard.planning.figures import REVERSAL_RAD
 from offboard.vectors import Vec, add_scaled, dot, sub
 
 SAME_SPOT_M = 1.0
-_TURN_AROUND_RADII = 6.0  # rows further apart than this are a circuit, not a survey
+_TURN_AROUND_RADII = 6.0  # Rows further apart than this are a circuit, and not a survey.
 
 
 def spot(position: Vec) -> complex:
@@ -20,7 +20,7 @@ def spot(position: Vec) -> complex:
 
 
 def distinct(waypoints: Sequence[Waypoint]) -> list[int]:
-    """The indices of the waypoints to steer by: of those above one another, the highest."""
+    """List the indices of the waypoints to steer by. Of those above one another, only the highest counts."""
     kept, anchor = [0], spot(waypoints[0].position)
     for index, waypoint in enumerate(waypoints):
         here, last = spot(waypoint.position), waypoints[kept[-1]].position
@@ -34,7 +34,7 @@ def distinct(waypoints: Sequence[Waypoint]) -> list[int]:
 
 
 def is_turn_around(points: Sequence[complex], turning: Turning) -> bool:
-    """Whether four points are the end of one survey row and the start of the next."""
+    """Tell whether four points are the end of one survey row and the start of the next."""
     if len(points) < 4:
         return False
     row, across, next_row = (after - before for before, after in pairwise(points))
@@ -43,7 +43,7 @@ def is_turn_around(points: Sequence[complex], turning: Turning) -> bool:
 
 
 def thin(points: Sequence[Vec], turning: Turning, slacks_m: Sequence[float]) -> list[int]:
-    """The indices left when points too crowded for their corners are dropped, least important first.
+    """Drop points too crowded for their corners, the least important first, and list the indices that are left.
 
     Each stays within its slack of the leg that replaces it.
     Without this, a densely sampled track would get a loop at every point.
@@ -51,9 +51,9 @@ def thin(points: Sequence[Vec], turning: Turning, slacks_m: Sequence[float]) -> 
     last = len(points) - 1
     spots = [spot(point) for point in points]
     before, after = list(range(-1, last)), list(range(1, last + 2))
-    strayed_m = [0.0] * len(points)  # a bound on how far dropped points lie from the leg after each point
+    strayed_m = [0.0] * len(points)  # This bounds how far dropped points lie from the leg after each point.
     dropped = [False] * len(points)
-    allowed_m = [math.inf] * len(points)  # the least slack of those points
+    allowed_m = [math.inf] * len(points)  # This is the least slack of those points.
 
     def slack_m(index: int) -> float:
         return min(slacks_m[index], allowed_m[before[index]], allowed_m[index])

@@ -1,4 +1,4 @@
-"""A fixed-wing's ways of moving. It never stops, and waits in circles."""
+"""These are a fixed-wing's ways of moving. It never stops, and waits in circles."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -30,11 +30,11 @@ from offboard.planning.ways import Legs, Planner, Unflyable, Way, Ways
 from offboard.vectors import ZERO, Vec, add_scaled, dot, scale, unit
 from offboard.world.obstacles import Obstacles
 
-_FASTEST_SHARE = 1.5  # of the mission's airspeed
+_FASTEST_SHARE = 1.5  # So many times the mission's airspeed may be asked for in flight.
 _COAST_S = 2.5  # It flies straight on for this long at most, while its join is planned.
-_PAUSE_SHARE = 0.6  # of the lateral bound, on a pause's circle
-_MOST_STRAY_SHARE = 0.7  # of the corridor, on entering that circle
-_LEAST_HEADWAY = 0.2  # of the airspeed
+_PAUSE_SHARE = 0.6  # A pause's circle uses this share of the lateral bound.
+_MOST_STRAY_SHARE = 0.7  # It may stray by this share of the corridor on entering that circle.
+_LEAST_HEADWAY = 0.2  # It is taken to make good at least this share of its airspeed.
 _TOUCHING_M = 0.2
 _CLIMBING_RADII = 3.0  # A transit has reached its height within so many turning radii.
 _WORTH_CIRCLES_M = 3.0  # Any less height is lost on the way.
@@ -122,7 +122,7 @@ class FixedWingWays(Ways):
     def transit(
         self, position: Vec, velocity: Vec, onto: Stretch, height_m: float
     ) -> tuple[list[Stretch], Vec]:
-        """It gains and loses the height in circles, at either end."""
+        """Plan the transit so that the height is gained and lost in circles, at either end."""
         goal = onto.piece.start().position
         speed_mps, away_m = self.mission.speed_mps, math.dist(position[:2], goal[:2])
         course = unit((goal[0] - position[0], goal[1] - position[1], 0.0), ZERO)
@@ -148,7 +148,7 @@ class FixedWingWays(Ways):
         yield Way(departure.lead_in(role="stop"))
 
     def pause(self, departure: Departure, speed_mps: float) -> list[Stretch]:
-        """A circle that touches the path here: on the side that the path turns to, unless only the other fits."""
+        """Give a circle that touches the path here, on the side that the path turns to unless only the other fits."""
         here, limits = departure.here, self.mission.limits
         bend = dot(here.curvature, here.left)
         ring = _PAUSE_SHARE * limits.lateral_mps2 / (speed_mps + self.envelope.wind_mps) ** 2
@@ -183,14 +183,14 @@ class FixedWingWays(Ways):
         return ways_over(self.envelope, last.piece.end(), waypoints, float(last.pace.wanted_mps[-1]))
 
     def _straightened(self, departure: Departure, envelope: Envelope) -> tuple[list[Stretch], Vec, Vec]:
-        """What it takes to fly straight, and the position and velocity after that."""
+        """Give the stretches that it takes to fly straight, and the position and velocity after them."""
         kept = departure.lead_in()
         kept += rolled_out(envelope, kept[-1].piece.end(), float(kept[-1].pace.wanted_mps[-1]))
         end = kept[-1].piece.end()
         return kept, end.position, scale(end.tangent, departure.speed_mps)
 
     def _rest_of_lap(self, departure: Departure, start: PathPoint) -> list[Stretch]:
-        """The way round the circle that it waits on, if that leads onto `start`."""
+        """Give the way round the circle that the aircraft waits on, if that leads onto `start`."""
         laps = departure.leg.stretches[departure.leg.index_at(departure.s)]
         if not laps.is_endless:
             return []

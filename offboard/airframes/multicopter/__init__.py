@@ -1,1 +1,1 @@
-"""A multicopter's ways: it slows or stops where it must."""
+"""This package flies a multicopter, which slows or stops where it must."""

@@ -1,4 +1,4 @@
-"""The multicopter, as a flight sees it."""
+"""This module answers what a flight asks of a multicopter."""
 
 import math
 from collections.abc import Sequence, Set
@@ -25,7 +25,7 @@ from offboard.vectors import Vec, norm
 from offboard.world.fence import Fence, breach, describe_crossing
 from offboard.world.scans import Scan
 
-_TOP_SPEED_SHARE = 0.95  # of the autopilot's limit, leaving room to steer
+_TOP_SPEED_SHARE = 0.95  # This share of the autopilot's limit leaves room to steer.
 _LIFTED_M = 0.7
 _LEVEL_MPS = 0.4
 _IDLE_MPS = 1.0
@@ -59,7 +59,7 @@ class VerticalTakeoff(TakeoffRules):
         return False
 
     def is_over(self, velocity: Vec) -> bool:
-        """A stop from the climb would end above the take-off's height."""
+        """Wait for the climb to end, since a stop from it would end above the take-off's height."""
         return velocity[2] < _LEVEL_MPS
 
     def has_reached(self, mission: LocalMission, up_m: float, height_m: float) -> bool:
@@ -115,7 +115,7 @@ class Multicopter(Airframe):
         return scans
 
     def wind_fault(self, motion: Motion, speed_target_mps: float) -> None:
-        """It slows for the wind, and the corridor tells when that is not enough."""
+        """Find no fault, since it slows for the wind, and the corridor tells when that is not enough."""
 
     def way_in_gap(self, before: Vec, after: Vec) -> Floats:
         return straight(before, after)

@@ -1,4 +1,4 @@
-"""The checks of a multicopter's plan. It slows for curves of our own making, and takes off straight up."""
+"""This module checks a multicopter's plan. It slows for curves of our own making, and takes off straight up."""
 
 from collections.abc import Iterator, Sequence
 
@@ -36,7 +36,7 @@ class MulticopterCheck(PlanCheck[MulticopterModes]):
             )
 
     def check_launch(self) -> None:
-        """The checks of home and of the take-off's height have covered its way up."""
+        """Check nothing more, since the checks of home and of the take-off's height have covered the way up."""
 
     def assumptions(self) -> Iterator[str]:
         top_mps = (

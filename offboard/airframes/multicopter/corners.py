@@ -1,4 +1,4 @@
-"""How wide a multicopter's corners are, and how fast it may fly each part of them."""
+"""This module works out how wide a multicopter's corners are, and how fast it may fly each part of them."""
 
 import numpy as np
 
@@ -9,19 +9,18 @@ from offboard.paths.speed import Pace, demands
 from offboard.planning.envelope import Envelope
 from offboard.planning.figures import REVERSAL_RAD, TIGHTEST_RADIUS_M
 
-_ROOMY = 1.2  # where there is room, corners are sized for this much more than their speed
+_ROOMY = 1.2  # Where there is room, corners are sized for this many times their speed.
 _SMALLEST_REACH_M, _LEAST_WANTED_M = 0.02, 0.5
-_SHARP_RAD = 0.5  # a corner that turns further, and tighter than can be tracked, is quicker with a stop
-_APEX_TURN_RADPS = 1.4  # for a moment only, so it excites nothing
-_HASTE = (
-    1.12  # over the speeds that a corner is drawn for: braking on the way in takes back most of that jerk
-)
-_BETWEEN_KNOTS = 1.02  # where the acceleration peaks a little higher
+_SHARP_RAD = 0.5  # A corner that turns further, and tighter than can be tracked, is quicker with a stop.
+_APEX_TURN_RADPS = 1.4  # This rate lasts only a moment, so it excites nothing.
+# A corner is flown this many times as fast as it is drawn for. Braking on the way in takes back most of that jerk.
+_HASTE = 1.12
+_BETWEEN_KNOTS = 1.02  # The acceleration peaks a little higher between the knots.
 _TINY = 1e-12
 
 
 def corner_reaches(envelope: Envelope, corners: Corners, speeds_mps: Floats, tolerances_m: Floats) -> Floats:
-    """The least that takes each corner at its speed, as far as tolerance and legs allow. 0 is a stop."""
+    """Give the least reach that takes each corner at its speed, as far as tolerance and legs allow. 0 is a stop."""
     level = np.abs(np.diff(corners.directions[:, 2])) < 0.05
     bound = np.where(level, envelope.lateral_mps2, min(envelope.lateral_mps2, envelope.vertical_mps2))
     entry = _ROOMY * speeds_mps / np.maximum(corners.apex_speed, _TINY)
@@ -40,7 +39,7 @@ def corner_reaches(envelope: Envelope, corners: Corners, speeds_mps: Floats, tol
 def corner_pace(
     envelope: Envelope, corners: Corners, reaches_m: Floats, rounded: Rounded, leg_speeds_mps: Floats
 ) -> Pace:
-    """The vehicle brakes into each corner and speeds out of it, so only the apex is as slow as the apex needs."""
+    """Give a pace that brakes into each corner and speeds out of it, so that only the apex is at its slowest."""
     knots, first, last, unit_speed = rounded
     counts = last - first + 1
     limits = _jerk_limits(envelope, corners, reaches_m)
@@ -68,7 +67,7 @@ def corner_pace(
 
 
 def _jerk_limits(envelope: Envelope, corners: Corners, reaches_m: Floats) -> tuple[Floats, Floats]:
-    """Gives each corner's entry speed and acceleration, as the jerk limit and the turn rate allow."""
+    """Give each corner's entry speed and acceleration, as the jerk limit and the turn rate allow."""
     peak, apex = np.maximum(corners.unit_peak, _TINY), np.maximum(corners.apex_speed, _TINY)
     reach_m, jerk_mps3 = np.maximum(reaches_m, _TINY), envelope.jerk_mps3
     ramped_mps = np.cbrt(jerk_mps3 * RAMP_S * reach_m**2 / peak)

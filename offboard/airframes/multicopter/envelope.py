@@ -60,7 +60,7 @@ class MulticopterEnvelope(Envelope):
         return self.slowing_pace(knots, wanted_mps).without_empty()
 
     def gradients(self, speed_mps: float, step_m: float) -> Gradients:
-        """Rough ground gets the shorter blends, which it slows down for."""
+        """Give the gradients and a range of blends. Rough ground gets the shorter ones, which it slows down for."""
         blends_m = [max(step_m, _SHORTEST_BLEND_M)]
         while 2 * blends_m[0] <= _LONGEST_BLEND_S * speed_mps:
             blends_m.insert(0, 2 * blends_m[0])

@@ -1,4 +1,4 @@
-"""A multicopter's escapes: a swerve at speed, or a stop and a dash aside or up. Each ends in a hover."""
+"""A multicopter escapes by a swerve at speed, or by a stop and a dash aside or up. Each ends in a hover."""
 
 import cmath
 import math
@@ -18,7 +18,7 @@ from offboard.planning.parts import length_of
 from offboard.vectors import Vec, add_scaled
 from offboard.world.tracks import TimedTrack
 
-_DASHES = (0.35, 0.7, 1.3, 2.3)  # times the reach of the obstacle's clearance
+_DASHES = (0.35, 0.7, 1.3, 2.3)  # A dash is one of these multiples of the reach of the obstacle's clearance.
 _BEARINGS = 12
 _SWERVES_FROM_MPS = 1.5
 
@@ -31,7 +31,7 @@ class MulticopterEscapes(Escapes):
         yield from self._dashes(_DASHES[2:]) if may_stop_first or is_slow else ()
 
     def _dashes(self, reaches: Sequence[float]) -> Iterator[Escape]:
-        """It stops, and then goes straight aside or up."""
+        """Yield escapes that stop, and then go straight aside or up."""
         stop, pacing = stop_on(self._envelope, self._departure), self._pacing
         before = TimedTrack(np.zeros(1), np.array([self._departure.here.position]))
         if stop:
@@ -40,7 +40,7 @@ class MulticopterEscapes(Escapes):
             before = TimedTrack(pacing.times_s(points, speeds_mps), points).staying(1.0)
         east, north, up = before.points[-1].tolist()
         course_rad = math.atan2(*self._departure.here.tangent[1::-1])
-        # To the side first, and of two alike the right, as the rules of the air have it.
+        # Dashes to the side come first, and of two alike the right one, as the rules of the air have it.
         bearings = sorted(
             range(_BEARINGS), key=lambda each: (round(abs(math.cos(each * math.tau / _BEARINGS)), 3), -each)
         )
@@ -61,7 +61,7 @@ class MulticopterEscapes(Escapes):
         return [*stop, self._stretch(line(start, end)).stopping(math.inf)]
 
     def _turns(self) -> Iterator[Escape]:
-        """Yields turns at the present speed, which roll as fast as the jerk limit allows."""
+        """Yield turns at the present speed, which roll as fast as the jerk limit allows."""
         envelope, speed_mps = self._envelope, self._departure.speed_mps
         turning = Turning(envelope.lateral_mps2 / speed_mps**2, envelope.jerk_mps3 / speed_mps**3)
         stop_m = speed_mps**2 / (2 * envelope.along_mps2) + speed_mps * self._lead_s
@@ -87,7 +87,7 @@ class MulticopterEscapes(Escapes):
 
     @property
     def _lead_s(self) -> float:
-        """Until a change of speed has taken effect."""
+        """Give how long a change of speed takes to have its effect."""
         return self._departure.lag_s + self._envelope.along_mps2 / (
             2 * self._envelope.mission.limits.jerk_mps3
         )

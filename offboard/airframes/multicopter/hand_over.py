@@ -1,4 +1,4 @@
-"""A multicopter's ways down. It can hold or land wherever there is room."""
+"""This module chooses a multicopter's way down. It can hold or land wherever there is room."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -35,7 +35,10 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
         return ZERO
 
     def is_no_better_later(self, own_stop: Callable[[], Floats], may_lead: bool) -> bool:
-        """An obstacle that was set in flight, or that a pilot hands over beside, may be in the path's way."""
+        """Tell whether our stop on the path would come too near an obstacle, and be no better than the autopilot's.
+
+        An obstacle that was set in flight, or that a pilot hands over beside, may be in the path's way.
+        """
         if not (standing := self.mission.fence.obstacles):
             return False
         stops = own_stop(), self.modes.stop_line(self.position, self.velocity)
@@ -81,7 +84,7 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
             yield landing_at(HERE, Lead(why, self.position))
 
     def _leads_home(self, why: str, hovers: bool) -> Iterator[WayDown]:
-        """Each take-off makes a home. A rally point is for a battery that lasts for neither."""
+        """Yield leads to the first and the latest home, nearest first, and on a low battery to a rally point."""
         places = sorted(
             dict.fromkeys((self.mission.home, self.first_home)),
             key=lambda each: math.dist(each, self.position),
@@ -111,7 +114,10 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
             yield landing_at(f"a place beside {name}", Lead(beside, each))
 
     def _height_towards(self, place: Vec) -> float:
-        """What stands off the path is not known, so it climbs as the autopilot would, and over the ground too."""
+        """Give the height at which to lead the vehicle to a place.
+
+        What stands off the path is not known, so it climbs as the autopilot would, and over the ground too.
+        """
         mission, (*_, up_m) = self.mission, self.position
         fence, climbs_m = (
             mission.fence,
@@ -139,7 +145,7 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
 
     @property
     def _hazard(self) -> str | None:
-        """Why the autopilot's return must not begin, even where Offboard flies no further."""
+        """Say why the autopilot's return must not begin, even where Offboard flies no further, or give None."""
         if self._would_breach(Mode.RETURN):
             return self._blocked
         if crosser := self._crosser(Mode.RETURN, share=GUARDED_SHARE):
@@ -148,7 +154,10 @@ class MulticopterHandOver(HandOver[MulticopterModes]):
 
     @property
     def _echo(self) -> str | None:
-        """From lower down a return climbs first, and what the sensors see says nothing of its way."""
+        """Say that a range sensor sees something on the way home, or give None.
+
+        From lower down a return climbs first, and what the sensors see says nothing of its way.
+        """
         destination = self.return_destination
         is_level = self.position[2] > destination.cruise_height_m - _AT_RETURN_HEIGHT_M
         if is_level and self.world.has_echo_between(

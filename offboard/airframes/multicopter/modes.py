@@ -1,4 +1,4 @@
-"""A multicopter in its autopilot's own modes: each begins with a stop, and then goes in straight lines."""
+"""This module predicts a multicopter in its autopilot's own modes, which each stop and then fly straight lines."""
 
 import math
 from collections.abc import Iterator
@@ -71,7 +71,7 @@ class MulticopterModes(AutopilotModes):
         return [track_along(position, [(top, each)]).staying(_STAYS_S) for each in _CLIMBS_MPS]
 
     def clearance_m(self, mode: Mode, position: Vec, velocity: Vec) -> float:
-        """Only the stop counts, with which each of them begins."""
+        """Give the clearance of the stop with which every mode begins. Nothing after that counts."""
         fence, speed_mps = replace(self.mission.fence, terrain=None), math.hypot(*velocity[:2])
         east, north, up = self._rest(Mode.HOLD, position, velocity)
         ground_m = up - self.mission.least_at_m((east, north, up)) if up < position[2] else math.inf
@@ -89,7 +89,10 @@ class MulticopterModes(AutopilotModes):
         return float(min(clearances_m(fence, stop).min(), ground_m, kept_m - _DOUBT_S * speed_mps))
 
     def obstruction(self, mode: Mode, position: Vec, velocity: Vec) -> str | None:
-        """No climb is counted on to pass an obstacle. It carries on a little first, and PX4's then comes back."""
+        """Name what this mode may come too near, if anything. No climb is counted on to pass an obstacle.
+
+        The vehicle carries on a little first, and under PX4 it then comes back.
+        """
         if mode is Mode.RETURN and (terrain := self.mission.terrain):
             if self.ground_spare_m(mode, position, velocity) < 0.0:
                 return GROUND
@@ -132,7 +135,7 @@ class MulticopterModes(AutopilotModes):
         return climb_s + level_s(self._corners(mode, position), self.cruise_mps, made_good) + down_s
 
     def in_the_way_down(self, position: Vec, rest: Vec) -> Iterator[Area | Obstacle]:
-        """What a landing meets that sinks while it stops, and comes down between here and `rest`."""
+        """Yield what a landing meets that sinks while it stops, and comes down between here and `rest`."""
         ground_m = min(position[2], self._ground_m(position), self._ground_m(rest))
         line = np.array([position, (*position[:2], ground_m), (*rest[:2], ground_m)])
         return (each for each, _ in area_breaches(Fence(obstacles=self.mission.fence.obstacles), line))
@@ -157,7 +160,7 @@ class MulticopterModes(AutopilotModes):
         )
 
     def _plain_return(self, position: Vec) -> Destination:
-        """It climbs less near home."""
+        """Give home as the destination, with a climb that is lower near home."""
         home = self.mission.home
         height_m = min(self.return_height_m, math.dist(position[:2], home[:2]))
         return Destination(HOME, home, home[2] + height_m, lands=True)
@@ -174,14 +177,17 @@ class MulticopterModes(AutopilotModes):
         return passes
 
     def _stop(self, terrain: Terrain, mode: Mode, position: Vec, velocity: Vec) -> Pass:
-        """A climb that is under way is not counted on. A landing may go on sinking, but not into a slope."""
+        """Give the pass of the stop with which a mode begins.
+
+        A climb that is under way is not counted on. A landing may go on sinking, but not into a slope.
+        """
         east, north, up = self._rest(mode, position, velocity)
         stop = line_through(terrain, [position, (east, north, min(up, position[2]))])
         # Where the model is too high, the vehicle seems to be under the ground, and must only get no deeper.
         return Pass(stop, min(self.mission.profile.safe_height_m, position[2] - self._ground_m(position)))
 
     def _way_home(self, terrain: Terrain, position: Vec, start: Vec) -> Floats:
-        """A return's way from the top of its climb at `start`, at the lowest that it may be flown."""
+        """Give a return's way from the top of its climb at `start`, at the lowest that it may be flown."""
         destination = self.destination(Mode.RETURN, position)
         top_m = max(position[2], destination.cruise_height_m)
         onward = self._corners(Mode.RETURN, (*position[:2], top_m), destination)[1:]
@@ -201,7 +207,7 @@ class MulticopterModes(AutopilotModes):
         return ground_under_m(self.mission, place)
 
     def _corners(self, mode: Mode, position: Vec, destination: Destination | None = None) -> list[Vec]:
-        """Gives the mode's way with no climb. A return by a stored mission keeps that one's heights until it lands."""
+        """Give the mode's way with no climb. A return by a stored mission keeps that one's heights until it lands."""
         destination = destination or self.destination(mode, position)
         if not destination.approach:
             return [position, (*destination.position[:2], position[2])]
@@ -222,7 +228,7 @@ class MulticopterModes(AutopilotModes):
 
 
 def _braking_s(mode: Mode, velocity: Vec) -> float:
-    """It comes to rest as far ahead as it would fly in this time."""
+    """Give the time in which the vehicle, at its present speed, would fly as far as it takes to stop."""
     if (speed_mps := math.hypot(*velocity[:2])) <= _LEVEL_MPS:
         return 0.0
     if mode is Mode.HOLD:

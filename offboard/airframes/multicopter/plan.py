@@ -1,4 +1,4 @@
-"""A multicopter's stretches: its shapes in order, and the way onto each from a hover."""
+"""This module plans a multicopter's stretches: its shapes in order, and the way onto each from a hover."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -26,14 +26,14 @@ from offboard.vectors import UP, ZERO, Vec, add_scaled, dot, norm, scale, sub, u
 from offboard.world.fence import area_breaches, breach
 
 _ENTRY_CHOICES = 48
-_MERGE_S = 1.2  # room for the corner onto a run-up, at the figure's speed
-_JOIN_TOLERANCE_S = 0.6  # how far that corner may be cut, likewise
-_CORNER_COST_S = 2.0  # what a right angle costs a join, for choosing its entry
-_STEEP = 0.95  # of a tangent's upward part: such a run-up starts from a stop
-_TOUCHING_M = 1.0  # shapes this close in a list are meant to meet, so the second gets no run-up
-_STOP_COST_S = 1.0  # beyond its profile: the last half metre is slow
+_MERGE_S = 1.2  # The corner onto a run-up has this much room, at the figure's speed.
+_JOIN_TOLERANCE_S = 0.6  # That corner may be cut by this much, at the same speed.
+_CORNER_COST_S = 2.0  # A right angle costs a join this much, when its entry is chosen.
+_STEEP = 0.95  # A run-up whose tangent has a greater upward part starts from a stop.
+_TOUCHING_M = 1.0  # Shapes this close in a list are meant to meet, so the second gets no run-up.
+_STOP_COST_S = 1.0  # A stop takes this much longer than its profile, since the last half metre is slow.
 _BESIDE_S = 1.0
-_RUN_UP_ROOM = 0.9  # of a figure's height above the ground, which a straight run to or from it must keep
+_RUN_UP_ROOM = 0.9  # A straight run to or from a figure must keep this share of its height above the ground.
 _HOP_M = 2 * SAME_POINT_M
 
 
@@ -63,7 +63,7 @@ class MulticopterPlanner:
         return isinstance(self._first, Route)
 
     def join(self, position: Vec, velocity: Vec, first_leg: Sequence[Stretch]) -> list[Stretch]:
-        """The first leg, with the way onto it from a hover at `position`."""
+        """Give the first leg, with the way onto it from a hover at `position`."""
         first, start = self._first, first_leg[0].piece.start().position
         if isinstance(first, Route):
             if math.dist(position, start) < _HOP_M:
@@ -78,7 +78,11 @@ class MulticopterPlanner:
 
     @property
     def joins_round_obstacles(self) -> list[Join]:
-        """It can slow for any detour. But a short way back along one cuts its bend, and has no room for another."""
+        """List joins from either side, for a mission that is resumed.
+
+        A multicopter can slow for any detour. But a short way back along one cuts its bend, and has no room for
+        another.
+        """
         return [partial(self._join_by_side, side) for side in (1, -1)] if self._envelope.mission.since else []
 
     def _join_by_side(
@@ -92,11 +96,11 @@ class MulticopterPlanner:
         return [*way, arrival.stopping(), *self.join(corner, ZERO, first_leg)]
 
     def finish(self, last: Stretch) -> list[Stretch]:
-        """What follows the mission's last stretch for the vehicle to come to rest."""
+        """Give what follows the mission's last stretch for the vehicle to come to rest."""
         return [_brake_on(self._last, last, "stop")] if _is_closed(self._last) else []
 
     def _links(self, last: Figure | Route, arrival: Stretch, part: Figure | Route) -> Iterator[list[Stretch]]:
-        """Ways from the last stretch of one part through the whole of the next."""
+        """Yield ways from the last stretch of one part through the whole of the next."""
         end = arrival.piece.end()
         if isinstance(part, Figure) and (entry_s := part.entry_after(end)) is not None:
             yield [arrival, part.flown_from(entry_s)]
@@ -123,18 +127,18 @@ class MulticopterPlanner:
             entry_s = self._best_entry(part, position) if part.curve.closed else 0.0
             way = self._enter(part, position, entry_s, "follow")
             after = [*way, part.flown_from(entry_s)]
-            tolerance_m = tolerance_m if way else 0.0  # a figure is flown whole
+            tolerance_m = tolerance_m if way else 0.0  # A figure is flown whole.
         return carried(self._envelope, [*before[:-1], before[-1].stopping(hold_s)], after, tolerance_m)
 
     def _route(self, route: Route, start: Vec, goes_there: bool) -> tuple[float, list[Stretch]]:
-        """The hold where it starts, and its stretches."""
+        """Give the hold at a route's start, and the route's stretches."""
         waypoints = merge_repeats(route.waypoints)
         first, own_legs = waypoints[0], 0
         if goes_there or len(waypoints) == 1:
             if math.dist(start, first.position) >= SAME_POINT_M:
                 waypoints = [Waypoint(start, name_of(first)), replace(first, spline=False), *waypoints[1:]]
                 own_legs = 0 if first.above_terrain else 1
-            elif len(waypoints) == 1:  # nowhere to go, but a hold needs a leg to end
+            elif len(waypoints) == 1:  # There is nowhere to go, but a hold needs a leg to end.
                 waypoints = [Waypoint(add_scaled(first.position, UP, _HOP_M), name_of(first)), first]
         *way, arrival = route_stretches(
             self._envelope, waypoints, route.tolerance_m, "follow", own_legs, self._warnings
@@ -142,7 +146,7 @@ class MulticopterPlanner:
         return waypoints[0].hold_s, [*way, arrival.stopping(waypoints[-1].hold_s)]
 
     def _run_out(self, figure: Figure, end: PathPoint) -> list[Stretch]:
-        """A clothoid out of the figure's curvature, then a straight to turn off. None if that leaves the fence."""
+        """Give a clothoid out of the figure's bend and a straight to turn off, or nothing if those do not fit."""
         curves, free = [], end
         if easing_m := self._easing_m(figure, end):
             curves.append(Curve(ease_out(end, easing_m)))
@@ -167,11 +171,11 @@ class MulticopterPlanner:
         return min(max(speed, speed**3 * bend / self._joining.jerk_mps3), 1 / bend) if bend > 1e-6 else 0.0
 
     def _is_sudden(self, figure: Figure, point: PathPoint) -> bool:
-        """An easing is one radius long at most, which a low jerk limit cannot follow at speed."""
+        """Tell whether an easing, which is one radius long at most, is too sudden for the jerk limit."""
         return figure.speed_mps**3 * norm(point.curvature) ** 2 > self._envelope.mission.limits.jerk_mps3
 
     def _best_entry(self, figure: Figure, position: Vec) -> float:
-        """Finds where on a closed figure the laps should start."""
+        """Find where on a closed figure the laps should start."""
 
         def cost(s: float) -> tuple[bool, float]:
             merge = figure.curve.at(s)
@@ -187,7 +191,7 @@ class MulticopterPlanner:
         return float(min(choices, key=cost)) + figure.run_up_m
 
     def _enter(self, figure: Figure, position: Vec, entry_s: float, role: Role) -> list[Stretch]:
-        """Leads from a hover to `entry_s` at the figure's speed, or as near that as ground and fence allow."""
+        """Lead from a hover to `entry_s` at the figure's speed, or as near to that as ground and fence allow."""
         closed, speed = figure.curve.closed, figure.speed_mps
         # A closed figure is its own run-up.
         on_figure = [figure.stretch(entry_s - figure.run_up_m, figure.run_up_m, role)] if closed else []
@@ -211,7 +215,7 @@ class MulticopterPlanner:
         return [*self._go_and_stop(position, merge.position, figure, role), *on_figure]
 
     def _lead_in(self, figure: Figure, merge: PathPoint, straight_m: float, role: Role) -> list[Stretch]:
-        """A straight, then a clothoid into the figure's curvature."""
+        """Give a straight, and then a clothoid into the figure's curvature."""
         speed = figure.speed_mps
         curves: list[Curve] = []
         if length_m := self._easing_m(figure, merge):
@@ -242,7 +246,7 @@ class MulticopterPlanner:
         return [*way, arrival.stopping()]
 
     def _towards(self, position: Vec, goal: Vec, shape: Shape | None) -> list[Vec]:
-        """The points of a way to a place by this shape, but for that place."""
+        """List the points of a way to `goal` past what the shape circles, without the goal itself."""
         return [position, *way_round(shape, position, goal, self._envelope.mission.fence)]
 
     def _through(
@@ -265,12 +269,12 @@ def _duration_s(stretches: Sequence[Stretch]) -> float:
 
 
 def _is_beside(figure: Figure, position: Vec, point: PathPoint) -> bool:
-    """Whether a hover is so near a closed figure that it should step onto it and speed up along it."""
+    """Tell whether a hover is so near a closed figure that it should step onto it and speed up along it."""
     return math.dist(position, point.position) < max(_TOUCHING_M, _BESIDE_S * figure.speed_mps)
 
 
 def _hooks(position: Vec, corner: Vec, start: PathPoint) -> bool:
-    """Whether rounding the corner onto a run-up would make a tight hook, where a stop is safer."""
+    """Tell whether rounding the corner onto a run-up would make a tight hook, where a stop is safer."""
     way = sub(corner, position)
     cramped = norm(way) < math.dist(corner, start.position) / 2
     return norm(way) < SAME_POINT_M or dot(unit(way, ZERO), start.tangent) < (0.8 if cramped else -0.2)
@@ -281,5 +285,5 @@ def _is_closed(part: Figure | Route) -> TypeGuard[Figure]:
 
 
 def _brake_on(figure: Figure, laps: Stretch, role: Role) -> Stretch:
-    """A closed figure keeps its speed to the end of its laps, and stops further along itself."""
+    """Give a stop further along a closed figure, which keeps its speed to the end of its laps."""
     return figure.stretch(laps.piece.from_s + laps.piece.length, figure.run_up_m, role).stopping()

@@ -1,4 +1,4 @@
-"""A multicopter's way through waypoints: rounded corners, spline legs, and stops where neither will do."""
+"""This module leads a multicopter through waypoints, by rounded corners, spline legs, or else stops."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -32,31 +32,31 @@ from offboard.vectors import UP, ZERO, add, add_scaled, scale, sub, unit
 
 DEFAULT_TOLERANCE_M = 2.0
 _STRAIGHTENINGS = 8
-_DENSE_S = 1.5  # points that pass quicker than this are a track
-_TRACK_STEPS_S = (0.3, 0.6, 1.2)  # how much of a track may be averaged
-_FINEST_STEP_S = 0.1  # where those cut a recording's slow corners by more than the tolerance
+_DENSE_S = 1.5  # Points that pass quicker than this are a track.
+_TRACK_STEPS_S = (0.3, 0.6, 1.2)  # A track may be averaged over one of these times.
+_FINEST_STEP_S = 0.1  # This is used where those cut a recording's slow corners by more than the tolerance.
 _TURN_HOLD_S = 0.1
 _STUB_SHARE, _LONGEST_STUB_M = 0.2, 8.0
 
 
 class _Section(NamedTuple):
-    """Straight legs only, or spline legs only."""
+    """A _Section is a part of a route with only straight legs, or only spline legs."""
 
     knots: Knots
     pace: Pace
     waypoint_s: Floats
-    stops: Sequence[bool]  # at each inner waypoint
+    stops: Sequence[bool]  # This tells whether the vehicle stops at each inner waypoint.
 
 
 class _Layout(NamedTuple):
     sections: list[_Section]
     marks: list[tuple[float, Waypoint]]
-    stops: list[tuple[float, float | None]]  # where, and the hold there
-    hairpins_s: list[float]  # where a spline is too tight to track
+    stops: list[tuple[float, float | None]]  # Each has a distance, and the hold there.
+    hairpins_s: list[float]  # At these distances a spline is too tight to track.
 
 
 class _Stub(Waypoint):
-    """A waypoint that the planner has added to the mission's own."""
+    """A _Stub is a waypoint that the planner has added to the mission's own."""
 
 
 class _Route(NamedTuple):
@@ -67,7 +67,7 @@ class _Route(NamedTuple):
 
     @property
     def passed(self) -> Places:
-        """Finds where it passes each waypoint that it was given."""
+        """Find where the route passes each waypoint that it was given."""
         given = [(s, waypoint) for s, waypoint in self.marks if not isinstance(waypoint, _Stub)]
         return Places([name_of(waypoint) for _, waypoint in given], [s for s, _ in given])
 
@@ -82,7 +82,7 @@ class _Route(NamedTuple):
 
 
 def _raised_pace(envelope: Envelope, pace: Pace, raised: Raised) -> Pace:
-    """Its corners keep their speeds, unless a slope or a change of slope needs less."""
+    """Give the pace of a raised route, whose corners keep their speeds unless a slope or its change needs less."""
     knots = raised.curve.knots()
     was = interval_of(running_total(pace.lengths_m), (raised.was_s[:-1] + raised.was_s[1:]) / 2)
     needs, spans_m = demands(knots), np.diff(knots.s)
@@ -107,7 +107,7 @@ def merge_repeats(waypoints: Sequence[Waypoint]) -> list[Waypoint]:
             merged[-1] = replace(
                 last, hold_s=last.hold_s + waypoint.hold_s, actions=last.actions + waypoint.actions
             )
-        else:  # a turn on the spot, or a command after a hold, which needs a leg of its own however short
+        else:  # A turn on the spot, or a command after a hold, needs a leg of its own, however short.
             merged[-1] = replace(last, hold_s=last.hold_s or _TURN_HOLD_S)
             hop = add_scaled(waypoint.position, UP, 2 * SAME_POINT_M)
             merged.append(
@@ -124,7 +124,7 @@ def route_stretches(
     own_legs: int | None = None,
     warnings: list[str] | None = None,
 ) -> list[Stretch]:
-    """One stretch for each run between stops; the last does not stop. Needs two different waypoints.
+    """Plan a stretch for each run between stops, through two or more different waypoints. The last does not stop.
 
     The first `own_legs`, and by default all, are not the user's, and so are lifted over the ground.
     """
@@ -216,7 +216,7 @@ def _lay_out(envelope: Envelope, waypoints: Sequence[Waypoint], tolerance_m: flo
 
 
 def _runs(waypoints: Sequence[Waypoint]) -> Iterator[tuple[list[Waypoint], bool]]:
-    """Runs of one kind of leg, each starting at the last one's end, and whether the vehicle stops there."""
+    """Yield runs of one kind of leg, each starting at the last one's end, and whether each ends in a stop."""
     turns = Corners(positions(waypoints)).turns_rad
     route = [(waypoints[0], False)]
     for before, here, after, turn in zip(waypoints, waypoints[1:], waypoints[2:], turns, strict=False):
@@ -246,7 +246,7 @@ def _runs(waypoints: Sequence[Waypoint]) -> Iterator[tuple[list[Waypoint], bool]
 def _stub(
     straight: Waypoint, corner: Waypoint, curved: Waypoint, speed_mps: float | None, arriving: bool
 ) -> Waypoint:
-    """A point a little way from `corner` into its spline leg: half the turn made, on the leg's gradient."""
+    """Give a point a little way from `corner` into its spline leg, with half the turn made, on the leg's gradient."""
     chord = unit(sub(curved.position, corner.position), ZERO)
     east, north, _ = add(chord, unit(sub(corner.position, straight.position), ZERO))
     level = scale(unit((east, north, 0.0), unit((chord[0], chord[1], 0.0), ZERO)), math.hypot(*chord[:2]))
@@ -283,14 +283,14 @@ def _curved(
 def _track_steps_m(
     envelope: Envelope, run: Sequence[Waypoint], steps_s: Sequence[float] = _TRACK_STEPS_S
 ) -> list[float]:
-    """The lengths worth averaging over, shortest first. Empty unless the waypoints are dense."""
+    """List the lengths worth averaging over, the shortest first. There are none unless the waypoints are dense."""
     speed = float(_speeds(envelope, run).max())
     spacing_m = dense_spacing_m(positions(run), _DENSE_S * speed)
     return sorted({max(spacing_m, seconds * speed) for seconds in steps_s}) if spacing_m else []
 
 
 def _track_runs(envelope: Envelope, track: Sequence[Waypoint]) -> Iterator[tuple[list[Waypoint], bool]]:
-    """A track, split at its holds and wherever it doubles back."""
+    """Split a track at its holds, and wherever it doubles back."""
     stops = folds(positions(track), _track_steps_m(envelope, track)[-1], TIGHTEST_RADIUS_M)
     stops |= {index for index, waypoint in enumerate(track) if waypoint.hold_s > 0.0}
     for first, last in pairwise(sorted(stops | {0, len(track) - 1})):
@@ -298,7 +298,7 @@ def _track_runs(envelope: Envelope, track: Sequence[Waypoint]) -> Iterator[tuple
 
 
 def _averaged(envelope: Envelope, run: Sequence[Waypoint], tolerance_m: float) -> _Section | None:
-    """The closest fit to a track that is nearly as quick as any within the tolerance."""
+    """Give the closest fit to a track that is nearly as quick as any within the tolerance."""
 
     def fitting(steps_s: Sequence[float]) -> list[_Section]:
         fits = (average(positions(run), step_m) for step_m in _track_steps_m(envelope, run, steps_s))

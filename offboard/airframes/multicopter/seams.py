@@ -1,4 +1,4 @@
-"""Carries a multicopter's speed through a stop that only marks where one part of its flight meets the next."""
+"""This module carries a multicopter's speed through a stop that only marks where two parts of its flight meet."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from offboard.planning.parts import part_of
 from offboard.vectors import Vec, add_scaled
 from offboard.world.fence import clearances_m
 
-_STEP_S = 0.5  # a step in the acceleration that the jerk limit makes in this time needs no easing
+_STEP_S = 0.5  # A step in the acceleration that the jerk limit makes in this time needs no easing.
 _STRAIGHT_M = 0.005
 _ROOM_M, _SAMPLES = 1.0, 33
 
@@ -24,7 +24,7 @@ _ROOM_M, _SAMPLES = 1.0, 33
 def carried(
     envelope: Envelope, before: Sequence[Stretch], after: Sequence[Stretch], tolerance_m: float
 ) -> list[Stretch]:
-    """Both, with the stop between them left out or rounded within the tolerance, if either can be done."""
+    """Join two lists of stretches, and leave out the stop between them, or round it, where that can be done."""
     arrival, departure = before[-1], after[0]
     middle = None
     if not arrival.hold_s:
@@ -40,7 +40,7 @@ def carried(
 def _rounded(
     envelope: Envelope, arrival: Stretch, departure: Stretch, tolerance_m: float
 ) -> list[Stretch] | None:
-    # Half of each straight, since its other end may be rounded too.
+    # Only half of each straight is used, since its other end may be rounded too.
     back_m, on_m = float(arrival.pace.lengths_m[-1]) / 2, float(departure.pace.lengths_m[0]) / 2
     cut_s, end, start = arrival.piece.length - back_m, arrival.piece.end(), departure.piece.start()
     first, last = _position(arrival, cut_s), _position(departure, on_m)
@@ -82,7 +82,7 @@ def _named(half: Stretch, like: Stretch, s: float) -> Stretch:
 
 
 def _keeps_clear(envelope: Envelope, corner: Stretch, legs: Sequence[Vec]) -> bool:
-    """Whether cutting the corner comes no nearer to the fence than it may, or than its legs do."""
+    """Tell whether cutting the corner comes no nearer to the fence than it may, or than its legs do."""
     fence = envelope.mission.fence
     if not fence.has_walls:
         return True

@@ -1,4 +1,4 @@
-"""How a multicopter takes the user's shapes: it gives up speed, and never the path."""
+"""This module fits the user's shapes to a multicopter, which gives up speed, and never the path."""
 
 import math
 from dataclasses import replace
@@ -23,7 +23,10 @@ def part_for(envelope: Envelope, shape: Shape, warnings: list[str]) -> Figure | 
 
 
 def turning_first(mission: LocalMission, rest: list[Stretch]) -> list[Stretch]:
-    """It often arrives from the far side, and PX4 strays by metres if it turns about while it speeds up."""
+    """Begin a mission's rest with a turn on the spot, to face along the path.
+
+    The vehicle often arrives from the far side, and PX4 strays by metres if it turns about while it speeds up.
+    """
     *start, last = part_of(rest, 0.0, TURN_M)
     east, north, _ = last.piece.end().tangent
     heading = (last.headings[0][1] if last.headings else None) or mission.heading
@@ -36,7 +39,7 @@ def turning_first(mission: LocalMission, rest: list[Stretch]) -> list[Stretch]:
 
 
 def _within_jerk(envelope: Envelope, figure: Figure, warnings: list[str]) -> Figure:
-    """The figure, slowed where its command could not change fast enough."""
+    """Slow a figure on which the command could not change fast enough."""
     knots, limit_mps3 = figure.curve.knots(), envelope.mission.limits.jerk_mps3
     need_mps3 = float(demands(knots).jerk.max()) * figure.speed_mps**3
     # One that is too tight as well is left for the check to refuse.
@@ -58,7 +61,7 @@ def _has_stops(shape: Spline) -> bool:
 
 
 def _spline_as_route(shape: Spline) -> Route:
-    """A multicopter flies it as a route of spline legs, which can stop where it turns back."""
+    """Turn a spline into a route of spline legs, which can stop where it turns back."""
     points = shape.points
     if shape.closed:
         spans = max(round(len(points) * shape.laps), 1)

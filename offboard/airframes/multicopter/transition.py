@@ -1,4 +1,4 @@
-"""A moving multicopter's ways onto a path that was planned from a hover: a curve at speed, or else a stop."""
+"""This module leads a moving multicopter onto a path that was planned from a hover, by a curve or else a stop."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -28,8 +28,8 @@ from offboard.vectors import Vec, add_scaled, clamp, dot, norm
 from offboard.world.fence import Fence, barriers, clearances_m
 
 # A curve is sized like a rounded corner: by its reach, from each of its ends to where their tangents meet.
-_REACH_S = (0.75, 2.5)  # least and most, at the present speed
-_REACH_SHARES = (1.0, 0.7, 1.4, 2.0, 0.45)  # of the first guess, in the order tried
+_REACH_S = (0.75, 2.5)  # These are the least and the most reach, at the present speed.
+_REACH_SHARES = (1.0, 0.7, 1.4, 2.0, 0.45)  # These shares of the first guess are tried in turn.
 _DIP_M = 0.02
 _MOST_OF_THE_WAY = 0.45
 _KNOTS = 9
@@ -38,7 +38,7 @@ _BEARINGS = 16
 
 
 def ways_on(envelope: Envelope, departure: Departure, way_from: Callable[[Vec], Way]) -> Iterator[Way]:
-    """Yields the ways on, the best first. The last is always within the limits. The fence is not looked at."""
+    """Yield the ways on, the best first, without regard to the fence. The last is always within the limits."""
     speed_mps, kept = departure.speed_mps, departure.kept()
     gaining_m, peak_mps = departure.peak(envelope.mission.limits.jerk_mps3)
     if peak_mps < HOVER_MPS or not kept:
@@ -54,7 +54,7 @@ def ways_on(envelope: Envelope, departure: Departure, way_from: Callable[[Vec], 
                 lead_in = [_leading_to(way.head[0], each, speed_mps) for each in kept]
                 passed = (0.0, speed_mps), (gaining_m, peak_mps)
                 yield Way([*lead_in, *curved], way.tail, False, passed, length_of([*kept, curved[0]]))
-    # On the present leg, whose end stays put: a stop that each new request moved on would never come.
+    # It stops on the present leg, whose end stays put. A stop that each new request moved on would never come.
     kept = departure.kept(
         gaining_m + stopping_m(envelope, peak_mps, departure.lag_s + departure.ahead_s - AHEAD_S)
     )
@@ -71,7 +71,7 @@ def _from_hover(envelope: Envelope, start: Vec, way_from: Callable[[Vec], Way]) 
 
 
 def step_back(mission: LocalMission, start: Vec) -> Vec | None:
-    """A place nearby with room for a detour to begin, for a hover at the very edge of a clearance or a zone."""
+    """Find a place nearby with room for a detour to begin, for a hover at the very edge of a clearance or a zone."""
     fence, margin_m = mission.fence, MARGIN_SHARE * mission.profile.corridor_m
     if not barriers(fence).has_walls:
         return None
@@ -87,21 +87,21 @@ def step_back(mission: LocalMission, start: Vec) -> Vec | None:
 def hop(
     envelope: Envelope, start: Vec, end: Vec, role: Role, speed_mps: float | None = None
 ) -> list[Stretch]:
-    """A straight line from a hover to a hover."""
+    """Plan a straight line from a hover to a hover."""
     points = [Waypoint(each, "the way back to the path", speed_mps) for each in (start, end)]
     *way, arrival = route_stretches(envelope, points, None, role)
     return [*way, arrival.stopping()]
 
 
 def stopping_m(envelope: Envelope, speed_mps: float, lag_s: float) -> float:
-    """How far ahead of a stop a multicopter begins to brake."""
+    """Give how far ahead of a stop a multicopter begins to brake."""
     along_mps2 = envelope.along_mps2
     lead_s = lag_s + along_mps2 / (2 * envelope.mission.limits.jerk_mps3)
     return speed_mps * lead_s + speed_mps**2 / (2 * along_mps2) + min(along_mps2, speed_mps) / 2
 
 
 def stop_on(envelope: Envelope, departure: Departure) -> list[Stretch]:
-    """The soonest stop on what it flies. None is needed in a hover."""
+    """Plan the soonest stop on what is being flown. None is needed in a hover."""
     if departure.is_at_rest:
         return []
     *way, last = departure.lead_in(soonest_stop_m(envelope, departure))
@@ -115,7 +115,7 @@ def soonest_stop_m(envelope: Envelope, departure: Departure) -> float:
 
 
 def braking(mission: LocalMission, position: Vec, velocity: Vec, lag_s: float) -> tuple[Curve, float]:
-    """The shortest stop from any motion, and its deceleration. It levels off first, where the bounds allow both."""
+    """Give the shortest stop from any motion, and its deceleration. It levels off first, if the bounds allow."""
     limits, speed_mps = mission.limits, norm(velocity)
     level_mps, vertical_mps2 = math.hypot(velocity[0], velocity[1]), USABLE * limits.vertical_mps2
     # Braking that the jerk limit takes over a second to end would swing back.
@@ -154,7 +154,7 @@ def _reaches_m(envelope: Envelope, start: PathPoint, speed_mps: float, way: Sequ
 
 
 def _free_m(way: Sequence[Stretch]) -> float:
-    """How much of a way a curve may replace: no stop, no action, and none of the path that it joins."""
+    """Give how much of a way a curve may replace: no stop, no action, and none of the path that it joins."""
     free_m = 0.0
     for stretch in takewhile(lambda each: each.role == way[0].role, way):
         if stretch.actions:
@@ -166,7 +166,7 @@ def _free_m(way: Sequence[Stretch]) -> float:
 
 
 def _curved(envelope: Envelope, start: PathPoint, reach_m: float, way: Sequence[Stretch]) -> list[Stretch]:
-    """A curve from `start` into a way that begins `reach_m` ahead, and the rest of it. None may be flyable."""
+    """Give a curve from `start` into a way that begins `reach_m` ahead, with its rest, or nothing if none fits."""
     merge_m = min(reach_m, 0.9 * _free_m(way))
     rest = part_of(way, merge_m, math.inf)
     if merge_m < reach_m / 2 or not rest:
@@ -187,14 +187,14 @@ def _curved(envelope: Envelope, start: PathPoint, reach_m: float, way: Sequence[
 
 
 def _quintic(start: PathPoint, end: PathPoint, length_m: float) -> Knots:
-    """It takes up the present curvature, so that a turn goes on however often it is planned again."""
+    """Give a curve that takes up the present curvature, so that a turn goes on however often it is replanned."""
     ends = [np.array((start[column], end[column])) for column in (1, 2, 3)]
     formula = piecewise(np.array([0.0, length_m]), ends)
     return trace(formula, refine(formula, np.linspace(0.0, length_m, _KNOTS)))
 
 
 def _leading_to(new: Stretch, old: Stretch, speed_mps: float) -> Stretch:
-    """The old path's geometry at the present speed, as a part of the new way."""
+    """Give the old path's geometry at the present speed, as a part of the new way."""
     pace = old.pace._replace(wanted_mps=np.full_like(old.pace.wanted_mps, max(speed_mps, HOVER_MPS)))
     return replace(new, piece=old.piece, pace=pace, actions=(), hold_s=None)
 

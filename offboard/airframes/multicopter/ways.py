@@ -1,4 +1,4 @@
-"""A multicopter's ways of moving. It can stop anywhere, and every one of them ends in a hover."""
+"""These are a multicopter's ways of moving. It can stop anywhere, and every way ends in a hover."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -89,7 +89,7 @@ class MulticopterWays(Ways):
         return Entry(max(peak_mps, 1e-3), gaining_m + peak_mps * departure.ahead_s, may_stop_first=True)
 
     def avoiding_entry(self, departure: Departure, asked_mps: float | None) -> Entry:
-        """It waits, rather than leave a waypoint out."""
+        """Give an entry that cuts no corner, since a multicopter waits rather than leave a waypoint out."""
         return (self.start if departure.is_at_rest else self.entry(departure))._replace(
             cuts_corners=False, may_stop_first=False
         )
