@@ -32,6 +32,7 @@ class Governor:
         self._trailing_s = self._age_s = 0.0
         self._caps: tuple[list[float], list[float]] | None = None  # distances, and speeds squared
         self._path: Path | None = None
+        self._geometry: dict[float, tuple[complex, complex]] = {}  # It is kept for the next look ahead.
         self._lacks_lean = False  # It is the tilt limit that sets the caps.
 
     def watch(self, trailing_mps: float, error_m: float, lean: Vec | None, dt_s: float) -> None:
@@ -54,6 +55,7 @@ class Governor:
     ) -> None:
         if self._age_s < _RENEW_S and path is self._path:
             return
+        seen = self._geometry if path is self._path else {}
         self._age_s, self._path = 0.0, path
         most_mps2, hover = self.most_mps2, self._drag.hover
         least_mps2 = _LEAST_BRAKING_SHARE * braking_mps2
@@ -63,10 +65,10 @@ class Governor:
         step_m = 2.0 ** math.ceil(math.log2((speed_mps**2 / (2 * surely_mps2) + speed_mps) / _SAMPLES))
         first = math.floor(s / step_m)
         places = [step_m * (first + index) for index in range(_SAMPLES + 1)]
+        self._geometry = {place: seen.get(place) or _course_and_bend(path, place) for place in places}
         squares, binds, square, self._lacks_lean = [], False, math.inf, False
         for place in reversed(places):
-            point = path.at(place)
-            course, bend = level_of(point.tangent), level_of(point.curvature)
+            course, bend = self._geometry[place]
             planned = _SLACK * max(planned_mps(place), 0.0) + SLOWEST_MPS
             held = self.held_mps(planned, course, bend)
             speed = min(held, math.sqrt(square))
@@ -75,7 +77,7 @@ class Governor:
             square = min(held**2, braked)
             brakes_early = room_mps2 < braking_mps2 and braked < held**2
             binds |= held < planned or brakes_early
-            self._lacks_lean |= held < self._swung_mps(planned, bend) or brakes_early
+            self._lacks_lean |= brakes_early or (held < planned and held < self._swung_mps(planned, bend))
             squares.append(square)
         self._caps = (places, squares[::-1]) if binds else None
 
@@ -134,6 +136,11 @@ class Governor:
 
     def _lean(self, speed_mps: float, course: complex, bend: complex) -> complex:
         return (bend * speed_mps + self._drag.per_s * course) * speed_mps + self._drag.hover
+
+
+def _course_and_bend(path: Path, s: float) -> tuple[complex, complex]:
+    point = path.at(s)
+    return level_of(point.tangent), level_of(point.curvature)
 
 
 def _room(need: complex, way: complex, most: float, reserve: complex) -> float:

@@ -7,8 +7,10 @@ from typing import Generic, Protocol, TypeVar
 
 from offboard.mission.model import Action
 from offboard.paths.path import Path, PathPoint
-from offboard.vectors import Vec
+from offboard.vectors import Vec, clamp, dot, sub
 from offboard.watching import Phase
+
+_MOST_GUESS_M = 0.25  # A longer guess at the next closest point could leap a bend.
 
 
 class Span(Protocol):
@@ -38,10 +40,13 @@ class Progress(Generic[LegKind]):
         self.coming_actions = self._actions_of(self.leg)
         self.earlier_m, self.total_m = 0.0, sum(leg.end_s for leg in legs)
         self.began_m, self._lapped_m = from_s, 0.0
+        self._point: PathPoint | None = None  # This was the closest in the last tick, on this leg.
 
     def advance(self, position: Vec, withheld_from_s: float = math.inf) -> PathPoint:
         """Move to the closest point, and give it. Actions from `withheld_from_s` on do not fall due yet."""
-        point = self.leg.path.closest(position, self.s)
+        last = self._point  # Starting from its tangent saves one of two looks at the path.
+        guess_m = clamp(dot(sub(position, last.position), last.tangent), _MOST_GUESS_M) if last else 0.0
+        point = self._point = self.leg.path.closest(position, self.s + guess_m)
         self.s = point.s
         while self.coming_actions and withheld_from_s > self.coming_actions[0][0] <= point.s:
             self._pass_action()
@@ -55,7 +60,7 @@ class Progress(Generic[LegKind]):
             return
         self.earlier_m += self.leg.end_s
         self.index += 1
-        self.leg, self.s = self.legs[self.index], 0.0
+        self.leg, self.s, self._point = self.legs[self.index], 0.0, None
         self.coming_actions = self._actions_of(self.leg)
 
     def go_round_again(self, lap_m: float) -> None:

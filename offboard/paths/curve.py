@@ -20,6 +20,7 @@ from offboard.paths.knots import (
     quintics,
 )
 from offboard.paths.sliding import Local, SlidingPath, run_on
+from offboard.vectors import ZERO
 
 # Keeps a look-up on the intended side of a kink, and is the shortest interval that is not one.
 HAIR_M = 1e-6
@@ -27,6 +28,7 @@ HAIR_M = 1e-6
 # Quintics take twice the memory of their knots, so they are worked out a block at a time, where they are needed.
 _BLOCK = 512  # a tick has time for this many
 _BLOCKS_KEPT = 16  # for all that look at different parts of one curve at once
+_STRAIGHT_TERMS = 6  # A straight needs only its start and its tangent.
 _ROWS_KEPT = 8  # as plain floats: a tick looks at a few intervals, and so did the last
 
 
@@ -56,7 +58,14 @@ class Curve(SlidingPath):
         edges = self._edge_floats
         row = bisect_right(edges, s, 1, len(edges) - 1) - 1
         u, ahead = s - edges[row], edges[row + 1] - s
-        x0, y0, z0, x1, y1, z1, x2, y2, z2, x3, y3, z3, x4, y4, z4, x5, y5, z5 = self._quintic(row)
+        heading = None
+        if row in self._steep_headings:
+            before, after = self._steep_headings[row]
+            heading = before + (after - before) * u / (u + ahead)
+        if len(coefficients := self._quintic(row)) == _STRAIGHT_TERMS:
+            x0, y0, z0, x1, y1, z1 = coefficients
+            return (x0 + u * x1, y0 + u * y1, z0 + u * z1), (x1, y1, z1), ZERO, heading, u, ahead
+        x0, y0, z0, x1, y1, z1, x2, y2, z2, x3, y3, z3, x4, y4, z4, x5, y5, z5 = coefficients
         u2 = u * u
         u3 = u2 * u
         a, b, c, d = 2.0 * u, 3.0 * u2, 4.0 * u3, 5.0 * u2 * u2
@@ -65,10 +74,6 @@ class Curve(SlidingPath):
         tz = z1 + a * z2 + b * z3 + c * z4 + d * z5
         rate = math.hypot(tx, ty, tz)
         b, c, d = 6.0 * u, 12.0 * u2, 20.0 * u3
-        heading = None
-        if row in self._steep_headings:
-            before, after = self._steep_headings[row]
-            heading = before + (after - before) * u / (u + ahead)
         position = (
             x0 + u * (x1 + u * (x2 + u * (x3 + u * (x4 + u * x5)))),
             y0 + u * (y1 + u * (y2 + u * (y3 + u * (y4 + u * y5)))),
@@ -127,9 +132,10 @@ def _quintics(knots: Knots, starts: Indices, block: int) -> Floats:
 
 
 def _quintic(quintics_of: Callable[[int], Floats], row: int) -> list[float]:
-    """Give the eighteen coefficients of one interval."""
+    """Give the eighteen coefficients of one interval, or only the first six of a straight one."""
     coefficients: list[float] = quintics_of(row // _BLOCK)[row % _BLOCK].ravel().tolist()
-    return coefficients
+    is_straight = max(map(abs, coefficients[_STRAIGHT_TERMS:])) < 1e-15
+    return coefficients[:_STRAIGHT_TERMS] if is_straight else coefficients
 
 
 def _headings(knots: Knots, closed: bool) -> tuple[NDArray[np.bool_], Floats]:
