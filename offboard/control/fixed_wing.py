@@ -37,12 +37,18 @@ class TurnYield:
     LAG_RATE = 1.0  # 1/s
     LEAST_LAG_SHARE = 0.2  # of the expected lag, which the gains allow for and so is also the most
     ROLLING_MPS3 = 2.0  # A slower roll tells little of the lag.
+    SETTLING_S = 1.5  # A bank that somebody else asked for is gone in this time.
 
     def __init__(self, lag_s: float) -> None:
         self.gain, self.offset_mps2 = 1.0, 0.0
         self.lag_s = self._expected_lag_s = lag_s
         self.sway_mps = 0.0  # sideways velocity that we did not ask for, over the last moments
         self._lagged = self._expected = self._flown = 0.0
+        self._waits_s = self.SETTLING_S
+
+    def restart(self) -> None:
+        """Learn nothing for a moment. A turn that it takes over would pass for an offset, which no turn mends."""
+        self._waits_s = self.SETTLING_S
 
     def ask_for(self, wanted_mps2: float) -> float:
         return (wanted_mps2 - self.offset_mps2) / self.gain
@@ -54,6 +60,9 @@ class TurnYield:
         share = dt_s / (dt_s + self.SMOOTHING_S)
         self._expected += share * (self._lagged - self._expected)
         self._flown += share * (flown_mps2 - self._flown)
+        if self._waits_s > 0.0:
+            self._waits_s -= dt_s
+            self._flown = self.gain * self._expected + self.offset_mps2
         error = self._flown - self.gain * self._expected - self.offset_mps2
         # While rolling, an error says more about the lag than about the gain.
         rolling = asked_mps2 - self._expected
@@ -135,6 +144,7 @@ class FixedWingTracker(Tracker):
     def reset(self, motion: Motion) -> None:
         self._height_m, self._climb_mps = motion.position[2], 0.0
         self._last_velocity = motion.velocity
+        self.turn_yield.restart()
 
     def blind(self, dt_s: float, *, last: bool = False) -> None:
         return None
