@@ -8,6 +8,7 @@ from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.framing import Framer
 from offboard.mavlink.transport import Receiver, Transport
 from offboard.simulator.radio import ImpairedTransport
+from offboard.simulator.simulator import Simulator
 
 MESSAGE_ID = slice(7, 10)  # of a MAVLink 2 packet
 STATUSTEXT = mavlink.MAVLINK_MSG_ID_STATUSTEXT.to_bytes(3, "little")
@@ -21,6 +22,7 @@ class TappedRadio(ImpairedTransport):
         self,
         inner: Transport,
         clock: SteppedClock,
+        simulator: Simulator,
         trace: Trace,
         planning_s: float,
         loss: float,
@@ -30,14 +32,14 @@ class TappedRadio(ImpairedTransport):
     ) -> None:
         super().__init__(inner, clock, loss, delay_s, jitter_s, seed=seed)
         self._stepped, self._trace, self._planning_s = clock, trace, planning_s
-        self._framer = Framer(0, 0)
+        self._simulator, self._framer = simulator, Framer(0, 0)
 
     async def open(self, receive: Receiver) -> None:
-        self._stepped.compute_s = self._planning_s
+        self._stepped.compute_s, self._simulator.is_heard = self._planning_s, True
         await super().open(receive)
 
     def close(self) -> None:
-        self._stepped.compute_s = 0.0
+        self._stepped.compute_s, self._simulator.is_heard = 0.0, False
         super().close()
 
     def _carry(self, way: str, deliver: Callable[[bytes], None], data: bytes, most_backlog_s: float) -> None:

@@ -157,7 +157,9 @@ def set_scene(
     if run.autopilot == "px4" and run.firmware and run.firmware < (1, 15):
         trace.mode_interval_s = 1.0
     ours, theirs = memory_pair(direct=True)
-    radio = TappedRadio(ours, clock, trace, run.planning_s, run.loss, run.delay_s, run.jitter_s, run.seed)
+    radio = TappedRadio(
+        ours, clock, simulator, trace, run.planning_s, run.loss, run.delay_s, run.jitter_s, run.seed
+    )
     return Scene(clock, simulator, radio, trace, Random(run.seed)), simulator.serve(theirs)
 
 

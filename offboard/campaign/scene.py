@@ -36,6 +36,20 @@ class SuspendableClock(Clock):
         if self._inner.now() < self.awake_at_s:
             await self._inner.sleep_until(self.awake_at_s)
 
+    async def repeat(self, tick: Callable[[float], float | None], deadline_s: float | None) -> None:
+        put_off_s: float | None = None  # the deadline of a tick that waits for the wake-up
+
+        def unless_suspended(due_s: float) -> float | None:
+            nonlocal put_off_s
+            if put_off_s is not None:
+                due_s, put_off_s = put_off_s, None
+            elif self._inner.now() < self.awake_at_s:
+                put_off_s = due_s
+                return self.awake_at_s
+            return tick(due_s)
+
+        await self._inner.repeat(unless_suspended, deadline_s)
+
     async def compute(self, work: Callable[[], T]) -> T:
         return await self._inner.compute(work)
 
@@ -98,13 +112,16 @@ class Scene(Observer):
     async def until(self, condition: Callable[[], bool]) -> None:
         """Wait for the condition. The polls fall on a grid, so that they share the clock's steps with the simulator."""
         while not condition():
-            await self._next(POLL_S)
+            await self.clock.sleep_until(self._next_s(POLL_S))
 
     async def record(self) -> None:
         """Record the truth at regular moments, until cancelled."""
-        while True:
+
+        def record_one(_: float) -> float:
             self.record_moment()
-            await self._next(MOMENT_S)
+            return self._next_s(MOMENT_S)
+
+        await self.clock.repeat(record_one, record_one(0.0))
 
     def record_moment(self) -> None:
         simulator, trace = self.simulator, self.trace
@@ -113,15 +130,25 @@ class Scene(Observer):
             self.note_takeover(failsafe)
         sample = None if self.sample is self._recorded else self.sample
         self._failsafe, self._recorded = failsafe, self.sample
-        state = simulator.armed, simulator.mode, simulator.crashed
-        position = add(simulator.position, trace.mission.home)
-        equipment = simulator.battery, simulator.payload, self.radio.cut or bool(self.radio.cut_way)
-        ground_m = simulator.position[2] - self.above_ground_m
-        motion = self.clock.now(), position, simulator.velocity
-        trace.moments.append(Moment(*motion, *state, sample, *equipment, ground_m, simulator.form))
+        position = simulator.position
+        moment = Moment(
+            self.clock.now(),
+            add(position, trace.mission.home),
+            simulator.velocity,
+            simulator.armed,
+            simulator.mode,
+            simulator.crashed,
+            sample,
+            simulator.battery,
+            simulator.payload,
+            self.radio.cut or bool(self.radio.cut_way),
+            position[2] - simulator.above_ground_m if self.has_terrain else 0.0,
+            simulator.form,
+        )
+        trace.moments.append(moment)
         if simulator.wing_has_failed:
             trace.wing_failed_at_s = min(trace.wing_failed_at_s, self.clock.now())
         trace.latency_s = max(trace.latency_s, self.radio.delay_s + self.radio.jitter_s)
 
-    async def _next(self, interval_s: float) -> None:
-        await self.clock.sleep_until((int(self.clock.now() / interval_s + 1e-6) + 1) * interval_s)
+    def _next_s(self, interval_s: float) -> float:
+        return (int(self.clock.now() / interval_s + 1e-6) + 1) * interval_s

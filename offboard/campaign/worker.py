@@ -49,9 +49,7 @@ def serve() -> None:
             signal.raise_signal(signal.SIGTERM)
 
     code_digest()
-    # A flight makes next to no cycles, so collecting between runs is enough.
     gc.freeze()
-    gc.disable()
     while True:
         try:
             job = pickle.load(sys.stdin.buffer)

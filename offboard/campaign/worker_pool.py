@@ -18,9 +18,10 @@ from offboard.campaign.rows import Entry
 from offboard.errors import OffboardError
 
 GRACE_S = 5.0
+# A flight makes next to no cycles, so collecting garbage between runs is enough.
 _START = (
-    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
-    "from offboard.campaign.worker import serve; serve()"
+    "import gc, signal, sys; gc.disable(); signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    "sys.path[:] = sys.argv[1:]; from offboard.campaign.worker import serve; serve()"
 )
 _ENVIRONMENT = {"PYTHONHASHSEED": "0", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 

@@ -121,7 +121,7 @@ class ArduCopter(ArduPilot):
 
     def receive(self, message: Message) -> None:
         super().receive(message)
-        if message.get_type() == "SET_POSITION_TARGET_LOCAL_NED" and self.mode == "offboard":
+        if message.msgname == "SET_POSITION_TARGET_LOCAL_NED" and self.mode == "offboard":
             self.guided.aim(usable(message, self.body.nose))
 
     def reposition(self, point: GeoPoint, may_change_mode: bool) -> int:

@@ -13,6 +13,7 @@ from offboard.simulator.setpoint import FRAMES, Setpoint, read_setpoint
 MOST_SANE = 1000.0  # A larger velocity or acceleration is treated like NaN.
 # Each sub-mode, as the type mask with which it is echoed.
 POSITION, POSITION_VELOCITY, VELOCITY, ACCELERATION = 0xDF8, 0xC00, 0xC07, 0xC3F
+ALL_VECTORS = 0x1FF  # in a type mask
 AVOID_FENCE, AVOID_PROXIMITY = 1, 2  # AVOID_ENABLE's bits
 AVOID_BRAKING_MPS2 = 1.0
 BACKING_MPS = 0.75
@@ -90,8 +91,8 @@ class Guided:
             if self._sub_mode == VELOCITY:
                 velocity, climb = self._avoid(velocity, climb)
             # The last acceleration goes on changing the velocity until the next setpoint, or the timeout.
-            later = velocity + (acceleration or 0j) * STEP_S, climb + (lift or 0.0) * STEP_S
-            self._target = Setpoint(None, None, *later, acceleration, lift, yaw_rad, yaw_rate)
+            later, later_climb = velocity + (acceleration or 0j) * STEP_S, climb + (lift or 0.0) * STEP_S
+            self._target = Setpoint(None, None, later, later_climb, acceleration, lift, yaw_rad, yaw_rate)
         copter.steer(velocity, climb, acceleration or 0j, lift or 0.0)
 
     def _avoid(self, velocity: complex, climb: float) -> tuple[complex, float]:
@@ -125,19 +126,16 @@ def _safe_speed(room_m: float) -> float:
 
 def usable(message: Message, nose: complex) -> Setpoint:
     """Read the parts of a setpoint that ArduCopter would use. An empty setpoint holds position."""
-    used = []
-    for first_bit, vector in (
-        (0, (message.x, message.y, message.z)),
-        (3, (message.vx, message.vy, message.vz)),
-        (6, (message.afx, message.afy, message.afz)),
+    mask = message.type_mask
+    for bits, most, x, y, z in (
+        (0b111, math.inf, message.x, message.y, message.z),
+        (0b111 << 3, MOST_SANE, message.vx, message.vy, message.vz),
+        (0b111 << 6, MOST_SANE, message.afx, message.afy, message.afz),
     ):
-        if message.type_mask >> first_bit & 0b111:  # One masked axis masks its whole vector.
-            used += [False, False]
-        elif all(abs(part) < (MOST_SANE if first_bit else math.inf) for part in vector):
-            used += [True, True]
-        else:
+        if mask & bits:  # One masked axis masks its whole vector.
+            mask |= bits
+        elif not (abs(x) < most and abs(y) < most and abs(z) < most):
             return Setpoint()
-    if message.coordinate_frame not in FRAMES or not any(used):
+    if message.coordinate_frame not in FRAMES or mask & ALL_VECTORS == ALL_VECTORS:
         return Setpoint()
-    unused = {name: None for name, is_used in zip(Setpoint._fields, used, strict=False) if not is_used}
-    return read_setpoint(message, nose)._replace(**unused)
+    return read_setpoint(message, nose, mask)

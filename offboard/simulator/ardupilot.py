@@ -151,7 +151,7 @@ class ArduPilot(SimulatedAutopilot):
         return ACCEPTED if mode and self.request_mode(mode) else FAILED
 
     def receive(self, message: Message) -> None:
-        if message.get_type() == "HEARTBEAT" and message.get_srcSystem() == self.parameters["MAV_GCS_SYSID"]:
+        if message.msgname == "HEARTBEAT" and message.get_srcSystem() == self.parameters["MAV_GCS_SYSID"]:
             self.ground_station_at_s = self.time_s
             self.troubles.discard("link")
 

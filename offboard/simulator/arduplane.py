@@ -139,7 +139,7 @@ class ArduPlane(ArduPilot):
         super().receive(message)
         if self.mode != "offboard":
             return
-        match message.get_type():
+        match message.msgname:
             case "SET_ATTITUDE_TARGET" if (roll_rad := read_roll_rad(message)) is not None:
                 self._roll_rad, self._roll_at_s = roll_rad, self.time_s
             case "SET_POSITION_TARGET_GLOBAL_INT" if not message.type_mask & 0b100:

@@ -94,6 +94,7 @@ class SimulatedAutopilot(ABC):
     dead_reckoning_s: ClassVar[float]  # how long it trusts its position without GPS
     flags_without_gps: ClassVar[int]  # the estimator's flags once that time is over
     shortest_interval_s: ClassVar[float] = STEP_S
+    is_px4: ClassVar[bool] = False
     has_wing: ClassVar[bool] = False
     reports_phases: ClassVar[bool] = True  # whether its landed state tells of a take-off and a landing
 
@@ -221,10 +222,6 @@ class SimulatedAutopilot(ABC):
         return self.mode == "land" or descends
 
     @property
-    def is_px4(self) -> bool:
-        return self.autopilot_type == mavlink.MAV_AUTOPILOT_PX4
-
-    @property
     def is_fixed_wing(self) -> bool:
         return self.vehicle_type == mavlink.MAV_TYPE_FIXED_WING
 
@@ -270,20 +267,20 @@ class SimulatedAutopilot(ABC):
         return 0.0 if self.in_air else self.time_s - self._grounded_at_s
 
     def step(self) -> None:
-        self._steps += 1
-        self.time_s, self.boot_ms = self._steps * STEP_MS / 1000, self._steps * STEP_MS % 2**32
+        self._steps = steps = self._steps + 1
+        self.time_s, self.boot_ms = steps * STEP_MS / 1000, steps * STEP_MS % 2**32
         if self.armed:
             self._notice_ground()
             self.supervise()
         aircraft = self.aircraft
-        if self.armed and self._steps % DRAIN_STEPS == 0:
+        if self.armed and steps % DRAIN_STEPS == 0:
             drawn = self.power() * DRAIN_STEPS * STEP_S / aircraft.endurance_s
             aircraft.battery = max(aircraft.battery - drawn, 0.0)
         if self.armed and aircraft.battery > 0.0:
             next(self._manoeuvre)
         else:
             self.rest()
-        if self._is_home_stale and not self.armed and self.body.on_ground and self._steps % HOME_STEPS == 0:
+        if self._is_home_stale and not self.armed and self.body.on_ground and steps % HOME_STEPS == 0:
             self._is_home_stale = False
             self._take_home_here()
         self.estimator.step()

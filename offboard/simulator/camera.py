@@ -32,6 +32,9 @@ class CameraTrigger:
     def step(self) -> list[Message]:
         """Fire if a photo is due, and give what is then reported."""
         pilot, payload = self._pilot, self._payload
+        if not (payload.on or payload.is_asked or payload.has_turned or self._is_owed):  # It is idle.
+            self._shot_from, payload.has_restarted = None, False
+            return []
         if payload.region and pilot.boot_ms % _TRACKS_EVERY_MS == 0:
             self._track(payload.region)
         reports = self._shoot() if self._is_due() else []

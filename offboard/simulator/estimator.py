@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from operator import add
 from random import Random
 from typing import NamedTuple
 
@@ -40,14 +39,13 @@ class Estimator:
         random: Random,
     ) -> None:
         self._body, self._projection, self._random = body, projection, random
-        self._wanders = [wander(noise.position_m, POSITION_WANDER_S)] * 3
-        self._wanders += [wander(noise.velocity_mps, VELOCITY_WANDER_S)] * 3
+        self._position_wander = wander(noise.position_m, POSITION_WANDER_S)
+        self._velocity_wander = wander(noise.velocity_mps, VELOCITY_WANDER_S)
         self.place, self.up, self.velocity, self.climb = body.place, body.up, body.velocity, body.climb
         self.resets = 0
         self.jumped, self.jumped_up = 0j, 0.0  # all the resets together
         self.without_gps_s: float | None = None
-        self._errors = [0.0] * 6  # position, then velocity
-        self._error_steps = [0.0] * 6
+        self._errors = self._error_steps = 0j, 0.0, 0j, 0.0  # in place, up, velocity and climb
         self._steps = 0
         self._drift = self._drift_velocity = 0j
         self._drift_direction = from_compass(random.uniform(0.0, math.tau))
@@ -57,16 +55,19 @@ class Estimator:
         if self._steps % STEPS_PER_DRAW == 0:
             self._draw()
         self._steps += 1
-        errors = self._errors = list(map(add, self._errors, self._error_steps))
+        place, up, velocity, climb = self._errors
+        by_place, by_up, by_velocity, by_climb = self._error_steps
+        self._errors = place + by_place, up + by_up, velocity + by_velocity, climb + by_climb
+        place, up, velocity, climb = self._errors
         if self.without_gps_s is not None:
             self.without_gps_s += STEP_S
             self._drift_velocity += self._drift_direction * (DEAD_RECKONING_ERROR_MPS2 * STEP_S)
             self._drift += self._drift_velocity * STEP_S
         body = self._body
-        self.place = body.place + complex(errors[0], errors[1]) + self._drift
-        self.up = body.up + errors[2]
-        self.velocity = body.velocity + complex(errors[3], errors[4]) + self._drift_velocity
-        self.climb = body.climb + errors[5]
+        self.place = body.place + place + self._drift
+        self.up = body.up + up
+        self.velocity = body.velocity + velocity + self._drift_velocity
+        self.climb = body.climb + climb
 
     @property
     def local(self) -> Vec:
@@ -144,11 +145,15 @@ class Estimator:
 
     def _draw(self) -> None:
         """Draw each error, a Gauss-Markov process, a few steps ahead, so that it is approached evenly."""
-        gauss = self._random.gauss
-        self._error_steps = [
-            (gauss(kept * error, spread) - error) / STEPS_PER_DRAW
-            for error, (kept, spread) in zip(self._errors, self._wanders, strict=True)
-        ]
+        place, up, velocity, climb = self._errors
+        by_place, by_up = self._steps_for(place, up, self._position_wander)
+        by_velocity, by_climb = self._steps_for(velocity, climb, self._velocity_wander)
+        self._error_steps = by_place, by_up, by_velocity, by_climb
+
+    def _steps_for(self, level: complex, up: float, wander: tuple[float, float]) -> tuple[complex, float]:
+        gauss, (kept, spread) = self._random.gauss, wander
+        drawn = complex(gauss(kept * level.real, spread), gauss(kept * level.imag, spread))
+        return (drawn - level) / STEPS_PER_DRAW, (gauss(kept * up, spread) - up) / STEPS_PER_DRAW
 
 
 def wander(deviation: float, wander_s: float) -> tuple[float, float]:

@@ -16,6 +16,7 @@ from offboard.simulator.autopilot import (
     SimulatedAutopilot,
     whole,
 )
+from offboard.simulator.body import STEP_S
 from offboard.simulator.boundaries import fence_items
 from offboard.simulator.camera import CameraTrigger
 from offboard.simulator.estimator import amsl_m
@@ -76,7 +77,8 @@ class Port:
             if name not in pilot.denied_streams
         }
 
-    def due_reports(self) -> list[Message]:
+    def due_reports(self, is_heard: bool) -> list[Message]:
+        """Give the reports that are due. Unless the port `is_heard`, its streams keep time and build nothing."""
         pilot, now_s = self._pilot, self._pilot.time_s + 1e-6
         messages = self._camera.step()
         for name, stream in self._streams.items():
@@ -84,13 +86,13 @@ class Port:
                 stream.due_s += stream.interval_s
                 if stream.due_s <= now_s:
                     stream.due_s = pilot.time_s + stream.interval_s
-                if (message := REPORTS[name](pilot)) is not None:
+                if is_heard and (message := REPORTS[name](pilot)) is not None:
                     messages.append(message)
         return messages
 
-    def receive(self, message: Message, clock_s: float, since_step_s: float) -> None:
+    def receive(self, message: Message, clock_s: float, stepped_at_s: float) -> None:
         """Act on a message, and put any answers in the simulated autopilot's outbox."""
-        pilot, received, kind = self._pilot, self._received, message.get_type()
+        pilot, received, kind = self._pilot, self._received, message.msgname
         if getattr(message, "target_system", 0) not in (0, SYSTEM_ID):
             return
         received.counts[kind] += 1
@@ -108,7 +110,7 @@ class Port:
                 GeoPoint(message.latitude / 1e7, message.longitude / 1e7, message.altitude / 1e3)
             )
         elif kind == "TIMESYNC" and message.tc1 == 0:
-            now_ns = round((pilot.time_s + since_step_s) * 1e9)
+            now_ns = round((pilot.time_s + min(max(clock_s - stepped_at_s, 0.0), STEP_S)) * 1e9)
             pilot.outbox.append(mavlink.MAVLink_timesync_message(now_ns, message.ts1))
         elif kind in ("PARAM_REQUEST_LIST", "PARAM_REQUEST_READ", "PARAM_SET"):
             self._on_parameter(message)

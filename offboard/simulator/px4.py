@@ -50,6 +50,7 @@ class Px4(SimulatedAutopilot):
     """PX4 flies the mode that was asked for, `intended`, whenever it can. A failsafe only stands in for it."""
 
     autopilot_type = mavlink.MAV_AUTOPILOT_PX4
+    is_px4 = True
     projection = AzimuthalEquidistant
     modes: ClassVar[Mapping[str, int]] = {
         "manual": 1 << 16,
@@ -212,7 +213,7 @@ class Px4(SimulatedAutopilot):
         return (UNSUPPORTED,)
 
     def receive(self, message: Message) -> None:
-        match message.get_type():
+        match message.msgname:
             case "HEARTBEAT" if message.type == mavlink.MAV_TYPE_GCS:
                 self.ground_station_at_s = self.time_s
                 while self._unheard:
@@ -222,8 +223,8 @@ class Px4(SimulatedAutopilot):
             case "SET_POSITION_TARGET_LOCAL_NED" if message.coordinate_frame not in FRAMES:
                 self.say(CRITICAL, f"coordinate frame {message.coordinate_frame} unsupported\t")
             case "SET_POSITION_TARGET_LOCAL_NED" if self.parameters["MAV_FWDEXTSP"]:
-                setpoint = read_setpoint(message, self.body.nose)
-                if any(part is not None for part in setpoint[:6]):
+                setpoint = read_setpoint(message, self.body.nose, message.type_mask)
+                if setpoint[:6].count(None) < 6:
                     self.setpoint, self._setpoint_at_s = setpoint, self.time_s
 
     def say(self, severity: int, text: str) -> None:

@@ -84,11 +84,10 @@ class Px4FixedWing(Px4):
             yield
 
     def demand(self, setpoint: Message) -> Demand:
-        if setpoint.get_type() != "SET_POSITION_TARGET_LOCAL_NED":
+        if setpoint.msgname != "SET_POSITION_TARGET_LOCAL_NED":
             return super().demand(setpoint)
-        return Demand(
-            GRAVITY_MPS2 * abs(math.tan(self.roll_for_setpoint(read_setpoint(setpoint, self.body.nose))))
-        )
+        asked = read_setpoint(setpoint, self.body.nose, setpoint.type_mask)
+        return Demand(GRAVITY_MPS2 * abs(math.tan(self.roll_for_setpoint(asked))))
 
     def _can_run(self, mode: str) -> bool:
         return super()._can_run(mode) and (mode != "mission" or self.has_valid_mission())
@@ -156,7 +155,7 @@ class Px4FixedWing(Px4):
 
     def roll_for_setpoint(self, setpoint: Setpoint) -> float:
         """Give the bank for a setpoint. It needs a position, with a velocity as tangent and an acceleration as bend."""
-        place, up, velocity, climb, acceleration, *_ = setpoint
+        place, up, velocity, climb, acceleration, _, _, _ = setpoint
         if place is None or up is None:
             return 0.0
         place -= self.estimator.offset

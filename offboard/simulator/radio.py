@@ -83,9 +83,8 @@ class ImpairedTransport(Transport):
             )
         if self.cut or self.cut_way == way or self._random.random() < self.loss:
             return
-        due_s = leaves_at_s + max(
-            self._least_delay_s, self.delay_s + self.jitter_s * (2.0 * self._random.random() - 1.0)
-        )
+        delay_s = self.delay_s + self.jitter_s * (2.0 * self._random.random() - 1.0)
+        due_s = leaves_at_s + (delay_s if delay_s > self._least_delay_s else self._least_delay_s)
         if self.bytes_per_second:
             due_s = self._arrives_at_s[way] = max(due_s, self._arrives_at_s[way])
         if due_s <= now_s:

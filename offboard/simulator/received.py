@@ -44,7 +44,9 @@ class Received:
     def note_setpoint(self, message: Message, demand: Demand, time_s: float) -> None:
         self.setpoint, self.setpoint_at_s = message, time_s
         self.setpoints += 1
-        self.peak_lateral_mps2 = max(self.peak_lateral_mps2, demand.lateral_mps2)
-        self.peak_vertical_mps2 = max(self.peak_vertical_mps2, demand.vertical_mps2)
+        if demand.lateral_mps2 > self.peak_lateral_mps2:
+            self.peak_lateral_mps2 = demand.lateral_mps2
+        if demand.vertical_mps2 > self.peak_vertical_mps2:
+            self.peak_vertical_mps2 = demand.vertical_mps2
         if self.on_setpoint:
             self.on_setpoint(message, demand)

@@ -82,11 +82,13 @@ def extended_sys_state(pilot: SimulatedAutopilot) -> Message:
 
 def local_position_ned(pilot: SimulatedAutopilot) -> Message | None:
     # Long after they stop trusting it, they all go on sending a position. Only ArduCopter ever stops.
-    given_up = not pilot.is_fixed_wing and (pilot.estimator.without_gps_s or 0.0) > ARDUCOPTER_GIVES_UP_S
-    if not pilot.is_px4 and (given_up or pilot.time_s < POSITION_AFTER_S):
+    estimate = pilot.estimator
+    has_given_up = (estimate.without_gps_s or 0.0) > ARDUCOPTER_GIVES_UP_S and not pilot.is_fixed_wing
+    if not pilot.is_px4 and (has_given_up or pilot.time_s < POSITION_AFTER_S):
         return None
+    (east, north, up), velocity = estimate.local, estimate.velocity
     return mavlink.MAVLink_local_position_ned_message(
-        pilot.boot_ms, *_position_ned(pilot), *_velocity_ned(pilot)
+        pilot.boot_ms, north, east, -up, velocity.imag, velocity.real, -estimate.climb
     )
 
 
@@ -103,8 +105,12 @@ def odometry(pilot: SimulatedAutopilot) -> Message:
 def attitude(pilot: SimulatedAutopilot) -> Message:
     body = pilot.body
     roll, pitch = body.roll_rad, body.pitch_rad
-    axis = (-math.sin(pitch), math.sin(roll) * math.cos(pitch), math.cos(roll) * math.cos(pitch))
-    rates = (-body.turn_rad_s * part for part in axis)  # of the turn alone
+    clockwise = -body.turn_rad_s  # The body's rates are those of the turn alone.
+    rates = (
+        clockwise * -math.sin(pitch),
+        clockwise * (math.sin(roll) * math.cos(pitch)),
+        clockwise * (math.cos(roll) * math.cos(pitch)),
+    )
     return mavlink.MAVLink_attitude_message(pilot.boot_ms, roll, pitch, compass_rad(body.nose), *rates)
 
 

@@ -1,6 +1,7 @@
 """This module reads setpoints into the simulator's terms."""
 
 import math
+from cmath import isfinite
 from typing import NamedTuple
 
 from offboard.mavlink.dialect import Message, mavlink
@@ -32,7 +33,7 @@ class Demand(NamedTuple):
 
 
 def read_demand(message: Message) -> Demand:
-    kind = message.get_type()
+    kind = message.msgname
     if kind == "SET_ATTITUDE_TARGET":
         return Demand(GRAVITY_MPS2 * abs(math.tan(read_roll_rad(message) or 0.0)))
     if kind != "SET_POSITION_TARGET_LOCAL_NED":
@@ -52,30 +53,20 @@ def read_roll_rad(message: Message) -> float | None:
     return math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
 
 
-def read_setpoint(message: Message, nose: complex) -> Setpoint:
-    mask = message.type_mask
-    in_body = message.coordinate_frame == mavlink.MAV_FRAME_BODY_NED
-    turn = nose / 1j if in_body else 1.0
-    if in_body:
-        mask |= 0b111
-
-    def level(north: float, east: float, first_bit: int) -> complex | None:
-        return (
-            None
-            if mask >> first_bit & 0b11 or not math.isfinite(north + east)
-            else complex(east, north) * turn
-        )
-
-    def single(value: float, bit: int) -> float | None:
-        return None if mask >> bit & 1 or not math.isfinite(value) else value
-
+def read_setpoint(message: Message, nose: complex, mask: int) -> Setpoint:
+    """Read the parts of a SET_POSITION_TARGET_LOCAL_NED that this type mask leaves in."""
+    place, velocity = complex(message.y, message.x), complex(message.vy, message.vx)
+    acceleration = complex(message.afy, message.afx)
+    if message.coordinate_frame == mavlink.MAV_FRAME_BODY_NED:
+        turn = nose / 1j
+        mask, velocity, acceleration = mask | 0b111, velocity * turn, acceleration * turn
     return Setpoint(
-        level(message.x, message.y, 0),
-        single(-message.z, 2),
-        level(message.vx, message.vy, 3),
-        single(-message.vz, 5),
-        level(message.afx, message.afy, 6),
-        single(-message.afz, 8),
-        single(message.yaw, 10),
-        single(message.yaw_rate, 11),
+        None if mask & 0b011 or not isfinite(place) else place,
+        None if mask & 0b100 or not isfinite(message.z) else -message.z,
+        None if mask & 0b011 << 3 or not isfinite(velocity) else velocity,
+        None if mask & 0b100 << 3 or not isfinite(message.vz) else -message.vz,
+        None if mask & 0b011 << 6 or not isfinite(acceleration) else acceleration,
+        None if mask & 0b100 << 6 or not isfinite(message.afz) else -message.afz,
+        None if mask & 1 << 10 or not isfinite(message.yaw) else message.yaw,
+        None if mask & 1 << 11 or not isfinite(message.yaw_rate) else message.yaw_rate,
     )

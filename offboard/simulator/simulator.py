@@ -1,6 +1,5 @@
 """This module is the built-in simulator: a vehicle behind a simulated autopilot, with faults to inject."""
 
-import asyncio
 import cmath
 import math
 from collections.abc import Callable, Sequence
@@ -11,7 +10,6 @@ from offboard.clock import Clock
 from offboard.errors import InputError
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
-from offboard.mavlink.framing import Framer
 from offboard.mavlink.transport import Transport
 from offboard.simulator import lidar
 from offboard.simulator.arducopter import ArduCopter
@@ -21,15 +19,15 @@ from offboard.simulator.body import STEP_S, Body, Form, direction, from_compass
 from offboard.simulator.boundaries import Disc, Polygon, Wall, clearance_m
 from offboard.simulator.parameters import WITHOUT_GPS, Parameters
 from offboard.simulator.payload import Device
-from offboard.simulator.port import COMPONENT_ID, SYSTEM_ID, Port
+from offboard.simulator.port import Port
 from offboard.simulator.px4_fixed_wing import Px4FixedWing
 from offboard.simulator.px4_multicopter import Px4Multicopter
 from offboard.simulator.px4_vtol import Px4Vtol
 from offboard.simulator.quadplane import QuadPlane
 from offboard.simulator.received import Received
+from offboard.simulator.server import Server
 from offboard.simulator.stored_mission import MissionStore, StoredItem, landing_items
 from offboard.simulator.telemetry_faults import TelemetryFault, TelemetryFaultInjector
-from offboard.simulator.timers import call_at
 from offboard.simulator.traffic import Intruder
 from offboard.simulator.variation import AS_MEASURED, Gusts, Variation
 from offboard.vectors import ZERO, Vec
@@ -48,11 +46,7 @@ AUTOPILOTS: dict[tuple[str, str], type[SimulatedAutopilot]] = {
 DEFAULT_HOME = GeoPoint(47.397743, 8.545594)
 DEFAULT_HOME_AMSL_M = 489.4
 REBOOT_S = 1.0
-MOST_STEPS_AT_ONCE = 50
 LIDAR = 2  # PRX1_TYPE
-FOR_THE_ASKER = frozenset(
-    {"COMMAND_ACK", "TIMESYNC", "PARAM_VALUE", "MISSION_COUNT", "MISSION_ITEM_INT", "MISSION_ACK"}
-)
 
 
 class Simulator:
@@ -119,13 +113,11 @@ class Simulator:
         self._pilot = kind(self._aircraft, self.home, start)
         self._port = Port(self._pilot, self.received)
         self._clock = clock
-        self._key = key
-        self._links: dict[Transport, Framer] = {}
-        self._tick = 0
-        self._time_s = self._stepped_at_s = self._dead_until_s = self._push_until_s = self._sink_until_s = 0.0
+        self._server = Server(self, clock, key, keeps_peer=autopilot == "px4")
+        self._time_s = self._dead_until_s = self._push_until_s = self._sink_until_s = 0.0
         self._upset_until_s = 0.0
         self._telemetry_faults: TelemetryFaultInjector | None = None
-        self._silent = False
+        self.is_heard = True  # Clear it while nobody listens, and no telemetry is built.
         self.lidar_reach_m: float | None = None  # Set it, and a lidar's view of the walls is reported.
         self.traffic: dict[int, Intruder] = {}  # Delete one, and its reports stop.
 
@@ -136,29 +128,7 @@ class Simulator:
 
     async def serve(self, transport: Transport) -> None:
         """Open the transport and run until cancelled. Each call adds a link; all share their stream rates."""
-        framer = Framer(SYSTEM_ID, COMPONENT_ID, self._key)
-
-        def receive(data: bytes) -> None:
-            messages = framer.feed(data)
-            if messages and self._pilot.is_px4:
-                transport.keep_peer()
-            for message in messages:
-                self.receive(message, transport)
-            if self._pilot.outbox:
-                self._send(self.take_answers(), asker=transport)
-
-        await transport.open(receive)
-        if not self._links:
-            # Waking on multiples of the step lets a stepped clock serve us and a 50 Hz client in one go.
-            self._tick = math.floor(self._clock.now() / STEP_S + 1e-6)
-        self._links[transport] = framer
-        failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        self._step_after(self._tick, failure)
-        try:
-            await failure
-        finally:
-            del self._links[transport]
-            transport.close()
+        await self._server.serve(transport)
 
     def step(self) -> list[Message]:
         """Advance by STEP_S and return the telemetry that is due. `serve` calls this and `receive`."""
@@ -183,7 +153,7 @@ class Simulator:
         nose = body.nose
         self._pilot.step()
         body.turn_rad_s = cmath.phase(body.nose / nose) / STEP_S
-        reports = self._port.due_reports()
+        reports = self._port.due_reports(self.is_heard)
         if self.lidar_reach_m and self._pilot.boot_ms % lidar.INTERVAL_MS == 0:
             reports += lidar.lidar_reports(self._pilot, self.lidar_reach_m)
         if self._pilot.boot_ms % 1000 == 0:
@@ -195,12 +165,9 @@ class Simulator:
         """Take a decoded message. A NAMED_VALUE_INT goes on, as it came, to every link but its source."""
         if self._time_s < self._dead_until_s:
             return
-        now_s = self._clock.now()
-        self._port.receive(message, now_s, min(max(now_s - self._stepped_at_s, 0.0), STEP_S))
-        if message.get_type() == "NAMED_VALUE_INT" and not self._silent:
-            for link in self._links:
-                if link is not source:
-                    link.send(bytes(message.get_msgbuf()))
+        self._port.receive(message, self._clock.now(), self._server.stepped_at_s)
+        if message.msgname == "NAMED_VALUE_INT":
+            self._server.forward(message, source)
 
     def take_answers(self) -> list[Message]:
         """Take the ACKs, texts and other messages that wait to be sent."""
@@ -431,10 +398,8 @@ class Simulator:
 
     def spoil_telemetry(self, fault: TelemetryFault | None) -> None:
         """Spoil LOCAL_POSITION_NED in this way, or mend it with None. `silent` stops everything that is sent."""
-        self._telemetry_faults, self._silent = (
-            TelemetryFaultInjector(fault) if fault else None,
-            fault == "silent",
-        )
+        self._telemetry_faults = TelemetryFaultInjector(fault) if fault else None
+        self._server.is_silent = fault == "silent"
 
     def stick(self, stuck: bool = True) -> None:
         """Catch a multicopter so that it stops where it is, or jam a fixed-wing's ailerons with the wings level."""
@@ -471,41 +436,3 @@ class Simulator:
 
     def disarm_in_air(self) -> None:
         self._pilot.disarm()
-
-    def _step_after(self, tick: int, failure: "asyncio.Future[None]") -> None:
-        """Set a timer for each next step, until `failure` is cancelled or is given an error of the simulator's."""
-
-        def step() -> None:
-            if failure.done():
-                return
-            try:
-                if tick == self._tick:  # Otherwise another link has taken this step.
-                    self._catch_up()
-            except Exception as error:
-                failure.set_exception(error)
-            self._step_after(self._tick, failure)
-
-        call_at(self._clock, (tick + 1) * STEP_S, step)
-
-    def _catch_up(self) -> None:
-        due = max(self._tick + 1, math.floor(self._clock.now() / STEP_S + 1e-6))
-        for _ in range(min(due - self._tick, MOST_STEPS_AT_ONCE)):
-            self._send(self.step(), perishable=True)
-        self._tick, self._stepped_at_s = due, due * STEP_S
-        if self._pilot.outbox:
-            self._send(self.take_answers())
-
-    def _send(
-        self, messages: list[Message], perishable: bool = False, asker: Transport | None = None
-    ) -> None:
-        """Send several messages to a datagram, since each datagram costs both ends a turn of the event loop."""
-        if not messages:
-            return
-        for link, framer in self._links.items():
-            due = messages
-            if asker and link is not asker:
-                due = [message for message in messages if message.get_type() not in FOR_THE_ASKER]
-            for first in range(0, len(due), 12):
-                data = b"".join(map(framer.pack, due[first : first + 12]))
-                if not self._silent:
-                    link.send(data, perishable)

@@ -36,6 +36,7 @@ from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.framing import Framer
 from offboard.mavlink.transport import memory_pair
 from offboard.simulator.boundaries import Polygon
+from offboard.simulator.simulator import Simulator
 from tests.campaign.test_design import design
 
 LINE = {"speed": 4, "path": {"type": "line", "from": [0, 5, 5], "to": [0, 120, 5]}, "finish": "hold"}
@@ -110,7 +111,7 @@ async def test_a_station_commands_in_the_countdown():
 async def test_the_radio_notes_texts_and_which_reports_of_a_take_over_were_lost():
     async with SteppedClock(in_memory=True) as clock:
         (ours, theirs), trace, framer = memory_pair(direct=True), scripted().new_trace(), Framer(1, 1)
-        radio = TappedRadio(ours, clock, trace, 0.0, 0.0, 0.0, 0.0, 0)
+        radio = TappedRadio(ours, clock, Simulator(clock), trace, 0.0, 0.0, 0.0, 0.0, 0)
         await radio.open(lambda data: None)
         await theirs.open(lambda data: None)
         radio.send(framer.pack(mavlink.MAVLink_statustext_message(4, b"Battery low")))
@@ -120,6 +121,16 @@ async def test_the_radio_notes_texts_and_which_reports_of_a_take_over_were_lost(
             await clock.sleep(0.5)
     assert [text for _, text in trace.told] == ["Battery low"]
     assert [each.arrived for each in trace.mode_reports] == [False, True]
+
+
+async def test_no_telemetry_is_built_while_the_radio_is_closed():
+    clock = SteppedClock(in_memory=True)
+    simulator = Simulator(clock)
+    radio = TappedRadio(memory_pair()[0], clock, simulator, scripted().new_trace(), 0.0, 0.0, 0.0, 0.0, 0)
+    radio.close()
+    assert not any(simulator.step() for _ in range(100))
+    await radio.open(lambda data: None)
+    assert "HEARTBEAT" in {each.get_type() for _ in range(50) for each in simulator.step()}
 
 
 def is_concave(area):

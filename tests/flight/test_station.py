@@ -12,7 +12,7 @@ STATION, AUTOPILOT = (255, 190), (1, 1)
 
 def hear(rig, message, source=STATION):
     """As from a router, or forwarded by the autopilot."""
-    for link in rig.simulator._links:
+    for link in rig.simulator._server.links:
         link.send(message.pack(mavlink.MAVLink(None, *source)))
 
 
