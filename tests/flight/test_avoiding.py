@@ -326,6 +326,8 @@ async def test_a_program_is_kept_clear_and_is_refused_a_goal_inside(tmp_path):
         ({"center": [0], "radius": 2}, "the center must be [east, north]"),
         ({"center": [0, math.nan], "radius": 2}, "the center must be between"),
         ({"center": [0, 9], "radius": 10**400}, "the radius must be between"),
+        ({"center": [0, 9], "radius": 2, "lasts": -math.inf}, "the time that it lasts must be between"),
+        ({"center": [0, 9], "radius": 2, "lasts": -(10**400)}, "the time that it lasts must be between"),
         ({"center": [0, 9], "radius": ""}, "the radius must be a number"),
         ({"center": [0, 9], "radius": 2, "velocity": "fast"}, "the velocity must be"),
         ({"points": [[0, 9], [5, 9], [5, 15]], "velocity": [1, 0]}, "only a cylinder can move"),

@@ -218,9 +218,12 @@ async def test_obstacles_that_were_set_to_stay_are_avoided_in_each_later_run(tmp
     path = {"type": "route", "points": [[0, 0, 6], [0, 90, 6]]}
     async with flying(tmp_path, "px4", CIRCLE | {"path": path}, simulator={"home": HOME}) as rig:
         await rig.on_path()
-        rig.flight.set_obstacle("crane", center=(0, 60), radius_m=3, top_m=40)
+        for lasts_s in (30, None):  # Only the last word on an obstacle counts.
+            rig.flight.set_obstacle("crane", center=(0, 60), radius_m=3, top_m=40, lasts_s=lasts_s)
         rig.flight.set_obstacle("gone", center=(40, 0), radius_m=3)
         rig.flight.set_obstacle("brief", center=(50, 0), radius_m=3, lasts_s=500)
+        for lasts_s in (None, 500):
+            rig.flight.set_obstacle("crowd", center=(50, 20), radius_m=3, lasts_s=lasts_s)
         rig.flight.set_obstacle("lorry", center=(60, 0), radius_m=3, velocity=(1, 0))
         rig.flight.remove_obstacle("gone")
         rig.flight.hold()

@@ -88,7 +88,7 @@ class Airspace:
     def is_lasting(self, name: str) -> bool:
         """Tell whether the named obstacle stands still and never expires."""
         entry = self._entries.get(name)
-        return entry is not None and not entry.report.moves and entry.report.lasts_s in (None, math.inf)
+        return entry is not None and entry.report.is_lasting
 
     def standing(self, clearance_m: float) -> Obstacles:
         """Give the standing obstacles. The same object, and so the same map, is returned until they change."""
@@ -138,6 +138,8 @@ class Airspace:
         before, self._entries[name] = self._entries.get(name), _Entry(report, self._now(), placed)
         if report.moves or not before or placed != before.placed:
             self._changed(name, report, *([before.report] if before else []))
+        elif report.is_lasting != before.report.is_lasting:  # The map stays as it is.
+            self.on_change(name)
 
     def _changed(self, name: str, *reports: Report) -> None:
         self._sightings.clear()

@@ -26,6 +26,10 @@ class Report(NamedTuple):
     def moves(self) -> bool:
         return any(self.obstacle.velocity)
 
+    @property
+    def is_lasting(self) -> bool:
+        return not self.moves and self.lasts_s in (None, math.inf)
+
 
 def read_report(
     name: str,
@@ -64,7 +68,11 @@ def read_report(
 def _number(value: object, least: float, most: float, what: str) -> float:
     if not isinstance(value, Real) or isinstance(value, bool):
         raise InputError(f"{what} must be a number, not {quoted(value)}")
-    return float(bounds.within(math.inf if abs(value) > 1e300 else float(value), least, most, what))  # type: ignore[operator]
+    try:
+        number = float(value)
+    except OverflowError:
+        number = -math.inf if value < 0 else math.inf
+    return bounds.within(number, least, most, what)
 
 
 def _items(value: object) -> list[object]:
