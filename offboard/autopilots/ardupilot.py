@@ -1,10 +1,12 @@
 """This module has what ArduCopter and ArduPlane share. It knows parameters by their names before and after 4.7."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import ClassVar
 
 from offboard.autopilots.autopilot import Autopilot
+from offboard.autopilots.battery_parameters import EVERY_BATTERY_ACTION, battery_actions
 from offboard.autopilots.fence import ABOVE_HOME, ABOVE_ORIGIN, ABOVE_SEA, FenceSettings
 from offboard.autopilots.guided import CopterGuided, PlaneGuided
 from offboard.clock import Clock
@@ -73,6 +75,7 @@ class ArduPilot(Autopilot):
     def __init__(self, link: Link, clock: Clock) -> None:
         super().__init__(link, clock)
         self._failsafes_said: set[str] = set()
+        self._batteries_said = {0}  # The first battery counts, whether or not a text has named it.
         link.subscribe("EKF_STATUS_REPORT", self._on_estimator)
 
     def projection(self, origin: GeoPoint) -> Projection:
@@ -140,13 +143,19 @@ class ArduPilot(Autopilot):
             await self.until(lambda: self._guided.reported_at_s > now_s, TARGET_WAIT_S)
 
     def _only_warns(self, failsafe: str) -> bool:
-        actions = (self.parameters.get(name) for name in ("BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT"))
-        return failsafe == "battery" and all(action == 0 for action in actions)
+        """Tell whether a failsafe is sure to do nothing.
+
+        Every battery counts, since the text that names one may be lost. One that was named but never read may act.
+        """
+        named = [name for battery in self._batteries_said for name in battery_actions(battery)]
+        is_read = all(name in self.parameters for name in named)
+        return failsafe == "battery" and is_read and not any(map(self.parameters.get, EVERY_BATTERY_ACTION))
 
     def _on_text(self, severity: int, text: str) -> None:
         super()._on_text(severity, text)
         if severity <= mavlink.MAV_SEVERITY_NOTICE and (name := _failsafe_in(text)) is not None:
             self._failsafes_said.add(name)
+            self._batteries_said |= {int(number) - 1 for number in re.findall(r"Battery (\d+) is", text)}
 
     def _on_heartbeat(self, message: Message) -> None:
         super()._on_heartbeat(message)

@@ -178,3 +178,26 @@ async def test_a_battery_that_only_warns_does_not_keep_ctrl_c_from_stopping_a_la
         await rig.until(lambda: rig.simulator.mode == "land")
         rig.flight.hold("Ctrl-C")
         await rig.ends("aborted", "Ctrl-C; the vehicle is armed, in Brake")
+
+
+@pytest.mark.parametrize("is_known", [True, False])
+@pytest.mark.parametrize("action", [0, 1])
+async def test_a_second_batterys_failsafe_is_not_overruled_unless_it_only_warns(tmp_path, action, is_known):
+    """The simulator has one battery, so the test speaks for the second. A slow link may not have reported that."""
+    second = {"BATT2_FS_LOW_ACT": action, "BATT2_FS_CRT_ACT": 0}
+    options = {"before": lambda simulator: simulator.parameters.update(second), "battery_reserve": 0}
+    async with flying(tmp_path, "ardupilot", HOP | {"finish": "land"}, **options) as rig:
+        await rig.on_path()
+        if is_known:
+            await rig.flight._launcher.connection.autopilot.read_parameters(second)
+        await rig.until(lambda: rig.simulator.mode == "land")
+        firmware = rig.simulator._pilot
+        firmware.troubles.add("battery")
+        if is_known:  # The text that names the battery is lost.
+            firmware.say(mavlink.MAV_SEVERITY_WARNING, "Battery Failsafe")
+        else:
+            firmware.say(mavlink.MAV_SEVERITY_WARNING, "Battery 2 is low 13.90V used 900 mAh")
+        await rig.clock.sleep(0.5)
+        rig.flight.hold("Ctrl-C")
+        await rig.summary()
+        assert (rig.simulator.mode == "hold") == (is_known and not action)

@@ -358,3 +358,25 @@ async def test_fix_leaves_nothing_to_advise(field, firmware):
         assert changed
         for name, _, value in changed:
             assert await field.link.read_parameter(name, bytewise=field.is_px4) == value
+
+
+async def test_a_landing_that_a_second_battery_calls_for_is_not_stopped(sitl, field, mission_file):
+    """The first battery only warns, as it does by default."""
+    second = {"BATT2_MONITOR": 4, "BATT2_VOLT_PIN": 13, "BATT2_CURR_PIN": 12, "BATT2_FS_LOW_ACT": 1}
+    async with field("ardupilot", parameters=second, built_in_lacks="second battery") as field:
+        hop = mission_file(
+            "version: 1\nfinish: land\npath: {type: line, from: [0, 0, 12], to: [10, 0, 12]}\n"
+        )
+        flight = field.vehicle.flight(hop, battery_reserve=0)
+        field.task = asyncio.create_task(flight.run())
+        await field.until(lambda: sitl.truth.track and sitl.truth.position[2] > 5)
+        await field.until(lambda: field.look().mode == "Land")
+        await field.set(BATT2_LOW_TIMER=1, BATT2_LOW_VOLT=50)
+        await field.until(
+            lambda: field.link.latest("HEARTBEAT").system_status == mavlink.MAV_STATE_CRITICAL, 10
+        )
+        await field.vehicle.sleep(1)
+        assert sitl.truth.position[2] > 5
+        flight.hold("Ctrl-C")
+        await field.until(lambda: field.look().mode != "Land" or not field.look().armed, 60)
+        assert (field.look().mode, sitl.truth.position[2] < 0.5) == ("Land", True)
