@@ -42,6 +42,8 @@ class Action:
     # Planning numbers the actions on the path, so that each falls due once however often the way is planned.
     order: int = field(default=0, compare=False)
     optional: bool = False  # A vehicle may lack the device, so a refusal is no failure.
+    # As the last action at its waypoint, it waits until the hold or the loiter there is over.
+    on_leaving: bool = False
 
 
 @dataclass(frozen=True)
@@ -193,6 +195,8 @@ class Route:
     place: str = ""
     photo_every_m: float | None = None
     area: Area | None = None  # The waypoints cover this area in rows.
+    # These are sent at the end of the shape before, as the vehicle sets off for the first waypoint.
+    lead_actions: tuple[Action, ...] = ()
 
 
 Shape = Line | Circle | Sinusoid | Helix | FigureEight | Spline | Route

@@ -35,7 +35,8 @@ def with_regions_of_interest(mission: LocalMission, home_amsl_m: float) -> Local
             action = looking_at(after, origin, home_amsl_m)
         # It goes after the photos of the leg that ends, and before the mission's own gimbal commands.
         at = next((i for i, each in enumerate(actions) if each.command in _TURNS_THE_GIMBAL), len(actions))
-        return (*actions[:at], action, *actions[at:])
+        # A heading lasts through the hold too, unless one of those commands takes the gimbal away before.
+        return (*actions[:at], replace(action, on_leaving=at == len(actions)), *actions[at:])
 
     firsts = [
         looked_at(each.waypoints[0].heading if isinstance(each, Route) else None) for each in mission.shapes
@@ -46,11 +47,12 @@ def with_regions_of_interest(mission: LocalMission, home_amsl_m: float) -> Local
         if isinstance(shape, Route):
             places = [looked_at(each.heading) for each in shape.waypoints]
             following = [*places[1:], *(firsts[index + 1 : index + 2] or places[-1:])]
-            waypoints = []
+            # A figure has no waypoint that could have carried the command.
+            lead_actions, present, waypoints = added((), present, places[0]), places[0], []
             for waypoint, after in zip(shape.waypoints, following, strict=True):
                 if after != present:
                     waypoint = replace(waypoint, actions=added(waypoint.actions, present, after))
                 waypoints.append(waypoint)
                 present = after
-            shapes[index] = replace(shape, waypoints=tuple(waypoints))
+            shapes[index] = replace(shape, waypoints=tuple(waypoints), lead_actions=lead_actions)
     return replace(mission, shapes=tuple(shapes), start_actions=start_actions)

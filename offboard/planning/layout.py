@@ -9,6 +9,7 @@ import numpy as np
 
 from offboard.errors import InputError
 from offboard.mission.model import (
+    Action,
     Circle,
     Direction,
     Helix,
@@ -54,10 +55,19 @@ def mission_parts(ways: Ways, warnings: list[str]) -> list[Figure | Route]:
                 bends += BENDS_PER_LAP * max(part.length_m / part.curve.length, 1.0)
                 _refuse_too_intricate(bends, part.shape)
             own.append(part)
+        if isinstance(shape, Route) and shape.lead_actions:
+            parts[-1] = _ending_with(parts[-1], shape.lead_actions)
         parts += with_trigger(own, shape.photo_every_m)
     return [
         draped_figure(ways.envelope, each, warnings) if isinstance(each, Figure) else each for each in parts
     ]
+
+
+def _ending_with(part: Figure | Route, actions: tuple[Action, ...]) -> Figure | Route:
+    if isinstance(part, Figure):
+        return replace(part, last_actions=(*part.last_actions, *actions))
+    *rest, last = part.waypoints
+    return replace(part, waypoints=(*rest, replace(last, actions=(*last.actions, *actions))))
 
 
 def _refuse_too_intricate(bends: float, shape: Shape) -> None:
@@ -113,7 +123,9 @@ def _loiter(ways: Ways, waypoint: Waypoint, warnings: list[str]) -> Figure:
         place=name_of(waypoint),
         above_terrain=waypoint.above_terrain,
     )
-    return replace(figure_of(envelope, circle, speed), is_loiter=True, actions=waypoint.actions)
+    first = tuple(each for each in waypoint.actions if not each.on_leaving)
+    last = tuple(each for each in waypoint.actions if each.on_leaving)
+    return replace(figure_of(envelope, circle, speed), is_loiter=True, actions=first, last_actions=last)
 
 
 def _loiter_to_height(

@@ -12,6 +12,7 @@ import numpy as np
 
 from offboard.mission.model import Action, Heading, Shape
 from offboard.paths.chain import Chain, Piece
+from offboard.paths.curve import HAIR_M
 from offboard.paths.path import Path
 from offboard.paths.speed import Pace, SpeedProfile
 from offboard.planning.milestone import Milestone
@@ -64,7 +65,7 @@ class Leg:
     # The mission's own path lies between these, after the join and before the stop. Both are inf on a mere join.
     follow_from_s: float
     follow_until_s: float
-    actions: tuple[tuple[float, Action], ...]  # These are sorted by s.
+    actions: tuple[tuple[float, Action], ...]  # These are sorted by s. One at inf falls due after the hold.
     hold_s: float  # The vehicle waits at the end for this long.
     stretches: tuple[Stretch, ...]
 
@@ -115,6 +116,8 @@ def _leg(stretches: tuple[Stretch, ...], fastest_mps: float, from_rest: bool) ->
     curve, from_s, _ = stretches[0].piece
     whole_curve = len(stretches) == 1 and from_s == 0.0 and (curve.closed or end_s == curve.length)
     hold_s = stretches[-1].hold_s
+    if hold_s and actions and actions[-1][1].on_leaving and actions[-1][0] > end_s - 10 * HAIR_M:
+        actions[-1] = math.inf, actions[-1][1]
     speeds = SpeedProfile([stretch.pace for stretch in stretches], fastest_mps, from_rest, hold_s is not None)
     path = curve if whole_curve else chain_of(stretches)
     return Leg(path, end_s, speeds, follow_from_s, follow_until_s, tuple(actions), hold_s or 0.0, stretches)
