@@ -22,6 +22,11 @@ class Velocity(NamedTuple):
     heading: Heading | None
     until_s: float
 
+    @property
+    def direction_rad(self) -> float:
+        """Give the level part's direction, or 0 if there is none. The phase of a negative zero would be π."""
+        return cmath.phase(self.level) if self.level else 0.0
+
 
 class VelocityTask(HoldTask):
     def __init__(self, plan: Plan, purpose: str, opening: Sequence[Action], asked: Velocity) -> None:

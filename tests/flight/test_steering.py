@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import offboard
+from offboard.flight.requests.steering import SetVelocity
 from offboard.navigation.navigator import Navigator
 from tests.flight.encounters import flying, told
 from tests.flight.programs import PLANE
@@ -221,3 +222,15 @@ async def test_a_fixed_wing_takes_a_course_and_a_climb_and_circles_inside_the_fe
         await drone.sleep(12)
         assert drone.state.phase == "stop"
     assert 300 < max(-east for east, _, _ in rig.truth) < 450
+
+
+async def test_a_fixed_wing_that_is_asked_only_to_climb_keeps_its_course_whatever_the_sign_of_zero(
+    tmp_path, monkeypatch
+):
+    read = SetVelocity._read
+    monkeypatch.setattr(SetVelocity, "_read", lambda *given: read(*given)._replace(level=complex(-0.0, 0.0)))
+    async with aloft(tmp_path, settings=PLANE, up_m=50) as (rig, drone):
+        await hold(drone, 10, up=0.5)
+        before = complex(*rig.simulator.velocity[:2])
+        await hold(drone, 6, up=0.5)
+        assert abs(complex(*rig.simulator.velocity[:2]) - before) < 3

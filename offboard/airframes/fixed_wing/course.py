@@ -69,7 +69,7 @@ class CourseTask(VelocityTask):
         else:
             turned_rad = asked.turn_radps * min(now.time_s - self._updated_at_s, _SOONEST_S)
             lead_rad = 0.0 if self._turned_to_rad is None else wrap_angle(self._turned_to_rad - course_rad)
-            is_aside = abs(cmath.phase(asked.level)) > 0.0  # The course then moves on with each way.
+            is_aside = asked.direction_rad != 0.0  # The course then moves on with each way.
             self._turned_to_rad = course_rad + (
                 0.0 if is_aside else clamp(lead_rad + turned_rad, _MOST_LEAD_RAD)
             )
@@ -91,9 +91,9 @@ class CourseTask(VelocityTask):
 
     def _course_rad(self, now: Snapshot, asked: Velocity) -> float:
         if asked.level and not asked.is_by_nose:
-            return cmath.phase(asked.level)
+            return asked.direction_rad
         course_rad = _course_of(now) if self._turned_to_rad is None else self._turned_to_rad
-        return course_rad + cmath.phase(asked.level) + clamp(asked.turn_radps * _REPLAN_S, _MOST_LEAD_RAD / 2)
+        return course_rad + asked.direction_rad + clamp(asked.turn_radps * _REPLAN_S, _MOST_LEAD_RAD / 2)
 
     def _level_way(self, now: Snapshot, start: Vec, course_rad: float) -> Vec:
         """Give a level way on this course that keeps inside the fence. Obstacles and zones are left to detours."""
@@ -158,7 +158,7 @@ def _course_of(now: Snapshot) -> float:
 
 
 def _differ(one: Velocity, other: Velocity) -> bool:
-    turn_rad = abs(wrap_angle(cmath.phase(one.level) - cmath.phase(other.level)))
+    turn_rad = abs(wrap_angle(one.direction_rad - other.direction_rad))
     turn_rad += abs(one.turn_radps - other.turn_radps) * _REPLAN_S
     return (
         one.is_by_nose != other.is_by_nose
