@@ -38,7 +38,10 @@ class ReturnTask(Task):
         return hand_over
 
     def trajectory(self, now: Snapshot, departure: Departure) -> Trajectory:
-        """Plan the lead of the best way down, and note that way, which is the one that is flown next."""
+        """Plan the lead of the best way down, and note that way, which is the one that is flown next.
+
+        Noting it off the loop is safe: if a trajectory is discarded, the navigator asks again before any `update`.
+        """
         planner = LeadPlanner(self.plan, departure, norm(now.motion.wind))
         if (way := self._hand_over.choose(planner)).lead is None or _changes_form(way.lead):
             raise planner.refusal

@@ -1,13 +1,17 @@
 """Where the autopilot's return would hit something, no fault leads to it."""
 
 import math
+from functools import partial
 
 import pytest
 
 from offboard.airframes.choice import make_plan
 from offboard.mission.model import Waypoint
+from offboard.navigation.avoidance import Avoider
 from offboard.planning.departure import Departure
 from offboard.planning.onward import sketch, through
+from offboard.tasks.go_home import ReturnTask
+from offboard.tasks.task import Status
 from tests.flight.rig import AUTOPILOTS, flying
 from tests.flight.test_lookout import NORTH, told, with_lidar
 from tests.planning.plans import copter, route
@@ -78,3 +82,27 @@ def test_a_descent_that_is_turned_near_the_ground_goes_no_lower_than_its_goal(go
         onward = through(plan, Departure(leg, s, leg.speeds.at(s)[0], 0.2), [Waypoint(goal)])
         assert min(up for _, _, up in sketch(onward)) > 0.97
         assert math.dist(onward.end, goal) < 0.01
+
+
+async def test_a_way_home_that_was_planned_and_not_flown_is_never_judged(tmp_path, monkeypatch):
+    """The return asks for a new way once, and the navigator discards the first three that it plans."""
+    steps, update, filtered = [], ReturnTask.update, Avoider.filtered
+
+    def asking_once(task, now, tracker):
+        steps.append("judged")
+        return Status.REPLAN if steps.count("judged") == 20 else update(task, now, tracker)
+
+    def discarding(avoider, task, plan, course, insists):
+        def choose(work):
+            choice = work()
+            steps.append("discarded" if "judged" in steps and steps.count("discarded") < 3 else "flown")
+            return choice if steps[-1] == "flown" else None
+
+        chooser = filtered(avoider, task, plan, course, insists)
+        return lambda *moment: partial(choose, chooser(*moment))
+
+    monkeypatch.setattr(ReturnTask, "update", asking_once)
+    monkeypatch.setattr(Avoider, "filtered", discarding)
+    async with flying(tmp_path, "px4", UNDER_A_CEILING) as rig:
+        await rig.ends("completed", "")
+    assert steps[steps.index("discarded") :][:5] == [*["discarded"] * 3, "flown", "judged"]
