@@ -1,10 +1,12 @@
 """This module knows the payload commands that start something which goes on until it is stopped."""
 
 import math
+from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
-from offboard.mission.model import Action, LocalMission, Route
+from offboard.mission.actions import trigger
+from offboard.mission.model import Action, LocalMission, Route, Shape
 
 _UNCHANGED = -1
 
@@ -74,17 +76,21 @@ def starts_distance_trigger(action: Action) -> bool:
 
 
 def triggers_by_distance(mission: LocalMission) -> bool:
-    return any(shape.photo_every_m for shape in mission.shapes) or any(
-        map(starts_distance_trigger, _actions_of(mission))
-    )
+    return any(map(starts_distance_trigger, actions_of(mission.start_actions, mission.shapes)))
 
 
 def takes_photos(mission: LocalMission) -> bool:
     others = Command.DO_DIGICAM_CONTROL, Command.IMAGE_START_CAPTURE, Command.DO_TRIGGER_CONTROL
-    return triggers_by_distance(mission) or any(each.command in others for each in _actions_of(mission))
+    actions = actions_of(mission.start_actions, mission.shapes)
+    return any(starts_distance_trigger(each) or each.command in others for each in actions)
 
 
-def _actions_of(mission: LocalMission) -> list[Action]:
-    waypoints = [each for shape in mission.shapes if isinstance(shape, Route) for each in shape.waypoints]
-    on_ground = (action for each in waypoints if each.touchdown for action in each.touchdown.actions)
-    return [*mission.start_actions, *(action for each in waypoints for action in each.actions), *on_ground]
+def actions_of(start_actions: Iterable[Action], shapes: Iterable[Shape]) -> Iterator[Action]:
+    """Yield every payload command that a mission asks for, shape by shape, with those that `photo_every` means."""
+    yield from start_actions
+    for shape in shapes:
+        if shape.photo_every_m:
+            yield from (trigger(shape.photo_every_m), trigger(0.0))
+        for waypoint in shape.waypoints if isinstance(shape, Route) else ():
+            yield from waypoint.actions
+            yield from waypoint.touchdown.actions if waypoint.touchdown else ()

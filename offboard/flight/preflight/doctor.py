@@ -21,10 +21,10 @@ from offboard.flight.preflight.streams import POSITION
 from offboard.guidance.gains import gain_warnings
 from offboard.mavlink.discovery import describe
 from offboard.mavlink.link import Link
-from offboard.mission.model import LocalMission, Route
+from offboard.mission.model import LocalMission
 from offboard.mission.profile import Form
 from offboard.mission.speeds import speeds_asked
-from offboard.mission.switches import triggers_by_distance
+from offboard.mission.switches import actions_of, triggers_by_distance
 from offboard.planning.check import Verdict
 from offboard.planning.destinations import describe_return
 from offboard.planning.fitting import VehicleLimits
@@ -148,11 +148,7 @@ def mission_findings(connection: Connection, mission: LocalMission, verdict: Ver
     findings = [
         Finding("warning", text) for text in gain_warnings(mission.guidance, lag_s, connection.rate_hz)
     ]
-    routes = (shape for shape in mission.shapes if isinstance(shape, Route))
-    actions = [
-        *mission.start_actions,
-        *(each for route in routes for at in route.waypoints for each in at.actions),
-    ]
+    actions = list(actions_of(mission.start_actions, mission.shapes))
     if any(action.command in CAMERA_AND_GIMBAL for action in actions):
         findings += [
             Finding("warning", advice.text) for advice in connection.examination.judge_camera_route()
