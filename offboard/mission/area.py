@@ -1,7 +1,7 @@
 """This module describes an area to cover in rows, as the user asked for it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 Corner = tuple[float, float]
 
@@ -33,3 +33,8 @@ class Area:
     overlap: Overlap | None = None  # It needs the mission's camera.
     # The rows run this way, anticlockwise from east. None takes the direction with the fewest.
     angle_rad: float | None = None
+    laps: int = 1  # All the rows are flown this many times.
+
+    def lapped(self, laps: float) -> "Area | None":
+        """Give the area covered this many times, or None unless that is a whole number."""
+        return replace(self, laps=int(laps)) if laps == int(laps) else None

@@ -230,7 +230,7 @@ class FilePath(PathSection):
     spacing: Spacing | None = Field(default=None, description="Metres between rows that cover its polygon")
     angle: Compass | None = Field(default=None, description="Of those rows, in compass degrees")
     speed: Speed | None = Field(default=None, description="m/s, in place of every speed in the file")
-    laps: Laps | None = Field(default=None, description="Of an endless loop or a closed path")
+    laps: Laps | None = Field(default=None, description="Of an endless loop, a closed path or an area")
     tolerance: Tolerance | None = Field(default=None, description="As for a route")
 
 

@@ -1,6 +1,7 @@
 """This module applies the user's options, and the defaults that depend on a path's size, to a placed mission."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from offboard.readers.overrides import Overrides
 from offboard.world.fence import Fence
 from offboard.world.obstacles import Obstacles
 
+NOTHING_TO_LAP = "the path is not closed, and has no endless loop, nor an area to cover in whole laps"
 _USUAL_TOLERANCE_M = 2.0  # A multicopter gets this on a path with room for it.
 _OF_SIZE = 0.1
 _SMOOTH_OF_SIZE, _SMOOTH_TOLERANCE_M = 0.02, 0.3
@@ -21,8 +23,8 @@ _LEAST_SAMPLES = 12
 _CLOSED_OF_LENGTH = 0.02  # A route is a loop if its ends are within this share of its length.
 
 
-def with_options(mission: LocalMission, overrides: Overrides, lapped: bool) -> LocalMission:
-    """Apply the options to a mission. `lapped` says that the reader has used --laps already."""
+def with_options(mission: LocalMission, overrides: Overrides) -> LocalMission:
+    """Apply the options to a mission whose areas have their rows."""
     shapes, warnings, notes = mission.shapes, list(mission.warnings), list(mission.notes)
     routes = [shape for shape in shapes if isinstance(shape, Route)]
     for point in (point for route in routes for point in route.waypoints if not mission.profile.hovers):
@@ -43,11 +45,10 @@ def with_options(mission: LocalMission, overrides: Overrides, lapped: bool) -> L
             warnings.append("--tolerance is not used, since the path has no corners to round")
     elif mission.profile.hovers:
         shapes = tuple(_with_suited_tolerance(shape, notes) for shape in shapes)
-    if overrides.laps is not None and not lapped and shapes:
-        loops = [lapped_shape(shape, overrides.laps) for shape in shapes]
-        if not any(loops):
-            warnings.append("--laps is not used, since the path is not closed and has no endless loop")
-        shapes = tuple(loop or shape for loop, shape in zip(loops, shapes, strict=True))
+    if overrides.laps is not None and shapes:
+        if not (loops := lapped(shapes, overrides.laps)):
+            warnings.append(f"--laps is not used, since {NOTHING_TO_LAP}")
+        shapes = loops or shapes
     fence = _with_floor(mission.fence, overrides.floor_m)
     if fence.obstacles:
         kept = Obstacles(replace(each, clearance_m=mission.clearance_m) for each in fence.obstacles)
@@ -98,12 +99,19 @@ def _with_tolerance(shape: Shape, tolerance_m: float) -> Shape:
     return replace(shape, tolerance_m=tolerance_m) if isinstance(shape, Route) else shape
 
 
-def lapped_shape(shape: Shape, laps: float) -> Shape | None:
-    """Give the shape flown this many times, or None if it is not closed."""
+def lapped(shapes: Sequence[Shape], laps: float) -> tuple[Shape, ...] | None:
+    """Give the shapes with each closed one, and each area, flown this many times, or None if there is none."""
+    loops = [_lapped_shape(shape, laps) for shape in shapes]
+    return tuple(loop or shape for loop, shape in zip(loops, shapes, strict=True)) if any(loops) else None
+
+
+def _lapped_shape(shape: Shape, laps: float) -> Shape | None:
     if isinstance(shape, Circle | FigureEight) or (isinstance(shape, Spline) and shape.closed):
         return replace(shape, laps=laps)
     if not isinstance(shape, Route):
         return None
+    if shape.area:  # Its rows are repeated as they are laid out.
+        return replace(shape, area=area) if (area := shape.area.lapped(laps)) else None
     points = shape.waypoints
     length_m = float(norms(np.diff(np.array([point.position for point in points], float), axis=0)).sum())
     if not math.dist(points[0].position, points[-1].position) < _CLOSED_OF_LENGTH * length_m:

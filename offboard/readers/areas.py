@@ -27,6 +27,8 @@ def with_rows(
         if isinstance(shape, Route) and (area := shape.area):
             if overrides.angle_deg is not None:
                 area = replace(area, angle_rad=from_compass(overrides.angle_deg))
+            if overrides.laps is not None:
+                area = area.lapped(overrides.laps) or area
             shape = replace(shape, waypoints=rows_over(setting, shape, area, warnings), area=area)
             bounds.limit_points(count := count + len(shape.waypoints))
         shapes.append(shape)

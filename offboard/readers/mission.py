@@ -225,7 +225,8 @@ def _laid_out(
     flight: LocalMission | None = None,
 ) -> LocalMission:
     mission = over_terrain(bare, draft, frame, terrain, overrides.flat_terrain)
-    mission = with_options(with_rows(mission, overrides, flight), overrides, "laps" in draft.used)
+    overrides = replace(overrides, laps=None) if "laps" in draft.used else overrides
+    mission = with_options(with_rows(mission, overrides, flight), overrides)
     return replace(mission, warnings=(*mission.warnings, *doubts(mission)))
 
 

@@ -8,8 +8,8 @@ from offboard.errors import InputError
 from offboard.geodesy import GeoPoint
 from offboard.mission.model import Heading, Route, Shape
 from offboard.mission.schema_paths import FilePath
-from offboard.mission.switches import Switch, switch_of
-from offboard.readers.adjust import lapped_shape
+from offboard.mission.switches import Switch, actions_of, switch_of
+from offboard.readers.adjust import NOTHING_TO_LAP, lapped
 from offboard.readers.draft import Draft, Frame, Ground, Layout
 from offboard.readers.named_files import NamedFiles, naming
 from offboard.readers.native_frames import PathFrame, on_earth
@@ -64,15 +64,12 @@ class ImportedFile:
             layout = self.draft.lay_out(PathFrame(frame, self._origin))
             # The heading of a file that is the whole path can be the mission's.
             own_heading, heading = (None, layout.heading) if is_alone else (layout.heading, None)
-            shapes = [self._with_own_settings(shape, speed_mps, own_heading) for shape in layout.shapes]
-            if self.laps:
-                loops = [lapped_shape(shape, self.laps) for shape in shapes]
-                if not any(loops):
-                    raise InputError("its path is not closed, and has no endless loop; remove 'laps'")
-                shapes = [loop or shape for loop, shape in zip(loops, shapes, strict=True)]
+            once = tuple(self._with_own_settings(shape, speed_mps, own_heading) for shape in layout.shapes)
+            if (shapes := lapped(once, self.laps) if self.laps else once) is None:
+                raise InputError(f"{NOTHING_TO_LAP}; remove 'laps'")
         landing = tuple(replace(item, place=self._in_file(item.place)) for item in layout.landing)
         return layout._replace(
-            shapes=tuple(shapes), fence=self._fence(layout.fence), heading=heading, landing=landing
+            shapes=shapes, fence=self._fence(layout.fence), heading=heading, landing=landing
         )
 
     def _with_own_settings(self, shape: Shape, speed_mps: float | None, heading: Heading | None) -> Shape:
@@ -151,8 +148,7 @@ def read_import(
 def switched_off(layout: Layout) -> Layout:
     """Stop any trigger or sprayer at the file's last point. Flown alone, the file would stop it with the flight."""
     running: dict[Switch, bool] = {}
-    points = (point for shape in layout.shapes if isinstance(shape, Route) for point in shape.waypoints)
-    for action in (*layout.start_actions, *(action for point in points for action in point.actions)):
+    for action in actions_of(layout.start_actions, layout.shapes):
         switch, starts = switch_of(action)
         if switch and switch.needs_path:
             running[switch] = starts

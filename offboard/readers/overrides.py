@@ -22,7 +22,7 @@ class Overrides:
     flat_terrain: bool = False  # This reads heights above terrain as above home.
     law: str | None = None
     tolerance_m: float | None = None  # A rounded corner may pass this far from its point.
-    laps: float | None = None  # An endless loop or a closed path is flown this many times.
+    laps: float | None = None  # An endless loop, a closed path or an area is flown this many times.
     floor_m: float | None = None  # This is the lowest height allowed, which may be below home.
     # This is home's height above sea level. "start" takes the height of a track's first point.
     home_altitude_m: float | Literal["start"] | None = None

@@ -10,9 +10,10 @@ import shapely
 from shapely import affinity
 
 from offboard.errors import InputError
-from offboard.mission import actions
+from offboard.mission import actions, bounds
 from offboard.mission.area import Area, Corner
 from offboard.mission.model import Action, AlongCourse, FixedHeading, LocalMission, LookAt, Route, Waypoint
+from offboard.mission.switches import actions_of
 from offboard.readers.area import (
     SHORTEST_ROW_M,
     SLACK_M,
@@ -55,7 +56,7 @@ class _Survey:
             mission, speed_mps=first.speed_mps or mission.speed_mps, heading=first.heading or mission.heading
         )
         self._mission, self._place, self._first = mission, route.place, first
-        self._warnings = warnings
+        self._warnings, self._laps = warnings, area.laps
         polygon, self._pivot = polygon_of(area.rings, route.place), area.rings[0][0]
         self._angle_rad = along_the_length(polygon) if area.angle_rad is None else area.angle_rad
         self._height_m = first.position[2] - self._ground_m(first.position[:2])
@@ -88,6 +89,9 @@ class _Survey:
                     way += self._way_between(passes[-1], each, is_same_part=each is not sweep[0])
                 way += self._row(each)
                 passes.append(each)
+        if self._laps > 1:
+            bounds.limit_points(len(way) * self._laps)
+            way += [*self._way_between(passes[-1], passes[0], is_same_part=False), *way] * (self._laps - 1)
         self._tell_what_is_left_out(norths_m, passes)
         if self._pattern.footprint_m and mission.profile.hovers and not self._points_along_rows():
             self._warnings.append(
@@ -234,6 +238,5 @@ class _Survey:
 
 
 def _aims_the_gimbal(mission: LocalMission) -> bool:
-    points = [point for shape in mission.shapes if isinstance(shape, Route) for point in shape.waypoints]
-    given = [*mission.start_actions, *(action for point in points for action in point.actions)]
+    given = actions_of(mission.start_actions, mission.shapes)
     return isinstance(mission.heading, LookAt) or any(each.command in _AIMS_THE_GIMBAL for each in given)

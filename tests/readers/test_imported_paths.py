@@ -5,6 +5,7 @@ import pickle
 
 import pytest
 
+import offboard
 from offboard.geodesy import GeoPoint
 from offboard.mission import bounds
 from offboard.mission.model import FixedHeading
@@ -253,3 +254,38 @@ def test_an_imported_area_is_laid_out_and_flown_at_its_own_speed_and_heading(fol
     stored = FlownRows(shapes=[{"waypoints": [{"position": each.position} for each in rows[:2]]}])
     resumed = stored.put_into(mission).shapes[0].waypoints
     assert [(each.speed_mps, each.heading) for each in resumed] == [(3, FixedHeading(0.0))] * 2
+
+
+@pytest.mark.parametrize("vehicle", ["multicopter", "fixed-wing"])
+def test_an_area_is_covered_once_for_each_lap(folder, vehicle):
+    path = folder.flown("a.kml", kml(placemark("Polygon", box(0, 0, 400, 300))), spacing=50, altitude=60)
+    once = positions(folder.place(vehicle=vehicle, path=path))
+    for lapped in (
+        folder.place(vehicle=vehicle, path=path | {"laps": 3}),
+        folder.place({"laps": 3}, vehicle=vehicle, path=path),
+    ):
+        assert positions(lapped) == once * 3
+        assert not said(lapped.warnings, "laps")
+    assert offboard.check(folder.load(vehicle=vehicle, path=path | {"laps": 3})).errors == ()
+    assert "whole laps" in folder.refusal(path=path | {"laps": 1.5})
+    assert said(folder.place({"laps": 1.5}, path=path).warnings, "--laps is not used", "whole")
+
+
+def test_the_way_from_one_lap_of_an_area_to_the_next_keeps_inside_the_fence(folder):
+    def ell(out_m):
+        low, inner, high = -out_m, 60 + out_m, 300 + out_m
+        return [[low, low], [high, low], [high, inner], [inner, inner], [inner, high], [low, high]]
+
+    corners = ell(0)[1:] + ell(0)[:1]  # The rows begin at the end of one arm, and end in the other.
+    area = {"type": "area", "up": 30, "spacing": 20, "angle": 90, "points": corners}
+    fence = {"polygons": [{"points": ell(15), "stay": "inside"}]}
+    assert offboard.check(folder.load({"laps": 2}, path=area, fence=fence)).errors == ()
+    once, twice = (positions(folder.place({"laps": n}, path=area, fence=fence)) for n in (1, 2))
+    assert len(twice) > 2 * len(once)
+
+
+def test_what_a_file_starts_on_the_ground_is_stopped_at_its_end(folder):
+    landing = {"east": 0, "north": 10, "up": 9, "land": 5, "do": {"command": "DO_SPRAYER", "parameters": [1]}}
+    spraying = folder.flown("spray.json", {"path": {"type": "route", "points": [landing, [0, 50, 9]]}})
+    (stop,) = folder.place(path=[spraying, LINE]).shapes[0].waypoints[-1].actions
+    assert (stop.name, stop.parameters[0]) == ("DO_SPRAYER", 0)
