@@ -14,7 +14,7 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
-from offboard.airframes.choice import check_plan, make_plan
+from offboard.airframes.choice import make_plan
 from offboard.campaign.choices import faults_for
 from offboard.campaign.conditions import CONDITIONS, Range, draw
 from offboard.campaign.faults import Autopilot, Craft
@@ -22,6 +22,7 @@ from offboard.campaign.hills import random_hills
 from offboard.campaign.phases import HAND_OVER_FROM, comes
 from offboard.campaign.random_missions import launch_of, random_mission, random_requests
 from offboard.campaign.requests.missions import FIELD_HOME, brisk_mission
+from offboard.campaign.requests.reading import waypoints_of
 from offboard.campaign.requests.script import draw_script, with_way_home
 from offboard.campaign.run import Run
 from offboard.campaign.scatter import scattered
@@ -231,7 +232,11 @@ def _air(drawn: Mapping[str, float]) -> Vec:
 def _as_planned(mission: Mission) -> tuple[float, float]:
     """Give the time that the mission's path takes, and the height of its take-off."""
     plan = make_plan(mission.place())
-    return check_plan(plan).duration_s, plan.takeoff_height_m
+    # A hold at the first waypoint belongs to the join, and not to these legs.
+    first_hold_s = sum(each.hold_s for each in waypoints_of(plan.mission)[:1])
+    return first_hold_s + sum(
+        leg.speeds.duration_s() + leg.hold_s for leg in plan.legs
+    ), plan.takeoff_height_m
 
 
 @functools.cache

@@ -275,7 +275,7 @@ class ArduPlane(ArduPilot):
     def _set_height(self, frame: int, height_m: float) -> None:
         if frame in ABOVE_SEA + ABOVE_HOME and math.isfinite(height_m):
             base_m = amsl_m(self.home) if frame in ABOVE_HOME else 0.0
-            self._target = self._target._replace(amsl_m=base_m + height_m)
+            self._target = GeoPoint(self._target.lat_deg, self._target.lon_deg, base_m + height_m)
 
     def _turn_yield(self) -> float:
         """Give the share of g·tan(roll) that turns the aircraft, since the stock model skids."""

@@ -145,7 +145,8 @@ class Multicopter:
         self._acceleration += limited(wanted - self._acceleration, limits.level_jerk_mps3 * STEP_S)
         blocked = self._saturated_toward
         if (
-            along(self._acceleration, blocked) <= 0.0
+            not blocked
+            or along(self._acceleration, blocked) <= 0.0
             or along(self._velocity - estimate.velocity, blocked) <= 0.0
         ):
             self._velocity += self._acceleration * STEP_S
@@ -220,9 +221,11 @@ class Multicopter:
         self._lift_demands.append(lift_demand)
         self._thrust += self._share * (self._demands.popleft() - self._thrust)
         self._lift += self._vertical_share * (self._lift_demands.popleft() - self._lift)
-        # Iron nearby bends the compass one way towards north and south, and the other way towards east and west.
-        deviation = cmath.rect(1.0, self._build.compass_rad * (body.nose**2).real)
-        acceleration = self._thrust * deviation + drag * (body.wind - body.velocity) + body.push
+        thrust = self._thrust
+        if self._build.compass_rad:
+            # Iron nearby bends the compass one way towards north and south, and the other towards east and west.
+            thrust *= cmath.rect(1.0, self._build.compass_rad * (body.nose**2).real)
+        acceleration = thrust + drag * (body.wind - body.velocity) + body.push
         lift = self._lift + drag * (body.updraught - body.climb) + body.push_up
         if self._build.broadside_per_s:
             air = (body.wind - body.velocity) / body.nose

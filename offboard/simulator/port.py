@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from offboard.geodesy import GeoPoint
@@ -59,6 +59,7 @@ PAYLOAD_COMMANDS = frozenset(
 
 @dataclass(slots=True)
 class _Stream:
+    build: Callable[[SimulatedAutopilot], Message | None]
     interval_s: float
     due_s: float
 
@@ -72,7 +73,7 @@ class Port:
             mavlink.MAV_MISSION_TYPE_RALLY: pilot.aircraft.rally,
         }
         self._streams = {
-            name: _Stream(1 / hz, 0.0)
+            name: _Stream(REPORTS[name], 1 / hz, 0.0)
             for name, hz in pilot.default_streams_hz.items()
             if name not in pilot.denied_streams
         }
@@ -81,12 +82,12 @@ class Port:
         """Give the reports that are due. Unless the port `is_heard`, its streams keep time and build nothing."""
         pilot, now_s = self._pilot, self._pilot.time_s + 1e-6
         messages = self._camera.step()
-        for name, stream in self._streams.items():
+        for stream in self._streams.values():
             if stream.due_s <= now_s:
                 stream.due_s += stream.interval_s
                 if stream.due_s <= now_s:
                     stream.due_s = pilot.time_s + stream.interval_s
-                if is_heard and (message := REPORTS[name](pilot)) is not None:
+                if is_heard and (message := stream.build(pilot)) is not None:
                     messages.append(message)
         return messages
 
@@ -227,7 +228,8 @@ class Port:
         if interval_us <= 0:
             self._streams.pop(name, None)
         else:
-            self._streams[name] = _Stream(max(interval_us / 1e6, pilot.shortest_interval_s), pilot.time_s)
+            interval_s = max(interval_us / 1e6, pilot.shortest_interval_s)
+            self._streams[name] = _Stream(REPORTS[name], interval_s, pilot.time_s)
         return ACCEPTED
 
     def _send_once(self, name: str | None) -> int:
@@ -241,22 +243,23 @@ class Port:
     def _on_parameter(self, message: Message) -> None:
         parameters = self._pilot.parameters
         names = list(parameters)
-        for index, name in enumerate(names):
-            match message.get_type():
-                case "PARAM_REQUEST_READ" if message.param_index >= 0:
-                    if index != message.param_index:
-                        continue
-                case "PARAM_REQUEST_READ" | "PARAM_SET" if name != message.param_id:
-                    continue
-                case "PARAM_SET":
-                    self._set_parameter(name, message)
+        if message.msgname == "PARAM_REQUEST_LIST":
+            asked = names
+        elif message.msgname == "PARAM_REQUEST_READ" and message.param_index >= 0:
+            asked = names[message.param_index : message.param_index + 1]
+        else:
+            asked = [message.param_id] if message.param_id in parameters else []
+        for name in asked:
+            if message.msgname == "PARAM_SET":
+                self._set_parameter(name, message)
             value, kind = float(parameters[name]), mavlink.MAV_PARAM_TYPE_REAL32
             if parameters.is_integer(name):
                 kind = mavlink.MAV_PARAM_TYPE_INT32
                 if self._pilot.is_px4:
                     (value,) = struct.unpack("<f", struct.pack("<i", int(value)))
-            answer = mavlink.MAVLink_param_value_message(name.encode(), value, kind, len(names), index)
-            self._pilot.outbox.append(answer)
+            self._pilot.outbox.append(
+                mavlink.MAVLink_param_value_message(name.encode(), value, kind, len(names), names.index(name))
+            )
 
     def _set_parameter(self, name: str, message: Message) -> None:
         pilot, value = self._pilot, message.param_value

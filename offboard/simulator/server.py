@@ -90,7 +90,8 @@ class Server:
     def _catch_up(self) -> None:
         """Take the next step, and any that a late timer has missed."""
         served, tick = self._served, self._tick + 1
-        self._send(served.step(), perishable=True)
+        if reports := served.step():
+            self._send(reports, perishable=True)
         if (due := math.floor(self._clock.now() / STEP_S + 1e-6)) > tick:
             for _ in range(min(due - tick, MOST_STEPS_AT_ONCE - 1)):
                 self._send(served.step(), perishable=True)
