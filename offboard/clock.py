@@ -83,6 +83,9 @@ class WallClock(Clock):
     def __init__(self) -> None:
         self._anchor_wall_s = self._anchor_s = self._latest_s = 0.0
         self._offset_s: float | None = None
+        self._next_tick_s = math.inf
+        self._polls: list[tuple[float, int, asyncio.Future[None]]] = []  # This heap waits for a later tick.
+        self._order = itertools.count()
         self._first_beat_s = time.monotonic()  # Two flights in one program do not tick at the same moment.
 
     def now(self) -> float:
@@ -102,7 +105,15 @@ class WallClock(Clock):
         return time_s - math.remainder(time_s - self._first_beat_s, self._BEAT_S)
 
     async def sleep_about(self, duration_s: float) -> None:
-        await self.sleep_until(self.nearest_beat(self.now() + duration_s) + self._BEHIND_S * self.rate)
+        """Have the last tick that is not too late end the wait, which saves a timer."""
+        due_s = self.nearest_beat(self.now() + duration_s)
+        if self._next_tick_s < due_s + self._EARLY_S:
+            woken = asyncio.get_running_loop().create_future()
+            heapq.heappush(self._polls, (due_s, next(self._order), woken))
+            await woken
+            if due_s < self.now() + self._EARLY_S:
+                return
+        await self.sleep_until(due_s + self._BEHIND_S * self.rate)
 
     async def repeat(self, tick: Callable[[float], float | None], deadline_s: float | None) -> None:
         """Have the timer itself call `tick`. Waking a task for it would take another turn of the event loop."""
@@ -110,6 +121,7 @@ class WallClock(Clock):
         ended: asyncio.Future[None] = loop.create_future()
 
         def set_timer(due_s: float | None) -> None:
+            self._expect_tick(math.inf if due_s is None else due_s)
             if due_s is None:
                 ended.set_result(None)
             else:
@@ -124,7 +136,17 @@ class WallClock(Clock):
                 ended.set_exception(error)
 
         set_timer(deadline_s)
-        await ended
+        try:
+            await ended
+        finally:
+            self._expect_tick(math.inf)
+
+    def _expect_tick(self, due_s: float) -> None:
+        """Wake the polls for which that tick comes too late."""
+        self._next_tick_s, polls = due_s, self._polls
+        while polls and polls[0][0] + self._EARLY_S <= due_s:
+            if not (woken := heapq.heappop(polls)[2]).done():
+                woken.set_result(None)
 
     def host_now(self) -> float:
         return time.monotonic() if _COUNTS_SLEEP is None else time.clock_gettime(_COUNTS_SLEEP)

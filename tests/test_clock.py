@@ -131,3 +131,25 @@ async def test_simulated_ticks_keep_the_order_of_tasks_that_sleep(in_memory):
 
     assert len(direct := await order_with(SteppedClock.repeat)) == 16
     assert direct == await order_with(Clock.repeat)
+
+
+@pytest.mark.parametrize("period_s", [0.02, 0.03, 1000.0])
+@pytest.mark.parametrize("ending", ["goes on", "ends", "fails", "is cancelled"])
+async def test_a_poll_wakes_on_time_whatever_becomes_of_the_ticks(period_s, ending):
+    clock = WallClock()
+
+    def tick(deadline_s):
+        if ending == "fails":
+            raise ValueError
+        return None if ending == "ends" else deadline_s + period_s
+
+    ticking = asyncio.create_task(clock.repeat(tick, clock.nearest_beat(clock.now() + 0.02)))
+    await asyncio.sleep(0)
+    began_s, polling = clock.now(), asyncio.create_task(clock.sleep_about(0.1))
+    await asyncio.sleep(0)
+    if ending == "is cancelled":
+        ticking.cancel()
+    await asyncio.wait_for(polling, 20)
+    assert clock.now() > began_s + 0.088
+    ticking.cancel()
+    await asyncio.gather(ticking, return_exceptions=True)

@@ -195,7 +195,7 @@ class Flight(Controls):
                         clock,
                         key=key,
                         system_id=self.system_id,
-                        on_frame=(lambda f: folder.on_frame(f, observers.elapsed_s())) if folder else None,
+                        on_frame=folder and (lambda f, at_s: folder.on_frame(f, at_s - observers.start_s)),
                     )
                     vehicle.callback(launcher.close)
                     outcome, reason = await session.run(link, clock)

@@ -288,17 +288,19 @@ class Autopilot(Commander):
         yaw_rad: float,
         yaw_radps: float = 0.0,
     ) -> None:
-        message = mavlink.MAVLink_set_position_target_local_ned_message(
-            *self._header(),
-            mavlink.MAV_FRAME_LOCAL_NED,
-            mask,
+        stamp_ms, *target = self._header()
+        fields = (
+            stamp_ms,
             *_north_east_down(position),
             *_north_east_down(velocity),
             *_north_east_down(acceleration),
             yaw_rad,
             yaw_radps,
+            mask,
+            *target,
+            mavlink.MAV_FRAME_LOCAL_NED,
         )
-        self.link.send(message, perishable=True)
+        self.link.send_setpoint(mavlink.MAVLINK_MSG_ID_SET_POSITION_TARGET_LOCAL_NED, fields)
         self._sent_at_s = self.clock.now()
 
     def _header(self) -> tuple[int, int, int]:

@@ -36,7 +36,7 @@ class Commander(ABC):
     def __init__(self, link: Link, clock: Clock) -> None:
         self.link = link
         self.clock = clock
-        self.state = Telemetry(link, clock).state
+        self.state = Telemetry(link).state
         self.mode_patience_s = 0.3  # After this long with no report of the mode, we ask for one.
         self._texts: deque[tuple[float, int, str]] = deque(maxlen=20)
         self._mode_accepted: bool | None = None
@@ -204,7 +204,7 @@ class Commander(ABC):
     def _on_heartbeat(self, message: Message) -> None:
         state = self.state
         state.armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
-        state.heartbeat_at_s = self.clock.now()
+        state.heartbeat_at_s = self.link.arrived_s
         state.in_failsafe = message.system_status in (
             mavlink.MAV_STATE_CRITICAL,
             mavlink.MAV_STATE_EMERGENCY,
@@ -216,7 +216,7 @@ class Commander(ABC):
         state = self.state
         state.mode, state.mode_name = self.decode_mode(custom_mode)
         state.mode_number = custom_mode
-        state.mode_at_s = state.heard_at_s = self.clock.now()
+        state.mode_at_s = state.heard_at_s = self.link.arrived_s
         state.offboard_selected = self._offboard_selected()
 
     def _offboard_selected(self) -> bool:

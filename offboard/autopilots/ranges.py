@@ -67,8 +67,8 @@ class Ranges:
 
     def scans(self) -> list[Scan]:
         """Give each sensor's latest scans, however old: what it saw is still where it was seen."""
-        found = []
-        for sensor in self.sensors:
+        found: list[Scan] = []
+        for sensor in self.sensors if self._sensors else ():
             sees_nothing = self._vouches_for(sensor) and self._link.clock.now() > sensor.heard_at_s + KEPT_S
             for _, scan in sensor.scans.values():
                 if sees_nothing:
@@ -156,7 +156,7 @@ class Ranges:
         return self._sensors.get(key) if message.get_srcSystem() == self._link.system_id else None
 
     def _note(self, sensor: Sensor, part: float, scan: Scan) -> None:
-        now_s, state = self._link.clock.now(), self._state
+        now_s, state = self._link.arrived_s, self._state
         age_s = min(now_s - state.position_at_s, KEPT_S)
         scan = scan._replace(position=add_scaled(scan.position, state.velocity, age_s))
         sensor.scans = {each: kept for each, kept in sensor.scans.items() if kept[0] > now_s - KEPT_S}

@@ -4,9 +4,9 @@ import cmath
 import math
 
 from offboard.autopilots.types import VehicleState
-from offboard.clock import Clock
 from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import Message, mavlink
+from offboard.mavlink.framing import Frame
 from offboard.mavlink.link import Link
 from offboard.vectors import GRAVITY_MPS2, ZERO, Vec, add, add_scaled, clamp, dot, norm, scale, sub, unit
 
@@ -26,29 +26,28 @@ HEADING_CARRIED_S = 0.3
 
 
 class Telemetry:
-    def __init__(self, link: Link, clock: Clock) -> None:
+    def __init__(self, link: Link) -> None:
         self.state = VehicleState()
-        self._clock = clock
+        self._link = link
         self._stamp_s: float | None = None
         self._uptimes_s: dict[int, float] = {}  # by message
         self._usual_offset_s = 0.0  # This is the time of arrival less the stamp.
         self._attitude = (0.0, 0.0, 0.0)  # These are its stamp, the heading, and the heading's rate.
-        link.subscribe("LOCAL_POSITION_NED", self._on_position)
+        link.subscribe_frames("LOCAL_POSITION_NED", self._on_position)
         link.subscribe("ATTITUDE", self._on_attitude)
         link.subscribe("EXTENDED_SYS_STATE", self._on_landed_state)
         link.subscribe("SYS_STATUS", self._on_status)
         link.subscribe("GPS_GLOBAL_ORIGIN", self._on_origin)
         link.subscribe("HOME_POSITION", self._on_home)
 
-    def _on_position(self, message: Message) -> None:
+    def _on_position(self, frame: Frame) -> None:
+        stamp_ms, north, east, down, north_mps, east_mps, down_mps = frame.fields()
         state = self.state
-        state.heard_at_s = now_s = self._clock.now()
-        stamp_s = message.time_boot_ms / 1000
-        self._note_uptime(message)
+        state.heard_at_s = now_s = self._link.arrived_s
+        self._note_uptime(frame.message_id, stamp_s := stamp_ms / 1000)
         if self._stamp_s is not None and stamp_s <= self._stamp_s:
             return  # The position is frozen, or a newer one has overtaken it.
-        position = (message.y, message.x, -message.z)
-        velocity = (message.vy, message.vx, -message.vz)
+        position, velocity = (east, north, -down), (east_mps, north_mps, -down_mps)
         state.position_finite = math.isfinite(sum(position) + sum(velocity))
         if not state.position_finite:
             return
@@ -67,9 +66,8 @@ class Telemetry:
         attitude_s, heading_rad, rate_radps = self._attitude
         state.heading_rad = heading_rad + rate_radps * clamp(stamp_s - attitude_s, HEADING_CARRIED_S)
 
-    def _note_uptime(self, message: Message) -> None:
+    def _note_uptime(self, kind: int, stamp_s: float) -> None:
         """Count a reboot when a stream's stamp falls back. Streams are not compared, since one may be frozen."""
-        kind, stamp_s = message.get_msgId(), message.time_boot_ms / 1000
         uptime_s = self._uptimes_s.get(kind, 0.0)
         if stamp_s > uptime_s:
             self._uptimes_s[kind] = stamp_s
@@ -86,7 +84,7 @@ class Telemetry:
         # ArduPilot announces no reset, and PX4's announcement can come after the jump.
         has_jumped = False
         if norm(unexplained) > STEP_SHARE * state.least_jump_m:
-            state.stepped_at_s = self._clock.now()
+            state.stepped_at_s = self._link.arrived_s
             if has_jumped := _jump_m(unexplained, velocity, interval_s) > state.least_jump_m:
                 state.jumped = add(state.jumped, unexplained)
         east_mps, north_mps, up_mps = sub(velocity, state.velocity)
@@ -99,8 +97,9 @@ class Telemetry:
             state.drift = add_scaled(state.drift, sub(scale(unexplained, 1 / interval_s), state.drift), share)
 
     def _on_attitude(self, message: Message) -> None:
-        self.state.heard_at_s = self._clock.now()
-        self._note_uptime(message)  # After a reboot, this comes long before a position.
+        self.state.heard_at_s = self._link.arrived_s
+        # After a reboot, this comes long before a position.
+        self._note_uptime(mavlink.MAVLINK_MSG_ID_ATTITUDE, stamp_s := message.time_boot_ms / 1000)
         if math.isfinite(message.yaw + message.roll + message.pitch):
             self.state.tilt_rad = math.acos(math.cos(message.roll) * math.cos(message.pitch))
             self.state.heading_rad = math.pi / 2 - message.yaw
@@ -111,7 +110,7 @@ class Telemetry:
                 message.roll
             )
             turn_radps = turn_radps / max(math.cos(message.pitch), 0.1) if math.isfinite(turn_radps) else 0.0
-            self._attitude = message.time_boot_ms / 1000, self.state.heading_rad, -turn_radps
+            self._attitude = stamp_s, self.state.heading_rad, -turn_radps
 
     def _on_landed_state(self, message: Message) -> None:
         if message.landed_state != mavlink.MAV_LANDED_STATE_UNDEFINED:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from offboard.autopilots.commander import Overruled
+from offboard.clock import WallClock
 from offboard.control.tracker import Command, forward_of, level_steering
 from offboard.control.types import Motion
 from offboard.errors import FlightEnded, OffboardError
@@ -44,6 +45,7 @@ NO_STEERING = level_steering(0.0)
 HELD_BACK = "the autopilot's own avoidance holds it back from an obstacle or its fence"
 TELL_AGAIN_S = 10.0
 TELLING_LATENCY_S = 0.1
+LEAST_POLLING_HZ = 25.0  # A slower tick would leave messages waiting for too long.
 PAYLOAD_UNSEEN_S = 1.5  # With no position for this long, the vehicle is taken to have left its path.
 
 
@@ -53,6 +55,9 @@ class FlightLoop:
         self.supervisor = Supervisor(first_state)
         self._connection, self._navigator = connection, context.navigator
         self._autopilot, self._state, self._clock = context.autopilot, context.state, context.clock
+        self._link = context.autopilot.link
+        # A tick that reads the link saves the process most of its wake-ups. Simulated time has no kernel's stamps.
+        self._polls_link = isinstance(self._clock, WallClock) and connection.rate_hz >= LEAST_POLLING_HZ
         self._row = self.supervisor.row
         self._range_monitor = RangeMonitor(context.autopilot, context.navigator)
         self._way_home = WayHomeKeeper(context)
@@ -80,7 +85,10 @@ class FlightLoop:
         self._enter()
         try:
             first_s = self._deadline_after(self._clock.nearest_beat(self._ticked_at_s))
-            await self._clock.repeat(self._tick, first_s)
+            try:
+                await self._clock.repeat(self._tick, first_s)
+            finally:
+                self._link.poll(is_last=True)
             await self.context.payloads.close()
         finally:
             self.context.payloads.cancel()
@@ -96,7 +104,10 @@ class FlightLoop:
 
     def _tick(self, deadline_s: float) -> float | None:
         """Run one tick, and give the deadline of the next."""
-        now_s = self._clock.now()
+        now_s = began_s = self._clock.now()
+        if self._polls_link:
+            self._link.poll()
+            now_s = self._clock.now()
         dt_s, self._ticked_at_s = min(max(now_s - self._ticked_at_s, 1e-4), SILENCE_S), now_s
         triggers, self.context.posted = self.context.posted, {}
         host_s = self._clock.host_now()
@@ -127,7 +138,7 @@ class FlightLoop:
                 elif command:
                     self._watch_trajectory(now, dt_s, command)
                 self._mind_payload(now)
-                self._record(now.motion, command, now_s, now_s - deadline_s)
+                self._record(now.motion, command, now_s, began_s - deadline_s)
         except Exception as error:
             self._streaming = False
             self.context.post(Trigger.INTERNAL_ERROR, describe_fault(error))
@@ -137,9 +148,10 @@ class FlightLoop:
         context, state, takeoff = self.context, self._state, self.context.takeoff_monitor
         motion, descending = now.motion, self._row.watch is Watch.DESCENT
         found = context.vehicle_monitor.detect(now_s, context.our_modes, descending)
-        found |= self._detect_form(now, found.get(Trigger.FALLING))
-        found |= context.battery_monitor.detect(now_s, self._way_home.duration_s(now_s), takeoff.is_over)
-        if fault := self._autopilot.link.fault:
+        if self._has_other_form:
+            found |= self._detect_form(now, found.get(Trigger.FALLING))
+        found |= context.battery_monitor.detect(now_s, self._way_home.duration_s, takeoff.is_over)
+        if fault := self._link.fault:
             found[Trigger.INTERNAL_ERROR] = describe_fault(fault)
         if context.claim.has_rival:
             found[Trigger.RIVAL] = "another Offboard is flying this vehicle"
@@ -165,7 +177,7 @@ class FlightLoop:
 
     def _detect_form(self, now: Snapshot, fall: str | None) -> Causes:
         context, is_ours = self.context, self._row.commands is Commands.TRAJECTORY
-        if fall and is_ours and self._has_other_form and self._state.form is not Form.HOVER:
+        if fall and is_ours and self._state.form is not Form.HOVER:
             context.form_monitor.fail(fall)
         found = context.form_monitor.detect(now, is_ours, self._has_outcome)
         under_way, task = context.form_monitor.transition, self._navigator.task
@@ -255,7 +267,7 @@ class FlightLoop:
         was_streaming, self._streaming = self._streaming, False
         in_offboard = self._state.mode is Mode.OFFBOARD
         motion, has_trajectory = now.motion, self._navigator.has_trajectory
-        tracker.allow_for(self._autopilot.link.latency_s)
+        tracker.allow_for(self._link.latency_s)
         if commands is Commands.NOTHING and self._row.watch is Watch.TAKEOFF and not self.supervisor.outcome:
             self._autopilot.feed_takeoff()
         if commands is Commands.TRAJECTORY and self._is_in_transition:
@@ -302,6 +314,8 @@ class FlightLoop:
 
     @property
     def _is_in_transition(self) -> bool:
+        if not self._has_other_form:
+            return False
         under_way = self.context.form_monitor.transition
         return self._state.form in ENDS_IN or (under_way is not None and under_way.is_asked)
 
@@ -321,12 +335,12 @@ class FlightLoop:
                     continue
                 if now.time_s < self._held_back_at_s + TELL_AGAIN_S:  # It does not show in every report.
                     cause += f": {HELD_BACK}"
-                elif (latency_s := self._autopilot.link.latency_s) > TELLING_LATENCY_S:
+                elif (latency_s := self._link.latency_s) > TELLING_LATENCY_S:
                     cause += f", at a latency of {latency_s:.2f} s each way"
                 self.context.post(trigger, cause)
 
     def _record(self, motion: Motion, command: Command | None, now_s: float, lateness_s: float) -> None:
-        context, state, link = self.context, self._state, self._autopilot.link
+        context, state, link = self.context, self._state, self._link
         steering = command.steering if command else NO_STEERING
         a_h, a_v, left, up, d_h, d_v, *saturations = steering
         context.acceleration = ZERO

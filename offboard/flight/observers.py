@@ -22,14 +22,14 @@ class Observers(Observer):
         self.photos: PhotoKeeper | None = None
         self._clock = clock
         self._members = list(observers)
-        self._start_s = clock.now()
+        self.start_s = clock.now()
         self._warnings: set[str] = set()
 
     def add(self, observer: Observer) -> None:
         self._members = [*self._members, observer]
 
     def elapsed_s(self) -> float:
-        return self._clock.now() - self._start_s
+        return self._clock.now() - self.start_s
 
     def tell(self, name: str, text: str, severity: Severity = "info") -> None:
         self.on_event(Event(self.elapsed_s(), name, text, severity))

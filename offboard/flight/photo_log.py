@@ -15,7 +15,7 @@ from offboard.flight.guards.monitor import SILENCE_S
 from offboard.flight.observers import Observers
 from offboard.flight.preflight.preparation import Prepared
 from offboard.geodesy import GeoPoint
-from offboard.mavlink.dialect import Message, mavlink
+from offboard.mavlink.dialect import mavlink
 from offboard.mission.model import Action
 from offboard.mission.photos import Attitude, Count, Photo
 from offboard.mission.switches import starts_distance_trigger
@@ -55,7 +55,7 @@ class PhotoLog:
         self._shutter.on_exposure = self._catching_errors(self._on_exposure)
         autopilot.payloads.on_sent = self._catching_errors(self._on_sent)
         autopilot.payloads.on_answer = self._catching_errors(self._on_answer)
-        autopilot.link.subscribe("LOCAL_POSITION_NED", self._catching_errors(self._on_position))
+        autopilot.link.subscribe_frames("LOCAL_POSITION_NED", self._catching_errors(self._on_position))
         self._keeping = asyncio.create_task(self._keep())
 
     def place(self, prepared: Prepared, is_resumed: bool) -> None:
@@ -148,9 +148,9 @@ class PhotoLog:
         if accepted is False:  # The refusal has been reported already.
             self._expected = [each for each in self._expected if not each.is_commanded]
 
-    def _on_position(self, _: Message) -> None:
+    def _on_position(self, _: object) -> None:
         if self._spacing_m:
-            self._fly_to(self._moment(with_attitude=False))
+            self._fly_to(self._moment(with_attitude=False, is_reported=True))
 
     def _fly_to(self, now: _Moment) -> None:
         """Expect a photo at each spacing on the way here, which after a gap in the link is taken to be straight."""
@@ -183,7 +183,7 @@ class PhotoLog:
         else:
             lost = exposure.number - 1
         self._last, self._reboots = exposure, self._state.reboots
-        now = self._moment(exposure.place)
+        now = self._moment(exposure.place, is_reported=True)
         if self._spacing_m:
             self._fly_to(now)
         expected, self._expected = self._expected, []
@@ -219,13 +219,18 @@ class PhotoLog:
             self._offset = number - self._listed
             keeper.note_count(Count(self._listed, number, uptime_s, self._is_sure, is_last))
 
-    def _moment(self, place: GeoPoint | None = None, with_attitude: bool = True) -> _Moment:
-        """Give the present moment, at this place or else at the vehicle's."""
+    def _moment(
+        self, place: GeoPoint | None = None, with_attitude: bool = True, is_reported: bool = False
+    ) -> _Moment:
+        """Give the present moment, or that of the report being read, at this place or else at the vehicle's."""
         position, origin = self._state.position, self._state.origin
         if place and origin and not self._state.indoors:
             level = self._autopilot.projection(origin).to_local(place.lat_deg, place.lon_deg)
             position = (*level, (place.amsl_m or 0.0) - (origin.amsl_m or 0.0))
-        time_s = self._observers.elapsed_s() - self._autopilot.link.latency_s
+        link = self._autopilot.link
+        time_s = (
+            (link.arrived_s if is_reported else self._clock.now()) - self._observers.start_s - link.latency_s
+        )
         return _Moment(time_s, position, self._shutter.attitude_now() if with_attitude else None)
 
     def _photo(self, moment: _Moment) -> Photo:

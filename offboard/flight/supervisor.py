@@ -36,6 +36,8 @@ class Supervisor:
     @property
     def outcome(self) -> Outcome | None:
         """Give the first outcome that spoilt the flight, or else "completed", or None while it has none."""
+        if not self._story:
+            return None
         outcomes = [each.reaction.outcome for each in self._story if each.reaction.outcome]
         return next((each for each in outcomes if each != "completed"), outcomes[0] if outcomes else None)
 

@@ -9,8 +9,9 @@ import itertools
 import operator
 import re
 import struct
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
 
 from fastcrc.crc16 import mcrf4xx
 
@@ -25,6 +26,7 @@ _SIGNED_FLAG = 0x01
 _HEADER = struct.Struct("<BBxBBBHx")  # after the marker: length, flags, sequence, system, component, message
 _find_marker = re.compile(b"[\xfd\xfe]").search
 _CRC_EXTRAS = {number: bytes([kind.crc_extra]) for number, kind in mavlink.mavlink_map.items()}
+_UNPACKERS = {number: kind.unpacker for number, kind in mavlink.mavlink_map.items()}
 _CRC_STEPS = frozenset(mcrf4xx(bytes([byte]), 0) for byte in range(256))
 # Messages whose payload may hold whole frames, such as a log being downloaded.
 _CARRIERS = frozenset(
@@ -33,7 +35,8 @@ _CARRIERS = frozenset(
 _codec = mavlink.MAVLink(None)
 
 
-class Frame(NamedTuple):
+@dataclass(slots=True)
+class Frame:
     """A Frame holds a packet whose checksum has been checked, and which has not been decoded yet."""
 
     raw: bytes
@@ -48,18 +51,21 @@ class Frame(NamedTuple):
         start = 10 if self.raw[0] == _V2_MARKER else 6
         return self.raw[start : start + self.raw[1]]
 
+    def fields(self) -> tuple[Any, ...]:
+        """Give the values in their order on the wire, which costs far less than a message does."""
+        unpacker: struct.Struct = _UNPACKERS[self.message_id]
+        return unpacker.unpack_from(self.payload.ljust(unpacker.size, b"\0"))
+
     def decode(self) -> Message:
         """Give the frame's message. pymavlink's own decoding would check the frame again, at twice the cost."""
-        raw, message_id, system_id, component_id, sequence = self
-        if (layout := _layout(message_id)) is None or raw[0] != _V2_MARKER:
+        raw = self.raw
+        if (layout := _layout(self.message_id)) is None or raw[0] != _V2_MARKER:
             return _codec.decode(bytearray(raw))
         kind, in_field_order = layout
-        unpacker = kind.unpacker
-        numbers = unpacker.unpack_from(raw[10 : 10 + raw[1]].ljust(unpacker.size, b"\0"))
-        message = kind(*in_field_order(list(numbers)))
+        message = kind(*in_field_order(list(self.fields())))
         header, message._msgbuf = message._header, bytearray(raw)
-        header.mlen, header.incompat_flags, header.seq = raw[1], raw[2], sequence
-        header.srcSystem, header.srcComponent = system_id, component_id
+        header.mlen, header.incompat_flags, header.seq = raw[1], raw[2], self.sequence
+        header.srcSystem, header.srcComponent = self.system_id, self.component_id
         return message
 
 
@@ -96,16 +102,22 @@ class Framer:
     def pack(self, message: Message, component_id: int | None = None) -> bytes:
         """Give the message as the next frame of our component, or of another component of ours."""
         sender = self.component_id if component_id is None else component_id
-        sequence = self._sequences.get(sender, 0)
-        self._sequences[sender] = (sequence + 1) % 256
         kind: Any = type(message)
         if read_fields := _field_reader(kind):  # pymavlink's own packing costs three times as much.
-            payload = kind.unpacker.pack(*read_fields(message)).rstrip(b"\0") or b"\0"
-        else:
-            payload = message.pack(_codec)[10:-2]
+            return self._frame(kind.id, kind.unpacker.pack(*read_fields(message)), sender)
+        return self._frame(kind.id, message.pack(_codec)[10:-2], sender)
+
+    def pack_fields(self, message_id: int, fields: Iterable[float]) -> bytes:
+        """Give the next frame of our component, from values in their order on the wire, with no message built."""
+        return self._frame(message_id, _UNPACKERS[message_id].pack(*fields), self.component_id)
+
+    def _frame(self, message_id: int, payload: bytes, sender: int) -> bytes:
+        sequence = self._sequences.get(sender, 0)
+        self._sequences[sender] = (sequence + 1) % 256
+        payload = payload.rstrip(b"\0") or b"\0"
         flags = _SIGNED_FLAG if self._signer else 0
-        body = _HEADER.pack(len(payload), flags, sequence, self.system_id, sender, kind.id) + payload
-        frame = b"\xfd" + body + mcrf4xx(body + _CRC_EXTRAS[kind.id]).to_bytes(2, "little")
+        body = _HEADER.pack(len(payload), flags, sequence, self.system_id, sender, message_id) + payload
+        frame = b"\xfd" + body + mcrf4xx(body + _CRC_EXTRAS[message_id]).to_bytes(2, "little")
         return frame + self._signer.signature(frame) if self._signer else frame
 
     def feed(self, data: bytes) -> list[Message]:

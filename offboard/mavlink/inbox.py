@@ -21,6 +21,7 @@ class _Slot:
     message: Message | None = None
     arrived_s: float = -math.inf
     meter: RateMeter = field(default_factory=RateMeter)
+    frame_callbacks: tuple[Callable[[Frame], None], ...] = ()
     callbacks: tuple[Callable[[Message], None], ...] = ()
 
 
@@ -48,14 +49,17 @@ class Replies:
 class Inbox:
     def __init__(self, clock: Clock) -> None:
         self.fault: Exception | None = None
+        self.listeners = 0  # So many blocks of `listening` or `expecting` are open.
         self._clock = clock
         self._slots: defaultdict[int, _Slot] = defaultdict(_Slot)
 
     def put(self, frame: Frame, now_s: float) -> None:
         slot = self._slots[frame.message_id]
         slot.frame, slot.arrived_s = frame, now_s
-        slot.meter.count(slot.arrived_s)
+        slot.meter.count(now_s)
         slot.message = message = frame.decode() if slot.callbacks else None
+        for callback in slot.frame_callbacks:
+            self.call(callback, frame)
         for callback in slot.callbacks:
             self.call(callback, message)
 
@@ -70,6 +74,9 @@ class Inbox:
 
     def subscribe(self, message_type: str, callback: Callable[[Message], None]) -> None:
         self._slot(message_type).callbacks += (callback,)
+
+    def subscribe_frames(self, message_type: str, callback: Callable[[Frame], None]) -> None:
+        self._slot(message_type).frame_callbacks += (callback,)
 
     @contextlib.contextmanager
     def expecting(
@@ -92,9 +99,11 @@ class Inbox:
     def listening(self, message_type: str, callback: Callable[[Message], None]) -> Iterator[None]:
         slot = self._slot(message_type)
         slot.callbacks += (callback,)
+        self.listeners += 1
         try:
             yield
         finally:
+            self.listeners -= 1
             slot.callbacks = tuple(each for each in slot.callbacks if each is not callback)
 
     def latest(self, message_type: str) -> Message | None:

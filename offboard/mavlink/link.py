@@ -3,7 +3,7 @@
 import asyncio
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 
 from offboard.clock import Clock
@@ -35,6 +35,8 @@ _PROGRESS_TIMEOUT_S = 5.0
 _SECOND_ACK_WAIT_S = 0.15
 _TEXT_WAIT_S = 1.0
 _PEER_GONE_S = 1.5  # This is longer than the time between two heartbeats.
+# A datagram's wait is measured by the calendar, which may be set at any moment, so no longer one is believed.
+_LONGEST_WAIT_S = 0.1
 _AGREEMENTS = (mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_IN_PROGRESS)
 _KEY_CURE = f"give its key with --key-file or ${KEY_VARIABLE}."
 
@@ -48,10 +50,11 @@ class Link:
         clock: Clock,
         *,
         key: bytes | None = None,
-        on_frame: Callable[[bytes], None] | None = None,
+        on_frame: Callable[[bytes, float], None] | None = None,
         own_component_id: int = OUR_COMPONENT_ID,
         system_id: int | None = None,
     ) -> None:
+        """`on_frame` is given every frame in either direction, and the time at which it left or arrived."""
         if key is not None:
             transport.check_signing()
         self.transport = transport
@@ -59,6 +62,7 @@ class Link:
         self.signed = key is not None
         self.system_id = self.component_id = 0  # These are the autopilot's, once it is connected.
         self.clock = clock
+        self.arrived_s = -math.inf  # The message that subscribers are being given arrived at this time.
         self._on_frame = on_frame
         self._framer = Framer(UNATTACHED_SYSTEM_ID, own_component_id, key)
         self._inbox, self._neighbours = Inbox(clock), Inbox(clock)
@@ -131,9 +135,20 @@ class Link:
         """Tell whether a second vehicle speaks under our autopilot's id."""
         return self._company.has_twin(self.clock.now())
 
+    def poll(self, *, is_last: bool = False) -> None:
+        """Read what has arrived, and leave what comes next for the next call, which must follow within a tick.
+
+        While anybody waits for an answer or listens, and after the last call, messages are read as they come.
+        """
+        self.transport.poll(then_watch=is_last or self._inbox.listeners > 0)
+
     def subscribe(self, message_type: str, callback: Callable[[Message], None]) -> None:
         """Call `callback` with each such message from our autopilot, as it arrives."""
         self._inbox.subscribe(message_type, callback)
+
+    def subscribe_frames(self, message_type: str, callback: Callable[[Frame], None]) -> None:
+        """Call `callback` with each such frame, before any subscriber. It saves decoding a fast stream."""
+        self._inbox.subscribe_frames(message_type, callback)
 
     def expecting(
         self, message_type: str, is_wanted: Callable[[Message], bool] = lambda _: True
@@ -189,6 +204,10 @@ class Link:
 
     def send(self, message: Message, perishable: bool = False) -> None:
         self._transmit(self._framer.pack(message), perishable)
+
+    def send_setpoint(self, message_id: int, fields: Iterable[float]) -> None:
+        """Send a perishable message, given as its values in their order on the wire."""
+        self._transmit(self._framer.pack_fields(message_id, fields), True)
 
     async def command(
         self,
@@ -357,7 +376,7 @@ class Link:
     def _transmit(self, frame: bytes, perishable: bool) -> None:
         self.transport.send(frame, perishable)
         if self._on_frame is not None:
-            self._inbox.call(self._on_frame, frame)
+            self._inbox.call(self._on_frame, frame, self.clock.now())
 
     async def _beat(self) -> None:
         while True:
@@ -374,9 +393,12 @@ class Link:
     def _receive(self, data: bytes) -> None:
         self._search.byte_count += len(data)
         now_s = self.clock.now()
+        if (waited_s := self.transport.waited_s * self.clock.rate) > 0.0:
+            now_s = max(now_s - min(waited_s, _LONGEST_WAIT_S), self.arrived_s)
+        self.arrived_s = now_s
         for frame in self._framer.split(data):
             if self._on_frame is not None:
-                self._inbox.call(self._on_frame, frame.raw)
+                self._inbox.call(self._on_frame, frame.raw, now_s)
             if not self.system_id:
                 self._company.note(frame, now_s)
                 self._try_to_lock(frame)
@@ -428,12 +450,11 @@ class Link:
         self._inbox.put(frame, self.clock.now())
 
     def _on_timesync(self, message: Message) -> None:
-        now_s = self.clock.now()
-        self._company.note_answer(message, now_s)
-        if not self._latency.answer(message.ts1, now_s) and message.tc1 == 0:
-            self.send(
-                mavlink.MAVLink_timesync_message(max(1, int(now_s * 1e9)), message.ts1), perishable=True
-            )
+        self._company.note_answer(message, self.arrived_s)
+        if not self._latency.answer(message.ts1, self.arrived_s) and message.tc1 == 0:
+            # The asker takes our time for that of the middle of its round trip.
+            middle_ns = max(1, int((self.arrived_s + self.clock.now()) / 2 * 1e9))
+            self.send(mavlink.MAVLink_timesync_message(middle_ns, message.ts1), perishable=True)
 
     def _deliver_text(self, severity: int, text: str) -> None:
         for callback in self._text_callbacks:

@@ -13,9 +13,7 @@ class RateMeter:
 
     def __init__(self) -> None:
         self._arrivals_s: deque[float] = deque(maxlen=128)
-
-    def count(self, now_s: float) -> None:
-        self._arrivals_s.append(now_s)
+        self.count = self._arrivals_s.append  # It is given the time of each arrival.
 
     def rate_hz(self, now_s: float) -> float:
         arrivals_s = list(self._arrivals_s)
@@ -36,8 +34,7 @@ class LossMeter:
 
     def __init__(self) -> None:
         self._newest: int | None = None
-        self._advances: deque[int] = deque(maxlen=500)
-        self._sent = 0  # This is the sum of the advances.
+        self._sent = deque([0], maxlen=501)  # At each of the last arrivals, so many had been sent in all.
 
     def count(self, sequence: int) -> None:
         advance = 1 if self._newest is None else (sequence - self._newest) % 256
@@ -47,13 +44,12 @@ class LossMeter:
             self._newest = sequence
         else:
             advance = 0  # It was overtaken on the way, and fills a gap that was counted as lost.
-        advances = self._advances
-        self._sent += advance - (advances[0] if len(advances) == advances.maxlen else 0)
-        advances.append(advance)
+        self._sent.append(self._sent[-1] + advance)
 
     @property
     def loss(self) -> float:
-        return max(0.0, 1 - len(self._advances) / self._sent) if self._sent else 0.0
+        sent, arrived = self._sent[-1] - self._sent[0], len(self._sent) - 1
+        return 1 - arrived / sent if sent > arrived else 0.0
 
 
 class LatencyMeter:

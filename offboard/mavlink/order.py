@@ -76,7 +76,7 @@ class OrderFilter:
         return raw in self._recent or raw in self._older
 
     def admits(self, frame: Frame, now_s: float) -> bool:
-        raw, message_id, _, _, sequence = frame
+        raw, message_id, sequence = frame.raw, frame.message_id, frame.sequence
         if now_s >= self._forget_at_s:
             self._older, self._recent, self._forget_at_s = self._recent, set(), now_s + _COPIES_KEPT_S
         # An unchanging message also repeats itself to the last byte, once in 256 times.

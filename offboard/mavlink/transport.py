@@ -29,6 +29,7 @@ class Transport(ABC):
     port: int | None = None  # where a listening transport is bound, once open
     silence_cure = ""  # what else to try when nothing at all is heard
     is_direct = False  # The peer hears inside `send`.
+    waited_s = 0.0  # The bytes that `receive` is being given arrived so long ago, by the wall's clock.
 
     @abstractmethod
     async def open(self, receive: Receiver) -> None:
@@ -40,6 +41,9 @@ class Transport(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+    def poll(self, *, then_watch: bool) -> None:  # noqa: B027 (most transports cannot tell when bytes arrived)
+        """Pass on what has arrived. Unless `then_watch`, what comes next may wait for the next call."""
 
     def keep_peer(self) -> None:  # noqa: B027 (most transports can only ever have one peer)
         """Talk only to the sender of the present bytes from now on. Call this from inside `receive`."""

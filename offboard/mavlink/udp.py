@@ -3,6 +3,9 @@
 import asyncio
 import contextlib
 import socket
+import struct
+import sys
+import time
 from collections.abc import Callable
 
 from offboard.errors import LinkError
@@ -13,6 +16,9 @@ _LARGEST_DATAGRAM = 65535
 _DATAGRAMS_PER_TURN = 64  # A flood must not keep the tick from running.
 # The kernel's own queue, as small as is practical, for when a Wi-Fi link stalls.
 _SEND_BUFFER_BYTES = 16384
+_SO_TIMESTAMP = 29  # Linux then tells when each datagram arrived. Python has no name for it.
+_TIMEVAL = struct.Struct("LL")  # These are the calendar's seconds and microseconds.
+_ANCILLARY_BYTES = 64
 
 
 class UdpTransport(Transport):
@@ -22,7 +28,7 @@ class UdpTransport(Transport):
         self._endpoint = endpoint
         self._socket: socket.socket | None = None
         self._peer: tuple[object, ...] | None = None
-        self._peer_is_fixed = False
+        self._peer_is_fixed = self._has_stamps = self._is_polled = False
         self._judge: Callable[[bytes, bool], bool] | None = None
         if endpoint.scheme == "udpout":
             self.silence_cure = (
@@ -34,14 +40,19 @@ class UdpTransport(Transport):
         return str(self._endpoint)
 
     async def open(self, receive: Receiver) -> None:
-        self._loop = asyncio.get_running_loop()
+        self._loop, self._receive = asyncio.get_running_loop(), receive
+        self._is_polled = False
         try:
             self._socket = await self._bound_socket()
         except OSError as error:
             raise cannot_open(self._endpoint, error) from None
         self.port = self._socket.getsockname()[1]
+        if sys.platform == "linux":
+            with contextlib.suppress(OSError):
+                self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)
+                self._has_stamps = True
         try:
-            self._loop.add_reader(self._socket, self._read, receive)
+            self._loop.add_reader(self._socket, self._read)
         except NotImplementedError:
             self._socket.close()
             self._socket = None
@@ -62,6 +73,21 @@ class UdpTransport(Transport):
             self._loop.remove_reader(self._socket)
             self._socket.close()
             self._socket = None
+
+    def poll(self, *, then_watch: bool) -> None:
+        """Pass on the datagrams that wait. Waking the process for each costs more than reading it does."""
+        try:
+            is_flooded = self._is_polled and not self._read()
+        except Exception as error:  # One bad datagram stops no tick, just as it stops no event loop.
+            self._loop.call_exception_handler({"message": f"Exception in reading {self}", "exception": error})
+            is_flooded = True
+        is_polled = self._has_stamps and not (then_watch or is_flooded)
+        if self._socket is not None and is_polled != self._is_polled:
+            self._is_polled, self.waited_s = is_polled, 0.0
+            if is_polled:
+                self._loop.remove_reader(self._socket)
+            else:
+                self._loop.add_reader(self._socket, self._read)
 
     def keep_peer(self) -> None:
         self._peer_is_fixed = True
@@ -95,18 +121,25 @@ class UdpTransport(Transport):
             on_failure.pop_all()
         return udp
 
-    def _read(self, receive: Receiver) -> None:
+    def _read(self) -> bool:
+        """Pass on a turn's share of the datagrams, and tell whether that was all of them."""
         for _ in range(_DATAGRAMS_PER_TURN):
             if self._socket is None:
-                return
+                return True
             try:
-                data, sender = self._socket.recvfrom(_LARGEST_DATAGRAM)
+                if self._is_polled:
+                    data, stamps, _, sender = self._socket.recvmsg(_LARGEST_DATAGRAM, _ANCILLARY_BYTES)
+                    seconds, microseconds = _TIMEVAL.unpack(stamps[0][2])
+                    self.waited_s = time.time() - seconds - microseconds / 1e6
+                else:
+                    data, sender = self._socket.recvfrom(_LARGEST_DATAGRAM)
             except OSError:
-                return
+                return True
             if sender != self._peer and self._is_new_peer(data, sender):
                 self._peer = sender
             if sender == self._peer:
-                receive(data)
+                self._receive(data)
+        return False
 
     def _is_new_peer(self, data: bytes, sender: tuple[object, ...]) -> bool:
         if self._peer is None or not self._peer_is_fixed:

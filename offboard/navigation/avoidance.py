@@ -131,9 +131,9 @@ class Avoider:
 
         return chooser
 
-    async def attend(self, task: Task, replan: Replan) -> None:
-        """Look ahead if that is due, and have the navigator fly what it calls for."""
-        now, tracker, diversion, progress = self._now(), self._tracker, self.diversion, self._tracker.progress
+    def attend(self, now: Snapshot, task: Task) -> bool:
+        """Take note of where the vehicle is, and tell whether it is time to `look_ahead`."""
+        tracker, diversion = self._tracker, self.diversion
         is_held = tracker.is_holding and not task.paused
         self._holding_since_s = min(self._holding_since_s, now.time_s) if is_held else math.inf
         # Else each escape could lead on from the end of the last.
@@ -145,9 +145,12 @@ class Avoider:
         if now.world.is_as_charted and not diversion:
             self.reflex.begin_look()
             self.reflex.release()
-            return
-        if progress.finished or now.time_s < self._looked_at_s + _LOOK_EVERY_S:
-            return
+            return False
+        return not tracker.progress.finished and now.time_s >= self._looked_at_s + _LOOK_EVERY_S
+
+    async def look_ahead(self, now: Snapshot, task: Task, replan: Replan) -> None:
+        """Check the way that is being flown, and have the navigator fly what that calls for."""
+        tracker, diversion, progress = self._tracker, self.diversion, self._tracker.progress
         self._looked_at_s, situation = now.time_s, self._situation(now, task.plan, task)
         self._strikes.note(now.time_s, now.motion.position, situation.threats)
         stops = task.paused and not (diversion and diversion.is_astray)

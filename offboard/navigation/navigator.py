@@ -225,13 +225,13 @@ class Navigator:
         to_replan: Task | None = None
         while True:
             async with self._turn:
-                task = self.task
+                now, task = self.now(), self.task
                 if self._steering.is_on:
-                    self._steering.attend(self.now())
-                await self.avoider.attend(
-                    task, partial(self._replan, task, task.plan, "Avoiding an obstacle")
-                )
-            now, task = self.now(), self.task
+                    self._steering.attend(now)
+                if self.avoider.attend(now, task):
+                    replan = partial(self._replan, task, task.plan, "Avoiding an obstacle")
+                    await self.avoider.look_ahead(now, task, replan)
+                    now, task = self.now(), self.task
             self._note_progress(now)
             status = Status.REPLAN if task is to_replan else task.update(now, self.tracker)
             while task.news:

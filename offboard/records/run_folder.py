@@ -57,7 +57,7 @@ class RunFolder(Tally):
         self._mission: LocalMission | None = None
         self._track_terrain: Terrain | None = None
         self._summary: Summary | None = None
-        self._started_s = time.time()
+        self._started_s, self._stamp_us = time.time(), 0
         self._run: dict[str, Any] = {
             "version": layout.VERSION,
             "started": datetime.fromtimestamp(self._started_s, timezone.utc).isoformat(timespec="seconds"),
@@ -142,6 +142,8 @@ class RunFolder(Tally):
             return b""  # A ground station's SETUP_SIGNING, passed on to us, holds the secret key.
         # Ground stations read the stamp's two lowest bits as a link number.
         stamp_us = int((self._started_s + time_s) * 1e6) & ~3
+        # A frame that waited to be read is logged after one that was sent meanwhile, and time must not run back.
+        self._stamp_us = stamp_us = max(stamp_us, self._stamp_us)
         return stamp_us.to_bytes(_STAMP_BYTES, "big") + frame
 
     def close(

@@ -11,6 +11,7 @@ from offboard.records.layout import VERSION
 from offboard.watching import FlightInfo, Observer, Outcome, Sample
 
 GUIDED_PHASES = ("join", "follow", "pause", "stop")
+_SAMPLES_AT_ONCE = 25  # Each tick starts with cold caches, so a batch costs far less than one in each.
 UNCOUNTED = "the vehicle's last count of photos is not known, so compare their number with the card's"
 
 
@@ -105,17 +106,26 @@ class Tally(Observer):
         self.path = Path(os.devnull)
         self._mission_name, self._metrics = mission_name, Metrics()
         self._autopilot: str | None = None
+        self._uncounted: list[Sample] = []
         self.resumable = False  # It is true once enough has been recorded for a resume.
 
     def on_start(self, info: FlightInfo) -> None:
         self._mission_name, self._autopilot = info.mission_name, info.autopilot
 
     def on_sample(self, sample: Sample) -> None:
-        self._metrics.add(sample)
+        self._uncounted.append(sample)
+        if len(self._uncounted) >= _SAMPLES_AT_ONCE:
+            self._count()
+
+    def _count(self) -> None:
+        samples, self._uncounted = self._uncounted, []
+        for sample in samples:
+            self._metrics.add(sample)
 
     def close(
         self, outcome: Outcome, reason: str, armed: bool | None = None, mode: str | None = None
     ) -> Summary:
+        self._count()
         return Summary(
             outcome=outcome,
             reason=reason,

@@ -33,6 +33,7 @@ class Bench:
     def hear(self, message, system=1, component=1):
         message.pack(mavlink.MAVLink(None, system, component))
         for _ in range(3):
+            self.arrived_s = self.now_s
             self.callbacks[message.get_type()](message)
         return self.beams()
 

@@ -114,3 +114,12 @@ def test_every_message_decodes_as_pymavlink_decodes_it():
         ours, theirs = Frame(raw, number, 7, 1, 9).decode(), mavlink.MAVLink(None).decode(bytearray(raw))
         assert ours.to_dict() == theirs.to_dict()
         assert (vars(ours.get_header()), ours.get_msgbuf()) == (vars(theirs.get_header()), raw)
+
+
+@pytest.mark.parametrize("key", [None, KEY], ids=["unsigned", "signed"])
+def test_fields_cross_in_their_order_on_the_wire_without_the_zeros_at_their_end(key):
+    fields = (9, 1.0, 2.0, 3.0, 4.0, 0.0, 0.0)
+    raw = Framer(7, 1, key).pack_fields(mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED, fields)
+    (frame,) = Framer(1, 191, key).split(raw)
+    assert (frame.fields(), len(frame.payload)) == (fields, 20)
+    assert frame.decode().to_dict() == mavlink.MAVLink_local_position_ned_message(*fields).to_dict()

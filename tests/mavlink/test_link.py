@@ -86,7 +86,7 @@ async def test_a_setpoint_is_sent_once_and_nothing_after_closing():
 
 async def test_every_frame_is_recorded_but_unread_ones_are_not_decoded(monkeypatch):
     recorded, decoded, decode = [], [], Frame.decode
-    async with connected(on_frame=recorded.append) as (link, peer, clock):
+    async with connected(on_frame=lambda frame, _: recorded.append(frame)) as (link, peer, clock):
         monkeypatch.setattr(Frame, "decode", lambda frame: decoded.append(frame.raw) or decode(frame))
         sent = [peer.framer.pack(position(index)) for index in range(3)]
         peer.transport.send(b"".join([*sent, BYSTANDERS[0]]))

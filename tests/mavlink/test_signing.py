@@ -101,7 +101,7 @@ async def test_an_unsigned_autopilot_is_named_as_such():
 
 async def test_a_recording_seconds_old_cannot_open_the_link():
     recorded = []
-    async with connected(KEY, on_frame=recorded.append) as (_, peer, clock):
+    async with connected(KEY, on_frame=lambda frame, _: recorded.append(frame)) as (_, peer, clock):
         await clock.sleep(3)
     assert {"HEARTBEAT", "TIMESYNC"} <= {each.get_type() for each in Framer(1, 1).feed(b"".join(recorded))}
 

@@ -116,13 +116,15 @@ def test_the_tlog_opens_in_pymavlink_and_holds_no_signing_key(tmp_path):
     folder.on_frame(framer.pack(mavlink.MAVLink_heartbeat_message(2, 12, 0, 0, 4, 3)), 1.0)
     folder.on_frame(framer.pack(mavlink.MAVLink_setup_signing_message(1, 1, key, 1)), 2.0)
     folder.on_frame(framer.pack(mavlink.MAVLink_statustext_message(4, b"Low battery")), 3.5)
+    folder.on_frame(framer.pack(mavlink.MAVLink_timesync_message(0, 1)), 3.49)  # It waited for a tick.
     folder.close("completed", "")
 
     log = mavutil.mavlink_connection(str(tmp_path / "telemetry.tlog"))
-    heartbeat, text = iter(log.recv_msg, None)
+    heartbeat, text, waited = iter(log.recv_msg, None)
     log.close()
     assert (heartbeat.get_type(), text.text) == ("HEARTBEAT", "Low battery")
     assert text._timestamp - heartbeat._timestamp == pytest.approx(2.5, abs=1e-4)
+    assert waited._timestamp == text._timestamp
     assert heartbeat._timestamp == pytest.approx(time.time(), abs=600)
     assert key not in (tmp_path / "telemetry.tlog").read_bytes()
 

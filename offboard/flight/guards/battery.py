@@ -1,6 +1,7 @@
 """This module calls the flight home while the battery still holds the way there, and the reserve on top."""
 
 import math
+from collections.abc import Callable
 
 from offboard.autopilots.autopilot import Autopilot
 from offboard.flight.guards.monitor import Persistence
@@ -12,6 +13,7 @@ SETTLING_S = 3.0  # The take-off draws far more than a way home does, and the le
 LEAST_SEEN = 0.02  # So much of the charge must go before that tells a rate.
 LARGEST_STEP = 0.05  # A level that moves further at once is a new estimate, not consumption.
 EMPTY = 0.05  # The voltage may collapse from here on, and PX4 calls it an emergency.
+_LOOK_EVERY_S = 0.19  # A level that is unchanged, and not low, is judged only this often.
 MARGIN = 1.2  # The way home is given this margin.
 
 
@@ -27,11 +29,15 @@ class BatteryMonitor:
         self._lowest = math.inf
         self._since: tuple[float, float] | None = None  # At this time, the level fell to this.
         self._per_s = 0.0
+        self._judged: float | None = None
         self.reads_low = False  # It may yet prove to be a sag.
 
-    def detect(self, now_s: float, home_s: float, has_taken_off: bool) -> Causes:
-        """Give the fault if the charge is too low for the way to the ground, which takes `home_s`."""
+    def detect(self, now_s: float, way_home_s: Callable[[float], float], has_taken_off: bool) -> Causes:
+        """Give the fault if the charge is too low for the way to the ground, whose time `way_home_s` gives."""
         charge = self._state.battery
+        if charge == self._judged and not self.reads_low and now_s < self._noted_at_s + _LOOK_EVERY_S:
+            return {}
+        self._judged, home_s = charge, way_home_s(now_s)
         if charge is None:
             self.reads_low = self._low.held(False, now_s)
             return {}

@@ -32,7 +32,8 @@ class Connection:
 async def connect(link: Link, clock: Clock, timeout_s: float, rate_hz: float | None = None) -> Connection:
     autopilot = (await adapter_for(await link.connect(timeout_s), link))(link, clock)
     if isinstance(clock, WallClock):
-        link.subscribe("ATTITUDE", SimulatorPacing(clock).on_stamp)
+        pacing = SimulatorPacing(clock)
+        link.subscribe("ATTITUDE", lambda message: pacing.on_stamp(message, clock.now() - link.arrived_s))
 
     budget, setpoint = link.transport.bytes_per_second, autopilot.setpoint_message
     wanted_hz = rate_hz or autopilot.usual_rate_hz

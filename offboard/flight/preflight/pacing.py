@@ -20,8 +20,10 @@ class SimulatorPacing:
         self._windows_left = 3  # A real link's later hiccups must never pass for a simulator.
         self._odd_windows = 0
 
-    def on_stamp(self, message: Message) -> None:
-        wall_s, vehicle_s, stamps = time.monotonic(), message.time_boot_ms / 1000, self._stamps
+    def on_stamp(self, message: Message, age_s: float = 0.0) -> None:
+        """Take the stamp of a message that arrived `age_s` ago, by our clock."""
+        wall_s, vehicle_s = time.monotonic() - age_s / self._clock.rate, message.time_boot_ms / 1000
+        stamps = self._stamps
         following = self._odd_windows >= 2
         if not (following or self._windows_left) or (stamps and vehicle_s <= stamps[-1][1]):
             return
@@ -30,13 +32,13 @@ class SimulatorPacing:
         stamps.append((wall_s, vehicle_s))
         if wall_s - stamps[0][0] < self.WINDOW_S / 2:
             if following:
-                self._clock.follow(vehicle_s, self._clock.rate)
+                self._clock.follow(vehicle_s + age_s, self._clock.rate)
             return
         rate = (vehicle_s - stamps[0][1]) / (wall_s - stamps[0][0])
         if not following:
             self._windows_left -= 1
             self._odd_windows += not self.REAL_TIME[0] < rate < self.REAL_TIME[1]
         if self._odd_windows >= 2:
-            self._clock.follow(vehicle_s, min(max(rate, self.RATES[0]), self.RATES[1]))
+            self._clock.follow(vehicle_s + age_s, min(max(rate, self.RATES[0]), self.RATES[1]))
         while len(stamps) > 1 and (self._odd_windows < 2 or wall_s - stamps[0][0] > self.WINDOW_S):
             stamps.popleft()
