@@ -1,4 +1,4 @@
-"""Offboard path following for PX4 and ArduPilot.
+"""Offboard flies 3D paths on PX4 and ArduPilot.
 
 The names below are the whole public API, with the pytest fixture of `offboard.testing`. Everything else may
 change in any release. They are imported on first use, so that the command line starts quickly.

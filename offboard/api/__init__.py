@@ -1,1 +1,1 @@
-"""What the commands do, for Python programs. The public names are listed in offboard/__init__.py."""
+"""This package gives Python programs what the commands do. The public names are in offboard/__init__.py."""

@@ -1,4 +1,4 @@
-"""The base of each group of calls that a `Flight` and a `Drone` share."""
+"""This module holds the base of each group of calls that a `Flight` and a `Drone` share."""
 
 from abc import ABC, abstractmethod
 
@@ -8,4 +8,4 @@ from offboard.flight.session import Session
 class Calls(ABC):
     @abstractmethod
     def _under_way(self) -> Session:
-        """CommandRefused, until the flight has been started."""
+        """Give the flight's session, or raise CommandRefused if the flight has not been started."""

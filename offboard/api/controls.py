@@ -1,4 +1,4 @@
-"""All the calls that a `Flight` and a `Drone` share. Each group has a file of its own."""
+"""This module gathers the calls that a `Flight` and a `Drone` share. Each group has a file of its own."""
 
 from offboard.api.obstacles import TakesObstacles
 from offboard.api.requests import TakesRequests

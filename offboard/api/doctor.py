@@ -1,4 +1,4 @@
-"""The doctor's visit: connect, inspect and, if asked to, mend."""
+"""This module connects to a vehicle, inspects it and, if asked to, sets the parameters that it advises."""
 
 import contextlib
 from collections.abc import Awaitable, Callable, Sequence
@@ -29,7 +29,10 @@ async def doctor(
     on_change: Callable[[Change], None] = lambda _: None,
     clock: Clock | None = None,
 ) -> Inspection:
-    """If `confirm_fix` agrees to the advised changes, they are made, and the vehicle is inspected again."""
+    """Inspect a vehicle without arming it, and give the findings.
+
+    If `confirm_fix` agrees to the advised changes, they are made, and the vehicle is inspected again.
+    """
     check_system_id(system_id)
     if not 0 <= battery_reserve <= 0.9:
         raise InputError(f"the battery reserve is {battery_reserve * 100:g}%; it must be from 0 to 90%")

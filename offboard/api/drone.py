@@ -1,4 +1,4 @@
-"""A vehicle that a program flies, one request after another."""
+"""This module lets a program fly a vehicle, one request after another."""
 
 import asyncio
 import math
@@ -33,7 +33,10 @@ _POLL_S = 0.05
 
 
 class Drone(Controls):
-    """What `connect` gives. Points are east, north and up in metres from home, or as a mission file spells them."""
+    """A Drone is a connected vehicle that a program flies. `connect` gives one.
+
+    A point is east, north and up in metres from home, an `Offset`, a `GeoPoint`, or as a mission file spells it.
+    """
 
     def __init__(self, flight: Flight, first_request: FirstRequest) -> None:
         self._flight, self._first_request, self._airspace = flight, first_request, flight._airspace
@@ -43,24 +46,30 @@ class Drone(Controls):
 
     @property
     def state(self) -> Sample:
+        """Give the latest sample of the vehicle's position, velocity and phase, as a row of track.csv has them."""
         return self._first_request.sample
 
     @property
     def summary(self) -> Summary | None:
-        """None until the flight is over."""
+        """Give the flight's summary, which is None until the flight is over."""
         return self._flight.summary
 
     async def follow(self, mission: MissionSource, *, wait: bool = True) -> bool:
-        """Join a mission's path and fly it, within this flight's limits and fence as well as its own."""
+        """Join a mission's path and fly it, within this flight's limits and fence as well as the mission's own.
+
+        It returns True at the path's end, or False if a later call replaces it. With `wait=False` it returns once
+        the vehicle is on its way. If a payload's command failed, it raises CommandRefused at the path's end.
+        """
         if (launcher := self._flight._launcher) and launcher.ground:
             await launcher.ground.ask_about(lambda: loaded(mission))
-        return await self._under_way().ask(Follow(mission), wait)
+        return await self.request(Follow(mission), wait=wait)
 
     async def land(self) -> None:
-        """End the flight in the autopilot's landing, and wait for that. A fixed-wing returns instead."""
+        """End the flight in the autopilot's landing, and wait until it is over. A fixed-wing returns instead."""
         await self._finish("land", "the program asked for a landing")
 
     async def return_home(self) -> None:
+        """End the flight with a return home, and wait until it is over."""
         await self._finish("return", "the program asked for a return")
 
     async def sleep(self, duration_s: float) -> None:
@@ -74,7 +83,7 @@ class Drone(Controls):
             await asyncio.wait((sleeping, self._flying), return_when=asyncio.FIRST_COMPLETED)
         finally:
             sleeping.cancel()
-        await self._first_request.until_open()  # which raises once the flight is over
+        await self._first_request.until_open()  # This raises once the flight is over.
 
     def _under_way(self) -> Session:
         return self._flight._under_way()
@@ -84,12 +93,12 @@ class Drone(Controls):
 
     async def _finish(self, ending: Finish, cause: str) -> None:
         queue = await self._first_request.until_under_way()
-        if self._is_finishing and ending == "land":  # in place of the return
+        if self._is_finishing and ending == "land":  # The landing replaces the return.
             if not self._under_way().finish(ending, cause):
                 self._flight.land()
         else:
             queue.require_flying()
-            while not self._under_way().finish(ending, cause):  # not while it arms
+            while not self._under_way().finish(ending, cause):  # It is refused while the vehicle arms.
                 await self.sleep(_POLL_S)
                 queue.require_flying()
             self._is_finishing = True
@@ -98,7 +107,10 @@ class Drone(Controls):
             raise FlightEnded(summary.reason, summary.outcome)
 
     async def _leave(self, error: BaseException | None) -> None:
-        """The block is over. An ending that is under way goes on, and is waited for unless the program failed."""
+        """End the flight as the program leaves its block.
+
+        An ending that is under way goes on, and is waited for unless the program failed.
+        """
         queue = self._first_request.queue
         try:
             if error and not isinstance(error, FlightEnded):
@@ -110,7 +122,7 @@ class Drone(Controls):
                 self._flight.leave("the program ended")
             await asyncio.wait([self._flying])
         finally:
-            while not self._flying.done():  # we were cancelled, and the vehicle is seen to first
+            while not self._flying.done():  # We were cancelled, and the vehicle is seen to first.
                 self._flying.cancel()
                 await asyncio.wait([self._flying])
         if not (self._flying.cancelled() or isinstance(self._flying.exception(), OffboardError | None)):
@@ -138,7 +150,7 @@ async def connect(
     given, settings = load_settings(settings), deepcopy(settings)
 
     def settings_for(vehicle: Vehicle) -> Mission:
-        """Settings that name no airframe are for the one that answers."""
+        """Give the settings for the airframe that has answered, unless they name one themselves."""
         return (
             given
             if settings and "vehicle" in settings

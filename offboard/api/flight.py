@@ -1,4 +1,4 @@
-"""A whole flight, with its records and everyone who watches it."""
+"""This module runs a whole flight, with its records and everyone who watches it."""
 
 import asyncio
 import math
@@ -47,14 +47,14 @@ if TYPE_CHECKING:
 P = ParamSpec("P")
 
 SPEEDUP = 10.0
-MAVSDK_SPEEDUP = 3.0  # its threads run on the wall's time, so simulated time must not outrun them
+MAVSDK_SPEEDUP = 3.0  # Its threads run on the wall's time, so simulated time must not outrun them.
 
 
 @dataclass
 class Flight(Controls):
-    """One flight of a mission. `run` flies it; the other methods steer it meanwhile, from the same event loop.
+    """A Flight flies one mission once. `run` flies it, and the other calls steer it from the same event loop.
 
-    Without `connect` it flies the built-in simulator. With it, `run` arms a real vehicle, and asks nobody
+    Without `connect` it flies the built-in simulator. With `connect`, `run` arms a real vehicle, and asks nobody
     unless `confirm` is given. docs/api.md describes each argument.
     """
 
@@ -79,22 +79,23 @@ class Flight(Controls):
     vehicle_id: str | None = None
     observers: Sequence[Observer] = ()
     report: bool = True
-    clock: Clock | None = None  # for a `connect` that runs on simulated time
-    records: bool = True  # False writes no run folder, for a campaign's thousands of simulated flights
-    allow_own_law: bool = False  # on a vehicle that is not simulated
-    plan: Plan | None = field(default=None, init=False, repr=False)  # the latest
-    summary: Summary | None = field(default=None, init=False)  # also after `run` has raised
+    clock: Clock | None = None  # Give one for a `connect` that runs on simulated time.
+    records: bool = True  # False writes no run folder, for a campaign's thousands of simulated flights.
+    allow_own_law: bool = False  # True lets a law of your own fly a vehicle that is not simulated.
+    plan: Plan | None = field(default=None, init=False, repr=False)  # This is the latest plan.
+    summary: Summary | None = field(default=None, init=False)  # It is set even if `run` has raised.
     _launcher: Launcher | None = field(default=None, init=False, repr=False)
     _session: Session | None = field(default=None, init=False, repr=False)
     _early_stop: tuple[Trigger, str] | None = field(default=None, init=False, repr=False)
-    _first_request: FirstRequest | None = field(default=None, init=False, repr=False)  # of a program's flight
+    _first_request: FirstRequest | None = field(default=None, init=False, repr=False)  # A program has one.
     _airspace: Airspace = field(default_factory=Airspace, init=False, repr=False)
     _started: bool = field(default=False, init=False, repr=False)
 
     async def run(self) -> Summary:
-        """Fly the mission. An OffboardError means that the vehicle never left the ground on our account.
+        """Fly the mission, and give its summary, whose `outcome` says how the flight ended.
 
-        Cancelling it hands the vehicle to the autopilot's hold and closes the records first.
+        An OffboardError means that the vehicle never left the ground on our account. Cancelling the call hands the
+        vehicle to the autopilot's hold and closes the records first.
         """
         if self._started:
             raise InputError("a Flight runs once: make a new one")
@@ -113,13 +114,15 @@ class Flight(Controls):
         return flying.result()
 
     def return_home(self) -> None:
+        """End the flight with a return home. This returns at once, and `run` waits for the end."""
         self._under_way().return_home()
 
     def land(self) -> None:
+        """End the flight with a landing. This returns at once, and `run` waits for the end."""
         self._under_way().land()
 
     def leave(self, cause: str = "the controller was told to exit") -> None:
-        """As `hold`, but a return or landing that is already under way goes on, as after SIGTERM."""
+        """End the flight in the autopilot's hold, as SIGTERM does. A return or landing that is under way goes on."""
         self._stop(Trigger.TERMINATED, cause)
 
     def _open_airspace(self) -> Airspace:
@@ -168,7 +171,7 @@ class Flight(Controls):
         )
         self._launcher, self._session = launcher, (session := Session(launcher))
         if folder and not self._first_request:
-            if self.wait_for_pilot and out is None:  # as a service is restarted
+            if self.wait_for_pilot and out is None:  # A service that was restarted flies so.
                 launcher.interrupted = await clock.compute(
                     lambda: interrupted_lately(folder.path.parent, mission)
                 )
@@ -215,7 +218,10 @@ class Flight(Controls):
     async def _check_mission(
         self, mission: Mission, folder: RunFolder | None, observers: Observers, clock: Clock
     ) -> None:
-        """As planned, so that a bad file is refused with no vehicle. It is planned again at the real home."""
+        """Check the mission at its planned home, so that a bad file is refused with no vehicle.
+
+        It is planned again at the real home.
+        """
         plan, verdict = await clock.compute(lambda: flyable_plan(mission.place(), norm(self.wind.velocity)))
         await clock.compute(lambda: self._keep_plan(folder, plan))
         for note in verdict.notes:
@@ -232,7 +238,7 @@ class Flight(Controls):
     async def _write_report(self, folder: RunFolder, observers: Observers, clock: Clock) -> None:
         try:
             await clock.compute(lambda: write_report([folder.path]))
-        except InputError as error:  # it must not hide how the flight went
+        except InputError as error:  # It must not hide how the flight went.
             observers.tell("report", str(error), "warning")
 
     def _simulated_clock(self) -> SteppedClock:
@@ -291,8 +297,9 @@ class Flight(Controls):
 
 
 def _runs(make: Callable[P, Flight]) -> Callable[P, Coroutine[Any, Any, Summary]]:
+    """Make `fly` with the signature of `Flight`, so that an editor shows its arguments."""
     async def fly(*arguments: P.args, **options: P.kwargs) -> Summary:
-        """Do what `offboard fly` does. Takes the arguments of `Flight`."""
+        """Fly a mission as `offboard fly` does, and give its summary. The arguments are those of `Flight`."""
         return await make(*arguments, **options).run()
 
     return fly

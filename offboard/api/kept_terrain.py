@@ -1,4 +1,4 @@
-"""Keeps a flight's ground in its run folder, so that the rest is flown over the same."""
+"""This module keeps a flight's terrain in its run folder, so that a resumed flight has the same heights."""
 
 import contextlib
 from pathlib import Path
@@ -21,7 +21,10 @@ class _Kept(HeightModel):
 
 
 def keep_terrain(folder: RunFolder, plan: Plan) -> None:
-    """The path's own ground comes first, in case not all fits. An autopilot's is asked for again instead."""
+    """Save the terrain round the plan. That under the path comes first, in case not all fits.
+
+    Terrain that came from the autopilot is not saved, since a resumed flight asks for it again.
+    """
     ground = plan.mission.terrain
     if not (isinstance(ground, Ground) and ground.must_cover):
         return
@@ -37,7 +40,7 @@ def keep_terrain(folder: RunFolder, plan: Plan) -> None:
 
 
 def kept_heights(folder: Path) -> HeightModel | None:
-    """The window that a run kept. Beyond it, the files that it was cut from count if they are still there."""
+    """Give the terrain that a run kept, or None. Beyond its edge, the original files count if they still exist."""
     if not (folder / layout.TERRAIN).is_file():
         return None
     try:

@@ -1,4 +1,4 @@
-"""Opens the way to a vehicle: a URL, an existing connection, or the built-in simulator."""
+"""This module opens the way to a vehicle: a URL, an existing connection, or the built-in simulator."""
 
 import asyncio
 from collections.abc import AsyncIterator

@@ -1,4 +1,4 @@
-"""The methods by which a `Flight` and a `Drone` are told of obstacles."""
+"""This module holds the calls by which a `Flight` and a `Drone` are told of obstacles."""
 
 from abc import ABC, abstractmethod
 
@@ -22,7 +22,11 @@ class TakesObstacles(ABC):
         clearance_m: float | None = None,
         lasts_s: float | None = None,
     ) -> None:
-        """Keep clear of a cylinder, which may move, or of a polygon. It replaces any that was set by this name."""
+        """Report an obstacle for the flight to keep clear of. It replaces any that was set by this name.
+
+        Give `center` and `radius_m` for a cylinder, which may have a `velocity`, or `points` for a polygon. It is
+        forgotten after `lasts_s`, if that is given. A bad argument raises BadRequest.
+        """
         airspace = self._open_airspace()
         try:
             airspace.set(
@@ -32,8 +36,9 @@ class TakesObstacles(ABC):
             raise BadRequest(f"set_obstacle: {error}") from None
 
     def remove_obstacle(self, name: str) -> None:
+        """Take back the obstacle that was set by this name."""
         self._airspace.remove(name)
 
     @abstractmethod
     def _open_airspace(self) -> Airspace:
-        """CommandRefused, once nothing would keep clear of what is set in it."""
+        """Give the flight's airspace, or raise CommandRefused once nothing would keep clear of its obstacles."""

@@ -1,4 +1,4 @@
-"""Checking and previewing a mission: everything that needs no vehicle."""
+"""This module checks and previews a mission, which needs no vehicle."""
 
 import logging
 from collections.abc import Mapping
@@ -36,11 +36,12 @@ class Checked(NamedTuple):
 
 
 def check(mission: MissionSource, *, wind: Wind = CALM) -> Verdict:
-    """Do what `offboard check` does."""
+    """Tell whether a mission can be flown in this wind, and why not, as `offboard check` does."""
     return checked(loaded(mission), wind).verdict
 
 
 def checked(mission: Mission, wind: Wind) -> Checked:
+    """Plan and check a mission, and add the figures of its expected launches to the verdict."""
     wind_mps = norm(wind.velocity)
     plan = make_plan(mission.place(), wind_mps)
     verdict = check_plan(plan, wind_mps)
@@ -64,8 +65,11 @@ def preview_mission(
     wind: Wind = CALM,
     report: bool = True,
 ) -> Summary:
-    """Do what `offboard preview` does. A mission that fails `check` is previewed all the same."""
-    check_options(start, duration_s)  # before a folder is made for it
+    """Run guidance alone on an ideal vehicle, as `offboard preview` does, and give the summary.
+
+    It writes a run folder. A mission that fails `check` is previewed all the same.
+    """
+    check_options(start, duration_s)  # Bad options must leave no folder behind.
     mission = loaded(mission)
     plan = make_plan(mission.place(), norm(wind.velocity))
     verdict = check_plan(plan, norm(wind.velocity))
@@ -86,6 +90,6 @@ def preview_mission(
     if report and not summary.disk_error:
         try:
             write_report([folder.path])
-        except InputError as error:  # it must not hide how the preview went
+        except InputError as error:  # It must not hide how the preview went.
             logging.getLogger(__name__).warning("%s", error)
     return summary

@@ -1,4 +1,4 @@
-"""Flying what an earlier run left undone, and keeping what that takes."""
+"""This module loads what an earlier run left undone, and records what a later run needs for that."""
 
 import contextlib
 import json
@@ -37,9 +37,10 @@ _AFRESH = "Fly the mission afresh."
 
 
 def load_rest(run_folder: str | PathLike[str], overrides: Overrides = Overrides()) -> Mission:  # noqa: B008
-    """What that run left undone, as a mission that stays where the run put it. Raises InputError.
+    """Give what a run left undone, as a mission that stays where the run put it.
 
-    The run's own overrides still hold. Speed, bounds, floor and terrain may be given anew.
+    The run's own overrides still hold. Speed, bounds, floor and terrain may be given anew. A run that cannot be
+    resumed raises InputError.
     """
     folder = Path(run_folder)
     left = _left_in(folder)
@@ -71,7 +72,7 @@ def load_rest(run_folder: str | PathLike[str], overrides: Overrides = Overrides(
 
 
 def interrupted_lately(runs: Path, mission: Mission) -> ResumedMission | None:
-    """The rest of this mission, if the latest run of it in `runs` was cut short some minutes ago."""
+    """Give the rest of this mission, if the latest run of it in `runs` was cut short some minutes ago."""
     with contextlib.suppress(OSError, InputError):
         logs = sorted(
             ((log.stat().st_mtime, log) for log in runs.glob(f"*/{layout.BOOKMARKS}")), reverse=True
@@ -111,7 +112,10 @@ def note_start(folder: RunFolder, mission: Mission, home: GeoPoint | None = None
 def note_flight(
     folder: RunFolder, mission: Mission, prepared: Prepared, indoors: bool
 ) -> tuple[OnBookmark, OnLasting]:
-    """The same once home is known. The answer records each bookmark, and each obstacle that is set to stay."""
+    """Begin the record for a resume, now that home is known.
+
+    Give the callbacks that record each bookmark, and each obstacle that is set to stay.
+    """
     placed, home = prepared.plan.mission, None
     if placed.origin and not indoors:
         home = GeoPoint(*AzimuthalEquidistant(placed.origin).to_geo(*placed.home[:2]), prepared.home_amsl_m)
@@ -175,7 +179,10 @@ def _flown_rows(folder: Path, options: Overrides) -> FlownRows | None:
 
 
 def _named_files(folder: Path) -> bytes:
-    """With none, a mission that names a file is refused: the one that is there now may have changed."""
+    """Give the run's copies of the files that its mission names.
+
+    With none, such a mission is refused, since the file that is there now may have changed.
+    """
     try:
         return (folder / layout.NAMED_FILES).read_bytes()
     except OSError:

@@ -1,4 +1,4 @@
-"""Where a simulated vehicle stands for a mission, and what is under it there."""
+"""This module says where a simulated vehicle stands for a mission, and what ground is under it."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from offboard.readers.terrain.model import HeightModel
 
 
 def simulated_site(mission: Mission, home: GeoPoint | None = None) -> dict[str, Any]:
-    """The built-in simulator's arguments for that, at `home` or else the mission's own."""
+    """Give the built-in simulator's arguments for a vehicle at `home`, or else at the mission's own home."""
     placed, heights = mission.place(), mission.heights
     home = home_on(heights, home or simulated_home(mission))
     return {
@@ -21,13 +21,13 @@ def simulated_site(mission: Mission, home: GeoPoint | None = None) -> dict[str, 
 
 
 def simulated_home(mission: Mission) -> GeoPoint | None:
-    """None leaves it to the simulator, as for a mission that is moved to a model of some other place."""
+    """Give the mission's planned home, or None where it has none or its height model does not cover that."""
     home, heights = mission.planned_home, mission.heights
     return home if not (home and heights) or heights.knows(home) else None
 
 
 def home_on(heights: HeightModel | None, home: GeoPoint | None) -> GeoPoint | None:
-    """With no home of its own, a vehicle stands in the middle of the model, and with no height, at the model's."""
+    """Fill in what a home lacks from the height model: the model's middle for a place, and its ground's height."""
     if heights is None:
         return home
     home = home or heights.middle

@@ -1,4 +1,4 @@
-"""The calls by which a `Flight` and a `Drone` work the payload, read the vehicle and speak to its pilot."""
+"""This module holds the calls that work the payload, read the vehicle and speak to its pilot."""
 
 from collections.abc import AsyncIterator
 
@@ -18,17 +18,20 @@ _LARGEST_FLOAT = float(np.finfo(np.float32).max)
 
 
 class WorksVehicle(Calls):
-    """These work on the ground too. Each that commands returns once that is accepted.
+    """These calls work on the ground too. One that sends a command returns once the command is accepted.
 
     It raises CommandRefused with the answer otherwise, and FlightEnded after a take-over or once the flight ends.
     """
 
     async def take_photo(self) -> None:
-        """Take one, once the gimbal has had time for its last turn."""
+        """Take a photo, once the gimbal has had time for its last turn."""
         await self._under_way().access.commands.take_photo()
 
     async def point_gimbal(self, pitch_deg: float = 0.0, yaw_deg: float = 0.0) -> bool:
-        """The pitch is up from the horizon, and the yaw right of the nose. False: a later call has replaced it."""
+        """Point the gimbal. The pitch is up from the horizon, and the yaw is right of the nose.
+
+        It returns False if a later call has replaced this one.
+        """
         most = actions.MOST_ANGLE_DEG
         return await self._under_way().access.commands.point_gimbal(
             _number(pitch_deg, -most, most, "point_gimbal: the pitch"),
@@ -36,7 +39,10 @@ class WorksVehicle(Calls):
         )
 
     async def set_servo(self, number: int, pwm: float) -> bool:
-        """Drive a free output with pulses of so many microseconds. False: a later call has replaced it."""
+        """Drive a free output with pulses of `pwm` microseconds. A motor's output is refused.
+
+        It returns False if a later call has replaced this one.
+        """
         number = _whole(number, 1, actions.MOST_OUTPUTS, "set_servo: the output's number")
         pwm = _number(
             pwm, actions.LEAST_PWM_US, actions.MOST_PWM_US, "set_servo: the pulse, in microseconds,"
@@ -44,6 +50,7 @@ class WorksVehicle(Calls):
         return await self._under_way().access.commands.steer(number, actions.servo(number, pwm))
 
     async def set_gripper(self, open: bool) -> None:
+        """Open the gripper with True, or close it with False."""
         if not isinstance(open, bool | np.bool_):  # In MAVLink's own command, 0 opens it.
             raise BadRequest(f"set_gripper: give True to open it or False to close it, not {quoted(open)}")
         await self._under_way().access.commands.send(actions.gripper(bool(open)))
@@ -74,27 +81,30 @@ class WorksVehicle(Calls):
 
     @property
     def payload_failures(self) -> list[str]:
-        """The commands of the last mission that were refused or never confirmed, so far."""
+        """List the last mission's payload commands that have been refused or never confirmed."""
         context = self._under_way().context
         return context.navigator.payload.failures if context else []
 
     @property
     def telemetry(self) -> Readings:
-        """The latest readings. They can still be read once the flight is over."""
+        """Give the vehicle's latest readings. They can still be read once the flight is over."""
         return self._under_way().readings()
 
     def messages(self, name: str, rate_hz: float | None = None) -> AsyncIterator[Message]:
-        """Yields each such MAVLink message of the vehicle's, as pymavlink decodes it, until the link closes."""
+        """Yield each MAVLink message of this name from the vehicle, as pymavlink decodes it, until the link closes.
+
+        With `rate_hz`, the autopilot is asked to send it at that rate.
+        """
         if rate_hz is not None:
             rate_hz = _number(rate_hz, messages.LEAST_HZ, messages.MOST_HZ, "messages: the rate")
         return self._under_way().access.messages.read(name, rate_hz)
 
     async def get_parameter(self, name: str) -> float:
-        """Its present value, which is an int where the autopilot keeps one."""
+        """Read a parameter of the autopilot's. The value is an int where the autopilot keeps one."""
         return await self._under_way().access.parameters.get(name)
 
     async def set_parameter(self, name: str, value: float) -> None:
-        """The autopilot keeps it after the flight, too."""
+        """Set a parameter of the autopilot's, which keeps it after the flight too."""
         value = _number(value, -_LARGEST_FLOAT, _LARGEST_FLOAT, "set_parameter: the value")
         await self._under_way().access.parameters.set(name, value)
 

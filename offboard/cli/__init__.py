@@ -1,1 +1,1 @@
-"""Argument parsing and terminal display."""
+"""This package is the `offboard` command: its arguments, and what it shows on the terminal."""

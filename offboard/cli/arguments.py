@@ -1,4 +1,4 @@
-"""The command line's grammar. It imports nothing heavy, so that --help answers at once."""
+"""This module defines the command line. It imports nothing heavy, so that --help answers at once."""
 
 import argparse
 import math

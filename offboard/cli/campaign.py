@@ -1,4 +1,4 @@
-"""`offboard campaign`: its progress bar and its words."""
+"""This module runs `offboard campaign`, with its progress bar and its result in words."""
 
 import contextlib
 import math
@@ -20,7 +20,7 @@ from offboard.errors import OffboardError
 from offboard.readers.load import Mission
 from offboard.records import layout
 
-LOG_EVERY_S = 10.0  # where there is no terminal to redraw
+LOG_EVERY_S = 10.0  # Progress is printed this often where there is no terminal to redraw.
 MOST_SHOWN = 10
 
 
@@ -64,7 +64,7 @@ class _Display:
 
 
 def fly_campaign(arguments: Namespace, missions: list[Mission]) -> tuple[str, CampaignResult]:
-    """The result, and the same in words. An interrupted campaign gives what it has."""
+    """Fly the campaign, and give its result in words and as data. An interrupted one gives what it has."""
     display = _Display()
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -136,7 +136,7 @@ def _describe_one(result: CampaignResult) -> str:
 
 
 def _with_report(lines: list[str], result: CampaignResult) -> str:
-    """A line break in a name must not start a line that passes for a command."""
+    """Join the lines, and name the report. A line break in a name must not start a line that passes for a command."""
     if (report := result.folder / layout.REPORT).exists():
         lines = [*lines, f"Report: {report}"]
     return "\n".join(map(one_line, lines))

@@ -1,4 +1,4 @@
-"""Each command: arguments in, an API call, words out, an exit status."""
+"""Each command here turns its arguments into an API call, prints the result and gives an exit status."""
 
 import asyncio
 import contextlib

@@ -1,4 +1,4 @@
-"""`offboard doctor`, and its question before it changes a parameter."""
+"""This module runs `offboard doctor`, which asks before it changes a parameter."""
 
 import sys
 from argparse import Namespace
@@ -14,7 +14,7 @@ from offboard.flight.preflight.repair import Change
 
 
 def visit(arguments: Namespace) -> tuple[str, dict[str, Any]]:
-    """The report, in words and as data."""
+    """Inspect the vehicle, and give the findings in words and as data."""
     if arguments.yes and not arguments.fix:
         raise InputError("--yes answers the question of --fix: add --fix, or leave it out")
     changed: list[Change] = []

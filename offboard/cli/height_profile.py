@@ -1,4 +1,4 @@
-"""A path's height above the ground, in words and as a small drawing for a terminal."""
+"""This module shows a path's height above the ground, in words and as a small drawing for a terminal."""
 
 import math
 from typing import TYPE_CHECKING
@@ -11,7 +11,7 @@ _LEVEL_M = 3.0  # Ground that varies less is not worth a drawing.
 
 
 def height_rows(profile: "HeightProfile | None", length_m: float) -> list[tuple[str, str]]:
-    """Rows for the table that `check` prints."""
+    """Give the rows about terrain for the table that `check` prints."""
     if profile is None:
         return []
     return [

@@ -1,4 +1,4 @@
-"""The `offboard` command."""
+"""This module starts the `offboard` command, and turns its errors into messages and an exit status."""
 
 import contextlib
 import dataclasses
@@ -15,7 +15,7 @@ INTERRUPTED = 1
 def main(argv: list[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # "m/s²" must not be an error on a plain console
+        if hasattr(stream, "reconfigure"):  # "m/s²" must not be an error on a plain console.
             stream.reconfigure(errors="replace")
     try:
         return _run(argv)
@@ -49,7 +49,7 @@ def _run(argv: list[str]) -> int:
 
 
 def _refusal(command: str, reason: str) -> dict[str, object]:
-    """The command's usual object, for when it could not even start."""
+    """Give the command's usual JSON object, for a command that could not even start."""
     if command in ("fly", "preview"):
         from offboard.records.summary import Summary
 

@@ -1,4 +1,4 @@
-"""--resume: the mission that it names, and the command that an early ending prints."""
+"""This module loads the mission that --resume names, and spells the command that resumes a run."""
 
 import shlex
 from argparse import Namespace
@@ -11,7 +11,7 @@ from offboard.readers.overrides import Overrides
 from offboard.records.summary import Summary
 from offboard.wind import Wind
 
-# Not the mission's options, which the run folder keeps, and not --yes: the next flight should ask.
+# The run folder keeps the mission's options, and --yes is left out so that the next flight asks.
 _REPEATED = (
     *("connect", "link", "system_id", "key_file", "wait_for_pilot", "rate", "corridor", "battery_reserve"),
     *(
@@ -59,7 +59,7 @@ def resume_command(arguments: Namespace, summary: Summary) -> str | None:
     )
     for name in _REPEATED:
         value, option = getattr(arguments, name), "--" + name.replace("_", "-")
-        is_secret = name.startswith("mqtt") and "@" in (arguments.mqtt or "")  # the URL holds a password
+        is_secret = name.startswith("mqtt") and "@" in (arguments.mqtt or "")  # The URL holds a password.
         if value != getattr(defaults, name) and not is_secret:
             words += [option] if value is True else [option, _spelt(value)]
     for name, value in arguments.parameter:
@@ -68,6 +68,6 @@ def resume_command(arguments: Namespace, summary: Summary) -> str | None:
 
 
 def _spelt(value: object) -> str:
-    if isinstance(value, Wind):  # its times were the last flight's
+    if isinstance(value, Wind):  # Its times were the last flight's.
         return ",".join(f"{each:g}" for each in value.velocity)
     return f"{value:g}" if isinstance(value, float) else str(value)

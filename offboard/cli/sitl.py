@@ -1,4 +1,4 @@
-"""Start the simulator that the options name, to fly it or to serve it."""
+"""This module starts the simulator that the options name, to fly it or to serve it."""
 
 import contextlib
 import os
@@ -20,13 +20,13 @@ from offboard.simulator.simulator import Simulator
 from offboard.testing.target import Target, parse_targets
 from offboard.testing.vehicle import Setup, Sitl
 
-_PROGRAM_URL = "udpout://127.0.0.1:14540"  # where MAVSDK and Offboard listen by habit
-_STATION_URL = "udpout://127.0.0.1:14550"  # where QGroundControl does
+_PROGRAM_URL = "udpout://127.0.0.1:14540"  # MAVSDK and Offboard listen here by habit.
+_STATION_URL = "udpout://127.0.0.1:14550"  # QGroundControl listens here.
 
 
 @contextlib.asynccontextmanager
 async def started_for(mission: Mission, arguments: Namespace) -> AsyncIterator[Sitl]:
-    """The mission's vehicle, at its home and among its obstacles."""
+    """Start a simulator of the mission's vehicle, at its home and among its obstacles."""
     if arguments.connect is not None:
         raise InputError("--sitl starts a vehicle and --connect names one: give one of them")
     target = _target(arguments)

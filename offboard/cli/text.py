@@ -1,4 +1,4 @@
-"""Results in words, for a terminal."""
+"""This module puts results into words for a terminal."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def printable(text: str) -> str:
-    """Names and autopilot messages are other people's text: they must not drive the terminal."""
+    """Blank out control characters, so that names and autopilot messages cannot drive the terminal."""
     return "".join(each if each.isprintable() or each == "\n" else " " for each in text)
 
 
@@ -109,7 +109,7 @@ def describe_remarks(verdict: "Verdict") -> list[str]:
 
 
 def _ending(mission: "LocalMission") -> str:
-    """What will really happen: only a stored landing brings a fixed-wing down."""
+    """Say how the mission will really end: only a stored landing brings a fixed-wing down."""
     from offboard.planning.destinations import from_home
 
     if (count := len(mission.landings)) > 1:

@@ -1,4 +1,4 @@
-"""The one generated MAVLink 2 module that everything shares."""
+"""This module gives everything the same generated MAVLink 2 dialect."""
 
 from typing import Any, TypeAlias
 
@@ -22,7 +22,7 @@ _LATER_NAMES = {
 
 
 def enum_name(enum: str, value: int) -> str:
-    """Gives a value's name for people to read: `enum_name("MAV_TYPE", 26)` is "GIMBAL"."""
+    """Give a value's name for people to read: `enum_name("MAV_TYPE", 26)` is "GIMBAL"."""
     if name := _LATER_NAMES.get((enum, value)):
         return name
     entry = mavlink.enums[enum].get(value)

@@ -1,1 +1,1 @@
-"""State out to a broker, commands in."""
+"""This package publishes a flight's state to an MQTT broker, and takes commands from it."""

@@ -1,4 +1,4 @@
-"""The commands that wait for the flight: which goes next, and which gives way when too many come. No I/O."""
+"""This module decides which waiting command goes next, and which gives way when too many come. It does no I/O."""
 
 import itertools
 from collections import Counter, OrderedDict
@@ -7,10 +7,9 @@ from collections.abc import Callable
 from offboard.mqtt.commands import REPLACED, STREAMED_LIFE_S, BrokerCommand
 
 URGENT = ("land", "return", "pause")
-MOST_ALIKE = (
-    8  # of each steering command: more than a person sends at once, and few for a landing to wait for
-)
-MOST_REPORTS = 2_000  # one for every obstacle that a flight can know
+# So many of each steering command may wait: more than a person sends at once, and few for a landing to wait for.
+MOST_ALIKE = 8
+MOST_REPORTS = 2_000  # That is one for every obstacle that a flight can know.
 
 _TOO_MANY = (
     f"{MOST_REPORTS:,} obstacles wait already, which is the most: report fewer, or send it again later"
@@ -41,7 +40,7 @@ class Backlog:
             self._put_report(command, command.obstacle)
 
     def take(self) -> BrokerCommand | None:
-        """Gives the next command. Steering passes only every other turn, so its flood does not starve the reports."""
+        """Give the next command. Steering passes only every other turn, so its flood does not starve the reports."""
         if not self._reports:
             return self._steering.pop(0)[1] if self._steering else None
         first_report_turn = next(iter(self._reports.values()))[0]
@@ -51,14 +50,17 @@ class Backlog:
         return self._steering.pop(0)[1] if self._has_passed else self._reports.popitem(last=False)[1][1]
 
     def drain(self) -> list[BrokerCommand]:
-        """All of them, in the order in which they came."""
+        """Take out all the commands, in the order in which they came."""
         waiting = sorted((*self._steering, *self._reports.values()), key=lambda entry: entry[0])
         self._steering.clear()
         self._reports.clear()
         return [command for _, command in waiting]
 
     def _is_pressing(self) -> bool:
-        """A stream of go-tos counts too: behind many reports, each would be replaced before its turn."""
+        """Tell whether a steering command should pass the reports.
+
+        A stream of go-tos counts too: behind many reports, each would be replaced before its turn.
+        """
         counts = Counter(command.name for _, command in self._steering)
         return any(name in URGENT or name in STREAMED_LIFE_S or count > 1 for name, count in counts.items())
 
@@ -69,7 +71,7 @@ class Backlog:
         self._steering.append((next(self._turns), command))
 
     def _put_report(self, command: BrokerCommand, obstacle: str) -> None:
-        """A newer report keeps the older one's turn, so that every obstacle is reached however often they come."""
+        """Queue a report. A newer one keeps the older one's turn, so that every obstacle is reached in a flood."""
         if command.name == "set-obstacle" and (
             removal := self._reports.pop(("remove-obstacle", obstacle), None)
         ):

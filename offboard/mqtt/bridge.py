@@ -1,4 +1,4 @@
-"""A flight on MQTT: state, events and status out, commands in."""
+"""This module publishes a flight's state, events and status, and passes the broker's commands on to it."""
 
 import asyncio
 import contextlib
@@ -21,19 +21,17 @@ from offboard.mqtt.outbox import Outbox
 from offboard.records.summary import Summary
 from offboard.watching import Controls, Event, FlightInfo, Observer, Sample, Severity
 
-FAREWELL_S = 2.0  # the longest that leaving waits for the broker
-COMMANDS_PER_S = 500  # twice a second for as many obstacles as may move, and little of the flight's loop
-GO_TO_COST = 10  # it counts as this many commands, since each starts the planner
-MOST_PLANNING = 256  # go-tos that the flight has been given, and has not answered
+FAREWELL_S = 2.0  # Leaving waits no longer than this for the broker.
+# This serves as many obstacles as may move twice a second, and takes little of the flight's loop.
+COMMANDS_PER_S = 500
+GO_TO_COST = 10  # A go-to counts as this many commands, since each starts the planner.
+MOST_PLANNING = 256  # So many go-tos may wait for the flight's answer.
 
-_CATCH_UP_S = 0.1  # of turns that were missed while the flight's loop was busy
+_CATCH_UP_S = 0.1  # Turns that a busy loop has missed are made up for, this far back.
 _LONGEST_TEXT = 1000
 _PLANNED = ("go-to", "rejoin", "to-wing", "hover")
-_SAFE_FOR_ANY = (
-    "pause",
-    "return",
-    "set-obstacle",
-)  # These do no harm to a vehicle that they were not meant for.
+# These do no harm to a vehicle that they were not meant for.
+_SAFE_FOR_ANY = ("pause", "return", "set-obstacle")
 _SHARED_ID = (
     f"another vehicle on the broker has this id, so only {', '.join(_SAFE_FOR_ANY)} are obeyed: "
     "give each its own --vehicle-id"
@@ -41,7 +39,7 @@ _SHARED_ID = (
 
 
 class MqttBridge(Observer):
-    """Observes a flight inside `async with`. Without `controls` it does not listen for commands.
+    """An MqttBridge observes a flight inside `async with`. Without `controls` it does not listen for commands.
 
     It connects once the vehicle's id is known: `vehicle_id`, or else the autopilot's system id. `notify` is
     told, on the flight's loop, of each change in the connection and of each steering command that was obeyed.
@@ -81,7 +79,7 @@ class MqttBridge(Observer):
         self._obeying: asyncio.Task[None] | None = None
         self._planning: set[asyncio.Task[Reply]] = set()
         self._ending: dict[str, Any] = {}
-        self._loop: asyncio.AbstractEventLoop | None = None  # set while inside `async with`
+        self._loop: asyncio.AbstractEventLoop | None = None  # It is set only inside `async with`.
 
     async def __aenter__(self) -> "MqttBridge":
         self._loop = asyncio.get_running_loop()
@@ -113,7 +111,7 @@ class MqttBridge(Observer):
         self._outbox.put("event", event.severity, _json({"time": time.time(), **fields}))
 
     def on_summary(self, summary: Summary) -> None:
-        """The summary becomes part of the last status."""
+        """Keep the summary, which becomes part of the last status."""
         self._ending = {key: value for key, value in summary.as_dict().items() if key != "run_folder"}
 
     def _open(self) -> None:
@@ -125,7 +123,7 @@ class MqttBridge(Observer):
             self._notify(Event(self._sample.t if self._sample else 0.0, "mqtt", text, severity))
 
     async def _obey_all(self, commands: Commands) -> None:
-        """One command in a turn of the loop, so that a tick never waits behind a queue of them."""
+        """Obey one command in each turn of the loop, so that a tick never waits behind a queue of them."""
         due_s = time.monotonic()
         while True:
             self._arrived.clear()
@@ -148,7 +146,7 @@ class MqttBridge(Observer):
             self._reply(command, Reply(command.id, False, "the flight has not begun"))
         elif isinstance(answer := commands.obey(command, time.time()), Reply):
             self._reply(command, answer)
-        else:  # a landing must not wait behind it
+        else:  # A landing must not wait behind it.
             planning = asyncio.create_task(answer)
             self._planning.add(planning)
             planning.add_done_callback(partial(self._on_planned, command))
@@ -165,7 +163,7 @@ class MqttBridge(Observer):
             self._tell(f"Command {reply.id}: {reply.text}")
 
     def _answer(self, kind: str, reply: Reply) -> None:
-        """Either thread calls this."""
+        """Queue a reply for the broker. Either thread may call this."""
         fields = reply._replace(text=reply.text[:_LONGEST_TEXT])._asdict()
         self._outbox.put("reply", (kind, reply.ok), _json(fields))
 
@@ -174,7 +172,7 @@ class MqttBridge(Observer):
     def _state(self) -> bytes | None:
         sample = self._sample
         if sample is None or sample is self._sent:
-            return None  # an old state is not sent again as if it were new
+            return None  # An old state is not sent again as if it were new.
         self._sent = sample
         lat = lon = None
         if self._projection and math.isfinite(sample.east + sample.north):
@@ -206,12 +204,12 @@ class MqttBridge(Observer):
 
     def _on_loop(self, callback: Callable[[], None]) -> None:
         if loop := self._loop:
-            with contextlib.suppress(RuntimeError):  # the loop has just closed
+            with contextlib.suppress(RuntimeError):  # The loop has just closed.
                 loop.call_soon_threadsafe(callback)
 
 
 def _json(fields: dict[str, Any]) -> bytes:
-    """Strict and short: eight decimals are a millimetre of latitude."""
+    """Encode the fields as strict, short JSON. Eight decimals are a millimetre of latitude."""
     rounded = {
         key: (round(value, 8) if math.isfinite(value) else None) if isinstance(value, float) else value
         for key, value in fields.items()

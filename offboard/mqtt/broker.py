@@ -1,4 +1,4 @@
-"""Which broker to use, from its URL, and how to be let in, from the environment."""
+"""This module reads a broker's address from its URL, and the credentials for it from the environment."""
 
 import os
 import ssl
@@ -29,7 +29,7 @@ class Broker:
 
 
 def parse_broker(url: str) -> Broker:
-    """InputError never repeats the URL, since a wrong one may hold a secret."""
+    """Give the broker that a URL names. An InputError never repeats the URL, since a wrong one may hold a secret."""
     if "@" in url:
         raise InputError(
             "--mqtt: other users and the shell's history can read a URL, so it may not hold credentials. "
@@ -65,7 +65,7 @@ def _tls_context() -> ssl.SSLContext:
         raise InputError(f"{KEY_FILE} is set without {CERT_FILE}. Set both, or neither.")
     if certificate:
         try:
-            context.load_cert_chain(certificate, key, password="")  # or OpenSSL would prompt for one
+            context.load_cert_chain(certificate, key, password="")  # Given none, OpenSSL would prompt.
         except OSError as fault:
             raise InputError(
                 f"{CERT_FILE} and {KEY_FILE} must name a PEM certificate and its unencrypted key: "

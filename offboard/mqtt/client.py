@@ -1,4 +1,4 @@
-"""aiomqtt's client, with the few things that it has no public way to do."""
+"""This module extends aiomqtt's client with the few things that it has no public way to do."""
 
 import io
 from collections.abc import Callable
@@ -10,11 +10,11 @@ from paho.mqtt.enums import MQTTErrorCode
 
 HUNG_UP = "it hung up without an answer"
 
-_READ_BYTES = 1 << 15  # some 200 commands: sending waits for no more than these
+_READ_BYTES = 1 << 15  # This holds some 200 commands, and sending waits for no more than these.
 
 
 class Client(aiomqtt.Client):
-    """`receive` is given each message's topic and payload, and whether it is flagged as retained."""
+    """A Client gives `receive` each message's topic and payload, and whether it is flagged as retained."""
 
     def __init__(self, receive: Callable[[str, bytes, bool], None], *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -29,11 +29,11 @@ class Client(aiomqtt.Client):
         self._client._sock_close()
 
     def _on_message(self, client: object, userdata: object, message: MQTTMessage) -> None:
-        """Pass it on as it is read. aiomqtt's own queue drops whatever comes once it is full."""
+        """Pass a message on as it is read. aiomqtt's own queue drops whatever comes once it is full."""
         self._receive(message.topic, bytes(message.payload), message.retain)
 
     def _on_disconnect(self, *args: Any, **kwargs: Any) -> None:
-        if not self._connected.done():  # aiomqtt would wait out its timeout
+        if not self._connected.done():  # aiomqtt would wait out its timeout.
             self._connected.set_exception(aiomqtt.MqttError(HUNG_UP))
         super()._on_disconnect(*args, **kwargs)
 
@@ -51,7 +51,7 @@ class Client(aiomqtt.Client):
     def _read_buffer(self, bufsize: int) -> bytes:
         if self._buffer is None:
             self._buffer = io.BytesIO(self._read_socket(_READ_BYTES))
-            return self._buffer.read(bufsize)  # empty if the broker has closed the connection
+            return self._buffer.read(bufsize)  # It is empty if the broker has closed the connection.
         if data := self._buffer.read(bufsize):
             return data
         raise BlockingIOError

@@ -1,4 +1,4 @@
-"""Commands from the broker: how one is read, what it asks of the flight, and what it is answered. No I/O."""
+"""This module reads a command from the broker, has the flight obey it, and words the reply. It does no I/O."""
 
 import json
 import math
@@ -56,32 +56,32 @@ _Action = Callable[[Controls, float], _Outcome | None]  # It is also given the U
 
 
 class Reply(NamedTuple):
-    id: str | int | None  # None where it could not be read
+    id: str | int | None  # It is None where it could not be read.
     ok: bool
     text: str
 
 
 class BrokerCommand(NamedTuple):
-    """A message that is well formed. The flight may still refuse it."""
+    """A BrokerCommand is a message that is well formed. The flight may still refuse it."""
 
     id: str | int
     name: str
-    obstacle: str | None  # the one that it sets or removes
+    obstacle: str | None  # This names the obstacle that it sets or removes.
     expires_s: float
     action: _Action
     payload: bytes
 
 
 class Commands:
-    """There is no command to arm or to change mode, and `controls` refuses all after a take-over."""
+    """This class has a flight obey commands. None arms or changes mode, and all are refused after a take-over."""
 
     def __init__(self, controls: Controls) -> None:
         self._controls = controls
 
     def obey(self, command: BrokerCommand, now_s: float) -> Reply | Coroutine[Any, Any, Reply]:
-        """The reply. It waits for a way to be planned, or for the payload to answer."""
+        """Obey a command and give its reply, or a coroutine for that if it waits for a plan or for the payload."""
         try:
-            _check_expiry(command.name, command.expires_s, now_s)  # it may have waited
+            _check_expiry(command.name, command.expires_s, now_s)  # It may have expired while it waited.
             if outcome := command.action(self._controls, now_s):
                 return _once_answered(command, outcome)
         except Exception as error:
@@ -90,7 +90,7 @@ class Commands:
 
 
 def read(payload: bytes, retained: bool, now_s: float) -> BrokerCommand | Reply:
-    """The command in a message, or its refusal. `now_s` is Unix time."""
+    """Give the command in a message, or its refusal. `now_s` is Unix time."""
     identifier = None
     try:
         fields = _decode(payload)
@@ -123,7 +123,10 @@ def _name(fields: dict[str, Any]) -> str:
 
 
 def _action(name: str, fields: dict[str, Any], received_s: float) -> _Action:
-    """The keys are checked now, so that a malformed command never takes the place of a sound one."""
+    """Give the call that a command stands for.
+
+    Its keys are checked now, so that a malformed command never takes the place of a sound one.
+    """
     speed_mps = _positive(fields, "speed", "m/s") if name == "set-speed" or "speed" in fields else None
     for key in _OWN_KEYS[name]:
         if key in _NEEDED_KEYS and key not in fields:
@@ -176,7 +179,7 @@ async def _once_answered(command: BrokerCommand, outcome: _Outcome) -> Reply:
 
 
 def _refusal(identifier: str | int | None, error: Exception) -> Reply:
-    """Even a fault of our own is answered, so that it cannot stop the commands after it."""
+    """Turn an error into a reply. Even a fault of our own is answered, so that it cannot stop later commands."""
     if isinstance(error, CommandRefused):
         return Reply(identifier, False, str(error))
     if isinstance(error, FlightEnded):

@@ -1,4 +1,4 @@
-"""The connection to the broker. It has a thread of its own, so the flight's event loop never waits for it."""
+"""This module talks to the broker on a thread of its own, so the flight's event loop never waits for it."""
 
 import asyncio
 import logging
@@ -25,18 +25,18 @@ STATE_EVERY_S = 0.2
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.25, 8.0
 TIMEOUT_S = 5
 
-_MOST_UNCONFIRMED = 20  # as many as Mosquitto takes at once
-_FLUSH_S = 1.0  # at the end, a flood of replies may keep the last status waiting this long
+_MOST_UNCONFIRMED = 20  # Mosquitto takes this many at once.
+_FLUSH_S = 1.0  # At the end, a flood of replies may keep the last status waiting this long.
 _LARGEST_PACKET = 1 << 16
 _POLL_S = 0.05
-_NO_VERSION_5 = ("protocol version", HUNG_UP, "Operation timed out")  # how older brokers take it
+_NO_VERSION_5 = ("protocol version", HUNG_UP, "Operation timed out")  # Older brokers answer so.
 
 # aiomqtt would print to the terminal from this thread. Faults are told through `notify` instead.
 _QUIET = logging.Logger("offboard.mqtt", logging.CRITICAL)
 
 
 class BrokerConnection(threading.Thread):
-    """Reconnects until stopped. It is a daemon, since DNS, connect and TLS cannot be interrupted at exit.
+    """This thread reconnects until it is stopped. It is a daemon, since DNS, connect and TLS cannot be interrupted.
 
     Every callback runs on this thread. `state` gives the newest state, or None if it has been sent.
     `status` is given "online", "offline" or "lost". With an inbox it listens for commands, and passes
@@ -58,9 +58,9 @@ class BrokerConnection(threading.Thread):
         self._broker, self._state, self._status = broker, state, status
         self._inbox, self._outbox, self._notify = inbox, outbox, notify
         self._overhear = overhear
-        self._unconfirmed: list[Outgoing] = []  # sent again on the next connection
+        self._unconfirmed: list[Outgoing] = []  # These are sent again on the next connection.
         self._stopping = threading.Event()
-        self._client_id = f"offboard{secrets.token_hex(7)}"  # every broker takes 23 letters and digits
+        self._client_id = f"offboard{secrets.token_hex(7)}"  # Every broker takes 23 letters and digits.
         self._version5 = False
         self._online: bool | None = None
 
@@ -79,12 +79,12 @@ class BrokerConnection(threading.Thread):
             try:
                 asyncio.run(self._connect_and_serve())
                 return
-            except Exception as fault:  # whatever it is, the cure is a new connection
+            except Exception as fault:  # Whatever it is, the cure is a new connection.
                 retry_s = FIRST_RETRY_S if self._online else min(2 * retry_s, LONGEST_RETRY_S)
                 self._report(False, _cause(fault))
             if last_try:
                 return
-            self._stopping.wait(retry_s * random.uniform(0.5, 1.0))  # a fleet should not return all at once
+            self._stopping.wait(retry_s * random.uniform(0.5, 1.0))  # A fleet should not return all at once.
 
     def _report(self, online: bool, cause: str = "") -> None:
         if online != self._online:
@@ -94,7 +94,7 @@ class BrokerConnection(threading.Thread):
     async def _connect_and_serve(self) -> None:
         loop = asyncio.get_running_loop()
         loop.set_default_executor(_InThisThread())
-        loop.set_exception_handler(lambda *_: None)  # aiomqtt leaves failed futures unread
+        loop.set_exception_handler(lambda *_: None)  # aiomqtt leaves failed futures unread.
         # Only commands gain from version 5: it flags retained messages, and keeps huge ones from us.
         self._version5 = self._inbox is not None
         try:
@@ -155,7 +155,10 @@ class BrokerConnection(threading.Thread):
             raise aiomqtt.MqttError("the broker denies the subscription to commands")
 
     async def _listen_to_states(self, client: aiomqtt.Client) -> None:
-        """A broker may deny this, and commands still work. Only version 5 can leave out our own."""
+        """Subscribe to our state topic, to hear a namesake.
+
+        A broker may deny this, and commands still work. Only version 5 can leave out our own states.
+        """
         options = SubscribeOptions(qos=0, noLocal=True) if self._version5 else None
         await client.subscribe(self._topics + "state", options=options)
 
@@ -173,7 +176,7 @@ class BrokerConnection(threading.Thread):
             await asyncio.sleep(due_s - loop.time())
 
     async def _send_outbox(self, client: aiomqtt.Client) -> None:
-        """A few at a time, so a slow broker fills only our bounded outbox. Returns once stopped and empty."""
+        """Send a few messages at a time, so a slow broker fills only our bounded outbox, until stopped and empty."""
         sending = {asyncio.create_task(self._deliver(client, each)) for each in self._unconfirmed}
         flush_by_s = math.inf
         try:
@@ -213,7 +216,7 @@ class BrokerConnection(threading.Thread):
             self._inbox.receive(payload, retained, time.time(), hold=not self._version5)
 
     async def _vet(self, client: aiomqtt.Client, inbox: Inbox) -> None:
-        """Under 3.1.1 a retained publish reaches a live subscriber unflagged.
+        """Find out which held commands are retained, since MQTT 3.1.1 does not flag them for a live subscriber.
 
         Subscribing again brings a flagged copy, which has arrived by the time a further subscription is answered.
         """
@@ -227,7 +230,7 @@ class BrokerConnection(threading.Thread):
 
 
 class _InThisThread(ThreadPoolExecutor):
-    """aiomqtt connects in the default executor, whose threads Python would wait for at exit."""
+    """This executor runs work at once. aiomqtt connects in the default one, whose threads would delay the exit."""
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> "Future[Any]":
         future: Future[Any] = Future()
@@ -236,12 +239,12 @@ class _InThisThread(ThreadPoolExecutor):
 
 
 async def _until_broken(client: aiomqtt.Client) -> None:
-    """No message comes this way, so it only ever raises."""
+    """Wait until the connection breaks, and raise. No message comes this way, since `Client` passes them on."""
     await anext(client.messages)
 
 
 async def _until_one_ends(*jobs: Coroutine[Any, Any, None]) -> None:
-    """Cancel the others then, and raise what it raised."""
+    """Run the jobs until one ends. Then cancel the others, and raise what it raised."""
     tasks = [asyncio.create_task(job) for job in jobs]
     try:
         ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)

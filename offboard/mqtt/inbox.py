@@ -1,4 +1,4 @@
-"""Takes each message as it arrives, answers what is refused, and keeps the rest for the flight. No I/O."""
+"""This module answers the messages that are refused, and keeps the rest for the flight. It does no I/O."""
 
 import threading
 from collections import OrderedDict, defaultdict
@@ -7,14 +7,14 @@ from collections.abc import Callable
 from offboard.mqtt.backlog import Backlog
 from offboard.mqtt.commands import BrokerCommand, Reply, as_retained, read
 
-REMEMBERED_IDS = 4096  # of each kind, so that a flood of one does not make us obey a copy of another
-MALFORMED = "malformed"  # the kind of a message that is refused as it is read
+REMEMBERED_IDS = 4096  # Each kind has its own, so that a flood of one does not make us obey a copy of another.
+MALFORMED = "malformed"  # This is the kind of a message that is refused as it is read.
 
 _ENDED = "the flight has ended"
 
 
 class Inbox:
-    """The connection's thread fills it, and the flight's loop empties it.
+    """An Inbox holds commands. The connection's thread fills it, and the flight's loop empties it.
 
     `answer` is given a command's kind and its refusal. `wake` is called when there is something to take again.
     """
@@ -24,8 +24,8 @@ class Inbox:
         self._lock = threading.Lock()
         self._ready = Backlog(self._refuse)
         self._held = Backlog(self._refuse)
-        self._vetted: list[BrokerCommand] = []  # those that the broker is being asked about
-        self._retained: set[bytes] = set()  # what it has shown us meanwhile
+        self._vetted: list[BrokerCommand] = []  # The broker is being asked about these.
+        self._retained: set[bytes] = set()  # It has shown these to be retained meanwhile.
         # Each id has its message's hash.
         self._seen: dict[str, OrderedDict[str | int, int]] = defaultdict(OrderedDict)
         self._is_closed = False
@@ -35,8 +35,8 @@ class Inbox:
         return bool(self._held)
 
     def receive(self, payload: bytes, retained: bool, now_s: float, *, hold: bool = False) -> None:
-        """With `hold` it is not yet known whether the message is retained, and it waits to be vetted."""
-        if not payload or self._is_closed:  # an empty one is how MQTT deletes a retained message
+        """Take in a message. With `hold` it is not yet known whether it is retained, so it waits to be vetted."""
+        if not payload or self._is_closed:  # An empty payload is how MQTT deletes a retained message.
             return
         if retained and self._vetted:
             self._retained.add(payload)
@@ -55,7 +55,7 @@ class Inbox:
             self._vetted, self._retained = self._held.drain(), set()
 
     def end_vetting(self) -> None:
-        """Lets through what was held at the beginning, unless a retained copy of it has come since."""
+        """Let through the commands that were being vetted, except those of which a retained copy has come."""
         with self._lock:
             vetted, self._vetted = self._vetted, []
         for command in vetted:
@@ -77,7 +77,7 @@ class Inbox:
             return self._ready.take()
 
     def close(self) -> None:
-        """Refuses what waits. What comes later is not read, as if the vehicle had gone offline."""
+        """Refuse the commands that wait. What comes later is not read, as if the vehicle had gone offline."""
         with self._lock:
             self._is_closed = True
             for command in self._ready.drain():
@@ -98,7 +98,7 @@ class Inbox:
         self._answer(command.name, Reply(command.id, False, reason))
 
     def _is_new(self, identifier: str | int, kind: str, digest: int) -> bool:
-        """An id that has been used is refused here. An exact copy gets no second reply."""
+        """Tell whether an id is new, and refuse one that has been used. An exact copy gets no second reply."""
         for seen in self._seen.values():
             if identifier in seen:
                 if seen[identifier] != digest:

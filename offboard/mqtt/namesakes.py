@@ -1,4 +1,4 @@
-"""Notices another vehicle that has our id, and so gets our commands too. No I/O."""
+"""This module notices another vehicle that has our id, and so gets our commands too. It does no I/O."""
 
 import math
 from collections import deque
@@ -8,7 +8,7 @@ _GONE_AFTER_S = 3.0  # A flight sends five states a second.
 
 
 class Namesakes:
-    """Any state on our topic that we did not send is another's."""
+    """Any state on our topic that we did not send comes from a namesake, a vehicle with our id."""
 
     def __init__(self) -> None:
         self._ours: deque[int] = deque(maxlen=_REMEMBERED)
@@ -18,7 +18,7 @@ class Namesakes:
         self._ours.appendleft(hash(state))
 
     def hear(self, state: bytes, now_s: float) -> bool:
-        """Whether it is the first sign of one."""
+        """Note a state that was heard on our topic, and tell whether it is the first sign of a namesake."""
         if hash(state) in self._ours:
             return False
         is_news, self._heard_at_s = not self.is_any_heard(now_s), now_s

@@ -1,4 +1,4 @@
-"""The events and replies that wait for the broker. No I/O."""
+"""This module holds the events and replies that wait for the broker. It does no I/O."""
 
 import itertools
 import threading
@@ -6,8 +6,8 @@ from collections import deque
 from collections.abc import Hashable
 from typing import NamedTuple
 
-MOST_KEPT = {"event": 256, "reply": 4096}  # of each kind: past that, its oldest goes
-CROWD = 32  # a kind of which more than this wait is a flood
+MOST_KEPT = {"event": 256, "reply": 4096}  # Past so many of one kind, its oldest goes.
+CROWD = 32  # A kind of which more than this wait is a flood.
 
 
 class Outgoing(NamedTuple):
@@ -39,7 +39,7 @@ class Outbox:
             return first.popleft() if first else None
 
     def drop_floods(self) -> None:
-        """Leaves only the newest few of each kind."""
+        """Drop all but the newest few messages of each kind."""
         with self._lock:
             for queue in self._queues.values():
                 while len(queue) > CROWD:
