@@ -41,7 +41,6 @@ $(BIN)/python:
 # Compiling every dependency in advance would double the time to the first flight.
 .venv/.run: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable .
-	@$(BIN)/python -c 'import offboard.mavlink.dialect'  # Compiling this takes 120 MB, which a flight would keep.
 	@touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/python

@@ -70,10 +70,11 @@ __all__ = [
     "run_campaign",
 ]
 
+# They are imported in this order until the name is found. api.drone loads in advance for a `Flight` too.
 _MODULES = (
     *("errors", "geodesy", "watching", "wind", "guidance.own", "guidance.laws"),
     *("readers.overrides", "readers.load", "flight.requests.points"),
-    *("api.offline", "api.resume", "api.flight", "api.drone", "api.vehicle", "campaign.runner"),
+    *("api.offline", "api.resume", "api.drone", "api.flight", "api.vehicle", "campaign.runner"),
 )
 
 

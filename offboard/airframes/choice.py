@@ -1,22 +1,33 @@
 """This module picks a mission's airframe, and plans and checks with it."""
 
+from functools import cache
 from typing import Any
 
 from offboard.airframes.airframe import Airframe
-from offboard.airframes.fixed_wing.airframe import FixedWing
-from offboard.airframes.multicopter.airframe import Multicopter
-from offboard.airframes.vtol.airframe import Vtol
 from offboard.mission.model import LocalMission
 from offboard.planning.check import UNKNOWN_LAUNCH, Launch, PlanCheck, Verdict
 from offboard.planning.launch_track import LaunchTrack
 from offboard.planning.plan import Plan, plan_with
 from offboard.vectors import Vec
 
-_AIRFRAMES: dict[str, Airframe] = {"multicopter": Multicopter(), "fixed-wing": FixedWing(), "vtol": Vtol()}
 
-
+@cache
 def airframe_of(vehicle: str) -> Airframe:
-    return _AIRFRAMES[vehicle]
+    """Give the airframe of this name. Each is imported on first use, so that a flight carries only its own."""
+    match vehicle:
+        case "multicopter":
+            from offboard.airframes.multicopter.airframe import Multicopter
+
+            return Multicopter()
+        case "fixed-wing":
+            from offboard.airframes.fixed_wing.airframe import FixedWing
+
+            return FixedWing()
+        case "vtol":
+            from offboard.airframes.vtol.airframe import Vtol
+
+            return Vtol()
+    raise KeyError(vehicle)
 
 
 def make_plan(mission: LocalMission, wind_mps: float = 0.0) -> Plan:

@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from copy import deepcopy
 from dataclasses import fields
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from offboard.api.controls import Controls
@@ -30,6 +31,10 @@ if TYPE_CHECKING:
     from mavsdk.asyncio import System
 
 _POLL_S = 0.05
+
+# The command loads these only if it needs them. A program may need one while a vehicle flies, and no tick may wait.
+for _name in "airframes.vtol.airframe", "readers.geojson", "readers.qgc_plan", "records.report":
+    import_module(f"offboard.{_name}")
 
 
 class Drone(Controls):

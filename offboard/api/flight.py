@@ -33,8 +33,8 @@ from offboard.mavlink.transport import Transport
 from offboard.planning.failsafe_return import ESTIMATE
 from offboard.planning.plan import Plan
 from offboard.readers.load import Mission
+from offboard.readers.native import read_point
 from offboard.readers.resumed import ResumedMission
-from offboard.records.report import write_report
 from offboard.records.run_folder import RunFolder
 from offboard.records.summary import Summary, Tally
 from offboard.vectors import norm
@@ -159,6 +159,8 @@ class Flight(Controls):
                 notify=lambda event: observers.on_event(event),
             )
             watchers.append(bridge)
+        if self.mqtt_commands:  # Reading the first point loads parts of pydantic, for which no tick may wait.
+            await clock.compute(lambda: read_point((0, 0, 0), None))
         out, lossless = Path(self.out) if self.out else None, isinstance(clock, SteppedClock)
         folder = None
         if self.records:
@@ -236,8 +238,13 @@ class Flight(Controls):
             keep_terrain(folder, plan)
 
     async def _write_report(self, folder: RunFolder, observers: Observers, clock: Clock) -> None:
+        def write() -> None:
+            from offboard.records.report import write_report  # The flight itself need not carry this.
+
+            write_report([folder.path])
+
         try:
-            await clock.compute(lambda: write_report([folder.path]))
+            await clock.compute(write)
         except InputError as error:  # It must not hide how the flight went.
             observers.tell("report", str(error), "warning")
 
@@ -298,6 +305,7 @@ class Flight(Controls):
 
 def _runs(make: Callable[P, Flight]) -> Callable[P, Coroutine[Any, Any, Summary]]:
     """Make `fly` with the signature of `Flight`, so that an editor shows its arguments."""
+
     async def fly(*arguments: P.args, **options: P.kwargs) -> Summary:
         """Fly a mission as `offboard fly` does, and give its summary. The arguments are those of `Flight`."""
         return await make(*arguments, **options).run()

@@ -15,7 +15,6 @@ from offboard.planning.launch_track import LaunchTrack
 from offboard.planning.plan import Plan
 from offboard.preview.run import Start, check_options, run_preview
 from offboard.readers.load import Mission, load_mission
-from offboard.records.report import write_report
 from offboard.records.run_folder import RunFolder
 from offboard.records.summary import Summary
 from offboard.vectors import norm
@@ -88,6 +87,8 @@ def preview_mission(
     finally:
         summary = folder.close(outcome, reason)
     if report and not summary.disk_error:
+        from offboard.records.report import write_report
+
         try:
             write_report([folder.path])
         except InputError as error:  # It must not hide how the preview went.

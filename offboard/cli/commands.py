@@ -27,9 +27,6 @@ from offboard.mission.schema import json_schema
 from offboard.preview.run import Start
 from offboard.readers.load import Mission, example_names, load_mission
 from offboard.readers.overrides import Overrides
-from offboard.records.export import export
-from offboard.records.maps import launch_layers
-from offboard.records.report import write_plan_plot, write_report
 from offboard.records.summary import Summary
 
 
@@ -87,6 +84,10 @@ def run_fly(arguments: Namespace) -> int:
 
 
 def run_check(arguments: Namespace) -> int:
+    from offboard.records.export import export
+    from offboard.records.maps import launch_layers
+    from offboard.records.report import write_plan_plot
+
     plan, verdict, launches = checked(mission_or_rest(arguments, _overrides(arguments)), arguments.wind)
     lines = [describe_verdict(plan.mission, verdict, launches)]
     if arguments.export:
@@ -137,6 +138,8 @@ def run_campaign(arguments: Namespace) -> int:
 
 
 def run_report(arguments: Namespace) -> int:
+    from offboard.records.report import write_report
+
     print(printable(f"Wrote {write_report(arguments.folders, arguments.out)}"))
     return 0
 

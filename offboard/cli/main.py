@@ -5,6 +5,7 @@ import dataclasses
 import json
 import sys
 
+from offboard.cli import lean_start
 from offboard.cli.arguments import attach_values, build_parser
 from offboard.cli.text import printable
 from offboard.errors import OffboardError
@@ -13,12 +14,13 @@ INTERRUPTED = 1
 
 
 def main(argv: list[str] | None = None) -> int:
+    is_whole_process = argv is None  # Otherwise a program has called, and its libraries must stay whole.
     argv = sys.argv[1:] if argv is None else argv
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # "m/s²" must not be an error on a plain console.
             stream.reconfigure(errors="replace")
     try:
-        return _run(argv)
+        return _run(argv, is_whole_process)
     except KeyboardInterrupt:
         print("offboard: interrupted", file=sys.stderr)
         return INTERRUPTED
@@ -32,7 +34,7 @@ def main(argv: list[str] | None = None) -> int:
         return error.exit_status
 
 
-def _run(argv: list[str]) -> int:
+def _run(argv: list[str], is_whole_process: bool) -> int:
     parser = build_parser()
     arguments = parser.parse_args(attach_values(argv))
     if arguments.version:
@@ -43,6 +45,8 @@ def _run(argv: list[str]) -> int:
     if arguments.command is None:
         parser.print_help()
         return 2
+    if is_whole_process and arguments.command == "fly":
+        lean_start.load_libraries()
     from offboard.cli.commands import COMMANDS
 
     return COMMANDS[arguments.command](arguments)

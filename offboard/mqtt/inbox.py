@@ -7,7 +7,8 @@ from collections.abc import Callable
 from offboard.mqtt.backlog import Backlog
 from offboard.mqtt.commands import BrokerCommand, Reply, as_retained, read
 
-REMEMBERED_IDS = 4096  # Each kind has its own, so that a flood of one does not make us obey a copy of another.
+# So many of each kind are kept, so that a flood of one does not make us obey a copy of another.
+REMEMBERED_IDS = 4096
 MALFORMED = "malformed"  # This is the kind of a message that is refused as it is read.
 
 _ENDED = "the flight has ended"

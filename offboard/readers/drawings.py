@@ -4,11 +4,8 @@ from offboard.errors import InputError
 from offboard.mission import bounds
 from offboard.readers import wpl
 from offboard.readers.corner_lists import read_corner_list
-from offboard.readers.geojson import read_geojson
 from offboard.readers.items import Remarks
 from offboard.readers.kmz import unpack_kml
-from offboard.readers.qgc_plan import read_fence
-from offboard.readers.qgc_schema import FileKind
 from offboard.readers.text import decode
 from offboard.readers.track import Drawing
 from offboard.readers.tree import parse_json
@@ -25,11 +22,7 @@ def read_drawing(data: bytes) -> Drawing:
     if opening == "<":
         return _read_xml(text)
     if opening == "{":
-        root = parse_json(text)
-        kind = FileKind.read(root, "the file")
-        if not kind.file_type:
-            return read_geojson(root)
-        return Drawing(fence=read_fence(root if kind.geo_fence is None else kind.geo_fence, Remarks()))
+        return _read_json(text)
     if header := wpl.HEADER.search(text):
         return Drawing(fence=wpl.read_fence(text, header))
     if drawing := read_corner_list(text, is_expected=True):
@@ -37,6 +30,19 @@ def read_drawing(data: bytes) -> Drawing:
     raise InputError(
         "its format is not recognised; it must be GeoJSON, KML, KMZ, GPX, Mission Planner's .poly, or a fence file"
     )
+
+
+def _read_json(text: str) -> Drawing:
+    # These are imported here because their models take memory, which other flights need not carry.
+    from offboard.readers.geojson import read_geojson
+    from offboard.readers.qgc_plan import read_fence
+    from offboard.readers.qgc_schema import FileKind
+
+    root = parse_json(text)
+    kind = FileKind.read(root, "the file")
+    if not kind.file_type:
+        return read_geojson(root)
+    return Drawing(fence=read_fence(root if kind.geo_fence is None else kind.geo_fence, Remarks()))
 
 
 def _read_xml(text: str) -> Drawing:

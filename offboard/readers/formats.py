@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from offboard.errors import InputError
 from offboard.mission import bounds, schema
-from offboard.readers import geojson, polynomials, table, ulog, wpl
+from offboard.readers import polynomials, table, ulog, wpl
 from offboard.readers.corner_lists import ONLY_A_FENCE, ONLY_RALLY_POINTS, read_corner_list
 from offboard.readers.draft import Draft
 from offboard.readers.kmz import unpack_kml
@@ -13,8 +13,6 @@ from offboard.readers.litchi import is_litchi, read_litchi
 from offboard.readers.named_files import NamedFiles
 from offboard.readers.native import read_native
 from offboard.readers.overrides import Overrides
-from offboard.readers.qgc_plan import read_plan
-from offboard.readers.qgc_schema import FileKind
 from offboard.readers.table_header import (
     bare_numbers,
     find_header,
@@ -140,6 +138,11 @@ def _read_xml(text: str, overrides: Overrides) -> Draft:
 
 
 def _read_foreign_json(text: str, overrides: Overrides, files: NamedFiles) -> Draft:
+    # These are imported here because their models take memory, which other flights need not carry.
+    from offboard.readers.geojson import read_geojson
+    from offboard.readers.qgc_plan import read_plan
+    from offboard.readers.qgc_schema import FileKind
+
     root = parse_json(text)
     kind = FileKind.read(root, "the file")
     if kind.file_type in ("geofence", "rallypoints"):
@@ -152,4 +155,4 @@ def _read_foreign_json(text: str, overrides: Overrides, files: NamedFiles) -> Dr
         )
     if kind.path is not None:
         return _read_native(text, overrides, files)
-    return draft_from_drawing(geojson.read_geojson(root), overrides)
+    return draft_from_drawing(read_geojson(root), overrides)

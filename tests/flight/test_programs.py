@@ -40,6 +40,7 @@ async def test_nothing_is_armed_before_a_take_off_that_can_be_flown(tmp_path):
             (drone.take_off(25), "ceiling"),
             (drone.take_off(math.nan), "between"),
             (drone.take_off("high"), "must be a number"),
+            (drone.request("patrol"), "a subclass of Request, not 'patrol'"),
         ):
             with pytest.raises(CommandRefused, match=words):
                 await request

@@ -2,6 +2,7 @@
 
 import ssl
 import subprocess
+import sys
 
 import pytest
 
@@ -81,6 +82,15 @@ async def test_tls_and_password_let_it_in(locked_broker):
     async with ground, MqttBridge(url, None, "v"):
         assert await ground.status("v", "online") == {"status": "online", "commands": False}
     assert "hunter2" not in repr(parse_broker(url))
+
+
+def test_the_command_has_tls_although_it_starts_without_openssl(locked_broker, tmp_path):
+    (tmp_path / "short.yaml").write_text("finish: hold\npath: {type: line, from: [0, 0, 2], to: [9, 0, 2]}")
+    options = f"fly short.yaml --speedup 10 --rate 25 --mqtt mqtts://127.0.0.1:{locked_broker.port}".split()
+    done = subprocess.run(
+        [sys.executable, "-m", "offboard", *options], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert "Connected to the broker" in done.stderr
 
 
 @pytest.mark.parametrize(
