@@ -106,3 +106,5 @@ def test_the_gimbal_keeps_its_place_through_a_loiter():
     (leg, *_) = make_plan(aimed(Route((orbit, Waypoint((0, 90, 9)))))).legs
     (begun_s, _), (ended_s, action) = leg.actions
     assert (names([action]), ended_s - begun_s) == (["NONE"], pytest.approx(math.tau * 20, abs=1))
+    tilting = dataclasses.replace(orbit, actions=(TILT,))
+    assert [name for name, _ in sent(Route((tilting, Waypoint((0, 90, 9)))))] == ["NONE", "tilt"]

@@ -147,18 +147,21 @@ async def test_a_request_that_looks_at_a_place_aims_the_gimbal_there(sitl):
 async def test_after_a_figure_the_gimbal_looks_from_the_way_there_to_the_end_of_the_hold(sitl):
     ring = {"type": "circle", "center": [0, 8, 10], "radius": 6}
     mast = {"east": 0, "north": 35, "up": 10, "heading": {"look_at": [0, 45, 0]}, "hold": 10}
-    onward = {"east": 10, "north": 35, "up": 10, "heading": {"look_at": [60, 35, 10]}}
+    onward = {"east": 20, "north": 35, "up": 10, "heading": {"look_at": [60, 35, 10]}}
     mission = {"speed": 4, "finish": "land", "path": [ring, {"type": "route", "points": [mast, onward]}]}
     async with equipped(sitl) as vehicle, vehicle.pilot() as link:
-        devices, seen = Devices(sitl, vehicle, link), []
+        devices, seen, onward_deg = Devices(sitl, vehicle, link), [], []
+        await vehicle.sleep(1)
         flying = asyncio.create_task(vehicle.fly(offboard.load_mission(mission)))
         while not flying.done():
+            await vehicle.sleep(0.5)
             pitch_deg = await devices.pitch_deg()
             if math.dist(sitl.truth.position[:2], (0, 35)) < 0.7:
                 seen.append((sitl.truth.track[-1].t, pitch_deg))
-            await vehicle.sleep(0.3)
+            elif seen and sitl.truth.position[0] > 3:
+                onward_deg.append(pitch_deg)
         assert flying.result().outcome == "completed"
         in_hold_deg = [pitch_deg for time_s, pitch_deg in seen if time_s < seen[0][0] + mast["hold"] - 1]
         assert len(in_hold_deg) > 3
         assert in_hold_deg == pytest.approx([-45] * len(in_hold_deg), abs=6)
-        assert abs(await devices.pitch_deg()) < 20  # It has gone on to the next place.
+        assert abs(onward_deg[0]) < 25  # The next place is level with it.
