@@ -189,7 +189,7 @@ def report_flights(folder: Path, url: str | None) -> None:
         print(f"Memory, {name}: {cost.flying_mb:.0f} MB in flight, {cost.peak_mb:.0f} MB at the peak")
     if not Path(mavlink.__spec__.cached).exists():
         print(
-            "Python keeps no bytecode here, and compiling pymavlink takes 120 MB: unset PYTHONDONTWRITEBYTECODE."
+            "Python keeps no bytecode here, and compiling takes a few MB more: unset PYTHONDONTWRITEBYTECODE."
         )
 
 

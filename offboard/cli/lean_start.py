@@ -14,9 +14,8 @@ from pathlib import Path
 
 _DIALECT = "pymavlink.dialects.v20.all"
 _BEFORE_CLASS_OR_ENUM = r"\n(?=class \w+\(\w+\):\n|enums\[\S+ = Enum\(\)\n)"
-_SHORTHAND = (
-    r"    def \w+_(?:encode|send)\(.*\n(?: {8}.*\n|\n)*"  # These methods make one piece of a megabyte.
-)
+# These methods would make one piece of a megabyte.
+_SHORTHAND = r"    def \w+_(?:encode|send)\(.*\n(?: {8}.*\n|\n)*"
 _NOTHING: dict[int, str] = {}
 
 
@@ -27,9 +26,8 @@ def load_libraries() -> None:
     _import_without_openssl()
     _compile_dialect_in_pieces()
     _shrink_dialect()
-    import_module(
-        "numpy.ma"
-    )  # With no bytecode, compiling this takes the most room. Later imports reuse that.
+    # With no bytecode, compiling this takes the most room, which later imports reuse.
+    import_module("numpy.ma")
 
 
 def _import_without_openssl() -> None:
