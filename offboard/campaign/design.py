@@ -234,9 +234,8 @@ def _as_planned(mission: Mission) -> tuple[float, float]:
     plan = make_plan(mission.place())
     # A hold at the first waypoint belongs to the join, and not to these legs.
     first_hold_s = sum(each.hold_s for each in waypoints_of(plan.mission)[:1])
-    return first_hold_s + sum(
-        leg.speeds.duration_s() + leg.hold_s for leg in plan.legs
-    ), plan.takeoff_height_m
+    legs_s = sum(leg.speeds.duration_s() + leg.hold_s for leg in plan.legs)
+    return first_hold_s + legs_s, plan.takeoff_height_m
 
 
 @functools.cache

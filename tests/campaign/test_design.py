@@ -7,9 +7,10 @@ from random import Random
 import numpy as np
 import pytest
 
+from offboard.airframes.choice import check_plan, make_plan
 from offboard.campaign.conditions import CONDITIONS, chosen_ranges, draw
 from offboard.campaign.cross_track import distances_m, worst_error
-from offboard.campaign.design import Design
+from offboard.campaign.design import SLOWEST, SPARE_S, Design
 from offboard.campaign.faults import CRAFTS, FAULTS
 from offboard.campaign.firmware_faults import FIRMWARE_FAULTS
 from offboard.campaign.random_missions import SHAPES, random_mission
@@ -53,6 +54,16 @@ def test_every_condition_reaches_the_run():
         assert design(circle, ranges=chosen_ranges({name: condition.allowed[1] / 2}, None)).run(0) != usual
     westerly = design(circle, ranges=chosen_ranges({"wind_mps": 5, "wind_from_deg": 270}, None)).run(0)
     assert westerly.wind.velocity == pytest.approx((5, 0, 0))
+
+
+def test_a_runs_time_limit_follows_the_duration_that_check_gives():
+    points = [{"east": 5, "north": 0, "up": 5, "hold": 500}, {"east": 25, "north": 0, "up": 5, "hold": 7}]
+    for mission in (
+        load_mission({"path": {"type": "route", "points": points}}),
+        load_mission("fixed-wing-circle"),
+    ):
+        duration_s = check_plan(make_plan(mission.place())).duration_s
+        assert design(mission).run(0).longest_s == pytest.approx(SPARE_S + SLOWEST * duration_s)
 
 
 def test_faults_suit_the_vehicle_and_the_target():
