@@ -300,7 +300,7 @@ class Autopilot(Commander):
             *target,
             mavlink.MAV_FRAME_LOCAL_NED,
         )
-        self.link.send_setpoint(mavlink.MAVLINK_MSG_ID_SET_POSITION_TARGET_LOCAL_NED, fields)
+        self.link.send_fields(mavlink.MAVLINK_MSG_ID_SET_POSITION_TARGET_LOCAL_NED, fields, perishable=True)
         self._sent_at_s = self.clock.now()
 
     def _header(self) -> tuple[int, int, int]:

@@ -31,7 +31,9 @@ class Claim:
         """Send the claim if it is due. Call this as often as you like, for as long as the vehicle is ours."""
         if (now_s := self._clock.now()) >= self._made_at_s + INTERVAL_S:
             self._made_at_s, stamp_ms = now_s, int(now_s * 1000) % 2**32
-            self._link.send(mavlink.MAVLink_named_value_int_message(stamp_ms, NAME.encode(), self._token))
+            self._link.send_fields(
+                mavlink.MAVLINK_MSG_ID_NAMED_VALUE_INT, (stamp_ms, self._token, NAME.encode())
+            )
 
     def _on_value(self, message: Message) -> None:
         same_vehicle = message.get_srcSystem() == self._link.system_id

@@ -192,7 +192,7 @@ class FlightContext:
         world = self.world_builder.world(mission or self.navigator.task.plan.mission)
         wind_mps = max(self._forecast_wind_mps, norm(self.state.wind))
         return Snapshot(
-            world.time_s, self.motion(), self.acceleration, world, wind_mps, not self.state.in_air
+            self.clock.now(), self.motion(), self.acceleration, world, wind_mps, not self.state.in_air
         )
 
     @property

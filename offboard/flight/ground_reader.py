@@ -21,6 +21,7 @@ from offboard.vectors import Vec
 from offboard.watching import Observer, Sample
 
 _MOVED_M = NEAR_M / 10
+_LOOK_EVERY_S = 0.1
 _MOST_STEPS = 35  # A fine grid is asked about only this far, since the link has other work.
 _ASKING_S = 3.0  # What has been learnt is put to use this often.
 
@@ -30,10 +31,13 @@ class GroundReader(Observer):
         self._context, self._query, self._warn = context, query, warn
         self._place: Vec = (math.inf, math.inf, 0.0)
         self._grounds: list[Ground] = []
-        self._is_learning = False
+        self._is_learning, self._next_look_s = False, -math.inf
         self._work: asyncio.Future[None] | None = None
 
     def on_sample(self, sample: Sample) -> None:
+        if sample.t < self._next_look_s:
+            return
+        self._next_look_s = sample.t + _LOOK_EVERY_S
         terrains = self._context.mission.terrain, self._context.navigator.task.plan.mission.terrain
         if terrains == (None, None) or (self._work and not self._work.done()):
             return

@@ -107,7 +107,7 @@ class Framer:
             return self._frame(kind.id, kind.unpacker.pack(*read_fields(message)), sender)
         return self._frame(kind.id, message.pack(_codec)[10:-2], sender)
 
-    def pack_fields(self, message_id: int, fields: Iterable[float]) -> bytes:
+    def pack_fields(self, message_id: int, fields: Iterable[object]) -> bytes:
         """Give the next frame of our component, from values in their order on the wire, with no message built."""
         return self._frame(message_id, _UNPACKERS[message_id].pack(*fields), self.component_id)
 

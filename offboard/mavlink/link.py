@@ -205,9 +205,9 @@ class Link:
     def send(self, message: Message, perishable: bool = False) -> None:
         self._transmit(self._framer.pack(message), perishable)
 
-    def send_setpoint(self, message_id: int, fields: Iterable[float]) -> None:
-        """Send a perishable message, given as its values in their order on the wire."""
-        self._transmit(self._framer.pack_fields(message_id, fields), True)
+    def send_fields(self, message_id: int, fields: Iterable[object], perishable: bool = False) -> None:
+        """Send a message that is given as its values in their order on the wire, which costs less than `send`."""
+        self._transmit(self._framer.pack_fields(message_id, fields), perishable)
 
     async def command(
         self,

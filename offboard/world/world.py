@@ -26,7 +26,7 @@ class World:
     reported: Obstacles  # These were set in flight, and stand.
     sightings: Sequence[tuple[Mover, float]] = ()  # Each mover is listed where and when it was seen.
     scans: Sequence[Scan] = ()
-    time_s: float = 0.0
+    time_s: float = 0.0  # The movers are carried forward to this time.
 
     @cached_property
     def movers(self) -> list[Mover]:

@@ -2,14 +2,17 @@
 
 import asyncio
 import contextlib
+import math
 import select
 import socket
 import sys
 
 import pytest
 
+import offboard
 from offboard.autopilots.telemetry import Telemetry
 from offboard.mavlink.dialect import mavlink
+from offboard.mavlink.link import Link
 from offboard.mavlink.urls import make_transport
 from tests.mavlink.peer import ack, connected, position, until
 
@@ -112,3 +115,11 @@ async def test_the_wait_is_no_part_of_the_latency_and_biases_no_timesync_answer(
         peer.send(mavlink.MAVLink_timesync_message(0, 1234))
         await clock.sleep(0.1)
         assert peer.got("TIMESYNC")[-1].tc1 / 1e9 == pytest.approx(clock.now() - 0.11)
+
+
+async def test_simulated_ticks_do_not_poll_and_a_flight_leaves_its_link_watched(monkeypatch):
+    polls = []
+    monkeypatch.setattr(Link, "poll", lambda _, is_last=False: polls.append(is_last))
+    line = {"finish": "hold", "path": {"type": "line", "from": [0, 0, 3], "to": [2, 0, 3]}}
+    summary = await offboard.fly(line, speedup=math.inf, records=False)
+    assert (summary.outcome, polls) == ("completed", [True])

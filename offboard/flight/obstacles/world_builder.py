@@ -39,6 +39,7 @@ class WorldBuilder:
         self._autopilot, self._prepared = autopilot, prepared
         # Both a task's fence and the flight's are asked for, and each has a map that is costly to make.
         self._merged: deque[tuple[Fence, Obstacles, Fence]] = deque(maxlen=2)
+        self._still = World(Fence(), Obstacles())  # A world in which nothing moves serves many ticks.
         self._traffic: dict[tuple[Traffic, float], tuple[Mover, float]] = {}
 
     def settings_in(self, form: Form) -> Plan:
@@ -73,7 +74,11 @@ class WorldBuilder:
                 each._replace(position=self._prepared.frame.from_autopilot(each.position))
                 for each in self._airframe.heeded(scans)
             ]
-        return World(fence, reported, sightings, scans, autopilot.clock.now())
+        if sightings or scans:
+            return World(fence, reported, sightings, scans, autopilot.clock.now())
+        if self._still.fence is not fence or self._still.reported is not reported:
+            self._still = World(fence, reported)
+        return self._still
 
     def traffic(self, mission: LocalMission) -> list[tuple[Mover, float]]:
         reports = self._autopilot.state.traffic.values() if mission.traffic_berth_m else ()

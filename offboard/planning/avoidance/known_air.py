@@ -26,8 +26,11 @@ class Trail:
         self._places: dict[tuple[int, ...], Vec] = {}
 
     def note(self, position: Vec) -> None:
-        if math.isfinite(sum(position)):
-            self._places.setdefault(tuple(round(each / _STEP_M) for each in position), position)
+        east, north, up = position
+        if math.isfinite(east + north + up):
+            self._places.setdefault(
+                (round(east / _STEP_M), round(north / _STEP_M), round(up / _STEP_M)), position
+            )
 
     def places(self) -> Sequence[Vec]:
         return list(self._places.values())
