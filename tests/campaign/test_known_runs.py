@@ -2,11 +2,13 @@
 
 import pytest
 
+from offboard.campaign.requests.play import fly_script
 from offboard.campaign.run import fly_run
 from tests.campaign.test_design import VEHICLES, design
 
 FIELDS = design(obstacles=6, vehicles=VEHICLES)
 ENCOUNTERS = design(seed=2, encounters=True, vehicles=VEHICLES)
+REQUESTS = design(seed=0, obstacles=3, requests=True, sites=True)
 
 
 @pytest.mark.parametrize(
@@ -26,3 +28,9 @@ ENCOUNTERS = design(seed=2, encounters=True, vehicles=VEHICLES)
 async def test_it_is_flown_to_its_end_and_on_its_path(campaign, number):
     result = await fly_run(campaign.run(number))
     assert (result.trace.summary.outcome, result.violations) == ("completed", ())
+
+
+@pytest.mark.parametrize("number", [11, 29], ids=["a way home on a low battery", "a goal inside the turn"])
+async def test_a_quadplane_does_not_sweep_far_out_in_gentle_turns(number):
+    result = await fly_script(REQUESTS.run(number))
+    assert (result.trace.mission.vehicle, result.violations) == ("vtol", ())

@@ -76,6 +76,15 @@ def test_any_goal_is_reached_within_the_limits_from_the_middle_of_the_last_turn(
         departure = Departure(leg, s, leg.speeds.at(s)[0], 0.25)
 
 
+@pytest.mark.parametrize(("goal", "is_gentle"), [((300, 900, 50), True), ((280, 60, 50), False)])
+def test_a_fixed_wing_turns_gently_unless_that_takes_it_far_out_of_its_way(goal, is_gentle):
+    plan, departure = under_way(plane(Line((0, 0, 50), (0, 900, 50)), speed=25.0))
+    way = through(plan, departure, [Waypoint(goal)], stays=False).legs[0]
+    bend = max(math.hypot(*way.path.at(s).curvature) for s in np.linspace(0, way.end_s, 200))
+    assert (25.0**2 * bend < 0.55 * plan.mission.limits.lateral_mps2) == is_gentle
+    assert way.end_s < 1000
+
+
 def test_a_fixed_wing_passes_over_each_point_and_then_circles():
     plan, departure = under_way(plane(PLANE_RING))
     points = [(300, 300, 55), (0, 500, 60), (-300, 100, 80)]

@@ -1,9 +1,11 @@
 """This module leads a fixed-wing on from the middle of a turn or a climb: over points, straight, or into circles."""
 
 import cmath
+import heapq
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +29,7 @@ from offboard.vectors import add_scaled, wrap_angle
 _CIRCLE_SHARES = (0.75, 1.0)  # A circle has one of these shares of the tightest planned curvature.
 _LEVEL = 1e-3  # A smaller slope, or a smaller rise in metres, counts as level.
 _SEARCH_STEP = 0.25
+_GENTLE_WORTH_S = 10.0  # Gentle turns are worth a way that takes this much longer.
 _CIRCLING = "the circling"
 
 
@@ -48,20 +51,26 @@ class _Level(NamedTuple):
 def ways_over(
     envelope: Envelope, start: PathPoint, waypoints: Sequence[Waypoint], airspeed_mps: float
 ) -> Iterator[Stretch]:
-    """Yield ways that pass over each waypoint and are level at the last, gentle first, and short before long.
+    """Yield ways that pass over each waypoint and are level at the last, short before long.
 
+    Gentle turns come first unless they cost much time, since they can sweep far out over ground that is not known.
     `airspeed_mps` is the present one.
     """
     wanted_mps = waypoints[-1].speed_mps or envelope.mission.speed_mps
-    for each in (envelope.for_joins(), envelope):
+    speed_mps = max(wanted_mps, airspeed_mps)
+
+    def ways(turning: Envelope, handicap_s: float) -> Iterator[tuple[float, Curve, list[float]]]:
         for first_turn in range(3):
-            if way := _over_ground(each, start, waypoints, max(wanted_mps, airspeed_mps), first_turn):
-                curve, passed_s = way
-                pace = envelope.steady_pace(curve.knots(), wanted_mps)
-                passed = zip(passed_s, waypoints, strict=True)
-                actions = tuple((s, action) for s, waypoint in passed for action in waypoint.actions)
-                places = Places([name_of(waypoint) for waypoint in waypoints], passed_s)
-                yield Stretch(Piece.whole(curve), pace, places, actions=actions)
+            if way := _over_ground(turning, start, waypoints, speed_mps, first_turn):
+                yield way[0].length / speed_mps + handicap_s, *way
+
+    gentle, tight = ways(envelope.for_joins(), 0.0), ways(envelope, _GENTLE_WORTH_S)
+    for _, curve, passed_s in heapq.merge(gentle, tight, key=itemgetter(0)):
+        pace = envelope.steady_pace(curve.knots(), wanted_mps)
+        passed = zip(passed_s, waypoints, strict=True)
+        actions = tuple((s, action) for s, waypoint in passed for action in waypoint.actions)
+        places = Places([name_of(waypoint) for waypoint in waypoints], passed_s)
+        yield Stretch(Piece.whole(curve), pace, places, actions=actions)
 
 
 def rolled_out(envelope: Envelope, start: PathPoint, airspeed_mps: float) -> list[Stretch]:
