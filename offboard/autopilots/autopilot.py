@@ -31,8 +31,8 @@ from offboard.planning.fitting import VehicleLimits
 from offboard.vectors import ZERO, Vec, wrap_angle
 
 USE_VELOCITY_ACCELERATION_YAW, USE_YAW_RATE_TOO = 0x807, 0x007
-_LEAST_RETURN_M = 30.0  # above the take-off
-_HOME_ERROR_M = 10.0  # The height of a vehicle that stands at home drifts by less.
+_HOME_ERROR_SHARE, _LEAST_HOME_ERROR_M = 0.25, 3.0  # The share is of the return's height.
+_NEAR_HOME_M = 20.0
 SAME_HOME_M = 0.5
 
 
@@ -184,16 +184,24 @@ class Autopilot(Commander):
         return
 
     def why_not_take_off(self) -> str:
-        """Give a cause not to take off that the autopilot's own checks miss, with its cure, or else nothing."""
-        position, return_m = self.link.latest("GLOBAL_POSITION_INT"), self.mode_settings().return_height_m
-        if self.state.form is not Form.WING or not (self.state.home and position) or return_m <= 0:
+        """Give a cause not to take off that the autopilot's own checks miss, with its cure, or else nothing.
+
+        On the ground home follows the vehicle, unless a ground station or our last landing has fixed it. A wing's
+        return descends to its height above that home, and a VTOL's also lands there.
+        """
+        home, position = self.state.home, self.link.latest("GLOBAL_POSITION_INT")
+        if not (self.has_wing and home and position):
             return ""
-        # A wing's return descends to its height above home, wherever a ground station has fixed that.
+        away_m = math.hypot(*self.projection(home).to_local(position.lat / 1e7, position.lon / 1e7))
         lower_m = position.relative_alt / 1000
-        if lower_m < max(return_m - _LEAST_RETURN_M, _HOME_ERROR_M):
+        return_m = self.handling(self.state.form).mode_settings.return_height_m
+        is_level = abs(lower_m) < max(_HOME_ERROR_SHARE * return_m, _LEAST_HOME_ERROR_M)
+        is_too_low = not is_level and lower_m > 0 and return_m > 0
+        if not (is_too_low or (self.has_hover and not (is_level and away_m < _NEAR_HOME_M))):
             return ""
         return (
-            f"its home is fixed {lower_m:.0f} m lower, so a return at {return_m:.0f} m above that may meet the ground. "
+            f"its home is fixed {away_m:.0f} m away and {abs(lower_m):.0f} m {'lower' if lower_m > 0 else 'higher'}, "
+            f"so a return {'may meet the ground' if is_too_low else 'would land there'}. "
             "Restart it, or set its home here with a ground station"
         )
 

@@ -14,6 +14,7 @@ from offboard.autopilots.returns import ardupilot as returns
 from offboard.autopilots.vtol import Line, Vtol
 from offboard.control.types import Setpoint, TurnSetpoint
 from offboard.errors import VehicleError
+from offboard.geodesy import GeoPoint
 from offboard.mavlink.dialect import mavlink
 from offboard.mission.profile import Form
 from offboard.planning.autopilot_modes import Mode, ModeSettings, Transitions
@@ -23,6 +24,7 @@ from offboard.vectors import clamp, sub
 _ASSIST_MARGIN_MPS = 2.0  # Its airspeed dips by about this in a turn.
 _GATHERING_SPEED_S = 6.0  # until its lift motors begin to wind down
 _AT_HEIGHT_M = 1.0
+_WHERE_IT_STANDS = 1  # This is DO_SET_HOME's first parameter.
 _CLIMB_LEAD_S = 1.0  # Its height loop makes a climb of 1 m/s from each metre.
 _AIMS_AHEAD_S, _LEAST_AIM_M = 4.0, 40.0
 _TURN_GAIN_MPS2, _MOST_TURN_MPS2 = 8.0, 3.5  # per radian, and at a bank of 20°
@@ -61,9 +63,20 @@ class QuadPlane(Vtol, ArduPlane):
 
     _has_given_up = False  # A transition has outlasted its own time limit.
     _is_braking = False  # Its landing starts the lift motors a moment before it leaves the wing.
+    _has_moved_home = False
 
     async def take_off(self, height_m: float) -> None:
         await self._take_off_in_guided(height_m)
+
+    async def move_home(self, place: GeoPoint) -> None:
+        self._has_moved_home = True
+        await super().move_home(place)
+
+    async def leave_armable(self, found_number: int, *also_ours: Mode) -> None:
+        """Also put a home that we moved where the vehicle stands, since the ground's height there was a guess."""
+        if self._has_moved_home:
+            await self.link.command(mavlink.MAV_CMD_DO_SET_HOME, _WHERE_IT_STANDS)
+        await super().leave_armable(found_number, *also_ours)
 
     def has_taken_off(self) -> bool:
         return self.state.in_air and self._climbed_m > self._takeoff_height_m - _AT_HEIGHT_M

@@ -21,8 +21,6 @@ _FORMS = {
     mavlink.MAV_VTOL_STATE_TRANSITION_TO_MC: Form.TO_HOVER,
 }
 _TRANSITIONS = (Form.TO_WING, Form.TO_HOVER)
-_SAME_HOME_M = 20.0
-_SAME_HEIGHT_SHARE, _LEAST_SAME_HEIGHT_M = 0.3, 3.0  # The share is of its return's height.
 
 
 class Line(NamedTuple):
@@ -52,21 +50,9 @@ class Vtol(Autopilot):
         link.subscribe("EXTENDED_SYS_STATE", self._on_form)
 
     def why_not_take_off(self) -> str:
-        """On the ground its home follows it, unless a ground station or our last landing has fixed it."""
-        state, position = self.state, self.link.latest("GLOBAL_POSITION_INT")
-        if state.form is not Form.HOVER:
+        if self.state.form is not Form.HOVER:
             return "it would take off along the ground. Set its transition switch to a hover"
-        if not (state.home and position):
-            return ""
-        away_m = math.hypot(*self.projection(state.home).to_local(position.lat / 1e7, position.lon / 1e7))
-        above_m = position.relative_alt / 1000
-        most_m = _SAME_HEIGHT_SHARE * self.handling(Form.HOVER).mode_settings.return_height_m
-        if away_m < _SAME_HOME_M and abs(above_m) < max(most_m, _LEAST_SAME_HEIGHT_M):
-            return ""
-        return (
-            f"its home is fixed {away_m:.0f} m away and {abs(above_m):.0f} m {'lower' if above_m > 0 else 'higher'}, "
-            "and every return would go there. Restart it, or set its home here with a ground station"
-        )
+        return super().why_not_take_off()
 
     async def begin_transition(self, form: Form, course_rad: float) -> None:
         if form is Form.WING:

@@ -237,15 +237,29 @@ async def test_a_vtol_on_a_px4_that_none_was_tested_on_is_warned_of(router):
 
 
 @both
-@pytest.mark.parametrize(("north_deg", "lower_m", "words"), [(0.004, 0, "445 m away"), (0, 30, "30 m lower")])
-async def test_a_vtol_whose_home_is_fixed_elsewhere_is_not_ready(router, name, north_deg, lower_m, words):
-    await router.add(name, vehicle="vtol", home=offboard.GeoPoint(47.0, 8.0, 400.0))
+@pytest.mark.parametrize(
+    ("vehicle", "north_deg", "lower_m", "words"),
+    [
+        ("vtol", 0.004, 0, "would land there"),
+        ("vtol", 0, -30, "30 m higher, so a return would land there"),
+        ("vtol", 0, 30, "30 m lower, so a return may meet the ground"),
+        ("vtol", 0.0001, 1, None),
+        ("fixed-wing", 0.004, 30, "445 m away and 30 m lower, so a return may meet the ground"),
+        ("fixed-wing", 0.004, -30, None),
+        ("multicopter", 0.004, 30, None),
+    ],
+)
+async def test_a_fixed_home_is_refused_where_a_return_would_suffer(
+    router, name, vehicle, north_deg, lower_m, words
+):
+    await router.add(name, vehicle=vehicle, home=offboard.GeoPoint(47.0, 8.0, 400.0))
     with contextlib.closing(Link(router, router.clock)) as link:
         await link.connect(10)
         await router.clock.sleep(5)
         place = 47.0 + north_deg, 8.0, 400.0 - lower_m
         await link.command(mavlink.MAV_CMD_DO_SET_HOME, 0, 0, 0, 0, *place, has_place=True)
-    assert words in (await router.doctor())["errors"][0]
+    errors = (await router.doctor())["errors"]
+    assert words in errors[0] if words else errors == []
 
 
 async def test_px4_is_not_ready_while_it_is_set_to_the_wing_on_the_ground(router):

@@ -101,6 +101,6 @@ async def test_a_home_that_is_fixed_far_below_is_refused(sitl):
         await vehicle.sleep(25)
         async with vehicle.pilot() as link:
             assert await link.command(mavlink.MAV_CMD_DO_SET_HOME, 0, 0, 0, 0, 47.5, 8.506, -120) == 0
-        with pytest.raises(offboard.VehicleError, match=r"home is fixed 1[12]\d m lower"):
+        with pytest.raises(offboard.VehicleError, match=r"m away and 1[12]\d m lower, so a return may meet"):
             await vehicle.fly({"vehicle": "fixed-wing", "speed": cruise_mps(sitl), "path": path})
         assert max(state.position[2] for state in vehicle.truth.track) < 2
