@@ -67,6 +67,7 @@ class QuadChuteWatch:
         forward_mps = east_mps * math.cos(state.heading_rad) + north_mps * math.sin(state.heading_rad)
         lasted_s = self._clock.now() - self._brakes_since_s if before is Form.TO_HOVER else 0.0
         is_fast = forward_mps > known.get("MPC_XY_CRUISE", 5.0) + _SLOWED_WITHIN_MPS
+        is_fast &= self._clock.now() < state.position_at_s + _TIMED_WITHIN_S  # An old speed says nothing.
         return is_fast and lasted_s < known.get("VT_B_TRANS_DUR", 10.0) - _TIMED_WITHIN_S
 
     def _on_checks(self, _: Message) -> None:

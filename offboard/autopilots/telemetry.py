@@ -124,6 +124,8 @@ class Telemetry:
         self.state.may_arm = bool(
             message.onboard_control_sensors_health & mavlink.MAV_SYS_STATUS_PREARM_CHECK
         )
+        working = message.onboard_control_sensors_present & message.onboard_control_sensors_health
+        self.state.hears_radio = bool(working & mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER)
         # A fence that only reports does not count as enabled.
         failing = message.onboard_control_sensors_present & ~message.onboard_control_sensors_health
         self.state.fence_breached = bool(failing & mavlink.MAV_SYS_STATUS_GEOFENCE)

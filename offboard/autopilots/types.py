@@ -73,6 +73,7 @@ class VehicleState:
     taking_off: bool = False
     landing: bool = False
     may_arm: bool = False
+    hears_radio: bool = False  # A pilot can take over.
     form: Form = Form.HOVER
     assisted: bool = False  # A QuadPlane on the wing runs its lift motors again.
     wing_failure: str = ""  # This is why a VTOL may not go to the wing again, such as "a quad-chute".

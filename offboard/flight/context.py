@@ -50,13 +50,14 @@ _ESCAPE_SPEED_SHARE = 0.9  # of the autopilot's own limit
 
 
 class Ending(Enum):
-    HOLD = auto()
+    HOLD = auto()  # This follows a fault, so nobody may know of it.
+    ASKED_HOLD = auto()  # This follows a person's act, such as Ctrl-C.
     RETURN = auto()
     LAND = auto()
     FINISH = auto()  # This is the mission's own ending.
 
 
-_ENDING_MODES = {Ending.HOLD: Mode.HOLD, Ending.LAND: Mode.LAND, Ending.RETURN: Mode.RETURN}
+_ENDING_MODES = {Ending.ASKED_HOLD: Mode.HOLD, Ending.LAND: Mode.LAND, Ending.RETURN: Mode.RETURN}
 
 
 class FlightContext:
@@ -146,6 +147,13 @@ class FlightContext:
         """Tell whether the battery will not wait in a hold. It lasts only minutes once the wing is lost."""
         return self.has_low_battery or bool(self.form_monitor.failure) or self.form_monitor.is_carried
 
+    @property
+    def may_be_left(self) -> bool:
+        """Tell whether a hold is safe. A VTOL's needs a pilot, since a battery failsafe is too late for its landing."""
+        return not self.must_come_down and (
+            self.state.hears_radio or self.whole_mission.profile.hover_drain == 1.0
+        )
+
     def change_form(self) -> None:
         """Fly the vehicle as what it is now. Nothing else changes the airframe, or what goes with it."""
         self.world_builder.change_form(self.prepared.forms[self.state.form].form)
@@ -198,6 +206,8 @@ class FlightContext:
     @property
     def wanted(self) -> Mode:
         """Give the mode of the ending that is wanted. An empty battery will not wait in a hold."""
+        if self.ending is Ending.HOLD:
+            return Mode.HOLD if self.may_be_left else Mode.RETURN
         mode = _ENDING_MODES.get(self.ending) or FINISH_MODES[self.finish]
         return Mode.RETURN if mode is Mode.HOLD and self.must_come_down else mode
 

@@ -9,7 +9,8 @@ The rules behind the table:
 - We ask for a mode only while we know the present one to be ours. Without that knowledge (the link is
   down, or we have just woken) we stay silent and leave the vehicle to its own failsafe.
 - A flight is completed only if its ending was seen to go as planned, down to the ground where that is the plan.
-- A fault ends in the autopilot's hold, the least surprise to a pilot. Only a low battery or a lost wing returns.
+- A fault ends in the autopilot's hold, the least surprise to a pilot. Only a low battery or a lost wing returns,
+  and so does a VTOL that no pilot could land.
 - A reaction is never worse than its fault. So a flight winds down before it hands over: a fixed-wing climbs
   out, and a vehicle near the fence keeps to its checked path until the autopilot's own stop fits.
 """
@@ -107,6 +108,7 @@ class Reaction(NamedTuple):
 
 HOLD = Reaction(None, "aborted", Ending.HOLD)
 HOLD_NOW = Reaction(State.HANDING_OVER, "aborted", Ending.HOLD)
+ASKED_HOLD_NOW = HOLD_NOW._replace(ending=Ending.ASKED_HOLD)
 GO_SILENT = Reaction(State.OUT_OF_TOUCH, "aborted")
 LET_GO = Reaction(State.LETTING_GO, "taken-over")
 GIVE_UP = Reaction(State.DONE, "aborted")
@@ -131,10 +133,11 @@ DEFAULT_REACTIONS: Mapping[T, Reaction] = {
     **dict.fromkeys(_TAKE_OVERS, LET_GO),
     # Winding down along the path needs a position, and code that works.
     **dict.fromkeys((*_BLINDNESS, T.INTERNAL_ERROR, T.FALLING), HOLD_NOW),
-    **dict.fromkeys((*_SIGNALS, *_TRACKING, T.LATENCY, T.RIVAL), HOLD),
+    **dict.fromkeys((T.TERMINATED, *_TRACKING, T.LATENCY, T.RIVAL), HOLD),
+    T.INTERRUPTED: HOLD._replace(ending=Ending.ASKED_HOLD),
     T.BATTERY_LOW: Reaction(None, "aborted", Ending.RETURN),
     T.WING_LOST: Reaction(State.ENDING_TRANSITION, "aborted", Ending.RETURN),
-    T.FORM_CHANGED: Reaction(State.ENDING_TRANSITION, "aborted", Ending.HOLD),
+    T.FORM_CHANGED: Reaction(State.ENDING_TRANSITION, "aborted", Ending.ASKED_HOLD),
 }
 _REQUESTS = {
     T.LAND_ASKED: Reaction(None, "aborted", Ending.LAND),
@@ -464,7 +467,7 @@ ROWS: Mapping[State, Row] = {
         Watch.TRAJECTORY,
         on={
             **_REQUESTS,
-            T.INTERRUPTED: HOLD_NOW,
+            T.INTERRUPTED: ASKED_HOLD_NOW,
             T.FENCE: Reaction(State.HANDING_OVER, "aborted"),
             T.STEP_DONE: Reaction(State.STOPPING),
             **dict.fromkeys((T.STATION_PAUSED, T.STEP_FAILED), Reaction(State.HANDING_OVER)),
@@ -485,7 +488,7 @@ ROWS: Mapping[State, Row] = {
         Watch.TRAJECTORY,
         on={
             **_REQUESTS,
-            T.INTERRUPTED: HOLD_NOW,  # whoever asks again has a reason
+            T.INTERRUPTED: ASKED_HOLD_NOW,  # whoever asks again has a reason
             T.OFFBOARD_RETURN: Reaction(State.HOMING),
             T.TRANSITION_DUE: Reaction(State.ENDING_TRANSITION),
             **dict.fromkeys((T.STATION_PAUSED, T.STEP_DONE, T.STEP_FAILED), Reaction(State.HANDING_OVER)),
@@ -548,7 +551,7 @@ ROWS: Mapping[State, Row] = {
             T.MODE_CHANGED: Reaction(State.FOLLOWING_DOWN, "taken-over"),
             T.STEP_DONE: END,
             T.LAND_ASKED: Reaction(State.HANDING_OVER, ending=Ending.LAND),
-            T.INTERRUPTED: HOLD_NOW,
+            T.INTERRUPTED: ASKED_HOLD_NOW,
             T.FALLING: Reaction(State.LETTING_GO, "aborted"),
             T.WING_LOST: Reaction(State.DESCENDING, "aborted"),
             **dict.fromkeys((T.TERMINATED, T.INTERNAL_ERROR, T.STEP_FAILED), GIVE_UP),

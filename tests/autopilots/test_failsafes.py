@@ -21,6 +21,7 @@ ARDUPILOT = {
 V16, V17 = Version(1, 16, 2, ""), Version(1, 17, 0, "")
 V18, V46, V47 = Version(1, 18, 0, ""), Version(4, 6, 2, ""), Version(4, 7, 0, "")
 PLANE, NO_RADIO = {"is_fixed_wing": True}, {"has_radio": False}
+VTOL = PLANE | {"is_vtol": True, "version": V17}
 
 
 def troubles(firmware, parameters, **facts):
@@ -40,6 +41,8 @@ def test_a_well_set_vehicle_passes(firmware, facts):
     [
         (px4, {"MAN_OVERRIDE_SPD": 0}, {"version": V18}),
         (px4, {"GF_ACTION": 4}, {}),  # It has no fence.
+        (px4, {}, VTOL),
+        (ardupilot, {"Q_RTL_MODE": 1}, VTOL),
         (ardupilot, {"BATT_FS_LOW_ACT": 7, "FS_LONG_ACTN": 5}, PLANE | {"version": V47}),
     ],
 )
@@ -68,6 +71,21 @@ def test_a_setting_that_does_no_harm_passes(firmware, parameters, facts):
         (px4, {"COM_OBL_RC_ACT": 4}, {}, "warning", "Return, and then Land"),
         (px4, {"COM_OBL_RC_ACT": 3}, {"has_stored_fence": True}, "warning", "Hold, and then Return"),
         (px4, {"COM_OBL_RC_ACT": 3, "NAV_DLL_ACT": 1}, {}, "warning", "Hold, and then Return"),
+        (px4, {}, VTOL | NO_RADIO | {"has_stored_fence": True}, "hazard", "Hold with no pilot"),
+        (ardupilot, {"BATT_FS_LOW_ACT": 0}, VTOL, "warning", "until it is empty"),
+        (ardupilot, {"BATT_FS_LOW_ACT": 0, "FS_LONG_ACTN": 0}, PLANE, "warning", "until it is empty"),
+        (ardupilot, {"BATT_FS_LOW_ACT": 0, "FS_LONG_ACTN": 0}, VTOL, "hazard", "even once the pilot's radio"),
+        (ardupilot, {"BATT_FS_LOW_ACT": 0, "THR_FAILSAFE": 0}, VTOL, "hazard", "even once the pilot's radio"),
+        (
+            ardupilot,
+            {"BATT_LOW_VOLT": 0, "BATT_CAPACITY": 8000},
+            VTOL | NO_RADIO | {"counts_charge": True},
+            "hazard",
+            "BATT_LOW_MAH to 2000",
+        ),
+        (ardupilot, {"Q_RTL_MODE": 0}, VTOL, "hazard", "RTL does not land"),
+        (ardupilot, {"Q_RTL_MODE": 0, "RTL_AUTOLAND": 2}, VTOL, "warning", "RTL does not land"),
+        (ardupilot, {"Q_RTL_MODE": 0, "RTL_AUTOLAND": 2}, VTOL | NO_RADIO, "hazard", "RTL does not land"),
         (px4, {"NAV_RCL_ACT": 5}, {}, "hazard", "radio is lost: the motors stop"),
         (px4, {"NAV_DLL_ACT": 6}, {}, "hazard", "station is lost: the motors stop"),
         (px4, {"COM_RCL_EXCEPT": 5}, {}, "warning", "Set COM_RCL_EXCEPT to 1"),

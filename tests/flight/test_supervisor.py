@@ -90,7 +90,7 @@ def test_ctrl_c_stops_any_return_but_that_of_a_low_battery(beginning, state):
     supervisor = after(State.FLYING, *beginning, Trigger.DESCENT_BEGAN, Trigger.INTERRUPTED)
     assert (supervisor.state, supervisor.ending) == (
         state,
-        Ending.RETURN if state is State.DONE else Ending.HOLD,
+        Ending.RETURN if state is State.DONE else Ending.ASKED_HOLD,
     )
 
 
@@ -99,7 +99,7 @@ def test_a_ctrl_c_during_the_hand_over_acts_once_that_is_confirmed():
     assert supervisor.ending is Ending.FINISH
     supervisor.step({Trigger.DESCENT_BEGAN: ""})
     supervisor.step({})
-    assert (supervisor.state, supervisor.ending) == (State.HANDING_OVER, Ending.HOLD)
+    assert (supervisor.state, supervisor.ending) == (State.HANDING_OVER, Ending.ASKED_HOLD)
 
 
 @pytest.mark.parametrize("fault", [Trigger.LINK_LOST, Trigger.TELEMETRY_BAD])

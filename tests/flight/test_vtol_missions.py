@@ -348,3 +348,55 @@ async def test_a_return_that_is_blown_away_is_landed(tmp_path):
             await rig.clock.sleep(1.0)
         await rig.ends("aborted", "cannot hold against the wind")
     assert is_down(rig, 450)
+
+
+def stray(rig):
+    rig.simulator.reset_estimator((8.0, 0.0, 0.0))
+
+
+@both
+@pytest.mark.parametrize("fault", [stray, lambda rig: rig.flight.leave()], ids=["jump", "sigterm"])
+@pytest.mark.parametrize("has_pilot", [False, True])
+async def test_a_fault_ends_in_a_hold_only_for_a_pilot_to_land_it(tmp_path, autopilot, fault, has_pilot):
+    def prepare(simulator):
+        simulator.connect_radio()
+        simulator.parameters["COM_RC_IN_MODE" if autopilot == "px4" else "THR_FAILSAFE"] = 0
+        if not has_pilot:
+            simulator.lose_radio()
+
+    async with flying(tmp_path, autopilot, LINE, before=prepare) as rig:
+        await rig.on_path()
+        fault(rig)
+        assert (await rig.summary()).outcome == "aborted"
+    assert (rig.simulator.mode, rig.simulator.in_air) == ("hold", True) if has_pilot else is_down(rig, 12)
+    assert bool(told(rig, "no-pilot")) != has_pilot
+
+
+async def test_with_no_pilot_a_return_that_must_be_stopped_lands(tmp_path):
+    async with flying(tmp_path, "px4", LINE) as rig:
+        await rig.on_path(5)
+        rig.flight.return_home()
+        await rig.until(lambda: told(rig, "handed-over") and rig.simulator.velocity[0] < -10)
+        rig.flight.set_obstacle("crane", center=[0, 0], radius_m=100, top_m=300)
+        await rig.ends("aborted", "so it lands where it is")
+    assert is_down(rig, 700) and not is_down(rig, 120)
+
+
+@both
+async def test_a_return_that_flies_away_on_the_wing_is_landed(tmp_path, autopilot):
+    async with flying(tmp_path, autopilot, LINE) as rig:
+        await rig.until(lambda: told(rig, "handed-over"))
+        rig.simulator.stick()
+        await rig.until(lambda: rig.simulator.mode == "land")
+        rig.simulator.stick(False)
+        await rig.ends("aborted", "flies away from home")
+    assert is_down(rig, 1900)
+
+
+async def test_a_transition_back_whose_speed_is_not_reported_is_no_quad_chute(tmp_path):
+    async with flying(tmp_path, "px4", LINE) as rig:
+        await in_form(rig, "wing", 5)
+        rig.flight.land()
+        await rig.until(lambda: told(rig, "handed-over"))
+        rig.simulator.spoil_telemetry("stale")
+        assert "quad-chute" not in (await rig.summary()).reason

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import pytest
 
+from offboard.api.doctor import doctor
 from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.missions import MissionItem, upload_mission
-from tests.sitl.missions import cruise_mps
+from tests.sitl.missions import cruise_mps, only_on
 from tests.sitl.pilot import outing
 
 HEIGHT_M = 30
@@ -179,6 +180,88 @@ async def under_the_autopilot(sitl, fault, form):
     return _alone[key][form]
 
 
+def far_line(sitl, mission_file):
+    speed_mps = cruise_mps(sitl)
+    path = {"type": "line", "from": [0, 20 * speed_mps, HEIGHT_M], "to": [0, 25 * speed_mps, HEIGHT_M]}
+    mission = {"version": 1, "vehicle": "vtol", "speed": speed_mps, "takeoff": HEIGHT_M, "path": path}
+    return mission_file(json.dumps(mission))
+
+
+def assert_landed_at_home(out, record_property):
+    east, north, up = out.vehicle.truth.track[-1].position
+    record_property("miss_m", float(math.hypot(east, north)))
+    assert math.hypot(east, north) < 3 and abs(up) < 1.5
+
+
+async def advice_for(out, file):
+    flight = out.vehicle.flight(file)
+    return await doctor(flight.connect, clock=flight.clock)
+
+
+@pytest.mark.parametrize("has_pilot", [False, True])
+async def test_a_default_quadplane_is_refused_and_once_cured_lands_without_offboard(
+    sitl, mission_file, record_property, has_pilot
+):
+    only_on(sitl, "ardupilot", "PX4 returns by default")
+    if sitl.is_built_in:
+        pytest.skip("the built-in simulator has no SIM_RC_FAIL")
+    file, parameters = far_line(sitl, mission_file), {"SIM_RC_FAIL": int(not has_pilot)}
+    parameters["BATT_CAPACITY"] = 6600  # This lasts half an hour on the wing.
+    async with outing(sitl, vehicle="vtol", parameters=PARAMETERS["ardupilot"] | parameters) as out:
+        pilot, found = out.pilot, await advice_for(out, file)
+        assert [
+            text
+            for _, text in found.findings
+            if "flies until it is empty" in text and "would be refused" in text
+        ]
+        for name, _, value in found.advised:
+            assert await pilot.link.write_parameter(name, value, bytewise=False) == value
+        assert not [text for _, text in (await advice_for(out, file)).findings if "be refused" in text]
+        assert await pilot.link.request_stream("SYS_STATUS", 1)
+        out.start(file)
+        await out.on_path()
+        out.flight.connect.cut = True
+        await out.vehicle.sleep(50)
+        assert (
+            pilot.mode == "offboard" and pilot.range_m < 200
+        )  # It has come back to circle over the take-off.
+        if has_pilot:
+            pilot.set_parameter("SIM_RC_FAIL", 1)
+        else:  # This skips the wait for the battery.
+            await pilot.link.command(mavlink.MAV_CMD_BATTERY_RESET, 1, 27)
+        await pilot.until(lambda: not pilot.armed, 400)
+        assert_landed_at_home(out, record_property)
+        left = pilot.link.latest("SYS_STATUS").battery_remaining
+        record_property("left", left)
+        assert left > 30 if has_pilot else 5 < left < 25
+
+
+async def test_with_no_pilot_a_fault_ends_on_the_ground(sitl, mission_file, record_property):
+    if sitl.is_built_in:
+        pytest.skip("tests/flight has this fault")
+    parameters = PARAMETERS[sitl.autopilot] | ({} if sitl.autopilot == "px4" else {"SIM_RC_FAIL": 1})
+    async with outing(sitl, far_line(sitl, mission_file), vehicle="vtol", parameters=parameters) as out:
+        await out.on_path()
+        out.flight.leave()
+        await out.ends("aborted", "has landed")
+        assert_landed_at_home(out, record_property)
+
+
+async def test_a_return_that_flies_away_on_the_wing_is_landed(sitl, mission_file, record_property):
+    if sitl.is_built_in:
+        pytest.skip("tests/flight has this fault")
+    file = far_line(sitl, mission_file)
+    async with outing(sitl, file, vehicle="vtol", parameters=PARAMETERS[sitl.autopilot]) as out:
+        await out.on_path()
+        out.pilot.set_parameter(
+            "FW_R_LIM" if sitl.autopilot == "px4" else "ROLL_LIMIT_DEG", 0.5
+        )  # It cannot bank.
+        out.flight.return_home()
+        await out.ends("aborted", "flies away from home")
+        record_property("range_m", out.pilot.range_m)
+        assert not out.pilot.armed and abs(out.vehicle.truth.track[-1].position[2]) < 1.5
+
+
 @pytest.mark.parametrize("form", STATES)
 @pytest.mark.parametrize("fault", ["take-over", "killed", "lost-link", "quad-chute"])
 async def test_a_fault_ends_no_worse_than_under_the_autopilot(
@@ -188,10 +271,7 @@ async def test_a_fault_ends_no_worse_than_under_the_autopilot(
         pytest.skip("the built-in simulator flies no stored VTOL mission; tests/flight has these faults")
     if (sitl.autopilot, fault, form) == ("ardupilot", "quad-chute", "to-hover"):
         pytest.skip("a QuadPlane has nothing like a quad-chute once it is on its lift motors")
-    speed_mps = cruise_mps(sitl)
-    path = {"type": "line", "from": [0, 20 * speed_mps, HEIGHT_M], "to": [0, 25 * speed_mps, HEIGHT_M]}
-    mission = {"version": 1, "vehicle": "vtol", "speed": speed_mps, "takeoff": HEIGHT_M, "path": path}
-    file = mission_file(json.dumps(mission))
+    file = far_line(sitl, mission_file)
     async with outing(sitl, file, vehicle="vtol", parameters=PARAMETERS[sitl.autopilot]) as out:
         trial = Trial(out)
         await trial.listen()

@@ -54,6 +54,7 @@ class Vtol(FixedWing):
     hand_over = WingHandOver
     takeoff = _Takeoff()
     stops_dead_on_landing = False
+    blown_off_m = 600.0  # A turn for home loses less, even in a wind.
 
     def forms(self, settings: ModeSettings) -> Mapping[Form, Airframe]:
         hover = _STEERED if settings.transitions.is_steered_in_hover else _UNSTEERED

@@ -47,7 +47,9 @@ PLANE = Checklist(
     (*_COMMON, "GUIDED_TIMEOUT", "THR_FAILSAFE", "FS_SHORT_ACTN", "FS_LONG_ACTN", "FS_LONG_TIMEOUT"),
     (*_FENCE, *_OF_WING, "TKOFF_ALT", "TKOFF_DIST"),
 )
-QUADPLANE = Checklist((*PLANE.judged, *_OF_TRANSITIONS), (*_FENCE, *_OF_WING, *_OF_TRANSITIONS))
+QUADPLANE = Checklist(
+    (*PLANE.judged, *_OF_TRANSITIONS, "RTL_AUTOLAND"), (*_FENCE, *_OF_WING, *_OF_TRANSITIONS)
+)
 
 _SMART_RTL, _STORED_LANDING = "SmartRTL, or else", "the stored landing, or else RTL"
 _COPTER_RADIO = {
@@ -64,6 +66,7 @@ _COPTER_BATTERY = {
 }
 _PLANE_BATTERY = {1: "RTL", 3: "Terminate", 5: "the parachute", **dict.fromkeys((2, 4, 6), _STORED_LANDING)}
 _QUADPLANE_BATTERY = {4: "QLAND", 6: "a circle down, and QLAND"}
+_PLANE_RADIO = "THR_FAILSAFE", "FS_SHORT_ACTN", "FS_LONG_ACTN"
 _PLANE_SHORT = {1: "Circle", 2: "a glide in FBWA", 4: "FBWB"}
 _PLANE_LONG = {1: "RTL", 2: "a glide in FBWA", 3: "the parachute", 4: "the stored mission"}
 # From 4.7 on, a plane lands at home in the direction of its take-off. Before, these values do nothing.
@@ -79,6 +82,9 @@ _NO_POSITION_LOOP, _NO_VELOCITY_LOOP = 1 << 4, 1 << 5  # These are bits of GUID_
 _NOTHING = "If the radio is lost: nothing happens, and the mission goes on with no pilot"
 _BATTERY_NAMES = ("FS_LOW_ACT", "FS_CRT_ACT", "LOW_VOLT", "LOW_MAH", "CRT_VOLT", "CRT_MAH", "CAPACITY")
 _LOW_SHARE = 0.15  # This share of the capacity is below Offboard's own reserve, so that Offboard acts first.
+_VTOL_LOW_SHARE = (
+    0.25  # Its landing takes four minutes of cruise, and Offboard turns home that much sooner too.
+)
 
 
 def battery_parameters(batteries: tuple[int, ...]) -> list[str]:
@@ -178,8 +184,14 @@ def _copter_indoors(setting: Setting) -> list[Advice]:
 
 def _plane(setting: Setting) -> list[Advice]:
     found = [_plane_setpoint_loss(setting.parameters.get("GUIDED_TIMEOUT", _USUAL_BANK_TIMEOUT_S))]
-    names = "THR_FAILSAFE", "FS_SHORT_ACTN", "FS_LONG_ACTN"
-    return found + (unanswered(setting, *names) or [_plane_radio_loss(setting)])
+    return found + (unanswered(setting, *_PLANE_RADIO) or [_plane_radio_loss(setting)])
+
+
+def _outlasts_its_pilot(setting: Setting) -> bool:
+    """Tell whether a QuadPlane circles on in Guided once its radio is lost. By default the others then land."""
+    if not (setting.is_vtol and setting.has_radio):
+        return False
+    return bool(unanswered(setting, *_PLANE_RADIO)) or _plane_radio_loss(setting).text.startswith(_NOTHING)
 
 
 def _plane_setpoint_loss(timeout_s: float) -> Advice:
@@ -244,9 +256,12 @@ def _low_battery(setting: Setting, prefix: str) -> Advice:
     text = f"{when}: {reaction}, so a vehicle left holding flies until it is empty"
     # A further battery may feed only a payload.
     level, text = unguarded_battery(text, setting.has_radio or prefix != "BATT_")
+    if prefix == "BATT_" and _outlasts_its_pilot(setting):
+        level, text = "hazard", f"{text}, even once the pilot's radio is lost"
     if known.get(f"{prefix}LOW_VOLT") == known.get(f"{prefix}LOW_MAH") == 0:
         if level == "hazard" and setting.counts_charge and (capacity_mah := known.get(f"{prefix}CAPACITY")):
-            action, low_mah = f"{prefix}FS_LOW_ACT", round(_LOW_SHARE * capacity_mah)
+            share = _VTOL_LOW_SHARE if setting.is_vtol else _LOW_SHARE
+            action, low_mah = f"{prefix}FS_LOW_ACT", round(share * capacity_mah)
             text += f". Set {action} to {cure[0]} ({cure[1]}), and {prefix}LOW_MAH to {low_mah}"
             return Advice(level, text, ((action, cure[0]), (f"{prefix}LOW_MAH", low_mah)))
         text += f". Give {prefix}LOW_VOLT or {prefix}LOW_MAH a value that suits the battery"

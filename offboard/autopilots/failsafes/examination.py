@@ -62,7 +62,7 @@ class Examination:
             return self._skips_checks()
         # PX4's bit speaks only of the present mode, and we arm in another.
         state = self._autopilot.state
-        return state.mode is Mode.OTHER and (state.mode_name == "Mission" or not self._has_radio())
+        return state.mode is Mode.OTHER and (state.mode_name == "Mission" or not state.hears_radio)
 
     def _on_distance(self, message: Message) -> None:
         self._sees_ground |= message.orientation == mavlink.MAV_SENSOR_ROTATION_PITCH_270
@@ -73,7 +73,7 @@ class Examination:
             version=self._version,
             is_fixed_wing=self._autopilot.has_wing,
             is_vtol=self._autopilot.has_wing and self._autopilot.has_hover,
-            has_radio=self._has_radio(),
+            has_radio=self._autopilot.state.hears_radio,
             batteries=tuple(sorted(self._batteries)),
             counts_charge=self._autopilot.state.battery is not None,
             indoors=self._autopilot.state.indoors,
@@ -84,13 +84,6 @@ class Examination:
         await self._autopilot.read_parameters(
             name for name in names if name not in self._autopilot.parameters
         )
-
-    def _has_radio(self) -> bool:
-        status = self._link.latest("SYS_STATUS")
-        working = (
-            status.onboard_control_sensors_present & status.onboard_control_sensors_health if status else 0
-        )
-        return bool(working & mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER)
 
     def _skips_checks(self) -> bool:
         status = self._link.latest("SYS_STATUS")

@@ -196,7 +196,8 @@ def _setpoint_loss_with(setting: Setting, has_radio: bool) -> Advice:
     if level == "ok":
         return Advice("ok", f"{text}, after {setting.parameters['COM_OF_LOSS_T']:g} s")
     cause = f"COM_OBL_RC_ACT is {chosen}" + f", and NAV_RCL_ACT is {action}" * (action != chosen)
-    return advise_return(setting, level, f"{text} ({cause})", "COM_OBL_RC_ACT", (5, "Hold"), 4)
+    cure = (3, "Return") if setting.is_vtol and not has_radio else (5, "Hold")
+    return advise_return(setting, level, f"{text} ({cause})", "COM_OBL_RC_ACT", cure, 4)
 
 
 def _outcome(action: str, setting: Setting, has_radio: bool) -> tuple[Level, str]:
@@ -207,6 +208,8 @@ def _outcome(action: str, setting: Setting, has_radio: bool) -> tuple[Level, str
         return "hazard", "it stays in Offboard, and nobody flies it"
     if action == "Land" and is_fixed_wing and not setting.is_vtol:
         return "warning", "Land, on whatever is below"
+    if action == "Hold" and setting.is_vtol and not has_radio:
+        return "hazard", "Hold with no pilot, until the battery is too low for a vertical landing"
     if action not in _STICK_MODES:
         return "ok", action
     if not has_radio:
@@ -275,6 +278,8 @@ def _terminations(setting: Setting) -> list[Advice]:
 
 
 def _holds_that_do_not_last(setting: Setting) -> list[Advice]:
+    if setting.is_vtol and not _has_sticks(setting):  # Nobody would end a hold that lasted.
+        return []
     known, then = setting.parameters, _action_without_setpoints(setting, _has_sticks(setting))
     causes = {
         "At the fence (GF_ACTION)": known.get("GF_ACTION") == _FENCE_HOLDS and _has_fence(setting),

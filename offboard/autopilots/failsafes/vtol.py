@@ -1,6 +1,7 @@
 """This module judges what a VTOL needs beyond an aeroplane's failsafes: its transitions, and a way to the ground."""
 
-from offboard.autopilots.failsafes.advice import Advice, Setting, advise, unguarded_battery
+from offboard.autopilots.failsafes.advice import Advice, Setting, advise
+from offboard.autopilots.returns.ardupilot import AUTOLANDS
 from offboard.autopilots.returns.px4 import HOME_OR_RALLY, RALLY_ONLY
 
 _QUAD_CHUTE_ENDS = (0, 1)  # in COM_QC_ACT: Return and Land
@@ -56,5 +57,8 @@ def judge_quadplane(setting: Setting) -> list[Advice]:
         found.append(Advice("hazard", text))
     if known.get("Q_RTL_MODE") == 0:
         text = "A failsafe's RTL does not land, but circles over home until the battery is empty"
-        found.append(advise(*unguarded_battery(text, setting.has_radio), "Q_RTL_MODE", _ALWAYS_QRTL, "QRTL"))
+        may_land = (
+            setting.has_radio and known.get("RTL_AUTOLAND") in AUTOLANDS
+        )  # A pilot may have stored a landing.
+        found.append(advise("warning" if may_land else "hazard", text, "Q_RTL_MODE", _ALWAYS_QRTL, "QRTL"))
     return found

@@ -28,7 +28,7 @@ from offboard.vectors import Vec, add, add_scaled, dot, sub
 from offboard.world.fence import breach
 
 # These values of RTL_AUTOLAND land.
-THEN_LANDING, STRAIGHT_TO_LANDING, BY_RETURN_PATH = 1, 2, 4
+AUTOLANDS = THEN_LANDING, STRAIGHT_TO_LANDING, BY_RETURN_PATH = 1, 2, 4
 _LEAST_HEIGHT_M = 0.3  # RTL_ALT_MIN
 _LOADED_SPACINGS = 19  # Once nothing is pending, it has the ground's heights for so far round home.
 _LEAST_CONE_SLOPE = 0.5  # A shallower cone counts as none.
@@ -241,7 +241,7 @@ def _quadplane_failsafes(facts: Facts) -> list[ReturnRule]:
 def _uses_mission(
     actions: Mapping[str, tuple[int, ...]], parameters: Mapping[str, float], _: Version | None
 ) -> bool:
-    autolands = parameters.get("RTL_AUTOLAND") in (THEN_LANDING, STRAIGHT_TO_LANDING, BY_RETURN_PATH)
+    autolands = parameters.get("RTL_AUTOLAND") in AUTOLANDS
     return autolands or _lands_by(actions, parameters)
 
 

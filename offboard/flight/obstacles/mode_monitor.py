@@ -9,13 +9,14 @@ from functools import partial
 import numpy as np
 
 from offboard.flight.context import FlightContext
+from offboard.flight.guards.form_monitor import ENDS_IN
 from offboard.flight.guards.monitor import Persistence
 from offboard.flight.triggers import Trigger
 from offboard.mission.profile import Form
 from offboard.navigation.avoidance import BETTER_SHARE
 from offboard.planning.autopilot_modes import AutopilotModes, Mode, straight
 from offboard.planning.destinations import Destination
-from offboard.planning.hand_over import HandOver
+from offboard.planning.hand_over import SAME_PLACE_M, HandOver
 from offboard.tasks.task import Snapshot
 from offboard.vectors import ZERO, dot, norm, sub, unit
 from offboard.world.fence import Fence
@@ -36,8 +37,9 @@ class AutopilotModeMonitor:
     def __init__(self, context: FlightContext) -> None:
         self._context, self._news = context, context.navigator.avoider.news
         self._cleared: Obstacles | None = None  # These standing obstacles were last checked.
-        self._hovering, self._nearest_m = Persistence(_BRAKES_FROM_WING_S), math.inf
+        self._returning, self._nearest_m = Persistence(_BRAKES_FROM_WING_S), math.inf
         self._goal: Destination | None = None
+        self._form = context.state.form
 
     async def watch_takeoff(self) -> None:
         """Watch the take-off for obstacles, until cancelled.
@@ -77,17 +79,23 @@ class AutopilotModeMonitor:
             await context.clock.sleep(_LOOK_EVERY_S)
 
     def _land_if_blown_off(self, now: Snapshot) -> None:
-        """Land a hovering return that the wind is carrying off, since a QuadPlane descends only over its spot."""
+        """Land a VTOL's return that is losing ground, to the wind or because its wing no longer steers."""
         context, state = self._context, self._context.state
-        is_watched = state.mode is Mode.RETURN and state.form is Form.HOVER and state.in_air
-        if not self._hovering.held(is_watched and context.airframe.blown_off_m < math.inf, now.time_s):
-            self._goal, self._nearest_m = None, math.inf
+        is_steady, self._form = state.form is self._form and state.form not in ENDS_IN, state.form
+        is_watched = state.mode is Mode.RETURN and is_steady and state.in_air
+        if not self._returning.held(is_watched and context.airframe.blown_off_m < math.inf, now.time_s):
+            self._nearest_m = math.inf
             return
-        self._goal = goal = self._goal or context.hand_over(now).return_destination
-        away_m = math.dist(now.motion.position[:2], goal.end[:2])
-        self._nearest_m = min(self._nearest_m, away_m)
-        if goal.lands and not goal.approach and away_m > self._nearest_m + context.airframe.blown_off_m:
-            context.force_down(f"{state.mode_name} cannot hold against the wind, so it lands where it is")
+        goal, before = context.hand_over(now).return_destination, self._goal
+        away_m, self._goal = math.dist(now.motion.position[:2], goal.end[:2]), goal
+        is_same = before and math.dist(before.end[:2], goal.end[:2]) < SAME_PLACE_M
+        self._nearest_m = min(self._nearest_m, away_m) if is_same else away_m
+        lost_m = away_m - self._nearest_m - goal.circle_m
+        if goal.lands and not goal.approach and lost_m > context.airframe.blown_off_m:
+            how = (
+                "cannot hold against the wind" if state.form is Form.HOVER else f"flies away from {goal.name}"
+            )
+            context.force_down(f"{state.mode_name} {how}, so it lands where it is")
 
     def _warn_or_stop(self, hand_over: HandOver[AutopilotModes], mode: Mode, miss: Miss) -> None:
         if not (miss.obstacle and miss.share < KEPT and miss.in_s < _SURE_WITHIN_S):
@@ -98,7 +106,8 @@ class AutopilotModeMonitor:
         )
         can_stop = hand_over.modes.stop_line(hand_over.position, hand_over.velocity) is not None
         if can_stop and miss.share < GUARDED_SHARE and any(miss.obstacle.velocity):
-            instead = Mode.LAND if self._context.must_come_down else Mode.HOLD
+            lands = self._context.must_come_down or (mode is Mode.RETURN and not self._context.may_be_left)
+            instead = Mode.LAND if lands else Mode.HOLD
             if hand_over.crossing(instead).share > max(miss.share, 0.0) + BETTER_SHARE:
                 self._stop(
                     hand_over, mode, f"{miss.obstacle.name} is crossing the way of the autopilot's {name}"
@@ -114,11 +123,12 @@ class AutopilotModeMonitor:
         )
 
     def _stop(self, hand_over: HandOver[AutopilotModes], mode: Mode, cause: str) -> None:
-        """Stop the autopilot's mode with a hold. An empty battery cannot wait, so then land or tell the pilot."""
-        if not self._context.must_come_down:
-            self._context.post(Trigger.INTERRUPTED, cause)
-        elif mode is Mode.RETURN and not _lands_better_later(hand_over):
-            self._context.post(Trigger.LAND_ASKED, f"{cause}, so it lands where it is")
+        """Stop the autopilot's mode with a hold. If the vehicle cannot wait in that, land or tell the pilot."""
+        context = self._context
+        if mode is Mode.RETURN and not (context.may_be_left or _lands_better_later(hand_over)):
+            context.force_down(f"{cause}, so it lands where it is")
+        elif not context.must_come_down:
+            context.post(Trigger.INTERRUPTED, cause)
         else:
             self._news.tell(
                 "too-close", cause, f"The battery is too low to hold, though {cause}: take over", "error"

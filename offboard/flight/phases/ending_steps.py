@@ -218,6 +218,10 @@ async def hand_over(context: FlightContext) -> Result:
         await context.select(Mode.LAND)
         context.observers.tell("landing", "It is nearly down, so the landing is finished", "warning")
         return Trigger.DESCENT_BEGAN, ""
+    if context.ending is Ending.HOLD and not (context.may_be_left or context.must_come_down):
+        context.observers.tell(
+            "no-pilot", "No pilot's radio is heard, so it is not left in a hold", "warning"
+        )
     way = await _with_home_moved(context, context.hand_over().choose())
     if way.notice:
         context.observers.tell(*way.notice)
