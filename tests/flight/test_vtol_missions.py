@@ -230,6 +230,7 @@ async def test_an_ending_in_the_transition(tmp_path, autopilot, call):
         await rig.clock.sleep(10)
     if call == "hold":
         assert (rig.simulator.mode, rig.simulator.form) == ("hold", "hover" if autopilot == "px4" else "wing")
+        assert rig.simulator.in_air
     else:
         assert is_down(rig, 3 if call == "return_home" else 400)
 

@@ -8,6 +8,7 @@ import numpy as np
 import offboard
 from offboard.airframes.vtol.hand_over import WingHandOver
 from offboard.api.doctor import doctor
+from offboard.autopilots.quadplane import QuadPlane
 from offboard.geodesy import AzimuthalEquidistant, GeoPoint
 from offboard.paths.knots import running_total
 from offboard.planning.autopilot_modes import Mode
@@ -85,33 +86,33 @@ async def test_it_lands_under_the_end_of_its_path(sitl, mission_file, record_pro
     assert beyond[:, 2].min() > 28  # The ground there is not known, so it keeps the path's height.
 
 
-def plan_of(sitl, mission_file, rows):
+async def test_a_moved_home_is_left_where_it_really_landed(sitl, mission_file, monkeypatch):
+    """The ground lies 12 m lower than was guessed, and a later return would be flown by that guess."""
+    only_on(sitl, "ardupilot", "PX4's home is not moved")
+    move = QuadPlane.move_home
+    monkeypatch.setattr(
+        QuadPlane, "move_home", lambda self, to: move(self, to._replace(amsl_m=to.amsl_m + 12))
+    )
+    file = mission_file(mission(sitl, [[0, 300, 40], [0, 400, 40]], finish="land"))
+    async with sitl.start(vehicle="vtol") as vehicle:
+        summary = await vehicle.fly(file, timeout_s=500)
+        assert (summary.outcome, summary.armed) == ("completed", False), summary.reason
+        assert math.dist(vehicle.truth.position, (0, 400, 0)) < 3
+        again = vehicle.flight(file)
+        assert (await doctor(again.connect, clock=again.clock)).errors == []
+
+
+async def test_it_lands_at_a_plans_place_by_the_plans_approach(sitl, mission_file, record_property):
     def item(number, command, east, north, up):
         lat_deg, lon_deg = AzimuthalEquidistant(HOME).to_geo(east, north)
         return (
             f"{number}\t0\t{3 * bool(number)}\t{command}\t0\t0\t0\t0\t{lat_deg:.8f}\t{lon_deg:.8f}\t{up}\t1\n"
         )
 
-    text = "QGC WPL 110\n" + "".join(item(number, *row) for number, row in enumerate(rows))
-    return offboard.load_mission(mission_file(text, "plan.waypoints"), Overrides(speed_mps=cruise_mps(sitl)))
-
-
-async def test_a_moved_home_is_left_where_it_really_landed(sitl, mission_file, record_property):
-    """The plan puts the ground 12 m too high, and a later return would be flown by that height."""
-    only_on(sitl, "ardupilot", "PX4's home is not moved")
-    rows = [(16, 0, 0, 0), (84, 0, 0, 30), (16, 0, 300, 45), (85, 0, 800, 12)]
-    plan = plan_of(sitl, mission_file, rows)
-    async with sitl.start(vehicle="vtol", home=HOME) as vehicle:
-        summary = await vehicle.fly(plan, timeout_s=500)
-        assert (summary.outcome, summary.armed) == ("completed", False), summary.reason
-        assert math.dist(vehicle.truth.position, (0, 800, 0)) < 3
-        again = vehicle.flight(plan)
-        assert (await doctor(again.connect, clock=again.clock)).errors == []
-
-
-async def test_it_lands_at_a_plans_place_by_the_plans_approach(sitl, mission_file, record_property):
     rows = [(16, 0, 0, 0), (84, 0, 0, 30), (16, 0, 350, 35), (16, 250, 450, 35), (85, 300, 50, 0)]
-    track, _ = await flown(sitl, plan_of(sitl, mission_file, rows), home=HOME)
+    text = "QGC WPL 110\n" + "".join(item(number, *row) for number, row in enumerate(rows))
+    plan = offboard.load_mission(mission_file(text, "plan.waypoints"), Overrides(speed_mps=cruise_mps(sitl)))
+    track, _ = await flown(sitl, plan, home=HOME)
     record_property("miss_m", miss_m(track, (300, 50)))
     assert miss_m(track, (300, 50)) < 3
     final = track[(track[:, 0] > 150) & (track[:, 1] < 200)]
