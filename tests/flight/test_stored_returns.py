@@ -1,10 +1,12 @@
 """What the doctor and a flight make of the return that a vehicle has stored, and of its other settings."""
 
 import asyncio
+import itertools
 
 import pytest
 
 import offboard
+from offboard.autopilots.failsafes.ardupilot import battery_parameters
 from offboard.flight.preflight.connection import connect
 from offboard.flight.preflight.doctor import inspect
 from offboard.flight.preflight.preparation import prepare, read_stored_fence
@@ -44,6 +46,21 @@ async def test_the_doctor_names_where_a_return_comes_down(router, autopilot, par
 async def test_another_sites_landing_is_not_fit_to_fly(router, autopilot, parameters):
     await plane(router, autopilot, parameters, ELSEWHERE)
     assert says(await router.doctor(), "errors", "another site: clear or replace the vehicle's mission")
+
+
+async def test_nor_is_one_that_only_a_second_battery_would_fly(router):
+    simulator = await plane(router, "ardupilot", {"RTL_AUTOLAND": 3}, ELSEWHERE)
+    simulator.parameters.update(dict.fromkeys(battery_parameters((1,)), 0) | {"BATT2_FS_CRT_ACT": 2})
+    used_mah = itertools.count()  # A frame that is the same as the last would be dropped as its copy.
+
+    def add_second(message):
+        if message.get_type() != "SYS_STATUS":
+            return None
+        second = mavlink.MAVLink_battery_status_message(1, 0, 0, 0, [0] * 10, 0, next(used_mah), 0, 90)
+        return [packed(message), packed(second)]
+
+    router.alter = add_second
+    assert says(await router.doctor(), "errors", "another site")
 
 
 async def test_a_landing_that_nothing_would_fly_does_no_harm(router):

@@ -1,5 +1,6 @@
 """This module judges ArduCopter's and ArduPlane's failsafes in Guided, following their events.cpp."""
 
+from offboard.autopilots.battery_parameters import battery_prefix
 from offboard.autopilots.failsafes.advice import (
     NO_RADIO,
     Advice,
@@ -88,12 +89,12 @@ _VTOL_LOW_SHARE = (
 
 
 def battery_parameters(batteries: tuple[int, ...]) -> list[str]:
-    return [f"{_prefix(battery)}{name}" for battery in batteries for name in _BATTERY_NAMES]
+    return [f"{battery_prefix(battery)}{name}" for battery in batteries for name in _BATTERY_NAMES]
 
 
 def judge(setting: Setting) -> list[Advice]:
     found = _plane(setting) if setting.is_fixed_wing else _copter(setting)
-    for prefix in map(_prefix, setting.batteries):
+    for prefix in map(battery_prefix, setting.batteries):
         found += unanswered(setting, f"{prefix}FS_LOW_ACT", f"{prefix}FS_CRT_ACT") or [
             _low_battery(setting, prefix)
         ]
@@ -126,10 +127,6 @@ def _fence_frames(setting: Setting) -> list[Advice]:
         for name in ("FENCE_ALT_MAX_TP", "FENCE_ALT_MIN_TP")
         if setting.parameters.get(name, ABOVE_HOME) not in (ABOVE_SEA, ABOVE_HOME, ABOVE_ORIGIN)
     ]
-
-
-def _prefix(battery: int) -> str:
-    return f"BATT{'23456789ABCDEFG'[battery - 1 : battery]}_" if battery else "BATT_"
 
 
 def _copter(setting: Setting) -> list[Advice]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
+from offboard.autopilots.battery_parameters import EVERY_BATTERY_ACTION
 from offboard.autopilots.returns.kinds import Facts, Returns
 from offboard.autopilots.returns.places import (
     LAND_START,
@@ -34,8 +35,8 @@ _LOADED_SPACINGS = 19  # Once nothing is pending, it has the ground's heights fo
 _LEAST_CONE_SLOPE = 0.5  # A shallower cone counts as none.
 _ALWAYS_QRTL = 3  # This is a value of Q_RTL_MODE.
 # These failsafes, at these values, fly a stored landing without a return.
-_COPTER_LANDS = dict.fromkeys(("BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT", "FS_THR_ENABLE", "FS_GCS_ENABLE"), (6,))
-_PLANE_LANDS = dict.fromkeys(("BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT"), (2, 4, 6))
+_COPTER_LANDS = dict.fromkeys((*EVERY_BATTERY_ACTION, "FS_THR_ENABLE", "FS_GCS_ENABLE"), (6,))
+_PLANE_LANDS = dict.fromkeys(EVERY_BATTERY_ACTION, (2, 4, 6))
 _QUADPLANE_LANDS = dict.fromkeys(_PLANE_LANDS, (2,))
 
 
