@@ -123,9 +123,9 @@ class ArduPlane(ArduPilot):
         """Send only roll and height. Pitch and throttle stay with ArduPlane, and so does stall protection."""
         assert isinstance(setpoint, TurnSetpoint)
         half_roll = -math.atan(setpoint.lateral_mps2 / GRAVITY_MPS2) / 2
-        attitude = [math.cos(half_roll), math.sin(half_roll), 0.0, 0.0]
-        roll = mavlink.MAVLink_set_attitude_target_message(*self._header(), USE_ROLL, attitude, 0, 0, 0, 0)
-        self.link.send(roll, perishable=True)
+        attitude, (stamp_ms, *target) = (math.cos(half_roll), math.sin(half_roll), 0.0, 0.0), self._header()
+        fields = stamp_ms, *attitude, 0.0, 0.0, 0.0, 0.0, *target, USE_ROLL  # The zeros are rates and thrust.
+        self.link.send_fields(mavlink.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET, fields, perishable=True)
         self._ask_for_height(setpoint.up_m)
 
     def _ask_for_height(self, up_m: float) -> None:

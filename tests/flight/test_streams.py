@@ -27,7 +27,7 @@ class ThrottledPort:
     def subscribe(self, *_):
         """Nothing is delivered: only rates are read."""
 
-    on_neighbour = on_text = require_answers = subscribe
+    subscribe_frames = on_neighbour = on_text = require_answers = subscribe
 
     async def request_stream(self, name_or_id, rate_hz):
         self.set_hz[IDS.get(name_or_id, name_or_id)] = rate_hz
