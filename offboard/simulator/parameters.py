@@ -48,6 +48,7 @@ _ARDUPILOT = {
     "MAV_SYSID": 1, "MAV_GCS_SYSID": 255, "FENCE_ENABLE": 0, "FENCE_ACTION": 1, "FENCE_ALT_MAX": 100.0,
     "FENCE_RADIUS": 300.0, "FENCE_MARGIN": 2.0, "BATT_FS_LOW_ACT": 0, "BATT_FS_CRT_ACT": 0,
     "FENCE_ALT_MIN": -10.0, "FENCE_AUTOENABLE": 0, "ARMING_CHECK": 1, "BATT_CAPACITY": 3300, "ADSB_ICAO_ID": 0,
+    "BATT_MONITOR": 4,
     "BATT_LOW_MAH": 500.0,  # ArduPilot's default is 0: it goes by the voltage, which is not modelled.
     "BATT_LOW_VOLT": 0.0, "CAM_AUTO_ONLY": 0, "CAM_MAX_ROLL": 0, "CAM1_FEEDBAK_PIN": -1, "MNT1_TYPE": 0,
     "CAM1_TYPE": 1,  # ArduPilot's default is 0, which has no trigger.

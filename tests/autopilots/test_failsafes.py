@@ -140,6 +140,13 @@ def test_a_bad_setting_is_named_and_its_cure_cures_it(firmware, parameters, fact
         (ardupilot, {"FENCE_ALT_MAX_TP": 3}, {}, "above the terrain"),
         (ardupilot, {"Q_ENABLE": 1}, PLANE, "QuadPlane"),
         (ardupilot, {"BATT_LOW_VOLT": 0, "BATT_FS_LOW_ACT": 2}, {}, "Give BATT_LOW_VOLT"),
+        (ardupilot, {"BATT_MONITOR": 0}, NO_RADIO | PLANE, "no pilot's radio to land it. BATT_MONITOR is 0"),
+        (
+            ardupilot,
+            {"BATT_MONITOR": 3, "BATT_LOW_VOLT": 0, "BATT_LOW_MAH": 500},
+            PLANE,
+            "Give BATT_LOW_VOLT a",
+        ),
     ],
 )
 def test_what_no_parameter_cures_is_only_told(firmware, parameters, facts, words):

@@ -81,11 +81,17 @@ _FENCE_RETURNS, _STATION_RETURNS = (1, 3), (1, 2, 3, 6)
 _CONTINUE_IN_GUIDED = 1 << 2  # This is a bit of FS_OPTIONS.
 _NO_POSITION_LOOP, _NO_VELOCITY_LOOP = 1 << 4, 1 << 5  # These are bits of GUID_OPTIONS.
 _NOTHING = "If the radio is lost: nothing happens, and the mission goes on with no pilot"
-_BATTERY_NAMES = ("FS_LOW_ACT", "FS_CRT_ACT", "LOW_VOLT", "LOW_MAH", "CRT_VOLT", "CRT_MAH", "CAPACITY")
-_LOW_SHARE = 0.15  # This share of the capacity is below Offboard's own reserve, so that Offboard acts first.
-_VTOL_LOW_SHARE = (
-    0.25  # Its landing takes four minutes of cruise, and Offboard turns home that much sooner too.
+_BATTERY_NAMES = (
+    *("FS_LOW_ACT", "FS_CRT_ACT", "LOW_VOLT", "LOW_MAH", "CRT_VOLT", "CRT_MAH"),
+    *("CAPACITY", "MONITOR"),
 )
+_MEASURED: dict[float | None, tuple[str, ...]] = {
+    0: (),
+    3: ("VOLT",),
+}  # Other values of BATT_MONITOR see both.
+_LOW_SHARE = 0.15  # This share of the capacity is below Offboard's own reserve, so that Offboard acts first.
+# A VTOL's landing takes four minutes of cruise, and Offboard turns home that much sooner too.
+_VTOL_LOW_SHARE = 0.25
 
 
 def battery_parameters(batteries: tuple[int, ...]) -> list[str]:
@@ -233,12 +239,13 @@ def _low_battery(setting: Setting, prefix: str) -> Advice:
         actions = actions | {_BATTERY_AUTOLANDS: _AUTOLAND}
     actions = actions | _QUADPLANE_BATTERY if setting.is_vtol else actions
     when = "If the battery runs low" if prefix == "BATT_" else f"If {prefix[:-1]} runs low"
+    units = _MEASURED.get(known.get(f"{prefix}MONITOR"), ("VOLT", "MAH"))
     steps = {
         f"{prefix}FS_{stage}_ACT": action
         for stage in ("LOW", "CRT")
         if (action := actions.get(int(known[f"{prefix}FS_{stage}_ACT"])))
-        # An action without a threshold never fires.
-        and any(known.get(f"{prefix}{stage}_{unit}") != 0 for unit in ("VOLT", "MAH"))
+        # An action never fires without a threshold that the monitor measures.
+        and any(known.get(f"{prefix}{stage}_{unit}") != 0 for unit in units)
     }
     for name, action in steps.items():
         if action == "Terminate":
@@ -255,13 +262,20 @@ def _low_battery(setting: Setting, prefix: str) -> Advice:
     level, text = unguarded_battery(text, setting.has_radio or prefix != "BATT_")
     if prefix == "BATT_" and _outlasts_its_pilot(setting):
         level, text = "hazard", f"{text}, even once the pilot's radio is lost"
-    if known.get(f"{prefix}LOW_VOLT") == known.get(f"{prefix}LOW_MAH") == 0:
-        if level == "hazard" and setting.counts_charge and (capacity_mah := known.get(f"{prefix}CAPACITY")):
+    if not units:
+        return Advice(
+            level, f"{text}. {prefix}MONITOR is 0: set up the battery's monitor, and then its failsafe"
+        )
+    if all(known.get(f"{prefix}LOW_{unit}") == 0 for unit in units):
+        counts_charge = setting.counts_charge and "MAH" in units
+        if level == "hazard" and counts_charge and (capacity_mah := known.get(f"{prefix}CAPACITY")):
             share = _VTOL_LOW_SHARE if setting.is_vtol else _LOW_SHARE
             action, low_mah = f"{prefix}FS_LOW_ACT", round(share * capacity_mah)
             text += f". Set {action} to {cure[0]} ({cure[1]}), and {prefix}LOW_MAH to {low_mah}"
             return Advice(level, text, ((action, cure[0]), (f"{prefix}LOW_MAH", low_mah)))
-        text += f". Give {prefix}LOW_VOLT or {prefix}LOW_MAH a value that suits the battery"
+        text += (
+            f". Give {' or '.join(f'{prefix}LOW_{unit}' for unit in units)} a value that suits the battery"
+        )
         if known[f"{prefix}FS_LOW_ACT"] == cure[0]:
             return Advice(level, text)
     return advise(level, text, f"{prefix}FS_LOW_ACT", *cure)
