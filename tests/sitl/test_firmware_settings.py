@@ -100,6 +100,15 @@ async def test_px4_falls_at_a_fence_that_terminates(field):
         await field.until(lambda: field.look().sink_mps > 5, 20)
 
 
+async def test_a_threshold_in_mah_never_fires_on_a_monitor_of_volts_alone(field):
+    parameters = {"BATT_MONITOR": 3, "BATT_FS_LOW_ACT": 1, "BATT_LOW_VOLT": 0, "BATT_LOW_MAH": 1_000_000}
+    async with field("ardupilot", PLANE, parameters, "BATT_MONITOR 3") as field:
+        assert await field.says("If the battery runs low: ArduPilot does nothing")
+        await field.fly_to_the_path()
+        await field.watch(15)
+        assert field.link.latest("HEARTBEAT").custom_mode == GUIDED
+
+
 async def test_arduplanes_battery_action_7_lands_only_from_4_7_on(field):
     async with field("ardupilot", PLANE, {"BATT_FS_LOW_ACT": 7, "BATT_LOW_VOLT": 10}, "Autoland") as field:
         sentence = await field.says("If the battery")
