@@ -200,7 +200,9 @@ class Flight(Controls):
                         clock,
                         key=key,
                         system_id=self.system_id,
-                        on_frame=folder and (lambda f, at_s: folder.on_frame(f, at_s - observers.start_s)),
+                        on_frame=(lambda f, at_s: folder.on_frame(f, at_s - observers.start_s))
+                        if folder
+                        else None,
                     )
                     vehicle.callback(launcher.close)
                     outcome, reason = await session.run(link, clock)
