@@ -234,6 +234,8 @@ class Navigator:
                     now, task = self.now(), self.task
             self._note_progress(now)
             status = Status.REPLAN if task is to_replan else task.update(now, self.tracker)
+            if (opening := task.take_new_opening(now.time_s)) is not None:
+                self.payload.begin(opening)
             while task.news:
                 self.tell(*task.news.pop(0))
             if status is Status.DONE:

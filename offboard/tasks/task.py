@@ -19,6 +19,8 @@ from offboard.vectors import ZERO, Vec
 from offboard.watching import Severity
 from offboard.world.world import World
 
+REOPEN_EVERY_S = 0.5  # Each request in a stream may look at another place, which would fill the link.
+
 
 class Snapshot(NamedTuple):
     """A Snapshot is one moment of the flight. Nothing in it changes, so it may be read off the loop."""
@@ -64,7 +66,7 @@ class Task(ABC):
     def __init__(self, plan: Plan, purpose: str = "", opening: Sequence[Action] = ()) -> None:
         """Prepare a task. The plan's limits, speed, clearance and fence hold while it is flown."""
         self.plan, self.purpose, self.opening = plan, purpose, opening
-        self.opened_at_s = -math.inf  # A later request last changed those payload commands then.
+        self._is_opening_new, self._reopened_at_s = False, -math.inf
         self.limits = plan.mission.limits  # A later plan may keep more in reserve, which binds no command.
         self.paused = self.has_arrived = False
         self.speed_mps: float | None = None  # This was asked for in flight, in place of the plan's.
@@ -93,6 +95,18 @@ class Task(ABC):
 
     def begin(self, now: Snapshot, tracker: Tracker) -> Sequence[Action]:
         """Take the task up, at first or after an interruption, and give the payload commands to begin with."""
+        return self.opening
+
+    def reopen(self, opening: Sequence[Action]) -> None:
+        """Replace the payload commands that the task begins with, for a later request of its stream."""
+        self._is_opening_new |= list(opening) != list(self.opening)
+        self.opening = opening
+
+    def take_new_opening(self, time_s: float) -> Sequence[Action] | None:
+        """Give the newest of those commands once it is time to send them, or else None."""
+        if not self._is_opening_new or time_s < self._reopened_at_s + REOPEN_EVERY_S:
+            return None
+        self._is_opening_new, self._reopened_at_s = False, time_s
         return self.opening
 
     def on_trajectory(self, now: Snapshot, trajectory: Trajectory) -> None:  # noqa: B027

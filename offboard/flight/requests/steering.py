@@ -25,7 +25,6 @@ from offboard.planning.plan import Plan
 from offboard.tasks.chase import Chase, ChaseTask, StandOff
 from offboard.tasks.land_on_target import LandOnTargetTask
 from offboard.tasks.target import LONGEST_INTERVAL_S, Fix, Target
-from offboard.tasks.task import Task
 from offboard.tasks.velocity import Velocity, VelocityTask
 from offboard.vectors import Vec, add, add_scaled
 from offboard.world.fence import breach, without_floor
@@ -34,7 +33,6 @@ LASTS_S = (0.05, 60.0)  # A velocity lasts at least a few ticks, and never so lo
 TOP_SPEED_SHARE = 0.95  # The autopilot would clip any more, and leave none to steer with.
 FASTEST_TARGET_SHARE = 2.0  # A target faster than this many times the vehicle's top speed is in another unit.
 DEEPEST_M = 30.0  # No GPS puts a target further under the ground.
-AIM_EVERY_S = 0.5
 MOST_TURN_DPS = 360.0  # Any more is a slip. The nose turns no faster than its own limit.
 
 
@@ -60,7 +58,7 @@ class SetVelocity(Request):
         if not (isinstance(task := now.latest, VelocityTask) and _time_s(now) < task.asked.until_s):
             return False
         task.asked = self._read(now)
-        _aim_gimbal(task, task.asked.heading, now)
+        task.reopen(now.prepared.looking(task.asked.heading))
         return True
 
     def _read(self, now: Circumstances) -> Velocity:
@@ -120,7 +118,7 @@ class ChaseFix(Request):
             return False
         chase, (fix, stand_off, heading) = task.chase, self._read(now)
         chase.stand_off, chase.heading = stand_off, heading
-        _aim_gimbal(task, heading, now)
+        task.reopen(now.prepared.looking(heading))
         if (given := self._given(fix)) == chase.point:
             chase.target.note_repeat(now_s)
         else:
@@ -202,16 +200,6 @@ def _without_floor(plan: Plan) -> Plan:
 
 def _time_s(now: Circumstances) -> float:
     return now.connection.autopilot.clock.now()
-
-
-def _aim_gimbal(task: Task, heading: Heading | None, now: Circumstances) -> None:
-    """Aim the gimbal, but seldom: each request in a stream may look at another place, which would fill the link."""
-    if _time_s(now) < task.opened_at_s + AIM_EVERY_S:
-        return
-    if (opening := now.prepared.looking(heading)) != list(task.opening):
-        task.opening, task.opened_at_s = opening, _time_s(now)
-        if now.navigator and now.navigator.task is task:
-            now.navigator.payload.begin(opening)
 
 
 def _read_heading(heading: object, now: Circumstances, call: str) -> Heading | None:
