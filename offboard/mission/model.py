@@ -129,6 +129,7 @@ class Line:
     place: str = ""
     above_terrain: bool = False
     photo_every_m: float | None = None
+    last_actions: tuple[Action, ...] = ()  # A figure has no waypoint to carry what is sent at its end.
 
 
 @dataclass(frozen=True)
@@ -142,6 +143,7 @@ class Circle:
     place: str = ""
     above_terrain: bool = False
     photo_every_m: float | None = None
+    last_actions: tuple[Action, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -153,6 +155,7 @@ class Sinusoid:
     place: str = ""
     above_terrain: bool = False
     photo_every_m: float | None = None
+    last_actions: tuple[Action, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -165,6 +168,7 @@ class Helix:
     place: str = ""
     above_terrain: bool = False
     photo_every_m: float | None = None
+    last_actions: tuple[Action, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -176,6 +180,7 @@ class FigureEight:
     place: str = ""
     above_terrain: bool = False
     photo_every_m: float | None = None
+    last_actions: tuple[Action, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -186,6 +191,7 @@ class Spline:
     place: str = ""
     above_terrain: bool = False
     photo_every_m: float | None = None
+    last_actions: tuple[Action, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -195,8 +201,6 @@ class Route:
     place: str = ""
     photo_every_m: float | None = None
     area: Area | None = None  # The waypoints cover this area in rows.
-    # These are sent at the end of the shape before, as the vehicle sets off for the first waypoint.
-    lead_actions: tuple[Action, ...] = ()
 
 
 Shape = Line | Circle | Sinusoid | Helix | FigureEight | Spline | Route

@@ -91,6 +91,7 @@ def actions_of(start_actions: Iterable[Action], shapes: Iterable[Shape]) -> Iter
     for shape in shapes:
         if shape.photo_every_m:
             yield from (trigger(shape.photo_every_m), trigger(0.0))
+        yield from () if isinstance(shape, Route) else shape.last_actions
         for waypoint in shape.waypoints if isinstance(shape, Route) else ():
             yield from waypoint.actions
             yield from waypoint.touchdown.actions if waypoint.touchdown else ()

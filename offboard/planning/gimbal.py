@@ -1,4 +1,4 @@
-"""This module points a gimbal at whatever the mission looks at. The autopilot does the tracking."""
+"""This module points a gimbal at whatever the mission looks at."""
 
 from dataclasses import replace
 
@@ -47,12 +47,15 @@ def with_regions_of_interest(mission: LocalMission, home_amsl_m: float) -> Local
         if isinstance(shape, Route):
             places = [looked_at(each.heading) for each in shape.waypoints]
             following = [*places[1:], *(firsts[index + 1 : index + 2] or places[-1:])]
-            # A figure has no waypoint that could have carried the command.
-            lead_actions, present, waypoints = added((), present, places[0]), places[0], []
+            if index and not isinstance(figure := shapes[index - 1], Route):
+                shapes[index - 1] = replace(
+                    figure, last_actions=added(figure.last_actions, present, places[0])
+                )
+            present, waypoints = places[0], []
             for waypoint, after in zip(shape.waypoints, following, strict=True):
                 if after != present:
                     waypoint = replace(waypoint, actions=added(waypoint.actions, present, after))
                 waypoints.append(waypoint)
                 present = after
-            shapes[index] = replace(shape, waypoints=tuple(waypoints), lead_actions=lead_actions)
+            shapes[index] = replace(shape, waypoints=tuple(waypoints))
     return replace(mission, shapes=tuple(shapes), start_actions=start_actions)

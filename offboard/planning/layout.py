@@ -49,14 +49,14 @@ def mission_parts(ways: Ways, warnings: list[str]) -> list[Figure | Route]:
         _refuse_too_intricate(bends, shape)
     parts: list[Figure | Route] = []
     for shape in mission.shapes:
-        own: list[Figure | Route] = [] if isinstance(shape, Route) else [ways.part_for(shape, warnings)]
+        own: list[Figure | Route] = []
+        if not isinstance(shape, Route):
+            own.append(_ending_with(ways.part_for(shape, warnings), shape.last_actions))
         for part in _split_at_loiters(ways, shape, warnings) if isinstance(shape, Route) else ():
             if isinstance(part, Figure):
                 bends += BENDS_PER_LAP * max(part.length_m / part.curve.length, 1.0)
                 _refuse_too_intricate(bends, part.shape)
             own.append(part)
-        if isinstance(shape, Route) and shape.lead_actions:
-            parts[-1] = _ending_with(parts[-1], shape.lead_actions)
         parts += with_trigger(own, shape.photo_every_m)
     return [
         draped_figure(ways.envelope, each, warnings) if isinstance(each, Figure) else each for each in parts

@@ -153,8 +153,9 @@ def switched_off(layout: Layout) -> Layout:
         if switch and switch.needs_path:
             running[switch] = starts
     *shapes, last = layout.shapes
+    stops = (switch.stop for switch, is_on in running.items() if is_on)
     if not isinstance(last, Route):
-        return layout
-    end, stops = last.waypoints[-1], (switch.stop for switch, is_on in running.items() if is_on)
+        return layout._replace(shapes=(*shapes, replace(last, last_actions=(*last.last_actions, *stops))))
+    end = last.waypoints[-1]
     waypoints = (*last.waypoints[:-1], replace(end, actions=(*end.actions, *stops)))
     return layout._replace(shapes=(*shapes, replace(last, waypoints=waypoints)))
