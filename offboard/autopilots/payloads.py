@@ -22,6 +22,15 @@ NEVER_REPEATED = (
     mavlink.MAV_CMD_DO_REPEAT_SERVO,
     mavlink.MAV_CMD_DO_WINCH,  # Its length counts from where the line is.
 )
+# Each of these ends the region of interest that was in force.
+_POINTING = (
+    mavlink.MAV_CMD_DO_SET_ROI_LOCATION,
+    mavlink.MAV_CMD_DO_SET_ROI_WPNEXT_OFFSET,
+    mavlink.MAV_CMD_DO_SET_ROI_NONE,
+    mavlink.MAV_CMD_DO_SET_ROI,
+    mavlink.MAV_CMD_DO_MOUNT_CONTROL,
+    mavlink.MAV_CMD_DO_GIMBAL_MANAGER_PITCHYAW,
+)
 _UNCHANGED = -1  # In DO_GIMBAL_MANAGER_CONFIGURE, this leaves the control as it is.
 _RELEASE = -3  # This gives it up.
 _SHOOT = (0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0)  # These make DO_DIGICAM_CONTROL take a photo.
@@ -45,7 +54,10 @@ class Payloads:
     def __init__(self, link: Link, listen: bool, parameters: Mapping[str, float]) -> None:
         """With `listen`, cameras and gimbals take commands themselves, as on PX4, and not through the autopilot."""
         self._link, self._listen = link, listen
+        # PX4's navigator passes a region of interest on up to 50 ms late, which would undo a turn sent after it.
         self._gimbal_turn = asyncio.Lock()
+        self.region: tuple[float, ...] | None = None  # On PX4, DO_SET_ROI_LOCATION is in force with these.
+        self.has_had_region = asyncio.Event()
         self._pin_turns: defaultdict[int, asyncio.Lock] = defaultdict(asyncio.Lock)
         self.shutter = Shutter(link, listen, parameters)
         self.on_sent: Callable[[Action], None] = lambda _: None
@@ -55,9 +67,24 @@ class Payloads:
         """Send a camera, gimbal, servo or relay command."""
         action = Action(command, (*parameters, *[0.0] * 7)[:7], "")
         self.on_sent(action)
-        answer = await self._send(command, action.parameters)
+        send = self._point if self._listen and command in _POINTING else self._send
+        answer = await send(command, action.parameters)
         self.on_answer(action, answer.accepted)
         return answer
+
+    async def send_for(self, region: tuple[float, ...], command: int, parameters: tuple[float, ...]) -> bool:
+        """Send a gimbal's command unless that region of interest has ended, and tell whether it was answered."""
+        async with self._gimbal_turn:
+            return region is self.region and await self._command(command, parameters, 1) is not None
+
+    async def _point(self, command: int, parameters: tuple[float, ...]) -> Answer:
+        async with self._gimbal_turn:
+            self.region = None
+            answer = await self._send(command, parameters)
+            if command == mavlink.MAV_CMD_DO_SET_ROI_LOCATION and answer.accepted is not False:
+                self.region = parameters
+                self.has_had_region.set()
+            return answer
 
     async def _send(self, command: int, parameters: tuple[float, ...]) -> Answer:
         match command:
@@ -77,7 +104,7 @@ class Payloads:
 
     async def _command(self, command: int, parameters: tuple[float, ...], attempts: int = 2) -> int | None:
         attempts = 1 if command in NEVER_REPEATED else attempts
-        # The autopilot tracks a region of interest itself. In COMMAND_LONG, the two count its height differently.
+        # A region of interest is for the autopilot itself. In COMMAND_LONG, the two count its height differently.
         has_place = command == mavlink.MAV_CMD_DO_SET_ROI_LOCATION
         to_all = self._listen and not has_place and command != mavlink.MAV_CMD_DO_SET_ROI_NONE
         try:
@@ -89,17 +116,16 @@ class Payloads:
 
     async def _turn_gimbal(self, parameters: tuple[float, ...]) -> int | None:
         """Take the gimbal's control, turn it, and free it for the pilot. PX4 obeys only whoever has the control."""
-        async with self._gimbal_turn:
-            try:
-                for _ in range(2):
-                    # No answer is waited for, or a photo that follows would overtake the turn.
-                    self._give_gimbal_to(*self._link.own_ids, device=parameters[6])
-                    result = await self._command(mavlink.MAV_CMD_DO_GIMBAL_MANAGER_PITCHYAW, parameters, 1)
-                    if result == mavlink.MAV_RESULT_ACCEPTED:
-                        break
-                return result
-            finally:
-                self._give_gimbal_to(_RELEASE, _RELEASE, device=parameters[6])
+        try:
+            for _ in range(2):
+                # No answer is waited for, or a photo that follows would overtake the turn.
+                self._give_gimbal_to(*self._link.own_ids, device=parameters[6])
+                result = await self._command(mavlink.MAV_CMD_DO_GIMBAL_MANAGER_PITCHYAW, parameters, 1)
+                if result == mavlink.MAV_RESULT_ACCEPTED:
+                    break
+            return result
+        finally:
+            self._give_gimbal_to(_RELEASE, _RELEASE, device=parameters[6])
 
     async def _drive_pin(self, parameters: tuple[float, ...]) -> Answer:
         """Drive a pin on PX4, which can do so only in an actuator set. Else a MAVLink payload may take the command."""

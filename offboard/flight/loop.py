@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from offboard.autopilots.commander import Overruled
+from offboard.autopilots.gimbal import keep_aimed
 from offboard.clock import WallClock
 from offboard.control.tracker import Command, forward_of, level_steering
 from offboard.control.types import Motion
@@ -79,6 +80,7 @@ class FlightLoop:
             asyncio.create_task(self._autopilot.keep_mode_fresh()),
             self._start(lambda context: context.return_watch.keep()),
             self._start(lambda _: self._way_home.keep()),
+            self._start(lambda _: keep_aimed(self._autopilot, self._has_vehicle)),
         ]
         obstacles = ObstacleLog(self.context)
         logging = self._start(lambda _: obstacles.keep())
@@ -256,6 +258,9 @@ class FlightLoop:
                 )
 
         return asyncio.create_task(run())
+
+    def _has_vehicle(self) -> bool:
+        return self._row.has_authority and self._state.mode in (self.context.our_modes or ())
 
     def _mind_payload(self, now: Snapshot) -> None:
         if not self._navigator.payload.is_idle:

@@ -16,6 +16,7 @@ _PX4_POLL_MS = 60  # PX4 looks at the distance every 50 ms, and ArduPilot every 
 _GIMBAL_EVERY_MS = 200
 _TRACKS_EVERY_MS = 100
 _BY_DISTANCE = (3, 4)  # TRIG_MODE
+_MAVLINK_GIMBAL = 2  # MNT_MODE_OUT
 _GPS_EPOCH_US = 1_700_000_000_000_000
 
 
@@ -27,6 +28,7 @@ class CameraTrigger:
         self._count, self._shot_at_s = 0, -math.inf
         self._shot_from: complex | None = None
         self._latest: Message | None = None
+        self._sight = 0j, 0.0  # The gimbal looks this far, level and up, to its region of interest.
         self._is_streamed, self._is_owed = True, False
 
     def step(self) -> list[Message]:
@@ -35,7 +37,7 @@ class CameraTrigger:
         if not (payload.on or payload.is_asked or payload.has_turned or self._is_owed):  # It is idle.
             self._shot_from, payload.has_restarted = None, False
             return []
-        if payload.region and pilot.boot_ms % _TRACKS_EVERY_MS == 0:
+        if payload.region and (payload.is_region_new or pilot.boot_ms % _TRACKS_EVERY_MS == 0):
             self._track(payload.region)
         reports = self._shoot() if self._is_due() else []
         if self._is_owed and self._latest and self._is_streamed:
@@ -65,14 +67,16 @@ class CameraTrigger:
         return ACCEPTED
 
     def _track(self, region: GeoPoint) -> None:
-        estimator = self._pilot.estimator
-        place, up = estimator.locate(region)
-        to = place - estimator.place
-        pitch_rad, yaw_rad = (
-            math.atan2(up - estimator.up, abs(to)),
-            cmath.phase(self._pilot.body.nose * to.conjugate()),
-        )
-        self._payload.gimbal_deg = math.degrees(pitch_rad), math.degrees(yaw_rad)
+        """Point the gimbal at the place. PX4 aims a MAVLink gimbal once for each command, and keeps that direction."""
+        pilot, payload, estimator = self._pilot, self._payload, self._pilot.estimator
+        if payload.is_region_new or not (
+            pilot.is_px4 and pilot.parameters["MNT_MODE_OUT"] == _MAVLINK_GIMBAL
+        ):
+            place, up = estimator.locate(region)
+            self._sight, payload.is_region_new = (place - estimator.place, up - estimator.up), False
+        level, up = self._sight
+        pitch_rad, yaw_rad = math.atan2(up, abs(level)), cmath.phase(pilot.body.nose * level.conjugate())
+        payload.gimbal_deg = math.degrees(pitch_rad), math.degrees(yaw_rad)
 
     def _is_due(self) -> bool:
         pilot, payload, place = self._pilot, self._payload, self._pilot.estimator.place

@@ -14,7 +14,7 @@ _PX4 = {
     "GF_MAX_VER_DIST": 0.0, "NAV_LOITER_RAD": 80.0, "NAV_MC_ALT_RAD": 0.8,
     "NAV_FW_ALT_RAD": 10.0, "MAV_FWDEXTSP": 1, "COM_TAKEOFF_ACT": 0, "ADSB_ICAO_ID": 1194684,
     "CAL_ACC0_ID": 1310988,  # an accelerometer on the simulated bus
-    "TRIG_ACT_TIME": 40.0, "TRIG_MODE": 4,  # PX4's default is 0, which has no trigger.
+    "MNT_MODE_OUT": 0, "TRIG_ACT_TIME": 40.0, "TRIG_MODE": 4,  # PX4's default is 0, which has no trigger.
     # The first four outputs drive motors or control surfaces, and the rest are free.
     **{f"PWM_MAIN_FUNC{pin}": 100 + pin if pin <= 4 else 0 for pin in range(1, 17)},
 }

@@ -23,6 +23,7 @@ class Payload:
     gimbal_deg: tuple[float, float] = (0.0, 0.0)  # These are the pitch and the yaw.
     gimbal_control: Ids = (0, 0)
     region: GeoPoint | None = None  # The gimbal tracks this place, until it is turned or released.
+    is_region_new: bool = False  # It has just been commanded, even if it is the same as before.
     has_turned: bool = False  # Until then the camera is fixed to the airframe, and looks down.
     card: list[Vec] = field(default_factory=list)  # Each photo was truly taken at one of these places.
     # The autopilot's trigger reads these.
@@ -67,7 +68,7 @@ class Payload:
             case mavlink.MAV_CMD_DO_SET_ROI_LOCATION if abs(values[4]) <= 90 and math.isfinite(
                 sum(values[5:])
             ):
-                self.region, self.has_turned = GeoPoint(*values[4:]), True
+                self.region, self.has_turned, self.is_region_new = GeoPoint(*values[4:]), True, True
             case mavlink.MAV_CMD_DO_SET_ROI_NONE:
                 self.region = None
         self.on = switched(self.on, command, values)

@@ -198,12 +198,17 @@ def wind(pilot: SimulatedAutopilot) -> Message | None:
     return mavlink.MAVLink_wind_message(math.degrees(compass_rad(-known)), abs(known), 0.0)
 
 
+def gimbal_manager_status(pilot: SimulatedAutopilot) -> Message:
+    control = pilot.aircraft.payload.gimbal_control
+    return mavlink.MAVLink_gimbal_manager_status_message(pilot.boot_ms, 0, 1, *control, 0, 0)
+
+
 REPORTS: dict[str, Callable[[SimulatedAutopilot], Message | None]] = {
     report.__name__.upper(): report
     for report in (
         *(heartbeat, autopilot_version, sys_status, extended_sys_state, local_position_ned),
         *(odometry, attitude, global_position_int, gps_raw_int, gps_global_origin, home_position),
-        *(estimator_status, ekf_status_report, vfr_hud, wind_cov, wind),
+        *(estimator_status, ekf_status_report, vfr_hud, wind_cov, wind, gimbal_manager_status),
     )
 } | {name: methodcaller("own_report", name) for name in OWN_REPORTS}
 

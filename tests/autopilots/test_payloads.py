@@ -1,3 +1,5 @@
+import asyncio
+
 import pytest
 
 from offboard.autopilots.payloads import Payloads
@@ -5,7 +7,7 @@ from offboard.mavlink.dialect import mavlink
 from offboard.mavlink.framing import Framer
 from tests.mavlink.peer import ack, connected, heartbeat
 
-VIDEO, MOUNT, PITCH_YAW = 2500, 205, 1000
+VIDEO, MOUNT, PITCH_YAW, LOOK = 2500, 205, 1000, 195
 
 
 def accept_all(peer):
@@ -66,3 +68,22 @@ async def test_a_single_photo_goes_to_px4s_trigger_unless_a_camera_is_on_board(
         await link.clock.sleep(0.1)
         assert (await payloads.send(2000, (0, 0, count))).accepted
         assert [(asked.command, asked.param5) for asked in peer.got("COMMAND_LONG")] == [sent]
+
+
+async def test_a_turn_waits_for_a_repeated_region_of_interest_and_ends_it_but_a_camera_does_not_wait():
+    async with connected() as (link, peer, clock):
+        accept_all(peer)
+        peer.answers["COMMAND_INT"] = lambda asked: [ack(asked.command)]
+        payloads = Payloads(link, listen=True, parameters={})
+        await payloads.send(LOOK, (0, 0, 0, 0, 47, 8, 400))
+        region, peer.answers["COMMAND_INT"] = payloads.region, lambda _: []
+        sending = asyncio.gather(
+            payloads.send_for(region, LOOK, region),
+            payloads.send(MOUNT, (-90,)),
+            payloads.send(VIDEO, (0,)),
+            payloads.send_for(region, LOOK, region),
+        )
+        await clock.sleep(0.1)
+        assert commands(peer) == [(VIDEO, 0)]
+        await sending
+        assert (commands(peer)[1:], len(peer.got("COMMAND_INT"))) == ([(MOUNT, -90)], 2)

@@ -7,6 +7,7 @@ import pytest
 
 import offboard
 from offboard.mavlink.dialect import mavlink
+from offboard.testing import gazebo
 from tests.flight.surveys import HOME, TRIGGER, at, do, mission_of
 
 PITCH_YAW, START_IMAGES = 1000, 2000
@@ -165,3 +166,40 @@ async def test_after_a_figure_the_gimbal_looks_from_the_way_there_to_the_end_of_
         assert len(in_hold_deg) > 3
         assert in_hold_deg == pytest.approx([-45] * len(in_hold_deg), abs=6)
         assert abs(onward_deg[0]) < 25  # The next place is level with it.
+
+
+async def test_px4_keeps_a_mavlink_gimbal_on_the_place_until_an_operator_takes_it(sitl, monkeypatch):
+    if sitl.autopilot != "px4" or sitl.is_built_in:
+        pytest.skip("It needs PX4's own gimbal manager.")
+    monkeypatch.setitem(gazebo.MODELS, "multicopter", "x500_gimbal")
+    async with (
+        equipped(sitl, MNT_MODE_OUT=2) as vehicle,
+        vehicle.pilot() as link,
+        vehicle.connect() as drone,
+    ):
+
+        async def pitch_deg():
+            await drone.sleep(2)
+            if sitl.is_gazebo:
+                return await Devices(sitl, vehicle, link).pitch_deg()
+            # SIH has no such gimbal, so this is what PX4 asks of one.
+            w, x, y, z = (await anext(drone.messages("GIMBAL_DEVICE_SET_ATTITUDE", rate_hz=10))).q
+            return math.degrees(math.asin(2 * (w * y - z * x)))
+
+        async def take_control():
+            await link.command(mavlink.MAV_CMD_DO_GIMBAL_MANAGER_CONFIGURE, *link.own_ids, -1, -1)
+
+        await take_control()  # It is left over from a check on the ground.
+        await drone.take_off(10)
+        await drone.go_to((0, 25, 10), heading={"look_at": [0, 35, 0]})
+        assert await pitch_deg() == pytest.approx(-45, abs=4)
+        if sitl.is_gazebo:  # PX4 says who has the control only while it hears a gimbal.
+            drone.set_velocity(east=3, heading={"look_at": [0, 30, 0]}, lasts_s=10)
+            await drone.sleep(2)
+            await take_control()
+            await drone.sleep(1)
+            assert (
+                await link.command(PITCH_YAW, -75, 0, math.nan, math.nan, 12) == mavlink.MAV_RESULT_ACCEPTED
+            )
+            assert await pitch_deg() == pytest.approx(-75, abs=4)
+        await drone.land()
