@@ -160,7 +160,9 @@ class Payloads:
 
 def _answer(result: int | None) -> Answer:
     if result is None:
-        return Answer(None, "was sent, but neither the autopilot nor the device confirmed it")
+        return Answer(
+            None, "was sent, but neither the autopilot nor the device confirmed it: check that it is set up"
+        )
     accepted = result == mavlink.MAV_RESULT_ACCEPTED
     return Answer(accepted, "" if accepted else f"was answered {enum_name('MAV_RESULT', result)}")
 

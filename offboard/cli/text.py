@@ -168,8 +168,7 @@ def _deviation(verdict: "Verdict") -> str:
 
 
 def describe_inspection(inspection: "Inspection") -> str:
-    verdict = "The vehicle is not fit to fly." if inspection.errors else "The vehicle is fit to fly."
-    return f"{verdict}\n{_table(list(inspection.findings))}"
+    return f"{inspection.verdict}\n{_table(list(inspection.findings))}"
 
 
 def _table(rows: list[tuple[str, str]]) -> str:

@@ -100,7 +100,11 @@ class PayloadSender:
         if is_news:
             self._tell("action", action.name)
         accepted, trouble = await self._send_in_turn(action)
-        if trouble and is_news and not action.optional:
+        if trouble and is_news and action.optional:
+            self._tell(
+                "payload", f"{action.name} {trouble}, as on a vehicle without that device. The flight goes on"
+            )
+        elif trouble and is_news:
             self._tell("action", f"{action.name} {trouble}", "warning")
         if switch and accepted is None:
             self._repeating[switch] = starts

@@ -46,13 +46,15 @@ class Judgement(NamedTuple):
 
 def judge(run: Run) -> Judgement:
     ending, path, limits = _ending(run), _path(run), _limits(run)
-    findings = [*ending, *path, *limits, *_under_others(run), *_losses(run)]
+    gaps = _gaps(run)
+    findings = [*ending, *path, *gaps, *limits, *_under_others(run), *_losses(run)]
     grades = {finding.grade for finding in findings}
     headline = "Cut off" if run.cut_off else _ENDINGS[run.summary.outcome]
     remarks: list[tuple[bool, str]] = []
     if run.summary.cross_track_max_m is not None:
         kept = path[0].grade == "good"
-        remarks.append((kept, "stayed on the path" if kept else "left the path"))
+        stayed = "stayed on the path while it was steered" if gaps else "stayed on the path"
+        remarks.append((kept, stayed if kept else "left the path"))
     if limits and run.plan:
         kept = all(finding.grade == "good" for finding in limits)
         remarks.append((kept, "kept within the limits" if kept else "passed a limit"))
@@ -96,6 +98,15 @@ def _path(run: Run) -> list[Finding]:
     if largest_m <= allowed_m:
         return [Finding("good", "Path", text)]
     return [Finding("doubt", "Path", f"{text} {_causes(run, worst[0])}" if worst else text)]
+
+
+def _gaps(run: Run) -> list[Finding]:
+    """Tell of the gaps that the flight went on after, since the path's figures leave them out."""
+    if not (ends_s := [each.t for each in run.warnings if each.name == "picked-up"]):
+        return []
+    times = "once" if len(ends_s) == 1 else f"{len(ends_s)} times, first"
+    text = f"The steering broke off, and was taken up again {times} {_place(run, ends_s[0])}."
+    return [Finding("doubt", "Gaps", f"{text} The vehicle may have left the path meanwhile: see the map.")]
 
 
 def _causes(run: Run, at_s: float) -> str:

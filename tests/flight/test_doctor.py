@@ -87,6 +87,14 @@ async def test_a_fall_is_an_error_only_on_a_real_vehicle(router, sensor, level):
     assert simulator.received.counts["PARAM_SET"] == 0
 
 
+async def test_a_simulator_that_would_fall_is_not_called_fit(router):
+    await router.add(parameters={"COM_OBL_RC_ACT": 7})
+    assert (
+        "a real one with these settings would be refused"
+        in (await doctor(router, clock=router.clock)).verdict
+    )
+
+
 @pytest.mark.parametrize(
     ("autopilot", "name", "value"), [("px4", "COM_OBL_RC_ACT", 5), ("ardupilot", "GUID_TIMEOUT", 0.5)]
 )

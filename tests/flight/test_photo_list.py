@@ -15,6 +15,7 @@ from offboard.mavlink.dialect import mavlink
 from offboard.records.photo_list import PhotoList
 from offboard.records.report import write_report
 from offboard.simulator.camera import CameraTrigger
+from offboard.simulator.payload import Payload
 from tests.flight.programs import vehicle
 from tests.flight.rig import AUTOPILOTS, flying
 from tests.flight.surveys import HOME, PHOTO, TRIGGER, at, do, mission_of
@@ -259,6 +260,19 @@ async def test_after_a_kill_the_list_catches_up_or_says_that_it_cannot(tmp_path,
     if not reboots:
         rows = rows_of(summary.run_folder)
         assert (unconfirmed(rows), max(errors_m(rows, rig.simulator.card)) < 0.5) == ([4, 5], True)
+
+
+async def test_a_survey_says_that_its_gimbal_refused_and_goes_on(tmp_path, monkeypatch):
+    obey = Payload.obey
+
+    def without_gimbal(payload, command, *more, **named):
+        is_turn = command == mavlink.MAV_CMD_DO_GIMBAL_MANAGER_PITCHYAW
+        return mavlink.MAV_RESULT_FAILED if is_turn else obey(payload, command, *more, **named)
+
+    monkeypatch.setattr(Payload, "obey", without_gimbal)
+    async with flying(tmp_path, "ardupilot", mapping()) as rig:
+        await rig.ends("completed", "flown to its end")
+    assert any("FAILED, as on a vehicle without that device" in event.text for event in rig.events)
 
 
 @both

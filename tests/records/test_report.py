@@ -262,6 +262,14 @@ def test_the_autopilots_own_flying_and_what_it_leaves_behind_are_not_judged(tmp_
     assert findings(record(tmp_path / "run", circling(8, changes)))["Vertical"].grade == grade
 
 
+def test_a_flight_that_went_on_after_a_gap_is_not_said_to_have_stayed_on_the_path_throughout(tmp_path):
+    events = [Event(4.0, "picked-up", "The vehicle is in Guided; joining the path again", "warning")]
+    grade, headline, found = judge(read_run(record(tmp_path / "run", circling(6), events=events)))
+    assert grade == "doubt"
+    assert headline.startswith("Completed: it stayed on the path while it was steered")
+    assert "taken up again once at 4.0 s" in found[1].text
+
+
 def test_a_fence_that_the_autopilot_crossed_is_told_but_not_held_against_the_flight(tmp_path):
     returning = {"phase": "finish", "d_h": 0.0, "d_v": 0.0, "a_h": 0.0}
     changes = {tick: returning | {"up": 20.0 if tick < 250 else 55.0} for tick in range(200, 301)}

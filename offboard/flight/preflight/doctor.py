@@ -40,6 +40,7 @@ MOST_LOSS = 0.1
 BATTERY_TO_SPARE = 0.05
 LEAST_MODE_HZ = 3.0
 NEAR_ZERO_M = 0.5
+_ONLY_SIMULATED = "A real vehicle would be refused"
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,14 @@ class Inspection:
     @property
     def errors(self) -> list[str]:
         return [text for level, text in self.findings if level == "error"]
+
+    @property
+    def verdict(self) -> str:
+        if self.errors:
+            return "The vehicle is not fit to fly."
+        if any(text.endswith(_ONLY_SIMULATED) for _, text in self.findings):
+            return "The simulated vehicle may fly, but a real one with these settings would be refused."
+        return "The vehicle is fit to fly."
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -95,7 +104,7 @@ async def inspect(connection: Connection, battery_reserve: float, *, with_return
     advice = await examination.judge()
     for level, text, cures in [*advice, *await _own_return(connection)] if with_return else advice:
         if level == "hazard" and examination.is_simulated:
-            findings.append(Finding("warning", f"{text}. A real vehicle would be refused"))
+            findings.append(Finding("warning", f"{text}. {_ONLY_SIMULATED}"))
         else:
             findings.append(Finding("error" if level == "hazard" else level, text))
         advised |= {
