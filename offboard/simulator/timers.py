@@ -1,4 +1,4 @@
-"""Callbacks on any clock. A task for each step and packet would cost more than the physics."""
+"""Timers call back on any clock. A task for each step and packet would cost more than the physics."""
 
 import asyncio
 from collections.abc import Callable

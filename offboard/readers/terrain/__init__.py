@@ -1,1 +1,1 @@
-"""Reads height models, and gives a flight its ground."""
+"""This package reads height models, and gives a flight its ground."""

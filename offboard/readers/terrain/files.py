@@ -1,4 +1,4 @@
-"""Opens the files and folders that a user names as terrain."""
+"""This module opens the files and folders that a user names as terrain."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ _KINDS = "SRTM .hgt files, zipped or not, or GeoTIFF"
 
 
 def open_heights(names: Sequence[str | os.PathLike[str]]) -> HeightModel:
-    """Opens height models as one.
+    """Open height models as one.
 
     Where they overlap, the first wins, and within a folder the finest GeoTIFF. Raises InputError.
     """

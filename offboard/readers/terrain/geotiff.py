@@ -1,4 +1,4 @@
-"""Reads GeoTIFF height models, in any projection and compression. GDAL does that, through rasterio."""
+"""This module reads GeoTIFF height models, in any projection and compression. GDAL does that, through rasterio."""
 
 import math
 import re
@@ -151,5 +151,5 @@ def _with_zeros_as_voids(heights_m: Heights, sheer_m: float) -> Heights:
 
 
 def _mapped(affine: Any, x: float, y: float) -> tuple[float, float]:
-    """Maps a point. The operator for that differs between the releases of `affine`."""
+    """Map a point. The operator for that differs between the releases of `affine`."""
     return affine.a * x + affine.b * y + affine.c, affine.d * x + affine.e * y + affine.f

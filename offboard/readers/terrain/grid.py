@@ -1,4 +1,4 @@
-"""Holds heights in memory: an autopilot's answers, or the window that a run folder keeps."""
+"""This module holds heights in memory: an autopilot's answers, or the window that a run folder keeps."""
 
 from collections.abc import Sequence
 
@@ -41,5 +41,5 @@ class Grid(Raster):
 
 
 def corners_of(chart: Projection, west_m: float, south_m: float, side_m: float) -> list[Place]:
-    """Gives a square's corners, in the order of a patch's."""
+    """Give a square's corners, in the order of a patch's."""
     return [chart.to_geo(west_m + x * side_m, south_m + y * side_m) for y in (0, 1) for x in (0, 1)]

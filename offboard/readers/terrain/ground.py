@@ -1,4 +1,4 @@
-"""Puts a height model in a flight's own frame. It is read one square at a time, as the flight needs it."""
+"""This module puts a height model in a flight's own frame. It is read one square at a time, as the flight needs it."""
 
 import math
 import threading
@@ -30,7 +30,7 @@ _COARSE_M = 10.0  # A model this coarse shows no single roof or tree.
 
 
 class Squares:
-    """Holds heights in the model's own datum. Any thread may ask, and one that finds its square never waits."""
+    """This holds heights in the model's own datum. Any thread may ask, and one that finds its square never waits."""
 
     def __init__(self, model: HeightModel, chart: Projection, spacing_m: float) -> None:
         self.model, self.chart, self.spacing_m = model, chart, spacing_m
@@ -80,11 +80,11 @@ class Squares:
         return patches
 
     def square(self, key: Key) -> tuple[float, float, float]:
-        """Gives a square's west, its south and its side."""
+        """Give a square's west, its south and its side."""
         return (key[0] - 0.5) * self.side_m, (key[1] - 0.5) * self.side_m, self.side_m
 
     def keys_near(self, points: Iterable[Iterable[float]], radius_m: float) -> list[Key]:
-        """Gives the squares within this distance of any of the points, in the points' order."""
+        """Give the squares within this distance of any of the points, in the points' order."""
         keys: dict[Key, None] = {}
         for point in points:
             columns, rows = (
@@ -119,7 +119,7 @@ class Ground(Terrain):
     """It is anchored at home, so that the model's datum and the GPS's height error both cancel."""
 
     def __init__(self, squares: Squares, home: tuple[float, float]) -> None:
-        """Raises InputError if the model has no height at home."""
+        """Raise InputError if the model has no height at home."""
         self.squares, self.home, self.must_cover = squares, home, squares.model.must_cover
         self.name, self.spacing_m = squares.model.name, squares.spacing_m
         self.home_m = squares.height_m(*home)  # in the model's datum

@@ -1,4 +1,4 @@
-"""Stores the window of a height model that a run folder keeps, so that its flight can be resumed anywhere."""
+"""This module stores the window of a height model that a run folder keeps, so that it can be resumed anywhere."""
 
 import io
 import json
@@ -22,7 +22,7 @@ _MOST_BYTES = 48 * 2**20  # unpacked
 
 
 def packed(squares: Squares, keys: Iterable[Key]) -> bytes:
-    """Packs as many of the squares as fit, the first ones first, with the names of the files that they came from."""
+    """Pack as many of the squares as fit, the first ones first, with the names of the files that they came from."""
     stream, grids, size = io.BytesIO(), list[object](), 0
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for key, patch in ((each, patch) for each in keys for patch in squares.patches(each)):
@@ -39,7 +39,7 @@ def packed(squares: Squares, keys: Iterable[Key]) -> bytes:
 
 
 def read(file: Path) -> HeightModel:
-    """Reads a kept window. Its `files` are those that the window was cut from. Raises InputError."""
+    """Read a kept window. Its `files` are those that the window was cut from. It may raise InputError."""
     try:
         with zipfile.ZipFile(file) as archive:
             if sum(each.file_size for each in archive.infolist()) > _MOST_BYTES + 2**20:

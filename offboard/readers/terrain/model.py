@@ -29,14 +29,14 @@ class HeightModel:
 
     @property
     def middle(self) -> GeoPoint:
-        """Gives the middle of its first file."""
+        """Give the middle of its first file."""
         return GeoPoint(*self.rasters[0].extent[:2])
 
     def knows(self, place: GeoPoint) -> bool:
         return not math.isnan(self._height_m(place[:2], after=-1))
 
     def spacing_m(self, place: GeoPoint) -> float:
-        """Gives the spacing of the finest grid that a flight from there may meet."""
+        """Give the spacing of the finest grid that a flight from there may meet."""
         box = Extent(place.lat_deg, place.lon_deg, 0.1, 0.1)
         spacings_m = []
         for index in self._near(box):
@@ -49,7 +49,7 @@ class HeightModel:
     def patches(
         self, corners: Sequence[Place], after: int = -1
     ) -> Iterator[tuple[Raster, Patch | InputError]]:
-        """Gives what each grid has of this square, or why that cannot be read."""
+        """Give what each grid has of this square, or why that cannot be read."""
         for index in self._near(Extent.around(corners)):
             raster = self.rasters[index]
             try:
@@ -59,7 +59,7 @@ class HeightModel:
                 yield raster, error
 
     def why_unknown(self, place: Place) -> str:
-        """Says why the ground there is not known, and the cure."""
+        """Say why the ground there is not known, and the cure."""
         where = f"{place[0]:.5f}, {place[1]:.5f}"
         for raster, patch in self.patches([place] * 4):
             if isinstance(patch, InputError):
@@ -93,7 +93,7 @@ class HeightModel:
         return float(blend(list(patches), np.zeros(1), np.zeros(1))[0])
 
     def _shift_m(self, index: int) -> float:
-        """Gives the shift to the datum of the files after this one, so that there is no false cliff at its edge."""
+        """Give the shift to the datum of the files after this one, so that there is no false cliff at its edge."""
         raster = self.rasters[index]
         if raster.has_own_datum and index not in self._shifts_m:
             lat, lon, half_lat, half_lon = raster.extent

@@ -1,4 +1,4 @@
-"""Lays a draft out over its ground, or says that the ground is not known yet."""
+"""This module lays a draft out over its ground, or says that the ground is not known yet."""
 
 from dataclasses import replace
 

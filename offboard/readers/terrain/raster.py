@@ -1,4 +1,4 @@
-"""Holds a grid of heights on the Earth, and the patch of it that covers one square of a flight's frame."""
+"""This module holds a grid of heights on the Earth, and the patch of it that covers one square of a flight's frame."""
 
 import math
 from abc import ABC, abstractmethod
@@ -45,7 +45,7 @@ class Patch(NamedTuple):
         return sw + (se - sw) * across + (nw - sw + (ne - nw - se + sw) * across) * along
 
     def sample(self, across: Floats, along: Floats) -> tuple[Floats, Floats]:
-        """Gives the heights, and the share of each that rests on this patch's own pixels.
+        """Give the heights, and the share of each that rests on this patch's own pixels.
 
         That falls off at its edge.
         """
@@ -61,7 +61,7 @@ class Patch(NamedTuple):
         return upper * (1 - y) + lower * y, shares
 
     def inside_m(self, across: float, along: float) -> float:
-        """Gives one height, many times faster than `sample`. It is NaN at the edge too."""
+        """Give one height, many times faster than `sample`. It is NaN at the edge too."""
         pixel, (rows, columns) = self.pixel(across, along), self.heights_m.shape
         if not (0 <= pixel.real < columns - 1 and 0 <= pixel.imag < rows - 1):
             return math.nan
@@ -87,14 +87,14 @@ class Raster(ABC):
 
     @abstractmethod
     def pixels_of(self, places: Sequence[Place]) -> list[complex]:
-        """Gives each place's column + row·j. Whole numbers are the middles of pixels."""
+        """Give each place's column + row·j. Whole numbers are the middles of pixels."""
 
     @abstractmethod
     def window(self, rows: slice, columns: slice) -> Heights:
-        """Raises InputError if the file is damaged or gone."""
+        """Raise InputError if the file is damaged or gone."""
 
     def patch(self, corners: Sequence[Place]) -> Patch | None:
-        """Gives the patch for the square with these corners, or None if that is off the grid's edge."""
+        """Give the patch for the square with these corners, or None if that is off the grid's edge."""
         sw, se, nw, ne = pixels = self.pixels_of(corners)
         rows = _span([each.imag for each in pixels], self.shape[0])
         columns = _span([each.real for each in pixels], self.shape[1])

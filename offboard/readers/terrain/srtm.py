@@ -1,4 +1,4 @@
-"""Reads SRTM's .hgt tiles, zipped or not.
+"""This module reads SRTM's .hgt tiles, zipped or not.
 
 Each is a degree square of big-endian metres, named for its south-west corner.
 """
